@@ -1,0 +1,77 @@
+"""Weekly calendars, and the stretches of time that they unroll into."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from clearsim._sim.arrays import Flags, Floats, Ints
+from clearsim._sim.clock import DAY, WEEK
+
+
+class Window(NamedTuple):
+    """A stretch of every week. It starts within the week, and may end in the next."""
+
+    start: int
+    end: int
+
+
+def daily(days: Iterable[int], start: int, end: int) -> tuple[Window, ...]:
+    """One window on each day (0 is Monday); past midnight if `end` is not after `start`."""
+    start %= DAY
+    length = end - start if end > start else end - start + DAY
+    return tuple(Window(day * DAY + start, day * DAY + start + length) for day in sorted(days))
+
+
+class Stretches(NamedTuple):
+    """Intervals of time, in order of their starts."""
+
+    starts: Ints
+    ends: Ints
+
+    def where(self, keep: Flags) -> "Stretches":
+        return Stretches(self.starts[keep], self.ends[keep])
+
+    def merged(self) -> "Stretches":
+        """Join those that touch or overlap."""
+        if not len(self.starts):
+            return self
+        reach = np.maximum.accumulate(self.ends)
+        gap = self.starts[1:] > reach[:-1]
+        return Stretches(self.starts[np.append(True, gap)], reach[np.append(gap, True)])
+
+    def clipped(self, start: int, end: int) -> "Stretches":
+        inside = Stretches(np.maximum(self.starts, start), np.minimum(self.ends, end))
+        return inside.where(inside.ends > inside.starts)
+
+    def covers(self, times: Ints) -> Flags:
+        """Which times lie in a stretch, with its start and without its end."""
+        begun = np.searchsorted(self.starts, times, side="right")
+        return np.asarray(begun > np.searchsorted(self.ends, times, side="right"))
+
+    def without(self, gaps: "Stretches") -> "Stretches":
+        """Cut `gaps` out. Both must be merged."""
+        edges = np.unique(np.concatenate([*self, *gaps]))
+        pieces = Stretches(edges[:-1], edges[1:])
+        return pieces.where(self.covers(pieces.starts) & ~gaps.covers(pieces.starts)).merged()
+
+    def time_before(self, times: Ints) -> Floats:
+        """How much of these merged stretches lies before each time."""
+        if not len(self.starts):
+            return np.zeros(np.shape(times))
+        lengths = self.ends - self.starts
+        totals = np.cumsum(lengths)
+        edges = np.column_stack(self).ravel()
+        return np.interp(times, edges, np.column_stack([totals - lengths, totals]).ravel())
+
+
+def unroll(windows: Sequence[Window], weeks: int, first_week: int = 0) -> Stretches:
+    """Every occurrence of the windows that starts in `first_week` up to `weeks`, unmerged."""
+    spans = np.array(sorted(windows), dtype=np.int64).reshape(-1, 2)
+    mondays = np.arange(first_week, weeks, dtype=np.int64)[:, None] * WEEK
+    return Stretches((mondays + spans[:, 0]).ravel(), (mondays + spans[:, 1]).ravel())
+
+
+def standing(windows: Sequence[Window], weeks: int) -> Stretches:
+    """A calendar that was already running at time 0, so that Sunday night reaches into it."""
+    return unroll(windows, weeks, first_week=-1).merged().clipped(0, weeks * WEEK)

@@ -1,0 +1,54 @@
+"""What an engine returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from clearsim._sim.arrays import Ints
+from clearsim._sim.clock import NEVER
+from clearsim._sim.roster import Roster
+from clearsim._sim.workload import NONE, Workload
+
+EngineName = Literal["compiled", "salabim"]
+
+
+class Stints(NamedTuple):
+    """Unbroken spells of one worker on one task."""
+
+    task: Ints
+    worker: Ints
+    began: Ints
+    ended: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    start: Ints  # when work on each task first began, or NEVER
+    finish: Ints  # or NEVER
+    worker: Ints  # the last to take it, or NONE
+    interrupted: Stints  # every stint of the tasks that were not done in one
+
+    def stints(self) -> Stints:
+        in_one = self.finish != NEVER
+        in_one[self.interrupted.task] = False
+        tasks = np.flatnonzero(in_one)
+        whole = (tasks, self.worker[tasks], self.start[tasks], self.finish[tasks])
+        return Stints(*map(np.concatenate, zip(whole, self.interrupted, strict=True)))
+
+    def ready(self, workload: Workload) -> Ints:
+        """When each task joined its queue, or NEVER."""
+        released = self.finish[workload.parent]
+        return np.where(workload.parent == NONE, workload.arrival[workload.batch], released)
+
+    def first_difference(self, other: "Schedule") -> int | None:
+        differs = (
+            (self.start != other.start)
+            | (self.finish != other.finish)
+            | (self.worker != other.worker)
+        )
+        return int(differs.argmax()) if differs.any() else None
+
+
+Engine = Callable[[Workload, Roster], Schedule]

@@ -1,0 +1,36 @@
+"""Intervals for means over replications."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+class Estimate(NamedTuple):
+    """A mean, and the half-width of its interval: NaN where one value gives none."""
+
+    mean: float
+    half_width: float
+
+    def describe(self, spec: str = ",.0f") -> str:
+        if math.isnan(self.half_width) or self.half_width == 0:
+            return f"{self.mean:{spec}}"
+        return f"{self.mean:{spec}} ± {self.half_width:{spec}}"
+
+
+def t_quantile(degrees: float, level: float = 0.95) -> float:
+    """The factor from a standard error to the half-width of a two-sided interval."""
+    from scipy.special import stdtrit
+
+    return float(stdtrit(degrees, (1 + level) / 2))
+
+
+def estimate(values: ArrayLike, level: float = 0.95) -> Estimate:
+    sample = np.asarray(values, dtype=float)
+    if len(sample) < 2:
+        return Estimate(float(sample[0]) if len(sample) else math.nan, math.nan)
+    if (sample == sample[0]).all():
+        return Estimate(float(sample[0]), 0.0)
+    error = float(sample.std(ddof=1)) / math.sqrt(len(sample))
+    return Estimate(float(sample.mean()), error * t_quantile(len(sample) - 1, level))
