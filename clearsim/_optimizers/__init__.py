@@ -1,0 +1,1 @@
+"""Optuna studies over a noisy simulation: sampling, screening, stopping and picking the winner."""

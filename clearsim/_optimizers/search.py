@@ -1,0 +1,232 @@
+"""A search: explore with an Optuna sampler, race the finalists, and learn from their failures.
+
+It is deterministic. Run again with the memory of an interrupted run, it retraces its steps without
+simulating, and goes on from where that one stopped.
+"""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import optuna
+
+from clearsim._optimizers.bench import Bench, Plan, blocks
+from clearsim._optimizers.ladder import Ladder, Rating
+from clearsim._optimizers.problem import Effort, Params, Space
+from clearsim._optimizers.race import Race
+from clearsim._optimizers.samplers import SamplerChoice
+
+_BATCH = 4  # plans proposed together; fixed, so that the number of cores changes no result
+_FINALISTS = 5
+_ROUNDS = 10
+_CARRIED_OVER = 80  # plans rated again after a race has raised the bar
+_EXPLORING = 0.6  # of a time limit; the rest is for the race
+
+
+@dataclass(frozen=True)
+class Stopping:
+    patience: int
+    max_trials: int | None = None
+    seconds: float | None = None
+
+
+class Trial(NamedTuple):
+    number: int
+    plan: Plan
+    rating: Rating
+
+
+class Observer:
+    """Told of a search's progress."""
+
+    def tried(self, trial: Trial, best: Rating, stalled: int) -> None: ...
+
+    def raced(self, plans: int, replications: int, of: int) -> None: ...
+
+
+class Found(NamedTuple):
+    params: Params
+    feasible: bool  # if not, `params` came closest
+    trials: list[Trial]  # with each plan's latest rating
+    stopped_by: str
+    raced: int  # the replications that the winner held in
+    front: list[Params]  # of a search with several objectives
+
+
+class Search:
+    def __init__(
+        self, bench: Bench, space: Space, effort: Effort, stopping: Stopping, observer: Observer
+    ) -> None:
+        self._bench, self._space, self._effort = bench, space, effort
+        self._stopping, self._observer = stopping, observer
+        self._ladder = Ladder(bench, effort)
+        self._trials: dict[str, Trial] = {}
+        self._began = time.monotonic()
+        self._stalled = 0
+        self._stopped_by = ""
+
+    def run(self, sampler: SamplerChoice, seed: int, at_once: int) -> Found:
+        starts = [self._plan(params) for params in self._space.starts]
+        carried = starts[: self._stopping.max_trials]
+        patience = self._stopping.patience
+        for number in range(_ROUNDS):
+            with quiet():
+                self._explore(carried, patience, sampler, (seed + number) % 2**32)
+            assert self._ladder.leader is not None
+            last_chance = number == _ROUNDS - 1 or self._is_past(1.0)
+            finalists = self._finalists(spread=last_chance)
+            if not finalists or not self._effort.race:
+                return self._found(self._ladder.leader, bool(finalists), 0)
+            race = Race(self._bench, finalists, thorough=last_chance)
+            course = blocks(f"race {number}", self._effort.race, 60)
+            if winner := race.run(course, at_once, self._reporter(race)):
+                return self._found(winner, True, race.replications)
+            closest = self._ladder.leader
+            carried = [*self._best_first()[:_CARRIED_OVER], *starts[: self._stopping.max_trials]]
+            self._learn_from(race)
+            patience = min(patience, 4 * len(self._space.ranges) + 8)
+        return self._found(closest, False, 0)
+
+    def _explore(self, first: list[Plan], patience: int, sampler: SamplerChoice, seed: int) -> None:
+        self._rate(first)
+        self._stalled = 0
+        best = self._ladder.leader.params if self._ladder.leader else None
+        study = optuna.create_study(
+            sampler=sampler.make(seed, self._space, best),
+            directions=["minimize"] * (len(self._bench.goal.objectives) or 1),
+        )
+        ranges = dict(self._space.ranges)
+        for plan in {plan.key: plan for plan in first}.values():
+            values, constraints = self._verdict(plan, sampler)
+            study.add_trial(
+                optuna.trial.create_trial(
+                    params=plan.params, distributions=ranges, values=values, constraints=constraints
+                )
+            )
+        while size := self._room(patience):
+            asked = [study.ask(ranges) for _ in range(size)]
+            plans = [self._plan(trial.params) for trial in asked]
+            self._rate(plans)
+            for trial, plan in zip(asked, plans, strict=True):
+                values, constraints = self._verdict(plan, sampler)
+                for name, value in constraints.items():
+                    trial.set_constraint(name, value)
+                _tell(study, trial, values)
+
+    def _room(self, patience: int) -> int:
+        """How many plans to ask for next; 0 to stop."""
+        most = self._stopping.max_trials
+        left = {
+            "patience": patience - self._stalled,
+            "max_trials": _BATCH if most is None else most - len(self._trials),
+            "time_limit": 0 if self._ladder.leader and self._is_past(_EXPLORING) else _BATCH,
+        }
+        self._stopped_by = min(left, key=left.__getitem__)
+        return max(min(_BATCH, *left.values()), 0)
+
+    def _rate(self, plans: Sequence[Plan]) -> None:
+        before = dict(self._ladder.ratings) if self._bench.goal.objectives else {}
+        leader = self._ladder.leader
+        self._ladder.rate(plans)
+        for plan in plans:
+            rating = self._ladder.ratings[plan.key]
+            leads = plan == self._ladder.leader and plan != leader
+            widens = bool(before) and rating.decided and not rating.violation
+            widens = widens and not any(old.covers(rating) for old in before.values())
+            self._stalled = 0 if leads or widens else self._stalled + 1
+            earlier = self._trials.get(plan.key)
+            trial = Trial(earlier.number if earlier else len(self._trials), plan, rating)
+            self._trials[plan.key] = trial
+            if earlier is None:
+                self._observer.tried(trial, self._leading(), self._stalled)
+
+    def _verdict(self, plan: Plan, sampler: SamplerChoice) -> tuple[list[float], dict[str, float]]:
+        rating, best = self._ladder.ratings[plan.key], self._leading()
+        values = list(rating.objectives or [rating.objective])
+        if rating.violation and not sampler.heeds_constraints:
+            values = [
+                max(value, bar) + (0.02 * abs(bar) or 1.0) * (1 + rating.violation)
+                for value, bar in zip(values, best.objectives or [best.objective], strict=True)
+            ]
+        return values, rating.constraints
+
+    def _finalists(self, spread: bool) -> list[Plan]:
+        """The best feasible plans; with no round left to mend them, some dearer ones too."""
+        ratings = self._ladder.ratings
+        feasible = [plan for plan in self._best_first() if not ratings[plan.key].violation]
+        decided = [plan for plan in feasible if ratings[plan.key].decided]
+        if not spread or not decided:
+            return decided[:_FINALISTS]
+        ranks = [len(feasible) * share // 8 for share in (1, 4)] + [-1]
+        return list({p.key: p for p in decided[:2] + [feasible[rank] for rank in ranks]}.values())
+
+    def _learn_from(self, race: Race) -> None:
+        samples = {sample: plan for plan, sample in reversed(race.failures)}
+        caution: dict[str, float] = {}
+        for plan, name, high in race.overshoots:
+            caution[name] = max(caution.get(name, 0.0), high - self._ladder.mean(plan, name))
+        self._ladder.learn([self._bench.witness(p, s) for s, p in samples.items()], caution)
+
+    def _reporter(self, race: Race) -> Callable[[int], bool]:
+        def go_on(replications: int) -> bool:
+            self._observer.raced(len(race.running), replications, self._effort.race)
+            if self._is_past(1.0) and replications < self._effort.race:
+                self._stopped_by = "time_limit"
+                return False
+            return True
+
+        return go_on
+
+    def _found(self, plan: Plan, feasible: bool, raced: int) -> Found:
+        rated = [(self._trials[key].plan, r) for key, r in self._ladder.ratings.items()]
+        rated = [(p, r) for p, r in rated if r.objectives and r.decided and not r.violation]
+        front = [
+            candidate.params
+            for index, (candidate, own) in enumerate(rated)
+            if not any(
+                other.covers(own) and (at < index or not own.covers(other))
+                for at, (_, other) in enumerate(rated)
+            )
+        ]
+        return Found(
+            plan.params, feasible, list(self._trials.values()), self._stopped_by, raced, front
+        )
+
+    def _plan(self, params: Params) -> Plan:
+        ordered = {name: params[name] for name in self._space.ranges}
+        allowed = ordered | self._space.repair(ordered) if self._space.repair else ordered
+        return Plan(self._bench.problem.identify(allowed), allowed)
+
+    def _leading(self) -> Rating:
+        assert self._ladder.leader is not None
+        return self._ladder.ratings[self._ladder.leader.key]
+
+    def _best_first(self) -> list[Plan]:
+        ratings = self._ladder.ratings
+        return [self._trials[key].plan for key in sorted(ratings, key=lambda k: ratings[k].order)]
+
+    def _is_past(self, share: float) -> bool:
+        limit = self._stopping.seconds
+        return limit is not None and time.monotonic() - self._began > share * limit
+
+
+def _tell(study: optuna.Study, trial: optuna.Trial, values: list[float]) -> None:
+    try:
+        study.tell(trial, values)
+    except RuntimeError as error:
+        # A sampler that has run through its grid calls `stop`, which works in `optimize` only.
+        if "Study.stop" not in str(error):
+            raise
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Hold back Optuna's line for each trial, and then restore the caller's setting."""
+    verbosity = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    try:
+        yield
+    finally:
+        optuna.logging.set_verbosity(verbosity)
