@@ -1,0 +1,52 @@
+"""Solve a PuLP model, and say truthfully how the solve ended."""
+
+import math
+from typing import Literal, NamedTuple
+
+import highspy
+import pulp
+
+Status = Literal["optimal", "time_limit", "infeasible", "unbounded"]
+
+
+class Solved(NamedTuple):
+    status: Status
+    objective: float  # of the solution that the variables now hold; NaN if they hold none
+    bound: float  # no solution is better than this
+
+    @property
+    def has_solution(self) -> bool:
+        return not math.isnan(self.objective)
+
+    @property
+    def gap(self) -> float:
+        return max(self.objective - self.bound, 0.0) / max(abs(self.objective), 1e-9)
+
+
+def minimize(
+    problem: pulp.LpProblem, *, seconds: float | None = None, gap: float = 0.0, **options: object
+) -> Solved:
+    """`optimal` means within the relative `gap`. `options` go to HiGHS as they are.
+
+    PuLP 3 reports "Optimal" after a time-out, and both versions fill the variables when there is
+    no solution, so everything is asked of HiGHS itself.
+    """
+    problem.solve(pulp.HiGHS(msg=False, timeLimit=seconds, gapRel=gap, **options))
+    highs = problem.solverModel
+    info, ended = highs.getInfo(), highspy.HighsModelStatus
+    status = highs.getModelStatus()
+    if status in (ended.kInfeasible, ended.kUnboundedOrInfeasible):
+        return Solved("infeasible", math.nan, math.inf)
+    if status == ended.kUnbounded:
+        return Solved("unbounded", math.nan, -math.inf)
+    if status not in (ended.kOptimal, ended.kTimeLimit):
+        raise RuntimeError(f"HiGHS stopped with: {highs.modelStatusToString(status)}")
+    # PuLP 3 keeps the objective's constant from HiGHS; PuLP 4 passes it on.
+    constant = problem.objective.constant - highs.getObjectiveOffset()[1]
+    found = info.primal_solution_status == highspy.kSolutionStatusFeasible
+    objective = info.objective_function_value + constant if found else math.nan
+    if info.mip_node_count >= 0:
+        bound = info.mip_dual_bound + constant
+    else:
+        bound = objective if status == ended.kOptimal else -math.inf
+    return Solved("optimal" if status == ended.kOptimal else "time_limit", objective, bound)
