@@ -1,0 +1,1 @@
+"""The front door: experiment files in, result folders and reports out."""

@@ -1,0 +1,204 @@
+"""The command line. Heavy libraries are imported by the commands, so that --help is quick."""
+
+import errno
+import logging
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, NoReturn
+
+import typer
+
+from clearsim._app.report.printable import printable
+from clearsim._version import __version__
+
+if TYPE_CHECKING:
+    from clearsim._app.experiment.document import Document
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+_STATUS = {"done": 0, "failed": 1, "infeasible": 3}
+
+_File = Annotated[Path, typer.Argument(metavar="FILE", help="An experiment file.")]
+_Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a dotted key; the value is YAML."),
+]
+_Force = Annotated[bool, typer.Option("--force", help="Overwrite what is there.")]
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    logging.getLogger("clearsim").addHandler(_Notes())
+    app()
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"clearsim {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Staff and schedule deadline-driven operations by simulation."""
+
+
+@app.command()
+def run(
+    file: _File,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Default: results/NAME-HASH.")
+    ] = None,
+    assignments: _Set = None,
+    jobs: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Cores to use. Default: all.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A dask.distributed scheduler.")
+    ] = None,
+    force: _Force = False,
+) -> None:
+    """Run an experiment or a sweep. The same command resumes it.
+
+    Exit status: 0 done, 1 failed, 2 bad input, 3 no feasible plan was found.
+    """
+    with _clear_errors("Stopped. The same command resumes."):
+        document = _document(file, assignments)
+        from clearsim._app.api import run_document
+
+        result = run_document(document, out, jobs, scheduler, force, progress=True)
+        _show(result.folder)
+    raise typer.Exit(_STATUS[result.status])
+
+
+@app.command()
+def check(file: _File, assignments: _Set = None) -> None:
+    """Validate an experiment, and say what would run."""
+    with _clear_errors():
+        from clearsim._app.preview import preview
+
+        print(printable(preview(_document(file, assignments))))
+
+
+@app.command()
+def compare(
+    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Runs or sweeps.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE.parquet", help="Default: a folder in results/.")
+    ] = None,
+    metric: Annotated[str | None, typer.Option(help="What the best run has least of.")] = None,
+) -> None:
+    """Compare runs, and say which differences are more than noise."""
+    with _clear_errors():
+        from clearsim._app.report import terminal
+        from clearsim._app.results import comparison
+
+        found = comparison.compare(*folders, metric=metric)
+        table, page = comparison.save(found, out)
+        terminal.show(found._stored())
+        print(printable(f"\nTable: {table}\nReport: {page}"))
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run or a sweep.")],
+) -> None:
+    """Write a result's report.html again, as one file that works offline."""
+    with _clear_errors():
+        from clearsim._app.report.page import write_page
+        from clearsim._app.report.stored import read_summary
+
+        write_page(folder / "report.html", read_summary(folder))
+        print(printable(str(folder / "report.html")))
+
+
+@app.command()
+def init(
+    example: Annotated[str | None, typer.Argument(help="Left out: list them.")] = None,
+    force: _Force = False,
+) -> None:
+    """List the shipped experiments, or copy one and its data here."""
+    with _clear_errors():
+        from clearsim._app import examples
+
+        print(examples.listing() if example is None else examples.copy(example, Path(), force))
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of experiment files, for an editor."""
+    import json
+
+    from clearsim._app.experiment.schema import json_schema
+
+    print(json.dumps(json_schema(), indent=1))
+
+
+def _document(file: Path, assignments: list[str] | None) -> "Document":
+    from clearsim._app.experiment.document import read_document
+
+    document = read_document(file)
+    for assignment in assignments or ():
+        document = document.with_assignment(assignment)
+    return document
+
+
+def _show(folder: Path) -> None:
+    from clearsim._app.report import terminal
+    from clearsim._app.report.stored import read_summary
+
+    terminal.show(read_summary(folder))
+    shown = folder.relative_to(Path.cwd()) if folder.is_relative_to(Path.cwd()) else folder
+    print(printable(f"\nResults: {shown}\nReport: {shown / 'report.html'}"))
+
+
+@contextmanager
+def _clear_errors(when_stopped: str = "Stopped.") -> Iterator[None]:
+    from clearsim._scenarios.errors import InputError, RunError
+
+    try:
+        yield
+    except InputError as error:
+        _fail(str(error), 2)
+    except RunError as error:
+        _fail(str(error), 1)
+    except MemoryError:
+        _fail("there is not enough memory. Use fewer --jobs, or a smaller model.", 1)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        advice = " The disk is full. Free some space; the same command then resumes." * is_full
+        _fail(
+            f"cannot write {error.filename or 'the results'}: {error.strerror or error}.{advice}", 1
+        )
+    except KeyboardInterrupt:
+        print(when_stopped, file=sys.stderr)
+        raise typer.Exit(130) from None
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    print(printable(f"error: {message}"), file=sys.stderr)
+    raise typer.Exit(status)
+
+
+class _Notes(logging.Handler):
+    """Shows each warning once, however many points of a sweep give it."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._shown: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (note := record.getMessage()) not in self._shown:
+            self._shown.add(note)
+            print(printable(f"note: {note}"), file=sys.stderr)

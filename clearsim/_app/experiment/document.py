@@ -1,0 +1,170 @@
+"""An experiment's keys and values before validation, with `extends` and overrides applied."""
+
+import os
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date, time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from clearsim._app.experiment import yaml_text
+from clearsim._app.experiment.yaml_text import Places
+from clearsim._scenarios.errors import InputError, Key
+from clearsim._scenarios.inputs import InputFile, Text, locate
+
+_MAX_EXTENDS = 200  # files read for one experiment
+
+
+@dataclass(frozen=True)
+class Document:
+    data: dict[str, Any]
+    places: Places
+
+    def place(self, key: Key) -> str:
+        """Where the key, or else the nearest map or list around it, was written."""
+        found = (self.places.get(key[:depth]) for depth in range(len(key), -1, -1))
+        return next((place for place in found if place), "")
+
+    @contextmanager
+    def placing_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise InputError(error.cause, error.key, error.place or self.place(error.key)) from None
+
+    def key(self, dotted: str) -> Key:
+        """Split at the dots, except within a name that has dots of its own."""
+        parts = re.sub(r"\[(\d+)\]", r".\1", dotted).split(".")
+        if not all(parts):
+            raise InputError(f'"{dotted}" is not a dotted key, like model.weeks.')
+        key: list[str | int] = []
+        node: Any = self.data
+        while parts:
+            is_whole = key == ["optimize", "at_most"] or (
+                key == ["sweep"] and parts[0] not in ("sample", "cases", "together")
+            )
+            known = [
+                n
+                for n in range(len(parts), 0, -1)
+                if isinstance(node, dict) and ".".join(parts[:n]) in node
+            ]
+            taken = known[0] if known else len(parts) if is_whole else 1
+            name, parts = ".".join(parts[:taken]), parts[taken:]
+            if isinstance(node, list):
+                if not name.isdecimal() or int(name) >= len(node):
+                    raise InputError(
+                        f'"{name}" is not a position in this list; it has 0 to {len(node) - 1}.',
+                        tuple(key),
+                    )
+                key.append(int(name))
+                node = node[int(name)]
+            else:
+                key.append(name)
+                node = node.get(name) if isinstance(node, dict) else None
+        return tuple(key)
+
+    def with_value(self, dotted: str, value: object, place: str) -> "Document":
+        """The value replaces what was there, and None clears it."""
+        try:
+            key = self.key(dotted)
+            data = _replaced(self.data, key, value, 0)
+        except InputError as error:
+            raise InputError(error.cause, error.key, place) from None
+        places = {k: at for k, at in self.places.items() if k[: len(key)] != key}
+        fresh = {key[:depth]: place for depth in range(1, len(key) + 1)}
+        return Document(data, fresh | places)
+
+    def with_assignment(self, assignment: str) -> "Document":
+        """Apply `dotted.key=VALUE` from the command line."""
+        dotted, equals, text = assignment.partition("=")
+        place = f"--set {dotted}"
+        if not equals:
+            raise InputError("write it as dotted.key=VALUE.", place=place)
+        value = _extended(*yaml_text.load(text, place, Path()), (), [])[0]
+        return self.with_value(dotted.strip(), value, place)
+
+
+def read_document(path: Path) -> Document:
+    data, places = _read(path, (), [])
+    return Document({"name": path.stem} | data, places)
+
+
+def document_from(given: Mapping[str, Any]) -> Document:
+    """An experiment given in Python. Its paths are relative to the working directory."""
+    return Document(*_extended(plain(given), {(): "experiment"}, (), []))
+
+
+def plain(value: Any) -> Any:
+    """A Python value as an experiment file would give it."""
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if isinstance(value, str | Path | date | time):
+        return Text.within(Path(), str(value))
+    if callable(value) and hasattr(value, "__qualname__"):
+        return Text.within(Path(), f"{value.__module__}:{value.__qualname__}")
+    if value is None or isinstance(value, int | float):
+        return value
+    raise InputError(f"an experiment cannot hold a {type(value).__name__}. Give tables as paths.")
+
+
+def _read(path: Path, within: tuple[Path, ...], read: list[Path]) -> tuple[dict[str, Any], Places]:
+    read.append(path)
+    if path.resolve() in within:
+        raise InputError(f'"{path}" extends itself, directly or through other files.')
+    if len(read) > _MAX_EXTENDS or len(within) > yaml_text.MAX_DEPTH:
+        raise InputError("too many files extend each other.")
+    file = InputFile.read(path, yaml_text.MAX_BYTES)
+    name = os.path.normpath(path)
+    data, places = yaml_text.load(file.text(), name, path.parent)
+    if not isinstance(data, dict):
+        raise InputError("expected keys and values, such as scenario: clearing.", place=name)
+    return _extended(data, places, (*within, path.resolve()), read)
+
+
+def _extended(
+    value: Any, places: Places, within: tuple[Path, ...], read: list[Path], key: Key = ()
+) -> tuple[Any, Places]:
+    """`extends` works in any map, so that one experiment can hold another."""
+    if not isinstance(value, dict):
+        return value, places
+    own = {}
+    for name, item in value.items():
+        own[name], places = _extended(item, places, within, read, (*key, name))
+    if not isinstance(own.get("extends"), str):
+        return own, places
+    try:
+        base, inherited = _read(locate(own.pop("extends")), within, read)
+    except InputError as error:
+        place = Document({}, places).place((*key, "extends"))
+        raise error if error.place else InputError(error.cause, (*key, "extends"), place) from None
+    return _merged(base, own), {(*key, *k): at for k, at in inherited.items()} | places
+
+
+def _merged(base: object, own: Any) -> Any:
+    if not isinstance(own, dict) or not isinstance(base, dict):
+        return own
+    merged = base | {name: _merged(base.get(name), item) for name, item in own.items()}
+    return {name: item for name, item in merged.items() if item is not None or name not in own}
+
+
+def _replaced(node: Any, key: Key, value: object, depth: int) -> Any:
+    if depth == len(key):
+        return value
+    name = key[depth]
+    if isinstance(name, int):
+        items = [*node[:name], _replaced(node[name], key, value, depth + 1), *node[name + 1 :]]
+        return [item for item in items if item is not None]
+    if node is not None and not isinstance(node, dict):
+        raise InputError(f'this is a single value, so it has no "{name}".', key[:depth])
+    changed = (node or {}) | {name: _replaced((node or {}).get(name), key, value, depth + 1)}
+    if changed[name] is None:
+        del changed[name]
+    return None if node is None and not changed else changed

@@ -1,0 +1,103 @@
+"""The keys that every experiment has, whatever its scenario."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import ConfigDict, Field, field_validator, model_validator
+
+from clearsim._scenarios.settings import Duration, OneOrMore, Settings, parse
+
+
+class Optimize(Settings):
+    """Search for the best plan."""
+
+    optimizer: str = "scatter"
+    """`scatter`, `tpe`, `cmaes`, `random`, `mip`, or an Optuna sampler named as `file.py:Class`,
+    `module:Class` or an entry point."""
+    options: dict[str, Any] = {}
+    """The sampler's arguments."""
+    minimize: OneOrMore[str] | None = Field(None, min_length=1)
+    """A metric, or a list of them to add up. Default: `total_cost`."""
+    objectives: tuple[OneOrMore[str], ...] = ()
+    """Two or more metrics, or lists to add up, for a Pareto front."""
+    at_most: dict[str, float] = {}
+    """Limits on metrics' means."""
+    patience: int = Field(200, ge=1)
+    """Stop after this many plans in a row bring no improvement."""
+    max_trials: int | None = Field(None, ge=1)
+    """The most plans to try."""
+    time_limit: Duration | None = None
+    """For the search and its race, or for an exact solve. A bare number is seconds."""
+
+    @field_validator("time_limit", mode="before")
+    @classmethod
+    def _seconds_by_default(cls, given: object) -> object:
+        return f"{given:f}s" if isinstance(given, int | float) else given
+
+    @model_validator(mode="after")
+    def _has_a_front_to_find(self) -> Self:
+        if len(self.objectives) == 1 or not all(self.objectives):
+            raise ValueError("objectives needs two or more metrics; for one, use minimize")
+        if self.objectives and self.optimizer in ("cmaes", "mip"):
+            raise ValueError(f"{self.optimizer} takes one objective; use scatter, tpe or random")
+        return self
+
+
+class Replications(Settings):
+    """A number, or a precision to reach."""
+
+    model_config = ConfigDict(json_schema_extra={"short": True})
+
+    precision: float | None = Field(None, gt=0, lt=1)
+    """Go on until the 95% interval's half-width is within this share of the mean."""
+    metric: str | None = None
+    """The metric that must be that precise. Default: `total_cost`."""
+    min: int = Field(5, ge=1, le=10**7)
+    """The fewest."""
+    max: int = Field(200, ge=1, le=10**7)
+    """The most."""
+
+    @classmethod
+    def _expand(cls, given: Any) -> Any:
+        if isinstance(given, Mapping | Replications):
+            return given
+        count = parse(Annotated[int, Field(ge=1, le=10**7, strict=True)], given)  # type: ignore[arg-type, var-annotated]
+        return {"min": count, "max": count}
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.precision is None and self.min != self.max:
+            raise ValueError("give a number, or a precision")
+        return self
+
+
+class Keys(Settings):
+    """An experiment file."""
+
+    scenario: str
+    """`clearing`, `debuffing`, `sort_tree`, `electre`, `dea`, or your own, named as
+    `file.py:Class`, `module:Class` or an entry point."""
+    model: dict[str, Any] = {}
+    """The scenario's settings."""
+    name: str = "experiment"
+    """Default: the file's name."""
+    description: str = ""
+    """The question that it answers, for the report."""
+    extends: str | None = None
+    """A file whose keys this one overrides: maps merge, lists replace, `null` clears."""
+    seed: int = Field(1, ge=0)
+    """Runs with the same seed share their random numbers."""
+    plan: Any = None
+    """The decision to evaluate; with `optimize`, where to start."""
+    optimize: Optimize | None = None
+    """Default: evaluate `plan`."""
+    replications: Replications | None = None
+    """For the reported figures. Default: 5, or 1 where nothing is random."""
+    engine: Literal["compiled", "salabim"] = "compiled"
+    """Both give the same numbers."""
+    trace: bool = False
+    """Write every task's times to `trace.parquet`."""
+    bounds: OneOrMore[str] = ()
+    """Clearing only: any of `load` and `sequenced`."""
+    sweep: dict[str, Any] | None = None
+    """Dotted keys and their values; every combination is a run."""

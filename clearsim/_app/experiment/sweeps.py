@@ -1,0 +1,157 @@
+"""Expand the `sweep` key into the documents of its points."""
+
+import itertools
+import math
+import warnings
+from collections.abc import Iterator
+from decimal import Decimal
+from typing import Any, Literal, NamedTuple, Self
+
+from pydantic import Field, model_validator
+
+from clearsim._app.experiment.document import Document
+from clearsim._scenarios.errors import InputError, Key
+from clearsim._scenarios.settings import Positive, Settings, parse
+
+MAX_POINTS = 100_000
+
+
+class Range(Settings):
+    """Evenly spaced values, with both ends."""
+
+    start: int | float = Field(alias="from")
+    """The first value."""
+    to: int | float
+    """The last value, if the steps reach it."""
+    step: Positive = 1
+    """The spacing."""
+
+    def values(self) -> list[int | float]:
+        start, end, step = (Decimal(str(number)) for number in (self.start, self.to, self.step))
+        count = int(abs(end - start) / step) + 1
+        _check_size(count)
+        kind = int if isinstance(self.start, int) and step % 1 == 0 else float
+        return [kind(start + index * step.copy_sign(end - start)) for index in range(count)]
+
+
+class Interval(Settings):
+    """The values that a sampled key may take."""
+
+    start: float = Field(alias="from")
+    """The least."""
+    to: float
+    """The greatest."""
+    whole: bool = False
+    """Whole numbers only."""
+    log: bool = False
+    """Spread the logarithm evenly."""
+
+    @model_validator(mode="after")
+    def _is_usable(self) -> Self:
+        if self.to <= self.start or (self.log and self.start <= 0):
+            raise ValueError("from must be below to, and above 0 with log")
+        return self
+
+    def at(self, share: float) -> int | float:
+        low, high = (
+            (math.ceil(self.start), math.floor(self.to) + 1)
+            if self.whole
+            else (self.start, self.to)
+        )
+        value = low * (high / low) ** share if self.log else low + (high - low) * share
+        return math.floor(value) if self.whole else float(value)
+
+
+class Sample(Settings):
+    """Points spread over the ranges of several keys."""
+
+    method: Literal["latin_hypercube", "sobol"] = "latin_hypercube"
+    """Sobol points are best balanced at a power of two."""
+    points: int = Field(ge=1, le=MAX_POINTS)
+    """How many."""
+    seed: int = Field(1, ge=0)
+    """Of the sample alone."""
+    keys: dict[str, Interval] = Field(min_length=1)
+    """By dotted key."""
+
+    def rows(self) -> list[dict[str, Any]]:
+        from scipy.stats import qmc
+
+        method = qmc.Sobol if self.method == "sobol" else qmc.LatinHypercube
+        with warnings.catch_warnings(action="ignore"):
+            shares = method(len(self.keys), rng=self.seed).random(self.points)
+        return [
+            {key: span.at(u) for (key, span), u in zip(self.keys.items(), row, strict=True)}
+            for row in shares
+        ]
+
+
+class _Choice(NamedTuple):
+    labels: dict[str, Any]  # its columns in the sweep's tables
+    changes: dict[str, Any]
+    written_at: Key
+
+
+class Point(NamedTuple):
+    labels: dict[str, Any]
+    document: Document
+
+
+def points(document: Document) -> Iterator[Point]:
+    with document.placing_errors():
+        sweep = parse(dict[str, Any], document.data["sweep"], ("sweep",))
+        axes = [_axis(name, given) for name, given in sweep.items() if given is not None]
+        _check_size(math.prod(map(len, axes)), ("sweep",))
+        swept = [key for axis in axes for key in {key for choice in axis for key in choice.changes}]
+        for key in swept:
+            if swept.count(key) > 1 or key.split(".")[0] in ("sweep", "extends"):
+                raise InputError(
+                    f'"{key}" cannot be swept{" twice" * (swept.count(key) > 1)}.', ("sweep", key)
+                )
+    base = Document({k: v for k, v in document.data.items() if k != "sweep"}, document.places)
+    for choices in itertools.product(*axes):
+        point = base
+        for choice in choices:
+            for key, value in choice.changes.items():
+                point = point.with_value(key, value, document.place((*choice.written_at, key)))
+        yield Point(
+            {key: value for choice in choices for key, value in choice.labels.items()}, point
+        )
+
+
+def _axis(name: str, given: object) -> list[_Choice]:
+    key = ("sweep", name)
+    if name == "cases":
+        cases = parse(dict[str, dict[str, Any] | None], given, key)
+        if not cases:
+            raise InputError("name at least one case.", key)
+        return [
+            _Choice({"case": case}, changes or {}, (*key, case)) for case, changes in cases.items()
+        ]
+    if name == "sample":
+        return [_Choice(row, row, (*key, "keys")) for row in parse(Sample, given, key).rows()]
+    if name == "together":
+        columns = {k: _values(v, (*key, k)) for k, v in parse(dict[str, Any], given, key).items()}
+        if len({len(values) for values in columns.values()}) != 1:
+            raise InputError("keys that move together need the same number of values.", key)
+        rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        return [_Choice(row, row, key) for row in rows]
+    return [_Choice({name: value}, {name: value}, ("sweep",)) for value in _values(given, key)]
+
+
+def _values(given: object, key: Key) -> list[Any]:
+    if isinstance(given, dict) and not given.keys().isdisjoint(("from", "to")):
+        try:
+            return parse(Range, given).values()
+        except InputError as error:
+            raise error.under(*key) from None
+    if not isinstance(given, list) or not given:
+        raise InputError(
+            "expected a list of values, or a range like {from: 1, to: 9, step: 2}.", key
+        )
+    return given
+
+
+def _check_size(count: int, key: Key = ()) -> None:
+    if count > MAX_POINTS:
+        raise InputError(f"this makes {count:,} points, past the limit of {MAX_POINTS:,}.", key)

@@ -1,0 +1,1 @@
+"""Show a summary in the terminal or as a page."""

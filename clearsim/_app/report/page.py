@@ -1,0 +1,63 @@
+"""A summary as one HTML file that works offline."""
+
+import html
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from clearsim._app.report.stored import Stored
+from clearsim._app.results import files
+from clearsim._app.results.folder import LIBRARY
+from clearsim._version import __version__
+
+
+def write_page(path: Path, summary: Stored, library_at: str = "", belongs_to: str = "") -> None:
+    """The plotting library goes into the page, unless `library_at` says where it lies."""
+    figures = [_as_text(section["figure"]) for section in summary["sections"] if section["figure"]]
+    page = _template("page.html").render(
+        summary=summary,
+        figures=figures,
+        library="" if library_at or not figures else library(),
+        library_at=library_at,
+        belongs_to=belongs_to,
+        version=__version__,
+    )
+    files.write_bytes(path, page.encode(errors="replace"))
+
+
+def fragment(summary: Stored) -> str:
+    """The headline and main tables, for a notebook."""
+    return _template("fragment.html").render(summary=summary)
+
+
+@cache
+def library() -> str:
+    package = find_spec("plotly")
+    assert package and package.origin
+    return (Path(package.origin).parent / "package_data" / LIBRARY).read_text(encoding="utf-8")
+
+
+@cache
+def _template(name: str) -> jinja2.Template:
+    loader = jinja2.FileSystemLoader(Path(__file__).parent / "templates")
+    options: dict[str, Any] = {"trim_blocks": True, "lstrip_blocks": True}
+    return jinja2.Environment(loader=loader, autoescape=True, **options).get_template(name)
+
+
+def _as_text(value: Any, key: str = "") -> Any:
+    """Plotly reads tags in its labels, so they are escaped here, once for all figures."""
+    if isinstance(value, dict):
+        return {name: _as_text(item, name) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_as_text(item) for item in value]
+    if not isinstance(value, str):
+        return value
+    text = html.escape(value, quote=False).replace("\n", "<br>")
+    return (
+        text.replace("&lt;extra&gt;&lt;/extra&gt;", "<extra></extra>")
+        if key == "hovertemplate"
+        else text
+    )

@@ -1,0 +1,94 @@
+"""A summary as JSON. It is stored with the results, so that a report needs no scenario's code."""
+
+import json
+import math
+from collections.abc import Mapping
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from clearsim._app.results import files
+from clearsim._scenarios.errors import InputError
+from clearsim._scenarios.summary import Section, Summary, number_text
+
+Stored = dict[str, Any]
+
+_MOST_ROWS = 1000
+
+
+def stored(summary: Summary, title: str, description: str = "") -> Stored:
+    sections = [_section(section) for section in summary.sections]
+    return {
+        "title": title,
+        "description": description,
+        "headline": summary.headline,
+        "sections": sections,
+    }
+
+
+def write_summary(folder: Path, summary: Stored) -> None:
+    files.write_bytes(folder / "summary.json", json.dumps(summary, allow_nan=False).encode())
+
+
+def read_summary(folder: Path) -> Stored:
+    if not (folder / "summary.json").is_file():
+        raise InputError("this folder holds no results: it has no summary.json.", place=str(folder))
+    summary: Stored = files.read_json(folder / "summary.json")
+    return summary
+
+
+def _section(section: Section) -> Stored:
+    figure: Any = section.figure
+    return {
+        "title": section.title,
+        "text": section.text,
+        "brief": section.brief,
+        "table": None if section.table is None else _table(section.table),
+        "figure": _jsonable(json.loads(figure.to_json()) if hasattr(figure, "to_json") else figure),
+    }
+
+
+def _table(table: pd.DataFrame) -> Stored:
+    rows = [
+        [_cell(cell) for cell in row]
+        for row in table.head(_MOST_ROWS).to_numpy(dtype=object).tolist()
+    ]
+    return {
+        "columns": list(map(str, table.columns)),
+        "numeric": [all(_is_numeric(row[at]) for row in rows) for at in range(table.shape[1])],
+        "rows": rows,
+        "more": len(table) - len(rows),
+    }
+
+
+def _is_numeric(text: str) -> bool:
+    return text.lstrip("+-−")[:1] in "0123456789"
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, int | np.integer):
+        return f"{value:,}"
+    if value is None or value is pd.NA or value != value:
+        return ""
+    if isinstance(value, datetime):
+        return value.isoformat(" ").removesuffix(" 00:00:00")
+    return number_text(value) if isinstance(value, float) else str(value)
+
+
+def _jsonable(value: Any) -> Any:
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, Mapping):
+        return {str(key): _jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_jsonable(item) for item in value]
+    if hasattr(value, "tolist"):
+        return _jsonable(value.tolist())
+    return None if value is pd.NA else value.isoformat() if isinstance(value, date) else str(value)

@@ -1,0 +1,1 @@
+"""Result folders: writing, opening and comparing them."""

@@ -1,0 +1,69 @@
+"""Result files. Each is written whole or not at all."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from clearsim._scenarios.errors import InputError
+
+FORMAT_VERSION = 1
+PARTIAL = ".partial"
+
+_VERSION_KEY = b"clearsim.format_version"
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A file to write, which takes the place of `path` if the block ends well."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}{PARTIAL}")
+    try:
+        yield partial
+        partial.replace(path)
+    except OSError as error:
+        reason = os.strerror(error.errno) if error.errno else str(error)
+        raise OSError(error.errno, reason, str(path)) from None
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    with replacing(path) as partial:
+        partial.write_bytes(content)
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads(path.read_bytes()))
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"this file cannot be read: {error}.", place=str(path)) from None
+
+
+def arrow_table(frame: pd.DataFrame) -> Any:
+    table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
+    return table.replace_schema_metadata({_VERSION_KEY: str(FORMAT_VERSION)})
+
+
+def write_table(path: Path, frame: pd.DataFrame) -> None:
+    with replacing(path) as partial, partial.open("wb") as file:
+        pq.write_table(arrow_table(frame), file)
+
+
+def read_table(path: Path) -> pd.DataFrame:
+    try:
+        with path.open("rb") as file:
+            table = pq.ParquetFile(file).read(use_threads=False)
+    except (OSError, pa.ArrowException) as error:
+        raise InputError(f"this table cannot be read: {error}", place=str(path)) from None
+    version = (table.schema.metadata or {}).get(_VERSION_KEY, b"1").decode()
+    if not version.isdecimal() or int(version) > FORMAT_VERSION:
+        cause = f"this has format version {version}, from a later clearsim. Upgrade to open it."
+        raise InputError(cause, place=str(path))
+    frame: pd.DataFrame = table.to_pandas(use_threads=False)
+    return frame

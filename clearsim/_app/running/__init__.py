@@ -1,0 +1,1 @@
+"""Run an experiment or a sweep, here or on a cluster."""

@@ -1,0 +1,38 @@
+"""Threads for work that releases the GIL."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import TypeVar
+
+_In = TypeVar("_In")
+_Out = TypeVar("_Out")
+
+
+@contextmanager
+def threads(count: int) -> Iterator[Executor | None]:
+    """None for a single one. On the way out, work that has not begun is dropped."""
+    if count < 2:
+        yield None
+        return
+    executor = ThreadPoolExecutor(count)
+    try:
+        yield executor
+    finally:
+        executor.shutdown(cancel_futures=True)
+
+
+def in_order(work: Callable[[_In], _Out], items: Iterable[_In], count: int) -> Iterator[_Out]:
+    """Like `map`, at most `count` items ahead of the consumer, so that memory stays flat."""
+    with threads(count) as executor:
+        if executor is None:
+            yield from map(work, items)
+            return
+        running: deque[Future[_Out]] = deque()
+        for item in items:
+            running.append(executor.submit(work, item))
+            if len(running) > count:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
