@@ -2,21 +2,25 @@
 
 import os
 from collections.abc import Mapping
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack, nullcontext
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from threadpoolctl import threadpool_limits
 
 from clearsim._app.experiment.document import Document, document_from, plain, read_document
 from clearsim._app.experiment.prepare import prepare
 from clearsim._app.experiment.resolved import Resolved, safe_name
-from clearsim._app.progress import showing_progress
+from clearsim._app.progress import Progress, showing_progress
 from clearsim._app.results.folder import Folder
 from clearsim._app.results.result import Result
 from clearsim._app.running.single import Runner
 from clearsim._scenarios.errors import InputError
 from clearsim._sim.jit import on_first_compile
+
+if TYPE_CHECKING:
+    from clearsim._app.running.cluster import Cluster
 
 
 def run(
@@ -69,24 +73,32 @@ def run_document(
         stack.enter_context(
             on_first_compile(lambda: shown.say("Compiling the engine. This happens once."))
         )
-        runner = Runner(jobs or _cores(), shown)
+        cores = jobs or _cores()
         if document.data.get("sweep"):
+            from clearsim._app.running.pool import run_here
             from clearsim._app.running.sweep import run_sweep, validate_sweep
 
             sweep = validate_sweep(document, shown)
             folder = Folder(out or _default_folder(sweep.resolved))
-            run_sweep(sweep, folder, runner, scheduler, force)
+            cluster = stack.enter_context(_cluster(scheduler, shown))
+            crew = cluster.run_points if cluster else partial(run_here, jobs=cores)
+            run_sweep(sweep, folder, crew, shown, force)
         else:
             experiment = prepare(document)
             folder = Folder(out or _default_folder(experiment.resolved))
-            if scheduler:
-                from clearsim._app.running.cluster import connected
-
-                runner = Runner(
-                    runner.jobs, shown, stack.enter_context(connected(scheduler, shown)).examine
-                )
-            runner.run(experiment, folder, force)
+            cluster = stack.enter_context(_cluster(scheduler, shown))
+            Runner(cores, shown, cluster.examine if cluster else None).run(
+                experiment, folder, force
+            )
     return Result(folder.path.absolute())
+
+
+def _cluster(address: str | None, progress: Progress) -> "AbstractContextManager[Cluster | None]":
+    if not address:
+        return nullcontext()
+    from clearsim._app.running.cluster import connected
+
+    return connected(address, progress)
 
 
 def _default_folder(resolved: Resolved) -> Path:

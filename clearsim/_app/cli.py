@@ -1,6 +1,5 @@
 """The command line. Heavy libraries are imported by the commands, so that --help is quick."""
 
-import errno
 import logging
 import os
 import sys
@@ -104,7 +103,7 @@ def compare(
 
         found = comparison.compare(*folders, metric=metric)
         table, page = comparison.save(found, out)
-        terminal.show(found._stored())
+        terminal.show(found._page)
         print(printable(f"\nTable: {table}\nReport: {page}"))
 
 
@@ -163,7 +162,7 @@ def _show(folder: Path) -> None:
 
 @contextmanager
 def _clear_errors(when_stopped: str = "Stopped.") -> Iterator[None]:
-    from clearsim._scenarios.errors import InputError, RunError
+    from clearsim._scenarios.errors import DISK_FULL, InputError, RunError
 
     try:
         yield
@@ -176,7 +175,7 @@ def _clear_errors(when_stopped: str = "Stopped.") -> Iterator[None]:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
-        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        is_full = error.errno in DISK_FULL
         advice = " The disk is full. Free some space; the same command then resumes." * is_full
         _fail(
             f"cannot write {error.filename or 'the results'}: {error.strerror or error}.{advice}", 1

@@ -12,7 +12,7 @@ def preview(document: Document) -> str:
     from clearsim._app.running.sweep import validate_sweep
 
     sweep = validate_sweep(document, Progress())
-    first = prepare(Document(sweep.points[0].resolved.data, {}))
+    first = prepare(Document(sweep.points[0].data, {}))
     size = (
         f"It sweeps {', '.join(sweep.points[0].labels)} over {counted(len(sweep.points), 'point')}"
     )

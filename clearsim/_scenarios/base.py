@@ -105,6 +105,9 @@ class Scenario:
     _always: Metrics = {}  # limits on metrics that every replication must keep
     _bounds: ClassVar[tuple[str, ...]] = ()  # the values that the `bounds` key may take
     _cost_parts: ClassVar[tuple[str, ...]] = ()  # the metrics that add up to total_cost
+    _main_tables: ClassVar[tuple[str, ...]] = (
+        "plan",
+    )  # a sweep joins them; compare shows the first
     _can_trace: ClassVar[bool] = False
 
     def __init__(self, model: Any, _request: Request | None = None) -> None:

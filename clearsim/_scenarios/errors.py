@@ -1,9 +1,12 @@
 """Errors that a user is shown as a message, with no traceback of ours."""
 
+import errno
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 
 Key = tuple[str | int, ...]
+
+DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class InputError(ValueError):

@@ -2,6 +2,7 @@
 
 import hashlib
 import importlib
+import pickle
 import sys
 import traceback
 from collections.abc import Iterator
@@ -37,13 +38,15 @@ class Reference:
         """Changes with the code, so that an edited plug-in does not get its old results."""
         if isinstance(self.source, InputFile):
             return f"{self.source.digest}:{self.attribute}"
-        from loky.backend.reduction import dumps
-
         path = getattr(_import(self.source), "__file__", None)
-        code = (
-            Path(path).read_bytes() if path and Path(path).is_file() else bytes(dumps(self.load()))
-        )
+        code = Path(path).read_bytes() if path and Path(path).is_file() else _by_value(self.load())
         return f"{hashlib.sha256(code).hexdigest()}:{self}"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """What a script or a notebook defines cannot be imported elsewhere, so it goes along."""
+        if self.source != "__main__":
+            return Reference, (self.source, self.attribute)
+        return _adopt, (self.attribute, _by_value(self.load()))
 
     def load(self) -> Any:
         with blamed_on(str(self)):
@@ -98,6 +101,17 @@ def blamed_on(plugin: str) -> Iterator[None]:
         raise PluginError(
             f"the plug-in {plugin} failed.\nTraceback (most recent call last):\n{''.join(lines)}"
         ) from error
+
+
+def _by_value(definition: object) -> bytes:
+    from loky.backend.reduction import dumps
+
+    return bytes(dumps(definition))
+
+
+def _adopt(attribute: str, definition: bytes) -> Reference:
+    setattr(sys.modules["__main__"], attribute, pickle.loads(definition))
+    return Reference("__main__", attribute)
 
 
 @cache

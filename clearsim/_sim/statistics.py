@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from clearsim._sim.arrays import Floats
+
 
 class Estimate(NamedTuple):
     """A mean, and the half-width of its interval: NaN where one value gives none."""
@@ -24,6 +26,16 @@ def t_quantile(degrees: float, level: float = 0.95) -> float:
     from scipy.special import stdtrit
 
     return float(stdtrit(degrees, (1 + level) / 2))
+
+
+def welch(first: Floats, second: Floats, level: float = 0.95) -> Estimate:
+    """The difference of two independent means. A single value is taken as exact."""
+    parts = [(s.var(ddof=1) / len(s), len(s) - 1) for s in (first, second) if np.ptp(s)]
+    variance, gap = sum(part for part, _ in parts), float(first.mean() - second.mean())
+    if not variance:
+        return Estimate(gap, 0.0)
+    degrees = 1 / sum((part / variance) ** 2 / own for part, own in parts)
+    return Estimate(gap, math.sqrt(variance) * t_quantile(degrees, level))
 
 
 def estimate(values: ArrayLike, level: float = 0.95) -> Estimate:

@@ -30,6 +30,7 @@ _DEFAULTS = {"name": "experiment", "seed": 1, "engine": "compiled"}
 class Experiment:
     document: Document
     resolved: Resolved
+    digest: str
     keys: Keys
     source: Reference  # of the scenario
     scenario: Scenario
@@ -65,9 +66,18 @@ class Experiment:
         return metrics
 
 
-def prepare(document: Document) -> Experiment:
+def resolve(validated: dict[str, Any]) -> Resolved:
+    return Resolved.of(_with_defaults(validated))
+
+
+def reopen(resolved: Resolved, digest: str) -> Experiment:
+    """In another process, where a script's own definitions would hash differently."""
+    return prepare(Document(resolved.data, {}), digest)
+
+
+def prepare(document: Document, digest: str = "") -> Experiment:
     with document.placing_errors():
-        data = _DEFAULTS | {key: value for key, value in document.data.items() if value is not None}
+        data = _with_defaults(document.data)
         keys = parse(Keys, _without_references(data))
         with _at("scenario"):
             source = reference(data["scenario"], "clearsim.scenarios")
@@ -80,7 +90,13 @@ def prepare(document: Document) -> Experiment:
             plan = scenario._read_plan(keys.plan)
         sampler = _sampler(keys.optimize, data.get("optimize", {}).get("optimizer"), scenario)
         goal = Goal(goal.minimize, goal.at_most, scenario._always, goal.objectives)
-        return Experiment(document, Resolved.of(data), keys, source, scenario, plan, goal, sampler)
+        resolved = Resolved.of(data)
+        digest = digest or resolved.digest
+        return Experiment(document, resolved, digest, keys, source, scenario, plan, goal, sampler)
+
+
+def _with_defaults(data: dict[str, Any]) -> dict[str, Any]:
+    return _DEFAULTS | {key: value for key, value in data.items() if value is not None}
 
 
 def _without_references(data: dict[str, Any]) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -56,6 +56,17 @@ def write_table(path: Path, frame: pd.DataFrame) -> None:
 
 
 def read_table(path: Path) -> pd.DataFrame:
+    return read_joined([path])[0]
+
+
+def read_joined(paths: Iterable[Path]) -> tuple[pd.DataFrame, list[int]]:
+    """The tables one below the other, and the length of each."""
+    tables = [_read(path) for path in paths]
+    joined = pa.concat_tables(tables, promote_options="permissive").combine_chunks()
+    return joined.to_pandas(use_threads=False), [len(table) for table in tables]
+
+
+def _read(path: Path) -> Any:
     try:
         with path.open("rb") as file:
             table = pq.ParquetFile(file).read(use_threads=False)
@@ -65,5 +76,4 @@ def read_table(path: Path) -> pd.DataFrame:
     if not version.isdecimal() or int(version) > FORMAT_VERSION:
         cause = f"this has format version {version}, from a later clearsim. Upgrade to open it."
         raise InputError(cause, place=str(path))
-    frame: pd.DataFrame = table.to_pandas(use_threads=False)
-    return frame
+    return table

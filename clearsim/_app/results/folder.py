@@ -54,7 +54,7 @@ class Folder:
     def is_finished(self, digest: str) -> bool:
         record = self.record()
         kept = (self.table(name).is_file() for name in record.get("tables", ()))
-        return bool(record.get("finished")) and record["digest"] == digest and all(kept)
+        return bool(record.get("finished")) and record["identity"] == digest and all(kept)
 
     @contextmanager
     def claimed(self, identity: str, force: bool, say: Callable[[str], None]) -> Iterator[None]:
@@ -86,23 +86,22 @@ class Folder:
         self._write_record({
             "format_version": files.FORMAT_VERSION,
             "identity": identity,
-            "digest": resolved.digest,
             "finished": False,
             "tables": before.get("tables", []),
             "versions": _versions(),
             "inputs": {stored_name(file): file.digest for file in resolved.files},
         })  # fmt: skip
         if not self.is_point:
-            self.keep_inputs(resolved)
+            self._keep_inputs(resolved)
         inputs = f"../../{_INPUTS}" if self.is_point else _INPUTS
         files.write_bytes(self.path / "experiment.yaml", resolved.yaml(inputs).encode())
 
-    def keep_inputs(self, resolved: Resolved) -> None:
-        for file in resolved.files:
-            copy = self.path / _INPUTS / stored_name(file)
-            if not copy.exists():
-                copy.parent.mkdir(exist_ok=True)
-                files.write_bytes(copy, file.content)
+    def receive(self, written: Mapping[str, bytes]) -> None:
+        """Take in a folder that was finished elsewhere. The record comes last."""
+        self.path.mkdir(parents=True, exist_ok=True)
+        self._write_record(json.loads(written[RECORD]) | {"finished": False})
+        for name in sorted(written, key=lambda name: name == RECORD):
+            files.write_bytes(self.path / Path(name).name, written[name])
 
     def write_tables(self, tables: Mapping[str, pd.DataFrame]) -> None:
         for name, table in tables.items():
@@ -114,6 +113,13 @@ class Folder:
             self._remove_table(stale)
         self._write_record(record | {"finished": True, "tables": names} | notes)
         (self.path / LEDGER).unlink(missing_ok=True)
+
+    def _keep_inputs(self, resolved: Resolved) -> None:
+        for file in resolved.files:
+            copy = self.path / _INPUTS / stored_name(file)
+            if not copy.exists():
+                copy.parent.mkdir(exist_ok=True)
+                files.write_bytes(copy, file.content)
 
     def _write_record(self, record: dict[str, Any]) -> None:
         files.write_bytes(self.path / RECORD, json.dumps(record, indent=1).encode())

@@ -28,7 +28,7 @@ class Runner:
     examiner: replicate.Examiner | None = None  # a cluster's; by default, local threads
 
     def run(self, experiment: Experiment, folder: Folder, force: bool = False) -> None:
-        digest = experiment.resolved.digest
+        digest = experiment.digest
         with folder.claimed(digest, force, self.progress.say), experiment.document.placing_errors():
             if folder.is_finished(digest):
                 self.progress.say(
@@ -131,6 +131,7 @@ def _common_tables(experiment: Experiment, evaluation: Evaluation) -> Tables:
         "cause": evaluation.failure,
         "random": experiment.scenario._is_random,
         "objective": " + ".join(name for name in experiment.goal.minimize if name in wide),
+        "main_table": experiment.scenario._main_tables[0],
         "cost_parts": " + ".join(experiment.scenario._cost_parts),
     }
     return {

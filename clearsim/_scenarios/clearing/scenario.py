@@ -40,6 +40,7 @@ class Clearing(Scenario):
     Model = Model
     _bounds = ("load", "sequenced")
     _cost_parts = ("wages", "float_cost", "fraud_cost")
+    _main_tables = ("plan", "bounds", "rules", "risk_by_shift", "risk_by_stream")
     _can_trace = True
 
     def __init__(self, model: Model, _request: Request | None = None) -> None:

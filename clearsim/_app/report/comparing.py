@@ -1,0 +1,113 @@
+"""What a comparison of runs has to say. A sweep says the same of its points."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from clearsim._app.results.members import Member, Standing
+from clearsim._scenarios import figures
+from clearsim._scenarios.summary import Section, counted, number_format
+
+MOST_RUNS = 12  # that are set side by side
+
+_METHODS = {
+    "paired-t": "Paired-t intervals, where the runs share random numbers.",
+    "Welch": "Welch's intervals, where the runs do not share random numbers.",
+    "exact": "Where nothing is random, a difference is exact and has no interval.",
+    "one replication": "One replication gives no interval, so its differences may be noise.",
+}
+
+
+def headline(runs: list[Member], metric: str, leaders: Standing, noun: str = "run") -> str:
+    states = [run.status for run in runs]
+    troubles = "".join(
+        f" {states.count(status):,} of {counted(len(runs), noun)} {verb}."
+        for status, verb in (("infeasible", "had no feasible plan"), ("failed", "failed"))
+        if status in states
+    )
+    if leaders.best is None:
+        return troubles.strip() or f"All {counted(len(runs), noun)} are done."
+    least = f"{leaders.best.label} has the least {metric}, {mean_text(leaders.best, metric)}"
+    if any(run.minus(leaders.best, metric).method == "one replication" for run in leaders.tied):
+        return f"{least}, but one replication gives no interval: that may be noise.{troubles}"
+    if leaders.tied:
+        tied = counted(len(leaders.tied), f"other {noun}")
+        names = "; ".join(run.label for run in leaders.tied) if len(leaders.tied) < 3 else tied
+        return f"{least}, but cannot be told apart from {names}.{troubles}"
+    return f"{least}{', and its lead is more than noise' * (states.count('done') > 1)}.{troubles}"
+
+
+def sections(runs: list[Member], metric: str, leaders: Standing) -> Iterator[Section]:
+    yield overview(runs, metric, leaders, pd.DataFrame({"run": [run.label for run in runs]}))
+    ran = [run for run in runs if run.values]
+    if len(ran) > 1:
+        yield differences(ran[:MOST_RUNS])
+    others = [run for run in ran[1:] if run.has(metric)]
+    if others and ran[0].has(metric):
+        means, widths, _ = zip(*(run.minus(ran[0], metric) for run in others), strict=True)
+        labels, title = [run.label for run in others], f"{metric}, less that of {ran[0].label}"
+        figure = figures.bars(labels, {metric: means}, metric, half_widths={metric: widths})
+        yield Section(title, "An interval that crosses 0 may be noise.", figure=figure)
+
+
+def overview(runs: list[Member], metric: str, leaders: Standing, labels: pd.DataFrame) -> Section:
+    """A row a run, which `labels` names."""
+    shown = [metric, *cost_parts(runs)] if metric else varying_metrics(runs)[:4]
+    means = {name: [mean_text(run, name) for run in runs] for name in shown}
+    tied = set(leaders.tied)
+    verdicts = [
+        "best" if run is leaders.best else "tied with the best" if run in tied else run.status
+        for run in runs
+    ]
+    table = labels.assign(**means, verdict=[word.removesuffix("done") for word in verdicts])
+    text = "Means with 95% intervals."
+    if any(len(sample) == 1 for run in runs for sample in run.values.values()):
+        text += " One replication gives no interval."
+    if leaders.best:
+        text += " Ties with the best allow for multiple comparisons (Bonferroni)."
+    return Section("Results", text, table, brief=True)
+
+
+def differences(runs: list[Member]) -> Section:
+    first, methods = runs[0], set()
+    rows = []
+    for name in filter(first.has, varying_metrics(runs)):
+        base = first.estimate(name).mean
+        row = [name, mean_text(first, name)]
+        for run in runs[1:]:
+            methods.add(run.minus(first, name).method if run.has(name) else "")
+            row.append(change_text(run, first, name, base) if run.has(name) else "")
+        rows.append(row)
+    notes = [note for method, note in _METHODS.items() if method in methods]
+    text = " ".join(["* marks a difference whose 95% interval leaves out 0.", *notes])
+    table = pd.DataFrame(rows, columns=["metric", *(run.label for run in runs)])
+    title = f"Differences from {first.label}"
+    if not rows:
+        return Section(title, "Every metric is the same in every replication.", brief=True)
+    return Section(title, text, table, brief=len(runs) <= 4)
+
+
+def change_text(run: Member, first: Member, metric: str, base: float) -> str:
+    gap = run.minus(first, metric)
+    share = f" ({gap.mean / abs(base):+.1%})" if base and gap.mean else ""
+    spec = number_format(max(abs(base), abs(gap.mean)))
+    return f"{gap.describe(spec)}{share}{' *' * (gap.is_real and gap.method != 'exact')}"
+
+
+def mean_text(run: Member, metric: str) -> str:
+    found = run.estimate(metric)
+    return found.describe(number_format(found.mean)) if run.has(metric) else ""
+
+
+def cost_parts(runs: list[Member]) -> list[str]:
+    named = next((str(run.facts.get("cost_parts", "")) for run in runs if run.values), "")
+    return [name for name in named.split(" + ") if name]
+
+
+def varying_metrics(runs: list[Member]) -> list[str]:
+    seen: dict[str, set[bytes]] = {}
+    for run in runs:
+        for name, sample in run.values.items():
+            if len(seen.setdefault(name, set())) < 2:
+                seen[name].add(sample.tobytes())
+    return [name for name, samples in seen.items() if len(samples) > 1]

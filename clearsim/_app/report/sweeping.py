@@ -1,0 +1,155 @@
+"""What a sweep has to say."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from clearsim._app.report import comparing
+from clearsim._app.results.members import (
+    Difference,
+    Member,
+    describe,
+    objective,
+    standing,
+    value_text,
+)
+from clearsim._scenarios import figures
+from clearsim._scenarios.summary import Figure, Section, Summary, number_format
+from clearsim._sim.statistics import estimate
+
+_MOST_LINES = 8
+_MOST_FIGURES = 60
+_MOST_EFFECTS = 60
+
+_Lines = Mapping[str, tuple[Sequence[Member], str]]  # by name: its points, and the metric
+
+
+def sweep_summary(points: list[Member], tables: Mapping[str, pd.DataFrame]) -> Summary:
+    metric = objective(points)
+    leaders = standing(points, metric)
+    labels = pd.DataFrame([{k: value_text(v) for k, v in point.swept.items()} for point in points])
+    ran = [point for point in points if point.values]
+    sections = [*_costs(ran), comparing.overview(points, metric, leaders, labels)]
+    sections += _troubles(points)
+    if metric and labels.shape[1] > 1:
+        sections += _effects(ran, metric)
+    if 1 < len(ran) <= comparing.MOST_RUNS:
+        sections.append(comparing.differences(ran))
+    if "bounds" in tables:
+        sections.append(Section("Lower bounds", table=tables["bounds"].drop(columns="point")))
+    sections += _metrics(ran, metric)
+    return Summary(comparing.headline(points, metric, leaders, "point"), sections)
+
+
+def _troubles(points: list[Member]) -> Iterator[Section]:
+    rows = [(p.label, p.facts["status"], p.facts["cause"]) for p in points if p.facts["cause"]]
+    if rows:
+        table = pd.DataFrame(rows, columns=["point", "status", "cause"])
+        yield Section("Points without an answer", table=table, brief=True)
+
+
+def _split(points: Sequence[Member], key: str) -> dict[str, list[Member]]:
+    """Groups within which only `key` changes, named by their other keys."""
+    groups: dict[str, list[Member]] = {}
+    for point in points:
+        others = {name: value for name, value in point.swept.items() if name != key}
+        groups.setdefault(describe(others), []).append(point)
+    return groups
+
+
+def _main_key(points: Sequence[Member]) -> str:
+    """The one for the horizontal axis: a number if there is one, with the most values."""
+
+    def merit(key: str) -> tuple[bool, int]:
+        values = {point.swept[key] for point in points}
+        return len(values) > 1 and not any(isinstance(v, str | bool) for v in values), len(values)
+
+    return max(points[0].swept, key=merit)
+
+
+def _costs(points: list[Member]) -> Iterator[Section]:
+    if not (parts := comparing.cost_parts(points)):
+        return
+    key = _main_key(points)
+    groups = _split(points, key)
+    for name, group in groups.items() if len(groups) <= 4 else ():
+        figure = _figure({m: (group, m) for m in ("total_cost", *parts)}, key, "cost")
+        if best := standing(group, "total_cost").best:
+            look = {"symbol": "star", "size": 16, "color": "#e0a81a"}
+            least = _trace([best], "total_cost", key) | {"name": "least feasible", "marker": look}
+            figure["data"].append(least)
+        yield Section(f"The cost and its parts{f', {name}' if name else ''}", figure=figure)
+
+
+def _metrics(points: list[Member], first: str) -> Iterator[Section]:
+    if not points:
+        return
+    names = list(dict.fromkeys(filter(None, [first, *comparing.varying_metrics(points)])))
+    groups = _split(points, _main_key(points))
+    has_lines = len(groups) <= _MOST_LINES and len(groups) < len(points)
+    keys = [_main_key(points)] if has_lines else list(points[0].swept)
+    plots = [(name, key) for name in names for key in keys]
+    for name, key in plots[:_MOST_FIGURES]:
+        lines = {n or name: (g, name) for n, g in (groups if has_lines else {"": points}).items()}
+        yield Section(f"{name} by {key}", figure=_figure(lines, key, name, has_lines))
+    if len(plots) > _MOST_FIGURES:
+        yield Section("Further metrics", "The rest are in metrics.parquet.")
+
+
+def _figure(lines: _Lines, key: str, y_title: str, joined: bool = True) -> Figure:
+    traces, crosses = [], []
+    for name, (points, metric) in lines.items():
+        trace = _trace([p for p in points if p.status == "done"], metric, key) | {"name": name}
+        is_numeric = not any(isinstance(point.swept[key], str | bool) for point in points)
+        traces.append(trace | {"mode": "lines+markers" if joined and is_numeric else "markers"})
+        if failing := [point for point in points if point.status != "done"]:
+            look = {"symbol": "x-thin-open", "color": "#68727d"}
+            legend = {"name": "infeasible", "legendgroup": "infeasible", "showlegend": not crosses}
+            crosses.append(_trace(failing, metric, key) | legend | {"marker": look})
+    axis = {} if is_numeric else {"type": "category"}
+    return figures.figure(traces + crosses, key, y_title, xaxis=axis)
+
+
+def _trace(points: Sequence[Member], metric: str, key: str) -> dict[str, Any]:
+    is_text = any(isinstance(point.swept[key], str | bool) for point in points)
+    ordered = points if is_text else sorted(points, key=lambda point: point.swept[key])
+    found = [point.estimate(metric) for point in ordered]
+    return {
+        "mode": "markers",
+        "x": [value_text(p.swept[key]) if is_text else p.swept[key] for p in ordered],
+        "y": [mean for mean, _ in found],
+        "error_y": figures.error_bars([half_width for _, half_width in found]),
+    }
+
+
+def _effects(points: list[Member], metric: str) -> Iterator[Section]:
+    """For each key with few values: what it changes while the other keys stand still."""
+    for key in points[0].swept:
+        groups = _split(points, key)
+        pairs = [(name, group[0], p) for name, group in groups.items() for p in group[1:]]
+        if not 0 < len(pairs) <= _MOST_EFFECTS or max(map(len, groups.values())) > 4:
+            continue
+        first_pairs: dict[str, tuple[Member, Member]] = {}
+        rows = []
+        for name, base, point in pairs:
+            step = f"{value_text(base.swept[key])} → {value_text(point.swept[key])}"
+            first = first_pairs.setdefault(step, (base, point))
+            change = comparing.change_text(point, base, metric, base.estimate(metric).mean)
+            beyond = "" if first[1] is point else _interaction(base, point, *first, metric=metric)
+            failing = "" if base.status == point.status == "done" else "has an infeasible plan"
+            rows.append((step, name, change, beyond, failing))
+        columns = [key, "where", f"change in {metric}", "beyond its first row", "note"]
+        table = pd.DataFrame(rows, columns=columns).sort_values(key, kind="stable")
+        text = "With 95% intervals; * marks a change that is more than noise."
+        yield Section(f"The effect of {key}", text, table, brief=True)
+
+
+def _interaction(*four: Member, metric: str) -> str:
+    """How much more the change from the first to the second is than from the third to the last."""
+    if not all(four[0].shares_numbers_with(other) for other in four):
+        return ""
+    count = min((len(run.sample(metric)) for run in four if not run.is_exact), default=1)
+    a, b, c, d = (run.sample(metric)[: 1 if run.is_exact else count] for run in four)
+    gap = Difference(*estimate(b - a - (d - c)), "paired-t")
+    return gap.describe(number_format(four[0].estimate(metric).mean)) + " *" * gap.is_real

@@ -1,0 +1,152 @@
+"""Run points or replications on dask.distributed. Inputs go out with the work."""
+
+import pickle
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from clearsim._app.experiment.prepare import Experiment
+from clearsim._app.progress import Progress
+from clearsim._app.running import remote
+from clearsim._app.running.points import Point
+from clearsim._scenarios.base import Outcome
+from clearsim._scenarios.errors import InputError, RunError
+
+try:
+    import distributed
+except ImportError:
+    _CAUSE = 'this needs the extra "cluster": pip install "clearsim[cluster]".'
+    raise InputError(_CAUSE, place="--scheduler") from None
+
+_CONNECT_SECONDS = 10
+_BACKLOG = 200  # points waiting at the scheduler, which an adaptive cluster scales up for
+
+
+@contextmanager
+def connected(address: str, progress: Progress) -> Iterator["Cluster"]:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about other libraries' versions
+            client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"no scheduler answers: {error}", place=f"--scheduler {address}") from None
+    with client:
+        cluster = Cluster(client)
+        if not cluster.check_workers():
+            progress.say(f"The scheduler at {address} has no workers yet. Waiting for one.")
+        yield cluster
+
+
+class Cluster:
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        self._checked: set[str] = set()
+        self._contents: dict[str, Any] = {}
+        self._probe, self._serve = _portable(remote.__name__, remote.fingerprint())
+
+    def check_workers(self) -> int:
+        """Refuse any new worker that lacks this clearsim; return the threads of them all."""
+        with _lost_scheduler():
+            threads = self._client.nthreads()
+            new = sorted(threads.keys() - self._checked)
+            answers = self._client.run(self._probe, workers=new, on_error="ignore") if new else {}
+        self._checked.update(new)
+        for address, fault in answers.items():
+            if fault:
+                raise _unfit(f"the worker {address}", fault)
+        return int(sum(threads.values()))
+
+    def run_points(self, points: Sequence[Point], sweep: Path) -> Iterator[tuple[Point, str]]:
+        waiting = iter(points)
+        running: dict[Any, Point] = {}
+        while True:
+            for point in islice(waiting, max(_BACKLOG + len(self._checked) - len(running), 0)):
+                running[self._submit(remote.point_files, point.resolved, point.digest)] = point
+            if not running:
+                return
+            for future in self._finished(list(running)):
+                point = running.pop(future)
+                try:
+                    cause, written = self._result(future)
+                except distributed.KilledWorker:
+                    cause = "every worker that took it died. Is there enough memory?"
+                if not cause:
+                    point.folder(sweep).receive(written)
+                yield point, cause
+
+    def examine(self, experiment: Experiment, plan: Any, numbers: range) -> Iterator[Outcome]:
+        ahead = 4 * max(self.check_workers(), 2)
+        size = 1 if experiment.keys.trace else min(max(len(numbers) // (4 * ahead), 1), 1000)
+        work = (remote.outcomes, experiment.resolved, experiment.digest, plan)
+        futures = (self._submit(*work, numbers[n : n + size]) for n in range(0, len(numbers), size))
+        running = deque(islice(futures, ahead))
+        while running:
+            self._finished([running[0]])
+            running.extend(islice(futures, 1))
+            try:
+                yield from self._result(running.popleft())
+            except distributed.KilledWorker:
+                raise RunError("every worker that took a replication died.") from None
+
+    def _submit(self, work: Callable[..., object], *arguments: object) -> Any:
+        call, contents = remote.pack(work, *arguments)
+        with _lost_scheduler(), warnings.catch_warnings(action="ignore"):  # about large inputs
+            # As a task, unlike scattered data, a file outlives the worker that holds it.
+            for digest in contents.keys() - self._contents.keys():
+                self._contents[digest] = self._client.submit(bytes, contents[digest], pure=False)
+            shared = {digest: self._contents[digest] for digest in contents}
+            return self._client.submit(self._serve, call, shared, pure=False)
+
+    def _finished(self, futures: list[Any]) -> list[Any]:
+        while not (done := [future for future in futures if future.done()]):
+            with _lost_scheduler(), suppress(TimeoutError):
+                distributed.wait(futures, timeout=2, return_when="FIRST_COMPLETED")
+                continue
+            self.check_workers()
+        return done
+
+    def _result(self, future: Any) -> Any:
+        with _lost_scheduler():
+            fault, answer = future.result()
+        if fault:
+            raise _unfit("a worker", fault)
+        return pickle.loads(answer)
+
+
+def _portable(module: str, wanted: str) -> tuple[Callable[[], str], Callable[..., object]]:
+    """Local functions travel by value, so that they run even where there is no clearsim."""
+
+    def probe() -> str:
+        from importlib import import_module
+
+        try:
+            found = import_module(module).fingerprint()
+        except Exception as error:
+            return f"has no working clearsim ({error})"
+        return "" if found == wanted else f"has a different clearsim, {found}"
+
+    def serve(call: bytes, contents: dict[str, bytes]) -> tuple[str, bytes]:
+        from importlib import import_module
+
+        fault = probe()
+        return fault, b"" if fault else import_module(module).serve(call, contents)
+
+    return probe, serve
+
+
+def _unfit(worker: str, fault: str) -> InputError:
+    cause = f"{worker} {fault}. Install clearsim {remote.fingerprint()} on every worker."
+    return InputError(cause, place="--scheduler")
+
+
+@contextmanager
+def _lost_scheduler() -> Iterator[None]:
+    lost = (CancelledError, distributed.comm.CommClosedError, distributed.client.ClosedClientError)
+    try:
+        yield
+    except lost:
+        raise RunError("the scheduler is gone. The same command resumes.") from None

@@ -1,0 +1,93 @@
+"""Run a sweep's points on this machine's cores."""
+
+import logging
+import os
+import signal
+import threading
+import time
+from collections import Counter, deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import loky
+import psutil
+
+from clearsim._app.running.points import Point, run_point
+
+_ATTEMPTS = 3
+_ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
+
+
+def run_here(points: Sequence[Point], sweep: Path, jobs: int) -> Iterator[tuple[Point, str]]:
+    count = min(jobs, len(points))
+    if count > 1:
+        yield from _in_processes(points, sweep.absolute(), count, jobs // count)
+        return
+    for point in points:
+        yield point, run_point(point.resolved, point.digest, point.folder(sweep), jobs)
+
+
+def _in_processes(
+    points: Sequence[Point], sweep: Path, count: int, threads: int
+) -> Iterator[tuple[Point, str]]:
+    """Each process has an executor to itself, so that its death breaks no other's work."""
+    waiting, deaths = deque(points), Counter[str]()
+    workers = [_worker() for _ in range(count)]
+    idle = list(range(count))
+    running: dict[Future[str], tuple[int, Point]] = {}
+    try:
+        while waiting or running:
+            while waiting and idle:
+                seat, point = idle.pop(), waiting.popleft()
+                running[_start(workers[seat], point, sweep, threads)] = seat, point
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                seat, point = running.pop(future)
+                idle.append(seat)
+                if not isinstance(future.exception(), BrokenExecutor):
+                    yield point, future.result()
+                    continue
+                workers[seat].shutdown(kill_workers=True)
+                workers[seat] = _worker()
+                deaths[point.digest] += 1
+                if deaths[point.digest] < _ATTEMPTS:
+                    waiting.appendleft(point)
+                else:
+                    yield point, f"its process died {_ATTEMPTS} times. Is there enough memory?"
+    finally:
+        for worker in workers:
+            worker.shutdown(kill_workers=True)
+
+
+def _start(worker: Any, point: Point, sweep: Path, threads: int) -> Future[str]:
+    started: Future[str] = Future()
+    try:
+        started = worker.submit(
+            run_point, point.resolved, point.digest, point.folder(sweep), threads
+        )
+    except BrokenExecutor as error:  # it died between two points
+        started.set_exception(error)
+    return started
+
+
+def _worker() -> Any:
+    return loky.ProcessPoolExecutor(
+        1, initializer=_settle_in, initargs=(os.getpid(),), env=_ONE_THREAD
+    )
+
+
+def _settle_in(parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
+    logging.getLogger("clearsim").disabled = True  # validation has given every note already
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+
+
+def _end_with(parent: int) -> None:
+    """A parent that is killed cannot stop its workers, so they watch it."""
+    with suppress(psutil.Error):
+        process = psutil.Process(parent)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.1)
+    os._exit(1)

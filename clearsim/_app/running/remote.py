@@ -1,0 +1,67 @@
+"""What a cluster's workers run. It needs no file of the client's."""
+
+import hashlib
+import io
+import pickle
+import tempfile
+from collections.abc import Callable, Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from clearsim._app.experiment.prepare import reopen
+from clearsim._app.experiment.resolved import Resolved
+from clearsim._app.results.folder import Folder
+from clearsim._app.running import replicate
+from clearsim._app.running.points import run_point
+from clearsim._scenarios.base import Outcome
+from clearsim._scenarios.inputs import InputFile
+from clearsim._version import __version__
+
+
+@cache
+def fingerprint() -> str:
+    """Two installations of one version may yet differ, so the code itself is hashed."""
+    package, digest = Path(__file__).parents[2], hashlib.sha256()
+    for source in sorted(path.as_posix() for path in package.rglob("*.py")):
+        if not source.startswith((package / "_examples").as_posix()):
+            digest.update(Path(source).read_text(encoding="utf-8").encode())
+    return f"{__version__} (code {digest.hexdigest()[:8]})"
+
+
+def pack(work: Callable[..., object], *arguments: object) -> tuple[bytes, dict[str, bytes]]:
+    """A call, and by digest the input files in it, which many calls can then share."""
+    contents: dict[str, bytes] = {}
+
+    class Packer(pickle.Pickler):
+        def persistent_id(self, value: object) -> tuple[str, str] | None:
+            if not isinstance(value, InputFile):
+                return None
+            contents[value.digest] = value.content
+            return value.name, value.digest
+
+    stream = io.BytesIO()
+    Packer(stream).dump((work, arguments))
+    return stream.getvalue(), contents
+
+
+def serve(call: bytes, contents: Mapping[str, bytes]) -> bytes:
+    class Unpacker(pickle.Unpickler):
+        def persistent_load(self, named: tuple[str, str]) -> InputFile:
+            return InputFile(named[0], bytes(contents[named[1]]))
+
+    work, arguments = Unpacker(io.BytesIO(call)).load()
+    return pickle.dumps(work(*arguments))
+
+
+def point_files(resolved: Resolved, digest: str) -> tuple[str, dict[str, bytes]]:
+    """The cause if the point failed, or else its folder's files by name."""
+    with tempfile.TemporaryDirectory() as scratch:
+        if cause := run_point(resolved, digest, Folder(Path(scratch), is_point=True), jobs=1):
+            return cause, {}
+        return "", {path.name: path.read_bytes() for path in Path(scratch).glob("[!.]*")}
+
+
+def outcomes(resolved: Resolved, digest: str, plan: Any, numbers: range) -> list[Outcome]:
+    experiment = reopen(resolved, digest)
+    return [replicate.examine(experiment, plan, number) for number in numbers]
