@@ -1,0 +1,21 @@
+# What do the banks' wishes cost? Four exact debuffing models, 1982's policy and the wishes as they are.
+extends: debuffing.yaml
+name: debuffing-variants
+
+sweep:
+  cases:
+    fewest statements:  # equation (7) of the paper
+      optimize.minimize: statements
+      model.max_move: null
+    within a day:  # (7) and (10)
+      optimize.minimize: statements
+    fewest banks moved:  # (11)
+      optimize.minimize: banks_moved
+    fewest accounts moved:  # (12)
+      optimize.minimize: accounts_moved
+    as in 1982:
+      optimize: null
+      plan: 1983-12-21
+    as wished:
+      optimize: null
+      plan: preferred
