@@ -2,8 +2,9 @@
 
 import logging
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from clearsim._optimizers.bench import excess, violation
 from clearsim._optimizers.problem import Effort, Metrics, Params, Space
@@ -13,22 +14,26 @@ from clearsim._scenarios.base import (
     Replication,
     Request,
     Scenario,
+    Solution,
     Tables,
 )
+from clearsim._scenarios.clearing import model as settings
 from clearsim._scenarios.clearing import runs, sensitivity
 from clearsim._scenarios.clearing.diagnosis import diagnose
 from clearsim._scenarios.clearing.house import MAX_TASKS, build
-from clearsim._scenarios.clearing.model import Model
 from clearsim._scenarios.clearing.plans import Staffing, read_plan
 from clearsim._scenarios.clearing.runs import Run, World
 from clearsim._scenarios.clearing.summary import summarize
-from clearsim._scenarios.clearing.tables import result_tables, trace_table
+from clearsim._scenarios.clearing.tables import bound_plans, bounds_table, result_tables, trace_table
 from clearsim._scenarios.errors import InputError, RunError
 from clearsim._scenarios.summary import Summary, counted
 from clearsim._sim.arrays import Ints
 from clearsim._sim.clock import WEEK
 from clearsim._sim.engines import disagreement
 from clearsim._sim.seeds import Seeds
+
+if TYPE_CHECKING:
+    from clearsim._scenarios.clearing.bounds import Bound
 
 # The tasks that a search spends on one plan at each stage.
 _SCREEN_TASKS = 240_000
@@ -37,13 +42,13 @@ _CROSS_CHECK_TASKS = 90_000
 
 
 class Clearing(Scenario):
-    Model = Model
+    Model = settings.Model
     _bounds = ("load", "sequenced")
     _cost_parts = ("wages", "float_cost", "fraud_cost")
     _main_tables = ("plan", "bounds", "rules", "risk_by_shift", "risk_by_stream")
     _can_trace = True
 
-    def __init__(self, model: Model, _request: Request | None = None) -> None:
+    def __init__(self, model: settings.Model, _request: Request | None = None) -> None:
         super().__init__(model, _request)
         self.house = house = build(model)
         self._engine = self._request.engine
@@ -60,6 +65,13 @@ class Clearing(Scenario):
         self._needs_floor = not self._request.goal.metrics().isdisjoint(
             runs.floor_metric_names(house)
         )
+        exact = ("sequenced",) if self._request.optimizer == "mip" else ()
+        self._bound_names = tuple(dict.fromkeys((*self._request.bounds, *exact)))
+        self._found_bounds: list[Bound] = []
+        for pool in house.floor.pools if self._bound_names else ():
+            if pool.speed.varies():
+                cause = "the bounds cannot allow for a speed that varies by worker. Give a number."
+                raise InputError(cause, ("pools", pool.name, "speed"))
 
     def simulate(self, plan: Staffing, replication: World) -> Metrics:
         run = Run(self.house, plan, replication, self._engine)
@@ -90,6 +102,24 @@ class Clearing(Scenario):
             raise InputError("give a plan to evaluate, or search for one with optimize.")
         return None if given is None else read_plan(self.house, given, searched)
 
+    def _prepare(self, announce: Callable[[str], None], jobs: int) -> None:
+        if self._bound_names:
+            from clearsim._scenarios.clearing.bounds import SECONDS, lower_bounds
+
+            seconds = self._request.seconds if self._request.optimizer == "mip" else None
+            self._found_bounds = lower_bounds(
+                self.house, self._bound_names, self._request.seed, seconds or SECONDS, announce
+            )
+
+    def _solve(self) -> Solution:
+        bound = self._found_bounds[self._bound_names.index("sequenced")]
+        if bound.workers is not None:
+            return Solution(Staffing(bound.workers))
+        if bound.status != "infeasible":
+            raise RunError("the exact model found no plan in time. Raise optimize.time_limit.")
+        cause = f"The exact model shows that no plan is feasible. {self._diagnose()}"
+        return Solution(Staffing(0 * self.house.caps), cause.strip())
+
     def _search_space(self, start: Staffing | None) -> Space:
         from clearsim._scenarios.clearing.space import search_space
 
@@ -102,6 +132,7 @@ class Clearing(Scenario):
             return breach, sum(metrics[name] for name in goal.minimize)
 
         given = [] if start is None else [start.workers]
+        given += [bound.workers for bound in self._found_bounds if bound.workers is not None]
         return search_space(self.house, self._pilot, given, order)
 
     def _decode(self, params: Params) -> Staffing:
@@ -143,6 +174,9 @@ class Clearing(Scenario):
 
     def _tabulate(self, plan: Staffing, evaluation: Evaluation, price: sensitivity.Price) -> Tables:
         tables = result_tables(self.house, plan, evaluation)
+        if self._found_bounds:
+            tables["bounds"] = bounds_table(self._found_bounds, plan, evaluation, price)
+            tables["bound_plans"] = bound_plans(self.house, self._found_bounds)
         study = self.model.sensitivity
         if study and study.cells:
             tables["sensitivity"] = sensitivity.by_cell(self.house, plan, evaluation.metrics, price)

@@ -1,6 +1,8 @@
 """The result tables of a clearing run."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,9 +11,14 @@ from clearsim._scenarios.base import Evaluation, Tables
 from clearsim._scenarios.clearing.house import House
 from clearsim._scenarios.clearing.plans import Staffing, plan_table
 from clearsim._scenarios.clearing.runs import Run, weekly_metric_names
+from clearsim._scenarios.clearing.sensitivity import Price
 from clearsim._sim.arrays import Floats, Ints
 from clearsim._sim.clock import NEVER, SECOND
 from clearsim._sim.score import HOURS
+from clearsim._sim.statistics import estimate
+
+if TYPE_CHECKING:
+    from clearsim._scenarios.clearing.bounds import Bound
 
 NO_SHIFT = "(no shift)"
 
@@ -31,6 +38,38 @@ def result_tables(house: House, plan: Staffing, evaluation: Evaluation) -> Table
         "staff_by_hour": _hourly("pool", list(model.pools), "workers_on_duty", tallies["staff"]),
         "weekly": _weekly(house, tallies["weekly"]),
     }
+
+
+def bounds_table(
+    bounds: "list[Bound]", plan: Staffing, evaluation: Evaluation, price: Price
+) -> pd.DataFrame:
+    """The gap is to the reported plan, and is left empty where that plan is not feasible."""
+    own = {b.name: replace(plan, workers=b.workers) for b in bounds if b.workers is not None}
+    priced = dict(zip(own, price(list(own.values())), strict=True))
+    unknown = pd.DataFrame({"total_cost": [np.nan], "feasible": [np.nan]})
+    cost, is_feasible = evaluation.estimate("total_cost").mean, evaluation.metrics["feasible"].any()
+    rows = []
+    for bound in bounds:
+        metrics = priced.get(bound.name, unknown)
+        plan_cost = estimate(metrics["total_cost"])
+        value = np.nan if bound.status == "infeasible" else bound.value
+        rows.append({
+            "bound": bound.name,
+            "value": value,
+            "gap": (cost - value) / (cost or 1.0) if is_feasible else np.nan,
+            "status": bound.status,
+            "confidence": bound.confidence,
+            "plan_cost": plan_cost.mean,
+            "plan_cost_half_width": plan_cost.half_width,
+            "plan_feasible": metrics["feasible"].mean(),
+        })  # fmt: skip
+    return pd.DataFrame(rows)
+
+
+def bound_plans(house: House, bounds: "list[Bound]") -> pd.DataFrame:
+    none = plan_table(house, house.caps)[:0].assign(bound="")
+    plans = [plan_table(house, b.workers).assign(bound=b.name) for b in bounds if b.workers is not None]
+    return pd.concat([none, *plans], ignore_index=True)
 
 
 def trace_table(run: Run) -> pd.DataFrame:
