@@ -1,0 +1,115 @@
+"""The whole method: which programs are solved for which units."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from clearsim._scenarios.dea import cross, restrictions
+from clearsim._scenarios.dea.envelope import Envelope, Radial, Slacks
+from clearsim._scenarios.dea.model import Method, Returns
+from clearsim._scenarios.dea.technology import Technology
+from clearsim._scenarios.errors import InputError, RunError
+from clearsim._sim.arrays import Floats, Ints
+
+TOLERANCE = 1e-8  # a score this close to 1 is 1
+_NEAR = 1e-5  # a unit this close to the frontier is kept as a possible peer
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """Each sequence has an entry a unit."""
+
+    radials: Sequence[Radial]
+    slacks: Sequence[Slacks]
+    reported: Sequence[Radial]  # with super-efficiency, if it was asked for
+    constant: Sequence[Radial]
+    variable: Sequence[Radial]
+    ratings: Floats | None
+
+    @classmethod
+    def of(cls, ids: pd.Index, technology: Technology, method: Method) -> Self:
+        everyone = np.arange(len(technology))
+        radials = _radials(technology, everyone)
+        _require_solved(ids, technology, radials)
+        frontier = _frontier(radials)
+        slacks = _slacks(technology, radials, frontier)
+        _require_solved(ids, technology, slacks)
+        reported = _super_efficiencies(technology, radials) if method.super_efficiency else radials
+        _require_solved(ids, technology, reported, ("optimal", "infeasible"))
+
+        def under(returns: Returns, references: Ints) -> list[Radial]:
+            is_known = returns == technology.returns
+            return (
+                radials if is_known else _radials(replace(technology, returns=returns), references)
+            )
+
+        variable = under("variable", everyone)
+        constant = under("constant", _frontier(variable))
+        goal = method.cross_goal
+        ratings = cross.ratings(technology, radials, frontier, goal) if goal else None
+        return cls(radials, slacks, reported, constant, variable, ratings)
+
+
+def scores(radials: Sequence[Radial]) -> Floats:
+    return np.array([radial.score for radial in radials])
+
+
+def _radials(technology: Technology, references: Ints) -> list[Radial]:
+    envelope = Envelope(technology, references)
+    return [_tidied(envelope.radial(unit)) for unit in range(len(technology))]
+
+
+def _tidied(radial: Radial) -> Radial:
+    score = 1.0 if abs(radial.score - 1) <= TOLERANCE else radial.score + 0.0  # not -0.0
+    return radial._replace(score=score)
+
+
+def _frontier(radials: Sequence[Radial]) -> Ints:
+    """The units that may be needed as peers. Each of the rest is beaten by a mix of these."""
+    is_needed = ~(abs(scores(radials) - 1) > _NEAR)
+    return np.flatnonzero(is_needed if is_needed.any() else ~is_needed)
+
+
+def _slacks(technology: Technology, radials: Sequence[Radial], frontier: Ints) -> list[Slacks]:
+    envelope = Envelope(technology, frontier)
+    unscored = Slacks("optimal", True, technology.means * np.nan, {})
+    found = []
+    for unit, score in enumerate(scores(radials)):
+        stage = unscored if np.isnan(score) else envelope.slacks(unit, score)
+        is_own_peer = score == 1 and not stage.slacks.any()
+        found.append(stage._replace(peers={unit: 1.0}) if is_own_peer else stage)
+    return found
+
+
+def _super_efficiencies(technology: Technology, radials: Sequence[Radial]) -> list[Radial]:
+    """Leaving a unit out changes its score only if it is on the frontier."""
+    envelope = Envelope(technology, np.arange(len(technology)))
+    return [
+        _tidied(envelope.radial(unit, leave_out=True)) if radial.score == 1 else radial
+        for unit, radial in enumerate(radials)
+    ]
+
+
+def _require_solved(
+    ids: pd.Index,
+    technology: Technology,
+    stages: Sequence[Radial | Slacks],
+    expected: Sequence[str] = ("optimal",),
+) -> None:
+    """A unit with nothing for the score to multiply has no score, and that is no fault."""
+    for unit in np.flatnonzero(technology.net[:, technology.is_radial].any(axis=1)).tolist():
+        status = stages[unit].status
+        if status == "unbounded" and len(technology.trade_offs):
+            cause = (
+                f'no weights that fit them can rate "{ids[unit]}": together with the data they '
+                "allow output from no input. Ease those that compare an input with an output."
+            )
+            raise InputError(cause, (restrictions.KEY,))
+        if status not in expected:
+            raise RunError(
+                f'The solver could not rate "{ids[unit]}". Look for values that are many orders '
+                "of magnitude from the others in their column."
+            )

@@ -1,0 +1,103 @@
+"""A small dense linear program that is changed and solved many times.
+
+PuLP builds the solver's model anew for every solve. Here HiGHS keeps it, and starts each solve
+from the last basis.
+"""
+
+from typing import Literal, NamedTuple
+
+import highspy
+import numpy as np
+from numpy.typing import ArrayLike
+
+from clearsim._sim.arrays import Floats
+
+_OPTIONS = {
+    "output_flag": False,
+    "presolve": "off",
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+    "small_matrix_value": 1e-12,
+    "large_matrix_value": 1e30,
+}
+_RELATIVE_ERROR = 1e-8
+_ROUNDING = 1e-13
+
+
+class Optimum(NamedTuple):
+    status: Literal["optimal", "infeasible", "unbounded", "failed"]
+    values: Floats
+    duals: Floats  # by how much the minimum rises with each row's bound
+    is_accurate: bool = False  # optimal beside the size of each row and column, however small
+
+
+class LinearProgram:
+    """Minimize `costs @ x`. At first the costs are 0, x is not negative and the rows are free."""
+
+    def __init__(self, matrix: Floats) -> None:
+        self._matrix = matrix.astype(float)
+        height, width = matrix.shape
+        self._costs = np.zeros(width)
+        self._bounds = np.array([np.zeros(width), np.full(width, np.inf)])
+        self._limits = np.array([np.full(height, -np.inf), np.full(height, np.inf)])
+        self._highs = highspy.Highs()
+        for option, value in _OPTIONS.items():
+            self._highs.setOptionValue(option, value)
+        self._highs.addVars(width, *self._bounds)
+        rows, columns = np.nonzero(matrix)
+        starts = np.searchsorted(rows, np.arange(height))
+        entries = self._matrix[rows, columns]
+        self._highs.addRows(height, *self._limits, len(entries), starts, columns, entries)
+
+    def set_costs(self, columns: ArrayLike, costs: ArrayLike) -> None:
+        at = np.atleast_1d(columns).astype(np.int32)
+        self._costs[at] = costs
+        self._highs.changeColsCost(len(at), at, self._costs[at])
+
+    def set_bounds(self, columns: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        at = np.atleast_1d(columns).astype(np.int32)
+        self._bounds[0, at], self._bounds[1, at] = lower, upper
+        self._highs.changeColsBounds(len(at), at, self._bounds[0, at], self._bounds[1, at])
+
+    def set_limits(self, rows: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        at = np.atleast_1d(rows).astype(np.int32)
+        self._limits[0, at], self._limits[1, at] = lower, upper
+        for row in at.tolist():
+            self._highs.changeRowBounds(row, *self._limits[:, row].tolist())
+
+    def set_entries(self, rows: ArrayLike, columns: ArrayLike, entries: ArrayLike) -> None:
+        """The arguments are broadcast against each other."""
+        for row, column, entry in np.broadcast(rows, columns, entries):
+            if self._matrix[row, column] != entry:
+                self._matrix[row, column] = entry
+                self._highs.changeCoeff(row, column, entry)
+
+    def minimize(self) -> Optimum:
+        self._highs.run()
+        ended, status = highspy.HighsModelStatus, self._highs.getModelStatus()
+        if status != ended.kOptimal:
+            self._highs.clearSolver()
+            nothing = np.empty(0)
+            if status in (ended.kInfeasible, ended.kUnbounded):
+                is_infeasible = status == ended.kInfeasible
+                return Optimum("infeasible" if is_infeasible else "unbounded", nothing, nothing)
+            return Optimum("failed", nothing, nothing)
+        solution = self._highs.getSolution()
+        values = np.clip(solution.col_value, *self._bounds)
+        signs = np.where(np.isfinite(self._limits), [[np.inf], [-np.inf]], 0)
+        duals = np.clip(solution.row_dual, signs[1], signs[0])
+        return Optimum("optimal", values, duals, self._is_accurate(values, duals))
+
+    def _is_accurate(self, values: Floats, duals: Floats) -> bool:
+        """HiGHS's tolerances are absolute, so it overlooks errors in rows of tiny numbers."""
+        sizes = abs(self._matrix)
+        activity = self._matrix @ values
+        breach = np.maximum(self._limits[0] - activity, activity - self._limits[1])
+        reduced = self._costs - duals @ self._matrix
+        gain = np.maximum(
+            reduced * (values > self._bounds[0]), -reduced * (values < self._bounds[1])
+        )
+        return bool(
+            (breach <= _RELATIVE_ERROR * (sizes @ abs(values)) + _ROUNDING).all()
+            and (gain <= _RELATIVE_ERROR * (abs(duals) @ sizes) + _ROUNDING).all()
+        )

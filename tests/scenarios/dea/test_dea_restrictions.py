@@ -1,0 +1,55 @@
+"""The grammar of weight restrictions."""
+
+import pytest
+
+import clearsim
+from clearsim._scenarios.dea.restrictions import parse_restrictions
+
+COLUMNS = ("a", "a-b", "net sales (€)")
+
+
+@pytest.mark.parametrize(
+    ("text", "rows"),
+    [
+        ("a >= 2 * a-b", [[1, -2, 0]]),
+        ("a*1e-1<=a-b/4", [[-0.1, 0.25, 0]]),
+        ("net sales (€) ≥ a + .5 * a-b", [[-1, -0.5, 1]]),
+        ("-a + a-b >= a - net sales (€)", [[-2, 1, 1]]),
+        ("a = a-b", [[1, -1, 0], [-1, 1, 0]]),
+        ("a <= a-b <= 3 * a", [[-1, 1, 0], [3, -1, 0]]),
+        ("a >= a", []),
+    ],
+)
+def test_a_restriction_becomes_rows_of_factors(text, rows):
+    assert parse_restrictions([text], COLUMNS).tolist() == rows
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a >= net sale", r'Did you mean "net sales \(€\)"'),
+        ("a > a-b", 'from "> a-b" on'),
+        ("a >= 2", 'from "2" on'),
+        ("a >= a * a-b", "cannot read"),
+        ("a >= a-b / 0", "not between"),
+        ("a >= 1e999 * a-b", "not between"),
+        ("a >=", "incomplete"),
+        ("a", "incomplete"),
+        ("", "incomplete"),
+        ("a >= abs(a-b)", 'no input or output "abs"'),
+    ],
+)
+def test_anything_else_is_refused_with_its_position(text, message):
+    with pytest.raises(clearsim.InputError, match=rf"weight_restrictions\.1: .*{message}"):
+        parse_restrictions(["a >= a-b", text], COLUMNS)
+
+
+def test_restrictions_that_contradict_each_other_are_refused():
+    with pytest.raises(clearsim.InputError, match='weight of 0 for "a", "a-b" fits'):
+        parse_restrictions(["a >= 2 * a-b", "a-b >= a"], COLUMNS)
+
+
+def test_restrictions_that_the_data_contradict_are_refused():
+    # The first unit makes 1 from 1, so an output cannot be worth two inputs.
+    with pytest.raises(clearsim.InputError, match="output from no input"):
+        clearsim.dea([1, 2], [1, 1], weight_restrictions=["y1 >= 2 * x1"])
