@@ -1,0 +1,12 @@
+# A sort tree in use beside the optimum, in seconds of sorting and of handling rejects. Synthetic.
+name: sort-tree-rejects
+scenario: sort_tree
+
+model:
+  endpoints: data/endpoints.csv
+  pockets: 12
+  present_vector: [1, 12, 24]  # the set-ups of the first, second and third pass
+  rejects:
+    rates: [0.01, 0.004, 0.006, 0.01]  # of the items fed to pass 1, 2, ...; the last holds on
+    pass_seconds: 0.072
+    handling_seconds: 15
