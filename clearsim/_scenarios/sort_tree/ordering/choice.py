@@ -14,7 +14,7 @@ from clearsim._scenarios.sort_tree.tree import Tree, grow
 from clearsim._scenarios.sort_tree.vectors import Priced
 
 MOST_SETUPS_FOR_SUBSETS = 20
-MOST_CHOICES_FOR_PROGRAM = 500  # set-ups × deadlines
+MOST_CHOICES_FOR_PROGRAM = 1_000  # set-ups × deadlines
 
 
 @dataclass(frozen=True, eq=False)
