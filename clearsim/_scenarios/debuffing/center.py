@@ -34,7 +34,8 @@ class Center:
     def surplus(self, banks: Ints, nights: Ints) -> Floats:
         """What each of these banks adds to every night by debuffing on its night: equation (8)."""
         since = np.arange(len(self.dates)) - nights[:, None]
-        return (since == 0) * self.on_date[banks, None] + (since > 0) * self.after[banks, None]
+        later = np.where(since > 0, self.after[banks, None], 0.0)
+        return np.where(since == 0, self.on_date[banks, None], later)
 
     def volumes(self, nights: Ints) -> Floats:
         """The expected statements by night and bank: the terms of equation (3)."""
@@ -67,7 +68,7 @@ class Center:
     def cheapest(self, price: Floats) -> Ints:
         """Each bank's best allowed night if the printer had no limit; of equals, the last."""
         backwards = np.where(self.allowed, price, np.inf)[:, ::-1]
-        return len(self.dates) - 1 - backwards.argmin(axis=1)
+        return np.asarray(len(self.dates) - 1 - backwards.argmin(axis=1))
 
 
 def total(price: Floats, nights: Ints) -> float:

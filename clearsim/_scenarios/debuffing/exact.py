@@ -16,7 +16,7 @@ from clearsim._scenarios.debuffing.model import Exact
 from clearsim._scenarios.debuffing.plans import SHORTFALL, Plan
 from clearsim._scenarios.debuffing.printer import Printer
 from clearsim._scenarios.debuffing.program import Attempt, Limit, Program, Risk, Rules
-from clearsim._scenarios.debuffing.repair import Mover
+from clearsim._scenarios.debuffing.repair import fit_greedily
 from clearsim._scenarios.solver.mip import Solved
 from clearsim._scenarios.summary import number_text
 from clearsim._sim.arrays import Floats, Ints
@@ -112,10 +112,13 @@ def solve(center: Center, goal: Goal, settings: Exact, seconds: float | None) ->
         solves.append((SHORTFALL, closest.solved))
         nights = closest.nights
     if nights is None:
-        nights = Mover(center, price).settle(base, center.capacity)
+        nights = fit_greedily(center, price)
     elif solved.has_solution and not {"statements", "total_cost"} >= set(goal.minimize):
         ties, nights = _break_ties(solver, center, rules, Limit(price, solved.objective), nights)
-        solves.append(("statements", ties))
+        solves = [
+            (objective, solved._replace(objective=total(price, nights))),
+            ("statements", ties),
+        ]
     plan = Plan.of(center, nights)
     failure = _failure(center, goal, plan, solved)
     return Solution(plan, failure, {"solves": _table(solves, rules.risk)})

@@ -15,7 +15,7 @@ from clearsim._scenarios.debuffing import noise
 from clearsim._scenarios.debuffing.center import Center
 from clearsim._scenarios.debuffing.exact import Solver, gap_for, price_of, rules_for
 from clearsim._scenarios.debuffing.plans import Plan
-from clearsim._scenarios.debuffing.repair import Mover
+from clearsim._scenarios.debuffing.repair import Mover, fit_greedily
 from clearsim._sim.arrays import Floats, Ints
 
 _WIDEST = 4.5  # standard deviations; a night with this margin overruns 3 times in a million
@@ -23,7 +23,7 @@ _STEPS = 400  # across the range of a margin, at the least
 _SHARES_OF_LIMIT = (1.0, 0.9, 0.8, 0.65, 0.4)
 _CHANCES = (0.3, 0.1, 0.03, 0.01, 0.001)  # for the anchors, where overruns have no limit
 _ANCHOR_GAP = 1e-3
-_ANCHOR_SECONDS = 20.0  # each
+_ANCHOR_SECONDS = 60.0  # each, so that a hard model cannot hold up the search for good
 _SHARE_OF_TIME_LIMIT = 0.25  # for all anchors
 
 
@@ -96,9 +96,9 @@ def _anchors(
 ) -> Iterator[Ints]:
     """For each price, the exact plan, and those for ever smaller chances of an overrun."""
     most = goal.at_most.get("overrun")
-    chances = _CHANCES if most is None else [most * share for share in _SHARES_OF_LIMIT]
+    chances = list(_CHANCES) if most is None else [most * share for share in _SHARES_OF_LIMIT]
     if not center.is_random or goal.metrics().isdisjoint(("overrun", "late_statements")):
-        chances = ()
+        chances = []
     gap, allowance = gap_for(center, _ANCHOR_GAP), _ANCHOR_SECONDS
     if seconds is not None:
         allowance = _SHARE_OF_TIME_LIMIT * seconds / len(prices) / (1 + len(chances))
@@ -112,7 +112,7 @@ def _anchors(
                 yield nights
                 continue
             closest = Solver(center, gap, allowance).closest(rules, base).nights
-            yield Mover(center, price).settle(base, center.capacity) if closest is None else closest
+            yield fit_greedily(center, price) if closest is None else closest
             break
 
 
@@ -125,4 +125,4 @@ def _widest_margins(center: Center, like: Ints) -> Floats:
     spread = _WIDEST * np.maximum(noise.variation(center, center.volumes(like)), 0.002)
     safe = np.minimum(center.capacity / (1 + spread), center.peak)
     widest = np.minimum(center.capacity - center.daily.sum() - least, safe * spread)
-    return np.maximum(widest, 0)
+    return np.where(widest > 0, widest, 0.0)

@@ -27,7 +27,7 @@ class Exact(Settings):
     gap: Share | None = None
     """A plan counts as optimal within this share of the bound. Default: 0 for up to 200 choices
     of a bank and a night, and 0.00002 beyond."""
-    aim: float = Field(0.8, gt=0, le=1)
+    aim: float = Field(default=0.8, gt=0, le=1)
     """The share of a limit on `overrun` to plan for. A plan right at the limit would break it in
     half of all samples of replications."""
 

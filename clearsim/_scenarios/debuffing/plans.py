@@ -47,7 +47,7 @@ def read_nights(center: Center, given: object) -> Ints:
     if isinstance(given, str) and given.casefold() == "preferred":
         return _wishes(center)
     if _is_a_date(given):
-        return np.full(len(center.banks), night_of(parse(Date, given, _KEY), center.dates, _KEY))  # type: ignore[arg-type]
+        return np.full(len(center.banks), night_of(parse(Date, given, _KEY), center.dates, _KEY))
     return _from_table(center, parse(TableFile, given, _KEY))
 
 

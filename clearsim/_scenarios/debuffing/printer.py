@@ -21,6 +21,7 @@ from clearsim._sim.schedule import EngineName
 from clearsim._sim.workload import NONE, Dues, Workload
 
 _SEASON_TICKS = 2.0**50  # salabim's clock is a float, which holds this exactly
+_NIGHT_TICKS = 5e13  # at more, the leeway that `ticks` gives to rounding would be a whole tick
 _NOISIEST = 50  # no two factors of noise multiply to more
 
 
@@ -36,16 +37,18 @@ class Printer:
     def __init__(self, center: Center) -> None:
         self._nights, self._banks = len(center.dates), len(center.banks)
         usable = np.minimum(center.capacity, _NOISIEST * self._nights * center.peak)
-        longest = self._nights * max(usable.max(), center.peak, 1.0)
+        fullest = max(usable.max(), center.peak, 1.0)
+        room = min(_SEASON_TICKS / self._nights, _NIGHT_TICKS)
         # A power of ten keeps decimal volumes exact, so a night filled to the brim just fits.
-        self._pace = 10.0 ** math.floor(math.log10(_SEASON_TICKS / longest))
+        self._pace = 10.0 ** math.floor(math.log10(room / fullest))
         self._windows = ticks(usable * self._pace)
         self._slot = int(self._windows.max()) + 1
         self._opens = np.arange(self._nights, dtype=np.int64) * self._slot
 
     def shortfall(self, volumes: Floats) -> Floats:
         """By how many statements each night's own jobs exceed its capacity."""
-        return np.maximum(self._work(volumes).sum(axis=1) - self._windows, 0) / self._pace
+        excess = self._work(volumes).sum(axis=1) - self._windows
+        return np.where(excess > 0, excess / self._pace, 0.0)
 
     def run(self, volumes: Floats, name: EngineName) -> tuple[Printed, Floats]:
         """Schedule every job of `volumes[night, bank]`. Also gives each bank's late statements."""

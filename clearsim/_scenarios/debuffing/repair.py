@@ -8,6 +8,7 @@ from clearsim._scenarios.debuffing.center import Center
 from clearsim._sim.arrays import Floats, Ints
 
 _TINY = 1e-7
+_MOST_TRIES = 12
 _ROUNDS_A_STEP = 8  # a long descent takes one move more from each ranking after this many
 
 # From the changes in price and in excess that moves make, to ranks. Infinite: not worth making.
@@ -31,10 +32,18 @@ class Mover:
         steps = [np.ptp(own, axis=1).mean() or 1.0 for own in sums]
         self._weights = np.append(np.ones(len(center.dates)), typical / np.array(steps))
 
-    def settle(self, nights: Ints, ceilings: Floats) -> Ints:
-        """The result is under the ceilings, unless no single move brings it nearer."""
-        repaired = self._descend(self._options(nights), ceilings, _cheapest_relief)
-        return self._nights[self._descend(repaired, ceilings, _greatest_saving)]
+    def settle(self, nights: Ints, ceilings: Floats, tries: int = 1) -> Ints:
+        """The result is under the ceilings, unless single moves find no way there.
+
+        Each further try gives more weight to the ceilings that the last one left broken.
+        """
+        chosen, weights, reached = self._options(nights), self._weights, []
+        for _ in range(tries):
+            chosen = self._descend(chosen, ceilings, weights, _cheapest_relief)
+            reached.append(self._nights[chosen])
+            weights = weights * np.where(self._usage(chosen) > ceilings, 2, 1)
+        nearest = self._options(min(reached, key=lambda own: self.standing(own, ceilings)))
+        return self._nights[self._descend(nearest, ceilings, self._weights, _greatest_saving)]
 
     def usage(self, nights: Ints) -> Floats:
         """Each night's load, and then the total of each sum."""
@@ -42,16 +51,16 @@ class Mover:
 
     def standing(self, nights: Ints, ceilings: Floats) -> tuple[float, float]:
         """The excess over the ceilings, and the price."""
-        excess = self._excess(self.usage(nights)[:, None], ceilings)[0]
+        excess = _excess(self.usage(nights)[:, None], ceilings, self._weights)[0]
         return float(excess), float(self._price[self._options(nights)].sum())
 
-    def _descend(self, chosen: Ints, ceilings: Floats, rank: _Rank) -> Ints:
+    def _descend(self, chosen: Ints, ceilings: Floats, weights: Floats, rank: _Rank) -> Ints:
         chosen = chosen.copy()
 
         def ranks(options: Ints | slice, usage: Floats) -> Floats:
             present = chosen[self._banks[options]]
             after = self._use[:, options] - self._use.take(present, axis=1) + usage[:, None]
-            change = self._excess(after, ceilings) - self._excess(usage[:, None], ceilings)
+            change = _excess(after, ceilings, weights) - _excess(usage[:, None], ceilings, weights)
             return rank(self._price[options] - self._price[present], change)
 
         for turn in range(len(self._price)):
@@ -73,8 +82,14 @@ class Mover:
     def _usage(self, chosen: Ints) -> Floats:
         return np.asarray(self._idle + self._use.take(chosen, axis=1).sum(axis=1))
 
-    def _excess(self, usage: Floats, ceilings: Floats) -> Floats:
-        return np.asarray(self._weights @ np.maximum(usage - ceilings[:, None] - _TINY / 100, 0))
+
+def fit_greedily(center: Center, price: Floats) -> Ints:
+    """A plan for when the solver has had no time to find one. It may not fit."""
+    return Mover(center, price).settle(center.cheapest(price), center.capacity, _MOST_TRIES)
+
+
+def _excess(usage: Floats, ceilings: Floats, weights: Floats) -> Floats:
+    return np.asarray(weights @ np.maximum(usage - ceilings[:, None] - _TINY / 100, 0))
 
 
 def _cheapest_relief(price: Floats, excess: Floats) -> Floats:

@@ -18,7 +18,7 @@ from clearsim._scenarios.base import (
     Tables,
 )
 from clearsim._scenarios.debuffing.banks import read_center
-from clearsim._scenarios.debuffing.model import Model
+from clearsim._scenarios.debuffing.model import Model as DebuffingModel
 from clearsim._scenarios.debuffing.noise import draw_factors
 from clearsim._scenarios.debuffing.plans import SHORTFALL, Plan, read_nights
 from clearsim._scenarios.debuffing.printer import Printed, Printer
@@ -42,11 +42,11 @@ _KEPT_JOBS = 40_000_000  # the deciding years stay in memory, at 8 bytes a job
 
 
 class Debuffing(Scenario):
-    Model = Model
+    Model = DebuffingModel
     _always = {SHORTFALL: 0.0}
     _main_tables = ("plan", "nights", "moves", "solves")
 
-    def __init__(self, model: Model, _request: Request | None = None) -> None:
+    def __init__(self, model: DebuffingModel, _request: Request | None = None) -> None:
         super().__init__(model, _request)
         self.center = read_center(model)
         self._printer = Printer(self.center)

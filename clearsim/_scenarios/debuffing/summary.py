@@ -90,7 +90,7 @@ def _nights(center: Center, nights: pd.DataFrame) -> Section:
 
 
 def _metrics(evaluation: Evaluation) -> Section:
-    names = [name for name in evaluation.metrics if name not in (SHORTFALL, "feasible")]
+    names = [name for name in evaluation.metrics.columns if name not in (SHORTFALL, "feasible")]
     table = pd.DataFrame({"metric": names, "value": list(map(evaluation.describe, names))})
     text = "Simulated means with 95% intervals." if len(evaluation.metrics) > 1 else ""
     return Section("Results", text, table, brief=True)

@@ -23,11 +23,9 @@ def result_tables(center: Center, plan: Plan, evaluation: Evaluation) -> Tables:
         late_statements=evaluation.tallies["late_by_bank"],
         late_statements_half_width=evaluation.half_widths["late_by_bank"],
     )
-    nights = _nights(center, plan, evaluation)
-    nights.insert(0, "date", dates)
     return {
         "plan": banks,
-        "nights": nights,
+        "nights": pd.DataFrame({"date": dates}).join(_nights(center, plan, evaluation)),
         "moves": moves[is_moved].reset_index(drop=True),
         "late_by_bank": late,
     }
