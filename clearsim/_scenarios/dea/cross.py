@@ -27,7 +27,7 @@ def ratings(
     program = forms.program(frontier)
     rated = np.full((len(technology), len(technology)), np.nan)
     for unit, radial in enumerate(radials):
-        if np.isnan(radial.score):
+        if not radial.score > 0:  # any multipliers would do for it, so they say nothing
             continue
         own = radial.score if technology.orientation == "input" else 1 / radial.score
         chosen = forms.choose(program, unit, own, goal)

@@ -13,6 +13,7 @@ from clearsim._sim.arrays import Floats
 
 _STATUSES = {"optimal": "solved", "infeasible": "infeasible", "unbounded": "undefined"}
 _SAME_SCORE = 1e-7
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +98,7 @@ def _targets(technology: Technology, analysis: Analysis) -> dict[str, Floats]:
     slacks = np.array([stage.slacks for stage in analysis.slacks])
     projected = np.array([technology.projected(*scored) for scored in enumerate(ordinary)])
     targets = projected - slacks * ~technology.is_fixed
+    targets[abs(targets) < _ROUNDING * abs(projected)] = 0
     change = technology.net - targets
     columns = {
         "actual": abs(technology.net),

@@ -75,7 +75,8 @@ class Technology:
         return np.where(means > 0, means, 1)
 
     def projected(self, unit: int, score: float) -> Floats:
-        return np.where(self.is_radial, score * self.net[unit], self.net[unit])
+        own: Floats = self.net[unit]
+        return np.where(self.is_radial, score * own, own)
 
 
 def sizes(rows: Floats) -> Floats:

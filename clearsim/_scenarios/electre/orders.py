@@ -50,26 +50,30 @@ class Orders:
 def _distillation(credibility: Floats, clear: Floats, discrimination: Threshold) -> Ints:
     """`clear` holds the credibilities that exceed their reverse by enough, and 0 for the rest."""
     places = np.zeros(len(credibility), dtype=np.int64)
-    while (left := np.flatnonzero(places == 0)).size:
-        best = _distillate(credibility, clear, discrimination)
+    left = np.arange(len(credibility))
+    matrices = np.stack([credibility, clear])
+    while len(left):
+        best = _distillate(matrices[:, : len(left), : len(left)], discrimination)
         places[left[best]] = places.max() + 1
-        rest = np.delete(np.arange(len(left)), best)
-        credibility, clear = _among(credibility, rest), _among(clear, rest)
+        for gone in best[::-1]:  # the last takes its place, which spares a copy of the matrices
+            last = len(left) - 1
+            matrices[:, gone] = matrices[:, last]
+            matrices[:, :, gone] = matrices[:, :, last]
+            left[gone], left = left[last], left[:last]
     return places
 
 
-def _distillate(credibility: Floats, clear: Floats, discrimination: Threshold) -> Ints:
+def _distillate(matrices: Floats, discrimination: Threshold) -> Ints:
     """Those with most wins less losses. Ties are tried again among themselves at a lower cut."""
+    credibility, clear = matrices
     tied = np.arange(len(credibility))
     cut = credibility.max()
     while len(tied) > 1 and cut > 0:
-        cut = (credibility * (credibility < cut - discrimination.at(cut) - ROUNDING)).max()
-        wins = clear > cut + ROUNDING
-        qualification = wins.sum(axis=1) - wins.sum(axis=0)
-        best = np.flatnonzero(qualification == qualification.max())
-        tied, credibility, clear = tied[best], _among(credibility, best), _among(clear, best)
+        least = max(cut - discrimination.at(cut) - ROUNDING, ROUNDING)
+        wins = clear >= least
+        qualification = wins.sum(axis=1, dtype=np.int32) - wins.sum(axis=0, dtype=np.int32)
+        tied = tied[qualification == qualification.max()]
+        if len(tied) > 1:
+            cut = (credibility * (credibility < least)).max()
+            credibility, clear = matrices[:, tied[:, None], tied]
     return tied
-
-
-def _among(matrix: Floats, kept: Ints) -> Floats:
-    return matrix.take(kept, axis=0).take(kept, axis=1)

@@ -50,31 +50,36 @@ class Criteria:
 
 
 def concordance(partial: Floats, weights: Floats) -> Floats:
-    """A row for each row of `weights`."""
-    shares: Floats = weights / weights.sum(axis=1, keepdims=True)
-    return (shares @ partial).clip(max=1)
+    """A row an alternative, and a column for each row of `weights`."""
+    shares = np.ascontiguousarray(weights.T / weights.sum(axis=1))
+    # A matrix product this small loses more to BLAS's threads than it gains.
+    agreed: Floats = np.einsum("ca,cs->as", partial, shares)
+    return agreed
 
 
 def credibility(agreed: Floats, discordance: Floats) -> Floats:
-    """Weaken each row of concordances by every discordance that exceeds it."""
+    """Weaken each concordance by every discordance that exceeds it."""
     vetoed = (discordance == 1).any(axis=0)
-    credible = np.where(vetoed, 0, agreed)
+    credible = agreed.copy()
+    credible[vetoed] = 0
+    lowest = agreed.min(axis=1)
     for against in discordance:
-        at = np.flatnonzero((against > 0) & ~vetoed)
-        credible[:, at] *= (1 - against[at]) / (1 - np.minimum(agreed[:, at], against[at]))
+        at = np.flatnonzero((against > lowest) & ~vetoed)
+        opposed = against[at, None]
+        credible[at] *= (1 - opposed) / (1 - np.minimum(agreed[at], opposed))
     return credible
 
 
 def scores(criteria: Criteria, weights: Floats) -> Floats:
     """The paper's score of each alternative, in a row for each row of `weights`."""
     count = len(criteria)
-    balance = np.zeros((len(weights), count))
+    balance = np.zeros((count, len(weights)))
     for alternative in range(count):
         partial, discordance = criteria.indices(alternative)
         credible = credibility(concordance(partial, weights), discordance)
-        balance[:, alternative] += credible.sum(axis=1)
+        balance[alternative] += credible.sum(axis=0)
         balance -= credible
-    return np.round(0.5 + balance / (2 * max(count - 1, 1)), 12)
+    return np.round(0.5 + balance.T / (2 * max(count - 1, 1)), 12)
 
 
 def _ramp(gap: Floats, start: Floats, end: Floats, noise: Floats) -> Floats:

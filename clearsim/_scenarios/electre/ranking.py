@@ -64,7 +64,7 @@ def _pairwise(criteria: Criteria, method: Method) -> dict[str, Floats]:
         partial, discordance = criteria.indices(alternative)
         agreed = outranking.concordance(partial, criteria.weights[None])
         credible = outranking.credibility(agreed, discordance)
-        rows = [agreed, discordance.max(axis=0), credible, discordance[list(vetoes.values())]]
+        rows = [agreed.T, discordance.max(axis=0), credible.T, discordance[list(vetoes.values())]]
         matrices[:, alternative] = np.vstack(rows).round(14)
     return dict(zip(names, matrices, strict=True))
 

@@ -12,20 +12,32 @@ from numpy.typing import ArrayLike
 
 from clearsim._sim.arrays import Floats
 
+Status = Literal["optimal", "infeasible", "unbounded", "failed"]
+
 _OPTIONS = {
     "output_flag": False,
-    "presolve": "off",
+    "ipm_iteration_limit": 1000,
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,
     "large_matrix_value": 1e30,
+}
+_METHODS = (
+    {"presolve": "off", "solver": "simplex", "simplex_strategy": 1},  # dual
+    {"simplex_strategy": 4},  # primal
+    {"presolve": "on", "solver": "ipm"},
+)
+_VERDICTS: dict[object, Status] = {
+    highspy.HighsModelStatus.kOptimal: "optimal",
+    highspy.HighsModelStatus.kInfeasible: "infeasible",
+    highspy.HighsModelStatus.kUnbounded: "unbounded",
 }
 _RELATIVE_ERROR = 1e-8
 _ROUNDING = 1e-13
 
 
 class Optimum(NamedTuple):
-    status: Literal["optimal", "infeasible", "unbounded", "failed"]
+    status: Status
     values: Floats
     duals: Floats  # by how much the minimum rises with each row's bound
     is_accurate: bool = False  # optimal beside the size of each row and column, however small
@@ -73,20 +85,26 @@ class LinearProgram:
                 self._highs.changeCoeff(row, column, entry)
 
     def minimize(self) -> Optimum:
-        self._highs.run()
-        ended, status = highspy.HighsModelStatus, self._highs.getModelStatus()
-        if status != ended.kOptimal:
+        status = self._run()
+        if status != "optimal":
             self._highs.clearSolver()
-            nothing = np.empty(0)
-            if status in (ended.kInfeasible, ended.kUnbounded):
-                is_infeasible = status == ended.kInfeasible
-                return Optimum("infeasible" if is_infeasible else "unbounded", nothing, nothing)
-            return Optimum("failed", nothing, nothing)
+            return Optimum(status, np.empty(0), np.empty(0))
         solution = self._highs.getSolution()
         values = np.clip(solution.col_value, *self._bounds)
         signs = np.where(np.isfinite(self._limits), [[np.inf], [-np.inf]], 0)
         duals = np.clip(solution.row_dual, signs[1], signs[0])
         return Optimum("optimal", values, duals, self._is_accurate(values, duals))
+
+    def _run(self) -> Status:
+        """The dual simplex can end without a verdict. The other methods then start afresh."""
+        for method in _METHODS:
+            for option, value in method.items():
+                self._highs.setOptionValue(option, value)
+            self._highs.run()
+            if status := _VERDICTS.get(self._highs.getModelStatus()):
+                return status
+            self._highs.clearSolver()
+        return "failed"
 
     def _is_accurate(self, values: Floats, duals: Floats) -> bool:
         """HiGHS's tolerances are absolute, so it overlooks errors in rows of tiny numbers."""

@@ -34,7 +34,7 @@ def test_branch_scores_match_an_independent_computation(branches):
 def test_branches_rank_nearly_as_in_the_papers_table_3(branches):
     order = "19 13 15 6 2 16 8 14 18 7 3 10 5 17 1 11 24 23 12 4 20 21 9 25 22"
     theirs = pd.Series(range(25), [f"B{number}" for number in order.split()])
-    assert branches["rank"].corr(theirs, "spearman") == pytest.approx(0.98, abs=0.005)
+    assert branches["rank"].corr(theirs) == pytest.approx(0.98, abs=0.005)
 
 
 def test_ids_stay_as_typed_and_values_may_be_negative(tmp_path):
