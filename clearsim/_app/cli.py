@@ -15,6 +15,7 @@ from clearsim._version import __version__
 
 if TYPE_CHECKING:
     from clearsim._app.experiment.document import Document
+    from clearsim._scenarios.tables.source import TableFile
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -24,6 +25,14 @@ _File = Annotated[Path, typer.Argument(metavar="FILE", help="An experiment file.
 _Set = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a dotted key; the value is YAML."),
+]
+_Columns = Annotated[
+    list[str] | None,
+    typer.Option("--columns", metavar="OURS=HEADER", help="The header that a column has."),
+]
+_TableSet = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="A table's setting, like date_order=dmy."),
 ]
 _Force = Annotated[bool, typer.Option("--force", help="Overwrite what is there.")]
 
@@ -121,6 +130,57 @@ def report(
 
 
 @app.command()
+def fit(
+    log: Annotated[Path, typer.Argument(metavar="LOG", help="A table with a row a batch.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE.yaml", help="Default: LOG-fit.yaml, here.")
+    ] = None,
+    extends: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The experiment to put the streams in.")
+    ] = None,
+    stream: Annotated[
+        str | None, typer.Option(metavar="NAME", help="For a log with no stream column.")
+    ] = None,
+    columns: _Columns = None,
+    assignments: _TableSet = None,
+    force: _Force = False,
+) -> None:
+    """Fit arrival windows and distributions to a log, and write them as streams."""
+    with _clear_errors():
+        from clearsim._app.fit import fit as fit_log
+        from clearsim._app.report import terminal
+
+        out = out or Path(f"{log.stem}-fit.yaml")
+        terminal.show(fit_log(_table(log, columns, assignments), out, extends, stream, force))
+        print(printable(f"\nExperiment: {out}\nReport: {out.with_suffix('.html')}"))
+
+
+@app.command()
+def validate(
+    folder: Annotated[Path, typer.Argument(metavar="RUN", help="A run that replays a log.")],
+    actuals: Annotated[
+        Path, typer.Argument(metavar="ACTUALS", help="A table: week, and a column a metric.")
+    ],
+    level: Annotated[float, typer.Option(help="The confidence level.")] = 0.95,
+    tolerance: Annotated[
+        float | None, typer.Option(min=0, help="The error, as a share, that would not matter.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: RUN-validation.")] = None,
+    columns: _Columns = None,
+    assignments: _TableSet = None,
+) -> None:
+    """Compare a run's weekly metrics with what really happened."""
+    with _clear_errors():
+        from clearsim._app.report import terminal
+        from clearsim._app.validate import validate as validate_run
+
+        out = out or Path(f"{folder if folder.name else folder.resolve()}-validation")
+        table = _table(actuals, columns, assignments)
+        terminal.show(validate_run(folder, table, out, level, tolerance))
+        print(printable(f"\nReport: {out / 'validation.html'}"))
+
+
+@app.command()
 def init(
     example: Annotated[str | None, typer.Argument(help="Left out: list them.")] = None,
     force: _Force = False,
@@ -149,6 +209,19 @@ def _document(file: Path, assignments: list[str] | None) -> "Document":
     for assignment in assignments or ():
         document = document.with_assignment(assignment)
     return document
+
+
+def _table(file: Path, columns: list[str] | None, assignments: list[str] | None) -> "TableFile":
+    from clearsim._app.experiment.document import Document
+    from clearsim._scenarios.settings import parse
+    from clearsim._scenarios.tables.source import TableFile
+
+    headers = dict(column.partition("=")[::2] for column in columns or ())
+    document = Document({"file": file, "columns": headers}, {})
+    for assignment in assignments or ():
+        document = document.with_assignment(assignment)
+    with document.placing_errors():
+        return parse(TableFile, document.data)
 
 
 def _show(folder: Path) -> None:

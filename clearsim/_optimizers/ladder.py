@@ -8,6 +8,7 @@ from clearsim._optimizers.bench import Bench, Block, Plan, Score, blocks, excess
 from clearsim._optimizers.problem import Effort
 
 _LENIENCE = 0.25  # a short run may overstate a plan's excess over its limits by about this much
+_FLUKE = 0.03  # and, through one rare event, its objective by this share
 
 
 class Rating(NamedTuple):
@@ -31,22 +32,29 @@ class Rating(NamedTuple):
 
 
 class Ladder:
-    """All plans meet the same replications. Races add hard ones, and tighten limits on means."""
+    """All plans meet the same replications. Failures add hard ones, and tighten limits on means."""
 
-    def __init__(self, bench: Bench, effort: Effort) -> None:
+    def __init__(self, bench: Bench, effort: Effort, rough: bool = False) -> None:
+        """A `rough` one lets the short runs decide."""
         self._bench = bench
         self._screen = blocks("screen", effort.screen, 1, effort.short_screen)
         self._decide = blocks("decide", effort.decide, 2)
-        self._witnesses: list[Block] = []
+        self._looks = blocks("look", 2 * effort.screen * effort.short_screen, 2, short=True)
+        if rough:
+            self._screen, self._decide = [], self._screen
+        self._witnesses: list[Block] = []  # from races; every promoted plan meets them
+        self._traps: list[Block] = []  # small parts in which a plan failed; every plan meets them
         self._caution: dict[str, float] = dict.fromkeys(bench.goal.at_most, 0.0)
         self._surprises: list[float] = []
         self._screened: dict[str, Rating] = {}
+        self._looked: dict[str, list[float]] = {}  # the objective in further short runs
         self.ratings: dict[str, Rating] = {}
         self.leader: Plan | None = None
 
     def learn(self, witnesses: Sequence[Block], caution: dict[str, float]) -> None:
         """Raise the bar. Every rating is then void."""
         self._witnesses += [block for block in witnesses if block not in self._witnesses]
+        self._set_traps(witnesses)
         self._caution = {n: max(old, caution.get(n, 0.0)) for n, old in self._caution.items()}
         self._screened, self.ratings, self.leader = {}, {}, None
 
@@ -58,52 +66,115 @@ class Ladder:
         if not self._screen:
             self._promote(new)
             return
-        cheap = [block for block in self._witnesses if block.first.part is not None]
-        for plan, scores in zip(new, self._bench.score(new, self._screen + cheap), strict=True):
+        while new:
+            self._run_screen(new)
+            new.sort(key=lambda plan: self._screened[plan.key].order)
+            traps = len(self._traps)
+            while new and len(self._traps) == traps:
+                plan = new.pop(0)
+                if self._is_promising(plan):
+                    self._promote([plan])
+                else:
+                    self.ratings[plan.key] = self._projected(plan)
+
+    def _run_screen(self, plans: list[Plan]) -> None:
+        results = self._bench.score(plans, self._screen + self._traps)
+        for plan, scores in zip(plans, results, strict=True):
             self._screened[plan.key] = self._rating(scores, len(self._screen), decided=False)
-        for plan in sorted(new, key=lambda plan: self._screened[plan.key].order):
-            if self._is_promising(self._screened[plan.key]):
-                self._promote([plan])
-            else:
-                self.ratings[plan.key] = self._projected(self._screened[plan.key])
+        if self.leader is None or self._bench.goal.objectives:
+            return
+        rival = self._screened[self.leader.key]
+        close = [plan for plan in plans if self._is_lawful(plan)]
+        for count in range(1, len(self._looks) + 1):
+            bar = _FLUKE * abs(rival.objective) if count == 1 else self._margin()
+            close = [plan for plan in close if min(self._differences(plan)) <= bar]
+            self._look(close, count)
+
+    def _look(self, plans: list[Plan], count: int) -> None:
+        results = self._bench.score(plans, self._looks[:count])
+        for plan, scores in zip(plans, results, strict=True):
+            self._looked[plan.key] = [self._rating([s], 1, False).objective for s in scores]
+
+    def _differences(self, plan: Plan) -> list[float]:
+        """From the leader's objective, in each short run that the plan has had."""
+        assert self.leader is not None
+        own, rival = (
+            [self._screened[key].objective, *self._looked.get(key, ())]
+            for key in (plan.key, self.leader.key)
+        )
+        return [mine - theirs for mine, theirs in zip(own, rival, strict=False)]
 
     def _promote(self, plans: Sequence[Plan]) -> None:
         results = self._bench.score(plans, self._decide + self._witnesses)
         for plan, scores in zip(plans, results, strict=True):
             rating = self.ratings[plan.key] = self._rating(scores, len(self._decide), decided=True)
-            if self.leader and self._screen:
-                foreseen = self._projected(self._screened[plan.key])
-                self._surprises.append(abs(rating.objective - foreseen.objective))
+            if self._screen:
+                self._learn_from(plan, scores)
             if self.leader is None or rating.order < self.ratings[self.leader.key].order:
                 self.leader = plan
+                self._look([plan] if self._screen else [], len(self._looks))
 
-    def _is_promising(self, screened: Rating) -> bool:
+    def _learn_from(self, plan: Plan, scores: list[Score]) -> None:
+        """How far the short runs were off, and where they missed a failure."""
+        if self.leader:
+            foreseen = self._projected(plan).objective
+            self._surprises.append(abs(self.ratings[plan.key].objective - foreseen))
+        for block, score in zip(self._decide, scores, strict=False):
+            broken = violation(self._bench.breaches(score.worst).values())
+            if broken and self._screen[0].first.short and not self._screened[plan.key].violation:
+                sample = block.first._replace(number=score.worst_at)
+                self._set_traps([self._bench.witness(plan, sample)])
+
+    def _set_traps(self, witnesses: Sequence[Block]) -> None:
+        parts = [block for block in witnesses if block.first.part is not None]
+        self._traps = list(dict.fromkeys([*self._traps, *parts]))
+
+    def _is_lawful(self, plan: Plan) -> bool:
+        assert self.leader is not None
+        own, rival = self._screened[plan.key], self._screened[self.leader.key]
+        return own.violation <= rival.violation + _LENIENCE
+
+    def _is_promising(self, plan: Plan) -> bool:
         if self.leader is None:
             return True
-        rival = self._screened[self.leader.key]
+        screened, rival = self._screened[plan.key], self._screened[self.leader.key]
         if self.ratings[self.leader.key].violation:
             return screened.violation == 0 or screened.order[:2] < rival.order[:2]
-        if screened.violation > rival.violation + _LENIENCE:
+        if not self._is_lawful(plan):
             return False
         if screened.objectives:
             decided = (key for key, rating in self.ratings.items() if rating.decided)
             feasible = (key for key in decided if not self.ratings[key].violation)
             return not any(self._screened[key].covers(screened) for key in feasible)
-        return screened.objective <= rival.objective + self._margin(rival)
+        differences = self._differences(plan)
+        if not any(differences) and screened.order >= rival.order and self._looks:
+            return False  # a twin of the leader, as far as any short run shows
+        changed = sum(plan.params[name] != value for name, value in self.leader.params.items())
+        margin = max(self._margin(), self._unseen() if changed == 1 else 0.0)
+        return min(statistics.median(differences), statistics.fmean(differences)) <= margin
 
-    def _margin(self, rival: Rating) -> float:
-        """About one standard deviation of how far the long runs have differed from the short."""
+    def _unseen(self) -> float:
+        """What rare events, which the short runs mostly lack, add to the leader's objective."""
+        assert self.leader is not None
+        key = self.leader.key
+        short = statistics.median([self._screened[key].objective, *self._looked[key]])
+        return min(self.ratings[key].objective - short, _FLUKE * abs(short)) * bool(self._looks)
+
+    def _margin(self) -> float:
+        """How far the long runs have typically differed from the short."""
+        assert self.leader is not None
         if len(self._surprises) < 5:
-            return 0.005 * abs(rival.objective)
+            return 0.003 * abs(self._screened[self.leader.key].objective)
         return 1.5 * statistics.median(self._surprises[-15:])
 
-    def _projected(self, screened: Rating) -> Rating:
+    def _projected(self, plan: Plan) -> Rating:
         """What the long runs would show, if they differed from the short as the leader's did."""
         assert self.leader is not None
+        screened = self._screened[plan.key]
         short, long = self._screened[self.leader.key], self.ratings[self.leader.key]
         triples = zip(screened.objectives, long.objectives, short.objectives, strict=True)
         return Rating(
-            screened.objective + long.objective - short.objective,
+            long.objective + statistics.median(self._differences(plan)),
             tuple(own + after - before for own, after, before in triples),
             {
                 name: value + max(long.constraints[name] - short.constraints[name], 0.0)

@@ -24,19 +24,19 @@ def single_moves(lattice: Lattice, center: Points, strides: Points) -> Points:
     return np.array(moves, dtype=np.int64).reshape(-1, len(center))
 
 
-def compound_moves(
-    lattice: Lattice,
-    singles: Points,
-    hints: Sequence[Mapping[str, int]],
-    generator: np.random.Generator,
-) -> Points:
-    """Two single moves at once, and the moves that the problem suggests."""
+def hinted_moves(lattice: Lattice, hints: Sequence[Mapping[str, int]], strides: Points) -> Points:
+    """The moves that the problem suggests, each as long as the shortest of its strides."""
+    rows = [[hint.get(name, 0) for name in lattice.ranges] for hint in hints]
+    moves = np.array(rows, dtype=np.int64).reshape(-1, len(strides))
+    return np.asarray(moves * np.where(moves != 0, strides, strides.max()).min(axis=1)[:, None])
+
+
+def paired_moves(singles: Points, generator: np.random.Generator) -> Points:
+    """Two single moves at once."""
     first, second = np.triu_indices(len(singles), 1)
     apart = np.flatnonzero((singles[first] != 0).argmax(1) != (singles[second] != 0).argmax(1))
     chosen = generator.permutation(apart)[:_MOST_PAIRS]
-    hinted = [[hint.get(name, 0) for name in lattice.ranges] for hint in hints]
-    suggested = np.array(hinted, dtype=np.int64).reshape(-1, singles.shape[1])
-    return np.vstack([suggested, singles[first[chosen]] + singles[second[chosen]]])
+    return np.asarray(singles[first[chosen]] + singles[second[chosen]])
 
 
 def forecast(

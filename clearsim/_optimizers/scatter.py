@@ -14,7 +14,7 @@ from optuna.trial import FrozenTrial
 
 from clearsim._optimizers.archive import Archive
 from clearsim._optimizers.lattice import Lattice, Points
-from clearsim._optimizers.neighborhood import compound_moves, forecast, single_moves
+from clearsim._optimizers.neighborhood import forecast, hinted_moves, paired_moves, single_moves
 from clearsim._optimizers.problem import Params
 
 _REFERENCE_SET = 5  # the best points; as many again are chosen for being far from them
@@ -49,7 +49,7 @@ class ScatterSampler(BaseSampler):
         self._space = IntersectionSearchSpace()
         self._lock = threading.Lock()
         self._archive: Archive | None = None
-        self._moves: tuple[bytes, Points, Points] | None = None
+        self._moves: tuple[bytes, Points, Points, Points] | None = None
         self._best = b""
         self._turn = self._stalled = self._at_level = 0
         self._level = _COARSEST
@@ -139,16 +139,18 @@ class ScatterSampler(BaseSampler):
         self, archive: Archive, objective: NDArray[np.float64], center: int, strides: Points
     ) -> Points | None:
         origin = archive.points[center]
-        singles, compounds = self._allowed_moves(archive.lattice, origin, strides)
-        moves = np.vstack([singles, compounds])
+        singles, hinted, pairs = self._allowed_moves(archive.lattice, origin, strides)
+        moves = np.vstack([singles, hinted, pairs])
         costs = _expected_costs(archive, objective, center, moves, strides)
         paying = singles[costs[: len(singles)] < 0]
         if self._turn % 4 == 1 and len(paying) > 2:
             some = paying[self._generator.random(len(paying)) < 0.7].sum(axis=0)
             if not archive.is_tabu(leap := self._repaired(archive.lattice, origin + some)):
                 return leap
-        if self._turn % 2 == 0:  # single moves teach the forecast most
-            costs[: len(singles)] -= 1e9
+        # The forecast learns most from single moves, and cannot see why a hinted one might pay.
+        favored = (len(singles), 0, len(singles), len(singles) + len(hinted))[self._turn % 4]
+        costs[: len(singles) + len(hinted) if favored else 0] -= 1e6
+        costs[:favored] -= 1e6
         for move in moves[np.argsort(costs, kind="stable")]:
             if not archive.is_tabu(origin + move):
                 return np.asarray(origin + move)
@@ -156,7 +158,7 @@ class ScatterSampler(BaseSampler):
 
     def _allowed_moves(
         self, lattice: Lattice, origin: Points, strides: Points
-    ) -> tuple[Points, Points]:
+    ) -> tuple[Points, Points, Points]:
         def allowed(moves: Points) -> Points:
             moves = moves[(lattice.clip(origin + moves) == origin + moves).all(axis=1)]
             if self._repair is None:
@@ -167,8 +169,9 @@ class ScatterSampler(BaseSampler):
         key = origin.tobytes() + strides.tobytes()
         if self._moves is None or self._moves[0] != key:
             singles = single_moves(lattice, origin, strides)
-            compounds = compound_moves(lattice, singles, self._hints, self._generator)
-            self._moves = (key, allowed(singles), allowed(compounds))
+            hinted = hinted_moves(lattice, self._hints, strides)
+            pairs = paired_moves(singles, self._generator)
+            self._moves = (key, allowed(singles), allowed(hinted), allowed(pairs))
         return self._moves[1:]
 
     def _combination(

@@ -4,6 +4,7 @@ It is deterministic. Run again with the memory of an interrupted run, it retrace
 simulating, and goes on from where that one stopped.
 """
 
+import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -68,12 +69,15 @@ class Search:
         self._stopped_by = ""
 
     def run(self, sampler: SamplerChoice, seed: int, at_once: int) -> Found:
-        starts = [self._plan(params) for params in self._space.starts]
-        carried = starts[: self._stopping.max_trials]
+        carried = starts = [self._plan(p) for p in self._space.starts][: self._stopping.max_trials]
         patience = self._stopping.patience
+        if self._effort.screen and self._effort.short_screen:
+            carried = self._approach(carried, sampler, seed)[:_CARRIED_OVER]
         for number in range(_ROUNDS):
             with quiet():
                 self._explore(carried, patience, sampler, (seed + number) % 2**32)
+                if self._leading().violation and self._has_unrated(starts):
+                    self._explore([*self._best_first(), *starts], patience, sampler, seed % 2**32)
             assert self._ladder.leader is not None
             last_chance = number == _ROUNDS - 1 or self._is_past(1.0)
             finalists = self._finalists(spread=last_chance)
@@ -84,10 +88,28 @@ class Search:
             if winner := race.run(course, at_once, self._reporter(race)):
                 return self._found(winner, True, race.replications)
             closest = self._ladder.leader
-            carried = [*self._best_first()[:_CARRIED_OVER], *starts[: self._stopping.max_trials]]
+            carried = self._best_first()[:_CARRIED_OVER]
             self._learn_from(race)
-            patience = min(patience, 4 * len(self._space.ranges) + 8)
+            patience = self._short_patience()
         return self._found(closest, False, 0)
+
+    def _approach(self, starts: list[Plan], sampler: SamplerChoice, seed: int) -> list[Plan]:
+        """Far from the best, short runs alone show the way. Return the plans to go on from."""
+        ladder, self._ladder = self._ladder, Ladder(self._bench, self._effort, rough=True)
+        with quiet():
+            self._explore(starts, self._short_patience(), sampler, seed % 2**32)
+        best, self._ladder = self._best_first(), ladder
+        self._trials = {
+            key: trial._replace(rating=trial.rating._replace(decided=False))
+            for key, trial in self._trials.items()
+        }
+        return best
+
+    def _has_unrated(self, plans: list[Plan]) -> bool:
+        return any(plan.key not in self._ladder.ratings for plan in plans)
+
+    def _short_patience(self) -> int:
+        return min(self._stopping.patience, 4 * len(self._space.ranges) + 8)
 
     def _explore(self, first: list[Plan], patience: int, sampler: SamplerChoice, seed: int) -> None:
         self._rate(first)
@@ -128,11 +150,11 @@ class Search:
 
     def _rate(self, plans: Sequence[Plan]) -> None:
         before = dict(self._ladder.ratings) if self._bench.goal.objectives else {}
-        leader = self._ladder.leader
+        bar = self._leading().order[:2] if self._ladder.leader else (math.inf,)
         self._ladder.rate(plans)
         for plan in plans:
             rating = self._ladder.ratings[plan.key]
-            leads = plan == self._ladder.leader and plan != leader
+            leads = plan == self._ladder.leader and rating.order[:2] < bar
             widens = bool(before) and rating.decided and not rating.violation
             widens = widens and not any(old.covers(rating) for old in before.values())
             self._stalled = 0 if leads or widens else self._stalled + 1

@@ -42,11 +42,19 @@ def load(text: str, name: str, folder: Path) -> tuple[Any, Places]:
 
 def dump(data: object) -> str:
     yaml = YAML(typ="safe", pure=True)
+    yaml.Representer = type("Own", (yaml.Representer,), {})  # other users' stay as they are
     yaml.width, yaml.default_flow_style = 100, None
     yaml.representer.sort_base_mapping_type_on_output = False
+    yaml.representer.add_representer(str, _as_text)
     stream = io.StringIO()
     yaml.dump(data, stream)
     return stream.getvalue()
+
+
+def _as_text(representer: Any, text: str) -> Any:
+    """Times get quotes, since a reader of YAML 1.1 would take 16:30 for a number."""
+    style = '"' if re.fullmatch(r"[\d:]+:\d+", text) else None
+    return representer.represent_scalar("tag:yaml.org,2002:str", text, style)
 
 
 class _Builder:

@@ -5,6 +5,7 @@ from typing import Any, Literal, Self
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
+from clearsim._scenarios.clearing.passes import Passes
 from clearsim._scenarios.clearing.rules import DisciplineName, MoveName
 from clearsim._scenarios.errors import InputError
 from clearsim._scenarios.settings import (
@@ -142,8 +143,9 @@ class Step(Settings):
 
     station: str | None = None
     """A step with no station takes no time."""
-    passes: Positive = 1
-    """The mean number of times that an item goes through the station."""
+    passes: Passes = 1
+    """The mean number of times that an item goes through the station. To take it from the optimum
+    of a sort-tree experiment: `{extends: sort-tree.yaml}`, with any keys to override."""
     deadline: str | None = None
     """The deadline that is measured here."""
     then: OneOrMore[str] = ()

@@ -1,7 +1,7 @@
 """The search space of a clearing model, derived from its workload."""
 
 from collections.abc import Callable, Sequence
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, permutations
 
 import numpy as np
 from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
@@ -16,6 +16,7 @@ from clearsim._sim.clock import MINUTE, WEEK
 from clearsim._sim.roster import MAX_WORKERS
 
 _SLOT = 15 * MINUTE
+_MAIN_FLOW = 0.25  # a share of a step's items
 _FACTORS = (1, 1.15, 1.3, 1.45, 1.6, 1.8, 2.1, 2.5, 3, 4, 6, 10, 20, 50, 150, 500)
 
 
@@ -70,7 +71,7 @@ def search_space(
     return Space(
         ranges,
         [dict(zip(names, plan.ravel().tolist(), strict=True)) | first_choices for plan in starts],
-        _trades(house),
+        [*_transfers(house), *_trades(house)],
         None if headcount is None else repair,
     )
 
@@ -135,6 +136,27 @@ def _ceilings(house: House, plan: Ints, duty: Floats) -> Ints:
     top = np.maximum(2 * at_once.max(axis=2) + 2, (rivals @ plan).sum(axis=1, keepdims=True) + 1)
     fair_share = np.maximum(MAX_WORKERS * (plan + 1) // (plan + 1).sum(), plan)
     return np.minimum.reduce([np.ceil(top).astype(np.int64), house.caps, fair_share])
+
+
+def _transfers(house: House) -> list[dict[str, int]]:
+    """From one shift to another: a worker of one pool, or one of each of two that hand on work."""
+    names = np.array(cell_names(house), dtype=object).reshape(house.caps.shape)
+    steps, flow = house.network.steps, house.network.flow()
+    is_free = np.array([step.station is None for step in steps])
+    handed = np.linalg.solve(np.eye(len(steps)) - flow * is_free, flow) > _MAIN_FLOW
+    links = {(steps[a].station, steps[b].station) for a, b in np.argwhere(handed).tolist()}
+    homes = [pool.stations for pool in house.floor.pools]
+    teams = [
+        {first, second}
+        for first, second in combinations_with_replacement(range(len(homes)), 2)
+        if first == second
+        or not links.isdisjoint((homes[first] + homes[second], homes[second] + homes[first]))
+    ]
+    return [
+        {names[pool, shift]: step for pool in team for shift, step in ((old, -1), (new, 1))}
+        for team in teams
+        for old, new in permutations(range(names.shape[1]), 2)
+    ]
 
 
 def _trades(house: House) -> list[dict[str, int]]:

@@ -13,7 +13,7 @@ from clearsim._scenarios.summary import Section, Summary, counted
 from clearsim._sim.clock import WEEKS_PER_YEAR
 
 _COSTS = {"wages": "Wages", "float_cost": "Float", "fraud_cost": "Fraud", "total_cost": "Total"}
-_WEEK_AXIS = {
+WEEK_AXIS = {
     "tickvals": list(range(0, 168, 24)),
     "ticktext": [day[:3].title() for day in DAY_NAMES],
 }
@@ -136,7 +136,7 @@ def _bounds(tables: Tables) -> Iterator[Section]:
 def _week(hourly: pd.DataFrame, title: str, measure: str, stacked: bool = False) -> Section:
     name, _, value = hourly.columns
     series = {str(key): rows[value].round(3) for key, rows in hourly.groupby(name, sort=False)}
-    figure = figures.lines(list(range(168)), series, "", measure, xaxis=_WEEK_AXIS, showlegend=True)
+    figure = figures.lines(list(range(168)), series, "", measure, xaxis=WEEK_AXIS, showlegend=True)
     for trace in figure["data"] if stacked else ():
         trace |= {"stackgroup": "all", "line": {"shape": "hv", "width": 0.5}}
     return Section(title, figure=figure)

@@ -1,0 +1,30 @@
+"""`clearsim validate`: a run's weeks beside the actual ones."""
+
+from pathlib import Path
+
+from clearsim._app.report.page import write_page
+from clearsim._app.report.stored import Stored, stored
+from clearsim._app.results import files
+from clearsim._app.results.result import load
+from clearsim._scenarios.clearing import validation
+from clearsim._scenarios.errors import InputError
+from clearsim._scenarios.tables.source import TableFile
+
+
+def validate(
+    run: Path, actuals: TableFile, out: Path, level: float, tolerance: float | None
+) -> Stored:
+    """Write `validation.parquet` and `validation.html` into the folder `out`."""
+    if not 0 < level < 1:
+        raise InputError(f"expected a share like 0.9, not {level:g}.", place="--level")
+    tables = load(run).tables
+    if "weekly" not in tables:
+        raise InputError("this is not a single clearing run: it has no weeks.", place=str(run))
+    pairs = validation.paired_weeks(tables["weekly"], actuals)
+    verdicts = validation.judge(pairs, level, tolerance)
+    found = validation.summarize(pairs, verdicts, "monday" in tables["weekly"])
+    summary = stored(found, f"{run.name} beside {Path(actuals.file.name).name}")
+    out.mkdir(parents=True, exist_ok=True)
+    files.write_table(out / "validation.parquet", verdicts)
+    write_page(out / "validation.html", summary)
+    return summary
