@@ -36,7 +36,7 @@ def priced_order(jobs: Jobs) -> Order:
         if overrun.any():
             change = step * (missed - relaxed) / (overrun @ overrun) * overrun
             prices = np.maximum(prices + change, 0)
-    return Order(best, missed, min(bound, missed))
+    return Order(best, missed, float(min(bound, missed)))
 
 
 def _cheapest_picks(jobs: Jobs, costs: Floats) -> tuple[Ints, float]:
