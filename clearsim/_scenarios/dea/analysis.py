@@ -11,10 +11,11 @@ from clearsim._scenarios.dea import cross, restrictions
 from clearsim._scenarios.dea.envelope import Envelope, Radial, Slacks
 from clearsim._scenarios.dea.model import Method, Returns
 from clearsim._scenarios.dea.technology import Technology
-from clearsim._scenarios.errors import InputError, RunError
-from clearsim._sim.arrays import Floats, Ints
+from clearsim._scenarios.errors import InputError, RunError, listed
+from clearsim._sim.arrays import Flags, Floats, Ints
 
 TOLERANCE = 1e-8  # a score this close to 1 is 1
+_BATCH = 50
 _NEAR = 1e-5  # a unit this close to the frontier is kept as a possible peer
 
 
@@ -34,6 +35,7 @@ class Analysis:
         everyone = np.arange(len(technology))
         radials = _radials(technology, everyone)
         _require_solved(ids, technology, radials)
+        _refuse_negative(ids, radials)
         frontier = _frontier(radials)
         slacks = _slacks(technology, radials, frontier)
         _require_solved(ids, technology, slacks)
@@ -58,8 +60,15 @@ def scores(radials: Sequence[Radial]) -> Floats:
 
 
 def _radials(technology: Technology, references: Ints) -> list[Radial]:
-    envelope = Envelope(technology, references)
-    return [_tidied(envelope.radial(unit)) for unit in range(len(technology))]
+    """Units that prove to be off the frontier leave the model between batches, which speeds it."""
+    found: list[Radial] = []
+    for start in range(0, len(technology), _BATCH):
+        beaten = np.flatnonzero(_is_beaten(found))
+        kept = np.setdiff1d(references, beaten)
+        envelope = Envelope(technology, kept if len(kept) else references)
+        batch = range(len(technology))[start : start + _BATCH]
+        found += [_tidied(envelope.radial(unit)) for unit in batch]
+    return found
 
 
 def _tidied(radial: Radial) -> Radial:
@@ -68,9 +77,14 @@ def _tidied(radial: Radial) -> Radial:
 
 
 def _frontier(radials: Sequence[Radial]) -> Ints:
-    """The units that may be needed as peers. Each of the rest is beaten by a mix of these."""
-    is_needed = ~(abs(scores(radials) - 1) > _NEAR)
-    return np.flatnonzero(is_needed if is_needed.any() else ~is_needed)
+    """The units that may be needed as peers."""
+    is_beaten = _is_beaten(radials)
+    return np.flatnonzero(is_beaten if is_beaten.all() else ~is_beaten)
+
+
+def _is_beaten(radials: Sequence[Radial]) -> Flags:
+    """A mix of other units does better, so no score changes if the unit is not a reference."""
+    return abs(scores(radials) - 1) > _NEAR
 
 
 def _slacks(technology: Technology, radials: Sequence[Radial], frontier: Ints) -> list[Slacks]:
@@ -91,6 +105,15 @@ def _super_efficiencies(technology: Technology, radials: Sequence[Radial]) -> li
         _tidied(envelope.radial(unit, leave_out=True)) if radial.score == 1 else radial
         for unit, radial in enumerate(radials)
     ]
+
+
+def _refuse_negative(ids: pd.Index, radials: Sequence[Radial]) -> None:
+    if len(negative := ids[scores(radials) < -TOLERANCE]):
+        cause = (
+            f"they put the score of {listed(negative, 3)} below 0. Ease those that compare a "
+            "discretionary input with an output or with a non-discretionary input."
+        )
+        raise InputError(cause, (restrictions.KEY,))
 
 
 def _require_solved(

@@ -31,7 +31,7 @@ def summarize(tables: Tables, method: Method) -> Summary:
         ),
         Section(
             "Targets",
-            f"The change that takes each unit to its target, in percent.{limit}",
+            f"The change to each target, in percent; blank where the value is 0.{limit}",
             figure=plots.changes(drawn, tables["targets"]),
         ),
         *_against_ranking(table),
@@ -51,7 +51,7 @@ def _meaning(method: Method) -> str:
     return (
         f"The score is the factor by which a unit's {factor} multiplied, under "
         f"{method.returns.replace('_', '-')} returns to scale."
-        + f" One {beyond} 1 is an efficient unit's lead over the others."
+        + f" A score {beyond} 1 shows an efficient unit's lead."
         * method.super_efficiency
     )
 

@@ -31,9 +31,13 @@ def _headline(ordered: pd.DataFrame) -> str:
     first = ordered[ordered["rank"] == 1]
     if len(first) == len(ordered):
         return "There is only one alternative." if len(first) == 1 else "All alternatives tie."
+    leaders = ordered.loc[ordered["final_rank"] == 1, "id"]
+    differs = set(leaders) != set(first["id"])
     return (
         f"{listed(first['id'], 3)} rank{'s' * (len(first) == 1)} first of "
         f"{counted(len(ordered), 'alternative')}, with a score of {first['score'].max():.3f}."
+        + f" The distillations put {listed(leaders, 3)} first."
+        * differs
     )
 
 

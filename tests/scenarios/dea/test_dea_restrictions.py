@@ -53,3 +53,11 @@ def test_restrictions_that_the_data_contradict_are_refused():
     # The first unit makes 1 from 1, so an output cannot be worth two inputs.
     with pytest.raises(clearsim.InputError, match="output from no input"):
         clearsim.dea([1, 2], [1, 1], weight_restrictions=["y1 >= 2 * x1"])
+
+
+def test_restrictions_that_make_a_score_negative_are_refused():
+    # The second unit could trade its 8 spare x2 for more x1 than its peer needs.
+    with pytest.raises(clearsim.InputError, match='score of "1" below 0'):
+        clearsim.dea(
+            [[1, 1], [1, 9]], [1, 1], non_discretionary=["x2"], weight_restrictions=["x2 >= x1"]
+        )
