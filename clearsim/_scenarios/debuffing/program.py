@@ -56,7 +56,7 @@ class Program:
         is_other = np.arange(len(center.dates)) != base[:, None]
         self._banks, self._nights = np.nonzero(center.allowed & is_other)
         self._moves = [self._variable(1, "Integer") for _ in self._banks]
-        self._breaches: list[tuple[Any, float]] = []
+        self._breaches: list[Any] = []
         self._one_night_each()
         loads = self._loads(rules.capacity, soft == "nights")
         for price, most in rules.limits.values():
@@ -73,7 +73,7 @@ class Program:
         return Attempt(mip.Solved(solved.status, value, solved.bound + constant), nights)
 
     def closest(self, gap: float, seconds: float | None) -> Attempt:
-        return self._solve(pulp.LpAffineExpression(self._breaches), gap, 0.0, seconds)
+        return self._solve(pulp.lpSum(self._breaches), gap, 0.0, seconds)
 
     def _solve(self, objective: Any, gap: float, slack: float, seconds: float | None) -> Attempt:
         # PuLP needs a variable in the objective, even where no move changes the price.
@@ -126,7 +126,7 @@ class Program:
 
     def _at_most(self, amount: Any, most: float, scale: float, is_soft: bool) -> None:
         breach = self._variable(None if is_soft else 0)
-        self._breaches.append((breach, 1 / scale))
+        self._breaches.append((1 / scale) * breach)
         self._problem += amount - breach <= most
 
     def _change(self, price: Floats) -> Floats:
@@ -134,7 +134,7 @@ class Program:
 
     def _sum(self, weights: Floats) -> Any:
         terms = zip(self._moves, weights.tolist(), strict=True)
-        return pulp.LpAffineExpression([(move, weight) for move, weight in terms if weight])
+        return pulp.lpSum(weight * move for move, weight in terms if weight)
 
     def _variable(self, most: float | None = None, kind: str = "Continuous") -> Any:
         self._count += 1
