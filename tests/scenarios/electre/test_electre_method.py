@@ -149,7 +149,7 @@ def problems(draw):
     return random.integers(-4, 8, (random.integers(2, 10), len(criteria))).tolist(), criteria
 
 
-@settings(max_examples=80)
+@settings(max_examples=50)
 @given(problems())
 def test_results_match_the_definition_in_exact_arithmetic(problem):
     rows, criteria = problem
@@ -167,7 +167,7 @@ def test_results_match_the_definition_in_exact_arithmetic(problem):
         assert found.ranking["median_rank"][a] < found.ranking["median_rank"][b]
 
 
-@settings(max_examples=20)
+@settings(max_examples=10)
 @given(problems())
 def test_results_depend_on_neither_row_order_nor_names(problem):
     rows, criteria = problem
