@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from ruamel.yaml import YAML
-from timing import seconds, show
+from timing import EXPERIMENTS, seconds, show
 
 import clearsim
 
-EXPERIMENTS = Path(__file__).parents[1] / "experiments"
 NO_NOISE = {"model.noise": None, "replications": 1}
 VARIANTS = {
     "fewest statements, any date": {"optimize.minimize": "statements", "model.max_move": None},

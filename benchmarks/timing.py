@@ -1,7 +1,15 @@
 """What the benchmarks share."""
 
+import subprocess
+import sys
 import time
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+EXPERIMENTS = Path(__file__).parents[1] / "experiments"
 
 
 def seconds(work: Callable[[], object], repeats: int = 3) -> float:
@@ -12,6 +20,20 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
         work()
         times.append(time.perf_counter() - began)
     return min(times)
+
+
+def command(*arguments: object) -> tuple[float, float]:
+    """Run clearsim, and return its seconds and the peak gigabytes of its main process."""
+    began, peak = time.perf_counter(), 0
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    process = psutil.Popen([sys.executable, "-m", "clearsim", *map(str, arguments)], **quiet)
+    while process.poll() is None:
+        with suppress(psutil.NoSuchProcess):
+            peak = max(peak, process.memory_info().rss)
+        time.sleep(0.05)
+    if process.returncode:
+        raise RuntimeError(f"clearsim {arguments} ended with status {process.returncode}")
+    return time.perf_counter() - began, peak / 1e9
 
 
 def show(label: str, figure: str) -> None:

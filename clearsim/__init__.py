@@ -3,6 +3,7 @@
 The names in `__all__`, and `clearsim.testing`, are the public API. Everything else may move.
 """
 
+import random
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -64,7 +65,10 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         for home, names in _HOMES.items():
             if name in names:
-                return getattr(import_module(f"clearsim.{home}"), name)
+                state = random.getstate()  # rich draws a number as it is imported
+                module = import_module(f"clearsim.{home}")
+                random.setstate(state)
+                return getattr(module, name)
         raise AttributeError(f"module 'clearsim' has no attribute {name!r}")
 
 

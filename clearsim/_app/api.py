@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from threadpoolctl import threadpool_limits
 
-from clearsim._app.experiment.document import Document, document_from, plain, read_document
+from clearsim._app.experiment.document import Document, open_document
 from clearsim._app.experiment.prepare import prepare
 from clearsim._app.experiment.resolved import Resolved, safe_name
 from clearsim._app.progress import Progress, showing_progress
@@ -48,10 +48,7 @@ def run(
         InputError: The experiment or one of its files is at fault. A search that finds no feasible
             plan raises nothing: see `Result.status`.
     """
-    is_inline = isinstance(experiment, Mapping)
-    document = document_from(experiment) if is_inline else read_document(Path(experiment))  # type: ignore[arg-type]
-    for key, value in (overrides or {}).items():
-        document = document.with_value(key, plain(value), f"overrides[{key!r}]")
+    document = open_document(experiment, overrides or {})
     return run_document(
         document, None if out is None else Path(out), jobs, scheduler, force, progress
     )

@@ -165,7 +165,9 @@ def validate(
     tolerance: Annotated[
         float | None, typer.Option(min=0, help="The error, as a share, that would not matter.")
     ] = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: RUN-validation.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Default: RUN-validation.")
+    ] = None,
     columns: _Columns = None,
     assignments: _TableSet = None,
 ) -> None:
@@ -247,6 +249,7 @@ def _clear_errors(when_stopped: str = "Stopped.") -> Iterator[None]:
         _fail("there is not enough memory. Use fewer --jobs, or a smaller model.", 1)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise typer.Exit(141) from None  # as a shell reports it
     except OSError as error:
         is_full = error.errno in DISK_FULL
         advice = " The disk is full. Free some space; the same command then resumes." * is_full

@@ -25,12 +25,14 @@ _STARTER = (
 
 
 def fit(log: TableFile, out: Path, base: Path | None, name: str | None, force: bool) -> Stored:
-    """With `base`, the file extends that experiment, whose streams of the same names it replaces."""
+    """With `base`, the file extends that experiment, and replaces streams of the same name."""
     page = out.with_suffix(".html")
     if page == out:
         raise InputError("name a .yaml file; the report goes beside it.", place="--out")
     for path in (out, page):
-        if path.exists() and (not force or any(path.samefile(p) for p in (log.file.name, base) if p)):
+        if path.exists() and (
+            not force or any(path.samefile(p) for p in (log.file.name, base) if p)
+        ):
             advice = "Choose another --out" + ", or overwrite it with --force" * (not force)
             raise InputError(f"this is here already. {advice}.", place=str(path))
     model = _model_of(base) if base else {}

@@ -9,6 +9,7 @@ from clearsim._optimizers.problem import Effort
 
 _LENIENCE = 0.25  # a short run may overstate a plan's excess over its limits by about this much
 _FLUKE = 0.03  # and, through one rare event, its objective by this share
+_CLOSE = 0.002  # a plan that seems worse than the leader by this share may yet be better
 
 
 class Rating(NamedTuple):
@@ -161,10 +162,10 @@ class Ladder:
         return min(self.ratings[key].objective - short, _FLUKE * abs(short)) * bool(self._looks)
 
     def _margin(self) -> float:
-        """How far the long runs have typically differed from the short."""
+        """With no further looks, how far the long runs have typically differed from the screen."""
         assert self.leader is not None
-        if len(self._surprises) < 5:
-            return 0.003 * abs(self._screened[self.leader.key].objective)
+        if len(self._surprises) < 5 or self._looks:
+            return _CLOSE * abs(self._screened[self.leader.key].objective)
         return 1.5 * statistics.median(self._surprises[-15:])
 
     def _projected(self, plan: Plan) -> Rating:

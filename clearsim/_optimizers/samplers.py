@@ -2,10 +2,12 @@
 
 import inspect
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+import optuna
 from optuna.samplers import BaseSampler, CmaEsSampler, RandomSampler, TPESampler
 
 from clearsim._optimizers.problem import Params, Space
@@ -41,3 +43,14 @@ class SamplerChoice:
             options |= {"x0": best, "sigma0": 0.05} if best and space.starts else {}
         with warnings.catch_warnings(action="ignore"):  # about the options that we chose
             return self.kind(**(options | dict(self.options)))
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Hold back Optuna's line for each trial, and then restore the caller's setting."""
+    verbosity = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    try:
+        yield
+    finally:
+        optuna.logging.set_verbosity(verbosity)

@@ -1,4 +1,4 @@
-"""Scatter search with tabu memory and local moves (after Laguna and Martí), as an Optuna sampler."""
+"""Scatter search with tabu memory and local moves (Laguna and Martí), as an Optuna sampler."""
 
 import threading
 from collections.abc import Callable, Mapping, Sequence
@@ -133,7 +133,7 @@ class ScatterSampler(BaseSampler):
         if self._at_level > 2 * len(best) + 2 and (lattice.top >> self._level).max() > 1:
             self._level = self._level + 1 if self._level < _FINEST else 2
             self._at_level = 0
-        return np.maximum(lattice.top >> self._level, 1)
+        return np.asarray(np.maximum(lattice.top >> self._level, 1))
 
     def _local_move(
         self, archive: Archive, objective: NDArray[np.float64], center: int, strides: Points
@@ -162,9 +162,9 @@ class ScatterSampler(BaseSampler):
         def allowed(moves: Points) -> Points:
             moves = moves[(lattice.clip(origin + moves) == origin + moves).all(axis=1)]
             if self._repair is None:
-                return moves
+                return np.asarray(moves)
             kept = [(self._repaired(lattice, origin + m) == origin + m).all() for m in moves]
-            return moves[np.array(kept, dtype=bool)]
+            return np.asarray(moves[np.array(kept, dtype=bool)])
 
         key = origin.tobytes() + strides.tobytes()
         if self._moves is None or self._moves[0] != key:

@@ -6,8 +6,7 @@ simulating, and goes on from where that one stopped.
 
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,7 +16,7 @@ from clearsim._optimizers.bench import Bench, Plan, blocks
 from clearsim._optimizers.ladder import Ladder, Rating
 from clearsim._optimizers.problem import Effort, Params, Space
 from clearsim._optimizers.race import Race
-from clearsim._optimizers.samplers import SamplerChoice
+from clearsim._optimizers.samplers import SamplerChoice, quiet
 
 _BATCH = 4  # plans proposed together; fixed, so that the number of cores changes no result
 _FINALISTS = 5
@@ -69,35 +68,45 @@ class Search:
         self._stopped_by = ""
 
     def run(self, sampler: SamplerChoice, seed: int, at_once: int) -> Found:
+        """A race may raise the bar, so the full patience is spent only once one has been won."""
         carried = starts = [self._plan(p) for p in self._space.starts][: self._stopping.max_trials]
-        patience = self._stopping.patience
         if self._effort.screen and self._effort.short_screen:
             carried = self._approach(carried, sampler, seed)[:_CARRIED_OVER]
+        full = self._stopping.patience
+        patience = self._short_patience() if self._effort.race else full
+        won: dict[str, tuple[Plan, int]] = {}  # by the plan that led when the race began
         for number in range(_ROUNDS):
-            with quiet():
-                self._explore(carried, patience, sampler, (seed + number) % 2**32)
-                if self._leading().violation and self._has_unrated(starts):
-                    self._explore([*self._best_first(), *starts], patience, sampler, seed % 2**32)
-            assert self._ladder.leader is not None
+            self._explore(carried, patience, sampler, seed + number)
+            if self._leading().violation and self._has_unrated(starts):
+                self._explore([*self._best_first(), *starts], patience, sampler, seed + number)
+            if self._leading().violation and patience < full:
+                self._explore(self._best_first(), full, sampler, seed + _ROUNDS + number)
+            closest = self._leader()
+            if closest.key in won:
+                return self._found(*won[closest.key])
             last_chance = number == _ROUNDS - 1 or self._is_past(1.0)
             finalists = self._finalists(spread=last_chance)
             if not finalists or not self._effort.race:
-                return self._found(self._ladder.leader, bool(finalists), 0)
+                break
             race = Race(self._bench, finalists, thorough=last_chance)
             course = blocks(f"race {number}", self._effort.race, 60)
             if winner := race.run(course, at_once, self._reporter(race)):
-                return self._found(winner, True, race.replications)
-            closest = self._ladder.leader
-            carried = self._best_first()[:_CARRIED_OVER]
-            self._learn_from(race)
-            patience = self._short_patience()
-        return self._found(closest, False, 0)
+                won[closest.key] = winner, race.replications
+                if patience == full or self._stopped_by != "patience" or last_chance:
+                    break
+                carried, patience = self._best_first(), full
+            else:
+                carried = [*self._best_first()[:_CARRIED_OVER], *(w for w, _ in won.values())]
+                patience = self._short_patience()
+                self._learn_from(race)
+        if won:
+            return self._found(*[*won.values()][-1])
+        return self._found(closest, 0, feasible=bool(finalists) and not self._effort.race)
 
     def _approach(self, starts: list[Plan], sampler: SamplerChoice, seed: int) -> list[Plan]:
         """Far from the best, short runs alone show the way. Return the plans to go on from."""
         ladder, self._ladder = self._ladder, Ladder(self._bench, self._effort, rough=True)
-        with quiet():
-            self._explore(starts, self._short_patience(), sampler, seed % 2**32)
+        self._explore(starts, self._short_patience(), sampler, seed)
         best, self._ladder = self._best_first(), ladder
         self._trials = {
             key: trial._replace(rating=trial.rating._replace(decided=False))
@@ -111,12 +120,14 @@ class Search:
     def _short_patience(self) -> int:
         return min(self._stopping.patience, 4 * len(self._space.ranges) + 8)
 
+    @quiet()
     def _explore(self, first: list[Plan], patience: int, sampler: SamplerChoice, seed: int) -> None:
+        stalled = 0 if self._has_unrated(first) else self._stalled
         self._rate(first)
-        self._stalled = 0
+        self._stalled = stalled
         best = self._ladder.leader.params if self._ladder.leader else None
         study = optuna.create_study(
-            sampler=sampler.make(seed, self._space, best),
+            sampler=sampler.make(seed % 2**32, self._space, best),
             directions=["minimize"] * (len(self._bench.goal.objectives) or 1),
         )
         ranges = dict(self._space.ranges)
@@ -159,7 +170,7 @@ class Search:
             widens = widens and not any(old.covers(rating) for old in before.values())
             self._stalled = 0 if leads or widens else self._stalled + 1
             earlier = self._trials.get(plan.key)
-            trial = Trial(earlier.number if earlier else len(self._trials), plan, rating)
+            trial = (earlier or Trial(len(self._trials), plan, rating))._replace(rating=rating)
             self._trials[plan.key] = trial
             if earlier is None:
                 self._observer.tried(trial, self._leading(), self._stalled)
@@ -172,7 +183,7 @@ class Search:
                 max(value, bar) + (0.02 * abs(bar) or 1.0) * (1 + rating.violation)
                 for value, bar in zip(values, best.objectives or [best.objective], strict=True)
             ]
-        return values, rating.constraints
+        return values, rating.constraints if sampler.heeds_constraints else {}
 
     def _finalists(self, spread: bool) -> list[Plan]:
         """The best feasible plans; with no round left to mend them, some dearer ones too."""
@@ -201,7 +212,7 @@ class Search:
 
         return go_on
 
-    def _found(self, plan: Plan, feasible: bool, raced: int) -> Found:
+    def _found(self, plan: Plan, raced: int, feasible: bool = True) -> Found:
         rated = [(self._trials[key].plan, r) for key, r in self._ladder.ratings.items()]
         rated = [(p, r) for p, r in rated if r.objectives and r.decided and not r.violation]
         front = [
@@ -212,18 +223,20 @@ class Search:
                 for at, (_, other) in enumerate(rated)
             )
         ]
-        return Found(
-            plan.params, feasible, list(self._trials.values()), self._stopped_by, raced, front
-        )
+        params = self._trials[plan.key].plan.params  # several may stand for one plan
+        return Found(params, feasible, list(self._trials.values()), self._stopped_by, raced, front)
 
     def _plan(self, params: Params) -> Plan:
         ordered = {name: params[name] for name in self._space.ranges}
         allowed = ordered | self._space.repair(ordered) if self._space.repair else ordered
         return Plan(self._bench.problem.identify(allowed), allowed)
 
-    def _leading(self) -> Rating:
+    def _leader(self) -> Plan:
         assert self._ladder.leader is not None
-        return self._ladder.ratings[self._ladder.leader.key]
+        return self._ladder.leader
+
+    def _leading(self) -> Rating:
+        return self._ladder.ratings[self._leader().key]
 
     def _best_first(self) -> list[Plan]:
         ratings = self._ladder.ratings
@@ -241,14 +254,3 @@ def _tell(study: optuna.Study, trial: optuna.Trial, values: list[float]) -> None
         # A sampler that has run through its grid calls `stop`, which works in `optimize` only.
         if "Study.stop" not in str(error):
             raise
-
-
-@contextmanager
-def quiet() -> Iterator[None]:
-    """Hold back Optuna's line for each trial, and then restore the caller's setting."""
-    verbosity = optuna.logging.get_verbosity()
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    try:
-        yield
-    finally:
-        optuna.logging.set_verbosity(verbosity)

@@ -1,1 +1,1 @@
-"""One package a problem, and what they share. A scenario returns data; it never prints or writes."""
+"""One package a problem, and what they share. A scenario never prints or writes."""

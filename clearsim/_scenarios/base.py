@@ -105,9 +105,8 @@ class Scenario:
     _always: Metrics = {}  # limits on metrics that every replication must keep
     _bounds: ClassVar[tuple[str, ...]] = ()  # the values that the `bounds` key may take
     _cost_parts: ClassVar[tuple[str, ...]] = ()  # the metrics that add up to total_cost
-    _main_tables: ClassVar[tuple[str, ...]] = (
-        "plan",
-    )  # a sweep joins them; compare shows the first
+    # A sweep joins these tables, and a comparison shows the first.
+    _main_tables: ClassVar[tuple[str, ...]] = ("plan",)
     _can_trace: ClassVar[bool] = False
 
     def __init__(self, model: Any, _request: Request | None = None) -> None:
@@ -136,6 +135,8 @@ class Scenario:
 
     def _read_plan(self, given: object) -> Any:
         """Validate the `plan` key, which is None where it is left out."""
+        if given is None and self._request.optimizer is None and not self.space():
+            return {}
         from clearsim._scenarios.plain_plans import read_plan
 
         return read_plan(given, self.space(), searched=self._request.optimizer is not None)
@@ -185,8 +186,9 @@ class Scenario:
         return {"plan": pd.DataFrame(rows, dtype="str")}
 
     def _summarize(self, plan: Any, evaluation: Evaluation, tables: Tables) -> Summary:
-        named = [name for name in self._request.goal.minimize if name in evaluation.metrics]
-        figures = [f"{name} {evaluation.describe(name)}" for name in named or evaluation.metrics]
+        names = list(map(str, evaluation.metrics))
+        named = [name for name in self._request.goal.minimize if name in names]
+        figures = [f"{name} {evaluation.describe(name)}" for name in named or names]
         choices = ", ".join(
             f"{name} = {number_text(value) if isinstance(value, float) else value}"
             for name, value in plan.items()
@@ -194,7 +196,7 @@ class Scenario:
         headline = (
             f"{f'The plan {choices}' if plan else 'The model'} gives {', '.join(figures[:3])}."
         )
-        metrics = {"metric": evaluation.metrics.columns}
-        means = {"mean and 95% interval": list(map(evaluation.describe, evaluation.metrics))}
+        metrics = {"metric": names}
+        means = {"mean and 95% interval": list(map(evaluation.describe, names))}
         overview = Section("Results", table=pd.DataFrame(metrics | means), brief=True)
         return Summary(headline, [overview, *self.summarize(plan, evaluation.metrics.copy())])

@@ -51,7 +51,7 @@ def lines(
 
 def heat_map(grid: pd.DataFrame, number_format: str = ",.0f", *, signed: bool = False) -> Figure:
     """The frame's index down the side and its columns along the top; small ones show values."""
-    trace = {
+    trace: dict[str, Any] = {
         "type": "heatmap",
         "x": list(map(str, grid.columns)),
         "y": list(map(str, grid.index)),

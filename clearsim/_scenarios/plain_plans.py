@@ -18,7 +18,7 @@ from clearsim._scenarios.settings import parse
 def read_plan(given: object, ranges: Mapping[str, BaseDistribution], searched: bool) -> Params:
     if searched and not ranges:
         raise InputError("this scenario has nothing to search.", ("optimize",))
-    if given is None and (searched or not ranges):
+    if given is None and searched:
         return {}
     if given is None:
         raise InputError(f"give a plan with {listed(ranges)}, or search for one with optimize.")

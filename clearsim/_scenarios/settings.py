@@ -106,7 +106,7 @@ def _distribution(given: object) -> Distribution:
     if isinstance(given, Distribution):
         return given
     if not isinstance(given, Mapping):
-        return FAMILIES["constant"](value=parse(Amount, given))  # type: ignore[arg-type, call-arg]
+        return FAMILIES["constant"](value=parse(Amount, given))  # type: ignore[call-arg]
     if len(given) != 1:
         raise InputError("expected a number, or one distribution like {normal: {mean: 5, sd: 1}}.")
     ((name, parameters),) = given.items()

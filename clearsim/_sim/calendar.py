@@ -62,7 +62,8 @@ class Stretches(NamedTuple):
         lengths = self.ends - self.starts
         totals = np.cumsum(lengths)
         edges = np.column_stack(self).ravel()
-        return np.interp(times, edges, np.column_stack([totals - lengths, totals]).ravel())
+        passed = np.column_stack([totals - lengths, totals]).ravel()
+        return np.asarray(np.interp(times, edges, passed))
 
 
 def unroll(windows: Sequence[Window], weeks: int, first_week: int = 0) -> Stretches:

@@ -152,7 +152,7 @@ class _Chance:
             return self._generator("split", step).binomial(items, share)
         carried = self._carried[step.name, following]
         self._carried[step.name, following] = (carried + share * float(items.sum())) % 1
-        return np.minimum(evenly(items * share, carried).astype(np.int64), items)
+        return np.minimum(evenly(items.astype(float) * share, carried).astype(np.int64), items)
 
     def _generator(self, purpose: str, step: Step) -> np.random.Generator:
         key = (purpose, step.name)

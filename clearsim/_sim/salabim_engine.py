@@ -31,8 +31,8 @@ def schedule(workload: Workload, roster: Roster) -> Schedule:
         if worker.task != NONE:
             floor.hand_over(worker)
     stints = np.array(floor.stints, dtype=np.int64).reshape(-1, 4)
-    times = (np.array(column, dtype=np.int64) for column in (floor.start, floor.finish))
-    return Schedule(*times, np.array(floor.taken_by, dtype=np.int32), Stints(*stints.T))  # type: ignore[call-arg]
+    start, finish = (np.array(column, dtype=np.int64) for column in (floor.start, floor.finish))
+    return Schedule(start, finish, np.array(floor.taken_by, dtype=np.int32), Stints(*stints.T))
 
 
 class _Station:

@@ -1,7 +1,8 @@
 """Streams of batches: drawn in arrival windows, or replayed from a log."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -79,7 +80,7 @@ def draw_batches(stream: Stream, weeks: int, seeds: Seeds) -> Batches:
     batches = _drawn(stream, _arrival_times(stream, weeks, seeds), seeds)
     if stream.log is not None:
         kept = (stream.log.time < weeks * WEEK) & (stream.log.items > 0)
-        pairs = zip(batches, stream.log, strict=True)
+        pairs: Iterable[tuple[Any, Any]] = zip(batches, stream.log, strict=True)
         batches = Batches(*(np.concatenate([backlog, logged[kept]]) for backlog, logged in pairs))
     days = 7 * weeks + 1
     daily_value = _sample(stream.item_value, stream.random_value, seeds.generator("value"), days)
@@ -132,4 +133,4 @@ def _sample(
 
 def evenly(amounts: Floats, carried: float = 0.0) -> Floats:
     """Whole numbers whose running total keeps closest to that of `amounts`."""
-    return np.diff(np.floor(np.cumsum(np.append(carried, amounts)) + 0.5))
+    return np.asarray(np.diff(np.floor(np.cumsum(np.append(carried, amounts)) + 0.5)))

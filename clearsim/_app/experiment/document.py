@@ -93,9 +93,17 @@ def read_document(path: Path) -> Document:
     return Document({"name": path.stem} | data, places)
 
 
-def document_from(given: Mapping[str, Any]) -> Document:
-    """An experiment given in Python. Its paths are relative to the working directory."""
-    return Document(*_extended(plain(given), {(): "experiment"}, (), []))
+def open_document(
+    given: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any]
+) -> Document:
+    """As Python gives it. The paths in a dict are relative to the working directory."""
+    if isinstance(given, Mapping):
+        document = Document(*_extended(plain(given), {(): "experiment"}, (), []))
+    else:
+        document = read_document(Path(given))
+    for key, value in overrides.items():
+        document = document.with_value(key, plain(value), f"overrides[{key!r}]")
+    return document
 
 
 def plain(value: Any) -> Any:

@@ -50,7 +50,8 @@ class Experiment:
         """What `simulate` returned, if it is usable."""
         if not isinstance(metrics, Mapping) or not metrics:
             raise PluginError(
-                f"the plug-in {self.source} failed: simulate must return a dict of metrics, not {metrics!r}."
+                f"the plug-in {self.source} failed: simulate must return a dict of metrics, "
+                f"not {metrics!r}."
             )
         for name, value in metrics.items():
             if (
@@ -59,7 +60,8 @@ class Experiment:
                 or not math.isfinite(value)
             ):
                 raise PluginError(
-                    f"the scenario {self.source} failed: its metric {name!r} is {value!r}, not a finite number."
+                    f"the scenario {self.source} failed: its metric {name!r} is {value!r}, "
+                    "not a finite number."
                 )
         if self.scenario._metric_names() is None:
             _check_metric_names(self.keys, self.goal, metrics)

@@ -49,6 +49,8 @@ def _nullable(field: dict[str, Any]) -> dict[str, Any]:
     about = {key: field[key] for key in ("description", "default") if key in field}
     if isinstance(field.get("additionalProperties"), dict):
         field = field | {"additionalProperties": _nullable(field["additionalProperties"])}
+    if isinstance(field.get("items"), dict):
+        field = field | {"items": _nullable(field["items"])}
     forms = [form for form in field.get("anyOf", [field]) if form != {"type": "null"}]
     singles = [form["items"] for form in forms if form.get("short") and "items" in form]
     return about | {"anyOf": [*forms, *singles, {"type": "null"}]}

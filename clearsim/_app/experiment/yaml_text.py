@@ -5,8 +5,8 @@ import re
 from pathlib import Path
 from typing import Any
 
-from ruamel.yaml import YAML, YAMLError, events
-from ruamel.yaml.error import MarkedYAMLError
+from ruamel.yaml import YAML, events
+from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from clearsim._scenarios.errors import InputError, Key
 from clearsim._scenarios.inputs import Text
@@ -52,8 +52,8 @@ def dump(data: object) -> str:
 
 
 def _as_text(representer: Any, text: str) -> Any:
-    """Times get quotes, since a reader of YAML 1.1 would take 16:30 for a number."""
-    style = '"' if re.fullmatch(r"[\d:]+:\d+", text) else None
+    """Quote what holds a colon: a reader of YAML 1.1 would take 16:30 for a number."""
+    style = '"' if ":" in text or text.lower() in _WORDS else None
     return representer.represent_scalar("tag:yaml.org,2002:str", text, style)
 
 
@@ -152,7 +152,8 @@ class _Builder:
         if self._values > MAX_VALUES:
             raise self._error(
                 event,
-                f"with its aliases written out, the file is past the limit of {MAX_VALUES:,} values.",
+                f"with its aliases written out, the file is past the limit of "
+                f"{MAX_VALUES:,} values.",
             )
 
     def _place(self, event: Any) -> str:

@@ -22,7 +22,7 @@ def headline(runs: list[Member], metric: str, leaders: Standing, noun: str = "ru
     states = [run.status for run in runs]
     troubles = "".join(
         f" {states.count(status):,} of {counted(len(runs), noun)} {verb}."
-        for status, verb in (("infeasible", "had no feasible plan"), ("failed", "failed"))
+        for status, verb in (("infeasible", "ended with an infeasible plan"), ("failed", "failed"))
         if status in states
     )
     if leaders.best is None:
@@ -52,7 +52,9 @@ def sections(runs: list[Member], metric: str, leaders: Standing) -> Iterator[Sec
 
 def overview(runs: list[Member], metric: str, leaders: Standing, labels: pd.DataFrame) -> Section:
     """A row a run, which `labels` names."""
-    shown = [metric, *cost_parts(runs)] if metric else varying_metrics(runs)[:4]
+    shown = list(
+        dict.fromkeys(filter(None, [metric, *(cost_parts(runs) or varying_metrics(runs)[:6])]))
+    )
     means = {name: [mean_text(run, name) for run in runs] for name in shown}
     tied = set(leaders.tied)
     verdicts = [
@@ -60,6 +62,8 @@ def overview(runs: list[Member], metric: str, leaders: Standing, labels: pd.Data
         for run in runs
     ]
     table = labels.assign(**means, verdict=[word.removesuffix("done") for word in verdicts])
+    if all(run.is_exact for run in runs if run.values):
+        return Section("Results", table=table, brief=True)
     text = "Means with 95% intervals."
     if any(len(sample) == 1 for run in runs for sample in run.values.values()):
         text += " One replication gives no interval."
@@ -79,7 +83,8 @@ def differences(runs: list[Member]) -> Section:
             row.append(change_text(run, first, name, base) if run.has(name) else "")
         rows.append(row)
     notes = [note for method, note in _METHODS.items() if method in methods]
-    text = " ".join(["* marks a difference whose 95% interval leaves out 0.", *notes])
+    star = "* marks a difference whose 95% interval leaves out 0. " * (methods != {"exact"})
+    text = star + " ".join(notes)
     table = pd.DataFrame(rows, columns=["metric", *(run.label for run in runs)])
     title = f"Differences from {first.label}"
     if not rows:

@@ -98,7 +98,8 @@ def _metrics(points: list[Member], first: str) -> Iterator[Section]:
 
 
 def _figure(lines: _Lines, key: str, y_title: str, joined: bool = True) -> Figure:
-    traces, crosses = [], []
+    traces: list[dict[str, Any]] = []
+    crosses: list[dict[str, Any]] = []
     for name, (points, metric) in lines.items():
         trace = _trace([p for p in points if p.status == "done"], metric, key) | {"name": name}
         is_numeric = not any(isinstance(point.swept[key], str | bool) for point in points)

@@ -6,6 +6,7 @@ import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -54,7 +55,9 @@ def compare(
         runs: Result folders or results, or one list of them.
         metric: What the best run has least of. Default: what the runs minimize, or `total_cost`.
     """
-    given = [one for run in runs for one in (run if isinstance(run, list | tuple) else [run])]
+    given: list[Any] = [
+        one for run in runs for one in (run if isinstance(run, list | tuple) else [run])
+    ]
     results = [run if isinstance(run, Result) else load(run) for run in given]
     found: list[Member] = []
     settings: dict[str, pd.DataFrame] = {}
@@ -79,7 +82,7 @@ def compare(
     sections = [
         *_listing("Settings that differ", differing[0]),
         *comparing.sections(found, metric, leaders),
-        *_listing("Plans, where they differ", differing[1]),
+        *_listing("Plans or results, where they differ", differing[1]),
     ]
     page = stored(Summary(comparing.headline(found, metric, leaders), sections), "Comparison")
     best = leaders.best.label if leaders.best else None

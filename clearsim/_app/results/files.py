@@ -68,8 +68,9 @@ def read_joined(paths: Iterable[Path]) -> tuple[pd.DataFrame, list[int]]:
 
 def _read(path: Path) -> Any:
     try:
-        with path.open("rb") as file:
-            table = pq.ParquetFile(file).read(use_threads=False)
+        # An Arrow thread that still holds a Python file can abort the interpreter as it exits.
+        with pa.OSFile(str(path)) as file:
+            table = pq.ParquetFile(file, pre_buffer=False).read(use_threads=False)
     except (OSError, pa.ArrowException) as error:
         raise InputError(f"this table cannot be read: {error}", place=str(path)) from None
     version = (table.schema.metadata or {}).get(_VERSION_KEY, b"1").decode()

@@ -49,7 +49,7 @@ class Member:
 
     def sample(self, metric: str) -> Floats:
         """Of a metric, or of a sum written `a + b`."""
-        return np.sum([self.values[name] for name in self._parts(metric)], axis=0)
+        return np.asarray(np.sum([self.values[name] for name in self._parts(metric)], axis=0))
 
     def estimate(self, metric: str) -> Estimate:
         return estimate(self.sample(metric)) if self.has(metric) else Estimate(math.nan, math.nan)

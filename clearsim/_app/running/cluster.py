@@ -1,11 +1,12 @@
 """Run points or replications on dask.distributed. Inputs go out with the work."""
 
 import pickle
+import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,7 @@ except ImportError:
     raise InputError(_CAUSE, place="--scheduler") from None
 
 _CONNECT_SECONDS = 10
+_CHECK_SECONDS = 2
 _BACKLOG = 200  # points waiting at the scheduler, which an adaptive cluster scales up for
 
 
@@ -102,11 +104,13 @@ class Cluster:
             return self._client.submit(self._serve, call, shared, pure=False)
 
     def _finished(self, futures: list[Any]) -> list[Any]:
+        """While it waits, workers that have joined are checked."""
+        check_at = time.monotonic() + _CHECK_SECONDS
         while not (done := [future for future in futures if future.done()]):
-            with _lost_scheduler(), suppress(TimeoutError):
-                distributed.wait(futures, timeout=2, return_when="FIRST_COMPLETED")
-                continue
-            self.check_workers()
+            time.sleep(0.005)
+            if time.monotonic() > check_at:
+                self.check_workers()
+                check_at = time.monotonic() + _CHECK_SECONDS
         return done
 
     def _result(self, future: Any) -> Any:

@@ -29,7 +29,8 @@ def failure(experiment: Experiment, found: Found) -> str:
         else "the best failed on fresh random numbers"
     )
     tried = counted(len(found.trials), "plan")
-    return f"No feasible plan was found among {tried}: {cause}. {experiment.scenario._diagnose()}".strip()
+    diagnosis = experiment.scenario._diagnose()
+    return f"No feasible plan was found among {tried}: {cause}. {diagnosis}".strip()
 
 
 def search_section(
@@ -37,11 +38,13 @@ def search_section(
 ) -> Section:
     assert experiment.keys.optimize
     notes = [
-        f"{experiment.keys.optimize.optimizer} tried {counted(len(trials), 'plan')} and stopped on {found.stopped_by}."
+        f"{experiment.keys.optimize.optimizer} tried {counted(len(trials), 'plan')} "
+        f"and stopped on {found.stopped_by}."
     ]
     if found.raced:
         notes.append(
-            f"The winner held in a race of {counted(found.raced, 'new replication')}, and is reported on newer ones."
+            f"The winner held in a race of {counted(found.raced, 'new replication')}, "
+            "and is reported on newer ones."
         )
     feasible = trials["feasible"]
     best = trials["objective"].where(feasible & (trials["stage"] == "decided")).cummin().ffill()
@@ -98,12 +101,13 @@ def front_section(experiment: Experiment, front: pd.DataFrame) -> Section:
     )
     if front.empty:
         return Section("Pareto front", text, brief=True)
-    trace = {"mode": "lines+markers" if len(names) == 2 else "markers", "name": "front"}
+    mode = "lines+markers" if len(names) == 2 else "markers"
+    trace: dict[str, object] = {"mode": mode, "name": "front"}
     for axis, name in zip("xy", names, strict=False):
         trace |= {
             axis: front[name],
             f"error_{axis}": figures.error_bars(front[f"{name} half_width"]),
-        }  # type: ignore[dict-item]
+        }
     decisions = [name for name in front if str(name).startswith("params.")]
     shown = front[names + decisions * (len(decisions) <= 4)]
     return Section("Pareto front", text, shown, figures.figure([trace], *names[:2]), brief=True)

@@ -11,7 +11,8 @@ import optuna
 from optuna.storages.journal import BaseJournalBackend, JournalStorage
 
 from clearsim._optimizers.problem import Space
-from clearsim._optimizers.search import Trial, quiet
+from clearsim._optimizers.samplers import quiet
+from clearsim._optimizers.search import Trial
 
 
 class Ledger:

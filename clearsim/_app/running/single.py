@@ -95,7 +95,10 @@ def _judged(experiment: Experiment, solution: Solution, evaluation: Evaluation) 
         broken = [n for n, limit in experiment.goal.always.items() if metrics[n].max() > limit]
         broken += [n for n, limit in experiment.goal.at_most.items() if metrics[n].mean() > limit]
         if broken:
-            failure = f"The exact model's plan is infeasible when simulated: it breaks the limit on {' and '.join(broken)}."
+            failure = (
+                "The exact model's plan is infeasible when simulated: "
+                f"it breaks the limit on {' and '.join(broken)}."
+            )
     if failure:
         metrics = metrics.assign(feasible=0.0)
     return replace(evaluation, metrics=metrics, tables=solution.tables, failure=failure)
@@ -104,13 +107,15 @@ def _judged(experiment: Experiment, solution: Solution, evaluation: Evaluation) 
 def _warnings(experiment: Experiment, evaluation: Evaluation) -> list[Section]:
     wanted, metrics = experiment.replications, evaluation.metrics
     notes = [
-        f"The mean of {name} in the reported replications, {evaluation.describe(name)}, is over its limit of {limit:g}."
+        f"The mean of {name} in the reported replications, {evaluation.describe(name)}, "
+        f"is over its limit of {limit:g}."
         for name, limit in experiment.goal.at_most.items()
         if metrics[name].mean() > limit and not evaluation.failure
     ]
     if wanted.precision and not replicate.is_precise(wanted, metrics.to_dict("records")):  # type: ignore[arg-type]
         notes.append(
-            f"The precision of {wanted.precision:.2%} was not reached in the most replications allowed, {wanted.max}. Raise replications.max."
+            f"The precision of {wanted.precision:.2%} was not reached in the most "
+            f"replications allowed, {wanted.max}. Raise replications.max."
         )
     return [Section("Warning", " ".join(notes), brief=True)] if notes else []
 

@@ -22,7 +22,8 @@ def diagnose(house: House, world: World) -> str:
             else f"{lavish.sum():,} workers"
         )
         levels = " and ".join(f"{name} is {metrics[name]:.4g}" for name in broken)
-        return f"Even with {staff}, {levels}: look at max_workers, the shifts' hours and the deadlines."
+        advice = "look at max_workers, the shifts' hours and the deadlines"
+        return f"Even with {staff}, {levels}: {advice}."
     if house.model.headcount is None:
         return ""
     weeks = world.span.end // WEEK

@@ -77,7 +77,8 @@ def build(model: Model) -> House:
     caps = np.repeat(np.array(most)[:, None], len(premiums), axis=1)
     if model.headcount is not None and model.headcount > min(caps.sum(), MAX_WORKERS):
         limit = "the pools' max_workers allow" if caps.sum() < MAX_WORKERS else "the limit is"
-        cause = f"{model.headcount} workers are too many: {limit} {min(caps.sum(), MAX_WORKERS):,} in all."
+        allowed = min(caps.sum(), MAX_WORKERS)
+        cause = f"{model.headcount} workers are too many: {limit} {allowed:,} in all."
         raise InputError(cause, ("headcount",))
     tasks = _size(network, streams, weeks)
     return House(model, network, streams, floors, weeks, origin, salaries, caps, tasks)

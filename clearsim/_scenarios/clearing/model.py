@@ -257,10 +257,10 @@ class Model(Settings):
     """Whether each batch must be done by the Sunday midnight after it arrives."""
     at_shift_end: Literal["handover", "finish"] = "handover"
     """Put the task back at the front of its queue, or complete it."""
-    discipline: OneOrMore[DisciplineName] = Field("fifo", min_length=1, validate_default=True)  # type: ignore[assignment]
+    discipline: OneOrMore[DisciplineName] = Field("fifo", min_length=1, validate_default=True)
     """`fifo`, `earliest_deadline`, `highest_risk`, `late_first` or `file.py:function`. From a
     list, the search chooses."""
-    move_rule: OneOrMore[MoveName] = Field("until_empty", min_length=1, validate_default=True)  # type: ignore[assignment]
+    move_rule: OneOrMore[MoveName] = Field("until_empty", min_length=1, validate_default=True)
     """For cross-trained workers: `until_empty`, `most_work`, `earliest_deadline`, `highest_risk` or
     `file.py:function`. From a list, the search chooses."""
     headcount: Count | None = None

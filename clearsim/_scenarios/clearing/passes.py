@@ -25,5 +25,7 @@ def _passes(given: object) -> float:
 
 
 Passes = Annotated[
-    float, PlainValidator(_passes), WithJsonSchema({"title": "passes", "type": ["number", "object"]})
+    float,
+    PlainValidator(_passes),
+    WithJsonSchema({"title": "passes", "type": ["number", "object"]}),
 ]

@@ -82,4 +82,4 @@ def apportion(total: int, weights: Ints, caps: Ints) -> Ints:
     workers = np.minimum(np.floor(total * shares / shares.sum()).astype(np.int64), caps.ravel())
     for _ in range(total - workers.sum()):
         workers[np.where(workers < caps.ravel(), shares / (workers + 0.5), -1).argmax()] += 1
-    return workers.reshape(weights.shape)
+    return np.asarray(workers.reshape(weights.shape))

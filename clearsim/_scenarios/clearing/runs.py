@@ -41,9 +41,8 @@ class World:
     def items_due(self) -> Floats:
         """By step."""
         dues = self.workload.dues
-        return np.bincount(
-            dues.step, dues.items * self.counted[dues.batch] if self.span.start else dues.items
-        )
+        items = dues.items * self.counted[dues.batch] if self.span.start else dues.items
+        return np.bincount(dues.step, items).astype(float)
 
     def week(self, number: int) -> "World":
         workload = self.workload.between(number * WEEK, (number + 1) * WEEK)
@@ -163,7 +162,7 @@ class Run:
         late, due_by_step = self._late, self.world.items_due
         missed = np.bincount(self._deadline_of_step[dues.step[late]], dues.items[late], count + 1)
         due = np.bincount(self._deadline_of_step[: len(due_by_step)], due_by_step, count + 1)
-        return missed[:count], due[:count]
+        return missed[:count].astype(float), due[:count].astype(float)
 
     def _shift_shares(self, batches: Ints) -> Floats:
         """A batch belongs in equal parts to the shifts on duty as it arrives, or else to none."""

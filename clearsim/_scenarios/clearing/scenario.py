@@ -24,7 +24,12 @@ from clearsim._scenarios.clearing.house import MAX_TASKS, build
 from clearsim._scenarios.clearing.plans import Staffing, read_plan
 from clearsim._scenarios.clearing.runs import Run, World
 from clearsim._scenarios.clearing.summary import summarize
-from clearsim._scenarios.clearing.tables import bound_plans, bounds_table, result_tables, trace_table
+from clearsim._scenarios.clearing.tables import (
+    bound_plans,
+    bounds_table,
+    result_tables,
+    trace_table,
+)
 from clearsim._scenarios.errors import InputError, RunError
 from clearsim._scenarios.summary import Summary, counted
 from clearsim._sim.arrays import Ints
@@ -170,7 +175,8 @@ class Clearing(Scenario):
         world = runs.draw_world(self.house, replication._seeds, weeks, 0)
         if found := disagreement(world.workload, runs.roster_for(self.house, plan, world)):
             raise RunError(found)
-        return f"salabim gave the same times for all {len(world.workload):,} tasks of {counted(weeks, 'week')}."
+        tasks = counted(len(world.workload), "task")
+        return f"salabim gave the same times for all {tasks} of {counted(weeks, 'week')}."
 
     def _tabulate(self, plan: Staffing, evaluation: Evaluation, price: sensitivity.Price) -> Tables:
         tables = result_tables(self.house, plan, evaluation)

@@ -17,6 +17,7 @@ from clearsim._sim.roster import MAX_WORKERS
 
 _SLOT = 15 * MINUTE
 _MAIN_FLOW = 0.25  # a share of a step's items
+_MOST_SHIFTS = 10  # beyond which moves among three shifts are too many to try
 _FACTORS = (1, 1.15, 1.3, 1.45, 1.6, 1.8, 2.1, 2.5, 3, 4, 6, 10, 20, 50, 150, 500)
 
 
@@ -135,11 +136,14 @@ def _ceilings(house: House, plan: Ints, duty: Floats) -> Ints:
     at_once = (rivals @ plan @ duty)[:, None, :] * (duty > 0)
     top = np.maximum(2 * at_once.max(axis=2) + 2, (rivals @ plan).sum(axis=1, keepdims=True) + 1)
     fair_share = np.maximum(MAX_WORKERS * (plan + 1) // (plan + 1).sum(), plan)
-    return np.minimum.reduce([np.ceil(top).astype(np.int64), house.caps, fair_share])
+    return np.asarray(np.minimum.reduce([np.ceil(top).astype(np.int64), house.caps, fair_share]))
 
 
 def _transfers(house: House) -> list[dict[str, int]]:
-    """From one shift to another: a worker of one pool, or one of each of two that hand on work."""
+    """Add, remove or move to another shift a worker of a pool, or of two that hand on work.
+
+    Within a pool, one worker on the right shift may also do for two on others.
+    """
     names = np.array(cell_names(house), dtype=object).reshape(house.caps.shape)
     steps, flow = house.network.steps, house.network.flow()
     is_free = np.array([step.station is None for step in steps])
@@ -152,10 +156,20 @@ def _transfers(house: House) -> list[dict[str, int]]:
         if first == second
         or not links.isdisjoint((homes[first] + homes[second], homes[second] + homes[first]))
     ]
+    shifts = range(len(house.floor.shifts))
+    changes = [{old: -1, new: 1} for old, new in permutations(shifts, 2)]
+    changes += [{shift: step} for shift in shifts for step in (-1, 1)]
+    savings = [
+        {new: 1, first: -1} | {second: -1 - (first == second)}
+        for first, second in combinations_with_replacement(shifts, 2)
+        for new in shifts
+        if new not in (first, second) and len(shifts) <= _MOST_SHIFTS
+    ]
     return [
-        {names[pool, shift]: step for pool in team for shift, step in ((old, -1), (new, 1))}
+        {names[pool, shift]: step for pool in team for shift, step in change.items()}
         for team in teams
-        for old, new in permutations(range(names.shape[1]), 2)
+        for change in changes + savings * (len(team) == 1)
+        if len(team) * len(change) > 1
     ]
 
 

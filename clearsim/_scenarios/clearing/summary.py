@@ -126,8 +126,8 @@ def _bounds(tables: Tables) -> Iterator[Section]:
             ],
         )
         text = (
-            "No feasible plan can be expected to cost less than a bound's value. The gap is how far "
-            "the value lies below the reported plan's cost; plan_cost is the bound's own plan, "
+            "No feasible plan can be expected to cost less than a bound's value. The gap is how "
+            "far the value lies below the reported plan's cost; plan_cost is the bound's own plan, "
             "simulated, and plan_held the share of replications in which that was feasible."
         )
         yield Section("Lower bounds", text, shown, brief=True)

@@ -68,7 +68,9 @@ def bounds_table(
 
 def bound_plans(house: House, bounds: "list[Bound]") -> pd.DataFrame:
     none = plan_table(house, house.caps)[:0].assign(bound="")
-    plans = [plan_table(house, b.workers).assign(bound=b.name) for b in bounds if b.workers is not None]
+    plans = [
+        plan_table(house, b.workers).assign(bound=b.name) for b in bounds if b.workers is not None
+    ]
     return pd.concat([none, *plans], ignore_index=True)
 
 
@@ -95,7 +97,7 @@ def trace_table(run: Run) -> pd.DataFrame:
 
 
 def _named(codes: Ints, names: Sequence[str]) -> pd.Categorical:
-    return pd.Categorical.from_codes(codes, pd.Index(names, dtype="str"))
+    return pd.Categorical.from_codes(codes, pd.Index(list(names), dtype="str"))
 
 
 def _seconds(times: Ints) -> Floats:

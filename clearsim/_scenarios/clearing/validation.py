@@ -36,9 +36,9 @@ def paired_weeks(weekly: pd.DataFrame, actuals: TableFile) -> pd.DataFrame:
     ).dropna()
     for row in pairs["row"][pairs.duplicated(["metric", "week"])]:
         raise table.error(row, "week", f"week {weeks[row]} is listed twice.")
-    for name, count in pairs["metric"].value_counts().items():
+    for metric, count in pairs["metric"].value_counts().items():
         if count < 2:
-            raise InputError(f"{name}: one week gives no interval.", place=actuals.file.name)
+            raise InputError(f"{metric}: one week gives no interval.", place=actuals.file.name)
     if pairs.empty:
         raise InputError("every figure is blank.", place=actuals.file.name)
     simulated = weekly[["metric", "week", "value"]].rename(columns={"value": "simulated"})

@@ -6,7 +6,9 @@ from typing import Literal, NamedTuple
 import highspy
 import pulp
 
-Status = Literal["optimal", "time_limit", "infeasible", "unbounded"]
+from clearsim._scenarios.errors import RunError
+
+Status = Literal["optimal", "time_limit", "node_limit", "infeasible", "unbounded"]
 
 
 class Solved(NamedTuple):
@@ -39,8 +41,13 @@ def minimize(
         return Solved("infeasible", math.nan, math.inf)
     if status == ended.kUnbounded:
         return Solved("unbounded", math.nan, -math.inf)
-    if status not in (ended.kOptimal, ended.kTimeLimit):
-        raise RuntimeError(f"HiGHS stopped with: {highs.modelStatusToString(status)}")
+    names: dict[object, Status] = {
+        ended.kOptimal: "optimal",
+        ended.kTimeLimit: "time_limit",
+        ended.kSolutionLimit: "node_limit",
+    }
+    if status not in names:
+        raise RunError(f"HiGHS stopped with: {highs.modelStatusToString(status)}")
     # PuLP 3 keeps the objective's constant from HiGHS; PuLP 4 passes it on.
     constant = problem.objective.constant - highs.getObjectiveOffset()[1]
     found = info.primal_solution_status == highspy.kSolutionStatusFeasible
@@ -49,4 +56,4 @@ def minimize(
         bound = info.mip_dual_bound + constant
     else:
         bound = objective if status == ended.kOptimal else -math.inf
-    return Solved("optimal" if status == ended.kOptimal else "time_limit", objective, bound)
+    return Solved(names[status], objective, bound)

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
@@ -44,7 +45,7 @@ def grids(source: TableFile) -> list[Grid]:
 
 def _clean(cell: Cell) -> Cell:
     if isinstance(cell, str):
-        return cell.strip().strip("\u200b\ufeff") or None
+        return unicodedata.normalize("NFC", cell.strip().strip("\u200b\ufeff")) or None
     return None if cell != cell else cell
 
 

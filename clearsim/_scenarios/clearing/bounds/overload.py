@@ -25,7 +25,8 @@ class Overload(NamedTuple):
 def demand(first: Ints, end: Ints, hours: Floats, weeks: int) -> Demand:
     """Work with the same window is added up."""
     windows, which = np.unique(end << 32 | first, return_inverse=True)
-    return Demand(windows & (2**32 - 1), windows >> 32, np.bincount(which, hours), weeks)
+    totals = np.bincount(which, hours).astype(float)
+    return Demand(windows & (2**32 - 1), windows >> 32, totals, weeks)
 
 
 def overload(work: Demand, capacity: Floats) -> Overload:

@@ -70,7 +70,7 @@ class Windows:
         slack = np.full(len(self._chain), -np.inf)
         np.maximum.at(slack, task, due - self._chain[task])
         _keep_most(self._world.workload.parent, slack)
-        return slack + self._chain
+        return np.asarray(slack + self._chain)
 
     def _sum_down(self, own: Floats | Flags) -> Floats:
         totals = own.astype(float)

@@ -55,7 +55,9 @@ def fit_arrivals(
     counts = np.bincount(weekdays[day] * _BINS + within, minlength=7 * _BINS).reshape(7, _BINS)
     seen = np.bincount(weekdays, minlength=7)
     spans = [
-        Span(days, start, end, int(counts[list(days), start:end].sum()), int(seen[list(days)].sum()))
+        Span(
+            days, start, end, int(counts[list(days), start:end].sum()), int(seen[list(days)].sum())
+        )
         for days, edges in _day_groups(counts, seen).items()
         for start, end in pairwise(edges)
     ]

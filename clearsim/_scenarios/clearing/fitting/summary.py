@@ -58,7 +58,9 @@ def _arrivals_text(profile: Profile) -> str:
         f"Daily volumes have {profile.dispersion:.3g} times the variance of Poisson arrivals "
         f"(p = {profile.dispersion_p:.2g}),"
     )
-    factor = f"so each day has a volume factor with a standard deviation of {profile.volume_sd:.1%}."
+    factor = (
+        f"so each day has a volume factor with a standard deviation of {profile.volume_sd:.1%}."
+    )
     return " ".join([*notes, factor if profile.volume_sd else "which calls for no volume factor."])
 
 

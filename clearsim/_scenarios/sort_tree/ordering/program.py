@@ -30,11 +30,8 @@ def solved_order(jobs: Jobs) -> Order | None:
     for row in done:
         for sooner, later in pairwise(row):
             problem += sooner <= later
-    try:
-        solved = minimize(problem, mip_max_nodes=_MOST_NODES)
-    except RuntimeError:
-        return None
-    if not solved.has_solution:
+    solved = minimize(problem, mip_max_nodes=_MOST_NODES)
+    if solved.status != "optimal":
         return None
     met = np.array([sum(round(variable.value()) for variable in row) for row in done])
     order = np.argsort(-met, kind="stable")

@@ -1,0 +1,38 @@
+"""The reference search on five seeds, beside stock TPE; and memory beside the replications."""
+
+import tempfile
+from pathlib import Path
+
+from timing import EXPERIMENTS, command, show
+
+import clearsim
+
+REFERENCE = EXPERIMENTS / "check-clearing.yaml"
+
+
+def searched(label, out, *settings):
+    """The plan is judged on 30 years of a seed that no search has had."""
+    took, peak = command("run", REFERENCE, "--out", out, *(f"--set={s}" for s in settings))
+    fresh = {"optimize": None, "plan": out / "plan.parquet", "seed": 1000, "replications": 30}
+    means = clearsim.run(REFERENCE, overrides=fresh, out=out / "fresh").summary.set_index("metric")
+    cost, held = means["mean"]["total_cost"], round(30 * means["mean"]["feasible"])
+    plans = len(clearsim.load(out).trials)
+    show(label, f"{took:.0f} s, {peak:.2f} GB, {plans} plans: {cost:,.0f}, held in {held} of 30")
+
+
+def main(scratch):
+    command("run", REFERENCE, "--out", scratch / "compiled", "--set=optimize.max_trials=1")
+    for seed in range(1, 6):
+        searched(f"scatter, seed {seed}", scratch / str(seed), f"seed={seed}")
+    searched("tpe, seed 1", scratch / "tpe", "optimize.optimizer=tpe")
+    plan = EXPERIMENTS / "reference-plan.yaml"
+    few, many = (
+        command("run", plan, "--out", scratch / f"of {n}", f"--set=replications={n}")[1]
+        for n in (10, 100)
+    )
+    show("memory at 100 replications, beside 10", f"{many / few:.2f} × {few:.2f} GB")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        main(Path(folder))

@@ -1,0 +1,96 @@
+"""Conformance tests for plug-in authors. Each raises AssertionError, and says what is wrong."""
+
+import os
+import pickle
+import random
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from optuna.distributions import (
+    BaseDistribution,
+    CategoricalDistribution,
+    FloatDistribution,
+    IntDistribution,
+)
+
+from clearsim._app.api import run
+from clearsim._app.experiment.document import open_document
+from clearsim._app.experiment.prepare import prepare, reopen
+from clearsim._app.running.replicate import examine
+from clearsim._optimizers.lattice import Lattice
+from clearsim._scenarios.base import Scenario
+
+__all__ = ["check_sampler", "check_scenario"]
+
+
+def check_scenario(experiment: str | os.PathLike[str] | Mapping[str, Any]) -> None:
+    """Check the scenario of an experiment, given as for `clearsim.run`.
+
+    At the corners and the middle of its space, its metrics must be finite, keep their names, and
+    depend on nothing but the plan and the replication. Then a short run must succeed.
+    """
+    document = open_document(experiment, {"sweep": None})
+    own = prepare(document)
+    sent = reopen(pickle.loads(pickle.dumps(own.resolved)), own.digest)
+    lattice = Lattice(own.scenario.space())
+    plans = [lattice.params(lattice.top * half // 2) for half in (0, 1, 2) if lattice.ranges]
+    plans = plans or [own.plan]
+    before = _global_generators()
+    first = [examine(own, plan, number).metrics for plan in plans for number in (0, 1)]
+    again = [examine(sent, plan, number).metrics for plan in plans[::-1] for number in (1, 0)]
+    _require(
+        _global_generators() == before,
+        "simulate uses or reseeds a global random generator. Draw from replication.generator(...).",
+    )
+    _require(
+        first == again[::-1],
+        "the same plan and replication gave different metrics. Draw from "
+        "replication.generator(...), and keep no state between calls of simulate.",
+    )
+    _require(len(set(map(frozenset, first))) == 1, "simulate must always return the same metrics.")
+    shortened = {"sweep": None, "replications": 2}
+    shortened |= {"optimize.max_trials": 4} if own.keys.optimize else {}
+    with tempfile.TemporaryDirectory() as scratch:
+        run(experiment, out=Path(scratch), overrides=shortened, jobs=1)
+
+
+def check_sampler(optimizer: str | type, options: Mapping[str, Any] | None = None) -> None:
+    """Check a sampler, named as `optimize.optimizer` is or given as a class.
+
+    On integer, float and categorical parameters with a constraint, it must keep to the ranges,
+    try more than one plan, and repeat itself under the same seed, which resuming depends on.
+    """
+    optimize = {"optimizer": optimizer, "options": options or {}, "max_trials": 24}
+    experiment = {"scenario": _Bowl, "optimize": optimize | {"at_most": {"size": 9}}}
+    with tempfile.TemporaryDirectory() as scratch:
+        first, again = (run(experiment, out=Path(scratch, n), jobs=1).trials for n in "ab")
+    _require(len(first) > 1, "the sampler proposed only one plan.")
+    _require(
+        first.equals(again),
+        "two searches with one seed differed. Take a `seed` argument, and draw from it alone.",
+    )
+
+
+class _Bowl(Scenario):
+    def space(self) -> dict[str, BaseDistribution]:
+        return {
+            "size": IntDistribution(0, 12, step=3),
+            "rate": FloatDistribution(0.01, 10, log=True),
+            "kind": CategoricalDistribution(["plain", "fine"]),
+        }
+
+    def simulate(self, plan: Any, replication: Any) -> dict[str, float]:
+        cost = (plan["size"] - 10) ** 2 + abs(plan["rate"] - 1) + (plan["kind"] == "plain")
+        return {"total_cost": cost, "size": plan["size"]}
+
+
+def _global_generators() -> bytes:
+    return pickle.dumps((random.getstate(), np.random.get_state()))
+
+
+def _require(holds: bool, fault: str) -> None:
+    if not holds:
+        raise AssertionError(fault)

@@ -1,0 +1,15 @@
+# What cross-training saves at each headcount.
+extends: cross-trained.yaml
+name: cross-training
+description: At which headcounts do cross-trained workers pay?
+replications: 10
+
+sweep:
+  cases:
+    dedicated:
+      model.pools.block_encode: null
+      model.pools.block_settle: null
+      model.pools.block_dispatch: null
+      model.pools.block_encode_settle: null
+    cross-trained: {}
+  model.headcount: {from: 80, to: 104, step: 6}

@@ -1,0 +1,62 @@
+"""A real scheduler, with two worker processes on loopback."""
+
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import distributed
+import psutil
+import pytest
+from support import coin, desk, held_process, logged, write
+
+import clearsim
+from clearsim._app.running import remote
+
+pytestmark = pytest.mark.xdist_group("cluster")
+
+
+@pytest.fixture(scope="module")
+def address(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(tmp_path_factory.mktemp("elsewhere"))
+        cluster = distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            worker_dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        )
+    with cluster:
+        yield cluster.scheduler_address
+
+
+def test_a_sweep_gives_the_serial_tables_although_a_worker_is_killed(address):
+    name = write(coin(sweep={"model.level": [1, 2, 3, 4]}, model={"notes": str(Path.cwd())}))
+    serial = clearsim.run(name, out="serial", jobs=1)
+    Path("hold 3 20").touch()
+    with ThreadPoolExecutor() as threads:
+        running = threads.submit(clearsim.run, name, out="out", scheduler=address)
+        psutil.Process(held_process()).kill()
+        Path("hold 3 20").unlink()
+        for table in ("metrics", "plan", "runs"):
+            assert running.result().tables[table].equals(serial.tables[table])
+
+
+def test_one_runs_replications_take_their_log_along(address):
+    model = desk(streams=logged(["2024-01-01 10:00,9,5,"] * 9))
+    model["model"]["stations"]["desk"]["time_factor"] = {"exponential": {"mean": 1}}
+    there, here = clearsim.run(model, out="there", scheduler=address), clearsim.run(model)
+    assert here.metrics.query("metric == 'mean_wait_minutes.desk'")["value"].nunique() == 5
+    assert all(there.tables[name].equals(here.tables[name]) for name in here.tables)
+
+
+def test_a_worker_with_a_different_clearsim_is_reported(address, monkeypatch):
+    monkeypatch.setattr(remote, "fingerprint", lambda: "9.9")
+    with pytest.raises(clearsim.InputError, match="has a different clearsim"):
+        clearsim.run(coin(), scheduler=address)
+
+
+def test_a_worker_without_clearsim_is_reported(address, monkeypatch):
+    monkeypatch.setattr(remote, "__name__", "not_installed")
+    with pytest.raises(clearsim.InputError, match="has no working clearsim"):
+        clearsim.run(coin(), scheduler=address)

@@ -1,0 +1,105 @@
+"""The simulation beside queueing formulas, Ciw and a real log."""
+
+import math
+
+import ciw
+import numpy as np
+import pytest
+from support import ALWAYS, desk, means, outside
+
+import clearsim
+
+EXPONENTIAL = {"exponential": {"mean": 1}}
+
+
+def erlang_wait_minutes(arrivals, rate, servers):
+    load = arrivals / rate
+    queued = load**servers / math.factorial(servers) / (1 - load / servers)
+    chance = queued / (queued + sum(load**k / math.factorial(k) for k in range(servers)))
+    return 60 * chance / (servers * rate - arrivals)
+
+
+def line(rates, steps):
+    stations = {
+        name: {"items_per_hour": r, "time_factor": EXPONENTIAL} for name, r in rates.items()
+    }
+    pools = {name: {"stations": name, "salary": 1} for name in rates}
+    model = desk(weeks=200, stations=stations, pools=pools, steps=steps)
+    return model | {"plan": {name: {"all": 1} for name in rates}}
+
+
+@pytest.mark.parametrize(("servers", "rate"), [(1, 12), (3, 4)])
+def test_markovian_queues_wait_as_erlang_says(servers, rate):
+    station = {"desk": {"items_per_hour": rate, "time_factor": EXPONENTIAL}}
+    found = means(desk(weeks=200, stations=station), plan__clerks__all=servers)
+    expected = erlang_wait_minutes(8, rate, servers)
+    assert found["mean_wait_minutes.desk"] == pytest.approx(expected, rel=0.03)
+    assert found["utilization.clerks"] == pytest.approx(2 / 3, rel=0.01)
+
+
+def test_constant_work_waits_as_pollaczek_and_khinchine_say():
+    # 0.8 × 6 minutes / (2 × 0.2)
+    found = means(desk(weeks=200), plan__clerks__all=1)
+    assert found["mean_wait_minutes.desk"] == pytest.approx(12, rel=0.03)
+
+
+def test_each_station_of_a_tandem_line_waits_as_if_it_stood_alone():
+    steps = {"serve": {"station": "a", "then": "next"}, "next": {"station": "b"}}
+    found = means(line({"a": 12, "b": 16}, steps))
+    for name, rate in (("a", 12), ("b", 16)):
+        expected = erlang_wait_minutes(8, rate, 1)
+        assert found[f"mean_wait_minutes.{name}"] == pytest.approx(expected, rel=0.03)
+
+
+def test_a_network_with_rework_waits_as_in_ciw():
+    steps = {
+        "serve": {"station": "a", "split": {"mend": 0.3, "done": 0.7}},
+        "mend": {"station": "b", "then": "serve"},
+        "done": {},
+    }
+    found = means(line({"a": 24, "b": 10}, steps), model__stations__b__time_factor=1)
+    ciw.seed(1)
+    peer = ciw.Simulation(
+        ciw.create_network(
+            arrival_distributions=[ciw.dists.Exponential(8), None],
+            service_distributions=[ciw.dists.Exponential(24), ciw.dists.Deterministic(0.1)],
+            routing=[[0.0, 0.3], [1.0, 0.0]],
+            number_of_servers=[1, 1],
+        )
+    )
+    peer.simulate_until_max_time(4000)
+    for node, name in enumerate("ab", 1):
+        waits = [r.waiting_time for r in peer.get_all_records() if r.node == node]
+        assert found[f"mean_wait_minutes.{name}"] == pytest.approx(60 * np.mean(waits), rel=0.08)
+
+
+@pytest.mark.parametrize(
+    "loss",
+    [
+        {"model.pools.clerks.absence": 0.2},
+        {"model.stations.desk.breakdowns": {"up_minutes": 240, "down_minutes": 60}},
+        {"model.shifts.all.breaks": [{"start": "10:00", "end": "14:48"}]},
+        {"model.pools.clerks.speed": 0.8},
+    ],
+)
+def test_a_saturated_station_that_stands_still_a_fifth_of_the_time_loses_a_fifth(loss):
+    stream = {"first_step": "serve", "backlog": 200_000}
+    flood = desk(weeks=20, streams={"pile": stream}, shifts={"all": ALWAYS})
+    summary = clearsim.run(flood, overrides=loss | {"plan.clerks.all": 4}).summary
+    done = 200_000 - summary.set_index("metric")["mean"]["unfinished_batches"]
+    assert done / (4 * 10 * 168 * 21) == pytest.approx(0.8, abs=0.015)
+
+
+@pytest.mark.parametrize("engine", ["compiled", "salabim"])
+def test_a_month_of_real_calls_waits_as_on_an_independent_simulator(engine):
+    plan = {"agents": {"all": 7}}
+    changes = {"optimize": None, "model__shifts": {"all": ALWAYS}, "plan": plan, "engine": engine}
+    found = means(outside("experiments/call-center.yaml"), **changes)
+    assert found["late_share.answer"] * 27_077 == pytest.approx(1677, abs=1e-6)
+    assert found["mean_wait_minutes.phone"] == pytest.approx(0.192074, abs=5e-7)
+
+
+def test_the_search_answers_those_calls_with_18_agents_or_fewer():
+    found = means(outside("experiments/call-center.yaml"))
+    assert found["workers"] <= 18
+    assert found["late_share.answer"] <= 0.1
