@@ -1,5 +1,6 @@
 # Replay a help desk's log of calls under today's roster. The log and the actuals are synthetic.
 name: help-desk
+description: Today's roster; validate it against data/help-desk-actuals.csv
 scenario: clearing
 
 model:

@@ -11,6 +11,8 @@ _LENIENCE = 0.25  # a short run may overstate a plan's excess over its limits by
 _FLUKE = 0.03  # and, through one rare event, its objective by this share
 _CLOSE = 0.002  # a plan that seems worse than the leader by this share may yet be better
 
+_Move = tuple[tuple[str, object, object], ...]  # each parameter that changes, from and to
+
 
 class Rating(NamedTuple):
     objective: float
@@ -44,9 +46,9 @@ class Ladder:
         if rough:
             self._screen, self._decide = [], self._screen
         self._witnesses: list[Block] = []  # from races; every promoted plan meets them
-        self._traps: list[Block] = []  # small parts in which a plan failed; every plan meets them
+        self._traps: list[Block] = []  # small parts in which a plan failed; quick to meet
         self._caution: dict[str, float] = dict.fromkeys(bench.goal.at_most, 0.0)
-        self._surprises: list[float] = []
+        self._biases: dict[_Move, float] = {}  # how much worse a move proved than it seemed
         self._screened: dict[str, Rating] = {}
         self._looked: dict[str, list[float]] = {}  # the objective in further short runs
         self.ratings: dict[str, Rating] = {}
@@ -70,8 +72,8 @@ class Ladder:
         while new:
             self._run_screen(new)
             new.sort(key=lambda plan: self._screened[plan.key].order)
-            traps = len(self._traps)
-            while new and len(self._traps) == traps:
+            state = len(self._traps), self.leader
+            while new and (len(self._traps), self.leader) == state:
                 plan = new.pop(0)
                 if self._is_promising(plan):
                     self._promote([plan])
@@ -79,17 +81,22 @@ class Ladder:
                     self.ratings[plan.key] = self._projected(plan)
 
     def _run_screen(self, plans: list[Plan]) -> None:
-        results = self._bench.score(plans, self._screen + self._traps)
-        for plan, scores in zip(plans, results, strict=True):
-            self._screened[plan.key] = self._rating(scores, len(self._screen), decided=False)
-        if self.leader is None or self._bench.goal.objectives:
+        """Only the plans that come close to a feasible leader meet the traps and further looks."""
+        self._note_screen(plans, self._screen)
+        leader = self.leader
+        if leader is None or self.ratings[leader.key].violation or self._bench.goal.objectives:
+            self._note_screen(plans, self._screen + self._traps)
             return
-        rival = self._screened[self.leader.key]
-        close = [plan for plan in plans if self._is_lawful(plan)]
-        for count in range(1, len(self._looks) + 1):
-            bar = _FLUKE * abs(rival.objective) if count == 1 else self._margin()
-            close = [plan for plan in close if min(self._differences(plan)) <= bar]
-            self._look(close, count)
+        fluke = _FLUKE * abs(self._screened[leader.key].objective)
+        close = [plan for plan in plans if self._differences(plan)[0] <= fluke]
+        self._look([plan for plan in close if self._is_lawful(plan)], 1)
+        self._look([plan for plan in close if min(self._differences(plan)) <= self._margin()], 2)
+        hopeful = [plan for plan in plans if self._is_promising(plan)]
+        self._note_screen(hopeful, self._screen + self._traps)
+
+    def _note_screen(self, plans: list[Plan], on: list[Block]) -> None:
+        for plan, scores in zip(plans, self._bench.score(plans, on), strict=True):
+            self._screened[plan.key] = self._rating(scores, len(self._screen), decided=False)
 
     def _look(self, plans: list[Plan], count: int) -> None:
         results = self._bench.score(plans, self._looks[:count])
@@ -118,8 +125,8 @@ class Ladder:
     def _learn_from(self, plan: Plan, scores: list[Score]) -> None:
         """How far the short runs were off, and where they missed a failure."""
         if self.leader:
-            foreseen = self._projected(plan).objective
-            self._surprises.append(abs(self.ratings[plan.key].objective - foreseen))
+            bias = self.ratings[plan.key].objective - self._projected(plan).objective
+            self._biases[self._move(plan)] = bias
         for block, score in zip(self._decide, scores, strict=False):
             broken = violation(self._bench.breaches(score.worst).values())
             if broken and self._screen[0].first.short and not self._screened[plan.key].violation:
@@ -150,9 +157,16 @@ class Ladder:
         differences = self._differences(plan)
         if not any(differences) and screened.order >= rival.order and self._looks:
             return False  # a twin of the leader, as far as any short run shows
-        changed = sum(plan.params[name] != value for name, value in self.leader.params.items())
-        margin = max(self._margin(), self._unseen() if changed == 1 else 0.0)
+        move = self._move(plan)
+        if move in self._biases and self._looks:
+            return statistics.median(differences) + self._biases[move] <= self._margin()
+        margin = max(self._margin(), self._unseen() if len(move) == 1 else 0.0)
         return min(statistics.median(differences), statistics.fmean(differences)) <= margin
+
+    def _move(self, plan: Plan) -> _Move:
+        assert self.leader is not None
+        pairs = ((name, old, plan.params[name]) for name, old in self.leader.params.items())
+        return tuple(change for change in pairs if change[1] != change[2])
 
     def _unseen(self) -> float:
         """What rare events, which the short runs mostly lack, add to the leader's objective."""
@@ -164,9 +178,9 @@ class Ladder:
     def _margin(self) -> float:
         """With no further looks, how far the long runs have typically differed from the screen."""
         assert self.leader is not None
-        if len(self._surprises) < 5 or self._looks:
+        if len(self._biases) < 5 or self._looks:
             return _CLOSE * abs(self._screened[self.leader.key].objective)
-        return 1.5 * statistics.median(self._surprises[-15:])
+        return 1.5 * statistics.median(map(abs, [*self._biases.values()][-15:]))
 
     def _projected(self, plan: Plan) -> Rating:
         """What the long runs would show, if they differed from the short as the leader's did."""

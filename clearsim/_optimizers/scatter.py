@@ -143,7 +143,7 @@ class ScatterSampler(BaseSampler):
         moves = np.vstack([singles, hinted, pairs])
         costs = _expected_costs(archive, objective, center, moves, strides)
         paying = singles[costs[: len(singles)] < 0]
-        if self._turn % 4 == 1 and len(paying) > 2:
+        if self._turn % 4 == 1 and len(paying) > 2 and self._repair is None:
             some = paying[self._generator.random(len(paying)) < 0.7].sum(axis=0)
             if not archive.is_tabu(leap := self._repaired(archive.lattice, origin + some)):
                 return leap
@@ -152,19 +152,17 @@ class ScatterSampler(BaseSampler):
         costs[: len(singles) + len(hinted) if favored else 0] -= 1e6
         costs[:favored] -= 1e6
         for move in moves[np.argsort(costs, kind="stable")]:
-            if not archive.is_tabu(origin + move):
-                return np.asarray(origin + move)
+            if not archive.is_tabu(point := np.asarray(origin + move)):
+                if (self._repaired(archive.lattice, point) == point).all():
+                    return point
+                archive.forbid(point)
         return None
 
     def _allowed_moves(
         self, lattice: Lattice, origin: Points, strides: Points
     ) -> tuple[Points, Points, Points]:
         def allowed(moves: Points) -> Points:
-            moves = moves[(lattice.clip(origin + moves) == origin + moves).all(axis=1)]
-            if self._repair is None:
-                return np.asarray(moves)
-            kept = [(self._repaired(lattice, origin + m) == origin + m).all() for m in moves]
-            return np.asarray(moves[np.array(kept, dtype=bool)])
+            return np.asarray(moves[(lattice.clip(origin + moves) == origin + moves).all(axis=1)])
 
         key = origin.tobytes() + strides.tobytes()
         if self._moves is None or self._moves[0] != key:

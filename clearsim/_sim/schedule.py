@@ -6,10 +6,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from clearsim._sim.arrays import Ints
+from clearsim._sim.arrays import Flags, Ints
 from clearsim._sim.clock import NEVER
 from clearsim._sim.roster import Roster
-from clearsim._sim.workload import NONE, Workload
+from clearsim._sim.workload import Workload
 
 EngineName = Literal["compiled", "salabim"]
 
@@ -30,17 +30,21 @@ class Schedule:
     worker: Ints  # the last to take it, or NONE
     interrupted: Stints  # every stint of the tasks that were not done in one
 
-    def stints(self) -> Stints:
-        in_one = self.finish != NEVER
+    def done_in_one(self) -> Flags:
+        in_one: Flags = self.finish != NEVER
         in_one[self.interrupted.task] = False
-        tasks = np.flatnonzero(in_one)
+        return in_one
+
+    def stints(self) -> Stints:
+        tasks = np.flatnonzero(self.done_in_one())
         whole = (tasks, self.worker[tasks], self.start[tasks], self.finish[tasks])
         return Stints(*map(np.concatenate, zip(whole, self.interrupted, strict=True)))
 
     def ready(self, workload: Workload) -> Ints:
         """When each task joined its queue, or NEVER."""
-        released = self.finish[workload.parent]
-        return np.where(workload.parent == NONE, workload.arrival[workload.batch], released)
+        ready = self.finish.take(workload.parent, mode="wrap")
+        ready[workload.links.roots] = workload.links.root_time
+        return ready
 
     def first_difference(self, other: "Schedule") -> int | None:
         differs = (

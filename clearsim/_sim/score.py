@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clearsim._sim.arrays import Floats, Ints
+from clearsim._sim.arrays import Flags, Floats, Ints
 from clearsim._sim.clock import HOUR, NEVER, WEEK
 from clearsim._sim.jit import compiled
 from clearsim._sim.network import Network
@@ -43,10 +43,10 @@ def _mark_late(
     task: Ints,
     step: Ints,
     due: Ints,
-    at_start: np.ndarray,
+    at_start: Flags,
     start: Ints,
     finish: Ints,
-    late: np.ndarray,
+    late: Flags,
 ) -> None:
     for entry in range(len(task)):
         times = start if at_start[step[entry]] else finish
@@ -98,11 +98,16 @@ def _add_waits(
 
 def utilization(roster: Roster, schedule: Schedule, span: Span) -> Floats:
     """By pool: the share of its time on duty that went to tasks. Overtime is not counted."""
-    stints = schedule.stints()
-    began, ended = (np.clip(times, *span) for times in (stints.began, stints.ended))
     if roster.floor.handover:
-        busy = np.bincount(stints.worker, ended - began, len(roster.workers))
+        busy, cut = np.zeros(len(roster.workers)), schedule.interrupted
+        in_one = schedule.done_in_one()
+        _add_time(in_one, schedule.worker, schedule.start, schedule.finish, span, busy)
+        busy += np.bincount(
+            cut.worker, np.clip(cut.ended, *span) - np.clip(cut.began, *span), len(busy)
+        )
     else:
+        stints = schedule.stints()
+        began, ended = (np.clip(times, *span) for times in (stints.began, stints.ended))
         order = np.argsort(stints.worker.astype(np.int16), kind="stable")
         edges = np.cumsum(np.bincount(stints.worker, minlength=len(roster.workers)))
         busy = np.array([
@@ -112,6 +117,15 @@ def utilization(roster: Roster, schedule: Schedule, span: Span) -> Floats:
     duty = [np.diff(worker.duty.time_before(np.array(span)))[0] for worker in roster.workers]
     pools = np.array([worker.pool for worker in roster.workers], dtype=int)
     return ratio(*(np.bincount(pools, time, len(roster.floor.pools)) for time in (busy, duty)))
+
+
+@compiled
+def _add_time(
+    kept: Flags, worker: Ints, began: Ints, ended: Ints, span: Span, busy: Floats
+) -> None:
+    for task in range(len(kept)):
+        if kept[task]:
+            busy[worker[task]] += max(min(ended[task], span.end) - max(began[task], span.start), 0)
 
 
 def queue_by_hour(workload: Workload, roster: Roster, schedule: Schedule, span: Span) -> Floats:

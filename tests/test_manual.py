@@ -1,0 +1,77 @@
+"""The manual's commands and the shipped experiments, scaled down."""
+
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import pytest
+from support import EXPERIMENTS, ROOT, cli
+
+import clearsim
+from clearsim._app.experiment.document import read_document
+from clearsim._app.experiment.sweeps import points
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+BLOCK = re.compile(r"^```(sh|python|yaml)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+
+
+def scaled_down(path):
+    """A house of a year gets one week and a short search."""
+    data = read_document(Path(path)).data
+    if data["scenario"] != "clearing" or data["model"].get("weeks") != 52:
+        return {}
+    search = {"optimize.max_trials": 5} if data.get("optimize") else {}
+    return search | {"model.weeks": 1, "replications": 2}
+
+
+def follow(line):
+    program, *arguments = shlex.split(line, comments=True)
+    assert program == "clearsim"
+    if arguments[0] == "run":
+        changes = (f"--set={key}={value}" for key, value in scaled_down(arguments[1]).items())
+        arguments[2:2] = ["--jobs=1", *changes]
+    outcome = cli(*arguments)
+    assert outcome.exit_code == 0, f"{line}\n{outcome.output}"
+
+
+@pytest.mark.parametrize(
+    "page",
+    [p for p in PAGES if re.search("```(sh|python)", p.read_text("utf-8"))],
+    ids=lambda p: p.stem,
+)
+def test_a_pages_commands_work_in_an_empty_folder(page):
+    """A YAML block whose first line is a comment with a file's name is saved as that file."""
+    names = {}
+    for language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
+        if named := re.match(r"# (\S+\.(yaml|py))\n", code):
+            Path(named[1]).write_text(code, encoding="utf-8")
+        elif language == "python":
+            exec(code, names)
+        elif language == "sh":
+            for line in code.splitlines():
+                follow(line)
+
+
+@pytest.mark.parametrize("name", [path.stem for path in sorted(EXPERIMENTS.glob("*.yaml"))])
+def test_a_shipped_experiment_can_be_copied_and_runs(name):
+    assert cli("init", name).exit_code == 0
+    assert cli("check", f"{name}.yaml").exit_code == 0
+    document, changes = read_document(Path(f"{name}.yaml")), scaled_down(f"{name}.yaml")
+    if document.data.get("sweep"):
+        document = list(points(document))[-1].document
+    changes |= {"optimize.max_trials": 2} if document.data.get("optimize") else {}
+    result = clearsim.run(document.data, overrides=changes, jobs=1)
+    assert result.summary["mean"].notna().all()
+    assert (result.folder / "report.html").exists()
+
+
+def test_every_link_leads_to_a_file():
+    for page in PAGES:
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+def test_the_reference_is_what_the_models_say():
+    writer = runpy.run_path(ROOT / "docs" / "write_reference.py")
+    assert writer["PAGE"].read_text(encoding="utf-8") == writer["page"]()
