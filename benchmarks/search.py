@@ -24,7 +24,7 @@ def main(scratch):
     command("run", REFERENCE, "--out", scratch / "compiled", "--set=optimize.max_trials=1")
     for seed in range(1, 6):
         searched(f"scatter, seed {seed}", scratch / str(seed), f"seed={seed}")
-    searched("tpe, seed 1", scratch / "tpe", "optimize.optimizer=tpe")
+    searched("tpe, seed 1", scratch / "tpe", "optimize.optimizer=tpe", "optimize.max_trials=800")
     plan = EXPERIMENTS / "reference-plan.yaml"
     few, many = (
         command("run", plan, "--out", scratch / f"of {n}", f"--set=replications={n}")[1]

@@ -19,6 +19,7 @@ class Space:
     starts: Sequence[Params] = ()  # tried first
     moves: Sequence[Mapping[str, int]] = ()  # promising changes of several parameters, in steps
     repair: Callable[[Params], Params] | None = None  # the nearest parameters that are allowed
+    suggest: Callable[[Params], Sequence[Params]] | None = None  # what to try near a stuck leader
 
 
 @dataclass(frozen=True)

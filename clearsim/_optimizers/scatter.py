@@ -149,7 +149,8 @@ class ScatterSampler(BaseSampler):
                 return leap
         # The forecast learns most from single moves, and cannot see why a hinted one might pay.
         favored = (len(singles), 0, len(singles), len(singles) + len(hinted))[self._turn % 4]
-        costs[: len(singles) + len(hinted) if favored else 0] -= 1e6
+        if favored and (self._repair is None or self._turn % 4 == 3):
+            costs[: len(singles) + len(hinted)] -= 1e6
         costs[:favored] -= 1e6
         for move in moves[np.argsort(costs, kind="stable")]:
             if not archive.is_tabu(point := np.asarray(origin + move)):

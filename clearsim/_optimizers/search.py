@@ -65,6 +65,7 @@ class Search:
         self._trials: dict[str, Trial] = {}
         self._began = time.monotonic()
         self._stalled = 0
+        self._advised: tuple[Ladder, Plan] | None = None
         self._stopped_by = ""
 
     def run(self, sampler: SamplerChoice, seed: int, at_once: int) -> Found:
@@ -131,14 +132,12 @@ class Search:
             directions=["minimize"] * (len(self._bench.goal.objectives) or 1),
         )
         ranges = dict(self._space.ranges)
-        for plan in {plan.key: plan for plan in first}.values():
-            values, constraints = self._verdict(plan, sampler)
-            study.add_trial(
-                optuna.trial.create_trial(
-                    params=plan.params, distributions=ranges, values=values, constraints=constraints
-                )
-            )
+        self._inform(study, first, sampler)
         while size := self._room(patience):
+            if suggested := self._suggested():
+                self._rate(suggested)
+                self._inform(study, suggested, sampler)
+                continue
             asked = [study.ask(ranges) for _ in range(size)]
             plans = [self._plan(trial.params) for trial in asked]
             self._rate(plans)
@@ -147,6 +146,28 @@ class Search:
                 for name, value in constraints.items():
                     trial.set_constraint(name, value)
                 _tell(study, trial, values)
+
+    def _inform(self, study: optuna.Study, plans: list[Plan], sampler: SamplerChoice) -> None:
+        ranges = dict(self._space.ranges)
+        for plan in {plan.key: plan for plan in plans}.values():
+            values, constraints = self._verdict(plan, sampler)
+            study.add_trial(
+                optuna.trial.create_trial(
+                    params=plan.params, distributions=ranges, values=values, constraints=constraints
+                )
+            )
+
+    def _suggested(self) -> list[Plan]:
+        """The problem's own ideas, once for each leader that the sampler does not soon improve."""
+        leader, most = self._ladder.leader, self._stopping.max_trials
+        if not leader or not self._space.suggest or self._stalled < 3 * _BATCH:
+            return []
+        if self._advised == (self._ladder, leader):
+            return []
+        self._advised = self._ladder, leader
+        plans = map(self._plan, self._space.suggest(leader.params))
+        new = [plan for plan in plans if plan.key not in self._ladder.ratings]
+        return new[: None if most is None else most - len(self._trials)]
 
     def _room(self, patience: int) -> int:
         """How many plans to ask for next; 0 to stop."""

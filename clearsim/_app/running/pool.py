@@ -19,6 +19,8 @@ from clearsim._app.running.points import Point, run_point
 
 _ATTEMPTS = 3
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
+# glibc then keeps a replication's freed arrays for the next, and does not fault them in again.
+_KEEP_PAGES = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**29)}
 
 
 def run_here(points: Sequence[Point], sweep: Path, jobs: int) -> Iterator[tuple[Point, str]]:
@@ -74,7 +76,7 @@ def _start(worker: Any, point: Point, sweep: Path, threads: int) -> Future[str]:
 
 def _worker() -> Any:
     return loky.ProcessPoolExecutor(
-        1, initializer=_settle_in, initargs=(os.getpid(),), env=_ONE_THREAD
+        1, initializer=_settle_in, initargs=(os.getpid(),), env=_ONE_THREAD | _KEEP_PAGES
     )
 
 

@@ -138,7 +138,7 @@ class Clearing(Scenario):
 
         given = [] if start is None else [start.workers]
         given += [bound.workers for bound in self._found_bounds if bound.workers is not None]
-        return search_space(self.house, self._pilot, given, order)
+        return search_space(self.house, self._pilot, given, order, self._engine == "compiled")
 
     def _decode(self, params: Params) -> Staffing:
         from clearsim._scenarios.clearing.space import decode
