@@ -115,7 +115,7 @@ class ScatterSampler(BaseSampler):
         if values.shape[1] == 1:
             return values[:, 0]
         if self._turn % 12 == 1 or len(self._weights) != values.shape[1]:
-            self._weights = self._generator.dirichlet(np.full(values.shape[1], 0.7))
+            self._weights = self._generator.dirichlet(np.full(values.shape[1], 0.5))
         good = archive.ranking(np.zeros(len(values)))
         feasible = values[(archive.constraints <= 0).all(axis=1)]
         pool = feasible if len(feasible) > 1 else values[good]

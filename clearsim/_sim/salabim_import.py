@@ -1,6 +1,8 @@
 """salabim, without its side effects on the caller's random generators and environment."""
 
 import random
+import sys
+from types import FrameType
 
 import numpy as np
 
@@ -12,6 +14,19 @@ random.setstate(_states[0])
 np.random.set_state(_states[1])
 
 __all__ = ["private_environment", "salabim"]
+
+
+def _caller_frame() -> FrameType:
+    """The nearest frame outside salabim."""
+    frame = sys._getframe(1)
+    inside = (frame.f_code.co_filename, "<string>")
+    while frame.f_back and frame.f_code.co_filename in inside:
+        frame = frame.f_back
+    return frame
+
+
+# salabim's own reads the source of every frame, which in a worker process takes half a second.
+sys.modules[salabim.Environment.__module__]._get_caller_frame = _caller_frame  # type: ignore[attr-defined]
 
 
 class _Unanimated(salabim.Environment):  # type: ignore[misc]

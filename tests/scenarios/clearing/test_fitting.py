@@ -85,7 +85,7 @@ def test_two_weeks_of_real_calls_give_a_model_with_their_hourly_volumes_and_work
 
     def hourly(moments, weeks):
         moments = pd.DatetimeIndex(moments)
-        return np.bincount(moments.dayofweek * 24 + moments.hour, minlength=168) / weeks
+        return np.bincount(moments.day_of_week * 24 + moments.hour, minlength=168) / weeks
 
     model, actual = hourly(times, 100), hourly(calls["time"], 2)
     assert (np.abs(model - actual) <= 4 * np.sqrt(actual / 2) + 2).all()

@@ -111,10 +111,10 @@ def test_a_step_takes_its_passes_from_a_sort_tree():
 
 
 def test_replications_go_on_until_the_cost_is_as_precise_as_asked():
-    result = clearsim.run(desk() | {"replications": {"precision": 0.1}})
+    result = clearsim.run(desk() | {"replications": {"precision": 0.03}})
     cost = result.summary.set_index("metric").loc["total_cost"]
     assert 5 < cost["replications"] < 200
-    assert cost["half_width"] <= 0.1 * cost["mean"]
+    assert cost["half_width"] <= 0.03 * cost["mean"]
 
 
 @pytest.mark.parametrize(
