@@ -18,9 +18,9 @@ class Tiny(clearsim.Scenario):
 
 
 def main(scratch):
-    heavy = ["run", EXPERIMENTS / "reference-plan.yaml", "--set=sweep.seed={from: 1, to: 8}"]
+    heavy = ["run", EXPERIMENTS / "reference-plan.yaml", "--set=sweep.seed=[1, 2, 3, 4]"]
     one, two = (command(*heavy, "--jobs", n, "--out", scratch / f"by {n}")[0] for n in (1, 2))
-    show("8 points of 30 years: two jobs beside one", f"{one / two:.2f} × as fast (target 1.7)")
+    show("4 points of 30 years: two jobs beside one", f"{one / two:.2f} × as fast (target 1.7)")
     (scratch / "tiny.py").write_text(TINY)
     (scratch / "tiny.yaml").write_text("scenario: tiny.py:Tiny")
     tiny = ["run", scratch / "tiny.yaml", "--jobs", 1]

@@ -12,4 +12,4 @@ sweep:
       model.pools.block_dispatch: null
       model.pools.block_encode_settle: null
     cross-trained: {}
-  model.headcount: {from: 80, to: 104, step: 8}
+  model.headcount: [86, 92, 98]

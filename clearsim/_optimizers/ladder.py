@@ -88,7 +88,8 @@ class Ladder:
             self._note_screen(plans, self._screen + self._traps)
             return
         fluke = _FLUKE * abs(self._screened[leader.key].objective)
-        close = [plan for plan in plans if self._differences(plan)[0] <= fluke]
+        bars = [fluke if len(self._move(plan)) <= 2 else fluke / 5 for plan in plans]
+        close = [p for p, bar in zip(plans, bars, strict=True) if self._differences(p)[0] <= bar]
         self._look([plan for plan in close if self._is_lawful(plan)], 1)
         self._look([plan for plan in close if min(self._differences(plan)) <= self._margin()], 2)
         hopeful = [plan for plan in plans if self._is_promising(plan)]

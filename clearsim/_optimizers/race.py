@@ -11,7 +11,7 @@ from clearsim._optimizers.bench import Bench, Block, Plan, Score, violation
 from clearsim._optimizers.problem import Sample
 
 _FIRST_CUT = 3  # blocks before any plan is dropped for its cost
-_NEGLIGIBLE = 0.002  # a share of the objective
+NEGLIGIBLE = 0.002  # a share of the objective
 
 
 @dataclass
@@ -56,7 +56,7 @@ class Race:
         if self.thorough or not self.running:
             return
         best = self._costs(self.running[0])
-        if best.mean() - self._costs(favorite).mean() > _NEGLIGIBLE * abs(best.mean()):
+        if best.mean() - self._costs(favorite).mean() > NEGLIGIBLE * abs(best.mean()):
             self.running = []  # mending the favorite promises more
         elif len(best) >= _FIRST_CUT and not self.bench.goal.at_most:
             rivals = [
@@ -89,7 +89,7 @@ class Race:
 
 def _may_beat(costs: np.ndarray, best: np.ndarray, length: int) -> bool:
     """Whether it might yet prove better by enough to matter; that amount grows along the race."""
-    matters = _NEGLIGIBLE * abs(best.mean()) * min(2 * len(best) / length, 1)
+    matters = NEGLIGIBLE * abs(best.mean()) * min(2 * len(best) / length, 1)
     return bool((costs - best).mean() - _margin(costs - best, 0.95) < -matters)
 
 

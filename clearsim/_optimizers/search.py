@@ -15,7 +15,7 @@ import optuna
 from clearsim._optimizers.bench import Bench, Plan, blocks
 from clearsim._optimizers.ladder import Ladder, Rating
 from clearsim._optimizers.problem import Effort, Params, Space
-from clearsim._optimizers.race import Race
+from clearsim._optimizers.race import NEGLIGIBLE, Race
 from clearsim._optimizers.samplers import SamplerChoice, quiet
 
 _BATCH = 4  # plans proposed together; fixed, so that the number of cores changes no result
@@ -75,7 +75,8 @@ class Search:
             carried = self._approach(carried, sampler, seed)[:_CARRIED_OVER]
         full = self._stopping.patience
         patience = self._short_patience() if self._effort.race else full
-        won: dict[str, tuple[Plan, int]] = {}  # by the plan that led when the race began
+        winner: tuple[Plan, int] | None = None  # and the replications that it held in
+        to_beat = math.inf
         for number in range(_ROUNDS):
             self._explore(carried, patience, sampler, seed + number)
             if self._leading().violation and self._has_unrated(starts):
@@ -83,25 +84,26 @@ class Search:
             if self._leading().violation and patience < full:
                 self._explore(self._best_first(), full, sampler, seed + _ROUNDS + number)
             closest = self._leader()
-            if closest.key in won:
-                return self._found(*won[closest.key])
+            if winner and (self._leading().violation or self._leading().objective >= to_beat):
+                break
             last_chance = number == _ROUNDS - 1 or self._is_past(1.0)
             finalists = self._finalists(spread=last_chance)
             if not finalists or not self._effort.race:
                 break
             race = Race(self._bench, finalists, thorough=last_chance)
             course = blocks(f"race {number}", self._effort.race, 60)
-            if winner := race.run(course, at_once, self._reporter(race)):
-                won[closest.key] = winner, race.replications
+            if won := race.run(course, at_once, self._reporter(race)):
+                winner, led = (won, race.replications), self._leading().objective
+                to_beat = led - NEGLIGIBLE * abs(led)
                 if patience == full or self._stopped_by != "patience" or last_chance:
                     break
                 carried, patience = self._best_first(), full
             else:
-                carried = [*self._best_first()[:_CARRIED_OVER], *(w for w, _ in won.values())]
+                carried = self._best_first()[:_CARRIED_OVER] + ([winner[0]] if winner else [])
                 patience = self._short_patience()
                 self._learn_from(race)
-        if won:
-            return self._found(*[*won.values()][-1])
+        if winner:
+            return self._found(*winner)
         return self._found(closest, 0, feasible=bool(finalists) and not self._effort.race)
 
     def _approach(self, starts: list[Plan], sampler: SamplerChoice, seed: int) -> list[Plan]:
