@@ -69,7 +69,9 @@ class Member:
             return Difference(gap, math.nan, "one replication")
         if self.shares_numbers_with(other) and not (self.is_exact or other.is_exact):
             common = min(len(own), len(theirs))
-            return Difference(*estimate(own[:common] - theirs[:common], level), "paired-t")
+            gaps = own[:common] - theirs[:common]
+            gaps[np.abs(gaps) < 1e-12 * np.abs(own[:common])] = 0  # a sum in another order
+            return Difference(*estimate(gaps, level), "paired-t")
         return Difference(*welch(own, theirs, level), "Welch")
 
     def _parts(self, metric: str) -> list[str]:
