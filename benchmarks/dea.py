@@ -26,7 +26,7 @@ def compare(inputs: np.ndarray, outputs: np.ndarray, returns: str, their_name: s
 
         scores["theirs"] = dealib.dea(inputs, outputs, rts=their_name, orientation="input").eff
 
-    own = seconds(ours)
+    own = seconds(ours, repeats=1)
     show(f"{len(inputs):,} units, {returns} returns", f"{own:.2f} s")
     if find_spec("dealib") is None:
         show("  dealib", "not installed")
@@ -47,7 +47,7 @@ def main(units: int = 1000) -> None:
         super_efficiency=True,
         cross_efficiency=True,
     )
-    show("variable returns with super- and cross-efficiency", f"{seconds(everything):.2f} s")
+    show("variable returns with super- and cross-efficiency", f"{seconds(everything, 1):.2f} s")
 
 
 if __name__ == "__main__":

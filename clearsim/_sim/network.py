@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from clearsim._sim.arrays import Floats, Ints
-from clearsim._sim.clock import DAY, HOUR
+from clearsim._sim.clock import DAY
 from clearsim._sim.distributions import ONE, Distribution
 
 
@@ -35,11 +35,6 @@ class Step:
     deadline: int | None = None
     then: tuple[int, ...] = ()
     split: tuple[tuple[int, float], ...] = ()
-
-    @property
-    def ticks_per_item(self) -> float:
-        """The mean work that one item takes."""
-        return HOUR / self.items_per_hour * self.time_factor.expected()
 
     @property
     def onward(self) -> tuple[tuple[int, float], ...]:

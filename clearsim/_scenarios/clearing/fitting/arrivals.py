@@ -10,8 +10,9 @@ from scipy import stats
 from scipy.special import xlogy
 
 from clearsim._scenarios.clearing.fitting.amounts import SIGNIFICANCE, rounded
-from clearsim._scenarios.spellings import DAY_NAMES
+from clearsim._scenarios.spellings import DAY_NAMES, clock_text
 from clearsim._sim.arrays import Floats, Ints
+from clearsim._sim.clock import MINUTE
 
 BIN_MINUTES = 5
 _BINS = 24 * 60 // BIN_MINUTES
@@ -26,7 +27,7 @@ class Span(NamedTuple):
     seen: int  # how many times the window was observed
 
     def settings(self) -> dict[str, Any]:
-        start, end = ("{:02}:{:02}".format(*divmod(at * BIN_MINUTES, 60)) for at in self[1:3])
+        start, end = (clock_text(at * BIN_MINUTES * MINUTE) for at in self[1:3])
         batches = rounded(self.batches / self.seen)
         return {"days": _days_text(self.days), "start": start, "end": end, "batches": batches}
 
