@@ -27,10 +27,13 @@ def _pattern(mark: str, other: str) -> re.Pattern[str]:
 
 
 _WITH_MARK = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_PLAIN = re.compile(r"[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,})")  # the common case, which is quick
 
 
 def _readings(text: str) -> dict[str, float]:
     """The value under each decimal mark with which the text makes sense."""
+    if _PLAIN.fullmatch(text):
+        return {".": float(text)}
     match = _DRESSED.fullmatch(text.translate(_LOOKALIKES))
     if not match:
         return {}

@@ -1,6 +1,6 @@
 """Fit a distribution to amounts: sizes, values or times."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ MOST_TESTED = 5000  # values; on many more, a test would reject differences that
 _FEWEST = 20  # distinct values, below which the data speak for themselves
 _MOST_LISTED = 200
 _RESAMPLES = 199
+_ENOUGH = 40
 
 
 class _Family(NamedTuple):
@@ -102,11 +103,20 @@ def _tested(name: str, sample: Floats, generator: np.random.Generator) -> Candid
     # even so, the statistic is judged among those of samples that are drawn and fitted anew.
     if ks_p >= SIGNIFICANCE:
         resampled = law.rvs((_RESAMPLES, len(sample)), random_state=generator)
-        further = sum(_distance(again, family.fit(again)) >= distance for again in resampled)
-        ks_p = (further + 1) / (_RESAMPLES + 1)
+        ks_p = _share_beyond(distance, (_distance(own, family.fit(own)) for own in resampled))
     aic = 2 * family.free - 2 * float(law.logpdf(sample).sum())
     p_values = np.nan_to_num([chi_square.pvalue, ks_p]).tolist()
     return Candidate(name, aic, p_values[0], float(distance), p_values[1], law)
+
+
+def _share_beyond(distance: float, resampled: Iterable[float]) -> float:
+    """A Monte Carlo p-value, which stops early once it is clearly large (Besag and Clifford)."""
+    further = 0
+    for count, own in enumerate(resampled, 1):
+        further += own >= distance
+        if further == _ENOUGH:
+            return further / count
+    return (further + 1) / (_RESAMPLES + 1)
 
 
 def _distance(sample: Floats, law: Any) -> float:
