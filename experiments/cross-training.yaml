@@ -12,4 +12,4 @@ sweep:
       model.pools.block_dispatch: null
       model.pools.block_encode_settle: null
     cross-trained: {}
-  model.headcount: [86, 92, 98]
+  model.headcount: {from: 82, to: 98, step: 4}

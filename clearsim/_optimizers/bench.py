@@ -89,12 +89,13 @@ class Bench:
                 self._memory[_key(plan, block)] = score
         return self._recall(plans, on)
 
-    def witness(self, plan: Plan, sample: Sample) -> Block:
-        """The cheapest block known to show how the plan fails in this sample."""
+    def witness(self, plan: Plan, sample: Sample, strain: float = 0.0) -> Block:
+        """The cheapest block known to show how the plan fails; `strain` makes a part harder."""
         key = f"{_key(plan, Block(sample))} weak spot"
         if self._memory.get(key) is None:
             self._memory[key] = [self.problem.weak_spot(plan.params, self.problem.draw(sample))]
-        return Block(sample._replace(part=self._memory.get(key)[0]))
+        part = self._memory.get(key)[0]
+        return Block(sample if part is None else sample._replace(part=part, strain=strain))
 
     def breaches(self, metrics: Metrics) -> dict[str, float]:
         limits = self.goal.always.items()

@@ -20,6 +20,7 @@ class Space:
     moves: Sequence[Mapping[str, int]] = ()  # promising changes of several parameters, in steps
     repair: Callable[[Params], Params] | None = None  # the nearest parameters that are allowed
     suggest: Callable[[Params], Sequence[Params]] | None = None  # what to try near a stuck leader
+    core: "Space | None" = None  # the same parameters in narrower ranges, to be searched first
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ class Sample(NamedTuple):
     number: int
     short: bool = False
     part: int | None = None  # only this piece of it, as `weak_spot` named it
+    strain: float = 0.0  # that piece has this share more work
 
 
 class Problem(Protocol):

@@ -21,6 +21,7 @@ class Race:
     bench: Bench
     running: list[Plan]
     thorough: bool  # keep dear plans running, in case the cheaper ones fail
+    holder: Plan | None = None  # won an earlier race, so it need not finish this one alone
     replications: int = 0
     failures: list[tuple[Plan, Sample]] = field(default_factory=list)
     overshoots: list[tuple[Plan, str, float]] = field(default_factory=list)  # a metric's high mean
@@ -41,6 +42,8 @@ class Race:
                 )
                 if not self.running:
                     return None
+                if self.running == [self.holder]:
+                    return self.holder
             if not go_on(self.replications) and first + at_once >= _FIRST_CUT:
                 break
         self.running = [plan for plan in self.running if self._keeps_its_means(plan, sure=True)]

@@ -29,6 +29,7 @@ class Replication:
     _seeds: Seeds
     _short: bool = False
     _part: int | None = None
+    _strain: float = 0.0
 
     def generator(self, name: str) -> np.random.Generator:
         """A new generator for one source of randomness, such as "arrivals"."""

@@ -28,6 +28,22 @@ class Dike(clearsim.Scenario):
         surge = 3 if is_race and replication.generator("sea").random() < 0.1 else 1
         return {"total_cost": plan["height"], "floods": plan["height"] < surge}
 """
+MIRAGE = """
+import clearsim, optuna
+from clearsim._optimizers.problem import Space
+
+class Mirage(clearsim.Scenario):
+    def space(self):
+        return {"x": optuna.distributions.IntDistribution(0, 9)}
+
+    def _search_space(self, start):
+        core = Space({"x": optuna.distributions.IntDistribution(0, 0)}, [{"x": 0}])
+        return Space(self.space(), core=core)
+
+    def simulate(self, plan, replication):
+        is_seen = replication._seeds.path[0] in ("screen", "decide")
+        return {"total_cost": 10 + plan["x"] * (-1 if is_seen else 1)}
+"""
 
 
 def two_shifts(**optimize):
@@ -65,13 +81,48 @@ def test_the_search_chooses_the_discipline_that_saves_the_valuable_items():
     assert clearsim.run(model, overrides=changes).rules["discipline"][0] == "highest_risk"
 
 
-def test_one_flexible_worker_replaces_two_who_are_half_idle():
+def two_stations(**optimize):
     stations = {name: {"items_per_hour": 30} for name in "ab"}
     pools = {name: {"stations": name, "salary": 100} for name in "ab"}
     pools["both"] = {"stations": ["a", "b"], "salary": 110}
     steps = {"serve": {"station": "a", "then": "next"}, "next": {"station": "b"}}
-    model = desk(stations=stations, pools=pools, steps=steps) | {"plan": None, "optimize": {}}
-    assert clearsim.run(model).plan["workers"].tolist() == [0, 0, 1]
+    return desk(stations=stations, pools=pools, steps=steps) | {"plan": None, "optimize": optimize}
+
+
+def test_one_flexible_worker_replaces_two_who_are_half_idle():
+    assert clearsim.run(two_stations()).plan["workers"].tolist() == [0, 0, 1]
+
+
+@pytest.mark.parametrize("optimizer", ["tpe", "cmaes", "random"])
+def test_no_optimizer_is_led_astray_by_a_pool_that_is_too_dear(optimizer):
+    model = two_stations(optimizer=optimizer, patience=20)
+    result = clearsim.run(model, overrides={"model.pools.both.salary": 1e6})
+    assert result.plan["workers"].tolist() == [1, 1, 0]
+
+
+@pytest.mark.parametrize("headcount", [None, 4])
+def test_a_search_with_cross_trained_pools_begins_as_the_one_without_them(headcount):
+    changes = {"model.headcount": headcount, "model.pools.both.salary": 1e6}
+    wide = clearsim.run(two_stations(patience=20), overrides=changes)
+    changes = {"model.headcount": headcount, "model.pools.both": None}
+    narrow = clearsim.run(two_stations(patience=20), overrides=changes)
+    tried = narrow.trials.filter(like="params.")
+    assert wide.trials[tried.columns][: len(tried)].equals(tried)
+    assert len(wide.trials) > len(tried)
+    assert wide.plan["workers"].tolist() == [*narrow.plan["workers"], 0]
+
+
+@pytest.mark.parametrize("most", [1, 2, 9])
+def test_the_dedicated_stage_leaves_trials_for_a_given_cross_trained_plan(most):
+    plan = {"both": dict.fromkeys(desk()["model"]["shifts"], 1)}
+    result = clearsim.run(two_stations(max_trials=most) | {"plan": plan})
+    assert len(result.trials) <= most
+    assert result.plan["workers"].tolist() == [0, 0, 1]
+
+
+def test_a_headcount_too_low_for_dedicated_workers_is_met_by_a_flexible_one():
+    result = clearsim.run(two_stations(patience=20), overrides={"model.headcount": 1})
+    assert (result.status, result.plan["workers"].tolist()) == ("done", [0, 0, 1])
 
 
 def test_a_search_with_no_feasible_plan_exits_3_and_marks_the_closest():
@@ -85,6 +136,13 @@ def test_a_search_with_no_feasible_plan_exits_3_and_marks_the_closest():
 def test_the_race_unmasks_a_plan_that_fails_one_replication_in_ten():
     Path("dike.py").write_text(DIKE)
     assert means({"scenario": "dike.py:Dike", "optimize": {}})["total_cost"] == 3
+
+
+def test_a_challenger_that_only_the_searchs_own_replications_favor_loses_to_the_winner():
+    Path("mirage.py").write_text(MIRAGE)
+    result = clearsim.run({"scenario": "mirage.py:Mirage", "optimize": {}})
+    assert result.trials["objective"].min() < 10
+    assert result.plan["value"].tolist() == ["0"]
 
 
 def test_a_limit_on_a_mean_holds_and_nothing_is_simulated_twice():

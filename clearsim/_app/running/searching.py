@@ -11,10 +11,11 @@ from clearsim._app.results.folder import JOURNAL, LEDGER, Folder
 from clearsim._app.running.journal import Journal, Ledger, journal
 from clearsim._app.running.threads import threads
 from clearsim._optimizers.bench import Bench
+from clearsim._optimizers.exploration import Observer, Stopping, Trial
 from clearsim._optimizers.ladder import Rating
 from clearsim._optimizers.problem import Metrics, Params, Sample
 from clearsim._optimizers.samplers import BUILT_IN
-from clearsim._optimizers.search import Found, Observer, Search, Stopping, Trial
+from clearsim._optimizers.search import Found, Search
 from clearsim._scenarios.base import Replication
 from clearsim._scenarios.plugins import blamed_on
 from clearsim._scenarios.summary import counted, number_text
@@ -30,7 +31,7 @@ class _Problem:
 
     def draw(self, sample: Sample) -> object:
         seeds = Seeds(self._experiment.keys.seed, (sample.stage, sample.number))
-        return self._scenario._draw(Replication(seeds, sample.short, sample.part))
+        return self._scenario._draw(Replication(seeds, sample.short, sample.part, sample.strain))
 
     def simulate(self, params: Params, world: object) -> Metrics:
         with self._experiment.blamed():
@@ -74,9 +75,8 @@ def search(experiment: Experiment, folder: Folder, jobs: int, progress: Progress
     ):
         bench = Bench(_Problem(experiment), goal, executor, Ledger(ledger))
         watcher = _Watcher(record, progress)
-        found = Search(bench, space, scenario._effort, stopping, watcher).run(
-            experiment.sampler, experiment.keys.seed, max(count, 1)
-        )
+        searcher = Search(bench, scenario._effort, experiment.sampler, watcher, max(count, 1))
+        found = searcher.run(space, stopping, experiment.keys.seed)
     # A race may have unmasked plans that looked feasible when they were tried.
     with files.replacing(folder.path / JOURNAL) as partial, journal(partial, *study) as record:
         for trial in found.trials:

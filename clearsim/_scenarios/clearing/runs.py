@@ -1,6 +1,6 @@
 """One replication of a plan, and the figures that it yields."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -44,8 +44,10 @@ class World:
         items = dues.items * self.counted[dues.batch] if self.span.start else dues.items
         return np.bincount(dues.step, items).astype(float)
 
-    def week(self, number: int) -> "World":
+    def week(self, number: int, strain: float = 0.0) -> "World":
+        """Each task takes longer by the share `strain`."""
         workload = self.workload.between(number * WEEK, (number + 1) * WEEK)
+        workload = replace(workload, work=workload.work + (workload.work * strain).astype(np.int64))
         return World(workload, self.seeds, score.Span(0, WEEK), is_part=True)
 
 

@@ -148,7 +148,8 @@ class Clearing(Scenario):
     def _draw(self, replication: Replication) -> World:
         weeks = self._short_weeks if replication._short else self.house.weeks
         world = runs.draw_world(self.house, replication._seeds, weeks, self.model.warm_up)
-        return world if replication._part is None else world.week(replication._part)
+        part = replication._part
+        return world if part is None else world.week(part, replication._strain)
 
     def _weak_spot(self, plan: Staffing, world: World) -> int | None:
         """A week that the plan fails to clear even from an empty start."""

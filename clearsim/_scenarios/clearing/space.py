@@ -1,6 +1,7 @@
 """The search space of a clearing model, derived from its workload."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
@@ -38,16 +39,51 @@ def search_space(
     house: House, world: World, given: Sequence[Ints], order: starts.Order, is_quick: bool
 ) -> Space:
     """`given` plans are tried first; `order` rates a plan on `world`, and may be `is_quick`."""
+    duty, order = starts.duty_by_slot(house), starts.remembered(order)
+    exchanges = is_quick and house.model.headcount is not None
+
+    def outline(own: House, plans: Sequence[Ints]) -> tuple[list[Ints], Ints]:
+        return _outline(own, plans, starts.by_load(own, world, duty, order), duty)
+
+    first, top = outline(house, given)
+    core_first, core_top = first, top
+    if dedicated := _without_cross_training(house):
+        fitting = [plan for plan in given if (plan <= dedicated.caps).all()]
+        core_first, core_top = outline(dedicated, fitting)
+    if exchanges:
+        core_first.append(starts.by_exchange(min(core_first, key=order), core_top, order))
+    advisor = order if exchanges else None
+    core = _space(house, core_first, core_top, advisor)
+    if not dedicated:
+        return core
+    return replace(_space(house, first, np.maximum(top, core_top), advisor), core=core)
+
+
+def _without_cross_training(house: House) -> House | None:
+    """With no room in the cross-trained pools that it can do without; None if there are none."""
+    pools = house.floor.pools
+    staffable = [pool for pool, caps in zip(pools, house.caps, strict=True) if caps.any()]
+    served = {pool.stations[0] for pool in staffable if len(pool.stations) == 1}
+    spare = np.array([len(p.stations) > 1 and served.issuperset(p.stations) for p in pools])
+    caps = house.caps * ~spare[:, None]
+    is_narrower = (house.model.headcount or 0) <= caps.sum() < house.caps.sum()
+    return replace(house, caps=caps) if is_narrower else None
+
+
+def _outline(
+    house: House, given: Sequence[Ints], by_load: list[Ints], duty: Floats
+) -> tuple[list[Ints], Ints]:
+    """The first plans, and the most workers in each cell."""
+    first, headcount = [*given, *by_load], house.model.headcount
+    top = np.maximum.reduce([_ceilings(house, by_load[0], duty), *first])
+    if headcount is None:
+        return first, top
+    top = np.minimum(top if top.sum() > 2 * headcount else house.caps, headcount)
+    return [apportion(headcount, plan, top) for plan in first], top
+
+
+def _space(house: House, first: list[Ints], top: Ints, advisor: starts.Order | None) -> Space:
     names, choices, headcount = cell_names(house), rule_choices(house), house.model.headcount
-    duty = starts.duty_by_slot(house)
-    ladder = starts.by_load(house, world, order)
-    top = _ceilings(house, ladder[0], duty)
-    top = np.maximum.reduce([top, *given, *ladder])
-    first = [*given, *ladder]
-    if headcount is not None:
-        top = np.minimum(top if top.sum() > 2 * headcount else house.caps, headcount)
-        first = [apportion(headcount, plan, top) for plan in first]
-        first += [starts.by_exchange(min(first, key=order), top, order)] if is_quick else []
 
     def repair(params: Params) -> Params:
         workers = [params.get(name, 0) for name in names]
@@ -57,8 +93,9 @@ def search_space(
         return params | dict(zip(names, mended.tolist(), strict=True))
 
     def suggest(params: Params) -> list[Params]:
+        assert advisor
         plan = decode(house, params).workers
-        moved = (plan + move for move in starts.exchanges(plan, top, order))
+        moved = (plan + move for move in starts.exchanges(plan, top, advisor))
         return [params | dict(zip(names, own.ravel().tolist(), strict=True)) for own in moved]
 
     ranges: dict[str, BaseDistribution] = {
@@ -68,12 +105,14 @@ def search_space(
     ranges |= {key: CategoricalDistribution(options) for key, options in choices.items()}
     cells = np.array(names, dtype=object).reshape(house.caps.shape)
     first_choices = {key: options[0] for key, options in choices.items()}
+    closed = set(cells[top == 0].tolist())
+    hints = [*moves.transfers(house, cells), *moves.trades(house, cells)]
     return Space(
         ranges,
         [dict(zip(names, plan.ravel().tolist(), strict=True)) | first_choices for plan in first],
-        [*moves.transfers(house, cells), *moves.trades(house, cells)],
+        [move for move in hints if closed.isdisjoint(move)],
         None if headcount is None else repair,
-        suggest if headcount is not None and is_quick else None,
+        suggest if advisor else None,
     )
 
 

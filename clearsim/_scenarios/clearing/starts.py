@@ -19,6 +19,17 @@ _FACTORS = (1, 1.15, 1.3, 1.45, 1.6, 1.8, 2.1, 2.5, 3, 4, 6, 10, 20, 50, 150, 50
 _EXCHANGE_ROUNDS = 12
 
 
+def remembered(order: Order) -> Order:
+    known: dict[bytes, tuple[float, float]] = {}
+
+    def recall(plan: Ints) -> tuple[float, float]:
+        if (key := plan.tobytes()) not in known:
+            known[key] = order(plan)
+        return known[key]
+
+    return recall
+
+
 def duty_by_slot(house: House) -> Floats:
     """By shift, the share of each slot of the week that it covers."""
     edges = np.arange(0, WEEK + 1, _SLOT)
@@ -53,9 +64,9 @@ def _staff(house: House, needs: Floats) -> Ints:
     return np.ceil(workers - 1e-9).astype(np.int64)
 
 
-def by_load(house: House, world: World, order: Order) -> list[Ints]:
+def by_load(house: House, world: World, duty: Floats, order: Order) -> list[Ints]:
     """Staff in proportion to the load, ever more generously until that stops paying; best first."""
-    loads = _loads(house, world, duty_by_slot(house))
+    loads = _loads(house, world, duty)
     rated: list[tuple[tuple[float, float], Ints]] = []
     for factor in _FACTORS:
         plan = _staff(house, factor * loads + (factor - 1) * 0.3 * np.sqrt(loads))
@@ -79,7 +90,7 @@ def exchanges(plan: Ints, top: Ints, order: Order) -> list[Ints]:
     cost = _costing(plan, top, order)
     more, fewer = (np.array([cost(plan + sign * unit) for unit in units]) for sign in (1, -1))
     gaining, losing = (np.argsort(own, kind="stable") for own in (more, fewer))
-    pairs = [(a, b) for a in gaining[:5] for b in losing[: max(plan.size // 2, 5)] if a != b]
+    pairs = [(a, b) for a in gaining[:5] for b in losing[: max((top > 0).sum() // 2, 5)] if a != b]
     forecasts = sorted((more[a] + fewer[b], a, b) for a, b in pairs)
     return [units[a] - units[b] for forecast, a, b in forecasts if np.isfinite(forecast)]
 
@@ -89,7 +100,7 @@ def by_exchange(plan: Ints, top: Ints, order: Order) -> Ints:
     least = cost(plan)
     for _ in range(_EXCHANGE_ROUNDS):
         before = least
-        for move in exchanges(plan, top, order)[: plan.size]:
+        for move in exchanges(plan, top, order)[: (top > 0).sum()]:
             if (own := cost(plan + move)) < least:
                 plan, least = plan + move, own
         if least == before:
