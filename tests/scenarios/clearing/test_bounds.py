@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,8 +14,13 @@ import clearsim
 from clearsim._scenarios.base import Replication
 from clearsim._scenarios.clearing import Clearing
 from clearsim._scenarios.clearing.bounds import lower_bounds
+from clearsim._scenarios.clearing.bounds.boxes import Boxes
+from clearsim._scenarios.clearing.bounds.lines import lines
+from clearsim._scenarios.clearing.bounds.windows import Windows
 from clearsim._scenarios.clearing.plans import Staffing
+from clearsim._scenarios.clearing.runs import Run
 from clearsim._scenarios.settings import parse
+from clearsim._sim.clock import NEVER
 from clearsim._sim.seeds import Seeds
 
 
@@ -83,6 +89,65 @@ def test_load_is_below_sequenced_and_both_are_below_the_best_of_all_plans(seed):
     )
     assert load <= sequenced * (1 + 1e-5)
     assert sequenced <= best * (1 + 1e-9)
+
+
+@settings(max_examples=60)
+@given(st.integers(0, 2**32))
+def test_no_plan_takes_a_task_sooner_or_at_less_risk_than_its_line_allows(seed):
+    rng = np.random.default_rng(seed)
+    model = random_model(rng) | {"discipline": "fifo", "randomness": {}, "headcount": None}
+    early = model["shifts"]["early"]
+    if rng.integers(2):
+        early["breaks"] = [{"start": early["start"], "end": early["start"].replace(":10", ":55")}]
+    model["pools"]["both"] |= {"absence": 0.3 * rng.integers(2), "fatigue": 0.05 * rng.integers(2)}
+    scenario = Clearing(parse(Clearing.Model, model))
+    house, world = scenario.house, scenario._draw(Replication(Seeds(seed)))
+    workers = rng.integers(3, size=(2, 2))
+    run, roots = Run(house, Staffing(workers), world, "compiled"), world.workload.links.roots
+    stations, risk = world.workload.station[roots], 0
+    found = lines(house, world, Windows(house, world, sequenced=True))
+    for station, line in zip(np.unique(stations), found, strict=True):
+        at_most = workers[line.pools].sum(axis=0) + rng.integers(2, size=2)
+        start = run.schedule.start[roots[stations == station]]
+        assert (line.soonest_taken(at_most) <= start)[start != NEVER].all()
+        risk += line.risk(at_most)
+    metrics = run.metrics()
+    assert not metrics["feasible"] or risk <= metrics["float_cost"] * (1 + 1e-9)
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 2**32))
+def test_boxes_hold_all_feasible_staff_once_and_never_overstate_its_risk(seed):
+    rng = np.random.default_rng(seed)
+    weights, most = rng.random(3), rng.integers(6, size=3)
+
+    def risk(staff):
+        return math.inf if staff.sum() < 3 else 50 / (1 + weights @ staff)
+
+    boxes, asked = Boxes(risk, most, np.ones(3)), rng.integers(most + 1)
+    boxes.refine(asked, 0)
+    for staff in map(np.array, np.ndindex(*(most + 1))):
+        floors = [box.risk for box in boxes.all if box.holds(staff)]
+        assert len(floors) == 1 or (not floors and risk(staff) == math.inf)
+        assert all(floor <= risk(staff) for floor in floors)
+    assert all(box.risk == risk(asked) for box in boxes.all if box.holds(asked))
+
+
+@pytest.mark.parametrize(("discipline", "workers"), [("fifo", 3), ("earliest_deadline", 1)])
+def test_urgent_work_behind_a_pile_takes_more_workers_in_order_of_arrival(discipline, workers):
+    """Tasks take an hour. The fifth is due at 12:00, so under `fifo` it is in the second round."""
+    Path("pile.csv").write_text("time\n" + "2024-01-01 09:59\n" * 4)
+    streams = logged(["2024-01-01 10:00"], "time")
+    model = desk(
+        discipline=discipline,
+        streams=streams | {"pile": {"first_step": "file", "log": "pile.csv"}},
+        stations={"desk": {"items_per_hour": 1}},
+        deadlines={"soon": {"within": "2h", "max_late": 0}},
+        steps={"serve": {"station": "desk", "deadline": "soon"}, "file": {"station": "desk"}},
+    )
+    result = clearsim.run(model | {"plan": None, "optimize": {"optimizer": "mip"}})
+    assert (result.status, result.plan["workers"].tolist()) == ("done", [workers])
+    assert result.bounds["value"].tolist() == pytest.approx([1000 * workers])
 
 
 def two_steps(**changes):

@@ -35,9 +35,8 @@ class Crew:
     prices: Floats  # by level: the yearly cost of an hour that misses it, beyond the level below
 
 
-def crews(house: House, world: World, sequenced: bool) -> Iterator[Crew]:
-    windows, workload = Windows(house, world, sequenced), world.workload
-    supply = _supply(house, world, _PERIOD[sequenced])
+def crews(house: House, world: World, windows: Windows, sequenced: bool) -> Iterator[Crew]:
+    workload, supply = world.workload, _supply(house, world, _PERIOD[sequenced])
     for stations in _station_sets(house):
         tasks = np.isin(workload.station, stations) & world.counted[workload.batch]
         tasks &= workload.work > 1

@@ -1,4 +1,4 @@
-"""Choose whole workers, adding a constraint for each overload until the choice shows none."""
+"""Choose whole workers, and tighten the model wherever that choice shows it to be too lenient."""
 
 import math
 import time
@@ -7,12 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pulp
 
-from clearsim._scenarios.clearing.bounds.crews import Crew, crews
+from clearsim._scenarios.clearing.bounds.boxes import Boxes
+from clearsim._scenarios.clearing.bounds.crews import crews
+from clearsim._scenarios.clearing.bounds.lines import lines
 from clearsim._scenarios.clearing.bounds.overload import overload
+from clearsim._scenarios.clearing.bounds.windows import Windows
 from clearsim._scenarios.clearing.house import House
 from clearsim._scenarios.clearing.runs import World
 from clearsim._scenarios.solver.mip import Solved, Status, minimize
-from clearsim._sim.arrays import Ints
+from clearsim._sim.arrays import Flags, Floats, Ints
 
 _TOLERANCE = 1e-4  # hours
 
@@ -23,57 +26,75 @@ class Relaxed(NamedTuple):
     workers: Ints | None
 
 
+class _Cut(NamedTuple):
+    """The workers' `hours`, and those that a crew pays for at this level, must reach `needed`."""
+
+    crew: int
+    level: int | None
+    hours: Floats
+    needed: float
+
+
+class _Choice(NamedTuple):
+    workers: Ints
+    charged: list[float]  # the risk of each line
+
+
 def relax(house: House, world: World, sequenced: bool, start: Ints | None, until: float) -> Relaxed:
     """Every round's model is a relaxation, so its bound holds wherever the time runs out."""
-    master = _Master(house, list(crews(house, world, sequenced)))
+    master = _Master(house, world, sequenced)
     for plan in [np.zeros_like(house.caps)] if start is None else [start, start * 7 // 8]:
         master.add_overloads(plan)
     found = Relaxed("time_limit", 0.0, start)
     while True:
-        solved = master.solve(max(until - time.monotonic(), 1.0))
+        solved, choice = master.solve(max(until - time.monotonic(), 1.0))
         if solved.status == "infeasible":
             return Relaxed("infeasible", math.inf, None)
-        workers = master.workers() if solved.has_solution else found.workers
+        workers = choice.workers if choice else found.workers
         found = Relaxed("time_limit", max(found.value, solved.bound), workers)
-        if solved.status != "optimal" or workers is None:
+        if solved.status != "optimal" or choice is None:
             return found
-        if not master.add_overloads(workers):
+        if not master.add_overloads(choice.workers) + master.refine_lines(choice):
             return found._replace(status="optimal")
         if time.monotonic() > until:
             return found
 
 
 class _Master:
-    def __init__(self, house: House, all_crews: list[Crew]) -> None:
-        self._shape, self._crews = house.caps.shape, all_crews
+    def __init__(self, house: House, world: World, sequenced: bool) -> None:
+        windows = Windows(house, world, sequenced)
+        self._house, self._crews = house, list(crews(house, world, windows, sequenced))
+        self._cuts: list[_Cut] = []
         self._seen: set[tuple[int, bytes]] = set()
-        self._problem = problem = pulp.LpProblem("bound")
-        self._workers = [
+        self._lines: list[tuple[Flags, Boxes]] = []
+        for line in lines(house, world, windows) if sequenced else ():
+            most, salaries = house.caps[line.pools].sum(axis=0), house.salaries[line.pools]
+            self._lines.append((line.pools, Boxes(line.risk, most, salaries.min(axis=0))))
+
+    def solve(self, seconds: float) -> tuple[Solved, _Choice | None]:
+        house, problem = self._house, pulp.LpProblem("bound")
+        workers = [
             problem.add_variable(f"workers{cell}", 0, most, "Integer")
             for cell, most in enumerate(house.caps.ravel().tolist())
         ]
-        self._missed = [
-            [problem.add_variable(f"missed{at}_{level}", 0) for level in range(len(crew.prices))]
-            for at, crew in enumerate(all_crews)
-        ]
         risk = problem.add_variable("risk", 0)
-        problem += _dot(house.salaries.ravel(), self._workers) + risk
-        problem += pulp.lpSum(self._workers) >= 0  # so that the solver sees every cell
+        problem += _dot(house.salaries.ravel(), workers) + risk
+        problem += pulp.lpSum(workers) >= 0  # so that the solver sees every cell
         if house.model.headcount is not None:
-            problem += pulp.lpSum(self._workers) == house.model.headcount
-        for crew, missed in zip(all_crews, self._missed, strict=True):
-            problem += risk >= _dot(crew.prices, missed)
-
-    def solve(self, seconds: float) -> Solved:
-        return minimize(self._problem, seconds=seconds, gap=1e-6)
-
-    def workers(self) -> Ints:
-        return np.rint([cell.value() for cell in self._workers]).astype(int).reshape(self._shape)
+            problem += pulp.lpSum(workers) == house.model.headcount
+        self._state_overloads(problem, workers, risk)
+        charges = [self._state_line(problem, workers, at) for at in range(len(self._lines))]
+        problem += risk >= pulp.lpSum(charges)
+        solved = minimize(problem, seconds=seconds, gap=1e-6)
+        if not solved.has_solution:
+            return solved, None
+        plan = np.rint([cell.value() for cell in workers]).astype(int).reshape(house.caps.shape)
+        return solved, _Choice(plan, [charge.value() for charge in charges])
 
     def add_overloads(self, workers: Ints) -> int:
         """Add those that the model does not have yet, and count them."""
-        added = 0
-        for at, (crew, missed) in enumerate(zip(self._crews, self._missed, strict=True)):
+        before = len(self._cuts)
+        for at, crew in enumerate(self._crews):
             capacity = workers.ravel() @ crew.supply
             if (at, capacity.tobytes()) in self._seen:
                 continue
@@ -81,12 +102,43 @@ class _Master:
             for work, excused, level in crew.needs:
                 hours, periods = overload(work, capacity)
                 needed = hours * (1 - 1e-9) - excused
-                paid = 0 if level is None else missed[level]
                 if needed - capacity @ periods > _TOLERANCE:
-                    self._problem += _dot(crew.supply @ periods, self._workers) + paid >= needed
-                    added += 1
-        return added
+                    self._cuts.append(_Cut(at, level, crew.supply @ periods, needed))
+        return len(self._cuts) - before
+
+    def refine_lines(self, choice: _Choice) -> int:
+        """Count those whose risk the choice understates."""
+        return sum(
+            boxes.refine(choice.workers[pools].sum(axis=0), charged)
+            for (pools, boxes), charged in zip(self._lines, choice.charged, strict=True)
+        )
+
+    def _state_overloads(self, problem: pulp.LpProblem, workers: list[Any], risk: Any) -> None:
+        missed = [
+            [problem.add_variable(f"missed{at}_{level}", 0) for level in range(len(crew.prices))]
+            for at, crew in enumerate(self._crews)
+        ]
+        for crew, own in zip(self._crews, missed, strict=True):
+            problem += risk >= _dot(crew.prices, own)
+        for at, level, hours, needed in self._cuts:
+            problem += _dot(hours, workers) + (0 if level is None else missed[at][level]) >= needed
+
+    def _state_line(self, problem: pulp.LpProblem, workers: list[Any], at: int) -> Any:
+        """The line's staff reaches the low corner of one box. Return the risk that is charged."""
+        pools, boxes = self._lines[at]
+        chosen = [
+            problem.add_variable(f"box{at}_{number}", 0, 1, "Integer")
+            for number in range(len(boxes.all))
+        ]
+        charge = problem.add_variable(f"charge{at}", 0)
+        problem += charge == _dot(np.array([box.risk for box in boxes.all]), chosen)
+        problem += pulp.lpSum(chosen) + 0 * charge == 1
+        for shift, cells in enumerate(np.arange(len(workers)).reshape(len(pools), -1)[pools].T):
+            least = _dot(np.array([box.low[shift] for box in boxes.all]), chosen)
+            problem += pulp.lpSum(workers[cell] for cell in cells) >= least
+        return charge
 
 
 def _dot(factors: Any, variables: list[Any]) -> Any:
-    return pulp.lpSum(f * variable for f, variable in zip(factors.tolist(), variables, strict=True))
+    pairs = zip(factors.tolist(), variables, strict=True)
+    return pulp.lpSum(factor * variable for factor, variable in pairs if factor)

@@ -1,5 +1,6 @@
 """The time in which each task must be done, if its items are to meet a deadline."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +28,7 @@ class Windows:
         self._house, self._world = house, world
         workload, pools = world.workload, house.floor.pools
         least = np.maximum(workload.work / max(map(fastest, pools)) - 1, 0) * sequenced
-        self._chain = self._sum_down(least)
+        self._least, self._chain = least, self._sum_down(least)
         self.arrival = workload.arrival[workload.batch]
         self.earliest = self.arrival + self._chain - least
         self.soonest_finish = self.arrival + self._chain
@@ -44,6 +45,20 @@ class Windows:
         _add_up(self._world.workload.parent, penalty)
         latest = np.where(penalty[tasks] > 0, self._latest[deadline][tasks], np.inf)
         return Stake(latest, penalty[tasks])
+
+    def latest_entry(self, deadline: int) -> tuple[Ints, Ints, Floats]:
+        """The dues, the first task on the way to each, and by when a worker must take that."""
+        workload, dues = self._world.workload, self._world.workload.dues
+        entries = np.flatnonzero(self._meets(deadline) & (dues.task != NONE))
+        task, latest = dues.task[entries], dues.time[entries] - self._chain[dues.task[entries]]
+        if self._house.network.deadlines[deadline].at_start:
+            latest += (workload.step[task] == dues.step[entries]) * self._least[task]
+        return entries, self._root[task], latest
+
+    @cached_property
+    def _root(self) -> Ints:
+        parent = self._world.workload.parent
+        return self._sum_down(np.arange(len(parent)) * (parent == NONE)).astype(np.int64)
 
     def items_due(self, deadline: int) -> float:
         return float(self._world.workload.dues.items[self._meets(deadline)].sum(dtype=float))
@@ -72,7 +87,7 @@ class Windows:
         _keep_most(self._world.workload.parent, slack)
         return np.asarray(slack + self._chain)
 
-    def _sum_down(self, own: Floats | Flags) -> Floats:
+    def _sum_down(self, own: Floats | Flags | Ints) -> Floats:
         totals = own.astype(float)
         _add_down(self._world.workload.parent, totals)
         return totals
