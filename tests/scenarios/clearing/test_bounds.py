@@ -16,6 +16,7 @@ from clearsim._scenarios.clearing import Clearing
 from clearsim._scenarios.clearing.bounds import lower_bounds
 from clearsim._scenarios.clearing.bounds.boxes import Boxes
 from clearsim._scenarios.clearing.bounds.lines import lines
+from clearsim._scenarios.clearing.bounds.overload import demand, overload
 from clearsim._scenarios.clearing.bounds.windows import Windows
 from clearsim._scenarios.clearing.plans import Staffing
 from clearsim._scenarios.clearing.runs import Run
@@ -89,6 +90,22 @@ def test_load_is_below_sequenced_and_both_are_below_the_best_of_all_plans(seed):
     )
     assert load <= sequenced * (1 + 1e-5)
     assert sequenced <= best * (1 + 1e-9)
+
+
+@settings(max_examples=60)
+@given(st.integers(0, 2**32))
+def test_the_overload_is_the_greatest_of_any_set_of_periods(seed):
+    rng = np.random.default_rng(seed)
+    first, hours = rng.integers(6, size=8), rng.random(8)
+    end, capacity = first + rng.integers(4, size=8), rng.random(4) * (rng.random(4) < 0.8)
+
+    def excess(chosen):
+        within = [all(chosen[a:b]) for a, b in zip(first, end, strict=True)]
+        return hours @ within - np.tile(capacity, 2) @ chosen
+
+    found = overload(demand(first, end, hours, 1), capacity)
+    most = max(map(excess, itertools.product([False, True], repeat=8)))
+    assert found.hours - found.periods @ capacity == pytest.approx(most)
 
 
 @settings(max_examples=60)
@@ -191,7 +208,8 @@ def test_too_low_a_headcount_is_named_as_the_cause(optimizer):
 
 
 def test_a_bound_that_runs_out_of_time_says_so_and_stays_below_the_optimum():
-    scenario = Clearing(parse(Clearing.Model, desk(float_penalty=1)["model"]))
+    model = desk(float_penalty=1, discipline="earliest_deadline")["model"]
+    scenario = Clearing(parse(Clearing.Model, model))
     cut, whole = (lower_bounds(scenario.house, ["sequenced"], 1, s, print)[0] for s in (0, 100))
     assert (cut.status, whole.status) == ("time_limit", "optimal")
     assert cut.value < whole.value

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,6 +46,7 @@ def relax(house: House, world: World, sequenced: bool, start: Ints | None, until
     master = _Master(house, world, sequenced)
     for plan in [np.zeros_like(house.caps)] if start is None else [start, start * 7 // 8]:
         master.add_overloads(plan)
+        master.refine_lines(plan)
     found = Relaxed("time_limit", 0.0, start)
     while True:
         solved, choice = master.solve(max(until - time.monotonic(), 1.0))
@@ -54,7 +56,7 @@ def relax(house: House, world: World, sequenced: bool, start: Ints | None, until
         found = Relaxed("time_limit", max(found.value, solved.bound), workers)
         if solved.status != "optimal" or choice is None:
             return found
-        if not master.add_overloads(choice.workers) + master.refine_lines(choice):
+        if not master.add_overloads(choice.workers) + master.refine_lines(*choice):
             return found._replace(status="optimal")
         if time.monotonic() > until:
             return found
@@ -106,11 +108,11 @@ class _Master:
                     self._cuts.append(_Cut(at, level, crew.supply @ periods, needed))
         return len(self._cuts) - before
 
-    def refine_lines(self, choice: _Choice) -> int:
-        """Count those whose risk the choice understates."""
+    def refine_lines(self, workers: Ints, charged: Sequence[float] = ()) -> int:
+        """Count those whose risk is more than was charged."""
         return sum(
-            boxes.refine(choice.workers[pools].sum(axis=0), charged)
-            for (pools, boxes), charged in zip(self._lines, choice.charged, strict=True)
+            boxes.refine(workers[pools].sum(axis=0), charged[at] if charged else 0.0)
+            for at, (pools, boxes) in enumerate(self._lines)
         )
 
     def _state_overloads(self, problem: pulp.LpProblem, workers: list[Any], risk: Any) -> None:
