@@ -35,9 +35,11 @@ class Crew:
     prices: Floats  # by level: the yearly cost of an hour that misses it, beyond the level below
 
 
-def crews(house: House, world: World, windows: Windows, sequenced: bool) -> Iterator[Crew]:
+def crews(
+    house: House, world: World, windows: Windows, sequenced: bool, sets: list[tuple[int, ...]]
+) -> Iterator[Crew]:
     workload, supply = world.workload, _supply(house, world, _PERIOD[sequenced])
-    for stations in _station_sets(house):
+    for stations in sets:
         tasks = np.isin(workload.station, stations) & world.counted[workload.batch]
         tasks &= workload.work > 1
         if tasks.any():
@@ -46,16 +48,21 @@ def crews(house: House, world: World, windows: Windows, sequenced: bool) -> Iter
             yield Crew(own, *_needs(house, world, windows, tasks, sequenced))
 
 
-def _station_sets(house: House) -> list[tuple[int, ...]]:
-    """Each station, and those that compete for the same workers."""
+def station_sets(house: House) -> tuple[list[tuple[int, ...]], list[tuple[int, ...]]]:
+    """Each station and each whole group that cross-training links; then parts of those groups."""
     skills = {frozenset(pool.stations) for pool in house.floor.pools}
     linked: list[frozenset[int]] = []
     for own in sorted(skills, key=sorted):
         linked = [g for g in linked if not g & own] + [own.union(*(g for g in linked if g & own))]
-    sets = {*skills, *linked}
+    main = {*linked, *(frozenset([station]) for group in linked for station in group)}
+    parts = set(skills)
     for group in linked:
-        sizes = range(1, len(group) if len(group) <= _MOST_STATIONS else 2)
-        sets.update(frozenset(some) for size in sizes for some in combinations(group, size))
+        sizes = range(2, len(group) if len(group) <= _MOST_STATIONS else 2)
+        parts.update(frozenset(some) for size in sizes for some in combinations(group, size))
+    return _in_order(main), _in_order(parts - main)
+
+
+def _in_order(sets: set[frozenset[int]]) -> list[tuple[int, ...]]:
     return sorted((tuple(sorted(own)) for own in sets), key=lambda own: (len(own), own))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pulp
 
 from clearsim._scenarios.clearing.bounds.boxes import Boxes
-from clearsim._scenarios.clearing.bounds.crews import crews
+from clearsim._scenarios.clearing.bounds.crews import crews, station_sets
 from clearsim._scenarios.clearing.bounds.lines import lines
 from clearsim._scenarios.clearing.bounds.overload import overload
 from clearsim._scenarios.clearing.bounds.windows import Windows
@@ -56,8 +56,11 @@ def relax(house: House, world: World, sequenced: bool, start: Ints | None, until
         found = Relaxed("time_limit", max(found.value, solved.bound), workers)
         if solved.status != "optimal" or choice is None:
             return found
-        if not master.add_overloads(choice.workers) + master.refine_lines(*choice):
-            return found._replace(status="optimal")
+        while not master.add_overloads(choice.workers) + master.refine_lines(*choice):
+            if not master.add_crew():
+                return found._replace(status="optimal")
+            if time.monotonic() > until:
+                return found
         if time.monotonic() > until:
             return found
 
@@ -65,7 +68,8 @@ def relax(house: House, world: World, sequenced: bool, start: Ints | None, until
 class _Master:
     def __init__(self, house: House, world: World, sequenced: bool) -> None:
         windows = Windows(house, world, sequenced)
-        self._house, self._crews = house, list(crews(house, world, windows, sequenced))
+        main, parts = (crews(house, world, windows, sequenced, own) for own in station_sets(house))
+        self._house, self._crews, self._spare = house, list(main), parts
         self._cuts: list[_Cut] = []
         self._seen: set[tuple[int, bytes]] = set()
         self._lines: list[tuple[Flags, Boxes]] = []
@@ -92,6 +96,12 @@ class _Master:
             return solved, None
         plan = np.rint([cell.value() for cell in workers]).astype(int).reshape(house.caps.shape)
         return solved, _Choice(plan, [charge.value() for charge in charges])
+
+    def add_crew(self) -> bool:
+        """Parts of a group take long to set up and add little, so they wait for time to spare."""
+        crew = next(self._spare, None)
+        self._crews += [crew] if crew else []
+        return crew is not None
 
     def add_overloads(self, workers: Ints) -> int:
         """Add those that the model does not have yet, and count them."""
