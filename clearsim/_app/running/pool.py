@@ -5,6 +5,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
@@ -75,6 +76,8 @@ def _start(worker: Any, point: Point, sweep: Path, threads: int) -> Future[str]:
 
 
 def _worker() -> Any:
+    # loky takes the kept pages for a leak, and renews the process between two points: no harm.
+    warnings.filterwarnings("ignore", "A worker (was restarted|stopped) while", module="loky")
     return loky.ProcessPoolExecutor(
         1, initializer=_settle_in, initargs=(os.getpid(),), env=_ONE_THREAD | _KEEP_PAGES
     )
