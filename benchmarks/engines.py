@@ -14,9 +14,8 @@ from timing import EXPERIMENTS, seconds, show
 
 from clearsim._app.experiment.document import open_document
 from clearsim._app.experiment.prepare import prepare
-from clearsim._app.running.replicate import reported
-from clearsim._scenarios.clearing.runs import roster_for
-from clearsim._sim.engines import engine
+from clearsim.scenarios.staffing.runs import roster_for
+from clearsim.sim import engines
 
 REFERENCE = EXPERIMENTS / "reference-plan.yaml"
 ALWAYS = {"days": "mon-sun", "start": "00:00", "end": "24:00"}
@@ -24,8 +23,8 @@ ALWAYS = {"days": "mon-sun", "start": "00:00", "end": "24:00"}
 
 def drawn(experiment, overrides=()):
     own = prepare(open_document(experiment, dict(overrides)))
-    world = own.scenario._draw(reported(own, 0))
-    return world.workload, roster_for(own.scenario.house, own.plan, world)
+    path = own.scenario.draw(own.replication("report", 0))
+    return path.workload, roster_for(own.scenario.scenario.site, own.plan, path)
 
 
 def in_simpy(workload, capacities):
@@ -60,7 +59,7 @@ def reference_year():
     peer = seconds(lambda: in_simpy(workload, [7, 7, 4, 3, 6, 8]), repeats=1)
     show(f"SimPy, {len(workload):,} tasks", f"{peer / len(workload) * 1e6:.2f} µs a task")
     for name, repeats, target in (("compiled", 5, 100), ("salabim", 1, 1)):
-        own = seconds(lambda name=name: engine(name)(workload, roster), repeats)
+        own = seconds(lambda name=name: engines.schedule(workload, roster, name), repeats)
         show(f"{name} engine", f"{peer / own:.1f} × as fast (target {target})")
     with tempfile.TemporaryDirectory() as out:
         command = [sys.executable, "-m", "clearsim", "run", REFERENCE, "--set", "replications=20"]
@@ -86,7 +85,7 @@ def tandem_line():
         "streams": {"jobs": {"first_step": "a", "arrivals": ALWAYS | {"batches": 32 * 24}}},
     }
     plan = {name: {"all": 4} for name in names}
-    workload, roster = drawn({"scenario": "clearing", "model": model, "plan": plan})
+    workload, roster = drawn({"scenario": "staffing", "model": model, "plan": plan})
     network = ciw.create_network(
         arrival_distributions=[ciw.dists.Exponential(32), None, None],
         service_distributions=[ciw.dists.Exponential(10)] * 3,
@@ -98,8 +97,8 @@ def tandem_line():
             hours
         ),
         "SimPy": lambda: in_simpy(workload, [4] * 3),
-        "salabim engine": lambda: engine("salabim")(workload, roster),
-        "compiled engine": lambda: engine("compiled")(workload, roster),
+        "salabim engine": lambda: engines.schedule(workload, roster, "salabim"),
+        "compiled engine": lambda: engines.schedule(workload, roster, "compiled"),
     }
     for name, work in runs.items():
         show(f"a tandem line: {name}", f"{seconds(work, 2) / len(workload) * 1e6:.2f} µs a task")
@@ -117,11 +116,11 @@ def ten_times():
     for overrides in ({}, larger):
         own = prepare(open_document(REFERENCE, overrides))
         tracemalloc.start()
-        began, world = time.perf_counter(), own.scenario._draw(reported(own, 0))
-        own.scenario._examine(own.plan, world)
+        began, path = time.perf_counter(), own.scenario.draw(own.replication("report", 0))
+        own.scenario.observe(own.plan, path)
         spent = time.perf_counter() - began, tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        costs.append(np.array(spent) / len(world.workload))
+        costs.append(np.array(spent) / len(path.workload))
     slower, bigger = costs[1] / costs[0]
     show("ten times the volume and staff: a task's time", f"{slower:.2f} × (target at most 2)")
     show("and its memory", f"{bigger:.2f} × {costs[0][1]:.0f} bytes (target at most 1)")

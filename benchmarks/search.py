@@ -8,14 +8,14 @@ from engines import drawn
 from timing import EXPERIMENTS, command, seconds, show
 
 import clearsim
-from clearsim._sim.engines import engine
+from clearsim.sim import engines
 
 REFERENCE = EXPERIMENTS / "check-clearing.yaml"
 
 
 def searched(label, out, *settings):
     """The plan is judged on 30 years of a seed that no search has had."""
-    year = seconds(partial(engine("compiled"), *drawn(EXPERIMENTS / "reference-plan.yaml")), 5)
+    year = seconds(partial(engines.schedule, *drawn(EXPERIMENTS / "reference-plan.yaml")), 5)
     took, peak = command("run", REFERENCE, "--out", out, *(f"--set={s}" for s in settings))
     fresh = {"optimize": None, "plan": out / "plan.parquet", "seed": 1000, "replications": 30}
     means = clearsim.run(REFERENCE, overrides=fresh, out=out / "fresh").summary.set_index("metric")

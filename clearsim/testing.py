@@ -1,5 +1,6 @@
 """Conformance tests for plug-in authors. Each raises AssertionError, and says what is wrong."""
 
+import math
 import os
 import pickle
 import random
@@ -18,10 +19,12 @@ from optuna.distributions import (
 
 from clearsim._app.api import run
 from clearsim._app.experiment.document import open_document
+from clearsim._app.experiment.experiment import Experiment
 from clearsim._app.experiment.prepare import prepare, reopen
-from clearsim._app.running.replicate import examine
-from clearsim._optimizers.lattice import Lattice
-from clearsim._scenarios.base import Scenario
+from clearsim._app.running.evaluating import observe
+from clearsim.optimizers.lattice import Lattice
+from clearsim.scenarios.contract import HasOwnPlans, Scenario, Solvable
+from clearsim.scenarios.values import Resources
 
 __all__ = ["check_sampler", "check_scenario"]
 
@@ -34,13 +37,13 @@ def check_scenario(experiment: str | os.PathLike[str] | Mapping[str, Any]) -> No
     """
     document = open_document(experiment, {"sweep": None})
     own = prepare(document)
-    sent = reopen(pickle.loads(pickle.dumps(own.resolved)), own.digest)
-    lattice = Lattice(own.scenario.space())
-    plans = [lattice.params(lattice.top * half // 2) for half in (0, 1, 2) if lattice.ranges]
-    plans = plans or [own.plan]
+    sent = reopen(pickle.loads(pickle.dumps(own.snapshot)), own.digest)
+    plans = _plans(own)
     before = _global_generators()
-    first = [examine(own, plan, number).metrics for plan in plans for number in (0, 1)]
-    again = [examine(sent, plan, number).metrics for plan in plans[::-1] for number in (1, 0)]
+    first = [observe(own, plan, number).outcome.metrics for plan in plans for number in (0, 1)]
+    again = [observe(sent, p, number).outcome.metrics for p in plans[::-1] for number in (1, 0)]
+    path = own.scenario.draw(own.replication("report", 0))
+    searched = [own.scenario.simulate(plan, path) for plan in plans]
     _require(
         _global_generators() == before,
         "simulate uses or reseeds a global random generator. Draw from replication.generator(...).",
@@ -51,8 +54,16 @@ def check_scenario(experiment: str | os.PathLike[str] | Mapping[str, Any]) -> No
         "replication.generator(...), and keep no state between calls of simulate.",
     )
     _require(len(set(map(frozenset, first))) == 1, "simulate must always return the same metrics.")
+    _require(
+        all(
+            math.isclose(quick[name], whole.get(name, math.nan), rel_tol=1e-9)
+            for quick, whole in zip(searched, first[::2], strict=True)
+            for name in quick
+        ),
+        "simulate must give the metrics that observe gives, and leave what draw gave it unchanged.",
+    )
     shortened = {"sweep": None, "replications": 2}
-    shortened |= {"optimize.max_trials": 4} if own.keys.optimize else {}
+    shortened |= {"optimize.max_trials": 4} if own.sampler else {}
     with tempfile.TemporaryDirectory() as scratch:
         run(experiment, out=Path(scratch), overrides=shortened, jobs=1)
 
@@ -72,6 +83,21 @@ def check_sampler(optimizer: str | type, options: Mapping[str, Any] | None = Non
         first.equals(again),
         "two searches with one seed differed. Take a `seed` argument, and draw from it alone.",
     )
+
+
+def _plans(experiment: Experiment) -> list[Any]:
+    """Give the corners and the middle of the space; where it is not searched, the one plan."""
+    hosted, scenario = experiment.scenario, experiment.scenario.scenario
+    hosted.prepare(Resources())
+    if isinstance(scenario, Solvable) and experiment.request.optimizer == "mip":
+        return [hosted.solve().plan]
+    if isinstance(scenario, HasOwnPlans) and experiment.sampler is None:
+        return [experiment.plan]
+    space = hosted.search_space(experiment.plan)
+    lattice = Lattice(space.ranges)
+    points = [lattice.params(lattice.top * half // 2) for half in (0, 1, 2) if lattice.ranges]
+    allowed = [params | space.repair(params) if space.repair else params for params in points]
+    return [hosted.decode(params) for params in allowed] or [experiment.plan]
 
 
 class _Bowl(Scenario):

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from clearsim._app.experiment.keys import Keys
 from clearsim._app.experiment.schema import built_in_models
 from clearsim._app.experiment.sweeps import Range, Sample
-from clearsim._sim.distributions import FAMILIES
+from clearsim.sim.distributions import FAMILIES
 
 PAGE = Path(__file__).parent / "reference" / "experiment-keys.md"
 OPENING = """# Experiment keys
@@ -72,7 +72,10 @@ def part(title: str, model: type[BaseModel], shown: list[object]) -> Iterator[st
 
 def page() -> str:
     # dea comes last, since it may hold an electre model.
-    ordered = sorted(built_in_models().items(), key=lambda pair: (pair[0] == "dea", pair[0]))
+    named = {name: model for name, model in built_in_models().items() if name != "clearing"}
+    ordered = sorted(
+        named.items(), key=lambda pair: (pair[0] == "dea", pair[0] != "staffing", pair[0])
+    )
     models = {f"`model` of `{name}`": model for name, model in ordered}
     parts = {"Every experiment": Keys, "A sweep's range": Range, "`sweep.sample`": Sample} | models
     shown: list[object] = []

@@ -1,7 +1,7 @@
 # Replay a help desk's log of calls under today's roster. The log and the actuals are synthetic.
 name: help-desk
 description: Today's roster; validate it against data/help-desk-actuals.csv
-scenario: clearing
+scenario: staffing
 
 model:
   at_shift_end: finish

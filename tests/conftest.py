@@ -1,7 +1,7 @@
 import pytest
 from hypothesis import settings
 
-import clearsim._sim.salabim_import  # noqa: F401  (it makes the clinic's salabim quick here too)
+import clearsim.sim.salabim_import  # noqa: F401  (it makes the clinic's salabim quick here too)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -45,7 +45,7 @@ def desk(**model):
             }
         },
     }
-    experiment = {"scenario": "clearing", "model": base | model, "plan": {"clerks": {"all": 2}}}
+    experiment = {"scenario": "staffing", "model": base | model, "plan": {"clerks": {"all": 2}}}
     return copy.deepcopy(experiment)
 
 

@@ -19,7 +19,7 @@ BLOCK = re.compile(r"^```(sh|python|yaml)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 def scaled_down(path):
     """A house of a year gets one week and a short search."""
     data = read_document(Path(path)).data
-    if data["scenario"] != "clearing" or data["model"].get("weeks") != 52:
+    if data["scenario"] != "staffing" or data["model"].get("weeks") != 52:
         return {}
     search = {"optimize.max_trials": 5} if data.get("optimize") else {}
     return search | {"model.weeks": 1, "replications": 2}
@@ -74,4 +74,9 @@ def test_every_link_leads_to_a_file():
 
 def test_the_reference_is_what_the_models_say():
     writer = runpy.run_path(ROOT / "docs" / "write_reference.py")
+    assert writer["PAGE"].read_text(encoding="utf-8") == writer["page"]()
+
+
+def test_the_api_reference_is_what_the_docstrings_say():
+    writer = runpy.run_path(ROOT / "docs" / "write_api.py")
     assert writer["PAGE"].read_text(encoding="utf-8") == writer["page"]()

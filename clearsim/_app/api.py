@@ -10,14 +10,16 @@ from typing import TYPE_CHECKING, Any
 from threadpoolctl import threadpool_limits
 
 from clearsim._app.experiment.document import Document, open_document
-from clearsim._app.experiment.prepare import prepare
-from clearsim._app.experiment.resolved import Resolved, safe_name
+from clearsim._app.experiment.experiment import Sweep
+from clearsim._app.experiment.prepare import validate
+from clearsim._app.experiment.snapshot import safe_name
 from clearsim._app.progress import Progress, showing_progress
+from clearsim._app.result import Result
 from clearsim._app.results.folder import Folder
-from clearsim._app.results.result import Result
 from clearsim._app.running.single import Runner
-from clearsim._scenarios.errors import InputError
-from clearsim._sim.jit import on_first_compile
+from clearsim.io import notes
+from clearsim.io.errors import InputError
+from clearsim.sim.jit import on_first_compile
 
 if TYPE_CHECKING:
     from clearsim._app.running.cluster import Cluster
@@ -70,24 +72,24 @@ def run_document(
         stack.enter_context(
             on_first_compile(lambda: shown.say("Compiling the engine. This happens once."))
         )
-        cores = jobs or _cores()
-        if document.data.get("sweep"):
+        stack.enter_context(notes.once_each())
+        work = validate(document, lambda points: shown.show("Validating points", points, None))
+        folder = Folder(
+            out or Path("results", f"{safe_name(work.name)}-{work.snapshot.digest[:8]}")
+        )
+        cores, cluster = jobs or _cores(), stack.enter_context(_cluster(scheduler, shown))
+        if isinstance(work, Sweep):
             from clearsim._app.running.pool import run_here
-            from clearsim._app.running.sweep import run_sweep, validate_sweep
+            from clearsim._app.running.sweep import run_sweep
 
-            sweep = validate_sweep(document, shown)
-            folder = Folder(out or _default_folder(sweep.resolved))
-            cluster = stack.enter_context(_cluster(scheduler, shown))
-            crew = cluster.run_points if cluster else partial(run_here, jobs=cores)
-            run_sweep(sweep, folder, crew, shown, force)
+            run_points = cluster.run_points if cluster else partial(run_here, jobs=cores)
+            run_sweep(work, folder, run_points, shown, force)
         else:
-            experiment = prepare(document)
-            folder = Folder(out or _default_folder(experiment.resolved))
-            cluster = stack.enter_context(_cluster(scheduler, shown))
-            Runner(cores, shown, cluster.examine if cluster else None).run(
-                experiment, folder, force
-            )
-    return Result(folder.path.absolute())
+            Runner(cores, shown, cluster.observe if cluster else None).run(work, folder, force)
+        result = Result(folder.path.absolute())
+        if "notes" in result.tables and not isinstance(work, Sweep):
+            notes.repeat(map(notes.Note, result.notes["text"], result.notes["place"]))
+    return result
 
 
 def _cluster(address: str | None, progress: Progress) -> "AbstractContextManager[Cluster | None]":
@@ -96,12 +98,6 @@ def _cluster(address: str | None, progress: Progress) -> "AbstractContextManager
     from clearsim._app.running.cluster import connected
 
     return connected(address, progress)
-
-
-def _default_folder(resolved: Resolved) -> Path:
-    return (
-        Path("results") / f"{safe_name(str(resolved.data.get('name', '')))}-{resolved.digest[:8]}"
-    )
 
 
 def _cores() -> int:

@@ -15,7 +15,7 @@ from clearsim._version import __version__
 
 if TYPE_CHECKING:
     from clearsim._app.experiment.document import Document
-    from clearsim._scenarios.tables.source import TableFile
+    from clearsim.io.tables.source import TableFile
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -92,9 +92,10 @@ def run(
 def check(file: _File, assignments: _Set = None) -> None:
     """Validate an experiment, and say what would run."""
     with _clear_errors():
+        from clearsim._app.experiment.prepare import validate
         from clearsim._app.preview import preview
 
-        print(printable(preview(_document(file, assignments))))
+        print(printable(f"{file} is valid.\n{preview(validate(_document(file, assignments)))}"))
 
 
 @app.command()
@@ -107,12 +108,12 @@ def compare(
 ) -> None:
     """Compare runs, and say which differences are more than noise."""
     with _clear_errors():
+        from clearsim._app import comparison
         from clearsim._app.report import terminal
-        from clearsim._app.results import comparison
 
-        found = comparison.compare(*folders, metric=metric)
-        table, page = comparison.save(found, out)
-        terminal.show(found._page)
+        found, summary = comparison.compared(folders, metric)
+        table, page = comparison.save(found, summary, out)
+        terminal.show(summary)
         print(printable(f"\nTable: {table}\nReport: {page}"))
 
 
@@ -215,14 +216,15 @@ def _document(file: Path, assignments: list[str] | None) -> "Document":
 
 def _table(file: Path, columns: list[str] | None, assignments: list[str] | None) -> "TableFile":
     from clearsim._app.experiment.document import Document
-    from clearsim._scenarios.settings import parse
-    from clearsim._scenarios.tables.source import TableFile
+    from clearsim._app.experiment.places import Places
+    from clearsim.io.settings import parse
+    from clearsim.io.tables.source import TableFile
 
     headers = dict(column.partition("=")[::2] for column in columns or ())
     document = Document({"file": file, "columns": headers}, {})
     for assignment in assignments or ():
         document = document.with_assignment(assignment)
-    with document.placing_errors():
+    with Places(document.places).placing():
         return parse(TableFile, document.data)
 
 
@@ -237,10 +239,12 @@ def _show(folder: Path) -> None:
 
 @contextmanager
 def _clear_errors(when_stopped: str = "Stopped.") -> Iterator[None]:
-    from clearsim._scenarios.errors import DISK_FULL, InputError, RunError
+    from clearsim.io.errors import DISK_FULL, InputError, RunError
+    from clearsim.io.notes import once_each
 
     try:
-        yield
+        with once_each():
+            yield
     except InputError as error:
         _fail(str(error), 2)
     except RunError as error:
@@ -267,13 +271,5 @@ def _fail(message: str, status: int) -> NoReturn:
 
 
 class _Notes(logging.Handler):
-    """Shows each warning once, however many points of a sweep give it."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._shown: set[str] = set()
-
     def emit(self, record: logging.LogRecord) -> None:
-        if (note := record.getMessage()) not in self._shown:
-            self._shown.add(note)
-            print(printable(f"note: {note}"), file=sys.stderr)
+        print(printable(f"note: {record.getMessage()}"), file=sys.stderr)

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from clearsim._app.results import files
-from clearsim._scenarios.errors import InputError, listed, unknown
+from clearsim.io.errors import InputError, listed, unknown
 
 _PACKAGE = Path(__file__).parents[1]
 _NAMED_FILE = re.compile(r"[\w./-]+\.(?:yaml|csv|py)\b")

@@ -10,13 +10,13 @@ from clearsim._app.experiment.document import read_document
 from clearsim._app.report.page import write_page
 from clearsim._app.report.stored import Stored, stored
 from clearsim._app.results import files
-from clearsim._scenarios.clearing.fitting import StreamFit, fit_stream
-from clearsim._scenarios.clearing.fitting.summary import summarize
-from clearsim._scenarios.clearing.logs import read_streams
-from clearsim._scenarios.clearing.model import Stream
-from clearsim._scenarios.errors import InputError
-from clearsim._scenarios.tables.source import TableFile
-from clearsim._sim.roster import MAX_WEEKS
+from clearsim.io.errors import InputError
+from clearsim.io.tables.source import TableFile
+from clearsim.scenarios.staffing.fitting import StreamFit, fit_stream
+from clearsim.scenarios.staffing.fitting.summary import summarize
+from clearsim.scenarios.staffing.logs import read_streams
+from clearsim.scenarios.staffing.model import Stream
+from clearsim.sim.roster import MAX_WEEKS
 
 _KEPT = ("first_step", "fraud_probability", "item_value")
 _STARTER = (
@@ -60,7 +60,7 @@ def fit(log: TableFile, out: Path, base: Path | None, name: str | None, force: b
 def _model_of(base: Path) -> dict[str, Any]:
     model = read_document(base).data.get("model")
     if not isinstance(model, dict) or not isinstance(model.get("steps"), dict):
-        raise InputError("this is no clearing experiment: it has no model.steps.", place=str(base))
+        raise InputError("this is no staffing experiment: it has no model.steps.", place=str(base))
     return model
 
 
@@ -92,4 +92,4 @@ def _starter(fits: dict[str, StreamFit]) -> dict[str, Any]:
         "steps": {"serve": {"station": "desk"}},
     }
     plan = {"staff": {"always": min(math.ceil(peak + math.sqrt(peak)) or 1, 1000)}}
-    return {"scenario": "clearing", "model": model, "plan": plan}
+    return {"scenario": "staffing", "model": model, "plan": plan}

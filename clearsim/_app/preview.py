@@ -1,37 +1,35 @@
 """What `clearsim check` says."""
 
-from clearsim._app.experiment.document import Document
-from clearsim._app.experiment.prepare import Experiment, prepare
-from clearsim._app.progress import Progress
-from clearsim._scenarios.summary import counted
+from clearsim._app.experiment.experiment import Experiment, Sweep
+from clearsim._app.experiment.prepare import reopen
+from clearsim.io import notes
+from clearsim.io.summary import counted
 
 
-def preview(document: Document) -> str:
-    if not document.data.get("sweep"):
-        return f"{document.place(())} is valid.\n{_describe(prepare(document))}"
-    from clearsim._app.running.sweep import validate_sweep
-
-    sweep = validate_sweep(document, Progress())
-    first = prepare(Document(sweep.points[0].data, {}))
-    size = (
-        f"It sweeps {', '.join(sweep.points[0].labels)} over {counted(len(sweep.points), 'point')}"
-    )
-    return f"{document.place(())} is valid.\n{size}. The first:\n{_describe(first)}"
+def preview(run: Experiment | Sweep) -> str:
+    if isinstance(run, Experiment):
+        return _describe(run)
+    first = run.points[0]
+    size = f"It sweeps {', '.join(first.labels)} over {counted(len(run.points), 'point')}"
+    with notes.collecting():  # validation has given them
+        return f"{size}. The first:\n{_describe(reopen(first.snapshot, first.digest))}"
 
 
 def _describe(experiment: Experiment) -> str:
-    keys, wanted = experiment.keys, experiment.replications
-    lines = [f"Scenario: {keys.scenario}", f"Model: {experiment.scenario._describe()}"]
-    if keys.optimize:
-        objective = " + ".join(experiment.goal.minimize)
-        limits = "".join(
-            f", mean {n} at most {limit:g}" for n, limit in keys.optimize.at_most.items()
-        )
-        lines.append(f"Search: {keys.optimize.optimizer}, for the least {objective}{limits}")
-    elif keys.plan is not None:
+    request, wanted = experiment.request, experiment.replications
+    lines = [
+        f"Scenario: {experiment.scenario_name}",
+        f"Model: {experiment.scenario.facts.description}",
+    ]
+    if request.optimizer:
+        objective = " + ".join(request.goal.minimize)
+        limits = "".join(f", mean {n} at most {most:g}" for n, most in request.goal.at_most.items())
+        lines.append(f"Search: {request.optimizer}, for the least {objective}{limits}")
+    elif experiment.plan:
         lines.append("Plan: evaluated as given")
-    lines.append(f"Bounds: {', '.join(keys.bounds)}")
+    lines.append(f"Bounds: {', '.join(request.bounds)}")
     precision = f", or until within {wanted.precision:.2%}" if wanted.precision else ""
-    lines.append(f"Reported on: {counted(wanted.max, 'replication')}{precision}; seed {keys.seed}")
-    lines += [f"Reads: {file.name}" for file in experiment.resolved.files]
+    count = counted(wanted.max, "replication")
+    lines.append(f"Reported on: {count}{precision}; seed {request.seed}")
+    lines += [f"Reads: {file.name}" for file in experiment.snapshot.files.values()]
     return "\n".join(line for line in lines if not line.endswith(": "))

@@ -18,6 +18,9 @@ class Progress:
 
     def say(self, text: str) -> None: ...
 
+    def announce(self, stage: str) -> None:
+        self.show(stage, 0, None)
+
 
 class _Lines(Progress):
     def __init__(self) -> None:

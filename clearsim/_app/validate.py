@@ -4,11 +4,11 @@ from pathlib import Path
 
 from clearsim._app.report.page import write_page
 from clearsim._app.report.stored import Stored, stored
+from clearsim._app.result import load
 from clearsim._app.results import files
-from clearsim._app.results.result import load
-from clearsim._scenarios.clearing import validation
-from clearsim._scenarios.errors import InputError
-from clearsim._scenarios.tables.source import TableFile
+from clearsim.io.errors import InputError
+from clearsim.io.tables.source import TableFile
+from clearsim.scenarios.staffing import validation
 
 
 def validate(
@@ -19,7 +19,7 @@ def validate(
         raise InputError(f"expected a share like 0.9, not {level:g}.", place="--level")
     tables = load(run).tables
     if "weekly" not in tables:
-        raise InputError("this is not a single clearing run: it has no weeks.", place=str(run))
+        raise InputError("this is not a single staffing run: it has no weeks.", place=str(run))
     pairs = validation.paired_weeks(tables["weekly"], actuals)
     verdicts = validation.judge(pairs, level, tolerance)
     found = validation.summarize(pairs, verdicts, "monday" in tables["weekly"])

@@ -11,8 +11,8 @@ from support import cli, coin
 import clearsim
 from clearsim._app.experiment.document import open_document
 from clearsim._app.experiment.prepare import prepare
-from clearsim._app.results.members import Member, standing
-from clearsim._app.running.replicate import price
+from clearsim._app.results.records import RunRecord, ranked
+from clearsim._app.running.evaluating import simulate
 
 
 def costs(result):
@@ -35,20 +35,22 @@ def test_a_difference_has_scipys_interval(seed, method):
 def test_the_intervals_cover_a_known_difference_95_times_in_100(offset):
     model = coin()
 
-    def member(seed, level):
+    def record(seed, level):
         experiment = prepare(open_document(model, {"seed": seed, "model.level": level}))
-        values = price(experiment, [experiment.plan], 5, 1)[0]["total_cost"].to_numpy()
-        return Member("", {}, {"seed": seed}, {"cost": values})
+        values = simulate(experiment, [experiment.plan], "report", range(5), 1)[0][
+            "total_cost"
+        ].to_numpy()
+        return RunRecord("", {}, {"seed": seed}, {"cost": values})
 
-    gaps = [member(seed + offset, 3).minus(member(seed, 0), "cost") for seed in range(400)]
+    gaps = [record(seed + offset, 3).minus(record(seed, 0), "cost") for seed in range(400)]
     assert np.mean([abs(g.mean - 3) <= g.half_width for g in gaps]) == pytest.approx(0.95, abs=0.03)
 
 
 def test_among_many_equal_runs_a_given_one_is_rarely_called_worse_than_the_best():
     rng, kept = np.random.default_rng(1), []
     for _ in range(300):
-        runs = [Member("", {}, {"seed": 1}, {"cost": rng.normal(size=8)}) for _ in range(10)]
-        best, tied = standing(runs, "cost")
+        runs = [RunRecord("", {}, {"seed": 1}, {"cost": rng.normal(size=8)}) for _ in range(10)]
+        best, tied = ranked(runs, "cost")
         kept.append(runs[0] in [best, *tied])
     assert np.mean(kept) >= 0.94
 

@@ -31,7 +31,7 @@ REFERENCE = (EXPERIMENTS / "check-clearing.yaml").read_text(encoding="utf-8")
         ("replications: 5", "seed: 5", '"seed" is repeated'),
         ("optimizer: scatter", "optimizer: scater", 'Did you mean "scatter"?'),
         ("patience: 265", "minimize: wage", 'Did you mean "wages"?'),
-        ("scenario: clearing", "scenario: missing.py:Mine", "there is no file"),
+        ("scenario: staffing", "scenario: missing.py:Mine", "there is no file"),
         ("seed: 1", "seed: !!python/object/apply:os.getcwd []", "is not supported"),
     ],
 )

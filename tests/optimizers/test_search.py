@@ -16,32 +16,38 @@ HALVES = {
 }
 DIKE = """
 import clearsim, optuna
+from clearsim.scenarios import Described, Facts
 
-class Dike(clearsim.Scenario):
-    _always = {"floods": 0}
+class Dike(clearsim.Scenario, Described):
+    def facts(self):
+        return Facts(always={"floods": 0})
 
     def space(self):
         return {"height": optuna.distributions.IntDistribution(1, 5)}
 
     def simulate(self, plan, replication):
-        is_race = replication._seeds.path[0].startswith("race")
+        is_race = replication.seeds.path[0].startswith("race")
         surge = 3 if is_race and replication.generator("sea").random() < 0.1 else 1
         return {"total_cost": plan["height"], "floods": plan["height"] < surge}
 """
 MIRAGE = """
 import clearsim, optuna
-from clearsim._optimizers.problem import Space
+from clearsim.optimizers import Space
+from clearsim.scenarios import HasOwnPlans
 
-class Mirage(clearsim.Scenario):
+class Mirage(clearsim.Scenario, HasOwnPlans):
+    def read_plan(self, given):
+        return None
+
     def space(self):
         return {"x": optuna.distributions.IntDistribution(0, 9)}
 
-    def _search_space(self, start):
+    def search_space(self, start):
         core = Space({"x": optuna.distributions.IntDistribution(0, 0)}, [{"x": 0}])
         return Space(self.space(), core=core)
 
     def simulate(self, plan, replication):
-        is_seen = replication._seeds.path[0] in ("screen", "decide")
+        is_seen = replication.seeds.path[0] in ("screen", "decide")
         return {"total_cost": 10 + plan["x"] * (-1 if is_seen else 1)}
 """
 

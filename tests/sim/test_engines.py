@@ -7,16 +7,16 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from clearsim._sim.calendar import daily
-from clearsim._sim.clock import HOUR, MINUTE, NEVER
-from clearsim._sim.distributions import ONE, Constant, Empirical, Exponential
-from clearsim._sim.draw import draw_workload
-from clearsim._sim.engines import engine
-from clearsim._sim.network import Deadline, Network, Step
-from clearsim._sim.roster import UNLIMITED, Breakdowns, Floor, Pool, Shift, Station, draw_roster
-from clearsim._sim.rules import Discipline, Move
-from clearsim._sim.seeds import Seeds
-from clearsim._sim.streams import Batches, Stream
+from clearsim.sim import engines
+from clearsim.sim.calendar import daily
+from clearsim.sim.clock import HOUR, MINUTE, NEVER
+from clearsim.sim.distributions import ONE, Constant, Empirical, Exponential
+from clearsim.sim.draw import draw_workload
+from clearsim.sim.network import Deadline, Network, Step
+from clearsim.sim.roster import UNLIMITED, Breakdowns, Floor, Pool, Shift, Station, draw_roster
+from clearsim.sim.rules import Discipline, Move
+from clearsim.sim.seeds import Seeds
+from clearsim.sim.streams import Batches, Stream
 
 SEEDS = st.integers(0, 2**32)
 
@@ -112,7 +112,10 @@ def random_case(seed, steady=False):
 @given(SEEDS)
 def test_the_engines_give_every_task_the_same_start_finish_and_worker(seed):
     _, workload, roster = random_case(seed)
-    defined, twin = engine("salabim")(workload, roster), engine("compiled")(workload, roster)
+    defined, twin = (
+        engines.schedule(workload, roster, "salabim"),
+        engines.schedule(workload, roster, "compiled"),
+    )
     for column in ("start", "finish", "worker", "interrupted"):
         np.testing.assert_array_equal(getattr(twin, column), getattr(defined, column), column)
 
@@ -129,7 +132,7 @@ def test_a_step_passes_on_all_its_items(seed):
 @given(SEEDS)
 def test_work_is_done_once_on_duty_one_task_at_a_time(seed):
     _, workload, roster = random_case(seed, steady=True)
-    schedule = engine("compiled")(workload, roster)
+    schedule = engines.schedule(workload, roster, "compiled")
     stints = schedule.stints()
     done = np.bincount(stints.task, stints.ended - stints.began, minlength=len(workload))
     finished = schedule.finish != NEVER
@@ -151,7 +154,7 @@ def test_work_is_done_once_on_duty_one_task_at_a_time(seed):
 @given(SEEDS)
 def test_nobody_idles_beside_work_they_can_do_and_no_station_is_overused(seed):
     _, workload, roster = random_case(seed, steady=True)
-    schedule = engine("compiled")(workload, roster)
+    schedule = engines.schedule(workload, roster, "compiled")
     stints, ready = schedule.stints(), schedule.ready(workload)
     times = np.unique(np.concatenate([ready, stints.ended, roster.changes.time]))
     times = times[times < roster.end]

@@ -2,8 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, time
 from pathlib import Path
@@ -12,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from clearsim._app.experiment import yaml_text
-from clearsim._app.experiment.yaml_text import Places
-from clearsim._scenarios.errors import InputError, Key
-from clearsim._scenarios.inputs import InputFile, Text, locate
+from clearsim._app.experiment.places import Places
+from clearsim._app.experiment.yaml_text import Lines
+from clearsim.io.errors import InputError, Key
+from clearsim.io.inputs import InputFile, Text, locate
 
 _MAX_EXTENDS = 200  # files read for one experiment
 
@@ -22,19 +22,7 @@ _MAX_EXTENDS = 200  # files read for one experiment
 @dataclass(frozen=True)
 class Document:
     data: dict[str, Any]
-    places: Places
-
-    def place(self, key: Key) -> str:
-        """Where the key, or else the nearest map or list around it, was written."""
-        found = (self.places.get(key[:depth]) for depth in range(len(key), -1, -1))
-        return next((place for place in found if place), "")
-
-    @contextmanager
-    def placing_errors(self) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            raise InputError(error.cause, error.key, error.place or self.place(error.key)) from None
+    places: Lines
 
     def key(self, dotted: str) -> Key:
         """Split at the dots, except within a name that has dots of its own."""
@@ -123,7 +111,7 @@ def plain(value: Any) -> Any:
     raise InputError(f"an experiment cannot hold a {type(value).__name__}. Give tables as paths.")
 
 
-def _read(path: Path, within: tuple[Path, ...], read: list[Path]) -> tuple[dict[str, Any], Places]:
+def _read(path: Path, within: tuple[Path, ...], read: list[Path]) -> tuple[dict[str, Any], Lines]:
     read.append(path)
     if path.resolve() in within:
         raise InputError(f'"{path}" extends itself, directly or through other files.')
@@ -133,13 +121,13 @@ def _read(path: Path, within: tuple[Path, ...], read: list[Path]) -> tuple[dict[
     name = os.path.normpath(path)
     data, places = yaml_text.load(file.text(), name, path.parent)
     if not isinstance(data, dict):
-        raise InputError("expected keys and values, such as scenario: clearing.", place=name)
+        raise InputError("expected keys and values, such as scenario: staffing.", place=name)
     return _extended(data, places, (*within, path.resolve()), read)
 
 
 def _extended(
-    value: Any, places: Places, within: tuple[Path, ...], read: list[Path], key: Key = ()
-) -> tuple[Any, Places]:
+    value: Any, places: Lines, within: tuple[Path, ...], read: list[Path], key: Key = ()
+) -> tuple[Any, Lines]:
     """`extends` works in any map, so that one experiment can hold another."""
     if not isinstance(value, dict):
         return value, places
@@ -151,7 +139,7 @@ def _extended(
     try:
         base, inherited = _read(locate(own.pop("extends")), within, read)
     except InputError as error:
-        place = Document({}, places).place((*key, "extends"))
+        place = Places(places).of((*key, "extends"))
         raise error if error.place else InputError(error.cause, (*key, "extends"), place) from None
     return _merged(base, own), {(*key, *k): at for k, at in inherited.items()} | places
 

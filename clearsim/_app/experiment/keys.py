@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
-from clearsim._scenarios.settings import Duration, OneOrMore, Settings, parse
+from clearsim.io.settings import Duration, OneOrMore, Settings, parse
 
 
 class Optimize(Settings):
@@ -75,8 +75,8 @@ class Keys(Settings):
     """An experiment file."""
 
     scenario: str
-    """`clearing`, `debuffing`, `sort_tree`, `electre`, `dea`, or your own, named as
-    `file.py:Class`, `module:Class` or an entry point."""
+    """`staffing` (or `clearing`), `debuffing`, `sort_tree`, `electre`, `dea`, or your own, named
+    as `file.py:Class`, `module:Class` or an entry point."""
     model: dict[str, Any] = {}
     """The scenario's settings."""
     name: str = "experiment"
@@ -98,6 +98,6 @@ class Keys(Settings):
     trace: bool = False
     """Write every task's times to `trace.parquet`."""
     bounds: OneOrMore[str] = ()
-    """Clearing only: any of `load` and `sequenced`."""
+    """For staffing: any of `load` and `sequenced`."""
     sweep: dict[str, Any] | None = None
     """Dotted keys and their values; every combination is a run."""

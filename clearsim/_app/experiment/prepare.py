@@ -1,108 +1,106 @@
-"""Validate a document into an experiment that is ready to run."""
+"""Validate a document into an experiment or a sweep. No later stage sees the document."""
 
 import inspect
-import math
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
-from numbers import Real
+import json
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
+from clearsim._app.experiment import sweeps
 from clearsim._app.experiment.document import Document
+from clearsim._app.experiment.experiment import Experiment, Point, Sweep
+from clearsim._app.experiment.hosted import Hosted
 from clearsim._app.experiment.keys import Keys, Optimize, Replications
-from clearsim._app.experiment.resolved import Resolved
-from clearsim._optimizers.problem import Goal, Metrics
-from clearsim._scenarios.base import Request, Scenario
-from clearsim._scenarios.errors import InputError, Key, require
-from clearsim._scenarios.plugins import PluginError, Reference, blamed_on, reference
-from clearsim._scenarios.settings import parse
-from clearsim._sim.clock import SECOND
+from clearsim._app.experiment.places import Places
+from clearsim._app.experiment.snapshot import Snapshot, defaulted
+from clearsim.io.errors import InputError, Key, require
+from clearsim.io.settings import parse
+from clearsim.optimizers.problem import Goal
+from clearsim.scenarios import contract
+from clearsim.scenarios.plugins import Reference, blamed_on, reference
+from clearsim.scenarios.values import Request
+from clearsim.sim.clock import SECOND
 
 if TYPE_CHECKING:
-    from clearsim._optimizers.samplers import SamplerChoice
+    from clearsim.optimizers.samplers import SamplerChoice
 
-_DEFAULTS = {"name": "experiment", "seed": 1, "engine": "compiled"}
-
-
-@dataclass(frozen=True, eq=False)
-class Experiment:
-    document: Document
-    resolved: Resolved
-    digest: str
-    keys: Keys
-    source: Reference  # of the scenario
-    scenario: Scenario
-    plan: Any
-    goal: Goal
-    sampler: "SamplerChoice | None"
-
-    @property
-    def replications(self) -> Replications:
-        return self.keys.replications or parse(Replications, 5 if self.scenario._is_random else 1)
-
-    def blamed(self) -> AbstractContextManager[None]:
-        """For every call into the scenario, which may be a plug-in."""
-        return blamed_on(str(self.source))
-
-    def checked(self, metrics: object) -> Metrics:
-        """What `simulate` returned, if it is usable."""
-        if not isinstance(metrics, Mapping) or not metrics:
-            raise PluginError(
-                f"the plug-in {self.source} failed: simulate must return a dict of metrics, "
-                f"not {metrics!r}."
-            )
-        for name, value in metrics.items():
-            if (
-                not isinstance(name, str)
-                or not isinstance(value, Real | np.bool_)
-                or not math.isfinite(value)
-            ):
-                raise PluginError(
-                    f"the scenario {self.source} failed: its metric {name!r} is {value!r}, "
-                    "not a finite number."
-                )
-        if self.scenario._metric_names() is None:
-            _check_metric_names(self.keys, self.goal, metrics)
-        return metrics
+_DEFAULT_REPLICATIONS = 5  # the fewest whose t interval is not several times too wide
 
 
-def resolve(validated: dict[str, Any]) -> Resolved:
-    return Resolved.of(_with_defaults(validated))
+def validate(
+    document: Document, counting: Callable[[int], None] = lambda points: None
+) -> Experiment | Sweep:
+    """`counting` is told how many points of a sweep have been validated."""
+    return _sweep(document, counting) if document.data.get("sweep") else prepare(document)
 
 
-def reopen(resolved: Resolved, digest: str) -> Experiment:
-    """In another process, where a script's own definitions would hash differently."""
-    return prepare(Document(resolved.data, {}), digest)
+def reopen(snapshot: Snapshot, digest: str) -> Experiment:
+    """Prepare it in another process, where a script's own definitions would hash differently."""
+    return prepare(Document(snapshot.data, {}), digest)
 
 
 def prepare(document: Document, digest: str = "") -> Experiment:
-    with document.placing_errors():
-        data = _with_defaults(document.data)
+    places = Places(document.places)
+    with places.placing() as notes:
+        data = defaulted(document.data)
         keys = parse(Keys, _without_references(data))
-        with _at("scenario"):
-            source = reference(data["scenario"], "clearsim.scenarios")
-            kind = _subclass(source, Scenario, "clearsim.Scenario")
-        goal = _goal(keys.optimize)
-        scenario = _scenario(kind, source, keys, goal)
-        if (names := scenario._metric_names()) is not None:
-            _check_metric_names(keys, goal, list(names))
-        with blamed_on(str(source)):
-            plan = scenario._read_plan(keys.plan)
+        request = _request(keys)
+        scenario = _scenario(data["scenario"], keys, request)
+        plan = scenario.read_plan(keys.plan)
         sampler = _sampler(keys.optimize, data.get("optimize", {}).get("optimizer"), scenario)
-        goal = Goal(goal.minimize, goal.at_most, scenario._always, goal.objectives)
-        resolved = Resolved.of(data)
-        digest = digest or resolved.digest
-        return Experiment(document, resolved, digest, keys, source, scenario, plan, goal, sampler)
+        snapshot = Snapshot.of(data)
+        digest = digest or snapshot.digest
+    default = _DEFAULT_REPLICATIONS if scenario.facts.is_random else 1
+    return Experiment(
+        name=keys.name,
+        description=keys.description,
+        scenario_name=keys.scenario,
+        scenario=scenario,
+        request=request,
+        goal=replace(request.goal, always=scenario.facts.always),
+        plan=plan,
+        optimize=keys.optimize,
+        sampler=sampler,
+        replications=keys.replications or parse(Replications, default),
+        trace=keys.trace,
+        notes=tuple(notes),
+        snapshot=snapshot,
+        digest=digest,
+        places=places,
+    )
 
 
-def _with_defaults(data: dict[str, Any]) -> dict[str, Any]:
-    return _DEFAULTS | {key: value for key, value in data.items() if value is not None}
+def _sweep(document: Document, counting: Callable[[int], None]) -> Sweep:
+    points: list[Point] = []
+    main_tables = set[tuple[str, ...]]()
+    for labels, own in sweeps.points(document):
+        try:
+            main_tables.add(tuple(prepare(own).scenario.facts.main_tables))
+        except InputError as error:
+            at = ", ".join(f"{key} = {label_text(value)}" for key, value in labels.items())
+            raise InputError(f"{error.cause} (At {at}.)", error.key, error.place) from None
+        points.append(Point(labels, own.data))
+        counting(len(points))
+    snapshot = Snapshot.with_defaults(document.data)
+    tables = tuple(dict.fromkeys(name for names in sorted(main_tables) for name in names))
+    return Sweep(
+        name=str(snapshot.data["name"]),
+        description=str(snapshot.data.get("description", "")),
+        points=points,
+        tables=tables if all(main_tables) else None,
+        snapshot=snapshot,
+        identity=Snapshot(snapshot.data | {"sweep": sorted(points[0].labels)}).digest,
+    )
+
+
+def label_text(value: object) -> str:
+    """Write a swept value as text."""
+    return str(value) if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
 def _without_references(data: dict[str, Any]) -> dict[str, Any]:
-    """A resolved experiment holds its plug-ins where the keys expect their names."""
+    """A snapshot holds its plug-ins where the keys expect their names."""
     optimize = data.get("optimize")
     if isinstance(optimize, dict) and isinstance(optimize.get("optimizer"), Reference):
         data = data | {"optimize": optimize | {"optimizer": str(optimize["optimizer"])}}
@@ -125,72 +123,64 @@ def _subclass(source: Reference, base: type, described: str) -> Any:
     return kind
 
 
-def _goal(optimize: Optimize | None) -> Goal:
-    if optimize is None:
-        return Goal()
+def _request(keys: Keys) -> Request:
+    request = Request(keys.seed, keys.engine, tuple(dict.fromkeys(keys.bounds)))
+    if (optimize := keys.optimize) is None:
+        return request
     summed = tuple(dict.fromkeys(name for names in optimize.objectives for name in names))
     minimize = optimize.minimize or summed or ("total_cost",)
-    return Goal(minimize, optimize.at_most, objectives=optimize.objectives)
-
-
-def _scenario(kind: type[Scenario], source: Reference, keys: Keys, goal: Goal) -> Scenario:
-    for name in keys.bounds:
-        if not kind._bounds:
-            raise InputError("this scenario has no lower bounds.", ("bounds",))
-        require("bound", name, kind._bounds, ("bounds",))
-    if keys.trace and not kind._can_trace:
-        raise InputError("this scenario has no tasks to trace.", ("trace",))
-    optimize = keys.optimize
-    request = Request(
-        seed=keys.seed,
-        engine=keys.engine,
-        trace=keys.trace,
-        bounds=tuple(dict.fromkeys(keys.bounds)),
-        optimizer=optimize.optimizer if optimize else None,
-        goal=goal,
-        seconds=None
-        if not optimize or optimize.time_limit is None
-        else optimize.time_limit / SECOND,
+    return replace(
+        request,
+        optimizer=optimize.optimizer,
+        goal=Goal(minimize, optimize.at_most, objectives=optimize.objectives),
+        seconds=None if optimize.time_limit is None else optimize.time_limit / SECOND,
     )
+
+
+def _scenario(named: object, keys: Keys, request: Request) -> Hosted:
+    with _at("scenario"):
+        source = reference(named, "clearsim.scenarios")
+        kind = _subclass(source, contract.Scenario, "clearsim.Scenario")
+    for name in keys.bounds:
+        if not issubclass(kind, contract.Bounded):
+            raise InputError("this scenario has no lower bounds.", ("bounds",))
+        require("bound", name, kind.bound_names, ("bounds",))
+    if keys.trace and not issubclass(kind, contract.Traceable):
+        raise InputError("this scenario has no tasks to trace.", ("trace",))
     with _at("model"), blamed_on(str(source)):
         model = parse(kind.Model, keys.model)
-        is_built_in = "_request" in inspect.signature(kind).parameters
-        scenario = kind(model, request) if is_built_in else kind(model)
-    scenario._request = request
-    return scenario
+        scenario = kind(model, request) if issubclass(kind, contract.TakesRequest) else kind(model)
+    return Hosted(scenario, source, request, _named_metrics(keys, request.goal))
 
 
-def _check_metric_names(keys: Keys, goal: Goal, known: Collection[str]) -> None:
+def _named_metrics(keys: Keys, goal: Goal) -> list[tuple[str, Key]]:
     named: list[tuple[str, Key]] = []
     if keys.optimize:
         named += [(name, ("optimize", "objectives")) for names in goal.objectives for name in names]
         named += [(name, ("optimize", "minimize")) for name in goal.minimize]
-        named += [(name, ("optimize", "at_most", name)) for name in goal.at_most]
+        named += [(name, ("optimize", "at_most", name)) for name in keys.optimize.at_most]
     if keys.replications and keys.replications.precision:
         named.append((keys.replications.metric or "total_cost", ("replications", "metric")))
-    for name, key in named:
-        require("metric", name, known, key)
+    return named
 
 
-def _sampler(
-    optimize: Optimize | None, named: object, scenario: Scenario
-) -> "SamplerChoice | None":
+def _sampler(optimize: Optimize | None, named: object, hosted: Hosted) -> "SamplerChoice | None":
     if optimize is None:
         return None
     if optimize.optimizer == "mip":
-        if type(scenario)._solve is Scenario._solve:
+        if not isinstance(hosted.scenario, contract.Solvable):
             raise InputError("this scenario has no exact model.", ("optimize", "optimizer"))
         return None
     from optuna.samplers import BaseSampler
 
-    from clearsim._optimizers.samplers import BUILT_IN, SamplerChoice
+    from clearsim.optimizers.samplers import BUILT_IN, SamplerChoice
 
     with _at("optimize", "optimizer"):
         kind = BUILT_IN.get(optimize.optimizer)
         if kind is None:
             source = reference(named, "clearsim.optimizers", (*BUILT_IN, "mip"))
             kind = _subclass(source, BaseSampler, "optuna.samplers.BaseSampler")
-    options = Resolved.of(optimize.options).data
+    options = Snapshot.of(optimize.options).data
     try:
         seed = {"seed": 0} if "seed" in inspect.signature(kind).parameters else {}
         inspect.signature(kind).bind(**(seed | options))

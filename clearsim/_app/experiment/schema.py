@@ -6,7 +6,7 @@ from typing import Any
 from pydantic.json_schema import models_json_schema
 
 from clearsim._app.experiment.keys import Keys
-from clearsim._scenarios.settings import Settings
+from clearsim.io.settings import Settings
 
 
 def built_in_models() -> dict[str, type[Settings]]:
@@ -16,7 +16,7 @@ def built_in_models() -> dict[str, type[Settings]]:
 
 def json_schema() -> dict[str, Any]:
     models = built_in_models()
-    kinds: list[Any] = [(kind, "validation") for kind in (Keys, *models.values())]
+    kinds: list[Any] = [(kind, "validation") for kind in dict.fromkeys((Keys, *models.values()))]
     places, schema = models_json_schema(kinds)
     by_scenario = [
         {

@@ -10,8 +10,9 @@ from typing import Any, Literal, NamedTuple, Self
 from pydantic import Field, model_validator
 
 from clearsim._app.experiment.document import Document
-from clearsim._scenarios.errors import InputError, Key
-from clearsim._scenarios.settings import Positive, Settings, parse
+from clearsim._app.experiment.places import Places
+from clearsim.io.errors import InputError, Key
+from clearsim.io.settings import Positive, Settings, parse
 
 MAX_POINTS = 100_000
 
@@ -92,13 +93,14 @@ class _Choice(NamedTuple):
     written_at: Key
 
 
-class Point(NamedTuple):
+class Case(NamedTuple):
     labels: dict[str, Any]
     document: Document
 
 
-def points(document: Document) -> Iterator[Point]:
-    with document.placing_errors():
+def points(document: Document) -> Iterator[Case]:
+    places = Places(document.places)
+    with places.placing():
         sweep = parse(dict[str, Any], document.data["sweep"], ("sweep",))
         axes = [_axis(name, given) for name, given in sweep.items() if given is not None]
         _check_size(math.prod(map(len, axes)), ("sweep",))
@@ -113,8 +115,8 @@ def points(document: Document) -> Iterator[Point]:
         point = base
         for choice in choices:
             for key, value in choice.changes.items():
-                point = point.with_value(key, value, document.place((*choice.written_at, key)))
-        yield Point(
+                point = point.with_value(key, value, places.of((*choice.written_at, key)))
+        yield Case(
             {key: value for choice in choices for key, value in choice.labels.items()}, point
         )
 

@@ -8,21 +8,21 @@ from typing import Any
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
-from clearsim._scenarios.errors import InputError, Key
-from clearsim._scenarios.inputs import Text
+from clearsim.io.errors import InputError, Key
+from clearsim.io.inputs import Text
 
 MAX_BYTES = 2**20
 MAX_DEPTH = 40
 MAX_VALUES = 200_000  # with every alias written out
 
-Places = dict[Key, str]
+Lines = dict[Key, str]
 
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _WHOLE = re.compile(r"[-+]?(0|[1-9][0-9]{0,30}|[1-9][0-9]{0,2}(_[0-9]{3}){1,9})")
 _REAL = re.compile(r"[-+]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
-def load(text: str, name: str, folder: Path) -> tuple[Any, Places]:
+def load(text: str, name: str, folder: Path) -> tuple[Any, Lines]:
     """Keys stay text as typed, and so do dates, `16:30` and `007`."""
     builder = _Builder(text, name, folder)
     try:
@@ -61,7 +61,7 @@ class _Builder:
     """Builds from the parser's events, so that the limits apply before the work is done."""
 
     def __init__(self, text: str, name: str, folder: Path) -> None:
-        self.places: Places = {(): name}
+        self.places: Lines = {(): name}
         self._events = YAML(typ="safe", pure=True).parse(text)
         self._name, self._folder = name, folder
         self._anchors: dict[str, Any] = {}

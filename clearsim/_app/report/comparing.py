@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from clearsim._app.results.members import Member, Standing
-from clearsim._scenarios import figures
-from clearsim._scenarios.summary import Section, counted, number_format
+from clearsim._app.results.records import Ranking, RunRecord
+from clearsim.io import figures
+from clearsim.io.summary import Section, counted, number_format
 
 MOST_RUNS = 12  # that are set side by side
 
@@ -16,29 +16,39 @@ _METHODS = {
     "exact": "Where nothing is random, a difference is exact and has no interval.",
     "one replication": "One replication gives no interval, so its differences may be noise.",
 }
+_TROUBLES = {
+    "fails": "ended with an infeasible plan",
+    "too close to call": "ended too close to a limit to call",
+    "failed": "failed",
+}
 
 
-def headline(runs: list[Member], metric: str, leaders: Standing, noun: str = "run") -> str:
-    states = [run.status for run in runs]
+def state(run: RunRecord) -> str:
+    """Give the run's verdict, unless it ended in an error."""
+    return "failed" if run.status == "failed" else run.verdict.value
+
+
+def headline(runs: list[RunRecord], metric: str, ranking: Ranking, noun: str = "run") -> str:
+    states = [state(run) for run in runs]
     troubles = "".join(
-        f" {states.count(status):,} of {counted(len(runs), noun)} {verb}."
-        for status, verb in (("infeasible", "ended with an infeasible plan"), ("failed", "failed"))
-        if status in states
+        f" {states.count(own):,} of {counted(len(runs), noun)} {verb}."
+        for own, verb in _TROUBLES.items()
+        if own in states
     )
-    if leaders.best is None:
+    if ranking.best is None:
         return troubles.strip() or f"All {counted(len(runs), noun)} are done."
-    least = f"{leaders.best.label} has the least {metric}, {mean_text(leaders.best, metric)}"
-    if any(run.minus(leaders.best, metric).method == "one replication" for run in leaders.tied):
+    least = f"{ranking.best.label} has the least {metric}, {mean_text(ranking.best, metric)}"
+    if any(run.minus(ranking.best, metric).method == "one replication" for run in ranking.tied):
         return f"{least}, but one replication gives no interval: that may be noise.{troubles}"
-    if leaders.tied:
-        tied = counted(len(leaders.tied), f"other {noun}")
-        names = "; ".join(run.label for run in leaders.tied) if len(leaders.tied) < 3 else tied
+    if ranking.tied:
+        tied = counted(len(ranking.tied), f"other {noun}")
+        names = "; ".join(run.label for run in ranking.tied) if len(ranking.tied) < 3 else tied
         return f"{least}, but cannot be told apart from {names}.{troubles}"
-    return f"{least}{', and its lead is more than noise' * (states.count('done') > 1)}.{troubles}"
+    return f"{least}{', and its lead is more than noise' * (states.count('holds') > 1)}.{troubles}"
 
 
-def sections(runs: list[Member], metric: str, leaders: Standing) -> Iterator[Section]:
-    yield overview(runs, metric, leaders, pd.DataFrame({"run": [run.label for run in runs]}))
+def sections(runs: list[RunRecord], metric: str, ranking: Ranking) -> Iterator[Section]:
+    yield overview(runs, metric, ranking, pd.DataFrame({"run": [run.label for run in runs]}))
     ran = [run for run in runs if run.values]
     if len(ran) > 1:
         yield differences(ran[:MOST_RUNS])
@@ -50,29 +60,29 @@ def sections(runs: list[Member], metric: str, leaders: Standing) -> Iterator[Sec
         yield Section(title, "An interval that crosses 0 may be noise.", figure=figure)
 
 
-def overview(runs: list[Member], metric: str, leaders: Standing, labels: pd.DataFrame) -> Section:
+def overview(runs: list[RunRecord], metric: str, ranking: Ranking, labels: pd.DataFrame) -> Section:
     """A row a run, which `labels` names."""
     shown = list(
         dict.fromkeys(filter(None, [metric, *(cost_parts(runs) or varying_metrics(runs)[:6])]))
     )
     means = {name: [mean_text(run, name) for run in runs] for name in shown}
-    tied = set(leaders.tied)
+    tied = set(ranking.tied)
     verdicts = [
-        "best" if run is leaders.best else "tied with the best" if run in tied else run.status
+        "best" if run is ranking.best else "tied with the best" if run in tied else state(run)
         for run in runs
     ]
-    table = labels.assign(**means, verdict=[word.removesuffix("done") for word in verdicts])
+    table = labels.assign(**means, verdict=[word.removesuffix("holds") for word in verdicts])
     if all(run.is_exact for run in runs if run.values):
         return Section("Results", table=table, brief=True)
     text = "Means with 95% intervals."
     if any(len(sample) == 1 for run in runs for sample in run.values.values()):
         text += " One replication gives no interval."
-    if leaders.best:
+    if ranking.best:
         text += " Ties with the best allow for multiple comparisons (Bonferroni)."
     return Section("Results", text, table, brief=True)
 
 
-def differences(runs: list[Member]) -> Section:
+def differences(runs: list[RunRecord]) -> Section:
     first, methods = runs[0], set()
     rows = []
     for name in filter(first.has, varying_metrics(runs)):
@@ -92,24 +102,24 @@ def differences(runs: list[Member]) -> Section:
     return Section(title, text, table, brief=len(runs) <= 4)
 
 
-def change_text(run: Member, first: Member, metric: str, base: float) -> str:
+def change_text(run: RunRecord, first: RunRecord, metric: str, base: float) -> str:
     gap = run.minus(first, metric)
     share = f" ({gap.mean / abs(base):+.1%})" if base and gap.mean else ""
     spec = number_format(max(abs(base), abs(gap.mean)))
     return f"{gap.describe(spec)}{share}{' *' * (gap.is_real and gap.method != 'exact')}"
 
 
-def mean_text(run: Member, metric: str) -> str:
+def mean_text(run: RunRecord, metric: str) -> str:
     found = run.estimate(metric)
     return found.describe(number_format(found.mean)) if run.has(metric) else ""
 
 
-def cost_parts(runs: list[Member]) -> list[str]:
+def cost_parts(runs: list[RunRecord]) -> list[str]:
     named = next((str(run.facts.get("cost_parts", "")) for run in runs if run.values), "")
     return [name for name in named.split(" + ") if name]
 
 
-def varying_metrics(runs: list[Member]) -> list[str]:
+def varying_metrics(runs: list[RunRecord]) -> list[str]:
     seen: dict[str, set[bytes]] = {}
     for run in runs:
         for name, sample in run.values.items():

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from clearsim._app.results import files
-from clearsim._scenarios.errors import InputError
-from clearsim._scenarios.summary import Section, Summary, number_text
+from clearsim.io.errors import InputError
+from clearsim.io.summary import Section, Summary, number_text
 
 Stored = dict[str, Any]
 

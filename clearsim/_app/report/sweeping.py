@@ -6,31 +6,32 @@ from typing import Any
 import pandas as pd
 
 from clearsim._app.report import comparing
-from clearsim._app.results.members import (
+from clearsim._app.results.records import (
     Difference,
-    Member,
+    RunRecord,
     describe,
     objective,
-    standing,
+    ranked,
     value_text,
 )
-from clearsim._scenarios import figures
-from clearsim._scenarios.summary import Figure, Section, Summary, number_format
-from clearsim._sim.statistics import estimate
+from clearsim.io import figures
+from clearsim.io.summary import Figure, Section, Summary, number_format
+from clearsim.optimizers.verdict import Finding
+from clearsim.sim.statistics import estimate
 
 _MOST_LINES = 8
 _MOST_FIGURES = 60
 _MOST_EFFECTS = 60
 
-_Lines = Mapping[str, tuple[Sequence[Member], str]]  # by name: its points, and the metric
+_Lines = Mapping[str, tuple[Sequence[RunRecord], str]]  # by name: its points, and the metric
 
 
-def sweep_summary(points: list[Member], tables: Mapping[str, pd.DataFrame]) -> Summary:
+def sweep_summary(points: list[RunRecord], tables: Mapping[str, pd.DataFrame]) -> Summary:
     metric = objective(points)
-    leaders = standing(points, metric)
+    ranking = ranked(points, metric)
     labels = pd.DataFrame([{k: value_text(v) for k, v in point.swept.items()} for point in points])
     ran = [point for point in points if point.values]
-    sections = [*_costs(ran), comparing.overview(points, metric, leaders, labels)]
+    sections = [*_costs(ran), comparing.overview(points, metric, ranking, labels)]
     sections += _troubles(points)
     if metric and labels.shape[1] > 1:
         sections += _effects(ran, metric)
@@ -39,26 +40,26 @@ def sweep_summary(points: list[Member], tables: Mapping[str, pd.DataFrame]) -> S
     if "bounds" in tables:
         sections.append(Section("Lower bounds", table=tables["bounds"].drop(columns="point")))
     sections += _metrics(ran, metric)
-    return Summary(comparing.headline(points, metric, leaders, "point"), sections)
+    return Summary(comparing.headline(points, metric, ranking, "point"), sections)
 
 
-def _troubles(points: list[Member]) -> Iterator[Section]:
+def _troubles(points: list[RunRecord]) -> Iterator[Section]:
     rows = [(p.label, p.facts["status"], p.facts["cause"]) for p in points if p.facts["cause"]]
     if rows:
         table = pd.DataFrame(rows, columns=["point", "status", "cause"])
         yield Section("Points without an answer", table=table, brief=True)
 
 
-def _split(points: Sequence[Member], key: str) -> dict[str, list[Member]]:
+def _split(points: Sequence[RunRecord], key: str) -> dict[str, list[RunRecord]]:
     """Groups within which only `key` changes, named by their other keys."""
-    groups: dict[str, list[Member]] = {}
+    groups: dict[str, list[RunRecord]] = {}
     for point in points:
         others = {name: value for name, value in point.swept.items() if name != key}
         groups.setdefault(describe(others), []).append(point)
     return groups
 
 
-def _main_key(points: Sequence[Member]) -> str:
+def _main_key(points: Sequence[RunRecord]) -> str:
     """The one for the horizontal axis: a number if there is one, with the most values."""
 
     def merit(key: str) -> tuple[bool, int]:
@@ -68,21 +69,21 @@ def _main_key(points: Sequence[Member]) -> str:
     return max(points[0].swept, key=merit)
 
 
-def _costs(points: list[Member]) -> Iterator[Section]:
+def _costs(points: list[RunRecord]) -> Iterator[Section]:
     if not (parts := comparing.cost_parts(points)):
         return
     key = _main_key(points)
     groups = _split(points, key)
     for name, group in groups.items() if len(groups) <= 4 else ():
         figure = _figure({m: (group, m) for m in ("total_cost", *parts)}, key, "cost")
-        if best := standing(group, "total_cost").best:
+        if best := ranked(group, "total_cost").best:
             look = {"symbol": "star", "size": 16, "color": "#e0a81a"}
             least = _trace([best], "total_cost", key) | {"name": "least feasible", "marker": look}
             figure["data"].append(least)
         yield Section(f"The cost and its parts{f', {name}' if name else ''}", figure=figure)
 
 
-def _metrics(points: list[Member], first: str) -> Iterator[Section]:
+def _metrics(points: list[RunRecord], first: str) -> Iterator[Section]:
     if not points:
         return
     names = list(dict.fromkeys(filter(None, [first, *comparing.varying_metrics(points)])))
@@ -101,10 +102,12 @@ def _figure(lines: _Lines, key: str, y_title: str, joined: bool = True) -> Figur
     traces: list[dict[str, Any]] = []
     crosses: list[dict[str, Any]] = []
     for name, (points, metric) in lines.items():
-        trace = _trace([p for p in points if p.status == "done"], metric, key) | {"name": name}
+        trace = _trace([p for p in points if p.verdict != Finding.FAILS], metric, key) | {
+            "name": name
+        }
         is_numeric = not any(isinstance(point.swept[key], str | bool) for point in points)
         traces.append(trace | {"mode": "lines+markers" if joined and is_numeric else "markers"})
-        if failing := [point for point in points if point.status != "done"]:
+        if failing := [point for point in points if point.verdict == Finding.FAILS]:
             look = {"symbol": "x-thin-open", "color": "#68727d"}
             legend = {"name": "infeasible", "legendgroup": "infeasible", "showlegend": not crosses}
             crosses.append(_trace(failing, metric, key) | legend | {"marker": look})
@@ -112,7 +115,7 @@ def _figure(lines: _Lines, key: str, y_title: str, joined: bool = True) -> Figur
     return figures.figure(traces + crosses, key, y_title, xaxis=axis)
 
 
-def _trace(points: Sequence[Member], metric: str, key: str) -> dict[str, Any]:
+def _trace(points: Sequence[RunRecord], metric: str, key: str) -> dict[str, Any]:
     is_text = any(isinstance(point.swept[key], str | bool) for point in points)
     ordered = points if is_text else sorted(points, key=lambda point: point.swept[key])
     found = [point.estimate(metric) for point in ordered]
@@ -124,21 +127,21 @@ def _trace(points: Sequence[Member], metric: str, key: str) -> dict[str, Any]:
     }
 
 
-def _effects(points: list[Member], metric: str) -> Iterator[Section]:
+def _effects(points: list[RunRecord], metric: str) -> Iterator[Section]:
     """For each key with few values: what it changes while the other keys stand still."""
     for key in points[0].swept:
         groups = _split(points, key)
         pairs = [(name, group[0], p) for name, group in groups.items() for p in group[1:]]
         if not 0 < len(pairs) <= _MOST_EFFECTS or max(map(len, groups.values())) > 4:
             continue
-        first_pairs: dict[str, tuple[Member, Member]] = {}
+        first_pairs: dict[str, tuple[RunRecord, RunRecord]] = {}
         rows = []
         for name, base, point in pairs:
             step = f"{value_text(base.swept[key])} → {value_text(point.swept[key])}"
             first = first_pairs.setdefault(step, (base, point))
             change = comparing.change_text(point, base, metric, base.estimate(metric).mean)
             beyond = "" if first[1] is point else _interaction(base, point, *first, metric=metric)
-            failing = "" if base.status == point.status == "done" else "has an infeasible plan"
+            failing = "has an infeasible plan" * (Finding.FAILS in (base.verdict, point.verdict))
             rows.append((step, name, change, beyond, failing))
         columns = [key, "where", f"change in {metric}", "beyond its first row", "note"]
         table = pd.DataFrame(rows, columns=columns).sort_values(key, kind="stable")
@@ -146,7 +149,7 @@ def _effects(points: list[Member], metric: str) -> Iterator[Section]:
         yield Section(f"The effect of {key}", text, table, brief=True)
 
 
-def _interaction(*four: Member, metric: str) -> str:
+def _interaction(*four: RunRecord, metric: str) -> str:
     """How much more the change from the first to the second is than from the third to the last."""
     if not all(four[0].shares_numbers_with(other) for other in four):
         return ""

@@ -5,13 +5,13 @@ import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from clearsim._scenarios.errors import InputError
+from clearsim.io.errors import InputError
 
 FORMAT_VERSION = 1
 PARTIAL = ".partial"
@@ -33,6 +33,13 @@ def replacing(path: Path) -> Iterator[Path]:
         partial.unlink(missing_ok=True)
 
 
+@contextmanager
+def writing(path: Path) -> Iterator[BinaryIO]:
+    """Open a file that takes the place of `path` if the block ends well."""
+    with replacing(path) as partial, partial.open("wb") as file:
+        yield file
+
+
 def write_bytes(path: Path, content: bytes) -> None:
     with replacing(path) as partial:
         partial.write_bytes(content)
@@ -51,7 +58,7 @@ def arrow_table(frame: pd.DataFrame) -> Any:
 
 
 def write_table(path: Path, frame: pd.DataFrame) -> None:
-    with replacing(path) as partial, partial.open("wb") as file:
+    with writing(path) as file:
         pq.write_table(arrow_table(frame), file)
 
 

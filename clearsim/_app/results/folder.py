@@ -14,10 +14,10 @@ from typing import Any
 import pandas as pd
 from filelock import FileLock, Timeout
 
-from clearsim._app.experiment.resolved import Resolved, stored_name
+from clearsim._app.experiment.snapshot import Snapshot
 from clearsim._app.results import files
-from clearsim._scenarios.errors import InputError
 from clearsim._version import __version__
+from clearsim.io.errors import InputError
 
 RECORD = "run.json"
 JOURNAL = "study.journal"
@@ -44,6 +44,9 @@ _LIBRARIES = (
 class Folder:
     path: Path
     is_point: bool = False  # of a sweep, whose folder holds the inputs for all
+
+    def point(self, digest: str) -> "Folder":
+        return Folder(self.path / POINTS / digest[:12], is_point=True)
 
     def table(self, name: str) -> Path:
         return self.path / f"{name}.parquet"
@@ -79,7 +82,7 @@ class Folder:
         finally:
             lock.release()
 
-    def begin(self, resolved: Resolved, identity: str) -> None:
+    def begin(self, snapshot: Snapshot, identity: str) -> None:
         before = self.record()
         if before.get("versions") != _versions():
             (self.path / LEDGER).unlink(missing_ok=True)
@@ -89,12 +92,12 @@ class Folder:
             "finished": False,
             "tables": before.get("tables", []),
             "versions": _versions(),
-            "inputs": {stored_name(file): file.digest for file in resolved.files},
+            "inputs": {name: file.digest for name, file in snapshot.files.items()},
         })  # fmt: skip
         if not self.is_point:
-            self._keep_inputs(resolved)
+            self._keep_inputs(snapshot)
         inputs = f"../../{_INPUTS}" if self.is_point else _INPUTS
-        files.write_bytes(self.path / "experiment.yaml", resolved.yaml(inputs).encode())
+        files.write_bytes(self.path / "experiment.yaml", snapshot.yaml(inputs).encode())
 
     def receive(self, written: Mapping[str, bytes]) -> None:
         """Take in a folder that was finished elsewhere. The record comes last."""
@@ -114,11 +117,11 @@ class Folder:
         self._write_record(record | {"finished": True, "tables": names} | notes)
         (self.path / LEDGER).unlink(missing_ok=True)
 
-    def _keep_inputs(self, resolved: Resolved) -> None:
-        for file in resolved.files:
-            copy = self.path / _INPUTS / stored_name(file)
+    def _keep_inputs(self, snapshot: Snapshot) -> None:
+        for name, file in snapshot.files.items():
+            copy = self.path / _INPUTS / name
             if not copy.exists():
-                copy.parent.mkdir(exist_ok=True)
+                copy.parent.mkdir(parents=True, exist_ok=True)
                 files.write_bytes(copy, file.content)
 
     def _write_record(self, record: dict[str, Any]) -> None:

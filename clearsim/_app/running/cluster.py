@@ -8,15 +8,14 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
-from clearsim._app.experiment.prepare import Experiment
+from clearsim._app.experiment.experiment import Experiment, Point
 from clearsim._app.progress import Progress
+from clearsim._app.results.folder import Folder
 from clearsim._app.running import remote
-from clearsim._app.running.points import Point
-from clearsim._scenarios.base import Outcome
-from clearsim._scenarios.errors import InputError, RunError
+from clearsim._app.running.evaluating import Observed
+from clearsim.io.errors import InputError, RunError
 
 try:
     import distributed
@@ -62,12 +61,12 @@ class Cluster:
                 raise _unfit(f"the worker {address}", fault)
         return int(sum(threads.values()))
 
-    def run_points(self, points: Sequence[Point], sweep: Path) -> Iterator[tuple[Point, str]]:
+    def run_points(self, points: Sequence[Point], sweep: Folder) -> Iterator[tuple[Point, str]]:
         waiting = iter(points)
         running: dict[Any, Point] = {}
         while True:
             for point in islice(waiting, max(_BACKLOG + len(self._checked) - len(running), 0)):
-                running[self._submit(remote.point_files, point.resolved, point.digest)] = point
+                running[self._submit(remote.point_files, point.snapshot, point.digest)] = point
             if not running:
                 return
             for future in self._finished(list(running)):
@@ -77,13 +76,13 @@ class Cluster:
                 except distributed.KilledWorker:
                     cause = "every worker that took it died. Is there enough memory?"
                 if not cause:
-                    point.folder(sweep).receive(written)
+                    sweep.point(point.digest).receive(written)
                 yield point, cause
 
-    def examine(self, experiment: Experiment, plan: Any, numbers: range) -> Iterator[Outcome]:
+    def observe(self, experiment: Experiment, plan: Any, numbers: range) -> Iterator[Observed]:
         ahead = 4 * max(self.check_workers(), 2)
-        size = 1 if experiment.keys.trace else min(max(len(numbers) // (4 * ahead), 1), 1000)
-        work = (remote.outcomes, experiment.resolved, experiment.digest, plan)
+        size = 1 if experiment.trace else min(max(len(numbers) // (4 * ahead), 1), 1000)
+        work = (remote.outcomes, experiment.snapshot, experiment.digest, plan)
         futures = (self._submit(*work, numbers[n : n + size]) for n in range(0, len(numbers), size))
         running = deque(islice(futures, ahead))
         while running:

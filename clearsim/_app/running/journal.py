@@ -10,9 +10,9 @@ from typing import Any, BinaryIO
 import optuna
 from optuna.storages.journal import BaseJournalBackend, JournalStorage
 
-from clearsim._optimizers.exploration import Trial
-from clearsim._optimizers.problem import Space
-from clearsim._optimizers.samplers import quiet
+from clearsim.optimizers.exploration import Trial
+from clearsim.optimizers.problem import Space
+from clearsim.optimizers.samplers import quiet
 
 
 class Ledger:

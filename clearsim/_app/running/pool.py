@@ -1,6 +1,5 @@
 """Run a sweep's points on this machine's cores."""
 
-import logging
 import os
 import signal
 import threading
@@ -10,13 +9,14 @@ from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import loky
 import psutil
 
-from clearsim._app.running.points import Point, run_point
+from clearsim._app.experiment.experiment import Point
+from clearsim._app.results.folder import Folder
+from clearsim._app.running.points import run_point
 
 _ATTEMPTS = 3
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
@@ -24,17 +24,17 @@ _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", 
 _KEEP_PAGES = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**29)}
 
 
-def run_here(points: Sequence[Point], sweep: Path, jobs: int) -> Iterator[tuple[Point, str]]:
+def run_here(points: Sequence[Point], sweep: Folder, jobs: int) -> Iterator[tuple[Point, str]]:
     count = min(jobs, len(points))
     if count > 1:
-        yield from _in_processes(points, sweep.absolute(), count, jobs // count)
+        yield from _in_processes(points, Folder(sweep.path.absolute()), count, jobs // count)
         return
     for point in points:
-        yield point, run_point(point.resolved, point.digest, point.folder(sweep), jobs)
+        yield point, run_point(point.snapshot, point.digest, sweep.point(point.digest), jobs)
 
 
 def _in_processes(
-    points: Sequence[Point], sweep: Path, count: int, threads: int
+    points: Sequence[Point], sweep: Folder, count: int, threads: int
 ) -> Iterator[tuple[Point, str]]:
     """Each process has an executor to itself, so that its death breaks no other's work."""
     waiting, deaths = deque(points), Counter[str]()
@@ -64,11 +64,11 @@ def _in_processes(
             worker.shutdown(kill_workers=True)
 
 
-def _start(worker: Any, point: Point, sweep: Path, threads: int) -> Future[str]:
+def _start(worker: Any, point: Point, sweep: Folder, threads: int) -> Future[str]:
     started: Future[str] = Future()
     try:
         started = worker.submit(
-            run_point, point.resolved, point.digest, point.folder(sweep), threads
+            run_point, point.snapshot, point.digest, sweep.point(point.digest), threads
         )
     except BrokenExecutor as error:  # it died between two points
         started.set_exception(error)
@@ -85,7 +85,6 @@ def _worker() -> Any:
 
 def _settle_in(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
-    logging.getLogger("clearsim").disabled = True  # validation has given every note already
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
 
 

@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from clearsim._app.experiment.prepare import reopen
-from clearsim._app.experiment.resolved import Resolved
+from clearsim._app.experiment.snapshot import Snapshot
 from clearsim._app.results.folder import Folder
-from clearsim._app.running import replicate
+from clearsim._app.running.evaluating import Observed, observe
 from clearsim._app.running.points import run_point
-from clearsim._scenarios.base import Outcome
-from clearsim._scenarios.inputs import InputFile
 from clearsim._version import __version__
+from clearsim.io import notes
+from clearsim.io.inputs import InputFile
 
 
 @cache
@@ -54,14 +54,15 @@ def serve(call: bytes, contents: Mapping[str, bytes]) -> bytes:
     return pickle.dumps(work(*arguments))
 
 
-def point_files(resolved: Resolved, digest: str) -> tuple[str, dict[str, bytes]]:
+def point_files(snapshot: Snapshot, digest: str) -> tuple[str, dict[str, bytes]]:
     """The cause if the point failed, or else its folder's files by name."""
     with tempfile.TemporaryDirectory() as scratch:
-        if cause := run_point(resolved, digest, Folder(Path(scratch), is_point=True), jobs=1):
+        if cause := run_point(snapshot, digest, Folder(Path(scratch), is_point=True), jobs=1):
             return cause, {}
         return "", {path.name: path.read_bytes() for path in Path(scratch).glob("[!.]*")}
 
 
-def outcomes(resolved: Resolved, digest: str, plan: Any, numbers: range) -> list[Outcome]:
-    experiment = reopen(resolved, digest)
-    return [replicate.examine(experiment, plan, number) for number in numbers]
+def outcomes(snapshot: Snapshot, digest: str, plan: Any, numbers: range) -> list[Observed]:
+    with notes.collecting():  # the client has given them
+        experiment = reopen(snapshot, digest)
+    return [observe(experiment, plan, number) for number in numbers]

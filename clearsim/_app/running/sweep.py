@@ -2,83 +2,55 @@
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from clearsim._app.experiment import sweeps
-from clearsim._app.experiment.document import Document
-from clearsim._app.experiment.prepare import prepare, resolve
-from clearsim._app.experiment.resolved import Resolved
+from clearsim._app.experiment.experiment import Point, Sweep
+from clearsim._app.experiment.prepare import label_text
 from clearsim._app.progress import Progress
-from clearsim._app.report.page import library, write_page
-from clearsim._app.report.stored import stored, write_summary
+from clearsim._app.report.page import library
+from clearsim._app.report.publishing import publish
 from clearsim._app.report.sweeping import sweep_summary
 from clearsim._app.results import files
 from clearsim._app.results.folder import LIBRARY, POINTS, Folder
-from clearsim._app.results.members import members
-from clearsim._app.running.points import Crew, Point
-from clearsim._scenarios.base import Tables
-from clearsim._scenarios.errors import InputError
+from clearsim._app.results.records import run_records
+from clearsim._app.running.points import PointRunner
+from clearsim.io import notes
+from clearsim.io.errors import InputError
+from clearsim.scenarios.values import Tables
+
+_ALWAYS_JOINED = ("runs", "metrics", "settings", "limits", "notes")
+_NEVER_JOINED = ("trials", "pareto", "trace")  # too large, or with other columns at each point
 
 
-@dataclass(frozen=True)
-class Sweep:
-    resolved: Resolved
-    points: list[Point]
-    tables: tuple[str, ...]  # those of the points that the sweep joins
-
-    @property
-    def identity(self) -> str:
-        """It leaves out the swept values, so that a finished sweep can be given more."""
-        return Resolved(self.resolved.data | {"sweep": sorted(self.points[0].labels)}).digest
-
-
-def validate_sweep(document: Document, progress: Progress) -> Sweep:
-    points: list[Point] = []
-    tables = dict.fromkeys(("metrics", "settings"))
-    for labels, own in sweeps.points(document):
-        try:
-            tables |= dict.fromkeys(prepare(own).scenario._main_tables)
-        except InputError as error:
-            at = ", ".join(f"{key} = {_as_text(value)}" for key, value in labels.items())
-            raise InputError(f"{error.cause} (At {at}.)", error.key, error.place) from None
-        points.append(Point(labels, own.data))
-        progress.show("Validating points", len(points), None)
-    return Sweep(resolve(document.data), points, tuple(tables))
-
-
-def run_sweep(sweep: Sweep, folder: Folder, crew: Crew, progress: Progress, force: bool) -> None:
+def run_sweep(
+    sweep: Sweep, folder: Folder, run_points: PointRunner, progress: Progress, force: bool
+) -> None:
     with folder.claimed(sweep.identity, force, progress.say):
         distinct = {point.digest: point for point in sweep.points}
         _check_nothing_is_dropped(distinct.values(), folder)
-        folder.begin(sweep.resolved, sweep.identity)
+        folder.begin(sweep.snapshot, sweep.identity)
         files.write_bytes(folder.path / LIBRARY, library().encode())
-        todo = [
-            p for digest, p in distinct.items() if not p.folder(folder.path).is_finished(digest)
-        ]
+        todo = [p for digest, p in distinct.items() if not folder.point(digest).is_finished(digest)]
         if done := len(distinct) - len(todo):
             progress.say(f"{done:,} of {len(distinct):,} points are done already.")
         progress.show("Sweeping", done, len(distinct))
         failures = {}
-        for count, (point, cause) in enumerate(crew(todo, folder.path), done + 1):
+        for count, (point, cause) in enumerate(run_points(todo, folder), done + 1):
             if cause:
                 failures[point.digest] = cause
             progress.show("Sweeping", count, len(distinct))
         tables = _joined(sweep, folder, failures)
-        folder.write_tables(tables)
-        about = sweep.resolved.data
-        summary = sweep_summary(members(tables), tables)
-        page = stored(summary, str(about["name"]), str(about.get("description", "")))
-        write_summary(folder.path, page)
-        write_page(folder.path / "report.html", page)
-        folder.finish(tables)
+        given = tables.get("notes", {"text": (), "place": ()})
+        said = list(map(notes.Note, given["text"], given["place"]))
+        publish(folder, sweep, tables, sweep_summary(run_records(tables), tables), said)
+        notes.repeat(said)
 
 
 def _check_nothing_is_dropped(points: Iterable[Point], folder: Folder) -> None:
-    own = {folder.path / point.place for point in points}
+    own = {folder.point(point.digest).path for point in points}
     for other in set(folder.path.glob(f"{POINTS}/*/")) - own:
         if Folder(other).record().get("finished"):
             raise InputError(
@@ -90,9 +62,13 @@ def _check_nothing_is_dropped(points: Iterable[Point], folder: Folder) -> None:
 
 def _joined(sweep: Sweep, folder: Folder, failures: Mapping[str, str]) -> Tables:
     labels = _labels(sweep.points)
-    ran = {n: p.folder(folder.path) for n, p in enumerate(sweep.points) if p.digest not in failures}
+    ran = {
+        n: folder.point(p.digest) for n, p in enumerate(sweep.points) if p.digest not in failures
+    }
     tables = {"metrics": labels[:0].assign(replication=0, metric="", value=0.0)}
-    for name in ("runs", *sweep.tables):
+    written = (name for own in ran.values() for name in own.record()["tables"])
+    main = sweep.tables or [name for name in written if name not in _NEVER_JOINED]
+    for name in dict.fromkeys([*_ALWAYS_JOINED, *main]):
         paths = {n: own.table(name) for n, own in ran.items() if own.table(name).is_file()}
         if paths:
             rows, lengths = files.read_joined(paths.values())
@@ -104,7 +80,9 @@ def _joined(sweep: Sweep, folder: Folder, failures: Mapping[str, str]) -> Tables
     tables["runs"] = runs.assign(
         status=runs["status"].where(causes.isna(), "failed"),
         cause=causes.fillna(runs["cause"]),
-        folder=[point.place for point in sweep.points],
+        folder=[
+            folder.point(p.digest).path.relative_to(folder.path).as_posix() for p in sweep.points
+        ],
         swept=json.dumps(list(labels.columns[1:])),
     )
     return tables
@@ -121,8 +99,4 @@ def _column(values: list[Any]) -> pd.Series:
     is_plain = kinds <= {int, float, type(None)} and all(abs(v or 0) < 2**63 for v in values)
     if kinds == {bool} or (is_plain and kinds != {type(None)}):
         return pd.Series(values)
-    return pd.Series([_as_text(value) for value in values], dtype="str")
-
-
-def _as_text(value: object) -> str:
-    return str(value) if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    return pd.Series([label_text(value) for value in values], dtype="str")

@@ -3,7 +3,7 @@
 import pytest
 
 import clearsim
-from clearsim._scenarios.dea.restrictions import parse_restrictions
+from clearsim.scenarios.dea.restrictions import parse_restrictions
 
 COLUMNS = ("a", "a-b", "net sales (€)")
 

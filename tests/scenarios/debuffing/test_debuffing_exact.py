@@ -8,11 +8,11 @@ from statistics import NormalDist
 
 import pytest
 
-from clearsim._optimizers.problem import Goal
-from clearsim._scenarios.base import Request
-from clearsim._scenarios.debuffing import Debuffing
-from clearsim._scenarios.inputs import InputFile
-from clearsim._scenarios.settings import parse
+from clearsim.io.inputs import InputFile
+from clearsim.io.settings import parse
+from clearsim.optimizers.problem import Goal
+from clearsim.scenarios.debuffing import Debuffing
+from clearsim.scenarios.values import Request
 
 NIGHTS = 4
 HEADER = "bank,statements_per_day,surplus_on_date,surplus_after,preferred_date"
@@ -78,7 +78,7 @@ def test_small_cases_agree_with_enumeration(seed):
         return (short,) if short else (0, metrics[goal], metrics["statements"])
 
     scenario = Debuffing(model, Request(optimizer="mip", goal=Goal((goal,))))
-    solution = scenario._solve()
+    solution = scenario.solve()
     plan = pickle.loads(pickle.dumps(solution.plan))
     standings = {own: standing(own) for own in itertools.product(*choices)}
     best = min(standings.values())

@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from clearsim._scenarios.debuffing.printer import Printer
-from clearsim._scenarios.debuffing.scenario import Debuffing
-from clearsim._scenarios.inputs import InputFile
-from clearsim._scenarios.settings import parse
+from clearsim.io.inputs import InputFile
+from clearsim.io.settings import parse
+from clearsim.scenarios.debuffing.printer import Printer
+from clearsim.scenarios.debuffing.scenario import Debuffing
 
 TWO_BANKS = ["A,100,2,0.5,2001-03-01", "B,40,1.5,0.25,2001-03-02"]
 

@@ -3,8 +3,8 @@ from statistics import NormalDist
 
 import pytest
 
-from clearsim._optimizers.problem import Effort
-from clearsim._scenarios.debuffing import Debuffing
+from clearsim.optimizers.problem import Budget
+from clearsim.scenarios.debuffing import Debuffing
 
 BANKS = [f"B{number},10,1,0,2001-03-01" for number in range(20)]
 NOISE = {"noise": {"night_cv": 0.05}}
@@ -12,7 +12,7 @@ NOISE = {"noise": {"night_cv": 0.05}}
 
 @pytest.fixture(autouse=True)
 def few_years(monkeypatch):
-    monkeypatch.setattr(Debuffing, "_plan_effort", lambda _: Effort(50, 400, 600))
+    monkeypatch.setattr(Debuffing, "_plan_budget", lambda _: Budget(50, 400, 600))
 
 
 @pytest.mark.parametrize("optimizer", ["scatter", "tpe", "cmaes", "random"])

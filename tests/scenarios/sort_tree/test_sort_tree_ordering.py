@@ -6,18 +6,18 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from clearsim._scenarios.sort_tree.batch import Batch
-from clearsim._scenarios.sort_tree.model import Sequencing, Sorter
-from clearsim._scenarios.sort_tree.optimum import cheapest_vector
-from clearsim._scenarios.sort_tree.ordering.choice import sequence
-from clearsim._scenarios.sort_tree.ordering.jobs import Jobs
-from clearsim._scenarios.sort_tree.ordering.moves import improved
-from clearsim._scenarios.sort_tree.ordering.prices import priced_order
-from clearsim._scenarios.sort_tree.ordering.program import solved_order
-from clearsim._scenarios.sort_tree.ordering.subsets import best_order
-from clearsim._scenarios.sort_tree.tree import grow
-from clearsim._scenarios.sort_tree.vectors import price
-from clearsim._sim.clock import MINUTE
+from clearsim.scenarios.sort_tree.batch import Batch
+from clearsim.scenarios.sort_tree.model import Sequencing, Sorter
+from clearsim.scenarios.sort_tree.optimum import cheapest_vector
+from clearsim.scenarios.sort_tree.ordering.choice import sequence
+from clearsim.scenarios.sort_tree.ordering.jobs import Jobs
+from clearsim.scenarios.sort_tree.ordering.moves import improved
+from clearsim.scenarios.sort_tree.ordering.prices import priced_order
+from clearsim.scenarios.sort_tree.ordering.program import solved_order
+from clearsim.scenarios.sort_tree.ordering.subsets import best_order
+from clearsim.scenarios.sort_tree.tree import grow
+from clearsim.scenarios.sort_tree.vectors import price
+from clearsim.sim.clock import MINUTE
 
 ONE_A_MINUTE = Sequencing(start="8:00", items_per_hour=60, setup="2m")
 

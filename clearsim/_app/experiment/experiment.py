@@ -1,0 +1,64 @@
+"""The first stage's result: an experiment or a sweep that is valid, and ready to run."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from clearsim._app.experiment.hosted import Hosted
+from clearsim._app.experiment.keys import Optimize, Replications
+from clearsim._app.experiment.places import Places
+from clearsim._app.experiment.snapshot import Snapshot
+from clearsim.io.notes import Note
+from clearsim.optimizers.problem import Goal
+from clearsim.scenarios.values import Replication, Request
+from clearsim.sim.seeds import Seeds
+
+if TYPE_CHECKING:
+    from clearsim.optimizers.samplers import SamplerChoice
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    name: str
+    description: str
+    scenario_name: str
+    scenario: Hosted
+    request: Request
+    goal: Goal  # the request's, with the scenario's own limits
+    plan: Any  # to evaluate, or to start from
+    optimize: Optimize | None
+    sampler: "SamplerChoice | None"  # None where the plan is given or solved for
+    replications: Replications
+    trace: bool
+    notes: tuple[Note, ...]
+    snapshot: Snapshot
+    digest: str
+    places: Places  # only to name a line in an error or a note
+
+    def replication(self, stage: str, number: int) -> Replication:
+        """The stage `report` is the same for given and found plans, so any two runs pair up."""
+        return Replication(Seeds(self.request.seed, (stage, number)))
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    labels: dict[str, Any]  # by swept key
+    validated: dict[str, Any]  # most of it is shared with the other points
+
+    @property
+    def snapshot(self) -> Snapshot:
+        return Snapshot.with_defaults(self.validated)
+
+    @cached_property
+    def digest(self) -> str:
+        return self.snapshot.digest
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    name: str
+    description: str
+    points: list[Point]
+    tables: tuple[str, ...] | None  # those of the points that the sweep joins; None for all
+    snapshot: Snapshot
+    identity: str  # it leaves out the swept values, so that a finished sweep can be given more

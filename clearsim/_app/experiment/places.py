@@ -1,0 +1,38 @@
+"""Where each key of an experiment was written."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from clearsim.io import notes
+from clearsim.io.errors import InputError, Key
+
+
+@dataclass(frozen=True)
+class Places:
+    lines: Mapping[Key, str] = field(default_factory=dict)
+
+    def of(self, key: Key) -> str:
+        """Say where the key, or else the nearest map or list around it, was written."""
+        found = (self.lines.get(key[:depth]) for depth in range(len(key), -1, -1))
+        return next((place for place in found if place), "")
+
+    @contextmanager
+    def placing(self) -> Iterator[list[notes.Note]]:
+        """Give the block's errors and notes their lines. The list then holds those notes."""
+        given: list[notes.Note] = []
+        try:
+            with notes.collecting() as given:
+                yield given
+        except InputError as error:
+            raise InputError(error.cause, error.key, error.place or self.of(error.key)) from None
+        finally:
+            given[:] = dict.fromkeys(map(self._placed, given))
+            notes.repeat(given)
+
+    def _placed(self, note: notes.Note) -> notes.Note:
+        if note.place or not note.key:
+            return note
+        return notes.Note(
+            note.text, ": ".join(filter(None, (self.of(note.key), ".".join(map(str, note.key)))))
+        )

@@ -1,0 +1,124 @@
+"""An experiment with its input files inside it: what is hashed, stored and sent to workers."""
+
+import hashlib
+import json
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import PurePath
+from typing import Any
+
+from clearsim._app.experiment import yaml_text
+from clearsim.io.inputs import InputFile, Text
+from clearsim.scenarios.plugins import Reference
+from clearsim.scenarios.sources import Bundle
+
+DEFAULTS = {"name": "experiment", "seed": 1, "engine": "compiled"}
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    data: dict[str, Any]
+
+    @classmethod
+    def of(cls, validated: dict[str, Any]) -> "Snapshot":
+        """Make one from a document's data, once validation has read the files that it names."""
+
+        def resolve(leaf: object) -> object:
+            return (leaf.resolved or str(leaf)) if isinstance(leaf, Text) else leaf
+
+        return cls(_map_leaves(validated, resolve))
+
+    @classmethod
+    def with_defaults(cls, validated: dict[str, Any]) -> "Snapshot":
+        return cls.of(defaulted(validated))
+
+    @cached_property
+    def files(self) -> dict[str, InputFile]:
+        """The input files, by their paths within a result's `inputs`."""
+        found: dict[str, InputFile] = {}
+        for source, name in self._names.items():
+            if isinstance(source, InputFile):
+                found[name] = source
+            else:
+                folder = name.rpartition("/")[0]
+                found[name] = source.main
+                found |= {f"{folder}/{place}": file for place, file in source.beside}
+        return found
+
+    @cached_property
+    def digest(self) -> str:
+        """It depends on the content of files and plug-ins, and not on where they lie."""
+
+        def content(leaf: InputFile | Reference) -> str:
+            return leaf.digest
+
+        ordered = dict(sorted(self.data.items()))
+        return hashlib.sha256(json.dumps(ordered, default=content).encode()).hexdigest()
+
+    def yaml(self, inputs: str) -> str:
+        """Write it as a file that finds its inputs in the folder `inputs`."""
+        first = {key: self.data[key] for key in ("name", "scenario", "seed") if key in self.data}
+        return yaml_text.dump(
+            _map_leaves(first | self.data, lambda leaf: self._written(leaf, f"{inputs}/"))
+        )
+
+    def flat(self) -> dict[str, str]:
+        """Give each dotted key, and its value as JSON."""
+        return {
+            key: json.dumps(
+                _map_leaves(leaf, lambda leaf: self._written(leaf, "")), ensure_ascii=False
+            )
+            for key, leaf in _leaves(self.data, into_lists=False)
+        }
+
+    @cached_property
+    def _names(self) -> dict[InputFile | Bundle, str]:
+        """Files with the same content are stored once, under the first one's name."""
+        names: dict[InputFile | Bundle, str] = {}
+        for _, leaf in _leaves(self.data):
+            source = leaf.source if isinstance(leaf, Reference) else leaf
+            if isinstance(source, InputFile | Bundle):
+                names.setdefault(source, _stored_name(source))
+        return names
+
+    def _written(self, leaf: object, prefix: str) -> object:
+        if isinstance(leaf, Reference):
+            return f"{self._written(leaf.source, prefix)}:{leaf.attribute}"
+        return prefix + self._names[leaf] if isinstance(leaf, InputFile | Bundle) else leaf
+
+
+def defaulted(data: dict[str, Any]) -> dict[str, Any]:
+    return DEFAULTS | {key: value for key, value in data.items() if value is not None}
+
+
+def safe_name(name: str) -> str:
+    """Give a name that is one harmless part of a path on any system."""
+    return re.sub(r"[^\w.-]+", "-", name).strip(".-")[-50:] or "experiment"
+
+
+def _stored_name(source: InputFile | Bundle) -> str:
+    """A plug-in of several files gets a folder, in which they keep their names."""
+    file = source if isinstance(source, InputFile) else source.main
+    name = PurePath(file.name.replace("\\", "/")).name.removeprefix(f"{file.digest[:8]}-")
+    if isinstance(source, Bundle) and source.beside:
+        return f"{source.digest[:8]}/{safe_name(name)}"
+    return f"{file.digest[:8]}-{safe_name(name)}"
+
+
+def _map_leaves(value: Any, change: Callable[[Any], object]) -> Any:
+    if isinstance(value, dict):
+        return {str(name): _map_leaves(item, change) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_map_leaves(item, change) for item in value]
+    return change(value)
+
+
+def _leaves(value: Any, key: str = "", into_lists: bool = True) -> Iterator[tuple[str, Any]]:
+    is_nested = isinstance(value, list) and (into_lists or any(isinstance(v, dict) for v in value))
+    if value and (isinstance(value, dict) or is_nested):
+        for name, item in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _leaves(item, f"{key}.{name}" if key else str(name), into_lists)
+    else:
+        yield key, value

@@ -1,0 +1,148 @@
+"""The runs that a folder's tables hold: one, or a sweep's points."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from clearsim.optimizers.verdict import Finding
+from clearsim.sim.arrays import Floats
+from clearsim.sim.statistics import Estimate, estimate, welch
+
+_SECOND_NAMES = {"clearing": "staffing"}
+
+
+class Difference(NamedTuple):
+    mean: float
+    half_width: float  # NaN where there is no interval
+    method: str
+
+    @property
+    def is_real(self) -> bool:
+        return abs(self.mean) > (0 if self.method == "exact" else self.half_width)
+
+    def describe(self, spec: str) -> str:
+        return f"{'+' * (self.mean > 0)}{Estimate(self.mean, self.half_width).describe(spec)}"
+
+
+@dataclass(frozen=True, eq=False)
+class RunRecord:
+    """One run, or one point of a sweep, as its tables hold it."""
+
+    label: str
+    swept: dict[str, Any]
+    facts: dict[str, Any]  # its row of runs.parquet
+    values: dict[str, Floats]  # by metric, in order of replication
+
+    @property
+    def status(self) -> str:
+        return str(self.facts.get("status", "done"))
+
+    @property
+    def verdict(self) -> Finding:
+        """The run's own. Results that were stored without one have the metric `feasible`."""
+        if isinstance(stored := self.facts.get("verdict"), str):
+            return Finding(stored)
+        held = self.status == "done" and self.values.get("feasible", np.ones(1)).all()
+        return Finding.HOLDS if held else Finding.FAILS
+
+    @property
+    def is_exact(self) -> bool:
+        return self.facts.get("random") is False
+
+    def has(self, metric: str) -> bool:
+        return all(name in self.values for name in self._parts(metric))
+
+    def sample(self, metric: str) -> Floats:
+        """Of a metric, or of a sum written `a + b`."""
+        return np.asarray(np.sum([self.values[name] for name in self._parts(metric)], axis=0))
+
+    def estimate(self, metric: str) -> Estimate:
+        return estimate(self.sample(metric)) if self.has(metric) else Estimate(math.nan, math.nan)
+
+    def shares_numbers_with(self, other: "RunRecord") -> bool:
+        own, theirs = (
+            [
+                _SECOND_NAMES.get(name := str(run.facts.get("scenario")), name),
+                str(run.facts.get("seed")),
+            ]
+            for run in (self, other)
+        )
+        return "seed" in self.facts and own == theirs
+
+    def minus(self, other: "RunRecord", metric: str, level: float = 0.95) -> Difference:
+        own, theirs = self.sample(metric), other.sample(metric)
+        gap = float(own.mean() - theirs.mean())
+        if self.is_exact and other.is_exact:
+            return Difference(gap, math.nan, "exact")
+        if any(len(m.sample(metric)) < 2 and not m.is_exact for m in (self, other)):
+            return Difference(gap, math.nan, "one replication")
+        if self.shares_numbers_with(other) and not (self.is_exact or other.is_exact):
+            common = min(len(own), len(theirs))
+            gaps = own[:common] - theirs[:common]
+            gaps[np.abs(gaps) < 1e-12 * np.abs(own[:common])] = 0  # a sum in another order
+            return Difference(*estimate(gaps, level), "paired-t")
+        return Difference(*welch(own, theirs, level), "Welch")
+
+    def _parts(self, metric: str) -> list[str]:
+        return [metric] if metric in self.values else metric.split(" + ")
+
+
+def run_records(tables: Mapping[str, pd.DataFrame], prefix: str = "") -> list[RunRecord]:
+    metrics = tables["metrics"]
+    rows: list[Any] = tables["runs"].to_dict("records") if "runs" in tables else [{}]
+    point = metrics["point"] if "point" in metrics else np.zeros(len(metrics), dtype=int)
+    values, samples = metrics["value"].to_numpy(dtype=float), [dict[str, Floats]() for _ in rows]
+    groups: Any = metrics.groupby([point, metrics["metric"]], sort=False).indices
+    for (number, name), at in sorted(groups.items(), key=lambda group: group[1][0]):
+        samples[number][name] = values[at]
+    found = []
+    for facts, own in zip(rows, samples, strict=True):
+        swept = {key: facts[key] for key in json.loads(facts.get("swept", "[]"))}
+        label = ": ".join(filter(None, (prefix, describe(swept))))
+        found.append(RunRecord(label, swept, facts, own))
+    return found
+
+
+def describe(swept: Mapping[str, Any]) -> str:
+    return ", ".join(
+        value if key == "case" else f"{key} = {value_text(value)}" for key, value in swept.items()
+    )
+
+
+def value_text(value: object) -> str:
+    if isinstance(value, float):
+        return "null" if math.isnan(value) else f"{value:.10g}"
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def objective(runs: list[RunRecord]) -> str:
+    """What the runs minimize; where they differ, their total cost. Empty if there is neither."""
+    ran = [run for run in runs if run.values]
+    goals = {str(run.facts.get("objective", "")) for run in ran}
+    choices = [*goals, "total_cost"] if len(goals) == 1 else ["total_cost"]
+    return next((name for name in choices if ran and all(run.has(name) for run in ran)), "")
+
+
+class Ranking(NamedTuple):
+    best: RunRecord | None
+    tied: list[RunRecord]  # those that cannot be told apart from it
+
+
+def ranked(runs: list[RunRecord], metric: str) -> Ranking:
+    """Rank the runs that hold; if there are none, those that are too close to call.
+
+    Bonferroni's correction keeps the true best among the ties with 95% confidence.
+    """
+    rivals = [run for run in runs if run.verdict != Finding.FAILS and run.has(metric)]
+    rivals = [run for run in rivals if run.verdict == Finding.HOLDS] or rivals
+    best = min(rivals, key=lambda run: run.estimate(metric).mean, default=None)
+    if best is None:
+        return Ranking(None, [])
+    level = 1 - 0.05 / max(len(rivals) - 1, 1)
+    others = (run for run in rivals if run is not best)
+    return Ranking(best, [run for run in others if not run.minus(best, metric, level).is_real])

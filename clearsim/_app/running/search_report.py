@@ -1,0 +1,128 @@
+"""What a search has to say: its trials, how it went, and its Pareto front."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from clearsim._app.experiment.experiment import Experiment
+from clearsim._app.running.evaluating import Rival, evidence
+from clearsim.io import figures
+from clearsim.io.summary import Section, counted
+from clearsim.optimizers.verdict import Finding, judge
+from clearsim.scenarios.values import Evaluation, Tables
+from clearsim.sim.statistics import estimate
+
+if TYPE_CHECKING:
+    from clearsim.optimizers.search import Found
+
+
+def objective_names(experiment: Experiment) -> list[str]:
+    return [" + ".join(names) for names in experiment.goal.objectives]
+
+
+def tables(experiment: Experiment, found: "Found", evaluation: Evaluation) -> Tables:
+    trials = {"trials": _trials_table(found, objective_names(experiment))}
+    if not experiment.goal.objectives:
+        return trials
+    return trials | {"pareto": _front_table(experiment, found, evaluation)}
+
+
+def section(experiment: Experiment, found: "Found", written: Tables, checked: str) -> Section:
+    trials = written["trials"]
+    notes = [
+        f"{experiment.request.optimizer} tried {counted(len(trials), 'plan')} "
+        f"and stopped on {found.stopped_by}."
+    ]
+    if found.raced:
+        notes.append(
+            f"The winner held in a race of {counted(found.raced, 'new replication')}, "
+            "and is reported on newer ones."
+        )
+    feasible = trials["feasible"]
+    best = trials["objective"].where(feasible & (trials["stage"] == "decided")).cummin().ffill()
+    traces = [
+        {
+            "mode": "markers",
+            "name": name,
+            "x": rows["trial"],
+            "y": rows["objective"],
+            "marker": {"size": 4, "color": color},
+        }
+        for name, color, rows in (
+            ("infeasible", "#c9ced4", trials[~feasible]),
+            ("feasible", "#1f5fa8", trials[feasible]),
+        )
+    ]
+    traces.append(
+        {
+            "mode": "lines",
+            "name": "best",
+            "x": trials["trial"],
+            "y": best,
+            "line": {"shape": "hv", "color": "#e07b1a"},
+        }
+    )
+    low, high = np.percentile(trials["objective"], [0, 85])
+    axis = {"range": [low - 0.05 * (high - low), high + 0.05 * (high - low)]} if high > low else {}
+    figure = figures.figure(traces, "plan", "the search's own estimate", yaxis=axis)
+    return Section("Search", " ".join([*notes, checked]).strip(), figure=figure, brief=True)
+
+
+def _front_table(experiment: Experiment, found: "Found", evaluation: Evaluation) -> pd.DataFrame:
+    """The search's front, judged again on the reported replications."""
+    goal, names = experiment.goal, objective_names(experiment)
+    rows = []
+    for at, params in enumerate(found.front):
+        metrics = evaluation.alternatives[Rival("front", at)]
+        if judge(goal, evidence(experiment, metrics)).finding != Finding.FAILS:
+            row = {}
+            for name, parts in zip(names, goal.objectives, strict=True):
+                row[name], row[f"{name} half_width"] = estimate(metrics[list(parts)].sum(axis=1))
+            rows.append(row | {f"params.{name}": value for name, value in params.items()})
+    table = pd.DataFrame(rows) if rows else pd.DataFrame(columns=names, dtype=float)
+    values = table[names].to_numpy()
+    beaten = [((values <= own).all(axis=1) & (values < own).any(axis=1)).any() for own in values]
+    return _storable(table[~np.array(beaten, dtype=bool)].sort_values(names).reset_index(drop=True))
+
+
+def front_section(experiment: Experiment, front: pd.DataFrame) -> Section:
+    names = objective_names(experiment)
+    text = (
+        f"{counted(len(front), 'plan')} did not fail in the reported replications, with no "
+        "other better in every objective. They were not raced; pareto.parquet has their parameters."
+    )
+    if front.empty:
+        return Section("Pareto front", text, brief=True)
+    mode = "lines+markers" if len(names) == 2 else "markers"
+    trace: dict[str, object] = {"mode": mode, "name": "front"}
+    for axis, name in zip("xy", names, strict=False):
+        trace |= {
+            axis: front[name],
+            f"error_{axis}": figures.error_bars(front[f"{name} half_width"]),
+        }
+    decisions = [name for name in front if str(name).startswith("params.")]
+    shown = front[names + decisions * (len(decisions) <= 4)]
+    return Section("Pareto front", text, shown, figures.figure([trace], *names[:2]), brief=True)
+
+
+def _trials_table(found: "Found", objectives: list[str]) -> pd.DataFrame:
+    rows = [
+        {
+            "trial": number,
+            "objective": rating.objective,
+            **{f"objective.{n}": v for n, v in zip(objectives, rating.objectives, strict=True)},
+            "feasible": not rating.violation,
+            "stage": "decided" if rating.decided else "screened",
+            "chosen": plan.params == found.params,
+            **{f"params.{name}": value for name, value in plan.params.items()},
+            **{f"constraint.{name}": value for name, value in rating.constraints.items()},
+        }
+        for number, plan, rating in found.trials
+    ]
+    return _storable(pd.DataFrame(rows))
+
+
+def _storable(table: pd.DataFrame) -> pd.DataFrame:
+    """A categorical decision may mix kinds of value, which one Parquet column cannot."""
+    return table.astype({name: "str" for name, kind in table.dtypes.items() if kind == "object"})

@@ -1,0 +1,158 @@
+"""From a plan's evaluation and verdict to the result tables, and to what the report says."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from clearsim._app.experiment.experiment import Experiment
+from clearsim._app.running import search_report
+from clearsim._app.running.deciding import Decision
+from clearsim._app.running.evaluating import Rival
+from clearsim.io.summary import Section, Summary, counted
+from clearsim.optimizers.verdict import Finding, LimitVerdict, Verdict, keeps
+from clearsim.scenarios.values import Evaluation, Tables
+from clearsim.sim.statistics import estimate
+
+_LIMIT_TYPES = {"limit": "str", "kind": "str", "replications": "int64", "verdict": "str"}
+
+
+def tabulate(
+    experiment: Experiment, decision: Decision, evaluation: Evaluation, verdict: Verdict
+) -> Tables:
+    tables = dict(decision.tables) | experiment.scenario.tabulate(decision.plan, evaluation)
+    if evaluation.bounds:
+        tables["bounds"] = _bounds(experiment, evaluation, verdict)
+    if decision.search:
+        tables |= search_report.tables(experiment, decision.search, evaluation)
+    failure = _failure(experiment, decision, verdict)
+    settings = experiment.snapshot.flat()
+    return tables | {
+        "metrics": _metrics(experiment, evaluation, bool(failure)),
+        "limits": _limits(verdict),
+        "settings": pd.DataFrame({"key": list(settings), "value": list(settings.values())}),
+        "runs": _run(experiment, evaluation, verdict, failure, next(iter(tables), "plan")),
+    }
+
+
+def summarize(
+    experiment: Experiment,
+    decision: Decision,
+    evaluation: Evaluation,
+    verdict: Verdict,
+    tables: Tables,
+) -> Summary:
+    own = experiment.scenario.report(decision.plan, evaluation, verdict, tables)
+    sections = [*own.sections, *_limits_section(verdict), *_bounds_section(tables)]
+    if decision.search:
+        checked = experiment.scenario.cross_check(
+            decision.plan, experiment.replication("report", 0)
+        )
+        sections.append(search_report.section(experiment, decision.search, tables, checked))
+    if "pareto" in tables:
+        sections.insert(0, search_report.front_section(experiment, tables["pareto"]))
+    return Summary(f"{tables['runs']['cause'][0]} {own.headline}".strip(), sections)
+
+
+def _failure(experiment: Experiment, decision: Decision, verdict: Verdict) -> str:
+    """Say why a search or a solve is infeasible. A given plan that fails is a result like any."""
+    if verdict.finding != Finding.FAILS or experiment.optimize is None:
+        return ""
+    if decision.search is None:
+        simulated = f"The exact model's plan is infeasible when simulated: {verdict.reasons()}."
+        return decision.failure or simulated
+    tried = counted(len(decision.search.trials), "plan")
+    cause = f"No feasible plan was found among {tried}: in the closest, {verdict.reasons()}."
+    return f"{cause} {experiment.scenario.diagnose()}".strip()
+
+
+def _metrics(experiment: Experiment, evaluation: Evaluation, is_infeasible: bool) -> pd.DataFrame:
+    wide = evaluation.metrics
+    if is_infeasible and ("feasible" not in wide or experiment.scenario.facts.marks_feasible):
+        wide = wide.assign(feasible=0.0)
+    return pd.DataFrame({
+        "replication": np.repeat(np.arange(len(wide)), wide.shape[1]),
+        "metric": list(wide.columns) * len(wide),
+        "value": wide.to_numpy().ravel(),
+    })  # fmt: skip
+
+
+def _limits(verdict: Verdict) -> pd.DataFrame:
+    table = pd.DataFrame(list(verdict.limits), columns=list(LimitVerdict._fields))
+    table["verdict"] = [own.verdict.value for own in verdict.limits]
+    return table.astype(dict.fromkeys(table, "float64") | _LIMIT_TYPES)
+
+
+def _run(
+    experiment: Experiment, evaluation: Evaluation, verdict: Verdict, failure: str, first_table: str
+) -> pd.DataFrame:
+    facts = experiment.scenario.facts
+    row = {
+        "name": experiment.name,
+        "scenario": experiment.scenario_name,
+        "seed": str(experiment.request.seed),
+        "status": "infeasible" if failure else "done",
+        "cause": failure,
+        "random": facts.is_random,
+        "objective": " + ".join(n for n in experiment.goal.minimize if n in evaluation.metrics),
+        "main_table": next(iter(facts.main_tables), first_table),
+        "cost_parts": " + ".join(facts.cost_parts),
+        "verdict": verdict.finding.value,
+    }
+    return pd.DataFrame([row])
+
+
+def _bounds(experiment: Experiment, evaluation: Evaluation, verdict: Verdict) -> pd.DataFrame:
+    """The gap is to the reported plan, and is left empty where that plan fails."""
+    cost = evaluation.estimate("total_cost").mean
+    rows = []
+    for bound in evaluation.bounds:
+        own = evaluation.alternatives.get(Rival("bound", bound.name))
+        plan_cost = estimate([] if own is None else own["total_cost"])
+        kept = [math.nan] if own is None else keeps(experiment.goal.always, dict(own.items()))  # type: ignore[arg-type]
+        value = math.nan if bound.status == "infeasible" else bound.value
+        rows.append({
+            "bound": bound.name,
+            "value": value,
+            "gap": math.nan if verdict.finding == Finding.FAILS else (cost - value) / (cost or 1.0),
+            "status": bound.status,
+            "confidence": bound.confidence,
+            "plan_cost": plan_cost.mean,
+            "plan_cost_half_width": plan_cost.half_width,
+            "plan_feasible": float(np.mean(kept)),
+        })  # fmt: skip
+    return pd.DataFrame(rows)
+
+
+def _limits_section(verdict: Verdict) -> Iterator[Section]:
+    def evidence(own: LimitVerdict) -> str:
+        if own.kind == "every replication":
+            return f"kept in {own.estimate:.1%} ({own.low:.1%} to {own.high:.1%})"
+        return f"mean {own.estimate:.4g} ({own.low:.4g} to {own.high:.4g})"
+
+    rows = [
+        (own.limit, own.target, evidence(own), own.replications, own.verdict.value)
+        for own in verdict.limits
+    ]
+    if rows:
+        table = pd.DataFrame(
+            rows, columns=["limit", "target", "evidence", "replications", "verdict"]
+        )
+        text = "Each end of a range is a 95% confidence limit."
+        yield Section("Limits", text, table, brief=verdict.finding != Finding.HOLDS)
+
+
+def _bounds_section(tables: Tables) -> Iterator[Section]:
+    if (bounds := tables.get("bounds")) is None or "plan_feasible" not in bounds:
+        return
+    shown = bounds[["bound", "value", "gap", "status", "plan_cost"]].assign(
+        gap=[f"{gap:.1%}" if pd.notna(gap) else "" for gap in bounds["gap"]],
+        plan_held=[f"{share:.0%}" if pd.notna(share) else "" for share in bounds["plan_feasible"]],
+    )
+    text = (
+        "No feasible plan can be expected to cost less than a bound's value. The gap is how "
+        "far the value lies below the reported plan's cost; plan_cost is the bound's own plan, "
+        "simulated, and plan_held the share of replications in which that was feasible."
+    )
+    yield Section("Lower bounds", text, shown, brief=True)

@@ -1,1 +1,0 @@
-"""Optuna studies over a noisy simulation: sampling, screening, stopping and picking the winner."""

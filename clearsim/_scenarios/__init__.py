@@ -1,1 +1,0 @@
-"""One package a problem, and what they share. A scenario never prints or writes."""

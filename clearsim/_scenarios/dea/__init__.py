@@ -1,5 +1,0 @@
-"""Relative efficiency by data envelopment analysis (Damaskos and Kalfakakou, 2005)."""
-
-from clearsim._scenarios.dea.scenario import Dea
-
-__all__ = ["Dea"]

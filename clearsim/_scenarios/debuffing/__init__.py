@@ -1,5 +1,0 @@
-"""When each bank empties its account buffers (Peffer, Rijvordt and Telgen)."""
-
-from clearsim._scenarios.debuffing.scenario import Debuffing
-
-__all__ = ["Debuffing"]

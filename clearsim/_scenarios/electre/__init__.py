@@ -1,5 +1,0 @@
-"""Ranking alternatives on several criteria with ELECTRE III (Damaskos and Kalfakakou, 2005)."""
-
-from clearsim._scenarios.electre.scenario import Electre
-
-__all__ = ["Electre"]

@@ -1,0 +1,112 @@
+"""Files that an experiment names. Each is read once and then travels with the experiment."""
+
+import codecs
+import hashlib
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+from clearsim.io.errors import InputError
+from clearsim.io.notes import note
+
+MAX_FILE_BYTES = 2**30
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@dataclass(frozen=True)
+class InputFile:
+    name: str = field(compare=False)  # as messages show it
+    content: bytes = field(repr=False)
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256(self.content).hexdigest()
+
+    @classmethod
+    def read(cls, path: Path, limit: int = MAX_FILE_BYTES) -> "InputFile":
+        try:
+            if path.stat().st_size > limit:
+                raise InputError(f'"{path}" is larger than the limit of {limit / 2**20:,.0f} MiB.')
+            with path.open("rb") as file:
+                return cls(str(path), file.read(limit))
+        except FileNotFoundError:
+            raise InputError(f'there is no file "{path}".') from None
+        except OSError as error:
+            raise InputError(f'cannot read "{path}": {error.strerror}.') from None
+
+    def text(self, encoding: str | None = None, advice: str = "Save it as UTF-8") -> str:
+        """Decode the file; `advice` says what to do if its code page has to be assumed."""
+        chosen = encoding or self._evident_encoding()
+        if chosen is None:
+            chosen = "cp1252"
+            note(
+                f"This is not UTF-8, and was read as Windows-1252. {advice} if names look wrong.",
+                self.name,
+            )
+        try:
+            text = self.content.decode(chosen).lstrip("\ufeff").rstrip("\x1a")
+        except UnicodeError as error:
+            line = self.content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            cause = f"this is not {chosen} text. {advice}."
+            raise InputError(cause, place=f"{self.name}:{line}") from None
+        if "\0" in text:
+            raise InputError("this is not a text file.", place=self.name)
+        return text
+
+    def _evident_encoding(self) -> str | None:
+        for mark, encoding in _MARKS:
+            if self.content.startswith(mark):
+                return encoding
+        head = self.content[:200]
+        if head.count(0) > len(head) // 4:
+            return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+        try:
+            self.content.decode()
+        except UnicodeError:
+            return None
+        return "utf-8"
+
+
+class Text(str):
+    """Text from an experiment file, which knows the folder that a path in it is relative to.
+
+    Only validation can tell a path from other text. It leaves what it read in `resolved`, from
+    where the front door collects the experiment's inputs.
+    """
+
+    folder: Path = Path()
+    resolved: object = None
+
+    @classmethod
+    def within(cls, folder: Path, text: str) -> "Text":
+        made = cls(text)
+        made.folder = folder
+        return made
+
+
+def locate(text: str) -> Path:
+    """The path that `text` names, written with either kind of slash."""
+    folder = text.folder if isinstance(text, Text) else Path()
+    path = folder / Path(text).expanduser()
+    return folder / text.replace("\\", "/") if "\\" in text and not path.exists() else path
+
+
+def input_file(given: object) -> InputFile:
+    if isinstance(given, InputFile):
+        return given
+    if isinstance(given, Path):
+        return InputFile.read(given)
+    if not isinstance(given, str) or not given or "\0" in given:
+        raise InputError("expected the path of a file.")
+    if not isinstance(given, Text):
+        return InputFile.read(locate(given))
+    if not isinstance(given.resolved, InputFile):
+        given.resolved = InputFile.read(locate(given))
+    return given.resolved

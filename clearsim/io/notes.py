@@ -1,0 +1,73 @@
+"""Notes tell the user how a file was read, or what looks wrong, where the run can go on."""
+
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import NamedTuple
+
+from clearsim.io.errors import Key
+
+
+class Note(NamedTuple):
+    text: str
+    place: str = ""  # a file and a line
+    key: Key = ()  # where in the experiment, until the line is known
+
+    def __str__(self) -> str:
+        return ": ".join(filter(None, (self.place, self.text)))
+
+
+def _log(given: Note) -> None:
+    logging.getLogger("clearsim").warning("%s", given)
+
+
+_listener: ContextVar[Callable[[Note], None]] = ContextVar("listener", default=_log)
+
+
+def note(text: str, place: str = "", key: Key = ()) -> None:
+    """Tell the user something, on standard error, in the report and in the table `notes`.
+
+    Args:
+        text: One or more full sentences.
+        place: The file and line that the note is about.
+        key: Or else the key of the experiment that it is about, such as `("model", "weeks")`.
+    """
+    _listener.get()(Note(text, place, key))
+
+
+def repeat(notes: Iterable[Note]) -> None:
+    """Give notes that were collected earlier."""
+    for own in notes:
+        note(*own)
+
+
+@contextmanager
+def _listening(listener: Callable[[Note], None]) -> Iterator[None]:
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+@contextmanager
+def collecting() -> Iterator[list[Note]]:
+    """Hold back the notes of the block, in a list."""
+    notes: list[Note] = []
+    with _listening(notes.append):
+        yield notes
+
+
+@contextmanager
+def once_each() -> Iterator[None]:
+    """Pass each note of the block on once, however many points of a sweep give it."""
+    outer, seen = _listener.get(), set[str]()
+
+    def pass_on(given: Note) -> None:
+        if str(given) not in seen:
+            seen.add(str(given))
+            outer(given)
+
+    with _listening(pass_on):
+        yield

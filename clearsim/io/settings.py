@@ -1,0 +1,152 @@
+"""Validated settings, and the kinds of value that every scenario's settings are made of."""
+
+from collections.abc import Mapping
+from datetime import date
+from functools import cache
+from typing import Annotated, Any, TypeVar
+
+from pydantic import (
+    AliasChoices,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    TypeAdapter,
+    ValidationError,
+    WithJsonSchema,
+    model_validator,
+)
+from pydantic_core import ErrorDetails
+
+from clearsim.io import spellings
+from clearsim.io.errors import InputError, Key, require, unknown
+from clearsim.io.inputs import InputFile, input_file
+from clearsim.io.tables.moments import one_date
+from clearsim.sim.distributions import FAMILIES, Distribution
+
+_T = TypeVar("_T")
+
+
+class Settings(BaseModel):
+    """A map in an experiment file. Unknown keys are errors, and `null` stands for the default."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        use_attribute_docstrings=True,
+        defer_build=True,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys_only(cls, given: Any) -> Any:
+        given = cls._expand(given)
+        if not isinstance(given, Mapping):
+            return {} if given is None else given
+        _check_keys(cls, given)
+        for key, value in given.items():
+            field = cls.model_fields.get(key)
+            if isinstance(value, bool) and field and field.annotation in (int, float):
+                raise InputError("expected a number, not true or false.", (key,))
+        return {key: value for key, value in given.items() if value is not None}
+
+    @classmethod
+    def _expand(cls, given: Any) -> Any:
+        """Turn a short form, where the class has one, into the map that it stands for."""
+        return given
+
+
+def _check_keys(model: type[BaseModel], given: Mapping[str, object]) -> None:
+    known = []
+    for name, field in model.model_fields.items():
+        alias = field.validation_alias or name
+        known += alias.choices if isinstance(alias, AliasChoices) else [alias]
+    for key in given:
+        if key not in known:
+            raise InputError(unknown("key", str(key), list(map(str, known))), (key,))
+
+
+def parse(kind: type[_T], given: object, key: Key = ()) -> _T:
+    """Validate `given`, which stands at `key` in the experiment."""
+    try:
+        return _adapter(kind).validate_python(given)  # type: ignore[arg-type, no-any-return]
+    except ValidationError as error:
+        raise _explain(error.errors()[0]).under(*key) from None
+
+
+@cache
+def _adapter(kind: Any) -> TypeAdapter[Any]:
+    is_model = isinstance(kind, type) and issubclass(kind, BaseModel)
+    config = ConfigDict(allow_inf_nan=False, coerce_numbers_to_str=True)
+    return TypeAdapter(kind, config=None if is_model else config)
+
+
+def _explain(error: ErrorDetails) -> InputError:
+    key = tuple(part for part in error["loc"] if part != "[key]")
+    context, given = error.get("ctx", {}), error["input"]
+    if isinstance(context.get("error"), InputError):
+        return InputError.under(context["error"], *key)
+    causes = {
+        "missing": "this key is required.",
+        "value_error": f"{context.get('error')}.",
+        "too_short": f"expected at least {context.get('min_length')}, but found too few entries.",
+    }
+    if error["type"] in causes:
+        return InputError(causes[error["type"]], key)
+    shapes = {"model_type": "a map", "dict_type": "a map", "tuple_type": "a list"}
+    wanted = error["msg"].removeprefix("Input should be ").split(", unable to")[0]
+    found = "nothing" if given is None else f'"{str(given)[:60]}"'
+    return InputError(f"expected {shapes.get(error['type'], wanted)}, but found {found}.", key)
+
+
+def _distribution(given: object) -> Distribution:
+    if isinstance(given, Distribution):
+        return given
+    if not isinstance(given, Mapping):
+        return FAMILIES["constant"](value=parse(Amount, given))  # type: ignore[call-arg]
+    if len(given) != 1:
+        raise InputError("expected a number, or one distribution like {normal: {mean: 5, sd: 1}}.")
+    ((name, parameters),) = given.items()
+    require("distribution", name, FAMILIES, (name,))
+    if not isinstance(parameters, Mapping):
+        parameters = {next(iter(FAMILIES[name].model_fields)): parameters}
+    try:
+        _check_keys(FAMILIES[name], parameters)
+    except InputError as error:
+        raise error.under(name) from None
+    return parse(FAMILIES[name], parameters, (name,))
+
+
+def _as_list(given: object) -> object:
+    return given if isinstance(given, list | tuple) else [given]
+
+
+def _written(title: str, *json_types: str) -> WithJsonSchema:
+    return WithJsonSchema({"title": title, "type": list(json_types)})
+
+
+Amount = Annotated[float, Field(ge=0)]
+Positive = Annotated[float, Field(gt=0)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Count = Annotated[int, Field(ge=0)]
+Duration = Annotated[int, PlainValidator(spellings.duration), _written("duration", "string")]
+"""A setting written like `90s` or `1h 30m`, and held in ticks."""
+TimeOfDay = Annotated[int, PlainValidator(spellings.time_of_day), _written("time of day", "string")]
+"""A setting written like `16:30`, and held in ticks since midnight."""
+Date = Annotated[date, PlainValidator(one_date), _written("date", "string")]
+Days = Annotated[
+    tuple[int, ...], PlainValidator(spellings.days), _written("days", "string", "array")
+]
+"""A setting written like `mon-fri`, and held as the days' numbers, with Monday 0."""
+Random = Annotated[
+    Distribution, PlainValidator(_distribution), _written("distribution", "number", "object")
+]
+"""A setting that is a number or a distribution, and is held as a `clearsim.sim.Distribution`."""
+File = Annotated[InputFile, PlainValidator(input_file), _written("path", "string")]
+"""A setting that names a file. Its `content` is hashed, stored and sent to workers."""
+OneOrMore = Annotated[
+    tuple[_T, ...], BeforeValidator(_as_list), Field(json_schema_extra={"short": True})
+]

@@ -1,0 +1,49 @@
+"""What a result has to say, in a form that both the terminal and the report can show."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+Figure = dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Section:
+    """A part of a report. All text is plain.
+
+    Attributes:
+        title: Its heading.
+        text: A few sentences.
+        table: A data frame, shown without its index.
+        figure: A Plotly figure, or its JSON as `{"data": [...], "layout": {...}}`.
+        brief: Whether the terminal shows its text and table too.
+    """
+
+    title: str
+    text: str = ""
+    table: pd.DataFrame | None = None
+    figure: Figure | None = None
+    brief: bool = False
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What a result has to say: the answer in a sentence, and the sections of its report."""
+
+    headline: str
+    sections: Sequence[Section] = ()
+
+
+def number_text(value: float) -> str:
+    """Whole units from a thousand up, and four significant digits below."""
+    return f"{value:{number_format(value)}}"
+
+
+def number_format(value: float) -> str:
+    return ",.0f" if abs(value) >= 1000 else ".4g"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

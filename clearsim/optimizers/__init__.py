@@ -1,0 +1,38 @@
+"""The search for a plan under noise: goals, spaces, Optuna samplers and the verdict.
+
+The names in `__all__` are public. The modules that hold them may move.
+"""
+
+from typing import TYPE_CHECKING
+
+from clearsim._lazy import lazily
+
+if TYPE_CHECKING:
+    from clearsim.optimizers.problem import Budget, Goal, Space
+    from clearsim.optimizers.scatter import ScatterSampler
+    from clearsim.optimizers.verdict import Evidence, Finding, LimitVerdict, Verdict, judge
+else:
+    __getattr__ = lazily(
+        __name__,
+        {
+            "problem": "Budget Goal Space",
+            "scatter": "ScatterSampler",
+            "verdict": "Evidence Finding LimitVerdict Verdict judge",
+        },
+    )
+
+__all__ = [
+    "Budget",
+    "Evidence",
+    "Finding",
+    "Goal",
+    "LimitVerdict",
+    "ScatterSampler",
+    "Space",
+    "Verdict",
+    "judge",
+]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,59 @@
+"""Any Optuna search space as a box of whole numbers, where "one step" has a meaning."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from optuna.distributions import BaseDistribution, CategoricalDistribution
+
+from clearsim.optimizers.problem import Params
+
+Points = NDArray[np.int64]
+
+_FINEST = 2**30  # steps across a continuous range
+
+
+class Lattice:
+    def __init__(self, ranges: Mapping[str, BaseDistribution]) -> None:
+        self.ranges = dict(ranges)
+        self.top = np.array([_top(allowed) for allowed in ranges.values()], dtype=np.int64)
+        self.unordered = np.array([isinstance(r, CategoricalDistribution) for r in ranges.values()])
+
+    def point(self, params: Params) -> Points:
+        return np.array([_position(r, params[name]) for name, r in self.ranges.items()], np.int64)
+
+    def params(self, point: Points) -> Params:
+        pairs = zip(self.ranges.items(), point.tolist(), strict=True)
+        return {name: _value(allowed, position) for (name, allowed), position in pairs}
+
+    def clip(self, points: NDArray[Any]) -> Points:
+        return np.asarray(np.clip(np.rint(points), 0, self.top), dtype=np.int64)
+
+
+def _top(allowed: Any) -> int:
+    if isinstance(allowed, CategoricalDistribution):
+        return len(allowed.choices) - 1
+    return round((allowed.high - allowed.low) / allowed.step) if allowed.step else _FINEST
+
+
+def _position(allowed: Any, value: Any) -> int:
+    if isinstance(allowed, CategoricalDistribution):
+        return int(allowed.to_internal_repr(value))
+    if allowed.step or allowed.single():
+        return round(float(value - allowed.low) / float(allowed.step or 1))
+    low, at, high = (math.log(x) if allowed.log else x for x in (allowed.low, value, allowed.high))
+    return round(float((at - low) / (high - low)) * _FINEST)
+
+
+def _value(allowed: Any, position: int) -> Any:
+    if isinstance(allowed, CategoricalDistribution):
+        return allowed.choices[position]
+    if allowed.step:
+        value = allowed.low + position * allowed.step
+    elif allowed.log:
+        value = allowed.low * (allowed.high / allowed.low) ** (position / _FINEST)
+    else:
+        value = allowed.low + (allowed.high - allowed.low) * position / _FINEST
+    return min(value, allowed.high)

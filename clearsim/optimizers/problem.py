@@ -1,0 +1,96 @@
+"""What a search needs to know about the thing it searches."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+if TYPE_CHECKING:
+    from optuna.distributions import BaseDistribution
+
+Params = dict[str, Any]
+Metrics = Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Space:
+    """The parameters of a search, and whatever is known about good values for them.
+
+    Attributes:
+        ranges: Each parameter's Optuna distribution.
+        starts: Parameters to try first.
+        moves: Changes of several integer parameters that are worth trying together, in steps.
+        repair: Maps parameters to the nearest that are allowed.
+        suggest: Gives parameters to try near a best plan that has stopped improving.
+        core: The same parameters in narrower ranges, to be searched first.
+    """
+
+    ranges: Mapping[str, "BaseDistribution"]
+    starts: Sequence[Params] = ()
+    moves: Sequence[Mapping[str, int]] = ()
+    repair: Callable[[Params], Params] | None = None
+    suggest: Callable[[Params], Sequence[Params]] | None = None
+    core: "Space | None" = None
+
+
+@dataclass(frozen=True)
+class Budget:
+    """How many replications each stage of a search takes.
+
+    Attributes:
+        screen: For every plan. 0 skips the stage.
+        decide: For the plans that might beat the best.
+        race: For the finalists, on new random numbers.
+        short_screen: Whether the scenario shortens a replication that is marked `short`.
+    """
+
+    screen: int = 3
+    decide: int = 10
+    race: int = 60
+    short_screen: bool = False
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What a plan should have least of, and the limits that it must keep.
+
+    Attributes:
+        minimize: Metrics, which are added up.
+        at_most: Limits on the means of metrics.
+        always: Limits on metrics in every replication.
+        objectives: For a Pareto front; each is a sum of metrics.
+        reliability: The least share of replications in which a plan keeps `always`.
+    """
+
+    minimize: tuple[str, ...] = ("total_cost",)
+    at_most: Metrics = field(default_factory=dict)
+    always: Metrics = field(default_factory=dict)
+    objectives: tuple[tuple[str, ...], ...] = ()
+    reliability: float = 0.9
+
+    def metrics(self) -> set[str]:
+        """Name every metric that the goal speaks of."""
+        return {*self.minimize, *self.at_most, *self.always}.union(*self.objectives)
+
+
+class Sample(NamedTuple):
+    """One replication's random numbers. No two stages share any."""
+
+    stage: str
+    number: int
+    short: bool = False
+    part: int | None = None  # only this piece of it, as `critical_part` named it
+    stress: float = 0.0  # that piece has this share more work
+
+
+class Problem(Protocol):
+    def identify(self, params: Params) -> str:
+        """Give the same text for parameters that stand for the same plan."""
+
+    def draw(self, sample: Sample) -> object:
+        """Draw the sample path that all plans meet in this replication."""
+
+    def simulate(self, params: Params, path: object) -> Metrics:
+        """On a part of a sample, give only the metrics that a part can settle."""
+
+    def critical_part(self, params: Params, path: object) -> int | None:
+        """Name a small part of the path in which the plan also fails, if there is one."""

@@ -1,0 +1,198 @@
+"""The contract between a scenario and the rest of clearsim.
+
+`Scenario` is all that a plug-in needs. Each further ability is an interface, which a scenario opts
+into by inheriting from it. A method of the same name on any other class is never called.
+"""
+
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import pandas as pd
+
+from clearsim.io.settings import Settings
+from clearsim.io.summary import Section, Summary
+from clearsim.optimizers.problem import Metrics, Params, Space
+from clearsim.optimizers.verdict import Verdict
+from clearsim.scenarios.values import (
+    Bound,
+    Evaluation,
+    Facts,
+    Outcome,
+    Replication,
+    Request,
+    Resources,
+    Solution,
+    Tables,
+)
+
+if TYPE_CHECKING:
+    from optuna.distributions import BaseDistribution
+
+
+class Scenario:
+    """A problem that clearsim can evaluate and search.
+
+    A subclass declares its `Model` settings and defines `simulate`; `space` makes it searchable.
+    clearsim validates the settings and makes one instance. If there is a search, it calls `space`
+    and then `simulate` for many plans. Then it calls `simulate` for the final plan on new
+    replications, and last `summarize`.
+
+    Attributes:
+        Model: The `Settings` class of the experiment's `model`.
+        model: Its validated instance.
+    """
+
+    Model: ClassVar[type[Settings]] = Settings
+
+    def __init__(self, model: Any) -> None:
+        self.model = model
+
+    def simulate(self, plan: Any, replication: Any) -> Metrics:
+        """Give the metrics of `plan`, which maps the names in `space` to values, in one run."""
+        raise NotImplementedError(f"{type(self).__name__} must define simulate")
+
+    def space(self) -> "Mapping[str, BaseDistribution]":
+        """Give the name and the Optuna distribution of each decision."""
+        return {}
+
+    def summarize(self, plan: Any, metrics: pd.DataFrame) -> Iterable[Section]:
+        """Give further sections for the report. `metrics` has a row for each replication."""
+        return ()
+
+
+class TakesRequest:
+    """A scenario that is made as `Class(model, request)`, and so knows what is asked of it.
+
+    Put it before `Scenario` among the bases to inherit its constructor.
+
+    Attributes:
+        request: The seed, the engine, the goal and the time limit.
+    """
+
+    def __init__(self, model: Any, request: Request | None = None) -> None:
+        self.model = model
+        self.request = request or Request()
+
+
+class Described(ABC):
+    """A scenario that states its limits, its metrics' names, and how it is best searched."""
+
+    @abstractmethod
+    def facts(self) -> Facts:
+        """Describe this model. It is called once, just after the constructor."""
+
+
+class Prepares(ABC):
+    """A scenario with slow work that comes before any plan. A constructor should only validate."""
+
+    @abstractmethod
+    def prepare(self, resources: Resources) -> None:
+        """Do that work. `clearsim check` and a cluster's single replications do not call this."""
+
+
+class HasOwnPlans(ABC):
+    """A scenario whose plans are its own values, or that gives a search its starts and moves."""
+
+    @abstractmethod
+    def read_plan(self, given: object) -> Any:
+        """Validate the experiment's `plan`, which is None where it is left out."""
+
+    @abstractmethod
+    def search_space(self, start: Any) -> Space:
+        """Give the space to search, in place of `space`. `start` is what `read_plan` returned."""
+
+    def decode(self, params: Params) -> Any:
+        """Give the plan that a search's parameters stand for."""
+        return params
+
+    def identify(self, params: Params) -> str:
+        """Give the same text for all parameters that stand for the same plan."""
+        return json.dumps(params, sort_keys=True)
+
+    def diagnose(self) -> str:
+        """Say why a search found no feasible plan, if the model shows it."""
+        return ""
+
+
+class DrawsOnce(ABC):
+    """A scenario that draws a replication's sample path once, for all the plans that meet it."""
+
+    @abstractmethod
+    def draw(self, replication: Replication) -> Any:
+        """Give what `simulate` then gets as its second argument, and must leave unchanged."""
+
+    def critical_part(self, plan: Any, path: Any) -> int | None:
+        """Number a small part of the path, such as a week, in which the plan breaks a limit.
+
+        The search asks `draw` for that part alone, and tries later plans on it first.
+        """
+        return None
+
+
+class Solvable(ABC):
+    """A scenario with an exact model, for `optimizer: mip`."""
+
+    @abstractmethod
+    def solve(self) -> Solution:
+        """Compute the plan. clearsim then simulates and judges it like any other."""
+
+
+class Bounded(ABC):
+    """A scenario with lower bounds on its cost, for the experiment's `bounds`.
+
+    Attributes:
+        bound_names: The values that `bounds` may take.
+    """
+
+    bound_names: ClassVar[Sequence[str]] = ()
+
+    @abstractmethod
+    def lower_bounds(
+        self, names: Sequence[str], plan: Any, resources: Resources
+    ) -> Sequence[Bound]:
+        """Compute these bounds, once `plan` has been given or found."""
+
+
+class Traceable(ABC):
+    """A scenario that can list its tasks, for `trace: true`."""
+
+    @abstractmethod
+    def trace(self, plan: Any, path: Any) -> pd.DataFrame:
+        """Give a row for each task of one replication. The arguments are those of `simulate`."""
+
+
+class CrossChecked(ABC):
+    """A scenario that can check a search's winner by a second method."""
+
+    @abstractmethod
+    def cross_check(self, plan: Any, replication: Replication) -> str:
+        """Say in a sentence what was checked, or raise `RunError` if the methods disagree."""
+
+
+class WritesTables(ABC):
+    """A scenario with result tables of its own, which are written as Parquet."""
+
+    def observe(self, plan: Any, path: Any) -> Outcome:
+        """Stand in for `simulate` in the reported replications, and add arrays for the tables."""
+        assert isinstance(self, Scenario)
+        return Outcome(self.simulate(plan, path))
+
+    def alternatives(self, plan: Any) -> Mapping[Hashable, Any]:
+        """Name other plans to simulate on the same random numbers as the reported one."""
+        return {}
+
+    @abstractmethod
+    def tabulate(self, plan: Any, evaluation: Evaluation) -> Tables:
+        """Give data frames by name. A name has letters, digits and underscores."""
+
+
+class WritesSummary(ABC):
+    """A scenario that writes its own headline and all of its report."""
+
+    @abstractmethod
+    def report(
+        self, plan: Any, evaluation: Evaluation, verdict: Verdict, tables: Tables
+    ) -> Summary:
+        """Give the answer in a sentence, and the sections, in place of `summarize`."""

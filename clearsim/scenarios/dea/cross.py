@@ -1,0 +1,89 @@
+"""Cross-efficiency: every unit rated by every unit's multipliers."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from clearsim.scenarios.dea.envelope import Radial
+from clearsim.scenarios.dea.model import CrossGoal
+from clearsim.scenarios.dea.technology import Technology, sizes
+from clearsim.scenarios.solver.linear import LinearProgram
+from clearsim.sim.arrays import Floats, Ints
+
+_NEGLIGIBLE = 1e-9
+_AGREEMENT = 1e-6
+
+
+def ratings(
+    technology: Technology, radials: Sequence[Radial], frontier: Ints, goal: CrossGoal
+) -> Floats:
+    """A row a rater and a column a rated unit, from 0 to 1; NaN where nothing can be said.
+
+    Many multipliers may give a unit its score. It rates with those that make the others, taken
+    together, look worst or best. Where these leave its own rating undefined, it rates with the
+    multipliers of the first stage.
+    """
+    forms = _Forms(technology)
+    program = forms.program(frontier)
+    rated = np.full((len(technology), len(technology)), np.nan)
+    for unit, radial in enumerate(radials):
+        if not radial.score > 0:  # any multipliers would do for it, so they say nothing
+            continue
+        own = radial.score if technology.orientation == "input" else 1 / radial.score
+        chosen = forms.choose(program, unit, own, goal)
+        if chosen is not None:
+            rated[unit] = forms.rate(chosen)
+        if not abs(rated[unit, unit] - own) <= _AGREEMENT:
+            first = np.append(radial.multipliers * technology.means, radial.intercept)
+            rated[unit] = forms.rate(first)
+        rated[unit, unit] = own
+    return rated
+
+
+class _Forms:
+    """Linear forms in the multipliers and the intercept, a row a unit. Ratings are made / spent."""
+
+    def __init__(self, technology: Technology) -> None:
+        self._technology = technology
+        net = technology.net / technology.means
+        intercept = np.full(len(net), 0.0 if technology.returns == "constant" else -1.0)
+        self._gaps = np.column_stack([net, intercept])
+        self._amounts = np.column_stack([abs(net), 0 * intercept])
+        radial = self._amounts * np.append(technology.is_radial, False)
+        self._made = radial - self._gaps if technology.orientation == "input" else radial
+        self._spent = self._made + self._gaps
+
+    def program(self, frontier: Ints) -> LinearProgram:
+        """Rows: the rater's own score, the scale of the multipliers, and what is admissible."""
+        technology = self._technology
+        trade_offs = np.pad(technology.trade_offs / technology.means, ((0, 0), (0, 1)))
+        rows = np.vstack([np.zeros((2, trade_offs.shape[1])), self._gaps[frontier], trade_offs])
+        program = LinearProgram(rows / sizes(rows[:, :-1])[:, None])
+        program.set_limits(range(len(rows)), 0, np.inf)
+        program.set_limits(1, 1, 1)
+        least, most = (
+            (0 if technology.may_grow else -np.inf),
+            (0 if technology.may_shrink else np.inf),
+        )
+        program.set_bounds(rows.shape[1] - 1, least, most)
+        return program
+
+    def choose(
+        self, program: LinearProgram, unit: int, own: float, goal: CrossGoal
+    ) -> Floats | None:
+        columns = np.arange(self._gaps.shape[1])
+        kept = self._made[unit] - own * self._spent[unit]
+        amounts, gaps = (
+            (form.sum(axis=0) - form[unit]) / len(form) for form in (self._amounts, self._gaps)
+        )
+        program.set_entries(0, columns, kept / sizes(kept[None, :-1]))
+        program.set_entries(1, columns, amounts)
+        program.set_costs(columns, gaps if goal == "benevolent" else -gaps)
+        found = program.minimize()
+        return found.values if found.status == "optimal" else None
+
+    def rate(self, multipliers: Floats) -> Floats:
+        made, spent = self._made @ multipliers, self._spent @ multipliers
+        noise = _NEGLIGIBLE * (self._amounts @ abs(multipliers) + abs(multipliers[-1]))
+        unrated = np.where(made < -noise, 0, np.nan)
+        return np.asarray(np.divide(made, spent, out=unrated, where=spent > noise).clip(0, 1))

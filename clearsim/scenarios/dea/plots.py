@@ -1,0 +1,51 @@
+"""The figures of an analysis. Each takes rows of the efficiency table."""
+
+import pandas as pd
+
+from clearsim.io import figures
+from clearsim.io.summary import Figure
+
+_MOST_LABELS = 60
+_FRONTIER = {
+    "type": "line",
+    "xref": "paper",
+    "x0": 0,
+    "x1": 1,
+    "y0": 1,
+    "y1": 1,
+    "line": {"color": "#68727d", "width": 1, "dash": "dot"},
+}
+
+
+def change(targets: pd.DataFrame) -> pd.Series:
+    """As a share of the actual value. There is none from 0."""
+    return targets["target"] / targets["actual"].where(targets["actual"] > 0) - 1
+
+
+def scores(table: pd.DataFrame) -> Figure:
+    series = {name: table[name] for name in ("score", "cross_efficiency") if name in table}
+    figure = figures.bars(table["id"], series, "score")
+    figure["layout"]["shapes"] = [_FRONTIER]
+    return figure
+
+
+def changes(table: pd.DataFrame, targets: pd.DataFrame) -> Figure:
+    percent = targets.assign(change=100 * change(targets))
+    grid = percent.pivot(index="id", columns="column", values="change")
+    grid = grid.reindex(index=table["id"], columns=targets["column"].unique())
+    figure = figures.heat_map(grid, signed=True)
+    # An output that is near 0 can rise by thousands of percent, and would wash out the rest.
+    figure["data"][0] |= {"zmin": -100, "zmax": 100}
+    return figure
+
+
+def scatter(table: pd.DataFrame) -> Figure:
+    trace = {
+        "mode": "markers+text" if len(table) <= _MOST_LABELS else "markers",
+        "x": table["electre_score"],
+        "y": table["score"],
+        "text": table["id"],
+        "textposition": "top center",
+        "textfont": {"size": 10},
+    }
+    return figures.figure([trace], "ELECTRE score", "DEA score", shapes=[_FRONTIER], height=520)

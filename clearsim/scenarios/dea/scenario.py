@@ -1,0 +1,100 @@
+"""The DEA scenario."""
+
+from functools import cached_property
+
+import pandas as pd
+
+from clearsim.io.errors import InputError, listed
+from clearsim.io.summary import Summary, counted
+from clearsim.optimizers.problem import Metrics
+from clearsim.optimizers.verdict import Verdict
+from clearsim.scenarios.contract import (
+    Described,
+    Prepares,
+    Scenario,
+    TakesRequest,
+    WritesSummary,
+    WritesTables,
+)
+from clearsim.scenarios.dea import model as settings
+from clearsim.scenarios.dea.summary import summarize
+from clearsim.scenarios.dea.tables import Efficiency, assess
+from clearsim.scenarios.dea.technology import Technology
+from clearsim.scenarios.electre import Electre
+from clearsim.scenarios.measures import Measures
+from clearsim.scenarios.values import Evaluation, Facts, Request, Resources, Tables
+
+_METRICS = ("mean_score", "efficient_units", "unscored_units", "units")
+
+
+class Dea(TakesRequest, Described, Prepares, WritesTables, WritesSummary, Scenario):
+    Model = settings.Model
+
+    def __init__(self, model: settings.Model, request: Request | None = None) -> None:
+        super().__init__(model, request)
+        measures = Measures.read(model.table, model.id, model.columns, signed=False)
+        self.ids = measures.ids
+        self.technology = Technology.of(measures, model)
+        if not self.technology.net[:, self.technology.is_radial].any():
+            side = f"{model.orientation}s"
+            raise InputError(f"the {side} of every unit are 0, so none has a score.", (side,))
+        self._ranking = _ranking_of(self.ids, model)
+
+    def simulate(self, plan: object, replication: object) -> Metrics:
+        table, targets = self._result.efficiency, self._result.targets
+        excess = targets.groupby("column")["excess"].sum()
+        values = (
+            table["ordinary_score"].mean(),
+            table["efficient"].sum(),
+            table["score"].isna().sum(),
+            len(table),
+            *excess[list(self.model.inputs)],
+        )
+        return dict(zip(self._metric_names(), map(float, values), strict=True))
+
+    def _metric_names(self) -> list[str]:
+        return [*_METRICS, *(f"excess.{name}" for name in self.model.inputs)]
+
+    def facts(self) -> Facts:
+        inputs, outputs = len(self.model.inputs), len(self.model.outputs)
+        units = counted(len(self.ids), "unit")
+        size = f"{units} with {counted(inputs, 'input')} and {counted(outputs, 'output')}"
+        return Facts(
+            size, is_random=False, metrics=self._metric_names(), main_tables=["efficiency"]
+        )
+
+    def prepare(self, resources: Resources) -> None:
+        resources.announce("Rating the units")
+
+    def tabulate(self, plan: object, evaluation: Evaluation) -> Tables:
+        tables = {name: table for name, table in vars(self._result).items() if table is not None}
+        if self._ranking:
+            table = tables["efficiency"]
+            tables["efficiency"] = table.assign(
+                electre_score=table["id"].map(self._ranking.scores())
+            )
+        return tables
+
+    def report(
+        self, plan: object, evaluation: Evaluation, verdict: Verdict, tables: Tables
+    ) -> Summary:
+        return summarize(tables, self.model)
+
+    @cached_property
+    def _result(self) -> Efficiency:
+        try:
+            return assess(self.ids, self.technology, self.model)
+        except InputError as error:
+            raise error.under("model") from None
+
+
+def _ranking_of(ids: pd.Index, model: settings.Model) -> Electre | None:
+    if model.ranking is None:
+        return None
+    try:
+        ranking = Electre(model.ranking.model)
+    except InputError as error:
+        raise error.under("ranking", "model") from None
+    if len(absent := ids.difference(ranking.ids, sort=False)):
+        raise InputError(f"its table has no row for {listed(absent)}.", ("ranking",))
+    return ranking

@@ -1,0 +1,98 @@
+"""A plan: the night on which each bank debuffs."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from clearsim.io.errors import InputError, listed, require, unknown
+from clearsim.io.settings import Date, parse
+from clearsim.io.tables.moments import one_date
+from clearsim.io.tables.reader import read_table
+from clearsim.io.tables.source import TableFile
+from clearsim.scenarios.debuffing.banks import night_of, nights_in
+from clearsim.scenarios.debuffing.center import NO_NIGHT, Center, total
+from clearsim.scenarios.debuffing.printer import Printer
+from clearsim.sim.arrays import Floats, Ints
+
+SHORTFALL = "shortfall"
+_KEY = ("plan",)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    nights: Ints  # of each bank
+    volumes: Floats  # expected, by night and bank
+    metrics: Mapping[str, float]  # those that no noise changes
+
+    @classmethod
+    def of(cls, center: Center, nights: Ints) -> "Plan":
+        volumes = center.volumes(nights)
+        shortfall = float(Printer(center).shortfall(volumes).sum())
+        is_permitted = center.permitted[np.arange(len(nights)), nights].all()
+        metrics = {
+            "banks_moved": total(center.prices["banks_moved"], nights),
+            "accounts_moved": total(center.prices["accounts_moved"], nights),
+            SHORTFALL: shortfall,
+            "feasible": float(is_permitted and not shortfall),
+        }
+        return cls(nights, volumes, metrics)
+
+
+def read_nights(center: Center, given: object) -> Ints:
+    """From one date for all, the word `preferred`, a map of banks to dates, or a table."""
+    if isinstance(given, Mapping) and ("file" not in given or "file" in center.banks):
+        return _from_map(center, given)
+    if isinstance(given, str) and given.casefold() == "preferred":
+        return _wishes(center)
+    if _is_a_date(given):
+        return np.full(len(center.banks), night_of(parse(Date, given, _KEY), center.dates, _KEY))
+    return _from_table(center, parse(TableFile, given, _KEY))
+
+
+def _is_a_date(given: object) -> bool:
+    """A mistyped date counts too, so that its error does not speak of a missing file."""
+    if not isinstance(given, str | int):
+        return False
+    try:
+        one_date(given)
+    except InputError:
+        return re.fullmatch(r"[\d ./-]+", str(given)) is not None
+    return True
+
+
+def _wishes(center: Center) -> Ints:
+    """A bank with no wish, or one that it may not have, takes its last allowed night."""
+    return center.cheapest(center.prices["banks_moved"])
+
+
+def _from_map(center: Center, given: object) -> Ints:
+    nights = np.full(len(center.banks), NO_NIGHT)
+    for bank, day in parse(dict[str, Date], given, _KEY).items():
+        key = (*_KEY, bank)
+        nights[require("bank", bank, center.banks, key)] = night_of(day, center.dates, key)
+    return _complete(center, nights, "")
+
+
+def _from_table(center: Center, source: TableFile) -> Ints:
+    table = read_table(source, ["bank", "date"])
+    positions = {bank: position for position, bank in enumerate(center.banks)}
+    nights = np.full(len(center.banks), NO_NIGHT)
+    given = zip(table.ids("bank"), nights_in(table, "date", center.dates), strict=True)
+    for row, (bank, night) in enumerate(given):
+        if bank not in positions:
+            raise table.error(row, "bank", unknown("bank", bank, center.banks))
+        nights[positions[bank]] = night
+    return _complete(center, nights, source.file.name)
+
+
+def _complete(center: Center, nights: Ints, place: str) -> Ints:
+    if len(missing := np.flatnonzero(nights == NO_NIGHT)):
+        raise InputError(
+            f"there is no date for {listed(center.banks[bank] for bank in missing)} (see "
+            f"{center.places[missing[0]]}). Give every bank one.",
+            _KEY,
+            place,
+        )
+    return nights

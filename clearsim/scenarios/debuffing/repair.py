@@ -1,0 +1,100 @@
+"""Fit a plan under ceilings, and then improve it, by moving one bank at a time."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from clearsim.scenarios.debuffing.center import Center
+from clearsim.sim.arrays import Floats, Ints
+
+_TINY = 1e-7
+_MOST_TRIES = 12
+_ROUNDS_A_STEP = 8  # a long descent takes one move more from each ranking after this many
+
+# From the changes in price and in excess that moves make, to ranks. Infinite: not worth making.
+_Rank = Callable[[Floats, Floats], Floats]
+
+
+class Mover:
+    """An option is a bank on an allowed night. It uses some of each night, and of each sum."""
+
+    def __init__(self, center: Center, price: Floats, sums: Sequence[Floats] = ()) -> None:
+        """`sums` are further prices, whose totals have ceilings after those of the nights."""
+        self._banks, self._nights = options = np.nonzero(center.allowed)
+        self._option = np.cumsum(center.allowed).reshape(center.allowed.shape) - 1
+        self._use = np.vstack([center.surplus(*options).T, *(own[options] for own in sums)])
+        self._idle = np.append(np.full(len(center.dates), center.daily.sum()), np.zeros(len(sums)))
+        statements = center.prices["statements"][options]
+        tie_break = 1e-6 * (np.ptp(price[options]) or 1.0) / max(statements.max(), 1.0)
+        self._price = price[options] + tie_break * statements
+        # An excess over a sum's ceiling weighs as much as the statements that it may be traded for.
+        typical = max(float(center.on_date.mean()), 1.0)
+        steps = [np.ptp(own, axis=1).mean() or 1.0 for own in sums]
+        self._weights = np.append(np.ones(len(center.dates)), typical / np.array(steps))
+
+    def settle(self, nights: Ints, ceilings: Floats, tries: int = 1) -> Ints:
+        """The result is under the ceilings, unless single moves find no way there.
+
+        Each further try gives more weight to the ceilings that the last one left broken.
+        """
+        chosen, weights, reached = self._options(nights), self._weights, []
+        for _ in range(tries):
+            chosen = self._descend(chosen, ceilings, weights, _cheapest_relief)
+            reached.append(self._nights[chosen])
+            weights = weights * np.where(self._usage(chosen) > ceilings, 2, 1)
+        nearest = self._options(min(reached, key=lambda own: self.standing(own, ceilings)))
+        return self._nights[self._descend(nearest, ceilings, self._weights, _greatest_saving)]
+
+    def usage(self, nights: Ints) -> Floats:
+        """Each night's load, and then the total of each sum."""
+        return self._usage(self._options(nights))
+
+    def standing(self, nights: Ints, ceilings: Floats) -> tuple[float, float]:
+        """The excess over the ceilings, and the price."""
+        excess = _excess(self.usage(nights)[:, None], ceilings, self._weights)[0]
+        return float(excess), float(self._price[self._options(nights)].sum())
+
+    def _descend(self, chosen: Ints, ceilings: Floats, weights: Floats, rank: _Rank) -> Ints:
+        chosen = chosen.copy()
+
+        def ranks(options: Ints | slice, usage: Floats) -> Floats:
+            present = chosen[self._banks[options]]
+            after = self._use[:, options] - self._use.take(present, axis=1) + usage[:, None]
+            change = _excess(after, ceilings, weights) - _excess(usage[:, None], ceilings, weights)
+            return rank(self._price[options] - self._price[present], change)
+
+        for turn in range(len(self._price)):
+            usage = self._usage(chosen)
+            ranked = ranks(slice(None), usage)
+            if not len(worthwhile := np.flatnonzero(ranked < np.inf)):
+                break
+            order = worthwhile[np.argsort(ranked[worthwhile], kind="stable")]
+            for place, option in enumerate(order[: 1 + (turn // _ROUNDS_A_STEP) ** 2]):
+                if place == 0 or ranks(order[place : place + 1], usage)[0] < np.inf:
+                    bank = self._banks[option]
+                    usage += self._use[:, option] - self._use[:, chosen[bank]]
+                    chosen[bank] = option
+        return chosen
+
+    def _options(self, nights: Ints) -> Ints:
+        return np.asarray(self._option[np.arange(len(nights)), nights])
+
+    def _usage(self, chosen: Ints) -> Floats:
+        return np.asarray(self._idle + self._use.take(chosen, axis=1).sum(axis=1))
+
+
+def fit_greedily(center: Center, price: Floats) -> Ints:
+    """A plan for when the solver has had no time to find one. It may not fit."""
+    return Mover(center, price).settle(center.cheapest(price), center.capacity, _MOST_TRIES)
+
+
+def _excess(usage: Floats, ceilings: Floats, weights: Floats) -> Floats:
+    return np.asarray(weights @ np.maximum(usage - ceilings[:, None] - _TINY / 100, 0))
+
+
+def _cheapest_relief(price: Floats, excess: Floats) -> Floats:
+    return np.where(excess < -_TINY, price / np.maximum(-excess, _TINY), np.inf)
+
+
+def _greatest_saving(price: Floats, excess: Floats) -> Floats:
+    return np.where((excess <= 0) & (price < 0), price, np.inf)

@@ -1,0 +1,174 @@
+"""The debuffing scenario."""
+
+import hashlib
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from clearsim.io.errors import InputError, RunError, listed
+from clearsim.io.summary import Summary, counted
+from clearsim.optimizers.problem import Budget, Metrics, Params, Space
+from clearsim.optimizers.verdict import Verdict
+from clearsim.scenarios.contract import (
+    CrossChecked,
+    Described,
+    DrawsOnce,
+    HasOwnPlans,
+    Scenario,
+    Solvable,
+    TakesRequest,
+    WritesSummary,
+    WritesTables,
+)
+from clearsim.scenarios.debuffing.banks import read_center
+from clearsim.scenarios.debuffing.model import Model as DebuffingModel
+from clearsim.scenarios.debuffing.noise import draw_factors
+from clearsim.scenarios.debuffing.plans import SHORTFALL, Plan, read_nights
+from clearsim.scenarios.debuffing.printer import Printed, Printer
+from clearsim.scenarios.debuffing.summary import summarize
+from clearsim.scenarios.debuffing.tables import result_tables
+from clearsim.scenarios.values import (
+    Evaluation,
+    Facts,
+    Outcome,
+    Replication,
+    Request,
+    Solution,
+    Tables,
+)
+from clearsim.sim.arrays import Floats
+from clearsim.sim.engines import disagreement
+
+if TYPE_CHECKING:
+    from clearsim.scenarios.debuffing.margins import Margins
+
+_LATENESS = ("late_statements", "overrun")
+
+# To tell a chance from its limit takes enough years to see about this many overruns.
+_DECIDE_OVERRUNS = 120
+_RACE_OVERRUNS = 500
+_RAREST = 0.01  # a smaller limit gets no more years than this one
+_KEPT_JOBS = 40_000_000  # the deciding years stay in memory, at 8 bytes a job
+
+
+class Debuffing(
+    TakesRequest,
+    Described,
+    HasOwnPlans,
+    DrawsOnce,
+    Solvable,
+    CrossChecked,
+    WritesTables,
+    WritesSummary,
+    Scenario,
+):
+    Model = DebuffingModel
+
+    def __init__(self, model: DebuffingModel, request: Request | None = None) -> None:
+        super().__init__(model, request)
+        self.center = read_center(model)
+        self._printer = Printer(self.center)
+        self._margins: Margins | None = None
+
+    def simulate(self, plan: Plan, replication: Floats) -> Metrics:
+        return self._metrics(plan, self._printer.totals(plan.volumes * replication))
+
+    def facts(self) -> Facts:
+        return Facts(
+            description=f"{counted(len(self.center.banks), 'bank')} over "
+            f"{counted(len(self.center.dates), 'night')}, on the {self.request.engine} engine",
+            is_random=self.center.is_random,
+            metrics=[*self.center.prices, *_LATENESS, SHORTFALL],
+            always={SHORTFALL: 0.0},
+            budget=self._plan_budget(),
+            main_tables=("plan", "nights", "moves", "solves"),
+        )
+
+    def read_plan(self, given: object) -> Plan | None:
+        self._check_goal()
+        if given is None and self.request.optimizer is None:
+            raise InputError("give a plan to evaluate, or search for one with optimize.")
+        return None if given is None else Plan.of(self.center, read_nights(self.center, given))
+
+    def solve(self) -> Solution:
+        from clearsim.scenarios.debuffing.exact import solve
+
+        return solve(self.center, self.request.goal, self.model.exact, self.request.seconds)
+
+    def search_space(self, start: Plan | None) -> Space:
+        from clearsim.scenarios.debuffing.margins import Margins
+
+        nights = None if start is None else start.nights
+        self._margins = Margins(self.center, self.request.goal, nights, self.request.seconds)
+        return self._margins.space()
+
+    def decode(self, params: Params) -> Plan:
+        assert self._margins, "the search space comes first"
+        return self._margins.plan(params)
+
+    def identify(self, params: Params) -> str:
+        assert self._margins, "the search space comes first"
+        return hashlib.blake2b(self._margins.nights(params).tobytes(), digest_size=12).hexdigest()
+
+    def diagnose(self) -> str:
+        from clearsim.scenarios.debuffing.exact import diagnose
+
+        return diagnose(self.center)
+
+    def draw(self, replication: Replication) -> Floats:
+        return draw_factors(self.center, replication)
+
+    def observe(self, plan: Plan, factors: Floats) -> Outcome:
+        printed, late_by_bank = self._printer.run(plan.volumes * factors, self.request.engine)
+        overrun = (printed.backlog > 0).astype(float)
+        tallies = printed._asdict() | {"overrun": overrun, "late_by_bank": late_by_bank}
+        return Outcome(self._metrics(plan, printed), tallies)
+
+    def cross_check(self, plan: Plan, replication: Replication) -> str:
+        if self.request.engine == "salabim":
+            return ""
+        workload = self._printer.workload(plan.volumes * self.draw(replication))
+        if found := disagreement(workload, self._printer.roster):
+            raise RunError(found)
+        return (
+            f"salabim gave the same times for all {counted(len(workload), 'print job')} of a year."
+        )
+
+    def tabulate(self, plan: Plan, evaluation: Evaluation) -> Tables:
+        return result_tables(self.center, plan, evaluation)
+
+    def report(
+        self, plan: Plan, evaluation: Evaluation, verdict: Verdict, tables: Tables
+    ) -> Summary:
+        return summarize(self.center, plan, evaluation, verdict, tables)
+
+    def _metrics(self, plan: Plan, printed: Printed) -> Metrics:
+        statements, late = sum(printed.load.tolist()), sum(printed.late.tolist())
+        return {
+            "total_cost": statements * self.center.cost_per_statement,
+            "statements": statements,
+            "late_statements": late,
+            "overrun": float(late > 0),
+            **plan.metrics,
+        }
+
+    def _check_goal(self) -> None:
+        goal, sums = self.request.goal, self.center.prices
+        if self.request.optimizer == "mip" and not set(goal.minimize) <= set(sums):
+            cause = f"the exact model minimizes {listed(sums)}. For other metrics, use scatter."
+            raise InputError(cause, ("optimize", "minimize"))
+        for name, most in goal.at_most.items():
+            if most < 0 or (name == "overrun" and most > 1):
+                wanted = "a chance from 0 to 1, like 0.05" if name == "overrun" else "at least 0"
+                cause = f"expected {wanted}, but found {most:g}."
+                raise InputError(cause, ("optimize", "at_most", name))
+
+    def _plan_budget(self) -> Budget:
+        goal = self.request.goal
+        if not self.center.is_random:
+            return Budget(screen=0, decide=1, race=0)
+        if goal.metrics().isdisjoint(_LATENESS):
+            return Budget(screen=0, decide=30, race=120)
+        chance = float(np.clip(goal.at_most.get("overrun", 0.1), _RAREST, 0.1))
+        decide = min(_DECIDE_OVERRUNS / chance, max(_KEPT_JOBS / self.center.allowed.size, 200))
+        return Budget(round(decide / 8), round(decide), round(_RACE_OVERRUNS / chance))

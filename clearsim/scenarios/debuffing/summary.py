@@ -1,0 +1,149 @@
+"""What a debuffing run has to say."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from clearsim.io import figures
+from clearsim.io.errors import listed
+from clearsim.io.summary import Section, Summary, counted, number_text
+from clearsim.optimizers.verdict import Finding, Verdict
+from clearsim.scenarios.debuffing.center import Center, total
+from clearsim.scenarios.debuffing.plans import SHORTFALL, Plan
+from clearsim.scenarios.debuffing.tables import STATES
+from clearsim.scenarios.values import Evaluation, Tables
+
+_COLORS = ("#9db4cc", "#e07b1a", "#1f5fa8")
+_BRIEF_MOVES = 20
+_LATEST_BANKS = 15
+
+
+def summarize(
+    center: Center, plan: Plan, evaluation: Evaluation, verdict: Verdict, tables: Tables
+) -> Summary:
+    sections = [
+        *_broken_rules(center, plan),
+        _nights(center, tables["nights"]),
+        _metrics(evaluation),
+        *_solves(tables),
+        *_moves(tables["moves"]),
+        *_lateness(center, tables),
+    ]
+    return Summary(_headline(center, plan, evaluation, verdict, tables), sections)
+
+
+def _headline(
+    center: Center, plan: Plan, evaluation: Evaluation, verdict: Verdict, tables: Tables
+) -> str:
+    statements = total(center.prices["statements"], plan.nights)
+    moved = counted(int(plan.metrics["banks_moved"]), "bank")
+    runs, overruns = len(evaluation.metrics), int(evaluation.metrics["overrun"].sum())
+    if center.is_random:
+        overran = f"It overran in {overruns:,} of {counted(runs, 'simulated year')}."
+    else:
+        nights = counted(int(tables["nights"]["overrun"].sum()), "night")
+        overran = f"It overruns on {nights}." if overruns else "No night overruns."
+    if "solves" in tables and (tables["solves"]["status"] == "time_limit").any():
+        overran += " The time limit cut the solve short, so a better plan may exist."
+    remark = ", which is infeasible," if verdict.finding == Finding.FAILS else ""
+    return (
+        f"The plan{remark} moves {moved}, and "
+        f"{'expects' if center.is_random else 'has'} {number_text(statements)} statements at a "
+        f"cost of {number_text(statements * center.cost_per_statement)}. {overran}"
+    )
+
+
+def _broken_rules(center: Center, plan: Plan) -> Iterator[Section]:
+    chosen = np.arange(len(plan.nights)), plan.nights
+    notes = []
+    if len(banks := np.flatnonzero(~center.permitted[chosen])):
+        names = listed(center.banks[bank] for bank in banks)
+        notes.append(f"The plan goes against the fixed or barred dates of {names}.")
+    if far := int((center.permitted & ~center.allowed)[chosen].sum()):
+        notes.append(f"The plan moves {counted(far, 'bank')} further than max_move.")
+    if notes:
+        yield Section("Outside the rules", " ".join(notes), brief=True)
+
+
+def _nights(center: Center, nights: pd.DataFrame) -> Section:
+    labels = [day.isoformat() for day in center.dates]
+    loads = {state: nights[state] for state in STATES}
+    figure = figures.bars(labels, loads, "expected statements", stacked=True)
+    for trace, color in zip(figure["data"], _COLORS, strict=True):
+        trace["marker"] = {"color": color}
+    line = {"shape": "hvh", "color": "#b3261e"}
+    figure["data"].append(
+        {
+            "mode": "lines+markers",
+            "name": "capacity",
+            "x": labels,
+            "y": center.capacity,
+            "line": line,
+        }
+    )
+    table = pd.DataFrame({
+        "night": labels,
+        "banks debuffing": nights["banks"],
+        "expected load": nights["expected_load"],
+        "capacity": nights["capacity"],
+        "spare": (nights["capacity"] - nights["expected_load"]).round(6) + 0.0,
+        "chance of overrun": [f"{chance:.1%}" for chance in nights["overrun"]],
+        "late statements": nights["late_statements"],
+    })  # fmt: skip
+    text = "A night also overruns when what earlier nights left over makes it too full."
+    return Section("Nights", text if nights["overrun"].any() else "", table, figure, brief=True)
+
+
+def _metrics(evaluation: Evaluation) -> Section:
+    names = [name for name in evaluation.metrics.columns if name not in (SHORTFALL, "feasible")]
+    table = pd.DataFrame({"metric": names, "value": list(map(evaluation.describe, names))})
+    text = "Simulated means with 95% intervals." if len(evaluation.metrics) > 1 else ""
+    return Section("Results", text, table, brief=True)
+
+
+def _solves(tables: Tables) -> Iterator[Section]:
+    if (solves := tables.get("solves")) is None:
+        return
+    gaps = [f"{gap:.4%}" if np.isfinite(gap) else "" for gap in solves["gap"]]
+    notes = []
+    if list(solves["objective"][1:]) == ["statements"]:
+        notes.append("The second solve breaks ties.")
+    if np.isfinite(chance := solves["planned_overrun"].iloc[0]):
+        notes.append(
+            f"The model allows a chance of overrun of {chance:.2%}, taking loads to be normal; "
+            "its status and bound hold for that approximation."
+        )
+    table = solves.drop(columns="planned_overrun").assign(gap=gaps)
+    yield Section("Exact model", " ".join(notes), table, brief=True)
+
+
+def _moves(moves: pd.DataFrame) -> Iterator[Section]:
+    if len(moves):
+        table = moves[["bank", "preferred_date", "date", "nights_moved", "accounts_moved"]]
+        table = table.rename(columns=lambda name: name.replace("_", " "))
+        yield Section("Banks that moved", table=table, brief=len(moves) <= _BRIEF_MOVES)
+
+
+def _lateness(center: Center, tables: Tables) -> Iterator[Section]:
+    nights, banks = tables["nights"], tables["late_by_bank"]
+    if not nights["overrun"].any():
+        return
+    if center.is_random:
+        figure = figures.bars(
+            [day.isoformat() for day in center.dates],
+            {"overrun": nights["overrun"]},
+            "chance of overrun",
+            half_widths={"overrun": nights["overrun_half_width"]},
+        )
+        figure["layout"]["yaxis"]["tickformat"] = ".1%"
+        yield Section("Chance of overrun by night", figure=figure)
+    late = banks[banks["late_statements"] > 0]
+    table = late.nlargest(_LATEST_BANKS, "late_statements")[["bank", "late_statements"]]
+    text = (
+        f"Statements were late for {counted(len(late), 'bank')}; these have the most in a year. "
+        "Jobs print in the order of the banks' table, so its last rows bear an overrun."
+    )
+    yield Section(
+        "Late statements by bank", text, table.set_axis(["bank", "late statements"], axis=1)
+    )

@@ -1,0 +1,85 @@
+"""Numbers about named things, from a file or from Python: what ELECTRE and DEA start from."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from clearsim.io.errors import InputError
+from clearsim.io.tables.reader import read_table
+from clearsim.io.tables.source import TableFile
+from clearsim.sim.arrays import Floats, Ints
+
+Data = pd.DataFrame | ArrayLike
+
+_TIE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Measures:
+    ids: pd.Index
+    columns: tuple[str, ...]
+    values: Floats  # a row an id
+    error: Callable[[int, str, str], InputError]  # of a row, a column and a cause
+
+    @classmethod
+    def read(
+        cls, source: TableFile, id_column: str | None, columns: Sequence[str], *, signed: bool
+    ) -> Self:
+        if id_column in columns:
+            raise InputError(f'"{id_column}" cannot both name the rows and measure them.', ("id",))
+        table = read_table(source, list(columns) if id_column is None else [id_column, *columns])
+        ids = range(1, len(table) + 1) if id_column is None else table.ids(id_column)
+        values = np.column_stack([table.numbers(name, signed=signed) for name in columns])
+        return cls(pd.Index(list(map(str, ids))), tuple(columns), values, table.error)
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, *, signed: bool) -> Self:
+        """`frame` is what `as_frame` returns, or some of its columns."""
+
+        def error(row: int, column: str, cause: str) -> InputError:
+            return InputError(cause, place=f'row "{frame.index[row]}", column "{column}"')
+
+        values = np.array([[_number(cell) for cell in row] for row in frame.to_numpy(dtype=object)])
+        for row, column in np.argwhere(~np.isfinite(values) | ((values < 0) & (not signed)))[:1]:
+            cell = frame.iloc[row, column]
+            fault = "is negative" if np.isfinite(values[row, column]) else "is not a finite number"
+            cause = "the value is missing." if pd.isna(cell) is True else f'"{cell}" {fault}.'
+            raise error(row, frame.columns[column], cause)
+        return cls(frame.index, tuple(frame.columns), values, error)
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+
+def as_frame(data: Data, argument: str, prefix: str) -> pd.DataFrame:
+    """Columns without names get `prefix` and a number from 1."""
+    try:
+        frame = pd.DataFrame(data)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        raise InputError("expected a data frame or a matrix.", (argument,)) from None
+    if frame.empty:
+        raise InputError("expected at least one row and one column.", (argument,))
+    is_named = not frame.columns.equals(pd.RangeIndex(frame.shape[1]))
+    names = [str(name) if is_named else f"{prefix}{at}" for at, name in enumerate(frame, 1)]
+    frame = frame.set_axis(names, axis="columns").set_axis(frame.index.to_flat_index())
+    for kind, labels in (("row", frame.index), ("column", frame.columns)):
+        if labels.has_duplicates:
+            twice = labels[labels.duplicated()][0]
+            raise InputError(f'the {kind} "{twice}" is listed twice.', (argument,))
+    return frame
+
+
+def ranks(scores: Floats) -> Ints:
+    """1 for the highest. Scores that differ by rounding alone share a place: 1, 2, 2, 4."""
+    return 1 + len(scores) - np.searchsorted(np.sort(scores), scores + _TIE, side="right")
+
+
+def _number(cell: Any) -> float:
+    try:
+        return float(cell)
+    except (TypeError, ValueError, OverflowError):
+        return np.nan

@@ -1,0 +1,125 @@
+"""Users' own code, named as `file.py:Name`, `module:Name` or an entry point."""
+
+import hashlib
+import pickle
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any
+
+from clearsim.io.errors import InputError, RunError, unknown
+from clearsim.io.inputs import InputFile, Text, locate
+from clearsim.scenarios.sources import Bundle, import_current, module_digest
+
+_PACKAGE = str(Path(__file__).parents[1])
+
+
+class PluginError(RunError):
+    """A plug-in raised an exception. The message holds the plug-in's part of the traceback."""
+
+
+@dataclass(frozen=True)
+class Reference:
+    """A class or a function, and where it is defined."""
+
+    source: Bundle | str  # a file with those that it needs, or the name of a module
+    attribute: str
+
+    def __str__(self) -> str:
+        name = self.source if isinstance(self.source, str) else Path(self.source.main.name).name
+        return f"{name}:{self.attribute}"
+
+    @property
+    def digest(self) -> str:
+        """It changes with the code, so that an edited plug-in does not get its old results."""
+        if isinstance(self.source, Bundle):
+            return f"{self.source.digest}:{self.attribute}"
+        code = module_digest(self.source) or hashlib.sha256(_by_value(self.load())).hexdigest()
+        return f"{code}:{self}"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """What a script or a notebook defines cannot be imported elsewhere, so it goes along."""
+        if self.source != "__main__":
+            return Reference, (self.source, self.attribute)
+        return _adopt, (self.attribute, _by_value(self.load()))
+
+    def load(self) -> Any:
+        with blamed_on(str(self)):
+            source = self.source
+            module = import_current(source) if isinstance(source, str) else source.module()
+        if not hasattr(module, self.attribute):
+            public = [name for name in vars(module) if not name.startswith("_")]
+            raise InputError(unknown("definition", self.attribute, public))
+        return getattr(module, self.attribute)
+
+
+def reference(given: object, group: str = "", built_in: tuple[str, ...] = ()) -> Reference:
+    """Find what `given` names. `group` holds the entry points; `built_in` is for the message."""
+    if isinstance(given, Reference):
+        return given
+    if not isinstance(given, str):
+        raise InputError("expected a name, file.py:Name or module:Name.")
+    if isinstance(given, Text) and isinstance(given.resolved, Reference):
+        return given.resolved
+    source, colon, attribute = given.rpartition(":")
+    if not colon:
+        installed = _installed(group) if group else {}
+        if given not in installed:
+            kind = group.removeprefix("clearsim.").removesuffix("s") or "rule"
+            raise InputError(unknown(kind, given, [*built_in, *installed]))
+        return installed[given]
+    found = Reference(source, attribute)
+    if source.endswith(".py"):
+        folder = given.folder if isinstance(given, Text) else Path()
+        main = InputFile.read(locate(Text.within(folder, source)))
+        found = Reference(Bundle.around(main), attribute)
+    if isinstance(given, Text):
+        given.resolved = found
+    return found
+
+
+@contextmanager
+def blamed_on(plugin: str) -> Iterator[None]:
+    """Report an exception in the block as the plug-in's, unless that is one of clearsim's own.
+
+    A call of `sys.exit` counts as one, since it would otherwise end a whole sweep.
+    """
+    try:
+        yield
+    except (InputError, RunError, MemoryError):
+        raise
+    except (Exception, SystemExit) as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        theirs = [
+            frame
+            for frame in frames
+            if not frame.filename.startswith(_PACKAGE)
+            and not any(name in frame.filename for name in ("contextlib", "importlib"))
+        ]
+        if plugin.startswith("clearsim.") or (isinstance(error, OSError) and not theirs):
+            raise
+        lines = [*traceback.format_list(theirs or frames), *traceback.format_exception_only(error)]
+        raise PluginError(
+            f"the plug-in {plugin} failed.\nTraceback (most recent call last):\n{''.join(lines)}"
+        ) from error
+
+
+def _by_value(definition: object) -> bytes:
+    from loky.backend.reduction import dumps
+
+    return bytes(dumps(definition))
+
+
+def _adopt(attribute: str, definition: bytes) -> Reference:
+    setattr(sys.modules["__main__"], attribute, pickle.loads(definition))
+    return Reference("__main__", attribute)
+
+
+@cache
+def _installed(group: str) -> dict[str, Reference]:
+    return {point.name: Reference(point.module, point.attr) for point in entry_points(group=group)}

@@ -1,0 +1,69 @@
+"""Solve a PuLP model, and say truthfully how the solve ended."""
+
+import math
+from typing import Literal, NamedTuple
+
+import highspy
+import pulp
+
+from clearsim.io.errors import RunError
+
+Status = Literal["optimal", "time_limit", "node_limit", "infeasible", "unbounded"]
+
+
+class Solved(NamedTuple):
+    """How a solve ended.
+
+    Attributes:
+        status: `optimal`, `time_limit`, `node_limit`, `infeasible` or `unbounded`.
+        objective: That of the solution which the variables now hold; NaN if they hold none.
+        bound: No solution is better than this.
+    """
+
+    status: Status
+    objective: float
+    bound: float
+
+    @property
+    def has_solution(self) -> bool:
+        return not math.isnan(self.objective)
+
+    @property
+    def gap(self) -> float:
+        return max(self.objective - self.bound, 0.0) / max(abs(self.objective), 1e-9)
+
+
+def minimize(
+    problem: pulp.LpProblem, *, seconds: float | None = None, gap: float = 0.0, **options: object
+) -> Solved:
+    """Solve a PuLP model with HiGHS, and say truthfully how the solve ended.
+
+    `optimal` means within the relative `gap`. `options` go to HiGHS as they are.
+
+    PuLP 3 reports "Optimal" after a time-out, and both versions fill the variables when there is
+    no solution, so everything is asked of HiGHS itself.
+    """
+    problem.solve(pulp.HiGHS(msg=False, timeLimit=seconds, gapRel=gap, **options))
+    highs = problem.solverModel
+    info, ended = highs.getInfo(), highspy.HighsModelStatus
+    status = highs.getModelStatus()
+    if status in (ended.kInfeasible, ended.kUnboundedOrInfeasible):
+        return Solved("infeasible", math.nan, math.inf)
+    if status == ended.kUnbounded:
+        return Solved("unbounded", math.nan, -math.inf)
+    names: dict[object, Status] = {
+        ended.kOptimal: "optimal",
+        ended.kTimeLimit: "time_limit",
+        ended.kSolutionLimit: "node_limit",
+    }
+    if status not in names:
+        raise RunError(f"HiGHS stopped with: {highs.modelStatusToString(status)}")
+    # PuLP 3 keeps the objective's constant from HiGHS; PuLP 4 passes it on.
+    constant = problem.objective.constant - highs.getObjectiveOffset()[1]
+    found = info.primal_solution_status == highspy.kSolutionStatusFeasible
+    objective = info.objective_function_value + constant if found else math.nan
+    if info.mip_node_count >= 0:
+        bound = info.mip_dual_bound + constant
+    else:
+        bound = objective if status == ended.kOptimal else -math.inf
+    return Solved(names[status], objective, bound)

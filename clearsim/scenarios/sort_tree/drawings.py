@@ -1,0 +1,105 @@
+"""The tree and the time line, as figures."""
+
+import numpy as np
+import pandas as pd
+
+from clearsim.io.figures import figure
+from clearsim.io.summary import Figure, counted, number_text
+from clearsim.scenarios.sort_tree.answer import Answer
+from clearsim.scenarios.sort_tree.model import Sequencing
+from clearsim.scenarios.sort_tree.tables import clock
+from clearsim.scenarios.sort_tree.tree import Tree
+from clearsim.sim.arrays import Flags, Floats, Ints
+from clearsim.sim.clock import MINUTE
+
+MOST_MARKS = 2_500  # endpoints, or else set-ups, in one drawing
+_MOST_DEADLINE_LINES = 12
+_BLUE, _ORANGE, _RED, _GRAY = "#1f5fa8", "#e07b1a", "#c23b4b", "#c9ced4"
+_LEGEND = {"orientation": "h", "y": 1.02, "yanchor": "bottom"}
+
+
+def tree_figure(answer: Answer, missed: Flags) -> Figure:
+    """The first pass is on top. A large tree shows its first passes, and no endpoints."""
+    tree, batch = answer.tree, answer.batch
+    setup_x, end_x = _across(tree)
+    depth = int(np.searchsorted(np.cumsum(answer.best.vector), MOST_MARKS, "right"))
+    setups = np.flatnonzero(tree.level < depth)
+    ends = np.arange(len(batch) if len(batch) <= MOST_MARKS else 0)
+    x = np.append(setup_x[setups], end_x[ends])
+    y = np.append(tree.level[setups], answer.best.passes[ends])
+    above = np.append(tree.parent[setups], tree.setup[ends])[1:]
+    gaps = np.full(len(above), np.nan)
+    arcs = {
+        "x": np.column_stack([setup_x[above], x[1:], gaps]).ravel(),
+        "y": np.column_stack([tree.level[above], y[1:], gaps]).ravel(),
+        "mode": "lines",
+        "line": {"color": _GRAY, "width": 0.7},
+        "hoverinfo": "skip",
+        "showlegend": False,
+    }
+    labels = [f"set-up {setup + 1}" for setup in setups] + list(batch.names[ends])
+    items = np.append(tree.through(batch.volume)[setups], batch.volume[ends])
+    kinds = np.append(np.zeros(len(setups)), 1 + missed[ends])
+    traces = [arcs]
+    for kind, name, color in ((1, "endpoint", _BLUE), (2, "late", _RED), (0, "set-up", _ORANGE)):
+        if len(rows := np.flatnonzero(kinds == kind)):
+            traces.append({
+                "name": name,
+                "x": x[rows],
+                "y": y[rows],
+                "mode": "markers",
+                "marker": {"color": color, "size": 4 if kind and len(ends) > 60 else 8},
+                "hovertext": [f"{labels[row]}: {number_text(items[row])} items" for row in rows],
+                "hoverinfo": "text",
+            })  # fmt: skip
+    axis = {"autorange": "reversed", "dtick": 1 + depth // 15, "zeroline": False}
+    layout = {"xaxis": {"visible": False}, "yaxis": axis, "legend": _LEGEND, "height": 380}
+    return figure(traces, "", "passes done", **layout)
+
+
+def _across(tree: Tree) -> tuple[Floats, Floats]:
+    """Each endpoint gets one unit of width, and each set-up stands over the middle of its own."""
+    widths = np.append(tree.through(np.ones(len(tree.setup))), np.ones(len(tree.setup)))
+    owners, pockets = np.append(tree.parent, tree.setup), np.append(tree.feed, tree.pocket)
+    left, filled = np.zeros(len(widths)), np.zeros(len(tree))
+    for node in np.lexsort((pockets, owners))[1:]:
+        left[node] = left[owners[node]] + filled[owners[node]]
+        filled[owners[node]] += widths[node]
+    middle = left + widths / 2
+    return middle[: len(tree)], middle[len(tree) :]
+
+
+def time_line(setups: pd.DataFrame, deadlines: Ints, sequencing: Sequencing) -> Figure:
+    """A lane for each pass. `deadlines` are in ticks after the start."""
+    traces = []
+    for is_late, rows in setups.groupby(setups["missed_value"] > 0):
+        traces.append({
+            "type": "bar",
+            "orientation": "h",
+            "name": "some value is late" if is_late else "on time",
+            "y": rows["pass"],
+            "base": rows["start_minutes"],
+            "x": rows["finish_minutes"] - rows["start_minutes"],
+            "width": 0.7,
+            "marker": {
+                "color": _RED if is_late else _BLUE,
+                "line": {"color": "white", "width": 0.5 * (len(setups) <= 300)},
+            },
+            "hovertext": [
+                f"set-up {setup}: {counted(count, 'endpoint')}, {number_text(value)} late"
+                for setup, count, value in zip(
+                    rows["setup"], rows["endpoints"], rows["missed_value"], strict=True
+                )
+            ],
+            "hoverinfo": "text",
+        })  # fmt: skip
+    end = max(float(setups["finish_minutes"].max()), 1)
+    shown = deadlines[deadlines <= 1.15 * end * MINUTE] / MINUTE
+    line = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "line": {"dash": "dot", "width": 1}}
+    shapes = [line | {"x0": at, "x1": at} for at in shown if len(shown) <= _MOST_DEADLINE_LINES]
+    step = next((s for s in (1, 5, 15, 30, 60, 120, 240) if end <= 8 * s), 720 * -(-end // 5760))
+    marks = np.arange(0, 1.15 * end + step, step)
+    clocks = [clock(sequencing, int(mark) * MINUTE) for mark in marks]
+    lanes = {"autorange": "reversed", "dtick": 1 + int(setups["pass"].max()) // 15}
+    layout = {"xaxis": {"tickvals": marks, "ticktext": clocks}, "yaxis": lanes, "legend": _LEGEND}
+    return figure(traces, "", "pass", barmode="overlay", shapes=shapes, **layout)

@@ -1,0 +1,83 @@
+"""A lower bound on the cost of finishing a sort, which prunes the exact recursion.
+
+If k set-ups remain as a pass begins and j remain after it, then pockets × k − j endpoints go
+through that pass, and in a cheapest tree they are the lightest. Dropping the rule that a pass has
+no more set-ups than the pass before has pockets leaves a recursion on k alone.
+"""
+
+import numpy as np
+
+from clearsim.sim.arrays import Floats, Ints
+
+
+class Relaxation:
+    """The recursion on k alone, for the passes after the first.
+
+    Where a dear pass comes before a cheap one, it would cheat with fewer endpoints in the first
+    than in the second. No real tree does, so moving cost to later passes leaves a valid bound, and
+    takes that gain away. The higher of the two bounds counts.
+
+    Args:
+        lightest: The volume of the 0, 1, ... lightest endpoints.
+        pockets: Of the sorter.
+        added: What each pass costs an item.
+        beyond: The cost of 0, 1, ... set-ups left after the last pass; any more are impossible.
+    """
+
+    def __init__(self, lightest: Floats, pockets: int, added: Floats, beyond: Floats) -> None:
+        postponed = _postponed(added, pockets)
+        self._owed = np.cumsum(added - postponed)
+        self._plain = self._postponed = _bounds(lightest, pockets, added, beyond)
+        if self._owed.any():
+            self._postponed = _bounds(lightest, pockets, postponed, beyond)
+
+    def most_left(self, level: int) -> int:
+        """After a pass, no more set-ups than this can be finished in time."""
+        return len(self._plain[level]) - 1
+
+    def rest(self, level: int, left: Ints, passed: Floats) -> Floats:
+        """The least cost after a pass that took the volume `passed`, with `left` set-ups to go."""
+        postponed = self._postponed[level][left] - self._owed[level] * passed
+        return np.asarray(np.maximum(self._plain[level][left], postponed))
+
+
+def _postponed(added: Floats, pockets: int) -> Floats:
+    """Pool adjacent costs until none is less than 1/pockets of the one before."""
+    shares = float(pockets) ** -np.arange(len(added))
+    pooled: list[float] = []
+    while rest := len(added) - len(pooled):
+        heads = np.cumsum(added[-rest:]) / np.cumsum(shares[:rest])
+        last = int(heads.argmin())
+        pooled.extend(heads[last] * shares[: last + 1])
+    return np.array(pooled)
+
+
+def _bounds(lightest: Floats, pockets: int, added: Floats, beyond: Floats) -> list[Floats]:
+    """For each pass, the bound when 0, 1, ... set-ups remain after it."""
+    found = [beyond]
+    for cost in added[:0:-1]:
+        found.append(_one_pass_earlier(cost * lightest, pockets, found[-1]))
+    return found[::-1]
+
+
+def _one_pass_earlier(pass_cost: Floats, pockets: int, later: Floats) -> Floats:
+    """`pass_cost` is convex, so the best j never falls as k grows.
+
+    Each round settles the k halfway between two settled ones, and tries only the j between theirs.
+    """
+    endpoints = len(pass_cost) - 1
+    most = min((endpoints + len(later) - 1) // pockets, (endpoints - 1) // (pockets - 1))
+    bound = np.zeros(most + 1)
+    best = np.append(np.zeros(most + 1, dtype=np.int64), len(later) - 1)
+    for power in reversed(range(most.bit_length())):
+        stride = 2**power
+        k = np.arange(stride, most + 1, 2 * stride)
+        low = np.maximum(best[k - stride], pockets * k - endpoints)
+        widths = np.minimum(best[np.minimum(k + stride, most + 1)], k - 1) - low + 1
+        starts = np.cumsum(widths) - widths
+        j = np.arange(widths.sum()) + np.repeat(low - starts, widths)
+        costs = pass_cost[np.repeat(pockets * k, widths) - j] + later[j]
+        bound[k] = np.minimum.reduceat(costs, starts)
+        least = np.flatnonzero(costs == np.repeat(bound[k], widths))
+        best[k] = j[least[np.searchsorted(least, starts)]]
+    return bound

@@ -1,0 +1,107 @@
+"""The result tables. Set-ups, passes and pockets count from 1 here."""
+
+import numpy as np
+import pandas as pd
+
+from clearsim.io.spellings import clock_text
+from clearsim.scenarios.sort_tree.answer import Answer
+from clearsim.scenarios.sort_tree.batch import Batch
+from clearsim.scenarios.sort_tree.costs import item_costs
+from clearsim.scenarios.sort_tree.model import Sequencing
+from clearsim.scenarios.sort_tree.ordering.jobs import durations
+from clearsim.scenarios.sort_tree.tree import Tree
+from clearsim.scenarios.sort_tree.vectors import Priced
+from clearsim.sim.arrays import Ints
+from clearsim.sim.clock import DAY, MINUTE, NEVER
+
+
+def result_tables(answer: Answer) -> dict[str, pd.DataFrame]:
+    batch, tree = answer.batch, answer.tree
+    endpoints = {"endpoint": batch.names, "passes": answer.best.passes, "volume": batch.volume}
+    tables = {
+        "endpoints": pd.DataFrame(endpoints),
+        "sort_vector": _vector_table(answer, answer.best),
+        "pattern": pattern_table(tree, batch),
+        "setups": _setup_table(tree, batch),
+    }
+    if answer.present:
+        tables["endpoints"]["present_passes"] = answer.present.passes
+        tables["present_vector"] = _vector_table(answer, answer.present)
+    if answer.model.sequencing:
+        times, tables["deadlines"] = _timed(tree, batch, answer.model.sequencing)
+        tables["setups"] = tables["setups"].join(times)
+    return tables
+
+
+def pattern_table(tree: Tree, batch: Batch) -> pd.DataFrame:
+    """A row for each endpoint in each set-up that it goes through."""
+    endpoint, setup, pocket = batch.ranking, tree.setup[batch.ranking], tree.pocket[batch.ranking]
+    steps = [np.stack([endpoint, setup, pocket, np.full(len(batch), -1)])]
+    while (goes_up := steps[-1][1] > 0).any():
+        endpoint, setup = steps[-1][:2, goes_up]
+        steps.append(np.stack([endpoint, tree.parent[setup], tree.feed[setup], setup]))
+    rows = np.hstack(steps)
+    endpoint, setup, pocket, then = rows[:, np.lexsort((rows[2], rows[1]))]
+    return pd.DataFrame({
+        "setup": setup + 1,
+        "pass": tree.level[setup] + 1,
+        "pocket": pocket + 1,
+        "endpoint": batch.names[endpoint],
+        "next_setup": _numbered(then),
+    })  # fmt: skip
+
+
+def _vector_table(answer: Answer, priced: Priced) -> pd.DataFrame:
+    depth, level = len(priced.vector), priced.passes - 1
+    items = np.bincount(level, answer.batch.volume, depth)
+    return pd.DataFrame({
+        "pass": np.arange(depth) + 1,
+        "setups": priced.vector,
+        "endpoints": np.bincount(level, minlength=depth),
+        "items": items,
+        "cost": items * item_costs(answer.model, depth),
+    })  # fmt: skip
+
+
+def _setup_table(tree: Tree, batch: Batch) -> pd.DataFrame:
+    return pd.DataFrame({
+        "setup": np.arange(len(tree)) + 1,
+        "pass": tree.level + 1,
+        "from_setup": _numbered(tree.parent),
+        "from_pocket": _numbered(tree.feed),
+        "endpoints": np.bincount(tree.setup, minlength=len(tree)),
+        "items": tree.through(batch.volume),
+    })  # fmt: skip
+
+
+def _timed(tree: Tree, batch: Batch, sequencing: Sequencing) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The times of the set-ups, and of the endpoints."""
+    duration = durations(tree, batch, sequencing)
+    finish = np.cumsum(duration)
+    missed = finish[tree.setup] > batch.due
+    setups = pd.DataFrame({
+        "start_minutes": (finish - duration) / MINUTE,
+        "finish_minutes": finish / MINUTE,
+        "missed_value": np.bincount(tree.setup, batch.value * missed, len(tree)),
+    })  # fmt: skip
+    clocks = [None if due == NEVER else clock(sequencing, due) for due in batch.due.tolist()]
+    return setups, pd.DataFrame({
+        "endpoint": batch.names,
+        "deadline": pd.array(clocks, dtype="str"),
+        "value": batch.value,
+        "setup": tree.setup + 1,
+        "deadline_minutes": np.where(batch.due == NEVER, np.nan, batch.due / MINUTE),
+        "finish_minutes": finish[tree.setup] / MINUTE,
+        "missed": missed,
+    })  # fmt: skip
+
+
+def clock(sequencing: Sequencing, elapsed: int) -> str:
+    """The time of day, `elapsed` ticks after the start: `16:30`, or `02:00 +1d` the day after."""
+    days, time = divmod(sequencing.start % DAY + elapsed, DAY)
+    return clock_text(time) + (f" +{days}d" if days else "")
+
+
+def _numbered(indices: Ints) -> pd.arrays.IntegerArray:
+    """Counted from 1; blank for −1."""
+    return pd.arrays.IntegerArray(indices + 1, indices < 0)

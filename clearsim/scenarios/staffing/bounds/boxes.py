@@ -1,0 +1,77 @@
+"""A floor under a risk that never rises with more staff, for a solver to choose from."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from clearsim.sim.arrays import Floats, Ints
+
+_MOST_BOXES = 800
+_MOST_SPLITS = 150  # in one refinement, beyond those that it takes to price the given staff
+
+
+class Box(NamedTuple):
+    """Staff from `low` to `high` on each shift. None of it has less `risk` than `high` has."""
+
+    low: Ints
+    high: Ints
+    risk: float
+
+    def holds(self, staff: Ints) -> bool:
+        return bool((self.low <= staff).all() and (staff <= self.high).all())
+
+
+class Boxes:
+    """Together they hold all the staff up to `most` whose risk is finite."""
+
+    def __init__(self, risk: Callable[[Ints], float], most: Ints, salaries: Floats) -> None:
+        self._risk = cache(lambda staff: risk(np.array(staff)))
+        self._salaries = salaries
+        self.all: list[Box] = []
+        self._add(0 * most, most)
+
+    def refine(self, staff: Ints, charged: float) -> bool:
+        """If `staff` has more risk than was `charged`, say so, and split boxes until they show it.
+
+        The boxes that look cheapest are split too, which spares the solver many rounds.
+        """
+        risk = self._risk(tuple(staff))
+        if risk <= charged * (1 + 1e-6) + 1e-6 or len(self.all) > _MOST_BOXES:
+            return False
+        while (at := self._place(staff)) is not None and self.all[at].risk < risk:
+            shift = int((self.all[at].high - staff).argmax())
+            self._split(at, shift, staff[shift])
+        for _ in range(_MOST_SPLITS):
+            if not self._split_cheapest():
+                break
+        return True
+
+    def _split_cheapest(self) -> bool:
+        """Unless it is a worker's salary dearer than a box whose risk is exact."""
+        costs = [box.low @ self._salaries + box.risk for box in self.all]
+        limit = np.inf
+        for at in np.argsort(costs, kind="stable").tolist():
+            low, high, risk = self.all[at]
+            if costs[at] > limit:
+                break
+            if self._risk(tuple(low)) > risk:
+                shift = int(((high + 1) / (low + 1)).argmax())
+                self._split(at, shift, min((low[shift] + high[shift]) // 2, 2 * low[shift] + 3))
+                return True
+            limit = min(limit, costs[at] + self._salaries.max())
+        return False
+
+    def _place(self, staff: Ints) -> int | None:
+        return next((at for at, box in enumerate(self.all) if box.holds(staff)), None)
+
+    def _split(self, at: int, shift: int, last: int) -> None:
+        low, high, _ = self.all.pop(at)
+        is_cut = np.arange(len(low)) == shift
+        self._add(low, np.where(is_cut, last, high))
+        self._add(np.where(is_cut, last + 1, low), high)
+
+    def _add(self, low: Ints, high: Ints) -> None:
+        if (risk := self._risk(tuple(high))) < np.inf:
+            self.all.append(Box(low, high, risk))

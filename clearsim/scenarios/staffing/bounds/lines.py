@@ -1,0 +1,131 @@
+"""At a `fifo` station, batches that enter there are taken in order of arrival, whatever the plan.
+
+So the staff on each shift sets how soon each can be taken, and which items must be late.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from clearsim.scenarios.staffing.bounds.windows import Windows, fastest
+from clearsim.scenarios.staffing.runs import SamplePath
+from clearsim.scenarios.staffing.site import Site
+from clearsim.sim.arrays import Flags, Floats, Ints
+from clearsim.sim.calendar import standing
+from clearsim.sim.clock import WEEK, WEEKS_PER_YEAR
+from clearsim.sim.jit import compiled
+from clearsim.sim.roster import Floor
+from clearsim.sim.rules import Discipline
+from clearsim.sim.workload import NONE
+
+
+class _Exposures(NamedTuple):
+    """What one deadline loses, where the task at a `place` in the line is taken after `latest`."""
+
+    place: Ints
+    latest: Floats
+    loss: Floats  # a year
+    items: Floats
+    excused: float  # items
+
+
+class Line:
+    def __init__(self, site: Site, path: SamplePath, windows: Windows, station: int) -> None:
+        workload, floor = path.workload, site.floor
+        tasks = np.flatnonzero((workload.station == station) & (workload.parent == NONE))
+        self.pools: Flags = np.array([station in pool.stations for pool in floor.pools])
+        speed = max(fastest(pool) for pool in floor.pools if station in pool.stations)
+        self._arrival = windows.arrival[tasks].astype(float)
+        self._work = np.maximum(workload.work[tasks] / speed - 1, 0)
+        counted = path.counted[workload.batch[tasks]]
+        self._last = np.where(counted, windows.last[tasks] - self._work, np.inf)
+        self._edges, self._duty = _duty(floor, site.weeks + 1)
+        leaving = self._duty < np.roll(self._duty, 1, axis=0)
+        self._overtime = leaving * (not floor.handover)
+        self._exposure = list(_exposure(site, path, windows, tasks))
+
+    def risk(self, staff: Ints) -> float:
+        """The least yearly cost of lateness with at most this `staff`; infinite if infeasible."""
+        taken = self.soonest_taken(staff)
+        if (taken > self._last).any():
+            return np.inf
+        total = 0.0
+        for own in self._exposure:
+            late = taken[own.place] > own.latest
+            if own.items @ late > own.excused:
+                return np.inf
+            total += float(own.loss @ late)
+        return total
+
+    def soonest_taken(self, staff: Ints) -> Floats:
+        taken, ends = np.empty((2, len(self._work)))
+        on_duty, forget = self._duty @ staff, self._overtime @ staff > 0
+        _take_in_order(self._arrival, self._work, self._edges, on_duty, forget, ends, taken)
+        return taken
+
+
+def lines(site: Site, path: SamplePath, windows: Windows) -> Iterator[Line]:
+    """Of the stations that are `fifo` under every choice of rules."""
+    workload = path.workload
+    for station in np.unique(workload.station[workload.links.roots]).tolist():
+        if all(own[0].stations[station].discipline is Discipline.FIFO for own in site.floors):
+            yield Line(site, path, windows, station)
+
+
+def _duty(floor: Floor, weeks: int) -> tuple[Floats, Ints]:
+    """The times from which the shifts on duty differ, and which those are; none after the last."""
+    duties = [standing(s.windows, weeks).without(standing(s.breaks, weeks)) for s in floor.shifts]
+    edges = np.unique(np.concatenate([[0, weeks * WEEK], *(np.ravel(own) for own in duties)]))
+    covered = np.column_stack([own.covers(edges) for own in duties])
+    return np.append(edges, np.inf), covered.astype(np.int64)
+
+
+def _exposure(site: Site, path: SamplePath, windows: Windows, tasks: Ints) -> Iterator[_Exposures]:
+    due_items, per_year = (
+        path.workload.due_items,
+        WEEKS_PER_YEAR / (site.weeks - site.model.warm_up),
+    )
+    places = np.full(len(path.workload), NONE)
+    places[tasks] = np.arange(len(tasks))
+    for index, deadline in enumerate(site.model.deadlines.values()):
+        if deadline.costed or deadline.max_late is not None:
+            entries, first_task, latest = windows.latest_entry(index)
+            own = places[first_task] != NONE
+            share = np.inf if deadline.max_late is None else deadline.max_late * (1 + 1e-9)
+            yield _Exposures(
+                places[first_task[own]],
+                latest[own],
+                due_items.loss[entries[own]] * per_year,
+                due_items.items[entries[own]].astype(float),
+                share * max(windows.items_due(index), 1),
+            )
+
+
+@compiled
+def _take_in_order(
+    arrival: Floats, work: Floats, edges: Floats, on_duty: Ints, forget: Flags,
+    ends: Floats, taken: Floats,
+) -> None:  # fmt: skip
+    """A task is taken once fewer of those before it are unfinished than there are workers on duty.
+
+    None is ever put down. Where workers stay on to finish, the unfinished no longer count.
+    Those that do count end at `ends[first:task]`, which is kept sorted.
+    """
+    now, stretch, first = 0.0, 0, 0
+    for task in range(len(arrival)):
+        now = max(now, arrival[task])
+        while now < np.inf:
+            while edges[stretch + 1] <= now:
+                stretch += 1
+                first = task if forget[stretch] else first
+            while first < task and ends[first] <= now:
+                first += 1
+            if task - first < on_duty[stretch]:
+                break
+            now = min(edges[stretch + 1], ends[first] if first < task else np.inf)
+        taken[task], place = now, task
+        while place > first and ends[place - 1] > now + work[task]:
+            ends[place] = ends[place - 1]
+            place -= 1
+        ends[place] = now + work[task]

@@ -1,0 +1,158 @@
+"""Choose whole workers, and tighten the model wherever that choice shows it to be too lenient."""
+
+import math
+import time
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pulp
+
+from clearsim.scenarios.solver.mip import Solved, Status, minimize
+from clearsim.scenarios.staffing.bounds.boxes import Boxes
+from clearsim.scenarios.staffing.bounds.groups import groups, station_sets
+from clearsim.scenarios.staffing.bounds.lines import lines
+from clearsim.scenarios.staffing.bounds.overload import overload
+from clearsim.scenarios.staffing.bounds.windows import Windows
+from clearsim.scenarios.staffing.runs import SamplePath
+from clearsim.scenarios.staffing.site import Site
+from clearsim.sim.arrays import Flags, Floats, Ints
+
+_TOLERANCE = 1e-4  # hours
+
+
+class Relaxed(NamedTuple):
+    status: Status
+    value: float  # the solver's dual bound
+    workers: Ints | None
+
+
+class _Cut(NamedTuple):
+    """The workers' `hours`, and those that a group pays for at this level, must reach `needed`."""
+
+    group: int
+    level: int | None
+    hours: Floats
+    needed: float
+
+
+class _Choice(NamedTuple):
+    workers: Ints
+    charged: list[float]  # the risk of each line
+
+
+def relax(
+    site: Site, path: SamplePath, sequenced: bool, start: Ints | None, until: float
+) -> Relaxed:
+    """Every round's model is a relaxation, so its bound holds wherever the time runs out."""
+    master = _Master(site, path, sequenced)
+    for plan in [np.zeros_like(site.caps)] if start is None else [start, start * 7 // 8]:
+        master.add_overloads(plan)
+        master.refine_lines(plan)
+    found = Relaxed("time_limit", 0.0, start)
+    while True:
+        solved, choice = master.solve(max(until - time.monotonic(), 1.0))
+        if solved.status == "infeasible":
+            return Relaxed("infeasible", math.inf, None)
+        workers = choice.workers if choice else found.workers
+        found = Relaxed("time_limit", max(found.value, solved.bound), workers)
+        if solved.status != "optimal" or choice is None:
+            return found
+        while not master.add_overloads(choice.workers) + master.refine_lines(*choice):
+            if not master.add_group():
+                return found._replace(status="optimal")
+            if time.monotonic() > until:
+                return found
+        if time.monotonic() > until:
+            return found
+
+
+class _Master:
+    def __init__(self, site: Site, path: SamplePath, sequenced: bool) -> None:
+        windows = Windows(site, path, sequenced)
+        main, parts = (groups(site, path, windows, sequenced, own) for own in station_sets(site))
+        self._site, self._groups, self._spare = site, list(main), parts
+        self._cuts: list[_Cut] = []
+        self._seen: set[tuple[int, bytes]] = set()
+        self._lines: list[tuple[Flags, Boxes]] = []
+        for line in lines(site, path, windows) if sequenced else ():
+            most, salaries = site.caps[line.pools].sum(axis=0), site.salaries[line.pools]
+            self._lines.append((line.pools, Boxes(line.risk, most, salaries.min(axis=0))))
+
+    def solve(self, seconds: float) -> tuple[Solved, _Choice | None]:
+        site, problem = self._site, pulp.LpProblem("bound")
+        workers = [
+            problem.add_variable(f"workers{cell}", 0, most, "Integer")
+            for cell, most in enumerate(site.caps.ravel().tolist())
+        ]
+        risk = problem.add_variable("risk", 0)
+        problem += _dot(site.salaries.ravel(), workers) + risk
+        problem += pulp.lpSum(workers) >= 0  # so that the solver sees every cell
+        if site.model.headcount is not None:
+            problem += pulp.lpSum(workers) == site.model.headcount
+        self._state_overloads(problem, workers, risk)
+        charges = [self._state_line(problem, workers, at) for at in range(len(self._lines))]
+        problem += risk >= pulp.lpSum(charges)
+        solved = minimize(problem, seconds=seconds, gap=1e-6)
+        if not solved.has_solution:
+            return solved, None
+        plan = np.rint([cell.value() for cell in workers]).astype(int).reshape(site.caps.shape)
+        return solved, _Choice(plan, [charge.value() for charge in charges])
+
+    def add_group(self) -> bool:
+        """Parts of a group take long to set up and add little, so they wait for time to spare."""
+        group = next(self._spare, None)
+        self._groups += [group] if group else []
+        return group is not None
+
+    def add_overloads(self, workers: Ints) -> int:
+        """Add those that the model does not have yet, and count them."""
+        before = len(self._cuts)
+        for at, group in enumerate(self._groups):
+            capacity = workers.ravel() @ group.supply
+            if (at, capacity.tobytes()) in self._seen:
+                continue
+            self._seen.add((at, capacity.tobytes()))
+            for work, excused, level in group.needs:
+                hours, periods = overload(work, capacity)
+                needed = hours * (1 - 1e-9) - excused
+                if needed - capacity @ periods > _TOLERANCE:
+                    self._cuts.append(_Cut(at, level, group.supply @ periods, needed))
+        return len(self._cuts) - before
+
+    def refine_lines(self, workers: Ints, charged: Sequence[float] = ()) -> int:
+        """Count those whose risk is more than was charged."""
+        return sum(
+            boxes.refine(workers[pools].sum(axis=0), charged[at] if charged else 0.0)
+            for at, (pools, boxes) in enumerate(self._lines)
+        )
+
+    def _state_overloads(self, problem: pulp.LpProblem, workers: list[Any], risk: Any) -> None:
+        missed = [
+            [problem.add_variable(f"missed{at}_{level}", 0) for level in range(len(group.prices))]
+            for at, group in enumerate(self._groups)
+        ]
+        for group, own in zip(self._groups, missed, strict=True):
+            problem += risk >= _dot(group.prices, own)
+        for at, level, hours, needed in self._cuts:
+            problem += _dot(hours, workers) + (0 if level is None else missed[at][level]) >= needed
+
+    def _state_line(self, problem: pulp.LpProblem, workers: list[Any], at: int) -> Any:
+        """The line's staff reaches the low corner of one box. Return the risk that is charged."""
+        pools, boxes = self._lines[at]
+        chosen = [
+            problem.add_variable(f"box{at}_{number}", 0, 1, "Integer")
+            for number in range(len(boxes.all))
+        ]
+        charge = problem.add_variable(f"charge{at}", 0)
+        problem += charge == _dot(np.array([box.risk for box in boxes.all]), chosen)
+        problem += pulp.lpSum(chosen) + 0 * charge == 1
+        for shift, cells in enumerate(np.arange(len(workers)).reshape(len(pools), -1)[pools].T):
+            least = _dot(np.array([box.low[shift] for box in boxes.all]), chosen)
+            problem += pulp.lpSum(workers[cell] for cell in cells) >= least
+        return charge
+
+
+def _dot(factors: Any, variables: list[Any]) -> Any:
+    pairs = zip(factors.tolist(), variables, strict=True)
+    return pulp.lpSum(factor * variable for factor, variable in pairs if factor)

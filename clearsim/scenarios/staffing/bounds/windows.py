@@ -1,0 +1,130 @@
+"""The time in which each task must be done, if its items are to meet a deadline."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from clearsim.scenarios.staffing.runs import SamplePath
+from clearsim.scenarios.staffing.site import Site
+from clearsim.sim.arrays import Flags, Floats, Ints
+from clearsim.sim.clock import WEEK
+from clearsim.sim.jit import compiled
+from clearsim.sim.roster import SLOWEST, Pool
+from clearsim.sim.workload import NONE
+
+
+class Exposure(NamedTuple):
+    """A task that finishes after `latest` makes items late, and is charged `penalty` for them."""
+
+    latest: Floats  # infinite where the task leads to no such items
+    penalty: Floats
+
+
+class Windows:
+    """With `sequenced`, each step before and after a task takes its least time off the window."""
+
+    def __init__(self, site: Site, path: SamplePath, sequenced: bool) -> None:
+        self._site, self._path = site, path
+        workload, pools = path.workload, site.floor.pools
+        least = np.maximum(workload.work / max(map(fastest, pools)) - 1, 0) * sequenced
+        self._least, self._chain = least, self._sum_down(least)
+        self.arrival = workload.arrival[workload.batch]
+        self.earliest = self.arrival + self._chain - least
+        self.soonest_finish = self.arrival + self._chain
+        last_week = self.arrival // WEEK if site.model.clear_by_week_end else site.weeks
+        self.last = np.broadcast_to((last_week + 1.0) * WEEK, len(workload))
+        self._entries = [self._due_entries(at) for at in range(len(site.network.deadlines))]
+        self._latest = [self._latest_finish(*entries) for entries in self._entries]
+
+    def exposure(self, tasks: Flags, deadline: int, by_due: Floats | Ints) -> Exposure:
+        """Of the chosen tasks. Those on the way to the same items share the penalty for them."""
+        entries, measured, _ = self._entries[deadline]
+        shares = by_due[entries] / np.maximum(self._sum_down(tasks)[measured], 1)
+        penalty = np.bincount(measured, shares, len(tasks)).astype(float)
+        _add_up(self._path.workload.parent, penalty)
+        latest = np.where(penalty[tasks] > 0, self._latest[deadline][tasks], np.inf)
+        return Exposure(latest, penalty[tasks])
+
+    def latest_entry(self, deadline: int) -> tuple[Ints, Ints, Floats]:
+        """The due_items, the first task on the way to each, and by when a worker must take that."""
+        workload, due_items = self._path.workload, self._path.workload.due_items
+        entries = np.flatnonzero(self._meets(deadline) & (due_items.task != NONE))
+        task, latest = (
+            due_items.task[entries],
+            due_items.time[entries] - self._chain[due_items.task[entries]],
+        )
+        if self._site.network.deadlines[deadline].at_start:
+            latest += (workload.step[task] == due_items.step[entries]) * self._least[task]
+        return entries, self._root[task], latest
+
+    @cached_property
+    def _root(self) -> Ints:
+        parent = self._path.workload.parent
+        return self._sum_down(np.arange(len(parent)) * (parent == NONE)).astype(np.int64)
+
+    def items_due(self, deadline: int) -> float:
+        return float(self._path.workload.due_items.items[self._meets(deadline)].sum(dtype=float))
+
+    def _meets(self, deadline: int) -> Flags:
+        due_items = self._path.workload.due_items
+        steps = np.array([step.deadline == deadline for step in self._site.network.steps])
+        return np.asarray(steps[due_items.step] & self._path.counted[due_items.batch])
+
+    def _due_entries(self, deadline: int) -> tuple[Ints, Ints, Floats]:
+        """The due_items, the task that must finish for each, and by when."""
+        workload, network, floor = self._path.workload, self._site.network, self._site.floor
+        entries = np.flatnonzero(self._meets(deadline) & (workload.due_items.task != NONE))
+        task, due = workload.due_items.task[entries], workload.due_items.time[entries].astype(float)
+        if network.deadlines[deadline].at_start:
+            own = workload.step[task] == workload.due_items.step[entries]
+            if floor.handover or any(station.breakdowns for station in floor.stations):
+                task = np.where(own, workload.parent[task], task)  # once begun, it may be put down
+            else:
+                due += own * workload.work[task] / min(map(slowest, floor.pools))
+        return entries[task != NONE], task[task != NONE], due[task != NONE]
+
+    def _latest_finish(self, entries: Ints, task: Ints, due: Floats) -> Floats:
+        slack = np.full(len(self._chain), -np.inf)
+        np.maximum.at(slack, task, due - self._chain[task])
+        _keep_most(self._path.workload.parent, slack)
+        return np.asarray(slack + self._chain)
+
+    def _sum_down(self, own: Floats | Flags | Ints) -> Floats:
+        totals = own.astype(float)
+        _add_down(self._path.workload.parent, totals)
+        return totals
+
+
+def fastest(pool: Pool) -> float:
+    return max(pool.speed.expected(), SLOWEST) * max(_secondary(pool), 1)
+
+
+def slowest(pool: Pool) -> float:
+    tired = SLOWEST if pool.fatigue else 1
+    return max(pool.speed.expected(), SLOWEST) * min(_secondary(pool), 1) * tired
+
+
+def _secondary(pool: Pool) -> float:
+    return pool.secondary_speed if len(pool.stations) > 1 else 1
+
+
+@compiled
+def _add_down(parent: Ints, values: Floats) -> None:
+    for task in range(len(parent)):
+        if parent[task] != NONE:
+            values[task] += values[parent[task]]
+
+
+@compiled
+def _add_up(parent: Ints, values: Floats) -> None:
+    for task in range(len(parent) - 1, -1, -1):
+        if parent[task] != NONE:
+            values[parent[task]] += values[task]
+
+
+@compiled
+def _keep_most(parent: Ints, values: Floats) -> None:
+    for task in range(len(parent) - 1, -1, -1):
+        if parent[task] != NONE:
+            values[parent[task]] = max(values[parent[task]], values[task])

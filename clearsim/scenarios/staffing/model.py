@@ -1,0 +1,271 @@
+"""The settings of a staffing model."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, Self
+
+from pydantic import ConfigDict, Field, field_validator, model_validator
+
+from clearsim.io.errors import InputError
+from clearsim.io.settings import (
+    Amount,
+    Count,
+    Days,
+    Duration,
+    OneOrMore,
+    Positive,
+    Random,
+    Settings,
+    Share,
+    TimeOfDay,
+    parse,
+)
+from clearsim.io.tables.source import TableFile
+from clearsim.scenarios.staffing.passes import Passes
+from clearsim.scenarios.staffing.rules import DisciplineName, MoveName
+from clearsim.sim.distributions import ONE, ZERO
+from clearsim.sim.roster import MAX_WEEKS
+
+
+class Hours(Settings):
+    """A part of a day."""
+
+    start: TimeOfDay
+    """When it starts."""
+    end: TimeOfDay
+    """If this is not after `start`, it runs past midnight."""
+
+
+class Window(Hours):
+    """A part of every week."""
+
+    days: Days
+    """The days on which it starts."""
+
+
+class Shift(Settings):
+    """`days`, `start` and `end`, or a list of such windows, are short for `windows`."""
+
+    model_config = ConfigDict(json_schema_extra={"short": True})
+
+    windows: OneOrMore[Window] = Field(min_length=1)
+    """Windows that touch are one stretch of duty."""
+    breaks: OneOrMore[Hours] = ()
+    """Taken by everyone on the shift at once. `at_shift_end` applies as a break begins."""
+    premium: Amount = 0
+    """The share that this shift adds to salaries."""
+
+    @classmethod
+    def _expand(cls, given: Any) -> Any:
+        if isinstance(given, list):
+            return {"windows": given}
+        if not isinstance(given, Mapping) or "windows" in given:
+            return given
+        own = {key: value for key, value in given.items() if key in cls.model_fields}
+        return own | {"windows": parse(Window, {k: v for k, v in given.items() if k not in own})}
+
+
+class Breakdowns(Settings):
+    """The whole station stops, by the clock. Its tasks go back to the front of the queue."""
+
+    up_minutes: Random
+    """From a repair to the next breakdown."""
+    down_minutes: Random
+    """From a breakdown to its repair."""
+
+    @model_validator(mode="after")
+    def _cycle_is_not_tiny(self) -> Self:
+        if self.up_minutes.expected() + self.down_minutes.expected() < 1:
+            raise ValueError("a mean cycle of less than a minute is past the limit")
+        return self
+
+
+class Station(Settings):
+    """A place of work, with one queue."""
+
+    items_per_hour: Positive
+    """One worker's rate."""
+    time_factor: Random = ONE
+    """Multiplies each task's time."""
+    discipline: DisciplineName | None = None
+    """In place of the model's."""
+    machines: int | None = Field(None, ge=1, le=10**6)
+    """The most workers that can be busy at once."""
+    breakdowns: Breakdowns | None = None
+    """Default: none."""
+
+
+class Pool(Settings):
+    """A kind of worker."""
+
+    stations: OneOrMore[str] = Field(min_length=1)
+    """Where they can work. The first is their own."""
+    salary: Amount
+    """One worker on one shift for a year."""
+    max_workers: Count | None = None
+    """The most on each shift."""
+    absence: float = Field(0, ge=0, le=1)
+    """The chance that a worker misses one window of the shift."""
+    speed: Random = ONE
+    """Multiplies the rate; drawn once for each worker. At least 0.05."""
+    secondary_speed: float = Field(1, ge=0.05, le=100)
+    """Multiplies the rate at every station but the first."""
+    fatigue: Share = 0
+    """The share of speed lost with each hour on duty, as of a task's start."""
+    move_rule: MoveName | None = None
+    """In place of the model's."""
+    walk: Duration = 0
+    """The time to get from one station to another."""
+
+
+class Deadline(Settings):
+    """Give `within` or `by`."""
+
+    within: Duration | None = None
+    """Due this long after the batch's arrival."""
+    by: TimeOfDay | None = None
+    """Due at the first such time of day from the batch's arrival on."""
+    measured_at: Literal["finish", "start"] = "finish"
+    """Of the step that names the deadline."""
+    costed: bool = False
+    """Whether late items cost float and fraud."""
+    max_late: Share | None = None
+    """The share of items that may be late, in every replication."""
+
+    @model_validator(mode="after")
+    def _has_one_time(self) -> Self:
+        if (self.within is None) == (self.by is None):
+            raise ValueError("give either within or by")
+        return self
+
+
+class Step(Settings):
+    """One thing that is done to a batch."""
+
+    station: str | None = None
+    """A step with no station takes no time."""
+    passes: Passes = 1
+    """The mean number of times that an item goes through the station. To take it from the optimum
+    of a sort-tree experiment: `{extends: sort-tree.yaml}`, with any keys to override."""
+    deadline: str | None = None
+    """The deadline that is measured here."""
+    then: OneOrMore[str] = ()
+    """Each of these steps gets all the items."""
+    split: dict[str, Share] = {}
+    """These steps share the items by a multinomial draw. The shares add up to 1."""
+
+    @field_validator("split")
+    @classmethod
+    def _adds_up(cls, shares: dict[str, float]) -> dict[str, float]:
+        if shares and abs(sum(shares.values()) - 1) > 1e-6:
+            raise ValueError(f"the shares add up to {sum(shares.values()):.7g}, not 1")
+        return shares
+
+
+class Arrivals(Window):
+    """A window in which batches arrive, uniformly in time."""
+
+    batches: Amount
+    """The mean of their Poisson number."""
+
+
+class Stream(Settings):
+    """A source of batches. Give `arrivals` or `log`."""
+
+    first_step: str
+    """Where its batches enter."""
+    arrivals: OneOrMore[Arrivals] = ()
+    """The windows."""
+    log: TableFile | None = None
+    """A row a batch: `time`, and optionally `items`, `value` (of one item) and `work_seconds`."""
+    columns: dict[str, str] = {}
+    """For the log: our name for a column, and the header that it has in the file."""
+    batch_size: Random = ONE
+    """Rounded, and at least 1."""
+    item_value: Random = ZERO
+    """Drawn once a day. A log's `value` goes before it."""
+    fraud_probability: Share = 0
+    """The share of a late item's value that is lost to fraud."""
+    work_seconds: Random | None = None
+    """A batch's work at the first step, in place of the station's rate and time factor."""
+    item_seconds: Random | None = None
+    """The same for one item, drawn once a batch."""
+    volume_factor: Random = ONE
+    """Drawn once a day; multiplies the batches of the windows that start on it."""
+    trend: float = Field(0, gt=-1, le=10)
+    """The yearly change in the number of batches: -0.08 for a fall of 8%."""
+    season: tuple[Amount, ...] = Field((1.0,), min_length=1)
+    """Factors on the number of batches, for equal parts of a 52-week year."""
+    backlog: Count = 0
+    """Batches that are waiting at time 0."""
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if self.log and self.arrivals:
+            raise ValueError("give either arrivals or a log, not both")
+        if not self.log and not self.arrivals and not self.backlog:
+            raise ValueError("give arrivals or a log")
+        if self.work_seconds and self.item_seconds:
+            raise ValueError("give either work_seconds or item_seconds, not both")
+        for key in ("volume_factor", "trend", "season") if self.log else ():
+            if key in self.model_fields_set:
+                raise InputError("this applies to arrivals, not to a log.", (key,))
+        return self
+
+
+class Randomness(Settings):
+    """Set one to false to replace it with its mean."""
+
+    volume: bool = True
+    """False: evenly spaced batches, and mean sizes and shares."""
+    value: bool = True
+    """False: every day has the mean item value."""
+
+
+class Sensitivity(Settings):
+    """What it costs not to follow the plan exactly."""
+
+    cells: bool = True
+    """Price one worker more, and one fewer, in each pool and shift."""
+    misplaced: float = Field(0, ge=0, lt=1)
+    """Find how many extra workers make up for this share being in a wrong pool or shift."""
+
+
+class Model(Settings):
+    """A network of steps at stations, fed by streams and staffed by pools on shifts."""
+
+    shifts: dict[str, Shift] = Field(min_length=1)
+    """By name."""
+    stations: dict[str, Station] = Field(min_length=1)
+    """By name."""
+    pools: dict[str, Pool] = Field(min_length=1)
+    """By name. Among idle workers, those with fewer stations go first, then this order."""
+    steps: dict[str, Step] = Field(min_length=1, max_length=1000)
+    """By name."""
+    streams: dict[str, Stream] = Field(min_length=1)
+    """By name."""
+    deadlines: dict[str, Deadline] = {}
+    """By name."""
+    weeks: int | None = Field(None, ge=1, lt=MAX_WEEKS)
+    """The length of a replication. Default: the weeks that the logs span, or else 52."""
+    warm_up: Count = 0
+    """How many of the first weeks are left out of the figures."""
+    year: int = Field(1, ge=1, le=100)
+    """The year of the streams' trends in which a replication starts."""
+    float_penalty: Amount = 0
+    """The cost of each unit of value that misses a costed deadline."""
+    clear_by_week_end: bool = False
+    """Whether each batch must be done by the Sunday midnight after it arrives."""
+    at_shift_end: Literal["handover", "finish"] = "handover"
+    """Put the task back at the front of its queue, or complete it."""
+    discipline: OneOrMore[DisciplineName] = Field("fifo", min_length=1, validate_default=True)
+    """`fifo`, `earliest_deadline`, `highest_risk`, `late_first` or `file.py:function`. From a
+    list, the search chooses."""
+    move_rule: OneOrMore[MoveName] = Field("until_empty", min_length=1, validate_default=True)
+    """For cross-trained workers: `until_empty`, `most_work`, `earliest_deadline`, `highest_risk` or
+    `file.py:function`. From a list, the search chooses."""
+    headcount: Count | None = None
+    """Fixes the total of workers."""
+    randomness: Randomness = Randomness()
+    """Default: all of it."""
+    sensitivity: Sensitivity | None = None
+    """Default: not studied."""

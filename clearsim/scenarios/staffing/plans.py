@@ -1,0 +1,85 @@
+"""A staffing plan, and how it is read."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from clearsim.io.errors import InputError, require, unknown
+from clearsim.io.settings import Count, parse
+from clearsim.io.tables.reader import read_table
+from clearsim.io.tables.source import TableFile
+from clearsim.scenarios.staffing.site import Site
+from clearsim.sim.arrays import Ints
+from clearsim.sim.roster import MAX_WORKERS
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    workers: Ints  # by pool and shift
+    discipline: int = 0  # which of the model's choices
+    move_rule: int = 0
+    misplaced: float = 0.0  # the chance that a worker ends up in another cell
+
+
+def read_plan(site: Site, given: object, searched: bool) -> Plan:
+    """Cells that are left out have nobody."""
+    names_a_file = not isinstance(given, Mapping) or (
+        "file" in given and "file" not in site.model.pools
+    )
+    workers = _from_table(site, given) if names_a_file else _from_map(site, given)
+    if workers.sum() > MAX_WORKERS:
+        raise InputError(f"this is more than the limit of {MAX_WORKERS:,} workers.", ("plan",))
+    for pool, shift in np.argwhere(workers > site.caps):
+        key = ("plan", site.floor.pools[pool].name, site.floor.shifts[shift].name)
+        raise InputError(
+            f"this is more than the pool's max_workers of {site.caps[pool, shift]}.", key
+        )
+    headcount = site.model.headcount
+    if not searched and headcount not in (None, workers.sum()):
+        cause = f"the plan has {workers.sum()} workers, but model.headcount is {headcount}."
+        raise InputError(cause, ("plan",))
+    return Plan(workers)
+
+
+def plan_table(site: Site, workers: Ints) -> pd.DataFrame:
+    cells = pd.MultiIndex.from_product(
+        [site.model.pools, site.model.shifts], names=["pool", "shift"]
+    )
+    return cells.to_frame(index=False).assign(workers=workers.ravel())
+
+
+def _from_map(site: Site, given: object) -> Ints:
+    workers = np.zeros_like(site.caps)
+    for pool, row in parse(dict[str, dict[str, Count] | None], given, ("plan",)).items():
+        at = require("pool", pool, site.model.pools, ("plan", pool))
+        for shift, count in (row or {}).items():
+            on = require("shift", shift, site.model.shifts, ("plan", pool, shift))
+            workers[at, on] = min(count, MAX_WORKERS + 1)
+    return workers
+
+
+def _from_table(site: Site, given: object) -> Ints:
+    table = read_table(parse(TableFile, given, ("plan",)), ["pool", "shift", "workers"])
+    known = {"pool": list(site.model.pools), "shift": list(site.model.shifts)}
+    counts = table.numbers("workers", whole=True)
+    workers = np.full_like(site.caps, -1)
+    for row, names in enumerate(zip(table.text("pool"), table.text("shift"), strict=True)):
+        for column, name in zip(known, names, strict=True):
+            if name not in known[column]:
+                raise table.error(row, column, unknown(column, name, known[column]))
+        cell = known["pool"].index(names[0]), known["shift"].index(names[1])
+        if workers[cell] >= 0:
+            raise table.error(row, "pool", f'"{names[0]}" on "{names[1]}" is listed twice.')
+        workers[cell] = counts[row]
+    return np.maximum(workers, 0)
+
+
+def apportion(total: int, weights: Ints, caps: Ints) -> Ints:
+    """`total` workers in proportion to `weights`, within `caps`, by Sainte-Laguë's method."""
+    shares = weights.ravel() + 1e-6
+    workers = np.minimum(np.floor(total * shares / shares.sum()).astype(np.int64), caps.ravel())
+    for _ in range(total - workers.sum()):
+        workers[np.where(workers < caps.ravel(), shares / (workers + 0.5), -1).argmax()] += 1
+    return np.asarray(workers.reshape(weights.shape))

@@ -1,0 +1,95 @@
+"""The result tables of a staffing run."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from clearsim.scenarios.staffing.plans import Plan, plan_table
+from clearsim.scenarios.staffing.runs import Run, weekly_metric_names
+from clearsim.scenarios.staffing.site import Site
+from clearsim.scenarios.values import Bound, Evaluation, Tables
+from clearsim.sim.arrays import Floats, Ints
+from clearsim.sim.clock import NEVER, SECOND
+from clearsim.sim.score import HOURS
+
+NO_SHIFT = "(no shift)"
+
+
+def result_tables(site: Site, plan: Plan, evaluation: Evaluation) -> Tables:
+    model, tallies = site.model, evaluation.tallies
+    by_shift = _risk(evaluation, "shift", [*model.shifts, NO_SHIFT])
+    rules = model.discipline[plan.discipline].name, model.move_rule[plan.move_rule].name
+    return {
+        "plan": plan_table(site, plan.workers),
+        "rules": pd.DataFrame([rules], columns=["discipline", "move_rule"]),
+        "risk_by_shift": by_shift if tallies["risk_by_shift"][:, -1].any() else by_shift.iloc[:-1],
+        "risk_by_stream": _risk(evaluation, "stream", list(model.streams)),
+        "queue_by_hour": _hourly(
+            "station", list(model.stations), "items_waiting", tallies["queue"]
+        ),
+        "staff_by_hour": _hourly("pool", list(model.pools), "workers_on_duty", tallies["staff"]),
+        "weekly": _weekly(site, tallies["weekly"]),
+    } | ({"bound_plans": _bound_plans(site, evaluation.bounds)} if evaluation.bounds else {})
+
+
+def _bound_plans(site: Site, bounds: Sequence[Bound]) -> pd.DataFrame:
+    none = plan_table(site, site.caps)[:0].assign(bound="")
+    plans = [plan_table(site, b.plan.workers).assign(bound=b.name) for b in bounds if b.plan]
+    return pd.concat([none, *plans], ignore_index=True)
+
+
+def trace_table(run: Run) -> pd.DataFrame:
+    workload, schedule, model = run.workload, run.schedule, run.site.model
+    # The added last row is what a task that nobody took points at.
+    group = np.array([worker[:3] for worker in run.roster.workers] + [(-1, -1, -1)])[
+        schedule.worker
+    ]
+    return pd.DataFrame({
+        "task": np.arange(len(workload)),
+        "parent": workload.parent,
+        "batch": workload.batch,
+        "stream": _named(workload.stream[workload.batch], list(model.streams)),
+        "step": _named(workload.step, list(model.steps)),
+        "station": _named(workload.station, list(model.stations)),
+        "items": workload.items,
+        "work_seconds": _seconds(workload.work),
+        "ready_seconds": _seconds(schedule.ready(workload)),
+        "start_seconds": _seconds(schedule.start),
+        "finish_seconds": _seconds(schedule.finish),
+        "worker": schedule.worker,
+        "pool": _named(group[:, 0], list(model.pools)),
+        "shift": _named(group[:, 1], list(model.shifts)),
+    })  # fmt: skip
+
+
+def _named(codes: Ints, names: Sequence[str]) -> pd.Categorical:
+    return pd.Categorical.from_codes(codes, pd.Index(list(names), dtype="str"))
+
+
+def _seconds(times: Ints) -> Floats:
+    return np.where(times == NEVER, np.nan, times / SECOND)
+
+
+def _risk(evaluation: Evaluation, by: str, names: list[str]) -> pd.DataFrame:
+    means, widths = evaluation.tallies[f"risk_by_{by}"], evaluation.half_widths[f"risk_by_{by}"]
+    return pd.DataFrame({
+        by: names,
+        "float_cost": means[0],
+        "fraud_cost": means[1],
+        "float_cost_half_width": widths[0],
+        "fraud_cost_half_width": widths[1],
+    })  # fmt: skip
+
+
+def _hourly(kind: str, names: list[str], measure: str, means: Floats) -> pd.DataFrame:
+    hours = np.tile(np.arange(HOURS), len(names))
+    return pd.DataFrame({kind: np.repeat(names, HOURS), "hour": hours, measure: means.ravel()})
+
+
+def _weekly(site: Site, means: Floats) -> pd.DataFrame:
+    weeks = np.tile(np.arange(site.model.warm_up, site.weeks), len(means))
+    table = {"week": weeks + 1, "metric": np.repeat(weekly_metric_names(site), means.shape[1])}
+    if site.origin is not None:
+        table["monday"] = site.origin + weeks * np.timedelta64(7, "D")
+    return pd.DataFrame(table | {"value": means.ravel()})

@@ -1,0 +1,176 @@
+"""The values that pass between a scenario and the rest of clearsim."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from clearsim.io.summary import number_format
+from clearsim.optimizers.problem import Budget, Goal, Metrics
+from clearsim.sim.arrays import Floats
+from clearsim.sim.schedules import EngineName
+from clearsim.sim.seeds import Seeds
+from clearsim.sim.statistics import Estimate, estimate
+
+Tables = dict[str, pd.DataFrame]
+
+
+@dataclass(frozen=True)
+class Replication:
+    """The random numbers of one replication. Every plan gets the same ones.
+
+    Attributes:
+        seeds: What the event core draws from.
+        short: Whether a search asks for a shortened run; see `Budget.short_screen`.
+        part: The only part of the run that is asked for; see `DrawsOnce.critical_part`.
+        stress: The share by which that part's work is to be raised.
+    """
+
+    seeds: Seeds
+    short: bool = False
+    part: int | None = None
+    stress: float = 0.0
+
+    def generator(self, name: str) -> np.random.Generator:
+        """Make a new generator for one source of randomness, such as "arrivals"."""
+        return self.seeds.generator(name)
+
+    @property
+    def seed(self) -> int:
+        """A whole number, for a library that wants a seed rather than a generator."""
+        return int(self.seeds.generator("seed").integers(2**31))
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the experiment asks for, beside the model.
+
+    Attributes:
+        seed: The experiment's seed.
+        engine: `compiled` or `salabim`.
+        bounds: The names of the lower bounds to compute.
+        optimizer: The optimizer's name, or None where a given plan is evaluated.
+        goal: What to minimize, and the limits on means.
+        seconds: The time limit of the search or solve.
+    """
+
+    seed: int = 1
+    engine: EngineName = "compiled"
+    bounds: tuple[str, ...] = ()
+    optimizer: str | None = None
+    goal: Goal = field(default_factory=Goal)
+    seconds: float | None = None
+
+
+@dataclass(frozen=True)
+class Facts:
+    """What a scenario says of itself once its model is known.
+
+    Attributes:
+        description: The model's size in a few words, for `clearsim check`.
+        is_random: False where one replication says it all.
+        metrics: The metrics' names, so that a misspelled goal is caught before any work.
+        always: Limits on metrics that every replication must keep.
+        threads: How many replications may run at once in one process.
+        budget: How many replications each stage of a search takes.
+        cost_parts: The metrics that add up to `total_cost`.
+        main_tables: The tables that a sweep joins; a comparison shows the first. Default: all.
+        marks_feasible: Whether its metric `feasible` is to be 0 where no feasible plan was found.
+    """
+
+    description: str = ""
+    is_random: bool = True
+    metrics: Sequence[str] | None = None
+    always: Metrics = field(default_factory=dict)
+    threads: int = 1
+    budget: Budget = field(default_factory=Budget)
+    cost_parts: Sequence[str] = ()
+    main_tables: Sequence[str] = ()
+    marks_feasible: bool = False
+
+
+@dataclass(frozen=True)
+class Resources:
+    """What slow work may use.
+
+    Attributes:
+        jobs: The number of cores.
+        announce: Shows the user what is being done.
+    """
+
+    jobs: int = 1
+    announce: Callable[[str], None] = lambda stage: None
+
+
+class Solution(NamedTuple):
+    """A plan that an exact model computed.
+
+    Attributes:
+        plan: The plan, as `simulate` takes it.
+        failure: Why no plan is feasible, if this one is only the closest.
+        tables: Result tables about the solve, by name.
+    """
+
+    plan: Any
+    failure: str = ""
+    tables: Mapping[str, pd.DataFrame] = {}
+
+
+class Bound(NamedTuple):
+    """A lower bound on the mean `total_cost` of any feasible plan.
+
+    Attributes:
+        name: As in the experiment's `bounds`.
+        value: The bound; infinite where no plan is feasible.
+        status: `optimal`, `time_limit` or `infeasible`.
+        confidence: The chance that the bound is right; 1 where nothing is random.
+        plan: The plan that the bound's own model chose, if it has one.
+    """
+
+    name: str
+    value: float
+    status: str
+    confidence: float = 1.0
+    plan: Any = None
+
+
+class Outcome(NamedTuple):
+    """One replication of a plan.
+
+    Attributes:
+        metrics: Numbers by name, as `simulate` returns them.
+        tallies: Arrays by name, which clearsim averages over the replications.
+    """
+
+    metrics: Metrics
+    tallies: Mapping[str, Floats] = {}
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """A plan's figures in the reported replications, which no search has seen.
+
+    Attributes:
+        metrics: A row for each replication, and a column for each metric.
+        tallies: The means of the outcomes' tallies.
+        half_widths: Those of the tallies' 95% intervals; NaN from one replication.
+        alternatives: The metrics of `WritesTables.alternatives`, on the same random numbers.
+        bounds: The lower bounds that the experiment asked for.
+    """
+
+    metrics: pd.DataFrame
+    tallies: Mapping[str, Floats] = field(default_factory=dict)
+    half_widths: Mapping[str, Floats] = field(default_factory=dict)
+    alternatives: Mapping[Any, pd.DataFrame] = field(default_factory=dict)
+    bounds: Sequence[Bound] = ()
+
+    def estimate(self, metric: str) -> Estimate:
+        """Give a metric's mean, and the half-width of its 95% interval."""
+        return estimate(self.metrics[metric].to_numpy())
+
+    def describe(self, metric: str) -> str:
+        """Write a metric's mean, with its interval if it has one."""
+        found = self.estimate(metric)
+        return found.describe(number_format(found.mean))

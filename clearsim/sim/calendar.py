@@ -1,0 +1,78 @@
+"""Weekly calendars, and the intervals of time that they unroll into."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from clearsim.sim.arrays import Flags, Floats, Ints
+from clearsim.sim.clock import DAY, WEEK
+
+
+class Window(NamedTuple):
+    """An interval of every week. It starts within the week, and may end in the next."""
+
+    start: int
+    end: int
+
+
+def daily(days: Iterable[int], start: int, end: int) -> tuple[Window, ...]:
+    """One window on each day (0 is Monday); past midnight if `end` is not after `start`."""
+    start %= DAY
+    length = end - start if end > start else end - start + DAY
+    return tuple(Window(day * DAY + start, day * DAY + start + length) for day in sorted(days))
+
+
+class Intervals(NamedTuple):
+    """Intervals of time, in order of their starts."""
+
+    starts: Ints
+    ends: Ints
+
+    def where(self, keep: Flags) -> "Intervals":
+        return Intervals(self.starts[keep], self.ends[keep])
+
+    def merged(self) -> "Intervals":
+        """Join those that touch or overlap."""
+        if not len(self.starts):
+            return self
+        reach = np.maximum.accumulate(self.ends)
+        gap = self.starts[1:] > reach[:-1]
+        return Intervals(self.starts[np.append(True, gap)], reach[np.append(gap, True)])
+
+    def clipped(self, start: int, end: int) -> "Intervals":
+        inside = Intervals(np.maximum(self.starts, start), np.minimum(self.ends, end))
+        return inside.where(inside.ends > inside.starts)
+
+    def covers(self, times: Ints) -> Flags:
+        """Which times lie in an interval, with its start and without its end."""
+        begun = np.searchsorted(self.starts, times, side="right")
+        return np.asarray(begun > np.searchsorted(self.ends, times, side="right"))
+
+    def without(self, gaps: "Intervals") -> "Intervals":
+        """Cut `gaps` out. Both must be merged."""
+        edges = np.unique(np.concatenate([*self, *gaps]))
+        pieces = Intervals(edges[:-1], edges[1:])
+        return pieces.where(self.covers(pieces.starts) & ~gaps.covers(pieces.starts)).merged()
+
+    def time_before(self, times: Ints) -> Floats:
+        """How much of these merged intervals lies before each time."""
+        if not len(self.starts):
+            return np.zeros(np.shape(times))
+        lengths = self.ends - self.starts
+        totals = np.cumsum(lengths)
+        edges = np.column_stack(self).ravel()
+        passed = np.column_stack([totals - lengths, totals]).ravel()
+        return np.asarray(np.interp(times, edges, passed))
+
+
+def unroll(windows: Sequence[Window], weeks: int, first_week: int = 0) -> Intervals:
+    """Every occurrence of the windows that starts in `first_week` up to `weeks`, unmerged."""
+    spans = np.array(sorted(windows), dtype=np.int64).reshape(-1, 2)
+    mondays = np.arange(first_week, weeks, dtype=np.int64)[:, None] * WEEK
+    return Intervals((mondays + spans[:, 0]).ravel(), (mondays + spans[:, 1]).ravel())
+
+
+def standing(windows: Sequence[Window], weeks: int) -> Intervals:
+    """A calendar that was already running at time 0, so that Sunday night reaches into it."""
+    return unroll(windows, weeks, first_week=-1).merged().clipped(0, weeks * WEEK)

@@ -1,0 +1,72 @@
+"""The compiled engine's three containers, each kept in an array that it is handed."""
+
+from typing import Any
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+from numpy.typing import NDArray
+
+from clearsim.sim.arrays import Ints
+from clearsim.sim.jit import inlined
+
+
+@inlined
+def set_leaf(tree: Ints, leaf: int, key: int) -> None:
+    """Update a tournament tree, whose least key stands at index 1.
+
+    Unlike a heap's, its path does not depend on the keys, so no branch is mispredicted.
+    Unsigned indices spare the test for a negative one.
+    """
+    one = np.uint64(1)
+    node = np.uint64((len(tree) >> 1) + leaf)
+    tree[node] = key
+    while node > one:
+        key = min(key, tree[node ^ one])
+        node >>= one
+        tree[node] = key
+
+
+@inlined
+def flip_bit(bits: NDArray[np.uint64], index: int) -> None:
+    bits[np.uint64(index >> 6)] ^= np.uint64(1) << np.uint64(index & 63)
+
+
+@inlined
+def next_bit(bits: NDArray[np.uint64], index: int) -> int:
+    """The first set bit from `index` on. There must be one."""
+    word = bits[np.uint64(index >> 6)] >> np.uint64(index & 63)
+    while word == 0:
+        index = (index | 63) + 1
+        word = bits[np.uint64(index >> 6)]
+    return index + int(np.int64(trailing_zeros(word)))
+
+
+@inlined
+def _precedes(entry: Any, key: float, order: int) -> bool:
+    return bool(entry.key < key or (entry.key == key and entry.order < order))
+
+
+@inlined
+def heap_push(heaps: NDArray[Any], base: int, size: int, key: float, order: int, task: int) -> None:
+    """Add to the heap of `size` entries that begins at `base`."""
+    hole = size
+    while hole > 0 and not _precedes(heaps[base + (hole - 1) // 2], key, order):
+        heaps[base + hole] = heaps[base + (hole - 1) // 2]
+        hole = (hole - 1) // 2
+    entry = heaps[base + hole]
+    entry.key, entry.order, entry.task = key, order, task
+
+
+@inlined
+def heap_pop(heaps: NDArray[Any], base: int, size: int) -> None:
+    last = heaps[base + size - 1]
+    hole, child = 0, 1
+    while child < size - 1:
+        left = heaps[base + child]
+        if child + 1 < size - 1 and _precedes(heaps[base + child + 1], left.key, left.order):
+            child += 1
+        if not _precedes(heaps[base + child], last.key, last.order):
+            break
+        heaps[base + hole] = heaps[base + child]
+        hole, child = child, 2 * child + 1
+    heaps[base + hole] = last

@@ -1,0 +1,55 @@
+"""Dispatch rules: which task a station gives out next, and where a free worker goes."""
+
+from collections.abc import Callable, Sequence
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from clearsim.sim.arrays import Floats
+from clearsim.sim.clock import MINUTE
+from clearsim.sim.workload import Workload
+
+
+class Discipline(IntEnum):
+    FIFO = 0
+    EARLIEST_DEADLINE = 1
+    HIGHEST_RISK = 2
+    LATE_FIRST = 3
+
+
+class Move(IntEnum):
+    UNTIL_EMPTY = 0
+    MOST_WORK = 1
+    EARLIEST_DEADLINE = 2
+    HIGHEST_RISK = 3
+
+
+class WaitingTask(NamedTuple):
+    """A task as a dispatch rule sees it. Times are minutes from the start of the run."""
+
+    number: int
+    items: int
+    work_minutes: float
+    queued_at: float
+    due_at: float  # the earliest deadline still ahead of its items; infinite if there is none
+    loss_if_late: float
+
+
+class StationQueue(NamedTuple):
+    """A station with work waiting, as a move rule sees it."""
+
+    name: str
+    tasks_waiting: int
+    work_minutes: float
+    next_task: WaitingTask
+    is_current: bool  # whether the worker is standing there
+
+
+DisciplineFunction = Callable[[Sequence[WaitingTask], float], WaitingTask]
+MoveFunction = Callable[[Sequence[StationQueue], float], StationQueue]
+
+
+def risk(workload: Workload) -> Floats:
+    """Each task's loss if late, for a minute of its work."""
+    return np.asarray(workload.exposure[1] * MINUTE / np.maximum(workload.work, 1))

@@ -1,0 +1,60 @@
+"""Intervals for means over replications."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from clearsim.sim.arrays import Floats
+
+
+class Estimate(NamedTuple):
+    """A mean, and the half-width of its interval: NaN where one value gives none."""
+
+    mean: float
+    half_width: float
+
+    def describe(self, spec: str = ",.0f") -> str:
+        """Write it like `1,200 ± 30`."""
+        if math.isnan(self.half_width) or self.half_width == 0:
+            return f"{self.mean:{spec}}"
+        return f"{self.mean:{spec}} ± {self.half_width:{spec}}"
+
+
+def t_quantile(degrees: float, level: float = 0.95) -> float:
+    """The factor from a standard error to the half-width of a two-sided interval."""
+    from scipy.special import stdtrit
+
+    return float(stdtrit(degrees, (1 + level) / 2))
+
+
+def welch(first: Floats, second: Floats, level: float = 0.95) -> Estimate:
+    """The difference of two independent means. A single value is taken as exact."""
+    parts = [(s.var(ddof=1) / len(s), len(s) - 1) for s in (first, second) if np.ptp(s)]
+    variance, gap = sum(part for part, _ in parts), float(first.mean() - second.mean())
+    if not variance:
+        return Estimate(gap, 0.0)
+    degrees = 1 / sum((part / variance) ** 2 / own for part, own in parts)
+    return Estimate(gap, math.sqrt(variance) * t_quantile(degrees, level))
+
+
+def estimate(values: ArrayLike, level: float = 0.95) -> Estimate:
+    """Give the mean of independent values, with Student's interval at this level."""
+    sample = np.asarray(values, dtype=float)
+    if len(sample) < 2:
+        return Estimate(float(sample[0]) if len(sample) else math.nan, math.nan)
+    if (sample == sample[0]).all():
+        return Estimate(float(sample[0]), 0.0)
+    error = float(sample.std(ddof=1)) / math.sqrt(len(sample))
+    return Estimate(float(sample.mean()), error * t_quantile(len(sample) - 1, level))
+
+
+def share_interval(successes: int, count: int, confidence: float) -> tuple[float, float]:
+    """Give Clopper and Pearson's exact limits of a chance, each with this one-sided confidence."""
+    from scipy.special import betaincinv
+
+    failures = count - successes
+    low = betaincinv(successes, failures + 1, 1 - confidence) if successes else 0.0
+    high = betaincinv(successes + 1, failures, confidence) if failures else 1.0
+    return float(low), float(high)
