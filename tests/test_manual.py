@@ -5,15 +5,16 @@ import runpy
 import shlex
 from pathlib import Path
 
+import duckdb
 import pytest
-from support import EXPERIMENTS, ROOT, cli
+from support import EXPERIMENTS, ROOT, cli, coin
 
 import clearsim
 from clearsim._app.experiment.document import read_document
 from clearsim._app.experiment.sweeps import points
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-BLOCK = re.compile(r"^```(sh|python|yaml)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+BLOCK = re.compile(r"^```(sh|python|yaml|sql)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
 def scaled_down(path):
@@ -37,7 +38,7 @@ def follow(line):
 
 @pytest.mark.parametrize(
     "page",
-    [p for p in PAGES if re.search("```(sh|python)", p.read_text("utf-8"))],
+    [p for p in PAGES if re.search("```(sh|python|sql)", p.read_text("utf-8"))],
     ids=lambda p: p.stem,
 )
 def test_a_pages_commands_work_in_an_empty_folder(page):
@@ -48,6 +49,10 @@ def test_a_pages_commands_work_in_an_empty_folder(page):
             Path(named[1]).write_text(code, encoding="utf-8")
         elif language == "python":
             exec(code, names)
+        elif language == "sql":
+            clearsim.run(coin(sweep={"seed": [1, 2]}), jobs=1)
+            clearsim.run(coin())
+            assert len(duckdb.sql(code).fetchall()) == 2
         elif language == "sh":
             for line in code.splitlines():
                 follow(line)

@@ -8,7 +8,7 @@ from pathlib import Path
 import optuna
 import pandas as pd
 import pytest
-from support import cli, desk, write
+from support import cli, coin, desk, write
 
 import clearsim
 from clearsim.testing import check_sampler, check_scenario
@@ -65,7 +65,7 @@ def test_the_released_names_work():
     with pytest.raises(clearsim.InputError):
         clearsim.run({"scenario": "none"})
     with pytest.raises(clearsim.RunError):
-        clearsim.run({"scenario": clearsim.Scenario})
+        clearsim.run(coin(model={"level": -1}))
     assert clearsim.__version__
 
 
@@ -85,7 +85,7 @@ def test_the_released_clearing_keys_metrics_and_tables_are_there():
 
 def test_the_released_functions_on_arrays_work():
     assert clearsim.dea([[1], [2]], [[1], [1]]).efficiency["score"].tolist() == [1, 0.5]
-    assert clearsim.electre([[1], [2]], weights=[1]).ranking["id"].tolist() == [1, 0]
+    assert clearsim.electre([[1], [2]], cut_level=0.7).ranking["id"].tolist() == [1, 0]
     assert len(clearsim.sort_tree([5, 3, 1], pockets=2).endpoints) == 3
 
 

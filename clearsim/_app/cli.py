@@ -125,8 +125,16 @@ def report(
     with _clear_errors():
         from clearsim._app.report.page import write_page
         from clearsim._app.report.stored import read_summary
+        from clearsim._app.result import load
+        from clearsim._app.results.files import check_replaceable
+        from clearsim._app.results.record import Record
 
-        write_page(folder / "report.html", read_summary(folder))
+        summary, record = read_summary(folder), Record.read(folder)
+        if record:
+            load(folder)
+        else:
+            check_replaceable(folder / "report.html")
+        write_page(folder / "report.html", summary)
         print(printable(str(folder / "report.html")))
 
 

@@ -1,6 +1,7 @@
 """Compare runs from their Parquet files alone."""
 
 import hashlib
+import itertools
 import math
 import os
 from collections.abc import Iterator, Sequence
@@ -15,6 +16,7 @@ from clearsim._app.report.page import fragment, write_page
 from clearsim._app.report.stored import Stored, stored
 from clearsim._app.result import Result, load
 from clearsim._app.results import files
+from clearsim._app.results.record import Record
 from clearsim._app.results.records import (
     Difference,
     Ranking,
@@ -24,6 +26,7 @@ from clearsim._app.results.records import (
     run_records,
 )
 from clearsim.io.errors import InputError, unknown
+from clearsim.io.notes import note
 from clearsim.io.summary import Section, Summary
 
 
@@ -76,6 +79,8 @@ def compared(given: Sequence[Any], metric: str | None) -> tuple[Comparison, Stor
     plans: dict[str, pd.DataFrame] = {}
     for result, name in zip(results, _names(results), strict=True):
         own = run_records(result.tables, name)
+        if (record := Record.read(result.folder)) and not record.is_current:
+            note(f"clearsim {record.release} made these results.", str(result.folder))
         found += own
         settings |= _by_run(result, "settings", own)
         for table in dict.fromkeys(str(run.facts.get("main_table", "plan")) for run in own):
@@ -103,7 +108,7 @@ def compared(given: Sequence[Any], metric: str | None) -> tuple[Comparison, Stor
 
 
 def save(found: Comparison, summary: Stored, out: Path | None) -> tuple[Path, Path]:
-    """Write the table, and the report beside it. Neither replaces a run's file."""
+    """Write the table, and the report beside it. Each replaces only its own earlier version."""
     if out is None:
         digest = hashlib.sha256(found.table.to_csv().encode()).hexdigest()
         out = Path("results") / f"comparison-{digest[:8]}" / "comparison.parquet"
@@ -113,17 +118,21 @@ def save(found: Comparison, summary: Stored, out: Path | None) -> tuple[Path, Pa
         raise InputError("this file holds something else. Choose another --out.", place=str(out))
     out.parent.mkdir(parents=True, exist_ok=True)
     files.write_table(out, found.table)
-    page = out.with_name("report.html")
     mark = f"comparison {hashlib.sha256(out.name.encode()).hexdigest()[:8]}"
-    if page.exists() and mark.encode() not in page.read_bytes()[:300]:
-        page = out.with_name(f"{out.stem}-report.html")
+    numbered = (f"{out.stem}-report-{number}.html" for number in itertools.count(2))
+    pages = map(
+        out.with_name, itertools.chain(["report.html", f"{out.stem}-report.html"], numbered)
+    )
+    page = next(own for own in pages if not os.path.lexists(own) or files.page_owner(own) == mark)
     write_page(page, summary, belongs_to=mark)
     return out, page
 
 
 def _is_a_comparison(path: Path) -> bool:
     try:
-        return not path.stat().st_size or "tied_with_best" in files.read_table(path)
+        return not path.stat().st_size or (
+            files.bears_our_mark(path) and "tied_with_best" in files.read_table(path)
+        )
     except InputError:
         return False
 

@@ -35,6 +35,7 @@ def fit(log: TableFile, out: Path, base: Path | None, name: str | None, force: b
         ):
             advice = "Choose another --out" + ", or overwrite it with --force" * (not force)
             raise InputError(f"this is here already. {advice}.", place=str(path))
+    files.check_replaceable(page)
     model = _model_of(base) if base else {}
     own = list(model.get("streams") or ())
     logs = read_streams(log, name or (own[0] if len(own) == 1 else "arrivals"))

@@ -7,14 +7,17 @@ from pathlib import Path
 import pandas as pd
 
 from clearsim._app.results import files
-from clearsim._app.results.folder import Folder
+from clearsim._app.results.record import Record
 from clearsim.io.errors import InputError, unknown
 from clearsim.sim.statistics import estimate
 
 
 class _Tables(Mapping[str, pd.DataFrame]):
     def __init__(self, folder: Path) -> None:
-        self._paths = {path.stem: path for path in sorted(folder.glob("*.parquet"))}
+        """The folder may hold the user's own tables too, which the record leaves out."""
+        record = Record.read(folder)
+        listed = (folder / f"{name}.parquet" for name in record.tables) if record else ()
+        self._paths = {path.stem: path for path in sorted(listed or folder.glob("*.parquet"))}
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         if name not in self._paths:
@@ -49,19 +52,22 @@ class Result:
     @property
     def status(self) -> str:
         """`done`, `infeasible` or `failed`; of a sweep, the worst of its points."""
-        found = set(self.tables["runs"]["status"])
+        found = set(self._table("runs")["status"])
         return next((status for status in ("failed", "infeasible") if status in found), "done")
 
     @property
     def summary(self) -> pd.DataFrame:
         """Each metric's `mean` and the `half_width` of its 95% interval; in a sweep, by point."""
-        metrics = self.tables["metrics"]
+        metrics = self._table("metrics")
         keys = [name for name in metrics if name not in ("replication", "value")]
         rows = [
             (*key, *estimate(values), len(values))
             for key, values in metrics.groupby(keys, sort=False, dropna=False)["value"]
         ]
         return pd.DataFrame(rows, columns=[*keys, "mean", "half_width", "replications"])
+
+    def _table(self, name: str) -> pd.DataFrame:
+        return files.read_table(self.folder / f"{name}.parquet")
 
     def __getattr__(self, name: str) -> pd.DataFrame:
         tables: Mapping[str, pd.DataFrame] = vars(self).get("tables", {})
@@ -87,8 +93,11 @@ def load(folder: str | os.PathLike[str]) -> Result:
     path = Path(folder)
     if not path.is_dir():
         raise InputError("there is no such folder.", place=str(path))
-    if Folder(path).record().get("finished") is False:
+    record = Record.read(path)
+    if record and not record.finished:
         raise InputError("this run has not finished. Its command resumes it.", place=str(path))
-    if not (path / "metrics.parquet").is_file():
+    if not record and not (path / "metrics.parquet").is_file():
         raise InputError("this holds no results: it has no metrics.parquet.", place=str(path))
+    for name in record.tables if record else ():
+        files.check_table(path / f"{name}.parquet")
     return Result(path)

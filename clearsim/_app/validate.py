@@ -24,6 +24,8 @@ def validate(
     verdicts = validation.judge(pairs, level, tolerance)
     found = validation.summarize(pairs, verdicts, "monday" in tables["weekly"])
     summary = stored(found, f"{run.name} beside {Path(actuals.file.name).name}")
+    for name in ("validation.parquet", "validation.html"):
+        files.check_replaceable(out / name)
     out.mkdir(parents=True, exist_ok=True)
     files.write_table(out / "validation.parquet", verdicts)
     write_page(out / "validation.html", summary)

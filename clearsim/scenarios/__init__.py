@@ -16,6 +16,7 @@ if TYPE_CHECKING:
         DrawsOnce,
         HasOwnPlans,
         Prepares,
+        ReadsFiles,
         Scenario,
         Solvable,
         TakesRequest,
@@ -40,7 +41,7 @@ else:
         {
             "contract": (
                 "Scenario Bounded CrossChecked Described DrawsOnce HasOwnPlans Prepares "
-                "Solvable TakesRequest Traceable WritesSummary WritesTables"
+                "ReadsFiles Solvable TakesRequest Traceable WritesSummary WritesTables"
             ),
             "values": "Bound Evaluation Facts Outcome Replication Request Resources Solution",
             "solver.mip": "Solved minimize",
@@ -58,6 +59,7 @@ __all__ = [
     "HasOwnPlans",
     "Outcome",
     "Prepares",
+    "ReadsFiles",
     "Replication",
     "Request",
     "Resources",

@@ -76,6 +76,19 @@ class TakesRequest:
         self.request = request or Request()
 
 
+class ReadsFiles:
+    """A plug-in that reads files of its own, beside those that its `Model` names.
+
+    Their content goes into the experiment's hash, so a change gives new results. For a `file.py`
+    plug-in they are also stored, and sent to workers. Open them from `Path(__file__).parent`.
+
+    Attributes:
+        data_files: Paths or glob patterns, from the folder of the plug-in's own file.
+    """
+
+    data_files: ClassVar[Sequence[str]] = ()
+
+
 class Described(ABC):
     """A scenario that states its limits, its metrics' names, and how it is best searched."""
 

@@ -4,7 +4,7 @@ import hashlib
 import pickle
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
@@ -14,7 +14,8 @@ from typing import Any
 
 from clearsim.io.errors import InputError, RunError, unknown
 from clearsim.io.inputs import InputFile, Text, locate
-from clearsim.scenarios.sources import Bundle, import_current, module_digest
+from clearsim.scenarios.contract import ReadsFiles
+from clearsim.scenarios.sources import Bundle, import_current, module_digest, reloaded_for
 
 _PACKAGE = str(Path(__file__).parents[1])
 
@@ -29,6 +30,7 @@ class Reference:
 
     source: Bundle | str  # a file with those that it needs, or the name of a module
     attribute: str
+    entry_point: str = ""  # the name that the experiment gave it, if it is one
 
     def __str__(self) -> str:
         name = self.source if isinstance(self.source, str) else Path(self.source.main.name).name
@@ -39,13 +41,14 @@ class Reference:
         """It changes with the code, so that an edited plug-in does not get its old results."""
         if isinstance(self.source, Bundle):
             return f"{self.source.digest}:{self.attribute}"
-        code = module_digest(self.source) or hashlib.sha256(_by_value(self.load())).hexdigest()
+        code = module_digest(self.source, _data_files(self.load()))
+        code = code or hashlib.sha256(_by_value(self.load())).hexdigest()
         return f"{code}:{self}"
 
     def __reduce__(self) -> tuple[Any, ...]:
         """What a script or a notebook defines cannot be imported elsewhere, so it goes along."""
         if self.source != "__main__":
-            return Reference, (self.source, self.attribute)
+            return Reference, (self.source, self.attribute, self.entry_point)
         return _adopt, (self.attribute, _by_value(self.load()))
 
     def load(self) -> Any:
@@ -55,7 +58,21 @@ class Reference:
         if not hasattr(module, self.attribute):
             public = [name for name in vars(module) if not name.startswith("_")]
             raise InputError(unknown("definition", self.attribute, public))
+        if isinstance(source, str) and (data := _data_files(getattr(module, self.attribute))):
+            with blamed_on(str(self)):
+                module = reloaded_for(module, data)
         return getattr(module, self.attribute)
+
+    def with_data(self) -> "Reference":
+        """Add the data files that the definition declares."""
+        if isinstance(self.source, str) or not (names := _data_files(self.load())):
+            return self
+        return Reference(self.source.with_data(names), self.attribute)
+
+
+def _data_files(kind: object) -> Sequence[str]:
+    names = kind.data_files if isinstance(kind, type) and issubclass(kind, ReadsFiles) else ()
+    return [names] if isinstance(names, str) else names
 
 
 def reference(given: object, group: str = "", built_in: tuple[str, ...] = ()) -> Reference:
@@ -72,12 +89,15 @@ def reference(given: object, group: str = "", built_in: tuple[str, ...] = ()) ->
         if given not in installed:
             kind = group.removeprefix("clearsim.").removesuffix("s") or "rule"
             raise InputError(unknown(kind, given, [*built_in, *installed]))
-        return installed[given]
-    found = Reference(source, attribute)
+        found = installed[given]
+        if str(found).startswith("clearsim."):  # its release is in the record, not in the hash
+            return found
+    else:
+        found = Reference(source, attribute)
     if source.endswith(".py"):
         folder = given.folder if isinstance(given, Text) else Path()
         main = InputFile.read(locate(Text.within(folder, source)))
-        found = Reference(Bundle.around(main), attribute)
+        found = Reference(Bundle.around(main), attribute).with_data()
     if isinstance(given, Text):
         given.resolved = found
     return found
@@ -122,4 +142,7 @@ def _adopt(attribute: str, definition: bytes) -> Reference:
 
 @cache
 def _installed(group: str) -> dict[str, Reference]:
-    return {point.name: Reference(point.module, point.attr) for point in entry_points(group=group)}
+    return {
+        point.name: Reference(point.module, point.attr, point.name)
+        for point in entry_points(group=group)
+    }

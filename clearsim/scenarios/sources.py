@@ -10,56 +10,65 @@ import shutil
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from importlib.machinery import ModuleSpec
 from pathlib import Path, PurePosixPath
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 from clearsim.io.errors import InputError
 from clearsim.io.inputs import InputFile
 
 _LOADING = threading.RLock()
+_SEEN: dict[str, str] = {}  # the hash of each module as this process knows it, like sys.modules
 
 
 @dataclass(frozen=True)
 class Bundle:
-    """A plug-in's file, with the modules beside it that it imports."""
+    """A plug-in's file, with the modules and the data beside it that it needs."""
 
     main: InputFile
     beside: tuple[tuple[str, InputFile], ...] = ()  # by their paths from the main file's folder
+    elsewhere: tuple[tuple[str, str], ...] = ()  # the user's other modules, and their hashes
 
     @classmethod
     def around(cls, main: InputFile) -> "Bundle":
-        folder = Path(main.name).parent
-        found: dict[str, InputFile] = {}
-        waiting = [("", main)]
-        while waiting:
-            for module in _imported(*waiting.pop()):
-                for place in _places(module):
-                    if place not in found and _is_own(module) and (folder / place).is_file():
-                        found[place] = InputFile.read(folder / place)
-                        waiting.append((_package_of(place), found[place]))
-        return cls(main, tuple(sorted(found.items())))
+        found = _closure("", main, Path(main.name).parent).items()
+        beside = tuple((own.place, own.file) for _, own in found if own.place)
+        elsewhere = {name: own.file.digest for name, own in found if not own.place}
+        _forget_if_edited(elsewhere)
+        return cls(main, tuple(sorted(beside)), tuple(sorted(elsewhere.items())))
+
+    def with_data(self, names: Iterable[str]) -> "Bundle":
+        data = _data_files(Path(self.main.name).parent, names)
+        return replace(self, beside=tuple(sorted((dict(self.beside) | data).items())))
 
     @cached_property
     def digest(self) -> str:
         parts = [f"{place} {file.digest}" for place, file in self.beside]
-        return _joined(self.main.digest, parts)
+        return _joined(self.main.digest, [*parts, *map(" ".join, self.elsewhere)])
 
     def module(self) -> ModuleType:
         with _LOADING:
             return _run(self)
 
 
+class _Source(NamedTuple):
+    file: InputFile
+    place: str  # from the plug-in's folder; empty for a module that Python's own path finds
+
+
 def import_current(name: str) -> ModuleType:
-    """Import a plug-in's module."""
+    """Import a plug-in's module; anew, if it or a module of the user's that it imports changed."""
     if not all(part.isidentifier() for part in name.split(".")):
         raise InputError(f'"{name}" is neither a .py file nor the name of a module.')
     try:
-        return importlib.import_module(name)
+        with _LOADING:
+            _forget_if_edited(_hashes(name))
+            return importlib.import_module(name)
     except ModuleNotFoundError as error:
         if error.name and f"{name}.".startswith(f"{error.name}."):
             cause = f'there is no module "{name}". For a file, write {name}.py:Name.'
@@ -67,10 +76,95 @@ def import_current(name: str) -> ModuleType:
         raise
 
 
-def module_digest(name: str) -> str:
-    """Hash a module's code. It is empty for a notebook, which has no file."""
+def module_digest(name: str, data: Iterable[str]) -> str:
+    """Hash a module, the user's modules that it imports, and its data. A notebook gives ""."""
     path = getattr(import_current(name), "__file__", None)
-    return InputFile.read(Path(path)).digest if path and Path(path).is_file() else ""
+    if not path or not Path(path).is_file():
+        return ""
+    others = {own: digest for own, digest in _hashes(name).items() if own != name}
+    others |= {own: file.digest for own, file in _data_files(Path(path).parent, data).items()}
+    return _joined(InputFile.read(Path(path)).digest, [*map(" ".join, sorted(others.items()))])
+
+
+def reloaded_for(module: ModuleType, data: Iterable[str]) -> ModuleType:
+    """Run a module again if its data has changed: it may have read that as it was imported."""
+    if module.__name__ == "__main__" or not module.__file__:
+        return module
+    hashes = [file.digest for file in _data_files(Path(module.__file__).parent, data).values()]
+    if vars(module).setdefault("_clearsim_data", hashes) != hashes:
+        vars(importlib.reload(module))["_clearsim_data"] = hashes
+    return module
+
+
+def _data_files(folder: Path, patterns: Iterable[str]) -> dict[str, InputFile]:
+    found = {}
+    for pattern in patterns:
+        if Path(pattern).is_absolute() or ".." in Path(pattern).parts:
+            raise InputError(
+                f'the data file "{pattern}" must lie in or below the plug-in\'s folder.'
+            )
+        for path in [own for own in folder.glob(pattern) if own.is_file()] or [folder / pattern]:
+            found[path.relative_to(folder).as_posix()] = InputFile.read(path)
+    return found
+
+
+def _hashes(name: str) -> dict[str, str]:
+    """Hash the module and the user's modules that it imports. Its own package counts as theirs."""
+    top = name.partition(".")[0]
+    if name == "__main__":
+        path = Path(getattr(sys.modules[name], "__file__", None) or "")
+        found = _closure("", InputFile.read(path), None) if path.is_file() else {}
+    elif _is_own(top) and top != "optuna":
+        found = _closure("", InputFile(name, f"import {name}".encode()), None, top)
+    else:
+        found = {}
+    return {own: source.file.digest for own, source in found.items()}
+
+
+def _closure(
+    package: str, file: InputFile, folder: Path | None, top: str = ""
+) -> dict[str, _Source]:
+    """Find the user's modules that a file imports, directly or through each other."""
+    found: dict[str, _Source] = {}
+    waiting = [(package, file)]
+    while waiting:
+        for module in _imported(*waiting.pop()):
+            if module not in found and _is_own(module) and (own := _find(module, folder, top)):
+                found[module] = own
+                is_package = Path(own.file.name).name == "__init__.py"
+                waiting.append((module if is_package else module.rpartition(".")[0], own.file))
+    return found
+
+
+def _find(module: str, folder: Path | None, own_top: str) -> _Source | None:
+    """An installed library goes before a file beside the plug-in, and is not the user's own."""
+    top = module.partition(".")[0]
+    try:
+        spec = importlib.util.find_spec(top)
+    except (ImportError, ValueError):
+        spec = None
+    homes = [*(spec.submodule_search_locations or filter(None, [spec.origin]))] if spec else []
+    roots = [Path(home).parent for home in homes]
+    if top != own_top and any(root.name in ("site-packages", "dist-packages") for root in roots):
+        return None
+    for root in [folder, *roots] if folder else roots:
+        for place in _places(module):
+            if (root / place).is_file():
+                return _Source(InputFile.read(root / place), place if root is folder else "")
+    return None
+
+
+def _forget_if_edited(hashes: Mapping[str, str]) -> None:
+    """Python would go on running a module that was edited since its import, under the new hash."""
+    loaded = {name: vars(sys.modules[name]) for name in hashes if name in sys.modules}
+    if all(_SEEN.setdefault(name, digest) == digest for name, digest in hashes.items()):
+        return
+    _SEEN.update(hashes)
+    for name, own in loaded.items():
+        del sys.modules[name]
+        with suppress(OSError):  # bytecode passes for current after an edit within one second
+            Path(own.get("__cached__") or "").unlink()
+    importlib.invalidate_caches()
 
 
 def _joined(main: str, others: Sequence[str]) -> str:
@@ -80,16 +174,12 @@ def _joined(main: str, others: Sequence[str]) -> str:
 
 def _is_own(module: str) -> bool:
     """A file beside a plug-in hides neither the standard library nor clearsim."""
-    return module.partition(".")[0] not in {*sys.stdlib_module_names, "clearsim"}
+    return module.partition(".")[0] not in {*sys.stdlib_module_names, "clearsim", "__main__"}
 
 
 def _places(module: str) -> tuple[str, str]:
     path = module.replace(".", "/")
     return f"{path}/__init__.py", f"{path}.py"
-
-
-def _package_of(place: str) -> str:
-    return ".".join(PurePosixPath(place).parent.parts)
 
 
 def _imported(package: str, file: InputFile) -> Iterator[str]:

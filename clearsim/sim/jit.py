@@ -1,26 +1,66 @@
 """The two ways in which the core compiles a function with numba."""
 
+import pickle
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import wraps
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
 
+from clearsim._version import code_digest
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy"}
+# What unpickling a damaged cache file raises, or writing one to a full disk.
+_DAMAGE = (
+    EOFError,
+    pickle.UnpicklingError,
+    OSError,
+    ValueError,
+    KeyError,
+    AttributeError,
+    ImportError,
+    IndexError,
+    TypeError,
+)
 
 
 def compiled(function: _Function) -> _Function:
-    """An entry point: cached on disk, and run without the GIL. It may not allocate.
+    """Compile an entry point, which is cached on disk, runs without the GIL, and may not allocate.
 
-    numba notices changes to the entry point's own file only. After editing a helper in another
-    file, delete the `.nbi` files in `__pycache__`.
+    numba notices changes to the entry point's own file only, so the hash of the whole event core,
+    where the helpers are, goes into the name of its cache files.
     """
-    options = {"nogil": True, "_nrt": False, "error_model": "numpy"}
+    name = function.__qualname__
+    function.__qualname__ = f"{name}_{code_digest('sim')}"
     try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
+        cached = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the installation nor the home folder is writable
-        return cast(_Function, numba.njit(**options)(function))
+        return cast(_Function, numba.njit(**_OPTIONS)(function))
+    pattern = f"{Path(function.__code__.co_filename).stem}.{name}_{'?' * 8}-*.nb[ic]"
+
+    def remove_files(damaged: bool) -> None:
+        for path in Path(cached.stats.cache_path).glob(pattern):
+            if damaged or function.__qualname__ not in path.name:
+                with suppress(OSError):
+                    path.unlink()
+
+    @wraps(function)
+    def call(*arguments: object) -> object:
+        nonlocal cached
+        if not cached.overloads:
+            remove_files(damaged=False)
+        try:
+            return cached(*arguments)
+        except _DAMAGE:  # loading comes before running, so the arguments are still untouched
+            remove_files(damaged=True)
+            cached = numba.njit(**_OPTIONS)(function)
+            return cached(*arguments)
+
+    return cast(_Function, call)
 
 
 def inlined(function: _Function) -> _Function:

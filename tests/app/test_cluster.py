@@ -60,3 +60,23 @@ def test_a_worker_without_clearsim_is_reported(address, monkeypatch):
     monkeypatch.setattr(remote, "__name__", "not_installed")
     with pytest.raises(clearsim.InputError, match="has no working clearsim"):
         clearsim.run(coin(), scheduler=address)
+
+
+def test_a_worker_on_another_python_is_reported_with_both_versions(address, monkeypatch):
+    monkeypatch.setattr("clearsim._app.running.cluster._PYTHON", "3.99")
+    with pytest.raises(clearsim.InputError, match=r"runs Python 3\.\d+, and this is Python 3\.99"):
+        clearsim.run(coin(), scheduler=address)
+
+
+def test_a_plugin_takes_its_modules_and_its_data_along(address):
+    Path("own.py").write_text(
+        "import pathlib, clearsim, helper\nfrom clearsim.scenarios import ReadsFiles\n"
+        "class Own(clearsim.Scenario, ReadsFiles):\n    data_files = ['data/rate.txt']\n"
+        "    def simulate(self, plan, replication):\n"
+        "        rate = (pathlib.Path(__file__).parent / 'data/rate.txt').read_text()\n"
+        "        return {'total_cost': helper.SIZE * int(rate)}"
+    )
+    Path("helper.py").write_text("SIZE = 6")
+    Path("data").mkdir()
+    Path("data/rate.txt").write_text("7")
+    assert set(clearsim.run({"scenario": "own.py:Own"}, scheduler=address).metrics["value"]) == {42}

@@ -25,7 +25,7 @@ class Places:
             with notes.collecting() as given:
                 yield given
         except InputError as error:
-            raise InputError(error.cause, error.key, error.place or self.of(error.key)) from None
+            raise type(error)(error.cause, error.key, error.place or self.of(error.key)) from None
         finally:
             given[:] = dict.fromkeys(map(self._placed, given))
             notes.repeat(given)

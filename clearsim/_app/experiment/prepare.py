@@ -105,7 +105,9 @@ def _without_references(data: dict[str, Any]) -> dict[str, Any]:
     if isinstance(optimize, dict) and isinstance(optimize.get("optimizer"), Reference):
         data = data | {"optimize": optimize | {"optimizer": str(optimize["optimizer"])}}
     source = data.get("scenario")
-    return data | {"scenario": str(source)} if isinstance(source, Reference) else data
+    if isinstance(source, Reference):
+        data = data | {"scenario": source.entry_point or str(source)}
+    return data
 
 
 @contextmanager

@@ -85,7 +85,7 @@ class Snapshot:
 
     def _written(self, leaf: object, prefix: str) -> object:
         if isinstance(leaf, Reference):
-            return f"{self._written(leaf.source, prefix)}:{leaf.attribute}"
+            return leaf.entry_point or f"{self._written(leaf.source, prefix)}:{leaf.attribute}"
         return prefix + self._names[leaf] if isinstance(leaf, InputFile | Bundle) else leaf
 
 

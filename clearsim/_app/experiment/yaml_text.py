@@ -43,7 +43,8 @@ def load(text: str, name: str, folder: Path) -> tuple[Any, Lines]:
 def dump(data: object) -> str:
     yaml = YAML(typ="safe", pure=True)
     yaml.Representer = type("Own", (yaml.Representer,), {})  # other users' stay as they are
-    yaml.width, yaml.default_flow_style = 100, None
+    # No line is folded: the library drops or adds a backslash where it folds at one.
+    yaml.width, yaml.default_flow_style = MAX_BYTES, None
     yaml.representer.sort_base_mapping_type_on_output = False
     yaml.representer.add_representer(str, _as_text)
     stream = io.StringIO()
@@ -52,8 +53,9 @@ def dump(data: object) -> str:
 
 
 def _as_text(representer: Any, text: str) -> Any:
-    """Quote what holds a colon: a reader of YAML 1.1 would take 16:30 for a number."""
-    style = '"' if ":" in text or text.lower() in _WORDS else None
+    """Quote all but plain words: a reader of YAML 1.1 would take 16:30 for a number."""
+    is_plain = re.fullmatch(r"[^\W\d][\w ./-]*", text) and text.lower() not in _WORDS
+    style = None if is_plain else '"'
     return representer.represent_scalar("tag:yaml.org,2002:str", text, style)
 
 
@@ -120,6 +122,7 @@ class _Builder:
 
     def _mapping(self, key: Key) -> dict[str, Any]:
         own: dict[str, Any] = {}
+        merges = False
         while not isinstance(event := next(self._events), events.MappingEndEvent):
             if not isinstance(event, events.ScalarEvent):
                 raise self._error(event, "a key must be plain text.")
@@ -129,8 +132,9 @@ class _Builder:
                     event, f'the key "{event.value}" is repeated; it is also on line {first}.'
                 )
             self.places[(*key, event.value)] = self._place(event)
+            merges |= event.value == "<<" and event.style is None
             own[event.value] = self._value(next(self._events), (*key, event.value))
-        merged = own.pop("<<", [])
+        merged = own.pop("<<") if merges else []
         for other in merged if isinstance(merged, list) else [merged]:
             if not isinstance(other, dict):
                 raise InputError("<< takes maps only.", place=self.places[(*key, "<<")])

@@ -38,6 +38,12 @@ def headline(runs: list[RunRecord], metric: str, ranking: Ranking, noun: str = "
     if ranking.best is None:
         return troubles.strip() or f"All {counted(len(runs), noun)} are done."
     least = f"{ranking.best.label} has the least {metric}, {mean_text(ranking.best, metric)}"
+    if any(
+        run.estimate(metric).mean < ranking.best.estimate(metric).mean
+        for run in runs
+        if run.verdict == ranking.best.verdict
+    ):
+        least += ", on the replications that the runs share"
     if any(run.minus(ranking.best, metric).method == "one replication" for run in ranking.tied):
         return f"{least}, but one replication gives no interval: that may be noise.{troubles}"
     if ranking.tied:

@@ -10,8 +10,7 @@ import jinja2
 
 from clearsim._app.report.stored import Stored
 from clearsim._app.results import files
-from clearsim._app.results.folder import LIBRARY
-from clearsim._version import __version__
+from clearsim._app.results.record import LIBRARY
 
 
 def write_page(path: Path, summary: Stored, library_at: str = "", belongs_to: str = "") -> None:
@@ -23,7 +22,7 @@ def write_page(path: Path, summary: Stored, library_at: str = "", belongs_to: st
         library="" if library_at or not figures else library(),
         library_at=library_at,
         belongs_to=belongs_to,
-        version=__version__,
+        version=summary.get("version", "0.1.0"),
     )
     files.write_bytes(path, page.encode(errors="replace"))
 

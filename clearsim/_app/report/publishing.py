@@ -1,20 +1,27 @@
 """The last stage of a run or a sweep: its tables, its summary and its report go to its folder."""
 
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 
 import pandas as pd
 
 from clearsim._app.experiment.experiment import Experiment, Sweep
 from clearsim._app.report.page import write_page
-from clearsim._app.report.stored import stored, write_summary
-from clearsim._app.results.folder import LIBRARY, Folder
+from clearsim._app.report.stored import Stored, read_summary, stored, write_summary
+from clearsim._app.results.folder import Folder
+from clearsim._app.results.record import LIBRARY, REPORT
 from clearsim.io.notes import Note
 from clearsim.io.summary import Section, Summary
 from clearsim.scenarios.values import Tables
 
 
 def publish(
-    folder: Folder, run: Experiment | Sweep, tables: Tables, summary: Summary, notes: Sequence[Note]
+    folder: Folder,
+    run: Experiment | Sweep,
+    tables: Tables,
+    summary: Summary,
+    notes: Sequence[Note],
+    began: float,
 ) -> None:
     rows = list(dict.fromkeys((note.place, note.text) for note in notes))
     listed = pd.DataFrame(rows, columns=["place", "text"], dtype="str")
@@ -23,5 +30,22 @@ def publish(
     page = stored(Summary(summary.headline, sections), run.name, run.description)
     folder.write_tables(tables)
     write_summary(folder.path, page)
-    write_page(folder.path / "report.html", page, f"../../{LIBRARY}" if folder.is_point else "")
-    folder.finish([*tables, *["trace"] * (isinstance(run, Experiment) and run.trace)])
+    _write_report(folder, page)
+    folder.finish(
+        [*tables, *["trace"] * (isinstance(run, Experiment) and run.trace)],
+        time.monotonic() - began,
+    )
+
+
+def show_again(folder: Folder, say: Callable[[str], None]) -> None:
+    """Say whose finished results the folder holds, and restore their report if it is damaged."""
+    record, page = folder.record(), folder.path / REPORT
+    assert record
+    maker = "" if record.is_current else f", made by clearsim {record.release}"
+    say(f"{folder.path} holds these results already{maker}. --force runs it again.")
+    if not page.is_file() or not page.read_bytes().rstrip().endswith(b"</html>"):
+        _write_report(folder, read_summary(folder.path))
+
+
+def _write_report(folder: Folder, summary: Stored) -> None:
+    write_page(folder.path / REPORT, summary, f"../../{LIBRARY}" if folder.is_point else "")

@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 
 from clearsim._app.results import files
+from clearsim._app.results.record import RECORD, SUMMARY
+from clearsim._version import __version__
 from clearsim.io.errors import InputError
 from clearsim.io.summary import Section, Summary, number_text
 
@@ -22,6 +24,7 @@ _MOST_ROWS = 1000
 def stored(summary: Summary, title: str, description: str = "") -> Stored:
     sections = [_section(section) for section in summary.sections]
     return {
+        "version": __version__,
         "title": title,
         "description": description,
         "headline": summary.headline,
@@ -30,14 +33,17 @@ def stored(summary: Summary, title: str, description: str = "") -> Stored:
 
 
 def write_summary(folder: Path, summary: Stored) -> None:
-    files.write_bytes(folder / "summary.json", json.dumps(summary, allow_nan=False).encode())
+    files.write_bytes(folder / SUMMARY, json.dumps(summary, allow_nan=False).encode())
 
 
 def read_summary(folder: Path) -> Stored:
-    if not (folder / "summary.json").is_file():
-        raise InputError("this folder holds no results: it has no summary.json.", place=str(folder))
-    summary: Stored = files.read_json(folder / "summary.json")
-    return summary
+    path = folder / SUMMARY
+    if not path.exists() and not (folder / RECORD).exists():
+        raise InputError(f"this folder holds no results: it has no {SUMMARY}.", place=str(folder))
+    if not files.is_summary(path):
+        cause = f"this is missing, damaged, or not clearsim's. {files.REMEDY}"
+        raise InputError(cause, place=str(path))
+    return files.read_json(path)
 
 
 def _section(section: Section) -> Stored:

@@ -2,6 +2,8 @@
 
 import json
 import os
+import re
+import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,8 +17,17 @@ from clearsim.io.errors import InputError
 
 FORMAT_VERSION = 1
 PARTIAL = ".partial"
+REMEDY = "The command that made these results makes it again."
 
 _VERSION_KEY = b"clearsim.format_version"
+_PAGE_MARK = b'<meta name="clearsim" content="'
+_SECTION_KEYS = {"title", "text", "brief", "table", "figure"}
+_TABLE_KEYS = {"columns", "numeric", "rows", "more"}
+_HEAD_BYTES = 400  # a page's mark lies within these
+
+
+class LaterFormatError(InputError):
+    """Results that a later clearsim wrote, which are neither damaged nor ours to replace."""
 
 
 @contextmanager
@@ -43,6 +54,84 @@ def writing(path: Path) -> Iterator[BinaryIO]:
 def write_bytes(path: Path, content: bytes) -> None:
     with replacing(path) as partial:
         partial.write_bytes(content)
+
+
+def link(source: Path, path: Path) -> None:
+    """Put a file in the place of `path`, once it is on the disk, and keep it where it was too."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(path) as partial:
+        try:
+            partial.hardlink_to(source)
+        except OSError:  # not every file system has links
+            shutil.copyfile(source, partial)
+        with partial.open("rb+") as file:
+            os.fsync(file.fileno())
+
+
+def remove_partials(folder: Path) -> None:
+    """Remove what a killed run left half written."""
+    for path in folder.glob(f".*{PARTIAL}"):
+        if re.fullmatch(r"\..+\.(parquet|json|yaml|html|js|journal)\.\d+", path.stem):
+            path.unlink()
+
+
+def is_table(path: Path) -> bool:
+    try:
+        _read(path)
+    except LaterFormatError:
+        raise
+    except InputError:
+        return False
+    return True
+
+
+def is_summary(path: Path) -> bool:
+    """Say whether the file has all that a report is made from."""
+    try:
+        given = read_json(path)
+        tables = [own["table"] for own in given["sections"] if own.keys() >= _SECTION_KEYS]
+        return (
+            all(isinstance(given[key], str) for key in ("title", "description", "headline"))
+            and len(tables) == len(given["sections"])
+            and all(table.keys() >= _TABLE_KEYS for table in tables if table)
+        )
+    except (InputError, KeyError, TypeError, AttributeError):
+        return False
+
+
+def page_owner(path: Path) -> str | None:
+    """Say what a page that clearsim wrote belongs to. It is None for any other file."""
+    if not path.is_file():
+        return None
+    with path.open("rb") as file:
+        _, found, rest = file.read(_HEAD_BYTES).partition(_PAGE_MARK)
+    return rest.partition(b'"')[0].decode(errors="replace") if found else None
+
+
+def bears_our_mark(path: Path) -> bool:
+    """Say whether the content shows that clearsim wrote the file."""
+    if path.suffix == ".parquet":
+        try:
+            with pa.OSFile(str(path)) as file:
+                return _VERSION_KEY in (pq.read_schema(file).metadata or {})
+        except (OSError, pa.ArrowException):
+            return False
+    if path.suffix == ".html":
+        return page_owner(path) is not None
+    return path.suffix in (".journal", ".jsonl", ".js") or is_summary(path)
+
+
+def check_replaceable(path: Path) -> None:
+    """Refuse to replace a user's own file with one that has the same name."""
+    if os.path.lexists(path) and not bears_our_mark(path):
+        cause = "clearsim did not write this, and will not replace it. Move it, or change --out."
+        raise InputError(cause, place=str(path))
+
+
+def check_version(version: str, path: Path) -> None:
+    if not version.isdecimal() or int(version) > FORMAT_VERSION:
+        cause = f"this has format version {version}, from a later clearsim. Upgrade to open it."
+        raise LaterFormatError(cause, place=str(path))
 
 
 def read_json(path: Path) -> dict[str, Any]:
@@ -73,15 +162,24 @@ def read_joined(paths: Iterable[Path]) -> tuple[pd.DataFrame, list[int]]:
     return joined.to_pandas(use_threads=False), [len(table) for table in tables]
 
 
+def check_table(path: Path) -> None:
+    """Refuse a table that is missing or cut short. Only its footer is read."""
+    with _opened(path):
+        pass
+
+
 def _read(path: Path) -> Any:
+    with _opened(path) as table:
+        check_version((table.schema_arrow.metadata or {}).get(_VERSION_KEY, b"1").decode(), path)
+        return table.read(use_threads=False)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
     try:
         # An Arrow thread that still holds a Python file can abort the interpreter as it exits.
         with pa.OSFile(str(path)) as file:
-            table = pq.ParquetFile(file, pre_buffer=False).read(use_threads=False)
+            yield pq.ParquetFile(file, pre_buffer=False)
     except (OSError, pa.ArrowException) as error:
-        raise InputError(f"this table cannot be read: {error}", place=str(path)) from None
-    version = (table.schema.metadata or {}).get(_VERSION_KEY, b"1").decode()
-    if not version.isdecimal() or int(version) > FORMAT_VERSION:
-        cause = f"this has format version {version}, from a later clearsim. Upgrade to open it."
-        raise InputError(cause, place=str(path))
-    return table
+        reason = f"cannot be read: {str(error).rstrip('.')}" if path.exists() else "is missing"
+        raise InputError(f"this table {reason}. {REMEDY}", place=str(path)) from None

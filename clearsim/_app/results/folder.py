@@ -1,43 +1,44 @@
-"""A result folder while it is written. Its record, `run.json`, says whose it is and how far."""
+"""A result folder while it is written.
 
+clearsim deletes or replaces only the files that its record lists, and only once their replacements
+are there. A run that replaces another is made in a hidden folder inside, and moved up at its end.
+"""
+
+import hashlib
 import json
-import platform
+import os
+import re
 import shutil
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import cache
-from importlib.metadata import version
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 from filelock import FileLock, Timeout
 
 from clearsim._app.experiment.snapshot import Snapshot
 from clearsim._app.results import files
-from clearsim._version import __version__
+from clearsim._app.results.record import (
+    EXPERIMENT,
+    INPUTS,
+    JOURNAL,
+    LEDGER,
+    LIBRARY,
+    POINTS,
+    RECORD,
+    REPORT,
+    SUMMARY,
+    Record,
+    hashed,
+    versions,
+)
 from clearsim.io.errors import InputError
 
-RECORD = "run.json"
-JOURNAL = "study.journal"
-LEDGER = "simulations.jsonl"
-LIBRARY = "plotly.min.js"
-POINTS = "points"
-
-_INPUTS = "inputs"
-_FILES = ("experiment.yaml", "summary.json", "report.html", JOURNAL, LEDGER, LIBRARY)
-_LIBRARIES = (
-    "numpy",
-    "numba",
-    "salabim",
-    "optuna",
-    "pandas",
-    "pyarrow",
-    "pulp",
-    "highspy",
-    "scipy",
-)
+_REPLACEMENT = ".replacement"
+_SECOND_EXPERIMENT = "experiment.stored.yaml"  # where experiment.yaml is the user's own
+_OUR_NAMES = (EXPERIMENT, SUMMARY, REPORT, JOURNAL, LEDGER, LIBRARY, INPUTS, POINTS)
+_ADVICE = "Choose another --out, or overwrite it with --force."
 
 
 @dataclass(frozen=True)
@@ -48,20 +49,53 @@ class Folder:
     def point(self, digest: str) -> "Folder":
         return Folder(self.path / POINTS / digest[:12], is_point=True)
 
+    def points(self) -> list["Folder"]:
+        found = (Folder(path, is_point=True) for path in sorted(self.path.glob(f"{POINTS}/*/")))
+        return [
+            own for own in found if re.fullmatch("[0-9a-f]{12}", own.path.name) and own.record()
+        ]
+
     def table(self, name: str) -> Path:
         return self.path / f"{name}.parquet"
 
-    def record(self) -> dict[str, Any]:
-        return files.read_json(self.path / RECORD) if (self.path / RECORD).is_file() else {}
+    def record(self) -> Record | None:
+        """Give None where there is none, or a damaged one."""
+        try:
+            return Record.read(self.path)
+        except files.LaterFormatError:
+            raise
+        except InputError:
+            return None
 
-    def is_finished(self, digest: str) -> bool:
+    def damage(self) -> str:
+        """Name a file of a finished run that is missing, or is not as it was written."""
         record = self.record()
-        kept = (self.table(name).is_file() for name in record.get("tables", ()))
-        return bool(record.get("finished")) and record["identity"] == digest and all(kept)
+        assert record
+        for name, digest in record.owned().items():
+            path = self.path / name
+            if name.endswith(".parquet") and not digest:
+                is_whole = files.is_table(path)
+            elif name == SUMMARY and not digest:
+                is_whole = files.is_summary(path)
+            elif name in (EXPERIMENT, _SECOND_EXPERIMENT):  # it may have been edited on purpose
+                is_whole = path.is_file()
+            elif name.startswith(f"{INPUTS}/") and self.is_point:
+                is_whole = True
+            else:
+                is_whole = not digest or hashed(path) == digest
+            if not is_whole:
+                return str(path)
+        return ""
+
+    def is_done(self, digest: str) -> bool:
+        """Say whether it holds these results, whole, and made by this very clearsim."""
+        record = self.record()
+        is_ours = record and record.finished and record.is_current and record.identity == digest
+        return bool(is_ours) and not self.damage()
 
     @contextmanager
-    def claimed(self, identity: str, force: bool, say: Callable[[str], None]) -> Iterator[None]:
-        """Keep other processes out, and refuse a folder that holds something else."""
+    def locked(self, say: Callable[[str], None]) -> Iterator[None]:
+        """Keep other processes out."""
         if any(place.is_file() for place in (self.path, *self.path.parents)):
             raise InputError("a file is in the way of this folder.", place=str(self.path))
         self.path.mkdir(parents=True, exist_ok=True)
@@ -72,94 +106,204 @@ class Folder:
             say(f"Another process is writing {self.path}. Waiting for it to end.")
             lock.acquire()
         try:
-            if force:
-                self._clear()
-            else:
-                self._check_owner(identity)
-            for leftover in self.path.glob(f".*{files.PARTIAL}"):
-                leftover.unlink()
+            files.remove_partials(self.path)
             yield
         finally:
             lock.release()
 
-    def begin(self, snapshot: Snapshot, identity: str) -> None:
-        before = self.record()
-        if before.get("versions") != _versions():
-            (self.path / LEDGER).unlink(missing_ok=True)
-        self._write_record({
-            "format_version": files.FORMAT_VERSION,
-            "identity": identity,
-            "finished": False,
-            "tables": before.get("tables", []),
-            "versions": _versions(),
-            "inputs": {name: file.digest for name, file in snapshot.files.items()},
-        })  # fmt: skip
-        if not self.is_point:
-            self._keep_inputs(snapshot)
-        inputs = f"../../{_INPUTS}" if self.is_point else _INPUTS
-        files.write_bytes(self.path / "experiment.yaml", snapshot.yaml(inputs).encode())
+    def holds(self, identity: str, say: Callable[[str], None]) -> bool:
+        """Say whether these results are here, finished and whole, and no replacement is begun."""
+        record, pending = self.record(), self._replacement().record()
+        if not record or not record.finished or record.identity != identity:
+            return False
+        if pending and pending.identity == identity:
+            return False
+        if damaged := self.damage():
+            say(f"{damaged} is damaged or missing, and is made again.")
+        return not damaged
+
+    @contextmanager
+    def writing(
+        self, snapshot: Snapshot, identity: str, force: bool, say: Callable[[str], None]
+    ) -> Iterator["Folder"]:
+        """Give the folder to work in, which must `finish`. Earlier work on the same is kept."""
+        record, staged = self.record(), self._replacement()
+        pending = staged.record()
+        is_begun = bool(pending and pending.identity == identity)
+        if not force and not is_begun:
+            self._check_owner(snapshot, identity)
+        if record and record.identity == identity and not record.is_current and not force:
+            say(
+                f"{self.path} was begun by clearsim {record.release}, whose numbers may differ, so "
+                "its work is done again. Its files stay until then."
+            )
+        is_fresh = not record and not self._taken_names()
+        goes_on = record and record.identity == identity and record.is_current and not is_begun
+        if is_fresh or (
+            record and goes_on and (not force or (record.forced and not record.finished))
+        ):
+            self.begin(snapshot, identity, force)
+            yield self
+            return
+        self._check_room([SUMMARY, REPORT, RECORD, "metrics.parquet", "runs.parquet"])
+        if not (is_begun and pending and pending.is_current):
+            shutil.rmtree(staged.path, ignore_errors=True)
+        staged.path.mkdir(exist_ok=True)
+        staged.begin(snapshot, identity, force)
+        yield staged
+        self.take_over(staged, say)
+        shutil.rmtree(staged.path)
+
+    def reserve(self, *names: str) -> None:
+        """List files as clearsim's own, before they are written."""
+        record = self.record()
+        assert record
+        self._check_room(names)
+        listed = (record.files or {}) | dict.fromkeys(names, "")
+        replace(record, files=listed).write(self.path)
 
     def receive(self, written: Mapping[str, bytes]) -> None:
         """Take in a folder that was finished elsewhere. The record comes last."""
         self.path.mkdir(parents=True, exist_ok=True)
-        self._write_record(json.loads(written[RECORD]) | {"finished": False})
+        unfinished = json.loads(written[RECORD]) | {"finished": False}
+        files.write_bytes(self.path / RECORD, json.dumps(unfinished).encode())
         for name in sorted(written, key=lambda name: name == RECORD):
             files.write_bytes(self.path / Path(name).name, written[name])
 
     def write_tables(self, tables: Mapping[str, pd.DataFrame]) -> None:
+        self.reserve(SUMMARY, REPORT, *(f"{name}.parquet" for name in tables))
         for name, table in tables.items():
             files.write_table(self.table(name), table)
 
-    def finish(self, tables: Iterable[str], **notes: object) -> None:
+    def finish(self, tables: Iterable[str], seconds: float) -> None:
         record, names = self.record(), list(tables)
-        for stale in set(record["tables"]).difference(names):
-            self._remove_table(stale)
-        self._write_record(record | {"finished": True, "tables": names} | notes)
-        (self.path / LEDGER).unlink(missing_ok=True)
+        assert record
+        checked = [SUMMARY, *(f"{name}.parquet" for name in names)]
+        stale = [name for name in record.files or () if name.endswith(".parquet") or name == LEDGER]
+        listed = {name: own for name, own in (record.files or {}).items() if name not in stale}
+        listed |= {name: hashed(self.path / name) for name in checked}
+        for name in set(stale) - set(checked) - {LEDGER}:
+            (self.path / name).unlink(missing_ok=True)
+        done = replace(record, finished=True, tables=names, files=listed, seconds=round(seconds, 3))
+        done.write(self.path)
+        if LEDGER in stale:
+            (self.path / LEDGER).unlink(missing_ok=True)
 
-    def _keep_inputs(self, snapshot: Snapshot) -> None:
-        for name, file in snapshot.files.items():
-            copy = self.path / _INPUTS / name
-            if not copy.exists():
+    def _replacement(self) -> "Folder":
+        return Folder(self.path / _REPLACEMENT, self.is_point)
+
+    def begin(self, snapshot: Snapshot, identity: str, force: bool) -> None:
+        before = self.record() or Record(files={})
+        listed = dict(before.files or {})
+        if before.versions != versions() and LEDGER in listed:
+            (self.path / LEDGER).unlink(missing_ok=True)
+        text = self._stored_text(snapshot)
+        name = self._name_for_experiment(text)
+        replace(
+            before,
+            identity=identity,
+            finished=False,
+            forced=force or (before.forced and not before.finished),
+            versions=versions(),
+            inputs=before.inputs | {own: file.digest for own, file in snapshot.files.items()},
+            files=listed | {name: hashlib.sha256(text).hexdigest()},
+        ).write(self.path)
+        for own, file in () if self.is_point else snapshot.files.items():
+            if hashed(copy := self.path / INPUTS / own) != file.digest:
                 copy.parent.mkdir(parents=True, exist_ok=True)
                 files.write_bytes(copy, file.content)
+        files.write_bytes(self.path / name, text)
 
-    def _write_record(self, record: dict[str, Any]) -> None:
-        files.write_bytes(self.path / RECORD, json.dumps(record, indent=1).encode())
+    def _stored_text(self, snapshot: Snapshot) -> bytes:
+        return snapshot.yaml(f"../../{INPUTS}" if self.is_point else INPUTS).encode()
 
-    def _check_owner(self, identity: str) -> None:
-        advice = "Choose another --out, or overwrite it with --force."
+    def _name_for_experiment(self, text: bytes) -> str:
+        """A file that the user wrote or edited is theirs, even under our name for it."""
+        for name in (EXPERIMENT, _SECOND_EXPERIMENT):
+            path = self.path / name
+            if not path.exists() or path.read_bytes() == text or self._is_ours(name):
+                return name
+        raise self._in_the_way(_SECOND_EXPERIMENT)
+
+    def _is_ours(self, name: str) -> bool:
+        path = self.path / name
+        if (record := self.record()) is None:
+            return self._has_lost_its_record() and (name == RECORD or files.bears_our_mark(path))
+        digest = record.owned().get(name)
+        if name == EXPERIMENT and record.files is None:  # with no hash, a comment shows an edit
+            return path.is_file() and not re.search(rb"(?m)^\s*#|\s#\s", path.read_bytes())
+        if digest and not name.endswith((".parquet", SUMMARY)):
+            return hashed(path) == digest
+        return name == RECORD or digest is not None
+
+    def _has_lost_its_record(self) -> bool:
+        return files.bears_our_mark(self.table("runs")) or files.bears_our_mark(
+            self.table("metrics")
+        )
+
+    def _taken_names(self) -> list[str]:
+        names = sorted(path.name for path in self.path.iterdir())
+        return [
+            name for name in names if name in (RECORD, *_OUR_NAMES) or name.endswith(".parquet")
+        ]
+
+    def _check_owner(self, snapshot: Snapshot, identity: str) -> None:
         if record := self.record():
-            if record.get("identity") != identity:
-                raise InputError(f"this holds another experiment. {advice}", place=str(self.path))
-            return
-        for path in self.path.iterdir():
-            if path.name in (*_FILES, _INPUTS, POINTS) or path.suffix == ".parquet":
-                cause = f'this is no result folder, and it holds "{path.name}". {advice}'
+            if record.identity != identity:
+                raise InputError(f"this holds another experiment. {_ADVICE}", place=str(self.path))
+        elif taken := self._taken_names():
+            stored = self.path / EXPERIMENT
+            is_same = stored.is_file() and stored.read_bytes() == self._stored_text(snapshot)
+            if not (self.is_point or (is_same and self._has_lost_its_record())):
+                cause = f'this is no result folder, and it holds "{taken[0]}". {_ADVICE}'
                 raise InputError(cause, place=str(self.path))
 
-    def _clear(self) -> None:
-        """Remove what an earlier run wrote, and nothing else. The record goes last."""
-        try:
-            record = self.record()
-        except InputError:
-            record = {}
-        if "identity" in record:
-            self._write_record(record | {"finished": False, "identity": ""})
-            for name in record.get("tables", ()):
-                self._remove_table(name)
-            for name in record.get("inputs", ()):
-                (self.path / _INPUTS / Path(name).name).unlink(missing_ok=True)
-        for point in self.path.glob(f"{POINTS}/*/{RECORD}"):
-            shutil.rmtree(point.parent)
-        for name in (*_FILES, RECORD):
+    def _check_room(self, names: Iterable[str]) -> None:
+        for name in names:
+            if os.path.lexists(self.path / name) and not self.is_point and not self._is_ours(name):
+                raise self._in_the_way(name)
+
+    def _in_the_way(self, name: str) -> InputError:
+        cause = "clearsim did not write this, and will not replace it. Move it, or change --out."
+        return InputError(cause, place=str(self.path / name))
+
+    def take_over(self, staged: "Folder", say: Callable[[str], None]) -> None:
+        """Link the new files into place, so that a kill leaves the replacement whole to resume."""
+        self.path.mkdir(parents=True, exist_ok=True)
+        old, new = self.record(), staged.record()
+        assert new and new.finished and new.files
+        moves = {name: name for name in new.owned() if (staged.path / name).is_file()}
+        moves[EXPERIMENT] = self._name_for_experiment((staged.path / EXPERIMENT).read_bytes())
+        if moves[EXPERIMENT] != EXPERIMENT:
+            say(f"Your {self.path / EXPERIMENT} is kept. The run's own is {_SECOND_EXPERIMENT}.")
+        differing = (
+            to for own, to in moves.items() if hashed(self.path / to) != hashed(staged.path / own)
+        )
+        self._check_room(name for name in differing if not name.startswith(f"{INPUTS}/"))
+        stale = [name for name in (old.owned() if old else ()) if self._is_ours(name)]
+        new = replace(new, files={moves.get(name, name): own for name, own in new.files.items()})
+        both = dict.fromkeys([*stale, *moves.values()], "")
+        replace(new, finished=False, files=both).write(self.path)
+        for name, target in moves.items():
+            files.link(staged.path / name, self.path / target)
+        finished = [p for p in staged.points() if (own := p.record()) and own.finished]
+        for point in finished:
+            self.point(point.path.name).take_over(point, say)
+        for point in self.points():
+            if staged.point(point.path.name) not in finished:
+                point.discard()
+        self._remove(set(stale) - set(moves.values()))
+        new.write(self.path)
+
+    def discard(self) -> None:
+        """Remove what clearsim wrote here, and the folder if that was all."""
+        record = self.record()
+        assert record
+        self._remove([*filter(self._is_ours, record.owned()), ".lock", RECORD])
+
+    def _remove(self, names: Iterable[str]) -> None:
+        for name in names:
             (self.path / name).unlink(missing_ok=True)
-
-    def _remove_table(self, name: str) -> None:
-        self.table(Path(name).name).unlink(missing_ok=True)
-
-
-@cache
-def _versions() -> dict[str, str]:
-    own = {"clearsim": __version__, "python": platform.python_version()}
-    return own | {name: version(name) for name in _LIBRARIES}
+            for folder in Path(name).parents:
+                with suppress(OSError):  # it holds more
+                    (self.path / folder).rmdir()

@@ -74,14 +74,23 @@ class RunRecord:
         )
         return "seed" in self.facts and own == theirs
 
+    def gap(self, other: "RunRecord", metric: str) -> float:
+        """Give the mean of `minus`, without the work of its interval."""
+        own, theirs = self.sample(metric), other.sample(metric)
+        common = min(len(own), len(theirs)) if self._pairs_with(other) else None
+        return float(own[:common].mean() - theirs[:common].mean())
+
+    def _pairs_with(self, other: "RunRecord") -> bool:
+        return self.shares_numbers_with(other) and not (self.is_exact or other.is_exact)
+
     def minus(self, other: "RunRecord", metric: str, level: float = 0.95) -> Difference:
         own, theirs = self.sample(metric), other.sample(metric)
-        gap = float(own.mean() - theirs.mean())
+        gap = self.gap(other, metric)
         if self.is_exact and other.is_exact:
             return Difference(gap, math.nan, "exact")
         if any(len(m.sample(metric)) < 2 and not m.is_exact for m in (self, other)):
             return Difference(gap, math.nan, "one replication")
-        if self.shares_numbers_with(other) and not (self.is_exact or other.is_exact):
+        if self._pairs_with(other):
             common = min(len(own), len(theirs))
             gaps = own[:common] - theirs[:common]
             gaps[np.abs(gaps) < 1e-12 * np.abs(own[:common])] = 0  # a sum in another order
@@ -140,9 +149,12 @@ def ranked(runs: list[RunRecord], metric: str) -> Ranking:
     """
     rivals = [run for run in runs if run.verdict != Finding.FAILS and run.has(metric)]
     rivals = [run for run in rivals if run.verdict == Finding.HOLDS] or rivals
-    best = min(rivals, key=lambda run: run.estimate(metric).mean, default=None)
-    if best is None:
+    if not rivals:
         return Ranking(None, [])
+    # Two runs are compared on the replications that they share; the longest meet each other first.
+    best, *others = sorted(rivals, key=lambda run: -len(run.sample(metric)))
+    for run in others:
+        best = run if run.gap(best, metric) < 0 else best
     level = 1 - 0.05 / max(len(rivals) - 1, 1)
-    others = (run for run in rivals if run is not best)
+    others = [run for run in rivals if run is not best]
     return Ranking(best, [run for run in others if not run.minus(best, metric, level).is_real])

@@ -1,6 +1,8 @@
 """Run points or replications on dask.distributed. Inputs go out with the work."""
 
+import logging
 import pickle
+import sys
 import time
 import warnings
 from collections import deque
@@ -26,20 +28,56 @@ except ImportError:
 _CONNECT_SECONDS = 10
 _CHECK_SECONDS = 2
 _BACKLOG = 200  # points waiting at the scheduler, which an adaptive cluster scales up for
+_PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
+
+# What a worker runs first travels as source. Bytecode would crash another version of Python, and a
+# function of ours cannot be found where there is no clearsim.
+_GUARD = """
+import importlib, sys
+try:
+    found = f"{sys.version_info.major}.{sys.version_info.minor}"
+    fault = f"runs Python {found}, and this is Python {python}" if found != python else ""
+    if not fault and (found := importlib.import_module(module).fingerprint()) != wanted:
+        fault = f"has a different clearsim, {found}"
+except Exception as error:
+    fault = f"has no working clearsim ({error})"
+answer = importlib.import_module(module).serve(call, contents) if call and not fault else b""
+"""
+_GUARDED = "exec(source, globals()) or (fault, answer)"
 
 
 @contextmanager
 def connected(address: str, progress: Progress) -> Iterator["Cluster"]:
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about other libraries' versions
-            client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError) as error:
-        raise InputError(f"no scheduler answers: {error}", place=f"--scheduler {address}") from None
-    with client:
+    with _quiet(), _client(address) as client:
         cluster = Cluster(client)
         if not cluster.check_workers():
             progress.say(f"The scheduler at {address} has no workers yet. Waiting for one.")
         yield cluster
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Hold back dask's tracebacks about a lost connection, which gets a message of our own."""
+    names = ("client", "batched", "comm", "core", "utils")
+    loggers = [
+        *map(logging.getLogger, ("asyncio", "tornado", *(f"distributed.{n}" for n in names)))
+    ]
+    levels = [logger.level for logger in loggers]
+    try:
+        for logger in loggers:
+            logger.setLevel(logging.CRITICAL + 1)
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
+
+
+def _client(address: str) -> Any:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about other libraries' versions
+            return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"no scheduler answers: {error}", place=f"--scheduler {address}") from None
 
 
 class Cluster:
@@ -47,16 +85,27 @@ class Cluster:
         self._client = client
         self._checked: set[str] = set()
         self._contents: dict[str, Any] = {}
-        self._probe, self._serve = _portable(remote.__name__, remote.fingerprint())
+        self._wanted = {
+            "source": _GUARD,
+            "python": _PYTHON,
+            "module": remote.__name__,
+            "wanted": remote.fingerprint(),
+        }
 
     def check_workers(self) -> int:
         """Refuse any new worker that lacks this clearsim; return the threads of them all."""
         with _lost_scheduler():
             threads = self._client.nthreads()
             new = sorted(threads.keys() - self._checked)
-            answers = self._client.run(self._probe, workers=new, on_error="ignore") if new else {}
+            answers = (
+                self._client.run(
+                    eval, _GUARDED, self._wanted | {"call": b""}, workers=new, on_error="ignore"
+                )
+                if new
+                else {}
+            )
         self._checked.update(new)
-        for address, fault in answers.items():
+        for address, (fault, _) in answers.items():
             if fault:
                 raise _unfit(f"the worker {address}", fault)
         return int(sum(threads.values()))
@@ -100,7 +149,8 @@ class Cluster:
             for digest in contents.keys() - self._contents.keys():
                 self._contents[digest] = self._client.submit(bytes, contents[digest], pure=False)
             shared = {digest: self._contents[digest] for digest in contents}
-            return self._client.submit(self._serve, call, shared, pure=False)
+            names = self._wanted | {"call": call, "contents": shared}
+            return self._client.submit(eval, _GUARDED, names, pure=False)
 
     def _finished(self, futures: list[Any]) -> list[Any]:
         """While it waits, workers that have joined are checked."""
@@ -120,35 +170,14 @@ class Cluster:
         return pickle.loads(answer)
 
 
-def _portable(module: str, wanted: str) -> tuple[Callable[[], str], Callable[..., object]]:
-    """Local functions travel by value, so that they run even where there is no clearsim."""
-
-    def probe() -> str:
-        from importlib import import_module
-
-        try:
-            found = import_module(module).fingerprint()
-        except Exception as error:
-            return f"has no working clearsim ({error})"
-        return "" if found == wanted else f"has a different clearsim, {found}"
-
-    def serve(call: bytes, contents: dict[str, bytes]) -> tuple[str, bytes]:
-        from importlib import import_module
-
-        fault = probe()
-        return fault, b"" if fault else import_module(module).serve(call, contents)
-
-    return probe, serve
-
-
 def _unfit(worker: str, fault: str) -> InputError:
-    cause = f"{worker} {fault}. Install clearsim {remote.fingerprint()} on every worker."
-    return InputError(cause, place="--scheduler")
+    needs = f"Every worker needs clearsim {remote.fingerprint()} on Python {_PYTHON}."
+    return InputError(f"{worker} {fault}. {needs}", place="--scheduler")
 
 
 @contextmanager
 def _lost_scheduler() -> Iterator[None]:
-    lost = (CancelledError, distributed.comm.CommClosedError, distributed.client.ClosedClientError)
+    lost = (CancelledError, OSError, distributed.client.ClosedClientError)
     try:
         yield
     except lost:

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from clearsim._app.experiment.experiment import Experiment
 from clearsim._app.experiment.keys import Replications
 from clearsim._app.progress import Progress
 from clearsim._app.results import files
+from clearsim._app.results.folder import Folder
 from clearsim._app.running.deciding import Decision
 from clearsim._app.running.threads import in_order
 from clearsim.io.notes import note
@@ -70,10 +70,10 @@ class Evaluator:
     progress: Progress
     observer: Observer | None = None  # a cluster's; by default, local threads
 
-    def evaluate(self, experiment: Experiment, decision: Decision, trace: Path) -> Evaluation:
+    def evaluate(self, experiment: Experiment, decision: Decision, folder: Folder) -> Evaluation:
         """Simulate the plan; then, on the same random numbers, those that it is compared with."""
         scenario = experiment.scenario
-        evaluation = self._replicate(experiment, decision.plan, trace)
+        evaluation = self._replicate(experiment, decision.plan, folder)
         resources = Resources(self.jobs, self.progress.announce)
         bounds = scenario.lower_bounds(decision.plan, resources)
         plans = dict(scenario.alternatives(decision.plan))
@@ -101,7 +101,7 @@ class Evaluator:
             verdict = judge(experiment.goal, found, promised)
         return replace(verdict, finding=Finding.FAILS) if decision.is_impossible else verdict
 
-    def _replicate(self, experiment: Experiment, plan: Any, trace: Path) -> Evaluation:
+    def _replicate(self, experiment: Experiment, plan: Any, folder: Folder) -> Evaluation:
         wanted = experiment.replications
         rows: list[Metrics] = []
         moments: dict[str, _Moments] = {}
@@ -117,7 +117,8 @@ class Evaluator:
                 if tasks is not None:
                     table = files.arrow_table(tasks.assign(replication=number))
                     if writer is None:
-                        file = stack.enter_context(files.writing(trace))
+                        folder.reserve("trace.parquet")
+                        file = stack.enter_context(files.writing(folder.table("trace")))
                         writer = stack.enter_context(pq.ParquetWriter(file, table.schema))
                     writer.write_table(table)
                 self.progress.show("Evaluating", len(rows), wanted.max)

@@ -1,11 +1,9 @@
 """What a cluster's workers run. It needs no file of the client's."""
 
-import hashlib
 import io
 import pickle
 import tempfile
 from collections.abc import Callable, Mapping
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -14,19 +12,13 @@ from clearsim._app.experiment.snapshot import Snapshot
 from clearsim._app.results.folder import Folder
 from clearsim._app.running.evaluating import Observed, observe
 from clearsim._app.running.points import run_point
-from clearsim._version import __version__
+from clearsim._version import __version__, code_digest
 from clearsim.io import notes
 from clearsim.io.inputs import InputFile
 
 
-@cache
 def fingerprint() -> str:
-    """Two installations of one version may yet differ, so the code itself is hashed."""
-    package, digest = Path(__file__).parents[2], hashlib.sha256()
-    for source in sorted(path.as_posix() for path in package.rglob("*.py")):
-        if not source.startswith((package / "_examples").as_posix()):
-            digest.update(Path(source).read_text(encoding="utf-8").encode())
-    return f"{__version__} (code {digest.hexdigest()[:8]})"
+    return f"{__version__} (code {code_digest()})"
 
 
 def pack(work: Callable[..., object], *arguments: object) -> tuple[bytes, dict[str, bytes]]:

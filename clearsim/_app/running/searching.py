@@ -5,7 +5,8 @@ from typing import Any
 from clearsim._app.experiment.experiment import Experiment
 from clearsim._app.progress import Progress
 from clearsim._app.results import files
-from clearsim._app.results.folder import JOURNAL, LEDGER, Folder
+from clearsim._app.results.folder import Folder
+from clearsim._app.results.record import JOURNAL, LEDGER
 from clearsim._app.running.journal import Journal, Ledger, journal
 from clearsim._app.running.threads import threads
 from clearsim.io.summary import counted, number_text
@@ -62,6 +63,7 @@ def search(experiment: Experiment, folder: Folder, jobs: int, progress: Progress
     stopping = Stopping(optimize.patience, optimize.max_trials, experiment.request.seconds)
     count = min(jobs, scenario.facts.threads)
     study: tuple[Any, ...] = (experiment.name, space, len(goal.objectives))
+    folder.reserve(JOURNAL, LEDGER)
     with (
         (folder.path / LEDGER).open("a+b") as ledger,
         journal(folder.path / JOURNAL, *study) as record,

@@ -1,6 +1,7 @@
 """Run a sweep: validate every point, run those not yet done, and join their tables."""
 
 import json
+import time
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -11,12 +12,14 @@ from clearsim._app.experiment.experiment import Point, Sweep
 from clearsim._app.experiment.prepare import label_text
 from clearsim._app.progress import Progress
 from clearsim._app.report.page import library
-from clearsim._app.report.publishing import publish
+from clearsim._app.report.publishing import publish, show_again
 from clearsim._app.report.sweeping import sweep_summary
 from clearsim._app.results import files
-from clearsim._app.results.folder import LIBRARY, POINTS, Folder
+from clearsim._app.results.folder import Folder
+from clearsim._app.results.record import LIBRARY
 from clearsim._app.results.records import run_records
 from clearsim._app.running.points import PointRunner
+from clearsim._app.running.tabulating import RUN_COLUMNS
 from clearsim.io import notes
 from clearsim.io.errors import InputError
 from clearsim.scenarios.values import Tables
@@ -28,31 +31,52 @@ _NEVER_JOINED = ("trials", "pareto", "trace")  # too large, or with other column
 def run_sweep(
     sweep: Sweep, folder: Folder, run_points: PointRunner, progress: Progress, force: bool
 ) -> None:
-    with folder.claimed(sweep.identity, force, progress.say):
-        distinct = {point.digest: point for point in sweep.points}
-        _check_nothing_is_dropped(distinct.values(), folder)
-        folder.begin(sweep.snapshot, sweep.identity)
-        files.write_bytes(folder.path / LIBRARY, library().encode())
-        todo = [p for digest, p in distinct.items() if not folder.point(digest).is_finished(digest)]
-        if done := len(distinct) - len(todo):
-            progress.say(f"{done:,} of {len(distinct):,} points are done already.")
-        progress.show("Sweeping", done, len(distinct))
-        failures = {}
-        for count, (point, cause) in enumerate(run_points(todo, folder), done + 1):
-            if cause:
-                failures[point.digest] = cause
-            progress.show("Sweeping", count, len(distinct))
-        tables = _joined(sweep, folder, failures)
-        given = tables.get("notes", {"text": (), "place": ()})
-        said = list(map(notes.Note, given["text"], given["place"]))
-        publish(folder, sweep, tables, sweep_summary(run_records(tables), tables), said)
-        notes.repeat(said)
+    with folder.locked(progress.say):
+        record = folder.record()
+        if not force and record and record.identity == sweep.identity:
+            _check_nothing_is_dropped(sweep.points, folder)
+            if folder.holds(sweep.identity, progress.say) and _is_of_another_release(sweep, folder):
+                show_again(folder, progress.say)
+                return
+        with folder.writing(sweep.snapshot, sweep.identity, force, progress.say) as own:
+            _run(sweep, own, run_points, progress)
+
+
+def _run(sweep: Sweep, folder: Folder, run_points: PointRunner, progress: Progress) -> None:
+    began, distinct = time.monotonic(), {point.digest: point for point in sweep.points}
+    folder.reserve(LIBRARY)
+    files.write_bytes(folder.path / LIBRARY, library().encode())
+    todo = [p for digest, p in distinct.items() if not folder.point(digest).is_done(digest)]
+    if done := len(distinct) - len(todo):
+        progress.say(f"{done:,} of {len(distinct):,} points are done already.")
+    progress.show("Sweeping", done, len(distinct))
+    failures = {}
+    for count, (point, cause) in enumerate(run_points(todo, folder), done + 1):
+        if cause:
+            failures[point.digest] = cause
+        progress.show("Sweeping", count, len(distinct))
+    tables = _joined(sweep, folder, failures)
+    given = tables.get("notes", {"text": (), "place": ()})
+    said = list(map(notes.Note, given["text"], given["place"]))
+    publish(folder, sweep, tables, sweep_summary(run_records(tables), tables), said, began)
+    notes.repeat(said)
+
+
+def _is_of_another_release(sweep: Sweep, folder: Folder) -> bool:
+    """Say whether another release finished just these points, which are then shown as they are."""
+    record = folder.record()
+    if not record or record.is_current:
+        return False
+    return list(files.read_table(folder.table("runs"))["folder"]) == _places(sweep, folder)
+
+
+def _places(sweep: Sweep, folder: Folder) -> list[str]:
+    return [folder.point(p.digest).path.relative_to(folder.path).as_posix() for p in sweep.points]
 
 
 def _check_nothing_is_dropped(points: Iterable[Point], folder: Folder) -> None:
-    own = {folder.point(point.digest).path for point in points}
-    for other in set(folder.path.glob(f"{POINTS}/*/")) - own:
-        if Folder(other).record().get("finished"):
+    for other in set(folder.points()) - {folder.point(point.digest) for point in points}:
+        if (record := other.record()) and record.finished:
             raise InputError(
                 "this holds another experiment: a sweep with points that this one lacks. Choose "
                 "another --out, or overwrite it with --force.",
@@ -66,7 +90,7 @@ def _joined(sweep: Sweep, folder: Folder, failures: Mapping[str, str]) -> Tables
         n: folder.point(p.digest) for n, p in enumerate(sweep.points) if p.digest not in failures
     }
     tables = {"metrics": labels[:0].assign(replication=0, metric="", value=0.0)}
-    written = (name for own in ran.values() for name in own.record()["tables"])
+    written = (path.stem for own in ran.values() for path in sorted(own.path.glob("*.parquet")))
     main = sweep.tables or [name for name in written if name not in _NEVER_JOINED]
     for name in dict.fromkeys([*_ALWAYS_JOINED, *main]):
         paths = {n: own.table(name) for n, own in ran.items() if own.table(name).is_file()}
@@ -74,15 +98,14 @@ def _joined(sweep: Sweep, folder: Folder, failures: Mapping[str, str]) -> Tables
             rows, lengths = files.read_joined(paths.values())
             own_labels = labels.iloc[np.repeat(list(paths), lengths)].reset_index(drop=True)
             tables[name] = own_labels.join(rows.drop(columns=labels.columns, errors="ignore"))
-    facts = tables.get("runs", labels.assign(status="", cause=""))
+    facts = tables.get("runs", labels[:0].reindex(columns=list({**labels, **RUN_COLUMNS})))
     runs = labels.merge(facts.drop(columns=labels.columns[1:]), on="point", how="left")
+    runs = runs.astype({name: kind for name, kind in RUN_COLUMNS.items() if name not in labels})
     causes = pd.Series([failures.get(point.digest) for point in sweep.points], dtype="str")
     tables["runs"] = runs.assign(
         status=runs["status"].where(causes.isna(), "failed"),
         cause=causes.fillna(runs["cause"]),
-        folder=[
-            folder.point(p.digest).path.relative_to(folder.path).as_posix() for p in sweep.points
-        ],
+        folder=_places(sweep, folder),
         swept=json.dumps(list(labels.columns[1:])),
     )
     return tables
@@ -90,6 +113,8 @@ def _joined(sweep: Sweep, folder: Folder, failures: Mapping[str, str]) -> Tables
 
 def _labels(points: Sequence[Point]) -> pd.DataFrame:
     columns = {key: _column([point.labels[key] for point in points]) for key in points[0].labels}
+    if "seed" in columns:  # text everywhere, since a seed may be too large for any number type
+        columns["seed"] = pd.Series([str(p.snapshot.data["seed"]) for p in points], dtype="str")
     return pd.DataFrame({"point": np.arange(len(points)), **columns})
 
 

@@ -15,6 +15,20 @@ from clearsim.optimizers.verdict import Finding, LimitVerdict, Verdict, keeps
 from clearsim.scenarios.values import Evaluation, Tables
 from clearsim.sim.statistics import estimate
 
+RUN_COLUMNS = dict.fromkeys(
+    (
+        "name",
+        "scenario",
+        "seed",
+        "status",
+        "cause",
+        "objective",
+        "main_table",
+        "cost_parts",
+        "verdict",
+    ),
+    "str",
+) | {"random": "boolean"}
 _LIMIT_TYPES = {"limit": "str", "kind": "str", "replications": "int64", "verdict": "str"}
 
 

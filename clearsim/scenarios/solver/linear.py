@@ -16,6 +16,7 @@ Status = Literal["optimal", "infeasible", "unbounded", "failed"]
 
 _OPTIONS = {
     "output_flag": False,
+    "threads": 1,
     "ipm_iteration_limit": 1000,
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
@@ -100,7 +101,10 @@ class LinearProgram:
         for method in _METHODS:
             for option, value in method.items():
                 self._highs.setOptionValue(option, value)
-            self._highs.run()
+            if self._highs.run() == highspy.HighsStatus.kError:
+                # The caller's own use of HiGHS has fixed another number of threads.
+                self._highs.setOptionValue("threads", 0)
+                self._highs.run()
             if status := _VERDICTS.get(self._highs.getModelStatus()):
                 return status
             self._highs.clearSolver()

@@ -1,7 +1,7 @@
 """Solve a PuLP model, and say truthfully how the solve ended."""
 
 import math
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import highspy
 import pulp
@@ -9,6 +9,7 @@ import pulp
 from clearsim.io.errors import RunError
 
 Status = Literal["optimal", "time_limit", "node_limit", "infeasible", "unbounded"]
+_PATIENCE_SECONDS = 1.0  # for a solve to stop; its presolve does not, and is left behind
 
 
 class Solved(NamedTuple):
@@ -33,17 +34,37 @@ class Solved(NamedTuple):
         return max(self.objective - self.bound, 0.0) / max(abs(self.objective), 1e-9)
 
 
+class _Interruptible(pulp.HiGHS):  # type: ignore[misc]
+    def callSolver(self, problem: pulp.LpProblem) -> None:  # noqa: N802
+        run(problem.solverModel)
+
+
+def run(highs: Any) -> None:
+    """Solve in another thread, so that this one can hear Ctrl-C and tell HiGHS to stop."""
+    if not highs.HandleUserInterrupt:
+        highs.HandleUserInterrupt = True
+    solving = highs.startSolve()
+    try:
+        while solving.is_alive():
+            solving.join(_PATIENCE_SECONDS)
+    except KeyboardInterrupt:
+        highs.cancelSolve()
+        highs.wait(_PATIENCE_SECONDS)
+        raise
+
+
 def minimize(
     problem: pulp.LpProblem, *, seconds: float | None = None, gap: float = 0.0, **options: object
 ) -> Solved:
     """Solve a PuLP model with HiGHS, and say truthfully how the solve ended.
 
-    `optimal` means within the relative `gap`. `options` go to HiGHS as they are.
+    `optimal` means within the relative `gap`. `options` go to HiGHS as they are. It uses one
+    thread, so it keeps within `--jobs` and gives the same answer on any machine.
 
     PuLP 3 reports "Optimal" after a time-out, and both versions fill the variables when there is
     no solution, so everything is asked of HiGHS itself.
     """
-    problem.solve(pulp.HiGHS(msg=False, timeLimit=seconds, gapRel=gap, **options))
+    problem.solve(_Interruptible(msg=False, timeLimit=seconds, gapRel=gap, threads=1, **options))
     highs = problem.solverModel
     info, ended = highs.getInfo(), highspy.HighsModelStatus
     status = highs.getModelStatus()

@@ -84,7 +84,7 @@ def test_small_cases_agree_with_enumeration(seed):
     best = min(standings.values())
     assert standings[tuple(plan.nights)] == best
     assert bool(solution.failure) == bool(best[0])
-    simulated = scenario._examine(plan, 1.0).metrics
+    simulated = scenario.observe(plan, 1.0).metrics
     assert simulated["overrun"] == bool(best[0])
     for name, value in judge(banks, plan.nights.tolist())[1].items():
         assert simulated[name] == pytest.approx(float(value))

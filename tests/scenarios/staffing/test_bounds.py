@@ -225,3 +225,13 @@ def test_a_speed_that_varies_is_refused_by_name():
     speed = {"model.pools.clerks.speed": {"uniform": {"low": 1, "high": 2}}, "bounds": "load"}
     with pytest.raises(clearsim.InputError, match=r"pools\.clerks\.speed"):
         clearsim.run(desk(), overrides=speed)
+
+
+def test_one_hopeless_sample_does_not_make_a_bound_infeasible():
+    model = desk(deadlines={"soon": {"within": "2h", "max_late": 0.05}})
+    model["model"]["pools"]["clerks"]["max_workers"] = 2
+    surge = {"empirical": {"values": [1, 8], "weights": [0.95, 0.05]}}
+    model["model"]["streams"]["walk_ins"]["volume_factor"] = surge
+    runs = [clearsim.run(model | {"bounds": "load", "seed": seed}) for seed in range(1, 5)]
+    assert any("No plan could keep" in " ".join(run.notes["text"]) for run in runs)
+    assert [run.bounds["status"][0] for run in runs] == ["optimal"] * 4

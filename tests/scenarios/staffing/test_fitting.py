@@ -11,7 +11,12 @@ from support import EXPERIMENTS, cli, desk, logged, outside, write
 import clearsim
 from clearsim._app.experiment.document import read_document
 from clearsim._app.experiment.prepare import prepare
-from clearsim.scenarios.staffing.fitting.amounts import fit_amounts
+from clearsim.scenarios.staffing.fitting.amounts import (
+    SIGNIFICANCE,
+    Candidate,
+    _share_beyond,
+    fit_amounts,
+)
 from clearsim.scenarios.staffing.fitting.arrivals import fit_arrivals
 from clearsim.scenarios.values import Replication
 from clearsim.sim.seeds import Seeds
@@ -146,3 +151,10 @@ def test_bad_actuals_are_refused(replay, text, message):
     Path("real.csv").write_text(text)
     outcome = cli("validate", "run", "real.csv")
     assert (outcome.exit_code, message in outcome.stderr) == (2, True)
+
+
+def test_the_resampled_test_rejects_at_its_stated_level():
+    """Of the 200 equally likely ranks of a true family's distance, two are rejected."""
+    ranks = [[1.0] * further + [0.0] * (199 - further) for further in range(200)]
+    fits = [Candidate("", 0, 1, 0, _share_beyond(0.5, own), None).fits for own in ranks]
+    assert 1 - np.mean(fits) == pytest.approx(SIGNIFICANCE)

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable, Sequence
 
+from clearsim.io.notes import note
 from clearsim.scenarios.staffing.bounds.master import Relaxed, relax
 from clearsim.scenarios.staffing.plans import Plan
 from clearsim.scenarios.staffing.runs import draw_path
@@ -30,17 +31,33 @@ def lower_bounds(
 
 
 def _bound(site: Site, name: str, seeds: Seeds, seconds: float) -> Bound:
-    """Of a random model, the lower confidence limit over replications (Mak, Morton and Wood)."""
-    count, end = _SAMPLES if site.is_random() else 1, time.monotonic() + seconds
+    """Of a random model, give the lower confidence limit over samples (Mak, Morton and Wood).
+
+    A feasible plan may break its limits in a few replications, so a sample in which every plan does
+    is replaced by another. Only when that is the rule is the model called infeasible.
+    """
+    wanted, end = _SAMPLES if site.is_random() else 1, time.monotonic() + seconds
     solved: list[Relaxed] = []
-    for left in range(count, 0, -1):
+    hopeless = 0
+    while (left := wanted - len(solved)) and hopeless < wanted:
         share = 1 / left if solved else min(1.5 / left, 1)  # the later ones start from its plan
         until = time.monotonic() + share * (end - time.monotonic())
-        path = draw_path(site, seeds.child(left), site.weeks, site.model.warm_up)
-        start = solved[-1].workers if solved else None
-        solved.append(relax(site, path, name == "sequenced", start, until))
-        if solved[-1].status == "infeasible":
-            return Bound(name, math.inf, "infeasible", 1.0, None)
+        own = seeds.child(left, hopeless) if hopeless else seeds.child(left)
+        path = draw_path(site, own, site.weeks, site.model.warm_up)
+        found = relax(
+            site, path, name == "sequenced", solved[-1].workers if solved else None, until
+        )
+        hopeless += found.status == "infeasible"
+        solved += [found] * (found.status != "infeasible")
+    count = len(solved)
+    if count < min(wanted, 2):
+        return Bound(name, math.inf, "infeasible", _CONFIDENCE if wanted > 1 else 1.0)
+    if hopeless:
+        note(
+            f"No plan could keep the limits in {hopeless} of {hopeless + count} samples. The "
+            f"{name} bound rests on the others, and supposes that these cost no less.",
+            key=("bounds",),
+        )
     mean, margin = estimate([own.value for own in solved], 2 * _CONFIDENCE - 1)
     status = "optimal" if all(own.status == "optimal" for own in solved) else "time_limit"
     workers = sorted(solved, key=lambda own: own.value)[count // 2].workers

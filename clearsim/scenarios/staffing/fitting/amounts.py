@@ -12,7 +12,7 @@ SIGNIFICANCE = 0.01
 MOST_TESTED = 5000  # values; on many more, a test would reject differences that do not matter
 _FEWEST = 20  # distinct values, below which the data speak for themselves
 _MOST_LISTED = 200
-_RESAMPLES = 199
+_RESAMPLES = 199  # p is then a multiple of 1/200, and is at most 1% in exactly 1% of cases
 _ENOUGH = 40
 
 
@@ -50,7 +50,7 @@ class Candidate(NamedTuple):
 
     @property
     def fits(self) -> bool:
-        return min(self.chi_square_p, self.ks_p) >= SIGNIFICANCE
+        return min(self.chi_square_p, self.ks_p) > SIGNIFICANCE
 
 
 class Fitted(NamedTuple):
@@ -101,7 +101,7 @@ def _tested(name: str, sample: Floats, generator: np.random.Generator) -> Candid
     distance, ks_p = stats.kstest(sample, law.cdf, method="asymp")
     # Fitting draws the curve toward the data, so the plain p-value is too high. Unless it rejects
     # even so, the statistic is judged among those of samples that are drawn and fitted anew.
-    if ks_p >= SIGNIFICANCE:
+    if ks_p > SIGNIFICANCE:
         resampled = law.rvs((_RESAMPLES, len(sample)), random_state=generator)
         ks_p = _share_beyond(distance, (_distance(own, family.fit(own)) for own in resampled))
     aic = 2 * family.free - 2 * float(law.logpdf(sample).sum())

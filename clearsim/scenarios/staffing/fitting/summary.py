@@ -81,7 +81,7 @@ def _amounts_text(fitted: Fitted) -> str:
 
 def _ranking(fitted: Fitted) -> pd.DataFrame | None:
     def p_text(p_value: float) -> str:
-        return f"{p_value:.3f}" if p_value >= SIGNIFICANCE else f"below {SIGNIFICANCE}"
+        return f"{p_value:.3f}" if p_value > SIGNIFICANCE else f"{SIGNIFICANCE} or less"
 
     rows = [
         (c.family, c.aic, p_text(c.chi_square_p), c.ks_statistic, p_text(c.ks_p), not c.fits)

@@ -1,0 +1,94 @@
+"""A folder's record, `run.json`: whose results these are, how far they got, and which files."""
+
+import hashlib
+import json
+import platform
+from dataclasses import asdict, dataclass, field, fields
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path, PurePosixPath
+
+from clearsim._app.results import files
+from clearsim._version import __version__, code_digest
+from clearsim.io.errors import InputError
+
+RECORD = "run.json"
+EXPERIMENT = "experiment.yaml"
+SUMMARY = "summary.json"
+REPORT = "report.html"
+JOURNAL = "study.journal"
+LEDGER = "simulations.jsonl"
+LIBRARY = "plotly.min.js"
+INPUTS = "inputs"
+POINTS = "points"
+
+_LIBRARIES = "numpy numba salabim optuna pandas pyarrow pulp highspy scipy"
+
+
+@dataclass(frozen=True)
+class Record:
+    format_version: int = files.FORMAT_VERSION
+    identity: str = ""
+    finished: bool = False
+    forced: bool = False  # begun by --force, which therefore resumes it
+    tables: list[str] = field(default_factory=list)
+    versions: dict[str, str] = field(default_factory=dict)
+    inputs: dict[str, str] = field(default_factory=dict)  # each one's hash
+    # Every other file that clearsim wrote or is about to, with its hash where that is to be
+    # checked. Version 0.1 kept no such list.
+    files: dict[str, str] | None = None
+    seconds: float | None = None
+
+    @classmethod
+    def read(cls, folder: Path) -> "Record | None":
+        path = folder / RECORD
+        if not path.is_file():
+            return None
+        given = files.read_json(path)
+        record = cls(**{own.name: given[own.name] for own in fields(cls) if own.name in given})
+        shapes = ((record.tables, list), (record.versions, dict), (record.inputs, dict))
+        if not record.versions or not all(isinstance(value, kind) for value, kind in shapes):
+            raise InputError("this is not the record of a clearsim run.", place=str(path))
+        files.check_version(str(record.format_version), path)
+        return record
+
+    def write(self, folder: Path) -> None:
+        files.write_bytes(folder / RECORD, json.dumps(asdict(self), indent=1).encode())
+
+    @property
+    def release(self) -> str:
+        code = self.versions.get("code")
+        return f"{self.versions.get('clearsim')}{f' (code {code})' if code else ''}"
+
+    @property
+    def is_current(self) -> bool:
+        """Whether this very clearsim wrote it."""
+        return all(self.versions.get(name) == versions()[name] for name in ("clearsim", "code"))
+
+    def owned(self) -> dict[str, str]:
+        """Give the files that are clearsim's own, by path, each with its hash or else ""."""
+        listed = {f"{name}.parquet": "" for name in self.tables}
+        listed |= {f"{INPUTS}/{name}": digest for name, digest in self.inputs.items()}
+        if self.files is None:
+            listed |= dict.fromkeys((EXPERIMENT, SUMMARY, REPORT, JOURNAL, LEDGER, LIBRARY), "")
+        listed |= self.files or {}
+        return {name: digest for name, digest in listed.items() if _stays_inside(name)}
+
+
+@cache
+def versions() -> dict[str, str]:
+    own = {"clearsim": __version__, "code": code_digest(), "python": platform.python_version()}
+    return own | {name: version(name) for name in _LIBRARIES.split()}
+
+
+def hashed(path: Path) -> str:
+    """Hash a file's content. It is empty for a file that is not there."""
+    if not path.is_file():
+        return ""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _stays_inside(name: str) -> bool:
+    path = PurePosixPath(name.replace("\\", "/"))
+    return not path.is_absolute() and ".." not in path.parts and ":" not in name
