@@ -43,7 +43,7 @@ def check_scenario(experiment: str | os.PathLike[str] | Mapping[str, Any]) -> No
     first = [observe(own, plan, number).outcome.metrics for plan in plans for number in (0, 1)]
     again = [observe(sent, p, number).outcome.metrics for p in plans[::-1] for number in (1, 0)]
     path = own.scenario.draw(own.replication("report", 0))
-    searched = [own.scenario.simulate(plan, path) for plan in plans]
+    searched = [own.scenario.measure(plan, path).metrics for plan in plans]
     _require(
         _global_generators() == before,
         "simulate uses or reseeds a global random generator. Draw from replication.generator(...).",

@@ -85,7 +85,7 @@ def test_the_released_clearing_keys_metrics_and_tables_are_there():
 
 def test_the_released_functions_on_arrays_work():
     assert clearsim.dea([[1], [2]], [[1], [1]]).efficiency["score"].tolist() == [1, 0.5]
-    assert clearsim.electre([[1], [2]], cut_level=0.7).ranking["id"].tolist() == [1, 0]
+    assert clearsim.electre([[1], [2]], cut_level=0.7).ranking["rank"].tolist() == [2, 1]
     assert len(clearsim.sort_tree([5, 3, 1], pockets=2).endpoints) == 3
 
 

@@ -29,6 +29,7 @@ def _describe(experiment: Experiment) -> str:
         lines.append("Plan: evaluated as given")
     lines.append(f"Bounds: {', '.join(request.bounds)}")
     precision = f", or until within {wanted.precision:.2%}" if wanted.precision else ""
+    precision = ", or until the service levels are settled" if experiment.settles else precision
     count = counted(wanted.max, "replication")
     lines.append(f"Reported on: {count}{precision}; seed {request.seed}")
     lines += [f"Reads: {file.name}" for file in experiment.snapshot.files.values()]

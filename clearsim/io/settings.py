@@ -23,6 +23,7 @@ from clearsim.io import spellings
 from clearsim.io.errors import InputError, Key, require, unknown
 from clearsim.io.inputs import InputFile, input_file
 from clearsim.io.tables.moments import one_date
+from clearsim.sim.clock import SECOND
 from clearsim.sim.distributions import FAMILIES, Distribution
 
 _T = TypeVar("_T")
@@ -120,6 +121,23 @@ def _distribution(given: object) -> Distribution:
     return parse(FAMILIES[name], parameters, (name,))
 
 
+def _in_seconds(given: object, key: Key = ()) -> object:
+    """Turn each duration among a distribution's parameters into seconds."""
+    if isinstance(given, Mapping):
+        timeless = ("shape", "weights")
+        return {
+            n: own if n in timeless else _in_seconds(own, (*key, n)) for n, own in given.items()
+        }
+    if isinstance(given, list):
+        return [_in_seconds(own, (*key, at)) for at, own in enumerate(given)]
+    if not isinstance(given, str) or not any(letter.isalpha() for letter in given):
+        return given
+    try:
+        return spellings.duration(given) / SECOND
+    except InputError as error:
+        raise error.under(*key) from None
+
+
 def _as_list(given: object) -> object:
     return given if isinstance(given, list | tuple) else [given]
 
@@ -145,6 +163,11 @@ Random = Annotated[
     Distribution, PlainValidator(_distribution), _written("distribution", "number", "object")
 ]
 """A setting that is a number or a distribution, and is held as a `clearsim.sim.Distribution`."""
+RandomSeconds = Annotated[
+    Distribution,
+    PlainValidator(lambda given: _distribution(_in_seconds(given))),
+    _written("distribution of seconds", "number", "string", "object"),
+]
 File = Annotated[InputFile, PlainValidator(input_file), _written("path", "string")]
 """A setting that names a file. Its `content` is hashed, stored and sent to workers."""
 OneOrMore = Annotated[

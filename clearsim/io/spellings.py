@@ -50,6 +50,12 @@ def clock_text(time: int) -> str:
     return f"{time // HOUR:02}:{time % HOUR // MINUTE:02}"
 
 
+def minute_text(minute: int) -> str:
+    """Write a minute of the week as `Mon 16:30`."""
+    day, time = divmod(minute * MINUTE, DAY)
+    return f"{DAY_NAMES[day % 7][:3].title()} {clock_text(time)}"
+
+
 def duration(given: object) -> int:
     """`90s`, `90 min`, `1.5h` or `1h 30m` as ticks."""
     text = _plain(given)
@@ -73,6 +79,16 @@ def days(given: object) -> tuple[int, ...]:
         ]
         found.update((ends[0] + offset) % 7 for offset in range((ends[-1] - ends[0]) % 7 + 1))
     return tuple(sorted(found))
+
+
+def days_text(given: tuple[int, ...]) -> str:
+    """Write days as `mon-fri`, `sun-thu`, `sat` or `mon,wed-fri`."""
+    names = [name[:3] for name in DAY_NAMES]
+    runs = []
+    for first in [day for day in sorted(given) if (day - 1) % 7 not in given] or [0]:
+        length = next((n for n in range(1, 7) if (first + n) % 7 not in given), 7)
+        runs.append(names[first] + f"-{names[(first + length - 1) % 7]}" * (length > 1))
+    return ",".join(runs)
 
 
 def _day(name: str, given: object) -> int:

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 from clearsim._lazy import lazily
 
 if TYPE_CHECKING:
-    from clearsim.optimizers.problem import Budget, Goal, Space
+    from clearsim.optimizers.problem import Budget, Goal, ServiceLevel, Space
     from clearsim.optimizers.scatter import ScatterSampler
     from clearsim.optimizers.verdict import Evidence, Finding, LimitVerdict, Verdict, judge
 else:
     __getattr__ = lazily(
         __name__,
         {
-            "problem": "Budget Goal Space",
+            "problem": "Budget Goal ServiceLevel Space",
             "scatter": "ScatterSampler",
             "verdict": "Evidence Finding LimitVerdict Verdict judge",
         },
@@ -28,6 +28,7 @@ __all__ = [
     "Goal",
     "LimitVerdict",
     "ScatterSampler",
+    "ServiceLevel",
     "Space",
     "Verdict",
     "judge",

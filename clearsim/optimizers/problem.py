@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
+from clearsim.sim.arrays import Floats
+
 if TYPE_CHECKING:
     from optuna.distributions import BaseDistribution
 
@@ -41,12 +43,28 @@ class Budget:
         decide: For the plans that might beat the best.
         race: For the finalists, on new random numbers.
         short_screen: Whether the scenario shortens a replication that is marked `short`.
+        settle: The most that are reported by default, to settle a service level.
     """
 
     screen: int = 3
     decide: int = 10
     race: int = 60
     short_screen: bool = False
+    settle: int = 4000
+
+
+class ServiceLevel(NamedTuple):
+    """The least share of items that are on time in the long run.
+
+    Attributes:
+        name: Its key in an outcome's `service`.
+        target: That share, over all replications' items together.
+        minutes: The length of the intervals in each of which it must hold, if there are several.
+    """
+
+    name: str
+    target: float
+    minutes: int | None = None
 
 
 @dataclass(frozen=True)
@@ -59,6 +77,7 @@ class Goal:
         always: Limits on metrics in every replication.
         objectives: For a Pareto front; each is a sum of metrics.
         reliability: The least share of replications in which a plan keeps `always`.
+        service_levels: Limits on long-run shares.
     """
 
     minimize: tuple[str, ...] = ("total_cost",)
@@ -66,10 +85,25 @@ class Goal:
     always: Metrics = field(default_factory=dict)
     objectives: tuple[tuple[str, ...], ...] = ()
     reliability: float = 0.9
+    service_levels: tuple[ServiceLevel, ...] = ()
 
     def metrics(self) -> set[str]:
         """Name every metric that the goal speaks of."""
         return {*self.minimize, *self.at_most, *self.always}.union(*self.objectives)
+
+
+class Outcome(NamedTuple):
+    """One replication of a plan.
+
+    Attributes:
+        metrics: Numbers by name, as `simulate` returns them.
+        tallies: Arrays by name, which clearsim averages over the replications.
+        service: For each service level, a row for each interval: the items due, and those late.
+    """
+
+    metrics: Metrics
+    tallies: Mapping[str, Floats] = {}
+    service: Mapping[str, Floats] = {}
 
 
 class Sample(NamedTuple):

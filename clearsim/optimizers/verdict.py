@@ -2,17 +2,22 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
 
-from clearsim.optimizers.problem import Goal, Metrics
+from clearsim.io.spellings import minute_text
+from clearsim.optimizers.problem import Goal, Metrics, Outcome, ServiceLevel
+from clearsim.optimizers.shares import Shares
 from clearsim.sim.arrays import Floats
-from clearsim.sim.statistics import estimate, share_interval
+from clearsim.sim.statistics import estimate, share_interval, t_quantile
 
 CONFIDENCE = 0.95  # of each end of an interval, taken alone
+TOLERANCE = (
+    0.01  # of a service level: a plan that aims at its target could never prove to be over it
+)
 _ROUNDING = 1e-12  # a mean that passes its limit by this share does so through rounding only
 
 
@@ -31,17 +36,22 @@ class Evidence:
     Attributes:
         metrics: Each metric's value in every replication.
         is_exact: Whether nothing is random, so that one replication says it all.
+        service: What they show of each service level.
     """
 
     metrics: Mapping[str, Floats]
     is_exact: bool = False
+    service: Mapping[str, Shares] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, rows: Iterable[Metrics], is_exact: bool = False) -> "Evidence":
-        """Make evidence from the metrics of each replication."""
-        listed = list(rows)
-        names = listed[0] if listed else ()
-        return cls({n: np.array([row[n] for row in listed], dtype=float) for n in names}, is_exact)
+    def of(cls, outcomes: Iterable[Outcome], is_exact: bool = False) -> "Evidence":
+        """Make evidence from the outcome of each replication."""
+        rows, service = list[Metrics](), dict[str, Shares]()
+        for outcome in outcomes:
+            rows.append(outcome.metrics)
+            service = added(service, {n: Shares.of(own) for n, own in outcome.service.items()})
+        columns = {n: np.array([row[n] for row in rows], dtype=float) for n in (rows or [{}])[0]}
+        return cls(columns, is_exact, service)
 
     def __len__(self) -> int:
         return len(next(iter(self.metrics.values()), ()))
@@ -51,7 +61,15 @@ class Evidence:
             return self if len(self) else other
         shared = (name for name in self.metrics if name in other.metrics)
         joined = {name: np.append(self.metrics[name], other.metrics[name]) for name in shared}
-        return Evidence(joined, self.is_exact)
+        return Evidence(joined, self.is_exact, added(self.service, other.service))
+
+
+def added(first: Mapping[str, Shares], second: Mapping[str, Shares]) -> dict[str, Shares]:
+    return (
+        {name: own + second[name] for name, own in first.items() if name in second}
+        if first
+        else dict(second)
+    )
 
 
 class LimitVerdict(NamedTuple):
@@ -59,13 +77,14 @@ class LimitVerdict(NamedTuple):
 
     Attributes:
         limit: The metric that is limited.
-        kind: `mean` or `every replication`.
+        kind: `mean`, `every replication` or `service level`.
         target: The limit's value.
-        estimate: The mean; for a limit on every replication, the share of them that kept it.
+        estimate: The mean; the share of replications that kept the limit; or the service level.
         low: The lower 95% confidence limit of the estimate.
         high: Its upper 95% confidence limit.
         replications: How many the evidence rests on.
         verdict: What that shows.
+        minute: Of a service level by interval, the minute of the week at which the worst starts.
     """
 
     limit: str
@@ -76,11 +95,16 @@ class LimitVerdict(NamedTuple):
     high: float
     replications: int
     verdict: Finding
+    minute: int | None = None
 
     def describe(self) -> str:
         """Give the evidence as a clause."""
         if self.kind == "mean":
             return f"mean {self.limit} is {self.estimate:.4g}, against a limit of {self.target:g}"
+        if self.kind == "service level":
+            where = "" if self.minute is None else f" from {minute_text(self.minute)}"
+            target = f"a target of {100 * self.target:g}%"
+            return f"{self.limit} is {self.estimate:.1%}{where}, against {target}"
         broken = round((1 - self.estimate) * self.replications)
         if not broken:
             return f"{self.replications:,} replications are too few to be sure of {self.limit}"
@@ -121,12 +145,14 @@ def judge(goal: Goal, evidence: Evidence, promised: bool = False) -> Verdict:
     A limit on a mean holds or fails once its confidence interval lies on one side of it. A limit
     on every replication holds once it is shown to be kept with `goal.reliability`, and fails once
     it is shown not to be, or was never kept. A plan that was given, not `promised` by a search,
-    also passes such a limit if no replication broke it.
+    also passes such a limit if no replication broke it. A service level is judged as a mean is,
+    against one point under its target, in each of its intervals.
     """
     limits = [_always(name, goal, evidence, promised) for name in goal.always]
     if sum(limit.estimate < 1 for limit in limits) > 1:
         limits.append(_always(None, goal, evidence, promised))
     limits += [_mean(name, most, evidence) for name, most in goal.at_most.items()]
+    limits += [_service(level, evidence) for level in goal.service_levels]
     worst = max((limit.verdict for limit in limits), key=list(Finding).index, default=Finding.HOLDS)
     return Verdict(worst, tuple(limits))
 
@@ -166,6 +192,42 @@ def _mean(name: str, most: float, evidence: Evidence) -> LimitVerdict:
     bar = most + _ROUNDING * abs(most)
     finding = _finding(high <= bar, low > bar)
     return LimitVerdict(name, "mean", most, mean, low, high, len(values), finding)
+
+
+def _service(level: ServiceLevel, evidence: Evidence) -> LimitVerdict:
+    """Any of many intervals may look bad by chance, so failing takes Bonferroni's wider limits."""
+    shares, bar = evidence.service[level.name], level.target - TOLERANCE - _ROUNDING
+    low, high, highest = service_limits(shares, evidence.is_exact)
+    finding = _finding(bool((low >= bar).all()), bool((highest < bar).any()))
+    at = int(
+        {Finding.HOLDS: shares.level, Finding.TOO_CLOSE: low, Finding.FAILS: highest}[
+            finding
+        ].argmin()
+    )
+    figures = float(shares.level[at]), float(low[at]), float(high[at])
+    minute = level.minutes and at * level.minutes
+    return LimitVerdict(
+        level.name, "service level", level.target, *figures, shares.count, finding, minute
+    )
+
+
+def service_limits(shares: Shares, is_exact: bool) -> tuple[Floats, Floats, Floats]:
+    """Give each interval's lower and upper limit, and an upper one that holds for all at once."""
+    level, due = shares.level, shares.sums[0]
+    if is_exact:
+        return level, level, level
+    # Where no item was late yet the replications show no spread, so add two items of doubt.
+    error = np.hypot(shares.error(), 2 / np.maximum(due, 1)) * (due > 0)
+    if shares.count < 2:
+        return np.where(due > 0, 0.0, 1.0), np.ones_like(level), np.ones_like(level)
+    alone, together = (
+        t_quantile(shares.count - 1, 1 - 2 * (1 - CONFIDENCE) / tests)
+        for tests in (1, max(int(np.count_nonzero(due)), 1))
+    )
+    low, high, highest = (
+        np.clip(level + factor * error, 0, 1) for factor in (-alone, alone, together)
+    )
+    return low, high, highest
 
 
 def _finding(holds: bool, fails: bool) -> Finding:

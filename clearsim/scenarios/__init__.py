@@ -15,6 +15,7 @@ if TYPE_CHECKING:
         Described,
         DrawsOnce,
         HasOwnPlans,
+        HasServiceLevels,
         Prepares,
         ReadsFiles,
         Scenario,
@@ -40,8 +41,9 @@ else:
         __name__,
         {
             "contract": (
-                "Scenario Bounded CrossChecked Described DrawsOnce HasOwnPlans Prepares "
-                "ReadsFiles Solvable TakesRequest Traceable WritesSummary WritesTables"
+                "Scenario Bounded CrossChecked Described DrawsOnce HasOwnPlans "
+                "HasServiceLevels Prepares ReadsFiles Solvable TakesRequest Traceable "
+                "WritesSummary WritesTables"
             ),
             "values": "Bound Evaluation Facts Outcome Replication Request Resources Solution",
             "solver.mip": "Solved minimize",
@@ -57,6 +59,7 @@ __all__ = [
     "Evaluation",
     "Facts",
     "HasOwnPlans",
+    "HasServiceLevels",
     "Outcome",
     "Prepares",
     "ReadsFiles",

@@ -13,7 +13,7 @@ import pandas as pd
 
 from clearsim.io.settings import Settings
 from clearsim.io.summary import Section, Summary
-from clearsim.optimizers.problem import Metrics, Params, Space
+from clearsim.optimizers.problem import Metrics, Params, ServiceLevel, Space
 from clearsim.optimizers.verdict import Verdict
 from clearsim.scenarios.values import (
     Bound,
@@ -144,6 +144,18 @@ class DrawsOnce(ABC):
         return None
 
 
+class HasServiceLevels(ABC):
+    """A scenario with limits on long-run shares, which no single replication keeps or breaks."""
+
+    @abstractmethod
+    def service_levels(self) -> Sequence[ServiceLevel]:
+        """Name the limits."""
+
+    @abstractmethod
+    def measure(self, plan: Any, path: Any) -> Outcome:
+        """Stand in for `simulate`, and add each service level's counts."""
+
+
 class Solvable(ABC):
     """A scenario with an exact model, for `optimizer: mip`."""
 
@@ -190,6 +202,8 @@ class WritesTables(ABC):
     def observe(self, plan: Any, path: Any) -> Outcome:
         """Stand in for `simulate` in the reported replications, and add arrays for the tables."""
         assert isinstance(self, Scenario)
+        if isinstance(self, HasServiceLevels):
+            return self.measure(plan, path)
         return Outcome(self.simulate(plan, path))
 
     def alternatives(self, plan: Any) -> Mapping[Hashable, Any]:

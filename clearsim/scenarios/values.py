@@ -9,6 +9,8 @@ import pandas as pd
 
 from clearsim.io.summary import number_format
 from clearsim.optimizers.problem import Budget, Goal, Metrics
+from clearsim.optimizers.problem import Outcome as Outcome
+from clearsim.optimizers.shares import Shares
 from clearsim.sim.arrays import Floats
 from clearsim.sim.schedules import EngineName
 from clearsim.sim.seeds import Seeds
@@ -136,18 +138,6 @@ class Bound(NamedTuple):
     plan: Any = None
 
 
-class Outcome(NamedTuple):
-    """One replication of a plan.
-
-    Attributes:
-        metrics: Numbers by name, as `simulate` returns them.
-        tallies: Arrays by name, which clearsim averages over the replications.
-    """
-
-    metrics: Metrics
-    tallies: Mapping[str, Floats] = {}
-
-
 @dataclass(frozen=True, eq=False)
 class Evaluation:
     """A plan's figures in the reported replications, which no search has seen.
@@ -158,6 +148,7 @@ class Evaluation:
         half_widths: Those of the tallies' 95% intervals; NaN from one replication.
         alternatives: The metrics of `WritesTables.alternatives`, on the same random numbers.
         bounds: The lower bounds that the experiment asked for.
+        service: The outcomes' `service`, each with its `level`, `items` and `half_width()`.
     """
 
     metrics: pd.DataFrame
@@ -165,6 +156,7 @@ class Evaluation:
     half_widths: Mapping[str, Floats] = field(default_factory=dict)
     alternatives: Mapping[Any, pd.DataFrame] = field(default_factory=dict)
     bounds: Sequence[Bound] = ()
+    service: Mapping[str, Shares] = field(default_factory=dict)
 
     def estimate(self, metric: str) -> Estimate:
         """Give a metric's mean, and the half-width of its 95% interval."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from clearsim.sim.arrays import Flags, Floats, Ints
-from clearsim.sim.clock import DAY, WEEK
+from clearsim.sim.clock import DAY, NEVER, WEEK
 
 
 class Window(NamedTuple):
@@ -65,14 +65,26 @@ class Intervals(NamedTuple):
         passed = np.column_stack([totals - lengths, totals]).ravel()
         return np.asarray(np.interp(times, edges, passed))
 
+    def after(self, times: Ints, duration: int) -> Ints:
+        """Give the last instant by which at most `duration` inside has passed since each."""
+        passed = np.append(0, np.cumsum(self.ends - self.starts))
+        starts = np.append(self.starts, NEVER)
+        begun = np.searchsorted(self.ends, times, side="right")
+        wanted = passed[begun] + np.maximum(times - starts[begun], 0) + duration
+        reached = np.searchsorted(passed, wanted, side="right") - 1
+        return np.asarray(starts[reached] + wanted - passed[reached])
 
-def unroll(windows: Sequence[Window], weeks: int, first_week: int = 0) -> Intervals:
-    """Every occurrence of the windows that starts in `first_week` up to `weeks`, unmerged."""
+
+def unroll(
+    windows: Sequence[Window], weeks: int, first_week: int = 0, holidays: Sequence[int] = ()
+) -> Intervals:
+    """List every window that starts in these weeks, but not on a holiday. None is merged."""
     spans = np.array(sorted(windows), dtype=np.int64).reshape(-1, 2)
     mondays = np.arange(first_week, weeks, dtype=np.int64)[:, None] * WEEK
-    return Intervals((mondays + spans[:, 0]).ravel(), (mondays + spans[:, 1]).ravel())
+    found = Intervals((mondays + spans[:, 0]).ravel(), (mondays + spans[:, 1]).ravel())
+    return found.where(~np.isin(found.starts // DAY, holidays)) if holidays else found
 
 
-def standing(windows: Sequence[Window], weeks: int) -> Intervals:
-    """A calendar that was already running at time 0, so that Sunday night reaches into it."""
-    return unroll(windows, weeks, first_week=-1).merged().clipped(0, weeks * WEEK)
+def standing(windows: Sequence[Window], weeks: int, holidays: Sequence[int] = ()) -> Intervals:
+    """Give a calendar that was already running at time 0, so that Sunday night reaches into it."""
+    return unroll(windows, weeks, -1, holidays).merged().clipped(0, weeks * WEEK)

@@ -21,9 +21,10 @@ WEEKS_PER_YEAR = 52
 NEVER = 2**62
 """The time of what did not happen. It is later than any other."""
 
-_LONGEST = 2.0**50  # 35 years: longer than any run, and exact as a float
+LEEWAY = 1 + 1e-14  # so that a whole number of ticks survives the rounding of a division
+LONGEST = 2.0**50  # 35 years: longer than any run, and exact as a float
 
 
 def ticks(microseconds: Floats) -> Ints:
     """Round durations down, so that work which just fits is never late through rounding."""
-    return np.minimum(microseconds * (1 + 1e-14), _LONGEST).astype(np.int64)
+    return np.minimum(microseconds * LEEWAY, LONGEST).astype(np.int64)

@@ -3,42 +3,40 @@
 from typing import Any
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from clearsim.sim.arrays import Ints
-from clearsim.sim.jit import inlined
+from clearsim.sim.jit import inlined, outlined
+from clearsim.sim.pointers import trailing_zeros
 
 
 @inlined
-def set_leaf(tree: Ints, leaf: int, key: int) -> None:
+def set_leaf(tree: Ints, depth: int, leaf: int, key: int) -> None:
     """Update a tournament tree, whose least key stands at index 1.
 
     Unlike a heap's, its path does not depend on the keys, so no branch is mispredicted.
-    Unsigned indices spare the test for a negative one.
     """
-    one = np.uint64(1)
-    node = np.uint64((len(tree) >> 1) + leaf)
+    node = (1 << depth) + leaf
     tree[node] = key
-    while node > one:
-        key = min(key, tree[node ^ one])
-        node >>= one
+    while node > 1:
+        key = min(key, tree[node ^ 1])
+        node >>= 1
         tree[node] = key
 
 
 @inlined
 def flip_bit(bits: NDArray[np.uint64], index: int) -> None:
-    bits[np.uint64(index >> 6)] ^= np.uint64(1) << np.uint64(index & 63)
+    bits[index >> 6] ^= np.uint64(1) << np.uint64(index & 63)
 
 
 @inlined
 def next_bit(bits: NDArray[np.uint64], index: int) -> int:
-    """The first set bit from `index` on. There must be one."""
-    word = bits[np.uint64(index >> 6)] >> np.uint64(index & 63)
+    """Find the first set bit from `index` on. There must be one."""
+    word = bits[index >> 6] >> np.uint64(index & 63)
     while word == 0:
         index = (index | 63) + 1
-        word = bits[np.uint64(index >> 6)]
-    return index + int(np.int64(trailing_zeros(word)))
+        word = bits[index >> 6]
+    return index + trailing_zeros(word)
 
 
 @inlined
@@ -46,7 +44,7 @@ def _precedes(entry: Any, key: float, order: int) -> bool:
     return bool(entry.key < key or (entry.key == key and entry.order < order))
 
 
-@inlined
+@outlined
 def heap_push(heaps: NDArray[Any], base: int, size: int, key: float, order: int, task: int) -> None:
     """Add to the heap of `size` entries that begins at `base`."""
     hole = size
@@ -57,7 +55,7 @@ def heap_push(heaps: NDArray[Any], base: int, size: int, key: float, order: int,
     entry.key, entry.order, entry.task = key, order, task
 
 
-@inlined
+@outlined
 def heap_pop(heaps: NDArray[Any], base: int, size: int) -> None:
     last = heaps[base + size - 1]
     hole, child = 0, 1

@@ -4,188 +4,212 @@ from typing import Any
 
 import numpy as np
 
-from clearsim.sim.arrays import Ints
 from clearsim.sim.clock import HOUR, NEVER
 from clearsim.sim.compiled_containers import flip_bit, heap_pop, heap_push, next_bit, set_leaf
-from clearsim.sim.compiled_state import NO_KEY, Floor, lay_out
-from clearsim.sim.jit import compiled, inlined
-from clearsim.sim.roster import BREAK_DOWN, COME, LEAVE, SLOWEST, UNLIMITED, Changes, Roster
-from clearsim.sim.rules import Discipline, Move
+from clearsim.sim.compiled_queues import dequeue, enqueue, first_in_queue, give_up, put_back
+from clearsim.sim.compiled_state import GONE, NO_KEY, Floor, lay_out
+from clearsim.sim.jit import compiled, inlined, outlined
+from clearsim.sim.pointers import bare, whole
+from clearsim.sim.roster import BREAK_DOWN, COME, LEAVE, SLOWEST, STAY, UNLIMITED, Roster
+from clearsim.sim.rules import Move
 from clearsim.sim.schedules import Schedule, Stints
 from clearsim.sim.workload import NONE, Workload
 
-_at = np.uint64  # an unsigned index spares numba's test for a negative one
+_UNTIL_EMPTY, _EARLIEST, _RISKIEST = (
+    int(Move[name]) for name in ("UNTIL_EMPTY", "EARLIEST_DEADLINE", "HIGHEST_RISK")
+)
 
 
 def schedule(workload: Workload, roster: Roster) -> Schedule:
     floor = lay_out(workload, roster)
-    _run(floor, roster.changes, workload.links.roots, workload.links.root_time)
-    stints = floor.stints[: floor.clock["stints"][0]].T.copy()
-    return Schedule(floor.start, floor.finish, floor.taken_by, Stints(*stints))
+    _run(floor)
+    stints = Stints(*floor.stints[: 4 * floor.clock["stints"][0]].reshape(-1, 4).T.copy())
+    floor.finish[stints.task[floor.finish[stints.task] < 0]] = NEVER
+    left = None
+    if workload.gives_up is not None:
+        np.maximum(floor.taken_by, NONE, out=floor.taken_by)
+        left = floor.gives_up
+        left[left >= roster.end] = NEVER
+    return Schedule(floor.start, floor.finish, floor.taken_by, stints, floor.went_home, left)
 
 
 @compiled
-def _run(floor: Floor, changes: Changes, roots: Ints, root_time: Ints) -> None:
+def _run(arrays: Floor) -> None:
+    floor = bare(arrays)
     clock = floor.clock[0]
-    bits, end = clock.key_bits, clock.end
-    change = arrival = 0
-    outside = min(_time_of(changes.time, 0), _time_of(root_time, 0))
+    bits, change, batch, leaver = clock.key_bits, 0, 0, 0
+    outside = calendar = 0  # the next time at which a batch arrives, or anything else is planned
     while True:
-        now = clock.now = min(floor.agenda[1] >> bits, outside)
-        if now > end:
+        now = min(floor.agenda[1] >> bits, outside)
+        if clock.delayed:
+            now = min(now, int(floor.heaps[clock.delays_at].key))
+        if now > clock.end:
             break
+        clock.now = now
+        while now == calendar and leaver < clock.exits and floor.exit_time[leaver] == now:
+            if floor.gives_up[floor.exits[leaver]] != NEVER:
+                give_up(floor, floor.exits[leaver])
+            leaver += 1
         while floor.agenda[1] >> bits == now:
             complete(floor, floor.agenda[1] & ((1 << bits) - 1))
-        if now == outside:
-            while _time_of(changes.time, change) == now:
-                apply(floor, changes.kind[change], changes.who[change], changes.since[change])
-                change += 1
-            while _time_of(root_time, arrival) == now:
-                enqueue(floor, roots[arrival])
-                arrival += 1
-            outside = min(_time_of(changes.time, change), _time_of(root_time, arrival))
+        if now == outside or clock.delayed:
+            end_delays(floor)
+            if now == calendar:
+                while change < clock.changes and floor.change_time[change] == now:
+                    apply(floor, floor.change_kind[change], floor.change_who[change])
+                    change += 1
+                calendar = floor.change_time[change] if change < clock.changes else NEVER
+                calendar = min(calendar, floor.exit_time[leaver] if leaver < clock.exits else NEVER)
+            while batch < clock.batches and floor.arrival[batch] == now:
+                arrive(floor, batch)
+                batch += 1
+            outside = min(calendar, floor.arrival[batch] if batch < clock.batches else NEVER)
+            end_delays(floor)
         dispatch(floor)
-    clock.now = end
-    for number in range(len(floor.workers)):
+    clock.now = clock.end
+    for number in range(clock.workers):
         if floor.workers[number].task != NONE:
             hand_over(floor, number)
 
 
 @inlined
-def _time_of(times: Ints, index: int) -> int:
-    return times[index] if index < len(times) else NEVER
-
-
-@inlined
 def stir(floor: Floor, index: int) -> None:
-    clock, station = floor.clock[0], floor.stations[_at(index)]
-    floor.stirred[_at(clock.stirred)] = index
+    clock, station = floor.clock[0], floor.stations[index]
+    floor.stirred[clock.stirred] = index
     clock.stirred += 1 - station.is_stirred
     station.is_stirred = 1
 
 
 @inlined
-def enqueue(floor: Floor, task: int) -> None:
-    index = floor.station[_at(task)]
-    station = floor.stations[_at(index)]
-    if station.discipline != Discipline.FIFO.value:
-        rank(floor, station, task)
+def arrive(floor: Floor, batch: int) -> None:
+    for task in range(floor.first_task[batch], floor.first_task[batch + 1]):
+        if floor.parent[task] == NONE:
+            release(floor, task)
+        elif not floor.clock[0].has_joins:  # only a join with nothing to await lies further on
+            break
+
+
+@inlined
+def release(floor: Floor, task: int) -> None:
+    if floor.station[task] == NONE:
+        delay(floor, task)
     else:
-        floor.behind[_at(task if station.head == NONE else station.tail)] = task
-        floor.behind[_at(task)] = NONE
-        station.head = task if station.head == NONE else station.head
-        station.tail = task
-    station.waiting += 1
-    station.backlog += floor.remaining[_at(task)]
-    stir(floor, index)
+        enqueue(floor, task)
+        stir(floor, floor.station[task])
+
+
+@outlined
+def delay(floor: Floor, task: int) -> None:
+    clock = floor.clock[0]
+    floor.start[task] = clock.now
+    clock.queued += 1
+    ends = float(min(clock.now + floor.work[task], clock.end + 1))
+    heap_push(floor.heaps, clock.delays_at, clock.delayed, ends, clock.queued, task)
+    clock.delayed += 1
 
 
 @inlined
-def rank(floor: Floor, station: Any, task: int) -> None:
-    order = floor.clock[0].queued = floor.clock[0].queued + 1
-    if station.discipline == Discipline.EARLIEST_DEADLINE.value:
-        key = float(floor.due[task])
-    elif station.discipline == Discipline.HIGHEST_RISK.value:
-        key = -floor.risk[task]
-    else:
-        key = 1.0
-        due = float(floor.due[task])
-        heap_push(floor.heaps, station.watched_at, station.watched, due, order, task)
-        station.watched += 1
-    heap_push(floor.heaps, station.ranked_at, station.ranked, key, order, task)
-    station.ranked += 1
+def end_delays(floor: Floor) -> None:
+    clock = floor.clock[0]
+    while clock.delayed and floor.heaps[clock.delays_at].key == clock.now:
+        end_delay(floor)
+
+
+@outlined
+def end_delay(floor: Floor) -> None:
+    clock = floor.clock[0]
+    task = floor.heaps[clock.delays_at].task
+    heap_pop(floor.heaps, clock.delays_at, clock.delayed)
+    clock.delayed -= 1
+    if not has_left(floor, task):
+        finish(floor, task)
 
 
 @inlined
-def first_in_queue(floor: Floor, station: Any) -> Any:
-    if station.head != NONE:
-        return station.head
-    while station.watched and floor.heaps[station.watched_at].key < floor.clock[0].now:
-        late = floor.heaps[station.watched_at]
-        heap_push(floor.heaps, station.ranked_at, station.ranked, 0.0, late.order, late.task)
-        heap_pop(floor.heaps, station.watched_at, station.watched)
-        station.ranked += 1
-        station.watched -= 1
-    while floor.taken_by[floor.heaps[station.ranked_at].task] != NONE:
-        heap_pop(floor.heaps, station.ranked_at, station.ranked)
-        station.ranked -= 1
-    return floor.heaps[station.ranked_at].task
+def has_left(floor: Floor, task: int) -> bool:
+    clock = floor.clock[0]
+    return bool(clock.is_impatient and floor.gives_up[floor.batch[task]] < clock.now)
 
 
 @inlined
-def dequeue(floor: Floor, station: Any) -> Any:
-    """A ranked task stays in its heap, until `first_in_queue` finds that it has been taken."""
-    task = first_in_queue(floor, station)
-    if station.head != NONE:
-        station.head = floor.behind[_at(task)]
-    station.waiting -= 1
-    station.backlog -= floor.remaining[_at(task)]
-    return task
+def finish(floor: Floor, task: int) -> None:
+    clock = floor.clock[0]
+    floor.finish[task] = clock.now
+    child = whole(floor.first_child[task])
+    while child < clock.tasks and floor.parent[child] == task:
+        release(floor, child)
+        child += 1
+    if clock.has_joins:
+        join(floor, task)
 
 
-@inlined
+@outlined
+def join(floor: Floor, task: int) -> None:
+    for link in range(floor.first_join[task], floor.first_join[task + 1]):
+        target = whole(floor.join_target[link])
+        floor.awaited[target] -= 1
+        if not floor.awaited[target]:
+            release(floor, target)
+
+
+@outlined
 def note_stint(floor: Floor, number: int) -> None:
-    clock, worker = floor.clock[0], floor.workers[number]
-    stint = floor.stints[clock.stints]
-    stint[0], stint[1], stint[2], stint[3] = worker.task, number, worker.began, clock.now
+    clock, worker, at = floor.clock[0], floor.workers[number], 4 * floor.clock[0].stints
+    floor.stints[at], floor.stints[at + 1] = worker.task, number
+    floor.stints[at + 2], floor.stints[at + 3] = worker.began, clock.now
     clock.stints += 1
 
 
 @inlined
 def complete(floor: Floor, number: int) -> None:
-    worker = floor.workers[_at(number)]
-    task = _at(worker.task)
-    floor.finish[task] = worker.freed_at = floor.clock[0].now
+    worker = floor.workers[number]
+    task, worker.freed_at = worker.task, floor.clock[0].now
     if floor.start[task] != worker.began:
         note_stint(floor, number)
-    release(floor, number)
-    child = floor.first_child[task]
-    while child != NONE:
-        enqueue(floor, child)
-        child = floor.sibling[_at(child)]
+    free(floor, number)
+    finish(floor, task)
 
 
 @inlined
-def release(floor: Floor, number: int) -> None:
-    worker = floor.workers[_at(number)]
+def free(floor: Floor, number: int) -> None:
+    worker = floor.workers[number]
     worker.task = NONE
-    set_leaf(floor.agenda, number, NO_KEY)
-    floor.stations[_at(worker.station)].free_machines += 1
+    set_leaf(floor.agenda, floor.clock[0].key_bits, number, NO_KEY)
+    floor.stations[worker.station].free_machines += 1
     stir(floor, worker.station)
     if worker.on_duty:
         count_idle(floor, number, 1)
+    else:
+        floor.went_home[worker.spell] = floor.clock[0].now
 
 
 @inlined
 def count_idle(floor: Floor, number: int, change: int) -> None:
     flip_bit(floor.idle, number)
-    floor.teams[_at(floor.workers[_at(number)].team)].idle += change
+    floor.teams[floor.workers[number].team].idle += change
 
 
-@inlined
+@outlined
 def hand_over(floor: Floor, number: int) -> None:
     now, worker = floor.clock[0].now, floor.workers[number]
-    task, station = worker.task, floor.stations[worker.station]
+    task = worker.task
     if worker.began < now:
         note_stint(floor, number)
-        floor.remaining[task] = int((worker.finishes - now) * worker.pace)
+        floor.finish[task] = ~int((worker.finishes - now) * worker.pace)
     elif floor.start[task] == worker.began:  # still walking there
         floor.start[task] = NEVER
-    if station.head == NONE:
-        station.tail = task
-    floor.behind[task] = station.head
-    station.head = task
-    station.waiting += 1
-    station.backlog += floor.remaining[task]
-    release(floor, number)
+    put_back(floor, task)
+    free(floor, number)
 
 
-@inlined
-def apply(floor: Floor, kind: int, who: int, since: int) -> None:
+@outlined
+def apply(floor: Floor, kind: int, who: int) -> None:
     if kind == LEAVE:
-        leave(floor, who)
+        leave(floor, floor.spell_worker[who])
+    elif kind == STAY:
+        floor.workers[floor.spell_worker[who]].is_staying = floor.clock[0].staying = True
     elif kind == COME:
-        come(floor, who, since)
+        come(floor, who)
     elif kind == BREAK_DOWN:
         break_down(floor, who)
     else:
@@ -193,28 +217,42 @@ def apply(floor: Floor, kind: int, who: int, since: int) -> None:
         stir(floor, who)
 
 
-@inlined
+@outlined
 def leave(floor: Floor, number: int) -> None:
     worker = floor.workers[number]
-    worker.on_duty = False
+    worker.on_duty = worker.is_staying = False
+    floor.went_home[worker.spell] = floor.clock[0].now
     if worker.task == NONE:
         count_idle(floor, number, -1)
     elif floor.clock[0].handover:
         hand_over(floor, number)
 
 
+@outlined
+def send_home(floor: Floor) -> None:
+    floor.clock[0].staying = False
+    for number in range(floor.clock[0].workers):
+        if floor.workers[number].is_staying:
+            leave(floor, number)
+
+
 @inlined
-def come(floor: Floor, number: int, since: int) -> None:
+def come(floor: Floor, spell: int) -> None:
+    if floor.clock[0].staying:
+        send_home(floor)
+    number = floor.spell_worker[spell]
     worker = floor.workers[number]
-    worker.on_duty, worker.since = True, since
     if worker.task == NONE:
         count_idle(floor, number, 1)
         stir(floor, worker.station)
+    else:
+        floor.went_home[worker.spell] = floor.clock[0].now
+    worker.on_duty, worker.spell, worker.since = True, spell, floor.spell_since[spell]
 
 
 @inlined
 def break_down(floor: Floor, index: int) -> None:
-    for number in range(len(floor.workers) - 1, -1, -1):
+    for number in range(floor.clock[0].workers - 1, -1, -1):
         if floor.workers[number].task != NONE and floor.workers[number].station == index:
             hand_over(floor, number)
     floor.stations[index].free_machines -= UNLIMITED
@@ -225,60 +263,82 @@ def dispatch(floor: Floor) -> None:
     clock = floor.clock[0]
     for position in range(clock.stirred):
         index = floor.stirred[position]
-        station, team = floor.stations[_at(index)], floor.teams[_at(index)]
+        station, team = floor.stations[index], floor.teams[index]
         station.is_stirred = 0
         while min(team.idle, station.waiting, station.free_machines) > 0:
-            take(floor, next_bit(floor.idle, team.first_worker), index)
+            task = first_in_queue(floor, index)
+            if has_left(floor, task):  # unless exits are watched, they are noticed here
+                dequeue(floor, task)
+                floor.taken_by[task] = GONE
+            else:
+                take(floor, next_bit(floor.idle, team.first_worker), index, task)
     clock.stirred = 0
-    for position in range(len(floor.stations), len(floor.teams)):
+    for position in range(clock.stations, clock.teams):
         team = floor.teams[position]
         while team.idle:
             number = next_bit(floor.idle, team.first_worker)
-            chosen = choose_station(floor, floor.workers[_at(number)], team)
-            if chosen == NONE:
+            index = choose_station(floor, floor.workers[number], team)
+            if index == NONE:
                 break
-            take(floor, number, chosen)
+            take(floor, number, index, first_in_queue(floor, index))
+    if clock.staying and is_empty(floor):
+        send_home(floor)
+
+
+@outlined
+def is_empty(floor: Floor) -> bool:
+    waiting = 0
+    for index in range(floor.clock[0].stations):
+        waiting += floor.stations[index].waiting
+    return not (waiting or floor.clock[0].delayed or floor.agenda[1] != NO_KEY)
 
 
 @inlined
-def choose_station(floor: Floor, worker: Any, team: Any) -> Any:
-    stays = team.move == Move.UNTIL_EMPTY.value and worker.freed_at == floor.clock[0].now
+def choose_station(floor: Floor, worker: Any, team: Any) -> int:
+    stays = team.move == _UNTIL_EMPTY and worker.freed_at == floor.clock[0].now
     chosen, most = NONE, 0.0
     for skill in range(team.first_skill, team.first_skill + team.skills):
-        index = floor.skills[_at(skill)]
-        station = floor.stations[_at(index)]
+        index = floor.skills[skill]
+        station = floor.stations[index]
         if min(station.waiting, station.free_machines) > 0:
             if stays and index == worker.station:
-                return index
-            draw = appeal(floor, station, team.move)
+                return int(index)
+            draw = appeal(floor, index, team.move)
             if chosen == NONE or draw > most:
                 chosen, most = index, draw
     return chosen
 
 
 @inlined
-def appeal(floor: Floor, station: Any, move: int) -> float:
-    if move < Move.EARLIEST_DEADLINE.value:
-        return float(station.backlog)
-    task = first_in_queue(floor, station)
-    return float(floor.risk[task]) if move == Move.HIGHEST_RISK.value else -float(floor.due[task])
+def appeal(floor: Floor, index: int, move: int) -> float:
+    if move < _EARLIEST:
+        return float(floor.stations[index].backlog)
+    task = first_in_queue(floor, index)
+    return float(floor.risk[task]) if move == _RISKIEST else -float(floor.due[task])
 
 
 @inlined
-def take(floor: Floor, number: int, index: int) -> None:
-    clock, worker, station = floor.clock[0], floor.workers[_at(number)], floor.stations[_at(index)]
+def take(floor: Floor, number: int, index: int, task: int) -> None:
+    clock, worker = floor.clock[0], floor.workers[number]
     count_idle(floor, number, -1)
-    task = worker.task = dequeue(floor, station)
-    station.free_machines -= 1
-    began, duration = clock.now, floor.remaining[_at(task)]
+    began, duration = clock.now, dequeue(floor, task)
+    floor.stations[index].free_machines -= 1
+    if clock.is_impatient:
+        floor.gives_up[floor.batch[task]] = NEVER
     if not worker.is_steady:
         began += 0 if index == worker.station else worker.walk
         worker.pace = pace(worker, index, began)
         duration = int(duration / worker.pace)
-    worker.station, worker.began, worker.finishes = index, began, began + duration
-    floor.taken_by[_at(task)] = number
-    floor.start[_at(task)] = min(floor.start[_at(task)], began)
-    set_leaf(floor.agenda, number, min(began + duration, clock.end + 1) << clock.key_bits | number)
+    worker.task, worker.station, worker.began, worker.finishes = (
+        task,
+        index,
+        began,
+        began + duration,
+    )
+    floor.taken_by[task] = number
+    floor.start[task] = min(floor.start[task], began)
+    key = min(began + duration, clock.end + 1) << clock.key_bits | number
+    set_leaf(floor.agenda, clock.key_bits, number, key)
 
 
 @inlined

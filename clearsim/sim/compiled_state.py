@@ -1,35 +1,39 @@
 """The compiled engine's memory, laid out in advance: the engine itself allocates nothing."""
 
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
-from clearsim.sim.arrays import Floats, Ints
+from clearsim.sim.arrays import Floats, Ints, Records, record
 from clearsim.sim.clock import NEVER
-from clearsim.sim.roster import BREAK_DOWN, LEAVE, Roster
+from clearsim.sim.roster import BREAK_DOWN, COME, Roster
 from clearsim.sim.rules import Discipline, Move, risk
 from clearsim.sim.workload import NONE, Workload
 
-Records = NDArray[Any]
 NO_KEY = np.iinfo(np.int64).max
+UNRELEASED = -2  # as what is behind a task that has joined no queue yet
+GONE = -2  # as the taker of a task whose batch has left
 
-
-def _record(whole: str, real: str = "") -> np.dtype[np.void]:
-    return np.dtype([(n, np.int64) for n in whole.split()] + [(n, float) for n in real.split()])
-
-
-_CLOCK = _record("now end handover key_bits stirred queued stints")
-_STATION = _record(
-    "discipline free_machines head tail waiting backlog is_stirred "
-    "ranked_at ranked watched_at watched"
+_CLOCK = record(
+    "now end handover key_bits stirred queued stints delayed delays_at staying is_impatient "
+    "has_joins levels stations teams workers tasks batches changes exits"
 )
-_TEAM = _record("idle first_worker first_skill skills move")
-_WORKER = _record(
-    "team home station task on_duty since began finishes freed_at walk is_steady",
+# A station's record is also the queue of its first priority. Those of the others follow.
+_STATION = record(
+    "discipline free_machines waiting backlog is_stirred "
+    "head tail queued ranked_at ranked watched_at watched"
+)
+_TEAM = record("idle first_worker first_skill skills move")
+_WORKER = record(
+    "team home station task on_duty is_staying spell since began finishes freed_at walk is_steady",
     "pace speed secondary_speed fatigue",
 )
-_ENTRY = _record("order task", "key")
+_ENTRY = record("order task", "key")
+_UNUSED: dict[type, Ints] = {
+    kind: np.empty(0, dtype=kind) for kind in (np.int16, np.int32, np.int64)
+}
 
 
 class Floor(NamedTuple):
@@ -41,98 +45,161 @@ class Floor(NamedTuple):
     idle: NDArray[np.uint64]  # one bit a worker
     agenda: Ints  # a tournament tree over the workers' finishing times
     stirred: Ints
-    heaps: Records
+    heaps: Records  # of the ranked queues, and last of the delays
+    change_time: Ints
+    change_kind: Ints
+    change_who: Ints
+    spell_worker: Ints
+    spell_since: Ints
+    went_home: Ints
+    arrival: Ints
+    first_task: Ints
+    gives_up: Ints  # NEVER once a worker has taken one of the batch's tasks
+    exits: Ints
+    exit_time: Ints
+    batch: Ints
     station: Ints
+    level: Ints  # of priority
+    parent: Ints
     first_child: Ints
-    sibling: Ints
-    remaining: Ints
-    behind: Ints  # the next task in its station's line
+    first_join: Ints
+    join_target: Ints
+    awaited: Ints
+    work: Ints
+    behind: Ints  # the next task in its line
     due: Ints
     risk: Floats
     start: Ints
-    finish: Ints
+    finish: Ints  # while a task that was handed over waits, the complement of its remaining work
     taken_by: Ints
-    stints: Ints
+    stints: Ints  # four numbers each
+
+
+class _People(NamedTuple):
+    teams: Records
+    skills: Ints
+    workers: Records
+    interruptions: int
+
+
+_PEOPLE: WeakKeyDictionary[Roster, _People] = WeakKeyDictionary()  # a roster serves many runs
 
 
 def lay_out(workload: Workload, roster: Roster) -> Floor:
-    key_bits = max(len(roster.workers) - 1, 1).bit_length()
+    people = _PEOPLE.get(roster) or _PEOPLE.setdefault(roster, _people(roster))
+    count, levels = len(workload), int(workload.priorities.max()) + 1
+    level = (
+        workload.priorities[workload.stream[workload.batch]] if levels > 1 else _UNUSED[np.int16]
+    )
+    stations, heap_room = _stations(workload, roster, level, levels)
+    is_flexible = len(people.teams) > len(roster.floor.stations)
+    ranks = heap_room > 0 or (
+        is_flexible and (people.teams["move"] >= Move.EARLIEST_DEADLINE).any()
+    )
+    has_delays = any(s.has_task and s.station is None for s in workload.network.steps)
+    delays = np.count_nonzero(workload.station == NONE) if has_delays else 0
+    gives_up = _UNUSED[np.int64] if workload.gives_up is None else workload.gives_up.copy()
+    # Only a choice among stations, or an empty floor, depends on who has left from mid-queue.
+    watches_exits = is_flexible or roster.floor.at_shift_end == "stay"
+    exits = workload.exits if watches_exits else _UNUSED[np.int64]
+    key_bits = max(len(roster) - 1, 1).bit_length()
     clock = np.zeros(1, _CLOCK)
-    clock["end"], clock["handover"], clock["key_bits"] = roster.end, roster.floor.handover, key_bits
-    stations, heap_room = _stations(workload, roster)
-    teams, skills, workers = _people(roster)
-    ranks = heap_room > 0 or bool((teams["move"] >= Move.EARLIEST_DEADLINE).any())
-    kinds = np.bincount(roster.changes.kind, minlength=BREAK_DOWN + 1)
-    interruptions = kinds[LEAVE] + (kinds[BREAK_DOWN] + 1) * len(workers)
+    sizes = {
+        "end": roster.end, "handover": roster.floor.handover, "key_bits": key_bits,
+        "delays_at": heap_room, "is_impatient": len(gives_up) > 0, "levels": levels,
+        "has_joins": len(workload.joins.target) > 0, "stations": len(roster.floor.stations),
+        "teams": len(people.teams), "workers": len(roster), "tasks": count,
+        "batches": len(workload.arrival), "changes": len(roster.changes.time), "exits": len(exits),
+    }  # fmt: skip
+    clock[0] = tuple(sizes.get(name, 0) for name in _CLOCK.names or ())
     return Floor(
-        clock=clock,
-        stations=stations,
-        teams=teams,
-        workers=workers,
-        skills=skills,
-        idle=np.zeros(len(workers) // 64 + 1, dtype=np.uint64),
-        agenda=np.full(2 << key_bits, NO_KEY, dtype=np.int64),
-        stirred=np.empty(len(stations) + 1, dtype=np.int64),
-        heaps=np.empty(heap_room, _ENTRY),
+        clock,
+        stations,
+        people.teams.copy(),
+        people.workers.copy(),
+        people.skills,
+        np.zeros(len(roster) // 64 + 1, dtype=np.uint64),
+        np.full(2 << key_bits, NO_KEY, dtype=np.int64),
+        np.empty(len(stations) + 1, dtype=np.int64),
+        np.empty(heap_room + delays, _ENTRY),
+        *roster.changes,
+        spell_worker=roster.duty.worker,
+        spell_since=roster.duty.since,
+        went_home=roster.duty.end.copy(),
+        arrival=workload.arrival,
+        first_task=workload.first_task,
+        gives_up=gives_up,
+        exits=exits,
+        exit_time=gives_up[exits] + 1,
+        batch=workload.batch if len(gives_up) else _UNUSED[np.int32],
         station=workload.station,
-        first_child=workload.links.first_child,
-        sibling=workload.links.sibling,
-        remaining=workload.work.copy(),
-        behind=np.empty(len(workload), dtype=np.int32),
-        due=workload.exposure[0] if ranks else np.empty(0, dtype=np.int64),
+        level=level,
+        parent=workload.parent,
+        first_child=workload.first_child,
+        **_joins(workload),
+        work=workload.work,
+        behind=np.full(count, UNRELEASED, np.int32) if len(exits) else np.empty(count, np.int32),
+        due=workload.exposure[0] if ranks else _UNUSED[np.int64],
         risk=risk(workload) if ranks else np.empty(0),
-        start=np.full(len(workload), NEVER, dtype=np.int64),
-        finish=np.full(len(workload), NEVER, dtype=np.int64),
-        taken_by=np.full(len(workload), NONE, dtype=np.int32),
-        stints=np.empty((2 * interruptions, 4), dtype=np.int64),
+        start=np.full(count, NEVER, dtype=np.int64),
+        finish=np.full(count, NEVER, dtype=np.int64),
+        taken_by=np.full(count, NONE, dtype=np.int16),
+        stints=np.empty(2 * 4 * people.interruptions, dtype=np.int64),
     )
 
 
-def _stations(workload: Workload, roster: Roster) -> tuple[Records, int]:
-    stations = np.zeros(len(roster.floor.stations), _STATION)
-    stations["discipline"] = [station.discipline for station in roster.floor.stations]
-    stations["free_machines"] = [station.machines for station in roster.floor.stations]
+def _joins(workload: Workload) -> dict[str, Any]:
+    """Give the joins that each task's finish counts toward, and how many each join awaits."""
+    source, target = workload.joins
+    if not len(target):
+        return dict.fromkeys(("first_join", "awaited"), _UNUSED[np.int64]) | {"join_target": target}
+    return {
+        "first_join": np.append(0, np.cumsum(np.bincount(source, minlength=len(workload)))),
+        "join_target": target[np.argsort(source, kind="stable")],
+        "awaited": np.bincount(target, minlength=len(workload)),
+    }
+
+
+def _stations(workload: Workload, roster: Roster, level: Ints, levels: int) -> tuple[Records, int]:
+    own = roster.floor.stations
+    stations = np.zeros(len(own) * levels, _STATION)
+    stations["discipline"] = [station.discipline for station in own] * levels
+    stations["free_machines"] = [station.machines for station in own] * levels
     stations["head"] = NONE
-    if (stations["discipline"] == Discipline.FIFO).all():
+    if all(station.discipline == Discipline.FIFO for station in own):
         return stations, 0
     # Under LATE_FIRST a task is watched once, and ranked once more when it turns late.
-    tasks = np.bincount(workload.station, minlength=len(stations))
+    queue = workload.station + len(own) * level.astype(np.int64) if levels > 1 else workload.station
+    tasks = np.bincount(queue[workload.station != NONE], minlength=len(stations))
     stations["ranked_at"] = 3 * (np.cumsum(tasks) - tasks)
     stations["watched_at"] = stations["ranked_at"] + 2 * tasks
     return stations, 3 * len(workload)
 
 
-def _people(roster: Roster) -> tuple[Records, Ints, Records]:
-    pools = [roster.floor.pools[worker.pool] for worker in roster.workers]
-    station_count = len(roster.floor.stations)
-    flexible = [
-        index
-        for index in dict.fromkeys(worker.pool for worker in roster.workers)
-        if len(roster.floor.pools[index].stations) > 1
+def _people(roster: Roster) -> _People:
+    pools, pool = roster.floor.pools, roster.workers.pool
+    count = len(roster.floor.stations)
+    flexible = [at for at in dict.fromkeys(pool.tolist()) if len(pools[at].stations) > 1]
+    team_of = [
+        count + flexible.index(at) if at in flexible else own.stations[0]
+        for at, own in enumerate(pools)
     ]
-    workers = np.zeros(len(pools), _WORKER)
-    workers["home"] = workers["station"] = [pool.stations[0] for pool in pools]
-    workers["team"] = [
-        pool.stations[0] if len(pool.stations) == 1 else station_count + flexible.index(worker.pool)
-        for worker, pool in zip(roster.workers, pools, strict=True)
-    ]
+    workers = np.zeros(len(pool), _WORKER)
+    workers["home"] = workers["station"] = np.array([own.stations[0] for own in pools])[pool]
+    workers["team"], workers["speed"] = np.array(team_of)[pool], roster.workers.speed
     workers["task"], workers["freed_at"], workers["pace"] = NONE, NEVER, 1.0
-    workers["speed"] = [worker.speed for worker in roster.workers]
     for name in ("walk", "secondary_speed", "fatigue"):
-        workers[name] = [getattr(pool, name) for pool in pools]
+        workers[name] = np.array([getattr(own, name) for own in pools])[pool]
     full_speed = (workers["speed"] == 1) & (workers["secondary_speed"] == 1)
     workers["is_steady"] = full_speed & (workers["fatigue"] == 0) & (workers["walk"] == 0)
-
-    teams = np.zeros(station_count + len(flexible), _TEAM)
+    teams = np.zeros(count + len(flexible), _TEAM)
     staffed, first_worker = np.unique(workers["team"], return_index=True)
     teams["first_worker"][staffed] = first_worker
     skills: list[int] = []
-    for team, index in zip(teams[station_count:], flexible, strict=True):
-        pool = roster.floor.pools[index]
-        team["first_skill"], team["skills"], team["move"] = (
-            len(skills),
-            len(pool.stations),
-            pool.move,
-        )
-        skills.extend(pool.stations)
-    return teams, np.array(skills, dtype=np.int64), workers
+    for team, at in zip(teams[count:], flexible, strict=True):
+        team["first_skill"], team["skills"] = len(skills), len(pools[at].stations)
+        team["move"] = pools[at].move
+        skills.extend(pools[at].stations)
+    kinds = np.bincount(roster.changes.kind, minlength=COME + 1)
+    interruptions = kinds[COME] + (kinds[BREAK_DOWN] + 1) * len(workers)
+    return _People(teams, np.array(skills, dtype=np.int64), workers, int(interruptions))

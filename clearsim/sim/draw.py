@@ -1,198 +1,224 @@
 """Draw a workload: send every batch through the network before any worker is seen."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
-from clearsim.sim.arrays import Floats, Ints
-from clearsim.sim.clock import HOUR, ticks
-from clearsim.sim.jit import compiled
+from clearsim.sim import routing
+from clearsim.sim.arrays import Ints, Records
+from clearsim.sim.clock import HOUR, NEVER, SECOND, ticks
+from clearsim.sim.distributions import ZERO, Distribution
 from clearsim.sim.network import Network, Step
+from clearsim.sim.routing import Room, Router
 from clearsim.sim.seeds import Seeds
-from clearsim.sim.streams import Batches, Stream, draw_batches, evenly
-from clearsim.sim.workload import NONE, DueItems, Workload
+from clearsim.sim.streams import Batches, Stream, draw_batches
+from clearsim.sim.workload import NONE, Joins, Parts, Workload
 
-
-class _Parts(NamedTuple):
-    """Parts of batches on their way to one step."""
-
-    batch: Ints
-    parent: Ints
-    items: Ints
-
-
-class _Tasks(NamedTuple):
-    step: int
-    station: int
-    parts: _Parts
-    work: Ints
+_SPARE_SHARE = 1.03  # of the expected tasks; with too little room, the routing starts over
+_SPARE_DEVIATIONS = 30  # times the square root of their number, for small and uneven runs
+_FIRST_SCRATCH = 256  # parts and tasks of one batch
 
 
 def draw_workload(
     network: Network, streams: Sequence[Stream], weeks: int, seeds: Seeds
 ) -> Workload:
     """Draw every task that the streams bring to the network in so many weeks."""
-    own_seeds = [seeds.child("stream", stream.name) for stream in streams]
-    drawn = [draw_batches(s, weeks, own) for s, own in zip(streams, own_seeds, strict=True)]
-    counts = [len(batches.time) for batches in drawn]
-    arrival = _join([batches.time for batches in drawn], np.int64)
-    order = np.argsort(arrival, kind="stable")
-    rank = np.empty(len(order), dtype=np.int32)
-    rank[order] = np.arange(len(order))
-    value = _join([batches.value for batches in drawn], np.float64)[order]
-    router = _Router(network, arrival[order], value)
-    ranks = np.split(rank, np.cumsum(counts))
-    for stream, batches, own, numbers in zip(streams, drawn, own_seeds, ranks, strict=False):
-        router.route(stream, batches, numbers, own)
-    return router.workload(np.repeat(np.arange(len(streams), dtype=np.int32), counts)[order])
+    return Source(network, streams).draw(weeks, seeds)
 
 
-class _Router:
-    """Collects tasks step by step, which suits numpy, and then lays them out batch by batch."""
+class Source:
+    """A network and its streams, set up once for the draws of many replications."""
 
-    def __init__(self, network: Network, arrival: Ints, value: Floats) -> None:
-        self._network = network
-        self._arrival = arrival
-        self._value = value
-        self._tasks: list[_Tasks] = []
-        self._due_items: list[DueItems] = []
-        self._count = 0
+    def __init__(self, network: Network, streams: Sequence[Stream]) -> None:
+        self._network, self._streams = network, streams
+        self._steps, self._edges = _tables(network)
+        self.visits = [network.visits(own.first_step, own.mean_items()) for own in streams]
+        self._visits = np.array([own.parts for own in self.visits])
+        self._splits = [
+            (at, index)
+            for at, stream in enumerate(streams)
+            for index, step in enumerate(network.steps)
+            if step.split
+            and (index == stream.first_step or network.reach[stream.first_step, index])
+        ]
+        self._growth = 1  # by how much the estimate of the room has had to grow
+        self._priorities = np.unique([s.priority for s in streams], return_inverse=True)[1]
 
-    def route(self, stream: Stream, batches: Batches, numbers: Ints, seeds: Seeds) -> None:
-        chance = _Chance(seeds, stream.random_volume)
-        entering = _Parts(numbers, np.full(len(numbers), NONE, dtype=np.int32), batches.items)
-        wave = {stream.first_step: [entering]}
-        given_work: Floats | None = batches.work
-        while wave:
-            following: dict[int, list[_Parts]] = defaultdict(list)
-            for index, arriving in sorted(wave.items()):
-                step = self._network.steps[index]
-                parts = self._do(index, _pooled(arriving), chance, given_work)
-                self._note_deadline(index, parts, stream.loss_rate)
-                for onward, sent in chance.send(step, parts):
-                    following[onward].append(sent)
-            wave, given_work = following, None
+    def draw(self, weeks: int, seeds: Seeds) -> Workload:
+        own_seeds = [seeds.child("stream", stream.name) for stream in self._streams]
+        drawn = [
+            draw_batches(s, weeks, own) for s, own in zip(self._streams, own_seeds, strict=True)
+        ]
+        sizes = [len(batches.time) for batches in drawn]
+        stream = np.repeat(np.arange(len(drawn), dtype=np.int32), sizes)
+        joined = Batches(*map(_joined, zip(*drawn, strict=True)))
+        patience = self._patience(sizes, own_seeds)
+        if len(drawn) > 1:
+            order = np.argsort(joined.time, kind="stable")
+            joined, stream = Batches._make(column[order] for column in joined), stream[order]
+            patience = None if patience is None else patience[order]
+        router = self._routed(stream, joined, np.array(sizes) @ self._visits, own_seeds)
+        self._draw_times(router, own_seeds)
+        return self._workload(router, joined, weeks, patience)
 
-    def _do(self, index: int, parts: _Parts, chance: "_Chance", given: Floats | None) -> _Parts:
-        step = self._network.steps[index]
-        if step.station is None:
-            return parts
-        work = parts.items * (HOUR / step.items_per_hour) * chance.time_factor(step, parts)
-        if given is not None:
-            work = np.where(np.isnan(given), work, given)
-        self._tasks.append(_Tasks(index, step.station, parts, ticks(work)))
-        first, self._count = self._count, self._count + len(work)
-        return parts._replace(parent=np.arange(first, self._count, dtype=np.int32))
+    def _patience(self, sizes: list[int], seeds: list[Seeds]) -> Ints | None:
+        if not any(stream.patience_seconds for stream in self._streams):
+            return None
+        return _joined([
+            ticks(stream.patience_seconds.sample(own.generator("patience"), size) * SECOND)
+            if stream.patience_seconds
+            else np.full(size, NEVER)
+            for stream, size, own in zip(self._streams, sizes, seeds, strict=True)
+        ])  # fmt: skip
 
-    def _note_deadline(self, index: int, parts: _Parts, loss_rate: float) -> None:
-        number = self._network.steps[index].deadline
-        if number is None:
-            return
-        deadline = self._network.deadlines[number]
-        loss = parts.items * self._value[parts.batch] * (loss_rate if deadline.costed else 0.0)
-        due = deadline.due(self._arrival[parts.batch])
-        step = np.full(len(due), index, dtype=np.int32)
-        self._due_items.append(DueItems(parts.parent, parts.batch, step, due, parts.items, loss))
+    def _routed(self, stream: Ints, batches: Batches, visits: Any, seeds: list[Seeds]) -> Router:
+        def spacious(expected: float) -> int:
+            return int(_SPARE_SHARE * expected + _SPARE_DEVIATIONS * math.sqrt(expected)) + 1
 
-    def workload(self, stream: Ints) -> Workload:
-        free = np.zeros(len(self._arrival) + 1, dtype=np.int64)
-        for tasks in self._tasks:
-            _count(tasks.parts.batch, free[1:])
-        np.cumsum(free, out=free)
-        # The extra last entry sends NONE to NONE.
-        place = np.full(self._count + 1, NONE, dtype=np.int32)
-        batch, parent, step, station = (np.empty(self._count, dtype=np.int32) for _ in range(4))
-        items, work = (np.empty(self._count, dtype=np.int64) for _ in range(2))
-        first = 0
-        for tasks in self._tasks:
-            _lay_out(tasks, first, free, place, batch, parent, step, station, items, work)
-            first += len(tasks.work)
-        kinds = (np.int32, np.int32, np.int32, np.int64, np.int64, np.float64)
-        due_items = DueItems(
-            *(_join([part[i] for part in self._due_items], k) for i, k in enumerate(kinds))
+        # A batch has no more links into joins than parts, and seldom nearly as many.
+        joined = visits.sum() * self._steps["join_rank"].any()
+        sizes = [
+            spacious(n)
+            for n in (visits @ self._steps["has_task"], visits @ self._steps["is_due"], joined)
+        ]
+        while True:
+            growth = self._growth
+            tasks, parts, joins = (int(size * math.sqrt(growth)) for size in sizes)
+            room = Room(
+                tasks,
+                parts,
+                joins,
+                min(_FIRST_SCRATCH * growth**2, growth * max(sizes) + _FIRST_SCRATCH),
+            )
+            router = self._router(stream, batches, room, seeds)
+            if routing.route(router, room):
+                return router
+            self._growth = 2 * growth
+
+    def _router(self, stream: Ints, batches: Batches, room: Room, seeds: list[Seeds]) -> Router:
+        steps, streams, count = self._network.steps, self._streams, len(stream)
+        counts = np.zeros(1, routing.COUNTS)
+        counts["batches"], counts["steps"], counts["edges"] = count, len(steps), len(self._edges)
+        states = np.zeros((len(streams), len(steps)), dtype=np.uint64)
+        for at, index in self._splits:
+            states[at, index] = seeds[at].word("step", "split", steps[index].name)
+        items = np.int32 if batches.items.max(initial=0) < 2**31 else np.int64
+        scratch = room.scratch + len(self._edges)
+        joins = room.joins + scratch
+        return Router(
+            counts,
+            self._steps,
+            self._edges,
+            first_step=np.array([own.first_step for own in streams]),
+            is_random=np.array([own.random_volume for own in streams], dtype=np.int64),
+            states=states.ravel(),
+            undrawn=np.zeros(states.size, dtype=np.int64),
+            carried=np.zeros(len(streams) * len(self._edges)),
+            stream=stream,
+            batch_items=batches.items,
+            given_work=batches.work,
+            first_task=np.empty(count + 1, np.int32),
+            parent=np.empty(room.tasks, np.int32),
+            first_child=np.empty(room.tasks, np.int32),
+            step=np.empty(room.tasks, np.int16),
+            station=np.empty(room.tasks, np.int16),
+            items=np.empty(room.tasks, items),
+            work=np.empty(room.tasks, np.int64),
+            first_part=np.empty(count + 1, np.int32),
+            part_task=np.empty(room.parts, np.int32),
+            part_step=np.empty(room.parts, np.int16),
+            part_items=np.empty(room.parts, items),
+            join_source=np.empty(joins, np.int32),
+            join_target=np.empty(joins, np.int32),
+            waiting=np.empty(scratch, routing.PART),
+            held=np.empty(scratch, routing.PART),
+            branches=np.empty(scratch, routing.BRANCH),
+            task_branch=np.empty(scratch, np.int64),
         )
-        due_items = due_items._replace(task=place[due_items.task])
+
+    def _draw_times(self, router: Router, seeds: list[Seeds]) -> None:
+        """Each step of each stream draws its tasks' times from a generator of its own."""
+        steps, draws = self._network.steps, []
+        for source in np.flatnonzero(router.undrawn).tolist():
+            stream, index = divmod(source, len(steps))
+            generator = seeds[stream].generator("step", "time", steps[index].name)
+            draws.append(_factor(steps[index]).sample(generator, router.undrawn[source]))
+        if draws:
+            router.undrawn[:] = np.cumsum(router.undrawn) - router.undrawn
+            routing.fill_work(router, _joined(draws).astype(float, copy=False))
+
+    def _workload(
+        self, router: Router, batches: Batches, weeks: int, patience: Ints | None
+    ) -> Workload:
+        tasks, parts, joins = (int(router.counts[name][0]) for name in ("tasks", "parts", "joins"))
+        due_times = np.empty((len(self._network.deadlines), len(batches.time)), dtype=np.int64)
+        for times, deadline in zip(due_times, self._network.deadlines, strict=True):
+            times[:] = deadline.due(batches.time, weeks)
         return Workload(
-            self._arrival, stream, self._value, batch, parent, step, station, items, work, due_items
+            self._network,
+            arrival=batches.time,
+            stream=router.stream,
+            value=batches.value,
+            first_task=router.first_task,
+            parent=router.parent[:tasks],
+            first_child=router.first_child[:tasks],
+            step=router.step[:tasks],
+            station=router.station[:tasks],
+            items=router.items[:tasks],
+            work=router.work[:tasks],
+            parts=Parts(
+                router.first_part,
+                router.part_task[:parts],
+                router.part_step[:parts],
+                router.part_items[:parts],
+            ),
+            due_times=due_times,
+            loss_rates=np.array([stream.loss_rate for stream in self._streams], dtype=float),
+            priorities=self._priorities.astype(np.int16),
+            joins=Joins(router.join_source[:joins], router.join_target[:joins]),
+            gives_up=None if patience is None else self._gives_up(router, batches.time, patience),
         )
 
-
-class _Chance:
-    """One stream's splits and time factors, each step's from a generator of its own."""
-
-    def __init__(self, seeds: Seeds, random_shares: bool) -> None:
-        self._seeds = seeds
-        self._random_shares = random_shares
-        self._generators: dict[tuple[str, str], np.random.Generator] = {}
-        self._carried: dict[tuple[str, int], float] = defaultdict(float)
-
-    def time_factor(self, step: Step, parts: _Parts) -> Floats | float:
-        if not step.time_factor.varies():
-            return step.time_factor.expected()
-        return step.time_factor.sample(self._generator("time", step), len(parts.items))
-
-    def send(self, step: Step, parts: _Parts) -> Iterator[tuple[int, _Parts]]:
-        if not len(parts.items):
-            return
-        for following in step.then:
-            yield following, parts
-        left = parts.items
-        for position, (following, share) in enumerate(step.split):
-            rest = sum(later for _, later in step.split[position:])
-            taken = left if share >= rest else self._take(step, following, left, share / rest)
-            left = left - taken
-            if taken.all():
-                yield following, parts._replace(items=taken)
-            elif (filled := taken > 0).any():
-                yield following, _Parts(parts.batch[filled], parts.parent[filled], taken[filled])
-
-    def _take(self, step: Step, following: int, items: Ints, share: float) -> Ints:
-        """A multinomial draw is a binomial one for each part, from what the others left."""
-        if self._random_shares:
-            return self._generator("split", step).binomial(items, share)
-        carried = self._carried[step.name, following]
-        self._carried[step.name, following] = (carried + share * float(items.sum())) % 1
-        return np.minimum(evenly(items.astype(float) * share, carried).astype(np.int64), items)
-
-    def _generator(self, purpose: str, step: Step) -> np.random.Generator:
-        key = (purpose, step.name)
-        if key not in self._generators:
-            self._generators[key] = self._seeds.generator("step", *key)
-        return self._generators[key]
+    def _gives_up(self, router: Router, arrival: Ints, patience: Ints) -> Ints:
+        """A batch that never meets a station has no queue to leave."""
+        gives_up = np.minimum(arrival + patience, NEVER)
+        if any(self._network.steps[own.first_step].station is None for own in self._streams):
+            served = np.append(0, np.cumsum(router.station[: router.first_task[-1]] != NONE))
+            gives_up[np.diff(served[router.first_task]) == 0] = NEVER
+        return np.asarray(gives_up)
 
 
-def _pooled(arriving: list[_Parts]) -> _Parts:
-    if len(arriving) == 1:
-        return arriving[0]
-    return _Parts(*(np.concatenate(column) for column in zip(*arriving, strict=True)))
+def _factor(step: Step) -> Distribution:
+    return step.seconds or (ZERO if step.station is None else step.time_factor)
 
 
-def _join(arrays: Sequence[NDArray[Any]], kind: DTypeLike) -> NDArray[Any]:
-    return np.concatenate([np.empty(0, dtype=kind), *arrays], dtype=kind)
+def _tables(network: Network) -> tuple[Records, Records]:
+    """Give the steps and their edges as the compiled pass reads them."""
+    steps = np.zeros(len(network.steps), routing.STEP)
+    edges: list[tuple[float, ...]] = []
+    has_joins = any(step.join for step in network.steps)
+    for index, (row, step) in enumerate(zip(steps, network.steps, strict=True)):
+        split = [part for part in step.split if part[1]]
+        row["station"] = NONE if step.station is None else step.station
+        row["has_task"], row["is_due"] = step.has_task, step.deadline is not None
+        # A join comes after every join that leads to it, since more steps lead to it.
+        row["join_rank"] = step.join * (1 + network.reach[:, index].sum())
+        row["is_fork"] = has_joins and len(step.then) + bool(split) > 1
+        row["per_item"] = 0 if step.seconds else HOUR / step.items_per_hour
+        row["per_task"] = SECOND if step.seconds else 0
+        row["varies"], row["factor"] = _factor(step).varies(), _factor(step).expected()
+        row["first_edge"] = len(edges)
+        edges += [(following, False, True, 1, 0, 0) for following in step.then]
+        for position, (following, part) in enumerate(split):
+            share = min(part / sum(later for _, later in split[position:]), 1.0)
+            smaller = min(share, 1 - share)
+            edges.append((following, True, share == 1, share, smaller, math.log1p(-smaller)))
+        row["end_edge"] = len(edges)
+    return steps, np.array(edges, dtype=routing.EDGE)
 
 
-@compiled
-def _count(batch: Ints, counts: Ints) -> None:
-    for number in batch:
-        counts[number] += 1
-
-
-@compiled
-def _lay_out(
-    tasks: _Tasks, first: int, free: Ints, place: Ints,
-    batch: Ints, parent: Ints, step: Ints, station: Ints, items: Ints, work: Ints,
-) -> None:  # fmt: skip
-    """Give each task the next free row of its batch: an engine then reads memory in order."""
-    for entry in range(len(tasks.work)):
-        row = free[tasks.parts.batch[entry]]
-        free[tasks.parts.batch[entry]] += 1
-        place[first + entry] = row
-        batch[row] = tasks.parts.batch[entry]
-        parent[row] = place[tasks.parts.parent[entry]]
-        step[row] = tasks.step
-        station[row] = tasks.station
-        items[row] = tasks.parts.items[entry]
-        work[row] = tasks.work[entry]
+def _joined(arrays: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)

@@ -13,7 +13,8 @@ from numba.core import event
 from clearsim._version import code_digest
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy"}
+_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_HELPER = _OPTIONS | {"no_cpython_wrapper": True}
 # What unpickling a damaged cache file raises, or writing one to a full disk.
 _DAMAGE = (
     EOFError,
@@ -64,12 +65,13 @@ def compiled(function: _Function) -> _Function:
 
 
 def inlined(function: _Function) -> _Function:
-    """A helper of compiled code. With no reference counting, passing it arrays costs nothing."""
-    helper = numba.njit(
-        _nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True,
-        error_model="numpy",
-    )  # fmt: skip
-    return cast(_Function, helper(function))
+    """Compile a helper of compiled code into each of its callers."""
+    return cast(_Function, numba.njit(forceinline=True, **_HELPER)(function))
+
+
+def outlined(function: _Function) -> _Function:
+    """Compile a helper that is seldom called, and so need not swell its callers."""
+    return cast(_Function, numba.njit(**_HELPER)(function))
 
 
 @contextmanager

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -13,13 +14,15 @@ from clearsim.sim.distributions import ONE, Distribution
 from clearsim.sim.rules import Discipline, DisciplineFunction, Move, MoveFunction
 from clearsim.sim.seeds import Seeds
 
-# The kinds of change, in the order in which they happen at one instant.
-LEAVE, BREAK_DOWN, REPAIR, COME = range(4)
+# The kinds of change, in the order in which they happen at one instant. STAY is a LEAVE that is
+# put off until the floor is empty.
+LEAVE, STAY, BREAK_DOWN, REPAIR, COME = range(5)
 
 UNLIMITED = 2**30
 SLOWEST = 0.05  # neither a drawn speed nor fatigue takes a worker below this share of full speed
 MAX_WORKERS = 2**14  # with MAX_WEEKS: a time and a worker's number fit one 64-bit key
 MAX_WEEKS = 520
+_LANE = (MAX_WEEKS + 8) * WEEK  # each person's calendar gets a stretch of one long time line
 
 
 class Breakdowns(NamedTuple):
@@ -29,7 +32,12 @@ class Breakdowns(NamedTuple):
 
 @dataclass(frozen=True)
 class Station:
-    """A place of work, with one queue."""
+    """A place of work, with one queue.
+
+    Attributes:
+        name: It also names the station's random numbers.
+        machines: The most workers that can be busy at once.
+    """
 
     name: str
     discipline: Discipline | DisciplineFunction = Discipline.FIFO
@@ -39,7 +47,18 @@ class Station:
 
 @dataclass(frozen=True)
 class Pool:
-    """A kind of worker, with the positions of the stations that it serves."""
+    """A kind of worker.
+
+    Attributes:
+        name: It also names the pool's random numbers.
+        stations: The positions of the stations that it serves. The first is its own.
+        walk: The ticks that it takes to get from one station to another.
+        absence: The chance that a worker misses one window of the shift.
+        speed: Multiplies the rate, and is drawn once for each worker.
+        secondary_speed: Multiplies the rate at every station but the first.
+        fatigue: The share of speed that is lost with each hour on duty.
+        concurrency: The tasks that one worker does at once, each at full speed.
+    """
 
     name: str
     stations: tuple[int, ...]
@@ -47,8 +66,9 @@ class Pool:
     walk: int = 0
     absence: float = 0.0
     speed: Distribution = ONE
-    secondary_speed: float = 1.0  # at every station but the first
-    fatigue: float = 0.0  # the share of speed lost with each hour on duty
+    secondary_speed: float = 1.0
+    fatigue: float = 0.0
+    concurrency: int = 1
 
 
 @dataclass(frozen=True)
@@ -62,32 +82,73 @@ class Shift:
 
 @dataclass(frozen=True)
 class Floor:
-    """Everything about the workplace but the number of workers."""
+    """Everything about the workplace but the number of workers.
+
+    Attributes:
+        at_shift_end: `handover` puts a task back in its queue, `finish` completes it, and `stay`
+            also keeps the last shift until the floor is empty.
+        holidays: The days, counted from 0, on which no shift starts.
+    """
 
     stations: tuple[Station, ...]
     pools: tuple[Pool, ...]
     shifts: tuple[Shift, ...] = ()
-    handover: bool = True
+    at_shift_end: Literal["handover", "finish", "stay"] = "handover"
+    holidays: tuple[int, ...] = ()
+
+    @property
+    def handover(self) -> bool:
+        return self.at_shift_end == "handover"
 
     def has_python_rule(self) -> bool:
         rules = [s.discipline for s in self.stations] + [p.move for p in self.pools]
         return any(callable(rule) for rule in rules)
 
+    def is_random(self) -> bool:
+        outages = (source for station in self.stations for source in station.breakdowns or ())
+        people = (0 < pool.absence < 1 or pool.speed.varies() for pool in self.pools)
+        return any(source.varies() for source in outages) or any(people)
 
-class Worker(NamedTuple):
-    pool: int
-    shift: int
-    seat: int  # which of the pool's workers on this shift
-    duty: Intervals  # merged, with the breaks cut out
-    since: Ints  # for each interval, when the worker came in
-    speed: float = 1.0
+    def duty(self, shift: int, weeks: int) -> "Duty":
+        # That of one worker who is never absent. Searches ask again and again, so it is kept.
+        if (shift, weeks) not in self._duties:
+            windows = unroll(self.shifts[shift].windows, weeks, -1, self.holidays)
+            self._duties[shift, weeks] = _duty(
+                self.shifts[shift], windows, np.zeros_like(windows.starts), weeks
+            )
+        return self._duties[shift, weeks]
+
+    @cached_property
+    def _duties(self) -> dict[tuple[int, int], "Duty"]:
+        return {}
+
+
+class Workers(NamedTuple):
+    """In order of precedence. One who does several tasks at once has an entry for each."""
+
+    pool: Ints
+    shift: Ints
+    person: Ints
+    speed: Floats
+
+
+class Duty(NamedTuple):
+    """Spells on duty, with the breaks cut out, by worker and then by time."""
+
+    worker: Ints
+    start: Ints
+    end: Ints
+    since: Ints  # when the worker came in
+    shift_end: Ints  # when they are to go home
+
+    def of(self, worker: int) -> Intervals:
+        return Intervals(self.start, self.end).where(self.worker == worker)
 
 
 class Changes(NamedTuple):
     time: Ints
     kind: Ints
-    who: Ints  # a worker or a station
-    since: Ints
+    who: Ints  # a spell of duty, or a station
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,45 +156,120 @@ class Roster:
     """The workers of one replication, and when each is on duty."""
 
     floor: Floor
-    workers: tuple[Worker, ...]  # in order of precedence
-    outages: tuple[Intervals, ...]  # of each station
-    changes: Changes
+    workers: Workers
+    duty: Duty
     end: int
+    outages: Sequence[Intervals] = ()  # of each station
+
+    def __len__(self) -> int:
+        return len(self.workers.pool)
+
+    @cached_property
+    def changes(self) -> Changes:
+        duty, spells = self.duty, np.arange(len(self.duty.end))
+        leaving = np.full(len(spells), LEAVE)
+        if self.floor.at_shift_end == "stay":
+            order = np.argsort(duty.since, kind="stable")
+            closings = Intervals(duty.since[order], duty.shift_end[order]).merged().ends
+            leaving[np.isin(duty.end, closings)] = STAY
+        # The last worker leaves first, so that the first one's task ends up foremost in the queue.
+        runs = [(duty.end[::-1], leaving[::-1], spells[::-1])]
+        for side, change in enumerate((BREAK_DOWN, REPAIR)):
+            for station, own in enumerate(self.outages):
+                count = len(own.ends)
+                runs.append((own[side], np.full(count, change), np.full(count, station)))
+        runs.append((duty.start, np.full(len(spells), COME), spells))
+        time, kind, who = map(np.concatenate, zip(*runs, strict=True))
+        order = np.argsort(time, kind="stable")
+        return Changes(time[order], kind[order], who[order])
 
 
-def assemble(
-    floor: Floor, workers: Sequence[Worker], end: int, outages: Sequence[Intervals] = ()
-) -> Roster:
-    """A roster from duties on any calendar, none of which may run past `end`."""
-
-    def precedence(worker: Worker) -> tuple[int, int]:
-        # Dedicated workers at different stations never compete, so they can sit together.
-        stations = floor.pools[worker.pool].stations
-        return len(stations), stations[0] if len(stations) == 1 else 0
-
-    ranked = tuple(sorted(workers, key=precedence))
-    return Roster(floor, ranked, tuple(outages), _changes(ranked, outages), end)
+def lone_worker(floor: Floor, duty: Intervals, end: int) -> Roster:
+    """Make the roster of one worker of the first pool, on any calendar that is over by `end`."""
+    first = np.zeros(1, dtype=np.int64)
+    spells = Duty(np.zeros_like(duty.starts), *duty, *duty)
+    return Roster(floor, Workers(first, first, first, np.ones(1)), spells, end)
 
 
 def draw_roster(floor: Floor, staff: Ints, weeks: int, seeds: Seeds) -> Roster:
-    """The roster for `staff[pool, shift]` workers on the floor's weekly shifts."""
-    end = weeks * WEEK
-    workers = []
-    for shift_index, shift in enumerate(floor.shifts):
-        windows = unroll(shift.windows, weeks, first_week=-1)
+    """Draw the roster of `staff[pool, shift]` workers, for so many weeks.
+
+    Each seat of a pool and shift has its own draws, which stay the same when the plan changes.
+    """
+
+    def precedence(pool: int) -> tuple[int, int]:
+        # Dedicated workers at different stations never compete, so they can sit together.
+        stations = floor.pools[pool].stations
+        return len(stations), stations[0] if len(stations) == 1 else 0
+
+    none = np.empty(0, dtype=np.int64)
+    workers, duties = [Workers(none, none, none, np.empty(0))], [Duty(*[none] * 5)]
+    count = people = 0
+    for index in sorted(range(len(floor.pools)), key=precedence):
+        own, duty = _draw_pool(floor, index, staff[index], weeks, seeds)
+        for _ in range(floor.pools[index].concurrency):  # everyone gets a task before any gets two
+            workers.append(own._replace(person=own.person + people))
+            duties.append(duty._replace(worker=duty.worker + count))
+            count += len(own.pool)
+        people += len(own.pool)
+    if count > MAX_WORKERS or weeks > MAX_WEEKS:
+        raise ValueError(f"a roster has at most {MAX_WORKERS:,} workers and {MAX_WEEKS} weeks")
+    return Roster(
+        floor,
+        Workers(*map(np.concatenate, zip(*workers, strict=True))),
+        Duty(*map(np.concatenate, zip(*duties, strict=True))),
+        weeks * WEEK,
+        [draw_outages(station, weeks * WEEK, seeds) for station in floor.stations],
+    )
+
+
+def _draw_pool(
+    floor: Floor, index: int, staff: Ints, weeks: int, seeds: Seeds
+) -> tuple[Workers, Duty]:
+    pool, shifts = floor.pools[index], np.repeat(np.arange(len(staff)), staff)
+    speeds = np.full(len(shifts), pool.speed.expected())
+    duties, first = [Duty(*[np.empty(0, dtype=np.int64)] * 5)], 0
+    for at in np.flatnonzero(staff).tolist():
+        shift, seats = floor.shifts[at], int(staff[at])
+        own = seeds.child("workers", pool.name, shift.name)
+        if pool.absence:
+            windows = unroll(shift.windows, weeks, -1, floor.holidays)
+            draws = own.generator("absence").random((seats, len(windows.starts)))
+            seat, window = np.nonzero(draws >= pool.absence)
+            duty = _duty(
+                shift, Intervals(windows.starts[window], windows.ends[window]), seat, weeks
+            )
+        else:
+            one = floor.duty(at, weeks)
+            seat, spell = np.divmod(np.arange(seats * len(one.start)), max(len(one.start), 1))
+            duty = Duty(seat, *(column[spell] for column in one[1:]))
+        if pool.speed.varies():
+            speeds[first : first + seats] = pool.speed.sample(own.generator("speed"), seats)
+        duties.append(duty._replace(worker=duty.worker + first))
+        first += seats
+    workers = Workers(np.full(first, index), shifts, np.arange(first), np.maximum(speeds, SLOWEST))
+    return workers, Duty(*map(np.concatenate, zip(*duties, strict=True)))
+
+
+def _duty(shift: Shift, windows: Intervals, seat: Ints, weeks: int) -> Duty:
+    """Join each seat's windows and cut the breaks out, for all seats at once."""
+    lane = seat * _LANE + WEEK
+    whole = Intervals(windows.starts + lane, windows.ends + lane).merged()
+    spells = whole
+    if shift.breaks:
+        lanes = np.unique(lane)[:, None]
         breaks = standing(shift.breaks, weeks)
-        full_duty = _duty(windows, breaks, end)
-        for pool_index, pool in enumerate(floor.pools):
-            for seat in range(staff[pool_index, shift_index]):
-                own = seeds.child("worker", pool.name, shift.name, seat)
-                duty = full_duty
-                if pool.absence:
-                    present = own.generator("absence").random(len(windows.starts)) >= pool.absence
-                    duty = _duty(windows.where(present), breaks, end)
-                workers.append(Worker(pool_index, shift_index, seat, *duty, _speed(pool, own)))
-    workers.sort(key=lambda worker: worker.pool)
-    outages = [draw_outages(station, end, seeds) for station in floor.stations]
-    return assemble(floor, workers, end, outages)
+        spells = whole.without(
+            Intervals((lanes + breaks.starts).ravel(), (lanes + breaks.ends).ravel())
+        )
+    within = np.searchsorted(whole.starts, spells.starts, side="right") - 1
+    worker = spells.starts // _LANE
+    start, end, since, shift_end = (
+        times - worker * _LANE - WEEK
+        for times in (*spells, whole.starts[within], whole.ends[within])
+    )
+    start, end = np.maximum(start, 0), np.minimum(end, weeks * WEEK)
+    return Duty(*(column[end > start] for column in (worker, start, end, since, shift_end)))
 
 
 def draw_outages(station: Station, end: int, seeds: Seeds) -> Intervals:
@@ -154,33 +290,3 @@ def draw_outages(station: Station, end: int, seeds: Seeds) -> Intervals:
 
 def _durations(minutes: Floats, longest: int) -> Ints:
     return np.minimum(ticks(minutes * MINUTE), longest)
-
-
-def _duty(windows: Intervals, breaks: Intervals, end: int) -> tuple[Intervals, Ints]:
-    whole = windows.merged()
-    duty = whole.clipped(0, end)
-    if len(breaks.starts):
-        duty = duty.without(breaks)
-    return duty, whole.starts[np.searchsorted(whole.starts, duty.starts, side="right") - 1]
-
-
-def _speed(pool: Pool, seeds: Seeds) -> float:
-    if not pool.speed.varies():
-        return max(pool.speed.expected(), SLOWEST)
-    return max(float(pool.speed.sample(seeds.generator("speed"), 1)[0]), SLOWEST)
-
-
-def _changes(workers: Sequence[Worker], outages: Sequence[Intervals]) -> Changes:
-    numbered = list(enumerate(workers))
-    # The last worker leaves first, so that the first one's task ends up foremost in the queue.
-    runs = [(w.duty.ends, LEAVE, number, w.since) for number, w in reversed(numbered)]
-    runs += [(down.starts, BREAK_DOWN, at, down.starts) for at, down in enumerate(outages)]
-    runs += [(down.ends, REPAIR, at, down.starts) for at, down in enumerate(outages)]
-    runs += [(w.duty.starts, COME, number, w.since) for number, w in numbered]
-    runs.append((np.empty(0, dtype=np.int64), COME, 0, np.empty(0, dtype=np.int64)))
-    times, kinds, whos, sinces = zip(*runs, strict=True)
-    lengths = [len(run) for run in times]
-    time = np.concatenate(times)
-    order = np.argsort(time, kind="stable")
-    kind, who = (np.repeat(np.array(c, dtype=np.int32), lengths)[order] for c in (kinds, whos))
-    return Changes(time[order], kind, who, np.concatenate(sinces)[order])

@@ -2,13 +2,13 @@
 
 import heapq
 import math
-from collections import deque
+from collections import Counter, deque
 from functools import cached_property
 from typing import Protocol
 
 from clearsim.sim.clock import MINUTE, NEVER
 from clearsim.sim.rules import Discipline, DisciplineFunction, WaitingTask, risk
-from clearsim.sim.workload import Workload
+from clearsim.sim.workload import NONE, Workload
 
 
 class Tasks:
@@ -18,8 +18,14 @@ class Tasks:
         self._workload = workload
         self.station: list[int] = workload.station.tolist()
         self.remaining: list[int] = workload.work.tolist()
-        self.first_child: list[int] = workload.links.first_child.tolist()
-        self.sibling: list[int] = workload.links.sibling.tolist()
+        self.batch: list[int] = workload.batch.tolist()
+        self.level: list[int] = workload.priorities[workload.stream[workload.batch]].tolist()
+        self.parent: list[int] = [*workload.parent.tolist(), NONE]
+        self.first_child: list[int] = workload.first_child.tolist()
+        self.joins: dict[int, list[int]] = {}
+        for source, target in zip(*(own.tolist() for own in workload.joins), strict=True):
+            self.joins.setdefault(source, []).append(target)
+        self.awaited = Counter(workload.joins.target.tolist())
         self.queued_at = [NEVER] * len(workload)
 
     @cached_property
@@ -49,7 +55,7 @@ class Ranking(Protocol):
     def first(self, now: int) -> int: ...
 
     def remove(self, task: int) -> None:
-        """Take out the task that `first` has just returned."""
+        """Take out a task, wherever it stands."""
 
 
 class _ByKey:
@@ -57,16 +63,19 @@ class _ByKey:
         self._keys = keys
         self._heap: list[tuple[float, int, int]] = []
         self._added = 0
+        self._removed: set[int] = set()
 
     def add(self, task: int) -> None:
         self._added += 1
         heapq.heappush(self._heap, (self._keys[task], self._added, task))
 
     def first(self, now: int) -> int:
+        while self._heap[0][2] in self._removed:
+            self._removed.remove(heapq.heappop(self._heap)[2])
         return self._heap[0][2]
 
     def remove(self, task: int) -> None:
-        heapq.heappop(self._heap)
+        self._removed.add(task)
 
 
 class _LateFirst:
@@ -91,12 +100,12 @@ class _LateFirst:
                 heapq.heappush(self._late, (order, task))
         while self._line[0] not in self._waiting:
             self._line.popleft()
+        while self._late and self._late[0][1] not in self._waiting:
+            heapq.heappop(self._late)
         return self._late[0][1] if self._late else self._line[0]
 
     def remove(self, task: int) -> None:
         self._waiting.remove(task)
-        if self._late:
-            heapq.heappop(self._late)
 
 
 class _ByFunction:
@@ -115,7 +124,7 @@ class _ByFunction:
         del self._waiting[task]
 
 
-def ranking(discipline: Discipline | DisciplineFunction, tasks: Tasks) -> Ranking | None:
+def _ranking(discipline: Discipline | DisciplineFunction, tasks: Tasks) -> Ranking | None:
     if callable(discipline):
         return _ByFunction(discipline, tasks)
     if discipline == Discipline.EARLIEST_DEADLINE:
@@ -123,3 +132,38 @@ def ranking(discipline: Discipline | DisciplineFunction, tasks: Tasks) -> Rankin
     if discipline == Discipline.HIGHEST_RISK:
         return _ByKey([-loss for loss in tasks.risk])
     return _LateFirst(tasks.due) if discipline == Discipline.LATE_FIRST else None
+
+
+class Queue:
+    """The tasks of one priority at one station."""
+
+    def __init__(self, discipline: Discipline | DisciplineFunction, tasks: Tasks) -> None:
+        self._line: deque[int] = deque()  # served before the ranking: hand-overs, or all if FIFO
+        self._ranking = _ranking(discipline, tasks)
+        self._gone: set[int] = set()  # those that left from the middle of the line
+        self.queued = 0
+
+    def enqueue(self, task: int) -> None:
+        self.queued += 1
+        if self._ranking is None:
+            self._line.append(task)
+        else:
+            self._ranking.add(task)
+
+    def put_back(self, task: int) -> None:
+        self.queued += 1
+        self._line.appendleft(task)
+
+    def first_in_queue(self, now: int) -> int:
+        while self._gone and self._line[0] in self._gone:
+            self._gone.remove(self._line.popleft())
+        return self._line[0] if self._line or self._ranking is None else self._ranking.first(now)
+
+    def dequeue(self, task: int) -> None:
+        self.queued -= 1
+        if self._line and self._line[0] == task:
+            self._line.popleft()
+        elif self._ranking is None:
+            self._gone.add(task)
+        else:
+            self._ranking.remove(task)

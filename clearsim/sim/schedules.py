@@ -7,7 +7,7 @@ import numpy as np
 
 from clearsim.sim.arrays import Flags, Ints
 from clearsim.sim.clock import NEVER
-from clearsim.sim.workload import Workload
+from clearsim.sim.workload import NONE, Workload
 
 EngineName = Literal["compiled", "salabim"]
 
@@ -31,13 +31,15 @@ class Schedule:
         worker: The number of the last worker to take it, or -1.
     """
 
-    start: Ints  # when work on each task first began, or NEVER
-    finish: Ints  # or NEVER
-    worker: Ints  # the last to take it, or NONE
+    start: Ints
+    finish: Ints
+    worker: Ints
     interrupted: Stints  # every stint of the tasks that were not done in one
+    went_home: Ints  # for each spell of duty, when the worker really stopped
+    left: Ints | None  # when each batch gave up, or NEVER; None where no batch is impatient
 
     def done_in_one(self) -> Flags:
-        in_one: Flags = self.finish != NEVER
+        in_one: Flags = (self.finish != NEVER) & (self.worker != NONE)
         in_one[self.interrupted.task] = False
         return in_one
 
@@ -46,11 +48,20 @@ class Schedule:
         whole = (tasks, self.worker[tasks], self.start[tasks], self.finish[tasks])
         return Stints(*map(np.concatenate, zip(whole, self.interrupted, strict=True)))
 
+    def released_by(self, workload: Workload) -> Ints:
+        # Each task's parent. That of a join is the last to finish of the tasks that it awaits.
+        source, target = workload.joins
+        if not len(target):
+            return workload.parent
+        parent, order = workload.parent.copy(), np.lexsort((self.finish[source], target))
+        is_last = np.append(np.diff(target) > 0, True)
+        parent[target[is_last]] = source[order][is_last]
+        return parent
+
     def ready(self, workload: Workload) -> Ints:
-        """When each task joined its queue, or NEVER."""
-        ready = self.finish.take(workload.parent, mode="wrap")
-        ready[workload.links.roots] = workload.links.root_time
-        return ready
+        """Give the time at which each task joined its queue, or `NEVER`."""
+        parent = self.released_by(workload)
+        return np.where(parent == NONE, workload.arrival[workload.batch], self.finish[parent])
 
     def first_difference(self, other: "Schedule") -> int | None:
         differs = (

@@ -18,6 +18,7 @@ class Seeds:
     path: tuple[str | int, ...] = ()
 
     def child(self, *name: str | int) -> "Seeds":
+        """Give the seeds of a part of the model, whose names then clash with no other's."""
         return Seeds(self.seed, (*self.path, *name))
 
     def generator(self, *name: str | int) -> np.random.Generator:
@@ -25,3 +26,8 @@ class Seeds:
         digest = hashlib.blake2b(repr((*self.path, *name)).encode(), digest_size=16).digest()
         key = tuple(np.frombuffer(digest, "<u4").tolist())
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
+
+    def word(self, *name: str | int) -> int:
+        # 64 random bits, for a generator in compiled code.
+        named = repr((self.seed, *self.path, *name)).encode()
+        return int.from_bytes(hashlib.blake2b(named, digest_size=8).digest(), "little")

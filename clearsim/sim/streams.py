@@ -2,15 +2,19 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from clearsim.sim.arrays import Floats, Ints
 from clearsim.sim.calendar import Intervals, Window, unroll
-from clearsim.sim.clock import DAY, SECOND, WEEK, WEEKS_PER_YEAR
+from clearsim.sim.clock import DAY, NEVER, SECOND, WEEK, WEEKS_PER_YEAR
 from clearsim.sim.distributions import ONE, ZERO, Distribution
 from clearsim.sim.seeds import Seeds
+
+_MOST_ITEMS = 2**50  # in a batch, which a float still holds exactly
+_MARGIN = 0.5  # ticks; it rounds times to the nearest tick, and keeps each inside its window
 
 
 class Batches(NamedTuple):
@@ -29,9 +33,33 @@ class Arrivals(NamedTuple):
     batches: float  # the mean number in each window
 
 
+class Forecast(NamedTuple):
+    """Intervals in order of time, each with a Poisson number of arrivals. It repeats for ever."""
+
+    starts: Ints
+    ends: Ints
+    batches: Floats
+    work_seconds: Floats  # the mean at the first step, or NaN
+    weeks: int  # after which it repeats
+    time_factor: Distribution = ONE  # multiplies each batch's work
+
+
 @dataclass(frozen=True)
 class Stream:
-    """A source of batches, which enter the network at one step."""
+    """A source of batches, which enter the network at one step.
+
+    Attributes:
+        name: It also names the stream's random numbers.
+        first_step: The position of that step.
+        arrivals: When batches come.
+        batch_size: The items in a batch.
+        item_value: The value of an item, drawn once a day.
+        work_seconds: A batch's work at the first step, in place of the step's own.
+        volume_factor: Multiplies each day's batches.
+        backlog: The batches that are waiting at time 0.
+        patience_seconds: How long a batch waits for its first task to start, before it leaves.
+        priority: A station serves lower numbers first.
+    """
 
     name: str
     first_step: int
@@ -49,21 +77,61 @@ class Stream:
     loss_rate: float = 0.0  # the share of a late item's value that is lost
     random_volume: bool = True
     random_value: bool = True
+    forecast: Forecast | None = None
+    patience_seconds: Distribution | None = None
+    priority: int = 0
+    holidays: tuple[int, ...] = ()  # days, counted from 0, on which no window or interval starts
+    until: int = NEVER  # no batch arrives from this time on
 
     def growth(self, times: Ints) -> Floats:
-        """What trend and season multiply the volume by."""
+        # What trend and season multiply the volume by.
         years = times / (WEEKS_PER_YEAR * WEEK)
         part = (years % 1 * len(self.season)).astype(np.int64)
         return np.asarray((1 + self.trend) ** (self.years_on + years) * np.take(self.season, part))
 
+    def windows(self, weeks: int) -> list[Forecast]:
+        # Each kind of window, or the forecast, unrolled, with trend and season applied.
+        if weeks not in self._unrolled:
+            found = [_repeated(self.forecast, weeks)] if self.forecast else []
+            for windows, batches in self.arrivals:
+                spans = unroll(windows, weeks)
+                means, unknown = np.full((len(spans.starts), 2), (batches, np.nan)).T
+                found.append(Forecast(*spans, means, unknown, weeks))
+            self._unrolled[weeks] = list(map(self._applied, found))
+        return self._unrolled[weeks]
+
+    def _applied(self, own: Forecast) -> Forecast:
+        kept = ~np.isin(own.starts // DAY, self.holidays) & (own.starts < self.until)
+        starts, ends = own.starts[kept], own.ends[kept]
+        batches, work = own.batches[kept], own.work_seconds[kept]
+        cut = np.minimum(ends, self.until)
+        batches = batches * self.growth(starts) * ((cut - starts) / (ends - starts))
+        return own._replace(starts=starts, ends=cut, batches=batches, work_seconds=work)
+
+    @cached_property
+    def _unrolled(self) -> dict[int, list[Forecast]]:
+        return {}
+
+    def logged(self, weeks: int) -> Batches | None:
+        # The log's rows that are replayed.
+        if self.log is None:
+            return None
+        time = self.log.time
+        kept = (time >= 0) & (time < min(weeks * WEEK, self.until)) & (self.log.items > 0)
+        return Batches(time[kept], self.log.items[kept], self.log.value[kept], self.log.work[kept])
+
     def expected_batches(self, weeks: int) -> float:
-        if self.log is not None:
-            return self.backlog + float(np.searchsorted(self.log.time, weeks * WEEK))
-        in_windows = sum(
-            batches * float(self.growth(unroll(windows, weeks).starts).sum())
-            for windows, batches in self.arrivals
-        )
+        if (log := self.logged(weeks)) is not None:
+            return self.backlog + len(log.time)
+        in_windows = sum(float(own.batches.sum()) for own in self.windows(weeks))
         return self.backlog + in_windows * self.volume_factor.expected()
+
+    def gives_all_work(self) -> bool:
+        # Whether every batch has its own time at the first step.
+        table = self.log.work if self.log else np.full(1, np.nan)
+        if self.forecast:
+            table = self.forecast.work_seconds[self.forecast.batches > 0]
+        return bool(self.work_seconds) or not (self.backlog or np.isnan(table).any())
 
     def mean_items(self) -> float:
         if self.log is not None and len(self.log.items):
@@ -71,68 +139,92 @@ class Stream:
         return max(self.batch_size.expected(), 1.0)
 
     def varies(self) -> bool:
-        """Whether two replications can differ in this stream's batches."""
+        # Whether two replications can differ in this stream's batches.
         sizes = self.backlog > 0 and self.batch_size.varies()
         return (
-            (self.random_volume and (bool(self.arrivals) or sizes))
+            (self.random_volume and (bool(self.arrivals or self.forecast) or sizes))
+            or (self.forecast is not None and self.forecast.time_factor.varies())
+            or (self.patience_seconds is not None and self.patience_seconds.varies())
             or (self.random_value and self.item_value.varies())
             or (self.work_seconds is not None and self.work_seconds.varies())
         )
 
 
 def draw_batches(stream: Stream, weeks: int, seeds: Seeds) -> Batches:
-    batches = _drawn(stream, _arrival_times(stream, weeks, seeds), seeds)
-    if stream.log is not None:
-        kept = (stream.log.time < weeks * WEEK) & (stream.log.items > 0)
-        pairs: Iterable[tuple[Any, Any]] = zip(batches, stream.log, strict=True)
-        batches = Batches(*(np.concatenate([backlog, logged[kept]]) for backlog, logged in pairs))
-    days = 7 * weeks + 1
-    daily_value = _sample(stream.item_value, stream.random_value, seeds.generator("value"), days)
-    value = np.where(np.isnan(batches.value), daily_value[batches.time // DAY], batches.value)
-    if stream.work_seconds is None:
-        return batches._replace(value=value)
-    seconds = stream.work_seconds.sample(seeds.generator("work"), len(value))
-    work = seconds * SECOND * (batches.items if stream.work_is_per_item else 1)
-    return batches._replace(value=value, work=np.where(np.isnan(batches.work), work, batches.work))
-
-
-def _drawn(stream: Stream, times: Ints, seeds: Seeds) -> Batches:
-    if stream.random_volume:
-        sizes = np.rint(stream.batch_size.sample(seeds.generator("size"), len(times)))
+    times, work = _arrivals(stream, weeks, seeds)
+    batches = Batches(times, _sizes(stream, len(times), seeds), np.full(len(times), np.nan), work)
+    if (log := stream.logged(weeks)) is not None:
+        pairs: Iterable[tuple[Any, Any]] = zip(batches, log, strict=True)
+        batches = Batches(*map(np.concatenate, pairs))
+    if stream.random_value and stream.item_value.varies():
+        daily = stream.item_value.sample(seeds.generator("value"), 7 * weeks + 1)
+        value: Floats | float = daily[batches.time // DAY]
     else:
-        sizes = evenly(np.full(len(times), stream.batch_size.expected()))
-    unknown = np.full(len(times), np.nan)
-    return Batches(times, np.clip(sizes, 1, 2**50).astype(np.int64), unknown, unknown)
+        value = stream.item_value.expected()
+    np.copyto(batches.value, value, where=True if log is None else np.isnan(batches.value))
+    if stream.work_seconds is not None:
+        seconds = stream.work_seconds.sample(seeds.generator("work"), len(batches.time))
+        work = seconds * SECOND * (batches.items if stream.work_is_per_item else 1)
+        np.copyto(batches.work, work, where=np.isnan(batches.work))
+    return batches
 
 
-def _arrival_times(stream: Stream, weeks: int, seeds: Seeds) -> Ints:
-    generator = seeds.generator("volume")
-    daily_factor = _sample(stream.volume_factor, stream.random_volume, generator, 7 * weeks)
-    times = [np.zeros(stream.backlog, dtype=np.int64)]
-    for index, (windows, batches) in enumerate(stream.arrivals):
-        spans = unroll(windows, weeks)
-        means = batches * daily_factor[spans.starts // DAY] * stream.growth(spans.starts)
+def _sizes(stream: Stream, count: int, seeds: Seeds) -> Ints:
+    size = stream.batch_size
+    if not stream.random_volume:
+        sizes = evenly(np.full(count, size.expected()))
+    elif size.varies():
+        sizes = np.rint(size.sample(seeds.generator("size"), count))
+    else:
+        return np.full(count, min(max(round(size.expected()), 1), _MOST_ITEMS), dtype=np.int64)
+    return np.clip(sizes, 1, _MOST_ITEMS).astype(np.int64)
+
+
+def _arrivals(stream: Stream, weeks: int, seeds: Seeds) -> tuple[Ints, Floats]:
+    """Draw the times, and the work that a forecast gives them."""
+    daily = np.full(7 * weeks, stream.volume_factor.expected())
+    if stream.random_volume and stream.volume_factor.varies():
+        daily = stream.volume_factor.sample(seeds.generator("volume"), 7 * weeks)
+    times, work = [np.zeros(stream.backlog, dtype=np.int64)], [np.full(stream.backlog, np.nan)]
+    for index, own in enumerate(stream.windows(weeks)):
+        means = own.batches * daily[own.starts // DAY]
         if stream.random_volume:
-            counts = seeds.generator("count", index).poisson(means)
-            positions = seeds.generator("time", index).random(counts.sum())
+            generator = seeds.generator("arrivals", index)
+            counts = generator.poisson(means)
+            positions = generator.random(counts.sum())
         else:
             counts = evenly(means).astype(np.int64)
             rank = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
             positions = (rank + 0.5) / np.repeat(counts, counts)
-        times.append(_place(spans, counts, positions))
-    return np.sort(np.concatenate(times))
+        times.append(_place(Intervals(own.starts, own.ends), counts, positions))
+        work.append(np.repeat(own.work_seconds * SECOND, counts))
+        if own.time_factor.varies():
+            work[-1] *= own.time_factor.sample(seeds.generator("time factor"), len(positions))
+        elif stream.forecast:
+            work[-1] *= own.time_factor.expected()
+    # A forecast's intervals do not overlap, so sorting keeps each time beside its interval's work.
+    joined = np.concatenate(times)
+    joined.sort()
+    return joined, np.concatenate(work)
 
 
 def _place(spans: Intervals, counts: Ints, positions: Floats) -> Ints:
-    lengths = np.repeat(spans.ends - spans.starts, counts)
-    offsets = np.minimum(np.rint(positions * lengths).astype(np.int64), lengths - 1)
-    return np.asarray(np.repeat(spans.starts, counts) + offsets)
+    positions *= np.repeat(spans.ends - spans.starts - _MARGIN, counts)
+    positions += _MARGIN * 0.999
+    offsets = positions.astype(np.int64)
+    offsets += np.repeat(spans.starts, counts)
+    return offsets
 
 
-def _sample(
-    source: Distribution, random: bool, generator: np.random.Generator, size: int
-) -> Floats:
-    return source.sample(generator, size) if random else np.full(size, source.expected())
+def _repeated(forecast: Forecast, weeks: int) -> Forecast:
+    length = forecast.weeks * WEEK
+    rounds = np.arange(max(-((int(forecast.starts[0]) - weeks * WEEK) // length), 0))
+    starts, ends = ((rounds[:, None] * length + times).ravel() for times in forecast[:2])
+    kept = (starts >= 0) & (starts < weeks * WEEK)
+    batches, work = (np.tile(column, len(rounds))[kept] for column in forecast[2:4])
+    return forecast._replace(
+        starts=starts[kept], ends=ends[kept], batches=batches, work_seconds=work
+    )
 
 
 def evenly(amounts: Floats, carried: float = 0.0) -> Floats:

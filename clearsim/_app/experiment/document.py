@@ -32,7 +32,7 @@ class Document:
         key: list[str | int] = []
         node: Any = self.data
         while parts:
-            is_whole = key == ["optimize", "at_most"] or (
+            is_whole = key in (["at_most"], ["optimize", "at_most"]) or (
                 key == ["sweep"] and parts[0] not in ("sample", "cases", "together")
             )
             known = [

@@ -29,6 +29,7 @@ class Experiment:
     optimize: Optimize | None
     sampler: "SamplerChoice | None"  # None where the plan is given or solved for
     replications: Replications
+    settles: bool  # whether the replications stop as soon as the service levels are settled
     trace: bool
     notes: tuple[Note, ...]
     snapshot: Snapshot

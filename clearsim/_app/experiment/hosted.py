@@ -14,7 +14,7 @@ import pandas as pd
 
 from clearsim.io.errors import InputError, Key, require
 from clearsim.io.summary import Summary
-from clearsim.optimizers.problem import Metrics, Params, Space
+from clearsim.optimizers.problem import Metrics, Params, ServiceLevel, Space
 from clearsim.optimizers.verdict import Verdict
 from clearsim.scenarios import contract, plain_plans
 from clearsim.scenarios.plugins import PluginError, Reference, blamed_on
@@ -32,6 +32,7 @@ from clearsim.scenarios.values import (
 
 _Arguments = ParamSpec("_Arguments")
 _Answer = TypeVar("_Answer")
+_NUMBERS = (float, Real, np.bool_)  # float is there for speed
 RUNNER_TABLES = ("metrics", "runs", "settings", "limits", "notes", "trials", "pareto", "trace")
 
 
@@ -125,13 +126,23 @@ class Hosted:
         return None
 
     @_blamed
-    def simulate(self, plan: Any, path: Any) -> Metrics:
-        return self._checked(self.scenario.simulate(_own(plan), path))
+    def measure(self, plan: Any, path: Any) -> Outcome:
+        """Give the metrics of `simulate`, with the service levels' counts."""
+        if not isinstance(self.scenario, contract.HasServiceLevels):
+            return Outcome(self._checked(self.scenario.simulate(_own(plan), path)))
+        outcome = self.scenario.measure(_own(plan), path)
+        return Outcome(self._checked(outcome.metrics), service=outcome.service)
+
+    @_blamed
+    def service_levels(self) -> tuple[ServiceLevel, ...]:
+        if isinstance(self.scenario, contract.HasServiceLevels):
+            return tuple(self.scenario.service_levels())
+        return ()
 
     @_blamed
     def observe(self, plan: Any, path: Any) -> Outcome:
         if not isinstance(self.scenario, contract.WritesTables):
-            return Outcome(self.simulate(plan, path))
+            return self.measure(plan, path)
         outcome = self.scenario.observe(_own(plan), path)
         tallies = {name: np.array(own, dtype=float) for name, own in outcome.tallies.items()}
         return outcome._replace(metrics=self._checked(outcome.metrics), tallies=tallies)
@@ -177,7 +188,7 @@ class Hosted:
         if not isinstance(metrics, Mapping) or not metrics:
             raise self.fault(f"simulate must return a dict of metrics, not {metrics!r}.")
         for name, value in metrics.items():
-            is_number = isinstance(value, float | Real | np.bool_) and math.isfinite(value)
+            is_number = isinstance(value, _NUMBERS) and math.isfinite(value)
             if not isinstance(name, str) or not is_number:
                 raise self.fault(f"its metric {name!r} is {value!r}, not a finite number.")
         if self.facts.metrics is None:

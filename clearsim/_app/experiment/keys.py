@@ -21,7 +21,10 @@ class Optimize(Settings):
     objectives: tuple[OneOrMore[str], ...] = ()
     """Two or more metrics, or lists to add up, for a Pareto front."""
     at_most: dict[str, float] = {}
-    """Limits on metrics' means."""
+    """Limits on metrics' means, beside those of the experiment's own `at_most`."""
+    reliability: float = Field(0.9, ge=0.5, le=0.999)
+    """The least share of replications in which the winner keeps the limits on every replication,
+    such as `max_late`. It is shown with 95% confidence."""
     patience: int = Field(200, ge=1)
     """Stop after this many plans in a row bring no improvement."""
     max_trials: int | None = Field(None, ge=1)
@@ -91,8 +94,11 @@ class Keys(Settings):
     """The decision to evaluate; with `optimize`, where to start."""
     optimize: Optimize | None = None
     """Default: evaluate `plan`."""
+    at_most: dict[str, float] = {}
+    """Limits on metrics' means, for a given plan as for a search."""
     replications: Replications | None = None
-    """For the reported figures. Default: 5, or 1 where nothing is random."""
+    """For the reported figures. Default: 5; 1 where nothing is random; with a `service_level`, as
+    many as settle it."""
     engine: Literal["compiled", "salabim"] = "compiled"
     """Both give the same numbers."""
     trace: bool = False

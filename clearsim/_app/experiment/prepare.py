@@ -51,18 +51,24 @@ def prepare(document: Document, digest: str = "") -> Experiment:
         sampler = _sampler(keys.optimize, data.get("optimize", {}).get("optimizer"), scenario)
         snapshot = Snapshot.of(data)
         digest = digest or snapshot.digest
+        goal = replace(
+            request.goal, always=scenario.facts.always, service_levels=scenario.service_levels()
+        )
+    settles = bool(goal.service_levels) and scenario.facts.is_random and not keys.replications
     default = _DEFAULT_REPLICATIONS if scenario.facts.is_random else 1
+    default = scenario.facts.budget.settle if settles else default
     return Experiment(
         name=keys.name,
         description=keys.description,
         scenario_name=keys.scenario,
         scenario=scenario,
         request=request,
-        goal=replace(request.goal, always=scenario.facts.always),
+        goal=goal,
         plan=plan,
         optimize=keys.optimize,
         sampler=sampler,
         replications=keys.replications or parse(Replications, default),
+        settles=settles,
         trace=keys.trace,
         notes=tuple(notes),
         snapshot=snapshot,
@@ -126,15 +132,22 @@ def _subclass(source: Reference, base: type, described: str) -> Any:
 
 
 def _request(keys: Keys) -> Request:
-    request = Request(keys.seed, keys.engine, tuple(dict.fromkeys(keys.bounds)))
+    request = Request(
+        keys.seed, keys.engine, tuple(dict.fromkeys(keys.bounds)), goal=Goal(at_most=keys.at_most)
+    )
     if (optimize := keys.optimize) is None:
         return request
     summed = tuple(dict.fromkeys(name for names in optimize.objectives for name in names))
     minimize = optimize.minimize or summed or ("total_cost",)
+    at_most = keys.at_most | {
+        n: min(own, keys.at_most.get(n, own)) for n, own in optimize.at_most.items()
+    }
     return replace(
         request,
         optimizer=optimize.optimizer,
-        goal=Goal(minimize, optimize.at_most, objectives=optimize.objectives),
+        goal=Goal(
+            minimize, at_most, objectives=optimize.objectives, reliability=optimize.reliability
+        ),
         seconds=None if optimize.time_limit is None else optimize.time_limit / SECOND,
     )
 
@@ -156,7 +169,7 @@ def _scenario(named: object, keys: Keys, request: Request) -> Hosted:
 
 
 def _named_metrics(keys: Keys, goal: Goal) -> list[tuple[str, Key]]:
-    named: list[tuple[str, Key]] = []
+    named: list[tuple[str, Key]] = [(name, ("at_most", name)) for name in keys.at_most]
     if keys.optimize:
         named += [(name, ("optimize", "objectives")) for names in goal.objectives for name in names]
         named += [(name, ("optimize", "minimize")) for name in goal.minimize]

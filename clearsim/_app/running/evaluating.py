@@ -1,5 +1,6 @@
 """Evaluate a plan on the reported replications, which no search has seen, and judge it."""
 
+import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -17,8 +18,9 @@ from clearsim._app.results.folder import Folder
 from clearsim._app.running.deciding import Decision
 from clearsim._app.running.threads import in_order
 from clearsim.io.notes import note
-from clearsim.optimizers.problem import Metrics
-from clearsim.optimizers.verdict import Evidence, Finding, Verdict, judge
+from clearsim.optimizers.problem import Goal, Metrics
+from clearsim.optimizers.shares import Shares
+from clearsim.optimizers.verdict import Evidence, Finding, Verdict, added, judge
 from clearsim.scenarios.values import Evaluation, Outcome, Resources
 from clearsim.sim.arrays import Floats
 from clearsim.sim.statistics import estimate, t_quantile
@@ -26,6 +28,7 @@ from clearsim.sim.statistics import estimate, t_quantile
 # A verdict that is too close to call gets up to this many times a race's replications more. That
 # halves its interval, and a plan that is still too close is as good as on its limit.
 _MORE_EVIDENCE = 4
+_FIRST_LOOK = 20  # replications; fewer say too little about the spread of a skewed share
 
 
 class Observed(NamedTuple):
@@ -52,16 +55,16 @@ def observe(experiment: Experiment, plan: Any, number: int) -> Observed:
 
 def simulate(
     experiment: Experiment, plans: list[Any], stage: str, numbers: range, jobs: int
-) -> list[pd.DataFrame]:
-    """Give each plan's metrics in these replications."""
+) -> list[list[Outcome]]:
+    """Give each plan's outcomes in these replications."""
     scenario = experiment.scenario
 
-    def run(number: int) -> list[Metrics]:
+    def run(number: int) -> list[Outcome]:
         path = scenario.draw(experiment.replication(stage, number))
-        return [scenario.simulate(plan, path) for plan in plans]
+        return [scenario.measure(plan, path) for plan in plans]
 
     results = in_order(run, numbers if plans else (), min(jobs, scenario.facts.threads))
-    return [_frame(experiment, rows) for rows in zip(*results, strict=True)]
+    return [list(own) for own in zip(*results, strict=True)]
 
 
 @dataclass(frozen=True)
@@ -80,7 +83,8 @@ class Evaluator:
         plans |= {Rival("bound", b.name): b.plan for b in bounds if b.plan is not None}
         plans |= {Rival("front", at): plan for at, plan in enumerate(decision.front)}
         numbers = range(len(evaluation.metrics))
-        frames = simulate(experiment, list(plans.values()), "report", numbers, self.jobs)
+        outcomes = simulate(experiment, list(plans.values()), "report", numbers, self.jobs)
+        frames = [_frame(experiment, (outcome.metrics for outcome in own)) for own in outcomes]
         return replace(
             evaluation, alternatives=dict(zip(plans, frames, strict=True)), bounds=bounds
         )
@@ -88,16 +92,20 @@ class Evaluator:
     def judge(self, experiment: Experiment, decision: Decision, evaluation: Evaluation) -> Verdict:
         """Where a found plan is too close to call, simulate more, in steps that double."""
         facts, promised = experiment.scenario.facts, experiment.optimize is not None
-        found = decision.evidence + evidence(experiment, evaluation.metrics)
+        found = decision.evidence + evidence(experiment, evaluation.metrics, evaluation.service)
         verdict, more = judge(experiment.goal, found, promised), 0
-        most = _MORE_EVIDENCE * facts.budget.race * promised
+        most = promised * (
+            facts.budget.settle
+            if experiment.goal.service_levels
+            else _MORE_EVIDENCE * facts.budget.race
+        )
         while (
             verdict.finding == Finding.TOO_CLOSE and more < most and not decision.is_out_of_time()
         ):
             self.progress.show("Gathering evidence", more, most)
             numbers = range(more, min(more + max(more, most // 8, 1), most))
-            (frame,) = simulate(experiment, [decision.plan], "verdict", numbers, self.jobs)
-            found, more = found + evidence(experiment, frame), numbers.stop
+            (outcomes,) = simulate(experiment, [decision.plan], "verdict", numbers, self.jobs)
+            found, more = found + Evidence.of(outcomes), numbers.stop
             verdict = judge(experiment.goal, found, promised)
         return replace(verdict, finding=Finding.FAILS) if decision.is_impossible else verdict
 
@@ -105,6 +113,7 @@ class Evaluator:
         wanted = experiment.replications
         rows: list[Metrics] = []
         moments: dict[str, _Moments] = {}
+        service: dict[str, Shares] = {}
         observer = self.observer or self._observe_here
         with ExitStack() as stack:
             writer = None
@@ -112,6 +121,7 @@ class Evaluator:
                 observer(experiment, plan, range(wanted.max))
             ):
                 rows.append(outcome.metrics)
+                service = added(service, {n: Shares.of(own) for n, own in outcome.service.items()})
                 for name, values in outcome.tallies.items():
                     moments.setdefault(name, _Moments()).add(values)
                 if tasks is not None:
@@ -122,7 +132,7 @@ class Evaluator:
                         writer = stack.enter_context(pq.ParquetWriter(file, table.schema))
                     writer.write_table(table)
                 self.progress.show("Evaluating", len(rows), wanted.max)
-                if _is_precise(wanted, rows):
+                if _is_precise(wanted, rows) or _is_settled(experiment, len(rows), service):
                     break
         if wanted.precision and not _is_precise(wanted, rows):
             note(
@@ -132,7 +142,7 @@ class Evaluator:
             )
         tallies = {name: moment.mean for name, moment in moments.items()}
         half_widths = {name: moment.half_width() for name, moment in moments.items()}
-        return Evaluation(_frame(experiment, rows), tallies, half_widths)
+        return Evaluation(_frame(experiment, rows), tallies, half_widths, service=service)
 
     def _observe_here(
         self, experiment: Experiment, plan: Any, numbers: range
@@ -141,9 +151,20 @@ class Evaluator:
         return in_order(lambda number: observe(experiment, plan, number), numbers, count)
 
 
-def evidence(experiment: Experiment, metrics: pd.DataFrame) -> Evidence:
+def evidence(
+    experiment: Experiment, metrics: pd.DataFrame, service: Mapping[str, Shares]
+) -> Evidence:
     columns: Mapping[str, Floats] = {str(name): metrics[name].to_numpy() for name in metrics}
-    return Evidence(columns, is_exact=not experiment.scenario.facts.is_random)
+    return Evidence(columns, not experiment.scenario.facts.is_random, service)
+
+
+def _is_settled(experiment: Experiment, count: int, service: Mapping[str, Shares]) -> bool:
+    """Look at counts that double, since each look is another chance to be wrong."""
+    doublings = count / _FIRST_LOOK
+    if not experiment.settles or doublings < 1 or math.log2(doublings) % 1:
+        return False
+    goal = Goal(service_levels=experiment.goal.service_levels)
+    return judge(goal, Evidence({}, service=service)).finding != Finding.TOO_CLOSE
 
 
 def _is_precise(wanted: Replications, rows: list[Metrics]) -> bool:

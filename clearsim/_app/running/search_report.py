@@ -1,5 +1,6 @@
 """What a search has to say: its trials, how it went, and its Pareto front."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -75,7 +76,10 @@ def _front_table(experiment: Experiment, found: "Found", evaluation: Evaluation)
     rows = []
     for at, params in enumerate(found.front):
         metrics = evaluation.alternatives[Rival("front", at)]
-        if judge(goal, evidence(experiment, metrics)).finding != Finding.FAILS:
+        if (
+            judge(replace(goal, service_levels=()), evidence(experiment, metrics, {})).finding
+            != Finding.FAILS
+        ):
             row = {}
             for name, parts in zip(names, goal.objectives, strict=True):
                 row[name], row[f"{name} half_width"] = estimate(metrics[list(parts)].sum(axis=1))

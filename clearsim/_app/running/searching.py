@@ -33,7 +33,7 @@ class _Problem:
         return self._scenario.draw(Replication(seeds, sample.short, sample.part, sample.stress))
 
     def simulate(self, params: Params, path: object) -> Metrics:
-        return self._scenario.simulate(self._scenario.decode(params), path)
+        return self._scenario.measure(self._scenario.decode(params), path).metrics
 
     def critical_part(self, params: Params, path: object) -> int | None:
         return self._scenario.critical_part(self._scenario.decode(params), path)

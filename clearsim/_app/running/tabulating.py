@@ -10,6 +10,7 @@ from clearsim._app.experiment.experiment import Experiment
 from clearsim._app.running import search_report
 from clearsim._app.running.deciding import Decision
 from clearsim._app.running.evaluating import Rival
+from clearsim.io.spellings import minute_text
 from clearsim.io.summary import Section, Summary, counted
 from clearsim.optimizers.verdict import Finding, LimitVerdict, Verdict, keeps
 from clearsim.scenarios.values import Evaluation, Tables
@@ -29,7 +30,13 @@ RUN_COLUMNS = dict.fromkeys(
     ),
     "str",
 ) | {"random": "boolean"}
-_LIMIT_TYPES = {"limit": "str", "kind": "str", "replications": "int64", "verdict": "str"}
+_LIMIT_TYPES = {
+    "limit": "str",
+    "kind": "str",
+    "replications": "int64",
+    "verdict": "str",
+    "minute": "Int64",
+}
 
 
 def tabulate(
@@ -143,6 +150,9 @@ def _limits_section(verdict: Verdict) -> Iterator[Section]:
     def evidence(own: LimitVerdict) -> str:
         if own.kind == "every replication":
             return f"kept in {own.estimate:.1%} ({own.low:.1%} to {own.high:.1%})"
+        if own.kind == "service level":
+            where = "" if own.minute is None else f" at worst, from {minute_text(own.minute)}"
+            return f"{own.estimate:.1%} ({own.low:.1%} to {own.high:.1%}){where}"
         return f"mean {own.estimate:.4g} ({own.low:.4g} to {own.high:.4g})"
 
     rows = [
@@ -153,8 +163,11 @@ def _limits_section(verdict: Verdict) -> Iterator[Section]:
         table = pd.DataFrame(
             rows, columns=["limit", "target", "evidence", "replications", "verdict"]
         )
+        is_brief = verdict.finding != Finding.HOLDS or any(
+            own.kind != "every replication" for own in verdict.limits
+        )
         text = "Each end of a range is a 95% confidence limit."
-        yield Section("Limits", text, table, brief=verdict.finding != Finding.HOLDS)
+        yield Section("Limits", text, table, brief=is_brief)
 
 
 def _bounds_section(tables: Tables) -> Iterator[Section]:

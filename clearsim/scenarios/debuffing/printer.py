@@ -16,9 +16,10 @@ from clearsim.sim import engines
 from clearsim.sim.arrays import Floats, Ints
 from clearsim.sim.calendar import Intervals
 from clearsim.sim.clock import ticks
-from clearsim.sim.roster import Floor, Pool, Roster, Station, Worker, assemble
+from clearsim.sim.network import Network, Step
+from clearsim.sim.roster import Floor, Pool, Roster, Station, lone_worker
 from clearsim.sim.schedules import EngineName
-from clearsim.sim.workload import NONE, DueItems, Workload
+from clearsim.sim.workload import Workload, independent_tasks
 
 _SEASON_TICKS = 2.0**50  # salabim's clock is a float, which holds this exactly
 _NIGHT_TICKS = 5e13  # at more, the leeway that `ticks` gives to rounding would be a whole tick
@@ -77,25 +78,12 @@ class Printer:
     def roster(self) -> Roster:
         duty = Intervals(self._opens, self._opens + self._windows).where(self._windows > 0)
         floor = Floor((Station("printer"),), (Pool("printer", (0,)),))
-        return assemble(floor, [Worker(0, 0, 0, duty, duty.starts)], self._nights * self._slot)
+        return lone_worker(floor, duty, self._nights * self._slot)
 
     def _work(self, volumes: Floats) -> Ints:
         return ticks(volumes * self._pace)
 
     @cached_property
     def _jobs(self) -> Workload:
-        night = np.repeat(np.arange(self._nights, dtype=np.int32), self._banks)
-        first, none = np.zeros_like(night), np.empty(0, dtype=np.int64)
-        return Workload(
-            arrival=self._opens,
-            stream=np.zeros_like(self._opens),
-            value=np.zeros(self._nights),
-            batch=night,
-            parent=np.full_like(night, NONE),
-            step=first,
-            station=first,
-            items=np.ones_like(night),
-            work=np.zeros(len(night), dtype=np.int64),
-            # A deadline in the core makes a whole task late; here only its unprinted part is.
-            due_items=DueItems(none, none, none, none, none, np.empty(0)),
-        )
+        # A deadline in the core makes a whole task late; here only its unprinted part is.
+        return independent_tasks(Network((Step("print", 0),)), self._opens, self._banks)

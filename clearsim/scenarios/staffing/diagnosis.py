@@ -4,8 +4,10 @@ import math
 
 import numpy as np
 
+from clearsim.scenarios.staffing.metrics import limits
+from clearsim.scenarios.staffing.paths import SamplePath
 from clearsim.scenarios.staffing.plans import Plan
-from clearsim.scenarios.staffing.runs import Run, SamplePath, limits
+from clearsim.scenarios.staffing.runs import Run
 from clearsim.scenarios.staffing.site import Site
 from clearsim.sim.calendar import standing
 from clearsim.sim.clock import WEEK
@@ -15,7 +17,7 @@ from clearsim.sim.roster import MAX_WORKERS
 def diagnose(site: Site, path: SamplePath) -> str:
     lavish = np.minimum(site.caps, min(MAX_WORKERS // site.caps.size, 300))
     metrics = Run(site, Plan(lavish), path, "compiled").metrics()
-    if broken := [name for name, limit in limits(site).items() if metrics[name] > limit]:
+    if broken := [name for name, limit in limits(site.model).items() if metrics[name] > limit]:
         staff = (
             "every pool at its max_workers"
             if (lavish == site.caps).all()
@@ -26,7 +28,7 @@ def diagnose(site: Site, path: SamplePath) -> str:
         return f"Even with {staff}, {levels}: {advice}."
     if site.model.headcount is None:
         return ""
-    weeks = path.span.end // WEEK
+    weeks = path.span.weeks
     longest = max(
         standing(s.windows, weeks).time_before(np.array(weeks * WEEK)) for s in site.floor.shifts
     )

@@ -1,6 +1,5 @@
 """Read a log of arrivals."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -60,6 +59,6 @@ def _in_order(log: Log, kept: Flags | None = None) -> Log:
     return Log(log.time[order], log.items[order], log.value[order], log.work_seconds[order])
 
 
-def first_monday(logs: Iterable[Log]) -> np.datetime64:
-    first_day = min(log.time[0] for log in logs).astype("datetime64[D]")
-    return np.datetime64(np.busday_offset(first_day, 0, roll="backward", weekmask="Mon"), "us")
+def monday_of(time: np.datetime64) -> np.datetime64:
+    day = time.astype("datetime64[D]")
+    return np.datetime64(str(np.busday_offset(day, 0, roll="backward", weekmask="Mon")), "us")

@@ -29,13 +29,27 @@ def read_plan(site: Site, given: object, searched: bool) -> Plan:
         "file" in given and "file" not in site.model.pools
     )
     workers = _from_table(site, given) if names_a_file else _from_map(site, given)
-    if workers.sum() > MAX_WORKERS:
-        raise InputError(f"this is more than the limit of {MAX_WORKERS:,} workers.", ("plan",))
-    for pool, shift in np.argwhere(workers > site.caps):
-        key = ("plan", site.floor.pools[pool].name, site.floor.shifts[shift].name)
-        raise InputError(
-            f"this is more than the pool's max_workers of {site.caps[pool, shift]}.", key
+    if (workers * site.concurrency).sum() > MAX_WORKERS:
+        each = ", counted once for each task that they do at a time" * bool(
+            site.concurrency.max() > 1
         )
+        raise InputError(
+            f"this is more than the limit of {MAX_WORKERS:,} workers{each}.", ("plan",)
+        )
+    for wrong, allowed, cause in (
+        (workers > site.caps, site.caps, "more than the pool's max_workers"),
+        ((workers < site.least) & (not searched), site.least, "fewer than the pool's min_workers"),
+    ):
+        for pool, shift in np.argwhere(wrong):
+            key = ("plan", site.floor.pools[pool].name, site.shift_names[shift])
+            raise InputError(f"this is {cause} of {allowed[pool, shift]}.", key)
+    for limit in () if searched else site.share_limits:
+        if limit.excess(workers) > 0:
+            raise InputError(
+                f"{workers[:, limit.shifts].sum()} of the plan's {workers.sum()} workers are on "
+                f'the pattern "{limit.pattern}", whose max_share is {limit.most:g}.',
+                ("plan",),
+            )
     headcount = site.model.headcount
     if not searched and headcount not in (None, workers.sum()):
         cause = f"the plan has {workers.sum()} workers, but model.headcount is {headcount}."
@@ -45,7 +59,7 @@ def read_plan(site: Site, given: object, searched: bool) -> Plan:
 
 def plan_table(site: Site, workers: Ints) -> pd.DataFrame:
     cells = pd.MultiIndex.from_product(
-        [site.model.pools, site.model.shifts], names=["pool", "shift"]
+        [site.model.pools, site.shift_names], names=["pool", "shift"]
     )
     return cells.to_frame(index=False).assign(workers=workers.ravel())
 
@@ -55,14 +69,14 @@ def _from_map(site: Site, given: object) -> Ints:
     for pool, row in parse(dict[str, dict[str, Count] | None], given, ("plan",)).items():
         at = require("pool", pool, site.model.pools, ("plan", pool))
         for shift, count in (row or {}).items():
-            on = require("shift", shift, site.model.shifts, ("plan", pool, shift))
+            on = require("shift", shift, site.shift_names, ("plan", pool, shift))
             workers[at, on] = min(count, MAX_WORKERS + 1)
     return workers
 
 
 def _from_table(site: Site, given: object) -> Ints:
     table = read_table(parse(TableFile, given, ("plan",)), ["pool", "shift", "workers"])
-    known = {"pool": list(site.model.pools), "shift": list(site.model.shifts)}
+    known = {"pool": list(site.model.pools), "shift": list(site.shift_names)}
     counts = table.numbers("workers", whole=True)
     workers = np.full_like(site.caps, -1)
     for row, names in enumerate(zip(table.text("pool"), table.text("shift"), strict=True)):

@@ -1,203 +1,228 @@
 """One replication of a plan, and the figures that it yields."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Collection
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
+from clearsim.scenarios.staffing import load, metrics
+from clearsim.scenarios.staffing.paths import SamplePath, roster_for
 from clearsim.scenarios.staffing.plans import Plan
 from clearsim.scenarios.staffing.site import Site
 from clearsim.sim import score
 from clearsim.sim.arrays import Flags, Floats, Ints
 from clearsim.sim.calendar import standing
-from clearsim.sim.clock import MINUTE, NEVER, WEEK, WEEKS_PER_YEAR
-from clearsim.sim.draw import draw_workload
+from clearsim.sim.clock import HOUR, MINUTE, NEVER, WEEK, WEEKS_PER_YEAR
 from clearsim.sim.engines import schedule
-from clearsim.sim.roster import Roster, draw_roster
 from clearsim.sim.schedules import EngineName
-from clearsim.sim.seeds import Seeds
-from clearsim.sim.workload import Workload
 
-UNFINISHED = "unfinished_batches"
-PAST_WEEK_END = "batches_past_week_end"
-BASIC_METRICS = ("total_cost", "wages", "float_cost", "fraud_cost", "workers", "feasible")
-
-
-@dataclass(frozen=True, eq=False)
-class SamplePath:
-    """What every plan meets in one replication."""
-
-    workload: Workload
-    seeds: Seeds
-    span: score.Span
-    is_part: bool = False
-
-    @cached_property
-    def counted(self) -> Flags:
-        """The batches that arrive after the warm-up."""
-        return self.workload.arrival >= self.span.start
-
-    @cached_property
-    def items_due(self) -> Floats:
-        """By step."""
-        due_items = self.workload.due_items
-        items = (
-            due_items.items * self.counted[due_items.batch] if self.span.start else due_items.items
-        )
-        return np.bincount(due_items.step, items).astype(float)
-
-    def week(self, number: int, stress: float = 0.0) -> "SamplePath":
-        """Each task takes longer by the share `stress`."""
-        workload = self.workload.between(number * WEEK, (number + 1) * WEEK)
-        workload = replace(workload, work=workload.work + (workload.work * stress).astype(np.int64))
-        return SamplePath(workload, self.seeds, score.Span(0, WEEK), is_part=True)
-
-
-def draw_path(site: Site, seeds: Seeds, weeks: int, warm_up: int) -> SamplePath:
-    workload = draw_workload(site.network, site.streams, weeks, seeds)
-    _ = workload.links, workload.first_task  # before threads share the workload
-    return SamplePath(workload, seeds, score.Span(warm_up * WEEK, weeks * WEEK))
-
-
-def limits(site: Site) -> dict[str, float]:
-    """What a feasible plan keeps to, in every replication."""
-    found = {
-        f"late_share.{name}": deadline.max_late
-        for name, deadline in site.model.deadlines.items()
-        if deadline.max_late is not None
-    }
-    return found | {UNFINISHED: 0} | ({PAST_WEEK_END: 0} if site.model.clear_by_week_end else {})
-
-
-def roster_for(site: Site, plan: Plan, path: SamplePath) -> Roster:
-    """The shifts run for one week after the last."""
-    workers = _misplaced(site, plan, path.seeds) if plan.misplaced else plan.workers
-    floor = site.floors[plan.discipline][plan.move_rule]
-    return draw_roster(floor, workers, path.span.end // WEEK + 1, path.seeds)
-
-
-def _misplaced(site: Site, plan: Plan, seeds: Seeds) -> Ints:
-    """A misplaced worker lands in another cell, with a chance in proportion to its size."""
-    planned = plan.workers.ravel()
-    actual = planned.copy()
-    for cell in np.flatnonzero(planned).tolist():
-        others = np.cumsum(np.where(np.arange(len(planned)) == cell, 0, planned))
-        strays, where = seeds.generator("misplaced", cell).random((planned[cell], 2)).T
-        if others[-1]:
-            landed = np.searchsorted(others, where[strays < plan.misplaced] * others[-1], "right")
-            actual += np.bincount(landed, minlength=len(planned))
-            actual[cell] -= len(landed)
-    return actual.reshape(site.caps.shape)
+_SHORTEST_CLOSING = 4 * 60  # minutes; a shorter gap between shifts is a pause, not a closed floor
+_PERCENTILE = 0.95
 
 
 class Run:
-    def __init__(self, site: Site, plan: Plan, path: SamplePath, engine_name: EngineName) -> None:
+    """Beyond the basic metrics, only the groups that hold a `wanted` one are computed."""
+
+    def __init__(
+        self,
+        site: Site,
+        plan: Plan,
+        path: SamplePath,
+        engine: EngineName,
+        wanted: Collection[str] = (),
+    ) -> None:
         self.site, self.plan, self.path, self.workload = site, plan, path, path.workload
         self.roster = roster_for(site, plan, path)
-        self.schedule = schedule(self.workload, self.roster, engine_name)
-        late = score.late_due_items(site.network, self.workload, self.schedule)
-        self._late = late[path.counted[self.workload.due_items.batch[late]]]
-        self._finish = score.batch_finish(self.workload, self.schedule)
-        self._per_year = WEEKS_PER_YEAR * WEEK / (path.span.end - path.span.start)
+        self.schedule = schedule(self.workload, self.roster, engine)
+        minutes = metrics.interval_minutes(site.model)
+        self.lateness = score.lateness(self.workload, self.schedule, path.span, minutes)
+        self._wanted = wanted
+        self._per_week = WEEK / (path.span.end - path.span.start)
+        self._waits: score.Waits | None = None
 
     def past_week_end(self) -> Flags:
-        return self.path.counted & (self._finish > (self.workload.arrival // WEEK + 1) * WEEK)
+        return self.path.counted & (self.lateness.finish > self.path.week_ends)
 
     def metrics(self) -> dict[str, float]:
-        """Those that are cheap enough to compute for every plan of a search."""
-        overdue = {PAST_WEEK_END: float(self.past_week_end().sum())}
+        model = self.site.model
         if self.path.is_part:
-            return overdue
-        wages = float((self.plan.workers * self.site.salaries).sum())
-        float_cost, fraud_cost = (self._risk.sum(axis=1) * self._per_year).tolist()
-        late, due = self._late_and_due()
-        shares = zip(self.site.model.deadlines, score.ratio(late, due).tolist(), strict=True)
-        service = {f"late_share.{name}": share for name, share in shares} | overdue
-        service[UNFINISHED] = float((self.path.counted & (self._finish == NEVER)).sum())
-        feasible = all(service[name] <= limit for name, limit in limits(self.site).items())
-        costs = (wages + float_cost + fraud_cost, wages, float_cost, fraud_cost)
-        basic = (*costs, float(self.plan.workers.sum()), float(feasible))
-        return dict(zip(BASIC_METRICS, basic, strict=True)) | service
-
-    def floor_metrics(self) -> dict[str, float]:
-        span = self.path.span
-        waits = score.ratio(*(w[:, span.start // WEEK :].sum(axis=1) for w in self._waits)) / MINUTE
-        busy = score.utilization(self.roster, self.schedule, span)
-        return dict(
-            zip(floor_metric_names(self.site), [*waits.tolist(), *busy.tolist()], strict=True)
+            return {metrics.PAST_WEEK_END: float(np.count_nonzero(self.past_week_end()))}
+        found = dict(zip(metrics.basic_names(model), self._basic(), strict=True))
+        found["feasible"] = float(
+            all(found[n] <= most for n, most in metrics.limits(model).items())
         )
+        for names, compute in (
+            (metrics.floor_names, self._floor),
+            (metrics.flow_names, self._flow),
+            (metrics.percentile_names, self._percentiles),
+        ):
+            if self._asks_for(names(model)):
+                found.update(zip(names(model), compute(), strict=True))
+        return found
 
-    def tallies(self) -> dict[str, Floats]:
-        span, batches = self.path.span, self.workload.due_items.batch[self._late]
-        streams = np.eye(len(self.site.streams))[self.workload.stream[batches]]
+    def service(self) -> dict[str, Floats]:
+        """Give the items due and late under each service level, by its intervals."""
         return {
-            "risk_by_stream": self._risk @ streams * self._per_year,
-            "risk_by_shift": self._risk @ self._shift_shares(batches) * self._per_year,
-            "queue": score.queue_by_hour(self.workload, self.roster, self.schedule, span),
-            "staff": score.staff_by_hour(self.roster, span),
-            "weekly": self._weekly(),
+            f"service_level.{name}": own if given.per else own.sum(axis=0, keepdims=True)
+            for (name, given), own in zip(
+                self.site.model.deadlines.items(), self.lateness.by_interval, strict=True
+            )
+            if given.service_level is not None
         }
 
-    @cached_property
-    def _waits(self) -> tuple[Floats, Floats]:
-        return score.waits(self.workload, self.roster, self.schedule, self.path.span.end // WEEK)
+    def intervals(self) -> dict[str, Floats]:
+        """Give the same for every deadline, for the table `service_by_interval`."""
+        names = (f"interval.{name}" for name in self.site.model.deadlines)
+        return dict(zip(names, self.lateness.by_interval, strict=True))
 
-    @cached_property
-    def _risk(self) -> Floats:
-        """The float and the fraud cost of each late part."""
-        model, due_items = self.site.model, self.workload.due_items
-        batches = due_items.batch[self._late]
-        costed = np.array([d.costed for d in self.site.network.deadlines] + [False])
-        value = due_items.items[self._late] * self.workload.value[batches]
-        value *= costed[self._deadline_of_step[due_items.step[self._late]]]
+    def tallies(self) -> dict[str, Floats]:
+        batches, risk = self.risk()
+        streams, waits = self.workload.stream[batches], self._waited()
+        yearly = risk * (self._per_week * WEEKS_PER_YEAR)
+        return {
+            "risk_by_stream": np.array(
+                [np.bincount(streams, own, len(self.site.streams)) for own in yearly]
+            ),
+            "risk_by_shift": _by_shift(self.site, self.workload.arrival[batches], yearly),
+            "queue": waits.queue,
+            "staff": score.staff_by_hour(self.roster, self.path.span),
+            "weekly": self._weekly(batches, risk),
+            "closed": np.array([waits.closed, self._counted(waits.by_week)[:, 0]]),
+        }
+
+    def risk(self) -> tuple[Ints, Floats]:
+        """Give the batches that missed a costed deadline, and the float and the fraud of each."""
+        model, batches = self.site.model, np.flatnonzero(self.lateness.costed)
+        value = self.lateness.costed[batches] * self.workload.value[batches]
         fraud = np.array([stream.fraud_probability for stream in model.streams.values()])
-        return np.array([value * model.float_penalty, value * fraud[self.workload.stream[batches]]])
-
-    @cached_property
-    def _deadline_of_step(self) -> Ints:
-        none = len(self.site.network.deadlines)
-        return np.array(
-            [none if s.deadline is None else s.deadline for s in self.site.network.steps]
+        return batches, np.array(
+            [value * model.float_penalty, value * fraud[self.workload.stream[batches]]]
         )
 
-    def _late_and_due(self) -> tuple[Floats, Floats]:
-        """Items, by deadline."""
-        due_items, count = self.workload.due_items, len(self.site.network.deadlines)
-        late, due_by_step = self._late, self.path.items_due
-        missed = np.bincount(
-            self._deadline_of_step[due_items.step[late]], due_items.items[late], count + 1
+    def _asks_for(self, names: list[str]) -> bool:
+        return any(name in self._wanted for name in names)
+
+    def _basic(self) -> list[float]:
+        pools, per_year = self.site.model.pools.values(), self._per_week * WEEKS_PER_YEAR
+        wages = float((self.plan.workers * self.site.salaries).sum())
+        rates = [pool.overtime_wage for pool in pools]
+        overtime = float(self._overtime_hours() @ rates) * WEEKS_PER_YEAR if any(rates) else 0.0
+        costs = [wages, *(self.risk()[1].sum(axis=1) * per_year).tolist(), overtime]
+        due, late = self.lateness.by_week.sum(axis=1).T
+        unfinished = self.path.counted & (self.lateness.finish == NEVER)
+        counts = [float(np.count_nonzero(own)) for own in (self.past_week_end(), unfinished)]
+        shares = score.ratio(late, due).tolist()
+        return [sum(costs), *costs, float(self.plan.workers.sum()), 0.0, *shares, *counts]
+
+    def _floor(self) -> list[float]:
+        waited, tasks = self._counted(self._waited().by_week).T
+        busy = score.ratio(self._waited().busy, score.on_duty(self.roster, self.path.span))
+        return [*(score.ratio(waited, tasks) / MINUTE).tolist(), *busy.tolist()]
+
+    def _flow(self) -> list[float]:
+        times = self._times()
+        arrived = [np.count_nonzero(own) for own in self._by_stream(self.path.counted)]
+        left = [
+            1 - len(own) / count if count else 0.0
+            for own, count in zip(times, arrived, strict=True)
+        ]
+        means = [float(own.mean()) if len(own) else 0.0 for own in times]
+        return [*left, *means, *self._overtime_hours().tolist()]
+
+    def _percentiles(self) -> list[float]:
+        waits = self._waited()
+        tasks = self._counted(waits.by_week)[:, 1].astype(int).tolist()
+        samples: list[tuple[Any, int]] = [
+            *((own, len(own)) for own in self._times()),
+            *zip(waits.minutes, tasks, strict=True),
+        ]
+        return [score.percentile(values, count, _PERCENTILE) for values, count in samples]
+
+    def _times(self) -> list[Floats]:
+        """Give the minutes in the system of each stream's batches that stay."""
+        minutes = (
+            np.minimum(self.lateness.finish, self.roster.end) - self.workload.arrival
+        ) / MINUTE
+        left = self.schedule.left
+        stays = self.path.counted if left is None else self.path.counted & (left == NEVER)
+        return [minutes[own] for own in self._by_stream(stays)]
+
+    def _by_stream(self, batches: Flags) -> list[Flags]:
+        count = len(self.site.streams)
+        return (
+            [batches & (self.workload.stream == at) for at in range(count)]
+            if count > 1
+            else [batches]
         )
-        due = np.bincount(self._deadline_of_step[: len(due_by_step)], due_by_step, count + 1)
-        return missed[:count].astype(float), due[:count].astype(float)
 
-    def _shift_shares(self, batches: Ints) -> Floats:
-        """A batch belongs in equal parts to the shifts on duty as it arrives, or else to none."""
-        within_week = self.workload.arrival[batches] % WEEK
-        on_duty = [standing(s.windows, 1).covers(within_week) for s in self.site.floor.shifts]
-        shares = np.column_stack([*on_duty, ~np.any(on_duty, axis=0)])
-        return np.asarray(shares / shares.sum(axis=1, keepdims=True))
+    def _overtime_hours(self) -> Floats:
+        """Give each pool's hours a week."""
+        return score.overtime(self.roster, self.schedule, self.path.span) * (self._per_week / HOUR)
 
-    def _weekly(self) -> Floats:
-        """A row for each of `weekly_metric_names`, and a column for each week of arrival."""
-        due_items, weeks = self.workload.due_items, self.path.span.end // WEEK
-        week = np.minimum(self.workload.arrival // WEEK, weeks - 1)
-        late_week = week[due_items.batch[self._late]]
-        costs = [np.bincount(late_week, cost, weeks) for cost in self._risk]
-        count = len(self.site.network.deadlines)
-        cell = self._deadline_of_step[due_items.step] * weeks + week[due_items.batch]
-        missed = np.bincount(cell[self._late], due_items.items[self._late], count * weeks)
-        shares = score.ratio(missed, np.bincount(cell, due_items.items, count * weeks))
-        waits = score.ratio(*self._waits) / MINUTE
-        rows = [np.bincount(week, minlength=weeks), *costs, shares.reshape(count, weeks), waits]
+    def _waited(self) -> score.Waits:
+        if self._waits is None:
+            reopens = _reopens(self.site, self.plan.workers.any(axis=0).tobytes())
+            keeps = self._asks_for(metrics.percentile_names(self.site.model))
+            self._waits = score.waits(
+                self.workload, self.roster, self.schedule, self.path.span, reopens, keeps
+            )
+        return self._waits
+
+    def _counted(self, by_week: Floats) -> Floats:
+        return np.asarray(by_week[:, self.path.span.start // WEEK :].sum(axis=1))
+
+    def _weekly(self, late: Ints, risk: Floats) -> Floats:
+        """Give a row for each of `weekly_names`, and a column for each week of arrival."""
+        weeks, arrival = self.path.span.weeks, self.workload.arrival
+        mondays = np.arange(1, weeks) * WEEK
+
+        def count(times: Ints) -> Ints:
+            return np.diff(np.searchsorted(times, mondays), prepend=0, append=len(times))
+
+        late_week = np.minimum(arrival[late] // WEEK, weeks - 1)
+        due, waits = self.lateness.by_week, self._waited().by_week
+        rows: list[Any] = [count(arrival), *(np.bincount(late_week, cost, weeks) for cost in risk)]
+        rows += [
+            score.ratio(due[..., 1], due[..., 0]),
+            score.ratio(waits[..., 0], waits[..., 1]) / MINUTE,
+        ]
+        for stream, own in zip(self.site.streams, self._by_stream(self.path.counted), strict=True):
+            if stream.patience_seconds:
+                rows.append(
+                    score.ratio(
+                        count(arrival[own & (self.schedule.left != NEVER)]), count(arrival[own])
+                    )
+                )
         return np.vstack(rows)[:, self.path.span.start // WEEK :].astype(float)
 
 
-def floor_metric_names(site: Site) -> list[str]:
-    waits = [f"mean_wait_minutes.{name}" for name in site.model.stations]
-    return waits + [f"utilization.{name}" for name in site.model.pools]
+def _by_shift(site: Site, arrival: Ints, costs: Floats) -> Floats:
+    """A batch belongs in equal parts to the shifts on duty as it arrives, or else to none."""
+    if not costs.any():
+        return np.zeros((len(costs), len(site.floor.shifts) + 1))
+    edges, shares = _shift_shares(site)
+    period = np.searchsorted(edges, arrival % WEEK, side="right") - 1
+    return np.array([np.bincount(period, own, len(edges)) for own in costs]) @ shares
 
 
-def weekly_metric_names(site: Site) -> list[str]:
-    shares = [f"late_share.{name}" for name in site.model.deadlines]
-    waits = floor_metric_names(site)[: len(site.model.stations)]
-    return ["batches", "float_cost", "fraud_cost", *shares, *waits]
+@lru_cache(maxsize=1)
+def _shift_shares(site: Site) -> tuple[Ints, Floats]:
+    calendars = [standing(shift.windows, 1) for shift in site.floor.shifts]
+    edges = np.unique(np.concatenate([[0], *(np.ravel(own) for own in calendars)]))
+    on_duty = [own.covers(edges) for own in calendars]
+    shares = np.column_stack([*on_duty, ~np.any(on_duty, axis=0)])
+    return edges, shares / shares.sum(axis=1, keepdims=True)
+
+
+@lru_cache(maxsize=8)
+def _reopens(site: Site, staffed: bytes) -> Ints:
+    """Give, for each open minute of the week, the least wait that outlasts the next closing."""
+    is_open = np.tile(load.open_minutes(site.floor, np.frombuffer(staffed, dtype=bool)), 3)
+    steps = np.flatnonzero(np.diff(is_open)) + 1
+    closes, opens = steps[~is_open[steps]], steps[is_open[steps]]
+    opens = opens[opens > closes.min(initial=NEVER)]
+    opens = np.append(opens[opens - closes[: len(opens)] >= _SHORTEST_CLOSING], NEVER // MINUTE)
+    minute = np.arange(load.MINUTES)
+    ahead = opens[np.searchsorted(opens, minute, side="right")] - minute - 1
+    return np.where(is_open[: load.MINUTES], ahead * MINUTE, NEVER)

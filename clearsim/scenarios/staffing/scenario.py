@@ -11,7 +11,7 @@ from clearsim.io.errors import InputError, RunError
 from clearsim.io.notes import note
 from clearsim.io.summary import Summary, counted
 from clearsim.optimizers.evaluator import excess, violation
-from clearsim.optimizers.problem import Budget, Metrics, Params, Space
+from clearsim.optimizers.problem import Budget, Metrics, Params, ServiceLevel, Space
 from clearsim.optimizers.verdict import Verdict
 from clearsim.scenarios.contract import (
     Bounded,
@@ -19,6 +19,7 @@ from clearsim.scenarios.contract import (
     Described,
     DrawsOnce,
     HasOwnPlans,
+    HasServiceLevels,
     Prepares,
     Scenario,
     Solvable,
@@ -27,11 +28,13 @@ from clearsim.scenarios.contract import (
     WritesSummary,
     WritesTables,
 )
+from clearsim.scenarios.staffing import doubts, metrics, sensitivity
 from clearsim.scenarios.staffing import model as settings
-from clearsim.scenarios.staffing import runs, sensitivity
 from clearsim.scenarios.staffing.diagnosis import diagnose
+from clearsim.scenarios.staffing.load import expected_load
+from clearsim.scenarios.staffing.paths import SamplePath, draw_path, roster_for
 from clearsim.scenarios.staffing.plans import Plan, read_plan
-from clearsim.scenarios.staffing.runs import Run, SamplePath
+from clearsim.scenarios.staffing.runs import Run
 from clearsim.scenarios.staffing.site import MAX_TASKS, build
 from clearsim.scenarios.staffing.summary import summarize
 from clearsim.scenarios.staffing.tables import (
@@ -52,11 +55,13 @@ from clearsim.scenarios.values import (
 from clearsim.sim.arrays import Ints
 from clearsim.sim.clock import WEEK
 from clearsim.sim.engines import disagreement
+from clearsim.sim.score import Span
 from clearsim.sim.seeds import Seeds
 
 # The tasks that a search spends on one plan at each stage.
 _SCREEN_TASKS = 240_000
 _DECIDE_TASKS = 4_200_000
+_SETTLE_TASKS = 60_000_000  # the most that a service level gets to settle: some ten seconds
 _CROSS_CHECK_TASKS = 90_000
 
 
@@ -64,6 +69,7 @@ class Staffing(
     TakesRequest,
     Described,
     HasOwnPlans,
+    HasServiceLevels,
     Prepares,
     DrawsOnce,
     Solvable,
@@ -85,39 +91,50 @@ class Staffing(
             note("A dispatch rule is a Python function, so this runs on the salabim engine.")
             self._engine = "salabim"
         self._short_weeks = self._weeks_for(_SCREEN_TASKS)
-        self._needs_floor = not self.request.goal.metrics().isdisjoint(
-            runs.floor_metric_names(site)
-        )
+        self._searched_metrics = self.request.goal.metrics()
+        self._all_metrics = dict.fromkeys(metrics.all_names(model))
         exact = ("sequenced",) if self.request.optimizer == "mip" else ()
         self._bound_names = tuple(dict.fromkeys((*self.request.bounds, *exact)))
         self._found_bounds: list[Bound] = []
-        for pool in site.floor.pools if self._bound_names else ():
-            if pool.speed.varies():
-                cause = "the bounds cannot allow for a speed that varies by worker. Give a number."
-                raise InputError(cause, ("pools", pool.name, "speed"))
+        if self._bound_names:
+            from clearsim.scenarios.staffing.bounds import check_boundable
+
+            check_boundable(site)
+        doubts.doubt_the_model(site)
 
     def simulate(self, plan: Plan, replication: SamplePath) -> Metrics:
-        run = Run(self.site, plan, replication, self._engine)
-        needs_floor = self._needs_floor and not replication.is_part
-        return run.metrics() | (run.floor_metrics() if needs_floor else {})
+        return Run(self.site, plan, replication, self._engine, self._searched_metrics).metrics()
+
+    def service_levels(self) -> Sequence[ServiceLevel]:
+        return metrics.service_levels(self.model)
+
+    def measure(self, plan: Plan, path: SamplePath) -> Outcome:
+        run = Run(self.site, plan, path, self._engine, self._searched_metrics)
+        return Outcome(run.metrics(), service=run.service())
 
     def facts(self) -> Facts:
         site = self.site
         sizes = [
-            counted(len(getattr(self.model, f"{n}s")), n) for n in ("station", "pool", "shift")
+            counted(len(getattr(site.floor, f"{n}s")), n) for n in ("station", "pool", "shift")
         ]
-        shares = [f"late_share.{name}" for name in self.model.deadlines]
-        rules = (runs.UNFINISHED, runs.PAST_WEEK_END)
+        length = counted(self.model.days, "day") if self.model.days else counted(site.weeks, "week")
         return Facts(
             description=f"{', '.join(sizes)}; about {site.tasks:,.0f} tasks in "
-            f"{counted(site.weeks, 'week')}, on the {self._engine} engine",
+            f"{length}, on the {self._engine} engine",
             is_random=site.is_random(),
-            metrics=[*runs.BASIC_METRICS, *shares, *rules, *runs.floor_metric_names(site)],
-            always=runs.limits(site),
+            metrics=list(self._all_metrics),
+            always=metrics.limits(self.model),
             threads=int(MAX_TASKS // max(site.tasks, 1)) if self._engine == "compiled" else 1,
             budget=self._plan_budget(),
-            cost_parts=("wages", "float_cost", "fraud_cost"),
-            main_tables=("plan", "bounds", "rules", "risk_by_shift", "risk_by_stream"),
+            cost_parts=metrics.cost_parts(self.model),
+            main_tables=(
+                "plan",
+                "bounds",
+                "rules",
+                "risk_by_shift",
+                "risk_by_stream",
+                "service_by_interval",
+            ),
             marks_feasible=True,
         )
 
@@ -128,7 +145,10 @@ class Staffing(
                 raise InputError("only a search can choose among rules. Name one.", ("model", key))
         if given is None and not searched:
             raise InputError("give a plan to evaluate, or search for one with optimize.")
-        return None if given is None else read_plan(self.site, given, searched)
+        plan = None if given is None else read_plan(self.site, given, searched)
+        workers = None if searched or plan is None else plan.workers
+        doubts.doubt_the_plan(self.site, expected_load(self.site), workers)
+        return plan
 
     def prepare(self, resources: Resources) -> None:
         """The relaxations come first, since their plans are starts for a search."""
@@ -166,10 +186,10 @@ class Staffing(
         goal = self.request.goal
 
         def order(workers: Ints) -> tuple[float, float]:
-            metrics = self.simulate(Plan(workers), self._pilot)
-            rules = [*runs.limits(self.site).items(), *goal.at_most.items()]
-            breach = violation(excess(metrics[name], limit) for name, limit in rules)
-            return breach, sum(metrics[name] for name in goal.minimize)
+            found = self.simulate(Plan(workers), self._pilot)
+            rules = [*metrics.limits(self.model).items(), *goal.at_most.items()]
+            breach = violation(excess(found[name], limit) for name, limit in rules)
+            return breach, sum(found[name] for name in goal.minimize)
 
         given = [] if start is None else [start.workers]
         given += [bound.plan.workers for bound in self._found_bounds if bound.plan is not None]
@@ -181,18 +201,18 @@ class Staffing(
         return decode(self.site, params)
 
     def draw(self, replication: Replication) -> SamplePath:
-        weeks = self._short_weeks if replication.short else self.site.weeks
-        path = runs.draw_path(self.site, replication.seeds, weeks, self.model.warm_up)
+        short = Span(self.site.span.start, min(self._short_weeks * WEEK, self.site.span.end))
+        path = draw_path(self.site, replication.seeds, short if replication.short else None)
         part = replication.part
         return path if part is None else path.week(part, replication.stress)
 
     def critical_part(self, plan: Plan, path: SamplePath) -> int | None:
         """A week that the plan fails to clear even from an empty start."""
-        if not self.model.clear_by_week_end:
+        if not self.model.clear_by_week_end or self.model.holidays:
             return None
         overdue = Run(self.site, plan, path, self._engine).past_week_end()
         for week in sorted(set((path.workload.arrival[overdue] // WEEK).tolist()))[:5]:
-            if self.simulate(plan, path.week(week))[runs.PAST_WEEK_END]:
+            if self.simulate(plan, path.week(week))[metrics.PAST_WEEK_END]:
                 return int(week)
         return None
 
@@ -200,8 +220,8 @@ class Staffing(
         return diagnose(self.site, self._pilot) if self._engine == "compiled" else ""
 
     def observe(self, plan: Plan, path: SamplePath) -> Outcome:
-        run = Run(self.site, plan, path, self._engine)
-        return Outcome(run.metrics() | run.floor_metrics(), run.tallies())
+        run = Run(self.site, plan, path, self._engine, self._all_metrics)
+        return Outcome(run.metrics(), run.tallies(), run.service() | run.intervals())
 
     def trace(self, plan: Plan, path: SamplePath) -> pd.DataFrame:
         return trace_table(Run(self.site, plan, path, self._engine))
@@ -210,8 +230,8 @@ class Staffing(
         if self._engine == "salabim":
             return ""
         weeks = self._weeks_for(_CROSS_CHECK_TASKS) - self.model.warm_up
-        path = runs.draw_path(self.site, replication.seeds, weeks, 0)
-        if found := disagreement(path.workload, runs.roster_for(self.site, plan, path)):
+        path = draw_path(self.site, replication.seeds, Span(0, weeks * WEEK))
+        if found := disagreement(path.workload, roster_for(self.site, plan, path)):
             raise RunError(found)
         tasks = counted(len(path.workload), "task")
         return f"salabim gave the same times for all {tasks} of {counted(weeks, 'week')}."
@@ -220,6 +240,7 @@ class Staffing(
         return sensitivity.alternatives(self.site, plan)
 
     def tabulate(self, plan: Plan, evaluation: Evaluation) -> Tables:
+        doubts.doubt_the_waits(self.site, evaluation.tallies["closed"])
         tables = result_tables(self.site, plan, evaluation)
         return tables | sensitivity.tables(self.site, plan, evaluation)
 
@@ -242,5 +263,6 @@ class Staffing(
         if not self.site.is_random():
             return Budget(screen=int(is_short), decide=1, race=0, short_screen=True)
         decide = min(max(math.floor(_DECIDE_TASKS / max(self.site.tasks, 1)), 1), 12)
+        settle = int(min(max(_SETTLE_TASKS / max(self.site.tasks, 1), 40), Budget.settle))
         screen = 1 if decide < 12 or self.site.tasks > 10_000 else 2
-        return Budget(screen, decide, race=40, short_screen=is_short)
+        return Budget(screen, decide, race=40, short_screen=is_short, settle=settle)

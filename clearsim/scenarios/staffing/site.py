@@ -1,95 +1,166 @@
 """From a model's settings, which use names, to the event core's terms, which use numbers."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from clearsim.io.errors import InputError, listed, require
-from clearsim.io.notes import note
 from clearsim.scenarios.staffing import model as settings
-from clearsim.scenarios.staffing.logs import first_monday, read_log
+from clearsim.scenarios.staffing.demand import read_demand
 from clearsim.scenarios.staffing.model import Model
-from clearsim.sim.arrays import Floats, Ints
-from clearsim.sim.calendar import daily, standing
-from clearsim.sim.clock import WEEK, WEEKS_PER_YEAR
+from clearsim.scenarios.staffing.shifts import Offered, offered_shifts
+from clearsim.sim.arrays import Flags, Floats, Ints
+from clearsim.sim.calendar import daily
+from clearsim.sim.clock import WEEKS_PER_YEAR
+from clearsim.sim.draw import Source
 from clearsim.sim.network import Deadline, Network, Step
-from clearsim.sim.roster import (
-    MAX_WEEKS,
-    MAX_WORKERS,
-    UNLIMITED,
-    Breakdowns,
-    Floor,
-    Pool,
-    Shift,
-    Station,
-)
-from clearsim.sim.streams import Arrivals, Batches, Stream
+from clearsim.sim.roster import MAX_WORKERS, UNLIMITED, Breakdowns, Floor, Pool, Station
+from clearsim.sim.score import Span
+from clearsim.sim.streams import Stream
 
 MAX_TASKS = 100_000_000  # in one replication
 
 
+class ShareLimit(NamedTuple):
+    """The most that a pattern's shifts may have of all workers."""
+
+    pattern: str
+    shifts: Flags
+    most: float
+
+    def excess(self, workers: Ints) -> float:
+        """Give the workers by which the plan is over it."""
+        return float(workers[:, self.shifts].sum() - self.most * workers.sum() - 1e-9)
+
+
 @dataclass(frozen=True, eq=False)
 class Site:
+    """A staffing model, validated and in the event core's terms."""
+
     model: Model
     network: Network
     streams: tuple[Stream, ...]
     floors: tuple[tuple[Floor, ...], ...]  # by the model's choice of discipline, then of move rule
-    weeks: int
-    origin: np.datetime64 | None  # time 0, where there is a log
-    salaries: Floats  # by pool and shift
-    caps: Ints  # by pool and shift
-    tasks: float  # about how many one replication has
+    offered: list[Offered]
+    span: Span
+    origin: np.datetime64 | None  # time 0, where the model has dates
+    salaries: Floats  # by pool and shift, like the next two
+    least: Ints
+    caps: Ints
+    share_limits: tuple[ShareLimit, ...]
 
     @property
     def floor(self) -> Floor:
         return self.floors[0][0]
 
+    @property
+    def weeks(self) -> int:
+        return self.span.weeks
+
+    @cached_property
+    def shift_names(self) -> list[str]:
+        return [shift.name for shift in self.floor.shifts]
+
+    @cached_property
+    def source(self) -> Source:
+        return Source(self.network, self.streams)
+
+    @cached_property
+    def tasks_by_stream(self) -> list[float]:
+        """About how many tasks each stream brings in one replication."""
+        has_task = np.array([step.has_task for step in self.network.steps])
+        return [
+            stream.expected_batches(self.weeks) * max(float(visits.parts @ has_task), 1.0)
+            for stream, visits in zip(self.streams, self.source.visits, strict=True)
+        ]
+
+    @property
+    def tasks(self) -> float:
+        return sum(self.tasks_by_stream)
+
+    @cached_property
+    def concurrency(self) -> Ints:
+        """As a column, by pool."""
+        return np.array([[pool.concurrency] for pool in self.floor.pools])
+
     def is_random(self) -> bool:
-        steps, pools = self.network.steps, self.floor.pools
+        steps = self.network.steps
         splits = any(sum(share > 0 for _, share in step.split) > 1 for step in steps)
-        outages = [station.breakdowns or () for station in self.floor.stations]
         return (
             any(stream.varies() for stream in self.streams)
             or (splits and self.model.randomness.volume)
-            or any(step.time_factor.varies() for step in steps)
-            or any(source.varies() for outage in outages for source in outage)
-            or any(0 < pool.absence < 1 or pool.speed.varies() for pool in pools)
+            or any((step.seconds or step.time_factor).varies() for step in steps)
+            or self.floor.is_random()
         )
 
 
 def build(model: Model) -> Site:
     """Check what no single setting shows: names, loops and size. Keys are relative to `model`."""
-    network = _network(model)
+    offered = offered_shifts(model)
+    for name, step in model.steps.items():
+        if step.station is not None:
+            require("station", step.station, model.stations, ("steps", name, "station"))
+    streams, span, origin, holidays = read_demand(model)
+    network = _network(model, holidays)
+    _check_rates(model, network, streams)
     floors = tuple(
-        tuple(_floor(model, discipline.rule, move.rule) for move in model.move_rule)
-        for discipline in model.discipline
+        tuple(_floor(model, offered, holidays, rule.rule, move.rule) for move in model.move_rule)
+        for rule in model.discipline
     )
-    logs, origin = _logs(model)
-    weeks = _weeks(model, logs)
-    streams = tuple(_stream(model, name, logs.get(name)) for name in model.streams)
-    premiums = np.array([1 + shift.premium for shift in model.shifts.values()])
-    salaries = np.outer([pool.salary for pool in model.pools.values()], premiums)
+    pools = model.pools.values()
+    premiums, hours = np.array([(1 + own.premium, own.hours) for own in offered]).T
+    pay = [(p.salary or 0) + (p.hourly_wage or 0) * hours * WEEKS_PER_YEAR for p in pools]
     most = [
-        MAX_WORKERS if p.max_workers is None else min(p.max_workers, MAX_WORKERS)
-        for p in model.pools.values()
+        min(MAX_WORKERS // p.concurrency, MAX_WORKERS if p.max_workers is None else p.max_workers)
+        for p in pools
     ]
-    caps = np.repeat(np.array(most)[:, None], len(premiums), axis=1)
-    if model.headcount is not None and model.headcount > min(caps.sum(), MAX_WORKERS):
-        limit = "the pools' max_workers allow" if caps.sum() < MAX_WORKERS else "the limit is"
-        allowed = min(caps.sum(), MAX_WORKERS)
-        cause = f"{model.headcount} workers are too many: {limit} {allowed:,} in all."
-        raise InputError(cause, ("headcount",))
-    tasks = _size(network, streams, weeks)
-    return Site(model, network, streams, floors, weeks, origin, salaries, caps, tasks)
+    least, caps = (
+        np.repeat(np.array(own)[:, None], len(offered), axis=1)
+        for own in ([pool.min_workers for pool in pools], most)
+    )
+    shares = tuple(
+        ShareLimit(name, np.array([own.pattern == name for own in offered]), pattern.max_share)
+        for name, pattern in model.shift_patterns.items()
+        if pattern.max_share < 1
+    )
+    site = Site(
+        model,
+        network,
+        streams,
+        floors,
+        offered,
+        span,
+        origin,
+        np.array(pay) * premiums,
+        least,
+        caps,
+        shares,
+    )
+    _check_staff(site)
+    _check_size(site)
+    return site
 
 
-def _network(model: Model) -> Network:
+def _network(model: Model, holidays: tuple[int, ...]) -> Network:
     deadlines = tuple(
-        Deadline(d.within, d.by or 0, d.measured_at == "start", d.costed)
-        for d in model.deadlines.values()
+        Deadline(
+            given.within,
+            given.by or 0,
+            given.measured_at == "start",
+            given.costed,
+            tuple(sorted({span for w in given.hours for span in daily(w.days, w.start, w.end)})),
+            holidays,
+            given.early_leavers == "ignored",
+        )
+        for given in model.deadlines.values()
     )
     network = Network(tuple(_step(model, name) for name in model.steps), deadlines)
+    for index, step in enumerate(network.steps):
+        if step.join and network.reach[index, index]:
+            cause = "a join cannot lie inside a loop, since it would wait for itself."
+            raise InputError(cause, ("steps", step.name, "join"))
     if loop := [network.steps[index].name for index in network.endless_loop()]:
         raise InputError(
             f"the loop through {listed(loop)} is endless: it never loses items. Give it a split "
@@ -109,27 +180,52 @@ def _step(model: Model, name: str) -> Step:
             (require("step", to, model.steps, (*key, "split", to)), share / total)
             for to, share in given.split.items()
         ),
+        seconds=given.work_seconds or given.delay_seconds,
+        join=given.join,
     )
     if given.deadline is not None:
         deadline = require("deadline", given.deadline, model.deadlines, (*key, "deadline"))
         step = replace(step, deadline=deadline)
     if given.station is None:
         return step
-    index = require("station", given.station, model.stations, (*key, "station"))
     station = model.stations[given.station]
+    step = replace(step, station=list(model.stations).index(given.station))
+    if station.items_per_hour is None:
+        return step
     rate = station.items_per_hour / given.passes
-    return replace(step, station=index, items_per_hour=rate, time_factor=station.time_factor)
+    return replace(step, items_per_hour=rate, time_factor=station.time_factor)
 
 
-def _floor(model: Model, discipline: object, move: object) -> Floor:
+def _check_rates(model: Model, network: Network, streams: tuple[Stream, ...]) -> None:
+    """A station needs a rate only if some task has no time of its own."""
+    later = network.reach[[stream.first_step for stream in streams]].sum(axis=0)
+    for index, (step, given) in enumerate(zip(network.steps, model.steps.values(), strict=True)):
+        if given.station is None or step.seconds or model.stations[given.station].items_per_hour:
+            continue
+        untimed = [s.name for s in streams if s.first_step == index and not s.gives_all_work()]
+        if later[index] or untimed:
+            tasks = f'some batches of "{untimed[0]}"' if untimed else "its tasks"
+            raise InputError(
+                f'at the step "{step.name}", {tasks} have no time of their own. Give this station '
+                "items_per_hour, or the step work_seconds.",
+                ("stations", given.station),
+            )
+
+
+def _floor(
+    model: Model,
+    offered: list[Offered],
+    holidays: tuple[int, ...],
+    discipline: object,
+    move: object,
+) -> Floor:
     pools = tuple(_pool(model, name, move) for name in model.pools)
     for index, name in enumerate(model.stations):
         if not any(index in pool.stations for pool in pools):
             cause = f'no pool serves the station "{name}". Add it to the stations of a pool.'
             raise InputError(cause, ("stations", name))
     stations = tuple(_station(name, given, discipline) for name, given in model.stations.items())
-    shifts = tuple(_shift(name, given) for name, given in model.shifts.items())
-    return Floor(stations, pools, shifts, handover=model.at_shift_end == "handover")
+    return Floor(stations, pools, tuple(own.shift for own in offered), model.at_shift_end, holidays)
 
 
 def _station(name: str, given: settings.Station, discipline: Any) -> Station:
@@ -153,89 +249,41 @@ def _pool(model: Model, name: str, move: Any) -> Pool:
         given.speed,
         given.secondary_speed,
         given.fatigue,
+        given.concurrency,
     )
 
 
-def _shift(name: str, given: settings.Shift) -> Shift:
-    windows = {span for w in given.windows for span in daily(w.days, w.start, w.end)}
-    breaks = {span for pause in given.breaks for span in daily(range(7), pause.start, pause.end)}
-    duty = standing(tuple(windows), 1)
-    for index, pause in enumerate(given.breaks):
-        if not duty.covers(
-            np.array([w.start for w in daily(range(7), pause.start, pause.end)])
-        ).any():
-            raise InputError(
-                "this break starts outside its shift.", ("shifts", name, "breaks", index)
-            )
-    return Shift(name, tuple(sorted(windows)), tuple(sorted(breaks)))
-
-
-def _logs(model: Model) -> tuple[dict[str, Batches], np.datetime64 | None]:
-    logs = {
-        name: read_log(given.log.model_copy(update={"columns": given.log.columns | given.columns}))
-        for name, given in model.streams.items()
-        if given.log
-    }
-    if not logs:
-        return {}, None
-    origin = first_monday(logs.values())
-    return {name: log.batches(origin) for name, log in logs.items()}, origin
-
-
-def _weeks(model: Model, logs: dict[str, Batches]) -> int:
-    spanned = max((int(log.time[-1]) // WEEK + 1 for log in logs.values()), default=WEEKS_PER_YEAR)
-    weeks = model.weeks or spanned
-    if weeks >= MAX_WEEKS:
-        cause = (
-            f"the logs span {weeks:,} weeks, past the limit of {MAX_WEEKS - 1}. Is a date mistyped?"
-        )
-        raise InputError(cause, ("streams", next(iter(logs)), "log"))
-    if model.warm_up >= weeks:
-        raise InputError(f"this leaves none of the model's {weeks} weeks.", ("warm_up",))
-    for name, log in logs.items():
-        if beyond := int((log.time >= weeks * WEEK).sum()):
-            text = f"The log has {beyond:,} rows after week {weeks}, which are left out."
-            note(text, key=("model", "streams", name, "log"))
-    return weeks
-
-
-def _stream(model: Model, name: str, log: Batches | None) -> Stream:
-    given = model.streams[name]
-    first_step = require("step", given.first_step, model.steps, ("streams", name, "first_step"))
-    has_work = given.work_seconds or given.item_seconds or (log and not np.isnan(log.work).all())
-    if has_work and model.steps[given.first_step].station is None:
-        cause = "this stream gives work times for its first step, so that step needs a station."
-        raise InputError(cause, ("streams", name, "first_step"))
-    return Stream(
-        name,
-        first_step,
-        arrivals=tuple(Arrivals(daily(a.days, a.start, a.end), a.batches) for a in given.arrivals),
-        log=log,
-        batch_size=given.batch_size,
-        item_value=given.item_value,
-        work_seconds=given.work_seconds or given.item_seconds,
-        work_is_per_item=given.item_seconds is not None,
-        volume_factor=given.volume_factor,
-        trend=given.trend,
-        years_on=model.year - 1,
-        season=given.season,
-        backlog=given.backlog,
-        loss_rate=model.float_penalty + given.fraud_probability,
-        random_volume=model.randomness.volume,
-        random_value=model.randomness.value,
+def _check_staff(site: Site) -> None:
+    headcount, most, fewest = (
+        site.model.headcount,
+        min(site.caps.sum(), MAX_WORKERS),
+        site.least.sum(),
     )
-
-
-def _size(network: Network, streams: tuple[Stream, ...], weeks: int) -> float:
-    sizes = {
-        stream.name: stream.expected_batches(weeks)
-        * max(network.tasks_per_batch(stream.first_step, stream.mean_items()), 1.0)
-        for stream in streams
-    }
-    if not sum(sizes.values()) <= MAX_TASKS:
+    if (site.least * site.concurrency).sum() > MAX_WORKERS:
+        cause = f"their min_workers on every shift are past the limit of {MAX_WORKERS:,} workers."
+        raise InputError(cause, ("pools",))
+    if headcount is not None and headcount > most:
+        limit = "the pools' max_workers allow" if most < MAX_WORKERS else "the limit is"
         raise InputError(
-            f"one replication would have about {sum(sizes.values()):,.0f} tasks, past the limit of "
-            f"{MAX_TASKS:,}. Simulate fewer weeks, or fewer and larger batches.",
-            ("streams", max(sizes, key=sizes.__getitem__)),
+            f"{headcount} workers are too many: {limit} {most:,} in all.", ("headcount",)
         )
-    return sum(sizes.values())
+    if headcount is not None and headcount < fewest:
+        cause = f"{headcount} workers are too few: the pools' min_workers need {fewest:,} in all."
+        raise InputError(cause, ("headcount",))
+    limits = site.share_limits
+    if (
+        limits
+        and sum(own.shifts.sum() for own in limits) == len(site.offered)
+        and sum(own.most for own in limits) < 1 - 1e-9
+    ):
+        cause = "every shift has a max_share, and those add up to less than all workers."
+        raise InputError(cause, ("shift_patterns", limits[-1].pattern, "max_share"))
+
+
+def _check_size(site: Site) -> None:
+    if not site.tasks <= MAX_TASKS:
+        raise InputError(
+            f"one replication would have about {site.tasks:,.0f} tasks, past the limit of "
+            f"{MAX_TASKS:,}. Simulate fewer weeks, or fewer and larger batches.",
+            ("streams", site.streams[int(np.argmax(site.tasks_by_stream))].name),
+        )

@@ -8,8 +8,8 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution, IntD
 
 from clearsim.optimizers.problem import Params, Space
 from clearsim.scenarios.staffing import moves, starts
+from clearsim.scenarios.staffing.paths import SamplePath
 from clearsim.scenarios.staffing.plans import Plan, apportion
-from clearsim.scenarios.staffing.runs import SamplePath
 from clearsim.scenarios.staffing.site import Site
 from clearsim.sim.arrays import Floats, Ints
 from clearsim.sim.roster import MAX_WORKERS
@@ -19,7 +19,7 @@ def cell_names(site: Site) -> list[str]:
     """`pool.shift`; a name with a dot in it is quoted, so that no two cells read alike."""
     pools, shifts = (
         [repr(name) if "." in name else name for name in names]
-        for names in (site.model.pools, site.model.shifts)
+        for names in (site.model.pools, site.shift_names)
     )
     return [f"{pool}.{shift}" for pool in pools for shift in shifts]
 

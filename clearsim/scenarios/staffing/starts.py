@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from clearsim.scenarios.staffing.paths import SamplePath
 from clearsim.scenarios.staffing.plans import apportion
-from clearsim.scenarios.staffing.runs import SamplePath
 from clearsim.scenarios.staffing.site import Site
 from clearsim.sim.arrays import Floats, Ints
 from clearsim.sim.calendar import standing
@@ -43,10 +43,12 @@ def _loads(site: Site, path: SamplePath, duty: Floats) -> Floats:
     staffed = np.flatnonzero(duty.any(axis=0))
     arrives = workload.arrival % WEEK // _SLOT
     served = staffed[np.searchsorted(staffed, arrives) % len(staffed)]
-    cell = workload.station * slots + served[workload.batch]
-    work = np.bincount(cell, workload.work, len(site.floor.stations) * slots).reshape(-1, slots)
+    cell = workload.station.clip(0).astype(int) * slots + served[workload.batch]
+    work = np.bincount(
+        cell, workload.work * (workload.station >= 0), len(site.floor.stations) * slots
+    ).reshape(-1, slots)
     shares = duty / np.maximum(duty.sum(axis=0), 1e-12)
-    return np.asarray(work @ shares.T / (duty.sum(axis=1) * _SLOT * (path.span.end // WEEK)))
+    return np.asarray(work @ shares.T / (duty.sum(axis=1) * _SLOT * path.span.weeks))
 
 
 def _staff(site: Site, needs: Floats) -> Ints:

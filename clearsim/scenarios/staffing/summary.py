@@ -8,12 +8,18 @@ from clearsim.io import figures
 from clearsim.io.spellings import DAY_NAMES
 from clearsim.io.summary import Section, Summary, counted
 from clearsim.optimizers.verdict import Finding, Verdict
-from clearsim.scenarios.staffing.runs import PAST_WEEK_END, UNFINISHED, limits
+from clearsim.scenarios.staffing.metrics import PAST_WEEK_END, UNFINISHED, cost_parts, limits
 from clearsim.scenarios.staffing.site import Site
 from clearsim.scenarios.values import Evaluation, Tables
 from clearsim.sim.clock import WEEKS_PER_YEAR
 
-_COSTS = {"wages": "Wages", "float_cost": "Float", "fraud_cost": "Fraud", "total_cost": "Total"}
+_COSTS = {
+    "wages": "Wages",
+    "float_cost": "Float",
+    "fraud_cost": "Fraud",
+    "overtime_cost": "Overtime",
+    "total_cost": "Total",
+}
 WEEK_AXIS = {
     "tickvals": list(range(0, 168, 24)),
     "ticktext": [day[:3].title() for day in DAY_NAMES],
@@ -25,7 +31,7 @@ def summarize(
 ) -> Summary:
     sections = [
         _plan(site, tables),
-        _costs(evaluation),
+        _costs(site, evaluation),
         _service(site, evaluation),
         _week(tables["queue_by_hour"], "Queues through the week", "items waiting"),
         _week(tables["staff_by_hour"], "Staff through the week", "workers on duty", stacked=True),
@@ -42,7 +48,13 @@ def _headline(site: Site, evaluation: Evaluation, verdict: Verdict, searched: bo
     cost = f"costs {evaluation.estimate('total_cost').describe()} a year"
     if searched and verdict.finding == Finding.FAILS:
         return f"The closest plan, which is infeasible, has {workers} and {cost}."
-    period = "simulated year" if site.weeks == WEEKS_PER_YEAR else f"{site.weeks}-week replication"
+    period = (
+        f"{site.model.days}-day replication"
+        if site.model.days
+        else "simulated year"
+        if site.weeks == WEEKS_PER_YEAR
+        else f"{site.weeks}-week replication"
+    )
     opening = f"The plan of {workers} {cost}, and"
     record = f"it held in {held} of {counted(runs, period)}"
     if verdict.finding == Finding.HOLDS:
@@ -53,7 +65,7 @@ def _headline(site: Site, evaluation: Evaluation, verdict: Verdict, searched: bo
 
 def _grid(cells: pd.DataFrame, site: Site, values: str) -> pd.DataFrame:
     grid = cells.pivot(index="pool", columns="shift", values=values)
-    return grid.reindex(index=list(site.model.pools), columns=list(site.model.shifts))
+    return grid.reindex(index=list(site.model.pools), columns=list(site.shift_names))
 
 
 def _plan(site: Site, tables: Tables) -> Section:
@@ -72,8 +84,12 @@ def _plan(site: Site, tables: Tables) -> Section:
     return Section("Workers", text, table, figures.heat_map(grid), brief=True)
 
 
-def _costs(evaluation: Evaluation) -> Section:
-    costs = {label: evaluation.estimate(name) for name, label in _COSTS.items()}
+def _costs(site: Site, evaluation: Evaluation) -> Section:
+    costs = {
+        label: evaluation.estimate(name)
+        for name, label in _COSTS.items()
+        if name in (*cost_parts(site.model), "total_cost")
+    }
     table = pd.DataFrame(
         {"cost": list(costs), "a year": [cost.describe() for cost in costs.values()]}
     )
@@ -88,7 +104,7 @@ def _costs(evaluation: Evaluation) -> Section:
 
 
 def _service(site: Site, evaluation: Evaluation) -> Section:
-    rules, metrics = limits(site), evaluation.metrics
+    rules, metrics = limits(site.model), evaluation.metrics
     names = {f"late_share.{name}": f"{name}: items late" for name in site.model.deadlines}
     shares = list(names)
     names |= {PAST_WEEK_END: "batches past the week's end"} if PAST_WEEK_END in rules else {}

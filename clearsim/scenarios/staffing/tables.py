@@ -5,20 +5,23 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from clearsim.scenarios.staffing import metrics
+from clearsim.scenarios.staffing.load import MINUTES
 from clearsim.scenarios.staffing.plans import Plan, plan_table
-from clearsim.scenarios.staffing.runs import Run, weekly_metric_names
+from clearsim.scenarios.staffing.runs import Run
 from clearsim.scenarios.staffing.site import Site
 from clearsim.scenarios.values import Bound, Evaluation, Tables
 from clearsim.sim.arrays import Floats, Ints
-from clearsim.sim.clock import NEVER, SECOND
+from clearsim.sim.clock import MINUTE, NEVER, SECOND
 from clearsim.sim.score import HOURS
+from clearsim.sim.workload import NONE
 
 NO_SHIFT = "(no shift)"
 
 
 def result_tables(site: Site, plan: Plan, evaluation: Evaluation) -> Tables:
     model, tallies = site.model, evaluation.tallies
-    by_shift = _risk(evaluation, "shift", [*model.shifts, NO_SHIFT])
+    by_shift = _risk(evaluation, "shift", [*site.shift_names, NO_SHIFT])
     rules = model.discipline[plan.discipline].name, model.move_rule[plan.move_rule].name
     return {
         "plan": plan_table(site, plan.workers),
@@ -29,8 +32,26 @@ def result_tables(site: Site, plan: Plan, evaluation: Evaluation) -> Tables:
             "station", list(model.stations), "items_waiting", tallies["queue"]
         ),
         "staff_by_hour": _hourly("pool", list(model.pools), "workers_on_duty", tallies["staff"]),
+        "service_by_interval": _service(site, evaluation),
         "weekly": _weekly(site, tallies["weekly"]),
     } | ({"bound_plans": _bound_plans(site, evaluation.bounds)} if evaluation.bounds else {})
+
+
+def _service(site: Site, evaluation: Evaluation) -> pd.DataFrame:
+    """Intervals in which nothing was due are left out."""
+    weeks, rest = divmod((site.span.end - site.span.start) // MINUTE, MINUTES)
+    columns = {"deadline": "str", "minute": "int64"} | dict.fromkeys(
+        ("items", "service_level", "half_width"), "float64"
+    )
+    parts = [pd.DataFrame(columns=list(columns)).astype(columns)]
+    for name, length in zip(
+        site.model.deadlines, metrics.interval_minutes(site.model), strict=True
+    ):
+        shares, minute = evaluation.service[f"interval.{name}"], np.arange(0, MINUTES, length)
+        items = shares.items / np.maximum(weeks + (minute < rest), 1)
+        rows = zip(columns, (name, minute, items, shares.level, shares.half_width()), strict=True)
+        parts.append(pd.DataFrame(dict(rows))[items > 0])
+    return pd.concat(parts, ignore_index=True)
 
 
 def _bound_plans(site: Site, bounds: Sequence[Bound]) -> pd.DataFrame:
@@ -41,25 +62,23 @@ def _bound_plans(site: Site, bounds: Sequence[Bound]) -> pd.DataFrame:
 
 def trace_table(run: Run) -> pd.DataFrame:
     workload, schedule, model = run.workload, run.schedule, run.site.model
-    # The added last row is what a task that nobody took points at.
-    group = np.array([worker[:3] for worker in run.roster.workers] + [(-1, -1, -1)])[
-        schedule.worker
-    ]
+    # The added last entry is what a task that nobody took points at.
+    pool, shift, person = (np.append(own, NONE)[schedule.worker] for own in run.roster.workers[:3])
     return pd.DataFrame({
         "task": np.arange(len(workload)),
-        "parent": workload.parent,
+        "parent": schedule.released_by(workload),
         "batch": workload.batch,
         "stream": _named(workload.stream[workload.batch], list(model.streams)),
         "step": _named(workload.step, list(model.steps)),
         "station": _named(workload.station, list(model.stations)),
-        "items": workload.items,
+        "items": workload.items.astype(np.int64),
         "work_seconds": _seconds(workload.work),
         "ready_seconds": _seconds(schedule.ready(workload)),
         "start_seconds": _seconds(schedule.start),
         "finish_seconds": _seconds(schedule.finish),
-        "worker": schedule.worker,
-        "pool": _named(group[:, 0], list(model.pools)),
-        "shift": _named(group[:, 1], list(model.shifts)),
+        "worker": person.astype(np.int32),
+        "pool": _named(pool, list(model.pools)),
+        "shift": _named(shift, run.site.shift_names),
     })  # fmt: skip
 
 
@@ -89,7 +108,10 @@ def _hourly(kind: str, names: list[str], measure: str, means: Floats) -> pd.Data
 
 def _weekly(site: Site, means: Floats) -> pd.DataFrame:
     weeks = np.tile(np.arange(site.model.warm_up, site.weeks), len(means))
-    table = {"week": weeks + 1, "metric": np.repeat(weekly_metric_names(site), means.shape[1])}
+    table = {
+        "week": weeks + 1,
+        "metric": np.repeat(metrics.weekly_names(site.model), means.shape[1]),
+    }
     if site.origin is not None:
         table["monday"] = site.origin + weeks * np.timedelta64(7, "D")
     return pd.DataFrame(table | {"value": means.ravel()})

@@ -119,7 +119,10 @@ def test_no_plan_takes_a_task_sooner_or_at_less_risk_than_its_line_allows(seed):
     scenario = Staffing(parse(Staffing.Model, model))
     site, path = scenario.site, scenario.draw(Replication(Seeds(seed)))
     workers = rng.integers(3, size=(2, 2))
-    run, roots = Run(site, Plan(workers), path, "compiled"), path.workload.links.roots
+    run, roots = (
+        Run(site, Plan(workers), path, "compiled"),
+        np.flatnonzero(path.workload.parent < 0),
+    )
     stations, risk = path.workload.station[roots], 0
     found = lines(site, path, Windows(site, path, sequenced=True))
     for station, line in zip(np.unique(stations), found, strict=True):

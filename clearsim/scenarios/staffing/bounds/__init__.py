@@ -4,10 +4,11 @@ import math
 import time
 from collections.abc import Callable, Sequence
 
+from clearsim.io.errors import InputError, Key
 from clearsim.io.notes import note
 from clearsim.scenarios.staffing.bounds.master import Relaxed, relax
+from clearsim.scenarios.staffing.paths import draw_path
 from clearsim.scenarios.staffing.plans import Plan
-from clearsim.scenarios.staffing.runs import draw_path
 from clearsim.scenarios.staffing.site import Site
 from clearsim.scenarios.values import Bound
 from clearsim.sim.seeds import Seeds
@@ -16,6 +17,33 @@ from clearsim.sim.statistics import estimate
 SECONDS = 45  # for each bound, unless an exact solve has a time limit
 _SAMPLES = 4
 _CONFIDENCE = 0.95
+
+
+def check_boundable(site: Site) -> None:
+    """Refuse, by its key, whatever would make the relaxations' argument false."""
+    model = site.model
+    refused: list[Key] = [("at_shift_end",)] * (model.at_shift_end == "stay")
+    refused += [
+        ("streams", n, "patience_seconds") for n, s in model.streams.items() if s.patience_seconds
+    ]
+    refused += [
+        ("steps", n, key)
+        for n, s in model.steps.items()
+        for key in ("join", "delay_seconds")
+        if getattr(s, key)
+    ]
+    refused += [("pools", n, "concurrency") for n, p in model.pools.items() if p.concurrency > 1]
+    for key in refused:
+        what = "at_shift_end: stay" if key == ("at_shift_end",) else key[-1]
+        raise InputError(f"the bounds load and sequenced cannot allow for {what}.", key)
+    for name, pool in model.pools.items():
+        if pool.speed.varies():
+            cause = "the bounds cannot allow for a speed that varies by worker. Give a number."
+            raise InputError(cause, ("pools", name, "speed"))
+    for name, deadline in model.deadlines.items():
+        if deadline.service_level is not None:
+            text = "The bounds load and sequenced leave this service_level out, so they lie low."
+            note(text, key=("model", "deadlines", name, "service_level"))
 
 
 def lower_bounds(
@@ -43,7 +71,7 @@ def _bound(site: Site, name: str, seeds: Seeds, seconds: float) -> Bound:
         share = 1 / left if solved else min(1.5 / left, 1)  # the later ones start from its plan
         until = time.monotonic() + share * (end - time.monotonic())
         own = seeds.child(left, hopeless) if hopeless else seeds.child(left)
-        path = draw_path(site, own, site.weeks, site.model.warm_up)
+        path = draw_path(site, own)
         found = relax(
             site, path, name == "sequenced", solved[-1].workers if solved else None, until
         )

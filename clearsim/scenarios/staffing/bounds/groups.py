@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from clearsim.scenarios.staffing.bounds.overload import Demand, demand
 from clearsim.scenarios.staffing.bounds.windows import Exposure, Windows, fastest, slowest
-from clearsim.scenarios.staffing.runs import SamplePath
+from clearsim.scenarios.staffing.load import serving
+from clearsim.scenarios.staffing.paths import SamplePath
 from clearsim.scenarios.staffing.site import Site
 from clearsim.sim.arrays import Flags, Floats
 from clearsim.sim.calendar import Intervals, standing
@@ -17,7 +17,6 @@ from clearsim.sim.clock import HOUR, MINUTE, WEEK, WEEKS_PER_YEAR
 
 _PERIOD = {False: 15 * MINUTE, True: 5 * MINUTE}  # by whether the bound is sequenced
 _LEVELS = (0, 0.05, 0.3, 0.6, 0.8, 0.92)  # shares of the costed work, from the cheapest up
-_MOST_STATIONS = 4  # linked by cross-training, for which every subset is checked
 
 
 class Need(NamedTuple):
@@ -43,27 +42,9 @@ def groups(
         tasks = np.isin(workload.station, stations) & path.counted[workload.batch]
         tasks &= workload.work > 1
         if tasks.any():
-            serves = np.array([not set(stations).isdisjoint(p.stations) for p in site.floor.pools])
+            serves = serving(site.floor, stations)
             own = (supply * serves[:, None, None]).reshape(site.caps.size, -1)
             yield StationGroup(own, *_needs(site, path, windows, tasks, sequenced))
-
-
-def station_sets(site: Site) -> tuple[list[tuple[int, ...]], list[tuple[int, ...]]]:
-    """Each station and each whole group that cross-training links; then parts of those groups."""
-    skills = {frozenset(pool.stations) for pool in site.floor.pools}
-    linked: list[frozenset[int]] = []
-    for own in sorted(skills, key=sorted):
-        linked = [g for g in linked if not g & own] + [own.union(*(g for g in linked if g & own))]
-    main = {*linked, *(frozenset([station]) for group in linked for station in group)}
-    parts = set(skills)
-    for group in linked:
-        sizes = range(2, len(group) if len(group) <= _MOST_STATIONS else 2)
-        parts.update(frozenset(some) for size in sizes for some in combinations(group, size))
-    return _in_order(main), _in_order(parts - main)
-
-
-def _in_order(sets: set[frozenset[int]]) -> list[tuple[int, ...]]:
-    return sorted((tuple(sorted(own)) for own in sets), key=lambda own: (len(own), own))
 
 
 def _supply(site: Site, path: SamplePath, period: int) -> Floats:
@@ -112,7 +93,9 @@ def _needs(
         costed = np.where(worth >= least, risk.latest, np.inf)
         needs.append(Need(due_by(costed), 0.0, level))
         needs.append(Need(due_by(np.minimum(costed, promised)), excused, level))
-    return needs, np.diff(levels, prepend=0) * WEEKS_PER_YEAR / weeks
+    return needs, np.diff(levels, prepend=0) * WEEKS_PER_YEAR * WEEK / (
+        site.span.end - site.span.start
+    )
 
 
 def _promises(

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from clearsim.scenarios.staffing.bounds.windows import Windows, fastest
-from clearsim.scenarios.staffing.runs import SamplePath
+from clearsim.scenarios.staffing.paths import SamplePath
 from clearsim.scenarios.staffing.site import Site
 from clearsim.sim.arrays import Flags, Floats, Ints
 from clearsim.sim.calendar import standing
@@ -66,9 +66,11 @@ class Line:
 
 
 def lines(site: Site, path: SamplePath, windows: Windows) -> Iterator[Line]:
-    """Of the stations that are `fifo` under every choice of rules."""
+    """Of the stations that are `fifo` under every choice of rules. Priorities leave none."""
     workload = path.workload
-    for station in np.unique(workload.station[workload.links.roots]).tolist():
+    if workload.priorities.any():
+        return
+    for station in np.unique(workload.station[workload.parent == NONE]).tolist():
         if all(own[0].stations[station].discipline is Discipline.FIFO for own in site.floors):
             yield Line(site, path, windows, station)
 
@@ -84,7 +86,7 @@ def _duty(floor: Floor, weeks: int) -> tuple[Floats, Ints]:
 def _exposure(site: Site, path: SamplePath, windows: Windows, tasks: Ints) -> Iterator[_Exposures]:
     due_items, per_year = (
         path.workload.due_items,
-        WEEKS_PER_YEAR / (site.weeks - site.model.warm_up),
+        WEEKS_PER_YEAR * WEEK / (site.span.end - site.span.start),
     )
     places = np.full(len(path.workload), NONE)
     places[tasks] = np.arange(len(tasks))

@@ -10,11 +10,12 @@ import pulp
 
 from clearsim.scenarios.solver.mip import Solved, Status, minimize
 from clearsim.scenarios.staffing.bounds.boxes import Boxes
-from clearsim.scenarios.staffing.bounds.groups import groups, station_sets
+from clearsim.scenarios.staffing.bounds.groups import groups
 from clearsim.scenarios.staffing.bounds.lines import lines
 from clearsim.scenarios.staffing.bounds.overload import overload
 from clearsim.scenarios.staffing.bounds.windows import Windows
-from clearsim.scenarios.staffing.runs import SamplePath
+from clearsim.scenarios.staffing.load import station_sets
+from clearsim.scenarios.staffing.paths import SamplePath
 from clearsim.scenarios.staffing.site import Site
 from clearsim.sim.arrays import Flags, Floats, Ints
 
@@ -70,7 +71,9 @@ def relax(
 class _Master:
     def __init__(self, site: Site, path: SamplePath, sequenced: bool) -> None:
         windows = Windows(site, path, sequenced)
-        main, parts = (groups(site, path, windows, sequenced, own) for own in station_sets(site))
+        main, parts = (
+            groups(site, path, windows, sequenced, own) for own in station_sets(site.floor)
+        )
         self._site, self._groups, self._spare = site, list(main), parts
         self._cuts: list[_Cut] = []
         self._seen: set[tuple[int, bytes]] = set()
@@ -82,14 +85,18 @@ class _Master:
     def solve(self, seconds: float) -> tuple[Solved, _Choice | None]:
         site, problem = self._site, pulp.LpProblem("bound")
         workers = [
-            problem.add_variable(f"workers{cell}", 0, most, "Integer")
-            for cell, most in enumerate(site.caps.ravel().tolist())
+            problem.add_variable(f"workers{cell}", least, most, "Integer")
+            for cell, (least, most) in enumerate(
+                np.column_stack([site.least.flat, site.caps.flat]).tolist()
+            )
         ]
         risk = problem.add_variable("risk", 0)
         problem += _dot(site.salaries.ravel(), workers) + risk
         problem += pulp.lpSum(workers) >= 0  # so that the solver sees every cell
         if site.model.headcount is not None:
             problem += pulp.lpSum(workers) == site.model.headcount
+        for limit in site.share_limits:
+            problem += _dot(np.tile(limit.shifts - limit.most, len(site.caps)), workers) <= 0
         self._state_overloads(problem, workers, risk)
         charges = [self._state_line(problem, workers, at) for at in range(len(self._lines))]
         problem += risk >= pulp.lpSum(charges)

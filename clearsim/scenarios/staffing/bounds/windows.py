@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clearsim.scenarios.staffing.runs import SamplePath
+from clearsim.scenarios.staffing.paths import SamplePath
 from clearsim.scenarios.staffing.site import Site
 from clearsim.sim.arrays import Flags, Floats, Ints
 from clearsim.sim.clock import WEEK
@@ -47,7 +47,7 @@ class Windows:
         return Exposure(latest, penalty[tasks])
 
     def latest_entry(self, deadline: int) -> tuple[Ints, Ints, Floats]:
-        """The due_items, the first task on the way to each, and by when a worker must take that."""
+        """The due items, the first task on the way to each, and by when a worker must take that."""
         workload, due_items = self._path.workload, self._path.workload.due_items
         entries = np.flatnonzero(self._meets(deadline) & (due_items.task != NONE))
         task, latest = (
@@ -72,7 +72,7 @@ class Windows:
         return np.asarray(steps[due_items.step] & self._path.counted[due_items.batch])
 
     def _due_entries(self, deadline: int) -> tuple[Ints, Ints, Floats]:
-        """The due_items, the task that must finish for each, and by when."""
+        """The due items, the task that must finish for each, and by when."""
         workload, network, floor = self._path.workload, self._site.network, self._site.floor
         entries = np.flatnonzero(self._meets(deadline) & (workload.due_items.task != NONE))
         task, due = workload.due_items.task[entries], workload.due_items.time[entries].astype(float)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import stats
 from scipy.special import xlogy
 
-from clearsim.io.spellings import DAY_NAMES, clock_text
+from clearsim.io.spellings import clock_text, days_text
 from clearsim.scenarios.staffing.fitting.amounts import SIGNIFICANCE, rounded
 from clearsim.sim.arrays import Floats, Ints
 from clearsim.sim.clock import MINUTE
@@ -29,7 +29,7 @@ class Span(NamedTuple):
     def settings(self) -> dict[str, Any]:
         start, end = (clock_text(at * BIN_MINUTES * MINUTE) for at in self[1:3])
         batches = rounded(self.batches / self.seen)
-        return {"days": _days_text(self.days), "start": start, "end": end, "batches": batches}
+        return {"days": days_text(self.days), "start": start, "end": end, "batches": batches}
 
 
 class Profile(NamedTuple):
@@ -128,10 +128,3 @@ def _daily_variation(volumes: Ints, weekdays: Ints) -> tuple[float, float, float
     p_value = float(stats.chi2.sf(statistic, degrees))
     excess = (statistic / degrees - 1) / means[busy].mean() if p_value < SIGNIFICANCE else 0.0
     return statistic / degrees, p_value, math.sqrt(excess)
-
-
-def _days_text(days: tuple[int, ...]) -> str | list[str]:
-    names = [DAY_NAMES[day][:3] for day in days]
-    if len(days) == 1:
-        return names[0]
-    return f"{names[0]}-{names[-1]}" if days[-1] - days[0] == len(days) - 1 else names

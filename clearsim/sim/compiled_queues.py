@@ -1,0 +1,124 @@
+"""The compiled engine's queues: the twin of `salabim_queues`."""
+
+from typing import Any
+
+from clearsim.sim.compiled_containers import heap_pop, heap_push
+from clearsim.sim.compiled_state import GONE, UNRELEASED, Floor
+from clearsim.sim.jit import inlined, outlined
+from clearsim.sim.rules import Discipline
+from clearsim.sim.workload import NONE
+
+_FIFO, _EARLIEST, _RISKIEST = (
+    int(Discipline[name]) for name in ("FIFO", "EARLIEST_DEADLINE", "HIGHEST_RISK")
+)
+
+
+@inlined
+def queue_of(floor: Floor, task: int) -> Any:
+    clock = floor.clock[0]
+    level = floor.level[task] if clock.levels > 1 else 0
+    return floor.stations[floor.station[task] + level * clock.stations]
+
+
+@inlined
+def remaining(floor: Floor, task: int) -> int:
+    return int(floor.work[task] if floor.finish[task] >= 0 else ~floor.finish[task])
+
+
+@inlined
+def count(floor: Floor, task: int, queue: Any, change: int, work: int) -> None:
+    station = floor.stations[floor.station[task]]
+    queue.queued += change
+    station.waiting += change
+    station.backlog += change * work
+
+
+@inlined
+def enqueue(floor: Floor, task: int) -> None:
+    queue = queue_of(floor, task)
+    if queue.discipline != _FIFO:
+        rank(floor, queue, task)
+    else:
+        floor.behind[task if queue.head == NONE else queue.tail] = task
+        queue.head = task if queue.head == NONE else queue.head
+        queue.tail = task
+    floor.behind[task] = NONE
+    count(floor, task, queue, 1, floor.work[task])
+
+
+@outlined
+def rank(floor: Floor, queue: Any, task: int) -> None:
+    order = floor.clock[0].queued = floor.clock[0].queued + 1
+    if queue.discipline == _EARLIEST:
+        key = float(floor.due[task])
+    elif queue.discipline == _RISKIEST:
+        key = -floor.risk[task]
+    else:
+        key = 1.0
+        heap_push(floor.heaps, queue.watched_at, queue.watched, float(floor.due[task]), order, task)
+        queue.watched += 1
+    heap_push(floor.heaps, queue.ranked_at, queue.ranked, key, order, task)
+    queue.ranked += 1
+
+
+@inlined
+def put_back(floor: Floor, task: int) -> None:
+    """Put a task that was handed over at the front of its priority's line."""
+    queue = queue_of(floor, task)
+    if queue.head == NONE:
+        queue.tail = task
+    floor.behind[task] = queue.head
+    queue.head = task
+    count(floor, task, queue, 1, remaining(floor, task))
+
+
+@inlined
+def first_in_queue(floor: Floor, index: int) -> int:
+    """Give the task that a station serves next. One must be waiting."""
+    queue = floor.stations[index]
+    if queue.queued and queue.head != NONE and not floor.clock[0].exits:
+        return int(queue.head)
+    return _first_of_any(floor, index)
+
+
+@outlined
+def _first_of_any(floor: Floor, index: int) -> int:
+    while not floor.stations[index].queued:
+        index += floor.clock[0].stations
+    queue = floor.stations[index]
+    while queue.head != NONE and floor.taken_by[queue.head] == GONE:
+        queue.head = floor.behind[queue.head]
+    if queue.head != NONE:
+        return int(queue.head)
+    while queue.watched and floor.heaps[queue.watched_at].key < floor.clock[0].now:
+        late = floor.heaps[queue.watched_at]
+        heap_push(floor.heaps, queue.ranked_at, queue.ranked, 0.0, late.order, late.task)
+        heap_pop(floor.heaps, queue.watched_at, queue.watched)
+        queue.ranked += 1
+        queue.watched -= 1
+    while floor.taken_by[floor.heaps[queue.ranked_at].task] != NONE:
+        heap_pop(floor.heaps, queue.ranked_at, queue.ranked)
+        queue.ranked -= 1
+    return int(floor.heaps[queue.ranked_at].task)
+
+
+@inlined
+def dequeue(floor: Floor, task: int) -> int:
+    """Take a task out, and give its remaining work.
+
+    One that is ranked, or in the middle of a line, stays there until it is found to be taken.
+    """
+    queue, work = queue_of(floor, task), remaining(floor, task)
+    if queue.head == task:
+        queue.head = floor.behind[task]
+    count(floor, task, queue, -1, work)
+    return work
+
+
+@outlined
+def give_up(floor: Floor, batch: int) -> None:
+    """Take the tasks of a batch that leaves out of their queues."""
+    for task in range(floor.first_task[batch], floor.first_task[batch + 1]):
+        if floor.behind[task] != UNRELEASED and floor.taken_by[task] == NONE:
+            dequeue(floor, task)
+            floor.taken_by[task] = GONE
