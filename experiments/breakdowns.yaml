@@ -26,4 +26,4 @@ sweep:
     both, planned anew:
       <<: *absence
       model.stations.sorting.breakdowns: *stops
-      optimize.optimizer: scatter
+      optimize.optimizer: auto

@@ -4,9 +4,6 @@ name: cross-training
 description: At which headcounts do cross-trained workers pay?
 replications: 10
 
-optimize:
-  patience: 600  # a saving of 1% takes a longer search to find
-
 sweep:
   cases:
     dedicated:

@@ -16,6 +16,6 @@ model:
 
 sweep:
   cases:
-    planned anew: {optimize.optimizer: scatter}
+    planned anew: {optimize.optimizer: auto}
     today's plan: {}
   model.year: {from: 1, to: 5}

@@ -5,4 +5,4 @@ description: How do wages, float and fraud change as the workforce shrinks?
 replications: 10
 
 sweep:
-  model.headcount: {from: 80, to: 104, step: 2}
+  model.headcount: {from: 80, to: 104}

@@ -6,9 +6,6 @@ extends: cross-training.yaml
 name: uncertainty
 description: What does each kind of noise cost, and why does cross-training pay?
 
-optimize:
-  patience: 1000  # some effects are under 1%, which a shorter search may be off by
-
 sweep:
   model.headcount: null
   model.randomness.volume: [false, true]

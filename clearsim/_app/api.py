@@ -16,7 +16,8 @@ from clearsim._app.experiment.snapshot import safe_name
 from clearsim._app.progress import Progress, showing_progress
 from clearsim._app.result import Result
 from clearsim._app.results.folder import Folder
-from clearsim._app.running.single import Runner
+from clearsim._app.running.machine import Machine
+from clearsim._app.running.single import run_experiment
 from clearsim.io import notes
 from clearsim.io.errors import InputError
 from clearsim.sim.jit import on_first_compile
@@ -85,7 +86,7 @@ def run_document(
             run_points = cluster.run_points if cluster else partial(run_here, jobs=cores)
             run_sweep(work, folder, run_points, shown, force)
         else:
-            Runner(cores, shown, cluster.observe if cluster else None).run(work, folder, force)
+            run_experiment(work, folder, Machine(cores, shown, cluster), force)
         result = Result(folder.path.absolute())
         if "notes" in result.tables and not isinstance(work, Sweep):
             notes.repeat(map(notes.Note, result.notes["text"], result.notes["place"]))

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 from clearsim._lazy import lazily
 
 if TYPE_CHECKING:
+    from clearsim.optimizers.covering import Covering, CoveringSampler
+    from clearsim.optimizers.marginal import MarginalSampler
     from clearsim.optimizers.problem import Budget, Goal, ServiceLevel, Space
     from clearsim.optimizers.scatter import ScatterSampler
     from clearsim.optimizers.verdict import Evidence, Finding, LimitVerdict, Verdict, judge
@@ -16,6 +18,8 @@ else:
         __name__,
         {
             "problem": "Budget Goal ServiceLevel Space",
+            "covering": "Covering CoveringSampler",
+            "marginal": "MarginalSampler",
             "scatter": "ScatterSampler",
             "verdict": "Evidence Finding LimitVerdict Verdict judge",
         },
@@ -23,10 +27,13 @@ else:
 
 __all__ = [
     "Budget",
+    "Covering",
+    "CoveringSampler",
     "Evidence",
     "Finding",
     "Goal",
     "LimitVerdict",
+    "MarginalSampler",
     "ScatterSampler",
     "ServiceLevel",
     "Space",

@@ -1,208 +1,149 @@
-"""Let an Optuna sampler propose plans, and screen them, until it stops improving."""
+"""Let an Optuna sampler propose plans, and rate them, until it stops improving."""
 
 import math
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
-import optuna
+from optuna.samplers import BaseSampler
 
+from clearsim.optimizers.archive import NOT_ALLOWED
 from clearsim.optimizers.evaluator import Evaluator, Plan
-from clearsim.optimizers.problem import Budget, Params, Space
-from clearsim.optimizers.samplers import SamplerChoice, quiet
-from clearsim.optimizers.screening import Rating, Screening
+from clearsim.optimizers.marginal import MarginalSampler
+from clearsim.optimizers.problem import Params, Space
+from clearsim.optimizers.rating import Rater
+from clearsim.optimizers.samplers import heeds_constraints
+from clearsim.optimizers.scales import Rating
+from clearsim.optimizers.study import LiveStudy, Trial, values
 
 _BATCH = 4  # plans proposed together; fixed, so that the number of cores changes no result
-_EXPLORING = 0.6  # of a time limit; the rest is for the race
+_CARRIED_OVER = 12  # plans of each kind that are rated again when the sample changes
+_PENALTY = 0.02  # of the best objective, by which a sampler that ignores constraints sees a breach
 
 
 @dataclass(frozen=True)
 class Stopping:
     patience: int
     max_trials: int | None = None
-    seconds: float | None = None
-
-    def halved(self) -> "Stopping":
-        trials, seconds = self.max_trials, self.seconds
-        return Stopping(self.patience, trials and trials // 2, seconds and seconds / 2)
-
-
-class Trial(NamedTuple):
-    number: int
-    plan: Plan
-    rating: Rating
 
 
 class Observer:
-    """Told of a search's progress."""
+    """Is told of a search's progress."""
 
-    def tried(self, trial: Trial, best: Rating, stalled: int) -> None: ...
+    def tried(self, trials: int, best: Rating, stalled: int) -> None: ...
 
     def raced(self, plans: int, replications: int, of: int) -> None: ...
 
 
 class Explorer:
-    """It must `enter` a space first. Trials and time add up over all that it enters."""
-
     def __init__(
-        self, evaluator: Evaluator, budget: Budget, sampler: SamplerChoice, observer: Observer
+        self, evaluator: Evaluator, rater: Rater, study: LiveStudy, observer: Observer
     ) -> None:
-        self._evaluator, self._budget, self._sampler, self._observer = (
+        self._evaluator, self._rater, self._study, self._observer = (
             evaluator,
-            budget,
-            sampler,
+            rater,
+            study,
             observer,
         )
-        self.screening = Screening(evaluator, budget)
         self.trials: dict[str, Trial] = {}
-        self.stopped_by = ""
-        self._began = time.monotonic()
-
-    def enter(self, space: Space, stopping: Stopping) -> list[Plan]:
-        """Return its starts, as many as `max_trials` has room for."""
-        self._space, self._stopping = space, stopping
+        self.stopped_by = "patience"
         self._stalled = 0
-        self._advised: tuple[Screening, Plan] | None = None
-        return self._affordable([self._plan(params) for params in space.starts])
 
-    def approach(self, starts: list[Plan], seed: int) -> list[Plan]:
-        """Far from the best, short runs alone show the way. Return the plans to go on from."""
-        screening, self.screening = (
-            self.screening,
-            Screening(self._evaluator, self._budget, rough=True),
-        )
-        self.explore(starts, self.short_patience(), seed)
-        best, self.screening = self.best_first(), screening
-        self.trials = {
-            key: trial._replace(rating=trial.rating._replace(decided=False))
-            for key, trial in self.trials.items()
-        }
-        return best
+    def plan(self, space: Space, params: Params) -> Plan:
+        """Give the nearest plan that is allowed."""
+        ordered = {name: params[name] for name in space.ranges}
+        allowed = ordered | space.repair(ordered) if space.repair else ordered
+        return Plan(self._evaluator.problem.identify(allowed), allowed)
 
-    @quiet()
-    def explore(self, first: list[Plan], patience: int, seed: int) -> None:
-        stalled = 0 if self.has_unrated(first) else self._stalled
-        self._rate(first)
-        self._stalled = stalled
-        best = self.screening.incumbent.params if self.screening.incumbent else None
-        study = optuna.create_study(
-            sampler=self._sampler.make(seed % 2**32, self._space, best),
-            directions=["minimize"] * (len(self._evaluator.goal.objectives) or 1),
-        )
-        ranges = dict(self._space.ranges)
-        self._inform(study, first)
-        while size := self._room(patience):
-            if suggested := self._suggested():
-                self._rate(suggested)
-                self._inform(study, suggested)
-                continue
-            asked = [study.ask(ranges) for _ in range(size)]
-            plans = [self._plan(trial.params) for trial in asked]
-            self._rate(plans)
-            for trial, plan in zip(asked, plans, strict=True):
-                values, constraints = self._verdict(plan)
-                for name, value in constraints.items():
-                    trial.set_constraint(name, value)
-                _tell(study, trial, values)
-
-    def short_patience(self) -> int:
-        free = sum(not own.single() for own in self._space.ranges.values())
-        return min(self._stopping.patience, 4 * free + 8)
-
-    def has_unrated(self, plans: list[Plan]) -> bool:
-        return any(plan.key not in self.screening.ratings for plan in plans)
-
-    def incumbent(self) -> Plan:
-        assert self.screening.incumbent is not None
-        return self.screening.incumbent
-
-    def leading(self) -> Rating:
-        return self.screening.ratings[self.incumbent().key]
+    def best(self) -> Rating:
+        assert self._rater.incumbent
+        return self._rater.ratings[self._rater.incumbent.key]
 
     def best_first(self) -> list[Plan]:
-        ratings = self.screening.ratings
-        return [self.trials[key].plan for key in sorted(ratings, key=lambda k: ratings[k].order)]
-
-    def is_past(self, share: float) -> bool:
-        """Of the time limit."""
-        limit = self._stopping.seconds
-        return limit is not None and time.monotonic() - self._began > share * limit
-
-    def _inform(self, study: optuna.Study, plans: list[Plan]) -> None:
-        ranges = dict(self._space.ranges)
-        for plan in {plan.key: plan for plan in plans}.values():
-            values, constraints = self._verdict(plan)
-            study.add_trial(
-                optuna.trial.create_trial(
-                    params=plan.params, distributions=ranges, values=values, constraints=constraints
-                )
+        """Give the plans with a current rating."""
+        current = (own for own in self.trials.values() if not own.is_outdated)
+        return [
+            own.plan
+            for own in sorted(
+                current, key=lambda t: (t.plan != self._rater.incumbent, t.rating.order)
             )
+        ]
 
-    def _suggested(self) -> list[Plan]:
-        """Give the problem's own ideas, once for each incumbent that has stopped improving."""
-        incumbent = self.screening.incumbent
-        if not incumbent or not self._space.suggest or self._stalled < 3 * _BATCH:
-            return []
-        if self._advised == (self.screening, incumbent):
-            return []
-        self._advised = self.screening, incumbent
-        plans = map(self._plan, self._space.suggest(incumbent.params))
-        return self._affordable([plan for plan in plans if plan.key not in self.screening.ratings])
+    def restart(self, depth: int, starts: Sequence[Plan], most: int | None) -> None:
+        """Rate the best plans again, on a sample that has changed, and the starts that are new.
 
-    def _affordable(self, plans: list[Plan]) -> list[Plan]:
-        most = self._stopping.max_trials
-        return plans[: None if most is None else most - len(self.trials)]
+        Those that only just missed a limit come along, since the change may be in their favor.
+        """
+        ranked = self.best_first()
+        bar = self.best().objective if self._rater.incumbent else math.inf
+        near = [plan for plan in ranked if self.trials[plan.key].rating.objective < bar]
+        kept = len(ranked) if self._rater.incumbent and self.best().objectives else _CARRIED_OVER
+        self.trials = {key: own._replace(is_outdated=True) for key, own in self.trials.items()}
+        self._rater.restart(depth)
+        if ranked and starts:
+            self._rater.excuse_bad_luck(ranked[0], starts)
+        new = [plan for plan in starts if plan.key not in self.trials]
+        self.add([*ranked[:kept], *near[:_CARRIED_OVER], *new], most)
 
-    def _room(self, patience: int) -> int:
-        """How many plans to ask for next; 0 to stop."""
-        most = self._stopping.max_trials
+    def add(self, plans: Sequence[Plan], most: int | None) -> None:
+        for plan in plans:
+            if plan.key in self.trials or most is None or len(self.trials) < most:
+                self._rate(plan)
+
+    def explore(self, space: Space, sampler: BaseSampler, patience: int, most: int | None) -> None:
+        told = values if heeds_constraints(sampler) else self._penalized
+        self._study.revise(space.ranges, list(self.trials.values()), sampler, told)
+        self._stalled = 0
+        while size := self._room(sampler, patience, most):
+            self._evaluator.check_time()
+            asked = [self._study.ask() for _ in range(size)]
+            plans = [self.plan(space, trial.params) for trial in asked]
+            if isinstance(sampler, MarginalSampler):  # it prices plans that are not allowed, too
+                wanted = [
+                    Plan(self._evaluator.problem.identify(own.params), own.params) for own in asked
+                ]
+            else:
+                wanted = plans
+            self._rater.prefetch(wanted)
+            for trial, own, allowed in zip(asked, wanted, plans, strict=True):
+                self._study.tell(
+                    trial, self._rate(own) if own.key == allowed.key else self._price(own)
+                )
+
+    def _room(self, sampler: BaseSampler, patience: int, most: int | None) -> int:
+        """Say how many plans to ask for next; 0 to stop."""
         left = {
             "patience": patience - self._stalled,
             "max_trials": _BATCH if most is None else most - len(self.trials),
-            "time_limit": 0 if self.screening.incumbent and self.is_past(_EXPLORING) else _BATCH,
         }
+        if isinstance(sampler, MarginalSampler) and min(left.values()) > 0:
+            left["running out of moves"] = sampler.ready(self._study.study)
         self.stopped_by = min(left, key=left.__getitem__)
         return max(min(_BATCH, *left.values()), 0)
 
-    def _rate(self, plans: Sequence[Plan]) -> None:
-        before = dict(self.screening.ratings) if self._evaluator.goal.objectives else {}
-        bar = self.leading().order[:2] if self.screening.incumbent else (math.inf,)
-        self.screening.rate(plans)
-        for plan in plans:
-            rating = self.screening.ratings[plan.key]
-            leads = plan == self.screening.incumbent and rating.order[:2] < bar
-            widens = bool(before) and rating.decided and not rating.violation
-            widens = widens and not any(old.covers(rating) for old in before.values())
-            self._stalled = 0 if leads or widens else self._stalled + 1
-            earlier = self.trials.get(plan.key)
-            trial = (earlier or Trial(len(self.trials), plan, rating))._replace(rating=rating)
-            self.trials[plan.key] = trial
-            if earlier is None:
-                self._observer.tried(trial, self.leading(), self._stalled)
+    def _price(self, plan: Plan) -> Rating:
+        rating = self._rater.rate(plan, may_lead=False)
+        return rating._replace(constraints=rating.constraints | {NOT_ALLOWED: 1.0})
 
-    def _verdict(self, plan: Plan) -> tuple[list[float], dict[str, float]]:
-        rating, best = self.screening.ratings[plan.key], self.leading()
-        values = list(rating.objectives or [rating.objective])
-        if self._sampler.heeds_constraints:
-            return values, rating.constraints
-        if rating.violation:
-            values = [
-                max(value, bar) + (0.02 * abs(bar) or 1.0) * (1 + rating.violation)
-                for value, bar in zip(values, best.objectives or [best.objective], strict=True)
-            ]
-        return values, {}
+    def _rate(self, plan: Plan) -> Rating:
+        rater = self._rater
+        bar = self.best().order[:2] if rater.incumbent else (math.inf,)
+        is_new = plan.key not in rater.ratings
+        rating = rater.rate(plan)
+        improves = is_new and self.best().order[:2] < bar
+        if is_new and rating.objectives and rating.decided and not rating.violation:
+            others = (own for key, own in rater.ratings.items() if key != plan.key and own.decided)
+            improves = not any(own.covers(rating) for own in others)
+        self._stalled = 0 if improves else self._stalled + 1
+        earlier = self.trials.get(plan.key)
+        first = earlier or Trial(len(self.trials), plan, rating, self._evaluator.simulations)
+        self.trials[plan.key] = first._replace(rating=rating, is_outdated=False)
+        self._observer.tried(len(self.trials), self.best(), self._stalled)
+        return rating
 
-    def _plan(self, params: Params) -> Plan:
-        ordered = {name: params[name] for name in self._space.ranges}
-        allowed = ordered | self._space.repair(ordered) if self._space.repair else ordered
-        return Plan(self._evaluator.problem.identify(allowed), allowed)
-
-
-def _tell(study: optuna.Study, trial: optuna.Trial, values: list[float]) -> None:
-    try:
-        study.tell(trial, values)
-    except RuntimeError as error:
-        # A sampler that has run through its grid calls `stop`, which works in `optimize` only.
-        if "Study.stop" not in str(error):
-            raise
+    def _penalized(self, rating: Rating) -> list[float]:
+        if not rating.violation:
+            return values(rating)
+        return [
+            max(own, bar) + (_PENALTY * abs(bar) or 1.0) * (1 + rating.violation)
+            for own, bar in zip(values(rating), values(self.best()), strict=True)
+        ]

@@ -1,6 +1,6 @@
 """What a search needs to know about the thing it searches."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
@@ -8,6 +8,9 @@ from clearsim.sim.arrays import Floats
 
 if TYPE_CHECKING:
     from optuna.distributions import BaseDistribution
+    from optuna.samplers import BaseSampler
+
+    from clearsim.optimizers.verdict import Evidence
 
 Params = dict[str, Any]
 Metrics = Mapping[str, float]
@@ -19,19 +22,21 @@ class Space:
 
     Attributes:
         ranges: Each parameter's Optuna distribution.
-        starts: Parameters to try first.
+        starts: Parameters to try first. Where the experiment gives a plan, it is the first.
         moves: Changes of several integer parameters that are worth trying together, in steps.
         repair: Maps parameters to the nearest that are allowed.
-        suggest: Gives parameters to try near a best plan that has stopped improving.
         core: The same parameters in narrower ranges, to be searched first.
+        sampler: Makes the sampler of `optimizer: auto`, from `seed` and the experiment's options.
+        obstacle: Why no plan can be feasible, where that is sure. Nothing is then searched.
     """
 
     ranges: Mapping[str, "BaseDistribution"]
     starts: Sequence[Params] = ()
     moves: Sequence[Mapping[str, int]] = ()
     repair: Callable[[Params], Params] | None = None
-    suggest: Callable[[Params], Sequence[Params]] | None = None
     core: "Space | None" = None
+    sampler: "Callable[..., BaseSampler] | None" = None
+    obstacle: str = ""
 
 
 @dataclass(frozen=True)
@@ -39,17 +44,20 @@ class Budget:
     """How many replications each stage of a search takes.
 
     Attributes:
-        screen: For every plan. 0 skips the stage.
-        decide: For the plans that might beat the best.
-        race: For the finalists, on new random numbers.
-        short_screen: Whether the scenario shortens a replication that is marked `short`.
+        screen: For the first look at a plan. Each further look doubles it.
+        decide: For a plan that may beat the best.
+        race: The most that confirm the finalists, on new random numbers; 0 where nothing is random.
+        parts: Above 1, the first two stages use short runs, so many of which make a replication.
+            Each metric must then be a mean over time, or a count whose limit is 0.
+        kept: The most sample paths that stay in memory for the next plan.
         settle: The most that are reported by default, to settle a service level.
     """
 
     screen: int = 3
-    decide: int = 10
-    race: int = 60
-    short_screen: bool = False
+    decide: int = 24
+    race: int = 200
+    parts: int = 1
+    kept: int = 10_000
     settle: int = 4000
 
 
@@ -116,15 +124,28 @@ class Sample(NamedTuple):
     stress: float = 0.0  # that piece has this share more work
 
 
+class Block(NamedTuple):
+    """Consecutive replications, from `first` on."""
+
+    first: Sample
+    size: int = 1
+    is_kept: bool = False  # whether its sample paths stay in memory for the next plan
+
+    def samples(self) -> list[Sample]:
+        return [self.first._replace(number=self.first.number + n) for n in range(self.size)]
+
+
+class Job(NamedTuple):
+    plans: list[Params]
+    block: Block
+
+
 class Problem(Protocol):
     def identify(self, params: Params) -> str:
         """Give the same text for parameters that stand for the same plan."""
 
-    def draw(self, sample: Sample) -> object:
-        """Draw the sample path that all plans meet in this replication."""
+    def run(self, jobs: Iterable[Job]) -> Iterator[list["Evidence"]]:
+        """Give each job's evidence by plan, in order. A part has only some of the metrics."""
 
-    def simulate(self, params: Params, path: object) -> Metrics:
-        """On a part of a sample, give only the metrics that a part can settle."""
-
-    def critical_part(self, params: Params, path: object) -> int | None:
-        """Name a small part of the path in which the plan also fails, if there is one."""
+    def critical_part(self, params: Params, sample: Sample) -> int | None:
+        """Name a small part of the sample in which the plan also fails, if there is one."""

@@ -1,18 +1,11 @@
 """Scatter search with tabu memory and local moves (Laguna and Martí), as an Optuna sampler."""
 
-import threading
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from optuna.distributions import BaseDistribution
-from optuna.samplers import BaseSampler, RandomSampler
-from optuna.search_space import IntersectionSearchSpace
-from optuna.study import Study
-from optuna.trial import FrozenTrial
 
-from clearsim.optimizers.archive import Archive
+from clearsim.optimizers.archive import Archive, LatticeSampler
 from clearsim.optimizers.lattice import Lattice, Points
 from clearsim.optimizers.neighborhood import forecast, hinted_moves, paired_moves, single_moves
 from clearsim.optimizers.problem import Params
@@ -21,7 +14,7 @@ _REFERENCE_SET = 5  # the best points; as many again are chosen for being far fr
 _COARSEST, _FINEST = 4, 24  # a stride is its range over two to this power
 
 
-class ScatterSampler(BaseSampler):
+class ScatterSampler(LatticeSampler):
     """Improves the best point by local moves, and combines good and diverse points when stuck.
 
     It proposes no point twice while it can find a new one. It minimizes the violation of a
@@ -43,55 +36,16 @@ class ScatterSampler(BaseSampler):
         moves: Sequence[Mapping[str, int]] = (),
         repair: Callable[[Params], Params] | None = None,
     ) -> None:
-        self._generator = np.random.default_rng(seed)
-        self._independent = RandomSampler(seed)
-        self._startup, self._hints, self._repair = max(n_startup_trials, 1), moves, repair
-        self._space = IntersectionSearchSpace()
-        self._lock = threading.Lock()
-        self._archive: Archive | None = None
+        super().__init__(seed, repair)
+        self._startup, self._hints = max(n_startup_trials, 1), moves
         self._moves: tuple[bytes, Points, Points, Points] | None = None
         self._best = b""
         self._turn = self._stalled = self._at_level = 0
         self._level = _COARSEST
         self._weights = np.ones(1)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_lock": None}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=threading.Lock())
-
-    def reseed_rng(self) -> None:
-        self._generator = np.random.default_rng()
-        self._independent.reseed_rng()
-
-    def infer_relative_search_space(
-        self, study: Study, trial: FrozenTrial
-    ) -> dict[str, BaseDistribution]:
-        with self._lock:
-            return {n: r for n, r in self._space.calculate(study).items() if not r.single()}
-
-    def sample_independent(
-        self,
-        study: Study,
-        trial: FrozenTrial,
-        param_name: str,
-        param_distribution: BaseDistribution,
-    ) -> Any:
-        return self._independent.sample_independent(study, trial, param_name, param_distribution)
-
-    def sample_relative(
-        self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
-    ) -> dict[str, Any]:
-        if not search_space:
-            return {}
-        with self._lock:
-            if self._archive is None or self._archive.lattice.ranges != search_space:
-                self._archive, self._moves = Archive(Lattice(search_space)), None
-            self._archive.update(study)
-            point = self._propose(self._archive)
-            self._archive.forbid(point)
-            return self._archive.lattice.params(point)
+    def _begin(self) -> None:
+        self._moves = None
 
     def _propose(self, archive: Archive) -> Points:
         if len(archive.points) < self._startup:
@@ -145,7 +99,7 @@ class ScatterSampler(BaseSampler):
         paying = singles[costs[: len(singles)] < 0]
         if self._turn % 4 == 1 and len(paying) > 2 and self._repair is None:
             some = paying[self._generator.random(len(paying)) < 0.7].sum(axis=0)
-            if not archive.is_tabu(leap := self._repaired(archive.lattice, origin + some)):
+            if not archive.is_tabu(leap := self._repaired(archive, origin + some)):
                 return leap
         # The forecast learns most from single moves, and cannot see why a hinted one might pay.
         favored = (len(singles), 0, len(singles), len(singles) + len(hinted))[self._turn % 4]
@@ -154,7 +108,7 @@ class ScatterSampler(BaseSampler):
         costs[:favored] -= 1e6
         for move in moves[np.argsort(costs, kind="stable")]:
             if not archive.is_tabu(point := np.asarray(origin + move)):
-                if (self._repaired(archive.lattice, point) == point).all():
+                if (self._repaired(archive, point) == point).all():
                     return point
                 archive.forbid(point)
         return None
@@ -187,24 +141,9 @@ class ScatterSampler(BaseSampler):
             shares = self._generator.uniform(-0.4, 0.9, len(strides))
             shares = np.where(archive.lattice.unordered, shares > 0.4, shares)
             blend = members[first] + shares * (members[second] - members[first])
-            if not archive.is_tabu(point := self._repaired(archive.lattice, blend)):
+            if not archive.is_tabu(point := self._repaired(archive, blend)):
                 return point
         return None
-
-    def _anywhere(self, archive: Archive) -> Points:
-        for _ in range(200):
-            point = self._repaired(
-                archive.lattice, self._generator.integers(archive.lattice.top + 1)
-            )
-            if not archive.is_tabu(point):
-                break
-        return point
-
-    def _repaired(self, lattice: Lattice, point: NDArray[Any]) -> Points:
-        inside = lattice.clip(point)
-        return (
-            inside if self._repair is None else lattice.point(self._repair(lattice.params(inside)))
-        )
 
 
 def _expected_costs(

@@ -1,173 +1,288 @@
-"""A search: explore with an Optuna sampler, race the finalists, and learn from their failures.
+"""A search: explore with an Optuna sampler, confirm the finalists, and learn from their failures.
 
 It is deterministic. Run again with the memory of an interrupted run, it retraces its steps without
 simulating, and goes on from where that one stopped.
 """
 
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
-from clearsim.optimizers.evaluator import Evaluator, Plan, blocks
-from clearsim.optimizers.exploration import Explorer, Observer, Stopping, Trial
-from clearsim.optimizers.problem import Budget, Params, Space
-from clearsim.optimizers.race import NEGLIGIBLE, Race
-from clearsim.optimizers.samplers import SamplerChoice
+from optuna.samplers import BaseSampler
 
-_FINALISTS = 5
-_ROUNDS = 10  # in one space
-_CARRIED_OVER = 80  # plans rated again after a race has raised the bar
-_STRESS = 0.025  # more work in the parts that break a challenger, for each race that they have lost
+from clearsim.optimizers.confirmation import Confirmation, Entrant, aim
+from clearsim.optimizers.evaluator import Evaluator, OutOfTimeError, Plan
+from clearsim.optimizers.exploration import Explorer, Observer, Stopping
+from clearsim.optimizers.lattice import Lattice
+from clearsim.optimizers.marginal import MarginalSampler
+from clearsim.optimizers.problem import Block, Budget, Goal, Params, Space
+from clearsim.optimizers.rating import NEGLIGIBLE, Critical, Rater
+from clearsim.optimizers.samplers import SamplerChoice, quiet
+from clearsim.optimizers.study import LiveStudy, Trial
+from clearsim.optimizers.verdict import Evidence, Finding
+
+_EXPLORING = 0.65  # of the time that is left; the rest is for the confirmation
+_EARLY_DEPTHS = (2, 8)  # blocks; far from the best plan, a small sample shows the way
+_ROUNDS = 12  # of confirmation, after which ever safer plans have failed and the search gives up
+_FINALISTS = 3  # a race costs a simulation for each, and the fourth best seldom wins
+_MOST_CRITICAL = 12  # samples from one rejection, which every later finalist must run
+_STRESS = 0.02  # more work in critical parts for each earlier rejection, so the next plan has room
+_AS_CLOSE = 1.15  # with no feasible plan, one whose violation is within this factor is as close
 
 
 class Found(NamedTuple):
     params: Params
-    feasible: bool  # if not, `params` came closest
+    evidence: Evidence  # on replications that the search had not seen
     trials: list[Trial]  # with each plan's latest rating
     stopped_by: str
-    raced: int  # the replications that the winner held in
+    simulations: int
     front: list[Params]  # of a search with several objectives
 
 
-class _Winner(NamedTuple):
-    plan: Plan
-    raced: int
-    to_beat: float  # only an incumbent with a lower objective is worth another race
+class _Stage(NamedTuple):
+    space: Space
+    depth: int  # the blocks in use
+    is_thorough: bool  # whether it has the whole patience
+    most: int | None  # trials by its end
 
 
+@dataclass
 class Search:
-    def __init__(
-        self,
-        evaluator: Evaluator,
-        budget: Budget,
-        sampler: SamplerChoice,
-        observer: Observer,
-        at_once: int,
-    ) -> None:
-        self._evaluator, self._budget, self._observer, self._at_once = (
-            evaluator,
-            budget,
-            observer,
-            at_once,
+    evaluator: Evaluator
+    goal: Goal
+    budget: Budget
+    choice: SamplerChoice
+    stopping: Stopping
+    study: LiveStudy
+    observer: Observer
+    seed: int
+    deadline: float = math.inf  # on the monotonic clock
+
+    def __post_init__(self) -> None:
+        self._rater = Rater(self.evaluator, self.goal, self.budget, aim(self.goal, self.budget))
+        self._explorer = Explorer(self.evaluator, self._rater, self.study, self.observer)
+        self._samplers: dict[int, BaseSampler] = {}  # the latest of each space
+        self._winner: Entrant | None = None
+        self._entered: dict[str, Entrant] = {}
+        self._explorations = self._rejections = 0
+        self._is_late = self._is_calibrated = False
+
+    @quiet()
+    def run(self, space: Space, given: Sequence[Params] = ()) -> Found:
+        """The winner is no worse than any of the `given` plans that holds, beyond the noise."""
+        *early, last = self._stages(space)
+        until = self._share_of_time()
+        for number, stage in enumerate([*early, last]):
+            left = len(early) + 1 - number
+            self._explore(stage, time.monotonic() + (until - time.monotonic()) / left)
+        for number in range(0 if space.obstacle else _ROUNDS):
+            finalists = self._finalists()
+            if not finalists or self._confirm(finalists, f"confirm {number}"):
+                break
+            self._explore(last._replace(is_thorough=False), self._share_of_time())
+        for params in given:
+            self._defend(self._explorer.plan(space, params))
+        return self._found(space)
+
+    def _stages(self, space: Space) -> list[_Stage]:
+        whole, most = len(self._rater.blocks), self.stopping.max_trials
+        if space.obstacle:
+            return [_Stage(space, min(whole, _EARLY_DEPTHS[0]), False, 1)]
+        is_staged = self.budget.parts > 1 or self.goal.service_levels
+        depths = [depth for depth in _EARLY_DEPTHS if is_staged and 2 * depth <= whole]
+        stages = [_Stage(space, depth, False, most) for depth in depths]
+        stages.append(_Stage(space, whole, True, most))
+        if space.core and most != 1:
+            stages.insert(0, stages[0]._replace(space=space.core, most=most and most // 2))
+        return stages
+
+    def _share_of_time(self) -> float:
+        now = time.monotonic()
+        return now + (self.deadline - now) * (_EXPLORING if self.budget.race else 1)
+
+    def _explore(self, stage: _Stage, until: float) -> None:
+        explorer, space = self._explorer, stage.space
+        starts = [explorer.plan(space, params) for params in space.starts]
+        if not starts and not explorer.trials and time.monotonic() > until:
+            lattice = Lattice(space.ranges)
+            starts = [explorer.plan(space, lattice.params(lattice.top // 2))]
+        self._explorations += 1
+        self.evaluator.deadline = until
+        try:
+            explorer.restart(stage.depth, starts, stage.most)
+            best = self._rater.incumbent
+            sampler = self._samplers.get(id(space))
+            if not isinstance(sampler, MarginalSampler):  # that one carries on with what it knows
+                seed = self.seed + self._explorations
+                sampler = self._samplers[id(space)] = self.choice.make(
+                    seed, space, best and best.params
+                )
+            explorer.explore(space, sampler, self._patience(stage, sampler), stage.most)
+            if self._rater.incumbent and explorer.best().violation:  # it could not be mended
+                unmended = self._rater.incumbent
+                explorer.add(starts, stage.most)
+                if self._rater.incumbent != unmended:
+                    explorer.explore(space, sampler, self._patience(stage, sampler), stage.most)
+        except OutOfTimeError:
+            self._is_late = True
+
+    def _patience(self, stage: _Stage, sampler: BaseSampler) -> int:
+        """A brief stage ends when each single move has failed once or, if they are drawn, twice."""
+        if stage.is_thorough:
+            return self.stopping.patience
+        free = sum(not own.single() for own in stage.space.ranges.values())
+        return min(
+            self.stopping.patience, (2 if isinstance(sampler, MarginalSampler) else 4) * free + 8
         )
-        self._explorer = Explorer(evaluator, budget, sampler, observer)
-        self._carried: list[Plan] = []  # what the next exploration starts from, best first
-        self._winner: _Winner | None = None
-        self._stress = 0.0
 
-    def run(self, space: Space, stopping: Stopping, seed: int) -> Found:
-        """The winner of the space's core is the plan to beat in the whole of it."""
-        stages = [(space, stopping)]
-        if space.core and stopping.halved().max_trials != 0:
-            stages.insert(0, (space.core, stopping.halved()))
-        for stage, (part, limits) in enumerate(stages):
-            starts = self._explorer.enter(part, limits)
-            if stage == 0 and self._budget.screen and self._budget.short_screen:
-                self._carried = self._explorer.approach(starts, seed)[:_CARRIED_OVER]
-            else:
-                self._carried += starts
-            self._settle(starts, limits.patience, seed, first_round=2 * stage * _ROUNDS)
-        if self._winner:
-            return self._found(self._winner.plan, self._winner.raced, feasible=True)
-        closest = self._carried[0]
-        is_feasible = not self._budget.race and not self._explorer.leading().violation
-        return self._found(closest, 0, is_feasible)
+    def _finalists(self) -> list[Plan]:
+        """Give the incumbent and its close rivals, unless the winner so far is as good."""
+        rater, best = self._rater, self._rater.incumbent
+        if best is None or rater.ratings[best.key].violation or best.key in self._entered:
+            return []
+        winner = rater.ratings.get(self._winner.plan.key) if self._winner else None
+        is_sound = winner is not None and not winner.violation
+        if (
+            winner
+            and is_sound
+            and rater.ratings[best.key].objective
+            > winner.objective - 4 * NEGLIGIBLE * abs(winner.objective)
+        ):
+            return []
+        rated = [(plan, rater.ratings[plan.key]) for plan in self._explorer.best_first()[1:]]
+        close = [
+            p for p, own in rated if own.decided and not own.violation and rater.may_beat(p, best)
+        ]
+        held = [self._winner.plan] if self._winner and is_sound else []
+        return list({plan.key: plan for plan in [best, *close[: _FINALISTS - 1], *held]}.values())
 
-    def _settle(self, starts: list[Plan], full: int, seed: int, first_round: int) -> None:
-        """A race may raise the bar, so the full patience is spent only once one has been won."""
-        explorer, has_won = self._explorer, False
-        patience = explorer.short_patience() if self._budget.race else full
-        for number in range(first_round, first_round + _ROUNDS):
-            self._explore(starts, patience, seed + number)
-            if patience < full and not self._is_worth_a_race() and not has_won:
-                self._explore(starts, full, seed + number + _ROUNDS)
-            if not self._budget.race or not self._is_worth_a_race():
-                return
-            last_chance = number == first_round + _ROUNDS - 1 or explorer.is_past(1.0)
-            if not self._race(number, last_chance):
-                patience = explorer.short_patience()
-            elif patience == full or explorer.stopped_by != "patience" or last_chance:
-                return
-            else:
-                patience, has_won = full, True
-
-    def _explore(self, starts: list[Plan], patience: int, seed: int) -> None:
-        """If it ends on an infeasible plan, the generous `starts` get another look."""
-        explorer = self._explorer
-        explorer.explore(self._carried, patience, seed)
-        if explorer.leading().violation and explorer.has_unrated(starts):
-            explorer.explore([*explorer.best_first(), *starts], patience, seed)
-        self._carried = list(
-            {p.key: p for p in [explorer.incumbent(), *explorer.best_first()]}.values()
-        )
-
-    def _is_worth_a_race(self) -> bool:
-        leading = self._explorer.leading()
-        is_better = self._winner is None or leading.objective < self._winner.to_beat
-        return is_better and not leading.violation
-
-    def _race(self, number: int, last_chance: bool) -> bool:
-        """Whether a plan won. If none did, the bar is raised."""
-        incumbent = self._winner.plan if self._winner else None
-        race = Race(self._evaluator, self._finalists(spread=last_chance), last_chance, incumbent)
-
-        def go_on(replications: int) -> bool:
-            self._observer.raced(len(race.running), replications, self._budget.race)
-            if self._explorer.is_past(1.0) and replications < self._budget.race:
-                self._explorer.stopped_by = "time_limit"
-                return False
+    def _confirm(self, plans: list[Plan], stage: str) -> bool:
+        """Confirm them, and learn from it. The answer is true if the search is over."""
+        confirmation, entrants = self._race(plans, stage)
+        favorite = next((own for own in entrants if own.finding != Finding.FAILS), entrants[0])
+        self._entered[plans[0].key] = next(own for own in entrants if own.plan == plans[0])
+        if favorite.finding == Finding.HOLDS:
+            self._winner = favorite
+        if confirmation.is_cut_short or time.monotonic() > self.deadline:
             return True
-
-        if won := race.run(blocks(f"race {number}", self._budget.race, 60), self._at_once, go_on):
-            led = self._explorer.leading().objective
-            raced = (
-                self._winner.raced if self._winner and won == race.incumbent else race.replications
-            )
-            self._winner = _Winner(won, raced, led - NEGLIGIBLE * abs(led))
+        is_spent = len(favorite.evidence) >= self.budget.race
+        for own in entrants:
+            if own.finding == Finding.FAILS or (
+                own is favorite and own.finding != Finding.HOLDS and is_spent
+            ):
+                self._rater.reject(own.plan, self._critical(confirmation, own))
+        self._rejections += favorite.finding != Finding.HOLDS
+        has_long_run_limits = bool(self.goal.at_most or self.goal.service_levels)
+        if favorite.finding == Finding.HOLDS and (self._is_calibrated or not has_long_run_limits):
             return True
-        ratings = self._explorer.screening.ratings
-        sturdier = [plan for plan in self._carried[_CARRIED_OVER:] if ratings[plan.key].decided]
-        self._carried = (
-            self._carried[:_CARRIED_OVER] + sturdier * bool(incumbent) + self._incumbent()
-        )
-        self._learn_from(race)
+        self._is_calibrated = True
+        self._entered = {
+            key: own
+            for key, own in self._entered.items()
+            if own.finding != Finding.TOO_CLOSE or is_spent
+        }
+        self._calibrate(favorite)
         return False
 
-    def _finalists(self, spread: bool) -> list[Plan]:
-        """The best feasible plans; with no round left to mend them, some dearer ones too."""
-        ratings = self._explorer.screening.ratings
-        feasible = [plan for plan in self._explorer.best_first() if not ratings[plan.key].violation]
-        decided = [plan for plan in feasible if ratings[plan.key].decided]
-        ranks = [len(feasible) * share // 8 for share in (1, 4)] + [-1]
-        chosen = decided[:2] + [feasible[r] for r in ranks] if spread else decided[:_FINALISTS]
-        return list({plan.key: plan for plan in chosen + self._incumbent()}.values())
+    def _race(self, plans: list[Plan], stage: str) -> tuple[Confirmation, list[Entrant]]:
+        self.evaluator.deadline = self.deadline
+        confirmation = Confirmation(
+            self.evaluator, self.goal, self.budget, stage, self.observer.raced
+        )
+        entrants = confirmation.run(plans)
+        self._is_late |= confirmation.is_cut_short
+        return confirmation, entrants
 
-    def _incumbent(self) -> list[Plan]:
-        """The last race's winner, which only a plan that beats it on new replications replaces."""
-        return [self._winner.plan] if self._winner else []
-
-    def _learn_from(self, race: Race) -> None:
-        """With a winner to fall back on, a margin ends the run of challengers that just fail."""
-        screening = self._explorer.screening
-        self._stress += _STRESS if self._winner else 0.0
-        samples = {sample: plan for plan, sample in reversed(race.failures)}
-        safety_margins: dict[str, float] = {}
-        for plan, name, high in race.overshoots:
-            safety_margins[name] = max(
-                safety_margins.get(name, 0.0), high - screening.mean(plan, name)
+    def _calibrate(self, entrant: Entrant) -> None:
+        """A limit on a long-run figure is aimed at better once the sample's own error is known."""
+        rater, fresh = self._rater, len(entrant.evidence) * self.budget.parts
+        if (self.goal.at_most or self.goal.service_levels) and fresh:
+            weight = 1.0 if entrant.evidence.is_exact else fresh / (fresh + self.budget.decide)
+            self.evaluator.deadline = math.inf  # it was rated on all blocks, or nearly
+            rater.scale.calibrate(
+                rater.mean_vector(entrant.plan), rater.scale.vector(entrant.evidence), weight
             )
-        critical = [self._evaluator.critical_block(p, s, self._stress) for s, p in samples.items()]
-        screening.learn(critical, safety_margins)
 
-    def _found(self, plan: Plan, raced: int, feasible: bool) -> Found:
-        trials, ratings = self._explorer.trials, self._explorer.screening.ratings
-        rated = [(trials[key].plan, rating) for key, rating in ratings.items()]
-        rated = [(p, r) for p, r in rated if r.objectives and r.decided and not r.violation]
-        front = [
-            candidate.params
-            for index, (candidate, own) in enumerate(rated)
-            if not any(
-                other.covers(own) and (at < index or not own.covers(other))
-                for at, (_, other) in enumerate(rated)
+    def _critical(self, confirmation: Confirmation, entrant: Entrant) -> Critical | None:
+        """Keep the replications that broke the plan, or just the parts of them that do."""
+        broken = confirmation.failures(entrant.evidence)
+        allowed = int((1 - aim(self.goal, self.budget)) * len(entrant.evidence))
+        if len(broken) <= allowed:
+            return None
+        kept = broken[:_MOST_CRITICAL]
+        blocks = []
+        for sample in kept:
+            part = self.evaluator.problem.critical_part(entrant.plan.params, sample)
+            stress = 0.0 if part is None else _STRESS * self._rejections
+            blocks.append(
+                Block(sample._replace(part=part, stress=stress), is_kept=part is not None)
             )
-        ]
-        params = trials[plan.key].plan.params  # several may stand for one plan
-        return Found(params, feasible, [*trials.values()], self._explorer.stopped_by, raced, front)
+        return Critical(blocks, allowed * len(kept) // len(broken))
+
+    def _defend(self, given: Plan) -> None:
+        """The search may have wronged a given plan, since it aims inside the limits."""
+        winner, trial = self._winner, self._explorer.trials.get(given.key)
+        if trial is None or given.key in self._entered or (winner and winner.plan.key == given.key):
+            return
+        if (
+            winner
+            and trial.rating.objective >= self._explorer.trials[winner.plan.key].rating.objective
+        ):
+            return
+        entrants = self._race([given, *([winner.plan] if winner else [])], "given")[1]
+        if entrants[0].plan == given and entrants[0].finding == Finding.HOLDS:
+            self._winner = entrants[0]
+
+    def _found(self, space: Space) -> Found:
+        chosen = self._winner.plan if self._winner else self._closest()
+        entrant = self._winner or self._entered.get(chosen.key) or Entrant(chosen)
+        own = self._explorer.trials[chosen.key]
+        if self._winner:  # whatever margin the search aimed at, it was shown to hold
+            met = {name: min(value, 0.0) for name, value in own.rating.constraints.items()}
+            own = own._replace(rating=own.rating._replace(constraints=met))
+
+        def final(trial: Trial) -> Trial:
+            """A plan that looked as good as the winner has lost to it on better evidence."""
+            if trial.plan.key == chosen.key:
+                return own._replace(is_outdated=False)
+            has_lost = (
+                not trial.rating.objectives and trial.rating.order[:2] <= own.rating.order[:2]
+            )
+            return trial._replace(is_outdated=trial.is_outdated or has_lost)
+
+        trials = list(map(final, self._explorer.trials.values()))
+        self.study.revise(space.ranges, trials)
+        self.study.study.set_user_attr("chosen", own.plan.params)
+        stopped_by = "time_limit" if self._is_late else self._explorer.stopped_by
+        return Found(
+            own.plan.params,
+            entrant.evidence,
+            trials,
+            stopped_by,
+            self.evaluator.simulations,
+            _front(trials),
+        )
+
+    def _closest(self) -> Plan:
+        """Of the plans that come about as close to feasible as any, give the cheapest."""
+        trials = list(self._explorer.trials.values())
+        trials = [own for own in trials if not own.is_outdated and own.rating.decided] or trials
+        bar = _AS_CLOSE * min(own.rating.violation for own in trials)
+        near = (own for own in trials if own.rating.violation <= bar)
+        return min(near, key=lambda own: own.rating.order[1:]).plan
+
+
+def _front(trials: list[Trial]) -> list[Params]:
+    ratings = [own for own in trials if not own.is_outdated and own.rating.objectives]
+    sound = [own for own in ratings if own.rating.decided and not own.rating.violation]
+    return [
+        own.plan.params
+        for own in sound
+        if not any(
+            other.rating.covers(own.rating)
+            and (other.number < own.number or not own.rating.covers(other.rating))
+            for other in sound
+        )
+    ]

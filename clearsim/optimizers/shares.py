@@ -44,6 +44,12 @@ class Shares:
             np.sqrt(squares * self.count / max(self.count - 1, 1)) / np.maximum(due, 1)
         )
 
+    def doubt(self) -> Floats:
+        # Where no item was late yet the replications show no spread, so this adds two items to it.
+        return np.asarray(
+            np.hypot(self.error(), 2 / np.maximum(self.sums[0], 1)) * (self.sums[0] > 0)
+        )
+
     def half_width(self, level: float = 0.95) -> Floats:
         """Give that of each interval's confidence interval; NaN from one replication."""
         return self.error() * (t_quantile(self.count - 1, level) if self.count > 1 else np.nan)

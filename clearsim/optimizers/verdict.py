@@ -216,8 +216,7 @@ def service_limits(shares: Shares, is_exact: bool) -> tuple[Floats, Floats, Floa
     level, due = shares.level, shares.sums[0]
     if is_exact:
         return level, level, level
-    # Where no item was late yet the replications show no spread, so add two items of doubt.
-    error = np.hypot(shares.error(), 2 / np.maximum(due, 1)) * (due > 0)
+    error = shares.doubt()
     if shares.count < 2:
         return np.where(due > 0, 0.0, 1.0), np.ones_like(level), np.ones_like(level)
     alone, together = (

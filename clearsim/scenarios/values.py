@@ -25,13 +25,13 @@ class Replication:
 
     Attributes:
         seeds: What the event core draws from.
-        short: Whether a search asks for a shortened run; see `Budget.short_screen`.
+        short: The number of the short run that a search asks for, if any; see `Budget.parts`.
         part: The only part of the run that is asked for; see `DrawsOnce.critical_part`.
         stress: The share by which that part's work is to be raised.
     """
 
     seeds: Seeds
-    short: bool = False
+    short: int | None = None
     part: int | None = None
     stress: float = 0.0
 
@@ -80,6 +80,7 @@ class Facts:
         cost_parts: The metrics that add up to `total_cost`.
         main_tables: The tables that a sweep joins; a comparison shows the first. Default: all.
         marks_feasible: Whether its metric `feasible` is to be 0 where no feasible plan was found.
+        has_covering: Whether `optimizer: mip` is a search with its space's own sampler.
     """
 
     description: str = ""
@@ -91,6 +92,7 @@ class Facts:
     cost_parts: Sequence[str] = ()
     main_tables: Sequence[str] = ()
     marks_feasible: bool = False
+    has_covering: bool = False
 
 
 @dataclass(frozen=True)

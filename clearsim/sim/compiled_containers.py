@@ -11,8 +11,8 @@ from clearsim.sim.pointers import trailing_zeros
 
 
 @inlined
-def set_leaf(tree: Ints, depth: int, leaf: int, key: int) -> None:
-    """Update a tournament tree, whose least key stands at index 1.
+def set_leaf(tree: Ints, depth: int, leaf: int, key: int) -> int:
+    """Update a tournament tree, and give its least key, which stands at index 1.
 
     Unlike a heap's, its path does not depend on the keys, so no branch is mispredicted.
     """
@@ -22,6 +22,7 @@ def set_leaf(tree: Ints, depth: int, leaf: int, key: int) -> None:
         key = min(key, tree[node ^ 1])
         node >>= 1
         tree[node] = key
+    return key
 
 
 @inlined

@@ -40,7 +40,8 @@ def _run(arrays: Floor) -> None:
     bits, change, batch, leaver = clock.key_bits, 0, 0, 0
     outside = calendar = 0  # the next time at which a batch arrives, or anything else is planned
     while True:
-        now = min(floor.agenda[1] >> bits, outside)
+        soonest = floor.agenda[1]
+        now = min(soonest >> bits, outside)
         if clock.delayed:
             now = min(now, int(floor.heaps[clock.delays_at].key))
         if now > clock.end:
@@ -50,8 +51,8 @@ def _run(arrays: Floor) -> None:
             if floor.gives_up[floor.exits[leaver]] != NEVER:
                 give_up(floor, floor.exits[leaver])
             leaver += 1
-        while floor.agenda[1] >> bits == now:
-            complete(floor, floor.agenda[1] & ((1 << bits) - 1))
+        while soonest >> bits == now:
+            soonest = complete(floor, soonest & ((1 << bits) - 1))
         if now == outside or clock.delayed:
             end_delays(floor)
             if now == calendar:
@@ -67,6 +68,9 @@ def _run(arrays: Floor) -> None:
             end_delays(floor)
         dispatch(floor)
     clock.now = clock.end
+    for task in range(whole(floor.first_task[batch]), clock.tasks):
+        floor.start[task] = floor.finish[task] = NEVER
+        floor.taken_by[task] = NONE
     for number in range(clock.workers):
         if floor.workers[number].task != NONE:
             hand_over(floor, number)
@@ -82,7 +86,11 @@ def stir(floor: Floor, index: int) -> None:
 
 @inlined
 def arrive(floor: Floor, batch: int) -> None:
-    for task in range(floor.first_task[batch], floor.first_task[batch + 1]):
+    first, end = whole(floor.first_task[batch]), whole(floor.first_task[batch + 1])
+    for task in range(first, end):  # here, and not in advance, which also brings them into cache
+        floor.start[task] = floor.finish[task] = NEVER
+        floor.taken_by[task] = NONE
+    for task in range(first, end):
         if floor.parent[task] == NONE:
             release(floor, task)
         elif not floor.clock[0].has_joins:  # only a join with nothing to await lies further on
@@ -161,26 +169,29 @@ def note_stint(floor: Floor, number: int) -> None:
 
 
 @inlined
-def complete(floor: Floor, number: int) -> None:
+def complete(floor: Floor, number: int) -> int:
+    """Give the agenda's next key."""
     worker = floor.workers[number]
     task, worker.freed_at = worker.task, floor.clock[0].now
     if floor.start[task] != worker.began:
         note_stint(floor, number)
-    free(floor, number)
+    soonest = free(floor, number)
     finish(floor, task)
+    return soonest
 
 
 @inlined
-def free(floor: Floor, number: int) -> None:
+def free(floor: Floor, number: int) -> int:
     worker = floor.workers[number]
     worker.task = NONE
-    set_leaf(floor.agenda, floor.clock[0].key_bits, number, NO_KEY)
+    soonest = set_leaf(floor.agenda, floor.clock[0].key_bits, number, NO_KEY)
     floor.stations[worker.station].free_machines += 1
     stir(floor, worker.station)
     if worker.on_duty:
         count_idle(floor, number, 1)
     else:
         floor.went_home[worker.spell] = floor.clock[0].now
+    return soonest
 
 
 @inlined

@@ -141,9 +141,9 @@ def lay_out(workload: Workload, roster: Roster) -> Floor:
         behind=np.full(count, UNRELEASED, np.int32) if len(exits) else np.empty(count, np.int32),
         due=workload.exposure[0] if ranks else _UNUSED[np.int64],
         risk=risk(workload) if ranks else np.empty(0),
-        start=np.full(count, NEVER, dtype=np.int64),
-        finish=np.full(count, NEVER, dtype=np.int64),
-        taken_by=np.full(count, NONE, dtype=np.int16),
+        start=np.empty(count, dtype=np.int64),
+        finish=np.empty(count, dtype=np.int64),
+        taken_by=np.empty(count, dtype=np.int16),
         stints=np.empty(2 * 4 * people.interruptions, dtype=np.int64),
     )
 

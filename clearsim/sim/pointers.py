@@ -1,17 +1,20 @@
 """Arrays as bare pointers, for compiled code.
 
 numba passes an array as seven words, and tests every index for being negative. A function that
-takes thirty arrays then compiles slowly and runs out of registers. A pointer has neither cost, and
-no length either: whoever indexes one must know that the index is inside.
+takes thirty arrays then compiles slowly and runs out of registers. A table of pointers has neither
+cost, and no lengths either: whoever indexes one must know that the index is inside.
 """
 
 import operator
+import zlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
+from numba.core import cgutils
+from numba.core.typing.templates import AttributeTemplate
 
 _Arrays = TypeVar("_Arrays")
 _BYTES = ir.IntType(8).as_pointer()
@@ -27,22 +30,57 @@ def _model(manager: Any, kind: Pointer) -> Any:
     return extending.models.PrimitiveModel(manager, kind, _BYTES)
 
 
-def _type_bare(_: Any, given: Any) -> Any:
-    def is_flat(kind: Any) -> bool:
-        return isinstance(kind, types.Array) and kind.ndim == 1 and kind.layout == "C"
+class Pointers(types.Type):  # type: ignore[misc]
+    """The address of a table of pointers, which are named like the fields of a tuple."""
 
-    kinds = [Pointer(kind.dtype) if is_flat(kind) else kind for kind in given]
-    result = types.BaseTuple.from_types(kinds, given.instance_class)
+    def __init__(self, given: Any) -> None:
+        self.fields = {
+            name: Pointer(own.dtype) for name, own in zip(given.fields, given, strict=True)
+        }
+        super().__init__(name=f"Pointers({given})")
+
+    @property
+    def mangling_args(self) -> tuple[str, tuple[()]]:
+        return f"Pointers{zlib.crc32(self.name.encode())}", ()
+
+
+class _Fields(AttributeTemplate):  # type: ignore[misc]
+    key = Pointers
+
+    def generic_resolve(self, table: Pointers, name: str) -> Pointer | None:
+        return table.fields.get(name)
+
+
+def _type_bare(_: Any, given: Any) -> Any:
+    if not all(
+        isinstance(own, types.Array) and own.ndim == 1 and own.layout == "C" for own in given
+    ):
+        return None
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        values = [builder.extract_value(arguments[0], at) for at in range(len(given))]
+        table = cgutils.alloca_once(builder, _BYTES, len(given))
         for at, kind in enumerate(given):
-            if is_flat(kind):
-                data = context.make_array(kind)(context, builder, values[at]).data
-                values[at] = builder.bitcast(data, _BYTES)
-        return context.make_tuple(builder, result, values)
+            array = context.make_array(kind)(
+                context, builder, builder.extract_value(arguments[0], at)
+            )
+            builder.store(builder.bitcast(array.data, _BYTES), builder.gep(table, [_index(at)]))
+        # The table is read as if it never changed, so no read may move above its filling. An empty
+        # instruction that seems to compute its address sees to that.
+        barrier = ir.FunctionType(_BYTES, [_BYTES])
+        return builder.asm(barrier, "", "=r,0,~{memory}", [builder.bitcast(table, _BYTES)], True)
 
-    return result(given), lower
+    return Pointers(given)(given), lower
+
+
+def _field(context: Any, builder: Any, kind: Pointers, table: Any, name: str) -> Any:
+    entries = builder.bitcast(table, _BYTES.as_pointer())
+    pointer = builder.load(builder.gep(entries, [_index(list(kind.fields).index(name))]))
+    pointer.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return pointer
+
+
+def _index(number: int) -> Any:
+    return ir.Constant(ir.IntType(64), number)
 
 
 def _type_get(_: Any) -> Any:
@@ -81,13 +119,16 @@ def _set(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 
 extending.register_model(Pointer)(_model)
+extending.register_model(Pointers)(_model)
+extending.infer_getattr(_Fields)
+extending.lower_getattr_generic(Pointers)(_field)
 extending.type_callable(operator.getitem)(_type_get)
 extending.type_callable(operator.setitem)(_type_set)
 extending.lower_builtin(operator.getitem, Pointer, types.Integer)(_get)
 extending.lower_builtin(operator.setitem, Pointer, types.Integer, types.Any)(_set)
 
 bare = cast(Callable[[_Arrays], _Arrays], extending.intrinsic(_type_bare))
-"""In compiled code: give a named tuple again, with a pointer for each of its flat arrays."""
+"""In compiled code: give a named tuple of flat arrays as a table of pointers."""
 
 
 def _type_trailing_zeros(_: Any, word: Any) -> Any:

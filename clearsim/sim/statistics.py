@@ -8,6 +8,9 @@ from numpy.typing import ArrayLike
 
 from clearsim.sim.arrays import Floats
 
+# Values for each unit of squared skewness, with which a 95% t interval covers at least 92%.
+_RUNS_PER_SKEW = 10
+
 
 class Estimate(NamedTuple):
     """A mean, and the half-width of its interval: NaN where one value gives none."""
@@ -58,3 +61,12 @@ def share_interval(successes: int, count: int, confidence: float) -> tuple[float
     low = betaincinv(successes, failures + 1, 1 - confidence) if successes else 0.0
     high = betaincinv(successes + 1, failures, confidence) if failures else 1.0
     return float(low), float(high)
+
+
+def is_skewed(values: Floats) -> bool:
+    """Say whether the values are too few for their skewness, by a rule like Cochran's."""
+    deviations = values - values.mean()
+    spread = float(np.sqrt((deviations**2).mean()))
+    if spread <= 1e-12 * abs(float(values.mean())) or not spread:
+        return False
+    return len(values) < _RUNS_PER_SKEW * float(((deviations / spread) ** 3).mean()) ** 2

@@ -1,7 +1,7 @@
 """Streams of batches: drawn in arrival windows, or replayed from a log."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -81,11 +81,12 @@ class Stream:
     patience_seconds: Distribution | None = None
     priority: int = 0
     holidays: tuple[int, ...] = ()  # days, counted from 0, on which no window or interval starts
+    skipped: int = 0  # the ticks of its trend and season that lie before time 0
     until: int = NEVER  # no batch arrives from this time on
 
     def growth(self, times: Ints) -> Floats:
         # What trend and season multiply the volume by.
-        years = times / (WEEKS_PER_YEAR * WEEK)
+        years = (times + self.skipped) / (WEEKS_PER_YEAR * WEEK)
         part = (years % 1 * len(self.season)).astype(np.int64)
         return np.asarray((1 + self.trend) ** (self.years_on + years) * np.take(self.season, part))
 
@@ -125,6 +126,18 @@ class Stream:
             return self.backlog + len(log.time)
         in_windows = sum(float(own.batches.sum()) for own in self.windows(weeks))
         return self.backlog + in_windows * self.volume_factor.expected()
+
+    def from_week(self, week: int) -> "Stream":
+        # The stream as it goes on from a later Monday, which becomes time 0.
+        skipped, log, forecast = week * WEEK, self.log, self.forecast
+        return replace(
+            self,
+            log=log and log._replace(time=log.time - skipped),
+            forecast=forecast
+            and forecast._replace(starts=forecast.starts - skipped, ends=forecast.ends - skipped),
+            skipped=self.skipped + skipped,
+            backlog=0,
+        )
 
     def gives_all_work(self) -> bool:
         # Whether every batch has its own time at the first step.

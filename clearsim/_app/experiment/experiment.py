@@ -45,6 +45,7 @@ class Experiment:
 class Point:
     labels: dict[str, Any]  # by swept key
     validated: dict[str, Any]  # most of it is shared with the other points
+    neighbor: dict[str, Any] | None = None  # the winner beside it, for its search to start from
 
     @property
     def snapshot(self) -> Snapshot:
@@ -61,5 +62,6 @@ class Sweep:
     description: str
     points: list[Point]
     tables: tuple[str, ...] | None  # those of the points that the sweep joins; None for all
+    searches_by_auto: bool
     snapshot: Snapshot
     identity: str  # it leaves out the swept values, so that a finished sweep can be given more

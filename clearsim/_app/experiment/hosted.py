@@ -5,6 +5,7 @@ import json
 import math
 import re
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import replace
 from functools import wraps
 from numbers import Real
 from typing import Any, Concatenate, ParamSpec, TypeVar
@@ -14,7 +15,7 @@ import pandas as pd
 
 from clearsim.io.errors import InputError, Key, require
 from clearsim.io.summary import Summary
-from clearsim.optimizers.problem import Metrics, Params, ServiceLevel, Space
+from clearsim.optimizers.problem import Budget, Metrics, Params, ServiceLevel, Space
 from clearsim.optimizers.verdict import Verdict
 from clearsim.scenarios import contract, plain_plans
 from clearsim.scenarios.plugins import PluginError, Reference, blamed_on
@@ -64,6 +65,8 @@ class Hosted:
         self._request, self._wanted = request, wanted
         with blamed_on(self.name):
             self.facts = scenario.facts() if isinstance(scenario, contract.Described) else Facts()
+        if not self.facts.is_random and self.facts.budget.race:
+            self.facts = replace(self.facts, budget=Budget(screen=1, decide=1, race=0))
         if self.facts.metrics is not None:
             self._check_names(self.facts.metrics)
 
@@ -120,9 +123,9 @@ class Hosted:
         return replication
 
     @_blamed
-    def critical_part(self, plan: Any, path: Any) -> int | None:
+    def critical_part(self, plan: Any, draw: Callable[[], Any]) -> int | None:
         if isinstance(self.scenario, contract.DrawsOnce):
-            return self.scenario.critical_part(_own(plan), path)
+            return self.scenario.critical_part(_own(plan), draw())
         return None
 
     @_blamed

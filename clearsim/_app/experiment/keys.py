@@ -11,9 +11,9 @@ from clearsim.io.settings import Duration, OneOrMore, Settings, parse
 class Optimize(Settings):
     """Search for the best plan."""
 
-    optimizer: str = "scatter"
-    """`scatter`, `tpe`, `cmaes`, `random`, `mip`, or an Optuna sampler named as `file.py:Class`,
-    `module:Class` or an entry point."""
+    optimizer: str = "auto"
+    """`auto`, `scatter`, `tpe`, `cmaes`, `random`, `mip`, or an Optuna sampler named as
+    `file.py:Class`, `module:Class` or an entry point."""
     options: dict[str, Any] = {}
     """The sampler's arguments."""
     minimize: OneOrMore[str] | None = Field(None, min_length=1)
@@ -30,7 +30,7 @@ class Optimize(Settings):
     max_trials: int | None = Field(None, ge=1)
     """The most plans to try."""
     time_limit: Duration | None = None
-    """For the search and its race, or for an exact solve. A bare number is seconds."""
+    """For the search and its confirmation, or for an exact solve. A bare number is seconds."""
 
     @field_validator("time_limit", mode="before")
     @classmethod
@@ -42,7 +42,9 @@ class Optimize(Settings):
         if len(self.objectives) == 1 or not all(self.objectives):
             raise ValueError("objectives needs two or more metrics; for one, use minimize")
         if self.objectives and self.optimizer in ("cmaes", "mip"):
-            raise ValueError(f"{self.optimizer} takes one objective; use scatter, tpe or random")
+            raise ValueError(
+                f"{self.optimizer} takes one objective; use auto, scatter, tpe or random"
+            )
         return self
 
 
@@ -55,8 +57,8 @@ class Replications(Settings):
     """Go on until the 95% interval's half-width is within this share of the mean."""
     metric: str | None = None
     """The metric that must be that precise. Default: `total_cost`."""
-    min: int = Field(5, ge=1, le=10**7)
-    """The fewest."""
+    min: int = Field(40, ge=1, le=10**7)
+    """The fewest. With fewer than 40, a bad replication that comes once in ten may not be seen."""
     max: int = Field(200, ge=1, le=10**7)
     """The most."""
 

@@ -80,12 +80,15 @@ def prepare(document: Document, digest: str = "") -> Experiment:
 def _sweep(document: Document, counting: Callable[[int], None]) -> Sweep:
     points: list[Point] = []
     main_tables = set[tuple[str, ...]]()
+    optimizers = set[str | None]()
     for labels, own in sweeps.points(document):
         try:
-            main_tables.add(tuple(prepare(own).scenario.facts.main_tables))
+            experiment = prepare(own)
         except InputError as error:
             at = ", ".join(f"{key} = {label_text(value)}" for key, value in labels.items())
             raise InputError(f"{error.cause} (At {at}.)", error.key, error.place) from None
+        main_tables.add(tuple(experiment.scenario.facts.main_tables))
+        optimizers.add(experiment.request.optimizer)
         points.append(Point(labels, own.data))
         counting(len(points))
     snapshot = Snapshot.with_defaults(document.data)
@@ -95,6 +98,7 @@ def _sweep(document: Document, counting: Callable[[int], None]) -> Sweep:
         description=str(snapshot.data.get("description", "")),
         points=points,
         tables=tables if all(main_tables) else None,
+        searches_by_auto="auto" in optimizers,
         snapshot=snapshot,
         identity=Snapshot(snapshot.data | {"sweep": sorted(points[0].labels)}).digest,
     )
@@ -182,20 +186,25 @@ def _named_metrics(keys: Keys, goal: Goal) -> list[tuple[str, Key]]:
 def _sampler(optimize: Optimize | None, named: object, hosted: Hosted) -> "SamplerChoice | None":
     if optimize is None:
         return None
-    if optimize.optimizer == "mip":
-        if not isinstance(hosted.scenario, contract.Solvable):
-            raise InputError("this scenario has no exact model.", ("optimize", "optimizer"))
+    if optimize.optimizer == "mip" and isinstance(hosted.scenario, contract.Solvable):
         return None
+    if optimize.optimizer == "mip" and not hosted.facts.has_covering:
+        raise InputError("this scenario has no exact model.", ("optimize", "optimizer"))
     from optuna.samplers import BaseSampler
 
     from clearsim.optimizers.samplers import BUILT_IN, SamplerChoice
 
+    options = Snapshot.of(optimize.options).data
     with _at("optimize", "optimizer"):
         kind = BUILT_IN.get(optimize.optimizer)
-        if kind is None:
-            source = reference(named, "clearsim.optimizers", (*BUILT_IN, "mip"))
+        if optimize.optimizer in ("auto", "mip"):
+            kind = BUILT_IN["scatter"]
+            is_own = hosted.facts.has_covering or not options
+            if is_own and not optimize.objectives and "n_startup_trials" not in options:
+                return SamplerChoice(None, options)
+        elif kind is None:
+            source = reference(named, "clearsim.optimizers", ("auto", *BUILT_IN, "mip"))
             kind = _subclass(source, BaseSampler, "optuna.samplers.BaseSampler")
-    options = Snapshot.of(optimize.options).data
     try:
         seed = {"seed": 0} if "seed" in inspect.signature(kind).parameters else {}
         inspect.signature(kind).bind(**(seed | options))

@@ -6,7 +6,7 @@ import sys
 import time
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from itertools import islice
@@ -18,6 +18,8 @@ from clearsim._app.results.folder import Folder
 from clearsim._app.running import remote
 from clearsim._app.running.evaluating import Observed
 from clearsim.io.errors import InputError, RunError
+from clearsim.optimizers.problem import Block
+from clearsim.optimizers.verdict import Evidence
 
 try:
     import distributed
@@ -115,7 +117,9 @@ class Cluster:
         running: dict[Any, Point] = {}
         while True:
             for point in islice(waiting, max(_BACKLOG + len(self._checked) - len(running), 0)):
-                running[self._submit(remote.point_files, point.snapshot, point.digest)] = point
+                running[
+                    self._submit(remote.point_files, point.snapshot, point.digest, point.neighbor)
+                ] = point
             if not running:
                 return
             for future in self._finished(list(running)):
@@ -133,12 +137,26 @@ class Cluster:
         size = 1 if experiment.trace else min(max(len(numbers) // (4 * ahead), 1), 1000)
         work = (remote.outcomes, experiment.snapshot, experiment.digest, plan)
         futures = (self._submit(*work, numbers[n : n + size]) for n in range(0, len(numbers), size))
+        for own in self._in_order(futures, ahead):
+            yield from own
+
+    def simulate(
+        self, experiment: Experiment, work: Iterable[tuple[list[Any], Block]]
+    ) -> Iterator[list[Evidence]]:
+        """Run a search's jobs, each of which is some plans and a block."""
+        futures = (
+            self._submit(remote.evidence, experiment.snapshot, experiment.digest, *own)
+            for own in work
+        )
+        return self._in_order(futures, 4 * max(len(self._checked), 2))
+
+    def _in_order(self, futures: Iterator[Any], ahead: int) -> Iterator[Any]:
         running = deque(islice(futures, ahead))
         while running:
             self._finished([running[0]])
             running.extend(islice(futures, 1))
             try:
-                yield from self._result(running.popleft())
+                yield self._result(running.popleft())
             except distributed.KilledWorker:
                 raise RunError("every worker that took a replication died.") from None
 

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from clearsim._app.experiment.experiment import Experiment
-from clearsim._app.progress import Progress
 from clearsim._app.results.folder import Folder
+from clearsim._app.running.machine import Machine
+from clearsim.optimizers.problem import Params
 from clearsim.optimizers.verdict import Evidence
-from clearsim.scenarios.values import Resources
 
 if TYPE_CHECKING:
     from clearsim.optimizers.search import Found
@@ -22,32 +22,34 @@ if TYPE_CHECKING:
 class Decision:
     plan: Any
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # about a solve
-    failure: str = ""  # why an exact model has no feasible plan
+    failure: str = ""  # why no plan can be feasible, where that is proved
     search: "Found | None" = None
     front: Sequence[Any] = ()  # the plans of a search with several objectives
     evidence: Evidence = field(default_factory=lambda: Evidence({}))  # from new replications
     deadline: float = math.inf  # when the time limit ends, on the monotonic clock
 
-    @property
-    def is_impossible(self) -> bool:
-        return bool(self.failure)
-
     def is_out_of_time(self) -> bool:
         return time.monotonic() > self.deadline
 
 
-def decide(experiment: Experiment, folder: Folder, jobs: int, progress: Progress) -> Decision:
-    scenario = experiment.scenario
-    deadline = time.monotonic() + (experiment.request.seconds or math.inf)
-    scenario.prepare(Resources(jobs, progress.announce))
+def decide(
+    experiment: Experiment, folder: Folder, machine: Machine, neighbor: Params | None
+) -> Decision:
+    scenario, began = experiment.scenario, time.monotonic()
+    scenario.prepare(machine.resources)
+    if experiment.request.optimizer != "mip":  # bounds that were asked for have their own time
+        began = time.monotonic()
+    deadline = began + (experiment.request.seconds or math.inf)
     if experiment.optimize is None:
         return Decision(experiment.plan)
     if experiment.sampler is None:
-        progress.announce("Solving")
+        machine.progress.announce("Solving")
         plan, failure, tables = scenario.solve()
         return Decision(plan, tables, failure, deadline=deadline)
     from clearsim._app.running.searching import search
 
-    found = search(experiment, folder, jobs, progress)
+    found, obstacle = search(experiment, folder, machine, neighbor, deadline)
     front = [scenario.decode(params) for params in found.front]
-    return Decision(scenario.decode(found.params), search=found, front=front, deadline=deadline)
+    return Decision(
+        scenario.decode(found.params), {}, obstacle, found, front, found.evidence, deadline
+    )

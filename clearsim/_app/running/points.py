@@ -7,19 +7,25 @@ from clearsim._app.experiment.prepare import reopen
 from clearsim._app.experiment.snapshot import Snapshot
 from clearsim._app.progress import Progress
 from clearsim._app.results.folder import Folder
-from clearsim._app.running.single import Runner
+from clearsim._app.running.machine import Machine
+from clearsim._app.running.single import run_experiment
 from clearsim.io import notes
 from clearsim.io.errors import DISK_FULL, InputError, RunError
+from clearsim.optimizers.problem import Params
 
 # Runs points into a sweep's folder, and yields each as it ends, with the cause if it failed.
 PointRunner = Callable[[Sequence[Point], Folder], Iterator[tuple[Point, str]]]
 
 
-def run_point(snapshot: Snapshot, digest: str, folder: Folder, jobs: int) -> str:
+def run_point(
+    snapshot: Snapshot, digest: str, folder: Folder, jobs: int, neighbor: Params | None
+) -> str:
     """Say why it failed, if it did. A full disk would fail every point, so that is raised."""
     try:
         with notes.collecting():  # the sweep gives them, from the points' tables
-            Runner(jobs, Progress()).run(reopen(snapshot, digest), folder)
+            run_experiment(
+                reopen(snapshot, digest), folder, Machine(jobs, Progress()), neighbor=neighbor
+            )
     except (InputError, RunError) as error:
         return str(error)
     except Exception as error:

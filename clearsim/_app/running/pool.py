@@ -30,7 +30,12 @@ def run_here(points: Sequence[Point], sweep: Folder, jobs: int) -> Iterator[tupl
         yield from _in_processes(points, Folder(sweep.path.absolute()), count, jobs // count)
         return
     for point in points:
-        yield point, run_point(point.snapshot, point.digest, sweep.point(point.digest), jobs)
+        yield (
+            point,
+            run_point(
+                point.snapshot, point.digest, sweep.point(point.digest), jobs, point.neighbor
+            ),
+        )
 
 
 def _in_processes(
@@ -68,7 +73,12 @@ def _start(worker: Any, point: Point, sweep: Folder, threads: int) -> Future[str
     started: Future[str] = Future()
     try:
         started = worker.submit(
-            run_point, point.snapshot, point.digest, sweep.point(point.digest), threads
+            run_point,
+            point.snapshot,
+            point.digest,
+            sweep.point(point.digest),
+            threads,
+            point.neighbor,
         )
     except BrokenExecutor as error:  # it died between two points
         started.set_exception(error)

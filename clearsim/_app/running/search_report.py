@@ -35,9 +35,9 @@ def section(experiment: Experiment, found: "Found", written: Tables, checked: st
         f"{experiment.request.optimizer} tried {counted(len(trials), 'plan')} "
         f"and stopped on {found.stopped_by}."
     ]
-    if found.raced:
+    if len(found.evidence) and experiment.scenario.facts.is_random:
         notes.append(
-            f"The winner held in a race of {counted(found.raced, 'new replication')}, "
+            f"The winner was tested on {counted(len(found.evidence), 'new replication')}, "
             "and is reported on newer ones."
         )
     feasible = trials["feasible"]
@@ -117,12 +117,13 @@ def _trials_table(found: "Found", objectives: list[str]) -> pd.DataFrame:
             "objective": rating.objective,
             **{f"objective.{n}": v for n, v in zip(objectives, rating.objectives, strict=True)},
             "feasible": not rating.violation,
-            "stage": "decided" if rating.decided else "screened",
+            "stage": "decided" if rating.decided and not is_outdated else "screened",
             "chosen": plan.params == found.params,
+            "simulations": simulations,
             **{f"params.{name}": value for name, value in plan.params.items()},
             **{f"constraint.{name}": value for name, value in rating.constraints.items()},
         }
-        for number, plan, rating in found.trials
+        for number, plan, rating, simulations, is_outdated in found.trials
     ]
     return _storable(pd.DataFrame(rows))
 

@@ -1,84 +1,113 @@
 """Search an experiment's space with the optimizers."""
 
-from typing import Any
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor
+from dataclasses import replace
 
 from clearsim._app.experiment.experiment import Experiment
 from clearsim._app.progress import Progress
-from clearsim._app.results import files
 from clearsim._app.results.folder import Folder
 from clearsim._app.results.record import JOURNAL, LEDGER
-from clearsim._app.running.journal import Journal, Ledger, journal
-from clearsim._app.running.threads import threads
+from clearsim._app.running.ledger import Ledger
+from clearsim._app.running.machine import Machine
+from clearsim._app.running.simulator import Simulator
+from clearsim._app.running.threads import ahead, threads
 from clearsim.io.summary import counted, number_text
 from clearsim.optimizers.evaluator import Evaluator
-from clearsim.optimizers.exploration import Observer, Stopping, Trial
-from clearsim.optimizers.problem import Metrics, Params, Sample
+from clearsim.optimizers.exploration import Observer, Stopping
+from clearsim.optimizers.lattice import Lattice
+from clearsim.optimizers.problem import Job, Params, Sample, Space
 from clearsim.optimizers.samplers import BUILT_IN
-from clearsim.optimizers.screening import Rating
+from clearsim.optimizers.scales import Rating
 from clearsim.optimizers.search import Found, Search
+from clearsim.optimizers.study import LiveStudy
+from clearsim.optimizers.verdict import Evidence
 from clearsim.scenarios.plugins import blamed_on
-from clearsim.scenarios.values import Replication
-from clearsim.sim.seeds import Seeds
 
 
 class _Problem:
-    def __init__(self, experiment: Experiment) -> None:
-        self._seed, self._scenario = experiment.request.seed, experiment.scenario
+    def __init__(self, experiment: Experiment, machine: Machine, executor: Executor | None) -> None:
+        self._experiment, self._scenario = experiment, experiment.scenario
+        self._machine, self._executor = machine, executor
+        self._simulator = Simulator(experiment)
 
     def identify(self, params: Params) -> str:
         return self._scenario.identify(params)
 
-    def draw(self, sample: Sample) -> object:
-        seeds = Seeds(self._seed, (sample.stage, sample.number))
-        return self._scenario.draw(Replication(seeds, sample.short, sample.part, sample.stress))
+    def run(self, jobs: Iterable[Job]) -> Iterator[list[Evidence]]:
+        work = (([*map(self._scenario.decode, job.plans)], job.block) for job in jobs)
+        if self._machine.cluster:
+            return self._machine.cluster.simulate(self._experiment, work)
+        return ahead(
+            self._executor, lambda own: self._simulator.run(*own), work, self._machine.jobs
+        )
 
-    def simulate(self, params: Params, path: object) -> Metrics:
-        return self._scenario.measure(self._scenario.decode(params), path).metrics
-
-    def critical_part(self, params: Params, path: object) -> int | None:
-        return self._scenario.critical_part(self._scenario.decode(params), path)
+    def critical_part(self, params: Params, sample: Sample) -> int | None:
+        return self._scenario.critical_part(
+            self._scenario.decode(params), lambda: self._simulator.draw(sample)
+        )
 
 
 class _Watcher(Observer):
-    def __init__(self, record: Journal, progress: Progress) -> None:
-        self._record, self._progress = record, progress
+    def __init__(self, progress: Progress) -> None:
+        self._progress = progress
 
-    def tried(self, trial: Trial, best: Rating, stalled: int) -> None:
-        self._record.add(trial)
+    def tried(self, trials: int, best: Rating, stalled: int) -> None:
         state = (
             "none feasible yet" if best.violation else f"best about {number_text(best.objective)}"
         )
-        detail = f"{counted(trial.number + 1, 'plan')} tried, {state}, {stalled} since it improved"
+        detail = f"{counted(trials, 'plan')} tried, {state}, {stalled} since it improved"
         self._progress.show("Searching", stalled, None, detail)
 
     def raced(self, plans: int, replications: int, of: int) -> None:
-        self._progress.show("Racing", replications, of, counted(plans, "finalist"))
+        self._progress.show("Confirming", replications, of, counted(plans, "finalist"))
 
 
-def search(experiment: Experiment, folder: Folder, jobs: int, progress: Progress) -> Found:
-    scenario, optimize, goal = experiment.scenario, experiment.optimize, experiment.goal
+def search(
+    experiment: Experiment,
+    folder: Folder,
+    machine: Machine,
+    neighbor: Params | None,
+    deadline: float,
+) -> tuple[Found, str]:
+    """Give what was found, and why no plan can be feasible if the scenario knew that at once.
+
+    `neighbor` is the winner of the sweep's point beside this one.
+    """
+    scenario, optimize = experiment.scenario, experiment.optimize
     assert optimize and experiment.sampler
-    progress.show("Finding first plans", 0, None)
+    machine.progress.announce("Finding first plans")
     space = scenario.search_space(experiment.plan)
-    stopping = Stopping(optimize.patience, optimize.max_trials, experiment.request.seconds)
-    count = min(jobs, scenario.facts.threads)
-    study: tuple[Any, ...] = (experiment.name, space, len(goal.objectives))
+    given = space.starts[:1] if experiment.plan else ()
+    is_own = optimize.optimizer in (*BUILT_IN, "auto", "mip")
     folder.reserve(JOURNAL, LEDGER)
     with (
         (folder.path / LEDGER).open("a+b") as ledger,
-        journal(folder.path / JOURNAL, *study) as record,
-        threads(count) as executor,
-        blamed_on("clearsim." if optimize.optimizer in BUILT_IN else optimize.optimizer),
+        (folder.path / JOURNAL).open("wb") as journal,
+        threads(min(machine.jobs, scenario.facts.threads)) as executor,
+        blamed_on("clearsim." if is_own else optimize.optimizer),
     ):
-        evaluator = Evaluator(_Problem(experiment), goal, executor, Ledger(ledger))
-        watcher = _Watcher(record, progress)
         searcher = Search(
-            evaluator, scenario.facts.budget, experiment.sampler, watcher, max(count, 1)
+            Evaluator(_Problem(experiment, machine, executor), Ledger(ledger)),
+            experiment.goal,
+            scenario.facts.budget,
+            experiment.sampler,
+            Stopping(optimize.patience, optimize.max_trials),
+            LiveStudy(journal, experiment.name, len(experiment.goal.objectives)),
+            _Watcher(machine.progress),
+            experiment.request.seed,
+            deadline,
         )
-        found = searcher.run(space, stopping, experiment.request.seed)
-    # A race may have unmasked plans that looked feasible when they were tried.
-    with files.replacing(folder.path / JOURNAL) as partial, journal(partial, *study) as record:
-        for trial in found.trials:
-            record.add(trial)
-        record.study.set_user_attr("chosen", found.params)
-    return found
+        return searcher.run(_with_start(space, neighbor), given), space.obstacle
+
+
+def _with_start(space: Space, params: Params | None) -> Space:
+    """Add the nearest point of the space. A start with cross-training skips the stage without."""
+    if not params or params.keys() != space.ranges.keys():
+        return space
+    lattice = Lattice(space.ranges)
+    try:
+        start = lattice.params(lattice.clip(lattice.point(params)))
+    except (ValueError, TypeError):  # a choice that this point does not offer
+        return space
+    return replace(space, starts=[*space.starts[:1], start, *space.starts[1:]], core=None)

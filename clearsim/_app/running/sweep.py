@@ -2,7 +2,9 @@
 
 import json
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +24,7 @@ from clearsim._app.running.points import PointRunner
 from clearsim._app.running.tabulating import RUN_COLUMNS
 from clearsim.io import notes
 from clearsim.io.errors import InputError
+from clearsim.optimizers.problem import Params
 from clearsim.scenarios.values import Tables
 
 _ALWAYS_JOINED = ("runs", "metrics", "settings", "limits", "notes")
@@ -51,7 +54,7 @@ def _run(sweep: Sweep, folder: Folder, run_points: PointRunner, progress: Progre
         progress.say(f"{done:,} of {len(distinct):,} points are done already.")
     progress.show("Sweeping", done, len(distinct))
     failures = {}
-    for count, (point, cause) in enumerate(run_points(todo, folder), done + 1):
+    for count, (point, cause) in enumerate(_in_waves(sweep, todo, folder, run_points), done + 1):
         if cause:
             failures[point.digest] = cause
         progress.show("Sweeping", count, len(distinct))
@@ -60,6 +63,46 @@ def _run(sweep: Sweep, folder: Folder, run_points: PointRunner, progress: Progre
     said = list(map(notes.Note, given["text"], given["place"]))
     publish(folder, sweep, tables, sweep_summary(run_records(tables), tables), said, began)
     notes.repeat(said)
+
+
+def _in_waves(
+    sweep: Sweep, todo: list[Point], folder: Folder, run_points: PointRunner
+) -> Iterator[tuple[Point, str]]:
+    """Under `auto`, each search starts from the winner of an earlier point on the last axis.
+
+    The nth point's is the one whose number is n less its lowest binary one. That depends on neither
+    the jobs nor the values that follow, and lets ever more points run at once.
+    """
+    waves: dict[int, list[tuple[Point, Point | None]]] = defaultdict(list)
+    lines: dict[str, list[Point]] = defaultdict(list)
+    waiting = {point.digest for point in todo}
+    for point in sweep.points:
+        *others, (last, _) = point.labels.items()
+        line = lines[repr(others)]
+        number = len(line) * (sweep.searches_by_auto and last != "seed")
+        if point.digest in waiting:
+            waiting.remove(point.digest)
+            waves[number.bit_count()].append(
+                (point, line[number & (number - 1)] if number else None)
+            )
+        line.append(point)
+    for _, wave in sorted(waves.items()):
+        yield from run_points(
+            [
+                replace(p, neighbor=_winner(folder.point(near.digest)) if near else None)
+                for p, near in wave
+            ],
+            folder,
+        )
+
+
+def _winner(folder: Folder) -> Params | None:
+    record = folder.record()
+    if not record or not record.finished or "trials" not in record.tables:
+        return None
+    trials = files.read_table(folder.table("trials"))
+    (chosen, *_) = trials[trials["chosen"]].filter(regex=r"^params\.").to_dict("records")
+    return {str(name).removeprefix("params."): value for name, value in chosen.items()}
 
 
 def _is_of_another_release(sweep: Sweep, folder: Folder) -> bool:

@@ -14,7 +14,7 @@ from clearsim.io.spellings import minute_text
 from clearsim.io.summary import Section, Summary, counted
 from clearsim.optimizers.verdict import Finding, LimitVerdict, Verdict, keeps
 from clearsim.scenarios.values import Evaluation, Tables
-from clearsim.sim.statistics import estimate
+from clearsim.sim.statistics import estimate, is_skewed
 
 RUN_COLUMNS = dict.fromkeys(
     (
@@ -30,6 +30,7 @@ RUN_COLUMNS = dict.fromkeys(
     ),
     "str",
 ) | {"random": "boolean"}
+_FEW_REPLICATIONS = 30  # below which a bad one that comes once in ten is missed too often
 _LIMIT_TYPES = {
     "limit": "str",
     "kind": "str",
@@ -65,7 +66,12 @@ def summarize(
     tables: Tables,
 ) -> Summary:
     own = experiment.scenario.report(decision.plan, evaluation, verdict, tables)
-    sections = [*own.sections, *_limits_section(verdict), *_bounds_section(tables)]
+    sections = [
+        *own.sections,
+        *_limits_section(verdict),
+        *_bounds_section(tables),
+        *_caution(experiment, evaluation),
+    ]
     if decision.search:
         checked = experiment.scenario.cross_check(
             decision.plan, experiment.replication("report", 0)
@@ -73,14 +79,40 @@ def summarize(
         sections.append(search_report.section(experiment, decision.search, tables, checked))
     if "pareto" in tables:
         sections.insert(0, search_report.front_section(experiment, tables["pareto"]))
-    return Summary(f"{tables['runs']['cause'][0]} {own.headline}".strip(), sections)
+    is_late = decision.search is not None and decision.search.stopped_by == "time_limit"
+    late = "Time ran out before the search was done, so a better plan may exist." * is_late
+    return Summary(
+        " ".join(filter(None, (tables["runs"]["cause"][0], own.headline, late))), sections
+    )
+
+
+def _caution(experiment: Experiment, evaluation: Evaluation) -> Iterator[Section]:
+    """Say where an interval rests on few or skewed replications."""
+    metrics, goal = evaluation.metrics, experiment.goal
+    named = [name for name in dict.fromkeys([*goal.minimize, *goal.at_most]) if name in metrics]
+    names = named or list(map(str, metrics))
+    varying = [str(name) for name in names if metrics[name].nunique() > 1]
+    skewed = [name for name in varying if is_skewed(metrics[name].to_numpy())]
+    if varying and len(metrics) < _FEW_REPLICATIONS:
+        cause = (
+            f"The intervals rest on too few replications, {len(metrics)}, to show a rare bad one."
+        )
+    elif skewed:
+        cause = f"The replications of {skewed[0]} are skewed, so its interval may be too narrow."
+    else:
+        return
+    yield Section(
+        "How sure the figures are",
+        f"{cause} Raise replications, or give it a precision.",
+        brief=True,
+    )
 
 
 def _failure(experiment: Experiment, decision: Decision, verdict: Verdict) -> str:
     """Say why a search or a solve is infeasible. A given plan that fails is a result like any."""
     if verdict.finding != Finding.FAILS or experiment.optimize is None:
         return ""
-    if decision.search is None:
+    if decision.search is None or decision.failure:
         simulated = f"The exact model's plan is infeasible when simulated: {verdict.reasons()}."
         return decision.failure or simulated
     tried = counted(len(decision.search.trials), "plan")

@@ -24,15 +24,26 @@ def threads(count: int) -> Iterator[Executor | None]:
 
 
 def in_order(work: Callable[[_In], _Out], items: Iterable[_In], count: int) -> Iterator[_Out]:
-    """Like `map`, at most `count` items ahead of the consumer, so that memory stays flat."""
+    """Like `map`, on so many threads of its own."""
     with threads(count) as executor:
-        if executor is None:
-            yield from map(work, items)
-            return
-        running: deque[Future[_Out]] = deque()
+        yield from ahead(executor, work, items, count)
+
+
+def ahead(
+    executor: Executor | None, work: Callable[[_In], _Out], items: Iterable[_In], count: int
+) -> Iterator[_Out]:
+    """Like `map`, at most `count` items ahead of the consumer, so that memory stays flat."""
+    if executor is None:
+        yield from map(work, items)
+        return
+    running: deque[Future[_Out]] = deque()
+    try:
         for item in items:
             running.append(executor.submit(work, item))
             if len(running) > count:
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()
+    finally:
+        for future in running:
+            future.cancel()

@@ -38,6 +38,13 @@ class _Interruptible(pulp.HiGHS):  # type: ignore[misc]
     def callSolver(self, problem: pulp.LpProblem) -> None:  # noqa: N802
         run(problem.solverModel)
 
+    def findSolutionValues(self, problem: pulp.LpProblem) -> Any:  # noqa: N802
+        """PuLP 3 has no name for the end of a solve at its node limit, but has read the values."""
+        try:
+            return super().findSolutionValues(problem)
+        except KeyError:
+            return pulp.LpStatusNotSolved, pulp.LpSolutionNoSolutionFound
+
 
 def run(highs: Any) -> None:
     """Solve in another thread, so that this one can hear Ctrl-C and tell HiGHS to stop."""
@@ -66,6 +73,12 @@ def minimize(
     """
     problem.solve(_Interruptible(msg=False, timeLimit=seconds, gapRel=gap, threads=1, **options))
     highs = problem.solverModel
+    # PuLP 3 keeps the objective's constant from HiGHS; PuLP 4 passes it on.
+    return outcome(highs, problem.objective.constant - highs.getObjectiveOffset()[1])
+
+
+def outcome(highs: Any, constant: float) -> Solved:
+    """Ask HiGHS how its solve ended. `constant` is added to the objective."""
     info, ended = highs.getInfo(), highspy.HighsModelStatus
     status = highs.getModelStatus()
     if status in (ended.kInfeasible, ended.kUnboundedOrInfeasible):
@@ -79,8 +92,6 @@ def minimize(
     }
     if status not in names:
         raise RunError(f"HiGHS stopped with: {highs.modelStatusToString(status)}")
-    # PuLP 3 keeps the objective's constant from HiGHS; PuLP 4 passes it on.
-    constant = problem.objective.constant - highs.getObjectiveOffset()[1]
     found = info.primal_solution_status == highspy.kSolutionStatusFeasible
     objective = info.objective_function_value + constant if found else math.nan
     if info.mip_node_count >= 0:

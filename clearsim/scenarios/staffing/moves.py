@@ -7,12 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clearsim.scenarios.staffing.site import Site
+from clearsim.sim.arrays import Floats
 
 _MAIN_FLOW = 0.25  # a share of a step's items
-_MOST_SHIFTS = 10  # beyond which moves among three shifts are too many to try
+_FEW_SHIFTS = 10  # beyond which moves among any two or three shifts are too many to try
+_NEIGHBORS = 4  # among many shifts, the most alike that a worker may move to
 
 
-def transfers(site: Site, names: NDArray[Any]) -> list[dict[str, int]]:
+def transfers(site: Site, names: NDArray[Any], duty: Floats) -> list[dict[str, int]]:
     """Add, remove or move to another shift a worker of a pool, or of two that hand on work.
 
     Within a pool, one worker on the right shift may also do for two on others.
@@ -28,14 +30,16 @@ def transfers(site: Site, names: NDArray[Any]) -> list[dict[str, int]]:
         if first == second
         or not links.isdisjoint((homes[first] + homes[second], homes[second] + homes[first]))
     ]
-    shifts = range(len(site.floor.shifts))
-    changes = [{old: -1, new: 1} for old, new in permutations(shifts, 2)]
+    shifts = range(len(duty))
+    changes = [{old: -1, new: 1} for old, new in _alike(duty)]
     changes += [{shift: step} for shift in shifts for step in (-1, 1)]
     savings = [
         {new: 1, first: -1} | {second: -1 - (first == second)}
-        for first, second in combinations_with_replacement(shifts, 2)
+        for first, second in combinations_with_replacement(
+            shifts[: _FEW_SHIFTS * (len(shifts) <= _FEW_SHIFTS)], 2
+        )
         for new in shifts
-        if new not in (first, second) and len(shifts) <= _MOST_SHIFTS
+        if new not in (first, second)
     ]
     return [
         {names[pool, shift]: step for pool in team for shift, step in change.items()}
@@ -46,14 +50,24 @@ def transfers(site: Site, names: NDArray[Any]) -> list[dict[str, int]]:
 
 
 def trades(site: Site, names: NDArray[Any]) -> list[dict[str, int]]:
-    """One cross-trained worker for two with fewer stations, and back, on each shift."""
+    """On each shift, trade a worker for one who shares a station, or a flexible one for two."""
     skills = [set(pool.stations) for pool in site.floor.pools]
-    found = []
+    changes = [
+        {a: 1, b: -1} for a, b in permutations(range(len(skills)), 2) if skills[a] & skills[b]
+    ]
     for flexible, own in enumerate(skills):
         narrower = [pool for pool, other in enumerate(skills) if other < own]
         for first, second in combinations_with_replacement(narrower, 2):
-            for cells in names.T:
-                trade = {cells[flexible]: 1, cells[first]: -1}
-                trade[cells[second]] = trade.get(cells[second], 0) - 1
-                found += [trade, {name: -step for name, step in trade.items()}]
-    return found
+            trade = {flexible: 1, first: -1} | {second: -1 - (first == second)}
+            changes += [trade, {pool: -step for pool, step in trade.items()}]
+    return [
+        {cells[pool]: step for pool, step in own.items()} for cells in names.T for own in changes
+    ]
+
+
+def _alike(duty: Floats) -> list[tuple[int, int]]:
+    if len(duty) <= _FEW_SHIFTS:
+        return list(permutations(range(len(duty)), 2))
+    sizes = (duty**2).sum(axis=1)
+    nearest = (np.argsort(sizes - 2 * duty @ own, kind="stable")[: _NEIGHBORS + 1] for own in duty)
+    return [(old, new) for old, own in enumerate(nearest) for new in own.tolist() if new != old]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from clearsim.io.errors import InputError, require, unknown
 from clearsim.io.settings import Count, parse
 from clearsim.io.tables.reader import read_table
 from clearsim.io.tables.source import TableFile
+from clearsim.optimizers.problem import Params
 from clearsim.scenarios.staffing.site import Site
 from clearsim.sim.arrays import Ints
 from clearsim.sim.roster import MAX_WORKERS
@@ -55,6 +57,50 @@ def read_plan(site: Site, given: object, searched: bool) -> Plan:
         cause = f"the plan has {workers.sum()} workers, but model.headcount is {headcount}."
         raise InputError(cause, ("plan",))
     return Plan(workers)
+
+
+@lru_cache(maxsize=2)
+def cell_names(site: Site) -> list[str]:
+    """Name each cell `pool.shift`. A name with a dot in it is quoted, so that no two read alike."""
+    pools, shifts = (
+        [repr(name) if "." in name else name for name in names]
+        for names in (site.model.pools, site.shift_names)
+    )
+    return [f"{pool}.{shift}" for pool in pools for shift in shifts]
+
+
+def rule_choices(site: Site) -> dict[str, list[str]]:
+    offered = {"discipline": site.model.discipline, "move_rule": site.model.move_rule}
+    return {key: [rule.name for rule in rules] for key, rules in offered.items() if len(rules) > 1}
+
+
+def decode(site: Site, params: Params) -> Plan:
+    workers = np.array([params[name] for name in cell_names(site)]).reshape(site.caps.shape)
+    if (slots := (workers * site.concurrency).sum()) > MAX_WORKERS:
+        workers = workers * MAX_WORKERS // slots
+    chosen = {key: names.index(params[key]) for key, names in rule_choices(site).items()}
+    return Plan(workers, **chosen)
+
+
+def allowed(site: Site, workers: Ints, top: Ints) -> Ints:
+    """Give the nearest plan that keeps to the cells' limits, the headcount and each `max_share`."""
+    workers, headcount = np.clip(workers, site.least, top), site.model.headcount
+    if headcount is not None and headcount != workers.sum():
+        spare = headcount - int(site.least.sum())
+        workers = site.least + apportion(spare, workers - site.least, top - site.least)
+    for _ in range(int(workers.sum()) * len(site.share_limits)):
+        over = next((own for own in site.share_limits if own.excess(workers) > 0), None)
+        if over is None:
+            break
+        leaving = np.where(over.shifts & (workers > site.least), workers, -1)
+        full = [own.shifts for own in site.share_limits if own.excess(workers) > -1]
+        joining = np.where((workers < top) & ~np.any(full, axis=0), workers, -1)
+        workers = workers.copy()
+        if leaving.max() >= 0 and (joining.max() >= 0 or headcount is None):
+            workers.flat[leaving.argmax()] -= 1
+        if joining.max() >= 0 and (leaving.max() >= 0 or headcount is None):
+            workers.flat[joining.argmax()] += 1
+    return np.asarray(workers)
 
 
 def plan_table(site: Site, workers: Ints) -> pd.DataFrame:

@@ -1,6 +1,8 @@
 """The staffing scenario."""
 
+import hashlib
 import math
+import time
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -10,8 +12,8 @@ import pandas as pd
 from clearsim.io.errors import InputError, RunError
 from clearsim.io.notes import note
 from clearsim.io.summary import Summary, counted
-from clearsim.optimizers.evaluator import excess, violation
-from clearsim.optimizers.problem import Budget, Metrics, Params, ServiceLevel, Space
+from clearsim.optimizers.problem import Metrics, Params, ServiceLevel, Space
+from clearsim.optimizers.scales import excess, violation
 from clearsim.optimizers.verdict import Verdict
 from clearsim.scenarios.contract import (
     Bounded,
@@ -22,18 +24,17 @@ from clearsim.scenarios.contract import (
     HasServiceLevels,
     Prepares,
     Scenario,
-    Solvable,
     TakesRequest,
     Traceable,
     WritesSummary,
     WritesTables,
 )
-from clearsim.scenarios.staffing import doubts, metrics, sensitivity
+from clearsim.scenarios.staffing import budget, doubts, metrics, sensitivity
 from clearsim.scenarios.staffing import model as settings
-from clearsim.scenarios.staffing.diagnosis import diagnose
 from clearsim.scenarios.staffing.load import expected_load
+from clearsim.scenarios.staffing.obstacles import diagnose, obstacle
 from clearsim.scenarios.staffing.paths import SamplePath, draw_path, roster_for
-from clearsim.scenarios.staffing.plans import Plan, read_plan
+from clearsim.scenarios.staffing.plans import Plan, decode, read_plan
 from clearsim.scenarios.staffing.runs import Run
 from clearsim.scenarios.staffing.site import MAX_TASKS, build
 from clearsim.scenarios.staffing.summary import summarize
@@ -49,7 +50,6 @@ from clearsim.scenarios.values import (
     Replication,
     Request,
     Resources,
-    Solution,
     Tables,
 )
 from clearsim.sim.arrays import Ints
@@ -58,11 +58,9 @@ from clearsim.sim.engines import disagreement
 from clearsim.sim.score import Span
 from clearsim.sim.seeds import Seeds
 
-# The tasks that a search spends on one plan at each stage.
-_SCREEN_TASKS = 240_000
-_DECIDE_TASKS = 4_200_000
-_SETTLE_TASKS = 60_000_000  # the most that a service level gets to settle: some ten seconds
-_CROSS_CHECK_TASKS = 90_000
+_CROSS_CHECK_TASKS = 40_000  # which salabim runs in half a second
+_SHARE_FOR_STARTS = 0.25  # of a time limit
+_SHARE_FOR_BOUND = 0.4  # of the time limit of `optimizer: mip`
 
 
 class Staffing(
@@ -72,7 +70,6 @@ class Staffing(
     HasServiceLevels,
     Prepares,
     DrawsOnce,
-    Solvable,
     Bounded,
     Traceable,
     CrossChecked,
@@ -90,16 +87,11 @@ class Staffing(
         if any(floor.has_python_rule() for floors in site.floors for floor in floors):
             note("A dispatch rule is a Python function, so this runs on the salabim engine.")
             self._engine = "salabim"
-        self._short_weeks = self._weeks_for(_SCREEN_TASKS)
+        self._load = expected_load(site)
         self._searched_metrics = self.request.goal.metrics()
         self._all_metrics = dict.fromkeys(metrics.all_names(model))
-        exact = ("sequenced",) if self.request.optimizer == "mip" else ()
-        self._bound_names = tuple(dict.fromkeys((*self.request.bounds, *exact)))
+        self._bound_names = self._bounds_to_solve()
         self._found_bounds: list[Bound] = []
-        if self._bound_names:
-            from clearsim.scenarios.staffing.bounds import check_boundable
-
-            check_boundable(site)
         doubts.doubt_the_model(site)
 
     def simulate(self, plan: Plan, replication: SamplePath) -> Metrics:
@@ -125,7 +117,8 @@ class Staffing(
             metrics=list(self._all_metrics),
             always=metrics.limits(self.model),
             threads=int(MAX_TASKS // max(site.tasks, 1)) if self._engine == "compiled" else 1,
-            budget=self._plan_budget(),
+            budget=budget.search_budget(site),
+            has_covering=True,
             cost_parts=metrics.cost_parts(self.model),
             main_tables=(
                 "plan",
@@ -141,13 +134,15 @@ class Staffing(
     def read_plan(self, given: object) -> Plan | None:
         searched = self.request.optimizer is not None
         for key in ("discipline", "move_rule"):
-            if len(getattr(self.model, key)) > 1 and self.request.optimizer in (None, "mip"):
+            if len(getattr(self.model, key)) > 1 and not searched:
                 raise InputError("only a search can choose among rules. Name one.", ("model", key))
         if given is None and not searched:
             raise InputError("give a plan to evaluate, or search for one with optimize.")
         plan = None if given is None else read_plan(self.site, given, searched)
         workers = None if searched or plan is None else plan.workers
-        doubts.doubt_the_plan(self.site, expected_load(self.site), workers)
+        doubts.doubt_the_plan(self.site, self._load, workers)
+        if searched and self._obstacle:
+            note(self._obstacle, key=("model",))
         return plan
 
     def prepare(self, resources: Resources) -> None:
@@ -155,7 +150,8 @@ class Staffing(
         if self._bound_names:
             from clearsim.scenarios.staffing.bounds import SECONDS, lower_bounds
 
-            seconds = self.request.seconds if self.request.optimizer == "mip" else None
+            is_limited = self.request.optimizer == "mip" and self.request.seconds
+            seconds = _SHARE_FOR_BOUND * (self.request.seconds or 0) if is_limited else None
             self._found_bounds = lower_bounds(
                 self.site,
                 self._bound_names,
@@ -171,39 +167,34 @@ class Staffing(
             for bound in self._found_bounds
         ]
 
-    def solve(self) -> Solution:
-        bound = self._found_bounds[self._bound_names.index("sequenced")]
-        if bound.plan is not None:
-            return Solution(bound.plan)
-        if bound.status != "infeasible":
-            raise RunError("the exact model found no plan in time. Raise optimize.time_limit.")
-        cause = f"The exact model shows that no plan is feasible. {self.diagnose()}"
-        return Solution(Plan(0 * self.site.caps), cause.strip())
-
     def search_space(self, start: Plan | None) -> Space:
-        from clearsim.scenarios.staffing.space import search_space
-
-        goal = self.request.goal
-
-        def order(workers: Ints) -> tuple[float, float]:
-            found = self.simulate(Plan(workers), self._pilot)
-            rules = [*metrics.limits(self.model).items(), *goal.at_most.items()]
-            breach = violation(excess(found[name], limit) for name, limit in rules)
-            return breach, sum(found[name] for name in goal.minimize)
+        from clearsim.scenarios.staffing.space import Spaces
 
         given = [] if start is None else [start.workers]
         given += [bound.plan.workers for bound in self._found_bounds if bound.plan is not None]
-        return search_space(self.site, self._pilot, given, order, self._engine == "compiled")
+        now, seconds = time.monotonic(), self.request.seconds or math.inf
+        own = budget.search_budget(self.site)
+        spaces = Spaces(
+            self.site,
+            self._load,
+            self._order,
+            trial_tasks=own.screen * self.site.tasks / own.parts,
+            insists_on_covering=self.request.optimizer == "mip",
+            until=now + _SHARE_FOR_STARTS * seconds,
+            deadline=now + seconds * (1 - _SHARE_FOR_STARTS),
+        )
+        return replace(spaces.whole(given), obstacle=self._obstacle)
 
     def decode(self, params: Params) -> Plan:
-        from clearsim.scenarios.staffing.space import decode
-
         return decode(self.site, params)
 
+    def identify(self, params: Params) -> str:
+        return hashlib.blake2b(repr(sorted(params.items())).encode(), digest_size=12).hexdigest()
+
     def draw(self, replication: Replication) -> SamplePath:
-        short = Span(self.site.span.start, min(self._short_weeks * WEEK, self.site.span.end))
-        path = draw_path(self.site, replication.seeds, short if replication.short else None)
-        part = replication.part
+        if replication.short is not None:
+            return budget.short_path(self.site, replication.seeds, replication.short)
+        path, part = draw_path(self.site, replication.seeds), replication.part
         return path if part is None else path.week(part, replication.stress)
 
     def critical_part(self, plan: Plan, path: SamplePath) -> int | None:
@@ -229,7 +220,10 @@ class Staffing(
     def cross_check(self, plan: Plan, replication: Replication) -> str:
         if self._engine == "salabim":
             return ""
-        weeks = self._weeks_for(_CROSS_CHECK_TASKS) - self.model.warm_up
+        weeks = min(
+            max(round(_CROSS_CHECK_TASKS * self.site.weeks / max(self.site.tasks, 1)), 1),
+            self.site.weeks,
+        )
         path = draw_path(self.site, replication.seeds, Span(0, weeks * WEEK))
         if found := disagreement(path.workload, roster_for(self.site, plan, path)):
             raise RunError(found)
@@ -252,17 +246,33 @@ class Staffing(
     @cached_property
     def _pilot(self) -> SamplePath:
         """A short replication that no figure is reported from."""
-        return self.draw(Replication(Seeds(self.request.seed, ("pilot",)), short=True))
+        short = 0 if budget.short_weeks(self.site) else None
+        return self.draw(Replication(Seeds(self.request.seed, ("pilot",)), short))
 
-    def _weeks_for(self, tasks: int) -> int:
-        weeks = round(tasks * self.site.weeks / max(self.site.tasks, 1))
-        return int(min(self.model.warm_up + max(weeks, 1), self.site.weeks))
+    @cached_property
+    def _obstacle(self) -> str:
+        return obstacle(self.site, self._load)
 
-    def _plan_budget(self) -> Budget:
-        is_short = 2 * self._short_weeks <= self.site.weeks
-        if not self.site.is_random():
-            return Budget(screen=int(is_short), decide=1, race=0, short_screen=True)
-        decide = min(max(math.floor(_DECIDE_TASKS / max(self.site.tasks, 1)), 1), 12)
-        settle = int(min(max(_SETTLE_TASKS / max(self.site.tasks, 1), 40), Budget.settle))
-        screen = 1 if decide < 12 or self.site.tasks > 10_000 else 2
-        return Budget(screen, decide, race=40, short_screen=is_short, settle=settle)
+    def _order(self, workers: Ints) -> tuple[float, float]:
+        """Give a plan's violation and its objective on the pilot, with service levels overall."""
+        found, _, service = self.measure(Plan(workers), self._pilot)
+        limits = [*metrics.limits(self.model).items(), *self.request.goal.at_most.items()]
+        breaches = [excess(found[name], most) for name, most in limits]
+        for level in self.service_levels():
+            due, late = service[level.name].sum(axis=0).tolist()
+            breaches.append(excess(late / max(due, 1), 1 - level.target))
+        return violation(breaches), sum(found[name] for name in self.request.goal.minimize)
+
+    def _bounds_to_solve(self) -> tuple[str, ...]:
+        """`optimizer: mip` reports the sequenced bound beside its plan, where that is of use."""
+        names = tuple(name for name in self.request.bounds if name != "simulated")
+        if not names and self.request.optimizer != "mip":
+            return ()
+        from clearsim.scenarios.staffing.bounds import check_boundable, refusal
+
+        if names:
+            check_boundable(self.site)
+        is_of_use = self.request.optimizer == "mip" and not (
+            refusal(self.site) or self.service_levels()
+        )
+        return tuple(dict.fromkeys((*names, *["sequenced"] * is_of_use)))

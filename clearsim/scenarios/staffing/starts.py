@@ -1,54 +1,66 @@
-"""The first plans of a search, from the workload."""
+"""The first plans of a search, from the load."""
 
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from clearsim.scenarios.staffing.paths import SamplePath
+from clearsim.scenarios.staffing import load
+from clearsim.scenarios.staffing.covering import CoveringModel
+from clearsim.scenarios.staffing.load import MINUTES, Load
 from clearsim.scenarios.staffing.plans import apportion
 from clearsim.scenarios.staffing.site import Site
 from clearsim.sim.arrays import Floats, Ints
-from clearsim.sim.calendar import standing
-from clearsim.sim.clock import MINUTE, WEEK
 from clearsim.sim.roster import MAX_WORKERS
 
 Order = Callable[[Ints], tuple[float, float]]  # a plan's violation and objective
 
-_SLOT = 15 * MINUTE
+SLOT = 15  # minutes
+# Staff over the load: in small steps where most floors lie, and on to what rare bursts may need.
 _FACTORS = (1, 1.15, 1.3, 1.45, 1.6, 1.8, 2.1, 2.5, 3, 4, 6, 10, 20, 50, 150, 500)
-_EXCHANGE_ROUNDS = 12
+_SAFETIES = (1, 2.5, 5, 10, 30)  # the same for a covering model, in roots of the load
+_ROOT_SHARE = 0.3  # small crews get more than their share, as the square-root rule says
+_KEPT = 4  # first plans
+_AS_CLOSE = 1.15  # a violation within this factor of the least is no reason to hire
 
 
-def remembered(order: Order) -> Order:
-    known: dict[bytes, tuple[float, float]] = {}
-
-    def recall(plan: Ints) -> tuple[float, float]:
-        if (key := plan.tobytes()) not in known:
-            known[key] = order(plan)
-        return known[key]
-
-    return recall
-
-
-def duty_by_slot(site: Site) -> Floats:
-    """By shift, the share of each slot of the week that it covers."""
-    edges = np.arange(0, WEEK + 1, _SLOT)
-    covered = [standing(shift.windows, 1).time_before(edges) for shift in site.floor.shifts]
-    return np.asarray(np.diff(covered) / _SLOT)
-
-
-def _loads(site: Site, path: SamplePath, duty: Floats) -> Floats:
-    """By station and shift, the workers that its work would keep busy without a pause."""
-    workload, slots = path.workload, duty.shape[1]
+def by_shift(site: Site, expected: Load, duty: Floats) -> Iterator[Ints]:
+    """Staff each shift in proportion to the load that arrives in it, ever more generously."""
     staffed = np.flatnonzero(duty.any(axis=0))
-    arrives = workload.arrival % WEEK // _SLOT
-    served = staffed[np.searchsorted(staffed, arrives) % len(staffed)]
-    cell = workload.station.clip(0).astype(int) * slots + served[workload.batch]
-    work = np.bincount(
-        cell, workload.work * (workload.station >= 0), len(site.floor.stations) * slots
-    ).reshape(-1, slots)
+    served = staffed[np.searchsorted(staffed, np.arange(MINUTES) // SLOT) % len(staffed)]
+    work = np.array([np.bincount(served, own, duty.shape[1]) for own in expected.by_station])
     shares = duty / np.maximum(duty.sum(axis=0), 1e-12)
-    return np.asarray(work @ shares.T / (duty.sum(axis=1) * _SLOT * path.span.weeks))
+    loads = work @ shares.T / np.maximum(duty.sum(axis=1) * SLOT, 1e-12)
+    for factor in _FACTORS:
+        yield _staff(site, factor * loads + (factor - 1) * _ROOT_SHARE * np.sqrt(loads))
+
+
+def by_period(model: CoveringModel, caps: Ints, until: float) -> Iterator[Ints]:
+    """Cover each period's load and a margin, ever more generously."""
+    for safety in _SAFETIES:
+        yield model.solve(np.ceil(model.load + safety * np.sqrt(model.load)), caps, until=until)[0]
+
+
+def best_of(
+    site: Site, plans: Iterable[Ints], order: Order, patience: int, until: float
+) -> list[Ints]:
+    """Try ever more generous plans until `patience` of them have not paid. Give the best first."""
+    rated: list[tuple[tuple[float, float], Ints]] = []
+    for plan in plans:
+        slots = int((plan * site.concurrency).sum())
+        if rated and (slots > MAX_WORKERS // 4 or (plan == rated[-1][1]).all()):
+            continue
+        if slots > MAX_WORKERS:
+            plan = apportion(MAX_WORKERS // int(site.concurrency.max()), plan, site.caps)
+        rated.append((order(plan), plan))
+        best = min(range(len(rated)), key=lambda at: rated[at][0])
+        if (
+            not rated[best][0][0] and len(rated) - 1 - best >= patience
+        ) or time.monotonic() > until:
+            break
+    bar = _AS_CLOSE * min(violation for (violation, _), _ in rated)
+    rated.sort(key=lambda pair: (max(pair[0][0], bar), pair[0][1]))
+    return [plan for _, plan in rated[:_KEPT]]
 
 
 def _staff(site: Site, needs: Floats) -> Ints:
@@ -60,63 +72,8 @@ def _staff(site: Site, needs: Floats) -> Ints:
     )
     for station, need in enumerate(needs):
         for pool in (p for p in preferred if station in pools[p].stations):
-            taken = np.minimum(need, site.caps[pool] - workers[pool])
+            each = max(load.capacity(pools[pool]), 1e-3)
+            taken = np.minimum(need / each, site.caps[pool] - workers[pool])
             workers[pool] += taken
-            need = need - taken
-    return np.ceil(workers - 1e-9).astype(np.int64)
-
-
-def by_load(site: Site, path: SamplePath, duty: Floats, order: Order) -> list[Ints]:
-    """Staff in proportion to the load, ever more generously until that stops paying; best first."""
-    loads = _loads(site, path, duty)
-    rated: list[tuple[tuple[float, float], Ints]] = []
-    for factor in _FACTORS:
-        plan = _staff(site, factor * loads + (factor - 1) * 0.3 * np.sqrt(loads))
-        if plan.sum() > MAX_WORKERS // 4 and rated:
-            break
-        if not rated or (plan != rated[-1][1]).any():
-            plan = plan if plan.sum() <= MAX_WORKERS else apportion(MAX_WORKERS, plan, site.caps)
-            rated.append((order(plan), plan))
-        best = min(rating for rating, _ in rated)
-        if best[0] == 0 and len(rated) > 3 and all(best < rating for rating, _ in rated[-3:]):
-            break
-    return [plan for _, plan in sorted(rated, key=lambda pair: pair[0])[:5]]
-
-
-def exchanges(plan: Ints, top: Ints, order: Order) -> list[Ints]:
-    """Moves of a worker from where they are missed least to where they pay most; likeliest first.
-
-    A search at a fixed headcount never sees what a single worker is worth, so this is done for it.
-    """
-    units = np.eye(plan.size, dtype=np.int64).reshape(-1, *plan.shape)
-    cost = _costing(plan, top, order)
-    more, fewer = (np.array([cost(plan + sign * unit) for unit in units]) for sign in (1, -1))
-    gaining, losing = (np.argsort(own, kind="stable") for own in (more, fewer))
-    pairs = [(a, b) for a in gaining[:5] for b in losing[: max((top > 0).sum() // 2, 5)] if a != b]
-    forecasts = sorted((more[a] + fewer[b], a, b) for a, b in pairs)
-    return [units[a] - units[b] for forecast, a, b in forecasts if np.isfinite(forecast)]
-
-
-def by_exchange(plan: Ints, top: Ints, order: Order) -> Ints:
-    cost = _costing(plan, top, order)
-    least = cost(plan)
-    for _ in range(_EXCHANGE_ROUNDS):
-        before = least
-        for move in exchanges(plan, top, order)[: (top > 0).sum()]:
-            if (own := cost(plan + move)) < least:
-                plan, least = plan + move, own
-        if least == before:
-            break
-    return plan
-
-
-def _costing(plan: Ints, top: Ints, order: Order) -> Callable[[Ints], float]:
-    penalty = abs(order(plan)[1]) or 1.0
-
-    def cost(workers: Ints) -> float:
-        if (workers < 0).any() or (workers > top).any():
-            return np.inf
-        broken, objective = order(workers)
-        return objective + penalty * broken
-
-    return cost
+            need = need - taken * each
+    return np.asarray(np.maximum(np.ceil(workers - 1e-9).astype(np.int64), site.least))

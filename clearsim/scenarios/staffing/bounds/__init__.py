@@ -19,8 +19,8 @@ _SAMPLES = 4
 _CONFIDENCE = 0.95
 
 
-def check_boundable(site: Site) -> None:
-    """Refuse, by its key, whatever would make the relaxations' argument false."""
+def refusal(site: Site) -> InputError | None:
+    """Name, by its key, whatever would make the relaxations' argument false."""
     model = site.model
     refused: list[Key] = [("at_shift_end",)] * (model.at_shift_end == "stay")
     refused += [
@@ -35,12 +35,18 @@ def check_boundable(site: Site) -> None:
     refused += [("pools", n, "concurrency") for n, p in model.pools.items() if p.concurrency > 1]
     for key in refused:
         what = "at_shift_end: stay" if key == ("at_shift_end",) else key[-1]
-        raise InputError(f"the bounds load and sequenced cannot allow for {what}.", key)
+        return InputError(f"the bounds load and sequenced cannot allow for {what}.", key)
     for name, pool in model.pools.items():
         if pool.speed.varies():
             cause = "the bounds cannot allow for a speed that varies by worker. Give a number."
-            raise InputError(cause, ("pools", name, "speed"))
-    for name, deadline in model.deadlines.items():
+            return InputError(cause, ("pools", name, "speed"))
+    return None
+
+
+def check_boundable(site: Site) -> None:
+    if error := refusal(site):
+        raise error
+    for name, deadline in site.model.deadlines.items():
         if deadline.service_level is not None:
             text = "The bounds load and sequenced leave this service_level out, so they lie low."
             note(text, key=("model", "deadlines", name, "service_level"))

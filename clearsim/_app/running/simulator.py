@@ -1,0 +1,42 @@
+"""Run a search's simulations in this process, which may be a cluster's worker."""
+
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+from clearsim._app.experiment.experiment import Experiment
+from clearsim.optimizers.problem import Block, Outcome, Sample
+from clearsim.optimizers.verdict import Evidence
+from clearsim.scenarios.values import Replication
+from clearsim.sim.seeds import Seeds
+
+
+class Simulator:
+    def __init__(self, experiment: Experiment) -> None:
+        self._scenario, self._seed = experiment.scenario, experiment.request.seed
+        self._wanted = experiment.goal.metrics()
+        self._paths: dict[Sample, Any] = {}
+        self._locks: dict[Sample, threading.Lock] = {}
+
+    def run(self, plans: Sequence[Any], block: Block) -> list[Evidence]:
+        """Give each plan's evidence on the block, with only the metrics that the goal names."""
+        outcomes: list[list[Outcome]] = [[] for _ in plans]
+        for sample in block.samples():
+            path = self._kept(sample) if block.is_kept else self.draw(sample)
+            for plan, own in zip(plans, outcomes, strict=True):
+                metrics, _, service = self._scenario.measure(plan, path)
+                own.append(
+                    Outcome({n: v for n, v in metrics.items() if n in self._wanted}, {}, service)
+                )
+        return [Evidence.of(own, not self._scenario.facts.is_random) for own in outcomes]
+
+    def draw(self, sample: Sample) -> Any:
+        seeds = Seeds(self._seed, (sample.stage, sample.number))
+        short = sample.number if sample.short else None
+        return self._scenario.draw(Replication(seeds, short, sample.part, sample.stress))
+
+    def _kept(self, sample: Sample) -> Any:
+        with self._locks.setdefault(sample, threading.Lock()):
+            if sample not in self._paths:
+                self._paths[sample] = self.draw(sample)
+        return self._paths[sample]

@@ -1,0 +1,251 @@
+"""Marginal analysis as an Optuna sampler: price single steps, and try the moves that they favor."""
+
+import itertools
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from optuna.study import Study
+
+from clearsim.optimizers.archive import Archive, LatticeSampler
+from clearsim.optimizers.lattice import Points
+from clearsim.optimizers.problem import Params
+from clearsim.sim.arrays import Floats
+
+_Move = tuple[tuple[int, int], ...]  # each parameter that changes, and by how many steps
+_KICKS = 200  # random moves of growing size, to find a new point once it has converged
+_FEW = 6  # parameters, for which every move of a step or none in each is listed
+_LEAPS = (8, 4, 2)  # the best single moves that are tried together, far from the optimum
+
+
+class MarginalSampler(LatticeSampler):
+    """Searches whole numbers, such as workers on shifts, by what one more or one fewer is worth.
+
+    Around the best trial it prices one step up and one down in each parameter. The sums of those
+    prices rank all swaps and other small moves, which it tries best first. Prices are kept after a
+    move pays, and are only taken again when the ranking stops paying. It minimizes the violation of
+    a trial's constraints (`trial.set_constraint`) before its objective.
+
+    Args:
+        seed: Makes the proposals repeatable.
+        moves: Changes of several parameters, in steps, that may pay although their prices say no.
+        repair: Maps parameters to the nearest that are allowed. A single step is priced even where
+            it is not allowed: give such a trial the constraint `"not allowed"`, with the value 1.
+        tries: How many ranked moves may fail in a row on fresh prices before it has converged.
+            It then proposes random moves.
+        stale_tries: How many may fail on old prices before it takes them again.
+        most_priced: The most parameters that are priced. Those above their lower limit go first.
+    """
+
+    def __init__(
+        self,
+        *,
+        seed: int | None = None,
+        moves: Sequence[Mapping[str, int]] = (),
+        repair: Callable[[Params], Params] | None = None,
+        tries: int = 40,
+        stale_tries: int = 8,
+        most_priced: int = 60,
+    ) -> None:
+        super().__init__(seed, repair)
+        self._hints, self._most_priced = moves, most_priced
+        self._tries, self._stale_tries = tries, stale_tries
+        self._queue: list[Points] = []
+        self._steps: Iterator[list[Points]] | None = None
+        self._prices: dict[tuple[int, int], Floats] = {}
+
+    def ready(self, study: Study) -> int:
+        """Count the proposals that it can make before it needs their results; 0 once converged."""
+        with self._lock:
+            if not (ranges := self._free_ranges(study)):
+                return int(not study.trials)
+            return len(self._fill(self._archive_of(study, ranges)))
+
+    def _begin(self) -> None:
+        self._queue, self._steps = [], None
+
+    def _fill(self, archive: Archive) -> list[Points]:
+        self._steps = self._steps or self._proposals(archive)
+        while not self._queue and (batch := next(self._steps, None)) is not None:
+            new = {own.tobytes(): own for own in batch if not archive.is_tabu(own)}
+            self._queue = list(new.values())
+        return self._queue
+
+    def _propose(self, archive: Archive) -> Points:
+        if not len(archive.points):
+            return self._anywhere(archive)
+        if self._fill(archive):
+            return self._queue.pop(0)
+        best = archive.points[archive.best()]
+        for size in range(2, _KICKS):
+            steps = self._generator.integers(-1, 2, len(best)) * np.maximum(
+                archive.lattice.top * size // _KICKS, 1
+            )
+            moved = best + steps * (self._generator.random(len(best)) < size / len(best))
+            if not archive.is_tabu(point := self._repaired(archive, moved)):
+                return point
+        return self._anywhere(archive)
+
+    def _proposals(self, archive: Archive) -> Iterator[list[Points]]:
+        """Yield points to try together. Each time it resumes, the archive has their results."""
+        while True:
+            center = archive.best()
+            yield from self._price(archive, center, self._priced_axes(archive, center))
+            tries = self._tries
+            while (yield from self._improve(archive, center, tries)):
+                moved = np.flatnonzero(archive.points[archive.best()] != archive.points[center])
+                center, tries = archive.best(), self._stale_tries
+                yield from self._price(archive, center, moved.tolist())
+            if tries == self._tries and not archive.is_better(archive.best(), center):
+                return
+
+    def _priced_axes(self, archive: Archive, center: int) -> list[int]:
+        chance = self._generator.random(len(archive.lattice.top))
+        return sorted(
+            np.lexsort((chance, archive.points[center] == 0))[: self._most_priced].tolist()
+        )
+
+    def _price(self, archive: Archive, center: int, axes: list[int]) -> Iterator[list[Points]]:
+        origin, lattice = archive.points[center], archive.lattice
+        singles = [
+            (axis, step)
+            for axis in axes
+            for step in (
+                range(-origin[axis], lattice.top[axis] - origin[axis] + 1)
+                if lattice.unordered[axis]
+                else (-1, 1)
+            )
+            if step and 0 <= origin[axis] + step <= lattice.top[axis]
+        ]
+        points = [_moved(origin, (single,)) for single in singles]
+        yield points
+        for single, point in zip(singles, points, strict=True):
+            if (row := archive.row(point)) is not None:
+                self._prices[single] = archive.outcomes(row) - archive.outcomes(center)
+
+    def _improve(self, archive: Archive, center: int, tries: int) -> Any:
+        """Try the best moves. The result is true if one paid, or a single step has already."""
+        origin, failed = archive.points[center], 0
+        paid = archive.is_better(archive.best(), center)
+        for move, is_leap in self._ranked(archive, center):
+            if paid and not is_leap:
+                break
+            point = _moved(origin, move)
+            if not archive.is_tabu(point) and (self._repaired(archive, point) == point).all():
+                yield [point]
+                paid, failed = archive.is_better(archive.best(), center), failed + 1
+                if failed >= tries or archive.best() == archive.row(point):
+                    break
+        return paid
+
+    def _ranked(self, archive: Archive, center: int) -> Iterator[tuple[_Move, bool]]:
+        """Give the moves by their forecasts, and in turn the hinted ones by their most hopeful."""
+        origin, top = archive.points[center], archive.lattice.top
+        base = archive.outcomes(center)
+        prices = {
+            (axis, step): own
+            for (axis, step), own in self._prices.items()
+            if len(own) == len(base) and 0 <= origin[axis] + step <= top[axis]
+        }
+        if not prices:
+            return
+        hinted = self._hinted(archive, origin)
+        moves = list(dict.fromkeys([*self._listed(archive, origin, list(prices)), *hinted]))
+        forecasts, hopes = (_forecast(moves, prices, base, hopeful) for hopeful in (False, True))
+        by_forecast = _by_promise(forecasts, base)
+        is_worth = (
+            (hopes[:, 0] < base[0])
+            | (base[1:] > 0).any()
+            | np.isin(np.arange(len(moves)), by_forecast[:2])
+        )
+        is_hinted = np.array([move in hinted for move in moves])
+        first = [moves[at] for at in by_forecast if is_worth[at]]
+        second = [moves[at] for at in _by_promise(hopes, base) if is_hinted[at]]
+        paying = [moves[at] for at in by_forecast if _pays(forecasts[at], base)]
+        yield from ((leap, True) for leap in _leaps(paying))
+        turns = itertools.chain.from_iterable(itertools.zip_longest(first[len(paying) :], second))
+        yield from ((move, False) for move in dict.fromkeys([*paying, *turns]) if move)
+
+    def _hinted(self, archive: Archive, origin: Points) -> dict[_Move, None]:
+        axes = {name: at for at, name in enumerate(archive.lattice.ranges)}
+        known = (hint for hint in self._hints if hint.keys() <= axes.keys())
+        moves = (tuple(sorted((axes[name], step) for name, step in hint.items())) for hint in known)
+        return dict.fromkeys(
+            move for move in moves if _is_inside(origin, move, archive.lattice.top)
+        )
+
+    def _listed(
+        self, archive: Archive, origin: Points, singles: list[tuple[int, int]]
+    ) -> Iterator[_Move]:
+        """Give every single step and pair of steps; among few parameters, larger moves too."""
+        top, singles = archive.lattice.top, sorted(singles)
+        yield from ((single,) for single in singles)
+        yield from ((a, b) for a, b in itertools.combinations(singles, 2) if a[0] != b[0])
+        if len(origin) <= _FEW:
+            reach = 3 if len(origin) <= _FEW // 2 + 1 else 1
+            for steps in itertools.product(range(-reach, reach + 1), repeat=len(origin)):
+                move = tuple((axis, step) for axis, step in enumerate(steps) if step)
+                if move and _is_inside(origin, move, top):
+                    yield move
+
+
+def _moved(origin: Points, move: _Move) -> Points:
+    point = origin.copy()
+    for axis, step in move:
+        point[axis] += step
+    return point
+
+
+def _is_inside(origin: Points, move: _Move, top: Points) -> bool:
+    return all(0 <= origin[axis] + step <= top[axis] for axis, step in move)
+
+
+def _forecast(
+    moves: list[_Move], prices: Mapping[tuple[int, int], Floats], base: Floats, hopeful: bool
+) -> Floats:
+    """Add up the steps' prices. A step with no price is taken for the reverse of its opposite.
+
+    So is every step down in the `hopeful` forecast: where another worker stands in for the one who
+    goes, the loss is only what one more would have gained.
+    """
+    columns = {single: at for at, single in enumerate(prices)}
+    counts = np.zeros((len(moves), len(prices)))
+    for row, move in enumerate(moves):
+        for axis, step in move:
+            sign = 1 if step > 0 else -1
+            if (axis, step) in columns and abs(step) > 1:
+                counts[row, columns[axis, step]] = 1
+            elif (axis, -sign) in columns and (
+                (hopeful and step < 0) or (axis, sign) not in columns
+            ):
+                counts[row, columns[axis, -sign]] = -abs(step)
+            elif (axis, sign) in columns:
+                counts[row, columns[axis, sign]] = abs(step)
+    return np.asarray(base + counts @ np.array(list(prices.values())))
+
+
+def _violations(outcomes: Floats) -> Floats:
+    return np.asarray(np.maximum(outcomes[..., 1:], 0).sum(axis=-1))
+
+
+def _pays(forecast: Floats, base: Floats) -> bool:
+    return (float(_violations(forecast)), forecast[0]) < (float(_violations(base)), base[0])
+
+
+def _by_promise(outcomes: Floats, base: Floats) -> list[int]:
+    """From a feasible point, moves that save come first, and of those the least violation."""
+    violations, is_dearer = _violations(outcomes), outcomes[:, 0] >= base[0]
+    if _violations(base):
+        return list(np.lexsort((outcomes[:, 0], violations)).tolist())
+    return list(np.lexsort((outcomes[:, 0], violations * ~is_dearer, is_dearer)).tolist())
+
+
+def _leaps(paying: list[_Move]) -> Iterator[_Move]:
+    """Join the best moves that share no parameter."""
+    chosen: list[_Move] = []
+    for move in sorted(paying, key=len):
+        if {axis for axis, _ in move}.isdisjoint(axis for own in chosen for axis, _ in own):
+            chosen.append(move)
+    for count in dict.fromkeys(min(count, len(chosen)) for count in _LEAPS):
+        if count > 1:
+            yield tuple(sorted(step for move in chosen[:count] for step in move))
