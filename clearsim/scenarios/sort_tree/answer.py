@@ -1,47 +1,95 @@
-"""Everything that a sort-tree experiment computes."""
+"""Everything that is computed for each batch, and the metrics that follow from it."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from clearsim.optimizers.problem import Metrics
 from clearsim.scenarios.sort_tree.batch import Batch
-from clearsim.scenarios.sort_tree.model import Model
+from clearsim.scenarios.sort_tree.model import Sequencing, Sorter
 from clearsim.scenarios.sort_tree.optimum import cheapest_vector
 from clearsim.scenarios.sort_tree.ordering.choice import Sequenced, sequence
+from clearsim.scenarios.sort_tree.ordering.timing import Start, Timing
 from clearsim.scenarios.sort_tree.tree import Tree, grow
-from clearsim.scenarios.sort_tree.vectors import Priced, price
+from clearsim.scenarios.sort_tree.vectors import Priced, Vector, price
+from clearsim.sim.seeds import Seeds
 
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    model: Model
+    sorter: Sorter
     batch: Batch
     best: Priced
     tree: Tree
     present: Priced | None
     sequenced: Sequenced | None
 
-    def metrics(self) -> Metrics:
-        metrics = {
-            "total_cost": self.best.total_cost,
-            "mean_passes": self.best.mean_passes,
-            "most_passes": len(self.best.vector),
-            "setups": len(self.tree),
-        }
-        if self.present:
-            metrics["present_cost"] = self.present.total_cost
-            metrics["present_mean_passes"] = self.present.mean_passes
-        if self.sequenced:
-            order = self.sequenced.order
-            metrics["missed_value"] = order.missed
-            metrics["missed_value_before"] = self.sequenced.missed_before
-            metrics["missed_value_bound"] = order.missed if order.is_exact else order.bound
-            metrics["order_is_exact"] = float(order.is_exact)
-        return metrics
+
+def solve(
+    batches: Sequence[Batch],
+    sorter: Sorter,
+    sequencing: Sequencing | None,
+    seed: int,
+    present_vector: Vector | None = None,
+) -> list[Answer]:
+    """Sort the batches one after another. No pattern changes when a later batch can start."""
+    answers, free = [], Start()
+    effort = len(batches) ** -0.5  # so that a day of 25 batches takes 5 times as long as one
+    for number, batch in enumerate(batches):
+        best = price(cheapest_vector(batch, sorter), batch, sorter)
+        present = price(present_vector, batch, sorter) if present_vector else None
+        sequenced = None
+        if sequencing:
+            start = free.not_before(batch.arrival.elapsed if batch.arrival else 0)
+            timing = Timing(batch, best.passes, sequencing, start)
+            generator = Seeds(seed).generator("annealing", number)
+            sequenced = sequence(best, timing, sorter.pockets, generator, effort)
+            free = timing.end(sequenced.pattern.tree)
+        tree = sequenced.pattern.tree if sequenced else grow(best, batch, sorter.pockets)
+        answers.append(Answer(sorter, batch, best, tree, present, sequenced))
+    return answers
 
 
-def solve(model: Model, batch: Batch) -> Answer:
-    best = price(cheapest_vector(batch, model), batch, model)
-    present = price(model.present_vector, batch, model) if model.present_vector else None
-    sequenced = sequence(best, batch, model.pockets, model.sequencing) if model.sequencing else None
-    tree = sequenced.tree if sequenced else grow(best, batch, model.pockets)
-    return Answer(model, batch, best, tree, present, sequenced)
+def is_uncertain(answers: Sequence[Answer]) -> bool:
+    return any(own.sequenced and own.sequenced.timing.is_uncertain for own in answers)
+
+
+def metrics(answers: Sequence[Answer], uncertain: bool) -> Metrics:
+    """Of these batches together. `uncertain` says whether any volume of their day is."""
+    found = {
+        "total_cost": math.fsum(own.best.total_cost for own in answers),
+        "mean_passes": _mean_passes([(own.batch, own.best) for own in answers]),
+        "most_passes": max(len(own.best.vector) for own in answers),
+        "setups": sum(len(own.tree) for own in answers),
+    }
+    if present := [(own.batch, own.present) for own in answers if own.present]:
+        found["present_cost"] = math.fsum(priced.total_cost for _, priced in present)
+        found["present_mean_passes"] = _mean_passes(present)
+    if parts := [_missed(own.sequenced, uncertain) for own in answers if own.sequenced]:
+        for name in parts[0]:
+            combine = min if name.endswith("_is_exact") else math.fsum
+            found[name] = combine([part[name] for part in parts])
+    return found
+
+
+def _mean_passes(sorts: Sequence[tuple[Batch, Priced]]) -> float:
+    fed = math.fsum(math.fsum(batch.volume * priced.passes) for batch, priced in sorts)
+    return fed / math.fsum(math.fsum(batch.volume) for batch, _ in sorts)
+
+
+def _missed(sequenced: Sequenced, uncertain: bool) -> Metrics:
+    timing, pattern = sequenced.timing, sequenced.pattern
+    certain = timing.at_mean_volumes()
+    found = {
+        "missed_value": certain.missed(pattern.tree),
+        "missed_value_before": certain.missed(sequenced.by_volume),
+    }
+    if uncertain:
+        found["expected_missed_value"] = timing.missed(pattern.tree)
+        found["expected_missed_value_before"] = timing.missed(sequenced.by_volume)
+    else:
+        bound = found["missed_value"] if pattern.order_is_exact else pattern.order_bound
+        found["missed_value_bound"] = bound
+    found["order_is_exact"] = float(pattern.order_is_exact)
+    found["pattern_is_exact"] = float(pattern.is_exact)
+    return found

@@ -2,19 +2,28 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from clearsim.io.errors import InputError, listed
+from clearsim.io.errors import InputError
 from clearsim.io.summary import counted
-from clearsim.io.tables.reader import read_table
-from clearsim.io.tables.table import Table
-from clearsim.scenarios.sort_tree.model import Model, Sequencing, Sorter
-from clearsim.sim.arrays import Flags, Floats, Ints
-from clearsim.sim.clock import DAY, HOUR, NEVER, WEEK
+from clearsim.scenarios.sort_tree.model import Sorter
+from clearsim.sim.arrays import Floats, Ints
+from clearsim.sim.clock import NEVER
 
 MAX_AMOUNT = 1e100  # keeps every sum and product finite
+LAST_SPECIAL_PASS = 12  # a larger number is likelier a slip, and the search for the tree slows
+
+
+class Arrival(NamedTuple):
+    """Which of a day's batches this is."""
+
+    name: str
+    origin: str
+    time: int  # of day
+    elapsed: int  # ticks after the start of sequencing, or else after midnight
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,9 +32,11 @@ class Batch:
 
     names: pd.Index
     volume: Floats
-    special: Flags
+    special: Ints  # the pass that must separate it; 0 for any
     value: Floats
-    due: Ints  # ticks after the start; NEVER without a deadline
+    due: Ints  # ticks after the start of sequencing; NEVER without a deadline
+    volume_sd: Floats  # the part that is independent of the other endpoints
+    arrival: Arrival | None = None
 
     def __len__(self) -> int:
         return len(self.names)
@@ -34,62 +45,34 @@ class Batch:
     def ranking(self) -> Ints:
         """The endpoints by their claim to few passes. The order of the rows plays no part."""
         by_name = np.array(self.names.map(str), dtype=object).argsort(kind="stable").argsort()
-        return np.lexsort((by_name, -self.value, self.due, -self.volume, ~self.special))
+        return np.lexsort((by_name, -self.value, self.due, -self.volume, self.special == 0))
+
+    @cached_property
+    def reserved(self) -> list[int]:
+        """The pockets that special endpoints take in pass 1, 2, ..., up to the last with any."""
+        return list(map(int, np.bincount(self.special, minlength=2)[1:]))
 
 
-def undated(names: pd.Index, volume: Floats, special: Flags) -> Batch:
-    return Batch(names, volume, special, np.zeros(len(names)), np.full(len(names), NEVER))
-
-
-def read_batch(model: Model) -> Batch:
-    table = read_table(model.endpoints, ("endpoint", "volume"), ("value", "deadline", "special"))
-    names, volume = pd.Index(table.ids("endpoint"), dtype="str"), table.numbers("volume")
-    table.refuse(volume > MAX_AMOUNT, "volume", "is too large.")
-    if not volume.any():
-        raise table.error(0, "volume", "every volume is 0, so there is nothing to sort.")
-    if model.sequencing is None:
-        return undated(names, volume, table.flags("special"))
-    running = float(volume.sum()) * HOUR / model.sequencing.items_per_hour
-    if running + len(names) * model.sequencing.setup > 1000 * WEEK:
-        cause = "this sort would take more than 1,000 weeks. Check items_per_hour and setup."
-        raise InputError(cause, ("sequencing",))
-    return Batch(names, volume, table.flags("special"), *_stakes(table, model.sequencing))
-
-
-def _stakes(table: Table, sequencing: Sequencing) -> tuple[Floats, Ints]:
-    if missing := [column for column in ("value", "deadline") if column not in table]:
-        raise InputError(
-            f"this needs each endpoint's value and deadline, but {table.source.file.name} has no "
-            f"column {listed(missing)}. Add what is missing, or leave sequencing out.",
-            ("sequencing",),
-        )
-    value = table.numbers("value", blank_ok=True)
-    table.refuse(value > MAX_AMOUNT, "value", "is too large.")
-    wait = table.times_of_day("deadline", blank_ok=True) - sequencing.start % DAY
-    dated = ~np.isnan(wait)
-    if (unvalued := dated & np.isnan(value)).any():
-        cause = "an endpoint with a deadline needs a value."
-        raise table.error(int(unvalued.argmax()), "value", cause)
-    due = np.where(dated, wait + DAY * (wait < 0), NEVER).astype(np.int64)
-    return np.nan_to_num(value), due
+def undated(names: pd.Index, volume: Floats, special: Ints) -> Batch:
+    zeros = np.zeros(len(names))
+    return Batch(names, volume, special, zeros, np.full(len(names), NEVER), zeros)
 
 
 def check_fit(batch: Batch, sorter: Sorter) -> None:
     """Raise unless some tree separates all the endpoints."""
-    specials = int(batch.special.sum())
-    others, free = len(batch) - specials, sorter.pockets - specials
-    if free < min(others, 1):
-        raise InputError(
-            f"{counted(specials, 'special endpoint')} need a pocket each on the first pass"
-            f"{', and the others need one more' if others else ''}, but there are only "
-            f"{sorter.pockets:,} pockets.",
-            ("pockets",),
+    specials, depth = sum(batch.reserved), len(batch.reserved)
+    if sorter.max_passes and sorter.max_passes < depth:
+        cause = (
+            f'the special endpoint "{batch.names[batch.special == depth][0]}" is to be separated '
+            f"on pass {depth}, but at most {passes_text(sorter.max_passes)} may be taken."
         )
-    needed = 1
-    while free * sorter.pockets ** (needed - 1) < others:
+        raise InputError(cause, ("max_passes",))
+    others, free = len(batch) - specials, _free_pockets(batch, sorter.pockets)
+    needed = depth
+    while free * sorter.pockets ** (needed - depth) < others:
         needed += 1
     if sorter.max_passes and sorter.max_passes < needed:
-        most = specials + free * sorter.pockets ** (sorter.max_passes - 1)
+        most = specials + free * sorter.pockets ** (sorter.max_passes - depth)
         kept = f", {specials:,} of them kept for special endpoints," if specials else ""
         raise InputError(
             f"too few passes: {sorter.pockets:,} pockets{kept} separate at most {most:,} endpoints "
@@ -99,5 +82,25 @@ def check_fit(batch: Batch, sorter: Sorter) -> None:
         )
 
 
+def _free_pockets(batch: Batch, pockets: int) -> int:
+    """The most pockets that the last pass with special endpoints can leave for the others."""
+    free, waiting = 1, len(batch)
+    for number, specials in enumerate(batch.reserved, 1):
+        free, waiting = free * pockets - specials, waiting - specials
+        if free < min(waiting, 1):
+            raise InputError(
+                f"{counted(specials, 'special endpoint')} need a pocket each on "
+                f"{'the first pass' if number == 1 else f'pass {number}'}"
+                f"{', and the others need one more' if waiting else ''}, but there are only "
+                f"{free + specials:,} pockets.",
+                ("pockets",),
+            )
+    return free
+
+
 def passes_text(count: int) -> str:
     return "1 pass" if count == 1 else f"{count:,} passes"
+
+
+def batches_text(count: int) -> str:
+    return "1 batch" if count == 1 else f"{count:,} batches"

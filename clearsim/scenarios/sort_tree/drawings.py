@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from clearsim.io.figures import figure
+from clearsim.io.figures import bars, figure
 from clearsim.io.summary import Figure, counted, number_text
 from clearsim.scenarios.sort_tree.answer import Answer
+from clearsim.scenarios.sort_tree.batch import passes_text
 from clearsim.scenarios.sort_tree.model import Sequencing
 from clearsim.scenarios.sort_tree.tables import clock
 from clearsim.scenarios.sort_tree.tree import Tree
@@ -40,6 +41,7 @@ def tree_figure(answer: Answer, missed: Flags) -> Figure:
     labels = [f"set-up {setup + 1}" for setup in setups] + list(batch.names[ends])
     items = np.append(tree.through(batch.volume)[setups], batch.volume[ends])
     kinds = np.append(np.zeros(len(setups)), 1 + missed[ends])
+    is_special = np.append(np.zeros(len(setups), dtype=bool), batch.special[ends] > 0)
     traces = [arcs]
     for kind, name, color in ((1, "endpoint", _BLUE), (2, "late", _RED), (0, "set-up", _ORANGE)):
         if len(rows := np.flatnonzero(kinds == kind)):
@@ -52,6 +54,10 @@ def tree_figure(answer: Answer, missed: Flags) -> Figure:
                 "hovertext": [f"{labels[row]}: {number_text(items[row])} items" for row in rows],
                 "hoverinfo": "text",
             })  # fmt: skip
+    if is_special.any():
+        ring = {"symbol": "diamond-open", "color": _BLUE, "size": 13}
+        rings = {"name": "special", "mode": "markers", "marker": ring, "hoverinfo": "skip"}
+        traces.append(rings | {"x": x[is_special], "y": y[is_special]})
     axis = {"autorange": "reversed", "dtick": 1 + depth // 15, "zeroline": False}
     layout = {"xaxis": {"visible": False}, "yaxis": axis, "legend": _LEGEND, "height": 380}
     return figure(traces, "", "passes done", **layout)
@@ -70,14 +76,14 @@ def _across(tree: Tree) -> tuple[Floats, Floats]:
 
 
 def time_line(setups: pd.DataFrame, deadlines: Ints, sequencing: Sequencing) -> Figure:
-    """A lane for each pass. `deadlines` are in ticks after the start."""
-    traces = []
+    """A lane for each pass, or for each batch of a day. `deadlines` are ticks after the start."""
+    traces, lane = [], "batch" if "batch" in setups else "pass"
     for is_late, rows in setups.groupby(setups["missed_value"] > 0):
         traces.append({
             "type": "bar",
             "orientation": "h",
             "name": "some value is late" if is_late else "on time",
-            "y": rows["pass"],
+            "y": rows[lane],
             "base": rows["start_minutes"],
             "x": rows["finish_minutes"] - rows["start_minutes"],
             "width": 0.7,
@@ -100,6 +106,26 @@ def time_line(setups: pd.DataFrame, deadlines: Ints, sequencing: Sequencing) -> 
     step = next((s for s in (1, 5, 15, 30, 60, 120, 240) if end <= 8 * s), 720 * -(-end // 5760))
     marks = np.arange(0, 1.15 * end + step, step)
     clocks = [clock(sequencing, int(mark) * MINUTE) for mark in marks]
-    lanes = {"autorange": "reversed", "dtick": 1 + int(setups["pass"].max()) // 15}
+    lanes: dict[str, object] = {"autorange": "reversed"}
+    if lane == "batch":
+        lanes |= {"type": "category", "categoryarray": list(setups["batch"].unique())}
+    else:
+        lanes["dtick"] = 1 + int(setups["pass"].max()) // 15
     layout = {"xaxis": {"tickvals": marks, "ticktext": clocks}, "yaxis": lanes, "legend": _LEGEND}
-    return figure(traces, "", "pass", barmode="overlay", shapes=shapes, **layout)
+    return figure(traces, "", lane, barmode="overlay", shapes=shapes, **layout)
+
+
+def risk_figure(by_deadline: pd.DataFrame) -> Figure:
+    """What each deadline misses at the mean volumes, beside what it is expected to miss."""
+    series = {
+        "at mean volumes": by_deadline["missed value"],
+        "expected": by_deadline["expected missed value"],
+    }
+    return bars(by_deadline["deadline"], series, "missed value")
+
+
+def batches_figure(vectors: pd.DataFrame) -> Figure:
+    """The items of each batch, by the passes that they take."""
+    items = vectors.pivot_table("items", "batch", "pass", "sum", fill_value=0, sort=False)
+    series = {passes_text(int(passes)): items[passes] for passes in items.columns}
+    return bars(list(items.index), series, "items", stacked=True)

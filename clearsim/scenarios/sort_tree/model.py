@@ -10,7 +10,11 @@ from clearsim.io.tables.source import TableFile
 
 
 class Rejects(Settings):
-    """The cost of an item is its expected seconds on the sorter and, if rejected, by hand."""
+    """The cost of an item is its expected seconds on the sorter and, if rejected, by hand.
+
+    Each pass adds `pass_seconds` + its rate × `handling_seconds`, for the share of items that no
+    earlier pass rejected.
+    """
 
     rates: OneOrMore[Annotated[float, Field(ge=0, lt=1)]] = Field(min_length=1)
     """The share of the items fed that pass 1, 2, ... rejects. The last holds for later passes."""
@@ -24,11 +28,42 @@ class Sequencing(Settings):
     """One sorter runs the set-ups one after another, against the endpoints' deadlines."""
 
     start: TimeOfDay
-    """The time of day at which the first set-up begins."""
+    """The time of day at which the first set-up begins. A deadline before it is the next day's."""
     items_per_hour: Positive
     """Items that the sorter passes in an hour."""
     setup: Duration = 0
     """The time that each set-up takes before its items run, such as `3m`."""
+    endpoint_cv: float = Field(0, ge=0, le=10)
+    """The standard deviation of each endpoint's volume, as a share of that volume, where the table
+    gives no `volume_sd`. Endpoints vary independently of each other."""
+    batch_cv: float = Field(0, ge=0, le=0.5)
+    """The standard deviation of a share by which all volumes of a batch rise or fall together."""
+
+
+class Delivery(Settings):
+    """One batch of the day."""
+
+    origin: str
+    """Where it comes from, as in the table of volumes."""
+    time: TimeOfDay
+    """When it arrives. It takes its origin's rows of the latest `time` up to then. A time before
+    `sequencing.start` is the next day's, and so is a deadline before the batch's arrival."""
+    items: Annotated[float, Field(gt=0, le=1e15)] | None = None
+    """Its size, to which the table's volumes, values and `volume_sd` are scaled. Default: the sum
+    of the table's volumes."""
+    name: str | None = None
+    """Its name in the results. Default: its origin and time."""
+
+
+class Day(Settings):
+    """Several batches, each with its own pattern. The sorter takes them in order of arrival."""
+
+    volumes: TableFile
+    """A table of what a batch is expected to hold: `origin`, `time` (of day, from which the row
+    holds), `endpoint` and `volume`; for `sequencing`, `value` and optionally `volume_sd`. An
+    endpoint with no row gets no pocket in that batch."""
+    batches: Annotated[tuple[Delivery, ...], Field(min_length=1)] | None = None
+    """The batches that arrive. Default: one for each origin and time in the table."""
 
 
 class Sorter(Settings):
@@ -39,8 +74,9 @@ class Sorter(Settings):
     max_passes: Annotated[int, Field(ge=1)] | None = None
     """The most passes that any item may take. Default: no limit."""
     pass_costs: Annotated[OneOrMore[Positive], Field(min_length=1)] | None = None
-    """The whole cost of an item that takes 1, 2, ... passes, in any unit. Each pass beyond the
-    list adds as much as the last one listed. Default: 1, 2, 3, ..."""
+    """The whole cost of an item that takes 1, 2, ... passes, in any unit; any increasing
+    list. It sets no limit: each pass beyond it adds as much as the last one listed.
+    Default: 1, 2, 3, ..."""
     rejects: Rejects | None = None
     """Derives the pass costs, in seconds, from reject rates. In place of `pass_costs`."""
 
@@ -67,14 +103,19 @@ class Sorter(Settings):
 
 
 class Model(Sorter):
-    """One batch, to be sorted to its endpoints."""
+    """One batch, or the batches of a day, to be sorted to their endpoints."""
 
     endpoints: TableFile
-    """A table with `endpoint` and `volume` (items). Optional: `special` (yes: it takes a pocket on
-    the first pass); for `sequencing`, `value` (of all its items) and `deadline` (a time of day)."""
+    """A table with `endpoint` and `volume` (items; it may be a fraction, or 0). Optional: `special`
+    (yes: it takes a pocket on the first pass; a number: on that pass). For `sequencing`: `value`
+    (of all its items), `deadline` (a time of day, or blank for none) and optionally `volume_sd`.
+    With `day`, only `endpoint`, `special` and `deadline` are read."""
     present_vector: (
         Annotated[OneOrMore[Annotated[int, Field(ge=1)]], Field(min_length=1)] | None
     ) = None
-    """The sort vector in use, to price beside the optimum: the set-ups of pass 1, 2, ..."""
+    """The sort vector in use, to price beside the optimum: the set-ups of pass 1, 2, ... It may
+    leave pockets empty, and may take more than `max_passes`."""
     sequencing: Sequencing | None = None
-    """Regroups the tree by deadline, and orders the set-ups so that the least value is late."""
+    """Groups the endpoints of each pass, and orders the set-ups, so that little value is late."""
+    day: Day | None = None
+    """Makes a pattern for each batch of a day, from a table of volumes by origin and time."""

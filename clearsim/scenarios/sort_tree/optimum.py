@@ -44,28 +44,42 @@ class _Found(NamedTuple):
 
 def cheapest_vector(batch: Batch, sorter: Sorter) -> Vector:
     """Exact for any increasing costs. The batch must have passed `check_fit`."""
-    pockets, volume = sorter.pockets, np.sort(batch.volume[~batch.special])
-    free = pockets - int(batch.special.sum())
-    if len(volume) <= free:
+    pockets, depth = sorter.pockets, len(batch.reserved)
+    if len(batch) <= pockets and depth == 1:
         return (1,)
-    rehandles = math.ceil((len(volume) - free) / (pockets - 1))
-    empty = free + rehandles * (pockets - 1) - len(volume)  # Lemma 1
-    lightest = np.append(np.zeros(empty + 1), np.cumsum(volume))
+    fewest = math.ceil((len(batch) - pockets) / (pockets - 1))  # Lemma 1
+    # Lemma 1 fails if special endpoints are alone in the last passes: each may leave pockets empty.
+    may_be_alone = depth > 1 and len(batch) - sum(batch.reserved) <= pockets ** (depth - 1)
+    found = _Found()
+    for rehandles in range(max(fewest, depth - 1), fewest + depth * may_be_alone + 1):
+        found = _cheapest_with(rehandles, batch, sorter, found)
+    return found.vector
+
+
+def _cheapest_with(rehandles: int, batch: Batch, sorter: Sorter, found: _Found) -> _Found:
+    """The cheapest tree with so many set-ups after the first, unless `found` is as cheap."""
+    pockets, volume = sorter.pockets, np.sort(batch.volume[batch.special == 0])
+    empty = pockets + rehandles * (pockets - 1) - len(batch)
+    # The relaxation knows no special endpoints. It sees those of later passes as heavy ones.
+    stand_ins = np.full(sum(batch.reserved[1:]), volume.max(initial=0))
+    lightest = np.append(np.zeros(empty + 1), np.cumsum(np.append(volume, stand_ins)))
     limit = min((sorter.max_passes or rehandles + 1) - 1, rehandles)
-    horizon, found = max(_FIRST_HORIZON, 2 * rehandles.bit_length()) // 2, _Found()
-    while not found.vector or found.may_go_deeper:
+    horizon = max(_FIRST_HORIZON, 2 * rehandles.bit_length()) // 2
+    while True:
         horizon = min(2 * horizon, limit)
         added = added_costs(sorter, horizon + 1)[1:]
         for must_finish in (True, False) if horizon < limit else (True,):
-            found = _Search(lightest, pockets, free, rehandles, added, must_finish).improve(found)
-    return found.vector
+            search = _Search(lightest, pockets, batch.reserved, rehandles, added, must_finish)
+            found = search.improve(found)
+        if horizon == limit or (found.vector and not found.may_go_deeper):
+            return found
 
 
 @dataclass(frozen=True, eq=False)
 class _Search:
     lightest: Floats  # the volume of the 0, 1, ... lightest endpoints
     pockets: int
-    free: int  # the first pass's pockets that no special endpoint takes
+    reserved: list[int]  # the pockets that special endpoints take in each pass
     rehandles: int  # set-ups after the first
     added: Floats  # what the second and each later pass costs an item, up to the horizon
     must_finish: bool  # otherwise, set-ups that are left at the horizon cost nothing
@@ -77,13 +91,27 @@ class _Search:
                 return found
         raise RunError(
             "no tree could be proved the cheapest within the memory allowed, because the cost of a "
-            "pass rises and falls too sharply. Smooth pass_costs, or set a lower max_passes."
+            "pass rises and falls too sharply. Smooth pass_costs, set a lower max_passes, or "
+            "separate special endpoints sooner."
         )
 
     @cached_property
     def _relaxation(self) -> Relaxation:
+        """For the passes after the last special endpoint."""
+        return self._relaxed(self.lightest)
+
+    @cached_property
+    def _early_relaxation(self) -> Relaxation:
+        """Before that, special endpoints count as empty ones that may take any pocket."""
+        return self._relaxed(self._with_specials)
+
+    @cached_property
+    def _with_specials(self) -> Floats:
+        return np.append(np.zeros(sum(self.reserved[1:])), self.lightest)
+
+    def _relaxed(self, lightest: Floats) -> Relaxation:
         beyond = np.zeros(1 if self.must_finish else self.rehandles + 1)
-        return Relaxation(self.lightest, self.pockets, self.added, beyond)
+        return Relaxation(lightest, self.pockets, self.added, beyond)
 
     def _sweep(self, found: _Found, width: int) -> _Found:
         """Pass by pass, keep the `width` most promising of the states that may beat `found`."""
@@ -101,16 +129,23 @@ class _Search:
         return _Found(cost, vector, is_complete, bool(history[-1].left.any()))
 
     def _successors(self, states: _States, level: int, to_beat: float) -> Iterator[_States]:
-        room = np.minimum(states.setups * (self.pockets if level else self.free), states.left)
+        """The states of the next pass. `level` counts the passes before that of `states`."""
+        free = states.setups * self.pockets - sum(self.reserved[level : level + 1])
+        room, specials = np.minimum(free, states.left), sum(self.reserved[level + 1 :])
+        special_passes = max(len(self.reserved) - level - 2, 0)  # that follow the next one
+        relaxation = self._early_relaxation if special_passes else self._relaxation
         rows, reach = np.lexsort((-room, states.cost, states.left)), self._reach(level)
         for alike in np.split(rows, np.flatnonzero(np.diff(states.left[rows])) + 1):
             left, widest = states.left[alike[0]], np.maximum.accumulate(room[alike])
-            fewest = max(left - self._relaxation.most_left(level), math.ceil(left / reach), 1)
-            setups = np.arange(fewest, widest[-1] + 1)
+            others = (self.pockets - 1) * left - specials
+            fewest = max(left - relaxation.most_left(level), math.ceil(left / reach), -others, 1)
+            setups = np.arange(fewest, min(widest[-1], left - special_passes) + 1)
             origin = alike[np.searchsorted(widest, setups)]  # the cheapest with that much room
-            passed = self.lightest[(self.pockets - 1) * left + setups]
+            passed = self.lightest[others + setups]
             cost = states.cost[origin] + self.added[level] * passed
-            bound = cost + self._relaxation.rest(level, left - setups, passed)
+            if special_passes:
+                passed = self._with_specials[(self.pockets - 1) * left + setups]
+            bound = cost + relaxation.rest(level, left - setups, passed)
             hopeful = np.flatnonzero(bound < to_beat * (1 - _ROUNDING))
             yield _States(left - setups, setups, cost, bound, origin).take(hopeful)
 

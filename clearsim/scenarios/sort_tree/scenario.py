@@ -16,11 +16,11 @@ from clearsim.scenarios.contract import (
     WritesTables,
 )
 from clearsim.scenarios.sort_tree import model as settings
-from clearsim.scenarios.sort_tree.answer import Answer, solve
-from clearsim.scenarios.sort_tree.batch import check_fit, read_batch
+from clearsim.scenarios.sort_tree.answer import Answer, is_uncertain, metrics, solve
+from clearsim.scenarios.sort_tree.batch import batches_text
+from clearsim.scenarios.sort_tree.reading import check_batches, read_batches
 from clearsim.scenarios.sort_tree.summary import summarize
 from clearsim.scenarios.sort_tree.tables import result_tables
-from clearsim.scenarios.sort_tree.vectors import check_vector
 from clearsim.scenarios.values import Evaluation, Facts, Replication, Request, Resources, Tables
 
 
@@ -31,20 +31,22 @@ class SortTree(
 
     def __init__(self, model: settings.Model, request: Request | None = None) -> None:
         super().__init__(model, request)
-        self.batch = read_batch(model)
-        check_fit(self.batch, model)
-        if model.present_vector:
-            check_vector(model.present_vector, self.batch, model.pockets, "present_vector")
+        self.batches = read_batches(model)
+        check_batches(self.batches, model, model.present_vector or ())
 
     def simulate(self, plan: None, replication: Replication) -> Metrics:
-        return self._answer.metrics()
+        return metrics(self._answers, is_uncertain(self._answers))
 
     def facts(self) -> Facts:
-        size = (
-            f"{number_text(self.batch.volume.sum())} items for "
-            f"{counted(len(self.batch), 'endpoint')}, on {self.model.pockets:,} pockets"
+        items = number_text(sum(batch.volume.sum() for batch in self.batches))
+        endpoints = len({name for batch in self.batches for name in batch.names})
+        day = f" in {batches_text(len(self.batches))}" if self.model.day else ""
+        size = f"{items} items{day} for {counted(endpoints, 'endpoint')}"
+        return Facts(
+            f"{size}, on {self.model.pockets:,} pockets",
+            is_random=False,
+            main_tables=["batches" if self.model.day else "endpoints"],
         )
-        return Facts(size, is_random=False, main_tables=["endpoints"])
 
     def read_plan(self, given: object) -> None:
         if self.request.optimizer is not None:
@@ -58,21 +60,25 @@ class SortTree(
 
     def _nothing_to_search(self) -> InputError:
         return InputError(
-            "a sort tree is always solved exactly. Leave optimize out.", ("optimize",)
+            "the cheapest sort tree is always solved exactly, and sequencing has its own search. "
+            "Leave optimize out.",
+            ("optimize",),
         )
 
     def prepare(self, resources: Resources) -> None:
-        resources.announce("Finding the cheapest tree")
-        _ = self._answer
+        then = ", and a pattern for the deadlines" if self.model.sequencing else ""
+        resources.announce(f"Finding the cheapest tree{then}")
+        _ = self._answers
 
     def tabulate(self, plan: None, evaluation: Evaluation) -> Tables:
-        return result_tables(self._answer)
+        return result_tables(self._answers)
 
     def report(
         self, plan: None, evaluation: Evaluation, verdict: Verdict, tables: Tables
     ) -> Summary:
-        return summarize(self._answer, tables)
+        return summarize(self._answers, tables)
 
     @cached_property
-    def _answer(self) -> Answer:
-        return solve(self.model, self.batch)
+    def _answers(self) -> list[Answer]:
+        model = self.model
+        return solve(self.batches, model, model.sequencing, self.request.seed, model.present_vector)

@@ -1,21 +1,58 @@
 """The result tables. Set-ups, passes and pockets count from 1 here."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from clearsim.io.spellings import clock_text
-from clearsim.scenarios.sort_tree.answer import Answer
+from clearsim.scenarios.sort_tree.answer import Answer, is_uncertain, metrics
 from clearsim.scenarios.sort_tree.batch import Batch
 from clearsim.scenarios.sort_tree.costs import item_costs
 from clearsim.scenarios.sort_tree.model import Sequencing
-from clearsim.scenarios.sort_tree.ordering.jobs import durations
+from clearsim.scenarios.sort_tree.ordering.timing import Timing
 from clearsim.scenarios.sort_tree.tree import Tree
-from clearsim.scenarios.sort_tree.vectors import Priced
+from clearsim.scenarios.sort_tree.vectors import Priced, vector_text
+from clearsim.scenarios.values import Tables
 from clearsim.sim.arrays import Ints
 from clearsim.sim.clock import DAY, MINUTE, NEVER
 
 
-def result_tables(answer: Answer) -> dict[str, pd.DataFrame]:
+def result_tables(answers: Sequence[Answer]) -> Tables:
+    """The tables of a day are those of its batches, under each other, and one that lists them."""
+    uncertain = is_uncertain(answers)
+    parts = [batch_tables(answer, uncertain) for answer in answers]
+    names = [answer.batch.arrival.name for answer in answers if answer.batch.arrival]
+    if not names:
+        return parts[0]
+    rows = [_batch_row(*both, uncertain) for both in zip(answers, parts, strict=True)]
+    tables = {"batches": pd.DataFrame(rows)}
+    for table in parts[0]:
+        joined = pd.concat([part[table] for part in parts], keys=names, names=["batch", None])
+        tables[table] = joined.reset_index("batch").reset_index(drop=True)
+    return tables
+
+
+def _batch_row(answer: Answer, tables: Tables, uncertain: bool) -> dict[str, object]:
+    batch = answer.batch
+    assert batch.arrival
+    row: dict[str, object] = {
+        "batch": batch.arrival.name,
+        "origin": batch.arrival.origin,
+        "time": clock_text(batch.arrival.time),
+        "endpoints": len(batch),
+        "items": batch.volume.sum(),
+        "sort_vector": vector_text(answer.best),
+    }
+    if answer.sequenced:
+        row["arrival_minutes"] = batch.arrival.elapsed / MINUTE
+        row["start_minutes"] = tables["setups"]["start_minutes"].iloc[0]
+        row["finish_minutes"] = tables["setups"]["finish_minutes"].iloc[-1]
+        row["value"] = batch.value.sum()
+    return row | dict(metrics([answer], uncertain))
+
+
+def batch_tables(answer: Answer, uncertain: bool) -> Tables:
     batch, tree = answer.batch, answer.tree
     endpoints = {"endpoint": batch.names, "passes": answer.best.passes, "volume": batch.volume}
     tables = {
@@ -27,9 +64,15 @@ def result_tables(answer: Answer) -> dict[str, pd.DataFrame]:
     if answer.present:
         tables["endpoints"]["present_passes"] = answer.present.passes
         tables["present_vector"] = _vector_table(answer, answer.present)
-    if answer.model.sequencing:
-        times, tables["deadlines"] = _timed(tree, batch, answer.model.sequencing)
+    if answer.sequenced:
+        timing = answer.sequenced.timing
+        times, tables["deadlines"] = _timed(tree, timing)
         tables["setups"] = tables["setups"].join(times)
+        if uncertain:
+            late = timing.late_values(tree)
+            tables["setups"]["expected_missed_value"] = np.bincount(tree.setup, late, len(tree))
+            tables["deadlines"]["late_chance"] = timing.late_chance(tree)
+            tables["deadlines"]["expected_missed_value"] = late
     return tables
 
 
@@ -59,7 +102,7 @@ def _vector_table(answer: Answer, priced: Priced) -> pd.DataFrame:
         "setups": priced.vector,
         "endpoints": np.bincount(level, minlength=depth),
         "items": items,
-        "cost": items * item_costs(answer.model, depth),
+        "cost": items * item_costs(answer.sorter, depth),
     })  # fmt: skip
 
 
@@ -74,10 +117,10 @@ def _setup_table(tree: Tree, batch: Batch) -> pd.DataFrame:
     })  # fmt: skip
 
 
-def _timed(tree: Tree, batch: Batch, sequencing: Sequencing) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The times of the set-ups, and of the endpoints."""
-    duration = durations(tree, batch, sequencing)
-    finish = np.cumsum(duration)
+def _timed(tree: Tree, timing: Timing) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The times of the set-ups, and of the endpoints, if every volume is at its mean."""
+    batch, sequencing, duration = timing.batch, timing.sequencing, timing.durations(tree)
+    finish = timing.start.planned + np.cumsum(duration)
     missed = finish[tree.setup] > batch.due
     setups = pd.DataFrame({
         "start_minutes": (finish - duration) / MINUTE,

@@ -36,6 +36,18 @@ class Tree:
             np.add.at(sums, self.parent[setups], sums[setups])
         return sums
 
+    def regrouped(self, owners: Ints, ranking: Ints) -> "Tree":
+        """Move each endpoint, and then each set-up's pile, to the set-up that `owners` names.
+
+        A set-up's pockets go to its endpoints by their `ranking`, and then to its piles.
+        """
+        held = np.append(ranking, np.arange(len(ranking) + 1, len(owners)))
+        held = held[np.argsort(owners[held], kind="stable")]
+        pockets = np.full(len(owners), -1)
+        pockets[held] = np.arange(len(held)) - owners[held].searchsorted(owners[held])
+        (setup, parent), (pocket, feed) = (np.split(a, [len(ranking)]) for a in (owners, pockets))
+        return Tree(self.level, parent, feed, setup, pocket)
+
     def run_in(self, order: Ints) -> "Tree":
         number = np.append(np.argsort(order), -1)
         parent = number[self.parent[order]]

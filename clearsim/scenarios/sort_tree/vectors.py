@@ -1,6 +1,7 @@
 """Sort vectors: how many set-ups each pass has, and so how many passes each endpoint takes."""
 
 import math
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -24,33 +25,44 @@ class Priced(NamedTuple):
 
 
 def price(vector: Vector, batch: Batch, sorter: Sorter) -> Priced:
-    pockets = [min(count, len(batch)) for count in _final_pockets(vector, sorter.pockets)]
-    passes = np.empty(len(batch), dtype=np.int64)
-    passes[batch.ranking] = 1 + np.cumsum(pockets).searchsorted(np.arange(len(batch)), "right")
+    pockets = [min(count, len(batch)) for count in _spare_pockets(vector, batch, sorter.pockets)]
+    passes, others = batch.special.copy(), batch.ranking[sum(batch.reserved) :]
+    passes[others] = 1 + np.cumsum(pockets).searchsorted(np.arange(len(others)), "right")
     cost = math.fsum(batch.volume * item_costs(sorter, len(vector))[passes - 1])
     return Priced(vector, passes, cost, math.fsum(batch.volume * passes) / math.fsum(batch.volume))
+
+
+def vector_text(priced: Priced) -> str:
+    return f"({', '.join(map(str, priced.vector))})"
 
 
 def check_vector(vector: Vector, batch: Batch, pockets: int, key: str) -> None:
     """Raise unless `vector` is a tree with a pocket for each endpoint."""
     if vector[0] != 1:
         raise InputError("a sort vector starts with 1: the first pass has one set-up.", (key,))
-    final = _final_pockets(vector, pockets)
-    for at, spare in enumerate([final[0] - int(batch.special.sum()), *final[1:]], 1):
+    if len(vector) < len(batch.reserved):
+        cause = f"this tree has no pass {len(batch.reserved)}, which a special endpoint needs."
+        raise InputError(cause, (key,))
+    spares = _spare_pockets(vector, batch, pockets)
+    for at, (spare, fed) in enumerate(zip(spares, (*vector[1:], 0), strict=True), 1):
+        if spare + fed < 0:
+            cause = f"pass {at} has too few pockets for its special endpoints."
+            raise InputError(cause, (key, at - 1))
         if spare < 0:
             raise InputError(
                 f"pass {at + 1} cannot have {vector[at]:,} set-ups: each takes a pocket of pass "
                 f"{at}, which has {vector[at] + spare:,} to give.",
                 (key, at),
             )
-    if sum(final) < len(batch):
+    if (separated := sum(spares) + sum(batch.reserved)) < len(batch):
         raise InputError(
-            f"with {pockets:,} pockets this tree separates {sum(final):,} endpoints, but there are "
+            f"with {pockets:,} pockets this tree separates {separated:,} endpoints, but there are "
             f"{len(batch):,}. Give it more set-ups.",
             (key,),
         )
 
 
-def _final_pockets(vector: Vector, pockets: int) -> list[int]:
-    """How many of each pass's pockets are not sorted again."""
-    return [pockets * now - then for now, then in zip(vector, (*vector[1:], 0), strict=True)]
+def _spare_pockets(vector: Vector, batch: Batch, pockets: int) -> list[int]:
+    """How many of each pass's pockets are neither sorted again nor kept for special endpoints."""
+    passes = zip_longest(vector, vector[1:], batch.reserved, fillvalue=0)
+    return [pockets * now - then - reserved for now, then, reserved in passes]

@@ -36,7 +36,9 @@ def test_the_shipped_experiment_has_its_known_cost(tmp_path, costs, cost):
     assert result.endpoints["passes"].max() <= 4
     assert found["missed_value"] == endpoints["value"][endpoints["missed"]].sum()
     assert found["missed_value"] < found["missed_value_before"]
-    assert found["order_is_exact"] == 1
+    assert costs or found["missed_value"] <= 220_000
+    assert found[["order_is_exact", "pattern_is_exact"]].tolist() == [1, 0]
+    assert "In a heuristic pattern" in (result.folder / "summary.json").read_text()
 
 
 def test_mean_passes_takes_the_model_of_an_experiment():
@@ -60,7 +62,18 @@ def test_a_regrouping_that_does_harm_is_not_used(run):
     table = "endpoint,volume,value,deadline\na,7,1,8:01\nb,7,1,\nc,4,9,8:30\nd,4,9,8:30\n"
     result = run(table, sequencing=ONE_A_MINUTE)
     assert metrics(result)["missed_value"] == 1
-    assert "stays grouped by volume" in (result.folder / "summary.json").read_text()
+
+
+def test_the_grouping_is_chosen_with_the_order(run):
+    # Only the set-up that ends at 9:00 is on time, so the two valuable endpoints must share it.
+    table = "endpoint,volume,value,deadline\na,10,1,9:00\nb,10,50,9:00\nc,10,50,9:01\nd,10,1,9:01\n"
+    result = run(table, sequencing=ONE_A_MINUTE)
+    assert metrics(result)[["total_cost", "missed_value", "pattern_is_exact"]].tolist() == [
+        80,
+        2,
+        1,
+    ]
+    assert result.deadlines["setup"].tolist() == [3, 2, 2, 3]
 
 
 def test_a_deadline_before_the_start_is_the_next_days(run):
@@ -88,6 +101,12 @@ def test_a_special_endpoint_takes_a_pocket_on_the_first_pass(run):
     }  # fmt: skip
 
 
+def test_a_number_gives_a_special_endpoint_a_later_pass(run):
+    # With a on pass 3, one pocket is left on each of the passes 1, 2 and 3.
+    result = run("endpoint,volume,special\na,50,3\nb,9,no\nc,8,0\nd,7,\n")
+    assert result.endpoints["passes"].tolist() == [3, 1, 2, 3]
+
+
 def test_one_endpoint_takes_one_pass(run):
     result = run("endpoint,volume,value,deadline\na,5,7,8:04\n", sequencing=ONE_A_MINUTE)
     assert metrics(result)[["total_cost", "missed_value"]].tolist() == [5, 7]
@@ -111,6 +130,17 @@ def test_one_endpoint_takes_one_pass(run):
         ("endpoint,volume\na,0\n", {}, "nothing to sort"),
         ("endpoint,volume\na,1\n", {"sequencing": ONE_A_MINUTE}, 'no column "value", "deadline"'),
         ("endpoint,volume,special\na,1,y\nb,1,y\nc,1,n\n", {}, "2 special endpoints need"),
+        ("endpoint,volume,special\na,1,soon\n", {}, "e.csv:2: special: .* give its number"),
+        ("endpoint,volume,special\na,1,40\n", {}, "e.csv:2: special: .* too late a pass"),
+        ("endpoint,volume,special\na,1,3\n", {"max_passes": 2}, 'max_passes: .*"a".* on pass 3'),
+        ("endpoint,volume,special\na,1,3\n", {"present_vector": [1, 1]}, "has no pass 3"),
+        ("endpoint,volume,special\na,1,y\nb,1,2\nc,1,2\nd,1,2\n", {}, "a pocket each on pass 2"),
+        (FOUR, {"sequencing": ONE_A_MINUTE | {"batch_cv": 8}}, "sequencing.batch_cv"),
+        (
+            "endpoint,volume,value,deadline,volume_sd\na,1,1,,\nb,0,1,,2\n",
+            {"sequencing": ONE_A_MINUTE},
+            "e.csv:3: volume_sd",
+        ),
     ],
 )
 def test_bad_input_names_its_place_and_cause(run, table, settings, message):

@@ -123,6 +123,32 @@ def test_erratic_costs_without_a_limit_match_the_unpruned_recursion(seed):
     assert found.total_cost == unpruned_cost(volumes, pockets, costs)
 
 
+def test_special_endpoints_on_any_pass_cost_what_exhaustive_search_finds():
+    generator, solved = np.random.default_rng(0), 0
+    for _ in range(150):
+        pockets, depth, count = generator.integers([2, 2, 1], [5, 6, 10]).tolist()
+        volumes = generator.choice([0, 1, 2, 5, 30, 400], count).tolist()
+        volumes[-1] += 1
+        costs = np.cumsum(generator.choice([1, 2, 10, 100], depth)).tolist()
+        fixed = generator.integers(1, depth + 1, generator.integers(1, min(count, 4) + 1)).tolist()
+        ranked = volumes[: len(fixed)] + sorted(volumes[len(fixed) :], reverse=True)
+        prices = [
+            sum(volume * costs[h - 1] for volume, h in zip(ranked, (*fixed, *rest), strict=True))
+            for rest in combinations_with_replacement(range(1, depth + 1), count - len(fixed))
+            if sum(pockets ** (depth - h) for h in (*fixed, *rest)) <= pockets**depth
+        ]
+        options = {"max_passes": depth, "pass_costs": costs, "special": dict(enumerate(fixed))}
+        if not prices:
+            with pytest.raises(InputError, match="special"):
+                sort_tree(volumes, pockets, **options)
+            continue
+        found, solved = sort_tree(volumes, pockets, **options), solved + 1
+        assert found.total_cost == min(prices)
+        assert found.pattern.groupby("endpoint").size().tolist()[: len(fixed)] == fixed
+        assert (found.setups["endpoints"] <= pockets).all()
+    assert solved > 75
+
+
 def test_the_order_of_the_rows_does_not_matter():
     volumes = pd.Series([5, 5, 5, 5, 5, 5, 5], index=list("abcdefg"))
     forward, backward = sort_tree(volumes, 3), sort_tree(volumes[::-1], 3)
@@ -168,6 +194,9 @@ def test_a_frame_names_its_endpoints_and_marks_the_special_ones():
         (pd.Series([1, 2], ["a", "a"]), {}, '"a" is listed twice'),
         (pd.DataFrame({"volumes": [1]}), {}, 'no column "volume"'),
         (pd.DataFrame({"volume": [1], "special": ["no"]}), {}, "true or false"),
+        ([1, 2], {"special": {0: 1.5}}, "needs a pass from 1 to 12"),
+        ([1, 2], {"sequencing": {"start": "8:00", "items_per_hour": 9}}, 'no column "value"'),
+        ([1, 2], {"batches": "all"}, "batches: this needs volumes as a data frame"),
         ([1, 2], {"special": [5]}, 'no endpoint "5"'),
         ([1, 2], {"special": [True, False]}, "names of endpoints"),
         ([1, 2], {"pass_costs": np.array([1, 1])}, "must increase"),

@@ -1,1 +1,1 @@
-"""The paper's step 5: the order of the set-ups in which the least value misses its deadline."""
+"""The paper's steps 3 to 5: group each pass's endpoints, and order the set-ups, for deadlines."""

@@ -1,61 +1,109 @@
-"""Choose the method by the size of the tree, and the grouping by its result."""
+"""Choose the methods by the size of the tree, and say what they have proved."""
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from clearsim.scenarios.sort_tree.batch import Batch
-from clearsim.scenarios.sort_tree.model import Sequencing
+from clearsim.scenarios.sort_tree.ordering import groupings
 from clearsim.scenarios.sort_tree.ordering.jobs import Jobs, Order
-from clearsim.scenarios.sort_tree.ordering.moves import improved
 from clearsim.scenarios.sort_tree.ordering.prices import priced_order
-from clearsim.scenarios.sort_tree.ordering.subsets import best_order
+from clearsim.scenarios.sort_tree.ordering.subsets import MOST_SETUPS, best_order
+from clearsim.scenarios.sort_tree.ordering.timing import Timing
 from clearsim.scenarios.sort_tree.tree import Tree, grow
 from clearsim.scenarios.sort_tree.vectors import Priced
 
-MOST_SETUPS_FOR_SUBSETS = 20
-MOST_CHOICES_FOR_PROGRAM = 1_000  # set-ups × deadlines
+# The annealing's work at a usual size: about two seconds. A smaller batch gets less in proportion,
+# down to a least amount. A larger one gets more by the square root, so that the wait stays short.
+_USUAL_WORK, _USUAL_ENDPOINTS, _LEAST_WORK = 5e8, 1_000, 5e7
+_ROUNDING = 1e-12  # a share of the missed value
+
+
+class Pattern(NamedTuple):
+    """A tree, numbered in the order in which its set-ups run, and what is proved of it."""
+
+    tree: Tree
+    is_exact: bool = False  # no grouping with the same passes misses less, in any order
+    order_is_exact: bool = False  # no order of this grouping misses less
+    order_bound: float = 0.0  # or else none misses less than this
 
 
 @dataclass(frozen=True, eq=False)
 class Sequenced:
-    tree: Tree  # numbered in the order that was found
-    order: Order
-    is_regrouped: bool
-    missed_before: float  # grouped by volume, and run pass by pass
-    missed_regrouped: float  # grouped by deadline, and run pass by pass
+    timing: Timing
+    pattern: Pattern
+    by_volume: Tree  # the paper's step 2, run pass by pass
+    by_deadline: Tree  # its steps 3 and 4, run pass by pass
+    if_certain: Tree  # the pattern that is chosen when the volumes are taken as known
 
 
-def sequence(priced: Priced, batch: Batch, pockets: int, sequencing: Sequencing) -> Sequenced:
-    """Regrouping can do harm, as when it favors a hopeless deadline. Then it is not used."""
-    plain, regrouped = (
-        Jobs.of(grow(priced, batch, pockets, by_deadline=flag), batch, sequencing)
-        for flag in (False, True)
+def sequence(
+    priced: Priced, timing: Timing, pockets: int, generator: np.random.Generator, effort: float = 1
+) -> Sequenced:
+    """Find a pattern that misses little. `effort` is the share of the usual work that it takes."""
+    by_volume, by_deadline = (
+        grow(priced, timing.batch, pockets, by_deadline=flag) for flag in (False, True)
     )
-    jobs, order = regrouped, order_of(regrouped)
-    if order.missed > plain.lost and (other := order_of(plain, order.missed)).missed < order.missed:
-        jobs, order = plain, other
-    by_pass = np.arange(len(jobs))
-    tree = jobs.tree.run_in(order.setups)
-    return Sequenced(
-        tree, order, jobs is regrouped, plain.missed(by_pass), regrouped.missed(by_pass)
+    size = len(timing.batch) / _USUAL_ENDPOINTS
+    work = effort * max(_USUAL_WORK * min(size, math.sqrt(size)), _LEAST_WORK)
+    certain = timing.at_mean_volumes()
+    start = min(
+        (_first_order(own, certain) for own in (by_deadline, by_volume)), key=certain.missed
     )
+    pattern = if_certain = _searched(start, certain, pockets, generator, work)
+    if timing.is_uncertain:
+        start = min(if_certain.tree, by_deadline, by_volume, key=timing.missed)
+        pattern = _searched(start, timing, pockets, generator, work)
+    return Sequenced(timing, pattern, by_volume, by_deadline, if_certain.tree)
 
 
-def order_of(jobs: Jobs, to_beat: float = np.inf) -> Order:
-    """The best order that can be found, unless a bound shows that it misses `to_beat` or more."""
-    by_pass = np.arange(len(jobs))
-    if jobs.missed(by_pass) == jobs.lost:
-        return Order(by_pass, jobs.lost, jobs.lost)
-    if len(jobs) <= MOST_SETUPS_FOR_SUBSETS:
+def _first_order(tree: Tree, timing: Timing) -> Tree:
+    jobs = Jobs.of(tree, timing)
+    return tree.run_in(priced_order(jobs).setups) if len(jobs.due) else tree
+
+
+def _searched(
+    tree: Tree, timing: Timing, pockets: int, generator: np.random.Generator, work: float
+) -> Pattern:
+    floor = _unavoidable(tree, timing) * (1 + _ROUNDING)
+    if timing.missed(tree) > floor:
+        if groupings.can_try_all(tree, pockets):
+            return Pattern(groupings.best_pattern(tree, timing, pockets), True, True)
+        # Imported here, since loading compiled code takes longer than most small batches do.
+        from clearsim.scenarios.sort_tree.ordering.annealing import Annealing
+
+        tree = Annealing(timing, pockets, generator, floor).improved(tree, work)
+    pattern = _ordered(tree, timing) if timing.missed(tree) > floor else Pattern(tree)
+    return Pattern(pattern.tree, True, True) if timing.missed(pattern.tree) <= floor else pattern
+
+
+def _unavoidable(tree: Tree, timing: Timing) -> float:
+    """The value that is late even if it goes through its later passes at once, and alone."""
+    if timing.is_uncertain:
+        return 0.0
+    batch, first_end = timing.batch, timing.start.planned + timing.durations(tree)[0]
+    alone = timing.sequencing.setup + timing.running(batch.volume)
+    return math.fsum(batch.value[first_end + (timing.passes - 1) * alone > batch.due])
+
+
+def _ordered(tree: Tree, timing: Timing) -> Pattern:
+    """Keep the grouping, and prove or improve its order where that is quick."""
+    if not timing.is_uncertain:
+        order = order_of(Jobs.of(tree, timing))
+        return Pattern(tree.run_in(order.setups), False, order.is_exact, order.bound)
+    if groupings.can_try_orders(tree):
+        return Pattern(groupings.best_run(tree, timing), False, True)
+    return Pattern(tree)
+
+
+def order_of(jobs: Jobs) -> Order:
+    """An order that misses no more than that in which the jobs are numbered."""
+    given = np.arange(len(jobs))
+    if jobs.missed(given) == jobs.lost:
+        return Order(given, jobs.lost, jobs.lost)
+    if len(jobs) <= MOST_SETUPS:
         return best_order(jobs)
-    order = priced_order(jobs)
-    if order.bound >= to_beat:
-        return order
-    order = improved(jobs, order)
-    if order.is_exact or len(jobs) * len(jobs.deadlines) > MOST_CHOICES_FOR_PROGRAM:
-        return order
     from clearsim.scenarios.sort_tree.ordering.program import solved_order
 
-    solved = solved_order(jobs)
-    return solved if solved and solved.missed <= order.missed else order
+    return solved_order(jobs, priced_order(jobs))

@@ -7,11 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clearsim.scenarios.sort_tree.batch import Batch
-from clearsim.scenarios.sort_tree.model import Sequencing
+from clearsim.scenarios.sort_tree.ordering.timing import Timing
 from clearsim.scenarios.sort_tree.tree import Tree
 from clearsim.sim.arrays import Floats, Ints
-from clearsim.sim.clock import HOUR, ticks
 
 
 class Order(NamedTuple):
@@ -24,32 +22,30 @@ class Order(NamedTuple):
         return self.missed <= self.bound * (1 + 1e-9)
 
 
-def durations(tree: Tree, batch: Batch, sequencing: Sequencing) -> Ints:
-    return sequencing.setup + ticks(tree.through(batch.volume) * HOUR / sequencing.items_per_hour)
-
-
 @dataclass(frozen=True, eq=False)
 class Jobs:
-    """A stake is an endpoint that some orders make late and others do not."""
+    """An endpoint is *at risk* if some orders make it late and others do not."""
 
-    tree: Tree  # numbered pass by pass
+    tree: Tree  # each set-up is numbered after the one that feeds it
     duration: Ints  # of each set-up, in ticks
-    setup: Ints  # of each stake
+    setup: Ints  # of each endpoint at risk
     due: Ints
     value: Floats
     lost: float  # the value that is late in any order
 
     @classmethod
-    def of(cls, tree: Tree, batch: Batch, sequencing: Sequencing) -> "Jobs":
-        duration = durations(tree, batch, sequencing)
+    def of(cls, tree: Tree, timing: Timing) -> "Jobs":
+        """Take every volume at its mean."""
+        batch, duration = timing.batch, timing.durations(tree)
+        due = batch.due - timing.start.planned
         soonest = duration.copy()
         for setups in tree.levels[1:]:
             soonest[setups] += soonest[tree.parent[setups]]
-        is_lost = batch.due < soonest[tree.setup]
-        is_open = ~is_lost & (batch.due < duration.sum()) & (batch.value > 0)
-        stakes = batch.ranking[is_open[batch.ranking]]
+        is_lost = due < soonest[tree.setup]
+        is_open = ~is_lost & (due < duration.sum()) & (batch.value > 0)
+        at_risk = batch.ranking[is_open[batch.ranking]]
         lost = math.fsum(batch.value[is_lost])
-        return cls(tree, duration, tree.setup[stakes], batch.due[stakes], batch.value[stakes], lost)
+        return cls(tree, duration, tree.setup[at_risk], due[at_risk], batch.value[at_risk], lost)
 
     def __len__(self) -> int:
         return len(self.duration)
@@ -65,7 +61,7 @@ class Jobs:
         return finish
 
     def late_value(self, finish: Ints) -> Floats:
-        """Of each set-up's stakes, if it ends at its entry in `finish`."""
+        """Of each set-up's endpoints at risk, if it ends at its entry in `finish`."""
         late = self.value * (finish[self.setup] > self.due)
         return np.asarray(np.bincount(self.setup, late, len(self)), dtype=float)
 
@@ -73,7 +69,7 @@ class Jobs:
         return self.lost + math.fsum(self.late_value(self.finish(order)))
 
     def value_due(self, deadlines: Ints) -> Floats:
-        """A row a set-up, a column a deadline. Each stake is rounded up to one of them."""
+        """A row a set-up, a column a deadline. Each endpoint's is rounded up to one of them."""
         grid = np.zeros((len(self), len(deadlines)))
         np.add.at(grid, (self.setup, deadlines.searchsorted(self.due)), self.value)
         return grid

@@ -7,34 +7,74 @@ import pulp
 
 from clearsim.scenarios.solver.mip import minimize
 from clearsim.scenarios.sort_tree.ordering.jobs import Jobs, Order
+from clearsim.sim.arrays import Flags
 from clearsim.sim.clock import SECOND
 
-_MOST_NODES = 2_000  # of the solver's search; unlike a time limit, it is the same on any machine
+# Unlike a time limit, these are the same on any machine. Within them a solve takes a second or two.
+_MOST_ENTRIES = 10_000  # set-ups × deadlines
+_MOST_VARIABLES = 3_000
+_MOST_NODES = 2_000  # of the solver's search
+_MOST_WORK = 300_000  # nodes × variables
 _TOTAL_VALUE = 1e7  # as the solver sees it, so that its tolerances suit any currency
+_TOLERANCE = 1e-3  # in those units
 
 
-def solved_order(jobs: Jobs) -> Order | None:
-    """None if the solver reaches its limit first."""
-    problem = pulp.LpProblem("order")
-    done = np.array([
-        [problem.add_variable(f"x{row}_{by}", 0, 1, "Integer") for by in range(len(jobs.deadlines))]
-        for row in range(len(jobs))
-    ])  # fmt: skip
-    unit = jobs.value.sum() / _TOTAL_VALUE
-    value = jobs.value_due(jobs.deadlines) / unit
-    problem += _TOTAL_VALUE - pulp.lpDot(value.ravel().tolist(), done.ravel().tolist())
-    for column, deadline in zip(done.T.tolist(), jobs.deadlines.tolist(), strict=True):
-        problem += pulp.lpDot((jobs.duration / SECOND).tolist(), column) <= deadline / SECOND
-        for setup in range(1, len(jobs)):
-            problem += column[setup] <= column[jobs.tree.parent[setup]]
-    for row in done:
-        for sooner, later in pairwise(row):
+def solved_order(jobs: Jobs, known: Order) -> Order:
+    """Improve on the `known` order, or on its bound, as far as the program is quick."""
+    if known.is_exact or len(jobs) * len(jobs.deadlines) > _MOST_ENTRIES:
+        return known
+    matters, unit = _deadlines_below(jobs), jobs.value.sum() / _TOTAL_VALUE
+    if (variables := int(matters.sum())) > _MOST_VARIABLES:
+        return known
+    problem, done = _program(jobs, matters, unit)
+    try:
+        solved = minimize(problem, mip_max_nodes=min(_MOST_NODES, _MOST_WORK // variables))
+    except KeyError:  # PuLP 3 has no name for the status with which HiGHS ends at its node limit
+        return known
+    order = known.setups
+    if solved.has_solution:
+        never = len(jobs.deadlines)
+        first = [min((by for by in own if own[by].value() > 0.5), default=never) for own in done]
+        # The order is timed again in whole ticks, so the solver's tolerances cannot flatter it.
+        order = min(order, np.argsort(first, kind="stable"), key=jobs.missed)
+    missed = jobs.missed(order)
+    bound = max(known.bound, jobs.lost + (_TOTAL_VALUE + solved.bound) * unit)
+    return Order(order, missed, missed if missed - bound < _TOLERANCE * unit else bound)
+
+
+def _deadlines_below(jobs: Jobs) -> Flags:
+    """For each set-up, the deadlines of the endpoints at risk that go through it."""
+    matters = jobs.value_due(jobs.deadlines) > 0
+    for setups in jobs.tree.levels[:0:-1]:
+        np.logical_or.at(matters, jobs.tree.parent[setups], matters[setups])
+    return matters
+
+
+def _program(
+    jobs: Jobs, matters: Flags, unit: float
+) -> tuple[pulp.LpProblem, list[dict[int, pulp.LpVariable]]]:
+    """A set-up has a variable for each deadline that matters to it: whether it ends by then.
+
+    By any other deadline, it need only have ended if it did by the last one that matters.
+    """
+    problem, value = pulp.LpProblem("order"), jobs.value_due(jobs.deadlines) / unit
+    done = [
+        {by: problem.add_variable(f"x{setup}_{by}", 0, 1, "Integer") for by in own}
+        for setup, own in enumerate(np.flatnonzero(row).tolist() for row in matters)
+    ]
+    problem += pulp.lpSum(
+        -float(value[setup, by]) * own[by] for setup, own in enumerate(done) for by in own
+    )
+    seconds = (jobs.duration / SECOND).tolist()
+    latest: dict[int, pulp.LpVariable] = {}
+    for by, deadline in enumerate(jobs.deadlines.tolist()):
+        latest |= {setup: own[by] for setup, own in enumerate(done) if by in own}
+        problem += (
+            pulp.lpSum(seconds[s] * ended for s, ended in latest.items()) <= deadline / SECOND
+        )
+    for own, parent in zip(done, jobs.tree.parent, strict=True):
+        for sooner, later in pairwise(own.values()):
             problem += sooner <= later
-    solved = minimize(problem, mip_max_nodes=_MOST_NODES)
-    if solved.status != "optimal":
-        return None
-    met = np.array([sum(round(variable.value()) for variable in row) for row in done])
-    order = np.argsort(-met, kind="stable")
-    # The order is timed again in whole ticks, so that the solver's tolerances cannot flatter it.
-    missed, bound = jobs.missed(order), jobs.lost + solved.bound * unit
-    return Order(order, missed, missed if missed - bound < 1e-3 * unit else bound)
+        for by in own if parent >= 0 else ():
+            problem += own[by] <= done[parent][by]
+    return problem, done

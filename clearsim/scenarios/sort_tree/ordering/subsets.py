@@ -1,31 +1,69 @@
 """The best order of a few set-ups, by dynamic programming over the sets that may run first."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from clearsim.scenarios.sort_tree.ordering.jobs import Jobs, Order
+from clearsim.sim.arrays import Floats, Ints
+
+MOST_SETUPS = 20  # half a million sets at worst, which take a second or two
+
+LateValue = Callable[[Ints, int, Floats], Floats]
+"""What one set-up misses in each of some groupings, given the load that is done as it ends."""
 
 
 def best_order(jobs: Jobs) -> Order:
-    """A set is a bit mask. When its last set-up ends does not depend on the order within it."""
-    elapsed = np.zeros(1, dtype=np.int64)
-    for duration in jobs.duration:
-        elapsed = np.append(elapsed, elapsed + duration)
-    least, last = np.full(len(elapsed), np.inf), np.zeros(len(elapsed), dtype=np.int8)
-    value_due = jobs.value_due(jobs.deadlines)
-    late_value = np.cumsum(np.pad(value_due, ((0, 0), (1, 0))), axis=1)
-    sets, least[1] = np.ones(1, dtype=np.int64), 0.0
-    for _ in range(1, len(jobs)):
-        grown = []
-        for setup in reversed(range(1, len(jobs))):
-            before = sets[(sets >> jobs.tree.parent[setup] & 1) > (sets >> setup & 1)]
-            after = before | 1 << setup
-            missed = least[before] + late_value[setup, jobs.deadlines.searchsorted(elapsed[after])]
-            is_better = missed < least[after]
-            least[after[is_better]], last[after[is_better]] = missed[is_better], setup
-            grown.append(after)
-        sets = np.unique(np.concatenate(grown))
-    order, done = np.empty(len(jobs), dtype=np.int64), len(elapsed) - 1
-    for place in reversed(range(len(jobs))):
-        order[place] = last[done]
-        done ^= 1 << int(last[done])
-    return Order(order, jobs.missed(order), jobs.missed(order))
+    """No order of these jobs misses less."""
+    late_value = np.cumsum(np.pad(jobs.value_due(jobs.deadlines), ((0, 0), (1, 0))), axis=1)
+
+    def late(_: Ints, setup: int, done: Floats) -> Floats:
+        return np.asarray(late_value[setup, jobs.deadlines.searchsorted(done[:, 0])])
+
+    found = least_missed(jobs.tree.parent[None], jobs.duration[None, :, None].astype(float), late)
+    assert found is not None
+    return Order(found[1], jobs.missed(found[1]), jobs.missed(found[1]))
+
+
+def least_missed(
+    parent: Ints, loads: Floats, late: LateValue, to_beat: float = np.inf
+) -> tuple[int, Ints] | None:
+    """Give the grouping and the order that miss least, or None if none misses under `to_beat`.
+
+    `parent` and `loads` have a row for each grouping and a column for each set-up. A state is a
+    grouping's number above a bit mask of set-ups. When the last of those ends does not depend on
+    the order among them.
+    """
+    count = parent.shape[1]
+    groupings = np.arange(len(parent))
+    states, done = groupings << count | 1, loads[:, 0]
+    missed, history = late(groupings, 0, done), []
+    for _ in range(1, count):
+        groupings, steps = states >> count, []
+        for setup in reversed(range(1, count)):
+            rows = np.flatnonzero((states >> parent[groupings, setup] & 1) > (states >> setup & 1))
+            ended = done[rows] + loads[groupings[rows], setup]
+            total = missed[rows] + late(groupings[rows], setup, ended)
+            rows, total = rows[total < to_beat], total[total < to_beat]
+            steps.append((states[rows] | 1 << setup, total, rows, np.full(len(rows), setup)))
+        grown, total, origin, last = map(np.concatenate, zip(*steps, strict=True))
+        if not len(grown):
+            return None
+        kept = _least_of_each(grown, total)
+        states, missed, origin, last = grown[kept], total[kept], origin[kept], last[kept]
+        done = done[origin] + loads[states >> count, last]
+        history.append((origin, last))
+    row = best = int(missed.argmin())
+    order = np.zeros(count, dtype=np.int64)
+    for place, (origin, last) in reversed(list(enumerate(history, 1))):
+        order[place], row = last[row], origin[row]
+    return (int(states[best] >> count), order) if missed[best] < to_beat else None
+
+
+def _least_of_each(states: Ints, missed: Floats) -> Ints:
+    """For each distinct state, the first of its rows that misses least."""
+    rows = np.argsort(states, kind="stable")  # quick, since the states come in sorted runs
+    starts = np.flatnonzero(np.diff(states[rows], prepend=-1))
+    least = np.repeat(np.minimum.reduceat(missed[rows], starts), np.diff(starts, append=len(rows)))
+    ties = np.flatnonzero(missed[rows] == least)
+    return rows[ties[ties.searchsorted(starts)]]

@@ -1,0 +1,97 @@
+"""Read a batch from the columns of a table."""
+
+import numpy as np
+import pandas as pd
+
+from clearsim.io.errors import InputError, listed
+from clearsim.io.tables.table import Table
+from clearsim.scenarios.sort_tree.batch import LAST_SPECIAL_PASS, MAX_AMOUNT, Batch, undated
+from clearsim.scenarios.sort_tree.model import Sequencing
+from clearsim.sim.arrays import Flags, Floats, Ints
+from clearsim.sim.clock import DAY, HOUR, NEVER, WEEK
+
+_LONGEST_SORT = 1000 * WEEK  # as for any duration; a longer one is a slip in the units
+
+
+def single_batch(
+    table: Table, names: pd.Index, volume: Floats, special: Ints, sequencing: Sequencing | None
+) -> Batch:
+    """Add what `sequencing` needs from the table, which has a row for each name."""
+    if sequencing is None:
+        return undated(names, volume, special)
+    require_columns(table, "value", "deadline")
+    due = due_after(deadlines(table, sequencing), sequencing.start)
+    value = values(table, due != NEVER)
+    batch = Batch(names, volume, special, value, due, volume_sds(table, volume, sequencing))
+    check_length(batch, sequencing)
+    return batch
+
+
+def amounts(table: Table, column: str, *, blank_ok: bool = False) -> Floats:
+    numbers = table.numbers(column, blank_ok=blank_ok)
+    table.refuse(numbers > MAX_AMOUNT, column, "is too large.")
+    return numbers
+
+
+def special_passes(table: Table) -> Ints:
+    """Each cell is yes or no, or the number of a pass. Yes is pass 1, and no is 0."""
+    texts = [text.removesuffix(".0") for text in table.text("special", blank_ok=True)]
+    numbers = np.array([float(text) if text.isdecimal() else 0.0 for text in texts])
+    table.refuse(
+        numbers > LAST_SPECIAL_PASS,
+        "special",
+        f"is too late a pass for a special endpoint. The latest is {LAST_SPECIAL_PASS}.",
+    )
+    words = [None if text.isdecimal() else text for text in texts]
+    try:
+        flags = Table(table.source, table.lines, {"special": words}, table.delimiter).flags(
+            "special"
+        )
+    except InputError as error:
+        cause = f"{error.cause} For a later pass than the first, give its number."
+        raise InputError(cause, place=error.place) from None
+    return np.asarray(numbers.astype(np.int64) + flags)
+
+
+def require_columns(table: Table, *columns: str) -> None:
+    if missing := [column for column in columns if column not in table]:
+        raise InputError(
+            f"this needs each endpoint's value and deadline, but {table.source.file.name} has no "
+            f"column {listed(missing)}. Add what is missing, or leave sequencing out.",
+            ("sequencing",),
+        )
+
+
+def deadlines(table: Table, sequencing: Sequencing | None) -> Floats:
+    """Times of day, and NaN for none. They are not read without `sequencing`."""
+    if sequencing is None:
+        return np.full(len(table), np.nan)
+    require_columns(table, "deadline")
+    return table.times_of_day("deadline", blank_ok=True)
+
+
+def values(table: Table, is_dated: Flags) -> Floats:
+    value = amounts(table, "value", blank_ok=True)
+    if (unvalued := is_dated & np.isnan(value)).any():
+        cause = "an endpoint with a deadline needs a value."
+        raise table.error(int(unvalued.argmax()), "value", cause)
+    return np.nan_to_num(value)
+
+
+def volume_sds(table: Table, volume: Floats, sequencing: Sequencing) -> Floats:
+    given = amounts(table, "volume_sd", blank_ok=True)
+    table.refuse((given > 0) & (volume == 0), "volume_sd", "is not possible with a volume of 0.")
+    return np.where(np.isnan(given), sequencing.endpoint_cv * volume, given)
+
+
+def due_after(times: Floats, start: int) -> Ints:
+    """The ticks from the time of day `start` until each of these times next comes."""
+    wait = times - start % DAY
+    return np.where(np.isnan(wait), NEVER, wait + DAY * (wait < 0)).astype(np.int64)
+
+
+def check_length(batch: Batch, sequencing: Sequencing) -> None:
+    running = float(batch.volume.sum()) * HOUR / sequencing.items_per_hour
+    if running + len(batch) * sequencing.setup > _LONGEST_SORT:
+        cause = "this sort would take more than 1,000 weeks. Check items_per_hour and setup."
+        raise InputError(cause, ("sequencing",))

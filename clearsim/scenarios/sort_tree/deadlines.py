@@ -1,0 +1,120 @@
+"""What the report says of deadlines, and of how much is proved."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from clearsim.io.summary import Section, counted, number_text
+from clearsim.optimizers.problem import Metrics
+from clearsim.scenarios.sort_tree import drawings
+from clearsim.scenarios.sort_tree.ordering.choice import Sequenced
+from clearsim.scenarios.sort_tree.tables import clock
+from clearsim.scenarios.values import Tables
+from clearsim.sim.clock import DAY, MINUTE, NEVER
+
+
+def deadline_sentence(totals: Metrics) -> str:
+    is_uncertain = "expected_missed_value" in totals
+    name = "expected_missed_value" if is_uncertain else "missed_value"
+    how = (
+        "the best pattern with these passes"
+        if totals["pattern_is_exact"]
+        else "a heuristic pattern"
+    )
+    return (
+        f"In {how}, a value of {number_text(totals[name])} "
+        f"{'is expected to miss' if is_uncertain else 'misses'} its deadline, against "
+        f"{number_text(totals[f'{name}_before'])} before."
+    )
+
+
+def deadline_sections(
+    batches: Sequence[Sequenced], totals: Metrics, tables: Tables
+) -> Iterator[Section]:
+    sequencing, setups = batches[0].timing.sequencing, tables["setups"]
+    text = _proved(totals) + _next_day(batches)
+    yield Section("Deadlines", text, _stages(batches, totals), brief=True)
+    dated = tables["deadlines"].dropna(subset="deadline")
+    by_deadline = _by_deadline(dated) if len(dated) else None
+    due = np.unique(np.concatenate([own.timing.batch.due for own in batches]))
+    begin, end = (
+        clock(sequencing, round(minutes * MINUTE))
+        for minutes in (setups["start_minutes"].min(), setups["finish_minutes"].max())
+    )
+    yield Section(
+        "Time line",
+        f"The sorter runs {counted(len(setups), 'set-up')} from {begin} to {end}. "
+        "Dotted lines are deadlines.",
+        by_deadline,
+        drawings.time_line(setups, due[due != NEVER], sequencing),
+    )
+    if by_deadline is not None and "expected_missed_value" in totals:
+        text = (
+            "Volumes are taken as normal, and an endpoint's value as rising with its volume. The "
+            "time line and the tree show the mean volumes, at which this pattern misses "
+            f"{number_text(totals['missed_value'])}."
+        )
+        yield Section("Uncertain volumes", text, figure=drawings.risk_figure(by_deadline))
+
+
+def _proved(totals: Metrics) -> str:
+    less = "is expected to miss less" if "expected_missed_value" in totals else "misses less"
+    if totals["pattern_is_exact"]:
+        return f"No grouping that gives each endpoint these passes {less}, in any order."
+    text = "The grouping is heuristic: another with the same passes may miss less."
+    if totals["order_is_exact"]:
+        return f"{text} No order of this grouping's set-ups {less}."
+    if "missed_value_bound" in totals:
+        bound = number_text(totals["missed_value_bound"])
+        return f"{text} So is the order, but none of this grouping's misses less than {bound}."
+    return f"{text} So is the order."
+
+
+def _next_day(batches: Sequence[Sequenced]) -> str:
+    count, start = 0, batches[0].timing.sequencing.start % DAY
+    for batch in (own.timing.batch for own in batches):
+        arrival = start + (batch.arrival.elapsed if batch.arrival else 0)
+        midnight = (arrival // DAY + 1) * DAY
+        count += int((start + batch.due[batch.due != NEVER] > midnight).sum())
+    if not count:
+        return ""
+    before = "its batch arrives" if batches[0].timing.batch.arrival else "the start"
+    return (
+        f" The deadline of {counted(count, 'endpoint')} is before {before}, so it counts for the "
+        "next day."
+    )
+
+
+def _stages(batches: Sequence[Sequenced], totals: Metrics) -> pd.DataFrame:
+    is_uncertain = "expected_missed_value" in totals
+    chosen = "exact for these passes" if totals["pattern_is_exact"] else "heuristic"
+    order = "exact for this grouping" if totals["order_is_exact"] else "heuristic"
+    stages = [
+        ("by volume", "pass by pass", [own.by_volume for own in batches]),
+        ("by deadline", "pass by pass", [own.by_deadline for own in batches]),
+    ]
+    if is_uncertain:
+        stages.append(("for mean volumes", "for mean volumes", [own.if_certain for own in batches]))
+    stages.append((chosen, order, [own.pattern.tree for own in batches]))
+    rows = [
+        (grouping, how, math.fsum(b.timing.missed(t) for b, t in zip(batches, trees, strict=True)))
+        for grouping, how, trees in stages
+    ]
+    missed = "expected missed value" if is_uncertain else "missed value"
+    return pd.DataFrame(rows, columns=["grouping", "order", missed])
+
+
+def _by_deadline(endpoints: pd.DataFrame) -> pd.DataFrame:
+    rows = endpoints.assign(late=endpoints["value"] * endpoints["missed"])
+    groups = rows.sort_values("deadline_minutes").groupby("deadline", sort=False)
+    sums = {
+        "endpoints": groups.size(),
+        "value": groups["value"].sum(),
+        "late endpoints": groups["missed"].sum(),
+        "missed value": groups["late"].sum(),
+    }
+    if "expected_missed_value" in rows:
+        sums["expected missed value"] = groups["expected_missed_value"].sum()
+    return pd.DataFrame(sums).reset_index()

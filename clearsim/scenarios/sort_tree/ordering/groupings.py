@@ -1,0 +1,140 @@
+"""The best pattern of a small batch, by trying every grouping of each pass in every order."""
+
+import math
+from collections.abc import Iterator
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+
+from clearsim.scenarios.sort_tree.ordering.subsets import MOST_SETUPS, least_missed
+from clearsim.scenarios.sort_tree.ordering.timing import Timing
+from clearsim.scenarios.sort_tree.tree import Tree
+from clearsim.sim.arrays import Floats, Ints
+
+# No tree of 12 endpoints is past these limits, and one at them takes a second or two.
+_MOST_GROUPINGS = 50_000
+_MOST_STATES = 8_000_000  # groupings × sets of set-ups that may run first
+_MOST_CELLS = 20_000_000  # states × pockets
+_MOST_THINGS_TO_SPLIT = 40  # of one pass; more have too many splits to be worth counting
+_ROUNDING = 1e-12  # the share of the missed value that a gain must exceed
+_GROUPINGS_AT_ONCE = 2_000  # each lot prunes against the best of those before it
+
+
+def can_try_all(tree: Tree, pockets: int) -> bool:
+    """Say whether `best_pattern` is quick."""
+    if len(tree) > MOST_SETUPS:
+        return False
+    groupings = 1
+    for held, setups in _passes(tree):
+        if len(setups) > 1 and len(held) > _MOST_THINGS_TO_SPLIT:
+            return False
+        groupings *= _split_count(len(held), len(setups), pockets)
+    return groupings <= _MOST_GROUPINGS and _is_small(tree, groupings)
+
+
+def can_try_orders(tree: Tree) -> bool:
+    """Say whether `best_run` is quick."""
+    return len(tree) <= MOST_SETUPS and _is_small(tree, 1)
+
+
+def best_pattern(tree: Tree, timing: Timing, pockets: int) -> Tree:
+    """No pattern with the same passes misses less. It is numbered in its order."""
+    passes = _passes(tree)
+    splits = [np.array(list(_splits(len(held), len(setups), pockets))) for held, setups in passes]
+    shape, best = tuple(map(len, splits)), tree
+    count = math.prod(shape)
+    for first in range(0, count, _GROUPINGS_AT_ONCE):
+        numbers = np.arange(first, min(first + _GROUPINGS_AT_ONCE, count))
+        owners = np.full((len(numbers), len(tree.setup) + len(tree)), -1)
+        picks = np.unravel_index(numbers, shape)
+        for (held, setups), own, chosen in zip(passes, splits, picks, strict=True):
+            owners[:, held] = setups[own[chosen]]
+        best = _best_of(tree, owners, timing, best)
+    return best
+
+
+def best_run(tree: Tree, timing: Timing) -> Tree:
+    """The same grouping, in the order that misses least."""
+    return _best_of(tree, np.append(tree.setup, tree.parent)[None], timing, tree)
+
+
+def _best_of(tree: Tree, owners: Ints, timing: Timing, incumbent: Tree) -> Tree:
+    """A row of `owners` has the set-up that holds each endpoint, and then each pile."""
+    batch = timing.batch
+    setup, parent = np.split(owners, [len(batch)], axis=1)
+    items, variance = (
+        _through(setup, parent, tree, amounts) for amounts in (batch.volume, timing.pass_variance)
+    )
+    members = _members(setup, len(tree))
+    value = np.where(members < 0, 0, batch.value[members])
+
+    def late(groupings: Ints, own: int, done: Floats) -> Floats:
+        share = timing.late_share(members[groupings, own], done[:, None])
+        return np.asarray(np.einsum("ij,ij->i", value[groupings, own], share))
+
+    to_beat = timing.missed(incumbent) * (1 - _ROUNDING)
+    if found := least_missed(parent, timing.loads(tree.level, items, variance), late, to_beat):
+        return tree.regrouped(owners[found[0]], batch.ranking).run_in(found[1])
+    return incumbent
+
+
+def _through(setup: Ints, parent: Ints, tree: Tree, amounts: Floats) -> Floats:
+    """As `Tree.through`, for each grouping."""
+    rows, sums = np.arange(len(setup))[:, None], np.zeros(parent.shape)
+    np.add.at(sums, (rows, setup), amounts)
+    for setups in tree.levels[:0:-1]:
+        np.add.at(sums, (rows, parent[:, setups]), sums[:, setups])
+    return sums
+
+
+def _members(setup: Ints, count: int) -> Ints:
+    """For each grouping and set-up, the endpoints that it separates, filled up with −1."""
+    rows, endpoints = np.arange(len(setup))[:, None], np.argsort(setup, axis=1, kind="stable")
+    owners, places = setup[rows, endpoints], np.arange(setup.shape[1])
+    firsts = np.maximum.accumulate(places * (np.diff(owners, prepend=-1) > 0), axis=1)
+    members = np.full((len(setup), count, (places - firsts).max() + 1), -1)
+    members[rows, owners, places - firsts] = endpoints
+    return members
+
+
+def _passes(tree: Tree) -> list[tuple[Ints, Ints]]:
+    """For each pass, the endpoints and piles that leave it, and its set-ups."""
+    level = np.append(tree.level[tree.setup], tree.level - 1)
+    return [(np.flatnonzero(level == at), setups) for at, setups in enumerate(tree.levels)]
+
+
+def _is_small(tree: Tree, groupings: int) -> bool:
+    """The states of this one grouping stand for those of the others."""
+    sets = np.ones(len(tree), dtype=np.int64)
+    for setup in range(len(tree) - 1, 0, -1):
+        sets[tree.parent[setup]] *= sets[setup] + 1
+    states = groupings * int(sets[0])
+    return states <= _MOST_STATES and states * int(np.bincount(tree.setup).max()) <= _MOST_CELLS
+
+
+def _first_sizes(things: int, setups: int, pockets: int) -> range:
+    """How many things the first set-up may take, so that none is left empty or overfull."""
+    return range(max(things - (setups - 1) * pockets, 1), min(things - setups + 1, pockets) + 1)
+
+
+@cache
+def _split_count(things: int, setups: int, pockets: int) -> int:
+    if setups == 1:
+        return 1
+    return sum(
+        math.comb(things - 1, size - 1) * _split_count(things - size, setups - 1, pockets)
+        for size in _first_sizes(things, setups, pockets)
+    )
+
+
+def _splits(things: int, setups: int, pockets: int) -> Iterator[list[int]]:
+    """Each way to share things out. The set-ups are alike, so the first takes the first thing."""
+    if setups == 1:
+        yield [0] * things
+        return
+    for size in _first_sizes(things, setups, pockets):
+        rests = list(_splits(things - size, setups - 1, pockets))
+        for others in combinations(range(1, things), size - 1):
+            for rest in map(iter, rests):
+                yield [0 if at == 0 or at in others else 1 + next(rest) for at in range(things)]

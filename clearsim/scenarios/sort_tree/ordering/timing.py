@@ -1,0 +1,131 @@
+"""When the set-ups of a batch end, and how much value is then late.
+
+Uncertain volumes are normal: each endpoint varies on its own, and the whole batch by a common
+share. A set-up's finish is a sum of volumes, so it is normal too. An endpoint's value rises with
+its volume, and the expected value that is late follows in closed form.
+"""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from clearsim.scenarios.sort_tree.batch import Batch
+from clearsim.scenarios.sort_tree.model import Sequencing
+from clearsim.scenarios.sort_tree.tree import Tree
+from clearsim.sim.arrays import Floats, Ints
+from clearsim.sim.clock import HOUR, ticks
+
+_NEGLIGIBLE = 1e-9  # a smaller share counts as 0, so that a safe pattern is seen to miss nothing
+
+
+class Start(NamedTuple):
+    """When a batch's first set-up begins, in ticks after the start of sequencing."""
+
+    planned: int = 0  # if every volume is at its mean
+    mean: float = 0.0
+    variance: float = 0.0
+
+    def not_before(self, arrival: int) -> "Start":
+        """The mean and the variance are those of the later of a normal time and a fixed one."""
+        planned, lead, sd = max(self.planned, arrival), self.mean - arrival, self.variance**0.5
+        if sd == 0:
+            return Start(planned, max(self.mean, arrival))
+        busy, density = map(float, normal(np.array(lead / sd)))
+        wait = lead * busy + sd * density
+        square = (lead**2 + sd**2) * busy + lead * sd * density
+        return Start(planned, arrival + wait, max(square - wait**2, 0.0))
+
+
+def normal(z: Floats) -> tuple[Floats, Floats]:
+    """The standard normal distribution function and density."""
+    from scipy.special import ndtr
+
+    return ndtr(z), np.exp(-0.5 * z**2) / math.sqrt(2 * math.pi)
+
+
+@dataclass(frozen=True, eq=False)
+class Timing:
+    """A batch on the sorter. It holds for all patterns that give the endpoints these `passes`.
+
+    A set-up's *load* is its duration, the part of that in which items run, and what it adds to the
+    variance of later times. Loads add up along the order, in their last axis.
+    """
+
+    batch: Batch
+    passes: Ints
+    sequencing: Sequencing
+    start: Start = field(default_factory=Start)
+
+    @cached_property
+    def is_uncertain(self) -> bool:
+        return bool(self.sequencing.batch_cv or self.start.variance or self.batch.volume_sd.any())
+
+    @cached_property
+    def pass_variance(self) -> Floats:
+        """Of the time that each endpoint's items take in one pass, apart from `batch_cv`."""
+        return (self.batch.volume_sd * HOUR / self.sequencing.items_per_hour) ** 2
+
+    @cached_property
+    def own_covariance(self) -> Floats:
+        """Of each endpoint's finish with its relative volume, apart from `batch_cv`."""
+        volume, sd = self.batch.volume, self.batch.volume_sd
+        relative = np.divide(sd, volume, out=np.zeros(len(sd)), where=volume > 0)
+        return np.asarray(self.passes * relative * np.sqrt(self.pass_variance))
+
+    def durations(self, tree: Tree) -> Ints:
+        return self.sequencing.setup + self.running(tree.through(self.batch.volume))
+
+    def loads(self, level: Ints, items: Floats, variance: Floats) -> Floats:
+        """Give the loads of set-ups, from the sums of volume and `pass_variance` through them."""
+        running = self.running(items)
+        # An endpoint that has passed k times adds k² times its variance, and k² grows by 2k + 1.
+        return np.stack([self.sequencing.setup + running, running, (2 * level + 1) * variance], -1)
+
+    def late_share(self, endpoints: Ints, done: Floats) -> Floats:
+        """The expected share of each endpoint's value that is late, if it ends after `done`."""
+        overrun = self.start.mean + done[..., 0] - self.batch.due[endpoints]
+        if not self.is_uncertain:
+            return np.asarray(overrun > 0, dtype=float)
+        sd = np.sqrt(self._variance(done))
+        late, density = normal(overrun / np.maximum(sd, 1))
+        covariance = self.sequencing.batch_cv**2 * done[..., 1] + self.own_covariance[endpoints]
+        share = np.minimum(late + covariance / np.maximum(sd, 1) * density, 1)
+        return np.where(sd < 1, overrun > 0, share * (share > _NEGLIGIBLE))
+
+    def late_chance(self, tree: Tree) -> Floats:
+        """Of each endpoint, if the set-ups run as they are numbered."""
+        done = self._done(tree)[tree.setup]
+        overrun, sd = self.start.mean + done[:, 0] - self.batch.due, np.sqrt(self._variance(done))
+        return np.where(sd < 1, overrun > 0, normal(overrun / np.maximum(sd, 1))[0])
+
+    def late_values(self, tree: Tree) -> Floats:
+        """Each endpoint's expected late value, if the set-ups run as they are numbered."""
+        done = self._done(tree)[tree.setup]
+        return self.batch.value * self.late_share(np.arange(len(self.batch)), done)
+
+    def missed(self, tree: Tree) -> float:
+        return math.fsum(self.late_values(tree))
+
+    def end(self, tree: Tree) -> Start:
+        """When the sorter is free for the next batch. No grouping or order changes it."""
+        done, length = self._done(tree)[-1], int(self.durations(tree).sum())
+        variance = float(self._variance(done))
+        return Start(self.start.planned + length, self.start.mean + length, variance)
+
+    def at_mean_volumes(self) -> "Timing":
+        batch = replace(self.batch, volume_sd=np.zeros(len(self.batch)))
+        sequencing = self.sequencing.model_copy(update={"batch_cv": 0.0})
+        return Timing(batch, self.passes, sequencing, Start(self.start.planned, self.start.planned))
+
+    def running(self, items: Floats) -> Ints:
+        return ticks(items * HOUR / self.sequencing.items_per_hour)
+
+    def _done(self, tree: Tree) -> Floats:
+        items, variance = tree.through(self.batch.volume), tree.through(self.pass_variance)
+        return np.cumsum(self.loads(tree.level, items, variance), axis=0)
+
+    def _variance(self, done: Floats) -> Floats:
+        return self.start.variance + done[..., 2] + (self.sequencing.batch_cv * done[..., 1]) ** 2
