@@ -1,6 +1,7 @@
 """The paper's step 1: each batch of a day, from a table of volumes by origin and time."""
 
 import math
+import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -74,7 +75,7 @@ def _profiles(volumes: Table) -> Profiles:
     profiles: Profiles = {}
     seen: set[tuple[str, int, str]] = set()
     times = (volumes.times_of_day("time").astype(np.int64) % DAY).tolist()
-    keys = zip(volumes.text("origin"), times, volumes.text("endpoint"), strict=True)
+    keys = zip(_origins(volumes), times, volumes.text("endpoint"), strict=True)
     for row, (origin, time, name) in enumerate(keys):
         if (origin, time, name) in seen:
             cause = f'"{name}" is listed twice for "{origin}" at {clock_text(time)}.'
@@ -82,6 +83,17 @@ def _profiles(volumes: Table) -> Profiles:
         seen.add((origin, time, name))
         profiles.setdefault(origin, {}).setdefault(time, []).append(row)
     return profiles
+
+
+def _origins(volumes: Table) -> list[str]:
+    """Two spellings of one origin would quietly split its batch in two."""
+    origins, first = volumes.text("origin"), dict[str, str]()
+    for row, origin in enumerate(origins):
+        plain = " ".join(unicodedata.normalize("NFKC", origin).casefold().split()).rstrip(".")
+        if first.setdefault(plain, origin) != origin:
+            cause = f'"{origin}" is also written "{first[plain]}". Spell an origin in one way.'
+            raise volumes.error(row, "origin", cause)
+    return origins
 
 
 def _arrivals(deliveries: Sequence[Delivery], start: int) -> list[Arrival]:

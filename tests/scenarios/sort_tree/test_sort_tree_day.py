@@ -102,6 +102,7 @@ def test_the_function_gives_a_result_for_each_batch():
     [
         ({"volumes": VOLUMES + "south,8:30,z,1,1\n"}, 'v.csv:10: endpoint: .* no endpoint "z"'),
         ({"volumes": VOLUMES + "south,8:30,b,1,1\n"}, "v.csv:10: endpoint: .* listed twice"),
+        ({"volumes": VOLUMES + "South,8:30,a,1,1\n"}, 'v.csv:10: origin: .* also written "south"'),
         ({"volumes": VOLUMES + "west,8:30,b,0,0\n"}, 'v.csv:10: .*"west 08:30" is 0'),
         ({"batches": [{"origin": "nort", "time": "9:00"}]}, 'batches.0.origin: .* mean "north"'),
         ({"batches": [{"origin": "north", "time": "9:00"}] * 2}, "batches.1: two batches"),

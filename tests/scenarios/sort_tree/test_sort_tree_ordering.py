@@ -174,17 +174,22 @@ def test_at_its_node_limit_the_program_gives_an_order_that_is_not_called_exact(m
     assert found.missed == replayed(tree, batch, found.setups)
 
 
-def test_a_large_batch_is_not_called_exact_and_its_seed_fixes_its_pattern():
+def test_a_large_batch_is_not_called_exact():
     batch, priced = random_case(0, 900, 5, 300)
-    found, again, other = (found_pattern(batch, priced, 5, seed, 0.1) for seed in (1, 1, 2))
+    found = found_pattern(batch, priced, 5, effort=0.02)
     pattern = found.pattern
     assert_is_a_pattern(pattern.tree, priced, 5)
     assert not pattern.is_exact
     assert not pattern.order_is_exact
     missed = missed_as_written(pattern.tree, batch)
     assert pattern.order_bound < missed < missed_as_written(found.by_deadline, batch)
-    assert (pattern.tree.setup == again.pattern.tree.setup).all()
-    assert (pattern.tree.setup != other.pattern.tree.setup).any()
+
+
+def test_the_seed_fixes_the_pattern():
+    batch, priced = random_case(1, 100, 8, 30)
+    first, again, other = (found_pattern(batch, priced, 8, seed, 0.1) for seed in (1, 1, 2))
+    assert (first.pattern.tree.setup == again.pattern.tree.setup).all()
+    assert (first.pattern.tree.setup != other.pattern.tree.setup).any()
 
 
 @pytest.mark.parametrize("seed", range(5))
