@@ -1,5 +1,6 @@
 """A computer center as arrays, with the paper's equations. Nights and banks count from 0."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -14,16 +15,33 @@ NO_NIGHT = -1
 
 @dataclass(frozen=True, eq=False)
 class Center:
+    """The computer center that prints the statements: its nights, its banks and their rules.
+
+    Attributes:
+        dates: The date of each night, in order.
+        capacity: The statements that can be printed on each night; the paper's DM.
+        banks: The name of each bank.
+        places: The file and line of each bank.
+        daily: Each bank's statements on a normal night; M.
+        on_date: Its further statements on the night that it debuffs; M × S1.
+        after: Its further statements on each later night; M × S2.
+        preferred: Its preferred night, or `NO_NIGHT`; D.
+        permitted: By bank and night, whether the fixed and barred dates leave that choice.
+        allowed: Whether an optimizer may make that choice: it is permitted and within `max_move`.
+        cost_per_statement: The money for printing and mailing one statement.
+        noise: How the volumes vary.
+    """
+
     dates: tuple[date, ...]
-    capacity: Floats  # the paper's DM
+    capacity: Floats
     banks: tuple[str, ...]
-    places: tuple[str, ...]  # the file and line of each bank
-    daily: Floats  # M
-    on_date: Floats  # M × S1
-    after: Floats  # M × S2
-    preferred: Ints  # D, or NO_NIGHT
-    permitted: Flags  # by bank and night: what is left by fixed and barred dates
-    allowed: Flags  # the same, within max_move
+    places: tuple[str, ...]
+    daily: Floats
+    on_date: Floats
+    after: Floats
+    preferred: Ints
+    permitted: Flags
+    allowed: Flags
     cost_per_statement: float
     noise: Noise
 
@@ -42,14 +60,22 @@ class Center:
         surplus = self.surplus(np.arange(len(self.banks)), nights)
         return np.ascontiguousarray(self.daily + surplus.T)
 
+    def volume_range(self) -> tuple[Floats, Floats]:
+        """Give the least and the most statements that allowed plans expect, by night and bank."""
+        banks, nights = np.nonzero(self.allowed)
+        firsts = np.searchsorted(banks, np.arange(len(self.banks)))
+        surplus = self.surplus(banks, nights)
+        least, most = np.minimum.reduceat(surplus, firsts), np.maximum.reduceat(surplus, firsts)
+        return self.daily + least.T, self.daily + most.T
+
     @cached_property
     def peak(self) -> float:
         """No plan expects more statements than this on any night."""
         return float((self.daily + np.maximum(self.on_date, self.after)).sum())
 
     @cached_property
-    def prices(self) -> dict[str, Floats]:
-        """The metrics whose mean is a sum over banks: each term, by bank and debuffing night."""
+    def coefficients(self) -> dict[str, Floats]:
+        """For each metric whose mean is a sum over banks, give its terms by bank and night."""
         count = len(self.dates)
         nights = np.arange(count)
         statements = (count * self.daily + self.on_date)[:, None] + np.outer(
@@ -65,11 +91,17 @@ class Center:
             + (shift < 0) * self.on_date[:, None],  # (12)
         }
 
-    def cheapest(self, price: Floats) -> Ints:
+    def cheapest(self, cost: Floats) -> Ints:
         """Each bank's best allowed night if the printer had no limit; of equals, the last."""
-        backwards = np.where(self.allowed, price, np.inf)[:, ::-1]
+        backwards = np.where(self.allowed, cost, np.inf)[:, ::-1]
         return np.asarray(len(self.dates) - 1 - backwards.argmin(axis=1))
 
 
-def total(price: Floats, nights: Ints) -> float:
-    return float(price[np.arange(len(nights)), nights].sum())
+def costs_of(center: Center, metrics: Iterable[str]) -> Floats:
+    """Give the objective's coefficients, by bank and night, for the sum of these metrics."""
+    return np.asarray(np.sum([center.coefficients[name] for name in metrics], axis=0))
+
+
+def total(cost: Floats, nights: Ints) -> float:
+    """Add up what each bank costs on its night."""
+    return float(cost[np.arange(len(nights)), nights].sum())

@@ -1,137 +1,163 @@
-"""Solve the integer program: the goal first, then ties, or else the plan that comes closest."""
+"""The exact model's answer: the goal first, then ties, or else the plan that comes closest."""
 
 import math
-import time
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from clearsim.io.summary import number_text
 from clearsim.optimizers.problem import Goal
-from clearsim.scenarios.debuffing import noise
-from clearsim.scenarios.debuffing.center import Center, total
+from clearsim.scenarios.debuffing.center import Center, costs_of, total
 from clearsim.scenarios.debuffing.model import Exact
 from clearsim.scenarios.debuffing.plans import SHORTFALL, Plan
 from clearsim.scenarios.debuffing.printer import Printer
-from clearsim.scenarios.debuffing.program import Attempt, Limit, Program, Risk, Rules
-from clearsim.scenarios.debuffing.repair import fit_greedily
-from clearsim.scenarios.solver.mip import Solved
+from clearsim.scenarios.debuffing.program import Limit
+from clearsim.scenarios.debuffing.solver import (
+    CLOSEST_GAP,
+    Result,
+    Solver,
+    gap_for,
+    is_small,
+    with_rounding,
+)
 from clearsim.scenarios.values import Solution
 from clearsim.sim.arrays import Floats, Ints
 
-_SMALL = 200  # choices of a bank and a night, up to which the default gap is 0
-_GAP = 2e-5
-_CLOSEST_GAP = 1e-3
-_DIAGNOSIS_SECONDS = 20.0
-_RETRIES = 6
+# Simulation cannot tell a plan that is right at its limit from one just over it. The verdict's
+# years hold about 2,000 overruns, so this share of the limit is four standard errors inside it.
+_CLEAR_SHARE = 0.9
+_TIE_SHARES = (_CLEAR_SHARE, 0.95, 1.0)  # a tie is never worth a verdict that is harder to reach
+# A large model's best plan is right at the limit. Clearance is worth this share of its objective.
+_WORTH_OF_CLEARANCE = 0.05
+_CLEAR_TIME = 0.7  # of the time left, for the plan with that clearance; the rest is for the bound
+_GAP = 2e-5  # the default for a large model, where the last digits would take minutes
+_DIAGNOSIS_SECONDS = 20.0  # an explanation should not take longer than the search that it explains
 _CHANCES = (1e-6, 0.999)  # the range in which a chance has a usable logarithm
 
 
-def price_of(center: Center, metrics: Iterable[str]) -> Floats:
-    return np.asarray(np.sum([center.prices[name] for name in metrics], axis=0))
+class _Solve(NamedTuple):
+    """A row of the table `solves`."""
+
+    objective: str
+    result: Result
+    chance: float | None  # the limit on overruns under which its status and bound hold
 
 
-def gap_for(center: Center, usual: float) -> float:
-    """A small model is solved to the end, whatever gap is usual."""
-    return 0.0 if center.allowed.sum() <= _SMALL else usual
+def limits_of(center: Center, goal: Goal) -> list[Limit]:
+    """Give the goal's limits on sums over banks."""
+    sums = center.coefficients
+    return [Limit(sums[name], most) for name, most in goal.at_most.items() if name in sums]
 
 
-def rules_for(center: Center, goal: Goal) -> Rules:
-    """The capacities, and the goal's limits on sums over banks."""
-    limits = {
-        name: Limit(center.prices[name], most)
-        for name, most in goal.at_most.items()
-        if name in center.prices
-    }
-    return Rules(center.capacity, limits)
-
-
-class Solver:
-    """Solves within one allowance of time."""
-
-    def __init__(self, center: Center, gap: float, seconds: float | None) -> None:
-        self._center, self._gap = center, gap
-        self._ends = None if seconds is None else time.monotonic() + seconds
-
-    def best(self, price: Floats, rules: Rules, base: Ints) -> Attempt:
-        """The solver's tolerances can hide a slight excess, so its plan is checked afterwards."""
-        center = self._center
-        for retry in range(_RETRIES):
-            attempt = Program(center, base, rules).best(price, self._gap, self._seconds())
-            if attempt.nights is None:
-                return attempt
-            volumes = center.volumes(attempt.nights)
-            if (short := Printer(center).shortfall(volumes)).any():
-                shaved = (short > 0) * np.maximum(short, 1e-6) * 10**retry
-                rules = replace(rules, capacity=rules.capacity - shaved)
-            elif (risk := self._underrated(rules.risk, volumes)) and retry < _RETRIES - 1:
-                rules = replace(rules, risk=risk)
-            else:
-                return attempt
-        return Attempt(Solved("infeasible", math.nan, math.inf), None)
-
-    def closest(self, rules: Rules, base: Ints) -> Attempt:
-        """The least shortfall; or, where the nights can be kept, the least excess over limits."""
-        gap = max(self._gap, gap_for(self._center, _CLOSEST_GAP))
-        center, nights_only = self._center, Rules(rules.capacity)
-        found = Program(center, base, nights_only, "nights").closest(gap, self._seconds())
-        if found.nights is None or found.solved.objective > 1e-6:
-            return found
-        nearer = Program(center, found.nights, rules, "limits").closest(gap, self._seconds())
-        return found if nearer.nights is None else found._replace(nights=nearer.nights)
-
-    def with_risk(self, rules: Rules, chance: float, like: Ints) -> Rules:
-        """The nights are taken to vary as they do under the plan `like`."""
-        variation = noise.variation(self._center, self._center.volumes(like))
-        return replace(rules, risk=Risk(float(np.clip(chance, *_CHANCES)), variation))
-
-    def _underrated(self, risk: Risk | None, volumes: Floats) -> Risk | None:
-        """A larger risk, if this plan's nights vary so much more that it breaks the limit."""
-        if risk is None or noise.overrun_chance(self._center, volumes) <= 1.02 * risk.chance:
-            return None
-        own = noise.variation(self._center, volumes)
-        return risk._replace(variation=np.maximum(own, risk.variation))
-
-    def _seconds(self) -> float | None:
-        return None if self._ends is None else max(self._ends - time.monotonic(), 1e-3)
+def chance_limit(center: Center, goal: Goal) -> float | None:
+    """Give the goal's limit on the chance of overrun, if it has one that can bind."""
+    most = goal.at_most.get("overrun", 1.0)
+    return _usable(most) if center.is_random and most < 1 else None
 
 
 def solve(center: Center, goal: Goal, settings: Exact, seconds: float | None) -> Solution:
+    """Give the best plan, or the closest, with the table `solves`."""
     gap = gap_for(center, _GAP) if settings.gap is None else settings.gap
-    solver, price = Solver(center, gap, seconds), price_of(center, goal.minimize)
-    base, objective = center.cheapest(price), " + ".join(goal.minimize)
-    for rules in _candidate_rules(solver, center, goal, settings.aim, base):
-        solved, nights = solver.best(price, rules, base)
-        if solved.status != "infeasible":
-            break
-    solves = [(objective, solved)]
-    if solved.status == "infeasible":
-        closest = solver.closest(rules, base)
-        solves.append((SHORTFALL, closest.solved))
+    solver, cost = Solver(center, gap, seconds), costs_of(center, goal.minimize)
+    limits, most = limits_of(center, goal), chance_limit(center, goal)
+    result, chance = minimize(solver, cost, limits, most, settings.aim)
+    solves, nights = [_Solve(" + ".join(goal.minimize), result, chance)], result.nights
+    if result.status in ("infeasible", "unknown"):
+        closest = solver.closest(limits, most, center.cheapest(cost))
+        solves.append(_Solve(SHORTFALL, closest, None))
         nights = closest.nights
+    elif nights is not None and not {"statements", "total_cost"} >= set(goal.minimize):
+        chances = [chance]
+        if chance is not None and settings.aim is None:
+            chances = [share * chance for share in _TIE_SHARES]
+        tied = [*limits, Limit(cost, with_rounding(result.value))]
+        ties, nights = _break_ties(solver, tied, chances, nights)
+        solves = [solves[0]._replace(result=result._replace(value=total(cost, nights))), ties]
     if nights is None:
-        nights = fit_greedily(center, price)
-    elif solved.has_solution and not {"statements", "total_cost"} >= set(goal.minimize):
-        ties, nights = _break_ties(solver, center, rules, Limit(price, solved.objective), nights)
-        solves = [
-            (objective, solved._replace(objective=total(price, nights))),
-            ("statements", ties),
-        ]
-    plan = Plan.of(center, nights)
-    failure = _failure(center, goal, plan, solved)
-    return Solution(plan, failure, {"solves": _table(solves, rules.risk)})
+        nights = solver.greedy(cost, limits, most)
+    failure = "" if solver.keeps(nights, limits, most) else _failure(solver, goal, nights, result)
+    return Solution(Plan.of(center, nights), failure, {"solves": _table(solves)})
 
 
 def diagnose(center: Center) -> str:
-    """Which nights are short, if no schedule fits even with no noise."""
-    solver = Solver(center, gap_for(center, _CLOSEST_GAP), _DIAGNOSIS_SECONDS)
-    base = center.cheapest(center.prices["statements"])
-    solved, nights = solver.closest(Rules(center.capacity), base)
-    if nights is None or solved.bound <= 0 or not (short := _short_nights(center, nights)):
+    """Say which nights are short, if no schedule fits even with no noise."""
+    solver = Solver(center, gap_for(center, CLOSEST_GAP), _DIAGNOSIS_SECONDS)
+    _, nights, _, bound = solver.closest(
+        (), None, center.cheapest(center.coefficients["statements"])
+    )
+    if nights is None or bound <= 0 or not (short := _short_nights(center, nights)):
         return ""
     return f"No schedule fits: at best, {short}."
+
+
+def minimize(
+    solver: Solver,
+    cost: Floats,
+    limits: Sequence[Limit],
+    most: float | None,
+    aim: float | None = None,
+) -> tuple[Result, float | None]:
+    """Give the best plan under the limit `most` on overruns, and the chance it was solved for."""
+    if most is None:
+        return _or_greedy(solver, solver.best(cost, limits, None), cost, limits, None), None
+    if aim is None:
+        return _best_with_clearance(solver, cost, limits, most), most
+    for chance in sorted({_usable(aim * most), most}):
+        first = solver.find(cost, limits, chance, share_of_time=_CLEAR_TIME)
+        result = _or_greedy(solver, solver.best(cost, limits, chance, first), cost, limits, chance)
+        if result.nights is not None:
+            break
+    return result, chance
+
+
+def _best_with_clearance(
+    solver: Solver, cost: Floats, limits: Sequence[Limit], most: float
+) -> Result:
+    """Minimize under a limit on overruns, but prefer a plan that is clearly inside the limit."""
+    worth, clear = gap_for(solver.center, _WORTH_OF_CLEARANCE), _CLEAR_SHARE * most
+    safer = solver.find(cost, limits, clear, share_of_time=_CLEAR_TIME)
+    result = solver.best(cost, limits, most, safer, worth)
+    if safer is not None and result.value < total(cost, safer) <= result.value / (1 - worth):
+        result = result._replace(nights=safer, value=total(cost, safer))
+        if result.status == "optimal" and result.value > result.bound * (1 + solver.gap):
+            result = result._replace(status="feasible")
+    return _or_greedy(solver, result, cost, limits, clear)
+
+
+def _or_greedy(
+    solver: Solver, result: Result, cost: Floats, limits: Sequence[Limit], chance: float | None
+) -> Result:
+    """Where time ran out, take the plan that single moves make if it is feasible and better."""
+    if result.status != "time_limit":
+        return result
+    nights = solver.greedy(cost, limits, chance)
+    if total(cost, nights) >= result.value or not solver.keeps(nights, limits, chance):
+        return result
+    return result._replace(nights=nights, value=total(cost, nights))
+
+
+def _break_ties(
+    solver: Solver, tied: Sequence[Limit], chances: Sequence[float | None], nights: Ints
+) -> tuple[_Solve, Ints]:
+    """Give the tied plan with the fewest statements, under the first chance that any tie keeps."""
+    statements = solver.center.coefficients["statements"]
+    for chance in chances:
+        has_plan = solver.keeps(nights, (), chance)
+        if has_plan or is_small(solver.center):
+            ties = solver.best(statements, tied, chance, nights if has_plan else None)
+            if ties.nights is not None and solver.keeps(ties.nights, tied, chance):
+                return _Solve("statements", ties, chance), ties.nights
+            if has_plan:
+                break
+    # The solver's tolerance let in a plan that is no tie, so the plan in hand stays.
+    kept = Result("feasible", nights, total(statements, nights), ties.bound)
+    return _Solve("statements", kept, chance), nights
+
+
+def _usable(chance: float) -> float:
+    return float(np.clip(chance, *_CHANCES))
 
 
 def _short_nights(center: Center, nights: Ints) -> str:
@@ -143,57 +169,39 @@ def _short_nights(center: Center, nights: Ints) -> str:
     )
 
 
-def _candidate_rules(
-    solver: Solver, center: Center, goal: Goal, aim: float, base: Ints
-) -> list[Rules]:
-    """With a limit on overruns: first the aim, and the limit itself should that be out of reach."""
-    rules, most = rules_for(center, goal), goal.at_most.get("overrun", 1.0)
-    if not center.is_random or most >= 1:
-        return [rules]
-    return [solver.with_risk(rules, chance, base) for chance in sorted({aim * most, most})]
-
-
-def _break_ties(
-    solver: Solver, center: Center, rules: Rules, reached: Limit, nights: Ints
-) -> tuple[Solved, Ints]:
-    statements = center.prices["statements"]
-    most = reached.most * (1 + 1e-12) + 1e-9
-    tied = replace(rules, limits={**rules.limits, "goal": Limit(reached.price, most)})
-    solved, fewer = solver.best(statements, tied, nights)
-    if (
-        fewer is None
-        or total(reached.price, fewer) > most
-        or (solved.objective > total(statements, nights))
-    ):
-        return solved._replace(objective=total(statements, nights)), nights
-    return solved, fewer
-
-
-def _failure(center: Center, goal: Goal, plan: Plan, solved: Solved) -> str:
-    if solved.has_solution:
+def _failure(solver: Solver, goal: Goal, nights: Ints, result: Result) -> str:
+    """Say why the plan, which breaks a capacity or a limit, is the closest that there is."""
+    if result.nights is not None:  # it is over a limit by no more than the solver's tolerance
         return ""
-    short = _short_nights(center, plan.nights)
-    if solved.status != "infeasible":
-        cause = "The time limit ended the solve before it found a schedule that fits."
-        return f"{cause} In the closest, {short}." if short else ""
-    if short:
+    short = _short_nights(solver.center, nights)
+    if short and result.status == "infeasible":
         return f"No schedule fits: in the closest, {short}."
     limits = " and ".join(f"{name} at most {most:g}" for name, most in goal.at_most.items())
-    return f"The exact model has no schedule that fits the nights with {limits}."
+    wanted = f"fits the nights with {limits}" if limits else "fits"
+    if result.status == "infeasible":
+        cause = f"The exact model has no schedule that {wanted}."
+    else:
+        ended = (
+            "The time limit ended the solve" if result.status == "time_limit" else "The solve ended"
+        )
+        cause = f"{ended} before it found a schedule that {wanted}."
+    if short:
+        return f"{cause} In the closest, {short}."
+    if chance_limit(solver.center, goal) is None:
+        return cause
+    return f"{cause} The closest has a chance of overrun of {solver.chance_of(nights):.2%}."
 
 
-def _table(solves: list[tuple[str, Solved]], risk: Risk | None) -> pd.DataFrame:
-    rows = [
-        {
-            "objective": name,
-            "status": solved.status,
-            "value": solved.objective,
-            "bound": min(solved.bound, solved.objective)
-            if math.isfinite(solved.bound)
-            else math.nan,
-            "gap": solved.gap if math.isfinite(solved.gap) else math.nan,
-            "planned_overrun": risk.chance if risk else math.nan,
-        }
-        for name, solved in solves
-    ]
+def _table(solves: list[_Solve]) -> pd.DataFrame:
+    rows = []
+    for objective, (status, _, value, bound), chance in solves:
+        known = min(bound, value) if math.isfinite(bound) else math.nan
+        rows.append({
+            "objective": objective,
+            "status": status,
+            "value": value,
+            "bound": known,
+            "gap": (value - known) / max(abs(value), 1e-9),
+            "planned_overrun": math.nan if chance is None else chance,
+        })  # fmt: skip
     return pd.DataFrame(rows)

@@ -27,9 +27,10 @@ class Exact(Settings):
     gap: Share | None = None
     """A plan counts as optimal within this share of the bound. Default: 0 for up to 200 choices
     of a bank and a night, and 0.00002 beyond."""
-    aim: float = Field(default=0.8, gt=0, le=1)
-    """The share of a limit on `overrun` to plan for. A plan right at the limit would break it in
-    half of all samples of replications."""
+    aim: float | None = Field(default=None, gt=0, le=1)
+    """The share of a limit on `overrun` to plan for; if no plan is that safe, the limit itself is
+    used. Default: the whole limit, but a plan within 0.9 of it is preferred if it is as good, or,
+    beyond 200 choices of a bank and a night, at most 5% worse."""
 
 
 class Model(Settings):
@@ -40,11 +41,13 @@ class Model(Settings):
     `surplus_after` (both as multiples of `statements_per_day`), and optionally `preferred_date`,
     `fixed_date` and `barred_dates`."""
     nights: dict[Date, Amount] = Field(min_length=1)
-    """Each night's date, and the statements that can be printed before the cars leave."""
+    """Each night's date, and the statements that can be printed before the cars leave. Any
+    dates will do, in any order."""
     cost_per_statement: Amount = 1.0
     """Money, for printing and mailing one statement."""
     max_move: Count | None = None
-    """The most nights that an optimizer may move a bank from its preferred date. Default: any."""
+    """The most nights that an optimizer may move a bank from its preferred date. Dates that are
+    not among `nights` do not count. Default: any."""
     fixed: dict[str, Date] = {}
     """By bank, the date on which it must debuff, whatever `max_move` and its `fixed_date` say."""
     barred: dict[str, OneOrMore[Date]] = {}

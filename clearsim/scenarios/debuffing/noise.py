@@ -1,7 +1,6 @@
-"""The noise on volumes: its draws, and the normal approximation of what it does to a night."""
+"""The noise on volumes: its draws, and how much it makes a night's load vary."""
 
 import numpy as np
-from scipy.special import log_ndtr
 
 from clearsim.scenarios.debuffing.center import Center
 from clearsim.scenarios.values import Replication
@@ -21,16 +20,13 @@ def draw_factors(center: Center, replication: Replication) -> Floats:
     return factors("night", noise.night_cv, 1) * factors("bank", noise.bank_cv, len(center.banks))
 
 
+def bank_variance(center: Center, volumes: Floats) -> Floats:
+    """Give the variance that the banks' own factors give each night's load."""
+    return np.asarray(center.noise.bank_cv**2 * (volumes**2).sum(axis=1))
+
+
 def variation(center: Center, volumes: Floats) -> Floats:
-    """Each night's standard deviation as a share of its expected load."""
-    shared, own = center.noise.night_cv**2, center.noise.bank_cv**2
-    shares = volumes / np.maximum(volumes.sum(axis=1, keepdims=True), 1e-12)
-    return np.asarray(np.sqrt(shared + (1 + shared) * own * (shares**2).sum(axis=1)))
-
-
-def overrun_chance(center: Center, volumes: Floats) -> float:
-    """Nights are independent, and the first to overrun has no backlog to blame."""
-    load = volumes.sum(axis=1)
-    spread = variation(center, volumes) * load
-    margins = (center.capacity - load)[spread > 0] / spread[spread > 0]
-    return float(-np.expm1(log_ndtr(margins).sum()))
+    """Give each night's standard deviation as a share of its expected load."""
+    shared = center.noise.night_cv**2
+    own = bank_variance(center, volumes) / np.maximum(volumes.sum(axis=1), 1e-12) ** 2
+    return np.asarray(np.sqrt(shared + (1 + shared) * own))

@@ -32,8 +32,8 @@ class Plan:
         shortfall = float(Printer(center).shortfall(volumes).sum())
         is_permitted = center.permitted[np.arange(len(nights)), nights].all()
         metrics = {
-            "banks_moved": total(center.prices["banks_moved"], nights),
-            "accounts_moved": total(center.prices["accounts_moved"], nights),
+            "banks_moved": total(center.coefficients["banks_moved"], nights),
+            "accounts_moved": total(center.coefficients["accounts_moved"], nights),
             SHORTFALL: shortfall,
             "feasible": float(is_permitted and not shortfall),
         }
@@ -45,7 +45,7 @@ def read_nights(center: Center, given: object) -> Ints:
     if isinstance(given, Mapping) and ("file" not in given or "file" in center.banks):
         return _from_map(center, given)
     if isinstance(given, str) and given.casefold() == "preferred":
-        return _wishes(center)
+        return _preferred(center)
     if _is_a_date(given):
         return np.full(len(center.banks), night_of(parse(Date, given, _KEY), center.dates, _KEY))
     return _from_table(center, parse(TableFile, given, _KEY))
@@ -62,9 +62,9 @@ def _is_a_date(given: object) -> bool:
     return True
 
 
-def _wishes(center: Center) -> Ints:
+def _preferred(center: Center) -> Ints:
     """A bank with no wish, or one that it may not have, takes its last allowed night."""
-    return center.cheapest(center.prices["banks_moved"])
+    return center.cheapest(center.coefficients["banks_moved"])
 
 
 def _from_map(center: Center, given: object) -> Ints:

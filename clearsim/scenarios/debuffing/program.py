@@ -6,50 +6,59 @@ substituted out. It hands the solver a known plan as the all-zero solution.
 """
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pulp
-from scipy.special import ndtri
 
 from clearsim.scenarios.debuffing.center import Center, total
+from clearsim.scenarios.debuffing.chance import hazard
+from clearsim.scenarios.debuffing.noise import bank_variance
+from clearsim.scenarios.debuffing.relaxation import Piece
 from clearsim.scenarios.solver import mip
 from clearsim.sim.arrays import Floats, Ints
-
-_BREAKPOINT_RATIO = 1.3  # between hazards; the chords then overstate one by under 1%
-_NEGLIGIBLE = 1e-3  # of the budget: a night with a smaller hazard counts as safe
 
 Soft = Literal["nights", "limits"]
 
 
 class Limit(NamedTuple):
-    price: Floats  # by bank and night
+    """A limit on a sum over banks, whose terms are `cost[bank, night]`."""
+
+    cost: Floats
     most: float
 
 
 class Risk(NamedTuple):
-    chance: float  # the most that is allowed, of any overrun
-    variation: Floats  # each night's standard deviation as a share of its load
+    """A limit on the chance of any overrun, with the lower bound on each night's hazard."""
+
+    chance: float
+    pieces: Sequence[Sequence[Piece]]
 
 
 @dataclass(frozen=True, eq=False)
-class Rules:
+class Constraints:
+    """What a plan must keep: the nights' capacities, limits on sums, and one on overruns."""
+
     capacity: Floats
-    limits: Mapping[str, Limit] = field(default_factory=dict)
+    limits: Sequence[Limit] = ()
     risk: Risk | None = None
 
 
 class Attempt(NamedTuple):
+    """How a solve ended, and each bank's night if it found a plan."""
+
     solved: mip.Solved
     nights: Ints | None
 
 
 class Program:
-    def __init__(self, center: Center, base: Ints, rules: Rules, soft: Soft | None = None) -> None:
-        """The `soft` kind of rule may be broken, and `closest` breaks it least."""
+    def __init__(
+        self, center: Center, base: Ints, constraints: Constraints, soft: Soft | None = None
+    ) -> None:
+        """The `soft` kind of constraint may be broken, and `closest` breaks it least."""
         self._center, self._base = center, base
         self._problem = pulp.LpProblem("debuffing")
         self._count = 0
@@ -58,25 +67,25 @@ class Program:
         self._moves = [self._variable(1, "Integer") for _ in self._banks]
         self._breaches: list[Any] = []
         self._one_night_each()
-        loads = self._loads(rules.capacity, soft == "nights")
-        for price, most in rules.limits.values():
-            change, scale = self._sum(self._change(price)), max(abs(most), 1.0)
-            self._at_most(change, most - total(price, base), scale, soft == "limits")
-        if rules.risk:
-            self._limit_risk(loads, rules.risk, soft == "limits")
+        loads = self._loads(constraints.capacity, soft == "nights")
+        for cost, most in constraints.limits:
+            change, scale = self._sum(self._change(cost)), max(abs(most), 1.0)
+            self._at_most(change, most - total(cost, base), scale, soft == "limits")
+        if constraints.risk:
+            self._limit_risk(loads, constraints.risk, soft == "limits")
 
-    def best(self, price: Floats, gap: float, seconds: float | None) -> Attempt:
-        constant = total(price, self._base)
-        objective = self._sum(self._change(price))
+    def best(self, cost: Floats, gap: float, seconds: float | None) -> Attempt:
+        constant = total(cost, self._base)
+        objective = self._sum(self._change(cost))
         solved, nights = self._solve(objective, gap, gap * constant, seconds)
-        value = math.nan if nights is None else total(price, nights)
+        value = math.nan if nights is None else total(cost, nights)
         return Attempt(mip.Solved(solved.status, value, solved.bound + constant), nights)
 
     def closest(self, gap: float, seconds: float | None) -> Attempt:
         return self._solve(pulp.lpSum(self._breaches), gap, 0.0, seconds)
 
     def _solve(self, objective: Any, gap: float, slack: float, seconds: float | None) -> Attempt:
-        # PuLP needs a variable in the objective, even where no move changes the price.
+        # PuLP needs a variable in the objective, even where no move changes the cost.
         self._problem.setObjective(objective + self._variable(0))
         solved = mip.minimize(self._problem, seconds=seconds, gap=gap, gapAbs=max(slack, 1e-7))
         if not solved.has_solution:
@@ -106,31 +115,53 @@ class Program:
         return loads
 
     def _limit_risk(self, loads: list[Any], risk: Risk, is_soft: bool) -> None:
-        """A night's hazard is minus the logarithm of its chance to hold, so hazards add up.
-
-        It is convex in the load, and is bounded here by chords. The unit is the whole budget.
-        """
-        budget = -math.log1p(-risk.chance)
-        least, even = budget * _NEGLIGIBLE, math.log(2)  # a full night holds half of the time
-        hazards = np.geomspace(least, even, 2 + int(math.log(even / least, _BREAKPOINT_RATIO)))
-        margins = -ndtri(-np.expm1(-hazards))
-        shares = []
-        for load, capacity, cv in zip(loads, self._center.capacity, risk.variation, strict=True):
-            at = capacity / (1 + cv * margins)
-            if at[0] < min(self._center.peak, capacity):
-                shares.append(share := self._variable())
-                runs = np.diff(at) / np.diff(hazards / budget)
-                for run, offset in zip(runs, at[:-1] - runs * hazards[:-1] / budget, strict=True):
-                    self._problem += load - float(run) * share <= float(offset)
+        """The nights' hazards add up to at most that of the limit, which is their unit here."""
+        center, budget, shares = self._center, float(hazard(risk.chance)), []
+        base = center.volumes(self._base)
+        moved = center.daily[self._banks, None] + center.surplus(self._banks, self._nights)
+        changes = center.noise.bank_cv**2 * (moved**2 - base.T[self._banks] ** 2)
+        for night, base_variance in enumerate(bank_variance(center, base).tolist()):
+            if pieces := risk.pieces[night]:
+                # In this unit a variance is of the size of a load, which suits the solver.
+                unit = math.sqrt(pieces[-1].high) or 1.0
+                variance = self._sum(changes[:, night] / unit) + base_variance / unit
+                capacity = float(center.capacity[night])
+                shares += self._hazards(loads[night], variance, unit, capacity, pieces, budget)
         self._at_most(pulp.lpSum(shares), 1.0, 1.0, is_soft)
+
+    def _hazards(
+        self,
+        load: Any,
+        variance: Any,
+        unit: float,
+        capacity: float,
+        pieces: Sequence[Piece],
+        budget: float,
+    ) -> list[Any]:
+        """One piece is chosen, and takes all of the night's load, variance and hazard."""
+        parts = []
+        for low, high, planes in pieces:
+            chosen = self._variable(1, "Integer")
+            own_load, rise, share = self._variable(), self._variable(), self._variable()
+            self._problem += own_load - capacity * chosen <= 0
+            self._problem += rise - (high - low) / unit * chosen <= 0
+            for slope, tilt, intercept in planes.tolist():
+                floor = own_load + tilt * unit / slope * rise + intercept / slope * chosen
+                self._problem += floor - budget / slope * share <= 0
+            parts.append((chosen, own_load, low / unit * chosen + rise, share))
+        choices, own_loads, variances, shares = zip(*parts, strict=True)
+        self._problem += pulp.lpSum(choices) == 1
+        self._problem += pulp.lpSum(own_loads) - load == 0
+        self._problem += pulp.lpSum(variances) - variance == 0
+        return list(shares)
 
     def _at_most(self, amount: Any, most: float, scale: float, is_soft: bool) -> None:
         breach = self._variable(None if is_soft else 0)
         self._breaches.append((1 / scale) * breach)
         self._problem += amount - breach <= most
 
-    def _change(self, price: Floats) -> Floats:
-        return price[self._banks, self._nights] - price[self._banks, self._base[self._banks]]
+    def _change(self, cost: Floats) -> Floats:
+        return cost[self._banks, self._nights] - cost[self._banks, self._base[self._banks]]
 
     def _sum(self, weights: Floats) -> Any:
         terms = zip(self._moves, weights.tolist(), strict=True)

@@ -48,6 +48,10 @@ _LATENESS = ("late_statements", "overrun")
 _DECIDE_OVERRUNS = 120
 _RACE_OVERRUNS = 500
 _RAREST = 0.01  # a smaller limit gets no more years than this one
+_COMMONEST = 0.1  # and a larger limit no fewer years than this one
+_SCREEN_SHARE = 1 / 8  # of the deciding years: enough to drop a plan at twice the limit
+_FEWEST_YEARS = 200  # fewer would show too few overruns to rank plans by
+_SUMS_ONLY = Budget(screen=0, decide=30, race=120)  # noise barely moves a sum over banks
 _KEPT_JOBS = 40_000_000  # the deciding years stay in memory, at 8 bytes a job
 
 
@@ -62,6 +66,12 @@ class Debuffing(
     WritesSummary,
     Scenario,
 ):
+    """Chooses the night on which each bank empties its buffers.
+
+    Attributes:
+        center: The computer center that prints the statements, with its nights and its banks.
+    """
+
     Model = DebuffingModel
 
     def __init__(self, model: DebuffingModel, request: Request | None = None) -> None:
@@ -78,7 +88,7 @@ class Debuffing(
             description=f"{counted(len(self.center.banks), 'bank')} over "
             f"{counted(len(self.center.dates), 'night')}, on the {self.request.engine} engine",
             is_random=self.center.is_random,
-            metrics=[*self.center.prices, *_LATENESS, SHORTFALL],
+            metrics=[*self.center.coefficients, *_LATENESS, SHORTFALL],
             always={SHORTFALL: 0.0},
             budget=self._plan_budget(),
             main_tables=("plan", "nights", "moves", "solves"),
@@ -113,7 +123,7 @@ class Debuffing(
     def diagnose(self) -> str:
         from clearsim.scenarios.debuffing.exact import diagnose
 
-        return diagnose(self.center)
+        return diagnose(self.center) or (self._margins.shortcoming if self._margins else "")
 
     def draw(self, replication: Replication) -> Floats:
         return draw_factors(self.center, replication)
@@ -153,7 +163,7 @@ class Debuffing(
         }
 
     def _check_goal(self) -> None:
-        goal, sums = self.request.goal, self.center.prices
+        goal, sums = self.request.goal, self.center.coefficients
         if self.request.optimizer == "mip" and not set(goal.minimize) <= set(sums):
             cause = f"the exact model minimizes {listed(sums)}. For other metrics, use scatter."
             raise InputError(cause, ("optimize", "minimize"))
@@ -168,7 +178,8 @@ class Debuffing(
         if not self.center.is_random:
             return Budget(screen=0, decide=1, race=0)
         if goal.metrics().isdisjoint(_LATENESS):
-            return Budget(screen=0, decide=30, race=120)
-        chance = float(np.clip(goal.at_most.get("overrun", 0.1), _RAREST, 0.1))
-        decide = min(_DECIDE_OVERRUNS / chance, max(_KEPT_JOBS / self.center.allowed.size, 200))
-        return Budget(round(decide / 8), round(decide), round(_RACE_OVERRUNS / chance))
+            return _SUMS_ONLY
+        chance = float(np.clip(goal.at_most.get("overrun", _COMMONEST), _RAREST, _COMMONEST))
+        affordable = max(_KEPT_JOBS / self.center.allowed.size, _FEWEST_YEARS)
+        decide = min(_DECIDE_OVERRUNS / chance, affordable)
+        return Budget(round(decide * _SCREEN_SHARE), round(decide), round(_RACE_OVERRUNS / chance))

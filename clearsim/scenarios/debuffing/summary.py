@@ -10,13 +10,14 @@ from clearsim.io.errors import listed
 from clearsim.io.summary import Section, Summary, counted, number_text
 from clearsim.optimizers.verdict import Finding, Verdict
 from clearsim.scenarios.debuffing.center import Center, total
+from clearsim.scenarios.debuffing.chance import OverrunChance
 from clearsim.scenarios.debuffing.plans import SHORTFALL, Plan
 from clearsim.scenarios.debuffing.tables import STATES
 from clearsim.scenarios.values import Evaluation, Tables
 
 _COLORS = ("#9db4cc", "#e07b1a", "#1f5fa8")
-_BRIEF_MOVES = 20
-_LATEST_BANKS = 15
+_BRIEF_MOVES = 20  # more would not fit on a terminal's screen
+_LATEST_BANKS = 15  # the table late_by_bank has them all
 
 
 def summarize(
@@ -36,7 +37,7 @@ def summarize(
 def _headline(
     center: Center, plan: Plan, evaluation: Evaluation, verdict: Verdict, tables: Tables
 ) -> str:
-    statements = total(center.prices["statements"], plan.nights)
+    statements = total(center.coefficients["statements"], plan.nights)
     moved = counted(int(plan.metrics["banks_moved"]), "bank")
     runs, overruns = len(evaluation.metrics), int(evaluation.metrics["overrun"].sum())
     if center.is_random:
@@ -44,14 +45,43 @@ def _headline(
     else:
         nights = counted(int(tables["nights"]["overrun"].sum()), "night")
         overran = f"It overruns on {nights}." if overruns else "No night overruns."
-    if "solves" in tables and (tables["solves"]["status"] == "time_limit").any():
-        overran += " The time limit cut the solve short, so a better plan may exist."
     remark = ", which is infeasible," if verdict.finding == Finding.FAILS else ""
-    return (
+    answer = (
         f"The plan{remark} moves {moved}, and "
         f"{'expects' if center.is_random else 'has'} {number_text(statements)} statements at a "
-        f"cost of {number_text(statements * center.cost_per_statement)}. {overran}"
+        f"cost of {number_text(statements * center.cost_per_statement)}."
     )
+    sentences = [answer, overran, *_judgment(center, plan, verdict), *_doubt(tables, verdict)]
+    return " ".join(sentences)
+
+
+def _judgment(center: Center, plan: Plan, verdict: Verdict) -> Iterator[str]:
+    """Give the verdict's own evidence, which may be of more years than were reported."""
+    chances = [own for own in verdict.limits if own.limit == "overrun" and center.is_random]
+    if verdict.finding == Finding.TOO_CLOSE:
+        yield verdict.sentence()
+    for own in chances:
+        if own.verdict == verdict.finding == Finding.HOLDS:
+            yield (
+                f"It keeps the limit of {100 * own.target:g}% on overruns, with "
+                f"{own.estimate:.2%} in {counted(own.replications, 'year')}."
+            )
+        else:
+            chance = OverrunChance(center)(plan.nights)
+            yield f"Computed from the noise, its chance of overrun is {chance:.2%}."
+
+
+def _doubt(tables: Tables, verdict: Verdict) -> Iterator[str]:
+    """Say so where the exact model has not proven its plan to be the best."""
+    if "solves" not in tables:
+        return
+    goal, *others = tables["solves"].to_dict("records")
+    if goal["status"] == "time_limit":
+        yield "The time limit cut the solve short, so a better plan may exist."
+    elif any(own["status"] == "time_limit" for own in others):
+        yield "The time limit cut the second solve short."
+    if goal["status"] == "feasible" and verdict.finding != Finding.FAILS:
+        yield f"It is within {goal['gap']:.3%} of the least {goal['objective']} possible."
 
 
 def _broken_rules(center: Center, plan: Plan) -> Iterator[Section]:
@@ -109,12 +139,10 @@ def _solves(tables: Tables) -> Iterator[Section]:
     notes = []
     if list(solves["objective"][1:]) == ["statements"]:
         notes.append("The second solve breaks ties.")
-    if np.isfinite(chance := solves["planned_overrun"].iloc[0]):
-        notes.append(
-            f"The model allows a chance of overrun of {chance:.2%}, taking loads to be normal; "
-            "its status and bound hold for that approximation."
-        )
     table = solves.drop(columns="planned_overrun").assign(gap=gaps)
+    if np.isfinite(chances := solves["planned_overrun"]).any():
+        notes.append("A status and a bound are of the plans within that row's chance of overrun.")
+        table["chance at most"] = [f"{100 * own:.3g}%" if own > 0 else "" for own in chances]
     yield Section("Exact model", " ".join(notes), table, brief=True)
 
 

@@ -17,7 +17,7 @@ def result_tables(center: Center, plan: Plan, evaluation: Evaluation) -> Tables:
     moves = banks.assign(
         preferred_date=dates[center.preferred],
         nights_moved=plan.nights - center.preferred,
-        accounts_moved=center.prices["accounts_moved"][np.arange(len(banks)), plan.nights],
+        accounts_moved=center.coefficients["accounts_moved"][np.arange(len(banks)), plan.nights],
     )
     late = banks.assign(
         late_statements=evaluation.tallies["late_by_bank"],

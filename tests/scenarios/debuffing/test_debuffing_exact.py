@@ -124,7 +124,7 @@ def test_a_limit_that_no_schedule_keeps_is_reported(run):
 
 def test_a_limit_on_overruns_leaves_the_margin_that_the_normal_table_asks(run, means):
     # With k of the 20 banks left on night 1, its load is 200 + 10k, with an sd of 5% of that.
-    most = 350 / (1 + 0.05 * NormalDist().inv_cdf(1 - 0.8 * 0.05))
+    most = 350 / (1 + 0.05 * NormalDist().inv_cdf(1 - 0.05))
     banks = [f"B{number},10,1,0,2001-03-01" for number in range(20)]
     goal = {"optimizer": "mip", "minimize": "banks_moved", "at_most": {"overrun": 0.05}}
     model = {"noise": {"night_cv": 0.05}}

@@ -52,3 +52,18 @@ def test_a_front_trades_moves_for_statements(run):
         [1, 310],
         [0, 350],
     ]
+
+
+@pytest.mark.parametrize("stop", [{"max_trials": 1}, {"time_limit": 0}])
+def test_a_search_that_is_cut_short_ends_on_a_feasible_start(run, means, stop):
+    most = 350 / (1 + 0.05 * NormalDist().inv_cdf(1 - 0.07))
+    goal = {"minimize": "banks_moved", "at_most": {"overrun": 0.07}}
+    result = run(BANKS, [350, 999], model=NOISE, optimize=goal | stop, replications=50)
+    assert result.status == "done"
+    assert means(result)["banks_moved"] == 20 - math.floor((most - 200) / 10)
+
+
+def test_a_search_with_no_time_for_a_feasible_start_says_so(run):
+    goal = {"at_most": {"overrun": 0.07}, "time_limit": 0}
+    result = run(BANKS, [300, 300], model=NOISE, optimize=goal, replications=50)
+    assert "Time ran out" in result.runs["cause"][0]

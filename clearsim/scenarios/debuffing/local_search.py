@@ -5,34 +5,35 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from clearsim.scenarios.debuffing.center import Center
+from clearsim.scenarios.debuffing.program import Limit
 from clearsim.sim.arrays import Floats, Ints
 
-_TINY = 1e-7
-_MOST_TRIES = 12
+_TINY = 1e-7  # statements; a smaller change in the excess is rounding
+_MOST_TRIES = 12  # each doubles the weight of a broken ceiling, which by then outweighs all else
 _ROUNDS_A_STEP = 8  # a long descent takes one move more from each ranking after this many
 
-# From the changes in price and in excess that moves make, to ranks. Infinite: not worth making.
+# From the changes in cost and in excess that moves make, to ranks. Infinite: not worth making.
 _Rank = Callable[[Floats, Floats], Floats]
 
 
-class Mover:
+class LocalSearch:
     """An option is a bank on an allowed night. It uses some of each night, and of each sum."""
 
-    def __init__(self, center: Center, price: Floats, sums: Sequence[Floats] = ()) -> None:
-        """`sums` are further prices, whose totals have ceilings after those of the nights."""
+    def __init__(self, center: Center, cost: Floats, sums: Sequence[Floats] = ()) -> None:
+        """`sums` are further costs, whose totals have ceilings after those of the nights."""
         self._banks, self._nights = options = np.nonzero(center.allowed)
         self._option = np.cumsum(center.allowed).reshape(center.allowed.shape) - 1
         self._use = np.vstack([center.surplus(*options).T, *(own[options] for own in sums)])
         self._idle = np.append(np.full(len(center.dates), center.daily.sum()), np.zeros(len(sums)))
-        statements = center.prices["statements"][options]
-        tie_break = 1e-6 * (np.ptp(price[options]) or 1.0) / max(statements.max(), 1.0)
-        self._price = price[options] + tie_break * statements
+        statements = center.coefficients["statements"][options]
+        tie_break = 1e-6 * (np.ptp(cost[options]) or 1.0) / max(statements.max(), 1.0)
+        self._cost = cost[options] + tie_break * statements
         # An excess over a sum's ceiling weighs as much as the statements that it may be traded for.
         typical = max(float(center.on_date.mean()), 1.0)
         steps = [np.ptp(own, axis=1).mean() or 1.0 for own in sums]
         self._weights = np.append(np.ones(len(center.dates)), typical / np.array(steps))
 
-    def settle(self, nights: Ints, ceilings: Floats, tries: int = 1) -> Ints:
+    def improve(self, nights: Ints, ceilings: Floats, tries: int = 1) -> Ints:
         """The result is under the ceilings, unless single moves find no way there.
 
         Each further try gives more weight to the ceilings that the last one left broken.
@@ -42,17 +43,17 @@ class Mover:
             chosen = self._descend(chosen, ceilings, weights, _cheapest_relief)
             reached.append(self._nights[chosen])
             weights = weights * np.where(self._usage(chosen) > ceilings, 2, 1)
-        nearest = self._options(min(reached, key=lambda own: self.standing(own, ceilings)))
+        nearest = self._options(min(reached, key=lambda own: self.excess_and_cost(own, ceilings)))
         return self._nights[self._descend(nearest, ceilings, self._weights, _greatest_saving)]
 
     def usage(self, nights: Ints) -> Floats:
         """Each night's load, and then the total of each sum."""
         return self._usage(self._options(nights))
 
-    def standing(self, nights: Ints, ceilings: Floats) -> tuple[float, float]:
-        """The excess over the ceilings, and the price."""
+    def excess_and_cost(self, nights: Ints, ceilings: Floats) -> tuple[float, float]:
+        """The excess over the ceilings, and the cost."""
         excess = _excess(self.usage(nights)[:, None], ceilings, self._weights)[0]
-        return float(excess), float(self._price[self._options(nights)].sum())
+        return float(excess), float(self._cost[self._options(nights)].sum())
 
     def _descend(self, chosen: Ints, ceilings: Floats, weights: Floats, rank: _Rank) -> Ints:
         chosen = chosen.copy()
@@ -61,9 +62,9 @@ class Mover:
             present = chosen[self._banks[options]]
             after = self._use[:, options] - self._use.take(present, axis=1) + usage[:, None]
             change = _excess(after, ceilings, weights) - _excess(usage[:, None], ceilings, weights)
-            return rank(self._price[options] - self._price[present], change)
+            return rank(self._cost[options] - self._cost[present], change)
 
-        for turn in range(len(self._price)):
+        for turn in range(len(self._cost)):
             usage = self._usage(chosen)
             ranked = ranks(slice(None), usage)
             if not len(worthwhile := np.flatnonzero(ranked < np.inf)):
@@ -83,18 +84,20 @@ class Mover:
         return np.asarray(self._idle + self._use.take(chosen, axis=1).sum(axis=1))
 
 
-def fit_greedily(center: Center, price: Floats) -> Ints:
-    """A plan for when the solver has had no time to find one. It may not fit."""
-    return Mover(center, price).settle(center.cheapest(price), center.capacity, _MOST_TRIES)
+def fit_greedily(center: Center, cost: Floats, limits: Sequence[Limit], ceilings: Floats) -> Ints:
+    """Make a plan without the solver. It may not keep the limits, or the ceilings on the loads."""
+    search = LocalSearch(center, cost, [limit.cost for limit in limits])
+    ceilings = np.append(ceilings, [limit.most for limit in limits])
+    return search.improve(center.cheapest(cost), ceilings, _MOST_TRIES)
 
 
 def _excess(usage: Floats, ceilings: Floats, weights: Floats) -> Floats:
     return np.asarray(weights @ np.maximum(usage - ceilings[:, None] - _TINY / 100, 0))
 
 
-def _cheapest_relief(price: Floats, excess: Floats) -> Floats:
-    return np.where(excess < -_TINY, price / np.maximum(-excess, _TINY), np.inf)
+def _cheapest_relief(cost: Floats, excess: Floats) -> Floats:
+    return np.where(excess < -_TINY, cost / np.maximum(-excess, _TINY), np.inf)
 
 
-def _greatest_saving(price: Floats, excess: Floats) -> Floats:
-    return np.where((excess <= 0) & (price < 0), price, np.inf)
+def _greatest_saving(cost: Floats, excess: Floats) -> Floats:
+    return np.where((excess <= 0) & (cost < 0), cost, np.inf)

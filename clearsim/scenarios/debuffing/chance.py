@@ -1,0 +1,91 @@
+"""The chance that a plan overruns, computed from the distribution of the noise.
+
+The first night to overrun has no backlog to blame, and nights are independent. So a year has no
+overrun with the product of the chances that each night's own load fits. A night's *hazard* is minus
+the logarithm of that chance, and hazards therefore add up.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr, roots_hermitenorm
+
+from clearsim.scenarios.debuffing.center import Center
+from clearsim.scenarios.debuffing.noise import bank_variance
+from clearsim.sim.arrays import Floats, Ints
+from clearsim.sim.seeds import Seeds
+
+# Gauss-Hermite quadrature. It runs over the steadier factor, so the integrand is smooth.
+_NODES, _WEIGHTS = roots_hermitenorm(24)
+_CLIPPED_CV = 0.2  # up to this, fewer than one factor in a million is clipped at 0
+_DRAWS = 4_000_000  # of the banks' factors, which stay in memory
+_YEARS = (4_000, 200_000)  # the range of the years that those draws are spread over
+_ALMOST_SURE = 1 - 1e-12  # a larger chance has no finite hazard
+
+
+def hazard(chance: Floats | float) -> Floats:
+    """Give the hazard that stands for a chance of overrun."""
+    return np.asarray(-np.log1p(-np.minimum(chance, _ALMOST_SURE)))
+
+
+def night_chance(load: Floats, variance: float, capacity: float, night_cv: float) -> Floats:
+    """Give a night's chance to overrun at each expected load, if no bank's factor were clipped.
+
+    The banks' volumes then add up to a normal sum with this variance, which the night's own
+    factor multiplies.
+    """
+    spread, loads = math.sqrt(variance), load[..., None]
+    if night_cv * capacity < spread:
+        factors = 1 + night_cv * _NODES
+        beyond = ndtr((loads - capacity / np.maximum(factors, 1e-12)) / spread)
+    elif night_cv:
+        sums = loads + spread * _NODES
+        beyond = ndtr((1 - capacity / np.maximum(sums, 1e-12)) / night_cv) * (sums > 0)
+    else:
+        return (load > capacity).astype(float)
+    return np.asarray(beyond @ _WEIGHTS / _WEIGHTS.sum())
+
+
+class OverrunChance:
+    """Gives the chance that any night of a plan overruns."""
+
+    def __init__(self, center: Center) -> None:
+        self._center = center
+
+    def __call__(self, nights: Ints) -> float:
+        volumes = self._center.volumes(nights)
+        return _of_any(self._by_night(volumes) + self._added_by_clipping(volumes))
+
+    def unclipped(self, nights: Ints) -> float:
+        """Give the chance if the banks' factors could be negative, which is never larger."""
+        return _of_any(self._by_night(self._center.volumes(nights)))
+
+    def _by_night(self, volumes: Floats) -> Floats:
+        center = self._center
+        nights = zip(
+            volumes.sum(axis=1), bank_variance(center, volumes), center.capacity, strict=True
+        )
+        return np.array([night_chance(*night, center.noise.night_cv) for night in nights])
+
+    def _added_by_clipping(self, volumes: Floats) -> Floats | float:
+        """Clipping has no closed form, so simulate each night with it and without it."""
+        if self._center.noise.bank_cv <= _CLIPPED_CV:
+            return 0.0
+        shared, own, clipped = self._factors
+        capacity = self._center.capacity
+        overruns = shared * (clipped @ volumes.T) > capacity
+        return np.asarray((overruns & (shared * (own @ volumes.T) <= capacity)).mean(axis=0))
+
+    @cached_property
+    def _factors(self) -> tuple[Floats, Floats, Floats]:
+        """The draws are fixed, so that a model has the same exact plan under every seed."""
+        center, generator = self._center, Seeds(0).generator("clipping")
+        years = int(np.clip(_DRAWS // len(center.banks), *_YEARS))
+        shared = generator.normal(1, center.noise.night_cv, (years, 1))
+        own = generator.normal(1, center.noise.bank_cv, (years, len(center.banks)))
+        return np.maximum(shared, 0), own, np.maximum(own, 0)
+
+
+def _of_any(chances: Floats) -> float:
+    return float(-np.expm1(-hazard(chances).sum()))

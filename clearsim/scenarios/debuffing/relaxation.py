@@ -1,0 +1,123 @@
+"""A piecewise linear lower bound on each night's hazard, which the integer program can use.
+
+A night's hazard depends on a plan through its expected load and the variance of its banks' sum.
+Both are linear in the program's variables, but the hazard is not convex in the two together. So the
+range of the variance is cut into pieces, and within each piece planes lie under the hazard. No plan
+that keeps a limit on overruns is ever excluded, so the program's bound holds for the true problem.
+"""
+
+import math
+from bisect import insort
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from clearsim.scenarios.debuffing.center import Center
+from clearsim.scenarios.debuffing.chance import hazard, night_chance
+from clearsim.scenarios.debuffing.noise import bank_variance
+from clearsim.sim.arrays import Floats, Ints
+
+# The planes first touch the hazard at these shares of the limit. Squares spread the error evenly,
+# at about 0.5% of the limit. The shares above 1 rank plans where none keeps the limit.
+_LEVELS = np.append(np.linspace(0.1, 1, 10) ** 2, [1.5, 3, 8])
+_DEPTH = 8.0  # standard deviations under the capacity, where the hazard is as good as 0
+_LOADS = 400  # on a grid down to that depth
+_VARIANCES = 5  # at which the planes of a piece are held under the hazard
+_GRID_ERROR = 1e-3  # of the hazard: more than a plane can rise above it between those points
+_NEGLIGIBLE = 1e-3  # of the limit: a night's error that is not worth another piece or plane
+
+
+class Piece(NamedTuple):
+    """A range of a night's variance, and the planes that lie under the hazard there.
+
+    A row of `planes` holds a slope, a tilt and an intercept. It says that the hazard is at least
+    slope × load + tilt × (variance - low) + intercept.
+    """
+
+    low: float
+    high: float
+    planes: Floats
+
+
+class Relaxation:
+    """The lower bounds of all nights, which `tighten` raises where a plan shows them to be weak."""
+
+    def __init__(self, center: Center, limit: float) -> None:
+        """The bounds are closest for plans whose chance of overrun is near `limit`."""
+        self._center = center
+        budget, (least, most) = float(hazard(limit)), center.volume_range()
+        lows, highs = bank_variance(center, least), bank_variance(center, most)
+        self._nights = [
+            _Night(float(capacity), center.noise.night_cv, budget, float(low), float(high))
+            for capacity, low, high in zip(center.capacity, lows, highs, strict=True)
+        ]
+
+    def pieces(self) -> list[list[Piece]]:
+        """Give each night's pieces. A night that has nothing to print has none."""
+        return [night.pieces for night in self._nights]
+
+    def tighten(self, nights: Ints) -> None:
+        """Raise each night's bound until it all but touches the hazard of this plan."""
+        volumes = self._center.volumes(nights)
+        loads, variances = volumes.sum(axis=1), bank_variance(self._center, volumes)
+        for night, load, variance in zip(self._nights, loads, variances, strict=True):
+            night.tighten(float(load), float(variance))
+
+
+class _Night:
+    def __init__(
+        self, capacity: float, night_cv: float, budget: float, low: float, high: float
+    ) -> None:
+        self._capacity, self._night_cv, self._budget = capacity, night_cv, budget
+        self._edges = [low, high]
+        self.pieces: list[Piece] = []
+        if capacity and (night_cv or high):
+            self._slopes = self._slopes_at(budget * _LEVELS, (low + high) / 2)
+            self._build()
+
+    def tighten(self, load: float, variance: float) -> None:
+        """Try a further plane first, since a further piece costs the program a binary variable."""
+        actual = float(self._hazard(np.array(load), variance))
+        wanted = actual * (1 - 2 * _GRID_ERROR) - _NEGLIGIBLE * self._budget
+        if self.pieces and self._bound(load, variance) < wanted:
+            self._slopes = np.union1d(self._slopes, self._slopes_at(np.array([actual]), variance))
+            self._build()
+            is_inside = self._edges[0] < variance < self._edges[-1] and variance not in self._edges
+            if is_inside and self._bound(load, variance) < wanted:
+                insort(self._edges, variance)
+                self._build()
+
+    def _bound(self, load: float, variance: float) -> float:
+        at = int(np.searchsorted(self._edges[1:-1], variance))
+        low, _, planes = self.pieces[at]
+        return float((planes @ (load, variance - low, 1)).max(initial=0))
+
+    def _build(self) -> None:
+        self.pieces = [self._piece(low, high) for low, high in pairwise(self._edges)]
+
+    def _piece(self, low: float, high: float) -> Piece:
+        """A line's highest intercept is concave in the variance, so its chord stays under it."""
+        rises = np.linspace(0, high - low, _VARIANCES)
+        intercepts = np.array([self._intercepts(low + rise) for rise in rises])
+        tilts = (intercepts[-1] - intercepts[0]) / (high - low or 1.0)
+        lowest = (intercepts - np.outer(rises, tilts)).min(axis=0)
+        return Piece(low, high, np.column_stack([self._slopes, tilts, lowest]))
+
+    def _intercepts(self, variance: float) -> Floats:
+        """For each slope, give the intercept of the highest line under the hazard."""
+        loads, hazards = self._curve(variance)
+        return np.asarray(((1 - _GRID_ERROR) * hazards - np.outer(self._slopes, loads)).min(axis=1))
+
+    def _slopes_at(self, levels: Floats, variance: float) -> Floats:
+        loads, hazards = self._curve(variance)
+        slopes = np.unique(np.interp(levels, hazards, np.gradient(hazards, loads)))
+        return np.asarray(slopes[slopes > 0])
+
+    def _curve(self, variance: float) -> tuple[Floats, Floats]:
+        spread = math.sqrt(variance + (self._night_cv * self._capacity) ** 2)
+        loads = self._capacity - np.linspace(_DEPTH * spread, 0, _LOADS)
+        return loads, self._hazard(loads, variance)
+
+    def _hazard(self, loads: Floats, variance: float) -> Floats:
+        return hazard(night_chance(loads, variance, self._capacity, self._night_cv))

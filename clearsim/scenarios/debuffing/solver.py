@@ -1,0 +1,258 @@
+"""Solve the integer program, and correct it until its plan truly keeps the limit on overruns.
+
+The program bounds the chance of overrun from below, so its optimum bounds that of the true problem.
+Each plan that it gives is checked against the true chance. One that fails is excluded, the bound is
+tightened where it stood, and the program is solved again. A plan that passes is optimal.
+"""
+
+import math
+import time
+from collections.abc import Iterator, Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from clearsim.scenarios.debuffing.center import Center, total
+from clearsim.scenarios.debuffing.chance import OverrunChance
+from clearsim.scenarios.debuffing.local_search import fit_greedily
+from clearsim.scenarios.debuffing.noise import variation
+from clearsim.scenarios.debuffing.printer import Printer
+from clearsim.scenarios.debuffing.program import Attempt, Constraints, Limit, Program, Risk
+from clearsim.scenarios.debuffing.relaxation import Relaxation
+from clearsim.scenarios.solver.mip import Solved
+from clearsim.sim.arrays import Floats, Ints
+
+Status = Literal["optimal", "feasible", "time_limit", "infeasible", "unknown"]
+
+CLOSEST_GAP = 1e-3  # a plan that is infeasible anyway is not worth a long solve
+_SMALL = 200  # choices of a bank and a night, up to which a solve takes a fraction of a second
+_SHAVINGS = 6  # each takes ten times more off a capacity, and the last outgrows any tolerance
+_ROUNDS = (3, 100)  # the range of the solves that a proof of optimality may take
+_PROOF_WORK = 10_000  # choices × solves; within that range, a larger model gets fewer solves
+_TRIES = 6  # to find a plan that passes, or the plan that comes closest
+_FIRST_MARGIN = 0.01  # of the limit, about the error of a tightened bound; it doubles with each try
+_ROUNDING = 1e-9  # two totals that differ by this share are equal
+
+
+class Result(NamedTuple):
+    """The best plan that was found to keep the constraints, and what is known about it.
+
+    Attributes:
+        status: `optimal` and `infeasible` are proven. `feasible` has a plan without that proof,
+            `unknown` has neither, and `time_limit` may have a plan.
+        nights: Each bank's night, if there is a plan.
+        value: The plan's objective; NaN if there is none.
+        bound: No plan that keeps the constraints is better than this.
+    """
+
+    status: Status
+    nights: Ints | None
+    value: float
+    bound: float
+
+
+def is_small(center: Center) -> bool:
+    """Say whether the model is small enough to be solved to the end."""
+    return bool(center.allowed.sum() <= _SMALL)
+
+
+def gap_for(center: Center, usual: float) -> float:
+    """Give the gap to solve to, which is 0 for a small model."""
+    return 0.0 if is_small(center) else usual
+
+
+def with_rounding(value: float) -> float:
+    """Give the largest total that equals this one but for rounding."""
+    return value + _ROUNDING * max(abs(value), 1.0)
+
+
+class Solver:
+    """Solves one center's programs within one allowance of time, and learns from each.
+
+    In its methods, `limits` are limits on sums over banks, and `chance` is the largest chance of
+    overrun that a plan may have, or None for any.
+    """
+
+    def __init__(self, center: Center, gap: float, seconds: float | None) -> None:
+        self.center, self.gap = center, gap
+        self.chance_of = OverrunChance(center)
+        self._ends = time.monotonic() + (math.inf if seconds is None else seconds)
+        self._relaxation: Relaxation | None = None
+        self._rejected: list[tuple[Ints, float]] = []  # plans, each with its chance
+
+    def best(
+        self,
+        cost: Floats,
+        limits: Sequence[Limit],
+        chance: float | None,
+        incumbent: Ints | None = None,
+        enough: float = 0.0,
+    ) -> Result:
+        """Minimize the cost, and prove it if that takes few enough solves.
+
+        An `incumbent` keeps the constraints, and only a better plan replaces it. The work stops
+        early if it is shown to be within the share `enough` of the optimum.
+        """
+        bound, first = -math.inf, incumbent
+        rounds = int(np.clip(_PROOF_WORK // self.center.allowed.sum(), *_ROUNDS))
+        for number in range(rounds):
+            solved, nights = self._fit(cost, self._constraints(limits, chance), incumbent)
+            if solved.status == "infeasible":
+                if incumbent is None:
+                    return Result("infeasible", None, math.nan, math.inf)
+                # The incumbent's own value is then a constraint's, up to the solver's tolerance.
+                return _result("optimal", cost, incumbent, math.inf)
+            bound = max(bound, solved.bound)
+            if nights is not None and self._passes(nights, chance):
+                incumbent = _cheaper(cost, incumbent, nights)
+            value = math.inf if incumbent is None else total(cost, incumbent)
+            if solved.status != "optimal":
+                return _result("time_limit", cost, incumbent, bound)
+            if value <= with_rounding(max(solved.objective, bound * (1 + self.gap))):
+                return _result("optimal", cost, incumbent, bound)
+            if incumbent is first and value * (1 - enough) <= bound:
+                break
+            # The last solve but one: a plan from just inside the limit may yet meet the bound.
+            if number == rounds - 2:
+                incumbent = _cheaper(cost, incumbent, self.find(cost, limits, chance, incumbent))
+        return _result("unknown" if incumbent is None else "feasible", cost, incumbent, bound)
+
+    def find(
+        self,
+        cost: Floats,
+        limits: Sequence[Limit],
+        chance: float | None,
+        base: Ints | None = None,
+        share_of_time: float = 1.0,
+    ) -> Ints | None:
+        """Find a good plan without a proof, by aiming ever further inside the limit."""
+        ends = time.monotonic() + share_of_time * (self._ends - time.monotonic())
+        modeled = 1.0  # the share of the last plan's chance that the program can see
+        for number in range(_TRIES):
+            margin = gap_for(self.center, _FIRST_MARGIN * 2**number)
+            aim = None if chance is None else chance * modeled * (1 - margin)
+            solved, nights = self._fit(cost, self._constraints(limits, aim), base, ends)
+            if nights is None or self._passes(nights, chance):
+                return nights
+            if solved.status != "optimal":
+                break
+            modeled = self.chance_of.unclipped(nights) / self.chance_of(nights)
+        return None
+
+    def closest(self, limits: Sequence[Limit], chance: float | None, base: Ints) -> Result:
+        """Minimize the shortfall; then, if the nights can be kept, the excess over the limits."""
+        center, gap = self.center, max(self.gap, gap_for(self.center, CLOSEST_GAP))
+        if time.monotonic() >= self._ends:
+            return Result("time_limit", None, math.nan, -math.inf)
+        program = Program(center, base, Constraints(center.capacity), "nights")
+        solved, nights = program.closest(gap, _seconds_until(self._ends))
+        if nights is not None and solved.objective <= 1e-6 and (limits or chance is not None):
+            plans = [*self._nearest(limits, chance, nights, gap), nights]
+            nights = min(plans, key=lambda plan: self._excess(plan, limits, chance))
+        status: Status = "optimal" if solved.status == "optimal" else "time_limit"
+        return Result(status, nights, solved.objective, solved.bound)
+
+    def greedy(self, cost: Floats, limits: Sequence[Limit], chance: float | None) -> Ints:
+        """Make a plan by single moves, for when the solver has had no time. It may be infeasible.
+
+        The chance is divided evenly among ever more nights, until the plan keeps it.
+        """
+        center = self.center
+        plans = [fit_greedily(center, cost, limits, center.capacity)]
+        for sharing in 2 ** np.arange(len(center.dates).bit_length() + 2):
+            if chance is None or self.keeps(plans[-1], limits, chance):
+                break
+            margins = -ndtri(chance / sharing) * variation(center, center.volumes(plans[-1]))
+            ceilings = center.capacity / (1 + np.maximum(margins, 0))
+            plans.append(fit_greedily(center, cost, limits, ceilings))
+        return min(plans, key=lambda plan: self._excess(plan, limits, chance))
+
+    def keeps(self, nights: Ints, limits: Sequence[Limit], chance: float | None) -> bool:
+        """Say whether a plan keeps the capacities and these limits."""
+        return not any(self._excess(nights, limits, chance))
+
+    def _excess(
+        self, nights: Ints, limits: Sequence[Limit], chance: float | None
+    ) -> tuple[float, float]:
+        """Give the shortfall, and the excess over the limits as shares of them, added up."""
+        shares = [
+            (total(cost, nights) - with_rounding(most)) / max(most, 1.0) for cost, most in limits
+        ]
+        shares += [] if chance is None else [self.chance_of(nights) / chance - 1]
+        shortfall = Printer(self.center).shortfall(self.center.volumes(nights))
+        return float(shortfall.sum()), sum(max(share, 0.0) for share in shares)
+
+    def _nearest(
+        self, limits: Sequence[Limit], chance: float | None, base: Ints, gap: float
+    ) -> Iterator[Ints]:
+        """Give plans of least excess over the limits, for as long as the bound on it tightens."""
+        last = base
+        for _ in range(_TRIES if chance is not None and is_small(self.center) else 1):
+            constraints = Constraints(self.center.capacity, limits, self._risk(chance))
+            program = Program(self.center, base, constraints, "limits")
+            nights = program.closest(gap, _seconds_until(self._ends)).nights
+            if nights is None or np.array_equal(nights, last):
+                return
+            yield (last := nights)
+            if self._passes(nights, chance):
+                return
+
+    def _fit(
+        self, cost: Floats, constraints: Constraints, base: Ints | None, ends: float = math.inf
+    ) -> Attempt:
+        """Solve once. The solver's tolerances can hide a slight excess, which is shaved off."""
+        center, ends = self.center, min(ends, self._ends)
+        base = center.cheapest(cost) if base is None else base
+        for number in range(_SHAVINGS):
+            if time.monotonic() >= ends:
+                return Attempt(Solved("time_limit", math.nan, -math.inf), None)
+            attempt = Program(center, base, constraints).best(cost, self.gap, _seconds_until(ends))
+            if attempt.nights is None:
+                return attempt
+            if not (short := Printer(center).shortfall(center.volumes(attempt.nights))).any():
+                return attempt
+            capacity = constraints.capacity - (short > 0) * np.maximum(short, 1e-6) * 10**number
+            constraints = Constraints(capacity, constraints.limits, constraints.risk)
+        return Attempt(Solved("infeasible", math.nan, math.inf), None)
+
+    def _constraints(self, limits: Sequence[Limit], chance: float | None) -> Constraints:
+        """A rejected plan is excluded by a limit on how many banks keep the night that it gave."""
+        one_hot = np.eye(len(self.center.dates))
+        exclusions = [
+            Limit(one_hot[nights], len(nights) - 1)
+            for nights, own in self._rejected
+            if chance is not None and own > chance
+        ]
+        return Constraints(self.center.capacity, [*limits, *exclusions], self._risk(chance))
+
+    def _risk(self, chance: float | None) -> Risk | None:
+        if chance is None:
+            return None
+        self._relaxation = self._relaxation or Relaxation(self.center, chance)
+        return Risk(chance, self._relaxation.pieces())
+
+    def _passes(self, nights: Ints, chance: float | None) -> bool:
+        """Check the program's plan against the true chance, and learn from it if it fails."""
+        if chance is None or (own := self.chance_of(nights)) <= chance:
+            return True
+        assert self._relaxation, "the program came first"
+        self._relaxation.tighten(nights)
+        self._rejected.append((nights, own))
+        return False
+
+
+def _seconds_until(ends: float) -> float | None:
+    return None if math.isinf(ends) else max(ends - time.monotonic(), 1e-3)
+
+
+def _cheaper(cost: Floats, incumbent: Ints | None, nights: Ints | None) -> Ints | None:
+    if incumbent is None or nights is None:
+        return nights if incumbent is None else incumbent
+    return nights if with_rounding(total(cost, nights)) < total(cost, incumbent) else incumbent
+
+
+def _result(status: Status, cost: Floats, nights: Ints | None, bound: float) -> Result:
+    if nights is None:
+        return Result(status, None, math.nan, bound)
+    return Result(status, nights, total(cost, nights), min(bound, total(cost, nights)))
