@@ -1,4 +1,4 @@
-"""Time the debuffing scenario: each exact model, ten times the banks, and the robust search."""
+"""Time the debuffing scenario: each exact model, ten times the banks, and a limit on overruns."""
 
 import tempfile
 from pathlib import Path
@@ -50,7 +50,9 @@ def main() -> None:
             for label, variant in VARIANTS.items():
                 overrides = NO_NOISE | variant | larger
                 measure(f"{size} banks, {label}", "debuffing", overrides, out, target)
-        measure("622 banks, chance of overrun at most 5%", "debuffing-robust", {}, out, 60)
+        for optimizer in ("mip", "scatter"):
+            label = f"622 banks, chance of overrun at most 5%, {optimizer}"
+            measure(label, "debuffing-robust", {"optimize.optimizer": optimizer}, out, 60)
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ from clearsim.scenarios.debuffing.model import Noise
 from clearsim.sim.arrays import Flags, Floats, Ints
 
 NO_NIGHT = -1
+_SMALL = 200  # choices of a bank and a night, up to which a solve takes a fraction of a second
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +49,11 @@ class Center:
     @property
     def is_random(self) -> bool:
         return bool(self.noise.night_cv or self.noise.bank_cv)
+
+    @property
+    def is_small(self) -> bool:
+        """Whether the exact model is small enough to be solved to the end."""
+        return bool(self.allowed.sum() <= _SMALL)
 
     def surplus(self, banks: Ints, nights: Ints) -> Floats:
         """What each of these banks adds to every night by debuffing on its night: equation (8)."""

@@ -19,7 +19,6 @@ from clearsim.scenarios.debuffing.solver import (
     Result,
     Solver,
     gap_for,
-    is_small,
     with_rounding,
 )
 from clearsim.scenarios.values import Solution
@@ -123,7 +122,8 @@ def _best_with_clearance(
         result = result._replace(nights=safer, value=total(cost, safer))
         if result.status == "optimal" and result.value > result.bound * (1 + solver.gap):
             result = result._replace(status="feasible")
-    return _or_greedy(solver, result, cost, limits, clear)
+    result = _or_greedy(solver, result, cost, limits, clear)
+    return _or_greedy(solver, result, cost, limits, most) if result.nights is None else result
 
 
 def _or_greedy(
@@ -145,7 +145,7 @@ def _break_ties(
     statements = solver.center.coefficients["statements"]
     for chance in chances:
         has_plan = solver.keeps(nights, (), chance)
-        if has_plan or is_small(solver.center):
+        if has_plan or solver.center.is_small:
             ties = solver.best(statements, tied, chance, nights if has_plan else None)
             if ties.nights is not None and solver.keeps(ties.nights, tied, chance):
                 return _Solve("statements", ties, chance), ties.nights

@@ -21,6 +21,11 @@ from clearsim.scenarios.debuffing.relaxation import Piece
 from clearsim.scenarios.solver import mip
 from clearsim.sim.arrays import Floats, Ints
 
+# On a small model, HiGHS's heuristics can take thirty times as long as its whole search does.
+_NO_SUB_MIPS = {
+    f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")
+}
+
 Soft = Literal["nights", "limits"]
 
 
@@ -87,7 +92,8 @@ class Program:
     def _solve(self, objective: Any, gap: float, slack: float, seconds: float | None) -> Attempt:
         # PuLP needs a variable in the objective, even where no move changes the cost.
         self._problem.setObjective(objective + self._variable(0))
-        solved = mip.minimize(self._problem, seconds=seconds, gap=gap, gapAbs=max(slack, 1e-7))
+        options = {"gapAbs": max(slack, 1e-7), **(_NO_SUB_MIPS if self._center.is_small else {})}
+        solved = mip.minimize(self._problem, seconds=seconds, gap=gap, **options)
         if not solved.has_solution:
             return Attempt(solved, None)
         chosen = np.array([(move.varValue or 0) > 0.5 for move in self._moves], dtype=bool)

@@ -25,6 +25,7 @@ _DEPTH = 8.0  # standard deviations under the capacity, where the hazard is as g
 _LOADS = 400  # on a grid down to that depth
 _VARIANCES = 5  # at which the planes of a piece are held under the hazard
 _GRID_ERROR = 1e-3  # of the hazard: more than a plane can rise above it between those points
+_SAFE = 1e-6  # of the limit: a night that no plan gives more hazard is left out
 _NEGLIGIBLE = 1e-3  # of the limit: a night's error that is not worth another piece or plane
 
 
@@ -48,13 +49,11 @@ class Relaxation:
         self._center = center
         budget, (least, most) = float(hazard(limit)), center.volume_range()
         lows, highs = bank_variance(center, least), bank_variance(center, most)
-        self._nights = [
-            _Night(float(capacity), center.noise.night_cv, budget, float(low), float(high))
-            for capacity, low, high in zip(center.capacity, lows, highs, strict=True)
-        ]
+        ranges = np.column_stack([center.capacity, most.sum(axis=1), lows, highs]).tolist()
+        self._nights = [_Night(center.noise.night_cv, budget, *own) for own in ranges]
 
     def pieces(self) -> list[list[Piece]]:
-        """Give each night's pieces. A night that has nothing to print has none."""
+        """Give each night's pieces. A night that is safe under every plan has none."""
         return [night.pieces for night in self._nights]
 
     def tighten(self, nights: Ints) -> None:
@@ -67,12 +66,19 @@ class Relaxation:
 
 class _Night:
     def __init__(
-        self, capacity: float, night_cv: float, budget: float, low: float, high: float
+        self,
+        night_cv: float,
+        budget: float,
+        capacity: float,
+        fullest: float,
+        low: float,
+        high: float,
     ) -> None:
         self._capacity, self._night_cv, self._budget = capacity, night_cv, budget
         self._edges = [low, high]
         self.pieces: list[Piece] = []
-        if capacity and (night_cv or high):
+        can_vary = capacity and (night_cv or high)
+        if can_vary and self._hazard(np.array(fullest), high) > _SAFE * budget:
             self._slopes = self._slopes_at(budget * _LEVELS, (low + high) / 2)
             self._build()
 

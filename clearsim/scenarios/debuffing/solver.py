@@ -26,7 +26,6 @@ from clearsim.sim.arrays import Floats, Ints
 Status = Literal["optimal", "feasible", "time_limit", "infeasible", "unknown"]
 
 CLOSEST_GAP = 1e-3  # a plan that is infeasible anyway is not worth a long solve
-_SMALL = 200  # choices of a bank and a night, up to which a solve takes a fraction of a second
 _SHAVINGS = 6  # each takes ten times more off a capacity, and the last outgrows any tolerance
 _ROUNDS = (3, 100)  # the range of the solves that a proof of optimality may take
 _PROOF_WORK = 10_000  # choices × solves; within that range, a larger model gets fewer solves
@@ -52,14 +51,9 @@ class Result(NamedTuple):
     bound: float
 
 
-def is_small(center: Center) -> bool:
-    """Say whether the model is small enough to be solved to the end."""
-    return bool(center.allowed.sum() <= _SMALL)
-
-
 def gap_for(center: Center, usual: float) -> float:
     """Give the gap to solve to, which is 0 for a small model."""
-    return 0.0 if is_small(center) else usual
+    return 0.0 if center.is_small else usual
 
 
 def with_rounding(value: float) -> float:
@@ -101,8 +95,8 @@ class Solver:
             if solved.status == "infeasible":
                 if incumbent is None:
                     return Result("infeasible", None, math.nan, math.inf)
-                # The incumbent's own value is then a constraint's, up to the solver's tolerance.
-                return _result("optimal", cost, incumbent, math.inf)
+                # The incumbent keeps the constraints, so only the solver's tolerance says this.
+                return _result("feasible", cost, incumbent, bound)
             bound = max(bound, solved.bound)
             if nights is not None and self._passes(nights, chance):
                 incumbent = _cheaper(cost, incumbent, nights)
@@ -188,7 +182,7 @@ class Solver:
     ) -> Iterator[Ints]:
         """Give plans of least excess over the limits, for as long as the bound on it tightens."""
         last = base
-        for _ in range(_TRIES if chance is not None and is_small(self.center) else 1):
+        for _ in range(_TRIES if chance is not None and self.center.is_small else 1):
             constraints = Constraints(self.center.capacity, limits, self._risk(chance))
             program = Program(self.center, base, constraints, "limits")
             nights = program.closest(gap, _seconds_until(self._ends)).nights

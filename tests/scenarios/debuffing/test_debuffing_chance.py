@@ -162,6 +162,32 @@ def test_where_no_plan_keeps_the_limit_the_safest_is_given():
     assert f"chance of overrun of {chances.min():.2%}" in solution.failure
 
 
+def test_a_night_with_room_for_anything_adds_no_risk():
+    case, nights = random_case(2), {"2001-03-01": 1e4, "2001-03-02": 1e4, "2001-03-03": 1e15}
+    goal = Goal(("statements",), {"overrun": 0.05})
+    solution = case.scenario(0, {"bank_cv": 0.2}, goal, nights=nights).solve()
+    assert solution.plan.nights.tolist() == [2] * 5
+
+
+def test_a_large_model_that_pays_for_room_under_the_limit_is_not_called_optimal():
+    # A bank that waits for the second night saves 50 statements, and adds 100 to that night.
+    # With k of them the load there is 22,500 + 100k. The first night has room for all.
+    rows = [f"B{number},100,1.5,0.5,2001-03-01" for number in range(150)]
+    case, goal = random_case(0)._replace(rows=rows), Goal(("statements",), {"overrun": 0.05})
+    model = {"nights": {"2001-03-01": 1e6, "2001-03-02": 35_000}}
+
+    def solve(**exact):
+        solution = case.scenario(0, {"night_cv": 0.1}, goal, exact=exact, **model).solve()
+        return solution.plan.nights.sum(), *solution.tables["solves"].loc[0, ["status", "bound"]]
+
+    def most_waiting(chance):
+        return (35_000 / (1 + 0.1 * norm.isf(chance)) - 22_500) // 100
+
+    least = 150 * 400 - 50 * most_waiting(0.05)
+    assert solve(aim=1) == (most_waiting(0.05), "optimal", pytest.approx(least))
+    assert solve() == (most_waiting(0.045), "feasible", pytest.approx(least))
+
+
 def test_with_no_time_to_solve_single_moves_keep_the_limit():
     case, noise = random_case(4), {"night_cv": 0.05}
     capacity = capacity_for(case, noise, 0.05, rank=40)
