@@ -1,6 +1,6 @@
 """Numbers about named things, from a file or from Python: what ELECTRE and DEA start from."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from clearsim.io.errors import InputError
+from clearsim.io.errors import InputError, unknown
 from clearsim.io.tables.reader import read_table
 from clearsim.io.tables.source import TableFile
 from clearsim.sim.arrays import Floats, Ints
 
 Data = pd.DataFrame | ArrayLike
+Scales = Mapping[str, Sequence[str]]  # the words of each qualitative column, from worst to best
 
-_TIE = 1e-9
+_TIE = 1e-9  # scores that differ by no more than this differ by rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,23 +28,38 @@ class Measures:
 
     @classmethod
     def read(
-        cls, source: TableFile, id_column: str | None, columns: Sequence[str], *, signed: bool
+        cls,
+        source: TableFile,
+        id_column: str | None,
+        columns: Sequence[str],
+        *,
+        signed: bool,
+        scales: Scales = {},
     ) -> Self:
         if id_column in columns:
             raise InputError(f'"{id_column}" cannot both name the rows and measure them.', ("id",))
         table = read_table(source, list(columns) if id_column is None else [id_column, *columns])
         ids = range(1, len(table) + 1) if id_column is None else table.ids(id_column)
-        values = np.column_stack([table.numbers(name, signed=signed) for name in columns])
+        values = np.column_stack(
+            [
+                _steps(table.text(name), name, scales[name], table.error)
+                if name in scales
+                else table.numbers(name, signed=signed)
+                for name in columns
+            ]
+        )
         return cls(pd.Index(list(map(str, ids))), tuple(columns), values, table.error)
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, *, signed: bool) -> Self:
+    def of(cls, frame: pd.DataFrame, *, signed: bool, scales: Scales = {}) -> Self:
         """`frame` is what `as_frame` returns, or some of its columns."""
 
         def error(row: int, column: str, cause: str) -> InputError:
             return InputError(cause, place=f'row "{frame.index[row]}", column "{column}"')
 
         values = np.array([[_number(cell) for cell in row] for row in frame.to_numpy(dtype=object)])
+        for name, scale in scales.items():
+            values[:, list(frame).index(name)] = _steps(frame[name].tolist(), name, scale, error)
         for row, column in np.argwhere(~np.isfinite(values) | ((values < 0) & (not signed)))[:1]:
             cell = frame.iloc[row, column]
             fault = "is negative" if np.isfinite(values[row, column]) else "is not a finite number"
@@ -76,6 +92,34 @@ def as_frame(data: Data, argument: str, prefix: str) -> pd.DataFrame:
 def ranks(scores: Floats) -> Ints:
     """1 for the highest. Scores that differ by rounding alone share a place: 1, 2, 2, 4."""
     return 1 + len(scores) - np.searchsorted(np.sort(scores), scores + _TIE, side="right")
+
+
+def step(cell: Any, scale: Sequence[str]) -> int:
+    """Give a word's place on a scale, from 0 for the worst. Capitals do not matter."""
+    if pd.isna(cell) is True:
+        raise InputError("the value is missing.")
+    word = str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip()
+    if word in scale:
+        return scale.index(word)
+    for at, own in enumerate(scale):
+        if own.casefold() == word.casefold():
+            return at
+    raise InputError(unknown("grade", word, scale))
+
+
+def _steps(
+    cells: Sequence[Any],
+    column: str,
+    scale: Sequence[str],
+    error: Callable[[int, str, str], InputError],
+) -> Floats:
+    steps = np.empty(len(cells))
+    for row, cell in enumerate(cells):
+        try:
+            steps[row] = step(cell, scale)
+        except InputError as fault:
+            raise error(row, column, fault.cause) from None
+    return steps
 
 
 def _number(cell: Any) -> float:

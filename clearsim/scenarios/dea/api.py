@@ -1,13 +1,17 @@
 """Data envelopment analysis as a plain function."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from clearsim.io.errors import InputError, listed
-from clearsim.io.settings import parse
-from clearsim.scenarios.dea.model import CrossGoal, Method, Orientation, Returns
-from clearsim.scenarios.dea.tables import Efficiency, assess
+from clearsim.io.errors import InputError, listed, unknown
+from clearsim.io.settings import Count, parse
+from clearsim.scenarios.dea.model import CrossGoal, Measure, Method, Orientation, Returns
+from clearsim.scenarios.dea.periods import Periods
+from clearsim.scenarios.dea.tables import Efficiency, assess, check
 from clearsim.scenarios.dea.technology import Technology
 from clearsim.scenarios.measures import Data, Measures, as_frame
 
@@ -22,6 +26,10 @@ def dea(
     weight_restrictions: Sequence[str] = (),
     non_discretionary: Sequence[str] = (),
     cross_efficiency: bool | CrossGoal = False,
+    measure: Measure = "radial",
+    period: str | ArrayLike | None = None,
+    bootstrap: int = 0,
+    seed: int = 1,
 ) -> Efficiency:
     """Rate units by data envelopment analysis. The settings are those of the `dea` scenario.
 
@@ -29,20 +37,27 @@ def dea(
         inputs: A row a unit, named by the index. An array's columns are called `x1`, `x2`, ...
         outputs: Likewise, with `y1`, `y2`, ... Two data frames are matched by their index, and
             anything else by position.
-        returns: To scale.
+        returns: To scale, or `"free_disposal"`.
         orientation: Whether the score shrinks the inputs or grows the outputs.
         super_efficiency: Score each unit against the others alone.
-        weight_restrictions: Such as `"y1 >= 2 * y2"`.
+        weight_restrictions: Such as `"y1 >= 2 * y2"`, `"0.2 <= y1 / y2 <= 5"` or `"y1 >= 0.01"`.
         non_discretionary: The inputs that a unit cannot change.
         cross_efficiency: Rate each unit by every unit's multipliers. True is `"aggressive"`.
+        measure: One factor on all inputs or outputs, or Tone's slacks-based score.
+        period: Each row's period, or the name of the index level or the column of `inputs` that
+            holds it. The rest of the index names the units, once in each period.
+        bootstrap: How many samples the smoothed bootstrap draws.
+        seed: Of the bootstrap.
 
     Returns:
-        The data frames `efficiency`, `targets`, `peers`, `multipliers` and `cross_efficiency`, as
-        attributes.
+        The data frames `efficiency`, `targets`, `peers`, `multipliers`, `cross_efficiency` and
+        `malmquist`, as attributes.
 
     Raises:
         InputError: If a cell or a setting is unusable.
     """
+    if period is not None:
+        inputs, outputs = _by_period(inputs, outputs, period)
     used, made = _matched(inputs, outputs)
     settings = {
         "inputs": list(used.columns),
@@ -53,10 +68,55 @@ def dea(
         "weight_restrictions": weight_restrictions,
         "non_discretionary": non_discretionary,
         "cross_efficiency": cross_efficiency,
+        "measure": measure,
+        "bootstrap": bootstrap,
     }
     method = parse(Method, settings)
     measures = Measures.of(pd.concat([used, made], axis="columns"), signed=False)
-    return assess(measures.ids, Technology.of(measures, method), method)
+    periods = None
+    if period is not None:
+        ids, labels = (
+            pd.Index(part, tupleize_cols=False) for part in zip(*used.index, strict=True)
+        )
+        measures = replace(measures, ids=ids)
+        if (given := inputs.index.levels[1]).dtype == "category":  # type: ignore[union-attr]
+            labels = labels.astype(given.dtype)
+        periods = Periods.of(measures, "period", labels)
+    technology = Technology.of(measures, method, has_periods=periods is not None)
+    check(technology, method, periods)
+    return assess(measures.ids, technology, method, periods, parse(Count, seed, ("seed",)))
+
+
+def _by_period(inputs: Data, outputs: Data, period: str | ArrayLike) -> tuple[Data, Data]:
+    """Index the inputs by unit and period, and the outputs too where they have an index."""
+    if not isinstance(inputs, pd.DataFrame | pd.Series):
+        cause = "with a period, give a data frame whose index says which rows are of the same unit."
+        raise InputError(cause, ("inputs",))
+    used = pd.DataFrame(inputs)
+    keyed = _keyed(used, period)
+    if not isinstance(outputs, pd.DataFrame | pd.Series):
+        return keyed, outputs
+    made = pd.DataFrame(outputs)
+    if isinstance(period, str) and period in [*made.index.names, *made.columns]:
+        return keyed, _keyed(made, period)
+    if not made.index.equals(used.index):
+        raise InputError("with a period, its index must be that of inputs.", ("outputs",))
+    return keyed, made.set_axis(keyed.index)
+
+
+def _keyed(frame: pd.DataFrame, period: str | ArrayLike) -> pd.DataFrame:
+    ids, labels = frame.index, period
+    if isinstance(period, str):
+        if period in frame.columns:
+            frame, labels = frame.drop(columns=period), frame[period]
+        elif period in ids.names and ids.nlevels > 1:
+            ids, labels = ids.droplevel(period), ids.get_level_values(period)
+        else:
+            known = [str(name) for name in [*ids.names[1:], *frame.columns]]
+            raise InputError(unknown("index level or column", period, known), ("period",))
+    if np.shape(labels) != (len(frame),):
+        raise InputError(f"expected one for each of the {len(frame)} rows.", ("period",))
+    return frame.set_axis(pd.MultiIndex.from_arrays([ids.to_flat_index(), labels]))  # type: ignore[list-item]
 
 
 def _matched(inputs: Data, outputs: Data) -> tuple[pd.DataFrame, pd.DataFrame]:

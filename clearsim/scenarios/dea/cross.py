@@ -1,22 +1,18 @@
 """Cross-efficiency: every unit rated by every unit's multipliers."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from clearsim.scenarios.dea.envelope import Radial
 from clearsim.scenarios.dea.model import CrossGoal
+from clearsim.scenarios.dea.stages import Scores
 from clearsim.scenarios.dea.technology import Technology, sizes
 from clearsim.scenarios.solver.linear import LinearProgram
 from clearsim.sim.arrays import Floats, Ints
 
-_NEGLIGIBLE = 1e-9
-_AGREEMENT = 1e-6
+_NEGLIGIBLE = 1e-9  # a worth that is no more than this share of its terms is rounding
+_AGREEMENT = 1e-6  # a rater's own rating is this close to its score, unless it is 0/0
 
 
-def ratings(
-    technology: Technology, radials: Sequence[Radial], frontier: Ints, goal: CrossGoal
-) -> Floats:
+def ratings(technology: Technology, scores: Scores, frontier: Ints, goal: CrossGoal) -> Floats:
     """A row a rater and a column a rated unit, from 0 to 1; NaN where nothing can be said.
 
     Many multipliers may give a unit its score. It rates with those that make the others, taken
@@ -26,15 +22,15 @@ def ratings(
     forms = _Forms(technology)
     program = forms.program(frontier)
     rated = np.full((len(technology), len(technology)), np.nan)
-    for unit, radial in enumerate(radials):
-        if not radial.score > 0:  # any multipliers would do for it, so they say nothing
+    for unit, score in enumerate(scores.score):
+        if not score > 0:  # any multipliers would do for it, so they say nothing
             continue
-        own = radial.score if technology.orientation == "input" else 1 / radial.score
+        own = score if technology.orientation == "input" else 1 / score
         chosen = forms.choose(program, unit, own, goal)
         if chosen is not None:
             rated[unit] = forms.rate(chosen)
         if not abs(rated[unit, unit] - own) <= _AGREEMENT:
-            first = np.append(radial.multipliers * technology.means, radial.intercept)
+            first = np.append(scores.multipliers[unit] * technology.means, scores.intercept[unit])
             rated[unit] = forms.rate(first)
         rated[unit, unit] = own
     return rated
@@ -50,14 +46,16 @@ class _Forms:
         self._gaps = np.column_stack([net, intercept])
         self._amounts = np.column_stack([abs(net), 0 * intercept])
         radial = self._amounts * np.append(technology.is_radial, False)
+        self._radial = radial
         self._made = radial - self._gaps if technology.orientation == "input" else radial
         self._spent = self._made + self._gaps
 
     def program(self, frontier: Ints) -> LinearProgram:
-        """Rows: the rater's own score, the scale of the multipliers, and what is admissible."""
+        """Rows: the rater's own score, the multipliers' scale, the bounds, what is admissible."""
         technology = self._technology
         trade_offs = np.pad(technology.trade_offs / technology.means, ((0, 0), (0, 1)))
-        rows = np.vstack([np.zeros((2, trade_offs.shape[1])), self._gaps[frontier], trade_offs])
+        own = np.zeros((2 + len(technology.bounds), trade_offs.shape[1]))
+        rows = np.vstack([own, self._gaps[frontier], trade_offs])
         program = LinearProgram(rows / sizes(rows[:, :-1])[:, None])
         program.set_limits(range(len(rows)), 0, np.inf)
         program.set_limits(1, 1, 1)
@@ -78,6 +76,11 @@ class _Forms:
         )
         program.set_entries(0, columns, kept / sizes(kept[None, :-1]))
         program.set_entries(1, columns, amounts)
+        for row, bound in enumerate(self._technology.bounds, 2):
+            entries = (
+                np.append(bound[:-1] / self._technology.means, 0) + bound[-1] * self._radial[unit]
+            )
+            program.set_entries(row, columns, entries / sizes(entries[None]))
         program.set_costs(columns, gaps if goal == "benevolent" else -gaps)
         found = program.minimize()
         return found.values if found.status == "optimal" else None

@@ -1,157 +1,129 @@
-"""The envelopment form (the paper's section 5.1), as one solver model that all units share."""
+"""The envelopment form (the paper's section 5.1): radial scores, and the slacks that they leave.
 
-from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+The programs have an equation for each column of the data, and one for the sum of the peers'
+weights, which says nothing under constant returns.
+"""
 
 import numpy as np
 
+from clearsim.scenarios.dea.programs import Optima, Programs
+from clearsim.scenarios.dea.simplex import OPTIMAL, UNBOUNDED
+from clearsim.scenarios.dea.stages import Projection, Scores, tidied
 from clearsim.scenarios.dea.technology import Technology, sizes
-from clearsim.scenarios.solver.linear import LinearProgram, Optimum
 from clearsim.sim.arrays import Floats, Ints
 
-_NEGLIGIBLE = 1e-9
-_LEAST_SLACK = 1e-7  # as a share of the value
+_NEGLIGIBLE = 1e-9  # a peer or a slack that adds no more to a unit is rounding
+_LEAST_SLACK = 1e-7  # as a share of the value; a score's own rounding leaves smaller ones
+_EASES = (1e-10, 1e-8, 1e-6)  # by which a score is eased where rounding has put it out of reach
 
 
-class Radial(NamedTuple):
-    """The first stage. Unless its status is optimal, the numbers are NaN."""
-
-    status: str
-    is_accurate: bool
-    score: float
-    multipliers: Floats
-    intercept: float
-    scale: float  # the sum of the peers' weights
-
-
-class Slacks(NamedTuple):
-    """The second stage. Unless its status is optimal, the slacks are NaN."""
-
-    status: str
-    is_accurate: bool
-    slacks: Floats
-    peers: dict[int, float]
-
-
-_Stage = TypeVar("_Stage", Radial, Slacks)
-
-
-class Envelope:
-    """Measures units against `references`.
-
-    One scaling cannot suit units that differ by many orders of magnitude. So every answer of the
-    shared model is checked, and a doubtful one is solved again in the units of the unit itself.
-    """
-
-    def __init__(self, technology: Technology, references: Ints) -> None:
-        self._technology, self._references = technology, references
-        self._shared = _Program(technology, references, technology.means)
-
-    def radial(self, unit: int, *, leave_out: bool = False) -> Radial:
-        return self._checked(unit, lambda program: program.radial(unit, leave_out))
-
-    def slacks(self, unit: int, score: float) -> Slacks:
-        """Rounding can put `score` just out of reach, so it is eased if it has to be."""
-        towards = 1 if self._technology.orientation == "input" else -1
-
-        def eased(by: float) -> Slacks:
-            reach = score * (1 + towards * by)
-            return self._checked(unit, lambda program: program.slacks(unit, reach))
-
-        for ease in (0, 1e-10, 1e-8, 1e-6):
-            if (found := eased(ease)).status in ("optimal", "unbounded"):
-                break
-        return found
-
-    def _checked(self, unit: int, solve: "Callable[[_Program], _Stage]") -> _Stage:
-        found = solve(self._shared)
-        if found.is_accurate:
-            return found
-        own, means = abs(self._technology.net[unit]), self._technology.means
-        scales = np.where(own > 0, own, means * sizes(own[None] / means))
-        again = solve(_Program(self._technology, self._references, scales))
-        return found if again.status == "failed" else again
+def radial(technology: Technology, measured: Floats, without: Ints | None = None) -> Scores:
+    """Score rows like those of `technology.net` against its units, each `without` one of them."""
+    count, width = measured.shape
+    moving = measured * technology.is_radial
+    factor = padded(-moving)[:, None]
+    # The multipliers make the moving columns worth 1, so a bound on them is a trade-off with those.
+    bounds = technology.bounds[:, :-1] + technology.bounds[:, -1:] * abs(moving)[:, None]
+    own = np.hstack([factor, -factor, padded(bounds), slack_columns(technology, count)])
+    costs = np.zeros(own.shape[:2])
+    costs[:, :2] = (1, -1) if technology.orientation == "input" else (-1, 1)
+    found = Programs(
+        activities(technology, technology.net),
+        own,
+        costs,
+        padded(measured - moving, technology.weight_sum),
+        scales(technology, measured),
+        np.full(count, -1) if without is None else without,
+    ).solve()
+    score = tidied(found.own[:, 0] - found.own[:, 1])
+    return Scores(
+        found.status,
+        score,
+        technology.projected(measured, score),
+        abs(found.duals[:, :width]),
+        found.duals[:, width] + 0.0,
+        (found.weights * (found.shared < len(technology))).sum(axis=1),
+    )
 
 
-class _Program:
-    """Columns: the references, the trade-offs, the slacks, the score. Rows: the data's columns,
-    and the sum of the weights.
+def project(technology: Technology, scores: Scores, frontier: Ints) -> Projection:
+    """Hold each score, and find the largest sum of slacks, each as a share of its column's mean."""
+    count, width = technology.net.shape
+    status, slacks = scores.status.copy(), np.full((count, width), np.nan)
+    peers, weights = np.full((count, 2 * width + 1), -1), np.zeros((count, 2 * width + 1))
+    units = np.flatnonzero(status == OPTIMAL)
+    towards = 1 if technology.orientation == "input" else -1
+    for ease in (0, *_EASES):
+        measured = technology.net[units]
+        points = technology.projected(measured, scores.score[units] * (1 + towards * ease))
+        found, unused = _largest_slacks(technology, measured, points, frontier)
+        status[units], places = found.status, found.shared.shape[1]
+        slacks[units] = real_slacks(technology, measured, points, unused)
+        peers[units, :places] = real_peers(technology, measured, found, frontier)
+        weights[units, :places] = found.weights
+        if not len(units := units[~np.isin(found.status, (OPTIMAL, UNBOUNDED))]):
+            break
+    return Projection(status, scores.points, slacks, peers, weights)
 
-    Rows are divided by `scales`. Each column is then divided by its size, and the right-hand side
-    by the size of the unit measured, which keeps the numbers near 1.
-    """
 
-    def __init__(self, technology: Technology, references: Ints, scales: Floats) -> None:
-        self._technology, self._references, self._scales = technology, references, scales
-        count = len(scales)
-        activities = np.vstack([technology.net[references], technology.trade_offs]) / scales
-        self._sizes = sizes(activities)
-        self._activities = activities / self._sizes[:, None]
-        self._rows = np.arange(count)
-        self._slacks = len(activities) + self._rows
-        self._score = len(activities) + count
-        matrix = np.zeros((count + 1, self._score + 1))
-        matrix[:count, : self._score] = np.hstack([self._activities.T, np.eye(count)])
-        if technology.returns != "constant":
-            matrix[count, : len(references)] = 1 / self._sizes[: len(references)]
-        self._program = LinearProgram(matrix)
+def _largest_slacks(
+    technology: Technology, measured: Floats, points: Floats, frontier: Ints
+) -> tuple[Optima, Floats]:
+    count, width = points.shape
+    shared, own = activities(technology, technology.net[frontier]), slack_columns(technology, count)
+    limits, sized = padded(points, technology.weight_sum), scales(technology, measured)
+    most = np.where(technology.is_input, np.maximum(points, 0), np.inf)
+    inputs = np.flatnonzero(technology.is_input & bool(len(technology.trade_offs)))
+    if len(inputs):
+        # Trade-offs could take an input below 0. So its slack gets an equation that caps it, with
+        # a variable for the room under the cap, and another for the slack that earns nothing.
+        places = np.eye(width + 1 + len(inputs))
+        caps = places[width + 1 :]
+        columns = np.vstack([np.pad(own[0], ((0, 0), (0, len(inputs)))), places[inputs], caps])
+        columns[inputs] += caps
+        own = np.broadcast_to(columns, (count, *columns.shape))
+        shared = np.pad(shared, ((0, 0), (0, len(inputs))))
+        limits, sized = np.hstack([limits, most[:, inputs]]), np.hstack([sized, sized[:, inputs]])
+    costs = np.zeros(own.shape[:2])
+    costs[:, :width] = np.where(technology.is_fixed, 0, -1 / technology.means)
+    found = Programs(shared, own, costs, limits, sized, np.full(count, -1)).solve()
+    unused = found.own[:, :width].copy()
+    unused[:, inputs] += found.own[:, width + 1 : width + 1 + len(inputs)]
+    return found, np.minimum(unused, most)
 
-    def radial(self, unit: int, leave_out: bool) -> Radial:
-        technology, program = self._technology, self._program
-        sense = 1 if technology.orientation == "input" else -1
-        size = self._aim_at(technology.projected(unit, 0), unit)
-        moving = technology.is_radial * technology.net[unit] / self._scales / size
-        program.set_entries(self._rows, self._score, -moving)
-        program.set_bounds(self._score, -np.inf, np.inf)
-        program.set_costs(self._score, sense)
-        program.set_bounds(self._slacks, 0, 0)
-        itself = np.flatnonzero((self._references == unit) & leave_out)
-        program.set_bounds(itself, 0, 0)
-        found = program.minimize()
-        program.set_bounds(itself, 0, np.inf)
-        if found.status != "optimal":
-            return Radial(found.status, False, np.nan, self._scales * np.nan, np.nan, np.nan)
-        return Radial(
-            found.status,
-            found.is_accurate,
-            found.values[self._score],
-            abs(found.duals[:-1]) / self._scales / size,
-            found.duals[-1] / size,
-            self._weights(found, size).sum(),
-        )
 
-    def slacks(self, unit: int, score: float) -> Slacks:
-        """The largest sum of slacks, each as a share of its column's mean."""
-        technology, program = self._technology, self._program
-        point = technology.projected(unit, score)
-        size = self._aim_at(point, unit)
-        scales = self._scales * size
-        # Trade-offs could otherwise take an input below zero.
-        most = np.where(technology.is_input, np.maximum(point, 0) / scales, np.inf)
-        worth = self._scales / technology.means
-        program.set_bounds(self._score, 0, 0)
-        program.set_bounds(self._slacks, 0, np.where(technology.is_fixed, 0, most))
-        program.set_costs(self._slacks, -worth / worth.max())
-        found = program.minimize()
-        if found.status != "optimal":
-            return Slacks(found.status, False, point * np.nan, {})
-        used = found.values[: len(self._sizes)]
-        unused = np.minimum(point / scales - used @ self._activities, most)
-        is_real = unused > _LEAST_SLACK * abs(point) / scales + _NEGLIGIBLE * (point == 0)
-        weights = self._weights(found, size)
-        at = np.flatnonzero(np.maximum(weights, used[: len(weights)]) > _NEGLIGIBLE)
-        peers = dict(zip(self._references[at].tolist(), weights[at].tolist(), strict=True))
-        return Slacks(found.status, found.is_accurate, np.where(is_real, unused * scales, 0), peers)
+def padded(rows: Floats, last: float = 0) -> Floats:
+    """Add the entry of one more equation."""
+    return np.concatenate([rows, np.full((*rows.shape[:-1], 1), last)], axis=-1)
 
-    def _aim_at(self, point: Floats, unit: int) -> float:
-        """Require peers that do at least as well as `point`. Returns the unit's size."""
-        technology = self._technology
-        (size,) = sizes(technology.net[[unit]] / self._scales)
-        self._program.set_limits(self._rows, -np.inf, point / self._scales / size)
-        least = -np.inf if technology.may_shrink else 1 / size
-        self._program.set_limits(len(point), least, np.inf if technology.may_grow else 1 / size)
-        return float(size)
 
-    def _weights(self, found: Optimum, size: float) -> Floats:
-        count = len(self._references)
-        return found.values[:count] * size / self._sizes[:count]
+def activities(technology: Technology, references: Floats) -> Floats:
+    """Give the shared variables: the weight of each reference, and the use of each trade-off."""
+    return np.vstack([padded(references, technology.weight_sum), padded(technology.trade_offs)])
+
+
+def slack_columns(technology: Technology, count: int) -> Floats:
+    """Give each program a variable for the slack of each equation."""
+    signs = padded(np.ones(len(technology.means)), technology.may_shrink - technology.may_grow)
+    return np.broadcast_to(np.diag(signs), (count, len(signs), len(signs)))
+
+
+def scales(technology: Technology, measured: Floats) -> Floats:
+    """Each program is solved in the unit's own sizes, since units may differ a millionfold."""
+    usual = technology.means * sizes(measured / technology.means)[:, None]
+    return padded(np.where(measured != 0, abs(measured), usual), 1)
+
+
+def real_slacks(technology: Technology, measured: Floats, points: Floats, slacks: Floats) -> Floats:
+    """Set to 0 the slacks that are only rounding."""
+    at_zero = _NEGLIGIBLE * scales(technology, measured)[:, :-1]
+    return np.where(slacks <= np.where(points == 0, at_zero, _LEAST_SLACK * abs(points)), 0, slacks)
+
+
+def real_peers(technology: Technology, measured: Floats, found: Optima, references: Ints) -> Ints:
+    """Give the units in each basis whose weight is more than rounding, and -1 for the rest."""
+    is_unit = (found.shared >= 0) & (found.shared < len(references))
+    peers = references[np.where(is_unit, found.shared, 0)]
+    theirs, own = (sizes(rows / technology.means) for rows in (technology.net, measured))
+    part = found.weights * np.maximum(theirs[peers] / own[:, None], technology.weight_sum)
+    return np.where(is_unit & (part > _NEGLIGIBLE), peers, -1)

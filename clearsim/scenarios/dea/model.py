@@ -10,9 +10,12 @@ from clearsim.io.settings import OneOrMore, Settings
 from clearsim.io.tables.source import TableFile
 from clearsim.scenarios.electre.model import Model as ElectreModel
 
-Returns = Literal["constant", "variable", "non_increasing", "non_decreasing"]
+Returns = Literal["constant", "variable", "non_increasing", "non_decreasing", "free_disposal"]
+Measure = Literal["radial", "slacks"]
 Orientation = Literal["input", "output"]
 CrossGoal = Literal["aggressive", "benevolent"]
+
+_MOST_SAMPLES = 20_000  # ten times what Simar and Wilson advise
 
 
 class Method(Settings):
@@ -23,17 +26,27 @@ class Method(Settings):
     outputs: OneOrMore[str] = Field(min_length=1)
     """The columns that say what it makes, each in any unit of measure."""
     returns: Returns = "constant"
-    """To scale: the peers' weights add up to anything, to 1, to at most 1, or to at least 1."""
+    """To scale: the peers' weights add up to anything, to 1, to at most 1, or to at least 1. Under
+    `free_disposal` each unit is compared with single units, never with a mix."""
+    measure: Measure = "radial"
+    """One factor on all inputs or outputs, or Tone's slacks-based score, which has no orientation
+    and runs from 0 to 1."""
     orientation: Orientation = "input"
     """Whether the score is the factor that shrinks the inputs, or that grows the outputs."""
     super_efficiency: bool = False
-    """Score each unit against the others alone, which ranks the efficient ones too."""
+    """Score each unit against the others alone, which ranks the efficient ones too. Their
+    scores then pass 1: upward, or downward in output orientation."""
     weight_restrictions: OneOrMore[str] = ()
-    """Such as `a >= 2 * b`, where a column's name stands for the worth of one unit of it."""
+    """Such as `a >= 2 * b`, `0.2 <= a / b <= 5` or `a >= 0.01`, where a column's name stands for
+    the worth of one unit of it."""
     non_discretionary: OneOrMore[str] = ()
-    """The inputs that a unit cannot change."""
+    """The inputs that a unit cannot change. Its peers may use no more of them, and the score
+    does not shrink them."""
     cross_efficiency: Literal[False, True, "aggressive", "benevolent"] = False
     """Rate each unit by every unit's multipliers. `true` is `aggressive`."""
+    bootstrap: int = Field(0, ge=0, le=_MOST_SAMPLES)
+    """How many samples Simar and Wilson's smoothed bootstrap draws, from the experiment's `seed`,
+    to correct each score's bias and give it a 95% interval. 2,000 is usual."""
 
     @field_validator("returns", mode="before")
     @classmethod
@@ -48,10 +61,32 @@ class Method(Settings):
                 raise InputError(f'"{name}" is listed twice among the inputs and outputs.', (key,))
         for at, name in enumerate(self.non_discretionary):
             require("input", name, self.inputs, ("non_discretionary", at))
+        self._refuse_combinations()
         if self.orientation == "input" and set(self.inputs) == set(self.non_discretionary):
-            cause = "no input is left to shrink. Free one, or use orientation: output."
+            other = ", or use orientation: output" * (self.measure == "radial")
+            cause = f"no input is left to shrink. Free one{other}."
             raise InputError(cause, ("non_discretionary",))
         return self
+
+    def _refuse_combinations(self) -> None:
+        if self.measure == "slacks" and self.orientation == "output":
+            cause = "measure: slacks has no orientation. Leave one of the two out."
+            raise InputError(cause, ("orientation",))
+        if self.returns == "free_disposal":
+            model, lacks = "returns: free_disposal", "has no multipliers"
+        elif self.measure == "slacks":
+            model, lacks = "measure: slacks", "is not a ratio of weighted outputs to inputs"
+        else:
+            return
+        reasons = {
+            "weight_restrictions": lacks,
+            "cross_efficiency": lacks,
+            "bootstrap": "is not a radial score against a convex frontier",
+        }
+        for key, reason in reasons.items():
+            if getattr(self, key):
+                cause = f"this has no meaning with {model}, which {reason}. Leave one of them out."
+                raise InputError(cause, (key,))
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -81,8 +116,26 @@ class Model(Method):
     """Units that turn inputs into outputs."""
 
     table: TableFile
-    """A row a unit, a column an input or output."""
+    """A row a unit, a column an input or output. Zeros are ordinary data; a negative or missing
+    value is an error."""
     id: str | None = None
     """The column that names the units. Default: they are numbered from 1."""
+    period: str | None = None
+    """The column that names each row's period. Each period has its own frontier, and the Malmquist
+    index compares it with the one before. Default: there is one frontier."""
     ranking: RankingExperiment | None = None
     """An ELECTRE III ranking, whose scores are plotted against the efficiencies."""
+
+    @model_validator(mode="after")
+    def _can_follow_units(self) -> Self:
+        if self.period is None:
+            return self
+        if self.id is None:
+            cause = "this needs id, the column that says which rows are of the same unit."
+            raise InputError(cause, ("period",))
+        if self.period in (self.id, *self.columns):
+            cause = f'"{self.period}" cannot be the period and also the id, an input or an output.'
+            raise InputError(cause, ("period",))
+        if self.id in self.columns:
+            raise InputError(f'"{self.id}" cannot both name the rows and measure them.', ("id",))
+        return self

@@ -1,5 +1,6 @@
 """The figures of an analysis. Each takes rows of the efficiency table."""
 
+import numpy as np
 import pandas as pd
 
 from clearsim.io import figures
@@ -27,6 +28,46 @@ def scores(table: pd.DataFrame) -> Figure:
     figure = figures.bars(table["id"], series, "score")
     figure["layout"]["shapes"] = [_FRONTIER]
     return figure
+
+
+def intervals(table: pd.DataFrame) -> Figure:
+    """Draw each score beside its corrected value and interval."""
+    middle = table["bias_corrected"]
+    reach = {"array": table["score_high"] - middle, "arrayminus": middle - table["score_low"]}
+    traces = [
+        {"name": "score", "y": table["ordinary_score"]},
+        {"name": "corrected for bias", "y": middle, "error_y": reach | {"thickness": 1}},
+    ]
+    traces = [trace | {"mode": "markers", "x": table["id"]} for trace in traces]
+    return figures.figure(traces, "", "score", xaxis={"type": "category"}, shapes=[_FRONTIER])
+
+
+def benchmarks(table: pd.DataFrame) -> Figure:
+    return figures.bars(
+        table["id"], {"units": table["benchmark_count"]}, "units that it is a peer of"
+    )
+
+
+def productivity(malmquist: pd.DataFrame, periods: pd.Index) -> Figure:
+    """Draw the two parts of each index, on logarithmic axes, with a color for each period."""
+    traces = [
+        {
+            "mode": "markers+text" if len(malmquist) <= _MOST_LABELS else "markers",
+            "name": str(period),
+            "x": rows["efficiency_change"],
+            "y": rows["technical_change"],
+            "text": rows["id"],
+            "textposition": "top center",
+            "textfont": {"size": 10},
+        }
+        for period in periods
+        if len(rows := malmquist[malmquist["period"] == period])
+    ]
+    ends = np.array([malmquist["efficiency_change"].min(), malmquist["efficiency_change"].max()])
+    level = {"mode": "lines", "name": "index of 1", "x": ends, "y": 1 / ends}
+    traces.append(level | {"line": _FRONTIER["line"]})
+    axes = {"xaxis": {"type": "log"}, "yaxis": {"type": "log"}}
+    return figures.figure(traces, "efficiency change", "technical change", height=520, **axes)
 
 
 def changes(table: pd.DataFrame, targets: pd.DataFrame) -> Figure:

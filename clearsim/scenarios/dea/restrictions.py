@@ -1,8 +1,9 @@
-"""Read weight restrictions, such as `a >= 2 * b`, into rows of factors."""
+"""Read weight restrictions, such as `a >= 2 * b` or `a / b <= 5`, into rows of factors."""
 
 import re
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
@@ -13,70 +14,133 @@ from clearsim.sim.arrays import Floats
 KEY = "weight_restrictions"
 
 _NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
-_COMPARISON = re.compile(r">=|<=|==?|≥|≤")
+_COMPARISON = ">=|<=|==?|≥|≤"
 _SIGNS = {">=": [1], "≥": [1], "<=": [-1], "≤": [-1], "=": [1, -1], "==": [1, -1]}
-_FORM = "Write it like a >= 2 * b, with >=, <= or =."
-_LARGEST_FACTOR = 1e18
+_FORM = "Write it like a >= 2 * b, a / b <= 5 or a >= 0.01, with >=, <= or =."
+_LARGEST_FACTOR = 1e18  # beyond it, products with the data leave the solver's range
 
 
 def parse_restrictions(texts: Sequence[str], columns: Sequence[str]) -> Floats:
-    """Rows whose product with the columns' multipliers may not be negative."""
+    """Give rows whose product with the columns' multipliers, and a last 1, may not be negative."""
     rows: list[Floats] = []
     for at, text in enumerate(texts):
         try:
             rows += _inequalities(text.strip(), columns)
         except InputError as error:
             raise error.under(KEY, at) from None
-    matrix = np.array([row for row in rows if row.any()]).reshape(-1, len(columns))
-    if len(matrix) and (worthless := _forced_to_zero(matrix, columns)):
-        cause = f"they contradict each other: only a weight of 0 for {listed(worthless)} fits."
-        raise InputError(cause, (KEY,))
+    matrix = np.array([row for row in rows if row.any()]).reshape(-1, len(columns) + 1)
+    if len(matrix) and (worthless := _forced_to_zero(matrix)):
+        if len(columns) in worthless:
+            raise InputError("they contradict each other: no weights fit them all.", (KEY,))
+        names = listed(columns[at] for at in worthless)
+        raise InputError(
+            f"they contradict each other: only a weight of 0 for {names} fits.", (KEY,)
+        )
     return matrix
 
 
+class _Side(NamedTuple):
+    """One side of a comparison: a sum, or the ratio of two. The last entry is the plain number."""
+
+    above: Floats
+    below: Floats | None = None
+
+
 def _inequalities(text: str, columns: Sequence[str]) -> Iterator[Floats]:
-    """Names are matched before symbols, the longest first, so that they may hold any."""
-    names = "|".join(map(re.escape, sorted(columns, key=len, reverse=True)))
-    term = re.compile(
-        rf"\s*(?P<sign>[-+]?)\s*(?:(?P<before>{_NUMBER})\s*\*\s*)?(?P<name>{names})(?!\w)"
-        rf"(?:\s*(?P<operator>[*/])\s*(?P<after>{_NUMBER}))?\s*"
-    )
-    sides, comparisons, at = [np.zeros(len(columns))], [], 0
-    while match := term.match(text, at):
-        sides[-1][columns.index(match["name"])] += _factor(match)
-        at = match.end()
-        if comparison := _COMPARISON.match(text, at):
-            sides.append(np.zeros(len(columns)))
-            comparisons.append(comparison[0])
-            at = comparison.end()
-        elif not text.startswith(("+", "-"), at):
-            break
-    if not match or at < len(text) or not comparisons:
-        raise InputError(_complaint(text, text[at:].strip(), columns, wants_name=not match))
+    reader = _Reader(text, columns)
+    sides, comparisons = [reader.side()], []
+    while comparison := reader.take(_COMPARISON):
+        comparisons.append(comparison[0].strip())
+        sides.append(reader.side())
+    if reader.rest or not comparisons:
+        reader.complain()
     for symbol, (left, right) in zip(comparisons, pairwise(sides), strict=True):
-        yield from (sign * (left - right) for sign in _SIGNS[symbol])
+        difference = _difference(left, right)
+        yield from (sign * difference + 0.0 for sign in _SIGNS[symbol])
+
+
+def _difference(left: _Side, right: _Side) -> Floats:
+    """Multiply a ratio out, which is linear only if the other side is a number."""
+    if left.below is None and right.below is not None:
+        return -_difference(right, left)
+    if right.below is None and not (left.above[:-1].any() or right.above[:-1].any()):
+        raise InputError(f"a comparison of two numbers restricts no weight. {_FORM}")
+    if left.below is None:
+        return left.above - right.above
+    if right.below is not None or right.above[:-1].any():
+        raise InputError("a ratio can be compared only with a number, as in a / b <= 5.")
+    if (left.below < 0).any() or not left.below.any():
+        raise InputError("a ratio's divisor must be a weight, or a sum of weights.")
+    return np.asarray(left.above - right.above[-1] * left.below)
+
+
+class _Reader:
+    """Names are matched before symbols, the longest first, so that they may hold any."""
+
+    def __init__(self, text: str, columns: Sequence[str]) -> None:
+        self._text, self._columns, self.rest = text, columns, text
+        names = "|".join(map(re.escape, sorted(columns, key=len, reverse=True)))
+        self._term = (
+            rf"(?P<sign>[-+]?)\s*(?:(?P<before>{_NUMBER})\s*\*\s*)?"
+            rf"(?:(?P<name>{names})(?!\w|\.\d)|(?P<number>{_NUMBER})(?![\w.]|\s*\*\s*[^\W\d]))"
+            rf"(?:\s*(?P<operator>[*/])\s*(?P<after>{_NUMBER})(?![\w.]))?"
+        )
+
+    def take(self, pattern: str) -> re.Match[str] | None:
+        if match := re.match(pattern, self.rest):
+            self.rest = self.rest[match.end() :].lstrip()
+        return match
+
+    def side(self) -> _Side:
+        above = self._operand()
+        if self.take("/"):
+            return _Side(above, self._operand())
+        return _Side(self._sum(above))
+
+    def _operand(self) -> Floats:
+        """Read a term, or a sum in parentheses."""
+        if re.match(self._term, self.rest) or not self.take(r"\("):
+            return self._one_term()
+        total = self._sum(self._one_term())
+        if not self.take(r"\)"):
+            self.complain()
+        return total
+
+    def _sum(self, total: Floats) -> Floats:
+        while self.rest.startswith(("+", "-")):
+            total = total + self._one_term()
+        return total
+
+    def _one_term(self) -> Floats:
+        if not (term := self.take(self._term)):
+            if word := re.match(rf"[-+]?\s*(?:{_NUMBER}\s*\*\s*)?([^\W\d][\w ]*)", self.rest):
+                raise InputError(unknown("input or output", word[1].strip(), self._columns))
+            self.complain()
+        row = np.zeros(len(self._columns) + 1)
+        row[self._columns.index(term["name"]) if term["name"] else -1] = _factor(term)
+        return row
+
+    def complain(self) -> NoReturn:
+        text = self._text[:80]
+        if self.rest:
+            raise InputError(f'cannot read "{text}" from "{self.rest[:40]}" on. {_FORM}')
+        raise InputError(f'"{text}" is incomplete. {_FORM}')
 
 
 def _factor(term: re.Match[str]) -> float:
     before, after = float(term["before"] or 1), float(term["after"] or 1)
-    if not all(1 / _LARGEST_FACTOR <= number <= _LARGEST_FACTOR for number in (before, after)):
+    number = float(term["number"] or 1)
+    if not all(
+        1 / _LARGEST_FACTOR <= own <= _LARGEST_FACTOR for own in (before, after, number or 1)
+    ):
         raise InputError(f'the factor in "{term[0].strip()}" is not between 1e-18 and 1e18.')
-    factor = before / after if term["operator"] == "/" else before * after
+    factor = number * (before / after if term["operator"] == "/" else before * after)
     return -factor if term["sign"] == "-" else factor
 
 
-def _complaint(text: str, rest: str, columns: Sequence[str], wants_name: bool) -> str:
-    word = re.match(rf"[-+]?\s*(?:{_NUMBER}\s*\*\s*)?([^\W\d][\w ]*)", rest)
-    if wants_name and word:
-        return unknown("input or output", word[1].strip(), columns)
-    if rest:
-        return f'cannot read "{text[:80]}" from "{rest[:40]}" on. {_FORM}'
-    return f'"{text[:80]}" is incomplete. {_FORM}'
-
-
-def _forced_to_zero(matrix: Floats, columns: Sequence[str]) -> list[str]:
+def _forced_to_zero(matrix: Floats) -> list[int]:
     """Restrictions hold at any scale, so the weights that can be positive can all be 1 or more."""
-    count = len(columns)
+    count = matrix.shape[1]
     middle = [np.exp(np.log(abs(row[row != 0])).mean()) for row in matrix]
     balanced = matrix / np.array(middle)[:, None]
     program = LinearProgram(np.hstack([balanced, balanced]))  # each weight up to 1, and the rest
@@ -84,4 +148,4 @@ def _forced_to_zero(matrix: Floats, columns: Sequence[str]) -> list[str]:
     program.set_bounds(range(count), 0, 1)
     program.set_costs(range(count), -1)
     found = program.minimize()
-    return [columns[at] for at in np.flatnonzero(found.values[:count] < 0.5).tolist()]
+    return list(np.flatnonzero(found.values[:count] < 0.5).tolist())

@@ -2,6 +2,7 @@
 
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from clearsim.io.errors import InputError, listed
@@ -17,11 +18,11 @@ from clearsim.scenarios.contract import (
     WritesTables,
 )
 from clearsim.scenarios.dea import model as settings
+from clearsim.scenarios.dea.periods import read_units
 from clearsim.scenarios.dea.summary import summarize
-from clearsim.scenarios.dea.tables import Efficiency, assess
+from clearsim.scenarios.dea.tables import Efficiency, assess, check
 from clearsim.scenarios.dea.technology import Technology
 from clearsim.scenarios.electre import Electre
-from clearsim.scenarios.measures import Measures
 from clearsim.scenarios.values import Evaluation, Facts, Request, Resources, Tables
 
 _METRICS = ("mean_score", "efficient_units", "unscored_units", "units")
@@ -32,9 +33,10 @@ class Dea(TakesRequest, Described, Prepares, WritesTables, WritesSummary, Scenar
 
     def __init__(self, model: settings.Model, request: Request | None = None) -> None:
         super().__init__(model, request)
-        measures = Measures.read(model.table, model.id, model.columns, signed=False)
+        measures, self._periods = read_units(model)
         self.ids = measures.ids
-        self.technology = Technology.of(measures, model)
+        self.technology = Technology.of(measures, model, has_periods=model.period is not None)
+        check(self.technology, model, self._periods)
         if not self.technology.net[:, self.technology.is_radial].any():
             side = f"{model.orientation}s"
             raise InputError(f"the {side} of every unit are 0, so none has a score.", (side,))
@@ -50,14 +52,24 @@ class Dea(TakesRequest, Described, Prepares, WritesTables, WritesSummary, Scenar
             len(table),
             *excess[list(self.model.inputs)],
         )
+        if (changes := self._result.malmquist) is not None:
+            logarithms = changes["malmquist"].map(np.log)
+            values += (np.exp(logarithms.mean()),) * self._has_changes
         return dict(zip(self._metric_names(), map(float, values), strict=True))
 
+    @property
+    def _has_changes(self) -> bool:
+        return self._periods is not None and len(self._periods.names) > 1
+
     def _metric_names(self) -> list[str]:
-        return [*_METRICS, *(f"excess.{name}" for name in self.model.inputs)]
+        excesses = [f"excess.{name}" for name in self.model.inputs]
+        return [*_METRICS, *excesses] + ["mean_malmquist"] * self._has_changes
 
     def facts(self) -> Facts:
         inputs, outputs = len(self.model.inputs), len(self.model.outputs)
-        units = counted(len(self.ids), "unit")
+        units = counted(self.ids.nunique(), "unit")
+        if self._periods is not None:
+            units += f" in {counted(len(self._periods.names), 'period')}"
         size = f"{units} with {counted(inputs, 'input')} and {counted(outputs, 'output')}"
         return Facts(
             size, is_random=False, metrics=self._metric_names(), main_tables=["efficiency"]
@@ -78,12 +90,12 @@ class Dea(TakesRequest, Described, Prepares, WritesTables, WritesSummary, Scenar
     def report(
         self, plan: object, evaluation: Evaluation, verdict: Verdict, tables: Tables
     ) -> Summary:
-        return summarize(tables, self.model)
+        return summarize(tables, self.model, self._periods)
 
     @cached_property
     def _result(self) -> Efficiency:
         try:
-            return assess(self.ids, self.technology, self.model)
+            return assess(self.ids, self.technology, self.model, self._periods, self.request.seed)
         except InputError as error:
             raise error.under("model") from None
 

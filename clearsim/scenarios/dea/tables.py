@@ -5,15 +5,24 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from clearsim.scenarios.dea.analysis import Analysis, scores
+from clearsim.io.errors import InputError, listed
+from clearsim.io.notes import note
+from clearsim.scenarios.dea import bootstrap, restrictions
+from clearsim.scenarios.dea.analysis import Analysis
+from clearsim.scenarios.dea.malmquist import malmquist
 from clearsim.scenarios.dea.model import Method
+from clearsim.scenarios.dea.periods import Periods
+from clearsim.scenarios.dea.simplex import INFEASIBLE, OPTIMAL, UNBOUNDED
 from clearsim.scenarios.dea.technology import Technology
 from clearsim.scenarios.measures import ranks
-from clearsim.sim.arrays import Floats
+from clearsim.sim.arrays import Flags, Floats, Ints
+from clearsim.sim.seeds import Seeds
 
-_STATUSES = {"optimal": "solved", "infeasible": "infeasible", "unbounded": "undefined"}
-_SAME_SCORE = 1e-7
-_ROUNDING = 1e-12
+_STATUSES = {OPTIMAL: "solved", INFEASIBLE: "infeasible", UNBOUNDED: "undefined"}
+_SAME_SCORE = 1e-7  # two programs agree on a score to this share
+_ROUNDING = 1e-12  # a target that is no more than this share of its value is 0
+_TIE_BREAK = 5e-9  # more than `ranks` takes for rounding, and less than any real lead
+_MOST_RESAMPLED = 50_000_000  # scores that a bootstrap keeps: with their copies, about 1.5 GB
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +35,7 @@ class Efficiency:
         peers: A row for each unit and peer, with the peer's weight.
         multipliers: A row for each unit and column, with the multiplier that gives the score.
         cross_efficiency: A row for each rater and rated unit. None unless it was asked for.
+        malmquist: A row for each unit and period after its first. None without periods.
     """
 
     efficiency: pd.DataFrame
@@ -33,25 +43,89 @@ class Efficiency:
     peers: pd.DataFrame = field(repr=False)
     multipliers: pd.DataFrame = field(repr=False)
     cross_efficiency: pd.DataFrame | None = field(repr=False)
+    malmquist: pd.DataFrame | None = field(default=None, repr=False)
 
 
-def assess(ids: pd.Index, technology: Technology, method: Method) -> Efficiency:
+def check(technology: Technology, method: Method, periods: Periods | None) -> None:
+    """Refuse what only the data and the parsed restrictions show to be unusable."""
+    for key, is_set in (("period", periods is not None), ("bootstrap", method.bootstrap)):
+        if is_set and len(technology.bounds):
+            cause = (
+                f"a bound on a multiplier has no meaning with {key}, which needs scores that are "
+                "distances from one frontier. Restrict a ratio such as a / b instead."
+            )
+            raise InputError(cause, (restrictions.KEY,))
+    if method.bootstrap * len(technology) > _MOST_RESAMPLED:
+        most = _MOST_RESAMPLED // len(technology)
+        cause = f"{len(technology):,} units allow at most {most:,} samples."
+        raise InputError(cause, ("bootstrap",))
+    outputs = technology.net[:, ~technology.is_input]
+    has_zeros = outputs.any(axis=0) & ~outputs.all(axis=0)
+    if method.measure == "slacks" and has_zeros.any():
+        note(
+            f"Some units make none of {listed(np.array(method.outputs)[has_zeros])}. Their "
+            "slacks-based score counts a gain there against a tenth of the least positive value."
+        )
+
+
+def assess(
+    ids: pd.Index, technology: Technology, method: Method, periods: Periods | None, seed: int
+) -> Efficiency:
+    """Analyze each period by itself, and join their tables in the order of the rows."""
+    groups = [np.arange(len(ids))] if periods is None else periods.rows()
+    parts = [
+        _tables(ids[rows], rows, technology.among(rows), method, Seeds(seed).child(at))
+        for at, rows in enumerate(groups)
+    ]
+    joined = {
+        name: _named(pd.concat([part[name] for part in parts]), ids, periods) for name in parts[0]
+    }
+    return Efficiency(
+        joined["efficiency"],
+        joined["targets"],
+        joined["peers"],
+        joined["multipliers"],
+        joined.get("cross_efficiency"),
+        None if periods is None else malmquist(ids, technology, periods),
+    )
+
+
+def _named(table: pd.DataFrame, ids: pd.Index, periods: Periods | None) -> pd.DataFrame:
+    """Replace the numbers of rows by their ids and periods."""
+    table = table.sort_values(table.columns[0], kind="stable", ignore_index=True)
+    if periods is not None:
+        after_id = list(table).index("id") + 1
+        table.insert(after_id, "period", periods.names[periods.of_row[table["id"]]])
+    named = [name for name in ("id", "peer", "rater") if name in table]
+    return table.assign(**{name: ids.take(table[name].to_numpy()) for name in named})
+
+
+def _tables(
+    ids: pd.Index, rows: Ints, technology: Technology, method: Method, seeds: Seeds
+) -> dict[str, pd.DataFrame]:
     analysis = Analysis.of(ids, technology, method)
     cells = pd.DataFrame(
         {
-            "id": ids.repeat(len(method.columns)),
-            "column": method.columns * len(ids),
-            "role": np.tile(_roles(technology), len(ids)),
+            "id": rows.repeat(len(method.columns)),
+            "column": method.columns * len(rows),
+            "role": np.tile(_roles(technology), len(rows)),
         }
     )
-    multipliers = np.ravel([radial.multipliers for radial in analysis.radials])
-    return Efficiency(
-        _efficiency(ids, technology, analysis),
-        cells.assign(**_targets(technology, analysis)),
-        _peers(ids, analysis),
-        cells.assign(multiplier=multipliers),
-        None if analysis.ratings is None else _ratings(ids, analysis.ratings),
-    )
+    tables = {
+        "efficiency": _efficiency(rows, technology, analysis, method),
+        "targets": cells.assign(**_targets(technology, analysis, method)),
+        "peers": _peers(rows, analysis),
+        "multipliers": cells.assign(multiplier=analysis.ordinary.multipliers.ravel()),
+    }
+    if analysis.ratings is not None:
+        tables["cross_efficiency"] = _ratings(rows, analysis.ratings)
+    if method.bootstrap:
+        random = seeds.generator("bootstrap")
+        found = bootstrap.intervals(technology, analysis.ordinary.score, method.bootstrap, random)
+        if np.isnan(found["bias_corrected"]).all():
+            note("The bootstrap is empty where no unit is inefficient: it has nothing to draw.")
+        tables["efficiency"] = tables["efficiency"].assign(**found)
+    return tables
 
 
 def _roles(technology: Technology) -> list[str]:
@@ -59,44 +133,56 @@ def _roles(technology: Technology) -> list[str]:
     return list(np.where(technology.is_fixed, "non_discretionary", kinds))
 
 
-def _efficiency(ids: pd.Index, technology: Technology, analysis: Analysis) -> pd.DataFrame:
-    ordinary, reported = scores(analysis.radials), scores(analysis.reported)
-    has_slack = np.array([stage.slacks[~technology.is_fixed].any() for stage in analysis.slacks])
-    merit = reported if technology.orientation == "input" else -reported
-    is_ranked = ~np.isnan(merit)
+def _efficiency(
+    rows: Ints, technology: Technology, analysis: Analysis, method: Method
+) -> pd.DataFrame:
+    ordinary, peers = analysis.ordinary, analysis.projection.peers
+    has_slack = analysis.projection.slacks[:, ~technology.is_fixed].any(axis=1)
+    is_efficient = (ordinary.score == 1) & ~has_slack
+    others = peers[(peers >= 0) & (peers != np.arange(len(rows))[:, None])]
     table = pd.DataFrame(
         {
-            "id": ids,
-            "score": reported,
-            "status": [_STATUSES[radial.status] for radial in analysis.reported],
-            "rank": pd.Series(ranks(merit[is_ranked]), np.flatnonzero(is_ranked), dtype="Int64"),
-            "ordinary_score": ordinary,
-            "efficient": (ordinary == 1) & ~has_slack,
+            "id": rows,
+            "score": analysis.reported.score,
+            "status": [_STATUSES[status] for status in analysis.reported.status.tolist()],
+            "rank": _ranks(analysis, method, is_efficient),
+            "ordinary_score": ordinary.score,
+            "efficient": is_efficient,
             **_scale(technology, analysis),
-            "intercept": [radial.intercept + 0.0 for radial in analysis.radials],
+            "intercept": ordinary.intercept,
+            "benchmark_count": np.bincount(others, minlength=len(rows)),
+            "outlier": analysis.is_outlier,
         },
-        index=pd.RangeIndex(len(ids)),
+        index=pd.RangeIndex(len(rows)),
     )
     if analysis.ratings is not None:
         table["cross_efficiency"] = pd.DataFrame(analysis.ratings).mean()
     return table
 
 
+def _ranks(analysis: Analysis, method: Method, is_efficient: Flags) -> pd.Series:
+    """A unit that the others cannot match at any factor has a lead without limit."""
+    merit = analysis.reported.score * (1 if method.orientation == "input" else -1)
+    if method.super_efficiency:
+        is_unmatched = analysis.reported.status == INFEASIBLE
+        merit = np.where(is_unmatched, np.inf, merit + _TIE_BREAK * is_efficient)
+    is_ranked = ~np.isnan(merit)
+    return pd.Series(ranks(merit[is_ranked]), np.flatnonzero(is_ranked), dtype="Int64")
+
+
 def _scale(technology: Technology, analysis: Analysis) -> dict[str, pd.Series]:
-    constant, variable = pd.Series(scores(analysis.constant)), pd.Series(scores(analysis.variable))
+    constant, variable = pd.Series(analysis.constant.score), pd.Series(analysis.variable.score)
     ratio = constant / variable if technology.orientation == "input" else variable / constant
     ratio = ratio.where((variable > 0) & (not technology.needs_nothing.any()))
     ratio = ratio.mask(ratio > 1 - _SAME_SCORE, 1)
     # A unit that is small beside its peers under constant returns would gain by growing.
-    sides = ["increasing" if radial.scale < 1 else "decreasing" for radial in analysis.constant]
+    sides = np.where(analysis.constant.scale < 1, "increasing", "decreasing")
     returns = pd.Series(sides).mask(ratio == 1, "constant").where(ratio.notna())
     return {"scale_efficiency": ratio, "returns_to_scale": returns}
 
 
-def _targets(technology: Technology, analysis: Analysis) -> dict[str, Floats]:
-    ordinary = scores(analysis.radials)
-    slacks = np.array([stage.slacks for stage in analysis.slacks])
-    projected = np.array([technology.projected(*scored) for scored in enumerate(ordinary)])
+def _targets(technology: Technology, analysis: Analysis, method: Method) -> dict[str, Floats]:
+    projected, slacks = analysis.projection.points, analysis.projection.slacks
     targets = projected - slacks * ~technology.is_fixed
     targets[abs(targets) < _ROUNDING * abs(projected)] = 0
     change = technology.net - targets
@@ -107,20 +193,22 @@ def _targets(technology: Technology, analysis: Analysis) -> dict[str, Floats]:
         "excess": np.where(technology.is_input, change, np.nan),
         "shortfall": np.where(technology.is_input, np.nan, change),
     }
+    if method.super_efficiency:
+        lead = np.maximum(analysis.reported.points - technology.net, 0)
+        columns["headroom"] = np.where(lead <= _SAME_SCORE * abs(technology.net), 0, lead)
     return {name: values.ravel() for name, values in columns.items()}
 
 
-def _peers(ids: pd.Index, analysis: Analysis) -> pd.DataFrame:
-    peers = [stage.peers for stage in analysis.slacks]
-    return pd.DataFrame(
-        {
-            "id": ids.repeat([len(own) for own in peers]),
-            "peer": ids.take([peer for own in peers for peer in own]),
-            "weight": np.array([weight for own in peers for weight in own.values()], dtype=float),
-        }
-    )
+def _peers(rows: Ints, analysis: Analysis) -> pd.DataFrame:
+    is_peer = analysis.projection.peers >= 0
+    table = {
+        "id": rows[np.nonzero(is_peer)[0]],
+        "peer": rows[analysis.projection.peers[is_peer]],
+        "weight": analysis.projection.weights[is_peer],
+    }
+    return pd.DataFrame(table).sort_values(["id", "peer"])
 
 
-def _ratings(ids: pd.Index, ratings: Floats) -> pd.DataFrame:
-    raters, rated = np.indices(ratings.shape).reshape(2, -1)
-    return pd.DataFrame({"rater": ids[raters], "id": ids[rated], "rating": ratings.ravel()})
+def _ratings(rows: Ints, ratings: Floats) -> pd.DataFrame:
+    raters, rated = rows.repeat(len(rows)), np.tile(rows, len(rows))
+    return pd.DataFrame({"rater": raters, "id": rated, "rating": ratings.ravel()})

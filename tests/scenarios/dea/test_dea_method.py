@@ -174,12 +174,12 @@ def test_a_unit_on_the_frontier_with_slack_is_not_efficient():
     assert wide(found.targets, "slack").loc[1].tolist() == pytest.approx([0, 3, 0])
 
 
-def test_infeasible_super_efficiency_has_no_number():
+def test_infeasible_super_efficiency_has_no_number_and_ranks_first():
     # Nobody sells as much as C. B's sales take 2/5 of A and 3/5 of C, with 3.4 staff.
     found = clearsim.dea(STAFF, SALES, returns="variable", super_efficiency=True).efficiency
     assert found["status"].tolist() == ["solved", "solved", "infeasible", "solved"]
     assert found["score"].tolist() == pytest.approx([2, 1.7, np.nan, 1 / 3], nan_ok=True)
-    assert found["rank"].tolist() == [1, 2, pd.NA, 3]
+    assert found["rank"].tolist() == [2, 3, 1, 4]
 
 
 @pytest.mark.parametrize(

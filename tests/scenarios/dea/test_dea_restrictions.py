@@ -18,10 +18,38 @@ COLUMNS = ("a", "a-b", "net sales (€)")
         ("a = a-b", [[1, -1, 0], [-1, 1, 0]]),
         ("a <= a-b <= 3 * a", [[-1, 1, 0], [3, -1, 0]]),
         ("a >= a", []),
+        ("a / a-b <= 5", [[-1, 5, 0]]),
+        ("0.2 <= a/a-b <= 5", [[1, -0.2, 0], [-1, 5, 0]]),
+        ("2 * a / net sales (€) = 1/4", [[2, 0, -0.25], [-2, 0, 0.25]]),
+        ("a / (a + a-b) >= 0.25", [[0.75, -0.25, 0]]),
+        ("a - a-b >= 0", [[1, -1, 0]]),
     ],
 )
 def test_a_restriction_becomes_rows_of_factors(text, rows):
+    assert parse_restrictions([text], COLUMNS).tolist() == [[*row, 0] for row in rows]
+
+
+@pytest.mark.parametrize(
+    ("text", "rows"),
+    [
+        ("a >= 2", [[1, 0, 0, -2]]),
+        ("0.5 <= 2 * a-b <= 3", [[0, 2, 0, -0.5], [0, -2, 0, 3]]),
+        ("a + 1 <= a-b", [[-1, 1, 0, -1]]),
+    ],
+)
+def test_a_bound_has_its_number_last(text, rows):
     assert parse_restrictions([text], COLUMNS).tolist() == rows
+
+
+def test_bounds_that_contradict_each_other_are_refused():
+    with pytest.raises(clearsim.InputError, match="no weights fit them all"):
+        parse_restrictions(["a >= 2", "a <= 1"], COLUMNS)
+
+
+def test_a_bound_that_a_unit_cannot_meet_names_it():
+    # The second unit's 4 inputs are worth 1, so each is worth 1/4.
+    with pytest.raises(clearsim.InputError, match='within the bounds can rate "1"'):
+        clearsim.dea([1, 4], [1, 1], weight_restrictions=["x1 >= 0.5"])
 
 
 @pytest.mark.parametrize(
@@ -29,7 +57,11 @@ def test_a_restriction_becomes_rows_of_factors(text, rows):
     [
         ("a >= net sale", r'Did you mean "net sales \(€\)"'),
         ("a > a-b", 'from "> a-b" on'),
-        ("a >= 2", 'from "2" on'),
+        ("a / a-b <= a", "only with a number"),
+        ("a / (a - a-b) <= 2", "divisor must be"),
+        ("a + a / a-b <= 2", "cannot read"),
+        ("1 <= 2", "restricts no weight"),
+        ("a >= 2 * b", 'no input or output "b"'),
         ("a >= a * a-b", "cannot read"),
         ("a >= a-b / 0", "not between"),
         ("a >= 1e999 * a-b", "not between"),

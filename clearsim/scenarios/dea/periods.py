@@ -1,0 +1,87 @@
+"""Which period each row belongs to, and the order of the periods."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from clearsim.io.errors import InputError, listed
+from clearsim.io.notes import note
+from clearsim.io.tables.reader import read_table
+from clearsim.io.tables.table import Table
+from clearsim.scenarios.dea.model import Model
+from clearsim.scenarios.measures import Measures
+from clearsim.sim.arrays import Ints
+
+_DIGITS = re.compile(r"\d+")
+_YEAR_DIGITS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Periods:
+    """The periods' names from the earliest on, and the place of each row's among them."""
+
+    names: pd.Index
+    of_row: Ints
+
+    @classmethod
+    def of(cls, measures: Measures, column: str, labels: pd.Index, times: Any = None) -> Self:
+        """Order the rows' `labels` by their `times`, if they have any, or else by themselves."""
+        for row in np.flatnonzero(labels.isna())[:1].tolist():
+            raise measures.error(row, column, "the value is missing.")
+        twice = pd.MultiIndex.from_arrays([measures.ids, labels]).duplicated()
+        for row in np.flatnonzero(twice)[:1].tolist():
+            cause = f'"{measures.ids[row]}" is listed twice for the period "{labels[row]}".'
+            raise measures.error(row, column, cause)
+        if times is not None:
+            names = labels[np.argsort(times, kind="stable")].unique()
+        elif labels.inferred_type in ("string", "mixed", "mixed-integer"):
+            names = _in_order(labels.unique())
+        else:
+            names = labels.unique().sort_values()
+        if len(names) == 1:
+            note(f'There is only the period "{names[0]}", so there is no Malmquist index.')
+        return cls(names, names.get_indexer(labels))
+
+    def rows(self) -> list[Ints]:
+        """Give the rows of each period."""
+        return [np.flatnonzero(self.of_row == at) for at in range(len(self.names))]
+
+
+def read_units(model: Model) -> tuple[Measures, Periods | None]:
+    """Read the model's table. With a `period`, it has a row for each unit and period."""
+    if model.period is None or model.id is None:
+        return Measures.read(model.table, model.id, model.columns, signed=False), None
+    table = read_table(model.table, [model.id, model.period, *model.columns])
+    values = np.column_stack([table.numbers(name) for name in model.columns])
+    measures = Measures(pd.Index(table.text(model.id)), model.columns, values, table.error)
+    labels = pd.Index(table.text(model.period))
+    return measures, Periods.of(measures, model.period, labels, _times(table, model.period))
+
+
+def _times(table: Table, column: str) -> Any:
+    """Read the periods as numbers or as dates, if that tells them all apart."""
+    for read in (lambda: table.numbers(column, signed=True), lambda: table.moments(column)):
+        with suppress(InputError):
+            times = read()  # type: ignore[no-untyped-call]
+            if len(np.unique(times)) == len(set(table.text(column))):
+                return times
+    return None
+
+
+def _in_order(names: pd.Index) -> pd.Index:
+    """Names that differ only in their numbers, like `Q3 2024`, go by the year and then the rest."""
+    if len({_DIGITS.sub("0", str(name)) for name in names}) > 1:
+        how = "as they first appear"
+    else:
+        parts = [_DIGITS.findall(str(name)) for name in names]
+        keys = [
+            [int(n) for n in sorted(own, key=lambda n: len(n) != _YEAR_DIGITS)] for own in parts
+        ]
+        names, how = names[sorted(range(len(names)), key=keys.__getitem__)], "by their numbers"
+    if len(names) > 1:
+        note(f"The periods are neither numbers nor dates, and were ordered {how}: {listed(names)}.")
+    return names

@@ -1,0 +1,274 @@
+"""The revised simplex method, compiled, for many small programs that share most of their columns.
+
+A call to HiGHS costs a hundred times the arithmetic of a program with ten rows. This solver makes
+no attempt at hard programs: it proves each answer from the duals, or else calls it doubtful.
+
+The shared columns that have entered a basis are kept at the front. They are the frontier as far as
+it is known, and the others are priced only when none of them improves the program.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from clearsim.sim.arrays import Floats, Ints
+from clearsim.sim.jit import compiled, inlined
+
+OPTIMAL, INFEASIBLE, UNBOUNDED, DOUBTFUL = range(4)
+ARTIFICIAL = -1
+
+_RELATIVE_ERROR = 1e-9  # allowed in a row, a reduced cost or the duality gap, beside its terms
+_ROUNDING = 1e-14  # allowed besides, where the terms are all but 0
+_NOISE = 1e-12  # what is left of a 0 after some dozens of pivots on numbers near 1
+_LEAST_PIVOT = 1e-9  # a smaller one would ruin the inverse
+_CLEARLY_INFEASIBLE = 1e-6  # a smaller breach may come from rounding, so HiGHS judges it
+_PIVOTS_A_ROW = 60  # ten times the usual number, so that only a cycle reaches it
+
+
+class Work(NamedTuple):
+    """What the solver keeps between programs, and its scratch space."""
+
+    shared: Floats  # the shared columns, those that have entered a basis first
+    order: Ints  # the number of each of them
+    known: Ints  # one entry: how many have entered
+    gains: Floats
+    terms: Floats
+    inverse: Floats
+    columns: Floats  # the basic ones, a row each, with a largest entry of 1
+    sizes: Floats  # what each was divided by
+    costs: Floats
+    entering: Floats
+    direction: Floats
+
+    @classmethod
+    def of(cls, shared: Floats) -> "Work":
+        """Make it for a matrix with a row for each shared variable."""
+        count, rows = shared.shape
+        return cls(
+            shared.T.copy(),
+            np.arange(count),
+            np.zeros(1, dtype=np.int64),
+            *np.empty((2, count)),
+            *np.empty((2, rows, rows)),
+            *np.empty((4, rows)),
+        )
+
+
+@compiled
+def solve_each(
+    work: Work,
+    own: Floats,
+    costs: Floats,
+    limits: Floats,
+    scales: Floats,
+    without: Ints,
+    status: Ints,
+    basis: Ints,
+    values: Floats,
+    duals: Floats,
+) -> None:
+    """Solve programs, and fill in the last four arrays. Each has an entry for each program.
+
+    `own` and `limits` are divided by `scales` already, which leaves no limit negative. `basis`
+    numbers the shared variables first, and then the program's own.
+    """
+    for at in range(len(own)):
+        basic, value, dual = basis[at], values[at], duals[at]
+        _start(work, limits[at], basic, value)
+        status[at] = DOUBTFUL
+        is_feasible = False
+        for _ in range(_PIVOTS_A_ROW * len(basic)):
+            breach = _breach(basic, value)
+            is_feasible = is_feasible or breach <= _NOISE
+            _price_rows(work, basic, is_feasible, dual)
+            variable = _entering(
+                work, own[at], costs[at], scales[at], without[at], dual, is_feasible
+            )
+            if variable < 0:
+                if is_feasible:
+                    status[at] = _verdict(work, limits[at], basic, value, dual)
+                elif breach > _CLEARLY_INFEASIBLE:
+                    status[at] = INFEASIBLE
+                elif breach <= _RELATIVE_ERROR:
+                    is_feasible = True
+                    continue
+                break
+            cost = costs[at, variable - len(work.order)] if variable >= len(work.order) else 0.0
+            size = _express(work)
+            if size == 0:
+                status[at] = UNBOUNDED
+                break
+            row = _leaving(work, basic, value, is_feasible)
+            if row < 0:
+                break
+            _pivot(work, row, value)
+            basic[row], work.sizes[row], work.costs[row] = variable, size, cost / size
+        for row in range(len(basic)):
+            value[row] /= work.sizes[row]
+
+
+@inlined
+def _start(work: Work, limits: Floats, basic: Ints, value: Floats) -> None:
+    for row in range(len(basic)):
+        basic[row], value[row] = ARTIFICIAL, limits[row]
+        work.sizes[row], work.costs[row] = 1.0, 0.0
+        for other in range(len(basic)):
+            work.inverse[row, other] = 1.0 if row == other else 0.0
+            work.columns[row, other] = 0.0
+
+
+@inlined
+def _breach(basic: Ints, value: Floats) -> float:
+    total = 0.0
+    for row in range(len(basic)):
+        if basic[row] == ARTIFICIAL:
+            total += value[row]
+    return total
+
+
+@inlined
+def _price_rows(work: Work, basic: Ints, is_feasible: bool, dual: Floats) -> None:
+    """Find the duals. Until the program is feasible, only the artificial variables cost."""
+    largest = 0.0
+    for at in range(len(dual)):
+        total = 0.0
+        for row in range(len(dual)):
+            cost = work.costs[row] if is_feasible else 1.0 * (basic[row] == ARTIFICIAL)
+            total += cost * work.inverse[row, at]
+        dual[at], largest = total, max(largest, abs(total))
+    for at in range(len(dual)):
+        if abs(dual[at]) < _NOISE * largest:
+            dual[at] = 0.0
+
+
+@inlined
+def _entering(
+    work: Work,
+    own: Floats,
+    costs: Floats,
+    scales: Floats,
+    without: int,
+    dual: Floats,
+    is_feasible: bool,
+) -> int:
+    """Choose a variable that improves the program and load its column, or give -1.
+
+    Gains count beside the size of their terms, so the choice does not depend on any scaling.
+    """
+    best, chosen = _RELATIVE_ERROR, -1
+    for variable in range(len(own)):
+        gain = -costs[variable] if is_feasible else 0.0
+        terms = abs(gain)
+        for row in range(len(dual)):
+            gain += dual[row] * own[variable, row]
+            terms += abs(dual[row] * own[variable, row])
+        if gain > best * terms:
+            best, chosen = gain / terms, variable
+    if chosen >= 0:
+        for row in range(len(dual)):
+            work.entering[row] = own[chosen, row]
+        return len(work.order) + chosen
+    known = work.known[0]
+    for start, end in ((0, known), (known, len(work.order))):
+        chosen = _best_shared(work, start, end, scales, without, dual)
+        if chosen >= 0:
+            break
+    if chosen < 0:
+        return -1
+    variable = work.order[chosen]
+    for row in range(len(dual)):
+        work.entering[row] = work.shared[row, chosen] / scales[row]
+    if chosen >= known:
+        for row in range(len(dual)):
+            entries = work.shared[row]
+            entries[known], entries[chosen] = entries[chosen], entries[known]
+        work.order[chosen], work.order[known] = work.order[known], variable
+        work.known[0] += 1
+    return int(variable)
+
+
+@inlined
+def _best_shared(
+    work: Work, start: int, end: int, scales: Floats, without: int, dual: Floats
+) -> int:
+    gains, terms = work.gains, work.terms
+    for at in range(end - start):
+        gains[at] = terms[at] = 0.0
+    for row in range(len(dual)):
+        price, entries = dual[row] / scales[row], work.shared[row][start:end]
+        if price != 0:
+            for at in range(end - start):
+                term = price * entries[at]
+                gains[at] += term
+                terms[at] += abs(term)
+    best, chosen = _RELATIVE_ERROR, -1
+    for at in range(end - start):
+        if gains[at] > best * terms[at] and work.order[start + at] != without:
+            best, chosen = gains[at] / terms[at], start + at
+    return chosen
+
+
+@inlined
+def _express(work: Work) -> float:
+    """Write the entering column in terms of the basis, and give the size that it is divided by."""
+    size, rows = 0.0, len(work.entering)
+    for row in range(rows):
+        size = max(size, abs(work.entering[row]))
+    for row in range(rows):
+        work.entering[row] /= size
+    for row in range(rows):
+        total = 0.0
+        for at in range(rows):
+            total += work.inverse[row, at] * work.entering[at]
+        work.direction[row] = total
+    return size
+
+
+@inlined
+def _leaving(work: Work, basic: Ints, value: Floats, is_feasible: bool) -> int:
+    """Apply Harris's ratio test: of the rows that all but tie, take the largest pivot."""
+    step = np.inf
+    for row in range(len(basic)):
+        pivot = work.direction[row]
+        if is_feasible and basic[row] == ARTIFICIAL and abs(pivot) > _LEAST_PIVOT:
+            value[row] = 0.0
+            return row
+        if pivot > _LEAST_PIVOT:
+            step = min(step, (value[row] + _ROUNDING) / pivot)
+    largest, chosen = _LEAST_PIVOT, -1
+    for row in range(len(basic)):
+        pivot = work.direction[row]
+        if pivot > largest and value[row] / pivot <= step:
+            largest, chosen = pivot, row
+    return chosen
+
+
+@inlined
+def _pivot(work: Work, row: int, value: Floats) -> None:
+    pivot = work.direction[row]
+    value[row] /= pivot
+    for at in range(len(value)):
+        work.inverse[row, at] /= pivot
+        work.columns[row, at] = work.entering[at]
+    for other in range(len(value)):
+        if other != row:
+            factor = work.direction[other]
+            value[other] = max(value[other] - factor * value[row], 0.0)
+            for at in range(len(value)):
+                work.inverse[other, at] -= factor * work.inverse[row, at]
+
+
+@inlined
+def _verdict(work: Work, limits: Floats, basic: Ints, value: Floats, dual: Floats) -> int:
+    """No column gains at these duals, so values that fit and leave no duality gap are optimal."""
+    gap = gap_terms = 0.0
+    for at in range(len(basic)):
+        residual = terms = limits[at]
+        for row in range(len(basic)):
+            residual -= work.columns[row, at] * value[row]
+            terms += abs(work.columns[row, at] * value[row])
+        if not abs(residual) <= _RELATIVE_ERROR * terms + _ROUNDING:
+            return DOUBTFUL
+        gap += work.costs[at] * value[at] - dual[at] * limits[at]
+        gap_terms += abs(work.costs[at] * value[at]) + abs(dual[at] * limits[at])
+    return OPTIMAL if abs(gap) <= _RELATIVE_ERROR * gap_terms + _ROUNDING else DOUBTFUL

@@ -1,0 +1,71 @@
+"""Tone's slacks-based measure (2001), and its super-efficiency (2002).
+
+The score is 1 less the mean share of the inputs that is saved, over 1 plus the mean share by which
+the outputs grow. Multiplying every variable by t, the reciprocal of that divisor, makes it linear.
+"""
+
+import numpy as np
+
+from clearsim.scenarios.dea import envelope
+from clearsim.scenarios.dea.envelope import padded
+from clearsim.scenarios.dea.programs import Optima, Programs
+from clearsim.scenarios.dea.stages import Projection, Scores, tidied
+from clearsim.scenarios.dea.technology import Technology
+from clearsim.sim.arrays import Floats, Ints
+
+# A gain over an output of 0 counts against this share of the column's least positive value. Tone
+# asks for a small number, so that making none of an output is penalized.
+_STAND_IN_SHARE = 0.1
+
+
+def shares(technology: Technology) -> Floats:
+    """Give what one unit of each slack adds to the mean share of its side, in a row a unit."""
+    amounts, is_input = abs(technology.net), technology.is_input
+    least = np.where(amounts > 0, amounts, np.inf).min(axis=0)
+    divisors = np.where(amounts > 0, amounts, np.where(is_input, np.inf, _STAND_IN_SHARE * least))
+    counts = np.where(is_input, (is_input & ~technology.is_fixed).sum(), (~is_input).sum())
+    return np.asarray(~technology.is_fixed / divisors / counts)
+
+
+def measure(technology: Technology) -> tuple[Scores, Projection]:
+    """Score every unit. The slacks that give the score are those of its target."""
+    units, net = np.arange(len(technology)), technology.net
+    scores, found = _solve(technology, units, leave_out=False)
+    slacks = envelope.real_slacks(technology, net, net, found.own[:, : net.shape[1]])
+    peers = envelope.real_peers(technology, net, found, units)
+    return scores, Projection(found.status, net, slacks, peers, found.weights)
+
+
+def super_efficiency(technology: Technology, units: Ints) -> Scores:
+    """Score efficient units by how much worse they must get for the others to match them."""
+    return _solve(technology, units, leave_out=True)[0]
+
+
+def _solve(technology: Technology, units: Ints, *, leave_out: bool) -> tuple[Scores, Optima]:
+    """The own variables are the changes that count, the slacks that do not, and t."""
+    measured, worth = technology.net[units], shares(technology)[units]
+    count, width = measured.shape
+    sign = -1 if leave_out else 1
+    may_change = (worth > 0) & (measured != 0) if leave_out else np.ones_like(measured)
+    slacks = padded(envelope.slack_columns(technology, count))
+    changes = sign * slacks[:, :width] * may_change[:, :, None]
+    changes[:, :, -1] = sign * worth * may_change * ~technology.is_input
+    t = padded(-padded(measured, technology.weight_sum), 1)[:, None]
+    own = np.hstack([changes, slacks if leave_out else slacks[:, width:], t])
+    costs = np.zeros(own.shape[:2])
+    costs[:, :width], costs[:, -1] = -sign * worth * technology.is_input, 1
+    found = Programs(
+        padded(envelope.activities(technology, technology.net)),
+        own,
+        costs,
+        padded(np.zeros((count, width + 1)), 1),
+        padded(envelope.scales(technology, measured), 1),
+        units if leave_out else np.full(count, -1),
+    ).solve()
+    score = tidied(np.maximum((costs * found.own).sum(axis=1), 0))
+    factor = found.own[:, -1:]
+    found = found._replace(own=found.own / factor, weights=found.weights / factor)
+    points = measured - sign * found.own[:, :width]
+    multipliers, intercept = abs(found.duals[:, :width]), found.duals[:, width] + 0.0
+    scale = found.weights.sum(axis=1)
+    return Scores(found.status, score, points, multipliers, intercept, scale), found
