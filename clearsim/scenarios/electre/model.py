@@ -4,11 +4,15 @@ from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any, Literal, Self
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
 from clearsim.io.errors import InputError
 from clearsim.io.settings import Amount, OneOrMore, Settings, Share
 from clearsim.io.tables.source import TableFile
+
+MOST_ALTERNATIVES = 10_000  # their credibilities, and the order of these, take 2 GB
+MOST_PAIRED = 5_000  # their table of pairs has 25 million rows
+MOST_PAIRED_BY_DEFAULT = 1_000  # beyond a million rows, writing that table is most of a run
 
 
 class Threshold(Settings):
@@ -33,7 +37,7 @@ class Criterion(Settings):
     """How one column counts. A gap is how far one alternative falls short of another in it."""
 
     weight: Amount = 1
-    """Its votes, relative to the other criteria's."""
+    """Its votes, relative to the other criteria's. A criterion of weight 0 can still veto."""
     direction: Literal["max", "min"] = "max"
     """Whether more is better, or less."""
     indifference: Threshold = Threshold()
@@ -42,6 +46,27 @@ class Criterion(Settings):
     """The gap that counts in full, in the column's units. Default: the indifference threshold."""
     veto: Threshold | None = None
     """The gap that no other criterion can make up for, in the column's units. Default: none."""
+    threshold_of: Literal["better", "worse"] = "better"
+    """Which of two values a sloped threshold is taken from."""
+    scale: tuple[str, ...] | None = Field(None, min_length=2)
+    """A qualitative column's words, from worst to best. Thresholds count steps. Default: the
+    column holds numbers."""
+
+    @model_validator(mode="after")
+    def _fits_its_scale(self) -> Self:
+        if self.scale is None:
+            return self
+        for at, word in enumerate(self.scale):
+            if word in self.scale[:at]:
+                raise InputError(f'"{word}" is listed twice.', ("scale", at))
+        if self.direction == "min":
+            cause = "min has no meaning with a scale, whose words run from worst to best."
+            raise InputError(cause, ("direction",))
+        for key in ("indifference", "preference", "veto"):
+            if (threshold := getattr(self, key)) and threshold.slope:
+                cause = "a slope has no meaning with a scale. Give a number of steps."
+                raise InputError(cause, (key,))
+        return self
 
 
 class Sensitivity(Settings):
@@ -50,7 +75,7 @@ class Sensitivity(Settings):
     spread: float = Field(default=0.25, ge=0, lt=1)
     """The share by which each weight may be higher or lower."""
     samples: int = Field(default=200, ge=0, le=10_000)
-    """How many sets of weights are drawn. 0 leaves the study out."""
+    """How many sets of weights are drawn, from the experiment's `seed`. 0 leaves the study out."""
 
 
 class Method(Settings):
@@ -59,13 +84,43 @@ class Method(Settings):
     criteria: dict[str, Criterion] = Field(min_length=1)
     """By the name of their column."""
     cut_level: float = Field(0.67, ge=0.5, le=1)
-    """The least credibility, from 0.5 to 1, at which one alternative outranks another."""
+    """The least credibility, from 0.5 to 1, at which one alternative outranks another, or a
+    profile. It sets the cut relation and ELECTRE Tri's categories, and no score or order."""
     categories: OneOrMore[Share] = ()
-    """The lowest score in category 1, 2 and so on. Lower scores make one category more."""
+    """The lowest score in category 1, 2 and so on, from the highest down. Lower scores make one
+    category more."""
     discrimination: Threshold = Threshold(intercept=0.3, slope=-0.15)
     """The difference between credibilities that a distillation ignores, by credibility."""
     sensitivity: Sensitivity = Sensitivity()
     """How the weights are varied."""
+    profiles: OneOrMore[dict[str, Any]] = ()
+    """The limits between categories, for ELECTRE Tri, from the best down or the worst up. Each
+    has a value for every criterion, by name or in a list. Category 1 is the best."""
+    pairs: bool | None = None
+    """Whether to make the table `pairs`, which 5,000 alternatives at most allow. Default: up to
+    1,000 alternatives."""
+
+    @field_validator("profiles", mode="before")
+    @classmethod
+    def _lists_too(cls, given: object, known: ValidationInfo) -> object:
+        names = list(known.data.get("criteria", ()))
+        if not names or not isinstance(given, list | tuple):
+            return given
+        for at, own in enumerate(given):
+            if isinstance(own, list | tuple) and len(own) != len(names):
+                cause = (
+                    f"expected a value for each of the {len(names)} criteria, but found {len(own)}."
+                )
+                raise InputError(cause, (at,))
+        return [
+            dict(zip(names, own, strict=True)) if isinstance(own, list | tuple) else own
+            for own in given
+        ]
+
+    @property
+    def scales(self) -> dict[str, tuple[str, ...]]:
+        """The words of each qualitative criterion."""
+        return {name: each.scale for name, each in self.criteria.items() if each.scale}
 
     @model_validator(mode="after")
     def _is_usable(self) -> Self:
@@ -84,6 +139,7 @@ class Model(Method):
     """Alternatives to rank, and the criteria to rank them by."""
 
     table: TableFile
-    """A row an alternative, a column a criterion."""
+    """A row an alternative, a column a criterion; 10,000 rows at most. Values may be negative,
+    but not missing."""
     id: str | None = None
     """The column that names the alternatives. Default: they are numbered from 1."""

@@ -1,92 +1,85 @@
 """How credible it is that one alternative is at least as good as another (paper, section 3)."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Self
 
 import numpy as np
 
 from clearsim.io.errors import InputError
+from clearsim.scenarios.electre.indices import NOISE, Balances, Indices, add_to_balances, compare
 from clearsim.scenarios.electre.model import Criterion, Threshold
 from clearsim.scenarios.measures import Measures
-from clearsim.sim.arrays import Floats
+from clearsim.sim.arrays import Flags, Floats, Ints
 
-# 0.4 - 0.1 is a little over 0.3 in binary, and must still equal a threshold of 0.3.
-_ROUNDING = 4 * np.finfo(float).eps
+_SCORE_DIGITS = 12  # the rest is rounding, which must not move a score off a category's border
 
 
 @dataclass(frozen=True, eq=False)
 class Criteria:
-    """Each matrix has a row a criterion and a column an alternative."""
+    """Alternatives as the criteria see them. A matrix has a row a criterion."""
 
     weights: Floats
     merit: Floats  # more is better
-    indifference: Floats
-    preference: Floats
-    veto: Floats  # infinite where there is none
+    thresholds: Floats  # indifference, preference and veto, which is infinite where there is none
+    is_of_worse: Flags  # the criteria whose thresholds are taken at the worse of two values
 
     @classmethod
     def of(cls, measures: Measures, criteria: Mapping[str, Criterion]) -> Self:
         signs = np.array([[1 if each.direction == "max" else -1] for each in criteria.values()])
         thresholds = [_thresholds(measures, name, each) for name, each in criteria.items()]
-        weights = np.array([each.weight for each in criteria.values()], dtype=float)
-        return cls(weights, signs * measures.values.T, *np.stack(thresholds, axis=1))
+        return cls(
+            np.array([each.weight for each in criteria.values()], dtype=float),
+            signs * measures.values.T,
+            np.stack(thresholds, axis=1),
+            np.array([each.threshold_of == "worse" for each in criteria.values()]),
+        )
 
     def __len__(self) -> int:
         return int(self.merit.shape[1])
 
-    def indices(self, alternative: int) -> tuple[Floats, Floats]:
-        """Each criterion's concordance and discordance with "it outranks b", for every b.
+    def among(self, chosen: Ints) -> Self:
+        """Keep only these alternatives, in this order."""
+        return replace(self, merit=self.merit[:, chosen], thresholds=self.thresholds[:, :, chosen])
 
-        As in the paper, the thresholds are those of b.
+    def indices(self, others: "Criteria") -> Iterator[Indices]:
+        """Compare each alternative in turn with all of `others`. Each result overwrites the last.
+
+        A threshold counts only where the other is the better of the two.
         """
-        own = self.merit[:, [alternative]]
-        gap = self.merit - own
-        noise = _ROUNDING * (abs(self.merit) + abs(own))
-        matters = gap > self.indifference + noise
-        against = _ramp(gap, self.indifference, self.preference, noise)
-        return 1 - matters * against, matters * _ramp(gap, self.preference, self.veto, noise)
+        found = Indices(*np.empty((2, *others.merit.shape)), *np.empty((2, len(others))))
+        merit, thresholds = others.merit.copy(), others.thresholds.copy()
+        shares, of_worse = self.weights / self.weights.sum(), np.flatnonzero(self.is_of_worse)
+        for alternative, own in enumerate(self.merit.T.copy()):
+            if len(of_worse):
+                thresholds[:, of_worse] = self.thresholds[:, of_worse, alternative, None]
+            compare(own, merit, thresholds, shares, found)
+            yield found
+
+    def credibility(self, others: "Criteria") -> Floats:
+        """Give a matrix with a row for each alternative, and a column for each of `others`."""
+        matrix = np.empty((len(self), len(others)))
+        for row, found in zip(matrix, self.indices(others), strict=True):
+            row[:] = rounded(found.credibility)
+        return matrix
 
 
-def concordance(partial: Floats, weights: Floats) -> Floats:
-    """A row an alternative, and a column for each row of `weights`."""
-    shares = np.ascontiguousarray(weights.T / weights.sum(axis=1))
-    # A matrix product this small loses more to BLAS's threads than it gains.
-    agreed: Floats = np.einsum("ca,cs->as", partial, shares)
-    return agreed
-
-
-def credibility(agreed: Floats, discordance: Floats) -> Floats:
-    """Weaken each concordance by every discordance that exceeds it."""
-    vetoed = (discordance == 1).any(axis=0)
-    credible = agreed.copy()
-    credible[vetoed] = 0
-    lowest = agreed.min(axis=1)
-    for against in discordance:
-        at = np.flatnonzero((against > lowest) & ~vetoed)
-        opposed = against[at, None]
-        credible[at] *= (1 - opposed) / (1 - np.minimum(agreed[at], opposed))
-    return credible
+def rounded(indices: Floats) -> Floats:
+    """Drop the last two digits, so that sums of the same weights in any order are equal."""
+    return indices.round(14)
 
 
 def scores(criteria: Criteria, weights: Floats) -> Floats:
-    """The paper's score of each alternative, in a row for each row of `weights`."""
-    count = len(criteria)
-    balance = np.zeros((count, len(weights)))
-    for alternative in range(count):
-        partial, discordance = criteria.indices(alternative)
-        credible = credibility(concordance(partial, weights), discordance)
-        balance[alternative] += credible.sum(axis=0)
-        balance -= credible
-    return np.round(0.5 + balance.T / (2 * max(count - 1, 1)), 12)
-
-
-def _ramp(gap: Floats, start: Floats, end: Floats, noise: Floats) -> Floats:
-    """0 up to `start`, and 1 from `end` on."""
-    is_between = (gap > start + noise) & (gap < end)
-    share = np.divide(gap - start, end - start, out=np.zeros_like(gap), where=is_between)
-    return np.where(gap >= end - noise, 1, share)
+    """Give the paper's score of each alternative, in a row for each row of `weights`."""
+    shares = np.ascontiguousarray(weights.T / weights.sum(axis=1))
+    sums = (np.zeros((len(criteria), width)) for width in shares.shape)
+    balances = Balances(shares, shares.min(axis=1), *sums, *np.empty((2, len(weights))))
+    for alternative, found in enumerate(criteria.indices(criteria)):
+        add_to_balances(alternative, found, balances)
+    # A matrix product this small loses more to BLAS's threads than it gains.
+    balance = np.einsum("ac,cs->sa", balances.linear, shares) + balances.weakened.T
+    return np.asarray(0.5 + balance / (2 * max(len(criteria) - 1, 1))).round(_SCORE_DIGITS)
 
 
 def _thresholds(measures: Measures, name: str, criterion: Criterion) -> Floats:
@@ -100,7 +93,7 @@ def _thresholds(measures: Measures, name: str, criterion: Criterion) -> Floats:
     }
     for (below, lower), (key, upper) in pairwise(lines.items()):
         low, high = lower.at(values), upper.at(values)
-        noise = _ROUNDING * (abs(low) + abs(upper.intercept))
+        noise = NOISE * (abs(low) + abs(upper.intercept))
         for row in np.flatnonzero(high < low - noise)[:1]:
             floor = "0" if below == "zero" else f"the {below} threshold, {low[row]:g}"
             where = f' for "{measures.ids[row]}"' if lower.slope or upper.slope else ""

@@ -55,10 +55,15 @@ def rank_ranges(ranking: pd.DataFrame) -> Figure:
     )
 
 
+def categories(counts: pd.DataFrame) -> Figure:
+    """Draw how many alternatives each of ELECTRE Tri's rules puts in each category."""
+    labels = [f"category {number}" for number in counts["category"]]
+    return figures.bars(labels, dict(counts.drop(columns="category").items()), "alternatives")  # type: ignore[arg-type]
+
+
 def matrix(ranking: pd.DataFrame, pairs: pd.DataFrame, column: str) -> Figure:
     ids = ranking["id"]
-    among = pairs[pairs["id"].isin(ids) & pairs["other"].isin(ids)]
-    grid = among.pivot(index="id", columns="other", values=column).reindex(index=ids, columns=ids)
+    grid = pairs.pivot(index="id", columns="other", values=column).reindex(index=ids, columns=ids)
     is_flag = pairs[column].dtype == bool
     figure = figures.heat_map(grid.astype(float), ".0f" if is_flag else ".2f")
     figure["data"][0] |= {"zmin": 0, "zmax": 1, "showscale": not is_flag}

@@ -1,13 +1,22 @@
 """The whole method, from criteria to result tables."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from clearsim.scenarios.electre import outranking
-from clearsim.scenarios.electre.model import Method
-from clearsim.scenarios.electre.orders import ROUNDING, Orders
+from clearsim.io.errors import InputError
+from clearsim.io.notes import note
+from clearsim.scenarios.electre import outranking, sorting
+from clearsim.scenarios.electre.distillation import ROUNDING
+from clearsim.scenarios.electre.model import (
+    MOST_ALTERNATIVES,
+    MOST_PAIRED,
+    MOST_PAIRED_BY_DEFAULT,
+    Method,
+)
+from clearsim.scenarios.electre.orders import Orders
 from clearsim.scenarios.electre.outranking import Criteria
 from clearsim.scenarios.measures import ranks
 from clearsim.sim.arrays import Floats, Ints
@@ -22,19 +31,45 @@ class Ranking:
 
     Attributes:
         ranking: A row an alternative, with its score, rank, category and place in each order.
-        pairs: A row for each ordered pair, with its indices and relations.
+        pairs: A row for each ordered pair, with its indices and relations. None if left out.
         stability: A row an alternative, with its ranks under other weights. None if not studied.
     """
 
     ranking: pd.DataFrame
-    pairs: pd.DataFrame = field(repr=False)
+    pairs: pd.DataFrame | None = field(repr=False)
     stability: pd.DataFrame | None = field(repr=False)
 
 
-def rank(ids: pd.Index, criteria: Criteria, method: Method, seed: int) -> Ranking:
-    indices = _pairwise(criteria, method)
-    orders = Orders.distil(indices["credibility"], method.discrimination)
-    (score,) = outranking.scores(criteria, criteria.weights[None])
+class Ranked(NamedTuple):
+    """The result, and what is known of the pairs even where their table is left out."""
+
+    result: Ranking
+    orders: Orders
+    outranking_pairs: int
+    incomparable_pairs: int
+
+
+def check_size(count: int, method: Method) -> None:
+    """Refuse more alternatives than there is memory for, before any work."""
+    if count > MOST_ALTERNATIVES:
+        cause = (
+            f"there are {count:,} alternatives, and the limit is {MOST_ALTERNATIVES:,}: the memory "
+            "grows with the square of their number. Rank a shortlist."
+        )
+        raise InputError(cause, ("table",))
+    if method.pairs and count > MOST_PAIRED:
+        cause = (
+            f"there are {count:,} alternatives, and the limit for this table is {MOST_PAIRED:,}."
+        )
+        raise InputError(cause, ("pairs",))
+
+
+def rank(
+    ids: pd.Index, criteria: Criteria, profiles: Criteria | None, method: Method, seed: int
+) -> Ranked:
+    orders, outranking_pairs = _distil(criteria, method)
+    scores = outranking.scores(criteria, _weights(criteria, method, seed))
+    score = scores[0]
     ranking = pd.DataFrame(
         {
             "id": ids,
@@ -47,51 +82,65 @@ def rank(ids: pd.Index, criteria: Criteria, method: Method, seed: int) -> Rankin
             "median_rank": orders.median(),
         }
     )
-    stability = _stability(ranking, criteria, method, seed) if method.sensitivity.samples else None
-    return Ranking(ranking, _pairs(ids, indices, orders, method.cut_level), stability)
+    if profiles is not None:
+        ranking = ranking.assign(**sorting.assign(criteria, profiles, method.cut_level))
+    is_paired = len(ids) <= MOST_PAIRED_BY_DEFAULT if method.pairs is None else method.pairs
+    if method.pairs is None and not is_paired:
+        note(
+            f"The table of pairs is left out, as it would have {len(ids) * (len(ids) - 1):,} rows. "
+            f"Up to {MOST_PAIRED:,} alternatives, pairs: true makes it."
+        )
+    result = Ranking(
+        ranking,
+        pair_table(ids, criteria, orders, method) if is_paired else None,
+        _stability(ranking, scores[1:], method) if method.sensitivity.samples else None,
+    )
+    return Ranked(result, orders, outranking_pairs, orders.incomparable_pairs())
+
+
+def _distil(criteria: Criteria, method: Method) -> tuple[Orders, int]:
+    """Give the orders, and the number of pairs in the cut relation."""
+    credibility = criteria.credibility(criteria)
+    np.fill_diagonal(credibility, 0)
+    count = int(np.count_nonzero(credibility >= method.cut_level - ROUNDING))
+    return Orders.distil(credibility, method.discrimination), count
+
+
+def _weights(criteria: Criteria, method: Method, seed: int) -> Floats:
+    """Give the weights as they are set, and then a row for each draw."""
+    study = method.sensitivity
+    shape = (study.samples, len(criteria.weights))
+    factors = Seeds(seed).generator("weights").uniform(1 - study.spread, 1 + study.spread, shape)
+    return np.vstack([criteria.weights, criteria.weights * factors])
 
 
 def _categories(score: Floats, method: Method) -> Ints:
     return 1 + np.searchsorted(np.negative(method.categories), -score)
 
 
-def _pairwise(criteria: Criteria, method: Method) -> dict[str, Floats]:
-    """Square matrices, by the name of their column in the table of pairs."""
+def pair_table(ids: pd.Index, criteria: Criteria, orders: Orders, method: Method) -> pd.DataFrame:
+    """Give a row for each ordered pair of these alternatives."""
     vetoes = {name: at for at, (name, each) in enumerate(method.criteria.items()) if each.veto}
     names = ["concordance", "discordance", "credibility", *(f"discordance.{n}" for n in vetoes)]
-    matrices = np.empty((len(names), len(criteria), len(criteria)))
-    for alternative in range(len(criteria)):
-        partial, discordance = criteria.indices(alternative)
-        agreed = outranking.concordance(partial, criteria.weights[None])
-        credible = outranking.credibility(agreed, discordance)
-        rows = [agreed.T, discordance.max(axis=0), credible.T, discordance[list(vetoes.values())]]
-        matrices[:, alternative] = np.vstack(rows).round(14)
-    return dict(zip(names, matrices, strict=True))
+    is_pair = ~np.eye(len(ids), dtype=bool)
+    matrices = np.empty((len(names), len(ids), len(ids) - 1))
+    for at, found in enumerate(criteria.indices(criteria)):
+        rows = [found.concordance, found.discordance.max(axis=0), found.credibility]
+        block = np.vstack([*rows, found.discordance[list(vetoes.values())]])
+        matrices[:, at] = outranking.rounded(np.delete(block, at, axis=1))
+    indices = {name: matrix.ravel() for name, matrix in zip(names, matrices, strict=True)}
+    pair, at_least = np.nonzero(is_pair), orders.at_least()
+    table = {
+        "id": ids[pair[0]],
+        "other": ids[pair[1]],
+        **indices,
+        "outranks": indices["credibility"] >= method.cut_level - ROUNDING,
+        "relation": _RELATIONS[at_least[is_pair] + 2 * at_least.T[is_pair]],
+    }
+    return pd.DataFrame(table, copy=False)
 
 
-def _pairs(
-    ids: pd.Index, indices: dict[str, Floats], orders: Orders, cut_level: float
-) -> pd.DataFrame:
-    pair = np.nonzero(~np.eye(len(ids), dtype=bool))
-    at_least = orders.at_least()
-    return pd.DataFrame(
-        {
-            "id": ids[pair[0]],
-            "other": ids[pair[1]],
-            **{name: matrix[pair] for name, matrix in indices.items()},
-            "outranks": indices["credibility"][pair] >= cut_level - ROUNDING,
-            "relation": _RELATIONS[at_least[pair] + 2 * at_least.T[pair]],
-        }
-    )
-
-
-def _stability(
-    ranking: pd.DataFrame, criteria: Criteria, method: Method, seed: int
-) -> pd.DataFrame:
-    study = method.sensitivity
-    shape = (study.samples, len(criteria.weights))
-    factors = Seeds(seed).generator("weights").uniform(1 - study.spread, 1 + study.spread, shape)
-    scores = outranking.scores(criteria, criteria.weights * factors)
+def _stability(ranking: pd.DataFrame, scores: Floats, method: Method) -> pd.DataFrame:
     places = np.array([ranks(row) for row in scores])
     own_rank, own_category = ranking[["rank", "category"]].to_numpy().T
     return pd.DataFrame(

@@ -18,7 +18,8 @@ from clearsim.scenarios.contract import (
 from clearsim.scenarios.electre import model as settings
 from clearsim.scenarios.electre import outranking
 from clearsim.scenarios.electre.outranking import Criteria
-from clearsim.scenarios.electre.ranking import Ranking, rank
+from clearsim.scenarios.electre.ranking import Ranked, check_size, rank
+from clearsim.scenarios.electre.sorting import read_profiles
 from clearsim.scenarios.electre.summary import summarize
 from clearsim.scenarios.measures import Measures
 from clearsim.scenarios.values import Evaluation, Facts, Request, Resources, Tables
@@ -31,14 +32,17 @@ class Electre(TakesRequest, Described, Prepares, WritesTables, WritesSummary, Sc
 
     def __init__(self, model: settings.Model, request: Request | None = None) -> None:
         super().__init__(model, request)
-        measures = Measures.read(model.table, model.id, list(model.criteria), signed=True)
+        measures = Measures.read(
+            model.table, model.id, list(model.criteria), signed=True, scales=model.scales
+        )
+        check_size(len(measures), model)
         self.ids = measures.ids
         self.criteria = Criteria.of(measures, model.criteria)
+        self._profiles = read_profiles(model)
 
     def simulate(self, plan: object, replication: object) -> Metrics:
-        ranking, pairs = self._result.ranking, self._result.pairs
-        incomparable = (pairs["relation"] == "incomparable").sum() // 2
-        values = (len(ranking), ranking["score"].max(), pairs["outranks"].sum(), incomparable)
+        ranked, top_score = self._ranked, self._ranked.result.ranking["score"].max()
+        values = (len(self.ids), top_score, ranked.outranking_pairs, ranked.incomparable_pairs)
         return dict(zip(_METRICS, map(float, values), strict=True))
 
     def scores(self) -> pd.Series:
@@ -55,13 +59,14 @@ class Electre(TakesRequest, Described, Prepares, WritesTables, WritesSummary, Sc
         resources.announce("Comparing the alternatives")
 
     def tabulate(self, plan: object, evaluation: Evaluation) -> Tables:
-        return {name: table for name, table in vars(self._result).items() if table is not None}
+        tables = vars(self._ranked.result)
+        return {name: table for name, table in tables.items() if table is not None}
 
     def report(
         self, plan: object, evaluation: Evaluation, verdict: Verdict, tables: Tables
     ) -> Summary:
-        return summarize(self._result, self.model)
+        return summarize(self._ranked, self.criteria, self.model)
 
     @cached_property
-    def _result(self) -> Ranking:
-        return rank(self.ids, self.criteria, self.model, self.request.seed)
+    def _ranked(self) -> Ranked:
+        return rank(self.ids, self.criteria, self._profiles, self.model, self.request.seed)

@@ -8,22 +8,26 @@ from clearsim.io.errors import listed
 from clearsim.io.summary import Section, Summary, counted
 from clearsim.scenarios.electre import plots
 from clearsim.scenarios.electre.model import Method
-from clearsim.scenarios.electre.ranking import Ranking
+from clearsim.scenarios.electre.outranking import Criteria
+from clearsim.scenarios.electre.ranking import Ranked, pair_table
 
-_MOST_DRAWN = 50
+_MOST_DRAWN = 50  # more labels do not fit along an axis
 
 
-def summarize(result: Ranking, method: Method) -> Summary:
+def summarize(ranked: Ranked, criteria: Criteria, method: Method) -> Summary:
+    result = ranked.result
     ordered = result.ranking.sort_values(["rank", "id"])
     if result.stability is not None:
         ordered = ordered.join(result.stability.drop(columns=["id", "rank"]))
-    text = "The rank follows the score. The last four columns are places in ELECTRE III's orders."
+    text = "The rank follows the score. The columns from descending to median_rank are places in ELECTRE III's orders."
     shown = ordered[result.ranking.columns].assign(score=ordered["score"].map("{:.3f}".format))
     if not method.categories:
         shown = shown.drop(columns="category")
     sections = [Section("Ranking", text, shown, brief=True)]
+    if method.profiles:
+        sections.append(_categories(ordered, method))
     if len(ordered) > 1:
-        sections += _comparisons(ordered, result.pairs, method)
+        sections += _comparisons(ordered, ranked, criteria, method)
     return Summary(_headline(ordered), sections)
 
 
@@ -41,8 +45,26 @@ def _headline(ordered: pd.DataFrame) -> str:
     )
 
 
-def _comparisons(ordered: pd.DataFrame, pairs: pd.DataFrame, method: Method) -> Iterator[Section]:
-    drawn = ordered.head(_MOST_DRAWN)
+def _categories(ordered: pd.DataFrame, method: Method) -> Section:
+    numbers = pd.RangeIndex(1, len(method.profiles) + 2, name="category")
+    rules = {rule: ordered[rule].value_counts() for rule in ("pessimistic", "optimistic")}
+    counts = pd.DataFrame(rules, index=numbers).fillna(0).astype(int).reset_index()
+    text = (
+        "How many alternatives each rule puts in each category; 1 is the best. The rules agree on "
+        f"{(ordered['pessimistic'] == ordered['optimistic']).sum():,} of {len(ordered):,}. They "
+        "differ where an alternative and a profile are incomparable."
+    )
+    return Section("Categories by ELECTRE Tri", text, counts, plots.categories(counts), brief=True)
+
+
+def _comparisons(
+    ordered: pd.DataFrame, ranked: Ranked, criteria: Criteria, method: Method
+) -> Iterator[Section]:
+    drawn, count = ordered.head(_MOST_DRAWN), len(ordered)
+    rows = drawn.index.to_numpy()
+    pairs = pair_table(
+        pd.Index(drawn["id"]), criteria.among(rows), ranked.orders.among(rows), method
+    )
     limit = f" The plot shows the {_MOST_DRAWN} highest scores." * (len(drawn) < len(ordered))
     yield Section(
         "Outranking graph",
@@ -61,13 +83,14 @@ def _comparisons(ordered: pd.DataFrame, pairs: pd.DataFrame, method: Method) -> 
     yield Section(
         "Cut relation",
         f"Dark where the row outranks the column, with a credibility of {method.cut_level:g} or "
-        f"more: {pairs['outranks'].sum():,} of {len(pairs):,} ordered pairs.{limit}",
+        f"more: {ranked.outranking_pairs:,} of {count * (count - 1):,} ordered pairs.{limit}",
         figure=plots.matrix(drawn, pairs, "outranks"),
     )
     apart = pairs[(pairs["relation"] == "incomparable") & (pairs["id"] < pairs["other"])]
     yield Section(
         "Incomparable pairs",
-        f"The two distillations put {counted(len(apart), 'pair')} in opposite orders.",
+        f"The two distillations put {counted(ranked.incomparable_pairs, 'pair')} in opposite orders."
+        + f" These are among the {_MOST_DRAWN} highest scores." * bool(limit and len(apart)),
         apart[["id", "other"]].sort_values(["id", "other"]) if len(apart) else None,
     )
 

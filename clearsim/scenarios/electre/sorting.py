@@ -1,0 +1,79 @@
+"""ELECTRE Tri: each alternative is compared with the profiles that limit the categories."""
+
+import numpy as np
+import pandas as pd
+
+from clearsim.io.errors import InputError, require
+from clearsim.io.notes import note
+from clearsim.io.settings import parse
+from clearsim.scenarios.electre.distillation import ROUNDING
+from clearsim.scenarios.electre.model import Criterion, Method
+from clearsim.scenarios.electre.outranking import Criteria
+from clearsim.scenarios.measures import Measures, step
+from clearsim.sim.arrays import Ints
+
+_KEY = "profiles"
+
+
+def read_profiles(method: Method) -> Criteria | None:
+    """Give the profiles from the best down, in whichever of the two orders they are listed."""
+    if not method.profiles:
+        return None
+    values = np.empty((len(method.profiles), len(method.criteria)))
+    for row, profile in enumerate(method.profiles):
+        for name in profile:
+            require("criterion", name, method.criteria, (_KEY, row, name))
+        for column, (name, criterion) in enumerate(method.criteria.items()):
+            if name not in profile:
+                raise InputError(f'there is no limit for "{name}".', (_KEY, row))
+            try:
+                values[row, column] = _value(profile[name], criterion)
+            except InputError as error:
+                raise error.under(_KEY, row, name) from None
+    ids = pd.Index([f"profile {row}" for row in range(1, len(values) + 1)])
+    measures = Measures(
+        ids,
+        tuple(method.criteria),
+        values,
+        lambda row, name, cause: InputError(cause, (_KEY, row, name)),
+    )
+    return _from_the_best(Criteria.of(measures, method.criteria), list(method.criteria))
+
+
+def _value(given: object, criterion: Criterion) -> float:
+    if criterion.scale:
+        return step(given, criterion.scale)
+    if isinstance(given, bool):
+        raise InputError("expected a number, not true or false.")
+    return parse(float, given)
+
+
+def _from_the_best(profiles: Criteria, names: list[str]) -> Criteria:
+    falls = np.sign(-np.diff(profiles.merit, axis=1))
+    for row in np.flatnonzero(~falls.any(axis=0))[:1].tolist():
+        raise InputError("this profile is the same as the one before it.", (_KEY, row + 1))
+    sense = -1 if falls.sum() < 0 else 1
+    for column, row in np.argwhere(sense * falls < 0)[:1].tolist():
+        cause = (
+            "this limit is out of order. Each profile must be at least as good as the next in "
+            "every criterion, or else each at most as good."
+        )
+        raise InputError(cause, (_KEY, row + 1, names[column]))
+    if sense < 0:
+        note("The profiles are listed from the worst up. Category 1 is still the best.")
+    return profiles.among(np.arange(len(profiles))[::sense])
+
+
+def assign(criteria: Criteria, profiles: Criteria, cut_level: float) -> dict[str, Ints]:
+    """Give each alternative's category by both rules, with 1 above the best profile.
+
+    The pessimistic rule puts it just above the best profile that it outranks. The optimistic rule
+    puts it just below the worst profile that outranks it and is not outranked in turn.
+    """
+    reaches = criteria.credibility(profiles) >= cut_level - ROUNDING
+    is_below = (profiles.credibility(criteria).T >= cut_level - ROUNDING) & ~reaches
+    numbers = np.arange(1, len(profiles) + 1)
+    return {
+        "pessimistic": np.where(reaches, numbers, len(profiles) + 1).min(axis=1),
+        "optimistic": np.where(is_below, numbers + 1, 1).max(axis=1),
+    }
