@@ -1,27 +1,58 @@
-"""ELECTRE III on 500 alternatives and 8 criteria. The target is under 10 s."""
+"""Whole runs of ELECTRE III on synthetic alternatives with 8 criteria.
 
-from functools import partial
+The targets are 5 s at 2,000 alternatives, and 2 GB at 5,000. A number on the command line replaces
+the 2,000, and the large run has two and a half times as many.
+"""
+
+import json
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
-from timing import seconds, show
+import pandas as pd
+from timing import command, show
 
-import clearsim
-
-ALTERNATIVES = 500
+COLUMNS = list("abcdefgh")
 CASES = {
     "no thresholds": {},
-    "thresholds and a veto on every criterion": {"indifference": 2, "preference": 10, "veto": 80},
+    "thresholds and vetoes": {"indifference": 2, "preference": 10, "veto": 80},
+}
+OPTIONS = {
+    "without the varied weights": {"sensitivity": {"samples": 0}},
+    "with the table of pairs": {"pairs": True},
+    "with ELECTRE Tri": {"profiles": [[level] * len(COLUMNS) for level in (70, 50, 30)]},
 }
 
 
-def main() -> None:
-    table = np.random.default_rng(1).uniform(0, 100, (ALTERNATIVES, 8))
+def whole_run(count: int, criterion: dict, **keys: object) -> tuple[float, float]:
+    """Give the seconds and gigabytes of `clearsim run`, from its start to its report."""
+    values = np.random.default_rng(1).uniform(0, 100, (count, len(COLUMNS)))
+    model = {"table": "t.csv", "criteria": dict.fromkeys(COLUMNS, criterion), **keys}
+    with TemporaryDirectory() as name:
+        folder = Path(name)
+        pd.DataFrame(values, columns=COLUMNS).to_csv(folder / "t.csv", index=False)
+        (folder / "e.yaml").write_text(json.dumps({"scenario": "electre", "model": model}))
+        return command("run", folder / "e.yaml", "--out", folder / "out")
+
+
+def main(count: int = 2000) -> None:
+    whole_run(10, {})  # the first run after an installation compiles
+    show("10 alternatives", "{:.1f} s, {:.2f} GB".format(*whole_run(10, {})))
     for label, criterion in CASES.items():
-        rank = partial(clearsim.electre, table, [criterion] * 8)
-        whole, plain = seconds(rank), seconds(partial(rank, sensitivity={"samples": 0}))
-        show(f"{ALTERNATIVES} alternatives, {label}", f"{whole:.2f} s")
-        show("  with its 200 varied weights, over the time without them", f"{whole / plain:.1f} ×")
+        time, memory = whole_run(count, criterion)
+        show(f"{count:,} alternatives, {label}", f"{time:.1f} s, {memory:.2f} GB")
+        for option, keys in OPTIONS.items():
+            own_time, own_memory = whole_run(count, criterion, **keys)
+            show(
+                f"  {option}",
+                f"{own_time / time:.1f} × the time, {own_memory / memory:.1f} × the memory",
+            )
+        large = count * 5 // 2
+        show(
+            f"  {large:,} alternatives", "{:.1f} s, {:.2f} GB".format(*whole_run(large, criterion))
+        )
 
 
 if __name__ == "__main__":
-    main()
+    main(*map(int, sys.argv[1:]))

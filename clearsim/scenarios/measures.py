@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
@@ -16,6 +17,7 @@ from clearsim.sim.arrays import Floats, Ints
 Data = pd.DataFrame | ArrayLike
 Scales = Mapping[str, Sequence[str]]  # the words of each qualitative column, from worst to best
 
+_NO_SCALES: Scales = MappingProxyType({})
 _TIE = 1e-9  # scores that differ by no more than this differ by rounding
 
 
@@ -34,7 +36,7 @@ class Measures:
         columns: Sequence[str],
         *,
         signed: bool,
-        scales: Scales = {},
+        scales: Scales = _NO_SCALES,
     ) -> Self:
         if id_column in columns:
             raise InputError(f'"{id_column}" cannot both name the rows and measure them.', ("id",))
@@ -51,7 +53,7 @@ class Measures:
         return cls(pd.Index(list(map(str, ids))), tuple(columns), values, table.error)
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, *, signed: bool, scales: Scales = {}) -> Self:
+    def of(cls, frame: pd.DataFrame, *, signed: bool, scales: Scales = _NO_SCALES) -> Self:
         """`frame` is what `as_frame` returns, or some of its columns."""
 
         def error(row: int, column: str, cause: str) -> InputError:

@@ -110,7 +110,7 @@ def _keyed(frame: pd.DataFrame, period: str | ArrayLike) -> pd.DataFrame:
         if period in frame.columns:
             frame, labels = frame.drop(columns=period), frame[period]
         elif period in ids.names and ids.nlevels > 1:
-            ids, labels = ids.droplevel(period), ids.get_level_values(period)
+            ids, labels = ids.droplevel(period), ids.get_level_values(period)  # type: ignore[arg-type]
         else:
             known = [str(name) for name in [*ids.names[1:], *frame.columns]]
             raise InputError(unknown("index level or column", period, known), ("period",))

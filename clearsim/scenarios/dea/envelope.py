@@ -56,7 +56,7 @@ def project(technology: Technology, scores: Scores, frontier: Ints) -> Projectio
     for ease in (0, *_EASES):
         measured = technology.net[units]
         points = technology.projected(measured, scores.score[units] * (1 + towards * ease))
-        found, unused = _largest_slacks(technology, measured, points, frontier)
+        found, unused = _largest_slacks(technology, points, frontier)
         status[units], places = found.status, found.shared.shape[1]
         slacks[units] = real_slacks(technology, measured, points, unused)
         peers[units, :places] = real_peers(technology, measured, found, frontier)
@@ -67,11 +67,11 @@ def project(technology: Technology, scores: Scores, frontier: Ints) -> Projectio
 
 
 def _largest_slacks(
-    technology: Technology, measured: Floats, points: Floats, frontier: Ints
+    technology: Technology, points: Floats, frontier: Ints
 ) -> tuple[Optima, Floats]:
     count, width = points.shape
     shared, own = activities(technology, technology.net[frontier]), slack_columns(technology, count)
-    limits, sized = padded(points, technology.weight_sum), scales(technology, measured)
+    limits, sized = padded(points, technology.weight_sum), scales(technology, points)
     most = np.where(technology.is_input, np.maximum(points, 0), np.inf)
     inputs = np.flatnonzero(technology.is_input & bool(len(technology.trade_offs)))
     if len(inputs):

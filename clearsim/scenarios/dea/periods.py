@@ -66,7 +66,7 @@ def _times(table: Table, column: str) -> Any:
     """Read the periods as numbers or as dates, if that tells them all apart."""
     for read in (lambda: table.numbers(column, signed=True), lambda: table.moments(column)):
         with suppress(InputError):
-            times = read()  # type: ignore[no-untyped-call]
+            times = read()
             if len(np.unique(times)) == len(set(table.text(column))):
                 return times
     return None

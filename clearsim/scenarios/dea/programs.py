@@ -1,7 +1,7 @@
 """A linear program for each unit, solved by the compiled simplex method or else by HiGHS."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -50,8 +50,14 @@ class Programs:
             at = slice(start, start + _BATCH)
             own, limits = self.own[at] / scales[at, None], self.limits[at] / scales[at]
             given = (own, self.costs[at], limits, scales[at], self.without[at])
-            found = (status[at], basis[at], values[at], duals[at])
-            simplex.solve_each(work, *map(np.ascontiguousarray, given), *found)
+            arrays = [
+                *map(np.ascontiguousarray, given),
+                status[at],
+                basis[at],
+                values[at],
+                duals[at],
+            ]
+            simplex.solve_each(work, *cast(list[Any], arrays))
         duals /= scales
         for program in np.flatnonzero(status == DOUBTFUL).tolist():
             status[program] = self._solve_one(

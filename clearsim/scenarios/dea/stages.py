@@ -23,7 +23,7 @@ class Scores(NamedTuple):
         """Give a copy in which these units have the entries of `others`."""
         copy = Scores._make(np.copy(own) for own in self)
         for own, other in zip(copy, others, strict=True):
-            own[units] = other  # type: ignore[index]
+            own[units] = other
         return copy
 
 

@@ -89,7 +89,10 @@ def _meaning(method: Method) -> str:
         frontier = "beside single units and no mixes"
     meaning = f"the factor by which a unit's {method.orientation}s could be multiplied"
     if method.measure == "slacks":
-        meaning = "the mean share of its inputs that a unit needs, over the mean factor by which its outputs could grow"
+        meaning = (
+            "the mean share of its inputs that a unit needs, over the mean factor by which its "
+            "outputs could grow"
+        )
     beyond = "above" if method.orientation == "input" else "below"
     lead = f" A score {beyond} 1 shows an efficient unit's lead." * method.super_efficiency
     return f"The score is {meaning}, {frontier}.{lead}"

@@ -17,10 +17,13 @@ ROUNDING = 1e-10  # credibilities closer than this are equal
 
 _FEW = 64  # among so few alternatives, looking at every pair is quicker than any bookkeeping
 _BLOCK = 1 << 18  # pairs looked at in one step, which keeps the temporary arrays in the cache
+# A credibility and its pair's number share one word, which sorts five times as fast as two. That
+# leaves steps of 1.5e-11, well within `ROUNDING`, and room for the pairs of 11,585 alternatives.
+_STEPS, _PAIR_BITS = 2.0**36, 27
 
 
 class Distiller:
-    """Distils a matrix of credibilities whose diagonal is 0."""
+    """Distils a matrix of credibilities whose diagonal is 0, and rounds it in place."""
 
     def __init__(self, credibility: Floats, discrimination: Threshold) -> None:
         self._pairs = _Pairs(credibility, discrimination)
@@ -50,7 +53,16 @@ class _Pairs:
     def __init__(self, credibility: Floats, discrimination: Threshold) -> None:
         self.credibility, self.discrimination = credibility, discrimination
         self._flat = credibility.ravel()
-        self._order = np.argsort(self._flat)[::-1][: np.count_nonzero(self._flat)].astype(np.int32)
+        words = np.empty(credibility.size, dtype=np.uint64)
+        for start in range(0, len(words), _BLOCK):
+            block = self._flat[start : start + _BLOCK]
+            steps = np.rint(block * _STEPS)
+            block[:] = steps / _STEPS
+            numbers = np.arange(start, start + len(block), dtype=np.uint64)
+            words[start : start + _BLOCK] = steps.astype(np.uint64) << _PAIR_BITS | numbers
+        words.sort()
+        words &= (1 << _PAIR_BITS) - 1
+        self._order = words[::-1][: np.count_nonzero(credibility)].astype(np.int32)
 
     def __len__(self) -> int:
         return len(self._order)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clearsim.sim.arrays import Floats
+from clearsim.sim.arrays import Floats, Ints
 from clearsim.sim.jit import compiled, inlined
 
 # 0.4 - 0.1 is a little over 0.3 in binary, and must still equal a threshold of 0.3.
@@ -64,50 +64,98 @@ class Balances(NamedTuple):
 
     shares: Floats  # a row a criterion and a column a set of weights, which adds up to 1
     least: Floats  # each criterion's least share
-    linear: Floats  # a row an alternative and a column a criterion
+    linear: Floats  # a row a criterion and a column an alternative
     weakened: Floats  # a row an alternative and a column a set of weights
-    agreed: Floats  # these two are scratch space, with an entry a set of weights
-    divisor: Floats
+    floor: Floats  # the least concordance with each other alternative, under any of the weights
+    strongest: Floats  # the greatest discordance with each
+    agreed: Floats  # one pair's concordance under each set of weights
+    credible: Floats  # and its credibility
+    agreeing: Ints  # the criteria that add to that concordance
+    opposing: Floats  # the discordances that may exceed it
+
+    @classmethod
+    def of(cls, shares: Floats, alternatives: int) -> "Balances":
+        """Start from 0."""
+        criteria, draws = shares.shape
+        room = criteria + 3  # the last pass over them may reach past the end
+        return cls(
+            shares,
+            shares.min(axis=1),
+            np.zeros((criteria, alternatives)),
+            np.zeros((alternatives, draws)),
+            np.empty(alternatives),
+            np.empty(alternatives),
+            np.empty(draws),
+            np.empty(draws),
+            np.zeros(room, dtype=np.int64),
+            np.zeros(room),
+        )
 
 
 @compiled
 def add_to_balances(alternative: int, found: Indices, balances: Balances) -> None:
     """Add the credibility of one alternative over each other one."""
-    for other in range(len(found.credibility)):
-        floor = strongest = 0.0
-        for at in range(len(balances.least)):
-            floor += balances.least[at] * found.partial[at, other]
-            strongest = max(strongest, found.discordance[at, other])
-        if strongest == 1 or other == alternative:
-            continue
-        if strongest > floor:
-            _add_weakened(alternative, other, floor, found, balances)
-        else:
-            for at in range(len(balances.least)):
-                balances.linear[alternative, at] += found.partial[at, other]
-                balances.linear[other, at] -= found.partial[at, other]
+    floor, strongest = balances.floor, balances.strongest
+    for other in range(len(floor)):
+        floor[other] = strongest[other] = 0.0
+    for at, least in enumerate(balances.least):
+        for other in range(len(floor)):
+            floor[other] += least * found.partial[at, other]
+            strongest[other] = max(strongest[other], found.discordance[at, other])
+    for at in range(len(balances.least)):
+        total = 0.0
+        for other in range(len(floor)):
+            is_linear = (strongest[other] <= floor[other]) & (strongest[other] < 1)
+            partial = found.partial[at, other] * is_linear
+            balances.linear[at, other] -= partial
+            total += partial
+        balances.linear[at, alternative] += total
+    for other in range(len(floor)):
+        if floor[other] < strongest[other] < 1:
+            _concordances(other, found, balances)
+            _add_weakened(alternative, other, found, balances)
 
 
 @inlined
-def _add_weakened(
-    alternative: int, other: int, floor: float, found: Indices, balances: Balances
-) -> None:
-    agreed, divisor, kept = balances.agreed, balances.divisor, 1.0
+def _concordances(other: int, found: Indices, balances: Balances) -> None:
+    """Fill in `agreed`. A pass over the weights takes four criteria, to spare loads and stores."""
+    agreed, agreeing, shares, count = balances.agreed, balances.agreeing, balances.shares, 0
+    for at in range(len(shares)):
+        agreeing[count] = at
+        count += int(found.partial[at, other] > 0)
+    for at in range(count, count + 3):
+        agreeing[at] = 0
     for draw in range(len(agreed)):
-        agreed[draw], divisor[draw] = 0.0, 1.0
+        agreed[draw] = 0.0
+    for at in range(0, count, 4):
+        a, first = found.partial[agreeing[at], other], shares[agreeing[at]]
+        b, second = found.partial[agreeing[at + 1], other], shares[agreeing[at + 1]]
+        c, third = found.partial[agreeing[at + 2], other], shares[agreeing[at + 2]]
+        d, fourth = found.partial[agreeing[at + 3], other], shares[agreeing[at + 3]]
+        b, c, d = b * (at + 1 < count), c * (at + 2 < count), d * (at + 3 < count)
+        for draw in range(len(agreed)):
+            agreed[draw] += a * first[draw] + b * second[draw] + c * third[draw] + d * fourth[draw]
+
+
+@inlined
+def _add_weakened(alternative: int, other: int, found: Indices, balances: Balances) -> None:
+    """Weaken `agreed`, by three discordances in a pass. One of 0 changes nothing."""
+    agreed, opposing, count = balances.agreed, balances.opposing, 0
     for at in range(len(balances.least)):
-        partial = found.partial[at, other]
-        if partial > 0:
-            for draw in range(len(agreed)):
-                agreed[draw] += partial * balances.shares[at, draw]
-    for at in range(len(balances.least)):
-        opposed = found.discordance[at, other]
-        if opposed > floor:
-            kept *= 1 - opposed
-            for draw in range(len(agreed)):
-                divisor[draw] *= 1 - min(agreed[draw], opposed)
+        opposing[count] = found.discordance[at, other]
+        count += int(opposing[count] > balances.floor[other])
+    opposing[count] = opposing[count + 1] = 0.0
+    winner, loser = balances.weakened[alternative], balances.weakened[other]
+    credible = balances.credible
+    for at in range(0, count, 3):
+        a, b, c = opposing[at], opposing[at + 1], opposing[at + 2]
+        kept = (1 - a) * (1 - b) * (1 - c)
+        for draw in range(len(agreed)):
+            own = agreed[draw]
+            so_far = own if at == 0 else credible[draw]
+            credible[draw] = (
+                so_far * kept / ((1 - min(own, a)) * (1 - min(own, b)) * (1 - min(own, c)))
+            )
     for draw in range(len(agreed)):
-        agreed[draw] *= kept / divisor[draw]
-        balances.weakened[alternative, draw] += agreed[draw]
-    for draw in range(len(agreed)):
-        balances.weakened[other, draw] -= agreed[draw]
+        winner[draw] += credible[draw]
+        loser[draw] -= credible[draw]

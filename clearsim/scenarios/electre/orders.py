@@ -19,7 +19,7 @@ class Orders:
 
     @classmethod
     def distil(cls, credibility: Floats, discrimination: Threshold) -> Self:
-        """Distil a matrix of credibilities whose diagonal is 0."""
+        """Distil a matrix of credibilities whose diagonal is 0, and round it in place."""
         distiller = Distiller(credibility, discrimination)
         from_worst = distiller.places(-1)
         return cls(distiller.places(1), from_worst.max() + 1 - from_worst)

@@ -73,12 +73,11 @@ def rounded(indices: Floats) -> Floats:
 def scores(criteria: Criteria, weights: Floats) -> Floats:
     """Give the paper's score of each alternative, in a row for each row of `weights`."""
     shares = np.ascontiguousarray(weights.T / weights.sum(axis=1))
-    sums = (np.zeros((len(criteria), width)) for width in shares.shape)
-    balances = Balances(shares, shares.min(axis=1), *sums, *np.empty((2, len(weights))))
+    balances = Balances.of(shares, len(criteria))
     for alternative, found in enumerate(criteria.indices(criteria)):
         add_to_balances(alternative, found, balances)
     # A matrix product this small loses more to BLAS's threads than it gains.
-    balance = np.einsum("ac,cs->sa", balances.linear, shares) + balances.weakened.T
+    balance = np.einsum("ca,cs->sa", balances.linear, shares) + balances.weakened.T
     return np.asarray(0.5 + balance / (2 * max(len(criteria) - 1, 1))).round(_SCORE_DIGITS)
 
 

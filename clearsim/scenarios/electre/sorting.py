@@ -71,7 +71,7 @@ def assign(criteria: Criteria, profiles: Criteria, cut_level: float) -> dict[str
     puts it just below the worst profile that outranks it and is not outranked in turn.
     """
     reaches = criteria.credibility(profiles) >= cut_level - ROUNDING
-    is_below = (profiles.credibility(criteria).T >= cut_level - ROUNDING) & ~reaches
+    is_below = (cut_level - ROUNDING <= profiles.credibility(criteria).T) & ~reaches
     numbers = np.arange(1, len(profiles) + 1)
     return {
         "pessimistic": np.where(reaches, numbers, len(profiles) + 1).min(axis=1),

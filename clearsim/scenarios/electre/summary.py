@@ -19,7 +19,10 @@ def summarize(ranked: Ranked, criteria: Criteria, method: Method) -> Summary:
     ordered = result.ranking.sort_values(["rank", "id"])
     if result.stability is not None:
         ordered = ordered.join(result.stability.drop(columns=["id", "rank"]))
-    text = "The rank follows the score. The columns from descending to median_rank are places in ELECTRE III's orders."
+    text = (
+        "The rank follows the score. The columns from descending to median_rank are places in "
+        "ELECTRE III's orders."
+    )
     shown = ordered[result.ranking.columns].assign(score=ordered["score"].map("{:.3f}".format))
     if not method.categories:
         shown = shown.drop(columns="category")
@@ -86,10 +89,11 @@ def _comparisons(
         f"more: {ranked.outranking_pairs:,} of {count * (count - 1):,} ordered pairs.{limit}",
         figure=plots.matrix(drawn, pairs, "outranks"),
     )
+    incomparable = counted(ranked.incomparable_pairs, "pair")
     apart = pairs[(pairs["relation"] == "incomparable") & (pairs["id"] < pairs["other"])]
     yield Section(
         "Incomparable pairs",
-        f"The two distillations put {counted(ranked.incomparable_pairs, 'pair')} in opposite orders."
+        f"The two distillations put {incomparable} in opposite orders."
         + f" These are among the {_MOST_DRAWN} highest scores." * bool(limit and len(apart)),
         apart[["id", "other"]].sort_values(["id", "other"]) if len(apart) else None,
     )

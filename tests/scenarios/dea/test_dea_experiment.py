@@ -54,6 +54,27 @@ def test_the_report_says_where_super_efficiency_is_infeasible(tmp_path):
     assert "Super-efficiency is infeasible" in (tmp_path / "out" / "report.html").read_text("utf-8")
 
 
+@pytest.mark.parametrize(
+    ("later", "earlier", "step"),
+    [
+        ("10", "9", 1),
+        ("2024-02-01", "2023-12-01", 1),
+        ("Q1 2024", "Q4 2023", 1),
+        ("May", "Sep", -1),
+    ],
+)
+def test_periods_are_put_in_order(tmp_path, later, earlier, step):
+    # Words keep the order of the rows, so only there the first row is the earlier period.
+    rows = f"shop,when,staff,sales\nA,{later},1,2\nA,{earlier},1,1\n"
+    found = run(tmp_path, shops(tmp_path, rows, period="when"))
+    assert found["period"].tolist() == [later, earlier]
+    changes = pd.read_parquet(tmp_path / "out" / "malmquist.parquet")
+    assert changes.to_numpy().tolist() == [["A", [earlier, later][step > 0], 2**step, 1, 2**step]]
+    metrics = pd.read_parquet(tmp_path / "out" / "metrics.parquet").set_index("metric")["value"]
+    assert metrics["mean_malmquist"] == pytest.approx(2**step)
+    assert "Change in productivity" in (tmp_path / "out" / "report.html").read_text("utf-8")
+
+
 def test_a_ranking_is_matched_by_id(tmp_path):
     (tmp_path / "sizes.csv").write_text("shop,size\nE,5\nD,4\nC,3\nB,2\nA,1\n")
     model = {"table": tmp_path / "sizes.csv", "id": "shop", "criteria": {"size": {}}}
@@ -67,6 +88,13 @@ def test_a_ranking_is_matched_by_id(tmp_path):
         (SHOPS + "E,-1,2\n", {}, 'shops.csv:6: staff: "-1" is negative'),
         (SHOPS + "E,1,\n", {}, "shops.csv:6: sales: the value is missing"),
         (SHOPS + "E,0,1\n", {}, 'shops.csv:6: staff: "E" makes output from no input'),
+        (
+            "shop,t,staff,sales\nA,1,1,1\nA,1,2,2\n",
+            {"period": "t"},
+            'csv:3: t: "A" is listed twice',
+        ),
+        (SHOPS, {"period": "t", "id": None}, "model.period: this needs id"),
+        (SHOPS, {"period": "staff"}, "model.period: .* cannot be the period"),
         (SHOPS, {"id": "staff"}, "model.id: .* cannot both"),
         (SHOPS, {"weight_restrictions": ["sales >= staff"]}, "model.weight_restrictions: no wei"),
         (SHOPS, {"ranking": "ranking.yaml"}, "model.ranking: .*extends"),

@@ -128,11 +128,11 @@ def test_results_do_not_depend_on_the_columns_units(returns, orientation):
     pd.testing.assert_frame_equal(plain.drop(columns="intercept"), scaled.drop(columns="intercept"))
 
 
-def test_scores_hold_where_beaten_units_leave_the_model():
-    x, y = sample(8, 160)
+def test_scores_hold_from_one_batch_of_programs_to_the_next():
+    x, y = sample(8, 600)
     found = clearsim.dea(x, y, returns="variable").efficiency["score"]
-    expected = [by_multipliers(x, y, unit, "variable", "input") for unit in range(0, 160, 8)]
-    assert found[::8].tolist() == pytest.approx(expected, abs=1e-7)
+    expected = [by_multipliers(x, y, unit, "variable", "input") for unit in range(0, 600, 30)]
+    assert found[::30].tolist() == pytest.approx(expected, abs=1e-7)
 
 
 def test_constant_returns_ignore_a_units_size():

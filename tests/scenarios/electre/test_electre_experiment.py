@@ -50,6 +50,27 @@ def test_equal_alternatives_without_ids_get_numbers_and_a_report(tmp_path, count
     assert (tmp_path / "out" / "report.html").exists()
 
 
+def test_a_run_without_pairs_still_counts_them_and_draws_its_categories(tmp_path):
+    criteria = {"state": {"scale": ["worn", "fair", "new"]}}
+    found = run(
+        tmp_path,
+        "state\nfair\nnew\nworn\n",
+        criteria=criteria,
+        pairs=False,
+        profiles=[{"state": "fair"}],
+    )
+    assert found["pessimistic"].tolist() == [1, 1, 2]
+    assert not (tmp_path / "out" / "pairs.parquet").exists()
+    report = (tmp_path / "out" / "report.html").read_text("utf-8")
+    assert "3 of 6 ordered pairs" in report
+    assert "Categories by ELECTRE Tri" in report
+
+
+def test_a_word_off_the_scale_is_named_by_file_line_and_column(tmp_path):
+    with pytest.raises(clearsim.InputError, match=r'table.csv:3: state: there is no grade "old"'):
+        run(tmp_path, "state\nnew\nold\n", criteria={"state": {"scale": ["worn", "new"]}})
+
+
 def test_a_blank_cell_is_named_by_file_line_and_column(tmp_path):
     with pytest.raises(clearsim.InputError, match=r"table.csv:3: size: the value is missing"):
         run(tmp_path, "name,size\na,1\nb,\n", id="name", criteria={"size": {}})

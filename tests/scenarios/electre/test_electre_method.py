@@ -9,6 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import clearsim
+from clearsim.scenarios.electre import distillation, outranking
+from clearsim.scenarios.electre.model import Criterion
+from clearsim.scenarios.measures import Measures, as_frame
 
 NO_STUDY = {"samples": 0}
 
@@ -165,6 +168,53 @@ def test_results_match_the_definition_in_exact_arithmetic(problem):
     assert found.ranking["ascending"].tolist() == exact_distillation(sigma, min)
     for a, b in found.pairs.query("relation == 'better'")[["id", "other"]].to_numpy():
         assert found.ranking["median_rank"][a] < found.ranking["median_rank"][b]
+
+
+@settings(max_examples=15)
+@given(problems())
+def test_the_bookkeeping_of_large_distillations_matches_the_definition(problem):
+    rows, criteria = problem
+    sigma = [[exact_credibility(a, b, criteria) for b in rows] for a in rows]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(distillation, "_FEW", 1)
+        patch.setattr(distillation, "_BLOCK", 7)
+        found = clearsim.electre(rows, criteria, sensitivity=NO_STUDY).ranking
+    assert found["descending"].tolist() == exact_distillation(sigma, max)
+    assert found["ascending"].tolist() == exact_distillation(sigma, min)
+
+
+def test_scores_under_many_weights_match_the_definition():
+    # Nine criteria with wide vetoes give pairs that many agree with, and that many weaken.
+    random = np.random.default_rng(1)
+    rows, weights = random.integers(0, 10, (9, 9)), random.integers(1, 9, (3, 9))
+    own = {"direction": "max", "indifference": 0, "preference": 1, "veto": 9}
+    measures = Measures.of(as_frame(rows, "table", "c"), signed=True)
+    criteria = outranking.Criteria.of(measures, dict.fromkeys(measures.columns, Criterion(**own)))
+    for found, draw in zip(outranking.scores(criteria, weights), weights.tolist(), strict=True):
+        weighted = [own | {"weight": weight} for weight in draw]
+        sigma = [[exact_credibility(a, b, weighted) for b in rows.tolist()] for a in rows.tolist()]
+        balance = np.array(sigma, dtype=float) - np.array(sigma, dtype=float).T
+        assert found == pytest.approx(0.5 + balance.sum(axis=1) / 16, abs=1e-11)
+
+
+@settings(max_examples=15)
+@given(problems())
+def test_categories_match_the_two_rules_in_exact_arithmetic(problem):
+    rows, criteria = problem
+    signs = [1 if own["direction"] == "max" else -1 for own in criteria]
+    profiles = [[2 + sign * level for sign in signs] for level in (3, 0, -3)]
+    found = clearsim.electre(rows, criteria, profiles=profiles, cut_level=0.75).ranking
+
+    def outranks(a, b):
+        return exact_credibility(a, b, criteria) >= Fraction(3, 4)
+
+    for a, categories in zip(rows, found[["pessimistic", "optimistic"]].to_numpy(), strict=True):
+        down, up = 1, 4
+        while down < 4 and not outranks(a, profiles[down - 1]):
+            down += 1
+        while up > 1 and (outranks(a, profiles[up - 2]) or not outranks(profiles[up - 2], a)):
+            up -= 1
+        assert categories.tolist() == [down, up]
 
 
 @settings(max_examples=10)
