@@ -26,6 +26,7 @@ from clearsim.scenarios.electre import Electre
 from clearsim.scenarios.values import Evaluation, Facts, Request, Resources, Tables
 
 _METRICS = ("mean_score", "efficient_units", "unscored_units", "units")
+_MEAN_CHANGE = "mean_malmquist"
 
 
 class Dea(TakesRequest, Described, Prepares, WritesTables, WritesSummary, Scenario):
@@ -52,18 +53,14 @@ class Dea(TakesRequest, Described, Prepares, WritesTables, WritesSummary, Scenar
             len(table),
             *excess[list(self.model.inputs)],
         )
-        if (changes := self._result.malmquist) is not None:
-            logarithms = changes["malmquist"].map(np.log)
-            values += (np.exp(logarithms.mean()),) * self._has_changes
-        return dict(zip(self._metric_names(), map(float, values), strict=True))
-
-    @property
-    def _has_changes(self) -> bool:
-        return self._periods is not None and len(self._periods.names) > 1
+        metrics = dict(zip(self._metric_names(), map(float, values), strict=True))
+        changes = self._result.malmquist
+        if changes is not None and len(indices := changes["malmquist"].dropna()):
+            metrics[_MEAN_CHANGE] = float(np.exp(np.log(indices).mean()))
+        return metrics
 
     def _metric_names(self) -> list[str]:
-        excesses = [f"excess.{name}" for name in self.model.inputs]
-        return [*_METRICS, *excesses] + ["mean_malmquist"] * self._has_changes
+        return [*_METRICS, *(f"excess.{name}" for name in self.model.inputs)]
 
     def facts(self) -> Facts:
         inputs, outputs = len(self.model.inputs), len(self.model.outputs)
@@ -71,9 +68,8 @@ class Dea(TakesRequest, Described, Prepares, WritesTables, WritesSummary, Scenar
         if self._periods is not None:
             units += f" in {counted(len(self._periods.names), 'period')}"
         size = f"{units} with {counted(inputs, 'input')} and {counted(outputs, 'output')}"
-        return Facts(
-            size, is_random=False, metrics=self._metric_names(), main_tables=["efficiency"]
-        )
+        metrics = self._metric_names() + [_MEAN_CHANGE] * (self._periods is not None)
+        return Facts(size, is_random=False, metrics=metrics, main_tables=["efficiency"])
 
     def prepare(self, resources: Resources) -> None:
         resources.announce("Rating the units")

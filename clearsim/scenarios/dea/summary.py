@@ -27,7 +27,7 @@ def summarize(tables: Tables, method: Method, periods: Periods | None) -> Summar
         for name in ("efficiency", "targets", "peers")
     }
     own, changes = _frontier(latest, method), tables["malmquist"].dropna()
-    headline = f"In {last}, {own.headline}"
+    headline = f"In the last period, {last}, {own.headline}"
     if changes.empty:
         return Summary(headline, own.sections)
     growth = np.exp(changes["malmquist"].map(np.log).mean()) - 1

@@ -10,7 +10,7 @@ from clearsim.io.errors import InputError
 from clearsim.io.settings import Amount, OneOrMore, Settings, Share
 from clearsim.io.tables.source import TableFile
 
-MOST_ALTERNATIVES = 10_000  # their credibilities, and the order of these, take 2 GB
+MOST_ALTERNATIVES = 10_000  # their credibilities, and the order of these, take 2 GB by themselves
 MOST_PAIRED = 5_000  # their table of pairs has 25 million rows
 MOST_PAIRED_BY_DEFAULT = 1_000  # beyond a million rows, writing that table is most of a run
 

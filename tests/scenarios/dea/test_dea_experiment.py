@@ -75,6 +75,16 @@ def test_periods_are_put_in_order(tmp_path, later, earlier, step):
     assert "Change in productivity" in (tmp_path / "out" / "report.html").read_text("utf-8")
 
 
+def test_periods_that_share_no_unit_have_scores_and_a_note_but_no_index(tmp_path):
+    found = run(tmp_path, shops(tmp_path, "shop,t,staff,sales\nA,1,1,1\nB,2,1,2\n", period="t"))
+    assert found["score"].tolist() == [1, 1]
+    assert pd.read_parquet(tmp_path / "out" / "malmquist.parquet").empty
+    assert (
+        'no Malmquist index for "B"'
+        in pd.read_parquet(tmp_path / "out" / "notes.parquet")["text"][0]
+    )
+
+
 def test_a_ranking_is_matched_by_id(tmp_path):
     (tmp_path / "sizes.csv").write_text("shop,size\nE,5\nD,4\nC,3\nB,2\nA,1\n")
     model = {"table": tmp_path / "sizes.csv", "id": "shop", "criteria": {"size": {}}}
