@@ -128,11 +128,11 @@ def test_results_do_not_depend_on_the_columns_units(returns, orientation):
     pd.testing.assert_frame_equal(plain.drop(columns="intercept"), scaled.drop(columns="intercept"))
 
 
-def test_scores_hold_where_beaten_units_leave_the_model():
-    x, y = sample(8, 160)
+def test_scores_hold_from_one_batch_of_programs_to_the_next():
+    x, y = sample(8, 600)
     found = clearsim.dea(x, y, returns="variable").efficiency["score"]
-    expected = [by_multipliers(x, y, unit, "variable", "input") for unit in range(0, 160, 8)]
-    assert found[::8].tolist() == pytest.approx(expected, abs=1e-7)
+    expected = [by_multipliers(x, y, unit, "variable", "input") for unit in range(0, 600, 30)]
+    assert found[::30].tolist() == pytest.approx(expected, abs=1e-7)
 
 
 def test_constant_returns_ignore_a_units_size():
@@ -174,12 +174,12 @@ def test_a_unit_on_the_frontier_with_slack_is_not_efficient():
     assert wide(found.targets, "slack").loc[1].tolist() == pytest.approx([0, 3, 0])
 
 
-def test_infeasible_super_efficiency_has_no_number():
+def test_infeasible_super_efficiency_has_no_number_and_ranks_first():
     # Nobody sells as much as C. B's sales take 2/5 of A and 3/5 of C, with 3.4 staff.
     found = clearsim.dea(STAFF, SALES, returns="variable", super_efficiency=True).efficiency
     assert found["status"].tolist() == ["solved", "solved", "infeasible", "solved"]
     assert found["score"].tolist() == pytest.approx([2, 1.7, np.nan, 1 / 3], nan_ok=True)
-    assert found["rank"].tolist() == [1, 2, pd.NA, 3]
+    assert found["rank"].tolist() == [2, 3, 1, 4]
 
 
 @pytest.mark.parametrize(
