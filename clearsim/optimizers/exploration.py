@@ -80,7 +80,7 @@ class Explorer:
         self.trials = {key: own._replace(is_outdated=True) for key, own in self.trials.items()}
         self._rater.restart(depth)
         if ranked and starts:
-            self._rater.excuse_bad_luck(ranked[0], starts)
+            self._rater.excuse_bad_luck([ranked[0], *starts])
         new = [plan for plan in starts if plan.key not in self.trials]
         self.add([*ranked[:kept], *near[:_CARRIED_OVER], *new], most)
 

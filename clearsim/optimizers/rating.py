@@ -70,21 +70,23 @@ class Rater:
         self._rejected.add(plan.key)
         self._critical += [critical] if critical else []
 
-    def excuse_bad_luck(self, plan: Plan, others: Sequence[Plan]) -> None:
+    def excuse_bad_luck(self, plans: Sequence[Plan]) -> bool:
         """Overlook the odd block on which all these plans break a limit on every replication.
 
         A freak week that no sensible plan survives may be far rarer than the sample makes it look.
-        The confirmation will tell.
+        The confirmation will tell. The answer is true if ratings are now outdated.
         """
         if not self._goal.always or not self._budget.race:
-            return
+            return False
         blocks = list(range(self.depth))
-        for own in [plan, *others]:
-            vectors = self._on([own], blocks)[0] if blocks else []
+        for own in plans:
+            vectors = self._on([own], blocks)[0]
             blocks = [at for at, v in zip(blocks, vectors, strict=True) if self.scale.breaks(v)]
-        if blocks and len(self._excused) + len(blocks) <= math.ceil(_FREAKS * self.depth):
-            self._excused.update(blocks)
-            self._vectors = {k: v for k, v in self._vectors.items() if k[1] not in blocks}
+        if not blocks or len(self._excused) + len(blocks) > math.ceil(_FREAKS * self.depth):
+            return False
+        self._excused.update(blocks)
+        self._vectors = {key: own for key, own in self._vectors.items() if key[1] not in blocks}
+        return True
 
     def mean_vector(self, plan: Plan) -> Floats:
         return np.asarray(self._on([plan], range(self.depth))[0].mean(axis=0))

@@ -6,7 +6,7 @@ simulating, and goes on from where that one stopped.
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -70,8 +70,16 @@ class Search:
         self._is_late = self._is_calibrated = False
 
     @quiet()
-    def run(self, space: Space, given: Sequence[Params] = ()) -> Found:
-        """The winner is no worse than any of the `given` plans that holds, beyond the noise."""
+    def run(
+        self,
+        space: Space,
+        given: Sequence[Params] = (),
+        rivals: Callable[[Params], Sequence[Params]] = lambda winner: (),
+    ) -> Found:
+        """The winner is no worse than any of the `given` plans that holds, beyond the noise.
+
+        Nor is it worse than its `rivals`, whose making does not count against the time limit.
+        """
         *early, last = self._stages(space)
         until = self._share_of_time()
         for number, stage in enumerate([*early, last]):
@@ -84,6 +92,13 @@ class Search:
             self._explore(last._replace(is_thorough=False), self._share_of_time())
         for params in given:
             self._defend(self._explorer.plan(space, params))
+        began = time.monotonic()
+        for params in rivals(self._winner.plan.params) if self._winner else ():
+            self.deadline += time.monotonic() - began
+            self.evaluator.deadline = math.inf
+            self._explorer.add([rival := self._explorer.plan(space, params)], None)
+            self._defend(rival, "rival")
+            began = time.monotonic()
         return self._found(space)
 
     def _stages(self, space: Space) -> list[_Stage]:
@@ -120,10 +135,11 @@ class Search:
                     seed, space, best and best.params
                 )
             explorer.explore(space, sampler, self._patience(stage, sampler), stage.most)
-            if self._rater.incumbent and explorer.best().violation:  # it could not be mended
-                unmended = self._rater.incumbent
+            if (unmended := self._rater.incumbent) and explorer.best().violation:
+                if stage.is_thorough and self._rater.excuse_bad_luck([unmended]):
+                    explorer.restart(stage.depth, (), stage.most)
                 explorer.add(starts, stage.most)
-                if self._rater.incumbent != unmended:
+                if self._rater.incumbent != unmended or not explorer.best().violation:
                     explorer.explore(space, sampler, self._patience(stage, sampler), stage.most)
         except OutOfTimeError:
             self._is_late = True
@@ -221,7 +237,7 @@ class Search:
             )
         return Critical(blocks, allowed * len(kept) // len(broken))
 
-    def _defend(self, given: Plan) -> None:
+    def _defend(self, given: Plan, stage: str = "given") -> None:
         """The search may have wronged a given plan, since it aims inside the limits."""
         winner, trial = self._winner, self._explorer.trials.get(given.key)
         if trial is None or given.key in self._entered or (winner and winner.plan.key == given.key):
@@ -231,7 +247,7 @@ class Search:
             and trial.rating.objective >= self._explorer.trials[winner.plan.key].rating.objective
         ):
             return
-        entrants = self._race([given, *([winner.plan] if winner else [])], "given")[1]
+        entrants = self._race([given, *([winner.plan] if winner else [])], stage)[1]
         if entrants[0].plan == given and entrants[0].finding == Finding.HOLDS:
             self._winner = entrants[0]
 

@@ -128,9 +128,14 @@ class Bound(NamedTuple):
     Attributes:
         name: As in the experiment's `bounds`.
         value: The bound; infinite where no plan is feasible.
-        status: `optimal`, `time_limit` or `infeasible`.
+        status: `optimal`, `time_limit`, `interrupted` or `infeasible`.
         confidence: The chance that the bound is right; 1 where nothing is random.
         plan: The plan that the bound's own model chose, if it has one.
+        excess: Of a bound that was estimated in pairs with the reported plan: by how much that
+            plan costs more, with a one-sided margin. The reported value then follows from this.
+        assumes: In words, a supposition without which it is no bound.
+        violations: How often that supposition was seen to fail.
+        is_plan_better: Whether its own plan seems to beat the reported one. A search then races it.
     """
 
     name: str
@@ -138,6 +143,10 @@ class Bound(NamedTuple):
     status: str
     confidence: float = 1.0
     plan: Any = None
+    excess: Estimate | None = None
+    assumes: str = ""
+    violations: int = 0
+    is_plan_better: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,7 +26,7 @@ class Dike(clearsim.Scenario, Described):
         return {"height": optuna.distributions.IntDistribution(1, 5)}
 
     def simulate(self, plan, replication):
-        is_race = replication.seeds.path[0].startswith("race")
+        is_race = replication.seeds.path[0].startswith("confirm")
         surge = 3 if is_race and replication.generator("sea").random() < 0.1 else 1
         return {"total_cost": plan["height"], "floods": plan["height"] < surge}
 """
@@ -47,7 +47,7 @@ class Mirage(clearsim.Scenario, HasOwnPlans):
         return Space(self.space(), core=core)
 
     def simulate(self, plan, replication):
-        is_seen = replication.seeds.path[0] in ("screen", "decide")
+        is_seen = replication.seeds.path[0] == "search"
         return {"total_cost": 10 + plan["x"] * (-1 if is_seen else 1)}
 """
 
@@ -59,14 +59,14 @@ def two_shifts(**optimize):
     return model | {"plan": None, "optimize": {"patience": 40} | optimize}
 
 
-@pytest.mark.parametrize("optimizer", ["scatter", "tpe", "cmaes", "random"])
+@pytest.mark.parametrize("optimizer", ["auto", "scatter", "tpe", "cmaes", "random"])
 def test_every_optimizer_finds_the_plan_that_just_keeps_up(optimizer):
     # 8 and 33 tasks an hour, for workers who do 10.
     result = clearsim.run(two_shifts(optimizer=optimizer, patience=150))
     assert result.plan["workers"].tolist() == [1, 4]
 
 
-@pytest.mark.parametrize("optimizer", ["scatter", "tpe", "cmaes", "random"])
+@pytest.mark.parametrize("optimizer", ["auto", "scatter", "tpe", "cmaes", "random"])
 def test_every_plan_that_an_optimizer_tries_keeps_to_the_headcount_and_the_cap(optimizer):
     limits = {"model.headcount": 8, "model.pools.clerks.max_workers": 5}
     tried = clearsim.run(two_shifts(optimizer=optimizer), overrides=limits).trials

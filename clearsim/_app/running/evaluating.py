@@ -15,7 +15,6 @@ from clearsim._app.results import files
 from clearsim._app.results.folder import Folder
 from clearsim._app.running.deciding import Decision
 from clearsim._app.running.machine import Machine
-from clearsim._app.running.threads import in_order
 from clearsim.io.notes import note
 from clearsim.optimizers.problem import Goal, Metrics
 from clearsim.optimizers.shares import Shares
@@ -23,6 +22,7 @@ from clearsim.optimizers.verdict import Evidence, Finding, Verdict, added, judge
 from clearsim.scenarios.values import Evaluation, Outcome
 from clearsim.sim.arrays import Floats
 from clearsim.sim.statistics import estimate, is_skewed, t_quantile
+from clearsim.sim.threads import in_order
 
 # A verdict that is too close to call gets up to this many times a race's replications more. That
 # halves its interval, and a plan that is still too close is as good as on its limit.

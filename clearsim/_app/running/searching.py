@@ -11,7 +11,6 @@ from clearsim._app.results.record import JOURNAL, LEDGER
 from clearsim._app.running.ledger import Ledger
 from clearsim._app.running.machine import Machine
 from clearsim._app.running.simulator import Simulator
-from clearsim._app.running.threads import ahead, threads
 from clearsim.io.summary import counted, number_text
 from clearsim.optimizers.evaluator import Evaluator
 from clearsim.optimizers.exploration import Observer, Stopping
@@ -23,6 +22,7 @@ from clearsim.optimizers.search import Found, Search
 from clearsim.optimizers.study import LiveStudy
 from clearsim.optimizers.verdict import Evidence
 from clearsim.scenarios.plugins import blamed_on
+from clearsim.sim.threads import ahead, threads
 
 
 class _Problem:
@@ -79,6 +79,17 @@ def search(
     machine.progress.announce("Finding first plans")
     space = scenario.search_space(experiment.plan)
     given = space.starts[:1] if experiment.plan else ()
+
+    def rivals(winner: Params) -> list[Params]:
+        """Give the plans that the work on a lower bound found to be better."""
+        bounds = scenario.lower_bounds(scenario.decode(winner), machine.resources)
+        starts = (scenario.search_space(b.plan).starts[0] for b in bounds if b.is_plan_better)
+        return [
+            own | {k: v for k, v in winner.items() if isinstance(v, str)}
+            for start in starts
+            if (own := _inside(space, start))
+        ]
+
     is_own = optimize.optimizer in (*BUILT_IN, "auto", "mip")
     folder.reserve(JOURNAL, LEDGER)
     with (
@@ -98,16 +109,26 @@ def search(
             experiment.request.seed,
             deadline,
         )
-        return searcher.run(_with_start(space, neighbor), given), space.obstacle
+        return searcher.run(
+            _with_start(space, neighbor),
+            given,
+            rivals if experiment.request.bounds else lambda _: (),
+        ), space.obstacle
 
 
 def _with_start(space: Space, params: Params | None) -> Space:
-    """Add the nearest point of the space. A start with cross-training skips the stage without."""
-    if not params or params.keys() != space.ranges.keys():
-        return space
-    lattice = Lattice(space.ranges)
-    try:
-        start = lattice.params(lattice.clip(lattice.point(params)))
-    except (ValueError, TypeError):  # a choice that this point does not offer
+    """A start with cross-training skips the stage without."""
+    if not params or not (start := _inside(space, params)):
         return space
     return replace(space, starts=[*space.starts[:1], start, *space.starts[1:]], core=None)
+
+
+def _inside(space: Space, params: Params) -> Params | None:
+    """Give the nearest point of the space, if it has these parameters and choices."""
+    if params.keys() != space.ranges.keys():
+        return None
+    lattice = Lattice(space.ranges)
+    try:
+        return lattice.params(lattice.clip(lattice.point(params)))
+    except (ValueError, TypeError):
+        return None

@@ -1,20 +1,18 @@
 """From a plan's evaluation and verdict to the result tables, and to what the report says."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from clearsim._app.experiment.experiment import Experiment
-from clearsim._app.running import search_report
+from clearsim._app.running import bounds_report, search_report
 from clearsim._app.running.deciding import Decision
-from clearsim._app.running.evaluating import Rival
 from clearsim.io.spellings import minute_text
 from clearsim.io.summary import Section, Summary, counted
-from clearsim.optimizers.verdict import Finding, LimitVerdict, Verdict, keeps
+from clearsim.optimizers.verdict import Finding, LimitVerdict, Verdict
 from clearsim.scenarios.values import Evaluation, Tables
-from clearsim.sim.statistics import estimate, is_skewed
+from clearsim.sim.statistics import is_skewed
 
 RUN_COLUMNS = dict.fromkeys(
     (
@@ -45,7 +43,7 @@ def tabulate(
 ) -> Tables:
     tables = dict(decision.tables) | experiment.scenario.tabulate(decision.plan, evaluation)
     if evaluation.bounds:
-        tables["bounds"] = _bounds(experiment, evaluation, verdict)
+        tables["bounds"] = bounds_report.table(experiment, evaluation, verdict)
     if decision.search:
         tables |= search_report.tables(experiment, decision.search, evaluation)
     failure = _failure(experiment, decision, verdict)
@@ -69,7 +67,7 @@ def summarize(
     sections = [
         *own.sections,
         *_limits_section(verdict),
-        *_bounds_section(tables),
+        *bounds_report.section(tables),
         *_caution(experiment, evaluation),
     ]
     if decision.search:
@@ -82,7 +80,12 @@ def summarize(
     is_late = decision.search is not None and decision.search.stopped_by == "time_limit"
     late = "Time ran out before the search was done, so a better plan may exist." * is_late
     return Summary(
-        " ".join(filter(None, (tables["runs"]["cause"][0], own.headline, late))), sections
+        " ".join(
+            filter(
+                None, (tables["runs"]["cause"][0], own.headline, late, bounds_report.claim(tables))
+            )
+        ),
+        sections,
     )
 
 
@@ -156,28 +159,6 @@ def _run(
     return pd.DataFrame([row])
 
 
-def _bounds(experiment: Experiment, evaluation: Evaluation, verdict: Verdict) -> pd.DataFrame:
-    """The gap is to the reported plan, and is left empty where that plan fails."""
-    cost = evaluation.estimate("total_cost").mean
-    rows = []
-    for bound in evaluation.bounds:
-        own = evaluation.alternatives.get(Rival("bound", bound.name))
-        plan_cost = estimate([] if own is None else own["total_cost"])
-        kept = [math.nan] if own is None else keeps(experiment.goal.always, dict(own.items()))  # type: ignore[arg-type]
-        value = math.nan if bound.status == "infeasible" else bound.value
-        rows.append({
-            "bound": bound.name,
-            "value": value,
-            "gap": math.nan if verdict.finding == Finding.FAILS else (cost - value) / (cost or 1.0),
-            "status": bound.status,
-            "confidence": bound.confidence,
-            "plan_cost": plan_cost.mean,
-            "plan_cost_half_width": plan_cost.half_width,
-            "plan_feasible": float(np.mean(kept)),
-        })  # fmt: skip
-    return pd.DataFrame(rows)
-
-
 def _limits_section(verdict: Verdict) -> Iterator[Section]:
     def evidence(own: LimitVerdict) -> str:
         if own.kind == "every replication":
@@ -200,18 +181,3 @@ def _limits_section(verdict: Verdict) -> Iterator[Section]:
         )
         text = "Each end of a range is a 95% confidence limit."
         yield Section("Limits", text, table, brief=is_brief)
-
-
-def _bounds_section(tables: Tables) -> Iterator[Section]:
-    if (bounds := tables.get("bounds")) is None or "plan_feasible" not in bounds:
-        return
-    shown = bounds[["bound", "value", "gap", "status", "plan_cost"]].assign(
-        gap=[f"{gap:.1%}" if pd.notna(gap) else "" for gap in bounds["gap"]],
-        plan_held=[f"{share:.0%}" if pd.notna(share) else "" for share in bounds["plan_feasible"]],
-    )
-    text = (
-        "No feasible plan can be expected to cost less than a bound's value. The gap is how "
-        "far the value lies below the reported plan's cost; plan_cost is the bound's own plan, "
-        "simulated, and plan_held the share of replications in which that was feasible."
-    )
-    yield Section("Lower bounds", text, shown, brief=True)

@@ -84,7 +84,7 @@ class Run:
             "risk_by_stream": np.array(
                 [np.bincount(streams, own, len(self.site.streams)) for own in yearly]
             ),
-            "risk_by_shift": _by_shift(self.site, self.workload.arrival[batches], yearly),
+            "risk_by_shift": self.risk_by_shift(),
             "queue": waits.queue,
             "staff": score.staff_by_hour(self.roster, self.path.span),
             "weekly": self._weekly(batches, risk),
@@ -99,6 +99,12 @@ class Run:
         return batches, np.array(
             [value * model.float_penalty, value * fraud[self.workload.stream[batches]]]
         )
+
+    def risk_by_shift(self) -> Floats:
+        """Give the yearly float and fraud, by the shift on which a batch arrived."""
+        batches, risk = self.risk()
+        yearly = risk * (self._per_week * WEEKS_PER_YEAR)
+        return _by_shift(self.site, self.workload.arrival[batches], yearly)
 
     def _asks_for(self, names: list[str]) -> bool:
         return any(name in self._wanted for name in names)
@@ -206,7 +212,7 @@ def _by_shift(site: Site, arrival: Ints, costs: Floats) -> Floats:
     return np.array([np.bincount(period, own, len(edges)) for own in costs]) @ shares
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=2)
 def _shift_shares(site: Site) -> tuple[Ints, Floats]:
     calendars = [standing(shift.windows, 1) for shift in site.floor.shifts]
     edges = np.unique(np.concatenate([[0], *(np.ravel(own) for own in calendars)]))

@@ -6,6 +6,7 @@ import time
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -58,6 +59,9 @@ from clearsim.sim.engines import disagreement
 from clearsim.sim.score import Span
 from clearsim.sim.seeds import Seeds
 
+if TYPE_CHECKING:
+    from clearsim.scenarios.staffing.simulated_bound import SimulatedBound
+
 _CROSS_CHECK_TASKS = 40_000  # which salabim runs in half a second
 _SHARE_FOR_STARTS = 0.25  # of a time limit
 _SHARE_FOR_BOUND = 0.4  # of the time limit of `optimizer: mip`
@@ -78,7 +82,7 @@ class Staffing(
     Scenario,
 ):
     Model = settings.Model
-    bound_names = ("load", "sequenced")
+    bound_names = ("load", "sequenced", "simulated")
 
     def __init__(self, model: settings.Model, request: Request | None = None) -> None:
         super().__init__(model, request)
@@ -162,10 +166,13 @@ class Staffing(
 
     def lower_bounds(self, names: Sequence[str], plan: Plan, resources: Resources) -> list[Bound]:
         """A bound's own plan is simulated under the reported plan's rules."""
-        return [
+        found = [
             bound._replace(plan=bound.plan and replace(plan, workers=bound.plan.workers))
             for bound in self._found_bounds
         ]
+        if "simulated" in names:
+            found.insert(names.index("simulated"), self._simulated_bound.beside(plan, resources))
+        return found
 
     def search_space(self, start: Plan | None) -> Space:
         from clearsim.scenarios.staffing.space import Spaces
@@ -248,6 +255,12 @@ class Staffing(
         """A short replication that no figure is reported from."""
         short = 0 if budget.short_weeks(self.site) else None
         return self.draw(Replication(Seeds(self.request.seed, ("pilot",)), short))
+
+    @cached_property
+    def _simulated_bound(self) -> "SimulatedBound":
+        from clearsim.scenarios.staffing.simulated_bound import SimulatedBound
+
+        return SimulatedBound(self.site, self._load, replace(self.request, engine=self._engine))
 
     @cached_property
     def _obstacle(self) -> str:

@@ -27,10 +27,7 @@ def solved_order(jobs: Jobs, known: Order) -> Order:
     if (variables := int(matters.sum())) > _MOST_VARIABLES:
         return known
     problem, done = _program(jobs, matters, unit)
-    try:
-        solved = minimize(problem, mip_max_nodes=min(_MOST_NODES, _MOST_WORK // variables))
-    except KeyError:  # PuLP 3 has no name for the status with which HiGHS ends at its node limit
-        return known
+    solved = minimize(problem, mip_max_nodes=min(_MOST_NODES, _MOST_WORK // variables))
     order = known.setups
     if solved.has_solution:
         never = len(jobs.deadlines)

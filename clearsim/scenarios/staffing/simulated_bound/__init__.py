@@ -1,0 +1,95 @@
+"""A lower bound from simulation, on the supposition that more staff never adds risk.
+
+docs/scenarios/bounds.md has the argument and its limits.
+"""
+
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from clearsim.scenarios.staffing import metrics
+from clearsim.scenarios.staffing.load import Load
+from clearsim.scenarios.staffing.plans import Plan
+from clearsim.scenarios.staffing.simulated_bound.needs import Needs
+from clearsim.scenarios.staffing.simulated_bound.parts import Parts
+from clearsim.scenarios.staffing.simulated_bound.relaxed import pooled
+from clearsim.scenarios.staffing.simulated_bound.samples import Bench, sample_size
+from clearsim.scenarios.staffing.site import Site
+from clearsim.scenarios.values import Bound, Request, Resources
+from clearsim.sim.statistics import Estimate, estimate
+from clearsim.sim.threads import threads
+
+NAME = "simulated"
+_CONFIDENCE = 0.95
+# It stops on work done, so that any machine gives the same bound. Two cores take about 45 s for it.
+_MOST_TASKS = 700_000_000
+_MOST_SECONDS = 170  # a guard for slow machines, and for salabim
+_FEW_SHIFTS = 12  # beyond which boxes have too many sides, and needs by interval say more
+
+
+class SimulatedBound:
+    """The work is done once, beside the first plan. Any later plan is only paired with it."""
+
+    def __init__(self, site: Site, expected: Load, request: Request) -> None:
+        self._site, self._expected, self._request = site, expected, request
+        self._bench = Bench(site, request, sample_size(site))
+        self._method: Needs | Parts | None = None
+        self._status, self._assumes = "optimal", "more staff never adds risk"
+
+    def beside(self, plan: Plan, resources: Resources) -> Bound:
+        with threads(resources.jobs) as executor:
+            self._bench.executor = executor
+            costs = self._bench.costs(plan)
+            if self._method is None:
+                self._work(self._begin(plan, float(costs.mean())), resources)
+            assert self._method
+            floor, own = self._method.floor(), self._method.best_plan()
+            if floor is None:
+                return Bound(NAME, math.inf, "infeasible", _CONFIDENCE, assumes=self._assumes)
+            is_better = own is not None and self._bench.beats(own, plan)
+        violations, largest = self._method.violations()
+        mean, margin = estimate((costs - floor).ravel(), 2 * _CONFIDENCE - 1)
+        excess = Estimate(max(mean, 0.0) + largest, float(np.nan_to_num(margin)))
+        return Bound(
+            NAME,
+            float(floor.mean()) - largest,
+            self._status,
+            _CONFIDENCE if self._site.is_random() else 1.0,
+            own,
+            excess,
+            self._assumes,
+            violations,
+            is_better,
+        )
+
+    def _begin(self, plan: Plan, cost: float) -> Iterator[None]:
+        site = self._site
+        if len(site.model.discipline) * len(site.model.move_rule) > 1:
+            self._assumes += ", and the plan's dispatch rules are kept"
+        levels = metrics.service_levels(site.model)
+        if len(site.offered) > _FEW_SHIFTS and any(level.minutes for level in levels):
+            self._assumes = self._assumes.replace("adds risk", "lowers service")
+            self._method = Needs(self._bench, self._expected, plan)
+        elif merged := pooled(site, plan.workers):
+            self._assumes += ", and a worker with more skills is never worth less"
+            bench = self._bench.of(merged[0])
+            self._method = Parts(bench, replace(plan, workers=merged[1]), cost, has_plans=False)
+        else:
+            self._method = Parts(self._bench, plan, cost)
+        return self._method.steps()
+
+    def _work(self, steps: Iterator[None], resources: Resources) -> None:
+        """After any step the method's floor is a bound, so it may be stopped there."""
+        until = time.monotonic() + min(self._request.seconds or math.inf, _MOST_SECONDS)
+        try:
+            for _ in steps:
+                done = self._bench.tasks[0] / _MOST_TASKS
+                resources.announce(f"Simulating the bound: {min(done, 1):.0%} of its budget")
+                if done > 1 or time.monotonic() > until:
+                    self._status = "time_limit"
+                    break
+        except KeyboardInterrupt:
+            self._status = "interrupted"
