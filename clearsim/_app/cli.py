@@ -41,6 +41,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     logging.getLogger("clearsim").addHandler(_Notes())
+    logging.getLogger("clearsim").setLevel(logging.INFO)
     app()
 
 
@@ -140,7 +141,9 @@ def report(
 
 @app.command()
 def fit(
-    log: Annotated[Path, typer.Argument(metavar="LOG", help="A table with a row a batch.")],
+    log: Annotated[
+        Path, typer.Argument(metavar="LOG", help="A log, a report of counts, or an event log.")
+    ],
     out: Annotated[
         Path | None, typer.Option(metavar="FILE.yaml", help="Default: LOG-fit.yaml, here.")
     ] = None,
@@ -154,7 +157,7 @@ def fit(
     assignments: _TableSet = None,
     force: _Force = False,
 ) -> None:
-    """Fit arrival windows and distributions to a log, and write them as streams."""
+    """Fit streams to a log or a report of counts, or a whole model to an event log."""
     with _clear_errors():
         from clearsim._app.fit import fit as fit_log
         from clearsim._app.report import terminal
@@ -228,7 +231,12 @@ def _table(file: Path, columns: list[str] | None, assignments: list[str] | None)
     from clearsim.io.settings import parse
     from clearsim.io.tables.source import TableFile
 
-    headers = dict(column.partition("=")[::2] for column in columns or ())
+    given: dict[str, list[str]] = {}
+    for ours, _, theirs in (column.partition("=") for column in columns or ()):
+        is_pair = theirs.startswith("[") and theirs.endswith("]") and "," in theirs
+        own = [part.strip() for part in theirs[1:-1].split(",")] if is_pair else [theirs]
+        given.setdefault(ours, []).extend(own)
+    headers = {ours: own if len(own) > 1 else own[0] for ours, own in given.items()}
     document = Document({"file": file, "columns": headers}, {})
     for assignment in assignments or ():
         document = document.with_assignment(assignment)
@@ -280,4 +288,5 @@ def _fail(message: str, status: int) -> NoReturn:
 
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        print(printable(f"note: {record.getMessage()}"), file=sys.stderr)
+        kind = "read" if record.levelno == logging.INFO else "note"
+        print(printable(f"{kind}: {record.getMessage()}"), file=sys.stderr)

@@ -1,24 +1,31 @@
 """`clearsim fit`: from a log to an experiment file and a report."""
 
+import json
 import math
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from clearsim._app.experiment import yaml_text
 from clearsim._app.experiment.document import read_document
 from clearsim._app.report.page import write_page
+from clearsim._app.report.publishing import with_notes
 from clearsim._app.report.stored import Stored, stored
 from clearsim._app.results import files
-from clearsim.io.errors import InputError
+from clearsim.io import notes
+from clearsim.io.errors import InputError, listed
+from clearsim.io.settings import parse
 from clearsim.io.tables.source import TableFile
-from clearsim.scenarios.staffing.fitting import StreamFit, fit_stream
+from clearsim.scenarios.staffing.fitting import StreamFit, fit_streams
 from clearsim.scenarios.staffing.fitting.summary import summarize
-from clearsim.scenarios.staffing.logs import read_streams
+from clearsim.scenarios.staffing.logs import read_log
+from clearsim.scenarios.staffing.mining import mine
+from clearsim.scenarios.staffing.mining.events import is_event_log, read_events
+from clearsim.scenarios.staffing.mining.summary import summarize as summarize_mined
 from clearsim.scenarios.staffing.model import Stream
-from clearsim.sim.roster import MAX_WEEKS
 
-_KEPT = ("first_step", "fraud_probability", "item_value")
+_KEPT = ("first_step", "fraud_probability", "item_value", "priority", "patience_seconds")
 _STARTER = (
     "# The streams are fitted. The rest is a placeholder: one station, staffed around the clock.\n"
 )
@@ -38,24 +45,100 @@ def fit(log: TableFile, out: Path, base: Path | None, name: str | None, force: b
     files.check_replaceable(page)
     model = _model_of(base) if base else {}
     own = list(model.get("streams") or ())
-    logs = read_streams(log, name or (own[0] if len(own) == 1 else "arrivals"))
-    first = min(stream.time[0] for stream in logs.values()).astype("datetime64[D]")
-    last = max(stream.time[-1] for stream in logs.values()).astype("datetime64[D]")
-    if (last - first).astype(int) >= 7 * MAX_WEEKS:
-        cause = f"it runs from {first} to {last}, past the limit of {MAX_WEEKS} weeks."
-        raise InputError(f"{cause} Is a date mistyped?", place=log.file.name)
-    fits = {stream: fit_stream(rows, (first, last)) for stream, rows in logs.items()}
-    if base:
-        streams = {stream: _replacing(model, stream, fitted) for stream, fitted in fits.items()}
-        extends = Path(os.path.relpath(base, out.parent)).as_posix()
-        text = yaml_text.dump({"extends": extends, "name": out.stem, "model": {"streams": streams}})
-    else:
-        text = _STARTER + yaml_text.dump(_starter(fits))
-    summary = stored(summarize(fits), Path(log.file.name).name)
+    name = name or (own[0] if len(own) == 1 else None)
+    with notes.collecting() as said:
+        if base:
+            old = _readers(model, log, name)
+            fits = _fits(_as_the_base_reads(log, old), name)
+            extends = Path(os.path.relpath(base, out.parent)).as_posix()
+            streams = _streams(model, old, fits)
+            text = yaml_text.dump(
+                {"extends": extends, "name": out.stem, "model": {"streams": streams}}
+            )
+            found = summarize(fits)
+        elif is_event_log(log):
+            mined = mine(read_events(log), name or "cases")
+            text = "".join(f"# {line}\n" for line in mined.assumed) + yaml_text.dump(
+                mined.experiment
+            )
+            found = summarize_mined(mined, name or "cases")
+        else:
+            fits = _fits(log, name)
+            text, found = _STARTER + yaml_text.dump(_starter(fits)), summarize(fits)
+    notes.repeat(dict.fromkeys(said))
+    summary = stored(with_notes(found, said), Path(log.file.name).name)
     out.parent.mkdir(parents=True, exist_ok=True)
     files.write_bytes(out, text.encode())
     write_page(page, summary)
     return summary
+
+
+def _fits(log: TableFile, name: str | None) -> dict[str, StreamFit]:
+    if is_event_log(log):
+        mined = mine(read_events(log), name or "cases")
+        notes.note(
+            "Only the cases' arrivals are fitted. Without --extends, all the model is.",
+            log.file.name,
+        )
+        return {name or "cases": mined.arrivals}
+    return fit_streams(read_log(log, for_fit=True), name or "arrivals", log.file.name)
+
+
+def _readers(model: dict[str, Any], log: TableFile, name: str | None) -> dict[str, Any]:
+    """Give the base's streams that replay this file, or else the one that is named."""
+
+    def reads_it(stream: Any) -> bool:
+        table = isinstance(stream, dict) and (stream.get("log") or stream.get("forecast"))
+        with suppress(InputError):
+            return bool(table) and parse(TableFile, table).file == log.file
+        return False
+
+    streams = model.get("streams") or {}
+    found = {own: stream for own, stream in streams.items() if reads_it(stream)}
+    return found or {own: stream for own, stream in streams.items() if own == name and stream}
+
+
+def _as_the_base_reads(log: TableFile, old: dict[str, Any]) -> TableFile:
+    """Take over the base's columns and settings, except where the command gives its own."""
+    stream: dict[str, Any] = next(iter(old.values()), {})
+    table = stream.get("log") or stream.get("forecast")
+    given = dict(table) if isinstance(table, dict) else {}
+    columns = (given.get("columns") or {}) | (stream.get("columns") or {})
+    columns = {"items" if ours == "arrivals" else ours: theirs for ours, theirs in columns.items()}
+    own = {key: getattr(log, key) for key in log.model_fields_set}
+    found = parse(TableFile, given | own | {"columns": columns | log.columns})
+    try:
+        with notes.collecting():
+            read_log(found, for_fit=True)
+    except InputError:
+        with suppress(InputError):
+            if parse(TableFile, table).file != log.file:  # another export, with other headers
+                return log
+    return found
+
+
+def _streams(
+    model: dict[str, Any], old: dict[str, Any], fits: dict[str, StreamFit]
+) -> dict[str, Any]:
+    """The fitted streams take the place of those that the same log fed."""
+    streams: dict[str, Any] = {own: None for own in old if own not in fits}
+    if streams:
+        notes.note(f"The fitted streams replace {listed(streams)}.")
+    heir = {key: value for key, value in next(iter(old.values()), {}).items() if key in _KEPT}
+    for name, fitted in fits.items():
+        is_new = name not in (model.get("streams") or {})
+        streams[name] = _replacing(model, name, fitted)
+        if is_new:
+            streams[name] = (
+                _plain(heir)
+                | streams[name]
+                | {"first_step": str(heir.get("first_step") or streams[name]["first_step"])}
+            )
+    return streams
+
+
+def _plain(given: Any) -> Any:
+    return json.loads(json.dumps(given))
 
 
 def _model_of(base: Path) -> dict[str, Any]:

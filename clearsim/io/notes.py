@@ -13,13 +13,16 @@ class Note(NamedTuple):
     text: str
     place: str = ""  # a file and a line
     key: Key = ()  # where in the experiment, until the line is known
+    is_plain: bool = False  # it only says what was read, and is no row of the table `notes`
 
     def __str__(self) -> str:
         return ": ".join(filter(None, (self.place, self.text)))
 
 
 def _log(given: Note) -> None:
-    logging.getLogger("clearsim").warning("%s", given)
+    logging.getLogger("clearsim").log(
+        logging.INFO if given.is_plain else logging.WARNING, "%s", given
+    )
 
 
 _listener: ContextVar[Callable[[Note], None]] = ContextVar("listener", default=_log)
@@ -39,7 +42,7 @@ def note(text: str, place: str = "", key: Key = ()) -> None:
 def repeat(notes: Iterable[Note]) -> None:
     """Give notes that were collected earlier."""
     for own in notes:
-        note(*own)
+        _listener.get()(own)
 
 
 @contextmanager

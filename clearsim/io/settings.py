@@ -1,9 +1,10 @@
 """Validated settings, and the kinds of value that every scenario's settings are made of."""
 
+import re
 from collections.abc import Mapping
 from datetime import date
 from functools import cache
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar, get_args, get_origin
 
 from pydantic import (
     AliasChoices,
@@ -48,16 +49,50 @@ class Settings(BaseModel):
         if not isinstance(given, Mapping):
             return {} if given is None else given
         _check_keys(cls, given)
-        for key, value in given.items():
-            field = cls.model_fields.get(key)
-            if isinstance(value, bool) and field and field.annotation in (int, float):
-                raise InputError("expected a number, not true or false.", (key,))
-        return {key: value for key, value in given.items() if value is not None}
+        numeric = {name for name, own in cls.model_fields.items() if _is_numeric(own.annotation)}
+        return {
+            key: _as_numbers(value, (key,))
+            if key in numeric and not _has_own_reader(cls, key)
+            else value
+            for key, value in given.items()
+            if value is not None
+        }
 
     @classmethod
     def _expand(cls, given: Any) -> Any:
         """Turn a short form, where the class has one, into the map that it stands for."""
         return given
+
+
+def _has_own_reader(model: type[BaseModel], key: str) -> bool:
+    return any(isinstance(own, PlainValidator) for own in model.model_fields[key].metadata)
+
+
+def _is_numeric(kind: Any) -> bool:
+    """Say whether a type holds numbers alone, if perhaps in a list or a map."""
+    origin, parts = get_origin(kind), get_args(kind)
+    if origin is Annotated:
+        return _is_numeric(parts[0]) and not any(isinstance(p, PlainValidator) for p in parts)
+    inner = [p for p in parts[origin is dict :] if p not in (type(None), Ellipsis)]
+    return kind in (int, float) or (bool(inner) and all(map(_is_numeric, inner)))
+
+
+def _as_numbers(given: Any, key: Key) -> Any:
+    """Read `15%`, and refuse what would pass for a number by mistake."""
+    if isinstance(given, Mapping):
+        return {name: _as_numbers(own, (*key, name)) for name, own in given.items()}
+    if isinstance(given, list | tuple):
+        return [_as_numbers(own, (*key, at)) for at, own in enumerate(given)]
+    if isinstance(given, bool):
+        raise InputError("expected a number, not true or false.", key)
+    if isinstance(given, str) and re.fullmatch(r"-?\d+(\.\d+)? ?%", given):
+        return float(f"{given.rstrip('% ')}e-2")
+    if isinstance(given, str) and re.fullmatch(
+        r"\d+([,. ']\d+)*[, ']\d+(\.\d+)?|\d+(\.\d{3}){2,}", given
+    ):
+        cause = f'"{given}" is no number here. Write numbers without commas, like 30000 or 0.5.'
+        raise InputError(cause, key)
+    return given
 
 
 def _check_keys(model: type[BaseModel], given: Mapping[str, object]) -> None:
@@ -72,6 +107,7 @@ def _check_keys(model: type[BaseModel], given: Mapping[str, object]) -> None:
 
 def parse(kind: type[_T], given: object, key: Key = ()) -> _T:
     """Validate `given`, which stands at `key` in the experiment."""
+    given = _as_numbers(given, key) if _is_numeric(kind) else given
     try:
         return _adapter(kind).validate_python(given)  # type: ignore[arg-type, no-any-return]
     except ValidationError as error:
@@ -118,7 +154,7 @@ def _distribution(given: object) -> Distribution:
         _check_keys(FAMILIES[name], parameters)
     except InputError as error:
         raise error.under(name) from None
-    return parse(FAMILIES[name], parameters, (name,))
+    return parse(FAMILIES[name], _as_numbers(parameters, (name,)), (name,))
 
 
 def _in_seconds(given: object, key: Key = ()) -> object:

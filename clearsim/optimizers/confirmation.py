@@ -9,6 +9,7 @@ import numpy as np
 from clearsim.optimizers.evaluator import Evaluator, OutOfTimeError, Plan
 from clearsim.optimizers.problem import Block, Budget, Goal, Sample
 from clearsim.optimizers.rating import NEGLIGIBLE
+from clearsim.optimizers.scales import excess
 from clearsim.optimizers.verdict import CONFIDENCE, Evidence, Finding, judge, keeps
 from clearsim.sim.arrays import Floats
 from clearsim.sim.statistics import estimate
@@ -79,6 +80,7 @@ class Confirmation:
                     own.finding = self._finding(own.evidence, most)
                 self.looked(len(running), len(running[0].evidence), most)
                 if self._is_over(running, most):
+                    self._learn_more(self._ranked(running)[0], most)
                     break
         except OutOfTimeError:
             self.is_cut_short = True
@@ -86,9 +88,22 @@ class Confirmation:
         return self._ranked(entrants) if shared else entrants
 
     def failures(self, evidence: Evidence) -> list[Sample]:
-        """Name the replications that broke a limit on every replication."""
-        broken = np.flatnonzero(keeps(self.goal.always, evidence.metrics) == 0)
-        return [Sample(self.stage, number) for number in broken.tolist()]
+        """Name the replications that broke a limit on every replication, the worst first."""
+        broken = np.flatnonzero(keeps(self.goal.always, evidence.metrics) == 0).tolist()
+
+        def harm(number: int) -> float:
+            limits = self.goal.always.items()
+            return sum(max(excess(evidence.metrics[n][number], most), 0) for n, most in limits)
+
+        return [Sample(self.stage, number) for number in sorted(broken, key=harm, reverse=True)]
+
+    def _learn_more(self, entrant: Entrant, most: int) -> None:
+        """A plan that fails soon has met few of the bad replications that the next must survive."""
+        if entrant.finding == Finding.FAILS and self.failures(entrant.evidence):
+            blocks = [own for leg in self._legs(most) for own in leg]
+            new = [b for b in blocks if len(entrant.evidence) <= b.first.number < most // 2]
+            pieces = self.evaluator.evidence([entrant.plan], new)[0]
+            entrant.evidence = sum(pieces, entrant.evidence)
 
     def _legs(self, most: int) -> Iterator[list[Block]]:
         size = math.ceil(most / _LOOKS / _WIDTH)

@@ -28,7 +28,7 @@ _EARLY_DEPTHS = (2, 8)  # blocks; far from the best plan, a small sample shows t
 _ROUNDS = 12  # of confirmation, after which ever safer plans have failed and the search gives up
 _FINALISTS = 3  # a race costs a simulation for each, and the fourth best seldom wins
 _MOST_CRITICAL = 12  # samples from one rejection, which every later finalist must run
-_STRESS = 0.02  # more work in critical parts for each earlier rejection, so the next plan has room
+_STRESS = 0.005  # more work in critical parts for each earlier rejection, so the next plan has room
 _AS_CLOSE = 1.15  # with no feasible plan, one whose violation is within this factor is as close
 
 
@@ -66,7 +66,7 @@ class Search:
         self._samplers: dict[int, BaseSampler] = {}  # the latest of each space
         self._winner: Entrant | None = None
         self._entered: dict[str, Entrant] = {}
-        self._explorations = self._rejections = 0
+        self._explorations = self._confirmations = self._rejections = 0
         self._is_late = self._is_calibrated = False
 
     @quiet()
@@ -80,16 +80,13 @@ class Search:
 
         Nor is it worse than its `rivals`, whose making does not count against the time limit.
         """
-        *early, last = self._stages(space)
-        until = self._share_of_time()
-        for number, stage in enumerate([*early, last]):
-            left = len(early) + 1 - number
-            self._explore(stage, time.monotonic() + (until - time.monotonic()) / left)
-        for number in range(0 if space.obstacle else _ROUNDS):
-            finalists = self._finalists()
-            if not finalists or self._confirm(finalists, f"confirm {number}"):
-                break
-            self._explore(last._replace(is_thorough=False), self._share_of_time())
+        most = self.stopping.max_trials
+        if space.core and most != 1 and not space.obstacle:
+            whole = self.deadline
+            self.deadline = (whole + time.monotonic()) / 2
+            self._settle(self._stages(space.core, most and most // 2))
+            self.deadline, self._is_calibrated = whole, False
+        self._settle(self._stages(space, most)[-1 if self._winner else 0 :])
         for params in given:
             self._defend(self._explorer.plan(space, params))
         began = time.monotonic()
@@ -101,17 +98,29 @@ class Search:
             began = time.monotonic()
         return self._found(space)
 
-    def _stages(self, space: Space) -> list[_Stage]:
-        whole, most = len(self._rater.blocks), self.stopping.max_trials
+    def _settle(self, stages: list[_Stage]) -> None:
+        """Explore in these stages; then confirm, and mend what fails, until a plan holds."""
+        until, last = self._share_of_time(), stages[-1]
+        for number, stage in enumerate(stages):
+            left = len(stages) - number
+            self._explore(stage, time.monotonic() + (until - time.monotonic()) / left)
+        for _ in range(0 if last.space.obstacle else _ROUNDS):
+            finalists = self._finalists()
+            self._confirmations += 1
+            if not finalists or self._confirm(finalists, f"confirm {self._confirmations}"):
+                break
+            self._explore(last._replace(is_thorough=False), self._share_of_time())
+
+    def _stages(self, space: Space, most: int | None) -> list[_Stage]:
+        whole = len(self._rater.blocks)
         if space.obstacle:
             return [_Stage(space, min(whole, _EARLY_DEPTHS[0]), False, 1)]
         is_staged = self.budget.parts > 1 or self.goal.service_levels
         depths = [depth for depth in _EARLY_DEPTHS if is_staged and 2 * depth <= whole]
-        stages = [_Stage(space, depth, False, most) for depth in depths]
-        stages.append(_Stage(space, whole, True, most))
-        if space.core and most != 1:
-            stages.insert(0, stages[0]._replace(space=space.core, most=most and most // 2))
-        return stages
+        return [
+            *(_Stage(space, depth, False, most) for depth in depths),
+            _Stage(space, whole, True, most),
+        ]
 
     def _share_of_time(self) -> float:
         now = time.monotonic()

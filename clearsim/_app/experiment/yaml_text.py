@@ -10,6 +10,7 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from clearsim.io.errors import InputError, Key
 from clearsim.io.inputs import Text
+from clearsim.io.notes import note
 
 MAX_BYTES = 2**20
 MAX_DEPTH = 40
@@ -19,6 +20,7 @@ Lines = dict[Key, str]
 
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _WHOLE = re.compile(r"[-+]?(0|[1-9][0-9]{0,30}|[1-9][0-9]{0,2}(_[0-9]{3}){1,9})")
+_THOUSANDS = re.compile(r",\d{3}(?=\s*[],}]|\.\d)")
 _REAL = re.compile(r"[-+]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
@@ -28,6 +30,12 @@ def load(text: str, name: str, folder: Path) -> tuple[Any, Lines]:
     try:
         return builder.document(), builder.places
     except MarkedYAMLError as error:
+        # YAML 1.2 allows a tab wherever a space parts things within a line. The library does not.
+        spaced = re.sub(
+            r"(?m)(?<=\S)( *\t[ \t]*)|^[ \t]+(?=#|\r?$)", lambda own: " " * len(own[0]), text
+        )
+        if "\\t" in str(error.problem) and spaced != text:
+            return load(spaced, name, folder)
         mark = error.problem_mark or error.context_mark
         context = f" {error.context}" if error.context else ""
         if error.context_mark and error.context_mark.line != mark.line:
@@ -65,7 +73,7 @@ class _Builder:
     def __init__(self, text: str, name: str, folder: Path) -> None:
         self.places: Lines = {(): name}
         self._events = YAML(typ="safe", pure=True).parse(text)
-        self._name, self._folder = name, folder
+        self._name, self._folder, self._text = name, folder, text
         self._anchors: dict[str, Any] = {}
         self._values = 0
 
@@ -107,11 +115,30 @@ class _Builder:
         if event.style is None and not str(event.tag).endswith("str"):
             if text.lower() in _WORDS:
                 return _WORDS[text.lower()]
+            self._doubt_the_marks(event)
             if _WHOLE.fullmatch(text):
                 return int(text)
             if _REAL.fullmatch(text):
                 return float(text)
         return Text.within(self._folder, text)
+
+    def _doubt_the_marks(self, event: Any) -> None:
+        """Within brackets a comma ends a value, so `30,000` would be two."""
+        text, end = event.value, event.end_mark.index
+        if re.fullmatch(r"[1-9]\d{0,2}\.\d\d0", text):
+            whole = text.replace(".", "")
+            note(
+                f"{text} is read as {float(text):g}. For {int(whole):,}, write {whole}.",
+                self._place(event),
+            )
+        if re.fullmatch(r"[1-9]\d{0,2}", text) and (rest := _THOUSANDS.match(self._text, end)):
+            cause = f'"{text}{rest[0]}" is two values. Write numbers without commas, like 30000.'
+            line = self._text[self._text.rfind("\n", 0, end) + 1 : end + 80].split("\n")[0]
+            opened = re.sub(r"\[[^][]*\]|\{[^{}]*\}", "", line[: event.end_mark.column])
+            if rest[0][1] == "0" or opened.rfind("{") > opened.rfind("["):
+                raise self._error(event, cause)
+            if re.search(r"\d, \d", line):
+                note(cause, self._place(event))
 
     def _sequence(self, key: Key) -> list[Any]:
         items: list[Any] = []

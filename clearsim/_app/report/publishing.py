@@ -23,11 +23,8 @@ def publish(
     notes: Sequence[Note],
     began: float,
 ) -> None:
-    rows = list(dict.fromkeys((note.place, note.text) for note in notes))
-    listed = pd.DataFrame(rows, columns=["place", "text"], dtype="str")
-    tables = {"notes": listed} | tables
-    sections = [*[Section("Notes", table=listed)] * bool(rows), *summary.sections]
-    page = stored(Summary(summary.headline, sections), run.name, run.description)
+    tables = {"notes": _listed(notes)} | tables
+    page = stored(with_notes(summary, notes), run.name, run.description)
     folder.write_tables(tables)
     write_summary(folder.path, page)
     _write_report(folder, page)
@@ -35,6 +32,19 @@ def publish(
         [*tables, *["trace"] * (isinstance(run, Experiment) and run.trace)],
         time.monotonic() - began,
     )
+
+
+def with_notes(summary: Summary, notes: Sequence[Note]) -> Summary:
+    """Notes come first, and what was read comes last."""
+    listed, read = _listed(notes), dict.fromkeys(str(note) for note in notes if note.is_plain)
+    first = [Section("Notes", table=listed)] * bool(len(listed))
+    last = [Section("What was read", " ".join(read))] * bool(read)
+    return Summary(summary.headline, [*first, *summary.sections, *last])
+
+
+def _listed(notes: Sequence[Note]) -> pd.DataFrame:
+    rows = dict.fromkeys((note.place, note.text) for note in notes if not note.is_plain)
+    return pd.DataFrame(list(rows), columns=["place", "text"], dtype="str")
 
 
 def show_again(folder: Folder, say: Callable[[str], None]) -> None:

@@ -1,8 +1,17 @@
 """What the column parsers share."""
 
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from clearsim.sim.arrays import Ints
+
 Cell = Any  # text, or what a workbook or Parquet file typed it as; None if blank
+
+# What stands for no value among numbers and times. Among names, NA may be North America.
+_NO_VALUE = {"null", "na", "n/a", "#n/a", "n.a.", "none", "nat", "\\n", "-", "--", "–", "—"}
 
 
 class CellError(Exception):
@@ -11,3 +20,49 @@ class CellError(Exception):
     def __init__(self, row: int, cause: str) -> None:
         super().__init__(row, cause)
         self.row, self.cause = row, cause
+
+
+class Packed(Sequence[Cell]):
+    """A long column that stays an Arrow array for as long as it can."""
+
+    def __init__(self, array: Any) -> None:
+        self.array = array
+
+    def __len__(self) -> int:
+        return len(self.array)
+
+    def __getitem__(self, row: Any) -> Any:
+        return self._listed[row] if isinstance(row, slice) else self.array[row].as_py()
+
+    def __iter__(self) -> Iterator[Cell]:
+        return iter(self._listed)
+
+    def all_match(self, pattern: str) -> bool:
+        """Say whether it is text, of which all that is not blank matches."""
+        import pyarrow as pa
+        import pyarrow.compute as pc
+
+        is_text = pa.types.is_string(self.array.type) or pa.types.is_large_string(self.array.type)
+        return is_text and bool(pc.all(pc.match_substring_regex(self.array, pattern)).as_py())
+
+    @cached_property
+    def _listed(self) -> list[Cell]:
+        return list(self.array.to_pylist())
+
+
+def distinct(cells: Sequence[Cell]) -> tuple[list[Cell], Ints]:
+    """Give the different cells in their first order, and each row's number among them."""
+    if isinstance(cells, Packed):
+        coded = cells.array.dictionary_encode(null_encoding="encode")
+        return coded.dictionary.to_pylist(), coded.indices.to_numpy().astype(np.int64)
+    numbers: dict[tuple[Cell, object], int] = {}  # times that are equal may differ in their zone
+    codes = [
+        numbers.setdefault((cell, (type(cell), getattr(cell, "tzinfo", None))), len(numbers))
+        for cell in cells
+    ]
+    return [cell for cell, _ in numbers], np.array(codes, dtype=np.int64)
+
+
+def valued(cell: Cell) -> Cell:
+    """Give None for a word like NULL."""
+    return None if isinstance(cell, str) and cell.casefold() in _NO_VALUE else cell

@@ -7,15 +7,22 @@ import unicodedata
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
+from datetime import datetime
 from functools import partial
-from typing import NamedTuple
+from itertools import chain, islice
+from typing import Any, NamedTuple
 
 from clearsim.io.errors import InputError, unknown
 from clearsim.io.inputs import MAX_FILE_BYTES
 from clearsim.io.tables.cells import Cell
+from clearsim.io.tables.containers import ZIP, unpacked
 from clearsim.io.tables.source import TableFile
 
 MAX_CELLS = 200_000_000
+_BULK_LINES = 2000  # from which it pays to hand a text file to Arrow
+_TAIL_LINES = 30  # that are read one by one even so, since a footer may be among them
+_LATEST = 6 * 10**16  # microseconds from 1970 to either side, beyond which a date is a placeholder
+_END = "\0"  # a last line that no text file has: an open quote swallows it
 
 Rows = Iterator[tuple[int, list[Cell]]]  # each with its line or row number
 
@@ -23,24 +30,36 @@ Rows = Iterator[tuple[int, list[Cell]]]  # each with its line or row number
 class Grid(NamedTuple):
     """One way to read the file: with one delimiter, or as one of its sheets."""
 
-    rows: Callable[[], Rows]
+    rows: Callable[[int], Rows]  # those after a line
     delimiter: str = ""
     sheet: str = ""
+    # From the header's line and width: Arrow arrays of the lines that follow it, or none.
+    bulk: Callable[[int, int], list[Any]] = lambda line, width: []
 
 
 def grids(source: TableFile) -> list[Grid]:
-    content = source.file.content
-    if content.startswith(b"PAR1"):
-        return [Grid(partial(_parquet_rows, source))]
-    if content.startswith(b"PK\x03\x04"):
+    file, is_chosen = unpacked(source.file, source.sheet)
+    source = source.model_copy(update={"file": file} | ({"sheet": None} if is_chosen else {}))
+    if file.content.startswith(b"PAR1"):
+        names, columns = _parquet(source)
+        bulk = columns if columns and len(columns[0]) > _BULK_LINES else []
+        return [
+            Grid(
+                partial(_parquet_rows, names, columns), bulk=lambda line, width: bulk * (line == 1)
+            )
+        ]
+    if file.content.startswith(ZIP):
         return _sheets(source)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
+    if file.content.startswith(b"\xd0\xcf\x11\xe0"):
         cause = "this is an old or encrypted Excel file. Save it as xlsx or CSV."
-        raise InputError(cause, place=source.file.name)
-    text = source.file.text(source.encoding, "Set the table's encoding")
+        raise InputError(cause, place=file.name)
+    text = file.text(source.encoding, "Set the table's encoding")
     declared = re.match(r'"?sep=(.)"?\s*[\r\n]', text)
     delimiters = source.delimiter or (declared[1] if declared else ",;\t|")
-    return [Grid(partial(_text_rows, text, mark, source.file.name), mark) for mark in delimiters]
+    return [
+        Grid(partial(_text_rows, text, mark, file.name), mark, bulk=partial(_text_bulk, text, mark))
+        for mark in delimiters
+    ]
 
 
 def _clean(cell: Cell) -> Cell:
@@ -49,22 +68,88 @@ def _clean(cell: Cell) -> Cell:
     return None if cell != cell else cell
 
 
-def _text_rows(text: str, delimiter: str, name: str) -> Rows:
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
-    line = 1
+def _cleaned(column: Any) -> Any:
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    if not pc.all(pc.string_is_ascii(column)).as_py():
+        return pa.array(map(_clean, column.to_pylist()), pa.string())
+    trimmed = pc.ascii_trim_whitespace(column)
+    return pc.if_else(pc.equal(trimmed, ""), None, trimmed)
+
+
+def _lines(text: str, after: int) -> Iterator[str]:
+    """Give the lines after so many. Those near the end are found from there, which is quicker."""
+    start = 0
+    if after > _BULK_LINES and text.count("\r") in (0, text.count("\r\n")):
+        start = len(text)
+        for _ in range(text.count("\n") - after + 1):
+            start = text.rfind("\n", 0, start)
+        start, after = start + 1, 0
+    found = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+").finditer(text, start)
+    return (line[0] for line in islice(found, after, None))
+
+
+def _text_rows(text: str, delimiter: str, name: str, after: int) -> Rows:
+    lines = chain(_lines(text, after), [_END])
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    line, before = after + 1, list[str]()
     try:
         for row in reader:
-            if reader.line_num > line and any(
-                cell.count(delimiter) > 1 and cell.count("\n") > 1 for cell in row
-            ):
+            if row == [_END]:
+                return
+            if after + reader.line_num > line and _swallows(row, before, delimiter):
                 raise csv.Error("a quote is not closed, and swallows the rows below it")
             yield line, [_clean(cell) for cell in row]
-            line = reader.line_num + 1
+            line, before = after + reader.line_num + 1, row or before
     except csv.Error as error:
         raise InputError(f"cannot read this row: {error}.", place=f"{name}:{line}") from None
 
 
-def _parquet_rows(source: TableFile) -> Rows:
+def _swallows(row: list[str], before: list[str], delimiter: str) -> bool:
+    """A cell of several lines may be a note, unless one of those is shaped like a record."""
+
+    def shape(cells: list[str]) -> list[bool]:
+        return [cell.lstrip(' "')[:1].isdigit() for cell in cells]
+
+    for at, cell in enumerate(row):
+        for own in (shape(line.split(delimiter)) for line in cell.splitlines()[1:]):
+            is_like_this = len(own) > at and any(own[:at]) and own[:at] == shape(row[:at])
+            if is_like_this or (any(own) and own == shape(before)):
+                return True
+    return row[-1].endswith(_END)
+
+
+def _text_bulk(text: str, delimiter: str, line: int, width: int) -> list[Any]:
+    count = text.count("\n") - line - _TAIL_LINES
+    if (
+        count < _BULK_LINES
+        or not delimiter.isascii()
+        or text.count("\r") not in (0, text.count("\r\n"))
+    ):
+        return []
+    if f'{delimiter} "' in text:  # Arrow takes a quote after a space for text
+        return []
+    import pyarrow as pa
+    from pyarrow import csv as arrow_csv
+
+    start, end = sum(map(len, islice(_lines(text, 0), line))), len(text)
+    for _ in range(_TAIL_LINES + 1):
+        end = text.rfind("\n", 0, end)
+    names = list(map(str, range(width)))
+    try:
+        table = arrow_csv.read_csv(
+            pa.BufferReader(text[start : end + 1].encode()),
+            arrow_csv.ReadOptions(column_names=names, use_threads=False),
+            arrow_csv.ParseOptions(delimiter, newlines_in_values=True, ignore_empty_lines=False),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        )
+    except (pa.ArrowException, UnicodeError):
+        return []
+    return [_cleaned(own.combine_chunks()) for own in table.columns] if len(table) == count else []
+
+
+def _parquet(source: TableFile) -> tuple[list[str], list[Any]]:
     import pyarrow
     import pyarrow.parquet
 
@@ -72,12 +157,52 @@ def _parquet_rows(source: TableFile) -> Rows:
         file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(source.file.content))
         if file.metadata.num_rows * file.metadata.num_columns > MAX_CELLS:
             raise InputError(f"it has more than {MAX_CELLS:,} cells.", place=source.file.name)
-        yield 0, list(file.schema_arrow.names)
-        columns = [column.to_pylist() for column in file.read().columns]
-    except (pyarrow.ArrowException, OSError) as error:
+        columns = [_plain(own.combine_chunks(), source.time_zone) for own in file.read().columns]
+        return list(file.schema_arrow.names), columns
+    except (pyarrow.ArrowException, OSError, ValueError) as error:
         raise InputError(f"cannot read it as Parquet: {error}", place=source.file.name) from None
-    for number, row in enumerate(zip(*columns, strict=True), 1):
-        yield number, [str(cell) if isinstance(cell, list | dict) else _clean(cell) for cell in row]
+
+
+def _plain(column: Any, zone: str | None) -> Any:
+    """Times in a named zone are put on its clock. What Python cannot hold becomes blank or text."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    kind = column.type
+    if pa.types.is_dictionary(kind):
+        return _plain(column.dictionary_decode(), zone)
+    if pa.types.is_timestamp(kind):
+        is_utc = kind.tz in ("UTC", "Etc/UTC", "+00:00") and not zone
+        column = column.cast(pa.timestamp("us", kind.tz and (zone or kind.tz)), safe=False)
+        is_real = pc.less(pc.abs(column.cast(pa.int64())), _LATEST)
+        column = pc.if_else(is_real, column, None)
+        return pc.local_timestamp(column) if kind.tz and not is_utc else column
+    if pa.types.is_string(kind) or pa.types.is_large_string(kind):
+        return _cleaned(column.cast(pa.string()))
+    if pa.types.is_floating(kind):
+        return pc.if_else(pc.is_nan(column), None, column)
+    if pa.types.is_duration(kind):
+        return column.cast(pa.duration("us"), safe=False)
+    if pa.types.is_integer(kind):
+        return column
+    try:
+        cells = column.to_pylist()
+    except (OverflowError, ValueError):
+        return pa.array(["(out of range)"] * len(column))
+    return (
+        pa.array([None if c is None else str(c) for c in cells], pa.string())
+        if pa.types.is_nested(kind)
+        else column
+    )
+
+
+def _parquet_rows(names: list[str], columns: list[Any], after: int) -> Rows:
+    """The names are on line 1, as in a text file."""
+    if after < 1:
+        yield 1, list(map(_clean, names))
+    for first in range(max(after - 1, 0), len(columns[0]) if columns else 0, _BULK_LINES):
+        rows = zip(*(own.slice(first, _BULK_LINES).to_pylist() for own in columns), strict=True)
+        yield from enumerate(map(list, rows), first + 2)
 
 
 def _sheets(source: TableFile) -> list[Grid]:
@@ -105,12 +230,12 @@ def _sheets(source: TableFile) -> list[Grid]:
     ]
 
 
-def _sheet_rows(values: Cell, formulas: Cell, name: str) -> Rows:
+def _sheet_rows(values: Cell, formulas: Cell, name: str, after: int) -> Rows:
     values.reset_dimensions()
     formulas.reset_dimensions()
     try:
         rows = zip(values.iter_rows(), formulas.iter_rows(values_only=True), strict=True)
-        for number, (row, written) in enumerate(rows, 1):
+        for number, (row, written) in islice(enumerate(rows, 1), after, None):
             yield (
                 number,
                 [_shown(cell, formula) for cell, formula in zip(row, written, strict=True)],
@@ -125,4 +250,6 @@ def _shown(cell: Cell, formula: Cell) -> Cell:
         return _clean(formula) if cell.data_type == "n" else None
     if isinstance(cell.value, int) and re.fullmatch("00+", cell.number_format or ""):
         return str(cell.value).zfill(len(cell.number_format))
+    if isinstance(cell.value, datetime) and cell.value.year == 1900:  # 24:00, or a longer duration
+        return cell.value - datetime(1899, 12, 31)
     return _clean(cell.value)

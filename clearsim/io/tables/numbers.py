@@ -17,6 +17,7 @@ _DRESSED = re.compile(
     rf" ?(?P<percent>%)? ?{_CURRENCY}?(?P<after>-?)(?(open)\))",
     re.ASCII,
 )
+_POINT_CURRENCY = re.compile(r"^[-(+ ]*(\$|US\$|£|USD|GBP)[-+ ]*[\d,]+\)?$")  # a comma groups these
 _LOOKALIKES = str.maketrans("−–’\u00a0\u202f\u2009", "--'   ")
 
 
@@ -30,7 +31,7 @@ _WITH_MARK = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _PLAIN = re.compile(r"[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,})")  # the common case, which is quick
 
 
-def _readings(text: str) -> dict[str, float]:
+def readings(text: str) -> dict[str, float]:
     """The value under each decimal mark with which the text makes sense."""
     if _PLAIN.fullmatch(text):
         return {".": float(text)}
@@ -40,20 +41,23 @@ def _readings(text: str) -> dict[str, float]:
     signs = "".join(match.group("sign", "inner", "after")) + ("-" if match["open"] else "")
     if len(signs) > 1:
         return {}
+    marks = (
+        "." if _POINT_CURRENCY.search(text) and _WITH_MARK["."].fullmatch(match["digits"]) else ".,"
+    )
     exponent = int((match["exponent"] or "e0")[1:]) - (2 if match["percent"] else 0)
     return {
         mark: float(
             f"{signs}{re.sub(rf'[^0-9{mark}]', '', match['digits']).replace(mark, '.')}e{exponent}"
         )
         for mark, pattern in _WITH_MARK.items()
-        if pattern.fullmatch(match["digits"])
+        if mark in marks and pattern.fullmatch(match["digits"])
     }
 
 
 def evident_marks(cells: Iterable[Cell]) -> set[str]:
     """The decimal marks that some cell can only be read with."""
     texts = {cell for cell in cells if isinstance(cell, str) and ("," in cell or "." in cell)}
-    return {next(iter(found)) for found in map(_readings, texts) if len(found) == 1}
+    return {next(iter(found)) for found in map(readings, texts) if len(found) == 1}
 
 
 def parse_numbers(cells: Sequence[Cell], mark: str | None, point_is_safe: bool) -> Floats:
@@ -70,7 +74,7 @@ def parse_numbers(cells: Sequence[Cell], mark: str | None, point_is_safe: bool) 
 def _number(cell: Cell, row: int, mark: str | None, point_is_safe: bool) -> float:
     if isinstance(cell, int | float | Decimal) and not isinstance(cell, bool):
         return float(cell)
-    found = _readings(cell) if isinstance(cell, str) else {}
+    found = readings(cell) if isinstance(cell, str) else {}
     if not found:
         raise CellError(row, f'"{cell}" is not a number.')
     if mark is None and (len(set(found.values())) == 1 or (point_is_safe and "," not in cell)):

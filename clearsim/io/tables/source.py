@@ -9,6 +9,8 @@ from pydantic import ConfigDict, Field, field_validator
 
 from clearsim.io.settings import File, Settings
 
+Columns = dict[str, str | tuple[str, str]]
+
 
 class TableFile(Settings):
     """A path, or a map with the path under `file` and any of these settings."""
@@ -16,11 +18,11 @@ class TableFile(Settings):
     model_config = ConfigDict(json_schema_extra={"short": True})
 
     file: File
-    """CSV, TSV, xlsx or Parquet."""
-    columns: dict[str, str] = {}
-    """Our name for a column, and the header that it has in the file."""
+    """CSV, TSV, xlsx or Parquet, which may be packed as gz or zip."""
+    columns: Columns = {}
+    """Our name for a column, and its header in the file. A time may have two: `[Date, Hour]`."""
     sheet: str | None = None
-    """The worksheet, where several have the columns."""
+    """The worksheet, where several have the columns; or the file in a zip archive."""
     encoding: str | None = None
     """Such as `cp1250`. Default: what the file shows, or else Windows-1252."""
     delimiter: str | None = Field(None, min_length=1, max_length=1, pattern=r'[^"\r\n]')
@@ -33,6 +35,8 @@ class TableFile(Settings):
     """Such as `Europe/Amsterdam`: times that carry an offset are converted to its clock."""
     total_rows: Literal["skip", "keep"] | None = None
     """What to do with a row that is labelled Total."""
+    rows: Literal["batches", "intervals"] | None = None
+    """Whether each row of a log is one batch, or counts the arrivals of an interval."""
 
     @classmethod
     def _expand(cls, given: Any) -> Any:

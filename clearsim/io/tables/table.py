@@ -1,18 +1,23 @@
 """A table whose columns are read on request, with errors that name the line."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from clearsim.io.errors import InputError
+from clearsim.io.notes import note
 from clearsim.io.spellings import time_of_day
-from clearsim.io.tables.cells import Cell, CellError
-from clearsim.io.tables.moments import parse_moments
+from clearsim.io.tables.cells import Cell, CellError, Packed, distinct, valued
+from clearsim.io.tables.durations import header_unit, is_spelled, parse_durations
+from clearsim.io.tables.header import CLOCK
+from clearsim.io.tables.moments import parse_clocks, parse_moments
 from clearsim.io.tables.numbers import evident_marks, parse_numbers
 from clearsim.io.tables.source import TableFile
 from clearsim.sim.arrays import Flags, Floats
@@ -20,6 +25,9 @@ from clearsim.sim.arrays import Flags, Floats
 _FLAGS = dict.fromkeys(("true", "yes", "y", "x", "1"), True) | dict.fromkeys(
     ("false", "no", "n", "0", ""), False
 )
+_ISO_TIME = r"^(19[1-9]|20\d)\d-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d{1,6})?)?$"
+_DATE_AND_TIME = r"^[\d./-]{6,10} \d\d?:\d\d(:\d\d)?( ?[AaPp][Mm])?$"
+_PLAIN_NUMBER = r"^\d{1,15}(\.(\d\d?|\d{4,20}))?$"  # three decimals may be thousands
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +42,9 @@ class Table:
     lines: Sequence[int]
     cells: dict[str, Sequence[Cell]]
     delimiter: str
+    headers: Mapping[str, str] = field(default_factory=dict)  # as the file has them
+    ignored: Sequence[str] = ()  # its other headers
+    _moments: dict[str, NDArray[np.datetime64]] = field(default_factory=dict, repr=False)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -43,8 +54,11 @@ class Table:
 
     def error(self, row: int, column: str, cause: str) -> InputError:
         """Make an error that names the file, the line and the header."""
-        header = self.source.columns.get(column, column)
-        return InputError(f"{header}: {cause}", place=f"{self.source.file.name}:{self.lines[row]}")
+        return InputError(f"{self.headers.get(column, column)}: {cause}", place=self.place(row))
+
+    def place(self, row: int) -> str:
+        """Name the file and the line of a row."""
+        return f"{self.source.file.name}:{self.lines[row]}"
 
     def refuse(self, wrong: Flags, column: str, cause: str) -> None:
         """Raise for the first row that is `wrong`; `cause` follows the cell's text."""
@@ -54,7 +68,8 @@ class Table:
 
     def text(self, column: str, *, blank_ok: bool = False) -> list[str]:
         """Give a column as it was typed."""
-        return [_text(cell) for cell in self._column(column, blank_ok)]
+        cells, codes = distinct(self._column(column, blank_ok))
+        return list(np.array([_text(cell) for cell in cells], dtype=object)[codes].tolist())
 
     def ids(self, column: str) -> list[str]:
         """Names as typed, each on one row only."""
@@ -69,9 +84,10 @@ class Table:
         self, column: str, *, blank_ok: bool = False, signed: bool = False, whole: bool = False
     ) -> Floats:
         """Blank cells are NaN. A negative number is an error, unless `signed`."""
-        cells = self._column(column, blank_ok)
-        with self._placed(column):
-            values = parse_numbers(cells, self._decimal_mark(cells), self.delimiter != ";")
+        values = self._plain_numbers(column)
+        if values is None:
+            values = self._parsed(column, partial(self._numbers, column))
+        self._require(column, np.isnan(values), blank_ok)
         if not signed:
             self.refuse(values < 0, column, "is negative.")
         if whole:
@@ -82,11 +98,41 @@ class Table:
             )
         return values
 
+    def seconds(self, column: str, *, blank_ok: bool = False) -> Floats:
+        """Give durations like `150`, `2:30` or `2m 30s` in seconds. Blank cells are NaN."""
+        header, say = self.headers.get(column, column), partial(self._say, column)
+        unit, size = header_unit(header)
+
+        def scaled(numbers: Floats) -> Floats:
+            if size != 1 and not np.isnan(numbers).all():
+                say(f"Its numbers are read as {unit}.")
+            return numbers * size
+
+        def parse(cells: list[Cell]) -> Floats:
+            numbers = self._numbers(column, [None if is_spelled(c) else c for c in cells])
+            return np.asarray(np.fmax(scaled(numbers), parse_durations(cells, header, say)))
+
+        plain = self._plain_numbers(column)
+        values = self._parsed(column, parse) if plain is None else scaled(plain)
+        self._require(column, np.isnan(values), blank_ok)
+        self.refuse(values < 0, column, "is negative.")
+        return np.asarray(values)
+
     def moments(self, column: str, *, blank_ok: bool = False) -> NDArray[np.datetime64]:
-        """Dates with their times of day. Blank cells are NaT."""
-        cells = self._column(column, blank_ok)
-        with self._placed(column):
-            return parse_moments(cells, self.source.date_order, self.source.time_zone)
+        """Dates with their times of day. Blank cells and placeholder dates are NaT."""
+        if column not in self._moments:
+            found = self._dates_and_times(column)
+            if column + CLOCK in self:
+                ticks = self.clocks(column + CLOCK).astype("timedelta64[us]")
+                found = found.astype("datetime64[D]") + ticks
+                self._require(column + CLOCK, np.isnat(ticks), blank_ok or column != "time")
+            self._moments[column] = found
+        self._require(column, np.isnat(self._moments[column]), blank_ok)
+        return self._moments[column].copy()
+
+    def clocks(self, column: str) -> Floats:
+        """Give the ticks since midnight of times, whole hours or ranges. Blank cells are NaN."""
+        return np.asarray(self._parsed(column, parse_clocks))
 
     def dates(self, column: str, *, blank_ok: bool = False) -> list[date | None]:
         return list(self.moments(column, blank_ok=blank_ok).astype("datetime64[D]").tolist())
@@ -116,10 +162,76 @@ class Table:
         return values
 
     def _column(self, column: str, blank_ok: bool) -> Sequence[Cell]:
-        cells = self.cells.get(column, [None] * len(self))
-        if not blank_ok and None in cells:
-            raise self.error(cells.index(None), column, "the value is missing.")
+        cells = self.cells[column] if column in self else [None] * len(self)
+        if not blank_ok and (
+            cells.array.null_count if isinstance(cells, Packed) else None in cells
+        ):
+            raise self.error(list(cells).index(None), column, "the value is missing.")
         return cells
+
+    def _require(self, column: str, is_blank: Flags, blank_ok: bool) -> None:
+        if not blank_ok and is_blank.any():
+            row = int(is_blank.argmax())
+            cell = self._column(column, True)[row]
+            raise self.error(
+                row,
+                column,
+                "the value is missing" + (f': "{cell}" stands for none.' if cell else "."),
+            )
+
+    def _parsed(
+        self, column: str, parse: Callable[[list[Cell]], Any], part: Sequence[Cell] | None = None
+    ) -> Any:
+        """Parse each different cell once."""
+        if column not in self:
+            return np.repeat(parse([None]), len(self))
+        cells, codes = distinct(self.cells[column] if part is None else part)
+        try:
+            return parse(list(map(valued, cells)))[codes]
+        except CellError as error:
+            raise self.error(int((codes == error.row).argmax()), column, error.cause) from None
+
+    def _dates_and_times(self, column: str) -> NDArray[np.datetime64]:
+        source, cells = self.source, self.cells.get(column)
+        say = partial(self._say, column)
+        parse = partial(parse_moments, order=source.date_order, zone=source.time_zone, say=say)
+        if isinstance(cells, Packed):
+            import pyarrow as pa
+            import pyarrow.compute as pc
+
+            if cells.array.type == pa.timestamp("us") or cells.all_match(_ISO_TIME):
+                with suppress(pa.ArrowInvalid):  # the slow way names the line
+                    return np.asarray(cells.array.cast(pa.timestamp("us")).to_numpy(False))
+            if cells.all_match(_DATE_AND_TIME):
+                halves = pc.split_pattern(cells.array, " ", max_splits=1)
+                days, times = (Packed(pc.list_element(halves, at)) for at in (0, 1))
+                ticks = self._parsed(column, parse_clocks, times).astype("timedelta64[us]")
+                return np.asarray(self._parsed(column, parse, days) + ticks)
+        return np.asarray(self._parsed(column, parse))
+
+    def _plain_numbers(self, column: str) -> Floats | None:
+        """Give a long column at once, if nothing in it is open to doubt."""
+        cells = self.cells.get(column)
+        if not isinstance(cells, Packed) or self.source.decimal in (",", "comma"):
+            return None
+        import pyarrow as pa
+
+        is_typed = pa.types.is_integer(cells.array.type) or pa.types.is_floating(cells.array.type)
+        if not (is_typed or cells.all_match(_PLAIN_NUMBER)):
+            return None
+        values = np.array(cells.array.cast(pa.float64(), safe=False).to_numpy(False))
+        return None if np.isinf(values).any() else values
+
+    def _numbers(self, column: str, cells: list[Cell]) -> Floats:
+        """Between tabs or bars, `2.020` beside `785` may be thousands as it may between `;`."""
+        mark, texts = self._decimal_mark(cells), [c for c in cells if isinstance(c, str)]
+        doubtful = [text for text in texts if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text)]
+        is_open = mark is None and bool(doubtful) and self.delimiter not in (",", "")
+        is_grouped = any(map(str.isdigit, texts)) and any(text[-1] == "0" for text in doubtful)
+        is_safe = self.delimiter != ";" and not (is_open and is_grouped)
+        if is_open and is_safe:
+            self._say(column, f'The point in "{doubtful[0]}" is read as a decimal mark.')
+        return parse_numbers(cells, mark, is_safe)
 
     def _decimal_mark(self, cells: Sequence[Cell]) -> str | None:
         """The one that is set, or that this column shows, or else that the others show."""
@@ -131,12 +243,8 @@ class Table:
             marks = set().union(*map(evident_marks, self.cells.values()))
         return marks.pop() if len(marks) == 1 else None
 
-    @contextmanager
-    def _placed(self, column: str) -> Iterator[None]:
-        try:
-            yield
-        except CellError as error:
-            raise self.error(error.row, column, error.cause) from None
+    def _say(self, column: str, text: str) -> None:
+        note(text, f"{self.source.file.name}: {self.headers.get(column, column)}")
 
 
 def _text(cell: Cell) -> str:

@@ -31,7 +31,7 @@ def short_weeks(site: Site) -> int | None:
         2, 2 * warm_up, math.ceil(_SHORT_RUN * site.weeks / max(site.tasks, 1) - 0.5)
     )
     is_slow = any((own.within or 0) > _LONGEST_DEADLINE for own in site.network.deadlines)
-    has_dates = site.model.holidays or site.model.days
+    has_dates = site.model.holidays or site.model.days or site.covered < 1
     return None if is_slow or has_dates or 3 * weeks > site.weeks else weeks
 
 

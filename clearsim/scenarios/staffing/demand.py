@@ -4,19 +4,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clearsim.io.errors import InputError, require
+from clearsim.io.errors import InputError, listed, require
 from clearsim.io.notes import note
 from clearsim.io.tables.source import TableFile
+from clearsim.scenarios.staffing import coverage
 from clearsim.scenarios.staffing import model as settings
-from clearsim.scenarios.staffing.forecasts import Intervals, read_forecast
+from clearsim.scenarios.staffing.forecasts import Intervals, counted_in, read_forecast
 from clearsim.scenarios.staffing.logs import Log, monday_of, read_log
 from clearsim.scenarios.staffing.model import Model
+from clearsim.scenarios.staffing.shifts import doubt_the_end
 from clearsim.sim.calendar import daily
 from clearsim.sim.clock import DAY, NEVER, WEEK, WEEKS_PER_YEAR
 from clearsim.sim.distributions import ONE
 from clearsim.sim.roster import MAX_WEEKS
 from clearsim.sim.score import Span
 from clearsim.sim.streams import Arrivals, Stream
+
+_WHOLE = 1e-6  # of a run, by which the days that a log covers may fall short through rounding
 
 _Tables = dict[str, Log | Intervals]
 
@@ -26,6 +30,7 @@ class Demand(NamedTuple):
     span: Span
     origin: np.datetime64 | None  # the date of time 0, where the model has dates
     holidays: tuple[int, ...]  # days from time 0
+    covered: float  # the share of the span that the logs cover
 
 
 def read_demand(model: Model) -> Demand:
@@ -42,7 +47,7 @@ def read_demand(model: Model) -> Demand:
     for name, table in tables.items():
         assert origin is not None
         _note_what_is_left_out(name, table, origin, span, holidays)
-    return Demand(streams, span, origin, holidays)
+    return Demand(streams, span, origin, holidays, _covered(model, tables, span))
 
 
 def _read_tables(model: Model) -> _Tables:
@@ -52,10 +57,64 @@ def _read_tables(model: Model) -> _Tables:
     tables: _Tables = {}
     for name, given in model.streams.items():
         if given.log:
-            tables[name] = read_log(with_columns(given.log, given))
+            log = _own_rows(model, name, read_log(with_columns(given.log, given)))
+            tables[name] = counted_in(log) if log.interval else log
         elif given.forecast:
-            tables[name] = read_forecast(with_columns(given.forecast, given))
+            tables[name] = read_forecast(with_columns(given.forecast, given), name)
     return tables
+
+
+def _own_rows(model: Model, name: str, log: Log) -> Log:
+    """Where a log has a `stream` column, each stream replays the rows with its name."""
+    source, key = model.streams[name].log, ("streams", name, "log")
+    readers = [
+        n for n, own in model.streams.items() if own.log and source and own.log.file == source.file
+    ]
+    if log.has_left.any() and not model.streams[name].patience_seconds:
+        text = "The calls that hung up are replayed as if they waited. Give patience_seconds."
+        note(text, key=("model", *key))
+    if not log.names:
+        return log
+    if name not in log.names:
+        if len(readers) > 1:
+            cause = f'no row has the stream "{name}". The log has {listed(log.names)}.'
+            raise InputError(cause, key)
+        text = f'No row has the stream "{name}", so it replays them all: {listed(log.names)}.'
+        note(text, key=("model", *key))
+        return log
+    if unread := [own for own in log.names if own not in readers]:
+        note(
+            f"No stream replays the rows of {listed(unread)}.",
+            key=("model", "streams", readers[0], "log"),
+        )
+    return log.rows(log.stream == log.names.index(name))
+
+
+def _covered(model: Model, tables: _Tables, span: Span) -> float:
+    """Give the share of the run's weeks that the logs cover, unless the model gives its length."""
+    if not tables or model.weeks or model.days:
+        return 1.0
+    rows = [
+        (own.time[~own.is_stray], np.ones((~own.is_stray).sum()))
+        if isinstance(own, Log)
+        else (own.time, own.arrivals)
+        for own in tables.values()
+    ]
+    time, volume = (np.concatenate(own) for own in zip(*rows, strict=True))
+    found, weeks = coverage.covered(time, volume), span.weeks
+    if found.weeks > (1 - _WHOLE) * weeks and not found.empty:
+        return 1.0
+    is_scaled = len(tables) == len(model.streams) and not (model.warm_up or model.start_date)
+    empty = f"{found.empty} of {weeks} weeks have no rows. " * bool(found.empty)
+    how = (
+        "Yearly costs and utilization are scaled to that. To count whole weeks, give weeks."
+        if is_scaled
+        else "Yearly figures are not scaled to that, so they lie low. Give whole weeks of rows."
+    )
+    name, table = next(iter(tables.items()))
+    text = f"{empty}The rows cover {found.weeks:.3g} of the run's {weeks} weeks. {how}"
+    note(text, key=("model", "streams", name, _key(table)))
+    return min(found.weeks / weeks, 1.0) if is_scaled else 1.0
 
 
 def _span(model: Model, tables: _Tables, origin: np.datetime64 | None) -> Span:
@@ -96,6 +155,8 @@ def _stream(
     holidays: tuple[int, ...],
 ) -> Stream:
     given = model.streams[name]
+    for window in given.arrivals:
+        doubt_the_end(window, ("model", "streams", name, "arrivals"))
     first_step = require("step", given.first_step, model.steps, ("streams", name, "first_step"))
     station = model.steps[given.first_step].station
     has_work = table is not None and not np.isnan(table.work_seconds).all()

@@ -9,6 +9,8 @@ from clearsim.io.errors import InputError
 from clearsim.io.notes import note
 from clearsim.io.tables.reader import read_table
 from clearsim.io.tables.source import TableFile
+from clearsim.scenarios.staffing import coverage, headers
+from clearsim.scenarios.staffing.logs import Log
 from clearsim.sim.arrays import Floats
 from clearsim.sim.clock import MINUTE, WEEK
 from clearsim.sim.distributions import Distribution
@@ -32,15 +34,37 @@ class Intervals(NamedTuple):
         return Forecast(starts, ends, self.arrivals, self.work_seconds, weeks, time_factor)
 
 
-def read_forecast(source: TableFile) -> Intervals:
-    table = read_table(source, ["time", "arrivals"], ["work_seconds"])
+def counted_in(log: Log) -> Intervals:
+    """Give a log whose rows are counts. Those of one interval, as from several queues, add up."""
+    time, row = np.unique(log.time, return_inverse=True)
+    timed = log.items * ~np.isnan(log.work_seconds)
+    work, weights = (
+        np.bincount(row, np.nan_to_num(log.work_seconds) * timed),
+        np.bincount(row, timed),
+    )
+    means = np.divide(work, weights, out=np.full(len(time), np.nan), where=weights > 0)
+    if weights.any():
+        means[np.bincount(row, log.items) == 0] = 0
+    return Intervals(time, log.interval, np.bincount(row, log.items).astype(float), means)
+
+
+def read_forecast(source: TableFile, stream: str = "") -> Intervals:
+    table = read_table(
+        source, ["time", "arrivals"], ["work_seconds", "stream"], aliases=headers.FORECAST
+    )
     if not 2 <= len(table) <= MAX_INTERVALS:
         cause = f"a forecast needs 2 to {MAX_INTERVALS:,} rows, and this has {len(table):,}."
         raise InputError(
             f"{cause} The step between them is an interval's length.", place=source.file.name
         )
     time = table.moments("time")
+    coverage.strays(table, time)
     order = np.argsort(time, kind="stable")
+    if (
+        "stream" in table
+        and (own := np.array(table.text("stream", blank_ok=True)) == stream).sum() > 1
+    ):
+        order = order[own[order]]
     steps = np.diff(time[order]).astype("timedelta64[us]").astype(np.int64)
     for at in np.flatnonzero(steps == 0)[:1]:
         cause = f"this interval is listed twice; it is also on line {table.lines[order[at]]}."
@@ -56,5 +80,5 @@ def read_forecast(source: TableFile) -> Intervals:
             "one before, which is cut short.",
             f"{source.file.name}:{table.lines[order[at + 1]]}",
         )
-    work = table.numbers("work_seconds", blank_ok=True)
+    work = table.seconds("work_seconds", blank_ok=True)
     return Intervals(time[order], length, table.numbers("arrivals")[order], work[order])

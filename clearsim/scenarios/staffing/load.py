@@ -88,7 +88,9 @@ def _profile(stream: Stream, site: Site) -> Floats:
             )
             row += (np.cumsum(edges) * is_used).reshape(2, -1).sum(axis=0)
     whole_weeks, rest = divmod(site.span.end // MINUTE, MINUTES)
-    return np.asarray(rows / np.maximum(whole_weeks + (np.arange(MINUTES) < rest), 1))
+    return np.asarray(
+        rows / np.maximum(whole_weeks + (np.arange(MINUTES) < rest), 1) / site.covered
+    )
 
 
 def on_duty(shift: Shift) -> Intervals:

@@ -22,7 +22,7 @@ from clearsim.io.settings import (
     TimeOfDay,
     parse,
 )
-from clearsim.io.tables.source import TableFile
+from clearsim.io.tables.source import Columns, TableFile
 from clearsim.scenarios.staffing.passes import Passes
 from clearsim.scenarios.staffing.rules import DisciplineName, MoveName
 from clearsim.sim.clock import DAY, MINUTE, WEEK
@@ -306,8 +306,8 @@ class Stream(Settings):
     forecast: TableFile | None = None
     """A row an interval: `time` (its start), `arrivals` (the mean of a Poisson number) and
     optionally `work_seconds` (the mean at the first step). It repeats under more `weeks`."""
-    columns: dict[str, str] = {}
-    """For the log or forecast: our name for a column, and the header that it has in the file."""
+    columns: Columns = {}
+    """For the log or forecast: our name for a column, and its header. A time may have two."""
     batch_size: Random = ONE
     """Rounded, and at least 1."""
     item_value: Random = ZERO

@@ -7,11 +7,11 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from clearsim.io.errors import InputError, require, unknown
+from clearsim.io.errors import InputError, require
 from clearsim.io.settings import Count, parse
-from clearsim.io.tables.reader import read_table
 from clearsim.io.tables.source import TableFile
 from clearsim.optimizers.problem import Params
+from clearsim.scenarios.staffing.rosters import read_roster
 from clearsim.scenarios.staffing.site import Site
 from clearsim.sim.arrays import Ints
 from clearsim.sim.roster import MAX_WORKERS
@@ -30,7 +30,11 @@ def read_plan(site: Site, given: object, searched: bool) -> Plan:
     names_a_file = not isinstance(given, Mapping) or (
         "file" in given and "file" not in site.model.pools
     )
-    workers = _from_table(site, given) if names_a_file else _from_map(site, given)
+    workers = (
+        read_roster(site, parse(TableFile, given, ("plan",)))
+        if names_a_file
+        else _from_map(site, given)
+    )
     if (workers * site.concurrency).sum() > MAX_WORKERS:
         each = ", counted once for each task that they do at a time" * bool(
             site.concurrency.max() > 1
@@ -118,22 +122,6 @@ def _from_map(site: Site, given: object) -> Ints:
             on = require("shift", shift, site.shift_names, ("plan", pool, shift))
             workers[at, on] = min(count, MAX_WORKERS + 1)
     return workers
-
-
-def _from_table(site: Site, given: object) -> Ints:
-    table = read_table(parse(TableFile, given, ("plan",)), ["pool", "shift", "workers"])
-    known = {"pool": list(site.model.pools), "shift": list(site.shift_names)}
-    counts = table.numbers("workers", whole=True)
-    workers = np.full_like(site.caps, -1)
-    for row, names in enumerate(zip(table.text("pool"), table.text("shift"), strict=True)):
-        for column, name in zip(known, names, strict=True):
-            if name not in known[column]:
-                raise table.error(row, column, unknown(column, name, known[column]))
-        cell = known["pool"].index(names[0]), known["shift"].index(names[1])
-        if workers[cell] >= 0:
-            raise table.error(row, "pool", f'"{names[0]}" on "{names[1]}" is listed twice.')
-        workers[cell] = counts[row]
-    return np.maximum(workers, 0)
 
 
 def apportion(total: int, weights: Ints, caps: Ints) -> Ints:

@@ -38,7 +38,7 @@ class Run:
         minutes = metrics.interval_minutes(site.model)
         self.lateness = score.lateness(self.workload, self.schedule, path.span, minutes)
         self._wanted = wanted
-        self._per_week = WEEK / (path.span.end - path.span.start)
+        self._per_week = WEEK / (path.span.end - path.span.start) / site.covered
         self._waits: score.Waits | None = None
 
     def past_week_end(self) -> Flags:
@@ -85,7 +85,7 @@ class Run:
                 [np.bincount(streams, own, len(self.site.streams)) for own in yearly]
             ),
             "risk_by_shift": self.risk_by_shift(),
-            "queue": waits.queue,
+            "queue": waits.queue / self.site.covered,
             "staff": score.staff_by_hour(self.roster, self.path.span),
             "weekly": self._weekly(batches, risk),
             "closed": np.array([waits.closed, self._counted(waits.by_week)[:, 0]]),
@@ -123,7 +123,8 @@ class Run:
 
     def _floor(self) -> list[float]:
         waited, tasks = self._counted(self._waited().by_week).T
-        busy = score.ratio(self._waited().busy, score.on_duty(self.roster, self.path.span))
+        on_duty = score.on_duty(self.roster, self.path.span) * self.site.covered
+        busy = score.ratio(self._waited().busy, on_duty)
         return [*(score.ratio(waited, tasks) / MINUTE).tolist(), *busy.tolist()]
 
     def _flow(self) -> list[float]:

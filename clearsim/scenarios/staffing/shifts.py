@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clearsim.io.errors import InputError
+from clearsim.io.errors import InputError, Key
+from clearsim.io.notes import note
 from clearsim.io.spellings import clock_text, days_text
 from clearsim.scenarios.staffing import model as settings
 from clearsim.sim.calendar import Window, daily, standing
@@ -47,8 +48,19 @@ def offered_shifts(model: settings.Model) -> list[Offered]:
     return list(found.values())
 
 
+def doubt_the_end(window: settings.Window, key: Key) -> None:
+    """An end that fits the start's own day twelve hours later was perhaps meant so."""
+    afternoon = window.end + DAY // 2
+    if 0 < window.end < window.start < min(afternoon, DAY // 2 + HOUR):
+        hours = (window.end + DAY - window.start) / HOUR
+        text = f"It ends at {clock_text(window.end)} on the next day, after {hours:g} hours."
+        note(f"{text} For the afternoon, write {clock_text(afternoon)}.", key=key)
+
+
 def _shift(name: str, given: settings.Shift) -> Shift:
     windows = {span for w in given.windows for span in daily(w.days, w.start, w.end)}
+    for window in given.windows:
+        doubt_the_end(window, ("model", "shifts", name))
     breaks = [daily(range(7), pause.start, pause.end) for pause in given.breaks]
     duty = standing(tuple(windows), 1)
     for index, own in enumerate(breaks):

@@ -13,7 +13,7 @@ from clearsim.scenarios.staffing.model import Model
 from clearsim.scenarios.staffing.shifts import Offered, offered_shifts
 from clearsim.sim.arrays import Flags, Floats, Ints
 from clearsim.sim.calendar import daily
-from clearsim.sim.clock import WEEKS_PER_YEAR
+from clearsim.sim.clock import WEEK, WEEKS_PER_YEAR
 from clearsim.sim.draw import Source
 from clearsim.sim.network import Deadline, Network, Step
 from clearsim.sim.roster import MAX_WORKERS, UNLIMITED, Breakdowns, Floor, Pool, Station
@@ -50,6 +50,7 @@ class Site:
     least: Ints
     caps: Ints
     share_limits: tuple[ShareLimit, ...]
+    covered: float = 1.0  # the share of the span that its logs cover
 
     @property
     def floor(self) -> Floor:
@@ -58,6 +59,11 @@ class Site:
     @property
     def weeks(self) -> int:
         return self.span.weeks
+
+    @property
+    def per_year(self) -> float:
+        """The factor from a replication's total to a year's."""
+        return WEEKS_PER_YEAR * WEEK / (self.span.end - self.span.start) / self.covered
 
     @cached_property
     def shift_names(self) -> list[str]:
@@ -102,7 +108,7 @@ def build(model: Model) -> Site:
     for name, step in model.steps.items():
         if step.station is not None:
             require("station", step.station, model.stations, ("steps", name, "station"))
-    streams, span, origin, holidays = read_demand(model)
+    streams, span, origin, holidays, covered = read_demand(model)
     network = _network(model, holidays)
     _check_rates(model, network, streams)
     floors = tuple(
@@ -137,6 +143,7 @@ def build(model: Model) -> Site:
         least,
         caps,
         shares,
+        covered,
     )
     _check_staff(site)
     _check_size(site)

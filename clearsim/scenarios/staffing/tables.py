@@ -48,7 +48,7 @@ def _service(site: Site, evaluation: Evaluation) -> pd.DataFrame:
         site.model.deadlines, metrics.interval_minutes(site.model), strict=True
     ):
         shares, minute = evaluation.service[f"interval.{name}"], np.arange(0, MINUTES, length)
-        items = shares.items / np.maximum(weeks + (minute < rest), 1)
+        items = shares.items / np.maximum(weeks + (minute < rest), 1) / site.covered
         rows = zip(columns, (name, minute, items, shares.level, shares.half_width()), strict=True)
         parts.append(pd.DataFrame(dict(rows))[items > 0])
     return pd.concat(parts, ignore_index=True)

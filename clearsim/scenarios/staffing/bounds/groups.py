@@ -13,7 +13,7 @@ from clearsim.scenarios.staffing.paths import SamplePath
 from clearsim.scenarios.staffing.site import Site
 from clearsim.sim.arrays import Flags, Floats
 from clearsim.sim.calendar import Intervals, standing
-from clearsim.sim.clock import HOUR, MINUTE, WEEK, WEEKS_PER_YEAR
+from clearsim.sim.clock import HOUR, MINUTE, WEEK
 
 _PERIOD = {False: 15 * MINUTE, True: 5 * MINUTE}  # by whether the bound is sequenced
 _LEVELS = (0, 0.05, 0.3, 0.6, 0.8, 0.92)  # shares of the costed work, from the cheapest up
@@ -93,9 +93,7 @@ def _needs(
         costed = np.where(worth >= least, risk.latest, np.inf)
         needs.append(Need(due_by(costed), 0.0, level))
         needs.append(Need(due_by(np.minimum(costed, promised)), excused, level))
-    return needs, np.diff(levels, prepend=0) * WEEKS_PER_YEAR * WEEK / (
-        site.span.end - site.span.start
-    )
+    return needs, np.diff(levels, prepend=0) * site.per_year
 
 
 def _promises(

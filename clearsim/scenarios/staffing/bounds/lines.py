@@ -13,7 +13,7 @@ from clearsim.scenarios.staffing.paths import SamplePath
 from clearsim.scenarios.staffing.site import Site
 from clearsim.sim.arrays import Flags, Floats, Ints
 from clearsim.sim.calendar import standing
-from clearsim.sim.clock import WEEK, WEEKS_PER_YEAR
+from clearsim.sim.clock import WEEK
 from clearsim.sim.jit import compiled
 from clearsim.sim.roster import Floor
 from clearsim.sim.rules import Discipline
@@ -86,7 +86,7 @@ def _duty(floor: Floor, weeks: int) -> tuple[Floats, Ints]:
 def _exposure(site: Site, path: SamplePath, windows: Windows, tasks: Ints) -> Iterator[_Exposures]:
     due_items, per_year = (
         path.workload.due_items,
-        WEEKS_PER_YEAR * WEEK / (site.span.end - site.span.start),
+        site.per_year,
     )
     places = np.full(len(path.workload), NONE)
     places[tasks] = np.arange(len(tasks))

@@ -88,6 +88,11 @@ def fit_amounts(sample: Floats) -> Fitted:
     return Fitted(sample, "empirical", _empirical(sample), candidates)
 
 
+def as_observed(sample: Floats) -> Any:
+    """Give the setting that draws the sample's own values."""
+    return _empirical(sample) if np.ptp(sample) else rounded(sample[0])
+
+
 def _by_aic(candidate: Candidate) -> float:
     return candidate.aic if np.isfinite(candidate.aic) else np.inf
 

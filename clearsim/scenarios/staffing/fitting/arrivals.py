@@ -47,12 +47,11 @@ class Profile(NamedTuple):
         return rates
 
 
-def fit_arrivals(
-    times: NDArray[np.datetime64], first: np.datetime64, last: np.datetime64
-) -> Profile:
-    dates = np.arange(first, last + np.timedelta64(1, "D"))
+def fit_arrivals(times: NDArray[np.datetime64], dates: NDArray[np.datetime64]) -> Profile:
+    """`dates` are those that were observed, each in full."""
     weekdays = (dates.astype(np.int64) + 3) % 7  # 1 January 1970 was a Thursday
-    day, within = np.divmod((times - first) // np.timedelta64(BIN_MINUTES, "m"), _BINS)
+    day = np.searchsorted(dates, times.astype("datetime64[D]"), side="right") - 1
+    within = (times - dates[0]) // np.timedelta64(BIN_MINUTES, "m") % _BINS
     counts = np.bincount(weekdays[day] * _BINS + within, minlength=7 * _BINS).reshape(7, _BINS)
     seen = np.bincount(weekdays, minlength=7)
     spans = [

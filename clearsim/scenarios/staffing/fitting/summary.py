@@ -9,7 +9,7 @@ import pandas as pd
 from clearsim.io import figures
 from clearsim.io.spellings import DAY_NAMES
 from clearsim.io.summary import Figure, Section, Summary, counted, number_text
-from clearsim.scenarios.staffing.fitting import StreamFit
+from clearsim.scenarios.staffing.fitting import ASSUMED, StreamFit
 from clearsim.scenarios.staffing.fitting.amounts import MOST_TESTED, SIGNIFICANCE, Fitted
 from clearsim.scenarios.staffing.fitting.arrivals import BIN_MINUTES, Profile
 from clearsim.scenarios.staffing.summary import WEEK_AXIS
@@ -30,10 +30,10 @@ def summarize(fits: Mapping[str, StreamFit]) -> Summary:
         f"{counted(rows, 'row')} over {counted(days, 'day')} give {counted(len(fits), 'stream')} "
         f"with {counted(windows, 'arrival window')}."
     )
-    return Summary(headline, [s for name, fit in fits.items() for s in _sections(name, fit)])
+    return Summary(headline, [s for name, fit in fits.items() for s in stream_sections(name, fit)])
 
 
-def _sections(name: str, fit: StreamFit) -> Iterator[Section]:
+def stream_sections(name: str, fit: StreamFit) -> Iterator[Section]:
     profile, per_hour = fit.profile, 60 // BIN_MINUTES
     series = {"log": profile.observed, "fitted": profile.fitted()}
     hours = np.arange(profile.observed.size) / per_hour
@@ -44,8 +44,19 @@ def _sections(name: str, fit: StreamFit) -> Iterator[Section]:
     yield Section(f"{name}: arrivals", _arrivals_text(profile), figure=figure, brief=True)
     for key, fitted in fit.amounts.items():
         text, table = _amounts_text(fitted), _ranking(fitted)
-        drawn = None if fitted.family == "constant" else _over_the_data(fitted, _MEANINGS[key])
+        drawn = (
+            None
+            if fitted.family in ("constant", ASSUMED)
+            else _over_the_data(fitted, _MEANINGS[key])
+        )
         yield Section(f"{name}: {_MEANINGS[key]}", text, table, drawn, brief=True)
+    if patience := fit.patience:
+        text = (
+            f"{patience.left:,} hung up, and {patience.answered:,} were answered before they would "
+            f"have. Half would hang up within {number_text(patience.median)} seconds, by the "
+            f"{next(iter(patience.setting))} distribution."
+        )
+        yield Section(f"{name}: patience", text, brief=True)
 
 
 def _arrivals_text(profile: Profile) -> str:
@@ -68,6 +79,8 @@ def _amounts_text(fitted: Fitted) -> str:
     mean, count = number_text(float(fitted.sample.mean())), len(fitted.sample)
     if fitted.family == "constant":
         return f"Always {mean}."
+    if fitted.family == ASSUMED:
+        return f"Mean {mean}. A report of counts shows no more, so it is assumed to be exponential."
     if not fitted.candidates:
         return f"Mean {mean}. There are few distinct values, so the empirical distribution is used."
     tested = f"{MOST_TESTED:,} of the " * (count > MOST_TESTED) + counted(count, "value")

@@ -1,0 +1,191 @@
+"""The records below a header. Whatever is left out of them is counted and said."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from clearsim.io.errors import InputError
+from clearsim.io.notes import note
+from clearsim.io.tables.cells import Cell, Packed
+from clearsim.io.tables.header import Header, Wanted, folded, match
+from clearsim.io.tables.moments import is_moment
+from clearsim.io.tables.numbers import readings
+from clearsim.io.tables.source import TableFile
+
+_WORDS = "totals?|sum|totaal|gesamt|summe"
+_TOTAL = re.compile(rf"(grand |sub-? ?)?({_WORDS})( ?:.*| \(.*\))?", re.IGNORECASE)
+_MAYBE_TOTAL = re.compile(
+    r"(grand |sub-? ?)?totals?( \S+){1,3}|(\S+ ){1,3}(sub-? ?)?totals?:?", re.IGNORECASE
+)
+_ROUNDING = 0.005  # by which a printed total may differ from the sum of its printed parts
+
+_Row = tuple[int, list[Cell]]
+
+
+class Body(NamedTuple):
+    lines: Sequence[int]
+    cells: dict[int, Sequence[Cell]]  # by position, for those that were asked for
+    skipped: int
+
+
+def read_body(source: TableFile, wanted: Wanted, header: Header, positions: set[int]) -> Body:
+    """A long and regular stretch is read in bulk, and all the rest row by row."""
+    bulk = header.grid.bulk(header.line, len(header.cells))
+    if bulk and not _is_regular(bulk, header):
+        bulk = []
+    start = header.line + (len(bulk[0]) if bulk else 0)
+    rows, skipped = _Sifter(source, wanted, header).records(start)
+    tail = {at: [row[at] if at < len(row) else None for _, row in rows] for at in positions}
+    lines = [line for line, _ in rows]
+    if not bulk:
+        return Body(lines, dict(tail), skipped)
+    import pyarrow as pa
+
+    cells: dict[int, Sequence[Cell]] = {
+        at: Packed(pa.concat_arrays([bulk[at], pa.array(own, bulk[at].type)]))
+        for at, own in tail.items()
+    }
+    return Body([*range(header.line + 1, start + 1), *lines], cells, skipped)
+
+
+def _is_regular(columns: list[Any], header: Header) -> bool:
+    """Say whether no row is empty, a header or perhaps a total."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    first = next(iter(header.positions.values()))
+    for at, own in enumerate(columns):
+        if pa.types.is_string(own.type) and pc.max(own).as_py():
+            # Text that begins with a digit sorts before all words.
+            words = own.filter(pc.greater_equal(own, ":")).unique()
+            texts = words.filter(pc.less(pc.binary_length(words), 80)).to_pylist()
+            if any(_TOTAL.fullmatch(t) or _MAYBE_TOTAL.fullmatch(t) for t in texts):
+                return False
+            if at == first and folded(header.cells[at]) in map(folded, texts):
+                return False
+    return not columns[first].null_count
+
+
+class _Sifter:
+    def __init__(self, source: TableFile, wanted: Wanted, header: Header) -> None:
+        self._source, self._wanted, self._header = source, wanted, header
+        self._width = _width(header.cells)
+        self._marks = {folded(header.cells[at]) for at in header.positions.values()}
+        self._rows: list[_Row] = []
+        self._since_total = 0
+        self._left_out: dict[str, list[int]] = {}
+        self._is_doubted = False
+
+    def records(self, after: int) -> tuple[list[_Row], int]:
+        for line, row in self._header.grid.rows(after):
+            if row.count(None) == len(row):
+                continue
+            words = [cell for cell in row if isinstance(cell, str) and not cell[0].isdigit()]
+            if words and (self._is_header(line, row, words) or self._is_total(line, row, words)):
+                continue
+            self._rows.append((line, row))
+        while len(self._rows) > (after == self._header.line) and _is_prose(self._rows[-1][1]):
+            self._left_out.setdefault("text below the table", []).insert(0, self._rows.pop()[0])
+        for what, lines in self._left_out.items():
+            more = f", like {len(lines) - 1:,} more of its kind" * (len(lines) > 1)
+            note(f"This row is left out as {what}{more}.", self._place(lines[0]))
+        delimiter = self._header.grid.delimiter
+        for line, row in self._rows if delimiter else ():
+            if len(row) > self._width and any(row[self._width :]):
+                raise InputError(
+                    f"this row has more cells than the header's {self._width}. Put quotes around "
+                    f'a value that holds a "{delimiter}".',
+                    place=self._place(line),
+                )
+        return self._rows, sum(map(len, self._left_out.values()))
+
+    def _is_header(self, line: int, row: list[Cell], words: list[str]) -> bool:
+        if 2 * len(words) <= len(row) - row.count(None) or self._marks.isdisjoint(
+            map(folded, words)
+        ):
+            return False
+        first = self._header
+        again = match(self._source, self._wanted, first.grid, line, row)
+        if again.missing or len(again.positions) < min(
+            len(self._marks), 1 + bool(self._wanted.first_column)
+        ):
+            return False
+        before = self._rows[-1][1] if self._rows else []
+        has_title = len(before) - before.count(None) == 1 and len(first.positions) > 2
+        if (
+            has_title
+            or again.positions
+            != match(self._source, self._wanted, first.grid, 0, first.cells).positions
+        ):
+            cause = f"two headers fit, this one and that on line {first.line}. Keep one table."
+            raise InputError(cause, place=self._place(line))
+        self._width = max(self._width, _width(row))
+        self._left_out.setdefault("a repeated header", []).append(line)
+        return True
+
+    def _is_total(self, line: int, row: list[Cell], words: list[str]) -> bool:
+        choice = self._source.total_rows
+        label = next((w for w in words if _TOTAL.fullmatch(w) or _MAYBE_TOTAL.fullmatch(w)), None)
+        if label is None or choice == "keep":
+            return False
+        is_plain = bool(_TOTAL.fullmatch(label))
+        leads = label is next(cell for cell in row if cell is not None)
+        ends_so = label.casefold().rstrip(":").endswith(("total", "totals"))
+        needed = [
+            at for name, at in self._header.positions.items() if name in self._wanted.required
+        ]
+        is_bare = any(at >= len(row) or row[at] is None for at in needed)
+        is_sure = (is_plain and leads) or is_bare or self._adds_up(row)
+        self._since_total = len(self._rows)
+        if choice == "skip" and (is_sure or is_plain or ends_so):
+            self._left_out.setdefault("a total", []).append(line)
+            return True
+        if is_sure:
+            raise InputError(
+                f'"{label}" looks like a row of totals. Say what to do with it: '
+                "{file: ..., total_rows: skip} or {file: ..., total_rows: keep}.",
+                place=self._place(line),
+            )
+        if not self._is_doubted and (leads or is_plain):
+            note(
+                f'"{label}" is read as a record, since it is no sum of the rows above.',
+                self._place(line),
+            )
+            self._is_doubted = True
+        return False
+
+    def _adds_up(self, row: list[Cell]) -> bool:
+        parts = [own for _, own in self._rows[self._since_total :]]
+        for at in self._header.positions.values() if len(parts) > 1 else ():
+            total = _amount(row, at)
+            if total and abs(sum(_amount(own, at) for own in parts) - total) <= _ROUNDING * abs(
+                total
+            ):
+                return True
+        return False
+
+    def _place(self, line: int) -> str:
+        return f"{self._source.file.name}:{line}"
+
+
+def _amount(row: list[Cell], at: int) -> float:
+    cell = row[at] if at < len(row) else None
+    if isinstance(cell, int | float):
+        return float(cell) if math.isfinite(cell) else 0.0
+    return max(readings(cell).values(), default=0.0) if isinstance(cell, str) else 0.0
+
+
+def _width(cells: list[Cell]) -> int:
+    return max(at for at, cell in enumerate(cells, 1) if cell is not None)
+
+
+def _is_prose(row: list[Cell]) -> bool:
+    """A footer is a sentence, or a label with its value, that begins with no date or number."""
+    filled = [cell for cell in row if cell is not None]
+    text = filled[0]
+    if not isinstance(text, str) or text[0].isdigit() or is_moment(text):
+        return False
+    is_label = text.endswith(":") and len(filled) == 2
+    is_sentence = len(text.split()) > 2 or ": " in text or text[0] in "#*(©-="
+    return is_label or (len(filled) == 1 and is_sentence)

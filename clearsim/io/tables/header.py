@@ -1,0 +1,175 @@
+"""Find a table's header, and the column that each of our names stands for."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
+from itertools import islice
+from typing import NamedTuple
+
+from clearsim.io.errors import InputError, listed, unknown
+from clearsim.io.notes import note
+from clearsim.io.tables.cells import Cell
+from clearsim.io.tables.grids import Grid, grids
+from clearsim.io.tables.source import TableFile
+
+CLOCK = ".clock"  # after a name: the column with its time of day
+_TITLE_ROWS = 50
+_DATES = ("date", "day", "call date", "start date", "arrival date", "datum", "fecha")
+_CLOCKS = (
+    "time", "start time", "call time", "arrival time", "time of day", "interval", "interval start",
+    "hour", "hour of day", "period", "half hour", "uhrzeit", "tijd", "hora",
+)  # fmt: skip
+
+
+class Wanted(NamedTuple):
+    required: tuple[str, ...]
+    optional: tuple[str, ...]
+    aliases: tuple[tuple[str, tuple[str, ...]], ...]  # other headers for a name, the best first
+    first_column: str | None  # the name of the first column, whatever its header
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.required + self.optional
+
+
+class Header(NamedTuple):
+    grid: Grid
+    line: int
+    cells: list[Cell]
+    positions: dict[str, int]
+    missing: list[str]  # headers that it must have and lacks
+
+
+def folded(header: Cell) -> str:
+    text = unicodedata.normalize("NFKC", "" if header is None else str(header))
+    return re.sub(r"[\s_-]+", "", text.casefold())
+
+
+def find_header(source: TableFile, wanted: Wanted) -> Header:
+    """Take the first row that has the columns and does not look like a line of a title."""
+    for ours in source.columns:
+        if ours not in wanted.names:
+            cause = "columns: " + unknown("column", ours, wanted.names)
+            raise InputError(cause, place=source.file.name)
+    candidates = [
+        match(source, wanted, grid, line, cells)
+        for grid in grids(source)
+        for line, cells in _opening(grid)
+    ]
+    if not candidates:
+        raise InputError("the file is empty.", place=source.file.name)
+
+    def merit(own: Header) -> tuple[int, ...]:
+        words = sum(isinstance(cell, str) and not cell[0].isdigit() for cell in own.cells)
+        filled = sum(cell is not None for cell in own.cells)
+        if own.missing or wanted.first_column:
+            return -len(own.missing), len(own.positions), words, -own.line
+        is_alone = filled == 1 and any(not c.missing and len(c.positions) > 1 for c in candidates)
+        return 0, words == filled or len(own.positions) > 1, not is_alone, -own.line, filled
+
+    best = max(candidates, key=merit)
+    place = f"{source.file.name}:{best.line}"
+    if best.missing:
+        ours = next(
+            (n for n in wanted.names if best.missing[0] in _given(source, n)), best.missing[0]
+        )
+        raise InputError(
+            f"{unknown('column', best.missing[0], [str(c) for c in best.cells if c is not None])} "
+            f"To use another header, map it: columns: {{{ours}: HEADER}}.",
+            place=place,
+        )
+    rivals = (
+        c for c in candidates if not c.missing and _is_plain(source, c) >= _is_plain(source, best)
+    )
+    if len(sheets := dict.fromkeys(c.grid.sheet for c in rivals)) > 1:
+        cause = f"the sheets {listed(sheets)} all fit. Choose one: {{file: ..., sheet: NAME}}."
+        raise InputError(cause, place=source.file.name)
+    for at in best.positions.values():
+        same = [cell for cell in best.cells if folded(cell) == folded(best.cells[at])]
+        if len(same) > 1 and best.cells[at] is not None and not _is_exact(source, wanted, best, at):
+            raise InputError(f'there are {len(same)} columns named "{same[0]}".', place=place)
+    return best
+
+
+def match(source: TableFile, wanted: Wanted, grid: Grid, line: int, cells: list[Cell]) -> Header:
+    """Read a row as if it were the header."""
+    places: dict[Cell, int] = {}
+    for at, cell in reversed(list(enumerate(cells))):
+        places |= {folded(cell): at, (str(cell),): at} if cell is not None else {}
+    positions: dict[str, int] = {wanted.first_column: 0} if wanted.first_column else {}
+    missing: dict[str, str] = {}
+    for name in (name for name in wanted.names if name not in positions):
+        for part, theirs in zip((name, name + CLOCK), _given(source, name), strict=False):
+            at = places.get((theirs,), places.get(folded(theirs), -1))
+            is_taken = name not in source.columns and any(
+                folded(theirs) in map(folded, _given(source, other)) for other in source.columns
+            )
+            if at >= 0 and not (is_taken and name not in wanted.required):
+                positions[part] = at
+            elif name in wanted.required or name in source.columns:
+                missing[name] = theirs
+    bare = {re.sub(r"[(\[].*[)\]]$", "", k): at for k, at in places.items() if isinstance(k, str)}
+    for name, others in wanted.aliases:
+        if name not in positions and name not in source.columns:
+            free = (bare.get(folded(other), -1) for other in (name, *others))
+            if (at := next((a for a in free if a >= 0 and a not in positions.values()), -1)) >= 0:
+                positions[name] = at
+                missing.pop(name, None)
+    return Header(grid, line, cells, positions, list(missing.values()))
+
+
+def beside(header: Header, is_date: bool) -> int | None:
+    """Give the column that completes a date with a time of day, or a time of day with a date."""
+    places = {folded(cell): at for at, cell in enumerate(header.cells)}
+    own = folded(header.cells[header.positions["time"]])
+    twin = own.replace("date", "time") if is_date else own.replace("time", "date")
+    found = (places.get(folded(name), -1) for name in (twin, *(_CLOCKS if is_date else _DATES)))
+    return next((at for at in found if at >= 0 and at not in header.positions.values()), None)
+
+
+def note_guesses(source: TableFile, wanted: Wanted, header: Header) -> None:
+    place, positions = f"{source.file.name}:{header.line}", header.positions
+    guessed = [
+        f'"{header.cells[at]}" is taken as {name}'
+        for name, at in positions.items()
+        if name in dict(wanted.aliases)
+        and name not in source.columns
+        and name + CLOCK not in positions
+        and folded(header.cells[at]) != folded(name)
+    ]
+    if guessed:
+        note(f"{', and '.join(guessed)}. If that is wrong, say which is with columns.", place)
+    unused = {folded(c): c for at, c in enumerate(header.cells) if at not in positions.values()}
+    for name in () if wanted.first_column else wanted.names:
+        if name not in positions and (close := get_close_matches(folded(name), unused, 1, 0.7)):
+            text = f'The column "{unused[close[0]]}" is ignored. If it is "{name}", map it'
+            note(f"{text} with columns.", place)
+
+
+def _given(source: TableFile, name: str) -> Sequence[str]:
+    theirs = source.columns.get(name, name)
+    return [theirs] if isinstance(theirs, str) else theirs
+
+
+def _is_plain(source: TableFile, header: Header) -> bool:
+    """Say whether it has a column by its own name, and not only by ones that were guessed."""
+    own: Mapping[str, int] = header.positions
+    return any(folded(header.cells[at]) in map(folded, _given(source, n)) for n, at in own.items())
+
+
+def _is_exact(source: TableFile, wanted: Wanted, header: Header, at: int) -> bool:
+    cell = header.cells[at]
+    return header.cells.count(cell) == 1 and any(cell in _given(source, n) for n in wanted.names)
+
+
+def _opening(grid: Grid) -> list[tuple[int, list[Cell]]]:
+    """Give the rows that may be the header. A wrong delimiter may make a later one unreadable."""
+    rows: list[tuple[int, list[Cell]]] = []
+    try:
+        for row in islice((row for row in grid.rows(0) if any(row[1])), _TITLE_ROWS):
+            rows.append(row)
+    except InputError:
+        if not rows and not grid.delimiter:
+            raise
+    return rows
