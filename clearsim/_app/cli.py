@@ -119,6 +119,20 @@ def compare(
 
 
 @app.command()
+def export(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run or a sweep.")],
+    out: Annotated[Path, typer.Option(metavar="FILE.xlsx", help="The workbook to write.")],
+    force: _Force = False,
+) -> None:
+    """Write a result's summary, roster and tables as a workbook."""
+    with _clear_errors():
+        from clearsim._app.workbook import export as write_workbook
+
+        write_workbook(folder, out, force)
+        print(printable(f"Workbook: {out}"))
+
+
+@app.command()
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run or a sweep.")],
 ) -> None:

@@ -160,6 +160,7 @@ class Evaluation:
         alternatives: The metrics of `WritesTables.alternatives`, on the same random numbers.
         bounds: The lower bounds that the experiment asked for.
         service: The outcomes' `service`, each with its `level`, `items` and `half_width()`.
+        alternative_service: The same for each of the alternatives.
     """
 
     metrics: pd.DataFrame
@@ -168,6 +169,7 @@ class Evaluation:
     alternatives: Mapping[Any, pd.DataFrame] = field(default_factory=dict)
     bounds: Sequence[Bound] = ()
     service: Mapping[str, Shares] = field(default_factory=dict)
+    alternative_service: Mapping[Any, Mapping[str, Shares]] = field(default_factory=dict)
 
     def estimate(self, metric: str) -> Estimate:
         """Give a metric's mean, and the half-width of its 95% interval."""

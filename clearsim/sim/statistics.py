@@ -19,10 +19,15 @@ class Estimate(NamedTuple):
     half_width: float
 
     def describe(self, spec: str = ",.0f") -> str:
-        """Write it like `1,200 ± 30`."""
+        """Write it like `1,200 ± 30`, with no digit beyond the interval's first two."""
         if math.isnan(self.half_width) or self.half_width == 0:
             return f"{self.mean:{spec}}"
-        return f"{self.mean:{spec}} ± {self.half_width:{spec}}"
+        if not math.isfinite(self.half_width):
+            return f"{self.mean:{spec}} ± {self.half_width:{spec}}"
+        digits = 1 - math.floor(math.log10(self.half_width))
+        if spec.endswith("%") and spec[-2].isdigit():
+            spec = f".{min(max(digits - 2, 0), int(spec[-2]))}%"
+        return f"{round(self.mean, digits) + 0.0:{spec}} ± {round(self.half_width, digits):{spec}}"
 
 
 def t_quantile(degrees: float, level: float = 0.95) -> float:

@@ -141,6 +141,8 @@ def _extended(
     except InputError as error:
         place = Places(places).of((*key, "extends"))
         raise error if error.place else InputError(error.cause, (*key, "extends"), place) from None
+    if not key and isinstance(base, dict):  # a subtitle speaks of its own file alone
+        base = {name: item for name, item in base.items() if name != "description"}
     return _merged(base, own), {(*key, *k): at for k, at in inherited.items()} | places
 
 

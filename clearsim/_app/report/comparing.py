@@ -4,12 +4,15 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from clearsim._app.results.records import Ranking, RunRecord
+from clearsim._app.results.records import Ranking, RunRecord, describe
 from clearsim.io import figures
 from clearsim.io.summary import Section, counted, number_format
 
 MOST_RUNS = 12  # that are set side by side
 
+_LEAST_LOSS = 0.0005  # of a share of the items, below which it would not show in the headline
+_SERVICE = {"late_share": "are late for {}", "abandoned_share": "of {} give up"}
+_SECTIONS = ("model", "optimize", "pools", "streams", "stations", "steps", "deadlines", "shifts")
 _METHODS = {
     "paired-t": "Paired-t intervals, where the runs share random numbers.",
     "Welch": "Welch's intervals, where the runs do not share random numbers.",
@@ -37,7 +40,11 @@ def headline(runs: list[RunRecord], metric: str, ranking: Ranking, noun: str = "
     )
     if ranking.best is None:
         return troubles.strip() or f"All {counted(len(runs), noun)} are done."
-    least = f"{ranking.best.label} has the least {metric}, {mean_text(ranking.best, metric)}"
+    troubles = _service_lost(runs, ranking.best) + troubles
+    least = (
+        f"{_name(ranking.best, noun)} has the least {in_words(metric)}, "
+        f"{mean_text(ranking.best, metric)}"
+    )
     if any(
         run.estimate(metric).mean < ranking.best.estimate(metric).mean
         for run in runs
@@ -48,9 +55,44 @@ def headline(runs: list[RunRecord], metric: str, ranking: Ranking, noun: str = "
         return f"{least}, but one replication gives no interval: that may be noise.{troubles}"
     if ranking.tied:
         tied = counted(len(ranking.tied), f"other {noun}")
-        names = "; ".join(run.label for run in ranking.tied) if len(ranking.tied) < 3 else tied
+        names = "; ".join(map(spoken, ranking.tied)) if len(ranking.tied) < 3 else tied
         return f"{least}, but cannot be told apart from {names}.{troubles}"
     return f"{least}{', and its lead is more than noise' * (states.count('holds') > 1)}.{troubles}"
+
+
+def in_words(key: str) -> str:
+    """Write `model.pools.clerks.salary` as `clerks salary`."""
+    parts = [own for own in key.split(".") if own not in _SECTIONS] or [key]
+    return " ".join(parts).replace("_", " ")
+
+
+def spoken(run: RunRecord) -> str:
+    """Give a run's label with its swept keys in words."""
+    swept = {in_words(key): value for key, value in run.swept.items()}
+    own = describe(swept if len(swept) == len(run.swept) else run.swept).replace(" = ", " ")
+    return run.label.removesuffix(describe(run.swept)) + own
+
+
+def _name(run: RunRecord, noun: str) -> str:
+    is_numbered = noun == "point" and "case" not in run.swept
+    return f"The point with {spoken(run)}" if is_numbered else spoken(run)
+
+
+def _service_lost(runs: list[RunRecord], best: RunRecord) -> str:
+    """Say where the cheapest run serves worse than the first other one that has an answer."""
+    other = next((run for run in runs if run is not best and run.values), None)
+    for name in best.values if other else ():
+        kind, _, own = name.partition(".")
+        if other and kind in _SERVICE and other.has(name):
+            gap = best.minus(other, name)
+            if gap.is_real and gap.mean > _LEAST_LOSS:
+                now, before = best.estimate(name).mean, other.estimate(name).mean
+                loss = _SERVICE[kind].format(own)
+                return (
+                    f" Its service is worse: {now:.1%} {loss}, against {before:.1%} with "
+                    f"{spoken(other)}."
+                )
+    return ""
 
 
 def sections(runs: list[RunRecord], metric: str, ranking: Ranking) -> Iterator[Section]:
@@ -61,8 +103,18 @@ def sections(runs: list[RunRecord], metric: str, ranking: Ranking) -> Iterator[S
     others = [run for run in ran[1:] if run.has(metric)]
     if others and ran[0].has(metric):
         means, widths, _ = zip(*(run.minus(ran[0], metric) for run in others), strict=True)
-        labels, title = [run.label for run in others], f"{metric}, less that of {ran[0].label}"
-        figure = figures.bars(labels, {metric: means}, metric, half_widths={metric: widths})
+        labels, title = (
+            list(map(spoken, others)),
+            f"The {in_words(metric)}, less that of {spoken(ran[0])}",
+        )
+        trace = {"mode": "markers", "x": means, "y": labels, "marker": {"size": 11}}
+        figure = figures.figure(
+            [trace | {"error_x": figures.error_bars(widths)}],
+            in_words(metric),
+            xaxis={"rangemode": "tozero", "zerolinewidth": 2},
+            yaxis={"type": "category", "autorange": "reversed"},
+            height=130 + 28 * len(labels),
+        )
         yield Section(title, "An interval that crosses 0 may be noise.", figure=figure)
 
 
@@ -122,7 +174,8 @@ def mean_text(run: RunRecord, metric: str) -> str:
 
 def cost_parts(runs: list[RunRecord]) -> list[str]:
     named = next((str(run.facts.get("cost_parts", "")) for run in runs if run.values), "")
-    return [name for name in named.split(" + ") if name]
+    parts = [name for name in named.split(" + ") if name]
+    return [name for name in parts if any(run.has(name) and run.sample(name).any() for run in runs)]
 
 
 def varying_metrics(runs: list[RunRecord]) -> list[str]:

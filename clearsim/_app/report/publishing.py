@@ -35,11 +35,11 @@ def publish(
 
 
 def with_notes(summary: Summary, notes: Sequence[Note]) -> Summary:
-    """Notes come first, and what was read comes last."""
+    """Notes follow the first section, and what was read comes last."""
     listed, read = _listed(notes), dict.fromkeys(str(note) for note in notes if note.is_plain)
     first = [Section("Notes", table=listed)] * bool(len(listed))
     last = [Section("What was read", " ".join(read))] * bool(read)
-    return Summary(summary.headline, [*first, *summary.sections, *last])
+    return Summary(summary.headline, [*summary.sections[:1], *first, *summary.sections[1:], *last])
 
 
 def _listed(notes: Sequence[Note]) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from clearsim._app.report import comparing
@@ -19,6 +20,7 @@ from clearsim.io.summary import Figure, Section, Summary, number_format
 from clearsim.optimizers.verdict import Finding
 from clearsim.sim.statistics import estimate
 
+_SHARES = ("feasible", "late_share", "abandoned_share")  # whose intervals end at 0 and at 1
 _MOST_LINES = 8
 _MOST_FIGURES = 60
 _MOST_EFFECTS = 60
@@ -93,7 +95,9 @@ def _metrics(points: list[RunRecord], first: str) -> Iterator[Section]:
     plots = [(name, key) for name in names for key in keys]
     for name, key in plots[:_MOST_FIGURES]:
         lines = {n or name: (g, name) for n, g in (groups if has_lines else {"": points}).items()}
-        yield Section(f"{name} by {key}", figure=_figure(lines, key, name, has_lines))
+        yield Section(
+            f"{name} by {comparing.in_words(key)}", figure=_figure(lines, key, name, has_lines)
+        )
     if len(plots) > _MOST_FIGURES:
         yield Section("Further metrics", "The rest are in metrics.parquet.")
 
@@ -112,18 +116,26 @@ def _figure(lines: _Lines, key: str, y_title: str, joined: bool = True) -> Figur
             legend = {"name": "infeasible", "legendgroup": "infeasible", "showlegend": not crosses}
             crosses.append(_trace(failing, metric, key) | legend | {"marker": look})
     axis = {} if is_numeric else {"type": "category"}
-    return figures.figure(traces + crosses, key, y_title, xaxis=axis)
+    return figures.figure(traces + crosses, comparing.in_words(key), y_title, xaxis=axis)
 
 
 def _trace(points: Sequence[RunRecord], metric: str, key: str) -> dict[str, Any]:
     is_text = any(isinstance(point.swept[key], str | bool) for point in points)
     ordered = points if is_text else sorted(points, key=lambda point: point.swept[key])
     found = [point.estimate(metric) for point in ordered]
+    means, widths = np.array(found).reshape(-1, 2).T
+    bars = figures.error_bars(widths)
+    if metric.startswith(_SHARES):
+        bars |= {
+            "array": np.minimum(widths, 1 - means),
+            "arrayminus": np.minimum(widths, means),
+            "symmetric": False,
+        }
     return {
         "mode": "markers",
         "x": [value_text(p.swept[key]) if is_text else p.swept[key] for p in ordered],
-        "y": [mean for mean, _ in found],
-        "error_y": figures.error_bars([half_width for _, half_width in found]),
+        "y": means,
+        "error_y": bars,
     }
 
 
@@ -146,7 +158,7 @@ def _effects(points: list[RunRecord], metric: str) -> Iterator[Section]:
         columns = [key, "where", f"change in {metric}", "beyond its first row", "note"]
         table = pd.DataFrame(rows, columns=columns).sort_values(key, kind="stable")
         text = "With 95% intervals; * marks a change that is more than noise."
-        yield Section(f"The effect of {key}", text, table, brief=True)
+        yield Section(f"The effect of {comparing.in_words(key)}", text, table, brief=True)
 
 
 def _interaction(*four: RunRecord, metric: str) -> str:

@@ -77,7 +77,14 @@ def evaluate(
     numbers = range(len(evaluation.metrics))
     outcomes = simulate(experiment, list(plans.values()), "report", numbers, machine.jobs)
     frames = [_frame(experiment, (outcome.metrics for outcome in own)) for own in outcomes]
-    return replace(evaluation, alternatives=dict(zip(plans, frames, strict=True)), bounds=bounds)
+    return replace(
+        evaluation,
+        alternatives=dict(zip(plans, frames, strict=True)),
+        bounds=bounds,
+        alternative_service={
+            key: Evidence.of(own).service for key, own in zip(plans, outcomes, strict=True)
+        },
+    )
 
 
 def judge_plan(

@@ -30,15 +30,15 @@ from clearsim.scenarios.contract import (
     WritesSummary,
     WritesTables,
 )
-from clearsim.scenarios.staffing import budget, doubts, metrics, sensitivity
+from clearsim.scenarios.staffing import budget, doubts, metrics, sensitivity, today
 from clearsim.scenarios.staffing import model as settings
 from clearsim.scenarios.staffing.load import expected_load
 from clearsim.scenarios.staffing.obstacles import diagnose, obstacle
 from clearsim.scenarios.staffing.paths import SamplePath, draw_path, roster_for
 from clearsim.scenarios.staffing.plans import Plan, decode, read_plan
+from clearsim.scenarios.staffing.report import summarize
 from clearsim.scenarios.staffing.runs import Run
 from clearsim.scenarios.staffing.site import MAX_TASKS, build
-from clearsim.scenarios.staffing.summary import summarize
 from clearsim.scenarios.staffing.tables import (
     result_tables,
     trace_table,
@@ -96,6 +96,7 @@ class Staffing(
         self._all_metrics = dict.fromkeys(metrics.all_names(model))
         self._bound_names = self._bounds_to_solve()
         self._found_bounds: list[Bound] = []
+        self._today: Plan | None = None  # the plan that a search was given
         doubts.doubt_the_model(site)
 
     def simulate(self, plan: Plan, replication: SamplePath) -> Metrics:
@@ -143,6 +144,7 @@ class Staffing(
         if given is None and not searched:
             raise InputError("give a plan to evaluate, or search for one with optimize.")
         plan = None if given is None else read_plan(self.site, given, searched)
+        self._today = plan if searched else None
         workers = None if searched or plan is None else plan.workers
         doubts.doubt_the_plan(self.site, self._load, workers)
         if searched and self._obstacle:
@@ -238,17 +240,25 @@ class Staffing(
         return f"salabim gave the same times for all {tasks} of {counted(weeks, 'week')}."
 
     def alternatives(self, plan: Plan) -> Mapping[Hashable, Plan]:
-        return sensitivity.alternatives(self.site, plan)
+        return sensitivity.alternatives(self.site, plan) | (
+            {today.KEY: self._today} if self._today else {}
+        )
 
     def tabulate(self, plan: Plan, evaluation: Evaluation) -> Tables:
         doubts.doubt_the_waits(self.site, evaluation.tallies["closed"])
         tables = result_tables(self.site, plan, evaluation)
+        if self._today:
+            tables |= today.tables(self.site, self._today, plan, evaluation)
         return tables | sensitivity.tables(self.site, plan, evaluation)
 
     def report(
         self, plan: Plan, evaluation: Evaluation, verdict: Verdict, tables: Tables
     ) -> Summary:
-        return summarize(self.site, evaluation, verdict, tables, self.request.optimizer is not None)
+        span = self.site.span
+        first_week = Span(span.start, min(span.start + WEEK, span.end))
+        path = draw_path(self.site, Seeds(self.request.seed, ("day",)), first_week)
+        day, searched = Run(self.site, plan, path, self._engine), self.request.optimizer is not None
+        return summarize(day, self._load, evaluation, verdict, tables, searched)
 
     @cached_property
     def _pilot(self) -> SamplePath:

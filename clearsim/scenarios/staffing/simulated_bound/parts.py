@@ -15,7 +15,7 @@ from clearsim.sim.roster import MAX_WORKERS
 _AMPLE = 4  # times a plan's busiest shift at a pool's stations, at which hardly any task waits
 _NARROW = 0.002  # of the plan's cost: a gap that is not worth another join
 _FELT = 0.05  # of a worker's wage: less risk than this does not tie a cell to a shift
-_RIVAL = 2  # workers' wages; a plan with more risk than this above the plan's is no rival
+_RIVAL = 2  # workers' wages; a plan that costs more than this above the plan is no rival
 _ROUNDING = 1e-9
 
 
@@ -51,16 +51,16 @@ class Parts:
     def violations(self) -> tuple[int, float]:
         """Count the pairs in which more staff did worse, and give the most risk that it added.
 
-        The plan with less staff must be a rival in its part: no riskier than a worker or two
-        would mend. Each sample's largest counts, as its bound does, by its share of the mean.
+        The plan with less staff must be a rival: in its part, it costs at most a worker or two
+        more than the plan in hand. Each sample's largest has its share of the mean, like its bound.
         """
         count, largest = 0, np.zeros(len(self._known))
-        for (at, known), part in itertools.product(enumerate(self._known), self._parts):
-            risks = known.means[:, part.groups].sum(axis=1)
+        for (at, known), part in itertools.product(enumerate(self._known), self._trees):
+            risks, cells = known.means[:, part.groups].sum(axis=1), list(part.cells)
+            costs = known.plans[:, cells] @ self._wages[cells] + risks
             own = known.row(self._plan.workers.ravel())
-            most = _RIVAL * self._wages.max() + (0 if own is None else risks[own])
-            is_inside = (known.plans[:, part.cells] < self._ample[list(part.cells)]).any(axis=1)
-            for row in np.flatnonzero(is_inside & ~known.is_broken & (risks <= most)).tolist():
+            most = _RIVAL * self._wages.max() + (0 if own is None else costs[own])
+            for row in np.flatnonzero(~known.is_broken & (costs <= most)).tolist():
                 above = (known.plans >= known.plans[row]).all(axis=1)
                 worse = risks[above] - risks[row]
                 count += int(((worse > _ROUNDING * self._cost) | known.is_broken[above]).sum())

@@ -5,10 +5,12 @@ from collections.abc import Iterator
 import pandas as pd
 
 from clearsim.io import figures
-from clearsim.io.spellings import DAY_NAMES
 from clearsim.io.summary import Section, Summary, counted
 from clearsim.optimizers.verdict import Finding, Verdict
+from clearsim.scenarios.staffing.load import Load
 from clearsim.scenarios.staffing.metrics import PAST_WEEK_END, UNFINISHED, cost_parts, limits
+from clearsim.scenarios.staffing.report import floor, roster, week
+from clearsim.scenarios.staffing.runs import Run
 from clearsim.scenarios.staffing.site import Site
 from clearsim.scenarios.values import Evaluation, Tables
 from clearsim.sim.clock import WEEKS_PER_YEAR
@@ -20,26 +22,72 @@ _COSTS = {
     "overtime_cost": "Overtime",
     "total_cost": "Total",
 }
-WEEK_AXIS = {
-    "tickvals": list(range(0, 168, 24)),
-    "ticktext": [day[:3].title() for day in DAY_NAMES],
-}
+_FEW_GROUPS = 24  # shifts or streams, whose risk can be drawn side by side
 
 
 def summarize(
-    site: Site, evaluation: Evaluation, verdict: Verdict, tables: Tables, searched: bool
+    day: Run,
+    expected: Load,
+    evaluation: Evaluation,
+    verdict: Verdict,
+    tables: Tables,
+    searched: bool,
 ) -> Summary:
+    """`day` is a short run of the reported plan, of which one day is shown."""
+    site, workers = day.site, day.plan.workers
     sections = [
-        _plan(site, tables),
+        _at_a_glance(site, evaluation, verdict, tables),
+        *roster.against_today(tables),
+        *roster.roster(site, workers, tables),
+        *week.staff_and_demand(site, expected, workers),
+        *week.service_by_interval(site, tables["service_by_interval"]),
         _costs(site, evaluation),
         _service(site, evaluation),
-        _week(tables["queue_by_hour"], "Queues through the week", "items waiting"),
-        _week(tables["staff_by_hour"], "Staff through the week", "workers on duty", stacked=True),
+        *floor.network(site, expected, workers, evaluation),
+        *floor.one_day(day),
+        week.queues(tables["queue_by_hour"]),
         *_risk(tables),
-        _floor(site, evaluation),
         *_sensitivity(site, tables),
     ]
-    return Summary(_headline(site, evaluation, verdict, searched), sections)
+    headline = f"{_headline(site, evaluation, verdict, searched)} {roster.saving(tables)}"
+    return Summary(headline.strip(), sections)
+
+
+def _at_a_glance(site: Site, evaluation: Evaluation, verdict: Verdict, tables: Tables) -> Section:
+    staffed = tables["plan"].query("workers > 0")
+    staff = (
+        f"{counted(int(staffed['workers'].sum()), 'worker')} on "
+        f"{counted(staffed['shift'].nunique(), 'shift')}"
+    )
+    changes = tables["plan_changes"]["change"] if "plan_changes" in tables else pd.Series([0])
+    moves = (
+        f" From today's roster, take {-changes[changes < 0].sum():,} off their shifts and put "
+        f"{changes[changes > 0].sum():,} on others."
+    )
+    holds = {
+        Finding.HOLDS: "Yes. It keeps every limit of the model.",
+        Finding.FAILS: f"No: {verdict.reasons()}.",
+        Finding.TOO_CLOSE: f"It is too close to call: {verdict.reasons()}.",
+    }
+    runs = max([len(evaluation.metrics), *(own.replications for own in verdict.limits)])
+    sure = (
+        f"The verdict rests on {counted(runs, 'simulated replication')}, and the cost on "
+        f"{len(evaluation.metrics):,}. Each ± is a 95% interval, given that the model is right."
+    )
+    action = "Do not adopt this plan of {}." if verdict.finding == Finding.FAILS else "Staff {}."
+    rows = [
+        ("What should I do?", action.format(staff) + moves * bool(changes.any())),
+        (
+            "What does it cost?",
+            f"{evaluation.estimate('total_cost').describe()} a year. {roster.saving(tables)}",
+        ),
+        ("Will it hold?", holds[verdict.finding]),
+        (
+            "How sure is that?",
+            sure if site.is_random() else "Nothing in the model is random, so it is exact.",
+        ),
+    ]
+    return Section("At a glance", table=pd.DataFrame(rows, columns=["question", "answer"]))
 
 
 def _headline(site: Site, evaluation: Evaluation, verdict: Verdict, searched: bool) -> str:
@@ -68,27 +116,15 @@ def _grid(cells: pd.DataFrame, site: Site, values: str) -> pd.DataFrame:
     return grid.reindex(index=list(site.model.pools), columns=list(site.shift_names))
 
 
-def _plan(site: Site, tables: Tables) -> Section:
-    grid = _grid(tables["plan"], site, "workers")
-    rows = [
-        [pool, *row, sum(row)]
-        for pool, row in zip(grid.index, grid.to_numpy().tolist(), strict=True)
-    ]
-    rows.append(["all", *grid.sum().tolist(), int(grid.to_numpy().sum())])
-    offered = {"discipline": site.model.discipline, "move_rule": site.model.move_rule}
-    chosen = [
-        f"{key} {tables['rules'][key][0]}" for key, rules in offered.items() if len(rules) > 1
-    ]
-    text = f"The search chose {' and '.join(chosen)}." if chosen else ""
-    table = pd.DataFrame(rows, columns=["pool", *grid.columns, "all"])
-    return Section("Workers", text, table, figures.heat_map(grid), brief=True)
-
-
 def _costs(site: Site, evaluation: Evaluation) -> Section:
+    is_costed = any(deadline.costed for deadline in site.model.deadlines.values())
+    parts = [
+        n for n in cost_parts(site.model) if is_costed or n not in ("float_cost", "fraud_cost")
+    ]
     costs = {
         label: evaluation.estimate(name)
         for name, label in _COSTS.items()
-        if name in (*cost_parts(site.model), "total_cost")
+        if name in (*parts, "total_cost")
     }
     table = pd.DataFrame(
         {"cost": list(costs), "a year": [cost.describe() for cost in costs.values()]}
@@ -100,7 +136,7 @@ def _costs(site: Site, evaluation: Evaluation) -> Section:
         if len(evaluation.metrics) > 1
         else "One replication gives no interval."
     )
-    return Section("Costs", text, table, figure, brief=True)
+    return Section("Costs", text, table, figure if len(parts) > 1 else None, brief=True)
 
 
 def _service(site: Site, evaluation: Evaluation) -> Section:
@@ -128,24 +164,32 @@ def _service(site: Site, evaluation: Evaluation) -> Section:
     series = {
         "mean": [100 * metrics[name].mean() for name in shares],
         "worst": [100 * metrics[name].max() for name in shares],
-        "limit": [100 * rules[name] if name in rules else None for name in shares],
     }
     figure = figures.bars(list(site.model.deadlines), series, "% of items late") if shares else None
+    most = [
+        None
+        if own.service_level is None and own.max_late is None
+        else 100 * min(1 - (own.service_level or 0), 1 if own.max_late is None else own.max_late)
+        for own in site.model.deadlines.values()
+    ]
+    if figure and any(own is not None for own in most):
+        look = {"symbol": "line-ew", "size": 44, "line": {"width": 3, "color": "#c23b4b"}}
+        limit_marks = {
+            "mode": "markers",
+            "name": "limit",
+            "x": list(site.model.deadlines),
+            "y": most,
+        }
+        figure["data"].append(limit_marks | {"marker": look})
     return Section("Service levels", table=table, figure=figure, brief=True)
-
-
-def _week(hourly: pd.DataFrame, title: str, measure: str, stacked: bool = False) -> Section:
-    name, _, value = hourly.columns
-    series = {str(key): rows[value].round(3) for key, rows in hourly.groupby(name, sort=False)}
-    figure = figures.lines(list(range(168)), series, "", measure, xaxis=WEEK_AXIS, showlegend=True)
-    for trace in figure["data"] if stacked else ():
-        trace |= {"stackgroup": "all", "line": {"shape": "hv", "width": 0.5}}
-    return Section(title, figure=figure)
 
 
 def _risk(tables: Tables) -> Iterator[Section]:
     for by, text in (("shift", "By the shift on which a batch arrived."), ("stream", "")):
         risk = tables[f"risk_by_{by}"]
+        risk = risk.loc[
+            (risk["float_cost"] + risk["fraud_cost"]).nlargest(_FEW_GROUPS).index.sort_values()
+        ]
         series = {"float": risk["float_cost"], "fraud": risk["fraud_cost"]}
         if any(costs.any() for costs in series.values()):
             most = [
@@ -158,20 +202,6 @@ def _risk(tables: Tables) -> Iterator[Section]:
             yield Section(
                 f"Risk by {by}", f"{text} The {by} {', and '.join(most)}.".strip(), figure=figure
             )
-
-
-def _floor(site: Site, evaluation: Evaluation) -> Section:
-    waits = [
-        (f"wait at {name}, minutes", evaluation.describe(f"mean_wait_minutes.{name}"))
-        for name in site.model.stations
-    ]
-    busy = [
-        (f"{name} busy", evaluation.estimate(f"utilization.{name}").describe(".1%"))
-        for name in site.model.pools
-    ]
-    return Section(
-        "Waits and utilization", table=pd.DataFrame(waits + busy, columns=["measure", "mean"])
-    )
 
 
 def _sensitivity(site: Site, tables: Tables) -> Iterator[Section]:

@@ -1,0 +1,144 @@
+"""The roster, and how it differs from today's."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from clearsim.io import figures
+from clearsim.io.spellings import clock_text, days_text
+from clearsim.io.summary import Figure, Section, counted, number_format
+from clearsim.scenarios.staffing.report.week import DAY_AXIS
+from clearsim.scenarios.staffing.site import Site
+from clearsim.scenarios.values import Tables
+from clearsim.sim.arrays import Ints
+from clearsim.sim.clock import DAY, HOUR
+from clearsim.sim.roster import Shift
+from clearsim.sim.statistics import Estimate
+
+_FEW_SHIFTS = 8  # that fit side by side in a table
+_MOST_BARS = 80  # beyond which a chart is as hard to read as a table
+_BAR_PIXELS = 20
+
+
+def roster(site: Site, workers: Ints, tables: Tables) -> Iterator[Section]:
+    """Shifts with nobody on them are left out."""
+    staffed = sorted(np.flatnonzero(workers.any(axis=0)).tolist(), key=lambda at: _order(site, at))
+    pools, names = list(site.model.pools), [site.shift_names[at] for at in staffed]
+    offered = {"discipline": site.model.discipline, "move_rule": site.model.move_rule}
+    chosen = [f"{key} {tables['rules'][key][0]}" for key, own in offered.items() if len(own) > 1]
+    text = f"The search chose {' and '.join(chosen)}." if chosen else ""
+    grid = np.column_stack([workers[:, staffed], workers.sum(axis=1)])
+    grid = np.vstack([grid, grid.sum(axis=0)])
+    if len(staffed) <= _FEW_SHIFTS:
+        rows = [[pool, *own] for pool, own in zip([*pools, "all"], grid.tolist(), strict=True)]
+        table = pd.DataFrame(rows, columns=["pool", *names, "all"])
+    else:
+        rows = [[name, *own] for name, own in zip([*names, "all"], grid.T.tolist(), strict=True)]
+        table = pd.DataFrame(rows, columns=["shift", *pools, "all"]).iloc[
+            :, : 2 if len(pools) == 1 else None
+        ]
+        text = f"{len(staffed):,} of {counted(len(site.offered), 'shift')} are used. {text}".strip()
+    if 0 < len(staffed) <= _MOST_BARS:
+        yield Section(
+            "The roster",
+            "Each bar is a shift, with its number of workers.",
+            figure=_chart(site, workers, staffed),
+        )
+    yield Section("Workers", text, table, brief=True)
+
+
+def _order(site: Site, at: int) -> tuple[int, int]:
+    """Named shifts keep the model's order, and a pattern's follow by their start."""
+    own = site.offered[at]
+    return (0, at) if not own.pattern else (1, own.shift.windows[0].start % DAY)
+
+
+def _spells(shift: Shift) -> dict[tuple[int, int], tuple[int, ...]]:
+    """Give the days of each start and length."""
+    found: dict[tuple[int, int], tuple[int, ...]] = {}
+    for start, end in shift.windows:
+        own = start % DAY, end - start
+        found[own] = (*found.get(own, ()), start // DAY % 7)
+    return found
+
+
+def _chart(site: Site, workers: Ints, staffed: list[int]) -> Figure:
+    bars = [
+        (row, at, *own)
+        for row, at in enumerate(staffed)
+        for own in _spells(site.floor.shifts[at]).items()
+    ]
+    trace = {
+        "type": "bar",
+        "orientation": "h",
+        "y": [row for row, *_ in bars],
+        "base": [start / HOUR for _, _, (start, _), _ in bars],
+        "x": [length / HOUR for _, _, (_, length), _ in bars],
+        "text": [f"{workers[:, at].sum():,}" for _, at, *_ in bars],
+        "textposition": "inside",
+        "insidetextanchor": "middle",
+        "textangle": 0,
+        "hovertext": [
+            f"{days_text(days)}, {clock_text(start)} to {clock_text((start + length) % DAY)}"
+            for _, _, (start, length), days in bars
+        ],
+        "hoverinfo": "text",
+    }
+    names = {
+        "tickvals": list(range(len(staffed))),
+        "ticktext": [site.shift_names[at] for at in staffed],
+    }
+    return figures.figure(
+        [trace],
+        xaxis=DAY_AXIS,
+        yaxis=names | {"range": [len(staffed) - 0.5, -0.5], "zeroline": False},
+        barmode="overlay",
+        height=110 + _BAR_PIXELS * max(len(staffed), 4),
+    )
+
+
+def saving(tables: Tables) -> str:
+    """Say in a sentence what the plan saves against today's, if there is one."""
+    if "savings" not in tables:
+        return ""
+    cost = tables["savings"].set_index("metric").loc["total_cost"].to_dict()
+    change = Estimate(abs(cost["change"]), cost["half_width"])
+    if not tables["plan_changes"]["change"].any() and not change.mean:
+        return "It is today's plan."
+    share = f" ({change.mean / cost['today']:.1%})" if cost["today"] else ""
+    noise = ", which may be noise" * bool(change.mean <= change.half_width)
+    way = "less" if cost["change"] <= 0 else "more"
+    return f"That is {change.describe()} a year {way} than today's plan{share}{noise}."
+
+
+def against_today(tables: Tables) -> Iterator[Section]:
+    if "savings" not in tables:
+        return
+    rows = []
+    for name, today, plan, change, half_width in tables["savings"].itertuples(index=False):
+        kind, _, own = name.partition(".")
+        label, is_share = _LABELS.get(kind, kind).format(own), kind in _SHARES
+        spec = ".1%" if is_share else number_format(max(abs(today), abs(plan)))
+        if today or plan:
+            gap = "+" * (change > 0) + Estimate(change, half_width).describe(spec)
+            rows.append((label, f"{today:{spec}}", f"{plan:{spec}}", gap))
+    table = pd.DataFrame(rows, columns=["measure", "today", "this plan", "change"])
+    text = "Both plans met the same simulated work. Each change has its 95% interval."
+    yield Section("Against today", text, table, brief=True)
+    changes = tables["plan_changes"].query("change != 0").rename(columns={"workers": "this plan"})
+    if len(changes):
+        shown = changes.assign(change=[f"{own:+,}" for own in changes["change"]])
+        yield Section("What changes in the roster", table=shown)
+
+
+_SHARES = ("late_share", "worst_interval", "feasible")
+_LABELS = {
+    "total_cost": "cost a year",
+    "float_cost": "float",
+    "fraud_cost": "fraud",
+    "overtime_cost": "overtime",
+    "feasible": "replications that kept the limits",
+    "late_share": "{}: items late",
+    "worst_interval": "{}: on time in the worst interval",
+}
