@@ -1,23 +1,28 @@
-"""The two engines beside SimPy and Ciw, and a task's cost at ten times the size."""
+"""The two engines beside SimPy, Ciw and (if it is installed) cimba, and at ten times the size.
 
-import subprocess
+python benchmarks/engines.py [PYTHON], where PYTHON has an earlier clearsim, as a peer.
+"""
+
+import os
 import sys
 import tempfile
 import time
 import tracemalloc
+from importlib.util import find_spec
 from pathlib import Path
 
 import ciw
 import numpy as np
 import simpy
-from timing import EXPERIMENTS, seconds, show
+from timing import EXPERIMENTS, command, seconds, show
 
 from clearsim._app.experiment.document import open_document
 from clearsim._app.experiment.prepare import prepare
-from clearsim.scenarios.staffing.runs import roster_for
+from clearsim.scenarios.staffing.paths import roster_for
 from clearsim.sim import engines
 
 REFERENCE = EXPERIMENTS / "reference-plan.yaml"
+CUSTOMERS = 54 * 168 * 100
 ALWAYS = {"days": "mon-sun", "start": "00:00", "end": "24:00"}
 
 
@@ -32,17 +37,20 @@ def in_simpy(workload, capacities):
     env = simpy.Environment()
     stations = [simpy.Resource(env, capacity) for capacity in capacities]
     station, work = workload.station.tolist(), workload.work.tolist()
-    first_child, sibling, roots, root_time = (column.tolist() for column in workload.links)
+    children = [[] for _ in range(len(work) + 1)]  # the last holds those with no parent
+    for number, parent in enumerate(workload.parent.tolist()):
+        children[parent].append(number)
+    roots = children[-1]
+    root_time = workload.arrival[workload.batch[roots]].tolist()
     finish = [0] * len(work)
 
     def task(number):
         with stations[station[number]].request() as turn:
             yield turn
             yield env.timeout(work[number])
-        finish[number], child = env.now, first_child[number]
-        while child >= 0:
+        finish[number] = env.now
+        for child in children[number]:
             env.process(task(child))
-            child = sibling[child]
 
     def source():
         for root, arrival in zip(roots, root_time, strict=True):
@@ -58,16 +66,84 @@ def reference_year():
     workload, roster = drawn(REFERENCE)
     peer = seconds(lambda: in_simpy(workload, [7, 7, 4, 3, 6, 8]), repeats=1)
     show(f"SimPy, {len(workload):,} tasks", f"{peer / len(workload) * 1e6:.2f} µs a task")
-    for name, repeats, target in (("compiled", 5, 100), ("salabim", 1, 1)):
+    for name, repeats in (("compiled", 5), ("salabim", 1)):
         own = seconds(lambda name=name: engines.schedule(workload, roster, name), repeats)
-        show(f"{name} engine", f"{peer / own:.1f} × as fast (target {target})")
-    with tempfile.TemporaryDirectory() as out:
-        command = [sys.executable, "-m", "clearsim", "run", REFERENCE, "--set", "replications=20"]
-        for jobs in ("1", "2"):
-            whole = [*command, "--jobs", jobs, "--out", Path(out), "--force"]
-            own = seconds(lambda c=whole: subprocess.run(c, check=True, capture_output=True), 2)
-            ratio = f"{20 * peer / own:.0f} × as fast (target 30)"
-            show(f"a whole run of 20 years, --jobs {jobs}", f"{own:.1f} s, {ratio}")
+        show(f"{name} engine", f"{peer / own:.1f} × as fast")
+    with tempfile.TemporaryDirectory() as scratch:
+        run = ["run", REFERENCE, "--out", scratch, "--force", "--jobs=1"]
+        own = command(*run, "--set=replications=40")[0]
+        show("a whole run of 40 years, one job", f"{own:.1f} s, {40 * peer / own:.0f} × SimPy")
+        for python in sys.argv[1:]:
+            old = command(
+                *run, "--set=replications=40", "--out", Path(scratch, "old"), python=python
+            )[0]
+            show("the same in the earlier release", f"{old:.1f} s, {old / own:.2f} × as long")
+        for python in [None, *sys.argv[1:]]:
+            os.environ["NUMBA_CACHE_DIR"] = tempfile.mkdtemp(dir=scratch)
+            out = Path(scratch, f"first {bool(python)}")
+            first = command(*run, "--set=replications=1", "--out", out, python=python)[0]
+            show(
+                f"a first run, which compiles{', earlier release' * bool(python)}", f"{first:.1f} s"
+            )
+            del os.environ["NUMBA_CACHE_DIR"]
+        center = ["run", EXPERIMENTS / "contact-roster.yaml", "--set=replications=500", "--jobs=1"]
+        command(*center, "--out", Path(scratch, "compiled"), "--set=replications=2")
+        show(
+            "500 weeks of the contact center",
+            f"{command(*center, '--out', Path(scratch, 'c'))[0]:.1f} s",
+        )
+
+
+def single_queue():
+    """An M/M/1 queue that is 90% busy: drawn, scheduled and scored."""
+    model = {
+        "weeks": 100,
+        "shifts": {"all": ALWAYS},
+        "stations": {"a": {"items_per_hour": 60, "time_factor": {"exponential": {"mean": 1}}}},
+        "pools": {"a": {"stations": "a", "salary": 1}},
+        "steps": {"a": {"station": "a"}},
+        "streams": {"jobs": {"first_step": "a", "arrivals": ALWAYS | {"batches": 54 * 24}}},
+    }
+    own = prepare(
+        open_document({"scenario": "staffing", "model": model, "plan": {"a": {"all": 1}}}, {})
+    )
+    took = seconds(
+        lambda: own.scenario.observe(own.plan, own.scenario.draw(own.replication("report", 0)))
+    )
+    show("an M/M/1 queue", f"{took / CUSTOMERS * 1e6:.3f} µs a customer")
+    if find_spec("cimba"):
+        peer = seconds(in_cimba())
+        show("the same in cimba", f"{peer / took:.1f} × as long")
+
+
+def in_cimba():
+    import cimba
+    from cimba import inputs
+
+    class Desk(cimba.Model):
+        gap: cimba.Input[float] = inputs.dist.exponential(mean=1 / 0.9)
+        work: cimba.Input[float] = inputs.dist.exponential(mean=1)
+        line: cimba.Container
+        waiting: cimba.Output[float]
+
+        @cimba.process
+        def door(self):
+            while True:
+                cimba.hold(self.gap.next())
+                self.line.put(1)
+
+        @cimba.process
+        def clerk(self):
+            while True:
+                self.line.get(1)
+                cimba.hold(self.work.next())
+
+        @cimba.on_end
+        def score(self):
+            self.waiting = self.line.mean_level()
+
+    window = cimba.Window(warmup=0, duration=CUSTOMERS / 0.9)
+    return cimba.Experiment(Desk(), replications=1, window=window, seed=1).run
 
 
 def tandem_line():
@@ -122,11 +198,12 @@ def ten_times():
         tracemalloc.stop()
         costs.append(np.array(spent) / len(path.workload))
     slower, bigger = costs[1] / costs[0]
-    show("ten times the volume and staff: a task's time", f"{slower:.2f} × (target at most 2)")
-    show("and its memory", f"{bigger:.2f} × {costs[0][1]:.0f} bytes (target at most 1)")
+    show("ten times the volume and staff: a task's time", f"{slower:.2f} ×")
+    show("and its memory", f"{bigger:.2f} × {costs[0][1]:.0f} bytes")
 
 
 if __name__ == "__main__":
     reference_year()
     tandem_line()
+    single_queue()
     ten_times()

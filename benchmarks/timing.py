@@ -22,16 +22,31 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
     return min(times)
 
 
-def command(*arguments: object) -> tuple[float, float]:
+def command(
+    *arguments: object,
+    python: str | None = None,
+    folder: Path | None = None,
+    statuses: tuple[int, ...] = (0,),
+) -> tuple[float, float]:
     """Run clearsim, and return its seconds and the peak gigabytes of its main process."""
     began, peak = time.perf_counter(), 0
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    process = psutil.Popen([sys.executable, "-m", "clearsim", *map(str, arguments)], **quiet)
+    process = psutil.Popen(
+        [
+            python or sys.executable,
+            "-I" if python else "-P",
+            "-m",
+            "clearsim",
+            *map(str, arguments),
+        ],
+        cwd=folder,
+        **quiet,
+    )
     while process.poll() is None:
         with suppress(psutil.NoSuchProcess):
             peak = max(peak, process.memory_info().rss)
         time.sleep(0.05)
-    if process.returncode:
+    if process.returncode not in statuses:
         raise RuntimeError(f"clearsim {arguments} ended with status {process.returncode}")
     return time.perf_counter() - began, peak / 1e9
 

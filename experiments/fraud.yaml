@@ -1,13 +1,11 @@
 # What it costs to staff the house without regard to fraud.
 extends: check-clearing.yaml
 name: fraud
-description: At 86 workers, what does a plan gain by counting fraud as well as float?
+description: At which headcounts does a plan gain by counting fraud as well as float?
 replications: 20
-
-model:
-  headcount: 86
 
 sweep:
   cases:
     float only: {optimize.minimize: [wages, float_cost]}
     float and fraud: {optimize.minimize: total_cost}
+  model.headcount: {from: 82, to: 94, step: 4}

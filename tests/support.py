@@ -1,17 +1,26 @@
 """Small models and helpers that many tests share."""
 
 import copy
+import itertools
 import subprocess
 import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 from typer.testing import CliRunner
 
 import clearsim
 from clearsim._app.cli import app
 from clearsim._app.experiment import yaml_text
+from clearsim.io.settings import parse
+from clearsim.scenarios.staffing.model import Model
+from clearsim.scenarios.staffing.paths import draw_path
+from clearsim.scenarios.staffing.plans import Plan
+from clearsim.scenarios.staffing.runs import Run
+from clearsim.scenarios.staffing.site import build
+from clearsim.sim.seeds import Seeds
 
 ROOT = Path(__file__).parents[1]
 EXPERIMENTS = ROOT / "experiments"
@@ -124,3 +133,48 @@ def coin(**keys):
 def held_process():
     wait_for(lambda: list(Path().glob("held by *")))
     return int(next(Path().glob("held by *")).name.split()[-1])
+
+
+def small_floor(seed, **model):
+    """Two stations in a row on two shifts, with at most three workers in each of the four cells."""
+    generator = np.random.default_rng(seed)
+    halves = {
+        "am": {"days": "mon-fri", "start": "06:00", "end": "12:00"},
+        "pm": {"days": "mon-fri", "start": "12:00", "end": "20:00"},
+    }
+    arrivals = [
+        {"days": "mon-fri", "start": start, "end": end, "batches": int(generator.integers(15, 60))}
+        for start, end in (("06:00", "12:00"), ("12:00", "17:00"))
+    ]
+    salaries = generator.integers(500, 3000, 2).tolist()
+    floor = desk(
+        shifts=halves,
+        stations={name: {"items_per_hour": int(generator.integers(7, 14))} for name in "ab"},
+        pools={
+            n: {"stations": n, "salary": s, "max_workers": 3}
+            for n, s in zip("ab", salaries, strict=True)
+        },
+        steps={
+            "serve": {"station": "a", "then": "next"},
+            "next": {"station": "b", "deadline": "soon"},
+        },
+        deadlines={"soon": {"within": "25m", "costed": True}},
+        **model,
+    )
+    floor["model"]["streams"]["walk_ins"]["arrivals"] = arrivals
+    return floor | {"plan": {name: dict.fromkeys(halves, 3) for name in "ab"}, "seed": seed}
+
+
+def enumerated(floor, replications):
+    """Give the mean cost of each plan that always clears its work, on replications of its own."""
+    site = build(parse(Model, floor["model"]))
+    paths = [draw_path(site, Seeds(99, ("all", number))) for number in range(replications)]
+    costs = {}
+    for cells in itertools.product(range(4), repeat=site.caps.size):
+        if site.model.headcount in (None, sum(cells)):
+            plan = Plan(np.reshape(cells, site.caps.shape))
+            runs = (Run(site, plan, path, "compiled").metrics() for path in paths)
+            kept = list(itertools.takewhile(lambda own: own["feasible"], runs))
+            if len(kept) == replications:
+                costs[cells] = np.mean([own["total_cost"] for own in kept])
+    return costs

@@ -6,6 +6,7 @@ import shlex
 from pathlib import Path
 
 import duckdb
+import numpy as np
 import pytest
 from support import EXPERIMENTS, ROOT, cli, coin
 
@@ -65,9 +66,18 @@ def test_a_shipped_experiment_can_be_copied_and_runs(name):
     document, changes = read_document(Path(f"{name}.yaml")), scaled_down(f"{name}.yaml")
     if document.data.get("sweep"):
         document = list(points(document))[-1].document
-    changes |= {"optimize.max_trials": 2} if document.data.get("optimize") else {}
+    if document.data.get("optimize"):
+        changes |= {"optimize.max_trials": 2}
+        changes |= {"optimize.time_limit": "2s"} if document.data["scenario"] == "staffing" else {}
     result = clearsim.run(document.data, overrides=changes, jobs=1)
-    assert result.summary["mean"].notna().all()
+    means = result.summary.set_index("metric")["mean"]
+    assert np.isfinite(means).all()
+    assert result.status == "done" or changes, "only a scaled-down search may fail"
+    if parts := [name for name in result.runs["cost_parts"][0].split(" + ") if name]:
+        assert 0 < means["total_cost"] == pytest.approx(means[parts].sum())
+    if "workers" in means and "pool" in result.tables.get("plan", ()):
+        assert means["workers"] == result.plan["workers"].sum()
+        assert means.filter(like="_share.").between(0, 1).all()
     assert (result.folder / "report.html").exists()
 
 

@@ -129,9 +129,6 @@ class Search:
     def _explore(self, stage: _Stage, until: float) -> None:
         explorer, space = self._explorer, stage.space
         starts = [explorer.plan(space, params) for params in space.starts]
-        if not starts and not explorer.trials and time.monotonic() > until:
-            lattice = Lattice(space.ranges)
-            starts = [explorer.plan(space, lattice.params(lattice.top // 2))]
         self._explorations += 1
         self.evaluator.deadline = until
         try:
@@ -152,6 +149,10 @@ class Search:
                     explorer.explore(space, sampler, self._patience(stage, sampler), stage.most)
         except OutOfTimeError:
             self._is_late = True
+            if not explorer.trials:  # there has to be a plan to report
+                self.evaluator.deadline, lattice = math.inf, Lattice(space.ranges)
+                first = starts[:1] or [explorer.plan(space, lattice.params(lattice.top // 2))]
+                explorer.restart(1, first, None)
 
     def _patience(self, stage: _Stage, sampler: BaseSampler) -> int:
         """A brief stage ends when each single move has failed once or, if they are drawn, twice."""

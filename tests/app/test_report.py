@@ -1,5 +1,6 @@
 """Reports, in a real browser."""
 
+import itertools
 import shutil
 from pathlib import Path
 
@@ -10,11 +11,34 @@ from support import EXPERIMENTS, cli, desk
 import clearsim
 
 NAME = "</script><img src=x onerror=alert(1)><b>A & B</b>"
+FAULTS = """() => {
+  const faults = [], box = part => part.getBoundingClientRect();
+  const meet = (a, b) => a.width && b.width
+    && Math.min(a.right, b.right) - Math.max(a.left, b.left) > 1
+    && Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top) > 1;
+  if (document.documentElement.scrollWidth > innerWidth) faults.push("the page is too wide");
+  for (const card of document.querySelectorAll("section")) {
+    const say = what => faults.push(`${card.querySelector("h2").textContent}: ${what}`);
+    const table = card.querySelector(".scroll"), figure = card.querySelector(".figure");
+    if (table && table.scrollWidth > table.clientWidth + 1) say("its table is clipped");
+    const kinds = ".legend, .modebar, .annotation-text-g, .xtitle, .ytitle, .updatemenu-button";
+    const parts = [...card.querySelectorAll(kinds)].map(box);
+    if (parts.some((a, at) => parts.slice(0, at).some(b => meet(a, b)))) say("parts overlap");
+    const labels = [...card.querySelectorAll(".xtick text, .ytick text, .annotation-text")];
+    const isOut = a => a.width
+      && (a.left < box(figure).left - 1 || a.right > box(figure).right + 1);
+    if (labels.map(box).some(isOut)) say("a label is cut");
+  }
+  return faults;
+}"""
+
+
+def chromium():
+    names = ("chromium", "chromium-browser", "google-chrome")
+    return next(filter(None, map(shutil.which, names)), None) or pytest.skip("no Chromium")
 
 
 def test_every_kind_of_report_draws_its_plots_offline_and_keeps_names_as_text():
-    names = ("chromium", "chromium-browser", "google-chrome")
-    program = next(filter(None, map(shutil.which, names)), None) or pytest.skip("no Chromium")
     model = desk(pools={NAME: {"stations": "desk", "salary": 1}}) | {"plan": {NAME: {"all": 2}}}
     clearsim.run(model | {"optimize": {"max_trials": 4}}, out="run")
     sweep = clearsim.run(model | {"sweep": {"seed": [1, 2]}}, out="sweep", jobs=1)
@@ -23,7 +47,7 @@ def test_every_kind_of_report_draws_its_plots_offline_and_keeps_names_as_text():
     point = f"sweep/{sweep.runs['folder'][0]}"
     pages = [f"{folder}/report.html" for folder in ("both", "sweep", point, "run")]
     with sync_playwright() as playwright:
-        page, trouble = playwright.chromium.launch(executable_path=program).new_page(), []
+        page, trouble = playwright.chromium.launch(executable_path=chromium()).new_page(), []
         page.on("console", lambda note: note.type == "error" and trouble.append(note.text))
         page.on("pageerror", lambda error: trouble.append(error))
         page.on("request", lambda sent: sent.url.startswith("file:") or trouble.append(sent.url))
@@ -35,3 +59,26 @@ def test_every_kind_of_report_draws_its_plots_offline_and_keeps_names_as_text():
             assert page.locator("img, b").count() == 0
         assert page.locator("svg text", has_text=NAME).count() > 0
     assert not trouble
+
+
+def test_nothing_is_clipped_or_covered_on_a_desk_or_a_phone_and_the_day_plays():
+    clearsim.run(EXPERIMENTS / "contact-roster.yaml", overrides={"replications": 2}, out="center")
+    short = {"model.weeks": 1, "replications": 2}
+    clearsim.run(EXPERIMENTS / "reference-plan.yaml", overrides=short, out="house")
+    clearsim.run(desk() | {"sweep": {"plan.clerks.all": [1, 2, 3, 4]}}, out="sweep", jobs=1)
+    cli("compare", "sweep", "--out", "both")
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=chromium()).new_page()
+        for folder, width in itertools.product(("both", "sweep", "center", "house"), (1280, 400)):
+            report = Path(folder, "report.html").resolve()
+            assert report.stat().st_size < 8e6
+            page.set_viewport_size({"width": width, "height": 800})
+            page.goto(report.as_uri())
+            page.wait_for_selector(".figure .main-svg")
+            assert page.evaluate(FAULTS) == [], (folder, width)
+        day = page.locator("section", has_text="One simulated day")
+        day.locator(".updatemenu-button", has_text="Play").click()
+        shown = (
+            "() => [...document.querySelectorAll('.slider-group > .slider-label')][0].textContent"
+        )
+        page.wait_for_function(f"({shown})() === '00:30'")

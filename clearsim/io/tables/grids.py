@@ -141,7 +141,9 @@ def _text_bulk(text: str, delimiter: str, line: int, width: int) -> list[Any]:
         table = arrow_csv.read_csv(
             pa.BufferReader(text[start : end + 1].encode()),
             arrow_csv.ReadOptions(column_names=names, use_threads=False),
-            arrow_csv.ParseOptions(delimiter, newlines_in_values=True, ignore_empty_lines=False),
+            arrow_csv.ParseOptions(
+                delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False
+            ),
             arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
         )
     except (pa.ArrowException, UnicodeError):

@@ -34,7 +34,7 @@ def arrivals_of(path, **changes):
 
 def test_a_year_of_the_reference_house_gives_back_its_peaks():
     times, _ = arrivals_of(EXPERIMENTS / "check-clearing.yaml")
-    profile = fit_arrivals(times, MONDAY, MONDAY + np.timedelta64(363, "D"))
+    profile = fit_arrivals(times, MONDAY.astype("datetime64[D]") + np.arange(364))
     found = [span.settings() for span in profile.spans]
     peaks = [
         ("08:10", "09:10", 44),
@@ -53,7 +53,7 @@ def test_days_that_vary_more_than_poisson_get_a_volume_factor():
     model = desk(weeks=52)
     model["model"]["streams"]["walk_ins"]["volume_factor"] = {"gamma": {"mean": 1, "sd": 0.2}}
     times, _ = arrivals_of(write(model))
-    profile = fit_arrivals(times, MONDAY, MONDAY + np.timedelta64(363, "D"))
+    profile = fit_arrivals(times, MONDAY.astype("datetime64[D]") + np.arange(364))
     assert profile.volume_sd == pytest.approx(0.2, rel=0.12)
 
 

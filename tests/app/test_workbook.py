@@ -1,0 +1,70 @@
+"""Results as a workbook, and what a run says against today's plan."""
+
+from pathlib import Path
+
+import openpyxl
+import pytest
+from support import cli, desk, means, write
+
+import clearsim
+
+NAME = "=1+1"
+
+
+def floor(**keys):
+    return (
+        desk(pools={NAME: {"stations": "desk", "salary": 1000}})
+        | {"plan": {NAME: {"all": 3}}}
+        | keys
+    )
+
+
+def test_the_roster_reads_back_with_its_edits_and_names_stay_text():
+    clearsim.run(floor(), out="run")
+    assert cli("export", "run", "--out", "plan.xlsx").exit_code == 0
+    assert means(floor(plan="plan.xlsx"))["workers"] == 3
+    book = openpyxl.load_workbook("plan.xlsx")
+    assert {"summary", "roster", "metrics", "plan"} <= set(book.sheetnames)
+    assert (book["roster"]["A2"].value, book["roster"]["A2"].data_type) == (NAME, "s")
+    book["roster"]["B2"] = 5
+    book.save("plan.xlsx")
+    assert means(floor(plan="plan.xlsx"))["workers"] == 5
+
+
+def test_only_its_own_unedited_workbook_is_replaced():
+    clearsim.run(floor(), out="run")
+    assert [cli("export", "run", "--out", "plan.xlsx").exit_code for _ in range(2)] == [0, 0]
+    openpyxl.load_workbook("plan.xlsx").save("plan.xlsx")
+    edited = Path("plan.xlsx").read_bytes()
+    assert cli("export", "run", "--out", "plan.xlsx").exit_code == 2
+    assert Path("plan.xlsx").read_bytes() == edited
+
+
+def test_a_sweeps_roster_is_that_of_its_best_point():
+    clearsim.run(desk() | {"sweep": {"plan.clerks.all": [9, 2]}}, out="sweep", jobs=1)
+    cli("export", "sweep", "--out", "plan.xlsx")
+    assert means(desk() | {"plan": "plan.xlsx"})["workers"] == 2
+
+
+def test_the_saving_against_today_is_the_paired_difference_of_the_two_plans():
+    today = desk() | {"plan": {"clerks": {"all": 6}}}
+    outcome = cli("run", write(today | {"optimize": {}}), "--out", "best")
+    result = clearsim.load("best")
+    saving = result.savings.set_index("metric").loc["total_cost"]
+    assert saving["today"] == pytest.approx(means(today)["total_cost"])
+    assert saving["change"] == pytest.approx(saving["plan"] - saving["today"])
+    assert result.plan_changes["change"].tolist() == [result.plan["workers"][0] - 6]
+    assert "less than today's plan" in outcome.stdout
+
+
+def test_a_model_without_costed_deadlines_shows_no_float_but_stores_it():
+    outcome = cli("run", write(desk(deadlines={"soon": {"within": "5m"}})), "--out", "run")
+    assert "float" not in (outcome.stdout + Path("run/summary.json").read_text()).lower()
+    assert "float_cost" in set(clearsim.load("run").metrics["metric"])
+
+
+def test_a_comparison_says_that_the_cheaper_plan_serves_worse():
+    for count in (3, 1):
+        plan = {"plan": {"clerks": {"all": count}}}
+        clearsim.run(desk(deadlines={"soon": {"within": "15m"}}) | plan, out=f"of {count}")
+    assert "Its service is worse" in cli("compare", "of 3", "of 1").stdout

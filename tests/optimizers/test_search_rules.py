@@ -1,0 +1,147 @@
+"""The default search on floors that can be enumerated, and each of its promises."""
+
+from pathlib import Path
+
+import numpy as np
+import optuna
+import pytest
+from support import EXPERIMENTS, cli, coin, desk, enumerated, small_floor, write
+
+import clearsim
+from clearsim.optimizers import Covering, CoveringSampler, MarginalSampler
+
+PLUG_IN = """
+import clearsim, optuna
+from clearsim.scenarios import Described, Facts
+
+class Own(clearsim.Scenario, Described):
+    def facts(self):
+        return Facts(always={always})
+
+    def space(self):
+        return {{"x": optuna.distributions.IntDistribution(0, {top})}}
+
+    def simulate(self, plan, replication):
+        x, chance = plan["x"], replication.generator("luck").random()
+        stage, number = replication.seeds.path
+        return {metrics}
+"""
+
+
+def plug_in(metrics, always=None, top=9, **keys):
+    Path("own.py").write_text(PLUG_IN.format(metrics=metrics, always=always or {}, top=top))
+    return {"scenario": "own.py:Own", "optimize": {}} | keys
+
+
+def chosen(experiment):
+    return int(clearsim.run(experiment).plan["value"][0])
+
+
+@pytest.mark.parametrize(("seed", "headcount"), [(1, None), (2, None), (3, None), (4, 6), (5, 7)])
+def test_it_finds_the_optimum_of_a_floor_where_nothing_is_random(seed, headcount):
+    floor = small_floor(seed, headcount=headcount, randomness={"volume": False})
+    costs = enumerated(floor, 1)
+    found = clearsim.run(floor | {"plan": None, "optimize": {}}).plan["workers"]
+    assert costs[tuple(found)] == pytest.approx(min(costs.values()))
+
+
+@pytest.mark.parametrize("seed", [6, 7])
+def test_it_comes_within_a_percent_of_the_optimum_of_a_random_floor(seed):
+    costs = enumerated(small_floor(seed), 20)
+    found = clearsim.run(small_floor(seed) | {"plan": None, "optimize": {}}).plan["workers"]
+    assert costs[tuple(found)] <= 1.01 * min(costs.values())
+
+
+@pytest.mark.parametrize(("reliability", "x"), [(0.5, 1), (0.95, 2)])
+def test_the_winner_keeps_the_reliability_and_buys_no_more(reliability, x):
+    floods = '{"total_cost": x, "floods": chance < [1, 0.12, 0][min(x, 2)]}'
+    assert chosen(plug_in(floods, {"floods": 0}, optimize={"reliability": reliability})) == x
+
+
+def test_a_start_that_holds_is_kept_though_the_searchs_sample_wrongs_it():
+    metrics = '{"total_cost": x, "floods": x < 3 or (x < 8 and stage == "search")}'
+    assert chosen(plug_in(metrics, {"floods": 0})) == 8
+    assert chosen(plug_in(metrics, {"floods": 0}, plan={"x": 3})) == 3
+
+
+def test_a_limit_on_a_mean_is_met_where_the_searchs_sample_flatters_it():
+    metrics = '{"total_cost": x, "wait": 10 - x - 2 * (stage == "search") + chance / 10}'
+    assert chosen(plug_in(metrics, optimize={"at_most": {"wait": 4.5}})) == 6
+
+
+def test_precision_covers_a_cost_that_jumps_in_one_replication_of_ten():
+    metrics = '{"total_cost": 100 + 20 * (chance < 0.1)}'
+    jumpy = plug_in(metrics, optimize=None, plan={"x": 0}, replications={"precision": 0.02})
+    sweep = clearsim.run(jumpy | {"sweep": {"seed": {"from": 1, "to": 60}}}, jobs=1).summary
+    assert ((sweep["mean"] - 102).abs() <= sweep["half_width"]).mean() >= 0.9
+
+
+def test_an_interval_from_few_replications_says_so():
+    assert "too few replications" in cli("run", write(coin())).stdout
+    assert "too few" not in cli("run", write(coin(replications=40))).stdout
+
+
+def test_a_headcount_below_the_load_is_refused_with_no_search():
+    hopeless = desk(headcount=1, weeks=4, stations={"desk": {"items_per_hour": 2}})
+    result = clearsim.run(hopeless | {"plan": None, "optimize": {}})
+    assert (result.status, len(result.trials)) == ("infeasible", 1)
+
+
+def test_a_search_that_runs_out_of_time_says_so_and_reports_a_plan():
+    changes = {"optimize.time_limit": "0.01s", "replications": 2}
+    outcome = cli(
+        "run", EXPERIMENTS / "contact-center.yaml", *(f"--set={k}={v}" for k, v in changes.items())
+    )
+    assert "Time ran out" in outcome.stdout
+
+
+def test_the_covering_search_meets_each_hour_with_less_than_a_flat_roster():
+    peak = {"days": "mon-fri", "start": "11:00", "end": "13:00", "batches": 120}
+    hours = {"days": "mon-fri", "start": "09:00", "end": "17:00"}
+    floor = desk(
+        shifts={},
+        shift_patterns={
+            "short": {"days": "mon-fri", "starts": {"from": "9:00", "to": "15:00"}, "length": "2h"}
+        },
+        deadlines={
+            "soon": {"within": "1m", "measured_at": "start", "service_level": 0.8, "per": "1h"}
+        },
+        at_shift_end="finish",
+    )
+    floor["model"]["streams"]["walk_ins"]["arrivals"] = [hours | {"batches": 80}, peak]
+    result = clearsim.run(floor | {"plan": None, "optimize": {}, "replications": 300})
+    assert result.service_by_interval["service_level"].min() > 0.78
+    assert result.plan["workers"].sum() <= 3 * 3 + 10  # Erlang C wants 3 off peak, and 10 in it
+
+
+def test_the_marginal_sampler_solves_a_study_of_ones_own():
+    def objective(trial):
+        cells = [trial.suggest_int(f"n{at}", 0, 9) for at in range(5)]
+        trial.set_constraint("sum", 12 - sum(cells))
+        return sum((at + 1) * count**2 for at, count in enumerate(cells))
+
+    study = optuna.create_study(sampler=MarginalSampler(seed=1))
+    study.optimize(objective, n_trials=200)
+    assert study.best_value == 1 * 5**2 + 2 * 3**2 + 3 * 2**2 + 4 + 5
+
+
+def test_the_covering_sampler_raises_only_the_needs_that_are_missed():
+    truth = np.array([7, 3, 12])
+
+    def supply(params):
+        return np.array([params[f"n{at}"] for at in range(3)], dtype=float)
+
+    def solve(needs, near):
+        return {f"n{at}": int(np.ceil(need)) for at, need in enumerate(needs)}
+
+    def objective(trial):
+        cells = np.array([trial.suggest_int(f"n{at}", 0, 30) for at in range(3)])
+        for at, gap in enumerate((truth - cells) / np.sqrt(truth)):
+            trial.set_constraint(f"row {at}", gap)
+        return int(cells.sum())
+
+    rows = {f"row {at}": np.array([at]) for at in range(3)}
+    sampler = CoveringSampler(covering=Covering(truth * 0.7, solve, supply, rows), seed=1)
+    study = optuna.create_study(sampler=sampler)
+    study.optimize(objective, n_trials=12)
+    assert list(study.best_params.values()) == truth.tolist()
