@@ -143,7 +143,7 @@ def curves(scratch, _, __):
         traces = []
         for name in ("auto", "scatter", "tpe", "cmaes"):
             settings = {
-                "optimize": {"optimizer": name, "time_limit": "30s"},
+                "optimize": {"optimizer": name, "time_limit": "15s"},
                 "bounds": [],
                 "replications": 2,
             }

@@ -15,7 +15,7 @@ from clearsim._app.experiment.document import read_document
 from clearsim._app.experiment.sweeps import points
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-BLOCK = re.compile(r"^```(sh|python|yaml|sql)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+BLOCK = re.compile(r"^```(sh|python|yaml|sql|text)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
 def scaled_down(path):
@@ -27,7 +27,7 @@ def scaled_down(path):
     return search | {"model.weeks": 1, "replications": 2}
 
 
-def follow(line):
+def follow(line, caplog):
     program, *arguments = shlex.split(line, comments=True)
     assert program == "clearsim"
     if arguments[0] == "run":
@@ -35,6 +35,7 @@ def follow(line):
         arguments[2:2] = ["--jobs=1", *changes]
     outcome = cli(*arguments)
     assert outcome.exit_code == 0, f"{line}\n{outcome.output}"
+    return outcome.stdout + caplog.text
 
 
 @pytest.mark.parametrize(
@@ -42,9 +43,13 @@ def follow(line):
     [p for p in PAGES if re.search("```(sh|python|sql)", p.read_text("utf-8"))],
     ids=lambda p: p.stem,
 )
-def test_a_pages_commands_work_in_an_empty_folder(page):
-    """A YAML block whose first line is a comment with a file's name is saved as that file."""
-    names = {}
+def test_a_pages_commands_work_in_an_empty_folder(page, caplog):
+    """A YAML block whose first line is a comment with a file's name is saved as that file.
+
+    Each line of a text block must be in what the commands before it printed.
+    """
+    names, printed = {}, ""
+    caplog.set_level("INFO", "clearsim")
     for language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
         if named := re.match(r"# (\S+\.(yaml|py))\n", code):
             Path(named[1]).write_text(code, encoding="utf-8")
@@ -55,8 +60,12 @@ def test_a_pages_commands_work_in_an_empty_folder(page):
             clearsim.run(coin())
             assert len(duckdb.sql(code).fetchall()) == 2
         elif language == "sh":
+            printed = "".join(follow(line, caplog) for line in code.splitlines())
+        elif language == "text":
             for line in code.splitlines():
-                follow(line)
+                assert " ".join(line.split()).removeprefix("note: ").removeprefix(
+                    "read: "
+                ) in " ".join(printed.split())
 
 
 @pytest.mark.parametrize("name", [path.stem for path in sorted(EXPERIMENTS.glob("*.yaml"))])

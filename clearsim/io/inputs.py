@@ -68,7 +68,8 @@ class InputFile:
         if head.count(0) > len(head) // 4:
             return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
         try:
-            self.content.decode()
+            if not self.content.isascii():
+                self.content.decode()
         except UnicodeError:
             return None
         return "utf-8"

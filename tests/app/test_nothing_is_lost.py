@@ -164,7 +164,8 @@ def test_a_changed_helper_or_data_file_gives_new_results(named, file, text, monk
     Path("deep.py").write_text("FACTOR = 1")
     Path("rate.txt").write_text("1")
     monkeypatch.syspath_prepend(Path.cwd())
-    monkeypatch.delitem(sys.modules, "scaled", raising=False)
+    for module in ("scaled", "helper", "deep"):
+        sys.modules.pop(module, None)
 
     def costs(*sizes, **options):
         experiment = {"scenario": named, "replications": 1, "sweep": {"model.size": sizes}}

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 from playwright.sync_api import sync_playwright
-from support import EXPERIMENTS, cli, desk
+from support import ALWAYS, EXPERIMENTS, cli, desk
 
 import clearsim
 
@@ -22,7 +22,8 @@ FAULTS = """() => {
     const table = card.querySelector(".scroll"), figure = card.querySelector(".figure");
     if (table && table.scrollWidth > table.clientWidth + 1) say("its table is clipped");
     const kinds = ".legend, .modebar, .annotation-text-g, .xtitle, .ytitle, .updatemenu-button";
-    const parts = [...card.querySelectorAll(kinds)].map(box);
+    const parts = [...card.querySelectorAll(kinds)]
+      .filter(part => part.textContent || part.matches(".modebar")).map(box);
     if (parts.some((a, at) => parts.slice(0, at).some(b => meet(a, b)))) say("parts overlap");
     const labels = [...card.querySelectorAll(".xtick text, .ytick text, .annotation-text")];
     const isOut = a => a.width
@@ -39,7 +40,8 @@ def chromium():
 
 
 def test_every_kind_of_report_draws_its_plots_offline_and_keeps_names_as_text():
-    model = desk(pools={NAME: {"stations": "desk", "salary": 1}}) | {"plan": {NAME: {"all": 2}}}
+    model = desk(shifts={NAME: ALWAYS}, pools={NAME: {"stations": "desk", "salary": 1}})
+    model["plan"] = {NAME: {NAME: 2}}
     clearsim.run(model | {"optimize": {"max_trials": 4}}, out="run")
     sweep = clearsim.run(model | {"sweep": {"seed": [1, 2]}}, out="sweep", jobs=1)
     cli("compare", "run", "sweep", "--out", "both")

@@ -108,8 +108,11 @@ def test_archives_workbooks_and_parquet_give_the_same_calls():
     with zipfile.ZipFile("log.zip", "w") as archive:
         archive.writestr("out/log.csv", PLAIN)
     book = openpyxl.Workbook()
-    swapped = [datetime(2024, 4, 3, 9), time(0, 2, 30)]
-    for row in (["time", "work_seconds"], swapped, ["25/03/2024 14:00", time(1, 1, 40)]):
+    for row in (
+        ["time", "work_seconds"],
+        [TIMES[0], time(0, 2, 30)],
+        ["25/03/2024 14:00", time(1, 1, 40)],
+    ):
         book.active.append(row)
     book.save("log.xlsx")
     zoned = pd.Series(TIMES).dt.tz_localize("America/New_York")
@@ -117,6 +120,15 @@ def test_archives_workbooks_and_parquet_give_the_same_calls():
     pd.DataFrame({"time": zoned, "work_seconds": spans}).to_parquet("log.parquet")
     for name in ("log.gz", "log.zip", "log.xlsx", "log.parquet"):
         assert read(name=name)[:2] == (TIMES, [150, 3700]), name
+
+
+def test_dates_that_a_spreadsheet_swapped_are_swapped_back():
+    book = openpyxl.Workbook()
+    for cell in ("time", datetime(2024, 11, 3, 9), "25/03/2024 14:00"):
+        book.active.append([cell])
+    book.save("log.xlsx")
+    times, _, said = read(name="log.xlsx")
+    assert (times, "swapped back" in said) == ([datetime(2024, 3, 11, 9), TIMES[1]], True)
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,8 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from clearsim.io.errors import InputError
 from clearsim.io.notes import note
 from clearsim.io.tables.cells import Cell, Packed
@@ -46,7 +48,10 @@ def read_body(source: TableFile, wanted: Wanted, header: Header, positions: set[
         at: Packed(pa.concat_arrays([bulk[at], pa.array(own, bulk[at].type)]))
         for at, own in tail.items()
     }
-    return Body([*range(header.line + 1, start + 1), *lines], cells, skipped)
+    numbers: Any = np.concatenate(
+        [np.arange(header.line + 1, start + 1), np.array(lines, dtype=int)]
+    )
+    return Body(numbers, cells, skipped)
 
 
 def _is_regular(columns: list[Any], header: Header) -> bool:
@@ -56,8 +61,8 @@ def _is_regular(columns: list[Any], header: Header) -> bool:
 
     first = next(iter(header.positions.values()))
     for at, own in enumerate(columns):
-        if pa.types.is_string(own.type) and pc.max(own).as_py():
-            # Text that begins with a digit sorts before all words.
+        # Text that begins with a digit sorts before all words.
+        if pa.types.is_string(own.type) and (pc.max(own).as_py() or "") >= ":":
             words = own.filter(pc.greater_equal(own, ":")).unique()
             texts = words.filter(pc.less(pc.binary_length(words), 80)).to_pylist()
             if any(_TOTAL.fullmatch(t) or _MAYBE_TOTAL.fullmatch(t) for t in texts):

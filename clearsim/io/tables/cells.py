@@ -12,6 +12,7 @@ Cell = Any  # text, or what a workbook or Parquet file typed it as; None if blan
 
 # What stands for no value among numbers and times. Among names, NA may be North America.
 _NO_VALUE = {"null", "na", "n/a", "#n/a", "n.a.", "none", "nat", "\\n", "-", "--", "–", "—"}
+_HEAD = 500  # rows that show how a long column is written
 
 
 class CellError(Exception):
@@ -36,6 +37,9 @@ class Packed(Sequence[Cell]):
 
     def __iter__(self) -> Iterator[Cell]:
         return iter(self._listed)
+
+    def head(self) -> "Packed":
+        return Packed(self.array.slice(0, _HEAD))
 
     def all_match(self, pattern: str) -> bool:
         """Say whether it is text, of which all that is not blank matches."""

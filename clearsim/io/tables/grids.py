@@ -78,10 +78,14 @@ def _cleaned(column: Any) -> Any:
     return pc.if_else(pc.equal(trimmed, ""), None, trimmed)
 
 
+def _ends_in_newlines(text: str) -> bool:
+    return "\r" not in text or text.count("\r") == text.count("\r\n")
+
+
 def _lines(text: str, after: int) -> Iterator[str]:
     """Give the lines after so many. Those near the end are found from there, which is quicker."""
     start = 0
-    if after > _BULK_LINES and text.count("\r") in (0, text.count("\r\n")):
+    if after > _BULK_LINES and _ends_in_newlines(text):
         start = len(text)
         for _ in range(text.count("\n") - after + 1):
             start = text.rfind("\n", 0, start)
@@ -122,13 +126,9 @@ def _swallows(row: list[str], before: list[str], delimiter: str) -> bool:
 
 def _text_bulk(text: str, delimiter: str, line: int, width: int) -> list[Any]:
     count = text.count("\n") - line - _TAIL_LINES
-    if (
-        count < _BULK_LINES
-        or not delimiter.isascii()
-        or text.count("\r") not in (0, text.count("\r\n"))
-    ):
+    if count < _BULK_LINES or not delimiter.isascii() or not _ends_in_newlines(text):
         return []
-    if f'{delimiter} "' in text:  # Arrow takes a quote after a space for text
+    if '"' in text and f'{delimiter} "' in text:  # Arrow takes a quote after a space for text
         return []
     import pyarrow as pa
     from pyarrow import csv as arrow_csv

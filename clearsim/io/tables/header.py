@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
+from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
 
@@ -41,6 +42,7 @@ class Header(NamedTuple):
     missing: list[str]  # headers that it must have and lacks
 
 
+@lru_cache(maxsize=4096, typed=True)
 def folded(header: Cell) -> str:
     text = unicodedata.normalize("NFKC", "" if header is None else str(header))
     return re.sub(r"[\s_-]+", "", text.casefold())

@@ -70,7 +70,7 @@ def _read(source: TableFile, wanted: Wanted) -> Table:
     positions = {*header.positions.values(), *(at for at in spare if at is not None)}
     lines, columns, skipped = read_body(source, wanted, header, positions)
     place = f"{source.file.name}:{header.line}"
-    if not lines:
+    if not len(lines):
         raise InputError("there are no rows below the header.", place=place)
     if joins:
         peeks = {

@@ -27,7 +27,8 @@ _FLAGS = dict.fromkeys(("true", "yes", "y", "x", "1"), True) | dict.fromkeys(
 )
 _ISO_TIME = r"^(19[1-9]|20\d)\d-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d{1,6})?)?$"
 _DATE_AND_TIME = r"^[\d./-]{6,10} \d\d?:\d\d(:\d\d)?( ?[AaPp][Mm])?$"
-_PLAIN_NUMBER = r"^\d{1,15}(\.(\d\d?|\d{4,20}))?$"  # three decimals may be thousands
+_DECIMAL = r"^\d+(\.\d+)?$"
+_REAL_TIMES = np.array(["1901", "9000"], dtype="datetime64[us]")  # outside lie placeholders
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,9 +200,11 @@ class Table:
             import pyarrow as pa
             import pyarrow.compute as pc
 
-            if cells.array.type == pa.timestamp("us") or cells.all_match(_ISO_TIME):
+            if cells.array.type == pa.timestamp("us") or cells.head().all_match(_ISO_TIME):
                 with suppress(pa.ArrowInvalid):  # the slow way names the line
-                    return np.asarray(cells.array.cast(pa.timestamp("us")).to_numpy(False))
+                    found = cells.array.cast(pa.timestamp("us")).to_numpy(False)
+                    is_placeholder = (found < _REAL_TIMES[0]) | (found > _REAL_TIMES[1])
+                    return np.where(is_placeholder, np.datetime64("NaT", "us"), found)
             if cells.all_match(_DATE_AND_TIME):
                 halves = pc.split_pattern(cells.array, " ", max_splits=1)
                 days, times = (Packed(pc.list_element(halves, at)) for at in (0, 1))
@@ -216,11 +219,15 @@ class Table:
             return None
         import pyarrow as pa
 
-        is_typed = pa.types.is_integer(cells.array.type) or pa.types.is_floating(cells.array.type)
-        if not (is_typed or cells.all_match(_PLAIN_NUMBER)):
-            return None
-        values = np.array(cells.array.cast(pa.float64(), safe=False).to_numpy(False))
-        return None if np.isinf(values).any() else values
+        array, head = cells.array, cells.head()
+        with suppress(pa.ArrowInvalid):
+            if pa.types.is_string(array.type) and head.all_match(r"^\d+$"):
+                array = array.cast(pa.int64())
+            is_typed = pa.types.is_integer(array.type) or pa.types.is_floating(array.type)
+            if is_typed or (head.all_match(_DECIMAL) and evident_marks(head) == {"."}):
+                values = np.array(array.cast(pa.float64(), safe=False).to_numpy(False))
+                return values if (~np.isfinite(values)).sum() == array.null_count else None
+        return None
 
     def _numbers(self, column: str, cells: list[Cell]) -> Floats:
         """Between tabs or bars, `2.020` beside `785` may be thousands as it may between `;`."""

@@ -41,7 +41,7 @@ def electre(
         sensitivity: How the weights are varied. Default: `{"spread": 0.25, "samples": 200}`.
         profiles: The limits between categories, for ELECTRE Tri: a data frame, or a map or a list
             for each, with a value for every criterion.
-        pairs: Whether to make the table of pairs. Default: up to 1,000 alternatives.
+        pairs: Whether to make the table of pairs. Default: up to 4,000 alternatives.
         seed: Of the varied weights.
 
     Returns:

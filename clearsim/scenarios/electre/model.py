@@ -12,7 +12,7 @@ from clearsim.io.tables.source import TableFile
 
 MOST_ALTERNATIVES = 10_000  # their credibilities, and the order of these, take 2 GB by themselves
 MOST_PAIRED = 5_000  # their table of pairs has 25 million rows
-MOST_PAIRED_BY_DEFAULT = 1_000  # beyond a million rows, writing that table is most of a run
+MOST_PAIRED_BY_DEFAULT = 4_000  # beyond which that table takes more than 2 GB to write
 
 
 class Threshold(Settings):
@@ -98,7 +98,7 @@ class Method(Settings):
     has a value for every criterion, by name or in a list. Category 1 is the best."""
     pairs: bool | None = None
     """Whether to make the table `pairs`, which 5,000 alternatives at most allow. Default: up to
-    1,000 alternatives."""
+    4,000 alternatives."""
 
     @field_validator("profiles", mode="before")
     @classmethod

@@ -25,7 +25,10 @@ class Covered(NamedTuple):
 def strays(table: Table, time: NDArray[np.datetime64], column: str = "time") -> Flags:
     """Name the line of a date that lies far from the rest."""
     days = time.astype("datetime64[D]")
-    ordered, found = np.sort(days), np.zeros(len(days), dtype=bool)
+    ordered, found = (
+        np.sort(days.astype(np.int64)).astype("datetime64[D]"),
+        np.zeros(len(days), dtype=bool),
+    )
     few = max(_STRAY_SHARE * len(days), 1) if len(days) > 2 else 0
     for at in np.flatnonzero(np.diff(ordered) > _FAR).tolist():
         if at + 1 <= few:

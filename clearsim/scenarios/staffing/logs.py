@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clearsim.io.errors import InputError, listed
-from clearsim.io.notes import note
+from clearsim.io.notes import collecting, note, repeat
 from clearsim.io.tables.cells import distinct
 from clearsim.io.tables.header import folded
 from clearsim.io.tables.moments import is_clock, is_moment
@@ -60,7 +60,14 @@ class Log(NamedTuple):
 
 def read_log(source: TableFile, for_fit: bool = False) -> Log:
     """For a fit, `items` at even steps are taken for counts, unless the items have a value."""
-    table = read_table(source, ["time"], _OPTIONAL, aliases=headers.LOG)
+    with collecting() as said:
+        table = read_table(source, ["time"], _OPTIONAL, aliases=headers.LOG)
+    if "items" in table and "outcome" in table and "outcome" not in source.columns:
+        # Beside a count of calls, a column like Abandoned is another count, and no outcome.
+        aliases = {name: own for name, own in headers.LOG.items() if name != "outcome"}
+        table = read_table(source, ["time"], _OPTIONAL, aliases=aliases)
+    else:
+        repeat(said)
     time = table.moments("time")
     names, stream = (
         distinct(table.text("stream")) if "stream" in table else ([], np.zeros(len(time), np.int64))
@@ -83,6 +90,8 @@ def read_log(source: TableFile, for_fit: bool = False) -> Log:
         tuple(names),
         interval,
     )
+    if (log.time[1:] >= log.time[:-1]).all():
+        return log
     return log.rows(np.argsort(log.time, kind="stable"))
 
 

@@ -67,8 +67,9 @@ def test_bad_input_is_named(table, options, message):
         clearsim.electre(table, **options)
 
 
-def test_a_large_table_of_pairs_is_left_out_with_a_note_unless_it_is_asked_for():
+def test_a_large_table_of_pairs_is_left_out_with_a_note_unless_it_is_asked_for(monkeypatch):
+    monkeypatch.setattr("clearsim.scenarios.electre.ranking.MOST_PAIRED_BY_DEFAULT", 10)
     with collecting() as notes:
-        assert clearsim.electre(np.ones(1001), sensitivity={"samples": 0}).pairs is None
+        assert clearsim.electre(np.ones(11), sensitivity={"samples": 0}).pairs is None
     assert "pairs: true" in notes[0].text
-    assert len(clearsim.electre(np.ones(1001), pairs=True).pairs) == 1001 * 1000
+    assert len(clearsim.electre(np.ones(11), pairs=True).pairs) == 11 * 10

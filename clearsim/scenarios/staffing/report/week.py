@@ -66,8 +66,10 @@ def service_by_interval(site: Site, table: pd.DataFrame) -> Iterator[Section]:
         )
         aim = "" if target is None else f"The target is {100 * target:.4g}%"
         scope = " in each interval. " if given.per else " over all intervals together. " * bool(aim)
-        found = f"The worst intervals begin at {named}." if named else "Nothing was late."
-        figure = _heat_map(rows, length, target) if named and _DAY % length == 0 else None
+        if not named:
+            continue
+        found = f"The worst intervals begin at {named}."
+        figure = _heat_map(rows, length, target) if _DAY % length == 0 else None
         yield Section(
             f"Service by interval: {name}",
             aim + scope + found,
