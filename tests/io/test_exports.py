@@ -111,7 +111,7 @@ def test_archives_workbooks_and_parquet_give_the_same_calls():
     for row in (
         ["time", "work_seconds"],
         [TIMES[0], time(0, 2, 30)],
-        ["25/03/2024 14:00", time(1, 1, 40)],
+        ["2024-03-25 14:00", time(1, 1, 40)],
     ):
         book.active.append(row)
     book.save("log.xlsx")

@@ -19,6 +19,7 @@ from clearsim.scenarios.staffing.simulated_bound.relaxed import pooled
 from clearsim.scenarios.staffing.simulated_bound.samples import Bench, sample_size
 from clearsim.scenarios.staffing.site import Site
 from clearsim.scenarios.values import Bound, Request, Resources
+from clearsim.sim.arrays import Floats
 from clearsim.sim.statistics import Estimate, estimate
 from clearsim.sim.threads import threads
 
@@ -37,6 +38,7 @@ class SimulatedBound:
         self._site, self._expected, self._request = site, expected, request
         self._bench = Bench(site, request, sample_size(site))
         self._method: Needs | Parts | None = None
+        self._floor: Floats | None = None  # by sample and run
         self._status, self._assumes = "optimal", "more staff never adds risk"
 
     def beside(self, plan: Plan, resources: Resources) -> Bound:
@@ -45,8 +47,9 @@ class SimulatedBound:
             costs = self._bench.costs(plan)
             if self._method is None:
                 self._work(self._begin(plan, float(costs.mean())), resources)
-            assert self._method
-            floor, own = self._method.floor(), self._method.best_plan()
+                assert self._method
+                self._floor = self._method.floor()
+            floor, own = self._floor, self._method.best_plan()
             if floor is None:
                 return Bound(NAME, math.inf, "infeasible", _CONFIDENCE, assumes=self._assumes)
             is_better = own is not None and self._bench.beats(own, plan)
