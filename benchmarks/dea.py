@@ -1,6 +1,5 @@
 """DEA on synthetic units with 8 columns, beside dealib.
 
-The targets are a whole run of 10,000 units in 15 s, and 10 times dealib's speed at 1,000.
 dealib asks for numpy 1 but runs on numpy 2. Install it with `pip install --no-deps dealib`.
 A number on the command line replaces the 1,000, and the large run has ten times as many.
 """

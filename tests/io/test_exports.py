@@ -103,6 +103,12 @@ def test_a_placeholder_date_is_no_end_and_a_unit_in_the_header_counts():
     assert read("time,Duration (min)\n2024-03-04 09:00,2.5")[1] == [150]
 
 
+def test_a_header_is_not_taken_against_its_cells_or_against_columns():
+    assert read("start,end\n2024-03-04 09:00,2024-03-04 09:01")[1] == [60]
+    assert "ignored" in read("time,end,Duration\n2024-03-04 09:00,Leeds,long")[2]
+    assert np.isnan(read("time,Duration\n2024-03-04 09:00,5", columns={"work_seconds": ""})[1][0])
+
+
 def test_archives_workbooks_and_parquet_give_the_same_calls():
     Path("log.gz").write_bytes(gzip.compress(PLAIN.encode()))
     with zipfile.ZipFile("log.zip", "w") as archive:

@@ -71,8 +71,11 @@ def summarize(
         *_caution(experiment, evaluation),
     ]
     if decision.search:
-        checked = experiment.scenario.cross_check(
-            decision.plan, experiment.replication("report", 0)
+        first = experiment.replication("report", 0)
+        checked = (
+            ""
+            if decision.is_out_of_time()
+            else experiment.scenario.cross_check(decision.plan, first)
         )
         sections.append(search_report.section(experiment, decision.search, tables, checked))
     if "pareto" in tables:

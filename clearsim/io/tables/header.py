@@ -101,7 +101,8 @@ def match(source: TableFile, wanted: Wanted, grid: Grid, line: int, cells: list[
         places |= {folded(cell): at, (str(cell),): at} if cell is not None else {}
     positions: dict[str, int] = {wanted.first_column: 0} if wanted.first_column else {}
     missing: dict[str, str] = {}
-    for name in (name for name in wanted.names if name not in positions):
+    is_off = {name for name, theirs in source.columns.items() if not theirs} - set(wanted.required)
+    for name in (name for name in wanted.names if name not in positions and name not in is_off):
         for part, theirs in zip((name, name + CLOCK), _given(source, name), strict=False):
             at = places.get((theirs,), places.get(folded(theirs), -1))
             is_taken = name not in source.columns and any(
@@ -118,6 +119,9 @@ def match(source: TableFile, wanted: Wanted, grid: Grid, line: int, cells: list[
             if (at := next((a for a in free if a >= 0 and a not in positions.values()), -1)) >= 0:
                 positions[name] = at
                 missing.pop(name, None)
+    if "time" in missing and "time" not in source.columns and "start" in positions:
+        positions["time"] = positions.pop("start")
+        del missing["time"]
     return Header(grid, line, cells, positions, list(missing.values()))
 
 
@@ -144,7 +148,9 @@ def note_guesses(source: TableFile, wanted: Wanted, header: Header) -> None:
         note(f"{', and '.join(guessed)}. If that is wrong, say which is with columns.", place)
     unused = {folded(c): c for at, c in enumerate(header.cells) if at not in positions.values()}
     for name in () if wanted.first_column else wanted.names:
-        if name not in positions and (close := get_close_matches(folded(name), unused, 1, 0.7)):
+        if name not in (*positions, *source.columns) and (
+            close := get_close_matches(folded(name), unused, 1, 0.7)
+        ):
             text = f'The column "{unused[close[0]]}" is ignored. If it is "{name}", map it'
             note(f"{text} with columns.", place)
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from clearsim.io.errors import InputError, listed
 from clearsim.io.notes import collecting, note, repeat
-from clearsim.io.tables.cells import distinct
+from clearsim.io.tables.cells import distinct, valued
 from clearsim.io.tables.header import folded
 from clearsim.io.tables.moments import is_clock, is_moment
 from clearsim.io.tables.reader import read_table
@@ -60,17 +60,12 @@ class Log(NamedTuple):
 
 def read_log(source: TableFile, for_fit: bool = False) -> Log:
     """For a fit, `items` at even steps are taken for counts, unless the items have a value."""
-    with collecting() as said:
-        table = read_table(source, ["time"], _OPTIONAL, aliases=headers.LOG)
-    if "items" in table and "outcome" in table and "outcome" not in source.columns:
-        # Beside a count of calls, a column like Abandoned is another count, and no outcome.
-        aliases = {name: own for name, own in headers.LOG.items() if name != "outcome"}
-        table = read_table(source, ["time"], _OPTIONAL, aliases=aliases)
-    else:
-        repeat(said)
+    table = _table(source)
     time = table.moments("time")
     names, stream = (
-        distinct(table.text("stream")) if "stream" in table else ([], np.zeros(len(time), np.int64))
+        distinct(table.text("stream", blank_ok=True))
+        if "stream" in table
+        else ([], np.zeros(len(time), np.int64))
     )
     interval = _interval(table, time, stream, for_fit)
     items = table.numbers("items", blank_ok=True, whole=not interval)
@@ -93,6 +88,35 @@ def read_log(source: TableFile, for_fit: bool = False) -> Log:
     if (log.time[1:] >= log.time[:-1]).all():
         return log
     return log.rows(np.argsort(log.time, kind="stable"))
+
+
+def _table(source: TableFile) -> Table:
+    """A column that was taken by its header alone is let go if its cells say otherwise."""
+    with collecting() as said:
+        table = read_table(source, ["time"], _OPTIONAL, aliases=headers.LOG)
+    wrong = [name for name in ("items", "work_seconds", "start", "end") if _is_misfit(table, name)]
+    # Beside a count of calls, a column like Abandoned is another count, and no outcome.
+    is_count = "items" in table and "outcome" in table and "outcome" not in source.columns
+    if not wrong and not is_count:
+        repeat(said)
+        return table
+    for name in wrong:
+        note(
+            f'"{table.headers[name]}" is ignored, since it does not hold {name}.', source.file.name
+        )
+    columns = dict.fromkeys([*wrong, *["outcome"] * is_count], "") | source.columns
+    narrower = source.model_copy(update={"columns": columns})
+    return read_table(narrower, ["time"], _OPTIONAL, aliases=headers.LOG)
+
+
+def _is_misfit(table: Table, name: str) -> bool:
+    cells = [cell for cell in map(valued, _peek(table, name)) if cell is not None]
+    is_own = name in ("items", "work_seconds") and folded(table.headers.get(name)) == folded(name)
+    if not cells or is_own or name in table.source.columns:
+        return False
+    if name in ("start", "end"):
+        return not any(re.search(r"\d[:/.-]\d|\d{9}", str(cell)) for cell in cells)
+    return not any(re.match(r"\W{0,2}\d|PT?\d", str(cell)) for cell in cells)
 
 
 def monday_of(time: np.datetime64) -> np.datetime64:

@@ -71,7 +71,7 @@ def fit_streams(log: Log, default: str, place: str) -> dict[str, StreamFit]:
         note("Patience needs the waits. Map them: columns: {wait_seconds: HEADER}.", place)
     fit = _fit_counts if log.interval else fit_stream
     return {
-        (log.names or [default])[own]: fit(log.rows(log.stream == own), span.days)
+        (log.names or [default])[own] or default: fit(log.rows(log.stream == own), span.days)
         for own in numbers
     }
 
