@@ -97,7 +97,17 @@ class MarginalSampler(LatticeSampler):
                 center, tries = archive.best(), self._stale_tries
                 yield from self._price(archive, center, moved.tolist())
             if tries == self._tries and not archive.is_better(archive.best(), center):
-                return
+                yield from self._swaps(archive, center)
+                if not archive.is_better(archive.best(), center):
+                    return
+
+    def _swaps(self, archive: Archive, center: int) -> Iterator[list[Points]]:
+        """Last, try the hinted swaps, since prices miss that one worker stands in for another."""
+        origin = archive.points[center]
+        swaps = [m for m in self._hinted(archive, origin) if sorted(s for _, s in m) == [-1, 1]]
+        points = [_moved(origin, swaps[at]) for at in self._generator.permutation(len(swaps))]
+        new = [p for p in points if not archive.is_tabu(p) and (self._repaired(archive, p) == p).all()]
+        yield new[: self._tries]
 
     def _priced_axes(self, archive: Archive, center: int) -> list[int]:
         chance = self._generator.random(len(archive.lattice.top))
