@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 import tracemalloc
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -70,21 +71,18 @@ def reference_year():
         own = seconds(lambda name=name: engines.schedule(workload, roster, name), repeats)
         show(f"{name} engine", f"{peer / own:.1f} × as fast")
     with tempfile.TemporaryDirectory() as scratch:
-        run = ["run", REFERENCE, "--out", scratch, "--force", "--jobs=1"]
-        own = command(*run, "--set=replications=40")[0]
-        show("a whole run of 40 years, one job", f"{own:.1f} s, {40 * peer / own:.0f} × SimPy")
-        for python in sys.argv[1:]:
-            old = command(
-                *run, "--set=replications=40", "--out", Path(scratch, "old"), python=python
-            )[0]
-            show("the same in the earlier release", f"{old:.1f} s, {old / own:.2f} × as long")
         for python in [None, *sys.argv[1:]]:
-            os.environ["NUMBA_CACHE_DIR"] = tempfile.mkdtemp(dir=scratch)
-            out = Path(scratch, f"first {bool(python)}")
-            first = command(*run, "--set=replications=1", "--out", out, python=python)[0]
-            show(
-                f"a first run, which compiles{', earlier release' * bool(python)}", f"{first:.1f} s"
+            folder = Path(tempfile.mkdtemp(dir=scratch))
+            os.environ["NUMBA_CACHE_DIR"] = str(folder / "cache")
+            run = partial(command, python=python, folder=folder)
+            run("init", REFERENCE.stem)
+            first, years = (
+                run("run", REFERENCE.name, "--jobs=1", f"--set=replications={count}")[0]
+                for count in (1, 40)
             )
+            label = "the earlier release" if python else "this one"
+            show(f"{label}: a first run, which compiles", f"{first:.1f} s")
+            show("and 40 years on one job", f"{years:.1f} s, {40 * peer / years:.0f} × SimPy")
             del os.environ["NUMBA_CACHE_DIR"]
         center = ["run", EXPERIMENTS / "contact-roster.yaml", "--set=replications=500", "--jobs=1"]
         command(*center, "--out", Path(scratch, "compiled"), "--set=replications=2")

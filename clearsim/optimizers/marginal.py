@@ -106,7 +106,9 @@ class MarginalSampler(LatticeSampler):
         origin = archive.points[center]
         swaps = [m for m in self._hinted(archive, origin) if sorted(s for _, s in m) == [-1, 1]]
         points = [_moved(origin, swaps[at]) for at in self._generator.permutation(len(swaps))]
-        new = [p for p in points if not archive.is_tabu(p) and (self._repaired(archive, p) == p).all()]
+        new = [
+            p for p in points if not archive.is_tabu(p) and (self._repaired(archive, p) == p).all()
+        ]
         yield new[: self._tries]
 
     def _priced_axes(self, archive: Archive, center: int) -> list[int]:

@@ -59,6 +59,8 @@ def quiet() -> Iterator[None]:
     verbosity = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     try:
-        yield
+        with warnings.catch_warnings():  # such a sampler is told a penalized value instead
+            warnings.filterwarnings("ignore", "Constraints have been set")
+            yield
     finally:
         optuna.logging.set_verbosity(verbosity)

@@ -11,7 +11,7 @@ from clearsim.sim.arrays import Ints
 Cell = Any  # text, or what a workbook or Parquet file typed it as; None if blank
 
 # What stands for no value among numbers and times. Among names, NA may be North America.
-_NO_VALUE = {"null", "na", "n/a", "#n/a", "n.a.", "none", "nat", "\\n", "-", "--", "–", "—"}
+_NO_VALUE = {"null", "na", "n/a", "#n/a", "n.a.", "none", "nan", "nat", "\\n", "-", "--", "–", "—"}
 _HEAD = 500  # rows that show how a long column is written
 
 
