@@ -20,6 +20,7 @@ from clearsim._app.running.machine import Machine
 from clearsim._app.running.single import run_experiment
 from clearsim.io import notes
 from clearsim.io.errors import InputError
+from clearsim.sim import memory
 from clearsim.sim.jit import on_first_compile
 
 if TYPE_CHECKING:
@@ -69,6 +70,7 @@ def run_document(
         raise InputError("expected at least 1.", place="jobs")
     with ExitStack() as stack:
         shown = stack.enter_context(showing_progress(progress))
+        stack.callback(memory.release)
         stack.enter_context(threadpool_limits(1))
         stack.enter_context(
             on_first_compile(lambda: shown.say("Compiling the engine. This happens once."))

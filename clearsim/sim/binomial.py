@@ -12,6 +12,8 @@ from clearsim.sim.jit import inlined
 
 States = NDArray[np.uint64]
 _LEAST_MEAN = 10  # for which Hörmann's method holds; below it, inversion takes only a few steps
+_TABULATED = 8192  # factorials, whose logarithms then fit in the processor's cache
+_LOG_FACTORIALS = np.array([math.lgamma(n + 1) for n in range(_TABULATED)])
 
 
 @inlined
@@ -56,20 +58,28 @@ def _by_rejection(states: States, source: int, trials: int, chance: float) -> in
         if edge >= 0.07 and v * b <= 0.92 * b - 4.2:
             return count
         height = v * (2.83 + 5.1 / b) * spread / (a / (edge * edge) + b)
-        mode, odds = int((trials + 1) * chance), chance / (1 - chance)
-        rest, mode_rest = trials - count + 1.0, trials - mode + 1.0
-        # The logarithm of the count's probability over the mode's, by Stirling's formula.
-        ratio = (
-            (mode + 0.5) * math.log((mode + 1) / (odds * mode_rest))
-            + (trials + 1) * math.log1p((count - mode) / rest)
-            + (count + 0.5) * math.log(odds * rest / (count + 1))
-            + _stirling_error(mode + 1.0)
-            + _stirling_error(mode_rest)
-            - _stirling_error(count + 1.0)
-            - _stirling_error(rest)
-        )
-        if math.log(height) <= ratio:
+        if math.log(height) <= _log_ratio(trials, chance, count):
             return count
+
+
+@inlined
+def _log_ratio(trials: int, chance: float, count: int) -> float:
+    """Give the logarithm of the count's probability over the mode's."""
+    mode, odds = int((trials + 1) * chance), chance / (1 - chance)
+    if trials < _TABULATED:
+        logs = _LOG_FACTORIALS
+        ways = logs[mode] + logs[trials - mode] - logs[count] - logs[trials - count]
+        return float(ways + (count - mode) * math.log(odds))
+    rest, mode_rest = trials - count + 1.0, trials - mode + 1.0
+    return (
+        (mode + 0.5) * math.log((mode + 1) / (odds * mode_rest))
+        + (trials + 1) * math.log1p((count - mode) / rest)
+        + (count + 0.5) * math.log(odds * rest / (count + 1))
+        + _stirling_error(mode + 1.0)
+        + _stirling_error(mode_rest)
+        - _stirling_error(count + 1.0)
+        - _stirling_error(rest)
+    )
 
 
 @inlined

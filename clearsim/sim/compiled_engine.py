@@ -7,8 +7,8 @@ import numpy as np
 from clearsim.sim.clock import HOUR, NEVER
 from clearsim.sim.compiled_containers import flip_bit, heap_pop, heap_push, next_bit, set_leaf
 from clearsim.sim.compiled_queues import dequeue, enqueue, first_in_queue, give_up, put_back
-from clearsim.sim.compiled_state import GONE, NO_KEY, Floor, lay_out
-from clearsim.sim.jit import compiled, inlined, outlined
+from clearsim.sim.compiled_state import EXTRAS, GONE, NO_KEY, Floor, lay_out
+from clearsim.sim.jit import compiled, inlined, only_with, outlined
 from clearsim.sim.pointers import bare, whole
 from clearsim.sim.roster import BREAK_DOWN, COME, LEAVE, SLOWEST, STAY, UNLIMITED, Roster
 from clearsim.sim.rules import Move
@@ -37,23 +37,21 @@ def schedule(workload: Workload, roster: Roster) -> Schedule:
 def _run(arrays: Floor) -> None:
     floor = bare(arrays)
     clock = floor.clock[0]
-    bits, change, batch, leaver = clock.key_bits, 0, 0, 0
+    bits, change, batch, leaver = clock.key_bits, whole(0), whole(0), whole(0)
     outside = calendar = 0  # the next time at which a batch arrives, or anything else is planned
     while True:
         soonest = floor.agenda[1]
         now = min(soonest >> bits, outside)
-        if clock.delayed:
+        if floor.has_extras and clock.delayed:
             now = min(now, int(floor.heaps[clock.delays_at].key))
         if now > clock.end:
             break
         clock.now = now
-        while now == calendar and leaver < clock.exits and floor.exit_time[leaver] == now:
-            if floor.gives_up[floor.exits[leaver]] != NEVER:
-                give_up(floor, floor.exits[leaver])
-            leaver += 1
+        if floor.has_extras and now == calendar:
+            leaver = let_go(floor, leaver)
         while soonest >> bits == now:
             soonest = complete(floor, soonest & ((1 << bits) - 1))
-        if now == outside or clock.delayed:
+        if now == outside or (floor.has_extras and clock.delayed):
             end_delays(floor)
             if now == calendar:
                 while change < clock.changes and floor.change_time[change] == now:
@@ -74,6 +72,16 @@ def _run(arrays: Floor) -> None:
     for number in range(clock.workers):
         if floor.workers[number].task != NONE:
             hand_over(floor, number)
+
+
+@only_with(EXTRAS)
+def let_go(floor: Floor, leaver: int) -> int:
+    """Give the position of the next batch that may leave."""
+    while leaver < floor.clock[0].exits and floor.exit_time[leaver] == floor.clock[0].now:
+        if floor.gives_up[floor.exits[leaver]] != NEVER:
+            give_up(floor, floor.exits[leaver])
+        leaver += 1
+    return leaver
 
 
 @inlined
@@ -99,14 +107,14 @@ def arrive(floor: Floor, batch: int) -> None:
 
 @inlined
 def release(floor: Floor, task: int) -> None:
-    if floor.station[task] == NONE:
+    if floor.has_extras and floor.station[task] == NONE:
         delay(floor, task)
     else:
         enqueue(floor, task)
-        stir(floor, floor.station[task])
+        stir(floor, whole(floor.station[task]))
 
 
-@outlined
+@only_with(EXTRAS)
 def delay(floor: Floor, task: int) -> None:
     clock = floor.clock[0]
     floor.start[task] = clock.now
@@ -116,7 +124,7 @@ def delay(floor: Floor, task: int) -> None:
     clock.delayed += 1
 
 
-@inlined
+@only_with(EXTRAS, inline=True)
 def end_delays(floor: Floor) -> None:
     clock = floor.clock[0]
     while clock.delayed and floor.heaps[clock.delays_at].key == clock.now:
@@ -147,11 +155,11 @@ def finish(floor: Floor, task: int) -> None:
     while child < clock.tasks and floor.parent[child] == task:
         release(floor, child)
         child += 1
-    if clock.has_joins:
+    if floor.has_extras and clock.has_joins:
         join(floor, task)
 
 
-@outlined
+@only_with(EXTRAS)
 def join(floor: Floor, task: int) -> None:
     for link in range(floor.first_join[task], floor.first_join[task + 1]):
         target = whole(floor.join_target[link])
@@ -184,11 +192,11 @@ def complete(floor: Floor, number: int) -> int:
 def free(floor: Floor, number: int) -> int:
     worker = floor.workers[number]
     worker.task = NONE
-    soonest = set_leaf(floor.agenda, floor.clock[0].key_bits, number, NO_KEY)
+    soonest = set_leaf(floor.agenda, floor.clock[0].key_bits, number, whole(NO_KEY))
     floor.stations[worker.station].free_machines += 1
     stir(floor, worker.station)
     if worker.on_duty:
-        count_idle(floor, number, 1)
+        count_idle(floor, number, whole(1))
     else:
         floor.went_home[worker.spell] = floor.clock[0].now
     return soonest
@@ -234,12 +242,12 @@ def leave(floor: Floor, number: int) -> None:
     worker.on_duty = worker.is_staying = False
     floor.went_home[worker.spell] = floor.clock[0].now
     if worker.task == NONE:
-        count_idle(floor, number, -1)
+        count_idle(floor, number, whole(-1))
     elif floor.clock[0].handover:
         hand_over(floor, number)
 
 
-@outlined
+@only_with(EXTRAS)
 def send_home(floor: Floor) -> None:
     floor.clock[0].staying = False
     for number in range(floor.clock[0].workers):
@@ -254,7 +262,7 @@ def come(floor: Floor, spell: int) -> None:
     number = floor.spell_worker[spell]
     worker = floor.workers[number]
     if worker.task == NONE:
-        count_idle(floor, number, 1)
+        count_idle(floor, number, whole(1))
         stir(floor, worker.station)
     else:
         floor.went_home[worker.spell] = floor.clock[0].now
@@ -284,6 +292,13 @@ def dispatch(floor: Floor) -> None:
             else:
                 take(floor, next_bit(floor.idle, team.first_worker), index, task)
     clock.stirred = 0
+    if floor.has_extras:
+        dispatch_flexible(floor)
+
+
+@only_with(EXTRAS, inline=True)
+def dispatch_flexible(floor: Floor) -> None:
+    clock = floor.clock[0]
     for position in range(clock.stations, clock.teams):
         team = floor.teams[position]
         while team.idle:
@@ -331,14 +346,14 @@ def appeal(floor: Floor, index: int, move: int) -> float:
 @inlined
 def take(floor: Floor, number: int, index: int, task: int) -> None:
     clock, worker = floor.clock[0], floor.workers[number]
-    count_idle(floor, number, -1)
+    count_idle(floor, number, whole(-1))
     began, duration = clock.now, dequeue(floor, task)
     floor.stations[index].free_machines -= 1
     if clock.is_impatient:
         floor.gives_up[floor.batch[task]] = NEVER
-    if not worker.is_steady:
+    if floor.has_extras and not worker.is_steady:
         began += 0 if index == worker.station else worker.walk
-        worker.pace = pace(worker, index, began)
+        worker.pace = pace(floor, worker, index, began)
         duration = int(duration / worker.pace)
     worker.task, worker.station, worker.began, worker.finishes = (
         task,
@@ -352,8 +367,8 @@ def take(floor: Floor, number: int, index: int, task: int) -> None:
     set_leaf(floor.agenda, clock.key_bits, number, key)
 
 
-@inlined
-def pace(worker: Any, index: int, began: int) -> float:
+@only_with(EXTRAS, inline=True)
+def pace(floor: Floor, worker: Any, index: int, began: int) -> float:
     pace: float = worker.speed
     if index != worker.home:
         pace *= worker.secondary_speed

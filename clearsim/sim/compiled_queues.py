@@ -3,8 +3,9 @@
 from typing import Any
 
 from clearsim.sim.compiled_containers import heap_pop, heap_push
-from clearsim.sim.compiled_state import GONE, UNRELEASED, Floor
-from clearsim.sim.jit import inlined, outlined
+from clearsim.sim.compiled_state import EXTRAS, GONE, UNRELEASED, Floor
+from clearsim.sim.jit import inlined, only_with, outlined
+from clearsim.sim.pointers import whole
 from clearsim.sim.rules import Discipline
 from clearsim.sim.workload import NONE
 
@@ -16,7 +17,7 @@ _FIFO, _EARLIEST, _RISKIEST = (
 @inlined
 def queue_of(floor: Floor, task: int) -> Any:
     clock = floor.clock[0]
-    level = floor.level[task] if clock.levels > 1 else 0
+    level = floor.level[task] if floor.has_extras and clock.levels > 1 else 0
     return floor.stations[floor.station[task] + level * clock.stations]
 
 
@@ -28,25 +29,26 @@ def remaining(floor: Floor, task: int) -> int:
 @inlined
 def count(floor: Floor, task: int, queue: Any, change: int, work: int) -> None:
     station = floor.stations[floor.station[task]]
-    queue.queued += change
     station.waiting += change
-    station.backlog += change * work
+    if floor.has_extras:
+        queue.queued += change
+        station.backlog += change * work
 
 
 @inlined
 def enqueue(floor: Floor, task: int) -> None:
     queue = queue_of(floor, task)
-    if queue.discipline != _FIFO:
+    if floor.has_extras and queue.discipline != _FIFO:
         rank(floor, queue, task)
     else:
         floor.behind[task if queue.head == NONE else queue.tail] = task
         queue.head = task if queue.head == NONE else queue.head
         queue.tail = task
     floor.behind[task] = NONE
-    count(floor, task, queue, 1, floor.work[task])
+    count(floor, task, queue, whole(1), floor.work[task])
 
 
-@outlined
+@only_with(EXTRAS)
 def rank(floor: Floor, queue: Any, task: int) -> None:
     order = floor.clock[0].queued = floor.clock[0].queued + 1
     if queue.discipline == _EARLIEST:
@@ -69,19 +71,19 @@ def put_back(floor: Floor, task: int) -> None:
         queue.tail = task
     floor.behind[task] = queue.head
     queue.head = task
-    count(floor, task, queue, 1, remaining(floor, task))
+    count(floor, task, queue, whole(1), remaining(floor, task))
 
 
 @inlined
 def first_in_queue(floor: Floor, index: int) -> int:
     """Give the task that a station serves next. One must be waiting."""
     queue = floor.stations[index]
-    if queue.queued and queue.head != NONE and not floor.clock[0].exits:
-        return int(queue.head)
+    if not floor.has_extras or (queue.queued and queue.head != NONE and not floor.clock[0].exits):
+        return whole(queue.head)
     return _first_of_any(floor, index)
 
 
-@outlined
+@only_with(EXTRAS)
 def _first_of_any(floor: Floor, index: int) -> int:
     while not floor.stations[index].queued:
         index += floor.clock[0].stations
@@ -89,7 +91,7 @@ def _first_of_any(floor: Floor, index: int) -> int:
     while queue.head != NONE and floor.taken_by[queue.head] == GONE:
         queue.head = floor.behind[queue.head]
     if queue.head != NONE:
-        return int(queue.head)
+        return whole(queue.head)
     while queue.watched and floor.heaps[queue.watched_at].key < floor.clock[0].now:
         late = floor.heaps[queue.watched_at]
         heap_push(floor.heaps, queue.ranked_at, queue.ranked, 0.0, late.order, late.task)
@@ -99,7 +101,7 @@ def _first_of_any(floor: Floor, index: int) -> int:
     while floor.taken_by[floor.heaps[queue.ranked_at].task] != NONE:
         heap_pop(floor.heaps, queue.ranked_at, queue.ranked)
         queue.ranked -= 1
-    return int(floor.heaps[queue.ranked_at].task)
+    return whole(floor.heaps[queue.ranked_at].task)
 
 
 @inlined
@@ -109,9 +111,9 @@ def dequeue(floor: Floor, task: int) -> int:
     One that is ranked, or in the middle of a line, stays there until it is found to be taken.
     """
     queue, work = queue_of(floor, task), remaining(floor, task)
-    if queue.head == task:
+    if not floor.has_extras or queue.head == task:
         queue.head = floor.behind[task]
-    count(floor, task, queue, -1, work)
+    count(floor, task, queue, whole(-1), work)
     return work
 
 

@@ -6,12 +6,15 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
+from clearsim.sim import memory
 from clearsim.sim.arrays import Floats, Ints, Records, record
 from clearsim.sim.clock import NEVER
+from clearsim.sim.pointers import Switch
 from clearsim.sim.roster import BREAK_DOWN, COME, Roster
 from clearsim.sim.rules import Discipline, Move, risk
 from clearsim.sim.workload import NONE, Workload
 
+EXTRAS = "has_extras"
 NO_KEY = np.iinfo(np.int64).max
 UNRELEASED = -2  # as what is behind a task that has joined no queue yet
 GONE = -2  # as the taker of a task whose batch has left
@@ -37,6 +40,7 @@ _UNUSED: dict[type, Ints] = {
 
 
 class Floor(NamedTuple):
+    has_extras: Switch  # anything but first come, first served by dedicated workers at one pace
     clock: Records  # one record, for the scalars
     stations: Records
     teams: Records  # each station's dedicated workers, then each cross-trained pool
@@ -80,6 +84,7 @@ class _People(NamedTuple):
     skills: Ints
     workers: Records
     interruptions: int
+    is_steady: bool
 
 
 _PEOPLE: WeakKeyDictionary[Roster, _People] = WeakKeyDictionary()  # a roster serves many runs
@@ -112,7 +117,11 @@ def lay_out(workload: Workload, roster: Roster) -> Floor:
         "batches": len(workload.arrival), "changes": len(roster.changes.time), "exits": len(exits),
     }  # fmt: skip
     clock[0] = tuple(sizes.get(name, 0) for name in _CLOCK.names or ())
+    has_extras = any(
+        (ranks, has_delays, levels > 1, watches_exits, sizes["has_joins"], not people.is_steady)
+    )
     return Floor(
+        has_extras or None,
         clock,
         stations,
         people.teams.copy(),
@@ -138,12 +147,14 @@ def lay_out(workload: Workload, roster: Roster) -> Floor:
         first_child=workload.first_child,
         **_joins(workload),
         work=workload.work,
-        behind=np.full(count, UNRELEASED, np.int32) if len(exits) else np.empty(count, np.int32),
+        behind=np.full(count, UNRELEASED, np.int32)
+        if len(exits)
+        else memory.empty(count, np.int32),
         due=workload.exposure[0] if ranks else _UNUSED[np.int64],
         risk=risk(workload) if ranks else np.empty(0),
-        start=np.empty(count, dtype=np.int64),
-        finish=np.empty(count, dtype=np.int64),
-        taken_by=np.empty(count, dtype=np.int16),
+        start=memory.empty(count, np.int64),
+        finish=memory.empty(count, np.int64),
+        taken_by=memory.empty(count, np.int16),
         stints=np.empty(2 * 4 * people.interruptions, dtype=np.int64),
     )
 
@@ -202,4 +213,10 @@ def _people(roster: Roster) -> _People:
         skills.extend(pools[at].stations)
     kinds = np.bincount(roster.changes.kind, minlength=COME + 1)
     interruptions = kinds[COME] + (kinds[BREAK_DOWN] + 1) * len(workers)
-    return _People(teams, np.array(skills, dtype=np.int64), workers, int(interruptions))
+    return _People(
+        teams,
+        np.array(skills, dtype=np.int64),
+        workers,
+        int(interruptions),
+        bool(workers["is_steady"].all()),
+    )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from clearsim.sim import routing
+from clearsim.sim import memory, routing
 from clearsim.sim.arrays import Ints, Records
 from clearsim.sim.clock import HOUR, NEVER, SECOND, ticks
 from clearsim.sim.distributions import ZERO, Distribution
@@ -109,6 +109,7 @@ class Source:
         scratch = room.scratch + len(self._edges)
         joins = room.joins + scratch
         return Router(
+            bool(self._steps["join_rank"].any()) or None,
             counts,
             self._steps,
             self._edges,
@@ -120,17 +121,17 @@ class Source:
             stream=stream,
             batch_items=batches.items,
             given_work=batches.work,
-            first_task=np.empty(count + 1, np.int32),
-            parent=np.empty(room.tasks, np.int32),
-            first_child=np.empty(room.tasks, np.int32),
-            step=np.empty(room.tasks, np.int16),
-            station=np.empty(room.tasks, np.int16),
-            items=np.empty(room.tasks, items),
-            work=np.empty(room.tasks, np.int64),
-            first_part=np.empty(count + 1, np.int32),
-            part_task=np.empty(room.parts, np.int32),
-            part_step=np.empty(room.parts, np.int16),
-            part_items=np.empty(room.parts, items),
+            first_task=memory.empty(count + 1, np.int32),
+            parent=memory.empty(room.tasks, np.int32),
+            first_child=memory.empty(room.tasks, np.int32),
+            step=memory.empty(room.tasks, np.int16),
+            station=memory.empty(room.tasks, np.int16),
+            items=memory.empty(room.tasks, items),
+            work=memory.empty(room.tasks, np.int64),
+            first_part=memory.empty(count + 1, np.int32),
+            part_task=memory.empty(room.parts, np.int32),
+            part_step=memory.empty(room.parts, np.int16),
+            part_items=memory.empty(room.parts, items),
             join_source=np.empty(joins, np.int32),
             join_target=np.empty(joins, np.int32),
             waiting=np.empty(scratch, routing.PART),

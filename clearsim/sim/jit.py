@@ -1,4 +1,4 @@
-"""The two ways in which the core compiles a function with numba."""
+"""The ways in which the core compiles a function with numba."""
 
 import pickle
 from collections.abc import Callable, Iterator
@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba import extending
 from numba.core import event
 
 from clearsim._version import code_digest
@@ -72,6 +73,23 @@ def inlined(function: _Function) -> _Function:
 def outlined(function: _Function) -> _Function:
     """Compile a helper that is seldom called, and so need not swell its callers."""
     return cast(_Function, numba.njit(**_HELPER)(function))
+
+
+def only_with(switch: str, inline: bool = False) -> Callable[[_Function], _Function]:
+    """Compile a helper only where this switch of its first argument is on. Elsewhere it gives 0.
+
+    Most floors need little of the engine, which then compiles in half the time and runs faster.
+    """
+
+    def decorate(function: _Function) -> _Function:
+        def choose(table: Any, *_: Any) -> Callable[..., Any]:
+            return function if table.is_on[switch] else lambda *_: 0
+
+        options = _HELPER | {"forceinline": inline}
+        extending.overload(function, jit_options=options, strict=False)(choose)
+        return function
+
+    return decorate
 
 
 @contextmanager

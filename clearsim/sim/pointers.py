@@ -8,7 +8,7 @@ cost, and no lengths either: whoever indexes one must know that the index is ins
 import operator
 import zlib
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, Literal, TypeVar, cast
 
 import numpy as np
 from llvmlite import ir
@@ -17,6 +17,7 @@ from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 
 _Arrays = TypeVar("_Arrays")
+Switch = Literal[True] | None
 _BYTES = ir.IntType(8).as_pointer()
 
 
@@ -31,11 +32,20 @@ def _model(manager: Any, kind: Pointer) -> Any:
 
 
 class Pointers(types.Type):  # type: ignore[misc]
-    """The address of a table of pointers, which are named like the fields of a tuple."""
+    """The address of a table of pointers, which are named like the fields of a tuple.
+
+    A field that is True or None is a switch. Its value is part of the type, and so a constant.
+    """
 
     def __init__(self, given: Any) -> None:
         self.fields = {
-            name: Pointer(own.dtype) for name, own in zip(given.fields, given, strict=True)
+            name: Pointer(own.dtype) if isinstance(own, types.Array) else types.boolean
+            for name, own in zip(given.fields, given, strict=True)
+        }
+        self.is_on = {
+            name: own != types.none
+            for name, own in zip(given.fields, given, strict=True)
+            if not isinstance(own, types.Array)
         }
         super().__init__(name=f"Pointers({given})")
 
@@ -47,19 +57,21 @@ class Pointers(types.Type):  # type: ignore[misc]
 class _Fields(AttributeTemplate):  # type: ignore[misc]
     key = Pointers
 
-    def generic_resolve(self, table: Pointers, name: str) -> Pointer | None:
+    def generic_resolve(self, table: Pointers, name: str) -> Any:
         return table.fields.get(name)
 
 
 def _type_bare(_: Any, given: Any) -> Any:
+    arrays = {at: own for at, own in enumerate(given) if own not in (types.none, types.boolean)}
     if not all(
-        isinstance(own, types.Array) and own.ndim == 1 and own.layout == "C" for own in given
+        isinstance(own, types.Array) and own.ndim == 1 and own.layout == "C"
+        for own in arrays.values()
     ):
         return None
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         table = cgutils.alloca_once(builder, _BYTES, len(given))
-        for at, kind in enumerate(given):
+        for at, kind in arrays.items():
             array = context.make_array(kind)(
                 context, builder, builder.extract_value(arguments[0], at)
             )
@@ -73,6 +85,8 @@ def _type_bare(_: Any, given: Any) -> Any:
 
 
 def _field(context: Any, builder: Any, kind: Pointers, table: Any, name: str) -> Any:
+    if name in kind.is_on:
+        return context.get_constant(types.boolean, kind.is_on[name])
     entries = builder.bitcast(table, _BYTES.as_pointer())
     pointer = builder.load(builder.gep(entries, [_index(list(kind.fields).index(name))]))
     pointer.set_metadata("invariant.load", builder.module.add_metadata([]))

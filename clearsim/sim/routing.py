@@ -7,8 +7,8 @@ import numpy as np
 from clearsim.sim.arrays import Floats, Ints, Records, record
 from clearsim.sim.binomial import States, binomial
 from clearsim.sim.clock import LEEWAY, LONGEST
-from clearsim.sim.jit import compiled, inlined
-from clearsim.sim.pointers import bare
+from clearsim.sim.jit import compiled, inlined, only_with
+from clearsim.sim.pointers import Switch, bare, whole
 from clearsim.sim.workload import JOINED, NONE
 
 UNDRAWN = -1  # as the work of a task whose time is still to be drawn
@@ -27,6 +27,7 @@ BRANCH = record("trunk fork items")
 
 
 class Router(NamedTuple):
+    has_joins: Switch
     counts: Records  # one record, for the scalars
     steps: Records
     edges: Records
@@ -77,7 +78,8 @@ def route(arrays: Router, room: Room) -> bool:
         stream = router.stream[batch]
         counts.waiting = counts.held = 0
         counts.branches = 1
-        _wait(router, 0, router.first_step[stream], router.batch_items[batch], NONE, 0)
+        items, zero = whole(router.batch_items[batch]), whole(0)
+        _wait(router, zero, router.first_step[stream], items, whole(NONE), zero)
         given, reached = router.given_work[batch], 0
         while True:
             if (
@@ -86,10 +88,8 @@ def route(arrays: Router, room: Room) -> bool:
                 or counts.joins >= room.joins
             ):
                 return False
-            if (
-                max(counts.waiting, counts.held, counts.branches, counts.tasks - first)
-                >= room.scratch
-            ):
+            for_joins = max(counts.held, counts.branches, counts.tasks - first)
+            if max(counts.waiting, for_joins * router.has_joins) >= room.scratch:
                 return False
             if reached < counts.waiting:
                 part = router.waiting[reached]
@@ -102,7 +102,7 @@ def route(arrays: Router, room: Room) -> bool:
             elif task < counts.tasks:
                 router.first_child[task] = counts.tasks
                 step, items, source = router.step[task], router.items[task], task
-                branch = router.task_branch[task - first]
+                branch = router.task_branch[task - first] if router.has_joins else 0
                 counts.waiting = reached = distance = 0
                 task += 1
             elif counts.held:
@@ -136,7 +136,7 @@ def _wait(router: Router, distance: int, step: int, items: int, source: int, bra
 def _arrive(router: Router, stream: int, part: Any, first: int, given: float) -> bool:
     """Make the part's task. The answer is true if the step takes no time, so the part goes on."""
     counts, step, task = router.counts[0], router.steps[part.step], part.source
-    if step.join_rank and part.order >= 0:
+    if router.has_joins and step.join_rank and part.order >= 0:
         router.held[counts.held] = part
         counts.held += 1
         return False
@@ -145,7 +145,8 @@ def _arrive(router: Router, stream: int, part: Any, first: int, given: float) ->
         counts.tasks += 1
         router.parent[task], router.step[task] = part.source, part.step
         router.station[task], router.items[task] = step.station, part.items
-        router.task_branch[task - first] = part.branch
+        if router.has_joins:
+            router.task_branch[task - first] = part.branch
         if given >= 0:
             router.work[task] = _ticks(given)
         elif step.varies:
@@ -174,7 +175,7 @@ def _send(
     fork, is_splitting = counts.branches, False
     for number in range(step.first_edge, step.end_edge):
         edge = router.edges[number]
-        if step.is_fork and not is_splitting:
+        if router.has_joins and step.is_fork and not is_splitting:
             branch = counts.branches
             counts.branches += 1
             router.branches[branch].trunk, router.branches[branch].fork = trunk, fork
@@ -192,7 +193,7 @@ def _send(
         left -= taken * edge.is_split
 
 
-@inlined
+@only_with("has_joins")
 def _join(router: Router, most: int) -> None:
     """Merge the parts at the earliest join into one, which is marked by a negative order.
 

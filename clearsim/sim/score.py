@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from clearsim.sim import memory
 from clearsim.sim.arrays import Flags, Floats, Ints, record
 from clearsim.sim.clock import HOUR, MINUTE, NEVER, WEEK
 from clearsim.sim.jit import compiled, inlined
@@ -91,7 +92,7 @@ def lateness(
         start=schedule.start,
         finish=schedule.finish,
         left=workload.arrival if schedule.left is None else schedule.left,
-        batch_finish=np.empty(batches, dtype=np.int64),
+        batch_finish=memory.empty(batches, np.int64),
         costed=np.zeros(batches),
         by_week=np.zeros(2 * len(deadlines) * span.weeks),
         by_interval=np.zeros(2 * edges[-1]),
@@ -206,7 +207,7 @@ def waits(
         area=np.zeros(stations * hours),
         steps=np.zeros(stations * hours),
         closed=np.zeros(stations),
-        kept=np.empty(sizes.sum() + 1, dtype=np.float32),
+        kept=memory.empty(sizes.sum() + 1, np.float32),
         kept_at=firsts.copy(),
         busy=np.zeros(len(roster) + 1),
     )

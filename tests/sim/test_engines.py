@@ -1,5 +1,6 @@
 """The two engines, held to each other and to the rules of the floor, on random networks."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 from clearsim.sim import engines, score
 from clearsim.sim.calendar import Intervals, daily
 from clearsim.sim.clock import HOUR, MINUTE, NEVER, WEEK
+from clearsim.sim.compiled_state import lay_out
 from clearsim.sim.distributions import ONE, Constant, Empirical, Exponential
 from clearsim.sim.draw import draw_workload
 from clearsim.sim.network import Deadline, Network, Step
@@ -153,7 +155,33 @@ def on_duty(roster, schedule, worker):
 @settings(max_examples=500)
 @given(SEEDS)
 def test_the_engines_give_every_task_the_same_start_finish_and_worker(seed):
-    _, workload, roster = random_case(seed)
+    assert_twins(*random_case(seed)[1:])
+
+
+@settings(max_examples=200)
+@given(SEEDS)
+def test_so_does_the_engine_that_is_compiled_without_extras(seed):
+    rng = np.random.default_rng(seed)
+    network, floor = random_network(rng, 2), random_floor(rng, 2, steady=True)
+    steps = tuple(
+        replace(s, join=False, seconds=s.seconds if s.station is not None else None)
+        for s in network.steps
+    )
+    floor = replace(
+        floor,
+        stations=tuple(replace(own, discipline=Discipline.FIFO) for own in floor.stations),
+        pools=tuple(replace(own, stations=own.stations[:1]) for own in floor.pools),
+        at_shift_end=pick(rng, "handover", "finish"),
+    )
+    streams = [replace(random_stream(rng, name, False), priority=0) for name in "ab"]
+    workload = draw_workload(replace(network, steps=steps), streams, 1, Seeds(seed))
+    staff = rng.integers(0, 4, (len(floor.pools), len(floor.shifts)))
+    roster = draw_roster(floor, staff, 2, Seeds(seed))
+    assert not lay_out(workload, roster).has_extras
+    assert_twins(workload, roster)
+
+
+def assert_twins(workload, roster):
     defined, twin = (engines.schedule(workload, roster, name) for name in ("salabim", "compiled"))
     for column in ("start", "finish", "worker", "interrupted", "went_home", "left"):
         np.testing.assert_array_equal(getattr(twin, column), getattr(defined, column), column)

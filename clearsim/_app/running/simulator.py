@@ -21,6 +21,8 @@ class Simulator:
     def run(self, plans: Sequence[Any], block: Block) -> list[Evidence]:
         """Give each plan's evidence on the block, with only the metrics that the goal names."""
         outcomes: list[list[Outcome]] = [[] for _ in plans]
+        if self._scenario.facts.budget.parts > 1 and not (block.first.short or block.is_kept):
+            self._paths.clear()  # whole replications need the room, and short ones are soon drawn
         for sample in block.samples():
             path = self._kept(sample) if block.is_kept else self.draw(sample)
             for plan, own in zip(plans, outcomes, strict=True):
@@ -37,6 +39,6 @@ class Simulator:
 
     def _kept(self, sample: Sample) -> Any:
         with self._locks.setdefault(sample, threading.Lock()):
-            if sample not in self._paths:
-                self._paths[sample] = self.draw(sample)
-        return self._paths[sample]
+            if (path := self._paths.get(sample)) is None:
+                path = self._paths[sample] = self.draw(sample)
+        return path
