@@ -105,12 +105,12 @@ def single_queue():
     own = prepare(
         open_document({"scenario": "staffing", "model": model, "plan": {"a": {"all": 1}}}, {})
     )
+    peer = find_spec("cimba") and seconds(in_cimba())
     took = seconds(
         lambda: own.scenario.observe(own.plan, own.scenario.draw(own.replication("report", 0)))
     )
     show("an M/M/1 queue", f"{took / CUSTOMERS * 1e6:.3f} µs a customer")
-    if find_spec("cimba"):
-        peer = seconds(in_cimba())
+    if peer:
         show("the same in cimba", f"{peer / took:.1f} × as long")
 
 
@@ -201,7 +201,7 @@ def ten_times():
 
 
 if __name__ == "__main__":
+    single_queue()  # first, since cimba fails to compile once numba has been used
     reference_year()
     tandem_line()
-    single_queue()
     ten_times()

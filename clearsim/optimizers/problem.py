@@ -124,6 +124,13 @@ class Sample(NamedTuple):
     stress: float = 0.0  # that piece has this share more work
 
 
+class Lead(NamedTuple):
+    """What the search of a like problem has to pass on."""
+
+    winner: Params
+    critical: Sequence[Sample] = ()  # parts that broke its cheaper plans
+
+
 class Block(NamedTuple):
     """Consecutive replications, from `first` on."""
 

@@ -20,6 +20,8 @@ _DROP_LEVEL = 0.8
 _ROOM = (
     0.02  # of a plan that costs the same as the incumbent, the gain in slack worth a closer look
 )
+_PASSED_ON = 3  # parts from one rejection; a plan that passes the worst mostly passes the rest
+_MOST_PASSED_ON = 9  # in all, since every promising plan has to run each
 _FREAKS = 0.04  # of the blocks; if more break every plan, the plans are at fault
 
 
@@ -54,6 +56,7 @@ class Rater:
         self._scale: Scale | None = None
         self._vectors: dict[tuple[str, int], Floats] = {}
         self._critical: list[Critical] = []
+        self.inherited: list[Critical] = []  # from the search of a like problem
         self._rejected: set[str] = set()
         self._excused: set[int] = set()
 
@@ -69,6 +72,16 @@ class Rater:
     def reject(self, plan: Plan, critical: Critical | None) -> None:
         self._rejected.add(plan.key)
         self._critical += [critical] if critical else []
+
+    def critical_parts(self) -> list[Sample]:
+        """Give the worst parts that each rejection has made every plan pass, the latest first."""
+        own = [
+            block.first
+            for blocks, allowed in reversed(self._critical)
+            for block in blocks[allowed : allowed + _PASSED_ON]
+        ]
+        own += [block.first for blocks, _ in self.inherited for block in blocks]
+        return [sample for sample in own if sample.part is not None][:_MOST_PASSED_ON]
 
     def excuse_bad_luck(self, plans: Sequence[Plan]) -> bool:
         """Overlook the odd block on which all these plans break a limit on every replication.
@@ -117,7 +130,8 @@ class Rater:
             estimate = self._estimate(plan, typical, worst)
             is_whole = len(typical) + len(worst) == self.depth
             is_out = not may_lead or (not is_whole and self._is_clearly_worse(estimate, broken))
-            if number == 0 and self._critical and not (is_out and self._is_dearer(estimate)):
+            has_critical = self._critical or self.inherited
+            if number == 0 and has_critical and not (is_out and self._is_dearer(estimate)):
                 broken |= self._broken(plan)
                 is_out = is_out or (not is_whole and self._is_clearly_worse(estimate, broken))
             if is_out or is_whole:
@@ -186,7 +200,7 @@ class Rater:
     def _broken(self, plan: Plan) -> dict[str, float]:
         """Say how far the plan is from passing the critical samples."""
         total, limits = 0.0, self._goal.always.items()
-        for blocks, allowed in self._critical:
+        for blocks, allowed in (*self.inherited, *self._critical):
             harms = sorted(
                 sum(
                     max(excess(float(own.metrics[n][0]), most), 0)

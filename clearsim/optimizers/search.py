@@ -17,10 +17,10 @@ from clearsim.optimizers.evaluator import Evaluator, OutOfTimeError, Plan
 from clearsim.optimizers.exploration import Explorer, Observer, Stopping
 from clearsim.optimizers.lattice import Lattice
 from clearsim.optimizers.marginal import MarginalSampler
-from clearsim.optimizers.problem import Block, Budget, Goal, Params, Space
+from clearsim.optimizers.problem import Block, Budget, Goal, Lead, Params, Space
 from clearsim.optimizers.rating import NEGLIGIBLE, Critical, Rater
 from clearsim.optimizers.samplers import SamplerChoice, quiet
-from clearsim.optimizers.study import LiveStudy, Trial
+from clearsim.optimizers.study import CRITICAL_PARTS, LiveStudy, Trial
 from clearsim.optimizers.verdict import Evidence, Finding
 
 _EXPLORING = 0.65  # of the time that is left; the rest is for the confirmation
@@ -59,6 +59,7 @@ class Search:
     observer: Observer
     seed: int
     deadline: float = math.inf  # on the monotonic clock
+    lead: Lead | None = None  # whose winner is among the starts
 
     def __post_init__(self) -> None:
         self._rater = Rater(self.evaluator, self.goal, self.budget, aim(self.goal, self.budget))
@@ -68,6 +69,11 @@ class Search:
         self._entered: dict[str, Entrant] = {}
         self._explorations = self._confirmations = self._rejections = 0
         self._is_late = self._is_calibrated = False
+        if self.lead and self.lead.critical:
+            blocks = [Block(sample, is_kept=True) for sample in self.lead.critical]
+            self._rater.inherited = [Critical(blocks, 0)]
+            # A confirmation must not meet again the replications that these were cut from.
+            self._confirmations = max(int(own.stage.split()[-1]) for own in self.lead.critical)
 
     @quiet()
     def run(
@@ -109,13 +115,14 @@ class Search:
             self._confirmations += 1
             if not finalists or self._confirm(finalists, f"confirm {self._confirmations}"):
                 break
-            self._explore(last._replace(is_thorough=False), self._share_of_time())
+            converges = isinstance(self._samplers.get(id(last.space)), MarginalSampler)
+            self._explore(last._replace(is_thorough=converges), self._share_of_time())
 
     def _stages(self, space: Space, most: int | None) -> list[_Stage]:
         whole = len(self._rater.blocks)
         if space.obstacle:
             return [_Stage(space, min(whole, _EARLY_DEPTHS[0]), False, 1)]
-        is_staged = self.budget.parts > 1 or self.goal.service_levels
+        is_staged = (self.budget.parts > 1 or self.goal.service_levels) and not self.lead
         depths = [depth for depth in _EARLY_DEPTHS if is_staged and 2 * depth <= whole]
         return [
             *(_Stage(space, depth, False, most) for depth in depths),
@@ -141,6 +148,10 @@ class Search:
                     seed, space, best and best.params
                 )
             explorer.explore(space, sampler, self._patience(stage, sampler), stage.most)
+            if self._rater.inherited and explorer.best().violation:
+                self._rater.inherited = []  # they may ask more than this problem's limits do
+                explorer.restart(stage.depth, starts, stage.most)
+                explorer.explore(space, sampler, self._patience(stage, sampler), stage.most)
             if (unmended := self._rater.incumbent) and explorer.best().violation:
                 if stage.is_thorough and self._rater.excuse_bad_luck([unmended]):
                     explorer.restart(stage.depth, (), stage.most)
@@ -281,6 +292,7 @@ class Search:
         trials = list(map(final, self._explorer.trials.values()))
         self.study.revise(space.ranges, trials)
         self.study.study.set_user_attr("chosen", own.plan.params)
+        self.study.study.set_user_attr(CRITICAL_PARTS, self._rater.critical_parts())
         stopped_by = "time_limit" if self._is_late else self._explorer.stopped_by
         return Found(
             own.plan.params,

@@ -2,6 +2,8 @@
 
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 import optuna
@@ -11,11 +13,13 @@ from optuna.storages.journal import BaseJournalBackend, JournalStorage
 from optuna.trial import TrialState
 
 from clearsim.optimizers.evaluator import Plan
+from clearsim.optimizers.problem import Sample
 from clearsim.optimizers.scales import Rating
 
 # optuna-dashboard reads a list under this key, where Optuna itself now has a key for each name.
 _DASHBOARD_CONSTRAINTS = "constraints"
 DASHBOARD_CONSTRAINT = "0"  # the name under which Optuna shows that list's one entry
+CRITICAL_PARTS = "critical parts"  # the study's attribute that a sweep's next search takes over
 
 
 class Trial(NamedTuple):
@@ -105,6 +109,14 @@ class LiveStudy:
             # A sampler that has run through its grid calls `stop`, which works in `optimize` only.
             if "Study.stop" not in str(error):
                 raise
+
+
+def critical_parts(journal: Path) -> list[Sample]:
+    """Read what a finished search passes on. A journal that is lost or cut has nothing."""
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        last = journal.read_bytes().rstrip().rpartition(b"\n")[2]
+        return [Sample(*own) for own in json.loads(last)["user_attr"][CRITICAL_PARTS]]
+    return []
 
 
 def values(rating: Rating) -> list[float]:

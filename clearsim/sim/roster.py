@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -22,6 +22,10 @@ UNLIMITED = 2**30
 SLOWEST = 0.05  # neither a drawn speed nor fatigue takes a worker below this share of full speed
 MAX_WORKERS = 2**14  # with MAX_WEEKS: a time and a worker's number fit one 64-bit key
 MAX_WEEKS = 520
+_KEPT_CREWS = (
+    4096  # their duties in short runs, which a search asks for with one plan after another
+)
+_SHORT = 8  # weeks; the duties of longer runs would take too much room
 _LANE = (MAX_WEEKS + 8) * WEEK  # each person's calendar gets a stretch of one long time line
 
 
@@ -184,6 +188,12 @@ class Roster:
         return Changes(time[order], kind[order], who[order])
 
 
+class _Stretch(NamedTuple):
+    weeks: int
+    first: int  # week, in the whole that it is cut from
+    whole: int  # weeks
+
+
 def lone_worker(floor: Floor, duty: Intervals, end: int) -> Roster:
     """Make the roster of one worker of the first pool, on any calendar that is over by `end`."""
     first = np.zeros(1, dtype=np.int64)
@@ -191,11 +201,16 @@ def lone_worker(floor: Floor, duty: Intervals, end: int) -> Roster:
     return Roster(floor, Workers(first, first, first, np.ones(1)), spells, end)
 
 
-def draw_roster(floor: Floor, staff: Ints, weeks: int, seeds: Seeds) -> Roster:
+def draw_roster(
+    floor: Floor, staff: Ints, weeks: int, seeds: Seeds, cut_from: tuple[int, int] | None = None
+) -> Roster:
     """Draw the roster of `staff[pool, shift]` workers, for so many weeks.
 
     Each seat of a pool and shift has its own draws, which stay the same when the plan changes.
+    `cut_from` is a first week, and the weeks of a longer roster with no holidays: the absences and
+    breakdowns are then those that the longer one has from that week on.
     """
+    stretch = _Stretch(weeks, *(cut_from or (0, weeks)))
 
     def precedence(pool: int) -> tuple[int, int]:
         # Dedicated workers at different stations never compete, so they can sit together.
@@ -206,7 +221,7 @@ def draw_roster(floor: Floor, staff: Ints, weeks: int, seeds: Seeds) -> Roster:
     workers, duties = [Workers(none, none, none, np.empty(0))], [Duty(*[none] * 5)]
     count = people = 0
     for index in sorted(range(len(floor.pools)), key=precedence):
-        own, duty = _draw_pool(floor, index, staff[index], weeks, seeds)
+        own, duty = _draw_pool(floor, index, staff[index], stretch, seeds)
         for _ in range(floor.pools[index].concurrency):  # everyone gets a task before any gets two
             workers.append(own._replace(person=own.person + people))
             duties.append(duty._replace(worker=duty.worker + count))
@@ -214,17 +229,19 @@ def draw_roster(floor: Floor, staff: Ints, weeks: int, seeds: Seeds) -> Roster:
         people += len(own.pool)
     if count > MAX_WORKERS or weeks > MAX_WEEKS:
         raise ValueError(f"a roster has at most {MAX_WORKERS:,} workers and {MAX_WEEKS} weeks")
+    start, end = stretch.first * WEEK, (stretch.first + weeks) * WEEK
+    outages = [draw_outages(own, end, seeds).clipped(start, end) for own in floor.stations]
     return Roster(
         floor,
         Workers(*map(np.concatenate, zip(*workers, strict=True))),
         Duty(*map(np.concatenate, zip(*duties, strict=True))),
         weeks * WEEK,
-        [draw_outages(station, weeks * WEEK, seeds) for station in floor.stations],
+        [Intervals(own.starts - start, own.ends - start) for own in outages],
     )
 
 
 def _draw_pool(
-    floor: Floor, index: int, staff: Ints, weeks: int, seeds: Seeds
+    floor: Floor, index: int, staff: Ints, stretch: _Stretch, seeds: Seeds
 ) -> tuple[Workers, Duty]:
     pool, shifts = floor.pools[index], np.repeat(np.arange(len(staff)), staff)
     speeds = np.full(len(shifts), pool.speed.expected())
@@ -233,14 +250,10 @@ def _draw_pool(
         shift, seats = floor.shifts[at], int(staff[at])
         own = seeds.child("workers", pool.name, shift.name)
         if pool.absence:
-            windows = unroll(shift.windows, weeks, -1, floor.holidays)
-            draws = own.generator("absence").random((seats, len(windows.starts)))
-            seat, window = np.nonzero(draws >= pool.absence)
-            duty = _duty(
-                shift, Intervals(windows.starts[window], windows.ends[window]), seat, weeks
-            )
+            attended = _kept_attended if stretch.weeks <= _SHORT else _attended
+            duty = attended(shift, floor.holidays, pool.absence, seats, stretch, own)
         else:
-            one = floor.duty(at, weeks)
+            one = floor.duty(at, stretch.weeks)
             seat, spell = np.divmod(np.arange(seats * len(one.start)), max(len(one.start), 1))
             duty = Duty(seat, *(column[spell] for column in one[1:]))
         if pool.speed.varies():
@@ -249,6 +262,26 @@ def _draw_pool(
         first += seats
     workers = Workers(np.full(first, index), shifts, np.arange(first), np.maximum(speeds, SLOWEST))
     return workers, Duty(*map(np.concatenate, zip(*duties, strict=True)))
+
+
+def _attended(
+    shift: Shift,
+    holidays: tuple[int, ...],
+    absence: float,
+    seats: int,
+    stretch: _Stretch,
+    seeds: Seeds,
+) -> Duty:
+    """Give the duty of a crew in which each seat misses each of the shift's windows by chance."""
+    windows = unroll(shift.windows, stretch.whole, -1, holidays)
+    starts, ends = (times - stretch.first * WEEK for times in windows)
+    draws = seeds.generator("absence").random((seats, len(starts)))
+    is_near = (starts >= -WEEK) & (starts < stretch.weeks * WEEK)
+    seat, window = np.nonzero((draws >= absence) & is_near)
+    return _duty(shift, Intervals(starts[window], ends[window]), seat, stretch.weeks)
+
+
+_kept_attended = lru_cache(maxsize=_KEPT_CREWS)(_attended)
 
 
 def _duty(shift: Shift, windows: Intervals, seat: Ints, weeks: int) -> Duty:

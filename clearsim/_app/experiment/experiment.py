@@ -9,7 +9,7 @@ from clearsim._app.experiment.keys import Optimize, Replications
 from clearsim._app.experiment.places import Places
 from clearsim._app.experiment.snapshot import Snapshot
 from clearsim.io.notes import Note
-from clearsim.optimizers.problem import Goal
+from clearsim.optimizers.problem import Goal, Lead
 from clearsim.scenarios.values import Replication, Request
 from clearsim.sim.seeds import Seeds
 
@@ -45,7 +45,7 @@ class Experiment:
 class Point:
     labels: dict[str, Any]  # by swept key
     validated: dict[str, Any]  # most of it is shared with the other points
-    neighbor: dict[str, Any] | None = None  # the winner beside it, for its search to start from
+    neighbor: Lead | None = None  # from the point beside it, for its search to start from
 
     @property
     def snapshot(self) -> Snapshot:

@@ -11,7 +11,7 @@ import pandas as pd
 from clearsim._app.experiment.experiment import Experiment
 from clearsim._app.results.folder import Folder
 from clearsim._app.running.machine import Machine
-from clearsim.optimizers.problem import Params
+from clearsim.optimizers.problem import Lead
 from clearsim.optimizers.verdict import Evidence
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ class Decision:
 
 
 def decide(
-    experiment: Experiment, folder: Folder, machine: Machine, neighbor: Params | None
+    experiment: Experiment, folder: Folder, machine: Machine, neighbor: Lead | None
 ) -> Decision:
     scenario, began = experiment.scenario, time.monotonic()
     scenario.prepare(machine.resources)

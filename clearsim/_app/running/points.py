@@ -11,14 +11,14 @@ from clearsim._app.running.machine import Machine
 from clearsim._app.running.single import run_experiment
 from clearsim.io import notes
 from clearsim.io.errors import DISK_FULL, InputError, RunError
-from clearsim.optimizers.problem import Params
+from clearsim.optimizers.problem import Lead
 
 # Runs points into a sweep's folder, and yields each as it ends, with the cause if it failed.
 PointRunner = Callable[[Sequence[Point], Folder], Iterator[tuple[Point, str]]]
 
 
 def run_point(
-    snapshot: Snapshot, digest: str, folder: Folder, jobs: int, neighbor: Params | None
+    snapshot: Snapshot, digest: str, folder: Folder, jobs: int, neighbor: Lead | None
 ) -> str:
     """Say why it failed, if it did. A full disk would fail every point, so that is raised."""
     try:

@@ -19,7 +19,7 @@ from clearsim._app.running.simulator import Simulator
 from clearsim._version import __version__, code_digest
 from clearsim.io import notes
 from clearsim.io.inputs import InputFile
-from clearsim.optimizers.problem import Block, Params
+from clearsim.optimizers.problem import Block, Lead
 from clearsim.optimizers.verdict import Evidence
 
 
@@ -53,7 +53,7 @@ def serve(call: bytes, contents: Mapping[str, bytes]) -> bytes:
 
 
 def point_files(
-    snapshot: Snapshot, digest: str, neighbor: Params | None
+    snapshot: Snapshot, digest: str, neighbor: Lead | None
 ) -> tuple[str, dict[str, bytes]]:
     """The cause if the point failed, or else its folder's files by name."""
     with tempfile.TemporaryDirectory() as scratch:

@@ -15,7 +15,7 @@ from clearsim.io.summary import counted, number_text
 from clearsim.optimizers.evaluator import Evaluator
 from clearsim.optimizers.exploration import Observer, Stopping
 from clearsim.optimizers.lattice import Lattice
-from clearsim.optimizers.problem import Job, Params, Sample, Space
+from clearsim.optimizers.problem import Job, Lead, Params, Sample, Space
 from clearsim.optimizers.samplers import BUILT_IN
 from clearsim.optimizers.scales import Rating
 from clearsim.optimizers.search import Found, Search
@@ -67,18 +67,19 @@ def search(
     experiment: Experiment,
     folder: Folder,
     machine: Machine,
-    neighbor: Params | None,
+    neighbor: Lead | None,
     deadline: float,
 ) -> tuple[Found, str]:
     """Give what was found, and why no plan can be feasible if the scenario knew that at once.
 
-    `neighbor` is the winner of the sweep's point beside this one.
+    `neighbor` comes from the sweep's point beside this one.
     """
     scenario, optimize = experiment.scenario, experiment.optimize
     assert optimize and experiment.sampler
     machine.progress.announce("Finding first plans")
     space = scenario.search_space(experiment.plan)
     given = space.starts[:1] if experiment.plan else ()
+    start = _inside(space, neighbor.winner) if neighbor else None
 
     def rivals(winner: Params) -> list[Params]:
         """Give the plans that the work on a lower bound found to be better."""
@@ -108,18 +109,17 @@ def search(
             _Watcher(machine.progress),
             experiment.request.seed,
             deadline,
+            neighbor if start else None,
         )
         return searcher.run(
-            _with_start(space, neighbor),
+            _with_start(space, start) if start else space,
             given,
             rivals if experiment.request.bounds else lambda _: (),
         ), space.obstacle
 
 
-def _with_start(space: Space, params: Params | None) -> Space:
+def _with_start(space: Space, start: Params) -> Space:
     """A start with cross-training skips the stage without."""
-    if not params or not (start := _inside(space, params)):
-        return space
     return replace(space, starts=[*space.starts[:1], start, *space.starts[1:]], core=None)
 
 

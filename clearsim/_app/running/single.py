@@ -9,7 +9,7 @@ from clearsim._app.running.deciding import decide
 from clearsim._app.running.evaluating import evaluate, judge_plan
 from clearsim._app.running.machine import Machine
 from clearsim._app.running.tabulating import summarize, tabulate
-from clearsim.optimizers.problem import Params
+from clearsim.optimizers.problem import Lead
 
 
 def run_experiment(
@@ -17,7 +17,7 @@ def run_experiment(
     folder: Folder,
     machine: Machine,
     force: bool = False,
-    neighbor: Params | None = None,
+    neighbor: Lead | None = None,
 ) -> None:
     """Run it, unless the folder holds its results already. A search also starts from `neighbor`."""
     say = machine.progress.say
@@ -30,7 +30,7 @@ def run_experiment(
             _run(experiment, own, machine, neighbor)
 
 
-def _run(experiment: Experiment, folder: Folder, machine: Machine, neighbor: Params | None) -> None:
+def _run(experiment: Experiment, folder: Folder, machine: Machine, neighbor: Lead | None) -> None:
     """This is the whole run. Each stage hands the next a frozen value."""
     began = time.monotonic()
     with experiment.places.placing() as notes:

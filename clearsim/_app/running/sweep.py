@@ -18,13 +18,13 @@ from clearsim._app.report.publishing import publish, show_again
 from clearsim._app.report.sweeping import sweep_summary
 from clearsim._app.results import files
 from clearsim._app.results.folder import Folder
-from clearsim._app.results.record import LIBRARY
+from clearsim._app.results.record import JOURNAL, LIBRARY
 from clearsim._app.results.records import run_records
 from clearsim._app.running.points import PointRunner
 from clearsim._app.running.tabulating import RUN_COLUMNS
 from clearsim.io import notes
 from clearsim.io.errors import InputError
-from clearsim.optimizers.problem import Params
+from clearsim.optimizers.problem import Lead
 from clearsim.scenarios.values import Tables
 
 _ALWAYS_JOINED = ("runs", "metrics", "settings", "limits", "notes")
@@ -89,20 +89,23 @@ def _in_waves(
     for _, wave in sorted(waves.items()):
         yield from run_points(
             [
-                replace(p, neighbor=_winner(folder.point(near.digest)) if near else None)
+                replace(p, neighbor=_lead(folder.point(near.digest)) if near else None)
                 for p, near in wave
             ],
             folder,
         )
 
 
-def _winner(folder: Folder) -> Params | None:
+def _lead(folder: Folder) -> Lead | None:
+    from clearsim.optimizers.study import critical_parts
+
     record = folder.record()
     if not record or not record.finished or "trials" not in record.tables:
         return None
     trials = files.read_table(folder.table("trials"))
     (chosen, *_) = trials[trials["chosen"]].filter(regex=r"^params\.").to_dict("records")
-    return {str(name).removeprefix("params."): value for name, value in chosen.items()}
+    winner = {str(name).removeprefix("params."): value for name, value in chosen.items()}
+    return Lead(winner, critical_parts(folder.path / JOURNAL))
 
 
 def _is_of_another_release(sweep: Sweep, folder: Folder) -> bool:

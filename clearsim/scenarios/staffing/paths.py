@@ -24,7 +24,11 @@ class SamplePath:
     workload: Workload
     seeds: Seeds
     span: Span
-    is_part: bool = False
+    cut_from: tuple[int, int] | None = None  # of a single week: its number, and the roster's weeks
+
+    @property
+    def is_part(self) -> bool:
+        return self.cut_from is not None
 
     @cached_property
     def counted(self) -> Flags:
@@ -40,7 +44,7 @@ class SamplePath:
         """Give one week alone, in which each task takes longer by the share `stress`."""
         workload = self.workload.between(number * WEEK, (number + 1) * WEEK)
         workload = replace(workload, work=workload.work + (workload.work * stress).astype(np.int64))
-        return SamplePath(workload, self.seeds, Span(0, WEEK), is_part=True)
+        return SamplePath(workload, self.seeds, Span(0, WEEK), (number, self.span.weeks + 1))
 
 
 def draw_path(site: Site, seeds: Seeds, span: Span | None = None) -> SamplePath:
@@ -56,7 +60,7 @@ def roster_for(site: Site, plan: Plan, path: SamplePath) -> Roster:
         return _fixed_roster(site, rules, plan.workers.astype(np.int64).tobytes(), path.span.weeks)
     workers = _misplaced(site, plan, path.seeds) if plan.misplaced else plan.workers
     floor = site.floors[plan.discipline][plan.move_rule]
-    return draw_roster(floor, workers, path.span.weeks + 1, path.seeds)
+    return draw_roster(floor, workers, path.span.weeks + 1, path.seeds, path.cut_from)
 
 
 @lru_cache(maxsize=_KEPT_ROSTERS)

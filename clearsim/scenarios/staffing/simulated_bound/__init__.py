@@ -26,7 +26,7 @@ from clearsim.sim.threads import threads
 NAME = "simulated"
 _CONFIDENCE = 0.95
 # It stops on work done, so that any machine gives the same bound. Two cores take about 45 s for it.
-_MOST_TASKS = 700_000_000
+_MOST_TASKS = 1_200_000_000
 _MOST_SECONDS = 170  # a guard for slow machines, and for salabim
 _FEW_SHIFTS = 12  # beyond which boxes have too many sides, and needs by interval say more
 

@@ -1,119 +1,148 @@
 """For service levels by interval: the covering model's bound over needs that are necessary."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Generator, Iterator
+from contextlib import suppress
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
 
 from clearsim.scenarios.solver.matrix import minimize_matrix
-from clearsim.scenarios.staffing import budget, load, metrics
+from clearsim.scenarios.staffing import budget, load
 from clearsim.scenarios.staffing.covering import covering_model
 from clearsim.scenarios.staffing.load import Load
 from clearsim.scenarios.staffing.plans import Plan
-from clearsim.scenarios.staffing.simulated_bound.relaxed import by_period
+from clearsim.scenarios.staffing.simulated_bound.periods import PeriodTests
 from clearsim.scenarios.staffing.simulated_bound.samples import Bench
-from clearsim.sim.arrays import Flags, Floats, Ints
-from clearsim.sim.calendar import Window
-from clearsim.sim.clock import MINUTE
-from clearsim.sim.roster import Shift
+from clearsim.sim.arrays import Floats, Ints
 
-_TASKS = 14_000_000  # for one look at all the needs, of which there are about a dozen
+_TASKS = 14_000_000  # for one close look at a third of the periods, of which there are about 35
 _RUNS = (6, 600)  # the fewest in such a look that give an interval, and the most that are of use
-_AMPLE = 2  # times the plan's staff, and so many more, in the periods beside the one that is tried
-_SECONDS = 10  # for the integer program, whose dual bound holds wherever it stops
+_COARSE = 16  # times fewer runs in the first looks, which only find where the close ones begin
+# The workers who go home as a period begins, in shares of the load. The first means any number.
+_LEAVERS = (2, 0.4, 0.2, 0.1, 0.05, 0)
+_SECONDS = 8  # for the integer program, whose dual bound holds wherever it stops
+
+_Climb = Generator[tuple[int, int], bool, None]  # gives workers and leavers; is told if they missed
 
 
 class Needs:
-    """A period needs more than n workers if it misses its level with n, beside ample others."""
+    """A period needs more than n workers if it misses its level with n, beside ample others.
+
+    Those who go home as it begins take their last tasks with them, so the need is found for
+    several numbers of such leavers. Arrays are by station, by that number's rung, and by period.
+    """
 
     def __init__(self, bench: Bench, expected: Load, plan: Plan) -> None:
         self._site = site = bench.site
-        self._model = covering_model(site, expected)
-        minutes = self._model.minutes
-        duty = load.coverage(site.floor, minutes) > 0
-        self._periods = np.flatnonzero(duty.any(axis=0))
-        self._duty, self._plan, self._shape = (
-            duty[:, self._periods],
-            plan,
-            (bench.samples, bench.runs),
+        model = covering_model(site, expected)
+        duty = load.coverage(site.floor, model.minutes) > 0
+        self._duty, self._leaves = duty, np.roll(duty, 1, axis=1) & ~duty
+        self._plan, self._bench = plan, bench
+        self._serves = np.array(
+            [load.serving(site.floor, (at,)) for at in range(len(site.floor.stations))], dtype=int
         )
-        shifts = [
-            Shift(str(at), (Window(at * minutes * MINUTE, (at + 1) * minutes * MINUTE),))
-            for at in self._periods.tolist()
-        ]
-        runs = int(np.clip(_TASKS * budget.parts(site) / max(site.tasks, 1), *_RUNS))
-        self._bench = bench.of(
-            by_period(site, shifts), (1, runs if site.is_random() else bench.runs)
-        )
-        self._staff = plan.workers @ self._duty
-        self._needs = np.zeros((len(site.floor.stations), len(self._periods)), dtype=np.int64)
-        self._violations = 0
+        loads = np.zeros((len(self._serves), duty.shape[1]))
+        loads[model.station, model.period] = model.load
+        ablest = (self._serves * [load.capacity(pool) for pool in site.floor.pools]).max(axis=1)
+        before = np.roll(loads, 1, axis=1) / np.maximum(ablest, 1e-3)[:, None] + 2
+        staff, leaving = (self._serves @ plan.workers @ own for own in (duty, self._leaves))
+        is_open = duty.sum(axis=0) > 0
+        self._tests = PeriodTests(site, plan, model.minutes, is_open, staff + leaving)
+        self._leavers = (before[:, None] * np.array(_LEAVERS)[:, None]).astype(np.int64)
+        self._leavers *= self._tests.follows
+        # With this many, a test has no fewer workers than the plan at any time.
+        self._planned = staff[:, None] + np.maximum(leaving[:, None] - self._leavers, 0)
+        self._planned[:, 0] = staff
+        self._needs = np.zeros_like(self._leavers)
+        self._violated: set[tuple[int, int]] = set()
 
     def floor(self) -> Floats | None:
-        site = self._site
-        serves = [load.serving(site.floor, (at,)) for at in range(len(self._needs))]
-        matrix = sparse.kron(np.array(serves, dtype=float), sparse.csr_array(self._duty.T * 1.0))
-        rules = [np.tile(own.most - own.shifts, len(site.caps)) for own in site.share_limits]
-        lower = [*self._needs.ravel(), *[0.0] * len(rules)]
+        site, rows, lower = self._site, [], []
+        for station, period in np.argwhere(self._needs[:, -1]).tolist():
+            own = (station, slice(None), period)
+            for slope, least in _cuts(self._leavers[own], self._needs[own]):
+                gives = self._duty[:, period] + slope * self._leaves[:, period]
+                rows.append(np.outer(self._serves[station], gives).ravel())
+                lower.append(least)
+        rows += [np.tile(own.most - own.shifts, len(site.caps)) for own in site.share_limits]
+        lower += [0.0] * len(site.share_limits)
         upper = [math.inf] * len(lower)
         if (headcount := site.model.headcount) is not None:
-            rules, lower, upper = (
-                [*rules, np.ones(site.caps.size)],
-                [*lower, headcount],
-                [*upper, headcount],
-            )
+            rows.append(np.ones(site.caps.size))
+            lower, upper = [*lower, headcount], [*upper, headcount]
         solved = minimize_matrix(
             site.salaries.ravel(),
-            sparse.vstack([matrix, sparse.csr_array(np.reshape(rules, (-1, site.caps.size)))]),
+            sparse.csr_array(np.reshape(rows, (-1, site.caps.size))),
             (np.array(lower, dtype=float), np.array(upper, dtype=float)),
             (site.least.ravel().astype(float), site.caps.ravel().astype(float)),
             whole=site.caps.size,
             seconds=_SECONDS,
         )[1]
-        return (
-            None if solved.status == "infeasible" else np.full(self._shape, max(solved.bound, 0.0))
-        )
+        shape = self._bench.samples, self._bench.runs
+        return None if solved.status == "infeasible" else np.full(shape, max(solved.bound, 0.0))
 
     def best_plan(self) -> Plan | None:
         return None
 
     def violations(self) -> tuple[int, float]:
         """Count the periods that missed their level with as many workers as the plan has there."""
-        return self._violations, 0.0
+        return len(self._violated), 0.0
 
     def steps(self) -> Iterator[None]:
-        """Bisect all the even periods at once, and then the odd ones, station by station."""
-        for station in range(len(self._needs)):
-            pools = np.flatnonzero(load.serving(self._site.floor, (station,)))
-            planned = self._staff[pools].sum(axis=0)
-            for parity in (0, 1):
-                tried = self._periods % 2 == parity
-                low, high = self._needs[station], planned + 1
-                while (is_open := tried & (low < high)).any():
-                    counts = (low + high) // 2
-                    missed = self._missed(pools, counts, is_open)
-                    self._violations += int((missed & (counts == planned)).sum())
-                    low[missed] = np.minimum(counts + 1, planned)[missed]
-                    high = np.where(is_open & (~missed | (counts == planned)), counts, high)
-                    yield
+        """Find the needs of all periods at once, station by station: coarsely, and then closely."""
+        site, stations = self._site, len(self._serves)
+        tasks = stations * max(site.tasks, 1) / budget.parts(site)
+        close = int(np.clip(_TASKS / tasks, *_RUNS)) if site.is_random() else self._bench.runs
+        coarse = max(close // _COARSE, _RUNS[0])
+        for runs in (coarse, close) if 2 * coarse <= close and site.is_random() else (close,):
+            for station in np.flatnonzero(self._serves.any(axis=1)).tolist():
+                yield from self._look(self._bench.of(self._tests.site, (1, runs)), station)
 
-    def _missed(self, pools: Ints, counts: Ints, tried: Flags) -> Flags:
-        """The workers that are tried all come from the station's most able pool."""
-        floor = self._site.floor
-        workers = np.broadcast_to(_AMPLE * (self._staff.sum(axis=0) + 1), self._staff.shape).copy()
-        workers[np.ix_(pools, tried)] = 0
-        ablest = max(
-            pools.tolist(),
-            key=lambda at: (load.capacity(floor.pools[at]), -len(floor.pools[at].stations)),
+    def _look(self, bench: Bench, station: int) -> Iterator[None]:
+        climbs = {period: self._climb(station, period) for period in self._tests.periods}
+        tried = {period: own for period, climb in climbs.items() if (own := next(climb, None))}
+        while tried:
+            missed, tried = self._tests.missed(bench, station, tried), {}
+            for period, is_missed in missed.items():
+                with suppress(StopIteration):
+                    tried[period] = climbs[period].send(is_missed)
+            yield
+
+    def _climb(self, station: int, period: int) -> _Climb:
+        """Raise the need at each rung for as long as it is missed, in ever longer steps."""
+        needs, leavers, planned = (
+            own[station, :, period] for own in (self._needs, self._leavers, self._planned)
         )
-        workers[ablest, tried] = counts[tried]
-        (trial,) = self._bench.run([(replace(self._plan, workers=workers), 0)])
-        missed = np.zeros(self._periods.max() + 1, dtype=bool)
-        for level in metrics.service_levels(self._site.model):
-            if level.minutes and level.minutes <= self._model.minutes:
-                own = np.flatnonzero(self._bench.misses(trial.service[level.name], level.target))
-                periods = own * level.minutes // self._model.minutes
-                missed[periods[periods < len(missed)]] = True
-        return np.asarray(missed[self._periods] & tried)
+        for rung in np.flatnonzero(np.diff(leavers, prepend=-1)).tolist():
+            low, high, misses = int(needs[rung]), int(planned[rung]) + 1, 0
+            while low < high:
+                count = min(low + 2 ** max(misses - 1, 0) - 1, (low + high) // 2)
+                if (yield count, int(leavers[rung])):
+                    low, misses = count + 1, misses + 1
+                    needs[rung:] = np.maximum(needs[rung:], min(low, planned[rung]))
+                else:
+                    high = count
+            if low > planned[rung]:
+                self._violated.add((station, period))
+
+
+def _cuts(leavers: Ints, needs: Ints) -> list[tuple[float, float]]:
+    """Give each slope and limit of `workers + slope * leavers >= limit` along the needs' hull.
+
+    A rung's need holds up to its leavers, so the rung above it takes over at one more.
+    """
+    corners = [(0, int(needs[-1]))]
+    for count, need in zip((leavers[:0:-1] + 1).tolist(), needs[-2::-1].tolist(), strict=True):
+        if need < corners[-1][1]:
+            while len(corners) > 1 and _slope(*corners[-2:]) <= _slope(corners[-1], (count, need)):
+                corners.pop()
+            corners.append((count, need))
+    edges = [(_slope(a, b), a[1] + _slope(a, b) * a[0]) for a, b in pairwise(corners)]
+    return [*edges, (0.0, float(needs[0]))]
+
+
+def _slope(first: tuple[int, int], second: tuple[int, int]) -> float:
+    """Give the workers that each further leaver saves."""
+    return (first[1] - second[1]) / (second[0] - first[0])

@@ -1,10 +1,12 @@
 """The bound's own replications, and what a plan does on them."""
 
 import copy
+from collections import defaultdict
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 from scipy.special import bdtrik
@@ -29,6 +31,8 @@ _RUNS = (
 _SET_UP = 8_000  # what a run costs beyond its tasks
 _SURE = 0.99  # that a plan breaks a limit, before all the plans below it are dropped
 _RISES_WITH_STAFF = ("total_cost", "wages", "workers", "overtime", "feasible")
+
+_Figures = tuple[Floats, dict[str, float], dict[str, Floats]]  # a run's risk, metrics and service
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,11 +76,18 @@ class Bench:
 
     def run(self, wanted: Sequence[tuple[Plan, int]]) -> list[Trial]:
         """Simulate each plan on the sample of that number."""
-        jobs = [(plan, own * self.runs + at) for plan, own in wanted for at in range(self.runs)]
+        plans: dict[int, list[Plan]] = defaultdict(list)
+        for plan, sample in wanted:
+            plans[sample].append(plan)
+        jobs = [(own, n * self.runs + at) for n, own in plans.items() for at in range(self.runs)]
         executor = self._origin.executor
-        found = list((executor.map if executor else map)(self._simulate, jobs))
-        self.tasks[0] += len(jobs) * (self.site.tasks / self._parts + _SET_UP)
-        return [self._trial(found[at : at + self.runs]) for at in range(0, len(found), self.runs)]
+        found = iter((executor.map if executor else map)(self._simulate, jobs))
+        trials = {
+            sample: iter([*map(self._trial, zip(*islice(found, self.runs), strict=True))])
+            for sample in plans
+        }
+        self.tasks[0] += len(wanted) * self.runs * (self.site.tasks / self._parts + _SET_UP)
+        return [next(trials[sample]) for _, sample in wanted]
 
     def everywhere(self, plan: Plan) -> list[Trial]:
         return self.run([(plan, sample) for sample in range(self.samples)])
@@ -102,20 +113,18 @@ class Bench:
     def _parts(self) -> int:
         return budget.parts(self._origin.site)
 
-    def _simulate(
-        self, job: tuple[Plan, int]
-    ) -> tuple[Floats, dict[str, float], dict[str, Floats]]:
-        plan, number = job
+    def _simulate(self, job: tuple[list[Plan], int]) -> list[_Figures]:
+        plans, number = job
         if (path := self._drawn.get(number)) is None:
             site, seeds = self._origin.site, Seeds(self._request.seed, ("simulated", number))
             is_short = self._parts > 1
             path = budget.short_path(site, seeds, number) if is_short else draw_path(site, seeds)
             if number < self._origin.samples * self._origin.runs:
                 self._drawn[number] = path
-        run = Run(self.site, plan, path, self._request.engine, self._means)
-        return run.risk_by_shift().sum(axis=0), run.metrics(), run.service()
+        runs = (Run(self.site, plan, path, self._request.engine, self._means) for plan in plans)
+        return [(run.risk_by_shift().sum(axis=0), run.metrics(), run.service()) for run in runs]
 
-    def _trial(self, runs: list[tuple[Floats, dict[str, float], dict[str, Floats]]]) -> Trial:
+    def _trial(self, runs: Sequence[_Figures]) -> Trial:
         values = {name: np.array([own[1][name] for own in runs]) for name in runs[0][1]}
         service = {
             name: sum((Shares.of(own[2][name]) for own in runs[1:]), Shares.of(first))
