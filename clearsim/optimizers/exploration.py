@@ -68,7 +68,9 @@ class Explorer:
             )
         ]
 
-    def restart(self, depth: int, starts: Sequence[Plan], most: int | None) -> None:
+    def restart(
+        self, depth: int, starts: Sequence[Plan], most: int | None, is_close: bool = False
+    ) -> None:
         """Rate the best plans again, on a sample that has changed, and the starts that are new.
 
         Those that only just missed a limit come along, since the change may be in their favor.
@@ -78,7 +80,7 @@ class Explorer:
         near = [plan for plan in ranked if self.trials[plan.key].rating.objective < bar]
         kept = len(ranked) if self._rater.incumbent and self.best().objectives else _CARRIED_OVER
         self.trials = {key: own._replace(is_outdated=True) for key, own in self.trials.items()}
-        self._rater.restart(depth)
+        self._rater.restart(depth, is_close)
         if ranked and starts:
             self._rater.excuse_bad_luck([ranked[0], *starts])
         new = [plan for plan in starts if plan.key not in self.trials]

@@ -1,7 +1,7 @@
 """Marginal analysis as an Optuna sampler: price single steps, and try the moves that they favor."""
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -162,8 +162,6 @@ class MarginalSampler(LatticeSampler):
         if not prices:
             return
         hinted = self._hinted(archive, origin)
-        if self._repair:
-            hinted |= dict.fromkeys(_balanced(hinted, prices, base))
         moves = list(dict.fromkeys([*self._listed(archive, origin, list(prices)), *hinted]))
         forecasts, hopes = (_forecast(moves, prices, base, hopeful) for hopeful in (False, True))
         by_forecast = _by_promise(forecasts, base)
@@ -236,23 +234,6 @@ def _forecast(
             elif (axis, sign) in columns:
                 counts[row, columns[axis, sign]] = abs(step)
     return np.asarray(base + counts @ np.array(list(prices.values())))
-
-
-def _balanced(
-    moves: Iterable[_Move], prices: Mapping[tuple[int, int], Floats], base: Floats
-) -> Iterator[_Move]:
-    """Make up for the steps that each move adds or takes away, with the best-priced single ones.
-
-    Where the parameters must add up to a fixed total, only such moves are allowed.
-    """
-    singles = [single for single in prices if abs(single[1]) == 1]
-    outcomes = np.reshape([base + prices[single] for single in singles], (-1, len(base)))
-    ranked = [singles[at] for at in np.lexsort((outcomes[:, 0], _violations(outcomes)))]
-    for move in moves:
-        net, axes = sum(step for _, step in move), dict(move)
-        opposite = [own for own in ranked if own[1] * net < 0 and own[0] not in axes]
-        for steps in itertools.combinations(opposite[: abs(net) + 1], abs(net)) if net else ():
-            yield tuple(sorted((*move, *steps)))
 
 
 def _violations(outcomes: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,9 @@ from clearsim.sim.arrays import Floats
 from clearsim.sim.statistics import t_quantile
 
 MOST_BLOCKS = 48  # into which the deciding replications are cut; more add only book-keeping
+# Where the cost of a short run varies by more than this share, a worker who pays only in the odd
+# heavy week seems useless at first sight. The last moves then get first looks of so many runs.
+_UNEVEN, _CLOSE_RUNS = 0.06, 8
 NEGLIGIBLE = 0.0005  # a gain of this share of the objective is not worth more simulation
 # A look drops a plan that is worse with 90% confidence. That is bold, but a good move that is
 # dropped by mistake comes up again beside the next incumbent.
@@ -22,6 +26,7 @@ _ROOM = (
 )
 _PASSED_ON = 3  # parts from one rejection; a plan that passes the worst mostly passes the rest
 _MOST_PASSED_ON = 9  # in all, since every promising plan has to run each
+_FIRST_RANK = 0.7  # golden steps from here put the first two blocks near the thirds of the ranks
 _FREAKS = 0.04  # of the blocks; if more break every plan, the plans are at fault
 
 
@@ -49,7 +54,11 @@ class Rater:
             Block(Sample("search", first, budget.parts > 1), size, is_kept=first < budget.kept)
             for first in range(0, budget.decide, size)
         ]
-        self._first_look = min(max(budget.screen // size, 2), len(self.blocks))
+        self._quick_look = min(max(budget.screen // size, 2), len(self.blocks))
+        self._close_look = max(
+            self._quick_look, min(-(-_CLOSE_RUNS // size), len(self.blocks) // 2)
+        )
+        self._first_look = self._quick_look
         self.depth = len(self.blocks)
         self.incumbent: Plan | None = None
         self.ratings: dict[str, Rating] = {}
@@ -65,9 +74,17 @@ class Rater:
         assert self._scale
         return self._scale
 
-    def restart(self, depth: int) -> None:
+    def needs_close_looks(self) -> bool:
+        """Say whether the incumbent's cost varies too much for a first look of a few runs."""
+        if not self.incumbent or self._close_look == self._quick_look or self._budget.parts == 1:
+            return False
+        costs = self._on([self.incumbent], range(self.depth))[0][:, 0]
+        return bool(costs.std() > _UNEVEN * abs(costs.mean()))
+
+    def restart(self, depth: int, is_close: bool = False) -> None:
         """Forget the ratings, which new blocks, offsets or critical samples have outdated."""
         self.depth, self.incumbent, self.ratings = min(depth, len(self.blocks)), None, {}
+        self._first_look = self._close_look if is_close else self._quick_look
 
     def reject(self, plan: Plan, critical: Critical | None) -> None:
         self._rejected.add(plan.key)
@@ -141,14 +158,18 @@ class Rater:
     def _looks(self) -> Iterator[tuple[list[int], list[int]]]:
         """Give the blocks of each look: typical ones, and those that cost the incumbent most.
 
-        Where cost comes from rare bad weeks, that is where a plan's gains and losses lie.
+        Where cost comes from rare bad weeks, that is where a plan's gains and losses lie. The
+        typical ones are spread evenly over the rest by their cost, which halves the error.
         """
         count = self._first_look
         while self.incumbent and 2 * count <= self.depth:
             costs = self._on([self.incumbent], range(self.depth))[0][:, 0]
-            order = np.argsort(-costs, kind="stable").tolist()
-            worst = order[: count // 2] if self._budget.parts > 1 and np.ptp(costs) else []
-            yield [at for at in range(self.depth) if at not in worst][:count], worst
+            if self._budget.parts > 1 and np.ptp(costs):
+                order = np.argsort(-costs, kind="stable")
+                rest = [rank for rank in _spread_out(self.depth) if rank >= count // 2]
+                yield order[rest[:count]].tolist(), order[: count // 2].tolist()
+            else:
+                yield list(range(count)), []
             count *= 2
         yield list(range(self.depth)), []
 
@@ -227,6 +248,13 @@ class Rater:
             for at, evidence in zip(new, own, strict=True):
                 self._vectors[plan.key, at] = self._scale.vector(evidence, at in self._excused)
         return [np.array([self._vectors[plan.key, at] for at in numbers]) for plan in plans]
+
+
+@cache
+def _spread_out(count: int) -> list[int]:
+    """Order the numbers below `count` so that the first few, however many, lie evenly apart."""
+    steps = (_FIRST_RANK + np.arange(4 * count) * (math.sqrt(5) - 1) / 2) % 1
+    return list(dict.fromkeys([*(steps * count).astype(int).tolist(), *range(count)]))
 
 
 def _margins(differences: Floats) -> Floats:

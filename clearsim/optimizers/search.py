@@ -46,6 +46,7 @@ class _Stage(NamedTuple):
     depth: int  # the blocks in use
     is_thorough: bool  # whether it has the whole patience
     most: int | None  # trials by its end
+    is_close: bool = False  # whether first looks take more runs
 
 
 @dataclass
@@ -106,17 +107,26 @@ class Search:
 
     def _settle(self, stages: list[_Stage]) -> None:
         """Explore in these stages; then confirm, and mend what fails, until a plan holds."""
-        until, last = self._share_of_time(), stages[-1]
-        for number, stage in enumerate(stages):
-            left = len(stages) - number
-            self._explore(stage, time.monotonic() + (until - time.monotonic()) / left)
+        last = stages[-1]
+        self._explore_all(stages)
         for _ in range(0 if last.space.obstacle else _ROUNDS):
             finalists = self._finalists()
             self._confirmations += 1
             if not finalists or self._confirm(finalists, f"confirm {self._confirmations}"):
                 break
-            converges = isinstance(self._samplers.get(id(last.space)), MarginalSampler)
-            self._explore(last._replace(is_thorough=converges), self._share_of_time())
+            self._explore_all([last._replace(is_thorough=False)])
+
+    def _explore_all(self, stages: list[_Stage]) -> None:
+        until, last = self._share_of_time(), stages[-1]
+        for number, stage in enumerate(stages):
+            left = len(stages) - number
+            self._explore(stage, time.monotonic() + (until - time.monotonic()) / left)
+        self.evaluator.deadline = math.inf  # the incumbent has been simulated on every block
+        stopped_by = self._explorer.stopped_by
+        can_go_on = not (self._is_late or last.space.obstacle or stopped_by == "max_trials")
+        if can_go_on and self._rater.needs_close_looks():
+            self._explore(last._replace(is_thorough=False, is_close=True), until)
+            self._explorer.stopped_by = stopped_by
 
     def _stages(self, space: Space, most: int | None) -> list[_Stage]:
         whole = len(self._rater.blocks)
@@ -139,7 +149,7 @@ class Search:
         self._explorations += 1
         self.evaluator.deadline = until
         try:
-            explorer.restart(stage.depth, starts, stage.most)
+            explorer.restart(stage.depth, starts, stage.most, stage.is_close)
             best = self._rater.incumbent
             sampler = self._samplers.get(id(space))
             if not isinstance(sampler, MarginalSampler):  # that one carries on with what it knows
@@ -150,11 +160,11 @@ class Search:
             explorer.explore(space, sampler, self._patience(stage, sampler), stage.most)
             if self._rater.inherited and explorer.best().violation:
                 self._rater.inherited = []  # they may ask more than this problem's limits do
-                explorer.restart(stage.depth, starts, stage.most)
+                explorer.restart(stage.depth, starts, stage.most, stage.is_close)
                 explorer.explore(space, sampler, self._patience(stage, sampler), stage.most)
             if (unmended := self._rater.incumbent) and explorer.best().violation:
                 if stage.is_thorough and self._rater.excuse_bad_luck([unmended]):
-                    explorer.restart(stage.depth, (), stage.most)
+                    explorer.restart(stage.depth, (), stage.most, stage.is_close)
                 explorer.add(starts, stage.most)
                 if self._rater.incumbent != unmended or not explorer.best().violation:
                     explorer.explore(space, sampler, self._patience(stage, sampler), stage.most)
