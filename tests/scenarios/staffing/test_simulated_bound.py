@@ -94,6 +94,20 @@ def test_stopped_early_it_reports_its_open_boxes(stop, monkeypatch):
     assert found["value"] < min(enumerated(floor, 1).values())
 
 
+@pytest.mark.parametrize(("seed", "headcount"), [(1, None), (2, None), (3, None), (4, 6)])
+def test_after_every_step_it_is_a_bound(seed, headcount, monkeypatch):
+    floor, floors = small_floor(seed, headcount=headcount, randomness=EXACT), []
+
+    def watched(own, steps, _):
+        floors.extend(own._method.floor().mean() for _ in steps)
+
+    monkeypatch.setattr(simulated_bound.SimulatedBound, "_work", watched)
+    costs = enumerated(floor, 1)
+    bound(floor, max(costs, key=sum))
+    assert len(floors) > 5
+    assert max(floors) <= min(costs.values()) + 1e-6
+
+
 def test_its_better_plan_goes_back_to_the_search_and_the_headline_states_the_supposition():
     floor = small_floor(2, randomness=EXACT) | {
         "bounds": "simulated",
@@ -114,3 +128,39 @@ def test_needs_by_interval_bound_a_roster_from_below(monkeypatch):
         2_000_000 < found["value"] < 2_660_000
     )  # the load costs 2 million; a search finds less than 2.7
     assert "never lowers service" in found["assumes"]
+
+
+def test_needs_with_leavers_lie_just_under_the_cheapest_roster_that_holds(monkeypatch):
+    """Calls of ten minutes, which those who go home finish, so that they lighten the next hour."""
+    monkeypatch.setattr(simulated_bound, "_FEW_SHIFTS", 0)
+    monkeypatch.setattr(simulated_bound.needs, "_TASKS", 800_000)
+    days = {"days": "mon-sun"}
+    hours = {"a": ("08:00", "09:00"), "b": ("09:00", "10:00"), "ab": ("08:00", "10:00")}
+    floor = desk(
+        weeks=1,
+        at_shift_end="finish",
+        shifts={name: days | {"start": start, "end": end} for name, (start, end) in hours.items()},
+        stations={"desk": {"items_per_hour": 6, "time_factor": {"exponential": {"mean": 1}}}},
+        pools={"clerks": {"stations": "desk", "hourly_wage": 1}},
+        deadlines={
+            "soon": {"within": "1m", "measured_at": "start", "service_level": 0.8, "per": "1h"}
+        },
+        streams={
+            "calls": {
+                "first_step": "serve",
+                "patience_seconds": 600,
+                "arrivals": days | {"start": "08:00", "end": "10:00", "batches": 120},
+            }
+        },
+    )
+    found = bound(floor | {"plan": None, "optimize": {}})
+    assert 0 <= found["gap"] < 0.15
+    assert found["violations"] == 0
+
+
+def test_the_cuts_allow_every_staff_that_meets_its_rung_and_touch_the_corners():
+    leavers, needs = np.array([40, 8, 4, 2, 1, 0]), np.array([20, 21, 21, 22, 22, 23])
+    cuts = simulated_bound.needs._cuts(leavers, needs)
+    least = [max(limit - slope * gone for slope, limit in cuts) for gone in range(12)]
+    staircase = [23, 22, 22, 21, 21, 21, 21, 21, 21, 20, 20, 20]
+    assert np.ceil(np.round(least, 9)).tolist() == staircase

@@ -16,7 +16,12 @@ from clearsim.scenarios.staffing.plans import Plan
 from clearsim.scenarios.staffing.simulated_bound.needs import Needs
 from clearsim.scenarios.staffing.simulated_bound.parts import Parts
 from clearsim.scenarios.staffing.simulated_bound.relaxed import pooled
-from clearsim.scenarios.staffing.simulated_bound.samples import Bench, sample_size
+from clearsim.scenarios.staffing.simulated_bound.samples import (
+    MOST_BUDGETS,
+    MOST_TASKS,
+    Bench,
+    sample_size,
+)
 from clearsim.scenarios.staffing.site import Site
 from clearsim.scenarios.values import Bound, Request, Resources
 from clearsim.sim.arrays import Floats
@@ -25,9 +30,8 @@ from clearsim.sim.threads import threads
 
 NAME = "simulated"
 _CONFIDENCE = 0.95
-# It stops on work done, so that any machine gives the same bound. Two cores take about 45 s for it.
-_MOST_TASKS = 1_200_000_000
 _MOST_SECONDS = 170  # a guard for slow machines, and for salabim
+_WIDE = 0.06  # a gap that tells a user little, and is worth more budgets
 _FEW_SHIFTS = 12  # beyond which boxes have too many sides, and needs by interval say more
 
 
@@ -39,6 +43,8 @@ class SimulatedBound:
         self._bench = Bench(site, request, sample_size(site))
         self._method: Needs | Parts | None = None
         self._floor: Floats | None = None  # by sample and run
+        self._cost = 0.0  # of the first plan
+        self._harm_of_skills = 0.0  # the risk that this plan gained when its pools were made one
         self._status, self._assumes = "optimal", "more staff never adds risk"
 
     def beside(self, plan: Plan, resources: Resources) -> Bound:
@@ -46,7 +52,8 @@ class SimulatedBound:
             self._bench.executor = executor
             costs = self._bench.costs(plan)
             if self._method is None:
-                self._work(self._begin(plan, float(costs.mean())), resources)
+                self._cost = float(costs.mean())
+                self._work(self._begin(plan), resources)
                 assert self._method
                 self._floor = self._method.floor()
             floor, own = self._floor, self._method.best_plan()
@@ -54,6 +61,10 @@ class SimulatedBound:
                 return Bound(NAME, math.inf, "infeasible", _CONFIDENCE, assumes=self._assumes)
             is_better = own is not None and self._bench.beats(own, plan)
         violations, largest = self._method.violations()
+        violations, largest = (
+            violations + bool(self._harm_of_skills),
+            largest + self._harm_of_skills,
+        )
         mean, margin = estimate((costs - floor).ravel(), 2 * _CONFIDENCE - 1)
         excess = Estimate(max(mean, 0.0) + largest, float(np.nan_to_num(margin)))
         return Bound(
@@ -68,8 +79,8 @@ class SimulatedBound:
             is_better,
         )
 
-    def _begin(self, plan: Plan, cost: float) -> Iterator[None]:
-        site = self._site
+    def _begin(self, plan: Plan) -> Iterator[None]:
+        site, cost = self._site, self._cost
         if len(site.model.discipline) * len(site.model.move_rule) > 1:
             self._assumes += ", and the plan's dispatch rules are kept"
         levels = metrics.service_levels(site.model)
@@ -78,8 +89,9 @@ class SimulatedBound:
             self._method = Needs(self._bench, self._expected, plan)
         elif merged := pooled(site, plan.workers):
             self._assumes += ", and a worker with more skills is never worth less"
-            bench = self._bench.of(merged[0])
-            self._method = Parts(bench, replace(plan, workers=merged[1]), cost, has_plans=False)
+            bench, image = self._bench.of(merged[0]), replace(plan, workers=merged[1])
+            self._harm_of_skills = max(bench.risk(image) - self._bench.risk(plan), 0.0)
+            self._method = Parts(bench, image, cost, has_plans=False)
         else:
             self._method = Parts(self._bench, plan, cost)
         return self._method.steps()
@@ -87,12 +99,19 @@ class SimulatedBound:
     def _work(self, steps: Iterator[None], resources: Resources) -> None:
         """After any step the method's floor is a bound, so it may be stopped there."""
         until = time.monotonic() + min(self._request.seconds or math.inf, _MOST_SECONDS)
+        budgets = 1
         try:
             for _ in steps:
-                done = self._bench.tasks[0] / _MOST_TASKS
+                if budgets == 1 and self._bench.tasks[0] > MOST_TASKS and self._is_wide():
+                    budgets = MOST_BUDGETS
+                done = self._bench.tasks[0] / MOST_TASKS / budgets
                 resources.announce(f"Simulating the bound: {min(done, 1):.0%} of its budget")
                 if done > 1 or time.monotonic() > until:
                     self._status = "time_limit"
                     break
         except KeyboardInterrupt:
             self._status = "interrupted"
+
+    def _is_wide(self) -> bool:
+        floor = self._method.floor() if self._method else None
+        return floor is not None and bool(floor.mean() < (1 - _WIDE) * self._cost)

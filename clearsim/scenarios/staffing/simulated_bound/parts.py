@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from clearsim.scenarios.staffing.plans import Plan, allowed
-from clearsim.scenarios.staffing.simulated_bound.samples import Bench
+from clearsim.scenarios.staffing.simulated_bound.samples import MOST_BUDGETS, MOST_TASKS, Bench
 from clearsim.scenarios.staffing.simulated_bound.tree import Known, Part, Tree
 from clearsim.sim.arrays import Floats, Ints
 from clearsim.sim.roster import MAX_WORKERS
@@ -16,7 +16,10 @@ _AMPLE = 4  # times a plan's busiest shift at a pool's stations, at which hardly
 _NARROW = 0.002  # of the plan's cost: a gap that is not worth another join
 _FELT = 0.05  # of a worker's wage: less risk than this does not tie a cell to a shift
 _RIVAL = 2  # workers' wages; a plan that costs more than this above the plan is no rival
+_GROWTH = 1.35  # of the work with each further cell in the largest part, on the reference house
 _ROUNDING = 1e-9
+
+_Choice = list[tuple[Tree, int, int | None]]  # each tree's box, and its part of a headcount
 
 
 class Parts:
@@ -33,6 +36,7 @@ class Parts:
         self._parts = [Part(tuple(range(len(self._wages))), tuple(range(self._groups)))]
         self._trees: dict[Part, list[Tree]] = {}
         self._floors: list[Floats | None] = [np.zeros(bench.runs) for _ in self._known]
+        self._bounding = [self._parts for _ in self._known]  # the parts that each floor is from
         self._joined: list[Ints] = []  # the parts' best plans, put together
 
     def floor(self) -> Floats | None:
@@ -51,11 +55,13 @@ class Parts:
     def violations(self) -> tuple[int, float]:
         """Count the pairs in which more staff did worse, and give the most risk that it added.
 
-        The plan with less staff must be a rival: in its part, it costs at most a worker or two
-        more than the plan in hand. Each sample's largest has its share of the mean, like its bound.
+        The risk is that of a part on which the bound rests. The plan with less staff must be a
+        rival: in that part, it costs at most a worker or two more than the plan in hand. Each
+        sample's largest has its share of the mean, like its bound.
         """
         count, largest = 0, np.zeros(len(self._known))
-        for (at, known), part in itertools.product(enumerate(self._known), self._trees):
+        for at, part in ((at, own) for at, parts in enumerate(self._bounding) for own in parts):
+            known = self._known[at]
             risks, cells = known.means[:, part.groups].sum(axis=1), list(part.cells)
             costs = known.plans[:, cells] @ self._wages[cells] + risks
             own = known.row(self._plan.workers.ravel())
@@ -72,6 +78,7 @@ class Parts:
         effects = yield from self._probe()
         self._parts = self._first_parts(effects)
         while True:
+            before, largest = self._bench.tasks[0], self._largest()
             corners = yield from self._solve()
             floor = self.floor()
             if corners is None or floor is None:
@@ -79,7 +86,14 @@ class Parts:
             self._joined.append(corners)
             if len(self._parts) == 1 or self._cost - floor.mean() < _NARROW * self._cost:
                 return
+            spent = self._bench.tasks[0] - before
+            left = MOST_BUDGETS * MOST_TASKS - self._bench.tasks[0]
             self._join(corners)
+            if spent * _GROWTH ** (self._largest() - largest) > left:
+                return  # a tree that is left half grown does not even regain the old bound
+
+    def _largest(self) -> int:
+        return max(len(part.cells) for part in self._parts)
 
     def _ample_staff(self) -> Ints:
         """No plan that costs less than the one in hand has more in a cell, or needs them."""
@@ -163,8 +177,14 @@ class Parts:
                 self._trees[part].append(Tree(part, known, *limits))
         return [self._trees[part][sample] for part in self._parts]
 
-    def _lowest(self, sample: int) -> list[tuple[Tree, int, int | None]] | None:
-        """Give each tree's box in the cheapest choice of them, and its part of a headcount."""
+    def _lowest(self, sample: int) -> _Choice | None:
+        """Give the cheapest choice of boxes, once none of them is raised by what is now known."""
+        while lowest := self._cheapest(sample):
+            if not sum(tree.is_raised(box) for tree, box, _ in lowest):
+                break
+        return lowest
+
+    def _cheapest(self, sample: int) -> _Choice | None:
         trees, most = self._forest(sample), self._headcount
         tables = [tree.by_count(most) for tree in trees]
         if most is None:
@@ -178,7 +198,7 @@ class Parts:
             choices.append(sums.argmin(axis=1))
         if np.isinf(total[most]):
             return None
-        chosen: list[tuple[Tree, int, int | None]] = []
+        chosen: _Choice = []
         for tree, (_, boxes), own in reversed(list(zip(trees, tables, choices, strict=True))):
             chosen.insert(0, (tree, int(boxes[own[most]]), int(own[most])))
             most -= int(own[most])
@@ -199,8 +219,6 @@ class Parts:
 
     def _next_plans(self, sample: int) -> list[Ints]:
         while lowest := self._lowest(sample):
-            if sum(tree.is_raised(box) for tree, box, _ in lowest):
-                continue
             boxes = [(tree, box) for tree, box, _ in lowest if not tree.is_single(box)]
             new = [
                 t.highs[box] for t, box in boxes if self._known[sample].row(t.highs[box]) is None
@@ -219,7 +237,8 @@ class Parts:
                 self._floors[sample] = None
                 continue
             new = np.sum([tree.by_run(box, count) for tree, box, count in lowest], axis=0)
-            self._floors[sample] = new if new.mean() > old.mean() else old
+            if new.mean() > old.mean():
+                self._floors[sample], self._bounding[sample] = new, self._parts
 
     def _join(self, corners: Ints) -> None:
         """Join the two parts whose best plans lose most for each cell when they meet."""

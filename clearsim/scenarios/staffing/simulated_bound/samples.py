@@ -23,7 +23,10 @@ from clearsim.sim.arrays import Floats
 from clearsim.sim.seeds import Seeds
 from clearsim.sim.statistics import estimate, t_quantile
 
-_SAMPLE_TASKS = 330_000  # in one sample; a bound of 18 cells takes some 900 simulations of it
+# The work stops by this count, so that any machine gives the same bound. Two cores take about 50 s.
+MOST_TASKS = 1_300_000_000
+MOST_BUDGETS = 3  # of that size, while the gap is wide
+_SAMPLE_TASKS = 500_000  # in one sample; a bound of 18 cells takes some 900 simulations of it
 _RUNS = (
     4,
     40,
@@ -95,6 +98,9 @@ class Bench:
     def costs(self, plan: Plan) -> Floats:
         """Give the total cost by sample and run."""
         return np.array([trial.costs for trial in self.everywhere(plan)])
+
+    def risk(self, plan: Plan) -> float:
+        return float(np.mean([trial.risk.sum(axis=1) for trial in self.everywhere(plan)]))
 
     def beats(self, plan: Plan, other: Plan) -> bool:
         trials = self.everywhere(plan)
