@@ -33,26 +33,26 @@ def ten_times(folder: Path) -> dict[str, Any]:
     return {"model.banks": folder / "banks.csv", "model.nights": larger}
 
 
-def measure(label: str, name: str, overrides: dict[str, Any], out: Path, target: int) -> None:
+def measure(label: str, name: str, overrides: dict[str, Any], out: Path) -> None:
     experiment = EXPERIMENTS / f"{name}.yaml"
     took = seconds(lambda: clearsim.run(experiment, overrides=overrides, out=out, force=True), 1)
     result = clearsim.load(out)
     goal = result.runs["objective"][0]
     value = result.summary.set_index("metric")["mean"][goal]
-    show(label, f"{took:6.1f} s (target {target} s): {goal} {value:,.1f}, {result.status}")
+    show(label, f"{took:6.1f} s: {goal} {value:,.1f}, {result.status}")
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         out = folder / "results"
-        for size, larger, target in (("622", {}, 10), ("6,220", ten_times(folder), 120)):
+        for size, larger in (("622", {}), ("6,220", ten_times(folder))):
             for label, variant in VARIANTS.items():
                 overrides = NO_NOISE | variant | larger
-                measure(f"{size} banks, {label}", "debuffing", overrides, out, target)
+                measure(f"{size} banks, {label}", "debuffing", overrides, out)
         for optimizer in ("mip", "scatter"):
             label = f"622 banks, chance of overrun at most 5%, {optimizer}"
-            measure(label, "debuffing-robust", {"optimize.optimizer": optimizer}, out, 60)
+            measure(label, "debuffing-robust", {"optimize.optimizer": optimizer}, out)
 
 
 if __name__ == "__main__":

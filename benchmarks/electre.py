@@ -1,7 +1,6 @@
 """Whole runs of ELECTRE III on synthetic alternatives with 8 criteria.
 
-The targets are 5 s at 2,000 alternatives, and 2 GB at 5,000. A number on the command line replaces
-the 2,000, and the large run has two and a half times as many.
+A number on the command line replaces the 2,000, and the large run has two and a half times as many.
 """
 
 import json

@@ -19,6 +19,7 @@ from clearsim._app.experiment.prepare import prepare
 from clearsim.scenarios.staffing import load
 
 HOUSE, CENTER = EXPERIMENTS / "check-clearing.yaml", EXPERIMENTS / "contact-center.yaml"
+SHOWN = ("total_cost", "float_cost", "fraud_cost", "workers", "feasible")
 FIVE_DAYS = "[mon-fri, tue-sat, wed-sun, thu-mon, fri-tue, sat-wed, sun-thu]"
 FEWER_DAYS = "[mon-thu, tue-fri, wed-sat, thu-sun, fri-mon, sat-tue, sun-wed, sat-sun, mon-wed]"
 QUARTER_HOURS = {
@@ -35,17 +36,21 @@ QUARTER_HOURS = {
 }
 
 
-def searched(label, file, out, settings, fresh, python=None, judged=None):
+def searched(label, file, out, settings, fresh, python=None, judge=None):
     sets = [f"--set={key}={value}" for key, value in settings.items()]
     took, peak = command("run", file, "--out", out, *sets, python=python, statuses=(0, 3))
-    anew = ["optimize=null", f"plan={out / 'plan.parquet'}", "seed=1000", f"replications={fresh}"]
-    again = [*sets, *(f"--set={own}" for own in anew), "--set=bounds=[]"]
-    command("run", judged or file, "--out", out / "fresh", *again)
-    result = clearsim.load(out / "fresh")
+    found = judged(judge or file, out / "plan.parquet", out / "fresh", sets, fresh)
+    show(label, f"{found}; {took:.0f} s, {peak:.2f} GB")
+
+
+def judged(file, plan, out, sets, fresh):
+    anew = ["optimize=null", f"plan={plan}", "seed=1000", f"replications={fresh}", "bounds=[]"]
+    command("run", file, "--out", out, *sets, *(f"--set={own}" for own in anew))
+    result = clearsim.load(out)
     means = result.summary.set_index("metric")["mean"]
     worst = result.service_by_interval["service_level"].min()
     kept = f"worst interval {worst:.1%}" if file == CENTER else f"held in {means['feasible']:.0%}"
-    show(label, f"{means['total_cost']:,.0f}, {kept}; {took:.0f} s, {peak:.2f} GB")
+    return f"{means['total_cost']:,.0f}, {kept}"
 
 
 def erlang_c_roster(settings):
@@ -115,19 +120,19 @@ def quarter_hours(scratch, seeds, _):
 
 
 def cross_trained(scratch, seeds, _):
-    for workers in (86, 82):
-        for seed in seeds:
-            settings, out = (
-                {"seed": seed, "model.headcount": workers},
-                scratch / f"{workers} {seed}",
-            )
-            searched(
-                f"{workers} workers, seed {seed}",
-                EXPERIMENTS / "cross-trained.yaml",
-                out,
-                settings,
-                30,
-            )
+    """The seeds run as one sweep, in which no search learns from another."""
+    file = EXPERIMENTS / "cross-trained.yaml"
+    sweep = f"--set=sweep={{model.headcount: [86, 82], seed: {list(seeds)}}}"
+    took = command("run", file, sweep, "--set=replications=2", "--out", scratch)[0]
+    show(f"{2 * len(seeds)} searches with cross-training", f"{took:.0f} s")
+    for _, run in clearsim.load(scratch).runs.iterrows():
+        plan = scratch / run["folder"] / "plan.parquet"
+        label = f"{run['model.headcount']} workers, seed {run['seed']}"
+        show(label, judged(file, plan, scratch / label, [], 30))
+
+
+def mip(scratch, _, __):
+    searched("optimizer: mip on the house", HOUSE, scratch, {"optimize.optimizer": "mip"}, 30)
 
 
 def curves(scratch, _, __):
@@ -143,7 +148,7 @@ def curves(scratch, _, __):
         traces = []
         for name in ("auto", "scatter", "tpe", "cmaes"):
             settings = {
-                "optimize": {"optimizer": name, "time_limit": "15s"},
+                "optimize": {"optimizer": name, "time_limit": "40s"},
                 "bounds": [],
                 "replications": 2,
             }
@@ -178,20 +183,16 @@ def study(name):
         took = command("run", EXPERIMENTS / f"{name}.yaml", "--out", scratch, statuses=(0, 3))[0]
         result = clearsim.load(scratch)
         show(f"the study {name}", f"{took:.0f} s")
-        costs = result.summary.query("metric == 'total_cost'").drop(
-            columns=["metric", "replications"]
-        )
-        print(
-            costs.merge(result.runs[["point", "verdict"]]).round().to_string(index=False),
-            flush=True,
-        )
+        table = result.summary[result.summary["metric"].isin(SHOWN)].drop(columns="replications")
+        print(table.round(2).to_string(index=False), result.runs["verdict"].tolist(), flush=True)
 
     return run
 
 
 STUDIES = ("headcount", "cross-training", "uncertainty", "fraud", "breakdowns", "falling-volume")
 CASES = {
-    own.__name__: own for own in (house, center, ten_times, quarter_hours, cross_trained, curves)
+    own.__name__: own
+    for own in (house, center, ten_times, quarter_hours, cross_trained, mip, curves)
 }
 CASES |= {name: study(name) for name in STUDIES}
 

@@ -12,7 +12,6 @@ from timing import EXPERIMENTS, seconds, show
 
 from clearsim import sort_tree
 
-TARGET_SECONDS = {2_000: 1, 20_000: 30}
 CASES = {
     "linear costs": {},
     "at most 5 passes": {"max_passes": 5},
@@ -20,7 +19,6 @@ CASES = {
     "erratic costs": {"pass_costs": [1, 9, 9.1, 30, 30.1, 31]},
     "a special on pass 3": {"special": {0: 3}},
 }
-PATTERN_TARGET_SECONDS = 10
 
 
 def huffman_cost(volumes: list[int], pockets: int) -> int:
@@ -53,10 +51,9 @@ def show_pattern(label: str, frame: pd.DataFrame, pockets: int, **options: objec
     took = seconds(lambda: results.append(sort_tree(frame, pockets, **options)), repeats=1)
     found = results[0].metrics
     name = "expected_missed_value" if "expected_missed_value" in found else "missed_value"
-    target = f" (target {PATTERN_TARGET_SECONDS} s)" if len(frame) <= 1_000 else ""
     kind = "exact for its passes" if found["pattern_is_exact"] else "heuristic"
     missed = f"misses {found[name]:,.0f} against {found[f'{name}_before']:,.0f}"
-    show(label, f"{took:.1f} s{target}, {missed}, {kind}")
+    show(label, f"{took:.1f} s, {missed}, {kind}")
 
 
 def patterns() -> None:
@@ -78,7 +75,7 @@ def patterns() -> None:
 
 
 def trees() -> None:
-    for count, target in TARGET_SECONDS.items():
+    for count in (2_000, 20_000):
         volumes = [root**2 for root in range(count // 2, 0, -1)] + [1] * (count // 2)
         for pockets in (24, 10, 2):
             assert sort_tree(volumes, pockets).total_cost == huffman_cost(volumes, pockets)
@@ -88,7 +85,7 @@ def trees() -> None:
                     own = seconds(partial(sort_tree, volumes, pockets, **options), repeats=1)
                     show(
                         f"{count:,} endpoints, {pockets} pockets, {name}",
-                        f"{own:.3f} s (target {target} s), {own / peer:.0f} × Huffman",
+                        f"{own:.3f} s, {own / peer:.0f} × Huffman",
                     )
 
 

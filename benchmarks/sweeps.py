@@ -20,7 +20,7 @@ class Tiny(clearsim.Scenario):
 def main(scratch):
     heavy = ["run", EXPERIMENTS / "reference-plan.yaml", "--set=sweep.seed=[1, 2, 3, 4]"]
     one, two = (command(*heavy, "--jobs", n, "--out", scratch / f"by {n}")[0] for n in (1, 2))
-    show("4 points of 30 years: two jobs beside one", f"{one / two:.2f} × as fast (target 1.7)")
+    show("4 points of 30 years: two jobs beside one", f"{one / two:.2f} × as fast")
     (scratch / "tiny.py").write_text(TINY)
     (scratch / "tiny.yaml").write_text("scenario: tiny.py:Tiny")
     tiny = ["run", scratch / "tiny.yaml", "--jobs", 1]
@@ -28,7 +28,7 @@ def main(scratch):
         command(*tiny, f"--set=sweep.model.level={{from: 1, to: {n}}}", "--out", scratch / str(n))
         for n in (100, 1000)
     )
-    show("1,000 tiny points, one job, with start-up", f"{many[0]:.0f} ms each (target 50)")
+    show("1,000 tiny points, one job, with start-up", f"{many[0]:.0f} ms each")
     show("their memory, beside that of 100", f"{many[1] / few[1]:.2f} × {few[1]:.2f} GB")
 
 

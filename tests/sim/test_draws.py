@@ -6,6 +6,7 @@ from scipy import stats
 
 from clearsim import sim
 from clearsim.sim.distributions import Constant, Exponential
+from clearsim.sim.roster import Breakdowns
 from clearsim.sim.streams import Forecast
 
 ALWAYS = sim.daily(range(7), 0, sim.DAY)
@@ -106,3 +107,18 @@ def test_a_loop_that_breaks_a_batch_into_thousands_of_parts_finds_room():
     stream = sim.Stream("in", 0, backlog=3, batch_size=Constant(value=20_000))
     workload = sim.draw_workload(sim.Network(steps), [stream], 1, sim.Seeds(1))
     assert workload.items[workload.step == 2].sum() == 60_000
+
+
+def test_a_week_cut_from_a_roster_has_that_weeks_absences_and_breakdowns():
+    stops = Breakdowns(Exponential(mean=600), Exponential(mean=30))
+    day = sim.Shift("day", sim.daily(range(5), 8 * sim.HOUR, 16 * sim.HOUR))
+    station, pool = sim.Station("desk", breakdowns=stops), sim.Pool("clerks", (0,), absence=0.3)
+    floor, staff = sim.Floor((station,), (pool,), (day,)), np.array([[4]])
+    whole = sim.draw_roster(floor, staff, 20, sim.Seeds(1))
+    part = sim.draw_roster(floor, staff, 2, sim.Seeds(1), cut_from=(7, 20))
+    pairs = [(whole.duty.of(worker), part.duty.of(worker)) for worker in range(4)]
+    for long, short in [*pairs, (whole.outages[0], part.outages[0])]:
+        assert len(short.starts)
+        assert np.array_equal(
+            np.array(long.clipped(7 * sim.WEEK, 9 * sim.WEEK)) - 7 * sim.WEEK, short
+        )

@@ -1,0 +1,90 @@
+"""What a search learns from its sample, from its rejections, and from a search beside it."""
+
+import numpy as np
+import pytest
+from optuna.distributions import IntDistribution
+
+from clearsim.optimizers.evaluator import Evaluator, Plan
+from clearsim.optimizers.exploration import Observer, Stopping
+from clearsim.optimizers.problem import Budget, Goal, Lead, Outcome, Sample, Space
+from clearsim.optimizers.rating import Rater
+from clearsim.optimizers.samplers import SamplerChoice
+from clearsim.optimizers.search import Search
+from clearsim.optimizers.study import LiveStudy, critical_parts
+from clearsim.optimizers.verdict import Evidence
+
+SHORT_RUNS = Budget(screen=2, decide=42, race=56, parts=26)
+
+
+class Problem:
+    def __init__(self, metrics):
+        self.metrics, self.seen = metrics, []
+
+    def identify(self, params):
+        return repr(params)
+
+    def run(self, jobs):
+        for plans, block in jobs:
+            self.seen += block.samples()
+            yield [
+                Evidence.of(Outcome(self.metrics(plan["x"], own)) for own in block.samples())
+                for plan in plans
+            ]
+
+    def critical_part(self, params, sample):
+        return 0
+
+    def confirmations(self):
+        return {own.stage for own in self.seen if own.stage != "search" and own.part is None}
+
+
+def floods(x, sample):
+    """One year in five has a surge, which the search's own short runs never meet."""
+    surge = 4 if sample.stage != "search" and sample.number % 5 == 0 else 1
+    return {"total_cost": x, "floods": x < surge + 100 * (sample.stress > 1)}
+
+
+def searched(problem, journal, lead=None):
+    with journal.open("wb") as file:
+        parts = Evaluator(problem, {}), Goal(always={"floods": 0}), SHORT_RUNS, SamplerChoice()
+        search = Search(*parts, Stopping(20), LiveStudy(file, "own", 0), Observer(), 1, lead=lead)
+        return search.run(Space({"x": IntDistribution(0, 9)}, [{"x": 6}])).params
+
+
+def test_the_parts_that_broke_one_searchs_plans_spare_the_next_a_failed_confirmation(tmp_path):
+    first, second = Problem(floods), Problem(floods)
+    winner = searched(first, tmp_path / "first")
+    lead = Lead(winner, critical_parts(tmp_path / "first"))
+    assert winner == searched(second, tmp_path / "second", lead) == {"x": 4}
+    assert (len(first.confirmations()), len(second.confirmations())) == (2, 1)
+    assert second.confirmations().isdisjoint(own.stage for own in lead.critical)
+
+
+def test_inherited_parts_that_no_plan_passes_are_dropped(tmp_path):
+    lead = Lead({"x": 6}, [Sample("confirm 1", 0, part=0, stress=2)])
+    assert searched(Problem(floods), tmp_path / "own", lead) == {"x": 4}
+
+
+def test_a_cut_journal_passes_nothing_on(tmp_path):
+    searched(Problem(floods), journal := tmp_path / "own")
+    journal.write_bytes(journal.read_bytes()[:-9])
+    assert critical_parts(journal) == critical_parts(tmp_path / "lost") == []
+
+
+def rater_of(risks):
+    """Each worker more takes a tenth off each short run's risk."""
+    problem = Problem(lambda x, own: {"total_cost": 100 + risks[own.number] * (1 - x / 10)})
+    rater = Rater(Evaluator(problem, {}), Goal(), SHORT_RUNS, 0.99)
+    rater.rate(Plan("0", {"x": 0}))
+    return rater
+
+
+def test_a_first_look_is_not_misled_by_a_sample_that_begins_with_quiet_weeks():
+    risks = np.arange(42.0)
+    price = rater_of(risks).rate(Plan("1", {"x": 1}), may_lead=False).objective - 100
+    assert price - risks.mean() == pytest.approx(-risks.mean() / 10, rel=0.15)
+
+
+def test_first_looks_get_closer_only_where_short_runs_differ_much():
+    assert not rater_of(np.arange(42.0) / 10).needs_close_looks()
+    assert rater_of(np.arange(42.0)).needs_close_looks()
