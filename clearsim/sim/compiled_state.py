@@ -112,7 +112,7 @@ def lay_out(workload: Workload, roster: Roster) -> Floor:
     sizes = {
         "end": roster.end, "handover": roster.floor.handover, "key_bits": key_bits,
         "delays_at": heap_room, "is_impatient": len(gives_up) > 0, "levels": levels,
-        "has_joins": len(workload.joins.target) > 0, "stations": len(roster.floor.stations),
+        "has_joins": _has_joins(workload), "stations": len(roster.floor.stations),
         "teams": len(people.teams), "workers": len(roster), "tasks": count,
         "batches": len(workload.arrival), "changes": len(roster.changes.time), "exits": len(exits),
     }  # fmt: skip
@@ -159,10 +159,15 @@ def lay_out(workload: Workload, roster: Roster) -> Floor:
     )
 
 
+def _has_joins(workload: Workload) -> bool:
+    """A join may have nothing to await in any batch, and its task still comes after the others."""
+    return any(step.join for step in workload.network.steps)
+
+
 def _joins(workload: Workload) -> dict[str, Any]:
     """Give the joins that each task's finish counts toward, and how many each join awaits."""
     source, target = workload.joins
-    if not len(target):
+    if not _has_joins(workload):
         return dict.fromkeys(("first_join", "awaited"), _UNUSED[np.int64]) | {"join_target": target}
     return {
         "first_join": np.append(0, np.cumsum(np.bincount(source, minlength=len(workload)))),
