@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from clearsim.sim import engines, score
@@ -154,6 +154,7 @@ def on_duty(roster, schedule, worker):
 
 @settings(max_examples=500)
 @given(SEEDS)
+@example(10706446)  # no join has anything to await
 def test_the_engines_give_every_task_the_same_start_finish_and_worker(seed):
     assert_twins(*random_case(seed)[1:])
 

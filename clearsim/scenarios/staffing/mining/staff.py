@@ -60,7 +60,7 @@ def _hours(events: pd.DataFrame) -> _Hours:
     used = np.flatnonzero(counts >= _RARE_HOUR * counts.sum())
     gaps = np.diff(used, prepend=used[-1] - 24)
     first = int(used[gaps.argmax()])
-    days = Counter((events["start"] - pd.Timedelta(first, "h")).dt.weekday)
+    days = Counter((events["start"] - pd.Timedelta(first, "h")).dt.day_of_week)
     usual = tuple(sorted(d for d, count in days.items() if count >= _RARE_DAY * max(days.values())))
     return usual, first, 25 - int(gaps.max())
 

@@ -60,10 +60,10 @@ def _at_a_glance(site: Site, evaluation: Evaluation, verdict: Verdict, tables: T
         f"{counted(staffed['shift'].nunique(), 'shift')}"
     )
     changes = tables["plan_changes"]["change"] if "plan_changes" in tables else pd.Series([0])
-    moves = (
-        f" From today's roster, take {-changes[changes < 0].sum():,} off their shifts and put "
-        f"{changes[changes > 0].sum():,} on others."
-    )
+    off, on = -changes[changes < 0].sum(), changes[changes > 0].sum()
+    steps = [f"take {off:,} off their shifts"] * bool(off)
+    steps += [f"put {on:,} on others" if off else f"add {on:,}"] * bool(on)
+    moves = f" From today's roster, {' and '.join(steps)}."
     holds = {
         Finding.HOLDS: "Yes. It keeps every limit of the model.",
         Finding.FAILS: f"No: {verdict.reasons()}.",
@@ -106,9 +106,19 @@ def _headline(site: Site, evaluation: Evaluation, verdict: Verdict, searched: bo
     opening = f"The plan of {workers} {cost}, and"
     record = f"it held in {held} of {counted(runs, period)}"
     if verdict.finding == Finding.HOLDS:
-        return f"{opening} it is feasible: {record}."
+        return f"{opening} it is feasible: {_service_clause(verdict) or record}."
     state = "not feasible" if verdict.finding == Finding.FAILS else "too close to call"
     return f"{opening} it is {state}: {record if held < runs else verdict.reasons()}."
+
+
+def _service_clause(verdict: Verdict) -> str:
+    """Give the service level with the least to spare, which no single replication has to keep."""
+    levels = [own for own in verdict.limits if own.kind == "service level"]
+    if not levels:
+        return ""
+    level = min(levels, key=lambda own: own.estimate - own.target)
+    where = "" if level.minute is None else " in the worst interval"
+    return f"{level.estimate:.1%} are on time{where}, against a target of {100 * level.target:g}%"
 
 
 def _grid(cells: pd.DataFrame, site: Site, values: str) -> pd.DataFrame:

@@ -120,7 +120,7 @@ def against_today(tables: Tables) -> Iterator[Section]:
         kind, _, own = name.partition(".")
         label, is_share = _LABELS.get(kind, kind).format(own), kind in _SHARES
         spec = ".1%" if is_share else number_format(max(abs(today), abs(plan)))
-        if today or plan:
+        if (today or plan) and not (name == "feasible" and today == plan == 1):
             gap = "+" * (change > 0) + Estimate(change, half_width).describe(spec)
             rows.append((label, f"{today:{spec}}", f"{plan:{spec}}", gap))
     table = pd.DataFrame(rows, columns=["measure", "today", "this plan", "change"])
