@@ -148,7 +148,7 @@ def curves(scratch, _, __):
         traces = []
         for name in ("auto", "scatter", "tpe", "cmaes"):
             settings = {
-                "optimize": {"optimizer": name, "time_limit": "40s"},
+                "optimize": {"optimizer": name, "time_limit": "30s"},
                 "bounds": [],
                 "replications": 2,
             }

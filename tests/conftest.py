@@ -1,7 +1,14 @@
+import signal
+from contextlib import suppress
+
 import pytest
 from hypothesis import settings
 
 import clearsim.sim.salabim_import  # noqa: F401  (it makes the clinic's salabim quick here too)
+
+# A shell's background job ignores Ctrl-C, and so would the runs that the tests interrupt.
+with suppress(ValueError):
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
