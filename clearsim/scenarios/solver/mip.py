@@ -35,13 +35,13 @@ class Solved(NamedTuple):
 
 
 class _Interruptible(pulp.HiGHS):  # type: ignore[misc]
-    def callSolver(self, problem: pulp.LpProblem) -> None:  # noqa: N802
+    def callSolver(self, problem: pulp.LpProblem, **_: Any) -> None:  # noqa: N802
         run(problem.solverModel)
 
-    def findSolutionValues(self, problem: pulp.LpProblem) -> Any:  # noqa: N802
+    def findSolutionValues(self, *arguments: Any) -> Any:  # noqa: N802
         """PuLP 3 has no name for the end of a solve at its node limit, but has read the values."""
         try:
-            return super().findSolutionValues(problem)
+            return super().findSolutionValues(*arguments)
         except KeyError:
             return pulp.LpStatusNotSolved, pulp.LpSolutionNoSolutionFound
 
