@@ -97,10 +97,10 @@ def test_every_link_leads_to_a_file():
 
 
 def test_the_reference_is_what_the_models_say():
-    writer = runpy.run_path(ROOT / "docs" / "write_reference.py")
+    writer = runpy.run_path(str(ROOT / "docs" / "write_reference.py"))
     assert writer["PAGE"].read_text(encoding="utf-8") == writer["page"]()
 
 
 def test_the_api_reference_is_what_the_docstrings_say():
-    writer = runpy.run_path(ROOT / "docs" / "write_api.py")
+    writer = runpy.run_path(str(ROOT / "docs" / "write_api.py"))
     assert writer["PAGE"].read_text(encoding="utf-8") == writer["page"]()
