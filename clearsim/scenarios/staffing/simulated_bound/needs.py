@@ -39,7 +39,7 @@ class Needs:
         model = covering_model(site, expected)
         duty = load.coverage(site.floor, model.minutes) > 0
         self._duty, self._leaves = duty, np.roll(duty, 1, axis=1) & ~duty
-        self._plan, self._bench = plan, bench
+        self._bench = bench
         self._serves = np.array(
             [load.serving(site.floor, (at,)) for at in range(len(site.floor.stations))], dtype=int
         )

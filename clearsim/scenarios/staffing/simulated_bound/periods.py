@@ -37,7 +37,7 @@ class PeriodTests:
         spacing = max(_TRIED * int((staff + 2).sum(axis=1).max()) // room + 1, _LEAST_SPACING)
         numbers, whole = np.arange(len(is_open)), len(is_open) // spacing * spacing
         self._colors = np.where(numbers < whole, numbers % spacing, numbers - whole + spacing)
-        self._count = int(self._colors.max()) + 1
+        colors = int(self._colors.max()) + 1
 
         def window(first: int, last: int) -> Window:
             return Window(first * minutes * MINUTE, (last + 1) * minutes * MINUTE)
@@ -50,7 +50,7 @@ class PeriodTests:
         firsts = (numbers - self.follows).tolist()
         windows: list[tuple[Window, ...]] = [(window(first, first),) for first in firsts]
         windows += [(window(first, last),) for last, first in enumerate(firsts)]
-        windows += map(between, range(self._count + 1))  # the last has every open period
+        windows += map(between, range(colors + 1))  # the last has every open period
         self.site = by_period(site, [Shift(str(at), own) for at, own in enumerate(windows)])
 
     def missed(

@@ -23,7 +23,7 @@ from clearsim.sim.arrays import Floats
 from clearsim.sim.seeds import Seeds
 from clearsim.sim.statistics import estimate, t_quantile
 
-# The work stops by this count, so that any machine gives the same bound. Two cores take about 50 s.
+# The work stops by this count, so that any machine gives the same bound.
 MOST_TASKS = 1_300_000_000
 MOST_BUDGETS = 3  # of that size, while the gap is wide
 _SAMPLE_TASKS = 500_000  # in one sample; a bound of 18 cells takes some 900 simulations of it
