@@ -165,12 +165,12 @@ def small_floor(seed, **model):
     return floor | {"plan": {name: dict.fromkeys(halves, 3) for name in "ab"}, "seed": seed}
 
 
-def enumerated(floor, replications):
+def enumerated(floor, replications, among=None):
     """Give the mean cost of each plan that always clears its work, on replications of its own."""
     site = build(parse(Model, floor["model"]))
     paths = [draw_path(site, Seeds(99, ("all", number))) for number in range(replications)]
     costs = {}
-    for cells in itertools.product(range(4), repeat=site.caps.size):
+    for cells in among or itertools.product(range(4), repeat=site.caps.size):
         if site.model.headcount in (None, sum(cells)):
             plan = Plan(np.reshape(cells, site.caps.shape))
             runs = (Run(site, plan, path, "compiled").metrics() for path in paths)

@@ -1,5 +1,6 @@
 """The command line. Heavy libraries are imported by the commands, so that --help is quick."""
 
+import gc
 import logging
 import os
 import sys
@@ -20,6 +21,10 @@ if TYPE_CHECKING:
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
 _STATUS = {"done": 0, "failed": 1, "infeasible": 3}
+
+# Between two collections of garbage. Importing and compiling make millions of objects that stay,
+# and take a fifth longer at Python's own threshold.
+_NEW_OBJECTS = 100_000
 
 _File = Annotated[Path, typer.Argument(metavar="FILE", help="An experiment file.")]
 _Set = Annotated[
@@ -42,7 +47,11 @@ def main() -> None:
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     logging.getLogger("clearsim").addHandler(_Notes())
     logging.getLogger("clearsim").setLevel(logging.INFO)
-    app()
+    gc.set_threshold(_NEW_OBJECTS)
+    try:
+        app()
+    finally:
+        gc.freeze()  # or the interpreter would search all libraries for garbage as it exits
 
 
 def _show_version(wanted: bool) -> None:

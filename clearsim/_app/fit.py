@@ -22,7 +22,6 @@ from clearsim.scenarios.staffing.fitting.summary import summarize
 from clearsim.scenarios.staffing.logs import read_log
 from clearsim.scenarios.staffing.mining import mine
 from clearsim.scenarios.staffing.mining.events import is_event_log, read_events
-from clearsim.scenarios.staffing.mining.summary import summarize as summarize_mined
 from clearsim.scenarios.staffing.model import Stream
 
 _KEPT = ("first_step", "fraud_probability", "item_value", "priority", "patience_seconds")
@@ -57,6 +56,8 @@ def fit(log: TableFile, out: Path, base: Path | None, name: str | None, force: b
             )
             found = summarize(fits)
         elif is_event_log(log):
+            from clearsim.scenarios.staffing.mining.summary import summarize as summarize_mined
+
             mined = mine(read_events(log), name or "cases")
             text = "".join(f"# {line}\n" for line in mined.assumed) + yaml_text.dump(
                 mined.experiment

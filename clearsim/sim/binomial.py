@@ -8,32 +8,52 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from clearsim.sim.alias import COLUMN_BITS, DIGIT_BITS
+from clearsim.sim.arrays import Records
 from clearsim.sim.jit import inlined
 
 States = NDArray[np.uint64]
 _LEAST_MEAN = 10  # for which Hörmann's method holds; below it, inversion takes only a few steps
-_TABULATED = 8192  # factorials, whose logarithms then fit in the processor's cache
-_LOG_FACTORIALS = np.array([math.lgamma(n + 1) for n in range(_TABULATED)])
+_DIGIT = 1 << DIGIT_BITS
+
+
+@inlined
+def _word(states: States, source: int) -> np.uint64:
+    word = states[source] = states[source] + np.uint64(0x9E3779B97F4A7C15)
+    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.uint64(word ^ word >> np.uint64(31))
 
 
 @inlined
 def uniform(states: States, source: int) -> float:
     """Draw a number strictly between 0 and 1."""
-    word = states[source] = states[source] + np.uint64(0x9E3779B97F4A7C15)
-    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    word ^= word >> np.uint64(31)
-    return float((np.int64(word >> np.uint64(12)) + 0.5) * 2.0**-52)
+    return float((np.int64(_word(states, source) >> np.uint64(12)) + 0.5) * 2.0**-52)
 
 
 @inlined
-def binomial(states: States, source: int, trials: int, chance: float, log_miss: float) -> int:
-    """`chance` is at most a half, and `log_miss` is the logarithm of the rest."""
-    if trials == 1:
-        return int(uniform(states, source) < chance)
+def from_tables(
+    states: States, source: int, trials: int, rows: Records, row: int, columns: NDArray[np.uint64]
+) -> int:
+    """Draw from the alias tables whose first row is `row`, a digit of the trials at a time."""
+    count, low = 0, np.uint64(COLUMN_BITS)
+    while trials:
+        own = rows[row + (trials & _DIGIT - 1)]
+        scaled = (_word(states, source) >> low) * np.uint64(own.width)
+        column = np.int64(scaled >> np.uint64(64 - COLUMN_BITS))
+        entry = columns[own.first + column]
+        other = np.int64(entry) & (1 << COLUMN_BITS) - 1
+        count += own.lowest + other + (column - other) * (scaled << low < entry)
+        trials, row = trials >> DIGIT_BITS, row + _DIGIT
+    return count
+
+
+@inlined
+def by_formula(states: States, source: int, trials: int, chance: float) -> int:
+    """Draw for any number of trials. `chance` is at most a half."""
     if trials * chance >= _LEAST_MEAN:
         return _by_rejection(states, source, trials, chance)
-    left, mass = uniform(states, source), math.exp(trials * log_miss)
+    left, mass = uniform(states, source), math.exp(trials * math.log1p(-chance))
     odds, count = chance / (1 - chance), 0
     while left > mass > 0 and count < trials:
         left -= mass
@@ -66,10 +86,6 @@ def _by_rejection(states: States, source: int, trials: int, chance: float) -> in
 def _log_ratio(trials: int, chance: float, count: int) -> float:
     """Give the logarithm of the count's probability over the mode's."""
     mode, odds = int((trials + 1) * chance), chance / (1 - chance)
-    if trials < _TABULATED:
-        logs = _LOG_FACTORIALS
-        ways = logs[mode] + logs[trials - mode] - logs[count] - logs[trials - count]
-        return float(ways + (count - mode) * math.log(odds))
     rest, mode_rest = trials - count + 1.0, trials - mode + 1.0
     return (
         (mode + 0.5) * math.log((mode + 1) / (odds * mode_rest))

@@ -9,12 +9,13 @@ from clearsim.sim.compiled_containers import flip_bit, heap_pop, heap_push, next
 from clearsim.sim.compiled_queues import dequeue, enqueue, first_in_queue, give_up, put_back
 from clearsim.sim.compiled_state import EXTRAS, GONE, NO_KEY, Floor, lay_out
 from clearsim.sim.jit import compiled, inlined, only_with, outlined
-from clearsim.sim.pointers import bare, whole
+from clearsim.sim.pointers import bare
 from clearsim.sim.roster import BREAK_DOWN, COME, LEAVE, SLOWEST, STAY, UNLIMITED, Roster
 from clearsim.sim.rules import Move
 from clearsim.sim.schedules import Schedule, Stints
 from clearsim.sim.workload import NONE, Workload
 
+_AHEAD = 128  # tasks that are made blank at a time, so that few arrivals have to
 _UNTIL_EMPTY, _EARLIEST, _RISKIEST = (
     int(Move[name]) for name in ("UNTIL_EMPTY", "EARLIEST_DEADLINE", "HIGHEST_RISK")
 )
@@ -37,7 +38,7 @@ def schedule(workload: Workload, roster: Roster) -> Schedule:
 def _run(arrays: Floor) -> None:
     floor = bare(arrays)
     clock = floor.clock[0]
-    bits, change, batch, leaver = clock.key_bits, whole(0), whole(0), whole(0)
+    bits, change, batch, leaver = clock.key_bits, 0, 0, 0
     outside = calendar = 0  # the next time at which a batch arrives, or anything else is planned
     while True:
         soonest = floor.agenda[1]
@@ -66,9 +67,7 @@ def _run(arrays: Floor) -> None:
             end_delays(floor)
         dispatch(floor)
     clock.now = clock.end
-    for task in range(whole(floor.first_task[batch]), clock.tasks):
-        floor.start[task] = floor.finish[task] = NEVER
-        floor.taken_by[task] = NONE
+    blank(floor, clock.tasks)
     for number in range(clock.workers):
         if floor.workers[number].task != NONE:
             hand_over(floor, number)
@@ -94,15 +93,23 @@ def stir(floor: Floor, index: int) -> None:
 
 @inlined
 def arrive(floor: Floor, batch: int) -> None:
-    first, end = whole(floor.first_task[batch]), whole(floor.first_task[batch + 1])
-    for task in range(first, end):  # here, and not in advance, which also brings them into cache
-        floor.start[task] = floor.finish[task] = NEVER
-        floor.taken_by[task] = NONE
+    first, end = floor.first_task[batch], floor.first_task[batch + 1]
+    if end > floor.clock[0].blank:
+        blank(floor, min(end + _AHEAD, floor.clock[0].tasks))
     for task in range(first, end):
         if floor.parent[task] == NONE:
             release(floor, task)
         elif not floor.clock[0].has_joins:  # only a join with nothing to await lies further on
             break
+
+
+@outlined
+def blank(floor: Floor, end: int) -> None:
+    """Mark the tasks before `end` as not begun. Done late, it also brings them into the cache."""
+    for task in range(floor.clock[0].blank, end):
+        floor.start[task] = floor.finish[task] = NEVER
+        floor.taken_by[task] = NONE
+    floor.clock[0].blank = end
 
 
 @inlined
@@ -111,7 +118,7 @@ def release(floor: Floor, task: int) -> None:
         delay(floor, task)
     else:
         enqueue(floor, task)
-        stir(floor, whole(floor.station[task]))
+        stir(floor, floor.station[task])
 
 
 @only_with(EXTRAS)
@@ -151,7 +158,7 @@ def has_left(floor: Floor, task: int) -> bool:
 def finish(floor: Floor, task: int) -> None:
     clock = floor.clock[0]
     floor.finish[task] = clock.now
-    child = whole(floor.first_child[task])
+    child = floor.first_child[task]
     while child < clock.tasks and floor.parent[child] == task:
         release(floor, child)
         child += 1
@@ -162,7 +169,7 @@ def finish(floor: Floor, task: int) -> None:
 @only_with(EXTRAS)
 def join(floor: Floor, task: int) -> None:
     for link in range(floor.first_join[task], floor.first_join[task + 1]):
-        target = whole(floor.join_target[link])
+        target = floor.join_target[link]
         floor.awaited[target] -= 1
         if not floor.awaited[target]:
             release(floor, target)
@@ -181,7 +188,7 @@ def complete(floor: Floor, number: int) -> int:
     """Give the agenda's next key."""
     worker = floor.workers[number]
     task, worker.freed_at = worker.task, floor.clock[0].now
-    if floor.start[task] != worker.began:
+    if worker.resumes:
         note_stint(floor, number)
     soonest = free(floor, number)
     finish(floor, task)
@@ -192,11 +199,11 @@ def complete(floor: Floor, number: int) -> int:
 def free(floor: Floor, number: int) -> int:
     worker = floor.workers[number]
     worker.task = NONE
-    soonest = set_leaf(floor.agenda, floor.clock[0].key_bits, number, whole(NO_KEY))
+    soonest = set_leaf(floor.agenda, floor.clock[0].key_bits, number, NO_KEY)
     floor.stations[worker.station].free_machines += 1
     stir(floor, worker.station)
     if worker.on_duty:
-        count_idle(floor, number, whole(1))
+        count_idle(floor, number, 1)
     else:
         floor.went_home[worker.spell] = floor.clock[0].now
     return soonest
@@ -242,7 +249,7 @@ def leave(floor: Floor, number: int) -> None:
     worker.on_duty = worker.is_staying = False
     floor.went_home[worker.spell] = floor.clock[0].now
     if worker.task == NONE:
-        count_idle(floor, number, whole(-1))
+        count_idle(floor, number, -1)
     elif floor.clock[0].handover:
         hand_over(floor, number)
 
@@ -262,7 +269,7 @@ def come(floor: Floor, spell: int) -> None:
     number = floor.spell_worker[spell]
     worker = floor.workers[number]
     if worker.task == NONE:
-        count_idle(floor, number, whole(1))
+        count_idle(floor, number, 1)
         stir(floor, worker.station)
     else:
         floor.went_home[worker.spell] = floor.clock[0].now
@@ -346,7 +353,7 @@ def appeal(floor: Floor, index: int, move: int) -> float:
 @inlined
 def take(floor: Floor, number: int, index: int, task: int) -> None:
     clock, worker = floor.clock[0], floor.workers[number]
-    count_idle(floor, number, whole(-1))
+    count_idle(floor, number, -1)
     began, duration = clock.now, dequeue(floor, task)
     floor.stations[index].free_machines -= 1
     if clock.is_impatient:
@@ -362,6 +369,7 @@ def take(floor: Floor, number: int, index: int, task: int) -> None:
         began + duration,
     )
     floor.taken_by[task] = number
+    worker.resumes = floor.start[task] < began
     floor.start[task] = min(floor.start[task], began)
     key = min(began + duration, clock.end + 1) << clock.key_bits | number
     set_leaf(floor.agenda, clock.key_bits, number, key)

@@ -5,7 +5,7 @@ from typing import Any
 from clearsim.sim.compiled_containers import heap_pop, heap_push
 from clearsim.sim.compiled_state import EXTRAS, GONE, UNRELEASED, Floor
 from clearsim.sim.jit import inlined, only_with, outlined
-from clearsim.sim.pointers import whole
+from clearsim.sim.pointers import choose, prefetch
 from clearsim.sim.rules import Discipline
 from clearsim.sim.workload import NONE
 
@@ -41,11 +41,12 @@ def enqueue(floor: Floor, task: int) -> None:
     if floor.has_extras and queue.discipline != _FIFO:
         rank(floor, queue, task)
     else:
-        floor.behind[task if queue.head == NONE else queue.tail] = task
-        queue.head = task if queue.head == NONE else queue.head
+        is_first = queue.head == NONE  # as often as not, so a branch on it would be mispredicted
+        floor.behind[choose(is_first, task, queue.tail)] = task
+        queue.head = choose(is_first, task, queue.head)
         queue.tail = task
     floor.behind[task] = NONE
-    count(floor, task, queue, whole(1), floor.work[task])
+    count(floor, task, queue, 1, floor.work[task])
 
 
 @only_with(EXTRAS)
@@ -71,7 +72,7 @@ def put_back(floor: Floor, task: int) -> None:
         queue.tail = task
     floor.behind[task] = queue.head
     queue.head = task
-    count(floor, task, queue, whole(1), remaining(floor, task))
+    count(floor, task, queue, 1, remaining(floor, task))
 
 
 @inlined
@@ -79,7 +80,7 @@ def first_in_queue(floor: Floor, index: int) -> int:
     """Give the task that a station serves next. One must be waiting."""
     queue = floor.stations[index]
     if not floor.has_extras or (queue.queued and queue.head != NONE and not floor.clock[0].exits):
-        return whole(queue.head)
+        return int(queue.head)
     return _first_of_any(floor, index)
 
 
@@ -91,7 +92,7 @@ def _first_of_any(floor: Floor, index: int) -> int:
     while queue.head != NONE and floor.taken_by[queue.head] == GONE:
         queue.head = floor.behind[queue.head]
     if queue.head != NONE:
-        return whole(queue.head)
+        return int(queue.head)
     while queue.watched and floor.heaps[queue.watched_at].key < floor.clock[0].now:
         late = floor.heaps[queue.watched_at]
         heap_push(floor.heaps, queue.ranked_at, queue.ranked, 0.0, late.order, late.task)
@@ -101,7 +102,7 @@ def _first_of_any(floor: Floor, index: int) -> int:
     while floor.taken_by[floor.heaps[queue.ranked_at].task] != NONE:
         heap_pop(floor.heaps, queue.ranked_at, queue.ranked)
         queue.ranked -= 1
-    return whole(floor.heaps[queue.ranked_at].task)
+    return int(floor.heaps[queue.ranked_at].task)
 
 
 @inlined
@@ -113,8 +114,22 @@ def dequeue(floor: Floor, task: int) -> int:
     queue, work = queue_of(floor, task), remaining(floor, task)
     if not floor.has_extras or queue.head == task:
         queue.head = floor.behind[task]
-    count(floor, task, queue, whole(-1), work)
+        _fetch(floor, queue.head)
+    count(floor, task, queue, -1, work)
     return work
+
+
+@inlined
+def _fetch(floor: Floor, task: int) -> None:
+    """The next in a long line has left the cache since it joined, and will soon be needed."""
+    prefetch(floor.behind, task)
+    prefetch(floor.work, task)
+    prefetch(floor.start, task)
+    prefetch(floor.finish, task)
+    prefetch(floor.station, task)
+    prefetch(floor.taken_by, task)
+    prefetch(floor.first_child, task)
+    prefetch(floor.parent, task)
 
 
 @outlined

@@ -21,7 +21,7 @@ GONE = -2  # as the taker of a task whose batch has left
 
 _CLOCK = record(
     "now end handover key_bits stirred queued stints delayed delays_at staying is_impatient "
-    "has_joins levels stations teams workers tasks batches changes exits"
+    "has_joins levels stations teams workers tasks blank batches changes exits"
 )
 # A station's record is also the queue of its first priority. Those of the others follow.
 _STATION = record(
@@ -30,7 +30,8 @@ _STATION = record(
 )
 _TEAM = record("idle first_worker first_skill skills move")
 _WORKER = record(
-    "team home station task on_duty is_staying spell since began finishes freed_at walk is_steady",
+    "task station team on_duty resumes began finishes freed_at "
+    "is_steady home is_staying spell since walk",
     "pace speed secondary_speed fatigue",
 )
 _ENTRY = record("order task", "key")

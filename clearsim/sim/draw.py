@@ -5,16 +5,16 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from clearsim.sim import memory, routing
+from clearsim.sim import alias, memory, routing
 from clearsim.sim.arrays import Ints, Records
+from clearsim.sim.batches import draw_batches, joined
 from clearsim.sim.clock import HOUR, NEVER, SECOND, ticks
 from clearsim.sim.distributions import ZERO, Distribution
 from clearsim.sim.network import Network, Step
 from clearsim.sim.routing import Room, Router
 from clearsim.sim.seeds import Seeds
-from clearsim.sim.streams import Batches, Stream, draw_batches
+from clearsim.sim.streams import Batches, Stream
 from clearsim.sim.workload import NONE, Joins, Parts, Workload
 
 _SPARE_SHARE = 1.03  # of the expected tasks; with too little room, the routing starts over
@@ -54,20 +54,20 @@ class Source:
         ]
         sizes = [len(batches.time) for batches in drawn]
         stream = np.repeat(np.arange(len(drawn), dtype=np.int32), sizes)
-        joined = Batches(*map(_joined, zip(*drawn, strict=True)))
+        batches = Batches(*map(joined, zip(*drawn, strict=True)))
         patience = self._patience(sizes, own_seeds)
         if len(drawn) > 1:
-            order = np.argsort(joined.time, kind="stable")
-            joined, stream = Batches._make(column[order] for column in joined), stream[order]
+            order = np.argsort(batches.time, kind="stable")
+            batches, stream = Batches._make(column[order] for column in batches), stream[order]
             patience = None if patience is None else patience[order]
-        router = self._routed(stream, joined, np.array(sizes) @ self._visits, own_seeds)
+        router = self._routed(stream, batches, np.array(sizes) @ self._visits, own_seeds)
         self._draw_times(router, own_seeds)
-        return self._workload(router, joined, weeks, patience)
+        return self._workload(router, batches, weeks, patience)
 
     def _patience(self, sizes: list[int], seeds: list[Seeds]) -> Ints | None:
         if not any(stream.patience_seconds for stream in self._streams):
             return None
-        return _joined([
+        return joined([
             ticks(stream.patience_seconds.sample(own.generator("patience"), size) * SECOND)
             if stream.patience_seconds
             else np.full(size, NEVER)
@@ -79,10 +79,10 @@ class Source:
             return int(_SPARE_SHARE * expected + _SPARE_DEVIATIONS * math.sqrt(expected)) + 1
 
         # A batch has no more links into joins than parts, and seldom nearly as many.
-        joined = visits.sum() * self._steps["join_rank"].any()
+        links = visits.sum() * self._steps["join_rank"].any()
         sizes = [
             spacious(n)
-            for n in (visits @ self._steps["has_task"], visits @ self._steps["is_due"], joined)
+            for n in (visits @ self._steps["has_task"], visits @ self._steps["is_due"], links)
         ]
         while True:
             growth = self._growth
@@ -105,14 +105,17 @@ class Source:
         states = np.zeros((len(streams), len(steps)), dtype=np.uint64)
         for at, index in self._splits:
             states[at, index] = seeds[at].word("step", "split", steps[index].name)
-        items = np.int32 if batches.items.max(initial=0) < 2**31 else np.int64
+        most = int(batches.items.max(initial=0))
+        items = np.int32 if most < 2**31 else np.int64
         scratch = room.scratch + len(self._edges)
         joins = room.joins + scratch
         return Router(
             bool(self._steps["join_rank"].any()) or None,
+            (most >= alias.MOST_TRIALS and bool(self._splits)) or None,
             counts,
             self._steps,
             self._edges,
+            *alias.tables(self._edges["share"].tolist(), most),
             first_step=np.array([own.first_step for own in streams]),
             is_random=np.array([own.random_volume for own in streams], dtype=np.int64),
             states=states.ravel(),
@@ -149,7 +152,7 @@ class Source:
             draws.append(_factor(steps[index]).sample(generator, router.undrawn[source]))
         if draws:
             router.undrawn[:] = np.cumsum(router.undrawn) - router.undrawn
-            routing.fill_work(router, _joined(draws).astype(float, copy=False))
+            routing.fill_work(router, joined(draws).astype(float, copy=False))
 
     def _workload(
         self, router: Router, batches: Batches, weeks: int, patience: Ints | None
@@ -212,14 +215,9 @@ def _tables(network: Network) -> tuple[Records, Records]:
         row["per_task"] = SECOND if step.seconds else 0
         row["varies"], row["factor"] = _factor(step).varies(), _factor(step).expected()
         row["first_edge"] = len(edges)
-        edges += [(following, False, True, 1, 0, 0) for following in step.then]
+        edges += [(following, False, True, 1) for following in step.then]
         for position, (following, part) in enumerate(split):
             share = min(part / sum(later for _, later in split[position:]), 1.0)
-            smaller = min(share, 1 - share)
-            edges.append((following, True, share == 1, share, smaller, math.log1p(-smaller)))
+            edges.append((following, True, share == 1, share))
         row["end_edge"] = len(edges)
     return steps, np.array(edges, dtype=routing.EDGE)
-
-
-def _joined(arrays: Sequence[NDArray[Any]]) -> NDArray[Any]:
-    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)

@@ -8,14 +8,13 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba import extending
 from numba.core import event
 
 from clearsim._version import code_digest
+from clearsim.sim.linking import link
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_HELPER = _OPTIONS | {"no_cpython_wrapper": True}
 # What unpickling a damaged cache file raises, or writing one to a full disk.
 _DAMAGE = (
     EOFError,
@@ -67,12 +66,14 @@ def compiled(function: _Function) -> _Function:
 
 def inlined(function: _Function) -> _Function:
     """Compile a helper of compiled code into each of its callers."""
-    return cast(_Function, numba.njit(forceinline=True, **_HELPER)(function))
+    link(function, inline=True)
+    return function
 
 
 def outlined(function: _Function) -> _Function:
     """Compile a helper that is seldom called, and so need not swell its callers."""
-    return cast(_Function, numba.njit(**_HELPER)(function))
+    link(function, inline=False)
+    return function
 
 
 def only_with(switch: str, inline: bool = False) -> Callable[[_Function], _Function]:
@@ -82,11 +83,7 @@ def only_with(switch: str, inline: bool = False) -> Callable[[_Function], _Funct
     """
 
     def decorate(function: _Function) -> _Function:
-        def choose(table: Any, *_: Any) -> Callable[..., Any]:
-            return function if table.is_on[switch] else lambda *_: 0
-
-        options = _HELPER | {"forceinline": inline}
-        extending.overload(function, jit_options=options, strict=False)(choose)
+        link(function, inline, switch)
         return function
 
     return decorate

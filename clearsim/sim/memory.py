@@ -15,7 +15,7 @@ from numpy.typing import DTypeLike, NDArray
 _SMALLEST = 1 << 17  # bytes; below this, the C library reuses memory by itself
 _SPARE = 1.04  # so that the next replication, which may be a little larger, fits too
 _ROOMIEST = 1.25  # times what is asked for; a larger block is not wasted on it
-_MOST_IDLE = 1 << 29  # bytes that are kept while nothing uses them
+_MOST_IDLE = 1 << 31  # bytes that are kept while nothing uses them: those of 40 million tasks
 
 _idle: list[NDArray[np.uint8]] = []
 _returned: deque[NDArray[np.uint8]] = deque()  # the collector adds to it, and may take no lock

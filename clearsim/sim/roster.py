@@ -26,6 +26,7 @@ _KEPT_CREWS = (
     4096  # their duties in short runs, which a search asks for with one plan after another
 )
 _SHORT = 8  # weeks; the duties of longer runs would take too much room
+_NONE = np.empty(0, dtype=np.int64)
 _LANE = (MAX_WEEKS + 8) * WEEK  # each person's calendar gets a stretch of one long time line
 
 
@@ -180,8 +181,8 @@ class Roster:
         runs = [(duty.end[::-1], leaving[::-1], spells[::-1])]
         for side, change in enumerate((BREAK_DOWN, REPAIR)):
             for station, own in enumerate(self.outages):
-                count = len(own.ends)
-                runs.append((own[side], np.full(count, change), np.full(count, station)))
+                if count := len(own.ends):
+                    runs.append((own[side], np.full(count, change), np.full(count, station)))
         runs.append((duty.start, np.full(len(spells), COME), spells))
         time, kind, who = map(np.concatenate, zip(*runs, strict=True))
         order = np.argsort(time, kind="stable")
@@ -217,51 +218,64 @@ def draw_roster(
         stations = floor.pools[pool].stations
         return len(stations), stations[0] if len(stations) == 1 else 0
 
-    none = np.empty(0, dtype=np.int64)
-    workers, duties = [Workers(none, none, none, np.empty(0))], [Duty(*[none] * 5)]
-    count = people = 0
-    for index in sorted(range(len(floor.pools)), key=precedence):
-        own, duty = _draw_pool(floor, index, staff[index], stretch, seeds)
-        for _ in range(floor.pools[index].concurrency):  # everyone gets a task before any gets two
-            workers.append(own._replace(person=own.person + people))
-            duties.append(duty._replace(worker=duty.worker + count))
-            count += len(own.pool)
-        people += len(own.pool)
-    if count > MAX_WORKERS or weeks > MAX_WEEKS:
+    pools = sorted(range(len(floor.pools)), key=precedence)
+    workers, seat = _workers(floor, pools, np.asarray(staff), seeds)
+    if len(seat) > MAX_WORKERS or weeks > MAX_WEEKS:
         raise ValueError(f"a roster has at most {MAX_WORKERS:,} workers and {MAX_WEEKS} weeks")
     start, end = stretch.first * WEEK, (stretch.first + weeks) * WEEK
-    outages = [draw_outages(own, end, seeds).clipped(start, end) for own in floor.stations]
-    return Roster(
-        floor,
-        Workers(*map(np.concatenate, zip(*workers, strict=True))),
-        Duty(*map(np.concatenate, zip(*duties, strict=True))),
-        weeks * WEEK,
-        [Intervals(own.starts - start, own.ends - start) for own in outages],
-    )
+    outages = [Intervals(_NONE, _NONE)] * len(floor.stations)
+    for at, station in enumerate(floor.stations):
+        if station.breakdowns:
+            own = draw_outages(station, end, seeds).clipped(start, end)
+            outages[at] = Intervals(own.starts - start, own.ends - start)
+    duty = _duties(floor, staff, workers, seat, stretch, seeds)
+    return Roster(floor, workers, duty, weeks * WEEK, outages)
 
 
-def _draw_pool(
-    floor: Floor, index: int, staff: Ints, stretch: _Stretch, seeds: Seeds
-) -> tuple[Workers, Duty]:
-    pool, shifts = floor.pools[index], np.repeat(np.arange(len(staff)), staff)
-    speeds = np.full(len(shifts), pool.speed.expected())
-    duties, first = [Duty(*[np.empty(0, dtype=np.int64)] * 5)], 0
-    for at in np.flatnonzero(staff).tolist():
-        shift, seats = floor.shifts[at], int(staff[at])
-        own = seeds.child("workers", pool.name, shift.name)
-        if pool.absence:
-            attended = _kept_attended if stretch.weeks <= _SHORT else _attended
-            duty = attended(shift, floor.holidays, pool.absence, seats, stretch, own)
-        else:
-            one = floor.duty(at, stretch.weeks)
-            seat, spell = np.divmod(np.arange(seats * len(one.start)), max(len(one.start), 1))
-            duty = Duty(seat, *(column[spell] for column in one[1:]))
-        if pool.speed.varies():
-            speeds[first : first + seats] = pool.speed.sample(own.generator("speed"), seats)
-        duties.append(duty._replace(worker=duty.worker + first))
-        first += seats
-    workers = Workers(np.full(first, index), shifts, np.arange(first), np.maximum(speeds, SLOWEST))
-    return workers, Duty(*map(np.concatenate, zip(*duties, strict=True)))
+def _workers(floor: Floor, pools: list[int], staff: Ints, seeds: Seeds) -> tuple[Workers, Ints]:
+    """Give the pools' workers, and the seat that each has in the crew of its pool and shift."""
+    # Everyone gets a task before any gets two.
+    rows = np.repeat(pools, [floor.pools[at].concurrency for at in pools]).astype(np.int64)
+    cell, seat = _unrolled(staff[rows].ravel())
+    row, shift = np.divmod(cell, staff.shape[1])
+    pool, before = rows[row], np.empty(staff.shape, dtype=np.int64)
+    before[pools] = np.cumsum(staff[pools]).reshape(staff.shape) - staff[pools]
+    speed = np.array([own.speed.expected() for own in floor.pools], dtype=float)[pool]
+    for at, own in enumerate(floor.pools):
+        for on in np.flatnonzero(staff[at]).tolist() if own.speed.varies() else ():
+            generator = seeds.generator("workers", own.name, floor.shifts[on].name, "speed")
+            crew = (pool == at) & (shift == on)
+            speed[crew] = own.speed.sample(generator, int(staff[at, on]))[seat[crew]]
+    return Workers(pool, shift, before[pool, shift] + seat, np.maximum(speed, SLOWEST)), seat
+
+
+def _duties(
+    floor: Floor, staff: Ints, workers: Workers, seat: Ints, stretch: _Stretch, seeds: Seeds
+) -> Duty:
+    """Lay the calendars that differ end to end, and give each worker a copy of one."""
+    shifts, calendar = np.unique(workers.shift, return_inverse=True)
+    duties = [floor.duty(at, stretch.weeks) for at in shifts.tolist()]
+    lengths = [len(own.start) for own in duties]
+    attended = _kept_attended if stretch.weeks <= _SHORT else _attended
+    for at, pool in enumerate(floor.pools):
+        for on in np.flatnonzero(staff[at]).tolist() if pool.absence else ():
+            shift, seats = floor.shifts[on], int(staff[at][on])
+            own = seeds.child("workers", pool.name, shift.name)
+            duties.append(attended(shift, floor.holidays, pool.absence, seats, stretch, own))
+            crew = (workers.pool == at) & (workers.shift == on)
+            calendar[crew] = len(lengths) + seat[crew]
+            lengths += np.bincount(duties[-1].worker, minlength=seats).tolist()
+    counts = np.array(lengths, dtype=np.int64)
+    worker, spell = _unrolled(counts[calendar])
+    spell += (np.cumsum(counts) - counts)[calendar][worker]
+    _, *columns = zip(Duty(*[_NONE] * 5), *duties, strict=True)
+    return Duty(worker, *(np.concatenate(own)[spell] for own in columns))
+
+
+def _unrolled(counts: Ints) -> tuple[Ints, Ints]:
+    """Give each member's group, and its position there, in groups of these sizes."""
+    group = np.repeat(np.arange(len(counts)), counts)
+    return group, np.arange(len(group)) - (np.cumsum(counts) - counts)[group]
 
 
 def _attended(

@@ -3,12 +3,14 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from clearsim.sim.alias import MOST_TRIALS, ROWS
 from clearsim.sim.arrays import Floats, Ints, Records, record
-from clearsim.sim.binomial import States, binomial
+from clearsim.sim.binomial import States, by_formula, from_tables
 from clearsim.sim.clock import LEEWAY, LONGEST
 from clearsim.sim.jit import compiled, inlined, only_with
-from clearsim.sim.pointers import Switch, bare, whole
+from clearsim.sim.pointers import Switch, bare
 from clearsim.sim.workload import JOINED, NONE
 
 UNDRAWN = -1  # as the work of a task whose time is still to be drawn
@@ -19,7 +21,7 @@ STEP = record(
     "per_item per_task factor",
 )
 # `share` is of the items that the split's earlier edges left; a copy or the last edge takes all.
-EDGE = record("to is_split takes_all", "share smaller log_miss")
+EDGE = record("to is_split takes_all", "share")
 # A part of a batch on its way to a step. `order` sorts by distance from its task, then by step.
 PART = record("order step items source branch")
 # The forks of one batch form a tree of branches, by which a join counts each item once.
@@ -28,9 +30,12 @@ BRANCH = record("trunk fork items")
 
 class Router(NamedTuple):
     has_joins: Switch
+    has_huge: Switch  # batches, for which there are no alias tables
     counts: Records  # one record, for the scalars
     steps: Records
     edges: Records
+    rows: Records  # of the edges' alias tables
+    columns: NDArray[np.uint64]
     first_step: Ints  # by stream, like the next
     is_random: Ints
     states: States  # by stream and step, like the next
@@ -78,8 +83,7 @@ def route(arrays: Router, room: Room) -> bool:
         stream = router.stream[batch]
         counts.waiting = counts.held = 0
         counts.branches = 1
-        items, zero = whole(router.batch_items[batch]), whole(0)
-        _wait(router, zero, router.first_step[stream], items, whole(NONE), zero)
+        _wait(router, 0, router.first_step[stream], router.batch_items[batch], NONE, 0)
         given, reached = router.given_work[batch], 0
         while True:
             if (
@@ -182,8 +186,12 @@ def _send(
         is_splitting, taken = edge.is_split != 0, left
         if not edge.takes_all and router.is_random[stream]:
             state = stream * counts.steps + index
-            taken = binomial(router.states, state, left, edge.smaller, edge.log_miss)
-            taken = taken if edge.share == edge.smaller else left - taken
+            if router.has_huge and left >= MOST_TRIALS:
+                taken = _of_huge(router, state, left, edge.share)
+            else:
+                taken = from_tables(
+                    router.states, state, left, router.rows, number * ROWS, router.columns
+                )
         elif not edge.takes_all:
             owed = router.carried[stream * counts.edges + number] + left * edge.share
             taken = min(int(owed + 0.5), left)
@@ -191,6 +199,12 @@ def _send(
         if taken:
             _wait(router, distance, edge.to, taken, source, branch)
         left -= taken * edge.is_split
+
+
+@only_with("has_huge")
+def _of_huge(router: Router, state: int, items: int, share: float) -> int:
+    fewer = by_formula(router.states, state, items, min(share, 1 - share))
+    return fewer if share <= 1 - share else items - fewer
 
 
 @only_with("has_joins")

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from enum import IntEnum
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from clearsim.sim.arrays import Floats
 from clearsim.sim.clock import MINUTE
-from clearsim.sim.workload import Workload
+
+if TYPE_CHECKING:
+    from clearsim.sim.workload import Workload
 
 
 class Discipline(IntEnum):
@@ -50,6 +52,6 @@ DisciplineFunction = Callable[[Sequence[WaitingTask], float], WaitingTask]
 MoveFunction = Callable[[Sequence[StationQueue], float], StationQueue]
 
 
-def risk(workload: Workload) -> Floats:
+def risk(workload: "Workload") -> Floats:
     """Each task's loss if late, for a minute of its work."""
     return np.asarray(workload.exposure[1] * MINUTE / np.maximum(workload.work, 1))

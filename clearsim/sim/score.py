@@ -120,7 +120,7 @@ def _add_lateness(
         for task in range(own.first_task[batch], own.first_task[batch + 1]):
             last = max(last, own.finish[task])
         own.batch_finish[batch] = last if left == NEVER else left
-        if arrival < start:
+        if arrival < start or not deadlines:
             continue
         for part in range(own.first_part[batch], own.first_part[batch + 1]):
             task, step = own.part_task[part], own.steps[own.part_step[part]]
@@ -228,6 +228,9 @@ def waits(
 
 
 def _tasks_at(workload: Workload, stations: int) -> Ints:
+    """Give room enough for each station's tasks."""
+    if stations == 1:
+        return np.array([len(workload)])
     counts = np.zeros(stations + 1, dtype=np.int64)
     _count(workload.station, counts)
     return counts[1:]
@@ -245,9 +248,12 @@ def _add_waits(
     is_impatient: bool, keep: bool,
 ) -> None:  # fmt: skip
     own, hours = bare(arrays), weeks * HOURS + 1
+    week = 0
     for batch in range(batches):
         arrival = own.arrival[batch]
-        week, counts = min(arrival // WEEK, weeks - 1), arrival >= span.start
+        while arrival >= (week + 1) * WEEK and week < weeks - 1:
+            week += 1
+        counts = arrival >= span.start
         gone = min(own.left[batch], end) if is_impatient else end
         for task in range(own.first_task[batch], own.first_task[batch + 1]):
             station, parent = own.station[task], own.parent[task]

@@ -1,20 +1,15 @@
 """Streams of batches: drawn in arrival windows, or replayed from a log."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from clearsim.sim.arrays import Floats, Ints
-from clearsim.sim.calendar import Intervals, Window, unroll
-from clearsim.sim.clock import DAY, NEVER, SECOND, WEEK, WEEKS_PER_YEAR
+from clearsim.sim.calendar import Window, unroll
+from clearsim.sim.clock import DAY, NEVER, WEEK, WEEKS_PER_YEAR
 from clearsim.sim.distributions import ONE, ZERO, Distribution
-from clearsim.sim.seeds import Seeds
-
-_MOST_ITEMS = 2**50  # in a batch, which a float still holds exactly
-_MARGIN = 0.5  # ticks; it rounds times to the nearest tick, and keeps each inside its window
 
 
 class Batches(NamedTuple):
@@ -163,72 +158,6 @@ class Stream:
         )
 
 
-def draw_batches(stream: Stream, weeks: int, seeds: Seeds) -> Batches:
-    times, work = _arrivals(stream, weeks, seeds)
-    batches = Batches(times, _sizes(stream, len(times), seeds), np.full(len(times), np.nan), work)
-    if (log := stream.logged(weeks)) is not None:
-        pairs: Iterable[tuple[Any, Any]] = zip(batches, log, strict=True)
-        batches = Batches(*map(np.concatenate, pairs))
-    if stream.random_value and stream.item_value.varies():
-        daily = stream.item_value.sample(seeds.generator("value"), 7 * weeks + 1)
-        value: Floats | float = daily[batches.time // DAY]
-    else:
-        value = stream.item_value.expected()
-    np.copyto(batches.value, value, where=True if log is None else np.isnan(batches.value))
-    if stream.work_seconds is not None:
-        seconds = stream.work_seconds.sample(seeds.generator("work"), len(batches.time))
-        work = seconds * SECOND * (batches.items if stream.work_is_per_item else 1)
-        np.copyto(batches.work, work, where=np.isnan(batches.work))
-    return batches
-
-
-def _sizes(stream: Stream, count: int, seeds: Seeds) -> Ints:
-    size = stream.batch_size
-    if not stream.random_volume:
-        sizes = evenly(np.full(count, size.expected()))
-    elif size.varies():
-        sizes = np.rint(size.sample(seeds.generator("size"), count))
-    else:
-        return np.full(count, min(max(round(size.expected()), 1), _MOST_ITEMS), dtype=np.int64)
-    return np.clip(sizes, 1, _MOST_ITEMS).astype(np.int64)
-
-
-def _arrivals(stream: Stream, weeks: int, seeds: Seeds) -> tuple[Ints, Floats]:
-    """Draw the times, and the work that a forecast gives them."""
-    daily = np.full(7 * weeks, stream.volume_factor.expected())
-    if stream.random_volume and stream.volume_factor.varies():
-        daily = stream.volume_factor.sample(seeds.generator("volume"), 7 * weeks)
-    times, work = [np.zeros(stream.backlog, dtype=np.int64)], [np.full(stream.backlog, np.nan)]
-    for index, own in enumerate(stream.windows(weeks)):
-        means = own.batches * daily[own.starts // DAY]
-        if stream.random_volume:
-            generator = seeds.generator("arrivals", index)
-            counts = generator.poisson(means)
-            positions = generator.random(counts.sum())
-        else:
-            counts = evenly(means).astype(np.int64)
-            rank = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-            positions = (rank + 0.5) / np.repeat(counts, counts)
-        times.append(_place(Intervals(own.starts, own.ends), counts, positions))
-        work.append(np.repeat(own.work_seconds * SECOND, counts))
-        if own.time_factor.varies():
-            work[-1] *= own.time_factor.sample(seeds.generator("time factor"), len(positions))
-        elif stream.forecast:
-            work[-1] *= own.time_factor.expected()
-    # A forecast's intervals do not overlap, so sorting keeps each time beside its interval's work.
-    joined = np.concatenate(times)
-    joined.sort()
-    return joined, np.concatenate(work)
-
-
-def _place(spans: Intervals, counts: Ints, positions: Floats) -> Ints:
-    positions *= np.repeat(spans.ends - spans.starts - _MARGIN, counts)
-    positions += _MARGIN * 0.999
-    offsets = positions.astype(np.int64)
-    offsets += np.repeat(spans.starts, counts)
-    return offsets
-
-
 def _repeated(forecast: Forecast, weeks: int) -> Forecast:
     length = forecast.weeks * WEEK
     rounds = np.arange(max(-((int(forecast.starts[0]) - weeks * WEEK) // length), 0))
@@ -238,8 +167,3 @@ def _repeated(forecast: Forecast, weeks: int) -> Forecast:
     return forecast._replace(
         starts=starts[kept], ends=ends[kept], batches=batches, work_seconds=work
     )
-
-
-def evenly(amounts: Floats, carried: float = 0.0) -> Floats:
-    """Whole numbers whose running total keeps closest to that of `amounts`."""
-    return np.asarray(np.diff(np.floor(np.cumsum(np.append(carried, amounts)) + 0.5)))

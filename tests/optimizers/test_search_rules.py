@@ -47,7 +47,8 @@ def test_it_finds_the_optimum_of_a_floor_where_nothing_is_random(seed, headcount
 
 @pytest.mark.parametrize("seed", [6, 7])
 def test_it_comes_within_a_percent_of_the_optimum_of_a_random_floor(seed):
-    costs = enumerated(small_floor(seed), 20)
+    rough = enumerated(small_floor(seed), 10)
+    costs = enumerated(small_floor(seed), 200, among=sorted(rough, key=rough.get)[:8])
     found = clearsim.run(small_floor(seed) | {"plan": None, "optimize": {}}).plan["workers"]
     assert costs[tuple(found)] <= 1.01 * min(costs.values())
 

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from clearsim import sim
+from clearsim.sim import alias
 from clearsim.sim.distributions import Constant, Exponential
 from clearsim.sim.roster import Breakdowns
 from clearsim.sim.streams import Forecast
@@ -33,6 +34,10 @@ def split(items, shares, batches=60_000):
         (21, 0.49),
         (999, 0.0101),
         (5000, 0.92),
+        (1024, 0.4),
+        (32_767, 0.5),
+        (32_768, 0.7),
+        (10**6, 2e-6),
         (2**40, 0.3),
     ],
 )
@@ -46,6 +51,18 @@ def test_a_split_is_binomial(items, share):
     expected = np.diff([0, *law.cdf(edges), 1]) * len(drawn)
     assert stats.chisquare(observed, expected).pvalue > 0.001
     assert abs(np.corrcoef(drawn[1:], drawn[:-1])[0, 1]) < 4 / len(drawn) ** 0.5
+
+
+@pytest.mark.parametrize("chance", [1e-9, 0.01, 0.25, 0.5, 0.92])
+def test_each_alias_table_adds_up_to_the_binomial_probabilities(chance):
+    rows, columns = alias.tables([chance], alias.MOST_TRIALS)
+    for row, (first, width, lowest) in enumerate(rows.tolist()):
+        entries = columns[first : first + width]
+        keep, other = (entries >> 11) / 2**53, (entries & 2047).astype(int)
+        masses = (keep + np.bincount(other, 1 - keep, width)) / width
+        law = stats.binom(row % 32 * 32 ** (row // 32), chance)
+        assert masses == pytest.approx(law.pmf(lowest + np.arange(width)), abs=1e-13)
+        assert law.cdf(lowest - 1) + law.sf(lowest + width - 1) < 1e-14
 
 
 def test_a_split_in_three_is_multinomial():

@@ -75,7 +75,8 @@ def _cleaned(column: Any) -> Any:
     if not pc.all(pc.string_is_ascii(column)).as_py():
         return pa.array(map(_clean, column.to_pylist()), pa.string())
     trimmed = pc.ascii_trim_whitespace(column)
-    return pc.if_else(pc.equal(trimmed, ""), None, trimmed)
+    is_blank = pc.equal(pc.binary_length(trimmed), 0)
+    return pc.if_else(is_blank, None, trimmed) if is_blank.true_count else trimmed
 
 
 def _ends_in_newlines(text: str) -> bool:

@@ -54,6 +54,8 @@ class Log(NamedTuple):
         return Batches(ticks, self.items.astype(np.int64), self.value, work * SECOND)
 
     def rows(self, kept: Flags | Ints) -> "Log":
+        if kept.dtype == bool and kept.all():
+            return self
         own = self._asdict().items()
         return self._replace(**{n: c[kept] for n, c in own if isinstance(c, np.ndarray)})  # type: ignore[arg-type]
 

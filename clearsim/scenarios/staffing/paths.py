@@ -38,7 +38,9 @@ class SamplePath:
     @cached_property
     def week_ends(self) -> Ints:
         """The Sunday midnight after each batch's arrival."""
-        return (self.workload.arrival // WEEK + 1) * WEEK
+        arrival = self.workload.arrival
+        ends = np.arange(1, arrival.max(initial=0) // WEEK + 2) * WEEK
+        return np.repeat(ends, np.diff(np.searchsorted(arrival, ends), prepend=0))
 
     def week(self, number: int, stress: float = 0.0) -> "SamplePath":
         """Give one week alone, in which each task takes longer by the share `stress`."""

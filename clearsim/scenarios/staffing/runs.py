@@ -1,7 +1,7 @@
 """One replication of a plan, and the figures that it yields."""
 
 from collections.abc import Collection
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -93,7 +93,7 @@ class Run:
 
     def risk(self) -> tuple[Ints, Floats]:
         """Give the batches that missed a costed deadline, and the float and the fraud of each."""
-        model, batches = self.site.model, np.flatnonzero(self.lateness.costed)
+        model, batches = self.site.model, np.flatnonzero(self.lateness.costed > 0)
         value = self.lateness.costed[batches] * self.workload.value[batches]
         fraud = np.array([stream.fraud_probability for stream in model.streams.values()])
         return batches, np.array(
@@ -128,7 +128,7 @@ class Run:
         return [*(score.ratio(waited, tasks) / MINUTE).tolist(), *busy.tolist()]
 
     def _flow(self) -> list[float]:
-        times = self._times()
+        times = self._times
         arrived = [np.count_nonzero(own) for own in self._by_stream(self.path.counted)]
         left = [
             1 - len(own) / count if count else 0.0
@@ -141,19 +141,19 @@ class Run:
         waits = self._waited()
         tasks = self._counted(waits.by_week)[:, 1].astype(int).tolist()
         samples: list[tuple[Any, int]] = [
-            *((own, len(own)) for own in self._times()),
+            *((own, len(own)) for own in self._times),
             *zip(waits.minutes, tasks, strict=True),
         ]
         return [score.percentile(values, count, _PERCENTILE) for values, count in samples]
 
+    @cached_property
     def _times(self) -> list[Floats]:
         """Give the minutes in the system of each stream's batches that stay."""
-        minutes = (
-            np.minimum(self.lateness.finish, self.roster.end) - self.workload.arrival
-        ) / MINUTE
+        ticks = np.minimum(self.lateness.finish, self.roster.end)
+        ticks -= self.workload.arrival
         left = self.schedule.left
         stays = self.path.counted if left is None else self.path.counted & (left == NEVER)
-        return [minutes[own] for own in self._by_stream(stays)]
+        return [(ticks if own.all() else ticks[own]) / MINUTE for own in self._by_stream(stays)]
 
     def _by_stream(self, batches: Flags) -> list[Flags]:
         count = len(self.site.streams)

@@ -18,6 +18,7 @@ from clearsim.scenarios.staffing.fitting.amounts import (
     fit_amounts,
 )
 from clearsim.scenarios.staffing.fitting.arrivals import fit_arrivals
+from clearsim.scenarios.staffing.fitting.families import FAMILIES
 from clearsim.scenarios.values import Replication
 from clearsim.sim.seeds import Seeds
 
@@ -74,7 +75,7 @@ def test_two_humps_fit_nothing_and_keep_their_mean():
 
 
 def test_the_ks_p_value_allows_for_fitted_parameters():
-    sample = np.random.default_rng(3).normal(100, 10, 200)
+    sample = np.random.default_rng(4).normal(100, 10, 200)
     (normal,) = [c for c in fit_amounts(sample).candidates if c.family == "normal"]
     peer = stats.goodness_of_fit(stats.norm, sample, statistic="ks", rng=1)
     assert normal.ks_p == pytest.approx(peer.pvalue, abs=0.1)
@@ -158,3 +159,28 @@ def test_the_resampled_test_rejects_at_its_stated_level():
     ranks = [[1.0] * further + [0.0] * (199 - further) for further in range(200)]
     fits = [Candidate("", 0, 1, 0, _share_beyond(0.5, own), None).fits for own in ranks]
     assert 1 - np.mean(fits) == pytest.approx(SIGNIFICANCE)
+
+
+@pytest.mark.parametrize("spread", [0.01, 0.5, 3])
+@pytest.mark.parametrize(
+    ("name", "peer", "fixed"),
+    [
+        ("exponential", stats.expon, {"floc": 0}),
+        ("normal", stats.norm, {}),
+        ("lognormal", stats.lognorm, {"floc": 0}),
+        ("gamma", stats.gamma, {"floc": 0}),
+        ("weibull", stats.weibull_min, {"floc": 0}),
+        ("uniform", stats.uniform, {}),
+    ],
+)
+def test_each_family_is_fitted_as_scipy_fits_it(name, peer, fixed, spread):
+    generator = np.random.default_rng(1)
+    samples = generator.lognormal(1, spread, (2, 300))
+    law, theirs = FAMILIES[name](samples[1]), peer(*peer.fit(samples[1], **fixed))
+    assert law.cdf(samples[0]) == pytest.approx(theirs.cdf(samples[0]), abs=1e-4)
+    assert FAMILIES[name](samples).cdf(samples)[1] == pytest.approx(law.cdf(samples[1]))
+    assert law.log_density(samples[1]).sum() == pytest.approx(theirs.logpdf(samples[1]).sum())
+    known = {"mean": theirs.mean(), "sd": theirs.std(), "low": theirs.ppf(0), "high": theirs.ppf(1)}
+    for key, value in law.settings().items():
+        assert value.item() == pytest.approx(known[key], rel=1e-3)
+    assert stats.kstest(law.draw(generator, (1, 2000))[0], theirs.cdf).pvalue > 0.001

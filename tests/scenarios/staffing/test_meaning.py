@@ -130,7 +130,7 @@ def test_the_reference_house_costs_what_an_independent_simulator_found(rows, wag
         pool: dict(zip(("night", "day", "twilight"), map(int, row.split("/")), strict=True))
         for pool, row in zip(pools, rows.split(), strict=True)
     }
-    found = means(EXPERIMENTS / "reference-plan.yaml", plan=plan, replications=5)
+    found = means(EXPERIMENTS / "reference-plan.yaml", plan=plan, replications=12)
     assert found["wages"] == wages
     assert found["float_cost"] + found["fraud_cost"] == pytest.approx(risk, abs=margin)
     assert (found["feasible"] == 1) == (wages > 3e6)

@@ -1,11 +1,12 @@
 """Fit a distribution to amounts: sizes, values or times."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import special
 
+from clearsim.scenarios.staffing.fitting.families import FAMILIES, Law
 from clearsim.sim.arrays import Floats
 
 SIGNIFICANCE = 0.01
@@ -13,48 +14,8 @@ MOST_TESTED = 5000  # values; on many more, a test would reject differences that
 _FEWEST = 20  # distinct values, below which the data speak for themselves
 _MOST_LISTED = 200
 _RESAMPLES = 199  # p is then a multiple of 1/200, and is at most 1% in exactly 1% of cases
-_ENOUGH = 40
-
-
-class _Family(NamedTuple):
-    kind: Any
-    free: int  # parameters
-    settings: Callable[[Any], dict[str, float]]
-
-    def fit(self, sample: Floats) -> Any:
-        return self.kind(*self.parameters(sample))
-
-    def parameters(self, sample: Floats) -> tuple[float, ...]:
-        if self.kind is stats.weibull_min:
-            return _weibull_parameters(sample)
-        located = self.kind in (stats.norm, stats.uniform)
-        return tuple(self.kind.fit(sample, **({} if located else {"floc": 0})))
-
-
-def _weibull_parameters(sample: Floats) -> tuple[float, ...]:
-    """Solve the likelihood's one equation for the shape, fifty times as fast as scipy searches."""
-    logs = np.log(np.maximum(sample / sample.max(), 1e-300))
-
-    def slope(log_shape: float) -> float:
-        weights = np.exp(np.exp(log_shape) * logs)
-        return float(weights @ logs / weights.sum() - np.exp(-log_shape) - logs.mean())
-
-    shape = float(np.exp(optimize.brentq(slope, -12, 30, xtol=1e-7)))
-    return shape, 0.0, float(sample.max() * np.exp(shape * logs).mean() ** (1 / shape))
-
-
-def _moments(law: Any) -> dict[str, float]:
-    return {"mean": law.mean(), "sd": law.std()}
-
-
-_FAMILIES = {
-    "exponential": _Family(stats.expon, 1, lambda law: {"mean": law.mean()}),
-    "normal": _Family(stats.norm, 2, _moments),
-    "lognormal": _Family(stats.lognorm, 2, _moments),
-    "gamma": _Family(stats.gamma, 2, _moments),
-    "weibull": _Family(stats.weibull_min, 2, _moments),
-    "uniform": _Family(stats.uniform, 2, lambda law: {"low": law.ppf(0), "high": law.ppf(1)}),
-}
+_ENOUGH = 40  # resamples beyond the statistic, which settle that p is large
+_AT_ONCE = 20  # resamples, which then fit in the cache and are seldom drawn in vain
 
 
 class Candidate(NamedTuple):
@@ -63,7 +24,7 @@ class Candidate(NamedTuple):
     chi_square_p: float
     ks_statistic: float
     ks_p: float
-    law: Any  # scipy's
+    law: Law
 
     @property
     def fits(self) -> bool:
@@ -93,14 +54,14 @@ def fit_amounts(sample: Floats) -> Fitted:
     smooth = sample
     if (distinct % 1 == 0).all():  # undo the rounding, whose ties both tests would reject
         smooth = np.abs(sample + generator.uniform(-0.5, 0.5, len(sample)))
-    tested = generator.permutation(smooth)[:MOST_TESTED]
-    names = list(_FAMILIES) if smooth.min() > 0 else ["exponential", "normal", "uniform"]
+    tested = generator.choice(smooth, min(len(smooth), MOST_TESTED), replace=False)
+    names = [name for name, own in FAMILIES.items() if not own.is_positive or smooth.min() > 0]
     with np.errstate(all="ignore"):
         candidates = sorted((_tested(name, tested, generator) for name in names), key=_by_aic)
     for candidate in candidates:
         if candidate.fits:
-            family = _FAMILIES[candidate.family]
-            own = {k: rounded(v) for k, v in family.settings(family.fit(smooth)).items()}
+            settings = FAMILIES[candidate.family](smooth).settings()
+            own = {key: rounded(value.item()) for key, value in settings.items()}
             return Fitted(sample, candidate.family, {candidate.family: own}, candidates)
     return Fitted(sample, "empirical", _empirical(sample), candidates)
 
@@ -115,20 +76,25 @@ def _by_aic(candidate: Candidate) -> float:
 
 
 def _tested(name: str, sample: Floats, generator: np.random.Generator) -> Candidate:
-    family = _FAMILIES[name]
-    law = family.fit(sample)
-    cells = max(min(round(2 * len(sample) ** 0.4), len(sample) // 5), family.free + 2)
+    law, count = FAMILIES[name](sample), len(sample)
+    cells = max(min(round(2 * count**0.4), count // 5), law.free + 2)
     observed = np.histogram(law.cdf(sample), np.linspace(0, 1, cells + 1))[0]
-    chi_square = stats.chisquare(observed, ddof=family.free)
-    distance, ks_p = stats.kstest(sample, law.cdf, method="asymp")
+    pearson = ((observed - count / cells) ** 2).sum() * cells / count
+    distance = float(_distance(sample, law))
+    ks_p = special.kolmogorov(distance * count**0.5)
     # Fitting draws the curve toward the data, so the plain p-value is too high. Unless it rejects
     # even so, the statistic is judged among those of samples that are drawn and fitted anew.
     if ks_p > SIGNIFICANCE:
-        resampled = law.rvs((_RESAMPLES, len(sample)), random_state=generator)
-        ks_p = _share_beyond(distance, (_distance(own, family) for own in resampled))
-    aic = 2 * family.free - 2 * float(law.logpdf(sample).sum())
-    p_values = np.nan_to_num([chi_square.pvalue, ks_p]).tolist()
-    return Candidate(name, aic, p_values[0], float(distance), p_values[1], law)
+        ks_p = _share_beyond(distance, _resampled(law, count, generator))
+    aic = 2 * law.free - 2 * float(law.log_density(sample).sum())
+    p_values = np.nan_to_num([special.chdtrc(cells - 1 - law.free, pearson), ks_p]).tolist()
+    return Candidate(name, aic, p_values[0], distance, p_values[1], law)
+
+
+def _resampled(law: Law, count: int, generator: np.random.Generator) -> Iterator[float]:
+    for first in range(0, _RESAMPLES, _AT_ONCE):
+        samples = law.draw(generator, (min(_AT_ONCE, _RESAMPLES - first), count))
+        yield from _distance(samples, type(law)(samples)).tolist()
 
 
 def _share_beyond(distance: float, resampled: Iterable[float]) -> float:
@@ -141,11 +107,11 @@ def _share_beyond(distance: float, resampled: Iterable[float]) -> float:
     return (further + 1) / (_RESAMPLES + 1)
 
 
-def _distance(sample: Floats, family: _Family) -> float:
-    below = family.kind.cdf(np.sort(sample), *family.parameters(sample)) - np.arange(
-        len(sample)
-    ) / len(sample)
-    return float(max(below.max(), 1 / len(sample) - below.min()))
+def _distance(sample: Floats, law: Law) -> Any:
+    """Give Kolmogorov and Smirnov's statistic, for each row."""
+    count = sample.shape[-1]
+    below = law.cdf(np.sort(sample)) - np.arange(count) / count
+    return np.maximum(below.max(axis=-1), 1 / count - below.min(axis=-1))
 
 
 def _empirical(sample: Floats) -> dict[str, Any]:

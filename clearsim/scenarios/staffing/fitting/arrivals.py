@@ -1,13 +1,13 @@
 """Find the windows of the week within which batches arrive at a steady rate."""
 
 import math
+from functools import cache
 from itertools import combinations, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import stats
-from scipy.special import xlogy
+from scipy import special
 
 from clearsim.io.spellings import clock_text, days_text
 from clearsim.scenarios.staffing.fitting.amounts import SIGNIFICANCE, rounded
@@ -70,6 +70,7 @@ def _day_groups(counts: Ints, seen: Ints) -> dict[tuple[int, ...], list[int]]:
     """Pool the days that one profile describes better than two, and give each pool's edges."""
     penalty = max(math.log(max(counts.sum() / 7, 1)) / 2, 3.0)  # BIC's, for one more rate
 
+    @cache
     def split(days: tuple[int, ...]) -> tuple[float, list[int]]:
         return _partition(counts[list(days)].sum(axis=0), int(seen[list(days)].sum()), penalty)
 
@@ -88,12 +89,15 @@ def _day_groups(counts: Ints, seen: Ints) -> dict[tuple[int, ...], list[int]]:
 
 def _partition(counts: Ints, seen: int, penalty: float) -> tuple[float, list[int]]:
     """The steps of highest penalized Poisson likelihood, by dynamic programming."""
-    totals = np.append(0, np.cumsum(counts))
+    totals, bins = np.append(0, np.cumsum(counts)), np.arange(_BINS + 1)
+    batches = np.maximum(totals[:, None] - totals, 0)  # by the end of a step, and its start
+    rates = np.maximum(batches, 1) / (seen * np.maximum(bins[:, None] - bins, 1))
+    gains = batches * np.log(rates) - penalty
     best, came_from = np.zeros(_BINS + 1), np.zeros(_BINS + 1, dtype=int)
     for end in range(1, _BINS + 1):
-        batches = totals[end] - totals[:end]
-        scores = best[:end] + xlogy(batches, batches / (seen * (end - np.arange(end)))) - penalty
-        came_from[end], best[end] = scores.argmax(), scores.max()
+        scores = best[:end] + gains[end, :end]
+        start = came_from[end] = scores.argmax()
+        best[end] = scores[start]
     edges = [_BINS]
     while edges[-1]:
         edges.append(int(came_from[edges[-1]]))
@@ -108,7 +112,9 @@ def _joined(spans: list[Span]) -> list[Span]:
             batches, seen = span.batches + other.batches, span.seen + other.seen
             if span[1:3] != other[1:3]:
                 continue
-            if stats.binomtest(span.batches, batches, span.seen / seen).pvalue > _SAME_RATE:
+            below = special.bdtr(span.batches, batches, span.seen / seen)
+            above = special.bdtr(other.batches, batches, other.seen / seen)
+            if 2 * min(below, above) > _SAME_RATE:
                 joined[at] = Span(tuple(sorted(span.days + other.days)), *span[1:3], batches, seen)
                 break
         else:
@@ -124,6 +130,6 @@ def _daily_variation(volumes: Ints, weekdays: Ints) -> tuple[float, float, float
     if degrees < 1:
         return math.nan, math.nan, 0.0
     statistic = float(((volumes - means)[busy] ** 2 / means[busy]).sum())
-    p_value = float(stats.chi2.sf(statistic, degrees))
+    p_value = float(special.chdtrc(degrees, statistic))
     excess = (statistic / degrees - 1) / means[busy].mean() if p_value < SIGNIFICANCE else 0.0
     return statistic / degrees, p_value, math.sqrt(excess)

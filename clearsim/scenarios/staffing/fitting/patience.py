@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import special
 
 from clearsim.scenarios.staffing.fitting.amounts import SIGNIFICANCE, rounded
 from clearsim.sim.arrays import Flags, Floats
@@ -28,6 +28,8 @@ def fit_patience(waits: Floats, has_left: Flags) -> Patience | None:
     )
     if not (left := int(has_left.sum())):
         return None
+    from scipy import optimize
+
     unit = waits.max()
     scaled, logs = waits / unit, float(np.log(waits[has_left] / unit).sum())
 
@@ -40,7 +42,7 @@ def fit_patience(waits: Floats, has_left: Flags) -> Patience | None:
         )
 
     shape = float(optimize.minimize_scalar(unlikeliness, bounds=_SHAPES, method="bounded").x)
-    if stats.chi2.sf(2 * (unlikeliness(1) - unlikeliness(shape)), 1) > SIGNIFICANCE:
+    if special.chdtrc(1, 2 * max(unlikeliness(1) - unlikeliness(shape), 0)) > SIGNIFICANCE:
         shape = 1.0
     scale = unit * scale_for(shape)
     setting: dict[str, Any] = (

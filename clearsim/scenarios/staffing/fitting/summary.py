@@ -9,10 +9,10 @@ import pandas as pd
 from clearsim.io import figures
 from clearsim.io.spellings import DAY_NAMES
 from clearsim.io.summary import Figure, Section, Summary, counted, number_text
+from clearsim.scenarios.staffing.axes import WEEK_AXIS
 from clearsim.scenarios.staffing.fitting import ASSUMED, StreamFit
 from clearsim.scenarios.staffing.fitting.amounts import MOST_TESTED, SIGNIFICANCE, Fitted
 from clearsim.scenarios.staffing.fitting.arrivals import BIN_MINUTES, Profile
-from clearsim.scenarios.staffing.report.week import WEEK_AXIS
 
 _MEANINGS = {
     "batch_size": "batch size",

@@ -8,7 +8,7 @@ import pandas as pd
 from clearsim.io import figures
 from clearsim.io.spellings import clock_text, days_text
 from clearsim.io.summary import Figure, Section, counted, number_format
-from clearsim.scenarios.staffing.report.week import DAY_AXIS
+from clearsim.scenarios.staffing.axes import DAY_AXIS
 from clearsim.scenarios.staffing.site import Site
 from clearsim.scenarios.values import Tables
 from clearsim.sim.arrays import Ints

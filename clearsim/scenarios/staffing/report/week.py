@@ -9,17 +9,12 @@ from clearsim.io import figures
 from clearsim.io.spellings import DAY_NAMES, clock_text, minute_text
 from clearsim.io.summary import Figure, Section
 from clearsim.scenarios.staffing import load, metrics
+from clearsim.scenarios.staffing.axes import DAY_AXIS, DAYS, WEEK_AXIS
 from clearsim.scenarios.staffing.load import MINUTES, Load
 from clearsim.scenarios.staffing.site import Site
 from clearsim.sim.arrays import Floats, Ints
 from clearsim.sim.clock import MINUTE
 
-_DAYS = [day[:3].title() for day in DAY_NAMES]
-WEEK_AXIS = {"tickvals": list(range(0, 168, 24)), "ticktext": _DAYS}
-DAY_AXIS = {
-    "tickvals": list(range(0, 49, 4)),
-    "ticktext": [f"{at % 24}:00" for at in range(0, 49, 4)],
-}
 _SLOT = 30  # minutes
 _DAY = 24 * 60
 _WORST = 3  # intervals that are named
@@ -86,7 +81,7 @@ def _heat_map(rows: pd.DataFrame, length: int, target: float | None) -> Figure:
     trace = {
         "type": "heatmap",
         "x": [clock_text(at * MINUTE) for at in range(0, _DAY, length)][shown],
-        "y": _DAYS,
+        "y": DAYS,
         "z": levels[:, shown],
         "xgap": 1,
         "ygap": 1,
