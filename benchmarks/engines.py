@@ -6,7 +6,6 @@ python benchmarks/engines.py [PYTHON], where PYTHON has an earlier clearsim, as 
 import os
 import sys
 import tempfile
-import time
 import tracemalloc
 from functools import partial
 from importlib.util import find_spec
@@ -189,12 +188,16 @@ def ten_times():
     costs = []
     for overrides in ({}, larger):
         own = prepare(open_document(REFERENCE, overrides))
+        replication = own.replication("report", 0)
+
+        def year(own=own, replication=replication):
+            own.scenario.observe(own.plan, path := own.scenario.draw(replication))
+            return len(path.workload)
+
         tracemalloc.start()
-        began, path = time.perf_counter(), own.scenario.draw(own.replication("report", 0))
-        own.scenario.observe(own.plan, path)
-        spent = time.perf_counter() - began, tracemalloc.get_traced_memory()[1]
+        tasks, peak = year(), tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        costs.append(np.array(spent) / len(path.workload))
+        costs.append(np.array([seconds(year, 5), peak]) / tasks)
     slower, bigger = costs[1] / costs[0]
     show("ten times the volume and staff: a task's time", f"{slower:.2f} ×")
     show("and its memory", f"{bigger:.2f} × {costs[0][1]:.0f} bytes")
