@@ -6,7 +6,7 @@ import sys
 import time
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from itertools import islice
@@ -17,6 +17,7 @@ from clearsim._app.progress import Progress
 from clearsim._app.results.folder import Folder
 from clearsim._app.running import remote
 from clearsim._app.running.evaluating import Observed
+from clearsim._app.running.points import Backlog
 from clearsim.io.errors import InputError, RunError
 from clearsim.optimizers.problem import Block
 from clearsim.optimizers.verdict import Evidence
@@ -29,7 +30,7 @@ except ImportError:
 
 _CONNECT_SECONDS = 10
 _CHECK_SECONDS = 2
-_BACKLOG = 200  # points waiting at the scheduler, which an adaptive cluster scales up for
+_AT_SCHEDULER = 200  # points that wait there, which an adaptive cluster scales up for
 _PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 
 # What a worker runs first travels as source. Bytecode would crash another version of Python, and a
@@ -112,16 +113,13 @@ class Cluster:
                 raise _unfit(f"the worker {address}", fault)
         return int(sum(threads.values()))
 
-    def run_points(self, points: Sequence[Point], sweep: Folder) -> Iterator[tuple[Point, str]]:
-        waiting = iter(points)
+    def run_points(self, backlog: Backlog, sweep: Folder) -> Iterator[tuple[Point, str]]:
         running: dict[Any, Point] = {}
-        while True:
-            for point in islice(waiting, max(_BACKLOG + len(self._checked) - len(running), 0)):
-                running[
-                    self._submit(remote.point_files, point.snapshot, point.digest, point.neighbor)
-                ] = point
-            if not running:
-                return
+        while backlog.ready or running:
+            while backlog.ready and len(running) < _AT_SCHEDULER + len(self._checked):
+                point = backlog.ready.popleft()
+                work = (remote.point_files, point.snapshot, point.digest, point.neighbor)
+                running[self._submit(*work)] = point
             for future in self._finished(list(running)):
                 point = running.pop(future)
                 try:

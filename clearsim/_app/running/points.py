@@ -1,6 +1,8 @@
 """Run one point of a sweep, in whichever process it lands."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 from clearsim._app.experiment.experiment import Point
 from clearsim._app.experiment.prepare import reopen
@@ -13,8 +15,16 @@ from clearsim.io import notes
 from clearsim.io.errors import DISK_FULL, InputError, RunError
 from clearsim.optimizers.problem import Lead
 
+
+class Backlog(NamedTuple):
+    """The points that are left to run. More may be ready after each that a runner yields."""
+
+    ready: deque[Point]
+    size: int  # of all, ready or not
+
+
 # Runs points into a sweep's folder, and yields each as it ends, with the cause if it failed.
-PointRunner = Callable[[Sequence[Point], Folder], Iterator[tuple[Point, str]]]
+PointRunner = Callable[[Backlog, Folder], Iterator[tuple[Point, str]]]
 
 
 def run_point(

@@ -5,8 +5,8 @@ import signal
 import threading
 import time
 import warnings
-from collections import Counter, deque
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import suppress
 from typing import Any
@@ -16,7 +16,7 @@ import psutil
 
 from clearsim._app.experiment.experiment import Point
 from clearsim._app.results.folder import Folder
-from clearsim._app.running.points import run_point
+from clearsim._app.running.points import Backlog, run_point
 
 _ATTEMPTS = 3
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
@@ -24,35 +24,31 @@ _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", 
 _KEEP_PAGES = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**29)}
 
 
-def run_here(points: Sequence[Point], sweep: Folder, jobs: int) -> Iterator[tuple[Point, str]]:
-    count = min(jobs, len(points))
-    if count > 1:
-        yield from _in_processes(points, Folder(sweep.path.absolute()), count, jobs // count)
-        return
-    for point in points:
-        yield (
-            point,
-            run_point(
-                point.snapshot, point.digest, sweep.point(point.digest), jobs, point.neighbor
-            ),
-        )
+def run_here(backlog: Backlog, sweep: Folder, jobs: int) -> Iterator[tuple[Point, str]]:
+    if min(jobs, backlog.size) > 1:
+        yield from _in_processes(backlog, Folder(sweep.path.absolute()), jobs)
+    while backlog.ready:
+        point = backlog.ready.popleft()
+        folder = sweep.point(point.digest)
+        yield point, run_point(point.snapshot, point.digest, folder, jobs, point.neighbor)
 
 
-def _in_processes(
-    points: Sequence[Point], sweep: Folder, count: int, threads: int
-) -> Iterator[tuple[Point, str]]:
-    """Each process has an executor to itself, so that its death breaks no other's work."""
-    waiting, deaths = deque(points), Counter[str]()
-    workers = [_worker() for _ in range(count)]
-    idle = list(range(count))
-    running: dict[Future[str], tuple[int, Point]] = {}
+def _in_processes(backlog: Backlog, sweep: Folder, jobs: int) -> Iterator[tuple[Point, str]]:
+    """Each process has an executor to itself, so that its death breaks no other's work.
+
+    The cores that are free are shared out among the points that are ready.
+    """
+    waiting, deaths = backlog.ready, Counter[str]()
+    workers = [_worker() for _ in range(min(jobs, backlog.size))]
+    idle = list(range(len(workers)))
+    running: dict[Future[str], tuple[int, Point, int]] = {}
     try:
         while waiting or running:
-            while waiting and idle:
-                seat, point = idle.pop(), waiting.popleft()
-                running[_start(workers[seat], point, sweep, threads)] = seat, point
+            while waiting and (free := jobs - sum(own[2] for own in running.values())):
+                threads, seat, point = max(free // len(waiting), 1), idle.pop(), waiting.popleft()
+                running[_start(workers[seat], point, sweep, threads)] = seat, point, threads
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                seat, point = running.pop(future)
+                seat, point, _ = running.pop(future)
                 idle.append(seat)
                 if not isinstance(future.exception(), BrokenExecutor):
                     yield point, future.result()

@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -20,7 +20,7 @@ from clearsim._app.results import files
 from clearsim._app.results.folder import Folder
 from clearsim._app.results.record import JOURNAL, LIBRARY
 from clearsim._app.results.records import run_records
-from clearsim._app.running.points import PointRunner
+from clearsim._app.running.points import Backlog, PointRunner
 from clearsim._app.running.tabulating import RUN_COLUMNS
 from clearsim.io import notes
 from clearsim.io.errors import InputError
@@ -54,7 +54,7 @@ def _run(sweep: Sweep, folder: Folder, run_points: PointRunner, progress: Progre
         progress.say(f"{done:,} of {len(distinct):,} points are done already.")
     progress.show("Sweeping", done, len(distinct))
     failures = {}
-    for count, (point, cause) in enumerate(_in_waves(sweep, todo, folder, run_points), done + 1):
+    for count, (point, cause) in enumerate(_in_turn(sweep, todo, folder, run_points), done + 1):
         if cause:
             failures[point.digest] = cause
         progress.show("Sweeping", count, len(distinct))
@@ -65,7 +65,7 @@ def _run(sweep: Sweep, folder: Folder, run_points: PointRunner, progress: Progre
     notes.repeat(said)
 
 
-def _in_waves(
+def _in_turn(
     sweep: Sweep, todo: list[Point], folder: Folder, run_points: PointRunner
 ) -> Iterator[tuple[Point, str]]:
     """Under `auto`, each search starts from the winner of an earlier point on the last axis.
@@ -73,7 +73,7 @@ def _in_waves(
     The nth point's is the one whose number is n less its lowest binary one. That depends on neither
     the jobs nor the values that follow, and lets ever more points run at once.
     """
-    waves: dict[int, list[tuple[Point, Point | None]]] = defaultdict(list)
+    followers: dict[str | None, list[Point]] = defaultdict(list)
     lines: dict[str, list[Point]] = defaultdict(list)
     waiting = {point.digest for point in todo}
     for point in sweep.points:
@@ -82,18 +82,23 @@ def _in_waves(
         number = len(line) * (sweep.searches_by_auto and last != "seed")
         if point.digest in waiting:
             waiting.remove(point.digest)
-            waves[number.bit_count()].append(
-                (point, line[number & (number - 1)] if number else None)
-            )
+            followers[line[number & (number - 1)].digest if number else None].append(point)
         line.append(point)
-    for _, wave in sorted(waves.items()):
-        yield from run_points(
-            [
-                replace(p, neighbor=_lead(folder.point(near.digest)) if near else None)
-                for p, near in wave
-            ],
-            folder,
-        )
+    backlog = Backlog(deque(), len(todo))
+
+    def release(digest: str | None) -> None:
+        """Points that many wait for go first."""
+        if points := followers.pop(digest, []):
+            lead = _lead(folder.point(digest)) if digest else None
+            points.sort(key=lambda own: -len(followers.get(own.digest, ())))
+            backlog.ready.extend(replace(own, neighbor=lead) for own in points)
+
+    unfinished = {point.digest for point in todo}
+    for digest in [own for own in followers if own not in unfinished]:
+        release(digest)
+    for point, cause in run_points(backlog, folder):
+        release(point.digest)
+        yield point, cause
 
 
 def _lead(folder: Folder) -> Lead | None:
