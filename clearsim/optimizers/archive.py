@@ -86,8 +86,11 @@ class Archive:
         return int(self.ranking(self.values[:, 0])[0])
 
     def is_better(self, row: int, other: int) -> bool:
-        own, theirs = ((self.violations[at], self.values[at, 0]) for at in (row, other))
-        return own < theirs
+        return self.merit(row) < self.merit(other)
+
+    def merit(self, row: int) -> tuple[float, float]:
+        """Give the violation and the objective, of which less is better."""
+        return self.violations[row], self.values[row, 0]
 
     def _add(self, trial: FrozenTrial, point: Points, signs: list[int]) -> None:
         limits = dict(trial.constraints)

@@ -8,6 +8,8 @@ from typing import NamedTuple, Protocol
 from clearsim.optimizers.problem import Block, Job, Params, Problem
 from clearsim.optimizers.verdict import Evidence
 
+_SHARING = 12  # the most plans in one job, so that a whole generation keeps several cores busy
+
 
 class Memory(Protocol):
     """Where evidence is kept. One that outlives the process lets a search resume."""
@@ -42,12 +44,13 @@ class Evaluator:
             raise OutOfTimeError
 
     def evidence(self, plans: Sequence[Plan], blocks: Sequence[Block]) -> list[list[Evidence]]:
-        """Give it by plan and block. Where a block is not kept, all plans share one draw of it."""
+        """Give it by plan and block. Where a block is not kept, plans share a draw of it."""
         plans_by_key = {plan.key: plan for plan in plans}.values()
         new = [(p, b) for p in plans_by_key for b in blocks if self._memory.get(_key(p, b)) is None]
         groups = [([plan], block) for plan, block in new if block.is_kept]
         for block in (block for block in blocks if not block.is_kept):
-            groups += [(own, block)] if (own := [p for p, b in new if b == block]) else []
+            own = [p for p, b in new if b == block]
+            groups += [(own[at : at + _SHARING], block) for at in range(0, len(own), _SHARING)]
         if groups:
             self.check_time()
         jobs = (Job([plan.params for plan in own], block) for own, block in groups)

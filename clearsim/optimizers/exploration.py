@@ -47,6 +47,7 @@ class Explorer:
         self.trials: dict[str, Trial] = {}
         self.stopped_by = "patience"
         self._stalled = 0
+        self._carried: list[Plan] = []
 
     def plan(self, space: Space, params: Params) -> Plan:
         """Give the nearest plan that is allowed."""
@@ -75,7 +76,8 @@ class Explorer:
 
         Those that only just missed a limit come along, since the change may be in their favor.
         """
-        ranked = self.best_first()
+        # If time ran out before the last restart had rated any, its plans are still the best.
+        ranked = self._carried = self.best_first() or self._carried
         bar = self.best().objective if self._rater.incumbent else math.inf
         near = [plan for plan in ranked if self.trials[plan.key].rating.objective < bar]
         kept = len(ranked) if self._rater.incumbent and self.best().objectives else _CARRIED_OVER

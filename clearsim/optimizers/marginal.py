@@ -1,7 +1,7 @@
 """Marginal analysis as an Optuna sampler: price single steps, and try the moves that they favor."""
 
 import itertools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,13 @@ from optuna.study import Study
 from clearsim.optimizers.archive import Archive, LatticeSampler
 from clearsim.optimizers.lattice import Points
 from clearsim.optimizers.problem import Params
-from clearsim.sim.arrays import Floats
+from clearsim.sim.arrays import Flags, Floats
 
 _Move = tuple[tuple[int, int], ...]  # each parameter that changes, and by how many steps
 _KICKS = 200  # random moves of growing size, to find a new point once it has converged
 _FEW = 6  # parameters, for which every move of a step or none in each is listed
+_SWAPS = 3  # times `tries`: the most swaps in one sweep
+_NEAR_MISSES = 4  # swaps that are tried again after others have paid, though they did not
 _LEAPS = (8, 4, 2)  # the best single moves that are tried together, far from the optimum
 
 
@@ -88,6 +90,7 @@ class MarginalSampler(LatticeSampler):
 
     def _proposals(self, archive: Archive) -> Iterator[list[Points]]:
         """Yield points to try together. Each time it resumes, the archive has their results."""
+        swaps_pay = True
         while True:
             center = archive.best()
             yield from self._price(archive, center, self._priced_axes(archive, center))
@@ -96,20 +99,38 @@ class MarginalSampler(LatticeSampler):
                 moved = np.flatnonzero(archive.points[archive.best()] != archive.points[center])
                 center, tries = archive.best(), self._stale_tries
                 yield from self._price(archive, center, moved.tolist())
-            if tries == self._tries and not archive.is_better(archive.best(), center):
-                yield from self._swaps(archive, center)
-                if not archive.is_better(archive.best(), center):
+            is_stuck = tries == self._tries
+            if swaps_pay or is_stuck:
+                swaps_pay = False
+                while (yield from self._swap(archive)):
+                    swaps_pay = True
+                if is_stuck and not swaps_pay:
                     return
 
-    def _swaps(self, archive: Archive, center: int) -> Iterator[list[Points]]:
-        """Last, try the hinted swaps, since prices miss that one worker stands in for another."""
+    def _swap(self, archive: Archive) -> Generator[list[Points], None, bool]:
+        """Try the hinted swaps, since prices miss that one worker stands in for another.
+
+        Those that did best are then added up, each for as long as it pays.
+        """
+        center = archive.best()
         origin = archive.points[center]
         swaps = [m for m in self._hinted(archive, origin) if sorted(s for _, s in m) == [-1, 1]]
-        points = [_moved(origin, swaps[at]) for at in self._generator.permutation(len(swaps))]
-        new = [
-            p for p in points if not archive.is_tabu(p) and (self._repaired(archive, p) == p).all()
-        ]
-        yield new[: self._tries]
+        chosen = self._generator.permutation(len(swaps))[: _SWAPS * self._tries]
+        points = {swaps[at]: _moved(origin, swaps[at]) for at in chosen}
+        yield [point for point in points.values() if self._is_allowed(archive, point)]
+        rows = {move: row for move, own in points.items() if (row := archive.row(own)) is not None}
+        ranked = sorted(rows, key=lambda move: archive.merit(rows[move]))
+        paying = sum(archive.is_better(row, center) for row in rows.values())
+        for move in ranked[: paying + _NEAR_MISSES * bool(paying)]:
+            before = None
+            while before != (best := archive.best()):
+                before, point = best, _moved(archive.points[best], move)
+                if self._is_allowed(archive, point):
+                    yield [point]
+        return archive.is_better(archive.best(), center)
+
+    def _is_allowed(self, archive: Archive, point: Points) -> bool:
+        return not archive.is_tabu(point) and bool((self._repaired(archive, point) == point).all())
 
     def _priced_axes(self, archive: Archive, center: int) -> list[int]:
         chance = self._generator.random(len(archive.lattice.top))
@@ -143,7 +164,7 @@ class MarginalSampler(LatticeSampler):
             if paid and not is_leap:
                 break
             point = _moved(origin, move)
-            if not archive.is_tabu(point) and (self._repaired(archive, point) == point).all():
+            if self._is_allowed(archive, point):
                 yield [point]
                 paid, failed = archive.is_better(archive.best(), center), failed + 1
                 if failed >= tries or archive.best() == archive.row(point):
@@ -173,7 +194,8 @@ class MarginalSampler(LatticeSampler):
         is_hinted = np.array([move in hinted for move in moves])
         first = [moves[at] for at in by_forecast if is_worth[at]]
         second = [moves[at] for at in _by_promise(hopes, base) if is_hinted[at]]
-        paying = [moves[at] for at in by_forecast if _pays(forecasts[at], base)]
+        pays = _pays(forecasts, base)
+        paying = [moves[at] for at in by_forecast if pays[at]]
         yield from ((leap, True) for leap in _leaps(paying))
         turns = itertools.chain.from_iterable(itertools.zip_longest(first[len(paying) :], second))
         yield from ((move, False) for move in dict.fromkeys([*paying, *turns]) if move)
@@ -240,8 +262,9 @@ def _violations(outcomes: Floats) -> Floats:
     return np.asarray(np.maximum(outcomes[..., 1:], 0).sum(axis=-1))
 
 
-def _pays(forecast: Floats, base: Floats) -> bool:
-    return (float(_violations(forecast)), forecast[0]) < (float(_violations(base)), base[0])
+def _pays(forecasts: Floats, base: Floats) -> Flags:
+    own, bar = _violations(forecasts), _violations(base)
+    return np.asarray((own < bar) | ((own == bar) & (forecasts[:, 0] < base[0])))
 
 
 def _by_promise(outcomes: Floats, base: Floats) -> list[int]:

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from clearsim.optimizers.critical import CriticalSamples
 from clearsim.optimizers.evaluator import Evaluator, Plan
 from clearsim.optimizers.problem import Block, Budget, Goal, Sample
-from clearsim.optimizers.scales import Rating, Scale, excess
+from clearsim.optimizers.scales import Rating, Scale
 from clearsim.sim.arrays import Floats
 from clearsim.sim.statistics import t_quantile
 
@@ -24,17 +25,8 @@ _DROP_LEVEL = 0.8
 _ROOM = (
     0.02  # of a plan that costs the same as the incumbent, the gain in slack worth a closer look
 )
-_PASSED_ON = 3  # parts from one rejection; a plan that passes the worst mostly passes the rest
-_MOST_PASSED_ON = 9  # in all, since every promising plan has to run each
 _FIRST_RANK = 0.7  # golden steps from here put the first two blocks near the thirds of the ranks
 _FREAKS = 0.04  # of the blocks; if more break every plan, the plans are at fault
-
-
-class Critical(NamedTuple):
-    """Samples that broke a rejected plan, and how many of them another plan may break."""
-
-    blocks: list[Block]
-    allowed: int
 
 
 class Estimate(NamedTuple):
@@ -46,7 +38,14 @@ class Estimate(NamedTuple):
 class Rater:
     """The search judges all plans on one fixed sample, of which `depth` blocks are in use."""
 
-    def __init__(self, evaluator: Evaluator, goal: Goal, budget: Budget, aim: float) -> None:
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        goal: Goal,
+        budget: Budget,
+        aim: float,
+        inherited: Sequence[Sample] = (),
+    ) -> None:
         self._evaluator, self._goal, self._budget, self._aim = evaluator, goal, budget, aim
         size = math.ceil(budget.decide / MOST_BLOCKS)
         size = max(size, budget.screen // 2 if budget.screen > 3 else 1)
@@ -64,10 +63,10 @@ class Rater:
         self.ratings: dict[str, Rating] = {}
         self._scale: Scale | None = None
         self._vectors: dict[tuple[str, int], Floats] = {}
-        self._critical: list[Critical] = []
-        self.inherited: list[Critical] = []  # from the search of a like problem
+        self.critical = CriticalSamples(evaluator, goal.always, inherited)
         self._rejected: set[str] = set()
         self._excused: set[int] = set()
+        self._glances = 0
 
     @property
     def scale(self) -> Scale:
@@ -86,19 +85,8 @@ class Rater:
         self.depth, self.incumbent, self.ratings = min(depth, len(self.blocks)), None, {}
         self._first_look = self._close_look if is_close else self._quick_look
 
-    def reject(self, plan: Plan, critical: Critical | None) -> None:
+    def reject(self, plan: Plan) -> None:
         self._rejected.add(plan.key)
-        self._critical += [critical] if critical else []
-
-    def critical_parts(self) -> list[Sample]:
-        """Give the worst parts that each rejection has made every plan pass, the latest first."""
-        own = [
-            block.first
-            for blocks, allowed in reversed(self._critical)
-            for block in blocks[allowed : allowed + _PASSED_ON]
-        ]
-        own += [block.first for blocks, _ in self.inherited for block in blocks]
-        return [sample for sample in own if sample.part is not None][:_MOST_PASSED_ON]
 
     def excuse_bad_luck(self, plans: Sequence[Plan]) -> bool:
         """Overlook the odd block on which all these plans break a limit on every replication.
@@ -120,6 +108,17 @@ class Rater:
 
     def mean_vector(self, plan: Plan) -> Floats:
         return np.asarray(self._on([plan], range(self.depth))[0].mean(axis=0))
+
+    def glance(self, plans: Sequence[Plan]) -> tuple[Floats, Floats]:
+        """Give the plans' objectives and violations on one new run, and one critical part."""
+        self._glances += 1
+        block = Block(Sample("survey", self._glances, self._budget.parts > 1))
+        ratings = [
+            self.scale.rating(self.scale.vector(own), decided=False, lenient_for=1)
+            for (own,) in self._evaluator.evidence(plans, [block])
+        ]
+        costs, violations = np.array([(own.objective, own.violation) for own in ratings]).T
+        return costs, violations + self.critical.spot_check(plans)
 
     def may_beat(self, plan: Plan, other: Plan) -> bool:
         """Say whether, beyond the search's sample, the plan may be better by enough to matter."""
@@ -147,9 +146,8 @@ class Rater:
             estimate = self._estimate(plan, typical, worst)
             is_whole = len(typical) + len(worst) == self.depth
             is_out = not may_lead or (not is_whole and self._is_clearly_worse(estimate, broken))
-            has_critical = self._critical or self.inherited
-            if number == 0 and has_critical and not (is_out and self._is_dearer(estimate)):
-                broken |= self._broken(plan)
+            if number == 0 and self.critical and not (is_out and self._is_dearer(estimate)):
+                broken["critical samples"] = self.critical.harm(plan) / self.depth
                 is_out = is_out or (not is_whole and self._is_clearly_worse(estimate, broken))
             if is_out or is_whole:
                 break
@@ -217,21 +215,6 @@ class Rater:
         return bool(
             estimate.means[0] - estimate.margins[0] > bar and estimate.means[0] > best.objective
         )
-
-    def _broken(self, plan: Plan) -> dict[str, float]:
-        """Say how far the plan is from passing the critical samples."""
-        total, limits = 0.0, self._goal.always.items()
-        for blocks, allowed in (*self.inherited, *self._critical):
-            harms = sorted(
-                sum(
-                    max(excess(float(own.metrics[n][0]), most), 0)
-                    for n, most in limits
-                    if n in own.metrics
-                )
-                for own in self._evaluator.evidence([plan], blocks)[0]
-            )
-            total += sum(harms[: len(harms) - allowed])
-        return {"critical samples": total / self.depth}
 
     def _rating(self, means: Floats, broken: dict[str, float], decided: bool = False) -> Rating:
         runs = self.depth * self.blocks[0].size if self.depth < len(self.blocks) else 0

@@ -15,30 +15,25 @@ from optuna.samplers import BaseSampler
 from clearsim.optimizers.confirmation import Confirmation, Entrant, aim
 from clearsim.optimizers.evaluator import Evaluator, OutOfTimeError, Plan
 from clearsim.optimizers.exploration import Explorer, Observer, Stopping
+from clearsim.optimizers.found import Found, closest, final, front
 from clearsim.optimizers.lattice import Lattice
 from clearsim.optimizers.marginal import MarginalSampler
-from clearsim.optimizers.problem import Block, Budget, Goal, Lead, Params, Space
-from clearsim.optimizers.rating import NEGLIGIBLE, Critical, Rater
+from clearsim.optimizers.problem import Budget, Goal, Lead, Params, Sample, Space
+from clearsim.optimizers.rating import NEGLIGIBLE, Rater
 from clearsim.optimizers.samplers import SamplerChoice, quiet
-from clearsim.optimizers.study import CRITICAL_PARTS, LiveStudy, Trial
-from clearsim.optimizers.verdict import Evidence, Finding
+from clearsim.optimizers.study import CRITICAL_PARTS, LiveStudy
+from clearsim.optimizers.survey import Survey, groups
+from clearsim.optimizers.verdict import Finding
 
 _EXPLORING = 0.65  # of the time that is left; the rest is for the confirmation
 _EARLY_DEPTHS = (2, 8)  # blocks; far from the best plan, a small sample shows the way
+# The shares of the core's workers that each round of surveys trades away at its start. The first
+# round's plan is confirmed at once, since the weeks that break it guide the others.
+_FIRST_TRADED, _THEN_TRADED = 0.85, (0.5, 0.1)
 _ROUNDS = 12  # of confirmation, after which ever safer plans have failed and the search gives up
 _FINALISTS = 3  # a race costs a simulation for each, and the fourth best seldom wins
-_MOST_CRITICAL = 12  # samples from one rejection, which every later finalist must run
 _STRESS = 0.005  # more work in critical parts for each earlier rejection, so the next plan has room
-_AS_CLOSE = 1.15  # with no feasible plan, one whose violation is within this factor is as close
-
-
-class Found(NamedTuple):
-    params: Params
-    evidence: Evidence  # on replications that the search had not seen
-    trials: list[Trial]  # with each plan's latest rating
-    stopped_by: str
-    simulations: int
-    front: list[Params]  # of a search with several objectives
+_SURVEYED_STRESS = 0.01  # the least after surveys, whose plans have no slack anywhere
 
 
 class _Stage(NamedTuple):
@@ -63,18 +58,18 @@ class Search:
     lead: Lead | None = None  # whose winner is among the starts
 
     def __post_init__(self) -> None:
-        self._rater = Rater(self.evaluator, self.goal, self.budget, aim(self.goal, self.budget))
+        inherited = self.lead.critical if self.lead else ()
+        reliability = aim(self.goal, self.budget)
+        self._rater = Rater(self.evaluator, self.goal, self.budget, reliability, inherited)
         self._explorer = Explorer(self.evaluator, self._rater, self.study, self.observer)
         self._samplers: dict[int, BaseSampler] = {}  # the latest of each space
         self._winner: Entrant | None = None
+        self._narrow: Params | None = None  # the best of the core, once surveys have begun
         self._entered: dict[str, Entrant] = {}
-        self._explorations = self._confirmations = self._rejections = 0
+        self._explorations = self._rejections = 0
+        # A confirmation must not meet again the replications that inherited parts were cut from.
+        self._confirmations = max((int(own.stage.split()[-1]) for own in inherited), default=0)
         self._is_late = self._is_calibrated = False
-        if self.lead and self.lead.critical:
-            blocks = [Block(sample, is_kept=True) for sample in self.lead.critical]
-            self._rater.inherited = [Critical(blocks, 0)]
-            # A confirmation must not meet again the replications that these were cut from.
-            self._confirmations = max(int(own.stage.split()[-1]) for own in self.lead.critical)
 
     @quiet()
     def run(
@@ -89,11 +84,9 @@ class Search:
         """
         most = self.stopping.max_trials
         if space.core and most != 1 and not space.obstacle:
-            whole = self.deadline
-            self.deadline = (whole + time.monotonic()) / 2
-            self._settle(self._stages(space.core, most and most // 2))
-            self.deadline, self._is_calibrated = whole, False
-        self._settle(self._stages(space, most)[-1 if self._winner else 0 :])
+            self._widen(space.core, space, most)
+        else:
+            self._settle(self._stages(space, most))
         for params in given:
             self._defend(self._explorer.plan(space, params))
         began = time.monotonic()
@@ -105,15 +98,52 @@ class Search:
             began = time.monotonic()
         return self._found(space)
 
+    def _widen(self, core: Space, space: Space, most: int | None) -> None:
+        """Search the core, and then the whole space, first by surveys if it has trades."""
+        whole = self.deadline
+        self.deadline = (whole + time.monotonic()) / 2
+        self._settle(self._stages(core, most and most // 2))
+        self.deadline, self._is_calibrated = whole, False
+        stages = self._stages(space, most)[-1 if self._winner else 0 :]
+        if groups(space) and not (self.choice.kind or most or self.goal.objectives):
+            self._narrow = self._chosen().params
+            stages = [stages[-1]._replace(is_thorough=False, is_close=True)]
+            if self._is_led(space) and not self._is_led(core):
+                self._survey(space, None)
+            else:
+                self._survey(space, _FIRST_TRADED)
+                self._confirm(self._finalists()[:1])
+                for share in _THEN_TRADED:
+                    self._survey(space, share)
+        self._settle(stages)
+
+    def _survey(self, space: Space, traded: float | None) -> None:
+        """Survey each group, from the core's best with a share traded away, or else the best."""
+        explorer, rater = self._explorer, self._rater
+        self.evaluator.deadline = (time.monotonic() + self._share_of_time()) / 2
+        try:
+            self.evaluator.check_time()
+            starts = [explorer.plan(space, params) for params in space.starts]
+            explorer.restart(len(rater.blocks), starts, None, is_close=True)
+            for group in groups(space):
+                assert rater.incumbent and self._narrow
+                self._explorations += 1
+                survey = Survey(self.evaluator, rater, space, group, rater.incumbent.params)
+                start = self._narrow if traded else survey.best
+                found = survey.run(start, traded or 0, self.seed + self._explorations)
+                explorer.add([explorer.plan(space, params) for params in found], None)
+        except OutOfTimeError:
+            self._is_late = True
+
     def _settle(self, stages: list[_Stage]) -> None:
         """Explore in these stages; then confirm, and mend what fails, until a plan holds."""
         last = stages[-1]
         self._explore_all(stages)
         for _ in range(0 if last.space.obstacle else _ROUNDS):
-            finalists = self._finalists()
-            self._confirmations += 1
-            if not finalists or self._confirm(finalists, f"confirm {self._confirmations}"):
+            if self._confirm(self._finalists()):
                 break
+            if self._narrow:
+                self._survey(last.space, None)
             self._explore_all([last._replace(is_thorough=False)])
 
     def _explore_all(self, stages: list[_Stage]) -> None:
@@ -124,7 +154,7 @@ class Search:
         self.evaluator.deadline = math.inf  # the incumbent has been simulated on every block
         stopped_by = self._explorer.stopped_by
         can_go_on = not (self._is_late or last.space.obstacle or stopped_by == "max_trials")
-        if can_go_on and self._rater.needs_close_looks():
+        if can_go_on and not last.is_close and self._rater.needs_close_looks():
             self._explore(last._replace(is_thorough=False, is_close=True), until)
             self._explorer.stopped_by = stopped_by
 
@@ -132,12 +162,15 @@ class Search:
         whole = len(self._rater.blocks)
         if space.obstacle:
             return [_Stage(space, min(whole, _EARLY_DEPTHS[0]), False, 1)]
-        is_staged = (self.budget.parts > 1 or self.goal.service_levels) and not self.lead
+        is_staged = (self.budget.parts > 1 or self.goal.service_levels) and not self._is_led(space)
         depths = [depth for depth in _EARLY_DEPTHS if is_staged and 2 * depth <= whole]
         return [
             *(_Stage(space, depth, False, most) for depth in depths),
             _Stage(space, whole, True, most),
         ]
+
+    def _is_led(self, space: Space) -> bool:
+        return self.lead is not None and self.lead.winner in space.starts
 
     def _share_of_time(self) -> float:
         now = time.monotonic()
@@ -158,8 +191,8 @@ class Search:
                     seed, space, best and best.params
                 )
             explorer.explore(space, sampler, self._patience(stage, sampler), stage.most)
-            if self._rater.inherited and explorer.best().violation:
-                self._rater.inherited = []  # they may ask more than this problem's limits do
+            # Inherited parts may ask more than this problem's limits do.
+            if explorer.best().violation and self._rater.critical.drop_inherited():
                 explorer.restart(stage.depth, starts, stage.most, stage.is_close)
                 explorer.explore(space, sampler, self._patience(stage, sampler), stage.most)
             if (unmended := self._rater.incumbent) and explorer.best().violation:
@@ -205,9 +238,12 @@ class Search:
         held = [self._winner.plan] if self._winner and is_sound else []
         return list({plan.key: plan for plan in [best, *close[: _FINALISTS - 1], *held]}.values())
 
-    def _confirm(self, plans: list[Plan], stage: str) -> bool:
+    def _confirm(self, plans: list[Plan]) -> bool:
         """Confirm them, and learn from it. The answer is true if the search is over."""
-        confirmation, entrants = self._race(plans, stage)
+        if not plans:
+            return True
+        self._confirmations += 1
+        confirmation, entrants = self._race(plans, f"confirm {self._confirmations}")
         favorite = next((own for own in entrants if own.finding != Finding.FAILS), entrants[0])
         self._entered[plans[0].key] = next(own for own in entrants if own.plan == plans[0])
         if favorite.finding == Finding.HOLDS:
@@ -219,7 +255,7 @@ class Search:
             if own.finding == Finding.FAILS or (
                 own is favorite and own.finding != Finding.HOLDS and is_spent
             ):
-                self._rater.reject(own.plan, self._critical(confirmation, own))
+                self._reject(own, confirmation.failures(own.evidence))
         self._rejections += favorite.finding != Finding.HOLDS
         has_long_run_limits = bool(self.goal.at_most or self.goal.service_levels)
         if favorite.finding == Finding.HOLDS and (self._is_calibrated or not has_long_run_limits):
@@ -252,21 +288,11 @@ class Search:
                 rater.mean_vector(entrant.plan), rater.scale.vector(entrant.evidence), weight
             )
 
-    def _critical(self, confirmation: Confirmation, entrant: Entrant) -> Critical | None:
-        """Keep the replications that broke the plan, or just the parts of them that do."""
-        broken = confirmation.failures(entrant.evidence)
+    def _reject(self, entrant: Entrant, broken: list[Sample]) -> None:
         allowed = int((1 - aim(self.goal, self.budget)) * len(entrant.evidence))
-        if len(broken) <= allowed:
-            return None
-        kept = broken[:_MOST_CRITICAL]
-        blocks = []
-        for sample in kept:
-            part = self.evaluator.problem.critical_part(entrant.plan.params, sample)
-            stress = 0.0 if part is None else _STRESS * self._rejections
-            blocks.append(
-                Block(sample._replace(part=part, stress=stress), is_kept=part is not None)
-            )
-        return Critical(blocks, allowed * len(kept) // len(broken))
+        stress = max(_STRESS * self._rejections, _SURVEYED_STRESS * bool(self._narrow))
+        self._rater.reject(entrant.plan)
+        self._rater.critical.learn(entrant.plan, broken, allowed, stress)
 
     def _defend(self, given: Plan, stage: str = "given") -> None:
         """The search may have wronged a given plan, since it aims inside the limits."""
@@ -282,55 +308,17 @@ class Search:
         if entrants[0].plan == given and entrants[0].finding == Finding.HOLDS:
             self._winner = entrants[0]
 
+    def _chosen(self) -> Plan:
+        return self._winner.plan if self._winner else closest(self._explorer.trials.values())
+
     def _found(self, space: Space) -> Found:
-        chosen = self._winner.plan if self._winner else self._closest()
+        chosen, rated = self._chosen(), self._explorer.trials
         entrant = self._winner or self._entered.get(chosen.key) or Entrant(chosen)
-        own = self._explorer.trials[chosen.key]
-        if self._winner:  # whatever margin the search aimed at, it was shown to hold
-            met = {name: min(value, 0.0) for name, value in own.rating.constraints.items()}
-            own = own._replace(rating=own.rating._replace(constraints=met))
-
-        def final(trial: Trial) -> Trial:
-            """A plan that looked as good as the winner has lost to it on better evidence."""
-            if trial.plan.key == chosen.key:
-                return own._replace(is_outdated=False)
-            has_lost = (
-                not trial.rating.objectives and trial.rating.order[:2] <= own.rating.order[:2]
-            )
-            return trial._replace(is_outdated=trial.is_outdated or has_lost)
-
-        trials = list(map(final, self._explorer.trials.values()))
+        trials = final(rated.values(), rated[chosen.key], holds=self._winner is not None)
         self.study.revise(space.ranges, trials)
-        self.study.study.set_user_attr("chosen", own.plan.params)
-        self.study.study.set_user_attr(CRITICAL_PARTS, self._rater.critical_parts())
+        params = rated[chosen.key].plan.params
+        self.study.study.set_user_attr("chosen", params)
+        self.study.study.set_user_attr(CRITICAL_PARTS, self._rater.critical.parts())
         stopped_by = "time_limit" if self._is_late else self._explorer.stopped_by
-        return Found(
-            own.plan.params,
-            entrant.evidence,
-            trials,
-            stopped_by,
-            self.evaluator.simulations,
-            _front(trials),
-        )
-
-    def _closest(self) -> Plan:
-        """Of the plans that come about as close to feasible as any, give the cheapest."""
-        trials = list(self._explorer.trials.values())
-        trials = [own for own in trials if not own.is_outdated and own.rating.decided] or trials
-        bar = _AS_CLOSE * min(own.rating.violation for own in trials)
-        near = (own for own in trials if own.rating.violation <= bar)
-        return min(near, key=lambda own: own.rating.order[1:]).plan
-
-
-def _front(trials: list[Trial]) -> list[Params]:
-    ratings = [own for own in trials if not own.is_outdated and own.rating.objectives]
-    sound = [own for own in ratings if own.rating.decided and not own.rating.violation]
-    return [
-        own.plan.params
-        for own in sound
-        if not any(
-            other.rating.covers(own.rating)
-            and (other.number < own.number or not own.rating.covers(other.rating))
-            for other in sound
-        )
-    ]
+        simulations = self.evaluator.simulations
+        return Found(params, entrant.evidence, trials, stopped_by, simulations, front(trials))

@@ -114,8 +114,9 @@ class LiveStudy:
 def critical_parts(journal: Path) -> list[Sample]:
     """Read what a finished search passes on. A journal that is lost or cut has nothing."""
     with suppress(OSError, ValueError, LookupError, TypeError):
-        last = journal.read_bytes().rstrip().rpartition(b"\n")[2]
-        return [Sample(*own) for own in json.loads(last)["user_attr"][CRITICAL_PARTS]]
+        text = journal.read_text(encoding="utf-8")
+        line = text[text.rindex("\n", 0, text.rindex(CRITICAL_PARTS)) :].splitlines()[1]
+        return [Sample(*own) for own in json.loads(line)["user_attr"][CRITICAL_PARTS]]
     return []
 
 

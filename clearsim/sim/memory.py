@@ -4,6 +4,8 @@ The system clears new memory page by page when it is first written, and on a vir
 takes a third as long as the simulation itself.
 """
 
+import ctypes
+import sys
 import threading
 import weakref
 from collections import deque
@@ -38,6 +40,8 @@ def release() -> None:
     with _lock:
         _returned.clear()
         _idle.clear()
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)  # glibc would keep what lies between blocks that are in use
 
 
 def _take(size: int) -> NDArray[np.uint8]:

@@ -1,11 +1,14 @@
 """What a search learns from its sample, from its rejections, and from a search beside it."""
 
+import io
+import math
+
 import numpy as np
 import pytest
 from optuna.distributions import IntDistribution
 
-from clearsim.optimizers.evaluator import Evaluator, Plan
-from clearsim.optimizers.exploration import Observer, Stopping
+from clearsim.optimizers.evaluator import Evaluator, OutOfTimeError, Plan
+from clearsim.optimizers.exploration import Explorer, Observer, Stopping
 from clearsim.optimizers.problem import Budget, Goal, Lead, Outcome, Sample, Space
 from clearsim.optimizers.rating import Rater
 from clearsim.optimizers.samplers import SamplerChoice
@@ -88,3 +91,16 @@ def test_a_first_look_is_not_misled_by_a_sample_that_begins_with_quiet_weeks():
 def test_first_looks_get_closer_only_where_short_runs_differ_much():
     assert not rater_of(np.arange(42.0) / 10).needs_close_looks()
     assert rater_of(np.arange(42.0)).needs_close_looks()
+
+
+def test_a_restart_that_ran_out_of_time_loses_no_plan():
+    evaluator = Evaluator(Problem(floods), {})
+    rater = Rater(evaluator, Goal(), SHORT_RUNS, 0.99)
+    explorer = Explorer(evaluator, rater, LiveStudy(io.BytesIO(), "own", 0), Observer())
+    explorer.restart(2, [Plan(str(x), {"x": x}) for x in (5, 3)], None)
+    evaluator.deadline = 0
+    with pytest.raises(OutOfTimeError):
+        explorer.restart(8, [], None)
+    evaluator.deadline = math.inf
+    explorer.restart(8, [], None)
+    assert explorer.best().objective == 3

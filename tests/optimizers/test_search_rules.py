@@ -5,9 +5,11 @@ from pathlib import Path
 import numpy as np
 import optuna
 import pytest
-from support import EXPERIMENTS, cli, coin, desk, enumerated, small_floor, write
+from support import EXPERIMENTS, cli, coin, desk, enumerated, logged, small_floor, write
 
 import clearsim
+from clearsim._app.experiment.document import open_document
+from clearsim._app.experiment.prepare import prepare
 from clearsim.optimizers import Covering, CoveringSampler, MarginalSampler
 
 PLUG_IN = """
@@ -146,3 +148,26 @@ def test_the_covering_sampler_raises_only_the_needs_that_are_missed():
     study = optuna.create_study(sampler=sampler)
     study.optimize(objective, n_trials=12)
     assert list(study.best_params.values()) == truth.tolist()
+
+
+def test_the_critical_week_is_the_one_that_leaves_most_undone():
+    # One worker clears 80 in the Monday's eight hours. The second and fourth weeks bring more.
+    weeks = {"01": 10, "08": 90, "15": 10, "22": 150}
+    rows = [f"2024-01-{day} 08:00,1,1,360" for day, count in weeks.items() for _ in range(count)]
+    monday = {"all": {"days": "mon", "start": "08:00", "end": "16:00"}}
+    floor = desk(weeks=4, shifts=monday, streams=logged(rows), clear_by_week_end=True)
+    own = prepare(open_document(floor | {"plan": {"clerks": {"all": 1}}}, {}))
+    path = own.scenario.draw(own.replication("report", 0))
+    assert own.scenario.critical_part(own.plan, lambda: path) == 3
+
+
+def test_a_sweeps_searches_start_from_an_earlier_points_winner_whatever_the_jobs():
+    experiment = plug_in('{"total_cost": abs(x - 700) + chance}', top=999)
+    sweep = experiment | {"sweep": {"replications": [2, 3, 4, 5]}}
+    serial, parallel = (clearsim.run(sweep, jobs=jobs, out=str(jobs)) for jobs in (1, 2))
+    assert serial.summary.equals(parallel.summary)
+    firsts = [
+        clearsim.load(Path("2", own)).trials["params.x"][0] for own in parallel.runs["folder"]
+    ]
+    assert firsts[0] != 700
+    assert firsts[1:] == [700] * 3

@@ -15,7 +15,7 @@ from clearsim.optimizers.problem import Lead
 from clearsim.optimizers.verdict import Evidence
 
 if TYPE_CHECKING:
-    from clearsim.optimizers.search import Found
+    from clearsim.optimizers.found import Found
 
 
 @dataclass(frozen=True, eq=False)

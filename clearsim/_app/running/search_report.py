@@ -15,7 +15,7 @@ from clearsim.scenarios.values import Evaluation, Tables
 from clearsim.sim.statistics import estimate
 
 if TYPE_CHECKING:
-    from clearsim.optimizers.search import Found
+    from clearsim.optimizers.found import Found
 
 
 def objective_names(experiment: Experiment) -> list[str]:

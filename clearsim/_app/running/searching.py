@@ -14,11 +14,12 @@ from clearsim._app.running.simulator import Simulator
 from clearsim.io.summary import counted, number_text
 from clearsim.optimizers.evaluator import Evaluator
 from clearsim.optimizers.exploration import Observer, Stopping
+from clearsim.optimizers.found import Found
 from clearsim.optimizers.lattice import Lattice
 from clearsim.optimizers.problem import Job, Lead, Params, Sample, Space
 from clearsim.optimizers.samplers import BUILT_IN
 from clearsim.optimizers.scales import Rating
-from clearsim.optimizers.search import Found, Search
+from clearsim.optimizers.search import Search
 from clearsim.optimizers.study import LiveStudy
 from clearsim.optimizers.verdict import Evidence
 from clearsim.scenarios.plugins import blamed_on
@@ -109,7 +110,7 @@ def search(
             _Watcher(machine.progress),
             experiment.request.seed,
             deadline,
-            neighbor if start else None,
+            neighbor._replace(winner=start) if neighbor and start else None,
         )
         return searcher.run(
             _with_start(space, start) if start else space,
@@ -119,8 +120,10 @@ def search(
 
 
 def _with_start(space: Space, start: Params) -> Space:
-    """A start with cross-training skips the stage without."""
-    return replace(space, starts=[*space.starts[:1], start, *space.starts[1:]], core=None)
+    core = space.core
+    if core and _inside(core, start) == start:
+        core = _with_start(core, start)
+    return replace(space, starts=[*space.starts[:1], start, *space.starts[1:]], core=core)
 
 
 def _inside(space: Space, params: Params) -> Params | None:

@@ -8,6 +8,7 @@ from clearsim._app.experiment.experiment import Experiment
 from clearsim.optimizers.problem import Block, Outcome, Sample
 from clearsim.optimizers.verdict import Evidence
 from clearsim.scenarios.values import Replication
+from clearsim.sim import memory
 from clearsim.sim.seeds import Seeds
 
 
@@ -21,8 +22,10 @@ class Simulator:
     def run(self, plans: Sequence[Any], block: Block) -> list[Evidence]:
         """Give each plan's evidence on the block, with only the metrics that the goal names."""
         outcomes: list[list[Outcome]] = [[] for _ in plans]
-        if self._scenario.facts.budget.parts > 1 and not (block.first.short or block.is_kept):
+        is_cut_up = self._scenario.facts.budget.parts > 1
+        if is_cut_up and self._paths and not (block.first.short or block.is_kept):
             self._paths.clear()  # whole replications need the room, and short ones are soon drawn
+            memory.release()
         for sample in block.samples():
             path = self._kept(sample) if block.is_kept else self.draw(sample)
             for plan, own in zip(plans, outcomes, strict=True):

@@ -25,11 +25,14 @@ _LONGEST_DEADLINE = 2 * DAY  # beyond which a short run's end would weigh on its
 
 
 def short_weeks(site: Site) -> int | None:
-    """Give the weeks of a short run, where a replication is long enough to be worth cutting up."""
-    warm_up = site.model.warm_up
-    weeks = warm_up + max(
-        2, 2 * warm_up, math.ceil(_SHORT_RUN * site.weeks / max(site.tasks, 1) - 0.5)
-    )
+    """Give the weeks of a short run, where a replication is long enough to be worth cutting up.
+
+    Cross-training is surveyed on thousands of single runs, so those are half as long if possible.
+    """
+    warm_up, counted = site.model.warm_up, max(2, _SHORT_RUN * site.weeks / max(site.tasks, 1))
+    if site.model.clear_by_week_end and any(len(own.stations) > 1 for own in site.floor.pools):
+        counted /= 2
+    weeks = warm_up + max(2 * warm_up, math.ceil(counted - 0.5))
     is_slow = any((own.within or 0) > _LONGEST_DEADLINE for own in site.network.deadlines)
     has_dates = site.model.holidays or site.model.days or site.covered < 1
     return None if is_slow or has_dates or 3 * weeks > site.weeks else weeks

@@ -3,6 +3,7 @@
 import hashlib
 import math
 import time
+from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -63,6 +64,7 @@ if TYPE_CHECKING:
     from clearsim.scenarios.staffing.simulated_bound import SimulatedBound
 
 _CROSS_CHECK_TASKS = 40_000  # which salabim runs in half a second
+_WORST_WEEKS = 5  # that are tried alone; more fail only through the backlog of an earlier one
 _SHARE_FOR_STARTS = 0.25  # of a time limit
 _SHARE_FOR_BOUND = 0.4  # of the time limit of `optimizer: mip`
 
@@ -207,11 +209,12 @@ class Staffing(
         return path if part is None else path.week(part, replication.stress)
 
     def critical_part(self, plan: Plan, path: SamplePath) -> int | None:
-        """A week that the plan fails to clear even from an empty start."""
+        """The worst week that the plan fails to clear even from an empty start."""
         if not self.model.clear_by_week_end or self.model.holidays:
             return None
         overdue = Run(self.site, plan, path, self._engine).past_week_end()
-        for week in sorted(set((path.workload.arrival[overdue] // WEEK).tolist()))[:5]:
+        weeks = Counter((path.workload.arrival[overdue] // WEEK).tolist())
+        for week, _ in weeks.most_common(_WORST_WEEKS):
             if self.simulate(plan, path.week(week))[metrics.PAST_WEEK_END]:
                 return int(week)
         return None

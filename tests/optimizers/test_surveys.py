@@ -1,0 +1,131 @@
+"""Searches of a space whose best plans lie many trades away from those of its core."""
+
+import io
+
+import optuna
+import pytest
+from optuna.distributions import IntDistribution
+
+from clearsim.optimizers import MarginalSampler
+from clearsim.optimizers.critical import CriticalSamples
+from clearsim.optimizers.evaluator import Evaluator, Plan
+from clearsim.optimizers.exploration import Observer, Stopping
+from clearsim.optimizers.problem import Budget, Goal, Lead, Outcome, Sample, Space
+from clearsim.optimizers.samplers import SamplerChoice
+from clearsim.optimizers.search import Search
+from clearsim.optimizers.study import LiveStudy
+from clearsim.optimizers.survey import groups
+from clearsim.optimizers.verdict import Evidence
+
+SHIFTS = ("day", "night")
+NAMES = [f"{pool} {shift}" for shift in SHIFTS for pool in ("plain", "flexible")]
+DEDICATED = dict(zip(NAMES, (20, 0, 20, 0), strict=True))
+
+
+class Problem:
+    def __init__(self, metrics):
+        self.metrics, self.seen = metrics, []
+
+    def identify(self, params):
+        return repr(params)
+
+    def run(self, jobs):
+        for plans, block in jobs:
+            self.seen += block.samples()
+            yield [
+                Evidence.of(Outcome(self.metrics(plan, own)) for own in block.samples())
+                for plan in plans
+            ]
+
+    def critical_part(self, params, sample):
+        return 0
+
+    def glances(self):
+        return len({own for own in self.seen if own.stage == "survey"})
+
+
+def two_shifts():
+    ranges = dict.fromkeys(NAMES, IntDistribution(0, 25))
+    closed = {name: IntDistribution(0, 0) for name in NAMES if "flexible" in name}
+    moves = [{f"plain {s}": way, f"flexible {s}": -way} for s in SHIFTS for way in (1, -1)]
+    return Space(ranges, [DEDICATED], moves, core=Space(ranges | closed, [DEDICATED]))
+
+
+def costs(plan, _):
+    """Each shift needs 20. Flexible workers are dearer, but by day 14 or more of them save 60."""
+    short = sum(max(20 - plan[f"plain {s}"] - plan[f"flexible {s}"], 0) for s in SHIFTS)
+    wages = sum(count * (11 if "flexible" in name else 10) for name, count in plan.items())
+    return {"total_cost": wages + 30 * short - 10 * min(max(plan["flexible day"] - 8, 0), 6)}
+
+
+def searched(problem, space=None, seed=1, lead=None, most=None):
+    budget, study = Budget(screen=2, decide=4, race=8), LiveStudy(io.BytesIO(), "own", 0)
+    parts = Evaluator(problem, {}), Goal(), budget, SamplerChoice(), Stopping(30, most), study
+    return Search(*parts, Observer(), seed, lead=lead).run(space or two_shifts()).params
+
+
+def test_swaps_out_of_the_core_are_grouped_by_the_parameters_that_they_share():
+    assert groups(two_shifts()) == [{f"plain {s}": [f"flexible {s}"]} for s in SHIFTS]
+    assert groups(two_shifts().core) == []
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_survey_finds_what_pays_only_after_many_trades(seed):
+    assert list(searched(Problem(costs), seed=seed).values()) == [6, 14, 20, 0]
+
+
+def test_a_search_with_max_trials_makes_no_survey():
+    problem = Problem(costs)
+    assert searched(problem, most=200) == DEDICATED
+    assert not problem.glances()
+
+
+def test_a_neighbors_flexible_winner_spares_the_far_surveys():
+    alone, led, space = Problem(costs), Problem(costs), two_shifts()
+    winner = searched(alone)
+    space = Space(space.ranges, [DEDICATED, winner], space.moves, core=space.core)
+    assert searched(led, space, lead=Lead(winner)) == winner
+    assert 0 < 3 * led.glances() <= alone.glances()
+
+
+def test_hinted_swaps_are_tried_though_their_prices_say_no():
+    """A change in the headcount costs 100, which hides that a `b` is cheaper than an `a`."""
+
+    def cost(trial):
+        a, *others = (trial.suggest_int(name, 0, 9) for name in "abcdefgh")
+        return 100 * abs(a + sum(others) - 9) + 2 * a + others[0] + 3 * sum(others[1:])
+
+    moves = [{"a": -1, other: 1} for other in "bcdefgh"]
+    study = optuna.create_study(sampler=MarginalSampler(seed=1, moves=moves, tries=3))
+    study.enqueue_trial(dict.fromkeys("bcdefgh", 0) | {"a": 9})
+    study.optimize(cost, n_trials=1)
+    while study.sampler.ready(study):
+        study.optimize(cost, n_trials=1)
+    assert study.best_value == 9
+
+
+def critical(broken, allowed):
+    """The nth of the broken samples floods plans with an `x` of n or more."""
+    problem = Problem(lambda plan, own: {"floods": plan["x"] >= own.number})
+    samples = CriticalSamples(Evaluator(problem, {}), {"floods": 0}, ())
+    samples.learn(Plan("", {}), [Sample("confirm 1", n) for n in range(broken)], allowed, 0.01)
+    return samples, problem
+
+
+def test_a_later_plan_may_break_as_many_critical_samples_as_the_reliability_allows():
+    samples, _ = critical(broken=8, allowed=3)
+    assert [samples.harm(Plan(str(x), {"x": x})) > 0 for x in (2, 3)] == [False, True]
+    assert not critical(broken=3, allowed=3)[0]
+
+
+def test_only_the_worst_critical_samples_are_kept_where_none_may_break():
+    samples, problem = critical(broken=20, allowed=0)
+    samples.harm(Plan("0", {"x": 0}))
+    assert problem.seen == [Sample("confirm 1", n, part=0, stress=0.01) for n in range(5)]
+
+
+def test_spot_checks_stay_with_the_part_that_breaks_most_plans():
+    samples, problem = critical(broken=3, allowed=0)
+    for turn in range(6):
+        samples.spot_check([Plan(f"{turn} {x}", {"x": x}) for x in (-1, 0, 1, 2)])
+    assert [own.number for own in problem.seen[::4]] == [0, 1, 2, 0, 0, 0]
