@@ -22,7 +22,7 @@ from clearsim.optimizers.problem import Budget, Goal, Lead, Params, Sample, Spac
 from clearsim.optimizers.rating import NEGLIGIBLE, Rater
 from clearsim.optimizers.samplers import SamplerChoice, quiet
 from clearsim.optimizers.study import CRITICAL_PARTS, LiveStudy
-from clearsim.optimizers.survey import Survey, groups
+from clearsim.optimizers.survey import Survey, Trades, everything, groups
 from clearsim.optimizers.verdict import Finding
 
 _EXPLORING = 0.65  # of the time that is left; the rest is for the confirmation
@@ -69,7 +69,7 @@ class Search:
         self._explorations = self._rejections = 0
         # A confirmation must not meet again the replications that inherited parts were cut from.
         self._confirmations = max((int(own.stage.split()[-1]) for own in inherited), default=0)
-        self._is_late = self._is_calibrated = False
+        self._is_late = self._is_calibrated = self._is_rescued = False
 
     @quiet()
     def run(
@@ -105,19 +105,22 @@ class Search:
         self._settle(self._stages(core, most and most // 2))
         self.deadline, self._is_calibrated = whole, False
         stages = self._stages(space, most)[-1 if self._winner else 0 :]
-        if groups(space) and not (self.choice.kind or most or self.goal.objectives):
+        if groups(space) and self._may_survey():
             self._narrow = self._chosen().params
             stages = [stages[-1]._replace(is_thorough=False, is_close=True)]
             if self._is_led(space) and not self._is_led(core):
-                self._survey(space, None)
+                self._survey(space, groups(space))
             else:
-                self._survey(space, _FIRST_TRADED)
+                self._survey(space, groups(space), _FIRST_TRADED)
                 self._confirm(self._finalists()[:1])
                 for share in _THEN_TRADED:
-                    self._survey(space, share)
+                    self._survey(space, groups(space), share)
         self._settle(stages)
 
-    def _survey(self, space: Space, traded: float | None) -> None:
+    def _may_survey(self) -> bool:
+        return not (self.choice.kind or self.stopping.max_trials or self.goal.objectives)
+
+    def _survey(self, space: Space, among: Sequence[Trades], traded: float = 0) -> None:
         """Survey each group, from the core's best with a share traded away, or else the best."""
         explorer, rater = self._explorer, self._rater
         self.evaluator.deadline = (time.monotonic() + self._share_of_time()) / 2
@@ -125,12 +128,12 @@ class Search:
             self.evaluator.check_time()
             starts = [explorer.plan(space, params) for params in space.starts]
             explorer.restart(len(rater.blocks), starts, None, is_close=True)
-            for group in groups(space):
-                assert rater.incumbent and self._narrow
+            for group in among:
+                assert rater.incumbent
                 self._explorations += 1
                 survey = Survey(self.evaluator, rater, space, group, rater.incumbent.params)
-                start = self._narrow if traded else survey.best
-                found = survey.run(start, traded or 0, self.seed + self._explorations)
+                start = self._narrow if traded and self._narrow else survey.best
+                found = survey.run(start, traded, self.seed + self._explorations)
                 explorer.add([explorer.plan(space, params) for params in found], None)
         except OutOfTimeError:
             self._is_late = True
@@ -140,11 +143,25 @@ class Search:
         last = stages[-1]
         self._explore_all(stages)
         for _ in range(0 if last.space.obstacle else _ROUNDS):
-            if self._confirm(self._finalists()):
+            if self._confirm(self._finalists() or self._rescued(last)):
                 break
             if self._narrow:
-                self._survey(last.space, None)
+                self._survey(last.space, groups(last.space))
             self._explore_all([last._replace(is_thorough=False)])
+
+    def _rescued(self, last: _Stage) -> list[Plan]:
+        """Survey all parameters once, before no plan is called feasible, and give finalists."""
+        best, among = self._rater.incumbent, everything(last.space)
+        is_stuck = best and self._explorer.best().violation and not self._winner
+        has_parts = self.goal.always and self.budget.parts > 1 and self.budget.race
+        if not (best and is_stuck and has_parts and among and self._may_survey()):
+            return []
+        if self._is_rescued or self._is_late or self._confirm([best]):
+            return []
+        self._is_rescued = True
+        self._survey(last.space, among)
+        self._explore_all([last])
+        return self._finalists()
 
     def _explore_all(self, stages: list[_Stage]) -> None:
         until, last = self._share_of_time(), stages[-1]

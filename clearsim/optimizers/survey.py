@@ -51,6 +51,12 @@ def groups(space: Space) -> list[Trades]:
     return found
 
 
+def everything(space: Space) -> list[Trades]:
+    """Give all free whole numbers as one group, unless they are too many for a survey."""
+    free = [n for n, r in space.ranges.items() if isinstance(r, IntDistribution) and not r.single()]
+    return [{name: [] for name in free}] if 1 < len(free) <= _POPULATION[2] else []
+
+
 def _names(group: Trades) -> list[str]:
     return list(dict.fromkeys([*group, *(name for own in group.values() for name in own)]))
 
@@ -97,7 +103,7 @@ class Survey:
         for old, new in self.group.items():
             amount = traded * center[names.index(old)]
             center[names.index(old)] -= amount
-            center[[names.index(name) for name in new]] += amount / len(new)
+            center[[names.index(name) for name in new]] += amount / max(len(new), 1)
         return center
 
     def _scores(self, proposals: Floats) -> Floats:

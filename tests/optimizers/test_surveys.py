@@ -88,6 +88,23 @@ def test_a_neighbors_flexible_winner_spares_the_far_surveys():
     assert 0 < 3 * led.glances() <= alone.glances()
 
 
+def test_all_parameters_are_surveyed_before_no_plan_is_called_feasible():
+    """Every small move from the start floods more. Plans with 12 workers more do not flood."""
+
+    def floods(plan, _):
+        more = sum(plan.values()) - 80
+        floods = max(min(1 + abs(more) / 100, (12 - more) / 6), 0)
+        return {"total_cost": 1000 + more, "floods": floods}
+
+    names, study = "abcdefgh", LiveStudy(io.BytesIO(), "own", 0)
+    ranges, start = dict.fromkeys(names, IntDistribution(0, 30)), dict.fromkeys(names, 10)
+    space = Space(ranges, [start], sampler=MarginalSampler)
+    parts = Evaluator(Problem(floods), {}), Goal(always={"floods": 0}), Budget(2, 4, 56, parts=26)
+    found = Search(*parts, SamplerChoice(), Stopping(10), study, Observer(), 1).run(space)
+    assert parts[0].problem.glances()
+    assert floods(found.params, None)["floods"] == 0
+
+
 def test_hinted_swaps_are_tried_though_their_prices_say_no():
     """A change in the headcount costs 100, which hides that a `b` is cheaper than an `a`."""
 
