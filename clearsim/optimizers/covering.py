@@ -13,6 +13,8 @@ from clearsim.sim.arrays import Floats, Ints
 
 _LEAST_SPREAD = 1.0  # workers; below a load of one, a single worker is still the unit of safety
 _SMALLEST_RAISE = 0.26  # workers; it asks for one more, even of those who cover part of a period
+_WORTH = 0.002  # of the cost; a descent that gains less has only fitted the sample better
+_MENDING = 0.5  # of its slack, which a near miss gives up to pay for the raises that it needs
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +46,13 @@ class CoveringSampler(MarginalSampler):
 
     Args:
         covering: The model.
-        descents: How many times in a row lowering the needs may fail to give a better plan.
+        descents: How many times in a row lowering the needs may fail to gain 0.2%.
         most_raises: The most rounds of raising in one descent.
         polish: Whether to go on with priced moves.
+
+    Attributes:
+        is_covering: Whether its latest proposal is the model's. Each constraint of such a trial
+            steers the next, so it is worth simulating well even where it is plainly infeasible.
     """
 
     def __init__(
@@ -73,22 +79,25 @@ class CoveringSampler(MarginalSampler):
         )
         self._covering, self._descents, self._most_raises = covering, descents, most_raises
         self._polish = polish or covering is None
+        self.is_covering = False
 
     def _proposals(self, archive: Archive) -> Iterator[list[Points]]:
-        failed = 0
-        while self._covering and failed < self._descents:
+        covering, failed, self.is_covering = self._covering, 0, True
+        if covering and (row := _near_miss(archive)) is not None:
+            yield from self._descend(archive, covering, row, _MENDING)
+        while covering and failed < self._descents:
             before = archive.best()
-            yield from self._descend(
-                archive, self._covering, before, boldness=1 - failed / self._descents
-            )
-            failed = 0 if archive.is_better(archive.best(), before) else failed + 1
+            yield from self._descend(archive, covering, before, 1 - failed / self._descents)
+            (violation, cost), old = archive.merit(archive.best()), archive.merit(before)
+            failed = 0 if (violation, cost + _WORTH * abs(cost)) < old else failed + 1
+        self.is_covering = False
         if self._polish:
             yield from super()._proposals(archive)
 
     def _descend(
         self, archive: Archive, covering: Covering, start: int, boldness: float
     ) -> Iterator[list[Points]]:
-        """Set the needs by what the best plan shows, and raise them until a plan is feasible."""
+        """Set the needs by what one plan shows, and raise them until a plan is feasible."""
         row: int | None = start
         needs = _corrected(covering, archive, start, None, boldness)
         for _ in range(self._most_raises):
@@ -104,6 +113,15 @@ class CoveringSampler(MarginalSampler):
             needs, before = _corrected(covering, archive, row, needs, boldness), needs
             if (needs == before).all():
                 return
+
+
+def _near_miss(archive: Archive) -> int | None:
+    """Give the plan that is nearest to feasible, of those that are cheaper than a feasible best."""
+    best, costs = archive.best(), archive.values[:, 0]
+    cheaper = np.flatnonzero((costs < costs[best]) & np.isfinite(archive.violations))
+    if archive.violations[best] or not len(cheaper):
+        return None
+    return int(cheaper[archive.violations[cheaper].argmin()])
 
 
 def _corrected(

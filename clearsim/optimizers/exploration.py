@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from optuna.samplers import BaseSampler
 
 from clearsim.optimizers.archive import NOT_ALLOWED
+from clearsim.optimizers.covering import CoveringSampler
 from clearsim.optimizers.evaluator import Evaluator, Plan
 from clearsim.optimizers.marginal import MarginalSampler
 from clearsim.optimizers.problem import Params, Space
@@ -107,7 +108,8 @@ class Explorer:
                 ]
             else:
                 wanted = plans
-            self._rater.prefetch(wanted)
+            is_covering = isinstance(sampler, CoveringSampler) and sampler.is_covering
+            self._rater.prefetch(wanted, is_whole=is_covering)
             for trial, own, allowed in zip(asked, wanted, plans, strict=True):
                 self._study.tell(
                     trial, self._rate(own) if own.key == allowed.key else self._price(own)

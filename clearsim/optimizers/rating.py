@@ -126,9 +126,13 @@ class Rater:
         margin = _margins((own - theirs)[:, None])[0]
         return bool((own - theirs).mean() - margin < -NEGLIGIBLE * abs(theirs.mean()))
 
-    def prefetch(self, plans: Sequence[Plan]) -> None:
-        """Take the first look at several plans together, which keeps more cores busy."""
-        typical, worst = next(self._looks())
+    def prefetch(self, plans: Sequence[Plan], is_whole: bool = False) -> None:
+        """Take the first look at several plans together, which keeps more cores busy.
+
+        With `is_whole`, service levels are seen on every block: on a few, chance decides which of
+        many intervals are missed.
+        """
+        typical, worst = next(self._looks(is_whole))
         self._on([plan for plan in plans if plan.key not in self.ratings], [*typical, *worst])
 
     def rate(self, plan: Plan, may_lead: bool = True) -> Rating:
@@ -142,7 +146,8 @@ class Rater:
 
     def _rated(self, plan: Plan, may_lead: bool) -> Rating:
         broken = {"confirmation": float(plan.key in self._rejected)} if self._rejected else {}
-        for number, (typical, worst) in enumerate(self._looks()):
+        is_known = all((plan.key, at) in self._vectors for at in range(self.depth))
+        for number, (typical, worst) in enumerate(self._looks(is_known)):
             estimate = self._estimate(plan, typical, worst)
             is_whole = len(typical) + len(worst) == self.depth
             is_out = not may_lead or (not is_whole and self._is_clearly_worse(estimate, broken))
@@ -153,13 +158,13 @@ class Rater:
                 break
         return self._rating(estimate.means, broken, decided=is_whole and may_lead)
 
-    def _looks(self) -> Iterator[tuple[list[int], list[int]]]:
+    def _looks(self, is_whole: bool) -> Iterator[tuple[list[int], list[int]]]:
         """Give the blocks of each look: typical ones, and those that cost the incumbent most.
 
         Where cost comes from rare bad weeks, that is where a plan's gains and losses lie. The
         typical ones are spread evenly over the rest by their cost, which halves the error.
         """
-        count = self._first_look
+        count = self.depth if is_whole and self._goal.service_levels else self._first_look
         while self.incumbent and 2 * count <= self.depth:
             costs = self._on([self.incumbent], range(self.depth))[0][:, 0]
             if self._budget.parts > 1 and np.ptp(costs):

@@ -179,7 +179,9 @@ class Search:
         whole = len(self._rater.blocks)
         if space.obstacle:
             return [_Stage(space, min(whole, _EARLY_DEPTHS[0]), False, 1)]
-        is_staged = (self.budget.parts > 1 or self.goal.service_levels) and not self._is_led(space)
+        levels = self.goal.service_levels
+        is_staged = (self.budget.parts > 1 or levels) and not self._is_led(space)
+        is_staged = is_staged and not any(own.minutes for own in levels)  # too noisy on a few runs
         depths = [depth for depth in _EARLY_DEPTHS if is_staged and 2 * depth <= whole]
         return [
             *(_Stage(space, depth, False, most) for depth in depths),
@@ -241,9 +243,10 @@ class Search:
             return []
         winner = rater.ratings.get(self._winner.plan.key) if self._winner else None
         is_sound = winner is not None and not winner.violation
+        # A winner that holds, but is short of the aim, gives way only to a finished mending.
         if (
             winner
-            and is_sound
+            and (is_sound or self._is_late)
             and rater.ratings[best.key].objective
             > winner.objective - 4 * NEGLIGIBLE * abs(winner.objective)
         ):

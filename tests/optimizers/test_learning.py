@@ -9,7 +9,7 @@ from optuna.distributions import IntDistribution
 
 from clearsim.optimizers.evaluator import Evaluator, OutOfTimeError, Plan
 from clearsim.optimizers.exploration import Explorer, Observer, Stopping
-from clearsim.optimizers.problem import Budget, Goal, Lead, Outcome, Sample, Space
+from clearsim.optimizers.problem import Budget, Goal, Lead, Outcome, Sample, ServiceLevel, Space
 from clearsim.optimizers.rating import Rater
 from clearsim.optimizers.samplers import SamplerChoice
 from clearsim.optimizers.search import Search
@@ -104,3 +104,48 @@ def test_a_restart_that_ran_out_of_time_loses_no_plan():
     evaluator.deadline = math.inf
     explorer.restart(8, [], None)
     assert explorer.best().objective == 3
+
+
+class Calls(Problem):
+    """Of 1,000 calls, 100 are late for each worker under 9. Fresh weeks have 5 more than that."""
+
+    def run(self, jobs):
+        for plans, block in jobs:
+            self.seen += block.samples()
+            yield [Evidence.of(self._week(p["x"], own) for own in block.samples()) for p in plans]
+
+    def _week(self, x, sample):
+        late = 100 * (9 - x) + 5 * (sample.stage != "search")
+        return Outcome({"total_cost": x}, {}, {"level": np.array([[1000.0, late]])})
+
+
+HOURLY = Goal(service_levels=(ServiceLevel("level", 0.8, 60),))
+WEEKS = Budget(screen=8, decide=128, race=400)
+
+
+@pytest.mark.parametrize(("is_whole", "weeks"), [(False, 8), (True, 128)])
+def test_a_covering_plan_is_rated_on_every_week_though_it_plainly_misses(is_whole, weeks):
+    rater = Rater(Evaluator(problem := Calls(None), {}), HOURLY, WEEKS, 0.99)
+    rater.rate(Plan("8", {"x": 8}))
+    rater.prefetch([plan := Plan("2", {"x": 2})], is_whole)
+    assert rater.rate(plan).decided == is_whole
+    assert len(problem.seen) == 128 + weeks
+
+
+@pytest.mark.parametrize(("is_late", "workers"), [(False, 8), (True, 7)])
+def test_a_winner_just_under_the_target_gives_way_unless_time_ran_out(is_late, workers):
+    """Seven workers reach 79.5%, which holds, and eight are the fewest to reach the target."""
+
+    class Clock(Observer):
+        is_raced = False
+
+        def raced(self, *_):
+            self.is_raced = True
+
+        def tried(self, trials, best, stalled):
+            if is_late and self.is_raced and best.objective == 8:
+                raise OutOfTimeError
+
+    parts = Evaluator(Calls(None), {}), HOURLY, WEEKS, SamplerChoice(), Stopping(20)
+    search = Search(*parts, LiveStudy(io.BytesIO(), "own", 0), Clock(), 1)
+    assert search.run(Space({"x": IntDistribution(0, 9)}, [{"x": 9}])).params == {"x": workers}

@@ -128,8 +128,8 @@ def test_the_marginal_sampler_solves_a_study_of_ones_own():
     assert study.best_value == 1 * 5**2 + 2 * 3**2 + 3 * 2**2 + 4 + 5
 
 
-def test_the_covering_sampler_raises_only_the_needs_that_are_missed():
-    truth = np.array([7, 3, 12])
+def covering_study(truth, trials, starts=()):
+    """Each of three rows has a parameter of its own, which has to reach its `truth`."""
 
     def supply(params):
         return np.array([params[f"n{at}"] for at in range(3)], dtype=float)
@@ -146,8 +146,19 @@ def test_the_covering_sampler_raises_only_the_needs_that_are_missed():
     rows = {f"row {at}": np.array([at]) for at in range(3)}
     sampler = CoveringSampler(covering=Covering(truth * 0.7, solve, supply, rows), seed=1)
     study = optuna.create_study(sampler=sampler)
-    study.optimize(objective, n_trials=12)
-    assert list(study.best_params.values()) == truth.tolist()
+    for start in starts:
+        study.enqueue_trial({f"n{at}": count for at, count in enumerate(start)})
+    study.optimize(objective, n_trials=trials)
+    return study
+
+
+def test_the_covering_sampler_raises_only_the_needs_that_are_missed():
+    assert list(covering_study(np.array([7, 3, 12]), 12).best_params.values()) == [7, 3, 12]
+
+
+def test_the_covering_sampler_mends_a_cheap_near_miss_before_it_trims_a_dear_plan():
+    study = covering_study(np.array([7, 3, 12]), 3, starts=[(30, 30, 30), (7, 3, 11)])
+    assert list(study.trials[-1].params.values()) == [7, 3, 12]
 
 
 def test_the_critical_week_is_the_one_that_leaves_most_undone():

@@ -1,14 +1,18 @@
 """The solver's door."""
 
 import _thread
+import math
 import threading
 import time
 
 import numpy as np
 import pulp
 import pytest
+from scipy import optimize, sparse
 
 from clearsim.scenarios import minimize
+from clearsim.scenarios.solver.diving import good_solution
+from clearsim.scenarios.solver.matrix import Program
 
 
 def market_split():
@@ -30,3 +34,31 @@ def test_ctrl_c_stops_a_solve_which_uses_one_thread():
         time.sleep(0.01)
     assert problem.solverModel.getModelStatus().name == "kInterrupt"
     assert problem.solverModel.getOptionValue("threads")[1] == 1
+
+
+def shifts_around_the_clock(seed, total=None):
+    """Shifts of three lengths start in each of 96 periods, and each costs its length."""
+    starts, lengths = np.tile(np.arange(96), 3), np.repeat([17, 24, 31], 96)
+    cover = ((np.arange(96)[:, None] - starts) % 96 < lengths).astype(float)
+    needs = np.ceil(20 + 8 * np.sin(np.arange(96) / 15) + np.random.default_rng(seed).random(96))
+    rows, lower, upper = cover, needs, np.full(96, np.inf)
+    if total:
+        rows = np.vstack([cover, np.ones(288)])
+        lower, upper = np.append(lower, total), np.append(upper, total)
+    bounds = np.zeros(288), np.full(288, 40.0)
+    return Program(lengths / 31, sparse.csr_array(rows), (lower, upper), bounds, whole=288)
+
+
+@pytest.mark.parametrize("total", [None, 75])
+def test_a_dive_ends_feasible_and_near_the_relaxation(total):
+    program = shifts_around_the_clock(1, total)
+    found, (lower, upper) = good_solution(program, math.inf), program.limits
+    assert found == pytest.approx(np.rint(found), abs=1e-6)
+    assert (lower - 1e-6 <= program.matrix @ found).all()
+    assert (program.matrix @ found <= upper + 1e-6).all()
+    limits = optimize.LinearConstraint(program.matrix, lower, upper)
+    assert program.costs @ found < 1.02 * optimize.milp(program.costs, constraints=limits).fun
+
+
+def test_a_dive_into_a_program_with_no_solution_gives_none():
+    assert good_solution(shifts_around_the_clock(1, total=10), math.inf) is None

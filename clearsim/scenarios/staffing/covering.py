@@ -1,15 +1,14 @@
 """The covering model of a site: the cheapest plan that has enough workers in every period."""
 
 import math
-import time
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from clearsim.optimizers.scales import interval_name
-from clearsim.scenarios.solver.matrix import minimize_matrix
-from clearsim.scenarios.solver.mip import Solved
+from clearsim.scenarios.solver.diving import good_solution
+from clearsim.scenarios.solver.matrix import Program
 from clearsim.scenarios.staffing import load, metrics
 from clearsim.scenarios.staffing.load import MINUTES, Load
 from clearsim.scenarios.staffing.site import Site
@@ -19,8 +18,6 @@ from clearsim.sim.clock import MINUTE
 _PERIOD = 30  # minutes, where no service level has intervals of its own
 _SHORTEST_PERIOD = 15  # minutes; a queue does not follow changes of staff that are quicker
 _LONGEST_SPREAD = 8 * 60  # minutes over which work may be put off in the model: one shift
-_GAP = 0.004  # of a solve; the needs are less sure than this
-_NODES = 60  # of a solve. A limit on nodes, unlike one on time, gives the same plan on any machine.
 _SHORTFALL_PRICE = 3  # dearest workers, for each one that a period lacks
 _STAYING = 0.002  # of a worker's wage, which tips a tie toward the plan in hand
 
@@ -40,45 +37,25 @@ class CoveringModel:
 
     def solve(
         self, needs: Floats, top: Ints, near: Ints | None = None, until: float = math.inf
-    ) -> tuple[Ints, Solved]:
+    ) -> Ints:
         """Where the limits on the plan leave needs unmet, it comes as near to them as it can."""
         site, wages = self.site, self.site.salaries.ravel()
         wanted = self.sets @ needs
         kept = np.flatnonzero(wanted > 0)
-        unit = max(wages.max(), 1.0)
-        costs = np.maximum(wages, unit * 1e-6) / unit
+        costs = np.maximum(wages / max(wages.max(), 1.0), 1e-6)
         if near is not None:
             costs = costs * (1 - _STAYING * (near.ravel() > 0))
-        rules = [np.tile(own.most - own.shifts, len(top)) for own in site.share_limits]
-        lower, upper = [*wanted[kept], *[0.0] * len(rules)], [math.inf] * (len(kept) + len(rules))
-        if site.model.headcount is not None:
-            rules.append(np.ones(top.size))
-            lower, upper = [*lower, site.model.headcount], [*upper, site.model.headcount]
-        matrix = sparse.block_array(
-            [
-                [self.cover[kept], sparse.eye_array(len(kept))],
-                [np.reshape(rules, (-1, top.size)), None],
-            ]
-        )
-        values, solved = minimize_matrix(
+        (rules, lower, upper), unlimited = plan_rules(site), np.full(len(kept), np.inf)
+        program = Program(
             np.append(costs, np.full(len(kept), _SHORTFALL_PRICE)),
-            matrix,
-            (np.array(lower), np.array(upper)),
-            (
-                np.append(site.least, np.zeros(len(kept))),
-                np.append(top, np.full(len(kept), np.inf)),
-            ),
+            sparse.block_array([[self.cover[kept], sparse.eye_array(len(kept))], [rules, None]]),
+            (np.append(wanted[kept], lower), np.append(unlimited, upper)),
+            (np.append(site.least, np.zeros(len(kept))), np.append(top, unlimited)),
             whole=top.size,
-            seconds=until - time.monotonic(),
-            gap=_GAP,
-            nodes=_NODES,
         )
-        workers = site.least if near is None else near
-        if solved.has_solution:
-            workers = np.rint(values[: top.size]).astype(np.int64).reshape(top.shape)
-        return workers, solved._replace(
-            objective=solved.objective * unit, bound=solved.bound * unit
-        )
+        if (values := good_solution(program, until)) is None:
+            return site.least if near is None else near
+        return np.rint(values[: top.size]).astype(np.int64).reshape(top.shape)
 
     def supply(self, workers: Ints) -> Floats:
         return np.asarray(self.shares @ workers.ravel())
@@ -97,6 +74,16 @@ class CoveringModel:
                     own = rows[ahead < max(reach, ahead.min(initial=0) + 1)]
                     found[interval_name(level.name, minute) if level.minutes else level.name] = own
         return found
+
+
+def plan_rules(site: Site) -> tuple[Floats, list[float], list[float]]:
+    """Give the rows over all cells that `max_share` and `headcount` make, with their limits."""
+    rules = [np.tile(own.most - own.shifts, len(site.caps)) for own in site.share_limits]
+    lower, upper = [0.0] * len(rules), [math.inf] * len(rules)
+    if (headcount := site.model.headcount) is not None:
+        rules.append(np.ones(site.caps.size))
+        lower, upper = [*lower, headcount], [*upper, headcount]
+    return np.reshape(rules, (-1, site.caps.size)), lower, upper
 
 
 def covering_model(site: Site, expected: Load) -> CoveringModel:

@@ -80,7 +80,7 @@ class Spaces:
             return params | named(allowed(site, workers(params), top))
 
         def solve(needs: Floats, near: Params | None) -> Params:
-            plan = self._model.solve(needs, top, workers(near) if near else None, self.deadline)[0]
+            plan = self._model.solve(needs, top, workers(near) if near else None, self.deadline)
             return (near or {}) | named(allowed(site, plan, top))
 
         ranges: dict[str, BaseDistribution] = {

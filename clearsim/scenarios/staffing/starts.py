@@ -38,7 +38,7 @@ def by_shift(site: Site, expected: Load, duty: Floats) -> Iterator[Ints]:
 def by_period(model: CoveringModel, caps: Ints, until: float) -> Iterator[Ints]:
     """Cover each period's load and a margin, ever more generously."""
     for safety in _SAFETIES:
-        yield model.solve(np.ceil(model.load + safety * np.sqrt(model.load)), caps, until=until)[0]
+        yield model.solve(np.ceil(model.load + safety * np.sqrt(model.load)), caps, until=until)
 
 
 def best_of(

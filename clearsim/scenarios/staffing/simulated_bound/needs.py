@@ -8,9 +8,9 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from clearsim.scenarios.solver.matrix import minimize_matrix
+from clearsim.scenarios.solver.matrix import Program
 from clearsim.scenarios.staffing import budget, load
-from clearsim.scenarios.staffing.covering import covering_model
+from clearsim.scenarios.staffing.covering import covering_model, plan_rules
 from clearsim.scenarios.staffing.load import Load
 from clearsim.scenarios.staffing.plans import Plan
 from clearsim.scenarios.staffing.simulated_bound.periods import PeriodTests
@@ -66,20 +66,14 @@ class Needs:
                 gives = self._duty[:, period] + slope * self._leaves[:, period]
                 rows.append(np.outer(self._serves[station], gives).ravel())
                 lower.append(least)
-        rows += [np.tile(own.most - own.shifts, len(site.caps)) for own in site.share_limits]
-        lower += [0.0] * len(site.share_limits)
-        upper = [math.inf] * len(lower)
-        if (headcount := site.model.headcount) is not None:
-            rows.append(np.ones(site.caps.size))
-            lower, upper = [*lower, headcount], [*upper, headcount]
-        solved = minimize_matrix(
+        rules, least_by_rule, most_by_rule = plan_rules(site)
+        solved = Program(
             site.salaries.ravel(),
-            sparse.csr_array(np.reshape(rows, (-1, site.caps.size))),
-            (np.array(lower, dtype=float), np.array(upper, dtype=float)),
+            sparse.csr_array(np.vstack([*rows, rules])),
+            (np.append(lower, least_by_rule), np.append([math.inf] * len(rows), most_by_rule)),
             (site.least.ravel().astype(float), site.caps.ravel().astype(float)),
             whole=site.caps.size,
-            seconds=_SECONDS,
-        )[1]
+        ).solve(_SECONDS, mip_rel_gap=0.0)[1]
         shape = self._bench.samples, self._bench.runs
         return None if solved.status == "infeasible" else np.full(shape, max(solved.bound, 0.0))
 

@@ -1,0 +1,62 @@
+"""A good solution of an integer program, quickly and with no bound, by diving into its relaxation.
+
+With a thousand integer variables, HiGHS spends many seconds at the root. So most of the solution is
+settled first, by rounding up one variable of the relaxation after another, and HiGHS gets the rest.
+"""
+
+import time
+
+import highspy
+import numpy as np
+
+from clearsim.scenarios.solver.matrix import Program
+from clearsim.scenarios.solver.mip import run
+from clearsim.sim.arrays import Floats
+
+_FEW_VARIABLES = 200  # integer ones, which HiGHS solves for in about a second
+_LEFT = 15  # of the variables' sum, which a dive leaves open; its last roundings are its worst
+_INTEGRAL = 1e-6  # HiGHS's own tolerance
+_QUICK = {
+    "mip_rel_gap": 0.004,  # a covering model's needs are less sure than this
+    "mip_max_nodes": 60,  # unlike a limit on time, this gives the same solution on any machine
+    # On covering models these four take half of the time, and find nothing better.
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+}
+
+
+def good_solution(program: Program, until: float) -> Floats | None:
+    """Give none if there is none, or if none was found by `until` on the monotonic clock."""
+    narrowed = [_narrowed(program, until)] if program.whole > _FEW_VARIABLES else []
+    for own in (*narrowed, program):
+        values, solved = own.solve(until - time.monotonic(), **_QUICK)
+        if solved.has_solution:
+            return values
+    return None
+
+
+def _narrowed(program: Program, until: float) -> Program:
+    """Raise lower bounds by a dive, and then fix the unused variables that promise least."""
+    highs, whole = program.relaxed(until - time.monotonic()), program.whole
+    lower, upper = (np.array(own, dtype=float) for own in program.bounds)
+    found = program
+    while time.monotonic() < until:
+        run(highs)
+        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            break
+        solution = highs.getSolution()
+        values, reduced = np.array(solution.col_value[:whole]), solution.col_dual[:whole]
+        is_unused = values < lower[:whole] + _INTEGRAL
+        worst = np.lexsort((reduced, is_unused))[_FEW_VARIABLES:]
+        closed, top = worst[is_unused[worst]], upper.copy()
+        top[closed] = lower[closed]
+        found = program._replace(bounds=(lower.copy(), top))
+        fractions = values - np.floor(values + _INTEGRAL)
+        at = int(fractions.argmax())
+        if fractions[at] < _INTEGRAL or (values - lower[:whole]).sum() <= _LEFT:
+            break
+        lower[at] = np.ceil(values[at])
+        highs.changeColBounds(at, lower[at], upper[at])
+    return found
