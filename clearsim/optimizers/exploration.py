@@ -14,11 +14,10 @@ from clearsim.optimizers.problem import Params, Space
 from clearsim.optimizers.rating import Rater
 from clearsim.optimizers.samplers import heeds_constraints
 from clearsim.optimizers.scales import Rating
-from clearsim.optimizers.study import LiveStudy, Trial, values
+from clearsim.optimizers.study import LiveStudy, Trial, penalized, values
 
 _BATCH = 4  # plans proposed together; fixed, so that the number of cores changes no result
 _CARRIED_OVER = 12  # plans of each kind that are rated again when the sample changes
-_PENALTY = 0.02  # of the best objective, by which a sampler that ignores constraints sees a breach
 
 
 @dataclass(frozen=True)
@@ -147,9 +146,4 @@ class Explorer:
         return rating
 
     def _penalized(self, rating: Rating) -> list[float]:
-        if not rating.violation:
-            return values(rating)
-        return [
-            max(own, bar) + (_PENALTY * abs(bar) or 1.0) * (1 + rating.violation)
-            for own, bar in zip(values(rating), values(self.best()), strict=True)
-        ]
+        return penalized(rating, self.best())

@@ -8,6 +8,7 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 from optuna.samplers import BaseSampler
@@ -21,7 +22,7 @@ from clearsim.optimizers.marginal import MarginalSampler
 from clearsim.optimizers.problem import Budget, Goal, Lead, Params, Sample, Space
 from clearsim.optimizers.rating import NEGLIGIBLE, Rater
 from clearsim.optimizers.samplers import SamplerChoice, quiet
-from clearsim.optimizers.study import CRITICAL_PARTS, LiveStudy
+from clearsim.optimizers.study import CRITICAL_PARTS, LiveStudy, penalized
 from clearsim.optimizers.survey import Survey, Trades, everything, groups
 from clearsim.optimizers.verdict import Finding
 
@@ -335,8 +336,10 @@ class Search:
         chosen, rated = self._chosen(), self._explorer.trials
         entrant = self._winner or self._entered.get(chosen.key) or Entrant(chosen)
         trials = final(rated.values(), rated[chosen.key], holds=self._winner is not None)
-        self.study.revise(space.ranges, trials)
-        params = rated[chosen.key].plan.params
+        params, best = next((t.plan.params, t.rating) for t in trials if t.plan.key == chosen.key)
+        # optuna-dashboard shows constraints, but picks its best trial by the values alone.
+        told = None if best.violation else partial(penalized, best=best)
+        self.study.revise(space.ranges, trials, told=told)
         self.study.study.set_user_attr("chosen", params)
         self.study.study.set_user_attr(CRITICAL_PARTS, self._rater.critical.parts())
         stopped_by = "time_limit" if self._is_late else self._explorer.stopped_by

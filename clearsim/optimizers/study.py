@@ -19,6 +19,7 @@ from clearsim.optimizers.scales import Rating
 # optuna-dashboard reads a list under this key, where Optuna itself now has a key for each name.
 _DASHBOARD_CONSTRAINTS = "constraints"
 DASHBOARD_CONSTRAINT = "0"  # the name under which Optuna shows that list's one entry
+_PENALTY = 0.02  # of the best objective, by which a reader that ignores constraints sees a breach
 CRITICAL_PARTS = "critical parts"  # the study's attribute that a sweep's next search takes over
 
 
@@ -98,8 +99,8 @@ class LiveStudy:
     def tell(self, trial: optuna.Trial, rating: Rating) -> None:
         for name, value in rating.constraints.items():
             trial.set_constraint(name, value)
-        for name, word in _attributes(rating).items():
-            trial.set_user_attr(name, word)
+        for name, attribute in _attributes(rating).items():
+            trial.set_user_attr(name, attribute)
         study = self._storage.get_study_id_from_name(self._name)
         own = self._storage.get_trial_id_from_study_id_trial_number(study, trial.number)
         self._storage.set_trial_system_attr(own, _DASHBOARD_CONSTRAINTS, [rating.violation])
@@ -124,5 +125,15 @@ def values(rating: Rating) -> list[float]:
     return list(rating.objectives or [rating.objective])
 
 
-def _attributes(rating: Rating) -> dict[str, str]:
-    return {"stage": "decided" if rating.decided else "screened"}
+def penalized(rating: Rating, best: Rating) -> list[float]:
+    """Give values by which an infeasible plan is worse than the best, whatever it costs."""
+    if not rating.violation:
+        return values(rating)
+    return [
+        max(own, bar) + (_PENALTY * abs(bar) or 1.0) * (1 + rating.violation)
+        for own, bar in zip(values(rating), values(best), strict=True)
+    ]
+
+
+def _attributes(rating: Rating) -> dict[str, str | float]:
+    return {"stage": "decided" if rating.decided else "screened", "objective": rating.objective}

@@ -168,6 +168,17 @@ def test_the_reported_cost_is_the_plans_own_and_the_journal_opens_in_optuna():
     assert study.best_params == {"x": 20, "y": 7}
 
 
+def test_a_reader_that_ignores_constraints_finds_the_winner_best_in_the_journal():
+    """optuna-dashboard asks the storage, and the storage looks at the values alone."""
+    limit = {"at_most": {"late_share.soon": 0.05}, "minimize": "wages"}
+    result = clearsim.run(desk() | {"plan": None, "optimize": limit})
+    storage = JournalStorage(JournalFileBackend(str(result.folder / "study.journal")))
+    best, trials = storage.get_best_trial(0), storage.get_all_trials(0)
+    assert list(best.params.values()) == result.plan["workers"].tolist()
+    cheaper = [own for own in trials if own.user_attrs["objective"] < best.value]
+    assert any(own.state.name == "COMPLETE" for own in cheaper)
+
+
 def test_the_number_of_jobs_changes_no_number():
     model = desk(weeks=2) | {"optimize": {"patience": 10}}
     one, two = (clearsim.run(model, out=f"by{jobs}", jobs=jobs) for jobs in (1, 2))
