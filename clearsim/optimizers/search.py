@@ -203,30 +203,40 @@ class Search:
         self.evaluator.deadline = until
         try:
             explorer.restart(stage.depth, starts, stage.most, stage.is_close)
-            best = self._rater.incumbent
-            sampler = self._samplers.get(id(space))
-            if not isinstance(sampler, MarginalSampler):  # that one carries on with what it knows
-                seed = self.seed + self._explorations
-                sampler = self._samplers[id(space)] = self.choice.make(
-                    seed, space, best and best.params
-                )
-            explorer.explore(space, sampler, self._patience(stage, sampler), stage.most)
-            # Inherited parts may ask more than this problem's limits do.
-            if explorer.best().violation and self._rater.critical.drop_inherited():
-                explorer.restart(stage.depth, starts, stage.most, stage.is_close)
-                explorer.explore(space, sampler, self._patience(stage, sampler), stage.most)
-            if (unmended := self._rater.incumbent) and explorer.best().violation:
-                if stage.is_thorough and self._rater.excuse_bad_luck([unmended]):
-                    explorer.restart(stage.depth, (), stage.most, stage.is_close)
-                explorer.add(starts, stage.most)
-                if self._rater.incumbent != unmended or not explorer.best().violation:
-                    explorer.explore(space, sampler, self._patience(stage, sampler), stage.most)
+            sampler = self._sampler(space)
+            patience = self._patience(stage, sampler)
+            explorer.explore(space, sampler, patience, stage.most)
+            for loosen in (self._drop_inherited, self._excuse_bad_luck):
+                if explorer.best().violation and loosen(stage, starts):
+                    explorer.explore(space, sampler, patience, stage.most)
         except OutOfTimeError:
             self._is_late = True
             if not explorer.trials:  # there has to be a plan to report
                 self.evaluator.deadline, lattice = math.inf, Lattice(space.ranges)
                 first = starts[:1] or [explorer.plan(space, lattice.params(lattice.top // 2))]
                 explorer.restart(1, first, None)
+
+    def _sampler(self, space: Space) -> BaseSampler:
+        """Priced moves carry on with what they know. Any other sampler starts anew."""
+        if not isinstance(self._samplers.get(id(space)), MarginalSampler):
+            best, seed = self._rater.incumbent, self.seed + self._explorations
+            self._samplers[id(space)] = self.choice.make(seed, space, best and best.params)
+        return self._samplers[id(space)]
+
+    def _drop_inherited(self, stage: _Stage, starts: list[Plan]) -> bool:
+        """Inherited parts may ask more than this problem's limits do. Say if there were any."""
+        if is_dropped := self._rater.critical.drop_inherited():
+            self._explorer.restart(stage.depth, starts, stage.most, stage.is_close)
+        return is_dropped
+
+    def _excuse_bad_luck(self, stage: _Stage, starts: list[Plan]) -> bool:
+        """Overlook a freak run, and rate the starts again. Say if that gives a way to go on."""
+        explorer, unmended = self._explorer, self._rater.incumbent
+        assert unmended
+        if stage.is_thorough and self._rater.excuse_bad_luck([unmended]):
+            explorer.restart(stage.depth, (), stage.most, stage.is_close)
+        explorer.add(starts, stage.most)
+        return self._rater.incumbent != unmended or not explorer.best().violation
 
     def _patience(self, stage: _Stage, sampler: BaseSampler) -> int:
         """A brief stage ends when each single move has failed once or, if they are drawn, twice."""
