@@ -15,6 +15,8 @@ import clearsim
 from clearsim._app.cli import app
 from clearsim._app.experiment import yaml_text
 from clearsim.io.settings import parse
+from clearsim.optimizers.problem import Outcome
+from clearsim.optimizers.verdict import Evidence
 from clearsim.scenarios.staffing.model import Model
 from clearsim.scenarios.staffing.paths import draw_path
 from clearsim.scenarios.staffing.plans import Plan
@@ -178,3 +180,24 @@ def enumerated(floor, replications, among=None):
             if len(kept) == replications:
                 costs[cells] = np.mean([own["total_cost"] for own in kept])
     return costs
+
+
+class Formula:
+    """A search's problem whose metrics are a function of the parameters and the sample."""
+
+    def __init__(self, metrics):
+        self.metrics, self.seen = metrics, []
+
+    def identify(self, params):
+        return repr(params)
+
+    def run(self, jobs):
+        for plans, block in jobs:
+            self.seen += block.samples()
+            yield [Evidence.of(self.outcome(p, own) for own in block.samples()) for p in plans]
+
+    def outcome(self, params, sample):
+        return Outcome(self.metrics(params, sample))
+
+    def critical_part(self, params, sample):
+        return 0

@@ -6,6 +6,7 @@ import math
 import numpy as np
 import pytest
 from optuna.distributions import IntDistribution
+from support import Formula
 
 from clearsim.optimizers.evaluator import Evaluator, OutOfTimeError, Plan
 from clearsim.optimizers.exploration import Explorer, Observer, Stopping
@@ -14,28 +15,13 @@ from clearsim.optimizers.rating import Rater
 from clearsim.optimizers.samplers import SamplerChoice
 from clearsim.optimizers.search import Search
 from clearsim.optimizers.study import LiveStudy, critical_parts
-from clearsim.optimizers.verdict import Evidence
 
 SHORT_RUNS = Budget(screen=2, decide=42, race=56, parts=26)
 
 
-class Problem:
-    def __init__(self, metrics):
-        self.metrics, self.seen = metrics, []
-
-    def identify(self, params):
-        return repr(params)
-
-    def run(self, jobs):
-        for plans, block in jobs:
-            self.seen += block.samples()
-            yield [
-                Evidence.of(Outcome(self.metrics(plan["x"], own)) for own in block.samples())
-                for plan in plans
-            ]
-
-    def critical_part(self, params, sample):
-        return 0
+class Problem(Formula):
+    def outcome(self, params, sample):
+        return super().outcome(params["x"], sample)
 
     def confirmations(self):
         return {own.stage for own in self.seen if own.stage != "search" and own.part is None}
@@ -109,13 +95,8 @@ def test_a_restart_that_ran_out_of_time_loses_no_plan():
 class Calls(Problem):
     """Of 1,000 calls, 100 are late for each worker under 9. Fresh weeks have 5 more than that."""
 
-    def run(self, jobs):
-        for plans, block in jobs:
-            self.seen += block.samples()
-            yield [Evidence.of(self._week(p["x"], own) for own in block.samples()) for p in plans]
-
-    def _week(self, x, sample):
-        late = 100 * (9 - x) + 5 * (sample.stage != "search")
+    def outcome(self, params, sample):
+        late = 100 * (9 - (x := params["x"])) + 5 * (sample.stage != "search")
         return Outcome({"total_cost": x}, {}, {"level": np.array([[1000.0, late]])})
 
 

@@ -5,41 +5,24 @@ import io
 import optuna
 import pytest
 from optuna.distributions import IntDistribution
+from support import Formula
 
 from clearsim.optimizers import MarginalSampler
 from clearsim.optimizers.critical import CriticalSamples
 from clearsim.optimizers.evaluator import Evaluator, Plan
 from clearsim.optimizers.exploration import Observer, Stopping
-from clearsim.optimizers.problem import Budget, Goal, Lead, Outcome, Sample, Space
+from clearsim.optimizers.problem import Budget, Goal, Lead, Sample, Space
 from clearsim.optimizers.samplers import SamplerChoice
 from clearsim.optimizers.search import Search
 from clearsim.optimizers.study import LiveStudy
 from clearsim.optimizers.survey import groups
-from clearsim.optimizers.verdict import Evidence
 
 SHIFTS = ("day", "night")
 NAMES = [f"{pool} {shift}" for shift in SHIFTS for pool in ("plain", "flexible")]
 DEDICATED = dict(zip(NAMES, (20, 0, 20, 0), strict=True))
 
 
-class Problem:
-    def __init__(self, metrics):
-        self.metrics, self.seen = metrics, []
-
-    def identify(self, params):
-        return repr(params)
-
-    def run(self, jobs):
-        for plans, block in jobs:
-            self.seen += block.samples()
-            yield [
-                Evidence.of(Outcome(self.metrics(plan, own)) for own in block.samples())
-                for plan in plans
-            ]
-
-    def critical_part(self, params, sample):
-        return 0
-
+class Problem(Formula):
     def glances(self):
         return len({own for own in self.seen if own.stage == "survey"})
 
