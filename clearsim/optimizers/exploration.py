@@ -88,6 +88,14 @@ class Explorer:
         new = [plan for plan in starts if plan.key not in self.trials]
         self.add([*ranked[:kept], *near[:_CARRIED_OVER], *new], most)
 
+    def set_aside(self, but: Plan) -> list[Plan]:
+        """Let the next restart carry over this plan alone, and give the best of the others."""
+        others = self.best_first()[:_CARRIED_OVER]
+        self.trials = {
+            key: own._replace(is_outdated=key != but.key) for key, own in self.trials.items()
+        }
+        return others
+
     def add(self, plans: Sequence[Plan], most: int | None) -> None:
         for plan in plans:
             if plan.key in self.trials or most is None or len(self.trials) < most:

@@ -122,22 +122,38 @@ class Search:
         return not (self.choice.kind or self.stopping.max_trials or self.goal.objectives)
 
     def _survey(self, space: Space, among: Sequence[Trades], traded: float = 0) -> None:
-        """Survey each group, from the core's best with a share traded away, or else the best."""
+        """Survey each group, from the core's best with a share traded away, or else the best.
+
+        The first round builds on each cheaper plan even if it breaks a limit, and mends the last.
+        """
         explorer, rater = self._explorer, self._rater
-        self.evaluator.deadline = (time.monotonic() + self._share_of_time()) / 2
+        until = self.evaluator.deadline = (time.monotonic() + self._share_of_time()) / 2
         try:
             self.evaluator.check_time()
             starts = [explorer.plan(space, params) for params in space.starts]
             explorer.restart(len(rater.blocks), starts, None, is_close=True)
+            base = rater.incumbent
             for group in among:
-                assert rater.incumbent
+                assert base
                 self._explorations += 1
-                survey = Survey(self.evaluator, rater, space, group, rater.incumbent.params)
+                survey = Survey(self.evaluator, rater, space, group, base.params)
                 start = self._narrow if traded and self._narrow else survey.best
-                found = survey.run(start, traded, self.seed + self._explorations)
-                explorer.add([explorer.plan(space, params) for params in found], None)
+                ends = survey.run(start, traded, self.seed + self._explorations)
+                explorer.add(found := [explorer.plan(space, params) for params in ends], None)
+                cheapest = min(base, *found, key=lambda own: rater.ratings[own.key].objective)
+                base = cheapest if traded == _FIRST_TRADED else rater.incumbent
         except OutOfTimeError:
             self._is_late = True
+            return
+        if base and base != rater.incumbent:
+            self._mend(space, base, until)
+
+    def _mend(self, space: Space, plan: Plan, until: float) -> None:
+        """Explore from an infeasible plan alone, since any feasible one would take the lead."""
+        others = self._explorer.set_aside(but=plan)
+        self._explore(_Stage(space, len(self._rater.blocks), False, None), until)
+        self.evaluator.deadline = math.inf
+        self._explorer.add([*others, *([self._winner.plan] if self._winner else [])], None)
 
     def _settle(self, stages: list[_Stage]) -> None:
         """Explore in these stages; then confirm, and mend what fails, until a plan holds."""

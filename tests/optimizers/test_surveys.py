@@ -1,6 +1,7 @@
 """Searches of a space whose best plans lie many trades away from those of its core."""
 
 import io
+from dataclasses import replace
 
 import optuna
 import pytest
@@ -41,9 +42,10 @@ def costs(plan, _):
     return {"total_cost": wages + 30 * short - 10 * min(max(plan["flexible day"] - 8, 0), 6)}
 
 
-def searched(problem, space=None, seed=1, lead=None, most=None):
+def searched(problem, space=None, seed=1, lead=None, most=None, always=()):
     budget, study = Budget(screen=2, decide=4, race=8), LiveStudy(io.BytesIO(), "own", 0)
-    parts = Evaluator(problem, {}), Goal(), budget, SamplerChoice(), Stopping(30, most), study
+    goal = Goal(always=dict(always))
+    parts = Evaluator(problem, {}), goal, budget, SamplerChoice(), Stopping(30, most), study
     return Search(*parts, Observer(), seed, lead=lead).run(space or two_shifts()).params
 
 
@@ -55,6 +57,15 @@ def test_swaps_out_of_the_core_are_grouped_by_the_parameters_that_they_share():
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_a_survey_finds_what_pays_only_after_many_trades(seed):
     assert list(searched(Problem(costs), seed=seed).values()) == [6, 14, 20, 0]
+
+
+def test_a_surveys_cheap_plan_is_mended_where_it_breaks_a_limit_that_the_survey_never_met():
+    def floods(plan, sample):
+        lacking = max(22 - plan["plain night"], 0) * (plan["flexible day"] > 8)
+        return costs(plan, sample) | {"floods": lacking * (sample.stage != "survey")}
+
+    space = replace(two_shifts(), sampler=MarginalSampler)
+    assert list(searched(Problem(floods), space, always={"floods": 0}).values()) == [6, 14, 22, 0]
 
 
 def test_a_search_with_max_trials_makes_no_survey():
