@@ -124,6 +124,10 @@ class Sample(NamedTuple):
     stress: float = 0.0  # that piece has this share more work
 
 
+# The keys of plans that passed their confirmation by luck, with the samples that then broke them.
+Refuted = Mapping[str, Sequence[Sample]]
+
+
 class Lead(NamedTuple):
     """What the search of a like problem has to pass on."""
 

@@ -7,7 +7,7 @@ simulating, and goes on from where that one stopped.
 import math
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ from clearsim.optimizers.exploration import Explorer, Observer, Stopping
 from clearsim.optimizers.found import Found, closest, final, front
 from clearsim.optimizers.lattice import Lattice
 from clearsim.optimizers.marginal import MarginalSampler
-from clearsim.optimizers.problem import Budget, Goal, Lead, Params, Sample, Space
+from clearsim.optimizers.problem import Budget, Goal, Lead, Params, Refuted, Sample, Space
 from clearsim.optimizers.rating import NEGLIGIBLE, Rater
 from clearsim.optimizers.samplers import SamplerChoice, quiet
 from clearsim.optimizers.study import CRITICAL_PARTS, LiveStudy, penalized
@@ -57,6 +57,7 @@ class Search:
     seed: int
     deadline: float = math.inf  # on the monotonic clock
     lead: Lead | None = None  # whose winner is among the starts
+    refuted: Refuted = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         inherited = self.lead.critical if self.lead else ()
@@ -71,6 +72,7 @@ class Search:
         # A confirmation must not meet again the replications that inherited parts were cut from.
         self._confirmations = max((int(own.stage.split()[-1]) for own in inherited), default=0)
         self._is_late = self._is_calibrated = self._is_rescued = False
+        self._is_refining = False  # whether a winner holds, and only a better aim is tried once
 
     @quiet()
     def run(
@@ -104,7 +106,7 @@ class Search:
         whole = self.deadline
         self.deadline = (whole + time.monotonic()) / 2
         self._settle(self._stages(core, most and most // 2))
-        self.deadline, self._is_calibrated = whole, False
+        self.deadline, self._is_calibrated, self._is_refining = whole, False, False
         stages = self._stages(space, most)[-1 if self._winner else 0 :]
         if groups(space) and self._may_survey():
             self._narrow = self._chosen().params
@@ -305,9 +307,10 @@ class Search:
                 self._reject(own, confirmation.failures(own.evidence))
         self._rejections += favorite.finding != Finding.HOLDS
         has_long_run_limits = bool(self.goal.at_most or self.goal.service_levels)
-        if favorite.finding == Finding.HOLDS and (self._is_calibrated or not has_long_run_limits):
+        holds = favorite.finding == Finding.HOLDS
+        if self._is_refining or (holds and (self._is_calibrated or not has_long_run_limits)):
             return True
-        self._is_calibrated = True
+        self._is_calibrated, self._is_refining = True, holds
         self._entered = {
             key: own
             for key, own in self._entered.items()
@@ -323,6 +326,9 @@ class Search:
         )
         entrants = confirmation.run(plans)
         self._is_late |= confirmation.is_cut_short
+        for own in entrants:
+            if own.plan.key in self.refuted:
+                own.finding = Finding.FAILS
         return confirmation, entrants
 
     def _calibrate(self, entrant: Entrant) -> None:
@@ -336,6 +342,7 @@ class Search:
             )
 
     def _reject(self, entrant: Entrant, broken: list[Sample]) -> None:
+        broken = [*self.refuted.get(entrant.plan.key, ()), *broken]
         allowed = int((1 - aim(self.goal, self.budget)) * len(entrant.evidence))
         stress = max(_STRESS * self._rejections, _SURVEYED_STRESS * bool(self._narrow))
         self._rater.reject(entrant.plan)

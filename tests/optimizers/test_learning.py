@@ -130,3 +130,14 @@ def test_a_winner_just_under_the_target_gives_way_unless_time_ran_out(is_late, w
     parts = Evaluator(Calls(None), {}), HOURLY, WEEKS, SamplerChoice(), Stopping(20)
     search = Search(*parts, LiveStudy(io.BytesIO(), "own", 0), Clock(), 1)
     assert search.run(Space({"x": IntDistribution(0, 9)}, [{"x": 9}])).params == {"x": workers}
+
+
+def test_a_winner_that_holds_is_kept_when_the_better_aimed_plan_fails():
+    class Unlucky(Calls):
+        def outcome(self, params, sample):
+            is_bad = params["x"] == 8 and sample.stage != "search"
+            return super().outcome({"x": 0} if is_bad else params, sample)
+
+    parts = Evaluator(Unlucky(None), {}), HOURLY, WEEKS, SamplerChoice(), Stopping(20)
+    search = Search(*parts, LiveStudy(io.BytesIO(), "own", 0), Observer(), 1)
+    assert search.run(Space({"x": IntDistribution(0, 9)}, [{"x": 9}])).params == {"x": 7}

@@ -182,3 +182,12 @@ def test_a_sweeps_searches_start_from_an_earlier_points_winner_whatever_the_jobs
     ]
     assert firsts[0] != 700
     assert firsts[1:] == [700] * 3
+
+
+def test_a_winner_that_was_confirmed_by_luck_is_replaced_by_one_that_holds():
+    """Under 5, a plan floods in a third of all years, but the search and its races meet none."""
+    floods = 'int(x < 5 and chance < 1 / 3 and stage.startswith(("report", "verdict")))'
+    result = clearsim.run(
+        plug_in(f'{{"total_cost": x, "floods": {floods}}}', {"floods": 0}, replications=12)
+    )
+    assert (int(result.plan["value"][0]), result.runs["verdict"][0]) == (5, "holds")

@@ -11,7 +11,7 @@ import pandas as pd
 from clearsim._app.experiment.experiment import Experiment
 from clearsim._app.results.folder import Folder
 from clearsim._app.running.machine import Machine
-from clearsim.optimizers.problem import Lead
+from clearsim.optimizers.problem import Lead, Refuted
 from clearsim.optimizers.verdict import Evidence
 
 if TYPE_CHECKING:
@@ -46,10 +46,20 @@ def decide(
         machine.progress.announce("Solving")
         plan, failure, tables = scenario.solve()
         return Decision(plan, tables, failure, deadline=deadline)
+    return searched(experiment, folder, machine, neighbor, deadline, {})
+
+
+def searched(
+    experiment: Experiment,
+    folder: Folder,
+    machine: Machine,
+    neighbor: Lead | None,
+    deadline: float,
+    refuted: Refuted,
+) -> Decision:
+    """A second search retraces the first from its ledger, as far as a plan that was `refuted`."""
     from clearsim._app.running.searching import search
 
-    found, obstacle = search(experiment, folder, machine, neighbor, deadline)
-    front = [scenario.decode(params) for params in found.front]
-    return Decision(
-        scenario.decode(found.params), {}, obstacle, found, front, found.evidence, deadline
-    )
+    found, obstacle = search(experiment, folder, machine, neighbor, deadline, refuted)
+    plan, *front = map(experiment.scenario.decode, [found.params, *found.front])
+    return Decision(plan, {}, obstacle, found, front, found.evidence, deadline)

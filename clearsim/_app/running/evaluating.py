@@ -16,9 +16,9 @@ from clearsim._app.results.folder import Folder
 from clearsim._app.running.deciding import Decision
 from clearsim._app.running.machine import Machine
 from clearsim.io.notes import note
-from clearsim.optimizers.problem import Goal, Metrics
+from clearsim.optimizers.problem import Goal, Metrics, Sample
 from clearsim.optimizers.shares import Shares
-from clearsim.optimizers.verdict import Evidence, Finding, Verdict, added, judge
+from clearsim.optimizers.verdict import Evidence, Finding, Verdict, added, judge, keeps
 from clearsim.scenarios.values import Evaluation, Outcome
 from clearsim.sim.arrays import Floats
 from clearsim.sim.statistics import estimate, is_skewed, t_quantile
@@ -88,15 +88,19 @@ def evaluate(
 
 
 def judge_plan(
-    experiment: Experiment, decision: Decision, evaluation: Evaluation, machine: Machine
-) -> Verdict:
-    """Where a found plan is too close to call, simulate more, a quarter more at a time."""
+    experiment: Experiment, decision: Decision, evaluation: Evaluation, machine: Machine, stage: str
+) -> tuple[Verdict, list[Sample]]:
+    """Where a found plan is too close to call, simulate more, a quarter more at a time.
+
+    Those of these further replications that broke a limit are named too.
+    """
     budget, goal = experiment.scenario.facts.budget, experiment.goal
     promised = experiment.optimize is not None
     found = decision.evidence + evidence(experiment, evaluation.metrics, evaluation.service)
     verdict, more = judge(goal, found, promised), 0
     if decision.failure:
-        return replace(verdict, finding=Finding.FAILS)
+        return replace(verdict, finding=Finding.FAILS), []
+    broken: list[Sample] = []
     most = promised * (budget.settle if goal.service_levels else _MORE_EVIDENCE * budget.race)
     while more < most and not decision.is_out_of_time():
         # A solved plan may lie on its limit, where one look in twenty would fail it by chance.
@@ -107,10 +111,14 @@ def judge_plan(
             break
         machine.progress.show("Gathering evidence", more, most)
         numbers = range(more, min(more + max(len(found) // (1 if is_first_look else 4), 4), most))
-        (outcomes,) = simulate(experiment, [decision.plan], "verdict", numbers, machine.jobs)
+        (outcomes,) = simulate(experiment, [decision.plan], stage, numbers, machine.jobs)
+        kept = (keeps(goal.always, own.metrics) for own in outcomes)
+        broken += [
+            Sample(stage, n) for n, is_kept in zip(numbers, kept, strict=True) if not is_kept
+        ]
         found, more = found + Evidence.of(outcomes), numbers.stop
         verdict = judge(goal, found, promised)
-    return verdict
+    return verdict, broken
 
 
 def _replicate(

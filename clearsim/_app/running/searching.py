@@ -16,7 +16,7 @@ from clearsim.optimizers.evaluator import Evaluator
 from clearsim.optimizers.exploration import Observer, Stopping
 from clearsim.optimizers.found import Found
 from clearsim.optimizers.lattice import Lattice
-from clearsim.optimizers.problem import Job, Lead, Params, Sample, Space
+from clearsim.optimizers.problem import Job, Lead, Params, Refuted, Sample, Space
 from clearsim.optimizers.samplers import BUILT_IN
 from clearsim.optimizers.scales import Rating
 from clearsim.optimizers.search import Search
@@ -70,6 +70,7 @@ def search(
     machine: Machine,
     neighbor: Lead | None,
     deadline: float,
+    refuted: Refuted,
 ) -> tuple[Found, str]:
     """Give what was found, and why no plan can be feasible if the scenario knew that at once.
 
@@ -111,6 +112,7 @@ def search(
             experiment.request.seed,
             deadline,
             neighbor._replace(winner=start) if neighbor and start else None,
+            refuted,
         )
         return searcher.run(
             _with_start(space, start) if start else space,

@@ -5,11 +5,15 @@ import time
 from clearsim._app.experiment.experiment import Experiment
 from clearsim._app.report.publishing import publish, show_again
 from clearsim._app.results.folder import Folder
-from clearsim._app.running.deciding import decide
+from clearsim._app.running.deciding import Decision, decide, searched
 from clearsim._app.running.evaluating import evaluate, judge_plan
 from clearsim._app.running.machine import Machine
 from clearsim._app.running.tabulating import summarize, tabulate
-from clearsim.optimizers.problem import Lead
+from clearsim.optimizers.problem import Lead, Sample
+from clearsim.optimizers.verdict import Finding, Verdict, judge
+from clearsim.scenarios.values import Evaluation
+
+_WINNERS = 3  # at the most; one unreliable plan in twenty passes its confirmation by luck
 
 
 def run_experiment(
@@ -34,10 +38,32 @@ def _run(experiment: Experiment, folder: Folder, machine: Machine, neighbor: Lea
     """This is the whole run. Each stage hands the next a frozen value."""
     began = time.monotonic()
     with experiment.places.placing() as notes:
-        decision = decide(experiment, folder, machine, neighbor)
-        evaluation = evaluate(experiment, decision, folder, machine)
-        verdict = judge_plan(experiment, decision, evaluation, machine)
+        decision, evaluation, verdict = _judged(experiment, folder, machine, neighbor)
         machine.progress.announce("Writing results")
         tables = tabulate(experiment, decision, evaluation, verdict)
         summary = summarize(experiment, decision, evaluation, verdict, tables)
     publish(folder, experiment, tables, summary, [*experiment.notes, *notes], began)
+
+
+def _judged(
+    experiment: Experiment, folder: Folder, machine: Machine, neighbor: Lead | None
+) -> tuple[Decision, Evaluation, Verdict]:
+    """Where a search's winner turns out less reliable than it seemed, the search goes on."""
+    decision, refuted = decide(experiment, folder, machine, neighbor), dict[str, list[Sample]]()
+    for turn in range(1, _WINNERS + 1):
+        evaluation = evaluate(experiment, decision, folder, machine)
+        verdict, broken = judge_plan(experiment, decision, evaluation, machine, f"verdict {turn}")
+        may_go_on = broken and turn < _WINNERS and not decision.is_out_of_time()
+        if not (decision.search and may_go_on and _was_lucky(experiment, decision, verdict)):
+            break
+        refuted[experiment.scenario.identify(decision.search.params)] = broken
+        decision = searched(experiment, folder, machine, neighbor, decision.deadline, refuted)
+    return decision, evaluation, verdict
+
+
+def _was_lucky(experiment: Experiment, decision: Decision, verdict: Verdict) -> bool:
+    """Say whether the plan's reliability was shown in its confirmation, but is not by now."""
+    doubted = (own for own in verdict.limits if own.verdict != Finding.HOLDS)
+    if not len(decision.evidence) or all(own.kind != "every replication" for own in doubted):
+        return False
+    return judge(experiment.goal, decision.evidence, promised=True).finding == Finding.HOLDS

@@ -1,5 +1,6 @@
 """The search space of a staffing model, derived from its load."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -8,6 +9,7 @@ import numpy as np
 from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
 
 from clearsim.optimizers.covering import Covering, CoveringSampler
+from clearsim.optimizers.evaluator import OutOfTimeError
 from clearsim.optimizers.problem import Params, Space
 from clearsim.scenarios.staffing import load, metrics, moves, starts
 from clearsim.scenarios.staffing.covering import CoveringModel, covering_model
@@ -81,6 +83,8 @@ class Spaces:
 
         def solve(needs: Floats, near: Params | None) -> Params:
             plan = self._model.solve(needs, top, workers(near) if near else None, self.deadline)
+            if time.monotonic() > self.deadline:  # so the solve was cut short
+                raise OutOfTimeError
             return (near or {}) | named(allowed(site, plan, top))
 
         ranges: dict[str, BaseDistribution] = {
