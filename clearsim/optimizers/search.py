@@ -26,6 +26,7 @@ from clearsim.optimizers.study import CRITICAL_PARTS, LiveStudy, penalized
 from clearsim.optimizers.survey import Survey, Trades, everything, groups
 from clearsim.optimizers.verdict import Finding
 
+_CONFIRM = "confirm "  # and its number: the stage whose replications a confirmation has
 _EXPLORING = 0.65  # of the time that is left; the rest is for the confirmation
 _EARLY_DEPTHS = (2, 8)  # blocks; far from the best plan, a small sample shows the way
 # The shares of the core's workers that each round of surveys trades away at its start. The first
@@ -70,7 +71,8 @@ class Search:
         self._entered: dict[str, Entrant] = {}
         self._explorations = self._rejections = 0
         # A confirmation must not meet again the replications that inherited parts were cut from.
-        self._confirmations = max((int(own.stage.split()[-1]) for own in inherited), default=0)
+        numbers = (own.stage.removeprefix(_CONFIRM) for own in inherited)
+        self._confirmations = max(map(int, filter(str.isdigit, numbers)), default=0)
         self._is_late = self._is_calibrated = self._is_rescued = False
         self._is_refining = False  # whether a winner holds, and only a better aim is tried once
 
@@ -292,7 +294,7 @@ class Search:
         if not plans:
             return True
         self._confirmations += 1
-        confirmation, entrants = self._race(plans, f"confirm {self._confirmations}")
+        confirmation, entrants = self._race(plans, f"{_CONFIRM}{self._confirmations}")
         favorite = next((own for own in entrants if own.finding != Finding.FAILS), entrants[0])
         self._entered[plans[0].key] = next(own for own in entrants if own.plan == plans[0])
         if favorite.finding == Finding.HOLDS:

@@ -186,7 +186,7 @@ def test_a_sweeps_searches_start_from_an_earlier_points_winner_whatever_the_jobs
 
 def test_a_winner_that_was_confirmed_by_luck_is_replaced_by_one_that_holds():
     """Under 5, a plan floods in a third of all years, but the search and its races meet none."""
-    floods = 'int(x < 5 and chance < 1 / 3 and stage.startswith(("report", "verdict")))'
+    floods = 'int(x < 5 and chance < 1 / 3 and stage.endswith(("report", "verdict")))'
     result = clearsim.run(
         plug_in(f'{{"total_cost": x, "floods": {floods}}}', {"floods": 0}, replications=12)
     )

@@ -13,7 +13,9 @@ from clearsim.optimizers.problem import Lead, Sample
 from clearsim.optimizers.verdict import Finding, Verdict, judge
 from clearsim.scenarios.values import Evaluation
 
-_WINNERS = 3  # at the most; one unreliable plan in twenty passes its confirmation by luck
+# The stages of further evidence, one for each winner that a search may put forward. One unreliable
+# plan in twenty passes its confirmation by luck, so three are plenty.
+_VERDICTS = ("verdict", "second verdict", "third verdict")
 
 
 def run_experiment(
@@ -50,10 +52,10 @@ def _judged(
 ) -> tuple[Decision, Evaluation, Verdict]:
     """Where a search's winner turns out less reliable than it seemed, the search goes on."""
     decision, refuted = decide(experiment, folder, machine, neighbor), dict[str, list[Sample]]()
-    for turn in range(1, _WINNERS + 1):
+    for stage in _VERDICTS:
         evaluation = evaluate(experiment, decision, folder, machine)
-        verdict, broken = judge_plan(experiment, decision, evaluation, machine, f"verdict {turn}")
-        may_go_on = broken and turn < _WINNERS and not decision.is_out_of_time()
+        verdict, broken = judge_plan(experiment, decision, evaluation, machine, stage)
+        may_go_on = broken and stage != _VERDICTS[-1] and not decision.is_out_of_time()
         if not (decision.search and may_go_on and _was_lucky(experiment, decision, verdict)):
             break
         refuted[experiment.scenario.identify(decision.search.params)] = broken
