@@ -54,6 +54,15 @@ class CriticalSamples:
         before, self._lessons = self._lessons, [o for o in self._lessons if not o.is_inherited]
         return len(before) > len(self._lessons)
 
+    def excuse(self, plan: Plan) -> bool:
+        """Drop those that the plan breaks where none may break. Say if there were any."""
+        before = sum(len(own.blocks) for own in self._lessons)
+        for blocks, allowed, _ in self._lessons:
+            if not allowed:
+                found = zip(blocks, self._evaluator.evidence([plan], blocks)[0], strict=True)
+                blocks[:] = [block for block, evidence in found if not self._harm(evidence)]
+        return before > sum(len(own.blocks) for own in self._lessons)
+
     def parts(self) -> list[Sample]:
         """Give the worst parts that every plan has to pass, the latest first."""
         samples = (

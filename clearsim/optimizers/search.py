@@ -164,7 +164,7 @@ class Search:
         last = stages[-1]
         self._explore_all(stages)
         for _ in range(0 if last.space.obstacle else _ROUNDS):
-            if self._confirm(self._finalists() or self._rescued(last)):
+            if self._confirm(self._finalists() or self._rescued(last) or self._excused(last)):
                 break
             if self._narrow:
                 self._survey(last.space, groups(last.space))
@@ -182,6 +182,16 @@ class Search:
         self._is_rescued = True
         self._survey(last.space, among)
         self._explore_all([last])
+        return self._finalists()
+
+    def _excused(self, last: _Stage) -> list[Plan]:
+        """Overlook the critical samples that no plan passes, before an earlier winner is kept."""
+        best, critical = self._rater.incumbent, self._rater.critical
+        if not (best and self._winner and not self._is_late and self._explorer.best().violation):
+            return []
+        if not critical.excuse(best):
+            return []
+        self._explore_all([last._replace(is_thorough=False)])
         return self._finalists()
 
     def _explore_all(self, stages: list[_Stage]) -> None:

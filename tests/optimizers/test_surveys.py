@@ -68,6 +68,17 @@ def test_a_surveys_cheap_plan_is_mended_where_it_breaks_a_limit_that_the_survey_
     assert list(searched(Problem(floods), space, always={"floods": 0}).values()) == [6, 14, 22, 0]
 
 
+def test_a_critical_week_that_no_plan_passes_does_not_leave_the_dedicated_winner():
+    """The first flexible finalist meets two years in which every plan would flood."""
+
+    def floods(plan, sample):
+        is_freak = sample.stage == "confirm 2" and sample.number < 2
+        return costs(plan, sample) | {"floods": int(is_freak)}
+
+    space = replace(two_shifts(), sampler=MarginalSampler)
+    assert searched(Problem(floods), space, always={"floods": 0})["flexible day"] >= 13
+
+
 def test_a_search_with_max_trials_makes_no_survey():
     problem = Problem(costs)
     assert searched(problem, most=200) == DEDICATED
