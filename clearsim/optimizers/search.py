@@ -28,6 +28,7 @@ from clearsim.optimizers.verdict import Finding
 
 _CONFIRM = "confirm "  # and its number: the stage whose replications a confirmation has
 _EXPLORING = 0.65  # of the time that is left; the rest is for the confirmation
+_FIRST_COVERING = 0.4  # instead at first, since one of many intervals mostly needs mending after
 _EARLY_DEPTHS = (2, 8)  # blocks; far from the best plan, a small sample shows the way
 # The shares of the core's workers that each round of surveys trades away at its start. The first
 # round's plan is confirmed at once, since the weeks that break it guide the others.
@@ -210,9 +211,8 @@ class Search:
         whole = len(self._rater.blocks)
         if space.obstacle:
             return [_Stage(space, min(whole, _EARLY_DEPTHS[0]), False, 1)]
-        levels = self.goal.service_levels
-        is_staged = (self.budget.parts > 1 or levels) and not self._is_led(space)
-        is_staged = is_staged and not any(own.minutes for own in levels)  # too noisy on a few runs
+        is_staged = (self.budget.parts > 1 or self.goal.service_levels) and not self._is_led(space)
+        is_staged = is_staged and not self._has_intervals  # too noisy on a few runs
         depths = [depth for depth in _EARLY_DEPTHS if is_staged and 2 * depth <= whole]
         return [
             *(_Stage(space, depth, False, most) for depth in depths),
@@ -224,7 +224,12 @@ class Search:
 
     def _share_of_time(self) -> float:
         now = time.monotonic()
-        return now + (self.deadline - now) * (_EXPLORING if self.budget.race else 1)
+        share = _FIRST_COVERING if self._has_intervals and not self._confirmations else _EXPLORING
+        return now + (self.deadline - now) * (share if self.budget.race else 1)
+
+    @property
+    def _has_intervals(self) -> bool:
+        return any(own.minutes for own in self.goal.service_levels)
 
     def _explore(self, stage: _Stage, until: float) -> None:
         explorer, space = self._explorer, stage.space
