@@ -36,7 +36,7 @@ def install(task: str) -> None:
     print(f"Installing into {HOME}. This happens once.", file=sys.stderr, flush=True)
     if not any(TOOLS.glob("pip*")):
         venv.create(HOME, with_pip=True, symlinks=os.name != "nt")
-    options = ("--quiet", "--disable-pip-version-check", "--editable")
+    options = ("--quiet", "--disable-pip-version-check", "--prefer-binary", "--editable")
     call("python", "-m", "pip", "install", *options, f".{EXTRAS[task]}")
     call("python", "-m", "compileall", "-q", "clearsim")
     stamp.write_text(wanted)

@@ -53,13 +53,15 @@ def compare(units: int, returns: str, their_name: str) -> None:
 
         scores["theirs"] = dealib.dea(inputs, outputs, rts=their_name, orientation="input").eff
 
-    own, (whole, _) = seconds(ours), whole_run(units, returns)
-    show(f"{units:,} units, {returns} returns: the function; a run", f"{own:.2f} s; {whole:.2f} s")
+    alone, (whole, _) = seconds(ours), whole_run(units, returns)
+    show(
+        f"{units:,} units, {returns} returns: the function; a run", f"{alone:.2f} s; {whole:.2f} s"
+    )
     if find_spec("dealib") is None:
         show("  dealib", "not installed")
         return
     peer = seconds(theirs, repeats=1)
-    show("  dealib's time over each", f"{peer / own:.1f} ×; {peer / whole:.1f} ×")
+    show("  dealib's time over each", f"{peer / alone:.1f} ×; {peer / whole:.1f} ×")
     show("  largest difference in a score", f"{abs(scores['ours'] - scores['theirs']).max():.0e}")
 
 

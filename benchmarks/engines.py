@@ -18,8 +18,8 @@ from timing import EXPERIMENTS, command, seconds, show
 
 from clearsim._app.experiment.document import open_document
 from clearsim._app.experiment.prepare import prepare
-from clearsim.scenarios.staffing.paths import roster_for
-from clearsim.sim import engines
+from clearsim.scenarios.staffing.model.paths import roster_for
+from clearsim.sim.engines.choice import schedule as schedule_on
 
 REFERENCE = EXPERIMENTS / "reference-plan.yaml"
 CUSTOMERS = 54 * 168 * 100
@@ -27,9 +27,9 @@ ALWAYS = {"days": "mon-sun", "start": "00:00", "end": "24:00"}
 
 
 def drawn(experiment, overrides=()):
-    own = prepare(open_document(experiment, dict(overrides)))
-    path = own.scenario.draw(own.replication("report", 0))
-    return path.workload, roster_for(own.scenario.scenario.site, own.plan, path)
+    prepared = prepare(open_document(experiment, dict(overrides)))
+    path = prepared.scenario.draw(prepared.replication("report", 0))
+    return path.workload, roster_for(prepared.scenario.scenario.site, prepared.plan, path)
 
 
 def in_simpy(workload, capacities):
@@ -67,8 +67,8 @@ def reference_year():
     peer = seconds(lambda: in_simpy(workload, [7, 7, 4, 3, 6, 8]), repeats=1)
     show(f"SimPy, {len(workload):,} tasks", f"{peer / len(workload) * 1e6:.2f} µs a task")
     for name, repeats in (("compiled", 5), ("salabim", 1)):
-        own = seconds(lambda name=name: engines.schedule(workload, roster, name), repeats)
-        show(f"{name} engine", f"{peer / own:.1f} × as fast")
+        taken = seconds(lambda name=name: schedule_on(workload, roster, name), repeats)
+        show(f"{name} engine", f"{peer / taken:.1f} × as fast")
     with tempfile.TemporaryDirectory() as scratch:
         for python in [None, *sys.argv[1:]]:
             folder = Path(tempfile.mkdtemp(dir=scratch))
@@ -101,12 +101,14 @@ def single_queue():
         "steps": {"a": {"station": "a"}},
         "streams": {"jobs": {"first_step": "a", "arrivals": ALWAYS | {"batches": 54 * 24}}},
     }
-    own = prepare(
+    prepared = prepare(
         open_document({"scenario": "staffing", "model": model, "plan": {"a": {"all": 1}}}, {})
     )
     peer = find_spec("cimba") and seconds(in_cimba())
     took = seconds(
-        lambda: own.scenario.observe(own.plan, own.scenario.draw(own.replication("report", 0)))
+        lambda: prepared.scenario.observe(
+            prepared.plan, prepared.scenario.draw(prepared.replication("report", 0))
+        )
     )
     show("an M/M/1 queue", f"{took / CUSTOMERS * 1e6:.3f} µs a customer")
     if peer:
@@ -170,8 +172,8 @@ def tandem_line():
             hours
         ),
         "SimPy": lambda: in_simpy(workload, [4] * 3),
-        "salabim engine": lambda: engines.schedule(workload, roster, "salabim"),
-        "compiled engine": lambda: engines.schedule(workload, roster, "compiled"),
+        "salabim engine": lambda: schedule_on(workload, roster, "salabim"),
+        "compiled engine": lambda: schedule_on(workload, roster, "compiled"),
     }
     for name, work in runs.items():
         show(f"a tandem line: {name}", f"{seconds(work, 2) / len(workload) * 1e6:.2f} µs a task")
@@ -187,11 +189,11 @@ def ten_times():
     larger["plan"] = {p: {s: 10 * n for s, n in row.items()} for p, row in base["plan"].items()}
     costs = []
     for overrides in ({}, larger):
-        own = prepare(open_document(REFERENCE, overrides))
-        replication = own.replication("report", 0)
+        prepared = prepare(open_document(REFERENCE, overrides))
+        replication = prepared.replication("report", 0)
 
-        def year(own=own, replication=replication):
-            own.scenario.observe(own.plan, path := own.scenario.draw(replication))
+        def year(prepared=prepared, replication=replication):
+            prepared.scenario.observe(prepared.plan, path := prepared.scenario.draw(replication))
             return len(path.workload)
 
         tracemalloc.start()

@@ -16,7 +16,7 @@ from timing import EXPERIMENTS, command, show
 import clearsim
 from clearsim._app.experiment.document import open_document
 from clearsim._app.experiment.prepare import prepare
-from clearsim.scenarios.staffing import load
+from clearsim.scenarios.staffing.model import load
 
 HOUSE, CENTER = EXPERIMENTS / "check-clearing.yaml", EXPERIMENTS / "contact-center.yaml"
 SHOWN = ("total_cost", "float_cost", "fraud_cost", "workers", "feasible")

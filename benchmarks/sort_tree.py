@@ -82,10 +82,10 @@ def trees() -> None:
             peer = seconds(partial(huffman_cost, volumes, pockets))
             for name, options in CASES.items():
                 if pockets ** options.get("max_passes", count) >= count:
-                    own = seconds(partial(sort_tree, volumes, pockets, **options), repeats=1)
+                    taken = seconds(partial(sort_tree, volumes, pockets, **options), repeats=1)
                     show(
                         f"{count:,} endpoints, {pockets} pockets, {name}",
-                        f"{own:.3f} s, {own / peer:.0f} × Huffman",
+                        f"{taken:.3f} s, {taken / peer:.0f} × Huffman",
                     )
 
 

@@ -15,12 +15,12 @@ from timing import EXPERIMENTS, command, seconds, show
 from clearsim.io.settings import parse
 from clearsim.io.tables import reader
 from clearsim.io.tables.source import TableFile
-from clearsim.scenarios.staffing.logs import read_log
+from clearsim.scenarios.staffing.intake.logs import read_log
 
 
 def bounded(label, scratch, file, bound, *settings):
     """The plan is searched for first, if the experiment does not give one."""
-    run = ["run", EXPERIMENTS / file, *(f"--set={own}" for own in settings)]
+    run = ["run", EXPERIMENTS / file, *(f"--set={setting}" for setting in settings)]
     out = scratch / label
     command(*run, "--set=bounds=[]", "--out", out / "plan")
     run += ["--set=optimize=null", f"--set=plan={out / 'plan' / 'plan.parquet'}"]
@@ -63,8 +63,8 @@ def reading(scratch):
             "value": rng.gamma(9, 50, rows).round(2),
             "work_seconds": rng.lognormal(5, 0.5, rows).round(1),
         }).to_csv(log, index=False)  # fmt: skip
-        own, peer = seconds(read), seconds(partial(pd.read_csv, log, parse_dates=["time"]))
-        show(f"reading {rows:,} rows", f"{own:.2f} s, {own / peer:.1f} × read_csv")
+        ours, peer = seconds(read), seconds(partial(pd.read_csv, log, parse_dates=["time"]))
+        show(f"reading {rows:,} rows", f"{ours:.2f} s, {ours / peer:.1f} × read_csv")
     took, peak = command("fit", log, "--out", scratch / "fit.yaml")
     show("fitting them", f"{took:.1f} s, {took / peer:.0f} × read_csv, {peak:.2f} GB")
 

@@ -21,7 +21,7 @@ from clearsim._app.api import run
 from clearsim._app.experiment.document import open_document
 from clearsim._app.experiment.experiment import Experiment
 from clearsim._app.experiment.prepare import prepare, reopen
-from clearsim._app.running.evaluating import observe
+from clearsim._app.running.simulator import observe
 from clearsim.optimizers.lattice import Lattice
 from clearsim.scenarios.contract import HasOwnPlans, Scenario, Solvable
 from clearsim.scenarios.values import Resources
@@ -36,14 +36,14 @@ def check_scenario(experiment: str | os.PathLike[str] | Mapping[str, Any]) -> No
     depend on nothing but the plan and the replication. Then a short run must succeed.
     """
     document = open_document(experiment, {"sweep": None})
-    own = prepare(document)
-    sent = reopen(pickle.loads(pickle.dumps(own.snapshot)), own.digest)
-    plans = _plans(own)
+    prepared = prepare(document)
+    sent = reopen(pickle.loads(pickle.dumps(prepared.snapshot)), prepared.digest)
+    plans = _plans(prepared)
     before = _global_generators()
-    first = [observe(own, plan, number).outcome.metrics for plan in plans for number in (0, 1)]
+    first = [observe(prepared, plan, number).outcome.metrics for plan in plans for number in (0, 1)]
     again = [observe(sent, p, number).outcome.metrics for p in plans[::-1] for number in (1, 0)]
-    path = own.scenario.draw(own.replication("report", 0))
-    searched = [own.scenario.measure(plan, path).metrics for plan in plans]
+    path = prepared.scenario.draw(prepared.replication("report", 0))
+    searched = [prepared.scenario.measure(plan, path).metrics for plan in plans]
     _require(
         _global_generators() == before,
         "simulate uses or reseeds a global random generator. Draw from replication.generator(...).",
@@ -63,7 +63,7 @@ def check_scenario(experiment: str | os.PathLike[str] | Mapping[str, Any]) -> No
         "simulate must give the metrics that observe gives, and leave what draw gave it unchanged.",
     )
     shortened = {"sweep": None, "replications": 2}
-    shortened |= {"optimize.max_trials": 4} if own.sampler else {}
+    shortened |= {"optimize.max_trials": 4} if prepared.sampler else {}
     with tempfile.TemporaryDirectory() as scratch:
         run(experiment, out=Path(scratch), overrides=shortened, jobs=1)
 

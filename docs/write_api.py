@@ -38,12 +38,16 @@ def prose(text: str) -> str:
 
 
 def call(name: str, function: object) -> str:
-    def shown(own: inspect.Parameter) -> inspect.Parameter:
-        is_plain = own.default is own.empty or isinstance(own.default, int | float | str | None)
-        return own.replace(annotation=own.empty, default=own.default if is_plain else ...)
+    def shown(parameter: inspect.Parameter) -> inspect.Parameter:
+        is_plain = parameter.default is parameter.empty or isinstance(
+            parameter.default, int | float | str | None
+        )
+        return parameter.replace(
+            annotation=parameter.empty, default=parameter.default if is_plain else ...
+        )
 
     kept = [shown(p) for p in inspect.signature(function).parameters.values() if p.name[0] != "_"]
-    signature = inspect.Signature([own for own in kept if own.name != "self"])
+    signature = inspect.Signature([parameter for parameter in kept if parameter.name != "self"])
     return f"`{name}{signature}`".replace("Ellipsis", "...")
 
 
@@ -51,12 +55,12 @@ def entry(name: str, value: object) -> Iterator[str]:
     is_made = not inspect.isclass(value) or {"__init__", "_fields"} & vars(value).keys()
     yield f"### {call(name, value) if is_made else f'`{name}`'}\n"
     yield prose(value.__doc__) + "\n"
-    for member, own in vars(value).items() if inspect.isclass(value) else ():
-        is_attribute = isinstance(own, property | cached_property)
-        is_method = inspect.isfunction(own) or isinstance(own, classmethod)
-        if member[0] != "_" and (is_attribute or is_method) and own.__doc__:
+    for member, attribute in vars(value).items() if inspect.isclass(value) else ():
+        is_attribute = isinstance(attribute, property | cached_property)
+        is_method = inspect.isfunction(attribute) or isinstance(attribute, classmethod)
+        if member[0] != "_" and (is_attribute or is_method) and attribute.__doc__:
             title = f"`.{member}`" if is_attribute else call(f".{member}", getattr(value, member))
-            yield f"**{title}** {prose(own.__doc__)}\n"
+            yield f"**{title}** {prose(attribute.__doc__)}\n"
 
 
 def page() -> str:

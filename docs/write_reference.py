@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from clearsim._app.experiment.keys import Keys
 from clearsim._app.experiment.schema import built_in_models
 from clearsim._app.experiment.sweeps import Range, Sample
-from clearsim.sim.distributions import FAMILIES
+from clearsim.sim.drawing.distributions import FAMILIES
 
 PAGE = Path(__file__).parent / "reference" / "experiment-keys.md"
 OPENING = """# Experiment keys
@@ -25,7 +25,9 @@ def kind_of(field: dict[str, Any]) -> str:
     if "$ref" in field:
         return f"*{name_of(field['$ref'])}*"
     if "anyOf" in field:
-        return " or ".join(kind_of(own) for own in field["anyOf"] if own != {"type": "null"})
+        return " or ".join(
+            kind_of(option) for option in field["anyOf"] if option != {"type": "null"}
+        )
     if "enum" in field:
         return ", ".join(f"`{choice}`" for choice in field["enum"])
     if isinstance(field.get("items"), dict):
@@ -63,11 +65,11 @@ def part(title: str, model: type[BaseModel], shown: list[object]) -> Iterator[st
     schema = model.model_json_schema()
     yield f"## {title}\n"
     yield from table(schema)
-    for name, own in schema.get("$defs", {}).items():
-        if "properties" in own and own not in shown:
-            shown.append(own)
+    for name, definition in schema.get("$defs", {}).items():
+        if "properties" in definition and definition not in shown:
+            shown.append(definition)
             yield f"### {name_of(name)}\n"
-            yield from table(own)
+            yield from table(definition)
 
 
 def page() -> str:
@@ -81,7 +83,9 @@ def page() -> str:
     shown: list[object] = []
     lines = [line for title, model in parts.items() for line in part(title, model, shown)]
     lines += ["## Distributions\n", "| Name | Meaning |\n|---|---|"]
-    lines += [f"| `{n}` | {one_line(inspect.getdoc(own) or '')} |" for n, own in FAMILIES.items()]
+    lines += [
+        f"| `{n}` | {one_line(inspect.getdoc(family) or '')} |" for n, family in FAMILIES.items()
+    ]
     return "\n".join([OPENING, *lines, ""])
 
 

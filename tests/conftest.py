@@ -4,7 +4,7 @@ from contextlib import suppress
 import pytest
 from hypothesis import settings
 
-import clearsim.sim.salabim_import  # noqa: F401  (it makes the clinic's salabim quick here too)
+import clearsim.sim.engines.salabim_import  # noqa: F401  (it makes the clinic's salabim quick here too)
 
 # A shell's background job ignores Ctrl-C, and so would the runs that the tests interrupt.
 with suppress(ValueError):

@@ -17,11 +17,11 @@ from clearsim._app.experiment import yaml_text
 from clearsim.io.settings import parse
 from clearsim.optimizers.problem import Outcome
 from clearsim.optimizers.verdict import Evidence
-from clearsim.scenarios.staffing.model import Model
-from clearsim.scenarios.staffing.paths import draw_path
-from clearsim.scenarios.staffing.plans import Plan
-from clearsim.scenarios.staffing.runs import Run
-from clearsim.scenarios.staffing.site import build
+from clearsim.scenarios.staffing.model.paths import draw_path
+from clearsim.scenarios.staffing.model.plans import Plan
+from clearsim.scenarios.staffing.model.runs import Run
+from clearsim.scenarios.staffing.model.settings import Model
+from clearsim.scenarios.staffing.model.site import build
 from clearsim.sim.seeds import Seeds
 
 ROOT = Path(__file__).parents[1]
@@ -176,9 +176,9 @@ def enumerated(floor, replications, among=None):
         if site.model.headcount in (None, sum(cells)):
             plan = Plan(np.reshape(cells, site.caps.shape))
             runs = (Run(site, plan, path, "compiled").metrics() for path in paths)
-            kept = list(itertools.takewhile(lambda own: own["feasible"], runs))
+            kept = list(itertools.takewhile(lambda run: run["feasible"], runs))
             if len(kept) == replications:
-                costs[cells] = np.mean([own["total_cost"] for own in kept])
+                costs[cells] = np.mean([run["total_cost"] for run in kept])
     return costs
 
 
@@ -194,7 +194,9 @@ class Formula:
     def run(self, jobs):
         for plans, block in jobs:
             self.seen += block.samples()
-            yield [Evidence.of(self.outcome(p, own) for own in block.samples()) for p in plans]
+            yield [
+                Evidence.of(self.outcome(p, sample) for sample in block.samples()) for p in plans
+            ]
 
     def outcome(self, params, sample):
         return Outcome(self.metrics(params, sample))

@@ -49,17 +49,17 @@ def first(queues, now):
 
 def test_the_released_names_work():
     Path("own.py").write_text(PLUGIN)
-    own = {"scenario": "own.py:Own", "optimize": {"optimizer": "scatter", "patience": 12}}
+    plugged = {"scenario": "own.py:Own", "optimize": {"optimizer": "scatter", "patience": 12}}
     options = {"jobs": 1, "scheduler": None, "force": True, "progress": False}
-    found = clearsim.run(own, out="a", overrides={"model.best": 4}, **options)
+    found = clearsim.run(plugged, out="a", overrides={"model.best": 4}, **options)
     assert isinstance(found, clearsim.Result)
     assert (found.status, found.plan["value"][0], found.folder.name) == ("done", "4", "a")
     assert list(clearsim.load("a").summary) == ["metric", "mean", "half_width", "replications"]
-    both = clearsim.compare("a", clearsim.run(own), metric="total_cost")
+    both = clearsim.compare("a", clearsim.run(plugged), metric="total_cost")
     assert isinstance(both, clearsim.Comparison)
     assert (len(both.table), len(both.settings), len(both.plans), len(both.tied)) == (2, 1, 1, 1)
     assert both.best in set(both.table["run"])
-    check_scenario(own)
+    check_scenario(plugged)
     check_sampler(clearsim.ScatterSampler, {"n_startup_trials": 3})
     assert isinstance(clearsim.ScatterSampler(seed=1), optuna.samplers.BaseSampler)
     with pytest.raises(clearsim.InputError):

@@ -257,9 +257,9 @@ def _table(file: Path, columns: list[str] | None, assignments: list[str] | None)
     given: dict[str, list[str]] = {}
     for ours, _, theirs in (column.partition("=") for column in columns or ()):
         is_pair = theirs.startswith("[") and theirs.endswith("]") and "," in theirs
-        own = [part.strip() for part in theirs[1:-1].split(",")] if is_pair else [theirs]
-        given.setdefault(ours, []).extend(own)
-    headers = {ours: own if len(own) > 1 else own[0] for ours, own in given.items()}
+        their_headers = [part.strip() for part in theirs[1:-1].split(",")] if is_pair else [theirs]
+        given.setdefault(ours, []).extend(their_headers)
+    headers = {ours: headers if len(headers) > 1 else headers[0] for ours, headers in given.items()}
     document = Document({"file": file, "columns": headers}, {})
     for assignment in assignments or ():
         document = document.with_assignment(assignment)

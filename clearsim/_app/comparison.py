@@ -78,13 +78,13 @@ def compared(given: Sequence[Any], metric: str | None) -> tuple[Comparison, Stor
     settings: dict[str, pd.DataFrame] = {}
     plans: dict[str, pd.DataFrame] = {}
     for result, name in zip(results, _names(results), strict=True):
-        own = run_records(result.tables, name)
+        records = run_records(result.tables, name)
         if (record := Record.read(result.folder)) and not record.is_current:
             note(f"clearsim {record.release} made these results.", str(result.folder))
-        found += own
-        settings |= _by_run(result, "settings", own)
-        for table in dict.fromkeys(str(run.facts.get("main_table", "plan")) for run in own):
-            plans |= _by_run(result, table, own)
+        found += records
+        settings |= _by_run(result, "settings", records)
+        for table in dict.fromkeys(str(run.facts.get("main_table", "plan")) for run in records):
+            plans |= _by_run(result, table, records)
     ran = [run for run in found if run.values]
     if len(found) < 2 or not ran:
         raise InputError("there is nothing to compare: give two finished runs or more, or a sweep.")
@@ -123,7 +123,9 @@ def save(found: Comparison, summary: Stored, out: Path | None) -> tuple[Path, Pa
     pages = map(
         out.with_name, itertools.chain(["report.html", f"{out.stem}-report.html"], numbered)
     )
-    page = next(own for own in pages if not os.path.lexists(own) or files.page_owner(own) == mark)
+    page = next(
+        page for page in pages if not os.path.lexists(page) or files.page_owner(page) == mark
+    )
     write_page(page, summary, belongs_to=mark)
     return out, page
 
@@ -147,14 +149,14 @@ def _names(results: list[Result]) -> list[str]:
     return [f"{result.folder} ({number})" for number, result in enumerate(results, 1)]
 
 
-def _by_run(result: Result, name: str, own: list[RunRecord]) -> dict[str, pd.DataFrame]:
+def _by_run(result: Result, name: str, records: list[RunRecord]) -> dict[str, pd.DataFrame]:
     if name not in result.tables:
         return {}
     table = result.tables[name]
-    if not own[0].swept:
-        return {own[0].label: table}
-    rows = table.drop(columns=["point", *own[0].swept])
-    return {own[n].label: rows.iloc[at] for n, at in table.groupby("point").indices.items()}  # type: ignore[call-overload]
+    if not records[0].swept:
+        return {records[0].label: table}
+    rows = table.drop(columns=["point", *records[0].swept])
+    return {records[n].label: rows.iloc[at] for n, at in table.groupby("point").indices.items()}  # type: ignore[call-overload]
 
 
 def _side_by_side(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:

@@ -30,14 +30,14 @@ def copy(name: str, into: Path, force: bool) -> str:
     if name not in found:
         raise InputError(unknown("example", name, found))
     contents = {into / path.relative_to(home()): path.read_bytes() for path in _needs(found[name])}
-    changed = [to for to, own in contents.items() if to.exists() and to.read_bytes() != own]
+    changed = [to for to, content in contents.items() if to.exists() and to.read_bytes() != content]
     if not force:
         if into / found[name].name in changed or any(to.suffix != ".yaml" for to in changed):
             raise InputError(f"{listed(changed)}: here already, and changed. --force overwrites.")
-        contents = {to: own for to, own in contents.items() if to not in changed}
-    for to, own in contents.items():
+        contents = {to: content for to, content in contents.items() if to not in changed}
+    for to, content in contents.items():
         to.parent.mkdir(parents=True, exist_ok=True)
-        files.write_bytes(to, own)
+        files.write_bytes(to, content)
     kept = "" if force or not changed else f" It builds on your own {listed(changed)}."
     return f"Wrote {', '.join(map(str, contents))}.{kept}\nRun it with: clearsim run {name}.yaml"
 

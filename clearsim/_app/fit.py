@@ -17,12 +17,12 @@ from clearsim.io import notes
 from clearsim.io.errors import InputError, listed
 from clearsim.io.settings import parse
 from clearsim.io.tables.source import TableFile
-from clearsim.scenarios.staffing.fitting import StreamFit, fit_streams
-from clearsim.scenarios.staffing.fitting.summary import summarize
-from clearsim.scenarios.staffing.logs import read_log
-from clearsim.scenarios.staffing.mining import mine
-from clearsim.scenarios.staffing.mining.events import is_event_log, read_events
-from clearsim.scenarios.staffing.model import Stream
+from clearsim.scenarios.staffing.intake.fitting import StreamFit, fit_streams
+from clearsim.scenarios.staffing.intake.logs import read_log
+from clearsim.scenarios.staffing.intake.mining import mine
+from clearsim.scenarios.staffing.intake.mining.events import is_event_log, read_events
+from clearsim.scenarios.staffing.model.settings import Stream
+from clearsim.scenarios.staffing.report.fitted import summarize
 
 _KEPT = ("first_step", "fraud_probability", "item_value", "priority", "patience_seconds")
 _STARTER = (
@@ -43,8 +43,8 @@ def fit(log: TableFile, out: Path, base: Path | None, name: str | None, force: b
             raise InputError(f"this is here already. {advice}.", place=str(path))
     files.check_replaceable(page)
     model = _model_of(base) if base else {}
-    own = list(model.get("streams") or ())
-    name = name or (own[0] if len(own) == 1 else None)
+    names = list(model.get("streams") or ())
+    name = name or (names[0] if len(names) == 1 else None)
     with notes.collecting() as said:
         if base:
             old = _readers(model, log, name)
@@ -56,7 +56,7 @@ def fit(log: TableFile, out: Path, base: Path | None, name: str | None, force: b
             )
             found = summarize(fits)
         elif is_event_log(log):
-            from clearsim.scenarios.staffing.mining.summary import summarize as summarize_mined
+            from clearsim.scenarios.staffing.report.mined import summarize as summarize_mined
 
             mined = mine(read_events(log), name or "cases")
             text = "".join(f"# {line}\n" for line in mined.assumed) + yaml_text.dump(
@@ -95,8 +95,12 @@ def _readers(model: dict[str, Any], log: TableFile, name: str | None) -> dict[st
         return False
 
     streams = model.get("streams") or {}
-    found = {own: stream for own, stream in streams.items() if reads_it(stream)}
-    return found or {own: stream for own, stream in streams.items() if own == name and stream}
+    found = {stream_name: stream for stream_name, stream in streams.items() if reads_it(stream)}
+    return found or {
+        stream_name: stream
+        for stream_name, stream in streams.items()
+        if stream_name == name and stream
+    }
 
 
 def _as_the_base_reads(log: TableFile, old: dict[str, Any]) -> TableFile:
@@ -106,8 +110,8 @@ def _as_the_base_reads(log: TableFile, old: dict[str, Any]) -> TableFile:
     given = dict(table) if isinstance(table, dict) else {}
     columns = (given.get("columns") or {}) | (stream.get("columns") or {})
     columns = {"items" if ours == "arrivals" else ours: theirs for ours, theirs in columns.items()}
-    own = {key: getattr(log, key) for key in log.model_fields_set}
-    found = parse(TableFile, given | own | {"columns": columns | log.columns})
+    chosen = {key: getattr(log, key) for key in log.model_fields_set}
+    found = parse(TableFile, given | chosen | {"columns": columns | log.columns})
     try:
         with notes.collecting():
             read_log(found, for_fit=True)
@@ -122,7 +126,7 @@ def _streams(
     model: dict[str, Any], old: dict[str, Any], fits: dict[str, StreamFit]
 ) -> dict[str, Any]:
     """The fitted streams take the place of those that the same log fed."""
-    streams: dict[str, Any] = {own: None for own in old if own not in fits}
+    streams: dict[str, Any] = {entry: None for entry in old if entry not in fits}
     if streams:
         notes.note(f"The fitted streams replace {listed(streams)}.")
     heir = {key: value for key, value in next(iter(old.values()), {}).items() if key in _KEPT}

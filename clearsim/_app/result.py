@@ -45,9 +45,9 @@ class Result:
         tables: Data frames by name, each read when it is asked for.
     """
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self.tables: Mapping[str, pd.DataFrame] = _Tables(folder)
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = Path(folder)
+        self.tables: Mapping[str, pd.DataFrame] = _Tables(self.folder)
 
     @property
     def status(self) -> str:

@@ -8,7 +8,7 @@ from clearsim._app.result import load
 from clearsim._app.results import files
 from clearsim.io.errors import InputError
 from clearsim.io.tables.source import TableFile
-from clearsim.scenarios.staffing import validation
+from clearsim.scenarios.staffing.intake import validation
 
 
 def validate(

@@ -22,7 +22,7 @@ from clearsim._app.results import files
 from clearsim._app.results.records import objective, ranked, run_records
 from clearsim.io.errors import InputError
 from clearsim.io.notes import note
-from clearsim.scenarios.staffing.rosters import SHEET
+from clearsim.scenarios.staffing.model.rosters import SHEET
 
 # A spreadsheet program drops this comment of the archive when it saves, and the file is then the
 # user's.
@@ -73,7 +73,9 @@ def _roster(result: Result) -> tuple[pd.DataFrame | None, str]:
         whose = f"The sheet {SHEET} is that of {best.label}. The sheet plan has every point's."
     down, across = ("shift", "pool") if plan["shift"].nunique() > _FEW_SHIFTS else ("pool", "shift")
     grid = plan.pivot_table("workers", down, across, "sum", sort=False)
-    rows = [[name, *own] for name, own in zip(grid.index, grid.to_numpy().tolist(), strict=True)]
+    rows = [
+        [name, *counts] for name, counts in zip(grid.index, grid.to_numpy().tolist(), strict=True)
+    ]
     return pd.DataFrame(rows, columns=[down, *grid.columns]), whose
 
 
@@ -103,8 +105,8 @@ def _write_table(book: Any, name: str, table: pd.DataFrame) -> None:
         name, table = f"{name} (part)", table.iloc[:most, :_MOST_COLUMNS]
     head = [list(map(str, table.columns)), *table.head(20).to_numpy(dtype=object).tolist()]
     widths = [
-        min(max(*(len(str(c)) + 2 for c in own), _WIDTHS[0]), _WIDTHS[1])
-        for own in zip(*head, strict=True)
+        min(max(*(len(str(c)) + 2 for c in column), _WIDTHS[0]), _WIDTHS[1])
+        for column in zip(*head, strict=True)
     ]
     rows = [list(map(_Heading, head[0])), *table.to_numpy(dtype=object).tolist()]
     _write(book, name, rows, widths)

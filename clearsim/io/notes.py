@@ -41,8 +41,8 @@ def note(text: str, place: str = "", key: Key = ()) -> None:
 
 def repeat(notes: Iterable[Note]) -> None:
     """Give notes that were collected earlier."""
-    for own in notes:
-        _listener.get()(own)
+    for earlier in notes:
+        _listener.get()(earlier)
 
 
 @contextmanager

@@ -23,9 +23,9 @@ from pydantic_core import ErrorDetails
 from clearsim.io import spellings
 from clearsim.io.errors import InputError, Key, require, unknown
 from clearsim.io.inputs import InputFile, input_file
-from clearsim.io.tables.moments import one_date
+from clearsim.io.moments import one_date
 from clearsim.sim.clock import SECOND
-from clearsim.sim.distributions import FAMILIES, Distribution
+from clearsim.sim.drawing.distributions import FAMILIES, Distribution
 
 _T = TypeVar("_T")
 
@@ -49,7 +49,9 @@ class Settings(BaseModel):
         if not isinstance(given, Mapping):
             return {} if given is None else given
         _check_keys(cls, given)
-        numeric = {name for name, own in cls.model_fields.items() if _is_numeric(own.annotation)}
+        numeric = {
+            name for name, declared in cls.model_fields.items() if _is_numeric(declared.annotation)
+        }
         return {
             key: _as_numbers(value, (key,))
             if key in numeric and not _has_own_reader(cls, key)
@@ -65,7 +67,9 @@ class Settings(BaseModel):
 
 
 def _has_own_reader(model: type[BaseModel], key: str) -> bool:
-    return any(isinstance(own, PlainValidator) for own in model.model_fields[key].metadata)
+    return any(
+        isinstance(constraint, PlainValidator) for constraint in model.model_fields[key].metadata
+    )
 
 
 def _is_numeric(kind: Any) -> bool:
@@ -80,9 +84,9 @@ def _is_numeric(kind: Any) -> bool:
 def _as_numbers(given: Any, key: Key) -> Any:
     """Read `15%`, and refuse what would pass for a number by mistake."""
     if isinstance(given, Mapping):
-        return {name: _as_numbers(own, (*key, name)) for name, own in given.items()}
+        return {name: _as_numbers(value, (*key, name)) for name, value in given.items()}
     if isinstance(given, list | tuple):
-        return [_as_numbers(own, (*key, at)) for at, own in enumerate(given)]
+        return [_as_numbers(entry, (*key, at)) for at, entry in enumerate(given)]
     if isinstance(given, bool):
         raise InputError("expected a number, not true or false.", key)
     if isinstance(given, str) and re.fullmatch(r"-?\d+(\.\d+)? ?%", given):
@@ -162,10 +166,11 @@ def _in_seconds(given: object, key: Key = ()) -> object:
     if isinstance(given, Mapping):
         timeless = ("shape", "weights")
         return {
-            n: own if n in timeless else _in_seconds(own, (*key, n)) for n, own in given.items()
+            n: entry if n in timeless else _in_seconds(entry, (*key, n))
+            for n, entry in given.items()
         }
     if isinstance(given, list):
-        return [_in_seconds(own, (*key, at)) for at, own in enumerate(given)]
+        return [_in_seconds(entry, (*key, at)) for at, entry in enumerate(given)]
     if not isinstance(given, str) or not any(letter.isalpha() for letter in given):
         return given
     try:

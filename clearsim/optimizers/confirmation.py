@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from clearsim.optimizers.evaluator import Evaluator, OutOfTimeError, Plan
+from clearsim.optimizers.evaluator import Candidate, Evaluator, OutOfTimeError
 from clearsim.optimizers.problem import Block, Budget, Goal, Sample
 from clearsim.optimizers.rating import NEGLIGIBLE
 from clearsim.optimizers.scales import excess
@@ -47,7 +47,7 @@ def _log_odds(goal: Goal, budget: Budget) -> tuple[float, float]:
 
 @dataclass
 class Entrant:
-    plan: Plan
+    plan: Candidate
     evidence: Evidence = field(default_factory=lambda: Evidence({}))
     finding: Finding = Finding.TOO_CLOSE
     is_beaten: bool = False  # by a cheaper plan, whatever its finding
@@ -67,7 +67,7 @@ class Confirmation:
     looked: Callable[[int, int, int], None] = lambda plans, done, most: None
     is_cut_short: bool = False  # by the time limit
 
-    def run(self, plans: Sequence[Plan]) -> list[Entrant]:
+    def run(self, plans: Sequence[Candidate]) -> list[Entrant]:
         """Give the plans with their evidence, cheapest first. It ends when that one is settled."""
         entrants = [Entrant(plan) for plan in plans]
         most = most_replications(self.goal, self.budget)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clearsim.optimizers.evaluator import Evaluator, Plan
+from clearsim.optimizers.evaluator import Candidate, Evaluator
 from clearsim.optimizers.problem import Block, Metrics, Sample
 from clearsim.optimizers.scales import excess
 from clearsim.optimizers.verdict import Evidence
@@ -38,7 +38,7 @@ class CriticalSamples:
     def __bool__(self) -> bool:
         return bool(self._lessons)
 
-    def learn(self, plan: Plan, broken: Sequence[Sample], allowed: int, stress: float) -> None:
+    def learn(self, plan: Candidate, broken: Sequence[Sample], allowed: int, stress: float) -> None:
         """Keep the samples that broke the plan, or just the parts of them that do, with stress."""
         if len(broken) <= allowed:
             return
@@ -54,7 +54,7 @@ class CriticalSamples:
         before, self._lessons = self._lessons, [o for o in self._lessons if not o.is_inherited]
         return len(before) > len(self._lessons)
 
-    def excuse(self, plan: Plan) -> bool:
+    def excuse(self, plan: Candidate) -> bool:
         """Drop those that the plan breaks where none may break. Say if there were any."""
         before = sum(len(own.blocks) for own in self._lessons)
         for blocks, allowed, _ in self._lessons:
@@ -72,7 +72,7 @@ class CriticalSamples:
         )
         return [own for own in samples if own.part is not None][:_MOST_PASSED_ON]
 
-    def harm(self, plan: Plan) -> float:
+    def harm(self, plan: Candidate) -> float:
         """Say how far the plan is from passing them all."""
         total = 0.0
         for blocks, allowed, _ in self._lessons:
@@ -80,7 +80,7 @@ class CriticalSamples:
             total += sum(harms[: len(harms) - allowed])
         return total
 
-    def spot_check(self, plans: Sequence[Plan]) -> Floats:
+    def spot_check(self, plans: Sequence[Candidate]) -> Floats:
         """Give each plan's harm on the part that broke most plans of late, if one broke many."""
         self._breaks = {own: self._breaks.get(own, 1.0) + _TURN for own in self.parts()}
         if max(self._breaks.values(), default=0) < _OFTEN:

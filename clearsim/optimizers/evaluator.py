@@ -2,13 +2,29 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
-from clearsim.optimizers.problem import Block, Job, Params, Problem
+from clearsim.optimizers.problem import Block, Params, Sample
 from clearsim.optimizers.verdict import Evidence
 
 _SHARING = 12  # the most plans in one job, so that a whole generation keeps several cores busy
+
+
+class Job(NamedTuple):
+    plans: list[Params]
+    block: Block
+
+
+class Problem(Protocol):
+    def identify(self, params: Params) -> str:
+        """Give the same text for parameters that stand for the same plan."""
+
+    def run(self, jobs: Iterable[Job]) -> Iterator[list[Evidence]]:
+        """Give each job's evidence by plan, in order. A part has only some of the metrics."""
+
+    def critical_part(self, params: Params, sample: Sample) -> int | None:
+        """Name a small part of the sample in which the plan also fails, if there is one."""
 
 
 class Memory(Protocol):
@@ -19,7 +35,7 @@ class Memory(Protocol):
     def __setitem__(self, key: str, value: Evidence, /) -> None: ...
 
 
-class Plan(NamedTuple):
+class Candidate(NamedTuple):
     key: str
     params: Params
 
@@ -43,7 +59,7 @@ class Evaluator:
         if time.monotonic() > self.deadline:
             raise OutOfTimeError
 
-    def evidence(self, plans: Sequence[Plan], blocks: Sequence[Block]) -> list[list[Evidence]]:
+    def evidence(self, plans: Sequence[Candidate], blocks: Sequence[Block]) -> list[list[Evidence]]:
         """Give it by plan and block. Where a block is not kept, plans share a draw of it."""
         plans_by_key = {plan.key: plan for plan in plans}.values()
         new = [(p, b) for p in plans_by_key for b in blocks if self._memory.get(_key(p, b)) is None]
@@ -62,12 +78,12 @@ class Evaluator:
                 self.check_time()
         return [[self._recall(plan, block) for block in blocks] for plan in plans]
 
-    def _recall(self, plan: Plan, block: Block) -> Evidence:
+    def _recall(self, plan: Candidate, block: Block) -> Evidence:
         found = self._memory.get(key := _key(plan, block))
         assert found is not None
         self._used[key] = block.size
         return found
 
 
-def _key(plan: Plan, block: Block) -> str:
+def _key(plan: Candidate, block: Block) -> str:
     return f"{plan.key} {block.first} {block.size}"

@@ -8,7 +8,7 @@ from optuna.samplers import BaseSampler
 
 from clearsim.optimizers.archive import NOT_ALLOWED
 from clearsim.optimizers.covering import CoveringSampler
-from clearsim.optimizers.evaluator import Evaluator, Plan
+from clearsim.optimizers.evaluator import Candidate, Evaluator
 from clearsim.optimizers.marginal import MarginalSampler
 from clearsim.optimizers.problem import Params, Space
 from clearsim.optimizers.rating import Rater
@@ -47,19 +47,19 @@ class Explorer:
         self.trials: dict[str, Trial] = {}
         self.stopped_by = "patience"
         self._stalled = 0
-        self._carried: list[Plan] = []
+        self._carried: list[Candidate] = []
 
-    def plan(self, space: Space, params: Params) -> Plan:
+    def plan(self, space: Space, params: Params) -> Candidate:
         """Give the nearest plan that is allowed."""
         ordered = {name: params[name] for name in space.ranges}
         allowed = ordered | space.repair(ordered) if space.repair else ordered
-        return Plan(self._evaluator.problem.identify(allowed), allowed)
+        return Candidate(self._evaluator.problem.identify(allowed), allowed)
 
     def best(self) -> Rating:
         assert self._rater.incumbent
         return self._rater.ratings[self._rater.incumbent.key]
 
-    def best_first(self) -> list[Plan]:
+    def best_first(self) -> list[Candidate]:
         """Give the plans with a current rating."""
         current = (own for own in self.trials.values() if not own.is_outdated)
         return [
@@ -70,7 +70,7 @@ class Explorer:
         ]
 
     def restart(
-        self, depth: int, starts: Sequence[Plan], most: int | None, is_close: bool = False
+        self, depth: int, starts: Sequence[Candidate], most: int | None, is_close: bool = False
     ) -> None:
         """Rate the best plans again, on a sample that has changed, and the starts that are new.
 
@@ -88,7 +88,7 @@ class Explorer:
         new = [plan for plan in starts if plan.key not in self.trials]
         self.add([*ranked[:kept], *near[:_CARRIED_OVER], *new], most)
 
-    def set_aside(self, but: Plan) -> list[Plan]:
+    def set_aside(self, but: Candidate) -> list[Candidate]:
         """Let the next restart carry over this plan alone, and give the best of the others."""
         others = self.best_first()[:_CARRIED_OVER]
         self.trials = {
@@ -96,7 +96,7 @@ class Explorer:
         }
         return others
 
-    def add(self, plans: Sequence[Plan], most: int | None) -> None:
+    def add(self, plans: Sequence[Candidate], most: int | None) -> None:
         for plan in plans:
             if plan.key in self.trials or most is None or len(self.trials) < most:
                 self._rate(plan)
@@ -111,7 +111,8 @@ class Explorer:
             plans = [self.plan(space, trial.params) for trial in asked]
             if isinstance(sampler, MarginalSampler):  # it prices plans that are not allowed, too
                 wanted = [
-                    Plan(self._evaluator.problem.identify(own.params), own.params) for own in asked
+                    Candidate(self._evaluator.problem.identify(own.params), own.params)
+                    for own in asked
                 ]
             else:
                 wanted = plans
@@ -133,11 +134,11 @@ class Explorer:
         self.stopped_by = min(left, key=left.__getitem__)
         return max(min(_BATCH, *left.values()), 0)
 
-    def _price(self, plan: Plan) -> Rating:
+    def _price(self, plan: Candidate) -> Rating:
         rating = self._rater.rate(plan, may_lead=False)
         return rating._replace(constraints=rating.constraints | {NOT_ALLOWED: 1.0})
 
-    def _rate(self, plan: Plan) -> Rating:
+    def _rate(self, plan: Candidate) -> Rating:
         rater = self._rater
         bar = self.best().order[:2] if rater.incumbent else (math.inf,)
         is_new = plan.key not in rater.ratings

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from clearsim.optimizers.evaluator import Plan
+from clearsim.optimizers.evaluator import Candidate
 from clearsim.optimizers.problem import Params
 from clearsim.optimizers.study import Trial
 from clearsim.optimizers.verdict import Evidence
@@ -20,7 +20,7 @@ class Found(NamedTuple):
     front: list[Params]  # of a search with several objectives
 
 
-def closest(trials: Iterable[Trial]) -> Plan:
+def closest(trials: Iterable[Trial]) -> Candidate:
     """Of the plans that come about as close to feasible as any, give the cheapest."""
     rated = list(trials)
     rated = [own for own in rated if not own.is_outdated and own.rating.decided] or rated

@@ -1,16 +1,14 @@
 """What a search needs to know about the thing it searches."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from clearsim.sim.arrays import Floats
 
 if TYPE_CHECKING:
     from optuna.distributions import BaseDistribution
     from optuna.samplers import BaseSampler
-
-    from clearsim.optimizers.verdict import Evidence
 
 Params = dict[str, Any]
 Metrics = Mapping[str, float]
@@ -144,19 +142,3 @@ class Block(NamedTuple):
 
     def samples(self) -> list[Sample]:
         return [self.first._replace(number=self.first.number + n) for n in range(self.size)]
-
-
-class Job(NamedTuple):
-    plans: list[Params]
-    block: Block
-
-
-class Problem(Protocol):
-    def identify(self, params: Params) -> str:
-        """Give the same text for parameters that stand for the same plan."""
-
-    def run(self, jobs: Iterable[Job]) -> Iterator[list["Evidence"]]:
-        """Give each job's evidence by plan, in order. A part has only some of the metrics."""
-
-    def critical_part(self, params: Params, sample: Sample) -> int | None:
-        """Name a small part of the sample in which the plan also fails, if there is one."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from clearsim.optimizers.critical import CriticalSamples
-from clearsim.optimizers.evaluator import Evaluator, Plan
+from clearsim.optimizers.evaluator import Candidate, Evaluator
 from clearsim.optimizers.problem import Block, Budget, Goal, Sample
 from clearsim.optimizers.scales import Rating, Scale
 from clearsim.sim.arrays import Floats
@@ -59,7 +59,7 @@ class Rater:
         )
         self._first_look = self._quick_look
         self.depth = len(self.blocks)
-        self.incumbent: Plan | None = None
+        self.incumbent: Candidate | None = None
         self.ratings: dict[str, Rating] = {}
         self._scale: Scale | None = None
         self._vectors: dict[tuple[str, int], Floats] = {}
@@ -85,10 +85,10 @@ class Rater:
         self.depth, self.incumbent, self.ratings = min(depth, len(self.blocks)), None, {}
         self._first_look = self._close_look if is_close else self._quick_look
 
-    def reject(self, plan: Plan) -> None:
+    def reject(self, plan: Candidate) -> None:
         self._rejected.add(plan.key)
 
-    def excuse_bad_luck(self, plans: Sequence[Plan]) -> bool:
+    def excuse_bad_luck(self, plans: Sequence[Candidate]) -> bool:
         """Overlook the odd block on which all these plans break a limit on every replication.
 
         A freak week that no sensible plan survives may be far rarer than the sample makes it look.
@@ -106,10 +106,10 @@ class Rater:
         self._vectors = {key: own for key, own in self._vectors.items() if key[1] not in blocks}
         return True
 
-    def mean_vector(self, plan: Plan) -> Floats:
+    def mean_vector(self, plan: Candidate) -> Floats:
         return np.asarray(self._on([plan], range(self.depth))[0].mean(axis=0))
 
-    def glance(self, plans: Sequence[Plan]) -> tuple[Floats, Floats]:
+    def glance(self, plans: Sequence[Candidate]) -> tuple[Floats, Floats]:
         """Give the plans' objectives and violations on one new run, and one critical part."""
         self._glances += 1
         block = Block(Sample("survey", self._glances, self._budget.parts > 1))
@@ -120,13 +120,13 @@ class Rater:
         costs, violations = np.array([(own.objective, own.violation) for own in ratings]).T
         return costs, violations + self.critical.spot_check(plans)
 
-    def may_beat(self, plan: Plan, other: Plan) -> bool:
+    def may_beat(self, plan: Candidate, other: Candidate) -> bool:
         """Say whether, beyond the search's sample, the plan may be better by enough to matter."""
         own, theirs = (vectors[:, 0] for vectors in self._on([plan, other], range(self.depth)))
         margin = _margins((own - theirs)[:, None])[0]
         return bool((own - theirs).mean() - margin < -NEGLIGIBLE * abs(theirs.mean()))
 
-    def prefetch(self, plans: Sequence[Plan], is_whole: bool = False) -> None:
+    def prefetch(self, plans: Sequence[Candidate], is_whole: bool = False) -> None:
         """Take the first look at several plans together, which keeps more cores busy.
 
         With `is_whole`, service levels are seen on every block: on a few, chance decides which of
@@ -135,7 +135,7 @@ class Rater:
         typical, worst = next(self._looks(is_whole))
         self._on([plan for plan in plans if plan.key not in self.ratings], [*typical, *worst])
 
-    def rate(self, plan: Plan, may_lead: bool = True) -> Rating:
+    def rate(self, plan: Candidate, may_lead: bool = True) -> Rating:
         """A plan that may not lead only shows a price, and gets the first look alone."""
         if plan.key not in self.ratings:
             rating = self.ratings[plan.key] = self._rated(plan, may_lead)
@@ -144,7 +144,7 @@ class Rater:
                 self.incumbent = plan
         return self.ratings[plan.key]
 
-    def _rated(self, plan: Plan, may_lead: bool) -> Rating:
+    def _rated(self, plan: Candidate, may_lead: bool) -> Rating:
         broken = {"confirmation": float(plan.key in self._rejected)} if self._rejected else {}
         is_known = all((plan.key, at) in self._vectors for at in range(self.depth))
         for number, (typical, worst) in enumerate(self._looks(is_known)):
@@ -176,7 +176,7 @@ class Rater:
             count *= 2
         yield list(range(self.depth)), []
 
-    def _estimate(self, plan: Plan, typical: list[int], worst: list[int]) -> Estimate:
+    def _estimate(self, plan: Candidate, typical: list[int], worst: list[int]) -> Estimate:
         """Estimate the plan's means over all blocks, as the incumbent's plus their differences."""
         seen = self._on([plan], [*typical, *worst])[0]
         least = seen.sum(axis=0) / self.depth
@@ -227,7 +227,7 @@ class Rater:
         rating.constraints.update(broken)
         return rating
 
-    def _on(self, plans: Sequence[Plan], numbers: Sequence[int]) -> list[Floats]:
+    def _on(self, plans: Sequence[Candidate], numbers: Sequence[int]) -> list[Floats]:
         """Give each plan's vectors on these blocks."""
         new = [at for at in numbers if any((plan.key, at) not in self._vectors for plan in plans)]
         found = self._evaluator.evidence(plans, [self.blocks[at] for at in new]) if new else []

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from optuna.samplers import BaseSampler
 
 from clearsim.optimizers.confirmation import Confirmation, Entrant, aim
-from clearsim.optimizers.evaluator import Evaluator, OutOfTimeError, Plan
+from clearsim.optimizers.evaluator import Candidate, Evaluator, OutOfTimeError
 from clearsim.optimizers.exploration import Explorer, Observer, Stopping
 from clearsim.optimizers.found import Found, closest, final, front
 from clearsim.optimizers.lattice import Lattice
@@ -153,7 +153,7 @@ class Search:
         if base and base != rater.incumbent:
             self._mend(space, base, until)
 
-    def _mend(self, space: Space, plan: Plan, until: float) -> None:
+    def _mend(self, space: Space, plan: Candidate, until: float) -> None:
         """Explore from an infeasible plan alone, since any feasible one would take the lead."""
         others = self._explorer.set_aside(but=plan)
         self._explore(_Stage(space, len(self._rater.blocks), False, None), until)
@@ -171,7 +171,7 @@ class Search:
                 self._survey(last.space, groups(last.space))
             self._explore_all([last._replace(is_thorough=False)])
 
-    def _rescued(self, last: _Stage) -> list[Plan]:
+    def _rescued(self, last: _Stage) -> list[Candidate]:
         """Survey all parameters once, before no plan is called feasible, and give finalists."""
         best, among = self._rater.incumbent, everything(last.space)
         is_stuck = best and self._explorer.best().violation and not self._winner
@@ -185,7 +185,7 @@ class Search:
         self._explore_all([last])
         return self._finalists()
 
-    def _excused(self, last: _Stage) -> list[Plan]:
+    def _excused(self, last: _Stage) -> list[Candidate]:
         """Overlook the critical samples that no plan passes, before an earlier winner is kept."""
         best, critical = self._rater.incumbent, self._rater.critical
         if not (best and self._winner and not self._is_late and self._explorer.best().violation):
@@ -258,13 +258,13 @@ class Search:
             self._samplers[id(space)] = self.choice.make(seed, space, best and best.params)
         return self._samplers[id(space)]
 
-    def _drop_inherited(self, stage: _Stage, starts: list[Plan]) -> bool:
+    def _drop_inherited(self, stage: _Stage, starts: list[Candidate]) -> bool:
         """Inherited parts may ask more than this problem's limits do. Say if there were any."""
         if is_dropped := self._rater.critical.drop_inherited():
             self._explorer.restart(stage.depth, starts, stage.most, stage.is_close)
         return is_dropped
 
-    def _excuse_bad_luck(self, stage: _Stage, starts: list[Plan]) -> bool:
+    def _excuse_bad_luck(self, stage: _Stage, starts: list[Candidate]) -> bool:
         """Overlook a freak run, and rate the starts again. Say if that gives a way to go on."""
         explorer, unmended = self._explorer, self._rater.incumbent
         assert unmended
@@ -282,7 +282,7 @@ class Search:
             self.stopping.patience, (2 if isinstance(sampler, MarginalSampler) else 4) * free + 8
         )
 
-    def _finalists(self) -> list[Plan]:
+    def _finalists(self) -> list[Candidate]:
         """Give the incumbent and its close rivals, unless the winner so far is as good."""
         rater, best = self._rater, self._rater.incumbent
         if best is None or rater.ratings[best.key].violation or best.key in self._entered:
@@ -304,7 +304,7 @@ class Search:
         held = [self._winner.plan] if self._winner and is_sound else []
         return list({plan.key: plan for plan in [best, *close[: _FINALISTS - 1], *held]}.values())
 
-    def _confirm(self, plans: list[Plan]) -> bool:
+    def _confirm(self, plans: list[Candidate]) -> bool:
         """Confirm them, and learn from it. The answer is true if the search is over."""
         if not plans:
             return True
@@ -336,7 +336,7 @@ class Search:
         self._calibrate(favorite)
         return False
 
-    def _race(self, plans: list[Plan], stage: str) -> tuple[Confirmation, list[Entrant]]:
+    def _race(self, plans: list[Candidate], stage: str) -> tuple[Confirmation, list[Entrant]]:
         self.evaluator.deadline = self.deadline
         confirmation = Confirmation(
             self.evaluator, self.goal, self.budget, stage, self.observer.raced
@@ -365,7 +365,7 @@ class Search:
         self._rater.reject(entrant.plan)
         self._rater.critical.learn(entrant.plan, broken, allowed, stress)
 
-    def _defend(self, given: Plan, stage: str = "given") -> None:
+    def _defend(self, given: Candidate, stage: str = "given") -> None:
         """The search may have wronged a given plan, since it aims inside the limits."""
         winner, trial = self._winner, self._explorer.trials.get(given.key)
         if trial is None or given.key in self._entered or (winner and winner.plan.key == given.key):
@@ -379,7 +379,7 @@ class Search:
         if entrants[0].plan == given and entrants[0].finding == Finding.HOLDS:
             self._winner = entrants[0]
 
-    def _chosen(self) -> Plan:
+    def _chosen(self) -> Candidate:
         return self._winner.plan if self._winner else closest(self._explorer.trials.values())
 
     def _found(self, space: Space) -> Found:

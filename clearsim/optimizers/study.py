@@ -12,7 +12,7 @@ from optuna.samplers import BaseSampler, RandomSampler
 from optuna.storages.journal import BaseJournalBackend, JournalStorage
 from optuna.trial import TrialState
 
-from clearsim.optimizers.evaluator import Plan
+from clearsim.optimizers.evaluator import Candidate
 from clearsim.optimizers.problem import Sample
 from clearsim.optimizers.scales import Rating
 
@@ -25,7 +25,7 @@ CRITICAL_PARTS = "critical parts"  # the study's attribute that a sweep's next s
 
 class Trial(NamedTuple):
     number: int
-    plan: Plan
+    plan: Candidate
     rating: Rating
     simulations: int  # that the search had used when it first rated the plan
     is_outdated: bool = False  # its rating is from before the search's last change of sample

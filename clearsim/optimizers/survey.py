@@ -15,7 +15,7 @@ from functools import cached_property
 import numpy as np
 from optuna.distributions import IntDistribution
 
-from clearsim.optimizers.evaluator import Evaluator, Plan
+from clearsim.optimizers.evaluator import Candidate, Evaluator
 from clearsim.optimizers.lattice import Lattice, Points
 from clearsim.optimizers.problem import Params, Space
 from clearsim.optimizers.rating import Rater
@@ -109,7 +109,7 @@ class Survey:
     def _scores(self, proposals: Floats) -> Floats:
         points = np.array([self._point(own) for own in proposals])
         params = [self._params(own) for own in points]
-        plans = [Plan(self.evaluator.problem.identify(own), own) for own in params]
+        plans = [Candidate(self.evaluator.problem.identify(own), own) for own in params]
         costs, violations = self.rater.glance(plans)
         inside = np.clip(proposals, -0.5, self._lattice.top + 0.5)
         mended = np.maximum(np.abs(np.maximum(inside, 0).sum(axis=1) - points.sum(axis=1)) - 0.5, 0)

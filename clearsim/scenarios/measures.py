@@ -103,8 +103,8 @@ def step(cell: Any, scale: Sequence[str]) -> int:
     word = str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip()
     if word in scale:
         return scale.index(word)
-    for at, own in enumerate(scale):
-        if own.casefold() == word.casefold():
+    for at, grade in enumerate(scale):
+        if grade.casefold() == word.casefold():
             return at
     raise InputError(unknown("grade", word, scale))
 

@@ -37,8 +37,8 @@ class Bundle:
     @classmethod
     def around(cls, main: InputFile) -> "Bundle":
         found = _closure("", main, Path(main.name).parent).items()
-        beside = tuple((own.place, own.file) for _, own in found if own.place)
-        elsewhere = {name: own.file.digest for name, own in found if not own.place}
+        beside = tuple((source.place, source.file) for _, source in found if source.place)
+        elsewhere = {name: source.file.digest for name, source in found if not source.place}
         _forget_if_edited(elsewhere)
         return cls(main, tuple(sorted(beside)), tuple(sorted(elsewhere.items())))
 
@@ -81,8 +81,10 @@ def module_digest(name: str, data: Iterable[str]) -> str:
     path = getattr(import_current(name), "__file__", None)
     if not path or not Path(path).is_file():
         return ""
-    others = {own: digest for own, digest in _hashes(name).items() if own != name}
-    others |= {own: file.digest for own, file in _data_files(Path(path).parent, data).items()}
+    others = {file_name: digest for file_name, digest in _hashes(name).items() if file_name != name}
+    others |= {
+        file_name: file.digest for file_name, file in _data_files(Path(path).parent, data).items()
+    }
     return _joined(InputFile.read(Path(path)).digest, [*map(" ".join, sorted(others.items()))])
 
 
@@ -103,7 +105,9 @@ def _data_files(folder: Path, patterns: Iterable[str]) -> dict[str, InputFile]:
             raise InputError(
                 f'the data file "{pattern}" must lie in or below the plug-in\'s folder.'
             )
-        for path in [own for own in folder.glob(pattern) if own.is_file()] or [folder / pattern]:
+        for path in [match for match in folder.glob(pattern) if match.is_file()] or [
+            folder / pattern
+        ]:
             found[path.relative_to(folder).as_posix()] = InputFile.read(path)
     return found
 
@@ -118,7 +122,7 @@ def _hashes(name: str) -> dict[str, str]:
         found = _closure("", InputFile(name, f"import {name}".encode()), None, top)
     else:
         found = {}
-    return {own: source.file.digest for own, source in found.items()}
+    return {module_name: source.file.digest for module_name, source in found.items()}
 
 
 def _closure(
@@ -129,10 +133,10 @@ def _closure(
     waiting = [(package, file)]
     while waiting:
         for module in _imported(*waiting.pop()):
-            if module not in found and _is_own(module) and (own := _find(module, folder, top)):
-                found[module] = own
-                is_package = Path(own.file.name).name == "__init__.py"
-                waiting.append((module if is_package else module.rpartition(".")[0], own.file))
+            if module not in found and _is_own(module) and (located := _find(module, folder, top)):
+                found[module] = located
+                is_package = Path(located.file.name).name == "__init__.py"
+                waiting.append((module if is_package else module.rpartition(".")[0], located.file))
     return found
 
 
@@ -160,10 +164,10 @@ def _forget_if_edited(hashes: Mapping[str, str]) -> None:
     if all(_SEEN.setdefault(name, digest) == digest for name, digest in hashes.items()):
         return
     _SEEN.update(hashes)
-    for name, own in loaded.items():
+    for name, module in loaded.items():
         del sys.modules[name]
         with suppress(OSError):  # bytecode passes for current after an edit within one second
-            Path(own.get("__cached__") or "").unlink()
+            Path(module.get("__cached__") or "").unlink()
     importlib.invalidate_caches()
 
 

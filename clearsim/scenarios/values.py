@@ -12,7 +12,7 @@ from clearsim.optimizers.problem import Budget, Goal, Metrics
 from clearsim.optimizers.problem import Outcome as Outcome
 from clearsim.optimizers.shares import Shares
 from clearsim.sim.arrays import Floats
-from clearsim.sim.schedules import EngineName
+from clearsim.sim.engines.schedules import EngineName
 from clearsim.sim.seeds import Seeds
 from clearsim.sim.statistics import Estimate, estimate
 

@@ -10,32 +10,32 @@ from clearsim._lazy import lazily
 if TYPE_CHECKING:
     from clearsim.sim.calendar import Window, daily
     from clearsim.sim.clock import DAY, HOUR, MINUTE, NEVER, SECOND, WEEK
-    from clearsim.sim.distributions import Distribution
-    from clearsim.sim.draw import draw_workload
-    from clearsim.sim.engines import schedule
-    from clearsim.sim.network import Deadline, Network, Step
-    from clearsim.sim.roster import Floor, Pool, Roster, Shift, Station, draw_roster
-    from clearsim.sim.schedules import Schedule
+    from clearsim.sim.drawing.distributions import Distribution
+    from clearsim.sim.drawing.draw import draw_workload
+    from clearsim.sim.drawing.network import Deadline, Network, Step
+    from clearsim.sim.drawing.roster import Floor, Pool, Roster, Shift, Station, draw_roster
+    from clearsim.sim.drawing.streams import Arrivals, Stream
+    from clearsim.sim.drawing.workload import Workload
+    from clearsim.sim.engines.choice import schedule
+    from clearsim.sim.engines.schedules import Schedule
     from clearsim.sim.seeds import Seeds
     from clearsim.sim.statistics import Estimate, estimate
-    from clearsim.sim.streams import Arrivals, Stream
-    from clearsim.sim.workload import Workload
 else:
     __getattr__ = lazily(
         __name__,
         {
             "calendar": "Window daily",
             "clock": "SECOND MINUTE HOUR DAY WEEK NEVER",
-            "distributions": "Distribution",
-            "draw": "draw_workload",
-            "engines": "schedule",
-            "network": "Deadline Network Step",
-            "roster": "Floor Pool Roster Shift Station draw_roster",
-            "schedules": "Schedule",
+            "drawing.distributions": "Distribution",
+            "drawing.draw": "draw_workload",
+            "engines.choice": "schedule",
+            "drawing.network": "Deadline Network Step",
+            "drawing.roster": "Floor Pool Roster Shift Station draw_roster",
+            "engines.schedules": "Schedule",
             "seeds": "Seeds",
             "statistics": "Estimate estimate",
-            "streams": "Arrivals Stream",
-            "workload": "Workload",
+            "drawing.streams": "Arrivals Stream",
+            "drawing.workload": "Workload",
         },
     )
 

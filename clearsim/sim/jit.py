@@ -1,17 +1,26 @@
-"""The ways in which the core compiles a function with numba."""
+"""The ways in which the core compiles a function with numba.
 
+With `NUMBA_BOUNDSCHECK=1` every access to an array is checked, and with `NUMBA_DISABLE_JIT=1`
+nothing is compiled, so that a debugger can step through the engine.
+"""
+
+import hashlib
 import pickle
-from collections.abc import Callable, Iterator
+import threading
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager, suppress
 from functools import wraps
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
+import llvmlite.binding
 import numba
+import numpy as np
+from numba import extending
 from numba.core import event
 
 from clearsim._version import code_digest
-from clearsim.sim.linking import link
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -32,48 +41,71 @@ _DAMAGE = (
 def compiled(function: _Function) -> _Function:
     """Compile an entry point, which is cached on disk, runs without the GIL, and may not allocate.
 
-    numba notices changes to the entry point's own file only, so the hash of the whole event core,
-    where the helpers are, goes into the name of its cache files.
+    Each combination of its arguments' types is a variant with cache files of its own.
     """
-    name = function.__qualname__
-    function.__qualname__ = f"{name}_{code_digest('sim')}"
-    try:
-        cached = numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # neither the installation nor the home folder is writable
-        return cast(_Function, numba.njit(**_OPTIONS)(function))
-    pattern = f"{Path(function.__code__.co_filename).stem}.{name}_{'?' * 8}-*.nb[ic]"
-
-    def remove_files(damaged: bool) -> None:
-        for path in Path(cached.stats.cache_path).glob(pattern):
-            if damaged or function.__qualname__ not in path.name:
-                with suppress(OSError):
-                    path.unlink()
+    if numba.config.DISABLE_JIT:
+        return np.errstate(over="ignore")(function)  # the random generator's words wrap around
+    variants: dict[Hashable, Callable[..., Any]] = {}
+    lock = threading.Lock()
 
     @wraps(function)
     def call(*arguments: object) -> object:
-        nonlocal cached
-        if not cached.overloads:
-            remove_files(damaged=False)
-        try:
-            return cached(*arguments)
-        except _DAMAGE:  # loading comes before running, so the arguments are still untouched
-            remove_files(damaged=True)
-            cached = numba.njit(**_OPTIONS)(function)
-            return cached(*arguments)
+        if (kinds := _kinds(arguments)) not in variants:
+            with lock:
+                if kinds not in variants:
+                    variants[kinds] = _variant(function, tuple(map(numba.typeof, arguments)))
+        return variants[kinds](*arguments)
 
     return cast(_Function, call)
 
 
+def _kinds(values: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Tell apart all that numba's types do, in a tenth of the time."""
+    return tuple([
+        (value.dtype, value.ndim, value.flags.writeable, value.flags.c_contiguous)
+        if isinstance(value, np.ndarray)
+        else _kinds(value) if isinstance(value, tuple) else type(value)
+        for value in values
+    ])  # fmt: skip
+
+
+def _variant(function: Any, signature: tuple[Any, ...]) -> Any:
+    """Load or compile one variant, under a name that no other machine code can have.
+
+    numba notices changes to the entry point's own file only. It also numbers a function's files as
+    they come, writes their index first, and never checks that it has loaded what it asked for.
+    """
+    stem, source = function.__qualname__, code_digest("sim")
+    processor = llvmlite.binding.get_host_cpu_name(), numba.config.CPU_NAME
+    origin = (signature, numba.__version__, numba.config.BOUNDSCHECK, processor)
+    named = FunctionType(function.__code__, function.__globals__)
+    named.__qualname__ = f"{stem}_{source}_{hashlib.sha256(repr(origin).encode()).hexdigest()[:16]}"
+    try:
+        variant = numba.njit(cache=True, **_OPTIONS)(named)
+    except RuntimeError:  # neither the installation nor the home folder is writable
+        return numba.njit(**_OPTIONS)(named)
+    pattern = f"{Path(function.__code__.co_filename).stem}.{stem}_{'?' * len(source)}[_-]*.nb[ic]"
+    files = list(Path(variant.stats.cache_path).glob(pattern))
+    stale = [path for path in files if f"_{source}_" not in path.name]
+    try:
+        variant.compile(signature)
+    except _DAMAGE:
+        stale += [path for path in files if named.__qualname__ in path.name]
+        variant = numba.njit(**_OPTIONS)(named)
+    for path in stale:
+        with suppress(OSError):
+            path.unlink()
+    return variant
+
+
 def inlined(function: _Function) -> _Function:
     """Compile a helper of compiled code into each of its callers."""
-    link(function, inline=True)
-    return function
+    return cast(_Function, extending.register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
 def outlined(function: _Function) -> _Function:
     """Compile a helper that is seldom called, and so need not swell its callers."""
-    link(function, inline=False)
-    return function
+    return cast(_Function, extending.register_jitable(**_OPTIONS)(function))
 
 
 def only_with(switch: str, inline: bool = False) -> Callable[[_Function], _Function]:
@@ -83,8 +115,16 @@ def only_with(switch: str, inline: bool = False) -> Callable[[_Function], _Funct
     """
 
     def decorate(function: _Function) -> _Function:
-        link(function, inline, switch)
-        return function
+        @wraps(function)
+        def switched(*arguments: Any) -> Any:
+            return function(*arguments) if getattr(arguments[0], switch) else 0
+
+        def choose(*kinds: Any) -> Any:
+            return function if kinds[0].is_on[switch] else lambda *arguments: 0
+
+        options = _OPTIONS | {"forceinline": inline}
+        extending.overload(switched, jit_options=options, strict=False)(choose)
+        return cast(_Function, switched)
 
     return decorate
 

@@ -49,7 +49,7 @@ def _take(size: int) -> NDArray[np.uint8]:
     with _lock:
         while _returned:
             _idle.append(_returned.popleft())
-        fitting = [at for at, own in enumerate(_idle) if size <= len(own) <= _ROOMIEST * size]
+        fitting = [at for at, block in enumerate(_idle) if size <= len(block) <= _ROOMIEST * size]
         if fitting:
             return _idle.pop(min(fitting, key=lambda at: len(_idle[at])))
         displaced = 0

@@ -2,8 +2,11 @@
 
 numba passes an array as seven words, and tests every index for being negative. A function that
 takes thirty arrays then compiles slowly and runs out of registers. A table of pointers has neither
-cost, and no lengths either: whoever indexes one must know that the index is inside. Each access
-also tells the compiler what it cannot overwrite, so that a record's fields may stay in registers.
+cost. Each access also tells the compiler what it cannot overwrite, so that a record's fields may
+stay in registers.
+
+Whoever indexes a pointer must know that the index is inside. With `NUMBA_BOUNDSCHECK=1` a pointer
+leads to its array's address and length instead, and an index outside, or below 0, is an IndexError.
 """
 
 import operator
@@ -11,21 +14,26 @@ import zlib
 from collections.abc import Callable
 from typing import Any, Literal, TypeVar, cast
 
+import numpy as np
 from llvmlite import ir
-from numba import extending, types
+from numba import config, extending, types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 
 _Arrays = TypeVar("_Arrays")
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 Switch = Literal[True] | None
 _BYTES = ir.IntType(8).as_pointer()
+_WORDS = 2 if config.BOUNDSCHECK else 1  # of each entry in a table of pointers
 
 
 class Pointer(types.Type):  # type: ignore[misc]
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
-        self.entry = Row(dtype) if isinstance(dtype, types.Record) else dtype
-        super().__init__(name=f"Pointer({self.entry})")
+        self.stored = Row(dtype) if isinstance(dtype, types.Record) else dtype
+        # Signed integers are all read as 64 bits, so that a helper is compiled for one type.
+        self.entry = types.int64 if dtype in types.signed_domain else self.stored
+        super().__init__(name=f"Pointer({self.stored})")
 
 
 class Row(types.Type):  # type: ignore[misc]
@@ -49,13 +57,13 @@ class Pointers(types.Type):  # type: ignore[misc]
 
     def __init__(self, given: Any) -> None:
         self.fields = {
-            name: Pointer(own.dtype) if isinstance(own, types.Array) else types.boolean
-            for name, own in zip(given.fields, given, strict=True)
+            name: Pointer(member.dtype) if isinstance(member, types.Array) else types.boolean
+            for name, member in zip(given.fields, given, strict=True)
         }
         self.is_on = {
-            name: own != types.none
-            for name, own in zip(given.fields, given, strict=True)
-            if not isinstance(own, types.Array)
+            name: member != types.none
+            for name, member in zip(given.fields, given, strict=True)
+            if not isinstance(member, types.Array)
         }
         super().__init__(name=f"Pointers({given})")
 
@@ -76,20 +84,24 @@ class _RowFields(_Fields):
 
 
 def _type_bare(_: Any, given: Any) -> Any:
-    arrays = {at: own for at, own in enumerate(given) if own not in (types.none, types.boolean)}
+    arrays = {
+        at: member for at, member in enumerate(given) if member not in (types.none, types.boolean)
+    }
     if not all(
-        isinstance(own, types.Array) and own.ndim == 1 and own.layout == "C"
-        for own in arrays.values()
+        isinstance(member, types.Array) and member.ndim == 1 and member.layout == "C"
+        for member in arrays.values()
     ):
         return None
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        table = cgutils.alloca_once(builder, _BYTES, len(given))
+        table = cgutils.alloca_once(builder, _BYTES, _WORDS * len(given))
         for at, kind in arrays.items():
             array = context.make_array(kind)(
                 context, builder, builder.extract_value(arguments[0], at)
             )
-            builder.store(builder.bitcast(array.data, _BYTES), builder.gep(table, [_index(at)]))
+            words = builder.bitcast(array.data, _BYTES), builder.inttoptr(array.nitems, _BYTES)
+            for place, word in enumerate(words[:_WORDS], _WORDS * at):
+                builder.store(word, builder.gep(table, [_index(place)]))
         # The table is read as if it never changed, so no read may move above its filling. An empty
         # instruction that seems to compute its address sees to that.
         barrier = ir.FunctionType(_BYTES, [_BYTES])
@@ -102,7 +114,10 @@ def _field(context: Any, builder: Any, kind: Pointers, table: Any, name: str) ->
     if name in kind.is_on:
         return context.get_constant(types.boolean, kind.is_on[name])
     entries = builder.bitcast(table, _BYTES.as_pointer())
-    pointer = builder.load(builder.gep(entries, [_index(list(kind.fields).index(name))]))
+    entry = builder.gep(entries, [_index(_WORDS * list(kind.fields).index(name))])
+    if config.BOUNDSCHECK:
+        return builder.bitcast(entry, _BYTES)
+    pointer = builder.load(entry)
     pointer.set_metadata("invariant.load", builder.module.add_metadata([]))
     return pointer
 
@@ -127,35 +142,44 @@ def _type_set(_: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    entries = builder.bitcast(
-        arguments[0], context.get_data_type(signature.args[0].dtype).as_pointer()
+    pointer, index = (
+        arguments[0],
+        context.cast(builder, arguments[1], signature.args[1], types.intp),
     )
-    index = context.cast(builder, arguments[1], signature.args[1], types.intp)
+    if config.BOUNDSCHECK:
+        entry = builder.bitcast(pointer, _BYTES.as_pointer())
+        pointer, length = (builder.load(builder.gep(entry, [_index(at)])) for at in range(2))
+        is_outside = builder.icmp_unsigned(">=", index, builder.ptrtoint(length, index.type))
+        with cgutils.if_unlikely(builder, is_outside):
+            cause = f"an index is outside its array, in {context.fndesc.qualname}"
+            context.call_conv.return_user_exc(builder, IndexError, (cause,))
+    entries = builder.bitcast(pointer, context.get_data_type(signature.args[0].dtype).as_pointer())
     return builder.gep(entries, [index], inbounds=True)
 
 
 def _tagged(builder: Any, access: Any, kind: str) -> Any:
     """Accesses of different kinds never touch the same memory: type-based alias analysis."""
     node = builder.module.add_metadata
-    own = node([kind, node(["clearsim"]), _index(0)])
-    access.set_metadata("tbaa", node([own, own, _index(0)]))
+    tag = node([kind, node(["clearsim"]), _index(0)])
+    access.set_metadata("tbaa", node([tag, tag, _index(0)]))
     return access
 
 
 def _get(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    address, kind = _address(context, builder, signature, arguments), signature.return_type
+    address, kind = _address(context, builder, signature, arguments), signature.args[0].stored
     if isinstance(kind, Row):
         return builder.bitcast(address, _BYTES)
-    return _tagged(builder, builder.load(address), kind.name)
+    value = _tagged(builder, builder.load(address), kind.name)
+    return context.cast(builder, value, kind, signature.return_type)
 
 
 def _set(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    address, kind = _address(context, builder, signature, arguments), signature.args[0].entry
+    address, kind = _address(context, builder, signature, arguments), signature.args[0].stored
     if isinstance(kind, Row):
         for name in kind.fields:
             value = _get_member(context, builder, kind, arguments[2], name)
-            own = _member(context, builder, kind, builder.bitcast(address, _BYTES), name)
-            _tagged(builder, builder.store(value, own), f".{name}")
+            member = _member(context, builder, kind, builder.bitcast(address, _BYTES), name)
+            _tagged(builder, builder.store(value, member), f".{name}")
     else:
         value = context.cast(builder, arguments[2], signature.args[2], kind)
         _tagged(builder, builder.store(value, address), kind.name)
@@ -191,8 +215,19 @@ extending.type_callable(operator.setitem)(_type_set)
 extending.lower_builtin(operator.getitem, Pointer, types.Integer)(_get)
 extending.lower_builtin(operator.setitem, Pointer, types.Integer, types.Any)(_set)
 
-bare = cast(Callable[[_Arrays], _Arrays], extending.intrinsic(_type_bare))
-"""In compiled code: give a named tuple of flat arrays as a table of pointers."""
+
+def _intrinsic(typer: Callable[..., Any]) -> Callable[[_Function], _Function]:
+    """Give a function machine code of its own. Its body is what runs when nothing is compiled."""
+    return lambda plain: plain if config.DISABLE_JIT else extending.intrinsic(typer)
+
+
+@_intrinsic(_type_bare)
+def bare(arrays: _Arrays) -> _Arrays:
+    """Give a named tuple of flat arrays as a table of pointers, for the caller's lifetime."""
+    return type(arrays)(*(
+        field.view(np.recarray) if isinstance(field, np.ndarray) and field.dtype.names else field
+        for field in cast(tuple[Any, ...], arrays)
+    ))  # fmt: skip
 
 
 def _type_trailing_zeros(_: Any, word: Any) -> Any:
@@ -202,34 +237,7 @@ def _type_trailing_zeros(_: Any, word: Any) -> Any:
     return types.int64(types.uint64), lower
 
 
-trailing_zeros = cast(Callable[[Any], int], extending.intrinsic(_type_trailing_zeros))
-"""In compiled code: count the zero bits below the lowest one, in a single instruction."""
-
-
-def _type_prefetch(_: Any, pointer: Any, index: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = builder.bitcast(_address(context, builder, signature, arguments), _BYTES)
-        options = [ir.Constant(ir.IntType(32), n) for n in (0, 3, 1)]  # read, keep, data
-        kind = ir.FunctionType(ir.VoidType(), [_BYTES, *(own.type for own in options)])
-        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(hint, [address, *options])
-        return context.get_dummy_value()
-
-    return types.none(pointer, index), lower
-
-
-prefetch = cast(Callable[[Any, int], None], extending.intrinsic(_type_prefetch))
-"""In compiled code: start to load an entry into the cache. The index need not be inside."""
-
-
-def _type_choose(_: Any, test: Any, first: Any, second: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        chosen = builder.select(*arguments)
-        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
-        return chosen
-
-    return types.int64(types.boolean, types.int64, types.int64), lower
-
-
-choose = cast(Callable[[bool, int, int], int], extending.intrinsic(_type_choose))
-"""In compiled code: give the first number if the test holds, or else the second, with no branch."""
+@_intrinsic(_type_trailing_zeros)
+def trailing_zeros(word: Any) -> int:
+    """Count the zero bits below the lowest one; in compiled code, by a single instruction."""
+    return (int(word) & -int(word)).bit_length() - 1

@@ -2,15 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from enum import IntEnum
-from typing import TYPE_CHECKING, NamedTuple
-
-import numpy as np
-
-from clearsim.sim.arrays import Floats
-from clearsim.sim.clock import MINUTE
-
-if TYPE_CHECKING:
-    from clearsim.sim.workload import Workload
+from typing import NamedTuple
 
 
 class Discipline(IntEnum):
@@ -50,8 +42,3 @@ class StationQueue(NamedTuple):
 
 DisciplineFunction = Callable[[Sequence[WaitingTask], float], WaitingTask]
 MoveFunction = Callable[[Sequence[StationQueue], float], StationQueue]
-
-
-def risk(workload: "Workload") -> Floats:
-    """Each task's loss if late, for a minute of its work."""
-    return np.asarray(workload.exposure[1] * MINUTE / np.maximum(workload.work, 1))

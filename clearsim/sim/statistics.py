@@ -43,7 +43,7 @@ def welch(first: Floats, second: Floats, level: float = 0.95) -> Estimate:
     variance, gap = sum(part for part, _ in parts), float(first.mean() - second.mean())
     if not variance:
         return Estimate(gap, 0.0)
-    degrees = 1 / sum((part / variance) ** 2 / own for part, own in parts)
+    degrees = 1 / sum((part / variance) ** 2 / freedom for part, freedom in parts)
     return Estimate(gap, math.sqrt(variance) * t_quantile(degrees, level))
 
 

@@ -8,7 +8,7 @@ import pytest
 from optuna.distributions import IntDistribution
 from support import Formula
 
-from clearsim.optimizers.evaluator import Evaluator, OutOfTimeError, Plan
+from clearsim.optimizers.evaluator import Candidate, Evaluator, OutOfTimeError
 from clearsim.optimizers.exploration import Explorer, Observer, Stopping
 from clearsim.optimizers.problem import Budget, Goal, Lead, Outcome, Sample, ServiceLevel, Space
 from clearsim.optimizers.rating import Rater
@@ -64,13 +64,13 @@ def rater_of(risks):
     """Each worker more takes a tenth off each short run's risk."""
     problem = Problem(lambda x, own: {"total_cost": 100 + risks[own.number] * (1 - x / 10)})
     rater = Rater(Evaluator(problem, {}), Goal(), SHORT_RUNS, 0.99)
-    rater.rate(Plan("0", {"x": 0}))
+    rater.rate(Candidate("0", {"x": 0}))
     return rater
 
 
 def test_a_first_look_is_not_misled_by_a_sample_that_begins_with_quiet_weeks():
     risks = np.arange(42.0)
-    price = rater_of(risks).rate(Plan("1", {"x": 1}), may_lead=False).objective - 100
+    price = rater_of(risks).rate(Candidate("1", {"x": 1}), may_lead=False).objective - 100
     assert price - risks.mean() == pytest.approx(-risks.mean() / 10, rel=0.15)
 
 
@@ -83,7 +83,7 @@ def test_a_restart_that_ran_out_of_time_loses_no_plan():
     evaluator = Evaluator(Problem(floods), {})
     rater = Rater(evaluator, Goal(), SHORT_RUNS, 0.99)
     explorer = Explorer(evaluator, rater, LiveStudy(io.BytesIO(), "own", 0), Observer())
-    explorer.restart(2, [Plan(str(x), {"x": x}) for x in (5, 3)], None)
+    explorer.restart(2, [Candidate(str(x), {"x": x}) for x in (5, 3)], None)
     evaluator.deadline = 0
     with pytest.raises(OutOfTimeError):
         explorer.restart(8, [], None)
@@ -107,8 +107,8 @@ WEEKS = Budget(screen=8, decide=128, race=400)
 @pytest.mark.parametrize(("is_whole", "weeks"), [(False, 8), (True, 128)])
 def test_a_covering_plan_is_rated_on_every_week_though_it_plainly_misses(is_whole, weeks):
     rater = Rater(Evaluator(problem := Calls(None), {}), HOURLY, WEEKS, 0.99)
-    rater.rate(Plan("8", {"x": 8}))
-    rater.prefetch([plan := Plan("2", {"x": 2})], is_whole)
+    rater.rate(Candidate("8", {"x": 8}))
+    rater.prefetch([plan := Candidate("2", {"x": 2})], is_whole)
     assert rater.rate(plan).decided == is_whole
     assert len(problem.seen) == 128 + weeks
 

@@ -10,7 +10,7 @@ from support import Formula
 
 from clearsim.optimizers import MarginalSampler
 from clearsim.optimizers.critical import CriticalSamples
-from clearsim.optimizers.evaluator import Evaluator, Plan
+from clearsim.optimizers.evaluator import Candidate, Evaluator
 from clearsim.optimizers.exploration import Observer, Stopping
 from clearsim.optimizers.problem import Budget, Goal, Lead, Sample, Space
 from clearsim.optimizers.samplers import SamplerChoice
@@ -130,24 +130,24 @@ def critical(broken, allowed):
     """The nth of the broken samples floods plans with an `x` of n or more."""
     problem = Problem(lambda plan, own: {"floods": plan["x"] >= own.number})
     samples = CriticalSamples(Evaluator(problem, {}), {"floods": 0}, ())
-    samples.learn(Plan("", {}), [Sample("confirm 1", n) for n in range(broken)], allowed, 0.01)
+    samples.learn(Candidate("", {}), [Sample("confirm 1", n) for n in range(broken)], allowed, 0.01)
     return samples, problem
 
 
 def test_a_later_plan_may_break_as_many_critical_samples_as_the_reliability_allows():
     samples, _ = critical(broken=8, allowed=3)
-    assert [samples.harm(Plan(str(x), {"x": x})) > 0 for x in (2, 3)] == [False, True]
+    assert [samples.harm(Candidate(str(x), {"x": x})) > 0 for x in (2, 3)] == [False, True]
     assert not critical(broken=3, allowed=3)[0]
 
 
 def test_only_the_worst_critical_samples_are_kept_where_none_may_break():
     samples, problem = critical(broken=20, allowed=0)
-    samples.harm(Plan("0", {"x": 0}))
+    samples.harm(Candidate("0", {"x": 0}))
     assert problem.seen == [Sample("confirm 1", n, part=0, stress=0.01) for n in range(5)]
 
 
 def test_spot_checks_stay_with_the_part_that_breaks_most_plans():
     samples, problem = critical(broken=3, allowed=0)
     for turn in range(6):
-        samples.spot_check([Plan(f"{turn} {x}", {"x": x}) for x in (-1, 0, 1, 2)])
+        samples.spot_check([Candidate(f"{turn} {x}", {"x": x}) for x in (-1, 0, 1, 2)])
     assert [own.number for own in problem.seen[::4]] == [0, 1, 2, 0, 0, 0]

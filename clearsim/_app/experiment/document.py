@@ -131,26 +131,26 @@ def _extended(
     """`extends` works in any map, so that one experiment can hold another."""
     if not isinstance(value, dict):
         return value, places
-    own = {}
+    adopted = {}
     for name, item in value.items():
-        own[name], places = _extended(item, places, within, read, (*key, name))
-    if not isinstance(own.get("extends"), str):
-        return own, places
+        adopted[name], places = _extended(item, places, within, read, (*key, name))
+    if not isinstance(adopted.get("extends"), str):
+        return adopted, places
     try:
-        base, inherited = _read(locate(own.pop("extends")), within, read)
+        base, inherited = _read(locate(adopted.pop("extends")), within, read)
     except InputError as error:
         place = Places(places).of((*key, "extends"))
         raise error if error.place else InputError(error.cause, (*key, "extends"), place) from None
     if not key and isinstance(base, dict):  # a subtitle speaks of its own file alone
         base = {name: item for name, item in base.items() if name != "description"}
-    return _merged(base, own), {(*key, *k): at for k, at in inherited.items()} | places
+    return _merged(base, adopted), {(*key, *k): at for k, at in inherited.items()} | places
 
 
-def _merged(base: object, own: Any) -> Any:
-    if not isinstance(own, dict) or not isinstance(base, dict):
-        return own
-    merged = base | {name: _merged(base.get(name), item) for name, item in own.items()}
-    return {name: item for name, item in merged.items() if item is not None or name not in own}
+def _merged(base: object, override: Any) -> Any:
+    if not isinstance(override, dict) or not isinstance(base, dict):
+        return override
+    merged = base | {name: _merged(base.get(name), item) for name, item in override.items()}
+    return {name: item for name, item in merged.items() if item is not None or name not in override}
 
 
 def _replaced(node: Any, key: Key, value: object, depth: int) -> Any:

@@ -85,7 +85,7 @@ class Hosted:
     @_blamed
     def search_space(self, start: Any) -> Space:
         if isinstance(self.scenario, contract.HasOwnPlans):
-            return self.scenario.search_space(_own(start))
+            return self.scenario.search_space(_private_copy(start))
         return Space(self.scenario.space(), starts=[start] if start else [])
 
     @_blamed
@@ -114,7 +114,7 @@ class Hosted:
     def lower_bounds(self, plan: Any, resources: Resources) -> Sequence[Bound]:
         if not isinstance(self.scenario, contract.Bounded):
             return ()
-        return self.scenario.lower_bounds(self._request.bounds, _own(plan), resources)
+        return self.scenario.lower_bounds(self._request.bounds, _private_copy(plan), resources)
 
     @_blamed
     def draw(self, replication: Replication) -> Any:
@@ -125,15 +125,15 @@ class Hosted:
     @_blamed
     def critical_part(self, plan: Any, draw: Callable[[], Any]) -> int | None:
         if isinstance(self.scenario, contract.DrawsOnce):
-            return self.scenario.critical_part(_own(plan), draw())
+            return self.scenario.critical_part(_private_copy(plan), draw())
         return None
 
     @_blamed
     def measure(self, plan: Any, path: Any) -> Outcome:
         """Give the metrics of `simulate`, with the service levels' counts."""
         if not isinstance(self.scenario, contract.HasServiceLevels):
-            return Outcome(self._checked(self.scenario.simulate(_own(plan), path)))
-        outcome = self.scenario.measure(_own(plan), path)
+            return Outcome(self._checked(self.scenario.simulate(_private_copy(plan), path)))
+        outcome = self.scenario.measure(_private_copy(plan), path)
         return Outcome(self._checked(outcome.metrics), service=outcome.service)
 
     @_blamed
@@ -146,25 +146,25 @@ class Hosted:
     def observe(self, plan: Any, path: Any) -> Outcome:
         if not isinstance(self.scenario, contract.WritesTables):
             return self.measure(plan, path)
-        outcome = self.scenario.observe(_own(plan), path)
-        tallies = {name: np.array(own, dtype=float) for name, own in outcome.tallies.items()}
+        outcome = self.scenario.observe(_private_copy(plan), path)
+        tallies = {name: np.array(tally, dtype=float) for name, tally in outcome.tallies.items()}
         return outcome._replace(metrics=self._checked(outcome.metrics), tallies=tallies)
 
     @_blamed
     def trace(self, plan: Any, path: Any) -> pd.DataFrame:
         assert isinstance(self.scenario, contract.Traceable)
-        return self.scenario.trace(_own(plan), path)
+        return self.scenario.trace(_private_copy(plan), path)
 
     @_blamed
     def cross_check(self, plan: Any, replication: Replication) -> str:
         if isinstance(self.scenario, contract.CrossChecked):
-            return self.scenario.cross_check(_own(plan), replication)
+            return self.scenario.cross_check(_private_copy(plan), replication)
         return ""
 
     @_blamed
     def alternatives(self, plan: Any) -> Mapping[Hashable, Any]:
         if isinstance(self.scenario, contract.WritesTables):
-            return self.scenario.alternatives(_own(plan))
+            return self.scenario.alternatives(_private_copy(plan))
         return {}
 
     @_blamed
@@ -172,7 +172,7 @@ class Hosted:
         has_table = isinstance(plan, Mapping) and "plan" in (self.facts.main_tables or ["plan"])
         tables = {"plan": plain_plans.plan_table(plan)} if has_table else {}
         if isinstance(self.scenario, contract.WritesTables):
-            tables |= self._checked_tables(self.scenario.tabulate(_own(plan), evaluation))
+            tables |= self._checked_tables(self.scenario.tabulate(_private_copy(plan), evaluation))
         return tables
 
     @_blamed
@@ -180,8 +180,8 @@ class Hosted:
         self, plan: Any, evaluation: Evaluation, verdict: Verdict, tables: Tables
     ) -> Summary:
         if isinstance(self.scenario, contract.WritesSummary):
-            return self.scenario.report(_own(plan), evaluation, verdict, tables)
-        sections = self.scenario.summarize(_own(plan), evaluation.metrics.copy())
+            return self.scenario.report(_private_copy(plan), evaluation, verdict, tables)
+        sections = self.scenario.summarize(_private_copy(plan), evaluation.metrics.copy())
         return plain_plans.summary(plan, self._request.goal, evaluation, verdict, sections)
 
     def fault(self, cause: str) -> PluginError:
@@ -218,7 +218,7 @@ class Hosted:
         return dict(tables)
 
 
-def _own(plan: Any) -> Any:
+def _private_copy(plan: Any) -> Any:
     """Give a copy that the scenario may change, unless the plan is a frozen value."""
     is_frozen = getattr(getattr(plan, "__dataclass_params__", None), "frozen", False)
     return plan if is_frozen else copy.deepcopy(plan)

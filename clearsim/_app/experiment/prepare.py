@@ -81,15 +81,15 @@ def _sweep(document: Document, counting: Callable[[int], None]) -> Sweep:
     points: list[Point] = []
     main_tables = set[tuple[str, ...]]()
     optimizers = set[str | None]()
-    for labels, own in sweeps.points(document):
+    for labels, point_document in sweeps.points(document):
         try:
-            experiment = prepare(own)
+            experiment = prepare(point_document)
         except InputError as error:
             at = ", ".join(f"{key} = {label_text(value)}" for key, value in labels.items())
             raise InputError(f"{error.cause} (At {at}.)", error.key, error.place) from None
         main_tables.add(tuple(experiment.scenario.facts.main_tables))
         optimizers.add(experiment.request.optimizer)
-        points.append(Point(labels, own.data))
+        points.append(Point(labels, point_document.data))
         counting(len(points))
     snapshot = Snapshot.with_defaults(document.data)
     tables = tuple(dict.fromkeys(name for names in sorted(main_tables) for name in names))
@@ -144,7 +144,7 @@ def _request(keys: Keys) -> Request:
     summed = tuple(dict.fromkeys(name for names in optimize.objectives for name in names))
     minimize = optimize.minimize or summed or ("total_cost",)
     at_most = keys.at_most | {
-        n: min(own, keys.at_most.get(n, own)) for n, own in optimize.at_most.items()
+        n: min(limit, keys.at_most.get(n, limit)) for n, limit in optimize.at_most.items()
     }
     return replace(
         request,

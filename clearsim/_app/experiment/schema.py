@@ -37,7 +37,7 @@ def _lenient(kind: dict[str, Any]) -> dict[str, Any]:
     """As files are written: a key may be inherited or cleared, and some have a short form."""
     if "properties" not in kind:
         return kind
-    properties = {name: _nullable(own) for name, own in kind["properties"].items()}
+    properties = {name: _nullable(definition) for name, definition in kind["properties"].items()}
     properties.setdefault("extends", {"type": "string"})
     kind = {key: value for key, value in kind.items() if key != "required"}
     if kind.pop("short", False):

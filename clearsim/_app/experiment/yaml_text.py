@@ -32,7 +32,7 @@ def load(text: str, name: str, folder: Path) -> tuple[Any, Lines]:
     except MarkedYAMLError as error:
         # YAML 1.2 allows a tab wherever a space parts things within a line. The library does not.
         spaced = re.sub(
-            r"(?m)(?<=\S)( *\t[ \t]*)|^[ \t]+(?=#|\r?$)", lambda own: " " * len(own[0]), text
+            r"(?m)(?<=\S)( *\t[ \t]*)|^[ \t]+(?=#|\r?$)", lambda match: " " * len(match[0]), text
         )
         if "\\t" in str(error.problem) and spaced != text:
             return load(spaced, name, folder)
@@ -148,25 +148,25 @@ class _Builder:
         return items
 
     def _mapping(self, key: Key) -> dict[str, Any]:
-        own: dict[str, Any] = {}
+        mapping: dict[str, Any] = {}
         merges = False
         while not isinstance(event := next(self._events), events.MappingEndEvent):
             if not isinstance(event, events.ScalarEvent):
                 raise self._error(event, "a key must be plain text.")
-            if event.value in own:
+            if event.value in mapping:
                 first = self.places[(*key, event.value)].rpartition(":")[2]
                 raise self._error(
                     event, f'the key "{event.value}" is repeated; it is also on line {first}.'
                 )
             self.places[(*key, event.value)] = self._place(event)
             merges |= event.value == "<<" and event.style is None
-            own[event.value] = self._value(next(self._events), (*key, event.value))
-        merged = own.pop("<<") if merges else []
+            mapping[event.value] = self._value(next(self._events), (*key, event.value))
+        merged = mapping.pop("<<") if merges else []
         for other in merged if isinstance(merged, list) else [merged]:
             if not isinstance(other, dict):
                 raise InputError("<< takes maps only.", place=self.places[(*key, "<<")])
-            own = other | own
-        return own
+            mapping = other | mapping
+        return mapping
 
     def _copy(self, value: Any, event: Any, key: Key) -> Any:
         self._count(event, key)

@@ -34,9 +34,9 @@ def state(run: RunRecord) -> str:
 def headline(runs: list[RunRecord], metric: str, ranking: Ranking, noun: str = "run") -> str:
     states = [state(run) for run in runs]
     troubles = "".join(
-        f" {states.count(own):,} of {counted(len(runs), noun)} {verb}."
-        for own, verb in _TROUBLES.items()
-        if own in states
+        f" {states.count(trouble):,} of {counted(len(runs), noun)} {verb}."
+        for trouble, verb in _TROUBLES.items()
+        if trouble in states
     )
     if ranking.best is None:
         return troubles.strip() or f"All {counted(len(runs), noun)} are done."
@@ -62,15 +62,15 @@ def headline(runs: list[RunRecord], metric: str, ranking: Ranking, noun: str = "
 
 def in_words(key: str) -> str:
     """Write `model.pools.clerks.salary` as `clerks salary`."""
-    parts = [own for own in key.split(".") if own not in _SECTIONS] or [key]
+    parts = [part for part in key.split(".") if part not in _SECTIONS] or [key]
     return " ".join(parts).replace("_", " ")
 
 
 def spoken(run: RunRecord) -> str:
     """Give a run's label with its swept keys in words."""
     swept = {in_words(key): value for key, value in run.swept.items()}
-    own = describe(swept if len(swept) == len(run.swept) else run.swept).replace(" = ", " ")
-    return run.label.removesuffix(describe(run.swept)) + own
+    label = describe(swept if len(swept) == len(run.swept) else run.swept).replace(" = ", " ")
+    return run.label.removesuffix(describe(run.swept)) + label
 
 
 def _name(run: RunRecord, noun: str) -> str:
@@ -82,12 +82,12 @@ def _service_lost(runs: list[RunRecord], best: RunRecord) -> str:
     """Say where the cheapest run serves worse than the first other one that has an answer."""
     other = next((run for run in runs if run is not best and run.values), None)
     for name in best.values if other else ():
-        kind, _, own = name.partition(".")
+        kind, _, subject = name.partition(".")
         if other and kind in _SERVICE and other.has(name):
             gap = best.minus(other, name)
             if gap.is_real and gap.mean > _LEAST_LOSS:
                 now, before = best.estimate(name).mean, other.estimate(name).mean
-                loss = _SERVICE[kind].format(own)
+                loss = _SERVICE[kind].format(subject)
                 return (
                     f" Its service is worse: {now:.1%} {loss}, against {before:.1%} with "
                     f"{spoken(other)}."

@@ -89,7 +89,9 @@ def is_summary(path: Path) -> bool:
     """Say whether the file has all that a report is made from."""
     try:
         given = read_json(path)
-        tables = [own["table"] for own in given["sections"] if own.keys() >= _SECTION_KEYS]
+        tables = [
+            section["table"] for section in given["sections"] if section.keys() >= _SECTION_KEYS
+        ]
         return (
             all(isinstance(given[key], str) for key in ("title", "description", "headline"))
             and len(tables) == len(given["sections"])

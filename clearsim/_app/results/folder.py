@@ -52,7 +52,9 @@ class Folder:
     def points(self) -> list["Folder"]:
         found = (Folder(path, is_point=True) for path in sorted(self.path.glob(f"{POINTS}/*/")))
         return [
-            own for own in found if re.fullmatch("[0-9a-f]{12}", own.path.name) and own.record()
+            entry
+            for entry in found
+            if re.fullmatch("[0-9a-f]{12}", entry.path.name) and entry.record()
         ]
 
     def table(self, name: str) -> Path:
@@ -180,7 +182,9 @@ class Folder:
         assert record
         checked = [SUMMARY, *(f"{name}.parquet" for name in names)]
         stale = [name for name in record.files or () if name.endswith(".parquet") or name == LEDGER]
-        listed = {name: own for name, own in (record.files or {}).items() if name not in stale}
+        listed = {
+            name: digest for name, digest in (record.files or {}).items() if name not in stale
+        }
         listed |= {name: hashed(self.path / name) for name in checked}
         for name in set(stale) - set(checked) - {LEDGER}:
             (self.path / name).unlink(missing_ok=True)
@@ -205,11 +209,11 @@ class Folder:
             finished=False,
             forced=force or (before.forced and not before.finished),
             versions=versions(),
-            inputs=before.inputs | {own: file.digest for own, file in snapshot.files.items()},
+            inputs=before.inputs | {place: file.digest for place, file in snapshot.files.items()},
             files=listed | {name: hashlib.sha256(text).hexdigest()},
         ).write(self.path)
-        for own, file in () if self.is_point else snapshot.files.items():
-            if hashed(copy := self.path / INPUTS / own) != file.digest:
+        for place, file in () if self.is_point else snapshot.files.items():
+            if hashed(copy := self.path / INPUTS / place) != file.digest:
                 copy.parent.mkdir(parents=True, exist_ok=True)
                 files.write_bytes(copy, file.content)
         files.write_bytes(self.path / name, text)
@@ -277,16 +281,22 @@ class Folder:
         if moves[EXPERIMENT] != EXPERIMENT:
             say(f"Your {self.path / EXPERIMENT} is kept. The run's own is {_SECOND_EXPERIMENT}.")
         differing = (
-            to for own, to in moves.items() if hashed(self.path / to) != hashed(staged.path / own)
+            to
+            for origin, to in moves.items()
+            if hashed(self.path / to) != hashed(staged.path / origin)
         )
         self._check_room(name for name in differing if not name.startswith(f"{INPUTS}/"))
         stale = [name for name in (old.owned() if old else ()) if self._is_ours(name)]
-        new = replace(new, files={moves.get(name, name): own for name, own in new.files.items()})
+        new = replace(
+            new, files={moves.get(name, name): digest for name, digest in new.files.items()}
+        )
         both = dict.fromkeys([*stale, *moves.values()], "")
         replace(new, finished=False, files=both).write(self.path)
         for name, target in moves.items():
             files.link(staged.path / name, self.path / target)
-        finished = [p for p in staged.points() if (own := p.record()) and own.finished]
+        finished = [
+            p for p in staged.points() if (point_record := p.record()) and point_record.finished
+        ]
         for point in finished:
             self.point(point.path.name).take_over(point, say)
         for point in self.points():

@@ -45,7 +45,9 @@ class Record:
         if not path.is_file():
             return None
         given = files.read_json(path)
-        record = cls(**{own.name: given[own.name] for own in fields(cls) if own.name in given})
+        record = cls(
+            **{member.name: given[member.name] for member in fields(cls) if member.name in given}
+        )
         shapes = ((record.tables, list), (record.versions, dict), (record.inputs, dict))
         if not record.versions or not all(isinstance(value, kind) for value, kind in shapes):
             raise InputError("this is not the record of a clearsim run.", place=str(path))
@@ -77,8 +79,8 @@ class Record:
 
 @cache
 def versions() -> dict[str, str]:
-    own = {"clearsim": __version__, "code": code_digest(), "python": platform.python_version()}
-    return own | {name: version(name) for name in _LIBRARIES.split()}
+    known = {"clearsim": __version__, "code": code_digest(), "python": platform.python_version()}
+    return known | {name: version(name) for name in _LIBRARIES.split()}
 
 
 def hashed(path: Path) -> str:

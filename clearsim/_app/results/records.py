@@ -65,37 +65,37 @@ class RunRecord:
         return estimate(self.sample(metric)) if self.has(metric) else Estimate(math.nan, math.nan)
 
     def shares_numbers_with(self, other: "RunRecord") -> bool:
-        own, theirs = (
+        ours, theirs = (
             [
                 _SECOND_NAMES.get(name := str(run.facts.get("scenario")), name),
                 str(run.facts.get("seed")),
             ]
             for run in (self, other)
         )
-        return "seed" in self.facts and own == theirs
+        return "seed" in self.facts and ours == theirs
 
     def gap(self, other: "RunRecord", metric: str) -> float:
         """Give the mean of `minus`, without the work of its interval."""
-        own, theirs = self.sample(metric), other.sample(metric)
-        common = min(len(own), len(theirs)) if self._pairs_with(other) else None
-        return float(own[:common].mean() - theirs[:common].mean())
+        ours, theirs = self.sample(metric), other.sample(metric)
+        common = min(len(ours), len(theirs)) if self._pairs_with(other) else None
+        return float(ours[:common].mean() - theirs[:common].mean())
 
     def _pairs_with(self, other: "RunRecord") -> bool:
         return self.shares_numbers_with(other) and not (self.is_exact or other.is_exact)
 
     def minus(self, other: "RunRecord", metric: str, level: float = 0.95) -> Difference:
-        own, theirs = self.sample(metric), other.sample(metric)
+        ours, theirs = self.sample(metric), other.sample(metric)
         gap = self.gap(other, metric)
         if self.is_exact and other.is_exact:
             return Difference(gap, math.nan, "exact")
         if any(len(m.sample(metric)) < 2 and not m.is_exact for m in (self, other)):
             return Difference(gap, math.nan, "one replication")
         if self._pairs_with(other):
-            common = min(len(own), len(theirs))
-            gaps = own[:common] - theirs[:common]
-            gaps[np.abs(gaps) < 1e-12 * np.abs(own[:common])] = 0  # a sum in another order
+            common = min(len(ours), len(theirs))
+            gaps = ours[:common] - theirs[:common]
+            gaps[np.abs(gaps) < 1e-12 * np.abs(ours[:common])] = 0  # a sum in another order
             return Difference(*estimate(gaps, level), "paired-t")
-        return Difference(*welch(own, theirs, level), "Welch")
+        return Difference(*welch(ours, theirs, level), "Welch")
 
     def _parts(self, metric: str) -> list[str]:
         return [metric] if metric in self.values else metric.split(" + ")
@@ -110,10 +110,10 @@ def run_records(tables: Mapping[str, pd.DataFrame], prefix: str = "") -> list[Ru
     for (number, name), at in sorted(groups.items(), key=lambda group: group[1][0]):
         samples[number][name] = values[at]
     found = []
-    for facts, own in zip(rows, samples, strict=True):
+    for facts, sample in zip(rows, samples, strict=True):
         swept = {key: facts[key] for key in json.loads(facts.get("swept", "[]"))}
         label = ": ".join(filter(None, (prefix, describe(swept))))
-        found.append(RunRecord(label, swept, facts, own))
+        found.append(RunRecord(label, swept, facts, sample))
     return found
 
 

@@ -21,9 +21,13 @@ def table(experiment: Experiment, evaluation: Evaluation, verdict: Verdict) -> p
     scale = math.nan if verdict.finding == Finding.FAILS else cost or 1.0
     rows = []
     for bound in evaluation.bounds:
-        own = evaluation.alternatives.get(Rival("bound", bound.name))
-        plan_cost = estimate([] if own is None else own["total_cost"])
-        kept = [math.nan] if own is None else keeps(experiment.goal.always, dict(own.items()))  # type: ignore[arg-type]
+        bound_metrics = evaluation.alternatives.get(Rival("bound", bound.name))
+        plan_cost = estimate([] if bound_metrics is None else bound_metrics["total_cost"])
+        kept = (
+            [math.nan]
+            if bound_metrics is None
+            else keeps(experiment.goal.always, dict(bound_metrics.items()))  # type: ignore[arg-type]
+        )
         value = math.nan if bound.status == "infeasible" else bound.value
         excess, margin = cost - value, doubt
         if bound.excess:
@@ -61,7 +65,7 @@ def section(tables: Tables) -> Iterator[Section]:
         return
 
     def shares(name: str, spec: str) -> list[str]:
-        return [f"{own:{spec}}" if pd.notna(own) else "" for own in bounds[name]]
+        return [f"{share:{spec}}" if pd.notna(share) else "" for share in bounds[name]]
 
     shown = bounds[["bound", "value", "gap", "gap_high", "status", "plan_cost"]].assign(
         gap=shares("gap", ".1%"),
@@ -74,10 +78,10 @@ def section(tables: Tables) -> Iterator[Section]:
         "plan_cost is the bound's own plan, simulated, and plan_held the share of replications in "
         "which that was feasible."
     )
-    for _, own in bounds[bounds["assumes"] != ""].iterrows():
+    for _, bound in bounds[bounds["assumes"] != ""].iterrows():
         text += (
-            f" The {own['bound']} bound is no proof: it supposes that {own['assumes']}. It saw "
-            f"{counted(own['violations'], 'case')} against that"
-            f"{', and the largest is added to the gap' * bool(own['violations'])}."
+            f" The {bound['bound']} bound is no proof: it supposes that {bound['assumes']}. It saw "
+            f"{counted(bound['violations'], 'case')} against that"
+            f"{', and the largest is added to the gap' * bool(bound['violations'])}."
         )
     yield Section("Lower bounds", text, shown, brief=True)

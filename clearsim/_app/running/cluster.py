@@ -16,8 +16,8 @@ from clearsim._app.experiment.experiment import Experiment, Point
 from clearsim._app.progress import Progress
 from clearsim._app.results.folder import Folder
 from clearsim._app.running import remote
-from clearsim._app.running.evaluating import Observed
 from clearsim._app.running.points import Backlog
+from clearsim._app.running.simulator import Observed
 from clearsim.io.errors import InputError, RunError
 from clearsim.optimizers.problem import Block
 from clearsim.optimizers.verdict import Evidence
@@ -135,16 +135,16 @@ class Cluster:
         size = 1 if experiment.trace else min(max(len(numbers) // (4 * ahead), 1), 1000)
         work = (remote.outcomes, experiment.snapshot, experiment.digest, plan)
         futures = (self._submit(*work, numbers[n : n + size]) for n in range(0, len(numbers), size))
-        for own in self._in_order(futures, ahead):
-            yield from own
+        for observed in self._in_order(futures, ahead):
+            yield from observed
 
     def simulate(
         self, experiment: Experiment, work: Iterable[tuple[list[Any], Block]]
     ) -> Iterator[list[Evidence]]:
         """Run a search's jobs, each of which is some plans and a block."""
         futures = (
-            self._submit(remote.evidence, experiment.snapshot, experiment.digest, *own)
-            for own in work
+            self._submit(remote.evidence, experiment.snapshot, experiment.digest, *job)
+            for job in work
         )
         return self._in_order(futures, 4 * max(len(self._checked), 2))
 

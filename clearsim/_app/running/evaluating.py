@@ -15,6 +15,7 @@ from clearsim._app.results import files
 from clearsim._app.results.folder import Folder
 from clearsim._app.running.deciding import Decision
 from clearsim._app.running.machine import Machine
+from clearsim._app.running.simulator import Observed, observe
 from clearsim.io.notes import note
 from clearsim.optimizers.problem import Goal, Metrics, Sample
 from clearsim.optimizers.shares import Shares
@@ -31,23 +32,11 @@ _SHARE_OF_CONFIRMATION = 1 / 8  # so many more show the intervals to within abou
 _FIRST_LOOK = 20  # replications; fewer say too little about the spread of a skewed share
 
 
-class Observed(NamedTuple):
-    outcome: Outcome
-    trace: pd.DataFrame | None
-
-
 class Rival(NamedTuple):
     """The key of a plan that the runner itself adds to the alternatives."""
 
     role: str
     name: Hashable
-
-
-def observe(experiment: Experiment, plan: Any, number: int) -> Observed:
-    scenario = experiment.scenario
-    path = scenario.draw(experiment.replication("report", number))
-    trace = scenario.trace(plan, path) if experiment.trace else None
-    return Observed(scenario.observe(plan, path), trace)
 
 
 def simulate(
@@ -61,7 +50,7 @@ def simulate(
         return [scenario.measure(plan, path) for plan in plans]
 
     results = in_order(run, numbers if plans else (), min(jobs, scenario.facts.threads))
-    return [list(own) for own in zip(*results, strict=True)]
+    return [list(outcomes) for outcomes in zip(*results, strict=True)]
 
 
 def evaluate(
@@ -76,13 +65,13 @@ def evaluate(
     plans |= {Rival("front", at): plan for at, plan in enumerate(decision.front)}
     numbers = range(len(evaluation.metrics))
     outcomes = simulate(experiment, list(plans.values()), "report", numbers, machine.jobs)
-    frames = [_frame(experiment, (outcome.metrics for outcome in own)) for own in outcomes]
+    frames = [_frame(experiment, (outcome.metrics for outcome in of_plan)) for of_plan in outcomes]
     return replace(
         evaluation,
         alternatives=dict(zip(plans, frames, strict=True)),
         bounds=bounds,
         alternative_service={
-            key: Evidence.of(own).service for key, own in zip(plans, outcomes, strict=True)
+            key: Evidence.of(of_plan).service for key, of_plan in zip(plans, outcomes, strict=True)
         },
     )
 
@@ -112,7 +101,7 @@ def judge_plan(
         machine.progress.show("Gathering evidence", more, most)
         numbers = range(more, min(more + max(len(found) // (1 if is_first_look else 4), 4), most))
         (outcomes,) = simulate(experiment, [decision.plan], stage, numbers, machine.jobs)
-        kept = (keeps(goal.always, own.metrics) for own in outcomes)
+        kept = (keeps(goal.always, outcome.metrics) for outcome in outcomes)
         broken += [
             Sample(stage, n) for n, is_kept in zip(numbers, kept, strict=True) if not is_kept
         ]
@@ -132,7 +121,9 @@ def _replicate(
         writer = None
         for number, (outcome, tasks) in enumerate(_observed(experiment, decision.plan, machine)):
             rows.append(outcome.metrics)
-            service = added(service, {n: Shares.of(own) for n, own in outcome.service.items()})
+            service = added(
+                service, {n: Shares.of(counts) for n, counts in outcome.service.items()}
+            )
             for name, values in outcome.tallies.items():
                 moments.setdefault(name, _Moments()).add(values)
             if tasks is not None:

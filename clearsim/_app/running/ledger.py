@@ -32,10 +32,10 @@ class Ledger:
 
     def __setitem__(self, key: str, value: Evidence, /) -> None:
         self._entries[_short(key)] = value
-        metrics = {name: own.tolist() for name, own in value.metrics.items()}
+        metrics = {name: column.tolist() for name, column in value.metrics.items()}
         service = {
-            name: base64.b64encode(zlib.compress(own.sums.tobytes(), 1)).decode()
-            for name, own in value.service.items()
+            name: base64.b64encode(zlib.compress(shares.sums.tobytes(), 1)).decode()
+            for name, shares in value.service.items()
         }
         self._file.write(
             json.dumps([_short(key), metrics, value.is_exact, service]).encode() + b"\n"
@@ -46,10 +46,11 @@ class Ledger:
 def _evidence(metrics: dict[str, Any], is_exact: bool, service: dict[str, str]) -> Evidence:
     count = len(next(iter(metrics.values())))
     sums = {
-        name: np.frombuffer(zlib.decompress(base64.b64decode(own))) for name, own in service.items()
+        name: np.frombuffer(zlib.decompress(base64.b64decode(packed)))
+        for name, packed in service.items()
     }
-    shares = {name: Shares(count, own.reshape(5, -1)) for name, own in sums.items()}
-    return Evidence({name: np.array(own) for name, own in metrics.items()}, is_exact, shares)
+    shares = {name: Shares(count, flat.reshape(5, -1)) for name, flat in sums.items()}
+    return Evidence({name: np.array(column) for name, column in metrics.items()}, is_exact, shares)
 
 
 def _short(key: str) -> str:

@@ -1,20 +1,34 @@
 """Where a run's work is done."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
+from clearsim._app.experiment.experiment import Experiment
 from clearsim._app.progress import Progress
+from clearsim._app.running.simulator import Observed
+from clearsim.optimizers.problem import Block
+from clearsim.optimizers.verdict import Evidence
 from clearsim.scenarios.values import Resources
 
-if TYPE_CHECKING:
-    from clearsim._app.running.cluster import Cluster
+
+class Workers(Protocol):
+    """Other processes that take a run's simulations. Each method yields its results in order."""
+
+    def observe(self, experiment: Experiment, plan: Any, numbers: range) -> Iterator[Observed]:
+        """Run a plan's reported replications."""
+
+    def simulate(
+        self, experiment: Experiment, work: Iterable[tuple[list[Any], Block]]
+    ) -> Iterator[list[Evidence]]:
+        """Run jobs, each of which is some plans and a block of replications."""
 
 
 @dataclass(frozen=True)
 class Machine:
     jobs: int
     progress: Progress
-    cluster: "Cluster | None" = None  # takes the simulations, in place of local threads
+    cluster: Workers | None = None  # takes the simulations, in place of local threads
 
     @property
     def resources(self) -> Resources:

@@ -44,7 +44,7 @@ def _in_processes(backlog: Backlog, sweep: Folder, jobs: int) -> Iterator[tuple[
     running: dict[Future[str], tuple[int, Point, int]] = {}
     try:
         while waiting or running:
-            while waiting and (free := jobs - sum(own[2] for own in running.values())):
+            while waiting and (free := jobs - sum(job[2] for job in running.values())):
                 threads, seat, point = max(free // len(waiting), 1), idle.pop(), waiting.popleft()
                 running[_start(workers[seat], point, sweep, threads)] = seat, point, threads
             for future in wait(running, return_when=FIRST_COMPLETED).done:

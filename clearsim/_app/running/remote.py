@@ -13,9 +13,8 @@ from clearsim._app.experiment.experiment import Experiment
 from clearsim._app.experiment.prepare import reopen
 from clearsim._app.experiment.snapshot import Snapshot
 from clearsim._app.results.folder import Folder
-from clearsim._app.running.evaluating import Observed, observe
 from clearsim._app.running.points import run_point
-from clearsim._app.running.simulator import Simulator
+from clearsim._app.running.simulator import Observed, Simulator, observe
 from clearsim._version import __version__, code_digest
 from clearsim.io import notes
 from clearsim.io.inputs import InputFile

@@ -86,7 +86,9 @@ def _front_table(experiment: Experiment, found: "Found", evaluation: Evaluation)
             rows.append(row | {f"params.{name}": value for name, value in params.items()})
     table = pd.DataFrame(rows) if rows else pd.DataFrame(columns=names, dtype=float)
     values = table[names].to_numpy()
-    beaten = [((values <= own).all(axis=1) & (values < own).any(axis=1)).any() for own in values]
+    beaten = [
+        ((values <= point).all(axis=1) & (values < point).any(axis=1)).any() for point in values
+    ]
     return _storable(table[~np.array(beaten, dtype=bool)].sort_values(names).reset_index(drop=True))
 
 

@@ -12,11 +12,11 @@ from clearsim._app.running.ledger import Ledger
 from clearsim._app.running.machine import Machine
 from clearsim._app.running.simulator import Simulator
 from clearsim.io.summary import counted, number_text
-from clearsim.optimizers.evaluator import Evaluator
+from clearsim.optimizers.evaluator import Evaluator, Job
 from clearsim.optimizers.exploration import Observer, Stopping
 from clearsim.optimizers.found import Found
 from clearsim.optimizers.lattice import Lattice
-from clearsim.optimizers.problem import Job, Lead, Params, Refuted, Sample, Space
+from clearsim.optimizers.problem import Lead, Params, Refuted, Sample, Space
 from clearsim.optimizers.samplers import BUILT_IN
 from clearsim.optimizers.scales import Rating
 from clearsim.optimizers.search import Search
@@ -40,7 +40,7 @@ class _Problem:
         if self._machine.cluster:
             return self._machine.cluster.simulate(self._experiment, work)
         return ahead(
-            self._executor, lambda own: self._simulator.run(*own), work, self._machine.jobs
+            self._executor, lambda job: self._simulator.run(*job), work, self._machine.jobs
         )
 
     def critical_part(self, params: Params, sample: Sample) -> int | None:
@@ -88,9 +88,9 @@ def search(
         bounds = scenario.lower_bounds(scenario.decode(winner), machine.resources)
         starts = (scenario.search_space(b.plan).starts[0] for b in bounds if b.is_plan_better)
         return [
-            own | {k: v for k, v in winner.items() if isinstance(v, str)}
+            inside | {k: v for k, v in winner.items() if isinstance(v, str)}
             for start in starts
-            if (own := _inside(space, start))
+            if (inside := _inside(space, start))
         ]
 
     is_own = optimize.optimizer in (*BUILT_IN, "auto", "mip")

@@ -1,8 +1,10 @@
-"""Run a search's simulations in this process, which may be a cluster's worker."""
+"""Run simulations in this process, which may be a cluster's worker."""
 
 import threading
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
+
+import pandas as pd
 
 from clearsim._app.experiment.experiment import Experiment
 from clearsim.optimizers.problem import Block, Outcome, Sample
@@ -10,6 +12,18 @@ from clearsim.optimizers.verdict import Evidence
 from clearsim.scenarios.values import Replication
 from clearsim.sim import memory
 from clearsim.sim.seeds import Seeds
+
+
+class Observed(NamedTuple):
+    outcome: Outcome
+    trace: pd.DataFrame | None
+
+
+def observe(experiment: Experiment, plan: Any, number: int) -> Observed:
+    scenario = experiment.scenario
+    path = scenario.draw(experiment.replication("report", number))
+    trace = scenario.trace(plan, path) if experiment.trace else None
+    return Observed(scenario.observe(plan, path), trace)
 
 
 class Simulator:
@@ -28,12 +42,12 @@ class Simulator:
             memory.release()
         for sample in block.samples():
             path = self._kept(sample) if block.is_kept else self.draw(sample)
-            for plan, own in zip(plans, outcomes, strict=True):
+            for plan, of_plan in zip(plans, outcomes, strict=True):
                 metrics, _, service = self._scenario.measure(plan, path)
-                own.append(
+                of_plan.append(
                     Outcome({n: v for n, v in metrics.items() if n in self._wanted}, {}, service)
                 )
-        return [Evidence.of(own, not self._scenario.facts.is_random) for own in outcomes]
+        return [Evidence.of(of_plan, not self._scenario.facts.is_random) for of_plan in outcomes]
 
     def draw(self, sample: Sample) -> Any:
         seeds = Seeds(self._seed, (sample.stage, sample.number))

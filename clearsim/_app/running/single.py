@@ -32,8 +32,8 @@ def run_experiment(
         if is_there and (not folder.is_point or folder.is_done(experiment.digest)):
             show_again(folder, say)
             return
-        with folder.writing(experiment.snapshot, experiment.digest, force, say) as own:
-            _run(experiment, own, machine, neighbor)
+        with folder.writing(experiment.snapshot, experiment.digest, force, say) as writable:
+            _run(experiment, writable, machine, neighbor)
 
 
 def _run(experiment: Experiment, folder: Folder, machine: Machine, neighbor: Lead | None) -> None:
@@ -65,7 +65,7 @@ def _judged(
 
 def _was_lucky(experiment: Experiment, decision: Decision, verdict: Verdict) -> bool:
     """Say whether the plan's reliability was shown in its confirmation, but is not by now."""
-    doubted = (own for own in verdict.limits if own.verdict != Finding.HOLDS)
-    if not len(decision.evidence) or all(own.kind != "every replication" for own in doubted):
+    doubted = (limit for limit in verdict.limits if limit.verdict != Finding.HOLDS)
+    if not len(decision.evidence) or all(limit.kind != "every replication" for limit in doubted):
         return False
     return judge(experiment.goal, decision.evidence, promised=True).finding == Finding.HOLDS

@@ -41,8 +41,8 @@ def run_sweep(
             if folder.holds(sweep.identity, progress.say) and _is_of_another_release(sweep, folder):
                 show_again(folder, progress.say)
                 return
-        with folder.writing(sweep.snapshot, sweep.identity, force, progress.say) as own:
-            _run(sweep, own, run_points, progress)
+        with folder.writing(sweep.snapshot, sweep.identity, force, progress.say) as writable:
+            _run(sweep, writable, run_points, progress)
 
 
 def _run(sweep: Sweep, folder: Folder, run_points: PointRunner, progress: Progress) -> None:
@@ -90,11 +90,11 @@ def _in_turn(
         """Points that many wait for go first."""
         if points := followers.pop(digest, []):
             lead = _lead(folder.point(digest)) if digest else None
-            points.sort(key=lambda own: -len(followers.get(own.digest, ())))
-            backlog.ready.extend(replace(own, neighbor=lead) for own in points)
+            points.sort(key=lambda point: -len(followers.get(point.digest, ())))
+            backlog.ready.extend(replace(point, neighbor=lead) for point in points)
 
     unfinished = {point.digest for point in todo}
-    for digest in [own for own in followers if own not in unfinished]:
+    for digest in [leader for leader in followers if leader not in unfinished]:
         release(digest)
     for point, cause in run_points(backlog, folder):
         release(point.digest)
@@ -141,10 +141,18 @@ def _joined(sweep: Sweep, folder: Folder, failures: Mapping[str, str]) -> Tables
         n: folder.point(p.digest) for n, p in enumerate(sweep.points) if p.digest not in failures
     }
     tables = {"metrics": labels[:0].assign(replication=0, metric="", value=0.0)}
-    written = (path.stem for own in ran.values() for path in sorted(own.path.glob("*.parquet")))
+    written = (
+        path.stem
+        for point_folder in ran.values()
+        for path in sorted(point_folder.path.glob("*.parquet"))
+    )
     main = sweep.tables or [name for name in written if name not in _NEVER_JOINED]
     for name in dict.fromkeys([*_ALWAYS_JOINED, *main]):
-        paths = {n: own.table(name) for n, own in ran.items() if own.table(name).is_file()}
+        paths = {
+            n: point_folder.table(name)
+            for n, point_folder in ran.items()
+            if point_folder.table(name).is_file()
+        }
         if paths:
             rows, lengths = files.read_joined(paths.values())
             own_labels = labels.iloc[np.repeat(list(paths), lengths)].reset_index(drop=True)

@@ -63,9 +63,9 @@ def summarize(
     verdict: Verdict,
     tables: Tables,
 ) -> Summary:
-    own = experiment.scenario.report(decision.plan, evaluation, verdict, tables)
+    told = experiment.scenario.report(decision.plan, evaluation, verdict, tables)
     sections = [
-        *own.sections,
+        *told.sections,
         *_limits_section(verdict),
         *bounds_report.section(tables),
         *_caution(experiment, evaluation),
@@ -85,7 +85,7 @@ def summarize(
     return Summary(
         " ".join(
             filter(
-                None, (tables["runs"]["cause"][0], own.headline, late, bounds_report.claim(tables))
+                None, (tables["runs"]["cause"][0], told.headline, late, bounds_report.claim(tables))
             )
         ),
         sections,
@@ -139,7 +139,7 @@ def _metrics(experiment: Experiment, evaluation: Evaluation, is_infeasible: bool
 
 def _limits(verdict: Verdict) -> pd.DataFrame:
     table = pd.DataFrame(list(verdict.limits), columns=list(LimitVerdict._fields))
-    table["verdict"] = [own.verdict.value for own in verdict.limits]
+    table["verdict"] = [limit.verdict.value for limit in verdict.limits]
     return table.astype(dict.fromkeys(table, "float64") | _LIMIT_TYPES)
 
 
@@ -163,24 +163,24 @@ def _run(
 
 
 def _limits_section(verdict: Verdict) -> Iterator[Section]:
-    def evidence(own: LimitVerdict) -> str:
-        if own.kind == "every replication":
-            return f"kept in {own.estimate:.1%} ({own.low:.1%} to {own.high:.1%})"
-        if own.kind == "service level":
-            where = "" if own.minute is None else f" at worst, from {minute_text(own.minute)}"
-            return f"{own.estimate:.1%} ({own.low:.1%} to {own.high:.1%}){where}"
-        return f"mean {own.estimate:.4g} ({own.low:.4g} to {own.high:.4g})"
+    def evidence(limit: LimitVerdict) -> str:
+        if limit.kind == "every replication":
+            return f"kept in {limit.estimate:.1%} ({limit.low:.1%} to {limit.high:.1%})"
+        if limit.kind == "service level":
+            where = "" if limit.minute is None else f" at worst, from {minute_text(limit.minute)}"
+            return f"{limit.estimate:.1%} ({limit.low:.1%} to {limit.high:.1%}){where}"
+        return f"mean {limit.estimate:.4g} ({limit.low:.4g} to {limit.high:.4g})"
 
     rows = [
-        (own.limit, own.target, evidence(own), own.replications, own.verdict.value)
-        for own in verdict.limits
+        (limit.limit, limit.target, evidence(limit), limit.replications, limit.verdict.value)
+        for limit in verdict.limits
     ]
     if rows:
         table = pd.DataFrame(
             rows, columns=["limit", "target", "evidence", "replications", "verdict"]
         )
         is_brief = verdict.finding != Finding.HOLDS or any(
-            own.kind != "every replication" for own in verdict.limits
+            limit.kind != "every replication" for limit in verdict.limits
         )
         text = "Each end of a range is a 95% confidence limit."
         yield Section("Limits", text, table, brief=is_brief)

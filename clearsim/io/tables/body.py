@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from clearsim.io.cells import Cell, Packed
 from clearsim.io.errors import InputError
+from clearsim.io.moments import is_moment
 from clearsim.io.notes import note
-from clearsim.io.tables.cells import Cell, Packed
 from clearsim.io.tables.header import Header, Wanted, folded, match
-from clearsim.io.tables.moments import is_moment
 from clearsim.io.tables.numbers import readings
 from clearsim.io.tables.source import TableFile
 
@@ -45,8 +45,8 @@ def read_body(source: TableFile, wanted: Wanted, header: Header, positions: set[
     import pyarrow as pa
 
     cells: dict[int, Sequence[Cell]] = {
-        at: Packed(pa.concat_arrays([bulk[at], pa.array(own, bulk[at].type)]))
-        for at, own in tail.items()
+        at: Packed(pa.concat_arrays([bulk[at], pa.array(cell, bulk[at].type)]))
+        for at, cell in tail.items()
     }
     numbers: Any = np.concatenate(
         [np.arange(header.line + 1, start + 1), np.array(lines, dtype=int)]
@@ -60,10 +60,10 @@ def _is_regular(columns: list[Any], header: Header) -> bool:
     import pyarrow.compute as pc
 
     first = next(iter(header.positions.values()))
-    for at, own in enumerate(columns):
+    for at, column in enumerate(columns):
         # Text that begins with a digit sorts before all words.
-        if pa.types.is_string(own.type) and (pc.max(own).as_py() or "") >= ":":
-            words = own.filter(pc.greater_equal(own, ":")).unique()
+        if pa.types.is_string(column.type) and (pc.max(column).as_py() or "") >= ":":
+            words = column.filter(pc.greater_equal(column, ":")).unique()
             texts = words.filter(pc.less(pc.binary_length(words), 80)).to_pylist()
             if any(_TOTAL.fullmatch(t) or _MAYBE_TOTAL.fullmatch(t) for t in texts):
                 return False
@@ -161,10 +161,10 @@ class _Sifter:
         return False
 
     def _adds_up(self, row: list[Cell]) -> bool:
-        parts = [own for _, own in self._rows[self._since_total :]]
+        parts = [cells for _, cells in self._rows[self._since_total :]]
         for at in self._header.positions.values() if len(parts) > 1 else ():
             total = _amount(row, at)
-            if total and abs(sum(_amount(own, at) for own in parts) - total) <= _ROUNDING * abs(
+            if total and abs(sum(_amount(part, at) for part in parts) - total) <= _ROUNDING * abs(
                 total
             ):
                 return True

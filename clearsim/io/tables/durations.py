@@ -8,8 +8,8 @@ from datetime import time, timedelta
 import numpy as np
 
 from clearsim.io import spellings
+from clearsim.io.cells import Cell, CellError
 from clearsim.io.errors import InputError
-from clearsim.io.tables.cells import Cell, CellError
 from clearsim.sim.arrays import Floats
 from clearsim.sim.clock import SECOND
 
@@ -53,7 +53,7 @@ def parse_durations(cells: Sequence[Cell], header: str, say: Callable[[str], Non
             ("hours and minutes", "0:2:30") if in_hours else ("minutes and seconds", "2:30:00")
         )
         say(f'"{short[0]}" is read as {units}. For the other meaning, write it like {other}.')
-    elif typed and not any(own.second for own in typed) and any(own.hour for own in typed):
+    elif typed and not any(cell.second for cell in typed) and any(cell.hour for cell in typed):
         say("Its cells are hours and minutes in the workbook, which takes a typed 2:30 for those.")
     return found
 
@@ -66,7 +66,7 @@ def _seconds(cell: Cell, row: int, in_hours: bool) -> float:
     if not is_spelled(cell):
         return math.nan
     if (match := _CLOCK.fullmatch(cell) or _ISO.fullmatch(cell)) and any(match.groups()):
-        parts = [float((own or "0").replace(",", ".")) for own in match.groups()]
+        parts = [float((digits or "0").replace(",", ".")) for digits in match.groups()]
         return float(np.dot(parts, [86_400, 3600, 60, 1])) * (
             60 if in_hours and cell.count(":") == 1 else 1
         )

@@ -12,9 +12,9 @@ from functools import partial
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
+from clearsim.io.cells import Cell
 from clearsim.io.errors import InputError, unknown
 from clearsim.io.inputs import MAX_FILE_BYTES
-from clearsim.io.tables.cells import Cell
 from clearsim.io.tables.containers import ZIP, unpacked
 from clearsim.io.tables.source import TableFile
 
@@ -118,9 +118,11 @@ def _swallows(row: list[str], before: list[str], delimiter: str) -> bool:
         return [cell.lstrip(' "')[:1].isdigit() for cell in cells]
 
     for at, cell in enumerate(row):
-        for own in (shape(line.split(delimiter)) for line in cell.splitlines()[1:]):
-            is_like_this = len(own) > at and any(own[:at]) and own[:at] == shape(row[:at])
-            if is_like_this or (any(own) and own == shape(before)):
+        for line_shape in (shape(line.split(delimiter)) for line in cell.splitlines()[1:]):
+            is_like_this = (
+                len(line_shape) > at and any(line_shape[:at]) and line_shape[:at] == shape(row[:at])
+            )
+            if is_like_this or (any(line_shape) and line_shape == shape(before)):
                 return True
     return row[-1].endswith(_END)
 
@@ -149,7 +151,11 @@ def _text_bulk(text: str, delimiter: str, line: int, width: int) -> list[Any]:
         )
     except (pa.ArrowException, UnicodeError):
         return []
-    return [_cleaned(own.combine_chunks()) for own in table.columns] if len(table) == count else []
+    return (
+        [_cleaned(column.combine_chunks()) for column in table.columns]
+        if len(table) == count
+        else []
+    )
 
 
 def _parquet(source: TableFile) -> tuple[list[str], list[Any]]:
@@ -160,7 +166,9 @@ def _parquet(source: TableFile) -> tuple[list[str], list[Any]]:
         file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(source.file.content))
         if file.metadata.num_rows * file.metadata.num_columns > MAX_CELLS:
             raise InputError(f"it has more than {MAX_CELLS:,} cells.", place=source.file.name)
-        columns = [_plain(own.combine_chunks(), source.time_zone) for own in file.read().columns]
+        columns = [
+            _plain(column.combine_chunks(), source.time_zone) for column in file.read().columns
+        ]
         return list(file.schema_arrow.names), columns
     except (pyarrow.ArrowException, OSError, ValueError) as error:
         raise InputError(f"cannot read it as Parquet: {error}", place=source.file.name) from None
@@ -204,7 +212,9 @@ def _parquet_rows(names: list[str], columns: list[Any], after: int) -> Rows:
     if after < 1:
         yield 1, list(map(_clean, names))
     for first in range(max(after - 1, 0), len(columns[0]) if columns else 0, _BULK_LINES):
-        rows = zip(*(own.slice(first, _BULK_LINES).to_pylist() for own in columns), strict=True)
+        rows = zip(
+            *(column.slice(first, _BULK_LINES).to_pylist() for column in columns), strict=True
+        )
         yield from enumerate(map(list, rows), first + 2)
 
 

@@ -8,9 +8,9 @@ from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
 
+from clearsim.io.cells import Cell
 from clearsim.io.errors import InputError, listed, unknown
 from clearsim.io.notes import note
-from clearsim.io.tables.cells import Cell
 from clearsim.io.tables.grids import Grid, grids
 from clearsim.io.tables.source import TableFile
 
@@ -62,13 +62,19 @@ def find_header(source: TableFile, wanted: Wanted) -> Header:
     if not candidates:
         raise InputError("the file is empty.", place=source.file.name)
 
-    def merit(own: Header) -> tuple[int, ...]:
-        words = sum(isinstance(cell, str) and not cell[0].isdigit() for cell in own.cells)
-        filled = sum(cell is not None for cell in own.cells)
-        if own.missing or wanted.first_column:
-            return -len(own.missing), len(own.positions), words, -own.line
+    def merit(candidate: Header) -> tuple[int, ...]:
+        words = sum(isinstance(cell, str) and not cell[0].isdigit() for cell in candidate.cells)
+        filled = sum(cell is not None for cell in candidate.cells)
+        if candidate.missing or wanted.first_column:
+            return -len(candidate.missing), len(candidate.positions), words, -candidate.line
         is_alone = filled == 1 and any(not c.missing and len(c.positions) > 1 for c in candidates)
-        return 0, words == filled or len(own.positions) > 1, not is_alone, -own.line, filled
+        return (
+            0,
+            words == filled or len(candidate.positions) > 1,
+            not is_alone,
+            -candidate.line,
+            filled,
+        )
 
     best = max(candidates, key=merit)
     place = f"{source.file.name}:{best.line}"
@@ -128,8 +134,8 @@ def match(source: TableFile, wanted: Wanted, grid: Grid, line: int, cells: list[
 def beside(header: Header, is_date: bool) -> int | None:
     """Give the column that completes a date with a time of day, or a time of day with a date."""
     places = {folded(cell): at for at, cell in enumerate(header.cells)}
-    own = folded(header.cells[header.positions["time"]])
-    twin = own.replace("date", "time") if is_date else own.replace("time", "date")
+    time_header = folded(header.cells[header.positions["time"]])
+    twin = time_header.replace("date", "time") if is_date else time_header.replace("time", "date")
     found = (places.get(folded(name), -1) for name in (twin, *(_CLOCKS if is_date else _DATES)))
     return next((at for at in found if at >= 0 and at not in header.positions.values()), None)
 
@@ -162,8 +168,10 @@ def _given(source: TableFile, name: str) -> Sequence[str]:
 
 def _is_plain(source: TableFile, header: Header) -> bool:
     """Say whether it has a column by its own name, and not only by ones that were guessed."""
-    own: Mapping[str, int] = header.positions
-    return any(folded(header.cells[at]) in map(folded, _given(source, n)) for n, at in own.items())
+    found_at: Mapping[str, int] = header.positions
+    return any(
+        folded(header.cells[at]) in map(folded, _given(source, n)) for n, at in found_at.items()
+    )
 
 
 def _is_exact(source: TableFile, wanted: Wanted, header: Header, at: int) -> bool:

@@ -7,7 +7,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from clearsim.io.tables.cells import Cell, CellError
+from clearsim.io.cells import Cell, CellError
 from clearsim.sim.arrays import Floats
 
 _CURRENCY = r"(?:(?:US|R|C|A)?\$|[€£¥₹₪ƒ]|USD|EUR|GBP|CHF|JPY|CAD|AUD|NLG|Dfl\.?|kr\.?|zł)"

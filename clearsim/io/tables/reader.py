@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from clearsim.io.errors import InputError
+from clearsim.io.moments import is_clock, is_date_alone
 from clearsim.io.notes import Note, collecting, note, repeat
 from clearsim.io.summary import counted
 from clearsim.io.tables.body import read_body
 from clearsim.io.tables.header import CLOCK, Header, Wanted, beside, find_header, note_guesses
-from clearsim.io.tables.moments import is_clock, is_date_alone
 from clearsim.io.tables.source import TableFile
 from clearsim.io.tables.table import Table
 
@@ -39,7 +39,7 @@ def read_table(
         aliases: For a column, other headers that leave no doubt, the best first. A note says so.
         first_column: A name for the first column, whatever its header.
     """
-    others = tuple((name, tuple(own)) for name, own in (aliases or {}).items())
+    others = tuple((name, tuple(spellings)) for name, spellings in (aliases or {}).items())
     cached = _Cached(source.file.digest, repr(source), source)
     table, said = _read_once(cached, Wanted((*required,), (*optional,), others, first_column))
     repeat(said)
@@ -74,13 +74,14 @@ def _read(source: TableFile, wanted: Wanted) -> Table:
         raise InputError("there are no rows below the header.", place=place)
     if joins:
         peeks = {
-            at: [own[row] for row in range(min(_PEEK, len(own)))] for at, own in columns.items()
+            at: [column[row] for row in range(min(_PEEK, len(column)))]
+            for at, column in columns.items()
         }
-        own, (clock, date) = header.positions["time"], spare
-        if clock is not None and is_date_alone(peeks[own]) and is_clock(peeks[clock]):
-            header = _joined(header, own, clock, place)
-        elif date is not None and is_clock(peeks[own]) and is_date_alone(peeks[date]):
-            header = _joined(header, date, own, place)
+        time_column, (clock, date) = header.positions["time"], spare
+        if clock is not None and is_date_alone(peeks[time_column]) and is_clock(peeks[clock]):
+            header = _joined(header, time_column, clock, place)
+        elif date is not None and is_clock(peeks[time_column]) and is_date_alone(peeks[date]):
+            header = _joined(header, date, time_column, place)
     note_guesses(source, wanted, header)
     taken = header.positions
     table = Table(

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from clearsim.io.cells import Cell, CellError, Packed, distinct, valued
 from clearsim.io.errors import InputError
+from clearsim.io.moments import parse_clocks, parse_moments
 from clearsim.io.notes import note
 from clearsim.io.spellings import time_of_day
-from clearsim.io.tables.cells import Cell, CellError, Packed, distinct, valued
 from clearsim.io.tables.durations import header_unit, is_spelled, parse_durations
 from clearsim.io.tables.header import CLOCK
-from clearsim.io.tables.moments import parse_clocks, parse_moments
 from clearsim.io.tables.numbers import evident_marks, parse_numbers
 from clearsim.io.tables.source import TableFile
 from clearsim.sim.arrays import Flags, Floats

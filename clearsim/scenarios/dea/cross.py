@@ -25,14 +25,14 @@ def ratings(technology: Technology, scores: Scores, frontier: Ints, goal: CrossG
     for unit, score in enumerate(scores.score):
         if not score > 0:  # any multipliers would do for it, so they say nothing
             continue
-        own = score if technology.orientation == "input" else 1 / score
-        chosen = forms.choose(program, unit, own, goal)
+        input_score = score if technology.orientation == "input" else 1 / score
+        chosen = forms.choose(program, unit, input_score, goal)
         if chosen is not None:
             rated[unit] = forms.rate(chosen)
-        if not abs(rated[unit, unit] - own) <= _AGREEMENT:
+        if not abs(rated[unit, unit] - input_score) <= _AGREEMENT:
             first = np.append(scores.multipliers[unit] * technology.means, scores.intercept[unit])
             rated[unit] = forms.rate(first)
-        rated[unit, unit] = own
+        rated[unit, unit] = input_score
     return rated
 
 
@@ -54,8 +54,8 @@ class _Forms:
         """Rows: the rater's own score, the multipliers' scale, the bounds, what is admissible."""
         technology = self._technology
         trade_offs = np.pad(technology.trade_offs / technology.means, ((0, 0), (0, 1)))
-        own = np.zeros((2 + len(technology.bounds), trade_offs.shape[1]))
-        rows = np.vstack([own, self._gaps[frontier], trade_offs])
+        zeros = np.zeros((2 + len(technology.bounds), trade_offs.shape[1]))
+        rows = np.vstack([zeros, self._gaps[frontier], trade_offs])
         program = LinearProgram(rows / sizes(rows[:, :-1])[:, None])
         program.set_limits(range(len(rows)), 0, np.inf)
         program.set_limits(1, 1, 1)
@@ -67,10 +67,10 @@ class _Forms:
         return program
 
     def choose(
-        self, program: LinearProgram, unit: int, own: float, goal: CrossGoal
+        self, program: LinearProgram, unit: int, input_score: float, goal: CrossGoal
     ) -> Floats | None:
         columns = np.arange(self._gaps.shape[1])
-        kept = self._made[unit] - own * self._spent[unit]
+        kept = self._made[unit] - input_score * self._spent[unit]
         amounts, gaps = (
             (form.sum(axis=0) - form[unit]) / len(form) for form in (self._amounts, self._gaps)
         )

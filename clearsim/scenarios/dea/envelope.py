@@ -24,18 +24,18 @@ def radial(technology: Technology, measured: Floats, without: Ints | None = None
     factor = padded(-moving)[:, None]
     # The multipliers make the moving columns worth 1, so a bound on them is a trade-off with those.
     bounds = technology.bounds[:, :-1] + technology.bounds[:, -1:] * abs(moving)[:, None]
-    own = np.hstack([factor, -factor, padded(bounds), slack_columns(technology, count)])
-    costs = np.zeros(own.shape[:2])
+    per_unit = np.hstack([factor, -factor, padded(bounds), slack_columns(technology, count)])
+    costs = np.zeros(per_unit.shape[:2])
     costs[:, :2] = (1, -1) if technology.orientation == "input" else (-1, 1)
     found = Programs(
         activities(technology, technology.net),
-        own,
+        per_unit,
         costs,
         padded(measured - moving, technology.weight_sum),
         scales(technology, measured),
         np.full(count, -1) if without is None else without,
     ).solve()
-    score = tidied(found.own[:, 0] - found.own[:, 1])
+    score = tidied(found.unit_variables[:, 0] - found.unit_variables[:, 1])
     return Scores(
         found.status,
         score,
@@ -70,7 +70,10 @@ def _largest_slacks(
     technology: Technology, points: Floats, frontier: Ints
 ) -> tuple[Optima, Floats]:
     count, width = points.shape
-    shared, own = activities(technology, technology.net[frontier]), slack_columns(technology, count)
+    shared, per_unit = (
+        activities(technology, technology.net[frontier]),
+        slack_columns(technology, count),
+    )
     limits, sized = padded(points, technology.weight_sum), scales(technology, points)
     most = np.where(technology.is_input, np.maximum(points, 0), np.inf)
     inputs = np.flatnonzero(technology.is_input & bool(len(technology.trade_offs)))
@@ -79,16 +82,16 @@ def _largest_slacks(
         # a variable for the room under the cap, and another for the slack that earns nothing.
         places = np.eye(width + 1 + len(inputs))
         caps = places[width + 1 :]
-        columns = np.vstack([np.pad(own[0], ((0, 0), (0, len(inputs)))), places[inputs], caps])
+        columns = np.vstack([np.pad(per_unit[0], ((0, 0), (0, len(inputs)))), places[inputs], caps])
         columns[inputs] += caps
-        own = np.broadcast_to(columns, (count, *columns.shape))
+        per_unit = np.broadcast_to(columns, (count, *columns.shape))
         shared = np.pad(shared, ((0, 0), (0, len(inputs))))
         limits, sized = np.hstack([limits, most[:, inputs]]), np.hstack([sized, sized[:, inputs]])
-    costs = np.zeros(own.shape[:2])
+    costs = np.zeros(per_unit.shape[:2])
     costs[:, :width] = np.where(technology.is_fixed, 0, -1 / technology.means)
-    found = Programs(shared, own, costs, limits, sized, np.full(count, -1)).solve()
-    unused = found.own[:, :width].copy()
-    unused[:, inputs] += found.own[:, width + 1 : width + 1 + len(inputs)]
+    found = Programs(shared, per_unit, costs, limits, sized, np.full(count, -1)).solve()
+    unused = found.unit_variables[:, :width].copy()
+    unused[:, inputs] += found.unit_variables[:, width + 1 : width + 1 + len(inputs)]
     return found, np.minimum(unused, most)
 
 
@@ -124,6 +127,6 @@ def real_peers(technology: Technology, measured: Floats, found: Optima, referenc
     """Give the units in each basis whose weight is more than rounding, and -1 for the rest."""
     is_unit = (found.shared >= 0) & (found.shared < len(references))
     peers = references[np.where(is_unit, found.shared, 0)]
-    theirs, own = (sizes(rows / technology.means) for rows in (technology.net, measured))
-    part = found.weights * np.maximum(theirs[peers] / own[:, None], technology.weight_sum)
+    theirs, ours = (sizes(rows / technology.means) for rows in (technology.net, measured))
+    part = found.weights * np.maximum(theirs[peers] / ours[:, None], technology.weight_sum)
     return np.where(is_unit & (part > _NEGLIGIBLE), peers, -1)

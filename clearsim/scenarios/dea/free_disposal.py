@@ -22,14 +22,14 @@ def measure(
     sense = 1 if technology.orientation == "input" else -1
     score, peers = np.full(len(units), np.nan), np.full(len(units), -1)
     status = np.full(len(units), INFEASIBLE)
-    for at, (unit, own) in enumerate(zip(units, measured, strict=True)):
+    for at, (unit, measures) in enumerate(zip(units, measured, strict=True)):
         if kind == "radial":
-            rivals, scores = _radial(technology, columns, own)
+            rivals, scores = _radial(technology, columns, measures)
         else:
-            rivals, scores = _slacks_based(technology, columns, own, worth[unit], leave_out)
+            rivals, scores = _slacks_based(technology, columns, measures, worth[unit], leave_out)
         if leave_out:
             rivals, scores = rivals[rivals != unit], scores[rivals != unit]
-        if kind == "radial" and not own[technology.is_radial].any():
+        if kind == "radial" and not measures[technology.is_radial].any():
             status[at] = UNBOUNDED
         elif len(rivals):
             status[at], score[at] = OPTIMAL, sense * (sense * scores).min()
@@ -46,22 +46,22 @@ def measure(
     )
 
 
-def _radial(technology: Technology, columns: Floats, own: Floats) -> tuple[Ints, Floats]:
-    """Give the units that `own` can be compared with, and its score beside each."""
-    moves = technology.is_radial & (own != 0)
-    rivals = np.flatnonzero((columns[~moves] <= own[~moves, None]).all(axis=0))
-    ratios = columns[moves].take(rivals, axis=1) / own[moves, None]
+def _radial(technology: Technology, columns: Floats, measures: Floats) -> tuple[Ints, Floats]:
+    """Give the units that `measures` can be compared with, and its score beside each."""
+    moves = technology.is_radial & (measures != 0)
+    rivals = np.flatnonzero((columns[~moves] <= measures[~moves, None]).all(axis=0))
+    ratios = columns[moves].take(rivals, axis=1) / measures[moves, None]
     if technology.orientation == "input":
         return rivals, ratios.max(axis=0, initial=0)
     return rivals, ratios.min(axis=0, initial=np.inf)
 
 
 def _slacks_based(
-    technology: Technology, columns: Floats, own: Floats, worth: Floats, leave_out: bool
+    technology: Technology, columns: Floats, measures: Floats, worth: Floats, leave_out: bool
 ) -> tuple[Ints, Floats]:
     holds = (worth == 0) | (not leave_out)
-    rivals = np.flatnonzero((columns[holds] <= own[holds, None]).all(axis=0))
-    slacks = own[:, None] - columns.take(rivals, axis=1)
+    rivals = np.flatnonzero((columns[holds] <= measures[holds, None]).all(axis=0))
+    slacks = measures[:, None] - columns.take(rivals, axis=1)
     parts = worth[:, None] * (np.minimum(slacks, 0) if leave_out else slacks)
     saved, gained = (
         parts[side].sum(axis=0) for side in (technology.is_input, ~technology.is_input)

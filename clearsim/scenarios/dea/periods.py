@@ -79,7 +79,7 @@ def _in_order(names: pd.Index) -> pd.Index:
     else:
         parts = [_DIGITS.findall(str(name)) for name in names]
         keys = [
-            [int(n) for n in sorted(own, key=lambda n: len(n) != _YEAR_DIGITS)] for own in parts
+            [int(n) for n in sorted(part, key=lambda n: len(n) != _YEAR_DIGITS)] for part in parts
         ]
         names, how = names[sorted(range(len(names)), key=keys.__getitem__)], "by their numbers"
     if len(names) > 1:

@@ -19,7 +19,7 @@ class Optima(NamedTuple):
     """An entry for each program. Unless its status is optimal, its numbers are NaN."""
 
     status: Ints
-    own: Floats  # the values of its own variables
+    unit_variables: Floats  # the values of its own variables
     shared: Ints  # the shared variables in its basis, and -1 for the basis's other places
     weights: Floats  # their values, and 0 for the other places
     duals: Floats  # by how much the minimum rises with each limit
@@ -27,13 +27,13 @@ class Optima(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Programs:
-    """Minimize `costs @ x` where `weights @ shared + x @ own = limits`, and nothing is negative.
+    """Minimize `costs @ x` where `weights @ shared + x @ unit_variables = limits`.
 
-    All but `shared` have an entry for each program.
+    Nothing is negative. All but `shared` have an entry for each program.
     """
 
     shared: Floats
-    own: Floats
+    unit_variables: Floats
     costs: Floats
     limits: Floats
     scales: Floats  # the usual size of the numbers in each equation
@@ -48,8 +48,11 @@ class Programs:
         work = simplex.Work.of(self.shared)
         for start in range(0, len(scales), _BATCH):
             at = slice(start, start + _BATCH)
-            own, limits = self.own[at] / scales[at, None], self.limits[at] / scales[at]
-            given = (own, self.costs[at], limits, scales[at], self.without[at])
+            unit_variables, limits = (
+                self.unit_variables[at] / scales[at, None],
+                self.limits[at] / scales[at],
+            )
+            given = (unit_variables, self.costs[at], limits, scales[at], self.without[at])
             arrays = [
                 *map(np.ascontiguousarray, given),
                 status[at],
@@ -67,7 +70,7 @@ class Programs:
 
     def _solve_one(self, program: int, basis: Ints, values: Floats, duals: Floats) -> int:
         """Fill in HiGHS's answer. Where the program's own scales leave doubt, try the columns'."""
-        columns = np.vstack([self.shared, self.own[program]])
+        columns = np.vstack([self.shared, self.unit_variables[program]])
         status = DOUBTFUL
         for scales in (self.scales[program], sizes(self.shared.T)):
             widths = sizes(columns / scales)
@@ -94,10 +97,10 @@ class Programs:
 
     def _optima(self, status: Ints, basis: Ints, values: Floats, duals: Floats) -> Optima:
         count, is_solved = len(self.shared), (status == OPTIMAL)[:, None]
-        own = np.zeros(self.costs.shape)
+        unit_values = np.zeros(self.costs.shape)
         programs, places = np.nonzero(basis >= count)
-        own[programs, basis[programs, places] - count] = values[programs, places]
+        unit_values[programs, basis[programs, places] - count] = values[programs, places]
         is_shared = (basis >= 0) & (basis < count) & is_solved
-        numbers = (own, np.where(is_shared, values, 0), duals)
-        own, weights, duals = (np.where(is_solved, each, np.nan) for each in numbers)
-        return Optima(status, own, np.where(is_shared, basis, -1), weights, duals)
+        numbers = (unit_values, np.where(is_shared, values, 0), duals)
+        unit_values, weights, duals = (np.where(is_solved, each, np.nan) for each in numbers)
+        return Optima(status, unit_values, np.where(is_shared, basis, -1), weights, duals)

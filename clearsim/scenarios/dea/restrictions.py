@@ -131,7 +131,7 @@ def _factor(term: re.Match[str]) -> float:
     before, after = float(term["before"] or 1), float(term["after"] or 1)
     number = float(term["number"] or 1)
     if not all(
-        1 / _LARGEST_FACTOR <= own <= _LARGEST_FACTOR for own in (before, after, number or 1)
+        1 / _LARGEST_FACTOR <= part <= _LARGEST_FACTOR for part in (before, after, number or 1)
     ):
         raise InputError(f'the factor in "{term[0].strip()}" is not between 1e-18 and 1e18.')
     factor = number * (before / after if term["operator"] == "/" else before * after)

@@ -57,7 +57,7 @@ class Work(NamedTuple):
 @compiled
 def solve_each(
     work: Work,
-    own: Floats,
+    unit_variables: Floats,
     costs: Floats,
     limits: Floats,
     scales: Floats,
@@ -69,10 +69,10 @@ def solve_each(
 ) -> None:
     """Solve programs, and fill in the last four arrays. Each has an entry for each program.
 
-    `own` and `limits` are divided by `scales` already, which leaves no limit negative. `basis`
-    numbers the shared variables first, and then the program's own.
+    `unit_variables` and `limits` are divided by `scales` already, which leaves no limit negative.
+    `basis` numbers the shared variables first, and then the program's own.
     """
-    for at in range(len(own)):
+    for at in range(len(unit_variables)):
         basic, value, dual = basis[at], values[at], duals[at]
         _start(work, limits[at], basic, value)
         status[at] = DOUBTFUL
@@ -82,7 +82,7 @@ def solve_each(
             is_feasible = is_feasible or breach <= _NOISE
             _price_rows(work, basic, is_feasible, dual)
             variable = _entering(
-                work, own[at], costs[at], scales[at], without[at], dual, is_feasible
+                work, unit_variables[at], costs[at], scales[at], without[at], dual, is_feasible
             )
             if variable < 0:
                 if is_feasible:
@@ -144,7 +144,7 @@ def _price_rows(work: Work, basic: Ints, is_feasible: bool, dual: Floats) -> Non
 @inlined
 def _entering(
     work: Work,
-    own: Floats,
+    unit_variables: Floats,
     costs: Floats,
     scales: Floats,
     without: int,
@@ -156,17 +156,17 @@ def _entering(
     Gains count beside the size of their terms, so the choice does not depend on any scaling.
     """
     best, chosen = _RELATIVE_ERROR, -1
-    for variable in range(len(own)):
+    for variable in range(len(unit_variables)):
         gain = -costs[variable] if is_feasible else 0.0
         terms = abs(gain)
         for row in range(len(dual)):
-            gain += dual[row] * own[variable, row]
-            terms += abs(dual[row] * own[variable, row])
+            gain += dual[row] * unit_variables[variable, row]
+            terms += abs(dual[row] * unit_variables[variable, row])
         if gain > best * terms:
             best, chosen = gain / terms, variable
     if chosen >= 0:
         for row in range(len(dual)):
-            work.entering[row] = own[chosen, row]
+            work.entering[row] = unit_variables[chosen, row]
         return len(work.order) + chosen
     known = work.known[0]
     for start, end in ((0, known), (known, len(work.order))):

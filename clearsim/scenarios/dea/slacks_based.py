@@ -31,7 +31,7 @@ def measure(technology: Technology) -> tuple[Scores, Projection]:
     """Score every unit. The slacks that give the score are those of its target."""
     units, net = np.arange(len(technology)), technology.net
     scores, found = _solve(technology, units, leave_out=False)
-    slacks = envelope.real_slacks(technology, net, net, found.own[:, : net.shape[1]])
+    slacks = envelope.real_slacks(technology, net, net, found.unit_variables[:, : net.shape[1]])
     peers = envelope.real_peers(technology, net, found, units)
     return scores, Projection(found.status, net, slacks, peers, found.weights)
 
@@ -51,21 +51,23 @@ def _solve(technology: Technology, units: Ints, *, leave_out: bool) -> tuple[Sco
     changes = sign * slacks[:, :width] * may_change[:, :, None]
     changes[:, :, -1] = sign * worth * may_change * ~technology.is_input
     t = padded(-padded(measured, technology.weight_sum), 1)[:, None]
-    own = np.hstack([changes, slacks if leave_out else slacks[:, width:], t])
-    costs = np.zeros(own.shape[:2])
+    per_unit = np.hstack([changes, slacks if leave_out else slacks[:, width:], t])
+    costs = np.zeros(per_unit.shape[:2])
     costs[:, :width], costs[:, -1] = -sign * worth * technology.is_input, 1
     found = Programs(
         padded(envelope.activities(technology, technology.net)),
-        own,
+        per_unit,
         costs,
         padded(np.zeros((count, width + 1)), 1),
         padded(envelope.scales(technology, measured), 1),
         units if leave_out else np.full(count, -1),
     ).solve()
-    score = tidied(np.maximum((costs * found.own).sum(axis=1), 0))
-    factor = found.own[:, -1:]
-    found = found._replace(own=found.own / factor, weights=found.weights / factor)
-    points = measured - sign * found.own[:, :width]
+    score = tidied(np.maximum((costs * found.unit_variables).sum(axis=1), 0))
+    factor = found.unit_variables[:, -1:]
+    found = found._replace(
+        unit_variables=found.unit_variables / factor, weights=found.weights / factor
+    )
+    points = measured - sign * found.unit_variables[:, :width]
     multipliers, intercept = abs(found.duals[:, :width]), found.duals[:, width] + 0.0
     scale = found.weights.sum(axis=1)
     return Scores(found.status, score, points, multipliers, intercept, scale), found

@@ -21,9 +21,9 @@ class Scores(NamedTuple):
 
     def updated(self, units: Ints, others: Self) -> "Scores":
         """Give a copy in which these units have the entries of `others`."""
-        copy = Scores._make(np.copy(own) for own in self)
-        for own, other in zip(copy, others, strict=True):
-            own[units] = other
+        copy = Scores._make(np.copy(field) for field in self)
+        for target, other in zip(copy, others, strict=True):
+            target[units] = other
         return copy
 
 

@@ -26,13 +26,13 @@ def summarize(tables: Tables, method: Method, periods: Periods | None) -> Summar
         name: tables[name][tables[name]["period"] == last].drop(columns="period")
         for name in ("efficiency", "targets", "peers")
     }
-    own, changes = _frontier(latest, method), tables["malmquist"].dropna()
-    headline = f"In the last period, {last}, {own.headline}"
+    frontier, changes = _frontier(latest, method), tables["malmquist"].dropna()
+    headline = f"In the last period, {last}, {frontier.headline}"
     if changes.empty:
-        return Summary(headline, own.sections)
+        return Summary(headline, frontier.sections)
     growth = np.exp(changes["malmquist"].map(np.log).mean()) - 1
     headline += f" Productivity changed by {growth:+.1%} a period."
-    return Summary(headline, [_productivity(changes, periods), *own.sections])
+    return Summary(headline, [_productivity(changes, periods), *frontier.sections])
 
 
 def _productivity(changes: pd.DataFrame, periods: Periods) -> Section:
@@ -161,7 +161,7 @@ def _overview(table: pd.DataFrame, peers: pd.DataFrame) -> pd.DataFrame:
     shown["score"] = shown["score"].astype(object).fillna(table["status"])
     lists = [named.get(unit, []) for unit in table["id"]]
     shown["peers"] = [
-        ", ".join(own[:_MOST_PEERS]) + ", ..." * (len(own) > _MOST_PEERS) for own in lists
+        ", ".join(names[:_MOST_PEERS]) + ", ..." * (len(names) > _MOST_PEERS) for names in lists
     ]
     return shown
 

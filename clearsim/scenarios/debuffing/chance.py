@@ -72,10 +72,10 @@ class OverrunChance:
         """Clipping has no closed form, so simulate each night with it and without it."""
         if self._center.noise.bank_cv <= _CLIPPED_CV:
             return 0.0
-        shared, own, clipped = self._factors
+        shared, by_bank, clipped = self._factors
         capacity = self._center.capacity
         overruns = shared * (clipped @ volumes.T) > capacity
-        return np.asarray((overruns & (shared * (own @ volumes.T) <= capacity)).mean(axis=0))
+        return np.asarray((overruns & (shared * (by_bank @ volumes.T) <= capacity)).mean(axis=0))
 
     @cached_property
     def _factors(self) -> tuple[Floats, Floats, Floats]:
@@ -83,8 +83,8 @@ class OverrunChance:
         center, generator = self._center, Seeds(0).generator("clipping")
         years = int(np.clip(_DRAWS // len(center.banks), *_YEARS))
         shared = generator.normal(1, center.noise.night_cv, (years, 1))
-        own = generator.normal(1, center.noise.bank_cv, (years, len(center.banks)))
-        return np.maximum(shared, 0), own, np.maximum(own, 0)
+        by_bank = generator.normal(1, center.noise.bank_cv, (years, len(center.banks)))
+        return np.maximum(shared, 0), by_bank, np.maximum(by_bank, 0)
 
 
 def _of_any(chances: Floats) -> float:

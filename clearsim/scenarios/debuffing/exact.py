@@ -11,7 +11,7 @@ from clearsim.io.summary import number_text
 from clearsim.optimizers.problem import Goal
 from clearsim.scenarios.debuffing.center import Center, costs_of, total
 from clearsim.scenarios.debuffing.model import Exact
-from clearsim.scenarios.debuffing.plans import SHORTFALL, Plan
+from clearsim.scenarios.debuffing.plans import SHORTFALL, DebuffingPlan
 from clearsim.scenarios.debuffing.printer import Printer
 from clearsim.scenarios.debuffing.program import Limit
 from clearsim.scenarios.debuffing.solver import (
@@ -77,7 +77,7 @@ def solve(center: Center, goal: Goal, settings: Exact, seconds: float | None) ->
     if nights is None:
         nights = solver.greedy(cost, limits, most)
     failure = "" if solver.keeps(nights, limits, most) else _failure(solver, goal, nights, result)
-    return Solution(Plan.of(center, nights), failure, {"solves": _table(solves)})
+    return Solution(DebuffingPlan.of(center, nights), failure, {"solves": _table(solves)})
 
 
 def diagnose(center: Center) -> str:

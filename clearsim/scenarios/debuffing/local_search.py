@@ -23,14 +23,14 @@ class LocalSearch:
         """`sums` are further costs, whose totals have ceilings after those of the nights."""
         self._banks, self._nights = options = np.nonzero(center.allowed)
         self._option = np.cumsum(center.allowed).reshape(center.allowed.shape) - 1
-        self._use = np.vstack([center.surplus(*options).T, *(own[options] for own in sums)])
+        self._use = np.vstack([center.surplus(*options).T, *(summed[options] for summed in sums)])
         self._idle = np.append(np.full(len(center.dates), center.daily.sum()), np.zeros(len(sums)))
         statements = center.coefficients["statements"][options]
         tie_break = 1e-6 * (np.ptp(cost[options]) or 1.0) / max(statements.max(), 1.0)
         self._cost = cost[options] + tie_break * statements
         # An excess over a sum's ceiling weighs as much as the statements that it may be traded for.
         typical = max(float(center.on_date.mean()), 1.0)
-        steps = [np.ptp(own, axis=1).mean() or 1.0 for own in sums]
+        steps = [np.ptp(summed, axis=1).mean() or 1.0 for summed in sums]
         self._weights = np.append(np.ones(len(center.dates)), typical / np.array(steps))
 
     def improve(self, nights: Ints, ceilings: Floats, tries: int = 1) -> Ints:
@@ -43,7 +43,7 @@ class LocalSearch:
             chosen = self._descend(chosen, ceilings, weights, _cheapest_relief)
             reached.append(self._nights[chosen])
             weights = weights * np.where(self._usage(chosen) > ceilings, 2, 1)
-        nearest = self._options(min(reached, key=lambda own: self.excess_and_cost(own, ceilings)))
+        nearest = self._options(min(reached, key=lambda plan: self.excess_and_cost(plan, ceilings)))
         return self._nights[self._descend(nearest, ceilings, self._weights, _greatest_saving)]
 
     def usage(self, nights: Ints) -> Floats:

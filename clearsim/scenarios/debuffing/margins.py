@@ -15,7 +15,7 @@ from clearsim.scenarios.debuffing.center import Center, costs_of
 from clearsim.scenarios.debuffing.chance import OverrunChance
 from clearsim.scenarios.debuffing.exact import chance_limit, limits_of
 from clearsim.scenarios.debuffing.local_search import LocalSearch
-from clearsim.scenarios.debuffing.plans import Plan
+from clearsim.scenarios.debuffing.plans import DebuffingPlan
 from clearsim.scenarios.debuffing.starts import starting_plans
 from clearsim.sim.arrays import Floats, Ints
 
@@ -54,11 +54,11 @@ class Margins:
         self._ceilings = np.concatenate([center.capacity, tops, [most for _, most in limits]])
         self._widest = np.append(_widest_margins(center, self._starts[0]), tops)
         self._steps = 10.0 ** np.floor(np.log10(np.maximum(self._widest / _STEPS, 1)))
-        self._start_of = {self._key(self._params(own)): own for own in reversed(self._starts)}
-        self._safe_starts = [own for own in self._starts if self._is_safe(own)]
+        self._start_of = {self._key(self._params(start)): start for start in reversed(self._starts)}
+        self._safe_starts = [start for start in self._starts if self._is_safe(start)]
         self._nights = lru_cache(maxsize=None)(self._decode)
         self._plans = lru_cache(maxsize=_PLANS_KEPT)(
-            lambda kept: Plan.of(center, self._nights(kept))
+            lambda kept: DebuffingPlan.of(center, self._nights(kept))
         )
 
     def space(self) -> Space:
@@ -71,7 +71,7 @@ class Margins:
     def nights(self, params: Params) -> Ints:
         return self._nights(self._key(params))
 
-    def plan(self, params: Params) -> Plan:
+    def plan(self, params: Params) -> DebuffingPlan:
         return self._plans(self._key(params))
 
     def _key(self, params: Params) -> tuple[int, ...]:
@@ -96,7 +96,7 @@ class Margins:
         if not self._safe_starts or self._is_safe(nights):
             return nights
         return min(
-            self._safe_starts, key=lambda own: self._local_search.excess_and_cost(own, ceilings)
+            self._safe_starts, key=lambda plan: self._local_search.excess_and_cost(plan, ceilings)
         )
 
     def _reach(self, ceilings: Floats) -> Ints:
@@ -117,7 +117,9 @@ class Margins:
 def _roles(center: Center, goal: Goal) -> tuple[list[str], list[list[str]]]:
     """The metrics that single moves minimize, and the other objectives that are sums over banks."""
     objectives = [*(goal.objectives or [goal.minimize])]
-    sums = [own for names in objectives if (own := [n for n in names if n in center.coefficients])]
+    sums = [
+        linear for names in objectives if (linear := [n for n in names if n in center.coefficients])
+    ]
     limited = [name for name in goal.at_most if name in center.coefficients]
     return (sums[0], sums[1:]) if sums else (limited[:1] or ["statements"], [])
 

@@ -7,8 +7,8 @@ from typing import Any
 from pydantic import Field, field_validator
 
 from clearsim.io.errors import InputError
+from clearsim.io.moments import one_date
 from clearsim.io.settings import Amount, Count, Date, OneOrMore, Settings, Share
-from clearsim.io.tables.moments import one_date
 from clearsim.io.tables.source import TableFile
 
 

@@ -28,5 +28,5 @@ def bank_variance(center: Center, volumes: Floats) -> Floats:
 def variation(center: Center, volumes: Floats) -> Floats:
     """Give each night's standard deviation as a share of its expected load."""
     shared = center.noise.night_cv**2
-    own = bank_variance(center, volumes) / np.maximum(volumes.sum(axis=1), 1e-12) ** 2
-    return np.asarray(np.sqrt(shared + (1 + shared) * own))
+    by_bank = bank_variance(center, volumes) / np.maximum(volumes.sum(axis=1), 1e-12) ** 2
+    return np.asarray(np.sqrt(shared + (1 + shared) * by_bank))

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from clearsim.io.errors import InputError, listed, require, unknown
+from clearsim.io.moments import one_date
 from clearsim.io.settings import Date, parse
-from clearsim.io.tables.moments import one_date
 from clearsim.io.tables.reader import read_table
 from clearsim.io.tables.source import TableFile
 from clearsim.scenarios.debuffing.banks import night_of, nights_in
@@ -21,13 +21,13 @@ _KEY = ("plan",)
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class DebuffingPlan:
     nights: Ints  # of each bank
     volumes: Floats  # expected, by night and bank
     metrics: Mapping[str, float]  # those that no noise changes
 
     @classmethod
-    def of(cls, center: Center, nights: Ints) -> "Plan":
+    def of(cls, center: Center, nights: Ints) -> "DebuffingPlan":
         volumes = center.volumes(nights)
         shortfall = float(Printer(center).shortfall(volumes).sum())
         is_permitted = center.permitted[np.arange(len(nights)), nights].all()

@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from clearsim.scenarios.debuffing.center import Center
-from clearsim.sim import engines
 from clearsim.sim.arrays import Floats, Ints
 from clearsim.sim.calendar import Intervals
 from clearsim.sim.clock import ticks
-from clearsim.sim.network import Network, Step
-from clearsim.sim.roster import Floor, Pool, Roster, Station, lone_worker
-from clearsim.sim.schedules import EngineName
-from clearsim.sim.workload import Workload, independent_tasks
+from clearsim.sim.drawing.network import Network, Step
+from clearsim.sim.drawing.roster import Floor, Pool, Roster, Station, lone_worker
+from clearsim.sim.drawing.workload import Workload, independent_tasks
+from clearsim.sim.engines import choice
+from clearsim.sim.engines.schedules import EngineName
 
 _SEASON_TICKS = 2.0**50  # salabim's clock is a float, which holds this exactly
 _NIGHT_TICKS = 5e13  # at more, the leeway that `ticks` gives to rounding would be a whole tick
@@ -54,7 +54,7 @@ class Printer:
     def run(self, volumes: Floats, name: EngineName) -> tuple[Printed, Floats]:
         """Schedule every job of `volumes[night, bank]`. Also gives each bank's late statements."""
         work = self._work(volumes)
-        schedule = engines.schedule(self.workload(volumes), self.roster, name)
+        schedule = choice.schedule(self.workload(volumes), self.roster, name)
         time_left = (self._opens + self._windows)[:, None] - schedule.start.reshape(work.shape)
         late = work - np.clip(time_left, 0, work)
         stints, load = schedule.stints(), work.sum(axis=1)

@@ -50,7 +50,7 @@ class Relaxation:
         budget, (least, most) = float(hazard(limit)), center.volume_range()
         lows, highs = bank_variance(center, least), bank_variance(center, most)
         ranges = np.column_stack([center.capacity, most.sum(axis=1), lows, highs]).tolist()
-        self._nights = [_Night(center.noise.night_cv, budget, *own) for own in ranges]
+        self._nights = [_Night(center.noise.night_cv, budget, *span) for span in ranges]
 
     def pieces(self) -> list[list[Piece]]:
         """Give each night's pieces. A night that is safe under every plan has none."""

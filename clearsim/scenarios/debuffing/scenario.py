@@ -23,7 +23,7 @@ from clearsim.scenarios.contract import (
 from clearsim.scenarios.debuffing.banks import read_center
 from clearsim.scenarios.debuffing.model import Model as DebuffingModel
 from clearsim.scenarios.debuffing.noise import draw_factors
-from clearsim.scenarios.debuffing.plans import SHORTFALL, Plan, read_nights
+from clearsim.scenarios.debuffing.plans import SHORTFALL, DebuffingPlan, read_nights
 from clearsim.scenarios.debuffing.printer import Printed, Printer
 from clearsim.scenarios.debuffing.summary import summarize
 from clearsim.scenarios.debuffing.tables import result_tables
@@ -37,7 +37,7 @@ from clearsim.scenarios.values import (
     Tables,
 )
 from clearsim.sim.arrays import Floats
-from clearsim.sim.engines import disagreement
+from clearsim.sim.engines.choice import disagreement
 
 if TYPE_CHECKING:
     from clearsim.scenarios.debuffing.margins import Margins
@@ -80,7 +80,7 @@ class Debuffing(
         self._printer = Printer(self.center)
         self._margins: Margins | None = None
 
-    def simulate(self, plan: Plan, replication: Floats) -> Metrics:
+    def simulate(self, plan: DebuffingPlan, replication: Floats) -> Metrics:
         return self._metrics(plan, self._printer.totals(plan.volumes * replication))
 
     def facts(self) -> Facts:
@@ -94,25 +94,29 @@ class Debuffing(
             main_tables=("plan", "nights", "moves", "solves"),
         )
 
-    def read_plan(self, given: object) -> Plan | None:
+    def read_plan(self, given: object) -> DebuffingPlan | None:
         self._check_goal()
         if given is None and self.request.optimizer is None:
             raise InputError("give a plan to evaluate, or search for one with optimize.")
-        return None if given is None else Plan.of(self.center, read_nights(self.center, given))
+        return (
+            None
+            if given is None
+            else DebuffingPlan.of(self.center, read_nights(self.center, given))
+        )
 
     def solve(self) -> Solution:
         from clearsim.scenarios.debuffing.exact import solve
 
         return solve(self.center, self.request.goal, self.model.exact, self.request.seconds)
 
-    def search_space(self, start: Plan | None) -> Space:
+    def search_space(self, start: DebuffingPlan | None) -> Space:
         from clearsim.scenarios.debuffing.margins import Margins
 
         nights = None if start is None else start.nights
         self._margins = Margins(self.center, self.request.goal, nights, self.request.seconds)
         return self._margins.space()
 
-    def decode(self, params: Params) -> Plan:
+    def decode(self, params: Params) -> DebuffingPlan:
         assert self._margins, "the search space comes first"
         return self._margins.plan(params)
 
@@ -128,13 +132,13 @@ class Debuffing(
     def draw(self, replication: Replication) -> Floats:
         return draw_factors(self.center, replication)
 
-    def observe(self, plan: Plan, factors: Floats) -> Outcome:
+    def observe(self, plan: DebuffingPlan, factors: Floats) -> Outcome:
         printed, late_by_bank = self._printer.run(plan.volumes * factors, self.request.engine)
         overrun = (printed.backlog > 0).astype(float)
         tallies = printed._asdict() | {"overrun": overrun, "late_by_bank": late_by_bank}
         return Outcome(self._metrics(plan, printed), tallies)
 
-    def cross_check(self, plan: Plan, replication: Replication) -> str:
+    def cross_check(self, plan: DebuffingPlan, replication: Replication) -> str:
         if self.request.engine == "salabim":
             return ""
         workload = self._printer.workload(plan.volumes * self.draw(replication))
@@ -144,15 +148,15 @@ class Debuffing(
             f"salabim gave the same times for all {counted(len(workload), 'print job')} of a year."
         )
 
-    def tabulate(self, plan: Plan, evaluation: Evaluation) -> Tables:
+    def tabulate(self, plan: DebuffingPlan, evaluation: Evaluation) -> Tables:
         return result_tables(self.center, plan, evaluation)
 
     def report(
-        self, plan: Plan, evaluation: Evaluation, verdict: Verdict, tables: Tables
+        self, plan: DebuffingPlan, evaluation: Evaluation, verdict: Verdict, tables: Tables
     ) -> Summary:
         return summarize(self.center, plan, evaluation, verdict, tables)
 
-    def _metrics(self, plan: Plan, printed: Printed) -> Metrics:
+    def _metrics(self, plan: DebuffingPlan, printed: Printed) -> Metrics:
         statements, late = sum(printed.load.tolist()), sum(printed.late.tolist())
         return {
             "total_cost": statements * self.center.cost_per_statement,

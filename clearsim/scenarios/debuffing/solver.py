@@ -215,8 +215,8 @@ class Solver:
         one_hot = np.eye(len(self.center.dates))
         exclusions = [
             Limit(one_hot[nights], len(nights) - 1)
-            for nights, own in self._rejected
-            if chance is not None and own > chance
+            for nights, seen in self._rejected
+            if chance is not None and seen > chance
         ]
         return Constraints(self.center.capacity, [*limits, *exclusions], self._risk(chance))
 
@@ -228,11 +228,11 @@ class Solver:
 
     def _passes(self, nights: Ints, chance: float | None) -> bool:
         """Check the program's plan against the true chance, and learn from it if it fails."""
-        if chance is None or (own := self.chance_of(nights)) <= chance:
+        if chance is None or (found_chance := self.chance_of(nights)) <= chance:
             return True
         assert self._relaxation, "the program came first"
         self._relaxation.tighten(nights)
-        self._rejected.append((nights, own))
+        self._rejected.append((nights, found_chance))
         return False
 
 

@@ -11,7 +11,7 @@ from clearsim.io.summary import Section, Summary, counted, number_text
 from clearsim.optimizers.verdict import Finding, Verdict
 from clearsim.scenarios.debuffing.center import Center, total
 from clearsim.scenarios.debuffing.chance import OverrunChance
-from clearsim.scenarios.debuffing.plans import SHORTFALL, Plan
+from clearsim.scenarios.debuffing.plans import SHORTFALL, DebuffingPlan
 from clearsim.scenarios.debuffing.tables import STATES
 from clearsim.scenarios.values import Evaluation, Tables
 
@@ -21,7 +21,7 @@ _LATEST_BANKS = 15  # the table late_by_bank has them all
 
 
 def summarize(
-    center: Center, plan: Plan, evaluation: Evaluation, verdict: Verdict, tables: Tables
+    center: Center, plan: DebuffingPlan, evaluation: Evaluation, verdict: Verdict, tables: Tables
 ) -> Summary:
     sections = [
         *_broken_rules(center, plan),
@@ -35,7 +35,7 @@ def summarize(
 
 
 def _headline(
-    center: Center, plan: Plan, evaluation: Evaluation, verdict: Verdict, tables: Tables
+    center: Center, plan: DebuffingPlan, evaluation: Evaluation, verdict: Verdict, tables: Tables
 ) -> str:
     statements = total(center.coefficients["statements"], plan.nights)
     moved = counted(int(plan.metrics["banks_moved"]), "bank")
@@ -55,16 +55,16 @@ def _headline(
     return " ".join(sentences)
 
 
-def _judgment(center: Center, plan: Plan, verdict: Verdict) -> Iterator[str]:
+def _judgment(center: Center, plan: DebuffingPlan, verdict: Verdict) -> Iterator[str]:
     """Give the verdict's own evidence, which may be of more years than were reported."""
-    chances = [own for own in verdict.limits if own.limit == "overrun" and center.is_random]
+    chances = [limit for limit in verdict.limits if limit.limit == "overrun" and center.is_random]
     if verdict.finding == Finding.TOO_CLOSE:
         yield verdict.sentence()
-    for own in chances:
-        if own.verdict == verdict.finding == Finding.HOLDS:
+    for risk in chances:
+        if risk.verdict == verdict.finding == Finding.HOLDS:
             yield (
-                f"It keeps the limit of {100 * own.target:g}% on overruns, with "
-                f"{own.estimate:.2%} in {counted(own.replications, 'year')}."
+                f"It keeps the limit of {100 * risk.target:g}% on overruns, with "
+                f"{risk.estimate:.2%} in {counted(risk.replications, 'year')}."
             )
         else:
             chance = OverrunChance(center)(plan.nights)
@@ -78,13 +78,13 @@ def _doubt(tables: Tables, verdict: Verdict) -> Iterator[str]:
     goal, *others = tables["solves"].to_dict("records")
     if goal["status"] == "time_limit":
         yield "The time limit cut the solve short, so a better plan may exist."
-    elif any(own["status"] == "time_limit" for own in others):
+    elif any(other["status"] == "time_limit" for other in others):
         yield "The time limit cut the second solve short."
     if goal["status"] == "feasible" and verdict.finding != Finding.FAILS:
         yield f"It is within {goal['gap']:.3%} of the least {goal['objective']} possible."
 
 
-def _broken_rules(center: Center, plan: Plan) -> Iterator[Section]:
+def _broken_rules(center: Center, plan: DebuffingPlan) -> Iterator[Section]:
     chosen = np.arange(len(plan.nights)), plan.nights
     notes = []
     if len(banks := np.flatnonzero(~center.permitted[chosen])):
@@ -142,7 +142,9 @@ def _solves(tables: Tables) -> Iterator[Section]:
     table = solves.drop(columns="planned_overrun").assign(gap=gaps)
     if np.isfinite(chances := solves["planned_overrun"]).any():
         notes.append("A status and a bound are of the plans within that row's chance of overrun.")
-        table["chance at most"] = [f"{100 * own:.3g}%" if own > 0 else "" for own in chances]
+        table["chance at most"] = [
+            f"{100 * chance:.3g}%" if chance > 0 else "" for chance in chances
+        ]
     yield Section("Exact model", " ".join(notes), table, brief=True)
 
 

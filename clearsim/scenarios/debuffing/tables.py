@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from clearsim.scenarios.debuffing.center import NO_NIGHT, Center
-from clearsim.scenarios.debuffing.plans import Plan
+from clearsim.scenarios.debuffing.plans import DebuffingPlan
 from clearsim.scenarios.values import Evaluation, Tables
 
 STATES = ("normal", "debuffing", "debuffed")
 
 
-def result_tables(center: Center, plan: Plan, evaluation: Evaluation) -> Tables:
+def result_tables(center: Center, plan: DebuffingPlan, evaluation: Evaluation) -> Tables:
     dates = pd.array(center.dates, dtype="date32[pyarrow]")
     banks = pd.DataFrame({"bank": center.banks, "date": dates[plan.nights]})
     is_moved = (center.preferred != NO_NIGHT) & (plan.nights != center.preferred)
@@ -31,7 +31,7 @@ def result_tables(center: Center, plan: Plan, evaluation: Evaluation) -> Tables:
     }
 
 
-def _nights(center: Center, plan: Plan, evaluation: Evaluation) -> pd.DataFrame:
+def _nights(center: Center, plan: DebuffingPlan, evaluation: Evaluation) -> pd.DataFrame:
     state = np.sign(np.arange(len(center.dates))[:, None] - plan.nights) + 1
     expected, tallies = plan.volumes.sum(axis=1), evaluation.tallies
     return pd.DataFrame({

@@ -160,8 +160,8 @@ class _Step:
         pairs, length = self._pairs, max(_BLOCK // len(self._balance), 1)
         for start in range(0, len(rivals), length):
             block = rivals[start : start + length]
-            theirs, own = pairs.credibility[block], pairs.credibility.T[block]
-            won, lost = pairs.wins(own, theirs, self._least), pairs.wins(theirs, own, self._least)
+            theirs, ours = pairs.credibility[block], pairs.credibility.T[block]
+            won, lost = pairs.wins(ours, theirs, self._least), pairs.wins(theirs, ours, self._least)
             self._balance += sign * (won.view(np.int8) - lost.view(np.int8)).sum(axis=0)
 
     def _flags(self, members: Ints) -> Flags:

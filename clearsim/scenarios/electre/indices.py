@@ -22,13 +22,13 @@ class Indices(NamedTuple):
 
 @compiled
 def compare(
-    own: Floats, others: Floats, thresholds: Floats, shares: Floats, found: Indices
+    merits: Floats, others: Floats, thresholds: Floats, shares: Floats, found: Indices
 ) -> None:
     """Fill in `found`, given the merits and the three thresholds by criterion and other."""
     for other in range(others.shape[1]):
         found.concordance[other], found.credibility[other] = 0.0, 1.0
-    for at in range(len(own)):
-        merit, share = own[at], shares[at]
+    for at in range(len(merits)):
+        merit, share = merits[at], shares[at]
         for other in range(others.shape[1]):
             gap = others[at, other] - merit
             noise = NOISE * (abs(others[at, other]) + abs(merit))
@@ -38,7 +38,7 @@ def compare(
             opposed = matters * _ramp(gap, preference, thresholds[2, at, other], noise)
             found.partial[at, other], found.discordance[at, other] = agreed, opposed
             found.concordance[other] += share * agreed
-    for at in range(len(own)):
+    for at in range(len(merits)):
         for other in range(others.shape[1]):
             opposed = found.discordance[at, other]
             kept = (1 - opposed) / (1 - min(found.concordance[other], opposed))
@@ -151,10 +151,12 @@ def _add_weakened(alternative: int, other: int, found: Indices, balances: Balanc
         a, b, c = opposing[at], opposing[at + 1], opposing[at + 2]
         kept = (1 - a) * (1 - b) * (1 - c)
         for draw in range(len(agreed)):
-            own = agreed[draw]
-            so_far = own if at == 0 else credible[draw]
+            agreement = agreed[draw]
+            so_far = agreement if at == 0 else credible[draw]
             credible[draw] = (
-                so_far * kept / ((1 - min(own, a)) * (1 - min(own, b)) * (1 - min(own, c)))
+                so_far
+                * kept
+                / ((1 - min(agreement, a)) * (1 - min(agreement, b)) * (1 - min(agreement, c)))
             )
     for draw in range(len(agreed)):
         winner[draw] += credible[draw]

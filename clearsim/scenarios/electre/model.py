@@ -106,15 +106,14 @@ class Method(Settings):
         names = list(known.data.get("criteria", ()))
         if not names or not isinstance(given, list | tuple):
             return given
-        for at, own in enumerate(given):
-            if isinstance(own, list | tuple) and len(own) != len(names):
-                cause = (
-                    f"expected a value for each of the {len(names)} criteria, but found {len(own)}."
-                )
+        for at, entry in enumerate(given):
+            if isinstance(entry, list | tuple) and len(entry) != len(names):
+                expected = f"expected a value for each of the {len(names)} criteria"
+                cause = f"{expected}, but found {len(entry)}."
                 raise InputError(cause, (at,))
         return [
-            dict(zip(names, own, strict=True)) if isinstance(own, list | tuple) else own
-            for own in given
+            dict(zip(names, entry, strict=True)) if isinstance(entry, list | tuple) else entry
+            for entry in given
         ]
 
     @property

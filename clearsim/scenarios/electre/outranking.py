@@ -51,10 +51,10 @@ class Criteria:
         found = Indices(*np.empty((2, *others.merit.shape)), *np.empty((2, len(others))))
         merit, thresholds = others.merit.copy(), others.thresholds.copy()
         shares, of_worse = self.weights / self.weights.sum(), np.flatnonzero(self.is_of_worse)
-        for alternative, own in enumerate(self.merit.T.copy()):
+        for alternative, merits in enumerate(self.merit.T.copy()):
             if len(of_worse):
                 thresholds[:, of_worse] = self.thresholds[:, of_worse, alternative, None]
-            compare(own, merit, thresholds, shares, found)
+            compare(merits, merit, thresholds, shares, found)
             yield found
 
     def credibility(self, others: "Criteria") -> Floats:

@@ -30,8 +30,8 @@ _QUICK = {
 def good_solution(program: Program, until: float) -> Floats | None:
     """Give none if there is none, or if none was found by `until` on the monotonic clock."""
     narrowed = [_narrowed(program, until)] if program.whole > _FEW_VARIABLES else []
-    for own in (*narrowed, program):
-        values, solved = own.solve(until - time.monotonic(), **_QUICK)
+    for attempt in (*narrowed, program):
+        values, solved = attempt.solve(until - time.monotonic(), **_QUICK)
         if solved.has_solution:
             return values
     return None
@@ -40,7 +40,7 @@ def good_solution(program: Program, until: float) -> Floats | None:
 def _narrowed(program: Program, until: float) -> Program:
     """Raise lower bounds by a dive, and then fix the unused variables that promise least."""
     highs, whole = program.relaxed(until - time.monotonic()), program.whole
-    lower, upper = (np.array(own, dtype=float) for own in program.bounds)
+    lower, upper = (np.array(bound, dtype=float) for bound in program.bounds)
     found = program
     while time.monotonic() < until:
         run(highs)

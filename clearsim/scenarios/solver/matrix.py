@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import highspy
 import numpy as np
 
-from clearsim.scenarios.solver.mip import Solved, outcome, run
+from clearsim.scenarios.solver.mip import Solved, configure, outcome, run
 from clearsim.sim.arrays import Floats
 
 _LEAST_SECONDS = 0.2  # even past its time, a solve gets the chance of a first solution
@@ -25,9 +25,8 @@ class Program(NamedTuple):
         """Give HiGHS with the program in it, but no variable marked as integer."""
         highs, rows, count = highspy.Highs(), self.matrix.tocsr(), len(self.costs)
         options |= {"threads": 1, "time_limit": max(seconds, _LEAST_SECONDS)}
-        for name, value in ({"output_flag": False} | options).items():
-            highs.setOptionValue(name, value)
-        highs.addVars(count, *(np.asarray(own, dtype=float) for own in self.bounds))
+        configure(highs, {"output_flag": False} | options)
+        highs.addVars(count, *(np.asarray(bound, dtype=float) for bound in self.bounds))
         highs.changeColsCost(count, np.arange(count, dtype=np.int32), self.costs)
         highs.addRows(
             rows.shape[0], *self.limits, rows.nnz, rows.indptr[:-1], rows.indices, rows.data
@@ -39,4 +38,4 @@ class Program(NamedTuple):
         highs, integers = self.relaxed(seconds, **options), np.arange(self.whole, dtype=np.int32)
         highs.changeColsIntegrality(self.whole, integers, np.ones(self.whole, dtype=np.uint8))
         run(highs)
-        return np.array(highs.getSolution().col_value), outcome(highs, 0.0)
+        return np.array(highs.getSolution().col_value), outcome(highs)

@@ -1,14 +1,19 @@
 """Solve a PuLP model, and say truthfully how the solve ended."""
 
 import math
+import threading
+from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
 import highspy
+import numpy as np
 import pulp
 
-from clearsim.io.errors import RunError
+from clearsim.io.errors import InputError, RunError, unknown
 
 Status = Literal["optimal", "time_limit", "node_limit", "infeasible", "unbounded"]
+_FOR_PULP = ("mip", "callbackTuple", "callbacksToActivate")  # options that are not HiGHS's own
+_ALIASES = {"gapAbs": "mip_abs_gap"}
 _PATIENCE_SECONDS = 1.0  # for a solve to stop; its presolve does not, and is left behind
 
 
@@ -31,11 +36,16 @@ class Solved(NamedTuple):
 
     @property
     def gap(self) -> float:
-        return max(self.objective - self.bound, 0.0) / max(abs(self.objective), 1e-9)
+        return abs(self.objective - self.bound) / max(abs(self.objective), 1e-9)
 
 
 class _Interruptible(pulp.HiGHS):  # type: ignore[misc]
+    def __init__(self, options: Mapping[str, object]) -> None:
+        super().__init__(msg=False, **{n: v for n, v in options.items() if n in _FOR_PULP})
+        self._chosen = {_ALIASES.get(n, n): v for n, v in options.items() if n not in _FOR_PULP}
+
     def callSolver(self, problem: pulp.LpProblem, **_: Any) -> None:  # noqa: N802
+        configure(problem.solverModel, self._chosen)
         run(problem.solverModel)
 
     def findSolutionValues(self, *arguments: Any) -> Any:  # noqa: N802
@@ -46,17 +56,39 @@ class _Interruptible(pulp.HiGHS):  # type: ignore[misc]
             return pulp.LpStatusNotSolved, pulp.LpSolutionNoSolutionFound
 
 
+def configure(highs: Any, options: Mapping[str, object]) -> None:
+    """Set options. HiGHS itself only returns a status for one that it does not take."""
+    for name, value in options.items():
+        try:
+            is_taken = highs.setOptionValue(name, value) == highspy.HighsStatus.kOk
+        except TypeError:
+            is_taken = False
+        if not is_taken:
+            known = [option for option in dir(highs.getOptions()) if not option.startswith("_")]
+            rejected = f'HiGHS does not take {value!r} for its option "{name}".'
+            raise InputError(rejected if name in known else unknown("HiGHS option", name, known))
+
+
 def run(highs: Any) -> None:
-    """Solve in another thread, so that this one can hear Ctrl-C and tell HiGHS to stop."""
+    """Solve in another thread, so that this one can hear Ctrl-C and tell HiGHS to stop.
+
+    highspy's `startSolve` does the same, but its locks let only one solve run in a process.
+    """
+
+    def solve() -> None:
+        highs.run()
+        highs.resetThreadScheduler(False)  # a thread that ends with one can hang on Windows
+
     if not highs.HandleUserInterrupt:
         highs.HandleUserInterrupt = True
-    solving = highs.startSolve()
+    solving = threading.Thread(target=solve, name="HiGHS", daemon=True)
+    solving.start()
     try:
         while solving.is_alive():
             solving.join(_PATIENCE_SECONDS)
     except KeyboardInterrupt:
         highs.cancelSolve()
-        highs.wait(_PATIENCE_SECONDS)
+        solving.join(_PATIENCE_SECONDS)
         raise
 
 
@@ -65,23 +97,47 @@ def minimize(
 ) -> Solved:
     """Solve a PuLP model with HiGHS, and say truthfully how the solve ended.
 
-    `optimal` means within the relative `gap`. `options` go to HiGHS as they are. It uses one
-    thread, so it keeps within `--jobs` and gives the same answer on any machine.
+    A model whose sense is to maximize is maximized. `optimal` means within the relative `gap`.
+    `options` go to HiGHS, and one that it does not take is an `InputError`. It uses one thread, so
+    it keeps within `--jobs` and gives the same answer on any machine.
 
     PuLP 3 reports "Optimal" after a time-out, and both versions fill the variables when there is
     no solution, so everything is asked of HiGHS itself.
     """
-    problem.solve(_Interruptible(msg=False, timeLimit=seconds, gapRel=gap, threads=1, **options))
-    highs = problem.solverModel
-    # PuLP 3 keeps the objective's constant from HiGHS; PuLP 4 passes it on.
-    return outcome(highs, problem.objective.constant - highs.getObjectiveOffset()[1])
+    limit = math.inf if seconds is None else max(float(seconds), 0.0)
+    usual = {"output_flag": False, "time_limit": limit, "mip_rel_gap": float(gap), "threads": 1}
+    problem.solve(_Interruptible(usual | options))
+    highs, sign = problem.solverModel, -1 if problem.sense == pulp.LpMaximize else 1
+    # PuLP 3 negates a maximum's costs and keeps the constant from HiGHS; PuLP 4 may pass both on.
+    is_negated = sign < 0 and highs.getObjectiveSense()[1] == highspy.ObjSense.kMinimize
+    factor, offset = -1 if is_negated else 1, highs.getObjectiveOffset()[1]
+    constant = 0.0 if problem.objective is None else problem.objective.constant
+    status, *values = outcome(highs)
+    objective, bound = (factor * (value - offset) + constant for value in values)
+    return Solved(status, objective, bound if math.isfinite(bound) else sign * values[1])
 
 
-def outcome(highs: Any, constant: float) -> Solved:
-    """Ask HiGHS how its solve ended. `constant` is added to the objective."""
+def _has_any_solution(highs: Any) -> bool | None:
+    """Solve a copy with no objective, which cannot be unbounded. None if time runs out first."""
+    copy, count = highspy.Highs(), highs.getNumCol()
+    copy.passOptions(highs.getOptions())
+    copy.passModel(highs.getModel())
+    copy.changeColsCost(count, np.arange(count, dtype=np.int32), np.zeros(count))
+    run(copy)
+    ended = highspy.HighsModelStatus
+    answers = {ended.kOptimal: True, ended.kInfeasible: False, ended.kUnboundedOrInfeasible: False}
+    return answers.get(copy.getModelStatus())
+
+
+def outcome(highs: Any) -> Solved:
+    """Ask HiGHS how its solve ended."""
     info, ended = highs.getInfo(), highspy.HighsModelStatus
     status = highs.getModelStatus()
-    if status in (ended.kInfeasible, ended.kUnboundedOrInfeasible):
+    if status == ended.kUnboundedOrInfeasible:
+        if (is_feasible := _has_any_solution(highs)) is None:
+            return Solved("time_limit", math.nan, -math.inf)
+        status = ended.kUnbounded if is_feasible else ended.kInfeasible
+    if status == ended.kInfeasible:
         return Solved("infeasible", math.nan, math.inf)
     if status == ended.kUnbounded:
         return Solved("unbounded", math.nan, -math.inf)
@@ -93,9 +149,9 @@ def outcome(highs: Any, constant: float) -> Solved:
     if status not in names:
         raise RunError(f"HiGHS stopped with: {highs.modelStatusToString(status)}")
     found = info.primal_solution_status == highspy.kSolutionStatusFeasible
-    objective = info.objective_function_value + constant if found else math.nan
+    objective = info.objective_function_value if found else math.nan
     if info.mip_node_count >= 0:
-        bound = info.mip_dual_bound + constant
+        bound = info.mip_dual_bound
     else:
         bound = objective if status == ended.kOptimal else -math.inf
     return Solved(names[status], objective, bound)

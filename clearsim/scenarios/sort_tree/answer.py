@@ -51,21 +51,21 @@ def solve(
 
 
 def is_uncertain(answers: Sequence[Answer]) -> bool:
-    return any(own.sequenced and own.sequenced.timing.is_uncertain for own in answers)
+    return any(answer.sequenced and answer.sequenced.timing.is_uncertain for answer in answers)
 
 
 def metrics(answers: Sequence[Answer], uncertain: bool) -> Metrics:
     """Of these batches together. `uncertain` says whether any volume of their day is."""
     found = {
-        "total_cost": math.fsum(own.best.total_cost for own in answers),
-        "mean_passes": _mean_passes([(own.batch, own.best) for own in answers]),
-        "most_passes": max(len(own.best.vector) for own in answers),
-        "setups": sum(len(own.tree) for own in answers),
+        "total_cost": math.fsum(answer.best.total_cost for answer in answers),
+        "mean_passes": _mean_passes([(answer.batch, answer.best) for answer in answers]),
+        "most_passes": max(len(answer.best.vector) for answer in answers),
+        "setups": sum(len(answer.tree) for answer in answers),
     }
-    if present := [(own.batch, own.present) for own in answers if own.present]:
+    if present := [(answer.batch, answer.present) for answer in answers if answer.present]:
         found["present_cost"] = math.fsum(priced.total_cost for _, priced in present)
         found["present_mean_passes"] = _mean_passes(present)
-    if parts := [_missed(own.sequenced, uncertain) for own in answers if own.sequenced]:
+    if parts := [_missed(answer.sequenced, uncertain) for answer in answers if answer.sequenced]:
         for name in parts[0]:
             combine = min if name.endswith("_is_exact") else math.fsum
             found[name] = combine([part[name] for part in parts])

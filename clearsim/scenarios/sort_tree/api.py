@@ -125,7 +125,11 @@ def sort_tree(
     uncertain = is_uncertain(answers)
     if batches is None:
         return _result(answers[0], uncertain)
-    return {own.batch.arrival.name: _result(own, uncertain) for own in answers if own.batch.arrival}
+    return {
+        answer.batch.arrival.name: _result(answer, uncertain)
+        for answer in answers
+        if answer.batch.arrival
+    }
 
 
 def _result(answer: Answer, uncertain: bool) -> SortTreeResult:

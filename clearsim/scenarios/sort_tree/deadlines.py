@@ -38,7 +38,7 @@ def deadline_sections(
     yield Section("Deadlines", text, _stages(batches, totals), brief=True)
     dated = tables["deadlines"].dropna(subset="deadline")
     by_deadline = _by_deadline(dated) if len(dated) else None
-    due = np.unique(np.concatenate([own.timing.batch.due for own in batches]))
+    due = np.unique(np.concatenate([batch.timing.batch.due for batch in batches]))
     begin, end = (
         clock(sequencing, round(minutes * MINUTE))
         for minutes in (setups["start_minutes"].min(), setups["finish_minutes"].max())
@@ -74,7 +74,7 @@ def _proved(totals: Metrics) -> str:
 
 def _next_day(batches: Sequence[Sequenced]) -> str:
     count, start = 0, batches[0].timing.sequencing.start % DAY
-    for batch in (own.timing.batch for own in batches):
+    for batch in (batch.timing.batch for batch in batches):
         arrival = start + (batch.arrival.elapsed if batch.arrival else 0)
         midnight = (arrival // DAY + 1) * DAY
         count += int((start + batch.due[batch.due != NEVER] > midnight).sum())
@@ -92,12 +92,14 @@ def _stages(batches: Sequence[Sequenced], totals: Metrics) -> pd.DataFrame:
     chosen = "exact for these passes" if totals["pattern_is_exact"] else "heuristic"
     order = "exact for this grouping" if totals["order_is_exact"] else "heuristic"
     stages = [
-        ("by volume", "pass by pass", [own.by_volume for own in batches]),
-        ("by deadline", "pass by pass", [own.by_deadline for own in batches]),
+        ("by volume", "pass by pass", [batch.by_volume for batch in batches]),
+        ("by deadline", "pass by pass", [batch.by_deadline for batch in batches]),
     ]
     if is_uncertain:
-        stages.append(("for mean volumes", "for mean volumes", [own.if_certain for own in batches]))
-    stages.append((chosen, order, [own.pattern.tree for own in batches]))
+        stages.append(
+            ("for mean volumes", "for mean volumes", [batch.if_certain for batch in batches])
+        )
+    stages.append((chosen, order, [batch.pattern.tree for batch in batches]))
     rows = [
         (grouping, how, math.fsum(b.timing.missed(t) for b, t in zip(batches, trees, strict=True)))
         for grouping, how, trees in stages

@@ -37,9 +37,10 @@ def summarize(answers: Sequence[Answer], tables: Tables) -> Summary:
     if sequenced := [answer.sequenced for answer in answers if answer.sequenced]:
         headline += " " + deadline_sentence(totals)
         sections += deadline_sections(sequenced, totals, tables)
-    own = batch_tables(first, False) if first.batch.arrival else tables
+    first_tables = batch_tables(first, False) if first.batch.arrival else tables
     return Summary(
-        headline, [*sections, _tree_section(first, own), _pattern_section(own["pattern"])]
+        headline,
+        [*sections, _tree_section(first, first_tables), _pattern_section(first_tables["pattern"])],
     )
 
 
@@ -54,7 +55,9 @@ def _about_costs(answers: Sequence[Answer]) -> str:
         text += " Only trees that separate each special endpoint on its own pass count."
     if sorter.rejects:
         text += " Costs are seconds, on the sorter and on rejects."
-    if sorter.pass_costs and any(len(own.best.vector) > len(sorter.pass_costs) for own in answers):
+    if sorter.pass_costs and any(
+        len(answer.best.vector) > len(sorter.pass_costs) for answer in answers
+    ):
         text += (
             f" pass_costs ends at {passes_text(len(sorter.pass_costs))}, so each further pass adds "
             "as much as the last one listed."
@@ -105,7 +108,7 @@ def _present_section(answers: Sequence[Answer], present: Priced, totals: Metrics
     else:
         text = "The optimum saves nothing."
     limit = answers[0].sorter.max_passes
-    if limit and any(own.present and own.present.passes.max() > limit for own in answers):
+    if limit and any(answer.present and answer.present.passes.max() > limit for answer in answers):
         text += " The present tree takes more passes than max_passes allows."
     text += " The present vector is priced at its best, with the largest endpoints separated first."
     return Section("Present tree", text, table, brief=True)

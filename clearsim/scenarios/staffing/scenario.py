@@ -31,19 +31,17 @@ from clearsim.scenarios.contract import (
     WritesSummary,
     WritesTables,
 )
-from clearsim.scenarios.staffing import budget, doubts, metrics, sensitivity, today
-from clearsim.scenarios.staffing import model as settings
-from clearsim.scenarios.staffing.load import expected_load
-from clearsim.scenarios.staffing.obstacles import diagnose, obstacle
-from clearsim.scenarios.staffing.paths import SamplePath, draw_path, roster_for
-from clearsim.scenarios.staffing.plans import Plan, decode, read_plan
-from clearsim.scenarios.staffing.report import summarize
-from clearsim.scenarios.staffing.runs import Run
-from clearsim.scenarios.staffing.site import MAX_TASKS, build
-from clearsim.scenarios.staffing.tables import (
-    result_tables,
-    trace_table,
-)
+from clearsim.scenarios.staffing.model import doubts, metrics, settings
+from clearsim.scenarios.staffing.model.load import expected_load
+from clearsim.scenarios.staffing.model.paths import SamplePath, draw_path, roster_for
+from clearsim.scenarios.staffing.model.plans import Plan, decode, read_plan
+from clearsim.scenarios.staffing.model.runs import Run
+from clearsim.scenarios.staffing.model.site import MAX_TASKS, build
+from clearsim.scenarios.staffing.report import sensitivity, today
+from clearsim.scenarios.staffing.report.summary import summarize
+from clearsim.scenarios.staffing.report.tables import result_tables, trace_table
+from clearsim.scenarios.staffing.search import budget
+from clearsim.scenarios.staffing.search.obstacles import diagnose, obstacle
 from clearsim.scenarios.values import (
     Bound,
     Evaluation,
@@ -56,12 +54,12 @@ from clearsim.scenarios.values import (
 )
 from clearsim.sim.arrays import Ints
 from clearsim.sim.clock import WEEK
-from clearsim.sim.engines import disagreement
-from clearsim.sim.score import Span
+from clearsim.sim.engines.choice import disagreement
+from clearsim.sim.scoring.span import Span
 from clearsim.sim.seeds import Seeds
 
 if TYPE_CHECKING:
-    from clearsim.scenarios.staffing.simulated_bound import SimulatedBound
+    from clearsim.scenarios.staffing.bounds.simulated import SimulatedBound
 
 _CROSS_CHECK_TASKS = 40_000  # which salabim runs in half a second
 _WORST_WEEKS = 5  # that are tried alone; more fail only through the backlog of an earlier one
@@ -156,7 +154,7 @@ class Staffing(
     def prepare(self, resources: Resources) -> None:
         """The relaxations come first, since their plans are starts for a search."""
         if self._bound_names:
-            from clearsim.scenarios.staffing.bounds import SECONDS, lower_bounds
+            from clearsim.scenarios.staffing.bounds.relaxations import SECONDS, lower_bounds
 
             is_limited = self.request.optimizer == "mip" and self.request.seconds
             seconds = _SHARE_FOR_BOUND * (self.request.seconds or 0) if is_limited else None
@@ -179,17 +177,17 @@ class Staffing(
         return found
 
     def search_space(self, start: Plan | None) -> Space:
-        from clearsim.scenarios.staffing.space import Spaces
+        from clearsim.scenarios.staffing.search.space import Spaces
 
         given = [] if start is None else [start.workers]
         given += [bound.plan.workers for bound in self._found_bounds if bound.plan is not None]
         now, seconds = time.monotonic(), self.request.seconds or math.inf
-        own = budget.search_budget(self.site)
+        sizes = budget.search_budget(self.site)
         spaces = Spaces(
             self.site,
             self._load,
             self._order,
-            trial_tasks=own.screen * self.site.tasks / own.parts,
+            trial_tasks=sizes.screen * self.site.tasks / sizes.parts,
             insists_on_covering=self.request.optimizer == "mip",
             until=now + _SHARE_FOR_STARTS * seconds,
             deadline=now + seconds * (1 - _SHARE_FOR_STARTS),
@@ -271,7 +269,7 @@ class Staffing(
 
     @cached_property
     def _simulated_bound(self) -> "SimulatedBound":
-        from clearsim.scenarios.staffing.simulated_bound import SimulatedBound
+        from clearsim.scenarios.staffing.bounds.simulated import SimulatedBound
 
         return SimulatedBound(self.site, self._load, replace(self.request, engine=self._engine))
 
@@ -294,7 +292,7 @@ class Staffing(
         names = tuple(name for name in self.request.bounds if name != "simulated")
         if not names and self.request.optimizer != "mip":
             return ()
-        from clearsim.scenarios.staffing.bounds import check_boundable, refusal
+        from clearsim.scenarios.staffing.bounds.relaxations import check_boundable, refusal
 
         if names:
             check_boundable(self.site)

@@ -212,9 +212,9 @@ def test_nobody_rates_a_unit_higher_than_it_rates_itself(returns, orientation):
     found = clearsim.dea(
         *sample(7), returns=returns, orientation=orientation, cross_efficiency=True
     )
-    own = found.efficiency["score"] ** (1 if orientation == "input" else -1)
+    scores = found.efficiency["score"] ** (1 if orientation == "input" else -1)
     best = found.cross_efficiency.groupby("id")["rating"].max()
-    assert best.tolist() == pytest.approx(own)
+    assert best.tolist() == pytest.approx(scores)
 
 
 def test_frames_are_matched_by_their_index():

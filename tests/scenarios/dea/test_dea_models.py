@@ -110,9 +110,9 @@ def test_free_disposal_matches_the_integer_program(orientation):
         x, y, returns="free_disposal", orientation=orientation, super_efficiency=True
     )
     for unit, row in found.efficiency.iterrows():
-        own = (x[unit], y[unit], "free_disposal", orientation)
-        assert row["ordinary_score"] == pytest.approx(radial(x, y, *own), abs=1e-5)
-        expected = radial(np.delete(x, unit, 0), np.delete(y, unit, 0), *own)
+        case = (x[unit], y[unit], "free_disposal", orientation)
+        assert row["ordinary_score"] == pytest.approx(radial(x, y, *case), abs=1e-5)
+        expected = radial(np.delete(x, unit, 0), np.delete(y, unit, 0), *case)
         assert row["score"] == pytest.approx(expected, abs=1e-5, nan_ok=True)
     assert found.peers["weight"].tolist() == [1] * 10
     assert found.efficiency["efficient"][found.peers["peer"]].all()
@@ -198,13 +198,13 @@ def test_the_malmquist_index_matches_its_four_distances(orientation):
     for unit, *indices in found.malmquist.drop(columns="period").itertuples(index=False):
         old, new = (x0[unit], y0[unit]), (x1[unit - 1], y1[unit - 1])
         a, b, c, d = (
-            radial(*frontier, *own, "constant", "input")
+            radial(*frontier, *technology, "constant", "input")
             for frontier in ((x0, y0), (x1, y1))
-            for own in (old, new)
+            for technology in (old, new)
         )
         expected = np.sqrt(b / a * d / c)
         assert indices == pytest.approx([expected, d / a, expected / (d / a)])
-    scores = [radial(x1, y1, *own, "variable", orientation) for own in zip(x1, y1, strict=True)]
+    scores = [radial(x1, y1, *unit, "variable", orientation) for unit in zip(x1, y1, strict=True)]
     assert found.efficiency["score"][:7].tolist() == pytest.approx(scores)
 
 

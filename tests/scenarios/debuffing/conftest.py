@@ -19,9 +19,9 @@ def run(tmp_path_factory):
         folder.mkdir()
         (folder / "banks.csv").write_text("\n".join([header, *banks]), encoding="utf-8")
         nights = {date(2001, 3, 1) + timedelta(n): most for n, most in enumerate(capacities)}
-        own = {"banks": folder / "banks.csv", "nights": nights, **dict(model)}
+        settings = {"banks": folder / "banks.csv", "nights": nights, **dict(model)}
         return clearsim.run(
-            {"scenario": "debuffing", "model": own, **keys}, out=folder / "out", jobs=1
+            {"scenario": "debuffing", "model": settings, **keys}, out=folder / "out", jobs=1
         )
 
     return run_center

@@ -134,8 +134,8 @@ def test_the_relaxation_is_never_above_a_nights_hazard(noise):
 def test_the_computed_chance_is_that_of_simulated_years(night_cv, bank_cv):
     case, draw, years = random_case(3), np.random.default_rng(1), 100_000
     shared = np.maximum(draw.normal(1, night_cv, (years, 3)), 0)
-    own = np.maximum(draw.normal(1, bank_cv, (years, 3, 5)), 0)
-    fullest = (shared * (own * case.volumes[100]).sum(axis=2)).max(axis=1)
+    by_bank = np.maximum(draw.normal(1, bank_cv, (years, 3, 5)), 0)
+    fullest = (shared * (by_bank * case.volumes[100]).sum(axis=2)).max(axis=1)
     noise = {"night_cv": night_cv, "bank_cv": bank_cv}
     center = case.scenario(float(np.quantile(fullest, 0.7)), noise).center
     assert OverrunChance(center)(case.plans[100]) == pytest.approx(0.3, abs=0.005)

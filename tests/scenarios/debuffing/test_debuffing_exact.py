@@ -25,12 +25,12 @@ def day(night):
 def judge(banks, plan):
     """Equations (2), (3), (11) and (12), in exact arithmetic."""
     loads, moved, accounts = [0] * NIGHTS, 0, 0
-    for (m, s1, s2, wish), own in zip(banks, plan, strict=True):
+    for (m, s1, s2, wish), chosen_night in zip(banks, plan, strict=True):
         for night in range(NIGHTS):
-            loads[night] += m * (1 + s1 * (night == own) + s2 * (night > own))
-        if wish is not None and own != wish:
+            loads[night] += m * (1 + s1 * (night == chosen_night) + s2 * (night > chosen_night))
+        if wish is not None and chosen_night != wish:
             moved += 1
-            accounts += m * (s1 - s2 if own > wish else s1)
+            accounts += m * (s1 - s2 if chosen_night > wish else s1)
     return loads, {"statements": sum(loads), "banks_moved": moved, "accounts_moved": accounts}
 
 
@@ -80,7 +80,7 @@ def test_small_cases_agree_with_enumeration(seed):
     scenario = Debuffing(model, Request(optimizer="mip", goal=Goal((goal,))))
     solution = scenario.solve()
     plan = pickle.loads(pickle.dumps(solution.plan))
-    standings = {own: standing(own) for own in itertools.product(*choices)}
+    standings = {plan: standing(plan) for plan in itertools.product(*choices)}
     best = min(standings.values())
     assert standings[tuple(plan.nights)] == best
     assert bool(solution.failure) == bool(best[0])

@@ -101,8 +101,8 @@ def test_an_alternative_that_vetoes_isolate_is_incomparable():
 
 def exact_credibility(a, b, criteria):
     agreed, against = Fraction(0), []
-    for own, other, criterion in zip(a, b, criteria, strict=True):
-        gap = other - own if criterion["direction"] == "max" else own - other
+    for value, other, criterion in zip(a, b, criteria, strict=True):
+        gap = other - value if criterion["direction"] == "max" else value - other
         q, p, v = (criterion[key] for key in ("indifference", "preference", "veto"))
         share = 1 if gap <= q else 0 if gap >= p else Fraction(p - gap, p - q)
         agreed += criterion["weight"] * share
@@ -187,11 +187,13 @@ def test_scores_under_many_weights_match_the_definition():
     # Nine criteria with wide vetoes give pairs that many agree with, and that many weaken.
     random = np.random.default_rng(1)
     rows, weights = random.integers(0, 10, (9, 9)), random.integers(1, 9, (3, 9))
-    own = {"direction": "max", "indifference": 0, "preference": 1, "veto": 9}
+    criterion = {"direction": "max", "indifference": 0, "preference": 1, "veto": 9}
     measures = Measures.of(as_frame(rows, "table", "c"), signed=True)
-    criteria = outranking.Criteria.of(measures, dict.fromkeys(measures.columns, Criterion(**own)))
+    criteria = outranking.Criteria.of(
+        measures, dict.fromkeys(measures.columns, Criterion(**criterion))
+    )
     for found, draw in zip(outranking.scores(criteria, weights), weights.tolist(), strict=True):
-        weighted = [own | {"weight": weight} for weight in draw]
+        weighted = [criterion | {"weight": weight} for weight in draw]
         sigma = [[exact_credibility(a, b, weighted) for b in rows.tolist()] for a in rows.tolist()]
         balance = np.array(sigma, dtype=float) - np.array(sigma, dtype=float).T
         assert found == pytest.approx(0.5 + balance.sum(axis=1) / 16, abs=1e-11)
@@ -201,7 +203,7 @@ def test_scores_under_many_weights_match_the_definition():
 @given(problems())
 def test_categories_match_the_two_rules_in_exact_arithmetic(problem):
     rows, criteria = problem
-    signs = [1 if own["direction"] == "max" else -1 for own in criteria]
+    signs = [1 if criterion["direction"] == "max" else -1 for criterion in criteria]
     profiles = [[2 + sign * level for sign in signs] for level in (3, 0, -3)]
     found = clearsim.electre(rows, criteria, profiles=profiles, cut_level=0.75).ranking
 
@@ -225,8 +227,8 @@ def test_results_depend_on_neither_row_order_nor_names(problem):
     forward = clearsim.electre(rows, criteria)
     backward = clearsim.electre(pd.DataFrame(rows[::-1], index=names), criteria)
     for name in ("ranking", "stability"):
-        own, other = (getattr(found, name).drop(columns="id") for found in (forward, backward))
-        pd.testing.assert_frame_equal(own, other[::-1].reset_index(drop=True))
+        first, other = (getattr(found, name).drop(columns="id") for found in (forward, backward))
+        pd.testing.assert_frame_equal(first, other[::-1].reset_index(drop=True))
 
 
 def test_a_lead_that_rests_on_the_weights_is_not_firm():

@@ -87,7 +87,7 @@ def test_the_mean_passes_are_those_of_all_the_days_items(model):
 def test_the_function_gives_a_result_for_each_batch():
     frame = pd.read_csv(io.StringIO(VOLUMES)).merge(pd.read_csv(io.StringIO(ENDPOINTS)))
     found = clearsim.sort_tree(frame, 2, sequencing=ONE_A_MINUTE, batches="all")
-    assert {name: own.total_cost for name, own in found.items()} == {
+    assert {name: table.total_cost for name, table in found.items()} == {
         "north 08:00": 40, "south 08:30": 20, "north 09:00": 50,
     }  # fmt: skip
     assert found["north 09:00"].setups["finish_minutes"].tolist() == [100, 110]

@@ -148,7 +148,7 @@ def test_the_dynamic_program_gives_the_best_of_all_orders(seed):
     tree = grow(priced, batch, 3)
     found = best_order(Jobs.of(tree, Timing(batch, priced.passes, ONE_A_MINUTE)))
     every = (replayed(tree, batch, (0, *rest)) for rest in permutations(range(1, 7)))
-    assert replayed(tree, batch, found.setups) == min(own for own in every if own is not None)
+    assert replayed(tree, batch, found.setups) == min(order for order in every if order is not None)
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -51,8 +51,8 @@ class Annealing:
     def improved(self, tree: Tree, work: float) -> Tree:
         """Give a pattern that misses no more. `work` counts the pockets and set-ups looked at."""
         missed = self.timing.missed
-        trials = {own: self._run(tree, own, _TRIAL_SHARE * work) for own in _SCHEDULES}
-        winner = min(trials, key=lambda own: missed(trials[own]))
+        trials = {cooling: self._run(tree, cooling, _TRIAL_SHARE * work) for cooling in _SCHEDULES}
+        winner = min(trials, key=lambda at: missed(trials[at]))
         rest = 1 - _TRIAL_SHARE * len(trials) - _POLISH_SHARE
         longer = self._run(trials[winner], winner, rest * work)
         best = min(tree, trials[winner], longer, key=missed)

@@ -49,7 +49,7 @@ def sequence(
     work = effort * max(_USUAL_WORK * min(size, math.sqrt(size)), _LEAST_WORK)
     certain = timing.at_mean_volumes()
     start = min(
-        (_first_order(own, certain) for own in (by_deadline, by_volume)), key=certain.missed
+        (_first_order(order, certain) for order in (by_deadline, by_volume)), key=certain.missed
     )
     pattern = if_certain = _searched(start, certain, pockets, generator, work)
     if timing.is_uncertain:

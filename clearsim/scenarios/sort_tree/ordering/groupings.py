@@ -48,8 +48,8 @@ def best_pattern(tree: Tree, timing: Timing, pockets: int) -> Tree:
         numbers = np.arange(first, min(first + _GROUPINGS_AT_ONCE, count))
         owners = np.full((len(numbers), len(tree.setup) + len(tree)), -1)
         picks = np.unravel_index(numbers, shape)
-        for (held, setups), own, chosen in zip(passes, splits, picks, strict=True):
-            owners[:, held] = setups[own[chosen]]
+        for (held, setups), split, chosen in zip(passes, splits, picks, strict=True):
+            owners[:, held] = setups[split[chosen]]
         best = _best_of(tree, owners, timing, best)
     return best
 
@@ -69,9 +69,9 @@ def _best_of(tree: Tree, owners: Ints, timing: Timing, incumbent: Tree) -> Tree:
     members = _members(setup, len(tree))
     value = np.where(members < 0, 0, batch.value[members])
 
-    def late(groupings: Ints, own: int, done: Floats) -> Floats:
-        share = timing.late_share(members[groupings, own], done[:, None])
-        return np.asarray(np.einsum("ij,ij->i", value[groupings, own], share))
+    def late(groupings: Ints, subset: int, done: Floats) -> Floats:
+        share = timing.late_share(members[groupings, subset], done[:, None])
+        return np.asarray(np.einsum("ij,ij->i", value[groupings, subset], share))
 
     to_beat = timing.missed(incumbent) * (1 - _ROUNDING)
     if found := least_missed(parent, timing.loads(tree.level, items, variance), late, to_beat):

@@ -148,15 +148,15 @@ def _shift(state: State, setup: int, draw: float, is_later: bool) -> tuple[int, 
         setup = state.parent[setup]
         state.carried[setup] = 1
     for place in range(low, high + 1):
-        own = state.saved[place] = state.order[place]
-        if is_later and state.carried[state.parent[own]]:
-            state.carried[own] = 1
+        job = state.saved[place] = state.order[place]
+        if is_later and state.carried[state.parent[job]]:
+            state.carried[job] = 1
     filled = low
     for turn in range(2):
         for place in range(low, high + 1):
-            own = state.saved[place]
-            if (state.carried[own] == turn) == is_later:
-                state.order[filled], state.place[own] = own, filled
+            job = state.saved[place]
+            if (state.carried[job] == turn) == is_later:
+                state.order[filled], state.place[job] = job, filled
                 filled += 1
     for place in range(low, high + 1):
         state.carried[state.order[place]] = 0

@@ -29,8 +29,8 @@ def priced_order(jobs: Jobs) -> Order:
         bound = max(bound, relaxed)
         usual_pick = 0.95 * usual_pick + 0.05 * picks
         order = np.argsort(usual_pick, kind="stable")
-        if (own := jobs.missed(order)) < missed:
-            best, missed = order, own
+        if (missed_now := jobs.missed(order)) < missed:
+            best, missed = order, missed_now
         overrun = np.cumsum(np.bincount(picks, work, len(rates)))[:-1] - room
         overrun[(prices == 0) & (overrun < 0)] = 0
         if overrun.any():

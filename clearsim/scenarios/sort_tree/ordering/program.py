@@ -31,7 +31,9 @@ def solved_order(jobs: Jobs, known: Order) -> Order:
     order = known.setups
     if solved.has_solution:
         never = len(jobs.deadlines)
-        first = [min((by for by in own if own[by].value() > 0.5), default=never) for own in done]
+        first = [
+            min((by for by in finish if finish[by].value() > 0.5), default=never) for finish in done
+        ]
         # The order is timed again in whole ticks, so the solver's tolerances cannot flatter it.
         order = min(order, np.argsort(first, kind="stable"), key=jobs.missed)
     missed = jobs.missed(order)
@@ -56,22 +58,22 @@ def _program(
     """
     problem, value = pulp.LpProblem("order"), jobs.value_due(jobs.deadlines) / unit
     done = [
-        {by: problem.add_variable(f"x{setup}_{by}", 0, 1, "Integer") for by in own}
-        for setup, own in enumerate(np.flatnonzero(row).tolist() for row in matters)
+        {by: problem.add_variable(f"x{setup}_{by}", 0, 1, "Integer") for by in relevant}
+        for setup, relevant in enumerate(np.flatnonzero(row).tolist() for row in matters)
     ]
     problem += pulp.lpSum(
-        -float(value[setup, by]) * own[by] for setup, own in enumerate(done) for by in own
+        -float(value[setup, by]) * finish[by] for setup, finish in enumerate(done) for by in finish
     )
     seconds = (jobs.duration / SECOND).tolist()
     latest: dict[int, pulp.LpVariable] = {}
     for by, deadline in enumerate(jobs.deadlines.tolist()):
-        latest |= {setup: own[by] for setup, own in enumerate(done) if by in own}
+        latest |= {setup: finish[by] for setup, finish in enumerate(done) if by in finish}
         problem += (
             pulp.lpSum(seconds[s] * ended for s, ended in latest.items()) <= deadline / SECOND
         )
-    for own, parent in zip(done, jobs.tree.parent, strict=True):
-        for sooner, later in pairwise(own.values()):
+    for finish, parent in zip(done, jobs.tree.parent, strict=True):
+        for sooner, later in pairwise(finish.values()):
             problem += sooner <= later
-        for by in own if parent >= 0 else ():
-            problem += own[by] <= done[parent][by]
+        for by in finish if parent >= 0 else ():
+            problem += finish[by] <= done[parent][by]
     return problem, done

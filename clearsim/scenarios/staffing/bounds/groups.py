@@ -8,9 +8,9 @@ import numpy as np
 
 from clearsim.scenarios.staffing.bounds.overload import Demand, demand
 from clearsim.scenarios.staffing.bounds.windows import Exposure, Windows, fastest, slowest
-from clearsim.scenarios.staffing.load import serving
-from clearsim.scenarios.staffing.paths import SamplePath
-from clearsim.scenarios.staffing.site import Site
+from clearsim.scenarios.staffing.model.load import serving
+from clearsim.scenarios.staffing.model.paths import SamplePath
+from clearsim.scenarios.staffing.model.site import Site
 from clearsim.sim.arrays import Flags, Floats
 from clearsim.sim.calendar import Intervals, standing
 from clearsim.sim.clock import HOUR, MINUTE, WEEK
@@ -43,8 +43,8 @@ def groups(
         tasks &= workload.work > 1
         if tasks.any():
             serves = serving(site.floor, stations)
-            own = (supply * serves[:, None, None]).reshape(site.caps.size, -1)
-            yield StationGroup(own, *_needs(site, path, windows, tasks, sequenced))
+            served = (supply * serves[:, None, None]).reshape(site.caps.size, -1)
+            yield StationGroup(served, *_needs(site, path, windows, tasks, sequenced))
 
 
 def _supply(site: Site, path: SamplePath, period: int) -> Floats:
@@ -84,7 +84,7 @@ def _needs(
     promises = list(_promises(site, path, windows, tasks, hours))
     needs += [Need(due_by(np.minimum(latest, last)), excused) for latest, excused in promises]
     promised = np.minimum.reduce([last, *(latest for latest, _ in promises)])
-    excused = sum(own for _, own in promises)
+    excused = sum(promise for _, promise in promises)
     needs += [Need(due_by(promised), excused)] if len(promises) > 1 else []
     risk = _risk(site, path, windows, tasks)
     worth = risk.penalty / hours
@@ -115,9 +115,11 @@ def _risk(site: Site, path: SamplePath, windows: Windows, tasks: Flags) -> Expos
     found = Exposure(np.full(tasks.sum(), np.inf), np.zeros(tasks.sum()))
     for index, deadline in enumerate(site.network.deadlines):
         if deadline.costed:
-            own = windows.exposure(tasks, index, path.workload.due_items.loss)
-            sooner = own.latest < found.latest
-            found = Exposure(*(np.where(sooner, a, b) for a, b in zip(own, found, strict=True)))
+            exposure = windows.exposure(tasks, index, path.workload.due_items.loss)
+            sooner = exposure.latest < found.latest
+            found = Exposure(
+                *(np.where(sooner, a, b) for a, b in zip(exposure, found, strict=True))
+            )
     return found
 
 

@@ -9,15 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from clearsim.scenarios.staffing.bounds.windows import Windows, fastest
-from clearsim.scenarios.staffing.paths import SamplePath
-from clearsim.scenarios.staffing.site import Site
+from clearsim.scenarios.staffing.model.paths import SamplePath
+from clearsim.scenarios.staffing.model.site import Site
 from clearsim.sim.arrays import Flags, Floats, Ints
 from clearsim.sim.calendar import standing
 from clearsim.sim.clock import WEEK
+from clearsim.sim.drawing.roster import Floor
+from clearsim.sim.drawing.workload import NONE
 from clearsim.sim.jit import compiled
-from clearsim.sim.roster import Floor
 from clearsim.sim.rules import Discipline
-from clearsim.sim.workload import NONE
 
 
 class _Exposures(NamedTuple):
@@ -51,11 +51,11 @@ class Line:
         if (taken > self._last).any():
             return np.inf
         total = 0.0
-        for own in self._exposure:
-            late = taken[own.place] > own.latest
-            if own.items @ late > own.excused:
+        for column in self._exposure:
+            late = taken[column.place] > column.latest
+            if column.items @ late > column.excused:
                 return np.inf
-            total += float(own.loss @ late)
+            total += float(column.loss @ late)
         return total
 
     def soonest_taken(self, staff: Ints) -> Floats:
@@ -71,15 +71,15 @@ def lines(site: Site, path: SamplePath, windows: Windows) -> Iterator[Line]:
     if workload.priorities.any():
         return
     for station in np.unique(workload.station[workload.parent == NONE]).tolist():
-        if all(own[0].stations[station].discipline is Discipline.FIFO for own in site.floors):
+        if all(floors[0].stations[station].discipline is Discipline.FIFO for floors in site.floors):
             yield Line(site, path, windows, station)
 
 
 def _duty(floor: Floor, weeks: int) -> tuple[Floats, Ints]:
     """The times from which the shifts on duty differ, and which those are; none after the last."""
     duties = [standing(s.windows, weeks).without(standing(s.breaks, weeks)) for s in floor.shifts]
-    edges = np.unique(np.concatenate([[0, weeks * WEEK], *(np.ravel(own) for own in duties)]))
-    covered = np.column_stack([own.covers(edges) for own in duties])
+    edges = np.unique(np.concatenate([[0, weeks * WEEK], *(np.ravel(duty) for duty in duties)]))
+    covered = np.column_stack([duty.covers(edges) for duty in duties])
     return np.append(edges, np.inf), covered.astype(np.int64)
 
 
@@ -93,13 +93,13 @@ def _exposure(site: Site, path: SamplePath, windows: Windows, tasks: Ints) -> It
     for index, deadline in enumerate(site.model.deadlines.values()):
         if deadline.costed or deadline.max_late is not None:
             entries, first_task, latest = windows.latest_entry(index)
-            own = places[first_task] != NONE
+            is_placed = places[first_task] != NONE
             share = np.inf if deadline.max_late is None else deadline.max_late * (1 + 1e-9)
             yield _Exposures(
-                places[first_task[own]],
-                latest[own],
-                due_items.loss[entries[own]] * per_year,
-                due_items.items[entries[own]].astype(float),
+                places[first_task[is_placed]],
+                latest[is_placed],
+                due_items.loss[entries[is_placed]] * per_year,
+                due_items.items[entries[is_placed]].astype(float),
                 share * max(windows.items_due(index), 1),
             )
 

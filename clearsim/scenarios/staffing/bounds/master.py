@@ -14,9 +14,9 @@ from clearsim.scenarios.staffing.bounds.groups import groups
 from clearsim.scenarios.staffing.bounds.lines import lines
 from clearsim.scenarios.staffing.bounds.overload import overload
 from clearsim.scenarios.staffing.bounds.windows import Windows
-from clearsim.scenarios.staffing.load import station_sets
-from clearsim.scenarios.staffing.paths import SamplePath
-from clearsim.scenarios.staffing.site import Site
+from clearsim.scenarios.staffing.model.load import station_sets
+from clearsim.scenarios.staffing.model.paths import SamplePath
+from clearsim.scenarios.staffing.model.site import Site
 from clearsim.sim.arrays import Flags, Floats, Ints
 
 _TOLERANCE = 1e-4  # hours
@@ -72,7 +72,7 @@ class _Master:
     def __init__(self, site: Site, path: SamplePath, sequenced: bool) -> None:
         windows = Windows(site, path, sequenced)
         main, parts = (
-            groups(site, path, windows, sequenced, own) for own in station_sets(site.floor)
+            groups(site, path, windows, sequenced, sets) for sets in station_sets(site.floor)
         )
         self._site, self._groups, self._spare = site, list(main), parts
         self._cuts: list[_Cut] = []
@@ -139,8 +139,8 @@ class _Master:
             [problem.add_variable(f"missed{at}_{level}", 0) for level in range(len(group.prices))]
             for at, group in enumerate(self._groups)
         ]
-        for group, own in zip(self._groups, missed, strict=True):
-            problem += risk >= _dot(group.prices, own)
+        for group, missed_items in zip(self._groups, missed, strict=True):
+            problem += risk >= _dot(group.prices, missed_items)
         for at, level, hours, needed in self._cuts:
             problem += _dot(hours, workers) + (0 if level is None else missed[at][level]) >= needed
 

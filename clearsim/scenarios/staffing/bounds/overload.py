@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from clearsim.sim.arrays import Floats, Ints
+from clearsim.sim.drawing.workload import NONE
 from clearsim.sim.jit import compiled, inlined
-from clearsim.sim.workload import NONE
 
 
 class Demand(NamedTuple):

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clearsim.scenarios.staffing.paths import SamplePath
-from clearsim.scenarios.staffing.site import Site
+from clearsim.scenarios.staffing.model.paths import SamplePath
+from clearsim.scenarios.staffing.model.site import Site
 from clearsim.sim.arrays import Flags, Floats, Ints
 from clearsim.sim.clock import WEEK
+from clearsim.sim.drawing.roster import SLOWEST, Pool
+from clearsim.sim.drawing.workload import NONE
 from clearsim.sim.jit import compiled
-from clearsim.sim.roster import SLOWEST, Pool
-from clearsim.sim.workload import NONE
 
 
 class Exposure(NamedTuple):
@@ -77,11 +77,13 @@ class Windows:
         entries = np.flatnonzero(self._meets(deadline) & (workload.due_items.task != NONE))
         task, due = workload.due_items.task[entries], workload.due_items.time[entries].astype(float)
         if network.deadlines[deadline].at_start:
-            own = workload.step[task] == workload.due_items.step[entries]
+            is_measured = workload.step[task] == workload.due_items.step[entries]
             if floor.handover or any(station.breakdowns for station in floor.stations):
-                task = np.where(own, workload.parent[task], task)  # once begun, it may be put down
+                task = np.where(
+                    is_measured, workload.parent[task], task
+                )  # once begun, it may be put down
             else:
-                due += own * workload.work[task] / min(map(slowest, floor.pools))
+                due += is_measured * workload.work[task] / min(map(slowest, floor.pools))
         return entries[task != NONE], task[task != NONE], due[task != NONE]
 
     def _latest_finish(self, entries: Ints, task: Ints, due: Floats) -> Floats:
@@ -90,8 +92,8 @@ class Windows:
         _keep_most(self._path.workload.parent, slack)
         return np.asarray(slack + self._chain)
 
-    def _sum_down(self, own: Floats | Flags | Ints) -> Floats:
-        totals = own.astype(float)
+    def _sum_down(self, by_task: Floats | Flags | Ints) -> Floats:
+        totals = by_task.astype(float)
         _add_down(self._path.workload.parent, totals)
         return totals
 

@@ -9,10 +9,10 @@ import pandas as pd
 from clearsim.io import figures
 from clearsim.io.spellings import DAY_NAMES, clock_text
 from clearsim.io.summary import Figure, Section, number_text
-from clearsim.scenarios.staffing import load
-from clearsim.scenarios.staffing.load import Load
-from clearsim.scenarios.staffing.runs import Run
-from clearsim.scenarios.staffing.site import Site
+from clearsim.scenarios.staffing.model import load
+from clearsim.scenarios.staffing.model.load import Load
+from clearsim.scenarios.staffing.model.runs import Run
+from clearsim.scenarios.staffing.model.site import Site
 from clearsim.scenarios.values import Evaluation
 from clearsim.sim.arrays import Flags, Ints
 from clearsim.sim.clock import DAY, MINUTE, NEVER
@@ -32,9 +32,9 @@ def network(site: Site, expected: Load, workers: Ints, evaluation: Evaluation) -
     work = expected.by_station.sum(axis=1)
     minutes = workers @ load.coverage(site.floor, 60).sum(axis=1) * 60
     supply = np.zeros(len(names))
-    for pool, own in zip(site.floor.pools, minutes, strict=True):
+    for pool, on_duty in zip(site.floor.pools, minutes, strict=True):
         at = list(pool.stations)
-        supply[at] += own * load.capacity(pool) * work[at] / max(work[at].sum(), 1e-12)
+        supply[at] += on_duty * load.capacity(pool) * work[at] / max(work[at].sum(), 1e-12)
     loads = np.divide(work, supply, out=np.zeros(len(work)), where=supply > 0)
     worst = int(waits.argmax())
     text = "No work waits."
@@ -47,8 +47,8 @@ def network(site: Site, expected: Load, workers: Ints, evaluation: Evaluation) -
             "A load is the work that arrives, as a share of what the staff can do."
         )
     labels = [
-        f"{name[:_LONGEST_NAME]}\nload {own:.0%}, wait {number_text(float(f'{wait:.2g}'))} min"
-        for name, own, wait in zip(names, loads, waits, strict=True)
+        f"{name[:_LONGEST_NAME]}\nload {load:.0%}, wait {number_text(float(f'{wait:.2g}'))} min"
+        for name, load, wait in zip(names, loads, waits, strict=True)
     ]
     figure = _diagram(_links(site), labels, worst) if len(names) <= _MOST_STATIONS else None
     yield Section("Where work waits", text, figure=figure)
@@ -66,7 +66,7 @@ def _links(site: Site) -> Flags:
     is_free = np.array([step.station is None for step in steps])
     handed = np.linalg.solve(np.eye(len(steps)) - flow * is_free, flow) > 1e-9
     at = np.array(
-        [[step.station == own for step in steps] for own in range(len(site.floor.stations))]
+        [[step.station == station for step in steps] for station in range(len(site.floor.stations))]
     )
     return np.asarray((at @ handed @ at.T) & ~np.eye(len(at), dtype=bool))
 
@@ -76,18 +76,20 @@ def _rows(links: Flags) -> list[list[int]]:
     left, rows = list(range(len(links))), list[list[int]]()
     while left:
         feeds = links[np.ix_(left, left)].sum(axis=0)
-        ready = [own for own, count in zip(left, feeds, strict=True) if not count]
-        placed = [own for row in rows for own in row]
-        fed = [own for own in left if links[placed, own].any()]
+        ready = [node for node, count in zip(left, feeds, strict=True) if not count]
+        placed = [node for row in rows for node in row]
+        fed = [node for node in left if links[placed, node].any()]
         rows.append(ready[:_MOST_ABREAST] or (fed or left)[:1])
-        left = [own for own in left if own not in rows[-1]]
+        left = [node for node in left if node not in rows[-1]]
     return rows
 
 
 def _diagram(links: Flags, labels: list[str], worst: int) -> Figure:
     rows = _rows(links)
     places = {
-        own: ((at + 0.5) / len(row), y) for y, row in enumerate(rows) for at, own in enumerate(row)
+        node: ((at + 0.5) / len(row), y)
+        for y, row in enumerate(rows)
+        for at, node in enumerate(row)
     }
     lines: dict[str, list[float | None]] = {"x": [], "y": []}
     marks: list[dict[str, Any]] = []
@@ -101,11 +103,11 @@ def _diagram(links: Flags, labels: list[str], worst: int) -> Figure:
             lines["x"] += [x, side, side, to_x, None]
             lines["y"] += [y, y + 0.4, to_y - 0.45, to_y - 0.45, None]
             marks.append(arrow | {"ax": to_x, "ay": to_y - 0.45, "x": to_x, "y": to_y - 0.27})
-    for own, (x, y) in places.items():
-        colors = ("#fbe3e5", "#c23b4b") if own == worst else ("#e8f0f9", "#1f5fa8")
+    for node, (x, y) in places.items():
+        colors = ("#fbe3e5", "#c23b4b") if node == worst else ("#e8f0f9", "#1f5fa8")
         look = {"bgcolor": colors[0], "bordercolor": colors[1], "borderpad": 4, "showarrow": False}
         marks.append(
-            {"x": x, "y": y, "text": labels[own], "xanchor": "center", "yanchor": "middle"} | look
+            {"x": x, "y": y, "text": labels[node], "xanchor": "center", "yanchor": "middle"} | look
         )
     traces: list[dict[str, Any]] = [
         lines | {"mode": "lines", "line": {"color": "#68727d", "width": 1.5}},
@@ -167,7 +169,7 @@ def _player(names: list[str], waiting: Ints, busy: Ints) -> Figure:
     ]
     at_once = {"mode": "immediate", "frame": {"duration": 0}, "transition": {"duration": 0}}
     running = at_once | {"frame": {"duration": _FRAME_MILLISECONDS}}
-    steps = [{"label": own, "method": "animate", "args": [[own], at_once]} for own in labels]
+    steps = [{"label": label, "method": "animate", "args": [[label], at_once]} for label in labels]
     buttons = [
         {"label": "Play", "method": "animate", "args": [None, running]},
         {"label": "Stop", "method": "animate", "args": [[None], at_once]},

@@ -8,12 +8,12 @@ import pandas as pd
 from clearsim.io import figures
 from clearsim.io.spellings import clock_text, days_text
 from clearsim.io.summary import Figure, Section, counted, number_format
-from clearsim.scenarios.staffing.axes import DAY_AXIS
-from clearsim.scenarios.staffing.site import Site
+from clearsim.scenarios.staffing.model.site import Site
+from clearsim.scenarios.staffing.report.axes import DAY_AXIS
 from clearsim.scenarios.values import Tables
 from clearsim.sim.arrays import Ints
 from clearsim.sim.clock import DAY, HOUR
-from clearsim.sim.roster import Shift
+from clearsim.sim.drawing.roster import Shift
 from clearsim.sim.statistics import Estimate
 
 _FEW_SHIFTS = 8  # that fit side by side in a table
@@ -26,15 +26,21 @@ def roster(site: Site, workers: Ints, tables: Tables) -> Iterator[Section]:
     staffed = sorted(np.flatnonzero(workers.any(axis=0)).tolist(), key=lambda at: _order(site, at))
     pools, names = list(site.model.pools), [site.shift_names[at] for at in staffed]
     offered = {"discipline": site.model.discipline, "move_rule": site.model.move_rule}
-    chosen = [f"{key} {tables['rules'][key][0]}" for key, own in offered.items() if len(own) > 1]
+    chosen = [
+        f"{key} {tables['rules'][key][0]}" for key, choices in offered.items() if len(choices) > 1
+    ]
     text = f"The search chose {' and '.join(chosen)}." if chosen else ""
     grid = np.column_stack([workers[:, staffed], workers.sum(axis=1)])
     grid = np.vstack([grid, grid.sum(axis=0)])
     if len(staffed) <= _FEW_SHIFTS:
-        rows = [[pool, *own] for pool, own in zip([*pools, "all"], grid.tolist(), strict=True)]
+        rows = [
+            [pool, *counts] for pool, counts in zip([*pools, "all"], grid.tolist(), strict=True)
+        ]
         table = pd.DataFrame(rows, columns=["pool", *names, "all"])
     else:
-        rows = [[name, *own] for name, own in zip([*names, "all"], grid.T.tolist(), strict=True)]
+        rows = [
+            [name, *counts] for name, counts in zip([*names, "all"], grid.T.tolist(), strict=True)
+        ]
         table = pd.DataFrame(rows, columns=["shift", *pools, "all"]).iloc[
             :, : 2 if len(pools) == 1 else None
         ]
@@ -50,24 +56,24 @@ def roster(site: Site, workers: Ints, tables: Tables) -> Iterator[Section]:
 
 def _order(site: Site, at: int) -> tuple[int, int]:
     """Named shifts keep the model's order, and a pattern's follow by their start."""
-    own = site.offered[at]
-    return (0, at) if not own.pattern else (1, own.shift.windows[0].start % DAY)
+    offer = site.offered[at]
+    return (0, at) if not offer.pattern else (1, offer.shift.windows[0].start % DAY)
 
 
 def _spells(shift: Shift) -> dict[tuple[int, int], tuple[int, ...]]:
     """Give the days of each start and length."""
     found: dict[tuple[int, int], tuple[int, ...]] = {}
     for start, end in shift.windows:
-        own = start % DAY, end - start
-        found[own] = (*found.get(own, ()), start // DAY % 7)
+        spell = start % DAY, end - start
+        found[spell] = (*found.get(spell, ()), start // DAY % 7)
     return found
 
 
 def _chart(site: Site, workers: Ints, staffed: list[int]) -> Figure:
     bars = [
-        (row, at, *own)
+        (row, at, *spell)
         for row, at in enumerate(staffed)
-        for own in _spells(site.floor.shifts[at]).items()
+        for spell in _spells(site.floor.shifts[at]).items()
     ]
     trace = {
         "type": "bar",
@@ -117,8 +123,8 @@ def against_today(tables: Tables) -> Iterator[Section]:
         return
     rows = []
     for name, today, plan, change, half_width in tables["savings"].itertuples(index=False):
-        kind, _, own = name.partition(".")
-        label, is_share = _LABELS.get(kind, kind).format(own), kind in _SHARES
+        kind, _, subject = name.partition(".")
+        label, is_share = _LABELS.get(kind, kind).format(subject), kind in _SHARES
         spec = ".1%" if is_share else number_format(max(abs(today), abs(plan)))
         if (today or plan) and not (name == "feasible" and today == plan == 1):
             gap = "+" * (change > 0) + Estimate(change, half_width).describe(spec)
@@ -128,7 +134,7 @@ def against_today(tables: Tables) -> Iterator[Section]:
     yield Section("Against today", text, table, brief=True)
     changes = tables["plan_changes"].query("change != 0").rename(columns={"workers": "this plan"})
     if len(changes):
-        shown = changes.assign(change=[f"{own:+,}" for own in changes["change"]])
+        shown = changes.assign(change=[f"{change:+,}" for change in changes["change"]])
         yield Section("What changes in the roster", table=shown)
 
 

@@ -8,10 +8,10 @@ import pandas as pd
 from clearsim.io import figures
 from clearsim.io.spellings import DAY_NAMES, clock_text, minute_text
 from clearsim.io.summary import Figure, Section
-from clearsim.scenarios.staffing import load, metrics
-from clearsim.scenarios.staffing.axes import DAY_AXIS, DAYS, WEEK_AXIS
-from clearsim.scenarios.staffing.load import MINUTES, Load
-from clearsim.scenarios.staffing.site import Site
+from clearsim.scenarios.staffing.model import load, metrics
+from clearsim.scenarios.staffing.model.load import MINUTES, Load
+from clearsim.scenarios.staffing.model.site import Site
+from clearsim.scenarios.staffing.report.axes import DAY_AXIS, DAYS, WEEK_AXIS
 from clearsim.sim.arrays import Floats, Ints
 from clearsim.sim.clock import MINUTE
 
@@ -32,8 +32,8 @@ def staff_and_demand(site: Site, expected: Load, workers: Ints) -> Iterator[Sect
     )
     yield Section("Staff against demand", text, figure=_against(hours, staff, demand, WEEK_AXIS))
     day = int(demand.reshape(7, -1).sum(axis=1).argmax())
-    own = (values.reshape(7, -1)[day] for values in (staff, demand))
-    figure = _against(hours[: _DAY // _SLOT], next(own), next(own), DAY_AXIS)
+    of_day = (values.reshape(7, -1)[day] for values in (staff, demand))
+    figure = _against(hours[: _DAY // _SLOT], next(of_day), next(of_day), DAY_AXIS)
     yield Section(f"The busiest day, {DAY_NAMES[day].title()}", figure=figure)
 
 

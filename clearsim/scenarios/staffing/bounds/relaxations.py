@@ -1,0 +1,101 @@
+"""Lower bounds on the total cost of a staffing model. docs/scenarios/bounds.md has the argument."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+
+from clearsim.io.errors import InputError, Key
+from clearsim.io.notes import note
+from clearsim.scenarios.staffing.bounds.master import Relaxed, relax
+from clearsim.scenarios.staffing.model.paths import draw_path
+from clearsim.scenarios.staffing.model.plans import Plan
+from clearsim.scenarios.staffing.model.site import Site
+from clearsim.scenarios.values import Bound
+from clearsim.sim.seeds import Seeds
+from clearsim.sim.statistics import estimate
+
+SECONDS = 45  # for each bound, unless an exact solve has a time limit
+_SAMPLES = 4
+_CONFIDENCE = 0.95
+
+
+def refusal(site: Site) -> InputError | None:
+    """Name, by its key, whatever would make the relaxations' argument false."""
+    model = site.model
+    refused: list[Key] = [("at_shift_end",)] * (model.at_shift_end == "stay")
+    refused += [
+        ("streams", n, "patience_seconds") for n, s in model.streams.items() if s.patience_seconds
+    ]
+    refused += [
+        ("steps", n, key)
+        for n, s in model.steps.items()
+        for key in ("join", "delay_seconds")
+        if getattr(s, key)
+    ]
+    refused += [("pools", n, "concurrency") for n, p in model.pools.items() if p.concurrency > 1]
+    for key in refused:
+        what = "at_shift_end: stay" if key == ("at_shift_end",) else key[-1]
+        return InputError(f"the bounds load and sequenced cannot allow for {what}.", key)
+    for name, pool in model.pools.items():
+        if pool.speed.varies():
+            cause = "the bounds cannot allow for a speed that varies by worker. Give a number."
+            return InputError(cause, ("pools", name, "speed"))
+    return None
+
+
+def check_boundable(site: Site) -> None:
+    if error := refusal(site):
+        raise error
+    for name, deadline in site.model.deadlines.items():
+        if deadline.service_level is not None:
+            text = "The bounds load and sequenced leave this service_level out, so they lie low."
+            note(text, key=("model", "deadlines", name, "service_level"))
+
+
+def lower_bounds(
+    site: Site, names: Sequence[str], seed: int, seconds: float, announce: Callable[[str], None]
+) -> list[Bound]:
+    found: dict[str, Bound] = {}
+    for name in sorted(names):
+        announce(f"Solving the {name} bound")
+        found[name] = _bound(site, name, Seeds(seed, ("bound",)), seconds)
+    if len(found) == 2 and found["load"].value > found["sequenced"].value:
+        found["sequenced"] = found["sequenced"]._replace(value=found["load"].value)
+    return [found[name] for name in names]
+
+
+def _bound(site: Site, name: str, seeds: Seeds, seconds: float) -> Bound:
+    """Of a random model, give the lower confidence limit over samples (Mak, Morton and Wood).
+
+    A feasible plan may break its limits in a few replications, so a sample in which every plan does
+    is replaced by another. Only when that is the rule is the model called infeasible.
+    """
+    wanted, end = _SAMPLES if site.is_random() else 1, time.monotonic() + seconds
+    solved: list[Relaxed] = []
+    hopeless = 0
+    while (left := wanted - len(solved)) and hopeless < wanted:
+        share = 1 / left if solved else min(1.5 / left, 1)  # the later ones start from its plan
+        until = time.monotonic() + share * (end - time.monotonic())
+        attempt_seeds = seeds.child(left, hopeless) if hopeless else seeds.child(left)
+        path = draw_path(site, attempt_seeds)
+        found = relax(
+            site, path, name == "sequenced", solved[-1].workers if solved else None, until
+        )
+        hopeless += found.status == "infeasible"
+        solved += [found] * (found.status != "infeasible")
+    count = len(solved)
+    if count < min(wanted, 2):
+        return Bound(name, math.inf, "infeasible", _CONFIDENCE if wanted > 1 else 1.0)
+    if hopeless:
+        note(
+            f"No plan could keep the limits in {hopeless} of {hopeless + count} samples. The "
+            f"{name} bound rests on the others, and supposes that these cost no less.",
+            key=("bounds",),
+        )
+    mean, margin = estimate([relaxed.value for relaxed in solved], 2 * _CONFIDENCE - 1)
+    status = "optimal" if all(relaxed.status == "optimal" for relaxed in solved) else "time_limit"
+    workers = sorted(solved, key=lambda relaxed: relaxed.value)[count // 2].workers
+    plan = None if workers is None else Plan(workers)
+    if count == 1:
+        return Bound(name, mean, status, 1.0, plan)
+    return Bound(name, max(mean - margin, 0.0), status, _CONFIDENCE, plan)

@@ -1,0 +1,92 @@
+"""Try a staff in many periods of the week at once, with ample staff in the periods between."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from clearsim.scenarios.staffing.bounds.simulated.relaxed import by_period
+from clearsim.scenarios.staffing.bounds.simulated.samples import Bench, Trial
+from clearsim.scenarios.staffing.model import load, metrics
+from clearsim.scenarios.staffing.model.plans import Plan
+from clearsim.scenarios.staffing.model.site import Site
+from clearsim.sim.arrays import Flags, Ints
+from clearsim.sim.calendar import Window
+from clearsim.sim.clock import MINUTE
+from clearsim.sim.drawing.roster import MAX_WORKERS, Shift
+
+_AMPLE = 2  # times the plan's largest staff, and so many more
+_LEAST_SPACING = 3  # a period, the one before it, and one with ample staff that clears the queue
+_TRIED = 3  # times the plan's staff in a period, which a test and its leavers may come to
+
+
+class PeriodTests:
+    """The workers who are tried in a period are there in the one before too, beside its leavers.
+
+    No roster with so few of each has more staff in either period. The leavers take work first,
+    which spares the others most. Periods of one color lie far enough apart to share a run.
+    """
+
+    def __init__(self, site: Site, plan: Plan, minutes: int, is_open: Flags, staff: Ints) -> None:
+        """`staff` is the plan's, by station and period."""
+        self._plan, self._minutes = plan, minutes
+        self.periods: list[int] = np.flatnonzero(is_open).tolist()
+        self.follows: Flags = is_open & np.append(False, is_open[:-1])  # an open period
+        self._ample = _AMPLE * (int(staff.max()) + 1)
+        room = MAX_WORKERS // int(site.concurrency.max()) // 2
+        spacing = max(_TRIED * int((staff + 2).sum(axis=1).max()) // room + 1, _LEAST_SPACING)
+        numbers, whole = np.arange(len(is_open)), len(is_open) // spacing * spacing
+        self._colors = np.where(numbers < whole, numbers % spacing, numbers - whole + spacing)
+        colors = int(self._colors.max()) + 1
+
+        def window(first: int, last: int) -> Window:
+            return Window(first * minutes * MINUTE, (last + 1) * minutes * MINUTE)
+
+        def between(color: int) -> tuple[Window, ...]:
+            is_tried = is_open & (self._colors == color)
+            is_ample = is_open & ~is_tried & ~np.roll(is_tried & self.follows, -1)
+            return tuple(window(at, at) for at in np.flatnonzero(is_ample).tolist())
+
+        firsts = (numbers - self.follows).tolist()
+        windows: list[tuple[Window, ...]] = [(window(first, first),) for first in firsts]
+        windows += [(window(first, last),) for last, first in enumerate(firsts)]
+        windows += map(between, range(colors + 1))  # the last has every open period
+        self.site = by_period(site, [Shift(str(at), window) for at, window in enumerate(windows)])
+
+    def missed(
+        self, bench: Bench, station: int, tried: Mapping[int, tuple[int, int]]
+    ) -> dict[int, bool]:
+        """Say of each period whether it surely misses with these workers and leavers."""
+        colors = sorted({int(self._colors[period]) for period in tried})
+        plans = [(self._staffed(station, color, tried), 0) for color in colors]
+        found = dict(zip(colors, (self._misses(bench, t) for t in bench.run(plans)), strict=True))
+        return {period: bool(found[self._colors[period]][period]) for period in tried}
+
+    def _staffed(self, station: int, color: int, tried: Mapping[int, tuple[int, int]]) -> Plan:
+        floor, periods = self.site.floor, len(self._colors)
+        serves, pools = load.serving(floor, (station,)), self._tried_pools(station)
+        workers = np.zeros(self.site.caps.shape, dtype=np.int64)
+        workers[~serves, -1] = workers[pools, 2 * periods + color] = self._ample
+        for period, (count, leavers) in tried.items():
+            if self._colors[period] == color:
+                workers[pools, period], workers[pools, periods + period] = leavers, count
+        return replace(self._plan, workers=workers)
+
+    def _tried_pools(self, station: int) -> list[int]:
+        """Give the station's most able pool, and any without which another would have nobody."""
+        pools = self.site.floor.pools
+        serving = [at for at, pool in enumerate(pools) if station in pool.stations]
+        kept = [max(serving, key=lambda at: (load.capacity(pools[at]), -len(pools[at].stations)))]
+        others = [at for at in range(len(pools)) if at not in serving]
+        for at in serving:
+            if set(pools[at].stations).difference(*(pools[p].stations for p in kept + others)):
+                kept.append(at)
+        return kept
+
+    def _misses(self, bench: Bench, trial: Trial) -> Flags:
+        missed = np.zeros(len(self._colors), dtype=bool)
+        for level in metrics.service_levels(self.site.model):
+            if level.minutes and level.minutes <= self._minutes:
+                short = np.flatnonzero(bench.misses(trial.service[level.name], level.target))
+                missed[short * level.minutes // self._minutes] = True
+        return missed

@@ -1,0 +1,83 @@
+"""Floors that are at least as good as the real one, and have fewer cells to search."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from clearsim.scenarios.staffing.model.site import Site
+from clearsim.sim.arrays import Ints
+from clearsim.sim.drawing.roster import MAX_WORKERS, Pool, Shift
+
+_FEW_FLEXIBLE = 4  # cells of cross-trained pools, which boxes can still tell apart
+
+
+def pooled(site: Site, workers: Ints) -> tuple[Site, Ints] | None:
+    """Make one pool, with all their skills and their least wage, of those that share stations.
+
+    The answer is None where there are few such cells, or the pools differ in more than skills.
+    """
+    pools, groups = site.floor.pools, _linked(site.floor.pools)
+    flexible = [at for at, pool in enumerate(pools) if len(pool.stations) > 1]
+    if np.count_nonzero(site.caps[flexible]) <= _FEW_FLEXIBLE or len(groups) == len(pools):
+        return None
+    if any(len({_traits(pools[at]) for at in group}) > 1 for group in groups):
+        return None
+
+    def merged(members: Sequence[Pool]) -> Pool:
+        stations = tuple(sorted({at for pool in members for at in pool.stations}))
+        widest = max(members, key=lambda pool: len(pool.stations))
+        return replace(widest, stations=stations, walk=0, secondary_speed=1.0)
+
+    def added(cells: Ints) -> Ints:
+        return np.array([cells[group].sum(axis=0) for group in groups])
+
+    floors = tuple(
+        tuple(
+            replace(
+                floor, pools=tuple(merged([floor.pools[at] for at in group]) for group in groups)
+            )
+            for floor in row
+        )
+        for row in site.floors
+    )
+    salaries = np.array([site.salaries[group].min(axis=0) for group in groups])
+    caps = np.minimum(added(site.caps), MAX_WORKERS)
+    other = _restaffed(site, [group[0] for group in groups])
+    other = replace(other, floors=floors, salaries=salaries, least=added(site.least), caps=caps)
+    return other, added(workers)
+
+
+def by_period(site: Site, shifts: Sequence[Shift]) -> Site:
+    """Give the site with these shifts in place of its own, and no wages."""
+    floors = tuple(
+        tuple(replace(floor, shifts=tuple(shifts)) for floor in row) for row in site.floors
+    )
+    cells = np.zeros((len(site.floor.pools), len(shifts)), dtype=np.int64)
+    return replace(
+        site, floors=floors, salaries=np.zeros(cells.shape), least=cells, caps=cells + MAX_WORKERS
+    )
+
+
+def _restaffed(site: Site, kept: list[int]) -> Site:
+    named = list(site.model.pools.items())
+    return replace(
+        site, model=site.model.model_copy(update={"pools": dict(named[at] for at in kept)})
+    )
+
+
+def _traits(pool: Pool) -> tuple[object, ...]:
+    return pool.absence, repr(pool.speed), pool.fatigue, pool.concurrency, pool.secondary_speed > 1
+
+
+def _linked(pools: Sequence[Pool]) -> list[list[int]]:
+    groups: list[list[int]] = []
+    for at, pool in enumerate(pools):
+        touched = [
+            group
+            for group in groups
+            if any(set(pools[other].stations) & set(pool.stations) for other in group)
+        ]
+        rest = [group for group in groups if group not in touched]
+        groups = [*rest, [*(other for group in touched for other in group), at]]
+    return sorted(groups)

@@ -1,0 +1,165 @@
+"""The bound's own replications, and what a plan does on them."""
+
+import copy
+from collections import defaultdict
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+from scipy.special import bdtrik
+
+from clearsim.optimizers.shares import Shares
+from clearsim.optimizers.verdict import TOLERANCE
+from clearsim.scenarios.staffing.model import metrics
+from clearsim.scenarios.staffing.model.paths import SamplePath, draw_path
+from clearsim.scenarios.staffing.model.plans import Plan
+from clearsim.scenarios.staffing.model.runs import Run
+from clearsim.scenarios.staffing.model.site import Site
+from clearsim.scenarios.staffing.search import budget
+from clearsim.scenarios.values import Request
+from clearsim.sim.arrays import Floats
+from clearsim.sim.seeds import Seeds
+from clearsim.sim.statistics import estimate, t_quantile
+
+# The work stops by this count, so that any machine gives the same bound.
+MOST_TASKS = 1_300_000_000
+MOST_BUDGETS = 3  # of that size, while the gap is wide
+_SAMPLE_TASKS = 500_000  # in one sample; a bound of 18 cells takes some 900 simulations of it
+_RUNS = (
+    4,
+    40,
+)  # the fewest in each of two samples that give an interval, and the most that are of use
+_SET_UP = 8_000  # what a run costs beyond its tasks
+_SURE = 0.99  # that a plan breaks a limit, before all the plans below it are dropped
+_RISES_WITH_STAFF = ("total_cost", "wages", "workers", "overtime", "feasible")
+
+_Figures = tuple[Floats, dict[str, float], dict[str, Floats]]  # a run's risk, metrics and service
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """What one plan did on one sample."""
+
+    risk: Floats  # by run, and by the shift on which a batch arrived
+    costs: Floats  # by run
+    service: dict[str, Shares]
+    is_broken: bool  # whether it surely breaks a limit that more staff would help to keep
+    is_clean: bool  # whether it kept all the limits, as far as the sample shows
+
+
+def sample_size(site: Site) -> tuple[int, int]:
+    """Give the samples and the runs in each. Two are averaged, after Bayraksan and Morton."""
+    if not site.is_random():
+        return 1, budget.search_budget(site).decide
+    tasks = site.tasks / budget.parts(site) + _SET_UP
+    return 2, int(np.clip(round(_SAMPLE_TASKS / tasks), *_RUNS))
+
+
+class Bench:
+    """Simulates plans on the samples. `tasks[0]` counts the work, with that of its copies."""
+
+    def __init__(self, site: Site, request: Request, size: tuple[int, int]) -> None:
+        self.site, self._request, (self.samples, self.runs) = site, request, size
+        self._origin, self.tasks = self, [0.0]
+        self.executor: Executor | None = None
+        self._drawn: dict[int, SamplePath] = {}
+        self._means = {
+            name: most
+            for name, most in request.goal.at_most.items()
+            if not name.startswith(_RISES_WITH_STAFF)
+        }
+
+    def of(self, site: Site, size: tuple[int, int] | None = None) -> "Bench":
+        """Give the same for a site that differs in its pools and shifts alone."""
+        other = copy.copy(self)
+        other.site, (other.samples, other.runs) = site, size or (self.samples, self.runs)
+        return other
+
+    def run(self, wanted: Sequence[tuple[Plan, int]]) -> list[Trial]:
+        """Simulate each plan on the sample of that number."""
+        plans: dict[int, list[Plan]] = defaultdict(list)
+        for plan, sample in wanted:
+            plans[sample].append(plan)
+        jobs = [(plan, n * self.runs + at) for n, plan in plans.items() for at in range(self.runs)]
+        executor = self._origin.executor
+        found = iter((executor.map if executor else map)(self._simulate, jobs))
+        trials = {
+            sample: iter([*map(self._trial, zip(*islice(found, self.runs), strict=True))])
+            for sample in plans
+        }
+        self.tasks[0] += len(wanted) * self.runs * (self.site.tasks / self._parts + _SET_UP)
+        return [next(trials[sample]) for _, sample in wanted]
+
+    def everywhere(self, plan: Plan) -> list[Trial]:
+        return self.run([(plan, sample) for sample in range(self.samples)])
+
+    def costs(self, plan: Plan) -> Floats:
+        """Give the total cost by sample and run."""
+        return np.array([trial.costs for trial in self.everywhere(plan)])
+
+    def risk(self, plan: Plan) -> float:
+        return float(np.mean([trial.risk.sum(axis=1) for trial in self.everywhere(plan)]))
+
+    def beats(self, plan: Plan, other: Plan) -> bool:
+        trials = self.everywhere(plan)
+        cost = np.mean([trial.costs for trial in trials])
+        return all(trial.is_clean for trial in trials) and bool(cost < self.costs(other).mean())
+
+    def misses(self, shares: Shares, target: float) -> np.ndarray:
+        """Say which intervals surely miss, with the confidence shared among them all."""
+        if not self.site.is_random():
+            return np.asarray(shares.level < target - 1e-9)
+        level = 1 - 2 * (1 - _SURE) / max(int(np.count_nonzero(shares.items)), 1)
+        errors = t_quantile(shares.count - 1, level)
+        return np.asarray(shares.level + errors * shares.doubt() < target - TOLERANCE)
+
+    @cached_property
+    def _parts(self) -> int:
+        return budget.parts(self._origin.site)
+
+    def _simulate(self, job: tuple[list[Plan], int]) -> list[_Figures]:
+        plans, number = job
+        if (path := self._drawn.get(number)) is None:
+            site, seeds = self._origin.site, Seeds(self._request.seed, ("simulated", number))
+            is_short = self._parts > 1
+            path = budget.short_path(site, seeds, number) if is_short else draw_path(site, seeds)
+            if number < self._origin.samples * self._origin.runs:
+                self._drawn[number] = path
+        runs = (Run(self.site, plan, path, self._request.engine, self._means) for plan in plans)
+        return [(run.risk_by_shift().sum(axis=0), run.metrics(), run.service()) for run in runs]
+
+    def _trial(self, runs: Sequence[_Figures]) -> Trial:
+        values = {name: np.array([run[1][name] for run in runs]) for name in runs[0][1]}
+        service = {
+            name: sum((Shares.of(run[2][name]) for run in runs[1:]), Shares.of(first))
+            for name, first in runs[0][2].items()
+        }
+        means, broken, clean = dict(self._means), [], []
+        for name, most in metrics.limits(self.site.model).items():
+            if self._parts > 1 and most > 0:  # a whole replication averages its short runs
+                means[name] = min(most, means.get(name, most))
+            else:
+                broken.append((values[name] > most).sum() > self._failures_allowed)
+                clean.append(values[name].max() <= most)
+        for name, most in means.items():
+            mean, margin = estimate(values[name], 2 * _SURE - 1)
+            broken.append(
+                mean - margin * self.site.is_random() > most if len(runs) > 1 else mean > most
+            )
+            clean.append(mean <= most)
+        for level in metrics.service_levels(self.site.model):
+            broken.append(self.misses(service[level.name], level.target).any())
+            clean.append(service[level.name].level.min() >= level.target)
+        risk = np.array([run[0] for run in runs])
+        return Trial(risk, values["total_cost"], service, bool(any(broken)), bool(all(clean)))
+
+    @property
+    def _failures_allowed(self) -> int:
+        """Give the runs that a plan which keeps the promised reliability may fail by chance."""
+        chance = 1 - self._request.goal.reliability ** (1 / self._parts)
+        if not self.site.is_random() or (1 - chance) ** self.runs >= 2 * _SURE - 1:
+            return 0
+        return int(np.ceil(bdtrik(2 * _SURE - 1, self.runs, chance)))

@@ -1,0 +1,113 @@
+"""Branch and bound over boxes of plans, for one part of the cells on one sample."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from clearsim.scenarios.staffing.bounds.simulated.samples import Trial
+from clearsim.sim.arrays import Flags, Floats, Ints
+
+
+class Part(NamedTuple):
+    cells: tuple[int, ...]
+    groups: tuple[int, ...]  # the shifts of arrival whose risk it answers for
+
+
+class Known:
+    """The plans that were simulated on one sample. Each bounds all the plans below it."""
+
+    def __init__(self, cells: int, groups: int, runs: int) -> None:
+        self.plans: Ints = np.zeros((0, cells), dtype=np.int64)
+        self.means: Floats = np.zeros((0, groups))
+        self.is_broken: Flags = np.zeros(0, dtype=bool)
+        self.trials: list[Trial] = []
+        self._rows: dict[bytes, int] = {}
+        self._runs = runs
+
+    def add(self, plan: Ints, trial: Trial) -> None:
+        self.trials.append(trial)
+        self.plans, self.means, self.is_broken = (
+            np.vstack([self.plans, plan]),
+            np.vstack([self.means, trial.risk.mean(axis=0)]),
+            np.append(self.is_broken, trial.is_broken),
+        )
+        self._rows[plan.tobytes()] = len(self.trials) - 1
+
+    def row(self, plan: Ints) -> int | None:
+        return self._rows.get(plan.tobytes())
+
+    def least_risk(self, plan: Ints, groups: tuple[int, ...]) -> float:
+        """It is infinite where a plan with no fewer workers anywhere breaks a limit."""
+        above = (self.plans >= plan).all(axis=1)
+        if self.is_broken[above].any():
+            return np.inf
+        return float(self.means[above][:, groups].sum(axis=1).max(initial=0))
+
+    def least_risk_by_run(self, plan: Ints, groups: tuple[int, ...]) -> Floats:
+        above = np.flatnonzero((self.plans >= plan).all(axis=1))
+        if not len(above):
+            return np.zeros(self._runs)
+        worst = above[self.means[above][:, groups].sum(axis=1).argmax()]
+        return np.asarray(self.trials[worst].risk[:, groups].sum(axis=1))
+
+
+class Tree:
+    """The open boxes. Each costs at least its lowest corner's wages and its highest one's risk.
+
+    Cells outside the part have no wages here, and ample staff.
+    """
+
+    def __init__(
+        self, part: Part, known: Known, wages: Floats, least: Ints, ample: Ints, plan: Ints
+    ) -> None:
+        self.part, self._known, self._ample, self._plan = part, known, ample, plan
+        self._inside = np.isin(np.arange(len(wages)), part.cells)
+        self._wages = wages * self._inside
+        self._cheapest = float(wages[self._inside].min())
+        self.lows, self.highs = np.where(self._inside, least, ample)[None], ample[None].copy()
+        self._risks = np.zeros(1)
+
+    def by_count(self, most: int | None) -> tuple[Floats, Ints]:
+        """Give the least bound and its box: for each number of workers up to `most`, or for any."""
+        bounds = self.lows @ self._wages + self._risks
+        if most is None:
+            return bounds[[bounds.argmin()]], np.array([bounds.argmin()])
+        spare = np.arange(most + 1) - (self.lows @ self._inside)[:, None]
+        fits = (spare >= 0) & (spare <= ((self.highs - self.lows) @ self._inside)[:, None])
+        table = np.where(fits, bounds[:, None] + spare * self._cheapest, np.inf)
+        return table.min(axis=0), table.argmin(axis=0)
+
+    def by_run(self, box: int, count: int | None) -> Floats:
+        spare = 0 if count is None else count - self.lows[box] @ self._inside
+        risk = self._known.least_risk_by_run(self.highs[box], self.part.groups)
+        return np.asarray(self.lows[box] @ self._wages + spare * self._cheapest + risk)
+
+    def is_single(self, box: int) -> bool:
+        is_point = (self.lows[box] == self.highs[box]).all()
+        return bool(is_point) and self._known.row(self.highs[box]) is not None
+
+    def is_raised(self, box: int) -> bool:
+        """Raise a box's risk by what has been simulated since it was last looked at."""
+        before = self._risks[box]
+        self._risks[box] = self._known.least_risk(self.highs[box], self.part.groups)
+        return bool(self._risks[box] > before)
+
+    def split(self, box: int, alone: list[Floats]) -> None:
+        """Part the box into one with a cell at its lowest value, and one with the rest.
+
+        The cell is the one at which both rise most, going by the risk of each count `alone`.
+        """
+        low, high = self.lows[box], self.highs[box]
+
+        def promise(cell: int) -> tuple[float, int]:
+            rise = alone[cell][min(low[cell], len(alone[cell]) - 1)]
+            return min(rise, self._wages[cell]), self._plan[cell] - low[cell]
+
+        cell = max(np.flatnonzero(low < high).tolist(), key=promise)
+        step = np.arange(len(low)) == cell
+        self.lows, self.highs, self._risks = (
+            np.vstack([self.lows, low + step]),
+            np.vstack([self.highs, high]),
+            np.append(self._risks, self._risks[box]),
+        )
+        self.highs[box, cell] = low[cell]

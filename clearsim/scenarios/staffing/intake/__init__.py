@@ -1,0 +1,1 @@
+"""From users' logs, forecasts and event logs to what a model needs."""

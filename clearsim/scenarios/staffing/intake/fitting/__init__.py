@@ -1,0 +1,116 @@
+"""Fit a stream's settings to a log."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from clearsim.io.errors import InputError
+from clearsim.io.notes import note
+from clearsim.io.summary import counted
+from clearsim.scenarios.staffing.intake.fitting.amounts import Fitted, fit_amounts, rounded
+from clearsim.scenarios.staffing.intake.fitting.arrivals import Profile, fit_arrivals
+from clearsim.scenarios.staffing.intake.fitting.patience import Patience, fit_patience
+from clearsim.scenarios.staffing.intake.log_span import covered
+from clearsim.scenarios.staffing.intake.logs import Log
+from clearsim.sim.arrays import Floats
+
+ASSUMED = "assumed"  # the family of a work time of which only the mean is known
+_MOST_STREAMS = 50
+_MOST_COUNTED = 50_000_000  # arrivals in a report of counts, each of which is laid out in memory
+
+
+@dataclass(frozen=True, eq=False)
+class StreamFit:
+    rows: int
+    profile: Profile
+    amounts: dict[str, Fitted]  # by the stream's key
+    patience: Patience | None = None
+
+    def settings(self) -> dict[str, Any]:
+        found: dict[str, Any] = {"arrivals": [span.settings() for span in self.profile.spans]}
+        if self.profile.volume_sd:
+            found["volume_factor"] = {"gamma": {"mean": 1, "sd": rounded(self.profile.volume_sd)}}
+        if self.patience:
+            found["patience_seconds"] = self.patience.setting
+        return found | {key: fitted.setting for key, fitted in self.amounts.items()}
+
+    def peak_hour(self, default_item_seconds: float) -> float:
+        """The workers that its busiest hour of the week keeps busy."""
+        means = {key: float(fitted.sample.mean()) for key, fitted in self.amounts.items()}
+        by_item = means.get("batch_size", 1) * means.get("item_seconds", default_item_seconds)
+        batches = self.profile.fitted().reshape(7 * 24, -1).sum(axis=1).max()
+        return float(batches * means.get("work_seconds", by_item) / 3600)
+
+
+def fit_streams(log: Log, default: str, place: str) -> dict[str, StreamFit]:
+    """Fit the rows that have items, by their `stream` column if there is one."""
+    if log.is_stray.any():
+        note(f"The {log.is_stray.sum():,} rows far from the other dates are left out.", place)
+    log = log.rows(~log.is_stray)
+    span = covered(log.time, log.items if log.interval else np.ones(len(log.time)))
+    if span.empty:
+        taken = "missing from the file" if span.are_skipped else "quiet"
+        note(
+            f"{counted(span.empty, 'week')} between its dates have no rows, and are taken as "
+            f"{taken}.",
+            place,
+        )
+    log = log.rows(log.items > 0)
+    numbers = list(dict.fromkeys(log.stream.tolist()))
+    if not 0 < len(numbers) <= _MOST_STREAMS:
+        cause = f"it has items in {len(numbers):,} streams, and 1 to {_MOST_STREAMS} can be fitted."
+        raise InputError(cause, place=place)
+    if log.interval and log.items.sum() > _MOST_COUNTED:
+        raise InputError(
+            f"it counts more than {_MOST_COUNTED:,} arrivals. Fit fewer weeks.", place=place
+        )
+    if log.has_left.any() and np.isnan(log.wait_seconds).all():
+        note("Patience needs the waits. Map them: columns: {wait_seconds: HEADER}.", place)
+    fit = _fit_counts if log.interval else fit_stream
+    return {
+        (log.names or [default])[number] or default: fit(log.rows(log.stream == number), span.days)
+        for number in numbers
+    }
+
+
+def fit_stream(log: Log, days: NDArray[np.datetime64]) -> StreamFit:
+    """`days` are those that were observed, each in full."""
+    samples = {"batch_size": log.items, "item_value": _daily_values(log)} | _work(log)
+    amounts = {key: fit_amounts(sample) for key, sample in samples.items() if len(sample)}
+    patience = fit_patience(log.wait_seconds, log.has_left)
+    return StreamFit(len(log.time), fit_arrivals(log.time, days), amounts, patience)
+
+
+def _fit_counts(log: Log, days: NDArray[np.datetime64]) -> StreamFit:
+    """Spread each interval's count evenly over it. Its work time is a mean, and shows no shape."""
+    counts: Any = np.diff(np.rint(np.cumsum(log.items)).astype(np.int64), prepend=0)
+    row = np.repeat(np.arange(len(counts)), counts)
+    within = (np.arange(len(row)) - (np.cumsum(counts) - counts)[row] + 0.5) / counts[row]
+    times = log.time[row] + (within * log.interval).astype("timedelta64[us]")
+    amounts, known = {}, ~np.isnan(log.work_seconds)
+    if known.any():
+        mean = float(np.average(log.work_seconds[known], weights=log.items[known]))
+        setting = {"exponential": {"mean": rounded(mean)}} if mean else 0
+        amounts["work_seconds"] = Fitted(np.array([mean]), ASSUMED, setting, [])
+    return StreamFit(len(log.time), fit_arrivals(times, days), amounts)
+
+
+def _daily_values(log: Log) -> Floats:
+    """A stream draws its item value once a day, so that is what is fitted."""
+    if np.isnan(log.value).all():
+        return log.value[:0]
+    rows = pd.DataFrame({"worth": log.value * log.items, "items": log.items})
+    days = rows.assign(day=log.time.astype("datetime64[D]")).dropna().groupby("day").sum()
+    return (days["worth"] / days["items"]).to_numpy(dtype=float)
+
+
+def _work(log: Log) -> dict[str, Floats]:
+    """For each item rather than each batch, if that explains some of the variation."""
+    given = ~np.isnan(log.work_seconds)
+    whole, each = log.work_seconds[given], (log.work_seconds / log.items)[given]
+    if whole.any() and each.std() / each.mean() < 0.99 * whole.std() / whole.mean():
+        return {"item_seconds": each}
+    return {"work_seconds": whole}

@@ -1,0 +1,137 @@
+"""Find the windows of the week within which batches arrive at a steady rate."""
+
+import math
+from functools import cache
+from itertools import combinations, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from clearsim.io.spellings import clock_text, days_text
+from clearsim.scenarios.staffing.intake.fitting.amounts import SIGNIFICANCE, rounded
+from clearsim.sim.arrays import Floats, Ints
+from clearsim.sim.clock import MINUTE
+
+BIN_MINUTES = 5
+_BINS = 24 * 60 // BIN_MINUTES
+_SAME_RATE = 0.001  # windows are joined unless their rates differ at this significance
+
+
+class Span(NamedTuple):
+    days: tuple[int, ...]
+    first: int  # bins of the day
+    end: int
+    batches: int  # in all
+    seen: int  # how many times the window was observed
+
+    def settings(self) -> dict[str, Any]:
+        start, end = (clock_text(at * BIN_MINUTES * MINUTE) for at in self[1:3])
+        batches = rounded(self.batches / self.seen)
+        return {"days": days_text(self.days), "start": start, "end": end, "batches": batches}
+
+
+class Profile(NamedTuple):
+    spans: list[Span]
+    observed: Floats  # mean batches, by day of the week and bin
+    seen: Ints  # how often each day of the week was observed
+    dispersion: float  # daily volumes' variance over a Poisson process's; NaN from a single week
+    dispersion_p: float
+    volume_sd: float  # of the day-level factor; 0 if there is none
+
+    def fitted(self) -> Floats:
+        rates = np.zeros_like(self.observed)
+        for days, first, end, batches, seen in self.spans:
+            rates[list(days), first:end] = batches / seen / (end - first)
+        return rates
+
+
+def fit_arrivals(times: NDArray[np.datetime64], dates: NDArray[np.datetime64]) -> Profile:
+    """`dates` are those that were observed, each in full."""
+    weekdays = (dates.astype(np.int64) + 3) % 7  # 1 January 1970 was a Thursday
+    day = np.searchsorted(dates, times.astype("datetime64[D]"), side="right") - 1
+    within = (times - dates[0]) // np.timedelta64(BIN_MINUTES, "m") % _BINS
+    counts = np.bincount(weekdays[day] * _BINS + within, minlength=7 * _BINS).reshape(7, _BINS)
+    seen = np.bincount(weekdays, minlength=7)
+    spans = [
+        Span(
+            days, start, end, int(counts[list(days), start:end].sum()), int(seen[list(days)].sum())
+        )
+        for days, edges in _day_groups(counts, seen).items()
+        for start, end in pairwise(edges)
+    ]
+    variation = _daily_variation(np.bincount(day, minlength=len(dates)), weekdays)
+    observed = counts / np.maximum(seen, 1)[:, None]
+    return Profile(_joined([span for span in spans if span.batches]), observed, seen, *variation)
+
+
+def _day_groups(counts: Ints, seen: Ints) -> dict[tuple[int, ...], list[int]]:
+    """Pool the days that one profile describes better than two, and give each pool's edges."""
+    penalty = max(math.log(max(counts.sum() / 7, 1)) / 2, 3.0)  # BIC's, for one more rate
+
+    @cache
+    def split(days: tuple[int, ...]) -> tuple[float, list[int]]:
+        return _partition(counts[list(days)].sum(axis=0), int(seen[list(days)].sum()), penalty)
+
+    groups: dict[tuple[int, ...], tuple[float, list[int]]]
+    groups = {(day,): split((day,)) for day in range(7) if seen[day]}
+    while len(groups) > 1:
+        pooled = {(a, b): split(a + b) for a, b in combinations(groups, 2)}
+        gains = {
+            (a, b): windows[0] - groups[a][0] - groups[b][0] for (a, b), windows in pooled.items()
+        }
+        a, b = max(gains, key=gains.__getitem__)
+        if gains[a, b] < 0:
+            break
+        del groups[a], groups[b]
+        groups[tuple(sorted(a + b))] = pooled[a, b]
+    return {days: edges for days, (_, edges) in groups.items()}
+
+
+def _partition(counts: Ints, seen: int, penalty: float) -> tuple[float, list[int]]:
+    """The steps of highest penalized Poisson likelihood, by dynamic programming."""
+    totals, bins = np.append(0, np.cumsum(counts)), np.arange(_BINS + 1)
+    batches = np.maximum(totals[:, None] - totals, 0)  # by the end of a step, and its start
+    rates = np.maximum(batches, 1) / (seen * np.maximum(bins[:, None] - bins, 1))
+    gains = batches * np.log(rates) - penalty
+    best, came_from = np.zeros(_BINS + 1), np.zeros(_BINS + 1, dtype=int)
+    for end in range(1, _BINS + 1):
+        scores = best[:end] + gains[end, :end]
+        start = came_from[end] = scores.argmax()
+        best[end] = scores[start]
+    edges = [_BINS]
+    while edges[-1]:
+        edges.append(int(came_from[edges[-1]]))
+    return float(best[-1]), edges[::-1]
+
+
+def _joined(spans: list[Span]) -> list[Span]:
+    """Days whose profiles differ may yet share a peak."""
+    joined: list[Span] = []
+    for span in sorted(spans, key=lambda span: -span.seen):
+        for at, other in enumerate(joined):
+            batches, seen = span.batches + other.batches, span.seen + other.seen
+            if span[1:3] != other[1:3]:
+                continue
+            below = special.bdtr(span.batches, batches, span.seen / seen)
+            above = special.bdtr(other.batches, batches, other.seen / seen)
+            if 2 * min(below, above) > _SAME_RATE:
+                joined[at] = Span(tuple(sorted(span.days + other.days)), *span[1:3], batches, seen)
+                break
+        else:
+            joined.append(span)
+    return sorted(joined)
+
+
+def _daily_variation(volumes: Ints, weekdays: Ints) -> tuple[float, float, float]:
+    """Pearson's test of each day against its weekday's mean, and the excess as a factor's sd."""
+    means = (np.bincount(weekdays, volumes) / np.maximum(np.bincount(weekdays), 1))[weekdays]
+    busy = means > 0
+    degrees = int(busy.sum()) - len(set(weekdays[busy]))
+    if degrees < 1:
+        return math.nan, math.nan, 0.0
+    statistic = float(((volumes - means)[busy] ** 2 / means[busy]).sum())
+    p_value = float(special.chdtrc(degrees, statistic))
+    excess = (statistic / degrees - 1) / means[busy].mean() if p_value < SIGNIFICANCE else 0.0
+    return statistic / degrees, p_value, math.sqrt(excess)

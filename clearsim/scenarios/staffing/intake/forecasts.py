@@ -1,0 +1,84 @@
+"""Read a forecast: a table with a row for each interval."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clearsim.io.errors import InputError
+from clearsim.io.notes import note
+from clearsim.io.tables.reader import read_table
+from clearsim.io.tables.source import TableFile
+from clearsim.scenarios.staffing.intake import headers, log_span
+from clearsim.scenarios.staffing.intake.logs import Log
+from clearsim.sim.arrays import Floats
+from clearsim.sim.clock import MINUTE, WEEK
+from clearsim.sim.drawing.distributions import Distribution
+from clearsim.sim.drawing.streams import Forecast
+
+MAX_INTERVALS = 1_100_000  # ten years by five minutes
+
+
+class Intervals(NamedTuple):
+    """In order of time."""
+
+    time: NDArray[np.datetime64]
+    length: int
+    arrivals: Floats
+    work_seconds: Floats  # NaN where a cell is blank
+
+    def forecast(self, origin: np.datetime64, time_factor: Distribution) -> Forecast:
+        starts = (self.time - origin).astype("timedelta64[us]").astype(np.int64)
+        ends = np.minimum(starts + self.length, np.append(starts[1:], starts[-1] + self.length))
+        weeks = int(starts[-1] // WEEK - starts[0] // WEEK + 1)
+        return Forecast(starts, ends, self.arrivals, self.work_seconds, weeks, time_factor)
+
+
+def counted_in(log: Log) -> Intervals:
+    """Give a log whose rows are counts. Those of one interval, as from several queues, add up."""
+    time, row = np.unique(log.time, return_inverse=True)
+    timed = log.items * ~np.isnan(log.work_seconds)
+    work, weights = (
+        np.bincount(row, np.nan_to_num(log.work_seconds) * timed),
+        np.bincount(row, timed),
+    )
+    means = np.divide(work, weights, out=np.full(len(time), np.nan), where=weights > 0)
+    if weights.any():
+        means[np.bincount(row, log.items) == 0] = 0
+    return Intervals(time, log.interval, np.bincount(row, log.items).astype(float), means)
+
+
+def read_forecast(source: TableFile, stream: str = "") -> Intervals:
+    table = read_table(
+        source, ["time", "arrivals"], ["work_seconds", "stream"], aliases=headers.FORECAST
+    )
+    if not 2 <= len(table) <= MAX_INTERVALS:
+        cause = f"a forecast needs 2 to {MAX_INTERVALS:,} rows, and this has {len(table):,}."
+        raise InputError(
+            f"{cause} The step between them is an interval's length.", place=source.file.name
+        )
+    time = table.moments("time")
+    log_span.strays(table, time)
+    order = np.argsort(time, kind="stable")
+    if (
+        "stream" in table
+        and (is_of_stream := np.array(table.text("stream", blank_ok=True)) == stream).sum() > 1
+    ):
+        order = order[is_of_stream[order]]
+    steps = np.diff(time[order]).astype("timedelta64[us]").astype(np.int64)
+    for at in np.flatnonzero(steps == 0)[:1]:
+        cause = f"this interval is listed twice; it is also on line {table.lines[order[at]]}."
+        raise table.error(order[at + 1], "time", cause)
+    lengths, counts = np.unique(steps, return_counts=True)
+    length = int(lengths[counts.argmax()])
+    if length < MINUTE:
+        cause = "its rows are less than a minute apart. If each is one arrival, give it as a log."
+        raise InputError(cause, place=source.file.name)
+    for at in np.flatnonzero(steps < length)[:1]:
+        note(
+            f"Most intervals last {length / MINUTE:g} minutes. This one starts sooner after the "
+            "one before, which is cut short.",
+            f"{source.file.name}:{table.lines[order[at + 1]]}",
+        )
+    work = table.seconds("work_seconds", blank_ok=True)
+    return Intervals(time[order], length, table.numbers("arrivals")[order], work[order])

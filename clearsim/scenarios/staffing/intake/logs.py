@@ -1,0 +1,245 @@
+"""Read a log of arrivals."""
+
+import re
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clearsim.io.cells import distinct, valued
+from clearsim.io.errors import InputError, listed
+from clearsim.io.moments import is_clock, is_moment
+from clearsim.io.notes import collecting, note, repeat
+from clearsim.io.tables.header import folded
+from clearsim.io.tables.reader import read_table
+from clearsim.io.tables.source import TableFile
+from clearsim.io.tables.table import Table
+from clearsim.scenarios.staffing.intake import headers, log_span
+from clearsim.sim.arrays import Flags, Floats, Ints
+from clearsim.sim.clock import DAY, HOUR, MINUTE, SECOND
+from clearsim.sim.drawing.streams import Batches
+
+_OPTIONAL = ("items", "value", "work_seconds", "stream", "start", "end", "wait_seconds", "outcome")
+_EVEN_SHARE = 0.6  # of the steps between rows that are alike, in a report with closed hours
+_FEWEST_ROUNDED = 20  # rows, which are not all on the hour by chance or by a timetable
+_HUNG_UP = re.compile(
+    r"hang|hung|aban|^abn|drop|lost|miss|unanswer|no.?answer|not.?answer|reneg|left|lwbs"
+)
+_ANSWERED = re.compile(r"answer|agent|handl|serv|complet|connect|resolv|success|^ok$|^$")
+_PEEK = 50  # rows that show what kind of time a column holds
+_YES = ("yes", "y", "true", "1", "x")
+
+
+class Log(NamedTuple):
+    """In order of time; rows of one instant keep the file's order. NaN where a cell is blank."""
+
+    time: NDArray[np.datetime64]
+    items: Floats  # whole, unless the rows count an interval's arrivals
+    value: Floats
+    work_seconds: Floats
+    wait_seconds: Floats
+    has_left: Flags  # without being served
+    stream: Ints  # its number among `names`
+    is_stray: Flags  # far from the dates of the rest
+    names: tuple[str, ...] = ()  # those in the column `stream`
+    interval: int = 0  # where each row counts the arrivals of an interval, its length
+
+    def batches(self, origin: np.datetime64) -> Batches:
+        """A call that hung up would have taken as long as the others do."""
+        ticks = (self.time - origin).astype("timedelta64[us]").astype(np.int64)
+        work, known = self.work_seconds, ~np.isnan(self.work_seconds)
+        if self.has_left.any() and known.any():
+            work = np.where(self.has_left, work[known].mean(), work)
+        return Batches(ticks, self.items.astype(np.int64), self.value, work * SECOND)
+
+    def rows(self, kept: Flags | Ints) -> "Log":
+        if kept.dtype == bool and kept.all():
+            return self
+        columns = self._asdict().items()
+        return self._replace(**{n: c[kept] for n, c in columns if isinstance(c, np.ndarray)})  # type: ignore[arg-type]
+
+
+def read_log(source: TableFile, for_fit: bool = False) -> Log:
+    """For a fit, `items` at even steps are taken for counts, unless the items have a value."""
+    table = _table(source)
+    time = table.moments("time")
+    names, stream = (
+        distinct(table.text("stream", blank_ok=True))
+        if "stream" in table
+        else ([], np.zeros(len(time), np.int64))
+    )
+    interval = _interval(table, time, stream, for_fit)
+    items = table.numbers("items", blank_ok=True, whole=not interval)
+    has_left = _has_left(table)
+    work = np.where(has_left, np.nan, _work(table, time))
+    waits = table.seconds("wait_seconds", blank_ok=True) if has_left.any() else work * np.nan
+    is_stray = log_span.strays(table, time)
+    log = Log(
+        time if interval else _unrounded(table, time),
+        np.nan_to_num(items, nan=0 if interval else 1),
+        table.numbers("value", blank_ok=True),
+        work,
+        waits,
+        has_left,
+        stream,
+        is_stray,
+        tuple(names),
+        interval,
+    )
+    if (log.time[1:] >= log.time[:-1]).all():
+        return log
+    return log.rows(np.argsort(log.time, kind="stable"))
+
+
+def _table(source: TableFile) -> Table:
+    """A column that was taken by its header alone is let go if its cells say otherwise."""
+    with collecting() as said:
+        table = read_table(source, ["time"], _OPTIONAL, aliases=headers.LOG)
+    wrong = [name for name in ("items", "work_seconds", "start", "end") if _is_misfit(table, name)]
+    # Beside a count of calls, a column like Abandoned is another count, and no outcome.
+    is_count = "items" in table and "outcome" in table and "outcome" not in source.columns
+    if not wrong and not is_count:
+        repeat(said)
+        return table
+    for name in wrong:
+        note(
+            f'"{table.headers[name]}" is ignored, since it does not hold {name}.', source.file.name
+        )
+    columns = dict.fromkeys([*wrong, *["outcome"] * is_count], "") | source.columns
+    narrower = source.model_copy(update={"columns": columns})
+    return read_table(narrower, ["time"], _OPTIONAL, aliases=headers.LOG)
+
+
+def _is_misfit(table: Table, name: str) -> bool:
+    cells = [cell for cell in map(valued, _peek(table, name)) if cell is not None]
+    is_own = name in ("items", "work_seconds") and folded(table.headers.get(name)) == folded(name)
+    if not cells or is_own or name in table.source.columns:
+        return False
+    if name in ("start", "end"):
+        return not any(re.search(r"\d[:/.-]\d|\d{9}", str(cell)) for cell in cells)
+    return not any(re.match(r"\W{0,2}\d|PT?\d", str(cell)) for cell in cells)
+
+
+def monday_of(time: np.datetime64) -> np.datetime64:
+    day = time.astype("datetime64[D]")
+    return np.datetime64(str(np.busday_offset(day, 0, roll="backward", weekmask="Mon")), "us")
+
+
+def _interval(table: Table, time: NDArray[np.datetime64], stream: Ints, for_fit: bool) -> int:
+    """Give the step of a table of counts, or 0 if each row is one batch."""
+    choice, name = table.source.rows, table.source.file.name
+    if choice == "batches" or (choice is None and "items" not in table):
+        return 0
+    ticks = time.astype(np.int64)
+    if choice is None and (ticks % MINUTE).any():
+        return 0
+    steps, counts = np.unique(np.diff(np.unique(ticks)), return_counts=True)
+    step = int(steps[counts.argmax()]) if len(steps) else 0
+    if choice == "intervals":
+        if step < MINUTE or "items" not in table:
+            raise InputError(
+                "rows: intervals needs a count in items, in rows a minute or more apart.",
+                place=name,
+            )
+        return step
+    is_count = folded(table.headers["items"]) in map(folded, headers.COUNT)
+    is_count |= folded(table.headers.get("work_seconds")) in map(folded, headers.MEAN_WORK)
+    has_twins = len(np.unique(ticks // MINUTE * (stream.max() + 1) + stream)) < len(ticks)
+    if (
+        not step
+        or step > (DAY if is_count else 2 * HOUR)
+        or counts.max() < _EVEN_SHARE * counts.sum()
+    ):
+        return 0
+    if has_twins and not is_count:
+        return 0
+    seen = f"Its rows are {step / MINUTE:g} minutes apart, like a report of counts by interval."
+    if is_count or (for_fit and "value" not in table):
+        note(
+            f'{seen} "{table.headers["items"]}" is read as the arrivals of each, as in a forecast. '
+            "If each row is one batch, set rows: batches.",
+            name,
+        )
+        return step
+    note(
+        f"{seen} Each row is read as one batch. If it counts arrivals, give it as a forecast, "
+        "or set rows: intervals.",
+        name,
+    )
+    return 0
+
+
+def _work(table: Table, time: NDArray[np.datetime64]) -> Floats:
+    """Where there is no work time, it is the end less the start."""
+    first = next(filter(None, _peek(table, "work_seconds")), "")
+    end = "work_seconds" if isinstance(first, datetime) or is_moment(str(first)) else "end"
+    if end not in table or (
+        end == "end" and "work_seconds" in table and end not in table.source.columns
+    ):
+        return table.seconds("work_seconds", blank_ok=True)
+    start = _later(table, "start", time) if "start" in table else time
+    work = (_later(table, end, start) - start) / np.timedelta64(1, "s")
+    table.refuse(work < 0, end, "is before the start.")
+    if "start" not in table:
+        text = f'The work is taken as "{table.headers[end]}" less the time, so any wait is in it.'
+        note(f"{text} Map start if the work began later.", table.source.file.name)
+    return np.asarray(work)
+
+
+def _later(table: Table, column: str, since: NDArray[np.datetime64]) -> NDArray[np.datetime64]:
+    """A bare time of day is the first such time from `since` on."""
+    peek = _peek(table, column)
+    if f"{column}.clock" in table or not (is_clock(peek) and all(":" in str(c) for c in peek if c)):
+        return table.moments(column, blank_ok=True)
+    found = since.astype("datetime64[D]") + table.clocks(column).astype("timedelta64[us]")
+    return np.asarray(found + (found < since) * np.timedelta64(1, "D"))
+
+
+def _peek(table: Table, column: str) -> list[object]:
+    return [table.cells[column][row] for row in range(min(len(table), _PEEK) * (column in table))]
+
+
+def _has_left(table: Table) -> Flags:
+    if "outcome" not in table:
+        return np.zeros(len(table), dtype=bool)
+    words, codes = distinct(table.text("outcome", blank_ok=True))
+    header = table.headers["outcome"].casefold()
+    is_flag = all(word.casefold() in (*_YES, "no", "n", "false", "0", "") for word in words)
+    if is_flag and (_HUNG_UP.search(header) or _ANSWERED.search(header)):
+        left = [(word.casefold() in _YES) == bool(_HUNG_UP.search(header)) for word in words]
+    else:
+        left = [bool(_HUNG_UP.search(word.casefold())) for word in words]
+    found = np.array(left)[codes]
+    served = [f'"{word}"' for word, gone in zip(words, left, strict=True) if not gone]
+    gone = [f'"{word}"' for word, gone in zip(words, left, strict=True) if gone]
+    if found.any() or "outcome" in table.source.columns:
+        note(
+            f"{found.sum():,} rows are taken to have hung up ({listed(gone) or 'none'}), so their "
+            f"work times are not used. The others ({listed(served)}) are taken as answered.",
+            f"{table.source.file.name}: {table.headers['outcome']}",
+        )
+    return np.asarray(found)
+
+
+def _unrounded(table: Table, time: NDArray[np.datetime64]) -> NDArray[np.datetime64]:
+    """Spread the rows of each hour over it, where all times are on the hour and most are shared."""
+    ticks, name = time.astype(np.int64), table.source.file.name
+    if (ticks % HOUR).any():
+        return time
+    if not (ticks % DAY).any() and len(ticks) > 1:
+        advice = "If another column has the time, join them: columns: {time: [DATE, TIME]}."
+        note(f"It has dates alone, so everything arrives at midnight. {advice}", name)
+        return time
+    hours = np.unique(ticks)
+    is_rounded = len(ticks) >= max(_FEWEST_ROUNDED, 1.5 * len(hours)) and len(set(hours % DAY)) > 2
+    if not is_rounded or table.source.rows == "batches":
+        return time
+    note(
+        "Its times are all on the hour, so each is spread at random over its hour. To keep "
+        "them, set rows: batches.",
+        name,
+    )
+    return np.asarray(
+        time + np.random.default_rng(0).integers(HOUR, size=len(time)).astype("timedelta64[us]")
+    )

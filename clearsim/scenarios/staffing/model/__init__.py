@@ -1,0 +1,1 @@
+"""A staffing model: its settings, its plans, and one replication of a plan."""

@@ -1,0 +1,150 @@
+"""The work that a site expects and the work that its shifts can do, with nothing simulated."""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from clearsim.scenarios.staffing.model.site import Site
+from clearsim.sim.arrays import Flags, Floats
+from clearsim.sim.calendar import Intervals, standing
+from clearsim.sim.clock import HOUR, MINUTE, SECOND, WEEK
+from clearsim.sim.drawing.roster import SLOWEST, Floor, Pool, Shift
+from clearsim.sim.drawing.streams import Stream
+
+MINUTES = WEEK // MINUTE
+_MOST_STATIONS = 4  # linked by cross-training, for which every subset is checked
+
+
+@dataclass(frozen=True, eq=False)
+class Load:
+    """Means for each minute of the week, by when the batches arrive."""
+
+    batches: Floats  # by stream
+    work: Floats  # by stream and station, in minutes of work
+
+    @property
+    def by_station(self) -> Floats:
+        return np.asarray(self.work.sum(axis=0))
+
+
+def expected_load(site: Site) -> Load:
+    steps = site.network.steps
+    at_station = np.array(
+        [[s.station == at for s in steps] for at in range(len(site.floor.stations))]
+    )
+    per_task = np.array([s.seconds.expected() * SECOND if s.seconds else 0 for s in steps])
+    per_item = np.array(
+        [0 if s.seconds else HOUR / s.items_per_hour * s.time_factor.expected() for s in steps]
+    )
+    batches, work = [], []
+    for stream, visits in zip(site.streams, site.source.visits, strict=True):
+        count, timed, given = _profile(stream, site)
+        first = np.arange(len(steps)) == stream.first_step
+        usual = at_station @ (first * (per_task + per_item * stream.mean_items()))
+        whole = at_station @ (visits.parts * per_task + visits.items * per_item)
+        by_station = (
+            np.outer(whole, count) - np.outer(usual, timed) + np.outer(at_station @ first, given)
+        )
+        batches.append(count)
+        work.append(np.maximum(by_station, 0) / MINUTE)
+    return Load(np.array(batches), np.array(work))
+
+
+def _profile(stream: Stream, site: Site) -> Floats:
+    """Give three rows: the batches, those with their own first work time, and that time."""
+    fallback = np.nan
+    if stream.work_seconds:
+        fallback = stream.work_seconds.expected() * SECOND
+        fallback *= stream.mean_items() if stream.work_is_per_item else 1
+    sources = [
+        (
+            window.starts,
+            window.ends,
+            window.batches * stream.volume_factor.expected(),
+            window.work_seconds * SECOND * window.time_factor.expected(),
+        )
+        for window in stream.windows(site.weeks)
+    ]
+    if (log := stream.logged(site.weeks)) is not None:
+        sources.append((log.time, log.time + 1, np.ones(len(log.time)), log.work))
+    rows = np.zeros((3, MINUTES))
+    for starts, ends, batches, work in sources:
+        work = np.where(np.isnan(work), fallback, work)
+        first, length = (
+            starts % WEEK // MINUTE,
+            np.maximum(np.minimum(ends - starts, WEEK) // MINUTE, 1),
+        )
+        each = np.array([np.ones(len(work)), ~np.isnan(work), np.nan_to_num(work)])
+        for row, amounts in zip(rows, each, strict=True):
+            rate = amounts * batches / length
+            edges = np.bincount(first, rate, 2 * MINUTES) - np.bincount(
+                first + length, rate, 2 * MINUTES
+            )
+            is_used = (
+                np.cumsum(
+                    np.bincount(first, rate > 0, 2 * MINUTES)
+                    - np.bincount(first + length, rate > 0, 2 * MINUTES)
+                )
+                > 0
+            )
+            row += (np.cumsum(edges) * is_used).reshape(2, -1).sum(axis=0)
+    whole_weeks, rest = divmod(site.span.end // MINUTE, MINUTES)
+    return np.asarray(
+        rows / np.maximum(whole_weeks + (np.arange(MINUTES) < rest), 1) / site.covered
+    )
+
+
+def on_duty(shift: Shift) -> Intervals:
+    """Give a shift's time in the week, without its breaks."""
+    windows = standing(shift.windows, 1)
+    return windows.without(standing(shift.breaks, 1)) if shift.breaks else windows
+
+
+def coverage(floor: Floor, minutes: int) -> Floats:
+    """Give the share that each shift works of each period of so many minutes of the week."""
+    edges = np.minimum(np.arange(0, MINUTES + minutes, minutes), MINUTES) * MINUTE
+    return np.asarray(
+        np.diff([on_duty(shift).time_before(edges) for shift in floor.shifts]) / np.diff(edges)
+    )
+
+
+def open_minutes(floor: Floor, staffed: Flags) -> Flags:
+    """Mark the minutes of the week in which one of these shifts is at work or on a break."""
+    windows = [
+        w for shift, kept in zip(floor.shifts, staffed, strict=True) if kept for w in shift.windows
+    ]
+    return standing(windows, 1).covers(np.arange(MINUTES) * MINUTE + MINUTE // 2)
+
+
+def capacity(pool: Pool) -> float:
+    """Give the most work that one worker is expected to do in an hour on duty, in hours."""
+    secondary = max(pool.secondary_speed, 1) if len(pool.stations) > 1 else 1
+    return max(pool.speed.expected(), SLOWEST) * secondary * (1 - pool.absence) * pool.concurrency
+
+
+def station_sets(floor: Floor) -> tuple[list[tuple[int, ...]], list[tuple[int, ...]]]:
+    """Give each station and each whole group that cross-training links; then parts of groups."""
+    skills = {frozenset(pool.stations) for pool in floor.pools}
+    linked: list[frozenset[int]] = []
+    for skill in sorted(skills, key=sorted):
+        linked = [g for g in linked if not g & skill] + [
+            skill.union(*(g for g in linked if g & skill))
+        ]
+    main = {*linked, *(frozenset([station]) for group in linked for station in group)}
+    parts = set(skills)
+    for group in linked:
+        sizes = range(2, len(group) if len(group) <= _MOST_STATIONS else 2)
+        parts.update(frozenset(some) for size in sizes for some in combinations(group, size))
+    return _in_order(main), _in_order(parts - main)
+
+
+def serving(floor: Floor, stations: tuple[int, ...]) -> Flags:
+    """Mark the pools that can work at any of these stations."""
+    return np.array([not set(stations).isdisjoint(pool.stations) for pool in floor.pools])
+
+
+def _in_order(sets: set[frozenset[int]]) -> list[tuple[int, ...]]:
+    return sorted(
+        (tuple(sorted(subset)) for subset in sets), key=lambda subset: (len(subset), subset)
+    )

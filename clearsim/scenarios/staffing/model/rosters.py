@@ -1,0 +1,72 @@
+"""Read a plan from a table: a row for each pool and shift, or a grid of the two."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from clearsim.io.errors import InputError, unknown
+from clearsim.io.notes import collecting, repeat
+from clearsim.io.tables.containers import ZIP
+from clearsim.io.tables.reader import read_table
+from clearsim.io.tables.source import TableFile
+from clearsim.io.tables.table import Table
+from clearsim.scenarios.staffing.model.site import Site
+from clearsim.sim.arrays import Ints
+
+SHEET = "roster"  # of an exported workbook, which goes before its other sheets
+_SUMS = ("all", "total", "totals", "sum")  # a grid's margins
+
+
+def read_roster(site: Site, source: TableFile) -> Ints:
+    known = {"pool": list(site.model.pools), "shift": list(site.shift_names)}
+    if source.sheet is None and source.file.content.startswith(ZIP):
+        sheet = source.model_copy(update={"sheet": SHEET})
+        if (found := _grid(sheet, known)) is not None:
+            return found
+    try:
+        table = read_table(source, ["pool", "shift", "workers"])
+    except InputError:
+        if (found := _grid(source, known)) is None:
+            raise
+        return found
+    counts, workers = table.numbers("workers", whole=True), np.full_like(site.caps, -1)
+    # A pool's name is written once where its cells are merged.
+    pools = table.text("pool", blank_ok=True)
+    for row in range(1, len(pools)):
+        pools[row] = pools[row] or pools[row - 1]
+    for row, names in enumerate(zip(pools, table.text("shift"), strict=True)):
+        cell = tuple(
+            _number(table, row, kind, n, known) for kind, n in zip(known, names, strict=True)
+        )
+        if workers[cell] >= 0:
+            raise table.error(row, "pool", f'"{names[0]}" on "{names[1]}" is listed twice.')
+        workers[cell] = counts[row]
+    return np.maximum(workers, 0)
+
+
+def _grid(source: TableFile, known: dict[str, list[str]]) -> Ints | None:
+    """Pools may run down the side or along the top. The answer is None if it is no such grid."""
+    source = source.model_copy(update={"total_rows": "keep"})
+    for down, across in (("pool", "shift"), ("shift", "pool")):
+        table, label = None, f"({down})"
+        with suppress(InputError), collecting() as said:
+            table = read_table(source, [], known[across], first_column=label)
+        if table is None or len(table.cells) < 2:
+            continue
+        repeat(said)
+        for header in (name for name in table.ignored if name.casefold() not in _SUMS):
+            raise InputError(unknown(across, header, known[across]), place=source.file.name)
+        counts = [table.numbers(name, blank_ok=True, whole=True) for name in known[across]]
+        workers = np.zeros((len(known[down]), len(counts)), dtype=np.int64)
+        for row, name in enumerate(table.ids(label)):
+            if name in known[down] or name.casefold() not in _SUMS:
+                at = _number(table, row, down, name, known)
+                workers[at] = np.nan_to_num([column[row] for column in counts])
+        return workers if down == "pool" else workers.T
+    return None
+
+
+def _number(table: Table, row: int, kind: str, name: str, known: dict[str, list[str]]) -> int:
+    if name not in known[kind]:
+        raise table.error(row, kind, unknown(kind, name, known[kind]))
+    return known[kind].index(name)

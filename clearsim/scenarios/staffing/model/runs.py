@@ -1,0 +1,246 @@
+"""One replication of a plan, and the figures that it yields."""
+
+from collections.abc import Collection
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from clearsim.scenarios.staffing.model import load, metrics
+from clearsim.scenarios.staffing.model.paths import SamplePath, roster_for
+from clearsim.scenarios.staffing.model.plans import Plan
+from clearsim.scenarios.staffing.model.site import Site
+from clearsim.sim.arrays import Flags, Floats, Ints
+from clearsim.sim.calendar import standing
+from clearsim.sim.clock import HOUR, MINUTE, NEVER, WEEK, WEEKS_PER_YEAR
+from clearsim.sim.engines.choice import schedule
+from clearsim.sim.engines.schedules import EngineName
+from clearsim.sim.scoring.lateness import lateness
+from clearsim.sim.scoring.span import percentile, ratio
+from clearsim.sim.scoring.staff import on_duty, overtime, staff_by_hour
+from clearsim.sim.scoring.waits import Waits, waits
+
+_SHORTEST_CLOSING = 4 * 60  # minutes; a shorter gap between shifts is a pause, not a closed floor
+_PERCENTILE = 0.95
+
+
+class Run:
+    """Beyond the basic metrics, only the groups that hold a `wanted` one are computed."""
+
+    def __init__(
+        self,
+        site: Site,
+        plan: Plan,
+        path: SamplePath,
+        engine: EngineName,
+        wanted: Collection[str] = (),
+    ) -> None:
+        self.site, self.plan, self.path, self.workload = site, plan, path, path.workload
+        self.roster = roster_for(site, plan, path)
+        self.schedule = schedule(self.workload, self.roster, engine)
+        minutes = metrics.interval_minutes(site.model)
+        self.lateness = lateness(self.workload, self.schedule, path.span, minutes)
+        self._wanted = wanted
+        self._per_week = WEEK / (path.span.end - path.span.start) / site.covered
+        self._waits: Waits | None = None
+
+    def past_week_end(self) -> Flags:
+        return self.path.counted & (self.lateness.finish > self.path.week_ends)
+
+    def metrics(self) -> dict[str, float]:
+        model = self.site.model
+        if self.path.is_part:
+            return {metrics.PAST_WEEK_END: float(np.count_nonzero(self.past_week_end()))}
+        found = dict(zip(metrics.basic_names(model), self._basic(), strict=True))
+        found["feasible"] = float(
+            all(found[n] <= most for n, most in metrics.limits(model).items())
+        )
+        for names, compute in (
+            (metrics.floor_names, self._floor),
+            (metrics.flow_names, self._flow),
+            (metrics.percentile_names, self._percentiles),
+        ):
+            if self._asks_for(names(model)):
+                found.update(zip(names(model), compute(), strict=True))
+        return found
+
+    def service(self) -> dict[str, Floats]:
+        """Give the items due and late under each service level, by its intervals."""
+        return {
+            f"service_level.{name}": counts if given.per else counts.sum(axis=0, keepdims=True)
+            for (name, given), counts in zip(
+                self.site.model.deadlines.items(), self.lateness.by_interval, strict=True
+            )
+            if given.service_level is not None
+        }
+
+    def intervals(self) -> dict[str, Floats]:
+        """Give the same for every deadline, for the table `service_by_interval`."""
+        names = (f"interval.{name}" for name in self.site.model.deadlines)
+        return dict(zip(names, self.lateness.by_interval, strict=True))
+
+    def tallies(self) -> dict[str, Floats]:
+        batches, risk = self.risk()
+        streams, waits = self.workload.stream[batches], self._waited()
+        yearly = risk * (self._per_week * WEEKS_PER_YEAR)
+        return {
+            "risk_by_stream": np.array(
+                [np.bincount(streams, cost, len(self.site.streams)) for cost in yearly]
+            ),
+            "risk_by_shift": self.risk_by_shift(),
+            "queue": waits.queue / self.site.covered,
+            "staff": staff_by_hour(self.roster, self.path.span),
+            "weekly": self._weekly(batches, risk),
+            "closed": np.array([waits.closed, self._counted(waits.by_week)[:, 0]]),
+        }
+
+    def risk(self) -> tuple[Ints, Floats]:
+        """Give the batches that missed a costed deadline, and the float and the fraud of each."""
+        model, batches = self.site.model, np.flatnonzero(self.lateness.costed > 0)
+        value = self.lateness.costed[batches] * self.workload.value[batches]
+        fraud = np.array([stream.fraud_probability for stream in model.streams.values()])
+        return batches, np.array(
+            [value * model.float_penalty, value * fraud[self.workload.stream[batches]]]
+        )
+
+    def risk_by_shift(self) -> Floats:
+        """Give the yearly float and fraud, by the shift on which a batch arrived."""
+        batches, risk = self.risk()
+        yearly = risk * (self._per_week * WEEKS_PER_YEAR)
+        return _by_shift(self.site, self.workload.arrival[batches], yearly)
+
+    def _asks_for(self, names: list[str]) -> bool:
+        return any(name in self._wanted for name in names)
+
+    def _basic(self) -> list[float]:
+        pools, per_year = self.site.model.pools.values(), self._per_week * WEEKS_PER_YEAR
+        wages = float((self.plan.workers * self.site.salaries).sum())
+        rates = [pool.overtime_wage for pool in pools]
+        overtime = float(self._overtime_hours() @ rates) * WEEKS_PER_YEAR if any(rates) else 0.0
+        costs = [wages, *(self.risk()[1].sum(axis=1) * per_year).tolist(), overtime]
+        due, late = self.lateness.by_week.sum(axis=1).T
+        unfinished = self.path.counted & (self.lateness.finish == NEVER)
+        counts = [
+            float(np.count_nonzero(batches)) for batches in (self.past_week_end(), unfinished)
+        ]
+        shares = ratio(late, due).tolist()
+        return [sum(costs), *costs, float(self.plan.workers.sum()), 0.0, *shares, *counts]
+
+    def _floor(self) -> list[float]:
+        waited, tasks = self._counted(self._waited().by_week).T
+        duty = on_duty(self.roster, self.path.span) * self.site.covered
+        busy = ratio(self._waited().busy, duty)
+        return [*(ratio(waited, tasks) / MINUTE).tolist(), *busy.tolist()]
+
+    def _flow(self) -> list[float]:
+        times = self._times
+        arrived = [np.count_nonzero(batches) for batches in self._by_stream(self.path.counted)]
+        left = [
+            1 - len(stayed) / count if count else 0.0
+            for stayed, count in zip(times, arrived, strict=True)
+        ]
+        means = [float(stayed.mean()) if len(stayed) else 0.0 for stayed in times]
+        return [*left, *means, *self._overtime_hours().tolist()]
+
+    def _percentiles(self) -> list[float]:
+        waits = self._waited()
+        tasks = self._counted(waits.by_week)[:, 1].astype(int).tolist()
+        samples: list[tuple[Any, int]] = [
+            *((stayed, len(stayed)) for stayed in self._times),
+            *zip(waits.minutes, tasks, strict=True),
+        ]
+        return [percentile(values, count, _PERCENTILE) for values, count in samples]
+
+    @cached_property
+    def _times(self) -> list[Floats]:
+        """Give the minutes in the system of each stream's batches that stay."""
+        ticks = np.minimum(self.lateness.finish, self.roster.end)
+        ticks -= self.workload.arrival
+        left = self.schedule.left
+        stays = self.path.counted if left is None else self.path.counted & (left == NEVER)
+        return [
+            (ticks if batches.all() else ticks[batches]) / MINUTE
+            for batches in self._by_stream(stays)
+        ]
+
+    def _by_stream(self, batches: Flags) -> list[Flags]:
+        count = len(self.site.streams)
+        return (
+            [batches & (self.workload.stream == at) for at in range(count)]
+            if count > 1
+            else [batches]
+        )
+
+    def _overtime_hours(self) -> Floats:
+        """Give each pool's hours a week."""
+        return overtime(self.roster, self.schedule, self.path.span) * (self._per_week / HOUR)
+
+    def _waited(self) -> Waits:
+        if self._waits is None:
+            reopens = _reopens(self.site, self.plan.workers.any(axis=0).tobytes())
+            keeps = self._asks_for(metrics.percentile_names(self.site.model))
+            self._waits = waits(
+                self.workload, self.roster, self.schedule, self.path.span, reopens, keeps
+            )
+        return self._waits
+
+    def _counted(self, by_week: Floats) -> Floats:
+        return np.asarray(by_week[:, self.path.span.start // WEEK :].sum(axis=1))
+
+    def _weekly(self, late: Ints, risk: Floats) -> Floats:
+        """Give a row for each of `weekly_names`, and a column for each week of arrival."""
+        weeks, arrival = self.path.span.weeks, self.workload.arrival
+        mondays = np.arange(1, weeks) * WEEK
+
+        def count(times: Ints) -> Ints:
+            return np.diff(np.searchsorted(times, mondays), prepend=0, append=len(times))
+
+        late_week = np.minimum(arrival[late] // WEEK, weeks - 1)
+        due, waits = self.lateness.by_week, self._waited().by_week
+        rows: list[Any] = [count(arrival), *(np.bincount(late_week, cost, weeks) for cost in risk)]
+        rows += [
+            ratio(due[..., 1], due[..., 0]),
+            ratio(waits[..., 0], waits[..., 1]) / MINUTE,
+        ]
+        for stream, of_stream in zip(
+            self.site.streams, self._by_stream(self.path.counted), strict=True
+        ):
+            if stream.patience_seconds:
+                rows.append(
+                    ratio(
+                        count(arrival[of_stream & (self.schedule.left != NEVER)]),
+                        count(arrival[of_stream]),
+                    )
+                )
+        return np.vstack(rows)[:, self.path.span.start // WEEK :].astype(float)
+
+
+def _by_shift(site: Site, arrival: Ints, costs: Floats) -> Floats:
+    """A batch belongs in equal parts to the shifts on duty as it arrives, or else to none."""
+    if not costs.any():
+        return np.zeros((len(costs), len(site.floor.shifts) + 1))
+    edges, shares = _shift_shares(site)
+    period = np.searchsorted(edges, arrival % WEEK, side="right") - 1
+    return np.array([np.bincount(period, cost, len(edges)) for cost in costs]) @ shares
+
+
+@lru_cache(maxsize=2)
+def _shift_shares(site: Site) -> tuple[Ints, Floats]:
+    calendars = [standing(shift.windows, 1) for shift in site.floor.shifts]
+    edges = np.unique(np.concatenate([[0], *(np.ravel(calendar) for calendar in calendars)]))
+    on_duty = [calendar.covers(edges) for calendar in calendars]
+    shares = np.column_stack([*on_duty, ~np.any(on_duty, axis=0)])
+    return edges, shares / shares.sum(axis=1, keepdims=True)
+
+
+@lru_cache(maxsize=8)
+def _reopens(site: Site, staffed: bytes) -> Ints:
+    """Give, for each open minute of the week, the least wait that outlasts the next closing."""
+    is_open = np.tile(load.open_minutes(site.floor, np.frombuffer(staffed, dtype=bool)), 3)
+    steps = np.flatnonzero(np.diff(is_open)) + 1
+    closes, opens = steps[~is_open[steps]], steps[is_open[steps]]
+    opens = opens[opens > closes.min(initial=NEVER)]
+    opens = np.append(opens[opens - closes[: len(opens)] >= _SHORTEST_CLOSING], NEVER // MINUTE)
+    minute = np.arange(load.MINUTES)
+    ahead = opens[np.searchsorted(opens, minute, side="right")] - minute - 1
+    return np.where(is_open[: load.MINUTES], ahead * MINUTE, NEVER)

@@ -1,0 +1,298 @@
+"""From a model's settings, which use names, to the event core's terms, which use numbers."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from clearsim.io.errors import InputError, listed, require
+from clearsim.scenarios.staffing.model import settings
+from clearsim.scenarios.staffing.model.demand import read_demand
+from clearsim.scenarios.staffing.model.settings import Model
+from clearsim.scenarios.staffing.model.shifts import Offered, offered_shifts
+from clearsim.sim.arrays import Flags, Floats, Ints
+from clearsim.sim.calendar import daily
+from clearsim.sim.clock import WEEK, WEEKS_PER_YEAR
+from clearsim.sim.drawing.draw import Source
+from clearsim.sim.drawing.network import Deadline, Network, Step
+from clearsim.sim.drawing.roster import MAX_WORKERS, UNLIMITED, Breakdowns, Floor, Pool, Station
+from clearsim.sim.drawing.streams import Stream
+from clearsim.sim.scoring.span import Span
+
+MAX_TASKS = 100_000_000  # in one replication
+
+
+class ShareLimit(NamedTuple):
+    """The most that a pattern's shifts may have of all workers."""
+
+    pattern: str
+    shifts: Flags
+    most: float
+
+    def excess(self, workers: Ints) -> float:
+        """Give the workers by which the plan is over it."""
+        return float(workers[:, self.shifts].sum() - self.most * workers.sum() - 1e-9)
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """A staffing model, validated and in the event core's terms."""
+
+    model: Model
+    network: Network
+    streams: tuple[Stream, ...]
+    floors: tuple[tuple[Floor, ...], ...]  # by the model's choice of discipline, then of move rule
+    offered: list[Offered]
+    span: Span
+    origin: np.datetime64 | None  # time 0, where the model has dates
+    salaries: Floats  # by pool and shift, like the next two
+    least: Ints
+    caps: Ints
+    share_limits: tuple[ShareLimit, ...]
+    covered: float = 1.0  # the share of the span that its logs cover
+
+    @property
+    def floor(self) -> Floor:
+        return self.floors[0][0]
+
+    @property
+    def weeks(self) -> int:
+        return self.span.weeks
+
+    @property
+    def per_year(self) -> float:
+        """The factor from a replication's total to a year's."""
+        return WEEKS_PER_YEAR * WEEK / (self.span.end - self.span.start) / self.covered
+
+    @cached_property
+    def shift_names(self) -> list[str]:
+        return [shift.name for shift in self.floor.shifts]
+
+    @cached_property
+    def source(self) -> Source:
+        return Source(self.network, self.streams)
+
+    @cached_property
+    def tasks_by_stream(self) -> list[float]:
+        """About how many tasks each stream brings in one replication."""
+        has_task = np.array([step.has_task for step in self.network.steps])
+        return [
+            stream.expected_batches(self.weeks) * max(float(visits.parts @ has_task), 1.0)
+            for stream, visits in zip(self.streams, self.source.visits, strict=True)
+        ]
+
+    @property
+    def tasks(self) -> float:
+        return sum(self.tasks_by_stream)
+
+    @cached_property
+    def concurrency(self) -> Ints:
+        """As a column, by pool."""
+        return np.array([[pool.concurrency] for pool in self.floor.pools])
+
+    def is_random(self) -> bool:
+        steps = self.network.steps
+        splits = any(sum(share > 0 for _, share in step.split) > 1 for step in steps)
+        return (
+            any(stream.varies() for stream in self.streams)
+            or (splits and self.model.randomness.volume)
+            or any((step.seconds or step.time_factor).varies() for step in steps)
+            or self.floor.is_random()
+        )
+
+
+def build(model: Model) -> Site:
+    """Check what no single setting shows: names, loops and size. Keys are relative to `model`."""
+    offered = offered_shifts(model)
+    for name, step in model.steps.items():
+        if step.station is not None:
+            require("station", step.station, model.stations, ("steps", name, "station"))
+    streams, span, origin, holidays, covered = read_demand(model)
+    network = _network(model, holidays)
+    _check_rates(model, network, streams)
+    floors = tuple(
+        tuple(_floor(model, offered, holidays, rule.rule, move.rule) for move in model.move_rule)
+        for rule in model.discipline
+    )
+    pools = model.pools.values()
+    premiums, hours = np.array([(1 + offer.premium, offer.hours) for offer in offered]).T
+    pay = [(p.salary or 0) + (p.hourly_wage or 0) * hours * WEEKS_PER_YEAR for p in pools]
+    most = [
+        min(MAX_WORKERS // p.concurrency, MAX_WORKERS if p.max_workers is None else p.max_workers)
+        for p in pools
+    ]
+    least, caps = (
+        np.repeat(np.array(by_pool)[:, None], len(offered), axis=1)
+        for by_pool in ([pool.min_workers for pool in pools], most)
+    )
+    shares = tuple(
+        ShareLimit(name, np.array([offer.pattern == name for offer in offered]), pattern.max_share)
+        for name, pattern in model.shift_patterns.items()
+        if pattern.max_share < 1
+    )
+    site = Site(
+        model,
+        network,
+        streams,
+        floors,
+        offered,
+        span,
+        origin,
+        np.array(pay) * premiums,
+        least,
+        caps,
+        shares,
+        covered,
+    )
+    _check_staff(site)
+    _check_size(site)
+    return site
+
+
+def _network(model: Model, holidays: tuple[int, ...]) -> Network:
+    deadlines = tuple(
+        Deadline(
+            given.within,
+            given.by or 0,
+            given.measured_at == "start",
+            given.costed,
+            tuple(sorted({span for w in given.hours for span in daily(w.days, w.start, w.end)})),
+            holidays,
+            given.early_leavers == "ignored",
+        )
+        for given in model.deadlines.values()
+    )
+    network = Network(tuple(_step(model, name) for name in model.steps), deadlines)
+    for index, step in enumerate(network.steps):
+        if step.join and network.reach[index, index]:
+            cause = "a join cannot lie inside a loop, since it would wait for itself."
+            raise InputError(cause, ("steps", step.name, "join"))
+    if loop := [network.steps[index].name for index in network.endless_loop()]:
+        raise InputError(
+            f"the loop through {listed(loop)} is endless: it never loses items. Give it a split "
+            "that lets a share out.",
+            ("steps", loop[-1]),
+        )
+    return network
+
+
+def _step(model: Model, name: str) -> Step:
+    given, key = model.steps[name], ("steps", name)
+    total = sum(given.split.values())
+    step = Step(
+        name,
+        then=tuple(require("step", to, model.steps, (*key, "then")) for to in given.then),
+        split=tuple(
+            (require("step", to, model.steps, (*key, "split", to)), share / total)
+            for to, share in given.split.items()
+        ),
+        seconds=given.work_seconds or given.delay_seconds,
+        join=given.join,
+    )
+    if given.deadline is not None:
+        deadline = require("deadline", given.deadline, model.deadlines, (*key, "deadline"))
+        step = replace(step, deadline=deadline)
+    if given.station is None:
+        return step
+    station = model.stations[given.station]
+    step = replace(step, station=list(model.stations).index(given.station))
+    if station.items_per_hour is None:
+        return step
+    rate = station.items_per_hour / given.passes
+    return replace(step, items_per_hour=rate, time_factor=station.time_factor)
+
+
+def _check_rates(model: Model, network: Network, streams: tuple[Stream, ...]) -> None:
+    """A station needs a rate only if some task has no time of its own."""
+    later = network.reach[[stream.first_step for stream in streams]].sum(axis=0)
+    for index, (step, given) in enumerate(zip(network.steps, model.steps.values(), strict=True)):
+        if given.station is None or step.seconds or model.stations[given.station].items_per_hour:
+            continue
+        untimed = [s.name for s in streams if s.first_step == index and not s.gives_all_work()]
+        if later[index] or untimed:
+            tasks = f'some batches of "{untimed[0]}"' if untimed else "its tasks"
+            raise InputError(
+                f'at the step "{step.name}", {tasks} have no time of their own. Give this station '
+                "items_per_hour, or the step work_seconds.",
+                ("stations", given.station),
+            )
+
+
+def _floor(
+    model: Model,
+    offered: list[Offered],
+    holidays: tuple[int, ...],
+    discipline: object,
+    move: object,
+) -> Floor:
+    pools = tuple(_pool(model, name, move) for name in model.pools)
+    for index, name in enumerate(model.stations):
+        if not any(index in pool.stations for pool in pools):
+            cause = f'no pool serves the station "{name}". Add it to the stations of a pool.'
+            raise InputError(cause, ("stations", name))
+    stations = tuple(_station(name, given, discipline) for name, given in model.stations.items())
+    return Floor(
+        stations, pools, tuple(offer.shift for offer in offered), model.at_shift_end, holidays
+    )
+
+
+def _station(name: str, given: settings.Station, discipline: Any) -> Station:
+    outages = given.breakdowns
+    return Station(
+        name,
+        given.discipline.rule if given.discipline else discipline,
+        given.machines or UNLIMITED,
+        Breakdowns(outages.up_minutes, outages.down_minutes) if outages else None,
+    )
+
+
+def _pool(model: Model, name: str, move: Any) -> Pool:
+    given, key = model.pools[name], ("pools", name, "stations")
+    return Pool(
+        name,
+        tuple(require("station", at, model.stations, key) for at in dict.fromkeys(given.stations)),
+        given.move_rule.rule if given.move_rule else move,
+        given.walk,
+        given.absence,
+        given.speed,
+        given.secondary_speed,
+        given.fatigue,
+        given.concurrency,
+    )
+
+
+def _check_staff(site: Site) -> None:
+    headcount, most, fewest = (
+        site.model.headcount,
+        min(site.caps.sum(), MAX_WORKERS),
+        site.least.sum(),
+    )
+    if (site.least * site.concurrency).sum() > MAX_WORKERS:
+        cause = f"their min_workers on every shift are past the limit of {MAX_WORKERS:,} workers."
+        raise InputError(cause, ("pools",))
+    if headcount is not None and headcount > most:
+        limit = "the pools' max_workers allow" if most < MAX_WORKERS else "the limit is"
+        raise InputError(
+            f"{headcount} workers are too many: {limit} {most:,} in all.", ("headcount",)
+        )
+    if headcount is not None and headcount < fewest:
+        cause = f"{headcount} workers are too few: the pools' min_workers need {fewest:,} in all."
+        raise InputError(cause, ("headcount",))
+    limits = site.share_limits
+    if (
+        limits
+        and sum(limit.shifts.sum() for limit in limits) == len(site.offered)
+        and sum(limit.most for limit in limits) < 1 - 1e-9
+    ):
+        cause = "every shift has a max_share, and those add up to less than all workers."
+        raise InputError(cause, ("shift_patterns", limits[-1].pattern, "max_share"))
+
+
+def _check_size(site: Site) -> None:
+    if not site.tasks <= MAX_TASKS:
+        raise InputError(
+            f"one replication would have about {site.tasks:,.0f} tasks, past the limit of "
+            f"{MAX_TASKS:,}. Simulate fewer weeks, or fewer and larger batches.",
+            ("streams", site.streams[int(np.argmax(site.tasks_by_stream))].name),
+        )

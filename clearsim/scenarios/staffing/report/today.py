@@ -1,0 +1,33 @@
+"""A found plan beside the one that the experiment gave as today's."""
+
+import numpy as np
+import pandas as pd
+
+from clearsim.scenarios.staffing.model import metrics
+from clearsim.scenarios.staffing.model.plans import Plan, plan_table
+from clearsim.scenarios.staffing.model.site import Site
+from clearsim.scenarios.values import Evaluation, Tables
+from clearsim.sim.statistics import estimate
+
+KEY = "today"  # among the alternatives
+
+
+def tables(site: Site, today: Plan, plan: Plan, evaluation: Evaluation) -> Tables:
+    before, after = evaluation.alternatives[KEY], evaluation.metrics
+    names = ["total_cost", *metrics.cost_parts(site.model), "workers", "feasible"]
+    rows = [
+        (name, before[name].mean(), after[name].mean(), *estimate(after[name] - before[name]))
+        for name in (*names, *(f"late_share.{deadline}" for deadline in site.model.deadlines))
+    ]
+    for name in (name for name, deadline in site.model.deadlines.items() if deadline.per):
+        old, new = (
+            float(service[f"service_level.{name}"].level.min())
+            for service in (evaluation.alternative_service[KEY], evaluation.service)
+        )
+        rows.append((f"worst_interval.{name}", old, new, new - old, np.nan))
+    changes = plan_table(site, plan.workers).assign(change=(plan.workers - today.workers).ravel())
+    changes.insert(2, "today", today.workers.ravel())
+    return {
+        "savings": pd.DataFrame(rows, columns=["metric", "today", "plan", "change", "half_width"]),
+        "plan_changes": changes,
+    }

@@ -1,0 +1,1 @@
+"""The first stage: all of a replication's randomness, as a workload and a roster."""

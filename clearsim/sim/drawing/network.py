@@ -1,0 +1,183 @@
+"""A network of steps, and what follows from its structure alone."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from clearsim.sim.arrays import Flags, Floats, Ints
+from clearsim.sim.calendar import Window, standing, unroll
+from clearsim.sim.clock import DAY, WEEK
+from clearsim.sim.drawing.distributions import ONE, Distribution
+
+_ROUNDS = 200  # of a loop that are followed part by part; by then each part is a single item
+_NEGLIGIBLE = 1e-6  # parts of a batch
+
+
+@dataclass(frozen=True)
+class Deadline:
+    """When items are due at a step.
+
+    Attributes:
+        within: They are due this long after their batch's arrival.
+        by: Or else at the next such time of day.
+        at_start: Whether the task's start is measured, and not its finish.
+        costed: Whether late items lose value.
+        hours: The only time that `within` counts, and the only days on which `by` falls.
+        holidays: The days, counted from 0, on which none of `hours` starts.
+        ignores_early_leavers: Whether a batch that leaves before it is due does not count.
+    """
+
+    within: int | None = None
+    by: int = 0
+    at_start: bool = False
+    costed: bool = False
+    hours: tuple[Window, ...] = ()
+    holidays: tuple[int, ...] = ()
+    ignores_early_leavers: bool = False
+
+    def due(self, arrivals: Ints, weeks: int) -> Ints:
+        """Give the last instant at which each batch is on time, in a run of so many weeks."""
+        if not self.hours:
+            wait = (self.by - arrivals) % DAY if self.within is None else self.within
+            return arrivals + wait
+        beyond = (weeks + 2) * WEEK  # later than any task can finish
+        if self.within is not None:
+            clock = standing(self.hours, weeks + 2, self.holidays)
+            return np.minimum(clock.after(arrivals, self.within), beyond)
+        days = np.unique(unroll(self.hours, weeks + 2, -1, self.holidays).starts // DAY)
+        # Hours that run past midnight belong to the day on which they start.
+        is_morning_after = any(
+            window.end % DAY >= self.by
+            and window.end // DAY > window.start // DAY
+            and self.by < window.start % DAY
+            for window in self.hours
+        )
+        times = np.append((days + is_morning_after) * DAY + self.by, beyond)
+        return np.asarray(times[np.searchsorted(times, arrivals)])
+
+
+@dataclass(frozen=True)
+class Step:
+    """One thing that is done to a batch.
+
+    Attributes:
+        name: It also names the step's random numbers.
+        station: The position of the station that does it. With none, it takes no worker.
+        items_per_hour: One worker's rate.
+        time_factor: Multiplies the time that the rate gives.
+        deadline: The position of the deadline that is measured here.
+        then: The positions of the steps that each get all the items.
+        split: The positions of the steps that share the items, each with its share.
+        seconds: A task's whole time, in place of the rate. With no station, it is a delay.
+        join: Whether it waits for all parts of the batch that will reach it, and happens once.
+    """
+
+    name: str
+    station: int | None = None
+    items_per_hour: float = math.inf
+    time_factor: Distribution = ONE
+    deadline: int | None = None
+    then: tuple[int, ...] = ()
+    split: tuple[tuple[int, float], ...] = ()
+    seconds: Distribution | None = None
+    join: bool = False
+
+    @property
+    def onward(self) -> tuple[tuple[int, float], ...]:
+        return (*((step, 1.0) for step in self.then), *(part for part in self.split if part[1]))
+
+    @property
+    def has_task(self) -> bool:
+        return self.station is not None or self.seconds is not None or self.join
+
+
+class Visits(NamedTuple):
+    """By step, what one batch brings on average."""
+
+    parts: Floats
+    items: Floats
+
+
+@dataclass(frozen=True)
+class Network:
+    """The steps, and the deadlines that they name by their positions."""
+
+    steps: tuple[Step, ...]
+    deadlines: tuple[Deadline, ...] = ()
+
+    def flow(self) -> Floats:
+        # Row i has the items that each step receives for one item done at step i.
+        shares = np.zeros((len(self.steps), len(self.steps)))
+        for index, step in enumerate(self.steps):
+            for following, share in step.onward:
+                shares[index, following] += share
+        return shares
+
+    @cached_property
+    def reach(self) -> Flags:
+        # Row i marks the steps that can follow step i, sooner or later.
+        reach = self.flow() > 0
+        for middle in range(len(self.steps)):
+            reach |= reach[:, [middle]] & reach[[middle], :]
+        return reach
+
+    def endless_loop(self) -> tuple[int, ...]:
+        # The steps of a loop that never loses items, if there is one.
+        flow, loops = self.flow(), self.reach & self.reach.T
+        for loop in sorted({tuple(np.flatnonzero(row).tolist()) for row in loops}):
+            if loop and np.abs(np.linalg.eigvals(flow[np.ix_(loop, loop)])).max() > 1 - 1e-9:
+                return loop
+        return ()
+
+    def visits(self, first_step: int, items: float) -> Visits:
+        # An estimate: parts are pooled by step and by their order of magnitude.
+        found = Visits(np.zeros(len(self.steps)), np.zeros(len(self.steps)))
+        parts = {(first_step, 0): np.array([1.0, items])}
+        while parts:
+            joining = self._follow(parts, found)
+            parts = {}
+            if joining:
+                first = min(joining, key=lambda key: self.reach[:, key[0]].sum())[0]
+                reaching = sum(amounts for key, amounts in joining.items() if key[0] == first)
+                parts = {key: amounts for key, amounts in joining.items() if key[0] != first}
+                joined = {(first, 0): np.minimum(reaching, (1.0, items))}
+                found.parts[first], found.items[first] = joined[first, 0]
+                for key, amounts in self._next_parts(joined).items():
+                    parts[key] = parts.get(key, 0) + amounts
+        return found
+
+    def _follow(
+        self, parts: dict[tuple[int, int], Floats], found: Visits
+    ) -> dict[tuple[int, int], Floats]:
+        """Add up the parts' visits as far as the joins, and give the parts that wait at those."""
+        joining: dict[tuple[int, int], Floats] = defaultdict(lambda: np.zeros(2))
+        for _ in range(_ROUNDS):
+            for (at, size), amounts in list(parts.items()):
+                if self.steps[at].join:
+                    joining[at, size] += parts.pop((at, size))
+                else:
+                    found.parts[at] += amounts[0]
+                    found.items[at] += amounts[1]
+            if not (parts := self._next_parts(parts)):
+                return joining
+        entering = np.zeros(len(self.steps))
+        for (at, _), amounts in parts.items():
+            entering[at] += amounts[1]
+        rest = np.maximum(np.linalg.solve(np.eye(len(entering)) - self.flow().T, entering), 0)
+        for total in found:
+            total += rest
+        return joining
+
+    def _next_parts(self, parts: dict[tuple[int, int], Floats]) -> dict[tuple[int, int], Floats]:
+        following: dict[tuple[int, int], Floats] = defaultdict(lambda: np.zeros(2))
+        for (at, _), (count, items) in parts.items():
+            for step, share in self.steps[at].onward:
+                filled = count * (1 - (1 - min(share, 1)) ** (items / count))
+                if filled > _NEGLIGIBLE:
+                    magnitude = round(math.log2(items * share / filled))
+                    following[step, magnitude] += (filled, items * share)
+        return following

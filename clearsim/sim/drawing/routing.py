@@ -1,0 +1,263 @@
+"""Send every batch through the network, in one compiled pass that lays its tasks out in order."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clearsim.sim.arrays import Floats, Ints, Records, record
+from clearsim.sim.clock import LEEWAY, LONGEST
+from clearsim.sim.drawing.alias import MOST_TRIALS, ROWS
+from clearsim.sim.drawing.binomial import States, by_formula, from_tables
+from clearsim.sim.drawing.workload import JOINED, NONE
+from clearsim.sim.jit import compiled, inlined, only_with
+from clearsim.sim.pointers import Switch, bare
+
+UNDRAWN = -1  # as the work of a task whose time is still to be drawn
+
+COUNTS = record("batches steps edges tasks parts joins waiting held branches")
+STEP = record(
+    "station has_task is_due join_rank is_fork first_edge end_edge varies",
+    "per_item per_task factor",
+)
+# `share` is of the items that the split's earlier edges left; a copy or the last edge takes all.
+EDGE = record("to is_split takes_all", "share")
+# A part of a batch on its way to a step. `order` sorts by distance from its task, then by step.
+PART = record("order step items source branch")
+# The forks of one batch form a tree of branches, by which a join counts each item once.
+BRANCH = record("trunk fork items")
+
+
+class Router(NamedTuple):
+    has_joins: Switch
+    has_huge: Switch  # batches, for which there are no alias tables
+    counts: Records  # one record, for the scalars
+    steps: Records
+    edges: Records
+    rows: Records  # of the edges' alias tables
+    columns: NDArray[np.uint64]
+    first_step: Ints  # by stream, like the next
+    is_random: Ints
+    states: States  # by stream and step, like the next
+    undrawn: Ints
+    carried: Floats  # by stream and edge: what rounding has left over, where shares are even
+    stream: Ints  # by batch, like the next two
+    batch_items: Ints
+    given_work: Floats
+    first_task: Ints
+    parent: Ints
+    first_child: Ints
+    step: Ints
+    station: Ints
+    items: Ints
+    work: Ints
+    first_part: Ints
+    part_task: Ints
+    part_step: Ints
+    part_items: Ints
+    join_source: Ints
+    join_target: Ints
+    waiting: Records  # the parts that have left one task, and have not yet reached the next
+    held: Records  # the parts that wait at joins
+    branches: Records
+    task_branch: Ints
+
+
+class Room(NamedTuple):
+    """How many entries the router's arrays have. The scratch arrays have a few more."""
+
+    tasks: int
+    parts: int
+    joins: int
+    scratch: int
+
+
+@compiled
+def route(arrays: Router, room: Room) -> bool:
+    """Fill in the tasks. The answer is false if the room is too small."""
+    router = bare(arrays)
+    counts = router.counts[0]
+    for batch in range(counts.batches):
+        first = task = router.first_task[batch] = counts.tasks
+        router.first_part[batch] = counts.parts
+        stream = router.stream[batch]
+        counts.waiting = counts.held = 0
+        counts.branches = 1
+        _wait(router, 0, router.first_step[stream], router.batch_items[batch], NONE, 0)
+        given, reached = router.given_work[batch], 0
+        while True:
+            if (
+                counts.tasks >= room.tasks
+                or counts.parts >= room.parts
+                or counts.joins >= room.joins
+            ):
+                return False
+            for_joins = max(counts.held, counts.branches, counts.tasks - first)
+            if max(counts.waiting, for_joins if router.has_joins else 0) >= room.scratch:
+                return False
+            if reached < counts.waiting:
+                part = router.waiting[reached]
+                step, items, source, branch = part.step, part.items, part.source, part.branch
+                distance, reached = (part.order >> 32) + 1, reached + 1
+                goes_on = _arrive(router, stream, part, first, given)
+                given = np.nan
+                if not goes_on:
+                    continue
+            elif task < counts.tasks:
+                router.first_child[task] = counts.tasks
+                step, items, source = router.step[task], router.items[task], task
+                branch = router.task_branch[task - first] if router.has_joins else 0
+                counts.waiting = reached = distance = 0
+                task += 1
+            elif counts.held:
+                counts.waiting = reached = 0
+                _join(router, router.batch_items[batch])
+                given = router.given_work[batch] if counts.tasks == first else np.nan
+                continue
+            else:
+                break
+            _send(router, stream, step, items, source, branch, distance)
+    router.first_task[counts.batches], router.first_part[counts.batches] = (
+        counts.tasks,
+        counts.parts,
+    )
+    return True
+
+
+@inlined
+def _wait(router: Router, distance: int, step: int, items: int, source: int, branch: int) -> None:
+    counts, order = router.counts[0], distance << 32 | step
+    place = counts.waiting
+    counts.waiting += 1
+    while place and router.waiting[place - 1].order > order:
+        router.waiting[place] = router.waiting[place - 1]
+        place -= 1
+    part = router.waiting[place]
+    part.order, part.step, part.items, part.source, part.branch = order, step, items, source, branch
+
+
+@inlined
+def _arrive(router: Router, stream: int, part: Any, first: int, given: float) -> bool:
+    """Make the part's task. The answer is true if the step takes no time, so the part goes on."""
+    counts, step, task = router.counts[0], router.steps[part.step], part.source
+    if router.has_joins and step.join_rank and part.order >= 0:
+        router.held[counts.held] = part
+        counts.held += 1
+        return False
+    if step.has_task:
+        task = counts.tasks
+        counts.tasks += 1
+        router.parent[task], router.step[task] = part.source, part.step
+        router.station[task], router.items[task] = step.station, part.items
+        if router.has_joins:
+            router.task_branch[task - first] = part.branch
+        if given >= 0:
+            router.work[task] = _ticks(given)
+        elif step.varies:
+            router.work[task] = UNDRAWN
+            router.undrawn[stream * counts.steps + part.step] += 1
+        else:
+            router.work[task] = _ticks((part.items * step.per_item + step.per_task) * step.factor)
+    if step.is_due:
+        router.part_task[counts.parts], router.part_step[counts.parts] = task, part.step
+        router.part_items[counts.parts] = part.items
+        counts.parts += 1
+    return not step.has_task
+
+
+@inlined
+def _ticks(microseconds: float) -> int:
+    return int(min(microseconds * LEEWAY, LONGEST))
+
+
+@inlined
+def _send(
+    router: Router, stream: int, index: int, items: int, source: int, trunk: int, distance: int
+) -> None:
+    """A multinomial draw is a binomial one for each edge, from what the earlier ones left."""
+    counts, step, left, branch = router.counts[0], router.steps[index], items, trunk
+    fork, is_splitting = counts.branches, False
+    for number in range(step.first_edge, step.end_edge):
+        edge = router.edges[number]
+        if router.has_joins and step.is_fork and not is_splitting:
+            branch = counts.branches
+            counts.branches += 1
+            router.branches[branch].trunk, router.branches[branch].fork = trunk, fork
+        is_splitting, taken = edge.is_split != 0, left
+        if not edge.takes_all and router.is_random[stream]:
+            state = stream * counts.steps + index
+            if router.has_huge and left >= MOST_TRIALS:
+                taken = _of_huge(router, state, left, edge.share)
+            else:
+                taken = from_tables(
+                    router.states, state, left, router.rows, number * ROWS, router.columns
+                )
+        elif not edge.takes_all:
+            owed = router.carried[stream * counts.edges + number] + left * edge.share
+            taken = min(int(owed + 0.5), left)
+            router.carried[stream * counts.edges + number] = owed - taken
+        if taken:
+            _wait(router, distance, edge.to, taken, source, branch)
+        left -= taken * edge.is_split
+
+
+@only_with("has_huge")
+def _of_huge(router: Router, state: int, items: int, share: float) -> int:
+    fewer = by_formula(router.states, state, items, min(share, 1 - share))
+    return fewer if share <= 1 - share else items - fewer
+
+
+@only_with("has_joins")
+def _join(router: Router, most: int) -> None:
+    """Merge the parts at the earliest join into one, which is marked by a negative order.
+
+    Parts of a split add up. Branches of a fork hold the same items, so the fullest counts.
+    """
+    counts, step = router.counts[0], router.held[0].step
+    for at in range(counts.held):
+        if router.steps[router.held[at].step].join_rank < router.steps[step].join_rank:
+            step = router.held[at].step
+    for at in range(counts.branches):
+        router.branches[at].items = 0
+    kept, deepest, source = 0, 0, NONE
+    for at in range(counts.held):
+        part = router.held[at]
+        if part.step != step:
+            router.held[kept] = part
+            kept += 1
+            continue
+        router.branches[part.branch].items += part.items
+        deepest = max(deepest, part.branch)
+        if part.source != NONE:
+            router.join_source[counts.joins], router.join_target[counts.joins] = (
+                part.source,
+                counts.tasks,
+            )
+            counts.joins += 1
+            source = JOINED
+    counts.held, fullest = kept, 0
+    for at in range(counts.branches - 1, 0, -1):
+        branch = router.branches[at]
+        fullest = max(fullest, branch.items)
+        if branch.fork == at:
+            router.branches[branch.trunk].items += fullest
+            fullest = 0
+    merged = router.waiting[0]
+    merged.order, merged.step, merged.source, merged.branch = -1, step, source, deepest
+    merged.items, counts.waiting = min(router.branches[0].items, most), 1
+
+
+@compiled
+def fill_work(arrays: Router, draws: Floats) -> None:
+    """Give the undrawn tasks their times. `undrawn` now says where each source's draws begin."""
+    router = bare(arrays)
+    counts = router.counts[0]
+    for batch in range(counts.batches):
+        for task in range(router.first_task[batch], router.first_task[batch + 1]):
+            if router.work[task] == UNDRAWN:
+                source = router.stream[batch] * counts.steps + router.step[task]
+                step, drawn = router.steps[router.step[task]], draws[router.undrawn[source]]
+                router.undrawn[source] += 1
+                router.work[task] = _ticks(
+                    (router.items[task] * step.per_item + step.per_task) * drawn
+                )

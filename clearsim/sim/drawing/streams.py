@@ -1,0 +1,169 @@
+"""Streams of batches: drawn in arrival windows, or replayed from a log."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from clearsim.sim.arrays import Floats, Ints
+from clearsim.sim.calendar import Window, unroll
+from clearsim.sim.clock import DAY, NEVER, WEEK, WEEKS_PER_YEAR
+from clearsim.sim.drawing.distributions import ONE, ZERO, Distribution
+
+
+class Batches(NamedTuple):
+    """One entry a batch, in order of arrival. NaN stands for a value or work that is not given."""
+
+    time: Ints
+    items: Ints
+    value: Floats
+    work: Floats
+
+
+class Arrivals(NamedTuple):
+    """Windows of the week, in each of which a Poisson number of batches arrives."""
+
+    windows: tuple[Window, ...]
+    batches: float  # the mean number in each window
+
+
+class Forecast(NamedTuple):
+    """Intervals in order of time, each with a Poisson number of arrivals. It repeats for ever."""
+
+    starts: Ints
+    ends: Ints
+    batches: Floats
+    work_seconds: Floats  # the mean at the first step, or NaN
+    weeks: int  # after which it repeats
+    time_factor: Distribution = ONE  # multiplies each batch's work
+
+
+@dataclass(frozen=True)
+class Stream:
+    """A source of batches, which enter the network at one step.
+
+    Attributes:
+        name: It also names the stream's random numbers.
+        first_step: The position of that step.
+        arrivals: When batches come.
+        batch_size: The items in a batch.
+        item_value: The value of an item, drawn once a day.
+        work_seconds: A batch's work at the first step, in place of the step's own.
+        volume_factor: Multiplies each day's batches.
+        backlog: The batches that are waiting at time 0.
+        patience_seconds: How long a batch waits for its first task to start, before it leaves.
+        priority: A station serves lower numbers first.
+    """
+
+    name: str
+    first_step: int
+    arrivals: tuple[Arrivals, ...] = ()
+    log: Batches | None = None
+    batch_size: Distribution = ONE
+    item_value: Distribution = ZERO
+    work_seconds: Distribution | None = None
+    work_is_per_item: bool = False
+    volume_factor: Distribution = ONE
+    trend: float = 0.0
+    years_on: float = 0.0
+    season: tuple[float, ...] = (1.0,)
+    backlog: int = 0
+    loss_rate: float = 0.0  # the share of a late item's value that is lost
+    random_volume: bool = True
+    random_value: bool = True
+    forecast: Forecast | None = None
+    patience_seconds: Distribution | None = None
+    priority: int = 0
+    holidays: tuple[int, ...] = ()  # days, counted from 0, on which no window or interval starts
+    skipped: int = 0  # the ticks of its trend and season that lie before time 0
+    until: int = NEVER  # no batch arrives from this time on
+
+    def growth(self, times: Ints) -> Floats:
+        # What trend and season multiply the volume by.
+        years = (times + self.skipped) / (WEEKS_PER_YEAR * WEEK)
+        part = (years % 1 * len(self.season)).astype(np.int64)
+        return np.asarray((1 + self.trend) ** (self.years_on + years) * np.take(self.season, part))
+
+    def windows(self, weeks: int) -> list[Forecast]:
+        # Each kind of window, or the forecast, unrolled, with trend and season applied.
+        if weeks not in self._unrolled:
+            found = [_repeated(self.forecast, weeks)] if self.forecast else []
+            for windows, batches in self.arrivals:
+                spans = unroll(windows, weeks)
+                means, unknown = np.full((len(spans.starts), 2), (batches, np.nan)).T
+                found.append(Forecast(*spans, means, unknown, weeks))
+            self._unrolled[weeks] = list(map(self._applied, found))
+        return self._unrolled[weeks]
+
+    def _applied(self, forecast: Forecast) -> Forecast:
+        kept = ~np.isin(forecast.starts // DAY, self.holidays) & (forecast.starts < self.until)
+        starts, ends = forecast.starts[kept], forecast.ends[kept]
+        batches, work = forecast.batches[kept], forecast.work_seconds[kept]
+        cut = np.minimum(ends, self.until)
+        batches = batches * self.growth(starts) * ((cut - starts) / (ends - starts))
+        return forecast._replace(starts=starts, ends=cut, batches=batches, work_seconds=work)
+
+    @cached_property
+    def _unrolled(self) -> dict[int, list[Forecast]]:
+        return {}
+
+    def logged(self, weeks: int) -> Batches | None:
+        # The log's rows that are replayed.
+        if self.log is None:
+            return None
+        time = self.log.time
+        kept = (time >= 0) & (time < min(weeks * WEEK, self.until)) & (self.log.items > 0)
+        return Batches(time[kept], self.log.items[kept], self.log.value[kept], self.log.work[kept])
+
+    def expected_batches(self, weeks: int) -> float:
+        if (log := self.logged(weeks)) is not None:
+            return self.backlog + len(log.time)
+        in_windows = sum(float(window.batches.sum()) for window in self.windows(weeks))
+        return self.backlog + in_windows * self.volume_factor.expected()
+
+    def from_week(self, week: int) -> "Stream":
+        # The stream as it goes on from a later Monday, which becomes time 0.
+        skipped, log, forecast = week * WEEK, self.log, self.forecast
+        return replace(
+            self,
+            log=log and log._replace(time=log.time - skipped),
+            forecast=forecast
+            and forecast._replace(starts=forecast.starts - skipped, ends=forecast.ends - skipped),
+            skipped=self.skipped + skipped,
+            backlog=0,
+        )
+
+    def gives_all_work(self) -> bool:
+        # Whether every batch has its own time at the first step.
+        table = self.log.work if self.log else np.full(1, np.nan)
+        if self.forecast:
+            table = self.forecast.work_seconds[self.forecast.batches > 0]
+        return bool(self.work_seconds) or not (self.backlog or np.isnan(table).any())
+
+    def mean_items(self) -> float:
+        if self.log is not None and len(self.log.items):
+            return float(self.log.items.mean())
+        return max(self.batch_size.expected(), 1.0)
+
+    def varies(self) -> bool:
+        # Whether two replications can differ in this stream's batches.
+        sizes = self.backlog > 0 and self.batch_size.varies()
+        return (
+            (self.random_volume and (bool(self.arrivals or self.forecast) or sizes))
+            or (self.forecast is not None and self.forecast.time_factor.varies())
+            or (self.patience_seconds is not None and self.patience_seconds.varies())
+            or (self.random_value and self.item_value.varies())
+            or (self.work_seconds is not None and self.work_seconds.varies())
+        )
+
+
+def _repeated(forecast: Forecast, weeks: int) -> Forecast:
+    length = forecast.weeks * WEEK
+    rounds = np.arange(max(-((int(forecast.starts[0]) - weeks * WEEK) // length), 0))
+    starts, ends = ((rounds[:, None] * length + times).ravel() for times in forecast[:2])
+    kept = (starts >= 0) & (starts < weeks * WEEK)
+    batches, work = (np.tile(column, len(rounds))[kept] for column in forecast[2:4])
+    return forecast._replace(
+        starts=starts[kept], ends=ends[kept], batches=batches, work_seconds=work
+    )

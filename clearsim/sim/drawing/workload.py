@@ -1,0 +1,211 @@
+"""A workload: every task of one replication, with nothing left to chance."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from clearsim.sim.arrays import Floats, Ints
+from clearsim.sim.clock import MINUTE, NEVER
+from clearsim.sim.drawing.network import Network
+from clearsim.sim.jit import compiled
+
+NONE = -1
+JOINED = -2  # as the parent of a task that waits for several others
+
+
+def _empty(kind: type = np.int32) -> Ints:
+    return np.empty(0, dtype=kind)
+
+
+class Parts(NamedTuple):
+    """The parts of batches that meet a deadline, batch by batch.
+
+    `task` is the task whose finish (or start) is measured. At a step that takes no time it is the
+    task before, or NONE if the items have met none yet and so cannot be late.
+    """
+
+    first: Ints  # where each batch's parts begin, and last where they all end
+    task: Ints
+    step: Ints
+    items: Ints
+
+
+class DueItems(NamedTuple):
+    """The same parts, with all that is known of each."""
+
+    task: Ints
+    batch: Ints
+    step: Ints
+    time: Ints
+    items: Ints
+    loss: Floats
+
+
+class Joins(NamedTuple):
+    """Each `target` task waits for the finish of all its `source` tasks. Sorted by target."""
+
+    source: Ints
+    target: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Workload:
+    """Batches in order of arrival, and their tasks batch by batch.
+
+    Attributes:
+        arrival: When each batch arrives.
+        stream: The position of each batch's stream.
+        value: The value of one item of each batch.
+        step: The position of each task's step.
+        station: That of its station, or -1 for a delay.
+        items: Its number of items.
+        work: The ticks that it takes at full speed.
+    """
+
+    network: Network
+    arrival: Ints  # int64
+    stream: Ints  # int32
+    value: Floats
+    first_task: Ints  # where each batch's tasks begin, and last where they all end; int32
+    # The task whose finish releases this one, or NONE or JOINED. A task's children lie together,
+    # after it, from its `first_child` on. Both are int32.
+    parent: Ints
+    first_child: Ints
+    step: Ints  # int16
+    station: Ints  # int16
+    items: Ints  # int32, or int64 where that is too small
+    work: Ints  # int64
+    parts: Parts
+    due_times: Ints  # by deadline and batch
+    loss_rates: Floats  # by stream: the share of a late item's value that is lost
+    priorities: Ints  # by stream, counted from 0 without gaps
+    joins: Joins = field(default_factory=lambda: Joins(_empty(), _empty()))
+    gives_up: Ints | None = None  # by batch: the last instant at which its first task may start
+
+    def __len__(self) -> int:
+        return len(self.work)
+
+    @cached_property
+    def batch(self) -> Ints:
+        """The position of each task's batch."""
+        return np.repeat(np.arange(len(self.arrival), dtype=np.int32), np.diff(self.first_task))
+
+    @cached_property
+    def exits(self) -> Ints:
+        # The impatient batches, in the order in which they would give up.
+        if self.gives_up is None:
+            return _empty(np.int64)
+        return np.argsort(self.gives_up, kind="stable")[: np.count_nonzero(self.gives_up != NEVER)]
+
+    @cached_property
+    def due_items(self) -> DueItems:
+        return self._due_items()
+
+    def _due_items(self) -> DueItems:
+        first, task, step, items = self.parts
+        batch = np.repeat(np.arange(len(self.arrival), dtype=np.int32), np.diff(first))
+        deadline = np.array([step.deadline or 0 for step in self.network.steps])[step]
+        costed = np.array([deadline.costed for deadline in self.network.deadlines] or [False])[
+            deadline
+        ]
+        loss = items * self.value[batch] * (self.loss_rates[self.stream[batch]] * costed)
+        return DueItems(task, batch, step, self.due_times[deadline, batch], items, loss)
+
+    @cached_property
+    def exposure(self) -> tuple[Ints, Floats]:
+        # For each task, the earliest deadline still ahead of its items, and their loss if late.
+        due, loss = np.full(len(self), NEVER, dtype=np.int64), np.zeros(len(self))
+        parts = self._due_items()  # not kept, since it is large
+        _pass_back(parts.task, parts.time, parts.loss, self.parent, self.joins, due, loss)
+        return due, loss
+
+    def risk(self) -> Floats:
+        # Each task's loss if late, for a minute of its work.
+        return np.asarray(self.exposure[1] * MINUTE / np.maximum(self.work, 1))
+
+    def between(self, start: int, end: int) -> "Workload":
+        # The batches that arrive in this span. Their times are counted from its start.
+        low, high = np.searchsorted(self.arrival, [start, end]).tolist()
+        first, last = self.first_task[[low, high]].tolist()
+        batches, tasks, parts = (
+            slice(low, high),
+            slice(first, last),
+            slice(*self.parts.first[[low, high]]),
+        )
+        joins = slice(*np.searchsorted(self.joins.target, [first, last]))
+
+        def earlier(times: Ints) -> Ints:
+            return np.where(times == NEVER, NEVER, times - start)
+
+        def moved(numbers: Ints) -> Ints:
+            return np.where(numbers < 0, numbers, numbers - first)
+
+        return Workload(
+            self.network,
+            arrival=self.arrival[batches] - start,
+            stream=self.stream[batches].copy(),
+            value=self.value[batches].copy(),
+            first_task=self.first_task[low : high + 1] - first,
+            parent=moved(self.parent[tasks]),
+            first_child=self.first_child[tasks] - first,
+            step=self.step[tasks].copy(),
+            station=self.station[tasks].copy(),
+            items=self.items[tasks].copy(),
+            work=self.work[tasks].copy(),
+            parts=Parts(
+                self.parts.first[low : high + 1] - self.parts.first[low],
+                moved(self.parts.task[parts]),
+                self.parts.step[parts].copy(),
+                self.parts.items[parts].copy(),
+            ),
+            due_times=np.ascontiguousarray(self.due_times[:, batches]) - start,
+            loss_rates=self.loss_rates,
+            priorities=self.priorities,
+            joins=Joins(*(column[joins] - first for column in self.joins)),
+            gives_up=None if self.gives_up is None else earlier(self.gives_up[batches]),
+        )
+
+
+def independent_tasks(network: Network, arrival: Ints, tasks_each: int) -> Workload:
+    """Make a workload whose batches each have so many tasks at the first step, of no work."""
+    count, batches = len(arrival) * tasks_each, len(arrival)
+    first = np.zeros(count, dtype=np.int16)
+    return Workload(
+        network,
+        arrival,
+        stream=np.zeros(batches, dtype=np.int32),
+        value=np.zeros(batches),
+        first_task=np.arange(batches + 1, dtype=np.int32) * tasks_each,
+        parent=np.full(count, NONE, dtype=np.int32),
+        first_child=np.full(count, count, dtype=np.int32),
+        step=first,
+        station=first,
+        items=np.ones(count, dtype=np.int32),
+        work=np.zeros(count, dtype=np.int64),
+        parts=Parts(np.zeros(batches + 1, dtype=np.int32), _empty(), _empty(np.int16), _empty()),
+        due_times=np.empty((0, batches), dtype=np.int64),
+        loss_rates=np.zeros(1),
+        priorities=np.zeros(1, dtype=np.int16),
+    )
+
+
+@compiled
+def _pass_back(
+    tasks: Ints, times: Ints, losses: Floats, parent: Ints, joins: Joins, due: Ints, loss: Floats
+) -> None:
+    for entry in range(len(tasks)):
+        if tasks[entry] != NONE:
+            due[tasks[entry]] = min(due[tasks[entry]], times[entry])
+            loss[tasks[entry]] += losses[entry]
+    join = len(joins.target) - 1
+    for task in range(len(parent) - 1, -1, -1):
+        if parent[task] >= 0:
+            due[parent[task]] = min(due[parent[task]], due[task])
+            loss[parent[task]] += loss[task]
+        while join >= 0 and joins.target[join] == task:
+            source = joins.source[join]
+            due[source] = min(due[source], due[task])
+            loss[source] += loss[task]
+            join -= 1

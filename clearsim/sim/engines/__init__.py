@@ -1,0 +1,1 @@
+"""The second stage: salabim and its compiled twin, which schedule and draw nothing."""

@@ -1,0 +1,230 @@
+"""The compiled engine's memory, laid out in advance: the engine itself allocates nothing."""
+
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clearsim.sim import memory
+from clearsim.sim.arrays import Floats, Ints, Records, record
+from clearsim.sim.clock import NEVER
+from clearsim.sim.drawing.roster import BREAK_DOWN, COME, Roster
+from clearsim.sim.drawing.workload import NONE, Workload
+from clearsim.sim.pointers import Switch
+from clearsim.sim.rules import Discipline, Move
+
+EXTRAS = "has_extras"
+NO_KEY = np.iinfo(np.int64).max
+UNRELEASED = -2  # as what is behind a task that has joined no queue yet
+GONE = -2  # as the taker of a task whose batch has left
+
+_CLOCK = record(
+    "now end handover key_bits stirred queued stints delayed delays_at staying is_impatient "
+    "has_joins levels stations teams workers tasks blank batches changes exits"
+)
+# A station's record is also the queue of its first priority. Those of the others follow.
+_STATION = record(
+    "discipline free_machines waiting backlog is_stirred "
+    "head tail queued ranked_at ranked watched_at watched"
+)
+_TEAM = record("idle first_worker first_skill skills move")
+_WORKER = record(
+    "task station team on_duty resumes began finishes freed_at "
+    "is_steady home is_staying spell since walk",
+    "pace speed secondary_speed fatigue",
+)
+_ENTRY = record("order task", "key")
+_UNUSED: dict[type, Ints] = {
+    kind: np.empty(0, dtype=kind) for kind in (np.int16, np.int32, np.int64)
+}
+
+
+class FloorState(NamedTuple):
+    has_extras: Switch  # anything but first come, first served by dedicated workers at one pace
+    clock: Records  # one record, for the scalars
+    stations: Records
+    teams: Records  # each station's dedicated workers, then each cross-trained pool
+    workers: Records
+    skills: Ints  # the stations of the cross-trained teams
+    idle: NDArray[np.uint64]  # one bit a worker
+    agenda: Ints  # a tournament tree over the workers' finishing times
+    stirred: Ints
+    heaps: Records  # of the ranked queues, and last of the delays
+    change_time: Ints
+    change_kind: Ints
+    change_who: Ints
+    spell_worker: Ints
+    spell_since: Ints
+    went_home: Ints
+    arrival: Ints
+    first_task: Ints
+    gives_up: Ints  # NEVER once a worker has taken one of the batch's tasks
+    exits: Ints
+    exit_time: Ints
+    batch: Ints
+    station: Ints
+    level: Ints  # of priority
+    parent: Ints
+    first_child: Ints
+    first_join: Ints
+    join_target: Ints
+    awaited: Ints
+    work: Ints
+    behind: Ints  # the next task in its line
+    due: Ints
+    risk: Floats
+    start: Ints
+    finish: Ints  # while a task that was handed over waits, the complement of its remaining work
+    taken_by: Ints
+    stints: Ints  # four numbers each
+
+
+class _People(NamedTuple):
+    teams: Records
+    skills: Ints
+    workers: Records
+    interruptions: int
+    is_steady: bool
+
+
+_PEOPLE: WeakKeyDictionary[Roster, _People] = WeakKeyDictionary()  # a roster serves many runs
+
+
+def lay_out(workload: Workload, roster: Roster) -> FloorState:
+    people = _PEOPLE.get(roster) or _PEOPLE.setdefault(roster, _people(roster))
+    count, levels = len(workload), int(workload.priorities.max()) + 1
+    level = (
+        workload.priorities[workload.stream[workload.batch]] if levels > 1 else _UNUSED[np.int16]
+    )
+    stations, heap_room = _stations(workload, roster, level, levels)
+    is_flexible = len(people.teams) > len(roster.floor.stations)
+    ranks = heap_room > 0 or (
+        is_flexible and (people.teams["move"] >= Move.EARLIEST_DEADLINE).any()
+    )
+    has_delays = any(s.has_task and s.station is None for s in workload.network.steps)
+    delays = np.count_nonzero(workload.station == NONE) if has_delays else 0
+    gives_up = _UNUSED[np.int64] if workload.gives_up is None else workload.gives_up.copy()
+    # Only a choice among stations, or an empty floor, depends on who has left from mid-queue.
+    watches_exits = is_flexible or roster.floor.at_shift_end == "stay"
+    exits = workload.exits if watches_exits else _UNUSED[np.int64]
+    key_bits = max(len(roster) - 1, 1).bit_length()
+    clock = np.zeros(1, _CLOCK)
+    sizes = {
+        "end": roster.end, "handover": roster.floor.handover, "key_bits": key_bits,
+        "delays_at": heap_room, "is_impatient": len(gives_up) > 0, "levels": levels,
+        "has_joins": _has_joins(workload), "stations": len(roster.floor.stations),
+        "teams": len(people.teams), "workers": len(roster), "tasks": count,
+        "batches": len(workload.arrival), "changes": len(roster.changes.time), "exits": len(exits),
+    }  # fmt: skip
+    clock[0] = tuple(sizes.get(name, 0) for name in _CLOCK.names or ())
+    has_extras = any(
+        (ranks, has_delays, levels > 1, watches_exits, sizes["has_joins"], not people.is_steady)
+    )
+    return FloorState(
+        has_extras or None,
+        clock,
+        stations,
+        people.teams.copy(),
+        people.workers.copy(),
+        people.skills,
+        np.zeros(len(roster) // 64 + 1, dtype=np.uint64),
+        np.full(2 << key_bits, NO_KEY, dtype=np.int64),
+        np.empty(len(stations) + 1, dtype=np.int64),
+        np.empty(heap_room + delays, _ENTRY),
+        *roster.changes,
+        spell_worker=roster.duty.worker,
+        spell_since=roster.duty.since,
+        went_home=roster.duty.end.copy(),
+        arrival=workload.arrival,
+        first_task=workload.first_task,
+        gives_up=gives_up,
+        exits=exits,
+        exit_time=gives_up[exits] + 1,
+        batch=workload.batch if len(gives_up) else _UNUSED[np.int32],
+        station=workload.station,
+        level=level,
+        parent=workload.parent,
+        first_child=workload.first_child,
+        **_joins(workload),
+        work=workload.work,
+        behind=np.full(count, UNRELEASED, np.int32)
+        if len(exits)
+        else memory.empty(count, np.int32),
+        due=workload.exposure[0] if ranks else _UNUSED[np.int64],
+        risk=workload.risk() if ranks else np.empty(0),
+        start=memory.empty(count, np.int64),
+        finish=memory.empty(count, np.int64),
+        taken_by=memory.empty(count, np.int16),
+        stints=np.empty(2 * 4 * people.interruptions, dtype=np.int64),
+    )
+
+
+def _has_joins(workload: Workload) -> bool:
+    """A join may have nothing to await in any batch, and its task still comes after the others."""
+    return any(step.join for step in workload.network.steps)
+
+
+def _joins(workload: Workload) -> dict[str, Any]:
+    """Give the joins that each task's finish counts toward, and how many each join awaits."""
+    source, target = workload.joins
+    if not _has_joins(workload):
+        return dict.fromkeys(("first_join", "awaited"), _UNUSED[np.int64]) | {"join_target": target}
+    return {
+        "first_join": np.append(0, np.cumsum(np.bincount(source, minlength=len(workload)))),
+        "join_target": target[np.argsort(source, kind="stable")],
+        "awaited": np.bincount(target, minlength=len(workload)),
+    }
+
+
+def _stations(workload: Workload, roster: Roster, level: Ints, levels: int) -> tuple[Records, int]:
+    places = roster.floor.stations
+    stations = np.zeros(len(places) * levels, _STATION)
+    stations["discipline"] = [station.discipline for station in places] * levels
+    stations["free_machines"] = [station.machines for station in places] * levels
+    stations["head"] = NONE
+    if all(station.discipline == Discipline.FIFO for station in places):
+        return stations, 0
+    # Under LATE_FIRST a task is watched once, and ranked once more when it turns late.
+    queue = (
+        workload.station + len(places) * level.astype(np.int64) if levels > 1 else workload.station
+    )
+    tasks = np.bincount(queue[workload.station != NONE], minlength=len(stations))
+    stations["ranked_at"] = 3 * (np.cumsum(tasks) - tasks)
+    stations["watched_at"] = stations["ranked_at"] + 2 * tasks
+    return stations, 3 * len(workload)
+
+
+def _people(roster: Roster) -> _People:
+    pools, pool = roster.floor.pools, roster.workers.pool
+    count = len(roster.floor.stations)
+    flexible = [at for at in dict.fromkeys(pool.tolist()) if len(pools[at].stations) > 1]
+    team_of = [
+        count + flexible.index(at) if at in flexible else kind.stations[0]
+        for at, kind in enumerate(pools)
+    ]
+    workers = np.zeros(len(pool), _WORKER)
+    workers["home"] = workers["station"] = np.array([kind.stations[0] for kind in pools])[pool]
+    workers["team"], workers["speed"] = np.array(team_of)[pool], roster.workers.speed
+    workers["task"], workers["freed_at"], workers["pace"] = NONE, NEVER, 1.0
+    for name in ("walk", "secondary_speed", "fatigue"):
+        workers[name] = np.array([getattr(kind, name) for kind in pools])[pool]
+    full_speed = (workers["speed"] == 1) & (workers["secondary_speed"] == 1)
+    workers["is_steady"] = full_speed & (workers["fatigue"] == 0) & (workers["walk"] == 0)
+    teams = np.zeros(count + len(flexible), _TEAM)
+    staffed, first_worker = np.unique(workers["team"], return_index=True)
+    teams["first_worker"][staffed] = first_worker
+    skills: list[int] = []
+    for team, at in zip(teams[count:], flexible, strict=True):
+        team["first_skill"], team["skills"] = len(skills), len(pools[at].stations)
+        team["move"] = pools[at].move
+        skills.extend(pools[at].stations)
+    kinds = np.bincount(roster.changes.kind, minlength=COME + 1)
+    interruptions = kinds[COME] + (kinds[BREAK_DOWN] + 1) * len(workers)
+    return _People(
+        teams,
+        np.array(skills, dtype=np.int64),
+        workers,
+        int(interruptions),
+        bool(workers["is_steady"].all()),
+    )

@@ -1,0 +1,326 @@
+"""The salabim engine: the definition of what a schedule is.
+
+At one instant, those whose patience ran out just before it leave first. Then tasks are completed,
+in the order of the workers; delays end; the roster changes; and batches arrive. Only after the last
+of these does anyone take new work.
+"""
+
+import heapq
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from clearsim.sim.clock import HOUR, MINUTE, NEVER
+from clearsim.sim.drawing import roster as rosters
+from clearsim.sim.drawing.roster import BREAK_DOWN, COME, LEAVE, SLOWEST, STAY, UNLIMITED, Roster
+from clearsim.sim.drawing.workload import NONE, Workload
+from clearsim.sim.engines.salabim_import import private_environment, salabim
+from clearsim.sim.engines.salabim_queues import Queue, Tasks
+from clearsim.sim.engines.schedules import Schedule, Stints
+from clearsim.sim.rules import Move, StationQueue
+
+
+def schedule(workload: Workload, roster: Roster) -> Schedule:
+    env = private_environment()
+    floor = _FloorState(env, workload, roster)
+    exits = [(floor.gives_up[batch] + 1, batch) for batch in workload.exits.tolist()]
+    changes = zip(*(column.tolist() for column in roster.changes), strict=True)
+    arrivals = [(time, batch) for batch, time in enumerate(workload.arrival.tolist())]
+    for rank, events, act in (
+        (-1, exits, floor.give_up),
+        (len(roster) + 1, changes, floor.apply),
+        (len(roster) + 2, arrivals, floor.arrive),
+    ):
+        _Timetable(env=env, priority=rank, floor=floor, rank=rank, events=events, act=act)
+    env.run(till=roster.end)
+    floor.now = roster.end
+    for worker in floor.workers:
+        if worker.task != NONE:
+            floor.hand_over(worker)
+    start, finish, went_home, left = (
+        np.array(column, dtype=np.int64)
+        for column in (floor.start, floor.finished, floor.went_home, floor.gives_up)
+    )
+    return Schedule(
+        start,
+        finish,
+        np.array(floor.taken_by, dtype=np.int16),
+        Stints(*np.array(floor.stints, dtype=np.int64).reshape(-1, 4).T.copy()),
+        went_home,
+        None if workload.gives_up is None else np.where(left < roster.end, left, NEVER),
+    )
+
+
+class _Station:
+    def __init__(self, station: rosters.Station, tasks: Tasks, levels: int) -> None:
+        self.name = station.name
+        self.free_machines = station.machines
+        self.queues = [Queue(station.discipline, tasks) for _ in range(levels)]  # by priority
+        self.waiting = 0
+        self.backlog = 0
+        self.idle: list[int] = []  # a heap of its dedicated workers
+
+    def first_in_queue(self, now: int) -> int:
+        return next(queue for queue in self.queues if queue.queued).first_in_queue(now)
+
+
+class _Worker(salabim.Component):  # type: ignore[misc]
+    def setup(self, floor: "_FloorState", number: int, roster: Roster) -> None:
+        index = int(roster.workers.pool[number])
+        pool = self.pool = roster.floor.pools[index]
+        self.floor, self.number, self.speed = floor, number, float(roster.workers.speed[number])
+        self.stations = [floor.stations[index] for index in pool.stations]
+        self.team = self.stations[0].idle if len(self.stations) == 1 else floor.team(index)
+        self.station = self.stations[0]
+        self.on_duty = self.is_staying = False
+        self.task = NONE
+        self.spell = self.since = self.began = self.finishes = 0
+        self.freed_at = NEVER
+        self.pace = 1.0
+
+    def process(self) -> Iterator[None]:
+        yield self.passivate()
+        while True:
+            self.floor.now = self.finishes
+            self.floor.complete(self)
+            self.floor.dispatch_if_last(self)
+            if self.task == NONE:
+                yield self.passivate()
+            else:
+                yield self.hold(till=self.finishes, priority=self.number)
+
+
+class _Delay(salabim.Component):  # type: ignore[misc]
+    def process(self, floor: "_FloorState", task: int, ends: int) -> None:
+        floor.now = ends
+        floor.end_delay(task)
+        floor.dispatch_if_last()
+
+
+class _Timetable(salabim.Component):  # type: ignore[misc]
+    """Acts on events whose times are known in advance. Each is a time and what `act` takes."""
+
+    def process(
+        self, floor: "_FloorState", rank: int, events: Iterable[Any], act: Callable[..., None]
+    ) -> Iterator[None]:
+        for time, *event in events:
+            if time > self.env.now():
+                floor.dispatch_if_last()
+                yield self.hold(till=time, priority=rank)
+            floor.now = time
+            act(*event)
+        floor.dispatch_if_last()
+
+
+class _FloorState:
+    def __init__(self, env: salabim.Environment, workload: Workload, roster: Roster) -> None:
+        self.env = env
+        self.now = self.delayed = 0
+        self.handover, self.staying = roster.floor.handover, False
+        self.tasks = Tasks(workload)
+        self.first_task: list[int] = workload.first_task.tolist()
+        patient = np.full(len(workload.arrival), NEVER)
+        self.gives_up: list[int] = (
+            patient if workload.gives_up is None else workload.gives_up
+        ).tolist()
+        self.start = [NEVER] * len(workload)
+        self.finished = [NEVER] * len(workload)
+        self.taken_by = [NONE] * len(workload)
+        self.stints: list[tuple[int, int, int, int]] = []
+        self.duty = roster.duty
+        self.went_home: list[int] = roster.duty.end.tolist()
+        levels = int(workload.priorities.max()) + 1
+        self.stations = [_Station(station, self.tasks, levels) for station in roster.floor.stations]
+        self.stirred: list[_Station] = []  # where something has changed since the last dispatch
+        self.teams: dict[int, list[int]] = {}  # a heap of idle workers for each cross-trained pool
+        self.workers = [
+            _Worker(env=env, floor=self, number=n, roster=roster) for n in range(len(roster))
+        ]
+
+    def team(self, pool: int) -> list[int]:
+        return self.teams.setdefault(pool, [])
+
+    def count(self, task: int, change: int) -> Queue:
+        station = self.stations[self.tasks.station[task]]
+        station.waiting += change
+        station.backlog += change * self.tasks.remaining[task]
+        return station.queues[self.tasks.level[task]]
+
+    def arrive(self, batch: int) -> None:
+        for task in range(self.first_task[batch], self.first_task[batch + 1]):
+            if self.tasks.parent[task] == NONE:
+                self.release(task)
+
+    def release(self, task: int) -> None:
+        if self.tasks.station[task] == NONE:
+            self.delay(task)
+        else:
+            self.tasks.queued_at[task] = self.now
+            self.count(task, 1).enqueue(task)
+            self.stirred.append(self.stations[self.tasks.station[task]])
+
+    def give_up(self, batch: int) -> None:
+        if self.gives_up[batch] != NEVER:
+            for task in range(self.first_task[batch], self.first_task[batch + 1]):
+                if self.tasks.queued_at[task] != NEVER:
+                    self.count(task, -1).dequeue(task)
+
+    def delay(self, task: int) -> None:
+        self.start[task], ends = self.now, self.now + self.tasks.remaining[task]
+        self.delayed += 1
+        _Delay(env=self.env, at=ends, priority=len(self.workers), floor=self, task=task, ends=ends)
+
+    def end_delay(self, task: int) -> None:
+        self.delayed -= 1
+        if self.gives_up[self.tasks.batch[task]] >= self.now:
+            self.finish(task)
+
+    def finish(self, task: int) -> None:
+        self.finished[task] = self.now
+        child = self.tasks.first_child[task]
+        while self.tasks.parent[child] == task:
+            self.release(child)
+            child += 1
+        for target in self.tasks.joins.get(task, ()):
+            self.tasks.awaited[target] -= 1
+            if not self.tasks.awaited[target]:
+                self.release(target)
+
+    def complete(self, worker: _Worker) -> None:
+        task, worker.freed_at = worker.task, self.now
+        if self.start[task] != worker.began:
+            self.stints.append((task, worker.number, worker.began, self.now))
+        self.free(worker)
+        self.finish(task)
+
+    def free(self, worker: _Worker) -> None:
+        worker.task = NONE
+        worker.station.free_machines += 1
+        self.stirred.append(worker.station)
+        if worker.on_duty:
+            heapq.heappush(worker.team, worker.number)
+        else:
+            self.went_home[worker.spell] = self.now
+
+    def hand_over(self, worker: _Worker) -> None:
+        task = worker.task
+        if worker.began < self.now:
+            self.stints.append((task, worker.number, worker.began, self.now))
+            self.tasks.remaining[task] = int((worker.finishes - self.now) * worker.pace)
+        elif self.start[task] == worker.began:  # still walking there
+            self.start[task] = NEVER
+        self.count(task, 1).put_back(task)
+        worker.passivate()
+        self.free(worker)
+
+    def apply(self, kind: int, who: int) -> None:
+        if kind == LEAVE:
+            self.leave(self.workers[self.duty.worker[who]])
+        elif kind == STAY:
+            self.workers[self.duty.worker[who]].is_staying = self.staying = True
+        elif kind == COME:
+            self.come(who)
+        elif kind == BREAK_DOWN:
+            self.break_down(self.stations[who])
+        else:
+            self.stations[who].free_machines += UNLIMITED
+            self.stirred.append(self.stations[who])
+
+    def leave(self, worker: _Worker) -> None:
+        worker.on_duty = worker.is_staying = False
+        self.went_home[worker.spell] = self.now
+        if worker.task == NONE:
+            worker.team.remove(worker.number)
+            heapq.heapify(worker.team)
+        elif self.handover:
+            self.hand_over(worker)
+
+    def send_home(self) -> None:
+        self.staying = False
+        for worker in self.workers:
+            if worker.is_staying:
+                self.leave(worker)
+
+    def come(self, spell: int) -> None:
+        if self.staying:
+            self.send_home()
+        worker = self.workers[self.duty.worker[spell]]
+        if worker.task == NONE:
+            heapq.heappush(worker.team, worker.number)
+            self.stirred.append(worker.station)
+        else:
+            self.went_home[worker.spell] = self.now
+        worker.on_duty, worker.spell, worker.since = True, spell, int(self.duty.since[spell])
+
+    def break_down(self, station: _Station) -> None:
+        for worker in reversed(self.workers):
+            if worker.task != NONE and worker.station is station:
+                self.hand_over(worker)
+        station.free_machines -= UNLIMITED
+
+    def dispatch_if_last(self, running: _Worker | None = None) -> None:
+        if self.env.peek() > self.now:
+            self.dispatch(running)
+
+    def dispatch(self, running: _Worker | None) -> None:
+        for station in self.stirred:
+            while station.idle and station.waiting and station.free_machines > 0:
+                self.take(self.workers[heapq.heappop(station.idle)], station, running)
+        self.stirred.clear()
+        for team in self.teams.values():
+            while team and (chosen := self.choose_station(self.workers[team[0]])):
+                self.take(self.workers[heapq.heappop(team)], chosen, running)
+        if self.staying and self.is_empty():
+            self.send_home()
+
+    def is_empty(self) -> bool:
+        waits = self.delayed or any(station.waiting for station in self.stations)
+        return not waits and all(worker.task == NONE for worker in self.workers)
+
+    def choose_station(self, worker: _Worker) -> _Station | None:
+        options = [s for s in worker.stations if s.waiting and s.free_machines > 0]
+        move = worker.pool.move
+        if not options:
+            return None
+        if callable(move):
+            views = [self.view(station, worker) for station in options]
+            return options[views.index(move(views, self.now / MINUTE))]
+        if move == Move.UNTIL_EMPTY and worker.freed_at == self.now and worker.station in options:
+            return worker.station
+        return max(options, key=lambda station: self.appeal(station, move))
+
+    def appeal(self, station: _Station, move: Move) -> float:
+        if move == Move.EARLIEST_DEADLINE:
+            return -float(self.tasks.due[station.first_in_queue(self.now)])
+        if move == Move.HIGHEST_RISK:
+            return self.tasks.risk[station.first_in_queue(self.now)]
+        return float(station.backlog)
+
+    def view(self, station: _Station, worker: _Worker) -> StationQueue:
+        first = self.tasks.view(station.first_in_queue(self.now))
+        here = station is worker.station
+        return StationQueue(station.name, station.waiting, station.backlog / MINUTE, first, here)
+
+    def take(self, worker: _Worker, station: _Station, running: _Worker | None) -> None:
+        task = worker.task = station.first_in_queue(self.now)
+        self.count(task, -1).dequeue(task)
+        self.gives_up[self.tasks.batch[task]] = NEVER
+        station.free_machines -= 1
+        worker.began = self.now if station is worker.station else self.now + worker.pool.walk
+        worker.station = station
+        worker.pace = self.pace(worker)
+        worker.finishes = worker.began + int(self.tasks.remaining[task] / worker.pace)
+        self.taken_by[task] = worker.number
+        if self.start[task] == NEVER:
+            self.start[task] = worker.began
+        if worker is not running:  # the running worker holds by itself, in its process
+            worker.activate(at=worker.finishes, priority=worker.number)
+
+    def pace(self, worker: _Worker) -> float:
+        pace = worker.speed
+        if worker.station is not worker.stations[0]:
+            pace *= worker.pool.secondary_speed
+        if worker.pool.fatigue:
+            pace *= max(1 - worker.pool.fatigue * ((worker.began - worker.since) / HOUR), SLOWEST)
+        return pace

@@ -1,0 +1,45 @@
+"""salabim, without its side effects on the caller's random generators and environment."""
+
+import inspect
+import random
+import sys
+from types import FrameType
+
+import numpy as np
+
+_states = random.getstate(), np.random.get_state()
+
+import salabim  # noqa: E402
+
+random.setstate(_states[0])
+np.random.set_state(_states[1])
+
+__all__ = ["private_environment", "salabim"]
+
+
+def _caller_frame() -> FrameType:
+    """The nearest frame outside salabim."""
+    current = inspect.currentframe()
+    assert current and current.f_back
+    frame = current.f_back
+    inside = (frame.f_code.co_filename, "<string>")
+    while frame.f_back and frame.f_code.co_filename in inside:
+        frame = frame.f_back
+    return frame
+
+
+# salabim's own reads the source of every frame, which in a worker process takes half a second.
+# A release of salabim that has no such function is left as it is, and is only slower to start.
+_namespace = vars(sys.modules[salabim.Environment.__module__])
+if "_get_caller_frame" in _namespace:
+    _namespace["_get_caller_frame"] = _caller_frame
+
+
+class _Unanimated(salabim.Environment):  # type: ignore[misc]
+    def an_modelname(self) -> None:
+        """salabim draws its logo in the default environment, and fails where there is none."""
+
+
+def private_environment() -> salabim.Environment:
+    """An environment that touches no global state, and needs no greenlet."""
+    return _Unanimated(random_seed="", isdefault_env=False, yieldless=False)

@@ -1,0 +1,169 @@
+"""The salabim engine's queues, one class a discipline."""
+
+import heapq
+import math
+from collections import Counter, deque
+from functools import cached_property
+from typing import Protocol
+
+from clearsim.sim.clock import MINUTE, NEVER
+from clearsim.sim.drawing.workload import NONE, Workload
+from clearsim.sim.rules import Discipline, DisciplineFunction, WaitingTask
+
+
+class Tasks:
+    """A workload as plain lists, which Python reads faster than arrays."""
+
+    def __init__(self, workload: Workload) -> None:
+        self._workload = workload
+        self.station: list[int] = workload.station.tolist()
+        self.remaining: list[int] = workload.work.tolist()
+        self.batch: list[int] = workload.batch.tolist()
+        self.level: list[int] = workload.priorities[workload.stream[workload.batch]].tolist()
+        self.parent: list[int] = [*workload.parent.tolist(), NONE]
+        self.first_child: list[int] = workload.first_child.tolist()
+        self.joins: dict[int, list[int]] = {}
+        for source, target in zip(*(column.tolist() for column in workload.joins), strict=True):
+            self.joins.setdefault(source, []).append(target)
+        self.awaited = Counter(workload.joins.target.tolist())
+        self.queued_at = [NEVER] * len(workload)
+
+    @cached_property
+    def due(self) -> list[int]:
+        return list(self._workload.exposure[0].tolist())
+
+    @cached_property
+    def risk(self) -> list[float]:
+        return list(self._workload.risk().tolist())
+
+    def view(self, task: int) -> WaitingTask:
+        return WaitingTask(
+            number=task,
+            items=int(self._workload.items[task]),
+            work_minutes=self.remaining[task] / MINUTE,
+            queued_at=self.queued_at[task] / MINUTE,
+            due_at=math.inf if self.due[task] == NEVER else self.due[task] / MINUTE,
+            loss_if_late=float(self._workload.exposure[1][task]),
+        )
+
+
+class Ranking(Protocol):
+    """The tasks that nobody has taken yet, where they are not served in order of arrival."""
+
+    def add(self, task: int) -> None: ...
+
+    def first(self, now: int) -> int: ...
+
+    def remove(self, task: int) -> None:
+        """Take out a task, wherever it stands."""
+
+
+class _ByKey:
+    def __init__(self, keys: list[int] | list[float]) -> None:
+        self._keys = keys
+        self._heap: list[tuple[float, int, int]] = []
+        self._added = 0
+        self._removed: set[int] = set()
+
+    def add(self, task: int) -> None:
+        self._added += 1
+        heapq.heappush(self._heap, (self._keys[task], self._added, task))
+
+    def first(self, now: int) -> int:
+        while self._heap[0][2] in self._removed:
+            self._removed.remove(heapq.heappop(self._heap)[2])
+        return self._heap[0][2]
+
+    def remove(self, task: int) -> None:
+        self._removed.add(task)
+
+
+class _LateFirst:
+    def __init__(self, due: list[int]) -> None:
+        self._due = due
+        self._line: deque[int] = deque()
+        self._watched: list[tuple[int, int, int]] = []
+        self._late: list[tuple[int, int]] = []
+        self._waiting: set[int] = set()
+        self._added = 0
+
+    def add(self, task: int) -> None:
+        self._added += 1
+        self._waiting.add(task)
+        self._line.append(task)
+        heapq.heappush(self._watched, (self._due[task], self._added, task))
+
+    def first(self, now: int) -> int:
+        while self._watched and self._watched[0][0] < now:
+            _, order, task = heapq.heappop(self._watched)
+            if task in self._waiting:
+                heapq.heappush(self._late, (order, task))
+        while self._line[0] not in self._waiting:
+            self._line.popleft()
+        while self._late and self._late[0][1] not in self._waiting:
+            heapq.heappop(self._late)
+        return self._late[0][1] if self._late else self._line[0]
+
+    def remove(self, task: int) -> None:
+        self._waiting.remove(task)
+
+
+class _ByFunction:
+    def __init__(self, choose: DisciplineFunction, tasks: Tasks) -> None:
+        self._choose = choose
+        self._tasks = tasks
+        self._waiting: dict[int, WaitingTask] = {}
+
+    def add(self, task: int) -> None:
+        self._waiting[task] = self._tasks.view(task)
+
+    def first(self, now: int) -> int:
+        return self._choose(list(self._waiting.values()), now / MINUTE).number
+
+    def remove(self, task: int) -> None:
+        del self._waiting[task]
+
+
+def _ranking(discipline: Discipline | DisciplineFunction, tasks: Tasks) -> Ranking | None:
+    if callable(discipline):
+        return _ByFunction(discipline, tasks)
+    if discipline == Discipline.EARLIEST_DEADLINE:
+        return _ByKey(tasks.due)
+    if discipline == Discipline.HIGHEST_RISK:
+        return _ByKey([-loss for loss in tasks.risk])
+    return _LateFirst(tasks.due) if discipline == Discipline.LATE_FIRST else None
+
+
+class Queue:
+    """The tasks of one priority at one station."""
+
+    def __init__(self, discipline: Discipline | DisciplineFunction, tasks: Tasks) -> None:
+        self._line: deque[int] = deque()  # served before the ranking: hand-overs, or all if FIFO
+        self._ranking = _ranking(discipline, tasks)
+        self._gone: set[int] = set()  # those that left from the middle of the line
+        self.queued = 0
+
+    def enqueue(self, task: int) -> None:
+        self.queued += 1
+        if self._ranking is None:
+            self._line.append(task)
+        else:
+            self._ranking.add(task)
+
+    def put_back(self, task: int) -> None:
+        self.queued += 1
+        self._line.appendleft(task)
+
+    def first_in_queue(self, now: int) -> int:
+        while self._gone and self._line[0] in self._gone:
+            self._gone.remove(self._line.popleft())
+        return self._line[0] if self._line or self._ranking is None else self._ranking.first(now)
+
+    def dequeue(self, task: int) -> None:
+        self.queued -= 1
+        if self._line and self._line[0] == task:
+            self._line.popleft()
+        elif self._ranking is None:
+            self._gone.add(task)
+        else:
+            self._ranking.remove(task)

@@ -1,0 +1,1 @@
+"""The third stage: from a schedule to lateness, waits and busy time."""

@@ -1,0 +1,47 @@
+"""The time that figures are taken over, and the arithmetic that all of them share."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clearsim.sim.arrays import Floats, Ints
+from clearsim.sim.clock import HOUR, WEEK
+
+HOURS = WEEK // HOUR
+
+
+class Span(NamedTuple):
+    """The time that figures are taken over. Batches that arrive before it only warm up."""
+
+    start: int
+    end: int
+
+    @property
+    def weeks(self) -> int:
+        """The weeks from time 0 that it reaches into."""
+        return -(-self.end // WEEK)
+
+
+def folded(level: Floats, span: Span) -> Floats:
+    """Average the span's hours into one week. An hour that the span never reaches is 0."""
+    inside = np.zeros(span.weeks * HOURS)
+    inside[span.start // HOUR : span.end // HOUR] = 1
+    totals = (level[:, :-1] * inside).reshape(len(level), -1, HOURS).sum(axis=1)
+    return np.asarray(np.maximum(totals, 0) / np.maximum(inside.reshape(-1, HOURS).sum(axis=0), 1))
+
+
+def percentile(positive: NDArray[np.floating], count: int, share: float) -> float:
+    """Of `count` values that are 0 but for these, which are reordered. It interpolates linearly."""
+    below, weight = divmod(share * (count - 1) - (count - len(positive)), 1)
+    if below < -1 or not len(positive):
+        return 0.0
+    upper = min(int(below) + 1, len(positive) - 1)
+    positive.partition(upper)
+    lower = float(positive[: int(below) + 1].max(initial=0))
+    return lower + weight * (float(positive[upper]) - lower)
+
+
+def ratio(parts: Floats | Ints, wholes: Floats | Ints) -> Floats:
+    """Divide, and give 0 where the whole is."""
+    return np.asarray(np.divide(parts, wholes, out=np.zeros(np.shape(parts)), where=wholes > 0))

@@ -1,0 +1,107 @@
+"""Score the workers: their time on duty, their busy time and their overtime."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from clearsim.sim.arrays import Flags, Floats, Ints
+from clearsim.sim.clock import HOUR
+from clearsim.sim.drawing.roster import Roster
+from clearsim.sim.engines.schedules import Schedule
+from clearsim.sim.jit import compiled
+from clearsim.sim.pointers import bare
+from clearsim.sim.scoring.span import HOURS, Span, folded
+
+
+def busy_time(roster: Roster, schedule: Schedule, span: Span, first_to_last: Floats) -> Floats:
+    """`first_to_last` charges each task's last worker with all the time from its first start."""
+    cut, workers = schedule.interrupted, len(roster)
+    if roster.floor.handover:
+        tasks = np.unique(cut.task)
+        whole = np.clip(schedule.finish[tasks], *span) - np.clip(schedule.start[tasks], *span)
+        stints = np.clip(cut.ended, *span) - np.clip(cut.began, *span)
+        busy = first_to_last - np.bincount(schedule.worker[tasks], whole, workers)
+        busy += np.bincount(cut.worker, stints, workers)
+    else:
+        duty, busy = roster.duty, np.zeros(workers)
+        firsts = np.searchsorted(duty.worker, np.arange(workers + 1))
+        spells = _Spells(
+            firsts, firsts[:-1].copy(), np.clip(duty.start, *span), np.clip(duty.end, *span), busy
+        )
+        _add_duty(spells, schedule.done_in_one(), schedule.worker, schedule.start, schedule.finish)
+        _add_duty(
+            spells,
+            np.ones(len(cut.task), dtype=bool),
+            cut.worker.astype(np.int16),
+            cut.began,
+            cut.ended,
+        )
+    return np.bincount(roster.workers.pool, busy, len(roster.floor.pools)).astype(float)
+
+
+class _Spells(NamedTuple):
+    first: Ints  # by worker, like the next
+    latest: Ints  # the spell that was looked at last, which is near the next one needed
+    start: Ints
+    end: Ints
+    busy: Floats
+
+
+@compiled
+def _add_duty(arrays: _Spells, kept: Flags, worker: Ints, began: Ints, ended: Ints) -> None:
+    """Add the part of each stint that lies within its worker's spells of duty."""
+    spells = bare(arrays)
+    for stint in range(len(kept)):
+        if kept[stint]:
+            number = worker[stint]
+            spell, last = spells.latest[number], spells.first[number + 1] - 1
+            while spell > spells.first[number] and spells.start[spell] > began[stint]:
+                spell -= 1
+            while spell < last and spells.end[spell] <= began[stint]:
+                spell += 1
+            spells.latest[number] = spell
+            while spell <= last and spells.start[spell] < ended[stint]:
+                overlap = min(spells.end[spell], ended[stint]) - max(
+                    spells.start[spell], began[stint]
+                )
+                spells.busy[number] += max(overlap, 0)
+                spell += 1
+
+
+def on_duty(roster: Roster, span: Span) -> Floats:
+    """Give each pool's ticks on duty, once for each task that its workers can do at a time."""
+    duty = roster.duty
+    lengths = np.clip(duty.end, *span) - np.clip(duty.start, *span)
+    return np.bincount(roster.workers.pool[duty.worker], lengths, len(roster.floor.pools)).astype(
+        float
+    )
+
+
+def overtime(roster: Roster, schedule: Schedule, span: Span) -> Floats:
+    """Give the ticks that each pool's people worked past the ends of their shifts."""
+    duty, workers = roster.duty, roster.workers
+    late = np.flatnonzero((schedule.went_home > duty.shift_end) & (duty.shift_end > span.start))
+    extra = (schedule.went_home - duty.shift_end)[late]
+    person, shift_end = workers.person[duty.worker[late]], duty.shift_end[late]
+    # Someone with several tasks at once stays until the last of them is done.
+    order = np.lexsort((extra, shift_end, person))
+    is_last = np.append((np.diff(person[order]) != 0) | (np.diff(shift_end[order]) != 0), True)
+    kept = order[is_last[: len(order)]]
+    return np.bincount(
+        workers.pool[duty.worker[late][kept]], extra[kept], len(roster.floor.pools)
+    ).astype(float)
+
+
+def staff_by_hour(roster: Roster, span: Span) -> Floats:
+    """Give the mean number of people on duty, by pool and hour of the week."""
+    duty, pools, hours = roster.duty, roster.floor.pools, span.weeks * HOURS + 1
+    row = roster.workers.pool[duty.worker] * hours
+    level = np.zeros((len(pools), hours))
+    for times, sign in ((duty.start, 1), (duty.end, -1)):
+        hour, within = np.divmod(np.clip(times, *span), HOUR)
+        steps, parts = (
+            np.bincount(row + hour, weights, level.size).reshape(level.shape)
+            for weights in (None, within / HOUR)
+        )
+        level += sign * (np.cumsum(steps, axis=1) - parts)
+    return np.asarray(folded(level, span) / [[pool.concurrency] for pool in pools])

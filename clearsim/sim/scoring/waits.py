@@ -1,0 +1,154 @@
+"""Score the waits and the queues."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clearsim.sim import memory
+from clearsim.sim.arrays import Floats, Ints
+from clearsim.sim.clock import HOUR, MINUTE, NEVER, WEEK
+from clearsim.sim.drawing.roster import Roster
+from clearsim.sim.drawing.workload import NONE, Workload
+from clearsim.sim.engines.schedules import Schedule
+from clearsim.sim.jit import compiled, inlined
+from clearsim.sim.pointers import bare
+from clearsim.sim.scoring.span import HOURS, Span, folded
+from clearsim.sim.scoring.staff import busy_time
+
+
+class Waits(NamedTuple):
+    """From joining a queue to the first start, or to leaving, or else to the end of the run."""
+
+    by_week: Floats  # by station and week of arrival: the ticks that tasks waited, and their number
+    queue: Floats  # by station and hour of the week: the mean number of items waiting
+    closed: (
+        Floats  # by station: the ticks of waits that began in open hours and outlasted a closing
+    )
+    minutes: list[NDArray[np.float32]]  # by station: the waits above 0, if they were asked for
+    busy: Floats  # by pool: the ticks on duty that went to tasks
+
+
+class _WaitsPass(NamedTuple):
+    arrival: Ints
+    first_task: Ints
+    parent: Ints
+    station: Ints
+    items: Ints
+    start: Ints
+    finish: Ints
+    worker: Ints
+    left: Ints
+    reopens: Ints
+    by_week: Floats
+    area: Floats  # by station and hour, the item-ticks waited in it
+    steps: Floats  # the changes, from hour to hour, in the items that wait for all of the hour
+    closed: Floats
+    kept: NDArray[np.float32]
+    kept_at: Ints
+    busy: Floats
+
+
+def waits(
+    workload: Workload, roster: Roster, schedule: Schedule, span: Span, reopens: Ints, keep: bool
+) -> Waits:
+    """`reopens` gives, for each minute of the week, the ticks until the end of the next closing."""
+    stations, hours = len(roster.floor.stations), span.weeks * HOURS + 1
+    sizes = _tasks_at(workload, stations) * keep
+    firsts = np.cumsum(sizes) - sizes
+    arrays = _WaitsPass(
+        *(workload.arrival, workload.first_task, schedule.released_by(workload)),
+        *(workload.station, workload.items, schedule.start, schedule.finish, schedule.worker),
+        left=workload.arrival if schedule.left is None else schedule.left,
+        reopens=reopens,
+        by_week=np.zeros(stations * span.weeks * 2),
+        area=np.zeros(stations * hours),
+        steps=np.zeros(stations * hours),
+        closed=np.zeros(stations),
+        kept=memory.empty(sizes.sum() + 1, np.float32),
+        kept_at=firsts.copy(),
+        busy=np.zeros(len(roster) + 1),
+    )
+    is_impatient, shortest = schedule.left is not None, int(reopens.min())
+    _add_waits(
+        arrays, len(workload.arrival), span, span.weeks, roster.end, shortest, is_impatient, keep
+    )
+    level = arrays.area.reshape(-1, hours) / HOUR + np.cumsum(
+        arrays.steps.reshape(-1, hours), axis=1
+    )
+    return Waits(
+        arrays.by_week.reshape(stations, span.weeks, 2),
+        folded(level, span),
+        arrays.closed,
+        [arrays.kept[first:end] for first, end in zip(firsts, arrays.kept_at, strict=True)],
+        busy_time(roster, schedule, span, arrays.busy[1:]),
+    )
+
+
+def _tasks_at(workload: Workload, stations: int) -> Ints:
+    """Give room enough for each station's tasks."""
+    if stations == 1:
+        return np.array([len(workload)])
+    counts = np.zeros(stations + 1, dtype=np.int64)
+    _count(workload.station, counts)
+    return counts[1:]
+
+
+@compiled
+def _count(station: Ints, counts: Ints) -> None:
+    for index in station:
+        counts[np.uint64(index + 1)] += 1
+
+
+@compiled
+def _add_waits(
+    arrays: _WaitsPass, batches: int, span: Span, weeks: int, end: int, shortest: int,
+    is_impatient: bool, keep: bool,
+) -> None:  # fmt: skip
+    table, hours = bare(arrays), weeks * HOURS + 1
+    week = 0
+    for batch in range(batches):
+        arrival = table.arrival[batch]
+        while arrival >= (week + 1) * WEEK and week < weeks - 1:
+            week += 1
+        counts = arrival >= span.start
+        gone = min(table.left[batch], end) if is_impatient else end
+        for task in range(table.first_task[batch], table.first_task[batch + 1]):
+            station, parent = table.station[task], table.parent[task]
+            ready = arrival if parent == NONE else table.finish[parent]
+            if station == NONE or ready == NEVER:
+                continue
+            start, finish = min(table.start[task], gone), table.finish[task]
+            table.busy[table.worker[task] + 1] += max(
+                min(finish, span.end) - max(table.start[task], span.start), 0
+            )
+            wait = start - ready
+            table.by_week[2 * (station * weeks + week)] += wait
+            table.by_week[2 * (station * weeks + week) + 1] += 1
+            if keep:
+                table.kept[table.kept_at[station]] = wait * (1 / MINUTE)
+                table.kept_at[station] += counts & (wait > 0)
+            if wait >= shortest and counts and wait >= table.reopens[ready % WEEK // MINUTE]:
+                table.closed[station] += wait
+            _spread(
+                table,
+                station * hours,
+                min(ready, span.end),
+                min(start, span.end),
+                table.items[task],
+            )
+
+
+@inlined
+def _spread(table: _WaitsPass, row: int, start: int, end: int, size: int) -> None:
+    first, last = (
+        np.int64(np.uint64(start) // np.uint64(HOUR)),
+        np.int64(np.uint64(end) // np.uint64(HOUR)),
+    )
+    if first == last:
+        table.area[row + first] += size * float(end - start)
+    else:
+        table.area[row + first] += size * float((first + 1) * HOUR - start)
+        table.area[row + last] += size * float(end - last * HOUR)
+        table.steps[row + first + 1] += size
+        table.steps[row + last] -= size

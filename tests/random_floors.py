@@ -1,0 +1,176 @@
+"""Random networks and floors, on which the two engines are held to each other.
+
+Run as a script, it compares them on so many cases: `python tests/random_floors.py 500`.
+"""
+
+import sys
+from dataclasses import replace
+
+import numpy as np
+
+from clearsim.sim.calendar import daily
+from clearsim.sim.clock import HOUR, MINUTE, NEVER
+from clearsim.sim.drawing.distributions import ONE, Constant, Empirical, Exponential
+from clearsim.sim.drawing.draw import draw_workload
+from clearsim.sim.drawing.network import Deadline, Network, Step
+from clearsim.sim.drawing.roster import (
+    UNLIMITED,
+    Breakdowns,
+    Floor,
+    Pool,
+    Shift,
+    Station,
+    draw_roster,
+)
+from clearsim.sim.drawing.streams import Batches, Forecast, Stream
+from clearsim.sim.engines.choice import schedule as schedule_on
+from clearsim.sim.engines.compiled_state import lay_out
+from clearsim.sim.rules import Discipline, Move
+from clearsim.sim.seeds import Seeds
+
+
+def pick(rng, *options):
+    return options[rng.integers(len(options))]
+
+
+def random_network(rng, stations):
+    count = rng.integers(1, 7)
+    steps = []
+    for index in range(count):
+        later = list(range(index + 1, count))
+        then = tuple(step for step in later if rng.random() < 0.25)
+        split = ()
+        if later and rng.random() < 0.6:
+            other = pick(rng, *later) if then else pick(rng, index, *later)
+            split = ((other, 0.25), (count - 1, 0.75))
+        steps.append(
+            Step(
+                f"step {index}",
+                station=None if rng.random() < 0.2 else int(rng.integers(stations)),
+                items_per_hour=pick(rng, 1, 2, 4),
+                time_factor=pick(rng, ONE, ONE, Empirical(values=(0, 1, 2)), Exponential(mean=1)),
+                deadline=pick(rng, None, 0, 1),
+                then=then,
+                split=split,
+                seconds=pick(rng, None, None, Empirical(values=(0, 1800, 7200))),
+                join=rng.random() < 0.25 and index not in dict(split),
+            )
+        )
+    office = {"hours": pick(rng, (), daily(range(5), 8 * HOUR, 16 * HOUR)), "holidays": (1,)}
+    deadlines = (
+        Deadline(within=3 * HOUR, costed=True, at_start=pick(rng, False, True), **office),
+        Deadline(by=12 * HOUR, costed=True, ignores_early_leavers=pick(rng, False, True), **office),
+    )
+    return Network(tuple(steps), deadlines)
+
+
+def random_floor(rng, stations, steady):
+    outage = Breakdowns(Empirical(values=(120, 240, 600)), Empirical(values=(0, 30, 60)))
+    people = {} if steady else {
+        "walk": pick(rng, 0, 15 * MINUTE, HOUR),
+        "speed": pick(rng, ONE, Empirical(values=(0.5, 1, 1.3))),
+        "secondary_speed": pick(rng, 1.0, 0.5),
+        "fatigue": pick(rng, 0.0, 0.03),
+    }  # fmt: skip
+    return Floor(
+        stations=tuple(
+            Station(
+                f"station {index}",
+                pick(rng, *Discipline),
+                machines=pick(rng, UNLIMITED, UNLIMITED, 1, 2),
+                breakdowns=pick(rng, None, None, outage),
+            )
+            for index in range(stations)
+        ),
+        pools=tuple(
+            Pool(
+                f"pool {index}",
+                tuple(rng.permutation(stations)[: pick(rng, 1, 1, 2, 3)].tolist()),
+                move=pick(rng, *Move),
+                absence=pick(rng, 0.0, 0.3),
+                concurrency=pick(rng, 1, 1, 2),
+                **people,
+            )
+            for index in range(rng.integers(1, 6))
+        ),
+        shifts=tuple(
+            Shift(
+                f"shift {index}",
+                daily(range(pick(rng, 0, 1), 7), *(4 * HOUR * rng.integers(0, 6, 2)).tolist()),
+                breaks=pick(rng, (), daily(range(7), 10 * HOUR, 11 * HOUR)),
+            )
+            for index in range(rng.integers(1, 4))
+        ),
+        at_shift_end=pick(rng, "handover", "finish", "stay"),
+        holidays=pick(rng, (), (1, 2)),
+    )
+
+
+def random_stream(rng, name, patient):
+    count, starts = rng.integers(0, 25), np.arange(0, 72, 4) * HOUR
+    log = Batches(
+        time=np.sort(rng.integers(0, 72, count)) * HOUR,
+        items=rng.integers(1, 6, count),
+        value=rng.integers(1, 4, count).astype(float),
+        work=np.full(count, np.nan),
+    )
+    forecast = Forecast(starts, starts + 4 * HOUR, rng.random(18) * 2, np.full(18, np.nan), 1)
+    impatient = Empirical(values=(0, 3600, 4 * 3600, 10**7))
+    return Stream(
+        name,
+        0,
+        **pick(rng, {"log": log}, {"log": log}, {"forecast": forecast}),
+        loss_rate=0.1,
+        backlog=2,
+        batch_size=Constant(value=3),
+        patience_seconds=None if patient else pick(rng, None, impatient),
+        priority=pick(rng, 0, 0, -1, 5),
+        until=pick(rng, NEVER, 48 * HOUR),
+    )
+
+
+def random_case(seed, steady=False):
+    """Times on a coarse grid, so that completions, shift changes and arrivals often coincide."""
+    rng = np.random.default_rng(seed)
+    stations = int(rng.integers(1, 4))
+    network, floor = random_network(rng, stations), random_floor(rng, stations, steady)
+    patient = rng.random() < 0.4
+    streams = [random_stream(rng, name, patient) for name in "abc"[: rng.integers(1, 4)]]
+    staff = rng.integers(0, pick(rng, 2, 3, 3, 20), (len(floor.pools), len(floor.shifts)))
+    workload = draw_workload(network, streams, 1, Seeds(seed))
+    return network, workload, draw_roster(floor, staff, 2, Seeds(seed))
+
+
+def plain_case(seed):
+    """A floor for the engine that is compiled without extras."""
+    rng = np.random.default_rng(seed)
+    network, floor = random_network(rng, 2), random_floor(rng, 2, steady=True)
+    steps = tuple(
+        replace(s, join=False, seconds=s.seconds if s.station is not None else None)
+        for s in network.steps
+    )
+    floor = replace(
+        floor,
+        stations=tuple(replace(station, discipline=Discipline.FIFO) for station in floor.stations),
+        pools=tuple(replace(pool, stations=pool.stations[:1]) for pool in floor.pools),
+        at_shift_end=pick(rng, "handover", "finish"),
+    )
+    streams = [replace(random_stream(rng, name, False), priority=0) for name in "ab"]
+    workload = draw_workload(replace(network, steps=steps), streams, 1, Seeds(seed))
+    staff = rng.integers(0, 4, (len(floor.pools), len(floor.shifts)))
+    roster = draw_roster(floor, staff, 2, Seeds(seed))
+    assert not lay_out(workload, roster).has_extras
+    return workload, roster
+
+
+def assert_twins(workload, roster):
+    defined, twin = (schedule_on(workload, roster, name) for name in ("salabim", "compiled"))
+    for column in ("start", "finish", "worker", "interrupted", "went_home", "left"):
+        np.testing.assert_array_equal(getattr(twin, column), getattr(defined, column), column)
+
+
+if __name__ == "__main__":
+    for seed in (10706446, *range(int(sys.argv[1]))):  # in the first, no join awaits anything
+        print(seed, flush=True)
+        assert_twins(*random_case(seed)[1:])
+        assert_twins(*plain_case(seed))
