@@ -1,25 +1,23 @@
-"""Searches over several seeds. Each winner is judged on a seed that no search has had.
+"""Search every floor on several seeds, and judge each winner on replications that no search saw.
 
-python benchmarks/search.py CASE... [--seeds N] [--release PYTHON]
+python benchmarks/search.py [FLOOR...] [--seeds N] [--more FOLDER] [--generated FIRST COUNT]
+
+`NAME-best.csv` is the best plan known. Without one, costs are over the best of the seeds.
 """
 
 import argparse
-import shutil
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
-import numpy as np
+import generated
 import pandas as pd
-from scipy import optimize, stats
+import yaml
 from timing import EXPERIMENTS, command, show
 
 import clearsim
-from clearsim._app.experiment.document import open_document
-from clearsim._app.experiment.prepare import prepare
-from clearsim.scenarios.staffing.model import load
 
-HOUSE, CENTER = EXPERIMENTS / "check-clearing.yaml", EXPERIMENTS / "contact-center.yaml"
-SHOWN = ("total_cost", "float_cost", "fraud_cost", "workers", "feasible")
+KNOWN = Path(__file__).parent / "floors"
 FIVE_DAYS = "[mon-fri, tue-sat, wed-sun, thu-mon, fri-tue, sat-wed, sun-thu]"
 FEWER_DAYS = "[mon-thu, tue-fri, wed-sat, thu-sun, fri-mon, sat-tue, sun-wed, sat-sun, mon-wed]"
 QUARTER_HOURS = {
@@ -36,172 +34,103 @@ QUARTER_HOURS = {
 }
 
 
-def searched(label, file, out, settings, fresh, python=None, judge=None):
-    sets = [f"--set={key}={value}" for key, value in settings.items()]
-    took, peak = command("run", file, "--out", out, *sets, python=python, statuses=(0, 3))
-    found = judged(judge or file, out / "plan.parquet", out / "fresh", sets, fresh)
-    show(label, f"{found}; {took:.0f} s, {peak:.2f} GB")
+class Floor(NamedTuple):
+    file: Path
+    settings: dict = {}
+    fresh: int = 2000  # replications that judge a winner
 
 
-def judged(file, plan, out, sets, fresh):
-    anew = ["optimize=null", f"plan={plan}", "seed=1000", f"replications={fresh}", "bounds=[]"]
-    command("run", file, "--out", out, *sets, *(f"--set={own}" for own in anew))
-    result = clearsim.load(out)
-    means = result.summary.set_index("metric")["mean"]
-    worst = result.service_by_interval["service_level"].min()
-    kept = f"worst interval {worst:.1%}" if file == CENTER else f"held in {means['feasible']:.0%}"
-    return f"{means['total_cost']:,.0f}, {kept}"
-
-
-def erlang_c_roster(settings):
-    """Give the cost of the cheapest roster that has Erlang C's agents in every interval."""
-    document = open_document(CENTER, {})
-    for key, value in settings.items():
-        document = document.with_assignment(f"{key}={value}")
-    site = prepare(document).scenario.scenario.site
-    expected, minutes = load.expected_load(site), site.model.deadlines["answer"].per // 60_000_000
-    calls, offered = (
-        own[0].reshape(-1, minutes).mean(axis=1) for own in (expected.batches, expected.by_station)
-    )
-    needs = np.zeros(len(calls))
-    for at in np.flatnonzero(calls):
-        agents = np.arange(int(offered[at]) + 1, int(2 * offered[at]) + 20)
-        blocked = stats.poisson.pmf(agents, offered[at]) / stats.poisson.cdf(agents, offered[at])
-        waits = blocked / (1 - offered[at] / agents * (1 - blocked))
-        late = waits * np.exp(-(agents - offered[at]) * calls[at] / offered[at] / 3)  # 20 s
-        needs[at] = agents[np.argmax(late <= 0.2)]
-    cover = optimize.LinearConstraint(load.coverage(site.floor, minutes).T, needs)
-    wages = site.salaries[0]
-    found = optimize.milp(wages, integrality=1, constraints=cover, options={"time_limit": 10})
-    show(
-        f"Erlang C with a MIP, {len(wages):,} shifts",
-        f"{found.fun:,.0f}, and no less than {found.mip_dual_bound:,.0f}",
-    )
-
-
-def house(scratch, seeds, release):
-    if release:
-        command("init", "check-clearing", python=release, folder=scratch)
-    for seed in seeds:
-        searched(
-            f"the house, seed {seed}",
-            HOUSE,
-            scratch / f"{seed}",
-            {"seed": seed, "bounds": "[]"},
-            30,
-        )
-        if release:
-            own, out = scratch / HOUSE.name, scratch / f"old {seed}"
-            searched(
-                "the same in the earlier release", own, out, {"seed": seed}, 30, release, HOUSE
-            )
-
-
-def center(scratch, seeds, _, settings=(), fresh=2000):
-    erlang_c_roster(dict(settings))
-    for seed in seeds:
-        searched(
-            f"the center, seed {seed}",
-            CENTER,
-            scratch / f"{seed}",
-            dict(settings) | {"seed": seed},
-            fresh,
-        )
-
-
-def ten_times(scratch, seeds, _):
+def floors(scratch):
+    center, crossed = EXPERIMENTS / "contact-center.yaml", EXPERIMENTS / "cross-trained.yaml"
     forecast = pd.read_csv(EXPERIMENTS / "data" / "call-forecast.csv")
     forecast.assign(arrivals=10 * forecast["arrivals"]).to_csv(scratch / "ten.csv", index=False)
-    center(scratch, seeds, _, {"model.streams.calls.forecast": scratch / "ten.csv"}, 300)
+    return {
+        "house": Floor(EXPERIMENTS / "check-clearing.yaml", fresh=100),
+        "contact-center": Floor(center),
+        "ten-times": Floor(center, {"model.streams.calls.forecast": scratch / "ten.csv"}, 500),
+        "quarter-hours": Floor(center, QUARTER_HOURS),
+        "cross-trained-86": Floor(crossed, {"model.headcount": 86}, 100),
+        "cross-trained-82": Floor(crossed, {"model.headcount": 82}, 100),
+    } | {file.stem: Floor(file) for file in sorted(KNOWN.glob("*.yaml"))}
 
 
-def quarter_hours(scratch, seeds, _):
-    center(scratch, seeds, _, QUARTER_HOURS | {"optimize.time_limit": "170s"})
+def assignments(settings):
+    return [f"--set={key}={value}" for key, value in settings.items()]
 
 
-def cross_trained(scratch, seeds, _):
-    """The seeds run as one sweep, in which no search learns from another."""
-    file = EXPERIMENTS / "cross-trained.yaml"
-    sweep = f"--set=sweep={{model.headcount: [86, 82], seed: {list(seeds)}}}"
-    took = command("run", file, sweep, "--set=replications=2", "--out", scratch)[0]
-    show(f"{2 * len(seeds)} searches with cross-training", f"{took:.0f} s")
-    for _, run in clearsim.load(scratch).runs.iterrows():
-        plan = scratch / run["folder"] / "plan.parquet"
-        label = f"{run['model.headcount']} workers, seed {run['seed']}"
-        show(label, judged(file, plan, scratch / label, [], 30))
+def judged(floor, plan, names, out):
+    """Give a plan's objective, whether it broke no limit, and its share of feasible
+    replications."""
+    anew = {"optimize": "null", "plan": plan, "seed": 1000, "replications": floor.fresh}
+    command("run", floor.file, "--out", out, *assignments(floor.settings | anew | {"bounds": []}))
+    result = clearsim.load(out)
+    means, limits = result.summary.set_index("metric")["mean"], result.limits
+    room = limits["target"] - limits["estimate"]
+    room = room.mask(limits["kind"] == "service level", limits["tolerance"] - room)
+    room = room.mask(limits["kind"] == "every replication", limits["estimate"] - 0.9)
+    return means[names].sum(), bool((room >= 0).all()), means["feasible"]
 
 
-def mip(scratch, _, __):
-    searched("optimizer: mip on the house", HOUSE, scratch, {"optimize.optimizer": "mip"}, 30)
+def search(name, floor, seeds, scratch):
+    rows = []
+    for seed in seeds:
+        out, settings = scratch / f"{name} {seed}", floor.settings | {"seed": seed, "bounds": []}
+        took = command("run", floor.file, "--out", out, *assignments(settings), statuses=(0, 3))[0]
+        run = clearsim.load(out).runs.iloc[0]
+        names = run["objective"].split(" + ")
+        fresh = judged(floor, out / "plan.parquet", names, out / "fresh")
+        rows.append((*fresh, run["verdict"] == "holds", took))
+    found = pd.DataFrame(rows, columns=["cost", "held", "share", "certified", "seconds"])
+    files = [folder / f"{name}-best.csv" for folder in (KNOWN, floor.file.parent)]
+    known = next((file for file in files if file.exists()), None)
+    best = judged(floor, known, names, scratch / name)[0] if known else found["cost"].min()
+    low, high = found["cost"].agg(["min", "max"])
+    show(
+        f"{name}: {low:,.7g} to {high:,.7g}",
+        f"{low / best - 1:+.2%} to {high / best - 1:+.2%} over "
+        f"{'the best known' if known else 'its best'}, "
+        f"spread {high / low - 1:.2%}; certified {found['certified'].sum()} and held "
+        f"{found['held'].sum()} of {len(found)}, in at least {found['share'].min():.0%} of "
+        f"replications; {found['seconds'].min():.0f} to {found['seconds'].max():.0f} s",
+    )
 
 
-def curves(scratch, _, __):
-    """Draw docs/progress.png: the best feasible cost so far, by the search's own estimate."""
-    from playwright.sync_api import sync_playwright
-
-    from clearsim._app.report.page import write_page
-    from clearsim._app.report.stored import stored
-    from clearsim.io import Section, Summary, figures
-
-    sections = []
-    for title, file in (("The reference house", HOUSE), ("The contact center", CENTER)):
-        traces = []
-        for name in ("auto", "scatter", "tpe", "cmaes"):
-            settings = {
-                "optimize": {"optimizer": name, "time_limit": "30s"},
-                "bounds": [],
-                "replications": 2,
-            }
-            trials = clearsim.run(file, overrides=settings, out=scratch / f"{title} {name}").trials
-            best = trials["objective"].where(trials["feasible"]).cummin().ffill()
-            traces.append(
-                {
-                    "name": name,
-                    "mode": "lines",
-                    "line": {"shape": "hv"},
-                    "x": trials["simulations"],
-                    "y": best,
-                }
-            )
-            show(
-                f"{title}, {name}",
-                f"{best.iloc[-1]:,.0f} after {trials['simulations'].max():,} runs",
-            )
-        figure = figures.figure(
-            traces, "simulations", "cost", xaxis={"type": "log"}, showlegend=True
-        )
-        sections.append(Section(title, figure=figure))
-    write_page(scratch / "page.html", stored(Summary("", sections), ""))
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
-        page.goto((scratch / "page.html").as_uri())
-        page.locator("main").screenshot(path=EXPERIMENTS.parent / "docs" / "progress.png")
+def against_enumeration(seeds, scratch):
+    rows = []
+    for seed in seeds:
+        file = scratch / f"generated {seed}.yaml"
+        file.write_text(yaml.safe_dump(generated.floor(seed), sort_keys=False))
+        result = clearsim.run(file, out=scratch / file.stem)
+        ratio, held = generated.enumerated(file, tuple(result.plan["workers"]))
+        rows.append((ratio, held, verdict := result.runs["verdict"][0]))
+        if ratio and (ratio > 1.01 or verdict != "holds" or not held):
+            show(file.stem, f"{ratio - 1:+.2%}, {verdict}, {'held' if held else 'did not hold'}")
+    found = pd.DataFrame(rows, columns=["ratio", "held", "verdict"])
+    solvable = found[found["ratio"].notna()]
+    show(
+        f"{len(solvable)} of {len(found)} generated floors have a feasible plan",
+        f"{((solvable['ratio'] <= 1.01) & solvable['held']).sum()} within 1% of enumeration; "
+        f"{(solvable['verdict'] == 'fails').sum()} falsely infeasible; "
+        f"{((found['verdict'] == 'holds') & ~found['held']).sum()} falsely feasible",
+    )
 
 
-def study(name):
-    def run(scratch, _, __):
-        took = command("run", EXPERIMENTS / f"{name}.yaml", "--out", scratch, statuses=(0, 3))[0]
-        result = clearsim.load(scratch)
-        show(f"the study {name}", f"{took:.0f} s")
-        table = result.summary[result.summary["metric"].isin(SHOWN)].drop(columns="replications")
-        print(table.round(2).to_string(index=False), result.runs["verdict"].tolist(), flush=True)
+def main(scratch):
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("floors", nargs="*", help="Default: all, and `generated`.")
+    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--more", type=Path, help="A folder of further floors.")
+    parser.add_argument("--generated", type=int, nargs=2, default=(100, 40))
+    given = parser.parse_args()
+    more = sorted(given.more.resolve().glob("*.yaml")) if given.more else ()
+    known = {file.stem: Floor(file) for file in more} | floors(scratch)
+    for name in given.floors or [*known, "generated"]:
+        if name == "generated":
+            against_enumeration(range(given.generated[0], sum(given.generated)), scratch)
+        else:
+            search(name, known[name], range(1, given.seeds + 1), scratch)
 
-    return run
-
-
-STUDIES = ("headcount", "cross-training", "uncertainty", "fraud", "breakdowns", "falling-volume")
-CASES = {
-    own.__name__: own
-    for own in (house, center, ten_times, quarter_hours, cross_trained, mip, curves)
-}
-CASES |= {name: study(name) for name in STUDIES}
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="+", choices=CASES)
-    parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--release", help="The Python that has an earlier clearsim, as a peer.")
-    given = parser.parse_args()
-    for case in given.cases:
-        with tempfile.TemporaryDirectory() as folder:
-            CASES[case](Path(folder), range(1, given.seeds + 1), given.release)
+    with tempfile.TemporaryDirectory() as folder:
+        main(Path(folder))

@@ -23,6 +23,7 @@ from clearsim._app.experiment.experiment import Experiment
 from clearsim._app.experiment.prepare import prepare, reopen
 from clearsim._app.running.simulator import observe
 from clearsim.optimizers.lattice import Lattice
+from clearsim.optimizers.problem import MARGIN
 from clearsim.scenarios.contract import HasOwnPlans, Scenario, Solvable
 from clearsim.scenarios.values import Resources
 
@@ -59,6 +60,7 @@ def check_scenario(experiment: str | os.PathLike[str] | Mapping[str, Any]) -> No
             math.isclose(quick[name], whole.get(name, math.nan), rel_tol=1e-9)
             for quick, whole in zip(searched, first[::2], strict=True)
             for name in quick
+            if not name.startswith(MARGIN)
         ),
         "simulate must give the metrics that observe gives, and leave what draw gave it unchanged.",
     )

@@ -15,8 +15,6 @@ import clearsim
 from clearsim._app.cli import app
 from clearsim._app.experiment import yaml_text
 from clearsim.io.settings import parse
-from clearsim.optimizers.problem import Outcome
-from clearsim.optimizers.verdict import Evidence
 from clearsim.scenarios.staffing.model.paths import draw_path
 from clearsim.scenarios.staffing.model.plans import Plan
 from clearsim.scenarios.staffing.model.runs import Run
@@ -180,26 +178,3 @@ def enumerated(floor, replications, among=None):
             if len(kept) == replications:
                 costs[cells] = np.mean([run["total_cost"] for run in kept])
     return costs
-
-
-class Formula:
-    """A search's problem whose metrics are a function of the parameters and the sample."""
-
-    def __init__(self, metrics):
-        self.metrics, self.seen = metrics, []
-
-    def identify(self, params):
-        return repr(params)
-
-    def run(self, jobs):
-        for plans, block in jobs:
-            self.seen += block.samples()
-            yield [
-                Evidence.of(self.outcome(p, sample) for sample in block.samples()) for p in plans
-            ]
-
-    def outcome(self, params, sample):
-        return Outcome(self.metrics(params, sample))
-
-    def critical_part(self, params, sample):
-        return 0

@@ -28,9 +28,10 @@ def _describe(experiment: Experiment) -> str:
     elif experiment.plan:
         lines.append("Plan: evaluated as given")
     lines.append(f"Bounds: {', '.join(request.bounds)}")
-    precision = f", or until within {wanted.precision:.2%}" if wanted.precision else ""
-    precision = ", or until the service levels are settled" if experiment.settles else precision
-    count = counted(wanted.max, "replication")
+    count = (
+        counted(wanted.max, "replication") if wanted else "as many replications as the figures need"
+    )
+    precision = f", or until within {wanted.precision:.2%}" if wanted and wanted.precision else ""
     lines.append(f"Reported on: {count}{precision}; seed {request.seed}")
     lines += [f"Reads: {file.name}" for file in experiment.snapshot.files.values()]
     return "\n".join(line for line in lines if not line.endswith(": "))

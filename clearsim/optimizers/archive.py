@@ -15,7 +15,6 @@ from optuna.trial import FrozenTrial, TrialState
 
 from clearsim.optimizers.lattice import Lattice, Points
 from clearsim.optimizers.problem import Params
-from clearsim.optimizers.study import DASHBOARD_CONSTRAINT
 from clearsim.sim.arrays import Floats
 
 NOT_ALLOWED = "not allowed"  # the constraint of a trial that was only asked for to show a price
@@ -71,8 +70,8 @@ class Archive:
             points, values, limits, is_barred = zip(*self._entries, strict=True)
             self.points, self.values = np.array(points), np.clip(values, -1e150, 1e150)
             self.constraints = np.zeros((len(points), len(self.names)))
-            for row, own in zip(self.constraints, limits, strict=True):
-                row[: len(own)] = own
+            for row, known in zip(self.constraints, limits, strict=True):
+                row[: len(known)] = known
             self.violations = np.where(
                 is_barred, np.inf, np.maximum(self.constraints, 0).sum(axis=1)
             )
@@ -95,8 +94,6 @@ class Archive:
     def _add(self, trial: FrozenTrial, point: Points, signs: list[int]) -> None:
         limits = dict(trial.constraints)
         is_barred = limits.pop(NOT_ALLOWED, 0) > 0
-        if "stage" in trial.user_attrs:  # a trial of clearsim's own repeats its violation there
-            limits.pop(DASHBOARD_CONSTRAINT, None)
         self.names = list(dict.fromkeys([*self.names, *limits]))
         constraints = np.clip([limits.get(name, 0.0) for name in self.names], -1e6, 1e6)
         values = [sign * value for sign, value in zip(signs, trial.values, strict=True)]
@@ -164,7 +161,11 @@ class LatticeSampler(BaseSampler):
     def _free_ranges(self, study: Study) -> dict[str, BaseDistribution]:
         if study is not self._study:
             self._study, self._space, self._archive = study, IntersectionSearchSpace(), None
-        return {name: own for name, own in self._space.calculate(study).items() if not own.single()}
+        return {
+            name: allowed
+            for name, allowed in self._space.calculate(study).items()
+            if not allowed.single()
+        }
 
     def _archive_of(self, study: Study, ranges: dict[str, BaseDistribution]) -> Archive:
         if self._archive is None or self._archive.lattice.ranges != ranges:

@@ -8,7 +8,8 @@ from typing import NamedTuple, Protocol
 from clearsim.optimizers.problem import Block, Params, Sample
 from clearsim.optimizers.verdict import Evidence
 
-_SHARING = 12  # the most plans in one job, so that a whole generation keeps several cores busy
+_JOBS = 4  # that a request is cut into at least, where it can be, to keep several cores busy
+_LONGEST_JOB = 64  # replications, so that a time limit is heard and a cluster has enough jobs
 
 
 class Job(NamedTuple):
@@ -41,7 +42,7 @@ class Candidate(NamedTuple):
 
 
 class OutOfTimeError(Exception):
-    """The time for this phase of the search has run out."""
+    """The time for this stage of the search has run out."""
 
 
 class Evaluator:
@@ -55,35 +56,60 @@ class Evaluator:
         """Count the runs, short or whole, that the search has used. Resuming does not change it."""
         return sum(self._used.values())
 
+    def candidate(self, params: Params) -> Candidate:
+        return Candidate(self.problem.identify(params), params)
+
     def check_time(self) -> None:
         if time.monotonic() > self.deadline:
             raise OutOfTimeError
 
-    def evidence(self, plans: Sequence[Candidate], blocks: Sequence[Block]) -> list[list[Evidence]]:
-        """Give it by plan and block. Where a block is not kept, plans share a draw of it."""
-        plans_by_key = {plan.key: plan for plan in plans}.values()
-        new = [(p, b) for p in plans_by_key for b in blocks if self._memory.get(_key(p, b)) is None]
-        groups = [([plan], block) for plan, block in new if block.is_kept]
-        for block in (block for block in blocks if not block.is_kept):
-            own = [p for p, b in new if b == block]
-            groups += [(own[at : at + _SHARING], block) for at in range(0, len(own), _SHARING)]
-        if groups:
-            self.check_time()
-        jobs = (Job([plan.params for plan in own], block) for own, block in groups)
-        for at, found in enumerate(self.problem.run(jobs)):
-            own, block = groups[at]
-            for plan, evidence in zip(own, found, strict=True):
-                self._memory[_key(plan, block)] = evidence
-            if at < len(groups) - 1:
-                self.check_time()
-        return [[self._recall(plan, block) for block in blocks] for plan in plans]
+    def evidence(self, plans: Sequence[Candidate], blocks: Sequence[Block]) -> list[Evidence]:
+        """Give each plan's, on all the blocks together."""
+        return [sum(pieces, Evidence({})) for pieces in self.by_piece(plans, _pieces(blocks))]
 
-    def _recall(self, plan: Candidate, block: Block) -> Evidence:
-        found = self._memory.get(key := _key(plan, block))
+    def by_piece(self, plans: Sequence[Candidate], pieces: Sequence[Block]) -> list[list[Evidence]]:
+        """Give it by plan and piece. The plans of one job share its draws."""
+        distinct, jobs = {plan.key: plan for plan in plans}.values(), []
+        for piece in pieces:
+            new = [plan for plan in distinct if self._memory.get(_key(plan, piece)) is None]
+            size = max(math.ceil(len(new) * min(len(pieces) / _JOBS, 1)), 1)
+            jobs += [(new[at : at + size], piece) for at in range(0, len(new), size)]
+        if jobs:
+            self.check_time()
+        results = self.problem.run(Job([plan.params for plan in new], on) for new, on in jobs)
+        for done, (found, (new, piece)) in enumerate(zip(results, jobs, strict=False), 1):
+            for plan, evidence in zip(new, found, strict=True):
+                self._memory[_key(plan, piece)] = evidence
+            if done < len(jobs):
+                self.check_time()
+        return [[self._recall(plan, piece) for piece in pieces] for plan in plans]
+
+    def in_time(self, plan: Candidate, block: Block) -> Evidence:
+        """Give the evidence of as much of the block as there is time for."""
+        try:
+            return self.evidence([plan], [block])[0]
+        except OutOfTimeError:
+            known = (self._memory.get(_key(plan, piece)) for piece in _pieces([block]))
+            return sum(filter(None, known), Evidence({}))
+
+    def _recall(self, plan: Candidate, piece: Block) -> Evidence:
+        found = self._memory.get(key := _key(plan, piece))
         assert found is not None
-        self._used[key] = block.size
+        self._used[key] = piece.size
         return found
 
 
-def _key(plan: Candidate, block: Block) -> str:
-    return f"{plan.key} {block.first} {block.size}"
+def _pieces(blocks: Sequence[Block]) -> list[Block]:
+    """The cuts depend on nothing but the block, so the number of cores changes no sum."""
+    pieces = []
+    for first, size, is_kept in blocks:
+        step = min(math.ceil(size / _JOBS), _LONGEST_JOB) or 1
+        pieces += [
+            Block(first._replace(number=first.number + at), min(step, size - at), is_kept)
+            for at in range(0, size, step)
+        ]
+    return pieces
+
+
+def _key(plan: Candidate, piece: Block) -> str:
+    return f"{plan.key} {tuple(piece.first)} {piece.size}"

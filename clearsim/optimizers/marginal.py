@@ -10,6 +10,7 @@ from optuna.study import Study
 from clearsim.optimizers.archive import Archive, LatticeSampler
 from clearsim.optimizers.lattice import Points
 from clearsim.optimizers.problem import Params
+from clearsim.optimizers.rating import Rater
 from clearsim.sim.arrays import Flags, Floats
 
 _Move = tuple[tuple[int, int], ...]  # each parameter that changes, and by how many steps
@@ -17,6 +18,7 @@ _KICKS = 200  # random moves of growing size, to find a new point once it has co
 _FEW = 6  # parameters, for which every move of a step or none in each is listed
 _SWAPS = 3  # times `tries`: the most swaps in one sweep
 _NEAR_MISSES = 4  # swaps that are tried again after others have paid, though they did not
+_LOOKS_SPARED = 4  # a price rests on the look that has about an eighth of the sample
 _LEAPS = (8, 4, 2)  # the best single moves that are tried together, far from the optimum
 
 
@@ -55,6 +57,7 @@ class MarginalSampler(LatticeSampler):
         self._queue: list[Points] = []
         self._steps: Iterator[list[Points]] | None = None
         self._prices: dict[tuple[int, int], Floats] = {}
+        self.rater: Rater | None = None  # a search's, with which a price takes no trial
 
     def ready(self, study: Study) -> int:
         """Count the proposals that it can make before it needs their results; 0 once converged."""
@@ -64,12 +67,12 @@ class MarginalSampler(LatticeSampler):
             return len(self._fill(self._archive_of(study, ranges)))
 
     def _begin(self) -> None:
-        self._queue, self._steps = [], None
+        self._queue, self._steps, self._prices = [], None, {}
 
     def _fill(self, archive: Archive) -> list[Points]:
         self._steps = self._steps or self._proposals(archive)
         while not self._queue and (batch := next(self._steps, None)) is not None:
-            new = {own.tobytes(): own for own in batch if not archive.is_tabu(own)}
+            new = {point.tobytes(): point for point in batch if not archive.is_tabu(point)}
             self._queue = list(new.values())
         return self._queue
 
@@ -118,7 +121,9 @@ class MarginalSampler(LatticeSampler):
         chosen = self._generator.permutation(len(swaps))[: _SWAPS * self._tries]
         points = {swaps[at]: _moved(origin, swaps[at]) for at in chosen}
         yield [point for point in points.values() if self._is_allowed(archive, point)]
-        rows = {move: row for move, own in points.items() if (row := archive.row(own)) is not None}
+        rows = {
+            move: row for move, point in points.items() if (row := archive.row(point)) is not None
+        }
         ranked = sorted(rows, key=lambda move: archive.merit(rows[move]))
         paying = sum(archive.is_better(row, center) for row in rows.values())
         for move in ranked[: paying + _NEAR_MISSES * bool(paying)]:
@@ -151,6 +156,16 @@ class MarginalSampler(LatticeSampler):
             if step and 0 <= origin[axis] + step <= lattice.top[axis]
         ]
         points = [_moved(origin, (single,)) for single in singles]
+        if rater := self.rater:
+            plans = [rater.evaluator.candidate(archive.fixed | lattice.params(it)) for it in points]
+            runs = rater.looks[max(len(rater.looks) - _LOOKS_SPARED, 0)]
+            for single, rating in zip(singles, rater.estimates(plans, runs), strict=True):
+                outcomes = [
+                    rating.objective,
+                    *(rating.constraints.get(n, 0) for n in archive.names),
+                ]
+                self._prices[single] = outcomes - archive.outcomes(center)
+            return
         yield points
         for single, point in zip(singles, points, strict=True):
             if (row := archive.row(point)) is not None:
@@ -176,9 +191,9 @@ class MarginalSampler(LatticeSampler):
         origin, top = archive.points[center], archive.lattice.top
         base = archive.outcomes(center)
         prices = {
-            (axis, step): own
-            for (axis, step), own in self._prices.items()
-            if len(own) == len(base) and 0 <= origin[axis] + step <= top[axis]
+            (axis, step): price
+            for (axis, step), price in self._prices.items()
+            if len(price) == len(base) and 0 <= origin[axis] + step <= top[axis]
         }
         if not prices:
             return
@@ -263,8 +278,8 @@ def _violations(outcomes: Floats) -> Floats:
 
 
 def _pays(forecasts: Floats, base: Floats) -> Flags:
-    own, bar = _violations(forecasts), _violations(base)
-    return np.asarray((own < bar) | ((own == bar) & (forecasts[:, 0] < base[0])))
+    after, bar = _violations(forecasts), _violations(base)
+    return np.asarray((after < bar) | ((after == bar) & (forecasts[:, 0] < base[0])))
 
 
 def _by_promise(outcomes: Floats, base: Floats) -> list[int]:
@@ -279,7 +294,7 @@ def _leaps(paying: list[_Move]) -> Iterator[_Move]:
     """Join the best moves that share no parameter."""
     chosen: list[_Move] = []
     for move in sorted(paying, key=len):
-        if {axis for axis, _ in move}.isdisjoint(axis for own in chosen for axis, _ in own):
+        if {axis for axis, _ in move}.isdisjoint(axis for taken in chosen for axis, _ in taken):
             chosen.append(move)
     for count in dict.fromkeys(min(count, len(chosen)) for count in _LEAPS):
         if count > 1:

@@ -1,7 +1,8 @@
 """What a search needs to know about the thing it searches."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import date
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from clearsim.sim.arrays import Floats
@@ -12,6 +13,11 @@ if TYPE_CHECKING:
 
 Params = dict[str, Any]
 Metrics = Mapping[str, float]
+
+TOLERANCE = 0.01  # of a service level: a plan that aims at its target could never be shown over it
+# Before a limited metric's name, that of a further one which says how much room is left under the
+# limit: below 0 where it is broken, and about 1 where there is plenty.
+MARGIN = "margin of "
 
 
 @dataclass(frozen=True)
@@ -44,11 +50,12 @@ class Budget:
     Attributes:
         screen: For the first look at a plan. Each further look doubles it.
         decide: For a plan that may beat the best.
-        race: The most that confirm the finalists, on new random numbers; 0 where nothing is random.
+        race: The most for plans that are still too close to call; 0 where nothing is random.
+            A verdict takes up to four times as many new ones.
         parts: Above 1, the first two stages use short runs, so many of which make a replication.
             Each metric must then be a mean over time, or a count whose limit is 0.
         kept: The most sample paths that stay in memory for the next plan.
-        settle: The most that are reported by default, to settle a service level.
+        settle: The most that a verdict takes.
     """
 
     screen: int = 3
@@ -57,6 +64,18 @@ class Budget:
     parts: int = 1
     kept: int = 10_000
     settle: int = 4000
+
+
+def within(budget: Budget, replications: int) -> Budget:
+    """Cut a budget down to a search and a verdict that together take about so many."""
+    decide = min(budget.decide, max(replications * budget.parts // 40, 2))
+    return replace(
+        budget,
+        screen=min(budget.screen, max(decide // 4, 1)),
+        decide=decide,
+        race=min(budget.race, max(replications // 16, 4)),
+        settle=min(budget.settle, max(replications // 4, 8)),
+    )
 
 
 class ServiceLevel(NamedTuple):
@@ -74,6 +93,15 @@ class ServiceLevel(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Terms:
+    """How a service level is judged and named."""
+
+    tolerance: float = TOLERANCE
+    first_day: date | None = None  # a Monday, where its intervals run on for several weeks
+    is_occupancy: bool = False  # its items are minutes on duty, and the late ones are busy
+
+
+@dataclass(frozen=True)
 class Goal:
     """What a plan should have least of, and the limits that it must keep.
 
@@ -84,6 +112,7 @@ class Goal:
         objectives: For a Pareto front; each is a sum of metrics.
         reliability: The least share of replications in which a plan keeps `always`.
         service_levels: Limits on long-run shares.
+        chances: The metrics that are 1 or 0 for a yes or no. Default: any that look so.
     """
 
     minimize: tuple[str, ...] = ("total_cost",)
@@ -92,6 +121,8 @@ class Goal:
     objectives: tuple[tuple[str, ...], ...] = ()
     reliability: float = 0.9
     service_levels: tuple[ServiceLevel, ...] = ()
+    chances: Sequence[str] | None = None
+    terms: Mapping[str, Terms] = field(default_factory=dict)  # by service level
 
     def metrics(self) -> set[str]:
         """Name every metric that the goal speaks of."""
@@ -119,18 +150,6 @@ class Sample(NamedTuple):
     number: int
     short: bool = False
     part: int | None = None  # only this piece of it, as `critical_part` named it
-    stress: float = 0.0  # that piece has this share more work
-
-
-# The keys of plans that passed their confirmation by luck, with the samples that then broke them.
-Refuted = Mapping[str, Sequence[Sample]]
-
-
-class Lead(NamedTuple):
-    """What the search of a like problem has to pass on."""
-
-    winner: Params
-    critical: Sequence[Sample] = ()  # parts that broke its cheaper plans
 
 
 class Block(NamedTuple):

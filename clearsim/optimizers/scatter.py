@@ -160,13 +160,13 @@ def _expected_costs(
         change[np.argsort(np.abs(offsets).sum(axis=1), kind="stable")[: 4 * len(strides)]]
     )
     scale = float(np.median(near[near > 0])) if near.any() else 1.0
-    own = archive.constraints[center]
-    limits = np.minimum(archive.constraints, np.maximum(own, 0) + 1) - own
+    present = archive.constraints[center]
+    limits = np.minimum(archive.constraints, np.maximum(present, 0) + 1) - present
     outcomes = np.column_stack([np.clip(change / scale, -50, 50), limits])
     expected = forecast(in_strides(moves), offsets, outcomes)
-    broken = np.maximum(own + expected[:, 1:], 0)
-    if (own > 0).any():
-        return np.asarray(broken.sum(axis=1) - own[own > 0].sum() + 0.01 * expected[:, 0])
+    broken = np.maximum(present + expected[:, 1:], 0)
+    if (present > 0).any():
+        return np.asarray(broken.sum(axis=1) - present[present > 0].sum() + 0.01 * expected[:, 0])
     return np.asarray(
         expected[:, 0] + 4 * (broken**2).sum(axis=1) + 0.1 * expected[:, 1:].sum(axis=1)
     )

@@ -1,4 +1,4 @@
-"""A search: explore with an Optuna sampler, confirm the finalists, and learn from their failures.
+"""The one loop of a search: propose, simulate, learn, and raise the sample as the plan settles.
 
 It is deterministic. Run again with the memory of an interrupted run, it retraces its steps without
 simulating, and goes on from where that one stopped.
@@ -6,392 +6,223 @@ simulating, and goes on from where that one stopped.
 
 import math
 import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from optuna.samplers import BaseSampler
 
-from clearsim.optimizers.confirmation import Confirmation, Entrant, aim
-from clearsim.optimizers.evaluator import Candidate, Evaluator, OutOfTimeError
-from clearsim.optimizers.exploration import Explorer, Observer, Stopping
-from clearsim.optimizers.found import Found, closest, final, front
-from clearsim.optimizers.lattice import Lattice
-from clearsim.optimizers.marginal import MarginalSampler
-from clearsim.optimizers.problem import Budget, Goal, Lead, Params, Refuted, Sample, Space
-from clearsim.optimizers.rating import NEGLIGIBLE, Rater
-from clearsim.optimizers.samplers import SamplerChoice, quiet
-from clearsim.optimizers.study import CRITICAL_PARTS, LiveStudy, penalized
-from clearsim.optimizers.survey import Survey, Trades, everything, groups
-from clearsim.optimizers.verdict import Finding
+from clearsim.optimizers.certificate import FINALISTS, Certificate, Tested, most_replications
+from clearsim.optimizers.evaluator import Candidate, OutOfTimeError
+from clearsim.optimizers.journal import Trial
+from clearsim.optimizers.problem import Block, Params, Sample, Space
+from clearsim.optimizers.rating import Rater
+from clearsim.optimizers.samplers import SamplerChoice, ready
+from clearsim.optimizers.trials import Trials
+from clearsim.optimizers.verdict import Evidence, Finding, Verdict, judge
 
-_CONFIRM = "confirm "  # and its number: the stage whose replications a confirmation has
-_EXPLORING = 0.65  # of the time that is left; the rest is for the confirmation
-_FIRST_COVERING = 0.4  # instead at first, since one of many intervals mostly needs mending after
-_EARLY_DEPTHS = (2, 8)  # blocks; far from the best plan, a small sample shows the way
-# The shares of the core's workers that each round of surveys trades away at its start. The first
-# round's plan is confirmed at once, since the weeks that break it guide the others.
-_FIRST_TRADED, _THEN_TRADED = 0.85, (0.5, 0.1)
-_ROUNDS = 12  # of confirmation, after which ever safer plans have failed and the search gives up
-_FINALISTS = 3  # a race costs a simulation for each, and the fourth best seldom wins
-_STRESS = 0.005  # more work in critical parts for each earlier rejection, so the next plan has room
-_SURVEYED_STRESS = 0.01  # the least after surveys, whose plans have no slack anywhere
+_SEARCHING = 0.65  # of the time that is left; the rest is for the verdict
+_MENDINGS = 8  # after each of which the best plan is scanned for hard runs again
+_BRIEF = 4  # proposals for each parameter, by which each single move has failed about twice
+_CAUTION = 1.6  # by which the room that the search leaves grows, once a finalist has not passed
+_EVIDENCE_FOR_A_GAP = (60, 16)  # times a verdict's, for each share that a plan saves; and the most
 
 
-class _Stage(NamedTuple):
-    space: Space
-    depth: int  # the blocks in use
-    is_thorough: bool  # whether it has the whole patience
-    most: int | None  # trials by its end
-    is_close: bool = False  # whether first looks take more runs
+class Found(NamedTuple):
+    params: Params
+    verdict: Verdict
+    trials: list[Trial]  # with each plan's latest rating
+    stopped_by: str
+    front: list[Params]  # of a search with several objectives
 
 
 @dataclass
 class Search:
-    evaluator: Evaluator
-    goal: Goal
-    budget: Budget
+    space: Space
+    rater: Rater
+    trials: Trials
     choice: SamplerChoice
-    stopping: Stopping
-    study: LiveStudy
-    observer: Observer
     seed: int
+    patience: int
+    max_trials: int | None = None
     deadline: float = math.inf  # on the monotonic clock
-    lead: Lead | None = None  # whose winner is among the starts
-    refuted: Refuted = field(default_factory=dict)
+    given: Params | None = None  # today's plan, which is among the space's starts
+    rivals: Callable[[Params], Sequence[Params]] = lambda best: ()  # found by other means
+    on_verdict: Callable[[int, int], None] = lambda done, most: None
 
     def __post_init__(self) -> None:
-        inherited = self.lead.critical if self.lead else ()
-        reliability = aim(self.goal, self.budget)
-        self._rater = Rater(self.evaluator, self.goal, self.budget, reliability, inherited)
-        self._explorer = Explorer(self.evaluator, self._rater, self.study, self.observer)
-        self._samplers: dict[int, BaseSampler] = {}  # the latest of each space
-        self._winner: Entrant | None = None
-        self._narrow: Params | None = None  # the best of the core, once surveys have begun
-        self._entered: dict[str, Entrant] = {}
-        self._explorations = self._rejections = 0
-        # A confirmation must not meet again the replications that inherited parts were cut from.
-        numbers = (own.stage.removeprefix(_CONFIRM) for own in inherited)
-        self._confirmations = max(map(int, filter(str.isdigit, numbers)), default=0)
-        self._is_late = self._is_calibrated = self._is_rescued = False
-        self._is_refining = False  # whether a winner holds, and only a better aim is tried once
+        self._evaluator, self._stopped_by, self._is_late = self.rater.evaluator, "patience", False
+        self._starts = [self._plan(params) for params in self.space.starts]
+        self._sampler: BaseSampler | None = None
 
-    @quiet()
-    def run(
-        self,
-        space: Space,
-        given: Sequence[Params] = (),
-        rivals: Callable[[Params], Sequence[Params]] = lambda winner: (),
-    ) -> Found:
-        """The winner is no worse than any of the `given` plans that holds, beyond the noise.
-
-        Nor is it worse than its `rivals`, whose making does not count against the time limit.
-        """
-        most = self.stopping.max_trials
-        if space.core and most != 1 and not space.obstacle:
-            self._widen(space.core, space, most)
-        else:
-            self._settle(self._stages(space, most))
-        for params in given:
-            self._defend(self._explorer.plan(space, params))
-        began = time.monotonic()
-        for params in rivals(self._winner.plan.params) if self._winner else ():
-            self.deadline += time.monotonic() - began
-            self.evaluator.deadline = math.inf
-            self._explorer.add([rival := self._explorer.plan(space, params)], None)
-            self._defend(rival, "rival")
-            began = time.monotonic()
-        return self._found(space)
-
-    def _widen(self, core: Space, space: Space, most: int | None) -> None:
-        """Search the core, and then the whole space, first by surveys if it has trades."""
-        whole = self.deadline
-        self.deadline = (whole + time.monotonic()) / 2
-        self._settle(self._stages(core, most and most // 2))
-        self.deadline, self._is_calibrated, self._is_refining = whole, False, False
-        stages = self._stages(space, most)[-1 if self._winner else 0 :]
-        if groups(space) and self._may_survey():
-            self._narrow = self._chosen().params
-            stages = [stages[-1]._replace(is_thorough=False, is_close=True)]
-            if self._is_led(space) and not self._is_led(core):
-                self._survey(space, groups(space))
-            else:
-                self._survey(space, groups(space), _FIRST_TRADED)
-                self._confirm(self._finalists()[:1])
-                for share in _THEN_TRADED:
-                    self._survey(space, groups(space), share)
-        self._settle(stages)
-
-    def _may_survey(self) -> bool:
-        return not (self.choice.kind or self.stopping.max_trials or self.goal.objectives)
-
-    def _survey(self, space: Space, among: Sequence[Trades], traded: float = 0) -> None:
-        """Survey each group, from the core's best with a share traded away, or else the best.
-
-        The first round builds on each cheaper plan even if it breaks a limit, and mends the last.
-        """
-        explorer, rater = self._explorer, self._rater
-        until = self.evaluator.deadline = (time.monotonic() + self._share_of_time()) / 2
-        try:
-            self.evaluator.check_time()
-            starts = [explorer.plan(space, params) for params in space.starts]
-            explorer.restart(len(rater.blocks), starts, None, is_close=True)
-            base = rater.incumbent
-            for group in among:
-                assert base
-                self._explorations += 1
-                survey = Survey(self.evaluator, rater, space, group, base.params)
-                start = self._narrow if traded and self._narrow else survey.best
-                ends = survey.run(start, traded, self.seed + self._explorations)
-                explorer.add(found := [explorer.plan(space, params) for params in ends], None)
-                cheapest = min(base, *found, key=lambda own: rater.ratings[own.key].objective)
-                base = cheapest if traded == _FIRST_TRADED else rater.incumbent
-        except OutOfTimeError:
-            self._is_late = True
-            return
-        if base and base != rater.incumbent:
-            self._mend(space, base, until)
-
-    def _mend(self, space: Space, plan: Candidate, until: float) -> None:
-        """Explore from an infeasible plan alone, since any feasible one would take the lead."""
-        others = self._explorer.set_aside(but=plan)
-        self._explore(_Stage(space, len(self._rater.blocks), False, None), until)
-        self.evaluator.deadline = math.inf
-        self._explorer.add([*others, *([self._winner.plan] if self._winner else [])], None)
-
-    def _settle(self, stages: list[_Stage]) -> None:
-        """Explore in these stages; then confirm, and mend what fails, until a plan holds."""
-        last = stages[-1]
-        self._explore_all(stages)
-        for _ in range(0 if last.space.obstacle else _ROUNDS):
-            if self._confirm(self._finalists() or self._rescued(last) or self._excused(last)):
+    def run(self) -> Found:
+        self.trials.rate(self._starts[0])
+        tested: dict[str, Tested] = {}
+        for share, (plan, most) in zip(FINALISTS, self._finalists(tested), strict=False):
+            tested[plan.key] = self._test(plan, share, most, _stage(len(tested)))
+            if tested[plan.key].verdict.finding == Finding.HOLDS:
                 break
-            if self._narrow:
-                self._survey(last.space, groups(last.space))
-            self._explore_all([last._replace(is_thorough=False)])
+        key = min(
+            reversed(tested), key=lambda key: list(Finding).index(tested[key].verdict.finding)
+        )
+        plan, verdict = self.trials.by_key[key].plan, tested[key].verdict
+        front = [trial.plan.params for trial in self.trials.front()]
+        trials = self.trials.close(plan, verdict.finding == Finding.HOLDS)
+        stopped_by = "time_limit" if self._is_late else self._stopped_by
+        return Found(plan.params, verdict, trials, stopped_by, front)
 
-    def _rescued(self, last: _Stage) -> list[Candidate]:
-        """Survey all parameters once, before no plan is called feasible, and give finalists."""
-        best, among = self._rater.incumbent, everything(last.space)
-        is_stuck = best and self._explorer.best().violation and not self._winner
-        has_parts = self.goal.always and self.budget.parts > 1 and self.budget.race
-        if not (best and is_stuck and has_parts and among and self._may_survey()):
-            return []
-        if self._is_rescued or self._is_late or self._confirm([best]):
-            return []
-        self._is_rescued = True
-        self._survey(last.space, among)
-        self._explore_all([last])
-        return self._finalists()
+    def _finalists(self, tested: dict[str, Tested]) -> Iterator[tuple[Candidate, int]]:
+        """Give the plans for the verdict, with the most replications for each, until one holds."""
+        rater, most = self.rater, most_replications(self.rater.goal, self.rater.budget)
+        if not self.space.obstacle:
+            self._search()
+        best = self.trials.leader()
+        if (given := self._cheaper_given(best)) is not None:
+            gap = 1 - given.rating.objective / best.rating.objective if best.rating.objective else 1
+            yield (
+                given.plan,
+                int(most * min(1 + _EVIDENCE_FOR_A_GAP[0] * abs(gap), _EVIDENCE_FOR_A_GAP[1])),
+            )
+        while best.plan.key not in tested:
+            yield best.plan, most
+            if best.rating.violation or not rater.budget.race or time.monotonic() > self.deadline:
+                return
+            with self._for(_SEARCHING):
+                self._learn(best.plan, tested[best.plan.key].evidence, _stage(len(tested) - 1))
+                self._explore(self.space, rater.sizes[-1] if rater.aims.offsets else rater.size)
+            best = self.trials.leader()
 
-    def _excused(self, last: _Stage) -> list[Candidate]:
-        """Overlook the critical samples that no plan passes, before an earlier winner is kept."""
-        best, critical = self._rater.incumbent, self._rater.critical
-        if not (best and self._winner and not self._is_late and self._explorer.best().violation):
-            return []
-        if not critical.excuse(best):
-            return []
-        self._explore_all([last._replace(is_thorough=False)])
-        return self._finalists()
+    def _search(self) -> None:
+        rater, core = self.rater, self.space.core
+        stages = [(core, rater.sizes[0])] if core else []
+        stages += [(self.space, size) for size in rater.sizes]
+        end = time.monotonic() + (self.deadline - time.monotonic()) * (
+            _SEARCHING if rater.budget.race else 1
+        )
+        for done, (space, size) in enumerate(stages):
+            with self._for(1 / (len(stages) - done), end):
+                if size > rater.budget.decide and rater.best and rater.is_settled():
+                    break
+                self._explore(space, size, is_thorough=size == rater.budget.decide)
+                if size >= rater.budget.decide:
+                    self._breaks_on_hard_runs()
+        with self._for(1, end):
+            for _ in range(_MENDINGS):
+                if not self._breaks_on_hard_runs():
+                    break
+                self._explore(self.space, rater.size)
+        began = time.monotonic()
+        for params in self.rivals(self.trials.leader().plan.params):
+            self.trials.rate(self._plan(params))
+        self.deadline += time.monotonic() - began
 
-    def _explore_all(self, stages: list[_Stage]) -> None:
-        until, last = self._share_of_time(), stages[-1]
-        for number, stage in enumerate(stages):
-            left = len(stages) - number
-            self._explore(stage, time.monotonic() + (until - time.monotonic()) / left)
-        self.evaluator.deadline = math.inf  # the incumbent has been simulated on every block
-        stopped_by = self._explorer.stopped_by
-        can_go_on = not (self._is_late or last.space.obstacle or stopped_by == "max_trials")
-        if can_go_on and not last.is_close and self._rater.needs_close_looks():
-            self._explore(last._replace(is_thorough=False, is_close=True), until)
-            self._explorer.stopped_by = stopped_by
+    def _explore(self, space: Space, size: int, is_thorough: bool = False) -> None:
+        """Rate the best plans on this sample, and then the sampler's, until it gains no more."""
+        trials, elite = self.trials, self.trials.elite()
+        new = [plan for plan in self._starts if plan.key not in trials.by_key]
+        self.rater.restart(size)
+        for plan in (*elite, *self._starts[: self.given is not None], *new):
+            if plan.key in trials.by_key or len(trials) < (self.max_trials or math.inf):
+                trials.rate(plan)
+        self._sampler = self.choice.make(self.seed + len(trials), space, self.rater, self._sampler)
+        study, trials.stalled = trials.study(self._sampler, space.ranges), 0
+        brief = _BRIEF * (2 + sum(not allowed.single() for allowed in space.ranges.values()))
+        patience = self.patience if is_thorough else min(self.patience, brief)
+        while count := self._room(patience, lambda: ready(study), space is self.space):
+            asked = [study.ask(dict(space.ranges)) for _ in range(count)]
+            plans = [self._plan(trial.params) for trial in asked]
+            self.rater.evidence(plans, self.rater.looks[0])
+            for trial, plan in zip(asked, plans, strict=True):
+                trials.tell(study, trial, trials.rate(plan))
 
-    def _stages(self, space: Space, most: int | None) -> list[_Stage]:
-        whole = len(self._rater.blocks)
-        if space.obstacle:
-            return [_Stage(space, min(whole, _EARLY_DEPTHS[0]), False, 1)]
-        is_staged = (self.budget.parts > 1 or self.goal.service_levels) and not self._is_led(space)
-        is_staged = is_staged and not self._has_intervals  # too noisy on a few runs
-        depths = [depth for depth in _EARLY_DEPTHS if is_staged and 2 * depth <= whole]
-        return [
-            *(_Stage(space, depth, False, most) for depth in depths),
-            _Stage(space, whole, True, most),
-        ]
+    def _room(self, patience: int, proposals: Callable[[], int], is_whole: bool) -> int:
+        """Say how many plans to ask for next; 0 to stop. A core leaves half of `max_trials`."""
+        self._evaluator.check_time()
+        left = {"patience": patience - self.trials.stalled}
+        if self.max_trials:
+            left["max_trials"] = self.max_trials // (2 - is_whole) - len(self.trials)
+        if min(left.values()) > 0:
+            left["running out of moves"] = proposals()
+        self._stopped_by = min(left, key=left.__getitem__)
+        return max(left[self._stopped_by], 0)
 
-    def _is_led(self, space: Space) -> bool:
-        return self.lead is not None and self.lead.winner in space.starts
+    def _breaks_on_hard_runs(self) -> bool:
+        rater, best = self.rater, self.trials.leader()
+        if best.rating.violation:
+            return False
+        (evidence,) = rater.evidence([best.plan])
+        rater.hard.scan(best.plan, evidence)
+        return max(rater.hard.constraints(best.plan, evidence, 1).values(), default=0) > 0
 
-    def _share_of_time(self) -> float:
+    def _cheaper_given(self, best: Trial) -> Trial | None:
+        """A search aims inside the limits, so it passes over a given plan that only just holds."""
+        given = self.trials.by_key.get(self._starts[0].key) if self.given else None
+        if (
+            given is None
+            or given is best
+            or (given.rating.objective >= best.rating.objective and not best.rating.violation)
+        ):
+            return None
+        goal = replace(self.rater.goal, always=self.rater.aims.rare)
+        (evidence,) = self.rater.evidence(
+            [given.plan], min(self.rater.size, self.rater.budget.decide)
+        )
+        return None if judge(goal, evidence).finding == Finding.FAILS else given
+
+    def _test(self, plan: Candidate, share: float, most: int, stage: str) -> Tested:
+        """Even when time is up, a verdict gets two replications."""
+
+        def gather(numbers: range) -> Evidence:
+            self.on_verdict(numbers.start, most)
+            with self._for(1):
+                found = self._evaluator.in_time(
+                    plan, Block(Sample(stage, numbers.start), len(numbers))
+                )
+            self._is_late |= len(found) < len(numbers)
+            if numbers.start + len(found) >= min(numbers.stop, 2):
+                return found
+            return self._evaluator.evidence([plan], [Block(Sample(stage, 0), 2)])[0]
+
+        certificate = Certificate(self.rater.goal, promised=True, share=share)
+        return certificate.sequential(gather, most if self.rater.budget.race else 1)
+
+    def _learn(self, plan: Candidate, fresh: Evidence, stage: str) -> None:
+        """What turned a finalist down may choose the next, whose own test is on new
+        replications."""
+        rater, aims = self.rater, self.rater.aims
+        rater.hard.learn(plan, stage, fresh)
+        aims.caution *= _CAUTION
+        if rater.budget.parts == 1:
+            seen, found = (
+                aims.constraints(runs)
+                for runs in (rater.evidence([plan], rater.sizes[-1])[0], fresh)
+            )
+            weight = len(fresh) / (len(fresh) + rater.sizes[-1])
+            aims.offsets = {
+                name: aims.offsets.get(name, 0)
+                + (1 if value > 0 else weight) * (value - seen[name])
+                for name, value in found.items()
+                if name in seen
+            }
+
+    def _plan(self, params: Params) -> Candidate:
+        return self._evaluator.candidate(
+            params | self.space.repair(params) if self.space.repair else params
+        )
+
+    @contextmanager
+    def _for(self, share: float, end: float | None = None) -> Iterator[None]:
+        """Give the block this share of the time that is left, and leave it when that is over."""
         now = time.monotonic()
-        share = _FIRST_COVERING if self._has_intervals and not self._confirmations else _EXPLORING
-        return now + (self.deadline - now) * (share if self.budget.race else 1)
-
-    @property
-    def _has_intervals(self) -> bool:
-        return any(own.minutes for own in self.goal.service_levels)
-
-    def _explore(self, stage: _Stage, until: float) -> None:
-        explorer, space = self._explorer, stage.space
-        starts = [explorer.plan(space, params) for params in space.starts]
-        self._explorations += 1
-        self.evaluator.deadline = until
+        self._evaluator.deadline = now + share * ((end or self.deadline) - now)
         try:
-            explorer.restart(stage.depth, starts, stage.most, stage.is_close)
-            sampler = self._sampler(space)
-            patience = self._patience(stage, sampler)
-            explorer.explore(space, sampler, patience, stage.most)
-            for loosen in (self._drop_inherited, self._excuse_bad_luck):
-                if explorer.best().violation and loosen(stage, starts):
-                    explorer.explore(space, sampler, patience, stage.most)
+            yield
         except OutOfTimeError:
             self._is_late = True
-            if not explorer.trials:  # there has to be a plan to report
-                self.evaluator.deadline, lattice = math.inf, Lattice(space.ranges)
-                first = starts[:1] or [explorer.plan(space, lattice.params(lattice.top // 2))]
-                explorer.restart(1, first, None)
+        finally:
+            self._evaluator.deadline = math.inf
 
-    def _sampler(self, space: Space) -> BaseSampler:
-        """Priced moves carry on with what they know. Any other sampler starts anew."""
-        if not isinstance(self._samplers.get(id(space)), MarginalSampler):
-            best, seed = self._rater.incumbent, self.seed + self._explorations
-            self._samplers[id(space)] = self.choice.make(seed, space, best and best.params)
-        return self._samplers[id(space)]
 
-    def _drop_inherited(self, stage: _Stage, starts: list[Candidate]) -> bool:
-        """Inherited parts may ask more than this problem's limits do. Say if there were any."""
-        if is_dropped := self._rater.critical.drop_inherited():
-            self._explorer.restart(stage.depth, starts, stage.most, stage.is_close)
-        return is_dropped
-
-    def _excuse_bad_luck(self, stage: _Stage, starts: list[Candidate]) -> bool:
-        """Overlook a freak run, and rate the starts again. Say if that gives a way to go on."""
-        explorer, unmended = self._explorer, self._rater.incumbent
-        assert unmended
-        if stage.is_thorough and self._rater.excuse_bad_luck([unmended]):
-            explorer.restart(stage.depth, (), stage.most, stage.is_close)
-        explorer.add(starts, stage.most)
-        return self._rater.incumbent != unmended or not explorer.best().violation
-
-    def _patience(self, stage: _Stage, sampler: BaseSampler) -> int:
-        """A brief stage ends when each single move has failed once or, if they are drawn, twice."""
-        if stage.is_thorough:
-            return self.stopping.patience
-        free = sum(not own.single() for own in stage.space.ranges.values())
-        return min(
-            self.stopping.patience, (2 if isinstance(sampler, MarginalSampler) else 4) * free + 8
-        )
-
-    def _finalists(self) -> list[Candidate]:
-        """Give the incumbent and its close rivals, unless the winner so far is as good."""
-        rater, best = self._rater, self._rater.incumbent
-        if best is None or rater.ratings[best.key].violation or best.key in self._entered:
-            return []
-        winner = rater.ratings.get(self._winner.plan.key) if self._winner else None
-        is_sound = winner is not None and not winner.violation
-        # A winner that holds, but is short of the aim, gives way only to a finished mending.
-        if (
-            winner
-            and (is_sound or self._is_late)
-            and rater.ratings[best.key].objective
-            > winner.objective - 4 * NEGLIGIBLE * abs(winner.objective)
-        ):
-            return []
-        rated = [(plan, rater.ratings[plan.key]) for plan in self._explorer.best_first()[1:]]
-        close = [
-            p for p, own in rated if own.decided and not own.violation and rater.may_beat(p, best)
-        ]
-        held = [self._winner.plan] if self._winner and is_sound else []
-        return list({plan.key: plan for plan in [best, *close[: _FINALISTS - 1], *held]}.values())
-
-    def _confirm(self, plans: list[Candidate]) -> bool:
-        """Confirm them, and learn from it. The answer is true if the search is over."""
-        if not plans:
-            return True
-        self._confirmations += 1
-        confirmation, entrants = self._race(plans, f"{_CONFIRM}{self._confirmations}")
-        favorite = next((own for own in entrants if own.finding != Finding.FAILS), entrants[0])
-        self._entered[plans[0].key] = next(own for own in entrants if own.plan == plans[0])
-        if favorite.finding == Finding.HOLDS:
-            self._winner = favorite
-        if confirmation.is_cut_short or time.monotonic() > self.deadline:
-            return True
-        is_spent = len(favorite.evidence) >= self.budget.race
-        for own in entrants:
-            if own.finding == Finding.FAILS or (
-                own is favorite and own.finding != Finding.HOLDS and is_spent
-            ):
-                self._reject(own, confirmation.failures(own.evidence))
-        self._rejections += favorite.finding != Finding.HOLDS
-        has_long_run_limits = bool(self.goal.at_most or self.goal.service_levels)
-        holds = favorite.finding == Finding.HOLDS
-        if self._is_refining or (holds and (self._is_calibrated or not has_long_run_limits)):
-            return True
-        self._is_calibrated, self._is_refining = True, holds
-        self._entered = {
-            key: own
-            for key, own in self._entered.items()
-            if own.finding != Finding.TOO_CLOSE or is_spent
-        }
-        self._calibrate(favorite)
-        return False
-
-    def _race(self, plans: list[Candidate], stage: str) -> tuple[Confirmation, list[Entrant]]:
-        self.evaluator.deadline = self.deadline
-        confirmation = Confirmation(
-            self.evaluator, self.goal, self.budget, stage, self.observer.raced
-        )
-        entrants = confirmation.run(plans)
-        self._is_late |= confirmation.is_cut_short
-        for own in entrants:
-            if own.plan.key in self.refuted:
-                own.finding = Finding.FAILS
-        return confirmation, entrants
-
-    def _calibrate(self, entrant: Entrant) -> None:
-        """A limit on a long-run figure is aimed at better once the sample's own error is known."""
-        rater, fresh = self._rater, len(entrant.evidence) * self.budget.parts
-        if (self.goal.at_most or self.goal.service_levels) and fresh:
-            weight = 1.0 if entrant.evidence.is_exact else fresh / (fresh + self.budget.decide)
-            self.evaluator.deadline = math.inf  # it was rated on all blocks, or nearly
-            rater.scale.calibrate(
-                rater.mean_vector(entrant.plan), rater.scale.vector(entrant.evidence), weight
-            )
-
-    def _reject(self, entrant: Entrant, broken: list[Sample]) -> None:
-        broken = [*self.refuted.get(entrant.plan.key, ()), *broken]
-        allowed = int((1 - aim(self.goal, self.budget)) * len(entrant.evidence))
-        stress = max(_STRESS * self._rejections, _SURVEYED_STRESS * bool(self._narrow))
-        self._rater.reject(entrant.plan)
-        self._rater.critical.learn(entrant.plan, broken, allowed, stress)
-
-    def _defend(self, given: Candidate, stage: str = "given") -> None:
-        """The search may have wronged a given plan, since it aims inside the limits."""
-        winner, trial = self._winner, self._explorer.trials.get(given.key)
-        if trial is None or given.key in self._entered or (winner and winner.plan.key == given.key):
-            return
-        if (
-            winner
-            and trial.rating.objective >= self._explorer.trials[winner.plan.key].rating.objective
-        ):
-            return
-        entrants = self._race([given, *([winner.plan] if winner else [])], stage)[1]
-        if entrants[0].plan == given and entrants[0].finding == Finding.HOLDS:
-            self._winner = entrants[0]
-
-    def _chosen(self) -> Candidate:
-        return self._winner.plan if self._winner else closest(self._explorer.trials.values())
-
-    def _found(self, space: Space) -> Found:
-        chosen, rated = self._chosen(), self._explorer.trials
-        entrant = self._winner or self._entered.get(chosen.key) or Entrant(chosen)
-        trials = final(rated.values(), rated[chosen.key], holds=self._winner is not None)
-        params, best = next((t.plan.params, t.rating) for t in trials if t.plan.key == chosen.key)
-        # optuna-dashboard shows constraints, but picks its best trial by the values alone.
-        told = None if best.violation else partial(penalized, best=best)
-        self.study.revise(space.ranges, trials, told=told)
-        self.study.study.set_user_attr("chosen", params)
-        self.study.study.set_user_attr(CRITICAL_PARTS, self._rater.critical.parts())
-        stopped_by = "time_limit" if self._is_late else self._explorer.stopped_by
-        simulations = self.evaluator.simulations
-        return Found(params, entrant.evidence, trials, stopped_by, simulations, front(trials))
+def _stage(finalist: int) -> str:
+    return f"confirm {finalist + 1}"

@@ -1,24 +1,27 @@
-"""The one judgment of whether a plan keeps its limits."""
+"""What evidence says of a plan's limits. `certificate` decides how much of it is gathered."""
 
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from datetime import date, timedelta
 from enum import StrEnum
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from clearsim.io.spellings import minute_text
-from clearsim.optimizers.problem import Goal, Metrics, Outcome, ServiceLevel
+from clearsim.optimizers.problem import Goal, Metrics, Outcome, ServiceLevel, Terms
 from clearsim.optimizers.shares import Shares
 from clearsim.sim.arrays import Floats
-from clearsim.sim.statistics import estimate, share_interval, t_quantile
+from clearsim.sim.statistics import share_interval, skewness, t_quantile
 
-CONFIDENCE = 0.95  # of each end of an interval, taken alone
-TOLERANCE = (
-    0.01  # of a service level: a plan that aims at its target could never prove to be over it
-)
+RISK = 0.05  # of a false `holds`, and as much again of a false `fails`
+ALWAYS, MEAN, SERVICE, OCCUPANCY = "every replication", "mean", "service level", "occupancy"
 _ROUNDING = 1e-12  # a mean that passes its limit by this share does so through rounding only
+_SKEW_OF_LATE = 1.0  # of a replication's late items, which sums of squares do not show
+_WEEK = 7 * 24 * 60  # minutes
+_USUAL = Terms()
+_Sum = TypeVar("_Sum", Shares, Floats)
 
 
 class Finding(StrEnum):
@@ -42,16 +45,18 @@ class Evidence:
     metrics: Mapping[str, Floats]
     is_exact: bool = False
     service: Mapping[str, Shares] = field(default_factory=dict)
+    tallies: Mapping[str, Floats] = field(default_factory=dict)  # summed over the replications
 
     @classmethod
     def of(cls, outcomes: Iterable[Outcome], is_exact: bool = False) -> "Evidence":
         """Make evidence from the outcome of each replication."""
-        rows, service = list[Metrics](), dict[str, Shares]()
+        rows, service, tallies = list[Metrics](), dict[str, Shares](), dict[str, Floats]()
         for outcome in outcomes:
             rows.append(outcome.metrics)
-            service = added(service, {n: Shares.of(own) for n, own in outcome.service.items()})
+            service = added(service, {n: Shares.of(due) for n, due in outcome.service.items()})
+            tallies = added(tallies, outcome.tallies)
         columns = {n: np.array([row[n] for row in rows], dtype=float) for n in (rows or [{}])[0]}
-        return cls(columns, is_exact, service)
+        return cls(columns, is_exact, service, tallies)
 
     def __len__(self) -> int:
         return len(next(iter(self.metrics.values()), ()))
@@ -60,16 +65,15 @@ class Evidence:
         if not len(self) or not len(other):
             return self if len(self) else other
         shared = (name for name in self.metrics if name in other.metrics)
-        joined = {name: np.append(self.metrics[name], other.metrics[name]) for name in shared}
-        return Evidence(joined, self.is_exact, added(self.service, other.service))
+        joined = {n: np.concatenate((self.metrics[n], other.metrics[n])) for n in shared}
+        service, tallies = added(self.service, other.service), added(self.tallies, other.tallies)
+        return Evidence(joined, self.is_exact, service, tallies)
 
 
-def added(first: Mapping[str, Shares], second: Mapping[str, Shares]) -> dict[str, Shares]:
-    return (
-        {name: own + second[name] for name, own in first.items() if name in second}
-        if first
-        else dict(second)
-    )
+def added(first: Mapping[str, _Sum], second: Mapping[str, _Sum]) -> dict[str, _Sum]:
+    if not first:
+        return dict(second)
+    return {name: total + second[name] for name, total in first.items() if name in second}
 
 
 class LimitVerdict(NamedTuple):
@@ -77,14 +81,14 @@ class LimitVerdict(NamedTuple):
 
     Attributes:
         limit: The metric that is limited.
-        kind: `mean`, `every replication` or `service level`.
+        kind: `mean`, `every replication`, `service level` or `occupancy`.
         target: The limit's value.
-        estimate: The mean; the share of replications that kept the limit; or the service level.
-        low: The lower 95% confidence limit of the estimate.
-        high: Its upper 95% confidence limit.
+        estimate: The mean; the share of replications that kept the limit; or the long-run share.
+        low: The lower end of the range that the finding rests on.
+        high: Its upper end.
         replications: How many the evidence rests on.
         verdict: What that shows.
-        minute: Of a service level by interval, the minute of the week at which the worst starts.
+        minute: Of a limit by interval, the minute from the first Monday at which the worst starts.
     """
 
     limit: str
@@ -97,19 +101,48 @@ class LimitVerdict(NamedTuple):
     verdict: Finding
     minute: int | None = None
 
-    def describe(self) -> str:
+    def describe(self, terms: Terms = _USUAL) -> str:
         """Give the evidence as a clause."""
-        if self.kind == "mean":
-            return f"mean {self.limit} is {self.estimate:.4g}, against a limit of {self.target:g}"
-        if self.kind == "service level":
-            where = "" if self.minute is None else f" from {minute_text(self.minute)}"
-            target = f"a target of {100 * self.target:g}%"
-            return f"{self.limit} is {self.estimate:.1%}{where}, against {target}"
-        broken = round((1 - self.estimate) * self.replications)
-        if not broken:
-            return f"{self.replications:,} replications are too few to be sure of {self.limit}"
-        times = f" in {broken:,} of {self.replications:,} replications" * (self.replications > 1)
-        return f"{self.limit} is over {self.target:g}{times}"
+        if self.kind == ALWAYS:
+            if not (broken := round((1 - self.estimate) * self.replications)):
+                return f"{self.replications:,} replications are too few to be sure of {self.limit}"
+            times = f" in {broken:,} of {self.replications:,} replications"
+            return f"{self.limit} is over {self.target:g}{times * (self.replications > 1)}"
+        is_open, spec = self.verdict == Finding.TOO_CLOSE, ".4g" if self.kind == MEAN else ".1%"
+        has_range = is_open and self.replications > 1
+        figure = (
+            f"{self.estimate:{spec}}" + f" ({self.low:{spec}} to {self.high:{spec}})" * has_range
+        )
+        lack = ", but one replication gives no range, so raise replications" * (is_open > has_range)
+        if self.kind == MEAN:
+            return f"mean {self.limit} is {figure}, against a limit of {self.target:g}{lack}"
+        where = "" if self.minute is None else f" from {interval_text(self.minute, terms)}"
+        return f"{self.limit} is {figure}{where}, against {target_text(self, terms)}{lack}"
+
+
+def target_text(limit: LimitVerdict, terms: Terms) -> str:
+    """Name a long-run share's target, and its tolerance where the target alone would mislead."""
+    if limit.kind == OCCUPANCY:
+        return f"a limit of {100 * limit.target:g}%"
+    under = limit.estimate if limit.verdict == Finding.HOLDS else limit.high
+    decides = terms.tolerance and under < limit.target and limit.verdict != Finding.FAILS
+    points = f"{100 * terms.tolerance:g} point{'s' * (terms.tolerance != 0.01)}"
+    return f"a target of {100 * limit.target:g}%" + f" less a tolerance of {points}" * bool(decides)
+
+
+def interval_date(minute: int, terms: Terms) -> date | None:
+    return terms.first_day and terms.first_day + timedelta(minutes=minute)
+
+
+def interval_text(minute: int, terms: Terms) -> str:
+    day = interval_date(minute, terms)
+    return minute_text(minute).replace(" ", f" {day} " if day else " ")
+
+
+def interval_start(at: int, minutes: int) -> int:
+    """Give the minute at which the interval of this number starts. Each Monday starts one."""
+    week, number = divmod(at, -(-_WEEK // minutes))
+    return week * _WEEK + number * minutes
 
 
 @dataclass(frozen=True)
@@ -123,11 +156,15 @@ class Verdict:
 
     finding: Finding
     limits: tuple[LimitVerdict, ...] = ()
+    terms: Mapping[str, Terms] = field(default_factory=dict, compare=False)
+
+    def terms_of(self, limit: LimitVerdict) -> Terms:
+        return self.terms.get(limit.limit, _USUAL)
 
     def reasons(self) -> str:
         """Name the limits that decide a finding other than `holds`, with their evidence."""
-        own = (limit for limit in self.limits if limit.verdict == self.finding != Finding.HOLDS)
-        return " and ".join(limit.describe() for limit in own)
+        deciding = (it for it in self.limits if it.verdict == self.finding != Finding.HOLDS)
+        return " and ".join(limit.describe(self.terms_of(limit)) for limit in deciding)
 
     def sentence(self) -> str:
         """Say the finding and its reasons to a reader."""
@@ -140,21 +177,15 @@ class Verdict:
 
 
 def judge(goal: Goal, evidence: Evidence, promised: bool = False) -> Verdict:
-    """Judge a plan by its evidence. Searches, statuses, headlines and comparisons all use this.
+    """Judge a plan by one look at evidence whose size was fixed beforehand.
 
     A limit on a mean holds or fails once its confidence interval lies on one side of it. A limit
     on every replication holds once it is shown to be kept with `goal.reliability`, and fails once
     it is shown not to be, or was never kept. A plan that was given, not `promised` by a search,
     also passes such a limit if no replication broke it. A service level is judged as a mean is,
-    against one point under its target, in each of its intervals.
+    against its target less its tolerance, in each of its intervals.
     """
-    limits = [_always(name, goal, evidence, promised) for name in goal.always]
-    if sum(limit.estimate < 1 for limit in limits) > 1:
-        limits.append(_always(None, goal, evidence, promised))
-    limits += [_mean(name, most, evidence) for name, most in goal.at_most.items()]
-    limits += [_service(level, evidence) for level in goal.service_levels]
-    worst = max((limit.verdict for limit in limits), key=list(Finding).index, default=Finding.HOLDS)
-    return Verdict(worst, tuple(limits))
+    return Look(goal, evidence, promised, RISK, is_wary=False).verdict()
 
 
 def keeps(always: Metrics, metrics: Mapping[str, float | Floats]) -> Floats:
@@ -165,68 +196,107 @@ def keeps(always: Metrics, metrics: Mapping[str, float | Floats]) -> Floats:
     return kept
 
 
-def _always(name: str | None, goal: Goal, evidence: Evidence, promised: bool) -> LimitVerdict:
-    """With no `name`, all the limits together: each may be broken in other replications."""
-    limits = goal.always if name is None else {name: goal.always[name]}
-    held, count = int(keeps(limits, evidence.metrics).sum()), len(evidence)
-    share = held / count
-    low, high = (share, share) if evidence.is_exact else share_interval(held, count, CONFIDENCE)
-    finding = _finding(
-        low >= goal.reliability or (held == count and not promised),
-        high < goal.reliability or not held,
-    )
-    label, target = ("the count of broken limits", 0) if name is None else (name, limits[name])
-    return LimitVerdict(label, "every replication", target, share, low, high, count, finding)
+def is_chance(goal: Goal, name: str, values: Floats) -> bool:
+    """Say whether a limited mean is the chance of a yes, which Student's t serves badly."""
+    may_be = 0 < goal.at_most[name] < 1 and (goal.chances is None or name in goal.chances)
+    return may_be and bool(((values == 0) | (values == 1)).all())
 
 
-def _mean(name: str, most: float, evidence: Evidence) -> LimitVerdict:
-    values = evidence.metrics[name]
-    mean, margin = estimate(values, 2 * CONFIDENCE - 1)
-    low, high = mean - margin, mean + margin
-    if evidence.is_exact:
-        low = high = mean
-    elif 0 < most < 1 and np.isin(values, (0, 1)).all():  # a chance, which t serves badly
-        low, high = share_interval(int(values.sum()), len(values), CONFIDENCE)
-    elif math.isnan(margin):
-        low, high = -math.inf, math.inf
-    bar = most + _ROUNDING * abs(most)
-    finding = _finding(high <= bar, low > bar)
-    return LimitVerdict(name, "mean", most, mean, low, high, len(values), finding)
+@dataclass(frozen=True)
+class Look:
+    """That all limits hold takes no correction for their number, but that one fails does."""
 
+    goal: Goal
+    evidence: Evidence
+    promised: bool
+    risk: float
+    is_wary: bool = True  # whether ranges are widened for skew
 
-def _service(level: ServiceLevel, evidence: Evidence) -> LimitVerdict:
-    """Any of many intervals may look bad by chance, so failing takes Bonferroni's wider limits."""
-    shares, bar = evidence.service[level.name], level.target - TOLERANCE - _ROUNDING
-    low, high, highest = service_limits(shares, evidence.is_exact)
-    finding = _finding(bool((low >= bar).all()), bool((highest < bar).any()))
-    at = int(
-        {Finding.HOLDS: shares.level, Finding.TOO_CLOSE: low, Finding.FAILS: highest}[
-            finding
-        ].argmin()
-    )
-    figures = float(shares.level[at]), float(low[at]), float(high[at])
-    minute = level.minutes and at * level.minutes
-    return LimitVerdict(
-        level.name, "service level", level.target, *figures, shares.count, finding, minute
-    )
+    def verdict(self) -> Verdict:
+        goal, service = self.goal, self.evidence.service
+        tests = len(goal.always) + (len(goal.always) > 1) + len(goal.at_most)
+        tests += sum(int(np.count_nonzero(service[it.name].items)) for it in goal.service_levels)
+        each = self.risk / max(tests, 1)
+        limits = [self._always(name, each) for name in goal.always]
+        if sum(limit.estimate < 1 for limit in limits) > 1:
+            limits.append(self._always(None, each))
+        limits += [self._mean(name, most, each) for name, most in goal.at_most.items()]
+        limits += [self._service(level, each) for level in goal.service_levels]
+        findings = [Finding.HOLDS, *(limit.verdict for limit in limits)]
+        return Verdict(max(findings, key=list(Finding).index), tuple(limits), goal.terms)
 
+    def _errors(self, risk: float, skew: float) -> float:
+        """Give the standard errors to one end of a range, with Cornish and Fisher's term.
 
-def service_limits(shares: Shares, is_exact: bool) -> tuple[Floats, Floats, Floats]:
-    """Give each interval's lower and upper limit, and an upper one that holds for all at once."""
-    level, due = shares.level, shares.sums[0]
-    if is_exact:
-        return level, level, level
-    error = shares.doubt()
-    if shares.count < 2:
-        return np.where(due > 0, 0.0, 1.0), np.ones_like(level), np.ones_like(level)
-    alone, together = (
-        t_quantile(shares.count - 1, 1 - 2 * (1 - CONFIDENCE) / tests)
-        for tests in (1, max(int(np.count_nonzero(due)), 1))
-    )
-    low, high, highest = (
-        np.clip(level + factor * error, 0, 1) for factor in (-alone, alone, together)
-    )
-    return low, high, highest
+        A small sample tends to miss the long tail, so its skew is taken one standard error up.
+        """
+        count = len(self.evidence) or next(iter(self.evidence.service.values())).count
+        errors = t_quantile(count - 1, 1 - 2 * risk)
+        skew = self.is_wary * max(skew + math.sqrt(6 / count), 0)
+        return errors + skew * (2 * t_quantile(math.inf, 1 - 2 * risk) ** 2 + 1) / 6 / math.sqrt(
+            count
+        )
+
+    def _always(self, name: str | None, each: float) -> LimitVerdict:
+        """With no `name`, all the limits together: each may be broken in other replications."""
+        goal, count = self.goal, len(self.evidence)
+        limits = goal.always if name is None else {name: goal.always[name]}
+        held = int(keeps(limits, self.evidence.metrics).sum())
+        low = high = share = held / count
+        if not self.evidence.is_exact:
+            low, high = (
+                share_interval(held, count, 1 - self.risk)[0],
+                share_interval(held, count, 1 - each)[1],
+            )
+        finding = _finding(
+            low >= goal.reliability or (held == count and not self.promised),
+            high < goal.reliability or not held,
+        )
+        label, target = ("the count of broken limits", 0) if name is None else (name, limits[name])
+        return LimitVerdict(label, ALWAYS, target, share, low, high, count, finding)
+
+    def _mean(self, name: str, most: float, each: float) -> LimitVerdict:
+        values = self.evidence.metrics[name]
+        count, mean = len(values), float(values.mean() if np.ptp(values) else values[0])
+        if self.evidence.is_exact:
+            low = high = mean
+        elif is_chance(self.goal, name, values):
+            yeses = int(values.sum())
+            low, high = (
+                share_interval(yeses, count, 1 - each)[0],
+                share_interval(yeses, count, 1 - self.risk)[1],
+            )
+        elif count < 2:
+            low, high = -math.inf, math.inf
+        else:
+            error, skew = float((values - mean).std(ddof=1)) / math.sqrt(count), skewness(values)
+            low = mean - error * self._errors(each, -skew)
+            high = mean + error * self._errors(self.risk, skew)
+        bar = most + _ROUNDING * abs(most)
+        return LimitVerdict(
+            name, MEAN, most, mean, low, high, count, _finding(high <= bar, low > bar)
+        )
+
+    def _service(self, target: ServiceLevel, each: float) -> LimitVerdict:
+        shares, terms = self.evidence.service[target.name], self.goal.terms.get(target.name, _USUAL)
+        low = high = level = shares.level
+        if not self.evidence.is_exact and shares.count < 2:
+            low, high = np.where(shares.items > 0, 0.0, 1.0), np.ones_like(level)
+        elif not self.evidence.is_exact:
+            low = np.maximum(level - shares.doubt() * self._errors(self.risk, _SKEW_OF_LATE), 0)
+            high = np.minimum(level + shares.doubt() * self._errors(each, 0), 1)
+        bar = target.target - terms.tolerance - _ROUNDING
+        finding = _finding(bool((low >= bar).all()), bool((high < bar).any()))
+        deciding = {Finding.HOLDS: level, Finding.TOO_CLOSE: low, Finding.FAILS: high}[finding]
+        at = int(np.lexsort((level, deciding))[0])
+        figures = [target.target, float(level[at]), float(low[at]), float(high[at])]
+        if terms.is_occupancy:
+            figures = [round(1 - figures[place], 12) for place in (0, 1, 3, 2)]
+        minute = target.minutes and interval_start(at, target.minutes)
+        kind, (aim, found, least, most) = OCCUPANCY if terms.is_occupancy else SERVICE, figures
+        return LimitVerdict(
+            target.name, kind, aim, found, least, most, shares.count, finding, minute
+        )
 
 
 def _finding(holds: bool, fails: bool) -> Finding:

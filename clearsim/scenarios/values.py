@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from clearsim.io.summary import number_format
-from clearsim.optimizers.problem import Budget, Goal, Metrics
+from clearsim.optimizers.problem import Budget, Goal, Metrics, Terms
 from clearsim.optimizers.problem import Outcome as Outcome
 from clearsim.optimizers.shares import Shares
+from clearsim.optimizers.verdict import Verdict
 from clearsim.sim.arrays import Floats
 from clearsim.sim.engines.schedules import EngineName
 from clearsim.sim.seeds import Seeds
@@ -27,7 +28,7 @@ class Replication:
         seeds: What the event core draws from.
         short: The number of the short run that a search asks for, if any; see `Budget.parts`.
         part: The only part of the run that is asked for; see `DrawsOnce.critical_part`.
-        stress: The share by which that part's work is to be raised.
+        stress: The share by which that part's work is to be raised. A search asks for none.
     """
 
     seeds: Seeds
@@ -81,6 +82,9 @@ class Facts:
         main_tables: The tables that a sweep joins; a comparison shows the first. Default: all.
         marks_feasible: Whether its metric `feasible` is to be 0 where no feasible plan was found.
         has_covering: Whether `optimizer: mip` is a search with its space's own sampler.
+        chances: The metrics that are 1 or 0 for a yes or no. Default: any that look so.
+        in_processes: Whether replications may run in other processes, on a new instance. That is
+            taken for granted unless the scenario `Prepares` or `HasOwnPlans`.
     """
 
     description: str = ""
@@ -93,6 +97,9 @@ class Facts:
     main_tables: Sequence[str] = ()
     marks_feasible: bool = False
     has_covering: bool = False
+    chances: Sequence[str] | None = None
+    in_processes: bool = False
+    terms: Mapping[str, Terms] = field(default_factory=dict)  # by service level
 
 
 @dataclass(frozen=True)
@@ -161,6 +168,7 @@ class Evaluation:
         bounds: The lower bounds that the experiment asked for.
         service: The outcomes' `service`, each with its `level`, `items` and `half_width()`.
         alternative_service: The same for each of the alternatives.
+        verdicts: What the reported replications say of each of the alternatives.
     """
 
     metrics: pd.DataFrame
@@ -170,6 +178,7 @@ class Evaluation:
     bounds: Sequence[Bound] = ()
     service: Mapping[str, Shares] = field(default_factory=dict)
     alternative_service: Mapping[Any, Mapping[str, Shares]] = field(default_factory=dict)
+    verdicts: Mapping[Any, Verdict] = field(default_factory=dict)
 
     def estimate(self, metric: str) -> Estimate:
         """Give a metric's mean, and the half-width of its 95% interval."""

@@ -4,6 +4,9 @@ import hashlib
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
+
+from clearsim.sim.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -31,3 +34,15 @@ class Seeds:
         # 64 random bits, for a generator in compiled code.
         named = repr((self.seed, *self.path, *name)).encode()
         return int.from_bytes(hashlib.blake2b(named, digest_size=8).digest(), "little")
+
+
+def uniform(words: NDArray[np.uint64], source: Ints, counter: Ints) -> Floats:
+    """Give a number from 0 to 1 for each pair of a source's word and a counter, by hashing them."""
+    return np.asarray(_mixed(_mixed(words)[source] + counter.astype(np.uint64)) * 2.0**-64)
+
+
+def _mixed(words: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """The output function of Steele, Lea and Flood's SplitMix64."""
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+        words = (words ^ (words >> np.uint64(shift))) * np.uint64(factor)
+    return words

@@ -68,10 +68,14 @@ def share_interval(successes: int, count: int, confidence: float) -> tuple[float
     return float(low), float(high)
 
 
-def is_skewed(values: Floats) -> bool:
-    """Say whether the values are too few for their skewness, by a rule like Cochran's."""
+def skewness(values: Floats) -> float:
     deviations = values - values.mean()
     spread = float(np.sqrt((deviations**2).mean()))
     if spread <= 1e-12 * abs(float(values.mean())) or not spread:
-        return False
-    return len(values) < _RUNS_PER_SKEW * float(((deviations / spread) ** 3).mean()) ** 2
+        return 0.0
+    return float(((deviations / spread) ** 3).mean())
+
+
+def is_skewed(values: Floats) -> bool:
+    """Say whether the values are too few for their skewness, by a rule like Cochran's."""
+    return len(values) < _RUNS_PER_SKEW * skewness(values) ** 2

@@ -12,8 +12,8 @@ import clearsim
 from clearsim._app.experiment.document import open_document
 from clearsim._app.experiment.prepare import prepare
 from clearsim._app.results.records import RunRecord, ranked
-from clearsim._app.running.evaluating import simulate
-from clearsim.optimizers import Evidence
+from clearsim._app.running.simulator import Simulator
+from clearsim.optimizers.problem import Block, Sample
 
 
 def costs(result):
@@ -38,8 +38,8 @@ def test_the_intervals_cover_a_known_difference_95_times_in_100(offset):
 
     def record(seed, level):
         experiment = prepare(open_document(model, {"seed": seed, "model.level": level}))
-        outcomes = simulate(experiment, [experiment.plan], "report", range(5), 1)[0]
-        values = Evidence.of(outcomes).metrics["total_cost"]
+        (evidence,) = Simulator(experiment).run([experiment.plan], Block(Sample("report", 0), 5))
+        values = evidence.metrics["total_cost"]
         return RunRecord("", {}, {"seed": seed}, {"cost": values})
 
     gaps = [record(seed + offset, 3).minus(record(seed, 0), "cost") for seed in range(400)]

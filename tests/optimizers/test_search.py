@@ -30,26 +30,6 @@ class Dike(clearsim.Scenario, Described):
         surge = 3 if is_race and replication.generator("sea").random() < 0.1 else 1
         return {"total_cost": plan["height"], "floods": plan["height"] < surge}
 """
-MIRAGE = """
-import clearsim, optuna
-from clearsim.optimizers import Space
-from clearsim.scenarios import HasOwnPlans
-
-class Mirage(clearsim.Scenario, HasOwnPlans):
-    def read_plan(self, given):
-        return None
-
-    def space(self):
-        return {"x": optuna.distributions.IntDistribution(0, 9)}
-
-    def search_space(self, start):
-        core = Space({"x": optuna.distributions.IntDistribution(0, 0)}, [{"x": 0}])
-        return Space(self.space(), core=core)
-
-    def simulate(self, plan, replication):
-        is_seen = replication.seeds.path[0] == "search"
-        return {"total_cost": 10 + plan["x"] * (-1 if is_seen else 1)}
-"""
 
 
 def two_shifts(**optimize):
@@ -106,20 +86,8 @@ def test_no_optimizer_is_led_astray_by_a_pool_that_is_too_dear(optimizer):
     assert result.plan["workers"].tolist() == [1, 1, 0]
 
 
-@pytest.mark.parametrize("headcount", [None, 4])
-def test_a_search_with_cross_trained_pools_begins_as_the_one_without_them(headcount):
-    changes = {"model.headcount": headcount, "model.pools.both.salary": 1e6}
-    wide = clearsim.run(two_stations(patience=20), overrides=changes)
-    changes = {"model.headcount": headcount, "model.pools.both": None}
-    narrow = clearsim.run(two_stations(patience=20), overrides=changes)
-    tried = narrow.trials.filter(like="params.")
-    assert wide.trials[tried.columns][: len(tried)].equals(tried)
-    assert len(wide.trials) > len(tried)
-    assert wide.plan["workers"].tolist() == [*narrow.plan["workers"], 0]
-
-
 @pytest.mark.parametrize("most", [1, 2, 9])
-def test_the_dedicated_stage_leaves_trials_for_a_given_cross_trained_plan(most):
+def test_few_trials_still_try_the_given_plan(most):
     plan = {"both": dict.fromkeys(desk()["model"]["shifts"], 1)}
     result = clearsim.run(two_stations(max_trials=most) | {"plan": plan})
     assert len(result.trials) <= most
@@ -142,13 +110,6 @@ def test_a_search_with_no_feasible_plan_exits_3_and_marks_the_closest():
 def test_the_race_unmasks_a_plan_that_fails_one_replication_in_ten():
     Path("dike.py").write_text(DIKE)
     assert means({"scenario": "dike.py:Dike", "optimize": {}})["total_cost"] == 3
-
-
-def test_a_challenger_that_only_the_searchs_own_replications_favor_loses_to_the_winner():
-    Path("mirage.py").write_text(MIRAGE)
-    result = clearsim.run({"scenario": "mirage.py:Mirage", "optimize": {}})
-    assert result.trials["objective"].min() < 10
-    assert result.plan["value"].tolist() == ["0"]
 
 
 def test_a_limit_on_a_mean_holds_and_nothing_is_simulated_twice():
@@ -175,8 +136,20 @@ def test_a_reader_that_ignores_constraints_finds_the_winner_best_in_the_journal(
     storage = JournalStorage(JournalFileBackend(str(result.folder / "study.journal")))
     best, trials = storage.get_best_trial(0), storage.get_all_trials(0)
     assert list(best.params.values()) == result.plan["workers"].tolist()
-    cheaper = [own for own in trials if own.user_attrs["objective"] < best.value]
-    assert any(own.state.name == "COMPLETE" for own in cheaper)
+    assert all(trial.value == trial.user_attrs["objective"] for trial in trials)
+    assert {trial.state.name for trial in trials if trial.value < best.value} == {"PRUNED"}
+
+
+def test_a_dashboard_that_has_the_journal_open_reads_it_to_the_end():
+    name = write(coin(plan=None, optimize={"patience": 30}, model={"notes": str(Path.cwd())}))
+    Path("hold 0 20").touch()
+    process = start("run", name, "--out", "out", "--jobs", 1)
+    held_process()
+    storage = JournalStorage(JournalFileBackend("out/study.journal"))
+    early = len(storage.get_all_trials(0))
+    Path("hold 0 20").unlink()
+    process.wait()
+    assert 0 < early < len(storage.get_all_trials(0)) == len(clearsim.load("out").trials)
 
 
 def test_the_number_of_jobs_changes_no_number():

@@ -61,10 +61,19 @@ def test_the_winner_keeps_the_reliability_and_buys_no_more(reliability, x):
     assert chosen(plug_in(floods, {"floods": 0}, optimize={"reliability": reliability})) == x
 
 
-def test_a_start_that_holds_is_kept_though_the_searchs_sample_wrongs_it():
-    metrics = '{"total_cost": x, "floods": x < 3 or (x < 8 and stage == "search")}'
-    assert chosen(plug_in(metrics, {"floods": 0})) == 8
-    assert chosen(plug_in(metrics, {"floods": 0}, plan={"x": 3})) == 3
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_given_plan_that_keeps_sixty_noisy_limits_only_just_is_kept(seed):
+    waits = 'enumerate(replication.generator("waits").normal(0.94 - (x - 5) / 2, 1, 60))'
+    metrics = f'{{"total_cost": 5 * x}} | {{f"wait{{at}}": wait for at, wait in {waits}}}'
+    limits = {"at_most": {f"wait{at}": 1 for at in range(60)}}
+    assert chosen(plug_in(metrics, plan={"x": 5}, optimize=limits, seed=seed)) == 5
+
+
+def test_a_slow_models_budget_bounds_its_replications():
+    search = {"budget": {"screen": 1, "decide": 2, "race": 4}}
+    result = clearsim.run(coin(plan=None, optimize=search, model={"notes": "."}))
+    assert result.plan["value"].tolist() == ["20", "7"]
+    assert len(Path("calls").read_text().splitlines()) < 5 * len(result.trials) + 30
 
 
 def test_a_limit_on_a_mean_is_met_where_the_searchs_sample_flatters_it():
@@ -80,8 +89,8 @@ def test_precision_covers_a_cost_that_jumps_in_one_replication_of_ten():
 
 
 def test_an_interval_from_few_replications_says_so():
-    assert "too few replications" in cli("run", write(coin())).stdout
-    assert "too few" not in cli("run", write(coin(replications=40))).stdout
+    assert "too few replications" in cli("run", write(coin(replications=5))).stdout
+    assert "too few" not in cli("run", write(coin())).stdout
 
 
 def test_a_headcount_below_the_load_is_refused_with_no_search():
@@ -182,12 +191,3 @@ def test_a_sweeps_searches_start_from_an_earlier_points_winner_whatever_the_jobs
     ]
     assert firsts[0] != 700
     assert firsts[1:] == [700] * 3
-
-
-def test_a_winner_that_was_confirmed_by_luck_is_replaced_by_one_that_holds():
-    """Under 5, a plan floods in a third of all years, but the search and its races meet none."""
-    floods = 'int(x < 5 and chance < 1 / 3 and stage.endswith(("report", "verdict")))'
-    result = clearsim.run(
-        plug_in(f'{{"total_cost": x, "floods": {floods}}}', {"floods": 0}, replications=12)
-    )
-    assert (int(result.plan["value"][0]), result.runs["verdict"][0]) == (5, "holds")

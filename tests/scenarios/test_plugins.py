@@ -53,7 +53,8 @@ def test_seeded_samplers_conform_and_an_unseeded_one_does_not():
 def test_a_sampler_in_a_file_gets_its_options():
     Path("own.py").write_text(FIXED)
     search = {"optimizer": "own.py:Fixed", "options": {"value": 11}, "patience": 3}
-    assert clearsim.run(coin(plan=None, optimize=search)).plan["value"].tolist() == ["11", "11"]
+    tried = clearsim.run(coin(plan=None, optimize=search)).trials.filter(like="params.")
+    assert tried.to_numpy().tolist() == [[15, 15], [11, 11]]  # the middle of the ranges comes first
 
 
 def test_entry_points_name_scenarios_and_samplers(monkeypatch):
@@ -86,7 +87,7 @@ def test_a_plugins_settings_are_validated():
 
 def test_compare_report_and_load_run_no_plugin():
     for level in (1, 2):
-        clearsim.run(coin(model={"level": level}), out=f"at{level}")
+        clearsim.run(coin(model={"level": level}, replications=5), out=f"at{level}")
     for path in Path().rglob("*coin.py"):
         path.write_text("open('ran', 'w')")
     assert cli("compare", "at1", "at2").exit_code == cli("report", "at1").exit_code == 0

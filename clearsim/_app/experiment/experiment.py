@@ -9,7 +9,7 @@ from clearsim._app.experiment.keys import Optimize, Replications
 from clearsim._app.experiment.places import Places
 from clearsim._app.experiment.snapshot import Snapshot
 from clearsim.io.notes import Note
-from clearsim.optimizers.problem import Goal, Lead
+from clearsim.optimizers.problem import Budget, Goal, Params
 from clearsim.scenarios.values import Replication, Request
 from clearsim.sim.seeds import Seeds
 
@@ -28,8 +28,8 @@ class Experiment:
     plan: Any  # to evaluate, or to start from
     optimize: Optimize | None
     sampler: "SamplerChoice | None"  # None where the plan is given or solved for
-    replications: Replications
-    settles: bool  # whether the replications stop as soon as the service levels are settled
+    replications: Replications | None  # None: as many as the figures need
+    budget: Budget  # the scenario's, with the experiment's changes
     trace: bool
     notes: tuple[Note, ...]
     snapshot: Snapshot
@@ -45,7 +45,9 @@ class Experiment:
 class Point:
     labels: dict[str, Any]  # by swept key
     validated: dict[str, Any]  # most of it is shared with the other points
-    neighbor: Lead | None = None  # from the point beside it, for its search to start from
+    neighbor: Params | None = (
+        None  # the winner of the point beside it, for its search to start from
+    )
 
     @property
     def snapshot(self) -> Snapshot:

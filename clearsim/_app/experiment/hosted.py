@@ -67,6 +67,8 @@ class Hosted:
             self.facts = scenario.facts() if isinstance(scenario, contract.Described) else Facts()
         if not self.facts.is_random and self.facts.budget.race:
             self.facts = replace(self.facts, budget=Budget(screen=1, decide=1, race=0))
+        if not isinstance(scenario, contract.Prepares | contract.HasOwnPlans):
+            self.facts = replace(self.facts, in_processes=True)
         if self.facts.metrics is not None:
             self._check_names(self.facts.metrics)
 
@@ -134,7 +136,7 @@ class Hosted:
         if not isinstance(self.scenario, contract.HasServiceLevels):
             return Outcome(self._checked(self.scenario.simulate(_private_copy(plan), path)))
         outcome = self.scenario.measure(_private_copy(plan), path)
-        return Outcome(self._checked(outcome.metrics), service=outcome.service)
+        return outcome._replace(metrics=self._checked(outcome.metrics))
 
     @_blamed
     def service_levels(self) -> tuple[ServiceLevel, ...]:

@@ -8,6 +8,18 @@ from pydantic import ConfigDict, Field, field_validator, model_validator
 from clearsim.io.settings import Duration, OneOrMore, Settings, parse
 
 
+class Effort(Settings):
+    """How many replications a search takes. Default: sized to the model."""
+
+    screen: int | None = Field(None, ge=1, le=10**6)
+    """For the first look at a plan."""
+    decide: int | None = Field(None, ge=1, le=10**6)
+    """For a plan that may beat the best."""
+    race: int | None = Field(None, ge=2, le=10**6)
+    """The most for plans that are still too close to call. The verdict takes up to four times as
+    many new ones."""
+
+
 class Optimize(Settings):
     """Search for the best plan."""
 
@@ -29,8 +41,10 @@ class Optimize(Settings):
     """Stop after this many plans in a row bring no improvement."""
     max_trials: int | None = Field(None, ge=1)
     """The most plans to try."""
+    budget: Effort | None = None
+    """For a slow model."""
     time_limit: Duration | None = None
-    """For the search and its confirmation, or for an exact solve. A bare number is seconds."""
+    """For the search and its verdict, or for an exact solve. A bare number is seconds."""
 
     @field_validator("time_limit", mode="before")
     @classmethod
@@ -99,8 +113,8 @@ class Keys(Settings):
     at_most: dict[str, float] = {}
     """Limits on metrics' means, for a given plan as for a search."""
     replications: Replications | None = None
-    """For the reported figures. Default: 5; 1 where nothing is random; with a `service_level`, as
-    many as settle it."""
+    """For the reported figures. Default: as many as they need, and as settle a given plan's
+    limits."""
     engine: Literal["compiled", "salabim"] = "compiled"
     """Both give the same numbers."""
     trace: bool = False

@@ -16,7 +16,7 @@ from clearsim._app.experiment.places import Places
 from clearsim._app.experiment.snapshot import Snapshot, defaulted
 from clearsim.io.errors import InputError, Key, require
 from clearsim.io.settings import parse
-from clearsim.optimizers.problem import Goal
+from clearsim.optimizers.problem import Budget, Goal
 from clearsim.scenarios import contract
 from clearsim.scenarios.plugins import Reference, blamed_on, reference
 from clearsim.scenarios.values import Request
@@ -24,8 +24,6 @@ from clearsim.sim.clock import SECOND
 
 if TYPE_CHECKING:
     from clearsim.optimizers.samplers import SamplerChoice
-
-_DEFAULT_REPLICATIONS = 5  # the fewest whose t interval is not several times too wide
 
 
 def validate(
@@ -51,12 +49,14 @@ def prepare(document: Document, digest: str = "") -> Experiment:
         sampler = _sampler(keys.optimize, data.get("optimize", {}).get("optimizer"), scenario)
         snapshot = Snapshot.of(data)
         digest = digest or snapshot.digest
+        facts, levels = scenario.facts, scenario.service_levels()
         goal = replace(
-            request.goal, always=scenario.facts.always, service_levels=scenario.service_levels()
+            request.goal,
+            always=facts.always,
+            service_levels=levels,
+            chances=facts.chances,
+            terms=facts.terms,
         )
-    settles = bool(goal.service_levels) and scenario.facts.is_random and not keys.replications
-    default = _DEFAULT_REPLICATIONS if scenario.facts.is_random else 1
-    default = scenario.facts.budget.settle if settles else default
     return Experiment(
         name=keys.name,
         description=keys.description,
@@ -67,14 +67,23 @@ def prepare(document: Document, digest: str = "") -> Experiment:
         plan=plan,
         optimize=keys.optimize,
         sampler=sampler,
-        replications=keys.replications or parse(Replications, default),
-        settles=settles,
+        replications=keys.replications or (None if facts.is_random else parse(Replications, 1)),
+        budget=_budget(facts.budget, keys.optimize),
         trace=keys.trace,
         notes=tuple(notes),
         snapshot=snapshot,
         digest=digest,
         places=places,
     )
+
+
+def _budget(usual: Budget, optimize: Optimize | None) -> Budget:
+    if not (optimize and optimize.budget and usual.race):
+        return usual
+    given = optimize.budget.model_dump(exclude_none=True)
+    budget = replace(usual, **given)
+    settle = 4 * budget.race if "race" in given else usual.settle
+    return replace(budget, screen=min(budget.screen, budget.decide), settle=settle)
 
 
 def _sweep(document: Document, counting: Callable[[int], None]) -> Sweep:

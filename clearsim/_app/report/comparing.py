@@ -7,6 +7,7 @@ import pandas as pd
 from clearsim._app.results.records import Ranking, RunRecord, describe
 from clearsim.io import figures
 from clearsim.io.summary import Section, counted, number_format
+from clearsim.optimizers.verdict import Finding
 
 MOST_RUNS = 12  # that are set side by side
 
@@ -45,6 +46,9 @@ def headline(runs: list[RunRecord], metric: str, ranking: Ranking, noun: str = "
         f"{_name(ranking.best, noun)} has the least {in_words(metric)}, "
         f"{mean_text(ranking.best, metric)}"
     )
+    if any(run.verdict != ranking.best.verdict for run in runs):
+        kind = "feasible" if ranking.best.verdict == Finding.HOLDS else "possibly feasible"
+        least += f", of the {kind} {noun}s"
     if any(
         run.estimate(metric).mean < ranking.best.estimate(metric).mean
         for run in runs
@@ -164,7 +168,7 @@ def change_text(run: RunRecord, first: RunRecord, metric: str, base: float) -> s
     gap = run.minus(first, metric)
     share = f" ({gap.mean / abs(base):+.1%})" if base and gap.mean else ""
     spec = number_format(max(abs(base), abs(gap.mean)))
-    return f"{gap.describe(spec)}{share}{' *' * (gap.is_real and gap.method != 'exact')}"
+    return f"{gap.describe(spec)}{share}{' *' * gap.is_starred}"
 
 
 def mean_text(run: RunRecord, metric: str) -> str:

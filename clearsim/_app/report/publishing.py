@@ -22,6 +22,7 @@ def publish(
     summary: Summary,
     notes: Sequence[Note],
     began: float,
+    is_final: bool = True,
 ) -> None:
     tables = {"notes": _listed(notes)} | tables
     page = stored(with_notes(summary, notes), run.name, run.description)
@@ -31,6 +32,7 @@ def publish(
     folder.finish(
         [*tables, *["trace"] * (isinstance(run, Experiment) and run.trace)],
         time.monotonic() - began,
+        is_final,
     )
 
 

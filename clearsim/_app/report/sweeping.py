@@ -1,5 +1,6 @@
 """What a sweep has to say."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -36,7 +37,7 @@ def sweep_summary(points: list[RunRecord], tables: Mapping[str, pd.DataFrame]) -
     sections = [*_costs(ran), comparing.overview(points, metric, ranking, labels)]
     sections += _troubles(points)
     if metric and labels.shape[1] > 1:
-        sections += _effects(ran, metric)
+        sections += _effects(ran, metric, _limited(tables, ran, metric))
     if 1 < len(ran) <= comparing.MOST_RUNS:
         sections.append(comparing.differences(ran))
     if "bounds" in tables:
@@ -139,7 +140,15 @@ def _trace(points: Sequence[RunRecord], metric: str, key: str) -> dict[str, Any]
     }
 
 
-def _effects(points: list[RunRecord], metric: str) -> Iterator[Section]:
+def _limited(tables: Mapping[str, pd.DataFrame], points: list[RunRecord], first: str) -> list[str]:
+    """Name the metrics that limits are set on. A service level's is its share of late items."""
+    limits = tables["limits"]["limit"] if "limits" in tables else ()
+    names = (re.sub(r"^service_level\.", "late_share.", name) for name in limits)
+    varying = set(comparing.varying_metrics(points)) - {first}
+    return [name for name in dict.fromkeys(names) if name in varying][:_MOST_LINES]
+
+
+def _effects(points: list[RunRecord], metric: str, limited: list[str]) -> Iterator[Section]:
     """For each key with few values: what it changes while the other keys stand still."""
     for key in points[0].swept:
         groups = _split(points, key)
@@ -154,8 +163,15 @@ def _effects(points: list[RunRecord], metric: str) -> Iterator[Section]:
             change = comparing.change_text(point, base, metric, base.estimate(metric).mean)
             beyond = "" if first[1] is point else _interaction(base, point, *first, metric=metric)
             failing = "has an infeasible plan" * (Finding.FAILS in (base.verdict, point.verdict))
-            rows.append((step, name, change, beyond, failing))
-        columns = [key, "where", f"change in {metric}", "beyond its first row", "note"]
+            others = [
+                comparing.change_text(point, base, it, base.estimate(it).mean)
+                if point.has(it) and base.has(it)
+                else ""
+                for it in limited
+            ]
+            rows.append((step, name, change, beyond, *others, failing))
+        columns = [key, "where", f"change in {metric}", "beyond its first row"]
+        columns += [*(f"change in {it}" for it in limited), "note"]
         table = pd.DataFrame(rows, columns=columns).sort_values(key, kind="stable")
         text = "With 95% intervals; * marks a change that is more than noise."
         yield Section(f"The effect of {comparing.in_words(key)}", text, table, brief=True)
@@ -168,4 +184,4 @@ def _interaction(*four: RunRecord, metric: str) -> str:
     count = min((len(run.sample(metric)) for run in four if not run.is_exact), default=1)
     a, b, c, d = (run.sample(metric)[: 1 if run.is_exact else count] for run in four)
     gap = Difference(*estimate(b - a - (d - c)), "paired-t")
-    return gap.describe(number_format(four[0].estimate(metric).mean)) + " *" * gap.is_real
+    return gap.describe(number_format(four[0].estimate(metric).mean)) + " *" * gap.is_starred

@@ -93,7 +93,7 @@ class Folder:
         """Say whether it holds these results, whole, and made by this very clearsim."""
         record = self.record()
         is_ours = record and record.finished and record.is_current and record.identity == digest
-        return bool(is_ours) and not self.damage()
+        return bool(record and is_ours and record.is_final) and not self.damage()
 
     @contextmanager
     def locked(self, say: Callable[[str], None]) -> Iterator[None]:
@@ -116,7 +116,7 @@ class Folder:
     def holds(self, identity: str, say: Callable[[str], None]) -> bool:
         """Say whether these results are here, finished and whole, and no replacement is begun."""
         record, pending = self.record(), self._replacement().record()
-        if not record or not record.finished or record.identity != identity:
+        if not (record and record.finished and record.is_final) or record.identity != identity:
             return False
         if pending and pending.identity == identity:
             return False
@@ -177,7 +177,8 @@ class Folder:
         for name, table in tables.items():
             files.write_table(self.table(name), table)
 
-    def finish(self, tables: Iterable[str], seconds: float) -> None:
+    def finish(self, tables: Iterable[str], seconds: float, is_final: bool = True) -> None:
+        """Results that are not final can be read, and the same command goes on with them."""
         record, names = self.record(), list(tables)
         assert record
         checked = [SUMMARY, *(f"{name}.parquet" for name in names)]
@@ -189,8 +190,12 @@ class Folder:
         for name in set(stale) - set(checked) - {LEDGER}:
             (self.path / name).unlink(missing_ok=True)
         done = replace(record, finished=True, tables=names, files=listed, seconds=round(seconds, 3))
+        if not is_final:
+            done = replace(
+                done, is_final=False, files=listed | {LEDGER: ""} if LEDGER in stale else listed
+            )
         done.write(self.path)
-        if LEDGER in stale:
+        if LEDGER in stale and is_final:
             (self.path / LEDGER).unlink(missing_ok=True)
 
     def _replacement(self) -> "Folder":
@@ -207,6 +212,7 @@ class Folder:
             before,
             identity=identity,
             finished=False,
+            is_final=True,
             forced=force or (before.forced and not before.finished),
             versions=versions(),
             inputs=before.inputs | {place: file.digest for place, file in snapshot.files.items()},

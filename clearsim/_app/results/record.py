@@ -30,6 +30,7 @@ class Record:
     format_version: int = files.FORMAT_VERSION
     identity: str = ""
     finished: bool = False
+    is_final: bool = True  # a finished run is not, if the work on its bound was interrupted
     forced: bool = False  # begun by --force, which therefore resumes it
     tables: list[str] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=dict)

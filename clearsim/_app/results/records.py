@@ -13,6 +13,7 @@ from clearsim.optimizers.verdict import Finding
 from clearsim.sim.arrays import Floats
 from clearsim.sim.statistics import Estimate, estimate, welch
 
+_ROUNDING = 1e-9
 _SECOND_NAMES = {"clearing": "staffing"}
 
 
@@ -24,6 +25,11 @@ class Difference(NamedTuple):
     @property
     def is_real(self) -> bool:
         return abs(self.mean) > (0 if self.method == "exact" else self.half_width)
+
+    @property
+    def is_starred(self) -> bool:
+        """A difference that never varies, such as one in wages, needs no test."""
+        return self.is_real and self.half_width > _ROUNDING * abs(self.mean)
 
     def describe(self, spec: str) -> str:
         return f"{'+' * (self.mean > 0)}{Estimate(self.mean, self.half_width).describe(spec)}"

@@ -26,6 +26,8 @@ def table(experiment: Experiment, evaluation: Evaluation, verdict: Verdict) -> p
         kept = (
             [math.nan]
             if bound_metrics is None
+            else bound_metrics["feasible"]
+            if experiment.scenario.facts.marks_feasible
             else keeps(experiment.goal.always, dict(bound_metrics.items()))  # type: ignore[arg-type]
         )
         value = math.nan if bound.status == "infeasible" else bound.value
@@ -49,9 +51,15 @@ def table(experiment: Experiment, evaluation: Evaluation, verdict: Verdict) -> p
     return pd.DataFrame(rows)
 
 
+def is_cut_off(tables: Tables) -> bool:
+    return "bounds" in tables and "interrupted" in list(tables["bounds"].get("status", ()))
+
+
 def claim(tables: Tables) -> str:
     """Give the headline's last sentence, from the narrowest gap."""
     bounds = tables.get("bounds")
+    if is_cut_off(tables):
+        return "The work on the bound was interrupted. The same command finishes it."
     if bounds is None or "gap_high" not in bounds or bounds["gap_high"].isna().all():
         return ""
     best = bounds.sort_values("gap_high").iloc[0]

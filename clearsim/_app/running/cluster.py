@@ -15,7 +15,7 @@ from typing import Any
 from clearsim._app.experiment.experiment import Experiment, Point
 from clearsim._app.progress import Progress
 from clearsim._app.results.folder import Folder
-from clearsim._app.running import remote
+from clearsim._app.running import remote, simulator
 from clearsim._app.running.points import Backlog
 from clearsim._app.running.simulator import Observed
 from clearsim.io.errors import InputError, RunError
@@ -133,7 +133,7 @@ class Cluster:
     def observe(self, experiment: Experiment, plan: Any, numbers: range) -> Iterator[Observed]:
         ahead = 4 * max(self.check_workers(), 2)
         size = 1 if experiment.trace else min(max(len(numbers) // (4 * ahead), 1), 1000)
-        work = (remote.outcomes, experiment.snapshot, experiment.digest, plan)
+        work = (simulator.outcomes, experiment.snapshot, experiment.digest, plan)
         futures = (self._submit(*work, numbers[n : n + size]) for n in range(0, len(numbers), size))
         for observed in self._in_order(futures, ahead):
             yield from observed
@@ -143,7 +143,7 @@ class Cluster:
     ) -> Iterator[list[Evidence]]:
         """Run a search's jobs, each of which is some plans and a block."""
         futures = (
-            self._submit(remote.evidence, experiment.snapshot, experiment.digest, *job)
+            self._submit(simulator.evidence, experiment.snapshot, experiment.digest, *job)
             for job in work
         )
         return self._in_order(futures, 4 * max(len(self._checked), 2))

@@ -13,7 +13,7 @@ from clearsim._app.running.machine import Machine
 from clearsim._app.running.single import run_experiment
 from clearsim.io import notes
 from clearsim.io.errors import DISK_FULL, InputError, RunError
-from clearsim.optimizers.problem import Lead
+from clearsim.optimizers.problem import Params
 
 
 class Backlog(NamedTuple):
@@ -28,7 +28,7 @@ PointRunner = Callable[[Backlog, Folder], Iterator[tuple[Point, str]]]
 
 
 def run_point(
-    snapshot: Snapshot, digest: str, folder: Folder, jobs: int, neighbor: Lead | None
+    snapshot: Snapshot, digest: str, folder: Folder, jobs: int, neighbor: Params | None
 ) -> str:
     """Say why it failed, if it did. A full disk would fail every point, so that is raised."""
     try:

@@ -1,27 +1,16 @@
 """Run a sweep's points on this machine's cores."""
 
-import os
-import signal
-import threading
-import time
-import warnings
 from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import suppress
 from typing import Any
-
-import loky
-import psutil
 
 from clearsim._app.experiment.experiment import Point
 from clearsim._app.results.folder import Folder
 from clearsim._app.running.points import Backlog, run_point
+from clearsim._app.running.processes import processes
 
 _ATTEMPTS = 3
-_ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
-# glibc then keeps a replication's freed arrays for the next, and does not fault them in again.
-_KEEP_PAGES = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**29)}
 
 
 def run_here(backlog: Backlog, sweep: Folder, jobs: int) -> Iterator[tuple[Point, str]]:
@@ -39,7 +28,7 @@ def _in_processes(backlog: Backlog, sweep: Folder, jobs: int) -> Iterator[tuple[
     The cores that are free are shared out among the points that are ready.
     """
     waiting, deaths = backlog.ready, Counter[str]()
-    workers = [_worker() for _ in range(min(jobs, backlog.size))]
+    workers = [processes(1) for _ in range(min(jobs, backlog.size))]
     idle = list(range(len(workers)))
     running: dict[Future[str], tuple[int, Point, int]] = {}
     try:
@@ -54,7 +43,7 @@ def _in_processes(backlog: Backlog, sweep: Folder, jobs: int) -> Iterator[tuple[
                     yield point, future.result()
                     continue
                 workers[seat].shutdown(kill_workers=True)
-                workers[seat] = _worker()
+                workers[seat] = processes(1)
                 deaths[point.digest] += 1
                 if deaths[point.digest] < _ATTEMPTS:
                     waiting.appendleft(point)
@@ -79,25 +68,3 @@ def _start(worker: Any, point: Point, sweep: Folder, threads: int) -> Future[str
     except BrokenExecutor as error:  # it died between two points
         started.set_exception(error)
     return started
-
-
-def _worker() -> Any:
-    # loky takes the kept pages for a leak, and renews the process between two points: no harm.
-    warnings.filterwarnings("ignore", "A worker (was restarted|stopped) while", module="loky")
-    return loky.ProcessPoolExecutor(
-        1, initializer=_settle_in, initargs=(os.getpid(),), env=_ONE_THREAD | _KEEP_PAGES
-    )
-
-
-def _settle_in(parent: int) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
-    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
-
-
-def _end_with(parent: int) -> None:
-    """A parent that is killed cannot stop its workers, so they watch it."""
-    with suppress(psutil.Error):
-        process = psutil.Process(parent)
-        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-            time.sleep(0.1)
-    os._exit(1)

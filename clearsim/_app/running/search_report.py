@@ -1,21 +1,20 @@
 """What a search has to say: its trials, how it went, and its Pareto front."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from clearsim._app.experiment.experiment import Experiment
-from clearsim._app.running.evaluating import Rival, evidence
+from clearsim._app.running.evaluating import Rival
 from clearsim.io import figures
 from clearsim.io.summary import Section, counted
-from clearsim.optimizers.verdict import Finding, judge
+from clearsim.optimizers.verdict import Finding
 from clearsim.scenarios.values import Evaluation, Tables
 from clearsim.sim.statistics import estimate
 
 if TYPE_CHECKING:
-    from clearsim.optimizers.found import Found
+    from clearsim.optimizers.search import Found
 
 
 def objective_names(experiment: Experiment) -> list[str]:
@@ -35,10 +34,9 @@ def section(experiment: Experiment, found: "Found", written: Tables, checked: st
         f"{experiment.request.optimizer} tried {counted(len(trials), 'plan')} "
         f"and stopped on {found.stopped_by}."
     ]
-    if len(found.evidence) and experiment.scenario.facts.is_random:
+    if experiment.scenario.facts.is_random:
         notes.append(
-            f"The winner was tested on {counted(len(found.evidence), 'new replication')}, "
-            "and is reported on newer ones."
+            "The verdict and the figures rest on replications that the search had not seen."
         )
     feasible = trials["feasible"]
     best = trials["objective"].where(feasible & (trials["stage"] == "decided")).cummin().ffill()
@@ -76,10 +74,7 @@ def _front_table(experiment: Experiment, found: "Found", evaluation: Evaluation)
     rows = []
     for at, params in enumerate(found.front):
         metrics = evaluation.alternatives[Rival("front", at)]
-        if (
-            judge(replace(goal, service_levels=()), evidence(experiment, metrics, {})).finding
-            != Finding.FAILS
-        ):
+        if evaluation.verdicts[Rival("front", at)].finding != Finding.FAILS:
             row = {}
             for name, parts in zip(names, goal.objectives, strict=True):
                 row[name], row[f"{name} half_width"] = estimate(metrics[list(parts)].sum(axis=1))
@@ -96,7 +91,8 @@ def front_section(experiment: Experiment, front: pd.DataFrame) -> Section:
     names = objective_names(experiment)
     text = (
         f"{counted(len(front), 'plan')} did not fail in the reported replications, with no "
-        "other better in every objective. They were not raced; pareto.parquet has their parameters."
+        "other better in every objective. They have no verdict of their own; "
+        "pareto.parquet has their parameters."
     )
     if front.empty:
         return Section("Pareto front", text, brief=True)

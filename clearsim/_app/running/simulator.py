@@ -2,12 +2,17 @@
 
 import threading
 from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from clearsim._app.experiment.experiment import Experiment
-from clearsim.optimizers.problem import Block, Outcome, Sample
+from clearsim._app.experiment.prepare import reopen
+from clearsim._app.experiment.snapshot import Snapshot
+from clearsim.io import notes
+from clearsim.optimizers.problem import MARGIN, Block, Outcome, Sample
 from clearsim.optimizers.verdict import Evidence
 from clearsim.scenarios.values import Replication
 from clearsim.sim import memory
@@ -29,12 +34,14 @@ def observe(experiment: Experiment, plan: Any, number: int) -> Observed:
 class Simulator:
     def __init__(self, experiment: Experiment) -> None:
         self._scenario, self._seed = experiment.scenario, experiment.request.seed
-        self._wanted = experiment.goal.metrics()
+        self._wanted = experiment.goal.metrics() | {
+            MARGIN + name for name in experiment.goal.always
+        }
         self._paths: dict[Sample, Any] = {}
         self._locks: dict[Sample, threading.Lock] = {}
 
     def run(self, plans: Sequence[Any], block: Block) -> list[Evidence]:
-        """Give each plan's evidence on the block, with only the metrics that the goal names."""
+        """Give each plan's evidence. A search's has only the metrics that the goal names."""
         outcomes: list[list[Outcome]] = [[] for _ in plans]
         is_cut_up = self._scenario.facts.budget.parts > 1
         if is_cut_up and self._paths and not (block.first.short or block.is_kept):
@@ -43,19 +50,46 @@ class Simulator:
         for sample in block.samples():
             path = self._kept(sample) if block.is_kept else self.draw(sample)
             for plan, of_plan in zip(plans, outcomes, strict=True):
-                metrics, _, service = self._scenario.measure(plan, path)
-                of_plan.append(
-                    Outcome({n: v for n, v in metrics.items() if n in self._wanted}, {}, service)
-                )
+                outcome = self._scenario.measure(plan, path)
+                metrics = {
+                    n: v
+                    for n, v in outcome.metrics.items()
+                    if n in self._wanted
+                    or (block.first.stage == "report" and not n.startswith(MARGIN))
+                }
+                of_plan.append(outcome._replace(metrics=metrics))
         return [Evidence.of(of_plan, not self._scenario.facts.is_random) for of_plan in outcomes]
 
     def draw(self, sample: Sample) -> Any:
         seeds = Seeds(self._seed, (sample.stage, sample.number))
         short = sample.number if sample.short else None
-        return self._scenario.draw(Replication(seeds, short, sample.part, sample.stress))
+        return self._scenario.draw(Replication(seeds, short, sample.part))
 
     def _kept(self, sample: Sample) -> Any:
         with self._locks.setdefault(sample, threading.Lock()):
             if (path := self._paths.get(sample)) is None:
                 path = self._paths[sample] = self.draw(sample)
         return path
+
+
+def outcomes(snapshot: Snapshot, digest: str, plan: Any, numbers: range) -> list[Observed]:
+    experiment = _opened(_Named(digest, snapshot))[0]
+    return [observe(experiment, plan, number) for number in numbers]
+
+
+def evidence(snapshot: Snapshot, digest: str, plans: list[Any], block: Block) -> list[Evidence]:
+    return _opened(_Named(digest, snapshot))[1].run(plans, block)
+
+
+@dataclass(frozen=True)
+class _Named:
+    digest: str
+    snapshot: Snapshot = field(compare=False)
+
+
+@lru_cache(maxsize=1)
+def _opened(named: _Named) -> tuple[Experiment, Simulator]:
+    """A search sends one experiment again and again, and its sample paths are worth keeping."""
+    with notes.collecting():  # the client has given them
+        experiment = reopen(named.snapshot, named.digest)
+    return experiment, Simulator(experiment)

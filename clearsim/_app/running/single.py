@@ -5,17 +5,13 @@ import time
 from clearsim._app.experiment.experiment import Experiment
 from clearsim._app.report.publishing import publish, show_again
 from clearsim._app.results.folder import Folder
-from clearsim._app.running.deciding import Decision, decide, searched
-from clearsim._app.running.evaluating import evaluate, judge_plan
+from clearsim._app.running.bounds_report import is_cut_off
+from clearsim._app.running.deciding import decide
+from clearsim._app.running.evaluating import evaluate
 from clearsim._app.running.machine import Machine
+from clearsim._app.running.runner import running
 from clearsim._app.running.tabulating import summarize, tabulate
-from clearsim.optimizers.problem import Lead, Sample
-from clearsim.optimizers.verdict import Finding, Verdict, judge
-from clearsim.scenarios.values import Evaluation
-
-# The stages of further evidence, one for each winner that a search may put forward. One unreliable
-# plan in twenty passes its confirmation by luck, so three are plenty.
-_VERDICTS = ("verdict", "second verdict", "third verdict")
+from clearsim.optimizers.problem import Params
 
 
 def run_experiment(
@@ -23,7 +19,7 @@ def run_experiment(
     folder: Folder,
     machine: Machine,
     force: bool = False,
-    neighbor: Lead | None = None,
+    neighbor: Params | None = None,
 ) -> None:
     """Run it, unless the folder holds its results already. A search also starts from `neighbor`."""
     say = machine.progress.say
@@ -36,36 +32,14 @@ def run_experiment(
             _run(experiment, writable, machine, neighbor)
 
 
-def _run(experiment: Experiment, folder: Folder, machine: Machine, neighbor: Lead | None) -> None:
+def _run(experiment: Experiment, folder: Folder, machine: Machine, neighbor: Params | None) -> None:
     """This is the whole run. Each stage hands the next a frozen value."""
     began = time.monotonic()
-    with experiment.places.placing() as notes:
-        decision, evaluation, verdict = _judged(experiment, folder, machine, neighbor)
+    with experiment.places.placing() as notes, running(experiment, machine) as runner:
+        decision = decide(runner, folder, neighbor)
+        verdict, evaluation = evaluate(runner, decision, folder)
         machine.progress.announce("Writing results")
         tables = tabulate(experiment, decision, evaluation, verdict)
         summary = summarize(experiment, decision, evaluation, verdict, tables)
-    publish(folder, experiment, tables, summary, [*experiment.notes, *notes], began)
-
-
-def _judged(
-    experiment: Experiment, folder: Folder, machine: Machine, neighbor: Lead | None
-) -> tuple[Decision, Evaluation, Verdict]:
-    """Where a search's winner turns out less reliable than it seemed, the search goes on."""
-    decision, refuted = decide(experiment, folder, machine, neighbor), dict[str, list[Sample]]()
-    for stage in _VERDICTS:
-        evaluation = evaluate(experiment, decision, folder, machine)
-        verdict, broken = judge_plan(experiment, decision, evaluation, machine, stage)
-        may_go_on = broken and stage != _VERDICTS[-1] and not decision.is_out_of_time()
-        if not (decision.search and may_go_on and _was_lucky(experiment, decision, verdict)):
-            break
-        refuted[experiment.scenario.identify(decision.search.params)] = broken
-        decision = searched(experiment, folder, machine, neighbor, decision.deadline, refuted)
-    return decision, evaluation, verdict
-
-
-def _was_lucky(experiment: Experiment, decision: Decision, verdict: Verdict) -> bool:
-    """Say whether the plan's reliability was shown in its confirmation, but is not by now."""
-    doubted = (limit for limit in verdict.limits if limit.verdict != Finding.HOLDS)
-    if not len(decision.evidence) or all(limit.kind != "every replication" for limit in doubted):
-        return False
-    return judge(experiment.goal, decision.evidence, promised=True).finding == Finding.HOLDS
+    notes = [*experiment.notes, *notes]
+    publish(folder, experiment, tables, summary, notes, began, not is_cut_off(tables))

@@ -18,13 +18,13 @@ from clearsim._app.report.publishing import publish, show_again
 from clearsim._app.report.sweeping import sweep_summary
 from clearsim._app.results import files
 from clearsim._app.results.folder import Folder
-from clearsim._app.results.record import JOURNAL, LIBRARY
+from clearsim._app.results.record import LIBRARY
 from clearsim._app.results.records import run_records
 from clearsim._app.running.points import Backlog, PointRunner
 from clearsim._app.running.tabulating import RUN_COLUMNS
 from clearsim.io import notes
 from clearsim.io.errors import InputError
-from clearsim.optimizers.problem import Lead
+from clearsim.optimizers.problem import Params
 from clearsim.scenarios.values import Tables
 
 _ALWAYS_JOINED = ("runs", "metrics", "settings", "limits", "notes")
@@ -101,16 +101,13 @@ def _in_turn(
         yield point, cause
 
 
-def _lead(folder: Folder) -> Lead | None:
-    from clearsim.optimizers.study import critical_parts
-
+def _lead(folder: Folder) -> Params | None:
     record = folder.record()
     if not record or not record.finished or "trials" not in record.tables:
         return None
     trials = files.read_table(folder.table("trials"))
     (chosen, *_) = trials[trials["chosen"]].filter(regex=r"^params\.").to_dict("records")
-    winner = {str(name).removeprefix("params."): value for name, value in chosen.items()}
-    return Lead(winner, critical_parts(folder.path / JOURNAL))
+    return {str(name).removeprefix("params."): value for name, value in chosen.items()}
 
 
 def _is_of_another_release(sweep: Sweep, folder: Folder) -> bool:

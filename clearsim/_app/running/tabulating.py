@@ -8,10 +8,20 @@ import pandas as pd
 from clearsim._app.experiment.experiment import Experiment
 from clearsim._app.running import bounds_report, search_report
 from clearsim._app.running.deciding import Decision
-from clearsim.io.spellings import minute_text
+from clearsim._app.running.replicating import FEW_RUNS
 from clearsim.io.summary import Section, Summary, counted
-from clearsim.optimizers.verdict import Finding, LimitVerdict, Verdict
+from clearsim.optimizers.verdict import (
+    ALWAYS,
+    MEAN,
+    SERVICE,
+    Finding,
+    LimitVerdict,
+    Verdict,
+    interval_date,
+    interval_text,
+)
 from clearsim.scenarios.values import Evaluation, Tables
+from clearsim.sim.clock import MINUTE, WEEK
 from clearsim.sim.statistics import is_skewed
 
 RUN_COLUMNS = dict.fromkeys(
@@ -28,7 +38,6 @@ RUN_COLUMNS = dict.fromkeys(
     ),
     "str",
 ) | {"random": "boolean"}
-_FEW_REPLICATIONS = 30  # below which a bad one that comes once in ten is missed too often
 _LIMIT_TYPES = {
     "limit": "str",
     "kind": "str",
@@ -66,7 +75,7 @@ def summarize(
     told = experiment.scenario.report(decision.plan, evaluation, verdict, tables)
     sections = [
         *told.sections,
-        *_limits_section(verdict),
+        *_limits_section(experiment, verdict),
         *bounds_report.section(tables),
         *_caution(experiment, evaluation),
     ]
@@ -99,7 +108,7 @@ def _caution(experiment: Experiment, evaluation: Evaluation) -> Iterator[Section
     names = named or list(map(str, metrics))
     varying = [str(name) for name in names if metrics[name].nunique() > 1]
     skewed = [name for name in varying if is_skewed(metrics[name].to_numpy())]
-    if varying and len(metrics) < _FEW_REPLICATIONS:
+    if varying and len(metrics) * experiment.budget.parts < FEW_RUNS:
         cause = (
             f"The intervals rest on too few replications, {len(metrics)}, to show a rare bad one."
         )
@@ -140,7 +149,18 @@ def _metrics(experiment: Experiment, evaluation: Evaluation, is_infeasible: bool
 def _limits(verdict: Verdict) -> pd.DataFrame:
     table = pd.DataFrame(list(verdict.limits), columns=list(LimitVerdict._fields))
     table["verdict"] = [limit.verdict.value for limit in verdict.limits]
-    return table.astype(dict.fromkeys(table, "float64") | _LIMIT_TYPES)
+    table = table.astype(dict.fromkeys(table, "float64") | _LIMIT_TYPES)
+    terms = [(limit, verdict.terms_of(limit)) for limit in verdict.limits]
+    dates = [
+        None if limit.minute is None else interval_date(limit.minute, it) for limit, it in terms
+    ]
+    return table.assign(
+        minute=table["minute"] % (WEEK // MINUTE),
+        date=pd.Series(dates, dtype="datetime64[us]"),
+        tolerance=pd.Series(
+            [it.tolerance * (limit.kind == SERVICE) for limit, it in terms], dtype=float
+        ),
+    )
 
 
 def _run(
@@ -162,25 +182,43 @@ def _run(
     return pd.DataFrame([row])
 
 
-def _limits_section(verdict: Verdict) -> Iterator[Section]:
+def _limits_section(experiment: Experiment, verdict: Verdict) -> Iterator[Section]:
     def evidence(limit: LimitVerdict) -> str:
-        if limit.kind == "every replication":
-            return f"kept in {limit.estimate:.1%} ({limit.low:.1%} to {limit.high:.1%})"
-        if limit.kind == "service level":
-            where = "" if limit.minute is None else f" at worst, from {minute_text(limit.minute)}"
-            return f"{limit.estimate:.1%} ({limit.low:.1%} to {limit.high:.1%}){where}"
-        return f"mean {limit.estimate:.4g} ({limit.low:.4g} to {limit.high:.4g})"
+        spec = ".4g" if limit.kind == MEAN else ".1%"
+        figures = f"{limit.estimate:{spec}} ({limit.low:{spec}} to {limit.high:{spec}})"
+        if limit.minute is not None:
+            return (
+                f"{figures} at worst, from {interval_text(limit.minute, verdict.terms_of(limit))}"
+            )
+        return {ALWAYS: "kept in ", MEAN: "mean "}.get(limit.kind, "") + figures
 
-    rows = [
-        (limit.limit, limit.target, evidence(limit), limit.replications, limit.verdict.value)
-        for limit in verdict.limits
+    limits = verdict.limits
+    if not limits:
+        return
+    rows = [(it.limit, it.target, evidence(it), it.replications, it.verdict.value) for it in limits]
+    table = pd.DataFrame(rows, columns=["limit", "target", "evidence", "replications", "verdict"])
+    text = [
+        "Each range is the one that its finding rests on, with 95% confidence over the whole run."
     ]
-    if rows:
-        table = pd.DataFrame(
-            rows, columns=["limit", "target", "evidence", "replications", "verdict"]
+    tolerances = sorted(
+        {verdict.terms_of(it).tolerance for it in limits if it.kind == SERVICE} - {0}
+    )
+    if tolerances:
+        points = " or ".join(f"{100 * tolerance:g}" for tolerance in tolerances)
+        text.append(
+            "A service level holds if its range starts within its tolerance, in points "
+            f"{points}, of the target."
         )
-        is_brief = verdict.finding != Finding.HOLDS or any(
-            limit.kind != "every replication" for limit in verdict.limits
+    reliability = experiment.goal.reliability
+    if any(
+        it.kind == ALWAYS and it.verdict == Finding.HOLDS and it.low < reliability for it in limits
+    ):
+        text.append(
+            "A given plan passes a limit on every replication if none broke it. These are "
+            "too few to show "
+            f"that it is kept in {reliability:.0%} of them."
         )
-        text = "Each end of a range is a 95% confidence limit."
-        yield Section("Limits", text, table, brief=is_brief)
+    is_brief = (
+        verdict.finding != Finding.HOLDS or any(it.kind != ALWAYS for it in limits) or len(text) > 1
+    )
+    yield Section("Limits", " ".join(text), table, brief=is_brief)

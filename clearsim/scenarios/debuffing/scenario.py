@@ -91,6 +91,7 @@ class Debuffing(
             metrics=[*self.center.coefficients, *_LATENESS, SHORTFALL],
             always={SHORTFALL: 0.0},
             budget=self._plan_budget(),
+            chances=("overrun",),
             main_tables=("plan", "nights", "moves", "solves"),
         )
 

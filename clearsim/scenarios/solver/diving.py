@@ -27,9 +27,13 @@ _QUICK = {
 }
 
 
-def good_solution(program: Program, until: float) -> Floats | None:
-    """Give none if there is none, or if none was found by `until` on the monotonic clock."""
-    narrowed = [_narrowed(program, until)] if program.whole > _FEW_VARIABLES else []
+def good_solution(program: Program, until: float, is_rough: bool = False) -> Floats | None:
+    """Give none if there is none, or if none was found by `until` on the monotonic clock.
+
+    A rough one leaves less of the dive to HiGHS.
+    """
+    is_dived = is_rough or program.whole > _FEW_VARIABLES
+    narrowed = [_narrowed(program, until, _LEFT // 3 if is_rough else _LEFT)] if is_dived else []
     for attempt in (*narrowed, program):
         values, solved = attempt.solve(until - time.monotonic(), **_QUICK)
         if solved.has_solution:
@@ -37,7 +41,7 @@ def good_solution(program: Program, until: float) -> Floats | None:
     return None
 
 
-def _narrowed(program: Program, until: float) -> Program:
+def _narrowed(program: Program, until: float, left: int) -> Program:
     """Raise lower bounds by a dive, and then fix the unused variables that promise least."""
     highs, whole = program.relaxed(until - time.monotonic()), program.whole
     lower, upper = (np.array(bound, dtype=float) for bound in program.bounds)
@@ -55,7 +59,7 @@ def _narrowed(program: Program, until: float) -> Program:
         found = program._replace(bounds=(lower.copy(), top))
         fractions = values - np.floor(values + _INTEGRAL)
         at = int(fractions.argmax())
-        if fractions[at] < _INTEGRAL or (values - lower[:whole]).sum() <= _LEFT:
+        if fractions[at] < _INTEGRAL or (values - lower[:whole]).sum() <= left:
             break
         lower[at] = np.ceil(values[at])
         highs.changeColBounds(at, lower[at], upper[at])

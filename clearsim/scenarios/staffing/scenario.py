@@ -1,8 +1,5 @@
 """The staffing scenario."""
 
-import hashlib
-import math
-import time
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
@@ -14,8 +11,8 @@ import pandas as pd
 from clearsim.io.errors import InputError, RunError
 from clearsim.io.notes import note
 from clearsim.io.summary import Summary, counted
+from clearsim.optimizers.aims import excess, violation
 from clearsim.optimizers.problem import Metrics, Params, ServiceLevel, Space
-from clearsim.optimizers.scales import excess, violation
 from clearsim.optimizers.verdict import Verdict
 from clearsim.scenarios.contract import (
     Bounded,
@@ -34,14 +31,15 @@ from clearsim.scenarios.contract import (
 from clearsim.scenarios.staffing.model import doubts, metrics, settings
 from clearsim.scenarios.staffing.model.load import expected_load
 from clearsim.scenarios.staffing.model.paths import SamplePath, draw_path, roster_for
-from clearsim.scenarios.staffing.model.plans import Plan, decode, read_plan
+from clearsim.scenarios.staffing.model.plans import Plan, decode, identify, read_plan
 from clearsim.scenarios.staffing.model.runs import Run
-from clearsim.scenarios.staffing.model.site import MAX_TASKS, build
+from clearsim.scenarios.staffing.model.site import MAX_TASKS, Site, build
 from clearsim.scenarios.staffing.report import sensitivity, today
 from clearsim.scenarios.staffing.report.summary import summarize
 from clearsim.scenarios.staffing.report.tables import result_tables, trace_table
 from clearsim.scenarios.staffing.search import budget
 from clearsim.scenarios.staffing.search.obstacles import diagnose, obstacle
+from clearsim.scenarios.staffing.search.profiles import profiles
 from clearsim.scenarios.values import (
     Bound,
     Evaluation,
@@ -63,7 +61,6 @@ if TYPE_CHECKING:
 
 _CROSS_CHECK_TASKS = 40_000  # which salabim runs in half a second
 _WORST_WEEKS = 5  # that are tried alone; more fail only through the backlog of an earlier one
-_SHARE_FOR_STARTS = 0.25  # of a time limit
 _SHARE_FOR_BOUND = 0.4  # of the time limit of `optimizer: mip`
 
 
@@ -103,11 +100,18 @@ class Staffing(
         return Run(self.site, plan, replication, self._engine, self._searched_metrics).metrics()
 
     def service_levels(self) -> Sequence[ServiceLevel]:
-        return metrics.service_levels(self.model)
+        return [level.limit for level in self.site.levels]
 
     def measure(self, plan: Plan, path: SamplePath) -> Outcome:
         run = Run(self.site, plan, path, self._engine, self._searched_metrics)
-        return Outcome(run.metrics(), service=run.service())
+        if path.is_part:
+            return Outcome(run.metrics() | run.margins())
+        steering = [*self._searched_metrics, *metrics.limits(self.model)]
+        return Outcome(
+            run.metrics() | run.margins(),
+            profiles(run, sorted(steering)) if plan.spare else {},
+            run.service(),
+        )
 
     def facts(self) -> Facts:
         site = self.site
@@ -134,6 +138,9 @@ class Staffing(
                 "service_by_interval",
             ),
             marks_feasible=True,
+            chances=("feasible",),
+            terms={level.limit.name: level.terms for level in site.levels},
+            in_processes=self._engine == "salabim",
         )
 
     def read_plan(self, given: object) -> Plan | None:
@@ -177,34 +184,25 @@ class Staffing(
         return found
 
     def search_space(self, start: Plan | None) -> Space:
-        from clearsim.scenarios.staffing.search.space import Spaces
+        from clearsim.scenarios.staffing.search.offered import work_of
+        from clearsim.scenarios.staffing.search.space import roster_space
 
-        given = [] if start is None else [start.workers]
-        given += [bound.plan.workers for bound in self._found_bounds if bound.plan is not None]
-        now, seconds = time.monotonic(), self.request.seconds or math.inf
-        sizes = budget.search_budget(self.site)
-        spaces = Spaces(
-            self.site,
-            self._load,
-            self._order,
-            trial_tasks=sizes.screen * self.site.tasks / sizes.parts,
-            insists_on_covering=self.request.optimizer == "mip",
-            until=now + _SHARE_FOR_STARTS * seconds,
-            deadline=now + seconds * (1 - _SHARE_FOR_STARTS),
-        )
-        return replace(spaces.whole(given), obstacle=self._obstacle)
+        given = [plan for plan in (start, *(it.plan for it in self._found_bounds)) if plan]
+        work = work_of(self.site, self._load)
+        space = roster_space(self.site, work, self.request, given, self._order)
+        return replace(space, obstacle=self._obstacle)
 
     def decode(self, params: Params) -> Plan:
-        return decode(self.site, params)
+        return decode(self.site, params, self.site.choices)
 
     def identify(self, params: Params) -> str:
-        return hashlib.blake2b(repr(sorted(params.items())).encode(), digest_size=12).hexdigest()
+        return identify(params)
 
     def draw(self, replication: Replication) -> SamplePath:
         if replication.short is not None:
             return budget.short_path(self.site, replication.seeds, replication.short)
         path, part = draw_path(self.site, replication.seeds), replication.part
-        return path if part is None else path.week(part, replication.stress)
+        return path if part is None else path.week(part)
 
     def critical_part(self, plan: Plan, path: SamplePath) -> int | None:
         """The worst week that the plan fails to clear even from an empty start."""
@@ -218,7 +216,7 @@ class Staffing(
         return None
 
     def diagnose(self) -> str:
-        return diagnose(self.site, self._pilot) if self._engine == "compiled" else ""
+        return diagnose(self.site, self._broken, self._load) if self._engine == "compiled" else ""
 
     def observe(self, plan: Plan, path: SamplePath) -> Outcome:
         run = Run(self.site, plan, path, self._engine, self._all_metrics)
@@ -277,15 +275,34 @@ class Staffing(
     def _obstacle(self) -> str:
         return obstacle(self.site, self._load)
 
-    def _order(self, workers: Ints) -> tuple[float, float]:
-        """Give a plan's violation and its objective on the pilot, with service levels overall."""
-        found, _, service = self.measure(Plan(workers), self._pilot)
+    def _breaches(self, site: Site, plan: Plan) -> tuple[dict[str, tuple[float, float]], Metrics]:
+        """Give each limit's figure and excess on the pilot, with service levels overall."""
+        run = Run(site, plan, self._pilot, self._engine, self._searched_metrics)
+        found, service = run.metrics(), run.service()
         limits = [*metrics.limits(self.model).items(), *self.request.goal.at_most.items()]
-        breaches = [excess(found[name], most) for name, most in limits]
-        for level in self.service_levels():
+        breaches = {name: (found[name], excess(found[name], most)) for name, most in limits}
+        for level, terms, _ in site.levels:
             due, late = service[level.name].sum(axis=0).tolist()
-            breaches.append(excess(late / max(due, 1), 1 - level.target))
-        return violation(breaches), sum(found[name] for name in self.request.goal.minimize)
+            share = late / max(due, 1)
+            breaches[level.name] = (
+                share if terms.is_occupancy else 1 - share,
+                excess(share, 1 - level.target),
+            )
+        return breaches, found
+
+    def _order(self, decisions: Ints) -> tuple[float, float]:
+        breaches, found = self._breaches(self.site, Plan(self.site.least).deciding(decisions))
+        objective = sum(found[name] for name in self.request.goal.minimize)
+        return violation(gap for _, gap in breaches.values()), objective
+
+    def _broken(self, site: Site, plan: Plan) -> list[str]:
+        """More staff cannot help a limit on what it costs, so those are left out."""
+        breaches = self._breaches(site, plan)[0].items()
+        return [
+            f"{n} is {figure:.3g}"
+            for n, (figure, gap) in breaches
+            if gap > 0 and site.linear.get(n) is None
+        ]
 
     def _bounds_to_solve(self) -> tuple[str, ...]:
         """`optimizer: mip` reports the sequenced bound beside its plan, where that is of use."""

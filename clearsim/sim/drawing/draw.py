@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from clearsim.sim import memory
-from clearsim.sim.arrays import Ints, Records
+from clearsim.sim.arrays import Ints, Records, stable_order
 from clearsim.sim.clock import HOUR, NEVER, SECOND, ticks
 from clearsim.sim.drawing import alias, routing
 from clearsim.sim.drawing.batches import draw_batches, joined
@@ -59,7 +59,7 @@ class Source:
         batches = Batches(*map(joined, zip(*drawn, strict=True)))
         patience = self._patience(sizes, own_seeds)
         if len(drawn) > 1:
-            order = np.argsort(batches.time, kind="stable")
+            order = stable_order(batches.time)
             batches, stream = Batches._make(column[order] for column in batches), stream[order]
             patience = None if patience is None else patience[order]
         router = self._routed(stream, batches, np.array(sizes) @ self._visits, own_seeds)

@@ -1,18 +1,20 @@
 """A roster: who works where, and every instant at which a worker or a station changes state."""
 
+import math
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from clearsim.sim.arrays import Floats, Ints
+from clearsim.sim.arrays import Floats, Ints, stable_order
 from clearsim.sim.calendar import Intervals, Window, standing, unroll
-from clearsim.sim.clock import MINUTE, WEEK, ticks
+from clearsim.sim.clock import DAY, MINUTE, WEEK, ticks
 from clearsim.sim.drawing.distributions import ONE, Distribution
 from clearsim.sim.rules import Discipline, DisciplineFunction, Move, MoveFunction
-from clearsim.sim.seeds import Seeds
+from clearsim.sim.seeds import Seeds, uniform
 
 # The kinds of change, in the order in which they happen at one instant. STAY is a LEAVE that is
 # put off until the floor is empty.
@@ -22,12 +24,7 @@ UNLIMITED = 2**30
 SLOWEST = 0.05  # neither a drawn speed nor fatigue takes a worker below this share of full speed
 MAX_WORKERS = 2**14  # with MAX_WEEKS: a time and a worker's number fit one 64-bit key
 MAX_WEEKS = 520
-_KEPT_CREWS = (
-    4096  # their duties in short runs, which a search asks for with one plan after another
-)
-_SHORT = 8  # weeks; the duties of longer runs would take too much room
 _NONE = np.empty(0, dtype=np.int64)
-_LANE = (MAX_WEEKS + 8) * WEEK  # each person's calendar gets a stretch of one long time line
 
 
 class Breakdowns(NamedTuple):
@@ -78,11 +75,46 @@ class Pool:
 
 @dataclass(frozen=True)
 class Shift:
-    """The windows of the week in which a worker is on duty, and the breaks in them."""
+    """The windows of the week in which a worker is on duty, and the breaks in them.
+
+    Attributes:
+        slots: For each break, the turns in which it is taken. Seat k of a pool and shift begins it
+            k mod `slots` lengths later. Default: all take it at once.
+        days: The first and the last day, counted from 0, on which a window may start.
+    """
 
     name: str
     windows: tuple[Window, ...]
     breaks: tuple[Window, ...] = ()
+    slots: tuple[int, ...] = ()
+    days: tuple[int, int] | None = None
+
+    @property
+    def turns(self) -> int:
+        """The seats after which the breaks repeat."""
+        return math.lcm(*self.slots)
+
+    def unrolled(self, weeks: int, holidays: Sequence[int] = ()) -> Intervals:
+        # With those of the week before time 0. A window that overlaps the last starts at its end.
+        windows = unroll(self.windows, weeks, -1, holidays)
+        if self.days:
+            day = windows.starts // DAY
+            windows = windows.where((self.days[0] <= day) & (day <= self.days[1]))
+        reach = np.append(windows.starts[:1], np.maximum.accumulate(windows.ends)[:-1])
+        windows = Intervals(np.maximum(windows.starts, reach), windows.ends)
+        return windows.where(windows.starts < windows.ends)
+
+    def pauses(self, seat: int, weeks: int) -> Intervals:
+        slots = self.slots or [1] * len(self.breaks)
+        later = [
+            seat % count * (end - start)
+            for (start, end), count in zip(self.breaks, slots, strict=True)
+        ]
+        shifted = [
+            Window(start + by, end + by)
+            for (start, end), by in zip(self.breaks, later, strict=True)
+        ]
+        return standing(shifted, weeks)
 
 
 @dataclass(frozen=True)
@@ -114,17 +146,9 @@ class Floor:
         people = (0 < pool.absence < 1 or pool.speed.varies() for pool in self.pools)
         return any(source.varies() for source in outages) or any(people)
 
-    def duty(self, shift: int, weeks: int) -> "Duty":
-        # That of one worker who is never absent. Searches ask again and again, so it is kept.
-        if (shift, weeks) not in self._duties:
-            windows = unroll(self.shifts[shift].windows, weeks, -1, self.holidays)
-            self._duties[shift, weeks] = _duty(
-                self.shifts[shift], windows, np.zeros_like(windows.starts), weeks
-            )
-        return self._duties[shift, weeks]
-
     @cached_property
-    def _duties(self) -> dict[tuple[int, int], "Duty"]:
+    def calendars(self) -> dict[tuple[int, int, int], Ints]:
+        # By shift, turn and weeks. Searches ask again and again, so they are kept.
         return {}
 
 
@@ -185,14 +209,8 @@ class Roster:
                     runs.append((outages[side], np.full(count, change), np.full(count, station)))
         runs.append((duty.start, np.full(len(spells), COME), spells))
         time, kind, who = map(np.concatenate, zip(*runs, strict=True))
-        order = np.argsort(time, kind="stable")
+        order = stable_order(time)
         return Changes(time[order], kind[order], who[order])
-
-
-class _Stretch(NamedTuple):
-    weeks: int
-    first: int  # week, in the whole that it is cut from
-    whole: int  # weeks
 
 
 def lone_worker(floor: Floor, duty: Intervals, end: int) -> Roster:
@@ -211,7 +229,7 @@ def draw_roster(
     `cut_from` is a first week, and the weeks of a longer roster with no holidays: the absences and
     breakdowns are then those that the longer one has from that week on.
     """
-    stretch = _Stretch(weeks, *(cut_from or (0, weeks)))
+    first_week = cut_from[0] if cut_from else 0
 
     def precedence(pool: int) -> tuple[int, int]:
         # Dedicated workers at different stations never compete, so they can sit together.
@@ -222,13 +240,13 @@ def draw_roster(
     workers, seat = _workers(floor, pools, np.asarray(staff), seeds)
     if len(seat) > MAX_WORKERS or weeks > MAX_WEEKS:
         raise ValueError(f"a roster has at most {MAX_WORKERS:,} workers and {MAX_WEEKS} weeks")
-    start, end = stretch.first * WEEK, (stretch.first + weeks) * WEEK
+    start, end = first_week * WEEK, (first_week + weeks) * WEEK
     outages = [Intervals(_NONE, _NONE)] * len(floor.stations)
     for at, station in enumerate(floor.stations):
         if station.breakdowns:
             down = draw_outages(station, end, seeds).clipped(start, end)
             outages[at] = Intervals(down.starts - start, down.ends - start)
-    duty = _duties(floor, staff, workers, seat, stretch, seeds)
+    duty = _duties(floor, workers, seat, weeks, first_week, seeds)
     return Roster(floor, workers, duty, weeks * WEEK, outages)
 
 
@@ -250,73 +268,66 @@ def _workers(floor: Floor, pools: list[int], staff: Ints, seeds: Seeds) -> tuple
 
 
 def _duties(
-    floor: Floor, staff: Ints, workers: Workers, seat: Ints, stretch: _Stretch, seeds: Seeds
+    floor: Floor, workers: Workers, seat: Ints, weeks: int, first_week: int, seeds: Seeds
 ) -> Duty:
-    """Lay the calendars that differ end to end, and give each worker a copy of one."""
-    shifts, calendar = np.unique(workers.shift, return_inverse=True)
-    duties = [floor.duty(at, stretch.weeks) for at in shifts.tolist()]
-    lengths = [len(duty.start) for duty in duties]
-    attended = _kept_attended if stretch.weeks <= _SHORT else _attended
-    for at, pool in enumerate(floor.pools):
-        for on in np.flatnonzero(staff[at]).tolist() if pool.absence else ():
-            shift, seats = floor.shifts[on], int(staff[at][on])
-            crew_seeds = seeds.child("workers", pool.name, shift.name)
-            duties.append(attended(shift, floor.holidays, pool.absence, seats, stretch, crew_seeds))
-            crew = (workers.pool == at) & (workers.shift == on)
-            calendar[crew] = len(lengths) + seat[crew]
-            lengths += np.bincount(duties[-1].worker, minlength=seats).tolist()
-    counts = np.array(lengths, dtype=np.int64)
-    worker, spell = _unrolled(counts[calendar])
-    spell += (np.cumsum(counts) - counts)[calendar][worker]
-    _, *columns = zip(Duty(*[_NONE] * 5), *duties, strict=True)
-    return Duty(worker, *(np.concatenate(column)[spell] for column in columns))
+    """Give each worker a copy of a calendar, less the windows that the seat misses by chance."""
+    shifts, on = np.unique(workers.shift, return_inverse=True)
+    turns = np.array([floor.shifts[at].turns for at in shifts.tolist()], dtype=np.int64)
+    kinds, kind = np.unique(workers.shift * MAX_WORKERS + seat % turns[on], return_inverse=True)
+    calendars = [
+        _calendar(floor, it // MAX_WORKERS, it % MAX_WORKERS, weeks) for it in kinds.tolist()
+    ]
+    counts = np.array([calendar.shape[1] for calendar in calendars], dtype=np.int64)
+    worker, spell = _unrolled(counts[kind])
+    spell += (np.cumsum(counts) - counts)[kind][worker]
+    columns = np.concatenate([np.empty((4, 0), np.int64), *calendars], axis=1)
+    if (absence := np.array([pool.absence for pool in floor.pools])).any():
+        pools = np.array([seeds.word("absence", pool.name) for pool in floor.pools], np.uint64)
+        names = [
+            zlib.crc32(floor.shifts[at].name.encode(errors="replace")) for at in shifts.tolist()
+        ]
+        seats = pools[workers.pool] ^ (np.array(names, np.int64)[on] * MAX_WORKERS + seat).astype(
+            np.uint64
+        )
+        draws = uniform(seats, worker, columns[2, spell] + first_week * WEEK)
+        is_there = draws >= absence[workers.pool][worker]
+        worker, spell = worker[is_there], spell[is_there]
+    return _joined(Duty(worker, *columns.take(spell, axis=1)))
+
+
+def _calendar(floor: Floor, at: int, turn: int, weeks: int) -> Ints:
+    """Give the rows of a `Duty` after its first, with each window as a stretch of its own."""
+    if (at, turn, weeks) not in floor.calendars:
+        shift = floor.shifts[at]
+        windows, pauses = shift.unrolled(weeks, floor.holidays), shift.pauses(turn, weeks)
+        edges = np.unique(np.clip(np.concatenate([*windows, *pauses]), 0, weeks * WEEK))
+        spells = Intervals(edges[:-1], edges[1:])
+        spells = spells.where(windows.covers(spells.starts) & ~pauses.covers(spells.starts))
+        within = np.searchsorted(windows.starts, spells.starts, side="right") - 1
+        floor.calendars[at, turn, weeks] = np.array([*spells, *(it[within] for it in windows)])
+    return floor.calendars[at, turn, weeks]
+
+
+def _joined(duty: Duty) -> Duty:
+    """Make one stretch of a worker's windows that touch, and one spell of spells that do."""
+    worker, start, end, since, shift_end = duty
+    is_same = worker[1:] == worker[:-1]
+    if not (is_same & (since[1:] == shift_end[:-1])).any():
+        return duty
+    parts = ~is_same | (since[1:] > shift_end[:-1])
+    stretch = np.append(0, np.cumsum(parts))
+    since, shift_end = since[np.append(True, parts)], shift_end[np.append(parts, True)]
+    parts = ~is_same | (start[1:] > end[:-1])
+    first, last = np.append(True, parts), np.append(parts, True)
+    return Duty(
+        worker[first], start[first], end[last], since[stretch[first]], shift_end[stretch[first]]
+    )
 
 
 def _unrolled(counts: Ints) -> tuple[Ints, Ints]:
     """Give each member's group, and its position there, in groups of these sizes."""
     group = np.repeat(np.arange(len(counts)), counts)
     return group, np.arange(len(group)) - (np.cumsum(counts) - counts)[group]
-
-
-def _attended(
-    shift: Shift,
-    holidays: tuple[int, ...],
-    absence: float,
-    seats: int,
-    stretch: _Stretch,
-    seeds: Seeds,
-) -> Duty:
-    """Give the duty of a crew in which each seat misses each of the shift's windows by chance."""
-    windows = unroll(shift.windows, stretch.whole, -1, holidays)
-    starts, ends = (times - stretch.first * WEEK for times in windows)
-    draws = seeds.generator("absence").random((seats, len(starts)))
-    is_near = (starts >= -WEEK) & (starts < stretch.weeks * WEEK)
-    seat, window = np.nonzero((draws >= absence) & is_near)
-    return _duty(shift, Intervals(starts[window], ends[window]), seat, stretch.weeks)
-
-
-_kept_attended = lru_cache(maxsize=_KEPT_CREWS)(_attended)
-
-
-def _duty(shift: Shift, windows: Intervals, seat: Ints, weeks: int) -> Duty:
-    """Join each seat's windows and cut the breaks out, for all seats at once."""
-    lane = seat * _LANE + WEEK
-    whole = Intervals(windows.starts + lane, windows.ends + lane).merged()
-    spells = whole
-    if shift.breaks:
-        lanes = np.unique(lane)[:, None]
-        breaks = standing(shift.breaks, weeks)
-        spells = whole.without(
-            Intervals((lanes + breaks.starts).ravel(), (lanes + breaks.ends).ravel())
-        )
-    within = np.searchsorted(whole.starts, spells.starts, side="right") - 1
-    worker = spells.starts // _LANE
-    start, end, since, shift_end = (
-        times - worker * _LANE - WEEK
-        for times in (*spells, whole.starts[within], whole.ends[within])
-    )
-    start, end = np.maximum(start, 0), np.minimum(end, weeks * WEEK)
-    return Duty(*(column[end > start] for column in (worker, start, end, since, shift_end)))
 
 
 def draw_outages(station: Station, end: int, seeds: Seeds) -> Intervals:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clearsim.sim.arrays import Floats, Ints
+from clearsim.sim.arrays import Floats, Ints, stable_order
 from clearsim.sim.clock import MINUTE, NEVER
 from clearsim.sim.drawing.network import Network
 from clearsim.sim.jit import compiled
@@ -97,7 +97,8 @@ class Workload:
         # The impatient batches, in the order in which they would give up.
         if self.gives_up is None:
             return _empty(np.int64)
-        return np.argsort(self.gives_up, kind="stable")[: np.count_nonzero(self.gives_up != NEVER)]
+        impatient = np.flatnonzero(self.gives_up != NEVER)
+        return impatient[stable_order(self.gives_up[impatient])]
 
     @cached_property
     def due_items(self) -> DueItems:

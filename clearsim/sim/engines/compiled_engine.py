@@ -71,6 +71,8 @@ def _run(arrays: FloorState) -> None:
                 batch += 1
             outside = min(calendar, floor.arrival[batch] if batch < clock.batches else NEVER)
             end_delays(floor)
+            if batch == clock.batches and not clock.staying and is_empty(floor):
+                break  # the rest of the roster changes nothing
         dispatch(floor)
     clock.now = clock.end
     blank(floor, clock.tasks)

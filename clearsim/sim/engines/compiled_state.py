@@ -102,6 +102,9 @@ def lay_out(workload: Workload, roster: Roster) -> FloorState:
     ranks = heap_room > 0 or (
         is_flexible and (people.teams["move"] >= Move.EARLIEST_DEADLINE).any()
     )
+    weighs = (is_flexible and (people.teams["move"] == Move.HIGHEST_RISK).any()) or any(
+        station.discipline == Discipline.HIGHEST_RISK for station in roster.floor.stations
+    )
     has_delays = any(s.has_task and s.station is None for s in workload.network.steps)
     delays = np.count_nonzero(workload.station == NONE) if has_delays else 0
     gives_up = _UNUSED[np.int64] if workload.gives_up is None else workload.gives_up.copy()
@@ -152,7 +155,7 @@ def lay_out(workload: Workload, roster: Roster) -> FloorState:
         if len(exits)
         else memory.empty(count, np.int32),
         due=workload.exposure[0] if ranks else _UNUSED[np.int64],
-        risk=workload.risk() if ranks else np.empty(0),
+        risk=workload.risk() if weighs else np.empty(0),
         start=memory.empty(count, np.int64),
         finish=memory.empty(count, np.int64),
         taken_by=memory.empty(count, np.int16),

@@ -17,7 +17,7 @@ from clearsim.sim.pointers import bare
 from clearsim.sim.scoring.span import Span
 
 _STEP = record("deadline at_start")
-_DEADLINE = record("costed ignores_early_leavers minutes first_interval", "due late")
+_DEADLINE = record("costed ignores_early_leavers minutes first_interval weekly", "due late")
 
 
 class Lateness(NamedTuple):
@@ -26,7 +26,7 @@ class Lateness(NamedTuple):
     finish: Ints  # by batch: when its last task finished or it left, or NEVER
     costed: Floats  # by batch: its items that missed a costed deadline
     by_week: Floats  # by deadline and week of arrival
-    by_interval: list[Floats]  # for each deadline, by interval of the week
+    by_interval: list[Floats]  # for each deadline, by interval of the weeks that are told apart
 
 
 class _LatenessPass(NamedTuple):
@@ -51,9 +51,10 @@ class _LatenessPass(NamedTuple):
 
 
 def lateness(
-    workload: Workload, schedule: Schedule, span: Span, minutes: Sequence[int]
+    workload: Workload, schedule: Schedule, span: Span, minutes: Sequence[int], cycle: int = 1
 ) -> Lateness:
-    """Exactly on time is not late. `minutes` is the length of each deadline's intervals.
+    """Exactly on time is not late. `minutes` is the length of each deadline's intervals,
+    which start over after `cycle` weeks.
 
     A batch that left is late at its first step, and does not count at the later ones.
     """
@@ -67,10 +68,11 @@ def lateness(
         )
         for step in network.steps
     ]
-    edges = np.cumsum([0, *(-(-WEEK // MINUTE // length) for length in minutes)]).tolist()
+    weekly = [-(-WEEK // MINUTE // length) for length in minutes]
+    edges = (cycle * np.cumsum([0, *weekly])).tolist()
     deadlines = [
-        (deadline.costed, deadline.ignores_early_leavers, length, first, 0, 0)
-        for deadline, length, first in zip(network.deadlines, minutes, edges, strict=False)
+        (deadline.costed, deadline.ignores_early_leavers, *intervals, 0, 0)
+        for deadline, *intervals in zip(network.deadlines, minutes, edges, weekly, strict=False)
     ]
     arrays = _LatenessPass(
         np.array(steps, _STEP),
@@ -87,7 +89,7 @@ def lateness(
         by_interval=np.zeros(2 * edges[-1]),
     )
     _add_lateness(
-        arrays, batches, len(deadlines), span.start, span.weeks, schedule.left is not None
+        arrays, batches, len(deadlines), span.start, span.weeks, cycle, schedule.left is not None
     )
     intervals = arrays.by_interval.reshape(-1, 2)
     return Lateness(
@@ -100,7 +102,13 @@ def lateness(
 
 @compiled
 def _add_lateness(
-    arrays: _LatenessPass, batches: int, deadlines: int, start: int, weeks: int, is_impatient: bool
+    arrays: _LatenessPass,
+    batches: int,
+    deadlines: int,
+    start: int,
+    weeks: int,
+    cycle: int,
+    is_impatient: bool,
 ) -> None:
     table = bare(arrays)
     for batch in range(batches):
@@ -125,11 +133,16 @@ def _add_lateness(
             deadline.due += table.part_items[part]
             deadline.late += table.part_items[part] * (task != NONE and times[task] > due)
         week, minute = min(arrival // WEEK, weeks - 1), arrival % WEEK // MINUTE
+        turn = 0 if cycle == 1 else week % cycle
         for number in range(deadlines):
             deadline = table.deadlines[number]
+            if not deadline.due:
+                continue
             weekly = 2 * (number * weeks + week)
             interval = 2 * (
-                deadline.first_interval + np.uint32(minute) // np.uint32(deadline.minutes)
+                deadline.first_interval
+                + turn * deadline.weekly
+                + np.uint32(minute) // np.uint32(deadline.minutes)
             )
             table.by_week[weekly] += deadline.due
             table.by_week[weekly + 1] += deadline.late

@@ -10,7 +10,8 @@ from clearsim.sim.drawing.roster import Roster
 from clearsim.sim.engines.schedules import Schedule
 from clearsim.sim.jit import compiled
 from clearsim.sim.pointers import bare
-from clearsim.sim.scoring.span import HOURS, Span, folded
+from clearsim.sim.scoring.periods import Periods
+from clearsim.sim.scoring.span import Span
 
 
 def busy_time(roster: Roster, schedule: Schedule, span: Span, first_to_last: Floats) -> Floats:
@@ -77,6 +78,30 @@ def on_duty(roster: Roster, span: Span) -> Floats:
     )
 
 
+def occupancy(roster: Roster, schedule: Schedule, span: Span, periods: Periods) -> Floats:
+    """Give, by pool and period, the ticks on duty and those of them that were busy.
+
+    Work past the end of a spell, which a worker finishes before leaving, is neither.
+    """
+    duty, stints, pool = roster.duty, schedule.stints(), roster.workers.pool
+    lane = roster.end + 1  # each worker gets a stretch of one long time line
+    spell = (
+        np.searchsorted(
+            duty.worker * lane + duty.start, stints.worker * lane + stints.began, "right"
+        )
+        - 1
+    )
+    ended = np.maximum(np.minimum(stints.ended, duty.end[spell]), stints.began)
+    on_duty, busy = (
+        periods.spread(starts, ends, span, pool[workers], len(roster.floor.pools))
+        for workers, starts, ends in (
+            (duty.worker, duty.start, duty.end),
+            (stints.worker, stints.began, ended),
+        )
+    )
+    return np.stack([on_duty, busy], axis=-1)
+
+
 def overtime(roster: Roster, schedule: Schedule, span: Span) -> Floats:
     """Give the ticks that each pool's people worked past the ends of their shifts."""
     duty, workers = roster.duty, roster.workers
@@ -94,14 +119,7 @@ def overtime(roster: Roster, schedule: Schedule, span: Span) -> Floats:
 
 def staff_by_hour(roster: Roster, span: Span) -> Floats:
     """Give the mean number of people on duty, by pool and hour of the week."""
-    duty, pools, hours = roster.duty, roster.floor.pools, span.weeks * HOURS + 1
-    row = roster.workers.pool[duty.worker] * hours
-    level = np.zeros((len(pools), hours))
-    for times, sign in ((duty.start, 1), (duty.end, -1)):
-        hour, within = np.divmod(np.clip(times, *span), HOUR)
-        steps, parts = (
-            np.bincount(row + hour, weights, level.size).reshape(level.shape)
-            for weights in (None, within / HOUR)
-        )
-        level += sign * (np.cumsum(steps, axis=1) - parts)
-    return np.asarray(folded(level, span) / [[pool.concurrency] for pool in pools])
+    duty, pools, hours = roster.duty, roster.floor.pools, Periods(HOUR, 1)
+    ticks = hours.spread(duty.start, duty.end, span, roster.workers.pool[duty.worker], len(pools))
+    each = np.outer([pool.concurrency for pool in pools], np.maximum(hours.repeats(span), 1))
+    return np.asarray(ticks / HOUR / each)

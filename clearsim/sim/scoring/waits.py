@@ -26,6 +26,7 @@ class Waits(NamedTuple):
         Floats  # by station: the ticks of waits that began in open hours and outlasted a closing
     )
     minutes: list[NDArray[np.float32]]  # by station: the waits above 0, if they were asked for
+    item_ticks: Floats  # by station: the waits, each times its items
     busy: Floats  # by pool: the ticks on duty that went to tasks
 
 
@@ -44,6 +45,7 @@ class _WaitsPass(NamedTuple):
     area: Floats  # by station and hour, the item-ticks waited in it
     steps: Floats  # the changes, from hour to hour, in the items that wait for all of the hour
     closed: Floats
+    item_ticks: Floats
     kept: NDArray[np.float32]
     kept_at: Ints
     busy: Floats
@@ -65,6 +67,7 @@ def waits(
         area=np.zeros(stations * hours),
         steps=np.zeros(stations * hours),
         closed=np.zeros(stations),
+        item_ticks=np.zeros(stations),
         kept=memory.empty(sizes.sum() + 1, np.float32),
         kept_at=firsts.copy(),
         busy=np.zeros(len(roster) + 1),
@@ -81,6 +84,7 @@ def waits(
         folded(level, span),
         arrays.closed,
         [arrays.kept[first:end] for first, end in zip(firsts, arrays.kept_at, strict=True)],
+        arrays.item_ticks,
         busy_time(roster, schedule, span, arrays.busy[1:]),
     )
 
@@ -125,6 +129,7 @@ def _add_waits(
             wait = start - ready
             table.by_week[2 * (station * weeks + week)] += wait
             table.by_week[2 * (station * weeks + week) + 1] += 1
+            table.item_ticks[station] += float(wait) * table.items[task] * counts
             if keep:
                 table.kept[table.kept_at[station]] = wait * (1 / MINUTE)
                 table.kept_at[station] += counts & (wait > 0)

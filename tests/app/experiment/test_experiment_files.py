@@ -28,7 +28,7 @@ REFERENCE = (EXPERIMENTS / "check-clearing.yaml").read_text(encoding="utf-8")
         ("repair, then: [sorted]}", "repair, then: [repair]}", "endless"),
         ("items_per_hour: 430", "items_per_hour: -430", "greater than 0"),
         ("within: 2h", "within: 2", "Give it a unit"),
-        ("replications: 5", "seed: 5", '"seed" is repeated'),
+        ("seed: 1", "name: twice", '"name" is repeated'),
         ("optimizer: auto", "optimizer: scater", 'Did you mean "scatter"?'),
         ("optimizer: auto", "minimize: wage", 'Did you mean "wages"?'),
         ("scenario: staffing", "scenario: missing.py:Mine", "there is no file"),

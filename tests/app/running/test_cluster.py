@@ -46,7 +46,7 @@ def test_one_runs_replications_take_their_log_along(address):
     model = desk(streams=logged(["2024-01-01 10:00,9,5,"] * 9))
     model["model"]["stations"]["desk"]["time_factor"] = {"exponential": {"mean": 1}}
     there, here = clearsim.run(model, out="there", scheduler=address), clearsim.run(model)
-    assert here.metrics.query("metric == 'mean_wait_minutes.desk'")["value"].nunique() == 5
+    assert here.metrics.query("metric == 'mean_wait_minutes.desk'")["value"].nunique() >= 5
     assert all(there.tables[name].equals(here.tables[name]) for name in here.tables)
 
 

@@ -11,7 +11,9 @@ import clearsim
 
 
 def levels(*values):
-    return coin(sweep={"model.level": list(values)}, model={"notes": str(Path.cwd())})
+    return coin(
+        sweep={"model.level": list(values)}, model={"notes": str(Path.cwd())}, replications=5
+    )
 
 
 def simulated():

@@ -93,10 +93,11 @@ class _Master:
         risk = problem.add_variable("risk", 0)
         problem += _dot(site.salaries.ravel(), workers) + risk
         problem += pulp.lpSum(workers) >= 0  # so that the solver sees every cell
-        if site.model.headcount is not None:
-            problem += pulp.lpSum(workers) == site.model.headcount
-        for limit in site.share_limits:
-            problem += _dot(np.tile(limit.shifts - limit.most, len(site.caps)), workers) <= 0
+        for weights, least, most, *_ in site.rules.rows:
+            if least > -math.inf:
+                problem += _dot(weights, workers) >= least
+            if most < math.inf:
+                problem += _dot(weights, workers) <= most
         self._state_overloads(problem, workers, risk)
         charges = [self._state_line(problem, workers, at) for at in range(len(self._lines))]
         problem += risk >= pulp.lpSum(charges)

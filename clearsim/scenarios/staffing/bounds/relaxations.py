@@ -47,7 +47,7 @@ def check_boundable(site: Site) -> None:
     if error := refusal(site):
         raise error
     for name, deadline in site.model.deadlines.items():
-        if deadline.service_level is not None:
+        if deadline.service_level:
             text = "The bounds load and sequenced leave this service_level out, so they lie low."
             note(text, key=("model", "deadlines", name, "service_level"))
 

@@ -1,6 +1,6 @@
 """The model's streams, and the dates and the length of a run that follow from their tables."""
 
-from typing import NamedTuple
+import math
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from clearsim.scenarios.staffing.intake.logs import Log, monday_of, read_log
 from clearsim.scenarios.staffing.model import settings
 from clearsim.scenarios.staffing.model.settings import Model
 from clearsim.scenarios.staffing.model.shifts import doubt_the_end
+from clearsim.scenarios.staffing.model.workforce import Calendar
 from clearsim.sim.calendar import daily
 from clearsim.sim.clock import DAY, NEVER, WEEK, WEEKS_PER_YEAR
 from clearsim.sim.drawing.distributions import ONE
@@ -25,15 +26,7 @@ _WHOLE = 1e-6  # of a run, by which the days that a log covers may fall short th
 _Tables = dict[str, Log | Intervals]
 
 
-class Demand(NamedTuple):
-    streams: tuple[Stream, ...]
-    span: Span
-    origin: np.datetime64 | None  # the date of time 0, where the model has dates
-    holidays: tuple[int, ...]  # days from time 0
-    covered: float  # the share of the span that the logs cover
-
-
-def read_demand(model: Model) -> Demand:
+def read_demand(model: Model) -> tuple[tuple[Stream, ...], Calendar]:
     tables = _read_tables(model)
     origin: np.datetime64 | None = (
         None if model.start_date is None else np.datetime64(model.start_date, "us")
@@ -47,7 +40,13 @@ def read_demand(model: Model) -> Demand:
     for name, table in tables.items():
         assert origin is not None
         _note_what_is_left_out(name, table, origin, span, holidays)
-    return Demand(streams, span, origin, holidays, _covered(model, tables, span))
+    dated = [
+        stream.forecast.weeks
+        for stream in streams
+        if stream.forecast and model.streams[stream.name].forecast
+    ]
+    cycle = min(math.lcm(*dated), span.weeks)
+    return streams, Calendar(span, origin, holidays, _covered(model, tables, span), cycle)
 
 
 def _read_tables(model: Model) -> _Tables:

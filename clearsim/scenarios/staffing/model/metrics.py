@@ -1,12 +1,19 @@
 """The names of a staffing model's metrics, and the limits that the model sets on them."""
 
-from clearsim.optimizers.problem import ServiceLevel
+from clearsim.scenarios.staffing.model.rostering import Rostered
 from clearsim.scenarios.staffing.model.settings import Model
-from clearsim.sim.clock import MINUTE
 
 UNFINISHED = "unfinished_batches"
 PAST_WEEK_END = "batches_past_week_end"
-COSTS = ("wages", "float_cost", "fraud_cost", "overtime_cost")
+COSTS = (
+    "wages",
+    "float_cost",
+    "fraud_cost",
+    "overtime_cost",
+    "waiting_cost",
+    "lost_cost",
+    "resource_cost",
+)
 _HOUR = 60  # minutes in an interval of a deadline that has no `per`
 
 
@@ -20,30 +27,37 @@ def limits(model: Model) -> dict[str, float]:
     return found | {UNFINISHED: 0} | ({PAST_WEEK_END: 0} if model.clear_by_week_end else {})
 
 
-def service_levels(model: Model) -> tuple[ServiceLevel, ...]:
-    return tuple(
-        ServiceLevel(
-            f"service_level.{name}", deadline.service_level, deadline.per and deadline.per // MINUTE
-        )
-        for name, deadline in model.deadlines.items()
-        if deadline.service_level is not None
-    )
-
-
-def interval_minutes(model: Model) -> list[int]:
+def interval_minutes(model: Rostered) -> list[int]:
+    """Give the length of each deadline's rows in `service_by_interval`: its shortest `per`."""
     return [
-        deadline.per // MINUTE if deadline.per else _HOUR for deadline in model.deadlines.values()
+        min((minutes for _, minutes in deadline.levels if minutes), default=_HOUR)
+        for deadline in model.deadlines.values()
     ]
 
 
 def cost_parts(model: Model) -> tuple[str, ...]:
-    return COSTS if any(pool.overtime_wage for pool in model.pools.values()) else COSTS[:-1]
+    has = {
+        "overtime_cost": any(pool.overtime_wage for pool in model.pools.values()),
+        "waiting_cost": any(station.waiting_cost for station in model.stations.values()),
+        "lost_cost": any(stream.lost_cost for stream in model.streams.values()),
+        "resource_cost": False,
+    }
+    return tuple(name for name in COSTS if has.get(name, True))
 
 
 def basic_names(model: Model) -> list[str]:
     """Name those that are cheap enough to compute for every plan of a search."""
     shares = [f"late_share.{name}" for name in model.deadlines]
-    return ["total_cost", *COSTS, "workers", "feasible", *shares, PAST_WEEK_END, UNFINISHED]
+    return [
+        "total_cost",
+        *COSTS,
+        "run_cost",
+        "workers",
+        "feasible",
+        *shares,
+        PAST_WEEK_END,
+        UNFINISHED,
+    ]
 
 
 def floor_names(model: Model) -> list[str]:
@@ -52,10 +66,12 @@ def floor_names(model: Model) -> list[str]:
 
 
 def flow_names(model: Model) -> list[str]:
-    by_stream = [
-        f"{m}.{name}" for m in ("abandoned_share", "mean_time_minutes") for name in model.streams
-    ]
-    return by_stream + [f"overtime_hours.{name}" for name in model.pools]
+    left = [f"abandoned_share.{name}" for name in model.streams]
+    return left + [f"overtime_hours.{name}" for name in model.pools]
+
+
+def time_names(model: Model) -> list[str]:
+    return [f"mean_time_minutes.{name}" for name in model.streams]
 
 
 def percentile_names(model: Model) -> list[str]:
@@ -64,7 +80,8 @@ def percentile_names(model: Model) -> list[str]:
 
 
 def all_names(model: Model) -> list[str]:
-    return basic_names(model) + floor_names(model) + flow_names(model) + percentile_names(model)
+    groups = basic_names, floor_names, flow_names, time_names, percentile_names
+    return [name for names in groups for name in names(model)]
 
 
 def weekly_names(model: Model) -> list[str]:

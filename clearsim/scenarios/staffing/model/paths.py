@@ -1,11 +1,11 @@
 """Sample paths, and the rosters that meet them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
 
-from clearsim.scenarios.staffing.model.plans import Plan
+from clearsim.scenarios.staffing.model.plans import Plan, seats
 from clearsim.scenarios.staffing.model.site import Site
 from clearsim.sim.arrays import Flags, Ints
 from clearsim.sim.clock import WEEK
@@ -14,7 +14,7 @@ from clearsim.sim.drawing.workload import Workload
 from clearsim.sim.scoring.span import Span
 from clearsim.sim.seeds import Seeds
 
-_KEPT_ROSTERS = 8  # a race's plans take turns on each path, and seldom number more
+_KEPT_ROSTERS = 64  # the plans that take turns on each path seldom number more
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +42,8 @@ class SamplePath:
         ends = np.arange(1, arrival.max(initial=0) // WEEK + 2) * WEEK
         return np.repeat(ends, np.diff(np.searchsorted(arrival, ends), prepend=0))
 
-    def week(self, number: int, stress: float = 0.0) -> "SamplePath":
-        """Give one week alone, in which each task takes longer by the share `stress`."""
+    def week(self, number: int) -> "SamplePath":
         workload = self.workload.between(number * WEEK, (number + 1) * WEEK)
-        workload = replace(workload, work=workload.work + (workload.work * stress).astype(np.int64))
         return SamplePath(workload, self.seeds, Span(0, WEEK), (number, self.span.weeks + 1))
 
 
@@ -57,18 +55,19 @@ def draw_path(site: Site, seeds: Seeds, span: Span | None = None) -> SamplePath:
 
 def roster_for(site: Site, plan: Plan, path: SamplePath) -> Roster:
     """The shifts run for one week after the last."""
-    if not plan.misplaced and not site.floor.is_random():
-        rules = plan.discipline, plan.move_rule
-        return _fixed_roster(site, rules, plan.workers.astype(np.int64).tobytes(), path.span.weeks)
-    workers = _misplaced(site, plan, path.seeds) if plan.misplaced else plan.workers
-    floor = site.floors[plan.discipline][plan.move_rule]
-    return draw_roster(floor, workers, path.span.weeks + 1, path.seeds, path.cut_from)
+    workers = _misplaced(site, plan, path.seeds) if plan.misplaced else seats(plan)
+    floor = (site.spare_floors if plan.spare else site.floors)[plan.discipline][plan.move_rule]
+    if plan.misplaced or floor.is_random():
+        return draw_roster(floor, workers, path.span.weeks + 1, path.seeds, path.cut_from)
+    rules = plan.discipline, plan.move_rule, plan.spare is not None
+    return _fixed_roster(site, rules, workers.astype(np.int64).tobytes(), path.span.weeks)
 
 
 @lru_cache(maxsize=_KEPT_ROSTERS)
-def _fixed_roster(site: Site, rules: tuple[int, int], workers: bytes, weeks: int) -> Roster:
-    staff = np.frombuffer(workers, dtype=np.int64).reshape(site.caps.shape)
-    return draw_roster(site.floors[rules[0]][rules[1]], staff, weeks + 1, Seeds(0))
+def _fixed_roster(site: Site, rules: tuple[int, int, bool], workers: bytes, weeks: int) -> Roster:
+    floor = (site.spare_floors if rules[2] else site.floors)[rules[0]][rules[1]]
+    staff = np.frombuffer(workers, dtype=np.int64).reshape(len(floor.pools), len(floor.shifts))
+    return draw_roster(floor, staff, weeks + 1, Seeds(0))
 
 
 def _misplaced(site: Site, plan: Plan, seeds: Seeds) -> Ints:

@@ -1,20 +1,25 @@
 """A staffing plan, and how it is read."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+import hashlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from clearsim.io.errors import InputError, require
+from clearsim.io.errors import InputError, Key, require
+from clearsim.io.notes import note
 from clearsim.io.settings import Count, parse
 from clearsim.io.tables.source import TableFile
 from clearsim.optimizers.problem import Params
 from clearsim.scenarios.staffing.model.rosters import read_roster
-from clearsim.scenarios.staffing.model.site import Site
+from clearsim.scenarios.staffing.model.workforce import Workforce
 from clearsim.sim.arrays import Ints
 from clearsim.sim.drawing.roster import MAX_WORKERS
+
+SPARE = "(spare)"  # a parameter that no trial has: a decision's group, and how many it gets more
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,99 +28,107 @@ class Plan:
     discipline: int = 0  # which of the model's choices
     move_rule: int = 0
     misplaced: float = 0.0  # the chance that a worker ends up in another cell
+    counts: tuple[int, ...] = ()  # of the resources. Default: the model's
+    spare: tuple[int, int] | None = None  # for a search's slopes: a pool, and so many more all week
+
+    def decisions(self, staff: Workforce) -> Ints:
+        counts = self.counts or [resource.usual for resource in staff.resources]
+        return np.append(self.workers, counts).astype(np.int64)
+
+    def deciding(self, decisions: Ints) -> "Plan":
+        workers, counts = np.split(decisions, [self.workers.size])
+        return replace(
+            self, workers=workers.reshape(self.workers.shape), counts=tuple(counts.tolist())
+        )
 
 
-def read_plan(site: Site, given: object, searched: bool) -> Plan:
-    """Cells that are left out have nobody."""
-    names_a_file = not isinstance(given, Mapping) or (
-        "file" in given and "file" not in site.model.pools
-    )
-    workers = (
-        read_roster(site, parse(TableFile, given, ("plan",)))
-        if names_a_file
-        else _from_map(site, given)
-    )
-    if (workers * site.concurrency).sum() > MAX_WORKERS:
+def read_plan(staff: Workforce, given: object, searched: bool) -> Plan:
+    """Cells that are left out have nobody, unless they are fixed. A search mends a broken rule."""
+    if not isinstance(given, Mapping) or ("file" in given and "file" not in staff.model.pools):
+        workers = read_roster(staff, parse(TableFile, given, ("plan",)))
+    else:
+        workers = _from_map(staff, given)
+    if (workers * staff.concurrency).sum() > MAX_WORKERS:
         each = ", counted once for each task that they do at a time" * bool(
-            site.concurrency.max() > 1
+            staff.concurrency.max() > 1
         )
         raise InputError(
             f"this is more than the limit of {MAX_WORKERS:,} workers{each}.", ("plan",)
         )
-    for wrong, allowed, cause in (
-        (workers > site.caps, site.caps, "more than the pool's max_workers"),
-        ((workers < site.least) & (not searched), site.least, "fewer than the pool's min_workers"),
-    ):
-        for pool, shift in np.argwhere(wrong):
-            key = ("plan", site.floor.pools[pool].name, site.shift_names[shift])
-            raise InputError(f"this is {cause} of {allowed[pool, shift]}.", key)
-    for limit in () if searched else site.share_limits:
-        if limit.excess(workers) > 0:
-            raise InputError(
-                f"{workers[:, limit.shifts].sum()} of the plan's {workers.sum()} workers are on "
-                f'the pattern "{limit.pattern}", whose max_share is {limit.most:g}.',
-                ("plan",),
-            )
-    headcount = site.model.headcount
-    if not searched and headcount not in (None, workers.sum()):
-        cause = f"the plan has {workers.sum()} workers, but model.headcount is {headcount}."
-        raise InputError(cause, ("plan",))
-    return Plan(workers)
+    plan = Plan(workers)
+    for cause, key in _breaches(staff, plan):
+        if not searched or "max_workers" in cause:
+            raise InputError(cause, key)
+        note(
+            f"{cause[0].upper()}{cause[1:]} The search starts from the nearest plan that may be.",
+            key=key,
+        )
+        break
+    return plan
+
+
+def _breaches(staff: Workforce, plan: Plan) -> Iterator[tuple[str, Key]]:
+    workers, pools = plan.workers, list(staff.model.pools.items())
+    for at, on in (*np.argwhere(workers > staff.caps), *np.argwhere(workers < staff.least)):
+        (name, pool), shift = pools[at], staff.shift_names[on]
+        if shift in pool.fixed:
+            cause = f"the pool is fixed at {pool.fixed[shift]} on this shift."
+        elif workers[at, on] < staff.least[at, on]:
+            cause = f"this is fewer than the pool's min_workers of {staff.least[at, on]}."
+        elif pool.shifts and not staff.caps[at, on]:
+            cause = "this is not among the pool's shifts."
+        else:
+            cause = f"this is more than the pool's max_workers of {staff.caps[at, on]}."
+        yield cause, ("plan", name, shift)
+    short = staff.short_handed(workers)
+    for rule in [*staff.rules.broken(plan.decisions(staff)), *(short or ())[:1]]:
+        yield f"the plan of {workers.sum()} workers {rule.says}.", ("plan",)
 
 
 @lru_cache(maxsize=2)
-def cell_names(site: Site) -> list[str]:
+def decision_names(staff: Workforce) -> list[str]:
     """Name each cell `pool.shift`. A name with a dot in it is quoted, so that no two read alike."""
-    pools, shifts = (
+    pools, shifts, resources = (
         [repr(name) if "." in name else name for name in names]
-        for names in (site.model.pools, site.shift_names)
+        for names in (staff.model.pools, staff.shift_names, [it.name for it in staff.resources])
     )
-    return [f"{pool}.{shift}" for pool in pools for shift in shifts]
+    return [f"{pool}.{shift}" for pool in pools for shift in shifts] + [
+        f"count of {it}" for it in resources
+    ]
 
 
-def rule_choices(site: Site) -> dict[str, list[str]]:
-    offered = {"discipline": site.model.discipline, "move_rule": site.model.move_rule}
-    return {key: [rule.name for rule in rules] for key, rules in offered.items() if len(rules) > 1}
-
-
-def decode(site: Site, params: Params) -> Plan:
-    workers = np.array([params[name] for name in cell_names(site)]).reshape(site.caps.shape)
-    if (slots := (workers * site.concurrency).sum()) > MAX_WORKERS:
+def decode(staff: Workforce, params: Params, choices: Mapping[str, list[str]]) -> Plan:
+    plan = Plan(staff.least).deciding(
+        np.array([params[name] for name in decision_names(staff)], np.int64)
+    )
+    workers = plan.workers
+    if (slots := (workers * staff.concurrency).sum()) > MAX_WORKERS:
         workers = workers * MAX_WORKERS // slots
-    chosen = {key: names.index(params[key]) for key, names in rule_choices(site).items()}
-    return Plan(workers, **chosen)
+    chosen: dict[str, Any] = {key: names.index(params[key]) for key, names in choices.items()}
+    return replace(plan, workers=workers, spare=params.get(SPARE), **chosen)
 
 
-def allowed(site: Site, workers: Ints, top: Ints) -> Ints:
-    """Give the nearest plan that keeps to the cells' limits, the headcount and each `max_share`."""
-    workers, headcount = np.clip(workers, site.least, top), site.model.headcount
-    if headcount is not None and headcount != workers.sum():
-        spare = headcount - int(site.least.sum())
-        workers = site.least + apportion(spare, workers - site.least, top - site.least)
-    for _ in range(int(workers.sum()) * len(site.share_limits)):
-        over = next((limit for limit in site.share_limits if limit.excess(workers) > 0), None)
-        if over is None:
-            break
-        leaving = np.where(over.shifts & (workers > site.least), workers, -1)
-        full = [limit.shifts for limit in site.share_limits if limit.excess(workers) > -1]
-        joining = np.where((workers < top) & ~np.any(full, axis=0), workers, -1)
-        workers = workers.copy()
-        if leaving.max() >= 0 and (joining.max() >= 0 or headcount is None):
-            workers.flat[leaving.argmax()] -= 1
-        if joining.max() >= 0 and (leaving.max() >= 0 or headcount is None):
-            workers.flat[joining.argmax()] += 1
-    return np.asarray(workers)
+def identify(params: Params) -> str:
+    return hashlib.blake2b(repr(sorted(params.items())).encode(), digest_size=12).hexdigest()
 
 
-def plan_table(site: Site, workers: Ints) -> pd.DataFrame:
+def seats(plan: Plan) -> Ints:
+    """Give the workers by pool and by the floor's shifts, which end with each pool's spare one."""
+    if plan.spare is None:
+        return plan.workers
+    spare = np.diag(plan.spare[1] * (np.arange(len(plan.workers)) == plan.spare[0]))
+    return np.hstack([plan.workers, spare])
+
+
+def plan_table(site: Workforce, workers: Ints) -> pd.DataFrame:
     cells = pd.MultiIndex.from_product(
         [site.model.pools, site.shift_names], names=["pool", "shift"]
     )
     return cells.to_frame(index=False).assign(workers=workers.ravel())
 
 
-def _from_map(site: Site, given: object) -> Ints:
-    workers = np.zeros_like(site.caps)
+def _from_map(site: Workforce, given: object) -> Ints:
+    workers = np.where(site.least == site.caps, site.least, 0)
     for pool, row in parse(dict[str, dict[str, Count] | None], given, ("plan",)).items():
         at = require("pool", pool, site.model.pools, ("plan", pool))
         for shift, count in (row or {}).items():

@@ -10,14 +10,14 @@ from clearsim.io.tables.containers import ZIP
 from clearsim.io.tables.reader import read_table
 from clearsim.io.tables.source import TableFile
 from clearsim.io.tables.table import Table
-from clearsim.scenarios.staffing.model.site import Site
+from clearsim.scenarios.staffing.model.workforce import Workforce
 from clearsim.sim.arrays import Ints
 
 SHEET = "roster"  # of an exported workbook, which goes before its other sheets
 _SUMS = ("all", "total", "totals", "sum")  # a grid's margins
 
 
-def read_roster(site: Site, source: TableFile) -> Ints:
+def read_roster(site: Workforce, source: TableFile) -> Ints:
     known = {"pool": list(site.model.pools), "shift": list(site.shift_names)}
     if source.sheet is None and source.file.content.startswith(ZIP):
         sheet = source.model_copy(update={"sheet": SHEET})

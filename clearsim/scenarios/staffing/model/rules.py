@@ -1,48 +1,109 @@
-"""Dispatch rules by name: the built-in ones, and users' functions."""
+"""The rules on a plan that are known without simulating it, as linear rows over its decisions."""
 
-from collections.abc import Callable, Sequence
-from enum import IntEnum
-from typing import Annotated, Any, NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
-from pydantic import PlainValidator, WithJsonSchema
+import numpy as np
 
-from clearsim.io.errors import InputError
-from clearsim.scenarios.plugins import Reference, blamed_on, reference
-from clearsim.sim.rules import Discipline, Move
+from clearsim.io.errors import Key
+from clearsim.sim.arrays import Floats, Ints
+
+_ROUNDING = 1e-9
+_OFF_TOTAL = (
+    0.4  # of a step; a move that mends another rule may unsettle a total, for the next to mend
+)
+_SECONDS = 20  # for the exact rounding, which takes milliseconds
 
 
 class Rule(NamedTuple):
-    name: str
-    rule: Any  # a Discipline, a Move or a function
+    """`least <= weights @ decisions <= most`."""
+
+    weights: Floats
+    least: float
+    most: float
+    key: Key  # of the model
+    says: str = ""  # of a plan that breaks it
 
 
-def _reader(kind: type[IntEnum]) -> PlainValidator:
-    built_in = {member.name.lower(): member for member in kind}
+@dataclass(frozen=True, eq=False)
+class Rules:
+    low: Ints
+    high: Ints
+    rows: Sequence[Rule]
 
-    def read(given: object) -> Rule:
-        if isinstance(given, str) and given in built_in:
-            return Rule(str(given), built_in[given])
-        found = reference(given, built_in=tuple(built_in))
-        return Rule(str(found), _guarded(found))
+    @cached_property
+    def matrix(self) -> Floats:
+        return np.reshape([rule.weights for rule in self.rows], (len(self.rows), len(self.low)))
 
-    return PlainValidator(read)
+    @cached_property
+    def limits(self) -> tuple[Floats, Floats]:
+        least, most = np.reshape([rule[1:3] for rule in self.rows], (-1, 2)).T.astype(float)
+        return least, most
 
+    def broken(self, decisions: Ints) -> list[Rule]:
+        return [
+            self.rows[at]
+            for at in np.flatnonzero(self._steps_off(self.matrix @ decisions)).tolist()
+        ]
 
-def _guarded(found: Reference) -> Callable[[Sequence[object], float], object]:
-    function = found.load()
-    if not callable(function):
-        raise InputError(f"{found} is not a function.")
+    def nearest(self, point: Floats | Ints) -> Ints:
+        """Round onto the rules. If no plan keeps them all, it comes as near as single steps can."""
+        wanted = self._scaled(np.clip(point, self.low, self.high).astype(float))
+        found = np.floor(wanted + _ROUNDING).astype(np.int64)
+        found[np.argsort(found - wanted, kind="stable")[: round(wanted.sum()) - found.sum()]] += 1
+        while off := self._steps_off(sums := self.matrix @ found).sum():
+            after = np.array(
+                [self._steps_off(sums + step * self.matrix.T).sum(axis=1) for step in (1, -1)]
+            )
+            is_open = np.array([found < self.high, found > self.low]) & (after < off - _ROUNDING)
+            if not is_open.any():
+                exact = self.exactly(wanted)
+                return found if exact is None else exact
+            strain = 2 + np.clip([found - wanted, wanted - found], -1, None)
+            is_down, at = divmod(int(np.argmax(is_open * (off - after) / strain)), len(found))
+            found[at] += 1 - 2 * is_down
+        return found
 
-    def choose(options: Sequence[object], now: float) -> object:
-        with blamed_on(str(found)):
-            chosen = function(tuple(options), now)
-            if chosen not in options:
-                raise ValueError(f"a rule must return one of its options, not {chosen!r}")
-        return chosen
+    def exactly(self, wanted: Floats) -> Ints | None:
+        """Give the plan with the least distance, or None if the rules contradict each other."""
+        from scipy import sparse
 
-    return choose
+        from clearsim.scenarios.solver.matrix import Program
 
+        size, unit = len(wanted), sparse.eye_array(len(wanted))
+        values, solved = Program(
+            np.append(np.zeros(size), np.ones(2 * size)),
+            sparse.block_array([[sparse.csr_array(self.matrix), None, None], [unit, unit, -unit]]),
+            (np.append(self.limits[0], wanted), np.append(self.limits[1], wanted)),
+            (
+                np.append(self.low, np.zeros(2 * size)),
+                np.append(self.high, np.full(2 * size, np.inf)),
+            ),
+            whole=size,
+        ).solve(_SECONDS, mip_rel_gap=0.2)
+        return np.rint(values[:size]).astype(np.int64) if solved.has_solution else None
 
-_SCHEMA = WithJsonSchema({"title": "rule", "type": "string"})
-DisciplineName = Annotated[Rule, _reader(Discipline), _SCHEMA]
-MoveName = Annotated[Rule, _reader(Move), _SCHEMA]
+    @cached_property
+    def _step(self) -> Floats:
+        """The most by which one step changes each row."""
+        return np.asarray(np.maximum(np.abs(self.matrix).max(axis=1, initial=0), _ROUNDING))
+
+    def _steps_off(self, sums: Floats) -> Floats:
+        """Any breach counts as at least half a step, so that it outweighs an unsettled total."""
+        least, most = self.limits
+        off = np.maximum(least - sums, sums - most) / self._step
+        return np.asarray(
+            np.where(off > _ROUNDING, np.where(least == most, _OFF_TOTAL * off, off + 0.5), 0)
+        )
+
+    def _scaled(self, point: Floats) -> Floats:
+        """Meet a total or a budget by scaling all that it counts, which keeps the plan's shape."""
+        for weights, least, most, *_ in self.rows:
+            if most < np.inf and weights.min() >= 0 and not least <= weights @ point <= most:
+                above = (point - self.low + 1e-6) * (weights > 0)
+                room = float(np.clip(weights @ point, least, most) - weights @ self.low)
+                scaled = self.low + above * max(room, 0) / max(float(weights @ above), _ROUNDING)
+                point = np.minimum(np.where(weights > 0, scaled, point), self.high)
+        return point

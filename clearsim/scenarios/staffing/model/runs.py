@@ -2,25 +2,30 @@
 
 from collections.abc import Collection
 from functools import cached_property, lru_cache
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
+from clearsim.optimizers.problem import MARGIN
 from clearsim.scenarios.staffing.model import load, metrics
 from clearsim.scenarios.staffing.model.paths import SamplePath, roster_for
 from clearsim.scenarios.staffing.model.plans import Plan
 from clearsim.scenarios.staffing.model.site import Site
+from clearsim.scenarios.staffing.model.workforce import Level
 from clearsim.sim.arrays import Flags, Floats, Ints
-from clearsim.sim.calendar import standing
+from clearsim.sim.calendar import Intervals, standing
 from clearsim.sim.clock import HOUR, MINUTE, NEVER, WEEK, WEEKS_PER_YEAR
 from clearsim.sim.engines.choice import schedule
 from clearsim.sim.engines.schedules import EngineName
 from clearsim.sim.scoring.lateness import lateness
 from clearsim.sim.scoring.span import percentile, ratio
-from clearsim.sim.scoring.staff import on_duty, overtime, staff_by_hour
+from clearsim.sim.scoring.staff import occupancy, on_duty, overtime, staff_by_hour
 from clearsim.sim.scoring.waits import Waits, waits
 
 _SHORTEST_CLOSING = 4 * 60  # minutes; a shorter gap between shifts is a pause, not a closed floor
+_AMPLE_HOURS = 4  # before the week's end, which are a margin of 1
+_LATE_BATCHES = 100  # past the week's end, which weigh like an hour in its margin
 _PERCENTILE = 0.95
 
 
@@ -38,8 +43,8 @@ class Run:
         self.site, self.plan, self.path, self.workload = site, plan, path, path.workload
         self.roster = roster_for(site, plan, path)
         self.schedule = schedule(self.workload, self.roster, engine)
-        minutes = metrics.interval_minutes(site.model)
-        self.lateness = lateness(self.workload, self.schedule, path.span, minutes)
+        minutes = [site.periods.length // MINUTE] * len(site.model.deadlines)
+        self.lateness = lateness(self.workload, self.schedule, path.span, minutes, site.cycle)
         self._wanted = wanted
         self._per_week = WEEK / (path.span.end - path.span.start) / site.covered
         self._waits: Waits | None = None
@@ -58,26 +63,76 @@ class Run:
         for names, compute in (
             (metrics.floor_names, self._floor),
             (metrics.flow_names, self._flow),
+            (metrics.time_names, self._stays),
             (metrics.percentile_names, self._percentiles),
         ):
             if self._asks_for(names(model)):
                 found.update(zip(names(model), compute(), strict=True))
         return found
 
+    def margins(self) -> dict[str, float]:
+        """Give the room before a week's end: the hours on duty that are left after its last
+        task."""
+        if not self.site.model.clear_by_week_end:
+            return {}
+        arrival, weeks = self.workload.arrival, self.path.span.weeks
+        ends = np.arange(self.path.span.start // WEEK + 1, weeks + 1) * WEEK
+        firsts = np.searchsorted(arrival, ends - WEEK)
+        has_work = np.diff(firsts, append=len(arrival)) > 0
+        last = (
+            np.maximum.reduceat(self.lateness.finish, firsts[has_work])
+            if has_work.any()
+            else ends[:0]
+        )
+        clock = _staffed_hours(self.site, self.plan.workers.any(axis=0).tobytes(), weeks + 1)
+        hours = (clock.time_before(ends[has_work]) - clock.time_before(last)).min(
+            initial=WEEK
+        ) / HOUR
+        late = np.count_nonzero(self.past_week_end())
+        room = -np.log1p(max(-hours, 0) + late / _LATE_BATCHES) if late else hours / _AMPLE_HOURS
+        return {MARGIN + metrics.PAST_WEEK_END: float(room)}
+
     def service(self) -> dict[str, Floats]:
-        """Give the items due and late under each service level, by its intervals."""
+        """Give the items due and late under each long-run share, by its intervals."""
         return {
-            f"service_level.{name}": counts if given.per else counts.sum(axis=0, keepdims=True)
-            for (name, given), counts in zip(
-                self.site.model.deadlines.items(), self.lateness.by_interval, strict=True
-            )
-            if given.service_level is not None
+            level.limit.name: self.site.by_interval(self.counts(level), level.limit.minutes)
+            for level in self.site.levels
         }
 
+    def counts(self, level: Level) -> Floats:
+        """Give the same by period."""
+        by_subject = self.occupancy if level.terms.is_occupancy else self.lateness.by_interval
+        return np.asarray(by_subject[level.subject])
+
+    @cached_property
+    def occupancy(self) -> Floats:
+        """By pool and period: the minutes on duty, and those of them that were busy."""
+        return occupancy(self.roster, self.schedule, self.path.span, self.site.periods) / MINUTE
+
     def intervals(self) -> dict[str, Floats]:
-        """Give the same for every deadline, for the table `service_by_interval`."""
-        names = (f"interval.{name}" for name in self.site.model.deadlines)
-        return dict(zip(names, self.lateness.by_interval, strict=True))
+        """Give the counts of every deadline, for the table `service_by_interval`."""
+        model = self.site.model
+        each = zip(
+            model.deadlines, self.lateness.by_interval, metrics.interval_minutes(model), strict=True
+        )
+        return {f"interval.{name}": self.site.by_interval(*counts) for name, *counts in each}  # type: ignore[arg-type]
+
+    def waited_by_period(self) -> Floats:
+        """By station and by the period in which they joined its queue: the tasks' minutes."""
+        workload, schedule = self.workload, self.schedule
+        ready, until = schedule.ready(workload), np.minimum(schedule.start, self.roster.end)
+        if schedule.left is not None:
+            until = np.minimum(until, schedule.left[workload.batch])
+        waited = np.flatnonzero(
+            (until > ready) & (workload.station >= 0) & (ready >= self.path.span.start)
+        )
+        minutes, stations = (until - ready)[waited] / MINUTE, len(self.site.floor.stations)
+        return self.site.periods.totals(ready[waited], minutes, workload.station[waited], stations)
+
+    @cached_property
+    def leavers(self) -> Ints:
+        left = self.schedule.left
+        return np.flatnonzero(self.path.counted & (False if left is None else left != NEVER))
 
     def tallies(self) -> dict[str, Floats]:
         batches, risk = self.risk()
@@ -113,18 +168,26 @@ class Run:
         return any(name in self._wanted for name in names)
 
     def _basic(self) -> list[float]:
-        pools, per_year = self.site.model.pools.values(), self._per_week * WEEKS_PER_YEAR
-        wages = float((self.plan.workers * self.site.salaries).sum())
-        rates = [pool.overtime_wage for pool in pools]
-        overtime = float(self._overtime_hours() @ rates) * WEEKS_PER_YEAR if any(rates) else 0.0
-        costs = [wages, *(self.risk()[1].sum(axis=1) * per_year).tolist(), overtime]
+        site, model, per_year = self.site, self.site.model, self._per_week * WEEKS_PER_YEAR
+        decisions, overtime, waiting, lost = self.plan.decisions(site), 0.0, 0.0, 0.0
+        if any(rates := [pool.overtime_wage for pool in model.pools.values()]):
+            overtime = float(self._overtime_hours() @ rates) * WEEKS_PER_YEAR
+        if any(rates := [station.waiting_cost for station in model.stations.values()]):
+            waiting = float(self._waited().item_ticks @ rates) / HOUR * per_year
+        if any(rates := [stream.lost_cost for stream in model.streams.values()]):
+            lost = float(np.take(rates, self.workload.stream[self.leavers]).sum()) * per_year
+        others = [*(self.risk()[1].sum(axis=1) * per_year).tolist(), overtime, waiting, lost]
+        wages = float(self.plan.workers.ravel() @ site.salaries.ravel())
+        resources = float(decisions @ site.linear["resource_cost"])
+        costs = [wages, *others, resources]
+        run_cost = float(decisions @ site.linear["run_cost"]) + sum(others) / site.per_year
         due, late = self.lateness.by_week.sum(axis=1).T
         unfinished = self.path.counted & (self.lateness.finish == NEVER)
         counts = [
             float(np.count_nonzero(batches)) for batches in (self.past_week_end(), unfinished)
         ]
         shares = ratio(late, due).tolist()
-        return [sum(costs), *costs, float(self.plan.workers.sum()), 0.0, *shares, *counts]
+        return [sum(costs), *costs, run_cost, float(self.plan.workers.sum()), 0.0, *shares, *counts]
 
     def _floor(self) -> list[float]:
         waited, tasks = self._counted(self._waited().by_week).T
@@ -133,14 +196,14 @@ class Run:
         return [*(ratio(waited, tasks) / MINUTE).tolist(), *busy.tolist()]
 
     def _flow(self) -> list[float]:
-        times = self._times
-        arrived = [np.count_nonzero(batches) for batches in self._by_stream(self.path.counted)]
-        left = [
-            1 - len(stayed) / count if count else 0.0
-            for stayed, count in zip(times, arrived, strict=True)
-        ]
-        means = [float(stayed.mean()) if len(stayed) else 0.0 for stayed in times]
-        return [*left, *means, *self._overtime_hours().tolist()]
+        stream, count = self.workload.stream, len(self.site.streams)
+        arrived, left = (
+            np.bincount(stream[it], minlength=count) for it in (self.path.counted, self.leavers)
+        )
+        return [*ratio(left, arrived).tolist(), *self._overtime_hours().tolist()]
+
+    def _stays(self) -> list[float]:
+        return [float(stayed.mean()) if len(stayed) else 0.0 for stayed in self._times]
 
     def _percentiles(self) -> list[float]:
         waits = self._waited()
@@ -177,8 +240,9 @@ class Run:
 
     def _waited(self) -> Waits:
         if self._waits is None:
-            reopens = _reopens(self.site, self.plan.workers.any(axis=0).tobytes())
             keeps = self._asks_for(metrics.percentile_names(self.site.model))
+            staffed = self.plan.workers.any(axis=0) | (not keeps)  # a search needs no closed hours
+            reopens = _reopens(self.site, staffed.tobytes())
             self._waits = waits(
                 self.workload, self.roster, self.schedule, self.path.span, reopens, keeps
             )
@@ -231,6 +295,12 @@ def _shift_shares(site: Site) -> tuple[Ints, Floats]:
     on_duty = [calendar.covers(edges) for calendar in calendars]
     shares = np.column_stack([*on_duty, ~np.any(on_duty, axis=0)])
     return edges, shares / shares.sum(axis=1, keepdims=True)
+
+
+@lru_cache(maxsize=8)
+def _staffed_hours(site: Site, staffed: bytes, weeks: int) -> Intervals:
+    shifts = compress(site.floor.shifts, np.frombuffer(staffed, dtype=bool))
+    return standing([window for shift in shifts for window in shift.windows], weeks)
 
 
 @lru_cache(maxsize=8)

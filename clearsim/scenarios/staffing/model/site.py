@@ -1,8 +1,8 @@
 """From a model's settings, which use names, to the event core's terms, which use numbers."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -10,64 +10,41 @@ from clearsim.io.errors import InputError, listed, require
 from clearsim.scenarios.staffing.model import settings
 from clearsim.scenarios.staffing.model.demand import read_demand
 from clearsim.scenarios.staffing.model.settings import Model
-from clearsim.scenarios.staffing.model.shifts import Offered, offered_shifts
-from clearsim.sim.arrays import Flags, Floats, Ints
+from clearsim.scenarios.staffing.model.shifts import Offered
+from clearsim.scenarios.staffing.model.workforce import Workforce, workforce
 from clearsim.sim.calendar import daily
-from clearsim.sim.clock import WEEK, WEEKS_PER_YEAR
 from clearsim.sim.drawing.draw import Source
 from clearsim.sim.drawing.network import Deadline, Network, Step
-from clearsim.sim.drawing.roster import MAX_WORKERS, UNLIMITED, Breakdowns, Floor, Pool, Station
+from clearsim.sim.drawing.roster import UNLIMITED, Breakdowns, Floor, Pool, Station
 from clearsim.sim.drawing.streams import Stream
-from clearsim.sim.scoring.span import Span
 
 MAX_TASKS = 100_000_000  # in one replication
 
 
-class ShareLimit(NamedTuple):
-    """The most that a pattern's shifts may have of all workers."""
-
-    pattern: str
-    shifts: Flags
-    most: float
-
-    def excess(self, workers: Ints) -> float:
-        """Give the workers by which the plan is over it."""
-        return float(workers[:, self.shifts].sum() - self.most * workers.sum() - 1e-9)
-
-
 @dataclass(frozen=True, eq=False)
-class Site:
+class Site(Workforce):
     """A staffing model, validated and in the event core's terms."""
 
     model: Model
     network: Network
     streams: tuple[Stream, ...]
     floors: tuple[tuple[Floor, ...], ...]  # by the model's choice of discipline, then of move rule
-    offered: list[Offered]
-    span: Span
-    origin: np.datetime64 | None  # time 0, where the model has dates
-    salaries: Floats  # by pool and shift, like the next two
-    least: Ints
-    caps: Ints
-    share_limits: tuple[ShareLimit, ...]
-    covered: float = 1.0  # the share of the span that its logs cover
 
     @property
     def floor(self) -> Floor:
         return self.floors[0][0]
 
-    @property
-    def weeks(self) -> int:
-        return self.span.weeks
-
-    @property
-    def per_year(self) -> float:
-        """The factor from a replication's total to a year's."""
-        return WEEKS_PER_YEAR * WEEK / (self.span.end - self.span.start) / self.covered
+    @cached_property
+    def choices(self) -> dict[str, list[str]]:
+        """The dispatch rules among which a search chooses."""
+        offered = {"discipline": self.model.discipline, "move_rule": self.model.move_rule}
+        return {key: [it.name for it in rules] for key, rules in offered.items() if len(rules) > 1}
 
     @cached_property
-    def shift_names(self) -> list[str]:
-        return [shift.name for shift in self.floor.shifts]
+    def spare_floors(self) -> list[list[Floor]]:
+        """Like `floors`, with the spare shifts after the others."""
+        shifts = self.floor.shifts + self.spare_shifts
+        return [[replace(floor, shifts=shifts) for floor in row] for row in self.floors]
 
     @cached_property
     def source(self) -> Source:
@@ -86,11 +63,6 @@ class Site:
     def tasks(self) -> float:
         return sum(self.tasks_by_stream)
 
-    @cached_property
-    def concurrency(self) -> Ints:
-        """As a column, by pool."""
-        return np.array([[pool.concurrency] for pool in self.floor.pools])
-
     def is_random(self) -> bool:
         steps = self.network.steps
         splits = any(sum(share > 0 for _, share in step.split) > 1 for step in steps)
@@ -104,48 +76,26 @@ class Site:
 
 def build(model: Model) -> Site:
     """Check what no single setting shows: names, loops and size. Keys are relative to `model`."""
-    offered = offered_shifts(model)
     for name, step in model.steps.items():
         if step.station is not None:
             require("station", step.station, model.stations, ("steps", name, "station"))
-    streams, span, origin, holidays, covered = read_demand(model)
-    network = _network(model, holidays)
+    streams, calendar = read_demand(model)
+    staff = workforce(model, calendar)
+    network = _network(model, calendar.holidays)
     _check_rates(model, network, streams)
     floors = tuple(
-        tuple(_floor(model, offered, holidays, rule.rule, move.rule) for move in model.move_rule)
+        tuple(
+            _floor(model, staff.offered, staff.holidays, rule.rule, move.rule)
+            for move in model.move_rule
+        )
         for rule in model.discipline
     )
-    pools = model.pools.values()
-    premiums, hours = np.array([(1 + offer.premium, offer.hours) for offer in offered]).T
-    pay = [(p.salary or 0) + (p.hourly_wage or 0) * hours * WEEKS_PER_YEAR for p in pools]
-    most = [
-        min(MAX_WORKERS // p.concurrency, MAX_WORKERS if p.max_workers is None else p.max_workers)
-        for p in pools
-    ]
-    least, caps = (
-        np.repeat(np.array(by_pool)[:, None], len(offered), axis=1)
-        for by_pool in ([pool.min_workers for pool in pools], most)
-    )
-    shares = tuple(
-        ShareLimit(name, np.array([offer.pattern == name for offer in offered]), pattern.max_share)
-        for name, pattern in model.shift_patterns.items()
-        if pattern.max_share < 1
-    )
     site = Site(
-        model,
-        network,
-        streams,
-        floors,
-        offered,
-        span,
-        origin,
-        np.array(pay) * premiums,
-        least,
-        caps,
-        shares,
-        covered,
+        **{it.name: getattr(staff, it.name) for it in fields(staff)},
+        network=network,
+        streams=streams,
+        floors=floors,
     )
-    _check_staff(site)
     _check_size(site)
     return site
 
@@ -260,33 +210,6 @@ def _pool(model: Model, name: str, move: Any) -> Pool:
         given.fatigue,
         given.concurrency,
     )
-
-
-def _check_staff(site: Site) -> None:
-    headcount, most, fewest = (
-        site.model.headcount,
-        min(site.caps.sum(), MAX_WORKERS),
-        site.least.sum(),
-    )
-    if (site.least * site.concurrency).sum() > MAX_WORKERS:
-        cause = f"their min_workers on every shift are past the limit of {MAX_WORKERS:,} workers."
-        raise InputError(cause, ("pools",))
-    if headcount is not None and headcount > most:
-        limit = "the pools' max_workers allow" if most < MAX_WORKERS else "the limit is"
-        raise InputError(
-            f"{headcount} workers are too many: {limit} {most:,} in all.", ("headcount",)
-        )
-    if headcount is not None and headcount < fewest:
-        cause = f"{headcount} workers are too few: the pools' min_workers need {fewest:,} in all."
-        raise InputError(cause, ("headcount",))
-    limits = site.share_limits
-    if (
-        limits
-        and sum(limit.shifts.sum() for limit in limits) == len(site.offered)
-        and sum(limit.most for limit in limits) < 1 - 1e-9
-    ):
-        cause = "every shift has a max_share, and those add up to less than all workers."
-        raise InputError(cause, ("shift_patterns", limits[-1].pattern, "max_share"))
 
 
 def _check_size(site: Site) -> None:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from clearsim.io import figures
 from clearsim.io.summary import Section, Summary, counted
-from clearsim.optimizers.verdict import Finding, Verdict
+from clearsim.optimizers.verdict import Finding, Verdict, interval_text, target_text
 from clearsim.scenarios.staffing.model.load import Load
 from clearsim.scenarios.staffing.model.metrics import PAST_WEEK_END, UNFINISHED, cost_parts, limits
 from clearsim.scenarios.staffing.model.runs import Run
@@ -20,6 +20,9 @@ _COSTS = {
     "float_cost": "Float",
     "fraud_cost": "Fraud",
     "overtime_cost": "Overtime",
+    "waiting_cost": "Waiting",
+    "lost_cost": "Lost work",
+    "resource_cost": "Resources",
     "total_cost": "Total",
 }
 _FEW_GROUPS = 24  # shifts or streams, whose risk can be drawn side by side
@@ -108,7 +111,7 @@ def _headline(site: Site, evaluation: Evaluation, verdict: Verdict, searched: bo
     if verdict.finding == Finding.HOLDS:
         return f"{opening} it is feasible: {_service_clause(verdict) or record}."
     state = "not feasible" if verdict.finding == Finding.FAILS else "too close to call"
-    return f"{opening} it is {state}: {record if held < runs else verdict.reasons()}."
+    return f"{opening} it is {state}: {verdict.reasons() or record}."
 
 
 def _service_clause(verdict: Verdict) -> str:
@@ -117,8 +120,10 @@ def _service_clause(verdict: Verdict) -> str:
     if not levels:
         return ""
     level = min(levels, key=lambda limit: limit.estimate - limit.target)
-    where = "" if level.minute is None else " in the worst interval"
-    return f"{level.estimate:.1%} are on time{where}, against a target of {100 * level.target:g}%"
+    terms, where = verdict.terms_of(level), " in the worst interval" * (level.minute is not None)
+    if level.minute is not None and terms.first_day:
+        where += f", from {interval_text(level.minute, terms)}"
+    return f"{level.estimate:.1%} are on time{where}, against {target_text(level, terms)}"
 
 
 def _grid(cells: pd.DataFrame, site: Site, values: str) -> pd.DataFrame:
@@ -178,10 +183,11 @@ def _service(site: Site, evaluation: Evaluation) -> Section:
     figure = figures.bars(list(site.model.deadlines), series, "% of items late") if shares else None
     most = [
         None
-        if deadline.service_level is None and deadline.max_late is None
+        if not deadline.levels and deadline.max_late is None
         else 100
         * min(
-            1 - (deadline.service_level or 0), 1 if deadline.max_late is None else deadline.max_late
+            1 - max((share for share, _ in deadline.levels), default=0),
+            1 if deadline.max_late is None else deadline.max_late,
         )
         for deadline in site.model.deadlines.values()
     ]
@@ -219,10 +225,10 @@ def _risk(tables: Tables) -> Iterator[Section]:
 
 def _sensitivity(site: Site, tables: Tables) -> Iterator[Section]:
     for change, cells in tables["sensitivity"].groupby("change") if "sensitivity" in tables else ():
-        failing = cells[cells["feasible_share"] < 1]
+        failing = cells[(cells["feasible_share"] < 1) | (cells["verdict"] != Finding.HOLDS)]
         names = ", ".join(failing["pool"] + " on " + failing["shift"])
         text = "The change in yearly cost." + (
-            f" Infeasible in some replications: {names}." if names else ""
+            f" Not shown to be feasible: {names}." if names else ""
         )
         figure = figures.heat_map(_grid(cells, site, "cost_change"), "+,.0f", signed=True)
         yield Section(f"One worker {'more' if change == 1 else 'fewer'}", text, figure=figure)

@@ -10,9 +10,11 @@ from clearsim.scenarios.staffing.model.load import MINUTES
 from clearsim.scenarios.staffing.model.plans import Plan, plan_table
 from clearsim.scenarios.staffing.model.runs import Run
 from clearsim.scenarios.staffing.model.site import Site
+from clearsim.scenarios.staffing.model.workforce import Workforce
 from clearsim.scenarios.values import Bound, Evaluation, Tables
 from clearsim.sim.arrays import Floats, Ints
-from clearsim.sim.clock import MINUTE, NEVER, SECOND
+from clearsim.sim.calendar import Intervals
+from clearsim.sim.clock import MINUTE, NEVER, SECOND, WEEK
 from clearsim.sim.drawing.workload import NONE
 from clearsim.sim.scoring.span import HOURS
 
@@ -32,26 +34,33 @@ def result_tables(site: Site, plan: Plan, evaluation: Evaluation) -> Tables:
             "station", list(model.stations), "items_waiting", tallies["queue"]
         ),
         "staff_by_hour": _hourly("pool", list(model.pools), "workers_on_duty", tallies["staff"]),
-        "service_by_interval": _service(site, evaluation),
+        "service_by_interval": service_table(site, evaluation),
         "weekly": _weekly(site, tallies["weekly"]),
     } | ({"bound_plans": _bound_plans(site, evaluation.bounds)} if evaluation.bounds else {})
 
 
-def _service(site: Site, evaluation: Evaluation) -> pd.DataFrame:
-    """Intervals in which nothing was due are left out."""
-    weeks, rest = divmod((site.span.end - site.span.start) // MINUTE, MINUTES)
-    columns = {"deadline": "str", "minute": "int64"} | dict.fromkeys(
-        ("items", "service_level", "half_width"), "float64"
-    )
+def service_table(staff: Workforce, evaluation: Evaluation) -> pd.DataFrame:
+    """Intervals in which nothing was due are left out. Only dated weeks are told apart."""
+    counted = Intervals(*np.array(staff.span)[:, None])
+    columns = {"deadline": "str", "minute": "int64"}
+    columns |= dict.fromkeys(("items", "service_level", "half_width"), "float64")
     parts = [pd.DataFrame(columns=list(columns)).astype(columns)]
-    for name, length in zip(
-        site.model.deadlines, metrics.interval_minutes(site.model), strict=True
-    ):
-        shares, minute = evaluation.service[f"interval.{name}"], np.arange(0, MINUTES, length)
-        items = shares.items / np.maximum(weeks + (minute < rest), 1) / site.covered
+    lengths = metrics.interval_minutes(staff.model)
+    for name, length in zip(staff.model.deadlines, lengths, strict=True):
+        shares, minute = evaluation.service[f"interval.{name}"], staff.interval_starts(length)
+        mondays = np.arange(0, staff.weeks, staff.cycle)[:, None] * WEEK
+        times = counted.covers((mondays + minute * MINUTE).ravel()).reshape(len(mondays), -1)
+        items = shares.items / np.maximum(times.sum(axis=0), 1) / staff.covered
         rows = zip(columns, (name, minute, items, shares.level, shares.half_width()), strict=True)
         parts.append(pd.DataFrame(dict(rows))[items > 0])
-    return pd.concat(parts, ignore_index=True)
+    table = pd.concat(parts, ignore_index=True)
+    first = np.datetime64("NaT") if staff.cycle == 1 or staff.origin is None else staff.origin
+    starts = first + table["minute"].to_numpy().astype("m8[m]")
+    return table.assign(
+        minute=table["minute"] % MINUTES,
+        week=table["minute"] // MINUTES + 1,
+        date=starts.astype("M8[D]").astype("M8[us]"),
+    )
 
 
 def _bound_plans(site: Site, bounds: Sequence[Bound]) -> pd.DataFrame:

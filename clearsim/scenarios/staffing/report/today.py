@@ -19,12 +19,14 @@ def tables(site: Site, today: Plan, plan: Plan, evaluation: Evaluation) -> Table
         (name, before[name].mean(), after[name].mean(), *estimate(after[name] - before[name]))
         for name in (*names, *(f"late_share.{deadline}" for deadline in site.model.deadlines))
     ]
-    for name in (name for name, deadline in site.model.deadlines.items() if deadline.per):
+    for name in (
+        it.limit.name for it in site.levels if it.limit.minutes and not it.terms.is_occupancy
+    ):
         old, new = (
-            float(service[f"service_level.{name}"].level.min())
+            float(service[name].level.min())
             for service in (evaluation.alternative_service[KEY], evaluation.service)
         )
-        rows.append((f"worst_interval.{name}", old, new, new - old, np.nan))
+        rows.append((f"worst_interval.{name.partition('.')[2]}", old, new, new - old, np.nan))
     changes = plan_table(site, plan.workers).assign(change=(plan.workers - today.workers).ravel())
     changes.insert(2, "today", today.workers.ravel())
     return {

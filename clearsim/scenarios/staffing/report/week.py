@@ -11,6 +11,7 @@ from clearsim.io.summary import Figure, Section
 from clearsim.scenarios.staffing.model import load, metrics
 from clearsim.scenarios.staffing.model.load import MINUTES, Load
 from clearsim.scenarios.staffing.model.site import Site
+from clearsim.scenarios.staffing.model.workforce import Workforce
 from clearsim.scenarios.staffing.report.axes import DAY_AXIS, DAYS, WEEK_AXIS
 from clearsim.sim.arrays import Floats, Ints
 from clearsim.sim.clock import MINUTE
@@ -48,19 +49,26 @@ def _against(hours: Floats, staff: Floats, demand: Floats, axis: object) -> Figu
     return figure
 
 
-def service_by_interval(site: Site, table: pd.DataFrame) -> Iterator[Section]:
+def service_by_interval(site: Workforce, table: pd.DataFrame) -> Iterator[Section]:
     lengths = dict(zip(site.model.deadlines, metrics.interval_minutes(site.model), strict=True))
     for name, rows in table.groupby("deadline", sort=False):
         given, length = site.model.deadlines[str(name)], lengths[str(name)]
-        target = given.service_level or (None if given.max_late is None else 1 - given.max_late)
+        shares = [share for share, minutes in given.levels if minutes == length] or [
+            share for share, _ in given.levels
+        ]
+        max_late = getattr(given, "max_late", None)
+        target = max(shares, default=None if max_late is None else 1 - max_late)
+        by_interval = any(minutes for _, minutes in given.levels)
         worst = rows.nsmallest(_WORST, "service_level")
         named = ", ".join(
-            f"{minute_text(at)} ({level:.1%})"
-            for at, level in zip(worst["minute"], worst["service_level"], strict=True)
+            f"{dated_text(at, day)} ({level:.1%})"
+            for at, day, level in worst[["minute", "date", "service_level"]].to_numpy()
             if level < 1
         )
         aim = "" if target is None else f"The target is {100 * target:.4g}%"
-        scope = " in each interval. " if given.per else " over all intervals together. " * bool(aim)
+        scope = (
+            " in each interval. " if by_interval else " over all intervals together. " * bool(aim)
+        )
         if not named:
             continue
         found = f"The worst intervals begin at {named}."
@@ -69,19 +77,27 @@ def service_by_interval(site: Site, table: pd.DataFrame) -> Iterator[Section]:
             f"Service by interval: {name}",
             aim + scope + found,
             figure=figure,
-            brief=bool(given.per),
+            brief=by_interval,
         )
 
 
+def dated_text(minute: int, day: pd.Timestamp) -> str:
+    return minute_text(minute).replace(" ", " " if pd.isna(day) else f" {day:%Y-%m-%d} ")
+
+
 def _heat_map(rows: pd.DataFrame, length: int, target: float | None) -> Figure:
-    day, minute = np.divmod(rows["minute"].to_numpy(), _DAY)
-    levels = np.full((7, _DAY // length), np.nan)
+    day, minute = np.divmod((rows["minute"] + (rows["week"] - 1) * MINUTES).to_numpy(), _DAY)
+    days = list(DAYS)
+    if rows["date"].notna().all():
+        dates = pd.date_range(rows["date"].min(), rows["date"].max())
+        day, days = day - day.min(), list(dates.strftime("%a %Y-%m-%d"))
+    levels = np.full((len(days), _DAY // length), np.nan)
     levels[day, minute // length] = rows["service_level"].round(4)
     shown = slice(minute.min() // length, minute.max() // length + 1)
     trace = {
         "type": "heatmap",
         "x": [clock_text(at * MINUTE) for at in range(0, _DAY, length)][shown],
-        "y": DAYS,
+        "y": days,
         "z": levels[:, shown],
         "xgap": 1,
         "ygap": 1,

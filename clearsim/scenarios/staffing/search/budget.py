@@ -14,27 +14,23 @@ from clearsim.sim.scoring.span import Span
 from clearsim.sim.seeds import Seeds
 
 # In tasks, each of which takes about a tenth of a microsecond.
-_SHORT_RUN = 60_000  # the fewest in a short run, below which its set-up would dominate
-_DECIDE = 3_500_000  # for a plan that may beat the best; also the most that are kept in memory
-_CONFIRM = 60_000_000  # for a winner, and to settle a service level
+_SHORT_RUN = 30_000  # the fewest in a short run, below which its set-up would dominate
+_DECIDE = 2_400_000  # for a plan that may beat the best
+_KEPT = 3_500_000  # that stay in memory
+_RACE = 20_000_000  # for one that is still too close to call
 _SET_UP = 8_000  # what a replication costs beyond its tasks
 _DECIDING_RUNS = (6, 256)  # the fewest that give an interval, and the most that are of use
-_LEVEL_RUNS = 128  # the fewest that show a service level's intervals to within two points
-_CONFIRMING_RUNS = (56, 400)  # the fewest allow for one failure; the most, for one in twenty
+_RACING_RUNS = (56, 1024)  # the fewest for a verdict on a promise of 90%, and the most of use
+_LEVEL_WEEKS = (64, 512)  # to decide and to race on, which show an interval to 4 and to 1.5 points
 _LONGEST_DEADLINE = 2 * DAY  # beyond which a short run's end would weigh on its figures
 
 
 def short_weeks(site: Site) -> int | None:
-    """Give the weeks of a short run, where a replication is long enough to be worth cutting up.
-
-    Cross-training is surveyed on thousands of single runs, so those are half as long if possible.
-    """
-    warm_up, counted = site.model.warm_up, max(2, _SHORT_RUN * site.weeks / max(site.tasks, 1))
-    if site.model.clear_by_week_end and any(len(pool.stations) > 1 for pool in site.floor.pools):
-        counted /= 2
+    """Give the weeks of a short run, where a replication is long enough to be worth cutting up."""
+    warm_up, counted = site.model.warm_up, max(1, _SHORT_RUN * site.weeks / max(site.tasks, 1))
     weeks = warm_up + max(2 * warm_up, math.ceil(counted - 0.5))
     is_slow = any((deadline.within or 0) > _LONGEST_DEADLINE for deadline in site.network.deadlines)
-    has_dates = site.model.holidays or site.model.days or site.covered < 1
+    has_dates = site.model.holidays or site.model.days or site.covered < 1 or site.cycle > 1
     return None if is_slow or has_dates or 3 * weeks > site.weeks else weeks
 
 
@@ -58,22 +54,19 @@ def parts(site: Site) -> int:
 def search_budget(site: Site) -> Budget:
     count = parts(site)
     tasks, whole = site.tasks / count + _SET_UP, site.tasks + _SET_UP
-    kept = int(_DECIDE / tasks)
+    kept = int(_KEPT / tasks)
     if not site.is_random():
-        decide = min(count, 2) if _is_stationary(site) else count
-        return Budget(screen=2, decide=decide, race=0, parts=count, kept=kept)
-    levels = [
-        deadline for deadline in site.model.deadlines.values() if deadline.service_level is not None
-    ]
-    decide = int(np.clip(kept, *_DECIDING_RUNS))
-    race = int(np.clip(_CONFIRM / whole, *_CONFIRMING_RUNS))
-    settle = int(np.clip(_CONFIRM / whole, _CONFIRMING_RUNS[0], Budget.settle))
-    if any(level.per for level in levels):
-        weeks = site.weeks / count
-        decide = max(decide, math.ceil(_LEVEL_RUNS / weeks))
-        settle = max(settle, math.ceil(12 * _LEVEL_RUNS / site.weeks))
-    screen = max(decide // 16, 2) if levels else 2
-    return Budget(screen, decide, settle if levels else race, count, kept, settle)
+        runs = min(count, 2) if _is_stationary(site) else count
+        return Budget(screen=2, decide=runs, race=0, parts=count, kept=kept)
+    decide, race = np.clip(_DECIDE / tasks, *_DECIDING_RUNS), np.clip(_RACE / whole, *_RACING_RUNS)
+    if any(level.limit.minutes for level in site.levels):
+        repeats = site.weeks / site.cycle
+        decide = max(decide, _LEVEL_WEEKS[0] * count / repeats)
+        race = max(race, _LEVEL_WEEKS[1] / repeats)
+    screen = max(int(decide) // 32, 2)
+    return Budget(
+        screen, int(decide), int(race), count, kept, settle=(8 if site.levels else 4) * int(race)
+    )
 
 
 def _is_stationary(site: Site) -> bool:

@@ -1,25 +1,25 @@
 """Why no plan can be feasible, where the load alone shows it."""
 
 import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from clearsim.io.errors import listed
-from clearsim.optimizers.verdict import TOLERANCE
-from clearsim.scenarios.staffing.model import load, metrics
+from clearsim.scenarios.staffing.model import load
 from clearsim.scenarios.staffing.model.doubts import hours_text
 from clearsim.scenarios.staffing.model.load import MINUTES, Load
-from clearsim.scenarios.staffing.model.paths import SamplePath
 from clearsim.scenarios.staffing.model.plans import Plan
-from clearsim.scenarios.staffing.model.runs import Run
 from clearsim.scenarios.staffing.model.site import Site
 from clearsim.sim.arrays import Floats
 from clearsim.sim.clock import MINUTE, NEVER, WEEK
-from clearsim.sim.drawing.roster import MAX_WORKERS
+from clearsim.sim.drawing.roster import MAX_WORKERS, UNLIMITED
 
 _DOUBT = 0.95  # the load is an estimate, so only this share of it is counted on
 _FEWEST_LOST = 5  # items in a replication; fewer may by chance not come at all
 _LONG_TASK = 30  # minutes of work in a batch
+_MOST_NAMED = 3  # limits
 _LAVISH = 300  # workers in each cell of a plan that lacks nobody
 
 
@@ -30,29 +30,74 @@ def obstacle(site: Site, expected: Load) -> str:
     return _uncovered(site, expected) or _too_few(site, expected)
 
 
-def diagnose(site: Site, path: SamplePath) -> str:
-    """Say why a search found no feasible plan, by simulating one that lacks nobody."""
-    lavish = np.minimum(
-        site.caps, min(MAX_WORKERS // int(site.concurrency.sum() * site.caps.shape[1]), _LAVISH)
-    )
-    found = Run(site, Plan(lavish), path, "compiled").metrics()
-    if broken := [name for name, most in metrics.limits(site.model).items() if found[name] > most]:
-        staff = (
-            "every pool at its max_workers"
-            if (lavish == site.caps).all()
-            else f"{lavish.sum():,} workers"
+def diagnose(site: Site, broken: Callable[[Site, Plan], list[str]], expected: Load) -> str:
+    """Say what binds where a search found no feasible plan, by lifting each cap in turn.
+
+    `broken` names the limits that a plan misses on a pilot run, with their figures.
+    """
+    plenty = min(MAX_WORKERS // max(int(site.concurrency.sum() * site.caps.shape[1]), 1), _LAVISH)
+    counts = tuple(resource.most for resource in site.resources)
+    lavish = Plan(np.minimum(site.caps, plenty), counts=counts)
+    if not (missed := broken(site, lavish)):
+        if site.model.headcount is not None:
+            return (
+                "More workers would help: look at model.headcount, which is "
+                f"{site.model.headcount}."
+            )
+        return (
+            "Enough workers would keep the model's own limits: look at at_most, and at the "
+            "rules on the plan."
         )
-        levels = " and ".join(f"{name} is {found[name]:.4g}" for name in broken)
-        advice = "look at max_workers, the shifts' hours and the deadlines"
-        return f"Even with {staff}, {levels}: {advice}."
-    return (
-        ""
-        if site.model.headcount is None
-        else f"Look at model.headcount, which is {site.model.headcount}."
+    staff = (
+        "every pool at its max_workers"
+        if (lavish.workers == site.caps).all()
+        else f"{lavish.workers.sum():,} workers"
     )
+    opening = f"Even with {staff}, {' and '.join(missed[:_MOST_NAMED])}"
+    for advice, lifted, plan in _lifted(site, lavish, plenty):
+        if len(broken(lifted, plan)) < len(missed):
+            return f"{opening}: {advice}."
+    closed = _uncovered(site, expected, is_sure=False)
+    otherwise = "No staffing helps: look at the deadlines, the work times and the shifts' hours."
+    return f"{opening}. {closed or otherwise}"
 
 
-def _uncovered(site: Site, expected: Load) -> str:
+def _lifted(site: Site, lavish: Plan, plenty: int) -> Iterator[tuple[str, Site, Plan]]:
+    """Give each cap that may bind, with the site and the plan as they would be without it."""
+    stations = site.floor.stations
+    capped = [at for at, station in enumerate(stations) if station.machines < UNLIMITED]
+    for some in [[at] for at in capped] + [capped] * (len(capped) > 1):
+        freed = tuple(
+            replace(it, machines=UNLIMITED) if at in some else it for at, it in enumerate(stations)
+        )
+        named = " and ".join(
+            f'the {stations[at].machines} machines at "{stations[at].name}"' for at in some
+        )
+        floors = ((replace(site.floor, stations=freed),),)
+        yield (
+            f"what binds is {named}, and more of them would help",
+            replace(site, floors=floors),
+            lavish,
+        )
+    for at, resource in enumerate(site.resources):
+        counts = tuple(it + plenty * (on == at) for on, it in enumerate(lavish.counts))
+        yield (
+            f'what binds is the {resource.most} of "{resource.name}", and more would help',
+            site,
+            replace(lavish, counts=counts),
+        )
+    for at, name in enumerate(site.model.pools):
+        workers = lavish.workers.copy()
+        workers[at] = plenty
+        if (workers != lavish.workers).any():
+            yield (
+                f'what binds is the max_workers, shifts or fixed cells of "{name}"',
+                site,
+                replace(lavish, workers=workers),
+            )
+
+
+def _uncovered(site: Site, expected: Load, is_sure: bool = True) -> str:
     """Find items that are due before anyone could start on them."""
     steps = site.network.steps
     for at, (name, given) in enumerate(site.model.deadlines.items()):
@@ -64,25 +109,26 @@ def _uncovered(site: Site, expected: Load) -> str:
             due += items
             if steps[stream.first_step].station is not None and given.early_leavers == "late":
                 lost += items * _is_hopeless(site, at, steps[stream.first_step].station)
-        allowed = {"max_late": (given.max_late, MINUTES)}
-        if given.service_level is not None:
-            allowed["service_level"] = (
-                1 - given.service_level + TOLERANCE,
-                (given.per or WEEK) // MINUTE,
-            )
-        for key, (most, length) in allowed.items():
+        allowed = [("max_late", given.max_late, MINUTES)]
+        allowed += [
+            ("service_level", 1 - share + given.tolerance, per or MINUTES)
+            for share, per in given.levels
+        ]
+        for key, most, length in allowed:
             late, whole = (
                 np.add.reduceat(items, np.arange(0, MINUTES, length)) for items in (lost, due)
             )
             if (
                 most is not None
-                and (_DOUBT * late > most * whole).any()
+                and (_DOUBT * late > most * whole * is_sure).any()
                 and lost.sum() * site.weeks >= _FEWEST_LOST
             ):
                 return (
                     f'No plan can keep the {key} of "{name}": {lost.sum() / due.sum():.1%} of its '
                     "items are due before any shift starts. "
-                    f"They arrive {hours_text(lost > 0, lost > 0)}."
+                    f"They arrive {hours_text(lost > 0, lost > 0)}. If they fall due on a "
+                    "closed day, "
+                    "give the deadline hours; if late ones may wait a day, give it a cutoff."
                 )
     return ""
 
@@ -101,8 +147,9 @@ def _too_few(site: Site, expected: Load) -> str:
     """Count the workers whom the work that must be done would keep busy without a pause."""
     floor, model = site.floor, site.model
     levels = [
-        deadline.service_level or 0
+        share
         for deadline in model.deadlines.values()
+        for share, _ in deadline.levels
         if deadline.early_leavers == "late"
     ]
     is_alone = (

@@ -36,6 +36,7 @@ def test_it_lies_under_the_optimum_of_a_random_floor_for_most_seeds(discipline, 
     floor = small_floor(6, discipline=discipline)
     costs = enumerated(floor, 20)
     best = min(costs, key=costs.get)
+    costs = enumerated(floor, 400, among=[best])
     values = [bound(floor, best, seed=seed)["value"] for seed in range(6)]
     assert sum(value <= costs[best] for value in values) >= 5
     assert min(values) > 0.7 * costs[best]
@@ -92,6 +93,20 @@ def test_stopped_early_it_reports_its_open_boxes(stop, monkeypatch):
     found = bound(floor)
     assert found["status"] == stop
     assert found["value"] < min(enumerated(floor, 1).values())
+
+
+def test_an_interrupted_bound_says_so_and_the_same_command_finishes_it(monkeypatch):
+    def interrupted(resources, text):
+        if text.startswith("Simulating the bound"):
+            raise KeyboardInterrupt
+
+    command = "run", write(small_floor(1, randomness=EXACT) | {"bounds": "simulated"}), "--out", "o"
+    with monkeypatch.context() as patch:
+        patch.setattr("clearsim._app.progress.Progress.announce", interrupted)
+        assert "The same command finishes it" in " ".join(cli(*command).stdout.split())
+    assert clearsim.load("o").bounds["status"][0] == "interrupted"
+    cli(*command)
+    assert clearsim.load("o").bounds["status"][0] == "optimal"
 
 
 @pytest.mark.parametrize(("seed", "headcount"), [(1, None), (2, None), (3, None), (4, 6)])

@@ -95,9 +95,10 @@ def test_adding_a_stream_leaves_the_others_draws_as_they_were():
 
 
 def test_sensitivity_prices_a_worker_as_a_run_of_that_plan_would():
-    cells = clearsim.run(desk(sensitivity={"cells": True})).sensitivity.set_index("change")
+    floor = desk(sensitivity={"cells": True}) | {"replications": 5}
+    cells = clearsim.run(floor).sensitivity.set_index("change")
     for change in (-1, 1):
-        expected = means(desk(), plan__clerks__all=2 + change) - means(desk())
+        expected = means(floor, plan__clerks__all=2 + change) - means(floor)
         assert cells["cost_change"][change] == pytest.approx(expected["total_cost"])
 
 

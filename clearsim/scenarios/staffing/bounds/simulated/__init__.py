@@ -19,7 +19,6 @@ from clearsim.scenarios.staffing.bounds.simulated.samples import (
     Bench,
     sample_size,
 )
-from clearsim.scenarios.staffing.model import metrics
 from clearsim.scenarios.staffing.model.load import Load
 from clearsim.scenarios.staffing.model.plans import Plan
 from clearsim.scenarios.staffing.model.site import Site
@@ -83,7 +82,7 @@ class SimulatedBound:
         site, cost = self._site, self._cost
         if len(site.model.discipline) * len(site.model.move_rule) > 1:
             self._assumes += ", and the plan's dispatch rules are kept"
-        levels = metrics.service_levels(site.model)
+        levels = [level.limit for level in site.levels]
         if len(site.offered) > _FEW_SHIFTS and any(level.minutes for level in levels):
             self._assumes = self._assumes.replace("adds risk", "lowers service")
             self._method = Needs(self._bench, self._expected, plan)

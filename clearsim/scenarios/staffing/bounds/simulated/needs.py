@@ -15,7 +15,7 @@ from clearsim.scenarios.staffing.model import load
 from clearsim.scenarios.staffing.model.load import Load
 from clearsim.scenarios.staffing.model.plans import Plan
 from clearsim.scenarios.staffing.search import budget
-from clearsim.scenarios.staffing.search.covering import covering_model, plan_rules
+from clearsim.scenarios.staffing.search.offered import station_loads
 from clearsim.sim.arrays import Floats, Ints
 
 _TASKS = 14_000_000  # for one close look at a third of the periods, of which there are about 35
@@ -26,6 +26,7 @@ _LEAVERS = (2, 0.4, 0.2, 0.1, 0.05, 0)
 _SECONDS = 8  # for the integer program, whose dual bound holds wherever it stops
 
 _Climb = Generator[tuple[int, int], bool, None]  # gives workers and leavers; is told if they missed
+_PERIODS = (15, 60)  # minutes; a queue does not follow changes of staff that are quicker
 
 
 class Needs:
@@ -37,20 +38,20 @@ class Needs:
 
     def __init__(self, bench: Bench, expected: Load, plan: Plan) -> None:
         self._site = site = bench.site
-        model = covering_model(site, expected)
-        duty = load.coverage(site.floor, model.minutes) > 0
+        lengths = [level.limit.minutes for level in site.levels if level.limit.minutes]
+        minutes = int(np.clip(min(lengths), *_PERIODS))
+        duty = load.coverage(site.floor, minutes) > 0
         self._duty, self._leaves = duty, np.roll(duty, 1, axis=1) & ~duty
         self._bench = bench
         self._serves = np.array(
             [load.serving(site.floor, (at,)) for at in range(len(site.floor.stations))], dtype=int
         )
-        loads = np.zeros((len(self._serves), duty.shape[1]))
-        loads[model.station, model.period] = model.load
+        loads = station_loads(site, expected, minutes)
         ablest = (self._serves * [load.capacity(pool) for pool in site.floor.pools]).max(axis=1)
         before = np.roll(loads, 1, axis=1) / np.maximum(ablest, 1e-3)[:, None] + 2
         staff, leaving = (self._serves @ plan.workers @ array for array in (duty, self._leaves))
         is_open = duty.sum(axis=0) > 0
-        self._tests = PeriodTests(site, plan, model.minutes, is_open, staff + leaving)
+        self._tests = PeriodTests(site, plan, minutes, is_open, staff + leaving)
         self._leavers = (before[:, None] * np.array(_LEAVERS)[:, None]).astype(np.int64)
         self._leavers *= self._tests.follows
         # With this many, a test has no fewer workers than the plan at any time.
@@ -67,7 +68,7 @@ class Needs:
                 gives = self._duty[:, period] + slope * self._leaves[:, period]
                 rows.append(np.outer(self._serves[station], gives).ravel())
                 lower.append(least)
-        rules, least_by_rule, most_by_rule = plan_rules(site)
+        rules, (least_by_rule, most_by_rule) = site.rules.matrix, site.rules.limits
         solved = Program(
             site.salaries.ravel(),
             sparse.csr_array(np.vstack([*rows, rules])),

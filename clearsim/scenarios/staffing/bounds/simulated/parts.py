@@ -8,7 +8,7 @@ import numpy as np
 
 from clearsim.scenarios.staffing.bounds.simulated.samples import MOST_BUDGETS, MOST_TASKS, Bench
 from clearsim.scenarios.staffing.bounds.simulated.tree import Known, Part, Tree
-from clearsim.scenarios.staffing.model.plans import Plan, allowed
+from clearsim.scenarios.staffing.model.plans import Plan
 from clearsim.sim.arrays import Floats, Ints
 from clearsim.sim.drawing.roster import MAX_WORKERS
 
@@ -49,7 +49,9 @@ class Parts:
         if not self._has_plans or not self._joined:
             return None
         shape = self._site.caps.shape
-        workers = allowed(self._site, self._joined[-1].reshape(shape), self._ample.reshape(shape))
+        workers = (
+            replace(self._site.rules, high=self._ample).nearest(self._joined[-1]).reshape(shape)
+        )
         return replace(self._plan, workers=workers)
 
     def violations(self) -> tuple[int, float]:

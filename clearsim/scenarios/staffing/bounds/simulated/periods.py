@@ -7,7 +7,7 @@ import numpy as np
 
 from clearsim.scenarios.staffing.bounds.simulated.relaxed import by_period
 from clearsim.scenarios.staffing.bounds.simulated.samples import Bench, Trial
-from clearsim.scenarios.staffing.model import load, metrics
+from clearsim.scenarios.staffing.model import load
 from clearsim.scenarios.staffing.model.plans import Plan
 from clearsim.scenarios.staffing.model.site import Site
 from clearsim.sim.arrays import Flags, Ints
@@ -85,8 +85,11 @@ class PeriodTests:
 
     def _misses(self, bench: Bench, trial: Trial) -> Flags:
         missed = np.zeros(len(self._colors), dtype=bool)
-        for level in metrics.service_levels(self.site.model):
+        for level, terms, _ in (it for it in self.site.levels if not it.terms.is_occupancy):
             if level.minutes and level.minutes <= self._minutes:
-                short = np.flatnonzero(bench.misses(trial.service[level.name], level.target))
-                missed[short * level.minutes // self._minutes] = True
+                short = np.flatnonzero(
+                    bench.misses(trial.service[level.name], level.target, terms.tolerance)
+                )
+                starts = self.site.interval_starts(level.minutes)[short] % load.MINUTES
+                missed[starts // self._minutes] = True
         return missed

@@ -44,7 +44,8 @@ def pooled(site: Site, workers: Ints) -> tuple[Site, Ints] | None:
     salaries = np.array([site.salaries[group].min(axis=0) for group in groups])
     caps = np.minimum(added(site.caps), MAX_WORKERS)
     other = _restaffed(site, [group[0] for group in groups])
-    other = replace(other, floors=floors, salaries=salaries, least=added(site.least), caps=caps)
+    other = replace(other, floors=floors, least=added(site.least), caps=caps)
+    other = replace(other, salaries=salaries, run_wages=salaries / site.per_year)
     return other, added(workers)
 
 
@@ -54,13 +55,16 @@ def by_period(site: Site, shifts: Sequence[Shift]) -> Site:
         tuple(replace(floor, shifts=tuple(shifts)) for floor in row) for row in site.floors
     )
     cells = np.zeros((len(site.floor.pools), len(shifts)), dtype=np.int64)
+    free = np.zeros(cells.shape)
     return replace(
-        site, floors=floors, salaries=np.zeros(cells.shape), least=cells, caps=cells + MAX_WORKERS
+        site, floors=floors, salaries=free, run_wages=free, least=cells, caps=cells + MAX_WORKERS
     )
 
 
 def _restaffed(site: Site, kept: list[int]) -> Site:
-    named = list(site.model.pools.items())
+    """A rule on one pool's own workers says nothing of a pool that has taken in others."""
+    free = {"min_on_duty": (), "max_occupancy": ()}
+    named = [(name, pool.model_copy(update=free)) for name, pool in site.model.pools.items()]
     return replace(
         site, model=site.model.model_copy(update={"pools": dict(named[at] for at in kept)})
     )

@@ -12,7 +12,6 @@ import numpy as np
 from scipy.special import bdtrik
 
 from clearsim.optimizers.shares import Shares
-from clearsim.optimizers.verdict import TOLERANCE
 from clearsim.scenarios.staffing.model import metrics
 from clearsim.scenarios.staffing.model.paths import SamplePath, draw_path
 from clearsim.scenarios.staffing.model.plans import Plan
@@ -108,13 +107,13 @@ class Bench:
         cost = np.mean([trial.costs for trial in trials])
         return all(trial.is_clean for trial in trials) and bool(cost < self.costs(other).mean())
 
-    def misses(self, shares: Shares, target: float) -> np.ndarray:
+    def misses(self, shares: Shares, target: float, tolerance: float) -> np.ndarray:
         """Say which intervals surely miss, with the confidence shared among them all."""
         if not self.site.is_random():
             return np.asarray(shares.level < target - 1e-9)
         level = 1 - 2 * (1 - _SURE) / max(int(np.count_nonzero(shares.items)), 1)
         errors = t_quantile(shares.count - 1, level)
-        return np.asarray(shares.level + errors * shares.doubt() < target - TOLERANCE)
+        return np.asarray(shares.level + errors * shares.doubt() < target - tolerance)
 
     @cached_property
     def _parts(self) -> int:
@@ -150,8 +149,8 @@ class Bench:
                 mean - margin * self.site.is_random() > most if len(runs) > 1 else mean > most
             )
             clean.append(mean <= most)
-        for level in metrics.service_levels(self.site.model):
-            broken.append(self.misses(service[level.name], level.target).any())
+        for level, terms, _ in self.site.levels:
+            broken.append(self.misses(service[level.name], level.target, terms.tolerance).any())
             clean.append(service[level.name].level.min() >= level.target)
         risk = np.array([run[0] for run in runs])
         return Trial(risk, values["total_cost"], service, bool(any(broken)), bool(all(clean)))

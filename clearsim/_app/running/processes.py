@@ -1,0 +1,38 @@
+"""Processes on this machine, which end with the one that started them."""
+
+import os
+import signal
+import threading
+import time
+import warnings
+from contextlib import suppress
+from typing import Any
+
+import loky
+import psutil
+
+_ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
+# glibc then keeps a replication's freed arrays for the next, and does not fault them in again.
+_KEEP_PAGES = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**29)}
+
+
+def processes(count: int) -> Any:
+    # loky takes the kept pages for a leak, and renews the process between two points: no harm.
+    warnings.filterwarnings("ignore", "A worker (was restarted|stopped) while", module="loky")
+    return loky.ProcessPoolExecutor(
+        count, initializer=_settle_in, initargs=(os.getpid(),), env=_ONE_THREAD | _KEEP_PAGES
+    )
+
+
+def _settle_in(parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+
+
+def _end_with(parent: int) -> None:
+    """A parent that is killed cannot stop its workers, so they watch it."""
+    with suppress(psutil.Error):
+        process = psutil.Process(parent)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.1)
+    os._exit(1)

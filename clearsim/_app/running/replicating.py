@@ -1,0 +1,155 @@
+"""The reported replications of a plan, which no search has seen, and how many they are."""
+
+import math
+from collections.abc import Iterable
+from contextlib import ExitStack
+
+import numpy as np
+import pandas as pd
+import pyarrow.parquet as pq
+
+from clearsim._app.results import files
+from clearsim._app.results.folder import Folder
+from clearsim._app.running.deciding import Decision
+from clearsim._app.running.runner import Runner
+from clearsim.io.notes import note
+from clearsim.optimizers.problem import Metrics, Outcome
+from clearsim.optimizers.shares import Shares
+from clearsim.optimizers.verdict import Evidence, added
+from clearsim.scenarios.values import Evaluation
+from clearsim.sim.arrays import Floats
+from clearsim.sim.statistics import estimate, is_skewed, t_quantile
+
+FEW_RUNS = 30  # below which a bad one that comes once in ten is missed too often
+_FEWEST = 5  # replications whose t interval is not several times too wide
+_MOST = 200  # by default; more narrow an interval too slowly to be worth the wait
+_PRECISIONS = (
+    0.02,
+    0.1,
+)  # of the mean: for the goal's metrics, or where none of them varies, for all
+
+
+class Replications:
+    def __init__(
+        self, runner: Runner, decision: Decision, folder: Folder, stack: ExitStack
+    ) -> None:
+        self._runner, self._decision, self._folder, self._stack = runner, decision, folder, stack
+        self._experiment = runner.experiment
+        self._rows: list[Metrics] = []
+        self._moments: dict[str, _Moments] = {}
+        self._service: dict[str, Shares] = {}
+        self._trace: pq.ParquetWriter | None = None
+
+    @property
+    def least(self) -> int:
+        """A replication that is made of many short runs counts for so many."""
+        budget = self._decision.budget
+        return min(max(math.ceil(FEW_RUNS / budget.parts), _FEWEST), max(budget.race, _FEWEST))
+
+    def gather(self, numbers: range) -> Evidence:
+        """Run the next of them."""
+        return Evidence.of(self._run(numbers), not self._experiment.scenario.facts.is_random)
+
+    def complete(self) -> Evaluation:
+        """Run as many more as the experiment asks for, or else as its figures need."""
+        wanted, decision = self._experiment.replications, self._decision
+        if wanted is None:
+            most = min(decision.budget.race, _MOST)
+            while len(self._rows) < self.least or not (
+                len(self._rows) >= most or self._are_sound() or decision.failure
+            ):
+                size = max(min(2 * len(self._rows), most), self.least)
+                if any(
+                    decision.is_out_of_time() and len(self._rows) > 1
+                    for _ in self._run(range(len(self._rows), size))
+                ):
+                    break
+        elif not any(self._is_precise() for _ in self._run(range(wanted.max))) and wanted.precision:
+            text = (
+                f"The precision of {wanted.precision:.2%} was not reached in the most "
+                "replications allowed"
+            )
+            note(f"{text}, {wanted.max}. Raise replications.max.", key=("replications",))
+        tallies = {name: moment.mean for name, moment in self._moments.items()}
+        half_widths = {name: moment.half_width() for name, moment in self._moments.items()}
+        metrics = pd.DataFrame(self._rows, dtype=float)
+        return Evaluation(metrics, tallies, half_widths, service=self._service)
+
+    def _run(self, numbers: range) -> Iterable[Outcome]:
+        for number, (outcome, tasks) in zip(
+            numbers, self._runner.observe(self._decision.plan, numbers), strict=False
+        ):
+            if self._rows and outcome.metrics.keys() != self._rows[0].keys():
+                raise self._experiment.scenario.fault(
+                    "simulate must always return the same metrics."
+                )
+            self._rows.append(outcome.metrics)
+            self._service = added(
+                self._service, {n: Shares.of(it) for n, it in outcome.service.items()}
+            )
+            for name, values in outcome.tallies.items():
+                self._moments.setdefault(name, _Moments()).add(values)
+            if tasks is not None:
+                self._write(tasks.assign(replication=number))
+            self._runner.machine.progress.show("Evaluating", len(self._rows), numbers.stop)
+            yield outcome._replace(tallies={})
+
+    def _write(self, tasks: pd.DataFrame) -> None:
+        table = files.arrow_table(tasks)
+        if self._trace is None:
+            self._folder.reserve("trace.parquet")
+            file = self._stack.enter_context(files.writing(self._folder.table("trace")))
+            self._trace = self._stack.enter_context(pq.ParquetWriter(file, table.schema))
+        self._trace.write_table(table)
+
+    def _values(self, name: str) -> Floats:
+        return np.array([row[name] for row in self._rows], dtype=float)
+
+    def _is_narrow(self, name: str, precision: float) -> bool:
+        mean, half_width = estimate(self._values(name))
+        return half_width <= precision * abs(mean)
+
+    def _are_sound(self) -> bool:
+        varying = [name for name in self._rows[0] if np.ptp(self._values(name))]
+        named = [name for name in varying if name in self._experiment.goal.minimize]
+        precision = _PRECISIONS[not named]
+        return all(
+            self._is_narrow(n, precision) and not is_skewed(self._values(n))
+            for n in named or varying
+        )
+
+    def _is_precise(self) -> bool:
+        """A skewed sample's interval is too narrow just when it looks precise, so that goes on
+        too."""
+        wanted = self._experiment.replications
+        assert wanted
+        if wanted.precision is None or not self._experiment.scenario.facts.is_random:
+            return wanted.precision is not None
+        if len(self._rows) < min(wanted.min, wanted.max):
+            return False
+        name = wanted.metric or "total_cost"
+        is_last = len(self._rows) == wanted.max
+        return self._is_narrow(name, wanted.precision) and (
+            is_last or not is_skewed(self._values(name))
+        )
+
+
+class _Moments:
+    """Welford's running mean and variance, of arrays."""
+
+    def __init__(self) -> None:
+        self._count = 0
+        self.mean: Floats = np.zeros(())
+        self._squares: Floats = np.zeros(())
+
+    def add(self, values: Floats) -> None:
+        self._count += 1
+        step = values - self.mean
+        self.mean = self.mean + step / self._count
+        self._squares = self._squares + step * (values - self.mean)
+
+    def half_width(self) -> Floats:
+        if self._count < 2:
+            return np.full(self.mean.shape, np.nan)
+        variance = np.maximum(self._squares, 0) / (self._count - 1)
+        return np.asarray(t_quantile(self._count - 1) * np.sqrt(variance / self._count))

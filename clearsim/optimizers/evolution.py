@@ -1,0 +1,107 @@
+"""CMA-ES over whole numbers (Hansen, 2016), for what pays only when many of them change at once.
+
+A generation is ranked on a few runs of its own, which is far too little to rate a plan by. So its
+plans are not trials, and only the center that it drifts to is proposed.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from clearsim.optimizers.aims import margins, violation
+from clearsim.optimizers.problem import Params
+from clearsim.optimizers.rating import Rater
+from clearsim.optimizers.verdict import Evidence
+from clearsim.sim.arrays import Floats, Ints
+
+# Penalties are in what one step costs on average, such as one worker.
+_OUTSIDE = 0.2  # for each squared step by which a proposal leaves its range
+_OFF_TOTAL = 0.05  # the same for a total that the rules had to mend, which would else drift freely
+_BROKEN = 8.0  # for a unit of margin that is missing in a run; more than any one step saves
+_FIRST_PRICE, _PRICES = 0.2, (0.01, 10.0)  # of a long-run violation, as shares of the objective
+_REPRICING = 1.2  # each generation, so that half of the best plans keep the long-run limits
+_AVERAGED = 5  # generations, whose centers together err less than the last
+_DITHER = 0.3  # of a step, by which rounding varies: a floor under the step size
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """Whole numbers in ranges. `nearest` rounds any point onto the rules that they must keep."""
+
+    low: Ints
+    high: Ints
+    nearest: Callable[[Floats], Ints]
+    params: Callable[[Ints], Params]
+
+
+class Evolution:
+    def __init__(
+        self, rater: Rater, box: Box, start: Floats, spread: float, population: int, seed: int
+    ) -> None:
+        """`spread` is in roots of each number's size."""
+        from cmaes import CMA
+
+        self._rater, self._box, self._price = rater, box, _FIRST_PRICE
+        self._free = box.low < box.high
+        self._scale = np.sqrt(np.maximum(start, max(start[self._free].mean(), 1)))[self._free]
+        self._strategy = CMA(
+            start[self._free] / self._scale, spread, population_size=population, seed=seed % 2**32
+        )
+        self._generator = np.random.default_rng(seed)
+        self._centers = [self._strategy.mean.copy()]
+
+    def center(self) -> Ints:
+        """Give the plan nearest to the mean of the last few centers."""
+        return self._box.nearest(self._steps(np.mean(self._centers[-_AVERAGED:], axis=0)))
+
+    def merit(self, runs: int) -> float:
+        """Give the center's objective on the search's sample, with its breaches priced in."""
+        rater, center = self._rater, self.center()
+        plan = rater.evaluator.candidate(self._box.params(center))
+        (evidence,) = rater.evidence([plan], runs)
+        missed = violation(rater.aims.constraints(evidence).values())
+        broken = violation(rater.hard.constraints(plan, evidence, 1).values()) / max(
+            center.sum(), 1
+        )
+        objective = float(rater.objective(evidence).mean())
+        return objective + abs(objective) * (_FIRST_PRICE * missed + broken)
+
+    def advance(self, generations: int, runs: int) -> None:
+        strategy = self._strategy
+        for _ in range(generations):
+            proposals = np.array([strategy.ask() for _ in range(strategy.population_size)])
+            merits = self._merits(np.array([*map(self._steps, proposals)]), runs)
+            strategy.tell(list(zip(proposals, merits.tolist(), strict=True)))
+            self._centers.append(strategy.mean.copy())
+
+    def _steps(self, proposal: Floats) -> Floats:
+        steps = self._box.low.astype(float)
+        steps[self._free] = proposal * self._scale
+        return steps
+
+    def _merits(self, proposals: Floats, runs: int) -> Floats:
+        rater, box = self._rater, self._box
+        dither = self._generator.uniform(-_DITHER, _DITHER, proposals.shape)
+        points = np.array([box.nearest(proposal) for proposal in proposals + dither])
+        plans = [rater.evaluator.candidate(box.params(point)) for point in points]
+        found = rater.glance(plans, runs)
+        objective = np.array([rater.objective(evidence).mean() for evidence in found])
+        missed = np.array([violation(rater.aims.constraints(it).values()) for it in found])
+        broken = np.array([*map(self._broken, found)])
+        if hard := rater.hard.blocks:
+            turn = hard[int(len(hard) * self._generator.random() ** 2)]
+            broken += [*map(self._broken, rater.evaluator.evidence(plans, [turn]))]
+        inside = np.clip(proposals, box.low - 0.5, box.high + 0.5)
+        mended = np.abs(np.clip(inside, box.low, box.high).sum(axis=1) - points.sum(axis=1))
+        steps = _OUTSIDE * ((proposals - inside) ** 2).sum(axis=1) + _BROKEN * broken
+        steps += _OFF_TOTAL * np.maximum(mended - 1, 0) ** 2
+        merits = objective / (abs(np.median(objective)) or 1.0) + self._price * missed
+        merits += steps / max(points.sum(axis=1).mean(), 1)
+        is_short = np.median(missed[np.argsort(merits)[: len(merits) // 2]]) > 0
+        self._price = float(np.clip(self._price * _REPRICING ** (1 if is_short else -1), *_PRICES))
+        return np.asarray(merits)
+
+    def _broken(self, evidence: Evidence) -> float:
+        rooms = (margins(evidence, name, most) for name, most in self._rater.aims.rare.items())
+        return sum(float(np.maximum(-room, 0).mean()) for room in rooms if len(room))

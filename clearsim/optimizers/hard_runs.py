@@ -1,0 +1,113 @@
+"""The few runs in which plans come closest to breaking a limit on every replication.
+
+A failure that comes once in a thousand weeks is not in a search's sample. So the best plan is tried
+on many further runs, and the hardest of those are set for every plan after it.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from clearsim.optimizers.aims import Aims, margins
+from clearsim.optimizers.evaluator import Candidate, Evaluator
+from clearsim.optimizers.problem import Block, Params, Sample
+from clearsim.optimizers.verdict import Evidence, keeps
+from clearsim.sim.arrays import Floats
+
+_TAKEN = 12  # from one scan; a plan that passes the hardest mostly passes the rest
+_MOST = 48  # in all, since every promising plan has to run each
+_FEW = 3  # that a first look takes, beyond those which may break
+_SCAN_STEPS = 8  # after each of which a scan ends, if the plan has plainly failed
+_NEAR = 0.15  # of a plan, by which another may differ and still find the same runs hard
+_RESCANNED = 10  # such a plan tries the hardest one in so many
+_FREAK = 8  # runs; until a scan has shown how rare failures are, one in so many is overlooked
+# Times the range of the room that was seen, beyond which even a heavy tail is not worth a scan.
+_CLEAR = 3.0
+
+
+class HardRuns:
+    def __init__(self, evaluator: Evaluator, aims: Aims) -> None:
+        self._evaluator, self._aims = evaluator, aims
+        self.blocks: list[Block] = []  # the hardest first
+        self._scanned = self._tested = 0  # runs that they were picked from
+        self._ranked: list[Sample] = []  # all runs of the last whole scan, the hardest first
+        self._scanned_with: Params = {}
+
+    def constraints(
+        self, plan: Candidate, evidence: Evidence, share: float, benefit: float = 0.0
+    ) -> dict[str, float]:
+        """Give each limit's margin in the worst run that has to keep it, with its sign turned.
+
+        `evidence` is this `share` of the sample, and as much of the hard runs is added.
+        """
+        seen = len(evidence) + self._scanned + self._tested
+        expected = self._aims.failure_rate * seen
+        allowed = int(expected + benefit * math.sqrt(expected) * (not self.blocks))
+        if self._aims.budget.parts > 1 and not self.blocks and not evidence.is_exact:
+            allowed = max(allowed, int(len(evidence) >= _FREAK))
+        count = max(math.ceil(share * len(self.blocks)), allowed + _FEW)
+        (hard,) = self._evaluator.by_piece([plan], self.blocks[:count])
+        found = {}
+        for name, most in self._aims.rare.items():
+            room = np.sort(
+                np.concatenate([margins(runs, name, most) for runs in (evidence, *hard)])
+            )
+            worst = float(room[min(max(allowed, 0), len(room) - 1)])
+            found[name] = (np.mean(room < 0) if worst < 0 else 0.0) - worst
+        return found
+
+    def scan(self, plan: Candidate, evidence: Evidence) -> None:
+        """Try the plan on many further short runs, unless `evidence` leaves it plenty of room."""
+        budget, rooms = self._aims.budget, self._rooms(evidence)
+        if budget.parts == 1 or evidence.is_exact or not len(rooms):
+            return
+        if all(room.min() >= _CLEAR * np.ptp(room) for room in rooms):
+            return
+        if self._ranked and _is_near(plan.params, self._scanned_with):
+            blocks = [Block(sample) for sample in self._ranked[: len(self._ranked) // _RESCANNED]]
+            (runs,) = self._evaluator.by_piece([plan], blocks)
+            order = np.argsort(self._least(sum(runs, Evidence({}))), kind="stable")
+            self._add(plan, [blocks[at].first for at in order[:_TAKEN]])
+            return
+        step, room = budget.race * budget.parts // _SCAN_STEPS + 1, np.empty(0)
+        while len(room) < _SCAN_STEPS * step and np.count_nonzero(room < 0) < _TAKEN:
+            block = Block(Sample("scan", len(room), short=True), step)
+            room = np.append(room, self._least(self._evaluator.evidence([plan], [block])[0]))
+        self._scanned = max(self._scanned, len(room))
+        ranked = [Sample("scan", at, short=True) for at in np.argsort(room, kind="stable").tolist()]
+        if len(room) == _SCAN_STEPS * step:
+            self._ranked, self._scanned_with = ranked, plan.params
+        self._add(plan, ranked[:_TAKEN])
+
+    def learn(self, plan: Candidate, stage: str, evidence: Evidence) -> None:
+        """Keep the whole replications that broke the plan, or just the parts of them that do."""
+        broken = np.flatnonzero(keeps(self._aims.rare, evidence.metrics) == 0).tolist()
+        samples = [Sample(stage, number) for number in broken[:_TAKEN]]
+        if samples:
+            self._tested += (broken[len(samples) - 1] + 1) * self._aims.budget.parts
+            part = self._evaluator.problem.critical_part
+            self._add(plan, [it._replace(part=part(plan.params, it)) for it in samples])
+
+    def _add(self, plan: Candidate, samples: Sequence[Sample]) -> None:
+        new = [Block(it, is_kept=it.short or it.part is not None) for it in samples]
+        blocks = list(dict.fromkeys([*self.blocks, *new]))
+        room = [self._least(runs)[0] for runs in self._evaluator.by_piece([plan], blocks)[0]]
+        self.blocks = [blocks[at] for at in np.argsort(room, kind="stable")[:_MOST]]
+
+    def _rooms(self, evidence: Evidence) -> list[Floats]:
+        found = (margins(evidence, name, most) for name, most in self._aims.rare.items())
+        return [room for room in found if len(room)]
+
+    def _least(self, evidence: Evidence) -> Floats:
+        """A count that is 0 has no room to show, and would hide that of the other limits."""
+        return np.asarray(
+            np.min([np.where(room, room, np.inf) for room in self._rooms(evidence)], 0)
+        )
+
+
+def _is_near(params: Params, other: Params) -> bool:
+    numbers = [name for name, value in params.items() if isinstance(value, int | float)]
+    moved = sum(abs(params[name] - other[name]) for name in numbers)
+    is_alike = all(params[name] == other[name] for name in params.keys() - numbers)
+    return is_alike and moved <= _NEAR * sum(abs(other[name]) for name in numbers)

@@ -1,0 +1,404 @@
+"""What any floor with shifts decides and pays for, whatever process its workers serve."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+
+from clearsim.io.errors import InputError, Key, require
+from clearsim.io.spellings import minute_text
+from clearsim.optimizers.problem import ServiceLevel, Terms
+from clearsim.scenarios.staffing.model.rostering import Rostered
+from clearsim.scenarios.staffing.model.rules import Rule, Rules
+from clearsim.scenarios.staffing.model.shifts import Offered, offered_shifts
+from clearsim.sim.arrays import Flags, Floats, Ints
+from clearsim.sim.calendar import Intervals, daily, standing
+from clearsim.sim.clock import HOUR, MINUTE, WEEK, WEEKS_PER_YEAR
+from clearsim.sim.drawing.roster import MAX_WORKERS, Shift
+from clearsim.sim.scoring.periods import Periods
+from clearsim.sim.scoring.span import Span
+
+_SHORTEST_PERIOD = 15  # minutes; a queue does not follow changes of staff that are quicker
+
+
+class Calendar(NamedTuple):
+    span: Span
+    origin: np.datetime64 | None  # the date of time 0, where the model has dates
+    holidays: tuple[int, ...] = ()  # days from time 0
+    covered: float = 1.0  # the share of the span that its logs cover
+    cycle: int = 1  # the weeks after which its demand repeats
+
+
+class Counted(NamedTuple):
+    """A resource, whose count is a decision beside the cells."""
+
+    name: str
+    least: int
+    most: int
+    usual: int
+    yearly_cost: float
+
+
+class Level(NamedTuple):
+    """A service level of a deadline, or the occupancy of a pool."""
+
+    limit: ServiceLevel
+    terms: Terms
+    subject: int  # the position of that deadline or pool
+
+
+@dataclass(frozen=True, eq=False)
+class Workforce:
+    """A plan's decisions are its cells, pool by pool and shift by shift, and then its resources."""
+
+    model: Rostered
+    offered: list[Offered]
+    span: Span
+    origin: np.datetime64 | None
+    holidays: tuple[int, ...]
+    covered: float
+    cycle: int  # the weeks whose intervals are told apart
+    salaries: Floats  # by pool and shift, like the next three
+    run_wages: Floats  # for the simulated days alone
+    least: Ints
+    caps: Ints
+    resources: tuple[Counted, ...]
+
+    @property
+    def weeks(self) -> int:
+        return self.span.weeks
+
+    @property
+    def per_year(self) -> float:
+        """The factor from a replication's total to a year's."""
+        return _per_year(self.span, self.covered)
+
+    @property
+    def has_dated_days(self) -> bool:
+        """Whether the run stands for its own days, and not for a year of weeks like them."""
+        is_dated = self.cycle > 1 or self.model.days or any(it.shift.days for it in self.offered)
+        return self.origin is not None and bool(is_dated)
+
+    @cached_property
+    def shift_names(self) -> list[str]:
+        return [offer.shift.name for offer in self.offered]
+
+    @cached_property
+    def concurrency(self) -> Ints:
+        """As a column, by pool."""
+        return _concurrency(self.model)
+
+    @cached_property
+    def levels(self) -> list[Level]:
+        """The first of a deadline or pool bears its name, and any other adds its interval."""
+        monday = (
+            None if self.origin is None or self.cycle == 1 else self.origin.astype("M8[D]").item()
+        )
+        found = []
+        for at, (name, given) in enumerate(self.model.deadlines.items()):
+            terms = Terms(given.tolerance, monday)
+            found += [Level(it, terms, at) for it in _named(f"service_level.{name}", given.levels)]
+        for at, (name, pool) in enumerate(self.model.pools.items()):
+            idle = [(1 - it.share, it.per and it.per // MINUTE) for it in pool.max_occupancy]
+            found += [
+                Level(it, Terms(0, monday, True), at) for it in _named(f"occupancy.{name}", idle)
+            ]
+        return found
+
+    @cached_property
+    def periods(self) -> Periods:
+        """They divide the hour and every limit's intervals, and follow the shifts if they can."""
+        minutes = math.gcd(60, *(level.limit.minutes or 60 for level in self.levels))
+        shifts = (offer.shift for offer in self.offered)
+        edges = {
+            edge // MINUTE for it in shifts for span in (*it.windows, *it.breaks) for edge in span
+        }
+        finer = math.gcd(minutes, *edges)
+        if finer < _SHORTEST_PERIOD:
+            finer = minutes if minutes % _SHORTEST_PERIOD else _SHORTEST_PERIOD
+        return Periods(finer * MINUTE, self.cycle)
+
+    @cached_property
+    def duty(self) -> Floats:
+        """By shift and period: the share of it that a worker is at work, over all turns."""
+        return self.at_work(np.arange(self.periods.size + 1) * self.periods.length)
+
+    def at_work(self, edges: Ints, seat: int | None = None) -> Floats:
+        """Give the same between any times of the cycle, and perhaps for one seat."""
+        holidays, rows = self.holidays if self.cycle > 1 else (), []
+        for shift in (offer.shift for offer in self.offered):
+            windows = shift.unrolled(self.cycle, holidays).merged()
+            seats = range(shift.turns) if seat is None else [seat]
+            spells = [
+                windows.without(shift.pauses(it, self.cycle)) if shift.breaks else windows
+                for it in seats
+            ]
+            rows.append(np.mean([np.diff(it.time_before(edges)) for it in spells], axis=0))
+        return np.asarray(np.reshape(rows, (len(rows), len(edges) - 1)) / np.diff(edges))
+
+    @cached_property
+    def spare_shifts(self) -> tuple[Shift, ...]:
+        """For each pool, a shift that is at work whenever one of the pool's could be."""
+        windows = [
+            {window for offer in compress(self.offered, caps) for window in offer.shift.windows}
+            for caps in self.caps
+        ]
+        return tuple(Shift(f"(spare {at})", tuple(sorted(it))) for at, it in enumerate(windows))
+
+    def by_interval(self, counts: Floats, minutes: int | None) -> Floats:
+        """Add up rows by period into rows by interval, or into one row."""
+        if minutes is None:
+            return np.asarray(counts.sum(axis=0, keepdims=True))
+        firsts = self.interval_starts(minutes) * MINUTE // self.periods.length
+        return np.asarray(np.add.reduceat(counts, firsts))
+
+    def interval_starts(self, minutes: int) -> Ints:
+        week = WEEK // MINUTE
+        return np.add.outer(np.arange(self.cycle) * week, np.arange(0, week, minutes)).ravel()
+
+    @cached_property
+    def linear(self) -> dict[str, Floats]:
+        """By metric, the part that is known from the decisions alone: what each of them adds."""
+        yearly = np.array([resource.yearly_cost for resource in self.resources])
+        parts = {
+            "workers": (np.ones(self.caps.size), 0 * yearly),
+            "wages": (self.salaries, 0 * yearly),
+            "resource_cost": (0 * self.salaries, yearly),
+            "total_cost": (self.salaries, yearly),
+            "run_cost": (self.run_wages, yearly / self.per_year),
+        }
+        return {metric: np.append(*weights) for metric, weights in parts.items()}
+
+    @cached_property
+    def rules(self) -> Rules:
+        low = np.append(self.least, [it.least for it in self.resources]).astype(np.int64)
+        high = np.append(self.caps, [it.most for it in self.resources]).astype(np.int64)
+        rows = [*self._totals(), *self._least_on_duty()]
+        padding = np.zeros(len(self.resources))
+        return Rules(
+            low, high, [it._replace(weights=np.append(it.weights, padding)) for it in rows]
+        )
+
+    def short_handed(self, workers: Ints) -> tuple[Rule, int] | None:
+        """Give a breach of `min_on_duty` that only whole people's turns show, and a cell to add
+        to."""
+        turns = np.array([offer.shift.turns for offer in self.offered])
+        for pool, rule, moment in self._demands if turns.max(initial=1) > 1 else ():
+            rounds, rest = np.divmod(workers[pool], turns)
+            seated = self._seated[:, :, moment]
+            at_work = (
+                rounds @ seated[turns, np.arange(len(turns))]
+                + seated[rest, np.arange(len(turns))].sum()
+            )
+            helps = rule.weights.reshape(workers.shape)[pool] * (workers[pool] < self.caps[pool])
+            if at_work < rule.least - 1e-9:
+                return rule, pool * len(turns) + int(np.argmax(helps * (1 + workers[pool])))
+        return None
+
+    def _totals(self) -> Iterator[Rule]:
+        model, cells = self.model, self.caps.shape
+        if (headcount := model.headcount) is not None:
+            says = f"does not have the {headcount} workers of model.headcount"
+            yield Rule(np.ones(self.caps.size), headcount, headcount, ("headcount",), says)
+        shares: list[tuple[Sequence[str], float, Key]] = [
+            ((name,), pattern.max_share, ("shift_patterns", name, "max_share"))
+            for name, pattern in model.shift_patterns.items()
+        ]
+        shares += [
+            (it.patterns, it.max_share, ("shift_shares", at, "patterns"))
+            for at, it in enumerate(model.shift_shares)
+        ]
+        for names, most, key in (share for share in shares if share[1] < 1):
+            weights = np.broadcast_to(_among(self.offered, names, key) - most, cells).ravel()
+            says = (
+                f"has more than the max_share of {most:g} of its workers on {' and '.join(names)}"
+            )
+            yield Rule(weights, -math.inf, 0, key, says)
+
+    def _least_on_duty(self) -> Iterator[Rule]:
+        return iter(
+            {
+                (rule.weights.tobytes(), rule.least): rule for _, rule, _ in self._demands[::-1]
+            }.values()
+        )
+
+    @cached_property
+    def _edges(self) -> Ints:
+        """The times of the cycle between which nobody comes, goes or takes a break."""
+        spans = [Intervals(np.array([0]), np.array([self.cycle * WEEK]))]
+        for shift in (offer.shift for offer in self.offered):
+            spans += [
+                shift.unrolled(self.cycle),
+                *(shift.pauses(it, self.cycle) for it in range(shift.turns)),
+            ]
+        demands = (demand for pool in self.model.pools.values() for demand in pool.min_on_duty)
+        spans += [
+            standing(daily(it.days, it.start, it.end), self.cycle)
+            for demand in demands
+            for it in demand.hours
+        ]
+        return np.unique(
+            np.clip(np.concatenate([np.ravel(it) for it in spans]), 0, self.cycle * WEEK)
+        )
+
+    @cached_property
+    def _seated(self) -> Floats:
+        """How many of the first so many seats are at work, by shift, from each edge on."""
+        seats = range(max(offer.shift.turns for offer in self.offered))
+        each = np.array([self.at_work(self._edges, seat) for seat in seats])
+        return np.concatenate([0 * each[:1], np.cumsum(each, axis=0)])
+
+    @cached_property
+    def _demands(self) -> list[tuple[int, Rule, int]]:
+        """Give `min_on_duty` as a rule for each pool and edge at which it applies."""
+        found: list[tuple[int, Rule, int]] = []
+        if not any(pool.min_on_duty for pool in self.model.pools.values()):
+            return found
+        times, duty = self._edges[:-1], self.at_work(self._edges)
+        holidays = self.holidays if self.cycle > 1 else ()
+        covers = np.array(
+            [it.shift.unrolled(self.cycle, holidays).covers(times) for it in self.offered]
+        )
+        for at, (name, pool) in enumerate(self.model.pools.items()):
+            for demand in pool.min_on_duty:
+                hours = [
+                    window for it in demand.hours for window in daily(it.days, it.start, it.end)
+                ]
+                applies = (
+                    standing(hours, self.cycle, holidays).covers(times)
+                    if hours
+                    else covers[self.caps[at] > 0].any(axis=0)
+                )
+                for moment in np.flatnonzero(applies & (times < self.span.end)).tolist():
+                    weights = np.zeros(self.caps.shape)
+                    weights[at] = duty[:, moment]
+                    says = (
+                        f'has fewer than {demand.workers} of "{name}" at work on '
+                        f"{minute_text(times[moment] // MINUTE)}"
+                    )
+                    key = ("pools", name, "min_on_duty")
+                    found.append(
+                        (at, Rule(weights.ravel(), demand.workers, math.inf, key, says), moment)
+                    )
+        return found
+
+
+def workforce(model: Rostered, calendar: Calendar, resources: Sequence[Counted] = ()) -> Workforce:
+    """Keys of errors are relative to the model."""
+    offered, span = offered_shifts(model, calendar.origin), calendar.span
+    paid = np.array([_paid_hours(offer, calendar) for offer in offered])
+    premiums, hours = np.reshape([(1 + offer.premium, offer.hours) for offer in offered], (-1, 2)).T
+    pay = [
+        (p.salary or 0) + (p.hourly_wage or 0) * hours * WEEKS_PER_YEAR
+        for p in model.pools.values()
+    ]
+    salaries = np.reshape(pay, (len(model.pools), len(offered))) * premiums
+    run_wages = salaries * paid / np.maximum(hours * WEEKS_PER_YEAR, 1e-9) * calendar.covered
+    if any(offer.shift.days for offer in offered):  # then no week stands for the others
+        salaries, calendar = (
+            run_wages * _per_year(span, calendar.covered),
+            calendar._replace(cycle=span.weeks),
+        )
+    least, caps = (
+        np.reshape(
+            [_ranges(model, name, offered) for name in model.pools],
+            (len(model.pools), 2, len(offered)),
+        )
+        .swapaxes(0, 1)
+        .astype(np.int64)
+    )
+    found = Workforce(model, offered, *calendar, salaries, run_wages, least, caps, tuple(resources))
+    _check_rules(found)
+    return found
+
+
+def _per_year(span: Span, covered: float) -> float:
+    return WEEKS_PER_YEAR * WEEK / (span.end - span.start) / covered
+
+
+def _concurrency(model: Rostered) -> Ints:
+    each = [getattr(pool, "concurrency", 1) for pool in model.pools.values()]
+    return np.array(each, dtype=np.int64).reshape(-1, 1)
+
+
+def _named(name: str, targets: Sequence[tuple[float, int | None]]) -> Iterator[ServiceLevel]:
+    for at, (share, minutes) in enumerate(targets):
+        suffix = f".per_{minutes}m" if minutes else ".overall"
+        yield ServiceLevel(name + suffix * bool(at), share, minutes)
+
+
+def _paid_hours(offer: Offered, calendar: Calendar) -> float:
+    """A dated shift is paid to its end, and any other for its time within the run."""
+    span = calendar.span
+    windows = offer.shift.unrolled(span.weeks, calendar.holidays)
+    if not offer.shift.days:
+        return float(np.diff(windows.merged().time_before(np.array(span)))[0] / HOUR)
+    windows = windows.where((windows.ends > span.start) & (windows.starts < span.end))
+    return float((windows.ends - np.maximum(windows.starts, span.start)).sum() / HOUR)
+
+
+def _among(offered: Sequence[Offered], names: Sequence[str], key: Key) -> Flags:
+    """Mark the shifts that have one of these names, or whose pattern has."""
+    known = dict.fromkeys(
+        [*(it.pattern for it in offered if it.pattern), *(it.shift.name for it in offered)]
+    )
+    for name in names:
+        require("shift or pattern", name, known, key)
+    return np.array([offer.pattern in names or offer.shift.name in names for offer in offered])
+
+
+def _ranges(model: Rostered, name: str, offered: Sequence[Offered]) -> tuple[Ints, Ints]:
+    pool, key = model.pools[name], ("pools", name)
+    most = MAX_WORKERS // int(_concurrency(model)[list(model.pools).index(name), 0])
+    most = most if pool.max_workers is None else min(most, pool.max_workers)
+    is_open = (
+        _among(offered, pool.shifts, (*key, "shifts"))
+        if pool.shifts
+        else np.ones(len(offered), bool)
+    )
+    least, caps = is_open * pool.min_workers, is_open * most
+    for shift, count in pool.fixed.items():
+        at = require("shift", shift, [it.shift.name for it in offered], (*key, "fixed", shift))
+        if count > most or (count and not is_open[at]):
+            cause = (
+                f"this is more than the {most:,} that it may have."
+                if is_open[at]
+                else "this is not among the pool's shifts."
+            )
+            raise InputError(cause, (*key, "fixed", shift))
+        least[at] = caps[at] = count
+    return least, caps
+
+
+def _check_rules(staff: Workforce) -> None:
+    headcount, rules = staff.model.headcount, staff.rules
+    most, fewest = min(staff.caps.sum(), MAX_WORKERS), staff.least.sum()
+    if (staff.least * staff.concurrency).sum() > MAX_WORKERS:
+        cause = f"their min_workers on every shift are past the limit of {MAX_WORKERS:,} workers."
+        raise InputError(cause, ("pools",))
+    if headcount is not None and headcount > most:
+        limit = "the pools' max_workers allow" if most < MAX_WORKERS else "the limit is"
+        raise InputError(
+            f"{headcount} workers are too many: {limit} {most:,} in all.", ("headcount",)
+        )
+    if headcount is not None and headcount < fewest:
+        cause = f"{headcount} workers are too few: the pools' min_workers need {fewest:,} in all."
+        raise InputError(cause, ("headcount",))
+    for rule in rules.rows:
+        if rule.most == math.inf and rule.weights @ rules.high < rule.least - 1e-9:
+            cause = (
+                "Offer a shift that is at work then, give its break slots, or raise max_workers."
+            )
+            raise InputError(f"every plan {rule.says}. {cause}", rule.key)
+    someone = np.append(np.ones(staff.caps.size), np.zeros(len(staff.resources)))
+    staffed = replace(
+        rules, rows=[*rules.rows, Rule(someone, int(headcount != 0 and most > 0), math.inf, ())]
+    )
+    if rules.rows and staffed.broken(nearest := staffed.nearest(rules.low)):
+        others = "headcount, max_share, fixed, min_workers and min_on_duty"
+        cause = f"no plan with any workers keeps this beside the other rules: {others}."
+        raise InputError(cause, (rules.broken(nearest) or rules.rows)[-1].key)

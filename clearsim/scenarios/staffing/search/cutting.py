@@ -1,0 +1,184 @@
+"""Rounds of cuts, for many cells: simulate a plan and its slopes, and solve for a better one."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from clearsim.optimizers.aims import excess
+from clearsim.optimizers.problem import Params
+from clearsim.optimizers.rating import Rater
+from clearsim.scenarios.staffing.model.plans import SPARE
+from clearsim.scenarios.staffing.model.rules import Rules
+from clearsim.scenarios.staffing.model.workforce import Workforce
+from clearsim.scenarios.staffing.search.master import Cuts, Master, stacked, tangents, trust_region
+from clearsim.scenarios.staffing.search.slopes import Figure, Group, Slopes
+from clearsim.sim.arrays import Floats, Ints
+
+_APPROACH = 10  # the most rounds on the first sample, in a wide trust region
+_BETWEEN = 2  # rounds on each further sample but the last, before those that only mend
+_WIDE, _NARROW = 1.2, 0.6  # roots of a pool's staff in a period, which one round may take away
+_ARRIVED = 0.015  # of the objective; a smaller step ends the approach
+_WORTH = 0.002  # of the objective; a descent that gains less has only fitted the sample better
+_LEAST_PRICE = 0.001  # of a worker, so that none is added for nothing
+_STAYING = (0.003, 0.03, 0.2, 1.0)  # of a wage, by the rounds in a row that missed a limit
+_PROBED = (4, 48)  # the fewest and the most runs for slopes, which are a quarter of the sample
+_STEP = 0.25  # of the root of a group's usual size: how many more a slope is taken with
+_INSISTING = 2.0  # times its gap, for each round in which the slopes failed to mend a limit
+_HARD_GAP = 0.25  # by which waiting has to fall where a limit on every replication is broken
+
+
+class Cutting:
+    """It carries its plan, its slopes and the cuts of missed limits from one stage to the next."""
+
+    def __init__(
+        self,
+        staff: Workforce,
+        rules: Rules,
+        named: Callable[[Ints], Params],
+        reach: Mapping[str, int],
+    ) -> None:
+        self._staff, self._rules, self._named = staff, rules, named
+        cells = np.arange(staff.caps.size).reshape(staff.caps.shape)
+        always = np.ones((1, staff.periods.size))
+        groups = [
+            Group(at, staff.duty * (caps > 0)[:, None])
+            for at, caps in zip(cells, staff.caps, strict=True)
+        ]
+        groups += [Group(np.array([at]), always) for at in range(cells.size, len(rules.low))]
+        is_free = [(rules.low < rules.high)[at].any() and supply.any() for at, supply in groups]
+        self._numbers = np.flatnonzero(is_free).tolist()
+        self._groups = [groups[at] for at in self._numbers]
+        self._slopes = Slopes(staff, self._groups, reach)
+        self._missed = stacked([], len(rules.low))
+        self._misses: dict[str, int] = {}  # in a row, by limit
+        self._plan: Ints | None = None
+
+    def rounds(self, rater: Rater, start: Ints, descents: int, most: int) -> Iterator[Ints]:
+        """Stop after `descents` feasible plans in a row that gain nothing, or after `most`
+        rounds."""
+        if not self._groups:
+            return
+        if self._plan is None:
+            self._plan = start
+            for _ in range(_APPROACH):
+                before = self._look(rater)[0]
+                yield self._step(rater, _WIDE, _STAYING[0], is_rough=True)
+                if abs(self._look(rater)[0] - before) <= _ARRIVED * abs(before):
+                    break
+        is_last, best, idle, misses = rater.size == rater.sizes[-1], np.inf, 0, 0
+        free = 0 if is_last else _BETWEEN * (rater.size > rater.sizes[0])
+        for done in range(most):
+            objective, gaps = self._look(rater, forgiven=1)
+            is_missed = max(gaps.values(), default=0) > 0
+            misses = (misses + 1) * (is_missed and done >= free)
+            if not is_missed:
+                is_idle = objective + _WORTH * abs(objective) > best
+                idle, best = (idle + 1) * is_idle, min(objective, best)
+            is_done = idle >= descents if is_last else done >= free and not is_missed
+            if is_done or misses > 2 * len(_STAYING):
+                return
+            staying = _STAYING[min(misses - is_last, len(_STAYING) - 1) if misses else 0]
+            last = self._plan
+            yield self._step(rater, _NARROW, staying, is_rough=not is_last)
+            if self._plan is last:
+                return
+
+    def _look(self, rater: Rater, forgiven: float = 0.5) -> tuple[float, dict[str, float]]:
+        """An early sample's worst intervals are mostly bad luck, of which a part is forgiven."""
+        assert self._plan is not None
+        plan = rater.evaluator.candidate(self._named(self._plan))
+        evidence = rater.whole(plan)
+        limits = sum(len(shares.items) for shares in evidence.service.values())
+        gaps = rater.aims.constraints(evidence, forgiven * rater.benefit(limits))
+        for name, gap in rater.hard.constraints(plan, evidence, 1).items():
+            gaps[name] = _HARD_GAP if gap > 0 else excess(0, 1)
+        return float(rater.objective(evidence).mean()), gaps
+
+    def _step(self, rater: Rater, trust: float, staying: float, is_rough: bool) -> Ints:
+        plan, (objective, gaps) = self._plan, self._look(rater)
+        assert plan is not None
+        amounts, size = self._probe(rater, plan), len(plan)
+        self._misses = {name: self._misses.get(name, 0) + 1 for name in gaps if gaps[name] > 0}
+        gaps |= {name: gaps[name] * _INSISTING ** (n - 1) for name, n in self._misses.items()}
+        unit = (abs(objective) or 1.0) / max(plan.sum(), 1)
+        known = [
+            it for name in rater.goal.minimize if (it := self._staff.linear.get(name)) is not None
+        ]
+        costs = sum(known, np.zeros(size)) / unit + _LEAST_PRICE
+        objectives = [
+            self._slopes.objective(name, amounts[name] / unit)
+            for name in rater.goal.minimize
+            if amounts[name] > 0
+        ]
+        limits = [
+            (figure, np.array([gaps.get(name, -np.inf) for name in figure.names]))
+            for figure in self._limits(rater)
+        ]
+        new = stacked([tangents(*limit, plan, plan) for limit in limits], size)
+        rules = self._rules
+        room = np.concatenate(
+            [np.full(len(at), (plan[at] @ supply).max()) for at, supply in self._groups]
+        )
+        high = rules.high.copy()
+        free = np.concatenate([at for at, _ in self._groups])
+        high[free] = np.minimum(high[free], plan[free] + np.ceil(2 + room / 2))
+        master = Master(replace(rules, high=high), plan, costs, staying, limits, objectives)
+        cuts = stacked([new, self._kept(new, gaps, plan)], size)
+        region = trust_region(self._groups, plan, trust)
+        found = master.solve(cuts, region, rater.evaluator.deadline, is_rough)
+        is_settled = not (self._misses or objectives) and costs @ (
+            plan - found
+        ) * unit < _WORTH * abs(objective)
+        self._plan = plan if is_settled else found
+        self._look(rater)
+        return self._plan
+
+    def _kept(self, new: Cuts, gaps: Mapping[str, float], plan: Ints) -> Cuts:
+        """Keep the cuts of missed limits, until a plan breaks one and meets its limit even so."""
+
+        def is_missed(cuts: Cuts) -> np.ndarray:
+            return np.array([gaps.get(name, 0) > 0 for name in cuts.names], dtype=bool)
+
+        earlier = self._missed.where((self._missed.spare(plan) >= 0) | is_missed(self._missed))
+        self._missed = stacked([earlier, new.where(is_missed(new))], len(plan))
+        return earlier
+
+    def _limits(self, rater: Rater) -> Iterator[Figure]:
+        for level in rater.goal.service_levels:
+            yield self._slopes.limit(level.name, level.minutes, level.name)
+        for name in rater.goal.always:
+            yield self._slopes.limit(name, None, name)
+        for name in (name for name in rater.goal.at_most if self._staff.linear.get(name) is None):
+            yield self._slopes.limit(name, None, f"mean {name}")
+
+    def _probe(self, rater: Rater, plan: Ints) -> dict[str, float]:
+        """Learn the slopes at a plan. Give the part of each metric that is not known beforehand."""
+        sizes = np.array(
+            [(plan[at] @ supply)[supply.any(axis=0)].mean() for at, supply in self._groups]
+        )
+        steps, pools = np.maximum(np.round(_STEP * np.sqrt(sizes)), 1), len(self._staff.caps)
+        points, spares = [plan], [(0, 0)]
+        for number, (at, _), step in zip(
+            self._numbers, self._groups, steps.astype(int).tolist(), strict=True
+        ):
+            points.append(plan + step * (np.arange(len(plan)) == at[0]) * (number >= pools))
+            spares.append((number, step) if number < pools else (0, 0))
+        probes = [
+            self._named(point) | {SPARE: spare} for point, spare in zip(points, spares, strict=True)
+        ]
+        runs = int(np.clip(rater.size // 4, min(_PROBED[0], rater.size), _PROBED[1]))
+        found, amounts = rater.glance([*map(rater.evaluator.candidate, probes)], runs), {}
+        for name in found[0].tallies:
+            profiles: Floats = np.array([evidence.tallies[name] for evidence in found]) / runs
+            if name in found[0].metrics:
+                known = self._staff.linear.get(name)
+                means = np.array([evidence.metrics[name].mean() for evidence in found])
+                rest = means if known is None else means - np.array(points) @ known
+                amounts[name] = float(rest[0] * (rest[0] > 1e-9 * abs(means[0])))
+                if name not in rater.aims.rare:
+                    profiles *= (np.maximum(rest, 0) / np.maximum(profiles.sum(axis=1), 1e-12))[
+                        :, None
+                    ]
+            self._slopes.learn(name, profiles[0], profiles[1:], steps)
+        return amounts

@@ -1,0 +1,95 @@
+"""The work that a site offers its pools, as a search is told of it."""
+
+import numpy as np
+
+from clearsim.scenarios.staffing.model import load, metrics
+from clearsim.scenarios.staffing.model.load import MINUTES, Load
+from clearsim.scenarios.staffing.model.site import Site
+from clearsim.scenarios.staffing.search.space import Work
+from clearsim.sim.arrays import Floats
+from clearsim.sim.clock import MINUTE
+
+_LONGEST_SPREAD = 8 * 60  # minutes over which work may be put off in the model: one shift
+_MAIN_FLOW = 0.25  # a share of a step's items
+
+
+def work_of(site: Site, expected: Load) -> Work:
+    pools, steps, flow = site.floor.pools, site.network.steps, site.network.flow()
+    is_free = np.array([step.station is None for step in steps])
+    handed = np.linalg.solve(np.eye(len(steps)) - flow * is_free, flow) > _MAIN_FLOW
+    does = np.array(
+        [[step.station in pool.stations for step in steps] for pool in pools], bool
+    ).reshape(-1, len(steps))
+    leeways = [_leeway(site, at) for at in range(len(site.network.deadlines))]
+    reach = {
+        f"late_share.{name}": minutes
+        for name, minutes in zip(site.model.deadlines, leeways, strict=True)
+    }
+    reach |= {it.limit.name: leeways[it.subject] for it in site.levels if not it.terms.is_occupancy}
+    costed = [
+        minutes for minutes, it in zip(leeways, site.network.deadlines, strict=True) if it.costed
+    ]
+    reach |= dict.fromkeys(
+        ("total_cost", "run_cost", "float_cost", "fraud_cost"), min(costed, default=0)
+    )
+    reach |= dict.fromkeys((metrics.UNFINISHED, metrics.PAST_WEEK_END), _LONGEST_SPREAD)
+    skills = [frozenset(pool.stations) for pool in pools]
+    return Work(_by_pool(site, expected), skills, does @ handed @ does.T, reach, site.choices)
+
+
+def station_loads(site: Site, expected: Load, minutes: int) -> Floats:
+    """Give the workers that each station needs in each period of the week, at full speed."""
+    duty, stations = load.coverage(site.floor, minutes), range(len(site.floor.stations))
+    is_open = [load.serving(site.floor, (at,)) @ (site.caps > 0) @ duty > 0 for at in stations]
+    loads = [_offered(site, at, expected.by_station[at], minutes, is_open[at]) for at in stations]
+    return np.reshape(loads, (len(stations), duty.shape[1]))
+
+
+def _by_pool(site: Site, expected: Load) -> Floats:
+    """Give each station's load to its most dedicated, and then its cheapest, pool with room."""
+    pools, minutes = site.floor.pools, site.periods.length // MINUTE
+    room, found = (
+        np.minimum(site.caps, 10**6) @ site.duty,
+        np.zeros((len(pools), site.periods.size)),
+    )
+    preferred = sorted(
+        range(len(pools)), key=lambda at: (len(pools[at].stations), site.salaries[at].sum())
+    )
+    for station, need in enumerate(np.tile(station_loads(site, expected, minutes), site.cycle)):
+        for at in (at for at in preferred if station in pools[at].stations):
+            each = max(load.capacity(pools[at]), 1e-3)
+            taken = np.clip(need / each, 0, room[at] - found[at])
+            found[at] += taken
+            need = need - taken * each
+    return np.where(found > 1e-9, found, 0)
+
+
+def _stations_before(site: Site, deadline: int) -> list[int]:
+    """Name the stations through which items pass on their way to a deadline."""
+    steps = site.network.steps
+    ends = [at for at, step in enumerate(steps) if step.deadline == deadline]
+    before = [
+        step for at, step in enumerate(steps) if at in ends or site.network.reach[at, ends].any()
+    ]
+    return sorted({step.station for step in before if step.station is not None})
+
+
+def _leeway(site: Site, deadline: int) -> int:
+    """Give the minutes by which work for a deadline may be put off: half of what it allows."""
+    within = site.network.deadlines[deadline].within
+    return _LONGEST_SPREAD if within is None else min(within // MINUTE // 2, _LONGEST_SPREAD)
+
+
+def _offered(site: Site, station: int, work: Floats, minutes: int, is_open: np.ndarray) -> Floats:
+    """Give the workers that each period needs, once work is spread over the open time after it."""
+    deadlines = [
+        at for at in range(len(site.network.deadlines)) if station in _stations_before(site, at)
+    ]
+    leeway = min((_leeway(site, at) for at in deadlines), default=_LONGEST_SPREAD)
+    arriving = np.add.reduceat(work, np.arange(0, MINUTES, minutes)) / minutes
+    periods, found = np.flatnonzero(is_open), np.zeros(len(is_open))
+    count = leeway // minutes + 1
+    for later in range(count if len(periods) else 0):
+        served = periods[(np.searchsorted(periods, np.arange(len(is_open))) + later) % len(periods)]
+        found += np.bincount(served, arriving / count, len(is_open))
+    return found

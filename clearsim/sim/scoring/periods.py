@@ -1,0 +1,49 @@
+"""Score by period: where in the week the waiting arises, and how busy the workers are."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from clearsim.sim.arrays import Floats, Ints
+from clearsim.sim.clock import WEEK
+from clearsim.sim.scoring.span import Span
+
+
+class Periods(NamedTuple):
+    """Equal parts of a cycle of whole weeks, into which all the weeks of a run are folded."""
+
+    length: int  # it divides a week
+    weeks: int
+
+    @property
+    def size(self) -> int:
+        return self.weeks * WEEK // self.length
+
+    def totals(
+        self, times: Ints, amounts: Floats | Ints | None, row: Ints | int = 0, rows: int = 1
+    ) -> Floats:
+        """Add up amounts by row, and by the period of their times."""
+        period = times // self.length % self.size
+        found = np.bincount(
+            period + self.size * np.asarray(row, np.int64), amounts, rows * self.size
+        )
+        return found.reshape(rows, self.size).astype(float)
+
+    def spread(self, starts: Ints, ends: Ints, span: Span, row: Ints, rows: int) -> Floats:
+        """Give the ticks of these spells that lie within the span, by row and period."""
+        cycles = -(-span.end // (self.weeks * WEEK))
+        width = cycles * self.size + 1
+        level = np.zeros((rows, width))
+        for times, sign in ((starts, 1), (ends, -1)):
+            period, within = np.divmod(np.clip(times, *span), self.length)
+            steps, parts = (
+                np.bincount(row * width + period, weights, level.size).reshape(level.shape)
+                for weights in (None, within)
+            )
+            level += sign * (np.cumsum(steps, axis=1) * float(self.length) - parts)
+        return np.asarray(level[:, :-1].reshape(rows, cycles, self.size).sum(axis=1))
+
+    def repeats(self, span: Span) -> Floats:
+        """Count how often the span holds each period."""
+        whole = np.array([span.start]), np.array([span.end])
+        return np.asarray(self.spread(*whole, span, np.zeros(1, np.int64), 1)[0] / self.length)

@@ -1,0 +1,149 @@
+"""Answers that must not mislead."""
+
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from support import ALWAYS, cli, desk, write
+
+import clearsim
+
+OFFICE = {"days": "mon-fri", "start": "09:00", "end": "17:00"}
+
+
+def answering(share=0.8, **deadline):
+    """An M/M/2 queue at a load of 0.8, in which 0.4 / 1.4 * 0.8 = 22.9% have to wait."""
+    soon = {"within": "0s", "measured_at": "start", "service_level": share} | deadline
+    station = {"items_per_hour": 10, "time_factor": {"exponential": {"mean": 1}}}
+    return desk(deadlines={"soon": soon}, stations={"desk": station})
+
+
+def said(experiment):
+    return " ".join(cli("run", write(experiment), "--force", "--out", "out").stdout.split())
+
+
+def test_each_dated_day_is_judged_by_itself_and_named():
+    days = pd.date_range("2027-01-04", periods=28)
+    calls = [100] * 23 + [250] + [100] * 4  # 7% of calls wait on a usual day, and 36% on that one
+    hours = pd.date_range(days[0], periods=28 * 24, freq="h")
+    pd.DataFrame({"time": hours, "arrivals": pd.Series(calls).repeat(24).to_numpy() / 24}).to_csv(
+        "f.csv"
+    )
+    floor = answering(per="24h")
+    floor["model"] |= {
+        "weeks": 4,
+        "streams": {"calls": {"first_step": "serve", "forecast": "f.csv"}},
+    }
+    result = clearsim.run(floor)
+    limit = result.limits.set_index("limit").loc["service_level.soon"]
+    assert (limit["verdict"], limit["date"]) == ("fails", days[23])
+    assert result.service_by_interval["date"].tolist() == list(days)
+    assert "2027-01-27" in said(floor)
+
+
+def test_sensitivity_asks_the_verdict_and_keeps_min_workers():
+    floor = answering(0.6)
+    floor["model"]["sensitivity"] = {"cells": True}
+    cells = clearsim.run(floor).sensitivity.set_index("change")
+    assert cells["verdict"].to_dict() == {-1: "fails", 1: "holds"}
+    assert cells["feasible_share"].to_dict() == {-1: 0, 1: 1}
+    kept = clearsim.run(floor, overrides={"model.pools.clerks.min_workers": 2}, out="kept")
+    assert kept.sensitivity["change"].tolist() == [1]
+
+
+def test_a_share_that_is_always_zero_holds():
+    floor = desk() | {"at_most": {"abandoned_share.walk_ins": 0.01}, "replications": 5}
+    assert clearsim.run(floor).runs["verdict"][0] == "holds"
+
+
+def test_one_replication_says_that_replications_are_missing():
+    assert "raise replications" in said(answering(0.1) | {"replications": 1})
+
+
+def test_the_tolerance_is_named_where_it_decides_and_may_be_zero():
+    assert "against a target of 78.5% less a tolerance of 3 points" in said(
+        answering(0.785, tolerance=0.03)
+    )
+    assert clearsim.run(answering(0.785, tolerance=0)).runs["verdict"][0] == "fails"
+
+
+def test_no_feasible_plan_names_the_machines_that_bind():
+    floor = answering(0.95) | {"optimize": {}}
+    floor["model"]["stations"]["desk"]["machines"] = 2
+    assert 'the 2 machines at "desk"' in said(floor)
+
+
+def test_no_feasible_plan_names_the_work_that_falls_due_on_a_closed_day():
+    floor = desk(shifts={"all": OFFICE}, deadlines={"soon": {"by": "17:00", "max_late": 0.02}})
+    floor["model"]["streams"]["walk_ins"]["arrivals"] = [
+        ALWAYS | {"days": "mon-fri", "batches": 40}
+    ]
+    assert "fall due on a closed day" in said(floor | {"optimize": {}})
+
+
+def test_a_sweep_says_that_its_least_cost_is_of_the_feasible_points():
+    sweep = {"plan.clerks.all": [1, 3], "model.pools.clerks.salary": [1000, 2000]}
+    text = said(answering() | {"sweep": sweep, "replications": 5})
+    assert "of the feasible points" in text
+    assert "late_share.soon" in Path("out/report.html").read_text()
+
+
+def patterns(**pool):
+    def short(length):
+        return {
+            "days": "mon-fri",
+            "starts": {"from": "9:00", "to": "13:00", "every": "2h"},
+            "length": length,
+        }
+
+    floor = desk(
+        shifts={"day": OFFICE},
+        shift_patterns={"two": short("2h"), "four": short("4h")},
+        pools={"clerks": {"stations": "desk", "hourly_wage": 20} | pool},
+        at_shift_end="finish",
+    )
+    rush = OFFICE | {"start": "11:00", "end": "13:00", "batches": 80}
+    floor["model"]["streams"]["walk_ins"]["arrivals"] = [rush]
+    floor["model"]["float_penalty"] = 0.2
+    return floor | {"plan": None, "replications": 2}
+
+
+@pytest.mark.parametrize("optimizer", ["auto", "scatter", "tpe", "cmaes", "random", "mip"])
+def test_every_optimizer_keeps_the_rules(optimizer):
+    floor = patterns(
+        shifts=["day", "two", "four_mon-fri_1100"], fixed={"two_mon-fri_0900": 1}, min_on_duty=2
+    )
+    floor["model"]["shift_shares"] = [{"patterns": ["two", "four"], "max_share": 0.5}]
+    floor["optimize"] = {"optimizer": optimizer, "max_trials": 25}
+    tried = clearsim.run(floor).trials.filter(like="params.").rename(columns=lambda name: name[14:])
+    assert (tried["two_mon-fri_0900"] == 1).all()
+    assert not tried[["four_mon-fri_0900", "four_mon-fri_1300"]].any(axis=None)
+    assert (2 * tried["day"] >= tried.sum(axis=1)).all()
+    assert (tried["day"] >= 2).all()  # no other shift is there at 16:00
+
+
+@pytest.mark.parametrize(
+    ("pool", "cause"),
+    [
+        ({"shifts": "two"}, "not among the pool's shifts"),
+        ({"fixed": {"day": 3}}, "fixed at 3"),
+        ({"min_on_duty": 2}, 'fewer than 2 of "clerks" at work'),
+    ],
+)
+def test_a_given_plan_is_checked_against_the_rules(pool, cause):
+    with pytest.raises(clearsim.InputError, match=cause):
+        clearsim.run(patterns(**pool) | {"plan": {"clerks": {"day": 1}}})
+
+
+def test_waiting_and_leaving_are_priced():
+    """Of three at 10:00 for one worker, one waits six minutes, and one leaves after nine."""
+    Path("log.csv").write_text("time\n" + "2024-01-01 10:00\n" * 3)
+    stream = {"first_step": "serve", "log": "log.csv", "patience_seconds": "9m", "lost_cost": 7}
+    floor = desk(
+        streams={"calls": stream}, stations={"desk": {"items_per_hour": 10, "waiting_cost": 60}}
+    )
+    found = clearsim.run(floor, overrides={"plan.clerks.all": 1}).summary.set_index("metric")[
+        "mean"
+    ]
+    assert found[["waiting_cost", "lost_cost"]].tolist() == pytest.approx([52 * 15, 52 * 7])
+    assert found["total_cost"] == pytest.approx(1000 + 52 * 22)
