@@ -18,6 +18,10 @@ from timing import EXPERIMENTS, command, show
 import clearsim
 
 KNOWN = Path(__file__).parent / "floors"
+EXAMPLES = (
+    *("skills-center", "peak-week", "replan-today"),
+    *("emergency-department", "warehouse", "courier-laboratory", "own-floor"),
+)
 FIVE_DAYS = "[mon-fri, tue-sat, wed-sun, thu-mon, fri-tue, sat-wed, sun-thu]"
 FEWER_DAYS = "[mon-thu, tue-fri, wed-sat, thu-sun, fri-mon, sat-tue, sun-wed, sat-sun, mon-wed]"
 QUARTER_HOURS = {
@@ -51,7 +55,9 @@ def floors(scratch):
         "quarter-hours": Floor(center, QUARTER_HOURS),
         "cross-trained-86": Floor(crossed, {"model.headcount": 86}, 100),
         "cross-trained-82": Floor(crossed, {"model.headcount": 82}, 100),
-    } | {file.stem: Floor(file) for file in sorted(KNOWN.glob("*.yaml"))}
+        **{name: Floor(EXPERIMENTS / f"{name}.yaml", fresh=600) for name in EXAMPLES},
+        **{file.stem: Floor(file) for file in sorted(KNOWN.glob("*.yaml"))},
+    }
 
 
 def assignments(settings):
@@ -62,6 +68,10 @@ def judged(floor, plan, names, out):
     """Give a plan's objective, whether it broke no limit, and its share of feasible
     replications."""
     anew = {"optimize": "null", "plan": plan, "seed": 1000, "replications": floor.fresh}
+    if (counts := plan.with_name("resources.parquet")).exists():
+        anew |= {
+            f"model.resources.{name}.count": n for name, n in pd.read_parquet(counts).to_numpy()
+        }
     command("run", floor.file, "--out", out, *assignments(floor.settings | anew | {"bounds": []}))
     result = clearsim.load(out)
     means, limits = result.summary.set_index("metric")["mean"], result.limits

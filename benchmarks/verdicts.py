@@ -81,8 +81,8 @@ def finding(goal, problem, how, seed) -> Finding:
         )
     space = Space({"x": IntDistribution(0, 11)}, [{"x": 5}])
     rater = Rater(Evaluator(problem, {}), goal, Budget())
-    trials = Trials(rater, Journal(io.BytesIO(), "edge", 0), space.ranges, lambda *_: None)
     with quiet():
+        trials = Trials(rater, Journal(io.BytesIO(), "edge", 0), space.ranges, lambda *_: None)
         return (
             Search(space, rater, trials, SamplerChoice(), seed, patience=12).run().verdict.finding
         )

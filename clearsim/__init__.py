@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from clearsim.scenarios.dea.api import dea
     from clearsim.scenarios.electre.api import electre
     from clearsim.scenarios.sort_tree.api import sort_tree
+    from clearsim.scenarios.staffing.own import Staffed
     from clearsim.scenarios.values import Replication
     from clearsim.sim.rules import StationQueue, WaitingTask
 else:
@@ -35,6 +36,7 @@ else:
             "io.summary": "Section",
             "optimizers.scatter": "ScatterSampler",
             "scenarios.contract": "Scenario",
+            "scenarios.staffing.own": "Staffed",
             "scenarios.values": "Replication",
             "scenarios.dea.api": "dea",
             "scenarios.electre.api": "electre",
@@ -53,6 +55,7 @@ __all__ = [
     "Scenario",
     "Section",
     "Settings",
+    "Staffed",
     "StationQueue",
     "WaitingTask",
     "__version__",

@@ -1,42 +1,53 @@
-# One day in a walk-in emergency department, whose staff stay until it is empty. It is synthetic.
+# How many doctors, nurses and beds does an emergency department need? It is synthetic.
 name: emergency-department
 scenario: staffing
 
 model:
-  days: 1
-  at_shift_end: stay
+  weeks: 5
+  warm_up: 1
+  words: {worker: clinician, item: patient}
 
-  shift_patterns:
-    day: {days: mon, starts: {from: "07:00", to: "15:00", every: 4h}, length: 8h}
+  shifts:
+    day:     {days: mon-sun, start: "07:00", end: "15:00"}
+    evening: {days: mon-sun, start: "15:00", end: "23:00"}
+    night:   {days: mon-sun, start: "23:00", end: "07:00", premium: 0.25}
 
-  stations: {triage: {}, consulting: {}}
-
+  stations: {triage: {}, nursing: {preempt: true}, medicine: {preempt: true}}
   pools:
-    nurses:  {stations: [triage],     hourly_wage: 38,  overtime_wage: 57}
-    doctors: {stations: [consulting], hourly_wage: 110, overtime_wage: 165}
+    nurses:  {stations: [nursing, triage], hourly_wage: 45}
+    doctors: {stations: medicine, hourly_wage: 130}
+  resources:
+    beds: {count: 12, max_count: 30, yearly_cost: 60000}
+    ward: {count: 34}
 
   deadlines:
-    triaged: {within: 15m, measured_at: start, service_level: 0.9}
-    out:     {within: 4h, service_level: 0.95}
+    at_once: {within: 5m, measured_at: start, service_level: 0.9}
+    seen:    {within: 1h, measured_at: start, service_level: 0.9}
 
   steps:
-    triage:  {station: triage, work_seconds: {gamma: {mean: 7m, sd: 3m}}, deadline: triaged, then: consult}
-    consult: {station: consulting, work_seconds: {lognormal: {mean: 18m, sd: 10m}}, split: {tests: 0.4, leave: 0.6}}
-    tests:   {delay_seconds: {triangular: {low: 20m, mode: 40m, high: 90m}}, then: review}
-    review:  {station: consulting, work_seconds: {exponential: {mean: 8m}}, then: leave}
-    leave:   {deadline: out}
+    resuscitate: {station: medicine, helpers: nursing, take: beds, deadline: at_once,
+                  work_seconds: {lognormal: {mean: 45m, sd: 20m}}, split: {board: 0.7, home: 0.3}}
+    triage:  {station: triage, work_seconds: {gamma: {mean: 7m, sd: 3m}}, then: examine}
+    examine: {station: medicine, helpers: nursing, take: beds, deadline: seen,
+              patience_seconds: {gamma: {mean: 3h, sd: 90m}},
+              work_seconds: {lognormal: {mean: 15m, sd: 8m}}, split: {tests: 0.5, treat: 0.5}}
+    tests:   {delay_seconds: {triangular: {low: 20m, mode: 45m, high: 2h}}, then: treat}
+    treat:   {station: nursing, work_seconds: {exponential: {mean: 15m}}, split: {board: 0.12, home: 0.88}}
+    board:   {take: ward, release: beds, then: stay}   # keeps its bed until the ward has one
+    stay:    {delay_seconds: {lognormal: {mean: 30h, sd: 20h}}, release: ward}
+    home:    {release: beds}
 
   streams:
-    urgent:
-      first_step: triage
-      arrivals: {days: mon, start: "07:00", end: "23:00", batches: 20}
-    minor:
+    critical:
+      first_step: resuscitate
+      arrivals: {days: mon-sun, start: "00:00", end: "24:00", batches: 6}
+    walk_ins:
       first_step: triage
       priority: 1
-      patience_seconds: {exponential: {mean: 2h}}
+      lost_cost: 400
       arrivals:
-        - {days: mon, start: "07:00", end: "11:00", batches: 20}
-        - {days: mon, start: "11:00", end: "19:00", batches: 65}
-        - {days: mon, start: "19:00", end: "23:00", batches: 15}
+        - {days: mon-sun, start: "08:00", end: "22:00", batches: 100}
+        - {days: mon-sun, start: "22:00", end: "08:00", batches: 25}
 
-optimize: {}
+optimize:
+  at_most: {abandoned_share.walk_ins: 0.02}

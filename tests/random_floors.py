@@ -17,12 +17,15 @@ from clearsim.sim.drawing.roster import (
     UNLIMITED,
     Breakdowns,
     Floor,
+    Load,
     Pool,
+    Resource,
     Shift,
+    Skill,
     Station,
     draw_roster,
 )
-from clearsim.sim.drawing.streams import Batches, Forecast, Stream
+from clearsim.sim.drawing.streams import Batches, Forecast, Retry, Stream
 from clearsim.sim.engines.choice import schedule as schedule_on
 from clearsim.sim.engines.compiled_state import lay_out
 from clearsim.sim.rules import Discipline, Move
@@ -86,7 +89,7 @@ def random_floor(rng, stations, steady):
             Pool(
                 f"pool {index}",
                 tuple(rng.permutation(stations)[: pick(rng, 1, 1, 2, 3)].tolist()),
-                move=pick(rng, *Move),
+                move=pick(rng, *list(Move)[:-1]),
                 absence=pick(rng, 0.0, 0.3),
                 concurrency=pick(rng, 1, 1, 2),
                 **people,
@@ -163,10 +166,77 @@ def plain_case(seed):
     return workload, roster
 
 
+def shared_case(seed):
+    """A floor with any mix of skills, resources, helpers, loads, preemption, limits and retries."""
+    rng = np.random.default_rng(seed)
+    stations, resources = int(rng.integers(1, 4)), int(rng.integers(1, 4))
+    network, floor = random_network(rng, stations), random_floor(rng, stations, rng.random() < 0.5)
+    hours, often = Empirical(values=(0, 1800, 3600, 4 * 3600)), rng.uniform(0.05, 0.5)
+
+    def maybe(value, otherwise=None):
+        return value if rng.random() < often else otherwise
+
+    def some_resources():
+        return maybe(tuple(rng.permutation(resources)[: pick(rng, 1, 1, 2)].tolist()), ())
+
+    def step(given):
+        given = replace(given, take=some_resources(), release=some_resources())
+        helpers = tuple(rng.integers(0, stations, pick(rng, 1, 1, 2)).tolist())
+        worked = {
+            "uses": some_resources(),
+            "helpers": maybe(helpers, ()),
+            "wrap_up_seconds": maybe(hours),
+        }
+        return replace(
+            given, patience_seconds=maybe(hours), **worked if given.station is not None else {}
+        )
+
+    def station(given):
+        load = Load(
+            pick(rng, 2, 3, UNLIMITED), pick(rng, 0, HOUR), pick(rng, (), (), (0, 9 * HOUR))
+        )
+        return replace(
+            given,
+            queue_limit=maybe(pick(rng, 0, 1, 3)),
+            preempt=maybe(True, False),
+            load=maybe(load),
+        )
+
+    def pool(given):
+        skills = [
+            Skill(pick(rng, 1, 2), pick(rng, 0, 0, HOUR), pick(rng, 1, 0.5)) for _ in given.stations
+        ]
+        return replace(given, skills=maybe(tuple(skills), ()), move=pick(rng, *Move))
+
+    floor = replace(
+        floor,
+        stations=tuple(map(station, floor.stations)),
+        pools=tuple(map(pool, floor.pools)),
+        shifts=tuple(
+            replace(it, slots=(pick(rng, 1, 3),) * len(it.breaks), days=maybe((1, 2)))
+            for it in floor.shifts
+        ),
+        resources=tuple(
+            Resource(f"{at}", pick(rng, 1, 2, 5), maybe(pick(rng, 0, 2))) for at in range(resources)
+        ),
+    )
+    streams = [
+        replace(random_stream(rng, name, False), retry=maybe(Retry(0.7, hours, 2)))
+        for name in "abc"[: rng.integers(1, 4)]
+    ]
+    network = replace(network, steps=tuple(map(step, network.steps)))
+    staff = rng.integers(0, pick(rng, 2, 3, 3, 20), (len(floor.pools), len(floor.shifts)))
+    return draw_workload(network, streams, 1, Seeds(seed)), draw_roster(
+        floor, staff, 2, Seeds(seed)
+    )
+
+
 def assert_twins(workload, roster):
     defined, twin = (schedule_on(workload, roster, name) for name in ("salabim", "compiled"))
     for column in ("start", "finish", "worker", "interrupted", "went_home", "left"):
         np.testing.assert_array_equal(getattr(twin, column), getattr(defined, column), column)
+    for ours, theirs in zip(twin.sharing or (), defined.sharing or (), strict=True):
+        np.testing.assert_array_equal(ours, theirs)
 
 
 if __name__ == "__main__":
@@ -174,3 +244,4 @@ if __name__ == "__main__":
         print(seed, flush=True)
         assert_twins(*random_case(seed)[1:])
         assert_twins(*plain_case(seed))
+        assert_twins(*shared_case(seed))

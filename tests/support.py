@@ -178,3 +178,26 @@ def enumerated(floor, replications, among=None):
             if len(kept) == replications:
                 costs[cells] = np.mean([run["total_cost"] for run in kept])
     return costs
+
+
+def agrees(result, metric, value, doubt=0.0):
+    """Say whether a value, with its own 95% half-width, lies in the run's interval at about 99%."""
+    found = result.summary.set_index("metric").loc[metric]
+    return (
+        abs(found["mean"] - value)
+        <= 1.4 * np.hypot(np.nan_to_num(found["half_width"]), doubt) + 1e-9
+    )
+
+
+def chain(moves, first):
+    """Give the long-run chance of each state of a Markov chain, from each one's rates to others."""
+    states, rates = [first], {}
+    for state in states:
+        rates[state] = moves(*state)
+        states += [to for to in rates[state] if to not in states]
+    generator = np.array(
+        [[rates[state].get(to, 0) * (to != state) for to in states] for state in states], float
+    )
+    generator -= np.diag(generator.sum(axis=1))
+    generator[:, 0] = 1
+    return dict(zip(states, np.linalg.solve(generator.T, np.eye(len(states))[0]), strict=True))

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from datetime import date
 from functools import cache
-from typing import Annotated, Any, TypeVar, get_args, get_origin
+from typing import Annotated, Any, ClassVar, TypeVar, get_args, get_origin
 
 from pydantic import (
     AliasChoices,
@@ -41,6 +41,7 @@ class Settings(BaseModel):
         use_attribute_docstrings=True,
         defer_build=True,
     )
+    _guesses: ClassVar[Mapping[str, str]] = {}  # other tools' keys, and ours for the same
 
     @model_validator(mode="before")
     @classmethod
@@ -105,6 +106,8 @@ def _check_keys(model: type[BaseModel], given: Mapping[str, object]) -> None:
         alias = field.validation_alias or name
         known += alias.choices if isinstance(alias, AliasChoices) else [alias]
     for key in given:
+        if key not in known and (ours := getattr(model, "_guesses", {}).get(key)):
+            raise InputError(f'there is no key "{key}". Here that is {ours}.', (key,))
         if key not in known:
             raise InputError(unknown("key", str(key), list(map(str, known))), (key,))
 

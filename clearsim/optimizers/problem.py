@@ -94,11 +94,12 @@ class ServiceLevel(NamedTuple):
 
 @dataclass(frozen=True)
 class Terms:
-    """How a service level is judged and named."""
+    """How a limit is judged and named."""
 
     tolerance: float = TOLERANCE
     first_day: date | None = None  # a Monday, where its intervals run on for several weeks
     is_occupancy: bool = False  # its items are minutes on duty, and the late ones are busy
+    label: str = ""  # the figure in a sentence, in place of its name
 
 
 @dataclass(frozen=True)
@@ -122,7 +123,7 @@ class Goal:
     reliability: float = 0.9
     service_levels: tuple[ServiceLevel, ...] = ()
     chances: Sequence[str] | None = None
-    terms: Mapping[str, Terms] = field(default_factory=dict)  # by service level
+    terms: Mapping[str, Terms] = field(default_factory=dict)  # by limit
 
     def metrics(self) -> set[str]:
         """Name every metric that the goal speaks of."""

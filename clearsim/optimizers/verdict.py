@@ -19,7 +19,9 @@ RISK = 0.05  # of a false `holds`, and as much again of a false `fails`
 ALWAYS, MEAN, SERVICE, OCCUPANCY = "every replication", "mean", "service level", "occupancy"
 _ROUNDING = 1e-12  # a mean that passes its limit by this share does so through rounding only
 _SKEW_OF_LATE = 1.0  # of a replication's late items, which sums of squares do not show
+_APPROXIMATE = 0.6  # of its risk, which a range aims at, since even that term is not exact
 _WEEK = 7 * 24 * 60  # minutes
+_MOST_NAMED = 2  # limits in one sentence
 _USUAL = Terms()
 _Sum = TypeVar("_Sum", Shares, Floats)
 
@@ -103,11 +105,12 @@ class LimitVerdict(NamedTuple):
 
     def describe(self, terms: Terms = _USUAL) -> str:
         """Give the evidence as a clause."""
+        name = terms.label or "mean " * (self.kind == MEAN) + self.limit
         if self.kind == ALWAYS:
             if not (broken := round((1 - self.estimate) * self.replications)):
-                return f"{self.replications:,} replications are too few to be sure of {self.limit}"
+                return f"{self.replications:,} replications are too few to be sure of {name}"
             times = f" in {broken:,} of {self.replications:,} replications"
-            return f"{self.limit} is over {self.target:g}{times * (self.replications > 1)}"
+            return f"{name} is over {self.target:g}{times * (self.replications > 1)}"
         is_open, spec = self.verdict == Finding.TOO_CLOSE, ".4g" if self.kind == MEAN else ".1%"
         has_range = is_open and self.replications > 1
         figure = (
@@ -115,9 +118,9 @@ class LimitVerdict(NamedTuple):
         )
         lack = ", but one replication gives no range, so raise replications" * (is_open > has_range)
         if self.kind == MEAN:
-            return f"mean {self.limit} is {figure}, against a limit of {self.target:g}{lack}"
+            return f"{name} is {figure}, against a limit of {self.target:g}{lack}"
         where = "" if self.minute is None else f" from {interval_text(self.minute, terms)}"
-        return f"{self.limit} is {figure}{where}, against {target_text(self, terms)}{lack}"
+        return f"{name} is {figure}{where}, against {target_text(self, terms)}{lack}"
 
 
 def target_text(limit: LimitVerdict, terms: Terms) -> str:
@@ -164,7 +167,11 @@ class Verdict:
     def reasons(self) -> str:
         """Name the limits that decide a finding other than `holds`, with their evidence."""
         deciding = (it for it in self.limits if it.verdict == self.finding != Finding.HOLDS)
-        return " and ".join(limit.describe(self.terms_of(limit)) for limit in deciding)
+        named = [limit.describe(self.terms_of(limit)) for limit in deciding]
+        more = [f"so too for {len(named) - _MOST_NAMED} more limits"] * (
+            len(named) > _MOST_NAMED + 1
+        )
+        return " and ".join(named[:_MOST_NAMED] + more if more else named)
 
     def sentence(self) -> str:
         """Say the finding and its reasons to a reader."""
@@ -231,6 +238,7 @@ class Look:
         A small sample tends to miss the long tail, so its skew is taken one standard error up.
         """
         count = len(self.evidence) or next(iter(self.evidence.service.values())).count
+        risk *= _APPROXIMATE if self.is_wary else 1
         errors = t_quantile(count - 1, 1 - 2 * risk)
         skew = self.is_wary * max(skew + math.sqrt(6 / count), 0)
         return errors + skew * (2 * t_quantile(math.inf, 1 - 2 * risk) ** 2 + 1) / 6 / math.sqrt(

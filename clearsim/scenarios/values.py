@@ -99,7 +99,7 @@ class Facts:
     has_covering: bool = False
     chances: Sequence[str] | None = None
     in_processes: bool = False
-    terms: Mapping[str, Terms] = field(default_factory=dict)  # by service level
+    terms: Mapping[str, Terms] = field(default_factory=dict)  # by limit
 
 
 @dataclass(frozen=True)
@@ -113,6 +113,13 @@ class Resources:
 
     jobs: int = 1
     announce: Callable[[str], None] = lambda stage: None
+
+
+class Neighbor(NamedTuple):
+    """The key of an alternative that only explains a plan, and so gets fewer replications."""
+
+    decision: int
+    change: int
 
 
 class Solution(NamedTuple):

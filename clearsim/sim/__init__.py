@@ -13,11 +13,22 @@ if TYPE_CHECKING:
     from clearsim.sim.drawing.distributions import Distribution
     from clearsim.sim.drawing.draw import draw_workload
     from clearsim.sim.drawing.network import Deadline, Network, Step
-    from clearsim.sim.drawing.roster import Floor, Pool, Roster, Shift, Station, draw_roster
-    from clearsim.sim.drawing.streams import Arrivals, Stream
+    from clearsim.sim.drawing.roster import (
+        Floor,
+        Load,
+        Pool,
+        Resource,
+        Roster,
+        Shift,
+        Skill,
+        Station,
+        draw_roster,
+    )
+    from clearsim.sim.drawing.streams import Arrivals, Retry, Stream
     from clearsim.sim.drawing.workload import Workload
     from clearsim.sim.engines.choice import schedule
     from clearsim.sim.engines.schedules import Schedule
+    from clearsim.sim.rules import Move
     from clearsim.sim.seeds import Seeds
     from clearsim.sim.statistics import Estimate, estimate
 else:
@@ -30,11 +41,12 @@ else:
             "drawing.draw": "draw_workload",
             "engines.choice": "schedule",
             "drawing.network": "Deadline Network Step",
-            "drawing.roster": "Floor Pool Roster Shift Station draw_roster",
+            "drawing.roster": "Floor Load Pool Resource Roster Shift Skill Station draw_roster",
+            "rules": "Move",
             "engines.schedules": "Schedule",
             "seeds": "Seeds",
             "statistics": "Estimate estimate",
-            "drawing.streams": "Arrivals Stream",
+            "drawing.streams": "Arrivals Retry Stream",
             "drawing.workload": "Workload",
         },
     )
@@ -51,12 +63,17 @@ __all__ = [
     "Distribution",
     "Estimate",
     "Floor",
+    "Load",
+    "Move",
     "Network",
     "Pool",
+    "Resource",
+    "Retry",
     "Roster",
     "Schedule",
     "Seeds",
     "Shift",
+    "Skill",
     "Station",
     "Step",
     "Stream",

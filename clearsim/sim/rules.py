@@ -13,10 +13,13 @@ class Discipline(IntEnum):
 
 
 class Move(IntEnum):
+    """Where a free worker goes, among stations that have work."""
+
     UNTIL_EMPTY = 0
     MOST_WORK = 1
     EARLIEST_DEADLINE = 2
     HIGHEST_RISK = 3
+    LONGEST_WAIT = 4
 
 
 class WaitingTask(NamedTuple):

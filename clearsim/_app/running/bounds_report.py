@@ -13,6 +13,8 @@ from clearsim.optimizers.verdict import Finding, Verdict, keeps
 from clearsim.scenarios.values import Evaluation, Tables
 from clearsim.sim.statistics import estimate
 
+_TELLS_LITTLE = 0.25  # a gap that is mostly the slack of the bound itself
+
 
 def table(experiment: Experiment, evaluation: Evaluation, verdict: Verdict) -> pd.DataFrame:
     """The gap is to the reported plan, and is left empty where that plan fails."""
@@ -63,6 +65,8 @@ def claim(tables: Tables) -> str:
     if bounds is None or "gap_high" not in bounds or bounds["gap_high"].isna().all():
         return ""
     best = bounds.sort_values("gap_high").iloc[0]
+    if best["gap_high"] > _TELLS_LITTLE:
+        return ""
     share = math.ceil(1000 * max(best["gap_high"], 0) - 1e-6) / 1000
     condition = f", if {best['assumes']}" if best["assumes"] else ""
     return f"No plan is {f'more than {share:.1%} ' * bool(share)}cheaper{condition}."
@@ -92,4 +96,6 @@ def section(tables: Tables) -> Iterator[Section]:
             f"{counted(bound['violations'], 'case')} against that"
             f"{', and the largest is added to the gap' * bool(bound['violations'])}."
         )
+    for name in bounds["bound"][bounds["gap_high"] > _TELLS_LITTLE]:
+        text += f" The {name} bound is over {_TELLS_LITTLE:.0%} away, so it tells little."
     yield Section("Lower bounds", text, shown, brief=True)

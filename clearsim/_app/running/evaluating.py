@@ -1,6 +1,6 @@
 """Give the decided plan its verdict and its figures, and the same to the plans beside it."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -14,8 +14,9 @@ from clearsim._app.running.runner import Runner
 from clearsim.optimizers.certificate import Certificate, most_replications
 from clearsim.optimizers.problem import Block, Sample
 from clearsim.optimizers.verdict import ALWAYS, RISK, Evidence, Finding, Look, Verdict
-from clearsim.scenarios.values import Evaluation
+from clearsim.scenarios.values import Evaluation, Neighbor
 
+_FEWEST_BRIEF = 3  # replications of a neighbor, whose paired difference varies little
 _JOBS = 16  # into which replications are cut, for the cores to share
 
 
@@ -65,8 +66,13 @@ def _with_alternatives(runner: Runner, decision: Decision, evaluation: Evaluatio
     plans = dict(scenario.alternatives(decision.plan))
     plans |= {Rival("bound", bound.name): bound.plan for bound in bounds if bound.plan is not None}
     plans |= {Rival("front", at): plan for at, plan in enumerate(decision.front)}
-    found = _simulated(runner, list(plans.values()), "report", range(len(evaluation.metrics)))
-    evidence: Mapping[Hashable, Evidence] = dict(zip(plans, found, strict=True))
+    evidence: dict[Hashable, Evidence] = {}
+    budget, reported = decision.budget, len(evaluation.metrics)
+    brief = min(max(budget.decide // budget.parts, _FEWEST_BRIEF), reported)
+    for is_brief, count in ((False, reported), (True, brief * (not decision.is_out_of_time()))):
+        keys = [key for key in plans if isinstance(key, Neighbor) == is_brief and count]
+        found = _simulated(runner, [plans[key] for key in keys], "report", range(count))
+        evidence |= zip(keys, found, strict=True)
     verdicts = {
         key: Look(runner.experiment.goal, it, False, RISK).verdict() for key, it in evidence.items()
     }

@@ -25,8 +25,9 @@ _WORTH_PROCESSES = (
     1.5,
     0.004,
 )  # seconds spent on one core, and for each job, which a hand-over costs
-_SLOW = 0.05  # seconds for a replication, from which the usual budget takes too long
-_USUAL_SECONDS = 1200  # of one core, for a slow model's search and verdict
+_SLOW = 0.02  # seconds for a replication, from which the usual budget takes too long
+# For a slow model's search and verdict: seconds of one core, and so many replications more.
+_USUAL = (100, 700)
 
 
 @contextmanager
@@ -90,7 +91,7 @@ class Runner:
         limit, budget = self.experiment.request.seconds, self.experiment.budget
         if not limit and seconds < _SLOW:
             return budget
-        allowed = limit * self.machine.jobs if limit else _USUAL_SECONDS
+        allowed = limit * self.machine.jobs if limit else _USUAL[0] + _USUAL[1] * seconds
         return within(budget, int(2 ** round(math.log2(max(allowed / max(seconds, 1e-6), 1)))))
 
     def _map(self, here: Any, there: Any, jobs: Iterable[Any]) -> Iterator[Any]:

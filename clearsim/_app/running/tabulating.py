@@ -204,10 +204,9 @@ def _limits_section(experiment: Experiment, verdict: Verdict) -> Iterator[Sectio
         {verdict.terms_of(it).tolerance for it in limits if it.kind == SERVICE} - {0}
     )
     if tolerances:
-        points = " or ".join(f"{100 * tolerance:g}" for tolerance in tolerances)
+        shares = " or ".join(f"{100 * tolerance:g}%" for tolerance in tolerances)
         text.append(
-            "A service level holds if its range starts within its tolerance, in points "
-            f"{points}, of the target."
+            f"A service level holds if its range lies over its target less a tolerance of {shares}."
         )
     reliability = experiment.goal.reliability
     if any(

@@ -6,37 +6,32 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from clearsim.io.errors import InputError, RunError
 from clearsim.io.notes import note
-from clearsim.io.summary import Summary, counted
+from clearsim.io.summary import Section, counted
 from clearsim.optimizers.aims import excess, violation
-from clearsim.optimizers.problem import Metrics, Params, ServiceLevel, Space
-from clearsim.optimizers.verdict import Verdict
+from clearsim.optimizers.problem import Metrics, Space
 from clearsim.scenarios.contract import (
     Bounded,
     CrossChecked,
-    Described,
     DrawsOnce,
-    HasOwnPlans,
-    HasServiceLevels,
     Prepares,
-    Scenario,
-    TakesRequest,
     Traceable,
-    WritesSummary,
-    WritesTables,
 )
+from clearsim.scenarios.staffing.bounds.refusals import left_out, refusal
 from clearsim.scenarios.staffing.model import doubts, metrics, settings
 from clearsim.scenarios.staffing.model.load import expected_load
 from clearsim.scenarios.staffing.model.paths import SamplePath, draw_path, roster_for
-from clearsim.scenarios.staffing.model.plans import Plan, decode, identify, read_plan
+from clearsim.scenarios.staffing.model.plans import Plan
 from clearsim.scenarios.staffing.model.runs import Run
 from clearsim.scenarios.staffing.model.site import MAX_TASKS, Site, build
-from clearsim.scenarios.staffing.report import sensitivity, today
-from clearsim.scenarios.staffing.report.summary import summarize
+from clearsim.scenarios.staffing.report import floor, sensitivity, summary, words
+from clearsim.scenarios.staffing.report.observing import by_period
 from clearsim.scenarios.staffing.report.tables import result_tables, trace_table
+from clearsim.scenarios.staffing.rostered import RosteredScenario
 from clearsim.scenarios.staffing.search import budget
 from clearsim.scenarios.staffing.search.obstacles import diagnose, obstacle
 from clearsim.scenarios.staffing.search.profiles import profiles
@@ -50,7 +45,7 @@ from clearsim.scenarios.values import (
     Resources,
     Tables,
 )
-from clearsim.sim.arrays import Ints
+from clearsim.sim.arrays import Floats, Ints
 from clearsim.sim.clock import WEEK
 from clearsim.sim.engines.choice import disagreement
 from clearsim.sim.scoring.span import Span
@@ -64,26 +59,14 @@ _WORST_WEEKS = 5  # that are tried alone; more fail only through the backlog of 
 _SHARE_FOR_BOUND = 0.4  # of the time limit of `optimizer: mip`
 
 
-class Staffing(
-    TakesRequest,
-    Described,
-    HasOwnPlans,
-    HasServiceLevels,
-    Prepares,
-    DrawsOnce,
-    Bounded,
-    Traceable,
-    CrossChecked,
-    WritesTables,
-    WritesSummary,
-    Scenario,
-):
+class Staffing(Prepares, DrawsOnce, Bounded, Traceable, CrossChecked, RosteredScenario):
     Model = settings.Model
     bound_names = ("load", "sequenced", "simulated")
 
     def __init__(self, model: settings.Model, request: Request | None = None) -> None:
         super().__init__(model, request)
-        self.site = site = build(model)
+        self.site = self._staff = site = build(model)
+        self._choices = site.choices
         self._engine = self.request.engine
         if any(floor.has_python_rule() for floors in site.floors for floor in floors):
             note("A dispatch rule is a Python function, so this runs on the salabim engine.")
@@ -93,17 +76,14 @@ class Staffing(
         self._all_metrics = dict.fromkeys(metrics.all_names(model))
         self._bound_names = self._bounds_to_solve()
         self._found_bounds: list[Bound] = []
-        self._today: Plan | None = None  # the plan that a search was given
         doubts.doubt_the_model(site)
 
     def simulate(self, plan: Plan, replication: SamplePath) -> Metrics:
         return Run(self.site, plan, replication, self._engine, self._searched_metrics).metrics()
 
-    def service_levels(self) -> Sequence[ServiceLevel]:
-        return [level.limit for level in self.site.levels]
-
     def measure(self, plan: Plan, path: SamplePath) -> Outcome:
-        run = Run(self.site, plan, path, self._engine, self._searched_metrics)
+        wanted = self._all_metrics if plan.in_full else self._searched_metrics
+        run = Run(self.site, plan, path, self._engine, wanted)
         if path.is_part:
             return Outcome(run.metrics() | run.margins())
         steering = [*self._searched_metrics, *metrics.limits(self.model)]
@@ -130,7 +110,8 @@ class Staffing(
             has_covering=True,
             cost_parts=metrics.cost_parts(self.model),
             main_tables=(
-                "plan",
+                *["plan"] * bool(self.model.pools),
+                *["resources"] * bool(self.model.resources),
                 "bounds",
                 "rules",
                 "risk_by_shift",
@@ -139,7 +120,7 @@ class Staffing(
             ),
             marks_feasible=True,
             chances=("feasible",),
-            terms={level.limit.name: level.terms for level in site.levels},
+            terms=words.terms(site, self._all_metrics),
             in_processes=self._engine == "salabim",
         )
 
@@ -148,10 +129,11 @@ class Staffing(
         for key in ("discipline", "move_rule"):
             if len(getattr(self.model, key)) > 1 and not searched:
                 raise InputError("only a search can choose among rules. Name one.", ("model", key))
-        if given is None and not searched:
-            raise InputError("give a plan to evaluate, or search for one with optimize.")
-        plan = None if given is None else read_plan(self.site, given, searched)
-        self._today = plan if searched else None
+        for name, resource in () if searched else self.model.resources.items():
+            if resource.count is None:
+                cause = "only a search can choose this. Give a count, or optimize."
+                raise InputError(cause, ("model", "resources", name, "max_count"))
+        plan = super().read_plan(given)
         workers = None if searched or plan is None else plan.workers
         doubts.doubt_the_plan(self.site, self._load, workers)
         if searched and self._obstacle:
@@ -192,12 +174,6 @@ class Staffing(
         space = roster_space(self.site, work, self.request, given, self._order)
         return replace(space, obstacle=self._obstacle)
 
-    def decode(self, params: Params) -> Plan:
-        return decode(self.site, params, self.site.choices)
-
-    def identify(self, params: Params) -> str:
-        return identify(params)
-
     def draw(self, replication: Replication) -> SamplePath:
         if replication.short is not None:
             return budget.short_path(self.site, replication.seeds, replication.short)
@@ -220,7 +196,11 @@ class Staffing(
 
     def observe(self, plan: Plan, path: SamplePath) -> Outcome:
         run = Run(self.site, plan, path, self._engine, self._all_metrics)
-        return Outcome(run.metrics(), run.tallies(), run.service() | run.intervals())
+        return Outcome(
+            run.metrics(),
+            run.tallies() | by_period(run),
+            run.service() | metrics.interval_counts(self.site, run.lateness.by_interval),
+        )
 
     def trace(self, plan: Plan, path: SamplePath) -> pd.DataFrame:
         return trace_table(Run(self.site, plan, path, self._engine))
@@ -239,25 +219,31 @@ class Staffing(
         return f"salabim gave the same times for all {tasks} of {counted(weeks, 'week')}."
 
     def alternatives(self, plan: Plan) -> Mapping[Hashable, Plan]:
-        return sensitivity.alternatives(self.site, plan) | (
-            {today.KEY: self._today} if self._today else {}
-        )
+        return {**sensitivity.alternatives(self.site, plan), **super().alternatives(plan)}
 
     def tabulate(self, plan: Plan, evaluation: Evaluation) -> Tables:
         doubts.doubt_the_waits(self.site, evaluation.tallies["closed"])
-        tables = result_tables(self.site, plan, evaluation)
-        if self._today:
-            tables |= today.tables(self.site, self._today, plan, evaluation)
+        tables = super().tabulate(plan, evaluation) | result_tables(self.site, plan, evaluation)
         return tables | sensitivity.tables(self.site, plan, evaluation)
 
-    def report(
-        self, plan: Plan, evaluation: Evaluation, verdict: Verdict, tables: Tables
-    ) -> Summary:
+    def _cause(self, evaluation: Evaluation) -> tuple[str, str]:
+        return floor.deadlock(self.site, evaluation), floor.bottleneck(self.site, evaluation)
+
+    def _offered(self) -> Floats:
+        return np.asarray(self._load.by_station.sum(axis=0))
+
+    def _shown_costs(self) -> Sequence[str]:
+        is_costed = any(deadline.costed for deadline in self.model.deadlines.values())
+        hidden = () if is_costed else ("float_cost", "fraud_cost")
+        return [name for name in metrics.cost_parts(self.model) if name not in hidden]
+
+    def _sections(self, plan: Plan, evaluation: Evaluation, tables: Tables) -> Sequence[Section]:
         span = self.site.span
         first_week = Span(span.start, min(span.start + WEEK, span.end))
         path = draw_path(self.site, Seeds(self.request.seed, ("day",)), first_week)
-        day, searched = Run(self.site, plan, path, self._engine), self.request.optimizer is not None
-        return summarize(day, self._load, evaluation, verdict, tables, searched)
+        return summary.sections(
+            Run(self.site, plan, path, self._engine), self._load, evaluation, tables
+        )
 
     @cached_property
     def _pilot(self) -> SamplePath:
@@ -307,13 +293,12 @@ class Staffing(
     def _bounds_to_solve(self) -> tuple[str, ...]:
         """`optimizer: mip` reports the sequenced bound beside its plan, where that is of use."""
         names = tuple(name for name in self.request.bounds if name != "simulated")
-        if not names and self.request.optimizer != "mip":
-            return ()
-        from clearsim.scenarios.staffing.bounds.relaxations import check_boundable, refusal
-
-        if names:
-            check_boundable(self.site)
+        if self.request.bounds and (error := refusal(self.model, is_simulated=not names)):
+            raise error
+        for key in left_out(self.model) if names else ():
+            text = f"The bounds load and sequenced leave this {key[-1]} out, so they lie low."
+            note(text, key=("model", *key))
         is_of_use = self.request.optimizer == "mip" and not (
-            refusal(self.site) or self.service_levels()
+            refusal(self.model) or self.service_levels()
         )
         return tuple(dict.fromkeys((*names, *["sequenced"] * is_of_use)))

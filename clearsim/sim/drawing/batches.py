@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clearsim.sim.arrays import Floats, Ints
-from clearsim.sim.clock import DAY, SECOND
+from clearsim.sim.clock import DAY, NEVER, SECOND, ticks
 from clearsim.sim.drawing.streams import Batches, Stream
 from clearsim.sim.jit import compiled
 from clearsim.sim.pointers import bare
@@ -35,6 +35,18 @@ def draw_batches(stream: Stream, weeks: int, seeds: Seeds) -> Batches:
         work = seconds * SECOND * (batches.items if stream.work_is_per_item else 1)
         np.copyto(batches.work, work, where=np.isnan(batches.work))
     return batches
+
+
+def with_retries(stream: Stream, batches: Batches, seeds: Seeds) -> tuple[Batches, Ints]:
+    """Follow each batch by the attempts that it would make, and give the ticks before each next."""
+    if (retry := stream.retry) is None:
+        return batches, np.full(len(batches.time), NEVER)
+    chances = retry.share ** np.arange(1, retry.times + 1)
+    attempts = 1 + np.searchsorted(-chances, -seeds.generator("retry").random(len(batches.time)))
+    after = retry.after_seconds.sample(seeds.generator("retry", "after"), int(attempts.sum()))
+    gaps = np.maximum(ticks(after * SECOND), 1)
+    gaps[np.cumsum(attempts) - 1] = NEVER
+    return Batches._make(np.repeat(column, attempts) for column in batches), gaps
 
 
 def _sizes(stream: Stream, count: int, seeds: Seeds) -> Ints:

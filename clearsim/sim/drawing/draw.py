@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from clearsim.sim import memory
 from clearsim.sim.arrays import Ints, Records, stable_order
 from clearsim.sim.clock import HOUR, NEVER, SECOND, ticks
 from clearsim.sim.drawing import alias, routing
-from clearsim.sim.drawing.batches import draw_batches, joined
+from clearsim.sim.drawing.batches import draw_batches, joined, with_retries
 from clearsim.sim.drawing.distributions import ZERO, Distribution
 from clearsim.sim.drawing.network import Network, Step
 from clearsim.sim.drawing.routing import Room, Router
@@ -49,22 +50,44 @@ class Source:
         self._priorities = np.unique([s.priority for s in streams], return_inverse=True)[1]
 
     def draw(self, weeks: int, seeds: Seeds) -> Workload:
-        own_seeds = [seeds.child("stream", stream.name) for stream in self._streams]
+        streams_seeds = [seeds.child("stream", stream.name) for stream in self._streams]
         drawn = [
             draw_batches(s, weeks, stream_seeds)
-            for s, stream_seeds in zip(self._streams, own_seeds, strict=True)
+            for s, stream_seeds in zip(self._streams, streams_seeds, strict=True)
         ]
+        retry_after = None
+        if any(stream.retry for stream in self._streams):
+            attempts = list(map(with_retries, self._streams, drawn, streams_seeds))
+            drawn, retry_after = [it for it, _ in attempts], joined([it for _, it in attempts])
         sizes = [len(batches.time) for batches in drawn]
         stream = np.repeat(np.arange(len(drawn), dtype=np.int32), sizes)
         batches = Batches(*map(joined, zip(*drawn, strict=True)))
-        patience = self._patience(sizes, own_seeds)
+        patience = self._patience(sizes, streams_seeds)
         if len(drawn) > 1:
             order = stable_order(batches.time)
             batches, stream = Batches._make(column[order] for column in batches), stream[order]
             patience = None if patience is None else patience[order]
-        router = self._routed(stream, batches, np.array(sizes) @ self._visits, own_seeds)
-        self._draw_times(router, own_seeds)
-        return self._workload(router, batches, weeks, patience)
+            retry_after = None if retry_after is None else retry_after[order]
+        router = self._routed(stream, batches, np.array(sizes) @ self._visits, streams_seeds)
+        self._draw_times(router, streams_seeds)
+        workload = self._workload(router, batches, weeks, patience)
+        return replace(
+            workload,
+            wrap_up=self._by_task(workload, "wrap_up_seconds", 0, seeds),
+            patience=self._by_task(workload, "patience_seconds", NEVER, seeds),
+            retry_after=retry_after,
+        )
+
+    def _by_task(self, workload: Workload, key: str, otherwise: int, seeds: Seeds) -> Ints | None:
+        """Draw a further time of the steps that have one."""
+        steps = [(at, step) for at, step in enumerate(self._network.steps) if getattr(step, key)]
+        if not steps:
+            return None
+        found = np.full(len(workload), otherwise, dtype=np.int64)
+        for at, step in steps:
+            tasks, generator = np.flatnonzero(workload.step == at), seeds.generator(key, step.name)
+            found[tasks] = ticks(getattr(step, key).sample(generator, len(tasks)) * SECOND)
+        return found
 
     def _patience(self, sizes: list[int], seeds: list[Seeds]) -> Ints | None:
         if not any(stream.patience_seconds for stream in self._streams):

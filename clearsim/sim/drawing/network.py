@@ -29,6 +29,7 @@ class Deadline:
         hours: The only time that `within` counts, and the only days on which `by` falls.
         holidays: The days, counted from 0, on which none of `hours` starts.
         ignores_early_leavers: Whether a batch that leaves before it is due does not count.
+        cutoff: With `by`: the time of day after which a batch counts as the next day's.
     """
 
     within: int | None = None
@@ -38,9 +39,12 @@ class Deadline:
     hours: tuple[Window, ...] = ()
     holidays: tuple[int, ...] = ()
     ignores_early_leavers: bool = False
+    cutoff: int | None = None
 
     def due(self, arrivals: Ints, weeks: int) -> Ints:
         """Give the last instant at which each batch is on time, in a run of so many weeks."""
+        if self.cutoff is not None:
+            arrivals = arrivals + (self.cutoff - arrivals) % DAY
         if not self.hours:
             wait = (self.by - arrivals) % DAY if self.within is None else self.within
             return arrivals + wait
@@ -57,7 +61,7 @@ class Deadline:
             for window in self.hours
         )
         times = np.append((days + is_morning_after) * DAY + self.by, beyond)
-        return np.asarray(times[np.searchsorted(times, arrivals)])
+        return np.asarray(times[np.searchsorted(times[:-1], arrivals)])
 
 
 @dataclass(frozen=True)
@@ -74,6 +78,12 @@ class Step:
         split: The positions of the steps that share the items, each with its share.
         seconds: A task's whole time, in place of the rate. With no station, it is a delay.
         join: Whether it waits for all parts of the batch that will reach it, and happens once.
+        take: The positions of the resources for a unit of which the batch first waits, in turn.
+        release: Those of which it gives a unit back as the step finishes.
+        uses: Those of which a station's task needs a unit while it is worked on.
+        helpers: The positions of the stations that each lend it a worker.
+        wrap_up_seconds: How long its worker stays busy afterwards.
+        patience_seconds: How long a batch waits for it to start, before it leaves.
     """
 
     name: str
@@ -85,6 +95,12 @@ class Step:
     split: tuple[tuple[int, float], ...] = ()
     seconds: Distribution | None = None
     join: bool = False
+    take: tuple[int, ...] = ()
+    release: tuple[int, ...] = ()
+    uses: tuple[int, ...] = ()
+    helpers: tuple[int, ...] = ()
+    wrap_up_seconds: Distribution | None = None
+    patience_seconds: Distribution | None = None
 
     @property
     def onward(self) -> tuple[tuple[int, float], ...]:
@@ -92,7 +108,8 @@ class Step:
 
     @property
     def has_task(self) -> bool:
-        return self.station is not None or self.seconds is not None or self.join
+        holds = bool(self.take or self.release)
+        return self.station is not None or self.seconds is not None or self.join or holds
 
 
 class Visits(NamedTuple):

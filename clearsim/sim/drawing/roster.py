@@ -33,18 +33,68 @@ class Breakdowns(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Load:
+    """How a worker takes several tasks at once, for the work of the first.
+
+    Attributes:
+        up_to: The most tasks. So many start at once.
+        wait: The ticks after which fewer do, from when the oldest joined the queue.
+        at: The only times of day at which a load starts, in ticks. Default: any.
+    """
+
+    up_to: int = UNLIMITED
+    wait: int = 0
+    at: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class Resource:
+    """Things that are counted, and have no shifts.
+
+    Attributes:
+        count: Its units.
+        queue_limit: A batch that would have to wait to take one, behind so many, is turned away.
+    """
+
+    name: str
+    count: int
+    queue_limit: int | None = None
+
+
+@dataclass(frozen=True)
+class Skill:
+    """How a pool serves one station.
+
+    Attributes:
+        rank: Work goes to the lowest, and a free worker takes from the lowest.
+        after: The ticks that a task has to have waited.
+        speed: Multiplies the rate.
+    """
+
+    rank: int = 1
+    after: int = 0
+    speed: float = 1.0
+
+
+@dataclass(frozen=True)
 class Station:
     """A place of work, with one queue.
 
     Attributes:
         name: It also names the station's random numbers.
         machines: The most workers that can be busy at once.
+        queue_limit: A batch that would have to wait, behind so many tasks, is turned away.
+        preempt: Whether a task that finds nobody free interrupts one of a higher priority number.
+        load: Default: one task at a time.
     """
 
     name: str
     discipline: Discipline | DisciplineFunction = Discipline.FIFO
     machines: int = UNLIMITED
     breakdowns: Breakdowns | None = None
+    queue_limit: int | None = None
+    preempt: bool = False
+    load: Load | None = None
 
 
 @dataclass(frozen=True)
@@ -60,6 +110,7 @@ class Pool:
         secondary_speed: Multiplies the rate at every station but the first.
         fatigue: The share of speed that is lost with each hour on duty.
         concurrency: The tasks that one worker does at once, each at full speed.
+        skills: One for each of its stations. With them, work goes to the longest idle.
     """
 
     name: str
@@ -71,6 +122,10 @@ class Pool:
     secondary_speed: float = 1.0
     fatigue: float = 0.0
     concurrency: int = 1
+    skills: tuple[Skill, ...] = ()
+
+    def skill_at(self) -> dict[int, Skill]:
+        return dict(zip(self.stations, self.skills or [Skill()] * len(self.stations), strict=True))
 
 
 @dataclass(frozen=True)
@@ -125,6 +180,7 @@ class Floor:
         at_shift_end: `handover` puts a task back in its queue, `finish` completes it, and `stay`
             also keeps the last shift until the floor is empty.
         holidays: The days, counted from 0, on which no shift starts.
+        resources: Steps name them by their positions.
     """
 
     stations: tuple[Station, ...]
@@ -132,6 +188,7 @@ class Floor:
     shifts: tuple[Shift, ...] = ()
     at_shift_end: Literal["handover", "finish", "stay"] = "handover"
     holidays: tuple[int, ...] = ()
+    resources: tuple[Resource, ...] = ()
 
     @property
     def handover(self) -> bool:
@@ -189,6 +246,7 @@ class Roster:
     duty: Duty
     end: int
     outages: Sequence[Intervals] = ()  # of each station
+    counts: tuple[int, ...] = ()  # of the resources, in place of their own
 
     def __len__(self) -> int:
         return len(self.workers.pool)

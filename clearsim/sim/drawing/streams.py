@@ -40,6 +40,21 @@ class Forecast(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Retry:
+    """How a batch that has left, or was turned away, comes back.
+
+    Attributes:
+        share: The chance that it does.
+        after_seconds: The time until then.
+        times: The most often that it does.
+    """
+
+    share: float
+    after_seconds: Distribution
+    times: int = 3
+
+
+@dataclass(frozen=True)
 class Stream:
     """A source of batches, which enter the network at one step.
 
@@ -54,6 +69,7 @@ class Stream:
         backlog: The batches that are waiting at time 0.
         patience_seconds: How long a batch waits for its first task to start, before it leaves.
         priority: A station serves lower numbers first.
+        retry: Default: a batch that leaves is gone for good.
     """
 
     name: str
@@ -78,6 +94,7 @@ class Stream:
     holidays: tuple[int, ...] = ()  # days, counted from 0, on which no window or interval starts
     skipped: int = 0  # the ticks of its trend and season that lie before time 0
     until: int = NEVER  # no batch arrives from this time on
+    retry: Retry | None = None
 
     def growth(self, times: Ints) -> Floats:
         # What trend and season multiply the volume by.
@@ -122,6 +139,10 @@ class Stream:
         in_windows = sum(float(window.batches.sum()) for window in self.windows(weeks))
         return self.backlog + in_windows * self.volume_factor.expected()
 
+    def attempts(self) -> float:
+        # How many are drawn for a batch, on average. All but the first may never be made.
+        return sum(self.retry.share**n for n in range(self.retry.times + 1)) if self.retry else 1
+
     def from_week(self, week: int) -> "Stream":
         # The stream as it goes on from a later Monday, which becomes time 0.
         skipped, log, forecast = week * WEEK, self.log, self.forecast
@@ -153,6 +174,10 @@ class Stream:
             (self.random_volume and (bool(self.arrivals or self.forecast) or sizes))
             or (self.forecast is not None and self.forecast.time_factor.varies())
             or (self.patience_seconds is not None and self.patience_seconds.varies())
+            or (
+                self.retry is not None
+                and (self.retry.share < 1 or self.retry.after_seconds.varies())
+            )
             or (self.random_value and self.item_value.varies())
             or (self.work_seconds is not None and self.work_seconds.varies())
         )

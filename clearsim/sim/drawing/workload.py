@@ -1,12 +1,12 @@
 """A workload: every task of one replication, with nothing left to chance."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from clearsim.sim.arrays import Floats, Ints, stable_order
+from clearsim.sim.arrays import Flags, Floats, Ints, stable_order
 from clearsim.sim.clock import MINUTE, NEVER
 from clearsim.sim.drawing.network import Network
 from clearsim.sim.jit import compiled
@@ -83,6 +83,11 @@ class Workload:
     priorities: Ints  # by stream, counted from 0 without gaps
     joins: Joins = field(default_factory=lambda: Joins(_empty(), _empty()))
     gives_up: Ints | None = None  # by batch: the last instant at which its first task may start
+    wrap_up: Ints | None = None  # by task, in ticks
+    patience: Ints | None = None  # by task: the ticks within which it has to start, or NEVER
+    # By batch: the ticks from its leaving to its next attempt, or NEVER. That attempt is the next
+    # batch, which lies dormant until then, and has the first attempt's `arrival`.
+    retry_after: Ints | None = None
 
     def __len__(self) -> int:
         return len(self.work)
@@ -102,9 +107,9 @@ class Workload:
 
     @cached_property
     def due_items(self) -> DueItems:
-        return self._due_items()
+        return self.all_due_items()
 
-    def _due_items(self) -> DueItems:
+    def all_due_items(self) -> DueItems:
         first, task, step, items = self.parts
         batch = np.repeat(np.arange(len(self.arrival), dtype=np.int32), np.diff(first))
         deadline = np.array([step.deadline or 0 for step in self.network.steps])[step]
@@ -117,8 +122,10 @@ class Workload:
     @cached_property
     def exposure(self) -> tuple[Ints, Floats]:
         # For each task, the earliest deadline still ahead of its items, and their loss if late.
+        return self.passed_back(self.all_due_items())  # which are not kept, since they are large
+
+    def passed_back(self, parts: DueItems) -> tuple[Ints, Floats]:
         due, loss = np.full(len(self), NEVER, dtype=np.int64), np.zeros(len(self))
-        parts = self._due_items()  # not kept, since it is large
         _pass_back(parts.task, parts.time, parts.loss, self.parent, self.joins, due, loss)
         return due, loss
 
@@ -126,47 +133,66 @@ class Workload:
         # Each task's loss if late, for a minute of its work.
         return np.asarray(self.exposure[1] * MINUTE / np.maximum(self.work, 1))
 
+    @cached_property
+    def is_dormant(self) -> Flags:
+        if self.retry_after is None:
+            return np.zeros(len(self.arrival), dtype=bool)
+        return np.asarray(np.roll(self.retry_after != NEVER, 1))
+
     def between(self, start: int, end: int) -> "Workload":
         # The batches that arrive in this span. Their times are counted from its start.
-        low, high = np.searchsorted(self.arrival, [start, end]).tolist()
-        first, last = self.first_task[[low, high]].tolist()
-        batches, tasks, parts = (
-            slice(low, high),
-            slice(first, last),
-            slice(*self.parts.first[[low, high]]),
+        found = self.of_batches(np.arange(*np.searchsorted(self.arrival, [start, end])))[0]
+        gives_up = found.gives_up
+        return replace(
+            found,
+            arrival=found.arrival - start,
+            due_times=found.due_times - start,
+            gives_up=None if gives_up is None else gives_up - start * (gives_up != NEVER),
         )
-        joins = slice(*np.searchsorted(self.joins.target, [first, last]))
 
-        def earlier(times: Ints) -> Ints:
-            return np.where(times == NEVER, NEVER, times - start)
+    def of_batches(self, batches: Ints) -> tuple["Workload", Ints]:
+        # These batches in this order, and each of our tasks' number there, or NONE.
+        first_task, tasks = _gathered(self.first_task, batches)
+        first_part, parts = _gathered(self.parts.first, batches)
+        numbers = np.full(len(self), NONE, dtype=np.int32)
+        numbers[tasks] = np.arange(len(tasks))
 
-        def moved(numbers: Ints) -> Ints:
-            return np.where(numbers < 0, numbers, numbers - first)
+        def moved(old: Ints) -> Ints:
+            return np.where(old < 0, old, numbers[np.maximum(old, 0)]) if len(self) else old
 
-        return Workload(
-            self.network,
-            arrival=self.arrival[batches] - start,
-            stream=self.stream[batches].copy(),
-            value=self.value[batches].copy(),
-            first_task=self.first_task[low : high + 1] - first,
+        def chosen(column: Ints | None, rows: Ints) -> Ints | None:
+            return None if column is None else column[rows]
+
+        source, target = map(moved, self.joins)
+        joins = np.argsort(target, kind="stable")[np.count_nonzero(target == NONE) :]
+        found = replace(
+            self,
+            **{name: getattr(self, name)[batches] for name in ("arrival", "stream", "value")},
+            **{name: getattr(self, name)[tasks] for name in ("step", "station", "items", "work")},
+            first_task=first_task,
             parent=moved(self.parent[tasks]),
-            first_child=self.first_child[tasks] - first,
-            step=self.step[tasks].copy(),
-            station=self.station[tasks].copy(),
-            items=self.items[tasks].copy(),
-            work=self.work[tasks].copy(),
+            first_child=(self.first_child[tasks] + numbers[tasks] - tasks).astype(np.int32),
             parts=Parts(
-                self.parts.first[low : high + 1] - self.parts.first[low],
+                first_part,
                 moved(self.parts.task[parts]),
-                self.parts.step[parts].copy(),
-                self.parts.items[parts].copy(),
+                self.parts.step[parts],
+                self.parts.items[parts],
             ),
-            due_times=np.ascontiguousarray(self.due_times[:, batches]) - start,
-            loss_rates=self.loss_rates,
-            priorities=self.priorities,
-            joins=Joins(*(column[joins] - first for column in self.joins)),
-            gives_up=None if self.gives_up is None else earlier(self.gives_up[batches]),
+            due_times=self.due_times.take(batches, axis=1),
+            joins=Joins(source[joins], target[joins]),
+            gives_up=chosen(self.gives_up, batches),
+            wrap_up=chosen(self.wrap_up, tasks),
+            patience=chosen(self.patience, tasks),
+            retry_after=chosen(self.retry_after, batches),
         )
+        return found, numbers
+
+
+def _gathered(first: Ints, batches: Ints) -> tuple[Ints, Ints]:
+    """Give where each of these batches' rows begin once they are put together, and the rows."""
+    sizes = np.diff(first)[batches]
+    begins = np.append(0, np.cumsum(sizes)).astype(np.int32)
+    return begins, np.arange(begins[-1]) + np.repeat(first[batches] - begins[:-1], sizes)
 
 
 def independent_tasks(network: Network, arrival: Ints, tasks_each: int) -> Workload:

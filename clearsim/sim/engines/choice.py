@@ -2,6 +2,7 @@
 
 from clearsim.sim.drawing.roster import Roster
 from clearsim.sim.drawing.workload import Workload
+from clearsim.sim.engines.lines import is_shared
 from clearsim.sim.engines.schedules import EngineName, Schedule
 
 
@@ -12,9 +13,10 @@ def schedule(workload: Workload, roster: Roster, engine: EngineName = "compiled"
     hundred times as fast. A floor with a Python dispatch rule always runs on salabim.
     """
     if engine == "salabim" or roster.floor.has_python_rule():
-        from clearsim.sim.engines import salabim_engine
+        from clearsim.sim.engines.salabim_engine import FloorState
+        from clearsim.sim.engines.salabim_matching import SharedFloor
 
-        return salabim_engine.schedule(workload, roster)
+        return (SharedFloor if is_shared(workload, roster) else FloorState)(workload, roster).run()
     from clearsim.sim.engines import compiled_engine
 
     return compiled_engine.schedule(workload, roster)

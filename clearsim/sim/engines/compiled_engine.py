@@ -14,9 +14,23 @@ from clearsim.sim.engines.compiled_containers import (
     next_bit,
     set_leaf,
 )
+from clearsim.sim.engines.compiled_holding import (
+    COME_BACK,
+    TIMERS,
+    admit,
+    line_up,
+    reach,
+    settle,
+    tire,
+    turn_away,
+    unmet,
+)
+from clearsim.sim.engines.compiled_matching import match
 from clearsim.sim.engines.compiled_queues import dequeue, enqueue, first_in_queue, give_up, put_back
-from clearsim.sim.engines.compiled_state import EXTRAS, GONE, NO_KEY, FloorState, lay_out
-from clearsim.sim.engines.schedules import Schedule, Stints
+from clearsim.sim.engines.compiled_sharing import lay_out_shared
+from clearsim.sim.engines.compiled_state import EXTRAS, GONE, NO_KEY, SHARED, FloorState, lay_out
+from clearsim.sim.engines.lines import claims, is_shared
+from clearsim.sim.engines.schedules import Holds, Schedule, Stints, with_sharing
 from clearsim.sim.jit import compiled, inlined, only_with, outlined
 from clearsim.sim.pointers import bare
 from clearsim.sim.rules import Move
@@ -28,16 +42,38 @@ _UNTIL_EMPTY, _EARLIEST, _RISKIEST = (
 
 
 def schedule(workload: Workload, roster: Roster) -> Schedule:
+    if is_shared(workload, roster):
+        return _schedule_shared(workload, roster)
     floor = lay_out(workload, roster)
     _run(floor)
-    stints = Stints(*floor.stints[: 4 * floor.clock["stints"][0]].reshape(-1, 4).T.copy())
+    stints, left = _stints(floor), None
     floor.finish[stints.task[floor.finish[stints.task] < 0]] = NEVER
-    left = None
     if workload.gives_up is not None:
         np.maximum(floor.taken_by, NONE, out=floor.taken_by)
         left = floor.gives_up
         left[left >= roster.end] = NEVER
     return Schedule(floor.start, floor.finish, floor.taken_by, stints, floor.went_home, left)
+
+
+def _schedule_shared(workload: Workload, roster: Roster) -> Schedule:
+    """No bound on the stints is tight. A run that has too little room counts them for the next."""
+    steps, wanted = workload.network.steps, claims(workload)
+    room = len(workload) * max(2 + len(step.helpers) + bool(step.wrap_up_seconds) for step in steps)
+    while True:
+        _run(floor := lay_out_shared(workload, roster, wanted, room))
+        if (room := int(floor.clock["stints"][0])) <= floor.clock["stint_room"][0]:
+            break
+    floor.finish[floor.finish < 0] = NEVER
+    workers = np.maximum(floor.taken_by, NONE)
+    found = Schedule(
+        floor.start, floor.finish, workers, _stints(floor), floor.went_home, floor.left
+    )
+    holds = Holds(wanted.task, wanted.resource, floor.got, floor.returned)
+    return with_sharing(found, workload, holds, floor.turned_away > 0, floor.arrived)
+
+
+def _stints(floor: FloorState) -> Stints:
+    return Stints(*floor.stints[: 4 * floor.clock["stints"][0]].reshape(-1, 4).T.copy())
 
 
 @compiled
@@ -51,13 +87,19 @@ def _run(arrays: FloorState) -> None:
         now = min(soonest >> bits, outside)
         if floor.has_extras and clock.delayed:
             now = min(now, int(floor.heaps[clock.delays_at].key))
+        if floor.is_shared:
+            now = min(
+                now, clock.alarm, int(floor.heaps[clock.timers_at].key) if clock.timed else NEVER
+            )
         if now > clock.end:
             break
         clock.now = now
+        ring(floor)
         if floor.has_extras and now == calendar:
             leaver = let_go(floor, leaver)
         while soonest >> bits == now:
-            soonest = complete(floor, soonest & ((1 << bits) - 1))
+            number = soonest & ((1 << bits) - 1)
+            soonest = complete_shared(floor, number) if floor.is_shared else complete(floor, number)
         if now == outside or (floor.has_extras and clock.delayed):
             end_delays(floor)
             if now == calendar:
@@ -71,9 +113,12 @@ def _run(arrays: FloorState) -> None:
                 batch += 1
             outside = min(calendar, floor.arrival[batch] if batch < clock.batches else NEVER)
             end_delays(floor)
-            if batch == clock.batches and not clock.staying and is_empty(floor):
+            if batch == clock.batches and not (clock.staying or clock.timed) and is_empty(floor):
                 break  # the rest of the roster changes nothing
-        dispatch(floor)
+        if floor.is_shared:
+            dispatch_shared(floor)
+        else:
+            dispatch(floor)
     clock.now = clock.end
     blank(floor, clock.tasks)
     for number in range(clock.workers):
@@ -104,6 +149,8 @@ def arrive(floor: FloorState, batch: int) -> None:
     first, end = floor.first_task[batch], floor.first_task[batch + 1]
     if end > floor.clock[0].blank:
         blank(floor, min(end + _AHEAD, floor.clock[0].tasks))
+    if floor.is_shared and not admit(floor, batch):
+        return
     for task in range(first, end):
         if floor.parent[task] == NONE:
             release(floor, task)
@@ -122,7 +169,10 @@ def blank(floor: FloorState, end: int) -> None:
 
 @inlined
 def release(floor: FloorState, task: int) -> None:
-    if floor.has_extras and floor.station[task] == NONE:
+    if floor.is_shared:
+        if reach(floor, task):
+            delay(floor, task)
+    elif floor.has_extras and floor.station[task] == NONE:
         delay(floor, task)
     else:
         enqueue(floor, task)
@@ -159,12 +209,15 @@ def end_delay(floor: FloorState) -> None:
 @inlined
 def has_left(floor: FloorState, task: int) -> bool:
     clock = floor.clock[0]
+    if floor.is_shared:
+        return bool(floor.left[floor.batch[task]] != NEVER)
     return bool(clock.is_impatient and floor.gives_up[floor.batch[task]] < clock.now)
 
 
 @inlined
 def finish(floor: FloorState, task: int) -> None:
     clock = floor.clock[0]
+    settle(floor, task)
     floor.finish[task] = clock.now
     child = floor.first_child[task]
     while child < clock.tasks and floor.parent[child] == task:
@@ -186,9 +239,11 @@ def join(floor: FloorState, task: int) -> None:
 @outlined
 def note_stint(floor: FloorState, number: int) -> None:
     clock, worker, at = floor.clock[0], floor.workers[number], 4 * floor.clock[0].stints
-    floor.stints[at], floor.stints[at + 1] = worker.task, number
-    floor.stints[at + 2], floor.stints[at + 3] = worker.began, clock.now
     clock.stints += 1
+    if not floor.is_shared or clock.stints <= clock.stint_room:
+        is_support = worker.is_wrapping or worker.lead != number
+        floor.stints[at], floor.stints[at + 1] = ~worker.task if is_support else worker.task, number
+        floor.stints[at + 2], floor.stints[at + 3] = worker.began, clock.now
 
 
 @inlined
@@ -220,20 +275,33 @@ def free(floor: FloorState, number: int) -> int:
 @inlined
 def count_idle(floor: FloorState, number: int, change: int) -> None:
     flip_bit(floor.idle, number)
-    floor.teams[floor.workers[number].team].idle += change
+    team = floor.teams[floor.workers[number].team]
+    team.idle += change
+    if floor.is_shared and change > 0:
+        floor.clock[0].idled += 1
+        floor.workers[number].idled = floor.clock[0].idled * team.rotates
 
 
 @outlined
 def hand_over(floor: FloorState, number: int) -> None:
-    now, worker = floor.clock[0].now, floor.workers[number]
-    task = worker.task
-    if worker.began < now:
+    number = floor.workers[number].lead
+    worker = floor.workers[number]
+    if worker.is_wrapping:
+        return
+    break_up(floor, worker)
+    if worker.began < floor.clock[0].now:
         note_stint(floor, number)
-        floor.finish[task] = ~int((worker.finishes - now) * worker.pace)
+    shelve(floor, worker, worker.task)
+    free(floor, number)
+
+
+@inlined
+def shelve(floor: FloorState, worker: Any, task: int) -> None:
+    if worker.began < floor.clock[0].now:
+        floor.finish[task] = ~int((worker.finishes - floor.clock[0].now) * worker.pace)
     elif floor.start[task] == worker.began:  # still walking there
         floor.start[task] = NEVER
     put_back(floor, task)
-    free(floor, number)
 
 
 @outlined
@@ -364,8 +432,6 @@ def take(floor: FloorState, number: int, index: int, task: int) -> None:
     count_idle(floor, number, -1)
     began, duration = clock.now, dequeue(floor, task)
     floor.stations[index].free_machines -= 1
-    if clock.is_impatient:
-        floor.gives_up[floor.batch[task]] = NEVER
     if floor.has_extras and not worker.is_steady:
         began += 0 if index == worker.station else worker.walk
         worker.pace = pace(floor, worker, index, began)
@@ -376,11 +442,18 @@ def take(floor: FloorState, number: int, index: int, task: int) -> None:
         began,
         began + duration,
     )
-    floor.taken_by[task] = number
     worker.resumes = floor.start[task] < began
-    floor.start[task] = min(floor.start[task], began)
+    pick_up(floor, number, task, began)
     key = min(began + duration, clock.end + 1) << clock.key_bits | number
     set_leaf(floor.agenda, clock.key_bits, number, key)
+
+
+@inlined
+def pick_up(floor: FloorState, number: int, task: int, began: int) -> None:
+    if floor.clock[0].is_impatient:
+        floor.gives_up[floor.batch[task]] = NEVER
+    floor.taken_by[task] = number
+    floor.start[task] = min(floor.start[task], began)
 
 
 @only_with(EXTRAS, inline=True)
@@ -390,4 +463,128 @@ def pace(floor: FloorState, worker: Any, index: int, began: int) -> float:
         pace *= worker.secondary_speed
     if worker.fatigue:
         pace *= max(1 - worker.fatigue * ((began - worker.since) / HOUR), SLOWEST)
+    if floor.is_shared:
+        pace *= floor.skill_at[worker.team * floor.clock[0].first_resource + index].speed
     return pace
+
+
+@only_with(SHARED, inline=True)
+def ring(floor: FloorState) -> None:
+    clock = floor.clock[0]
+    while clock.timed and floor.heaps[clock.timers_at].key == clock.now:
+        who, act = divmod(floor.heaps[clock.timers_at].task, TIMERS)
+        heap_pop(floor.heaps, clock.timers_at, clock.timed)
+        clock.timed -= 1
+        if act == COME_BACK:
+            floor.arrived[who] = clock.now
+            arrive(floor, who)
+        else:
+            tire(floor, act, who)
+
+
+@only_with(SHARED)
+def dispatch_shared(floor: FloorState) -> None:
+    while True:
+        if grant(floor):
+            continue
+        task = match(floor)
+        if task != NONE:
+            begin(floor, task)
+        elif not turn_away(floor):
+            break
+    if floor.clock[0].staying and is_empty(floor):
+        send_home(floor)
+
+
+@inlined
+def grant(floor: FloorState) -> bool:
+    clock, is_granted = floor.clock[0], False
+    for index in range(clock.first_resource, clock.first_resource + clock.resources):
+        resource = floor.stations[index]
+        while resource.waiting and resource.free_machines > 0:
+            task, is_granted = first_in_queue(floor, index), True
+            dequeue(floor, task)
+            floor.got[unmet(floor, task)] = clock.now
+            resource.free_machines -= 1
+            if line_up(floor, task):
+                continue
+            if floor.work[task]:
+                delay(floor, task)
+            else:
+                floor.start[task] = clock.now
+                finish(floor, task)
+    return is_granted
+
+
+@inlined
+def begin(floor: FloorState, task: int) -> None:
+    step, number = floor.steps[floor.step[task]], floor.crew[0]
+    for seat in range(step.first_use - step.first_seat):
+        if floor.workers[floor.crew[seat]].task != NONE:
+            hand_over(floor, floor.crew[seat])
+    take(floor, number, floor.links[step.first_seat], task)
+    lead, line, size = floor.workers[number], floor.station[task], 1
+    for seat in range(1, step.first_use - step.first_seat):
+        helper, index = floor.workers[floor.crew[seat]], floor.links[step.first_seat + seat]
+        count_idle(floor, floor.crew[seat], -1)
+        helper.task, helper.station, helper.lead, helper.began = task, index, number, lead.began
+        floor.workers[floor.crew[seat - 1]].helper = floor.crew[seat]
+        floor.stations[index].free_machines -= 1
+    for link in range(step.first_use, step.first_release):
+        floor.stations[floor.links[link]].free_machines -= 1
+    while size < floor.stations[line].up_to and floor.stations[line].waiting:
+        floor.rider[task] = first_in_queue(floor, line)
+        task, size = floor.rider[task], size + 1
+        dequeue(floor, task)
+        pick_up(floor, number, task, lead.began)
+    floor.rider[task] = NONE
+
+
+@outlined
+def disband(floor: FloorState, lead: Any) -> None:
+    step, now = floor.steps[floor.step[lead.task]], floor.clock[0].now
+    for link in range(step.first_use, step.first_release):
+        floor.stations[floor.links[link]].free_machines += 1
+    number, lead.helper = lead.helper, NONE
+    while number != NONE:
+        helper = floor.workers[number]
+        if lead.began < now:
+            note_stint(floor, number)
+        helper.lead, helper.freed_at = number, now
+        free(floor, number)
+        number, helper.helper = helper.helper, NONE
+
+
+@only_with(SHARED)
+def complete_shared(floor: FloorState, number: int) -> int:
+    clock, worker = floor.clock[0], floor.workers[number]
+    note_stint(floor, number)
+    task = NONE if worker.is_wrapping else worker.task
+    wrap_up = floor.wrap_up[task] if task != NONE and clock.wraps_up else 0
+    if task != NONE:
+        disband(floor, worker)
+    worker.is_wrapping = wrap_up > 0
+    if wrap_up:
+        worker.began = clock.now
+        key = min(clock.now + wrap_up, clock.end + 1) << clock.key_bits | number
+        set_leaf(floor.agenda, clock.key_bits, number, key)
+    else:
+        worker.freed_at = clock.now
+        free(floor, number)
+    while task != NONE:
+        finish(floor, task)
+        task = floor.rider[task]
+    return int(floor.agenda[1])
+
+
+@only_with(SHARED)
+def break_up(floor: FloorState, lead: Any) -> None:
+    """Free a crew's helpers, and put its load back in its order."""
+    disband(floor, lead)
+    task, last = floor.rider[lead.task], NONE
+    while task != NONE:
+        following, floor.rider[task] = floor.rider[task], last
+        task, last = following, task
+    while last != NONE:
+        shelve(floor, lead, last)
+        last = floor.rider[last]

@@ -76,10 +76,22 @@ def put_back(floor: FloorState, task: int) -> None:
 
 
 @inlined
+def waiting_at(floor: FloorState, index: int) -> int:
+    """Count the tasks in all of a station's lines, on a shared floor."""
+    waiting = 0
+    while index != NONE:
+        waiting += floor.stations[index].waiting
+        index = floor.stations[index].sibling
+    return waiting
+
+
+@inlined
 def first_in_queue(floor: FloorState, index: int) -> int:
     """Give the task that a station serves next. One must be waiting."""
     queue = floor.stations[index]
-    if not floor.has_extras or (queue.queued and queue.head != NONE and not floor.clock[0].exits):
+    if not floor.has_extras or (
+        queue.queued and queue.head != NONE and floor.taken_by[queue.head] != GONE
+    ):
         return int(queue.head)
     return _first_of_any(floor, index)
 

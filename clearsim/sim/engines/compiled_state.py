@@ -1,5 +1,6 @@
 """The compiled engine's memory, laid out in advance: the engine itself allocates nothing."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -9,31 +10,38 @@ from numpy.typing import NDArray
 from clearsim.sim import memory
 from clearsim.sim.arrays import Floats, Ints, Records, record
 from clearsim.sim.clock import NEVER
-from clearsim.sim.drawing.roster import BREAK_DOWN, COME, Roster
+from clearsim.sim.drawing.roster import BREAK_DOWN, COME, Roster, Station
 from clearsim.sim.drawing.workload import NONE, Workload
+from clearsim.sim.engines.lines import Lines
 from clearsim.sim.pointers import Switch
 from clearsim.sim.rules import Discipline, Move
 
-EXTRAS = "has_extras"
+EXTRAS, SHARED = "has_extras", "is_shared"
 NO_KEY = np.iinfo(np.int64).max
 UNRELEASED = -2  # as what is behind a task that has joined no queue yet
 GONE = -2  # as the taker of a task whose batch has left
 
 _CLOCK = record(
     "now end handover key_bits stirred queued stints delayed delays_at staying is_impatient "
-    "has_joins levels stations teams workers tasks blank batches changes exits"
+    "has_joins levels stations teams workers tasks blank batches changes exits "
+    "stint_room alarm timers_at timed idled joined first_resource resources has_dues "
+    "preempts has_patience wraps_up retries"
 )
 # A station's record is also the queue of its first priority. Those of the others follow.
 _STATION = record(
     "discipline free_machines waiting backlog is_stirred "
-    "head tail queued ranked_at ranked watched_at watched"
+    "head tail queued ranked_at ranked watched_at watched "
+    "owner sibling queue_limit preempt up_to load_wait first_time end_time"
 )
-_TEAM = record("idle first_worker first_skill skills move")
+_TEAM = record("idle first_worker first_skill skills move rotates")
 _WORKER = record(
     "task station team on_duty resumes began finishes freed_at "
-    "is_steady home is_staying spell since walk",
+    "is_steady home is_staying spell since walk lead helper is_wrapping idled",
     "pace speed secondary_speed fatigue",
 )
+_SKILL = record("rank after", "speed")
+# A step's crew starts with its own station. Its three lists follow each other in `links`.
+_STEP = record("line first_seat first_use first_release end")
 _ENTRY = record("order task", "key")
 _UNUSED: dict[type, Ints] = {
     kind: np.empty(0, dtype=kind) for kind in (np.int16, np.int32, np.int64)
@@ -42,6 +50,7 @@ _UNUSED: dict[type, Ints] = {
 
 class FloorState(NamedTuple):
     has_extras: Switch  # anything but first come, first served by dedicated workers at one pace
+    is_shared: Switch  # see `lines.is_shared`
     clock: Records  # one record, for the scalars
     stations: Records
     teams: Records  # each station's dedicated workers, then each cross-trained pool
@@ -50,7 +59,7 @@ class FloorState(NamedTuple):
     idle: NDArray[np.uint64]  # one bit a worker
     agenda: Ints  # a tournament tree over the workers' finishing times
     stirred: Ints
-    heaps: Records  # of the ranked queues, and last of the delays
+    heaps: Records  # of the ranked queues, then of the delays, and last of the timers
     change_time: Ints
     change_kind: Ints
     change_who: Ints
@@ -63,7 +72,7 @@ class FloorState(NamedTuple):
     exits: Ints
     exit_time: Ints
     batch: Ints
-    station: Ints
+    station: Ints  # on a shared floor, the line that it joined last
     level: Ints  # of priority
     parent: Ints
     first_child: Ints
@@ -78,6 +87,28 @@ class FloorState(NamedTuple):
     finish: Ints  # while a task that was handed over waits, the complement of its remaining work
     taken_by: Ints
     stints: Ints  # four numbers each
+    # The rest is for a shared floor.
+    steps: Records = np.empty(0, _STEP)
+    skill_at: Records = np.empty(0, _SKILL)  # by team and station; its rank is NONE if it has none
+    links: Ints = _UNUSED[np.int64]
+    timetable: Ints = _UNUSED[np.int64]
+    step: Ints = _UNUSED[np.int16]
+    patience: Ints = _UNUSED[np.int64]
+    wrap_up: Ints = _UNUSED[np.int64]
+    queued_at: Ints = _UNUSED[np.int64]
+    order: Ints = _UNUSED[np.int64]
+    rider: Ints = _UNUSED[np.int32]  # the next task of its load
+    first_claim: Ints = _UNUSED[np.int64]
+    claimed: Ints = _UNUSED[np.int64]  # the line of each claim's resource
+    got: Ints = _UNUSED[np.int64]
+    returned: Ints = _UNUSED[np.int64]
+    retry_after: Ints = _UNUSED[np.int64]
+    arrived: Ints = _UNUSED[np.int64]
+    left: Ints = _UNUSED[np.int64]
+    turned_away: Ints = _UNUSED[np.int16]
+    unfinished: Ints = _UNUSED[np.int32]
+    joined: Ints = _UNUSED[np.int32]
+    crew: Ints = _UNUSED[np.int64]
 
 
 class _People(NamedTuple):
@@ -88,35 +119,34 @@ class _People(NamedTuple):
     is_steady: bool
 
 
-_PEOPLE: WeakKeyDictionary[Roster, _People] = WeakKeyDictionary()  # a roster serves many runs
+_PEOPLE: WeakKeyDictionary[Roster, dict[bool, _People]] = WeakKeyDictionary()  # for many runs
 
 
-def lay_out(workload: Workload, roster: Roster) -> FloorState:
-    people = _PEOPLE.get(roster) or _PEOPLE.setdefault(roster, _people(roster))
+def lay_out(workload: Workload, roster: Roster, shared: Lines | None = None) -> FloorState:
+    known = _PEOPLE.setdefault(roster, {})
+    people = known.get(not shared) or known.setdefault(not shared, _people(roster, bool(shared)))
+    places = shared.stations if shared else roster.floor.stations
+    line = np.array(shared.of_step, np.int16)[workload.step] if shared else workload.station
     count, levels = len(workload), int(workload.priorities.max()) + 1
     level = (
         workload.priorities[workload.stream[workload.batch]] if levels > 1 else _UNUSED[np.int16]
     )
-    stations, heap_room = _stations(workload, roster, level, levels)
-    is_flexible = len(people.teams) > len(roster.floor.stations)
-    ranks = heap_room > 0 or (
-        is_flexible and (people.teams["move"] >= Move.EARLIEST_DEADLINE).any()
-    )
-    weighs = (is_flexible and (people.teams["move"] == Move.HIGHEST_RISK).any()) or any(
-        station.discipline == Discipline.HIGHEST_RISK for station in roster.floor.stations
-    )
+    stations, heap_room = _stations(places, line, level, levels)
+    moves = set(people.teams["move"][people.teams["skills"] > 1].tolist())
+    weighs = Move.HIGHEST_RISK in moves or Discipline.HIGHEST_RISK in stations["discipline"]
+    ranks = heap_room > 0 or weighs or Move.EARLIEST_DEADLINE in moves
     has_delays = any(s.has_task and s.station is None for s in workload.network.steps)
     delays = np.count_nonzero(workload.station == NONE) if has_delays else 0
     gives_up = _UNUSED[np.int64] if workload.gives_up is None else workload.gives_up.copy()
     # Only a choice among stations, or an empty floor, depends on who has left from mid-queue.
-    watches_exits = is_flexible or roster.floor.at_shift_end == "stay"
-    exits = workload.exits if watches_exits else _UNUSED[np.int64]
+    watches_exits = bool(moves) or roster.floor.at_shift_end == "stay"
+    exits = workload.exits if watches_exits and not shared else _UNUSED[np.int64]
     key_bits = max(len(roster) - 1, 1).bit_length()
     clock = np.zeros(1, _CLOCK)
     sizes = {
         "end": roster.end, "handover": roster.floor.handover, "key_bits": key_bits,
         "delays_at": heap_room, "is_impatient": len(gives_up) > 0, "levels": levels,
-        "has_joins": _has_joins(workload), "stations": len(roster.floor.stations),
+        "has_joins": _has_joins(workload), "stations": len(places), "has_dues": ranks,
         "teams": len(people.teams), "workers": len(roster), "tasks": count,
         "batches": len(workload.arrival), "changes": len(roster.changes.time), "exits": len(exits),
     }  # fmt: skip
@@ -125,7 +155,8 @@ def lay_out(workload: Workload, roster: Roster) -> FloorState:
         (ranks, has_delays, levels > 1, watches_exits, sizes["has_joins"], not people.is_steady)
     )
     return FloorState(
-        has_extras or None,
+        has_extras or bool(shared) or None,
+        None,
         clock,
         stations,
         people.teams.copy(),
@@ -144,15 +175,15 @@ def lay_out(workload: Workload, roster: Roster) -> FloorState:
         gives_up=gives_up,
         exits=exits,
         exit_time=gives_up[exits] + 1,
-        batch=workload.batch if len(gives_up) else _UNUSED[np.int32],
-        station=workload.station,
+        batch=workload.batch if len(gives_up) or shared else _UNUSED[np.int32],
+        station=line,
         level=level,
         parent=workload.parent,
         first_child=workload.first_child,
         **_joins(workload),
         work=workload.work,
         behind=np.full(count, UNRELEASED, np.int32)
-        if len(exits)
+        if len(exits) or shared
         else memory.empty(count, np.int32),
         due=workload.exposure[0] if ranks else _UNUSED[np.int64],
         risk=workload.risk() if weighs else np.empty(0),
@@ -180,8 +211,9 @@ def _joins(workload: Workload) -> dict[str, Any]:
     }
 
 
-def _stations(workload: Workload, roster: Roster, level: Ints, levels: int) -> tuple[Records, int]:
-    places = roster.floor.stations
+def _stations(
+    places: Sequence[Station], line: Ints, level: Ints, levels: int
+) -> tuple[Records, int]:
     stations = np.zeros(len(places) * levels, _STATION)
     stations["discipline"] = [station.discipline for station in places] * levels
     stations["free_machines"] = [station.machines for station in places] * levels
@@ -189,38 +221,41 @@ def _stations(workload: Workload, roster: Roster, level: Ints, levels: int) -> t
     if all(station.discipline == Discipline.FIFO for station in places):
         return stations, 0
     # Under LATE_FIRST a task is watched once, and ranked once more when it turns late.
-    queue = (
-        workload.station + len(places) * level.astype(np.int64) if levels > 1 else workload.station
-    )
-    tasks = np.bincount(queue[workload.station != NONE], minlength=len(stations))
+    queue = line + len(places) * level.astype(np.int64) if levels > 1 else line
+    tasks = np.bincount(queue[line != NONE], minlength=len(stations))
     stations["ranked_at"] = 3 * (np.cumsum(tasks) - tasks)
     stations["watched_at"] = stations["ranked_at"] + 2 * tasks
-    return stations, 3 * len(workload)
+    return stations, 3 * len(line)
 
 
-def _people(roster: Roster) -> _People:
+def _people(roster: Roster, is_shared: bool) -> _People:
+    """On a shared floor each pool is a team, and no station has one."""
     pools, pool = roster.floor.pools, roster.workers.pool
-    count = len(roster.floor.stations)
-    flexible = [at for at in dict.fromkeys(pool.tolist()) if len(pools[at].stations) > 1]
+    count = len(roster.floor.stations) * (not is_shared)
+    flexible = [
+        at for at in dict.fromkeys(pool.tolist()) if is_shared or len(pools[at].stations) > 1
+    ]
     team_of = [
         count + flexible.index(at) if at in flexible else kind.stations[0]
         for at, kind in enumerate(pools)
     ]
     workers = np.zeros(len(pool), _WORKER)
-    workers["home"] = workers["station"] = np.array([kind.stations[0] for kind in pools])[pool]
+    workers["home"] = workers["station"] = np.array([kind.stations[0] for kind in pools], int)[pool]
     workers["team"], workers["speed"] = np.array(team_of)[pool], roster.workers.speed
     workers["task"], workers["freed_at"], workers["pace"] = NONE, NEVER, 1.0
     for name in ("walk", "secondary_speed", "fatigue"):
         workers[name] = np.array([getattr(kind, name) for kind in pools])[pool]
     full_speed = (workers["speed"] == 1) & (workers["secondary_speed"] == 1)
     workers["is_steady"] = full_speed & (workers["fatigue"] == 0) & (workers["walk"] == 0)
+    workers["lead"], workers["helper"] = np.arange(len(pool)), NONE
+    workers["is_steady"] *= not is_shared
     teams = np.zeros(count + len(flexible), _TEAM)
     staffed, first_worker = np.unique(workers["team"], return_index=True)
     teams["first_worker"][staffed] = first_worker
     skills: list[int] = []
     for team, at in zip(teams[count:], flexible, strict=True):
         team["first_skill"], team["skills"] = len(skills), len(pools[at].stations)
-        team["move"] = pools[at].move
+        team["move"], team["rotates"] = pools[at].move, bool(pools[at].skills)
         skills.extend(pools[at].stations)
     kinds = np.bincount(roster.changes.kind, minlength=COME + 1)
     interruptions = kinds[COME] + (kinds[BREAK_DOWN] + 1) * len(workers)

@@ -6,7 +6,7 @@ of these does anyone take new work.
 """
 
 import heapq
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,57 +21,28 @@ from clearsim.sim.engines.schedules import Schedule, Stints
 from clearsim.sim.rules import Move, StationQueue
 
 
-def schedule(workload: Workload, roster: Roster) -> Schedule:
-    env = private_environment()
-    floor = _FloorState(env, workload, roster)
-    exits = [(floor.gives_up[batch] + 1, batch) for batch in workload.exits.tolist()]
-    changes = zip(*(column.tolist() for column in roster.changes), strict=True)
-    arrivals = [(time, batch) for batch, time in enumerate(workload.arrival.tolist())]
-    for rank, events, act in (
-        (-1, exits, floor.give_up),
-        (len(roster) + 1, changes, floor.apply),
-        (len(roster) + 2, arrivals, floor.arrive),
-    ):
-        _Timetable(env=env, priority=rank, floor=floor, rank=rank, events=events, act=act)
-    env.run(till=roster.end)
-    floor.now = roster.end
-    for worker in floor.workers:
-        if worker.task != NONE:
-            floor.hand_over(worker)
-    start, finish, went_home, left = (
-        np.array(column, dtype=np.int64)
-        for column in (floor.start, floor.finished, floor.went_home, floor.gives_up)
-    )
-    return Schedule(
-        start,
-        finish,
-        np.array(floor.taken_by, dtype=np.int16),
-        Stints(*np.array(floor.stints, dtype=np.int64).reshape(-1, 4).T.copy()),
-        went_home,
-        None if workload.gives_up is None else np.where(left < roster.end, left, NEVER),
-    )
-
-
-class _Station:
+class Station:
     def __init__(self, station: rosters.Station, tasks: Tasks, levels: int) -> None:
         self.name = station.name
-        self.free_machines = station.machines
+        self.free_machines, self.settings = station.machines, station
         self.queues = [Queue(station.discipline, tasks) for _ in range(levels)]  # by priority
         self.waiting = 0
         self.backlog = 0
         self.idle: list[int] = []  # a heap of its dedicated workers
+        self.lines = [self]  # with those of its tasks that need more than one of its workers
 
     def first_in_queue(self, now: int) -> int:
         return next(queue for queue in self.queues if queue.queued).first_in_queue(now)
 
 
-class _Worker(salabim.Component):  # type: ignore[misc]
-    def setup(self, floor: "_FloorState", number: int, roster: Roster) -> None:
+class Worker(salabim.Component):  # type: ignore[misc]
+    def setup(self, floor: "FloorState", number: int, roster: Roster) -> None:
         index = int(roster.workers.pool[number])
         pool = self.pool = roster.floor.pools[index]
         self.floor, self.number, self.speed = floor, number, float(roster.workers.speed[number])
         self.stations = [floor.stations[index] for index in pool.stations]
-        self.team = self.stations[0].idle if len(self.stations) == 1 else floor.team(index)
+        self.team = floor.team(index, self.stations)
+        self.lead: Worker = self  # or the worker whom this one helps
         self.station = self.stations[0]
         self.on_duty = self.is_staying = False
         self.task = NONE
@@ -84,15 +55,15 @@ class _Worker(salabim.Component):  # type: ignore[misc]
         while True:
             self.floor.now = self.finishes
             self.floor.complete(self)
-            self.floor.dispatch_if_last(self)
-            if self.task == NONE:
+            self.floor.dispatch_if_last()
+            if self.task == NONE or self.lead is not self:
                 yield self.passivate()
             else:
                 yield self.hold(till=self.finishes, priority=self.number)
 
 
 class _Delay(salabim.Component):  # type: ignore[misc]
-    def process(self, floor: "_FloorState", task: int, ends: int) -> None:
+    def process(self, floor: "FloorState", task: int, ends: int) -> None:
         floor.now = ends
         floor.end_delay(task)
         floor.dispatch_if_last()
@@ -102,7 +73,7 @@ class _Timetable(salabim.Component):  # type: ignore[misc]
     """Acts on events whose times are known in advance. Each is a time and what `act` takes."""
 
     def process(
-        self, floor: "_FloorState", rank: int, events: Iterable[Any], act: Callable[..., None]
+        self, floor: "FloorState", rank: int, events: Iterable[Any], act: Callable[..., None]
     ) -> Iterator[None]:
         for time, *event in events:
             if time > self.env.now():
@@ -113,9 +84,11 @@ class _Timetable(salabim.Component):  # type: ignore[misc]
         floor.dispatch_if_last()
 
 
-class _FloorState:
-    def __init__(self, env: salabim.Environment, workload: Workload, roster: Roster) -> None:
-        self.env = env
+class FloorState:
+    def __init__(
+        self, workload: Workload, roster: Roster, stations: Sequence[rosters.Station] = ()
+    ) -> None:
+        self.env, self.workload, self.roster = private_environment(), workload, roster
         self.now = self.delayed = 0
         self.handover, self.staying = roster.floor.handover, False
         self.tasks = Tasks(workload)
@@ -131,15 +104,54 @@ class _FloorState:
         self.duty = roster.duty
         self.went_home: list[int] = roster.duty.end.tolist()
         levels = int(workload.priorities.max()) + 1
-        self.stations = [_Station(station, self.tasks, levels) for station in roster.floor.stations]
-        self.stirred: list[_Station] = []  # where something has changed since the last dispatch
+        self.stations = [
+            Station(station, self.tasks, levels) for station in stations or roster.floor.stations
+        ]
+        self.stirred: list[Station] = []  # where something has changed since the last dispatch
         self.teams: dict[int, list[int]] = {}  # a heap of idle workers for each cross-trained pool
         self.workers = [
-            _Worker(env=env, floor=self, number=n, roster=roster) for n in range(len(roster))
+            Worker(env=self.env, floor=self, number=n, roster=roster) for n in range(len(roster))
         ]
 
-    def team(self, pool: int) -> list[int]:
-        return self.teams.setdefault(pool, [])
+    def run(self) -> Schedule:
+        roster, workload = self.roster, self.workload
+        changes = zip(*(column.tolist() for column in roster.changes), strict=True)
+        arrivals = [(time, batch) for batch, time in enumerate(workload.arrival.tolist())]
+        for rank, events, act in (
+            (-1, self.exits(), self.give_up),
+            (len(roster) + 1, changes, self.apply),
+            (len(roster) + 2, arrivals, self.arrive),
+        ):
+            _Timetable(env=self.env, priority=rank, floor=self, rank=rank, events=events, act=act)
+        self.env.run(till=roster.end)
+        self.now = roster.end
+        for worker in self.workers:
+            if worker.task != NONE:
+                self.hand_over(worker)
+        start, finish, went_home, left = (
+            np.array(column, dtype=np.int64)
+            for column in (self.start, self.finished, self.went_home, self.gives_up)
+        )
+        return Schedule(
+            start,
+            finish,
+            np.array(self.taken_by, dtype=np.int16),
+            Stints(*np.array(self.stints, dtype=np.int64).reshape(-1, 4).T.copy()),
+            went_home,
+            None if workload.gives_up is None else np.where(left < roster.end, left, NEVER),
+        )
+
+    def exits(self) -> list[tuple[int, int]]:
+        return [(self.gives_up[batch] + 1, batch) for batch in self.workload.exits.tolist()]
+
+    def team(self, pool: int, stations: list[Station]) -> list[int]:
+        return stations[0].idle if len(stations) == 1 else self.teams.setdefault(pool, [])
+
+    def set_idle(self, worker: Worker) -> None:
+        heapq.heappush(worker.team, worker.number)
+
+    def has_left(self, task: int) -> bool:
+        return self.gives_up[self.tasks.batch[task]] < self.now
 
     def count(self, task: int, change: int) -> Queue:
         station = self.stations[self.tasks.station[task]]
@@ -163,7 +175,7 @@ class _FloorState:
     def give_up(self, batch: int) -> None:
         if self.gives_up[batch] != NEVER:
             for task in range(self.first_task[batch], self.first_task[batch + 1]):
-                if self.tasks.queued_at[task] != NEVER:
+                if self.tasks.queued_at[task] != NEVER and self.taken_by[task] == NONE:
                     self.count(task, -1).dequeue(task)
 
     def delay(self, task: int) -> None:
@@ -173,7 +185,7 @@ class _FloorState:
 
     def end_delay(self, task: int) -> None:
         self.delayed -= 1
-        if self.gives_up[self.tasks.batch[task]] >= self.now:
+        if not self.has_left(task):
             self.finish(task)
 
     def finish(self, task: int) -> None:
@@ -187,32 +199,36 @@ class _FloorState:
             if not self.tasks.awaited[target]:
                 self.release(target)
 
-    def complete(self, worker: _Worker) -> None:
+    def complete(self, worker: Worker) -> None:
         task, worker.freed_at = worker.task, self.now
         if self.start[task] != worker.began:
             self.stints.append((task, worker.number, worker.began, self.now))
         self.free(worker)
         self.finish(task)
 
-    def free(self, worker: _Worker) -> None:
+    def free(self, worker: Worker) -> None:
         worker.task = NONE
         worker.station.free_machines += 1
         self.stirred.append(worker.station)
         if worker.on_duty:
-            heapq.heappush(worker.team, worker.number)
+            self.set_idle(worker)
         else:
             self.went_home[worker.spell] = self.now
 
-    def hand_over(self, worker: _Worker) -> None:
-        task = worker.task
+    def hand_over(self, worker: Worker) -> None:
         if worker.began < self.now:
-            self.stints.append((task, worker.number, worker.began, self.now))
+            self.stints.append((worker.task, worker.number, worker.began, self.now))
+        self.shelve(worker, worker.task)
+        if worker is not self.env.current_component():
+            worker.passivate()
+        self.free(worker)
+
+    def shelve(self, worker: Worker, task: int) -> None:
+        if worker.began < self.now:
             self.tasks.remaining[task] = int((worker.finishes - self.now) * worker.pace)
         elif self.start[task] == worker.began:  # still walking there
             self.start[task] = NEVER
         self.count(task, 1).put_back(task)
-        worker.passivate()
-        self.free(worker)
 
     def apply(self, kind: int, who: int) -> None:
         if kind == LEAVE:
@@ -227,7 +243,7 @@ class _FloorState:
             self.stations[who].free_machines += UNLIMITED
             self.stirred.append(self.stations[who])
 
-    def leave(self, worker: _Worker) -> None:
+    def leave(self, worker: Worker) -> None:
         worker.on_duty = worker.is_staying = False
         self.went_home[worker.spell] = self.now
         if worker.task == NONE:
@@ -247,30 +263,33 @@ class _FloorState:
             self.send_home()
         worker = self.workers[self.duty.worker[spell]]
         if worker.task == NONE:
-            heapq.heappush(worker.team, worker.number)
+            self.set_idle(worker)
             self.stirred.append(worker.station)
         else:
             self.went_home[worker.spell] = self.now
         worker.on_duty, worker.spell, worker.since = True, spell, int(self.duty.since[spell])
 
-    def break_down(self, station: _Station) -> None:
+    def break_down(self, station: Station) -> None:
         for worker in reversed(self.workers):
             if worker.task != NONE and worker.station is station:
                 self.hand_over(worker)
         station.free_machines -= UNLIMITED
 
-    def dispatch_if_last(self, running: _Worker | None = None) -> None:
+    def dispatch_if_last(self) -> None:
         if self.env.peek() > self.now:
-            self.dispatch(running)
+            self.dispatch()
 
-    def dispatch(self, running: _Worker | None) -> None:
+    def dispatch(self) -> None:
         for station in self.stirred:
             while station.idle and station.waiting and station.free_machines > 0:
-                self.take(self.workers[heapq.heappop(station.idle)], station, running)
+                worker = self.workers[heapq.heappop(station.idle)]
+                self.take(worker, station, station.first_in_queue(self.now))
         self.stirred.clear()
         for team in self.teams.values():
             while team and (chosen := self.choose_station(self.workers[team[0]])):
-                self.take(self.workers[heapq.heappop(team)], chosen, running)
+                self.take(
+                    self.workers[heapq.heappop(team)], chosen, chosen.first_in_queue(self.now)
+                )
         if self.staying and self.is_empty():
             self.send_home()
 
@@ -278,46 +297,56 @@ class _FloorState:
         waits = self.delayed or any(station.waiting for station in self.stations)
         return not waits and all(worker.task == NONE for worker in self.workers)
 
-    def choose_station(self, worker: _Worker) -> _Station | None:
-        options = [s for s in worker.stations if s.waiting and s.free_machines > 0]
+    def choose_station(self, worker: Worker) -> Station | None:
+        options = (it for it in worker.stations if it.waiting and it.free_machines > 0)
+        return self.move(worker, {it: it.first_in_queue(self.now) for it in options})
+
+    def move(self, worker: Worker, options: dict[Station, int]) -> Station | None:
+        """`options` has each station's next task."""
         move = worker.pool.move
-        if not options:
-            return None
+        if len(options) < 2 and not (options and callable(move)):
+            return next(iter(options), None)
         if callable(move):
-            views = [self.view(station, worker) for station in options]
-            return options[views.index(move(views, self.now / MINUTE))]
+            views = [self.view(station, task, worker) for station, task in options.items()]
+            return list(options)[views.index(move(views, self.now / MINUTE))]
         if move == Move.UNTIL_EMPTY and worker.freed_at == self.now and worker.station in options:
             return worker.station
-        return max(options, key=lambda station: self.appeal(station, move))
+        return max(options, key=lambda station: self.appeal(station, options[station], move))
 
-    def appeal(self, station: _Station, move: Move) -> float:
+    def appeal(self, station: Station, task: int, move: Move) -> float:
         if move == Move.EARLIEST_DEADLINE:
-            return -float(self.tasks.due[station.first_in_queue(self.now)])
+            return -float(self.tasks.due[task])
         if move == Move.HIGHEST_RISK:
-            return self.tasks.risk[station.first_in_queue(self.now)]
-        return float(station.backlog)
+            return self.tasks.risk[task]
+        if move == Move.LONGEST_WAIT:
+            return -float(self.tasks.queued_at[task])
+        return float(sum(line.backlog for line in station.lines))
 
-    def view(self, station: _Station, worker: _Worker) -> StationQueue:
-        first = self.tasks.view(station.first_in_queue(self.now))
+    def view(self, station: Station, task: int, worker: Worker) -> StationQueue:
+        waiting, backlog = np.sum(
+            [(line.waiting, line.backlog) for line in station.lines], 0
+        ).tolist()
         here = station is worker.station
-        return StationQueue(station.name, station.waiting, station.backlog / MINUTE, first, here)
+        return StationQueue(station.name, waiting, backlog / MINUTE, self.tasks.view(task), here)
 
-    def take(self, worker: _Worker, station: _Station, running: _Worker | None) -> None:
-        task = worker.task = station.first_in_queue(self.now)
-        self.count(task, -1).dequeue(task)
-        self.gives_up[self.tasks.batch[task]] = NEVER
+    def take(self, worker: Worker, station: Station, task: int) -> None:
         station.free_machines -= 1
         worker.began = self.now if station is worker.station else self.now + worker.pool.walk
-        worker.station = station
+        worker.task, worker.station = task, station
         worker.pace = self.pace(worker)
         worker.finishes = worker.began + int(self.tasks.remaining[task] / worker.pace)
+        self.pick_up(worker, task)
+        if worker is not self.env.current_component():  # which holds by itself, in its process
+            worker.activate(at=worker.finishes, priority=worker.number)
+
+    def pick_up(self, worker: Worker, task: int) -> None:
+        self.count(task, -1).dequeue(task)
+        self.gives_up[self.tasks.batch[task]] = NEVER
         self.taken_by[task] = worker.number
         if self.start[task] == NEVER:
             self.start[task] = worker.began
-        if worker is not running:  # the running worker holds by itself, in its process
-            worker.activate(at=worker.finishes, priority=worker.number)
 
-    def pace(self, worker: _Worker) -> float:
+    def pace(self, worker: Worker) -> float:
         pace = worker.speed
         if worker.station is not worker.stations[0]:
             pace *= worker.pool.secondary_speed

@@ -34,6 +34,19 @@ _namespace = vars(sys.modules[salabim.Environment.__module__])
 if "_get_caller_frame" in _namespace:
     _namespace["_get_caller_frame"] = _caller_frame
 
+# salabim reads five signatures for each new component, which is most of a small model's time.
+_check, _checked = _namespace.get("_check_overlapping_parameters"), set[tuple[object, ...]]()
+
+
+def _check_once(made: object, *methods: str, process: object = None) -> None:
+    key = type(made), *methods, getattr(process, "__func__", process)
+    if _check and key not in _checked:
+        _check(made, *methods, process=process)
+        _checked.add(key)
+
+
+_namespace["_check_overlapping_parameters"] = _check_once
+
 
 class _Unanimated(salabim.Environment):  # type: ignore[misc]
     def an_modelname(self) -> None:

@@ -1,6 +1,6 @@
 """What an engine returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -21,6 +21,25 @@ class Stints(NamedTuple):
     ended: Ints
 
 
+class Holds(NamedTuple):
+    """Units that batches took: the task, the resource, when it got one, and when that went back."""
+
+    task: Ints
+    resource: Ints
+    got: Ints
+    returned: Ints
+
+
+class Sharing(NamedTuple):
+    """What else there is to tell of a floor with resources, helpers, skills or the like."""
+
+    holds: Holds
+    supporting: Stints  # of helpers, and of wrapping up
+    turned_away: Flags  # by batch, like the next two
+    arrival: Ints  # NEVER for an attempt that was not made
+    came_back: Flags
+
+
 @dataclass(frozen=True, eq=False)
 class Schedule:
     """What an engine made of a workload. The arrays have an entry for each task.
@@ -34,19 +53,51 @@ class Schedule:
     start: Ints
     finish: Ints
     worker: Ints
-    interrupted: Stints  # every stint of the tasks that were not done in one
+    interrupted: (
+        Stints  # every stint of the tasks that were not done in one; with `sharing`, of all
+    )
     went_home: Ints  # for each spell of duty, when the worker really stopped
     left: Ints | None  # when each batch gave up, or NEVER; None where no batch is impatient
+    sharing: Sharing | None = None
 
     def done_in_one(self) -> Flags:
-        in_one: Flags = (self.finish != NEVER) & (self.worker != NONE)
+        in_one: Flags = (self.finish != NEVER) & (self.worker != NONE) & (self.sharing is None)
         in_one[self.interrupted.task] = False
         return in_one
 
     def stints(self) -> Stints:
         tasks = np.flatnonzero(self.done_in_one())
         whole = (tasks, self.worker[tasks], self.start[tasks], self.finish[tasks])
-        return Stints(*map(np.concatenate, zip(whole, self.interrupted, strict=True)))
+        others = self.sharing.supporting if self.sharing else whole
+        return Stints(*map(np.concatenate, zip(others, self.interrupted, strict=True)))
+
+    def attempted(self, workload: Workload, weeks: int) -> tuple[Workload, "Schedule"]:
+        """Give the workload and the schedule of the attempts that were made, in order of arrival.
+
+        Where streams have a `retry`, score these. `weeks` is the length of the roster.
+        """
+        if (sharing := self.sharing) is None or workload.retry_after is None:
+            return workload, self
+        made = np.flatnonzero(sharing.arrival != NEVER)
+        made = made[np.argsort(sharing.arrival[made], kind="stable")]
+        (found, numbers), arrival = workload.of_batches(made), sharing.arrival[made]
+        for times, deadline in zip(found.due_times, found.network.deadlines, strict=True):
+            times[:] = deadline.due(arrival, weeks)
+        tasks = np.empty(len(found), dtype=np.int64)
+        tasks[numbers[numbers != NONE]] = np.flatnonzero(numbers != NONE)
+        holds = sharing.holds._replace(task=numbers[sharing.holds.task])
+        leading, supporting = (
+            it._replace(task=numbers[it.task]) for it in (self.interrupted, sharing.supporting)
+        )
+        assert self.left is not None
+        return replace(found, arrival=arrival, retry_after=None), Schedule(
+            self.start[tasks], self.finish[tasks], self.worker[tasks],
+            leading, self.went_home, self.left[made],
+            Sharing(
+                Holds._make(column[holds.task != NONE] for column in holds), supporting,
+                sharing.turned_away[made], arrival, sharing.came_back[made],
+            ),
+        )  # fmt: skip
 
     def released_by(self, workload: Workload) -> Ints:
         # Each task's parent. That of a join is the last to finish of the tasks that it awaits.
@@ -58,10 +109,23 @@ class Schedule:
         parent[target[is_last]] = source[order][is_last]
         return parent
 
+    def reached(self, workload: Workload) -> Ints:
+        # When each task's batch came to its step, or NEVER.
+        parent = self.released_by(workload)
+        arrival = self.sharing.arrival if self.sharing else workload.arrival
+        found = np.where(parent == NONE, arrival[workload.batch], self.finish[parent])
+        if self.sharing and self.left is not None:
+            found[(found > self.left[workload.batch]) & (self.start == NEVER)] = NEVER
+        return found
+
     def ready(self, workload: Workload) -> Ints:
         """Give the time at which each task joined its queue, or `NEVER`."""
-        parent = self.released_by(workload)
-        return np.where(parent == NONE, workload.arrival[workload.batch], self.finish[parent])
+        found = self.reached(workload)
+        if self.sharing:
+            np.maximum.at(found, self.sharing.holds.task, self.sharing.holds.got)
+            is_refused = self.sharing.turned_away[workload.batch] & (self.start == NEVER)
+            found[is_refused] = NEVER
+        return found
 
     def first_difference(self, other: "Schedule") -> int | None:
         differs = (
@@ -70,3 +134,15 @@ class Schedule:
             | (self.worker != other.worker)
         )
         return int(differs.argmax()) if differs.any() else None
+
+
+def with_sharing(
+    found: Schedule, workload: Workload, holds: Holds, turned_away: Flags, arrival: Ints
+) -> Schedule:
+    """An engine notes a supporting stint under the complement of its task."""
+    stints, is_lead = found.interrupted, found.interrupted.task >= 0
+    leading = Stints._make(column[is_lead] for column in stints)
+    supporting = Stints._make(it[~is_lead] for it in stints._replace(task=~stints.task))
+    came_back = np.roll(workload.is_dormant & (arrival != NEVER), -1)
+    sharing = Sharing(holds, supporting, turned_away, arrival, came_back)
+    return replace(found, interrupted=leading, sharing=sharing)

@@ -56,7 +56,7 @@ def lateness(
     """Exactly on time is not late. `minutes` is the length of each deadline's intervals,
     which start over after `cycle` weeks.
 
-    A batch that left is late at its first step, and does not count at the later ones.
+    A batch that left is late at the step that it waited for, and does not count at the later ones.
     """
     network, batches = workload.network, len(workload.arrival)
     steps = [
@@ -77,7 +77,9 @@ def lateness(
     arrays = _LatenessPass(
         np.array(steps, _STEP),
         np.array(deadlines, _DEADLINE),
-        *(workload.arrival, workload.first_task, workload.parent, workload.station),
+        *(workload.arrival, workload.first_task),
+        schedule.released_by(workload) if schedule.sharing else workload.parent,
+        workload.station,
         *workload.parts,
         due_times=workload.due_times.ravel(),
         start=schedule.start,
@@ -154,8 +156,8 @@ def _add_lateness(
 
 @inlined
 def _is_later(table: _LatenessPass, task: int) -> bool:
-    """Say whether a station or a join comes before this task."""
+    """Say whether a join, or a station that the batch never got past, comes before this task."""
     before = NONE if task == NONE else table.parent[task]
     while before >= 0 and table.station[before] == NONE:
         before = table.parent[before]
-    return before != NONE
+    return before != NONE and (before < 0 or table.finish[before] == NEVER)

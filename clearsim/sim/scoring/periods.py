@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clearsim.sim.arrays import Floats, Ints
+from clearsim.sim.arrays import Flags, Floats, Ints
 from clearsim.sim.clock import WEEK
 from clearsim.sim.scoring.span import Span
 
@@ -20,7 +20,7 @@ class Periods(NamedTuple):
         return self.weeks * WEEK // self.length
 
     def totals(
-        self, times: Ints, amounts: Floats | Ints | None, row: Ints | int = 0, rows: int = 1
+        self, times: Ints, amounts: Floats | Ints | Flags | None, row: Ints | int = 0, rows: int = 1
     ) -> Floats:
         """Add up amounts by row, and by the period of their times."""
         period = times // self.length % self.size

@@ -17,7 +17,9 @@ from clearsim.sim.scoring.span import Span
 def busy_time(roster: Roster, schedule: Schedule, span: Span, first_to_last: Floats) -> Floats:
     """`first_to_last` charges each task's last worker with all the time from its first start."""
     cut, workers = schedule.interrupted, len(roster)
-    if roster.floor.handover:
+    if schedule.sharing:
+        cut = schedule.stints()
+    if roster.floor.handover and not schedule.sharing:
         tasks = np.unique(cut.task)
         whole = np.clip(schedule.finish[tasks], *span) - np.clip(schedule.start[tasks], *span)
         stints = np.clip(cut.ended, *span) - np.clip(cut.began, *span)

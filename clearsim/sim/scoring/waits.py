@@ -34,6 +34,7 @@ class _WaitsPass(NamedTuple):
     arrival: Ints
     first_task: Ints
     parent: Ints
+    ready: Ints  # by task, on a shared floor
     station: Ints
     items: Ints
     start: Ints
@@ -60,6 +61,7 @@ def waits(
     firsts = np.cumsum(sizes) - sizes
     arrays = _WaitsPass(
         *(workload.arrival, workload.first_task, schedule.released_by(workload)),
+        schedule.ready(workload) if schedule.sharing else schedule.start,
         *(workload.station, workload.items, schedule.start, schedule.finish, schedule.worker),
         left=workload.arrival if schedule.left is None else schedule.left,
         reopens=reopens,
@@ -74,7 +76,15 @@ def waits(
     )
     is_impatient, shortest = schedule.left is not None, int(reopens.min())
     _add_waits(
-        arrays, len(workload.arrival), span, span.weeks, roster.end, shortest, is_impatient, keep
+        arrays,
+        len(workload.arrival),
+        span,
+        span.weeks,
+        roster.end,
+        shortest,
+        is_impatient,
+        keep,
+        bool(schedule.sharing),
     )
     level = arrays.area.reshape(-1, hours) / HOUR + np.cumsum(
         arrays.steps.reshape(-1, hours), axis=1
@@ -107,7 +117,7 @@ def _count(station: Ints, counts: Ints) -> None:
 @compiled
 def _add_waits(
     arrays: _WaitsPass, batches: int, span: Span, weeks: int, end: int, shortest: int,
-    is_impatient: bool, keep: bool,
+    is_impatient: bool, keep: bool, is_shared: bool,
 ) -> None:  # fmt: skip
     table, hours = bare(arrays), weeks * HOURS + 1
     week = 0
@@ -120,9 +130,10 @@ def _add_waits(
         for task in range(table.first_task[batch], table.first_task[batch + 1]):
             station, parent = table.station[task], table.parent[task]
             ready = arrival if parent == NONE else table.finish[parent]
+            ready = table.ready[task] if is_shared else ready
             if station == NONE or ready == NEVER:
                 continue
-            start, finish = min(table.start[task], gone), table.finish[task]
+            start, finish = max(min(table.start[task], gone), ready), table.finish[task]
             table.busy[table.worker[task] + 1] += max(
                 min(finish, span.end) - max(table.start[task], span.start), 0
             )

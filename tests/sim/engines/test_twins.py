@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from random_floors import assert_twins, plain_case, random_case
+from random_floors import assert_twins, plain_case, random_case, shared_case
 from support import ROOT
 
 from clearsim.sim.calendar import Intervals
@@ -19,6 +19,7 @@ from clearsim.sim.drawing.roster import (
 )
 from clearsim.sim.engines.choice import schedule as schedule_on
 from clearsim.sim.scoring.lateness import lateness
+from clearsim.sim.scoring.resources import held, requests
 from clearsim.sim.scoring.span import Span, percentile
 from clearsim.sim.scoring.waits import waits as score_waits
 
@@ -29,6 +30,37 @@ SEEDS = st.integers(0, 2**32)
 def test_the_engines_give_every_task_the_same_start_finish_and_worker(seed):
     assert_twins(*random_case(seed)[1:])
     assert_twins(*plain_case(seed))
+    assert_twins(*shared_case(seed))
+
+
+@given(SEEDS)
+def test_no_unit_is_lost_doubled_or_held_by_a_batch_that_has_gone(seed):
+    drawn, roster = shared_case(seed)
+    workload, schedule = schedule_on(drawn, roster).attempted(drawn, 2)
+    spells, stints = held(workload, schedule), schedule.stints()
+    ended = np.minimum(lateness(workload, schedule, Span(0, WEEK), [60, 60]).finish, NEVER)
+    taken = schedule.sharing.holds
+    assert (taken.returned <= ended[workload.batch[taken.task]] + 1)[taken.got != NEVER].all()
+    asking = requests(
+        workload, schedule, spells, [it.count for it in roster.floor.resources], roster.end
+    )
+    for at, resource in enumerate(roster.floor.resources):
+        got, returned = (times[spells.resource == at] for times in spells[2:])
+        moments = np.append(got, asking.asked[asking.resource == at])[:, None]
+        in_use = ((got <= moments) & (moments < returned)).sum(axis=1)
+        assert (in_use <= resource.count).all()
+        is_waiting = (taken.resource == at) & (
+            schedule.reached(workload)[taken.task]
+            < np.minimum(taken.got, ended[workload.batch[taken.task]])
+        )
+        is_waiting &= np.diff(taken.task, prepend=-1) != 0
+        moments = schedule.reached(workload)[taken.task[is_waiting], None]
+        assert (((got <= moments) & (moments < returned)).sum(axis=1) == resource.count)[
+            moments[:, 0] < roster.end
+        ].all()
+    for number in range(len(roster)):
+        spans = sorted(zip(*(it[stints.worker == number] for it in stints[2:]), strict=True))
+        assert all(earlier[1] <= later[0] for earlier, later in pairwise(spans))
 
 
 @pytest.mark.parametrize(("mode", "cases"), [("NUMBA_BOUNDSCHECK", 300), ("NUMBA_DISABLE_JIT", 15)])

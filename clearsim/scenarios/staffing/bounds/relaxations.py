@@ -4,7 +4,6 @@ import math
 import time
 from collections.abc import Callable, Sequence
 
-from clearsim.io.errors import InputError, Key
 from clearsim.io.notes import note
 from clearsim.scenarios.staffing.bounds.master import Relaxed, relax
 from clearsim.scenarios.staffing.model.paths import draw_path
@@ -17,39 +16,6 @@ from clearsim.sim.statistics import estimate
 SECONDS = 45  # for each bound, unless an exact solve has a time limit
 _SAMPLES = 4
 _CONFIDENCE = 0.95
-
-
-def refusal(site: Site) -> InputError | None:
-    """Name, by its key, whatever would make the relaxations' argument false."""
-    model = site.model
-    refused: list[Key] = [("at_shift_end",)] * (model.at_shift_end == "stay")
-    refused += [
-        ("streams", n, "patience_seconds") for n, s in model.streams.items() if s.patience_seconds
-    ]
-    refused += [
-        ("steps", n, key)
-        for n, s in model.steps.items()
-        for key in ("join", "delay_seconds")
-        if getattr(s, key)
-    ]
-    refused += [("pools", n, "concurrency") for n, p in model.pools.items() if p.concurrency > 1]
-    for key in refused:
-        what = "at_shift_end: stay" if key == ("at_shift_end",) else key[-1]
-        return InputError(f"the bounds load and sequenced cannot allow for {what}.", key)
-    for name, pool in model.pools.items():
-        if pool.speed.varies():
-            cause = "the bounds cannot allow for a speed that varies by worker. Give a number."
-            return InputError(cause, ("pools", name, "speed"))
-    return None
-
-
-def check_boundable(site: Site) -> None:
-    if error := refusal(site):
-        raise error
-    for name, deadline in site.model.deadlines.items():
-        if deadline.service_level:
-            text = "The bounds load and sequenced leave this service_level out, so they lie low."
-            note(text, key=("model", "deadlines", name, "service_level"))
 
 
 def lower_bounds(

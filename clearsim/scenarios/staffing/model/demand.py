@@ -11,6 +11,7 @@ from clearsim.scenarios.staffing.intake import log_span
 from clearsim.scenarios.staffing.intake.forecasts import Intervals, counted_in, read_forecast
 from clearsim.scenarios.staffing.intake.logs import Log, monday_of, read_log
 from clearsim.scenarios.staffing.model import settings
+from clearsim.scenarios.staffing.model.rostering import Rostered
 from clearsim.scenarios.staffing.model.settings import Model
 from clearsim.scenarios.staffing.model.shifts import doubt_the_end
 from clearsim.scenarios.staffing.model.workforce import Calendar
@@ -18,7 +19,7 @@ from clearsim.sim.calendar import daily
 from clearsim.sim.clock import DAY, NEVER, WEEK, WEEKS_PER_YEAR
 from clearsim.sim.drawing.distributions import ONE
 from clearsim.sim.drawing.roster import MAX_WEEKS
-from clearsim.sim.drawing.streams import Arrivals, Stream
+from clearsim.sim.drawing.streams import Arrivals, Retry, Stream
 from clearsim.sim.scoring.span import Span
 
 _WHOLE = 1e-6  # of a run, by which the days that a log covers may fall short through rounding
@@ -47,6 +48,12 @@ def read_demand(model: Model) -> tuple[tuple[Stream, ...], Calendar]:
     ]
     cycle = min(math.lcm(*dated), span.weeks)
     return streams, Calendar(span, origin, holidays, _covered(model, tables, span), cycle)
+
+
+def plain_calendar(model: Rostered, default_weeks: int) -> Calendar:
+    """Give that of a model with no tables."""
+    origin = None if model.start_date is None else np.datetime64(model.start_date, "us")
+    return Calendar(_span(model, {}, origin, default_weeks), origin, _holidays(model, origin))
 
 
 def _read_tables(model: Model) -> _Tables:
@@ -118,8 +125,13 @@ def _covered(model: Model, tables: _Tables, span: Span) -> float:
     return min(found.weeks / weeks, 1.0) if is_scaled else 1.0
 
 
-def _span(model: Model, tables: _Tables, origin: np.datetime64 | None) -> Span:
-    weeks = model.weeks or WEEKS_PER_YEAR
+def _span(
+    model: Rostered,
+    tables: _Tables,
+    origin: np.datetime64 | None,
+    default_weeks: int = WEEKS_PER_YEAR,
+) -> Span:
+    weeks = model.weeks or default_weeks
     if tables and not model.weeks and not model.days:
         name, last = max(tables.items(), key=lambda pair: pair[1].time[-1])
         first = (
@@ -137,7 +149,7 @@ def _span(model: Model, tables: _Tables, origin: np.datetime64 | None) -> Span:
     return span
 
 
-def _holidays(model: Model, origin: np.datetime64 | None) -> tuple[int, ...]:
+def _holidays(model: Rostered, origin: np.datetime64 | None) -> tuple[int, ...]:
     if not model.holidays:
         return ()
     if origin is None:
@@ -192,6 +204,9 @@ def _stream(
         priority=given.priority,
         holidays=holidays,
         until=model.days * DAY if model.days else NEVER,
+        retry=Retry(retry.share, retry.after_seconds, retry.times)
+        if (retry := given.retry)
+        else None,
     )
 
 

@@ -1,17 +1,20 @@
 """Notes on what looks wrong with a floor."""
 
 from collections import defaultdict
+from collections.abc import Iterator
+from itertools import combinations
 
 import numpy as np
 
-from clearsim.io.errors import listed
+from clearsim.io.errors import Key, listed
 from clearsim.io.notes import note
 from clearsim.io.spellings import clock_text, days_text
+from clearsim.io.summary import counted
 from clearsim.scenarios.staffing.model import load
 from clearsim.scenarios.staffing.model.load import MINUTES, Load
 from clearsim.scenarios.staffing.model.site import Site
 from clearsim.sim.arrays import Flags, Floats, Ints
-from clearsim.sim.clock import MINUTE
+from clearsim.sim.clock import DAY, MINUTE, WEEKS_PER_YEAR
 
 _DAY = MINUTES // 7
 _LULL = 120  # minutes without an arrival that part two spells of uncovered arrivals
@@ -35,6 +38,8 @@ def doubt_the_model(site: Site) -> None:
                 "{exponential: {mean: 1}}.",
                 key=("model", "streams", name, "forecast"),
             )
+    for text, key in _other_meanings(site):
+        note(text, key=("model", *key))
     lengths = {(offer.premium, round(offer.hours, 2)) for offer in site.offered}
     premiums = [premium for premium, _ in lengths]
     unequal = sorted(hours for premium, hours in lengths if premiums.count(premium) > 1)
@@ -47,18 +52,83 @@ def doubt_the_model(site: Site) -> None:
         )
 
 
+def _other_meanings(site: Site) -> Iterator[tuple[str, Key]]:
+    """Find where a file probably means what another key says."""
+    model, pools = site.model, list(site.model.pools.items())
+    for (first, ahead), (second, behind) in combinations(pools, 2):
+        if len(ahead.stations) == len(behind.stations) and set(behind.stations[:1]) & set(
+            ahead.stations[1:]
+        ):
+            text = (
+                f'While both are idle, "{first}" takes the work at "{behind.stations[0]}" ahead '
+                f'of "{second}", since it is listed first.'
+            )
+            yield (
+                f"{text} For a backup, give the pools skills with a rank.",
+                ("pools", first, "stations"),
+            )
+    for (name, pool), least in zip(pools, site.least, strict=True):
+        duty = least @ site.duty
+        if (
+            pool.min_workers
+            and any(it.pattern for it in site.offered)
+            and duty.max() > 2 * pool.min_workers
+        ):
+            text = (
+                f"This puts {pool.min_workers} on each of {np.count_nonzero(least)} shifts, "
+                f"{least.sum()} in all."
+            )
+            yield (
+                f"{text} For so many at work at any time, give min_on_duty.",
+                ("pools", name, "min_workers"),
+            )
+    for name, stream in model.streams.items():
+        if len(set(stream.season)) > 1 and site.weeks * len(stream.season) <= WEEKS_PER_YEAR * (
+            len(stream.season) - 1
+        ):
+            text = (
+                f"These factors span a year, {WEEKS_PER_YEAR / len(stream.season):.3g} weeks "
+                f"each, and the run has {site.weeks}."
+            )
+            yield (
+                f"{text} For weeks that differ, give a forecast with dates, and shifts with dates.",
+                ("streams", name, "season"),
+            )
+    if model.days and any(
+        not it.shift.days and it.shift.windows[-1].start >= site.span.end for it in site.offered
+    ):
+        text = (
+            "Shifts are paid for their whole week, and the run has "
+            f"{counted(model.days, 'day')}, so total_cost overprices them."
+        )
+        yield (
+            f"{text} Give the shifts dates, hold today's with the pool's fixed, and read run_cost.",
+            ("days",),
+        )
+    is_always_open = load.open_minutes(site.floor, site.caps.sum(axis=0) > 0).all()
+    if is_always_open and any(0 <= day * DAY < site.span.end for day in site.holidays):
+        text = (
+            "This floor works around the clock, and on a holiday no shift starts and nothing "
+            "arrives."
+        )
+        yield (
+            f"{text} To stay open with other staff, leave it out, and give shifts dates.",
+            ("holidays",),
+        )
+
+
 def doubt_the_plan(site: Site, expected: Load, workers: Ints | None) -> None:
     """With no `workers`, a search may staff any shift."""
     staffed = (site.caps if workers is None else workers).sum(axis=0) > 0
     arrivals, is_open = expected.batches.sum(axis=0), load.open_minutes(site.floor, staffed)
-    if (outside := arrivals * ~is_open).any():
+    if (outside := arrivals * ~is_open).any() and site.model.pools:
         shift = "shift" if workers is None else "staffed shift"
         note(
             f"{outside.sum() / arrivals.sum():.1%} of the batches arrive in hours that no {shift} "
             f"covers: {hours_text(outside > 0, ~is_open)}.",
             key=("model", "shifts" if site.model.shifts else "shift_patterns"),
         )
-    if workers is not None:
+    if workers is not None and site.cycle == 1:
         _note_overload(site, expected, workers)
 
 

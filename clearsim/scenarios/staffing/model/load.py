@@ -32,17 +32,32 @@ def expected_load(site: Site) -> Load:
     steps = site.network.steps
     at_station = np.array(
         [[s.station == at for s in steps] for at in range(len(site.floor.stations))]
-    )
+    ).reshape(-1, len(steps))
     per_task = np.array([s.seconds.expected() * SECOND if s.seconds else 0 for s in steps])
     per_item = np.array(
         [0 if s.seconds else HOUR / s.items_per_hour * s.time_factor.expected() for s in steps]
     )
+    wrap_up = np.array(
+        [s.wrap_up_seconds.expected() * SECOND if s.wrap_up_seconds else 0 for s in steps]
+    )
+    wrapping, stations = at_station * wrap_up, site.floor.stations
+    loads = [
+        1 if s.station is None or not (load := stations[s.station].load) else load.up_to
+        for s in steps
+    ]
+    lent = np.reshape(
+        [[s.helpers.count(at) for s in steps] for at in range(len(stations))], at_station.shape
+    )
+    at_station = (at_station + lent) / loads  # with every load full
     batches, work = [], []
     for stream, visits in zip(site.streams, site.source.visits, strict=True):
         count, timed, given = _profile(stream, site)
         first = np.arange(len(steps)) == stream.first_step
         usual = at_station @ (first * (per_task + per_item * stream.mean_items()))
-        whole = at_station @ (visits.parts * per_task + visits.items * per_item)
+        whole = (
+            at_station @ (visits.parts * per_task + visits.items * per_item)
+            + wrapping / loads @ visits.parts
+        )
         by_station = (
             np.outer(whole, count) - np.outer(usual, timed) + np.outer(at_station @ first, given)
         )
@@ -96,7 +111,7 @@ def _profile(stream: Stream, site: Site) -> Floats:
 
 
 def on_duty(shift: Shift) -> Intervals:
-    """Give a shift's time in the week, without its breaks."""
+    """Give a shift's time in the week, without the first turn of its breaks."""
     windows = standing(shift.windows, 1)
     return windows.without(standing(shift.breaks, 1)) if shift.breaks else windows
 
@@ -104,9 +119,10 @@ def on_duty(shift: Shift) -> Intervals:
 def coverage(floor: Floor, minutes: int) -> Floats:
     """Give the share that each shift works of each period of so many minutes of the week."""
     edges = np.minimum(np.arange(0, MINUTES + minutes, minutes), MINUTES) * MINUTE
-    return np.asarray(
-        np.diff([on_duty(shift).time_before(edges) for shift in floor.shifts]) / np.diff(edges)
+    worked = np.reshape(
+        [on_duty(shift).time_before(edges) for shift in floor.shifts], (-1, len(edges))
     )
+    return np.asarray(np.diff(worked) / np.diff(edges))
 
 
 def open_minutes(floor: Floor, staffed: Flags) -> Flags:
@@ -120,6 +136,7 @@ def open_minutes(floor: Floor, staffed: Flags) -> Flags:
 def capacity(pool: Pool) -> float:
     """Give the most work that one worker is expected to do in an hour on duty, in hours."""
     secondary = max(pool.secondary_speed, 1) if len(pool.stations) > 1 else 1
+    secondary *= max((skill.speed for skill in pool.skills), default=1)
     return max(pool.speed.expected(), SLOWEST) * secondary * (1 - pool.absence) * pool.concurrency
 
 

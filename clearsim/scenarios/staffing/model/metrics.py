@@ -1,7 +1,11 @@
 """The names of a staffing model's metrics, and the limits that the model sets on them."""
 
+from collections.abc import Sequence
+
 from clearsim.scenarios.staffing.model.rostering import Rostered
 from clearsim.scenarios.staffing.model.settings import Model
+from clearsim.scenarios.staffing.model.workforce import Workforce
+from clearsim.sim.arrays import Floats
 
 UNFINISHED = "unfinished_batches"
 PAST_WEEK_END = "batches_past_week_end"
@@ -35,12 +39,21 @@ def interval_minutes(model: Rostered) -> list[int]:
     ]
 
 
+def interval_counts(staff: Workforce, deadlines: Sequence[Floats] | Floats) -> dict[str, Floats]:
+    """Add up each deadline's counts by period, for the table `service_by_interval`."""
+    lengths = zip(staff.model.deadlines, interval_minutes(staff.model), strict=True)
+    return {
+        f"interval.{name}": staff.by_interval(deadlines[at], minutes)
+        for at, (name, minutes) in enumerate(lengths)
+    }
+
+
 def cost_parts(model: Model) -> tuple[str, ...]:
     has = {
         "overtime_cost": any(pool.overtime_wage for pool in model.pools.values()),
         "waiting_cost": any(station.waiting_cost for station in model.stations.values()),
         "lost_cost": any(stream.lost_cost for stream in model.streams.values()),
-        "resource_cost": False,
+        "resource_cost": any(resource.yearly_cost for resource in model.resources.values()),
     }
     return tuple(name for name in COSTS if has.get(name, True))
 
@@ -70,6 +83,18 @@ def flow_names(model: Model) -> list[str]:
     return left + [f"overtime_hours.{name}" for name in model.pools]
 
 
+def resource_names(model: Model) -> list[str]:
+    return [
+        f"{kind}.{name}"
+        for kind in ("utilization", "mean_wait_minutes")
+        for name in model.resources
+    ]
+
+
+def attempt_names(model: Model) -> list[str]:
+    return [f"{kind}.{name}" for kind in ("turned_away_share", "retries") for name in model.streams]
+
+
 def time_names(model: Model) -> list[str]:
     return [f"mean_time_minutes.{name}" for name in model.streams]
 
@@ -80,16 +105,26 @@ def percentile_names(model: Model) -> list[str]:
 
 
 def all_names(model: Model) -> list[str]:
-    groups = basic_names, floor_names, flow_names, time_names, percentile_names
+    groups = (
+        basic_names,
+        floor_names,
+        resource_names,
+        flow_names,
+        attempt_names,
+        time_names,
+        percentile_names,
+    )
     return [name for names in groups for name in names(model)]
 
 
 def weekly_names(model: Model) -> list[str]:
     shares = [f"late_share.{name}" for name in model.deadlines]
     waits = [f"mean_wait_minutes.{name}" for name in model.stations]
-    left = [
-        f"abandoned_share.{name}"
-        for name, stream in model.streams.items()
-        if stream.patience_seconds
-    ]
+    left = [f"abandoned_share.{name}" for name in impatient(model)]
     return ["batches", "float_cost", "fraud_cost", *shares, *waits, *left]
+
+
+def impatient(model: Model) -> list[str]:
+    """Name the streams whose batches may run out of patience."""
+    at_steps = any(step.patience_seconds for step in model.steps.values())
+    return [name for name, stream in model.streams.items() if stream.patience_seconds or at_steps]

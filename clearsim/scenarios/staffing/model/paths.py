@@ -1,6 +1,6 @@
 """Sample paths, and the rosters that meet them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -58,16 +58,21 @@ def roster_for(site: Site, plan: Plan, path: SamplePath) -> Roster:
     workers = _misplaced(site, plan, path.seeds) if plan.misplaced else seats(plan)
     floor = (site.spare_floors if plan.spare else site.floors)[plan.discipline][plan.move_rule]
     if plan.misplaced or floor.is_random():
-        return draw_roster(floor, workers, path.span.weeks + 1, path.seeds, path.cut_from)
+        roster = draw_roster(floor, workers, path.span.weeks + 1, path.seeds, path.cut_from)
+        return replace(roster, counts=plan.counts)
     rules = plan.discipline, plan.move_rule, plan.spare is not None
-    return _fixed_roster(site, rules, workers.astype(np.int64).tobytes(), path.span.weeks)
+    return _fixed_roster(
+        site, rules, workers.astype(np.int64).tobytes(), plan.counts, path.span.weeks
+    )
 
 
 @lru_cache(maxsize=_KEPT_ROSTERS)
-def _fixed_roster(site: Site, rules: tuple[int, int, bool], workers: bytes, weeks: int) -> Roster:
+def _fixed_roster(
+    site: Site, rules: tuple[int, int, bool], workers: bytes, counts: tuple[int, ...], weeks: int
+) -> Roster:
     floor = (site.spare_floors if rules[2] else site.floors)[rules[0]][rules[1]]
     staff = np.frombuffer(workers, dtype=np.int64).reshape(len(floor.pools), len(floor.shifts))
-    return draw_roster(floor, staff, weeks + 1, Seeds(0))
+    return replace(draw_roster(floor, staff, weeks + 1, Seeds(0)), counts=counts)
 
 
 def _misplaced(site: Site, plan: Plan, seeds: Seeds) -> Ints:

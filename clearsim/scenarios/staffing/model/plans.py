@@ -29,7 +29,9 @@ class Plan:
     move_rule: int = 0
     misplaced: float = 0.0  # the chance that a worker ends up in another cell
     counts: tuple[int, ...] = ()  # of the resources. Default: the model's
-    spare: tuple[int, int] | None = None  # for a search's slopes: a pool, and so many more all week
+    in_full: bool = False  # whether to score all metrics, and not just those of the goal
+    # For a search's slopes: a pool, or None for all, and so many more in it all week.
+    spare: tuple[int | None, int] | None = None
 
     def decisions(self, staff: Workforce) -> Ints:
         counts = self.counts or [resource.usual for resource in staff.resources]
@@ -116,7 +118,8 @@ def seats(plan: Plan) -> Ints:
     """Give the workers by pool and by the floor's shifts, which end with each pool's spare one."""
     if plan.spare is None:
         return plan.workers
-    spare = np.diag(plan.spare[1] * (np.arange(len(plan.workers)) == plan.spare[0]))
+    pool, count = plan.spare
+    spare = np.diag([count * (pool in (None, at)) for at in range(len(plan.workers))])
     return np.hstack([plan.workers, spare])
 
 

@@ -292,6 +292,30 @@ class Crew(Settings):
         return self
 
 
+class Word(Settings):
+    """One word is short for `one`."""
+
+    model_config = ConfigDict(json_schema_extra={"short": True})
+
+    one: str = Field(min_length=1, max_length=40)
+    """The singular."""
+    many: str | None = Field(None, min_length=1, max_length=40)
+    """The plural. Default: the singular with an s."""
+
+    @classmethod
+    def _expand(cls, given: Any) -> Any:
+        return {"one": given} if isinstance(given, str) else given
+
+
+class Words(Settings):
+    """What the report and the workbook call things."""
+
+    worker: Word | None = None
+    """Such as agent or nurse."""
+    item: Word | None = None
+    """Such as call or patient."""
+
+
 class Rostered(Settings):
     """A floor that is staffed by shifts."""
 
@@ -317,6 +341,8 @@ class Rostered(Settings):
     """Dates on which no shift or arrival window starts, and no deadline's `hours` run."""
     warm_up: Count = 0
     """How many of the first weeks are left out of the figures."""
+    words: Words = Words()
+    """Default: worker and item."""
 
     @model_validator(mode="after")
     def _has_a_calendar(self) -> Self:

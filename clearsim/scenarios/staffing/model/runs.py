@@ -1,6 +1,7 @@
 """One replication of a plan, and the figures that it yields."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from itertools import compress
 from typing import Any
@@ -12,12 +13,12 @@ from clearsim.scenarios.staffing.model import load, metrics
 from clearsim.scenarios.staffing.model.paths import SamplePath, roster_for
 from clearsim.scenarios.staffing.model.plans import Plan
 from clearsim.scenarios.staffing.model.site import Site
-from clearsim.scenarios.staffing.model.workforce import Level
 from clearsim.sim.arrays import Flags, Floats, Ints
 from clearsim.sim.calendar import Intervals, standing
 from clearsim.sim.clock import HOUR, MINUTE, NEVER, WEEK, WEEKS_PER_YEAR
 from clearsim.sim.engines.choice import schedule
-from clearsim.sim.engines.schedules import EngineName
+from clearsim.sim.engines.schedules import EngineName, Holds
+from clearsim.sim.scoring import resources
 from clearsim.sim.scoring.lateness import lateness
 from clearsim.sim.scoring.span import percentile, ratio
 from clearsim.sim.scoring.staff import occupancy, on_duty, overtime, staff_by_hour
@@ -40,9 +41,12 @@ class Run:
         engine: EngineName,
         wanted: Collection[str] = (),
     ) -> None:
-        self.site, self.plan, self.path, self.workload = site, plan, path, path.workload
-        self.roster = roster_for(site, plan, path)
-        self.schedule = schedule(self.workload, self.roster, engine)
+        self.site, self.plan, self.roster = site, plan, roster_for(site, plan, path)
+        found = schedule(path.workload, self.roster, engine)
+        self.workload, self.schedule = found.attempted(path.workload, path.span.weeks + 1)
+        self.path = (
+            path if self.workload is path.workload else replace(path, workload=self.workload)
+        )
         minutes = [site.periods.length // MINUTE] * len(site.model.deadlines)
         self.lateness = lateness(self.workload, self.schedule, path.span, minutes, site.cycle)
         self._wanted = wanted
@@ -62,7 +66,9 @@ class Run:
         )
         for names, compute in (
             (metrics.floor_names, self._floor),
+            (metrics.resource_names, self._resources),
             (metrics.flow_names, self._flow),
+            (metrics.attempt_names, self._attempts),
             (metrics.time_names, self._stays),
             (metrics.percentile_names, self._percentiles),
         ):
@@ -93,32 +99,20 @@ class Run:
         return {MARGIN + metrics.PAST_WEEK_END: float(room)}
 
     def service(self) -> dict[str, Floats]:
-        """Give the items due and late under each long-run share, by its intervals."""
-        return {
-            level.limit.name: self.site.by_interval(self.counts(level), level.limit.minutes)
-            for level in self.site.levels
-        }
+        return self.site.service(*self.counts())
 
-    def counts(self, level: Level) -> Floats:
-        """Give the same by period."""
-        by_subject = self.occupancy if level.terms.is_occupancy else self.lateness.by_interval
-        return np.asarray(by_subject[level.subject])
+    def counts(self) -> tuple[list[Floats], Floats | None]:
+        """Give each deadline's by period, and each pool's where its occupancy is limited."""
+        is_limited = any(level.terms.is_occupancy for level in self.site.levels)
+        return self.lateness.by_interval, self.occupancy if is_limited else None
 
     @cached_property
     def occupancy(self) -> Floats:
         """By pool and period: the minutes on duty, and those of them that were busy."""
         return occupancy(self.roster, self.schedule, self.path.span, self.site.periods) / MINUTE
 
-    def intervals(self) -> dict[str, Floats]:
-        """Give the counts of every deadline, for the table `service_by_interval`."""
-        model = self.site.model
-        each = zip(
-            model.deadlines, self.lateness.by_interval, metrics.interval_minutes(model), strict=True
-        )
-        return {f"interval.{name}": self.site.by_interval(*counts) for name, *counts in each}  # type: ignore[arg-type]
-
     def waited_by_period(self) -> Floats:
-        """By station and by the period in which they joined its queue: the tasks' minutes."""
+        """By station and then resource, and by the period in which the wait began: its minutes."""
         workload, schedule = self.workload, self.schedule
         ready, until = schedule.ready(workload), np.minimum(schedule.start, self.roster.end)
         if schedule.left is not None:
@@ -127,12 +121,37 @@ class Run:
             (until > ready) & (workload.station >= 0) & (ready >= self.path.span.start)
         )
         minutes, stations = (until - ready)[waited] / MINUTE, len(self.site.floor.stations)
-        return self.site.periods.totals(ready[waited], minutes, workload.station[waited], stations)
+        found = self.site.periods.totals(ready[waited], minutes, workload.station[waited], stations)
+        if count := len(self.site.resources):
+            _, resource, asked, ticks, _ = self.requests
+            found = np.vstack(
+                [found, self.site.periods.totals(asked, ticks / MINUTE, resource, count)]
+            )
+        return found
 
     @cached_property
     def leavers(self) -> Ints:
         left = self.schedule.left
         return np.flatnonzero(self.path.counted & (False if left is None else left != NEVER))
+
+    def leavers_who(self, flag: str, is_set: bool = True) -> Ints:
+        """Give those who were `turned_away`, or `came_back`; or the others."""
+        if sharing := self.schedule.sharing:
+            return np.asarray(self.leavers[getattr(sharing, flag)[self.leavers] == is_set])
+        return self.leavers[:0] if is_set else self.leavers
+
+    @cached_property
+    def counts_of_units(self) -> Ints:
+        return self.plan.decisions(self.site)[self.plan.workers.size :]
+
+    @cached_property
+    def held(self) -> Holds:
+        return resources.held(self.workload, self.schedule)
+
+    @cached_property
+    def requests(self) -> resources.Requests:
+        counts, end = self.counts_of_units, self.roster.end
+        return resources.requests(self.workload, self.schedule, self.held, counts, end)
 
     def tallies(self) -> dict[str, Floats]:
         batches, risk = self.risk()
@@ -147,6 +166,7 @@ class Run:
             "staff": staff_by_hour(self.roster, self.path.span),
             "weekly": self._weekly(batches, risk),
             "closed": np.array([waits.closed, self._counted(waits.by_week)[:, 0]]),
+            "deadlocked": self._deadlocked().astype(float),
         }
 
     def risk(self) -> tuple[Ints, Floats]:
@@ -164,6 +184,11 @@ class Run:
         yearly = risk * (self._per_week * WEEKS_PER_YEAR)
         return _by_shift(self.site, self.workload.arrival[batches], yearly)
 
+    def _deadlocked(self) -> Flags:
+        if not self.site.resources:
+            return np.zeros(0, dtype=bool)
+        return resources.deadlocked(self.workload, self.held, self.requests, self.counts_of_units)
+
     def _asks_for(self, names: list[str]) -> bool:
         return any(name in self._wanted for name in names)
 
@@ -175,19 +200,31 @@ class Run:
         if any(rates := [station.waiting_cost for station in model.stations.values()]):
             waiting = float(self._waited().item_ticks @ rates) / HOUR * per_year
         if any(rates := [stream.lost_cost for stream in model.streams.values()]):
-            lost = float(np.take(rates, self.workload.stream[self.leavers]).sum()) * per_year
+            gone = self.workload.stream[self.leavers_who("came_back", False)]
+            lost = float(np.take(rates, gone).sum()) * per_year
         others = [*(self.risk()[1].sum(axis=1) * per_year).tolist(), overtime, waiting, lost]
         wages = float(self.plan.workers.ravel() @ site.salaries.ravel())
-        resources = float(decisions @ site.linear["resource_cost"])
-        costs = [wages, *others, resources]
+        costs = [wages, *others, float(decisions @ site.linear["resource_cost"])]
         run_cost = float(decisions @ site.linear["run_cost"]) + sum(others) / site.per_year
         due, late = self.lateness.by_week.sum(axis=1).T
-        unfinished = self.path.counted & (self.lateness.finish == NEVER)
         counts = [
-            float(np.count_nonzero(batches)) for batches in (self.past_week_end(), unfinished)
+            float(np.count_nonzero(batches))
+            for batches in (self.past_week_end(), self._unfinished())
         ]
         shares = ratio(late, due).tolist()
         return [sum(costs), *costs, run_cost, float(self.plan.workers.sum()), 0.0, *shares, *counts]
+
+    def _unfinished(self) -> Flags:
+        """A batch that only sits out a long delay as the run ends lacks nothing."""
+        found = self.path.counted & (self.lateness.finish == NEVER)
+        if found.any():
+            workload, is_open = self.workload, self.schedule.finish == NEVER
+            needs_work, is_delayed = (
+                np.bincount(workload.batch, is_open & tasks, len(found)) > 0
+                for tasks in (workload.station >= 0, self.schedule.start != NEVER)
+            )
+            found &= needs_work | ~is_delayed
+        return np.asarray(found)
 
     def _floor(self) -> list[float]:
         waited, tasks = self._counted(self._waited().by_week).T
@@ -195,12 +232,28 @@ class Run:
         busy = ratio(self._waited().busy, duty)
         return [*(ratio(waited, tasks) / MINUTE).tolist(), *busy.tolist()]
 
+    def _resources(self) -> list[float]:
+        counts, (task, resource, _, ticks, _) = self.counts_of_units, self.requests
+        is_counted = self.path.counted[self.workload.batch[task]]
+        waited, asked = (np.bincount(resource, it * is_counted, len(counts)) for it in (ticks, 1.0))
+        busy = resources.utilization(self.held, counts, self.path.span) / self.site.covered
+        return [*busy.tolist(), *(ratio(waited, asked) / MINUTE).tolist()]
+
+    def _count(self, batches: Ints | Flags) -> Ints:
+        return np.bincount(self.workload.stream[batches], minlength=len(self.site.streams))
+
     def _flow(self) -> list[float]:
-        stream, count = self.workload.stream, len(self.site.streams)
-        arrived, left = (
-            np.bincount(stream[it], minlength=count) for it in (self.path.counted, self.leavers)
+        left = ratio(
+            self._count(self.leavers_who("turned_away", False)), self._count(self.path.counted)
         )
-        return [*ratio(left, arrived).tolist(), *self._overtime_hours().tolist()]
+        return [*left.tolist(), *self._overtime_hours().tolist()]
+
+    def _attempts(self) -> list[float]:
+        refused, again = (self._count(self.leavers_who(it)) for it in ("turned_away", "came_back"))
+        return [
+            *ratio(refused, self._count(self.path.counted)).tolist(),
+            *(again * self._per_week).tolist(),
+        ]
 
     def _stays(self) -> list[float]:
         return [float(stayed.mean()) if len(stayed) else 0.0 for stayed in self._times]
@@ -266,16 +319,10 @@ class Run:
             ratio(due[..., 1], due[..., 0]),
             ratio(waits[..., 0], waits[..., 1]) / MINUTE,
         ]
-        for stream, of_stream in zip(
-            self.site.streams, self._by_stream(self.path.counted), strict=True
-        ):
-            if stream.patience_seconds:
-                rows.append(
-                    ratio(
-                        count(arrival[of_stream & (self.schedule.left != NEVER)]),
-                        count(arrival[of_stream]),
-                    )
-                )
+        tired, names = self.leavers_who("turned_away", False), list(self.site.model.streams)
+        for at in map(names.index, metrics.impatient(self.site.model)):
+            left = tired[self.workload.stream[tired] == at]
+            rows.append(ratio(count(arrival[left]), count(arrival[self.workload.stream == at])))
         return np.vstack(rows)[:, self.path.span.start // WEEK :].astype(float)
 
 

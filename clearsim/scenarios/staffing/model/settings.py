@@ -1,8 +1,9 @@
 """The settings of a staffing model."""
 
-from typing import Literal, Self
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from clearsim.io.errors import InputError
 from clearsim.io.settings import (
@@ -23,6 +24,9 @@ from clearsim.scenarios.staffing.model.passes import Passes
 from clearsim.scenarios.staffing.model.rostering import Crew, Rostered, Service, Window
 from clearsim.sim.drawing.distributions import ONE, ZERO
 
+_MOST_UNITS = 10**6
+_MOST_RETRIES = 100
+
 
 class Breakdowns(Settings):
     """The whole station stops, by the clock. Its tasks go back to the front of the queue."""
@@ -39,8 +43,104 @@ class Breakdowns(Settings):
         return self
 
 
+class Load(Settings):
+    """A worker takes several tasks at once, for the work of the first."""
+
+    up_to: int | None = Field(None, ge=1, le=10**6)
+    """The most tasks. A full load starts at once. Default: no limit."""
+    wait: Duration = 0
+    """A smaller load starts when its oldest task has waited this long."""
+    at: OneOrMore[TimeOfDay] = ()
+    """The only times of day at which a load starts. Default: any."""
+
+    @model_validator(mode="after")
+    def _says_something(self) -> Self:
+        if not (self.up_to or self.wait or self.at):
+            raise ValueError("give up_to, wait or at")
+        return self
+
+
+class Resource(Settings):
+    """Things that are counted and have no shifts: beds, lines, slots, forklifts."""
+
+    model_config = ConfigDict(json_schema_extra={"short": True})
+    _guesses: ClassVar = {"capacity": "count", "size": "count", "cost": "yearly_cost"}
+
+    count: int | None = Field(None, ge=0, le=_MOST_UNITS)
+    """How many there are. A number alone is short for this."""
+    yearly_cost: Amount = 0
+    """Of one."""
+    max_count: int | None = Field(None, ge=0, le=_MOST_UNITS)
+    """With this, a search chooses the count."""
+    min_count: int | None = Field(None, ge=0)
+    """The fewest that it may choose. Default: 1."""
+    queue_limit: int | None = Field(None, ge=0, le=_MOST_UNITS)
+    """A batch that would have to wait to `take` one, and finds this many waiting, is turned
+    away."""
+
+    @classmethod
+    def _expand(cls, given: Any) -> Any:
+        return given if isinstance(given, Mapping | Resource | None) else {"count": given}
+
+    @model_validator(mode="after")
+    def _has_a_range(self) -> Self:
+        if self.count is None and self.max_count is None:
+            raise InputError("this key is required, or else max_count.", ("count",))
+        if self.min_count is not None and self.max_count is None:
+            raise InputError(
+                "a search chooses the count only with max_count. Give it.", ("min_count",)
+            )
+        if self.max_count is not None and (self.min_count or 0) > self.max_count:
+            raise InputError(f"this is more than max_count, {self.max_count}.", ("min_count",))
+        return self
+
+
+class Skill(Settings):
+    """How a pool serves one station."""
+
+    _guesses: ClassVar = {
+        "priority": "rank",
+        "level": "rank",
+        "delay": "after",
+        "overflow": "after",
+    }
+
+    rank: int = Field(1, ge=1, le=10**6)
+    """A task goes to the idle worker who ranks its station lowest, and of those to the longest
+    idle. A free worker takes from the lowest rank that has work."""
+    after: Duration = 0
+    """A worker may take a task only once it has waited this long."""
+    speed: float = Field(1, ge=0.05, le=100)
+    """Multiplies the rate."""
+
+
+class Retry(Settings):
+    """A batch that leaves or is turned away may come back. Each attempt counts as an arrival."""
+
+    share: Share
+    """The chance that it does."""
+    after_seconds: RandomSeconds
+    """The time until then."""
+    times: int = 3
+    """The most often that it does."""
+
+    @field_validator("times", mode="before")
+    @classmethod
+    def _ends(cls, times: object) -> object:
+        if not isinstance(times, int) or not 0 <= times <= _MOST_RETRIES:
+            raise ValueError(f"retries have to end: give a whole number from 0 to {_MOST_RETRIES}")
+        return times
+
+
 class Station(Settings):
     """A place of work, with one queue."""
+
+    _guesses: ClassVar = {
+        "capacity": "machines for the most at work, or queue_limit for the most waiting",
+        **dict.fromkeys(("batch", "batch_size", "batching", "timetable"), "load"),
+        **dict.fromkeys(("buffer", "queue_capacity", "balk"), "queue_limit"),
+        "preemptive": "preempt",
+    }
 
     items_per_hour: Positive | None = None
     """One worker's rate. It is needed only if some task here has no time of its own."""
@@ -54,13 +154,28 @@ class Station(Settings):
     """Default: none."""
     waiting_cost: Amount = 0
     """For each hour that an item waits in its queue."""
+    queue_limit: int | None = Field(None, ge=0, le=_MOST_UNITS)
+    """A batch that would have to wait, and finds this many waiting, is turned away."""
+    preempt: bool = False
+    """A task that finds nobody free interrupts the task with the highest `priority` number above
+    its own, of equals the latest to start. That one is put back with its remaining work."""
+    load: Load | None = None
+    """Default: one task at a time."""
+
+    @model_validator(mode="after")
+    def _interrupts_no_load(self) -> Self:
+        if self.preempt and self.load:
+            raise InputError("a load may mix priorities, so none can be interrupted.", ("preempt",))
+        return self
 
 
 class Pool(Crew):
     """A kind of worker."""
 
-    stations: OneOrMore[str] = Field(min_length=1)
+    stations: OneOrMore[str] = ()
     """Where they can work. The first is their own."""
+    skills: dict[str, Skill] = {}
+    """In place of `stations`, by station."""
     concurrency: int = Field(1, ge=1, le=100)
     """The tasks that one worker does at once, each at full speed."""
     speed: Random = ONE
@@ -73,6 +188,16 @@ class Pool(Crew):
     """In place of the model's."""
     walk: Duration = 0
     """The time to get from one station to another."""
+
+    @model_validator(mode="after")
+    def _has_work(self) -> Self:
+        if not self.stations and not self.skills:
+            raise InputError("this key is required, or else skills.", ("stations",))
+        if self.stations and self.skills:
+            raise InputError("give either stations or skills, not both.", ("skills",))
+        if self.skills and self.secondary_speed != 1:
+            raise InputError("with skills, give each of them its own speed.", ("secondary_speed",))
+        return self
 
 
 class Deadline(Service):
@@ -92,16 +217,32 @@ class Deadline(Service):
     """`within` counts only time inside these windows, and `by` falls only on their days."""
     early_leavers: Literal["late", "ignored"] = "late"
     """With `ignored`, a batch that leaves before its deadline does not count at all."""
+    cutoff: TimeOfDay | None = None
+    """With `by`: a batch that arrives after this time of day is due on the next day."""
 
     @model_validator(mode="after")
     def _has_one_time(self) -> Self:
         if (self.within is None) == (self.by is None):
             raise ValueError("give either within or by")
+        if self.cutoff is not None and self.by is None:
+            raise InputError("this applies to a deadline with by.", ("cutoff",))
         return self
 
 
 class Step(Settings):
     """One thing that is done to a batch."""
+
+    _guesses: ClassVar = {
+        **dict.fromkeys(
+            ("seize", "request", "acquire", "hold", "resource", "resources"),
+            "take, or uses for the task alone",
+        ),
+        **dict.fromkeys(("batch", "batch_size"), "the station's load"),
+        "capacity": "take, with a resource's count",
+        "workers": "helpers",
+        "renege": "patience_seconds",
+        "next": "then",
+    }
 
     station: str | None = None
     """A step with no station takes no worker, and no time but its `delay_seconds`."""
@@ -120,6 +261,22 @@ class Step(Settings):
     """Each of these steps gets all the items."""
     split: dict[str, Share] = {}
     """These steps share the items by a multinomial draw. The shares add up to 1."""
+    wrap_up_seconds: RandomSeconds | None = None
+    """The same worker stays busy for this long after the task. The batch moves on."""
+    take: OneOrMore[str] = ()
+    """The batch first waits for one unit of each of these resources in turn, by priority and then
+    by how long it has waited. Only then does its task join the queue, or its delay begin."""
+    release: OneOrMore[str] = ()
+    """A unit of each goes back when this step finishes. What a batch still holds goes back when it
+    is done or leaves."""
+    uses: OneOrMore[str] = ()
+    """The task starts only when a worker and a unit of each are free, and gives them back at its
+    end."""
+    helpers: OneOrMore[str] = Field((), max_length=100)
+    """Stations, each of which lends a worker. The task starts when all are free, and keeps them."""
+    patience_seconds: RandomSeconds | None = None
+    """The batch leaves unless this step starts within this time of reaching it, its `take`
+    included."""
 
     @field_validator("split")
     @classmethod
@@ -138,6 +295,16 @@ class Step(Settings):
             raise InputError(
                 "a delay has no station. For work, give work_seconds.", ("delay_seconds",)
             )
+        for key in ("helpers", "wrap_up_seconds") if self.station is None else ():
+            if getattr(self, key):
+                raise InputError("this needs a station, whose worker does the task.", (key,))
+        if self.patience_seconds and not (self.station is not None or self.take or self.uses):
+            raise InputError(
+                "nothing is waited for here: it has no station or take.", ("patience_seconds",)
+            )
+        for key in ("take", "uses"):
+            if len(set(getattr(self, key))) < len(getattr(self, key)):
+                raise InputError("a step gets one unit of each resource. Name each once.", (key,))
         if self.work_seconds and self.passes != 1:
             raise InputError(
                 "this multiplies a station's rate, which work_seconds replaces.", ("passes",)
@@ -189,7 +356,9 @@ class Stream(Settings):
     lost_cost: Amount = 0
     """For each batch that leaves or is turned away for good."""
     priority: int = 0
-    """A station serves lower numbers first. No task is interrupted."""
+    """A station serves lower numbers first. Only one with `preempt` interrupts a task."""
+    retry: Retry | None = None
+    """Default: a batch that leaves is gone for good."""
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
@@ -227,10 +396,14 @@ class Sensitivity(Settings):
 class Model(Rostered):
     """A network of steps at stations, fed by streams and staffed by pools on shifts."""
 
-    stations: dict[str, Station] = Field(min_length=1, max_length=30_000)
+    _guesses: ClassVar = dict.fromkeys(("beds", "buffers", "capacity", "equipment"), "resources")
+
+    stations: dict[str, Station] = Field({}, max_length=30_000)
     """By name."""
-    pools: dict[str, Pool] = Field(min_length=1)
-    """By name. Among idle workers, those with fewer stations go first, then this order."""
+    pools: dict[str, Pool] = {}
+    """By name. Among idle workers with `stations`, those with fewer go first, then this order."""
+    resources: dict[str, Resource] = Field({}, max_length=1000)
+    """By name."""
     steps: dict[str, Step] = Field(min_length=1, max_length=1000)
     """By name."""
     streams: dict[str, Stream] = Field(min_length=1)
@@ -250,8 +423,8 @@ class Model(Rostered):
     """`fifo`, `earliest_deadline`, `highest_risk`, `late_first` or `file.py:function`. From a
     list, the search chooses."""
     move_rule: OneOrMore[MoveName] = Field("until_empty", min_length=1, validate_default=True)
-    """For cross-trained workers: `until_empty`, `most_work`, `earliest_deadline`, `highest_risk` or
-    `file.py:function`. From a list, the search chooses."""
+    """For cross-trained workers: `until_empty`, `most_work`, `earliest_deadline`, `highest_risk`,
+    `longest_wait` or `file.py:function`. From a list, the search chooses."""
     randomness: Randomness = Randomness()
     """Default: all of it."""
     sensitivity: Sensitivity | None = None

@@ -1,21 +1,32 @@
 """From a model's settings, which use names, to the event core's terms, which use numbers."""
 
+from collections import Counter
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from clearsim.io.errors import InputError, listed, require
+from clearsim.io.errors import InputError, Key, listed, require
 from clearsim.scenarios.staffing.model import settings
 from clearsim.scenarios.staffing.model.demand import read_demand
+from clearsim.scenarios.staffing.model.holding import check_holding, counted_resources
 from clearsim.scenarios.staffing.model.settings import Model
-from clearsim.scenarios.staffing.model.shifts import Offered
 from clearsim.scenarios.staffing.model.workforce import Workforce, workforce
 from clearsim.sim.calendar import daily
+from clearsim.sim.clock import DAY
 from clearsim.sim.drawing.draw import Source
 from clearsim.sim.drawing.network import Deadline, Network, Step
-from clearsim.sim.drawing.roster import UNLIMITED, Breakdowns, Floor, Pool, Station
+from clearsim.sim.drawing.roster import (
+    UNLIMITED,
+    Breakdowns,
+    Floor,
+    Load,
+    Pool,
+    Resource,
+    Skill,
+    Station,
+)
 from clearsim.sim.drawing.streams import Stream
 
 MAX_TASKS = 100_000_000  # in one replication
@@ -55,7 +66,9 @@ class Site(Workforce):
         """About how many tasks each stream brings in one replication."""
         has_task = np.array([step.has_task for step in self.network.steps])
         return [
-            stream.expected_batches(self.weeks) * max(float(visits.parts @ has_task), 1.0)
+            stream.expected_batches(self.weeks)
+            * stream.attempts()
+            * max(float(visits.parts @ has_task), 1.0)
             for stream, visits in zip(self.streams, self.source.visits, strict=True)
         ]
 
@@ -70,6 +83,11 @@ class Site(Workforce):
             any(stream.varies() for stream in self.streams)
             or (splits and self.model.randomness.volume)
             or any((step.seconds or step.time_factor).varies() for step in steps)
+            or any(
+                it and it.varies()
+                for step in steps
+                for it in (step.wrap_up_seconds, step.patience_seconds)
+            )
             or self.floor.is_random()
         )
 
@@ -80,14 +98,12 @@ def build(model: Model) -> Site:
         if step.station is not None:
             require("station", step.station, model.stations, ("steps", name, "station"))
     streams, calendar = read_demand(model)
-    staff = workforce(model, calendar)
+    staff = workforce(model, calendar, list(counted_resources(model)))
     network = _network(model, calendar.holidays)
     _check_rates(model, network, streams)
+    check_holding(model, network, streams)
     floors = tuple(
-        tuple(
-            _floor(model, staff.offered, staff.holidays, rule.rule, move.rule)
-            for move in model.move_rule
-        )
+        tuple(_floor(model, staff, rule.rule, move.rule) for move in model.move_rule)
         for rule in model.discipline
     )
     site = Site(
@@ -97,6 +113,7 @@ def build(model: Model) -> Site:
         floors=floors,
     )
     _check_size(site)
+    _check_crews(site)
     return site
 
 
@@ -110,6 +127,7 @@ def _network(model: Model, holidays: tuple[int, ...]) -> Network:
             tuple(sorted({span for w in given.hours for span in daily(w.days, w.start, w.end)})),
             holidays,
             given.early_leavers == "ignored",
+            given.cutoff,
         )
         for given in model.deadlines.values()
     )
@@ -139,7 +157,19 @@ def _step(model: Model, name: str) -> Step:
         ),
         seconds=given.work_seconds or given.delay_seconds,
         join=given.join,
+        helpers=tuple(
+            require("station", at, model.stations, (*key, "helpers")) for at in given.helpers
+        ),
+        wrap_up_seconds=given.wrap_up_seconds,
+        patience_seconds=given.patience_seconds,
     )
+    take, release, uses = (
+        tuple(require("resource", at, model.resources, (*key, it)) for at in getattr(given, it))
+        for it in ("take", "release", "uses")
+    )
+    if given.station is None:
+        take, release, uses = take + uses, release + uses, ()
+    step = replace(step, take=take, release=release, uses=uses)
     if given.deadline is not None:
         deadline = require("deadline", given.deadline, model.deadlines, (*key, "deadline"))
         step = replace(step, deadline=deadline)
@@ -169,39 +199,44 @@ def _check_rates(model: Model, network: Network, streams: tuple[Stream, ...]) ->
             )
 
 
-def _floor(
-    model: Model,
-    offered: list[Offered],
-    holidays: tuple[int, ...],
-    discipline: object,
-    move: object,
-) -> Floor:
+def _floor(model: Model, staff: Workforce, discipline: object, move: object) -> Floor:
     pools = tuple(_pool(model, name, move) for name in model.pools)
     for index, name in enumerate(model.stations):
         if not any(index in pool.stations for pool in pools):
-            cause = f'no pool serves the station "{name}". Add it to the stations of a pool.'
+            cause = (
+                f'no pool serves the station "{name}". Add it to the stations or skills of a pool.'
+            )
             raise InputError(cause, ("stations", name))
     stations = tuple(_station(name, given, discipline) for name, given in model.stations.items())
-    return Floor(
-        stations, pools, tuple(offer.shift for offer in offered), model.at_shift_end, holidays
+    shifts = tuple(offer.shift for offer in staff.offered)
+    resources = tuple(
+        Resource(it.name, it.usual, model.resources[it.name].queue_limit) for it in staff.resources
     )
+    return Floor(stations, pools, shifts, model.at_shift_end, staff.holidays, resources)
 
 
 def _station(name: str, given: settings.Station, discipline: Any) -> Station:
-    outages = given.breakdowns
+    outages, load = given.breakdowns, given.load
     return Station(
         name,
         given.discipline.rule if given.discipline else discipline,
         given.machines or UNLIMITED,
         Breakdowns(outages.up_minutes, outages.down_minutes) if outages else None,
+        given.queue_limit,
+        given.preempt,
+        Load(load.up_to or UNLIMITED, load.wait, tuple(it % DAY for it in load.at))
+        if load
+        else None,
     )
 
 
 def _pool(model: Model, name: str, move: Any) -> Pool:
-    given, key = model.pools[name], ("pools", name, "stations")
+    given, key = model.pools[name], ("pools", name)
+    keys: dict[str, Key] = dict.fromkeys(given.stations, (*key, "stations"))
+    keys |= {at: (*key, "skills", at) for at in given.skills}
     return Pool(
         name,
-        tuple(require("station", at, model.stations, key) for at in dict.fromkeys(given.stations)),
+        tuple(require("station", at, model.stations, place) for at, place in keys.items()),
         given.move_rule.rule if given.move_rule else move,
         given.walk,
         given.absence,
@@ -209,7 +244,20 @@ def _pool(model: Model, name: str, move: Any) -> Pool:
         given.secondary_speed,
         given.fatigue,
         given.concurrency,
+        tuple(Skill(it.rank, it.after, it.speed) for it in given.skills.values()),
     )
+
+
+def _check_crews(site: Site) -> None:
+    for step in site.network.steps:
+        seats = Counter([step.station or 0, *step.helpers] if step.helpers else [])
+        for station, count in ((site.floor.stations[at], count) for at, count in seats.items()):
+            if count > station.machines:
+                cause = (
+                    f'this needs {count} workers at "{station.name}", and it has '
+                    f"{station.machines} machines."
+                )
+                raise InputError(cause, ("steps", step.name, "helpers"))
 
 
 def _check_size(site: Site) -> None:

@@ -20,7 +20,7 @@ from clearsim.sim.calendar import Intervals, daily, standing
 from clearsim.sim.clock import HOUR, MINUTE, WEEK, WEEKS_PER_YEAR
 from clearsim.sim.drawing.roster import MAX_WORKERS, Shift
 from clearsim.sim.scoring.periods import Periods
-from clearsim.sim.scoring.span import Span
+from clearsim.sim.scoring.span import Span, ratio
 
 _SHORTEST_PERIOD = 15  # minutes; a queue does not follow changes of staff that are quicker
 
@@ -148,6 +148,33 @@ class Workforce:
             for caps in self.caps
         ]
         return tuple(Shift(f"(spare {at})", tuple(sorted(it))) for at, it in enumerate(windows))
+
+    def service(
+        self, deadlines: Sequence[Floats] | Floats, pools: Floats | None
+    ) -> dict[str, Floats]:
+        """Give the items due and late under each long-run share, by its intervals.
+
+        By period, `deadlines` has each one's items due and late, and `pools` minutes on duty and
+        busy.
+        """
+        return {
+            limit.name: self.by_interval(
+                (pools if pools is not None and terms.is_occupancy else deadlines)[subject],
+                limit.minutes,
+            )
+            for limit, terms, subject in self.levels
+        }
+
+    def profiles(
+        self, deadlines: Sequence[Floats] | Floats, pools: Floats | None
+    ) -> dict[str, Floats]:
+        """Give, from the same, where in the cycle each long-run share is missed."""
+        return {
+            limit.name: ratio(*pools[subject].T[::-1])
+            if pools is not None and terms.is_occupancy
+            else deadlines[subject][:, 1]
+            for limit, terms, subject in self.levels
+        }
 
     def by_interval(self, counts: Floats, minutes: int | None) -> Floats:
         """Add up rows by period into rows by interval, or into one row."""

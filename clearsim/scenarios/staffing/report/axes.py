@@ -1,10 +1,25 @@
 """The axes of figures that run over a week or a day, in hours."""
 
-from clearsim.io.spellings import DAY_NAMES
+from typing import Any
 
+import numpy as np
+
+from clearsim.io.spellings import DAY_NAMES
+from clearsim.scenarios.staffing.model.workforce import Workforce
+
+_MOST_MONDAYS = 5  # that fit on a phone
 DAYS = [day[:3].title() for day in DAY_NAMES]
 WEEK_AXIS = {"tickvals": list(range(0, 168, 24)), "ticktext": DAYS}
 DAY_AXIS = {
     "tickvals": list(range(0, 49, 4)),
     "ticktext": [f"{at % 24}:00" for at in range(0, 49, 4)],
 }
+
+
+def time_axis(staff: Workforce) -> dict[str, Any]:
+    """Weeks that differ are marked by their Mondays."""
+    if staff.cycle == 1 or staff.origin is None:
+        return WEEK_AXIS
+    weeks = np.arange(0, staff.cycle, staff.cycle // _MOST_MONDAYS + 1)
+    mondays = staff.origin.astype("M8[D]") + 7 * weeks
+    return {"tickvals": 168 * weeks, "ticktext": list(map(str, mondays))}

@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 
 from clearsim.io import figures
+from clearsim.io.errors import listed
 from clearsim.io.spellings import DAY_NAMES, clock_text
 from clearsim.io.summary import Figure, Section, number_text
 from clearsim.scenarios.staffing.model import load
 from clearsim.scenarios.staffing.model.load import Load
 from clearsim.scenarios.staffing.model.runs import Run
 from clearsim.scenarios.staffing.model.site import Site
-from clearsim.scenarios.values import Evaluation
-from clearsim.sim.arrays import Flags, Ints
+from clearsim.scenarios.values import Evaluation, Tables
+from clearsim.sim.arrays import Flags, Floats, Ints
 from clearsim.sim.clock import DAY, MINUTE, NEVER
 
 _MOST_STATIONS = 16  # that fit in a picture
@@ -23,6 +24,56 @@ _ROW_PIXELS = 84
 _LONGEST_NAME = 18
 _FRAME = 10 * MINUTE
 _FRAME_MILLISECONDS = 120
+
+
+def bottleneck(site: Site, evaluation: Evaluation) -> str:
+    names, (blame, is_harm) = (
+        [*site.model.stations, *site.model.resources],
+        _blame(site, evaluation),
+    )
+    if not blame.any():
+        return "No work waits."
+    name, share = names[int(blame.argmax())], blame.max() / blame.sum()
+    wait = number_text(float(f"{evaluation.metrics[f'mean_wait_minutes.{name}'].mean():.2g}"))
+    if len(names) == 1:
+        return f"The bottleneck is {name}, with a mean wait of {wait} minutes."
+    what = "the waiting that makes items late, lost or costly" if is_harm else "all waiting"
+    return (
+        f"The bottleneck is {name}: it has {share:.0%} of {what}, and a mean wait of {wait} "
+        "minutes."
+    )
+
+
+def _blame(site: Site, evaluation: Evaluation) -> tuple[Floats, bool]:
+    """Where no waiting does harm, all of it counts."""
+    harmful, whole = evaluation.tallies["blame"]
+    return (harmful, True) if harmful.any() else (whole, False)
+
+
+def deadlock(site: Site, evaluation: Evaluation) -> str:
+    shares = evaluation.tallies["deadlocked"]
+    if not (names := [it.name for it, share in zip(site.resources, shares, strict=True) if share]):
+        return ""
+    return (
+        f"There is a deadlock over {listed(names)} in {shares.max():.0%} of the "
+        "replications: every "
+        "unit is held by a batch that waits for another. Take them in one order, or add units."
+    )
+
+
+def resources(site: Site, evaluation: Evaluation, tables: Tables) -> Iterator[Section]:
+    rows = [
+        (
+            name,
+            count,
+            evaluation.estimate(f"utilization.{name}").describe(".1%"),
+            evaluation.describe(f"mean_wait_minutes.{name}"),
+        )
+        for name, count in tables["resources"].to_numpy()
+    ]
+    if rows:
+        table = pd.DataFrame(rows, columns=["resource", "count", "in use", "wait, minutes"])
+        yield Section("Resources", "Use is a share of all hours of the run.", table, brief=True)
 
 
 def network(site: Site, expected: Load, workers: Ints, evaluation: Evaluation) -> Iterator[Section]:
@@ -36,16 +87,8 @@ def network(site: Site, expected: Load, workers: Ints, evaluation: Evaluation) -
         at = list(pool.stations)
         supply[at] += on_duty * load.capacity(pool) * work[at] / max(work[at].sum(), 1e-12)
     loads = np.divide(work, supply, out=np.zeros(len(work)), where=supply > 0)
-    worst = int(waits.argmax())
-    text = "No work waits."
-    if waits[worst]:
-        text = (
-            f"{'The bottleneck is' if len(names) > 1 else 'Work waits at'} {names[worst]}: a "
-            "task waits there for "
-            f"{number_text(float(f'{waits[worst]:.2g}'))} minutes on average, and its load is "
-            f"{loads[worst]:.0%}. "
-            "A load is the work that arrives, as a share of what the staff can do."
-        )
+    worst = int(_blame(site, evaluation)[0].argmax())
+    text = "A load is the work that arrives, as a share of what the staff can do."
     labels = [
         f"{name[:_LONGEST_NAME]}\nload {load:.0%}, wait {number_text(float(f'{wait:.2g}'))} min"
         for name, load, wait in zip(names, loads, waits, strict=True)

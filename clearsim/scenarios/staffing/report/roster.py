@@ -1,6 +1,6 @@
 """The roster, and how it differs from today's."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -8,8 +8,8 @@ import pandas as pd
 from clearsim.io import figures
 from clearsim.io.spellings import clock_text, days_text
 from clearsim.io.summary import Figure, Section, counted, number_format
-from clearsim.scenarios.staffing.model.site import Site
-from clearsim.scenarios.staffing.report.axes import DAY_AXIS
+from clearsim.scenarios.staffing.model.workforce import Workforce
+from clearsim.scenarios.staffing.report.axes import DAY_AXIS, time_axis
 from clearsim.scenarios.values import Tables
 from clearsim.sim.arrays import Ints
 from clearsim.sim.clock import DAY, HOUR
@@ -17,18 +17,19 @@ from clearsim.sim.drawing.roster import Shift
 from clearsim.sim.statistics import Estimate
 
 _FEW_SHIFTS = 8  # that fit side by side in a table
-_MOST_BARS = 80  # beyond which a chart is as hard to read as a table
+_MOST_BARS = 12  # shifts; more are drawn as each pool's staff through the week
 _BAR_PIXELS = 20
 
 
-def roster(site: Site, workers: Ints, tables: Tables) -> Iterator[Section]:
+def roster(
+    site: Workforce, workers: Ints, tables: Tables, choices: Iterable[str]
+) -> Iterator[Section]:
     """Shifts with nobody on them are left out."""
     staffed = sorted(np.flatnonzero(workers.any(axis=0)).tolist(), key=lambda at: _order(site, at))
     pools, names = list(site.model.pools), [site.shift_names[at] for at in staffed]
-    offered = {"discipline": site.model.discipline, "move_rule": site.model.move_rule}
-    chosen = [
-        f"{key} {tables['rules'][key][0]}" for key, choices in offered.items() if len(choices) > 1
-    ]
+    chosen = [f"{key} {tables['rules'][key][0]}" for key in choices]
+    if not pools:
+        return
     text = f"The search chose {' and '.join(chosen)}." if chosen else ""
     grid = np.column_stack([workers[:, staffed], workers.sum(axis=1)])
     grid = np.vstack([grid, grid.sum(axis=0)])
@@ -45,16 +46,16 @@ def roster(site: Site, workers: Ints, tables: Tables) -> Iterator[Section]:
             :, : 2 if len(pools) == 1 else None
         ]
         text = f"{len(staffed):,} of {counted(len(site.offered), 'shift')} are used. {text}".strip()
-    if 0 < len(staffed) <= _MOST_BARS:
-        yield Section(
-            "The roster",
-            "Each bar is a shift, with its number of workers.",
-            figure=_chart(site, workers, staffed),
-        )
+    if len(staffed) > _MOST_BARS:
+        told = "The workers on duty in each pool, one on top of the other. The dips are breaks."
+        yield Section("The roster", told, figure=_stacked(site, workers))
+    elif staffed:
+        told = "Each bar is a shift, with its days, and its workers from each pool."
+        yield Section("The roster", told, figure=_chart(site, workers, staffed))
     yield Section("Workers", text, table, brief=True)
 
 
-def _order(site: Site, at: int) -> tuple[int, int]:
+def _order(site: Workforce, at: int) -> tuple[int, int]:
     """Named shifts keep the model's order, and a pattern's follow by their start."""
     offer = site.offered[at]
     return (0, at) if not offer.pattern else (1, offer.shift.windows[0].start % DAY)
@@ -69,11 +70,29 @@ def _spells(shift: Shift) -> dict[tuple[int, int], tuple[int, ...]]:
     return found
 
 
-def _chart(site: Site, workers: Ints, staffed: list[int]) -> Figure:
+def _stacked(site: Workforce, workers: Ints) -> Figure:
+    hours = np.arange(site.periods.size) * site.periods.length / HOUR
+    series = dict(zip(site.model.pools, (workers @ site.duty).round(1), strict=True))
+    figure = figures.lines(
+        hours, series, "", "workers", xaxis=time_axis(site), showlegend=True, height=420
+    )
+    for trace in figure["data"]:
+        trace |= {"stackgroup": "pools", "line": {"shape": "hv", "width": 0.5}}
+    return figure
+
+
+def _chart(site: Workforce, workers: Ints, staffed: list[int]) -> Figure:
+    crews = [" + ".join(f"{count:,}" for count in crew[crew > 0]) for crew in workers.T]
+    pools = [
+        ", ".join(
+            f"{count:,} {name}" for name, count in zip(site.model.pools, crew, strict=True) if count
+        )
+        for crew in workers.T
+    ]
     bars = [
         (row, at, *spell)
         for row, at in enumerate(staffed)
-        for spell in _spells(site.floor.shifts[at]).items()
+        for spell in _spells(site.offered[at].shift).items()
     ]
     trace = {
         "type": "bar",
@@ -81,13 +100,13 @@ def _chart(site: Site, workers: Ints, staffed: list[int]) -> Figure:
         "y": [row for row, *_ in bars],
         "base": [start / HOUR for _, _, (start, _), _ in bars],
         "x": [length / HOUR for _, _, (_, length), _ in bars],
-        "text": [f"{workers[:, at].sum():,}" for _, at, *_ in bars],
+        "text": [f"{days_text(days)}: {crews[at]}" for _, at, _, days in bars],
         "textposition": "inside",
         "insidetextanchor": "middle",
         "textangle": 0,
         "hovertext": [
-            f"{days_text(days)}, {clock_text(start)} to {clock_text((start + length) % DAY)}"
-            for _, _, (start, length), days in bars
+            f"{clock_text(start)} to {clock_text((start + length) % DAY)}: {pools[at]}"
+            for _, at, (start, length), _ in bars
         ],
         "hoverinfo": "text",
     }
@@ -104,21 +123,29 @@ def _chart(site: Site, workers: Ints, staffed: list[int]) -> Figure:
     )
 
 
-def saving(tables: Tables) -> str:
+def saving(staff: Workforce, tables: Tables) -> str:
     """Say in a sentence what the plan saves against today's, if there is one."""
     if "savings" not in tables:
         return ""
-    cost = tables["savings"].set_index("metric").loc["total_cost"].to_dict()
+    cost = (
+        tables["savings"]
+        .set_index("metric")
+        .loc["run_cost" if staff.has_dated_days else "total_cost"]
+        .to_dict()
+    )
     change = Estimate(abs(cost["change"]), cost["half_width"])
     if not tables["plan_changes"]["change"].any() and not change.mean:
         return "It is today's plan."
     share = f" ({change.mean / cost['today']:.1%})" if cost["today"] else ""
     noise = ", which may be noise" * bool(change.mean <= change.half_width)
     way = "less" if cost["change"] <= 0 else "more"
-    return f"That is {change.describe()} a year {way} than today's plan{share}{noise}."
+    return (
+        f"That is {change.describe()}{' a year' * (not staff.has_dated_days)} {way} than "
+        f"today's plan{share}{noise}."
+    )
 
 
-def against_today(tables: Tables) -> Iterator[Section]:
+def against_today(staff: Workforce, tables: Tables) -> Iterator[Section]:
     if "savings" not in tables:
         return
     rows = []
@@ -126,7 +153,12 @@ def against_today(tables: Tables) -> Iterator[Section]:
         kind, _, subject = name.partition(".")
         label, is_share = _LABELS.get(kind, kind).format(subject), kind in _SHARES
         spec = ".1%" if is_share else number_format(max(abs(today), abs(plan)))
-        if (today or plan) and not (name == "feasible" and today == plan == 1):
+        is_yearly = name != "run_cost" and name.endswith(("_cost", "wages"))
+        if (
+            (today or plan)
+            and not (is_yearly and staff.has_dated_days)
+            and not (name == "feasible" and today == plan == 1)
+        ):
             gap = "+" * (change > 0) + Estimate(change, half_width).describe(spec)
             rows.append((label, f"{today:{spec}}", f"{plan:{spec}}", gap))
     table = pd.DataFrame(rows, columns=["measure", "today", "this plan", "change"])
@@ -141,6 +173,11 @@ def against_today(tables: Tables) -> Iterator[Section]:
 _SHARES = ("late_share", "worst_interval", "feasible")
 _LABELS = {
     "total_cost": "cost a year",
+    "run_cost": "cost of the simulated days",
+    "waiting_cost": "waiting",
+    "lost_cost": "lost work",
+    "resource_cost": "resources",
+    "process_cost": "the process",
     "float_cost": "float",
     "fraud_cost": "fraud",
     "overtime_cost": "overtime",

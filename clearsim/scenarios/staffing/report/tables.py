@@ -6,15 +6,12 @@ import numpy as np
 import pandas as pd
 
 from clearsim.scenarios.staffing.model import metrics
-from clearsim.scenarios.staffing.model.load import MINUTES
 from clearsim.scenarios.staffing.model.plans import Plan, plan_table
 from clearsim.scenarios.staffing.model.runs import Run
 from clearsim.scenarios.staffing.model.site import Site
-from clearsim.scenarios.staffing.model.workforce import Workforce
 from clearsim.scenarios.values import Bound, Evaluation, Tables
 from clearsim.sim.arrays import Floats, Ints
-from clearsim.sim.calendar import Intervals
-from clearsim.sim.clock import MINUTE, NEVER, SECOND, WEEK
+from clearsim.sim.clock import NEVER, SECOND
 from clearsim.sim.drawing.workload import NONE
 from clearsim.sim.scoring.span import HOURS
 
@@ -26,7 +23,6 @@ def result_tables(site: Site, plan: Plan, evaluation: Evaluation) -> Tables:
     by_shift = _risk(evaluation, "shift", [*site.shift_names, NO_SHIFT])
     rules = model.discipline[plan.discipline].name, model.move_rule[plan.move_rule].name
     return {
-        "plan": plan_table(site, plan.workers),
         "rules": pd.DataFrame([rules], columns=["discipline", "move_rule"]),
         "risk_by_shift": by_shift if tallies["risk_by_shift"][:, -1].any() else by_shift.iloc[:-1],
         "risk_by_stream": _risk(evaluation, "stream", list(model.streams)),
@@ -34,33 +30,8 @@ def result_tables(site: Site, plan: Plan, evaluation: Evaluation) -> Tables:
             "station", list(model.stations), "items_waiting", tallies["queue"]
         ),
         "staff_by_hour": _hourly("pool", list(model.pools), "workers_on_duty", tallies["staff"]),
-        "service_by_interval": service_table(site, evaluation),
         "weekly": _weekly(site, tallies["weekly"]),
     } | ({"bound_plans": _bound_plans(site, evaluation.bounds)} if evaluation.bounds else {})
-
-
-def service_table(staff: Workforce, evaluation: Evaluation) -> pd.DataFrame:
-    """Intervals in which nothing was due are left out. Only dated weeks are told apart."""
-    counted = Intervals(*np.array(staff.span)[:, None])
-    columns = {"deadline": "str", "minute": "int64"}
-    columns |= dict.fromkeys(("items", "service_level", "half_width"), "float64")
-    parts = [pd.DataFrame(columns=list(columns)).astype(columns)]
-    lengths = metrics.interval_minutes(staff.model)
-    for name, length in zip(staff.model.deadlines, lengths, strict=True):
-        shares, minute = evaluation.service[f"interval.{name}"], staff.interval_starts(length)
-        mondays = np.arange(0, staff.weeks, staff.cycle)[:, None] * WEEK
-        times = counted.covers((mondays + minute * MINUTE).ravel()).reshape(len(mondays), -1)
-        items = shares.items / np.maximum(times.sum(axis=0), 1) / staff.covered
-        rows = zip(columns, (name, minute, items, shares.level, shares.half_width()), strict=True)
-        parts.append(pd.DataFrame(dict(rows))[items > 0])
-    table = pd.concat(parts, ignore_index=True)
-    first = np.datetime64("NaT") if staff.cycle == 1 or staff.origin is None else staff.origin
-    starts = first + table["minute"].to_numpy().astype("m8[m]")
-    return table.assign(
-        minute=table["minute"] % MINUTES,
-        week=table["minute"] // MINUTES + 1,
-        date=starts.astype("M8[D]").astype("M8[us]"),
-    )
 
 
 def _bound_plans(site: Site, bounds: Sequence[Bound]) -> pd.DataFrame:
@@ -90,7 +61,24 @@ def trace_table(run: Run) -> pd.DataFrame:
         "worker": person.astype(np.int32),
         "pool": _named(pool, list(model.pools)),
         "shift": _named(shift, run.site.shift_names),
+        **_held(run),
     })  # fmt: skip
+
+
+def _held(run: Run) -> dict[str, Floats]:
+    """Give, for each resource, when each task first got a unit and when it last gave one back."""
+    columns: dict[str, Floats] = {}
+    for at, name in enumerate(run.site.model.resources):
+        task, _, got, returned = (column[run.held.resource == at] for column in run.held)
+        first, last = np.full(len(run.workload), NEVER), np.full(len(run.workload), NEVER)
+        last[task] = 0
+        np.minimum.at(first, task, got)
+        np.maximum.at(last, task, returned)
+        columns |= {
+            f"taken_seconds.{name}": _seconds(first),
+            f"released_seconds.{name}": _seconds(last),
+        }
+    return columns
 
 
 def _named(codes: Ints, names: Sequence[str]) -> pd.Categorical:

@@ -1,20 +1,23 @@
 """A found plan beside the one that the experiment gave as today's."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
-from clearsim.scenarios.staffing.model import metrics
 from clearsim.scenarios.staffing.model.plans import Plan, plan_table
-from clearsim.scenarios.staffing.model.site import Site
+from clearsim.scenarios.staffing.model.workforce import Workforce
 from clearsim.scenarios.values import Evaluation, Tables
 from clearsim.sim.statistics import estimate
 
 KEY = "today"  # among the alternatives
 
 
-def tables(site: Site, today: Plan, plan: Plan, evaluation: Evaluation) -> Tables:
+def tables(
+    site: Workforce, today: Plan, plan: Plan, evaluation: Evaluation, parts: Sequence[str]
+) -> Tables:
     before, after = evaluation.alternatives[KEY], evaluation.metrics
-    names = ["total_cost", *metrics.cost_parts(site.model), "workers", "feasible"]
+    names = ["total_cost", *["run_cost"] * site.has_dated_days, *parts, "workers", "feasible"]
     rows = [
         (name, before[name].mean(), after[name].mean(), *estimate(after[name] - before[name]))
         for name in (*names, *(f"late_share.{deadline}" for deadline in site.model.deadlines))

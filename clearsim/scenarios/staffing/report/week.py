@@ -8,38 +8,73 @@ import pandas as pd
 from clearsim.io import figures
 from clearsim.io.spellings import DAY_NAMES, clock_text, minute_text
 from clearsim.io.summary import Figure, Section
-from clearsim.scenarios.staffing.model import load, metrics
+from clearsim.scenarios.staffing.model import metrics
 from clearsim.scenarios.staffing.model.load import MINUTES, Load
 from clearsim.scenarios.staffing.model.site import Site
 from clearsim.scenarios.staffing.model.workforce import Workforce
-from clearsim.scenarios.staffing.report.axes import DAY_AXIS, DAYS, WEEK_AXIS
-from clearsim.sim.arrays import Floats, Ints
+from clearsim.scenarios.staffing.report.axes import DAY_AXIS, DAYS, WEEK_AXIS, time_axis
+from clearsim.scenarios.values import Evaluation
+from clearsim.sim.arrays import Floats
 from clearsim.sim.clock import MINUTE
 
-_SLOT = 30  # minutes
+_SMALL = 220  # pixels of height
 _DAY = 24 * 60
 _WORST = 3  # intervals that are named
 _REACH = 0.15  # of a service level to either side of its target, at which the colors are full
 _MOST_LINES = 12  # that can be told apart
 
 
-def staff_and_demand(site: Site, expected: Load, workers: Ints) -> Iterator[Section]:
-    staff = (workers * site.concurrency).sum(axis=0) @ load.coverage(site.floor, _SLOT)
-    demand = expected.by_station.sum(axis=0).reshape(-1, _SLOT).mean(axis=1)
-    hours = np.arange(MINUTES // _SLOT) * _SLOT / 60
-    text = (
-        "Demand is the number of workers that arriving work would keep busy without a pause. "
-        "Where it is above the staff, work waits."
+def staff_and_demand(
+    staff: Workforce, evaluation: Evaluation, offered: Floats | None
+) -> Iterator[Section]:
+    """`offered` has the workers that arriving work would keep busy, by minute of the week."""
+    length, repeats = staff.periods.length / MINUTE, staff.periods.repeats(staff.span)
+    duty, busy = np.moveaxis(evaluation.tallies["pools"], 2, 0) / np.maximum(repeats * length, 1e-9)
+    hours, axis = np.arange(staff.periods.size) * length / 60, time_axis(staff)
+    demand, text = busy.sum(axis=0), "Demand is the work that was done, in workers."
+    if offered is not None and staff.cycle == 1:
+        demand = offered.reshape(len(hours), -1).mean(axis=1)
+        text = (
+            "Demand is the number of workers that arriving work would keep busy without a pause. "
+            "Where it is above the staff, work waits."
+        )
+    shown = slice(
+        0,
+        max(
+            int(staff.span.end / MINUTE / length),
+            int(np.flatnonzero(duty.any(axis=0)).max(initial=0)) + 2,
+        ),
     )
-    yield Section("Staff against demand", text, figure=_against(hours, staff, demand, WEEK_AXIS))
-    day = int(demand.reshape(7, -1).sum(axis=1).argmax())
-    of_day = (values.reshape(7, -1)[day] for values in (staff, demand))
-    figure = _against(hours[: _DAY // _SLOT], next(of_day), next(of_day), DAY_AXIS)
-    yield Section(f"The busiest day, {DAY_NAMES[day].title()}", figure=figure)
+    total = duty.sum(axis=0)
+    yield Section(
+        "Staff against demand",
+        text,
+        figure=_against(hours[shown], total[shown], demand[shown], axis),
+    )
+    day = int(demand.reshape(7 * staff.cycle, -1).sum(axis=1).argmax())
+    on_duty, needed = (values.reshape(7 * staff.cycle, -1)[day] for values in (total, demand))
+    figure = _against(hours[: len(needed)], on_duty, needed, DAY_AXIS)
+    yield Section(f"The busiest day, {DAY_NAMES[day % 7].title()}", figure=figure)
+    for at, name in enumerate(staff.model.pools if 1 < len(duty) <= _MOST_LINES else ()):
+        if duty[at].any():
+            figure = _against(hours[shown], duty[at, shown], busy[at, shown], axis, "busy")
+            figure["layout"]["height"] = _SMALL
+            yield Section(f"On duty and busy: {name}", figure=figure)
 
 
-def _against(hours: Floats, staff: Floats, demand: Floats, axis: object) -> Figure:
-    series = {"demand": demand.round(2), "staff on duty": staff.round(2)}
+def demand_by_station(site: Site, expected: Load) -> Iterator[Section]:
+    demand = expected.by_station.reshape(len(site.model.stations), -1, 60).mean(axis=2).round(2)
+    largest = sorted(np.argsort(-demand.sum(axis=1))[:_MOST_LINES].tolist())
+    series = {list(site.model.stations)[at]: demand[at] for at in largest}
+    if len(series) > 1:
+        figure = figures.lines(list(range(168)), series, "", "workers", xaxis=WEEK_AXIS)
+        yield Section("Demand at each station", figure=figure)
+
+
+def _against(
+    hours: Floats, staff: Floats, demand: Floats, axis: object, name: str = "demand"
+) -> Figure:
+    series = {name: demand.round(2), "staff on duty": staff.round(2)}
     figure = figures.lines(hours, series, "", "workers", xaxis=axis)
     figure["data"][0] |= {
         "fill": "tozeroy",

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from clearsim.optimizers.aims import excess
+from clearsim.optimizers.aims import PLENTY, excess
 from clearsim.optimizers.problem import Params
 from clearsim.optimizers.rating import Rater
 from clearsim.scenarios.staffing.model.plans import SPARE
@@ -25,6 +25,9 @@ _STAYING = (0.003, 0.03, 0.2, 1.0)  # of a wage, by the rounds in a row that mis
 _PROBED = (4, 48)  # the fewest and the most runs for slopes, which are a quarter of the sample
 _STEP = 0.25  # of the root of a group's usual size: how many more a slope is taken with
 _INSISTING = 2.0  # times its gap, for each round in which the slopes failed to mend a limit
+# Times a limit's room, on a small floor. A slope that is taken upward overstates what one fewer
+# costs, and a plan that misses is soon simulated, and leaves a cut.
+_DARING = 1.7
 _HARD_GAP = 0.25  # by which waiting has to fall where a limit on every replication is broken
 
 
@@ -37,7 +40,9 @@ class Cutting:
         rules: Rules,
         named: Callable[[Ints], Params],
         reach: Mapping[str, int],
+        is_small: bool,
     ) -> None:
+        self._daring = _DARING if is_small else 1
         self._staff, self._rules, self._named = staff, rules, named
         cells = np.arange(staff.caps.size).reshape(staff.caps.shape)
         always = np.ones((1, staff.periods.size))
@@ -111,6 +116,10 @@ class Cutting:
             for name in rater.goal.minimize
             if amounts[name] > 0
         ]
+        daring = self._daring if staying == _STAYING[0] else 1
+        gaps |= {
+            name: max(gap * daring, PLENTY + 0.01) for name, gap in gaps.items() if PLENTY < gap < 0
+        }
         limits = [
             (figure, np.array([gaps.get(name, -np.inf) for name in figure.names]))
             for figure in self._limits(rater)

@@ -12,30 +12,29 @@ from clearsim.sim.scoring.span import ratio
 def profiles(run: Run, metrics: Iterable[str]) -> dict[str, Floats]:
     """Give amounts by period, for each long-run share and each of these metrics, in any unit."""
     site, model, workload = run.site, run.site.model, run.workload
-    found = {
-        level.limit.name: ratio(*run.counts(level).T[::-1])
-        if level.terms.is_occupancy
-        else run.counts(level)[:, 1]
-        for level in site.levels
-    }
+    found = site.profiles(*run.counts())
     waits, leavers = run.waited_by_period(), run.leavers
     left = site.periods.totals(
         workload.arrival[leavers], None, workload.stream[leavers], len(site.streams)
     )
     late, risk = run.risk()
     costs = site.periods.totals(workload.arrival[late], risk.sum(axis=0))[0]
-    costs += np.array([station.waiting_cost / 60 for station in model.stations.values()]) @ waits
+    costs += (
+        np.array([station.waiting_cost / 60 for station in model.stations.values()])
+        @ waits[: len(model.stations)]
+    )
     costs += np.array([stream.lost_cost for stream in model.streams.values()]) @ left
+    places = [*model.stations, *model.resources]
     for name in metrics:
         kind, _, subject = name.partition(".")
         if kind == "late_share":
             found[name] = run.lateness.by_interval[list(model.deadlines).index(subject)][:, 1]
         elif kind == "utilization" and subject in model.pools:
             found[name] = ratio(*run.occupancy[list(model.pools).index(subject)].T[::-1])
-        elif kind == "abandoned_share":
+        elif kind in ("abandoned_share", "turned_away_share", "retries"):
             found[name] = left[list(model.streams).index(subject)]
-        elif kind.endswith("wait_minutes") and subject in model.stations:
-            found[name] = waits[list(model.stations).index(subject)]
+        elif kind.endswith("wait_minutes") and subject in places:
+            found[name] = waits[places.index(subject)]
         else:
             found[name] = costs if kind.endswith("_cost") and costs.any() else waits.sum(axis=0)
     return found

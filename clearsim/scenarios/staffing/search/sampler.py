@@ -78,7 +78,7 @@ class RosterSampler(MarginalSampler):
         )
         self._evolves = _FEWEST_EVOLVED <= self._free <= FEW_CELLS and not has_intervals
         self._is_shared = bool(landscape.rivals.sum() > len(landscape.rivals))
-        self._cutting = Cutting(staff, rules, self._named, landscape.reach)
+        self._cutting = Cutting(staff, rules, self._named, landscape.reach, self._free <= FEW_CELLS)
         self._polish = self._free <= FEW_CELLS if polish is None else polish
 
     def _named(self, decisions: Ints) -> Params:
@@ -102,6 +102,7 @@ class RosterSampler(MarginalSampler):
             yield [lattice.point(self._named(landscape.nearest(decisions)))]
         is_stuck = rater.size == rater.sizes[-1] and rater.ratings[rater.best.key].violation > 0
         is_early = self._is_shared and self._evolves and rater.size < rater.budget.decide
+        is_early |= self._cuts and not self._evolves and rater.size < rater.sizes[-1]
         if (self._polish and not is_early) or is_stuck:
             yield from super()._proposals(archive)
 
@@ -115,7 +116,9 @@ class RosterSampler(MarginalSampler):
         is_shared = self._is_shared
         generator = np.random.default_rng(self._seed)
         count = free // _CELLS_A_START + 1 if is_shared else 1
-        starts = [self._traded(best, generator) if is_shared else 1.0 * best for _ in range(count)]
+        starts = [
+            self._traded(best, generator) if is_shared else best.astype(float) for _ in range(count)
+        ]
         population = int(max(free * _POPULATION[1 + is_shared], _POPULATION[0]))
         racing = [
             Evolution(rater, box, start, _SPREAD, population, self._seed + at)

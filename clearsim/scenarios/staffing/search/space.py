@@ -43,7 +43,8 @@ def roster_space(
     known = [_nearest(staff, rules, plan.decisions(staff)) for plan in given]
     ladder = (_nearest(staff, rules, plan) for plan in starts.ladder(staff, work.loads))
     first = starts.best_of(ladder, order, request.seconds)
-    rivals = np.array([[bool(one & other) for other in work.skills] for one in work.skills])
+    rivals = np.array([[bool(one & other) for other in work.skills] for one in work.skills], bool)
+    rivals = rivals.reshape(len(work.skills), len(work.skills))
     rules = replace(rules, high=_top(staff, rules, rivals, first[0], [*known, *first]))
     nearest = partial(_nearest, staff, rules)
 
@@ -108,7 +109,7 @@ def _top(staff: Workforce, rules: Rules, rivals: Flags, good: Ints, first: list[
     shift."""
     cells, duty = staff.caps.size, staff.duty
     shared = rivals @ good[:cells].reshape(staff.caps.shape)
-    at_once = np.array([(staffed * (duty > 0)).max(axis=1) for staffed in shared @ duty])
+    at_once = np.reshape([(it * (duty > 0)).max(axis=1) for it in shared @ duty], shared.shape)
     in_all = shared.sum(axis=1, keepdims=True) * (len(duty) <= starts.FEW_SHIFTS)
     top = np.append(
         np.maximum(_ROOM[staff.cycle > 1] * at_once + 2, in_all + 1), rules.high[cells:]

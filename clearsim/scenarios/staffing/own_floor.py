@@ -1,0 +1,142 @@
+"""One replication of a user's own salabim process, whose pools follow the roster."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from clearsim.io.errors import unknown
+from clearsim.scenarios.staffing.model.plans import Plan, seats
+from clearsim.scenarios.staffing.model.workforce import Workforce
+from clearsim.scenarios.values import Replication
+from clearsim.sim.arrays import Floats, Ints
+from clearsim.sim.clock import MINUTE, ticks
+from clearsim.sim.drawing.roster import Floor, draw_roster
+from clearsim.sim.engines.salabim_import import salabim
+
+
+class OwnFloor:
+    """What `Staffed.process` is given. Times are minutes from the first Monday at 00:00.
+
+    Attributes:
+        env: The salabim environment, which is the default one while the replication runs.
+        pools: A salabim resource for each pool, whose capacity is its workers at work.
+        end: When arrivals should stop. The run goes on for a week more, or until it is empty.
+    """
+
+    def __init__(
+        self, staff: Workforce, floor: Floor, plan: Plan, replication: Replication, env: Any
+    ) -> None:
+        self._staff, self._replication, self.env = staff, replication, env
+        self.end = staff.span.end / MINUTE
+        self.pools: dict[str, Any] = {
+            name: salabim.Resource(name, 0, env=env) for name in staff.model.pools
+        }
+        self.roster = draw_roster(
+            floor,
+            seats(replace(plan, spare=plan.spare or (None, 0))),
+            staff.weeks + 1,
+            replication.seeds,
+        )
+        self.records: list[tuple[int, float, float, bool]] = []
+        self.cost = 0.0
+        self._deadlines = {
+            name: (at, it) for at, (name, it) in enumerate(staff.model.deadlines.items())
+        }
+
+    def generator(self, name: str) -> np.random.Generator:
+        """Make a new generator for one source of randomness. Every plan gets the same numbers."""
+        return self._replication.generator(name)
+
+    def record(
+        self,
+        deadline: str,
+        arrived: float,
+        waited: float | None = None,
+        on_time: bool | None = None,
+    ) -> None:
+        """Count one item under a deadline of the model, in the interval in which it arrived.
+
+        Give the minutes that it `waited`, which the deadline's `within` judges, or say whether it
+        was `on_time`, or both.
+        """
+        if deadline not in self._deadlines:
+            raise KeyError(unknown("deadline", deadline, self._deadlines))
+        at, given = self._deadlines[deadline]
+        if on_time is None:
+            within = getattr(given, "within", None)
+            if waited is None or (within is None and given.levels):
+                raise ValueError(
+                    f'say on_time, or give waited and a within for the deadline "{deadline}"'
+                )
+            on_time = within is None or waited * MINUTE <= within + 1
+        self.records.append((at, arrived, np.nan if waited is None else waited, not on_time))
+
+    def charge(self, cost: float) -> None:
+        """Add to the metric `process_cost`, which is scaled to a year and is part of
+        `total_cost`."""
+        self.cost += cost * (self.env.now() * MINUTE >= self._staff.span.start)
+
+    def capacities(self) -> Iterator[tuple[float, Any, int]]:
+        # Each change of a pool's workers at work, in order of time.
+        duty, changes = self.roster.duty, []
+        for at, pool in enumerate(self.pools.values()):
+            spells = self.roster.workers.pool[duty.worker] == at
+            times, index = np.unique(
+                np.append(duty.start[spells], duty.end[spells]), return_inverse=True
+            )
+            steps = np.bincount(index, np.repeat([1, -1], spells.sum()), len(times)).astype(int)
+            changes += [
+                (time / MINUTE, at, pool, count)
+                for time, count in zip(
+                    times[steps != 0].tolist(), np.cumsum(steps)[steps != 0].tolist(), strict=True
+                )
+            ]
+        return (
+            (time, pool, count) for time, _, pool, count in sorted(changes, key=lambda it: it[:2])
+        )
+
+    def run(self) -> None:
+        # Work that a shift has in hand is never interrupted, so busy may exceed capacity.
+        for minute, pool, count in self.capacities():
+            if minute > self.env.now():
+                if minute > self.end and self.env.peek() == np.inf and not self.waiting():
+                    return
+                self.env.run(till=minute, priority=-np.inf)
+            pool.set_capacity(count)
+        self.env.run(till=self.roster.end / MINUTE)
+
+    def waiting(self) -> int:
+        return sum(len(pool.requesters()) for pool in self.pools.values())
+
+    def by_period(self) -> Floats:
+        # By pool and period: the minutes on duty, busy on duty, busy beyond it, and waited.
+        return np.array([self._minutes(pool) for pool in self.pools.values()])
+
+    def _minutes(self, pool: Any) -> Floats:
+        staff = self._staff
+        monitors = [
+            it.xt(add_now=False)
+            for it in (pool.capacity, pool.claimed_quantity, pool.requesters().length)
+        ]
+        changes = [
+            (np.asarray(values, float), ticks(np.asarray(times) * MINUTE))
+            for values, times in monitors
+        ]
+        length, cycle = staff.periods.length, staff.periods.size * staff.periods.length
+        edges: Ints = np.unique(
+            np.concatenate([np.arange(0, self.roster.end + 1, length), *(it for _, it in changes)])
+        )
+        duty, busy, queue = (
+            values[np.searchsorted(times, edges[:-1], "right") - 1] for values, times in changes
+        )
+        inside = np.diff(np.clip(edges, *staff.span)) / MINUTE
+        late = np.diff(np.maximum(edges, staff.span.start)) / MINUTE
+        levels = (
+            duty * inside,
+            np.minimum(busy, duty) * inside,
+            np.maximum(busy - duty, 0) * late,
+            queue * late,
+        )
+        return np.vstack([staff.periods.totals(edges[:-1] % cycle, it) for it in levels]).T

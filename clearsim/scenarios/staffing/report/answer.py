@@ -1,0 +1,147 @@
+"""The answer of any floor with shifts: in a headline, at a glance, and by the parts of its cost."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from clearsim.io import figures
+from clearsim.io.summary import Section, counted
+from clearsim.optimizers.verdict import SERVICE, Finding, Verdict, interval_text, target_text
+from clearsim.scenarios.staffing.model.workforce import Workforce
+from clearsim.scenarios.staffing.report import handover, roster
+from clearsim.scenarios.values import Evaluation, Tables
+from clearsim.sim.clock import DAY, WEEKS_PER_YEAR
+from clearsim.sim.statistics import estimate
+
+_COSTS = {
+    "wages": "Wages",
+    "float_cost": "Float",
+    "fraud_cost": "Fraud",
+    "overtime_cost": "Overtime",
+    "waiting_cost": "Waiting",
+    "lost_cost": "Lost work",
+    "resource_cost": "Resources",
+    "process_cost": "The process",
+    "total_cost": "Total",
+}
+
+
+def at_a_glance(
+    staff: Workforce, evaluation: Evaluation, verdict: Verdict, tables: Tables, is_random: bool
+) -> Section:
+    staffed = tables["plan"].query("workers > 0")
+    crew = (
+        f"{counted(int(staffed['workers'].sum()), 'worker')} on "
+        f"{counted(staffed['shift'].nunique(), 'shift')}"
+    )
+    changes = tables["plan_changes"]["change"] if "plan_changes" in tables else pd.Series([0])
+    off, on = -changes[changes < 0].sum(), changes[changes > 0].sum()
+    steps = [f"take {off:,} off their shifts"] * bool(off)
+    steps += [f"put {on:,} on others" if off else f"add {on:,}"] * bool(on)
+    moves = f" From today's roster, {' and '.join(steps)}."
+    holds = {
+        Finding.HOLDS: "Yes. It keeps every limit of the model.",
+        Finding.FAILS: f"No: {verdict.reasons()}.",
+        Finding.TOO_CLOSE: f"It is too close to call: {verdict.reasons()}.",
+    }
+    runs = max([len(evaluation.metrics), *(limit.replications for limit in verdict.limits)])
+    sure = (
+        f"The verdict rests on {counted(runs, 'simulated replication')}, and the cost on "
+        f"{len(evaluation.metrics):,}. Each ± is a 95% interval, given that the model is right."
+    )
+    action = "Do not adopt this plan of {}." if verdict.finding == Finding.FAILS else "Staff {}."
+    resources = f" Provide {_units(tables)}." * bool(staff.resources)
+    rows = [
+        ("What should I do?", action.format(crew) + resources + moves * bool(changes.any())),
+        (
+            "What does it cost?",
+            f"{_cost(staff, evaluation)}. {roster.saving(staff, tables)}",
+        ),
+        *[("How many hours?", handover.hours_text(staff, tables["schedule"]))] * bool(len(staffed)),
+        ("Will it hold?", holds[verdict.finding]),
+        (
+            "How sure is that?",
+            sure if is_random else "Nothing in the model is random, so it is exact.",
+        ),
+    ]
+    return Section("At a glance", table=pd.DataFrame(rows, columns=["question", "answer"]))
+
+
+def headline(
+    staff: Workforce, evaluation: Evaluation, verdict: Verdict, tables: Tables, searched: bool
+) -> str:
+    runs, held = len(evaluation.metrics), int(evaluation.metrics["feasible"].sum())
+    workers = counted(int(evaluation.metrics["workers"].iloc[0]), "worker")
+    is_chosen = not staff.model.pools or any(it.least < it.most for it in staff.resources)
+    workers = (
+        " and ".join(filter(None, [workers * bool(staff.model.pools), _units(tables) * is_chosen]))
+        or workers
+    )
+    cost = f"costs {_cost(staff, evaluation)}"
+    if searched and verdict.finding == Finding.FAILS:
+        return f"The closest plan, which is infeasible, has {workers} and {cost}."
+    period = (
+        f"{staff.model.days}-day replication"
+        if staff.model.days
+        else "simulated year"
+        if staff.weeks == WEEKS_PER_YEAR
+        else f"{staff.weeks}-week replication"
+    )
+    opening = f"The plan of {workers} {cost}, and"
+    record = f"it held in {held} of {counted(runs, period)}"
+    if verdict.finding == Finding.HOLDS:
+        return f"{opening} it is feasible: {_service_clause(verdict) or record}."
+    state = "not feasible" if verdict.finding == Finding.FAILS else "too close to call"
+    return f"{opening} it is {state}: {verdict.reasons() or record}."
+
+
+def _cost(staff: Workforce, evaluation: Evaluation) -> str:
+    if not staff.has_dated_days:
+        return f"{evaluation.estimate('total_cost').describe()} a year"
+    days = (staff.span.end - staff.span.start) // DAY
+    return (
+        f"{evaluation.estimate('run_cost').describe()} for "
+        f"{f'its {days} days' if days > 1 else 'the day'}"
+    )
+
+
+def _units(tables: Tables) -> str:
+    return ", ".join(f"{count:,} × {name}" for name, count in tables["resources"].to_numpy())
+
+
+def _service_clause(verdict: Verdict) -> str:
+    """Give the service level with the least to spare, which no single replication has to keep."""
+    levels = [limit for limit in verdict.limits if limit.kind == SERVICE]
+    if not levels:
+        return ""
+    level = min(levels, key=lambda limit: limit.estimate - limit.target)
+    terms, where = verdict.terms_of(level), " in the worst interval" * (level.minute is not None)
+    if level.minute is not None and terms.first_day:
+        where += f", from {interval_text(level.minute, terms)}"
+    return f"{level.estimate:.1%} are on time{where}, against {target_text(level, terms)}"
+
+
+def costs(staff: Workforce, evaluation: Evaluation, parts: Sequence[str]) -> Section:
+    """Dated days are priced as they are, and any other run as a year of such weeks."""
+    period = "the simulated days" if staff.has_dated_days else "a year"
+    yearly = evaluation.metrics[[*parts, "total_cost"]]
+    if staff.has_dated_days:
+        yearly = yearly / staff.per_year
+        yearly["wages"] += evaluation.metrics["run_cost"] - yearly["total_cost"]
+        yearly["total_cost"] = evaluation.metrics["run_cost"]
+    costs = {
+        label: estimate(yearly[name])
+        for name, label in _COSTS.items()
+        if name in (*parts, "total_cost")
+    }
+    table = pd.DataFrame(
+        {"cost": list(costs), period: [cost.describe() for cost in costs.values()]}
+    )
+    means, widths = zip(*costs.values(), strict=True)
+    figure = figures.bars(list(costs), {"cost": means}, period, half_widths={"cost": widths})
+    text = (
+        "Means with 95% intervals."
+        if len(evaluation.metrics) > 1
+        else "One replication gives no interval."
+    )
+    return Section("Costs", text, table, figure if len(parts) > 1 else None, brief=True)

@@ -1,0 +1,162 @@
+"""The tables that a planner hands over: the schedule, and what each interval will be like."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from clearsim.io.spellings import DAY_NAMES, clock_text
+from clearsim.scenarios.staffing.model import metrics
+from clearsim.scenarios.staffing.model.load import MINUTES
+from clearsim.scenarios.staffing.model.workforce import Workforce
+from clearsim.scenarios.values import Evaluation
+from clearsim.sim.arrays import Floats, Ints
+from clearsim.sim.calendar import Intervals
+from clearsim.sim.clock import DAY, HOUR, MINUTE, WEEK
+from clearsim.sim.drawing.roster import Shift
+from clearsim.sim.scoring.span import ratio
+
+_FULL_TIME = 40  # paid hours in a week
+_SCHEDULE = {
+    "date": "datetime64[us]",
+    **dict.fromkeys(("day", "pool", "shift", "start", "end", "breaks"), "str"),
+    "workers": "int64",
+    "paid_hours": "float64",
+}
+
+
+def schedule(staff: Workforce, workers: Ints) -> pd.DataFrame:
+    """Give a row for each date, or else each weekday, on which a pool starts a shift."""
+    rows, pools, end = [], list(staff.model.pools), staff.span.end
+    for at in np.flatnonzero(workers.any(axis=0)).tolist():
+        shift = staff.offered[at].shift
+        windows = (
+            shift.unrolled(staff.weeks, staff.holidays)
+            if staff.has_dated_days
+            else shift.unrolled(1)
+        )
+        for start, until in np.transpose(
+            windows.where((windows.starts >= 0) & (windows.starts < end))
+        ).tolist():
+            times = (
+                clock_text(start % DAY),
+                clock_text(until % DAY),
+                ", ".join(_breaks(shift, start, until)),
+            )
+            rows += [
+                (
+                    start,
+                    *_day(staff, start),
+                    pools[pool],
+                    shift.name,
+                    *times,
+                    count,
+                    count * (until - start) / HOUR,
+                )
+                for pool, count in enumerate(workers[:, at].tolist())
+                if count
+            ]
+    rows.sort(key=lambda row: (row[0] // DAY, pools.index(row[3]), row[0]))
+    return pd.DataFrame([row[1:] for row in rows], columns=list(_SCHEDULE)).astype(_SCHEDULE)
+
+
+def hours_text(staff: Workforce, table: pd.DataFrame) -> str:
+    hours, days = table["paid_hours"].sum(), staff.span.end // DAY if staff.has_dated_days else 7
+    if days < 7 or staff.span.end < WEEK:
+        return f"{hours:,.0f} paid hours."
+    period = f"in {days} days" if days > 7 else "a week"
+    equivalents = hours * 7 / days / _FULL_TIME
+    return (
+        f"{hours:,.0f} paid hours {period}: {equivalents:,.1f} full-time equivalents of "
+        f"{_FULL_TIME} hours a week."
+    )
+
+
+def _day(staff: Workforce, time: int) -> tuple[Any, str]:
+    date = (
+        staff.origin + np.timedelta64(time // DAY, "D")
+        if staff.origin and staff.has_dated_days
+        else None
+    )
+    return date, DAY_NAMES[time // DAY % 7].title()
+
+
+def _breaks(shift: Shift, start: int, end: int) -> Iterator[str]:
+    pauses = zip(shift.breaks, shift.slots or [1] * len(shift.breaks), strict=True)
+    for after, length, slots in sorted(
+        ((it.start - start) % WEEK, it.end - it.start, n) for it, n in pauses
+    ):
+        if after < end - start:
+            ends = (start + after, start + after + slots * length)
+            span = "-".join(clock_text(time % DAY) for time in ends)
+            yield span + f" in {slots} turns" * (slots > 1)
+
+
+def intervals(staff: Workforce, evaluation: Evaluation) -> pd.DataFrame:
+    """Intervals with neither staff nor arrivals are left out.
+
+    Each pool and deadline has columns.
+    """
+    minutes = math.gcd(60, *(level.limit.minutes or 60 for level in staff.levels))
+    repeats = (
+        staff.by_interval(staff.periods.repeats(staff.span), minutes)
+        * staff.periods.length
+        / MINUTE
+    )
+
+    def summed(name: str) -> Floats:
+        return staff.by_interval(np.moveaxis(evaluation.tallies[name], 1, 0), minutes).T
+
+    arrivals, waited, waits, left = summed("flow")[:, 0]
+    (duty, busy), (due, late) = summed("pools"), summed("deadlines")
+    people = ratio(duty / staff.concurrency, repeats + 0 * duty)
+    starts = (staff.interval_starts(minutes) * MINUTE).tolist()
+    table = pd.DataFrame([_day(staff, start) for start in starts], columns=["date", "day"])
+    columns = {
+        "time": [clock_text(start % DAY) for start in starts],
+        "arrivals": ratio(arrivals * minutes, repeats) / staff.covered,
+        "staff_on_duty": people.sum(axis=0),
+        "service_level": 1 - _share(late.sum(axis=0), due.sum(axis=0)),
+        "mean_wait_minutes": _share(waited, waits),
+        "abandoned_share": _share(left, arrivals),
+        "occupancy": _share(busy.sum(axis=0), duty.sum(axis=0)),
+    }
+    for at, name in enumerate(staff.model.pools if len(duty) > 1 else ()):
+        columns |= {
+            f"staff_on_duty.{name}": people[at],
+            f"occupancy.{name}": _share(busy[at], duty[at]),
+        }
+    for at, name in enumerate(staff.model.deadlines if len(due) > 1 else ()):
+        columns[f"service_level.{name}"] = 1 - _share(late[at], due[at])
+    table = pd.concat([table.astype({"date": "datetime64[us]"}), pd.DataFrame(columns)], axis=1)
+    return table.iloc[np.flatnonzero(arrivals + duty.sum(axis=0))].reset_index(drop=True)
+
+
+def service_table(staff: Workforce, evaluation: Evaluation) -> pd.DataFrame:
+    """Intervals in which nothing was due are left out. Only dated weeks are told apart."""
+    counted = Intervals(*np.array(staff.span)[:, None])
+    columns = {"deadline": "str", "minute": "int64"}
+    columns |= dict.fromkeys(("items", "service_level", "half_width"), "float64")
+    parts = [pd.DataFrame(columns=list(columns)).astype(columns)]
+    lengths = metrics.interval_minutes(staff.model)
+    for name, length in zip(staff.model.deadlines, lengths, strict=True):
+        shares, minute = evaluation.service[f"interval.{name}"], staff.interval_starts(length)
+        mondays = np.arange(0, staff.weeks, staff.cycle)[:, None] * WEEK
+        times = counted.covers((mondays + minute * MINUTE).ravel()).reshape(len(mondays), -1)
+        items = shares.items / np.maximum(times.sum(axis=0), 1) / staff.covered
+        rows = zip(columns, (name, minute, items, shares.level, shares.half_width()), strict=True)
+        parts.append(pd.DataFrame(dict(rows))[items > 0])
+    table = pd.concat(parts, ignore_index=True)
+    first = np.datetime64("NaT") if staff.cycle == 1 or staff.origin is None else staff.origin
+    starts = first + table["minute"].to_numpy().astype("m8[m]")
+    return table.assign(
+        minute=table["minute"] % MINUTES,
+        week=table["minute"] // MINUTES + 1,
+        date=starts.astype("M8[D]").astype("M8[us]"),
+    )
+
+
+def _share(parts: Floats, wholes: Floats) -> Floats:
+    return np.where(wholes > 0, ratio(parts, wholes), np.nan)

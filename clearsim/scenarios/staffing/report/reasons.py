@@ -1,0 +1,145 @@
+"""Why this plan: the limits that bind, and what one fewer would break or one more would save."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from clearsim.io.summary import Section, counted, number_format
+from clearsim.optimizers.verdict import (
+    ALWAYS,
+    SERVICE,
+    Finding,
+    LimitVerdict,
+    Verdict,
+    interval_start,
+    interval_text,
+)
+from clearsim.scenarios.staffing.model.plans import Plan
+from clearsim.scenarios.staffing.model.workforce import Workforce
+from clearsim.scenarios.staffing.report.words import label
+from clearsim.scenarios.values import Evaluation, Neighbor, Tables
+from clearsim.sim.statistics import Estimate, estimate
+
+_NEAR_SHARE = 0.03  # a long-run share within so much of its target binds
+_NEAR_MEAN = 0.85  # and so does a mean that has used this much of its limit
+_MOST_NAMED = 4  # intervals, or limits
+_MOST_POOLS = 12  # whose neighbors are worth their replications
+_COLUMNS = {
+    **dict.fromkeys(("kind", "name", "shift"), "str"),
+    "change": "int64",
+    **dict.fromkeys(("objective_change", "half_width"), "float64"),
+    **dict.fromkeys(("verdict", "effect"), "str"),
+}
+
+
+def alternatives(staff: Workforce, plan: Plan, searched: bool) -> dict[Hashable, Plan]:
+    """Change each resource; and in a plan that a search found, each pool on its fullest shift."""
+    decisions, shifts = plan.decisions(staff), plan.workers.shape[1]
+    changed = list(range(plan.workers.size, len(decisions)))
+    free = plan.workers * (staff.least < staff.caps)
+    for pool in np.argsort(-free.sum(axis=1), kind="stable")[: _MOST_POOLS * searched]:
+        changed += [int(pool * shifts + free[pool].argmax())] * bool(free[pool].any())
+    return {
+        Neighbor(at, change): replace(plan, in_full=at >= plan.workers.size).deciding(
+            decisions + change * (np.arange(len(decisions)) == at)
+        )
+        for at in sorted(changed)
+        for change in (-1, 1)
+        if decisions[at] + change >= (at >= plan.workers.size)
+    }
+
+
+def table(staff: Workforce, evaluation: Evaluation, minimize: tuple[str, ...]) -> pd.DataFrame:
+    rows = []
+    if staff.has_dated_days:
+        minimize = tuple("run_cost" if name == "total_cost" else name for name in minimize)
+    for key in (key for key in evaluation.alternatives if isinstance(key, Neighbor)):
+        metrics, verdict = evaluation.alternatives[key], evaluation.verdicts[key]
+        base = evaluation.metrics[: len(metrics)]
+        if key.decision < staff.caps.size:
+            pool, shift = divmod(key.decision, len(staff.offered))
+            where = "pool", list(staff.model.pools)[pool], staff.shift_names[shift]
+        else:
+            where = "resource", staff.resources[key.decision - staff.caps.size].name, ""
+        change = estimate((metrics[list(minimize)] - base[list(minimize)]).sum(axis=1))
+        effects = [_effect(verdict), *_changes(base, metrics, where[1])]
+        rows.append(
+            (*where, key.change, *change, verdict.finding.value, "; ".join(filter(None, effects)))
+        )
+    return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
+
+
+def _effect(verdict: Verdict) -> str:
+    """Name the limit that a neighbor seems to break by most, even where that is not yet sure."""
+    missed = [it for it in verdict.limits if it.verdict != Finding.HOLDS and _room(it) < 0]
+    if not missed:
+        return "no limit is seen to break"
+    limit = min(missed, key=lambda it: (it.verdict != Finding.FAILS, _room(it)))
+    doubt = "it breaks a limit" if limit.verdict == Finding.FAILS else "it may break a limit"
+    return f"{doubt}: {limit._replace(verdict=Finding.FAILS).describe(verdict.terms_of(limit))}"
+
+
+def _changes(base: pd.DataFrame, metrics: pd.DataFrame, name: str) -> Iterator[str]:
+    if (wait := f"mean_wait_minutes.{name}") in metrics and metrics[wait].any():
+        yield f"its wait goes from {base[wait].mean():.3g} to {metrics[wait].mean():.3g} minutes"
+
+
+def _room(limit: LimitVerdict) -> float:
+    if limit.kind == ALWAYS:
+        return limit.estimate - 1
+    room = limit.target - limit.estimate
+    return -room if limit.kind == SERVICE else room / (abs(limit.target) or 1)
+
+
+def section(
+    staff: Workforce, evaluation: Evaluation, verdict: Verdict, tables: Tables, cause: str
+) -> Section:
+    """`cause` is a sentence on the bottleneck."""
+    binding = list(_binding(staff, evaluation, verdict))
+    more = f", and {counted(len(binding) - _MOST_NAMED, 'more limit')}" * (
+        len(binding) > _MOST_NAMED
+    )
+    text = (
+        f"What binds is {'; '.join(binding[:_MOST_NAMED])}{more}."
+        if binding
+        else "No limit is close to binding."
+    )
+    rows = []
+    for row in tables["neighbors"].to_dict("records"):
+        what = f"one {'more' if row['change'] > 0 else 'fewer'} of {row['name']}"
+        change = Estimate(row["objective_change"], row["half_width"])
+        figure = "+" * (change.mean > 0) + change.describe(number_format(change.mean))
+        rows.append((what + f" on {row['shift']}" * bool(row["shift"]), figure, row["effect"]))
+    shown = pd.DataFrame(rows, columns=["with", "change in the objective", "what happens"])
+    return Section("Why this plan", f"{text} {cause}".strip(), shown if rows else None, brief=True)
+
+
+def _binding(staff: Workforce, evaluation: Evaluation, verdict: Verdict) -> Iterator[str]:
+    levels = {level.limit.name: level for level in staff.levels}
+    for limit in sorted(verdict.limits, key=_room):
+        name, terms = label(limit.limit), verdict.terms_of(limit)
+        if limit.limit in levels and (level := levels[limit.limit].limit).minutes:
+            shares = evaluation.service[level.name]
+            order = np.argsort(shares.level, kind="stable")
+            near = order[
+                (shares.items[order] > 0) & (shares.level[order] < level.target + _NEAR_SHARE)
+            ]
+            starts = [
+                interval_text(interval_start(at, level.minutes), terms)
+                for at in near[:_MOST_NAMED].tolist()
+            ]
+            if starts:
+                count = f" in {len(near):,} intervals, above all" * (len(near) > len(starts))
+                yield f"{name}{count} from {', '.join(starts)}"
+        elif limit.kind == ALWAYS:
+            verdicts = (it for key, it in evaluation.verdicts.items() if isinstance(key, Neighbor))
+            if any(
+                it.limit == limit.limit and it.estimate < 1
+                for other in (verdict, *verdicts)
+                for it in other.limits
+            ):
+                yield name
+        elif _room(limit) < (_NEAR_SHARE if limit.kind == SERVICE else 1 - _NEAR_MEAN):
+            yield name

@@ -1,0 +1,78 @@
+"""A model's own words for a worker and an item, and its figures' names in a sentence."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any
+
+from clearsim.io.summary import Section, Summary
+from clearsim.optimizers.problem import Terms
+from clearsim.scenarios.staffing.model.rostering import Rostered
+from clearsim.scenarios.staffing.model.workforce import Workforce
+
+LABELS = {
+    "service_level": 'the share of items on time for "{}"',
+    "occupancy": 'the occupancy of "{}"',
+    "late_share": 'the share of items late for "{}"',
+    "utilization": 'the utilization of "{}"',
+    "mean_wait_minutes": 'the mean wait for "{}" in minutes',
+    "p95_wait_minutes": 'the 95th percentile of the wait for "{}" in minutes',
+    "mean_time_minutes": 'the mean stay of "{}" in minutes',
+    "p95_time_minutes": 'the 95th percentile of the stay of "{}" in minutes',
+    "abandoned_share": 'the share of "{}" that leaves',
+    "turned_away_share": 'the share of "{}" that is turned away',
+    "retries": 'the number of retries of "{}" in a week',
+    "overtime_hours": 'the weekly overtime of "{}" in hours',
+    "unfinished_batches": "the number of batches left unfinished",
+    "batches_past_week_end": "the number of batches past the week's end",
+    "unserved_requests": "the number of requests never served",
+    "workers": "the number of workers",
+    "wages": "the sum of wages",
+}
+
+
+def label(metric: str) -> str:
+    kind, _, subject = metric.partition(".")
+    subject = re.sub(r"\.(per_\d+m|overall)$", "", subject)
+    return LABELS[kind].format(subject) if kind in LABELS else f"the {metric.replace('_', ' ')}"
+
+
+def terms(staff: Workforce, metrics: Iterable[str]) -> dict[str, Terms]:
+    found = dict.fromkeys(metrics, Terms()) | {it.limit.name: it.terms for it in staff.levels}
+    return {name: replace(it, label=label(name)) for name, it in found.items()}
+
+
+def in_own_words(summary: Summary, model: Rostered) -> Summary:
+    """The names that the model gives to its pools and the like are left as they are."""
+    say = _translator(model)
+
+    def translated(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: translated(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [*map(translated, value)]
+        return say(value) if isinstance(value, str) else value
+
+    def section(given: Section) -> Section:
+        table = (
+            None if given.table is None else given.table.map(translated).rename(columns=translated)
+        )
+        return Section(
+            say(given.title), say(given.text), table, translated(given.figure), given.brief
+        )
+
+    if not (model.words.worker or model.words.item):
+        return summary
+    return Summary(say(summary.headline), [*map(section, summary.sections)])
+
+
+def _translator(model: Rostered) -> Callable[[str], str]:
+    words: dict[str, str] = {}
+    for ours, theirs in (("worker", model.words.worker), ("item", model.words.item)):
+        if theirs:
+            words |= {ours: theirs.one, f"{ours}s": theirs.many or f"{theirs.one}s"}
+    words |= {ours.title(): theirs[0].upper() + theirs[1:] for ours, theirs in words.items()}
+    names = {name for _, value in model if isinstance(value, dict) for name in map(str, value)}
+    kept = sorted((name for name in names if re.search("worker|item", name, re.I)), key=len)
+    pattern = re.compile(rf"\b(?:{'|'.join(map(re.escape, [*kept[::-1], *words]))})\b")
+    return lambda text: pattern.sub(lambda it: it[0] if it[0] in names else words[it[0]], text)

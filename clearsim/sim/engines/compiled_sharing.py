@@ -1,0 +1,96 @@
+"""The further memory that the compiled engine needs on a shared floor."""
+
+import numpy as np
+
+from clearsim.sim.arrays import Ints, Records
+from clearsim.sim.clock import NEVER
+from clearsim.sim.drawing.roster import UNLIMITED, Roster
+from clearsim.sim.drawing.workload import NONE, Workload
+from clearsim.sim.engines.compiled_state import FloorState, lay_out
+from clearsim.sim.engines.lines import Claims, Lines, lines
+
+
+def lay_out_shared(workload: Workload, roster: Roster, claims: Claims, stints: int) -> FloorState:
+    """Leave room for so many stints, beside those that the roster itself interrupts."""
+    layout, tasks, batches = lines(workload, roster), len(workload), len(workload.arrival)
+    floor = lay_out(workload, roster, layout)
+    steps, links = _steps(floor, workload, layout)
+    room = len(floor.stints) // 4 + stints
+    given = {name: getattr(workload, name) for name in ("patience", "wrap_up", "retry_after")}
+    for name, value in {
+        "stint_room": room,
+        "alarm": NEVER,
+        "timers_at": len(floor.heaps),
+        "first_resource": layout.first_resource,
+        "resources": len(roster.floor.resources),
+        "preempts": any(station.preempt for station in layout.stations),
+        "has_patience": workload.patience is not None,
+        "wraps_up": workload.wrap_up is not None,
+        "retries": workload.retry_after is not None,
+    }.items():
+        floor.clock[name] = value
+    timers = 2 * batches + tasks * (workload.patience is not None)
+    return floor._replace(
+        **{name: column for name, column in given.items() if column is not None},
+        is_shared=True,
+        heaps=np.empty(len(floor.heaps) + timers, floor.heaps.dtype),
+        stints=np.empty(4 * room, dtype=np.int64),
+        due=floor.due.copy(),
+        steps=steps,
+        skill_at=_skills(floor, roster),
+        links=links,
+        timetable=_fill_in_lines(floor.stations, layout),
+        step=workload.step,
+        queued_at=np.empty(tasks, np.int64),
+        order=np.empty(tasks, np.int64),
+        rider=np.empty(tasks, np.int32),
+        first_claim=claims.first,
+        claimed=claims.resource + layout.first_resource,
+        got=np.full(len(claims.task), NEVER),
+        returned=np.full(len(claims.task), NEVER),
+        arrived=np.where(workload.is_dormant, NEVER, workload.arrival),
+        left=np.full(batches, NEVER),
+        turned_away=np.zeros(batches, np.int16),
+        unfinished=np.diff(workload.first_task),
+        joined=np.empty(tasks + len(claims.task), np.int32),
+        crew=np.empty(1 + max(len(step.helpers) for step in workload.network.steps), np.int64),
+    )
+
+
+def _steps(floor: FloorState, workload: Workload, layout: Lines) -> tuple[Records, Ints]:
+    rows, links = [], list[int]()
+    for step, line in zip(workload.network.steps, layout.of_step, strict=True):
+        uses, release = (
+            [layout.first_resource + at for at in it] for it in (step.uses, step.release)
+        )
+        edges = [len(links)]
+        for part in ([step.station or 0, *step.helpers], uses, release):
+            links += part
+            edges.append(len(links))
+        rows.append((line, *edges))
+    return np.array(rows, floor.steps.dtype), np.array(links, np.int64)
+
+
+def _skills(floor: FloorState, roster: Roster) -> Records:
+    skills = np.zeros((len(floor.teams), len(roster.floor.stations)), floor.skill_at.dtype)
+    skills["rank"] = NONE
+    for row, first in zip(skills, floor.teams["first_worker"].tolist(), strict=True):
+        for at, skill in roster.floor.pools[roster.workers.pool[first]].skill_at().items():
+            row[at] = skill.rank, skill.after, skill.speed
+    return skills.ravel()
+
+
+def _fill_in_lines(records: Records, layout: Lines) -> Ints:
+    """Give the times of day of all loads."""
+    timetable: list[int] = []
+    latest: dict[int, int] = {}  # by station: the line that follows
+    for line, (station, owner) in reversed([*enumerate(zip(*layout[:2], strict=True))]):
+        record, load = records[line], station.load
+        record["owner"], record["sibling"], latest[owner] = owner, latest.get(owner, NONE), line
+        record["queue_limit"] = UNLIMITED if station.queue_limit is None else station.queue_limit
+        record["preempt"], record["first_time"] = station.preempt, len(timetable)
+        if load:
+            record["up_to"], record["load_wait"] = load.up_to, load.wait
+            timetable += load.at
+        record["end_time"] = len(timetable)
+    return np.array(timetable, np.int64)

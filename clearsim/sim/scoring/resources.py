@@ -1,0 +1,93 @@
+"""Score the resources: what was held and when, how long it was waited for, and any deadlock."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from clearsim.sim.arrays import Flags, Floats, Ints, stable_order
+from clearsim.sim.calendar import Intervals
+from clearsim.sim.clock import NEVER
+from clearsim.sim.drawing.workload import Workload
+from clearsim.sim.engines.schedules import Holds, Schedule
+from clearsim.sim.scoring.span import Span
+
+
+class Requests(NamedTuple):
+    """Each time that a task needed a unit, and was not turned away."""
+
+    task: Ints
+    resource: Ints
+    asked: Ints
+    waited: Floats  # ticks, while no unit was free
+    is_open: Flags  # it still waits as the run ends
+
+
+def held(workload: Workload, schedule: Schedule) -> Holds:
+    """Give every spell in which a unit was taken or used."""
+    assert schedule.sharing
+    taken, stints = schedule.sharing.holds, schedule.interrupted
+    parts = [Holds._make(column[taken.got != NEVER] for column in taken)]
+    for resource, is_user in _users(workload):
+        at = np.flatnonzero(is_user[stints.task])
+        parts.append(
+            Holds(stints.task[at], np.full(len(at), resource), stints.began[at], stints.ended[at])
+        )
+    return Holds(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def utilization(spells: Holds, counts: Ints, span: Span) -> Floats:
+    ticks = np.clip(spells.returned, *span) - np.clip(spells.got, *span)
+    return (
+        np.bincount(spells.resource, ticks, len(counts))
+        / np.maximum(counts, 1)
+        / (span.end - span.start)
+    )
+
+
+def requests(
+    workload: Workload, schedule: Schedule, spells: Holds, counts: Ints, end: int
+) -> Requests:
+    assert schedule.sharing and schedule.left is not None
+    task, resource, got, _ = schedule.sharing.holds
+    left, is_next = schedule.left[workload.batch], np.diff(task, prepend=-1) == 0
+    asked = np.where(is_next, np.roll(got, 1), schedule.reached(workload)[task])
+    asked[(got == NEVER) & schedule.sharing.turned_away[workload.batch[task]]] = NEVER
+    until = np.minimum(got, left[task])
+    parts = [
+        Requests(task, resource, asked, 1.0 * (np.minimum(until, end) - asked), until == NEVER)
+    ]
+    for at, is_user in _users(workload):
+        task = np.flatnonzero(is_user)
+        asked, until = schedule.ready(workload)[task], np.minimum(schedule.start, left)[task]
+        full = _fully_used(spells, at, counts[at])
+        waited = full.time_before(np.minimum(until, end)) - full.time_before(asked)
+        parts.append(Requests(task, np.full(len(task), at), asked, waited, until == NEVER))
+    found = Requests(*map(np.concatenate, zip(*parts, strict=True)))
+    return Requests._make(column[found.asked != NEVER] for column in found)
+
+
+def deadlocked(workload: Workload, spells: Holds, asking: Requests, counts: Ints) -> Flags:
+    """Mark the resources whose units all end with batches that wait for such a resource."""
+    is_kept = spells.returned == NEVER
+    holders, resources = workload.batch[spells.task[is_kept]], spells.resource[is_kept]
+    is_stuck = np.bincount(asking.resource[asking.is_open], minlength=len(counts)) > 0
+    for _ in counts:
+        blocked = workload.batch[asking.task[asking.is_open & is_stuck[asking.resource]]]
+        is_stuck &= np.bincount(resources, np.isin(holders, blocked), len(counts)) >= counts
+    return np.asarray(is_stuck & (counts > 0))
+
+
+def _users(workload: Workload) -> list[tuple[int, Flags]]:
+    """Give each resource that steps use, and mark their tasks."""
+    steps = workload.network.steps
+    used = sorted({at for step in steps for at in step.uses})
+    return [(at, np.array([at in step.uses for step in steps])[workload.step]) for at in used]
+
+
+def _fully_used(spells: Holds, resource: int, count: int) -> Intervals:
+    got, returned = (times[spells.resource == resource] for times in spells[2:])
+    times = np.concatenate([[0], returned, got, [NEVER]])
+    order = stable_order(times)
+    in_use = np.cumsum(np.repeat([0, -1, 1, 0], [1, len(got), len(got), 1])[order])
+    spans = Intervals(times[order][:-1], times[order][1:])
+    return spans.where((in_use[:-1] >= count) & (spans.starts < spans.ends))
