@@ -9,6 +9,7 @@ from typing import Any
 
 from clearsim._app.experiment import yaml_text
 from clearsim._app.experiment.document import read_document
+from clearsim._app.flags import in_flags
 from clearsim._app.report.page import write_page
 from clearsim._app.report.publishing import with_notes
 from clearsim._app.report.stored import Stored, stored
@@ -36,16 +37,16 @@ def fit(log: TableFile, out: Path, base: Path | None, name: str | None, force: b
     if page == out:
         raise InputError("name a .yaml file; the report goes beside it.", place="--out")
     for path in (out, page):
-        if path.exists() and (
-            not force or any(path.samefile(p) for p in (log.file.name, base) if p)
-        ):
+        # The experiment is written last, so a report alone is what an interrupted fit has left.
+        is_kept = not force and (path == out or not files.bears_our_mark(page))
+        if path.exists() and (is_kept or any(path.samefile(p) for p in (log.file.name, base) if p)):
             advice = "Choose another --out" + ", or overwrite it with --force" * (not force)
             raise InputError(f"this is here already. {advice}.", place=str(path))
     files.check_replaceable(page)
     model = _model_of(base) if base else {}
     names = list(model.get("streams") or ())
     name = name or (names[0] if len(names) == 1 else None)
-    with notes.collecting() as said:
+    with in_flags() as said:
         if base:
             old = _readers(model, log, name)
             fits = _fits(_as_the_base_reads(log, old), name)
@@ -66,11 +67,10 @@ def fit(log: TableFile, out: Path, base: Path | None, name: str | None, force: b
         else:
             fits = _fits(log, name)
             text, found = _STARTER + yaml_text.dump(_starter(fits)), summarize(fits)
-    notes.repeat(dict.fromkeys(said))
     summary = stored(with_notes(found, said), Path(log.file.name).name)
     out.parent.mkdir(parents=True, exist_ok=True)
-    files.write_bytes(out, text.encode())
     write_page(page, summary)
+    files.write_bytes(out, text.encode())
     return summary
 
 

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from clearsim._app.flags import in_flags
 from clearsim._app.report.page import write_page
 from clearsim._app.report.stored import Stored, stored
 from clearsim._app.result import load
@@ -20,7 +21,8 @@ def validate(
     tables = load(run).tables
     if "weekly" not in tables:
         raise InputError("this is not a single staffing run: it has no weeks.", place=str(run))
-    pairs = validation.paired_weeks(tables["weekly"], actuals)
+    with in_flags():
+        pairs = validation.paired_weeks(tables["weekly"], actuals)
     verdicts = validation.judge(pairs, level, tolerance)
     found = validation.summarize(pairs, verdicts, "monday" in tables["weekly"])
     summary = stored(found, f"{run.name} beside {Path(actuals.file.name).name}")

@@ -1,11 +1,13 @@
 """`clearsim export`: a run or a sweep as an xlsx workbook."""
 
+import json
 import math
 import os
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from datetime import date, datetime
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,7 @@ import openpyxl
 import pandas as pd
 from openpyxl.cell import WriteOnlyCell
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+from openpyxl.chart import LineChart, Reference
 from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 
@@ -22,6 +25,7 @@ from clearsim._app.results import files
 from clearsim._app.results.records import objective, ranked, run_records
 from clearsim.io.errors import InputError
 from clearsim.io.notes import note
+from clearsim.io.spellings import minute_text
 from clearsim.scenarios.staffing.model.rosters import SHEET
 
 # A spreadsheet program drops this comment of the archive when it saves, and the file is then the
@@ -31,6 +35,14 @@ _MOST_CELLS = 2_000_000  # of one table, which take a minute to write
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST_TITLE = 1_048_575, 16_384, 31  # the format's limits
 _WIDTHS = (10, 40)  # of a column, in characters
 _SUMMARY_WIDTHS = (70, 24, 24, 24, 24, 24)
+_PUBLISHED = ("schedule", "intervals")
+_MOST_PARAMETERS = 40  # columns, beyond which nobody reads a sheet
+_FORMATS = {
+    "date": "yyyy-mm-dd",
+    **dict.fromkeys(("service_level", "abandoned_share", "occupancy"), "0.0%"),
+    **dict.fromkeys(("arrivals", "staff_on_duty"), "0.0"),
+    "mean_wait_minutes": "0.00",
+}
 _FEW_SHIFTS = 12  # that fit along the top
 
 
@@ -43,11 +55,18 @@ def export(folder: Path, out: Path, force: bool) -> None:
     result, summary = load(folder), read_summary(folder)
     book = openpyxl.Workbook(write_only=True)
     roster, whose = _roster(result)
-    _write(book, "summary", _summary_rows(summary, whose), _SUMMARY_WIDTHS)
+    words = _words(result)
+    for name in (name for name in _PUBLISHED if len(result.tables.get(name, ()))):
+        table = _of_best(result, result.tables[name])[0].dropna(axis=1, how="all")
+        sheet = _write_table(book, name, table.rename(columns=words))
+        if name == "intervals":
+            _chart(sheet, table)
+    _write(book, "summary", _summary_rows(summary, whose), _SUMMARY_WIDTHS, wraps=True)
     if roster is not None:
         _write_table(book, SHEET, roster)
-    for name in result.tables:
-        _write_table(book, name, result.tables[name])
+    for name, table in result.tables.items():
+        if name not in _PUBLISHED or "point" in table:
+            _write_table(book, name + " by point" * (name in _PUBLISHED), _readable(name, table))
     out.parent.mkdir(parents=True, exist_ok=True)
     with files.replacing(out) as partial:
         book.save(partial)
@@ -63,20 +82,80 @@ def _is_ours(path: Path) -> bool:
 
 def _roster(result: Result) -> tuple[pd.DataFrame | None, str]:
     """Give the plan as a grid; of a sweep, that of its best point, and a sentence that says so."""
-    plan, whose = result.tables.get("plan"), ""
+    plan = result.tables.get("plan")
     if plan is None or not {"pool", "shift", "workers"} <= set(plan) or plan.empty:
-        return None, whose
-    if "point" in plan:
-        runs = run_records(result.tables)
-        best = ranked(runs, objective(runs)).best or runs[plan["point"].iloc[0]]
-        plan = plan[plan["point"] == runs.index(best)]
-        whose = f"The sheet {SHEET} is that of {best.label}. The sheet plan has every point's."
+        return None, ""
+    plan, best = _of_best(result, plan)
+    whose = (
+        best
+        and f"The schedule and the {SHEET} are those of {best}. The sheet plan has every point's."
+    )
     down, across = ("shift", "pool") if plan["shift"].nunique() > _FEW_SHIFTS else ("pool", "shift")
     grid = plan.pivot_table("workers", down, across, "sum", sort=False)
     rows = [
         [name, *counts] for name, counts in zip(grid.index, grid.to_numpy().tolist(), strict=True)
     ]
     return pd.DataFrame(rows, columns=[down, *grid.columns]), whose
+
+
+def _of_best(result: Result, table: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """Of a sweep, give the rows of its best point, and that point's label."""
+    if "point" not in table:
+        return table, ""
+    runs = run_records(result.tables)
+    best = ranked(runs, objective(runs)).best or runs[table["point"].iloc[0]]
+    rows = table[table["point"] == runs.index(best)]
+    return rows.drop(columns=["point", *best.swept], errors="ignore"), best.label
+
+
+def _words(result: Result) -> dict[str, str]:
+    """Give the model's own word for the header `workers`, and for `arrivals`."""
+    stored = result.tables.get("settings", pd.DataFrame(columns=["key", "value"]))
+    found, settings = {}, dict(zip(stored["key"], stored["value"], strict=True))
+    for header, key in (("workers", "model.words.worker"), ("arrivals", "model.words.item")):
+        one, many = settings.get(key) or settings.get(f"{key}.one"), settings.get(f"{key}.many")
+        if one:
+            found[header] = str(json.loads(many)) if many else f"{json.loads(one)}s"
+    return found
+
+
+def _readable(name: str, table: pd.DataFrame) -> pd.DataFrame:
+    """Write minutes of the week as times, and leave out a search's parameters where they are
+    many."""
+    parameters = [column for column in table if str(column).startswith("params.")]
+    if len(parameters) > _MOST_PARAMETERS:
+        note(f"Only {name}.parquet has the {len(parameters):,} parameters of each plan.")
+        table = table.drop(columns=parameters)
+    if name in ("limits", "service_by_interval") and "minute" in table:
+        times = [None if pd.isna(minute) else minute_text(minute) for minute in table["minute"]]
+        table = table.assign(minute=pd.Series(times, table.index, object)).rename(
+            columns={"minute": "from"}
+        )
+    return table
+
+
+def _chart(sheet: Any, table: pd.DataFrame) -> None:
+    """Draw the staff on duty over the arrivals, with the service level on a second axis."""
+    at, rows = {name: place for place, name in enumerate(table, 1)}, len(table) + 1
+
+    def drawn(chart: Any, *names: str) -> Any:
+        for name in (name for name in names if name in at):
+            chart.add_data(Reference(sheet, at[name], 1, at[name], rows), titles_from_data=True)
+        chart.set_categories(Reference(sheet, at["day"], 2, at["time"], rows))
+        chart.x_axis.delete = chart.y_axis.delete = False
+        return chart
+
+    chart, shares = (
+        drawn(LineChart(), "arrivals", "staff_on_duty"),
+        drawn(LineChart(), "service_level"),
+    )
+    shares.y_axis.axId, shares.y_axis.crosses, shares.y_axis.number_format = 200, "max", "0%"
+    shares.y_axis.majorGridlines = None
+    chart += shares
+    chart.width, chart.height, chart.legend.position = 32, 11, "b"
+    for line in (*chart.series, *shares.series):
+        line.smooth, line.graphicalProperties.line.width = False, 15_000
+    sheet.add_chart(chart, f"{get_column_letter(len(at) + 2)}2")
 
 
 class _Heading(str):
@@ -98,7 +177,7 @@ def _summary_rows(summary: Stored, whose: str) -> Iterator[list[Any]]:
                 yield from table["rows"]
 
 
-def _write_table(book: Any, name: str, table: pd.DataFrame) -> None:
+def _write_table(book: Any, name: str, table: pd.DataFrame) -> Any:
     most = min(_MOST_ROWS, _MOST_CELLS // max(table.shape[1], 1))
     if len(table) > most or table.shape[1] > _MOST_COLUMNS:
         note(f"The table {name} is too large for a workbook. Only its Parquet file has all of it.")
@@ -109,10 +188,20 @@ def _write_table(book: Any, name: str, table: pd.DataFrame) -> None:
         for column in zip(*head, strict=True)
     ]
     rows = [list(map(_Heading, head[0])), *table.to_numpy(dtype=object).tolist()]
-    _write(book, name, rows, widths)
+    formats = [
+        _FORMATS.get(column.partition(".")[0]) if name in _PUBLISHED else None for column in head[0]
+    ]
+    return _write(book, name, rows, widths, formats=formats)
 
 
-def _write(book: Any, name: str, rows: Iterable[list[Any]], widths: Iterable[int]) -> None:
+def _write(
+    book: Any,
+    name: str,
+    rows: Iterable[list[Any]],
+    widths: Iterable[int],
+    wraps: bool = False,
+    formats: Sequence[str | None] = (),
+) -> Any:
     taken = {title.casefold() for title in book.sheetnames}
     titles = (name[: _LONGEST_TITLE - 4] + f" {at}" * (at > 1) for at in range(1, 999))
     sheet = book.create_sheet(next(title for title in titles if title.casefold() not in taken))
@@ -120,13 +209,20 @@ def _write(book: Any, name: str, rows: Iterable[list[Any]], widths: Iterable[int
     for at, width in enumerate(widths, 1):
         sheet.column_dimensions[get_column_letter(at)].width = width
     for row in rows:
-        sheet.append([_cell(sheet, value, wraps=not taken) for value in row])
+        sheet.append(
+            [_cell(sheet, value, wraps, form) for value, form in zip_longest(row, formats)]
+        )
+    return sheet
 
 
-def _cell(sheet: Any, value: Any, wraps: bool) -> Any:
+def _cell(sheet: Any, value: Any, wraps: bool, form: str | None) -> Any:
     """Text is marked as text, so that a name like =1+1 is no formula."""
     if value is None or value is pd.NA or value is pd.NaT:
         return None
+    if form and isinstance(value, float | datetime) and not pd.isna(value):
+        cell = WriteOnlyCell(sheet, value)
+        cell.number_format = form
+        return cell
     if isinstance(value, float):
         return value if math.isfinite(value) else None if math.isnan(value) else str(value)
     if isinstance(value, int | date):

@@ -26,6 +26,8 @@ _MOMENT = re.compile(
     r"\s?(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[-+]\d\d(?::?\d\d)?)?)?",
     re.IGNORECASE,
 )
+_COMPACT = re.compile(r"(\d{8})T(\d{4}(?:\d\d)?)(\D.*|)")
+_ZONED = re.compile(r"(\d{1,2}:\d\d[\d:.,]*(?:\s?[ap]m)?)\s?(Z|UTC|[-+]\d\d:?\d\d)", re.IGNORECASE)
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _ORDERS = ("ymd", "dmy", "mdy")
 
@@ -53,7 +55,7 @@ def parse_moments(
     for row, (day, _, _) in enumerate(pieces):
         if isinstance(day, str):
             first_row.setdefault(day, row)
-    days: dict[Any, date] = dict(_settle_dates(first_row, order))
+    days: dict[Any, date] = dict(_settle_dates(first_row, order, say))
     days |= _unswapped(days, {day for day, _, _ in pieces if isinstance(day, date)}, say)
     numbers = {day: np.datetime64(days.get(day, day), "us") for day in {p[0] for p in pieces}}
     moments = np.array([numbers[piece[0]] for piece in pieces], dtype="datetime64[us]")
@@ -100,7 +102,19 @@ def is_date_alone(cells: Sequence[Cell]) -> bool:
 
 
 def is_moment(text: str) -> bool:
-    return bool((match := _MOMENT.fullmatch(text)) and _readings(match["date"]))
+    return bool((match := _matched(text)) and _readings(match["date"]))
+
+
+def has_offsets(clocks: Sequence[Cell]) -> bool:
+    """Say whether times of day carry an offset from UTC."""
+    starts = _without_ranges(list(map(valued, clocks)))
+    return any(isinstance(cell, str) and _ZONED.fullmatch(cell) for cell in starts)
+
+
+def _matched(text: str) -> re.Match[str] | None:
+    if compact := _COMPACT.fullmatch(text):
+        text = f"{compact[1]} {':'.join(re.findall('..', compact[2]))}{compact[3]}"
+    return _MOMENT.fullmatch(text)
 
 
 def _time_of_day(cell: Cell) -> float:
@@ -109,6 +123,8 @@ def _time_of_day(cell: Cell) -> float:
     if isinstance(cell, timedelta):
         return cell // timedelta(microseconds=1)
     text = str(cell.time() if isinstance(cell, datetime) else cell)
+    if zoned := _ZONED.fullmatch(text):
+        text = zoned[1]
     if re.fullmatch(r"0?[.,]\d+", text):  # a spreadsheet's share of a day
         return round(float(text.replace(",", ".")) * 86_400) * SECOND
     start, *end = re.split(r" ?[-–] ?| to ", text.removesuffix(".0"), maxsplit=1)
@@ -133,7 +149,10 @@ def _real(cell: Cell) -> Cell:
 
 
 def _without_ranges(cells: list[Cell]) -> list[Cell]:
-    """A range stands for its start. With no spaces, it differs from an offset by being short."""
+    """A range stands for its start.
+
+    With no space after its dash, it differs from an offset by being short.
+    """
     ranges = []
     for cell in cells:
         if cell is not None and not (isinstance(cell, str) and _RANGE.fullmatch(cell)):
@@ -141,8 +160,11 @@ def _without_ranges(cells: list[Cell]) -> list[Cell]:
         ranges.append(cell and _RANGE.fullmatch(cell))
     try:
         is_range = all(
-            match[3] != "-"
-            or 0 < (time_of_day(match[4]) - time_of_day(match[2])) % DAY <= _LONGEST_RANGE
+            not match[3].endswith("-")
+            or (
+                match[2].count(":") == match[4].count(":")
+                and 0 < (time_of_day(match[4]) - time_of_day(match[2])) % DAY <= _LONGEST_RANGE
+            )
             for match in ranges
             if match
         )
@@ -212,7 +234,7 @@ def _pieces(cell: Cell, row: int) -> _Pieces:
         return cell.date(), since_midnight // timedelta(microseconds=1), cell.utcoffset()
     if cell is None or isinstance(cell, date):
         return cell, 0, None
-    if not (match := _MOMENT.fullmatch(str(cell))):
+    if not (match := _matched(str(cell))):
         raise CellError(row, _not_a_date(cell))
     try:
         return match["date"], _clock(match["time"]), _offset(match["zone"])
@@ -243,9 +265,9 @@ def _not_a_date(cell: Cell) -> str:
     return f'"{cell}" is not a date. {hint}'
 
 
-def _settle_dates(first_row: dict[str, int], order: str | None) -> dict[str, date]:
+def _settle_dates(first_row: dict[str, int], order: str | None, say: Say) -> dict[str, date]:
     """Read every date in the one order of day, month and year that fits them all."""
-    readings = {text: _readings(text) for text in first_row}
+    readings = {text: _readings(text, order or "dmy") for text in first_row}
     fitting = [order] if order else list(_ORDERS)
     for text, found in readings.items():
         if not found:
@@ -273,10 +295,18 @@ def _settle_dates(first_row: dict[str, int], order: str | None) -> dict[str, dat
                 f'"{text}" is ambiguous: it may mean {options}. Set the table\'s order of day and '
                 f"month, as in {{file: ..., date_order: {fitting[0]}}}.",
             )
-    return {text: found[fitting[0]] for text, found in readings.items()}
+    dates = {text: found[fitting[0]] for text, found in readings.items()}
+    year_first = [_readings(text, "ymd").get("ymd", day) for text, day in dates.items()]
+    if dates and not order and max(year_first) - min(year_first) < span(fitting[0]):
+        text, day = next(iter(dates.items()))
+        say(
+            f'"{text}" is read as {day}. If the year comes first, set it: '
+            f"{{file: ..., date_order: ymd}}."
+        )
+    return dates
 
 
-def _readings(text: str) -> dict[str, date]:
+def _readings(text: str, preferred: str = "dmy") -> dict[str, date]:
     """The date under each order that makes sense; a date that shows its order fits them all."""
     plain = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", _WEEKDAY.sub("", text.casefold()))
     if re.fullmatch(r"(19|20)\d{6}", plain):
@@ -290,7 +320,9 @@ def _readings(text: str) -> dict[str, date]:
         order: day for order in _ORDERS if (day := _read(dict(zip(order, words, strict=True))))
     }
     if found and (len(words[0]) == 4 or not plain.replace(" ", "").translate(_NO_MARKS).isdigit()):
-        return dict.fromkeys(_ORDERS, found.get("dmy") or next(iter(found.values())))
+        return dict.fromkeys(
+            _ORDERS, found.get(preferred) or found.get("dmy") or next(iter(found.values()))
+        )
     return found
 
 

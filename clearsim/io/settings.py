@@ -136,6 +136,10 @@ def _explain(error: ErrorDetails) -> InputError:
     causes = {
         "missing": "this key is required.",
         "value_error": f"{context.get('error')}.",
+        "too_long": (
+            f"it has {context.get('actual_length', 0):,} entries, past the limit of "
+            f"{context.get('max_length', 0):,}."
+        ),
         "too_short": f"expected at least {context.get('min_length')}, but found too few entries.",
     }
     if error["type"] in causes:

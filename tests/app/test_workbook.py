@@ -68,3 +68,51 @@ def test_a_comparison_says_that_the_cheaper_plan_serves_worse():
         plan = {"plan": {"clerks": {"all": count}}}
         clearsim.run(desk(deadlines={"soon": {"within": "15m"}}) | plan, out=f"of {count}")
     assert "Its service is worse" in cli("compare", "of 3", "of 1").stdout
+
+
+def test_it_opens_on_the_schedule_and_the_intervals_in_the_models_own_words():
+    office = {
+        "days": "mon-tue",
+        "start": "09:00",
+        "end": "17:00",
+        "breaks": {"start": "12:00", "end": "12:30"},
+    }
+    model = desk(
+        shifts={"all": office},
+        words={"worker": "agent", "item": {"one": "query", "many": "queries"}},
+    )
+    said = cli("run", write(model), "--out", "run").stdout
+    assert "The plan of 2 agents" in said
+    assert "queries late" in said
+    cli("export", "run", "--out", "plan.xlsx")
+    book = openpyxl.load_workbook("plan.xlsx")
+    assert book.sheetnames[:4] == ["schedule", "intervals", "summary", "roster"]
+    assert list(book["schedule"].values)[::2] == [
+        ("day", "pool", "shift", "start", "end", "breaks", "agents", "paid_hours"),
+        ("Tuesday", "clerks", "all", "09:00", "17:00", "12:00-12:30", 2, 16),
+    ]
+    header, *hours = book["intervals"].values
+    assert header[:4] == ("day", "time", "queries", "staff_on_duty")
+    assert [row[3] for row in hours[8:14]] == [0, 2, 2, 2, 1, 2]
+    assert len(book["intervals"]._charts) == 1
+    assert "32 paid hours a week: 0.8 full-time" in str(list(book["summary"].values))
+
+
+def test_the_bottleneck_is_where_lateness_arises_and_not_where_the_wait_is_longest():
+    steps = {
+        "serve": {"station": "desk", "deadline": "soon", "then": "file"},
+        "file": {"station": "archive"},
+    }
+    stations = {"desk": {"items_per_hour": 5}, "archive": {"items_per_hour": 8.1}}
+    pools = {
+        "clerks": {"stations": "desk", "salary": 1},
+        "filers": {"stations": "archive", "salary": 1},
+    }
+    model = desk(steps=steps, stations=stations, pools=pools) | {
+        "plan": {"clerks": {"all": 2}, "filers": {"all": 1}}
+    }
+    assert "The bottleneck is desk" in " ".join(
+        cli("run", write(model), "--out", "run").stdout.split()
+    )
+    waits = clearsim.load("run").summary.set_index("metric")["mean"]
+    assert waits["mean_wait_minutes.archive"] > waits["mean_wait_minutes.desk"]

@@ -1,5 +1,6 @@
 """Result files. Each is written whole or not at all."""
 
+import glob
 import json
 import os
 import re
@@ -10,6 +11,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import pandas as pd
+import psutil
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -35,6 +37,7 @@ def replacing(path: Path) -> Iterator[Path]:
     """A file to write, which takes the place of `path` if the block ends well."""
     partial = path.with_name(f".{path.name}.{os.getpid()}{PARTIAL}")
     try:
+        _remove_orphans(path)
         yield partial
         partial.replace(path)
     except OSError as error:
@@ -42,6 +45,14 @@ def replacing(path: Path) -> Iterator[Path]:
         raise OSError(error.errno, reason, str(path)) from None
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _remove_orphans(path: Path) -> None:
+    """Remove the halves of this file that processes left when they were killed."""
+    for partial in path.parent.glob(f".{glob.escape(path.name)}.*{PARTIAL}"):
+        process = partial.name.removesuffix(PARTIAL).removeprefix(f".{path.name}.")
+        if process.isdecimal() and not psutil.pid_exists(int(process)):
+            partial.unlink(missing_ok=True)
 
 
 @contextmanager

@@ -31,6 +31,10 @@ class Body(NamedTuple):
     skipped: int
 
 
+def may_be_total(label: str) -> bool:
+    return bool(_TOTAL.fullmatch(label) or _MAYBE_TOTAL.fullmatch(label))
+
+
 def read_body(source: TableFile, wanted: Wanted, header: Header, positions: set[int]) -> Body:
     """A long and regular stretch is read in bulk, and all the rest row by row."""
     bulk = header.grid.bulk(header.line, len(header.cells))
@@ -65,7 +69,7 @@ def _is_regular(columns: list[Any], header: Header) -> bool:
         if pa.types.is_string(column.type) and (pc.max(column).as_py() or "") >= ":":
             words = column.filter(pc.greater_equal(column, ":")).unique()
             texts = words.filter(pc.less(pc.binary_length(words), 80)).to_pylist()
-            if any(_TOTAL.fullmatch(t) or _MAYBE_TOTAL.fullmatch(t) for t in texts):
+            if any(map(may_be_total, texts)):
                 return False
             if at == first and folded(header.cells[at]) in map(folded, texts):
                 return False
@@ -131,7 +135,7 @@ class _Sifter:
 
     def _is_total(self, line: int, row: list[Cell], words: list[str]) -> bool:
         choice = self._source.total_rows
-        label = next((w for w in words if _TOTAL.fullmatch(w) or _MAYBE_TOTAL.fullmatch(w)), None)
+        label = next(filter(may_be_total, words), None)
         if label is None or choice == "keep":
             return False
         is_plain = bool(_TOTAL.fullmatch(label))

@@ -11,7 +11,8 @@ from typing import IO, Any
 from clearsim.io.errors import InputError, listed
 from clearsim.io.inputs import MAX_FILE_BYTES, InputFile
 
-_STREAMS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ\x00": lzma}
+_STREAMS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"\xfd7zXZ\x00": lzma}
+_STREAMS |= {b"BZh%d1AY" % level: bz2 for level in range(1, 10)}
 ZIP = b"PK\x03\x04"
 
 

@@ -18,7 +18,9 @@ _CLOCK = re.compile(
     r":([0-5]\d(?:[.,]\d{1,9})?)",
     re.ASCII,
 )
-_ISO = re.compile(r"P(?:(\d+)D)?T?(?:(\d+)H)?(?:(\d+)M)?(?:(\d+(?:\.\d+)?)S)?", re.ASCII)
+_ISO = re.compile(
+    r"P(?:(\d+)D)?(?:T|$|(?=\d+[HS]))(?:(\d+)H)?(?:(\d+)M)?(?:(\d+(?:\.\d+)?)S)?", re.ASCII
+)
 _HEADER_UNITS = {
     "minutes": (r"min|mins|minutes?", 60.0),
     "hours": (r"h|hrs?|hours?", 3600.0),
@@ -69,6 +71,10 @@ def _seconds(cell: Cell, row: int, in_hours: bool) -> float:
         parts = [float((digits or "0").replace(",", ".")) for digits in match.groups()]
         return float(np.dot(parts, [86_400, 3600, 60, 1])) * (
             60 if in_hours and cell.count(":") == 1 else 1
+        )
+    if re.fullmatch(r"P\d+[YM].*", cell):
+        raise CellError(
+            row, f'"{cell}" is in months or years, which differ in length. A minute is PT1M.'
         )
     try:
         return spellings.duration(cell) / SECOND

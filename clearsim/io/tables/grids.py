@@ -37,6 +37,9 @@ class Grid(NamedTuple):
     bulk: Callable[[int, int], list[Any]] = lambda line, width: []
 
 
+_EPOCHS = {1900: datetime(1899, 12, 31), 1904: datetime(1904, 1, 1)}  # of the two date systems
+
+
 def grids(source: TableFile) -> list[Grid]:
     file, is_chosen = unpacked(source.file, source.sheet)
     source = source.model_copy(update={"file": file} | ({"sheet": None} if is_chosen else {}))
@@ -263,6 +266,8 @@ def _shown(cell: Cell, formula: Cell) -> Cell:
         return _clean(formula) if cell.data_type == "n" else None
     if isinstance(cell.value, int) and re.fullmatch("00+", cell.number_format or ""):
         return str(cell.value).zfill(len(cell.number_format))
-    if isinstance(cell.value, datetime) and cell.value.year == 1900:  # 24:00, or a longer duration
-        return cell.value - datetime(1899, 12, 31)
+    if isinstance(cell.value, datetime) and cell.value.year in _EPOCHS:  # 24:00, or longer
+        epoch = _EPOCHS[cell.value.year]
+        if (epoch.year == 1904) == (cell.parent.parent.epoch.year == 1904):
+            return cell.value - epoch
     return _clean(cell.value)

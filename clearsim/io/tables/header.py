@@ -10,11 +10,13 @@ from typing import NamedTuple
 
 from clearsim.io.cells import Cell
 from clearsim.io.errors import InputError, listed, unknown
+from clearsim.io.moments import is_moment
 from clearsim.io.notes import note
 from clearsim.io.tables.grids import Grid, grids
-from clearsim.io.tables.source import TableFile
+from clearsim.io.tables.source import MOST_PARTS, TableFile
 
 CLOCK = ".clock"  # after a name: the column with its time of day
+_ALIKE = 0.82  # of two names' letters, which "status" and "start" fall short of
 _TITLE_ROWS = 50
 _DATES = ("date", "day", "call date", "start date", "arrival date", "datum", "fecha")
 _CLOCKS = (
@@ -48,11 +50,21 @@ def folded(header: Cell) -> str:
     return re.sub(r"[\s_-]+", "", text.casefold())
 
 
+def parts_of(name: str) -> list[str]:
+    """Name the parts of a column with several headers: a date and a time, or durations."""
+    if name.endswith("_seconds"):
+        return [name, *(f"{name}.{at}" for at in range(1, MOST_PARTS))]
+    return [name, name + CLOCK]
+
+
 def find_header(source: TableFile, wanted: Wanted) -> Header:
     """Take the first row that has the columns and does not look like a line of a title."""
     for ours in source.columns:
         if ours not in wanted.names:
             cause = "columns: " + unknown("column", ours, wanted.names)
+            raise InputError(cause, place=source.file.name)
+        if len(_given(source, ours)) > len(parts_of(ours)):
+            cause = f"columns: {ours} can have two headers at most, a date and a time of day."
             raise InputError(cause, place=source.file.name)
     candidates = [
         match(source, wanted, grid, line, cells)
@@ -65,7 +77,10 @@ def find_header(source: TableFile, wanted: Wanted) -> Header:
     def merit(candidate: Header) -> tuple[int, ...]:
         words = sum(isinstance(cell, str) and not cell[0].isdigit() for cell in candidate.cells)
         filled = sum(cell is not None for cell in candidate.cells)
-        if candidate.missing or wanted.first_column:
+        if candidate.missing and not wanted.first_column:
+            is_heading, found = not _is_record(candidate.cells), len(candidate.positions)
+            return -len(candidate.missing), filled > 1, is_heading, found, -candidate.line
+        if wanted.first_column:
             return -len(candidate.missing), len(candidate.positions), words, -candidate.line
         is_alone = filled == 1 and any(not c.missing and len(c.positions) > 1 for c in candidates)
         return (
@@ -78,6 +93,9 @@ def find_header(source: TableFile, wanted: Wanted) -> Header:
 
     best = max(candidates, key=merit)
     place = f"{source.file.name}:{best.line}"
+    if best.missing and _is_record(best.cells):
+        cause = "it has no header: its first row holds values. Add a row that names the columns"
+        raise InputError(f"{cause}, among them {listed(wanted.required)}.", place=place)
     if best.missing:
         ours = next(
             (n for n in wanted.names if best.missing[0] in _given(source, n)), best.missing[0]
@@ -109,7 +127,7 @@ def match(source: TableFile, wanted: Wanted, grid: Grid, line: int, cells: list[
     missing: dict[str, str] = {}
     is_off = {name for name, theirs in source.columns.items() if not theirs} - set(wanted.required)
     for name in (name for name in wanted.names if name not in positions and name not in is_off):
-        for part, theirs in zip((name, name + CLOCK), _given(source, name), strict=False):
+        for part, theirs in zip(parts_of(name), _given(source, name), strict=False):
             at = places.get((theirs,), places.get(folded(theirs), -1))
             is_taken = name not in source.columns and any(
                 folded(theirs) in map(folded, _given(source, other)) for other in source.columns
@@ -155,10 +173,17 @@ def note_guesses(source: TableFile, wanted: Wanted, header: Header) -> None:
     unused = {folded(c): c for at, c in enumerate(header.cells) if at not in positions.values()}
     for name in () if wanted.first_column else wanted.names:
         if name not in (*positions, *source.columns) and (
-            close := get_close_matches(folded(name), unused, 1, 0.7)
+            close := get_close_matches(folded(name), unused, 1, _ALIKE)
         ):
             text = f'The column "{unused[close[0]]}" is ignored. If it is "{name}", map it'
             note(f"{text} with columns.", place)
+
+
+def _is_record(cells: Sequence[Cell]) -> bool:
+    """Say whether a row has a date or a time, or more numbers than words."""
+    filled = [cell for cell in cells if cell is not None]
+    values = [str(cell) for cell in filled if not isinstance(cell, str) or cell[0].isdigit()]
+    return any(map(is_moment, values)) or 2 * len(values) > len(filled)
 
 
 def _given(source: TableFile, name: str) -> Sequence[str]:

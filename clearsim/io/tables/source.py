@@ -2,14 +2,15 @@
 
 import codecs
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
 from pydantic import ConfigDict, Field, field_validator
 
 from clearsim.io.settings import File, Settings
 
-Columns = dict[str, str | tuple[str, str]]
+MOST_PARTS = 8  # headers of one column
+Columns = dict[str, str | Annotated[tuple[str, ...], Field(min_length=1, max_length=MOST_PARTS)]]
 
 
 class TableFile(Settings):
@@ -20,7 +21,9 @@ class TableFile(Settings):
     file: File
     """CSV, TSV, xlsx or Parquet, which may be packed as gz or zip."""
     columns: Columns = {}
-    """Our name for a column, and its header in the file. A time may have two: `[Date, Hour]`."""
+    """Our name for a column, and its header in the file. A time may have two: `[Date, Hour]`.
+    Several
+    durations are added up: `work_seconds: [Talk, Hold, Wrap]`."""
     sheet: str | None = None
     """The worksheet, where several have the columns; or the file in a zip archive."""
     encoding: str | None = None

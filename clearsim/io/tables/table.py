@@ -3,21 +3,22 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime, time, timedelta
 from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from clearsim.io.cells import Cell, CellError, Packed, distinct, valued
 from clearsim.io.errors import InputError
-from clearsim.io.moments import parse_clocks, parse_moments
-from clearsim.io.notes import note
+from clearsim.io.moments import has_offsets, parse_clocks, parse_moments
+from clearsim.io.notes import collecting, note
 from clearsim.io.spellings import time_of_day
 from clearsim.io.tables.durations import header_unit, is_spelled, parse_durations
-from clearsim.io.tables.header import CLOCK
+from clearsim.io.tables.header import CLOCK, parts_of
 from clearsim.io.tables.numbers import evident_marks, parse_numbers
 from clearsim.io.tables.source import TableFile
 from clearsim.sim.arrays import Flags, Floats
@@ -100,7 +101,14 @@ class Table:
         return values
 
     def seconds(self, column: str, *, blank_ok: bool = False) -> Floats:
-        """Give durations like `150`, `2:30` or `2m 30s` in seconds. Blank cells are NaN."""
+        """Give durations like `150`, `2:30` or `2m 30s` in seconds. Blank cells are NaN.
+
+        Those of several headers are added up.
+        """
+        further = (self._seconds(part, True) for part in parts_of(column)[1:] if part in self)
+        return np.asarray(self._seconds(column, blank_ok) + sum(map(np.nan_to_num, further)))
+
+    def _seconds(self, column: str, blank_ok: bool) -> Floats:
         header, say = self.headers.get(column, column), partial(self._say, column)
         unit, size = header_unit(header)
 
@@ -123,13 +131,50 @@ class Table:
         """Dates with their times of day. Blank cells and placeholder dates are NaT."""
         if column not in self._moments:
             found = self._dates_and_times(column)
-            if column + CLOCK in self:
+            if column + CLOCK in self and has_offsets(distinct(self.cells[column + CLOCK])[0]):
+                self._require(
+                    column + CLOCK,
+                    np.isnan(self.clocks(column + CLOCK)),
+                    blank_ok or column != "time",
+                )
+                pairs = zip(
+                    found.astype("datetime64[D]").tolist(),
+                    self.text(column + CLOCK, blank_ok=True),
+                    strict=True,
+                )
+                whole = [
+                    f"{day} {clock}" if day and valued(clock or None) else None
+                    for day, clock in pairs
+                ]
+                found = replace(self, cells={column: whole}, _moments={}).moments(
+                    column, blank_ok=True
+                )
+            elif column + CLOCK in self:
                 ticks = self.clocks(column + CLOCK).astype("timedelta64[us]")
                 found = found.astype("datetime64[D]") + ticks
                 self._require(column + CLOCK, np.isnat(ticks), blank_ok or column != "time")
             self._moments[column] = found
         self._require(column, np.isnat(self._moments[column]), blank_ok)
         return self._moments[column].copy()
+
+    def in_utc(self, column: str, moments: NDArray[np.datetime64]) -> NDArray[np.datetime64]:
+        # A column's moments on a clock that summer time does not move, for their differences.
+        if (zone := self.source.time_zone) is None:
+            return moments
+        is_summer = np.ones(len(moments), dtype=bool)  # in the hour that comes twice
+        local = pd.DatetimeIndex(moments).tz_localize(
+            zone, ambiguous=is_summer, nonexistent="shift_forward"
+        )
+        found = local.tz_convert(None).to_numpy().astype("datetime64[us]")
+        with suppress(InputError), collecting():
+            written = [
+                replace(
+                    self, source=self.source.model_copy(update={"time_zone": it}), _moments={}
+                ).moments(column, blank_ok=True)
+                for it in ("UTC", "Etc/GMT-1")
+            ]
+            found = np.where(written[0] < written[1], written[0], found)  # those with an offset
+        return np.asarray(found)
 
     def clocks(self, column: str) -> Floats:
         """Give the ticks since midnight of times, whole hours or ranges. Blank cells are NaN."""

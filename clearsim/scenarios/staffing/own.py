@@ -104,7 +104,7 @@ class Staffed(RosteredScenario):
             ),
             always={_UNSERVED: 0},
             cost_parts=("wages", "overtime_cost", "process_cost"),
-            main_tables=("plan", "service_by_interval"),
+            main_tables=("plan", "service_by_interval", "schedule", "intervals"),
             marks_feasible=True,
             has_covering=True,
             in_processes=True,

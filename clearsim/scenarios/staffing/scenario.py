@@ -55,6 +55,8 @@ if TYPE_CHECKING:
     from clearsim.scenarios.staffing.bounds.simulated import SimulatedBound
 
 _CROSS_CHECK_TASKS = 40_000  # which salabim runs in half a second
+_MOST_CHECKED = 400_000  # tasks in its shortest run, of a week
+_CROSS_CHECK_STAFF = 30_000_000  # workers times spells, by which its time grows
 _WORST_WEEKS = 5  # that are tried alone; more fail only through the backlog of an earlier one
 _SHARE_FOR_BOUND = 0.4  # of the time limit of `optimizer: mip`
 
@@ -117,6 +119,8 @@ class Staffing(Prepares, DrawsOnce, Bounded, Traceable, CrossChecked, RosteredSc
                 "risk_by_shift",
                 "risk_by_stream",
                 "service_by_interval",
+                "schedule",
+                "intervals",
             ),
             marks_feasible=True,
             chances=("feasible",),
@@ -199,7 +203,7 @@ class Staffing(Prepares, DrawsOnce, Bounded, Traceable, CrossChecked, RosteredSc
         return Outcome(
             run.metrics(),
             run.tallies() | by_period(run),
-            run.service() | metrics.interval_counts(self.site, run.lateness.by_interval),
+            run.service() | metrics.interval_counts(self.site, run.lateness.by_period),
         )
 
     def trace(self, plan: Plan, path: SamplePath) -> pd.DataFrame:
@@ -213,7 +217,13 @@ class Staffing(Prepares, DrawsOnce, Bounded, Traceable, CrossChecked, RosteredSc
             self.site.weeks,
         )
         path = draw_path(self.site, replication.seeds, Span(0, weeks * WEEK))
-        if found := disagreement(path.workload, roster_for(self.site, plan, path)):
+        roster = roster_for(self.site, plan, path)
+        if (
+            len(roster) * len(roster.duty.end) > _CROSS_CHECK_STAFF
+            or len(path.workload) > _MOST_CHECKED
+        ):
+            return "The floor is too large to be checked on salabim in a few seconds."
+        if found := disagreement(path.workload, roster):
             raise RunError(found)
         tasks = counted(len(path.workload), "task")
         return f"salabim gave the same times for all {tasks} of {counted(weeks, 'week')}."

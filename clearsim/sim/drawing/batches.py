@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clearsim.sim.arrays import Floats, Ints
-from clearsim.sim.clock import DAY, NEVER, SECOND, ticks
+from clearsim.sim.clock import DAY, HOUR, NEVER, SECOND, ticks
 from clearsim.sim.drawing.streams import Batches, Stream
 from clearsim.sim.jit import compiled
 from clearsim.sim.pointers import bare
@@ -33,6 +33,8 @@ def draw_batches(stream: Stream, weeks: int, seeds: Seeds) -> Batches:
     if stream.work_seconds is not None:
         seconds = stream.work_seconds.sample(seeds.generator("work"), len(batches.time))
         work = seconds * SECOND * (batches.items if stream.work_is_per_item else 1)
+        if stream.work_by_hour:
+            work *= np.take(stream.work_by_hour, batches.time // HOUR % 24)
         np.copyto(batches.work, work, where=np.isnan(batches.work))
     return batches
 
@@ -88,7 +90,8 @@ def _arrivals(stream: Stream, weeks: int, seeds: Seeds) -> tuple[Ints, Floats]:
             work[-1] *= forecast.time_factor.expected()
     # A forecast's intervals do not overlap, so sorting keeps each time beside its interval's work.
     ordered = joined(times)
-    ordered.sort(kind="stable")  # which only merges what is in order
+    if len(times) > 2 or not stream.forecast:
+        ordered.sort(kind="stable")  # which only merges what is in order
     return ordered, joined(work)
 
 

@@ -88,7 +88,9 @@ class Lognormal(Distribution):
 
     def sample(self, generator: np.random.Generator, size: int) -> Floats:
         variance = math.log1p((self.sd / self.mean) ** 2)
-        return generator.lognormal(math.log(self.mean) - variance / 2, math.sqrt(variance), size)
+        return np.exp(
+            generator.normal(math.log(self.mean) - variance / 2, math.sqrt(variance), size)
+        )
 
     def expected(self) -> float:
         return self.mean

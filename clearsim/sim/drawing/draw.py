@@ -183,7 +183,8 @@ class Source:
         self, router: Router, batches: Batches, weeks: int, patience: Ints | None
     ) -> Workload:
         tasks, parts, joins = (int(router.counts[name][0]) for name in ("tasks", "parts", "joins"))
-        due_times = np.empty((len(self._network.deadlines), len(batches.time)), dtype=np.int64)
+        shape = len(self._network.deadlines), len(batches.time)
+        due_times = memory.empty(math.prod(shape), np.int64).reshape(shape)
         for times, deadline in zip(due_times, self._network.deadlines, strict=True):
             times[:] = deadline.due(batches.time, weeks)
         return Workload(

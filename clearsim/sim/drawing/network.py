@@ -13,7 +13,8 @@ from clearsim.sim.calendar import Window, standing, unroll
 from clearsim.sim.clock import DAY, WEEK
 from clearsim.sim.drawing.distributions import ONE, Distribution
 
-_ROUNDS = 200  # of a loop that are followed part by part; by then each part is a single item
+_ROUNDS = (200, 20_000)  # of a loop that are followed part by part: the fewest, and the most
+_SINGLE = 1.05  # items in a part, from which on a loop's parts are as many as its items
 _NEGLIGIBLE = 1e-6  # parts of a batch
 
 
@@ -172,7 +173,7 @@ class Network:
     ) -> dict[tuple[int, int], Floats]:
         """Add up the parts' visits as far as the joins, and give the parts that wait at those."""
         joining: dict[tuple[int, int], Floats] = defaultdict(lambda: np.zeros(2))
-        for _ in range(_ROUNDS):
+        for done in range(_ROUNDS[1]):
             for (at, size), amounts in list(parts.items()):
                 if self.steps[at].join:
                     joining[at, size] += parts.pop((at, size))
@@ -181,6 +182,10 @@ class Network:
                     found.items[at] += amounts[1]
             if not (parts := self._next_parts(parts)):
                 return joining
+            if done > _ROUNDS[0] and all(
+                items < _SINGLE * count for count, items in parts.values()
+            ):
+                break
         entering = np.zeros(len(self.steps))
         for (at, _), amounts in parts.items():
             entering[at] += amounts[1]

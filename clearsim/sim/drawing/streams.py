@@ -95,6 +95,7 @@ class Stream:
     skipped: int = 0  # the ticks of its trend and season that lie before time 0
     until: int = NEVER  # no batch arrives from this time on
     retry: Retry | None = None
+    work_by_hour: tuple[float, ...] = ()  # 24 factors on `work_seconds`, by the hour of arrival
 
     def growth(self, times: Ints) -> Floats:
         # What trend and season multiply the volume by.

@@ -111,13 +111,19 @@ class Workload:
 
     def all_due_items(self) -> DueItems:
         first, task, step, items = self.parts
-        batch = np.repeat(np.arange(len(self.arrival), dtype=np.int32), np.diff(first))
-        deadline = np.array([step.deadline or 0 for step in self.network.steps])[step]
-        costed = np.array([deadline.costed for deadline in self.network.deadlines] or [False])[
-            deadline
-        ]
-        loss = items * self.value[batch] * (self.loss_rates[self.stream[batch]] * costed)
-        return DueItems(task, batch, step, self.due_times[deadline, batch], items, loss)
+        deadline = np.array([step.deadline or 0 for step in self.network.steps], dtype=np.int64)
+        costed = np.array([1.0 * it.costed for it in self.network.deadlines] or [0.0])[deadline]
+        found = DueItems(
+            task,
+            np.empty(len(task), np.int32),
+            step,
+            np.empty(len(task), np.int64),
+            items,
+            np.empty(len(task)),
+        )
+        rates = self.value * self.loss_rates[self.stream] if costed.any() else self.value
+        _fill_in(found, first, deadline, costed, rates, self.due_times)
+        return found
 
     @cached_property
     def exposure(self) -> tuple[Ints, Floats]:
@@ -236,3 +242,15 @@ def _pass_back(
             due[source] = min(due[source], due[task])
             loss[source] += loss[task]
             join -= 1
+
+
+@compiled
+def _fill_in(
+    parts: DueItems, first: Ints, deadline: Ints, costed: Floats, rates: Floats, due_times: Ints
+) -> None:
+    """`deadline` and `costed` are by step, and `rates` has each batch's loss for a late item."""
+    for batch in range(len(rates)):
+        for part in range(first[batch], first[batch + 1]):
+            step = parts.step[part]
+            parts.batch[part], parts.time[part] = batch, due_times[deadline[step], batch]
+            parts.loss[part] = parts.items[part] * rates[batch] * costed[step]

@@ -128,9 +128,11 @@ def _run(arrays: FloorState) -> None:
 
 @only_with(EXTRAS)
 def let_go(floor: FloorState, leaver: int) -> int:
-    """Give the position of the next batch that may leave."""
-    while leaver < floor.clock[0].exits and floor.exit_time[leaver] == floor.clock[0].now:
+    """Give the position of the next batch that may leave, past those that have been served."""
+    while leaver < floor.clock[0].exits:
         if floor.gives_up[floor.exits[leaver]] != NEVER:
+            if floor.exit_time[leaver] > floor.clock[0].now:
+                break
             give_up(floor, floor.exits[leaver])
         leaver += 1
     return leaver
@@ -384,7 +386,7 @@ def dispatch_flexible(floor: FloorState) -> None:
     clock = floor.clock[0]
     for position in range(clock.stations, clock.teams):
         team = floor.teams[position]
-        while team.idle:
+        while min(team.idle, clock.waiting):
             number = next_bit(floor.idle, team.first_worker)
             index = choose_station(floor, floor.workers[number], team)
             if index == NONE:
@@ -396,8 +398,8 @@ def dispatch_flexible(floor: FloorState) -> None:
 
 @outlined
 def is_empty(floor: FloorState) -> bool:
-    waiting = 0
-    for index in range(floor.clock[0].stations):
+    waiting = floor.clock[0].waiting
+    for index in range(0 if floor.has_extras else floor.clock[0].stations):
         waiting += floor.stations[index].waiting
     return not (waiting or floor.clock[0].delayed or floor.agenda[1] != NO_KEY)
 
@@ -484,7 +486,7 @@ def ring(floor: FloorState) -> None:
 
 @only_with(SHARED)
 def dispatch_shared(floor: FloorState) -> None:
-    while True:
+    while floor.clock[0].waiting + floor.clock[0].joined:
         if grant(floor):
             continue
         task = match(floor)
@@ -492,6 +494,8 @@ def dispatch_shared(floor: FloorState) -> None:
             begin(floor, task)
         elif not turn_away(floor):
             break
+    if not floor.clock[0].waiting:
+        floor.clock[0].alarm = NEVER
     if floor.clock[0].staying and is_empty(floor):
         send_home(floor)
 

@@ -30,6 +30,7 @@ def count(floor: FloorState, task: int, queue: Any, change: int, work: int) -> N
     station = floor.stations[floor.station[task]]
     station.waiting += change
     if floor.has_extras:
+        floor.clock[0].waiting += change
         queue.queued += change
         station.backlog += change * work
 

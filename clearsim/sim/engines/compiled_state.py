@@ -24,7 +24,7 @@ GONE = -2  # as the taker of a task whose batch has left
 _CLOCK = record(
     "now end handover key_bits stirred queued stints delayed delays_at staying is_impatient "
     "has_joins levels stations teams workers tasks blank batches changes exits "
-    "stint_room alarm timers_at timed idled joined first_resource resources has_dues "
+    "waiting stint_room alarm timers_at timed idled joined first_resource resources has_dues "
     "preempts has_patience wraps_up retries"
 )
 # A station's record is also the queue of its first priority. Those of the others follow.

@@ -5,12 +5,15 @@ Last come a station's tasks that need a unit or helpers, a line for each kind of
 of them holds up a task that could start.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from clearsim.sim.arrays import Ints
-from clearsim.sim.drawing.roster import Roster, Station
+from clearsim.sim.drawing.network import Network
+from clearsim.sim.drawing.roster import Floor, Roster, Station
+from clearsim.sim.drawing.streams import Stream
 from clearsim.sim.drawing.workload import NONE, Workload
 from clearsim.sim.rules import Move
 
@@ -31,14 +34,15 @@ class Claims(NamedTuple):
 
 
 def is_shared(workload: Workload, roster: Roster) -> bool:
+    return workload.retry_after is not None or shares(workload.network, roster.floor, ())
+
+
+def shares(network: Network, floor: Floor, streams: Sequence[Stream]) -> bool:
     """Say whether a task may need more than a worker who is free, or leave in mid-course."""
-    floor = roster.floor
     return (
         bool(floor.resources)
-        or workload.retry_after is not None
-        or any(
-            it.helpers or it.wrap_up_seconds or it.patience_seconds for it in workload.network.steps
-        )
+        or any(stream.retry for stream in streams)
+        or any(it.helpers or it.wrap_up_seconds or it.patience_seconds for it in network.steps)
         or any(it.queue_limit is not None or it.preempt or it.load for it in floor.stations)
         or any(it.skills or it.move is Move.LONGEST_WAIT for it in floor.pools)
     )

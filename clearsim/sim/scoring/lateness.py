@@ -1,7 +1,5 @@
 """Score the items that were due, and those that were late."""
 
-from collections.abc import Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -9,15 +7,15 @@ from numpy.typing import NDArray
 
 from clearsim.sim import memory
 from clearsim.sim.arrays import Floats, Ints, record
-from clearsim.sim.clock import MINUTE, NEVER, WEEK
+from clearsim.sim.clock import NEVER, WEEK
 from clearsim.sim.drawing.workload import NONE, Workload
 from clearsim.sim.engines.schedules import Schedule
 from clearsim.sim.jit import compiled, inlined
 from clearsim.sim.pointers import bare
+from clearsim.sim.scoring.periods import Periods
 from clearsim.sim.scoring.span import Span
 
-_STEP = record("deadline at_start")
-_DEADLINE = record("costed ignores_early_leavers minutes first_interval weekly", "due late")
+_STEP = record("deadline at_start costed ignores_early_leavers")
 
 
 class Lateness(NamedTuple):
@@ -26,12 +24,11 @@ class Lateness(NamedTuple):
     finish: Ints  # by batch: when its last task finished or it left, or NEVER
     costed: Floats  # by batch: its items that missed a costed deadline
     by_week: Floats  # by deadline and week of arrival
-    by_interval: list[Floats]  # for each deadline, by interval of the weeks that are told apart
+    by_period: Floats  # by deadline and period of arrival
 
 
 class _LatenessPass(NamedTuple):
     steps: NDArray[np.void]
-    deadlines: NDArray[np.void]
     arrival: Ints
     first_task: Ints
     parent: Ints
@@ -47,36 +44,23 @@ class _LatenessPass(NamedTuple):
     batch_finish: Ints
     costed: Floats
     by_week: Floats
-    by_interval: Floats
+    by_period: Floats
 
 
-def lateness(
-    workload: Workload, schedule: Schedule, span: Span, minutes: Sequence[int], cycle: int = 1
-) -> Lateness:
-    """Exactly on time is not late. `minutes` is the length of each deadline's intervals,
-    which start over after `cycle` weeks.
+def lateness(workload: Workload, schedule: Schedule, span: Span, periods: Periods) -> Lateness:
+    """Exactly on time is not late.
 
     A batch that left is late at the step that it waited for, and does not count at the later ones.
     """
-    network, batches = workload.network, len(workload.arrival)
-    steps = [
-        (
-            step.deadline or 0,
-            step.deadline is not None
-            and step.has_task
-            and network.deadlines[step.deadline].at_start,
-        )
-        for step in network.steps
-    ]
-    weekly = [-(-WEEK // MINUTE // length) for length in minutes]
-    edges = (cycle * np.cumsum([0, *weekly])).tolist()
-    deadlines = [
-        (deadline.costed, deadline.ignores_early_leavers, *intervals, 0, 0)
-        for deadline, *intervals in zip(network.deadlines, minutes, edges, weekly, strict=False)
-    ]
+    network, batches, deadlines = workload.network, len(workload.arrival), len(workload.due_times)
+    steps = np.zeros(len(network.steps), _STEP)
+    for at, step in enumerate(network.steps):
+        if step.deadline is not None:
+            given = network.deadlines[step.deadline]
+            at_start = step.has_task and given.at_start
+            steps[at] = step.deadline, at_start, given.costed, given.ignores_early_leavers
     arrays = _LatenessPass(
-        np.array(steps, _STEP),
-        np.array(deadlines, _DEADLINE),
+        steps,
         *(workload.arrival, workload.first_task),
         schedule.released_by(workload) if schedule.sharing else workload.parent,
         workload.station,
@@ -87,18 +71,18 @@ def lateness(
         left=workload.arrival if schedule.left is None else schedule.left,
         batch_finish=memory.empty(batches, np.int64),
         costed=np.zeros(batches),
-        by_week=np.zeros(2 * len(deadlines) * span.weeks),
-        by_interval=np.zeros(2 * edges[-1]),
+        by_week=np.zeros(2 * deadlines * span.weeks),
+        by_period=np.zeros(2 * deadlines * periods.size),
     )
+    is_impatient = schedule.left is not None
     _add_lateness(
-        arrays, batches, len(deadlines), span.start, span.weeks, cycle, schedule.left is not None
+        arrays, batches, span.start, span.weeks, periods.length, periods.size, is_impatient
     )
-    intervals = arrays.by_interval.reshape(-1, 2)
     return Lateness(
         arrays.batch_finish,
         arrays.costed,
-        arrays.by_week.reshape(len(deadlines), span.weeks, 2),
-        [intervals[first:end] for first, end in pairwise(edges)],
+        arrays.by_week.reshape(deadlines, span.weeks, 2),
+        arrays.by_period.reshape(deadlines, periods.size, 2),
     )
 
 
@@ -106,52 +90,40 @@ def lateness(
 def _add_lateness(
     arrays: _LatenessPass,
     batches: int,
-    deadlines: int,
     start: int,
     weeks: int,
-    cycle: int,
+    length: int,
+    periods: int,
     is_impatient: bool,
 ) -> None:
-    table = bare(arrays)
+    table, week, period, until = bare(arrays), 0, 0, 0
     for batch in range(batches):
         arrival = last = table.arrival[batch]
         left = table.left[batch] if is_impatient else NEVER
         for task in range(table.first_task[batch], table.first_task[batch + 1]):
             last = max(last, table.finish[task])
         table.batch_finish[batch] = last if left == NEVER else left
-        if arrival < start or not deadlines:
+        if arrival < start:
             continue
+        if arrival >= until:
+            week, period = min(arrival // WEEK, weeks - 1), arrival // length % periods
+            until = (arrival // length + 1) * length
         for part in range(table.first_part[batch], table.first_part[batch + 1]):
             task, step = table.part_task[part], table.steps[table.part_step[part]]
-            deadline, due = (
-                table.deadlines[step.deadline],
-                table.due_times[step.deadline * batches + batch],
-            )
+            due = table.due_times[step.deadline * batches + batch]
             if left != NEVER and (
-                (deadline.ignores_early_leavers and left < due) or _is_later(table, task)
+                (step.ignores_early_leavers and left < due) or _is_later(table, task)
             ):
                 continue
-            times = table.start if step.at_start else table.finish
-            deadline.due += table.part_items[part]
-            deadline.late += table.part_items[part] * (task != NONE and times[task] > due)
-        week, minute = min(arrival // WEEK, weeks - 1), arrival % WEEK // MINUTE
-        turn = 0 if cycle == 1 else week % cycle
-        for number in range(deadlines):
-            deadline = table.deadlines[number]
-            if not deadline.due:
-                continue
-            weekly = 2 * (number * weeks + week)
-            interval = 2 * (
-                deadline.first_interval
-                + turn * deadline.weekly
-                + np.uint32(minute) // np.uint32(deadline.minutes)
-            )
-            table.by_week[weekly] += deadline.due
-            table.by_week[weekly + 1] += deadline.late
-            table.by_interval[interval] += deadline.due
-            table.by_interval[interval + 1] += deadline.late
-            table.costed[batch] += deadline.late * deadline.costed
-            deadline.due = deadline.late = 0.0
+            times, items = table.start if step.at_start else table.finish, table.part_items[part]
+            late = items * (task != NONE and times[task] > due)
+            weekly, periodic = step.deadline * weeks + week, step.deadline * periods + period
+            table.by_week[2 * weekly] += items
+            table.by_period[2 * periodic] += items
+            if late:
+                table.by_week[2 * weekly + 1] += late
+                table.by_period[2 * periodic + 1] += late
+                table.costed[batch] += late * step.costed
 
 
 @inlined

@@ -55,7 +55,10 @@ class _WaitsPass(NamedTuple):
 def waits(
     workload: Workload, roster: Roster, schedule: Schedule, span: Span, reopens: Ints, keep: bool
 ) -> Waits:
-    """`reopens` gives, for each minute of the week, the ticks until the end of the next closing."""
+    """`reopens` gives, for each minute of the week, the ticks until the end of the next closing.
+
+    Only with `keep` does it score `queue`, `closed` and `minutes`, which a search seldom steers by.
+    """
     stations, hours = len(roster.floor.stations), span.weeks * HOURS + 1
     sizes = _tasks_at(workload, stations) * keep
     firsts = np.cumsum(sizes) - sizes
@@ -141,9 +144,10 @@ def _add_waits(
             table.by_week[2 * (station * weeks + week)] += wait
             table.by_week[2 * (station * weeks + week) + 1] += 1
             table.item_ticks[station] += float(wait) * table.items[task] * counts
-            if keep:
-                table.kept[table.kept_at[station]] = wait * (1 / MINUTE)
-                table.kept_at[station] += counts & (wait > 0)
+            if not keep:
+                continue
+            table.kept[table.kept_at[station]] = wait * (1 / MINUTE)
+            table.kept_at[station] += counts & (wait > 0)
             if wait >= shortest and counts and wait >= table.reopens[ready % WEEK // MINUTE]:
                 table.closed[station] += wait
             _spread(

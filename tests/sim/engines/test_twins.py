@@ -19,6 +19,7 @@ from clearsim.sim.drawing.roster import (
 )
 from clearsim.sim.engines.choice import schedule as schedule_on
 from clearsim.sim.scoring.lateness import lateness
+from clearsim.sim.scoring.periods import Periods
 from clearsim.sim.scoring.resources import held, requests
 from clearsim.sim.scoring.span import Span, percentile
 from clearsim.sim.scoring.waits import waits as score_waits
@@ -38,7 +39,7 @@ def test_no_unit_is_lost_doubled_or_held_by_a_batch_that_has_gone(seed):
     drawn, roster = shared_case(seed)
     workload, schedule = schedule_on(drawn, roster).attempted(drawn, 2)
     spells, stints = held(workload, schedule), schedule.stints()
-    ended = np.minimum(lateness(workload, schedule, Span(0, WEEK), [60, 60]).finish, NEVER)
+    ended = np.minimum(lateness(workload, schedule, Span(0, WEEK), Periods(HOUR, 1)).finish, NEVER)
     taken = schedule.sharing.holds
     assert (taken.returned <= ended[workload.batch[taken.task]] + 1)[taken.got != NEVER].all()
     asking = requests(
@@ -194,5 +195,6 @@ def test_the_scores_are_those_of_plain_sums_over_the_tasks(seed):
             times = schedule.start if at_start else schedule.finish
             late[chosen.deadline] += items * (task >= 0 and times[task] > time)
         assert (
-            lateness(workload, schedule, span, [60, 30]).by_week[:, 0, 1].tolist() == late.tolist()
+            lateness(workload, schedule, span, Periods(HOUR, 1)).by_week[:, 0, 1].tolist()
+            == late.tolist()
         )

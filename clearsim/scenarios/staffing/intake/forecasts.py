@@ -3,16 +3,17 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from clearsim.io.errors import InputError
-from clearsim.io.notes import note
+from clearsim.io.notes import collecting, note, repeat
 from clearsim.io.tables.reader import read_table
 from clearsim.io.tables.source import TableFile
-from clearsim.scenarios.staffing.intake import headers, log_span
+from clearsim.scenarios.staffing.intake import columns, headers, log_span
 from clearsim.scenarios.staffing.intake.logs import Log
-from clearsim.sim.arrays import Floats
-from clearsim.sim.clock import MINUTE, WEEK
+from clearsim.sim.arrays import Flags, Floats
+from clearsim.sim.clock import DAY, MINUTE, WEEK
 from clearsim.sim.drawing.distributions import Distribution
 from clearsim.sim.drawing.streams import Forecast
 
@@ -49,9 +50,15 @@ def counted_in(log: Log) -> Intervals:
 
 
 def read_forecast(source: TableFile, stream: str = "") -> Intervals:
-    table = read_table(
-        source, ["time", "arrivals"], ["work_seconds", "stream"], aliases=headers.FORECAST
-    )
+    wanted = ["time", "arrivals"], ["work_seconds", "stream"]
+    with collecting() as said:
+        table = read_table(source, *wanted, aliases=headers.FORECAST)
+    if parts := columns.handle_time(table):
+        summed = source.model_copy(
+            update={"columns": source.columns | {"work_seconds": tuple(parts)}}
+        )
+        return read_forecast(summed, stream)
+    repeat(said)
     if not 2 <= len(table) <= MAX_INTERVALS:
         cause = f"a forecast needs 2 to {MAX_INTERVALS:,} rows, and this has {len(table):,}."
         raise InputError(
@@ -66,9 +73,27 @@ def read_forecast(source: TableFile, stream: str = "") -> Intervals:
     ):
         order = order[is_of_stream[order]]
     steps = np.diff(time[order]).astype("timedelta64[us]").astype(np.int64)
-    for at in np.flatnonzero(steps == 0)[:1]:
+    for at in np.flatnonzero((steps == 0) & ~_comes_twice(time[order][1:], source.time_zone))[:1]:
         cause = f"this interval is listed twice; it is also on line {table.lines[order[at]]}."
-        raise table.error(order[at + 1], "time", cause)
+        hint = " If summer time ends here, say where: {file: ..., time_zone: Europe/Amsterdam}."
+        is_night = 1 <= time[order[at]].item().hour < 4 and not source.time_zone
+        raise table.error(order[at + 1], "time", cause + hint * is_night)
+    work, arrivals = (
+        table.seconds("work_seconds", blank_ok=True)[order],
+        table.numbers("arrivals")[order],
+    )
+    if not steps.all():
+        note(
+            "The hour that comes twice as summer time ends has the arrivals of both.",
+            source.file.name,
+        )
+        firsts = np.flatnonzero(np.append(True, steps > 0))
+        order, work, arrivals, steps = (
+            order[firsts],
+            work[firsts],
+            np.add.reduceat(arrivals, firsts),
+            steps[steps > 0],
+        )
     lengths, counts = np.unique(steps, return_counts=True)
     length = int(lengths[counts.argmax()])
     if length < MINUTE:
@@ -80,5 +105,15 @@ def read_forecast(source: TableFile, stream: str = "") -> Intervals:
             "one before, which is cut short.",
             f"{source.file.name}:{table.lines[order[at + 1]]}",
         )
-    work = table.seconds("work_seconds", blank_ok=True)
-    return Intervals(time[order], length, table.numbers("arrivals")[order], work[order])
+    if length >= DAY:
+        text = (
+            "Its intervals last a day or more, so the hours are unknown, and work is spread "
+            "over all 24."
+        )
+        note(text, source.file.name)
+    return Intervals(time[order], length, arrivals, work)
+
+
+def _comes_twice(time: NDArray[np.datetime64], zone: str | None) -> Flags:
+    local = pd.DatetimeIndex(time).tz_localize(zone, ambiguous="NaT", nonexistent="shift_forward")
+    return np.asarray(local.isna())

@@ -10,10 +10,25 @@ COUNT = (
     "total calls", "contacts", "call volume", "volume", "arrivals",
 )  # fmt: skip
 MEAN_WORK = ("aht", "average handle time", "avg handle time", "average handling time")
-WORK = (
+_WORK = (
     *MEAN_WORK, "handle time", "handling time", "service time", "talk time", "duration",
     "call duration", "duration seconds", "duration sec", "talk duration", "duration minutes",
 )  # fmt: skip
+TALK = (
+    "talk time",
+    "talk duration",
+    "talk",
+    "talk sec",
+    "avg talk time",
+    "average talk time",
+    "att",
+)
+HOLD = ("hold time", "hold duration", "hold", "hold sec", "avg hold time", "average hold time")
+WRAP_UP = (
+    "wrap time", "wrap up time", "wrap up", "wrap", "wrap sec", "acw", "acw time",
+    "after call work", "after call work time", "avg wrap time", "avg acw", "average wrap time",
+)  # fmt: skip
+WORK = (*_WORK, *TALK[2:])
 END = ("end time", "call end", "ended", "ended at", "finish", "finish time")
 WAIT = ("wait", "wait time", "waiting time", "queue time", "time in queue", "q time", "wait sec")
 OUTCOME = ("result", "disposition", "call result", "call outcome", "abandoned", "answered")
@@ -35,4 +50,5 @@ EVENTS = {
     "time": ("time:timestamp", "timestamp", "date time", "date"),
     "resource": ("org:resource", "user", "agent", "worker", "performer", "employee"),
     "lifecycle": ("lifecycle:transition", "transition"),
+    "instance": ("concept:instance", "activity instance", "instance id"),
 }

@@ -13,19 +13,17 @@ from clearsim.io.moments import is_clock, is_moment
 from clearsim.io.notes import collecting, note, repeat
 from clearsim.io.tables.header import folded
 from clearsim.io.tables.reader import read_table
-from clearsim.io.tables.source import TableFile
+from clearsim.io.tables.source import Columns, TableFile
 from clearsim.io.tables.table import Table
-from clearsim.scenarios.staffing.intake import headers, log_span
+from clearsim.scenarios.staffing.intake import columns, headers, log_span
 from clearsim.sim.arrays import Flags, Floats, Ints
-from clearsim.sim.clock import DAY, HOUR, MINUTE, SECOND
+from clearsim.sim.clock import DAY, HOUR, MINUTE, SECOND, WEEK
 from clearsim.sim.drawing.streams import Batches
 
 _OPTIONAL = ("items", "value", "work_seconds", "stream", "start", "end", "wait_seconds", "outcome")
 _EVEN_SHARE = 0.6  # of the steps between rows that are alike, in a report with closed hours
+_FEWEST_EVEN = 6  # rows, whose even steps are no chance
 _FEWEST_ROUNDED = 20  # rows, which are not all on the hour by chance or by a timetable
-_HUNG_UP = re.compile(
-    r"hang|hung|aban|^abn|drop|lost|miss|unanswer|no.?answer|not.?answer|reneg|left|lwbs"
-)
 _ANSWERED = re.compile(r"answer|agent|handl|serv|complet|connect|resolv|success|^ok$|^$")
 _PEEK = 50  # rows that show what kind of time a column holds
 _YES = ("yes", "y", "true", "1", "x")
@@ -69,10 +67,14 @@ def read_log(source: TableFile, for_fit: bool = False) -> Log:
         if "stream" in table
         else ([], np.zeros(len(time), np.int64))
     )
+    if header := _unnamed_counts(table, time, stream):
+        counted = {"columns": source.columns | {"items": header}, "rows": "intervals"}
+        return read_log(source.model_copy(update=counted), for_fit)
     interval = _interval(table, time, stream, for_fit)
+    columns.note_ignored(table)
     items = table.numbers("items", blank_ok=True, whole=not interval)
     has_left = _has_left(table)
-    work = np.where(has_left, np.nan, _work(table, time))
+    work = np.where(has_left, np.nan, _work(table, time, bool(interval)))
     waits = table.seconds("wait_seconds", blank_ok=True) if has_left.any() else work * np.nan
     is_stray = log_span.strays(table, time)
     log = Log(
@@ -87,6 +89,7 @@ def read_log(source: TableFile, for_fit: bool = False) -> Log:
         tuple(names),
         interval,
     )
+    log = log if interval else log.rows(columns.first_rows(table, time, asks=for_fit))
     if (log.time[1:] >= log.time[:-1]).all():
         return log
     return log.rows(np.argsort(log.time, kind="stable"))
@@ -99,15 +102,17 @@ def _table(source: TableFile) -> Table:
     wrong = [name for name in ("items", "work_seconds", "start", "end") if _is_misfit(table, name)]
     # Beside a count of calls, a column like Abandoned is another count, and no outcome.
     is_count = "items" in table and "outcome" in table and "outcome" not in source.columns
-    if not wrong and not is_count:
+    parts = [] if "work_seconds" in wrong else columns.handle_time(table)
+    if not wrong and not is_count and not parts:
         repeat(said)
         return table
     for name in wrong:
         note(
             f'"{table.headers[name]}" is ignored, since it does not hold {name}.', source.file.name
         )
-    columns = dict.fromkeys([*wrong, *["outcome"] * is_count], "") | source.columns
-    narrower = source.model_copy(update={"columns": columns})
+    chosen: Columns = dict.fromkeys([*wrong, *["outcome"] * is_count], "")
+    chosen |= {"work_seconds": tuple(parts)} if parts else {}
+    narrower = source.model_copy(update={"columns": chosen | source.columns})
     return read_table(narrower, ["time"], _OPTIONAL, aliases=headers.LOG)
 
 
@@ -117,13 +122,78 @@ def _is_misfit(table: Table, name: str) -> bool:
     if not cells or is_own or name in table.source.columns:
         return False
     if name in ("start", "end"):
-        return not any(re.search(r"\d[:/.-]\d|\d{9}", str(cell)) for cell in cells)
+        return not any(re.search(r"\d[:/.T-]\d|\d{9}", str(cell)) for cell in cells)
     return not any(re.match(r"\W{0,2}\d|PT?\d", str(cell)) for cell in cells)
 
 
 def monday_of(time: np.datetime64) -> np.datetime64:
     day = time.astype("datetime64[D]")
     return np.datetime64(str(np.busday_offset(day, 0, roll="backward", weekmask="Mon")), "us")
+
+
+def _step(time: NDArray[np.datetime64]) -> tuple[int, bool]:
+    """Give the most common step between times, and whether most steps are that one."""
+    steps, counts = np.unique(np.diff(np.unique(time.astype(np.int64))), return_counts=True)
+    if not len(steps):
+        return 0, False
+    return int(steps[counts.argmax()]), bool(counts.max() >= _EVEN_SHARE * counts.sum())
+
+
+def _has_twins(time: NDArray[np.datetime64], stream: Ints) -> bool:
+    return len(np.unique(time.astype(np.int64) // MINUTE * (stream.max() + 1) + stream)) < len(time)
+
+
+def _unnamed_counts(table: Table, time: NDArray[np.datetime64], stream: Ints) -> str:
+    """Rows at even steps are no arrivals by chance, so a column of numbers beside them counts."""
+    is_open = (
+        "items" not in table
+        and "items" not in table.source.columns
+        and table.source.rows != "batches"
+    )
+    if (
+        not (is_open and table.ignored and len(time) >= _FEWEST_EVEN)
+        or (time.astype(np.int64) % MINUTE).any()
+    ):
+        return ""
+    step, is_even = _step(time)
+    if not (is_even or step >= WEEK) or (step < HOUR and HOUR % step) or _has_twins(time, stream):
+        return ""
+    found, name = columns.counts(table), table.source.file.name
+    seen = f"Its rows are {_apart(step)}, like a report of counts."
+    if len(found) > 1:
+        raise InputError(
+            f"{seen} Which of {listed(found)} counts the arrivals? Map it: columns: "
+            "{items: HEADER}. If each row is one arrival, set rows: batches.",
+            place=name,
+        )
+    for header in found:
+        note(
+            f'{seen} "{header}" is read as the arrivals of each. If each row is one, set '
+            "rows: batches.",
+            name,
+        )
+    return "".join(found)
+
+
+def _apart(step: int) -> str:
+    return (f"{step / DAY:g} days" if step > DAY else f"{step / MINUTE:g} minutes") + " apart"
+
+
+def check_step(step: int, name: str) -> None:
+    """Counts by the day, or longer, do not show when work comes."""
+    if step > DAY:
+        raise InputError(
+            f"its rows are {_apart(step)}, and totals over so long do not show when work arrives. "
+            "Export it by the hour or by the day. If each row is one batch, set rows: batches.",
+            place=name,
+        )
+    if step == DAY:
+        note(
+            "It has totals by the day, so the hours are unknown, and each day's work is "
+            "spread over "
+            "all 24. That understates the peaks: export it by the hour, or write the windows.",
+            name,
+        )
 
 
 def _interval(table: Table, time: NDArray[np.datetime64], stream: Ints, for_fit: bool) -> int:
@@ -134,27 +204,26 @@ def _interval(table: Table, time: NDArray[np.datetime64], stream: Ints, for_fit:
     ticks = time.astype(np.int64)
     if choice is None and (ticks % MINUTE).any():
         return 0
-    steps, counts = np.unique(np.diff(np.unique(ticks)), return_counts=True)
-    step = int(steps[counts.argmax()]) if len(steps) else 0
+    step, is_even = _step(time)
     if choice == "intervals":
         if step < MINUTE or "items" not in table:
             raise InputError(
                 "rows: intervals needs a count in items, in rows a minute or more apart.",
                 place=name,
             )
+        check_step(step, name)
         return step
     is_count = folded(table.headers["items"]) in map(folded, headers.COUNT)
     is_count |= folded(table.headers.get("work_seconds")) in map(folded, headers.MEAN_WORK)
-    has_twins = len(np.unique(ticks // MINUTE * (stream.max() + 1) + stream)) < len(ticks)
+    if is_count and step and (is_even or step >= WEEK):
+        check_step(step, name)
     if (
-        not step
+        not is_even
         or step > (DAY if is_count else 2 * HOUR)
-        or counts.max() < _EVEN_SHARE * counts.sum()
+        or (_has_twins(time, stream) and not is_count)
     ):
         return 0
-    if has_twins and not is_count:
-        return 0
-    seen = f"Its rows are {step / MINUTE:g} minutes apart, like a report of counts by interval."
+    seen = f"Its rows are {_apart(step)}, like a report of counts by interval."
     if is_count or (for_fit and "value" not in table):
         note(
             f'{seen} "{table.headers["items"]}" is read as the arrivals of each, as in a forecast. '
@@ -170,16 +239,19 @@ def _interval(table: Table, time: NDArray[np.datetime64], stream: Ints, for_fit:
     return 0
 
 
-def _work(table: Table, time: NDArray[np.datetime64]) -> Floats:
-    """Where there is no work time, it is the end less the start."""
+def _work(table: Table, time: NDArray[np.datetime64], is_counted: bool) -> Floats:
+    """Where there is no work time, it is the end less the start, unless those are an interval's."""
     first = next(filter(None, _peek(table, "work_seconds")), "")
     end = "work_seconds" if isinstance(first, datetime) or is_moment(str(first)) else "end"
-    if end not in table or (
-        end == "end" and "work_seconds" in table and end not in table.source.columns
+    if (
+        end not in table
+        or (is_counted and end == "end")
+        or (end == "end" and "work_seconds" in table and end not in table.source.columns)
     ):
         return table.seconds("work_seconds", blank_ok=True)
     start = _later(table, "start", time) if "start" in table else time
-    work = (_later(table, end, start) - start) / np.timedelta64(1, "s")
+    began = table.in_utc("start" if "start" in table else "time", start)
+    work = (table.in_utc(end, _later(table, end, start)) - began) / np.timedelta64(1, "s")
     table.refuse(work < 0, end, "is before the start.")
     if "start" not in table:
         text = f'The work is taken as "{table.headers[end]}" less the time, so any wait is in it.'
@@ -204,15 +276,15 @@ def _has_left(table: Table) -> Flags:
     if "outcome" not in table:
         return np.zeros(len(table), dtype=bool)
     words, codes = distinct(table.text("outcome", blank_ok=True))
-    header = table.headers["outcome"].casefold()
+    header = table.headers["outcome"]
     is_flag = all(word.casefold() in (*_YES, "no", "n", "false", "0", "") for word in words)
-    if is_flag and (_HUNG_UP.search(header) or _ANSWERED.search(header)):
-        left = [(word.casefold() in _YES) == bool(_HUNG_UP.search(header)) for word in words]
+    if is_flag and (columns.has_hung_up(header) or _ANSWERED.search(header.casefold())):
+        left = [(word.casefold() in _YES) == columns.has_hung_up(header) for word in words]
     else:
-        left = [bool(_HUNG_UP.search(word.casefold())) for word in words]
+        left = [*map(columns.has_hung_up, words)]
     found = np.array(left)[codes]
-    served = [f'"{word}"' for word, gone in zip(words, left, strict=True) if not gone]
-    gone = [f'"{word}"' for word, gone in zip(words, left, strict=True) if gone]
+    served = [word for word, gone in zip(words, left, strict=True) if not gone]
+    gone = [word for word, gone in zip(words, left, strict=True) if gone]
     if found.any() or "outcome" in table.source.columns:
         note(
             f"{found.sum():,} rows are taken to have hung up ({listed(gone) or 'none'}), so their "

@@ -191,6 +191,7 @@ def _stream(
         batch_size=given.batch_size,
         item_value=given.item_value,
         work_seconds=given.work_seconds or given.item_seconds,
+        work_by_hour=given.work_by_hour or (),
         work_is_per_item=given.item_seconds is not None,
         volume_factor=given.volume_factor,
         trend=given.trend,

@@ -129,7 +129,7 @@ def doubt_the_plan(site: Site, expected: Load, workers: Ints | None) -> None:
             key=("model", "shifts" if site.model.shifts else "shift_patterns"),
         )
     if workers is not None and site.cycle == 1:
-        _note_overload(site, expected, workers)
+        note_overload(site, expected, workers)
 
 
 def hours_text(marked: Flags, closed: Flags) -> str:
@@ -148,7 +148,7 @@ def hours_text(marked: Flags, closed: Flags) -> str:
     return ", ".join(named[:_MOST_SPELLS]) + more
 
 
-def _note_overload(site: Site, expected: Load, workers: Ints) -> None:
+def note_overload(site: Site, expected: Load, workers: Ints) -> None:
     floor, days = site.floor, min(site.span.end // MINUTE // _DAY, 7)
     minutes = load.coverage(floor, _DAY)[:, :days].sum(axis=1) * _DAY
     by_pool = workers @ minutes * [load.capacity(pool) for pool in floor.pools]

@@ -1,7 +1,5 @@
 """The names of a staffing model's metrics, and the limits that the model sets on them."""
 
-from collections.abc import Sequence
-
 from clearsim.scenarios.staffing.model.rostering import Rostered
 from clearsim.scenarios.staffing.model.settings import Model
 from clearsim.scenarios.staffing.model.workforce import Workforce
@@ -39,7 +37,7 @@ def interval_minutes(model: Rostered) -> list[int]:
     ]
 
 
-def interval_counts(staff: Workforce, deadlines: Sequence[Floats] | Floats) -> dict[str, Floats]:
+def interval_counts(staff: Workforce, deadlines: Floats) -> dict[str, Floats]:
     """Add up each deadline's counts by period, for the table `service_by_interval`."""
     lengths = zip(staff.model.deadlines, interval_minutes(staff.model), strict=True)
     return {

@@ -19,6 +19,7 @@ from clearsim.scenarios.staffing.model.workforce import Workforce
 from clearsim.sim.arrays import Ints
 from clearsim.sim.drawing.roster import MAX_WORKERS
 
+MAX_SPELLS = 15_000_000  # each worker's stretches between breaks, which take about 2 GB
 SPARE = "(spare)"  # a parameter that no trial has: a decision's group, and how many it gets more
 
 
@@ -57,6 +58,12 @@ def read_plan(staff: Workforce, given: object, searched: bool) -> Plan:
         raise InputError(
             f"this is more than the limit of {MAX_WORKERS:,} workers{each}.", ("plan",)
         )
+    if (spells := int((workers * staff.concurrency).sum(axis=0) @ staff.spells)) > MAX_SPELLS:
+        cause = (
+            f"its workers have {spells:,} spells of duty in a replication, past the limit of "
+            f"{MAX_SPELLS:,}."
+        )
+        raise InputError(f"{cause} Simulate fewer weeks.", ("plan",))
     plan = Plan(workers)
     for cause, key in _breaches(staff, plan):
         if not searched or "max_workers" in cause:
@@ -106,6 +113,8 @@ def decode(staff: Workforce, params: Params, choices: Mapping[str, list[str]]) -
     workers = plan.workers
     if (slots := (workers * staff.concurrency).sum()) > MAX_WORKERS:
         workers = workers * MAX_WORKERS // slots
+    if (spells := (workers * staff.concurrency).sum(axis=0) @ staff.spells) > MAX_SPELLS:
+        workers = workers * MAX_SPELLS // spells
     chosen: dict[str, Any] = {key: names.index(params[key]) for key, names in choices.items()}
     return replace(plan, workers=workers, spare=params.get(SPARE), **chosen)
 

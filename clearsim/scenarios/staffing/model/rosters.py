@@ -6,11 +6,13 @@ import numpy as np
 
 from clearsim.io.errors import InputError, unknown
 from clearsim.io.notes import collecting, repeat
+from clearsim.io.tables.body import may_be_total
 from clearsim.io.tables.containers import ZIP
+from clearsim.io.tables.header import Wanted, find_header, folded
 from clearsim.io.tables.reader import read_table
 from clearsim.io.tables.source import TableFile
 from clearsim.io.tables.table import Table
-from clearsim.scenarios.staffing.model.workforce import Workforce
+from clearsim.scenarios.staffing.model.workforce import Workforce, as_in_a_table
 from clearsim.sim.arrays import Ints
 
 SHEET = "roster"  # of an exported workbook, which goes before its other sheets
@@ -18,7 +20,12 @@ _SUMS = ("all", "total", "totals", "sum")  # a grid's margins
 
 
 def read_roster(site: Workforce, source: TableFile) -> Ints:
-    known = {"pool": list(site.model.pools), "shift": list(site.shift_names)}
+    known = {
+        "pool": [*map(as_in_a_table, site.model.pools)],
+        "shift": [*map(as_in_a_table, site.shift_names)],
+    }
+    if not source.total_rows and any(map(may_be_total, [*known["pool"], *known["shift"]])):
+        source = source.model_copy(update={"total_rows": "keep"})
     if source.sheet is None and source.file.content.startswith(ZIP):
         sheet = source.model_copy(update={"sheet": SHEET})
         if (found := _grid(sheet, known)) is not None:
@@ -26,7 +33,7 @@ def read_roster(site: Workforce, source: TableFile) -> Ints:
     try:
         table = read_table(source, ["pool", "shift", "workers"])
     except InputError:
-        if (found := _grid(source, known)) is None:
+        if _is_a_list(source, known) or (found := _grid(source, known)) is None:
             raise
         return found
     counts, workers = table.numbers("workers", whole=True), np.full_like(site.caps, -1)
@@ -44,6 +51,14 @@ def read_roster(site: Workforce, source: TableFile) -> Ints:
     return np.maximum(workers, 0)
 
 
+def _is_a_list(source: TableFile, known: dict[str, list[str]]) -> bool:
+    """Say whether it has a column of workers, and so was not meant as a grid."""
+    with suppress(InputError), collecting():
+        find_header(source.model_copy(update={"columns": {}}), Wanted(("workers",), (), (), None))
+        return "workers" not in map(folded, [*known["pool"], *known["shift"]])
+    return False
+
+
 def _grid(source: TableFile, known: dict[str, list[str]]) -> Ints | None:
     """Pools may run down the side or along the top. The answer is None if it is no such grid."""
     source = source.model_copy(update={"total_rows": "keep"})
@@ -59,7 +74,7 @@ def _grid(source: TableFile, known: dict[str, list[str]]) -> Ints | None:
         counts = [table.numbers(name, blank_ok=True, whole=True) for name in known[across]]
         workers = np.zeros((len(known[down]), len(counts)), dtype=np.int64)
         for row, name in enumerate(table.ids(label)):
-            if name in known[down] or name.casefold() not in _SUMS:
+            if as_in_a_table(name) in known[down] or name.casefold() not in _SUMS:
                 at = _number(table, row, down, name, known)
                 workers[at] = np.nan_to_num([column[row] for column in counts])
         return workers if down == "pool" else workers.T
@@ -67,6 +82,6 @@ def _grid(source: TableFile, known: dict[str, list[str]]) -> Ints | None:
 
 
 def _number(table: Table, row: int, kind: str, name: str, known: dict[str, list[str]]) -> int:
-    if name not in known[kind]:
+    if (name := as_in_a_table(name)) not in known[kind]:
         raise table.error(row, kind, unknown(kind, name, known[kind]))
     return known[kind].index(name)

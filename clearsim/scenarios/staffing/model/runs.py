@@ -47,8 +47,7 @@ class Run:
         self.path = (
             path if self.workload is path.workload else replace(path, workload=self.workload)
         )
-        minutes = [site.periods.length // MINUTE] * len(site.model.deadlines)
-        self.lateness = lateness(self.workload, self.schedule, path.span, minutes, site.cycle)
+        self.lateness = lateness(self.workload, self.schedule, path.span, site.periods)
         self._wanted = wanted
         self._per_week = WEEK / (path.span.end - path.span.start) / site.covered
         self._waits: Waits | None = None
@@ -101,10 +100,10 @@ class Run:
     def service(self) -> dict[str, Floats]:
         return self.site.service(*self.counts())
 
-    def counts(self) -> tuple[list[Floats], Floats | None]:
+    def counts(self) -> tuple[Floats, Floats | None]:
         """Give each deadline's by period, and each pool's where its occupancy is limited."""
         is_limited = any(level.terms.is_occupancy for level in self.site.levels)
-        return self.lateness.by_interval, self.occupancy if is_limited else None
+        return self.lateness.by_period, self.occupancy if is_limited else None
 
     @cached_property
     def occupancy(self) -> Floats:

@@ -343,6 +343,8 @@ class Stream(Settings):
     """A batch's work at the first step, in place of the station's rate and time factor."""
     item_seconds: RandomSeconds | None = None
     """The same for one item, drawn once a batch."""
+    work_by_hour: tuple[Amount, ...] | None = Field(None, min_length=24, max_length=24)
+    """Factors on either of those, for the 24 hours of the day in which a batch may arrive."""
     volume_factor: Random = ONE
     """Drawn once a day; multiplies the batches of the windows that start on it."""
     trend: float = Field(0, gt=-1, le=10)
@@ -369,6 +371,10 @@ class Stream(Settings):
             raise ValueError("give arrivals, a forecast or a log")
         if self.work_seconds and self.item_seconds:
             raise ValueError("give either work_seconds or item_seconds, not both")
+        if self.work_by_hour and not (self.work_seconds or self.item_seconds):
+            raise InputError(
+                "this multiplies work_seconds or item_seconds. Give one.", ("work_by_hour",)
+            )
         for key in ("volume_factor", "trend", "season") if self.log else ():
             if key in self.model_fields_set:
                 raise InputError("this applies to arrivals, not to a log.", (key,))

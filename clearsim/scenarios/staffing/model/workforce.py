@@ -1,6 +1,7 @@
 """What any floor with shifts decides and pays for, whatever process its workers serve."""
 
 import math
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -88,6 +89,13 @@ class Workforce:
         return [offer.shift.name for offer in self.offered]
 
     @cached_property
+    def spells(self) -> Ints:
+        """By shift: about how many spells of duty one worker has in a replication."""
+        shifts = (offer.shift for offer in self.offered)
+        weekly = [len(it.windows) + min(len(it.breaks), 4 * len(it.windows)) for it in shifts]
+        return np.array(weekly, dtype=np.int64) * (self.weeks + 1)
+
+    @cached_property
     def concurrency(self) -> Ints:
         """As a column, by pool."""
         return _concurrency(self.model)
@@ -149,9 +157,7 @@ class Workforce:
         ]
         return tuple(Shift(f"(spare {at})", tuple(sorted(it))) for at, it in enumerate(windows))
 
-    def service(
-        self, deadlines: Sequence[Floats] | Floats, pools: Floats | None
-    ) -> dict[str, Floats]:
+    def service(self, deadlines: Floats, pools: Floats | None) -> dict[str, Floats]:
         """Give the items due and late under each long-run share, by its intervals.
 
         By period, `deadlines` has each one's items due and late, and `pools` minutes on duty and
@@ -165,9 +171,7 @@ class Workforce:
             for limit, terms, subject in self.levels
         }
 
-    def profiles(
-        self, deadlines: Sequence[Floats] | Floats, pools: Floats | None
-    ) -> dict[str, Floats]:
+    def profiles(self, deadlines: Floats, pools: Floats | None) -> dict[str, Floats]:
         """Give, from the same, where in the cycle each long-run share is missed."""
         return {
             limit.name: ratio(*pools[subject].T[::-1])
@@ -338,9 +342,21 @@ def workforce(model: Rostered, calendar: Calendar, resources: Sequence[Counted] 
         .swapaxes(0, 1)
         .astype(np.int64)
     )
+    for kind, names in (("pools", model.pools), ("shifts", [it.shift.name for it in offered])):
+        seen: dict[str, str] = {}
+        for name in (name for name in names if seen.setdefault(as_in_a_table(name), name) != name):
+            cause = (
+                f"a table could not tell this name from {seen[as_in_a_table(name)]!a}. Rename one."
+            )
+            raise InputError(cause, (kind, name))
     found = Workforce(model, offered, *calendar, salaries, run_wages, least, caps, tuple(resources))
     _check_rules(found)
     return found
+
+
+def as_in_a_table(name: str) -> str:
+    """A cell loses the spaces around it, and its accents may be written in either way."""
+    return unicodedata.normalize("NFC", " ".join(name.split()))
 
 
 def _per_year(span: Span, covered: float) -> float:

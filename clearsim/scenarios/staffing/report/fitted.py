@@ -50,6 +50,13 @@ def stream_sections(name: str, fit: StreamFit) -> Iterator[Section]:
             else _over_the_data(fitted, _MEANINGS[key])
         )
         yield Section(f"{name}: {_MEANINGS[key]}", text, table, drawn, brief=True)
+    if (factors := fit.work_by_hour) is not None:
+        text = (
+            f"Work takes from {factors.min():.2f} times its mean, at {factors.argmin()}:00, to "
+            f"{factors.max():.2f} times, at {factors.argmax()}:00. The stream has these as "
+            "work_by_hour."
+        )
+        yield Section(f"{name}: work by the hour", text, brief=True)
     if patience := fit.patience:
         text = (
             f"{patience.left:,} hung up, and {patience.answered:,} were answered before they would "
@@ -63,6 +70,15 @@ def _arrivals_text(profile: Profile) -> str:
     notes = [f"{counted(len(profile.spans), 'window')}."]
     if unseen := [DAY_NAMES[day].title() for day in np.flatnonzero(profile.seen == 0)]:
         notes.append(f"The log does not reach {', '.join(unseen)}, so nothing arrives then.")
+    if (trend := profile.trend) and trend.is_real:
+        notes.append(
+            f"Volume {'grows' if trend.weekly > 0 else 'falls'} by {abs(trend.weekly):.1%} of its "
+            f"mean a week (p = {trend.p_value:.2g}), so the model has the level of the last "
+            f"{counted(trend.weeks, 'week')}, {trend.level:.2f} times the mean, and no "
+            "further trend."
+        )
+    elif trend:
+        notes.append(f"The weeks show no trend (p = {trend.p_value:.2g}).")
     if math.isnan(profile.dispersion):
         return " ".join([*notes, "One week cannot show how much daily volumes vary."])
     notes.append(

@@ -9,44 +9,66 @@ from clearsim.io.notes import collecting
 from clearsim.io.settings import parse
 from clearsim.io.summary import Section, Summary, counted
 from clearsim.scenarios.staffing.intake.mining import Mined
+from clearsim.scenarios.staffing.model.doubts import note_overload
+from clearsim.scenarios.staffing.model.load import expected_load
 from clearsim.scenarios.staffing.model.paths import draw_path
 from clearsim.scenarios.staffing.model.plans import read_plan
 from clearsim.scenarios.staffing.model.runs import Run
 from clearsim.scenarios.staffing.model.settings import Model
 from clearsim.scenarios.staffing.model.site import build
 from clearsim.scenarios.staffing.report.fitted import stream_sections
-from clearsim.sim.clock import MINUTE, NEVER
+from clearsim.sim.clock import DAY, MINUTE, NEVER
 from clearsim.sim.seeds import Seeds
 
 _CASES = 20_000  # that are simulated, which shows a mean to about 1%
 _MOST_RUNS = 100
+_FIGURES = (
+    "tasks",
+    "minutes of work",
+    "minutes in the system",
+    "the median of those",
+    "share done on the first day",
+)
+_BEHIND = 0.01  # of the cases that are unfinished, which no long task explains
+_SLOWER = 5  # times the log's stay, which arrivals that are more random than its own do not explain
 
 
 def summarize(mined: Mined, stream: str) -> Summary:
     events, by_case = mined.events, mined.events.groupby("case")
     cases, kinds = by_case.ngroups, events["activity"].nunique()
-    stays = (by_case["end"].max() - by_case["start"].min()).dt.total_seconds() / 60
-    logged = [len(events) / cases, events["work"].sum() / 60 / cases, float(stays.mean())]
-    *modeled, unfinished = _simulated(mined, cases)
+    first, last = by_case["start"].min(), by_case["end"].max()
+    stays, same_day = (last - first).dt.total_seconds() / 60, last.dt.date == first.dt.date
+    logged = [
+        len(events) / cases,
+        events["work"].sum() / 60 / cases,
+        stays.mean(),
+        stays.median(),
+        same_day.mean(),
+    ]
+    modeled, unfinished, overloads = _simulated(mined, cases)
     gaps = [f"{b / a - 1:+.1%}" if a else "" for a, b in zip(logged, modeled, strict=True)]
-    table = pd.DataFrame({
-        "for a case": ["tasks", "minutes of work", "minutes in the system"],
-        "log": logged,
-        "model": modeled,
-        "difference": gaps,
-    })  # fmt: skip
-    text = (
-        "Time in the system differs where the log has waits that are not for a worker, such as for "
-        "a customer. Add those as steps with delay_seconds."
+    table = pd.DataFrame(
+        {"for a case": _FIGURES, "log": logged, "model": modeled, "difference": gaps}
     )
-    if unfinished:
-        text += (
-            f" The plan leaves {unfinished:.1%} of the cases unfinished; they are not in that time."
-        )
+    table["is a check"] = ["no"] * 2 + ["yes"] * 3
+    text = (
+        "The model was built from the first two rows, so they agree whatever the log means. It was "
+        "not built from the times in the system. Where the log's are longer, it has waits that are "
+        "not for a worker: add those as steps with delay_seconds."
+    )
     headline = (
         f"{counted(cases, 'case')} with {counted(len(events), 'event')} give a model of "
         f"{counted(kinds, 'step')} and {counted(len(mined.experiment['plan']), 'pool')}."
     )
+    if overloads or unfinished > _BEHIND or modeled[2] > _SLOWER * logged[2]:
+        headline += (
+            f" It cannot keep up with its own log: {unfinished:.0%} of its cases are never "
+            "finished, "
+            f"and the others take {modeled[2]:,.0f} minutes against {logged[2]:,.0f}. Check "
+            "the work "
+            "times, the hours and the plan before you use it."
+        )
+        text = " ".join([*overloads, text])
     sections = [
         Section("The model beside the log", text, table, brief=True),
         Section("What was assumed", " ".join(mined.assumed), brief=True),
@@ -55,21 +77,29 @@ def summarize(mined: Mined, stream: str) -> Summary:
     return Summary(headline, sections)
 
 
-def _simulated(mined: Mined, cases: int) -> list[float]:
-    with collecting():
+def _simulated(mined: Mined, cases: int) -> tuple[list[float], float, list[str]]:
+    """Give the model's figures, its share of unfinished cases, and any notes on too much work."""
+    with collecting() as said:
         site = build(parse(Model, mined.experiment["model"]))
         plan = read_plan(site, mined.experiment["plan"], searched=False)
-    sums = np.zeros(5)
+        said.clear()
+        note_overload(site, expected_load(site), plan.workers)
+    totals, begun, ended = np.zeros(2), [], []
     for number in range(min(math.ceil(_CASES / cases), _MOST_RUNS)):
         run = Run(site, plan, draw_path(site, Seeds(1, ("fit", number))), "compiled")
-        work, is_done = run.workload, run.lateness.finish != NEVER
-        served = work.station >= 0
-        stays = (run.lateness.finish - work.arrival)[is_done].sum() / MINUTE
-        sums += [len(is_done), served.sum(), work.work[served].sum() / MINUTE, stays, is_done.sum()]
-    count = max(sums[0], 1)
-    return [
-        sums[1] / count,
-        sums[2] / count,
-        sums[3] / max(sums[4], 1),
-        (sums[0] - sums[4]) / count,
+        is_served = run.workload.station >= 0
+        totals += [is_served.sum(), run.workload.work[is_served].sum() / MINUTE]
+        begun.append(run.workload.arrival)
+        ended.append(run.lateness.finish)
+    first, last = np.concatenate(begun), np.concatenate(ended)
+    stays, count = (
+        np.append((last - first)[last != NEVER] / MINUTE, [0] * bool((last == NEVER).all())),
+        max(len(first), 1),
+    )
+    figures = [
+        *(totals / count),
+        stays.mean(),
+        np.median(stays),
+        (first // DAY == last // DAY).sum() / count,
     ]
+    return figures, (last == NEVER).sum() / count, [note.text for note in said]

@@ -27,7 +27,7 @@ def by_period(run: Run) -> dict[str, Floats]:
     return {
         "flow": np.vstack(flow).T[None],
         "pools": run.occupancy,
-        "deadlines": np.reshape(run.lateness.by_interval, (-1, site.periods.size, 2)),
+        "deadlines": run.lateness.by_period,
         "blame": _blame(run, 1.0 * waits),
     }
 
@@ -61,7 +61,7 @@ def _refusing(run: Run) -> Ints:
     unmet = np.flatnonzero(holds.got == NEVER)[::-1]
     place[holds.task[unmet]] = stations + holds.resource[unmet]
     is_refused = schedule.sharing.turned_away[workload.batch] & (schedule.start == NEVER)
-    return place[is_refused & (schedule.reached(workload) != NEVER) & (place != NONE)]
+    return np.asarray(place[is_refused & (schedule.reached(workload) != NEVER) & (place != NONE)])
 
 
 def _harm(run: Run) -> Floats:

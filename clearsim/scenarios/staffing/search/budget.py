@@ -10,6 +10,7 @@ from clearsim.scenarios.staffing.model.paths import SamplePath
 from clearsim.scenarios.staffing.model.site import Site
 from clearsim.sim.clock import DAY, WEEK
 from clearsim.sim.drawing.draw import Source
+from clearsim.sim.engines.lines import shares
 from clearsim.sim.scoring.span import Span
 from clearsim.sim.seeds import Seeds
 
@@ -18,6 +19,7 @@ _SHORT_RUN = 30_000  # the fewest in a short run, below which its set-up would d
 _DECIDE = 2_400_000  # for a plan that may beat the best
 _KEPT = 3_500_000  # that stay in memory
 _RACE = 20_000_000  # for one that is still too close to call
+_SHARED = 3  # times as much as one of those costs a task on a floor with resources or skills
 _SET_UP = 8_000  # what a replication costs beyond its tasks
 _DECIDING_RUNS = (6, 256)  # the fewest that give an interval, and the most that are of use
 _RACING_RUNS = (56, 1024)  # the fewest for a verdict on a promise of 90%, and the most of use
@@ -53,8 +55,9 @@ def parts(site: Site) -> int:
 
 def search_budget(site: Site) -> Budget:
     count = parts(site)
-    tasks, whole = site.tasks / count + _SET_UP, site.tasks + _SET_UP
-    kept = int(_KEPT / tasks)
+    effort = site.tasks * (_SHARED if shares(site.network, site.floor, site.streams) else 1)
+    tasks, whole = effort / count + _SET_UP, effort + _SET_UP
+    kept = int(_KEPT / (site.tasks / count + _SET_UP))
     if not site.is_random():
         runs = min(count, 2) if _is_stationary(site) else count
         return Budget(screen=2, decide=runs, race=0, parts=count, kept=kept)

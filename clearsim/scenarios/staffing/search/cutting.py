@@ -71,6 +71,8 @@ class Cutting:
                 yield self._step(rater, _WIDE, _STAYING[0], is_rough=True)
                 if abs(self._look(rater)[0] - before) <= _ARRIVED * abs(before):
                     break
+        self._look(rater)
+        yield self._plan
         is_last, best, idle, misses = rater.size == rater.sizes[-1], np.inf, 0, 0
         free = 0 if is_last else _BETWEEN * (rater.size > rater.sizes[0])
         for done in range(most):

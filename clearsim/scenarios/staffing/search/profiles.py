@@ -28,7 +28,7 @@ def profiles(run: Run, metrics: Iterable[str]) -> dict[str, Floats]:
     for name in metrics:
         kind, _, subject = name.partition(".")
         if kind == "late_share":
-            found[name] = run.lateness.by_interval[list(model.deadlines).index(subject)][:, 1]
+            found[name] = run.lateness.by_period[list(model.deadlines).index(subject)][:, 1]
         elif kind == "utilization" and subject in model.pools:
             found[name] = ratio(*run.occupancy[list(model.pools).index(subject)].T[::-1])
         elif kind in ("abandoned_share", "turned_away_share", "retries"):

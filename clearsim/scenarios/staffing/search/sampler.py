@@ -104,7 +104,15 @@ class RosterSampler(MarginalSampler):
         is_early = self._is_shared and self._evolves and rater.size < rater.budget.decide
         is_early |= self._cuts and not self._evolves and rater.size < rater.sizes[-1]
         if (self._polish and not is_early) or is_stuck:
-            yield from super()._proposals(archive)
+            until = rater.evaluator.simulations + rater.budget.settle * rater.budget.parts
+            for moves in super()._proposals(archive):
+                yield moves
+                if (
+                    rater.evaluator.simulations > until
+                    and not rater.ratings[rater.best.key].violation
+                ):
+                    # Moves gain ever less, so a stage spends no more on them than a verdict may.
+                    return
 
     def _evolved(self, rater: Rater) -> Iterator[Ints]:
         """Race several runs of CMA-ES where pools share work, since each finds one kind of plan."""

@@ -6,18 +6,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy import special
 
 from clearsim.io.errors import InputError
 from clearsim.io.notes import note
 from clearsim.io.summary import counted
-from clearsim.scenarios.staffing.intake.fitting.amounts import Fitted, fit_amounts, rounded
+from clearsim.scenarios.staffing.intake.fitting.amounts import (
+    SIGNIFICANCE,
+    Fitted,
+    fit_amounts,
+    rounded,
+)
 from clearsim.scenarios.staffing.intake.fitting.arrivals import Profile, fit_arrivals
 from clearsim.scenarios.staffing.intake.fitting.patience import Patience, fit_patience
 from clearsim.scenarios.staffing.intake.log_span import covered
 from clearsim.scenarios.staffing.intake.logs import Log
-from clearsim.sim.arrays import Floats
+from clearsim.sim.arrays import Floats, Ints
+from clearsim.sim.clock import HOUR
 
 ASSUMED = "assumed"  # the family of a work time of which only the mean is known
+_WORTH_KEEPING = 0.02  # of the mean work time: a spread between the hours that changes a plan
 _MOST_STREAMS = 50
 _MOST_COUNTED = 50_000_000  # arrivals in a report of counts, each of which is laid out in memory
 
@@ -28,11 +36,16 @@ class StreamFit:
     profile: Profile
     amounts: dict[str, Fitted]  # by the stream's key
     patience: Patience | None = None
+    work_by_hour: Floats | None = None
 
     def settings(self) -> dict[str, Any]:
-        found: dict[str, Any] = {"arrivals": [span.settings() for span in self.profile.spans]}
+        found: dict[str, Any] = {
+            "arrivals": [span.settings(self.profile.level) for span in self.profile.spans]
+        }
         if self.profile.volume_sd:
             found["volume_factor"] = {"gamma": {"mean": 1, "sd": rounded(self.profile.volume_sd)}}
+        if self.work_by_hour is not None:
+            found["work_by_hour"] = self.work_by_hour.round(3).tolist()
         if self.patience:
             found["patience_seconds"] = self.patience.setting
         return found | {key: fitted.setting for key, fitted in self.amounts.items()}
@@ -67,8 +80,16 @@ def fit_streams(log: Log, default: str, place: str) -> dict[str, StreamFit]:
         raise InputError(
             f"it counts more than {_MOST_COUNTED:,} arrivals. Fit fewer weeks.", place=place
         )
-    if log.has_left.any() and np.isnan(log.wait_seconds).all():
-        note("Patience needs the waits. Map them: columns: {wait_seconds: HEADER}.", place)
+    if blank := int(np.isnan(log.wait_seconds[log.has_left]).sum()):
+        outcome = (
+            "so the model has no patience"
+            if blank == log.has_left.sum()
+            else "so patience is fitted too long"
+        )
+        text = f"{blank:,} of the {log.has_left.sum():,} that hung up have no wait, {outcome}."
+        note(
+            f"{text} Patience needs the waits. Map them: columns: {{wait_seconds: HEADER}}.", place
+        )
     fit = _fit_counts if log.interval else fit_stream
     return {
         (log.names or [default])[number] or default: fit(log.rows(log.stream == number), span.days)
@@ -78,10 +99,17 @@ def fit_streams(log: Log, default: str, place: str) -> dict[str, StreamFit]:
 
 def fit_stream(log: Log, days: NDArray[np.datetime64]) -> StreamFit:
     """`days` are those that were observed, each in full."""
+    factors = _by_hour(
+        log.time,
+        log.work_seconds / log.items ** ("item_seconds" in _work(log)),
+        np.ones(len(log.time)),
+    )
+    if factors is not None:
+        log = log._replace(work_seconds=log.work_seconds / factors[_hours(log.time)])
     samples = {"batch_size": log.items, "item_value": _daily_values(log)} | _work(log)
     amounts = {key: fit_amounts(sample) for key, sample in samples.items() if len(sample)}
     patience = fit_patience(log.wait_seconds, log.has_left)
-    return StreamFit(len(log.time), fit_arrivals(log.time, days), amounts, patience)
+    return StreamFit(len(log.time), fit_arrivals(log.time, days), amounts, patience, factors)
 
 
 def _fit_counts(log: Log, days: NDArray[np.datetime64]) -> StreamFit:
@@ -95,7 +123,38 @@ def _fit_counts(log: Log, days: NDArray[np.datetime64]) -> StreamFit:
         mean = float(np.average(log.work_seconds[known], weights=log.items[known]))
         setting = {"exponential": {"mean": rounded(mean)}} if mean else 0
         amounts["work_seconds"] = Fitted(np.array([mean]), ASSUMED, setting, [])
-    return StreamFit(len(log.time), fit_arrivals(times, days), amounts)
+    edges = np.append(log.time, log.time + np.timedelta64(log.interval, "us"))
+    factors = _by_hour(log.time, log.work_seconds, log.items) if log.interval <= HOUR else None
+    return StreamFit(len(log.time), fit_arrivals(times, days, edges), amounts, None, factors)
+
+
+def _hours(time: NDArray[np.datetime64]) -> Ints:
+    return time.astype("datetime64[h]").astype(np.int64) % 24
+
+
+def _by_hour(time: NDArray[np.datetime64], work: Floats, weights: Floats) -> Floats | None:
+    """Give each hour's work time over the mean, if an analysis of variance finds that they differ.
+
+    An hour with few rows is drawn toward the mean.
+    """
+    is_known = ~np.isnan(work)
+    hour, work, weights = _hours(time)[is_known], work[is_known], weights[is_known]
+    hours = len(set(hour.tolist()))
+    if not 1 < hours < len(work) / 2 or np.ptp(work) < 1e-9 * work.max() or not work.any():
+        return None
+    mean, totals = np.average(work, weights=weights), np.bincount(hour, weights, 24)
+    means = np.bincount(hour, weights * work, 24) / np.maximum(totals, 1e-9)
+    between = totals @ (means - mean) ** 2 / (hours - 1)
+    within = weights @ (work - means[hour]) ** 2 / (len(work) - hours) + 1e-12
+    if special.fdtrc(hours - 1, len(work) - hours, between / within) > SIGNIFICANCE:
+        return None
+    spread = (between - within) * (hours - 1) / totals.sum()
+    factors = 1 + (means / mean - 1) * totals / (totals + within / spread)
+    return (
+        np.asarray(factors / np.average(factors, weights=totals))
+        if spread > (_WORTH_KEEPING * mean) ** 2
+        else None
+    )
 
 
 def _daily_values(log: Log) -> Floats:

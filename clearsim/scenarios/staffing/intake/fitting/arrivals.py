@@ -11,11 +11,14 @@ from scipy import special
 
 from clearsim.io.spellings import clock_text, days_text
 from clearsim.scenarios.staffing.intake.fitting.amounts import SIGNIFICANCE, rounded
-from clearsim.sim.arrays import Floats, Ints
+from clearsim.sim.arrays import Flags, Floats, Ints
 from clearsim.sim.clock import MINUTE
 
 BIN_MINUTES = 5
 _BINS = 24 * 60 // BIN_MINUTES
+_FEWEST_WEEKS = 4  # in which a trend can be told from noise
+_LATEST_WEEKS = 4  # whose mean is the latest level; one alone would be mostly noise
+_REGULAR = 0.3  # of a Poisson variance: arrivals that are nearer to a timetable than to chance
 _SAME_RATE = 0.001  # windows are joined unless their rates differ at this significance
 
 
@@ -26,10 +29,21 @@ class Span(NamedTuple):
     batches: int  # in all
     seen: int  # how many times the window was observed
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self, level: float) -> dict[str, Any]:
         start, end = (clock_text(at * BIN_MINUTES * MINUTE) for at in self[1:3])
-        batches = rounded(self.batches / self.seen)
+        batches = rounded(level * self.batches / self.seen)
         return {"days": days_text(self.days), "start": start, "end": end, "batches": batches}
+
+
+class Trend(NamedTuple):
+    weekly: float  # the change from week to week, as a share of the mean volume
+    p_value: float
+    level: float  # the last weeks' volume over the mean
+    weeks: int  # that the level is of
+
+    @property
+    def is_real(self) -> bool:
+        return self.p_value < SIGNIFICANCE
 
 
 class Profile(NamedTuple):
@@ -39,16 +53,33 @@ class Profile(NamedTuple):
     dispersion: float  # daily volumes' variance over a Poisson process's; NaN from a single week
     dispersion_p: float
     volume_sd: float  # of the day-level factor; 0 if there is none
+    trend: Trend | None  # None from too few weeks
+
+    @property
+    def level(self) -> float:
+        return self.trend.level if self.trend and self.trend.is_real else 1.0
 
     def fitted(self) -> Floats:
         rates = np.zeros_like(self.observed)
         for days, first, end, batches, seen in self.spans:
-            rates[list(days), first:end] = batches / seen / (end - first)
+            rates[list(days), first:end] = self.level * batches / seen / (end - first)
         return rates
 
 
-def fit_arrivals(times: NDArray[np.datetime64], dates: NDArray[np.datetime64]) -> Profile:
-    """`dates` are those that were observed, each in full."""
+def fit_arrivals(
+    times: NDArray[np.datetime64],
+    dates: NDArray[np.datetime64],
+    edges: NDArray[np.datetime64] | None = None,
+) -> Profile:
+    """`dates` are those that were observed, each in full.
+
+    A report of counts shows nothing within an interval, so a window ends only at its `edges`.
+    """
+    is_edge = np.full(_BINS + 1, edges is None)
+    if edges is not None:
+        is_edge[
+            [0, _BINS, *np.unique((edges - dates[0]) // np.timedelta64(BIN_MINUTES, "m") % _BINS)]
+        ] = True
     weekdays = (dates.astype(np.int64) + 3) % 7  # 1 January 1970 was a Thursday
     day = np.searchsorted(dates, times.astype("datetime64[D]"), side="right") - 1
     within = (times - dates[0]) // np.timedelta64(BIN_MINUTES, "m") % _BINS
@@ -58,21 +89,69 @@ def fit_arrivals(times: NDArray[np.datetime64], dates: NDArray[np.datetime64]) -
         Span(
             days, start, end, int(counts[list(days), start:end].sum()), int(seen[list(days)].sum())
         )
-        for days, edges in _day_groups(counts, seen).items()
-        for start, end in pairwise(edges)
+        for days, steps in _day_groups(counts, seen, is_edge).items()
+        for start, end in pairwise(steps)
     ]
-    variation = _daily_variation(np.bincount(day, minlength=len(dates)), weekdays)
+    volumes = np.bincount(day, minlength=len(dates))
+    means = (np.bincount(weekdays, volumes) / np.maximum(np.bincount(weekdays), 1))[weekdays]
+    week = (dates[-1] - dates).astype(np.int64) // 7  # counted back from the last day
+    if (trend := _trend(volumes, means, week)) and trend.is_real:
+        means *= (np.bincount(week, volumes) / np.maximum(np.bincount(week, means), 1e-9))[week]
+    variation = _daily_variation(
+        volumes, means, weekdays, len(set(week)) - 1 if trend and trend.is_real else 0
+    )
     observed = counts / np.maximum(seen, 1)[:, None]
-    return Profile(_joined([span for span in spans if span.batches]), observed, seen, *variation)
+    return Profile(
+        _joined([span for span in spans if span.batches]), observed, seen, *variation, trend
+    )
 
 
-def _day_groups(counts: Ints, seen: Ints) -> dict[tuple[int, ...], list[int]]:
+def is_regular(
+    times: NDArray[np.datetime64], dates: NDArray[np.datetime64], profile: Profile
+) -> bool:
+    """Say whether the hours' counts vary far less about the profile than Poisson ones would."""
+    day = np.searchsorted(dates, times.astype("datetime64[D]"), side="right") - 1
+    counts = np.bincount(
+        24 * day + times.astype("datetime64[h]").astype(np.int64) % 24, minlength=24 * len(dates)
+    )
+    means = (
+        profile.fitted().reshape(7, 24, -1).sum(axis=2)[(dates.astype(np.int64) + 3) % 7].ravel()
+    )
+    statistic = float(((counts - means)[means > 0] ** 2 / means[means > 0]).sum())
+    degrees = int((means > 0).sum()) - min(
+        len(profile.spans), int((means[: 7 * 24] > 0).sum()) // 2
+    )
+    return statistic < _REGULAR * degrees and special.chdtr(degrees, statistic) < SIGNIFICANCE
+
+
+def _trend(volumes: Ints, means: Floats, week: Ints) -> Trend | None:
+    """Regress whole weeks' volumes on time.
+
+    Days of one week vary together, so they are one point.
+    """
+    from scipy import stats
+
+    found, usual = np.bincount(week, volumes), np.bincount(week, means)
+    whole = np.flatnonzero(usual > usual.max() / 2)
+    if len(whole) < _FEWEST_WEEKS:
+        return None
+    line = stats.linregress(-whole, found[whole] / usual[whole])
+    last = whole[: min(max(len(whole) // 4, 1), _LATEST_WEEKS)]
+    p_value = float(line.pvalue) if np.ptp(found[whole] / usual[whole]) > 1e-9 else 1.0
+    return Trend(
+        float(line.slope), p_value, float(found[last].sum() / usual[last].sum()), len(last)
+    )
+
+
+def _day_groups(counts: Ints, seen: Ints, is_edge: Flags) -> dict[tuple[int, ...], list[int]]:
     """Pool the days that one profile describes better than two, and give each pool's edges."""
     penalty = max(math.log(max(counts.sum() / 7, 1)) / 2, 3.0)  # BIC's, for one more rate
 
     @cache
     def split(days: tuple[int, ...]) -> tuple[float, list[int]]:
-        return _partition(counts[list(days)].sum(axis=0), int(seen[list(days)].sum()), penalty)
+        return _partition(
+            counts[list(days)].sum(axis=0), int(seen[list(days)].sum()), penalty, is_edge
+        )
 
     groups: dict[tuple[int, ...], tuple[float, list[int]]]
     groups = {(day,): split((day,)) for day in range(7) if seen[day]}
@@ -89,12 +168,13 @@ def _day_groups(counts: Ints, seen: Ints) -> dict[tuple[int, ...], list[int]]:
     return {days: edges for days, (_, edges) in groups.items()}
 
 
-def _partition(counts: Ints, seen: int, penalty: float) -> tuple[float, list[int]]:
+def _partition(counts: Ints, seen: int, penalty: float, is_edge: Flags) -> tuple[float, list[int]]:
     """The steps of highest penalized Poisson likelihood, by dynamic programming."""
     totals, bins = np.append(0, np.cumsum(counts)), np.arange(_BINS + 1)
     batches = np.maximum(totals[:, None] - totals, 0)  # by the end of a step, and its start
     rates = np.maximum(batches, 1) / (seen * np.maximum(bins[:, None] - bins, 1))
     gains = batches * np.log(rates) - penalty
+    gains[:, ~is_edge] = -np.inf
     best, came_from = np.zeros(_BINS + 1), np.zeros(_BINS + 1, dtype=int)
     for end in range(1, _BINS + 1):
         scores = best[:end] + gains[end, :end]
@@ -124,11 +204,12 @@ def _joined(spans: list[Span]) -> list[Span]:
     return sorted(joined)
 
 
-def _daily_variation(volumes: Ints, weekdays: Ints) -> tuple[float, float, float]:
-    """Pearson's test of each day against its weekday's mean, and the excess as a factor's sd."""
-    means = (np.bincount(weekdays, volumes) / np.maximum(np.bincount(weekdays), 1))[weekdays]
+def _daily_variation(
+    volumes: Ints, means: Floats, weekdays: Ints, levels: int
+) -> tuple[float, float, float]:
+    """Pearson's test of each day against its mean, and the excess as a factor's sd."""
     busy = means > 0
-    degrees = int(busy.sum()) - len(set(weekdays[busy]))
+    degrees = int(busy.sum()) - len(set(weekdays[busy])) - levels
     if degrees < 1:
         return math.nan, math.nan, 0.0
     statistic = float(((volumes - means)[busy] ** 2 / means[busy]).sum())

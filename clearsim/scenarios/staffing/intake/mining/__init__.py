@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from clearsim.scenarios.staffing.intake.fitting import StreamFit
-from clearsim.scenarios.staffing.intake.fitting.amounts import as_observed
-from clearsim.scenarios.staffing.intake.fitting.arrivals import fit_arrivals
+from clearsim.scenarios.staffing.intake.fitting.arrivals import fit_arrivals, is_regular
 from clearsim.scenarios.staffing.intake.log_span import covered
+from clearsim.scenarios.staffing.intake.mining import paths, worked
 from clearsim.scenarios.staffing.intake.mining.staff import staff
 
 _WEEKS = (4, 52)  # of a replication: enough for work to flow through, and at most a year
@@ -31,14 +31,18 @@ def mine(events: pd.DataFrame, stream: str) -> Mined:
     assumed = [
         "A case arrives as its first event begins, and its next step depends on its last alone."
     ]
-    events = events.assign(work=_work(events, assumed))
+    spells = worked.spells(events, assumed)
+    events = events.assign(work=_work(events, worked.seconds(spells, events), assumed))
+    has_start = events["start"].notna()
     began = (events["end"] - pd.to_timedelta(events["work"], unit="s")).astype("datetime64[us]")
     events = events.assign(start=events["start"].fillna(began))
     firsts = events.groupby("case", sort=False)["start"].min().sort_values().to_numpy()
     span = covered(firsts, np.ones(len(firsts)))
     arrivals = StreamFit(len(firsts), fit_arrivals(firsts, span.days), {})
-    steps, first_step = _steps(events)
-    shifts, pools, plan = staff(events, span.weeks, assumed)
+    steps, first_step = paths.steps(
+        events.assign(start=events["start"].where(has_start, events["end"])), assumed
+    )
+    shifts, pools, plan = staff(events, span.weeks, worked.at_once(spells), assumed)
     model = {
         "weeks": int(np.clip(math.ceil(span.weeks), *_WEEKS)),
         "shifts": shifts,
@@ -47,13 +51,20 @@ def mine(events: pd.DataFrame, stream: str) -> Mined:
         "steps": steps,
         "streams": {stream: {"first_step": first_step} | arrivals.settings()},
     }
+    if spells["event"].is_unique:  # no work was ever put down
+        model["at_shift_end"] = "finish"
+    if is_regular(firsts, span.days, arrivals.profile):
+        model["randomness"] = {"volume": False}
+        assumed.append(
+            "Cases arrive far more evenly than by chance, so the model spaces them evenly."
+        )
     assumed.append("Every salary is 1, there is no deadline, and nothing waits but for a worker.")
     return Mined({"scenario": "staffing", "model": model, "plan": plan}, events, arrivals, assumed)
 
 
-def _work(events: pd.DataFrame, assumed: list[str]) -> Any:
+def _work(events: pd.DataFrame, work: Any, assumed: list[str]) -> Any:
     """An event with no start takes its activity's mean, or else its resources' usual pace."""
-    work, activity = (events["end"] - events["start"]).dt.total_seconds(), events["activity"]
+    activity = events["activity"]
     if (count := int(work.isna().sum())) == 0:
         return work
     ordered = events[events["resource"] != ""].sort_values("end")
@@ -66,29 +77,3 @@ def _work(events: pd.DataFrame, assumed: list[str]) -> Any:
     )
     means = work.groupby(activity).transform("mean")
     return work.fillna(means).fillna(pace).fillna(_USUAL_SECONDS)
-
-
-def _steps(events: pd.DataFrame) -> tuple[dict[str, Any], str]:
-    """Shares that are counted from the log give each activity its mean visits, rework and all."""
-    activity, by_case = events["activity"], events.groupby("case", sort=False)["activity"]
-    names = set(activity)
-    entry, done = (
-        next(n for k in range(len(names) + 1) if (n := word + "_" * k) not in names)
-        for word in ("arrive", "done")
-    )
-
-    def onward(following: "pd.Series[str]") -> dict[str, Any]:
-        shares = following.value_counts(normalize=True)
-        if len(shares) > 1:
-            return {"split": {str(name): round(share, 10) for name, share in shares.items()}}
-        return {} if shares.index[0] == done else {"then": [str(shares.index[0])]}
-
-    following, first = by_case.shift(-1).fillna(done), onward(by_case.first())
-    steps = {
-        str(name): {"station": name, "work_seconds": as_observed(work.to_numpy())}
-        | onward(following[work.index])
-        for name, work in events["work"].groupby(activity, sort=False)
-    }
-    if any(done in step.get("split", ()) for step in steps.values()):
-        steps[done] = {}
-    return ({entry: first} | steps, entry) if "split" in first else (steps, first["then"][0])

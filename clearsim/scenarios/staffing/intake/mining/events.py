@@ -1,5 +1,10 @@
 """Read an event log: a row for each thing that was done to a case."""
 
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -11,8 +16,15 @@ from clearsim.io.tables.source import TableFile
 from clearsim.scenarios.staffing.intake import headers, log_span
 
 _REQUIRED = ("case", "activity")
-_OPTIONAL = ("start", "end", "time", "resource", "lifecycle")
+_OPTIONAL = ("start", "end", "time", "resource", "lifecycle", "instance")
 _MOST_ACTIVITIES = 500
+_PHASES = {
+    "start": "start",
+    "suspend": "suspend|pause",
+    "resume": "resume",
+    "abort": "(ate_|pi_)?abort|withdraw|cancel",
+    "complete": "complete|end|$",
+}
 
 
 def is_event_log(source: TableFile) -> bool:
@@ -27,16 +39,23 @@ def is_event_log(source: TableFile) -> bool:
 
 
 def read_events(source: TableFile) -> pd.DataFrame:
-    """Give `case`, `activity`, `start`, `end` and `resource`, with each case's events in order."""
+    """Give `case`, `activity`, `start`, `end` and `resource`, with each case's events in order.
+
+    `pauses` lists the times between which an event was suspended.
+    """
     table, name = read_table(source, _REQUIRED, _OPTIONAL, aliases=headers.EVENTS), source.file.name
     times = [column for column in ("start", "time", "end") if column in table]
     if not times:
         raise InputError("an event log needs a time. Map it: columns: {end: HEADER}.", place=name)
-    start = table.moments(times[0], blank_ok=True) if len(times) > 1 else np.datetime64("NaT", "us")
+    start: Any = table.moments(times[0] if len(times) > 1 else "(none)", blank_ok=True)
     end = table.moments(times[-1], blank_ok=len(times) > 1)
     if is_open := np.isnat(end).any():
         table.refuse(np.isnat(end) & np.isnat(start), times[-1], "is blank, and so is the start.")
         note(f"{np.isnat(end).sum():,} events have no end, so their work time is not known.", name)
+    if len(times) > 1:  # so that an end lies as long after its start as the work took
+        ended: Any = table.in_utc(times[-1], end)
+        took = ended - table.in_utc(times[0], start)
+        end = np.where(np.isnat(took), end, start + took)
     table.refuse(end < start, times[-1], "is before the start.")
     if is_open:
         start, end = np.where(np.isnat(end), end, start), np.where(np.isnat(end), start, end)
@@ -53,30 +72,68 @@ def read_events(source: TableFile) -> pd.DataFrame:
     if (is_stray := log_span.strays(table, end, times[-1])).any():
         note(f"The {is_stray.sum():,} events far from the other dates are left out.", name)
     if "lifecycle" in table:
-        events = _paired(
-            events.assign(phase=table.text("lifecycle", blank_ok=True))[~is_stray], name
-        )
+        marks = {it: table.text(it, blank_ok=True) for it in ("lifecycle", "instance")}
+        events = _paired(events.assign(**marks)[~is_stray], name)
     else:
-        events = events[~is_stray]
+        events = events.assign(pauses=pd.Series([()] * len(events)))[~is_stray]
     began = events["start"].fillna(events["end"])
     return events.loc[began.sort_values(kind="stable").index].reset_index(drop=True)
 
 
-def _paired(events: pd.DataFrame, name: str) -> pd.DataFrame:
-    """A row that completes an activity takes its start from the one that last started it."""
-    events = events.sort_values("end", kind="stable")
-    phase = events.pop("phase").str.casefold()
-    is_start, is_end = (
-        phase.str.startswith("start"),
-        phase.str.startswith(("complete", "end")) | (phase == ""),
-    )
-    if not is_end.any():
+@dataclass
+class _Begun:
+    instance: str
+    resource: str
+    start: Any
+    pauses: list[tuple[Any, Any]] = field(default_factory=list)
+    suspended: Any = None
+
+
+def _paired(rows: pd.DataFrame, name: str) -> pd.DataFrame:
+    """Follow each activity of a case through its lifecycle, instance by instance.
+
+    An abort cancels its start, but not the work that was done before a suspension.
+    """
+    events, begun, used = [], defaultdict[tuple[str, str], list[_Begun]](list), 0
+    for case, activity, start, time, resource, lifecycle, instance in rows.sort_values(
+        "end", kind="stable"
+    ).to_numpy():
+        phase = next(
+            (it for it, words in _PHASES.items() if re.match(words, lifecycle.casefold())), ""
+        )
+        used, running = used + bool(phase), begun[case, activity]
+        suited = (it for it in running if it.instance == instance or not (instance and it.instance))
+        match = max(
+            suited,
+            key=lambda it: (
+                (it.suspended is not None) == (phase == "resume"),
+                it.resource == resource,
+            ),
+            default=None,
+        )
+        if phase == "start" or (phase == "resume" and not match):
+            running.append(_Begun(instance, resource, time))
+        elif match and phase == "suspend":
+            match.suspended = match.suspended or time
+        elif match and phase == "resume":
+            match.pauses += [(match.suspended, time)] * (match.suspended is not None)
+            match.resource, match.suspended = resource or match.resource, None
+        elif match and phase:
+            running.remove(match)
+            if phase == "complete" or match.suspended is not None:
+                began, ended = match.start if pd.isna(start) else start, match.suspended or time
+                events.append(
+                    (case, activity, began, ended, match.resource or resource, match.pauses)
+                )
+        elif phase == "complete":
+            events.append((case, activity, start, time, resource, []))
+    if not events:
         raise InputError('no row has the lifecycle "complete".', place=name)
-    marks = events.assign(mark=events["end"].where(is_start))[is_start | is_end]
-    starts = marks.groupby(["case", "activity"])["mark"].shift()
+    unfinished = sum(map(len, begun.values()))
     note(
-        f"{is_end.sum():,} rows complete an activity and {is_start.sum():,} start one. The other "
-        f"{(~is_end & ~is_start).sum():,} are left out.",
+        f"{used:,} rows start, suspend, resume, abort or complete {len(events):,} activities. The "
+        f"other {len(rows) - used:,} are left out, like {unfinished:,} starts that never end.",
         name,
     )
-    return events.assign(start=events["start"].fillna(starts))[is_end]
+    found = pd.DataFrame(events, columns=["case", "activity", "start", "end", "resource", "pauses"])
+    return found.astype(dict.fromkeys(("start", "end"), "datetime64[us]"))

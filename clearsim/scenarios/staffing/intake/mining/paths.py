@@ -1,0 +1,132 @@
+"""The steps that cases go through: one after another, or side by side between a fork and a join."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from clearsim.io.errors import listed
+from clearsim.scenarios.staffing.intake.fitting.amounts import as_observed
+
+_USUAL = 0.2  # of the cases with all of some activities, in which those overlap if they are a fork
+_RARE = 0.01  # of all cases; a fork in fewer is not worth its steps
+
+_Stage = tuple[str, ...]  # an activity, or several that are done side by side; () is the end
+
+
+def steps(events: pd.DataFrame, assumed: list[str]) -> tuple[dict[str, Any], str]:
+    """Shares that are counted from the log give each activity its mean visits, rework and all."""
+    rows: dict[str, list[Any]] = defaultdict(list)
+    times = (events[it].to_numpy().astype(np.int64).tolist() for it in ("start", "end"))
+    for case, *row in zip(events["case"], events["activity"], *times, strict=True):
+        rows[case].append(row)
+    paths = [[activity for activity, *_ in of_case] for of_case in rows.values()]
+    overlaps = Counter(stage for of_case in rows.values() for stage in _overlapping(of_case))
+    have = [set(path) for path in paths]
+    forks = [
+        stage
+        for stage, count in overlaps.most_common(int(1 / _RARE))
+        if len(set(stage)) == len(stage)
+        and count >= max(_USUAL * sum(it.issuperset(stage) for it in have), _RARE * len(paths), 2)
+    ]
+    following = _following(paths, forks)
+    while looped := [fork for fork in forks if _returns(fork, following)]:
+        forks = [fork for fork in forks if fork != looped[-1]]
+        following = _following(paths, forks)
+    assumed += [
+        f"{listed(fork)} overlap, so they are a fork and a join."
+        for fork in forks
+        if fork in following
+    ]
+    if rest := sum(count for stage, count in overlaps.items() if stage not in forks):
+        assumed.append(
+            f"In {rest:,} places events of one case overlap but are rare, chained or inside "
+            "a loop. "
+            "The model does those one after another, so its cases take longer."
+        )
+    work = {
+        str(name): as_observed(it.to_numpy())
+        for name, it in events["work"].groupby(events["activity"])
+    }
+    return _written(following, work)
+
+
+def _overlapping(rows: Sequence[Sequence[Any]]) -> Iterator[_Stage]:
+    """Give each run of events that are all under way at some moment."""
+    together: list[str] = []
+    until = 0
+    for activity, start, end in [*rows, ("", np.inf, np.inf)]:
+        if not together or start >= until:
+            if len(together) > 1:
+                yield tuple(sorted(together))
+            together, until = [], end
+        together.append(activity)
+        until = min(until, end)
+
+
+def _following(paths: list[list[str]], forks: list[_Stage]) -> dict[_Stage | None, Counter[_Stage]]:
+    """Count what follows each stage, and None for the first. A fork counts in any order."""
+    found: dict[_Stage | None, Counter[_Stage]] = defaultdict(Counter)
+    sizes = sorted({len(fork) for fork in forks}, reverse=True)
+    for path, count in Counter(map(tuple, paths)).items():
+        stages, at = list[_Stage | None]([None]), 0
+        while at < len(path):
+            runs = (tuple(sorted(path[at : at + size])) for size in sizes)
+            stages.append(stage := next((run for run in runs if run in forks), path[at : at + 1]))
+            at += len(stage)
+        for before, after in pairwise([*stages, ()]):
+            found[before][after or ()] += count
+    return dict(found)
+
+
+def _returns(fork: _Stage, following: dict[_Stage | None, Counter[_Stage]]) -> bool:
+    seen, reached = set[_Stage](), {fork}
+    while reached := {after for stage in reached for after in following.get(stage, ())} - seen:
+        seen |= reached
+    return fork in seen
+
+
+def _written(
+    following: dict[_Stage | None, Counter[_Stage]], work: dict[str, Any]
+) -> tuple[dict[str, Any], str]:
+    taken = set(work)
+
+    def fresh(name: str) -> str:
+        taken.add(
+            name := next(it for at in range(len(taken) + 1) if (it := name + "_" * at) not in taken)
+        )
+        return name
+
+    names = {it: it[0] if len(it) == 1 else fresh(" and ".join(it)) for it in following if it}
+    names[()] = fresh("done")
+
+    def onward(stage: _Stage | None) -> dict[str, Any]:
+        counts = following[stage]
+        if len(counts) > 1:
+            return {
+                "split": {
+                    names[it]: round(count / counts.total(), 10)
+                    for it, count in counts.most_common()
+                }
+            }
+        return {"then": [names[it] for it in counts]} if () not in counts else {}
+
+    first, found = onward(None), dict[str, Any]()
+    entry = fresh("arrive") if "split" in first else first["then"][0]
+    found |= {entry: first} if "split" in first else {}
+    for stage in filter(None, following):
+        tasks = [{"station": activity, "work_seconds": work[activity]} for activity in stage]
+        if len(stage) == 1:
+            found[stage[0]] = tasks[0] | onward(stage)
+            continue
+        join = fresh(f"after {names[stage]}")
+        branches = [it if (it,) not in following and it not in found else fresh(it) for it in stage]
+        found[names[stage]] = {"then": branches}
+        found |= {name: task | {"then": [join]} for name, task in zip(branches, tasks, strict=True)}
+        found[join] = {"join": True} | onward(stage)
+    if any(names[()] in step.get("split", ()) for step in found.values()):
+        found[names[()]] = {}
+    return found, entry

@@ -1,0 +1,89 @@
+"""The time in which an event was really worked on, and how much of that a resource does at once."""
+
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from clearsim.scenarios.staffing.intake.mining.hours import working_hours
+from clearsim.sim.arrays import Ints
+from clearsim.sim.calendar import Intervals
+from clearsim.sim.clock import DAY, HOUR, SECOND
+
+_FEW_EVENTS = 30  # of a resource, which show too little of its hours; the floor's then count
+_USUAL = 0.1  # of a resource's busy time, in which it has to have so many tasks at once
+_MOST_AT_ONCE = 100
+
+
+def spells(events: pd.DataFrame, assumed: list[str]) -> pd.DataFrame:
+    """Give `event`, `resource`, and `start` and `end` in ticks, less pauses and time off duty."""
+    timed, rows, removed = events[events["start"].notna()], [], defaultdict[str, float](float)
+    floor = _closed(timed) if len(timed) else None
+    for resource, own in timed.groupby("resource", sort=False):
+        closed = _closed(own) if resource and len(own) >= _FEW_EVENTS else floor
+        assert closed
+        starts, ends = _ticks(own["start"]), _ticks(own["end"])
+        firsts, lasts = (
+            np.searchsorted(closed.starts, starts),
+            np.searchsorted(closed.ends, ends, "right"),
+        )
+        for event, start, end, pauses, first, last in zip(
+            own.index, starts, ends, own["pauses"], firsts, lasts, strict=True
+        ):
+            parts = Intervals(np.array([start]), np.array([end]))
+            gaps = {}
+            if len(pauses):
+                gaps["suspended"] = Intervals(*np.array(pauses, "M8[us]").T.astype(np.int64))
+            if first < last:
+                gaps["nights, weekends and days off"] = Intervals._make(
+                    it[first:last] for it in closed
+                )
+            for cause, gap in gaps.items():
+                before, parts = _length(parts), parts.without(gap)
+                removed[cause] += before - _length(parts)
+            rows += [(event, resource, *part) for part in zip(*parts, strict=True)]
+    found = pd.DataFrame(rows, columns=["event", "resource", "start", "end"])
+    whole = sum(removed.values()) + (found["end"] - found["start"]).sum()
+    assumed += [
+        f"{ticks / whole:.0%} of the time between starts and ends is {cause}, and is no work."
+        for cause, ticks in removed.items()
+        if ticks
+    ]
+    return found
+
+
+def seconds(worked: pd.DataFrame, events: pd.DataFrame) -> "pd.Series[float]":
+    """Give each event's work; NaN where it has no start."""
+    found = (worked["end"] - worked["start"]).groupby(worked["event"]).sum().astype(float) / SECOND
+    return found.reindex(events.index, fill_value=0.0).where(events["start"].notna())
+
+
+def at_once(worked: pd.DataFrame) -> dict[str, int]:
+    """Give the most tasks that each resource usually has in hand together."""
+    found = {}
+    for resource, own in worked[worked["resource"] != ""].groupby("resource"):
+        times = np.concatenate([own["end"], own["start"]]).astype(np.int64)
+        order = np.argsort(times, kind="stable")
+        levels = np.maximum(np.cumsum(np.repeat([-1, 1], len(own))[order])[:-1], 0)
+        at_least = np.cumsum(np.bincount(levels, np.diff(times[order]), 2)[:0:-1])[::-1]
+        found[str(resource)] = int(
+            np.clip((at_least > _USUAL * at_least[0]).sum(), 1, _MOST_AT_ONCE)
+        )
+    return found
+
+
+def _closed(events: pd.DataFrame) -> Intervals:
+    """Give the gaps between the working hours of the days on which anything began or ended."""
+    _, first, length = working_hours(events)
+    stamps = _ticks(pd.concat([events["start"], events["end"]]))
+    opens = np.unique((stamps - first * HOUR) // DAY) * DAY + first * HOUR
+    gaps = Intervals(opens[:-1] + length * HOUR, opens[1:])
+    return gaps.where(gaps.starts < gaps.ends)
+
+
+def _ticks(times: "pd.Series[pd.Timestamp]") -> Ints:
+    return times.to_numpy().astype("datetime64[us]").astype(np.int64)
+
+
+def _length(parts: Intervals) -> float:
+    return float((parts.ends - parts.starts).sum())
