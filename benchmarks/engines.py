@@ -1,10 +1,9 @@
 """The two engines beside SimPy, Ciw and (if it is installed) cimba, and at ten times the size.
 
-python benchmarks/engines.py [PYTHON], where PYTHON has an earlier clearsim, as a peer.
+python benchmarks/engines.py
 """
 
 import os
-import sys
 import tempfile
 import tracemalloc
 from functools import partial
@@ -70,19 +69,12 @@ def reference_year():
         taken = seconds(lambda name=name: schedule_on(workload, roster, name), repeats)
         show(f"{name} engine", f"{peer / taken:.1f} × as fast")
     with tempfile.TemporaryDirectory() as scratch:
-        for python in [None, *sys.argv[1:]]:
-            folder = Path(tempfile.mkdtemp(dir=scratch))
-            os.environ["NUMBA_CACHE_DIR"] = str(folder / "cache")
-            run = partial(command, python=python, folder=folder)
-            run("init", REFERENCE.stem)
-            first, years = (
-                run("run", REFERENCE.name, "--jobs=1", f"--set=replications={count}")[0]
-                for count in (1, 40)
-            )
-            label = "the earlier release" if python else "this one"
-            show(f"{label}: a first run, which compiles", f"{first:.1f} s")
-            show("and 40 years on one job", f"{years:.1f} s, {40 * peer / years:.0f} × SimPy")
-            del os.environ["NUMBA_CACHE_DIR"]
+        os.environ["NUMBA_CACHE_DIR"] = str(Path(scratch, "cache"))
+        run = partial(command, "run", REFERENCE, "--jobs=1", folder=Path(scratch))
+        first, years = (run(f"--set=replications={count}")[0] for count in (1, 40))
+        show("a first run, which compiles", f"{first:.1f} s")
+        show("40 years on one job", f"{years:.1f} s, {40 * peer / years:.0f} × SimPy")
+        del os.environ["NUMBA_CACHE_DIR"]
         center = ["run", EXPERIMENTS / "contact-roster.yaml", "--set=replications=500", "--jobs=1"]
         command(*center, "--out", Path(scratch, "compiled"), "--set=replications=2")
         show(

@@ -24,7 +24,6 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
 
 def command(
     *arguments: object,
-    python: str | None = None,
     folder: Path | None = None,
     statuses: tuple[int, ...] = (0,),
 ) -> tuple[float, float]:
@@ -32,13 +31,7 @@ def command(
     began, peak = time.perf_counter(), 0
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     process = psutil.Popen(
-        [
-            python or sys.executable,
-            "-I" if python else "-P",
-            "-m",
-            "clearsim",
-            *map(str, arguments),
-        ],
+        [sys.executable, "-P", "-m", "clearsim", *map(str, arguments)],
         cwd=folder,
         **quiet,
     )

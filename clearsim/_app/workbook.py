@@ -127,7 +127,9 @@ def _readable(name: str, table: pd.DataFrame) -> pd.DataFrame:
         note(f"Only {name}.parquet has the {len(parameters):,} parameters of each plan.")
         table = table.drop(columns=parameters)
     if name in ("limits", "service_by_interval") and "minute" in table:
-        times = [None if pd.isna(minute) else minute_text(minute) for minute in table["minute"]]
+        times = [
+            None if pd.isna(minute) else minute_text(int(minute)) for minute in table["minute"]
+        ]
         table = table.assign(minute=pd.Series(times, table.index, object)).rename(
             columns={"minute": "from"}
         )

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from datetime import date
 from functools import cache
+from operator import length_hint
 from typing import Annotated, Any, ClassVar, TypeVar, get_args, get_origin
 
 from pydantic import (
@@ -137,7 +138,8 @@ def _explain(error: ErrorDetails) -> InputError:
         "missing": "this key is required.",
         "value_error": f"{context.get('error')}.",
         "too_long": (
-            f"it has {context.get('actual_length', 0):,} entries, past the limit of "
+            f"it has {context.get('actual_length') or length_hint(error['input']):,} "
+            "entries, past the limit of "
             f"{context.get('max_length', 0):,}."
         ),
         "too_short": f"expected at least {context.get('min_length')}, but found too few entries.",

@@ -120,6 +120,6 @@ class Keys(Settings):
     trace: bool = False
     """Write every task's times to `trace.parquet`."""
     bounds: OneOrMore[str] = ()
-    """For staffing: any of `load` and `sequenced`."""
+    """For staffing: any of `simulated`, `load` and `sequenced`."""
     sweep: dict[str, Any] | None = None
     """Dotted keys and their values; every combination is a run."""

@@ -2,6 +2,7 @@
 
 import bz2
 from datetime import datetime, timedelta
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -51,9 +52,7 @@ EVENTS = "case,activity,resource,start,end"
 def test_nights_and_weekends_are_no_work():
     days = [day for day in range(12) if day % 7 < 5]
     rows = [(at(day, hour), at(day, hour, 30)) for day in days for hour in range(9, 16)]
-    rows += [
-        (at(day, 16, 45), at(after, 9, 15)) for day, after in zip(days, days[1:], strict=False)
-    ]
+    rows += [(at(day, 16, 45), at(after, 9, 15)) for day, after in pairwise(days)]
     model, said = fitted(EVENTS, [(n, "review", "ann", *row) for n, row in enumerate(rows)])
     assert model["steps"]["review"]["work_seconds"] == 1800
     assert "nights, weekends and days off" in said
@@ -100,15 +99,10 @@ def test_activities_that_overlap_are_a_fork_and_a_join():
 
 
 def test_a_floor_that_cannot_keep_up_with_its_log_says_so():
-    """Nine hours of work on each of ten days, which one name does on top of three of waiting."""
-    rows = [
-        (n, "quick", "ann", at(n // 8, 9 + n % 8), at(n // 8, 9 + n % 8, 58)) for n in range(40)
-    ]
-    rows += [(99 + n, "slow", "ann", at(4, 9), at(4, 17)) for n in range(30)]
-    rows += [
-        (999 + n, "quick", "ann", at(7 + n // 8, 9 + n % 8), at(7 + n // 8, 9 + n % 8, 58))
-        for n in range(40)
-    ]
+    """Ann is always busy. On one day in twenty she also has thirty long cases open at once."""
+    hours = [(day, hour) for day in range(28) if day % 7 < 5 for hour in range(9, 17)]
+    rows = [(n, "quick", "ann", at(*hour), at(*hour, 58)) for n, hour in enumerate(hours)]
+    rows += [(999 + n, "slow", "ann", at(4, 9), at(4, 17)) for n in range(30)]
     assert "cannot keep up with its own log" in fitted(EVENTS, rows)[1]
 
 

@@ -29,7 +29,7 @@ class Span(NamedTuple):
     batches: int  # in all
     seen: int  # how many times the window was observed
 
-    def settings(self, level: float) -> dict[str, Any]:
+    def settings(self, level: float = 1.0) -> dict[str, Any]:
         start, end = (clock_text(at * BIN_MINUTES * MINUTE) for at in self[1:3])
         batches = rounded(level * self.batches / self.seen)
         return {"days": days_text(self.days), "start": start, "end": end, "batches": batches}
