@@ -16,7 +16,9 @@ from clearsim.scenarios.staffing.search.slopes import Figure, Group, Slopes
 from clearsim.sim.arrays import Floats, Ints
 
 _APPROACH = 10  # the most rounds on the first sample, in a wide trust region
-_BETWEEN = 2  # rounds on each further sample but the last, before those that only mend
+# Rounds before those that only mend: on the deciding sample, where they are cheap, and on larger
+# ones.
+_BETWEEN = (5, 1)
 _WIDE, _NARROW = 1.2, 0.6  # roots of a pool's staff in a period, which one round may take away
 _ARRIVED = 0.015  # of the objective; a smaller step ends the approach
 _WORTH = 0.002  # of the objective; a descent that gains less has only fitted the sample better
@@ -28,6 +30,7 @@ _INSISTING = 2.0  # times its gap, for each round in which the slopes failed to 
 # Times a limit's room, on a small floor. A slope that is taken upward overstates what one fewer
 # costs, and a plan that misses is soon simulated, and leaves a cut.
 _DARING = 1.7
+_AMPLE = -0.15  # a gap with which a limit is met so well that its old cuts only bar cheaper plans
 _HARD_GAP = 0.25  # by which waiting has to fall where a limit on every replication is broken
 
 
@@ -73,8 +76,13 @@ class Cutting:
                     break
         self._look(rater)
         yield self._plan
+        self._missed = stacked([], len(start))  # a smaller sample's cuts would bar cheaper plans
         is_last, best, idle, misses = rater.size == rater.sizes[-1], np.inf, 0, 0
-        free = 0 if is_last else _BETWEEN * (rater.size > rater.sizes[0])
+        free = (
+            0
+            if is_last or rater.size == rater.sizes[0]
+            else _BETWEEN[rater.size > rater.budget.decide]
+        )
         for done in range(most):
             objective, gaps = self._look(rater, forgiven=1)
             is_missed = max(gaps.values(), default=0) > 0
@@ -146,12 +154,18 @@ class Cutting:
         return self._plan
 
     def _kept(self, new: Cuts, gaps: Mapping[str, float], plan: Ints) -> Cuts:
-        """Keep the cuts of missed limits, until a plan breaks one and meets its limit even so."""
+        """Keep the cuts of missed limits, until a plan breaks one and meets its limit even so.
+
+        They also go once it is met with ample room, or has lapsed, as an empty pool's occupancy
+        does.
+        """
 
         def is_missed(cuts: Cuts) -> np.ndarray:
             return np.array([gaps.get(name, 0) > 0 for name in cuts.names], dtype=bool)
 
         earlier = self._missed.where((self._missed.spare(plan) >= 0) | is_missed(self._missed))
+        room = np.array([gaps.get(name, PLENTY) for name in earlier.names])
+        earlier = earlier.where(room > _AMPLE)
         self._missed = stacked([earlier, new.where(is_missed(new))], len(plan))
         return earlier
 
@@ -191,5 +205,8 @@ class Cutting:
                     profiles *= (np.maximum(rest, 0) / np.maximum(profiles.sum(axis=1), 1e-12))[
                         :, None
                     ]
+            if name.startswith(("occupancy.", "utilization.")):
+                # Where a pool has nobody, its first worker shows a level, and not a slope.
+                profiles *= profiles[0] > 0
             self._slopes.learn(name, profiles[0], profiles[1:], steps)
         return amounts
