@@ -29,6 +29,8 @@ from clearsim.scenarios.values import Resources
 
 __all__ = ["check_sampler", "check_scenario"]
 
+_SECONDS = 3  # for the short search, which only has to work
+
 
 def check_scenario(experiment: str | os.PathLike[str] | Mapping[str, Any]) -> None:
     """Check the scenario of an experiment, given as for `clearsim.run`.
@@ -65,7 +67,9 @@ def check_scenario(experiment: str | os.PathLike[str] | Mapping[str, Any]) -> No
         "simulate must give the metrics that observe gives, and leave what draw gave it unchanged.",
     )
     shortened = {"sweep": None, "replications": 2}
-    shortened |= {"optimize.max_trials": 4} if prepared.sampler else {}
+    shortened |= (
+        {"optimize.max_trials": 4, "optimize.time_limit": _SECONDS} if prepared.sampler else {}
+    )
     with tempfile.TemporaryDirectory() as scratch:
         run(experiment, out=Path(scratch), overrides=shortened, jobs=1)
 

@@ -77,7 +77,8 @@ def test_a_shipped_experiment_can_be_copied_and_runs(name):
         document = list(points(document))[-1].document
     if document.data.get("optimize"):
         changes |= {"optimize.max_trials": 2}
-        changes |= {"optimize.time_limit": "2s"} if document.data["scenario"] == "staffing" else {}
+        if "pools" in document.data["model"]:
+            changes |= {"optimize.time_limit": "1s", "replications": 2}
     result = clearsim.run(document.data, overrides=changes, jobs=1)
     means = result.summary.set_index("metric")["mean"]
     assert np.isfinite(means).all()

@@ -12,6 +12,7 @@ from clearsim.optimizers.rating import Rater, Rating
 from clearsim.optimizers.samplers import heeds_constraints
 
 _CARRIED_OVER = 4  # of the best plans, and as many near misses, from one stage into the next
+_FAR = 1.0  # of the best objective: a plan that is dearer by more is no rival on any sample
 _AS_CLOSE = 1.15  # with no feasible plan, one whose violation is within this factor is as close
 _PENALTY = 0.02  # of the best objective, by which a sampler that ignores constraints sees a breach
 
@@ -67,7 +68,9 @@ class Trials:
             return []
         near = [it for it in ranked if it.rating.objective < ranked[0].rating.objective]
         near.sort(key=lambda trial: trial.rating.violation)
-        return [it.plan for it in (*ranked[:_CARRIED_OVER], *near[:_CARRIED_OVER], *self.front())]
+        dearest = ranked[0].rating.objective + _FAR * abs(ranked[0].rating.objective)
+        best = [it for it in ranked[:_CARRIED_OVER] if it.rating.objective <= dearest]
+        return [it.plan for it in (*best, *near[:_CARRIED_OVER], *self.front())]
 
     def front(self) -> list[Trial]:
         sound = [

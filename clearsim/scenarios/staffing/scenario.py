@@ -31,6 +31,7 @@ from clearsim.scenarios.staffing.model.site import MAX_TASKS, Site, build
 from clearsim.scenarios.staffing.report import floor, sensitivity, summary, words
 from clearsim.scenarios.staffing.report.observing import by_period
 from clearsim.scenarios.staffing.report.tables import result_tables, trace_table
+from clearsim.scenarios.staffing.report.words import label
 from clearsim.scenarios.staffing.rostered import RosteredScenario
 from clearsim.scenarios.staffing.search import budget
 from clearsim.scenarios.staffing.search.obstacles import diagnose, obstacle
@@ -295,7 +296,8 @@ class Staffing(Prepares, DrawsOnce, Bounded, Traceable, CrossChecked, RosteredSc
         """More staff cannot help a limit on what it costs, so those are left out."""
         breaches = self._breaches(site, plan)[0].items()
         return [
-            f"{n} is {figure:.3g}"
+            f"{label(n)} is "
+            f"{figure:{'.1%' if n.startswith(('service_level.', 'occupancy.')) else '.3g'}}"
             for n, (figure, gap) in breaches
             if gap > 0 and site.linear.get(n) is None
         ]

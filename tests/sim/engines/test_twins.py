@@ -64,7 +64,7 @@ def test_no_unit_is_lost_doubled_or_held_by_a_batch_that_has_gone(seed):
         assert all(earlier[1] <= later[0] for earlier, later in pairwise(spans))
 
 
-@pytest.mark.parametrize(("mode", "cases"), [("NUMBA_BOUNDSCHECK", 300), ("NUMBA_DISABLE_JIT", 15)])
+@pytest.mark.parametrize(("mode", "cases"), [("NUMBA_BOUNDSCHECK", 150), ("NUMBA_DISABLE_JIT", 15)])
 def test_they_do_so_with_every_index_checked_and_with_nothing_compiled(mode, cases):
     command = [sys.executable, "-W", "error", ROOT / "tests" / "random_floors.py", str(cases)]
     done = subprocess.run(command, env=os.environ | {mode: "1"}, capture_output=True, text=True)

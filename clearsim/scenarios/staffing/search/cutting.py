@@ -30,6 +30,7 @@ _INSISTING = 2.0  # times its gap, for each round in which the slopes failed to 
 # Times a limit's room, on a small floor. A slope that is taken upward overstates what one fewer
 # costs, and a plan that misses is soon simulated, and leaves a cut.
 _DARING = 1.7
+_ROUNDS = 10  # times the last sample, which one pool may spend on it before it only mends
 _AMPLE = -0.15  # a gap with which a limit is met so well that its old cuts only bar cheaper plans
 _HARD_GAP = 0.25  # by which waiting has to fall where a limit on every replication is broken
 
@@ -83,7 +84,10 @@ class Cutting:
             if is_last or rater.size == rater.sizes[0]
             else _BETWEEN[rater.size > rater.budget.decide]
         )
+        # Each further pool makes a round dearer, and its plan likelier to miss some limit.
+        until = rater.evaluator.simulations + _ROUNDS * rater.size // len(self._groups)
         for done in range(most):
+            is_spent = is_last and self._daring == 1 and rater.evaluator.simulations > until
             objective, gaps = self._look(rater, forgiven=1)
             is_missed = max(gaps.values(), default=0) > 0
             misses = (misses + 1) * (is_missed and done >= free)
@@ -91,9 +95,10 @@ class Cutting:
                 is_idle = objective + _WORTH * abs(objective) > best
                 idle, best = (idle + 1) * is_idle, min(objective, best)
             is_done = idle >= descents if is_last else done >= free and not is_missed
-            if is_done or misses > 2 * len(_STAYING):
+            if is_done or misses > 2 * len(_STAYING) or (is_spent and best < np.inf):
                 return
-            staying = _STAYING[min(misses - is_last, len(_STAYING) - 1) if misses else 0]
+            caution = misses + 1 if is_spent else misses - is_last
+            staying = _STAYING[min(caution, len(_STAYING) - 1) if misses else 0]
             last = self._plan
             yield self._step(rater, _NARROW, staying, is_rough=not is_last)
             if self._plan is last:
