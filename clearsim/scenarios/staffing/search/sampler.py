@@ -22,6 +22,7 @@ from clearsim.sim.arrays import Floats, Ints
 FEW_CELLS = 40  # that CMA-ES can vary at once, and that can all be priced again and again
 _FEWEST_EVOLVED = 3  # decisions; priced moves try every combination of fewer
 _CELLS_A_START = 8  # where pools share work, each further so many cells make for more kinds of plan
+_FEWEST_STARTS = 3  # there, so that the winner has three heats in which to settle
 _SPREAD = 0.5  # of a first generation, in roots of a cell's workers
 _POPULATION = (10, 0.7, 1.0)  # the least; for each cell; and for each where pools share work
 _GENERATIONS = (10, 1.3)  # in a heat of the race, and further ones for each cell
@@ -123,7 +124,7 @@ class RosterSampler(MarginalSampler):
         box = Box(landscape.rules.low, landscape.rules.high, landscape.nearest, self._named)
         is_shared = self._is_shared
         generator = np.random.default_rng(self._seed)
-        count = free // _CELLS_A_START + 1 if is_shared else 1
+        count = max(free // _CELLS_A_START + 1, _FEWEST_STARTS) if is_shared else 1
         starts = [
             self._traded(best, generator) if is_shared else best.astype(float) for _ in range(count)
         ]
