@@ -8,4 +8,4 @@ sweep:
   cases:
     float only: {optimize.minimize: [wages, float_cost]}
     float and fraud: {optimize.minimize: total_cost}
-  model.headcount: [75, 82, 90]
+  model.headcount: {from: 82, to: 94, step: 4}

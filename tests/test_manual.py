@@ -75,7 +75,7 @@ def test_a_shipped_experiment_can_be_copied_and_runs(name):
     document, changes = read_document(Path(f"{name}.yaml")), scaled_down(f"{name}.yaml")
     if document.data.get("sweep"):
         document = list(points(document))[-1].document
-    if document.data.get("optimize"):
+    if document.data.get("optimize") is not None:
         changes |= {"optimize.max_trials": 2}
         if "pools" in document.data["model"]:
             changes |= {"optimize.time_limit": "1s", "replications": 2}
