@@ -64,16 +64,28 @@ def table(staff: Workforce, evaluation: Evaluation, minimize: tuple[str, ...]) -
         else:
             where = "resource", staff.resources[key.decision - staff.caps.size].name, ""
         change = estimate((metrics[list(minimize)] - base[list(minimize)]).sum(axis=1))
-        effects = [_effect(verdict), *_changes(base, metrics, where[1])]
+        opposite = evaluation.verdicts.get(Neighbor(key.decision, -key.change))
+        effects = [_effect(verdict, key.change, opposite), *_changes(base, metrics, where[1])]
         rows.append(
             (*where, key.change, *change, verdict.finding.value, "; ".join(filter(None, effects)))
         )
     return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
 
 
-def _effect(verdict: Verdict) -> str:
-    """Name the limit that a neighbor seems to break by most, even where that is not yet sure."""
-    missed = [it for it in verdict.limits if it.verdict != Finding.HOLDS and _room(it) < 0]
+def _effect(verdict: Verdict, change: int, opposite: Verdict | None) -> str:
+    """Name the limit that a neighbor seems to break by most, even where that is not yet sure.
+
+    An unsure miss is the few replications' noise where staff was added, or where the opposite
+    change shows the same figure.
+    """
+    shared = opposite.limits if opposite else ()
+    missed = [
+        it
+        for it in verdict.limits
+        if it.verdict != Finding.HOLDS
+        and _room(it) < 0
+        and (it.verdict == Finding.FAILS or (change < 0 and it not in shared))
+    ]
     if not missed:
         return "no limit is seen to break"
     limit = min(missed, key=lambda it: (it.verdict != Finding.FAILS, _room(it)))
