@@ -23,12 +23,6 @@ def threads(count: int) -> Iterator[Executor | None]:
         executor.shutdown(cancel_futures=True)
 
 
-def in_order(work: Callable[[_In], _Out], items: Iterable[_In], count: int) -> Iterator[_Out]:
-    """Like `map`, on so many threads of its own."""
-    with threads(count) as executor:
-        yield from ahead(executor, work, items, count)
-
-
 def ahead(
     executor: Executor | None, work: Callable[[_In], _Out], items: Iterable[_In], count: int
 ) -> Iterator[_Out]:

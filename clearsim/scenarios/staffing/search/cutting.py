@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from clearsim.optimizers.aims import PLENTY, excess
+from clearsim.optimizers.aims import PLENTY
 from clearsim.optimizers.problem import Params
 from clearsim.optimizers.rating import Rater
 from clearsim.scenarios.staffing.model.plans import SPARE
@@ -46,7 +46,7 @@ class Cutting:
         reach: Mapping[str, int],
         is_small: bool,
     ) -> None:
-        self._daring = _DARING if is_small else 1
+        self._is_small = is_small
         self._staff, self._rules, self._named = staff, rules, named
         cells = np.arange(staff.caps.size).reshape(staff.caps.shape)
         always = np.ones((1, staff.periods.size))
@@ -87,7 +87,7 @@ class Cutting:
         # Each further pool makes a round dearer, and its plan likelier to miss some limit.
         until = rater.evaluator.simulations + _ROUNDS * rater.size // len(self._groups)
         for done in range(most):
-            is_spent = is_last and self._daring == 1 and rater.evaluator.simulations > until
+            is_spent = is_last and not self._is_small and rater.evaluator.simulations > until
             objective, gaps = self._look(rater, forgiven=1)
             is_missed = max(gaps.values(), default=0) > 0
             misses = (misses + 1) * (is_missed and done >= free)
@@ -112,7 +112,7 @@ class Cutting:
         limits = sum(len(shares.items) for shares in evidence.service.values())
         gaps = rater.aims.constraints(evidence, forgiven * rater.benefit(limits))
         for name, gap in rater.hard.constraints(plan, evidence, 1).items():
-            gaps[name] = _HARD_GAP if gap > 0 else excess(0, 1)
+            gaps[name] = _HARD_GAP if gap > 0 else PLENTY
         return float(rater.objective(evidence).mean()), gaps
 
     def _step(self, rater: Rater, trust: float, staying: float, is_rough: bool) -> Ints:
@@ -131,7 +131,7 @@ class Cutting:
             for name in rater.goal.minimize
             if amounts[name] > 0
         ]
-        daring = self._daring if staying == _STAYING[0] else 1
+        daring = _DARING if self._is_small and staying == _STAYING[0] else 1
         gaps |= {
             name: max(gap * daring, PLENTY + 0.01) for name, gap in gaps.items() if PLENTY < gap < 0
         }

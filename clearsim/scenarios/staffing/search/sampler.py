@@ -1,8 +1,9 @@
 """The default sampler of a floor with shifts: large steps first, and then priced moves."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -52,20 +53,10 @@ class RosterSampler(MarginalSampler):
         most_raises: int = 12,
         polish: bool | None = None,
         seed: int = 0,
-        moves: Sequence[Mapping[str, int]] = (),
-        repair: Callable[[Params], Params] | None = None,
-        tries: int = 40,
-        stale_tries: int = 8,
-        most_priced: int = 60,
+        **of_moves: Any,
     ) -> None:
-        super().__init__(
-            seed=seed,
-            moves=moves,
-            repair=repair,
-            tries=tries,
-            stale_tries=stale_tries,
-            most_priced=most_priced,
-        )
+        """The other arguments are those of `MarginalSampler`."""
+        super().__init__(seed=seed, **of_moves)
         self._landscape, self._seed, self._rounds = landscape, seed, (descents, most_raises)
         staff, rules = landscape.staff, landscape.rules
         self._names, self._chosen, self._stage = decision_names(staff), dict[str, str](), 0
