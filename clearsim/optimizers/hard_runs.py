@@ -15,10 +15,12 @@ from clearsim.optimizers.problem import Block, Params, Sample
 from clearsim.optimizers.verdict import Evidence, keeps
 from clearsim.sim.arrays import Floats
 
+SEARCH = "search"  # the stage of the sample on which plans are rated
 _TAKEN = 12  # from one scan; a plan that passes the hardest mostly passes the rest
 _MOST = 48  # in all, since every promising plan has to run each
 _FEW = 3  # that a first look takes, beyond those which may break
-_SCAN_STEPS = 8  # after each of which a scan ends, if the plan has plainly failed
+_SCANNED = 0.5  # of a race; a plan that fails four times as often as it may seldom passes so many
+_SCAN_STEPS = 6  # after each of which a scan ends, if the plan has plainly failed
 _NEAR = 0.15  # of a plan, by which another may differ and still find the same runs hard
 _RESCANNED = 10  # such a plan tries the hardest one in so many
 _FREAK = 8  # runs; until a scan has shown how rare failures are, one in so many is overlooked
@@ -31,6 +33,7 @@ class HardRuns:
         self._evaluator, self._aims = evaluator, aims
         self.blocks: list[Block] = []  # the hardest first
         self._scanned = self._tested = 0  # runs that they were picked from
+        self._drawn = 0  # for all scans; each has new ones, since plans come to fit the old
         self._ranked: list[Sample] = []  # all runs of the last whole scan, the hardest first
         self._scanned_with: Params = {}
 
@@ -47,7 +50,7 @@ class HardRuns:
         if self._aims.budget.parts > 1 and not self.blocks and not evidence.is_exact:
             allowed = max(allowed, int(len(evidence) >= _FREAK))
         count = max(math.ceil(share * len(self.blocks)), allowed + _FEW)
-        (hard,) = self._evaluator.by_piece([plan], self.blocks[:count])
+        (hard,) = self._evaluator.by_piece([plan], self._beside(evidence)[:count])
         found = {}
         for name, most in self._aims.rare.items():
             room = np.sort(
@@ -56,6 +59,29 @@ class HardRuns:
             worst = float(room[min(max(allowed, 0), len(room) - 1)])
             found[name] = (np.mean(room < 0) if worst < 0 else 0.0) - worst
         return found
+
+    def promote(self, plan: Candidate, evidence: Evidence) -> None:
+        """Put the run that broke a plan first, since it is likely to break the next one too.
+
+        It is among the hard runs, or in the sample, for all of which this is the `evidence`.
+        """
+        if not self.blocks:
+            return
+        blocks, budget = self._beside(evidence), self._aims.budget
+        (hard,) = self._evaluator.by_piece([plan], blocks)
+        blocks += [
+            Block(Sample(SEARCH, number, budget.parts > 1), is_kept=number < budget.kept)
+            for number in range(len(evidence))
+        ]
+        room = np.concatenate([self._least(runs) for runs in (*hard, evidence)])
+        if room.min() < 0:
+            self.blocks = list(dict.fromkeys([blocks[room.argmin()], *self.blocks]))[:_MOST]
+
+    def _beside(self, evidence: Evidence) -> list[Block]:
+        """Give the hard runs that are not in this first part of the sample."""
+        return [
+            it for it in self.blocks if it.first.stage != SEARCH or it.first.number >= len(evidence)
+        ]
 
     def scan(self, plan: Candidate, evidence: Evidence) -> None:
         """Try the plan on many further short runs, unless `evidence` leaves it plenty of room."""
@@ -70,12 +96,13 @@ class HardRuns:
             order = np.argsort(self._least(sum(runs, Evidence({}))), kind="stable")
             self._add(plan, [blocks[at].first for at in order[:_TAKEN]])
             return
-        step, room = budget.race * budget.parts // _SCAN_STEPS + 1, np.empty(0)
+        step, room = int(_SCANNED * budget.race * budget.parts) // _SCAN_STEPS + 1, np.empty(0)
         while len(room) < _SCAN_STEPS * step and np.count_nonzero(room < 0) < _TAKEN:
-            block = Block(Sample("scan", len(room), short=True), step)
+            block = Block(Sample("scan", self._drawn + len(room), short=True), step)
             room = np.append(room, self._least(self._evaluator.evidence([plan], [block])[0]))
-        self._scanned = max(self._scanned, len(room))
-        ranked = [Sample("scan", at, short=True) for at in np.argsort(room, kind="stable").tolist()]
+        order = self._drawn + np.argsort(room, kind="stable")
+        ranked = [Sample("scan", number, short=True) for number in order.tolist()]
+        self._scanned, self._drawn = max(self._scanned, len(room)), self._drawn + len(room)
         if len(room) == _SCAN_STEPS * step:
             self._ranked, self._scanned_with = ranked, plan.params
         self._add(plan, ranked[:_TAKEN])

@@ -9,14 +9,16 @@ import numpy as np
 
 from clearsim.optimizers.aims import Aims, violation
 from clearsim.optimizers.evaluator import Candidate, Evaluator
-from clearsim.optimizers.hard_runs import HardRuns
+from clearsim.optimizers.hard_runs import SEARCH, HardRuns
 from clearsim.optimizers.problem import Block, Budget, Goal, Sample
 from clearsim.optimizers.verdict import Evidence
 from clearsim.sim.arrays import Floats
 from clearsim.sim.statistics import t_quantile
 
 _GROWTH = 4  # of the sample, from one stage to the next
-_MOST_GROWTH = 16  # times the deciding sample, where runs are short
+_MOST_GROWTH = (
+    16  # times the deciding sample, where runs are short and a long-run figure is limited
+)
 _SURE = 2.0  # standard errors by which a plan misses an aim, or meets it, beyond doubt
 _BEYOND_WORST = 1.4  # times the usual error of the worst of many limits, which it seldom passes
 _LOSING = 0.8  # the level of the interval by which a plan is dearer than the best
@@ -58,13 +60,14 @@ def sample_sizes(goal: Goal, budget: Budget) -> list[int]:
         budget.parts > 1 or goal.service_levels
     ):
         sizes.insert(0, budget.decide // (2 * _GROWTH))
+    growth = _MOST_GROWTH if goal.at_most or goal.service_levels else _GROWTH
     most = (
         budget.race
         if budget.parts == 1
-        else min(budget.race * budget.parts, _MOST_GROWTH * budget.decide)
+        else min(budget.race * budget.parts, growth * budget.decide)
     )
     while sizes[-1] < most:
-        sizes.append(most if 2 * _GROWTH * sizes[-1] > most else _GROWTH * sizes[-1])
+        sizes.append(most if 2 * _GROWTH * sizes[-1] >= most else _GROWTH * sizes[-1])
     return sizes
 
 
@@ -93,10 +96,16 @@ class Rater:
         if plan.key in self.ratings:
             return self.ratings[plan.key]
         for runs in self.looks[:-1] if self.best and plan.key not in self._unraced else ():
+            if self._is_dearer(plan, rating := self.estimates([plan], runs, rare=False)[0], runs):
+                break
             if self._has_lost(plan, rating := self.estimates([plan], runs)[0], runs):
                 break
         else:
-            rating = self._on(plan, self.evidence([plan])[0])
+            (evidence,) = self.evidence([plan])
+            rating = self._on(plan, evidence)
+            if any(rating.constraints[name] > 0 for name in self.aims.rare):
+                self.hard.promote(plan, evidence)
+                self._of_best = {}
             self._rivals.append(plan)
             if not self.best or rating.order < self.ratings[self.best.key].order:
                 self.best, self._of_best = plan, {}
@@ -108,7 +117,7 @@ class Rater:
         ends = [end for end in self._ends if end <= (runs or self.size)]
         blocks = [
             Block(
-                Sample("search", first, self.budget.parts > 1), end - first, end <= self.budget.kept
+                Sample(SEARCH, first, self.budget.parts > 1), end - first, end <= self.budget.kept
             )
             for first, end in zip([0, *ends], ends, strict=False)
         ]
@@ -119,15 +128,19 @@ class Rater:
         self._unraced.add(plan.key)
         return self.evidence([plan])[0]
 
-    def estimates(self, plans: Sequence[Candidate], runs: int) -> list[Rating]:
-        """Give the best plan's rating, plus each plan's difference from it in the first runs."""
+    def estimates(self, plans: Sequence[Candidate], runs: int, rare: bool = True) -> list[Rating]:
+        """Give the best plan's rating, plus each plan's difference from it in the first runs.
+
+        Without the `rare` limits no hard run is simulated, and they are taken to be the best's.
+        """
         assert self.best
         whole, part, found = self.ratings[self.best.key], self._best_in(runs)[1], []
         for plan, evidence in zip(plans, self.evidence(plans, runs), strict=True):
-            rating = self._on(plan, evidence)
+            rating = self._on(plan, evidence, rare)
             constraints = {
-                name: rating.constraints.get(name, value)
-                + (value - part.constraints.get(name, value))
+                name: rating.constraints[name] + (value - part.constraints.get(name, value))
+                if name in rating.constraints
+                else value
                 for name, value in whole.constraints.items()
             }
             objectives = np.add(rating.objectives, np.subtract(whole.objectives, part.objectives))
@@ -167,12 +180,17 @@ class Rater:
                 return False
         return True
 
-    def _on(self, plan: Candidate, evidence: Evidence) -> Rating:
+    def _on(self, plan: Candidate, evidence: Evidence, rare: bool = True) -> Rating:
         sums = [
             sum(float(evidence.metrics[n].mean()) for n in names) for names in self.goal.objectives
         ]
         limits = len(self.goal.at_most) + sum(len(it.items) for it in evidence.service.values())
-        constraints = self._constraints(plan, evidence, self.benefit(limits))
+        benefit = self.benefit(limits)
+        constraints = (
+            self._constraints(plan, evidence, benefit)
+            if rare
+            else self.aims.constraints(evidence, benefit)
+        )
         objective = self.objective(evidence)
         mean = float(objective.mean() if np.ptp(objective) else objective[0])
         return Rating(mean, tuple(sums), constraints, len(evidence) >= self.size)
@@ -201,6 +219,13 @@ class Rater:
         errors = t_quantile(max(len(spread) - 1, 1), _LOSING) / math.sqrt(len(gains))
         return float(gains.mean() + (errors * spread.std(ddof=1) if len(spread) > 1 else 0))
 
+    def _is_dearer(self, plan: Candidate, rating: Rating, runs: int) -> bool:
+        """Most plans lose on their objective alone, and so need no hard runs."""
+        assert self.best
+        best = self.ratings[self.best.key]
+        is_plain = not (best.violation or rating.objectives) and rating.objective > best.objective
+        return is_plain and self._gains_nothing(plan, runs)
+
     def _has_lost(self, plan: Candidate, rating: Rating, runs: int) -> bool:
         assert self.best
         best, (evidence,) = self.ratings[self.best.key], self.evidence([plan], runs)
@@ -216,8 +241,12 @@ class Rater:
             )
         if best.violation:
             return has_had_its_chance and rating.order >= best.order
-        gain = self._gain(evidence, self._best_in(runs)[0])
-        return rating.order[1:] >= best.order[1:] and gain <= _NEGLIGIBLE * abs(best.objective)
+        return rating.order[1:] >= best.order[1:] and self._gains_nothing(plan, runs)
+
+    def _gains_nothing(self, plan: Candidate, runs: int) -> bool:
+        assert self.best
+        gain = self._gain(self.evidence([plan], runs)[0], self._best_in(runs)[0])
+        return gain <= _NEGLIGIBLE * abs(self.ratings[self.best.key].objective)
 
 
 def _worst_of(limits: int) -> float:

@@ -105,7 +105,7 @@ class Search:
                 if size > rater.budget.decide and rater.best and rater.is_settled():
                     break
                 self._explore(space, size, is_thorough=size == rater.budget.decide)
-                if size >= rater.budget.decide:
+                if space is self.space:
                     self._breaks_on_hard_runs()
         with self._for(1, end):
             for _ in range(_MENDINGS):

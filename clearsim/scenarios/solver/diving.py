@@ -15,6 +15,7 @@ from clearsim.sim.arrays import Floats
 
 _FEW_VARIABLES = 200  # integer ones, which HiGHS solves for in about a second
 _LEFT = 15  # of the variables' sum, which a dive leaves open; its last roundings are its worst
+_NEARLY = 0.8  # fractions over this are all rounded up at once, in a rough dive
 _INTEGRAL = 1e-6  # HiGHS's own tolerance
 _QUICK = {
     "mip_rel_gap": 0.004,  # a covering model's needs are less sure than this
@@ -30,10 +31,10 @@ _QUICK = {
 def good_solution(program: Program, until: float, is_rough: bool = False) -> Floats | None:
     """Give none if there is none, or if none was found by `until` on the monotonic clock.
 
-    A rough one leaves less of the dive to HiGHS.
+    A rough one dives in longer steps, and leaves less to HiGHS.
     """
     is_dived = is_rough or program.whole > _FEW_VARIABLES
-    narrowed = [_narrowed(program, until, _LEFT // 3 if is_rough else _LEFT)] if is_dived else []
+    narrowed = [_narrowed(program, until, is_rough)] if is_dived else []
     for attempt in (*narrowed, program):
         values, solved = attempt.solve(until - time.monotonic(), **_QUICK)
         if solved.has_solution:
@@ -41,11 +42,11 @@ def good_solution(program: Program, until: float, is_rough: bool = False) -> Flo
     return None
 
 
-def _narrowed(program: Program, until: float, left: int) -> Program:
+def _narrowed(program: Program, until: float, is_rough: bool) -> Program:
     """Raise lower bounds by a dive, and then fix the unused variables that promise least."""
-    highs, whole = program.relaxed(until - time.monotonic()), program.whole
+    highs, whole = program.relaxed(until - time.monotonic(), presolve="off"), program.whole
     lower, upper = (np.array(bound, dtype=float) for bound in program.bounds)
-    found = program
+    found, left = program, _LEFT // 3 if is_rough else _LEFT
     while time.monotonic() < until:
         run(highs)
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
@@ -58,9 +59,10 @@ def _narrowed(program: Program, until: float, left: int) -> Program:
         top[closed] = lower[closed]
         found = program._replace(bounds=(lower.copy(), top))
         fractions = values - np.floor(values + _INTEGRAL)
-        at = int(fractions.argmax())
-        if fractions[at] < _INTEGRAL or (values - lower[:whole]).sum() <= left:
+        if fractions.max() < _INTEGRAL or (values - lower[:whole]).sum() <= left:
             break
-        lower[at] = np.ceil(values[at])
-        highs.changeColBounds(at, lower[at], upper[at])
+        count = max(np.count_nonzero(fractions > _NEARLY) * is_rough, 1)
+        for at in np.argsort(-fractions, kind="stable")[:count].tolist():
+            lower[at] = np.ceil(values[at])
+            highs.changeColBounds(at, lower[at], upper[at])
     return found

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from clearsim.sim.arrays import Flags, Floats, Ints
-from clearsim.sim.clock import HOUR
+from clearsim.sim.clock import HOUR, WEEK
 from clearsim.sim.drawing.roster import Roster
 from clearsim.sim.engines.schedules import Schedule
 from clearsim.sim.jit import compiled
@@ -16,42 +16,51 @@ from clearsim.sim.scoring.span import Span
 
 def busy_time(roster: Roster, schedule: Schedule, span: Span, first_to_last: Floats) -> Floats:
     """`first_to_last` charges each task's last worker with all the time from its first start."""
+    if not roster.floor.handover or schedule.sharing:
+        return np.asarray(_busy_on_duty(roster, schedule, span, Periods(WEEK, 1))[:, 0])
     cut, workers = schedule.interrupted, len(roster)
-    if schedule.sharing:
-        cut = schedule.stints()
-    if roster.floor.handover and not schedule.sharing:
-        tasks = np.unique(cut.task)
-        whole = np.clip(schedule.finish[tasks], *span) - np.clip(schedule.start[tasks], *span)
-        stints = np.clip(cut.ended, *span) - np.clip(cut.began, *span)
-        busy = first_to_last - np.bincount(schedule.worker[tasks], whole, workers)
-        busy += np.bincount(cut.worker, stints, workers)
-    else:
-        duty, busy = roster.duty, np.zeros(workers)
-        firsts = np.searchsorted(duty.worker, np.arange(workers + 1))
-        spells = _Spells(
-            firsts, firsts[:-1].copy(), np.clip(duty.start, *span), np.clip(duty.end, *span), busy
-        )
-        _add_duty(spells, schedule.done_in_one(), schedule.worker, schedule.start, schedule.finish)
-        _add_duty(
-            spells,
-            np.ones(len(cut.task), dtype=bool),
-            cut.worker.astype(np.int16),
-            cut.began,
-            cut.ended,
-        )
+    tasks = np.unique(cut.task)
+    whole = np.clip(schedule.finish[tasks], *span) - np.clip(schedule.start[tasks], *span)
+    stints = np.clip(cut.ended, *span) - np.clip(cut.began, *span)
+    busy = first_to_last - np.bincount(schedule.worker[tasks], whole, workers)
+    busy += np.bincount(cut.worker, stints, workers)
     return np.bincount(roster.workers.pool, busy, len(roster.floor.pools)).astype(float)
 
 
+def _busy_on_duty(roster: Roster, schedule: Schedule, span: Span, periods: Periods) -> Floats:
+    """Give the ticks by pool and period."""
+    duty, busy = roster.duty, np.zeros((len(roster.floor.pools), periods.size))
+    cut = schedule.stints() if schedule.sharing else schedule.interrupted
+    firsts = np.searchsorted(duty.worker, np.arange(len(roster) + 1))
+    spells = _Spells(
+        firsts,
+        firsts[:-1].copy(),
+        roster.workers.pool.astype(np.int64) * periods.size,
+        np.clip(duty.start, *span),
+        np.clip(duty.end, *span),
+        busy.ravel(),
+    )
+    for kept, worker, began, ended in (
+        (schedule.done_in_one(), schedule.worker, schedule.start, schedule.finish),
+        (np.ones(len(cut.task), dtype=bool), cut.worker.astype(np.int16), cut.began, cut.ended),
+    ):
+        _add_duty(spells, kept, worker, began, ended, periods.length, periods.size)
+    return busy
+
+
 class _Spells(NamedTuple):
-    first: Ints  # by worker, like the next
+    first: Ints  # by worker, like the next two
     latest: Ints  # the spell that was looked at last, which is near the next one needed
+    row: Ints  # where its pool's periods begin in `busy`
     start: Ints
     end: Ints
     busy: Floats
 
 
 @compiled
-def _add_duty(arrays: _Spells, kept: Flags, worker: Ints, began: Ints, ended: Ints) -> None:
+def _add_duty(
+    arrays: _Spells, kept: Flags, worker: Ints, began: Ints, ended: Ints, length: int, periods: int
+) -> None:
     """Add the part of each stint that lies within its worker's spells of duty."""
     spells = bare(arrays)
     for stint in range(len(kept)):
@@ -64,10 +73,13 @@ def _add_duty(arrays: _Spells, kept: Flags, worker: Ints, began: Ints, ended: In
                 spell += 1
             spells.latest[number] = spell
             while spell <= last and spells.start[spell] < ended[stint]:
-                overlap = min(spells.end[spell], ended[stint]) - max(
-                    spells.start[spell], began[stint]
-                )
-                spells.busy[number] += max(overlap, 0)
+                now = max(spells.start[spell], began[stint])
+                end = min(spells.end[spell], ended[stint])
+                while now < end:
+                    period = now // length
+                    until = min((period + 1) * length, end)
+                    spells.busy[spells.row[number] + period % periods] += until - now
+                    now = until
                 spell += 1
 
 
@@ -85,23 +97,9 @@ def occupancy(roster: Roster, schedule: Schedule, span: Span, periods: Periods) 
 
     Work past the end of a spell, which a worker finishes before leaving, is neither.
     """
-    duty, stints, pool = roster.duty, schedule.stints(), roster.workers.pool
-    lane = roster.end + 1  # each worker gets a stretch of one long time line
-    spell = (
-        np.searchsorted(
-            duty.worker * lane + duty.start, stints.worker * lane + stints.began, "right"
-        )
-        - 1
-    )
-    ended = np.maximum(np.minimum(stints.ended, duty.end[spell]), stints.began)
-    on_duty, busy = (
-        periods.spread(starts, ends, span, pool[workers], len(roster.floor.pools))
-        for workers, starts, ends in (
-            (duty.worker, duty.start, duty.end),
-            (stints.worker, stints.began, ended),
-        )
-    )
-    return np.stack([on_duty, busy], axis=-1)
+    duty, pools = roster.duty, len(roster.floor.pools)
+    on_duty = periods.spread(duty.start, duty.end, span, roster.workers.pool[duty.worker], pools)
+    return np.stack([on_duty, _busy_on_duty(roster, schedule, span, periods)], axis=-1)
 
 
 def overtime(roster: Roster, schedule: Schedule, span: Span) -> Floats:

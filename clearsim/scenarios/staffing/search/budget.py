@@ -19,10 +19,12 @@ _SHORT_RUN = 30_000  # the fewest in a short run, below which its set-up would d
 _DECIDE = 2_400_000  # for a plan that may beat the best
 _KEPT = 3_500_000  # that stay in memory
 _RACE = 20_000_000  # for one that is still too close to call
+_SETTLE = 80_000_000  # for a verdict on long-run shares
 _SHARED = 3  # times as much as one of those costs a task on a floor with resources or skills
 _SET_UP = 8_000  # what a replication costs beyond its tasks
 _DECIDING_RUNS = (6, 256)  # the fewest that give an interval, and the most that are of use
 _RACING_RUNS = (56, 1024)  # the fewest for a verdict on a promise of 90%, and the most of use
+_SETTLING_RACES = (4, 8)  # the fewest and the most races that such a verdict takes
 _LEVEL_WEEKS = (64, 512)  # to decide and to race on, which show an interval to 4 and to 1.5 points
 _LONGEST_DEADLINE = 2 * DAY  # beyond which a short run's end would weigh on its figures
 
@@ -67,9 +69,8 @@ def search_budget(site: Site) -> Budget:
         decide = max(decide, _LEVEL_WEEKS[0] * count / repeats)
         race = max(race, _LEVEL_WEEKS[1] / repeats)
     screen = max(int(decide) // 32, 2)
-    return Budget(
-        screen, int(decide), int(race), count, kept, settle=(8 if site.levels else 4) * int(race)
-    )
+    races = np.clip(_SETTLE / whole / race, *_SETTLING_RACES) if site.levels else _SETTLING_RACES[0]
+    return Budget(screen, int(decide), int(race), count, kept, settle=int(races * int(race)))
 
 
 def _is_stationary(site: Site) -> bool:

@@ -24,13 +24,13 @@ _ARRIVED = 0.015  # of the objective; a smaller step ends the approach
 _WORTH = 0.002  # of the objective; a descent that gains less has only fitted the sample better
 _LEAST_PRICE = 0.001  # of a worker, so that none is added for nothing
 _STAYING = (0.003, 0.03, 0.2, 1.0)  # of a wage, by the rounds in a row that missed a limit
-_PROBED = (4, 48)  # the fewest and the most runs for slopes, which are a quarter of the sample
+_PROBED = (4, 32)  # the fewest and the most runs for slopes, which are a quarter of the sample
 _STEP = 0.25  # of the root of a group's usual size: how many more a slope is taken with
 _INSISTING = 2.0  # times its gap, for each round in which the slopes failed to mend a limit
 # Times a limit's room, on a small floor. A slope that is taken upward overstates what one fewer
 # costs, and a plan that misses is soon simulated, and leaves a cut.
 _DARING = 1.7
-_ROUNDS = 10  # times the last sample, which one pool may spend on it before it only mends
+_ROUNDS = 9  # on the last sample, for a floor with one pool, before those that only mend
 _AMPLE = -0.15  # a gap with which a limit is met so well that its old cuts only bar cheaper plans
 _HARD_GAP = 0.25  # by which waiting has to fall where a limit on every replication is broken
 
@@ -58,6 +58,12 @@ class Cutting:
         is_free = [(rules.low < rules.high)[at].any() and supply.any() for at, supply in groups]
         self._numbers = np.flatnonzero(is_free).tolist()
         self._groups = [groups[at] for at in self._numbers]
+        pools = [
+            group for at, group in zip(self._numbers, self._groups, strict=True) if at < len(cells)
+        ]
+        # If every pool lost its one worker of a quiet night, no slope would have warned of it.
+        together = [Group(*map(np.concatenate, zip(*pools, strict=True)))] if len(pools) > 1 else []
+        self._trusted = [*self._groups, *together]
         self._slopes = Slopes(staff, self._groups, reach)
         self._missed = stacked([], len(rules.low))
         self._misses: dict[str, int] = {}  # in a row, by limit
@@ -71,38 +77,37 @@ class Cutting:
         if self._plan is None:
             self._plan = start
             for _ in range(_APPROACH):
-                before = self._look(rater)[0]
-                yield self._step(rater, _WIDE, _STAYING[0], is_rough=True)
+                before, gaps = self._look(rater)
+                is_lavish = max(gaps.values(), default=0) < _AMPLE
+                yield self._step(rater, _WIDE * (1 + is_lavish), _STAYING[0], is_rough=True)
                 if abs(self._look(rater)[0] - before) <= _ARRIVED * abs(before):
                     break
         self._look(rater)
         yield self._plan
         self._missed = stacked([], len(start))  # a smaller sample's cuts would bar cheaper plans
-        is_last, best, idle, misses = rater.size == rater.sizes[-1], np.inf, 0, 0
-        free = (
-            0
-            if is_last or rater.size == rater.sizes[0]
-            else _BETWEEN[rater.size > rater.budget.decide]
-        )
-        # Each further pool makes a round dearer, and its plan likelier to miss some limit.
-        until = rater.evaluator.simulations + _ROUNDS * rater.size // len(self._groups)
+        is_last, bold = rater.size == rater.sizes[-1], self._bold_rounds(rater, most)
+        best, idle, misses = np.inf, 0, 0
         for done in range(most):
-            is_spent = is_last and not self._is_small and rater.evaluator.simulations > until
             objective, gaps = self._look(rater, forgiven=1)
-            is_missed = max(gaps.values(), default=0) > 0
-            misses = (misses + 1) * (is_missed and done >= free)
-            if not is_missed:
+            if max(gaps.values(), default=0) > 0:
+                misses += is_last or done >= bold
+            else:
                 is_idle = objective + _WORTH * abs(objective) > best
-                idle, best = (idle + 1) * is_idle, min(objective, best)
-            is_done = idle >= descents if is_last else done >= free and not is_missed
-            if is_done or misses > 2 * len(_STAYING) or (is_spent and best < np.inf):
+                best, idle, misses = min(objective, best), (idle + 1) * is_idle, 0
+            if idle >= descents or misses > 2 * len(_STAYING) or (done >= bold and best < np.inf):
                 return
-            caution = misses + 1 if is_spent else misses - is_last
-            staying = _STAYING[min(caution, len(_STAYING) - 1) if misses else 0]
-            last = self._plan
+            caution = misses - 1 if done < bold else misses + is_last
+            last, staying = self._plan, _STAYING[np.clip(caution, 0, len(_STAYING) - 1)]
             yield self._step(rater, _NARROW, staying, is_rough=not is_last)
             if self._plan is last:
                 return
+
+    def _bold_rounds(self, rater: Rater, most: int) -> int:
+        """Count a stage's rounds that look for savings. Those after them only mend."""
+        if rater.size == rater.sizes[-1]:
+            # Each further pool makes a round dearer, and its plan likelier to miss some limit.
+            return most if self._is_small else -(-_ROUNDS // len(self._groups))
+        return 0 if rater.size == rater.sizes[0] else _BETWEEN[rater.size > rater.budget.decide]
 
     def _look(self, rater: Rater, forgiven: float = 0.5) -> tuple[float, dict[str, float]]:
         """An early sample's worst intervals are mostly bad luck, of which a part is forgiven."""
@@ -149,7 +154,7 @@ class Cutting:
         high[free] = np.minimum(high[free], plan[free] + np.ceil(2 + room / 2))
         master = Master(replace(rules, high=high), plan, costs, staying, limits, objectives)
         cuts = stacked([new, self._kept(new, gaps, plan)], size)
-        region = trust_region(self._groups, plan, trust)
+        region = trust_region(self._trusted, plan, trust)
         found = master.solve(cuts, region, rater.evaluator.deadline, is_rough)
         is_settled = not (self._misses or objectives) and costs @ (
             plan - found

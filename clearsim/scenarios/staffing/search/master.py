@@ -19,6 +19,8 @@ _SHORTFALL = 40.0  # workers' wages, for each worker that a cut lacks
 _LOOSE = 1.5  # workers; a row with more to spare is left out of the program
 _CURVED = 0.03  # of a worker, by which the model may miss a row before a tangent is added
 _GROWTH = (2.0, 0.4)  # the workers that a cut may ask for at once; or this share of those there
+_TRUSTED = 450  # rows of a trust region; neighbors differ by a break, and all would slow the solve
+_THIN = 3  # workers; a period that may be left with fewer keeps its row even so
 _WHOLE = 1e-6
 
 
@@ -66,12 +68,11 @@ def trust_region(groups: Sequence[Group], plan: Ints, roots: float) -> Cuts:
         periods = np.unique(supply.T, axis=0)
         staff, weights = periods @ plan[at], np.zeros((len(periods), len(plan)))
         weights[:, at] = periods
-        parts.append(
-            Cuts(
-                [""] * len(staff), weights, staff - np.maximum(np.round(roots * np.sqrt(staff)), 1)
-            ).where(staff > 1)
-        )
-    return stacked(parts, len(plan))
+        least = staff - np.maximum(np.round(roots * np.sqrt(staff)), 1)
+        parts.append(Cuts([""] * len(staff), weights, least).where(staff > 1))
+    rows = stacked(parts, len(plan))
+    is_sampled = np.arange(len(rows.needs)) % (len(rows.needs) // _TRUSTED + 1) == 0
+    return rows.where(is_sampled | (rows.needs < _THIN))
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +92,7 @@ class Master:
         active = cuts.where(cuts.spare(point) < 2 * _LOOSE), trust
         for _ in range(_PASSES):
             program = self._program(*active, pieces)
-            relaxed, solved = program._replace(whole=0).solve()
+            relaxed, solved = program._replace(whole=0).solve(presolve="off")
             if not solved.has_solution:
                 return self.plan
             point = relaxed[:size]

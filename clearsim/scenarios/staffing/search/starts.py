@@ -18,7 +18,16 @@ Order = Callable[[Ints], tuple[float, float]]  # a plan's violation and objectiv
 FEW_SHIFTS = 12  # beyond which shifts overlap so much that only a covering program finds a start
 # Staff over the load: in small steps where most floors lie, and on to what rare bursts may need.
 _FACTORS = (1, 1.15, 1.3, 1.45, 1.6, 1.8, 2.1, 2.5, 3, 4, 6, 10, 20, 50, 150, 500)
-_SAFETIES = (0.5, 1, 1.5, 2.5, 5, 10, 30)  # the same for a covering program, in roots of the load
+_SAFETIES = (
+    0.5,
+    1,
+    1.5,
+    2.5,
+    4,
+    6,
+    10,
+    30,
+)  # the same for a covering program, in roots of the load
 _ROOT_SHARE = 0.3  # small crews get more than their share, as the square-root rule says
 _SHORTFALL = 20  # dearest workers, for each one that a period lacks
 _PATIENCE = 2  # more generous plans that have not paid
