@@ -22,7 +22,7 @@ _FEW = 3  # that a first look takes, beyond those which may break
 _SCANNED = 0.5  # of a race; a plan that fails four times as often as it may seldom passes so many
 _SCAN_STEPS = 6  # after each of which a scan ends, if the plan has plainly failed
 _NEAR = 0.15  # of a plan, by which another may differ and still find the same runs hard
-_RESCANNED = 10  # such a plan tries the hardest one in so many
+_RESCANNED = 5  # such a plan tries the hardest one in so many
 _FREAK = 8  # runs; until a scan has shown how rare failures are, one in so many is overlooked
 # Times the range of the room that was seen, beyond which even a heavy tail is not worth a scan.
 _CLEAR = 3.0
@@ -33,14 +33,14 @@ class HardRuns:
         self._evaluator, self._aims = evaluator, aims
         self.blocks: list[Block] = []  # the hardest first
         self._scanned = self._tested = 0  # runs that they were picked from
-        self._drawn = 0  # for all scans; each has new ones, since plans come to fit the old
         self._ranked: list[Sample] = []  # all runs of the last whole scan, the hardest first
         self._scanned_with: Params = {}
 
     def constraints(
         self, plan: Candidate, evidence: Evidence, share: float, benefit: float = 0.0
     ) -> dict[str, float]:
-        """Give each limit's margin in the worst run that has to keep it, with its sign turned.
+        """Give what each limit's margin lacks in all runs that have to keep it, or else its least,
+        with the sign turned.
 
         `evidence` is this `share` of the sample, and as much of the hard runs is added.
         """
@@ -56,8 +56,8 @@ class HardRuns:
             room = np.sort(
                 np.concatenate([margins(runs, name, most) for runs in (evidence, *hard)])
             )
-            worst = float(room[min(max(allowed, 0), len(room) - 1)])
-            found[name] = (np.mean(room < 0) if worst < 0 else 0.0) - worst
+            room = room[min(allowed, len(room) - 1) :]
+            found[name] = float(-room[room < 0].sum() if room[0] < 0 else -room[0])
         return found
 
     def promote(self, plan: Candidate, evidence: Evidence) -> None:
@@ -98,11 +98,11 @@ class HardRuns:
             return
         step, room = int(_SCANNED * budget.race * budget.parts) // _SCAN_STEPS + 1, np.empty(0)
         while len(room) < _SCAN_STEPS * step and np.count_nonzero(room < 0) < _TAKEN:
-            block = Block(Sample("scan", self._drawn + len(room), short=True), step)
+            block = Block(Sample("scan", self._scanned + len(room), short=True), step)
             room = np.append(room, self._least(self._evaluator.evidence([plan], [block])[0]))
-        order = self._drawn + np.argsort(room, kind="stable")
+        order = self._scanned + np.argsort(room, kind="stable")
         ranked = [Sample("scan", number, short=True) for number in order.tolist()]
-        self._scanned, self._drawn = max(self._scanned, len(room)), self._drawn + len(room)
+        self._scanned += len(room)  # the next scan has new runs, since plans come to fit these
         if len(room) == _SCAN_STEPS * step:
             self._ranked, self._scanned_with = ranked, plan.params
         self._add(plan, ranked[:_TAKEN])

@@ -211,7 +211,8 @@ class MarginalSampler(LatticeSampler):
         second = [moves[at] for at in _by_promise(hopes, base) if is_hinted[at]]
         pays = _pays(forecasts, base)
         paying = [moves[at] for at in by_forecast if pays[at]]
-        yield from ((leap, True) for leap in _leaps(paying))
+        if not _violations(base) or _violations(forecasts).all():  # else one move mends it
+            yield from ((leap, True) for leap in _leaps(paying))
         turns = itertools.chain.from_iterable(itertools.zip_longest(first[len(paying) :], second))
         yield from ((move, False) for move in dict.fromkeys([*paying, *turns]) if move)
 

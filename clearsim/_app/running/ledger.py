@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import json
+import zlib
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -22,7 +23,7 @@ class Ledger:
             try:
                 key, *fields = json.loads(line if line.endswith(b"\n") else b"")
                 self._entries[key] = _evidence(*fields)
-            except (ValueError, TypeError):  # cut short by a kill or a full disk
+            except (ValueError, TypeError, zlib.error):  # cut short by a kill or a full disk
                 break
             whole += len(line)
         file.truncate(whole)
@@ -41,11 +42,11 @@ class Ledger:
 
 
 def _packed(array: Floats) -> str:
-    return base64.b64encode(np.asarray(array, float).tobytes()).decode()
+    return base64.b64encode(zlib.compress(np.asarray(array, float).tobytes(), level=1)).decode()
 
 
 def _unpacked(text: str) -> Floats:
-    return np.frombuffer(base64.b64decode(text))
+    return np.frombuffer(zlib.decompress(base64.b64decode(text)))
 
 
 def _evidence(

@@ -24,6 +24,7 @@ FEW_CELLS = 40  # that CMA-ES can vary at once, and that can all be priced again
 _FEWEST_EVOLVED = 3  # decisions; priced moves try every combination of fewer
 _CELLS_A_START = 8  # where pools share work, each further so many cells make for more kinds of plan
 _FEWEST_STARTS = 3  # there, so that the winner has three heats in which to settle
+_FAR_OFF = 2.0  # of margin that the hard runs lack together, which no single move makes up
 _SPREAD = 0.5  # of a first generation, in roots of a cell's workers
 _POPULATION = (10, 0.7, 1.0)  # the least; for each cell; and for each where pools share work
 _GENERATIONS = (10, 1.3)  # in a heat of the race, and further ones for each cell
@@ -93,7 +94,7 @@ class RosterSampler(MarginalSampler):
         for decisions in chain(cut, self._evolved(rater)):
             yield [lattice.point(self._named(landscape.nearest(decisions)))]
         is_stuck = rater.size == rater.sizes[-1] and rater.ratings[rater.best.key].violation > 0
-        is_early = self._is_shared and self._evolves and rater.size < rater.budget.decide
+        is_early = self._evolves and rater.size < rater.budget.decide
         is_early |= self._cuts and not self._evolves and rater.size < rater.sizes[-1]
         if (self._polish and not is_early) or is_stuck:
             until = rater.evaluator.simulations + rater.budget.settle * rater.budget.parts
@@ -107,21 +108,27 @@ class RosterSampler(MarginalSampler):
                     return
 
     def _evolved(self, rater: Rater) -> Iterator[Ints]:
-        """Race several runs of CMA-ES where pools share work, since each finds one kind of plan."""
-        landscape, free = self._landscape, self._free
-        if self._stage > 1 or not self._evolves:
+        """Race several runs of CMA-ES where pools share work, since each finds one kind of plan.
+
+        A later stage has one more, if new hard runs show the best plan to be of the wrong kind.
+        """
+        landscape, free, is_first = self._landscape, self._free, self._stage == 1
+        assert rater.best
+        rating = rater.ratings[rater.best.key]
+        is_far_off = sum(rating.constraints[name] for name in rater.aims.rare) > _FAR_OFF
+        if not (self._evolves and (is_first or is_far_off)):
             return
         best = self._best()
         box = Box(landscape.rules.low, landscape.rules.high, landscape.nearest, self._named)
         is_shared = self._is_shared
         generator = np.random.default_rng(self._seed)
-        count = max(free // _CELLS_A_START + 1, _FEWEST_STARTS) if is_shared else 1
-        starts = [
-            self._traded(best, generator) if is_shared else best.astype(float) for _ in range(count)
-        ]
+        starts = [best.astype(float)]
+        if is_shared and is_first:
+            count = max(free // _CELLS_A_START + 1, _FEWEST_STARTS)
+            starts = [self._traded(best, generator) for _ in range(count)]
         population = int(max(free * _POPULATION[1 + is_shared], _POPULATION[0]))
         racing = [
-            Evolution(rater, box, start, _SPREAD, population, self._seed + at)
+            Evolution(rater, box, start, _SPREAD, population, self._seed + self._stage + at)
             for at, start in enumerate(starts)
         ]
         generations = int(_GENERATIONS[0] + _GENERATIONS[1] * free)
@@ -131,7 +138,6 @@ class RosterSampler(MarginalSampler):
                 yield evolution.center()
             if len(racing) == 1:
                 return
-            assert rater.best
             rater.hard.scan(rater.best, rater.evidence([rater.best])[0])
             racing.sort(key=lambda evolution: evolution.merit(rater.budget.decide))
             del racing[(len(racing) + 1) // 2 :]
