@@ -8,4 +8,4 @@ sweep:
   cases:
     float only: {optimize.minimize: [wages, float_cost]}
     float and fraud: {optimize.minimize: total_cost}
-  model.headcount: {from: 82, to: 94, step: 4}
+  model.headcount: [75, 82, 86, 90, 94]  # Kekre et al. ask it at 75

@@ -23,7 +23,7 @@ _SURE = 2.0  # standard errors by which a plan misses an aim, or meets it, beyon
 _BEYOND_WORST = 1.4  # times the usual error of the worst of many limits, which it seldom passes
 _LOSING = 0.8  # the level of the interval by which a plan is dearer than the best
 _NEGLIGIBLE = 2e-4  # of the objective: a gain that is not worth more runs
-_WORTH_KNOWING = 2e-3  # of the objective: a doubt that is worth a larger sample
+_WORTH_KNOWING = 3e-3  # of the objective: a doubt that is worth a larger sample
 _PLAIN_MISS = (
     0.05  # a violation that a quarter of the sample, paired with the best, does not err by
 )

@@ -122,9 +122,12 @@ class Search:
         trials, elite = self.trials, self.trials.elite()
         new = [plan for plan in self._starts if plan.key not in trials.by_key]
         self.rater.restart(size)
-        for plan in (*elite, *self._starts[: self.given is not None], *new):
+        known = iter((*elite, *self._starts[: self.given is not None], *new))
+        for plan in known:
             if plan.key in trials.by_key or len(trials) < (self.max_trials or math.inf):
                 trials.rate(plan)
+            if size > self.rater.budget.decide and trials.leader().rating.violation:
+                break  # against a plan that misses a limit, each would take all of a large sample
         self._sampler = self.choice.make(self.seed + len(trials), space, self.rater, self._sampler)
         study, trials.stalled = trials.study(self._sampler, space.ranges), 0
         brief = _BRIEF * (2 + sum(not allowed.single() for allowed in space.ranges.values()))
@@ -135,6 +138,8 @@ class Search:
             self.rater.evidence(plans, self.rater.looks[0])
             for trial, plan in zip(asked, plans, strict=True):
                 trials.tell(study, trial, trials.rate(plan))
+        for plan in known:
+            trials.rate(plan)
 
     def _room(self, patience: int, proposals: Callable[[], int], is_whole: bool) -> int:
         """Say how many plans to ask for next; 0 to stop. A core leaves half of `max_trials`."""

@@ -175,7 +175,8 @@ class Evaluation:
         bounds: The lower bounds that the experiment asked for.
         service: The outcomes' `service`, each with its `level`, `items` and `half_width()`.
         alternative_service: The same for each of the alternatives.
-        verdicts: What the reported replications say of each of the alternatives.
+        verdicts: What the reported replications say of each of the alternatives. A neighbor's
+            has only the limits that its change is seen to break.
     """
 
     metrics: pd.DataFrame

@@ -9,6 +9,7 @@ import pandas as pd
 
 from clearsim._app.results.folder import Folder
 from clearsim._app.running.deciding import Decision
+from clearsim._app.running.pairing import beside
 from clearsim._app.running.replicating import Replications
 from clearsim._app.running.runner import Runner
 from clearsim.optimizers.certificate import Certificate, most_replications
@@ -39,7 +40,7 @@ def evaluate(runner: Runner, decision: Decision, folder: Folder) -> tuple[Verdic
     verdict = decision.search and decision.search.verdict
 
     def further(numbers: range) -> Evidence:
-        return _simulated(runner, [decision.plan], "verdict", numbers)[0]
+        return sum(_simulated(runner, [decision.plan], "verdict", numbers)[0], Evidence({}))
 
     if verdict is None and certificate.promised:
         verdict = certificate.sequential(further, most).verdict
@@ -49,10 +50,7 @@ def evaluate(runner: Runner, decision: Decision, folder: Folder) -> tuple[Verdic
             verdict = certificate.sequential(replications.gather, most, replications.least).verdict
         evaluation = replications.complete()
     if verdict is None:
-        columns = {str(name): values.to_numpy() for name, values in evaluation.metrics.items()}
-        verdict = certificate.fixed(
-            Evidence(columns, not is_random, evaluation.service), further, most
-        )
+        verdict = certificate.fixed(_evidence(runner, evaluation), further, most)
     if decision.failure:
         verdict = replace(verdict, finding=Finding.FAILS)
     evaluation = replace(evaluation, metrics=_marked(runner, evaluation.metrics, verdict))
@@ -66,16 +64,20 @@ def _with_alternatives(runner: Runner, decision: Decision, evaluation: Evaluatio
     plans = dict(scenario.alternatives(decision.plan))
     plans |= {Rival("bound", bound.name): bound.plan for bound in bounds if bound.plan is not None}
     plans |= {Rival("front", at): plan for at, plan in enumerate(decision.front)}
-    evidence: dict[Hashable, Evidence] = {}
-    budget, reported = decision.budget, len(evaluation.metrics)
-    brief = min(max(budget.decide // budget.parts, _FEWEST_BRIEF), reported)
-    for is_brief, count in ((False, reported), (True, brief * (not decision.is_out_of_time()))):
-        keys = [key for key in plans if isinstance(key, Neighbor) == is_brief and count]
-        found = _simulated(runner, [plans[key] for key in keys], "report", range(count))
-        evidence |= zip(keys, found, strict=True)
-    verdicts = {
-        key: Look(runner.experiment.goal, it, False, RISK).verdict() for key, it in evidence.items()
-    }
+    goal, budget, reported = runner.experiment.goal, decision.budget, len(evaluation.metrics)
+    keys = [key for key in plans if not isinstance(key, Neighbor)]
+    found = _simulated(runner, [plans[key] for key in keys], "report", range(reported))
+    evidence = {key: sum(blocks, Evidence({})) for key, blocks in zip(keys, found, strict=True)}
+    verdicts = {key: Look(goal, it, False, RISK).verdict() for key, it in evidence.items()}
+    neighbors = [key for key in plans if isinstance(key, Neighbor)]
+    if neighbors and not decision.is_out_of_time():
+        brief = range(min(max(budget.decide // budget.parts, _FEWEST_BRIEF), reported))
+        of_plan, *found = _simulated(
+            runner, [decision.plan, *map(plans.get, neighbors)], "report", brief
+        )
+        for key, blocks in zip(neighbors, found, strict=True):
+            evidence[key] = sum(blocks, Evidence({}))
+            verdicts[key] = beside(goal, _evidence(runner, evaluation), of_plan, blocks)
     return replace(
         evaluation,
         alternatives={
@@ -88,16 +90,24 @@ def _with_alternatives(runner: Runner, decision: Decision, evaluation: Evaluatio
     )
 
 
-def _simulated(runner: Runner, plans: list[Any], stage: str, numbers: range) -> list[Evidence]:
+def _evidence(runner: Runner, evaluation: Evaluation) -> Evidence:
+    columns = {str(name): values.to_numpy() for name, values in evaluation.metrics.items()}
+    return Evidence(columns, not runner.experiment.scenario.facts.is_random, evaluation.service)
+
+
+def _simulated(
+    runner: Runner, plans: list[Any], stage: str, numbers: range
+) -> list[list[Evidence]]:
+    """Give the evidence by plan and block."""
     step = len(numbers) // _JOBS + 1
     blocks = (
         Block(Sample(stage, at), min(step, numbers.stop - at)) for at in numbers[::step] if plans
     )
-    found = [Evidence({})] * len(plans)
+    found = []
     for done, pieces in enumerate(runner.simulate((plans, block) for block in blocks)):
-        found = [so_far + piece for so_far, piece in zip(found, pieces, strict=True)]
+        found.append(pieces)
         runner.machine.progress.show("Evaluating", numbers[done * step], numbers.stop)
-    return found
+    return [[pieces[at] for pieces in found] for at in range(len(plans))]
 
 
 def _marked(runner: Runner, metrics: pd.DataFrame, verdict: Verdict) -> pd.DataFrame:

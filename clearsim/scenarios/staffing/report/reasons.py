@@ -64,31 +64,18 @@ def table(staff: Workforce, evaluation: Evaluation, minimize: tuple[str, ...]) -
         else:
             where = "resource", staff.resources[key.decision - staff.caps.size].name, ""
         change = estimate((metrics[list(minimize)] - base[list(minimize)]).sum(axis=1))
-        opposite = evaluation.verdicts.get(Neighbor(key.decision, -key.change))
-        effects = [_effect(verdict, key.change, opposite), *_changes(base, metrics, where[1])]
+        effects = [_effect(verdict), *_changes(base, metrics, where[1])]
         rows.append(
             (*where, key.change, *change, verdict.finding.value, "; ".join(filter(None, effects)))
         )
     return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
 
 
-def _effect(verdict: Verdict, change: int, opposite: Verdict | None) -> str:
-    """Name the limit that a neighbor seems to break by most, even where that is not yet sure.
-
-    An unsure miss is the few replications' noise where staff was added, or where the opposite
-    change shows the same figure.
-    """
-    shared = opposite.limits if opposite else ()
-    missed = [
-        it
-        for it in verdict.limits
-        if it.verdict != Finding.HOLDS
-        and _room(it) < 0
-        and (it.verdict == Finding.FAILS or (change < 0 and it not in shared))
-    ]
-    if not missed:
+def _effect(verdict: Verdict) -> str:
+    """Name the limit that a neighbor's change breaks by most, even where that is not yet sure."""
+    if not verdict.limits:
         return "no limit is seen to break"
-    limit = min(missed, key=lambda it: (it.verdict != Finding.FAILS, _room(it)))
+    limit = min(verdict.limits, key=lambda it: (it.verdict != Finding.FAILS, _room(it)))
     doubt = "it breaks a limit" if limit.verdict == Finding.FAILS else "it may break a limit"
     return f"{doubt}: {limit._replace(verdict=Finding.FAILS).describe(verdict.terms_of(limit))}"
 

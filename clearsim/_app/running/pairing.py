@@ -1,0 +1,86 @@
+"""Judge a neighbor in pairs with the plan, which shows far more than its few replications alone.
+
+Its figure is the plan's own, plus their difference on the same random numbers. A limit is held
+against it only where that figure is past the target, and the difference is more than noise.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from clearsim.optimizers.problem import Goal, ServiceLevel
+from clearsim.optimizers.shares import Shares
+from clearsim.optimizers.verdict import (
+    ALWAYS,
+    MEAN,
+    OCCUPANCY,
+    RISK,
+    Evidence,
+    LimitVerdict,
+    Look,
+    Verdict,
+    interval_start,
+    keeps,
+)
+from clearsim.sim.arrays import Floats
+from clearsim.sim.statistics import t_quantile
+
+
+def beside(
+    goal: Goal, whole: Evidence, of_plan: Sequence[Evidence], of_neighbor: Sequence[Evidence]
+) -> Verdict:
+    """Give the neighbor's verdict, with only the limits that its change is seen to break.
+
+    `whole` is all of the plan's evidence. The others are of the same blocks of replications.
+    """
+    plan, neighbor = (sum(blocks, Evidence({})) for blocks in (of_plan, of_neighbor))
+    verdict, broken = Look(goal, neighbor, False, RISK).verdict(), []
+    levels = {level.name: level for level in goal.service_levels}
+    for limit in verdict.limits:
+        if limit.kind == ALWAYS:
+            always = {limit.limit: limit.target} if limit.limit in goal.always else goal.always
+            broken += [limit] * bool(limit.estimate < keeps(always, plan.metrics).mean())
+        elif limit.kind == MEAN:
+            changes = (neighbor.metrics[limit.limit] - plan.metrics[limit.limit])[:, None]
+            figure = whole.metrics[limit.limit].mean() + changes.mean(axis=0)
+            if _worst(figure - limit.target, changes) is not None:
+                broken.append(limit._replace(estimate=float(figure[0])))
+        else:
+            ours, theirs = (
+                _late([block.service[limit.limit] for block in blocks])
+                for blocks in (of_plan, of_neighbor)
+            )
+            broken += _share(limit, levels[limit.limit], whole.service[limit.limit], theirs - ours)
+    return replace(verdict, limits=tuple(broken))
+
+
+def _share(
+    limit: LimitVerdict, level: ServiceLevel, whole: Shares, changes: Floats
+) -> list[LimitVerdict]:
+    figures = np.clip(whole.level - changes.mean(axis=0), 0, 1)
+    if (at := _worst(level.target - figures, changes)) is None:
+        return []
+    figure = float(1 - figures[at] if limit.kind == OCCUPANCY else figures[at])
+    minute = level.minutes and interval_start(at, level.minutes)
+    return [limit._replace(estimate=figure, minute=minute)]
+
+
+def _late(blocks: Sequence[Shares]) -> Floats:
+    """Give the late share by block and interval, linearized so that its mean is the ratio of
+    sums."""
+    due, late = np.array([block.sums[:2] for block in blocks]).swapaxes(0, 1)
+    usual = np.maximum(due.mean(axis=0), np.finfo(float).tiny)
+    share = late.mean(axis=0) / usual
+    return np.asarray(share + (late - share * due) / usual)
+
+
+def _worst(misses: Floats, changes: Floats) -> int | None:
+    """Give the figure that misses by most, of those whose `changes` by block are surely above 0."""
+    count, is_missed = len(changes), misses > 0
+    doubt = np.zeros(len(misses))
+    if count > 1 and is_missed.any():
+        errors = t_quantile(count - 1, 1 - 2 * RISK / np.count_nonzero(is_missed))
+        doubt = errors * changes.std(axis=0, ddof=1) / np.sqrt(count)
+    is_harmed = is_missed & (changes.mean(axis=0) > doubt)
+    return int(np.argmax(misses * is_harmed)) if is_harmed.any() else None
