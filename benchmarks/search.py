@@ -41,7 +41,7 @@ QUARTER_HOURS = {
 class Floor(NamedTuple):
     file: Path
     settings: dict = {}
-    fresh: int = 2000  # replications that judge a winner
+    fresh: int = 1000  # replications that judge a winner
 
 
 def floors(scratch):
@@ -51,7 +51,7 @@ def floors(scratch):
     return {
         "house": Floor(EXPERIMENTS / "check-clearing.yaml", fresh=100),
         "contact-center": Floor(center),
-        "ten-times": Floor(center, {"model.streams.calls.forecast": scratch / "ten.csv"}, 500),
+        "ten-times": Floor(center, {"model.streams.calls.forecast": scratch / "ten.csv"}, 400),
         "quarter-hours": Floor(center, QUARTER_HOURS),
         "cross-trained-86": Floor(crossed, {"model.headcount": 86}, 100),
         "cross-trained-82": Floor(crossed, {"model.headcount": 82}, 100),

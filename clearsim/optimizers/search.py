@@ -22,7 +22,8 @@ from clearsim.optimizers.samplers import SamplerChoice, ready
 from clearsim.optimizers.trials import Trials
 from clearsim.optimizers.verdict import Evidence, Finding, Verdict, judge
 
-_SEARCHING = 0.65  # of the time that is left; the rest is for the verdict
+_SEARCHING = 0.75  # of the time that is left; the rest is for the verdict
+_STAGE = (0.5, 0.8)  # of the time that is left for searching: for a first stage, and a deciding one
 _MENDINGS = 8  # after each of which the best plan is scanned for hard runs again
 _BRIEF = 4  # proposals for each parameter, by which each single move has failed about twice
 _CAUTION = 1.6  # by which the room that the search leaves grows, once a finalist has not passed
@@ -100,10 +101,14 @@ class Search:
         end = time.monotonic() + (self.deadline - time.monotonic()) * (
             _SEARCHING if rater.budget.race else 1
         )
-        for done, (space, size) in enumerate(stages):
-            with self._for(1 / (len(stages) - done), end):
-                if size > rater.budget.decide and rater.best and rater.is_settled():
-                    break
+        began = time.monotonic()
+        for done, (space, size) in enumerate(stages, 1):
+            last_took, began = time.monotonic() - began, time.monotonic()
+            with self._for(1 if done == len(stages) else _STAGE[size >= rater.budget.decide], end):
+                if size > rater.budget.decide and rater.best:
+                    self._is_late |= (is_short := began + last_took > end)
+                    if is_short or rater.is_settled():
+                        break
                 self._explore(space, size, is_thorough=size == rater.budget.decide)
                 if space is self.space:
                     self._breaks_on_hard_runs()

@@ -1,5 +1,7 @@
 """Give the decided plan its verdict and its figures, and the same to the plans beside it."""
 
+import math
+import time
 from collections.abc import Hashable
 from contextlib import ExitStack
 from dataclasses import replace
@@ -73,7 +75,7 @@ def _with_alternatives(runner: Runner, decision: Decision, evaluation: Evaluatio
     if neighbors and not decision.is_out_of_time():
         brief = range(min(max(budget.decide // budget.parts, _FEWEST_BRIEF), reported))
         of_plan, *found = _simulated(
-            runner, [decision.plan, *map(plans.get, neighbors)], "report", brief
+            runner, [decision.plan, *map(plans.get, neighbors)], "report", brief, decision.deadline
         )
         for key, blocks in zip(neighbors, found, strict=True):
             evidence[key] = sum(blocks, Evidence({}))
@@ -96,9 +98,9 @@ def _evidence(runner: Runner, evaluation: Evaluation) -> Evidence:
 
 
 def _simulated(
-    runner: Runner, plans: list[Any], stage: str, numbers: range
+    runner: Runner, plans: list[Any], stage: str, numbers: range, deadline: float = math.inf
 ) -> list[list[Evidence]]:
-    """Give the evidence by plan and block."""
+    """Give the evidence by plan and block. Past the deadline, two blocks are enough."""
     step = len(numbers) // _JOBS + 1
     blocks = (
         Block(Sample(stage, at), min(step, numbers.stop - at)) for at in numbers[::step] if plans
@@ -107,6 +109,8 @@ def _simulated(
     for done, pieces in enumerate(runner.simulate((plans, block) for block in blocks)):
         found.append(pieces)
         runner.machine.progress.show("Evaluating", numbers[done * step], numbers.stop)
+        if done and time.monotonic() > deadline:
+            break
     return [[pieces[at] for pieces in found] for at in range(len(plans))]
 
 

@@ -26,6 +26,7 @@ _QUICK = {
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_heuristic_run_feasibility_jump": False,
 }
+_ROUGH = _QUICK | {"mip_rel_gap": 0.015, "mip_max_nodes": 1}
 
 
 def good_solution(program: Program, until: float, is_rough: bool = False) -> Floats | None:
@@ -33,10 +34,11 @@ def good_solution(program: Program, until: float, is_rough: bool = False) -> Flo
 
     A rough one dives in longer steps, and leaves less to HiGHS.
     """
-    is_dived = is_rough or program.whole > _FEW_VARIABLES
-    narrowed = [_narrowed(program, until, is_rough)] if is_dived else []
-    for attempt in (*narrowed, program):
-        values, solved = attempt.solve(until - time.monotonic(), **_QUICK)
+    attempts = [program]
+    if is_rough or program.whole > _FEW_VARIABLES:
+        attempts.insert(0, _narrowed(program, until, is_rough))
+    for attempt in attempts:
+        values, solved = attempt.solve(until - time.monotonic(), **(_ROUGH if is_rough else _QUICK))
         if solved.has_solution:
             return values
     return None

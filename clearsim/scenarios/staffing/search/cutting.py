@@ -1,5 +1,6 @@
 """Rounds of cuts, for many cells: simulate a plan and its slopes, and solve for a better one."""
 
+import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
@@ -31,6 +32,10 @@ _INSISTING = 2.0  # times its gap, for each round in which the slopes failed to 
 # costs, and a plan that misses is soon simulated, and leaves a cut.
 _DARING = 1.7
 _ROUNDS = 9  # on the last sample, for a floor with one pool, before those that only mend
+_MENDING = 4  # rounds; with less time left than for these, no more savings are looked for
+_HASTE = 0.25  # of further room that such a round aims at, since it may be the last
+_CLIFF = 0.5  # a gap that is no bad luck, so that its staffing is barred in all later stages too
+_STEP_BACK = 0.5  # of a worker, by which it is barred
 _AMPLE = -0.15  # a gap with which a limit is met so well that its old cuts only bar cheaper plans
 _HARD_GAP = 0.25  # by which waiting has to fall where a limit on every replication is broken
 
@@ -65,9 +70,10 @@ class Cutting:
         together = [Group(*map(np.concatenate, zip(*pools, strict=True)))] if len(pools) > 1 else []
         self._trusted = [*self._groups, *together]
         self._slopes = Slopes(staff, self._groups, reach)
-        self._missed = stacked([], len(rules.low))
+        self._missed = self._cliffs = stacked([], len(rules.low))
         self._misses: dict[str, int] = {}  # in a row, by limit
         self._plan: Ints | None = None
+        self._seconds = 0.0  # of the last round
 
     def rounds(self, rater: Rater, start: Ints, descents: int, most: int) -> Iterator[Ints]:
         """Stop after `descents` feasible plans in a row that gain nothing, or after `most`
@@ -88,6 +94,8 @@ class Cutting:
         is_last, bold = rater.size == rater.sizes[-1], self._bold_rounds(rater, most)
         best, idle, misses = np.inf, 0, 0
         for done in range(most):
+            is_hurried = time.monotonic() + _MENDING * self._seconds > rater.evaluator.deadline
+            bold = 0 if is_hurried else bold
             objective, gaps = self._look(rater, forgiven=1)
             if max(gaps.values(), default=0) > 0:
                 misses += is_last or done >= bold
@@ -98,7 +106,10 @@ class Cutting:
                 return
             caution = misses - 1 if done < bold else misses + is_last
             last, staying = self._plan, _STAYING[np.clip(caution, 0, len(_STAYING) - 1)]
-            yield self._step(rater, _NARROW, staying, is_rough=not is_last)
+            if is_hurried:
+                yield self._step(rater, _NARROW, _STAYING[-1], is_rough=True, room=_HASTE)
+            else:
+                yield self._step(rater, _NARROW, staying, is_rough=not is_last)
             if self._plan is last:
                 return
 
@@ -120,12 +131,16 @@ class Cutting:
             gaps[name] = _HARD_GAP if gap > 0 else PLENTY
         return float(rater.objective(evidence).mean()), gaps
 
-    def _step(self, rater: Rater, trust: float, staying: float, is_rough: bool) -> Ints:
-        plan, (objective, gaps) = self._plan, self._look(rater)
+    def _step(
+        self, rater: Rater, trust: float, staying: float, is_rough: bool, room: float = 0
+    ) -> Ints:
+        plan, (objective, gaps), began = self._plan, self._look(rater), time.monotonic()
         assert plan is not None
         amounts, size = self._probe(rater, plan), len(plan)
+        cliffs = {name for name, gap in gaps.items() if gap > _CLIFF}
         self._misses = {name: self._misses.get(name, 0) + 1 for name in gaps if gaps[name] > 0}
         gaps |= {name: gaps[name] * _INSISTING ** (n - 1) for name, n in self._misses.items()}
+        gaps |= {name: gap + room for name, gap in gaps.items() if gap > PLENTY}
         unit = (abs(objective) or 1.0) / max(plan.sum(), 1)
         known = [
             it for name in rater.goal.minimize if (it := self._staff.linear.get(name)) is not None
@@ -146,14 +161,18 @@ class Cutting:
         ]
         new = stacked([tangents(*limit, plan, plan) for limit in limits], size)
         rules = self._rules
-        room = np.concatenate(
+        peak = np.concatenate(
             [np.full(len(at), (plan[at] @ supply).max()) for at, supply in self._groups]
         )
         high = rules.high.copy()
         free = np.concatenate([at for at, _ in self._groups])
-        high[free] = np.minimum(high[free], plan[free] + np.ceil(2 + room / 2))
+        high[free] = np.minimum(high[free], plan[free] + np.ceil(2 + peak / 2))
         master = Master(replace(rules, high=high), plan, costs, staying, limits, objectives)
-        cuts = stacked([new, self._kept(new, gaps, plan)], size)
+        cuts = stacked([new, self._kept(new, gaps, plan), self._cliffs], size)
+        # Slopes that are taken upward never show a cliff, such as the second worker of a night.
+        fallen = new.where(np.array([name in cliffs for name in new.names], dtype=bool))
+        needs = np.minimum(fallen.needs, fallen.weights @ plan + _STEP_BACK)
+        self._cliffs = stacked([self._cliffs, fallen._replace(needs=needs)], size)
         region = trust_region(self._trusted, plan, trust)
         found = master.solve(cuts, region, rater.evaluator.deadline, is_rough)
         is_settled = not (self._misses or objectives) and costs @ (
@@ -161,6 +180,7 @@ class Cutting:
         ) * unit < _WORTH * abs(objective)
         self._plan = plan if is_settled else found
         self._look(rater)
+        self._seconds = time.monotonic() - began
         return self._plan
 
     def _kept(self, new: Cuts, gaps: Mapping[str, float], plan: Ints) -> Cuts:

@@ -14,7 +14,7 @@ from clearsim.scenarios.staffing.model.rules import Rules
 from clearsim.scenarios.staffing.search.slopes import Figure, Group
 from clearsim.sim.arrays import Floats, Ints
 
-_PASSES = 4  # of the relaxation, each with the tangents and rows that the last one broke
+_PASSES = (4, 3)  # of the relaxation, each with the rows that the last one broke; in a rough round
 _SHORTFALL = 40.0  # workers' wages, for each worker that a cut lacks
 _LOOSE = 1.5  # workers; a row with more to spare is left out of the program
 _CURVED = 0.03  # of a worker, by which the model may miss a row before a tangent is added
@@ -90,7 +90,7 @@ class Master:
         size, point = len(self.plan), self.plan.astype(float)
         pieces = [self._pieces(point + step) for step in (0, 0.05 * point, -0.05 * point)]
         active = cuts.where(cuts.spare(point) < 2 * _LOOSE), trust
-        for _ in range(_PASSES):
+        for _ in range(_PASSES[is_rough]):
             program = self._program(*active, pieces)
             relaxed, solved = program._replace(whole=0).solve(presolve="off")
             if not solved.has_solution:

@@ -17,7 +17,7 @@ from clearsim.scenarios.staffing.model.plans import decision_names
 from clearsim.scenarios.staffing.model.rules import Rules
 from clearsim.scenarios.staffing.model.workforce import Workforce
 from clearsim.scenarios.staffing.search.cutting import Cutting
-from clearsim.scenarios.staffing.search.starts import FEW_SHIFTS
+from clearsim.scenarios.staffing.search.starts import needs_covering
 from clearsim.sim.arrays import Floats, Ints
 
 FEW_CELLS = 40  # that CMA-ES can vary at once, and that can all be priced again and again
@@ -41,7 +41,7 @@ class Landscape:
     choices: Mapping[str, list[str]]
     reach: Mapping[str, int]
     rivals: np.ndarray  # by two pools: whether they can do some of the same work
-    start: Ints  # the given plan, or the best on a pilot run
+    start: Ints  # of the cuts
     insists_on_cuts: bool
 
 
@@ -63,12 +63,7 @@ class RosterSampler(MarginalSampler):
         self._names, self._chosen, self._stage = decision_names(staff), dict[str, str](), 0
         self._free = int((rules.low < rules.high).sum())
         has_intervals = any(level.limit.minutes for level in staff.levels)
-        self._cuts = (
-            landscape.insists_on_cuts
-            or has_intervals
-            or self._free > FEW_CELLS
-            or len(staff.offered) > FEW_SHIFTS
-        )
+        self._cuts = landscape.insists_on_cuts or needs_covering(staff) or self._free > FEW_CELLS
         self._evolves = _FEWEST_EVOLVED <= self._free <= FEW_CELLS and not has_intervals
         self._is_shared = bool(landscape.rivals.sum() > len(landscape.rivals))
         self._cutting = Cutting(staff, rules, self._named, landscape.reach, self._free <= FEW_CELLS)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import chain, islice
 
 import numpy as np
 from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
@@ -42,7 +43,9 @@ def roster_space(
     rules, names = _with_limits(staff, request), decision_names(staff)
     known = [_nearest(staff, rules, plan.decisions(staff)) for plan in given]
     ladder = (_nearest(staff, rules, plan) for plan in starts.ladder(staff, work.loads))
-    first = starts.best_of(ladder, order, request.seconds)
+    usual = list(islice(ladder, starts.USUAL_RUNGS))
+    first = starts.best_of(chain(usual, ladder), order, request.seconds)
+    lean = min(first[0], usual[-1], key=np.sum)
     rivals = np.array([[bool(one & other) for other in work.skills] for one in work.skills], bool)
     rivals = rivals.reshape(len(work.skills), len(work.skills))
     rules = replace(rules, high=_top(staff, rules, rivals, first[0], [*known, *first]))
@@ -70,11 +73,15 @@ def roster_space(
         work.choices,
         work.reach,
         rivals,
-        (known or first)[0],
+        known[0] if known else lean,
         request.optimizer == "mip",
     )
     sampler = partial(RosterSampler, landscape, moves=hints, repair=mend, tries=_TRIES)
     choices = {key: options[0] for key, options in work.choices.items()}
+    if request.seconds and request.optimizer in ("auto", "mip") and starts.needs_covering(staff):
+        first = [
+            lean
+        ]  # a lavish plan would win whenever time ran out before a near miss was mended
     begin = [dict(zip(names, plan.tolist(), strict=True)) | choices for plan in (*known, *first)]
     return Space(ranges, begin, hints, mend, sampler=sampler)
 

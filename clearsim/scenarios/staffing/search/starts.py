@@ -28,6 +28,9 @@ _SAFETIES = (
     10,
     30,
 )  # the same for a covering program, in roots of the load
+# Cuts start from none beyond these. A higher one that a pilot run prefers is lavish in all pools
+# for the sake of one, and cuts add staff faster than they take it away.
+USUAL_RUNGS = 4
 _ROOT_SHARE = 0.3  # small crews get more than their share, as the square-root rule says
 _SHORTFALL = 20  # dearest workers, for each one that a period lacks
 _PATIENCE = 2  # more generous plans that have not paid
@@ -37,11 +40,16 @@ _AS_CLOSE = 1.15  # a violation within this factor of the least is no reason to 
 _SHARE_OF_TIME = 0.15  # of a time limit
 
 
+def needs_covering(staff: Workforce) -> bool:
+    return len(staff.offered) > FEW_SHIFTS or any(level.limit.minutes for level in staff.levels)
+
+
 def ladder(staff: Workforce, loads: Floats) -> Iterator[Floats]:
     """Give ever more generous decisions, which may break the rules."""
-    is_few = len(staff.offered) <= FEW_SHIFTS and not any(it.limit.minutes for it in staff.levels)
     usual = np.array([resource.usual for resource in staff.resources])
-    for rung, workers in enumerate(_by_shift(staff, loads) if is_few else _by_period(staff, loads)):
+    for rung, workers in enumerate(
+        (_by_period if needs_covering(staff) else _by_shift)(staff, loads)
+    ):
         workers *= (
             min(MAX_WORKERS // 4 / max((workers * staff.concurrency).sum(), 1), 1) if rung else 1
         )
