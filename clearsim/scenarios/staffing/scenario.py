@@ -58,6 +58,7 @@ if TYPE_CHECKING:
 _CROSS_CHECK_TASKS = 40_000  # which salabim runs in half a second
 _MOST_CHECKED = 400_000  # tasks in its shortest run, of a week
 _CROSS_CHECK_STAFF = 30_000_000  # workers times spells, by which its time grows
+_WORTH_THREADS = 8_000  # tasks; a smaller replication is mostly Python, where threads only queue
 _WORST_WEEKS = 5  # that are tried alone; more fail only through the backlog of an earlier one
 _SHARE_FOR_BOUND = 0.4  # of the time limit of `optimizer: mip`
 
@@ -102,13 +103,14 @@ class Staffing(Prepares, DrawsOnce, Bounded, Traceable, CrossChecked, RosteredSc
             counted(len(getattr(site.floor, f"{n}s")), n) for n in ("station", "pool", "shift")
         ]
         length = counted(self.model.days, "day") if self.model.days else counted(site.weeks, "week")
+        is_threaded = self._engine == "compiled" and site.tasks >= _WORTH_THREADS
         return Facts(
             description=f"{', '.join(sizes)}; about {site.tasks:,.0f} tasks in "
             f"{length}, on the {self._engine} engine",
             is_random=site.is_random(),
             metrics=list(self._all_metrics),
             always=metrics.limits(self.model),
-            threads=int(MAX_TASKS // max(site.tasks, 1)) if self._engine == "compiled" else 1,
+            threads=int(MAX_TASKS // site.tasks) if is_threaded else 1,
             budget=budget.search_budget(site),
             has_covering=True,
             cost_parts=metrics.cost_parts(self.model),
