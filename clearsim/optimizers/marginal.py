@@ -19,6 +19,7 @@ _FEW = 6  # parameters, for which every move of a step or none in each is listed
 _SWAPS = 3  # times `tries`: the most swaps in one sweep
 _NEAR_MISSES = 4  # swaps that are tried again after others have paid, though they did not
 _LOOKS_SPARED = 4  # a price rests on the look that has about an eighth of the sample
+_BREACH = 0.1  # of the objective: what a unit of violation is worth, in the order of moves
 _LEAPS = (8, 4, 2)  # the best single moves that are tried together, far from the optimum
 
 
@@ -284,10 +285,14 @@ def _pays(forecasts: Floats, base: Floats) -> Flags:
 
 
 def _by_promise(outcomes: Floats, base: Floats) -> list[int]:
-    """From a feasible point, moves that save come first, and of those the least violation."""
+    """From a feasible point, moves that save come first, and of those the least violation.
+
+    From any other, those that mend it come first, and then those that mend most for their cost.
+    """
     violations, is_dearer = _violations(outcomes), outcomes[:, 0] >= base[0]
-    if _violations(base):
-        return list(np.lexsort((outcomes[:, 0], violations)).tolist())
+    if bar := _violations(base):
+        priced = outcomes[:, 0] + _BREACH * abs(base[0]) * violations
+        return list(np.lexsort((violations, priced, violations >= bar, violations > 0)).tolist())
     return list(np.lexsort((outcomes[:, 0], violations * ~is_dearer, is_dearer)).tolist())
 
 

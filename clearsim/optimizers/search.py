@@ -104,19 +104,17 @@ class Search:
         began = time.monotonic()
         for done, (space, size) in enumerate(stages, 1):
             last_took, began = time.monotonic() - began, time.monotonic()
-            with self._for(1 if done == len(stages) else _STAGE[size >= rater.budget.decide], end):
-                if size > rater.budget.decide and rater.best:
-                    self._is_late |= (is_short := began + last_took > end)
-                    if is_short or rater.is_settled():
-                        break
-                self._explore(space, size, is_thorough=size == rater.budget.decide)
-                if space is self.space:
-                    self._breaks_on_hard_runs()
-        with self._for(1, end):
-            for _ in range(_MENDINGS):
-                if not self._breaks_on_hard_runs():
+            if size > rater.budget.decide and rater.best:
+                self._is_late |= (is_short := began + last_took > end)
+                if is_short or rater.is_settled():
                     break
-                self._explore(self.space, rater.size)
+            with self._for(1 if done == len(stages) else _STAGE[size >= rater.budget.decide], end):
+                self._explore(space, size, is_thorough=size == rater.budget.decide)
+            with self._for(1, end):
+                for _ in range(_MENDINGS * (space is self.space)):
+                    if not self._breaks_on_hard_runs() or size < rater.budget.decide:
+                        break
+                    self._explore(space, size)
         began = time.monotonic()
         for params in self.rivals(self.trials.leader().plan.params):
             self.trials.rate(self._plan(params))

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import optuna
 import pytest
-from support import EXPERIMENTS, cli, coin, desk, enumerated, logged, small_floor, write
+from support import EXPERIMENTS, ROOT, cli, coin, desk, enumerated, logged, small_floor, write
 
 import clearsim
 from clearsim._app.experiment.document import open_document
@@ -191,3 +191,11 @@ def test_a_sweeps_searches_start_from_an_earlier_points_winner_whatever_the_jobs
     ]
     assert firsts[0] != 700
     assert firsts[1:] == [700] * 3
+
+
+def test_under_a_time_limit_no_lavish_plan_is_among_the_starts():
+    """Each pool's first guess is too small somewhere, unless all pools have twice their staff."""
+    floor = open_document(ROOT / "benchmarks" / "floors" / "multi-skill.yaml", {})
+    hurried = prepare(floor.with_value("optimize.time_limit", "20s", "test"))
+    (start,) = hurried.scenario.search_space(None).starts
+    assert sum(start.values()) < 1.2 * 187  # the workers of the best plan known

@@ -92,14 +92,18 @@ class RosterSampler(MarginalSampler):
         is_early = self._evolves and rater.size < rater.budget.decide
         is_early |= self._cuts and not self._evolves and rater.size < rater.sizes[-1]
         if (self._polish and not is_early) or is_stuck:
-            until = rater.evaluator.simulations + rater.budget.settle * rater.budget.parts
+            allowed = rater.budget.settle * rater.budget.parts
+            until = rater.evaluator.simulations + allowed // (
+                1 + (rater.size > rater.budget.decide)
+            )
             for moves in super()._proposals(archive):
                 yield moves
                 if (
                     rater.evaluator.simulations > until
                     and not rater.ratings[rater.best.key].violation
                 ):
-                    # Moves gain ever less, so a stage spends no more on them than a verdict may.
+                    # Moves gain ever less, so a stage spends no more on them than a verdict may,
+                    # and one that only looks closer half of that.
                     return
 
     def _evolved(self, rater: Rater) -> Iterator[Ints]:

@@ -11,6 +11,8 @@ from support import ALWAYS, agrees, chain, cli, logged, write
 
 import clearsim
 
+pytestmark = pytest.mark.xdist_group("resources")  # so that only one process compiles their engine
+
 
 def exponential(minutes):
     return {"exponential": {"mean": 60 * minutes}}
