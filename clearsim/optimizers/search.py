@@ -109,7 +109,7 @@ class Search:
                 if is_short or rater.is_settled():
                     break
             with self._for(1 if done == len(stages) else _STAGE[size >= rater.budget.decide], end):
-                self._explore(space, size, is_thorough=size == rater.budget.decide)
+                self._explore(space, size)
             with self._for(1, end):
                 for _ in range(_MENDINGS * (space is self.space)):
                     if not self._breaks_on_hard_runs() or size < rater.budget.decide:
@@ -120,7 +120,7 @@ class Search:
             self.trials.rate(self._plan(params))
         self.deadline += time.monotonic() - began
 
-    def _explore(self, space: Space, size: int, is_thorough: bool = False) -> None:
+    def _explore(self, space: Space, size: int) -> None:
         """Rate the best plans on this sample, and then the sampler's, until it gains no more."""
         trials, elite = self.trials, self.trials.elite()
         new = [plan for plan in self._starts if plan.key not in trials.by_key]
@@ -134,7 +134,7 @@ class Search:
         self._sampler = self.choice.make(self.seed + len(trials), space, self.rater, self._sampler)
         study, trials.stalled = trials.study(self._sampler, space.ranges), 0
         brief = _BRIEF * (2 + sum(not allowed.single() for allowed in space.ranges.values()))
-        patience = self.patience if is_thorough else min(self.patience, brief)
+        patience = self.patience if size == self.rater.budget.decide else min(self.patience, brief)
         while count := self._room(patience, lambda: ready(study), space is self.space):
             asked = [study.ask(dict(space.ranges)) for _ in range(count)]
             plans = [self._plan(trial.params) for trial in asked]
