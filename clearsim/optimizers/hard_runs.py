@@ -33,7 +33,6 @@ class HardRuns:
         self._evaluator, self._aims = evaluator, aims
         self.blocks: list[Block] = []  # the hardest first
         self._scanned = self._tested = 0  # runs that they were picked from
-        self._drawn = 0  # each scan has new runs, since plans come to fit the old ones
         self._ranked: list[Sample] = []  # all runs of the last whole scan, the hardest first
         self._scanned_with: Params = {}
 
@@ -97,32 +96,30 @@ class HardRuns:
             order = np.argsort(self._least(sum(runs, Evidence({}))), kind="stable")
             self._add(plan, [blocks[at].first for at in order[:_TAKEN]])
             return
-        is_early, first = len(evidence) < budget.decide, self._drawn
+        is_early, first = len(evidence) < budget.decide, self._scanned
         size = int(_SCANNED * budget.race * budget.parts) // (1 + is_early)
         room = self._scan(plan, size)
-        rate, broken = self._aims.failure_rate, np.count_nonzero(room < 0)
-        if not is_early and rate * (self._scanned + size) < broken <= rate * (
-            self._scanned + 2 * size
-        ):
-            room = np.append(
-                room, self._scan(plan, size)
-            )  # as many again tell bad luck from a fault
+        broken = np.count_nonzero(room < 0)
+        if not is_early and 0 < broken <= self._aims.failure_rate * (self._scanned + size):
+            room = np.append(room, self._scan(plan, size))  # which tells bad luck from a fault
         ranked = [
             Sample("scan", first + at, short=True)
             for at in np.argsort(room, kind="stable").tolist()
         ]
         if len(room) >= size and not is_early:  # an early plan will change, and only shows the way
             self._ranked, self._scanned_with = ranked, plan.params
-            self._scanned += len(room)
         self._add(plan, ranked[:_TAKEN])
 
     def _scan(self, plan: Candidate, size: int) -> Floats:
-        """Give the room in so many new runs, or in fewer if the plan has plainly failed."""
+        """Give the room in so many runs, or in fewer if the plan has plainly failed.
+
+        They are new ones, since plans come to fit those of earlier scans.
+        """
         step, room = size // _SCAN_STEPS + 1, np.empty(0)
         while len(room) < size and np.count_nonzero(room < 0) < _TAKEN:
-            block = Block(Sample("scan", self._drawn, short=True), step)
+            block = Block(Sample("scan", self._scanned, short=True), step)
             room = np.append(room, self._least(self._evaluator.evidence([plan], [block])[0]))
-            self._drawn += step
+            self._scanned += step
         return room
 
     def learn(self, plan: Candidate, stage: str, evidence: Evidence) -> None:

@@ -109,13 +109,14 @@ class RosterSampler(MarginalSampler):
     def _evolved(self, rater: Rater) -> Iterator[Ints]:
         """Race several runs of CMA-ES where pools share work, since each finds one kind of plan.
 
-        A later stage has one more, if new hard runs show the best plan to be of the wrong kind.
+        A later stage has one more if new hard runs show the best plan to be far off, and rules
+        may bar it from simply hiring.
         """
         landscape, free, is_first = self._landscape, self._free, self._stage == 1
         assert rater.best
         rating = rater.ratings[rater.best.key]
         is_far_off = sum(rating.constraints[name] for name in rater.aims.rare) > _FAR_OFF
-        if not (self._evolves and (is_first or is_far_off)):
+        if not (self._evolves and (is_first or (is_far_off and landscape.rules.rows))):
             return
         best = self._best()
         box = Box(landscape.rules.low, landscape.rules.high, landscape.nearest, self._named)
