@@ -36,6 +36,7 @@ class Found(NamedTuple):
     trials: list[Trial]  # with each plan's latest rating
     stopped_by: str
     front: list[Params]  # of a search with several objectives
+    hard: list[Block]  # the runs that broke its plans, or nearly so; the hardest first
 
 
 @dataclass
@@ -71,7 +72,7 @@ class Search:
         front = [trial.plan.params for trial in self.trials.front()]
         trials = self.trials.close(plan, verdict.finding == Finding.HOLDS)
         stopped_by = "time_limit" if self._is_late else self._stopped_by
-        return Found(plan.params, verdict, trials, stopped_by, front)
+        return Found(plan.params, verdict, trials, stopped_by, front, self.rater.hard.blocks)
 
     def _finalists(self, tested: dict[str, Tested]) -> Iterator[tuple[Candidate, int]]:
         """Give the plans for the verdict, with the most replications for each, until one holds."""

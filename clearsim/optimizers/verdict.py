@@ -17,6 +17,7 @@ from clearsim.sim.statistics import share_interval, skewness, t_quantile
 
 RISK = 0.05  # of a false `holds`, and as much again of a false `fails`
 ALWAYS, MEAN, SERVICE, OCCUPANCY = "every replication", "mean", "service level", "occupancy"
+HARD = "hard runs"  # the kind of a limit on every replication, as a search's hard runs show it
 _ROUNDING = 1e-12  # a mean that passes its limit by this share does so through rounding only
 _SKEW_OF_LATE = 1.0  # of a replication's late items, which sums of squares do not show
 _APPROXIMATE = 0.6  # of its risk, which a range aims at, since even that term is not exact
@@ -106,6 +107,8 @@ class LimitVerdict(NamedTuple):
     def describe(self, terms: Terms = _USUAL) -> str:
         """Give the evidence as a clause."""
         name = terms.label or "mean " * (self.kind == MEAN) + self.limit
+        if self.kind == HARD:
+            return f"{name} is over {self.target:g} in some of the hardest runs that the search met"
         if self.kind == ALWAYS:
             if not (broken := round((1 - self.estimate) * self.replications)):
                 return f"{self.replications:,} replications are too few to be sure of {name}"

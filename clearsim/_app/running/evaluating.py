@@ -11,7 +11,7 @@ import pandas as pd
 
 from clearsim._app.results.folder import Folder
 from clearsim._app.running.deciding import Decision
-from clearsim._app.running.pairing import beside
+from clearsim._app.running.pairing import beside, on_hard_runs
 from clearsim._app.running.replicating import Replications
 from clearsim._app.running.runner import Runner
 from clearsim.optimizers.certificate import Certificate, most_replications
@@ -20,6 +20,7 @@ from clearsim.optimizers.verdict import ALWAYS, RISK, Evidence, Finding, Look, V
 from clearsim.scenarios.values import Evaluation, Neighbor
 
 _FEWEST_BRIEF = 3  # replications of a neighbor, whose paired difference varies little
+_HARD_RUNS = 12  # of a search, which its neighbors meet too
 _JOBS = 16  # into which replications are cut, for the cores to share
 
 
@@ -74,12 +75,15 @@ def _with_alternatives(runner: Runner, decision: Decision, evaluation: Evaluatio
     neighbors = [key for key in plans if isinstance(key, Neighbor)]
     if neighbors and not decision.is_out_of_time():
         brief = range(min(max(budget.decide // budget.parts, _FEWEST_BRIEF), reported))
-        of_plan, *found = _simulated(
-            runner, [decision.plan, *map(plans.get, neighbors)], "report", brief, decision.deadline
-        )
-        for key, blocks in zip(neighbors, found, strict=True):
+        paired = [decision.plan, *map(plans.get, neighbors)]
+        of_plan, *found = _simulated(runner, paired, "report", brief, decision.deadline)
+        hard = decision.search.hard[:_HARD_RUNS] if decision.search else []
+        by_run = list(runner.simulate((paired, block) for block in hard))
+        for at, (key, blocks) in enumerate(zip(neighbors, found, strict=True), 1):
             evidence[key] = sum(blocks, Evidence({}))
-            verdicts[key] = beside(goal, _evidence(runner, evaluation), of_plan, blocks)
+            verdict = beside(goal, _evidence(runner, evaluation), of_plan, blocks)
+            rare = on_hard_runs(goal, [it[0] for it in by_run], [it[at] for it in by_run])
+            verdicts[key] = replace(verdict, limits=verdict.limits or rare)
     return replace(
         evaluation,
         alternatives={

@@ -13,10 +13,12 @@ from clearsim.optimizers.problem import Goal, ServiceLevel
 from clearsim.optimizers.shares import Shares
 from clearsim.optimizers.verdict import (
     ALWAYS,
+    HARD,
     MEAN,
     OCCUPANCY,
     RISK,
     Evidence,
+    Finding,
     LimitVerdict,
     Look,
     Verdict,
@@ -53,6 +55,27 @@ def beside(
             )
             broken += _share(limit, levels[limit.limit], whole.service[limit.limit], theirs - ours)
     return replace(verdict, limits=tuple(broken))
+
+
+def on_hard_runs(
+    goal: Goal, of_plan: Sequence[Evidence], of_neighbor: Sequence[Evidence]
+) -> tuple[LimitVerdict, ...]:
+    """Give the limits of 0 that the neighbor breaks in more of these runs than the plan does.
+
+    Such a failure is too rare to show in a few replications, and yet it is why the plan is no
+    leaner.
+    """
+    found, count = [], len(of_plan)
+    for name in (name for name, most in goal.always.items() if most <= 0):
+        ours, theirs = (
+            sum(bool(run.metrics[name][0] > 0) for run in runs if name in run.metrics)
+            for runs in (of_plan, of_neighbor)
+        )
+        if theirs > ours:
+            found.append(
+                LimitVerdict(name, HARD, 0, 1 - theirs / count, 0, 1, count, Finding.TOO_CLOSE)
+            )
+    return tuple(found)
 
 
 def _share(

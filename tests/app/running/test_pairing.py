@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from clearsim._app.running.pairing import beside
+from clearsim._app.running.pairing import beside, on_hard_runs
 from clearsim.optimizers.problem import Goal, Outcome, ServiceLevel
 from clearsim.optimizers.verdict import Evidence
 
@@ -39,3 +39,12 @@ def test_a_mean_is_the_plans_own_plus_the_difference(rise, estimates):
     plan, neighbor = ([Evidence({"wait": row + more}) for row in waits] for more in (0, rise))
     limits = beside(Goal(at_most={"wait": 5}), whole, plan, neighbor).limits
     assert [limit.estimate for limit in limits] == estimates
+
+
+def test_a_rare_failure_shows_in_the_hard_runs_unless_the_plan_has_it_too():
+    goal = Goal(always={"floods": 0})
+    plan, lower = (
+        [Evidence({"floods": np.array([count])}) for count in counts] for counts in ([2, 0], [2, 1])
+    )
+    assert [limit.limit for limit in on_hard_runs(goal, plan, lower)] == ["floods"]
+    assert on_hard_runs(goal, plan, plan) == ()

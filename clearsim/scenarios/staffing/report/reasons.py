@@ -9,6 +9,7 @@ import pandas as pd
 from clearsim.io.summary import Section, counted, number_format
 from clearsim.optimizers.verdict import (
     ALWAYS,
+    HARD,
     SERVICE,
     Finding,
     LimitVerdict,
@@ -24,8 +25,10 @@ from clearsim.sim.statistics import Estimate, estimate
 
 _NEAR_SHARE = 0.03  # a long-run share within so much of its target binds
 _NEAR_MEAN = 0.85  # and so does a mean that has used this much of its limit
+_NEAR = {SERVICE: _NEAR_SHARE, ALWAYS: 0.0}  # the room under which a limit binds, if it is no mean
 _MOST_NAMED = 4  # intervals, or limits
 _MOST_POOLS = 12  # whose neighbors are worth their replications
+_NO_BREACH = "no limit is seen to break"
 _COLUMNS = {
     **dict.fromkeys(("kind", "name", "shift"), "str"),
     "change": "int64",
@@ -74,7 +77,7 @@ def table(staff: Workforce, evaluation: Evaluation, minimize: tuple[str, ...]) -
 def _effect(verdict: Verdict) -> str:
     """Name the limit that a neighbor's change breaks by most, even where that is not yet sure."""
     if not verdict.limits:
-        return "no limit is seen to break"
+        return _NO_BREACH
     limit = min(verdict.limits, key=lambda it: (it.verdict != Finding.FAILS, _room(it)))
     doubt = "it breaks a limit" if limit.verdict == Finding.FAILS else "it may break a limit"
     return f"{doubt}: {limit._replace(verdict=Finding.FAILS).describe(verdict.terms_of(limit))}"
@@ -86,7 +89,7 @@ def _changes(base: pd.DataFrame, metrics: pd.DataFrame, name: str) -> Iterator[s
 
 
 def _room(limit: LimitVerdict) -> float:
-    if limit.kind == ALWAYS:
+    if limit.kind in (ALWAYS, HARD):
         return limit.estimate - 1
     room = limit.target - limit.estimate
     return -room if limit.kind == SERVICE else room / (abs(limit.target) or 1)
@@ -105,18 +108,35 @@ def section(
         if binding
         else "No limit is close to binding."
     )
-    rows = []
+    rows: dict[str, dict[str, str]] = {}
     for row in tables["neighbors"].to_dict("records"):
-        what = f"one {'more' if row['change'] > 0 else 'fewer'} of {row['name']}"
         change = Estimate(row["objective_change"], row["half_width"])
         figure = "+" * (change.mean > 0) + change.describe(number_format(change.mean))
-        rows.append((what + f" on {row['shift']}" * bool(row["shift"]), figure, row["effect"]))
-    shown = pd.DataFrame(rows, columns=["with", "change in the objective", "what happens"])
-    return Section("Why this plan", f"{text} {cause}".strip(), shown if rows else None, brief=True)
+        told = [figure, *(it for it in row["effect"].split("; ") if it != _NO_BREACH)]
+        what = row["name"] + f" on {row['shift']}" * bool(row["shift"])
+        rows.setdefault(what, {})["one more" if row["change"] > 0 else "one fewer"] = "; ".join(
+            told
+        )
+    shown = pd.DataFrame(
+        [(what, row.get("one fewer", ""), row.get("one more", "")) for what, row in rows.items()],
+        columns=["where", "one fewer", "one more"],
+    )
+    key = (
+        "The table gives the change in the objective, and any limit that is seen to break."
+        * bool(rows)
+    )
+    return Section(
+        "Why this plan",
+        " ".join(filter(None, (text, cause, key))),
+        shown if rows else None,
+        brief=True,
+    )
 
 
 def _binding(staff: Workforce, evaluation: Evaluation, verdict: Verdict) -> Iterator[str]:
     levels = {level.limit.name: level for level in staff.levels}
+    neighbors = (it for key, it in evaluation.verdicts.items() if isinstance(key, Neighbor))
+    broken = {limit.limit for it in neighbors for limit in it.limits}
     for limit in sorted(verdict.limits, key=_room):
         name, terms = label(limit.limit), verdict.terms_of(limit)
         if limit.limit in levels and (level := levels[limit.limit].limit).minutes:
@@ -132,13 +152,7 @@ def _binding(staff: Workforce, evaluation: Evaluation, verdict: Verdict) -> Iter
             if starts:
                 count = f" in {len(near):,} intervals, above all" * (len(near) > len(starts))
                 yield f"{name}{count} from {', '.join(starts)}"
-        elif limit.kind == ALWAYS:
-            verdicts = (it for key, it in evaluation.verdicts.items() if isinstance(key, Neighbor))
-            if any(
-                it.limit == limit.limit and it.estimate < 1
-                for other in (verdict, *verdicts)
-                for it in other.limits
-            ):
+            elif limit.limit in broken:
                 yield name
-        elif _room(limit) < (_NEAR_SHARE if limit.kind == SERVICE else 1 - _NEAR_MEAN):
+        elif limit.limit in broken or _room(limit) < _NEAR.get(limit.kind, 1 - _NEAR_MEAN):
             yield name
