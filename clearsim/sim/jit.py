@@ -77,7 +77,8 @@ def _variant(function: Any, signature: tuple[Any, ...]) -> Any:
     """
     stem, source = function.__qualname__, code_digest("sim")
     processor = llvmlite.binding.get_host_cpu_name(), numba.config.CPU_NAME
-    origin = (signature, numba.__version__, numba.config.BOUNDSCHECK, processor)
+    modes = numba.config.BOUNDSCHECK, int(numba.config.OPT)
+    origin = (signature, numba.__version__, modes, processor)
     named = FunctionType(function.__code__, function.__globals__)
     named.__qualname__ = f"{stem}_{source}_{hashlib.sha256(repr(origin).encode()).hexdigest()[:16]}"
     try:

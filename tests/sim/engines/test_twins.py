@@ -24,6 +24,7 @@ from clearsim.sim.scoring.resources import held, requests
 from clearsim.sim.scoring.span import Span, percentile
 from clearsim.sim.scoring.waits import waits as score_waits
 
+pytestmark = pytest.mark.xdist_group("twins")  # a group starts early, and these are the longest
 SEEDS = st.integers(0, 2**32)
 
 
@@ -67,7 +68,8 @@ def test_no_unit_is_lost_doubled_or_held_by_a_batch_that_has_gone(seed):
 @pytest.mark.parametrize(("mode", "cases"), [("NUMBA_BOUNDSCHECK", 150), ("NUMBA_DISABLE_JIT", 15)])
 def test_they_do_so_with_every_index_checked_and_with_nothing_compiled(mode, cases):
     command = [sys.executable, "-W", "error", ROOT / "tests" / "random_floors.py", str(cases)]
-    done = subprocess.run(command, env=os.environ | {mode: "1"}, capture_output=True, text=True)
+    modes = {mode: "1", "NUMBA_OPT": "0"}  # these floors take less time to run than to optimize for
+    done = subprocess.run(command, env=os.environ | modes, capture_output=True, text=True)
     assert (done.returncode, done.stdout.split()[-1]) == (0, str(cases - 1)), done.stderr
 
 
