@@ -22,3 +22,9 @@ def stable_order(times: Ints) -> Ints:
     if int(times.max(initial=0)).bit_length() + bits > 63:
         return np.argsort(times, kind="stable")
     return np.sort(times << bits | np.arange(len(times))) & ((1 << bits) - 1)
+
+
+def unrolled(counts: Ints) -> tuple[Ints, Ints]:
+    """Give each member's group, and its position there, in groups of these sizes."""
+    group = np.repeat(np.arange(len(counts)), counts)
+    return group, np.arange(len(group)) - (np.cumsum(counts) - counts)[group]

@@ -2,8 +2,10 @@
 
 import hashlib
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
+from numpy.random.bit_generator import ISpawnableSeedSequence
 from numpy.typing import NDArray
 
 from clearsim.sim.arrays import Floats, Ints
@@ -26,9 +28,8 @@ class Seeds:
 
     def generator(self, *name: str | int) -> np.random.Generator:
         """A new generator that gives the same numbers whenever it is asked for by this name."""
-        digest = hashlib.blake2b(repr((*self.path, *name)).encode(), digest_size=16).digest()
-        key = tuple(np.frombuffer(digest, "<u4").tolist())
-        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
+        named: Any = _Named(repr((self.seed, *self.path, *name)))  # a type that numpy's stubs omit
+        return np.random.Generator(np.random.PCG64(named))
 
     def word(self, *name: str | int) -> int:
         # 64 random bits, for a generator in compiled code.
@@ -36,12 +37,31 @@ class Seeds:
         return int.from_bytes(hashlib.blake2b(named, digest_size=8).digest(), "little")
 
 
+@dataclass
+class _Named(ISpawnableSeedSequence):
+    """A generator's first state, from the hash of its name.
+
+    numpy's own `SeedSequence` takes as long to set up as a short run's numbers take to draw.
+    """
+
+    name: str
+    spawned: int = 0
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> NDArray[Any]:
+        digest = hashlib.shake_128(self.name.encode()).digest(n_words * np.dtype(dtype).itemsize)
+        return np.frombuffer(bytearray(digest), dtype)
+
+    def spawn(self, n_children: int) -> list[Self]:
+        first, self.spawned = self.spawned, self.spawned + n_children
+        return [type(self)(f"{self.name} {child}") for child in range(first, self.spawned)]
+
+
 def uniform(words: NDArray[np.uint64], source: Ints, counter: Ints) -> Floats:
     """Give a number from 0 to 1 for each pair of a source's word and a counter, by hashing them."""
-    return np.asarray(_mixed(_mixed(words)[source] + counter.astype(np.uint64)) * 2.0**-64)
+    return np.asarray(mixed(mixed(words)[source] + counter.astype(np.uint64)) * 2.0**-64)
 
 
-def _mixed(words: NDArray[np.uint64]) -> NDArray[np.uint64]:
+def mixed(words: NDArray[np.uint64]) -> NDArray[np.uint64]:
     """The output function of Steele, Lea and Flood's SplitMix64."""
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
         words = (words ^ (words >> np.uint64(shift))) * np.uint64(factor)

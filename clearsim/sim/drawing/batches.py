@@ -1,19 +1,22 @@
 """Draw the batches of a stream: when they arrive, and with how many items of what value."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from clearsim.sim.arrays import Floats, Ints
+from clearsim.sim.arrays import Floats, Ints, unrolled
 from clearsim.sim.clock import DAY, HOUR, NEVER, SECOND, ticks
-from clearsim.sim.drawing.streams import Batches, Stream
+from clearsim.sim.drawing import binomial
+from clearsim.sim.drawing.streams import Batches, Stream, Timetable
 from clearsim.sim.jit import compiled
 from clearsim.sim.pointers import bare
 from clearsim.sim.seeds import Seeds
 
 _MOST_ITEMS = 2**50  # in a batch, which a float still holds exactly
+_SPARE_DEVIATIONS = 8  # of room for the arrivals; with too little, they are drawn again
 _MARGIN = 0.5  # ticks; it rounds times to the nearest tick, and keeps each inside its window
 
 
@@ -59,65 +62,86 @@ def _sizes(stream: Stream, count: int, seeds: Seeds) -> Ints:
         sizes = np.rint(size.sample(seeds.generator("size"), count))
     else:
         return np.full(count, min(max(round(size.expected()), 1), _MOST_ITEMS), dtype=np.int64)
-    return np.clip(sizes, 1, _MOST_ITEMS).astype(np.int64)
+    return sizes.clip(1, _MOST_ITEMS).astype(np.int64)
 
 
 def _arrivals(stream: Stream, weeks: int, seeds: Seeds) -> tuple[Ints, Floats]:
-    """Draw the times, and the work that a forecast gives them.
-
-    Exponential gaps, scaled to fill a window, give uniform times that are in order already.
-    """
-    daily = np.full(7 * weeks, stream.volume_factor.expected())
-    if stream.random_volume and stream.volume_factor.varies():
-        daily = stream.volume_factor.sample(seeds.generator("volume"), 7 * weeks)
-    times, work = [np.zeros(stream.backlog, dtype=np.int64)], [np.full(stream.backlog, np.nan)]
-    for index, forecast in enumerate(stream.windows(weeks)):
-        means = forecast.batches * daily[forecast.starts // DAY]
-        if stream.random_volume:
-            generator = seeds.generator("arrivals", index)
-            counts = generator.poisson(means)
-            gaps = generator.standard_exponential(counts.sum() + len(counts))
+    """Draw the times, and the work that a forecast gives them."""
+    windows, factor = stream.timetable(weeks), stream.volume_factor
+    if stream.random_volume and factor.varies():
+        daily = factor.sample(seeds.generator("volume"), 7 * weeks)
+        means = windows.batches * daily[windows.starts // DAY]
+    else:
+        means = windows.batches * factor.expected()
+    if stream.random_volume:
+        times, counts = _poisson(windows, means, seeds.word("arrivals"))
+    else:
+        times, counts = _regular(windows, means)
+    work = np.repeat(windows.work, counts)
+    if forecast := stream.forecast:
+        factor = forecast.time_factor
+        if factor.varies():
+            work *= factor.sample(seeds.generator("time factor"), len(work))
         else:
-            counts = _evenly(means).astype(np.int64)
-            gaps, ends = np.ones(counts.sum() + len(counts)), np.cumsum(counts + 1)
-            gaps[ends - 1] = gaps[ends - 1 - counts] = 0.5
-        times.append(np.empty(counts.sum(), dtype=np.int64))
-        _place(_Windows(forecast.starts, forecast.ends, counts, gaps, times[-1]), len(counts))
-        work.append(np.repeat(forecast.work_seconds * SECOND, counts))
-        if forecast.time_factor.varies():
-            work[-1] *= forecast.time_factor.sample(seeds.generator("time factor"), len(times[-1]))
-        elif stream.forecast:
-            work[-1] *= forecast.time_factor.expected()
+            work *= factor.expected()
     # A forecast's intervals do not overlap, so sorting keeps each time beside its interval's work.
-    ordered = joined(times)
-    if len(times) > 2 or not stream.forecast:
-        ordered.sort(kind="stable")  # which only merges what is in order
-    return ordered, joined(work)
+    if stream.arrivals:
+        times.sort(kind="stable")  # which only merges what is in order
+    if stream.backlog:
+        times = np.append(np.zeros(stream.backlog, dtype=np.int64), times)
+        work = np.append(np.full(stream.backlog, np.nan), work)
+    return times, work
 
 
-class _Windows(NamedTuple):
+def _regular(windows: Timetable, means: Floats) -> tuple[Ints, Ints]:
+    """Give evenly spaced times, and each window's count."""
+    counts = _evenly(means).astype(np.int64)
+    window, place = unrolled(counts)
+    spacing = (windows.ends - windows.starts - _MARGIN) / np.maximum(counts, 1)
+    within = (place + 0.5) * spacing[window] + _MARGIN * 0.999
+    return windows.starts[window] + within.astype(np.int64), counts
+
+
+def _poisson(windows: Timetable, means: Floats, word: int) -> tuple[Ints, Ints]:
+    """Give the times of a Poisson process, and each window's count.
+
+    Each window has a source of its own, so a change to one leaves the others' arrivals alone.
+    """
+    expected, counts = float(means.sum()), np.empty(len(means), dtype=np.int64)
+    room = int(expected + _SPARE_DEVIATIONS * (math.sqrt(expected) + 1))
+    while True:
+        times, states = np.empty(room, dtype=np.int64), windows.sources + np.uint64(word)
+        drawn = _arrive(_Process(windows.starts, windows.ends, means, states, counts, times), room)
+        if drawn <= room:
+            return times[:drawn], counts
+        room = drawn
+
+
+class _Process(NamedTuple):
     starts: Ints
     ends: Ints
+    means: Floats
+    states: binomial.States
     counts: Ints
-    gaps: Floats  # in each window, one more than its count
     times: Ints
 
 
 @compiled
-def _place(arrays: _Windows, windows: int) -> None:
-    table, first = bare(arrays), 0
-    for window in range(windows):
-        end, total, passed = first + table.counts[window], 0.0, 0.0
-        for at in range(first, end + 1):
-            total += table.gaps[at + window]
-        start, scale = (
-            table.starts[window],
-            (table.ends[window] - table.starts[window] - _MARGIN) / total,
-        )
-        for at in range(first, end):
-            passed += table.gaps[at + window]
-            table.times[at] = start + int(passed * scale + _MARGIN * 0.999)
-        first = end
+def _arrive(arrays: _Process, room: int) -> int:
+    """Add up exponential gaps until each window is over. Count those that find no room, too."""
+    process, drawn = bare(arrays), 0
+    for window in range(len(arrays.means)):
+        start, mean, first = process.starts[window], process.means[window], drawn
+        length = process.ends[window] - start
+        scale = length / mean if mean else 0.0
+        passed = -math.log(binomial.uniform(process.states, window))
+        while passed < mean:
+            if drawn < room:
+                process.times[drawn] = start + min(int(passed * scale), length - 1)
+            drawn += 1
+            passed -= math.log(binomial.uniform(process.states, window))
+        process.counts[window] = drawn - first
+    return drawn
 
 
 def _evenly(amounts: Floats) -> Floats:

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from clearsim.sim.arrays import Floats, Ints, stable_order
+from clearsim.sim.arrays import Floats, Ints, stable_order, unrolled
 from clearsim.sim.calendar import Intervals, Window, standing, unroll
 from clearsim.sim.clock import DAY, MINUTE, WEEK, ticks
 from clearsim.sim.drawing.distributions import ONE, Distribution
@@ -312,7 +312,7 @@ def _workers(floor: Floor, pools: list[int], staff: Ints, seeds: Seeds) -> tuple
     """Give the pools' workers, and the seat that each has in the crew of its pool and shift."""
     # Everyone gets a task before any gets two.
     rows = np.repeat(pools, [floor.pools[at].concurrency for at in pools]).astype(np.int64)
-    cell, seat = _unrolled(staff[rows].ravel())
+    cell, seat = unrolled(staff[rows].ravel())
     row, shift = np.divmod(cell, staff.shape[1])
     pool, before = rows[row], np.empty(staff.shape, dtype=np.int64)
     before[pools] = np.cumsum(staff[pools]).reshape(staff.shape) - staff[pools]
@@ -336,7 +336,7 @@ def _duties(
         _calendar(floor, it // MAX_WORKERS, it % MAX_WORKERS, weeks) for it in kinds.tolist()
     ]
     counts = np.array([calendar.shape[1] for calendar in calendars], dtype=np.int64)
-    worker, spell = _unrolled(counts[kind])
+    worker, spell = unrolled(counts[kind])
     spell += (np.cumsum(counts) - counts)[kind][worker]
     columns = np.concatenate([np.empty((4, 0), np.int64), *calendars], axis=1)
     if (absence := np.array([pool.absence for pool in floor.pools])).any():
@@ -380,12 +380,6 @@ def _joined(duty: Duty) -> Duty:
     return Duty(
         worker[first], start[first], end[last], since[stretch[first]], shift_end[stretch[first]]
     )
-
-
-def _unrolled(counts: Ints) -> tuple[Ints, Ints]:
-    """Give each member's group, and its position there, in groups of these sizes."""
-    group = np.repeat(np.arange(len(counts)), counts)
-    return group, np.arange(len(group)) - (np.cumsum(counts) - counts)[group]
 
 
 def draw_outages(station: Station, end: int, seeds: Seeds) -> Intervals:

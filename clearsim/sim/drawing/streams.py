@@ -5,11 +5,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from clearsim.sim.arrays import Floats, Ints
+from clearsim.sim.arrays import Floats, Ints, unrolled
 from clearsim.sim.calendar import Window, unroll
-from clearsim.sim.clock import DAY, NEVER, WEEK, WEEKS_PER_YEAR
+from clearsim.sim.clock import DAY, NEVER, SECOND, WEEK, WEEKS_PER_YEAR
 from clearsim.sim.drawing.distributions import ONE, ZERO, Distribution
+from clearsim.sim.seeds import mixed
 
 
 class Batches(NamedTuple):
@@ -37,6 +39,19 @@ class Forecast(NamedTuple):
     work_seconds: Floats  # the mean at the first step, or NaN
     weeks: int  # after which it repeats
     time_factor: Distribution = ONE  # multiplies each batch's work
+
+
+_NO_WINDOWS = Forecast(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0), np.empty(0), 1)
+
+
+class Timetable(NamedTuple):
+    """All the windows and intervals of a stream in one run."""
+
+    starts: Ints
+    ends: Ints
+    batches: Floats
+    work: Floats  # the mean ticks at the first step, or NaN
+    sources: NDArray[np.uint64]  # a word that tells its random numbers from the others'
 
 
 @dataclass(frozen=True)
@@ -105,14 +120,24 @@ class Stream:
 
     def windows(self, weeks: int) -> list[Forecast]:
         # Each kind of window, or the forecast, unrolled, with trend and season applied.
-        if weeks not in self._unrolled:
-            found = [_repeated(self.forecast, weeks)] if self.forecast else []
-            for windows, batches in self.arrivals:
-                spans = unroll(windows, weeks)
-                means, unknown = np.full((len(spans.starts), 2), (batches, np.nan)).T
-                found.append(Forecast(*spans, means, unknown, weeks))
-            self._unrolled[weeks] = list(map(self._applied, found))
-        return self._unrolled[weeks]
+        found = [_repeated(self.forecast, weeks)] if self.forecast else []
+        for windows, batches in self.arrivals:
+            spans = unroll(windows, weeks)
+            means, unknown = np.full((len(spans.starts), 2), (batches, np.nan)).T
+            found.append(Forecast(*spans, means, unknown, weeks))
+        return list(map(self._applied, found))
+
+    def timetable(self, weeks: int) -> Timetable:
+        # All of those together. Every replication asks again, so they are kept.
+        if weeks not in self._timetables:
+            kinds = self.windows(weeks) or [_NO_WINDOWS]
+            starts, ends, means, seconds = (
+                np.concatenate([kind[column] for kind in kinds]) for column in range(4)
+            )
+            kind, place = unrolled(np.array([len(kind.starts) for kind in kinds]))
+            sources = mixed((kind << 32 | place).astype(np.uint64))
+            self._timetables[weeks] = Timetable(starts, ends, means, seconds * SECOND, sources)
+        return self._timetables[weeks]
 
     def _applied(self, forecast: Forecast) -> Forecast:
         kept = ~np.isin(forecast.starts // DAY, self.holidays) & (forecast.starts < self.until)
@@ -123,7 +148,7 @@ class Stream:
         return forecast._replace(starts=starts, ends=cut, batches=batches, work_seconds=work)
 
     @cached_property
-    def _unrolled(self) -> dict[int, list[Forecast]]:
+    def _timetables(self) -> dict[int, Timetable]:
         return {}
 
     def logged(self, weeks: int) -> Batches | None:
@@ -137,7 +162,7 @@ class Stream:
     def expected_batches(self, weeks: int) -> float:
         if (log := self.logged(weeks)) is not None:
             return self.backlog + len(log.time)
-        in_windows = sum(float(window.batches.sum()) for window in self.windows(weeks))
+        in_windows = float(self.timetable(weeks).batches.sum())
         return self.backlog + in_windows * self.volume_factor.expected()
 
     def attempts(self) -> float:

@@ -75,7 +75,9 @@ def _add_duty(
             while spell <= last and spells.start[spell] < ended[stint]:
                 now = max(spells.start[spell], began[stint])
                 end = min(spells.end[spell], ended[stint])
-                while now < end:
+                if periods == 1:  # which spares two divisions
+                    spells.busy[spells.row[number]] += max(end - now, 0)
+                while now < end and periods > 1:
                     period = now // length
                     until = min((period + 1) * length, end)
                     spells.busy[spells.row[number] + period % periods] += until - now

@@ -77,8 +77,11 @@ def floor_names(model: Model) -> list[str]:
 
 
 def flow_names(model: Model) -> list[str]:
-    left = [f"abandoned_share.{name}" for name in model.streams]
-    return left + [f"overtime_hours.{name}" for name in model.pools]
+    return [f"abandoned_share.{name}" for name in model.streams]
+
+
+def overtime_names(model: Model) -> list[str]:
+    return [f"overtime_hours.{name}" for name in model.pools]
 
 
 def resource_names(model: Model) -> list[str]:
@@ -108,6 +111,7 @@ def all_names(model: Model) -> list[str]:
         floor_names,
         resource_names,
         flow_names,
+        overtime_names,
         attempt_names,
         time_names,
         percentile_names,

@@ -67,12 +67,13 @@ class Run:
             (metrics.floor_names, self._floor),
             (metrics.resource_names, self._resources),
             (metrics.flow_names, self._flow),
+            (metrics.overtime_names, self._overtime_hours),
             (metrics.attempt_names, self._attempts),
             (metrics.time_names, self._stays),
             (metrics.percentile_names, self._percentiles),
         ):
             if self._asks_for(names(model)):
-                found.update(zip(names(model), compute(), strict=True))
+                found.update(zip(names(model), map(float, compute()), strict=True))
         return found
 
     def margins(self) -> dict[str, float]:
@@ -242,10 +243,8 @@ class Run:
         return np.bincount(self.workload.stream[batches], minlength=len(self.site.streams))
 
     def _flow(self) -> list[float]:
-        left = ratio(
-            self._count(self.leavers_who("turned_away", False)), self._count(self.path.counted)
-        )
-        return [*left.tolist(), *self._overtime_hours().tolist()]
+        left = self._count(self.leavers_who("turned_away", False))
+        return list(ratio(left, self._count(self.path.counted)))
 
     def _attempts(self) -> list[float]:
         refused, again = (self._count(self.leavers_who(it)) for it in ("turned_away", "came_back"))
