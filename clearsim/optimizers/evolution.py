@@ -55,23 +55,11 @@ class Evolution:
         """Give the plan nearest to the mean of the last few centers."""
         return self._box.nearest(self._steps(np.mean(self._centers[-_AVERAGED:], axis=0)))
 
-    def merit(self, runs: int) -> float:
-        """Give the center's objective on the search's sample, with its breaches priced in."""
-        rater, center = self._rater, self.center()
-        plan = rater.evaluator.candidate(self._box.params(center))
-        (evidence,) = rater.evidence([plan], runs)
-        missed = violation(rater.aims.constraints(evidence).values())
-        broken = violation(rater.hard.constraints(plan, evidence, 1).values()) / max(
-            center.sum(), 1
-        )
-        objective = float(rater.objective(evidence).mean())
-        return objective + abs(objective) * (_FIRST_PRICE * missed + broken)
-
-    def advance(self, generations: int, runs: int) -> None:
+    def advance(self, generations: int) -> None:
         strategy = self._strategy
         for _ in range(generations):
             proposals = np.array([strategy.ask() for _ in range(strategy.population_size)])
-            merits = self._merits(np.array([*map(self._steps, proposals)]), runs)
+            merits = self._merits(np.array([*map(self._steps, proposals)]))
             strategy.tell(list(zip(proposals, merits.tolist(), strict=True)))
             self._centers.append(strategy.mean.copy())
 
@@ -80,18 +68,15 @@ class Evolution:
         steps[self._free] = proposal * self._scale
         return steps
 
-    def _merits(self, proposals: Floats, runs: int) -> Floats:
+    def _merits(self, proposals: Floats) -> Floats:
         rater, box = self._rater, self._box
         dither = self._generator.uniform(-_DITHER, _DITHER, proposals.shape)
         points = np.array([box.nearest(proposal) for proposal in proposals + dither])
         plans = [rater.evaluator.candidate(box.params(point)) for point in points]
-        found = rater.glance(plans, runs)
+        found = rater.glance(plans)
         objective = np.array([rater.objective(evidence).mean() for evidence in found])
         missed = np.array([violation(rater.aims.constraints(it).values()) for it in found])
         broken = np.array([*map(self._broken, found)])
-        if hard := rater.hard.blocks:
-            turn = hard[int(len(hard) * self._generator.random() ** 2)]
-            broken += [*map(self._broken, rater.evaluator.evidence(plans, [turn]))]
         inside = np.clip(proposals, box.low - 0.5, box.high + 0.5)
         mended = np.abs(np.clip(inside, box.low, box.high).sum(axis=1) - points.sum(axis=1))
         steps = _OUTSIDE * ((proposals - inside) ** 2).sum(axis=1) + _BROKEN * broken

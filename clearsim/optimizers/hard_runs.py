@@ -83,8 +83,9 @@ class HardRuns:
             it for it in self.blocks if it.first.stage != SEARCH or it.first.number >= len(evidence)
         ]
 
-    def scan(self, plan: Candidate, evidence: Evidence) -> None:
-        """Try the plan on many further short runs, unless `evidence` leaves it plenty of room."""
+    def scan(self, plan: Candidate, evidence: Evidence, share: float = 1) -> None:
+        """Try the plan on many further short runs, or on a share of as many, unless `evidence`
+        leaves it plenty of room."""
         budget, rooms = self._aims.budget, self._rooms(evidence)
         if budget.parts == 1 or evidence.is_exact or not len(rooms):
             return
@@ -96,8 +97,10 @@ class HardRuns:
             order = np.argsort(self._least(sum(runs, Evidence({}))), kind="stable")
             self._add(plan, [blocks[at].first for at in order[:_TAKEN]])
             return
-        is_early, first = len(evidence) < budget.decide, self._scanned
-        size = int(_SCANNED * budget.race * budget.parts) // (1 + is_early)
+        is_early, first = len(evidence) < budget.decide or share < 1, self._scanned
+        if is_early and share == 1 and self.blocks:
+            return
+        size = int(share * _SCANNED * budget.race * budget.parts) // (1 + is_early)
         room = self._scan(plan, size)
         broken = np.count_nonzero(room < 0)
         if not is_early and 0 < broken <= self._aims.failure_rate * (self._scanned + size):

@@ -18,14 +18,6 @@ _KICKS = 200  # random moves of growing size, to find a new point once it has co
 _FEW = 6  # parameters, for which every move of a step or none in each is listed
 _SWAPS = 3  # times `tries`: the most swaps in one sweep
 _NEAR_MISSES = 4  # swaps that are tried again after others have paid, though they did not
-_SIDESTEPS, _FOLLOWERS = (
-    11,
-    9,
-)  # swaps that lost, and second moves: together half of the usual patience
-_NEAR_LOSS = (
-    1e-4,
-    0.015,
-)  # of the objective: a swap that loses less changes nothing, and more is no miss
 _LOOKS_SPARED = 4  # a price rests on the look that has about an eighth of the sample
 _BREACH = 0.1  # of the objective: what a unit of violation is worth, in the order of moves
 _LEAPS = (8, 4, 2)  # the best single moves that are tried together, far from the optimum
@@ -116,7 +108,7 @@ class MarginalSampler(LatticeSampler):
                 swaps_pay = False
                 while (yield from self._swap(archive)):
                     swaps_pay = True
-                if is_stuck and not swaps_pay and not (yield from self._sidestep(archive)):
+                if is_stuck and not swaps_pay:
                     return
 
     def _swap(self, archive: Archive) -> Generator[list[Points], None, bool]:
@@ -143,38 +135,8 @@ class MarginalSampler(LatticeSampler):
                     yield [point]
         return archive.is_better(archive.best(), center)
 
-    def _sidestep(self, archive: Archive) -> Generator[list[Points], None, bool]:
-        """Follow each swap that only just lost by a cheap step down, or if none is allowed by
-        another.
-
-        A worker who is moved at a small loss may free another for good.
-        """
-        if self.rater and self.rater.size > self.rater.budget.decide:
-            return False
-        center = archive.best()
-        origin, (bar, least) = archive.points[center], archive.merit(center)
-        moves, losses = archive.points - origin, (archive.values[:, 0] - least) / (abs(least) or 1)
-        is_swap = (np.abs(moves).sum(axis=1) == 2) & (moves.sum(axis=1) == 0)
-        is_near = (archive.violations <= bar) & (losses > _NEAR_LOSS[0]) & (losses < _NEAR_LOSS[1])
-        rows = np.flatnonzero(is_swap & is_near)
-        swaps = moves[rows[np.argsort(losses[rows], kind="stable")[:_SIDESTEPS]]]
-        downs = sorted(
-            (it for it in self._prices if it[1] == -1), key=lambda it: self._prices[it][0]
-        )
-        steps = [_moved(0 * origin, (down,)) for down in downs[:_FOLLOWERS]]
-        steps = [step for step in steps if self._keeps_rules(archive, origin + step)]
-        for swap in swaps:
-            points = origin + swap + (np.array(steps) if steps else swaps)
-            yield [point for point in points if self._is_allowed(archive, point)]
-            if archive.is_better(archive.best(), center):
-                return True
-        return False
-
     def _is_allowed(self, archive: Archive, point: Points) -> bool:
-        return not archive.is_tabu(point) and self._keeps_rules(archive, point)
-
-    def _keeps_rules(self, archive: Archive, point: Points) -> bool:
-        return bool((self._repaired(archive, point) == point).all())
+        return not archive.is_tabu(point) and bool((self._repaired(archive, point) == point).all())
 
     def _priced_axes(self, archive: Archive, center: int) -> list[int]:
         chance = self._generator.random(len(archive.lattice.top))

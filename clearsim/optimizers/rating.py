@@ -19,6 +19,7 @@ _GROWTH = 4  # of the sample, from one stage to the next
 _MOST_GROWTH = (
     16  # times the deciding sample, where runs are short and a long-run figure is limited
 )
+_GLANCE = 64  # times fewer runs than decide on a plan, for a glance at it
 _SURE = 2.0  # standard errors by which a plan misses an aim, or meets it, beyond doubt
 _BEYOND_WORST = 1.4  # times the usual error of the worst of many limits, which it seldom passes
 _LOSING = 0.8  # the level of the interval by which a plan is dearer than the best
@@ -148,11 +149,15 @@ class Rater:
             found.append(Rating(objective, tuple(objectives.tolist()), constraints, False))
         return found
 
-    def glance(self, plans: Sequence[Candidate], runs: int) -> list[Evidence]:
+    def glance(self, plans: Sequence[Candidate], runs: int = 0) -> list[Evidence]:
         """Give the evidence of runs that no plan has met before, and none will meet again."""
-        block = Block(Sample("glance", self._fresh, self.budget.parts > 1), runs)
+        return self.evaluator.evidence(plans, [self.fresh(runs)])
+
+    def fresh(self, runs: int = 0) -> Block:
+        """Give so many runs that are new. Default: as few as show which way a plan should go."""
+        runs = runs or max(self.budget.decide // _GLANCE, 1)
         self._fresh += runs
-        return self.evaluator.evidence(plans, [block])
+        return Block(Sample("glance", self._fresh - runs, self.budget.parts > 1), runs)
 
     def objective(self, evidence: Evidence) -> Floats:
         return np.asarray(sum(evidence.metrics[name] for name in self.goal.minimize))

@@ -18,6 +18,8 @@ from clearsim.scenarios.values import Replication
 from clearsim.sim import memory
 from clearsim.sim.seeds import Seeds
 
+_ALSO_KEPT = 64  # sample paths beyond the budget's, for hard runs; the longest unused go first
+
 
 class Observed(NamedTuple):
     outcome: Outcome
@@ -67,8 +69,11 @@ class Simulator:
 
     def _kept(self, sample: Sample) -> Any:
         with self._locks.setdefault(sample, threading.Lock()):
-            if (path := self._paths.get(sample)) is None:
-                path = self._paths[sample] = self.draw(sample)
+            if (path := self._paths.pop(sample, None)) is None:
+                path = self.draw(sample)
+            self._paths[sample] = path
+        for unused in list(self._paths)[: -self._scenario.facts.budget.kept - _ALSO_KEPT]:
+            self._paths.pop(unused, None)
         return path
 
 

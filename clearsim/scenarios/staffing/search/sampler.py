@@ -1,5 +1,6 @@
 """The default sampler of a floor with shifts: large steps first, and then priced moves."""
 
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import chain
@@ -7,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from clearsim.optimizers.annealing import Annealing
 from clearsim.optimizers.archive import Archive
 from clearsim.optimizers.evolution import Box, Evolution
 from clearsim.optimizers.lattice import Points
@@ -17,18 +19,18 @@ from clearsim.scenarios.staffing.model.plans import decision_names
 from clearsim.scenarios.staffing.model.rules import Rules
 from clearsim.scenarios.staffing.model.workforce import Workforce
 from clearsim.scenarios.staffing.search.cutting import Cutting
+from clearsim.scenarios.staffing.search.moves import RandomMove
 from clearsim.scenarios.staffing.search.starts import needs_covering
-from clearsim.sim.arrays import Floats, Ints
+from clearsim.sim.arrays import Ints
 
 FEW_CELLS = 40  # that CMA-ES can vary at once, and that can all be priced again and again
 _FEWEST_EVOLVED = 3  # decisions; priced moves try every combination of fewer
-_CELLS_A_START = 8  # where pools share work, each further so many cells make for more kinds of plan
-_FEWEST_STARTS = 3  # there, so that the winner has three heats in which to settle
-_FAR_OFF = 2.0  # of margin that the hard runs lack together, which no single move makes up
 _SPREAD = 0.5  # of a first generation, in roots of a cell's workers
-_POPULATION = (10, 0.7, 1.0)  # the least; for each cell; and for each where pools share work
-_GENERATIONS = (10, 1.3)  # in a heat of the race, and further ones for each cell
-_GLANCE = 64  # times fewer runs than decide on a plan, for each of a generation
+_POPULATION = (10, 0.7)  # the least, and for each cell
+_GENERATIONS = (10, 1.3)  # the same
+_WORK = 55  # blocks of runs that annealing spends on each move between cells that share work
+_VERDICTS = 2.5  # as many runs as so many verdicts may take, which annealing never passes
+_ANNEALED = 3  # of its last rounds, whose plans are rated
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +67,7 @@ class RosterSampler(MarginalSampler):
         has_intervals = any(level.limit.minutes for level in staff.levels)
         self._cuts = landscape.insists_on_cuts or needs_covering(staff) or self._free > FEW_CELLS
         self._evolves = _FEWEST_EVOLVED <= self._free <= FEW_CELLS and not has_intervals
-        self._is_shared = bool(landscape.rivals.sum() > len(landscape.rivals))
+        self._annealed = deque[Ints](maxlen=_ANNEALED)
         self._cutting = Cutting(staff, rules, self._named, landscape.reach, self._free <= FEW_CELLS)
         self._polish = self._free <= FEW_CELLS if polish is None else polish
 
@@ -107,47 +109,20 @@ class RosterSampler(MarginalSampler):
                     return
 
     def _evolved(self, rater: Rater) -> Iterator[Ints]:
-        """Race several runs of CMA-ES where pools share work, since each finds one kind of plan.
+        """CMA-ES finds how many workers each kind of work needs, and annealing who they should be.
 
-        A later stage has one more if new hard runs show the best plan to be far off, and rules
-        may bar it from simply hiring.
+        The walk's last plans are given again in each stage, as a small sample may pass them over.
         """
-        landscape, free, is_first = self._landscape, self._free, self._stage == 1
-        assert rater.best
-        rating = rater.ratings[rater.best.key]
-        is_far_off = sum(rating.constraints[name] for name in rater.aims.rare) > _FAR_OFF
-        if not (self._evolves and (is_first or (is_far_off and landscape.rules.rows))):
-            return
-        best = self._best()
-        box = Box(landscape.rules.low, landscape.rules.high, landscape.nearest, self._named)
-        is_shared = self._is_shared
-        generator = np.random.default_rng(self._seed)
-        starts = [best.astype(float)]
-        if is_shared and is_first:
-            count = max(free // _CELLS_A_START + 1, _FEWEST_STARTS)
-            starts = [self._traded(best, generator) for _ in range(count)]
-        population = int(max(free * _POPULATION[1 + is_shared], _POPULATION[0]))
-        racing = [
-            Evolution(rater, box, start, _SPREAD, population, self._seed + self._stage + at)
-            for at, start in enumerate(starts)
-        ]
-        generations = int(_GENERATIONS[0] + _GENERATIONS[1] * free)
-        while racing:
-            for evolution in racing:
-                evolution.advance(generations, max(rater.budget.decide // _GLANCE, 1))
-                yield evolution.center()
-            if len(racing) == 1:
-                return
-            rater.hard.scan(rater.best, rater.evidence([rater.best])[0])
-            racing.sort(key=lambda evolution: evolution.merit(rater.budget.decide))
-            del racing[(len(racing) + 1) // 2 :]
-
-    def _traded(self, best: Ints, generator: np.random.Generator) -> Floats:
-        """Share out each pool's workers at random among the pools that can do some of its work."""
-        staff, rivals = self._landscape.staff, self._landscape.rivals
-        workers, point = best[: staff.caps.size].reshape(staff.caps.shape), best.astype(float)
-        liking = generator.exponential(size=staff.caps.shape) * (staff.caps > 0)
-        shares = rivals[:, :, None] * liking
-        shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-12)
-        point[: staff.caps.size] = np.einsum("ps,pqs->qs", workers, shares).ravel()
-        return point
+        if self._evolves and self._stage == 1:
+            landscape, free = self._landscape, self._free
+            box = Box(landscape.rules.low, landscape.rules.high, landscape.nearest, self._named)
+            population = int(max(free * _POPULATION[1], _POPULATION[0]))
+            start = self._best().astype(float)
+            evolution = Evolution(rater, box, start, _SPREAD, population, self._seed)
+            evolution.advance(int(_GENERATIONS[0] + _GENERATIONS[1] * free))
+            yield evolution.center()
+            moved = RandomMove(landscape.staff, landscape.rules, landscape.rivals)
+            most = _VERDICTS * rater.budget.settle * rater.budget.parts / rater.fresh().size
+            work = int(min(_WORK * moved.count, max(most, free)))
+            self._annealed += Annealing(rater, box, moved, self._best(), self._seed).rounds(work)
+        yield from reversed(self._annealed)
