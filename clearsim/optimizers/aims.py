@@ -72,6 +72,9 @@ class Aims:
         share = max(allowed - room * self.budget.parts, _LEAST_SHARE * allowed / self.caution)
         return share / self.budget.parts * bool(self.budget.race)
 
+    def objective(self, evidence: Evidence) -> Floats:
+        return np.asarray(sum(evidence.metrics[name] for name in self.goal.minimize))
+
     def constraints(self, evidence: Evidence, benefit: float = 0.0) -> dict[str, float]:
         """Give those of long-run figures, with the `benefit` of so many of their standard
         errors."""
@@ -87,13 +90,7 @@ class Aims:
             found[name] = excess(mean + errors * spread, goal.always[name])
         for level in goal.service_levels:
             found |= self._service(level, evidence, benefit)
-        return (
-            dict(sorted(found.items()))
-            if not self.offsets
-            else {
-                name: value + self.offsets.get(name, 0.0) for name, value in sorted(found.items())
-            }
-        )
+        return {name: value + self.offsets.get(name, 0.0) for name, value in sorted(found.items())}
 
     def _errors(self, limits: int) -> float:
         """Give the room to leave, in standard deviations of one run."""

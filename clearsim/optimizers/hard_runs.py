@@ -12,6 +12,7 @@ import numpy as np
 from clearsim.optimizers.aims import Aims, margins
 from clearsim.optimizers.evaluator import Candidate, Evaluator
 from clearsim.optimizers.problem import Block, Params, Sample
+from clearsim.optimizers.tail import Tail
 from clearsim.optimizers.verdict import Evidence, keeps
 from clearsim.sim.arrays import Floats
 
@@ -32,6 +33,7 @@ class HardRuns:
     def __init__(self, evaluator: Evaluator, aims: Aims) -> None:
         self._evaluator, self._aims = evaluator, aims
         self.blocks: list[Block] = []  # the hardest first
+        self.tail: Tail | None = None
         self._scanned = self._tested = 0  # runs that they were picked from
         self._ranked: list[Sample] = []  # all runs of the last whole scan, the hardest first
         self._scanned_with: Params = {}
@@ -97,33 +99,38 @@ class HardRuns:
             order = np.argsort(self._least(sum(runs, Evidence({}))), kind="stable")
             self._add(plan, [blocks[at].first for at in order[:_TAKEN]])
             return
-        is_early, first = len(evidence) < budget.decide or share < 1, self._scanned
-        if is_early and share == 1 and self.blocks:
-            return
+        first = self._scanned
+        is_early = share < 1 or (len(evidence) < budget.decide and not first)
         size = int(share * _SCANNED * budget.race * budget.parts) // (1 + is_early)
-        room = self._scan(plan, size)
-        broken = np.count_nonzero(room < 0)
+        runs = self._scan(plan, size)
+        broken = np.count_nonzero(self._least(runs) < 0)
         if not is_early and 0 < broken <= self._aims.failure_rate * (self._scanned + size):
-            room = np.append(room, self._scan(plan, size))  # which tells bad luck from a fault
-        ranked = [
-            Sample("scan", first + at, short=True)
-            for at in np.argsort(room, kind="stable").tolist()
-        ]
-        if len(room) >= size and not is_early:  # an early plan will change, and only shows the way
+            runs += self._scan(plan, size)  # which tells bad luck from a fault
+        samples = [Sample("scan", first + at, short=True) for at in range(len(runs))]
+        ranked = [samples[at] for at in np.argsort(self._least(runs), kind="stable")]
+        if len(runs) >= size and not is_early:  # an early plan will change, and only shows the way
             self._ranked, self._scanned_with = ranked, plan.params
+        if share == 1 and np.ptp(objective := self._aims.objective(runs)):
+            costliest = np.argsort(-objective, kind="stable")[
+                : min(_TAKEN, len(runs) // _FREAK + 1)
+            ]
+            blocks = [Block(samples[at], is_kept=True) for at in costliest]
+            self.tail = Tail(plan, float(objective[costliest[-1]]), blocks, len(runs))
         self._add(plan, ranked[:_TAKEN])
 
-    def _scan(self, plan: Candidate, size: int) -> Floats:
-        """Give the room in so many runs, or in fewer if the plan has plainly failed.
+    def _scan(self, plan: Candidate, size: int) -> Evidence:
+        """Try so many runs, or fewer if the plan has plainly failed.
 
         They are new ones, since plans come to fit those of earlier scans.
         """
-        step, room = size // _SCAN_STEPS + 1, np.empty(0)
-        while len(room) < size and np.count_nonzero(room < 0) < _TAKEN:
+        step, runs = size // _SCAN_STEPS + 1, Evidence({})
+        while len(runs) < size or not runs:
             block = Block(Sample("scan", self._scanned, short=True), step)
-            room = np.append(room, self._least(self._evaluator.evidence([plan], [block])[0]))
+            runs += self._evaluator.evidence([plan], [block])[0]
             self._scanned += step
-        return room
+            if np.count_nonzero(self._least(runs) < 0) >= _TAKEN:
+                break
+        return runs
 
     def learn(self, plan: Candidate, stage: str, evidence: Evidence) -> None:
         """Keep the whole replications that broke the plan, or just the parts of them that do."""

@@ -18,6 +18,7 @@ _KICKS = 200  # random moves of growing size, to find a new point once it has co
 _FEW = 6  # parameters, for which every move of a step or none in each is listed
 _SWAPS = 3  # times `tries`: the most swaps in one sweep
 _NEAR_MISSES = 4  # swaps that are tried again after others have paid, though they did not
+_NEAR = (0.01, 0.2)  # violations: a smaller one is no nearer, and a larger one no near miss
 _LOOKS_SPARED = 4  # a price rests on the look that has about an eighth of the sample
 _BREACH = 0.1  # of the objective: what a unit of violation is worth, in the order of moves
 _LEAPS = (8, 4, 2)  # the best single moves that are tried together, far from the optimum
@@ -108,7 +109,7 @@ class MarginalSampler(LatticeSampler):
                 swaps_pay = False
                 while (yield from self._swap(archive)):
                     swaps_pay = True
-                if is_stuck and not swaps_pay:
+                if is_stuck and not swaps_pay and not (yield from self._mend(archive)):
                     return
 
     def _swap(self, archive: Archive) -> Generator[list[Points], None, bool]:
@@ -134,6 +135,29 @@ class MarginalSampler(LatticeSampler):
                 if self._is_allowed(archive, point):
                     yield [point]
         return archive.is_better(archive.best(), center)
+
+    def _mend(self, archive: Archive) -> Generator[list[Points], None, bool]:
+        """Go on from the plan that saves most for what it misses, while that finds such plans.
+
+        Several dearer workers may together spare one, though none of them pays alone.
+        """
+        if self.rater and self.rater.size > self.rater.budget.decide:
+            return False
+        best, center = archive.best(), None
+        bar, least = archive.merit(best)
+        while not bar and archive.best() == best:
+            misses = archive.violations
+            worth = (least - archive.values[:, 0]) / np.maximum(misses, _NEAR[0])
+            worth *= (misses > 0) & (misses < _NEAR[1])
+            if center == (center := int(worth.argmax())) or worth[center] <= 0:
+                break
+            origin, saving = archive.points[center], least - archive.values[center, 0]
+            yield from self._price(archive, center, self._priced_axes(archive, center))
+            moves = (move for move, _ in self._ranked(archive, center, saving))
+            points = (_moved(origin, move) for move in moves)
+            allowed = (point for point in points if self._is_allowed(archive, point))
+            yield list(itertools.islice(allowed, self._stale_tries))
+        return archive.is_better(archive.best(), best)
 
     def _is_allowed(self, archive: Archive, point: Points) -> bool:
         return not archive.is_tabu(point) and bool((self._repaired(archive, point) == point).all())
@@ -187,8 +211,13 @@ class MarginalSampler(LatticeSampler):
                     break
         return paid
 
-    def _ranked(self, archive: Archive, center: int) -> Iterator[tuple[_Move, bool]]:
-        """Give the moves by their forecasts, and in turn the hinted ones by their most hopeful."""
+    def _ranked(
+        self, archive: Archive, center: int, most: float = np.inf
+    ) -> Iterator[tuple[_Move, bool]]:
+        """Give the moves by their forecasts, and in turn the hinted ones by their most hopeful.
+
+        None is forecast to add `most` to the objective.
+        """
         origin, top = archive.points[center], archive.lattice.top
         base = archive.outcomes(center)
         prices = {
@@ -200,6 +229,9 @@ class MarginalSampler(LatticeSampler):
             return
         hinted = self._hinted(archive, origin)
         moves = list(dict.fromkeys([*self._listed(archive, origin, list(prices)), *hinted]))
+        moves = list(
+            itertools.compress(moves, _forecast(moves, prices, 0 * base, False)[:, 0] < most)
+        )
         forecasts, hopes = (_forecast(moves, prices, base, hopeful) for hopeful in (False, True))
         by_forecast = _by_promise(forecasts, base)
         is_worth = (

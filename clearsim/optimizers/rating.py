@@ -12,22 +12,18 @@ from clearsim.optimizers.evaluator import Candidate, Evaluator
 from clearsim.optimizers.hard_runs import SEARCH, HardRuns
 from clearsim.optimizers.problem import Block, Budget, Goal, Sample
 from clearsim.optimizers.verdict import Evidence
-from clearsim.sim.arrays import Floats
+from clearsim.sim.arrays import Flags, Floats
 from clearsim.sim.statistics import t_quantile
 
 _GROWTH = 4  # of the sample, from one stage to the next
-_MOST_GROWTH = (
-    16  # times the deciding sample, where runs are short and a long-run figure is limited
-)
+_MOST_GROWTH = 16  # times the deciding sample, where runs are short and a mean is limited
 _GLANCE = 64  # times fewer runs than decide on a plan, for a glance at it
 _SURE = 2.0  # standard errors by which a plan misses an aim, or meets it, beyond doubt
 _BEYOND_WORST = 1.4  # times the usual error of the worst of many limits, which it seldom passes
 _LOSING = 0.8  # the level of the interval by which a plan is dearer than the best
 _NEGLIGIBLE = 2e-4  # of the objective: a gain that is not worth more runs
 _WORTH_KNOWING = 3e-3  # of the objective: a doubt that is worth a larger sample
-_PLAIN_MISS = (
-    0.05  # a violation that a quarter of the sample, paired with the best, does not err by
-)
+_PLAIN_MISS = 0.05  # a violation that a quarter of the sample, paired with the best, shows
 
 
 class Rating(NamedTuple):
@@ -88,6 +84,8 @@ class Rater:
         self.size, self.looks = size, [end for end in self._ends if end <= size]
         self.ratings: dict[str, Rating] = {}
         self.best: Candidate | None = None
+        self._tail = None if self.goal.objectives else self.hard.tail
+        self._is_usual: Flags | None = None  # for each run: whether it lies outside that tail
         self._rivals: list[Candidate] = []  # the plans that lasted to the last looks
         self._unraced: set[str] = set()
         self._of_best: dict[int, tuple[Evidence, Rating]] = {}
@@ -159,9 +157,6 @@ class Rater:
         self._fresh += runs
         return Block(Sample("glance", self._fresh - runs, self.budget.parts > 1), runs)
 
-    def objective(self, evidence: Evidence) -> Floats:
-        return np.asarray(sum(evidence.metrics[name] for name in self.goal.minimize))
-
     def benefit(self, limits: int) -> float:
         """Give the standard errors by which chance wrongs the worst of so many in an early
         stage."""
@@ -178,7 +173,7 @@ class Rater:
         if violation(self.aims.constraints(evidence, -_SURE).values()):
             return False
         for plan, theirs in zip(self._rivals, self.evidence(self._rivals), strict=True):
-            gain = self._gain(theirs, evidence)
+            gain = self._gain(plan, self.size)
             if gain > _WORTH_KNOWING * abs(best.objective) and not self._violation(
                 plan, theirs, _SURE
             ):
@@ -196,9 +191,18 @@ class Rater:
             if rare
             else self.aims.constraints(evidence, benefit)
         )
-        objective = self.objective(evidence)
+        objective = self._objective(plan, evidence)
         mean = float(objective.mean() if np.ptp(objective) else objective[0])
         return Rating(mean, tuple(sums), constraints, len(evidence) >= self.size)
+
+    def _objective(self, plan: Candidate, evidence: Evidence) -> Floats:
+        objective = self.aims.objective(evidence)
+        if (tail := self._tail) is None:
+            return objective
+        if self._is_usual is None:
+            self._is_usual = self.aims.objective(self.evidence([tail.plan])[0]) < tail.least
+        (costly,) = self.evaluator.evidence([plan], tail.part(len(evidence) / self.size))
+        return tail.weighed(objective, self._is_usual[: len(evidence)], self.aims.objective(costly))
 
     def _constraints(self, plan: Candidate, evidence: Evidence, benefit: float) -> dict[str, float]:
         rare = self.hard.constraints(plan, evidence, len(evidence) / self.size, benefit)
@@ -214,13 +218,15 @@ class Rater:
             self._of_best[runs] = evidence, self._on(self.best, evidence)
         return self._of_best[runs]
 
-    def _gain(self, evidence: Evidence, of_best: Evidence) -> float:
+    def _gain(self, plan: Candidate, runs: int) -> float:
         """Give the most that a plan may well save on the best.
 
         One run borrows the best's spread.
         """
-        gains = self.objective(of_best) - self.objective(evidence)
-        spread = gains if len(gains) > 1 else self.objective(self._best_in(self.size)[0])
+        assert self.best
+        gains = self._objective(self.best, self._best_in(runs)[0])
+        gains = gains - self._objective(plan, self.evidence([plan], runs)[0])
+        spread = gains if len(gains) > 1 else self.aims.objective(self._best_in(self.size)[0])
         errors = t_quantile(max(len(spread) - 1, 1), _LOSING) / math.sqrt(len(gains))
         return float(gains.mean() + (errors * spread.std(ddof=1) if len(spread) > 1 else 0))
 
@@ -250,8 +256,7 @@ class Rater:
 
     def _gains_nothing(self, plan: Candidate, runs: int) -> bool:
         assert self.best
-        gain = self._gain(self.evidence([plan], runs)[0], self._best_in(runs)[0])
-        return gain <= _NEGLIGIBLE * abs(self.ratings[self.best.key].objective)
+        return self._gain(plan, runs) <= _NEGLIGIBLE * abs(self.ratings[self.best.key].objective)
 
 
 def _worst_of(limits: int) -> float:

@@ -82,10 +82,8 @@ class Search:
         best = self.trials.leader()
         if (given := self._cheaper_given(best)) is not None:
             gap = 1 - given.rating.objective / best.rating.objective if best.rating.objective else 1
-            yield (
-                given.plan,
-                int(most * min(1 + _EVIDENCE_FOR_A_GAP[0] * abs(gap), _EVIDENCE_FOR_A_GAP[1])),
-            )
+            times = min(1 + _EVIDENCE_FOR_A_GAP[0] * abs(gap), _EVIDENCE_FOR_A_GAP[1])
+            yield given.plan, int(most * times)
         while best.plan.key not in tested:
             yield best.plan, most
             if best.rating.violation or not rater.budget.race or time.monotonic() > self.deadline:
@@ -99,10 +97,8 @@ class Search:
         rater, core = self.rater, self.space.core
         stages = [(core, rater.sizes[0])] if core else []
         stages += [(self.space, size) for size in rater.sizes]
-        end = time.monotonic() + (self.deadline - time.monotonic()) * (
-            _SEARCHING if rater.budget.race else 1
-        )
         began = time.monotonic()
+        end = began + (self.deadline - began) * (_SEARCHING if rater.budget.race else 1)
         for done, (space, size) in enumerate(stages, 1):
             last_took, began = time.monotonic() - began, time.monotonic()
             if size > rater.budget.decide and rater.best:

@@ -11,9 +11,7 @@ from clearsim.io.errors import Key
 from clearsim.sim.arrays import Floats, Ints
 
 _ROUNDING = 1e-9
-_OFF_TOTAL = (
-    0.4  # of a step; a move that mends another rule may unsettle a total, for the next to mend
-)
+_OFF_TOTAL = 0.4  # of a step; a move that mends one rule may unsettle a total, for the next
 _SECONDS = 20  # for the exact rounding, which takes milliseconds
 
 

@@ -129,7 +129,7 @@ class Cutting:
         gaps = rater.aims.constraints(evidence, forgiven * rater.benefit(limits))
         for name, gap in rater.hard.constraints(plan, evidence, 1).items():
             gaps[name] = _HARD_GAP if gap > 0 else PLENTY
-        return float(rater.objective(evidence).mean()), gaps
+        return float(rater.aims.objective(evidence).mean()), gaps
 
     def _step(
         self, rater: Rater, trust: float, staying: float, is_rough: bool, room: float = 0

@@ -8,9 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from clearsim.optimizers.annealing import Annealing
 from clearsim.optimizers.archive import Archive
-from clearsim.optimizers.evolution import Box, Evolution
 from clearsim.optimizers.lattice import Points
 from clearsim.optimizers.marginal import MarginalSampler
 from clearsim.optimizers.problem import Params
@@ -18,16 +16,20 @@ from clearsim.optimizers.rating import Rater
 from clearsim.scenarios.staffing.model.plans import decision_names
 from clearsim.scenarios.staffing.model.rules import Rules
 from clearsim.scenarios.staffing.model.workforce import Workforce
+from clearsim.scenarios.staffing.search.annealing import Annealing
 from clearsim.scenarios.staffing.search.cutting import Cutting
+from clearsim.scenarios.staffing.search.evolution import Box, Evolution
 from clearsim.scenarios.staffing.search.moves import RandomMove
 from clearsim.scenarios.staffing.search.starts import needs_covering
-from clearsim.sim.arrays import Ints
+from clearsim.sim.arrays import Floats, Ints
 
 FEW_CELLS = 40  # that CMA-ES can vary at once, and that can all be priced again and again
 _FEWEST_EVOLVED = 3  # decisions; priced moves try every combination of fewer
 _SPREAD = 0.5  # of a first generation, in roots of a cell's workers
 _POPULATION = (10, 0.7)  # the least, and for each cell
 _GENERATIONS = (10, 1.3)  # the same
+_SHARED_SPELLS = 3  # of so many generations where pools share work, since trades pay only a little
+_FEWEST_ANNEALED = 12  # cells of several pools; priced moves do better with fewer, or with one pool
 _WORK = 55  # blocks of runs that annealing spends on each move between cells that share work
 _VERDICTS = 2.5  # as many runs as so many verdicts may take, which annealing never passes
 _ANNEALED = 3  # of its last rounds, whose plans are rated
@@ -43,6 +45,7 @@ class Landscape:
     choices: Mapping[str, list[str]]
     reach: Mapping[str, int]
     rivals: np.ndarray  # by two pools: whether they can do some of the same work
+    teams: list[dict[int, int]]  # see `RandomMove`
     start: Ints  # of the cuts
     insists_on_cuts: bool
 
@@ -114,15 +117,33 @@ class RosterSampler(MarginalSampler):
         The walk's last plans are given again in each stage, as a small sample may pass them over.
         """
         if self._evolves and self._stage == 1:
-            landscape, free = self._landscape, self._free
+            landscape, free, rivals = self._landscape, self._free, self._landscape.rivals
             box = Box(landscape.rules.low, landscape.rules.high, landscape.nearest, self._named)
             population = int(max(free * _POPULATION[1], _POPULATION[0]))
-            start = self._best().astype(float)
+            anneals = len(rivals) > 1 and free >= _FEWEST_ANNEALED
+            trades = rivals.sum() > len(rivals) and not anneals
+            start = self._mixed(self._best()) if trades else self._best().astype(float)
             evolution = Evolution(rater, box, start, _SPREAD, population, self._seed)
-            evolution.advance(int(_GENERATIONS[0] + _GENERATIONS[1] * free))
-            yield evolution.center()
-            moved = RandomMove(landscape.staff, landscape.rules, landscape.rivals)
-            most = _VERDICTS * rater.budget.settle * rater.budget.parts / rater.fresh().size
-            work = int(min(_WORK * moved.count, max(most, free)))
-            self._annealed += Annealing(rater, box, moved, self._best(), self._seed).rounds(work)
+            for _ in range(_SHARED_SPELLS if trades else 1):
+                evolution.advance(int(_GENERATIONS[0] + _GENERATIONS[1] * free))
+                yield from evolution.centers()
+            if anneals:
+                moved = RandomMove(landscape.staff, landscape.rules, rivals, landscape.teams)
+                runs = _VERDICTS * rater.budget.settle * rater.budget.parts
+                work = int(min(_WORK * moved.count, max(runs / rater.fresh().size, free)))
+                self._annealed += Annealing(rater, box, moved, self._best(), self._seed).rounds(
+                    work
+                )
         yield from reversed(self._annealed)
+
+    def _mixed(self, plan: Ints) -> Floats:
+        """Share out each pool's workers among the pools that can do some of its work.
+
+        Flexible workers pay only once there are several, so a start with none would keep none.
+        """
+        caps, point = self._landscape.staff.caps, plan.astype(float)
+        shares = self._landscape.rivals[:, :, None] * (caps > 0)
+        shares = shares / np.maximum(shares.sum(axis=1, keepdims=True), 1)
+        workers = plan[: caps.size].reshape(caps.shape)
+        point[: caps.size] = np.einsum("ps,pqs->qs", workers, shares).ravel()
+        return point

@@ -60,11 +60,12 @@ def roster_space(
         for name, low, high in zip(names, rules.low.tolist(), rules.high.tolist(), strict=True)
     }
     ranges |= {key: CategoricalDistribution(options) for key, options in work.choices.items()}
-    hints = [
-        {names[at]: step for at, step in move.items()}
+    tried = [
+        move
         for move in moves.worth_trying(staff, work.skills, work.handed)
         if all(rules.low[at] < rules.high[at] for at in move)
     ]
+    hints = [{names[at]: step for at, step in move.items()} for move in tried]
     mend = repair if rules.rows else None
     landscape = Landscape(
         staff,
@@ -73,6 +74,7 @@ def roster_space(
         work.choices,
         work.reach,
         rivals,
+        [move for move in tried if len(move) == moves.OF_A_TEAM],
         known[0] if known else lean,
         request.optimizer == "mip",
     )

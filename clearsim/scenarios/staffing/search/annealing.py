@@ -15,10 +15,10 @@ import numpy as np
 
 from clearsim.optimizers.aims import margins, violation
 from clearsim.optimizers.evaluator import Candidate
-from clearsim.optimizers.evolution import Box
 from clearsim.optimizers.problem import Block
 from clearsim.optimizers.rating import Rater
 from clearsim.optimizers.verdict import Evidence
+from clearsim.scenarios.staffing.search.evolution import Box
 from clearsim.sim.arrays import Floats, Ints
 
 # Merits are in what one step costs on average, such as one worker.
@@ -76,13 +76,13 @@ class Annealing:
         count = min(_LOOKS[-1][0], rater.budget.decide)
         blocks = [rater.fresh() for _ in range(count * _STRATUM)]
         (found,) = rater.evaluator.by_piece([plan], blocks)
-        objectives = np.array([rater.objective(evidence).mean() for evidence in found])
+        objectives = np.array([rater.aims.objective(evidence).mean() for evidence in found])
         kept = np.argsort(objectives, kind="stable")[_STRATUM // 2 :: _STRATUM]
         self._blocks = [
             blocks[at]._replace(is_kept=True) for at in self._generator.permutation(kept)
         ]
         self._unit = (abs(objectives.mean()) or 1.0) / max(self._point.sum(), 1)
-        rater.hard.scan(plan, sum(found[:2], Evidence({})), _SCAN)
+        rater.hard.scan(plan, sum(found, Evidence({})), _SCAN)
         self._hard = rater.hard.blocks[: _LOOKS[-1][1]]
         self._settle(self._point)
 
@@ -152,7 +152,7 @@ class Annealing:
             evidence = sum(pieces[1 : len(blocks)], pieces[0])
             found.append(
                 _Look(
-                    float(rater.objective(evidence).mean()),
+                    float(rater.aims.objective(evidence).mean()),
                     rater.aims.constraints(evidence),
                     self._penalty(evidence) / blocks[0].size,
                     np.array([self._penalty(piece) for piece in pieces[len(blocks) :]]),

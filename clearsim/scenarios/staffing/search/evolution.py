@@ -4,7 +4,7 @@ A generation is ranked on a few runs of its own, which is far too little to rate
 plans are not trials, and only the center that it drifts to is proposed.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +22,7 @@ _BROKEN = 8.0  # for a unit of margin that is missing in a run; more than any on
 _FIRST_PRICE, _PRICES = 0.2, (0.01, 10.0)  # of a long-run violation, as shares of the objective
 _REPRICING = 1.2  # each generation, so that half of the best plans keep the long-run limits
 _AVERAGED = 5  # generations, whose centers together err less than the last
+_MORE = (0, 1, 2)  # steps in all, by which the plans that are proposed exceed the center
 _DITHER = 0.3  # of a step, by which rounding varies: a floor under the step size
 
 
@@ -51,9 +52,14 @@ class Evolution:
         self._generator = np.random.default_rng(seed)
         self._centers = [self._strategy.mean.copy()]
 
-    def center(self) -> Ints:
-        """Give the plan nearest to the mean of the last few centers."""
-        return self._box.nearest(self._steps(np.mean(self._centers[-_AVERAGED:], axis=0)))
+    def centers(self) -> Iterator[Ints]:
+        """Give the plan nearest to the mean of the last few centers, and then a little more of it.
+
+        The center hovers at the limits, so it misses one as often as not.
+        """
+        center = np.maximum(self._steps(np.mean(self._centers[-_AVERAGED:], axis=0)), 0)
+        for more in _MORE:
+            yield self._box.nearest(center * (1 + more / max(center.sum(), 1)))
 
     def advance(self, generations: int) -> None:
         strategy = self._strategy
@@ -74,7 +80,7 @@ class Evolution:
         points = np.array([box.nearest(proposal) for proposal in proposals + dither])
         plans = [rater.evaluator.candidate(box.params(point)) for point in points]
         found = rater.glance(plans)
-        objective = np.array([rater.objective(evidence).mean() for evidence in found])
+        objective = np.array([rater.aims.objective(evidence).mean() for evidence in found])
         missed = np.array([violation(rater.aims.constraints(it).values()) for it in found])
         broken = np.array([*map(self._broken, found)])
         inside = np.clip(proposals, box.low - 0.5, box.high + 0.5)

@@ -1,0 +1,34 @@
+"""The costliest runs of a scan, as a stratum of their own beside a search's sample.
+
+Where a few bad weeks cause much of the cost, a sample has none of them or far more than its due.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from clearsim.optimizers.evaluator import Candidate
+from clearsim.optimizers.problem import Block
+from clearsim.sim.arrays import Flags, Floats
+
+_FEW = 3  # of the costliest runs, which a first look takes, and which hold most of the tail
+
+
+class Tail(NamedTuple):
+    plan: Candidate  # that was scanned, by whose objective any run is in the tail or not
+    least: float  # objective in the tail
+    blocks: list[Block]  # the costliest first
+    scanned: int
+
+    def part(self, share: float) -> list[Block]:
+        """Give the runs that go with this share of the sample."""
+        return self.blocks[: max(math.ceil(share * len(self.blocks)), _FEW)]
+
+    def weighed(self, objective: Floats, is_usual: Flags, costly: Floats) -> Floats:
+        """Give a plan's objective in the sample's runs, so that their mean counts the tail by its
+        weight."""
+        mean = objective[is_usual].mean() if is_usual.any() else objective.mean()
+        return np.asarray(
+            np.where(is_usual, objective, mean) + (costly - mean).sum() / self.scanned
+        )
