@@ -1,7 +1,8 @@
 """The few runs in which plans come closest to breaking a limit on every replication.
 
 A failure that comes once in a thousand weeks is not in a search's sample. So the best plan is tried
-on many further runs, and the hardest of those are set for every plan after it.
+on many further runs, and the hardest of those are set for every plan after it. So are the
+costliest.
 """
 
 import math
@@ -111,9 +112,8 @@ class HardRuns:
         if len(runs) >= size and not is_early:  # an early plan will change, and only shows the way
             self._ranked, self._scanned_with = ranked, plan.params
         if share == 1 and np.ptp(objective := self._aims.objective(runs)):
-            costliest = np.argsort(-objective, kind="stable")[
-                : min(_TAKEN, len(runs) // _FREAK + 1)
-            ]
+            count = min(_TAKEN, len(runs) // _FREAK + 1)
+            costliest = np.argsort(-objective, kind="stable")[:count]
             blocks = [Block(samples[at], is_kept=True) for at in costliest]
             self.tail = Tail(plan, float(objective[costliest[-1]]), blocks, len(runs))
         self._add(plan, ranked[:_TAKEN])

@@ -29,6 +29,5 @@ class Tail(NamedTuple):
         """Give a plan's objective in the sample's runs, so that their mean counts the tail by its
         weight."""
         mean = objective[is_usual].mean() if is_usual.any() else objective.mean()
-        return np.asarray(
-            np.where(is_usual, objective, mean) + (costly - mean).sum() / self.scanned
-        )
+        added = (costly - mean).sum() / self.scanned
+        return np.asarray(np.where(is_usual, objective, mean) + added)

@@ -52,7 +52,7 @@ class Annealing:
         self._blocks: list[Block] = []
         self._hard: list[Block] = []
         self._changes = deque([1.0], maxlen=100)  # from a move's first look to its second
-        self._spent = 0
+        self._spent, self._unit = 0, 1.0
 
     def rounds(self, work: int) -> Iterator[Ints]:
         """Cool down over so many blocks of runs, or sooner if time is short. Give each round's
