@@ -49,6 +49,7 @@ class Evaluator:
     def __init__(self, problem: Problem, memory: Memory) -> None:
         self.problem, self._memory = problem, memory
         self.deadline = math.inf  # on the monotonic clock
+        self.is_late = False  # whether anything has been cut short for want of time
         self._used: dict[str, int] = {}
 
     @property

@@ -111,11 +111,8 @@ class HardRuns:
         ranked = [samples[at] for at in np.argsort(self._least(runs), kind="stable")]
         if len(runs) >= size and not is_early:  # an early plan will change, and only shows the way
             self._ranked, self._scanned_with = ranked, plan.params
-        if share == 1 and np.ptp(objective := self._aims.objective(runs)):
-            count = min(_TAKEN, len(runs) // _FREAK + 1)
-            costliest = np.argsort(-objective, kind="stable")[:count]
-            blocks = [Block(samples[at], is_kept=True) for at in costliest]
-            self.tail = Tail(plan, float(objective[costliest[-1]]), blocks, len(runs))
+        if share == 1:
+            self.tail = Tail.of(plan, samples, self._aims.objective(runs))
         self._add(plan, ranked[:_TAKEN])
 
     def _scan(self, plan: Candidate, size: int) -> Evidence:

@@ -200,7 +200,7 @@ class Rater:
         if (tail := self._tail) is None:
             return objective
         if self._is_usual is None:
-            self._is_usual = self.aims.objective(self.evidence([tail.plan])[0]) < tail.least
+            self._is_usual = self.aims.objective(self.evidence([tail.plan])[0]) <= tail.usual
         (costly,) = self.evaluator.evidence([plan], tail.part(len(evidence) / self.size))
         return tail.weighed(objective, self._is_usual[: len(evidence)], self.aims.objective(costly))
 

@@ -54,7 +54,7 @@ class Search:
     on_verdict: Callable[[int, int], None] = lambda done, most: None
 
     def __post_init__(self) -> None:
-        self._evaluator, self._stopped_by, self._is_late = self.rater.evaluator, "patience", False
+        self._evaluator, self._stopped_by = self.rater.evaluator, "patience"
         self._starts = [self._plan(params) for params in self.space.starts]
         self._sampler: BaseSampler | None = None
 
@@ -71,7 +71,7 @@ class Search:
         plan, verdict = self.trials.by_key[key].plan, tested[key].verdict
         front = [trial.plan.params for trial in self.trials.front()]
         trials = self.trials.close(plan, verdict.finding == Finding.HOLDS)
-        stopped_by = "time_limit" if self._is_late else self._stopped_by
+        stopped_by = "time_limit" if self._evaluator.is_late else self._stopped_by
         return Found(plan.params, verdict, trials, stopped_by, front, self.rater.hard.blocks)
 
     def _finalists(self, tested: dict[str, Tested]) -> Iterator[tuple[Candidate, int]]:
@@ -102,7 +102,7 @@ class Search:
         for done, (space, size) in enumerate(stages, 1):
             last_took, began = time.monotonic() - began, time.monotonic()
             if size > rater.budget.decide and rater.best:
-                self._is_late |= (is_short := began + last_took > end)
+                self._evaluator.is_late |= (is_short := began + last_took > end)
                 if is_short or rater.is_settled():
                     break
             with self._for(1 if done == len(stages) else _STAGE[size >= rater.budget.decide], end):
@@ -184,7 +184,7 @@ class Search:
                 found = self._evaluator.in_time(
                     plan, Block(Sample(stage, numbers.start), len(numbers))
                 )
-            self._is_late |= len(found) < len(numbers)
+            self._evaluator.is_late |= len(found) < len(numbers)
             if numbers.start + len(found) >= min(numbers.stop, 2):
                 return found
             return self._evaluator.evidence([plan], [Block(Sample(stage, 0), 2)])[0]
@@ -224,7 +224,7 @@ class Search:
         try:
             yield
         except OutOfTimeError:
-            self._is_late = True
+            self._evaluator.is_late = True
         finally:
             self._evaluator.deadline = math.inf
 

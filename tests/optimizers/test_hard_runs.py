@@ -1,6 +1,7 @@
 """The hard runs, on a made-up problem in which each run needs a known height."""
 
 import numpy as np
+import pytest
 
 from clearsim.optimizers.evaluator import Evaluator
 from clearsim.optimizers.problem import MARGIN, Budget, Goal
@@ -62,3 +63,31 @@ def test_a_breach_adds_up_over_the_runs_that_break():
     rater, _ = scanned()
     low = rater.evaluator.candidate({"height": 3})
     assert rater.hard.constraints(low, rater.evidence([low])[0], 1) == {"floods": 2 + 1 + 0.5}
+
+
+class Storms(Dike):
+    """A low dike is cheaper, but for two scanned runs and any storm in the sample."""
+
+    def __init__(self, storms):
+        self.storms = {("scan", 10), ("scan", 20), *storms}
+
+    def run(self, jobs):
+        for (plans, block), found in ((job, next(Dike.run(self, [job]))) for job in jobs):
+            is_storm = np.array([sample[:2] in self.storms for sample in block.samples()])
+            for plan, evidence in zip(plans, found, strict=True):
+                damage = 252 * is_storm * (8 - plan["height"])
+                evidence.metrics["total_cost"] = plan["height"] + damage
+            yield found
+
+
+@pytest.mark.parametrize("storms", [[], [("search", 3), ("search", 9)]])
+def test_rare_costly_runs_count_by_their_share_of_the_scan_whatever_the_sample_holds(storms):
+    budget = Budget(screen=2, decide=32, race=10, parts=50)
+    rater = Rater(Evaluator(Storms(storms), {}), Goal(always={"floods": 0}), budget)
+    low, high = (rater.evaluator.candidate({"height": height}) for height in (6, 7))
+    rater.restart(32)
+    rater.hard.scan(low, rater.evidence([low])[0])
+    rater.restart(32)
+    assert rater.hard.tail.scanned == 252
+    assert [rater.rate(plan).objective for plan in (low, high)] == pytest.approx([6 + 4, 7 + 2])
+    assert rater.best == high

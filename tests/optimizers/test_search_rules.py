@@ -199,3 +199,20 @@ def test_under_a_time_limit_no_lavish_plan_is_among_the_starts():
     hurried = prepare(floor.with_value("optimize.time_limit", "20s", "test"))
     (start,) = hurried.scenario.search_space(None).starts
     assert sum(start.values()) < 1.2 * 187  # the workers of the best plan known
+
+
+def test_priced_moves_go_on_from_a_cheaper_plan_that_only_just_misses():
+    """Nine workers do only if six of them are flexible, and each of those costs a little more."""
+
+    def objective(trial):
+        plain, flexible = (trial.suggest_int(name, 0, 12) for name in ("plain", "flexible"))
+        trial.set_constraint("late", 0.1 * (9.9 - plain - 1.16 * flexible))
+        return 100 * plain + 105 * flexible
+
+    sampler = MarginalSampler(seed=1, tries=4)
+    study = optuna.create_study(sampler=sampler)
+    study.enqueue_trial({"plain": 10, "flexible": 0})
+    study.optimize(objective, n_trials=1)
+    while sampler.ready(study):
+        study.optimize(objective, n_trials=1)
+    assert study.best_params == {"plain": 3, "flexible": 6}

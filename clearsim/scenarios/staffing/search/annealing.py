@@ -70,6 +70,7 @@ class Annealing:
             while (share := progress()) < done / count:
                 self._step(_HOT * (_COLD / _HOT) ** share, int(np.interp(share, (0, 1), _BATCH)))
             yield self._point
+        self._rater.evaluator.is_late |= self._spent < work
 
     def _change_runs(self) -> None:
         rater, plan = self._rater, self._plan(self._point)

@@ -95,6 +95,7 @@ class Cutting:
         best, idle, misses = np.inf, 0, 0
         for done in range(most):
             is_hurried = time.monotonic() + _MENDING * self._seconds > rater.evaluator.deadline
+            rater.evaluator.is_late |= is_hurried
             bold = 0 if is_hurried else bold
             objective, gaps = self._look(rater, forgiven=1)
             if max(gaps.values(), default=0) > 0:

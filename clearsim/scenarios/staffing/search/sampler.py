@@ -91,7 +91,9 @@ class RosterSampler(MarginalSampler):
             yield [lattice.point(rater.best.params | {key: option}) for option in options]
         self._best()
         cut = self._cutting.rounds(rater, landscape.start, *self._rounds) if self._cuts else ()
-        for decisions in chain(cut, self._evolved(rater)):
+        evolved = self._evolved(rater) if self._evolves and self._stage == 1 else ()
+        # The walk's last plans come again in each stage, as a small sample may pass them over.
+        for decisions in chain(cut, evolved, self._annealed):
             yield [lattice.point(self._named(landscape.nearest(decisions)))]
         is_stuck = rater.size == rater.sizes[-1] and rater.ratings[rater.best.key].violation > 0
         is_early = self._evolves and rater.size < rater.budget.decide
@@ -112,29 +114,23 @@ class RosterSampler(MarginalSampler):
                     return
 
     def _evolved(self, rater: Rater) -> Iterator[Ints]:
-        """CMA-ES finds how many workers each kind of work needs, and annealing who they should be.
-
-        The walk's last plans are given again in each stage, as a small sample may pass them over.
-        """
-        if self._evolves and self._stage == 1:
-            landscape, free, rivals = self._landscape, self._free, self._landscape.rivals
-            box = Box(landscape.rules.low, landscape.rules.high, landscape.nearest, self._named)
-            population = int(max(free * _POPULATION[1], _POPULATION[0]))
-            anneals = len(rivals) > 1 and free >= _FEWEST_ANNEALED
-            trades = rivals.sum() > len(rivals) and not anneals
-            start = self._mixed(self._best()) if trades else self._best().astype(float)
-            evolution = Evolution(rater, box, start, _SPREAD, population, self._seed)
-            for _ in range(_SHARED_SPELLS if trades else 1):
-                evolution.advance(int(_GENERATIONS[0] + _GENERATIONS[1] * free))
-                yield from evolution.centers()
-            if anneals:
-                moved = RandomMove(landscape.staff, landscape.rules, rivals, landscape.teams)
-                runs = _VERDICTS * rater.budget.settle * rater.budget.parts
-                work = int(min(_WORK * moved.count, max(runs / rater.fresh().size, free)))
-                self._annealed += Annealing(rater, box, moved, self._best(), self._seed).rounds(
-                    work
-                )
-        yield from reversed(self._annealed)
+        """CMA-ES finds how many workers each kind of work needs, and annealing which ones."""
+        landscape, free, rivals = self._landscape, self._free, self._landscape.rivals
+        box = Box(landscape.rules.low, landscape.rules.high, landscape.nearest, self._named)
+        population = int(max(free * _POPULATION[1], _POPULATION[0]))
+        anneals = len(rivals) > 1 and free >= _FEWEST_ANNEALED
+        trades = rivals.sum() > len(rivals) and not anneals
+        start = self._mixed(self._best()) if trades else self._best().astype(float)
+        evolution = Evolution(rater, box, start, _SPREAD, population, self._seed)
+        for _ in range(_SHARED_SPELLS if trades else 1):
+            evolution.advance(int(_GENERATIONS[0] + _GENERATIONS[1] * free))
+            yield from evolution.centers()
+        if anneals:
+            moved = RandomMove(landscape.staff, landscape.rules, rivals, landscape.teams)
+            runs = _VERDICTS * rater.budget.settle * rater.budget.parts
+            work = int(min(_WORK * moved.count, max(runs / rater.fresh().size, free)))
+            walk = Annealing(rater, box, moved, self._best(), self._seed)
+            self._annealed.extendleft(walk.rounds(work))
 
     def _mixed(self, plan: Ints) -> Floats:
         """Share out each pool's workers among the pools that can do some of its work.
