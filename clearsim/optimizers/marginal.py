@@ -113,15 +113,16 @@ class MarginalSampler(LatticeSampler):
                     return
 
     def _swap(self, archive: Archive) -> Generator[list[Points], None, bool]:
-        """Try the hinted swaps, since prices miss that one worker stands in for another.
+        """Try the hinted swaps, since prices miss that one worker stands in for another, or that
+        two pay only together.
 
         Those that did best are then added up, each for as long as it pays.
         """
         center = archive.best()
         origin = archive.points[center]
-        swaps = [m for m in self._hinted(archive, origin) if sorted(s for _, s in m) == [-1, 1]]
-        chosen = self._generator.permutation(len(swaps))[: _SWAPS * self._tries]
-        points = {swaps[at]: _moved(origin, swaps[at]) for at in chosen}
+        swaps = [move for move in self._hinted(archive, origin) if not sum(s for _, s in move)]
+        swaps = sorted((swaps[at] for at in self._generator.permutation(len(swaps))), key=len)
+        points = {swap: _moved(origin, swap) for swap in swaps[: _SWAPS * self._tries]}
         yield [point for point in points.values() if self._is_allowed(archive, point)]
         rows = {
             move: row for move, point in points.items() if (row := archive.row(point)) is not None

@@ -183,6 +183,7 @@ def test_the_critical_week_is_the_one_that_leaves_most_undone():
 
 def test_a_sweeps_searches_start_from_an_earlier_points_winner_whatever_the_jobs():
     experiment = plug_in('{"total_cost": abs(x - 700) + chance}', top=999)
+    experiment["optimize"] = {"budget": {"screen": 1, "decide": 2, "race": 4}, "patience": 60}
     sweep = experiment | {"sweep": {"replications": [2, 3, 4, 5]}}
     serial, parallel = (clearsim.run(sweep, jobs=jobs, out=str(jobs)) for jobs in (1, 2))
     assert serial.summary.equals(parallel.summary)
