@@ -71,7 +71,7 @@ class Evaluator:
     def by_piece(self, plans: Sequence[Candidate], pieces: Sequence[Block]) -> list[list[Evidence]]:
         """Give it by plan and piece. The plans of one job share its draws."""
         distinct, jobs = {plan.key: plan for plan in plans}.values(), []
-        for piece in pieces:
+        for piece in dict.fromkeys(pieces):
             new = [plan for plan in distinct if self._memory.get(_key(plan, piece)) is None]
             size = max(math.ceil(len(new) * min(len(pieces) / _JOBS, 1)), 1)
             jobs += [(new[at : at + size], piece) for at in range(0, len(new), size)]

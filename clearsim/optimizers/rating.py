@@ -201,7 +201,7 @@ class Rater:
             return objective
         if self._is_usual is None:
             self._is_usual = self.aims.objective(self.evidence([tail.plan])[0]) <= tail.usual
-        (costly,) = self.evaluator.evidence([plan], tail.part(len(evidence) / self.size))
+        (costly,) = self.evaluator.evidence([plan], tail.part(len(evidence)))
         return tail.weighed(objective, self._is_usual[: len(evidence)], self.aims.objective(costly))
 
     def _constraints(self, plan: Candidate, evidence: Evidence, benefit: float) -> dict[str, float]:

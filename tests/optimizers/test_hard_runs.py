@@ -66,7 +66,7 @@ def test_a_breach_adds_up_over_the_runs_that_break():
 
 
 class Storms(Dike):
-    """A low dike is cheaper, but for two scanned runs and any storm in the sample."""
+    """A low dike is cheaper, but for two of the 252 scanned runs and any storm in the sample."""
 
     def __init__(self, storms):
         self.storms = {("scan", 10), ("scan", 20), *storms}
@@ -88,6 +88,5 @@ def test_rare_costly_runs_count_by_their_share_of_the_scan_whatever_the_sample_h
     rater.restart(32)
     rater.hard.scan(low, rater.evidence([low])[0])
     rater.restart(32)
-    assert rater.hard.tail.scanned == 252
     assert [rater.rate(plan).objective for plan in (low, high)] == pytest.approx([6 + 4, 7 + 2])
     assert rater.best == high

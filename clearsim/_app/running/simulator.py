@@ -18,7 +18,7 @@ from clearsim.scenarios.values import Replication
 from clearsim.sim import memory
 from clearsim.sim.seeds import Seeds
 
-_ALSO_KEPT = 64  # sample paths beyond the budget's, for hard runs; the longest unused go first
+_ALSO_KEPT = 80  # sample paths beyond the budget's, for hard and costly runs
 
 
 class Observed(NamedTuple):
