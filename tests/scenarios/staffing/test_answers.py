@@ -1,5 +1,6 @@
 """Answers that must not mislead."""
 
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -147,3 +148,24 @@ def test_waiting_and_leaving_are_priced():
     ]
     assert found[["waiting_cost", "lost_cost"]].tolist() == pytest.approx([52 * 15, 52 * 7])
     assert found["total_cost"] == pytest.approx(1000 + 52 * 22)
+
+
+def test_a_flexible_pools_time_counts_at_the_station_that_only_it_serves():
+    """The rare work takes half of its day. The other half goes where the load is highest."""
+    floor = desk(
+        shifts={"day": OFFICE},
+        stations={"desk": {"items_per_hour": 1}, "rare": {"items_per_hour": 1}},
+        pools={
+            "clerks": {"stations": "desk", "salary": 1},
+            "both": {"stations": ["desk", "rare"], "salary": 1},
+        },
+        deadlines={},
+        steps={"serve": {"station": "desk"}, "ask": {"station": "rare"}},
+        streams={
+            "usual": {"first_step": "serve", "arrivals": OFFICE | {"batches": 36}},
+            "others": {"first_step": "ask", "arrivals": OFFICE | {"batches": 4}},
+        },
+    )
+    plan = {"clerks": {"day": 9}, "both": {"day": 1}}
+    page = (clearsim.run(floor | {"plan": plan}).folder / "report.html").read_text("utf-8")
+    assert re.findall(r"load (\d+)%", page) == ["50", "50"]

@@ -20,6 +20,7 @@ from clearsim.sim.clock import DAY, MINUTE, NEVER
 
 _MOST_STATIONS = 16  # that fit in a picture
 _MOST_ABREAST = 2  # stations in a row of the diagram, which has to fit a phone
+_BALANCING = 200  # rounds of sharing out the pools, after which no load moves by a point
 _ROW_PIXELS = 84
 _LONGEST_NAME = 18
 _FRAME = 10 * MINUTE
@@ -77,16 +78,9 @@ def resources(site: Site, evaluation: Evaluation, tables: Tables) -> Iterator[Se
 
 
 def network(site: Site, expected: Load, workers: Ints, evaluation: Evaluation) -> Iterator[Section]:
-    """A station's load is its work over the time on duty of its share of each pool."""
     names, means = list(site.model.stations), evaluation.metrics.mean()
     waits = np.array([means[f"mean_wait_minutes.{name}"] for name in names])
-    work = expected.by_station.sum(axis=1)
-    minutes = workers @ load.coverage(site.floor, 60).sum(axis=1) * 60
-    supply = np.zeros(len(names))
-    for pool, on_duty in zip(site.floor.pools, minutes, strict=True):
-        at = list(pool.stations)
-        supply[at] += on_duty * load.capacity(pool) * work[at] / max(work[at].sum(), 1e-12)
-    loads = np.divide(work, supply, out=np.zeros(len(work)), where=supply > 0)
+    loads = _loads(site, expected.by_station.sum(axis=1), workers)
     worst = int(_blame(site, evaluation)[0].argmax())
     text = "A load is the work that arrives, as a share of what the staff can do."
     labels = [
@@ -101,6 +95,21 @@ def network(site: Site, expected: Load, workers: Ints, evaluation: Evaluation) -
         for n in site.model.pools
     ]
     yield Section("Waits and utilization", table=pd.DataFrame(rows, columns=["measure", "mean"]))
+
+
+def _loads(site: Site, work: Floats, workers: Ints) -> Floats:
+    """Give each station's work over its share of the time on duty. A pool that has several
+    stations gives its time to those with the highest load."""
+    minutes = workers @ load.coverage(site.floor, 60).sum(axis=1) * 60
+    minutes *= [load.capacity(pool) for pool in site.floor.pools]
+    given = np.array([np.isin(range(len(work)), pool.stations) for pool in site.floor.pools], float)
+    given, loads = given.reshape(len(minutes), len(work)), work
+    for _ in range(_BALANCING):
+        given *= loads
+        given *= (minutes / np.maximum(given.sum(axis=1), 1e-12))[:, None]
+        supply = given.sum(axis=0)
+        loads = np.divide(work, supply, out=np.zeros(len(work)), where=supply > 0)
+    return loads
 
 
 def _links(site: Site) -> Flags:

@@ -111,16 +111,14 @@ def section(
     rows: dict[str, dict[str, str]] = {}
     for row in tables["neighbors"].to_dict("records"):
         change = Estimate(row["objective_change"], row["half_width"])
-        figure = "+" * (change.mean > 0) + change.describe(number_format(change.mean))
-        told = [figure, *(it for it in row["effect"].split("; ") if it != _NO_BREACH)]
         what = row["name"] + f" on {row['shift']}" * bool(row["shift"])
-        rows.setdefault(what, {})["one more" if row["change"] > 0 else "one fewer"] = "; ".join(
-            told
-        )
-    shown = pd.DataFrame(
-        [(what, row.get("one fewer", ""), row.get("one more", "")) for what, row in rows.items()],
-        columns=["where", "one fewer", "one more"],
-    )
+        cells = rows.setdefault(what, {"where": what, "one fewer": "", "one more": "", "and": ""})
+        step = "one more" if row["change"] > 0 else "one fewer"
+        cells[step] = "+" * (change.mean > 0) + change.describe(number_format(change.mean))
+        if told := "; ".join(it for it in row["effect"].split("; ") if it and it != _NO_BREACH):
+            cells["and"] = f"{cells['and']} With {step}, {told}.".strip()
+    shown = pd.DataFrame(rows.values()).rename(columns={"and": "what else changes"})
+    shown = shown.loc[:, (shown != "").any()]
     key = (
         "The table gives the change in the objective, and any limit that is seen to break."
         * bool(rows)
