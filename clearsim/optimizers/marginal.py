@@ -1,6 +1,7 @@
 """Marginal analysis as an Optuna sampler: price single steps, and try the moves that they favor."""
 
 import itertools
+from collections import Counter
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -18,6 +19,7 @@ _KICKS = 200  # random moves of growing size, to find a new point once it has co
 _FEW = 6  # parameters, for which every move of a step or none in each is listed
 _SWAPS = 3  # times `tries`: the most swaps in one sweep
 _NEAR_MISSES = 4  # swaps that are tried again after others have paid, though they did not
+_BREACHES = 2  # of moves that share a step down, after which it is taken to be the cause
 _NEAR = (0.01, 0.2)  # violations: a smaller one is no nearer, and a larger one no near miss
 _LOOKS_SPARED = 4  # a price rests on the look that has about an eighth of the sample
 _BREACH = 0.1  # of the objective: what a unit of violation is worth, in the order of moves
@@ -198,18 +200,27 @@ class MarginalSampler(LatticeSampler):
                 self._prices[single] = archive.outcomes(row) - archive.outcomes(center)
 
     def _improve(self, archive: Archive, center: int, tries: int) -> Any:
-        """Try the best moves. The result is true if one paid, or a single step has already."""
+        """Try the best moves. The result is true if one paid, or a single step has already.
+
+        A step down that has broken a limit by far, whatever went with it, then goes last.
+        """
         origin, failed = archive.points[center], 0
         paid = archive.is_better(archive.best(), center)
-        for move, is_leap in self._ranked(archive, center):
+        breaches, put_off = Counter[tuple[int, int]](), list[tuple[_Move, bool]]()
+        for move, is_leap in itertools.chain(self._ranked(archive, center), put_off):
             if paid and not is_leap:
                 break
+            if max(breaches[step] for step in move) >= _BREACHES and (move, False) not in put_off:
+                put_off.append((move, False))
+                continue
             point = _moved(origin, move)
             if self._is_allowed(archive, point):
                 yield [point]
                 paid, failed = archive.is_better(archive.best(), center), failed + 1
-                if failed >= tries or archive.best() == archive.row(point):
+                if failed >= tries or archive.best() == (row := archive.row(point)):
                     break
+                if row and archive.violations[row] > archive.violations[center] + _NEAR[1]:
+                    breaches.update(step for step in move if step[1] < 0)
         return paid
 
     def _ranked(
