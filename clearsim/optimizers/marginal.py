@@ -21,6 +21,7 @@ _SWAPS = 3  # times `tries`: the most swaps in one sweep
 _NEAR_MISSES = 4  # swaps that are tried again after others have paid, though they did not
 _BREACHES = 2  # of moves that share a step down, after which it is taken to be the cause
 _NEAR = (0.01, 0.2)  # violations: a smaller one is no nearer, and a larger one no near miss
+_MENDING = 0.03  # of the objective: what a larger one has to save for each unit, to be worth it
 _LOOKS_SPARED = 4  # a price rests on the look that has about an eighth of the sample
 _BREACH = 0.1  # of the objective: what a unit of violation is worth, in the order of moves
 _LEAPS = (8, 4, 2)  # the best single moves that are tried together, far from the optimum
@@ -151,7 +152,7 @@ class MarginalSampler(LatticeSampler):
         while not bar and archive.best() == best:
             misses = archive.violations
             worth = (least - archive.values[:, 0]) / np.maximum(misses, _NEAR[0])
-            worth *= (misses > 0) & (misses < _NEAR[1])
+            worth *= (misses > 0) & ((misses < _NEAR[1]) | (worth > _MENDING * abs(least)))
             if center == (center := int(worth.argmax())) or worth[center] <= 0:
                 break
             origin, saving = archive.points[center], least - archive.values[center, 0]
