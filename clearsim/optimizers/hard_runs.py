@@ -96,8 +96,8 @@ class HardRuns:
             return
         if self._ranked and _is_near(plan.params, self._scanned_with):
             blocks = [Block(sample) for sample in self._ranked[: len(self._ranked) // _RESCANNED]]
-            (runs,) = self._evaluator.by_piece([plan], blocks)
-            order = np.argsort(self._least(sum(runs, Evidence({}))), kind="stable")
+            runs = sum(self._evaluator.by_piece([plan], blocks)[0], Evidence({}))
+            order = np.argsort(self._least(runs), kind="stable")
             self._add(plan, [blocks[at].first for at in order[:_TAKEN]])
             return
         first = self._scanned
@@ -121,7 +121,7 @@ class HardRuns:
         They are new ones, since plans come to fit those of earlier scans.
         """
         step, runs = size // _SCAN_STEPS + 1, Evidence({})
-        while len(runs) < size or not runs:
+        while len(runs) < max(size, 1):
             block = Block(Sample("scan", self._scanned, short=True), step)
             runs += self._evaluator.evidence([plan], [block])[0]
             self._scanned += step

@@ -32,7 +32,7 @@ class Box:
 
     low: Ints
     high: Ints
-    nearest: Callable[[Floats], Ints]
+    nearest: Callable[[Floats | Ints], Ints]
     params: Callable[[Ints], Params]
 
 

@@ -44,7 +44,7 @@ class RandomMove:
     def __call__(self, plan: Ints, generator: np.random.Generator) -> Ints:
         moved = np.append(plan - self._low, 0)
         if self._teams and generator.random() < _TEAM_MOVES:
-            team = self._teams[generator.integers(len(self._teams))]
+            team = self._teams[int(generator.integers(len(self._teams)))]
             moved[list(team)] += list(team.values())
             return np.asarray(moved[:-1] + self._low)
         for _ in range(1 + (generator.random() < _TWO_MOVES)):
