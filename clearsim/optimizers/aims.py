@@ -75,6 +75,11 @@ class Aims:
     def objective(self, evidence: Evidence) -> Floats:
         return np.asarray(sum(evidence.metrics[name] for name in self.goal.minimize))
 
+    def rooms(self, evidence: Evidence) -> list[Floats]:
+        """Give each run's room under each of the rare limits that the evidence covers."""
+        found = (margins(evidence, name, most) for name, most in self.rare.items())
+        return [room for room in found if len(room)]
+
     def constraints(self, evidence: Evidence, benefit: float = 0.0) -> dict[str, float]:
         """Give those of long-run figures, with the `benefit` of so many of their standard
         errors."""

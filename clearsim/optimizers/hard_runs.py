@@ -89,7 +89,7 @@ class HardRuns:
     def scan(self, plan: Candidate, evidence: Evidence, share: float = 1) -> None:
         """Try the plan on many further short runs, or on a share of as many, unless `evidence`
         leaves it plenty of room."""
-        budget, rooms = self._aims.budget, self._rooms(evidence)
+        budget, rooms = self._aims.budget, self._aims.rooms(evidence)
         if budget.parts == 1 or evidence.is_exact or not len(rooms):
             return
         if all(room.min() >= _CLEAR * np.ptp(room) for room in rooms):
@@ -144,14 +144,10 @@ class HardRuns:
         room = [self._least(runs)[0] for runs in self._evaluator.by_piece([plan], blocks)[0]]
         self.blocks = [blocks[at] for at in np.argsort(room, kind="stable")[:_MOST]]
 
-    def _rooms(self, evidence: Evidence) -> list[Floats]:
-        found = (margins(evidence, name, most) for name, most in self._aims.rare.items())
-        return [room for room in found if len(room)]
-
     def _least(self, evidence: Evidence) -> Floats:
         """A count that is 0 has no room to show, and would hide that of the other limits."""
         return np.asarray(
-            np.min([np.where(room, room, np.inf) for room in self._rooms(evidence)], 0)
+            np.min([np.where(room, room, np.inf) for room in self._aims.rooms(evidence)], 0)
         )
 
 

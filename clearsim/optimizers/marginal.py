@@ -242,10 +242,10 @@ class MarginalSampler(LatticeSampler):
             return
         hinted = self._hinted(archive, origin)
         moves = list(dict.fromkeys([*self._listed(archive, origin, list(prices)), *hinted]))
-        moves = list(
-            itertools.compress(moves, _forecast(moves, prices, 0 * base, False)[:, 0] < most)
-        )
-        forecasts, hopes = (_forecast(moves, prices, base, hopeful) for hopeful in (False, True))
+        changes = _forecast(moves, prices, 0 * base, hopeful=False)
+        is_within = changes[:, 0] < most
+        moves, forecasts = list(itertools.compress(moves, is_within)), base + changes[is_within]
+        hopes = _forecast(moves, prices, base, hopeful=True)
         by_forecast = _by_promise(forecasts, base)
         is_worth = (
             (hopes[:, 0] < base[0])

@@ -16,7 +16,7 @@ from clearsim.sim.arrays import Flags, Floats
 from clearsim.sim.statistics import t_quantile
 
 _GROWTH = 4  # of the sample, from one stage to the next
-_MOST_GROWTH = 16  # times the deciding sample, where runs are short and a mean is limited
+_MOST_GROWTH = 16  # times the deciding sample, with short runs and a limit on a long-run figure
 _GLANCE = 64  # times fewer runs than decide on a plan, for a glance at it
 _SURE = 2.0  # standard errors by which a plan misses an aim, or meets it, beyond doubt
 _BEYOND_WORST = 1.4  # times the usual error of the worst of many limits, which it seldom passes

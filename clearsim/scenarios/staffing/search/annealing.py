@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clearsim.optimizers.aims import margins, violation
+from clearsim.optimizers.aims import violation
 from clearsim.optimizers.evaluator import Candidate
 from clearsim.optimizers.problem import Block
 from clearsim.optimizers.rating import Rater
@@ -162,7 +162,7 @@ class Annealing:
         return found
 
     def _penalty(self, evidence: Evidence) -> float:
-        rooms = (margins(evidence, name, most) for name, most in self._rater.aims.rare.items())
+        rooms = self._rater.aims.rooms(evidence)
         return sum(float((_BROKEN[0] - _BROKEN[1] * room[room < 0]).sum()) for room in rooms)
 
     def _plan(self, point: Ints) -> Candidate:

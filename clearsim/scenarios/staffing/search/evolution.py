@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from clearsim.optimizers.aims import margins, violation
+from clearsim.optimizers.aims import violation
 from clearsim.optimizers.problem import Params
 from clearsim.optimizers.rating import Rater
 from clearsim.optimizers.verdict import Evidence
@@ -94,5 +94,5 @@ class Evolution:
         return np.asarray(merits)
 
     def _broken(self, evidence: Evidence) -> float:
-        rooms = (margins(evidence, name, most) for name, most in self._rater.aims.rare.items())
-        return sum(float(np.maximum(-room, 0).mean()) for room in rooms if len(room))
+        rooms = self._rater.aims.rooms(evidence)
+        return sum(float(np.maximum(-room, 0).mean()) for room in rooms)
