@@ -28,6 +28,8 @@ SETTINGS = {
 class Task:
     def __init__(self, env, priority, stations, minutes):
         self.priority, self.stations, self.minutes = priority, stations, minutes
+        self.doctors = stations.count("medicine")
+        self.nurses = len(stations) - self.doctors
         self.queued, self.started, self.done = env.now, env.event(), env.event()
 
 
@@ -35,19 +37,17 @@ class Staff:
     """SimPy cannot wait for two resources at once without holding the first, so this does."""
 
     def __init__(self, env):
-        self.env, self.free = env, Counter(nurse=NURSES, doctor=DOCTORS)
+        self.env, self.nurses, self.doctors = env, NURSES, DOCTORS  # who are free
         self.waiting, self.running = [], []
-
-    @staticmethod
-    def kinds(task):
-        return Counter("doctor" if at == "medicine" else "nurse" for at in task.stations)
 
     def dispatch(self):
         """Nurses stay at treatments while there are any, which only orders their own work."""
         for task in sorted(self.waiting, key=lambda task: (task.priority, task.queued)):
             victims = [] if task.priority else self.victims(task)
-            freed = sum(map(self.kinds, victims), Counter())
-            if self.kinds(task) <= self.free + freed:
+            nurses, doctors = self.nurses - task.nurses, self.doctors - task.doctors
+            for victim in victims:
+                nurses, doctors = nurses + victim.nurses, doctors + victim.doctors
+            if nurses >= 0 and doctors >= 0:
                 for victim in victims:
                     victim.minutes -= self.env.now - victim.began
                     victim.process.interrupt()
@@ -55,7 +55,7 @@ class Staff:
                     self.waiting.append(victim)
                 self.waiting.remove(task)
                 self.running.append(task)
-                self.free -= self.kinds(task)
+                self.nurses, self.doctors = nurses, doctors
                 task.began, task.process = self.env.now, self.env.process(self.work(task))
                 if not task.started.triggered:
                     task.started.succeed()
@@ -64,15 +64,15 @@ class Staff:
 
     def victims(self, task):
         found = []
-        for station, kind in (("medicine", "doctor"), ("nursing", "nurse")):
-            if not self.free[kind] and not any(station in victim.stations for victim in found):
+        for station, free in (("medicine", self.doctors), ("nursing", self.nurses)):
+            if not free and not any(station in victim.stations for victim in found):
                 busy = [it for it in self.running if it.priority and station in it.stations]
                 found += sorted(busy, key=lambda it: it.began)[-1:]
         return found
 
     def stop(self, task):
         self.running.remove(task)
-        self.free += self.kinds(task)
+        self.nurses, self.doctors = self.nurses + task.nurses, self.doctors + task.doctors
 
     def work(self, task):
         try:

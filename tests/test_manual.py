@@ -81,7 +81,7 @@ def test_a_shipped_experiment_can_be_copied_and_runs(name, monkeypatch):
     if document.data.get("optimize") is not None:
         changes |= {"optimize.max_trials": 2, "optimize.budget": {"decide": 8, "race": 20}}
         if "pools" in document.data["model"]:
-            changes |= {"optimize.time_limit": "1s", "replications": 2}
+            changes |= {"optimize.time_limit": "0.3s", "replications": 2}
     result = clearsim.run(document.data, overrides=changes, jobs=1)
     means = result.summary.set_index("metric")["mean"]
     assert np.isfinite(means).all()

@@ -50,7 +50,7 @@ def roster(
         told = "The workers on duty in each pool, one on top of the other. The dips are breaks."
         yield Section("The roster", told, figure=_stacked(site, workers))
     elif staffed:
-        told = "Each bar is a shift, with its days, and its workers from each pool."
+        told = "Each bar is a shift, with its days and its workers."
         yield Section("The roster", told, figure=_chart(site, workers, staffed))
     yield Section("Workers", text, table, brief=True)
 
@@ -82,7 +82,6 @@ def _stacked(site: Workforce, workers: Ints) -> Figure:
 
 
 def _chart(site: Workforce, workers: Ints, staffed: list[int]) -> Figure:
-    crews = [" + ".join(f"{count:,}" for count in crew[crew > 0]) for crew in workers.T]
     pools = [
         ", ".join(
             f"{count:,} {name}" for name, count in zip(site.model.pools, crew, strict=True) if count
@@ -100,8 +99,8 @@ def _chart(site: Workforce, workers: Ints, staffed: list[int]) -> Figure:
         "y": [row for row, *_ in bars],
         "base": [start / HOUR for _, _, (start, _), _ in bars],
         "x": [length / HOUR for _, _, (_, length), _ in bars],
-        "text": [f"{days_text(days)}: {crews[at]}" for _, at, _, days in bars],
-        "textposition": "inside",
+        "text": [f"{days_text(days)}: {workers[:, at].sum():,}" for _, at, _, days in bars],
+        "textposition": "auto",
         "insidetextanchor": "middle",
         "textangle": 0,
         "hovertext": [

@@ -43,26 +43,26 @@ def annealed(
     for phase in phases:
         ends, blocks = [], math.ceil(phase.share * work)
         for start in [walk.best_of(list(starts))] if phase is not phases[0] else starts:
-            spent = walk.spent
-            yield from _rounds(walk, start, phase, blocks, phase.share * pace)
+            spent, end = walk.spent, start
+            for end in _rounds(walk, start, phase, blocks, phase.share * pace):
+                yield end
             evaluator.is_late |= walk.spent < spent + blocks
-            ends.append(walk.point)
+            ends.append(end)
         starts = ends
 
 
-def _rounds(walk: Walk, start: Ints, phase: Phase, work: int, seconds: float) -> Iterator[Ints]:
+def _rounds(walk: Walk, point: Ints, phase: Phase, work: int, seconds: float) -> Iterator[Ints]:
     began, spent, count = time.monotonic(), walk.spent, math.ceil(work / _ROUND)
     depth = min(phase.depth, max(work // _FEWEST_STEPS, QUICK[0].depth))
 
     def progress() -> float:
         return max((walk.spent - spent) / work, (time.monotonic() - began) / max(seconds, 1e-9))
 
-    walk.point = start
     for done in range(1, count + 1):
         if progress() >= done / count:
             continue
-        walk.begin(walk.point, depth)
+        walk.begin(point, depth)
         while (share := progress()) < done / count:
             temperature = phase.hot * (phase.cold / phase.hot) ** share
             walk.step(temperature, round(np.interp(temperature, (0, 1), _BATCH)))
-        yield walk.point
+        yield (point := walk.point)

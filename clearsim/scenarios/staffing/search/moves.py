@@ -14,6 +14,11 @@ _NEIGHBORS = 4  # among many shifts, the most alike that a worker may move to
 _Move = dict[int, int]
 
 
+def share_work(rivals: Flags) -> bool:
+    """Say whether any pool can do some of another's work."""
+    return bool(rivals.sum() > len(rivals))
+
+
 def worth_trying(
     staff: Workforce, skills: Sequence[frozenset[int]], handed: Flags
 ) -> Iterator[_Move]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from clearsim.scenarios.staffing.model.rules import Rules
 from clearsim.scenarios.staffing.model.workforce import Workforce
+from clearsim.scenarios.staffing.search.moves import share_work
 from clearsim.sim.arrays import Flags, Floats, Ints
 
 # How often a move takes a worker to another shift of the pool, to a pool that shares work on the
@@ -33,7 +34,7 @@ class RandomMoves:
         pool, shift = np.divmod(np.arange(cells := staff.caps.size), len(staff.offered))
         is_rival, is_free = rivals[pool][:, pool], rules.low < rules.high
         stands_in = is_rival & (shift[:, None] == shift)
-        self._screens = bool(rivals.sum() > len(rivals))  # else the moves are few enough to try
+        self._screens = share_work(rivals)  # else the moves are few enough to try
         elsewhere = _ELSEWHERE[self._screens]
         weights = np.full((len(is_free) + 1,) * 2, elsewhere)  # the last is outside the floor
         weights[:cells, :cells] = np.select(

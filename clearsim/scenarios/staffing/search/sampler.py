@@ -19,6 +19,7 @@ from clearsim.scenarios.staffing.model.workforce import Workforce
 from clearsim.scenarios.staffing.search.annealing import MENDING, QUICK, THOROUGH, Phase, annealed
 from clearsim.scenarios.staffing.search.cutting import Cutting
 from clearsim.scenarios.staffing.search.evolution import Box, Evolution
+from clearsim.scenarios.staffing.search.moves import share_work
 from clearsim.scenarios.staffing.search.random_moves import RandomMoves
 from clearsim.scenarios.staffing.search.starts import needs_covering
 from clearsim.scenarios.staffing.search.walk import Walk
@@ -73,7 +74,7 @@ class RosterSampler(MarginalSampler):
         has_intervals = any(level.limit.minutes for level in staff.levels)
         self._cuts = landscape.insists_on_cuts or needs_covering(staff) or self._free > FEW_CELLS
         self._evolves = _FEWEST_EVOLVED <= self._free <= FEW_CELLS and not has_intervals
-        self._trades = bool(landscape.rivals.sum() > len(landscape.rivals))
+        self._trades = share_work(landscape.rivals)
         self._anneals = self._evolves and len(landscape.rivals) > 1
         self._anneals &= self._free >= _FEWEST_ANNEALED
         self._box = Box(rules.low, rules.high, landscape.nearest, self._named)
@@ -141,8 +142,10 @@ class RosterSampler(MarginalSampler):
         """
         first, ends = self._best(), []
         population = int(max(self._free * _POPULATION[1], _POPULATION[0]))
-        starts = [(first.astype(float), 1)] * (self._anneals or not self._trades)
-        for start, spells in starts + [(self._mixed(first), _SHARED_SPELLS)] * self._trades:
+        starts = [(first.astype(float), 1)] if self._anneals or not self._trades else []
+        if self._trades:
+            starts.append((self._mixed(first), _SHARED_SPELLS))
+        for start, spells in starts:
             evolution = Evolution(rater, self._box, start, _SPREAD, population, self._seed)
             for _ in range(spells):
                 evolution.advance(int(_GENERATIONS[0] + _GENERATIONS[1] * self._free))

@@ -102,7 +102,8 @@ class Walk:
         order = np.argsort(-whole.hard, kind="stable")
         self._hard = [self._hard[at] for at in order]
         self._whole = whole._replace(hard=whole.hard[order])
-        self._parts = [self._looks([plan], usual, 0)[0] for usual, _ in _LOOKS]
+        sizes = sorted({min(usual, len(self._blocks)) for usual, _ in _LOOKS})
+        self._parts = {usual: self._looks([plan], usual, 0)[0] for usual in sizes}
 
     def step(self, temperature: float, batch: int) -> None:
         """Race a batch of moves, and take one that passes its threshold."""
@@ -131,11 +132,16 @@ class Walk:
         return self._generator.exponential(temperature) - float((point - self.point) @ handicaps)
 
     def _lasts(self, move: _Move) -> bool:
-        return all(self._raced([move], number) for number in range(_SIDE_BY_SIDE, len(_LOOKS)))
+        return all(
+            self._raced([move], number)
+            for number in range(_SIDE_BY_SIDE, len(_LOOKS))
+            if self._runs(number) != self._runs(number - 1)
+        )
 
     def _raced(self, moves: list[_Move], number: int) -> list[_Move]:
         """Give the moves that may still pass their thresholds after this look, the best first."""
-        (usual, hard), own = self._runs(number), self._parts[number]
+        usual, hard = self._runs(number)
+        own = self._parts[usual]
         self.spent += len(moves) * (usual + hard - (sum(self._runs(number - 1)) if number else 0))
         doubt = _BENEFIT * median(self._changes) * math.sqrt(1 / usual - 1 / len(self._blocks))
         looks, left = self._looks([move.plan for move in moves], usual, hard), []

@@ -69,8 +69,9 @@ def test_a_network_with_rework_waits_as_in_ciw():
         )
     )
     peer.simulate_until_max_time(4000)
+    records = peer.get_all_records()
     for node, name in enumerate("ab", 1):
-        waits = [r.waiting_time for r in peer.get_all_records() if r.node == node]
+        waits = [r.waiting_time for r in records if r.node == node]
         assert found[f"mean_wait_minutes.{name}"] == pytest.approx(60 * np.mean(waits), rel=0.08)
 
 
@@ -167,10 +168,9 @@ def test_priorities_with_abandonment_do_as_in_ciw():
         )
     )
     peer.simulate_until_max_time(5000)
+    records = peer.get_all_records()
     for name in ("high", "low"):
-        left = [
-            r.record_type == "renege" for r in peer.get_all_records() if r.customer_class == name
-        ]
+        left = [r.record_type == "renege" for r in records if r.customer_class == name]
         assert found[f"abandoned_share.{name}"] == pytest.approx(np.mean(left), abs=0.008)
 
 
