@@ -90,14 +90,14 @@ def search(name, floor, seeds, scratch):
         names = run["objective"].split(" + ")
         fresh = judged(floor, out / "plan.parquet", names, out / "fresh")
         rows.append((*fresh, run["verdict"] == "holds", took))
-        show(f"  seed {seed}", f"{fresh[0]:,.7g}, {run['verdict']}, {took:.0f} s")
+        show(f"  seed {seed}", f"{fresh[0]:,.8g}, {run['verdict']}, {took:.0f} s")
     found = pd.DataFrame(rows, columns=["cost", "held", "share", "certified", "seconds"])
     files = [folder / f"{name}-best.csv" for folder in (KNOWN, floor.file.parent)]
     known = next((file for file in files if file.exists()), None)
     best = judged(floor, known, names, scratch / name)[0] if known else found["cost"].min()
     low, high = found["cost"].agg(["min", "max"])
     show(
-        f"{name}: {low:,.7g} to {high:,.7g}",
+        f"{name}: {low:,.8g} to {high:,.8g}",
         f"{low / best - 1:+.2%} to {high / best - 1:+.2%} over "
         f"{'the best known' if known else 'its best'}, "
         f"spread {high / low - 1:.2%}; certified {found['certified'].sum()} and held "

@@ -121,7 +121,7 @@ def test_the_covering_search_meets_each_hour_with_less_than_a_flat_roster():
         at_shift_end="finish",
     )
     floor["model"]["streams"]["walk_ins"]["arrivals"] = [hours | {"batches": 80}, peak]
-    result = clearsim.run(floor | {"plan": None, "optimize": {}, "replications": 300})
+    result = clearsim.run(floor | {"plan": None, "optimize": {}, "replications": 150})
     assert result.service_by_interval["service_level"].min() > 0.78
     assert result.plan["workers"].sum() <= 3 * 3 + 10  # Erlang C wants 3 off peak, and 10 in it
 

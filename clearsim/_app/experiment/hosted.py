@@ -4,7 +4,7 @@ import copy
 import json
 import math
 import re
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import wraps
 from numbers import Real
@@ -13,7 +13,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 import numpy as np
 import pandas as pd
 
-from clearsim.io.errors import InputError, Key, require
+from clearsim.io.errors import InputError, Key, unknown
 from clearsim.io.summary import Summary
 from clearsim.optimizers.problem import Budget, Metrics, Params, ServiceLevel, Space
 from clearsim.optimizers.verdict import Verdict
@@ -197,12 +197,13 @@ class Hosted:
             if not isinstance(name, str) or not is_number:
                 raise self.fault(f"its metric {name!r} is {value!r}, not a finite number.")
         if self.facts.metrics is None:
-            self._check_names(list(metrics))
+            self._check_names(metrics)
         return dict(metrics)
 
-    def _check_names(self, known: Sequence[str]) -> None:
+    def _check_names(self, known: Collection[str]) -> None:
         for name, key in self._wanted:
-            require("metric", name, known, key)
+            if name not in known:
+                raise InputError(unknown("metric", name, known), key)
         for name in self.facts.always:
             if name not in known:
                 raise InputError(f'the scenario limits a metric "{name}" that it does not return.')

@@ -20,7 +20,9 @@ def answering(share=0.8, **deadline):
 
 
 def said(experiment):
-    return " ".join(cli("run", write(experiment), "--force", "--out", "out").stdout.split())
+    return " ".join(
+        cli("run", write(experiment), "--force", "--out=out", "--jobs=1").stdout.split()
+    )
 
 
 def test_each_dated_day_is_judged_by_itself_and_named():
