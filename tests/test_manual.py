@@ -17,15 +17,18 @@ from clearsim.scenarios.staffing.bounds import relaxations
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(sh|python|yaml|sql|text)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+SMALL = {"optimize.budget": {"decide": 32, "race": 64}}
 
 
 def scaled_down(path):
-    """A house of a year gets one week and a short search."""
+    """A house of a year gets one week and a short search, and a fitted center small samples."""
     data = read_document(Path(path)).data
-    if data["scenario"] != "staffing" or data["model"].get("weeks") != 52:
+    if data["scenario"] != "staffing":
         return {}
-    search = {"optimize.max_trials": 5} if data.get("optimize") else {}
-    return search | {"model.weeks": 1, "replications": 2}
+    if data["model"].get("weeks") == 52:
+        search = {"optimize.max_trials": 5, **SMALL} if data.get("optimize") else {}
+        return search | {"model.weeks": 1, "replications": 2}
+    return SMALL if "shift_patterns" in data["model"] and data.get("optimize") is not None else {}
 
 
 def follow(line, caplog):
@@ -72,7 +75,7 @@ def test_a_pages_commands_work_in_an_empty_folder(page, caplog):
 
 @pytest.mark.parametrize("name", [path.stem for path in sorted(EXPERIMENTS.glob("*.yaml"))])
 def test_a_shipped_experiment_can_be_copied_and_runs(name, monkeypatch):
-    monkeypatch.setattr(relaxations, "SECONDS", 2)
+    monkeypatch.setattr(relaxations, "SECONDS", 0.5)
     assert cli("init", name).exit_code == 0
     assert cli("check", f"{name}.yaml").exit_code == 0
     document, changes = read_document(Path(f"{name}.yaml")), scaled_down(f"{name}.yaml")

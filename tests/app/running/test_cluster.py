@@ -45,7 +45,7 @@ def test_a_sweep_gives_the_serial_tables_although_a_worker_is_killed(address):
 def test_one_runs_replications_take_their_log_along(address):
     model = desk(streams=logged(["2024-01-01 10:00,9,5,"] * 9))
     model["model"]["stations"]["desk"]["time_factor"] = {"exponential": {"mean": 1}}
-    there, here = clearsim.run(model, out="there", scheduler=address), clearsim.run(model)
+    here, there = clearsim.run(model), clearsim.run(model, out="there", scheduler=address)
     assert here.metrics.query("metric == 'mean_wait_minutes.desk'")["value"].nunique() >= 5
     assert all(there.tables[name].equals(here.tables[name]) for name in here.tables)
 

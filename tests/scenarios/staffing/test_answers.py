@@ -117,7 +117,13 @@ def test_every_optimizer_keeps_the_rules(optimizer):
         shifts=["day", "two", "four_mon-fri_1100"], fixed={"two_mon-fri_0900": 1}, min_on_duty=2
     )
     floor["model"]["shift_shares"] = [{"patterns": ["two", "four"], "max_share": 0.5}]
-    floor["optimize"] = {"optimizer": optimizer, "max_trials": 25, "time_limit": "8s"}
+    floor["optimize"] = {
+        "optimizer": optimizer,
+        "max_trials": 25,
+        "budget": {"decide": 8, "race": 20},
+    }
+    if optimizer == "mip":  # which would else work on its bound for half a minute
+        floor["optimize"]["time_limit"] = "4s"
     tried = clearsim.run(floor).trials.filter(like="params.").rename(columns=lambda name: name[14:])
     assert (tried["two_mon-fri_0900"] == 1).all()
     assert not tried[["four_mon-fri_0900", "four_mon-fri_1300"]].any(axis=None)

@@ -74,7 +74,8 @@ PLAN = {"clerks": {"day": 4, "short_mon_1100": 3}}
 
 def test_it_gives_the_figures_and_tables_of_the_built_in_scenario():
     own, built_in = (
-        clearsim.run(it, out=it["scenario"][:4]) for it in both_ways(plan=PLAN, replications=150)
+        clearsim.run(it, out=it["scenario"][:4], jobs=1)
+        for it in both_ways(plan=PLAN, replications=150)
     )
     theirs = built_in.summary.set_index("metric").rename(
         {"mean_wait_minutes.desk": "mean_wait_minutes.answer"}

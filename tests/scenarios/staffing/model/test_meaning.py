@@ -2,10 +2,13 @@
 
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from support import EXPERIMENTS, desk, logged, means
 
 import clearsim
+from clearsim._app.experiment.document import open_document
+from clearsim._app.experiment.prepare import prepare
 
 OFFICE = {"all": {"days": "Mon-Fri", "start": "9:00 AM", "end": "17:00"}}
 
@@ -131,7 +134,9 @@ def test_the_reference_house_costs_what_an_independent_simulator_found(rows, wag
         pool: dict(zip(("night", "day", "twilight"), map(int, row.split("/")), strict=True))
         for pool, row in zip(pools, rows.split(), strict=True)
     }
-    found = means(EXPERIMENTS / "reference-plan.yaml", plan=plan, replications=12)
+    house = prepare(open_document(EXPERIMENTS / "reference-plan.yaml", {"plan": plan}))
+    years = (house.scenario.draw(house.replication("report", year)) for year in range(12))
+    found = pd.DataFrame(house.scenario.measure(house.plan, it).metrics for it in years).mean()
     assert found["wages"] == wages
     assert found["float_cost"] + found["fraud_cost"] == pytest.approx(risk, abs=margin)
     assert (found["feasible"] == 1) == (wages > 3e6)
