@@ -21,6 +21,8 @@ _GLANCE = 64  # times fewer runs than decide on a plan, for a glance at it
 _SURE = 2.0  # standard errors by which a plan misses an aim, or meets it, beyond doubt
 _BEYOND_WORST = 1.4  # times the usual error of the worst of many limits, which it seldom passes
 _LOSING = 0.8  # the level of the interval by which a plan is dearer than the best
+_FEW_RUNS = 4  # below which a difference's spread is little more than a guess
+_CHANCE_AGREEMENT = 5  # times too small, which the spread of two runs is for one plan in six
 _NEGLIGIBLE = 2e-4  # of the objective: a gain that is not worth more runs
 _WORTH_KNOWING = 3e-3  # of the objective: a doubt that is worth a larger sample
 _PLAIN_MISS = 0.05  # a violation that a quarter of the sample, paired with the best, shows
@@ -222,14 +224,18 @@ class Rater:
     def _gain(self, plan: Candidate, runs: int) -> float:
         """Give the most that a plan may well save on the best.
 
-        One run borrows the best's spread.
+        One run has no spread, and a few may agree by chance, so they borrow from the best's own.
         """
         assert self.best
         gains = self._objective(self.best, self._best_in(runs)[0])
         gains = gains - self._objective(plan, self.evidence([plan], runs)[0])
-        spread = gains if len(gains) > 1 else self.aims.objective(self._best_in(self.size)[0])
-        errors = t_quantile(max(len(spread) - 1, 1), _LOSING) / math.sqrt(len(gains))
-        return float(gains.mean() + (errors * spread.std(ddof=1) if len(spread) > 1 else 0))
+        of_best = self.aims.objective(self._best_in(self.size)[0])
+        if len(seen := gains if runs > 1 else of_best) < 2:
+            return float(gains.mean())
+        spread = seen.std(ddof=1)
+        if runs < _FEW_RUNS:
+            spread = max(spread, min(_CHANCE_AGREEMENT * spread, of_best.std(ddof=1)))
+        return float(gains.mean() + t_quantile(len(seen) - 1, _LOSING) * spread / math.sqrt(runs))
 
     def _is_dearer(self, plan: Candidate, rating: Rating, runs: int) -> bool:
         """Most plans lose on their objective alone, and so need no hard runs."""
