@@ -11,7 +11,7 @@ from clearsim.optimizers.problem import MARGIN, Budget, Goal
 from clearsim.optimizers.rating import Rater
 from clearsim.optimizers.verdict import Evidence
 from clearsim.scenarios.staffing.model.rules import Rules
-from clearsim.scenarios.staffing.search.annealing import QUICK, THOROUGH, annealed
+from clearsim.scenarios.staffing.search.annealing import QUICK, STRICT, THOROUGH, annealed
 from clearsim.scenarios.staffing.search.evolution import Box
 from clearsim.scenarios.staffing.search.random_moves import RandomMoves
 from clearsim.scenarios.staffing.search.walk import Walk
@@ -81,6 +81,11 @@ def test_it_goes_on_from_the_better_of_two_starts_that_a_wall_parts(starts):
     walled = Ridge(np.array([100, 900, 900, 95, 85, 75, 70, 200, 200, 200, 200]))
     found, _ = rounds(walled, 1, starts, THOROUGH, 1500)
     assert (sorted(found[:2]), found[-1]) == ([0, 5], 5)
+
+
+def test_a_strict_walk_mends_a_plan_whose_breach_saves_many_workers_pay():
+    steep = Ridge(np.array([900, 900, 900, 900, 900, 35, 10, 900, 900, 900, 900]))
+    assert [rounds(steep, 1, [6], phases, 1500)[0][-1] for phases in (QUICK, STRICT)] == [6, 5]
 
 
 def test_it_takes_the_cheaper_worker_where_noise_hides_the_gap():

@@ -21,12 +21,16 @@ class Phase(NamedTuple):
     hot: float  # a wasted worker is often taken at 1, and never at 0.1
     cold: float
     depth: int  # the blocks of runs on which a move is taken
+    strictness: float = 1.0  # times the usual penalty of a run that breaks a limit
 
 
 QUICK = (Phase(1, 1.2, 0.12, 16),)  # for where priced moves finish the work
 # Each start gets the first. Which kind of plan a walk ends in is mostly settled by then.
 THOROUGH = (Phase(0.26, 0.8, 0.2, 16), Phase(0.23, 0.2, 0.08, 32), Phase(0.25, 0.08, 0.03, 64))
 MENDING = (Phase(0.15, 0.15, 0.05, 32),)
+# On a short-staffed floor a worker saves ten times the average cost of one, so a quick walk gladly
+# breaks a limit for that, and ends several moves away from any plan that holds.
+STRICT = (Phase(0.7, 1.2, 0.12, 16, strictness=10),)
 _BATCH = (12, 4)  # moves that race side by side: more when it is cold, and few are taken
 _ROUND = 2500  # blocks, after which the runs are changed
 _FEWEST_STEPS = 40  # times the depth that a phase must have, or else it takes a smaller one
@@ -61,7 +65,7 @@ def _rounds(walk: Walk, point: Ints, phase: Phase, work: int, seconds: float) ->
     for done in range(1, count + 1):
         if progress() >= done / count:
             continue
-        walk.begin(point, depth)
+        walk.begin(point, depth, phase.strictness)
         while (share := progress()) < done / count:
             temperature = phase.hot * (phase.cold / phase.hot) ** share
             walk.step(temperature, round(np.interp(temperature, (0, 1), _BATCH)))

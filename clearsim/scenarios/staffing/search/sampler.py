@@ -16,7 +16,14 @@ from clearsim.optimizers.rating import Rater
 from clearsim.scenarios.staffing.model.plans import decision_names
 from clearsim.scenarios.staffing.model.rules import Rules
 from clearsim.scenarios.staffing.model.workforce import Workforce
-from clearsim.scenarios.staffing.search.annealing import MENDING, QUICK, THOROUGH, Phase, annealed
+from clearsim.scenarios.staffing.search.annealing import (
+    MENDING,
+    QUICK,
+    STRICT,
+    THOROUGH,
+    Phase,
+    annealed,
+)
 from clearsim.scenarios.staffing.search.cutting import Cutting
 from clearsim.scenarios.staffing.search.evolution import Box, Evolution
 from clearsim.scenarios.staffing.search.moves import share_work
@@ -167,12 +174,13 @@ class RosterSampler(MarginalSampler):
 
     def _mended(self, rater: Rater) -> Iterator[Ints]:
         """Walk on where the last plan has since broken a limit, and no near one will do."""
-        if self._is_thorough(rater) and self._annealed and rater.size >= rater.budget.decide:
+        if self._annealed and rater.size >= rater.budget.decide:
             last = rater.evaluator.candidate(self._named(self._annealed[0]))
             assert rater.best
             rating, best = rater.rate(last), rater.ratings[rater.best.key]
             if rating.violation and (best.violation or best.objective > _NEAR * rating.objective):
-                self._anneal(rater, [self._annealed[0]], MENDING)
+                phases = MENDING if self._is_thorough(rater) else STRICT
+                self._anneal(rater, [self._annealed[0]], phases)
                 yield from self._annealed
 
     def _mixed(self, plan: Ints) -> Floats:

@@ -61,11 +61,11 @@ class Walk:
         self._hard: list[Block] = []
         self._breakers: list[Block] = []  # the hard runs that have turned a batch's moves down
         self._changes = deque([1.0], maxlen=100)  # from a move's first look to its second
-        self.point, self.spent, self._unit = box.low, 0, 1.0
+        self.point, self.spent, self._unit, self._strictness = box.low, 0, 1.0, 1.0
 
-    def begin(self, point: Ints, depth: int) -> None:
+    def begin(self, point: Ints, depth: int, strictness: float) -> None:
         """Go on from this point on new runs, and take a move on so many blocks of them."""
-        rater, plan = self._rater, self._plan(point)
+        rater, plan, self._strictness = self._rater, self._plan(point), strictness
         stratum = max(_PICKED_FROM // depth, 2)
         blocks = [rater.fresh() for _ in range(min(depth, rater.budget.decide) * stratum)]
         (found,) = rater.evaluator.by_piece([plan], blocks)
@@ -197,7 +197,7 @@ class Walk:
         """It is higher once a verdict has turned a finalist down."""
         aims = self._rater.aims
         broken = (_BROKEN[0] - _BROKEN[1] * room[room < 0] for room in aims.rooms(evidence))
-        return aims.caution * sum(float(penalties.sum()) for penalties in broken)
+        return self._strictness * aims.caution * sum(float(penalties.sum()) for penalties in broken)
 
     def _plan(self, point: Ints) -> Candidate:
         return self._rater.evaluator.candidate(self._box.params(point))
