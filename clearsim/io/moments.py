@@ -62,9 +62,10 @@ def parse_moments(
     moments += np.array([piece[1] for piece in pieces], dtype="timedelta64[us]")
     offsets = [piece[2] for piece in pieces]
     if zone is None and timedelta(0) in offsets:
-        say(
-            "Its times are in UTC, and are taken as they are. If the shifts keep another clock, "
-            "set it, as in {file: ..., time_zone: Europe/Amsterdam}."
+        raise CellError(
+            offsets.index(timedelta(0)),
+            "this time is in UTC, but shifts follow the local clock. Give its time zone, as in "
+            "{file: ..., time_zone: Europe/Amsterdam}. If the shifts are in UTC too, give UTC.",
         )
     return _on_one_clock(moments, offsets, zone)
 

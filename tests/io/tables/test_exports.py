@@ -66,7 +66,11 @@ def read(text=None, name="log.csv", **options):
             "Unix",
         ),
         ("time,work_seconds\n45355.375,150\n45376.5833333,3700", {}, "spreadsheet"),
-        ("time,work_seconds\n2024-03-04T09:00Z,150\n2024-03-25T14:00Z,3700", {}, "time_zone"),
+        (
+            "time,work_seconds\n2024-03-04T09:00Z,150\n2024-03-25T14:00Z,3700",
+            {"time_zone": "UTC"},
+            "",
+        ),
         (
             "Report,Calls\nTime,14:32\n\n" + PLAIN + "\nPrinted on 2024-04-01 by admin",
             {},
@@ -91,6 +95,13 @@ def test_each_kind_of_export_gives_the_same_calls_and_says_its_guess(text, optio
     times, work, notes = read(text, **options)
     assert (times, work) == (TIMES, [150, 3700])
     assert said in notes
+
+
+@pytest.mark.parametrize("time", ["2024-03-04T09:00Z", "2024-03-04 09:00+00:00", "1709542800"])
+def test_a_time_in_utc_needs_the_time_zone_of_the_shifts(time):
+    with pytest.raises(InputError, match=r"log.csv:2: time: .* in UTC.*time_zone"):
+        read(f"time\n{time}")
+    assert read(time_zone="Europe/Berlin")[0] == [datetime(2024, 3, 4, 10)]
 
 
 @pytest.mark.parametrize("blank", ["NULL", "NA", "#N/A", "-"])
