@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from clearsim._app.report import comparing
@@ -39,7 +40,7 @@ class Comparison:
         settings: The keys that differ, with a column for each run.
         plans: The entries of the plans that differ, with a column for each run.
         metric: What the best run has least of.
-        best: That run, unless every plan fails its limits.
+        best: That run, of those that are shown to be feasible. None if there is no such run.
         tied: The runs that cannot be told apart from it.
     """
 
@@ -193,13 +194,13 @@ def _table(runs: list[RunRecord], ranking: Ranking) -> pd.DataFrame:
     first, rows = runs[0], []
     for run in runs:
         for name, sample in run.values.items():
-            is_comparable = run is not first and first.has(name)
+            is_comparable = run is not first and first.has(name) and run.has(name)
             gap = run.minus(first, name) if is_comparable else Difference(math.nan, math.nan, "")
             rows.append({
                 "run": run.label,
                 "metric": name,
                 **run.estimate(name)._asdict(),
-                "replications": len(sample),
+                "replications": np.count_nonzero(~np.isnan(sample)),
                 "difference": gap.mean,
                 "difference_low": gap.mean - gap.half_width,
                 "difference_high": gap.mean + gap.half_width,

@@ -1,7 +1,9 @@
 """What a comparison of runs has to say. A sweep says the same of its points."""
 
+import math
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from clearsim._app.results.records import Ranking, RunRecord, describe
@@ -33,35 +35,48 @@ def state(run: RunRecord) -> str:
 
 
 def headline(runs: list[RunRecord], metric: str, ranking: Ranking, noun: str = "run") -> str:
-    states = [state(run) for run in runs]
-    troubles = "".join(
-        f" {states.count(trouble):,} of {counted(len(runs), noun)} {verb}."
+    states, of_all = [state(run) for run in runs], f"of {counted(len(runs), noun)}"
+    if ranking.best:
+        sentences = [_best(runs, metric, ranking, noun), _service_lost(runs, ranking.best)]
+    elif Finding.HOLDS not in states:
+        sentences = [f"No {noun} is shown to be feasible, so none is the best."]
+    else:
+        sentences = [] if set(states) & set(_TROUBLES) else [f"All {len(runs):,} {noun}s are done."]
+    sentences += [
+        f"{states.count(trouble):,} {of_all} {verb}."
         for trouble, verb in _TROUBLES.items()
         if trouble in states
-    )
-    if ranking.best is None:
-        return troubles.strip() or f"All {counted(len(runs), noun)} are done."
-    troubles = _service_lost(runs, ranking.best) + troubles
-    least = (
-        f"{_name(ranking.best, noun)} has the least {in_words(metric)}, "
-        f"{mean_text(ranking.best, metric)}"
-    )
-    if any(run.verdict != ranking.best.verdict for run in runs):
-        kind = "feasible" if ranking.best.verdict == Finding.HOLDS else "possibly feasible"
-        least += f", of the {kind} {noun}s"
-    if any(
-        run.estimate(metric).mean < ranking.best.estimate(metric).mean
-        for run in runs
-        if run.verdict == ranking.best.verdict
-    ):
+    ]
+    if cut_short := sum(run.facts.get("out_of_time") is True for run in runs):
+        sentences.append(
+            f"Time ran out in the search of {cut_short:,} {of_all}, so better plans may exist "
+            "there, and the ranking may change with a longer time_limit."
+        )
+    return " ".join(filter(None, sentences))
+
+
+def _best(runs: list[RunRecord], metric: str, ranking: Ranking, noun: str) -> str:
+    """Name the best run, and say how sure its lead is."""
+    best, tied = ranking
+    assert best
+    rivals = [run for run in runs if run.verdict == best.verdict and run.has(metric)]
+    least = f"{_name(best, noun)} has the least {in_words(metric)}, {mean_text(best, metric)}"
+    if any(run.verdict != best.verdict for run in runs):
+        least += f", of the feasible {noun}s"
+    if any(run.estimate(metric).mean < best.estimate(metric).mean for run in rivals):
         least += ", on the replications that the runs share"
-    if any(run.minus(ranking.best, metric).method == "one replication" for run in ranking.tied):
-        return f"{least}, but one replication gives no interval: that may be noise.{troubles}"
-    if ranking.tied:
-        tied = counted(len(ranking.tied), f"other {noun}")
-        names = "; ".join(map(spoken, ranking.tied)) if len(ranking.tied) < 3 else tied
-        return f"{least}, but cannot be told apart from {names}.{troubles}"
-    return f"{least}{', and its lead is more than noise' * (states.count('holds') > 1)}.{troubles}"
+    leads = {run: run.minus(best, metric) for run in rivals if run is not best}
+    if any(leads[run].method == "one replication" for run in tied):
+        return f"{least}, but one replication gives no interval: that may be noise."
+    if tied:
+        others = counted(len(tied), f"other {noun}")
+        names = "; ".join(map(spoken, tied)) if len(tied) < 3 else others
+        if all(leads[run].method == "exact" for run in tied):
+            return f"{least}, which is the same as that of {names}."
+        return f"{least}, but cannot be told apart from {names}."
+    if any(lead.is_starred for lead in leads.values()):
+        return f"{least}, and its lead is more than noise."
+    return f"{least}."
 
 
 def in_words(key: str) -> str:
@@ -93,7 +108,7 @@ def _service_lost(runs: list[RunRecord], best: RunRecord) -> str:
                 now, before = best.estimate(name).mean, other.estimate(name).mean
                 loss = _SERVICE[kind].format(subject)
                 return (
-                    f" Its service is worse: {now:.1%} {loss}, against {before:.1%} with "
+                    f"Its service is worse: {now:.1%} {loss}, against {before:.1%} with "
                     f"{spoken(other)}."
                 )
     return ""
@@ -106,7 +121,7 @@ def sections(runs: list[RunRecord], metric: str, ranking: Ranking) -> Iterator[S
         yield differences(ran[:MOST_RUNS])
     others = [run for run in ran[1:] if run.has(metric)]
     if others and ran[0].has(metric):
-        means, widths, _ = zip(*(run.minus(ran[0], metric) for run in others), strict=True)
+        means, widths, methods = zip(*(run.minus(ran[0], metric) for run in others), strict=True)
         labels, title = (
             list(map(spoken, others)),
             f"The {in_words(metric)}, less that of {spoken(ran[0])}",
@@ -119,7 +134,8 @@ def sections(runs: list[RunRecord], metric: str, ranking: Ranking) -> Iterator[S
             yaxis={"type": "category", "autorange": "reversed"},
             height=130 + 28 * len(labels),
         )
-        yield Section(title, "An interval that crosses 0 may be noise.", figure=figure)
+        text = "" if set(methods) == {"exact"} else "An interval that crosses 0 may be noise."
+        yield Section(title, text, figure=figure)
 
 
 def overview(runs: list[RunRecord], metric: str, ranking: Ranking, labels: pd.DataFrame) -> Section:
@@ -166,6 +182,8 @@ def differences(runs: list[RunRecord]) -> Section:
 
 def change_text(run: RunRecord, first: RunRecord, metric: str, base: float) -> str:
     gap = run.minus(first, metric)
+    if math.isnan(gap.mean):
+        return ""
     share = f" ({gap.mean / abs(base):+.1%})" if base and gap.mean else ""
     spec = number_format(max(abs(base), abs(gap.mean)))
     return f"{gap.describe(spec)}{share}{' *' * gap.is_starred}"
@@ -173,7 +191,7 @@ def change_text(run: RunRecord, first: RunRecord, metric: str, base: float) -> s
 
 def mean_text(run: RunRecord, metric: str) -> str:
     found = run.estimate(metric)
-    return found.describe(number_format(found.mean)) if run.has(metric) else ""
+    return "" if math.isnan(found.mean) else found.describe(number_format(found.mean))
 
 
 def cost_parts(runs: list[RunRecord]) -> list[str]:
@@ -185,8 +203,9 @@ def cost_parts(runs: list[RunRecord]) -> list[str]:
 def varying_metrics(runs: list[RunRecord]) -> list[str]:
     seen: dict[str, set[bytes]] = {}
     for run in runs:
-        for name, sample in run.values.items():
+        for name, values in run.values.items():
             if len(seen.setdefault(name, set())) < 2:
+                sample = values[~np.isnan(values)]  # a share of no items has no value
                 is_constant = (sample == sample[:1]).all()  # however many replications it has
                 seen[name].add((sample[:1] if is_constant else sample).tobytes())
     return [name for name, samples in seen.items() if len(samples) > 1]

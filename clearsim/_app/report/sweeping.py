@@ -174,6 +174,8 @@ def _effects(points: list[RunRecord], metric: str, limited: list[str]) -> Iterat
         columns += [*(f"change in {it}" for it in limited), "note"]
         table = pd.DataFrame(rows, columns=columns).sort_values(key, kind="stable")
         text = "With 95% intervals; * marks a change that is more than noise."
+        if all(point.is_exact for point in points):
+            text = "Nothing is random, so the changes are exact."
         yield Section(f"The effect of {comparing.in_words(key)}", text, table, brief=True)
 
 
@@ -183,5 +185,8 @@ def _interaction(*four: RunRecord, metric: str) -> str:
         return ""
     count = min((len(run.sample(metric)) for run in four if not run.is_exact), default=1)
     a, b, c, d = (run.sample(metric)[: 1 if run.is_exact else count] for run in four)
-    gap = Difference(*estimate(b - a - (d - c)), "paired-t")
+    changes = b - a - (d - c)
+    gap = Difference(*estimate(changes[~np.isnan(changes)]), "paired-t")
+    if np.isnan(gap.mean):
+        return ""
     return gap.describe(number_format(four[0].estimate(metric).mean)) + " *" * gap.is_starred

@@ -44,8 +44,11 @@ def beside(
             always = {limit.limit: limit.target} if limit.limit in goal.always else goal.always
             broken += [limit] * bool(limit.estimate < keeps(always, plan.metrics).mean())
         elif limit.kind == MEAN:
-            changes = (neighbor.metrics[limit.limit] - plan.metrics[limit.limit])[:, None]
-            figure = whole.metrics[limit.limit].mean() + changes.mean(axis=0)
+            changes = neighbor.metrics[limit.limit] - plan.metrics[limit.limit]
+            changes = changes[~np.isnan(changes), None]  # a share of no items has no value
+            if not len(changes):
+                continue
+            figure = np.nanmean(whole.metrics[limit.limit]) + changes.mean(axis=0)
             if _worst(figure - limit.target, changes) is not None:
                 broken.append(limit._replace(estimate=float(figure[0])))
         else:
