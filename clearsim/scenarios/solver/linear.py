@@ -4,13 +4,14 @@ PuLP builds the solver's model anew for every solve. Here HiGHS keeps it, and st
 from the last basis.
 """
 
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import highspy
 import numpy as np
 from numpy.typing import ArrayLike
 
-from clearsim.sim.arrays import Floats
+from clearsim.io.errors import RunError
+from clearsim.sim.arrays import Floats, Ints
 
 Status = Literal["optimal", "infeasible", "unbounded", "failed"]
 
@@ -37,6 +38,13 @@ _RELATIVE_ERROR = 1e-8
 _ROUNDING = 1e-13
 
 
+def add_rows(highs: Any, limits: Any, starts: Ints, columns: Ints, entries: Floats) -> None:
+    """Add compressed sparse rows. HiGHS adds none if it rejects one entry, and raises nothing."""
+    status = highs.addRows(len(starts), *limits, len(entries), starts, columns, entries)
+    if status == highspy.HighsStatus.kError:
+        raise RunError("HiGHS rejected a model's constraints: a number in them is out of range.")
+
+
 class Optimum(NamedTuple):
     status: Status
     values: Floats
@@ -59,8 +67,7 @@ class LinearProgram:
         self._highs.addVars(width, *self._bounds)
         rows, columns = np.nonzero(matrix)
         starts = np.searchsorted(rows, np.arange(height))
-        entries = self._matrix[rows, columns]
-        self._highs.addRows(height, *self._limits, len(entries), starts, columns, entries)
+        add_rows(self._highs, self._limits, starts, columns, self._matrix[rows, columns])
 
     def set_costs(self, columns: ArrayLike, costs: ArrayLike) -> None:
         at = np.atleast_1d(columns).astype(np.int32)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import highspy
 import numpy as np
 
+from clearsim.scenarios.solver.linear import add_rows
 from clearsim.scenarios.solver.mip import Solved, configure, outcome, run
 from clearsim.sim.arrays import Floats
 
@@ -28,9 +29,7 @@ class Program(NamedTuple):
         configure(highs, {"output_flag": False} | options)
         highs.addVars(count, *(np.asarray(bound, dtype=float) for bound in self.bounds))
         highs.changeColsCost(count, np.arange(count, dtype=np.int32), self.costs)
-        highs.addRows(
-            rows.shape[0], *self.limits, rows.nnz, rows.indptr[:-1], rows.indices, rows.data
-        )
+        add_rows(highs, self.limits, rows.indptr[:-1], rows.indices, rows.data)
         return highs
 
     def solve(self, seconds: float = math.inf, **options: object) -> tuple[Floats, Solved]:
