@@ -1,65 +1,74 @@
-"""The keys that would make a bound's argument false."""
+"""The keys of a model that the bounds support. Any other key could make their argument false."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 from clearsim.io.errors import InputError, Key
+from clearsim.io.settings import Settings
 from clearsim.scenarios.staffing.model.settings import Model
 
-_BY_ALL = {
-    "steps": ("take", "release", "uses", "helpers", "wrap_up_seconds", "patience_seconds"),
-    "stations": ("queue_limit", "preempt", "load"),
-    "streams": ("retry",),
-    "pools": ("skills",),
-    "shifts": ("dates",),
-    "shift_patterns": ("dates",),
+# For each section of the model, its keys. A key with no section here is supported with any value.
+_BY_EVERY_BOUND = {
+    "": """shifts shift_patterns shift_shares pools deadlines stations steps streams headcount weeks
+        days start_date holidays warm_up words year float_penalty clear_by_week_end at_shift_end
+        discipline move_rule randomness sensitivity""",
+    "shifts": "windows breaks premium",
+    "shifts.breaks": "start end",
+    "shift_patterns": "days starts length breaks premium max_share",
+    "shift_patterns.breaks": "after length",
+    "pools": """salary hourly_wage overtime_wage absence shifts fixed min_workers max_workers
+        min_on_duty max_occupancy stations speed secondary_speed fatigue move_rule walk""",
+    "pools.max_occupancy": "share per",
+    "deadlines": """service_level per tolerance within by measured_at costed max_late hours
+        early_leavers cutoff""",
+    "deadlines.service_level": "share per",
+    "stations": "items_per_hour time_factor discipline machines breakdowns waiting_cost",
+    "steps": "station work_seconds passes deadline then split",
+    "streams": """first_step arrivals log forecast columns batch_size item_value fraud_probability
+        work_seconds item_seconds work_by_hour volume_factor trend season backlog lost_cost
+        priority""",
 }
-_BY_RELAXATIONS = {
-    "streams": ("patience_seconds",),
-    "steps": ("join", "delay_seconds"),
-    "pools": ("concurrency",),
+_BY_THE_SIMULATED_BOUND = {
+    "pools": "concurrency",
+    "steps": "join delay_seconds",
+    "streams": "patience_seconds",
 }
+_LEFT_OUT = ("service_level", "waiting_cost", "max_occupancy")
 
 
 def refusal(model: Model, is_simulated: bool = False) -> InputError | None:
-    keys = [*_given(model, _BY_ALL), *[("resources",)] * bool(model.resources)]
-    for section in ("shifts", "shift_patterns"):
-        for name, shift in getattr(model, section).items():
-            keys += [
-                (section, name, "breaks", at, "slots")
-                for at, it in enumerate(shift.breaks)
-                if it.slots > 1
-            ]
-    for key in keys:
-        return InputError(f"no bound can allow for {key[-1]}. Leave out bounds.", key)
-    if is_simulated:
+    """Give the error for a model that the simulated bound, or else the relaxations, cannot take."""
+    needs_simulation: list[tuple[str, Key]] = []
+    for section, name, key in _given(model):
+        if name in _BY_THE_SIMULATED_BOUND.get(section, "").split():
+            needs_simulation.append((name, key))
+        elif name not in _BY_EVERY_BOUND[section].split():
+            return InputError(f"no bound can allow for {name}. Leave out bounds.", key)
+    if model.at_shift_end not in ("handover", "finish"):
+        needs_simulation.append((f"at_shift_end: {model.at_shift_end}", ("at_shift_end",)))
+    needs_simulation += [
+        ("a speed that varies by worker", ("pools", name, "speed"))
+        for name, pool in model.pools.items()
+        if pool.speed.varies()
+    ]
+    if is_simulated or not needs_simulation:
         return None
-    keys = [*[("at_shift_end",)] * (model.at_shift_end == "stay"), *_given(model, _BY_RELAXATIONS)]
-    for key in keys:
-        what = "at_shift_end: stay" if key == ("at_shift_end",) else key[-1]
-        return InputError(f"the bounds load and sequenced cannot allow for {what}.", key)
-    for name, pool in model.pools.items():
-        if pool.speed.varies():
-            cause = "the bounds cannot allow for a speed that varies by worker. Give a number."
-            return InputError(cause, ("pools", name, "speed"))
-    return None
+    feature, key = needs_simulation[0]
+    return InputError(f"the bounds load and sequenced cannot allow for {feature}.", key)
 
 
 def left_out(model: Model) -> Iterator[Key]:
     """Give the limits and costs that the relaxations do without, which only lowers them."""
-    keys = {
-        "deadlines": ("service_level",),
-        "stations": ("waiting_cost",),
-        "pools": ("max_occupancy",),
-    }
-    return _given(model, keys)
+    return (key for _, name, key in _given(model) if name in _LEFT_OUT)
 
 
-def _given(model: Model, keys: Mapping[str, tuple[str, ...]]) -> Iterator[Key]:
-    for section, names in keys.items():
-        entries: Mapping[str, Any] = getattr(model, section)
-        for name, entry in entries.items():
-            defaults = type(entry).model_fields
-            yield from (
-                (section, name, it) for it in names if getattr(entry, it) != defaults[it].default
-            )
+def _given(value: object, section: str = "", key: Key = ()) -> Iterator[tuple[str, str, Key]]:
+    """Give the section, name and whole key of each setting that differs from its default."""
+    if isinstance(value, Mapping | tuple):
+        for at, entry in value.items() if isinstance(value, Mapping) else enumerate(value):
+            yield from _given(entry, section, (*key, at))
+    elif isinstance(value, Settings) and section in _BY_EVERY_BOUND:
+        for name, field in type(value).model_fields.items():
+            if name in value.model_fields_set and getattr(value, name) != field.default:
+                yield section, name, (*key, name)
+                inner = f"{section}.{name}".lstrip(".")
+                yield from _given(getattr(value, name), inner, (*key, name))
