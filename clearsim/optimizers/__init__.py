@@ -1,46 +1,17 @@
 """The search for a plan under noise: goals, spaces, Optuna samplers and the verdict.
 
-The names in `__all__` are public. The modules that hold them may move.
+The names in `__init__.pyi` are public. The modules that hold them may move.
 """
 
-from typing import TYPE_CHECKING
+import lazy_loader
 
-from clearsim._lazy import lazily
-
-if TYPE_CHECKING:
-    from clearsim.optimizers.covering import Covering, CoveringSampler
-    from clearsim.optimizers.marginal import MarginalSampler
-    from clearsim.optimizers.problem import Budget, Goal, ServiceLevel, Space
-    from clearsim.optimizers.scatter import ScatterSampler
-    from clearsim.optimizers.verdict import Evidence, Finding, LimitVerdict, Verdict, judge
-else:
-    __getattr__ = lazily(
-        __name__,
-        {
-            "problem": "Budget Goal ServiceLevel Space",
-            "covering": "Covering CoveringSampler",
-            "marginal": "MarginalSampler",
-            "scatter": "ScatterSampler",
-            "verdict": "Evidence Finding LimitVerdict Verdict judge",
-        },
-    )
-
-__all__ = [
-    "Budget",
-    "Covering",
-    "CoveringSampler",
-    "Evidence",
-    "Finding",
-    "Goal",
-    "LimitVerdict",
-    "MarginalSampler",
-    "ScatterSampler",
-    "ServiceLevel",
-    "Space",
-    "Verdict",
-    "judge",
-]
+_import, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 
-def __dir__() -> list[str]:
-    return __all__
+def __getattr__(name: str) -> object:
+    if name in ("Covering", "CoveringSampler"):
+        raise ImportError(
+            f"{name} was removed. In an experiment, write optimizer: auto. In an Optuna study of "
+            "your own, use ScatterSampler."
+        )
+    return _import(name)

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-import numpy as np
 import optuna
 import pytest
 from support import EXPERIMENTS, ROOT, cli, coin, desk, enumerated, logged, small_floor, write
@@ -10,7 +9,7 @@ from support import EXPERIMENTS, ROOT, cli, coin, desk, enumerated, logged, smal
 import clearsim
 from clearsim._app.experiment.document import open_document
 from clearsim._app.experiment.prepare import prepare
-from clearsim.optimizers import Covering, CoveringSampler, MarginalSampler
+from clearsim.optimizers import MarginalSampler
 
 PLUG_IN = """
 import clearsim, optuna
@@ -135,39 +134,6 @@ def test_the_marginal_sampler_solves_a_study_of_ones_own():
     study = optuna.create_study(sampler=MarginalSampler(seed=1))
     study.optimize(objective, n_trials=200)
     assert study.best_value == 1 * 5**2 + 2 * 3**2 + 3 * 2**2 + 4 + 5
-
-
-def covering_study(truth, trials, starts=()):
-    """Each of three rows has a parameter of its own, which has to reach its `truth`."""
-
-    def supply(params):
-        return np.array([params[f"n{at}"] for at in range(3)], dtype=float)
-
-    def solve(needs, near):
-        return {f"n{at}": int(np.ceil(need)) for at, need in enumerate(needs)}
-
-    def objective(trial):
-        cells = np.array([trial.suggest_int(f"n{at}", 0, 30) for at in range(3)])
-        for at, gap in enumerate((truth - cells) / np.sqrt(truth)):
-            trial.set_constraint(f"row {at}", gap)
-        return int(cells.sum())
-
-    rows = {f"row {at}": np.array([at]) for at in range(3)}
-    sampler = CoveringSampler(covering=Covering(truth * 0.7, solve, supply, rows), seed=1)
-    study = optuna.create_study(sampler=sampler)
-    for start in starts:
-        study.enqueue_trial({f"n{at}": count for at, count in enumerate(start)})
-    study.optimize(objective, n_trials=trials)
-    return study
-
-
-def test_the_covering_sampler_raises_only_the_needs_that_are_missed():
-    assert list(covering_study(np.array([7, 3, 12]), 12).best_params.values()) == [7, 3, 12]
-
-
-def test_the_covering_sampler_mends_a_cheap_near_miss_before_it_trims_a_dear_plan():
-    study = covering_study(np.array([7, 3, 12]), 3, starts=[(30, 30, 30), (7, 3, 11)])
-    assert list(study.trials[-1].params.values()) == [7, 3, 12]
 
 
 def test_the_critical_week_is_the_one_that_leaves_most_undone():

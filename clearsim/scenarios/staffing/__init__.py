@@ -1,12 +1,6 @@
 """Plan a network of stations against deadlines (Kekre, Secomandi, Sönmez and West, 2009)."""
 
-from typing import TYPE_CHECKING
+import lazy_loader
 
-from clearsim._lazy import lazily
-
-if TYPE_CHECKING:
-    from clearsim.scenarios.staffing.scenario import Staffing
-else:  # fitting a log needs no compiler
-    __getattr__ = lazily(__name__, {"scenario": "Staffing"})
-
-__all__ = ["Staffing"]
+# Fitting a log imports this package, and needs no compiler.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,14 @@
+from .errors import InputError as InputError
+from .errors import RunError as RunError
+from .notes import note as note
+from .settings import Days as Days
+from .settings import Duration as Duration
+from .settings import File as File
+from .settings import Random as Random
+from .settings import Settings as Settings
+from .settings import TimeOfDay as TimeOfDay
+from .summary import Section as Section
+from .summary import Summary as Summary
+from .tables.reader import read_table as read_table
+from .tables.source import TableFile as TableFile
+from .tables.table import Table as Table

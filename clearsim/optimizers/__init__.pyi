@@ -1,0 +1,11 @@
+from .marginal import MarginalSampler as MarginalSampler
+from .problem import Budget as Budget
+from .problem import Goal as Goal
+from .problem import ServiceLevel as ServiceLevel
+from .problem import Space as Space
+from .scatter import ScatterSampler as ScatterSampler
+from .verdict import Evidence as Evidence
+from .verdict import Finding as Finding
+from .verdict import LimitVerdict as LimitVerdict
+from .verdict import Verdict as Verdict
+from .verdict import judge as judge
