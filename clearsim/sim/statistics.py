@@ -58,6 +58,24 @@ def estimate(values: ArrayLike, level: float = 0.95) -> Estimate:
     return Estimate(float(sample.mean()), error * t_quantile(len(sample) - 1, level))
 
 
+def pooled(values: ArrayLike, weights: ArrayLike) -> Floats:
+    """Give values whose mean is a ratio of totals, and whose t interval is the delta method's.
+
+    Each of `values` is one replication's ratio, and its weight is that ratio's denominator. If all
+    weights are 0 there is no ratio, and all are NaN.
+    """
+    weights = np.asarray(weights, dtype=float)
+    if not weights.any():
+        return np.full(len(weights), math.nan)
+    ratios = np.where(weights > 0, values, 0.0)
+    if not np.ptp(weights):
+        return ratios
+    if not np.ptp(counted := ratios[weights > 0]):
+        return np.full(len(weights), counted[0])
+    overall = ratios @ weights / weights.sum()
+    return np.asarray(overall + (ratios - overall) * weights / weights.mean())
+
+
 def share_interval(successes: int, count: int, confidence: float) -> tuple[float, float]:
     """Give Clopper and Pearson's exact limits of a chance, each with this one-sided confidence."""
     from scipy.special import betaincinv

@@ -20,8 +20,9 @@ _SPARE_DEVIATIONS = 8  # of room for the arrivals; with too little, they are dra
 _MARGIN = 0.5  # ticks; it rounds times to the nearest tick, and keeps each inside its window
 
 
-def draw_batches(stream: Stream, weeks: int, seeds: Seeds) -> Batches:
-    times, work = _arrivals(stream, weeks, seeds)
+def draw_batches(stream: Stream, weeks: int, seeds: Seeds, level: float = 1.0) -> Batches:
+    """`level` is the replication's factor on the volume."""
+    times, work = _arrivals(stream, weeks, seeds, level)
     batches = Batches(times, _sizes(stream, len(times), seeds), np.empty(len(times)), work)
     if (log := stream.logged(weeks)) is not None:
         batches.value[:] = np.nan
@@ -40,6 +41,18 @@ def draw_batches(stream: Stream, weeks: int, seeds: Seeds) -> Batches:
             work *= np.take(stream.work_by_hour, batches.time // HOUR % 24)
         np.copyto(batches.work, work, where=np.isnan(batches.work))
     return batches
+
+
+def error_factors(variation: float, count: int, seeds: Seeds, name: str) -> Floats:
+    """Draw gamma factors with a mean of 1 and this coefficient of variation."""
+    if not variation:
+        return np.ones(count)
+    return seeds.generator("error", name).gamma(variation**-2, variation**2, count)
+
+
+def daily_work_factors(stream: Stream, days: int, seeds: Seeds) -> Floats:
+    given = stream.work_factor.sample(seeds.generator("work factor"), days)
+    return given * error_factors(stream.forecast_error.work, days, seeds, "work")
 
 
 def with_retries(stream: Stream, batches: Batches, seeds: Seeds) -> tuple[Batches, Ints]:
@@ -65,14 +78,19 @@ def _sizes(stream: Stream, count: int, seeds: Seeds) -> Ints:
     return sizes.clip(1, _MOST_ITEMS).astype(np.int64)
 
 
-def _arrivals(stream: Stream, weeks: int, seeds: Seeds) -> tuple[Ints, Floats]:
+def _arrivals(stream: Stream, weeks: int, seeds: Seeds, level: float) -> tuple[Ints, Floats]:
     """Draw the times, and the work that a forecast gives them."""
     windows, factor = stream.timetable(weeks), stream.volume_factor
     if stream.random_volume and factor.varies():
-        daily = factor.sample(seeds.generator("volume"), 7 * weeks)
+        daily = factor.sample(seeds.generator("volume"), 7 * weeks + 1)
         means = windows.batches * daily[windows.starts // DAY]
     else:
         means = windows.batches * factor.expected()
+    if stream.random_volume and any(error := stream.forecast_error):
+        day = windows.starts // DAY
+        means *= level * error_factors(error.week, weeks + 1, seeds, "week")[day // 7]
+        means *= error_factors(error.day, 7 * weeks + 1, seeds, "day")[day]
+        means *= error_factors(error.interval, len(means), seeds, "interval")
     if stream.random_volume:
         times, counts = _poisson(windows, means, seeds.word("arrivals"))
     else:

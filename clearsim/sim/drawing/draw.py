@@ -3,16 +3,23 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 
 from clearsim.sim import memory
 from clearsim.sim.arrays import Ints, Records, stable_order
-from clearsim.sim.clock import HOUR, NEVER, SECOND, ticks
+from clearsim.sim.clock import DAY, HOUR, NEVER, SECOND, ticks
 from clearsim.sim.drawing import alias, routing
-from clearsim.sim.drawing.batches import draw_batches, joined, with_retries
-from clearsim.sim.drawing.distributions import ZERO, Distribution
+from clearsim.sim.drawing.batches import (
+    daily_work_factors,
+    draw_batches,
+    error_factors,
+    joined,
+    with_retries,
+)
+from clearsim.sim.drawing.distributions import ONE, ZERO, Distribution
 from clearsim.sim.drawing.network import Network, Step
 from clearsim.sim.drawing.routing import Room, Router
 from clearsim.sim.drawing.streams import Batches, Stream
@@ -49,11 +56,19 @@ class Source:
         self._growth = 1  # by how much the estimate of the room has had to grow
         self._priorities = np.unique([s.priority for s in streams], return_inverse=True)[1]
 
-    def draw(self, weeks: int, seeds: Seeds) -> Workload:
+    def draw(self, weeks: int, seeds: Seeds, part: str = "") -> Workload:
+        """A named `part` of a replication has random numbers of its own, but the same level."""
+        levels = [
+            error_factors(it.forecast_error.level, 1, seeds.child("stream", it.name), "level")[0]
+            for it in self._streams
+        ]
+        seeds = seeds.child(part) if part else seeds
         streams_seeds = [seeds.child("stream", stream.name) for stream in self._streams]
         drawn = [
-            draw_batches(s, weeks, stream_seeds)
-            for s, stream_seeds in zip(self._streams, streams_seeds, strict=True)
+            draw_batches(stream, weeks, stream_seeds, level)
+            for stream, stream_seeds, level in zip(
+                self._streams, streams_seeds, levels, strict=True
+            )
         ]
         retry_after = None
         if any(stream.retry for stream in self._streams):
@@ -71,12 +86,24 @@ class Source:
         router = self._routed(stream, batches, np.array(sizes) @ self._visits, streams_seeds)
         self._draw_times(router, streams_seeds)
         workload = self._workload(router, batches, weeks, patience)
-        return replace(
+        workload = replace(
             workload,
             wrap_up=self._by_task(workload, "wrap_up_seconds", 0, seeds),
             patience=self._by_task(workload, "patience_seconds", NEVER, seeds),
             retry_after=retry_after,
         )
+        if any(it.forecast_error.work or it.work_factor != ONE for it in self._streams):
+            self._scale_work(workload, weeks, streams_seeds)
+        return workload
+
+    def _scale_work(self, workload: Workload, weeks: int, seeds: list[Seeds]) -> None:
+        """Multiply work and wrap-up at the stations by the factor of the batch's stream and day."""
+        daily = np.array([*map(daily_work_factors, self._streams, repeat(7 * weeks + 1), seeds)])
+        factors = daily[workload.stream, workload.arrival // DAY][workload.batch]
+        factors[workload.station == NONE] = 1
+        for times in (workload.work, workload.wrap_up):
+            if times is not None:
+                times[:] = ticks(times * factors)
 
     def _by_task(self, workload: Workload, key: str, otherwise: int, seeds: Seeds) -> Ints | None:
         """Draw a further time of the steps that have one."""

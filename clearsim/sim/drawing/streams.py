@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from clearsim.sim.arrays import Floats, Ints, unrolled
 from clearsim.sim.calendar import Window, unroll
-from clearsim.sim.clock import DAY, NEVER, SECOND, WEEK, WEEKS_PER_YEAR
+from clearsim.sim.clock import DAY, HOUR, NEVER, SECOND, WEEK, WEEKS_PER_YEAR
 from clearsim.sim.drawing.distributions import ONE, ZERO, Distribution
 from clearsim.sim.seeds import mixed
 
@@ -54,6 +54,24 @@ class Timetable(NamedTuple):
     sources: NDArray[np.uint64]  # a word that tells its random numbers from the others'
 
 
+class ForecastError(NamedTuple):
+    """The coefficients of variation of independent gamma factors whose mean is 1.
+
+    Attributes:
+        level: Of the volume, drawn once a replication.
+        week: Of the volume, drawn once a week.
+        day: Of the volume, drawn once a day.
+        interval: Of the volume, drawn for each row of a forecast or each hour of a window.
+        work: Of the work times, drawn once a day.
+    """
+
+    level: float = 0.0
+    week: float = 0.0
+    day: float = 0.0
+    interval: float = 0.0
+    work: float = 0.0
+
+
 @dataclass(frozen=True)
 class Retry:
     """How a batch that has left, or was turned away, comes back.
@@ -85,6 +103,8 @@ class Stream:
         patience_seconds: How long a batch waits for its first task to start, before it leaves.
         priority: A station serves lower numbers first.
         retry: Default: a batch that leaves is gone for good.
+        work_factor: Multiplies all work on each day's batches.
+        forecast_error: How far the real volume and work may be from their means.
     """
 
     name: str
@@ -111,6 +131,10 @@ class Stream:
     until: int = NEVER  # no batch arrives from this time on
     retry: Retry | None = None
     work_by_hour: tuple[float, ...] = ()  # 24 factors on `work_seconds`, by the hour of arrival
+    work_factor: Distribution = ONE
+    forecast_error: ForecastError = ForecastError()  # noqa: RUF009
+    special_days: tuple[tuple[int, float], ...] = ()  # days from 0, and factors on their volume
+    since: int = 0  # no window or interval counts that has ended by this time
 
     def growth(self, times: Ints) -> Floats:
         # What trend and season multiply the volume by.
@@ -124,7 +148,8 @@ class Stream:
         for windows, batches in self.arrivals:
             spans = unroll(windows, weeks)
             means, unknown = np.full((len(spans.starts), 2), (batches, np.nan)).T
-            found.append(Forecast(*spans, means, unknown, weeks))
+            whole = Forecast(*spans, means, unknown, weeks)
+            found.append(_by_hour(whole) if self.forecast_error.interval else whole)
         return list(map(self._applied, found))
 
     def timetable(self, weeks: int) -> Timetable:
@@ -141,10 +166,13 @@ class Stream:
 
     def _applied(self, forecast: Forecast) -> Forecast:
         kept = ~np.isin(forecast.starts // DAY, self.holidays) & (forecast.starts < self.until)
+        kept &= forecast.ends > self.since
         starts, ends = forecast.starts[kept], forecast.ends[kept]
         batches, work = forecast.batches[kept], forecast.work_seconds[kept]
         cut = np.minimum(ends, self.until)
         batches = batches * self.growth(starts) * ((cut - starts) / (ends - starts))
+        for day, factor in self.special_days:
+            batches[starts // DAY == day] *= factor
         return forecast._replace(starts=starts, ends=cut, batches=batches, work_seconds=work)
 
     @cached_property
@@ -206,7 +234,22 @@ class Stream:
             )
             or (self.random_value and self.item_value.varies())
             or (self.work_seconds is not None and self.work_seconds.varies())
+            or self.work_factor.varies()
+            or self.forecast_error.work > 0
         )
+
+
+def _by_hour(windows: Forecast) -> Forecast:
+    """Cut arrival windows at each full hour."""
+    first = windows.starts // HOUR
+    window, place = unrolled(-(-windows.ends // HOUR) - first)
+    hour = (first[window] + place) * HOUR
+    starts = np.maximum(hour, windows.starts[window])
+    ends = np.minimum(hour + HOUR, windows.ends[window])
+    rates = windows.batches / (windows.ends - windows.starts)
+    return Forecast(
+        starts, ends, rates[window] * (ends - starts), windows.work_seconds[window], windows.weeks
+    )
 
 
 def _repeated(forecast: Forecast, weeks: int) -> Forecast:

@@ -1,6 +1,8 @@
 """The model's streams, and the dates and the length of a run that follow from their tables."""
 
 import math
+from collections.abc import Sequence
+from datetime import date
 
 import numpy as np
 
@@ -17,9 +19,9 @@ from clearsim.scenarios.staffing.model.shifts import doubt_the_end
 from clearsim.scenarios.staffing.model.workforce import Calendar
 from clearsim.sim.calendar import daily
 from clearsim.sim.clock import DAY, NEVER, WEEK, WEEKS_PER_YEAR
-from clearsim.sim.drawing.distributions import ONE
+from clearsim.sim.drawing.distributions import ONE, Distribution, Exponential
 from clearsim.sim.drawing.roster import MAX_WEEKS
-from clearsim.sim.drawing.streams import Arrivals, Retry, Stream
+from clearsim.sim.drawing.streams import Arrivals, ForecastError, Retry, Stream
 from clearsim.sim.scoring.span import Span
 
 _WHOLE = 1e-6  # of a run, by which the days that a log covers may fall short through rounding
@@ -150,14 +152,16 @@ def _span(
 
 
 def _holidays(model: Rostered, origin: np.datetime64 | None) -> tuple[int, ...]:
-    if not model.holidays:
-        return ()
+    return tuple(sorted(set(_days(model.holidays, origin, "holidays"))))
+
+
+def _days(dates: Sequence[date], origin: np.datetime64 | None, key: str) -> list[int]:
+    """Count each date's days from time 0."""
+    if not dates:
+        return []
     if origin is None:
-        raise InputError(
-            "the model has no dates. Give start_date, its first Monday.", ("holidays",)
-        )
-    days = (np.array(model.holidays, dtype="datetime64[us]") - origin) // np.timedelta64(1, "D")
-    return tuple(sorted(set(days.tolist())))
+        raise InputError("the model has no dates. Give start_date, its first Monday.", (key,))
+    return list(map(int, (np.array(dates, "datetime64[us]") - origin) // np.timedelta64(1, "D")))
 
 
 def _stream(
@@ -180,7 +184,10 @@ def _stream(
     if isinstance(table, Log) and origin is not None:
         log = table.batches(origin)
     elif isinstance(table, Intervals) and origin is not None:
-        factor = model.stations[station].time_factor if station and has_work else ONE
+        factor: Distribution = ONE
+        if station and has_work:
+            is_given = "time_factor" in model.stations[station].model_fields_set
+            factor = model.stations[station].time_factor if is_given else Exponential(mean=1)
         forecast = table.forecast(origin, factor)
     return Stream(
         name,
@@ -194,6 +201,15 @@ def _stream(
         work_by_hour=given.work_by_hour or (),
         work_is_per_item=given.item_seconds is not None,
         volume_factor=given.volume_factor,
+        work_factor=given.work_factor,
+        forecast_error=ForecastError(**dict(given.forecast_error or ())),
+        special_days=tuple(
+            zip(
+                _days(list(model.special_days), origin, "special_days"),
+                model.special_days.values(),
+                strict=True,
+            )
+        ),
         trend=given.trend,
         years_on=model.year - 1,
         season=given.season,

@@ -25,19 +25,6 @@ _SWAMPING = 0.25  # the share of a station's waiting, beyond which closed hours 
 def doubt_the_model(site: Site) -> None:
     """Give the notes that need neither a plan nor a simulation."""
     model = site.model
-    for name, stream in zip(model.streams, site.streams, strict=True):
-        forecast = stream.forecast
-        if (
-            forecast
-            and not np.isnan(forecast.work_seconds).all()
-            and not forecast.time_factor.varies()
-        ):
-            note(
-                "Every batch of an interval takes exactly the forecast's work_seconds, which "
-                "understates the waits. Give the station a time_factor, such as "
-                "{exponential: {mean: 1}}.",
-                key=("model", "streams", name, "forecast"),
-            )
     for text, key in _other_meanings(site):
         note(text, key=("model", *key))
     lengths = {(offer.premium, round(offer.hours, 2)) for offer in site.offered}

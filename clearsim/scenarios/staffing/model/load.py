@@ -62,7 +62,7 @@ def expected_load(site: Site) -> Load:
             np.outer(whole, count) - np.outer(usual, timed) + np.outer(at_station @ first, given)
         )
         batches.append(count)
-        work.append(np.maximum(by_station, 0) / MINUTE)
+        work.append(np.maximum(by_station, 0) * stream.work_factor.expected() / MINUTE)
     return Load(np.array(batches), np.array(work))
 
 

@@ -9,6 +9,7 @@ from clearsim.io.errors import InputError
 from clearsim.io.settings import (
     Amount,
     Count,
+    Date,
     Duration,
     OneOrMore,
     Positive,
@@ -26,6 +27,7 @@ from clearsim.sim.drawing.distributions import ONE, ZERO
 
 _MOST_UNITS = 10**6
 _MOST_RETRIES = 100
+_MOST_VARIATION = 3  # a larger number is probably a percentage
 
 
 class Breakdowns(Settings):
@@ -145,7 +147,8 @@ class Station(Settings):
     items_per_hour: Positive | None = None
     """One worker's rate. It is needed only if some task here has no time of its own."""
     time_factor: Random = ONE
-    """Multiplies each task's time, where that comes from the rate or from a forecast."""
+    """Multiplies each task's time, where that comes from the rate or from a forecast. A forecast
+    gives only the mean, so there the default is `{exponential: {mean: 1}}`."""
     discipline: DisciplineName | None = None
     """In place of the model's."""
     machines: int | None = Field(None, ge=1, le=10**6)
@@ -319,6 +322,28 @@ class Arrivals(Window):
     """The mean of their Poisson number."""
 
 
+class ForecastError(Settings):
+    """How far real demand may be from its mean, as the coefficients of variation of independent
+    gamma factors. A number is short for `level`."""
+
+    model_config = ConfigDict(json_schema_extra={"short": True})
+
+    level: float = Field(0, ge=0, le=_MOST_VARIATION)
+    """Of the volume, drawn once a replication: 0.1 if the whole forecast may well be 10% off."""
+    week: float = Field(0, ge=0, le=_MOST_VARIATION)
+    """Of the volume, drawn once a week."""
+    day: float = Field(0, ge=0, le=_MOST_VARIATION)
+    """Of the volume, drawn once a day."""
+    interval: float = Field(0, ge=0, le=_MOST_VARIATION)
+    """Of the volume, drawn for each row of a forecast or each hour of an arrival window."""
+    work: float = Field(0, ge=0, le=_MOST_VARIATION)
+    """Of the work times, drawn once a day."""
+
+    @classmethod
+    def _expand(cls, given: Any) -> Any:
+        return given if isinstance(given, Mapping | ForecastError | None) else {"level": given}
+
+
 class Stream(Settings):
     """A source of batches. Give `arrivals`, `forecast` or `log`."""
 
@@ -347,6 +372,10 @@ class Stream(Settings):
     """Factors on either of those, for the 24 hours of the day in which a batch may arrive."""
     volume_factor: Random = ONE
     """Drawn once a day; multiplies the batches of the windows that start on it."""
+    work_factor: Random = ONE
+    """Drawn once a day; multiplies the work and wrap-up of that day's batches, at every station."""
+    forecast_error: ForecastError | None = None
+    """Default: as estimated from a `history`, and otherwise none."""
     trend: float = Field(0, gt=-1, le=10)
     """The yearly change in the number of batches: -0.08 for a fall of 8%."""
     season: tuple[Amount, ...] = Field((1.0,), min_length=1)
@@ -375,8 +404,8 @@ class Stream(Settings):
             raise InputError(
                 "this multiplies work_seconds or item_seconds. Give one.", ("work_by_hour",)
             )
-        for key in ("volume_factor", "trend", "season") if self.log else ():
-            if key in self.model_fields_set:
+        for key in ("volume_factor", "forecast_error", "trend", "season") if self.log else ():
+            if key in self.model_fields_set and getattr(self, key) is not None:
                 raise InputError("this applies to arrivals, not to a log.", (key,))
         return self
 
@@ -416,6 +445,8 @@ class Model(Rostered):
     """By name."""
     deadlines: dict[str, Deadline] = {}
     """By name."""
+    special_days: dict[Date, Amount] = {}
+    """By date: a factor on that day's arrivals. Those in a `history` stay out of its fit."""
     year: int = Field(1, ge=1, le=100)
     """The year of the streams' trends in which a replication starts."""
     float_penalty: Amount = 0
