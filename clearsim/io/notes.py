@@ -14,6 +14,7 @@ class Note(NamedTuple):
     place: str = ""  # a file and a line
     key: Key = ()  # where in the experiment, until the line is known
     is_plain: bool = False  # it only says what was read, and is no row of the table `notes`
+    unused: str = ""  # why its key has no effect, if that is what it says
 
     def __str__(self) -> str:
         return ": ".join(filter(None, (self.place, self.text)))
@@ -37,6 +38,16 @@ def note(text: str, place: str = "", key: Key = ()) -> None:
         key: Or else the key of the experiment that it is about, such as `("model", "weeks")`.
     """
     _listener.get()(Note(text, place, key))
+
+
+def no_effect(reason: str, key: Key) -> None:
+    """Note that a key of the experiment changes nothing. If it was set or swept, it is refused.
+
+    Args:
+        reason: A clause, such as "no stream has a trend". It has to hold for any value of the key.
+        key: The key, such as `("model", "year")`. Any key under it is meant too.
+    """
+    _listener.get()(Note(f"This has no effect: {reason}.", key=key, unused=reason))
 
 
 def repeat(notes: Iterable[Note]) -> None:

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from clearsim.io import notes
 from clearsim.io.errors import InputError, Key
 
+_OVERRIDES = ("--set ", "overrides[")  # how their places begin
+
 
 @dataclass(frozen=True)
 class Places:
@@ -16,6 +18,12 @@ class Places:
         """Say where the key, or else the nearest map or list around it, was written."""
         found = (self.lines.get(key[:depth]) for depth in range(len(key), -1, -1))
         return next((place for place in found if place), "")
+
+    def overridden(self) -> dict[Key, str]:
+        """Give the keys that `--set` or Python's `overrides` gave a value, each with its place."""
+        given = {key: at for key, at in self.lines.items() if at.startswith(_OVERRIDES)}
+        around = {key[:depth] for key in given for depth in range(len(key))}
+        return {key: at for key, at in given.items() if key not in around}
 
     @contextmanager
     def placing(self) -> Iterator[list[notes.Note]]:
@@ -33,6 +41,5 @@ class Places:
     def _placed(self, note: notes.Note) -> notes.Note:
         if note.place or not note.key:
             return note
-        return notes.Note(
-            note.text, ": ".join(filter(None, (self.of(note.key), ".".join(map(str, note.key)))))
-        )
+        dotted = ".".join(map(str, note.key))
+        return note._replace(place=": ".join(filter(None, (self.of(note.key), dotted))))

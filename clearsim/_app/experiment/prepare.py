@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 from clearsim._app.experiment import sweeps
 from clearsim._app.experiment.document import Document
+from clearsim._app.experiment.effects import Validated, require_an_effect
 from clearsim._app.experiment.experiment import Experiment, Point, Sweep
 from clearsim._app.experiment.hosted import Hosted
 from clearsim._app.experiment.keys import Keys, Optimize, Replications
 from clearsim._app.experiment.places import Places
 from clearsim._app.experiment.snapshot import Snapshot, defaulted
 from clearsim.io.errors import InputError, Key, require
+from clearsim.io.notes import collecting, no_effect, repeat
 from clearsim.io.settings import parse
 from clearsim.optimizers.problem import Budget, Goal
 from clearsim.scenarios import contract
@@ -30,7 +32,26 @@ def validate(
     document: Document, counting: Callable[[int], None] = lambda points: None
 ) -> Experiment | Sweep:
     """`counting` is told how many points of a sweep have been validated."""
-    return _sweep(document, counting) if document.data.get("sweep") else prepare(document)
+    with _notes_after():
+        if document.data.get("sweep"):
+            return _sweep(document, counting)
+        experiment = prepare(document)
+        changed = experiment.places.overridden()
+        require_an_effect(changed, [Validated(document.data, experiment.notes)])
+        return experiment
+
+
+@contextmanager
+def _notes_after() -> Iterator[None]:
+    """Give the block's notes as it ends. After an error, those on unused keys are left out."""
+    try:
+        with collecting() as given:
+            yield
+    except InputError:
+        given = [note for note in given if not note.unused]
+        raise
+    finally:
+        repeat(given)
 
 
 def reopen(snapshot: Snapshot, digest: str) -> Experiment:
@@ -90,7 +111,8 @@ def _sweep(document: Document, counting: Callable[[int], None]) -> Sweep:
     points: list[Point] = []
     main_tables = set[tuple[str, ...]]()
     optimizers = set[str | None]()
-    for labels, point_document in sweeps.points(document):
+    changed, validated = Places(document.places).overridden(), list[Validated]()
+    for labels, point_document, swept in sweeps.points(document):
         try:
             experiment = prepare(point_document)
         except InputError as error:
@@ -99,7 +121,10 @@ def _sweep(document: Document, counting: Callable[[int], None]) -> Sweep:
         main_tables.add(tuple(experiment.scenario.facts.main_tables))
         optimizers.add(experiment.request.optimizer)
         points.append(Point(labels, point_document.data))
+        validated.append(Validated(point_document.data, experiment.notes))
+        changed |= swept
         counting(len(points))
+    require_an_effect(changed, validated)
     snapshot = Snapshot.with_defaults(document.data)
     tables = tuple(dict.fromkeys(name for names in sorted(main_tables) for name in names))
     return Sweep(
@@ -196,6 +221,8 @@ def _sampler(optimize: Optimize | None, named: object, hosted: Hosted) -> "Sampl
     if optimize is None:
         return None
     if optimize.optimizer == "mip" and isinstance(hosted.scenario, contract.Solvable):
+        for key in sorted(optimize.model_fields_set & {"patience", "options"}):
+            no_effect("mip solves this scenario, and does not search", ("optimize", key))
         return None
     if optimize.optimizer == "mip" and not hosted.facts.has_covering:
         raise InputError("this scenario has no exact model.", ("optimize", "optimizer"))

@@ -96,6 +96,7 @@ class _Choice(NamedTuple):
 class Case(NamedTuple):
     labels: dict[str, Any]
     document: Document
+    swept: dict[Key, str]  # the keys that it changes, and where the sweep names them
 
 
 def points(document: Document) -> Iterator[Case]:
@@ -112,13 +113,14 @@ def points(document: Document) -> Iterator[Case]:
                 )
     base = Document({k: v for k, v in document.data.items() if k != "sweep"}, document.places)
     for choices in itertools.product(*axes):
-        point = base
+        point, changed = base, {}
         for choice in choices:
             for key, value in choice.changes.items():
-                point = point.with_value(key, value, places.of((*choice.written_at, key)))
-        yield Case(
-            {key: value for choice in choices for key, value in choice.labels.items()}, point
-        )
+                place = places.of((*choice.written_at, key))
+                before, point = point, point.with_value(key, value, place)
+                changed[before.key(key)] = place
+        labels = {key: value for choice in choices for key, value in choice.labels.items()}
+        yield Case(labels, point, changed)
 
 
 def _axis(name: str, given: object) -> list[_Choice]:

@@ -92,7 +92,10 @@ class Program:
     def _solve(self, objective: Any, gap: float, slack: float, seconds: float | None) -> Attempt:
         # PuLP needs a variable in the objective, even where no move changes the cost.
         self._problem.setObjective(objective + self._variable(0))
-        options = {"gapAbs": max(slack, 1e-7), **(_NO_SUB_MIPS if self._center.is_small else {})}
+        options = {
+            "mip_abs_gap": max(slack, 1e-7),
+            **(_NO_SUB_MIPS if self._center.is_small else {}),
+        }
         solved = mip.minimize(self._problem, seconds=seconds, gap=gap, **options)
         if not solved.has_solution:
             return Attempt(solved, None)

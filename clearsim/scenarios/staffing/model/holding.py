@@ -34,7 +34,7 @@ def counted_resources(model: Model) -> Iterator[Counted]:
 
 def check_holding(model: Model, network: Network, streams: tuple[Stream, ...]) -> None:
     _check_parts(model, network, streams)
-    _check_leaving(model, network, streams)
+    _check_patience(network, streams)
     names, most = list(model.resources), [it.most for it in counted_resources(model)]
     holds = _may_hold(network, len(names))
     waits_for = np.zeros((len(names), len(names)), dtype=bool)
@@ -65,7 +65,8 @@ def check_holding(model: Model, network: Network, streams: tuple[Stream, ...]) -
         note(text, key=("model", "resources", circle[0]))
     needed = {at for step in network.steps for at in (*step.take, *step.uses)}
     for name in (name for at, name in enumerate(names) if at not in needed):
-        note("No step takes or uses this resource.", key=("model", "resources", name))
+        if model.resources[name].yearly_cost:
+            note("No step takes or uses this resource.", key=("model", "resources", name))
 
 
 def _may_hold(network: Network, resources: int) -> Flags:
@@ -133,9 +134,7 @@ def _whole_batch_keys(model: Model, name: str) -> Iterator[Key]:
         yield "stations", step.station, "queue_limit"
 
 
-def _check_leaving(model: Model, network: Network, streams: tuple[Stream, ...]) -> None:
-    limited = [it.queue_limit is not None for it in model.stations.values()]
-    limited += [it.queue_limit is not None for it in model.resources.values()]
+def _check_patience(network: Network, streams: tuple[Stream, ...]) -> None:
     for stream in streams:
         met = [
             it
@@ -151,11 +150,3 @@ def _check_leaving(model: Model, network: Network, streams: tuple[Stream, ...]) 
                 "this is for the wait for a worker. For a resource, give the step patience_seconds."
             )
             raise InputError(cause, ("streams", stream.name, "patience_seconds"))
-        if stream.retry and not (
-            stream.patience_seconds or any(limited) or any(it.patience_seconds for it in met)
-        ):
-            text = (
-                "None of these batches can leave, so none retries. Give patience_seconds or a "
-                "queue_limit."
-            )
-            note(text, key=("model", "streams", stream.name, "retry"))

@@ -12,6 +12,7 @@ from clearsim.scenarios.staffing.model import settings
 from clearsim.scenarios.staffing.model.demand import read_demand
 from clearsim.scenarios.staffing.model.holding import check_holding, counted_resources
 from clearsim.scenarios.staffing.model.settings import Model
+from clearsim.scenarios.staffing.model.unused import note_unused_keys
 from clearsim.scenarios.staffing.model.workforce import Workforce, workforce
 from clearsim.sim.calendar import daily
 from clearsim.sim.clock import DAY
@@ -114,6 +115,7 @@ def build(model: Model) -> Site:
     )
     _check_size(site)
     _check_crews(site)
+    note_unused_keys(model, network, streams)
     return site
 
 

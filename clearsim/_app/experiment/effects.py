@@ -1,0 +1,35 @@
+"""Refuse a key that the user changed on purpose, by `--set` or a sweep, if it changes nothing."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from clearsim.io.errors import InputError, Key
+from clearsim.io.notes import Note
+
+
+class Validated(NamedTuple):
+    """An experiment, or a point of a sweep."""
+
+    data: Mapping[str, Any]
+    notes: Sequence[Note]
+
+
+def require_an_effect(changed: Mapping[Key, str], runs: Sequence[Validated]) -> None:
+    """Each key, given with its place, has to have an effect in one of the runs that hold it."""
+    for key, place in changed.items():
+        reasons = (_reason(key, run.notes) for run in runs if _holds(run.data, key))
+        if (reason := next(reasons, "")) and all(reasons):
+            where = " at any point of the sweep" if len(runs) > 1 else ""
+            raise InputError(f"this has no effect{where}: {reason}. Leave it out.", key, place)
+
+
+def _reason(key: Key, notes: Iterable[Note]) -> str:
+    """Say why the key, or a map around it, has no effect, if a note says so."""
+    return next((it.unused for it in notes if it.unused and key[: len(it.key)] == it.key), "")
+
+
+def _holds(data: Any, key: Key) -> bool:
+    for name in key:
+        entries = dict(enumerate(data)) if isinstance(data, list) else data
+        data = entries.get(name) if isinstance(entries, Mapping) else None
+    return data is not None

@@ -1,0 +1,266 @@
+"""Name the keys that are written in a staffing model and cannot change its results.
+
+Each rule reads the model's other keys, and not the value of the key that it names. A value that
+happens to do nothing, such as a priority equal to the others, may still replace one that did.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from clearsim.io.errors import Key
+from clearsim.io.notes import no_effect
+from clearsim.io.settings import Settings
+from clearsim.scenarios.staffing.model.dispatch import Rule
+from clearsim.scenarios.staffing.model.settings import Model, Pool, Step
+from clearsim.sim.drawing.network import Network
+from clearsim.sim.drawing.streams import Stream
+from clearsim.sim.rules import Discipline
+
+# Keys of one map, with a space between them, and why they have no effect.
+_Reasons = Iterator[tuple[str, str]]
+
+
+def note_unused_keys(model: Model, network: Network, streams: tuple[Stream, ...]) -> None:
+    use = _Use(model, network, streams)
+    _note(model, (), use.of_model())
+    for kind, reached, reason, reasons in (
+        ("steps", use.steps, "no stream reaches this step", use.of_step),
+        ("stations", use.stations, "no stream reaches a step at this station", use.of_station),
+        ("deadlines", use.deadlines, "no stream reaches a step that names it", use.of_deadline),
+        ("pools", model.pools, "", use.of_pool),
+        ("streams", model.streams, "", use.of_stream),
+        ("resources", model.resources, "", use.of_resource),
+    ):
+        for name, given in getattr(model, kind).items():
+            if name in reached:
+                _note(given, (kind, name), reasons(name))
+            else:
+                no_effect(reason, ("model", kind, name))
+    for key in _closed_shifts(model):
+        no_effect("it is not among the shifts of any pool", ("model", *key))
+    _note(model.randomness, ("randomness",), use.of_randomness())
+    for name, pool in model.pools.items():
+        for station, skill in pool.skills.items():
+            _note(skill, ("pools", name, "skills", station), use.of_skill(name, station))
+
+
+def _closed_shifts(model: Model) -> Iterator[Key]:
+    """A pool may name a pattern, or single shifts of it, whose names begin with the pattern's."""
+    if model.pools and all(pool.shifts for pool in model.pools.values()):
+        named = {name for pool in model.pools.values() for name in pool.shifts or ()}
+        yield from (("shifts", name) for name in model.shifts if name not in named)
+        for pattern in model.shift_patterns:
+            if not any(f"{name}_".startswith(f"{pattern}_") for name in named):
+                yield "shift_patterns", pattern
+
+
+def _note(given: Settings, key: Key, reasons: _Reasons) -> None:
+    """Each key that is written gets the first reason that applies to it."""
+    written = set(given.model_fields_set)
+    for names, reason in reasons:
+        for name in filter(written.__contains__, names.split()):
+            written.remove(name)
+            no_effect(reason, ("model", *key, name))
+
+
+class _Use:
+    """What the streams' batches can reach, and the keys that are left without a use."""
+
+    def __init__(self, model: Model, network: Network, streams: tuple[Stream, ...]) -> None:
+        self._model, self._streams = model, {stream.name: stream for stream in streams}
+        names = list(model.steps)
+        later = {it.name: np.flatnonzero(network.reach[it.first_step]) for it in streams}
+        self._routes = {
+            it.name: {names[at]: model.steps[names[at]] for at in (it.first_step, *later[it.name])}
+            for it in streams
+        }
+        self.steps = {name: step for way in self._routes.values() for name, step in way.items()}
+        self.deadlines = {step.deadline for step in self.steps.values()}
+        self.stations = {station for step in self.steps.values() for station in _seats(step)}
+        self._queues = {step.station for step in self.steps.values()} - {None}
+        # The steps at which some task does not bring its time from its stream.
+        self._timing = {names[at] for steps in later.values() for at in steps}
+        self._timing |= {names[it.first_step] for it in streams if not it.gives_all_work()}
+
+    def of_model(self) -> _Reasons:
+        model = self._model
+        if not model.pools:
+            yield "shifts shift_patterns at_shift_end", "the model has no pools"
+        if all(it.discipline for name, it in model.stations.items() if name in self._queues):
+            yield "discipline", "no station with a queue follows the model's discipline"
+        yield from self._of_disciplines(model.discipline)
+        if all(pool.move_rule or not self._chooses(pool) for pool in model.pools.values()):
+            yield "move_rule", "no pool that follows it has work at several stations"
+        if not any(map(self._meets_a_costed_deadline, model.streams)):
+            yield "float_penalty", "no stream reaches a deadline with costed: true"
+        if not any(map(self._risks_value, model.streams)):
+            yield "float_penalty", "no item that has a costed deadline has an item_value"
+        if not any(stream.trend for stream in model.streams.values()):
+            yield "year", "no stream has a trend"
+
+    def of_randomness(self) -> _Reasons:
+        streams = self._streams.values()
+        if not any(stream.item_value.varies() for stream in streams):
+            yield "value", "no stream's item_value is random"
+        is_replayed = all(stream.log is not None and not stream.backlog for stream in streams)
+        if is_replayed and not any(step.split for step in self.steps.values()):
+            yield "volume", "every batch comes from a log, and no step has a split"
+
+    def of_step(self, name: str) -> _Reasons:
+        if self.steps[name].station is None:
+            yield "passes", "this step has no station"
+        elif name not in self._timing:
+            yield "passes work_seconds", "every task here takes its time from its stream"
+
+    def of_station(self, name: str) -> _Reasons:
+        if name not in self._queues:
+            keys = "items_per_hour time_factor discipline waiting_cost queue_limit load"
+            yield keys, "this station only lends helpers, and has no tasks of its own"
+        here = {key: step for key, step in self.steps.items() if step.station == name}
+        if not any(key in self._timing and not step.work_seconds for key, step in here.items()):
+            reason = "every task here takes its time from work_seconds or item_seconds"
+            yield "items_per_hour", reason
+            entering = [key for key, it in self._model.streams.items() if it.first_step in here]
+            forecasts = filter(None, (self._streams[key].forecast for key in entering))
+            if all(np.isnan(forecast.work_seconds).all() for forecast in forecasts):
+                yield "time_factor", f"{reason}, which it does not multiply"
+        if len({stream.priority for stream in self._streams.values()}) == 1:
+            yield "preempt", "no stream has another priority than the rest"
+        if discipline := self._model.stations[name].discipline:
+            yield from self._of_disciplines((discipline,))
+
+    def of_pool(self, name: str) -> _Reasons:
+        pool = self._model.pools[name]
+        own, *others = _served(pool)
+        if self.stations.isdisjoint([own, *others]):
+            yield "speed fatigue concurrency", "no stream reaches a station of this pool"
+        if self.stations.isdisjoint(others):
+            yield "walk secondary_speed", "this pool has no work at a second station"
+        if not self._chooses(pool):
+            yield "move_rule", "this pool never has several stations to choose from"
+        wraps_up = any(step.wrap_up_seconds for step in self.steps.values())
+        if self._model.at_shift_end == "handover" and not wraps_up:
+            yield "overtime_wage", "with at_shift_end: handover, nobody works past a shift's end"
+
+    def of_skill(self, pool: str, station: str) -> _Reasons:
+        if station not in self.stations:
+            yield "rank after speed", "no stream reaches a step at this station"
+        pools = self._model.pools
+        is_shared = sum(station in _served(it) for it in pools.values()) > 1
+        needs_more = any(step.uses or step.helpers for step in self.steps.values())
+        if len(pools[pool].skills) == 1 and not is_shared and not needs_more:
+            yield "rank", "this pool has no other skill, and this station no other pool"
+
+    def of_deadline(self, name: str) -> _Reasons:
+        streams = [
+            stream
+            for stream, route in self._routes.items()
+            if any(step.deadline == name for step in route.values())
+        ]
+        if not any(map(self._can_leave, streams)):
+            yield "early_leavers", "no batch with this deadline can leave"
+        if not any(
+            _has_value(it) and it.loss_rate for it in map(self._streams.__getitem__, streams)
+        ):
+            yield "costed", "that takes an item_value, and a float_penalty or fraud_probability"
+        if all(level.per for level in self._model.deadlines[name].service_level):
+            yield "per", "every service level has its own"
+
+    def of_stream(self, name: str) -> _Reasons:
+        stream = self._streams[name]
+        yield from self._of_value(name)
+        if not self._can_leave(name):
+            reason = "none of these batches can leave, as they have no patience_seconds"
+            yield "lost_cost retry", f"{reason} and meet no queue_limit"
+        if all(step.station is None for step in self._routes[name].values()):
+            yield "patience_seconds", "these batches never wait for a worker"
+        rivals = (self._needs(other) for other in self._streams if other != name)
+        if all(map(self._needs(name).isdisjoint, rivals)):
+            yield "priority", "no other stream needs the same workers or resources"
+        if stream.log is None and stream.forecast is None:
+            yield "columns", "this stream has no log or forecast"
+            if not stream.arrivals:
+                yield "volume_factor trend season", "this stream has only a backlog"
+        if stream.log is not None and not stream.backlog:
+            yield "batch_size", "a log's batches have its column items, or else one item"
+        if replace(stream, work_seconds=None).gives_all_work():
+            yield "work_seconds item_seconds work_by_hour", "the table gives every batch its time"
+
+    def of_resource(self, name: str) -> _Reasons:
+        is_taken = any(name in _taken(step) for step in self.steps.values())
+        is_used = any(name in step.uses for step in self.steps.values())
+        if not is_taken:
+            yield "queue_limit", "no step that a stream reaches takes this resource"
+        if not (is_taken or is_used or self._model.resources[name].yearly_cost):
+            yield "count min_count max_count", "no step that a stream reaches takes or uses it"
+
+    def _of_value(self, name: str) -> _Reasons:
+        stream = self._streams[name]
+        if not self._meets_a_costed_deadline(name):
+            yield (
+                "item_value fraud_probability",
+                "this stream reaches no deadline with costed: true",
+            )
+        if not stream.loss_rate:
+            yield "item_value", "there is no float_penalty, and no fraud_probability here"
+        if not _has_value(stream):
+            yield "fraud_probability", "these items have no item_value"
+        if _logs_every_value(stream):
+            yield "item_value", "the log gives every batch its value"
+
+    def _of_disciplines(self, rules: tuple[Rule, ...]) -> _Reasons:
+        by_deadline = set(Discipline) - {Discipline.FIFO}
+        if self.deadlines == {None} and all(it.rule in by_deadline for it in rules):
+            yield "discipline", "no task has a deadline, so this is the same as fifo"
+
+    def _chooses(self, pool: Pool) -> bool:
+        return len(self._queues.intersection(_served(pool))) > 1
+
+    def _meets_a_costed_deadline(self, stream: str) -> bool:
+        met = filter(None, (step.deadline for step in self._routes[stream].values()))
+        return any(self._model.deadlines[name].costed for name in met)
+
+    def _risks_value(self, stream: str) -> bool:
+        return self._meets_a_costed_deadline(stream) and _has_value(self._streams[stream])
+
+    def _can_leave(self, stream: str) -> bool:
+        model, steps = self._model, self._routes[stream].values()
+        stations = [model.stations[step.station] for step in steps if step.station is not None]
+        resources = [model.resources[name] for step in steps for name in _taken(step)]
+        return (
+            bool(model.streams[stream].patience_seconds and stations)
+            or any(step.patience_seconds for step in steps)
+            or any(station.queue_limit is not None for station in stations)
+            or any(resource.queue_limit is not None for resource in resources)
+        )
+
+    def _needs(self, stream: str) -> set[str]:
+        """Name the pools and the resources for which this stream's batches may have to wait."""
+        steps = self._routes[stream].values()
+        seats = {station for step in steps for station in _seats(step)}
+        pools = {name for name, it in self._model.pools.items() if seats.intersection(_served(it))}
+        return pools | {name for step in steps for name in (*step.take, *step.uses)}
+
+
+def _served(pool: Pool) -> list[str]:
+    return list(pool.stations or pool.skills)
+
+
+def _seats(step: Step) -> list[str]:
+    return [] if step.station is None else [step.station, *step.helpers]
+
+
+def _taken(step: Step) -> tuple[str, ...]:
+    """A step with no station waits for the resources that it `uses` as for those that it takes."""
+    return step.take + step.uses if step.station is None else step.take
+
+
+def _logs_every_value(stream: Stream) -> bool:
+    return stream.log is not None and not stream.backlog and not np.isnan(stream.log.value).any()
+
+
+def _has_value(stream: Stream) -> bool:
+    is_logged = stream.log is not None and bool(np.nansum(np.abs(stream.log.value)))
+    return is_logged or stream.item_value.varies() or stream.item_value.expected() != 0
