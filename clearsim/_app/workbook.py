@@ -26,6 +26,7 @@ from clearsim._app.results.records import objective, ranked, run_records
 from clearsim.io.errors import InputError
 from clearsim.io.notes import note
 from clearsim.io.spellings import minute_text
+from clearsim.optimizers.verdict import Finding
 from clearsim.scenarios.staffing.model.rosters import SHEET
 
 # A spreadsheet program drops this comment of the archive when it saves, and the file is then the
@@ -103,9 +104,10 @@ def _of_best(result: Result, table: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     if "point" not in table:
         return table, ""
     runs = run_records(result.tables)
-    best = ranked(runs, objective(runs)).best or runs[table["point"].iloc[0]]
-    rows = table[table["point"] == runs.index(best)]
-    return rows.drop(columns=["point", *best.swept], errors="ignore"), best.label
+    shown = ranked(runs, objective(runs)).best or runs[table["point"].iloc[0]]
+    rows = table[table["point"] == runs.index(shown)]
+    doubt = "" if shown.verdict == Finding.HOLDS else ", although no point is shown to be feasible"
+    return rows.drop(columns=["point", *shown.swept], errors="ignore"), shown.label + doubt
 
 
 def _words(result: Result) -> dict[str, str]:

@@ -14,6 +14,7 @@ from clearsim.sim.arrays import Floats
 from clearsim.sim.statistics import Estimate, estimate, welch
 
 _ROUNDING = 1e-9
+_SUM_ROUNDING = 1e-12  # the same sum, added up in another order, differs by less than this share
 _SECOND_NAMES = {"clearing": "staffing"}
 
 
@@ -61,14 +62,16 @@ class RunRecord:
         return self.facts.get("random") is False
 
     def has(self, metric: str) -> bool:
-        return all(name in self.values for name in self._parts(metric))
+        """A share has no value in a replication with no items, and so may have none at all."""
+        is_stored = all(name in self.values for name in self._parts(metric))
+        return is_stored and not np.isnan(self.sample(metric)).all()
 
     def sample(self, metric: str) -> Floats:
         """Of a metric, or of a sum written `a + b`."""
         return np.asarray(np.sum([self.values[name] for name in self._parts(metric)], axis=0))
 
     def estimate(self, metric: str) -> Estimate:
-        return estimate(self.sample(metric)) if self.has(metric) else Estimate(math.nan, math.nan)
+        return estimate(_defined(self.sample(metric)) if self.has(metric) else [])
 
     def shares_numbers_with(self, other: "RunRecord") -> bool:
         ours, theirs = (
@@ -82,29 +85,43 @@ class RunRecord:
 
     def gap(self, other: "RunRecord", metric: str) -> float:
         """Give the mean of `minus`, without the work of its interval."""
-        ours, theirs = self.sample(metric), other.sample(metric)
-        common = min(len(ours), len(theirs)) if self._pairs_with(other) else None
-        return float(ours[:common].mean() - theirs[:common].mean())
+        ours, theirs = self._compared(other, metric)
+        if not len(ours) or not len(theirs):
+            return math.nan
+        gap = float(ours.mean() - theirs.mean())
+        return 0.0 if abs(gap) < _SUM_ROUNDING * abs(ours.mean()) else gap
+
+    def minus(self, other: "RunRecord", metric: str, level: float = 0.95) -> Difference:
+        ours, theirs = self._compared(other, metric)
+        gap = self.gap(other, metric)
+        if self.is_exact and other.is_exact:
+            return Difference(gap, math.nan, "exact")
+        if any(len(it) < 2 and not run.is_exact for it, run in ((ours, self), (theirs, other))):
+            return Difference(gap, math.nan, "one replication")
+        if self._pairs_with(other):
+            gaps = ours - theirs
+            gaps[np.abs(gaps) < _SUM_ROUNDING * np.abs(ours)] = 0
+            return Difference(*estimate(gaps, level), "paired-t")
+        return Difference(*welch(ours, theirs, level), "Welch")
 
     def _pairs_with(self, other: "RunRecord") -> bool:
         return self.shares_numbers_with(other) and not (self.is_exact or other.is_exact)
 
-    def minus(self, other: "RunRecord", metric: str, level: float = 0.95) -> Difference:
+    def _compared(self, other: "RunRecord", metric: str) -> tuple[Floats, Floats]:
+        """Give both runs' values; if they pair up, only of the replications where both have one."""
         ours, theirs = self.sample(metric), other.sample(metric)
-        gap = self.gap(other, metric)
-        if self.is_exact and other.is_exact:
-            return Difference(gap, math.nan, "exact")
-        if any(len(m.sample(metric)) < 2 and not m.is_exact for m in (self, other)):
-            return Difference(gap, math.nan, "one replication")
-        if self._pairs_with(other):
-            common = min(len(ours), len(theirs))
-            gaps = ours[:common] - theirs[:common]
-            gaps[np.abs(gaps) < 1e-12 * np.abs(ours[:common])] = 0  # a sum in another order
-            return Difference(*estimate(gaps, level), "paired-t")
-        return Difference(*welch(ours, theirs, level), "Welch")
+        if not self._pairs_with(other):
+            return _defined(ours), _defined(theirs)
+        common = min(len(ours), len(theirs))
+        shared = np.flatnonzero(~np.isnan(ours[:common] + theirs[:common]))
+        return ours[shared], theirs[shared]
 
     def _parts(self, metric: str) -> list[str]:
         return [metric] if metric in self.values else metric.split(" + ")
+
+
+def _defined(values: Floats) -> Floats:
+    return values[~np.isnan(values)]
 
 
 def run_records(tables: Mapping[str, pd.DataFrame], prefix: str = "") -> list[RunRecord]:
@@ -149,12 +166,11 @@ class Ranking(NamedTuple):
 
 
 def ranked(runs: list[RunRecord], metric: str) -> Ranking:
-    """Rank the runs that hold; if there are none, those that are too close to call.
+    """Rank the runs that are shown to be feasible.
 
     Bonferroni's correction keeps the true best among the ties with 95% confidence.
     """
-    rivals = [run for run in runs if run.verdict != Finding.FAILS and run.has(metric)]
-    rivals = [run for run in rivals if run.verdict == Finding.HOLDS] or rivals
+    rivals = [run for run in runs if run.verdict == Finding.HOLDS and run.has(metric)]
     if not rivals:
         return Ranking(None, [])
     # Two runs are compared on the replications that they share; the longest meet each other first.

@@ -28,6 +28,14 @@ class Decision:
     front: Sequence[Any] = ()  # the plans of a search with several objectives
     deadline: float = math.inf  # when the time limit ends, on the monotonic clock
 
+    @property
+    def was_cut_short(self) -> bool:
+        """Whether the time limit ended the search, or a solve of the table `solves`."""
+        if self.search:
+            return self.search.stopped_by == "time_limit"
+        solves = self.tables.get("solves", pd.DataFrame())
+        return "status" in solves and "time_limit" in set(solves["status"])
+
     def is_out_of_time(self) -> bool:
         return time.monotonic() > self.deadline
 

@@ -37,7 +37,7 @@ RUN_COLUMNS = dict.fromkeys(
         "verdict",
     ),
     "str",
-) | {"random": "boolean"}
+) | {"random": "boolean", "out_of_time": "boolean"}
 _LIMIT_TYPES = {
     "limit": "str",
     "kind": "str",
@@ -61,7 +61,9 @@ def tabulate(
         "metrics": _metrics(experiment, evaluation, bool(failure)),
         "limits": _limits(verdict),
         "settings": pd.DataFrame({"key": list(settings), "value": list(settings.values())}),
-        "runs": _run(experiment, evaluation, verdict, failure, next(iter(tables), "plan")),
+        "runs": _run(experiment, evaluation, verdict, failure, next(iter(tables), "plan")).assign(
+            out_of_time=decision.was_cut_short
+        ),
     }
 
 
@@ -89,7 +91,7 @@ def summarize(
         sections.append(search_report.section(experiment, decision.search, tables, checked))
     if "pareto" in tables:
         sections.insert(0, search_report.front_section(experiment, tables["pareto"]))
-    is_late = decision.search is not None and decision.search.stopped_by == "time_limit"
+    is_late = decision.search is not None and decision.was_cut_short
     late = "Time ran out before the search was done, so a better plan may exist." * is_late
     return Summary(
         " ".join(
