@@ -1,0 +1,183 @@
+"""The estimator: from a history to the arrivals and work times of coming weeks, and their error."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from clearsim.io.errors import InputError
+from clearsim.io.spellings import DAY_NAMES
+from clearsim.io.summary import counted
+from clearsim.scenarios.staffing.intake.forecasting import screening
+from clearsim.scenarios.staffing.intake.forecasting.history import Dates, History
+from clearsim.scenarios.staffing.intake.forecasting.levels import Level, fit_level, recency
+from clearsim.scenarios.staffing.intake.forecasting.shapes import fit_shapes
+from clearsim.sim.arrays import Flags, Floats, Ints
+from clearsim.sim.clock import HOUR
+from clearsim.sim.drawing.streams import ForecastError
+
+RANGE = (0.1, 0.9)  # the quantiles that bound the 80% range
+_MOST_NAMED = 12  # dates in one sentence
+_WILD_WORK = 6.0  # median deviations of a day's mean work time, about four standard deviations
+_WILD_WORK_RATIO = 1.5
+_LEAST_STEP = 0.05  # a smaller change of level is followed without a word
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The matrices have a row for each coming day, and a column for each interval."""
+
+    arrivals: Floats
+    work_seconds: Floats  # NaN where the history has no work times
+    error: ForecastError
+    reasons: np.ndarray  # for each day of the history, why it is left out
+    is_used: Flags
+    findings: tuple[str, ...]
+
+
+def estimate(history: History, start: np.datetime64, weeks: int, left_out: Dates) -> Estimate:
+    reasons, changed_on = screening.screen(history, left_out)
+    is_used = history.is_covered & (reasons == screening.USED)
+    _require_every_weekday(history, is_used)
+    days = np.flatnonzero(is_used)
+    ahead = (start - history.dates[0]) // np.timedelta64(7, "D") + np.arange(weeks)
+    shapes = fit_shapes(history.counts[days], days % 7, recency(days))
+    days = days[np.bincount(days % 7, history.totals[days], 7)[days % 7] > 0]
+    from_intervals = shapes.variance * (shapes.shares**2).sum(axis=1)[days % 7]
+    volume = fit_level(
+        days,
+        history.totals[days],
+        np.ones(len(days)),
+        lambda mean: 1 / mean + from_intervals,
+        ahead,
+    )
+    arrivals = (volume.daily[:, :, None] * shapes.shares).reshape(7 * weeks, -1)
+    findings = [*_left_out(history, reasons, changed_on), *_followed("Volume", history, volume)]
+    work_seconds, work_variance = np.full(arrivals.shape, np.nan), 0.0
+    if history.work_seconds[days].any():
+        by_interval, work, wild = _fit_work(history, days, ahead)
+        daily = np.where(work.daily > 0, work.daily, work.daily[work.daily > 0].mean())
+        work_seconds = daily.reshape(-1, 1) * by_interval
+        work_variance = work.level_variance + work.week_variance + work.day_variance
+        findings += _followed("Handle time", history, work)
+        if len(wild):
+            findings.append(f"Left out of the handle time, as far from the usual: {_named(wild)}.")
+    variances = (volume.level_variance, volume.week_variance, volume.day_variance, shapes.variance)
+    error = ForecastError(*np.sqrt([*variances, work_variance]).round(4).tolist())
+    return Estimate(arrivals, work_seconds, error, reasons, is_used, tuple(findings))
+
+
+def ranges(arrivals: Floats, error: ForecastError) -> dict[str, tuple[Floats, Floats, Floats]]:
+    """Give the mean and the 80% range of the count in each interval, day and week."""
+    found, means, squares = {}, arrivals, arrivals**2
+    spans = (
+        ("interval", 1, error.interval),
+        ("day", arrivals.shape[1], error.day),
+        ("week", 7, error.week),
+    )
+    for span, parts, cv in spans:
+        # The second moment of a sum of independent parts, times that of their common factor.
+        variances = (squares - means**2).reshape(-1, parts).sum(axis=1)
+        means = means.reshape(-1, parts).sum(axis=1)
+        squares = (variances + means**2) * (1 + cv**2)
+        above = [it for _, _, it in spans[len(found) + 1 :]] + [error.level]
+        second_moment = squares * np.prod(1 + np.square(above))
+        low, high = (_quantile(means, second_moment - means**2, chance) for chance in RANGE)
+        found[span] = (means, np.minimum(low, means), np.maximum(high, means))
+    return found
+
+
+def _quantile(means: Floats, rate_variances: Floats, chance: float) -> Floats:
+    """Give a negative binomial quantile, with each count spread over the unit around it.
+
+    A range between whole numbers would hold well over 80% of small counts.
+    """
+    shape = np.clip(means**2 / np.maximum(rate_variances, 1e-12), 1e-3, 1e7)
+    success = shape / (shape + np.maximum(means, 1e-6))
+    found = special.nbdtrik(chance, shape, success) + 0.5
+    none = np.maximum(success**shape, chance)  # the chance of no arrival, where that is greater
+    return np.where(none == chance, found, np.maximum(chance / none - 0.5, 0))
+
+
+def _require_every_weekday(history: History, is_used: Flags) -> None:
+    if not history.totals[is_used].any():
+        raise InputError("it has no arrivals on ordinary days. Give a longer history.")
+    for weekday in np.flatnonzero(np.bincount(history.weekdays, is_used) == 0):
+        if history.is_covered[weekday::7].sum() > 1:
+            raise InputError(
+                f"every {DAY_NAMES[weekday].title()} in it is a holiday or unusual, so that "
+                "weekday cannot be forecast. Give a longer history."
+            )
+
+
+def _fit_work(history: History, days: Ints, ahead: Ints) -> tuple[Floats, Level, Dates]:
+    """Give the mean work time by interval, the daily factors on it, and the days left out."""
+    days = days[history.work_seconds[days].sum(axis=1) > 0]
+    logs = np.log(history.work_seconds[days].sum(axis=1) / history.timed[days].sum(axis=1))
+    near = np.lib.stride_tricks.sliding_window_view(np.pad(logs, 7, "reflect"), 15)
+    off = np.abs(logs - np.median(near, axis=1))
+    scaled = off * np.sqrt(np.minimum(history.timed[days].sum(axis=1), 100))
+    is_wild = (scaled > _WILD_WORK * np.median(scaled)) & (off > np.log(_WILD_WORK_RATIO))
+    wild, days = history.dates[days[is_wild]], days[~is_wild]
+
+    timed, work = history.timed[days], history.work_seconds[days]
+    by_day = (work.sum(axis=1) / timed.sum(axis=1))[:, None]
+    hour = history.starts // HOUR
+    counts = np.bincount(hour, timed.sum(axis=0))
+    factors = np.bincount(hour, (work / by_day).sum(axis=0)) / np.maximum(counts, 1e-9)
+    residuals = (work / by_day - timed * factors[hour]) ** 2 / np.maximum(timed, 1e-9)
+    degrees = np.count_nonzero(timed) - len(days) - np.count_nonzero(counts) + 1
+    # One arrival's squared coefficient of variation; that of an exponential time if none shows.
+    within = float(residuals.sum() / degrees) if degrees > 0 else 1.0
+    between = max(
+        (counts @ (factors - 1) ** 2 - within * np.count_nonzero(counts)) / counts.sum(), 0
+    )
+    # An hour with few arrivals is drawn toward the mean.
+    factors = (1 + (factors - 1) * counts * between / (counts * between + within + 1e-12))[hour]
+    sampling = within / timed.sum(axis=1)
+    return (
+        factors,
+        fit_level(days, work.sum(axis=1), timed @ factors, lambda _: sampling, ahead),
+        wild,
+    )
+
+
+def _left_out(
+    history: History, reasons: np.ndarray, changed_on: np.datetime64 | None
+) -> Iterator[str]:
+    if changed_on is not None:
+        weekly = np.where(history.is_covered, history.totals, np.nan).reshape(-1, 7)
+        split = int(np.searchsorted(history.dates, changed_on)) // 7
+        old, new = (np.ma.median(np.ma.masked_invalid(it), 0) for it in np.split(weekly, [split]))
+        moved = ", ".join(
+            f"{DAY_NAMES[day].title()} from {old[day]:,.0f} to {new[day]:,.0f}"
+            for day in np.flatnonzero((abs(new - old) > (new + old) / 7).filled(False))
+        )
+        yield (
+            f"The working week changed in the week of {changed_on} "
+            f"({moved or 'in its hours of the day'}), so only the "
+            f"{counted(len(weekly) - split, 'week')} since then are used."
+        )
+    for reason in (screening.GIVEN, screening.CLOSED, screening.OUTAGE, screening.WILD):
+        if len(dates := history.dates[history.is_covered & (reasons == reason)]):
+            yield f"Left out as {reason}: {_named(dates)}."
+
+
+def _followed(what: str, history: History, level: Level) -> Iterator[str]:
+    for day, ratio in level.steps:
+        if abs(ratio - 1) >= _LEAST_STEP:
+            yield (
+                f"{what} changed its level around {history.dates[day]}: it "
+                f"{'rose' if ratio > 1 else 'fell'} by {abs(ratio - 1):.0%}. The forecast follows."
+            )
+    if trend := level.weekly_trend:
+        yield (
+            f"{what} {'grows' if trend > 0 else 'falls'} by {abs(trend):.1%} a week. The forecast "
+            "follows this trend, and lets it fade."
+        )
+
+
+def _named(dates: Dates) -> str:
+    earlier = f"{len(dates) - _MOST_NAMED} earlier days, " if len(dates) > _MOST_NAMED else ""
+    return earlier + ", ".join(map(str, dates[-_MOST_NAMED:]))

@@ -1,0 +1,104 @@
+"""Lay a log or a report of counts out by day and interval."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from clearsim.io.errors import InputError
+from clearsim.scenarios.staffing.intake.logs import Log, monday_of
+from clearsim.sim.arrays import Flags, Floats, Ints
+from clearsim.sim.clock import DAY, HOUR, MINUTE, WEEK
+
+Dates = NDArray[np.datetime64]
+
+MOST_WEEKS = 52  # of a history; older ones say little about the coming weeks
+_LOG_INTERVALS = (HOUR, 30 * MINUTE, 15 * MINUTE)
+_FULL_WEEK = 20  # rows of a report, among which some two are sure to be neighbors
+
+
+class History(NamedTuple):
+    """Whole weeks from a Monday on. The matrices have a row a day and a column an interval."""
+
+    dates: Dates
+    is_covered: Flags  # the days from the table's first to its last
+    interval: int
+    offset: int  # from midnight to the start of a day's first interval
+    counts: Floats
+    timed: Floats  # the arrivals whose work time is known
+    work_seconds: Floats  # the total of those
+
+    @property
+    def weekdays(self) -> Ints:
+        return np.arange(len(self.dates)) % 7
+
+    @property
+    def totals(self) -> Floats:
+        return np.asarray(self.counts.sum(axis=1))
+
+    @property
+    def starts(self) -> Ints:
+        """Give the time of day at which each interval starts."""
+        return np.arange(self.offset, DAY, self.interval)
+
+    def before(self, days: int) -> "History":
+        """Keep only the first days."""
+        fields = self._asdict().items()
+        return self._replace(**{n: f[:days] for n, f in fields if isinstance(f, np.ndarray)})  # type: ignore[arg-type]
+
+
+def laid_out(log: Log, covered: Dates, interval: int = 0) -> History:
+    """Count the rows of one stream. `covered` are the dates that its table covers, in order.
+
+    A log of single arrivals gets this `interval`, or by default the one that suits it.
+    """
+    end = monday_of(covered[-1]) + np.timedelta64(7, "D")
+    first = max(monday_of(covered[0]), end - np.timedelta64(7 * MOST_WEEKS, "D"))
+    dates = np.arange(first, end, np.timedelta64(1, "D")).astype("datetime64[D]")
+    log = log.rows(log.time >= first)
+    ticks = (log.time - first).astype("timedelta64[us]").astype(np.int64)
+    arrivals = log.items if log.interval else (log.items > 0).astype(float)
+    length = max(_report_interval(ticks, log.interval), interval) if log.interval else interval
+    length = length or _log_interval(ticks)
+    if DAY % length:
+        raise InputError(
+            f"its rows are {length / MINUTE:g} minutes apart, which does not divide a day. "
+            "Export it by the hour or the half hour."
+        )
+    offset = 0
+    if log.interval and len(ticks) and length == log.interval < DAY:
+        offset = int(pd.Series(ticks % length).mode().iloc[0])
+    shape = (len(dates), DAY // length)
+    cell = ticks // DAY * shape[1] + np.maximum(ticks % DAY - offset, 0) // length
+    timed = arrivals * ~np.isnan(log.work_seconds)
+    sums = (
+        np.bincount(cell, weights, shape[0] * shape[1]).reshape(shape).astype(float)
+        for weights in (arrivals, timed, timed * np.nan_to_num(log.work_seconds))
+    )
+    return History(dates, np.isin(dates, covered), length, offset, *sums)
+
+
+def has_two_weeks(history: History) -> bool:
+    """Say whether every weekday that has arrivals is covered at least twice."""
+    seen = np.bincount(history.weekdays, history.is_covered)
+    is_open = np.bincount(history.weekdays, history.totals) > 0
+    return bool(is_open.any() and seen[is_open].min() >= 2)
+
+
+def _report_interval(ticks: Ints, usual: int) -> int:
+    """Give the longest interval of any week, since a report's interval may have been changed."""
+    times = pd.Series(np.unique(ticks))
+    steps = times.diff().groupby(times // WEEK).agg(["min", "count"])
+    return int(steps["min"][steps["count"] >= _FULL_WEEK].to_numpy().max(initial=usual))
+
+
+def _log_interval(ticks: Ints) -> int:
+    """Choose the bin width of a histogram of the times of day, by BIC."""
+
+    def score(length: int) -> float:
+        counts = np.bincount(ticks % DAY // length)
+        counts = counts[counts > 0]
+        return float(counts @ np.log(counts / length) - len(counts) * np.log1p(len(ticks)) / 2)
+
+    return max(_LOG_INTERVALS, key=score)

@@ -1,0 +1,194 @@
+"""Forecast a daily amount as a weekday's factor times a level that moves from week to week.
+
+The logarithm of the level is a Gaussian process: a constant, an autoregressive part, perhaps a
+trend, and a step wherever the evidence for one is strong. A short history cannot tell which of
+these it has, so the forecast averages over a grid of models by their posterior probability.
+"""
+
+from collections.abc import Callable
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from clearsim.sim.arrays import Floats, Ints
+
+HALF_LIFE_DAYS = 70  # of a day's weight in the weekly pattern and in the variances
+
+_WEEKLY_SDS = np.append(0, np.geomspace(0.008, 0.6, 12))
+_USUAL_WEEKLY_SD = 0.04  # the median of the lognormal prior
+_PRIOR_SPREAD = 1.0  # of the logarithm of that prior
+_STEADY_CHANCE = 0.15  # the prior chance that weeks do not vary at all
+_CORRELATIONS = (0.0, 0.5, 0.8, 0.95)  # of one week with the next
+_INDEPENDENT_SHARE = 0.15  # of the weekly variance, which even a correlated level has
+_TREND_CHANCE = 0.1
+_TREND_SD = 0.02  # a week
+_DAMPING = 0.85  # of a trend, in each week beyond the history
+_STEP_CHANCE = 0.005  # in any one week
+_STEP_SD = 0.4
+_LASTING_DAYS = 12  # from a step to either end of the history: two working weeks
+_SURE = 0.9  # the posterior probability from which a step or a trend is named
+_SAME_WEEKDAYS = 2.0  # squared standard errors, within which weekdays' factors are pooled
+
+
+class Level(NamedTuple):
+    daily: Floats  # the forecast, by coming week and weekday
+    level_variance: float  # each relative to the forecast, and with the error of the estimates
+    week_variance: float
+    day_variance: float
+    steps: list[tuple[int, float]]  # the first day at a new level, and its ratio to the old
+    weekly_trend: float  # 0 unless there surely is one
+
+
+class _Periods(NamedTuple):
+    """The weeks of a history, each split where the level has a step."""
+
+    of_day: Ints
+    time: Floats  # in weeks
+    level: Floats
+    exposure: Floats  # the amount that the period would have at a level of 1
+    noise: Floats  # the variance of the logarithm of its level
+    factors: Floats  # by weekday
+    day_variance: float
+
+
+def fit_level(
+    days: Ints, amounts: Floats, sizes: Floats, noise: Callable[[Floats], Floats], ahead: Ints
+) -> Level:
+    """Forecast `amounts / sizes` for the weeks `ahead`. Days and weeks count from one Monday.
+
+    `noise` gives each day's relative sampling variance, from its expected amount.
+    """
+    steps: list[int] = []
+    coming = np.append(ahead, ahead[-1] + 1) + 3 / 7  # one week alone would not show what is shared
+    while True:
+        periods = _periods(days, amounts, sizes, noise, steps)
+        after = np.bincount(periods.of_day, days) / np.bincount(periods.of_day) >= np.c_[steps]
+        after = np.hstack([after, np.ones((len(steps), len(coming)))])
+        log_prior, has_trend, kernels = _models(periods.time, coming, after)
+        past = len(periods.time)
+        center = np.average(periods.level, weights=periods.exposure)
+        logs = np.log(np.maximum(periods.level / center, np.minimum(periods.noise, 1) / 2))
+        covariance = kernels[:, :past, :past] + np.diag(periods.noise)
+        inverse = np.linalg.inv(covariance)
+        solved = inverse @ logs
+        chances = special.softmax(
+            log_prior - (solved @ logs + np.linalg.slogdet(covariance)[1]) / 2
+        )
+        step = _next_step(days, periods, steps, inverse, solved, chances)
+        if step is None:
+            break
+        steps = sorted([*steps, step])
+
+    means = np.einsum("mij,mj->mi", kernels[:, :, :past], solved)
+    mean, cross = chances @ means, kernels[:, past:, :past]
+    errors = kernels[:, past:, past:] - cross @ inverse @ cross.transpose(0, 2, 1)
+    bias = means[:, past:] - mean[past:]
+    errors += bias[:, :, None] * bias[:, None]
+    own = np.einsum("mii->m", errors) / len(coming)
+    shared = (errors.sum(axis=(1, 2)) / len(coming) - own) / (len(coming) - 1)
+    level_variance = max(float(chances @ shared), 0.0)
+    # This undoes the bias of averaging logarithms.
+    scale = periods.level @ periods.exposure / (np.exp(mean[:past]) @ periods.exposure)
+    jumps = _STEP_SD**2 * after[:, :past] @ (chances @ solved)
+    trend = _TREND_SD**2 * (periods.time - periods.time[-1]) @ ((chances * has_trend) @ solved)
+    return Level(
+        scale * np.exp(mean[past:-1, None]) * periods.factors,
+        level_variance,
+        max(float(chances @ own) - level_variance, 0.0),
+        periods.day_variance,
+        list(zip(steps, np.exp(jumps).tolist(), strict=True)),
+        float(np.expm1(trend)) if chances @ has_trend > _SURE else 0.0,
+    )
+
+
+def recency(days: Ints) -> Floats:
+    return np.asarray(0.5 ** ((days[-1] - days) / HALF_LIFE_DAYS))
+
+
+def _periods(
+    days: Ints, amounts: Floats, sizes: Floats, noise: Callable[[Floats], Floats], steps: list[int]
+) -> _Periods:
+    """Fit weekday factors and a level for each period, and the days' variance by moments."""
+    period = np.unique(days // 7 + np.searchsorted(steps, days, "right"), return_inverse=True)[1]
+    weekday, weights = days % 7, recency(days)
+    level = np.ones(period[-1] + 1)
+    for _ in range(5):
+        seen = np.bincount(weekday, weights * sizes * level[period], 7)
+        factors = np.bincount(weekday, weights * amounts, 7) / np.maximum(seen, 1e-9)
+        usual = sizes * factors[weekday]
+        exposure = np.maximum(np.bincount(period, usual), 1e-9)
+        level = np.bincount(period, amounts) / exposure
+    means = usual * level[period]
+    sampling = noise(usual * np.maximum(level, 0.1)[period] + 1e-9)
+    own_share = weights * sizes * level[period] / np.maximum(seen, 1e-9)[weekday]
+    free = (1 - usual / exposure[period]) * (1 - own_share)
+    squares = (amounts / np.maximum(means, 1e-9) - 1) ** 2 * (means > 0)
+    volume = weights * usual
+    variance = max(float(volume @ (squares - free * sampling) / (volume @ free + 1e-9)), 0.0)
+    factor_errors = np.bincount(weekday, own_share**2 * (variance + sampling), 7)
+    distances = np.log(np.divide.outer(factors + 1e-9, factors + 1e-9)) ** 2
+    likeness = np.exp(
+        -distances / (factor_errors[:, None] + factor_errors + 1e-12) / _SAME_WEEKDAYS
+    )
+    likeness *= np.outer(factors > 0, factors > 0)
+    pooled = likeness @ (seen * factors) / np.maximum(likeness @ seen, 1e-9)
+    pooled *= (seen @ factors) / (seen @ pooled)
+    return _Periods(
+        period,
+        np.bincount(period, days) / np.bincount(period) / 7,
+        level,
+        exposure,
+        np.bincount(period, usual**2 * (variance + sampling)) / exposure**2 + 1e-6,
+        pooled,
+        variance + float(np.average(factor_errors, weights=factors)) * 6 / 7,
+    )
+
+
+def _models(past: Floats, coming: Floats, after: Floats) -> tuple[Floats, Floats, Floats]:
+    """Give each model's log prior, whether it has a trend, and its covariance of all the weeks."""
+    time = np.append(past, coming)
+    lags = np.abs(time[:, None] - time)
+    damped = (1 - _DAMPING ** (coming - past[-1])) * _DAMPING / (1 - _DAMPING)
+    slope = np.append(past - past[-1], damped)
+    common = 1 + _STEP_SD**2 * after.T @ after
+    sd_prior = np.exp(-((np.log(_WEEKLY_SDS[1:] / _USUAL_WEEKLY_SD) / _PRIOR_SPREAD) ** 2) / 2)
+    sd_prior = np.append(_STEADY_CHANCE, (1 - _STEADY_CHANCE) * sd_prior / sd_prior.sum())
+    shapes = [
+        _INDEPENDENT_SHARE * (lags == 0) + (1 - _INDEPENDENT_SHARE) * correlation**lags
+        for correlation in _CORRELATIONS
+    ]
+    trend = _TREND_SD**2 * np.outer(slope, slope)
+    models = [
+        (np.log(prior * chance), has_trend, common + sd**2 * shape + has_trend * trend)
+        for (sd, prior), shape, (has_trend, chance) in product(
+            zip(_WEEKLY_SDS, sd_prior, strict=True),
+            shapes,
+            ((0.0, 1 - _TREND_CHANCE), (1.0, _TREND_CHANCE)),
+        )
+    ]
+    log_prior, has_trend, kernels = map(np.array, zip(*models, strict=True))
+    return log_prior, has_trend, kernels
+
+
+def _next_step(
+    days: Ints,
+    periods: _Periods,
+    steps: list[int],
+    inverse: Floats,
+    solved: Floats,
+    chances: Floats,
+) -> int | None:
+    """Give the likeliest day for one more step, if the Bayes factors show that there is one."""
+    edges = np.array([days[0], *steps, days[-1] + 1])
+    options = days[np.abs(days[:, None] - edges).min(axis=1) >= _LASTING_DAYS]
+    in_period = np.eye(len(periods.time))[periods.of_day]
+    after = (days >= options[:, None]) @ in_period / in_period.sum(axis=0)
+    precision = ((after @ inverse) * after).sum(axis=2) + _STEP_SD**-2
+    log_factors = ((solved @ after.T) ** 2 / precision - np.log(precision * _STEP_SD**2)) / 2
+    prior = _STEP_CHANCE * len(periods.time) / len(days)
+    log_odds = special.logsumexp(log_factors + np.log(chances + 1e-300)[:, None], axis=0)
+    if not len(options) or special.logsumexp(log_odds) + np.log(prior) < special.logit(_SURE):
+        return None
+    return int(options[log_odds.argmax()])
