@@ -8,8 +8,9 @@ import pandas as pd
 
 from clearsim._app.results import files
 from clearsim._app.results.record import Record
+from clearsim._app.results.records import weighted
 from clearsim.io.errors import InputError, unknown
-from clearsim.sim.statistics import estimate
+from clearsim.sim.statistics import estimate, pooled
 
 
 class _Tables(Mapping[str, pd.DataFrame]):
@@ -59,11 +60,10 @@ class Result:
     def summary(self) -> pd.DataFrame:
         """Each metric's `mean` and the `half_width` of its 95% interval; in a sweep, by point."""
         metrics = self._table("metrics")
-        keys = [name for name in metrics if name not in ("replication", "value")]
-        rows = [
-            (*key, *estimate(values), len(values))
-            for key, values in metrics.groupby(keys, sort=False, dropna=False)["value"]
-        ]
+        keys = [name for name in metrics if name not in ("replication", "value", "weight")]
+        values, weights = weighted(metrics)
+        groups = metrics.reset_index().groupby(keys, sort=False, dropna=False)["index"]
+        rows = [(*key, *estimate(pooled(values[at], weights[at])), len(at)) for key, at in groups]
         return pd.DataFrame(rows, columns=[*keys, "mean", "half_width", "replications"])
 
     def _table(self, name: str) -> pd.DataFrame:

@@ -21,6 +21,7 @@ from .drawing.roster import Skill as Skill
 from .drawing.roster import Station as Station
 from .drawing.roster import draw_roster as draw_roster
 from .drawing.streams import Arrivals as Arrivals
+from .drawing.streams import ForecastError as ForecastError
 from .drawing.streams import Retry as Retry
 from .drawing.streams import Stream as Stream
 from .drawing.workload import Workload as Workload

@@ -11,7 +11,7 @@ import pandas as pd
 
 from clearsim.optimizers.verdict import Finding
 from clearsim.sim.arrays import Floats
-from clearsim.sim.statistics import Estimate, estimate, welch
+from clearsim.sim.statistics import Estimate, estimate, pooled, welch
 
 _ROUNDING = 1e-9
 _SUM_ROUNDING = 1e-12  # the same sum, added up in another order, differs by less than this share
@@ -124,14 +124,20 @@ def _defined(values: Floats) -> Floats:
     return values[~np.isnan(values)]
 
 
+def weighted(metrics: pd.DataFrame) -> tuple[Floats, Floats]:
+    """Give the values and their weights. A ratio's weight is its denominator, and any other's 1."""
+    columns = metrics.reindex(columns=["value", "weight"]).fillna({"weight": 1})
+    return columns["value"].to_numpy(dtype=float), columns["weight"].to_numpy(dtype=float)
+
+
 def run_records(tables: Mapping[str, pd.DataFrame], prefix: str = "") -> list[RunRecord]:
     metrics = tables["metrics"]
     rows: list[Any] = tables["runs"].to_dict("records") if "runs" in tables else [{}]
     point = metrics["point"] if "point" in metrics else np.zeros(len(metrics), dtype=int)
-    values, samples = metrics["value"].to_numpy(dtype=float), [dict[str, Floats]() for _ in rows]
+    (values, weights), samples = weighted(metrics), [dict[str, Floats]() for _ in rows]
     groups: Any = metrics.groupby([point, metrics["metric"]], sort=False).indices
     for (number, name), at in sorted(groups.items(), key=lambda group: group[1][0]):
-        samples[number][name] = values[at]
+        samples[number][name] = pooled(values[at], weights[at])
     found = []
     for facts, sample in zip(rows, samples, strict=True):
         swept = {key: facts[key] for key in json.loads(facts.get("swept", "[]"))}

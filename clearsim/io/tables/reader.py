@@ -13,7 +13,7 @@ from clearsim.io.notes import Note, collecting, note, repeat
 from clearsim.io.summary import counted
 from clearsim.io.tables.body import read_body
 from clearsim.io.tables.header import CLOCK, Header, Wanted, beside, find_header, note_guesses
-from clearsim.io.tables.source import TableFile
+from clearsim.io.tables.source import TableBefore, TableFile
 from clearsim.io.tables.table import Table
 
 _MOST_NAMED = 12  # columns in the line about a table
@@ -92,6 +92,10 @@ def _read(source: TableFile, wanted: Wanted) -> Table:
         {name: str(header.cells[at] or name) for name, at in taken.items()},
         [str(c) for at, c in enumerate(header.cells) if c is not None and at not in taken.values()],
     )
+    if isinstance(source, TableBefore):
+        table = table.rows(np.flatnonzero(table.moments("time") < np.datetime64(source.before)))
+        if not len(table):
+            raise InputError(f"there are no rows before {source.before}.", place=source.file.name)
     repeat([Note(_what_was_read(table, skipped), source.file.name, is_plain=True)])
     return table
 

@@ -2,6 +2,7 @@
 
 import codecs
 from collections.abc import Mapping
+from datetime import date
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
@@ -64,3 +65,9 @@ class TableFile(Settings):
                 f'there is no time zone "{name}". Write it like Europe/Paris'
             ) from None
         return name
+
+
+class TableBefore(TableFile):
+    """A table of which only the rows before a date are read."""
+
+    before: date

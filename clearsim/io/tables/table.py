@@ -21,7 +21,7 @@ from clearsim.io.tables.durations import header_unit, is_spelled, parse_duration
 from clearsim.io.tables.header import CLOCK, parts_of
 from clearsim.io.tables.numbers import evident_marks, parse_numbers
 from clearsim.io.tables.source import TableFile
-from clearsim.sim.arrays import Flags, Floats
+from clearsim.sim.arrays import Flags, Floats, Ints
 
 _FLAGS = dict.fromkeys(("true", "yes", "y", "x", "1"), True) | dict.fromkeys(
     ("false", "no", "n", "0", ""), False
@@ -67,6 +67,17 @@ class Table:
         if wrong.any():
             row = int(wrong.argmax())
             raise self.error(row, column, f'"{_text(self.cells[column][row])}" {cause}')
+
+    def rows(self, kept: Ints) -> "Table":
+        """Give the table with only these rows."""
+        cells: dict[str, Sequence[Cell]] = {
+            name: Packed(it.array.take(kept)) if isinstance(it, Packed) else [it[n] for n in kept]
+            for name, it in self.cells.items()
+        }
+        moments = {name: known[kept] for name, known in self._moments.items()}
+        return replace(
+            self, lines=np.array(self.lines)[kept].tolist(), cells=cells, _moments=moments
+        )
 
     def text(self, column: str, *, blank_ok: bool = False) -> list[str]:
         """Give a column as it was typed."""

@@ -13,7 +13,6 @@ from clearsim.io.errors import InputError, RunError, unknown
 
 Status = Literal["optimal", "time_limit", "node_limit", "infeasible", "unbounded"]
 _FOR_PULP = ("mip", "callbackTuple", "callbacksToActivate")  # options that are not HiGHS's own
-_ALIASES = {"gapAbs": "mip_abs_gap"}
 _PATIENCE_SECONDS = 1.0  # for a solve to stop; its presolve does not, and is left behind
 
 
@@ -42,7 +41,7 @@ class Solved(NamedTuple):
 class _Interruptible(pulp.HiGHS):  # type: ignore[misc]
     def __init__(self, options: Mapping[str, object]) -> None:
         super().__init__(msg=False, **{n: v for n, v in options.items() if n in _FOR_PULP})
-        self._chosen = {_ALIASES.get(n, n): v for n, v in options.items() if n not in _FOR_PULP}
+        self._chosen = {n: v for n, v in options.items() if n not in _FOR_PULP}
 
     def callSolver(self, problem: pulp.LpProblem, **_: Any) -> None:  # noqa: N802
         configure(problem.solverModel, self._chosen)
@@ -63,6 +62,8 @@ def configure(highs: Any, options: Mapping[str, object]) -> None:
             is_taken = highs.setOptionValue(name, value) == highspy.HighsStatus.kOk
         except TypeError:
             is_taken = False
+        if name == "gapAbs":
+            raise InputError("\"gapAbs\" is PuLP's name. Write HiGHS's own, mip_abs_gap.")
         if not is_taken:
             known = [option for option in dir(highs.getOptions()) if not option.startswith("_")]
             rejected = f'HiGHS does not take {value!r} for its option "{name}".'

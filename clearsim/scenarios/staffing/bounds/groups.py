@@ -65,7 +65,7 @@ def _supply(site: Site, path: SamplePath, period: int) -> Floats:
 def _needs(
     site: Site, path: SamplePath, windows: Windows, tasks: Flags, sequenced: bool
 ) -> tuple[list[Need], Floats]:
-    weeks = site.weeks - site.model.warm_up
+    weeks = site.weeks - site.span.start // WEEK
     hours = (path.workload.work[tasks] - 1) / HOUR  # an engine may round a tick away
     monday = np.minimum(windows.arrival[tasks] // WEEK, site.weeks - 1) * WEEK * (not sequenced)
     first = ((windows.earliest[tasks] - monday) // _PERIOD[sequenced]).astype(np.int64)

@@ -10,7 +10,7 @@ from clearsim.scenarios.staffing.model.settings import Model
 _BY_EVERY_BOUND = {
     "": """shifts shift_patterns shift_shares pools deadlines stations steps streams headcount weeks
         days start_date holidays warm_up words year float_penalty clear_by_week_end at_shift_end
-        discipline move_rule randomness sensitivity""",
+        discipline move_rule randomness sensitivity special_days""",
     "shifts": "windows breaks premium",
     "shifts.breaks": "start end",
     "shift_patterns": "days starts length breaks premium max_share",
@@ -19,13 +19,13 @@ _BY_EVERY_BOUND = {
         min_on_duty max_occupancy stations speed secondary_speed fatigue move_rule walk""",
     "pools.max_occupancy": "share per",
     "deadlines": """service_level per tolerance within by measured_at costed max_late hours
-        early_leavers cutoff""",
+        early_leavers cutoff may_close""",
     "deadlines.service_level": "share per",
     "stations": "items_per_hour time_factor discipline machines breakdowns waiting_cost",
     "steps": "station work_seconds passes deadline then split",
     "streams": """first_step arrivals log forecast columns batch_size item_value fraud_probability
         work_seconds item_seconds work_by_hour volume_factor trend season backlog lost_cost
-        priority""",
+        priority history forecast_error work_factor""",
 }
 _BY_THE_SIMULATED_BOUND = {
     "pools": "concurrency",
