@@ -50,6 +50,7 @@ def main() -> None:
             for label, variant in VARIANTS.items():
                 overrides = NO_NOISE | variant | larger
                 measure(f"{size} banks, {label}", "debuffing", overrides, out)
+        measure("622 banks, chance of overrun at most 10%, the default", "debuffing", {}, out)
         for optimizer in ("mip", "scatter"):
             label = f"622 banks, chance of overrun at most 5%, {optimizer}"
             measure(label, "debuffing-robust", {"optimize.optimizer": optimizer}, out)

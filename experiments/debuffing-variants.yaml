@@ -1,4 +1,6 @@
 # What do the banks' wishes cost? Four exact debuffing models, 1982's policy and the wishes as they are.
+#
+# Each has to keep the capacities in nine years of ten. For the paper's own models, set model.noise to null.
 extends: debuffing.yaml
 name: debuffing-variants
 

@@ -25,7 +25,8 @@ model:
     1983-12-30: 1000000
 
   # A bank's volume on a night is its expected volume times two normal factors with mean 1:
-  # one that all banks share that night, and one of its own. Left out: no noise.
+  # one that all banks share that night, and one of its own. With noise, a plan has to keep every
+  # night's capacity in nine years of ten. null gives the paper's own model, which has no noise.
   noise: {night_cv: 0.02, bank_cv: 0.10}
 
 optimize:

@@ -12,11 +12,17 @@ class Validated(NamedTuple):
 
     data: Mapping[str, Any]
     notes: Sequence[Note]
+    swept: Mapping[Key, str]  # the keys that the sweep changes here, each with its place
 
 
-def require_an_effect(changed: Mapping[Key, str], runs: Sequence[Validated]) -> None:
-    """Each key, given with its place, has to have an effect in one of the runs that hold it."""
-    for key, place in changed.items():
+def require_an_effect(overridden: Mapping[Key, str], runs: Sequence[Validated]) -> None:
+    """Each key that is overridden or swept has to have an effect in a run that holds it."""
+    for key, place in overridden.items():
+        if all(any(key[: len(it)] == it for it in run.swept) for run in runs):
+            cause = "this has no effect: the sweep replaces it at every point. Change the sweep."
+            raise InputError(cause, key, place)
+    swept = {key: place for run in runs for key, place in run.swept.items()}
+    for key, place in {**overridden, **swept}.items():
         reasons = (_reason(key, run.notes) for run in runs if _holds(run.data, key))
         if (reason := next(reasons, "")) and all(reasons):
             where = " at any point of the sweep" if len(runs) > 1 else ""

@@ -36,8 +36,8 @@ def validate(
         if document.data.get("sweep"):
             return _sweep(document, counting)
         experiment = prepare(document)
-        changed = experiment.places.overridden()
-        require_an_effect(changed, [Validated(document.data, experiment.notes)])
+        validated = Validated(document.data, experiment.notes, {})
+        require_an_effect(experiment.places.overridden(), [validated])
         return experiment
 
 
@@ -66,6 +66,8 @@ def prepare(document: Document, digest: str = "") -> Experiment:
         keys = parse(Keys, _without_references(data))
         request = _request(keys)
         scenario = _scenario(data["scenario"], keys, request)
+        if isinstance(kept := getattr(scenario.scenario, "request", None), Request):
+            request = kept  # to whose goal the scenario may have added limits of its own
         plan = scenario.read_plan(keys.plan)
         sampler = _sampler(keys.optimize, data.get("optimize", {}).get("optimizer"), scenario)
         snapshot = Snapshot.of(data)
@@ -111,7 +113,7 @@ def _sweep(document: Document, counting: Callable[[int], None]) -> Sweep:
     points: list[Point] = []
     main_tables = set[tuple[str, ...]]()
     optimizers = set[str | None]()
-    changed, validated = Places(document.places).overridden(), list[Validated]()
+    validated: list[Validated] = []
     for labels, point_document, swept in sweeps.points(document):
         try:
             experiment = prepare(point_document)
@@ -121,10 +123,9 @@ def _sweep(document: Document, counting: Callable[[int], None]) -> Sweep:
         main_tables.add(tuple(experiment.scenario.facts.main_tables))
         optimizers.add(experiment.request.optimizer)
         points.append(Point(labels, point_document.data))
-        validated.append(Validated(point_document.data, experiment.notes))
-        changed |= swept
+        validated.append(Validated(point_document.data, experiment.notes, swept))
         counting(len(points))
-    require_an_effect(changed, validated)
+    require_an_effect(Places(document.places).overridden(), validated)
     snapshot = Snapshot.with_defaults(document.data)
     tables = tuple(dict.fromkeys(name for names in sorted(main_tables) for name in names))
     return Sweep(

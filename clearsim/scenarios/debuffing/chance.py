@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtr, roots_hermitenorm
 
 from clearsim.scenarios.debuffing.center import Center
-from clearsim.scenarios.debuffing.noise import bank_variance
+from clearsim.scenarios.debuffing.noise import bank_variance, unscaled_capacity
 from clearsim.sim.arrays import Floats, Ints
 from clearsim.sim.seeds import Seeds
 
@@ -51,7 +51,7 @@ class OverrunChance:
     """Gives the chance that any night of a plan overruns."""
 
     def __init__(self, center: Center) -> None:
-        self._center = center
+        self._center, self._capacity = center, unscaled_capacity(center)
 
     def __call__(self, nights: Ints) -> float:
         volumes = self._center.volumes(nights)
@@ -64,7 +64,7 @@ class OverrunChance:
     def _by_night(self, volumes: Floats) -> Floats:
         center = self._center
         nights = zip(
-            volumes.sum(axis=1), bank_variance(center, volumes), center.capacity, strict=True
+            volumes.sum(axis=1), bank_variance(center, volumes), self._capacity, strict=True
         )
         return np.array([night_chance(*night, center.noise.night_cv) for night in nights])
 
@@ -73,7 +73,7 @@ class OverrunChance:
         if self._center.noise.bank_cv <= _CLIPPED_CV:
             return 0.0
         shared, by_bank, clipped = self._factors
-        capacity = self._center.capacity
+        capacity = self._capacity
         overruns = shared * (clipped @ volumes.T) > capacity
         return np.asarray((overruns & (shared * (by_bank @ volumes.T) <= capacity)).mean(axis=0))
 

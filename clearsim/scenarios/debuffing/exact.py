@@ -189,7 +189,8 @@ def _failure(solver: Solver, goal: Goal, nights: Ints, result: Result) -> str:
         return f"{cause} In the closest, {short}."
     if chance_limit(solver.center, goal) is None:
         return cause
-    return f"{cause} The closest has a chance of overrun of {solver.chance_of(nights):.2%}."
+    chance = f"The closest has a chance of overrun of {solver.chance_of(nights):.2%}."
+    return f"{cause} {chance} To accept that, set at_most.overrun."
 
 
 def _table(solves: list[_Solve]) -> pd.DataFrame:

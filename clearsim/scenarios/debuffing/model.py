@@ -13,7 +13,10 @@ from clearsim.io.tables.source import TableFile
 
 
 class Noise(Settings):
-    """A bank's volume on a night is its expected volume times two normal factors with mean 1."""
+    """A bank's volume on a night is its expected volume times two normal factors with mean 1.
+
+    A factor below 0 counts as 0, and all are scaled down so that their mean stays 1.
+    """
 
     night_cv: Share = 0.0
     """The standard deviation of the factor that all banks share that night; 0.02 is 2%."""
@@ -28,9 +31,10 @@ class Exact(Settings):
     """A plan counts as optimal within this share of the bound. Default: 0 for up to 200 choices
     of a bank and a night, and 0.00002 beyond."""
     aim: float | None = Field(default=None, gt=0, le=1)
-    """The share of a limit on `overrun` to plan for; if no plan is that safe, the limit itself is
-    used. Default: the whole limit, but a plan within 0.9 of it is preferred if it is as good, or,
-    beyond 200 choices of a bank and a night, at most 5% worse."""
+    """The share of the allowed chance of overrun to plan for; if no plan is that safe, all of it is
+    used. Default: 0.9 of what `reliability` allows. Of a stated limit on `overrun` it is all, but a
+    plan within 0.9 of it is preferred if it is as good, or, beyond 200 choices of a bank and a
+    night, at most 5% worse."""
 
 
 class Model(Settings):
@@ -53,7 +57,8 @@ class Model(Settings):
     barred: dict[str, OneOrMore[Date]] = {}
     """By bank, the dates on which it may not debuff, beside its `barred_dates`."""
     noise: Noise = Field(default_factory=Noise)
-    """How volumes vary from year to year. Default: not at all."""
+    """How volumes vary from year to year. Default: not at all. With noise, the limit on `overrun`
+    is 1 less `optimize.reliability`, which is 10%, unless `at_most` states another."""
     exact: Exact = Field(default_factory=Exact)
     """The exact model's tolerances."""
 

@@ -1,5 +1,7 @@
 """The noise on volumes: its draws, and how much it makes a night's load vary."""
 
+from statistics import NormalDist
+
 import numpy as np
 
 from clearsim.scenarios.debuffing.center import Center
@@ -8,16 +10,27 @@ from clearsim.sim.arrays import Floats
 
 
 def draw_factors(center: Center, replication: Replication) -> Floats:
-    """What multiplies the expected volumes, by night and bank. No factor is negative."""
+    """What multiplies the expected volumes, by night and bank: never negative, and 1 on average."""
 
     def factors(source: str, cv: float, columns: int) -> Floats:
         if not cv:
             return np.ones((1, 1))
         draws = replication.generator(source).normal(1, cv, (len(center.dates), columns))
-        return np.maximum(draws, 0)
+        return np.maximum(draws, 0) / _clipped_mean(cv)
 
     noise = center.noise
     return factors("night", noise.night_cv, 1) * factors("bank", noise.bank_cv, len(center.banks))
+
+
+def unscaled_capacity(center: Center) -> Floats:
+    """Give the capacities that are as hard to keep if the factors are not scaled down."""
+    noise = center.noise
+    return center.capacity * _clipped_mean(noise.night_cv) * _clipped_mean(noise.bank_cv)
+
+
+def _clipped_mean(cv: float) -> float:
+    """Give the mean of a normal factor around 1, if values below 0 count as 0."""
+    return NormalDist().cdf(1 / cv) + cv * NormalDist().pdf(1 / cv) if cv else 1.0
 
 
 def bank_variance(center: Center, volumes: Floats) -> Floats:

@@ -16,7 +16,7 @@ from clearsim.scenarios.debuffing.center import NO_NIGHT, Center, total
 from clearsim.scenarios.debuffing.printer import Printer
 from clearsim.sim.arrays import Floats, Ints
 
-SHORTFALL = "shortfall"
+SHORTFALL, FORBIDDEN = "shortfall", "forbidden_dates"
 _KEY = ("plan",)
 
 
@@ -30,12 +30,13 @@ class DebuffingPlan:
     def of(cls, center: Center, nights: Ints) -> "DebuffingPlan":
         volumes = center.volumes(nights)
         shortfall = float(Printer(center).shortfall(volumes).sum())
-        is_permitted = center.permitted[np.arange(len(nights)), nights].all()
+        forbidden = float(np.count_nonzero(~center.permitted[np.arange(len(nights)), nights]))
         metrics = {
             "banks_moved": total(center.coefficients["banks_moved"], nights),
             "accounts_moved": total(center.coefficients["accounts_moved"], nights),
             SHORTFALL: shortfall,
-            "feasible": float(is_permitted and not shortfall),
+            FORBIDDEN: forbidden,
+            "feasible": float(not forbidden and not shortfall),
         }
         return cls(nights, volumes, metrics)
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from clearsim.scenarios.debuffing.center import Center
 from clearsim.scenarios.debuffing.chance import hazard, night_chance
-from clearsim.scenarios.debuffing.noise import bank_variance
+from clearsim.scenarios.debuffing.noise import bank_variance, unscaled_capacity
 from clearsim.sim.arrays import Floats, Ints
 
 # The planes first touch the hazard at these shares of the limit. Squares spread the error evenly,
@@ -49,7 +49,8 @@ class Relaxation:
         self._center = center
         budget, (least, most) = float(hazard(limit)), center.volume_range()
         lows, highs = bank_variance(center, least), bank_variance(center, most)
-        ranges = np.column_stack([center.capacity, most.sum(axis=1), lows, highs]).tolist()
+        capacity = unscaled_capacity(center)
+        ranges = np.column_stack([capacity, most.sum(axis=1), lows, highs]).tolist()
         self._nights = [_Night(center.noise.night_cv, budget, *span) for span in ranges]
 
     def pieces(self) -> list[list[Piece]]:

@@ -1,13 +1,15 @@
 """The debuffing scenario."""
 
 import hashlib
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from clearsim.io.errors import InputError, RunError, listed
+from clearsim.io.notes import no_effect
 from clearsim.io.summary import Summary, counted
-from clearsim.optimizers.problem import Budget, Metrics, Params, Space
+from clearsim.optimizers.problem import Budget, Goal, Metrics, Params, Space
 from clearsim.optimizers.verdict import Verdict
 from clearsim.scenarios.contract import (
     CrossChecked,
@@ -21,9 +23,10 @@ from clearsim.scenarios.contract import (
     WritesTables,
 )
 from clearsim.scenarios.debuffing.banks import read_center
+from clearsim.scenarios.debuffing.center import NO_NIGHT
 from clearsim.scenarios.debuffing.model import Model as DebuffingModel
 from clearsim.scenarios.debuffing.noise import draw_factors
-from clearsim.scenarios.debuffing.plans import SHORTFALL, DebuffingPlan, read_nights
+from clearsim.scenarios.debuffing.plans import FORBIDDEN, SHORTFALL, DebuffingPlan, read_nights
 from clearsim.scenarios.debuffing.printer import Printed, Printer
 from clearsim.scenarios.debuffing.summary import summarize
 from clearsim.scenarios.debuffing.tables import result_tables
@@ -42,7 +45,7 @@ from clearsim.sim.engines.choice import disagreement
 if TYPE_CHECKING:
     from clearsim.scenarios.debuffing.margins import Margins
 
-_LATENESS = ("late_statements", "overrun")
+_RELIABLE_AIM = 0.9  # of the overruns that `reliability` allows, so that a verdict can show it
 
 # To tell a chance from its limit takes enough years to see about this many overruns.
 _DECIDE_OVERRUNS = 120
@@ -51,7 +54,6 @@ _RAREST = 0.01  # a smaller limit gets no more years than this one
 _COMMONEST = 0.1  # and a larger limit no fewer years than this one
 _SCREEN_SHARE = 1 / 8  # of the deciding years: enough to drop a plan at twice the limit
 _FEWEST_YEARS = 200  # fewer would show too few overruns to rank plans by
-_SUMS_ONLY = Budget(screen=0, decide=30, race=120)  # noise barely moves a sum over banks
 _KEPT_JOBS = 40_000_000  # the deciding years stay in memory, at 8 bytes a job
 
 
@@ -79,6 +81,12 @@ class Debuffing(
         self.center = read_center(model)
         self._printer = Printer(self.center)
         self._margins: Margins | None = None
+        goal = self.request.goal
+        # A replication is one year's end, so the reliability is a limit on the chance of overrun.
+        self._has_reliability = self.center.is_random and "overrun" not in goal.at_most
+        if self._has_reliability:
+            at_most = {**goal.at_most, "overrun": round(1 - goal.reliability, 12)}
+            self.request = replace(self.request, goal=replace(goal, at_most=at_most))
 
     def simulate(self, plan: DebuffingPlan, replication: Floats) -> Metrics:
         return self._metrics(plan, self._printer.totals(plan.volumes * replication))
@@ -88,8 +96,8 @@ class Debuffing(
             description=f"{counted(len(self.center.banks), 'bank')} over "
             f"{counted(len(self.center.dates), 'night')}, on the {self.request.engine} engine",
             is_random=self.center.is_random,
-            metrics=[*self.center.coefficients, *_LATENESS, SHORTFALL],
-            always={SHORTFALL: 0.0},
+            metrics=[*self.center.coefficients, "late_statements", "overrun", SHORTFALL, FORBIDDEN],
+            always={SHORTFALL: 0.0} | ({} if self.center.permitted.all() else {FORBIDDEN: 0.0}),
             budget=self._plan_budget(),
             chances=("overrun",),
             main_tables=("plan", "nights", "moves", "solves"),
@@ -97,6 +105,7 @@ class Debuffing(
 
     def read_plan(self, given: object) -> DebuffingPlan | None:
         self._check_goal()
+        self._note_unused_keys(given)
         if given is None and self.request.optimizer is None:
             raise InputError("give a plan to evaluate, or search for one with optimize.")
         return (
@@ -108,7 +117,10 @@ class Debuffing(
     def solve(self) -> Solution:
         from clearsim.scenarios.debuffing.exact import solve
 
-        return solve(self.center, self.request.goal, self.model.exact, self.request.seconds)
+        exact = self.model.exact
+        if self._has_reliability:
+            exact = exact.model_copy(update={"aim": exact.aim or _RELIABLE_AIM})
+        return solve(self.center, self.request.goal, exact, self.request.seconds)
 
     def search_space(self, start: DebuffingPlan | None) -> Space:
         from clearsim.scenarios.debuffing.margins import Margins
@@ -167,6 +179,20 @@ class Debuffing(
             **plan.metrics,
         }
 
+    def _note_unused_keys(self, plan: object) -> None:
+        written, is_exact = self.model.model_fields_set, self.request.optimizer == "mip"
+        if "exact" in written and not is_exact:
+            no_effect("it is for optimizer: mip", ("model", "exact"))
+        elif self.model.exact.aim and not self.center.is_random:
+            no_effect("without noise there is no chance of overrun", ("model", "exact", "aim"))
+        if is_exact and plan is not None:
+            no_effect("mip starts from no plan, and only optimize: null evaluates one", ("plan",))
+        if "max_move" in written and (self.center.preferred == NO_NIGHT).all():
+            no_effect("no bank has a preferred_date", ("model", "max_move"))
+        if self.request.goal.reliability != Goal.reliability and not self._has_reliability:
+            reason = "it applies with noise, and with no stated limit on overrun"
+            no_effect(reason, ("optimize", "reliability"))
+
     def _check_goal(self) -> None:
         goal, sums = self.request.goal, self.center.coefficients
         if self.request.optimizer == "mip" and not set(goal.minimize) <= set(sums):
@@ -179,12 +205,10 @@ class Debuffing(
                 raise InputError(cause, ("optimize", "at_most", name))
 
     def _plan_budget(self) -> Budget:
-        goal = self.request.goal
         if not self.center.is_random:
             return Budget(screen=0, decide=1, race=0)
-        if goal.metrics().isdisjoint(_LATENESS):
-            return _SUMS_ONLY
-        chance = float(np.clip(goal.at_most.get("overrun", _COMMONEST), _RAREST, _COMMONEST))
+        chance = float(np.clip(self.request.goal.at_most["overrun"], _RAREST, _COMMONEST))
         affordable = max(_KEPT_JOBS / self.center.allowed.size, _FEWEST_YEARS)
         decide = min(_DECIDE_OVERRUNS / chance, affordable)
-        return Budget(round(decide * _SCREEN_SHARE), round(decide), round(_RACE_OVERRUNS / chance))
+        race = round(_RACE_OVERRUNS / chance)
+        return Budget(round(decide * _SCREEN_SHARE), round(decide), race, settle=4 * race)

@@ -52,7 +52,7 @@ def starting_plans(
 def _safer_plans(
     center: Center, goal: Goal, cost: Floats, nights: Ints, seconds: float
 ) -> Iterator[Ints]:
-    if not center.is_random or goal.metrics().isdisjoint(("overrun", "late_statements")):
+    if not center.is_random:
         return
     limits, most = limits_of(center, goal), chance_limit(center, goal)
     ends = time.monotonic() + seconds

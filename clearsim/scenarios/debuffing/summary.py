@@ -11,7 +11,7 @@ from clearsim.io.summary import Section, Summary, counted, number_text
 from clearsim.optimizers.verdict import Finding, Verdict
 from clearsim.scenarios.debuffing.center import Center, total
 from clearsim.scenarios.debuffing.chance import OverrunChance
-from clearsim.scenarios.debuffing.plans import SHORTFALL, DebuffingPlan
+from clearsim.scenarios.debuffing.plans import FORBIDDEN, SHORTFALL, DebuffingPlan
 from clearsim.scenarios.debuffing.tables import STATES
 from clearsim.scenarios.values import Evaluation, Tables
 
@@ -39,36 +39,37 @@ def _headline(
 ) -> str:
     statements = total(center.coefficients["statements"], plan.nights)
     moved = counted(int(plan.metrics["banks_moved"]), "bank")
-    runs, overruns = len(evaluation.metrics), int(evaluation.metrics["overrun"].sum())
     if center.is_random:
-        overran = f"It overran in {overruns:,} of {counted(runs, 'simulated year')}."
+        overruns = list(_chance_of_overrun(center, plan, evaluation, verdict))
+    elif nights := int(tables["nights"]["overrun"].sum()):
+        overruns = [f"It overruns on {counted(nights, 'night')}."]
     else:
-        nights = counted(int(tables["nights"]["overrun"].sum()), "night")
-        overran = f"It overruns on {nights}." if overruns else "No night overruns."
+        overruns = ["No night overruns."]
+    if verdict.finding == Finding.TOO_CLOSE:
+        overruns.append(verdict.sentence())
     remark = ", which is infeasible," if verdict.finding == Finding.FAILS else ""
     answer = (
         f"The plan{remark} moves {moved}, and "
         f"{'expects' if center.is_random else 'has'} {number_text(statements)} statements at a "
         f"cost of {number_text(statements * center.cost_per_statement)}."
     )
-    sentences = [answer, overran, *_judgment(center, plan, verdict), *_doubt(tables, verdict)]
-    return " ".join(sentences)
+    return " ".join([answer, *overruns, *_doubt(tables, verdict)])
 
 
-def _judgment(center: Center, plan: DebuffingPlan, verdict: Verdict) -> Iterator[str]:
-    """Give the verdict's own evidence, which may be of more years than were reported."""
-    chances = [limit for limit in verdict.limits if limit.limit == "overrun" and center.is_random]
-    if verdict.finding == Finding.TOO_CLOSE:
-        yield verdict.sentence()
-    for risk in chances:
-        if risk.verdict == verdict.finding == Finding.HOLDS:
-            yield (
-                f"It keeps the limit of {100 * risk.target:g}% on overruns, with "
-                f"{risk.estimate:.2%} in {counted(risk.replications, 'year')}."
-            )
-        else:
-            chance = OverrunChance(center)(plan.nights)
-            yield f"Computed from the noise, its chance of overrun is {chance:.2%}."
+def _chance_of_overrun(
+    center: Center, plan: DebuffingPlan, evaluation: Evaluation, verdict: Verdict
+) -> Iterator[str]:
+    """Give the verdict's years or the reported ones, whichever are more."""
+    (risk,) = (limit for limit in verdict.limits if limit.limit == "overrun")
+    reported = evaluation.metrics["overrun"]
+    years, share = max((risk.replications, risk.estimate), (len(reported), reported.mean()))
+    yield f"It overran in {share:.1%} of {counted(years, 'simulated year')}."
+    limit = f"limit of {100 * risk.target:g}%"
+    if risk.verdict != Finding.HOLDS:
+        chance = OverrunChance(center)(plan.nights)
+        yield f"Computed from the noise, its chance of overrun is {chance:.2%}, against a {limit}."
+    elif risk.target < 1:
+        yield f"It keeps the {limit} on overruns."
 
 
 def _doubt(tables: Tables, verdict: Verdict) -> Iterator[str]:
@@ -126,7 +127,8 @@ def _nights(center: Center, nights: pd.DataFrame) -> Section:
 
 
 def _metrics(evaluation: Evaluation) -> Section:
-    names = [name for name in evaluation.metrics.columns if name not in (SHORTFALL, "feasible")]
+    hidden = (SHORTFALL, FORBIDDEN, "feasible")
+    names = [name for name in evaluation.metrics.columns if name not in hidden]
     table = pd.DataFrame({"metric": names, "value": list(map(evaluation.describe, names))})
     text = "Simulated means with 95% intervals." if len(evaluation.metrics) > 1 else ""
     return Section("Results", text, table, brief=True)

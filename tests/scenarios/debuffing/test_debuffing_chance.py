@@ -135,6 +135,7 @@ def test_the_computed_chance_is_that_of_simulated_years(night_cv, bank_cv):
     case, draw, years = random_case(3), np.random.default_rng(1), 100_000
     shared = np.maximum(draw.normal(1, night_cv, (years, 3)), 0)
     by_bank = np.maximum(draw.normal(1, bank_cv, (years, 3, 5)), 0)
+    shared, by_bank = shared / shared.mean(), by_bank / by_bank.mean()
     fullest = (shared * (by_bank * case.volumes[100]).sum(axis=2)).max(axis=1)
     noise = {"night_cv": night_cv, "bank_cv": bank_cv}
     center = case.scenario(float(np.quantile(fullest, 0.7)), noise).center

@@ -90,6 +90,12 @@ def test_in_a_file_it_is_a_note_and_with_set_it_is_an_error(caplog):
     assert "--set model.stations.desk.time_factor" in changed.stderr
 
 
+def test_a_value_that_the_sweep_replaces_at_every_point_cannot_be_set():
+    swept = desk() | {"sweep": {"plan.clerks.all": [2, 3]}}
+    with pytest.raises(clearsim.InputError, match="the sweep replaces it"):
+        clearsim.run(swept, overrides={"plan.clerks.all": 4})
+
+
 def test_a_run_keeps_the_note():
     notes = clearsim.run(model({"pools.clerks.walk": "2m"}) | {"replications": 1}).notes
     assert notes["place"].str.endswith("model.pools.clerks.walk").sum() == 1
