@@ -1,10 +1,11 @@
 """What the column parsers share."""
 
-from collections.abc import Iterator, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from clearsim.sim.arrays import Ints
 
@@ -33,25 +34,18 @@ class Packed(Sequence[Cell]):
         return len(self.array)
 
     def __getitem__(self, row: Any) -> Any:
-        return self._listed[row] if isinstance(row, slice) else self.array[row].as_py()
+        return self.array[row].to_pylist() if isinstance(row, slice) else self.array[row].as_py()
 
     def __iter__(self) -> Iterator[Cell]:
-        return iter(self._listed)
+        return iter(list(self.array.to_pylist()))
 
     def head(self) -> "Packed":
         return Packed(self.array.slice(0, _HEAD))
 
     def all_match(self, pattern: str) -> bool:
         """Say whether it is text, of which all that is not blank matches."""
-        import pyarrow as pa
-        import pyarrow.compute as pc
-
         is_text = pa.types.is_string(self.array.type) or pa.types.is_large_string(self.array.type)
         return is_text and bool(pc.all(pc.match_substring_regex(self.array, pattern)).as_py())
-
-    @cached_property
-    def _listed(self) -> list[Cell]:
-        return list(self.array.to_pylist())
 
 
 def distinct(cells: Sequence[Cell]) -> tuple[list[Cell], Ints]:
@@ -65,6 +59,15 @@ def distinct(cells: Sequence[Cell]) -> tuple[list[Cell], Ints]:
         for cell in cells
     ]
     return [cell for cell, _ in numbers], np.array(codes, dtype=np.int64)
+
+
+def parse_distinct(cells: Sequence[Cell], parse: Callable[[list[Cell]], Any]) -> Any:
+    """Give an array with a value for each row, but parse each different cell only once."""
+    different, codes = distinct(cells)
+    try:
+        return parse(different)[codes]
+    except CellError as error:
+        raise CellError(int((codes == error.row).argmax()), error.cause) from None
 
 
 def valued(cell: Cell) -> Cell:

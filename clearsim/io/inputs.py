@@ -1,7 +1,7 @@
 """Files that an experiment names. Each is read once and then travels with the experiment."""
 
-import codecs
 import hashlib
+import json
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -10,14 +10,6 @@ from clearsim.io.errors import InputError
 from clearsim.io.notes import note
 
 MAX_FILE_BYTES = 2**30
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 @dataclass(frozen=True)
@@ -42,37 +34,25 @@ class InputFile:
             raise InputError(f'cannot read "{path}": {error.strerror}.') from None
 
     def text(self, encoding: str | None = None, advice: str = "Save it as UTF-8") -> str:
-        """Decode the file; `advice` says what to do if its code page has to be assumed."""
-        chosen = encoding or self._evident_encoding()
-        if chosen is None:
-            chosen = "cp1252"
-            note(
-                f"This is not UTF-8, and was read as Windows-1252. {advice} if names look wrong.",
-                self.name,
-            )
+        """Decode the file; `advice` says what to do if its code page has to be assumed.
+
+        Excel saves CSV in Windows-1252, which nothing in the file shows. Libraries that guess
+        from the letters take short UTF-8 files for it too, so it is tried only after UTF-8 fails.
+        """
+        chosen = encoding or json.detect_encoding(self.content)
         try:
             text = self.content.decode(chosen).lstrip("\ufeff").rstrip("\x1a")
         except UnicodeError as error:
+            if encoding is None and chosen == "utf-8":
+                assumed = "This is not UTF-8, and was read as Windows-1252."
+                note(f"{assumed} {advice} if names look wrong.", self.name)
+                return self.text("cp1252", advice)
             line = self.content.count(b"\n", 0, getattr(error, "start", 0)) + 1
             cause = f"this is not {chosen} text. {advice}."
             raise InputError(cause, place=f"{self.name}:{line}") from None
         if "\0" in text:
             raise InputError("this is not a text file.", place=self.name)
         return text
-
-    def _evident_encoding(self) -> str | None:
-        for mark, encoding in _MARKS:
-            if self.content.startswith(mark):
-                return encoding
-        head = self.content[:200]
-        if head.count(0) > len(head) // 4:
-            return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-        try:
-            if not self.content.isascii():
-                self.content.decode()
-        except UnicodeError:
-            return None
-        return "utf-8"
 
 
 class Text(str):

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from clearsim.io.cells import Cell, Packed
 from clearsim.io.errors import InputError
@@ -46,8 +48,6 @@ def read_body(source: TableFile, wanted: Wanted, header: Header, positions: set[
     lines = [line for line, _ in rows]
     if not bulk:
         return Body(lines, dict(tail), skipped)
-    import pyarrow as pa
-
     cells: dict[int, Sequence[Cell]] = {
         at: Packed(pa.concat_arrays([bulk[at], pa.array(cell, bulk[at].type)]))
         for at, cell in tail.items()
@@ -60,9 +60,6 @@ def read_body(source: TableFile, wanted: Wanted, header: Header, positions: set[
 
 def _is_regular(columns: list[Any], header: Header) -> bool:
     """Say whether no row is empty, a header or perhaps a total."""
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
     first = next(iter(header.positions.values()))
     for at, column in enumerate(columns):
         # Text that begins with a digit sorts before all words.
@@ -87,7 +84,7 @@ class _Sifter:
         self._is_doubted = False
 
     def records(self, after: int) -> tuple[list[_Row], int]:
-        for line, row in self._header.grid.rows(after):
+        for line, row in self._header.grid.rows(after, len(self._header.cells)):
             if row.count(None) == len(row):
                 continue
             words = [cell for cell in row if isinstance(cell, str) and not cell[0].isdigit()]

@@ -1,67 +1,37 @@
-"""Take a table's file out of the archive that it came in."""
+"""Take a table's file out of the archive that its suffix names."""
 
 import bz2
 import gzip
 import io
 import lzma
 import zipfile
-import zlib
-from typing import IO, Any
+from pathlib import PurePath
+from typing import Any
 
 from clearsim.io.errors import InputError, listed
 from clearsim.io.inputs import MAX_FILE_BYTES, InputFile
 
-_STREAMS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"\xfd7zXZ\x00": lzma}
-_STREAMS |= {b"BZh%d1AY" % level: bz2 for level in range(1, 10)}
-ZIP = b"PK\x03\x04"
+ZIP = b"PK\x03\x04"  # the first bytes of a workbook too
+_CODECS: dict[str, Any] = {".gz": gzip, ".bz2": bz2, ".xz": lzma}
 
 
 def unpacked(file: InputFile, member: str | None) -> tuple[InputFile, bool]:
-    """Give the file inside, and whether `member` was used to choose it. A workbook stays whole."""
-    content = io.BytesIO(file.content)
+    """Give the file inside, and whether `member` was used to choose it."""
+    suffix, packed = PurePath(file.name).suffix.lower(), io.BytesIO(file.content)
+    if suffix not in (".zip", *_CODECS):
+        return file, False
     try:
-        for mark, module in _STREAMS.items():
-            if file.content.startswith(mark):
-                return _read(file, module.open(content)), False
-        if not file.content.startswith(ZIP):
-            return file, False
-        archive = zipfile.ZipFile(content)
-        if "[Content_Types].xml" in archive.namelist():
-            return file, False
-        names = _members(file, archive)
-        if len(names) != 1 and member not in names:
-            cause = (
-                f"it holds {listed(names) or 'no file'}. Choose one: {{file: ..., sheet: NAME}}."
-            )
-            raise InputError(cause, place=file.name)
-        return _read(file, archive.open(member if member in names else names[0])), member in names
-    except InputError:
-        raise
-    except (
-        OSError,
-        EOFError,
-        zipfile.BadZipFile,
-        zlib.error,
-        lzma.LZMAError,
-        RuntimeError,
-        ValueError,
-    ) as error:
+        if suffix in _CODECS:
+            names, stream = [], _CODECS[suffix].open(packed)
+        else:
+            archive = zipfile.ZipFile(packed)
+            names = [it for it in archive.namelist() if it.rpartition("/")[2][:1] not in ("", ".")]
+            if len(names) != 1 and member not in names:
+                choose = "Choose one: {file: ..., sheet: NAME}"
+                raise ValueError(f"it holds {listed(names) or 'no file'}. {choose}")
+            stream = archive.open(member if member in names else names[0])
+        if len(content := stream.read(MAX_FILE_BYTES + 1)) > MAX_FILE_BYTES:
+            raise ValueError("it unpacks to more than the limit of 1 GiB")
+    except Exception as error:  # each codec has exceptions of its own
         raise InputError(f"cannot unpack it: {error}.", place=file.name) from None
-
-
-def _members(file: InputFile, archive: zipfile.ZipFile) -> list[str]:
-    names = archive.namelist()
-    if "mimetype" in names or any(name.endswith(".iwa") for name in names):
-        cause = "this is an OpenDocument or Numbers file. Save it as xlsx or CSV."
-        raise InputError(cause, place=file.name)
-    return [
-        name
-        for name in names
-        if not name.endswith("/") and not name.rpartition("/")[2].startswith(".")
-    ]
-
-
-def _read(file: InputFile, stream: IO[bytes]) -> InputFile:
-    if len(content := stream.read(MAX_FILE_BYTES + 1)) > MAX_FILE_BYTES:
-        raise InputError("it unpacks to more than the limit of 1 GiB.", place=file.name)
-    return InputFile(file.name, content)
+    return InputFile(file.name, content), member in names

@@ -1,6 +1,5 @@
 """A file's bytes as rows of cells, before anything is known about their meaning."""
 
-import csv
 import io
 import re
 import unicodedata
@@ -8,21 +7,27 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from datetime import datetime
-from functools import partial
-from itertools import chain, islice
+from functools import cache, partial
+from itertools import islice
 from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from clearsim.io.cells import Cell
 from clearsim.io.errors import InputError, unknown
 from clearsim.io.inputs import MAX_FILE_BYTES
 from clearsim.io.tables.containers import ZIP, unpacked
+from clearsim.io.tables.delimited import END, MAX_CELLS, records
 from clearsim.io.tables.source import TableFile
+from clearsim.sim.arrays import Ints
 
-MAX_CELLS = 200_000_000
-_BULK_LINES = 2000  # from which it pays to hand a text file to Arrow
+_BULK_LINES = 2000  # from which it pays to keep the columns as Arrow arrays
 _TAIL_LINES = 30  # that are read one by one even so, since a footer may be among them
+_OPENING = re.compile(r"(?:\s*[^\r\n]*){,200}")  # the lines among which a header is looked for
 _LATEST = 6 * 10**16  # microseconds from 1970 to either side, beyond which a date is a placeholder
-_END = "\0"  # a last line that no text file has: an open quote swallows it
+_EPOCHS = {1900: datetime(1899, 12, 31), 1904: datetime(1904, 1, 1)}  # of the two date systems
 
 Rows = Iterator[tuple[int, list[Cell]]]  # each with its line or row number
 
@@ -30,39 +35,58 @@ Rows = Iterator[tuple[int, list[Cell]]]  # each with its line or row number
 class Grid(NamedTuple):
     """One way to read the file: with one delimiter, or as one of its sheets."""
 
-    rows: Callable[[int], Rows]  # those after a line
+    opening: Callable[[], Rows]  # at least the rows that may be the header
+    rows: Callable[[int, int], Rows]  # those after a line, given the header's width
     delimiter: str = ""
     sheet: str = ""
     # From the header's line and width: Arrow arrays of the lines that follow it, or none.
     bulk: Callable[[int, int], list[Any]] = lambda line, width: []
 
 
-_EPOCHS = {1900: datetime(1899, 12, 31), 1904: datetime(1904, 1, 1)}  # of the two date systems
-
-
 def grids(source: TableFile) -> list[Grid]:
     file, is_chosen = unpacked(source.file, source.sheet)
     source = source.model_copy(update={"file": file} | ({"sheet": None} if is_chosen else {}))
     if file.content.startswith(b"PAR1"):
-        names, columns = _parquet(source)
-        bulk = columns if columns and len(columns[0]) > _BULK_LINES else []
-        return [
-            Grid(
-                partial(_parquet_rows, names, columns), bulk=lambda line, width: bulk * (line == 1)
-            )
-        ]
+        return [_parquet(source)]
+    if file.content.startswith(b"\xd0\xcf\x11\xe0") or file.name.endswith((".ods", ".numbers")):
+        cause = (
+            "this is an old or encrypted Excel file, or another program's. Save it as xlsx or CSV."
+        )
+        raise InputError(cause, place=file.name)
     if file.content.startswith(ZIP):
         return _sheets(source)
-    if file.content.startswith(b"\xd0\xcf\x11\xe0"):
-        cause = "this is an old or encrypted Excel file. Save it as xlsx or CSV."
-        raise InputError(cause, place=file.name)
     text = file.text(source.encoding, "Set the table's encoding")
+    if re.match(r"\s*<(\?xml|log\b)", text):
+        cause = (
+            "this is XML, not a table. Export it as CSV. For an XES event log, pm4py does that: "
+            "pm4py.read_xes(FILE).to_csv('log.csv'). Its headers need no mapping."
+        )
+        raise InputError(cause, place=file.name)
     declared = re.match(r'"?sep=(.)"?\s*[\r\n]', text)
     delimiters = source.delimiter or (declared[1] if declared else ",;\t|")
-    return [
-        Grid(partial(_text_rows, text, mark, file.name), mark, bulk=partial(_text_bulk, text, mark))
-        for mark in delimiters
-    ]
+    return [_delimited(text, delimiter, file.name) for delimiter in delimiters]
+
+
+def _delimited(text: str, delimiter: str, name: str) -> Grid:
+    parsed = cache(partial(records, text, delimiter, name=name))
+
+    def opening() -> Rows:
+        start = next(_OPENING.finditer(text))[0]
+        return _text_rows(*records(start, delimiter, 1, name), 0, delimiter, name)
+
+    def bulk(line: int, width: int) -> list[Any]:
+        lines, columns = parsed(width)
+        first = int(np.searchsorted(lines, line, "right"))
+        count = len(lines) - first - _TAIL_LINES
+        if count < _BULK_LINES or lines[first + count] != line + 1 + count:  # a cell has a break
+            return []
+        found = [_cleaned(column.slice(first, count)) for column in columns]
+        return found if all(extra.null_count == count for extra in found[width:]) else []
+
+    def rows(after: int, width: int) -> Rows:
+        return _text_rows(*parsed(width), after, delimiter, name)
+
+    return Grid(opening, rows, delimiter, bulk=bulk)
 
 
 def _clean(cell: Cell) -> Cell:
@@ -72,9 +96,6 @@ def _clean(cell: Cell) -> Cell:
 
 
 def _cleaned(column: Any) -> Any:
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
     if not pc.all(pc.string_is_ascii(column)).as_py():
         return pa.array(map(_clean, column.to_pylist()), pa.string())
     trimmed = pc.ascii_trim_whitespace(column)
@@ -82,36 +103,23 @@ def _cleaned(column: Any) -> Any:
     return pc.if_else(is_blank, None, trimmed) if is_blank.true_count else trimmed
 
 
-def _ends_in_newlines(text: str) -> bool:
-    return "\r" not in text or text.count("\r") == text.count("\r\n")
+def _column_rows(columns: list[Any], first: int) -> Iterator[tuple[Cell, ...]]:
+    for start in range(first, len(columns[0]) if columns else 0, _BULK_LINES):
+        parts = (column.slice(start, _BULK_LINES).to_pylist() for column in columns)
+        yield from zip(*parts, strict=True)
 
 
-def _lines(text: str, after: int) -> Iterator[str]:
-    """Give the lines after so many. Those near the end are found from there, which is quicker."""
-    start = 0
-    if after > _BULK_LINES and _ends_in_newlines(text):
-        start = len(text)
-        for _ in range(text.count("\n") - after + 1):
-            start = text.rfind("\n", 0, start)
-        start, after = start + 1, 0
-    found = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+").finditer(text, start)
-    return (line[0] for line in islice(found, after, None))
-
-
-def _text_rows(text: str, delimiter: str, name: str, after: int) -> Rows:
-    lines = chain(_lines(text, after), [_END])
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    line, before = after + 1, list[str]()
-    try:
-        for row in reader:
-            if row == [_END]:
-                return
-            if after + reader.line_num > line and _swallows(row, before, delimiter):
-                raise csv.Error("a quote is not closed, and swallows the rows below it")
-            yield line, [_clean(cell) for cell in row]
-            line, before = after + reader.line_num + 1, row or before
-    except csv.Error as error:
-        raise InputError(f"cannot read this row: {error}.", place=f"{name}:{line}") from None
+def _text_rows(lines: Ints, columns: list[Any], after: int, delimiter: str, name: str) -> Rows:
+    first, before = int(np.searchsorted(lines, after, "right")), list[str]()
+    for line, cells in zip(lines[first:].tolist(), _column_rows(columns, first), strict=True):
+        row = [cell for cell in cells if cell is not None]
+        if row[0] == END:
+            return
+        if any("\n" in cell or "\r" in cell for cell in row) and _swallows(row, before, delimiter):
+            cause = "cannot read this row: a quote is not closed, and swallows the rows below it."
+            raise InputError(cause, place=f"{name}:{line}")
+        yield line, [_clean(cell) for cell in row]
+        before = row if any(row) else before
 
 
 def _swallows(row: list[str], before: list[str], delimiter: str) -> bool:
@@ -127,70 +135,35 @@ def _swallows(row: list[str], before: list[str], delimiter: str) -> bool:
             )
             if is_like_this or (any(line_shape) and line_shape == shape(before)):
                 return True
-    return row[-1].endswith(_END)
+    return END in row[-1]
 
 
-def _text_bulk(text: str, delimiter: str, line: int, width: int) -> list[Any]:
-    count = text.count("\n") - line - _TAIL_LINES
-    if count < _BULK_LINES or not delimiter.isascii() or not _ends_in_newlines(text):
-        return []
-    if '"' in text and f'{delimiter} "' in text:  # Arrow takes a quote after a space for text
-        return []
-    import pyarrow as pa
-    from pyarrow import csv as arrow_csv
-
-    start, end = sum(map(len, islice(_lines(text, 0), line))), len(text)
-    for _ in range(_TAIL_LINES + 1):
-        end = text.rfind("\n", 0, end)
-    names = list(map(str, range(width)))
-    try:
-        table = arrow_csv.read_csv(
-            pa.BufferReader(text[start : end + 1].encode()),
-            arrow_csv.ReadOptions(column_names=names, use_threads=False),
-            arrow_csv.ParseOptions(
-                delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False
-            ),
-            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
-        )
-    except (pa.ArrowException, UnicodeError):
-        return []
-    return (
-        [_cleaned(column.combine_chunks()) for column in table.columns]
-        if len(table) == count
-        else []
-    )
-
-
-def _parquet(source: TableFile) -> tuple[list[str], list[Any]]:
-    import pyarrow
+def _parquet(source: TableFile) -> Grid:
+    """The names are on line 1, as in a text file."""
     import pyarrow.parquet
 
     try:
-        file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(source.file.content))
+        file = pyarrow.parquet.ParquetFile(pa.BufferReader(source.file.content))
         if file.metadata.num_rows * file.metadata.num_columns > MAX_CELLS:
             raise InputError(f"it has more than {MAX_CELLS:,} cells.", place=source.file.name)
-        columns = [
-            _plain(column.combine_chunks(), source.time_zone) for column in file.read().columns
-        ]
-        return list(file.schema_arrow.names), columns
-    except (pyarrow.ArrowException, OSError, ValueError) as error:
+        columns = [_plain(column.combine_chunks()) for column in file.read().columns]
+    except (pa.ArrowException, OSError, ValueError) as error:
         raise InputError(f"cannot read it as Parquet: {error}", place=source.file.name) from None
+    return Grid(
+        lambda: iter([(1, list(map(_clean, file.schema_arrow.names)))]),
+        lambda after, width: enumerate(map(list, _column_rows(columns, after - 1)), after + 1),
+        bulk=lambda line, width: columns if file.metadata.num_rows > _BULK_LINES else [],
+    )
 
 
-def _plain(column: Any, zone: str | None) -> Any:
-    """Times in a named zone are put on its clock. What Python cannot hold becomes blank or text."""
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
+def _plain(column: Any) -> Any:
+    """What Python cannot hold becomes blank or text."""
     kind = column.type
     if pa.types.is_dictionary(kind):
-        return _plain(column.dictionary_decode(), zone)
+        return _plain(column.dictionary_decode())
     if pa.types.is_timestamp(kind):
-        is_utc = kind.tz in ("UTC", "Etc/UTC", "+00:00") and not zone
-        column = column.cast(pa.timestamp("us", kind.tz and (zone or kind.tz)), safe=False)
-        is_real = pc.less(pc.abs(column.cast(pa.int64())), _LATEST)
-        column = pc.if_else(is_real, column, None)
-        return pc.local_timestamp(column) if kind.tz and not is_utc else column
+        column = column.cast(pa.timestamp("us", kind.tz), safe=False)
+        return pc.if_else(pc.less(pc.abs(column.cast(pa.int64())), _LATEST), column, None)
     if pa.types.is_string(kind) or pa.types.is_large_string(kind):
         return _cleaned(column.cast(pa.string()))
     if pa.types.is_floating(kind):
@@ -208,17 +181,6 @@ def _plain(column: Any, zone: str | None) -> Any:
         if pa.types.is_nested(kind)
         else column
     )
-
-
-def _parquet_rows(names: list[str], columns: list[Any], after: int) -> Rows:
-    """The names are on line 1, as in a text file."""
-    if after < 1:
-        yield 1, list(map(_clean, names))
-    for first in range(max(after - 1, 0), len(columns[0]) if columns else 0, _BULK_LINES):
-        rows = zip(
-            *(column.slice(first, _BULK_LINES).to_pylist() for column in columns), strict=True
-        )
-        yield from enumerate(map(list, rows), first + 2)
 
 
 def _sheets(source: TableFile) -> list[Grid]:
@@ -239,14 +201,15 @@ def _sheets(source: TableFile) -> list[Grid]:
     titles = [sheet.title for sheet in values.worksheets]
     if source.sheet is not None and source.sheet not in titles:
         raise InputError(unknown("sheet", source.sheet, titles), place=name)
-    return [
-        Grid(partial(_sheet_rows, values[title], formulas[title], name), sheet=title)
+    sheets = {
+        title: partial(_sheet_rows, values[title], formulas[title], name)
         for title in titles
         if source.sheet in (None, title)
-    ]
+    }
+    return [Grid(rows, rows, sheet=title) for title, rows in sheets.items()]
 
 
-def _sheet_rows(values: Cell, formulas: Cell, name: str, after: int) -> Rows:
+def _sheet_rows(values: Cell, formulas: Cell, name: str, after: int = 0, width: int = 0) -> Rows:
     values.reset_dimensions()
     formulas.reset_dimensions()
     try:

@@ -139,8 +139,8 @@ def match(source: TableFile, wanted: Wanted, grid: Grid, line: int, cells: list[
     bare = {re.sub(r"[(\[].*[)\]]$", "", k): at for k, at in places.items() if isinstance(k, str)}
     for name, others in wanted.aliases:
         if name not in positions and name not in source.columns:
-            free = (bare.get(folded(other), -1) for other in (name, *others))
-            if (at := next((a for a in free if a >= 0 and a not in positions.values()), -1)) >= 0:
+            free = map(bare.__getitem__, filter(bare.__contains__, map(folded, (name, *others))))
+            if (at := next((a for a in free if a not in positions.values()), -1)) >= 0:
                 positions[name] = at
                 missing.pop(name, None)
     if "time" in missing and "time" not in source.columns and "start" in positions:
@@ -208,7 +208,7 @@ def _opening(grid: Grid) -> list[tuple[int, list[Cell]]]:
     """Give the rows that may be the header. A wrong delimiter may make a later one unreadable."""
     rows: list[tuple[int, list[Cell]]] = []
     try:
-        for row in islice((row for row in grid.rows(0) if any(row[1])), _TITLE_ROWS):
+        for row in islice((row for row in grid.opening() if any(row[1])), _TITLE_ROWS):
             rows.append(row)
     except InputError:
         if not rows and not grid.delimiter:

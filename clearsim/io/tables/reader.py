@@ -67,16 +67,14 @@ def _read(source: TableFile, wanted: Wanted) -> Table:
     header = find_header(source, wanted)
     joins = "time" in header.positions and "time" + CLOCK not in header.positions
     spare = [beside(header, is_date) for is_date in (True, False)] if joins else []
-    positions = {*header.positions.values(), *(at for at in spare if at is not None)}
+    named = [at for at, cell in enumerate(header.cells) if cell is not None]
+    positions = {*header.positions.values(), *named}
     lines, columns, skipped = read_body(source, wanted, header, positions)
     place = f"{source.file.name}:{header.line}"
     if not len(lines):
         raise InputError("there are no rows below the header.", place=place)
     if joins:
-        peeks = {
-            at: [column[row] for row in range(min(_PEEK, len(column)))]
-            for at, column in columns.items()
-        }
+        peeks = {at: column[:_PEEK] for at, column in columns.items()}
         time_column, (clock, date) = header.positions["time"], spare
         if clock is not None and is_date_alone(peeks[time_column]) and is_clock(peeks[clock]):
             header = _joined(header, time_column, clock, place)
@@ -90,7 +88,7 @@ def _read(source: TableFile, wanted: Wanted) -> Table:
         {name: columns[at] for name, at in taken.items()},
         header.grid.delimiter,
         {name: str(header.cells[at] or name) for name, at in taken.items()},
-        [str(c) for at, c in enumerate(header.cells) if c is not None and at not in taken.values()],
+        {str(header.cells[at]): columns[at] for at in named if at not in taken.values()},
     )
     if isinstance(source, TableBefore):
         table = table.rows(np.flatnonzero(table.moments("time") < np.datetime64(source.before)))
@@ -118,5 +116,5 @@ def _what_was_read(table: Table, skipped: int) -> str:
                 span = f", from {days.min()} to {days.max()}"
     return (
         f"{counted(len(table), 'row')} used and {skipped:,} skipped{span}. Columns taken: "
-        f"{named(list(table.headers.values()))}. Ignored: {named(table.ignored)}."
+        f"{named(list(table.headers.values()))}. Ignored: {named(list(table.ignored))}."
     )

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import ConfigDict, Field, field_validator
 
-from clearsim.io.settings import File, Settings
+from clearsim.io.settings import File, Settings, Share
 
 MOST_PARTS = 8  # headers of one column
 Columns = dict[str, str | Annotated[tuple[str, ...], Field(min_length=1, max_length=MOST_PARTS)]]
@@ -20,11 +20,10 @@ class TableFile(Settings):
     model_config = ConfigDict(json_schema_extra={"short": True})
 
     file: File
-    """CSV, TSV, xlsx or Parquet, which may be packed as gz or zip."""
+    """CSV, TSV, xlsx or Parquet. It is unpacked if its name ends in gz, bz2, xz or zip."""
     columns: Columns = {}
     """Our name for a column, and its header in the file. A time may have two: `[Date, Hour]`.
-    Several
-    durations are added up: `work_seconds: [Talk, Hold, Wrap]`."""
+    Several durations are added up: `work_seconds: [Talk, Hold, Wrap]`."""
     sheet: str | None = None
     """The worksheet, where several have the columns; or the file in a zip archive."""
     encoding: str | None = None
@@ -36,11 +35,16 @@ class TableFile(Settings):
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """It settles `03/04/1999`."""
     time_zone: str | None = None
-    """Such as `Europe/Amsterdam`: times that carry an offset are converted to its clock."""
+    """Such as `Europe/Amsterdam`: the clock that the shifts follow. Times in UTC need it, and times
+    with an offset are converted to it."""
     total_rows: Literal["skip", "keep"] | None = None
     """What to do with a row that is labelled Total."""
     rows: Literal["batches", "intervals"] | None = None
     """Whether each row of a log is one batch, or counts the arrivals of an interval."""
+    work_times: Literal["means", "totals"] | None = None
+    """Whether a report gives the mean work time of an interval's arrivals, or their total."""
+    held_share: Share | None = None
+    """The share of calls over which a report averages its hold time: 1 for all of them."""
 
     @classmethod
     def _expand(cls, given: Any) -> Any:

@@ -1,35 +1,34 @@
 """A table whose columns are read on request, with errors that name the line."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, time, timedelta
 from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
+import pyarrow as pa
 
-from clearsim.io.cells import Cell, CellError, Packed, distinct, valued
+from clearsim.io.cells import Cell, CellError, Packed, distinct, parse_distinct, valued
 from clearsim.io.errors import InputError
-from clearsim.io.moments import has_offsets, parse_clocks, parse_moments
-from clearsim.io.notes import collecting, note
+from clearsim.io.moments import clock_offsets, is_clock, parse_clocks, parse_stamps
+from clearsim.io.notes import note
 from clearsim.io.spellings import time_of_day
 from clearsim.io.tables.durations import header_unit, is_spelled, parse_durations
 from clearsim.io.tables.header import CLOCK, parts_of
 from clearsim.io.tables.numbers import evident_marks, parse_numbers
 from clearsim.io.tables.source import TableFile
+from clearsim.io.zones import Moments, Stamps, elapsed_seconds
 from clearsim.sim.arrays import Flags, Floats, Ints
 
 _FLAGS = dict.fromkeys(("true", "yes", "y", "x", "1"), True) | dict.fromkeys(
     ("false", "no", "n", "0", ""), False
 )
-_ISO_TIME = r"^(19[1-9]|20\d)\d-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d{1,6})?)?$"
-_DATE_AND_TIME = r"^[\d./-]{6,10} \d\d?:\d\d(:\d\d)?( ?[AaPp][Mm])?$"
 _DECIMAL = r"^\d+(\.\d+)?$"
-_REAL_TIMES = np.array(["1901", "9000"], dtype="datetime64[us]")  # outside lie placeholders
+_UTC = re.compile(r"(?i:(?<![a-z])(utc|gmt)|(?-i:Utc|UTC))(?![a-z]| ?[-+] ?0?[1-9])")  # in a header
+_HEAD = 50  # rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +44,8 @@ class Table:
     cells: dict[str, Sequence[Cell]]
     delimiter: str
     headers: Mapping[str, str] = field(default_factory=dict)  # as the file has them
-    ignored: Sequence[str] = ()  # its other headers
-    _moments: dict[str, NDArray[np.datetime64]] = field(default_factory=dict, repr=False)
+    ignored: Mapping[str, Sequence[Cell]] = field(default_factory=dict)  # by their headers
+    _known_stamps: dict[str, Stamps] = field(default_factory=dict, repr=False)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -70,13 +69,22 @@ class Table:
 
     def rows(self, kept: Ints) -> "Table":
         """Give the table with only these rows."""
-        cells: dict[str, Sequence[Cell]] = {
-            name: Packed(it.array.take(kept)) if isinstance(it, Packed) else [it[n] for n in kept]
-            for name, it in self.cells.items()
+
+        def taken(columns: Mapping[str, Sequence[Cell]]) -> dict[str, Sequence[Cell]]:
+            return {
+                name: Packed(c.array.take(kept)) if isinstance(c, Packed) else [c[n] for n in kept]
+                for name, c in columns.items()
+            }
+
+        stamps = {
+            n: Stamps(it.written[kept], it.offsets[kept]) for n, it in self._known_stamps.items()
         }
-        moments = {name: known[kept] for name, known in self._moments.items()}
         return replace(
-            self, lines=np.array(self.lines)[kept].tolist(), cells=cells, _moments=moments
+            self,
+            lines=np.array(self.lines)[kept].tolist(),
+            cells=taken(self.cells),
+            ignored=taken(self.ignored),
+            _known_stamps=stamps,
         )
 
     def text(self, column: str, *, blank_ok: bool = False) -> list[str]:
@@ -138,54 +146,51 @@ class Table:
         self.refuse(values < 0, column, "is negative.")
         return np.asarray(values)
 
-    def moments(self, column: str, *, blank_ok: bool = False) -> NDArray[np.datetime64]:
-        """Dates with their times of day. Blank cells and placeholder dates are NaT."""
-        if column not in self._moments:
-            found = self._dates_and_times(column)
-            if column + CLOCK in self and has_offsets(distinct(self.cells[column + CLOCK])[0]):
-                self._require(
-                    column + CLOCK,
-                    np.isnan(self.clocks(column + CLOCK)),
-                    blank_ok or column != "time",
-                )
-                pairs = zip(
-                    found.astype("datetime64[D]").tolist(),
-                    self.text(column + CLOCK, blank_ok=True),
-                    strict=True,
-                )
-                whole = [
-                    f"{day} {clock}" if day and valued(clock or None) else None
-                    for day, clock in pairs
-                ]
-                found = replace(self, cells={column: whole}, _moments={}).moments(
-                    column, blank_ok=True
-                )
-            elif column + CLOCK in self:
-                ticks = self.clocks(column + CLOCK).astype("timedelta64[us]")
-                found = found.astype("datetime64[D]") + ticks
-                self._require(column + CLOCK, np.isnat(ticks), blank_ok or column != "time")
-            self._moments[column] = found
-        self._require(column, np.isnat(self._moments[column]), blank_ok)
-        return self._moments[column].copy()
+    def moments(self, column: str, *, blank_ok: bool = False) -> Moments:
+        """Dates with their times of day on the local clock. Blank cells and placeholders are NaT.
 
-    def in_utc(self, column: str, moments: NDArray[np.datetime64]) -> NDArray[np.datetime64]:
-        # A column's moments on a clock that summer time does not move, for their differences.
-        if (zone := self.source.time_zone) is None:
-            return moments
-        is_summer = np.ones(len(moments), dtype=bool)  # in the hour that comes twice
-        local = pd.DatetimeIndex(moments).tz_localize(
-            zone, ambiguous=is_summer, nonexistent="shift_forward"
+        Times in UTC are an error, unless the table has a `time_zone`.
+        """
+        with self._naming(column):
+            found = self._stamps(column).local(self._zone(column))
+        if column + CLOCK in self and not (blank_ok and column != "time"):
+            self._require(column + CLOCK, np.isnan(self.clocks(column + CLOCK)), blank_ok)
+        self._require(column, np.isnat(found), blank_ok)
+        return found.copy()
+
+    def instants(self, column: str) -> tuple[Moments, Moments]:
+        """Give the earlier and the later time in UTC that each cell may mean.
+
+        They differ only for a local time in the hour that comes twice as summer time ends.
+        """
+        return self._stamps(column).instants(self._zone(column))
+
+    def seconds_between(self, start: str, end: str) -> Floats:
+        """Give the time that passed between two columns, even across a change of the clock.
+
+        A bare time of day is the first such time from the start on, or for a start from `time` on.
+        """
+        began = self._stamps_from(start, self._stamps("time"))
+        return elapsed_seconds(began, self._stamps_from(end, began), self._zone(start))
+
+    def holds_clocks(self, column: str) -> bool:
+        """Say whether the column has times of day with no dates."""
+        cells = [cell for cell in map(valued, self.head(column)) if cell is not None]
+        has_dates = any(isinstance(c, date) or re.fullmatch(r"[\d.,]{5,}", str(c)) for c in cells)
+        return column + CLOCK not in self and not has_dates and is_clock(cells)
+
+    def head(self, column: str) -> list[Cell]:
+        """Give the first cells of a column, which show what it holds."""
+        return list(self.cells.get(column, ())[:_HEAD])
+
+    def taking(self, headers: Mapping[str, str]) -> "Table":
+        """Give a table in which ignored columns are taken, each under a name."""
+        return replace(
+            self,
+            cells=self.cells | {name: self.ignored[it] for name, it in headers.items()},
+            headers={**self.headers, **headers},
+            ignored={it: cells for it, cells in self.ignored.items() if it not in headers.values()},
         )
-        found = local.tz_convert(None).to_numpy().astype("datetime64[us]")
-        with suppress(InputError), collecting():
-            written = [
-                replace(
-                    self, source=self.source.model_copy(update={"time_zone": it}), _moments={}
-                ).moments(column, blank_ok=True)
-                for it in ("UTC", "Etc/GMT-1")
-            ]
-            found = np.where(written[0] < written[1], written[0], found)  # those with an offset
-        return np.asarray(found)
 
     def clocks(self, column: str) -> Floats:
         """Give the ticks since midnight of times, whole hours or ranges. Blank cells are NaN."""
@@ -236,45 +241,54 @@ class Table:
                 "the value is missing" + (f': "{cell}" stands for none.' if cell else "."),
             )
 
-    def _parsed(
-        self, column: str, parse: Callable[[list[Cell]], Any], part: Sequence[Cell] | None = None
-    ) -> Any:
-        """Parse each different cell once."""
+    @contextmanager
+    def _naming(self, column: str) -> Iterator[None]:
+        try:
+            yield
+        except CellError as error:
+            raise self.error(error.row, column, error.cause) from None
+
+    def _parsed(self, column: str, parse: Callable[[list[Cell]], Any]) -> Any:
         if column not in self:
             return np.repeat(parse([None]), len(self))
-        cells, codes = distinct(self.cells[column] if part is None else part)
-        try:
-            return parse(list(map(valued, cells)))[codes]
-        except CellError as error:
-            raise self.error(int((codes == error.row).argmax()), column, error.cause) from None
+        with self._naming(column):
+            return parse_distinct(self.cells[column], lambda cells: parse([*map(valued, cells)]))
 
-    def _dates_and_times(self, column: str) -> NDArray[np.datetime64]:
-        source, cells = self.source, self.cells.get(column)
-        say = partial(self._say, column)
-        parse = partial(parse_moments, order=source.date_order, zone=source.time_zone, say=say)
-        if isinstance(cells, Packed):
-            import pyarrow as pa
-            import pyarrow.compute as pc
+    def _stamps(self, column: str) -> Stamps:
+        if column not in self:
+            return Stamps(np.full(len(self), "NaT", "datetime64[us]"), np.full(len(self), np.nan))
+        if column not in self._known_stamps:
+            with self._naming(column):
+                say = partial(self._say, column)
+                written, offsets = parse_stamps(self.cells[column], self.source.date_order, say)
+                if (clock := column + CLOCK) in self:
+                    ticks = self.clocks(clock).astype("timedelta64[us]")
+                    written = written.astype("datetime64[D]") + ticks
+                    offsets = clock_offsets(self.cells[clock])
+            if any(_UTC.search(self.headers.get(part, "")) for part in parts_of(column)):
+                offsets = np.nan_to_num(offsets)
+            self._known_stamps[column] = Stamps(written, offsets)
+        return self._known_stamps[column]
 
-            if cells.array.type == pa.timestamp("us") or cells.head().all_match(_ISO_TIME):
-                with suppress(pa.ArrowInvalid):  # the slow way names the line
-                    found = cells.array.cast(pa.timestamp("us")).to_numpy(False)
-                    is_placeholder = (found < _REAL_TIMES[0]) | (found > _REAL_TIMES[1])
-                    return np.where(is_placeholder, np.datetime64("NaT", "us"), found)
-            if cells.all_match(_DATE_AND_TIME):
-                halves = pc.split_pattern(cells.array, " ", max_splits=1)
-                days, times = (Packed(pc.list_element(halves, at)) for at in (0, 1))
-                ticks = self._parsed(column, parse_clocks, times).astype("timedelta64[us]")
-                return np.asarray(self._parsed(column, parse, days) + ticks)
-        return np.asarray(self._parsed(column, parse))
+    def _stamps_from(self, column: str, since: Stamps) -> Stamps:
+        if not self.holds_clocks(column):
+            return self._stamps(column)
+        ticks = self.clocks(column).astype("timedelta64[us]")
+        found = since.written.astype("datetime64[D]") + ticks
+        same_day = Stamps(found, since.offsets)
+        is_next_day = elapsed_seconds(since, same_day, self._zone(column)) < 0
+        return Stamps(found + is_next_day * np.timedelta64(1, "D"), since.offsets)
+
+    def _zone(self, column: str) -> str | None:
+        """A Parquet column may name its own zone."""
+        own = next((str(c.tzinfo) for c in self.head(column) if isinstance(c, datetime)), "")
+        return self.source.time_zone or (own if "/" in own and "UTC" not in own else None)
 
     def _plain_numbers(self, column: str) -> Floats | None:
         """Give a long column at once, if nothing in it is open to doubt."""
         cells = self.cells.get(column)
         if not isinstance(cells, Packed) or self.source.decimal in (",", "comma"):
             return None
-        import pyarrow as pa
-
         array, head = cells.array, cells.head()
         with suppress(pa.ArrowInvalid):
             if pa.types.is_string(array.type) and head.all_match(r"^\d+$"):

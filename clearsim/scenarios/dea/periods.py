@@ -64,7 +64,7 @@ def read_units(model: Model) -> tuple[Measures, Periods | None]:
 
 def _times(table: Table, column: str) -> Any:
     """Read the periods as numbers or as dates, if that tells them all apart."""
-    for read in (lambda: table.numbers(column, signed=True), lambda: table.moments(column)):
+    for read in (lambda: table.numbers(column, signed=True), lambda: table.instants(column)[0]):
         with suppress(InputError):
             times = read()
             if len(np.unique(times)) == len(set(table.text(column))):

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from clearsim import InputError
 from clearsim.io import spellings
 from clearsim.io.cells import CellError
-from clearsim.io.moments import parse_moments
+from clearsim.io.moments import parse_stamps
 from clearsim.io.settings import parse
 from clearsim.io.tables.numbers import parse_numbers
 from clearsim.io.tables.reader import read_table
@@ -110,7 +110,7 @@ def test_a_number_reads_back_whatever_its_marks(cents, marks):
     ),
 )
 def test_a_moment_reads_back_whatever_its_spelling(moment, spelling):
-    found = parse_moments([moment.strftime(spelling[0])], spelling[1], None)
+    found = parse_stamps([moment.strftime(spelling[0])], spelling[1]).written
     assert found[0] == np.datetime64(moment.replace(microsecond=0))
 
 
@@ -134,7 +134,7 @@ def test_a_range_of_days_may_run_over_the_weekend(first, more):
 @given(st.text("0123456789.,:-+/ eEhmT%$aprn", max_size=14))
 def test_any_text_is_read_or_clearly_refused(text):
     parsers = [spellings.time_of_day, spellings.duration, spellings.days]
-    parsers += [lambda t: parse_numbers([t], None, True), lambda t: parse_moments([t], None, None)]
+    parsers += [lambda t: parse_numbers([t], None, True), lambda t: parse_stamps([t], None)]
     for parser in parsers:
         try:
             assert parser(text) is not None

@@ -1,17 +1,16 @@
-"""The columns of a log that nobody named, and that would change its meaning if they were
-ignored."""
+"""The columns of a log that nobody named, and that could change its meaning."""
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
+from itertools import product
 
 import numpy as np
+import pandas as pd
 
-from clearsim.io.cells import Cell, distinct, valued
+from clearsim.io.cells import distinct, valued
 from clearsim.io.errors import InputError, listed
-from clearsim.io.notes import collecting, note
-from clearsim.io.tables.header import folded
-from clearsim.io.tables.reader import read_table
+from clearsim.io.notes import note
+from clearsim.io.tables.header import folded, parts_of
 from clearsim.io.tables.table import Table
 from clearsim.scenarios.staffing.intake import headers
 from clearsim.sim.arrays import Flags
@@ -29,6 +28,12 @@ _MEANINGS = {
     "work_seconds": re.compile(r"\b(talk|hold|wrap|acw|handle|handling|duration|aht|processing)\b"),
     "stream": re.compile(r"^(queue|skill|channel|priority)( name)?$"),
 }
+_ACTIVITY = re.compile(r"\b(activity|event|step|stage|action|task|phase|operation)\b")
+_STAFF = re.compile(r"\b(agent|user|resource|worker|employee|staff|team|group|nurse|doctor)\b")
+_CALENDAR = re.compile(r"\b(year|month|week|weekday|date|day|dow|hour|time|shift|period)\b")
+_FEWEST_CASES = 15  # of which most do not begin alike by chance
+_SAMPLE_ROWS = 10_000  # the earliest, which show whether identifiers repeat
+MOST_ACTIVITIES = 500
 _REPEATED = 0.1  # of the rows; fewer that share a key are mistakes, or calls that were transferred
 
 
@@ -41,18 +46,9 @@ def has_hung_up(outcome: str) -> bool:
     return bool(_HUNG_UP.search(words(outcome)))
 
 
-def cells_of(table: Table, header: str) -> Sequence[Cell]:
-    """Give an ignored column, or nothing if it cannot be read."""
-    columns = table.source.columns | {
-        name: table.headers[name] for name in ("time",) if name not in table.source.columns
-    }
-    source = table.source.model_copy(
-        update={"columns": {"time": columns["time"], "(other)": header}}
-    )
-    with suppress(InputError), collecting():
-        if len(other := read_table(source, ["time", "(other)"])) == len(table):
-            return other.cells["(other)"]
-    return ()
+def is_among(header: str, names: Sequence[str]) -> bool:
+    """A unit in brackets makes no difference."""
+    return folded(re.sub(r"[(\[].*[)\]]$", "", header)) in map(folded, names)
 
 
 def counts(table: Table) -> list[str]:
@@ -61,7 +57,7 @@ def counts(table: Table) -> list[str]:
     for header in table.ignored:
         texts = [
             str(cell).removesuffix(".0")
-            for cell in map(valued, cells_of(table, header))
+            for cell in map(valued, table.ignored[header])
             if cell is not None
         ]
         is_whole = texts and all(text.isdecimal() and len(text) < 7 for text in texts)
@@ -73,30 +69,26 @@ def counts(table: Table) -> list[str]:
     return found
 
 
-def handle_time(table: Table) -> list[str]:
-    """Give the headers of talk, hold and wrap-up, where the work that was found is talk alone."""
-
-    def among(header: str, names: Sequence[str]) -> bool:
-        return folded(re.sub(r"[(\[].*[)\]]$", "", header)) in map(folded, names)
-
+def with_handle_time(table: Table) -> Table:
+    """Add hold and wrap-up to the work, where the work that was found is talk alone."""
     talk = table.headers.get("work_seconds", "")
-    if "work_seconds" in table.source.columns or not among(talk, headers.TALK):
-        return []
+    if "work_seconds" in table.source.columns or not is_among(talk, headers.TALK):
+        return table
     others = [
-        [it for it in table.ignored if among(it, names)][:1]
+        header
         for names in (headers.HOLD, headers.WRAP_UP)
+        for header in [it for it in table.ignored if is_among(it, names)][:1]
     ]
-    parts = [talk, *others[0], *others[1]]
-    if len(parts) > 1:
-        note(f"The work is the sum of {listed(parts)}.", table.source.file.name)
-    return parts * (len(parts) > 1)
+    if others:
+        note(f"The work is the sum of {listed([talk, *others])}.", table.source.file.name)
+    return table.taking(dict(zip(parts_of("work_seconds")[1:], others, strict=False)))
 
 
 def first_rows(table: Table, time: np.ndarray, asks: bool) -> Flags:
     """Mark one row for each ticket, where a key repeats on rows that say nothing else new."""
     kept, name = np.ones(len(table), dtype=bool), table.source.file.name
     for header in (it for it in table.ignored if _KEY.search(words(it)) and not table.source.rows):
-        keys, key = distinct(cells_of(table, header))
+        keys, key = distinct(table.ignored[header])
         if None in keys or not 1 < len(keys) < (1 - _REPEATED) * len(table):
             continue
         first = np.unique(key, return_index=True)[1]
@@ -117,6 +109,41 @@ def first_rows(table: Table, time: np.ndarray, asks: bool) -> Flags:
     return kept
 
 
+def check_for_events(table: Table, time: np.ndarray, asks: bool) -> None:
+    """Ask whether the rows are the steps of cases, where an identifier has several activities.
+
+    A caller's or an agent's number repeats with several kinds of call too. But those come in no
+    order, whereas most cases begin with the same activity.
+    """
+    if table.source.rows or "items" in table or not table.ignored:
+        return
+    first = np.argsort(time, kind="stable")[:_SAMPLE_ROWS]
+    codes, labels = pd.DataFrame({"": time[first]}), []
+    for header, cells in table.rows(first).ignored.items():
+        values, numbers = distinct(cells)
+        if not _CALENDAR.search(words(header)) and 1 < len(values) <= len(first) / 1.5:
+            codes[header] = numbers
+            if len(values) <= MOST_ACTIVITIES and any(str(it)[:1].isalpha() for it in values if it):
+                labels.append(header)
+    labels.sort(key=lambda label: not _ACTIVITY.search(words(label)))
+    for label, key in product(labels, codes.columns[1:]):
+        cases = codes[[label, ""]].groupby(codes[key].to_numpy())
+        starts = cases[label].first().value_counts(normalize=True)
+        lead = starts.iloc[0] - (codes[label] == starts.index[0]).mean()
+        is_named = _ACTIVITY.search(words(label)) and not _STAFF.search(words(key))
+        is_ordered = cases.ngroups >= _FEWEST_CASES and starts.iloc[0] > 0.6 and lead > 0.25
+        if (is_named or is_ordered) and (cases.nunique() > 1).mean().min() >= 0.5:
+            seen = f'Each "{key}" has rows with several values of "{label}", as in an event log.'
+            if not asks:
+                note(f"{seen} Each row is read as an arrival.", table.source.file.name)
+                return
+            raise InputError(
+                f"{seen} To fit its steps, map both: columns: {{case: {key}}} and columns: "
+                f"{{activity: {label}}}. If each row is an arrival, set rows: batches.",
+                place=table.source.file.name,
+            )
+
+
 def note_ignored(table: Table) -> None:
     for header in table.ignored:
         said = words(header)
@@ -135,7 +162,7 @@ def note_ignored(table: Table) -> None:
             and re.search(r"status|state|outcome|result", said)
         ):
             meant += ["outcome"] * any(
-                has_hung_up(str(it)) for it in distinct(cells_of(table, header))[0]
+                has_hung_up(str(it)) for it in distinct(table.ignored[header])[0]
             )
         for name in meant[:1]:
             text = f'The column "{header}" is ignored, and may change the answer.'

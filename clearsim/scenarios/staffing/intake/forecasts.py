@@ -7,10 +7,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from clearsim.io.errors import InputError
-from clearsim.io.notes import collecting, note, repeat
+from clearsim.io.notes import note
 from clearsim.io.tables.reader import read_table
 from clearsim.io.tables.source import TableFile
-from clearsim.scenarios.staffing.intake import columns, headers, log_span
+from clearsim.scenarios.staffing.intake import columns, headers, log_span, profiles, work_times
 from clearsim.scenarios.staffing.intake.logs import Log
 from clearsim.sim.arrays import Flags, Floats
 from clearsim.sim.clock import DAY, MINUTE, WEEK
@@ -51,14 +51,9 @@ def counted_in(log: Log) -> Intervals:
 
 def read_forecast(source: TableFile, stream: str = "") -> Intervals:
     wanted = ["time", "arrivals"], ["work_seconds", "stream"]
-    with collecting() as said:
-        table = read_table(source, *wanted, aliases=headers.FORECAST)
-    if parts := columns.handle_time(table):
-        summed = source.model_copy(
-            update={"columns": source.columns | {"work_seconds": tuple(parts)}}
-        )
-        return read_forecast(summed, stream)
-    repeat(said)
+    table = columns.with_handle_time(read_table(source, *wanted, aliases=headers.FORECAST))
+    if table.holds_clocks("time"):
+        table = profiles.dated(table)
     if not 2 <= len(table) <= MAX_INTERVALS:
         cause = f"a forecast needs 2 to {MAX_INTERVALS:,} rows, and this has {len(table):,}."
         raise InputError(
@@ -78,10 +73,13 @@ def read_forecast(source: TableFile, stream: str = "") -> Intervals:
         hint = " If summer time ends here, say where: {file: ..., time_zone: Europe/Amsterdam}."
         is_night = 1 <= time[order[at]].item().hour < 4 and not source.time_zone
         raise table.error(order[at + 1], "time", cause + hint * is_night)
-    work, arrivals = (
-        table.seconds("work_seconds", blank_ok=True)[order],
-        table.numbers("arrivals")[order],
-    )
+    lengths, counts = np.unique(steps[steps > 0], return_counts=True)
+    length = int(lengths[counts.argmax()]) if len(lengths) else 0
+    if length < MINUTE:
+        cause = "its rows are less than a minute apart. If each is one arrival, give it as a log."
+        raise InputError(cause, place=source.file.name)
+    arrivals = table.numbers("arrivals")
+    work, arrivals = work_times.interval_means(table, arrivals, length)[order], arrivals[order]
     if not steps.all():
         note(
             "The hour that comes twice as summer time ends has the arrivals of both.",
@@ -94,11 +92,6 @@ def read_forecast(source: TableFile, stream: str = "") -> Intervals:
             np.add.reduceat(arrivals, firsts),
             steps[steps > 0],
         )
-    lengths, counts = np.unique(steps, return_counts=True)
-    length = int(lengths[counts.argmax()])
-    if length < MINUTE:
-        cause = "its rows are less than a minute apart. If each is one arrival, give it as a log."
-        raise InputError(cause, place=source.file.name)
     for at in np.flatnonzero(steps < length)[:1]:
         note(
             f"Most intervals last {length / MINUTE:g} minutes. This one starts sooner after the "

@@ -9,26 +9,26 @@ COUNT = (
     "offered", "calls offered", "offered calls", "contacts offered", "calls", "incoming calls",
     "total calls", "contacts", "call volume", "volume", "arrivals",
 )  # fmt: skip
-MEAN_WORK = ("aht", "average handle time", "avg handle time", "average handling time")
-_WORK = (
-    *MEAN_WORK, "handle time", "handling time", "service time", "talk time", "duration",
-    "call duration", "duration seconds", "duration sec", "talk duration", "duration minutes",
+HANDLED = ("handled", "calls handled", "contacts handled", "answered", "calls answered")
+HELD = ("held", "calls held", "held calls", "contacts held", "hold count", "contacts put on hold")
+
+
+def _each_way(
+    *names: str, kinds: tuple[str, ...] = ("", "avg", "average", "mean", "total")
+) -> tuple[str, ...]:
+    units = (" time", "", " duration", " sec")
+    return tuple(f"{kind} {name}{unit}" for kind in kinds for name in names for unit in units)
+
+
+MEAN_WORK = ("aht", *_each_way("handle", "handling", kinds=("avg", "average", "mean")))
+TALK = (*_each_way("talk"), "att")
+HOLD = _each_way("hold")
+WRAP_UP = _each_way("wrap", "wrap up", "acw", "after call work")
+WORK = (
+    *MEAN_WORK, "handle time", "handling time", "service time", "total handle time", "total handle",
+    "talk time", "duration", "call duration", "duration seconds", "duration sec", "talk duration",
+    "duration minutes", *TALK,
 )  # fmt: skip
-TALK = (
-    "talk time",
-    "talk duration",
-    "talk",
-    "talk sec",
-    "avg talk time",
-    "average talk time",
-    "att",
-)
-HOLD = ("hold time", "hold duration", "hold", "hold sec", "avg hold time", "average hold time")
-WRAP_UP = (
-    "wrap time", "wrap up time", "wrap up", "wrap", "wrap sec", "acw", "acw time",
-    "after call work", "after call work time", "avg wrap time", "avg acw", "average wrap time",
-)  # fmt: skip
-WORK = (*_WORK, *TALK[2:])
 END = ("end time", "call end", "ended", "ended at", "finish", "finish time")
 WAIT = ("wait", "wait time", "waiting time", "queue time", "time in queue", "q time", "wait sec")
 OUTCOME = ("result", "disposition", "call result", "call outcome", "abandoned", "answered")
@@ -42,6 +42,7 @@ LOG = {
     "outcome": OUTCOME,
 }
 FORECAST = {"time": TIME, "arrivals": (*COUNT, "items", "forecast"), "work_seconds": WORK}
+GROUP = ("org:group", "org:role")
 EVENTS = {
     "case": ("case id", "case:concept:name", "case number", "trace id"),
     "activity": ("concept:name", "activity name", "event", "task"),

@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 
 from clearsim.io.cells import distinct, valued
 from clearsim.io.errors import InputError, listed
-from clearsim.io.moments import is_clock, is_moment
+from clearsim.io.moments import is_moment
 from clearsim.io.notes import collecting, note, repeat
 from clearsim.io.tables.header import folded
 from clearsim.io.tables.reader import read_table
 from clearsim.io.tables.source import Columns, TableFile
 from clearsim.io.tables.table import Table
-from clearsim.scenarios.staffing.intake import columns, headers, log_span
+from clearsim.scenarios.staffing.intake import columns, headers, log_span, profiles, work_times
 from clearsim.sim.arrays import Flags, Floats, Ints
 from clearsim.sim.clock import DAY, HOUR, MINUTE, SECOND, WEEK
 from clearsim.sim.drawing.streams import Batches
@@ -25,7 +25,6 @@ _EVEN_SHARE = 0.6  # of the steps between rows that are alike, in a report with 
 _FEWEST_EVEN = 6  # rows, whose even steps are no chance
 _FEWEST_ROUNDED = 20  # rows, which are not all on the hour by chance or by a timetable
 _ANSWERED = re.compile(r"answer|agent|handl|serv|complet|connect|resolv|success|^ok$|^$")
-_PEEK = 50  # rows that show what kind of time a column holds
 _YES = ("yes", "y", "true", "1", "x")
 
 
@@ -42,6 +41,7 @@ class Log(NamedTuple):
     is_stray: Flags  # far from the dates of the rest
     names: tuple[str, ...] = ()  # those in the column `stream`
     interval: int = 0  # where each row counts the arrivals of an interval, its length
+    is_profile: bool = False  # its counts are the means of any week, and its dates are made up
 
     def batches(self, origin: np.datetime64) -> Batches:
         """A call that hung up would have taken as long as the others do."""
@@ -60,26 +60,34 @@ class Log(NamedTuple):
 
 def read_log(source: TableFile, for_fit: bool = False) -> Log:
     """For a fit, `items` at even steps are taken for counts, unless the items have a value."""
-    table = _table(source)
+    table = columns.with_handle_time(_table(source))
+    if is_profile := "items" in table and table.holds_clocks("time"):
+        table = profiles.dated(table)
     time = table.moments("time")
     names, stream = (
         distinct(table.text("stream", blank_ok=True))
         if "stream" in table
         else ([], np.zeros(len(time), np.int64))
     )
+    columns.check_for_events(table, time, asks=for_fit)
     if header := _unnamed_counts(table, time, stream):
         counted = {"columns": source.columns | {"items": header}, "rows": "intervals"}
         return read_log(source.model_copy(update=counted), for_fit)
-    interval = _interval(table, time, stream, for_fit)
+    interval = _step(time)[0] if is_profile else _interval(table, time, stream, for_fit)
     columns.note_ignored(table)
     items = table.numbers("items", blank_ok=True, whole=not interval)
+    items = np.nan_to_num(items, nan=0 if interval else 1)
     has_left = _has_left(table)
-    work = np.where(has_left, np.nan, _work(table, time, bool(interval)))
+    work = (
+        work_times.interval_means(table, items, interval)
+        if interval
+        else np.where(has_left, np.nan, _work(table, has_left, for_fit))
+    )
     waits = table.seconds("wait_seconds", blank_ok=True) if has_left.any() else work * np.nan
     is_stray = log_span.strays(table, time)
     log = Log(
         time if interval else _unrounded(table, time),
-        np.nan_to_num(items, nan=0 if interval else 1),
+        items,
         table.numbers("value", blank_ok=True),
         work,
         waits,
@@ -88,6 +96,7 @@ def read_log(source: TableFile, for_fit: bool = False) -> Log:
         is_stray,
         tuple(names),
         interval,
+        is_profile,
     )
     log = log if interval else log.rows(columns.first_rows(table, time, asks=for_fit))
     if (log.time[1:] >= log.time[:-1]).all():
@@ -102,8 +111,7 @@ def _table(source: TableFile) -> Table:
     wrong = [name for name in ("items", "work_seconds", "start", "end") if _is_misfit(table, name)]
     # Beside a count of calls, a column like Abandoned is another count, and no outcome.
     is_count = "items" in table and "outcome" in table and "outcome" not in source.columns
-    parts = [] if "work_seconds" in wrong else columns.handle_time(table)
-    if not wrong and not is_count and not parts:
+    if not wrong and not is_count:
         repeat(said)
         return table
     for name in wrong:
@@ -111,13 +119,12 @@ def _table(source: TableFile) -> Table:
             f'"{table.headers[name]}" is ignored, since it does not hold {name}.', source.file.name
         )
     chosen: Columns = dict.fromkeys([*wrong, *["outcome"] * is_count], "")
-    chosen |= {"work_seconds": tuple(parts)} if parts else {}
     narrower = source.model_copy(update={"columns": chosen | source.columns})
     return read_table(narrower, ["time"], _OPTIONAL, aliases=headers.LOG)
 
 
 def _is_misfit(table: Table, name: str) -> bool:
-    cells = [cell for cell in map(valued, _peek(table, name)) if cell is not None]
+    cells = [cell for cell in map(valued, table.head(name)) if cell is not None]
     is_own = name in ("items", "work_seconds") and folded(table.headers.get(name)) == folded(name)
     if not cells or is_own or name in table.source.columns:
         return False
@@ -239,37 +246,24 @@ def _interval(table: Table, time: NDArray[np.datetime64], stream: Ints, for_fit:
     return 0
 
 
-def _work(table: Table, time: NDArray[np.datetime64], is_counted: bool) -> Floats:
-    """Where there is no work time, it is the end less the start, unless those are an interval's."""
-    first = next(filter(None, _peek(table, "work_seconds")), "")
+def _work(table: Table, has_left: Flags, for_fit: bool) -> Floats:
+    """Where there is no work time, it is the end less the start.
+
+    A replay gives a row whose end cannot be right the mean work of the others.
+    """
+    first = next(filter(None, table.head("work_seconds")), "")
     end = "work_seconds" if isinstance(first, datetime) or is_moment(str(first)) else "end"
-    if (
-        end not in table
-        or (is_counted and end == "end")
-        or (end == "end" and "work_seconds" in table and end not in table.source.columns)
+    if end not in table or (
+        end == "end" and "work_seconds" in table and end not in table.source.columns
     ):
-        return table.seconds("work_seconds", blank_ok=True)
-    start = _later(table, "start", time) if "start" in table else time
-    began = table.in_utc("start" if "start" in table else "time", start)
-    work = (table.in_utc(end, _later(table, end, start)) - began) / np.timedelta64(1, "s")
-    table.refuse(work < 0, end, "is before the start.")
+        return work_times.given(table)
+    work, is_wrong = work_times.between(table, "start" if "start" in table else "time", end)
     if "start" not in table:
         text = f'The work is taken as "{table.headers[end]}" less the time, so any wait is in it.'
         note(f"{text} Map start if the work began later.", table.source.file.name)
-    return np.asarray(work)
-
-
-def _later(table: Table, column: str, since: NDArray[np.datetime64]) -> NDArray[np.datetime64]:
-    """A bare time of day is the first such time from `since` on."""
-    peek = _peek(table, column)
-    if f"{column}.clock" in table or not (is_clock(peek) and all(":" in str(c) for c in peek if c)):
-        return table.moments(column, blank_ok=True)
-    found = since.astype("datetime64[D]") + table.clocks(column).astype("timedelta64[us]")
-    return np.asarray(found + (found < since) * np.timedelta64(1, "D"))
-
-
-def _peek(table: Table, column: str) -> list[object]:
-    return [table.cells[column][row] for row in range(min(len(table), _PEEK) * (column in table))]
+    if not for_fit and len(known := work[~has_left & ~np.isnan(work)]):
+        work[is_wrong] = known.mean()
+    return work
 
 
 def _has_left(table: Table) -> Flags:

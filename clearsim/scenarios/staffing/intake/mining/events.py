@@ -13,16 +13,19 @@ from clearsim.io.notes import collecting, note
 from clearsim.io.tables.header import Wanted, find_header
 from clearsim.io.tables.reader import read_table
 from clearsim.io.tables.source import TableFile
-from clearsim.scenarios.staffing.intake import headers, log_span
+from clearsim.io.zones import Moments
+from clearsim.scenarios.staffing.intake import headers, log_span, work_times
+from clearsim.scenarios.staffing.intake.columns import MOST_ACTIVITIES, is_among
+from clearsim.sim.clock import SECOND
 
 _REQUIRED = ("case", "activity")
 _OPTIONAL = ("start", "end", "time", "resource", "lifecycle", "instance")
-_MOST_ACTIVITIES = 500
+# `withdraw` is none of these: it ends an instance that has not started (IEEE 1849).
 _PHASES = {
     "start": "start",
     "suspend": "suspend|pause",
     "resume": "resume",
-    "abort": "(ate_|pi_)?abort|withdraw|cancel",
+    "abort": "(ate_|pi_)?abort|cancel",
     "complete": "complete|end|$",
 }
 
@@ -53,10 +56,10 @@ def read_events(source: TableFile) -> pd.DataFrame:
         table.refuse(np.isnat(end) & np.isnat(start), times[-1], "is blank, and so is the start.")
         note(f"{np.isnat(end).sum():,} events have no end, so their work time is not known.", name)
     if len(times) > 1:  # so that an end lies as long after its start as the work took
-        ended: Any = table.in_utc(times[-1], end)
-        took = ended - table.in_utc(times[0], start)
-        end = np.where(np.isnat(took), end, start + took)
-    table.refuse(end < start, times[-1], "is before the start.")
+        seconds, is_wrong = work_times.between(table, times[0], times[-1])
+        took = (seconds * SECOND).round().astype("timedelta64[us]")
+        end = np.where(is_wrong, start, np.where(np.isnat(took), end, start + took))
+        start = np.where(is_wrong, np.datetime64("NaT", "us"), start)
     if is_open:
         start, end = np.where(np.isnat(end), end, start), np.where(np.isnat(end), start, end)
     events = pd.DataFrame({
@@ -66,18 +69,32 @@ def read_events(source: TableFile) -> pd.DataFrame:
         "end": end,
         "resource": table.text("resource", blank_ok=True),
     })  # fmt: skip
-    if (count := events["activity"].nunique()) > _MOST_ACTIVITIES:
-        cause = f"it has {count:,} activities, past the limit of {_MOST_ACTIVITIES}."
+    if (count := events["activity"].nunique()) > MOST_ACTIVITIES:
+        cause = f"it has {count:,} activities, past the limit of {MOST_ACTIVITIES}."
         raise InputError(f"{cause} Is that the right column?", place=name)
     if (is_stray := log_span.strays(table, end, times[-1])).any():
         note(f"The {is_stray.sum():,} events far from the other dates are left out.", name)
+    for header in (it for it in table.ignored if is_among(it, headers.GROUP)):
+        note(
+            f'"{header}" names groups and not people, so it is not used: pools are made of the '
+            "resources that do the same activities, and work with no resource gets workers of its "
+            f"own. If each value is one worker, map it: columns: {{resource: {header}}}.",
+            name,
+        )
     if "lifecycle" in table:
         marks = {it: table.text(it, blank_ok=True) for it in ("lifecycle", "instance")}
-        events = _paired(events.assign(**marks)[~is_stray], name)
+        utc = _in_order(events["case"], *table.instants(times[-1]))
+        events = _paired(events.assign(**marks, utc=utc)[~is_stray], name)
     else:
         events = events.assign(pauses=pd.Series([()] * len(events)))[~is_stray]
     began = events["start"].fillna(events["end"])
     return events.loc[began.sort_values(kind="stable").index].reset_index(drop=True)
+
+
+def _in_order(cases: "pd.Series[str]", early: Moments, late: Moments) -> Moments:
+    """In the hour that comes twice, a time before those above it in its case is the later one."""
+    is_back = pd.Series(early) < pd.Series(early).groupby(cases).cummax()
+    return np.where(is_back, late, early)
 
 
 @dataclass
@@ -85,6 +102,7 @@ class _Begun:
     instance: str
     resource: str
     start: Any
+    offset: Any  # of the local clock from UTC at the start; its other times are on that clock too
     pauses: list[tuple[Any, Any]] = field(default_factory=list)
     suspended: Any = None
 
@@ -95,8 +113,8 @@ def _paired(rows: pd.DataFrame, name: str) -> pd.DataFrame:
     An abort cancels its start, but not the work that was done before a suspension.
     """
     events, begun, used = [], defaultdict[tuple[str, str], list[_Begun]](list), 0
-    for case, activity, start, time, resource, lifecycle, instance in rows.sort_values(
-        "end", kind="stable"
+    for case, activity, start, time, resource, lifecycle, instance, utc in rows.sort_values(
+        "utc", kind="stable"
     ).to_numpy():
         phase = next(
             (it for it, words in _PHASES.items() if re.match(words, lifecycle.casefold())), ""
@@ -112,16 +130,19 @@ def _paired(rows: pd.DataFrame, name: str) -> pd.DataFrame:
             default=None,
         )
         if phase == "start" or (phase == "resume" and not match):
-            running.append(_Begun(instance, resource, time))
+            running.append(_Begun(instance, resource, time, time - utc))
         elif match and phase == "suspend":
-            match.suspended = match.suspended or time
+            match.suspended = match.suspended or utc + match.offset
         elif match and phase == "resume":
-            match.pauses += [(match.suspended, time)] * (match.suspended is not None)
+            match.pauses += [(match.suspended, utc + match.offset)] * (match.suspended is not None)
             match.resource, match.suspended = resource or match.resource, None
         elif match and phase:
             running.remove(match)
             if phase == "complete" or match.suspended is not None:
-                began, ended = match.start if pd.isna(start) else start, match.suspended or time
+                began, ended = (
+                    (match.start, utc + match.offset) if pd.isna(start) else (start, time)
+                )
+                ended = match.suspended or ended
                 events.append(
                     (case, activity, began, ended, match.resource or resource, match.pauses)
                 )
