@@ -69,6 +69,7 @@ def random_network(rng, stations):
 
 def random_floor(rng, stations, steady):
     outage = Breakdowns(Empirical(values=(120, 240, 600)), Empirical(values=(0, 30, 60)))
+    lunch, tea = (daily(range(7), hour * HOUR, (hour + 1) * HOUR) for hour in (10, 13))
     people = {} if steady else {
         "walk": pick(rng, 0, 15 * MINUTE, HOUR),
         "speed": pick(rng, ONE, Empirical(values=(0.5, 1, 1.3))),
@@ -100,7 +101,7 @@ def random_floor(rng, stations, steady):
             Shift(
                 f"shift {index}",
                 daily(range(pick(rng, 0, 1), 7), *(4 * HOUR * rng.integers(0, 6, 2)).tolist()),
-                breaks=pick(rng, (), daily(range(7), 10 * HOUR, 11 * HOUR)),
+                breaks=pick(rng, (), lunch, tuple(sorted(lunch + tea))),
             )
             for index in range(rng.integers(1, 4))
         ),
@@ -166,8 +167,11 @@ def plain_case(seed):
     return workload, roster
 
 
-def shared_case(seed):
-    """A floor with any mix of skills, resources, helpers, loads, preemption, limits and retries."""
+def shared_case(seed, teams=False):
+    """A floor with any mix of skills, resources, helpers, loads, preemption, limits and retries.
+
+    With `teams`, half of the steps have helpers or use units, and few workers compete for them.
+    """
     rng = np.random.default_rng(seed)
     stations, resources = int(rng.integers(1, 4)), int(rng.integers(1, 4))
     network, floor = random_network(rng, stations), random_floor(rng, stations, rng.random() < 0.5)
@@ -187,6 +191,8 @@ def shared_case(seed):
             "helpers": maybe(helpers, ()),
             "wrap_up_seconds": maybe(hours),
         }
+        if teams and rng.random() < 0.5:
+            worked |= pick(rng, {"helpers": helpers}, {"uses": (int(rng.integers(resources)),)})
         return replace(
             given, patience_seconds=maybe(hours), **worked if given.station is not None else {}
         )
@@ -226,6 +232,8 @@ def shared_case(seed):
     ]
     network = replace(network, steps=tuple(map(step, network.steps)))
     staff = rng.integers(0, pick(rng, 2, 3, 3, 20), (len(floor.pools), len(floor.shifts)))
+    if teams:
+        staff = 1 + staff % 2
     return draw_workload(network, streams, 1, Seeds(seed)), draw_roster(
         floor, staff, 2, Seeds(seed)
     )
@@ -233,7 +241,7 @@ def shared_case(seed):
 
 def assert_twins(workload, roster):
     defined, twin = (schedule_on(workload, roster, name) for name in ("salabim", "compiled"))
-    for column in ("start", "finish", "worker", "interrupted", "went_home", "left"):
+    for column in ("start", "finish", "worker", "interrupted", "went_home", "came", "left"):
         np.testing.assert_array_equal(getattr(twin, column), getattr(defined, column), column)
     for ours, theirs in zip(twin.sharing or (), defined.sharing or (), strict=True):
         np.testing.assert_array_equal(ours, theirs)
@@ -244,4 +252,4 @@ if __name__ == "__main__":
         print(seed, flush=True)
         assert_twins(*random_case(seed)[1:])
         assert_twins(*plain_case(seed))
-        assert_twins(*shared_case(seed))
+        assert_twins(*shared_case(seed, teams=seed % 2))

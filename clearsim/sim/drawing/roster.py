@@ -136,6 +136,8 @@ class Shift:
         slots: For each break, the turns in which it is taken. Seat k of a pool and shift begins it
             k mod `slots` lengths later. Default: all take it at once.
         days: The first and the last day, counted from 0, on which a window may start.
+        continued: The first and the last week of a dated run. In the weeks before and after, the
+            shift starts as it does in those two.
     """
 
     name: str
@@ -143,6 +145,7 @@ class Shift:
     breaks: tuple[Window, ...] = ()
     slots: tuple[int, ...] = ()
     days: tuple[int, int] | None = None
+    continued: tuple[int, int] | None = None
 
     @property
     def turns(self) -> int:
@@ -154,7 +157,9 @@ class Shift:
         windows = unroll(self.windows, weeks, -1, holidays)
         if self.days:
             day = windows.starts // DAY
-            windows = windows.where((self.days[0] <= day) & (day <= self.days[1]))
+            like = np.clip(day // 7, *self.continued) * 7 + day % 7 if self.continued else day
+            days = np.stack([day, like])
+            windows = windows.where(((self.days[0] <= days) & (days <= self.days[1])).any(axis=0))
         reach = np.append(windows.starts[:1], np.maximum.accumulate(windows.ends)[:-1])
         windows = Intervals(np.maximum(windows.starts, reach), windows.ends)
         return windows.where(windows.starts < windows.ends)
@@ -250,6 +255,15 @@ class Roster:
 
     def __len__(self) -> int:
         return len(self.workers.pool)
+
+    @cached_property
+    def break_after(self) -> Ints:
+        # For each spell of duty, the ticks of the break that follows it, or 0 at a shift's end.
+        worker, start, end, since, _ = self.duty
+        lengths = np.zeros_like(end)
+        is_same_shift = (worker[1:] == worker[:-1]) & (since[1:] == since[:-1])
+        np.subtract(start[1:], end[:-1], out=lengths[:-1], where=is_same_shift)
+        return lengths
 
     @cached_property
     def changes(self) -> Changes:

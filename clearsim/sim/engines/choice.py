@@ -14,9 +14,9 @@ def schedule(workload: Workload, roster: Roster, engine: EngineName = "compiled"
     """
     if engine == "salabim" or roster.floor.has_python_rule():
         from clearsim.sim.engines.salabim_engine import FloorState
-        from clearsim.sim.engines.salabim_matching import SharedFloor
+        from clearsim.sim.engines.salabim_keeping import KeepingFloor
 
-        return (SharedFloor if is_shared(workload, roster) else FloorState)(workload, roster).run()
+        return (KeepingFloor if is_shared(workload, roster) else FloorState)(workload, roster).run()
     from clearsim.sim.engines import compiled_engine
 
     return compiled_engine.schedule(workload, roster)

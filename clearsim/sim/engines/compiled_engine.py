@@ -25,7 +25,8 @@ from clearsim.sim.engines.compiled_holding import (
     turn_away,
     unmet,
 )
-from clearsim.sim.engines.compiled_matching import match
+from clearsim.sim.engines.compiled_keeping import keep, seat_complete_crew
+from clearsim.sim.engines.compiled_matching import match, spare_machines
 from clearsim.sim.engines.compiled_queues import dequeue, enqueue, first_in_queue, give_up, put_back
 from clearsim.sim.engines.compiled_sharing import lay_out_shared
 from clearsim.sim.engines.compiled_state import EXTRAS, GONE, NO_KEY, SHARED, FloorState, lay_out
@@ -52,7 +53,9 @@ def schedule(workload: Workload, roster: Roster) -> Schedule:
         np.maximum(floor.taken_by, NONE, out=floor.taken_by)
         left = floor.gives_up
         left[left >= roster.end] = NEVER
-    return Schedule(floor.start, floor.finish, floor.taken_by, stints, floor.went_home, left)
+    return Schedule(
+        floor.start, floor.finish, floor.taken_by, stints, floor.went_home, floor.came, left
+    )
 
 
 def _schedule_shared(workload: Workload, roster: Roster) -> Schedule:
@@ -66,7 +69,7 @@ def _schedule_shared(workload: Workload, roster: Roster) -> Schedule:
     floor.finish[floor.finish < 0] = NEVER
     workers = np.maximum(floor.taken_by, NONE)
     found = Schedule(
-        floor.start, floor.finish, workers, _stints(floor), floor.went_home, floor.left
+        floor.start, floor.finish, workers, _stints(floor), floor.went_home, floor.came, floor.left
     )
     holds = Holds(wanted.task, wanted.resource, floor.got, floor.returned)
     return with_sharing(found, workload, holds, floor.turned_away > 0, floor.arrived)
@@ -99,7 +102,12 @@ def _run(arrays: FloorState) -> None:
             leaver = let_go(floor, leaver)
         while soonest >> bits == now:
             number = soonest & ((1 << bits) - 1)
-            soonest = complete_shared(floor, number) if floor.is_shared else complete(floor, number)
+            if floor.workers[number].task == NONE:
+                soonest = end_late_break(floor, number)
+            elif floor.is_shared:
+                soonest = complete_shared(floor, number)
+            else:
+                soonest = complete(floor, number)
         if now == outside or (floor.has_extras and clock.delayed):
             end_delays(floor)
             if now == calendar:
@@ -269,9 +277,46 @@ def free(floor: FloorState, number: int) -> int:
     stir(floor, worker.station)
     if worker.on_duty:
         count_idle(floor, number, 1)
-    else:
-        floor.went_home[worker.spell] = floor.clock[0].now
-    return soonest
+        return soonest
+    go_off_duty(floor, number)
+    return int(floor.agenda[1])
+
+
+@outlined
+def go_off_duty(floor: FloorState, number: int) -> None:
+    worker = floor.workers[number]
+    floor.went_home[worker.spell] = floor.clock[0].now
+    if not worker.owes_break:
+        return
+    other = worker.same_person
+    while other != number:
+        if floor.workers[other].task != NONE:
+            return
+        other = floor.workers[other].same_person
+    while True:
+        begin_late_break(floor, other)
+        other = floor.workers[other].same_person
+        if other == number:
+            return
+
+
+@outlined
+def begin_late_break(floor: FloorState, number: int) -> None:
+    clock, worker = floor.clock[0], floor.workers[number]
+    ends = clock.now
+    while floor.break_after[worker.spell] and floor.spell_end[worker.spell] <= ends:
+        ends += floor.break_after[worker.spell]
+        floor.went_home[worker.spell] = floor.came[worker.spell + 1] = clock.now
+        worker.spell += 1
+    floor.came[worker.spell] = min(ends, floor.spell_end[worker.spell])
+    if ends < floor.spell_end[worker.spell]:
+        set_leaf(floor.agenda, clock.key_bits, number, ends << clock.key_bits | number)
+
+
+@outlined
+def end_late_break(floor: FloorState, number: int) -> int:
+    go_on_duty(floor, number, floor.workers[number].spell)
+    return set_leaf(floor.agenda, floor.clock[0].key_bits, number, NO_KEY)
 
 
 @inlined
@@ -308,10 +353,8 @@ def shelve(floor: FloorState, worker: Any, task: int) -> None:
 
 @outlined
 def apply(floor: FloorState, kind: int, who: int) -> None:
-    if kind == LEAVE:
-        leave(floor, floor.spell_worker[who])
-    elif kind == STAY:
-        floor.workers[floor.spell_worker[who]].is_staying = floor.clock[0].staying = True
+    if kind in (LEAVE, STAY):
+        end_spell(floor, kind, who)
     elif kind == COME:
         come(floor, who)
     elif kind == BREAK_DOWN:
@@ -321,10 +364,30 @@ def apply(floor: FloorState, kind: int, who: int) -> None:
         stir(floor, who)
 
 
+@inlined
+def end_spell(floor: FloorState, kind: int, spell: int) -> None:
+    number, is_break = floor.spell_worker[spell], floor.break_after[spell] > 0
+    worker = floor.workers[number]
+    if not worker.on_duty:
+        if is_break:
+            return
+        begin_late_break(floor, number)  # which the shift's end cuts short
+        go_on_duty(floor, number, spell)
+    if kind == STAY:
+        worker.is_staying = floor.clock[0].staying = True
+    else:
+        leave(floor, number)
+    if is_break and worker.task != NONE:
+        while not worker.owes_break:
+            worker.owes_break = True
+            worker = floor.workers[worker.same_person]
+
+
 @outlined
 def leave(floor: FloorState, number: int) -> None:
     worker = floor.workers[number]
     worker.on_duty = worker.is_staying = False
+    floor.teams[worker.team].on_duty -= 1
     floor.went_home[worker.spell] = floor.clock[0].now
     if worker.task == NONE:
         count_idle(floor, number, -1)
@@ -345,12 +408,20 @@ def come(floor: FloorState, spell: int) -> None:
     if floor.clock[0].staying:
         send_home(floor)
     number = floor.spell_worker[spell]
+    if not (floor.workers[number].owes_break or floor.workers[number].on_duty):
+        go_on_duty(floor, number, spell)
+
+
+@inlined
+def go_on_duty(floor: FloorState, number: int, spell: int) -> None:
     worker = floor.workers[number]
     if worker.task == NONE:
         count_idle(floor, number, 1)
         stir(floor, worker.station)
     else:
         floor.went_home[worker.spell] = floor.clock[0].now
+    worker.owes_break = False
+    floor.teams[worker.team].on_duty += 1
     worker.on_duty, worker.spell, worker.since = True, spell, floor.spell_since[spell]
 
 
@@ -487,9 +558,14 @@ def ring(floor: FloorState) -> None:
 @only_with(SHARED)
 def dispatch_shared(floor: FloorState) -> None:
     while floor.clock[0].waiting + floor.clock[0].joined:
+        floor.clock[0].alarm = NEVER
+        if floor.clock[0].keeps:
+            keep(floor)
         if grant(floor):
             continue
         task = match(floor)
+        if task == NONE and floor.clock[0].complete_crew != NONE:
+            task = seat_complete_crew(floor)
         if task != NONE:
             begin(floor, task)
         elif not turn_away(floor):
@@ -506,7 +582,10 @@ def grant(floor: FloorState) -> bool:
     for index in range(clock.first_resource, clock.first_resource + clock.resources):
         resource = floor.stations[index]
         while resource.waiting and resource.free_machines > 0:
-            task, is_granted = first_in_queue(floor, index), True
+            task = first_in_queue(floor, index)
+            if spare_machines(floor, index, task) <= 0:
+                break
+            is_granted = True
             dequeue(floor, task)
             floor.got[unmet(floor, task)] = clock.now
             resource.free_machines -= 1

@@ -22,7 +22,6 @@ _UNTIL_EMPTY, _MOST_WORK, _TO_EARLIEST, _TO_RISKIEST, _ = map(int, Move)
 def match(floor: FloorState) -> int:
     """Give the next task to start, with its crew in `floor.crew`; or NONE."""
     clock, chosen = floor.clock[0], (NEVER, 0, 0, 0, NONE, NONE)
-    clock.alarm = NEVER
     for position in range(clock.teams):
         if floor.teams[position].idle:
             choice = choose(floor, position)
@@ -167,13 +166,13 @@ def gather(floor: FloorState, task: int, lead: int) -> bool:
     seats = step.first_use - step.first_seat
     for seat in range(seats):
         index, number = floor.links[step.first_seat + seat], NONE
-        machines = floor.stations[index].free_machines
+        machines = spare_machines(floor, index, task)
         for earlier in range(seat):
             is_idle = floor.workers[floor.crew[earlier]].task == NONE
             machines -= is_idle and floor.links[step.first_seat + earlier] == index
         if machines > 0 and (seat or lead == NONE):
             number = idlest(floor, task, index, seat)
-        elif machines > 0 and may_take(floor, lead, index, task):
+        elif machines > 0 and may_take(floor, floor.workers[lead].team, index, task, seat):
             number = lead
         if number == NONE and lead == NONE:
             number = victim(floor, task, index, seat)
@@ -181,7 +180,7 @@ def gather(floor: FloorState, task: int, lead: int) -> bool:
             return False
         floor.crew[seat] = number
     for link in range(step.first_use, step.first_release):
-        if floor.stations[floor.links[link]].free_machines <= 0 and not is_freed(
+        if spare_machines(floor, floor.links[link], task) <= 0 and not is_freed(
             floor, floor.links[link], seats
         ):
             return False
@@ -193,17 +192,30 @@ def is_freed(floor: FloorState, line: int, seats: int) -> bool:
     """Say whether a task that the crew would interrupt uses this resource."""
     for seat in range(seats):
         task = floor.workers[floor.crew[seat]].task
-        if task != NONE:
-            step = floor.steps[floor.step[task]]
-            for link in range(step.first_use, step.first_release):
-                if floor.links[link] == line:
-                    return True
+        if task != NONE and uses(floor, task, line):
+            return True
     return False
 
 
 @inlined
-def may_take(floor: FloorState, number: int, index: int, task: int) -> bool:
-    skill = skill_of(floor, floor.workers[number].team, index)
+def uses(floor: FloorState, task: int, line: int) -> bool:
+    step, is_found = floor.steps[floor.step[task]], False
+    for link in range(step.first_use, step.first_release):
+        is_found |= floor.links[link] == line
+    return is_found
+
+
+@inlined
+def may_take(floor: FloorState, team: int, index: int, task: int, seats: int) -> bool:
+    """Say whether one more of a team's idle workers may join the crew."""
+    if not may_serve(floor, team, index, task):
+        return False
+    return not floor.clock[0].kept or is_spare(floor, team, index, task, seats)
+
+
+@inlined
+def may_serve(floor: FloorState, team: int, index: int, task: int) -> bool:
+    skill = skill_of(floor, team, index)
     return skill.rank != NONE and has_come(floor, floor.queued_at[task] + skill.after)
 
 
@@ -213,7 +225,7 @@ def idlest(floor: FloorState, task: int, index: int, seats: int) -> int:
     for position in range(floor.clock[0].teams):
         rank = skill_of(floor, position, index).rank
         number = NONE if rank == NONE else first_idle(floor, floor.teams[position], seats)
-        if number != NONE and may_take(floor, number, index, task):
+        if number != NONE and may_take(floor, position, index, task, seats):
             choice = (rank, floor.workers[number].idled, number)
             chosen = choice if choice < chosen else chosen
     return chosen[2]
@@ -232,7 +244,7 @@ def victim(floor: FloorState, task: int, index: int, seats: int) -> int:
         if (
             is_open
             and (floor.stations[index].preempt or is_anyway)
-            and may_take(floor, number, index, task)
+            and may_serve(floor, worker.team, index, task)
         ):
             choice = (
                 is_anyway,
@@ -242,3 +254,44 @@ def victim(floor: FloorState, task: int, index: int, seats: int) -> int:
             )
             chosen = choice if choice > chosen else chosen
     return chosen[3]
+
+
+@outlined
+def is_spare(floor: FloorState, team: int, index: int, task: int, seats: int) -> bool:
+    seated = 0
+    for seat in range(seats):
+        worker = floor.workers[floor.crew[seat]]
+        seated += worker.team == team and worker.task == NONE
+    return spare_workers(floor, team, task, index) > seated
+
+
+@inlined
+def spare_workers(floor: FloorState, team: int, task: int, index: int) -> int:
+    spare: int = floor.teams[team].idle
+    for row in range(floor.clock[0].kept):
+        spare -= floor.kept[row].team == team and is_kept_from(floor, row, task, index)
+    return spare
+
+
+@inlined
+def spare_machines(floor: FloorState, index: int, task: int) -> int:
+    spare: int = floor.stations[index].free_machines
+    for row in range(floor.clock[0].kept):
+        spare -= floor.kept[row].station == index and is_kept_from(floor, row, task, index)
+    return spare
+
+
+@outlined
+def is_kept_from(floor: FloorState, row: int, task: int, index: int) -> bool:
+    kept = floor.kept[row]
+    if level_of(floor, kept.task) < level_of(floor, task):
+        return not (kept.is_lent and kept.station == index)
+    return kept.has_turn != 0 and goes_before(floor, kept.task, task)
+
+
+@outlined
+def goes_before(floor: FloorState, task: int, other: int) -> bool:
+    if floor.stations[floor.station[task]].owner == floor.stations[floor.station[other]].owner:
+        return precedence(floor, task) < precedence(floor, other)
+    urgency = level_of(floor, task), floor.order[task]
+    return bool(urgency < (level_of(floor, other), floor.order[other]))

@@ -20,6 +20,8 @@ def lay_out_shared(workload: Workload, roster: Roster, claims: Claims, stints: i
     for name, value in {
         "stint_room": room,
         "alarm": NEVER,
+        "keeps": bool(layout.keeping),
+        "complete_crew": NONE,
         "timers_at": len(floor.heaps),
         "first_resource": layout.first_resource,
         "resources": len(roster.floor.resources),
@@ -54,6 +56,7 @@ def lay_out_shared(workload: Workload, roster: Roster, claims: Claims, stints: i
         unfinished=np.diff(workload.first_task),
         joined=np.empty(tasks + len(claims.task), np.int32),
         crew=np.empty(1 + max(len(step.helpers) for step in workload.network.steps), np.int64),
+        kept=np.empty(len(links), floor.kept.dtype),
     )
 
 
@@ -88,6 +91,7 @@ def _fill_in_lines(records: Records, layout: Lines) -> Ints:
         record, load = records[line], station.load
         record["owner"], record["sibling"], latest[owner] = owner, latest.get(owner, NONE), line
         record["queue_limit"] = UNLIMITED if station.queue_limit is None else station.queue_limit
+        record["keeps"] = line in layout.keeping
         record["preempt"], record["first_time"] = station.preempt, len(timetable)
         if load:
             record["up_to"], record["load_wait"] = load.up_to, load.wait

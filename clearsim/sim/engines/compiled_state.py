@@ -25,23 +25,26 @@ _CLOCK = record(
     "now end handover key_bits stirred queued stints delayed delays_at staying is_impatient "
     "has_joins levels stations teams workers tasks blank batches changes exits "
     "waiting stint_room alarm timers_at timed idled joined first_resource resources has_dues "
-    "preempts has_patience wraps_up retries"
+    "preempts has_patience wraps_up retries keeps kept complete_crew"
 )
 # A station's record is also the queue of its first priority. Those of the others follow.
 _STATION = record(
     "discipline free_machines waiting backlog is_stirred "
     "head tail queued ranked_at ranked watched_at watched "
-    "owner sibling queue_limit preempt up_to load_wait first_time end_time"
+    "owner sibling queue_limit preempt up_to load_wait first_time end_time keeps is_wanted"
 )
-_TEAM = record("idle first_worker first_skill skills move rotates")
+_TEAM = record("idle first_worker first_skill skills move rotates on_duty unseated")
 _WORKER = record(
     "task station team on_duty resumes began finishes freed_at "
-    "is_steady home is_staying spell since walk lead helper is_wrapping idled",
+    "is_steady home is_staying spell since walk lead helper is_wrapping idled "
+    "owes_break same_person",
     "pace speed secondary_speed fatigue",
 )
 _SKILL = record("rank after", "speed")
 # A step's crew starts with its own station. Its three lists follow each other in `links`.
 _STEP = record("line first_seat first_use first_release end")
+# The first five fields are those of `salabim_keeping.Kept`. The others serve to work them out.
+_KEPT = record("task station team has_turn is_lent is_short seated reached_from")
 _ENTRY = record("order task", "key")
 _UNUSED: dict[type, Ints] = {
     kind: np.empty(0, dtype=kind) for kind in (np.int16, np.int32, np.int64)
@@ -65,7 +68,10 @@ class FloorState(NamedTuple):
     change_who: Ints
     spell_worker: Ints
     spell_since: Ints
+    spell_end: Ints
+    break_after: Ints
     went_home: Ints
+    came: Ints
     arrival: Ints
     first_task: Ints
     gives_up: Ints  # NEVER once a worker has taken one of the batch's tasks
@@ -109,6 +115,7 @@ class FloorState(NamedTuple):
     unfinished: Ints = _UNUSED[np.int32]
     joined: Ints = _UNUSED[np.int32]
     crew: Ints = _UNUSED[np.int64]
+    kept: Records = np.empty(0, _KEPT)
 
 
 class _People(NamedTuple):
@@ -169,7 +176,10 @@ def lay_out(workload: Workload, roster: Roster, shared: Lines | None = None) -> 
         *roster.changes,
         spell_worker=roster.duty.worker,
         spell_since=roster.duty.since,
+        spell_end=roster.duty.end,
+        break_after=roster.break_after,
         went_home=roster.duty.end.copy(),
+        came=roster.duty.start.copy(),
         arrival=workload.arrival,
         first_task=workload.first_task,
         gives_up=gives_up,
@@ -249,6 +259,11 @@ def _people(roster: Roster, is_shared: bool) -> _People:
     workers["is_steady"] = full_speed & (workers["fatigue"] == 0) & (workers["walk"] == 0)
     workers["lead"], workers["helper"] = np.arange(len(pool)), NONE
     workers["is_steady"] *= not is_shared
+    workers["same_person"] = np.arange(len(pool))  # a ring of the workers that are one person
+    for at, kind in enumerate(pools):
+        if kind.concurrency > 1:
+            own = np.flatnonzero(pool == at)
+            workers["same_person"][own] = np.roll(own, len(own) // kind.concurrency)
     teams = np.zeros(count + len(flexible), _TEAM)
     staffed, first_worker = np.unique(workers["team"], return_index=True)
     teams["first_worker"][staffed] = first_worker

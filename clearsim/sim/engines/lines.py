@@ -5,6 +5,7 @@ Last come a station's tasks that need a unit or helpers, a line for each kind of
 of them holds up a task that could start.
 """
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from clearsim.sim.arrays import Ints
 from clearsim.sim.drawing.network import Network
-from clearsim.sim.drawing.roster import Floor, Roster, Station
+from clearsim.sim.drawing.roster import Floor, Load, Roster, Station
 from clearsim.sim.drawing.streams import Stream
 from clearsim.sim.drawing.workload import NONE, Workload
 from clearsim.sim.rules import Move
@@ -23,6 +24,7 @@ class Lines(NamedTuple):
     owner: list[int]  # by line: the first line of that station or resource
     of_step: list[int]  # or NONE for a delay
     first_resource: int
+    keeping: list[int]  # those for whose first task workers and units are kept as they come free
 
 
 class Claims(NamedTuple):
@@ -59,7 +61,16 @@ def lines(workload: Workload, roster: Roster) -> Lines:
     further = list(dict.fromkeys(need for need in needs if need[0] != NONE and any(need[1:])))
     owner = [*range(len(places)), *(need[0] for need in further)]
     of_step = [len(places) + further.index(need) if need in further else need[0] for need in needs]
-    return Lines([places[at] for at in owner], owner, of_step, len(floor.stations))
+    asked = Counter(at for _, uses, _ in further for at in uses)
+    asked.update(at for step in steps for at in step.take)
+    # A unit that no other line asks for needs no keeping. A load with set times cannot wait.
+    keeping = [
+        line
+        for line, (station, uses, helpers) in enumerate(further, len(places))
+        if (helpers or any(asked[at] > 1 for at in uses))
+        and not (places[station].load or Load()).at
+    ]
+    return Lines([places[at] for at in owner], owner, of_step, len(floor.stations), keeping)
 
 
 def claims(workload: Workload) -> Claims:

@@ -1,8 +1,8 @@
 """The salabim engine: the definition of what a schedule is.
 
-At one instant, those whose patience ran out just before it leave first. Then tasks are completed,
-in the order of the workers; delays end; the roster changes; and batches arrive. Only after the last
-of these does anyone take new work.
+At one instant, those whose patience ran out just before it leave first. Then tasks and late breaks
+end, in the order of the workers; delays end; the roster changes; and batches arrive. Only
+after the last of these does anyone take new work.
 """
 
 import heapq
@@ -37,7 +37,7 @@ class Station:
 
 class Worker(salabim.Component):  # type: ignore[misc]
     def setup(self, floor: "FloorState", number: int, roster: Roster) -> None:
-        index = int(roster.workers.pool[number])
+        index = self.pool_number = int(roster.workers.pool[number])
         pool = self.pool = roster.floor.pools[index]
         self.floor, self.number, self.speed = floor, number, float(roster.workers.speed[number])
         self.stations = [floor.stations[index] for index in pool.stations]
@@ -45,6 +45,8 @@ class Worker(salabim.Component):  # type: ignore[misc]
         self.lead: Worker = self  # or the worker whom this one helps
         self.station = self.stations[0]
         self.on_duty = self.is_staying = False
+        self.owes_break = False  # from a break that finds the person busy, until it has been taken
+        self.person = int(roster.workers.person[number])
         self.task = NONE
         self.spell = self.since = self.began = self.finishes = 0
         self.freed_at = NEVER
@@ -66,6 +68,13 @@ class _Delay(salabim.Component):  # type: ignore[misc]
     def process(self, floor: "FloorState", task: int, ends: int) -> None:
         floor.now = ends
         floor.end_delay(task)
+        floor.dispatch_if_last()
+
+
+class _LateBreak(salabim.Component):  # type: ignore[misc]
+    def process(self, floor: "FloorState", worker: Worker, ends: int) -> None:
+        floor.now = ends
+        floor.go_on_duty(worker, worker.spell)
         floor.dispatch_if_last()
 
 
@@ -103,6 +112,7 @@ class FloorState:
         self.stints: list[tuple[int, int, int, int]] = []
         self.duty = roster.duty
         self.went_home: list[int] = roster.duty.end.tolist()
+        self.came: list[int] = roster.duty.start.tolist()
         levels = int(workload.priorities.max()) + 1
         self.stations = [
             Station(station, self.tasks, levels) for station in stations or roster.floor.stations
@@ -112,6 +122,9 @@ class FloorState:
         self.workers = [
             Worker(env=self.env, floor=self, number=n, roster=roster) for n in range(len(roster))
         ]
+        self.people: dict[int, list[Worker]] = {}  # a worker for each task that one does at a time
+        for worker in self.workers:
+            self.people.setdefault(worker.person, []).append(worker)
 
     def run(self) -> Schedule:
         roster, workload = self.roster, self.workload
@@ -123,14 +136,14 @@ class FloorState:
             (len(roster) + 2, arrivals, self.arrive),
         ):
             _Timetable(env=self.env, priority=rank, floor=self, rank=rank, events=events, act=act)
-        self.env.run(till=roster.end)
+        self.env.run(till=roster.end + 0.5)  # so that the last instant has its dispatch too
         self.now = roster.end
         for worker in self.workers:
             if worker.task != NONE:
                 self.hand_over(worker)
-        start, finish, went_home, left = (
+        start, finish, went_home, came, left = (
             np.array(column, dtype=np.int64)
-            for column in (self.start, self.finished, self.went_home, self.gives_up)
+            for column in (self.start, self.finished, self.went_home, self.came, self.gives_up)
         )
         return Schedule(
             start,
@@ -138,6 +151,7 @@ class FloorState:
             np.array(self.taken_by, dtype=np.int16),
             Stints(*np.array(self.stints, dtype=np.int64).reshape(-1, 4).T.copy()),
             went_home,
+            came,
             None if workload.gives_up is None else np.where(left < roster.end, left, NEVER),
         )
 
@@ -213,7 +227,27 @@ class FloorState:
         if worker.on_duty:
             self.set_idle(worker)
         else:
-            self.went_home[worker.spell] = self.now
+            self.go_off_duty(worker)
+
+    def go_off_duty(self, worker: Worker) -> None:
+        self.went_home[worker.spell] = self.now
+        person = self.people[worker.person]
+        if worker.owes_break and all(it.task == NONE for it in person):
+            for it in person:
+                self.begin_late_break(it)
+
+    def begin_late_break(self, worker: Worker) -> None:
+        """Take, one after the other, all breaks that are due before the worker is back."""
+        lengths, ends = self.roster.break_after, self.now
+        while lengths[worker.spell] and self.duty.end[worker.spell] <= ends:
+            ends += int(lengths[worker.spell])
+            self.went_home[worker.spell] = self.came[worker.spell + 1] = self.now
+            worker.spell += 1
+        self.came[worker.spell] = min(ends, int(self.duty.end[worker.spell]))
+        if ends < self.duty.end[worker.spell]:
+            _LateBreak(
+                env=self.env, at=ends, priority=worker.number, floor=self, worker=worker, ends=ends
+            )
 
     def hand_over(self, worker: Worker) -> None:
         if worker.began < self.now:
@@ -231,10 +265,8 @@ class FloorState:
         self.count(task, 1).put_back(task)
 
     def apply(self, kind: int, who: int) -> None:
-        if kind == LEAVE:
-            self.leave(self.workers[self.duty.worker[who]])
-        elif kind == STAY:
-            self.workers[self.duty.worker[who]].is_staying = self.staying = True
+        if kind in (LEAVE, STAY):
+            self.end_spell(kind, who)
         elif kind == COME:
             self.come(who)
         elif kind == BREAK_DOWN:
@@ -242,6 +274,21 @@ class FloorState:
         else:
             self.stations[who].free_machines += UNLIMITED
             self.stirred.append(self.stations[who])
+
+    def end_spell(self, kind: int, spell: int) -> None:
+        worker, is_break = self.workers[self.duty.worker[spell]], self.roster.break_after[spell] > 0
+        if not worker.on_duty:
+            if is_break:
+                return
+            self.begin_late_break(worker)  # which the shift's end cuts short
+            self.go_on_duty(worker, spell)
+        if kind == STAY:
+            worker.is_staying = self.staying = True
+        else:
+            self.leave(worker)
+        if is_break and worker.task != NONE:
+            for it in self.people[worker.person]:
+                it.owes_break = True
 
     def leave(self, worker: Worker) -> None:
         worker.on_duty = worker.is_staying = False
@@ -262,11 +309,16 @@ class FloorState:
         if self.staying:
             self.send_home()
         worker = self.workers[self.duty.worker[spell]]
+        if not (worker.owes_break or worker.on_duty):
+            self.go_on_duty(worker, spell)
+
+    def go_on_duty(self, worker: Worker, spell: int) -> None:
         if worker.task == NONE:
             self.set_idle(worker)
             self.stirred.append(worker.station)
         else:
             self.went_home[worker.spell] = self.now
+        worker.owes_break = False
         worker.on_duty, worker.spell, worker.since = True, spell, int(self.duty.since[spell])
 
     def break_down(self, station: Station) -> None:

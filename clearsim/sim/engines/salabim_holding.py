@@ -13,7 +13,7 @@ from clearsim.sim.clock import NEVER
 from clearsim.sim.drawing.roster import Roster
 from clearsim.sim.drawing.workload import NONE, Workload
 from clearsim.sim.engines.lines import claims, lines
-from clearsim.sim.engines.salabim_engine import FloorState
+from clearsim.sim.engines.salabim_engine import FloorState, Station
 from clearsim.sim.engines.salabim_import import salabim
 from clearsim.sim.engines.schedules import Holds, Schedule, with_sharing
 
@@ -34,6 +34,7 @@ class HoldingFloor(FloorState):
             owner.lines += [line] * (line is not owner)
         self.first_resource, self.line_of_step = layout.first_resource, layout.of_step
         self.resources = self.stations[self.first_resource :][: len(roster.floor.resources)]
+        self.keeping = [self.stations[at] for at in layout.keeping]
         self.steps = [workload.network.steps[at] for at in workload.step.tolist()]
         self.got, self.returned = [NEVER] * len(self.claims.task), [NEVER] * len(self.claims.task)
         self.arrived: list[int] = np.where(workload.is_dormant, NEVER, workload.arrival).tolist()
@@ -98,12 +99,18 @@ class HoldingFloor(FloorState):
             super().release(task)
         return line != NONE
 
+    def spare_machines(self, place: Station, task: int) -> int:
+        """Count the free machines or units that are not kept from this task."""
+        raise NotImplementedError
+
     def grant(self) -> bool:
         """Give out the free units. Say whether anybody got one."""
         is_granted = False
         for resource in self.resources:
             while resource.waiting and resource.free_machines > 0:
-                task, is_granted = resource.first_in_queue(self.now), True
+                if self.spare_machines(resource, task := resource.first_in_queue(self.now)) <= 0:
+                    break
+                is_granted = True
                 self.count(task, -1).dequeue(task)
                 self.got[self.unmet(task)[0]] = self.now
                 resource.free_machines -= 1

@@ -32,8 +32,8 @@ class SharedFloor(HoldingFloor):
         self.riders: dict[Worker, list[int]] = defaultdict(list)  # a load's tasks after the first
         self.wrapping: set[Worker] = set()
         self.skills = {
-            worker: {self.stations[at]: skill for at, skill in worker.pool.skill_at().items()}
-            for worker in self.workers
+            pool: {self.stations[at]: it for at, it in roster.floor.pools[pool].skill_at().items()}
+            for pool in self.teams
         }
 
     def team(self, pool: int, stations: list[Station]) -> list[int]:
@@ -46,23 +46,35 @@ class SharedFloor(HoldingFloor):
 
     def dispatch(self) -> None:
         before = self.alarm
-        while self.grant() or self.match() or self.turn_away():
+        while True:
+            self.alarm = NEVER
             self.stirred.clear()
+            self.keep()
+            if not (self.grant() or self.match() or self.turn_away()):
+                break
         if self.staying and self.is_empty():
             self.send_home()
         if before != self.alarm <= self.roster.end:
             _Alarm(env=self.env, at=self.alarm, floor=self, time=self.alarm)
 
+    def keep(self) -> None:
+        """Decide what is kept for the tasks that need several workers or units."""
+        raise NotImplementedError
+
+    def spare_workers(self, pool: int, task: int, station: Station | None) -> int:
+        """Count a pool's idle workers who are not kept from this task."""
+        raise NotImplementedError
+
     def match(self) -> bool:
         """Start one task, if any can. Only when none can is another interrupted."""
-        self.alarm, choices = NEVER, []
+        choices = []
         for worker in filter(None, (self.first_idle(team, []) for team in self.teams.values())):
-            skills = self.skills[worker]
+            skills = self.skills[worker.pool_number]
             tasks = {it: task for it in skills if (task := self.next_task(it, worker)) != NONE}
             lowest = min((skills[it].rank for it in tasks), default=0)
             equals = {it: task for it, task in tasks.items() if skills[it].rank == lowest}
             if station := self.move(worker, equals):
-                urgency = self.tasks.level[tasks[station]], self.order[tasks[station]]
+                urgency = self.urgency(tasks[station])
                 choices.append(
                     (lowest, urgency, self.idle_order[worker], worker.number, tasks[station])
                 )
@@ -73,12 +85,13 @@ class SharedFloor(HoldingFloor):
         stations = self.stations[: self.first_resource]
         if any(station.settings.preempt for station in stations):
             tasks = {station: self.next_task(station, None) for station in stations}
-            if urgent := [
-                (self.tasks.level[it], self.order[it], it) for it in tasks.values() if it != NONE
-            ]:
-                self.begin(task := min(urgent)[-1], self.gather(task, None))
+            if urgent := [it for it in tasks.values() if it != NONE]:
+                self.begin(task := min(urgent, key=self.urgency), self.gather(task, None))
                 return True
         return False
+
+    def urgency(self, task: int) -> tuple[int, int]:
+        return self.tasks.level[task], self.order[task]
 
     def first_idle(self, team: list[int], crew: list[Worker]) -> Worker | None:
         idle = (self.workers[number] for number in team if self.workers[number] not in crew)
@@ -135,9 +148,12 @@ class SharedFloor(HoldingFloor):
                 else [self.first_idle(it, crew) for it in self.teams.values()]
             )
             able = [
-                (self.skills[it][station].rank, self.idle_order[it], it.number)
+                (self.skills[it.pool_number][station].rank, self.idle_order[it], it.number)
                 for it in idle
-                if it and station.free_machines > taken and self.may_take(it, station, task)
+                if it
+                and self.spare_machines(station, task) > taken
+                and self.may_serve(it.pool_number, station, task)
+                and self.is_spare(it, station, task, crew)
             ]
             worker = (
                 self.workers[min(able)[-1]]
@@ -151,12 +167,17 @@ class SharedFloor(HoldingFloor):
             crew.append(worker)
         freed = {at for it in crew if it.task != NONE for at in self.steps[it.task].uses}
         is_equipped = all(
-            self.resources[at].free_machines > 0 or at in freed for at in self.steps[task].uses
+            self.spare_machines(self.resources[at], task) > 0 or at in freed
+            for at in self.steps[task].uses
         )
         return crew * is_equipped
 
-    def may_take(self, worker: Worker, station: Station, task: int) -> bool:
-        skill = self.skills[worker].get(station)
+    def is_spare(self, worker: Worker, station: Station, task: int, crew: list[Worker]) -> bool:
+        seated = sum(it.team is worker.team and it.task == NONE for it in crew)
+        return self.spare_workers(worker.pool_number, task, station) > seated
+
+    def may_serve(self, pool: int, station: Station, task: int) -> bool:
+        skill = self.skills[pool].get(station)
         return skill is not None and self.has_come(self.tasks.queued_at[task] + skill.after)
 
     def victim(self, task: int, station: Station, crew: list[Worker]) -> Worker | None:
@@ -169,7 +190,7 @@ class SharedFloor(HoldingFloor):
             if it.task != NONE and it.station is station and it.on_duty
             and it not in crew and it not in self.wrapping
             and (station.settings.preempt or it.lead in leads)
-            and level[it.task] > level[task] and self.may_take(it, station, task)
+            and level[it.task] > level[task] and self.may_serve(it.pool_number, station, task)
         ]  # fmt: skip
         return self.workers[max(busy)[-1]] if busy else None
 
@@ -194,7 +215,7 @@ class SharedFloor(HoldingFloor):
             self.pick_up(lead, self.riders[lead][-1])
 
     def pace(self, worker: Worker) -> float:
-        skill: Skill = self.skills[worker][worker.station]
+        skill: Skill = self.skills[worker.pool_number][worker.station]
         return super().pace(worker) * skill.speed
 
     def disband(self, lead: Worker) -> None:

@@ -57,6 +57,7 @@ class Schedule:
         Stints  # every stint of the tasks that were not done in one; with `sharing`, of all
     )
     went_home: Ints  # for each spell of duty, when the worker really stopped
+    came: Ints  # and when the worker really began, which is later after a late break
     left: Ints | None  # when each batch gave up, or NEVER; None where no batch is impatient
     sharing: Sharing | None = None
 
@@ -92,7 +93,7 @@ class Schedule:
         assert self.left is not None
         return replace(found, arrival=arrival, retry_after=None), Schedule(
             self.start[tasks], self.finish[tasks], self.worker[tasks],
-            leading, self.went_home, self.left[made],
+            leading, self.went_home, self.came, self.left[made],
             Sharing(
                 Holds._make(column[holds.task != NONE] for column in holds), supporting,
                 sharing.turned_away[made], arrival, sharing.came_back[made],

@@ -6,7 +6,7 @@ import numpy as np
 
 from clearsim.sim.arrays import Flags, Floats, Ints
 from clearsim.sim.clock import HOUR, WEEK
-from clearsim.sim.drawing.roster import Roster
+from clearsim.sim.drawing.roster import Duty, Roster
 from clearsim.sim.engines.schedules import Schedule
 from clearsim.sim.jit import compiled
 from clearsim.sim.pointers import bare
@@ -27,9 +27,15 @@ def busy_time(roster: Roster, schedule: Schedule, span: Span, first_to_last: Flo
     return np.bincount(roster.workers.pool, busy, len(roster.floor.pools)).astype(float)
 
 
+def _actual_duty(roster: Roster, schedule: Schedule) -> Duty:
+    """Give the spells of duty with each break where it was really taken."""
+    end = np.where(roster.break_after, schedule.went_home, roster.duty.end)
+    return roster.duty._replace(start=schedule.came, end=end)
+
+
 def _busy_on_duty(roster: Roster, schedule: Schedule, span: Span, periods: Periods) -> Floats:
     """Give the ticks by pool and period."""
-    duty, busy = roster.duty, np.zeros((len(roster.floor.pools), periods.size))
+    duty, busy = _actual_duty(roster, schedule), np.zeros((len(roster.floor.pools), periods.size))
     cut = schedule.stints() if schedule.sharing else schedule.interrupted
     firsts = np.searchsorted(duty.worker, np.arange(len(roster) + 1))
     spells = _Spells(
@@ -85,9 +91,9 @@ def _add_duty(
                 spell += 1
 
 
-def on_duty(roster: Roster, span: Span) -> Floats:
+def on_duty(roster: Roster, span: Span, schedule: Schedule | None = None) -> Floats:
     """Give each pool's ticks on duty, once for each task that its workers can do at a time."""
-    duty = roster.duty
+    duty = _actual_duty(roster, schedule) if schedule else roster.duty
     lengths = np.clip(duty.end, *span) - np.clip(duty.start, *span)
     return np.bincount(roster.workers.pool[duty.worker], lengths, len(roster.floor.pools)).astype(
         float
@@ -97,17 +103,18 @@ def on_duty(roster: Roster, span: Span) -> Floats:
 def occupancy(roster: Roster, schedule: Schedule, span: Span, periods: Periods) -> Floats:
     """Give, by pool and period, the ticks on duty and those of them that were busy.
 
-    Work past the end of a spell, which a worker finishes before leaving, is neither.
+    Work past the end of a shift, which a worker finishes before leaving, is neither.
     """
-    duty, pools = roster.duty, len(roster.floor.pools)
+    duty, pools = _actual_duty(roster, schedule), len(roster.floor.pools)
     on_duty = periods.spread(duty.start, duty.end, span, roster.workers.pool[duty.worker], pools)
     return np.stack([on_duty, _busy_on_duty(roster, schedule, span, periods)], axis=-1)
 
 
 def overtime(roster: Roster, schedule: Schedule, span: Span) -> Floats:
-    """Give the ticks that each pool's people worked past the ends of their shifts."""
+    """Give the ticks that each pool's people worked past the ends of shifts in `span`."""
     duty, workers = roster.duty, roster.workers
-    late = np.flatnonzero((schedule.went_home > duty.shift_end) & (duty.shift_end > span.start))
+    is_counted = (span.start < duty.shift_end) & (duty.shift_end <= span.end)
+    late = np.flatnonzero((schedule.went_home > duty.shift_end) & is_counted)
     extra = (schedule.went_home - duty.shift_end)[late]
     person, shift_end = workers.person[duty.worker[late]], duty.shift_end[late]
     # Someone with several tasks at once stays until the last of them is done.

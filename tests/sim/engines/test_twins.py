@@ -32,7 +32,7 @@ SEEDS = st.integers(0, 2**32)
 def test_the_engines_give_every_task_the_same_start_finish_and_worker(seed):
     assert_twins(*random_case(seed)[1:])
     assert_twins(*plain_case(seed))
-    assert_twins(*shared_case(seed))
+    assert_twins(*shared_case(seed, teams=seed % 2))
 
 
 @given(SEEDS)
@@ -73,11 +73,18 @@ def test_they_do_so_with_nothing_compiled():
 
 
 def on_duty(roster, schedule, worker):
-    """With the time that a worker stays on."""
-    stays = np.zeros(len(roster.duty.end), dtype=bool)
+    """With the time that a worker stays on, and with the breaks where they were taken."""
+    stays = roster.break_after > 0
     stays[roster.changes.who[roster.changes.kind == STAY]] = True
     ends = np.where(stays, schedule.went_home, roster.duty.end)
-    return Intervals(roster.duty.start, ends).where(roster.duty.worker == worker)
+    return Intervals(schedule.came, ends).where(roster.duty.worker == worker)
+
+
+def is_break_due(roster, schedule, worker, times):
+    """One who does several tasks at a time takes no new one while finishing the last."""
+    spells = (roster.duty.worker == worker) & (roster.break_after > 0)
+    due, began = roster.duty.end[spells, None], schedule.went_home[spells, None]
+    return ((due <= times) & (times < began)).any(axis=0)
 
 
 @given(SEEDS)
@@ -142,6 +149,7 @@ def test_nobody_idles_beside_work_or_passes_over_a_priority_and_no_station_is_ov
         for number, pool in enumerate(roster.workers.pool):
             if index in roster.floor.pools[pool].stations:
                 idle = ~active[stints.worker == number].any(axis=0)
+                idle &= ~is_break_due(roster, schedule, number, times)
                 assert not (idle & on_duty(roster, schedule, number).covers(times) & wanted).any()
         start = schedule.start[here, None]
         waiting = (ready[here] < start) & (start < np.minimum(schedule.start, gone)[here])
@@ -183,7 +191,9 @@ def test_the_scores_are_those_of_plain_sums_over_the_tasks(seed):
             assert high == pytest.approx(np.quantile(waits, 0.95) / MINUTE, rel=1e-6)
     busy = np.zeros(len(roster.floor.pools))
     for number, pool in enumerate(roster.workers.pool):
-        chosen, duty = stints.worker == number, roster.duty.of(number).clipped(0, WEEK)
+        ends = np.where(roster.break_after, schedule.went_home, roster.duty.end)
+        duty = Intervals(schedule.came, ends).where(roster.duty.worker == number).clipped(0, WEEK)
+        chosen = stints.worker == number
         busy[pool] += (
             duty.time_before(stints.ended[chosen]) - duty.time_before(stints.began[chosen])
         ).sum()
