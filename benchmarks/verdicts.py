@@ -33,7 +33,7 @@ CASES = {
     "holds, just past a service level less its tolerance": (SERVICE, 0.2101, ["holds"]),
     "holds, just past the reliability": (ALWAYS, 0.101, ["holds"]),
     "fails, just inside a mean": (MEAN, 0.999, ["fails"]),
-    "fails, just inside a service level less its tolerance": (SERVICE, 0.2099, ["fails"]),
+    "fails, just inside a service level": (SERVICE, 0.1999, ["fails"]),
     "fails, just inside the reliability": (ALWAYS, 0.099, ["fails"]),
     "does not hold, with one failure in 50": (ALWAYS, 0.02, ["fails", "too close to call"]),
 }
@@ -69,7 +69,7 @@ class Edge:
 def finding(goal, problem, how, seed) -> Finding:
     if how != "searched":
         return (
-            Certificate(goal, promised=how == "solved")
+            Certificate(goal, is_found=how == "solved")
             .sequential(
                 lambda numbers: problem.evidence(
                     0, Block(Sample("verdict", numbers.start), len(numbers))
@@ -84,7 +84,9 @@ def finding(goal, problem, how, seed) -> Finding:
     with quiet():
         trials = Trials(rater, Journal(io.BytesIO(), "edge", 0), space.ranges, lambda *_: None)
         return (
-            Search(space, rater, trials, SamplerChoice(), seed, patience=12).run().verdict.finding
+            Search(space, rater, trials, SamplerChoice(), seed, patience=12)
+            .run()
+            .tested.verdict.finding
         )
 
 

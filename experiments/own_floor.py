@@ -17,7 +17,7 @@ class Job(salabim.Component):
         shop.floor.record("start", arrived, waited=self.env.now() - arrived)
         if paper not in shop.loaded:
             shop.loaded = [*shop.loaded[1:], paper]
-            shop.changeovers += 1
+            shop.changeovers += shop.floor.is_measured()
             shop.floor.charge(shop.model.changeover_cost)
             minutes += shop.model.changeover_minutes
         yield self.hold(minutes)

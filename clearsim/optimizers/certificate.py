@@ -7,7 +7,7 @@ was fixed beforehand. A false `fails` has as much risk again, spent in the same 
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -31,13 +31,14 @@ _FAILURES_SEEN = (
 def most_replications(goal: Goal, budget: Budget) -> int:
     if goal.service_levels:
         return budget.settle
-    for_promise = round(_FAILURES_SEEN / (1 - goal.reliability)) * bool(goal.always)
+    for_promise = round(_FAILURES_SEEN / (1 - goal.reliability)) * bool(goal.to_prove)
     return min(max(_RACES * budget.race, for_promise), budget.settle)
 
 
 class Tested(NamedTuple):
     verdict: Verdict
     evidence: Evidence
+    risk: float  # of its last look
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Certificate:
     """The test of one plan, which has this `share` of the run's risk."""
 
     goal: Goal
-    promised: bool
+    is_found: bool  # by a search or a solver, and so probably near its limits
     share: float = 1.0
 
     def sequential(self, gather: Gather, most: int, least: int = _FIRST_LOOK) -> Tested:
@@ -53,18 +54,34 @@ class Certificate:
         evidence = Evidence({})
         for size, risk in self._looks(least, most):
             evidence += gather(range(len(evidence), size))
-            verdict = Look(self.goal, evidence, self.promised, risk).verdict()
+            verdict = Look(self.goal, evidence, True, risk).verdict()
             if verdict.finding != Finding.TOO_CLOSE or len(evidence) < size:
                 break
             if self.share < 1 and self._is_hopeless(evidence):
                 break
-        return Tested(verdict, evidence)
+        return Tested(verdict, evidence, risk)
 
-    def fixed(self, evidence: Evidence, gather: Gather, most: int) -> Verdict:
+    def extended(self, tested: Tested, evidence: Evidence) -> Tested:
+        """Restate a verdict on more replications, so that it shows the reported figures.
+
+        They can only withdraw its finding, which spends no risk.
+        """
+        verdict = Look(self.goal, evidence, True, tested.risk).verdict()
+        if verdict.finding != tested.verdict.finding:
+            verdict = replace(verdict, finding=Finding.TOO_CLOSE)
+        return Tested(verdict, evidence, tested.risk)
+
+    def fewest(self, risk: float = RISK) -> int:
+        """Count the replications that can show the limits on every replication to hold."""
+        goal = self.goal
+        return max((_in_a_row(goal.reliability_of(it), risk) for it in goal.to_prove), default=0)
+
+    def fixed(self, evidence: Evidence, gather: Gather, most: int) -> Tested:
         """Look once at as many replications as the user chose.
 
         A mean that was always 0 may be a chance, and too few zeros could never show it to hold.
-        Waiting for enough of them therefore spends no more risk.
+        The same is true of a limit that was never broken. Waiting for enough replications, up to
+        `most`, therefore spends no more risk.
         """
         goal, risk = self.goal, RISK * self.share
         unseen = [
@@ -74,13 +91,14 @@ class Certificate:
             and is_chance(goal, name, evidence.metrics[name])
             and not evidence.metrics[name].any()
         ]
+        unseen += [self.fewest(risk)] if keeps(goal.to_prove, evidence.metrics).all() else []
         if 1 < len(evidence) < max(unseen, default=0) <= most and not evidence.is_exact:
             evidence += gather(range(len(evidence), max(unseen)))
-        return Look(goal, evidence, self.promised, risk).verdict()
+        return Tested(Look(goal, evidence, True, risk).verdict(), evidence, risk)
 
     def _is_hopeless(self, evidence: Evidence) -> bool:
         """Giving up on a finalist spends no risk, and leaves the time to the next."""
-        broken = np.count_nonzero(keeps(self.goal.always, evidence.metrics) == 0)
+        broken = np.count_nonzero(keeps(self.goal.to_prove, evidence.metrics) == 0)
         return bool(
             broken >= max(_HOPELESS[0], _HOPELESS[1] * (1 - self.goal.reliability) * len(evidence))
         )
@@ -88,9 +106,8 @@ class Certificate:
     def _looks(self, least: int, most: int) -> list[tuple[int, float]]:
         """Give each look's size and risk. The sizes grow by a constant factor."""
         risk = RISK * self.share
-        if self.promised and self.goal.always:
-            least = max(least, _in_a_row(self.goal.reliability, risk * _ENDS))
-        if self.promised and self.goal.service_levels:  # a found plan lies near its limits
+        least = max(least, self.fewest(risk * _ENDS))
+        if self.is_found and self.goal.service_levels:
             least = max(least, most >> _MOST_LOOKS)
         count = min(int(math.log2(max(most / least, 1))) + 1, _MOST_LOOKS)
         if count < 2:

@@ -14,7 +14,10 @@ if TYPE_CHECKING:
 Params = dict[str, Any]
 Metrics = Mapping[str, float]
 
-TOLERANCE = 0.01  # of a service level: a plan that aims at its target could never be shown over it
+_TOLERATED = 0.05  # of the late share that a service level allows
+# Before the name of a metric that is a ratio, that of a further one which holds its denominator.
+# Its mean over replications is then the ratio of the totals.
+WEIGHT = "weight of "
 # Before a limited metric's name, that of a further one which says how much room is left under the
 # limit: below 0 where it is broken, and about 1 where there is plenty.
 MARGIN = "margin of "
@@ -56,6 +59,7 @@ class Budget:
             Each metric must then be a mean over time, or a count whose limit is 0.
         kept: The most sample paths that stay in memory for the next plan.
         settle: The most that a verdict takes.
+        spare: The most that a verdict takes where the user has fixed a smaller number.
     """
 
     screen: int = 3
@@ -64,6 +68,7 @@ class Budget:
     parts: int = 1
     kept: int = 10_000
     settle: int = 4000
+    spare: int = 4000
 
 
 def within(budget: Budget, replications: int) -> Budget:
@@ -94,12 +99,38 @@ class ServiceLevel(NamedTuple):
 
 @dataclass(frozen=True)
 class Terms:
-    """How a limit is judged and named."""
+    """How a limit is judged and named.
 
-    tolerance: float = TOLERANCE
-    first_day: date | None = None  # a Monday, where its intervals run on for several weeks
-    is_occupancy: bool = False  # its items are minutes on duty, and the late ones are busy
-    label: str = ""  # the figure in a sentence, in place of its name
+    Attributes:
+        tolerance: How far under a service level its range may reach. Default: a twentieth of the
+            late share that the target allows.
+        first_day: A Monday, where its intervals run on for several weeks.
+        is_occupancy: Whether its items are minutes on duty, of which the late ones are busy.
+        label: The figure in a sentence, in place of its name.
+        may_be_empty: Whether a service level holds although no item was due.
+        reliability: Of a limit on every replication, in place of the goal's.
+        is_presumed: Whether such a limit also holds if no replication broke it, however few ran.
+        name: What the results call such a limit, in place of its metric.
+        breach: A clause which says that it is broken.
+        share: Of a service level that is a chance: the share on time that a replication has to
+            reach. Its items are then replications.
+        runs: What its replications are called in a sentence.
+    """
+
+    tolerance: float | None = None
+    first_day: date | None = None
+    is_occupancy: bool = False
+    label: str = ""
+    may_be_empty: bool = False
+    reliability: float | None = None
+    is_presumed: bool = False
+    name: str = ""
+    breach: str = ""
+    share: float | None = None
+    runs: str = "replications"
+
+    def tolerance_at(self, target: float) -> float:
+        return round(_TOLERATED * (1 - target), 12) if self.tolerance is None else self.tolerance
 
 
 @dataclass(frozen=True)
@@ -128,6 +159,17 @@ class Goal:
     def metrics(self) -> set[str]:
         """Name every metric that the goal speaks of."""
         return {*self.minimize, *self.at_most, *self.always}.union(*self.objectives)
+
+    def terms_of(self, limit: str) -> Terms:
+        return self.terms.get(limit) or Terms()
+
+    def reliability_of(self, limit: str) -> float:
+        return self.terms_of(limit).reliability or self.reliability
+
+    @property
+    def to_prove(self) -> dict[str, float]:
+        """The limits on every replication that are not presumed to hold."""
+        return {n: most for n, most in self.always.items() if not self.terms_of(n).is_presumed}
 
 
 class Outcome(NamedTuple):

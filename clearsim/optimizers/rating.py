@@ -185,7 +185,7 @@ class Rater:
 
     def _on(self, plan: Candidate, evidence: Evidence, rare: bool = True) -> Rating:
         sums = [
-            sum(float(evidence.metrics[n].mean()) for n in names) for names in self.goal.objectives
+            sum(float(evidence.values(n).mean()) for n in names) for names in self.goal.objectives
         ]
         limits = len(self.goal.at_most) + sum(len(it.items) for it in evidence.service.values())
         benefit = self.benefit(limits)

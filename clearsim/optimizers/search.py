@@ -20,7 +20,7 @@ from clearsim.optimizers.problem import Block, Params, Sample, Space
 from clearsim.optimizers.rating import Rater
 from clearsim.optimizers.samplers import SamplerChoice, ready
 from clearsim.optimizers.trials import Trials
-from clearsim.optimizers.verdict import Evidence, Finding, Verdict, judge
+from clearsim.optimizers.verdict import Evidence, Finding, judge
 
 _SEARCHING = 0.75  # of the time that is left; the rest is for the verdict
 _STAGE = (0.5, 0.8)  # of the time that is left for searching: for a first stage, and a deciding one
@@ -32,7 +32,7 @@ _EVIDENCE_FOR_A_GAP = (60, 16)  # times a verdict's, for each share that a plan 
 
 class Found(NamedTuple):
     params: Params
-    verdict: Verdict
+    tested: Tested
     trials: list[Trial]  # with each plan's latest rating
     stopped_by: str
     front: list[Params]  # of a search with several objectives
@@ -72,7 +72,7 @@ class Search:
         front = [trial.plan.params for trial in self.trials.front()]
         trials = self.trials.close(plan, verdict.finding == Finding.HOLDS)
         stopped_by = "time_limit" if self._evaluator.is_late else self._stopped_by
-        return Found(plan.params, verdict, trials, stopped_by, front, self.rater.hard.blocks)
+        return Found(plan.params, tested[key], trials, stopped_by, front, self.rater.hard.blocks)
 
     def _finalists(self, tested: dict[str, Tested]) -> Iterator[tuple[Candidate, int]]:
         """Give the plans for the verdict, with the most replications for each, until one holds."""
@@ -189,7 +189,7 @@ class Search:
                 return found
             return self._evaluator.evidence([plan], [Block(Sample(stage, 0), 2)])[0]
 
-        certificate = Certificate(self.rater.goal, promised=True, share=share)
+        certificate = Certificate(self.rater.goal, is_found=True, share=share)
         return certificate.sequential(gather, most if self.rater.budget.race else 1)
 
     def _learn(self, plan: Candidate, fresh: Evidence, stage: str) -> None:

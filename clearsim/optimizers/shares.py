@@ -44,6 +44,11 @@ class Shares:
             np.sqrt(squares * self.count / max(self.count - 1, 1)) / np.maximum(due, 1)
         )
 
+    def variation(self) -> Floats:
+        # The coefficient of variation of a replication's late items, less Poisson's part.
+        due, late = np.maximum(self.sums[:2], 1)
+        return np.sqrt(self.count * np.maximum((self.error() * due / late) ** 2 - 1 / late, 0))
+
     def doubt(self) -> Floats:
         # Where no item was late yet the replications show no spread, so this adds two items to it.
         return np.asarray(

@@ -10,16 +10,16 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from clearsim.io.spellings import minute_text
-from clearsim.optimizers.problem import Goal, Metrics, Outcome, ServiceLevel, Terms
+from clearsim.optimizers.problem import WEIGHT, Goal, Metrics, Outcome, ServiceLevel, Terms
 from clearsim.optimizers.shares import Shares
 from clearsim.sim.arrays import Floats
-from clearsim.sim.statistics import share_interval, skewness, t_quantile
+from clearsim.sim.statistics import pooled, share_interval, skewness, t_quantile
 
 RISK = 0.05  # of a false `holds`, and as much again of a false `fails`
 ALWAYS, MEAN, SERVICE, OCCUPANCY = "every replication", "mean", "service level", "occupancy"
 HARD = "hard runs"  # the kind of a limit on every replication, as a search's hard runs show it
 _ROUNDING = 1e-12  # a mean that passes its limit by this share does so through rounding only
-_SKEW_OF_LATE = 1.0  # of a replication's late items, which sums of squares do not show
+_MOST_VARIATION = 3.0  # beyond it, the variation comes from rare events and says little of the tail
 _APPROXIMATE = 0.6  # of its risk, which a range aims at, since even that term is not exact
 _WEEK = 7 * 24 * 60  # minutes
 _MOST_NAMED = 2  # limits in one sentence
@@ -60,6 +60,12 @@ class Evidence:
             tallies = added(tallies, outcome.tallies)
         columns = {n: np.array([row[n] for row in rows], dtype=float) for n in (rows or [{}])[0]}
         return cls(columns, is_exact, service, tallies)
+
+    def values(self, metric: str) -> Floats:
+        """Give a value for each replication. For a ratio, their mean is the ratio of the totals."""
+        if (weights := self.metrics.get(WEIGHT + metric)) is None or len(weights) < 2:
+            return self.metrics[metric]
+        return np.nan_to_num(pooled(self.metrics[metric], weights))
 
     def __len__(self) -> int:
         return len(next(iter(self.metrics.values()), ()))
@@ -104,6 +110,14 @@ class LimitVerdict(NamedTuple):
     verdict: Finding
     minute: int | None = None
 
+    @property
+    def spec(self) -> str:
+        """The format of its figures. A share has digits enough to tell it from its target."""
+        if self.kind == MEAN:
+            return ".4g"
+        gap = min(abs(self.estimate - self.target) or 1, 1 - self.target or 1)
+        return ".1%" if self.kind == ALWAYS or not gap < 1e-3 else ".2%" if gap > 1e-4 else ".3%"
+
     def describe(self, terms: Terms = _USUAL) -> str:
         """Give the evidence as a clause."""
         name = terms.label or "mean " * (self.kind == MEAN) + self.limit
@@ -111,10 +125,13 @@ class LimitVerdict(NamedTuple):
             return f"{name} is over {self.target:g} in some of the hardest runs that the search met"
         if self.kind == ALWAYS:
             if not (broken := round((1 - self.estimate) * self.replications)):
-                return f"{self.replications:,} replications are too few to be sure of {name}"
-            times = f" in {broken:,} of {self.replications:,} replications"
-            return f"{name} is over {self.target:g}{times * (self.replications > 1)}"
-        is_open, spec = self.verdict == Finding.TOO_CLOSE, ".4g" if self.kind == MEAN else ".1%"
+                return f"{self.replications:,} {terms.runs} are too few to be sure of {name}"
+            breach = terms.breach or f"{name} is over {self.target:g}"
+            times = f" in {broken:,} of {self.replications:,} {terms.runs}"
+            return breach + times if self.replications > 1 else breach
+        if math.isnan(self.estimate):
+            return f"no item counts toward {name}"
+        is_open, spec = self.verdict == Finding.TOO_CLOSE, self.spec
         has_range = is_open and self.replications > 1
         figure = (
             f"{self.estimate:{spec}}" + f" ({self.low:{spec}} to {self.high:{spec}})" * has_range
@@ -123,17 +140,13 @@ class LimitVerdict(NamedTuple):
         if self.kind == MEAN:
             return f"{name} is {figure}, against a limit of {self.target:g}{lack}"
         where = "" if self.minute is None else f" from {interval_text(self.minute, terms)}"
-        return f"{name} is {figure}{where}, against {target_text(self, terms)}{lack}"
+        return f"{name} is {figure}{where}, against {target_text(self)}{lack}"
 
 
-def target_text(limit: LimitVerdict, terms: Terms) -> str:
-    """Name a long-run share's target, and its tolerance where the target alone would mislead."""
+def target_text(limit: LimitVerdict) -> str:
     if limit.kind == OCCUPANCY:
         return f"a limit of {100 * limit.target:g}%"
-    under = limit.estimate if limit.verdict == Finding.HOLDS else limit.high
-    decides = terms.tolerance and under < limit.target and limit.verdict != Finding.FAILS
-    points = f"{100 * terms.tolerance:g} point{'s' * (terms.tolerance != 0.01)}"
-    return f"a target of {100 * limit.target:g}%" + f" less a tolerance of {points}" * bool(decides)
+    return f"a target of {100 * limit.target:g}%"
 
 
 def interval_date(minute: int, terms: Terms) -> date | None:
@@ -179,7 +192,7 @@ class Verdict:
     def sentence(self) -> str:
         """Say the finding and its reasons to a reader."""
         if self.finding == Finding.HOLDS:
-            return "It keeps its limits."
+            return "It keeps its limits." if self.limits else "It has no limits to keep."
         opening = (
             "It is not feasible" if self.finding == Finding.FAILS else "It is too close to call"
         )
@@ -192,8 +205,9 @@ def judge(goal: Goal, evidence: Evidence, promised: bool = False) -> Verdict:
     A limit on a mean holds or fails once its confidence interval lies on one side of it. A limit
     on every replication holds once it is shown to be kept with `goal.reliability`, and fails once
     it is shown not to be, or was never kept. A plan that was given, not `promised` by a search,
-    also passes such a limit if no replication broke it. A service level is judged as a mean is,
-    against its target less its tolerance, in each of its intervals.
+    also passes such a limit here if no replication broke it; a run's verdict is stricter. A
+    service level holds if, in each of its intervals, it reaches its target and its confidence
+    interval lies above the target less the tolerance.
     """
     return Look(goal, evidence, promised, RISK, is_wary=False).verdict()
 
@@ -224,18 +238,19 @@ class Look:
 
     def verdict(self) -> Verdict:
         goal, service = self.goal, self.evidence.service
-        tests = len(goal.always) + (len(goal.always) > 1) + len(goal.at_most)
+        tests = len(goal.always) + (len(goal.to_prove) > 1) + len(goal.at_most)
         tests += sum(int(np.count_nonzero(service[it.name].items)) for it in goal.service_levels)
         each = self.risk / max(tests, 1)
         limits = [self._always(name, each) for name in goal.always]
-        if sum(limit.estimate < 1 for limit in limits) > 1:
+        proved = zip(goal.always, limits, strict=True)
+        if sum(limit.estimate < 1 for name, limit in proved if name in goal.to_prove) > 1:
             limits.append(self._always(None, each))
         limits += [self._mean(name, most, each) for name, most in goal.at_most.items()]
         limits += [self._service(level, each) for level in goal.service_levels]
         findings = [Finding.HOLDS, *(limit.verdict for limit in limits)]
         return Verdict(max(findings, key=list(Finding).index), tuple(limits), goal.terms)
 
-    def _errors(self, risk: float, skew: float) -> float:
+    def _errors(self, risk: float, skew: float | Floats) -> Floats:
         """Give the standard errors to one end of a range, with Cornish and Fisher's term.
 
         A small sample tends to miss the long tail, so its skew is taken one standard error up.
@@ -243,15 +258,16 @@ class Look:
         count = len(self.evidence) or next(iter(self.evidence.service.values())).count
         risk *= _APPROXIMATE if self.is_wary else 1
         errors = t_quantile(count - 1, 1 - 2 * risk)
-        skew = self.is_wary * max(skew + math.sqrt(6 / count), 0)
-        return errors + skew * (2 * t_quantile(math.inf, 1 - 2 * risk) ** 2 + 1) / 6 / math.sqrt(
-            count
-        )
+        if not self.is_wary:
+            return np.asarray(errors)
+        per_skew = (2 * t_quantile(math.inf, 1 - 2 * risk) ** 2 + 1) / 6 / math.sqrt(count)
+        return np.asarray(errors + np.maximum(skew + math.sqrt(6 / count), 0) * per_skew)
 
     def _always(self, name: str | None, each: float) -> LimitVerdict:
         """With no `name`, all the limits together: each may be broken in other replications."""
         goal, count = self.goal, len(self.evidence)
-        limits = goal.always if name is None else {name: goal.always[name]}
+        limits = goal.to_prove if name is None else {name: goal.always[name]}
+        terms, reliability = goal.terms_of(name or ""), max(map(goal.reliability_of, limits))
         held = int(keeps(limits, self.evidence.metrics).sum())
         low = high = share = held / count
         if not self.evidence.is_exact:
@@ -260,14 +276,14 @@ class Look:
                 share_interval(held, count, 1 - each)[1],
             )
         finding = _finding(
-            low >= goal.reliability or (held == count and not self.promised),
-            high < goal.reliability or not held,
+            low >= reliability or (held == count and (terms.is_presumed or not self.promised)),
+            high < reliability or not held,
         )
         label, target = ("the count of broken limits", 0) if name is None else (name, limits[name])
-        return LimitVerdict(label, ALWAYS, target, share, low, high, count, finding)
+        return LimitVerdict(terms.name or label, ALWAYS, target, share, low, high, count, finding)
 
     def _mean(self, name: str, most: float, each: float) -> LimitVerdict:
-        values = self.evidence.metrics[name]
+        values = self.evidence.values(name)
         count, mean = len(values), float(values.mean() if np.ptp(values) else values[0])
         if self.evidence.is_exact:
             low = high = mean
@@ -281,33 +297,51 @@ class Look:
             low, high = -math.inf, math.inf
         else:
             error, skew = float((values - mean).std(ddof=1)) / math.sqrt(count), skewness(values)
-            low = mean - error * self._errors(each, -skew)
-            high = mean + error * self._errors(self.risk, skew)
+            low = mean - error * float(self._errors(each, -skew))
+            if mean > 0 and self.evidence.metrics[name].min() >= 0:
+                skew = max(skew, float(_tail_skew(error * math.sqrt(count) / mean)))
+            high = mean + error * float(self._errors(self.risk, skew))
         bar = most + _ROUNDING * abs(most)
         return LimitVerdict(
             name, MEAN, most, mean, low, high, count, _finding(high <= bar, low > bar)
         )
 
     def _service(self, target: ServiceLevel, each: float) -> LimitVerdict:
-        shares, terms = self.evidence.service[target.name], self.goal.terms.get(target.name, _USUAL)
+        shares, terms = self.evidence.service[target.name], self.goal.terms_of(target.name)
         low = high = level = shares.level
         if not self.evidence.is_exact and shares.count < 2:
             low, high = np.where(shares.items > 0, 0.0, 1.0), np.ones_like(level)
         elif not self.evidence.is_exact:
-            low = np.maximum(level - shares.doubt() * self._errors(self.risk, _SKEW_OF_LATE), 0)
+            skew = _tail_skew(shares.variation())
+            low = np.maximum(level - shares.doubt() * self._errors(self.risk, skew), 0)
             high = np.minimum(level + shares.doubt() * self._errors(each, 0), 1)
-        bar = target.target - terms.tolerance - _ROUNDING
-        finding = _finding(bool((low >= bar).all()), bool((high < bar).any()))
-        deciding = {Finding.HOLDS: level, Finding.TOO_CLOSE: low, Finding.FAILS: high}[finding]
-        at = int(np.lexsort((level, deciding))[0])
+        bar = target.target - _ROUNDING
+        is_reached = (level >= bar) & (low >= bar - terms.tolerance_at(target.target))
+        is_counted = terms.may_be_empty or terms.is_occupancy or bool(shares.items.any())
+        finding = _finding(is_counted and bool(is_reached.all()), bool((high < bar).any()))
+        deciding = {Finding.HOLDS: level, Finding.TOO_CLOSE: is_reached, Finding.FAILS: high >= bar}
+        at = int(np.lexsort((level, shares.items == 0, deciding[finding]))[0])
         figures = [target.target, float(level[at]), float(low[at]), float(high[at])]
         if terms.is_occupancy:
             figures = [round(1 - figures[place], 12) for place in (0, 1, 3, 2)]
+        elif not shares.items.any():
+            figures[1:] = [math.nan] * 3
         minute = target.minutes and interval_start(at, target.minutes)
         kind, (aim, found, least, most) = OCCUPANCY if terms.is_occupancy else SERVICE, figures
         return LimitVerdict(
             target.name, kind, aim, found, least, most, shares.count, finding, minute
         )
+
+
+def _tail_skew(variation: float | Floats) -> Floats:
+    """Give the skewness to assume of a positive figure with this coefficient of variation.
+
+    Waits and late items rise steeply with the volume, so a few busy replications make most of their
+    mean, and a sample that lacks those shows too little skew of its own. Twice the skewness of a
+    lognormal distribution kept the risk for callers who hang up on days whose volume varies by 40%.
+    """
+    capped = np.minimum(variation, _MOST_VARIATION)
+    return np.asarray(2 * (3 * capped + capped**3))
 
 
 def _finding(holds: bool, fails: bool) -> Finding:

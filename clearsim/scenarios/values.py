@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from clearsim.optimizers.verdict import Verdict
 from clearsim.sim.arrays import Floats
 from clearsim.sim.engines.schedules import EngineName
 from clearsim.sim.seeds import Seeds
-from clearsim.sim.statistics import Estimate, estimate
+from clearsim.sim.statistics import Estimate, estimate, pooled
 
 Tables = dict[str, pd.DataFrame]
 
@@ -35,6 +36,11 @@ class Replication:
     short: int | None = None
     part: int | None = None
     stress: float = 0.0
+
+    @property
+    def reported(self) -> int | None:
+        """Its number among the replications whose figures are reported, if it is one of them."""
+        return int(self.seeds.path[1]) if self.seeds.path[:1] == ("report",) else None
 
     def generator(self, name: str) -> np.random.Generator:
         """Make a new generator for one source of randomness, such as "arrivals"."""
@@ -85,6 +91,11 @@ class Facts:
         chances: The metrics that are 1 or 0 for a yes or no. Default: any that look so.
         in_processes: Whether replications may run in other processes, on a new instance. That is
             taken for granted unless the scenario `Prepares` or `HasOwnPlans`.
+        terms: By limit, how it is judged and named.
+        judged_length: The length of the replications that a search and a verdict take, as a
+            multiple of that of the reported ones. See `Replication.reported`.
+        has_rare_costs: Whether rare events may drive its cost, so that a few long replications
+            would mostly understate it.
     """
 
     description: str = ""
@@ -99,7 +110,9 @@ class Facts:
     has_covering: bool = False
     chances: Sequence[str] | None = None
     in_processes: bool = False
-    terms: Mapping[str, Terms] = field(default_factory=dict)  # by limit
+    terms: Mapping[str, Terms] = field(default_factory=dict)
+    judged_length: float = 1.0
+    has_rare_costs: bool = False
 
 
 @dataclass(frozen=True)
@@ -177,6 +190,9 @@ class Evaluation:
         alternative_service: The same for each of the alternatives.
         verdicts: What the reported replications say of each of the alternatives. A neighbor's
             has only the limits that its change is seen to break.
+        weights: Like `metrics`, the denominators of those that are ratios.
+        limited: The estimates of the means that have a limit, from the verdict's replications.
+            `service` has that evidence too, so that a page shows each figure once.
     """
 
     metrics: pd.DataFrame
@@ -187,10 +203,23 @@ class Evaluation:
     service: Mapping[str, Shares] = field(default_factory=dict)
     alternative_service: Mapping[Any, Mapping[str, Shares]] = field(default_factory=dict)
     verdicts: Mapping[Any, Verdict] = field(default_factory=dict)
+    weights: pd.DataFrame = field(default_factory=pd.DataFrame)
+    limited: Mapping[str, Estimate] = field(default_factory=dict)
+
+    @cached_property
+    def pooled(self) -> pd.DataFrame:
+        """`metrics`, with values for each ratio whose mean is the ratio of the totals."""
+        return self.first(len(self.metrics))
+
+    def first(self, count: int) -> pd.DataFrame:
+        """Give the same for the first replications alone."""
+        metrics, weights = self.metrics[:count], self.weights[:count]
+        ratios = {name: pooled(metrics[name], it) for name, it in weights.items()}
+        return pd.DataFrame(dict(metrics.items()) | ratios)
 
     def estimate(self, metric: str) -> Estimate:
         """Give a metric's mean, and the half-width of its 95% interval."""
-        return estimate(self.metrics[metric].to_numpy())
+        return self.limited.get(metric) or estimate(self.pooled[metric].to_numpy())
 
     def describe(self, metric: str) -> str:
         """Write a metric's mean, with its interval if it has one."""

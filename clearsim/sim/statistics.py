@@ -20,6 +20,8 @@ class Estimate(NamedTuple):
 
     def describe(self, spec: str = ",.0f") -> str:
         """Write it like `1,200 ± 30`, with no digit beyond the interval's first two."""
+        if math.isnan(self.mean):
+            return "none"
         if math.isnan(self.half_width) or self.half_width == 0:
             return f"{self.mean:{spec}}"
         if not math.isfinite(self.half_width):

@@ -35,8 +35,8 @@ class Optimize(Settings):
     at_most: dict[str, float] = {}
     """Limits on metrics' means, beside those of the experiment's own `at_most`."""
     reliability: float = Field(0.9, ge=0.5, le=0.999)
-    """The least share of replications in which the winner keeps the limits on every replication,
-    such as `max_late`. It is shown with 95% confidence."""
+    """The least share of years in which the plan keeps `max_late` and the like; for a dated or
+    one-off run, or a plug-in, the share of replications. It is shown with 95% confidence."""
     patience: int = Field(200, ge=1)
     """Stop after this many plans in a row bring no improvement."""
     max_trials: int | None = Field(None, ge=1)
@@ -94,7 +94,7 @@ class Keys(Settings):
     """An experiment file."""
 
     scenario: str
-    """`staffing` (or `clearing`), `debuffing`, `sort_tree`, `electre`, `dea`, or your own, named
+    """`staffing`, `debuffing`, `sort_tree`, `electre`, `dea`, or your own, named
     as `file.py:Class`, `module:Class` or an entry point."""
     model: dict[str, Any] = {}
     """The scenario's settings."""

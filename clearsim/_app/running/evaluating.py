@@ -15,9 +15,10 @@ from clearsim._app.running.pairing import beside, on_hard_runs
 from clearsim._app.running.replicating import Replications
 from clearsim._app.running.runner import Runner
 from clearsim.optimizers.certificate import Certificate, most_replications
-from clearsim.optimizers.problem import Block, Sample
+from clearsim.optimizers.problem import WEIGHT, Block, Sample
 from clearsim.optimizers.verdict import ALWAYS, RISK, Evidence, Finding, Look, Verdict
 from clearsim.scenarios.values import Evaluation, Neighbor
+from clearsim.sim.statistics import estimate
 
 _FEWEST_BRIEF = 3  # replications of a neighbor, whose paired difference varies little
 _HARD_RUNS = 12  # of a search, which its neighbors meet too
@@ -32,31 +33,43 @@ class Rival(NamedTuple):
 
 
 def evaluate(runner: Runner, decision: Decision, folder: Folder) -> tuple[Verdict, Evaluation]:
-    """A searched plan has its verdict already.
-
-    A given one is judged by the reported replications.
-    """
+    """A searched plan has its verdict already. A given one is judged by the reported replications,
+    unless its limits need longer ones."""
     experiment, goal = runner.experiment, runner.experiment.goal
-    is_random = experiment.scenario.facts.is_random
-    most = most_replications(goal, decision.budget) if is_random else 1
-    certificate = Certificate(goal, promised=experiment.optimize is not None)
-    verdict = decision.search and decision.search.verdict
+    facts, fixed = experiment.scenario.facts, experiment.replications
+    certificate = Certificate(goal, is_found=experiment.optimize is not None)
+    most = most_replications(goal, decision.budget) if facts.is_random else 1
+    if fixed and not certificate.is_found:
+        spare = decision.budget.spare if decision.budget.spare >= certificate.fewest() else 0
+        most = min(most, max(math.ceil(fixed.max / facts.judged_length), spare))
+    tested = decision.search and decision.search.tested
 
     def further(numbers: range) -> Evidence:
         return sum(_simulated(runner, [decision.plan], "verdict", numbers)[0], Evidence({}))
 
-    if verdict is None and certificate.promised:
-        verdict = certificate.sequential(further, most).verdict
+    if tested is None and (certificate.is_found or facts.judged_length != 1):
+        tested = certificate.sequential(further, most)
     with ExitStack() as stack:
-        replications = Replications(runner, decision, folder, stack)
-        if verdict is None and experiment.replications is None:
-            verdict = certificate.sequential(replications.gather, most, replications.least).verdict
+        replications, first = Replications(runner, decision, folder, stack), None
+        if tested is None and fixed is None:
+            first = certificate.sequential(replications.gather, most, replications.least)
         evaluation = replications.complete()
-    if verdict is None:
-        verdict = certificate.fixed(_evidence(runner, evaluation), further, most)
+    reported = _evidence(runner, evaluation)
+    if first:
+        tested = certificate.extended(first, reported)
+    verdict, evidence, _ = tested or certificate.fixed(reported, further, most)
     if decision.failure:
         verdict = replace(verdict, finding=Finding.FAILS)
-    evaluation = replace(evaluation, metrics=_marked(runner, evaluation.metrics, verdict))
+    evaluation = replace(
+        evaluation,
+        metrics=_marked(runner, evaluation.metrics, verdict),
+        service={**evaluation.service, **evidence.service},
+        limited={
+            name: estimate(evidence.values(name))
+            for name in goal.at_most
+            if name not in goal.minimize
+        },
+    )
     return verdict, _with_alternatives(runner, decision, evaluation)
 
 
@@ -74,7 +87,14 @@ def _with_alternatives(runner: Runner, decision: Decision, evaluation: Evaluatio
     verdicts = {key: Look(goal, it, False, RISK).verdict() for key, it in evidence.items()}
     neighbors = [key for key in plans if isinstance(key, Neighbor)]
     if neighbors and not decision.is_out_of_time():
-        brief = range(min(max(budget.decide // budget.parts, _FEWEST_BRIEF), reported))
+        brief = range(
+            min(
+                max(
+                    int(budget.decide * scenario.facts.judged_length / budget.parts), _FEWEST_BRIEF
+                ),
+                reported,
+            )
+        )
         paired = [decision.plan, *map(plans.get, neighbors)]
         of_plan, *found = _simulated(runner, paired, "report", brief, decision.deadline)
         hard = decision.search.hard[:_HARD_RUNS] if decision.search else []
@@ -87,8 +107,7 @@ def _with_alternatives(runner: Runner, decision: Decision, evaluation: Evaluatio
     return replace(
         evaluation,
         alternatives={
-            key: _marked(runner, pd.DataFrame(it.metrics), verdicts[key])
-            for key, it in evidence.items()
+            key: _marked(runner, _table(it), verdicts[key]) for key, it in evidence.items()
         },
         bounds=bounds,
         alternative_service={key: it.service for key, it in evidence.items()},
@@ -97,8 +116,14 @@ def _with_alternatives(runner: Runner, decision: Decision, evaluation: Evaluatio
 
 
 def _evidence(runner: Runner, evaluation: Evaluation) -> Evidence:
-    columns = {str(name): values.to_numpy() for name, values in evaluation.metrics.items()}
+    both = pd.concat([evaluation.metrics, evaluation.weights.add_prefix(WEIGHT)], axis=1)
+    columns = {str(name): values.to_numpy() for name, values in both.items()}
     return Evidence(columns, not runner.experiment.scenario.facts.is_random, evaluation.service)
+
+
+def _table(evidence: Evidence) -> pd.DataFrame:
+    names = (name for name in evidence.metrics if not name.startswith(WEIGHT))
+    return pd.DataFrame({name: evidence.values(name) for name in names})
 
 
 def _simulated(

@@ -39,16 +39,14 @@ def beside(
     plan, neighbor = (sum(blocks, Evidence({})) for blocks in (of_plan, of_neighbor))
     verdict, broken = Look(goal, neighbor, False, RISK).verdict(), []
     levels = {level.name: level for level in goal.service_levels}
+    named = {goal.terms_of(it).name or it: {it: most} for it, most in goal.always.items()}
     for limit in verdict.limits:
         if limit.kind == ALWAYS:
-            always = {limit.limit: limit.target} if limit.limit in goal.always else goal.always
+            always = named.get(limit.limit, goal.to_prove)
             broken += [limit] * bool(limit.estimate < keeps(always, plan.metrics).mean())
         elif limit.kind == MEAN:
-            changes = neighbor.metrics[limit.limit] - plan.metrics[limit.limit]
-            changes = changes[~np.isnan(changes), None]  # a share of no items has no value
-            if not len(changes):
-                continue
-            figure = np.nanmean(whole.metrics[limit.limit]) + changes.mean(axis=0)
+            changes = (neighbor.values(limit.limit) - plan.values(limit.limit))[:, None]
+            figure = whole.values(limit.limit).mean() + changes.mean(axis=0)
             if _worst(figure - limit.target, changes) is not None:
                 broken.append(limit._replace(estimate=float(figure[0])))
         else:
@@ -69,7 +67,7 @@ def on_hard_runs(
     leaner.
     """
     found, count = [], len(of_plan)
-    for name in (name for name, most in goal.always.items() if most <= 0):
+    for name in (name for name, most in goal.to_prove.items() if most <= 0):
         ours, theirs = (
             sum(bool(run.metrics[name][0] > 0) for run in runs if name in run.metrics)
             for runs in (of_plan, of_neighbor)

@@ -13,7 +13,7 @@ from clearsim._app.results.folder import Folder
 from clearsim._app.running.deciding import Decision
 from clearsim._app.running.runner import Runner
 from clearsim.io.notes import note
-from clearsim.optimizers.problem import Metrics, Outcome
+from clearsim.optimizers.problem import WEIGHT, Metrics, Outcome
 from clearsim.optimizers.shares import Shares
 from clearsim.optimizers.verdict import Evidence, added
 from clearsim.scenarios.values import Evaluation
@@ -42,9 +42,10 @@ class Replications:
 
     @property
     def least(self) -> int:
-        """A replication that is made of many short runs counts for so many."""
-        budget = self._decision.budget
-        return min(max(math.ceil(FEW_RUNS / budget.parts), _FEWEST), max(budget.race, _FEWEST))
+        """A long replication counts for its short runs, unless rare events drive the cost."""
+        budget, facts = self._decision.budget, self._experiment.scenario.facts
+        worth = 1 if facts.has_rare_costs else budget.parts / facts.judged_length
+        return min(max(math.ceil(FEW_RUNS / max(worth, 1)), _FEWEST), max(budget.race, _FEWEST))
 
     def gather(self, numbers: range) -> Evidence:
         """Run the next of them."""
@@ -73,7 +74,14 @@ class Replications:
         tallies = {name: moment.mean for name, moment in self._moments.items()}
         half_widths = {name: moment.half_width() for name, moment in self._moments.items()}
         metrics = pd.DataFrame(self._rows, dtype=float)
-        return Evaluation(metrics, tallies, half_widths, service=self._service)
+        weights = metrics.loc[:, metrics.columns.str.startswith(WEIGHT)]
+        return Evaluation(
+            metrics.drop(columns=weights.columns),
+            tallies,
+            half_widths,
+            service=self._service,
+            weights=weights.rename(columns=lambda name: name.removeprefix(WEIGHT)),
+        )
 
     def _run(self, numbers: range) -> Iterable[Outcome]:
         for number, (outcome, tasks) in zip(
@@ -103,14 +111,17 @@ class Replications:
         self._trace.write_table(table)
 
     def _values(self, name: str) -> Floats:
-        return np.array([row[name] for row in self._rows], dtype=float)
+        names = (it for it in (name, WEIGHT + name) if it in self._rows[0])
+        columns = {it: np.array([row[it] for row in self._rows], dtype=float) for it in names}
+        return Evidence(columns).values(name)
 
     def _is_narrow(self, name: str, precision: float) -> bool:
         mean, half_width = estimate(self._values(name))
         return half_width <= precision * abs(mean)
 
     def _are_sound(self) -> bool:
-        varying = [name for name in self._rows[0] if np.ptp(self._values(name))]
+        names = (name for name in self._rows[0] if not name.startswith(WEIGHT))
+        varying = [name for name in names if np.ptp(self._values(name))]
         named = [name for name in varying if name in self._experiment.goal.minimize]
         precision = _PRECISIONS[not named]
         return all(

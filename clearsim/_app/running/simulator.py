@@ -12,7 +12,7 @@ from clearsim._app.experiment.experiment import Experiment
 from clearsim._app.experiment.prepare import reopen
 from clearsim._app.experiment.snapshot import Snapshot
 from clearsim.io import notes
-from clearsim.optimizers.problem import MARGIN, Block, Outcome, Sample
+from clearsim.optimizers.problem import MARGIN, WEIGHT, Block, Outcome, Sample
 from clearsim.optimizers.verdict import Evidence
 from clearsim.scenarios.values import Replication
 from clearsim.sim import memory
@@ -36,8 +36,8 @@ def observe(experiment: Experiment, plan: Any, number: int) -> Observed:
 class Simulator:
     def __init__(self, experiment: Experiment) -> None:
         self._scenario, self._seed = experiment.scenario, experiment.request.seed
-        self._wanted = experiment.goal.metrics() | {
-            MARGIN + name for name in experiment.goal.always
+        self._wanted = {
+            prefix + name for name in experiment.goal.metrics() for prefix in ("", MARGIN, WEIGHT)
         }
         self._paths: dict[Sample, Any] = {}
         self._locks: dict[Sample, threading.Lock] = {}

@@ -77,7 +77,7 @@ def summarize(
     told = experiment.scenario.report(decision.plan, evaluation, verdict, tables)
     sections = [
         *told.sections,
-        *_limits_section(experiment, verdict),
+        *_limits_section(verdict),
         *bounds_report.section(tables),
         *_caution(experiment, evaluation),
     ]
@@ -105,12 +105,14 @@ def summarize(
 
 def _caution(experiment: Experiment, evaluation: Evaluation) -> Iterator[Section]:
     """Say where an interval rests on few or skewed replications."""
-    metrics, goal = evaluation.metrics, experiment.goal
+    metrics, goal = evaluation.pooled, experiment.goal
     named = [name for name in dict.fromkeys([*goal.minimize, *goal.at_most]) if name in metrics]
     names = named or list(map(str, metrics))
     varying = [str(name) for name in names if metrics[name].nunique() > 1]
     skewed = [name for name in varying if is_skewed(metrics[name].to_numpy())]
-    if varying and len(metrics) * experiment.budget.parts < FEW_RUNS:
+    facts = experiment.scenario.facts
+    worth = 1 if facts.has_rare_costs else max(experiment.budget.parts / facts.judged_length, 1)
+    if varying and len(metrics) * worth < FEW_RUNS:
         cause = (
             f"The intervals rest on too few replications, {len(metrics)}, to show a rare bad one."
         )
@@ -141,10 +143,12 @@ def _metrics(experiment: Experiment, evaluation: Evaluation, is_infeasible: bool
     wide = evaluation.metrics
     if is_infeasible and ("feasible" not in wide or experiment.scenario.facts.marks_feasible):
         wide = wide.assign(feasible=0.0)
+    weights = evaluation.weights.reindex(index=wide.index, columns=wide.columns, fill_value=1.0)
     return pd.DataFrame({
         "replication": np.repeat(np.arange(len(wide)), wide.shape[1]),
         "metric": list(wide.columns) * len(wide),
-        "value": wide.to_numpy().ravel(),
+        "value": wide.where(weights > 0).to_numpy().ravel(),
+        "weight": weights.to_numpy(dtype=float).ravel(),
     })  # fmt: skip
 
 
@@ -160,7 +164,8 @@ def _limits(verdict: Verdict) -> pd.DataFrame:
         minute=table["minute"] % (WEEK // MINUTE),
         date=pd.Series(dates, dtype="datetime64[us]"),
         tolerance=pd.Series(
-            [it.tolerance * (limit.kind == SERVICE) for limit, it in terms], dtype=float
+            [it.tolerance_at(limit.target) if limit.kind == SERVICE else 0 for limit, it in terms],
+            dtype=float,
         ),
     )
 
@@ -184,9 +189,11 @@ def _run(
     return pd.DataFrame([row])
 
 
-def _limits_section(experiment: Experiment, verdict: Verdict) -> Iterator[Section]:
+def _limits_section(verdict: Verdict) -> Iterator[Section]:
     def evidence(limit: LimitVerdict) -> str:
-        spec = ".4g" if limit.kind == MEAN else ".1%"
+        if np.isnan(limit.estimate):
+            return "no item counts"
+        spec = limit.spec
         figures = f"{limit.estimate:{spec}} ({limit.low:{spec}} to {limit.high:{spec}})"
         if limit.minute is not None:
             return (
@@ -202,24 +209,12 @@ def _limits_section(experiment: Experiment, verdict: Verdict) -> Iterator[Sectio
     text = [
         "Each range is the one that its finding rests on, with 95% confidence over the whole run."
     ]
-    tolerances = sorted(
-        {verdict.terms_of(it).tolerance for it in limits if it.kind == SERVICE} - {0}
-    )
-    if tolerances:
-        shares = " or ".join(f"{100 * tolerance:g}%" for tolerance in tolerances)
+    levels = (it for it in limits if it.kind == SERVICE)
+    if tolerances := sorted({verdict.terms_of(it).tolerance_at(it.target) for it in levels}):
+        points = " or ".join(f"{100 * tolerance:g}" for tolerance in tolerances)
         text.append(
-            f"A service level holds if its range lies over its target less a tolerance of {shares}."
+            "A service level holds if it reaches its target, and its range ends at most "
+            f"{points} percentage point{'' if points == '1' else 's'} under it."
         )
-    reliability = experiment.goal.reliability
-    if any(
-        it.kind == ALWAYS and it.verdict == Finding.HOLDS and it.low < reliability for it in limits
-    ):
-        text.append(
-            "A given plan passes a limit on every replication if none broke it. These are "
-            "too few to show "
-            f"that it is kept in {reliability:.0%} of them."
-        )
-    is_brief = (
-        verdict.finding != Finding.HOLDS or any(it.kind != ALWAYS for it in limits) or len(text) > 1
-    )
+    is_brief = verdict.finding != Finding.HOLDS or any(it.kind != ALWAYS for it in limits)
     yield Section("Limits", " ".join(text), table, brief=is_brief)

@@ -3,6 +3,9 @@
 import random
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property
+from itertools import islice
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -11,26 +14,30 @@ import pandas as pd
 from clearsim.io.errors import InputError
 from clearsim.io.settings import Duration
 from clearsim.io.summary import Section, counted
-from clearsim.optimizers.problem import Metrics, Space
-from clearsim.scenarios.staffing.model import metrics, rostering
-from clearsim.scenarios.staffing.model.demand import plain_calendar
+from clearsim.optimizers.problem import WEIGHT, Metrics, Space
+from clearsim.scenarios.staffing.model import backlog, metrics, rostering
+from clearsim.scenarios.staffing.model.calendars import calendar_of
+from clearsim.scenarios.staffing.model.horizon import Horizon
 from clearsim.scenarios.staffing.model.plans import Plan
-from clearsim.scenarios.staffing.model.workforce import workforce
+from clearsim.scenarios.staffing.model.settling import Pilot, Sizing, settle
+from clearsim.scenarios.staffing.model.workforce import Workforce, workforce
 from clearsim.scenarios.staffing.report import words
 from clearsim.scenarios.staffing.rostered import RosteredScenario
 from clearsim.scenarios.values import Evaluation, Facts, Outcome, Replication, Request, Tables
 from clearsim.sim.arrays import Floats
-from clearsim.sim.clock import MINUTE, ticks
+from clearsim.sim.calendar import Intervals
+from clearsim.sim.clock import DAY, MINUTE, WEEK, WEEKS_PER_YEAR, ticks
 from clearsim.sim.drawing.roster import Floor, Pool
-from clearsim.sim.scoring.span import ratio
+from clearsim.sim.scoring.span import Span
 from clearsim.sim.seeds import Seeds
 
 if TYPE_CHECKING:
     from clearsim.scenarios.staffing.own_floor import OwnFloor
+    from clearsim.scenarios.staffing.search.space import Work
 
 _AMPLE = 500  # workers of each pool in the pilot run, whose busy ones are the load
 _SMOOTHED = 3  # periods, over which the load of that one run is averaged
-_UNSERVED = "unserved_requests"
+_WARM_UP_WEEKS = 4  # the most, unless a deadline is longer: a process in plain Python is slow
 
 
 class Deadline(rostering.Service):
@@ -70,7 +77,7 @@ class Staffed(RosteredScenario):
             raise TypeError("its Model must derive from clearsim.Staffed.Model")
         if not model.pools:
             raise InputError("expected at least one pool.", ("pools",))
-        staff = self._staff = workforce(model, plain_calendar(model, default_weeks=1))
+        staff = self._staff = workforce(model, calendar_of(model, {}, weeks=1))
         pools = tuple(
             Pool(name, (at,), absence=it.absence)
             for at, (name, it) in enumerate(model.pools.items())
@@ -84,7 +91,8 @@ class Staffed(RosteredScenario):
         `floor.pools[NAME]` is a salabim resource whose capacity follows the roster, and `floor.env`
         the environment, in minutes from Monday 00:00. Arrivals should stop at `floor.end`. Draw
         from `floor.generator(NAME)`. `floor.record(DEADLINE, arrived, waited, on_time)` counts an
-        item, and `floor.charge(COST)` adds to the cost.
+        item, and `floor.charge(COST)` adds to the cost. Both leave out the warm-up and the time
+        after the measured weeks, and `floor.is_measured()` lets your own totals do the same.
         """
         raise NotImplementedError(f"{type(self).__name__} must define process")
 
@@ -94,36 +102,71 @@ class Staffed(RosteredScenario):
 
     def facts(self) -> Facts:
         staff, goal = self._staff, self.request.goal
-        known = [
-            name for name in (*goal.at_most, _UNSERVED) if name.partition(".")[0] in words.LABELS
-        ]
+        known = [it for it in (*goal.at_most, self._limit) if it.partition(".")[0] in words.LABELS]
         return Facts(
             description=(
                 f"{counted(len(self.model.pools), 'pool')}, "
                 f"{counted(len(staff.offered), 'shift')}; a process of its own"
             ),
-            always={_UNSERVED: 0},
+            always={self._limit: 0},
             cost_parts=("wages", "overtime_cost", "process_cost"),
-            main_tables=("plan", "service_by_interval", "schedule", "intervals"),
+            main_tables=("plan", "service_by_interval", "schedule", "intervals", "daily"),
             marks_feasible=True,
             has_covering=True,
             in_processes=True,
             terms=words.terms(staff, known),
         )
 
+    @property
+    def _limit(self) -> str:
+        return metrics.UNSERVED if self.model.days else metrics.GROWTH
+
     def search_space(self, start: Plan | None) -> Space:
+        from clearsim.scenarios.staffing.search.space import roster_space
+
+        return roster_space(self._staff, self._work, self.request, [start] if start else [], None)
+
+    @cached_property
+    def _horizon(self) -> Horizon:
+        """The warm-up and the run-out, in the whole weeks and days that a process can be given."""
+        staff, model = self._staff, self.model
+        if model.days:
+            return Horizon()
+        plan = self._given
+        if self._is_searched or plan is None:
+            from clearsim.scenarios.staffing.search.starts import ladder
+
+            _, lean, *_ = islice(ladder(staff, self._work.loads), 2)
+            plan = Plan(staff.least).deciding(staff.rules.nearest(lean))
+
+        def run(weeks: int) -> Pilot:
+            span = Span(0, weeks * WEEK)
+            longer = replace(staff, span=span, dates=(span,))
+            found = self._run(longer, plan, Replication(Seeds(0, ("warm-up pilot",))), Horizon())
+            pilot = found.pilot()
+            goes_on = pilot.arrival.max(initial=0) >= span.end - WEEK  # as far as `floor.end`
+            return pilot if goes_on else Pilot(weeks, pilot.arrival[:0], pilot.arrival[:0], ())
+
+        longest = max((it.within or 0 for it in model.deadlines.values()), default=0)
+        sizing = Sizing(staff.weeks, staff.weeks, _WARM_UP_WEEKS, longest, model.warm_up == "auto")
+        horizon = settle(run, sizing)
+        return Horizon(horizon.weeks_before * WEEK, -(-horizon.run_out // DAY) * DAY)
+
+    @cached_property
+    def _work(self) -> "Work":
+        """The load and the arrivals, from a run with as many workers as it can use."""
         from scipy.ndimage import uniform_filter1d
 
-        from clearsim.scenarios.staffing.search.space import Work, roster_space
+        from clearsim.scenarios.staffing.search.opening import Need, first_arrivals
+        from clearsim.scenarios.staffing.search.space import Work
 
         staff, count = self._staff, len(self.model.pools)
         ample = Plan(0 * staff.least, spare=(None, _AMPLE))
-        busy = self._run(ample, Replication(Seeds(self.request.seed, ("pilot",)))).by_period()[
-            ..., 1
-        ]
-        loads = busy / np.maximum(
-            staff.periods.repeats(staff.span) * staff.periods.length / MINUTE, 1e-9
+        floor = self._run(
+            staff, ample, Replication(Seeds(self.request.seed, ("pilot",))), Horizon()
         )
+        minutes = staff.repeats(staff.periods) * staff.periods.length / MINUTE
+        loads = staff.in_cycle(floor.by_period())[..., 1] / np.maximum(minutes, 1e-9)
         loads = uniform_filter1d(loads, _SMOOTHED, mode="wrap") * (loads > 0)
         deadlines = list(self.model.deadlines.values())
         reach = {
@@ -131,10 +174,14 @@ class Staffed(RosteredScenario):
             for it in staff.levels
             if not it.terms.is_occupancy
         }
-        work = Work(
-            loads, [frozenset([at]) for at in range(count)], ~np.eye(count, dtype=bool), reach
-        )
-        return roster_space(staff, work, self.request, [start] if start else [], None)
+        needs, (deadline, minute, *_) = [], np.reshape(floor.records, (-1, 5)).T
+        for at, given in enumerate(deadlines):
+            if given.levels and given.within is not None and not given.may_close:
+                times = np.sort(ticks(minute[deadline == at] * MINUTE))
+                first = first_arrivals(staff, Intervals(times, times + 1))
+                needs.append(Need(loads.any(axis=1), first, first + given.within))
+        skills = [frozenset([at]) for at in range(count)]
+        return Work(loads, skills, ~np.eye(count, dtype=bool), reach, needs=needs)
 
     def simulate(self, plan: Plan, replication: Replication) -> Metrics:
         return self.measure(plan, replication).metrics
@@ -145,27 +192,38 @@ class Staffed(RosteredScenario):
         return Outcome(outcome.metrics, self._profiles(outcome) if plan.spare else {}, service)
 
     def observe(self, plan: Plan, path: Replication) -> Outcome:
-        staff, floor = self._staff, self._run(plan, path)
+        staff, floor = self._staff, self._run(self._staff, plan, path, self._horizon)
         pools, names = floor.by_period(), list(self.model.deadlines)
-        deadline, minute, waited, is_late = np.reshape(floor.records, (-1, 4)).T
-        is_counted, has_wait = minute * MINUTE >= staff.span.start, ~np.isnan(waited)
+        deadline, minute, waited, is_late, _ = np.reshape(floor.records, (-1, 5)).T
+        arrival, has_wait = ticks(minute * MINUTE), ~np.isnan(waited)
+        is_counted = (floor.counted.start <= arrival) & (arrival < floor.counted.end)
         due, late, minutes, waits = (
-            staff.periods.totals(
-                ticks(minute * MINUTE), amounts * is_counted, deadline.astype(int), len(names)
+            staff.by_date.periods.totals(
+                arrival - floor.time_zero,
+                np.where(is_counted, amounts, 0),
+                deadline.astype(int),
+                len(names),
             )
             for amounts in (1.0, is_late, np.nan_to_num(waited), has_wait)
         )
         counts, costs = np.stack([due, late], axis=-1), self._costs(plan, floor, pools)
-        found = costs | {"workers": float(plan.workers.sum()), _UNSERVED: floor.waiting()}
-        found["feasible"] = float(not floor.waiting())
+        found = costs | {"workers": float(plan.workers.sum()), metrics.UNSERVED: floor.waiting()}
+        found[metrics.GROWTH] = self._growth(floor)
+        found["feasible"] = float(not found[self._limit])
+        weekly = pools[..., 2].sum(axis=1) / 60 * staff.per_year / WEEKS_PER_YEAR
+        found |= {f"overtime_hours.{n}": it for n, it in zip(self.model.pools, weekly, strict=True)}
         for kind, subjects, parts, wholes in (
             ("late_share", names, late, due),
             ("mean_wait_minutes", names, minutes, waits),
             ("utilization", self.model.pools, pools[..., 1], pools[..., 0]),
         ):
-            shares = ratio(parts.sum(axis=1), wholes.sum(axis=1)).tolist()
-            found |= {f"{kind}.{name}": it for name, it in zip(subjects, shares, strict=True)}
-        service = staff.service(counts, pools[..., :2]) | metrics.interval_counts(staff, counts)
+            least = 0.0 if kind == "late_share" else metrics.LEAST_WEIGHT
+            for name, part, whole in zip(subjects, parts.sum(1), wholes.sum(1), strict=True):
+                found[f"{kind}.{name}"] = part / whole if whole else 0.0
+                found[f"{WEIGHT}{kind}.{name}"] = max(whole, least)
+        folded = staff.in_cycle(counts)
+        service = staff.service(folded, staff.in_cycle(pools[..., :2]))
+        service |= metrics.interval_counts(staff, folded)
         flow = np.stack([it.sum(axis=0) for it in (due, minutes, waits, 0 * due)], axis=-1)
         tallies = {
             "flow": flow[None],
@@ -175,17 +233,27 @@ class Staffed(RosteredScenario):
         }
         return Outcome(found | dict(self.metrics(floor)), tallies, service)
 
-    def _run(self, plan: Plan, replication: Replication) -> "OwnFloor":
+    def _growth(self, floor: "OwnFloor") -> float:
+        if self.model.days:
+            return 0.0
+        if floor.waiting() and not self._horizon.run_out:  # a week more was not enough
+            return floor.waiting()
+        window = backlog.window(floor.span.end, self.model.warm_up == "auto")
+        return sum(queue.growth(floor.span.end, window) for queue in floor.queues())
+
+    def _run(
+        self, staff: Workforce, plan: Plan, replication: Replication, horizon: Horizon
+    ) -> "OwnFloor":
         from clearsim.scenarios.staffing.own_floor import OwnFloor
 
         with _environment(replication.seed, self.yieldless) as env:
-            floor = OwnFloor(self._staff, self._floor, plan, replication, env)
+            floor = OwnFloor(staff, self._floor, plan, replication, env, horizon)
             self.process(floor)
             floor.run()
         return floor
 
     def _costs(self, plan: Plan, floor: "OwnFloor", pools: Floats) -> dict[str, float]:
-        staff, rates = self._staff, [pool.overtime_wage for pool in self.model.pools.values()]
+        staff, rates = self._staff, self._staff.overtime_wages
         overtime, workers = float(pools[..., 2].sum(axis=1) @ rates) / 60, plan.workers.ravel()
         parts = {
             "wages": float(workers @ staff.linear["wages"]),
@@ -197,9 +265,9 @@ class Staffed(RosteredScenario):
 
     def _profiles(self, outcome: Outcome) -> dict[str, Floats]:
         """Any figure that has no periods of its own is taken to arise where work waits."""
-        tallies = outcome.tallies
+        tallies = {name: self._staff.in_cycle(it) for name, it in outcome.tallies.items()}
         found = dict.fromkeys(
-            (*self.request.goal.metrics(), _UNSERVED), tallies["waited"].sum(axis=0)
+            (*self.request.goal.metrics(), self._limit), tallies["waited"].sum(axis=0)
         )
         return found | self._staff.profiles(tallies["deadlines"], tallies["pools"])
 

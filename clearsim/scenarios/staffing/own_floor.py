@@ -7,13 +7,17 @@ from typing import Any
 import numpy as np
 
 from clearsim.io.errors import unknown
+from clearsim.scenarios.staffing.model import backlog
+from clearsim.scenarios.staffing.model.horizon import Horizon
 from clearsim.scenarios.staffing.model.plans import Plan, seats
+from clearsim.scenarios.staffing.model.settling import Pilot
 from clearsim.scenarios.staffing.model.workforce import Workforce
 from clearsim.scenarios.values import Replication
 from clearsim.sim.arrays import Floats, Ints
-from clearsim.sim.clock import MINUTE, ticks
+from clearsim.sim.clock import MINUTE, NEVER, WEEK, ticks
 from clearsim.sim.drawing.roster import Floor, draw_roster
 from clearsim.sim.engines.salabim_import import salabim
+from clearsim.sim.scoring.span import Span
 
 
 class OwnFloor:
@@ -22,24 +26,34 @@ class OwnFloor:
     Attributes:
         env: The salabim environment, which is the default one while the replication runs.
         pools: A salabim resource for each pool, whose capacity is its workers at work.
-        end: When arrivals should stop. The run goes on for a week more, or until it is empty.
+        end: When arrivals should stop. It includes any warm-up, and the time for which arrivals go
+            on after the measured weeks. The run lasts a week or more longer, or until it is empty.
     """
 
     def __init__(
-        self, staff: Workforce, floor: Floor, plan: Plan, replication: Replication, env: Any
+        self,
+        staff: Workforce,
+        floor: Floor,
+        plan: Plan,
+        replication: Replication,
+        env: Any,
+        horizon: Horizon,
     ) -> None:
         self._staff, self._replication, self.env = staff, replication, env
-        self.end = staff.span.end / MINUTE
+        self.time_zero = zero = horizon.weeks_before * WEEK
+        self.span = Span(zero + staff.span.start, zero + staff.span.end)
+        self.counted = Span(self.span.start, self.span.end if horizon.run_out else NEVER)
+        self.end = (self.span.end + horizon.run_out) / MINUTE
         self.pools: dict[str, Any] = {
             name: salabim.Resource(name, 0, env=env) for name in staff.model.pools
         }
         self.roster = draw_roster(
-            floor,
+            horizon.floor(floor, staff.weeks),
             seats(replace(plan, spare=plan.spare or (None, 0))),
-            staff.weeks + 1,
+            self.span.weeks + horizon.weeks_after + 1,
             replication.seeds,
         )
-        self.records: list[tuple[int, float, float, bool]] = []
+        self.records: list[tuple[int, float, float, bool, float]] = []
         self.cost = 0.0
         self._deadlines = {
             name: (at, it) for at, (name, it) in enumerate(staff.model.deadlines.items())
@@ -71,12 +85,18 @@ class OwnFloor:
                     f'say on_time, or give waited and a within for the deadline "{deadline}"'
                 )
             on_time = within is None or waited * MINUTE <= within + 1
-        self.records.append((at, arrived, np.nan if waited is None else waited, not on_time))
+        wait = np.nan if waited is None else waited
+        self.records.append((at, arrived, wait, not on_time, self.env.now()))
+
+    def is_measured(self) -> bool:
+        """Say whether the measured weeks are running. Count your own totals only then."""
+        return bool(self.counted.start <= self.env.now() * MINUTE < self.counted.end)
 
     def charge(self, cost: float) -> None:
         """Add to the metric `process_cost`, which is scaled to a year and is part of
         `total_cost`."""
-        self.cost += cost * (self.env.now() * MINUTE >= self._staff.span.start)
+        if self.is_measured():
+            self.cost += cost
 
     def capacities(self) -> Iterator[tuple[float, Any, int]]:
         # Each change of a pool's workers at work, in order of time.
@@ -110,12 +130,31 @@ class OwnFloor:
     def waiting(self) -> int:
         return sum(len(pool.requesters()) for pool in self.pools.values())
 
+    def queues(self) -> list[backlog.Queue]:
+        # Each pool's requests that had to wait.
+        found = []
+        for pool in self.pools.values():
+            joined, left = _spells(pool.requesters().length)
+            weekly = pool.requesters().number_of_arrivals / self.span.weeks
+            waits = left > joined
+            found.append(backlog.Queue(joined[waits], left[waits], backlog.negligible(weekly)))
+        return found
+
+    def pilot(self) -> Pilot:
+        # The recorded items and the pools' tasks stand for the batches.
+        _, arrived, _, _, recorded = np.reshape(self.records, (-1, 5)).T
+        spells = [(ticks(arrived * MINUTE), ticks(recorded * MINUTE))]
+        spells += [_spells(pool.claimed_quantity) for pool in self.pools.values()]
+        arrival, departure = map(np.concatenate, zip(*spells, strict=True))
+        departure = np.minimum(departure, self.roster.end)
+        return Pilot(self.span.weeks, arrival, departure, self.queues())
+
     def by_period(self) -> Floats:
         # By pool and period: the minutes on duty, busy on duty, busy beyond it, and waited.
         return np.array([self._minutes(pool) for pool in self.pools.values()])
 
     def _minutes(self, pool: Any) -> Floats:
-        staff = self._staff
+        staff = self._staff.by_date
         monitors = [
             it.xt(add_now=False)
             for it in (pool.capacity, pool.claimed_quantity, pool.requesters().length)
@@ -131,12 +170,24 @@ class OwnFloor:
         duty, busy, queue = (
             values[np.searchsorted(times, edges[:-1], "right") - 1] for values, times in changes
         )
-        inside = np.diff(np.clip(edges, *staff.span)) / MINUTE
-        late = np.diff(np.maximum(edges, staff.span.start)) / MINUTE
+        inside = np.diff(np.clip(edges, *self.span)) / MINUTE
+        late = np.diff(np.clip(edges, *self.counted)) / MINUTE
         levels = (
             duty * inside,
             np.minimum(busy, duty) * inside,
             np.maximum(busy - duty, 0) * late,
             queue * late,
         )
-        return np.vstack([staff.periods.totals(edges[:-1] % cycle, it) for it in levels]).T
+        return np.vstack(
+            [staff.periods.totals((edges[:-1] - self.time_zero) % cycle, it) for it in levels]
+        ).T
+
+
+def _spells(monitor: Any) -> tuple[Ints, Ints]:
+    """Pair each rise of a level with a fall, first in and first out."""
+    values, minutes = monitor.xt(add_now=False)
+    steps = np.diff(np.ceil(values), prepend=0).astype(np.int64)
+    rises, falls = (
+        np.repeat(ticks(np.asarray(minutes) * MINUTE), np.maximum(it, 0)) for it in (steps, -steps)
+    )
+    return rises, np.append(falls, np.full(len(rises) - len(falls), NEVER))

@@ -1,7 +1,8 @@
 """What every scenario with shifts does alike: its plans, its limits, and its roster's report."""
 
 from abc import abstractmethod
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import pandas as pd
@@ -19,11 +20,22 @@ from clearsim.scenarios.contract import (
     WritesSummary,
     WritesTables,
 )
+from clearsim.scenarios.staffing.model import metrics
 from clearsim.scenarios.staffing.model.plans import Plan, decode, identify, plan_table, read_plan
 from clearsim.scenarios.staffing.model.workforce import Workforce
-from clearsim.scenarios.staffing.report import answer, handover, reasons, roster, today, week, words
+from clearsim.scenarios.staffing.report import (
+    answer,
+    findings,
+    handover,
+    reasons,
+    roster,
+    today,
+    week,
+    words,
+)
 from clearsim.scenarios.values import Evaluation, Facts, Tables
 from clearsim.sim.arrays import Floats
+from clearsim.sim.statistics import Estimate
 
 
 class RosteredScenario(
@@ -37,7 +49,7 @@ class RosteredScenario(
 
     _staff: Workforce
     _choices: Mapping[str, list[str]] = {}  # of dispatch rules
-    _today: Plan | None = None  # the plan that a search was given
+    _given: Plan | None = None  # to evaluate, or for a search to start from
 
     @abstractmethod
     def _cause(self, evaluation: Evaluation) -> tuple[str, str]:
@@ -46,6 +58,24 @@ class RosteredScenario(
     @abstractmethod
     def _sections(self, plan: Plan, evaluation: Evaluation, tables: Tables) -> Sequence[Section]:
         """Give those that follow the roster's."""
+
+    def _outlook(self, evaluation: Evaluation, tables: Tables) -> Iterable[str]:
+        """Give the headline's sentences on how far the real weeks may differ."""
+        return ()
+
+    def _as_judged(self, evaluation: Evaluation) -> Evaluation:
+        """Show each share that has a limit as the verdict measured it, wherever it appears."""
+        service, limited = dict(evaluation.service), dict(evaluation.limited)
+        names, lengths = list(self.model.deadlines), metrics.interval_minutes(self.model)
+        for limit, terms, at in self._staff.levels:
+            if terms.is_occupancy or terms.share is not None:
+                continue
+            if limit.minutes == lengths[at]:
+                service[f"interval.{names[at]}"] = service[limit.name]
+            elif limit.minutes is None and (shares := service[limit.name]).items.any():
+                late = Estimate(1 - float(shares.level[0]), float(shares.half_width()[0]))
+                limited[f"late_share.{names[at]}"] = late
+        return replace(evaluation, service=service, limited=limited)
 
     def _offered(self) -> Floats | None:
         return None
@@ -61,6 +91,10 @@ class RosteredScenario(
     def _is_searched(self) -> bool:
         return self.request.optimizer is not None
 
+    @property
+    def _today(self) -> Plan | None:
+        return self._given if self._is_searched else None
+
     def service_levels(self) -> Sequence[ServiceLevel]:
         return [level.limit for level in self._staff.levels]
 
@@ -70,7 +104,7 @@ class RosteredScenario(
         if given is None and self.model.pools:
             raise InputError("give a plan to evaluate, or search for one with optimize.")
         plan = read_plan(self._staff, {} if given is None else given, self._is_searched)
-        self._today = plan if self._is_searched else None
+        self._given = plan
         return plan
 
     def decode(self, params: Params) -> Plan:
@@ -85,7 +119,7 @@ class RosteredScenario(
 
     def tabulate(self, plan: Plan, evaluation: Evaluation) -> Tables:
         staff, names = self._staff, [resource.name for resource in self._staff.resources]
-        counts = plan.decisions(staff)[plan.workers.size :]
+        counts, evaluation = plan.decisions(staff)[plan.workers.size :], self._as_judged(evaluation)
         tables = {
             "plan": plan_table(staff, plan.workers),
             "resources": pd.DataFrame({"resource": pd.Series(names, dtype="str"), "count": counts}),
@@ -94,6 +128,8 @@ class RosteredScenario(
             "service_by_interval": handover.service_table(staff, evaluation),
             "neighbors": reasons.table(staff, evaluation, self.request.goal.minimize),
         }
+        if staff.has_dated_days and staff.model.deadlines:
+            tables["daily"] = handover.daily(staff, evaluation)
         if self._today:
             tables |= today.tables(staff, self._today, plan, evaluation, self._facts.cost_parts)
         return tables
@@ -101,6 +137,7 @@ class RosteredScenario(
     def report(
         self, plan: Plan, evaluation: Evaluation, verdict: Verdict, tables: Tables
     ) -> Summary:
+        evaluation = self._as_judged(evaluation)
         staff, (finding, bottleneck) = self._staff, self._cause(evaluation)
         sections = [
             answer.at_a_glance(staff, evaluation, verdict, tables, self._facts.is_random),
@@ -117,5 +154,11 @@ class RosteredScenario(
             *self._sections(plan, evaluation, tables),
         ]
         headline = answer.headline(staff, evaluation, verdict, tables, self._is_searched)
-        told = " ".join(filter(None, (headline, finding, roster.saving(staff, tables))))
+        told = " ".join(filter(None, [
+            headline,
+            finding,
+            *self._outlook(evaluation, tables),
+            *findings.sentences(staff, evaluation, verdict, tables),
+            roster.saving(staff, tables),
+        ]))  # fmt: skip
         return words.in_own_words(Summary(told, sections), self.model)

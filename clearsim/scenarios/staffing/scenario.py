@@ -1,9 +1,12 @@
 """The staffing scenario."""
 
+import math
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from datetime import date
+from functools import cached_property, partial
+from itertools import compress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,7 +16,7 @@ from clearsim.io.errors import InputError, RunError
 from clearsim.io.notes import note
 from clearsim.io.summary import Section, counted
 from clearsim.optimizers.aims import excess, violation
-from clearsim.optimizers.problem import Metrics, Space
+from clearsim.optimizers.problem import Metrics, Space, Terms
 from clearsim.scenarios.contract import (
     Bounded,
     CrossChecked,
@@ -25,10 +28,11 @@ from clearsim.scenarios.staffing.bounds.refusals import left_out, refusal
 from clearsim.scenarios.staffing.model import doubts, metrics, settings
 from clearsim.scenarios.staffing.model.load import expected_load
 from clearsim.scenarios.staffing.model.paths import SamplePath, draw_path, roster_for
+from clearsim.scenarios.staffing.model.pilots import horizon_for
 from clearsim.scenarios.staffing.model.plans import Plan
 from clearsim.scenarios.staffing.model.runs import Run
 from clearsim.scenarios.staffing.model.site import MAX_TASKS, Site, build
-from clearsim.scenarios.staffing.report import floor, sensitivity, summary, words
+from clearsim.scenarios.staffing.report import floor, outlook, sensitivity, summary, words
 from clearsim.scenarios.staffing.report.observing import by_period
 from clearsim.scenarios.staffing.report.tables import result_tables, trace_table
 from clearsim.scenarios.staffing.report.words import label
@@ -47,18 +51,21 @@ from clearsim.scenarios.values import (
     Tables,
 )
 from clearsim.sim.arrays import Floats, Ints
-from clearsim.sim.clock import WEEK
+from clearsim.sim.clock import WEEK, WEEKS_PER_YEAR
 from clearsim.sim.engines.choice import disagreement
 from clearsim.sim.scoring.span import Span
 from clearsim.sim.seeds import Seeds
 
 if TYPE_CHECKING:
     from clearsim.scenarios.staffing.bounds.simulated import SimulatedBound
+    from clearsim.scenarios.staffing.search.space import Work
 
 _CROSS_CHECK_TASKS = 40_000  # which salabim runs in half a second
 _MOST_CHECKED = 400_000  # tasks in its shortest run, of a week
 _CROSS_CHECK_STAFF = 30_000_000  # workers times spells, by which its time grows
 _WORTH_THREADS = 8_000  # tasks; a smaller replication is mostly Python, where threads only queue
+_YEAR_TASKS = {"compiled": 20_000_000, "salabim": 100_000}  # the most in a verdict's replication
+_CHARTED_WEEKS = 260  # of an undated run's replications, which are enough for its charts
 _WORST_WEEKS = 5  # that are tried alone; more fail only through the backlog of an earlier one
 _SHARE_FOR_BOUND = 0.4  # of the time limit of `optimizer: mip`
 
@@ -72,15 +79,58 @@ class Staffing(Prepares, DrawsOnce, Bounded, Traceable, CrossChecked, RosteredSc
         self.site = self._staff = site = build(model)
         self._choices = site.choices
         self._engine = self.request.engine
-        if any(floor.has_python_rule() for floors in site.floors for floor in floors):
+        if site.has_python_rule:
             note("A dispatch rule is a Python function, so this runs on the salabim engine.")
             self._engine = "salabim"
-        self._load = expected_load(site)
+        self._load, self._judged = expected_load(site), self._as_long_as_a_year()
         self._searched_metrics = self.request.goal.metrics()
         self._all_metrics = dict.fromkeys(metrics.all_names(model))
         self._bound_names = self._bounds_to_solve()
         self._found_bounds: list[Bound] = []
         doubts.doubt_the_model(site)
+
+    def _as_long_as_a_year(self) -> Site:
+        """Give the model as a search and a verdict simulate it.
+
+        A limit such as `max_late` is on a year, whatever the length of the reported replications.
+        Only where a year has too many tasks do they take fewer weeks, and a higher reliability.
+        """
+        site = self.site
+        is_undated = site.is_stationary and not (site.has_dated_days or self.model.days)
+        if not (is_undated and site.is_random() and len(metrics.limits(self.model)) > 1):
+            return site
+        own = (site.span.end - site.span.start) // WEEK
+        affordable = int(_YEAR_TASKS[self._engine] * site.weeks / max(site.tasks, 1))
+        weeks = min(max(affordable, own), WEEKS_PER_YEAR)
+        return site if weeks == own else site.lasting(weeks)
+
+    @cached_property
+    def _settled(self) -> tuple[Site, Site]:
+        """The model with its warm-up and run-out: as it is reported, and as it is judged."""
+        site, judged = self.site, self._judged
+        shortest = min(
+            site.weeks, (self._is_searched and budget.short_weeks(judged)) or judged.weeks
+        )
+        horizon = horizon_for(judged, self._pilot_plans, shortest, self._is_searched)
+        if not any(horizon):
+            return site, judged
+        return replace(site, horizon=horizon), replace(judged, horizon=horizon)
+
+    def _pilot_plans(self, path: SamplePath) -> list[Plan]:
+        plans = [self._given] if self._given else []
+        if self._is_searched:
+            from clearsim.scenarios.staffing.search.space import leanest, rules_of
+
+            rules = rules_of(self.site, self._work, self.request)
+            found = leanest(self.site, self._work, rules, partial(self._order, path=path))
+            plans.append(Plan(self.site.least).deciding(found))
+        return plans
+
+    @cached_property
+    def _work(self) -> "Work":
+        from clearsim.scenarios.staffing.search.offered import work_of
+
+        return work_of(self.site, self._load)
 
     def simulate(self, plan: Plan, replication: SamplePath) -> Metrics:
         return Run(self.site, plan, replication, self._engine, self._searched_metrics).metrics()
@@ -98,11 +148,12 @@ class Staffing(Prepares, DrawsOnce, Bounded, Traceable, CrossChecked, RosteredSc
         )
 
     def facts(self) -> Facts:
-        site = self.site
+        site, judged = self.site, self._judged
         sizes = [
             counted(len(getattr(site.floor, f"{n}s")), n) for n in ("station", "pool", "shift")
         ]
         length = counted(self.model.days, "day") if self.model.days else counted(site.weeks, "week")
+        tasks = max(site.tasks, judged.tasks)
         is_threaded = self._engine == "compiled" and site.tasks >= _WORTH_THREADS
         return Facts(
             description=f"{', '.join(sizes)}; about {site.tasks:,.0f} tasks in "
@@ -110,8 +161,8 @@ class Staffing(Prepares, DrawsOnce, Bounded, Traceable, CrossChecked, RosteredSc
             is_random=site.is_random(),
             metrics=list(self._all_metrics),
             always=metrics.limits(self.model),
-            threads=int(MAX_TASKS // site.tasks) if is_threaded else 1,
-            budget=budget.search_budget(site),
+            threads=max(int(MAX_TASKS // tasks), 1) if is_threaded else 1,
+            budget=budget.search_budget(judged, self._engine),
             has_covering=True,
             cost_parts=metrics.cost_parts(self.model),
             main_tables=(
@@ -124,12 +175,31 @@ class Staffing(Prepares, DrawsOnce, Bounded, Traceable, CrossChecked, RosteredSc
                 "service_by_interval",
                 "schedule",
                 "intervals",
+                "daily",
             ),
             marks_feasible=True,
             chances=("feasible",),
-            terms=words.terms(site, self._all_metrics),
+            terms=self._terms(),
             in_processes=self._engine == "salabim",
+            judged_length=site.per_year / judged.per_year,
+            has_rare_costs=metrics.has_rare_costs(self.model),
         )
+
+    def _terms(self) -> dict[str, Terms]:
+        site, terms = self.site, words.terms(self.site, self._all_metrics)
+        years = 1 / self._judged.per_year
+        if self._judged is not site or math.isclose(years, 1):
+            for name in metrics.limits(self.model).keys() - {metrics.GROWTH}:
+                terms[name] = (
+                    replace(terms[name], runs="simulated years")
+                    if math.isclose(years, 1)
+                    else replace(terms[name], reliability=self.request.goal.reliability**years)
+                )
+        is_reached = site.weekly_tasks.sum(axis=0) > 0
+        met = {step.deadline for step in compress(site.network.steps, is_reached)}
+        for limit, _, deadline in site.levels:
+            terms[limit.name] = replace(terms[limit.name], may_be_empty=deadline not in met)
+        return terms
 
     def read_plan(self, given: object) -> Plan | None:
         searched = self.request.optimizer is not None
@@ -155,7 +225,7 @@ class Staffing(Prepares, DrawsOnce, Bounded, Traceable, CrossChecked, RosteredSc
             is_limited = self.request.optimizer == "mip" and self.request.seconds
             seconds = _SHARE_FOR_BOUND * (self.request.seconds or 0) if is_limited else None
             self._found_bounds = lower_bounds(
-                self.site,
+                self._judged,
                 self._bound_names,
                 self.request.seed,
                 seconds or SECONDS,
@@ -173,18 +243,18 @@ class Staffing(Prepares, DrawsOnce, Bounded, Traceable, CrossChecked, RosteredSc
         return found
 
     def search_space(self, start: Plan | None) -> Space:
-        from clearsim.scenarios.staffing.search.offered import work_of
         from clearsim.scenarios.staffing.search.space import roster_space
 
         given = [plan for plan in (start, *(it.plan for it in self._found_bounds)) if plan]
-        work = work_of(self.site, self._load)
-        space = roster_space(self.site, work, self.request, given, self._order)
+        space = roster_space(self.site, self._work, self.request, given, self._order)
         return replace(space, obstacle=self._obstacle)
 
     def draw(self, replication: Replication) -> SamplePath:
+        reported, judged = self._settled
         if replication.short is not None:
-            return budget.short_path(self.site, replication.seeds, replication.short)
-        path, part = draw_path(self.site, replication.seeds), replication.part
+            return budget.short_path(judged, replication.seeds, replication.short)
+        site = judged if replication.reported is None else reported
+        path, part = draw_path(site, replication.seeds), replication.part
         return path if part is None else path.week(part)
 
     def critical_part(self, plan: Plan, path: SamplePath) -> int | None:
@@ -202,12 +272,14 @@ class Staffing(Prepares, DrawsOnce, Bounded, Traceable, CrossChecked, RosteredSc
         return diagnose(self.site, self._broken, self._load) if self._engine == "compiled" else ""
 
     def observe(self, plan: Plan, path: SamplePath) -> Outcome:
-        run = Run(self.site, plan, path, self._engine, self._all_metrics)
-        return Outcome(
-            run.metrics(),
-            run.tallies() | by_period(run),
-            run.service() | metrics.interval_counts(self.site, run.lateness.by_period),
-        )
+        site = self.site
+        run = Run(site, plan, path, self._engine, self._all_metrics, site.by_date.periods)
+        tallies, due = run.tallies(), run.lateness.by_period
+        number = Replication(path.seeds).reported or 0
+        if site.has_dated_days or number * site.weeks < _CHARTED_WEEKS:
+            tallies |= by_period(run)
+        service = run.service() | metrics.interval_counts(site, site.in_cycle(due))
+        return Outcome(run.metrics(), tallies | {"deadlines": due}, service)
 
     def trace(self, plan: Plan, path: SamplePath) -> pd.DataFrame:
         return trace_table(Run(self.site, plan, path, self._engine))
@@ -237,7 +309,21 @@ class Staffing(Prepares, DrawsOnce, Bounded, Traceable, CrossChecked, RosteredSc
     def tabulate(self, plan: Plan, evaluation: Evaluation) -> Tables:
         doubts.doubt_the_waits(self.site, evaluation.tallies["closed"])
         tables = super().tabulate(plan, evaluation) | result_tables(self.site, plan, evaluation)
+        request, judged = replace(self.request, engine=self._engine), self._as_judged(evaluation)
+        tables |= outlook.tables(self._settled[0], plan, judged, request)
+        if projections := self.site.projections:
+            from clearsim.scenarios.staffing.report.forecasted import forecast_table
+
+            forecasts = (forecast_table(*it, self._day_factors) for it in projections.items())
+            tables["forecast"] = pd.concat(forecasts, ignore_index=True)
         return tables | sensitivity.tables(self.site, plan, evaluation)
+
+    @property
+    def _day_factors(self) -> dict[date, float]:
+        return dict(self.model.special_days | dict.fromkeys(self.model.holidays, 0.0))
+
+    def _outlook(self, evaluation: Evaluation, tables: Tables) -> Iterable[str]:
+        return outlook.sentences(self.site, evaluation, tables)
 
     def _cause(self, evaluation: Evaluation) -> tuple[str, str]:
         return floor.deadlock(self.site, evaluation), floor.bottleneck(self.site, evaluation)
@@ -253,30 +339,37 @@ class Staffing(Prepares, DrawsOnce, Bounded, Traceable, CrossChecked, RosteredSc
     def _sections(self, plan: Plan, evaluation: Evaluation, tables: Tables) -> Sequence[Section]:
         span = self.site.span
         first_week = Span(span.start, min(span.start + WEEK, span.end))
-        path = draw_path(self.site, Seeds(self.request.seed, ("day",)), first_week)
-        return summary.sections(
-            Run(self.site, plan, path, self._engine), self._load, evaluation, tables
-        )
+        path = draw_path(self._settled[0], Seeds(self.request.seed, ("day",)), first_week)
+        day = Run(self.site, plan, path, self._engine)
+        found = summary.sections(day, self._load, evaluation, tables)
+        for name, projection in self.site.projections.items():
+            from clearsim.scenarios.staffing.report.forecasted import forecast_sections
+
+            found += forecast_sections(name, projection, self._day_factors, brief=False)
+        return found
 
     @cached_property
     def _pilot(self) -> SamplePath:
         """A short replication that no figure is reported from."""
-        short = 0 if budget.short_weeks(self.site) else None
+        short = 0 if budget.short_weeks(self._judged) else None
         return self.draw(Replication(Seeds(self.request.seed, ("pilot",)), short))
 
     @cached_property
     def _simulated_bound(self) -> "SimulatedBound":
         from clearsim.scenarios.staffing.bounds.simulated import SimulatedBound
 
-        return SimulatedBound(self.site, self._load, replace(self.request, engine=self._engine))
+        request = replace(self.request, engine=self._engine)
+        return SimulatedBound(self._settled[1], self._load, request)
 
     @cached_property
     def _obstacle(self) -> str:
         return obstacle(self.site, self._load)
 
-    def _breaches(self, site: Site, plan: Plan) -> tuple[dict[str, tuple[float, float]], Metrics]:
-        """Give each limit's figure and excess on the pilot, with service levels overall."""
-        run = Run(site, plan, self._pilot, self._engine, self._searched_metrics)
+    def _breaches(
+        self, site: Site, plan: Plan, path: SamplePath | None = None
+    ) -> tuple[dict[str, tuple[float, float]], Metrics]:
+        """Give each limit's figure and excess on a pilot, with service levels overall."""
+        run = Run(site, plan, path or self._pilot, self._engine, self._searched_metrics)
         found, service = run.metrics(), run.service()
         limits = [*metrics.limits(self.model).items(), *self.request.goal.at_most.items()]
         breaches = {name: (found[name], excess(found[name], most)) for name, most in limits}
@@ -289,8 +382,8 @@ class Staffing(Prepares, DrawsOnce, Bounded, Traceable, CrossChecked, RosteredSc
             )
         return breaches, found
 
-    def _order(self, decisions: Ints) -> tuple[float, float]:
-        breaches, found = self._breaches(self.site, Plan(self.site.least).deciding(decisions))
+    def _order(self, decisions: Ints, path: SamplePath | None = None) -> tuple[float, float]:
+        breaches, found = self._breaches(self.site, Plan(self.site.least).deciding(decisions), path)
         objective = sum(found[name] for name in self.request.goal.minimize)
         return violation(gap for _, gap in breaches.values()), objective
 

@@ -91,7 +91,9 @@ def _arrivals(stream: Stream, weeks: int, seeds: Seeds, level: float) -> tuple[I
         means *= level * error_factors(error.week, weeks + 1, seeds, "week")[day // 7]
         means *= error_factors(error.day, 7 * weeks + 1, seeds, "day")[day]
         means *= error_factors(error.interval, len(means), seeds, "interval")
-    if stream.random_volume:
+    if stream.random_volume and stream.forecast and stream.forecast.is_counted:
+        times, counts = _scattered(windows, means, seeds)
+    elif stream.random_volume:
         times, counts = _poisson(windows, means, seeds.word("arrivals"))
     else:
         times, counts = _regular(windows, means)
@@ -118,6 +120,13 @@ def _regular(windows: Timetable, means: Floats) -> tuple[Ints, Ints]:
     spacing = (windows.ends - windows.starts - _MARGIN) / np.maximum(counts, 1)
     within = (place + 0.5) * spacing[window] + _MARGIN * 0.999
     return windows.starts[window] + within.astype(np.int64), counts
+
+
+def _scattered(windows: Timetable, means: Floats, seeds: Seeds) -> tuple[Ints, Ints]:
+    """Give each window exactly its count, at uniformly random times."""
+    counts = _evenly(means).astype(np.int64)
+    starts, ends = np.repeat(windows.starts, counts), np.repeat(windows.ends, counts)
+    return np.sort(seeds.generator("arrivals").integers(starts, ends)), counts
 
 
 def _poisson(windows: Timetable, means: Floats, word: int) -> tuple[Ints, Ints]:

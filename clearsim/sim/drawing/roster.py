@@ -158,8 +158,8 @@ class Shift:
         if self.days:
             day = windows.starts // DAY
             like = np.clip(day // 7, *self.continued) * 7 + day % 7 if self.continued else day
-            days = np.stack([day, like])
-            windows = windows.where(((self.days[0] <= days) & (days <= self.days[1])).any(axis=0))
+            is_dated, is_like = (np.clip(it, *self.days) == it for it in (day, like))
+            windows = windows.where(is_dated | is_like)
         reach = np.append(windows.starts[:1], np.maximum.accumulate(windows.ends)[:-1])
         windows = Intervals(np.maximum(windows.starts, reach), windows.ends)
         return windows.where(windows.starts < windows.ends)

@@ -39,6 +39,7 @@ class Forecast(NamedTuple):
     work_seconds: Floats  # the mean at the first step, or NaN
     weeks: int  # after which it repeats
     time_factor: Distribution = ONE  # multiplies each batch's work
+    is_counted: bool = False  # whether `batches` are real counts, and not the means of random ones
 
 
 _NO_WINDOWS = Forecast(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0), np.empty(0), 1)
@@ -198,7 +199,7 @@ class Stream:
         return sum(self.retry.share**n for n in range(self.retry.times + 1)) if self.retry else 1
 
     def from_week(self, week: int) -> "Stream":
-        # The stream as it goes on from a later Monday, which becomes time 0.
+        # The stream as it goes on from another Monday, which becomes time 0.
         skipped, log, forecast = week * WEEK, self.log, self.forecast
         return replace(
             self,
@@ -207,7 +208,19 @@ class Stream:
             and forecast._replace(starts=forecast.starts - skipped, ends=forecast.ends - skipped),
             skipped=self.skipped + skipped,
             backlog=0,
+            holidays=tuple(day - 7 * week for day in self.holidays),
+            special_days=tuple((day - 7 * week, it) for day, it in self.special_days),
         )
+
+    def forecast_of_week(self, week: int) -> Forecast | None:
+        # One week of its forecast, as a forecast that repeats every week.
+        if self.forecast is None:
+            return None
+        whole = _repeated(self.forecast, week + 1)
+        rows = slice(int(np.searchsorted(whole.starts, week * WEEK)), None)
+        starts, ends = whole.starts[rows] - week * WEEK, whole.ends[rows] - week * WEEK
+        found = Forecast(starts, ends, whole.batches[rows], whole.work_seconds[rows], 1, *whole[5:])
+        return found if len(starts) else None
 
     def gives_all_work(self) -> bool:
         # Whether every batch has its own time at the first step.

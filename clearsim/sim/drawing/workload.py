@@ -1,8 +1,10 @@
 """A workload: every task of one replication, with nothing left to chance."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -192,6 +194,49 @@ class Workload:
             retry_after=chosen(self.retry_after, batches),
         )
         return found, numbers
+
+
+def end_to_end(network: Network, parts: Sequence[tuple[Workload, int]], weeks: int) -> Workload:
+    """Make one workload of several, each of which begins at the time beside it.
+
+    `weeks` is the length of the roster, for the deadlines.
+    """
+    workloads, begins = zip(*parts, strict=True)
+    tasks_before = np.cumsum([0, *map(len, workloads)]).tolist()
+    parts_before = np.cumsum([0, *(len(it.parts.task) for it in workloads)]).tolist()
+
+    def joined(name: str, offsets: Sequence[int] = (), end: int | None = None) -> Any:
+        columns = [attrgetter(name)(it) for it in workloads]
+        if columns[0] is None:
+            return None
+        for at, offset in enumerate(offsets[: len(columns)]):
+            column = columns[at][: None if end is None else -1]
+            columns[at] = np.where((column < 0) | (column == NEVER), column, column + offset)
+        return np.concatenate([*columns, np.array([] if end is None else [end], columns[0].dtype)])
+
+    as_they_are = ("stream", "value", "step", "station", "items", "work", "wrap_up", "patience")
+    arrival = joined("arrival", begins)
+    due_times = [deadline.due(arrival, weeks) for deadline in network.deadlines]
+    found: Workload = replace(
+        workloads[0],
+        **{name: joined(name) for name in (*as_they_are, "retry_after")},
+        network=network,
+        arrival=arrival,
+        first_task=joined("first_task", tasks_before, tasks_before[-1]),
+        parent=joined("parent", tasks_before),
+        first_child=joined("first_child", tasks_before),
+        parts=Parts(
+            joined("parts.first", parts_before, parts_before[-1]),
+            joined("parts.task", tasks_before),
+            joined("parts.step"),
+            joined("parts.items"),
+        ),
+        due_times=np.array(due_times, dtype=np.int64).reshape(len(due_times), len(arrival)),
+        joins=Joins(joined("joins.source", tasks_before), joined("joins.target", tasks_before)),
+        gives_up=joined("gives_up", begins),
+    )
+    is_in_order = (arrival[1:] >= arrival[:-1]).all()  # a window may run past Sunday midnight
+    return found if is_in_order else found.of_batches(stable_order(arrival))[0]
 
 
 def _gathered(first: Ints, batches: Ints) -> tuple[Ints, Ints]:

@@ -10,7 +10,7 @@ from clearsim.sim.arrays import Floats, Ints, record
 from clearsim.sim.clock import NEVER, WEEK
 from clearsim.sim.drawing.workload import NONE, Workload
 from clearsim.sim.engines.schedules import Schedule
-from clearsim.sim.jit import compiled, inlined
+from clearsim.sim.jit import compiled
 from clearsim.sim.pointers import bare
 from clearsim.sim.scoring.periods import Periods
 from clearsim.sim.scoring.span import Span
@@ -31,8 +31,6 @@ class _LatenessPass(NamedTuple):
     steps: NDArray[np.void]
     arrival: Ints
     first_task: Ints
-    parent: Ints
-    station: Ints
     first_part: Ints
     part_task: Ints
     part_step: Ints
@@ -47,10 +45,12 @@ class _LatenessPass(NamedTuple):
     by_period: Floats
 
 
-def lateness(workload: Workload, schedule: Schedule, span: Span, periods: Periods) -> Lateness:
-    """Exactly on time is not late.
+def lateness(
+    workload: Workload, schedule: Schedule, span: Span, periods: Periods, until: int = NEVER
+) -> Lateness:
+    """Count the batches that arrive from the span's start on, and before `until`.
 
-    A batch that left is late at the step that it waited for, and does not count at the later ones.
+    Exactly on time is not late. A batch that left is late at every deadline that lay ahead of it.
     """
     network, batches, deadlines = workload.network, len(workload.arrival), len(workload.due_times)
     steps = np.zeros(len(network.steps), _STEP)
@@ -62,8 +62,6 @@ def lateness(workload: Workload, schedule: Schedule, span: Span, periods: Period
     arrays = _LatenessPass(
         steps,
         *(workload.arrival, workload.first_task),
-        schedule.released_by(workload) if schedule.sharing else workload.parent,
-        workload.station,
         *workload.parts,
         due_times=workload.due_times.ravel(),
         start=schedule.start,
@@ -76,7 +74,13 @@ def lateness(workload: Workload, schedule: Schedule, span: Span, periods: Period
     )
     is_impatient = schedule.left is not None
     _add_lateness(
-        arrays, batches, span.start, span.weeks, periods.length, periods.size, is_impatient
+        arrays,
+        batches,
+        Span(span.start, until),
+        span.weeks,
+        periods.length,
+        periods.size,
+        is_impatient,
     )
     return Lateness(
         arrays.batch_finish,
@@ -90,7 +94,7 @@ def lateness(workload: Workload, schedule: Schedule, span: Span, periods: Period
 def _add_lateness(
     arrays: _LatenessPass,
     batches: int,
-    start: int,
+    counted: Span,
     weeks: int,
     length: int,
     periods: int,
@@ -103,7 +107,7 @@ def _add_lateness(
         for task in range(table.first_task[batch], table.first_task[batch + 1]):
             last = max(last, table.finish[task])
         table.batch_finish[batch] = last if left == NEVER else left
-        if arrival < start:
+        if not counted.start <= arrival < counted.end:
             continue
         if arrival >= until:
             week, period = min(arrival // WEEK, weeks - 1), arrival // length % periods
@@ -111,9 +115,7 @@ def _add_lateness(
         for part in range(table.first_part[batch], table.first_part[batch + 1]):
             task, step = table.part_task[part], table.steps[table.part_step[part]]
             due = table.due_times[step.deadline * batches + batch]
-            if left != NEVER and (
-                (step.ignores_early_leavers and left < due) or _is_later(table, task)
-            ):
+            if step.ignores_early_leavers and left < due:
                 continue
             times, items = table.start if step.at_start else table.finish, table.part_items[part]
             late = items * (task != NONE and times[task] > due)
@@ -124,12 +126,3 @@ def _add_lateness(
                 table.by_week[2 * weekly + 1] += late
                 table.by_period[2 * periodic + 1] += late
                 table.costed[batch] += late * step.costed
-
-
-@inlined
-def _is_later(table: _LatenessPass, task: int) -> bool:
-    """Say whether a join, or a station that the batch never got past, comes before this task."""
-    before = NONE if task == NONE else table.parent[task]
-    while before >= 0 and table.station[before] == NONE:
-        before = table.parent[before]
-    return before != NONE and (before < 0 or table.finish[before] == NEVER)

@@ -35,13 +35,10 @@ def held(workload: Workload, schedule: Schedule) -> Holds:
     return Holds(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def utilization(spells: Holds, counts: Ints, span: Span) -> Floats:
+def time_in_use(spells: Holds, counts: Ints, span: Span) -> Floats:
+    """Give the ticks for which each resource's average unit was in use."""
     ticks = np.clip(spells.returned, *span) - np.clip(spells.got, *span)
-    return (
-        np.bincount(spells.resource, ticks, len(counts))
-        / np.maximum(counts, 1)
-        / (span.end - span.start)
-    )
+    return np.asarray(np.bincount(spells.resource, ticks, len(counts)) / np.maximum(counts, 1))
 
 
 def requests(

@@ -53,11 +53,18 @@ class _WaitsPass(NamedTuple):
 
 
 def waits(
-    workload: Workload, roster: Roster, schedule: Schedule, span: Span, reopens: Ints, keep: bool
+    workload: Workload,
+    roster: Roster,
+    schedule: Schedule,
+    span: Span,
+    reopens: Ints,
+    keep: bool,
+    until: int = NEVER,
 ) -> Waits:
     """`reopens` gives, for each minute of the week, the ticks until the end of the next closing.
 
     Only with `keep` does it score `queue`, `closed` and `minutes`, which a search seldom steers by.
+    Batches that arrive from `until` on are left out.
     """
     stations, hours = len(roster.floor.stations), span.weeks * HOURS + 1
     sizes = _tasks_at(workload, stations) * keep
@@ -80,7 +87,7 @@ def waits(
     is_impatient, shortest = schedule.left is not None, int(reopens.min())
     _add_waits(
         arrays,
-        len(workload.arrival),
+        int(np.searchsorted(workload.arrival, until)),
         span,
         span.weeks,
         roster.end,

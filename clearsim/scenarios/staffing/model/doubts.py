@@ -9,7 +9,6 @@ import numpy as np
 from clearsim.io.errors import Key, listed
 from clearsim.io.notes import note
 from clearsim.io.spellings import clock_text, days_text
-from clearsim.io.summary import counted
 from clearsim.scenarios.staffing.model import load
 from clearsim.scenarios.staffing.model.load import MINUTES, Load
 from clearsim.scenarios.staffing.model.site import Site
@@ -81,17 +80,6 @@ def _other_meanings(site: Site) -> Iterator[tuple[str, Key]]:
                 f"{text} For weeks that differ, give a forecast with dates, and shifts with dates.",
                 ("streams", name, "season"),
             )
-    if model.days and any(
-        not it.shift.days and it.shift.windows[-1].start >= site.span.end for it in site.offered
-    ):
-        text = (
-            "Shifts are paid for their whole week, and the run has "
-            f"{counted(model.days, 'day')}, so total_cost overprices them."
-        )
-        yield (
-            f"{text} Give the shifts dates, hold today's with the pool's fixed, and read run_cost.",
-            ("days",),
-        )
     is_always_open = load.open_minutes(site.floor, site.caps.sum(axis=0) > 0).all()
     if is_always_open and any(0 <= day * DAY < site.span.end for day in site.holidays):
         text = (
@@ -149,7 +137,7 @@ def note_overload(site: Site, expected: Load, workers: Ints) -> None:
             excess = f"is {work / room:.0%} of the plan's capacity" if room else "has no worker"
             note(
                 f"The work at {names} {excess}. It exceeds what the plan can do, so work piles up "
-                "or leaves, and the figures depend on the length of the run.",
+                "or leaves.",
                 key=("plan",),
             )
 

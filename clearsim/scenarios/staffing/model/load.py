@@ -11,6 +11,7 @@ from clearsim.sim.calendar import Intervals, standing
 from clearsim.sim.clock import HOUR, MINUTE, SECOND, WEEK
 from clearsim.sim.drawing.roster import SLOWEST, Floor, Pool, Shift
 from clearsim.sim.drawing.streams import Stream
+from clearsim.sim.scoring.periods import Periods
 
 MINUTES = WEEK // MINUTE
 _MOST_STATIONS = 4  # linked by cross-training, for which every subset is checked
@@ -104,10 +105,8 @@ def _profile(stream: Stream, site: Site) -> Floats:
                 > 0
             )
             row += (np.cumsum(edges) * is_used).reshape(2, -1).sum(axis=0)
-    whole_weeks, rest = divmod(site.span.end // MINUTE, MINUTES)
-    return np.asarray(
-        rows / np.maximum(whole_weeks + (np.arange(MINUTES) < rest), 1) / site.covered
-    )
+    measured = site.repeats(Periods(MINUTE, 1)) + site.span.start // WEEK
+    return np.asarray(rows / np.maximum(measured, 1))
 
 
 def on_duty(shift: Shift) -> Intervals:

@@ -6,7 +6,14 @@ from clearsim.scenarios.staffing.model.workforce import Workforce
 from clearsim.sim.arrays import Floats
 
 UNFINISHED = "unfinished_batches"
+UNSERVED = "unserved_requests"  # the same, in a process of one's own
+GROWTH = "backlog_growth"  # the metric of the limit `keeps_up`
+KEEPS_UP = "keeps_up"
+# The share of replications in which no queue may grow. That of a stable plan does so by chance in
+# few, and that of a plan with just as much work as capacity in about half.
+KEEPING_UP = 0.75
 PAST_WEEK_END = "batches_past_week_end"
+LEAST_WEIGHT = 1e-9  # of a mean over nothing, which is 0. A share of nothing has no value
 COSTS = (
     "wages",
     "float_cost",
@@ -20,13 +27,17 @@ _HOUR = 60  # minutes in an interval of a deadline that has no `per`
 
 
 def limits(model: Model) -> dict[str, float]:
-    """Give what a feasible plan keeps to, in every replication."""
+    """Give what a feasible plan keeps to, in nearly every replication."""
     found = {
         f"late_share.{name}": deadline.max_late
         for name, deadline in model.deadlines.items()
         if deadline.max_late is not None
     }
-    return found | {UNFINISHED: 0} | ({PAST_WEEK_END: 0} if model.clear_by_week_end else {})
+    return (
+        found
+        | {UNFINISHED if model.days else GROWTH: 0}
+        | ({PAST_WEEK_END: 0} if model.clear_by_week_end else {})
+    )
 
 
 def interval_minutes(model: Rostered) -> list[int]:
@@ -46,9 +57,21 @@ def interval_counts(staff: Workforce, deadlines: Floats) -> dict[str, Floats]:
     }
 
 
+def has_overtime(model: Model) -> bool:
+    """Say whether anybody may be paid for work past the end of a shift."""
+    wraps_up = any(step.wrap_up_seconds for step in model.steps.values())
+    is_paid = any(pool.overtime_wage != 0 for pool in model.pools.values())
+    return is_paid and (model.at_shift_end != "handover" or wraps_up)
+
+
+def has_rare_costs(model: Model) -> bool:
+    is_costed = any(deadline.costed for deadline in model.deadlines.values())
+    return is_costed or not {"waiting_cost", "lost_cost"}.isdisjoint(cost_parts(model))
+
+
 def cost_parts(model: Model) -> tuple[str, ...]:
     has = {
-        "overtime_cost": any(pool.overtime_wage for pool in model.pools.values()),
+        "overtime_cost": has_overtime(model),
         "waiting_cost": any(station.waiting_cost for station in model.stations.values()),
         "lost_cost": any(stream.lost_cost for stream in model.streams.values()),
         "resource_cost": any(resource.yearly_cost for resource in model.resources.values()),
@@ -68,6 +91,7 @@ def basic_names(model: Model) -> list[str]:
         *shares,
         PAST_WEEK_END,
         UNFINISHED,
+        GROWTH,
     ]
 
 

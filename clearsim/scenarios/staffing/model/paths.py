@@ -5,26 +5,41 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from clearsim.scenarios.staffing.model.horizon import Horizon
 from clearsim.scenarios.staffing.model.plans import Plan, seats
 from clearsim.scenarios.staffing.model.site import Site
 from clearsim.sim.arrays import Flags, Ints
-from clearsim.sim.clock import WEEK
-from clearsim.sim.drawing.roster import Roster, draw_roster
-from clearsim.sim.drawing.workload import Workload
+from clearsim.sim.clock import NEVER, WEEK
+from clearsim.sim.drawing.draw import Source
+from clearsim.sim.drawing.roster import MAX_WEEKS, Floor, Roster, draw_roster
+from clearsim.sim.drawing.workload import Workload, end_to_end
 from clearsim.sim.scoring.span import Span
 from clearsim.sim.seeds import Seeds
 
 _KEPT_ROSTERS = 64  # the plans that take turns on each path seldom number more
+_Rules = tuple[int, int, bool]  # the discipline, the move rule, and whether there are spare shifts
 
 
 @dataclass(frozen=True, eq=False)
 class SamplePath:
-    """What every plan meets in one replication."""
+    """What every plan meets in one replication. Its clock begins with the warm-up."""
 
     workload: Workload
     seeds: Seeds
     span: Span
+    weeks: int  # for which the shifts run
+    horizon: Horizon = Horizon()  # noqa: RUF009
     cut_from: tuple[int, int] | None = None  # of a single week: its number, and the roster's weeks
+
+    @property
+    def time_zero(self) -> int:
+        """The model's time 0."""
+        return self.horizon.weeks_before * WEEK
+
+    @property
+    def until(self) -> int:
+        """The time from which arrivals are not counted."""
+        return self.span.end if self.horizon.run_out else NEVER
 
     @property
     def is_part(self) -> bool:
@@ -32,8 +47,8 @@ class SamplePath:
 
     @cached_property
     def counted(self) -> Flags:
-        """The batches that arrive after the warm-up."""
-        return self.workload.arrival >= self.span.start
+        """The batches that arrive in the measured weeks."""
+        return (self.workload.arrival >= self.span.start) & (self.workload.arrival < self.until)
 
     @cached_property
     def week_ends(self) -> Ints:
@@ -44,35 +59,68 @@ class SamplePath:
 
     def week(self, number: int) -> "SamplePath":
         workload = self.workload.between(number * WEEK, (number + 1) * WEEK)
-        return SamplePath(workload, self.seeds, Span(0, WEEK), (number, self.span.weeks + 1))
+        return SamplePath(workload, self.seeds, Span(0, WEEK), 2, Horizon(), (number, self.weeks))
 
 
-def draw_path(site: Site, seeds: Seeds, span: Span | None = None) -> SamplePath:
-    """Draw a whole replication, or only as far as `span` reaches."""
-    span = span or site.span
-    return SamplePath(site.source.draw(span.weeks, seeds), seeds, span)
+def draw_path(site: Site, seeds: Seeds, span: Span | None = None, first: int = 0) -> SamplePath:
+    """Draw a whole replication, or only as far as `span` reaches from the week `first` on.
+
+    The measured weeks have the same random numbers, whatever comes before and after them.
+    """
+    span, horizon = span or site.span, site.horizon
+    warming, measured, running_out = _sources(site, first, span.weeks)
+    workload, zero = measured.draw(span.weeks, seeds), horizon.weeks_before * WEEK
+    after = max(horizon.weeks_after, site.longest_time // WEEK + 1)
+    weeks = min(horizon.weeks_before + span.weeks + after, MAX_WEEKS)
+    if weeks > span.weeks + 1 or horizon.run_out:
+        parts = [(warming.draw(horizon.weeks_before, seeds, "warm-up"), 0)] if warming else []
+        parts.append((workload, zero))
+        if running_out:
+            later = running_out.draw(horizon.weeks_after, seeds, "run-out")
+            parts.append((later, zero + span.end))
+        workload = end_to_end(horizon.network(site.network), parts, weeks)
+    return SamplePath(workload, seeds, Span(zero + span.start, zero + span.end), weeks, horizon)
+
+
+@lru_cache(maxsize=64)
+def _sources(site: Site, first: int, weeks: int) -> tuple[Source | None, Source, Source | None]:
+    """Give those of the warm-up, of so many measured weeks, and of the run-out."""
+    horizon, network = site.horizon, site.network
+    streams = [stream.from_week(first) for stream in site.streams] if first else site.streams
+    return (
+        Source(network, [*map(horizon.warming, streams)]) if horizon.warm_up else None,
+        Source(network, streams) if first else site.source,
+        Source(network, [horizon.running_out(it, weeks) for it in streams])
+        if horizon.run_out
+        else None,
+    )
 
 
 def roster_for(site: Site, plan: Plan, path: SamplePath) -> Roster:
-    """The shifts run for one week after the last."""
     workers = _misplaced(site, plan, path.seeds) if plan.misplaced else seats(plan)
-    floor = (site.spare_floors if plan.spare else site.floors)[plan.discipline][plan.move_rule]
-    if plan.misplaced or floor.is_random():
-        roster = draw_roster(floor, workers, path.span.weeks + 1, path.seeds, path.cut_from)
-        return replace(roster, counts=plan.counts)
     rules = plan.discipline, plan.move_rule, plan.spare is not None
-    return _fixed_roster(
-        site, rules, workers.astype(np.int64).tobytes(), plan.counts, path.span.weeks
-    )
+    floor = _floor(site, rules, path.horizon)
+    if plan.misplaced or floor.is_random():
+        roster = draw_roster(floor, workers, path.weeks, path.seeds, path.cut_from)
+        return replace(roster, counts=plan.counts)
+    staff = workers.astype(np.int64).tobytes()
+    return _fixed_roster(site, rules, path.horizon, staff, plan.counts, path.weeks)
+
+
+@lru_cache(maxsize=_KEPT_ROSTERS)
+def _floor(site: Site, rules: _Rules, horizon: Horizon) -> Floor:
+    discipline, move_rule, has_spares = rules
+    floors = site.spare_floors if has_spares else site.floors
+    return horizon.floor(floors[discipline][move_rule], site.weeks)
 
 
 @lru_cache(maxsize=_KEPT_ROSTERS)
 def _fixed_roster(
-    site: Site, rules: tuple[int, int, bool], workers: bytes, counts: tuple[int, ...], weeks: int
+    site: Site, rules: _Rules, horizon: Horizon, workers: bytes, counts: tuple[int, ...], weeks: int
 ) -> Roster:
-    floor = (site.spare_floors if rules[2] else site.floors)[rules[0]][rules[1]]
+    floor = _floor(site, rules, horizon)
     staff = np.frombuffer(workers, dtype=np.int64).reshape(len(floor.pools), len(floor.shifts))
-    return replace(draw_roster(floor, staff, weeks + 1, Seeds(0)), counts=counts)
+    return replace(draw_roster(floor, staff, weeks, Seeds(0)), counts=counts)
 
 
 def _misplaced(site: Site, plan: Plan, seeds: Seeds) -> Ints:

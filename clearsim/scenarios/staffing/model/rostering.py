@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 from datetime import timedelta
-from typing import Any, Self
+from typing import Any, Literal, Self
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from clearsim.io.errors import InputError
 from clearsim.io.settings import (
@@ -19,7 +19,6 @@ from clearsim.io.settings import (
     TimeOfDay,
     parse,
 )
-from clearsim.optimizers.problem import TOLERANCE
 from clearsim.sim.clock import DAY, MINUTE, WEEK
 from clearsim.sim.drawing.roster import MAX_WEEKS
 
@@ -216,6 +215,14 @@ class LongRunShare(Settings):
         return self
 
 
+class OnTimeShare(LongRunShare):
+    """A share of items that are on time."""
+
+    chance: float | None = Field(None, gt=0, lt=1)
+    """The level over one replication's weeks reaches the share with at least this chance.
+    Default: the limit is on the expected level."""
+
+
 def check_interval(per: int | None) -> None:
     if per is not None and (per % MINUTE or not 0 < per <= WEEK):
         raise InputError("expected whole minutes, from 1m to 1w.", ("per",))
@@ -224,22 +231,25 @@ def check_interval(per: int | None) -> None:
 class Service(Settings):
     """How many items have to be on time."""
 
-    service_level: OneOrMore[LongRunShare] = ()
+    service_level: OneOrMore[OnTimeShare] = ()
     """The least share of items that are on time in the long run, over all replications. Each of a
     list is a limit of its own."""
     per: Duration | None = None
     """The service level holds in each such interval of the week, by the batch's arrival."""
-    tolerance: float = Field(TOLERANCE, ge=0, le=0.2)
-    """How far under its target a service level may be shown to lie. With 0, a search aims
-    higher."""
+    tolerance: float | None = Field(None, ge=0, le=0.2)
+    """How far under its target the lower end of a service level's confidence interval may lie.
+    Default: a twentieth of the late share that the target allows."""
+    may_close: bool = False
+    """Whether a search may leave some arrivals with nobody on duty who could serve them in time."""
 
     @model_validator(mode="after")
     def _has_distinct_intervals(self) -> Self:
         check_interval(self.per)
-        for key in ("per", "tolerance"):
+        for key in ("per", "tolerance", "may_close"):
             if key in self.model_fields_set and not self.service_level:
                 raise InputError("this applies to a service_level. Give one.", (key,))
-        if len({per for _, per in self.levels}) < len(self.levels):
+        kinds = [(it.per or self.per, it.chance is None) for it in self.service_level]
+        if len(set(kinds)) < len(kinds):
             raise InputError("two of these have the same per. Keep the higher.", ("service_level",))
         return self
 
@@ -260,8 +270,8 @@ class Crew(Settings):
     """One worker on one shift for a year."""
     hourly_wage: Amount | None = None
     """In place of `salary`: paid for the shift's hours, with its breaks, 52 weeks a year."""
-    overtime_wage: Amount = 0
-    """For each hour worked past the end of a shift."""
+    overtime_wage: Amount | None = None
+    """For each hour worked past the end of a shift. Default: the ordinary pay for an hour."""
     absence: float = Field(0, ge=0, le=1)
     """The chance that a worker misses one window of the shift."""
     shifts: OneOrMore[str] | None = Field(None, min_length=1)
@@ -332,17 +342,28 @@ class Rostered(Settings):
     headcount: Count | None = None
     """Fixes the total of workers."""
     weeks: int | None = Field(None, ge=1, lt=MAX_WEEKS)
-    """The length of a replication. Default: the weeks that the tables span, or else 52."""
+    """The length of a replication. Default: 4 after a `history`, the weeks that the tables span,
+    or else 52."""
     days: int | None = Field(None, ge=1, le=7 * (MAX_WEEKS - 1))
-    """In place of `weeks`: arrivals stop after this many days from Monday 00:00."""
+    """In place of `weeks`, for a one-off run: it starts empty on a Monday at 00:00, and arrivals
+    stop after this many days."""
     start_date: Date | None = None
-    """The date of the first Monday. Default: that of the first log's or forecast's week."""
+    """The date of the first Monday. Default: the Monday after a `history`, or else that of the
+    first log's or forecast's week."""
     holidays: OneOrMore[Date] = ()
     """Dates on which no shift or arrival window starts, and no deadline's `hours` run."""
-    warm_up: Count = 0
-    """How many of the first weeks are left out of the figures."""
+    warm_up: Count | Literal["auto"] = "auto"
+    """How many of the first weeks are left out of the figures. With `auto`, all `weeks` are
+    measured, after as much further time as the model needs to reach its steady state."""
     words: Words = Words()
     """Default: worker and item."""
+
+    @field_validator("warm_up", mode="before")
+    @classmethod
+    def _is_weeks_or_auto(cls, given: object) -> object:
+        if given != "auto" and (type(given) is not int or given < 0):
+            raise ValueError("expected a whole number of weeks, or auto")
+        return given
 
     @model_validator(mode="after")
     def _has_a_calendar(self) -> Self:

@@ -1,6 +1,6 @@
 """One replication of a plan, and the figures that it yields."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from itertools import compress
@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from clearsim.optimizers.problem import MARGIN
-from clearsim.scenarios.staffing.model import load, metrics
+from clearsim.optimizers.problem import MARGIN, WEIGHT
+from clearsim.scenarios.staffing.model import backlog, load, metrics
 from clearsim.scenarios.staffing.model.paths import SamplePath, roster_for
 from clearsim.scenarios.staffing.model.plans import Plan
 from clearsim.scenarios.staffing.model.site import Site
@@ -20,7 +20,8 @@ from clearsim.sim.engines.choice import schedule
 from clearsim.sim.engines.schedules import EngineName, Holds
 from clearsim.sim.scoring import resources
 from clearsim.sim.scoring.lateness import lateness
-from clearsim.sim.scoring.span import percentile, ratio
+from clearsim.sim.scoring.periods import Periods
+from clearsim.sim.scoring.span import Span, percentile, ratio
 from clearsim.sim.scoring.staff import occupancy, on_duty, overtime, staff_by_hour
 from clearsim.sim.scoring.waits import Waits, waits
 
@@ -28,6 +29,7 @@ _SHORTEST_CLOSING = 4 * 60  # minutes; a shorter gap between shifts is a pause, 
 _AMPLE_HOURS = 4  # before the week's end, which are a margin of 1
 _LATE_BATCHES = 100  # past the week's end, which weigh like an hour in its margin
 _PERCENTILE = 0.95
+_Ratios = tuple[Floats, Floats]  # values, and their denominators
 
 
 class Run:
@@ -40,17 +42,31 @@ class Run:
         path: SamplePath,
         engine: EngineName,
         wanted: Collection[str] = (),
+        periods: Periods | None = None,
     ) -> None:
         self.site, self.plan, self.roster = site, plan, roster_for(site, plan, path)
         found = schedule(path.workload, self.roster, engine)
-        self.workload, self.schedule = found.attempted(path.workload, path.span.weeks + 1)
+        self.workload, self.schedule = found.attempted(path.workload, path.weeks)
         self.path = (
             path if self.workload is path.workload else replace(path, workload=self.workload)
         )
-        self.lateness = lateness(self.workload, self.schedule, path.span, site.periods)
-        self._wanted = wanted
-        self._per_week = WEEK / (path.span.end - path.span.start) / site.covered
+        self.periods, self._wanted = periods or site.periods, wanted
+        late = lateness(self.workload, self.schedule, path.span, self.periods, path.until)
+        self.lateness = late._replace(by_period=self._from_time_zero(late.by_period))
+        share = (site.span.end - site.span.start) / (path.span.end - path.span.start)
+        self._per_week = site.per_year * share / WEEKS_PER_YEAR
         self._waits: Waits | None = None
+
+    def _from_time_zero(self, by_period: Floats) -> Floats:
+        """Turn the second axis, so that its periods begin with the model's first week."""
+        skipped = self.path.time_zero // self.periods.length % self.periods.size
+        return np.roll(by_period, -skipped, axis=1) if skipped else by_period
+
+    def totals(
+        self, times: Ints, amounts: Floats | Ints | Flags | None, row: Ints | int = 0, rows: int = 1
+    ) -> Floats:
+        """Add up amounts by row, and by the period of their times."""
+        return self._from_time_zero(self.periods.totals(times, amounts, row, rows))
 
     def past_week_end(self) -> Flags:
         return self.path.counted & (self.lateness.finish > self.path.week_ends)
@@ -63,18 +79,64 @@ class Run:
         found["feasible"] = float(
             all(found[n] <= most for n, most in metrics.limits(model).items())
         )
+        due = self.lateness.by_week[..., 0].sum(axis=1).tolist()
+        found |= {f"{WEIGHT}late_share.{n}": it for n, it in zip(model.deadlines, due, strict=True)}
         for names, compute in (
-            (metrics.floor_names, self._floor),
-            (metrics.resource_names, self._resources),
-            (metrics.flow_names, self._flow),
             (metrics.overtime_names, self._overtime_hours),
-            (metrics.attempt_names, self._attempts),
-            (metrics.time_names, self._stays),
             (metrics.percentile_names, self._percentiles),
         ):
             if self._asks_for(names(model)):
                 found.update(zip(names(model), map(float, compute()), strict=True))
+        for names, divide in (
+            (metrics.floor_names, self._floor),
+            (metrics.resource_names, self._resources),
+            (metrics.flow_names, self._flow),
+            (metrics.attempt_names, self._attempts),
+            (metrics.time_names, self._stays),
+        ):
+            if self._asks_for(names(model)):
+                for name, value, weight in zip(names(model), *divide(), strict=True):
+                    least = (
+                        0.0 if name.partition(".")[0].endswith("_share") else metrics.LEAST_WEIGHT
+                    )
+                    found |= {name: float(value), WEIGHT + name: max(float(weight), least)}
         return found
+
+    def queues(self) -> Iterator[backlog.Queue]:
+        """Give each step's queue, where it could grow without end."""
+        workload, tolerances = self.workload, self.site.negligible_queues
+        joined, left = self.schedule.reached(workload), self.schedule.start
+        may_grow = np.isfinite(tolerances)[workload.step]
+        if self.schedule.left is not None:
+            left = np.minimum(left, self.schedule.left[workload.batch])
+        if workload.gives_up is not None:
+            gives_up = workload.gives_up[workload.batch]
+            may_grow &= (gives_up == NEVER) | (left > gives_up)
+        waits = np.flatnonzero(may_grow & (left > joined))
+        return backlog.queues_of(joined[waits], left[waits], workload.step[waits], tolerances)
+
+    def _growth(self, unfinished: float) -> float:
+        """Count the tasks by which the backlog has grown. It is 0 where the plan keeps up."""
+        site, path, workload = self.site, self.path, self.workload
+        if site.model.days:
+            return 0.0
+        is_unstaffed = not (
+            self.plan.spare or (site.must_be_staffed @ self.plan.workers.any(axis=1)).all()
+        )
+        is_stuck = unfinished and (not path.horizon.run_out or self._deadlocked().any())
+        if is_unstaffed or is_stuck:
+            return max(unfinished, 1.0)
+        arrived = int(np.searchsorted(workload.arrival, path.span.end, side="right"))
+        is_open = self.lateness.finish[:arrived] > path.span.end
+        if not is_open.any():
+            return 0.0
+        tasks = slice(workload.first_task[is_open.argmax()], workload.first_task[arrived])
+        ahead = workload.step[tasks][self.schedule.start[tasks] > path.span.end]
+        if (np.bincount(ahead, minlength=len(site.network.steps)) <= site.negligible_queues).all():
+            return 0.0
+        simulated = path.span.end - path.time_zero + path.horizon.warm_up
+        window = backlog.window(simulated, site.may_warm_up)
+        return float(sum(queue.growth(path.span.end, window) for queue in self.queues()))
 
     def margins(self) -> dict[str, float]:
         """Give the room before a week's end: the hours on duty that are left after its last
@@ -82,11 +144,12 @@ class Run:
         if not self.site.model.clear_by_week_end:
             return {}
         arrival, weeks = self.workload.arrival, self.path.span.weeks
+        arrival = arrival[: np.searchsorted(arrival, self.path.until)]
         ends = np.arange(self.path.span.start // WEEK + 1, weeks + 1) * WEEK
         firsts = np.searchsorted(arrival, ends - WEEK)
         has_work = np.diff(firsts, append=len(arrival)) > 0
         last = (
-            np.maximum.reduceat(self.lateness.finish, firsts[has_work])
+            np.maximum.reduceat(self.lateness.finish[: len(arrival)], firsts[has_work])
             if has_work.any()
             else ends[:0]
         )
@@ -104,12 +167,34 @@ class Run:
     def counts(self) -> tuple[Floats, Floats | None]:
         """Give each deadline's by period, and each pool's where its occupancy is limited."""
         is_limited = any(level.terms.is_occupancy for level in self.site.levels)
-        return self.lateness.by_period, self.occupancy if is_limited else None
+        fold = self.site.in_cycle
+        return fold(self.lateness.by_period), fold(self.occupancy) if is_limited else None
+
+    @cached_property
+    def dates(self) -> list[Span]:
+        """The stretches of time over which workers are counted as busy or idle."""
+        site, span, zero = self.site, self.path.span, self.path.time_zero
+        if not site.model.days:
+            is_whole = site.dates == (site.span,) or span.end - zero != site.span.end
+            return [span] if is_whole else [Span(a + zero, b + zero) for a, b in site.dates]
+        if load.open_minutes(site.floor, self.plan.workers.sum(axis=0) > 0)[
+            : span.end // MINUTE
+        ].all():
+            return [self._lasted]
+        return [Span(span.start, max(span.end, self._lasted.end))]
+
+    @cached_property
+    def _lasted(self) -> Span:
+        """From the first arrival of a one-off run until its last batch is done."""
+        counted, finish = self.path.counted, self.lateness.finish
+        first = int(self.workload.arrival[counted].min(initial=self.path.span.end))
+        return Span(first, int(finish[counted & (finish != NEVER)].max(initial=first)))
 
     @cached_property
     def occupancy(self) -> Floats:
         """By pool and period: the minutes on duty, and those of them that were busy."""
-        return occupancy(self.roster, self.schedule, self.path.span, self.site.periods) / MINUTE
+        ticks = (occupancy(self.roster, self.schedule, it, self.periods) for it in self.dates)
+        return self._from_time_zero(sum(ticks, np.zeros(())) / MINUTE)
 
     def waited_by_period(self) -> Floats:
         """By station and then resource, and by the period in which the wait began: its minutes."""
@@ -118,15 +203,13 @@ class Run:
         if schedule.left is not None:
             until = np.minimum(until, schedule.left[workload.batch])
         waited = np.flatnonzero(
-            (until > ready) & (workload.station >= 0) & (ready >= self.path.span.start)
+            (until > ready) & (workload.station >= 0) & self.path.counted[workload.batch]
         )
         minutes, stations = (until - ready)[waited] / MINUTE, len(self.site.floor.stations)
-        found = self.site.periods.totals(ready[waited], minutes, workload.station[waited], stations)
+        found = self.totals(ready[waited], minutes, workload.station[waited], stations)
         if count := len(self.site.resources):
             _, resource, asked, ticks, _ = self.requests
-            found = np.vstack(
-                [found, self.site.periods.totals(asked, ticks / MINUTE, resource, count)]
-            )
+            found = np.vstack([found, self.totals(asked, ticks / MINUTE, resource, count)])
         return found
 
     @cached_property
@@ -156,13 +239,13 @@ class Run:
     def tallies(self) -> dict[str, Floats]:
         batches, risk = self.risk()
         streams, waits = self.workload.stream[batches], self._waited()
-        yearly = risk * (self._per_week * WEEKS_PER_YEAR)
+        yearly, hours = risk * (self._per_week * WEEKS_PER_YEAR), Periods(HOUR, 1)
         return {
             "risk_by_stream": np.array(
                 [np.bincount(streams, cost, len(self.site.streams)) for cost in yearly]
             ),
             "risk_by_shift": self.risk_by_shift(),
-            "queue": waits.queue / self.site.covered,
+            "queue": waits.queue * ratio(hours.repeats(self.site.span), self.site.repeats(hours)),
             "staff": staff_by_hour(self.roster, self.path.span),
             "weekly": self._weekly(batches, risk),
             "closed": np.array([waits.closed, self._counted(waits.by_week)[:, 0]]),
@@ -195,8 +278,8 @@ class Run:
     def _basic(self) -> list[float]:
         site, model, per_year = self.site, self.site.model, self._per_week * WEEKS_PER_YEAR
         decisions, overtime, waiting, lost = self.plan.decisions(site), 0.0, 0.0, 0.0
-        if any(rates := [pool.overtime_wage for pool in model.pools.values()]):
-            overtime = float(self._overtime_hours() @ rates) * WEEKS_PER_YEAR
+        if metrics.has_overtime(model):
+            overtime = float(self._overtime_hours() @ site.overtime_wages) * WEEKS_PER_YEAR
         if any(rates := [station.waiting_cost for station in model.stations.values()]):
             waiting = float(self._waited().item_ticks @ rates) / HOUR * per_year
         if any(rates := [stream.lost_cost for stream in model.streams.values()]):
@@ -211,7 +294,7 @@ class Run:
             float(np.count_nonzero(batches))
             for batches in (self.past_week_end(), self._unfinished())
         ]
-        shares = ratio(late, due).tolist()
+        shares, counts = ratio(late, due).tolist(), [*counts, self._growth(counts[1])]
         return [sum(costs), *costs, run_cost, float(self.plan.workers.sum()), 0.0, *shares, *counts]
 
     def _unfinished(self) -> Flags:
@@ -226,35 +309,37 @@ class Run:
             found &= needs_work | ~is_delayed
         return np.asarray(found)
 
-    def _floor(self) -> list[float]:
+    def _floor(self) -> _Ratios:
         waited, tasks = self._counted(self._waited().by_week).T
-        duty = on_duty(self.roster, self.path.span) * self.site.covered
-        busy = ratio(self._waited().busy, duty)
-        return [*(ratio(waited, tasks) / MINUTE).tolist(), *busy.tolist()]
+        if self.dates == [self.path.span]:
+            duty, busy = on_duty(self.roster, self.path.span) / MINUTE, self._waited().busy / MINUTE
+        else:
+            duty, busy = self.occupancy.sum(axis=1).T
+        return _divided([waited / MINUTE, busy], [tasks, duty])
 
-    def _resources(self) -> list[float]:
+    def _resources(self) -> _Ratios:
         counts, (task, resource, _, ticks, _) = self.counts_of_units, self.requests
         is_counted = self.path.counted[self.workload.batch[task]]
         waited, asked = (np.bincount(resource, it * is_counted, len(counts)) for it in (ticks, 1.0))
-        busy = resources.utilization(self.held, counts, self.path.span) / self.site.covered
-        return [*busy.tolist(), *(ratio(waited, asked) / MINUTE).tolist()]
+        spans = [self._lasted] if self.site.model.days else self.dates
+        in_use = np.sum([resources.time_in_use(self.held, counts, it) for it in spans], axis=0)
+        length = np.full(len(counts), sum(end - start for start, end in spans))
+        return _divided([in_use / MINUTE, waited / MINUTE], [length / MINUTE, asked])
 
     def _count(self, batches: Ints | Flags) -> Ints:
         return np.bincount(self.workload.stream[batches], minlength=len(self.site.streams))
 
-    def _flow(self) -> list[float]:
+    def _flow(self) -> _Ratios:
         left = self._count(self.leavers_who("turned_away", False))
-        return list(ratio(left, self._count(self.path.counted)))
+        return _divided([left], [self._count(self.path.counted)])
 
-    def _attempts(self) -> list[float]:
+    def _attempts(self) -> _Ratios:
         refused, again = (self._count(self.leavers_who(it)) for it in ("turned_away", "came_back"))
-        return [
-            *ratio(refused, self._count(self.path.counted)).tolist(),
-            *(again * self._per_week).tolist(),
-        ]
+        weekly = again * self._per_week
+        return _divided([refused, weekly], [self._count(self.path.counted), np.ones(len(again))])
 
-    def _stays(self) -> list[float]:
-        return [float(stayed.mean()) if len(stayed) else 0.0 for stayed in self._times]
+    def _stays(self) -> _Ratios:
+        return _divided([[it.sum() for it in self._times]], [[len(it) for it in self._times]])
 
     def _percentiles(self) -> list[float]:
         waits = self._waited()
@@ -287,7 +372,8 @@ class Run:
 
     def _overtime_hours(self) -> Floats:
         """Give each pool's hours a week."""
-        return overtime(self.roster, self.schedule, self.path.span) * (self._per_week / HOUR)
+        span = Span(self.path.span.start, self.path.until)
+        return overtime(self.roster, self.schedule, span) * (self._per_week / HOUR)
 
     def _waited(self) -> Waits:
         if self._waits is None:
@@ -295,7 +381,13 @@ class Run:
             staffed = self.plan.workers.any(axis=0) | (not keeps)  # a search needs no closed hours
             reopens = _reopens(self.site, staffed.tobytes())
             self._waits = waits(
-                self.workload, self.roster, self.schedule, self.path.span, reopens, keeps
+                self.workload,
+                self.roster,
+                self.schedule,
+                self.path.span,
+                reopens,
+                keeps,
+                self.path.until,
             )
         return self._waits
 
@@ -303,25 +395,29 @@ class Run:
         return np.asarray(by_week[:, self.path.span.start // WEEK :].sum(axis=1))
 
     def _weekly(self, late: Ints, risk: Floats) -> Floats:
-        """Give a row for each of `weekly_names`, and a column for each week of arrival."""
+        """Give the numerators and the denominators of `weekly_names`, by week of arrival."""
         weeks, arrival = self.path.span.weeks, self.workload.arrival
         mondays = np.arange(1, weeks) * WEEK
 
         def count(times: Ints) -> Ints:
-            return np.diff(np.searchsorted(times, mondays), prepend=0, append=len(times))
+            return np.diff(np.searchsorted(times, [*mondays, self.path.until]), prepend=0)
 
         late_week = np.minimum(arrival[late] // WEEK, weeks - 1)
         due, waits = self.lateness.by_week, self._waited().by_week
         rows: list[Any] = [count(arrival), *(np.bincount(late_week, cost, weeks) for cost in risk)]
-        rows += [
-            ratio(due[..., 1], due[..., 0]),
-            ratio(waits[..., 0], waits[..., 1]) / MINUTE,
-        ]
+        parts: list[Any] = [due[..., 1], waits[..., 0] / MINUTE]
+        wholes: list[Any] = [due[..., 0], waits[..., 1]]
         tired, names = self.leavers_who("turned_away", False), list(self.site.model.streams)
         for at in map(names.index, metrics.impatient(self.site.model)):
-            left = tired[self.workload.stream[tired] == at]
-            rows.append(ratio(count(arrival[left]), count(arrival[self.workload.stream == at])))
-        return np.vstack(rows)[:, self.path.span.start // WEEK :].astype(float)
+            parts.append(count(arrival[tired[self.workload.stream[tired] == at]])[None])
+            wholes.append(count(arrival[self.workload.stream == at])[None])
+        found = [np.vstack([*rows, *parts]), np.vstack([np.ones((len(rows), weeks)), *wholes])]
+        return np.array(found, dtype=float)[..., self.path.span.start // WEEK :]
+
+
+def _divided(parts: list[Any], wholes: list[Any]) -> _Ratios:
+    denominators = np.concatenate(wholes).astype(float)
+    return ratio(np.concatenate(parts), denominators), denominators
 
 
 def _by_shift(site: Site, arrival: Ints, costs: Floats) -> Floats:

@@ -215,7 +215,7 @@ class Deadline(Service):
     costed: bool = False
     """Whether late items cost float and fraud."""
     max_late: Share | None = None
-    """The share of items that may be late, in every replication."""
+    """The share of items that may be late in a year, or in a dated or one-off run."""
     hours: OneOrMore[Window] = ()
     """`within` counts only time inside these windows, and `by` falls only on their days."""
     early_leavers: Literal["late", "ignored"] = "late"
@@ -345,7 +345,7 @@ class ForecastError(Settings):
 
 
 class Stream(Settings):
-    """A source of batches. Give `arrivals`, `forecast` or `log`."""
+    """A source of batches. Give `arrivals`, `forecast`, `history` or `log`."""
 
     first_step: str
     """Where its batches enter."""
@@ -356,8 +356,11 @@ class Stream(Settings):
     forecast: TableFile | None = None
     """A row an interval: `time` (its start), `arrivals` (the mean of a Poisson number) and
     optionally `work_seconds` (the mean at the first step). It repeats under more `weeks`."""
+    history: TableFile | None = None
+    """A log or a report of counts, from which the run's weeks and their `forecast_error` are
+    forecast. Rows from `start_date` on are not used."""
     columns: Columns = {}
-    """For the log or forecast: our name for a column, and its header. A time may have two."""
+    """For any of those tables: our name for a column, and its header. A time may have two."""
     batch_size: Random = ONE
     """Rounded, and at least 1."""
     item_value: Random = ZERO
@@ -391,13 +394,16 @@ class Stream(Settings):
     retry: Retry | None = None
     """Default: a batch that leaves is gone for good."""
 
+    def with_columns(self, table: TableFile) -> TableFile:
+        return table.model_copy(update={"columns": table.columns | self.columns})
+
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
-        given = [key for key in ("arrivals", "log", "forecast") if getattr(self, key)]
+        given = [key for key in ("arrivals", "log", "forecast", "history") if getattr(self, key)]
         if len(given) > 1:
             raise InputError(f"give either {given[0]} or a {given[1]}, not both.", (given[1],))
         if not given and not self.backlog:
-            raise ValueError("give arrivals, a forecast or a log")
+            raise ValueError("give arrivals, a forecast, a history or a log")
         if self.work_seconds and self.item_seconds:
             raise ValueError("give either work_seconds or item_seconds, not both")
         if self.work_by_hour and not (self.work_seconds or self.item_seconds):

@@ -1,24 +1,31 @@
 """From a model's settings, which use names, to the event core's terms, which use numbers."""
 
+import math
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any
+from itertools import compress
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from clearsim.io.errors import InputError, Key, listed, require
-from clearsim.scenarios.staffing.model import settings
+from clearsim.scenarios.staffing.intake.logs import Log
+from clearsim.scenarios.staffing.model import backlog, settings
 from clearsim.scenarios.staffing.model.demand import read_demand
 from clearsim.scenarios.staffing.model.holding import check_holding, counted_resources
+from clearsim.scenarios.staffing.model.horizon import Horizon
 from clearsim.scenarios.staffing.model.settings import Model
 from clearsim.scenarios.staffing.model.unused import note_unused_keys
 from clearsim.scenarios.staffing.model.workforce import Workforce, workforce
+from clearsim.sim.arrays import Flags, Floats
 from clearsim.sim.calendar import daily
-from clearsim.sim.clock import DAY
+from clearsim.sim.clock import DAY, HOUR, SECOND, WEEK
 from clearsim.sim.drawing.draw import Source
 from clearsim.sim.drawing.network import Deadline, Network, Step
 from clearsim.sim.drawing.roster import (
+    MAX_WEEKS,
     UNLIMITED,
     Breakdowns,
     Floor,
@@ -29,7 +36,12 @@ from clearsim.sim.drawing.roster import (
     Station,
 )
 from clearsim.sim.drawing.streams import Stream
+from clearsim.sim.scoring.span import Span
 
+if TYPE_CHECKING:
+    from clearsim.scenarios.staffing.intake.forecasting import Projection
+
+_LONG_TIMES = 3  # times a step's mean time, which it seldom passes
 MAX_TASKS = 100_000_000  # in one replication
 
 
@@ -41,6 +53,9 @@ class Site(Workforce):
     network: Network
     streams: tuple[Stream, ...]
     floors: tuple[tuple[Floor, ...], ...]  # by the model's choice of discipline, then of move rule
+    logs: Mapping[str, Log]  # by stream, like the next
+    projections: Mapping[str, "Projection"]
+    horizon: Horizon = Horizon()  # noqa: RUF009
 
     @property
     def floor(self) -> Floor:
@@ -77,6 +92,89 @@ class Site(Workforce):
     def tasks(self) -> float:
         return sum(self.tasks_by_stream)
 
+    @cached_property
+    def may_warm_up(self) -> bool:
+        """Whether it starts in steady state. A log, a backlog or a number says how else."""
+        has_start = self.logs or self.model.days or any(it.backlog for it in self.streams)
+        return self.model.warm_up == "auto" and not has_start
+
+    @property
+    def has_python_rule(self) -> bool:
+        return any(floor.has_python_rule() for floors in self.floors for floor in floors)
+
+    @property
+    def is_stationary(self) -> bool:
+        """Whether every week has the same demand."""
+        return not self.logs and not any(
+            stream.trend
+            or stream.backlog
+            or len(set(stream.season)) > 1
+            or (stream.forecast and stream.forecast.weeks > 1)
+            for stream in self.streams
+        )
+
+    def lasting(self, weeks: int) -> "Site":
+        """Give an undated model with so many measured weeks in place of its own."""
+        span = Span(self.span.start, self.span.start + weeks * WEEK)
+        times = weeks * WEEK / (self.span.end - self.span.start)
+        scaled: dict[str, Any] = {
+            "per_year": self.per_year / times,
+            "run_wages": self.run_wages * times,
+        }
+        return replace(self, span=span, dates=(span,), **scaled)
+
+    @cached_property
+    def longest_time(self) -> int:
+        """The ticks that a batch may take without any queueing, or has until it is due."""
+        steps, last = self.network.steps, np.arange(self.span.end - WEEK, self.span.end, HOUR)
+        usual = sum(step.seconds.expected() * SECOND for step in steps if step.seconds)
+        allowed = ((it.due(last, MAX_WEEKS) - last).max() for it in self.network.deadlines)
+        return int(min(max([_LONG_TIMES * usual, *allowed]), MAX_WEEKS * WEEK))
+
+    @cached_property
+    def weekly_tasks(self) -> Floats:
+        """By stream and step: about how many come in a week."""
+        batches = [stream.expected_batches(self.weeks) / self.weeks for stream in self.streams]
+        return np.array([it.parts * n for it, n in zip(self.source.visits, batches, strict=True)])
+
+    @cached_property
+    def negligible_queues(self) -> list[float]:
+        """By step: the longest queue that is no backlog. It is infinite where none can grow."""
+        tasks = self.weekly_tasks.sum(axis=0).tolist()
+        return [
+            backlog.negligible(count) if may_grow else math.inf
+            for count, may_grow in zip(tasks, self._may_grow(), strict=True)
+        ]
+
+    @cached_property
+    def must_be_staffed(self) -> Flags:
+        """By station and pool: whether it serves a station whose tasks would wait for ever."""
+        stays = np.array([not stream.patience_seconds for stream in self.streams])
+        is_waited_at = (stays @ self.weekly_tasks > 0) & np.isfinite(self.negligible_queues)
+        steps = compress(self.network.steps, is_waited_at)
+        stations = {
+            at for it in steps if it.station is not None for at in (it.station, *it.helpers)
+        }
+        serves = [[at in pool.stations for pool in self.floor.pools] for at in stations]
+        return np.array(serves, dtype=bool).reshape(len(stations), len(self.floor.pools))
+
+    def _may_grow(self) -> list[bool]:
+        """A queue is bounded by patience, by a limit, or by the units that its batches hold."""
+        steps, found = self.network.steps, [False] * len(self.network.steps)
+        reached = {(stream.first_step, frozenset[int]()) for stream in self.streams}
+        unseen = list(reached)
+        while unseen:
+            at, held = unseen.pop()
+            step = steps[at]
+            first = self.floor.resources[step.take[0]] if step.take else None
+            queue = first or (None if step.station is None else self.floor.stations[step.station])
+            is_open = queue is not None and queue.queue_limit is None
+            found[at] |= is_open and not held and not step.patience_seconds
+            held = held.union(step.take).difference(step.release)
+            unseen += (onward := {(to, held) for to, _ in step.onward} - reached)
+            reached |= onward
+        return found
+
     def is_random(self) -> bool:
         steps = self.network.steps
         splits = any(sum(share > 0 for _, share in step.split) > 1 for step in steps)
@@ -98,7 +196,7 @@ def build(model: Model) -> Site:
     for name, step in model.steps.items():
         if step.station is not None:
             require("station", step.station, model.stations, ("steps", name, "station"))
-    streams, calendar = read_demand(model)
+    model, calendar, streams, logs, projections = read_demand(model)
     staff = workforce(model, calendar, list(counted_resources(model)))
     network = _network(model, calendar.holidays)
     _check_rates(model, network, streams)
@@ -112,6 +210,8 @@ def build(model: Model) -> Site:
         network=network,
         streams=streams,
         floors=floors,
+        logs=logs,
+        projections=projections,
     )
     _check_size(site)
     _check_crews(site)

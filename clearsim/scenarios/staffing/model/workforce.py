@@ -13,25 +13,19 @@ import numpy as np
 from clearsim.io.errors import InputError, Key, require
 from clearsim.io.spellings import minute_text
 from clearsim.optimizers.problem import ServiceLevel, Terms
+from clearsim.scenarios.staffing.model.calendars import Calendar
 from clearsim.scenarios.staffing.model.rostering import Rostered
 from clearsim.scenarios.staffing.model.rules import Rule, Rules
 from clearsim.scenarios.staffing.model.shifts import Offered, offered_shifts
 from clearsim.sim.arrays import Flags, Floats, Ints
 from clearsim.sim.calendar import Intervals, daily, standing
-from clearsim.sim.clock import HOUR, MINUTE, WEEK, WEEKS_PER_YEAR
+from clearsim.sim.clock import DAY, HOUR, MINUTE, WEEK, WEEKS_PER_YEAR
 from clearsim.sim.drawing.roster import MAX_WORKERS, Shift
 from clearsim.sim.scoring.periods import Periods
 from clearsim.sim.scoring.span import Span, ratio
 
+_ROUNDING = 1e-12
 _SHORTEST_PERIOD = 15  # minutes; a queue does not follow changes of staff that are quicker
-
-
-class Calendar(NamedTuple):
-    span: Span
-    origin: np.datetime64 | None  # the date of time 0, where the model has dates
-    holidays: tuple[int, ...] = ()  # days from time 0
-    covered: float = 1.0  # the share of the span that its logs cover
-    cycle: int = 1  # the weeks after which its demand repeats
 
 
 class Counted(NamedTuple):
@@ -61,8 +55,11 @@ class Workforce:
     span: Span
     origin: np.datetime64 | None
     holidays: tuple[int, ...]
+    dates: tuple[Span, ...]
     covered: float
     cycle: int  # the weeks whose intervals are told apart
+    has_dated_days: bool
+    per_year: float  # the factor from a replication's total to a year's
     salaries: Floats  # by pool and shift, like the next three
     run_wages: Floats  # for the simulated days alone
     least: Ints
@@ -73,16 +70,15 @@ class Workforce:
     def weeks(self) -> int:
         return self.span.weeks
 
-    @property
-    def per_year(self) -> float:
-        """The factor from a replication's total to a year's."""
-        return _per_year(self.span, self.covered)
-
-    @property
-    def has_dated_days(self) -> bool:
-        """Whether the run stands for its own days, and not for a year of weeks like them."""
-        is_dated = self.cycle > 1 or self.model.days or any(it.shift.days for it in self.offered)
-        return self.origin is not None and bool(is_dated)
+    @cached_property
+    def overtime_wages(self) -> Floats:
+        """By pool. A salary pays for the mean hours of the shifts that the pool may work."""
+        hours, found = np.array([offer.hours for offer in self.offered]), []
+        for pool, caps in zip(self.model.pools.values(), self.caps, strict=True):
+            yearly = WEEKS_PER_YEAR * (hours[caps > 0] if caps.any() else hours).mean()
+            ordinary = pool.hourly_wage or (pool.salary or 0) / yearly
+            found.append(ordinary if pool.overtime_wage is None else pool.overtime_wage)
+        return np.array(found, dtype=float)
 
     @cached_property
     def shift_names(self) -> list[str]:
@@ -108,8 +104,13 @@ class Workforce:
         )
         found = []
         for at, (name, given) in enumerate(self.model.deadlines.items()):
-            terms = Terms(given.tolerance, monday)
-            found += [Level(it, terms, at) for it in _named(f"service_level.{name}", given.levels)]
+            limits = _named(f"service_level.{name}", given.levels)
+            for limit, level in zip(limits, given.service_level, strict=True):
+                if level.chance:
+                    suffix = ".chance" if limit.name != f"service_level.{name}" else ""
+                    limit = ServiceLevel(limit.name + suffix, level.chance, limit.minutes)
+                share = level.share if level.chance else None
+                found.append(Level(limit, Terms(given.tolerance, monday, share=share), at))
         for at, (name, pool) in enumerate(self.model.pools.items()):
             idle = [(1 - it.share, it.per and it.per // MINUTE) for it in pool.max_occupancy]
             found += [
@@ -129,6 +130,26 @@ class Workforce:
         if finer < _SHORTEST_PERIOD:
             finer = minutes if minutes % _SHORTEST_PERIOD else _SHORTEST_PERIOD
         return Periods(finer * MINUTE, self.cycle)
+
+    @cached_property
+    def by_date(self) -> "Workforce":
+        """The same with every week of a dated run told apart, as its tables show them."""
+        return replace(self, cycle=self.weeks) if self.has_dated_days else self
+
+    def repeats(self, periods: Periods) -> Floats:
+        """Count how often the measured dates hold each period."""
+        return np.asarray(sum(periods.repeats(span) for span in self.dates))
+
+    def in_cycle(self, counts: Floats) -> Floats:
+        """Add up the weeks of an array whose second axis has the periods of `by_date`."""
+        size = self.periods.size
+        if counts.shape[1] == size:
+            return counts
+        found = np.zeros((len(counts), size, *counts.shape[2:]))
+        for first in range(0, counts.shape[1], size):
+            weeks = counts[:, first : first + size]
+            found[:, : weeks.shape[1]] += weeks
+        return found
 
     @cached_property
     def duty(self) -> Floats:
@@ -163,13 +184,15 @@ class Workforce:
         By period, `deadlines` has each one's items due and late, and `pools` minutes on duty and
         busy.
         """
-        return {
-            limit.name: self.by_interval(
-                (pools if pools is not None and terms.is_occupancy else deadlines)[subject],
-                limit.minutes,
-            )
-            for limit, terms, subject in self.levels
-        }
+        found = {}
+        for limit, terms, subject in self.levels:
+            by_period = pools if pools is not None and terms.is_occupancy else deadlines
+            counts = self.by_interval(by_period[subject], limit.minutes)
+            if (share := terms.share) is not None:
+                due, late = counts.T
+                counts = 1.0 * np.column_stack([due > 0, late > (1 - share + _ROUNDING) * due])
+            found[limit.name] = counts
+        return found
 
     def profiles(self, deadlines: Floats, pools: Floats | None) -> dict[str, Floats]:
         """Give, from the same, where in the cycle each long-run share is missed."""
@@ -258,7 +281,7 @@ class Workforce:
         )
 
     @cached_property
-    def _edges(self) -> Ints:
+    def edges(self) -> Ints:
         """The times of the cycle between which nobody comes, goes or takes a break."""
         spans = [Intervals(np.array([0]), np.array([self.cycle * WEEK]))]
         for shift in (offer.shift for offer in self.offered):
@@ -280,7 +303,7 @@ class Workforce:
     def _seated(self) -> Floats:
         """How many of the first so many seats are at work, by shift, from each edge on."""
         seats = range(max(offer.shift.turns for offer in self.offered))
-        each = np.array([self.at_work(self._edges, seat) for seat in seats])
+        each = np.array([self.at_work(self.edges, seat) for seat in seats])
         return np.concatenate([0 * each[:1], np.cumsum(each, axis=0)])
 
     @cached_property
@@ -289,7 +312,7 @@ class Workforce:
         found: list[tuple[int, Rule, int]] = []
         if not any(pool.min_on_duty for pool in self.model.pools.values()):
             return found
-        times, duty = self._edges[:-1], self.at_work(self._edges)
+        times, duty = self.edges[:-1], self.at_work(self.edges)
         holidays = self.holidays if self.cycle > 1 else ()
         covers = np.array(
             [it.shift.unrolled(self.cycle, holidays).covers(times) for it in self.offered]
@@ -321,19 +344,21 @@ class Workforce:
 def workforce(model: Rostered, calendar: Calendar, resources: Sequence[Counted] = ()) -> Workforce:
     """Keys of errors are relative to the model."""
     offered, span = offered_shifts(model, calendar.origin), calendar.span
-    paid = np.array([_paid_hours(offer, calendar) for offer in offered])
+    paid = np.array([_paid_hours(offer, calendar, bool(model.days)) for offer in offered])
     premiums, hours = np.reshape([(1 + offer.premium, offer.hours) for offer in offered], (-1, 2)).T
     pay = [
         (p.salary or 0) + (p.hourly_wage or 0) * hours * WEEKS_PER_YEAR
         for p in model.pools.values()
     ]
     salaries = np.reshape(pay, (len(model.pools), len(offered))) * premiums
-    run_wages = salaries * paid / np.maximum(hours * WEEKS_PER_YEAR, 1e-9) * calendar.covered
-    if any(offer.shift.days for offer in offered):  # then no week stands for the others
-        salaries, calendar = (
-            run_wages * _per_year(span, calendar.covered),
-            calendar._replace(cycle=span.weeks),
-        )
+    run_wages = salaries * paid / np.maximum(hours * WEEKS_PER_YEAR, 1e-9)
+    per_year = WEEKS_PER_YEAR * WEEK / (span.end - span.start) / calendar.covered
+    if model.days:
+        per_year = _runs_in_a_year(offered, span) or per_year
+    if has_dated_shifts := any(offer.shift.days for offer in offered):
+        calendar = calendar._replace(cycle=span.weeks, has_dated_days=True)
+    if has_dated_shifts or model.days:  # then no week stands for the others
+        salaries = run_wages * per_year
     least, caps = (
         np.reshape(
             [_ranges(model, name, offered) for name in model.pools],
@@ -349,7 +374,9 @@ def workforce(model: Rostered, calendar: Calendar, resources: Sequence[Counted] 
                 f"a table could not tell this name from {seen[as_in_a_table(name)]!a}. Rename one."
             )
             raise InputError(cause, (kind, name))
-    found = Workforce(model, offered, *calendar, salaries, run_wages, least, caps, tuple(resources))
+    found = Workforce(
+        model, offered, *calendar, per_year, salaries, run_wages, least, caps, tuple(resources)
+    )
     _check_rules(found)
     return found
 
@@ -359,8 +386,11 @@ def as_in_a_table(name: str) -> str:
     return unicodedata.normalize("NFC", " ".join(name.split()))
 
 
-def _per_year(span: Span, covered: float) -> float:
-    return WEEKS_PER_YEAR * WEEK / (span.end - span.start) / covered
+def _runs_in_a_year(offered: Sequence[Offered], span: Span) -> float:
+    """Give how often a one-off run fits into a year of the days on which shifts start."""
+    weekdays = {window.start // DAY for offer in offered for window in offer.shift.windows}
+    worked = sum(day % 7 in weekdays for day in range(span.start // DAY, span.end // DAY))
+    return WEEKS_PER_YEAR * len(weekdays) / worked if worked else 0.0
 
 
 def _concurrency(model: Rostered) -> Ints:
@@ -374,12 +404,18 @@ def _named(name: str, targets: Sequence[tuple[float, int | None]]) -> Iterator[S
         yield ServiceLevel(name + suffix * bool(at), share, minutes)
 
 
-def _paid_hours(offer: Offered, calendar: Calendar) -> float:
-    """A dated shift is paid to its end, and any other for its time within the run."""
+def _paid_hours(offer: Offered, calendar: Calendar, is_one_off: bool) -> float:
+    """A shift that is dated or in a one-off run is paid to its end, and any other for its time
+    within the run's dates."""
     span = calendar.span
     windows = offer.shift.unrolled(span.weeks, calendar.holidays)
-    if not offer.shift.days:
-        return float(np.diff(windows.merged().time_before(np.array(span)))[0] / HOUR)
+    if not (offer.shift.days or is_one_off):
+        return float(np.diff(windows.merged().time_before(np.array(calendar.dates))).sum() / HOUR)
+    if (
+        not offer.shift.days
+        and (is_own := (windows.starts >= 0) & (windows.starts < span.end)).any()
+    ):
+        windows = windows.where(is_own)
     windows = windows.where((windows.ends > span.start) & (windows.starts < span.end))
     return float((windows.ends - np.maximum(windows.starts, span.start)).sum() / HOUR)
 

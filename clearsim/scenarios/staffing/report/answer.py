@@ -1,16 +1,25 @@
 """The answer of any floor with shifts: in a headline, at a glance, and by the parts of its cost."""
 
+import math
 from collections.abc import Sequence
 
 import pandas as pd
 
 from clearsim.io import figures
 from clearsim.io.summary import Section, counted
-from clearsim.optimizers.verdict import SERVICE, Finding, Verdict, interval_text, target_text
+from clearsim.optimizers.verdict import (
+    ALWAYS,
+    SERVICE,
+    Finding,
+    Verdict,
+    interval_text,
+    target_text,
+)
+from clearsim.scenarios.staffing.model import metrics
 from clearsim.scenarios.staffing.model.workforce import Workforce
 from clearsim.scenarios.staffing.report import handover, roster
 from clearsim.scenarios.values import Evaluation, Tables
-from clearsim.sim.clock import DAY, WEEKS_PER_YEAR
+from clearsim.sim.clock import DAY
 from clearsim.sim.statistics import estimate
 
 _COSTS = {
@@ -24,6 +33,7 @@ _COSTS = {
     "process_cost": "The process",
     "total_cost": "Total",
 }
+_OF_EVERY_MODEL = (metrics.KEEPS_UP, metrics.UNFINISHED, metrics.UNSERVED)  # limits
 
 
 def at_a_glance(
@@ -40,7 +50,9 @@ def at_a_glance(
     steps += [f"put {on:,} on others" if off else f"add {on:,}"] * bool(on)
     moves = f" From today's roster, {' and '.join(steps)}."
     holds = {
-        Finding.HOLDS: "Yes. It keeps every limit of the model.",
+        Finding.HOLDS: "Yes. It keeps every limit of the model."
+        if _has_targets(verdict)
+        else _without_targets(staff),
         Finding.FAILS: f"No: {verdict.reasons()}.",
         Finding.TOO_CLOSE: f"It is too close to call: {verdict.reasons()}.",
     }
@@ -70,7 +82,6 @@ def at_a_glance(
 def headline(
     staff: Workforce, evaluation: Evaluation, verdict: Verdict, tables: Tables, searched: bool
 ) -> str:
-    runs, held = len(evaluation.metrics), int(evaluation.metrics["feasible"].sum())
     workers = counted(int(evaluation.metrics["workers"].iloc[0]), "worker")
     is_chosen = not staff.model.pools or any(it.least < it.most for it in staff.resources)
     workers = (
@@ -80,25 +91,40 @@ def headline(
     cost = f"costs {_cost(staff, evaluation)}"
     if searched and verdict.finding == Finding.FAILS:
         return f"The closest plan, which is infeasible, has {workers} and {cost}."
-    period = (
-        f"{staff.model.days}-day replication"
-        if staff.model.days
-        else "simulated year"
-        if staff.weeks == WEEKS_PER_YEAR
-        else f"{staff.weeks}-week replication"
-    )
-    opening = f"The plan of {workers} {cost}, and"
-    record = f"it held in {held} of {counted(runs, period)}"
-    if verdict.finding == Finding.HOLDS:
-        return f"{opening} it is feasible: {_service_clause(verdict) or record}."
-    state = "not feasible" if verdict.finding == Finding.FAILS else "too close to call"
-    return f"{opening} it is {state}: {verdict.reasons() or record}."
+    opening = f"The plan of {workers} {cost}"
+    if verdict.finding != Finding.HOLDS:
+        state = "not feasible" if verdict.finding == Finding.FAILS else "too close to call"
+        return ": ".join(filter(None, [f"{opening}, and it is {state}", verdict.reasons()])) + "."
+    if not _has_targets(verdict):
+        return f"{opening}. {_without_targets(staff)}"
+    return f"{opening}, and it is feasible: {_service_clause(verdict) or _record(verdict)}."
+
+
+def _has_targets(verdict: Verdict) -> bool:
+    return any(limit.limit not in _OF_EVERY_MODEL for limit in verdict.limits)
+
+
+def _without_targets(staff: Workforce) -> str:
+    done = "All its work gets done" if staff.model.days else "It keeps up with its work"
+    return f"{done}, but the model sets no target to judge it by."
+
+
+def _record(verdict: Verdict) -> str:
+    """Give the evidence on the limit that was kept least often, or else on the first mean."""
+    limits = [limit for limit in verdict.limits if limit.limit not in _OF_EVERY_MODEL]
+    if not (always := [limit for limit in limits if limit.kind == ALWAYS]):
+        return limits[0].describe(verdict.terms_of(limits[0]))
+    limit = min(always, key=lambda it: it.estimate)
+    if limit.replications == 1:
+        return "it keeps its limits"
+    held = round(limit.estimate * limit.replications)
+    return f"it held in {held:,} of {limit.replications:,} {verdict.terms_of(limit).runs}"
 
 
 def _cost(staff: Workforce, evaluation: Evaluation) -> str:
     if not staff.has_dated_days:
         return f"{evaluation.estimate('total_cost').describe()} a year"
-    days = (staff.span.end - staff.span.start) // DAY
+    days = sum(end - start for start, end in staff.dates) // DAY
     return (
         f"{evaluation.estimate('run_cost').describe()} for "
         f"{f'its {days} days' if days > 1 else 'the day'}"
@@ -112,13 +138,16 @@ def _units(tables: Tables) -> str:
 def _service_clause(verdict: Verdict) -> str:
     """Give the service level with the least to spare, which no single replication has to keep."""
     levels = [limit for limit in verdict.limits if limit.kind == SERVICE]
-    if not levels:
+    if not (levels := [limit for limit in levels if not math.isnan(limit.estimate)]):
         return ""
     level = min(levels, key=lambda limit: limit.estimate - limit.target)
     terms, where = verdict.terms_of(level), " in the worst interval" * (level.minute is not None)
     if level.minute is not None and terms.first_day:
         where += f", from {interval_text(level.minute, terms)}"
-    return f"{level.estimate:.1%} are on time{where}, against {target_text(level, terms)}"
+    figure = f"{level.estimate:{level.spec}} are on time"
+    if terms.share is not None:
+        figure = f"the chance of {100 * terms.share:g}% on time is {level.estimate:{level.spec}}"
+    return f"{figure}{where}, against {target_text(level)}"
 
 
 def costs(staff: Workforce, evaluation: Evaluation, parts: Sequence[str]) -> Section:

@@ -35,7 +35,7 @@ def bottleneck(site: Site, evaluation: Evaluation) -> str:
     if not blame.any():
         return "No work waits."
     name, share = names[int(blame.argmax())], blame.max() / blame.sum()
-    wait = number_text(float(f"{evaluation.metrics[f'mean_wait_minutes.{name}'].mean():.2g}"))
+    wait = number_text(float(f"{evaluation.estimate(f'mean_wait_minutes.{name}').mean:.2g}"))
     if len(names) == 1:
         return f"The bottleneck is {name}, with a mean wait of {wait} minutes."
     what = "the waiting that makes items late, lost or costly" if is_harm else "all waiting"
@@ -74,12 +74,14 @@ def resources(site: Site, evaluation: Evaluation, tables: Tables) -> Iterator[Se
     ]
     if rows:
         table = pd.DataFrame(rows, columns=["resource", "count", "in use", "wait, minutes"])
-        yield Section("Resources", "Use is a share of all hours of the run.", table, brief=True)
+        yield Section(
+            "Resources", "Use is a share of the time that the run lasts.", table, brief=True
+        )
 
 
 def network(site: Site, expected: Load, workers: Ints, evaluation: Evaluation) -> Iterator[Section]:
-    names, means = list(site.model.stations), evaluation.metrics.mean()
-    waits = np.array([means[f"mean_wait_minutes.{name}"] for name in names])
+    names = list(site.model.stations)
+    waits = [evaluation.estimate(f"mean_wait_minutes.{name}").mean for name in names]
     loads = _loads(site, expected.by_station.sum(axis=1), workers)
     worst = int(_blame(site, evaluation)[0].argmax())
     text = "A load is the work that arrives, as a share of what the staff can do."

@@ -29,7 +29,7 @@ _SCHEDULE = {
 
 def schedule(staff: Workforce, workers: Ints) -> pd.DataFrame:
     """Give a row for each date, or else each weekday, on which a pool starts a shift."""
-    rows, pools, end = [], list(staff.model.pools), staff.span.end
+    rows, pools, dates = [], list(staff.model.pools), _dates(staff)
     for at in np.flatnonzero(workers.any(axis=0)).tolist():
         shift = staff.offered[at].shift
         windows = (
@@ -37,9 +37,7 @@ def schedule(staff: Workforce, workers: Ints) -> pd.DataFrame:
             if staff.has_dated_days
             else shift.unrolled(1)
         )
-        for start, until in np.transpose(
-            windows.where((windows.starts >= 0) & (windows.starts < end))
-        ).tolist():
+        for start, until in np.transpose(windows.where(dates.covers(windows.starts))).tolist():
             times = (
                 clock_text(start % DAY),
                 clock_text(until % DAY),
@@ -62,9 +60,16 @@ def schedule(staff: Workforce, workers: Ints) -> pd.DataFrame:
     return pd.DataFrame([row[1:] for row in rows], columns=list(_SCHEDULE)).astype(_SCHEDULE)
 
 
+def _dates(staff: Workforce) -> Intervals:
+    """Give the time that the schedule covers: the run's dates, or else a week."""
+    whole = [(0, min(staff.span.end, WEEK))]
+    return Intervals(*np.transpose(staff.dates if staff.has_dated_days else whole))
+
+
 def hours_text(staff: Workforce, table: pd.DataFrame) -> str:
-    hours, days = table["paid_hours"].sum(), staff.span.end // DAY if staff.has_dated_days else 7
-    if days < 7 or staff.span.end < WEEK:
+    starts, ends = _dates(staff)
+    hours, days = table["paid_hours"].sum(), int((ends - starts).sum()) // DAY
+    if days < 7:
         return f"{hours:,.0f} paid hours."
     period = f"in {days} days" if days > 7 else "a week"
     equivalents = hours * 7 / days / _FULL_TIME
@@ -100,10 +105,9 @@ def intervals(staff: Workforce, evaluation: Evaluation) -> pd.DataFrame:
     Each pool and deadline has columns.
     """
     minutes = math.gcd(60, *(level.limit.minutes or 60 for level in staff.levels))
+    judged, staff = staff, staff.by_date
     repeats = (
-        staff.by_interval(staff.periods.repeats(staff.span), minutes)
-        * staff.periods.length
-        / MINUTE
+        staff.by_interval(staff.repeats(staff.periods), minutes) * staff.periods.length / MINUTE
     )
 
     def summed(name: str) -> Floats:
@@ -111,12 +115,16 @@ def intervals(staff: Workforce, evaluation: Evaluation) -> pd.DataFrame:
 
     arrivals, waited, waits, left = summed("flow")[:, 0]
     (duty, busy), (due, late) = summed("pools"), summed("deadlines")
+    for at, name in enumerate(staff.model.deadlines):
+        if staff.cycle == judged.cycle and metrics.interval_minutes(staff.model)[at] == minutes:
+            shares = evaluation.service[f"interval.{name}"]
+            due[at], late[at] = shares.sums[:2] / shares.count
     people = ratio(duty / staff.concurrency, repeats + 0 * duty)
     starts = (staff.interval_starts(minutes) * MINUTE).tolist()
     table = pd.DataFrame([_day(staff, start) for start in starts], columns=["date", "day"])
     columns = {
         "time": [clock_text(start % DAY) for start in starts],
-        "arrivals": ratio(arrivals * minutes, repeats) / staff.covered,
+        "arrivals": ratio(arrivals * minutes, repeats),
         "staff_on_duty": people.sum(axis=0),
         "service_level": 1 - _share(late.sum(axis=0), due.sum(axis=0)),
         "mean_wait_minutes": _share(waited, waits),
@@ -134,9 +142,25 @@ def intervals(staff: Workforce, evaluation: Evaluation) -> pd.DataFrame:
     return table.iloc[np.flatnonzero(arrivals + duty.sum(axis=0))].reset_index(drop=True)
 
 
+def daily(staff: Workforce, evaluation: Evaluation) -> pd.DataFrame:
+    """Give the items due and late of a dated run, by the date on which they arrive."""
+    assert staff.origin is not None
+    names, days = list(staff.model.deadlines), np.arange(7 * staff.weeks)
+    by_period = evaluation.tallies["deadlines"]
+    due, late = by_period.reshape(len(names), len(days), -1, 2).sum(axis=2).reshape(-1, 2).T
+    table = pd.DataFrame({
+        "deadline": pd.Series(np.repeat(names, len(days)), dtype="str"),
+        "date": np.tile(staff.origin + days.astype("m8[D]"), len(names)),
+        "items": due,
+        "late": late,
+        "service_level": 1 - _share(late, due),
+    })  # fmt: skip
+    return table.iloc[np.flatnonzero(due)].reset_index(drop=True)
+
+
 def service_table(staff: Workforce, evaluation: Evaluation) -> pd.DataFrame:
     """Intervals in which nothing was due are left out. Only dated weeks are told apart."""
-    counted = Intervals(*np.array(staff.span)[:, None])
+    counted = Intervals(*np.transpose(staff.dates))
     columns = {"deadline": "str", "minute": "int64"}
     columns |= dict.fromkeys(("items", "service_level", "half_width"), "float64")
     parts = [pd.DataFrame(columns=list(columns)).astype(columns)]
@@ -145,7 +169,7 @@ def service_table(staff: Workforce, evaluation: Evaluation) -> pd.DataFrame:
         shares, minute = evaluation.service[f"interval.{name}"], staff.interval_starts(length)
         mondays = np.arange(0, staff.weeks, staff.cycle)[:, None] * WEEK
         times = counted.covers((mondays + minute * MINUTE).ravel()).reshape(len(mondays), -1)
-        items = shares.items / np.maximum(times.sum(axis=0), 1) / staff.covered
+        items = shares.items / np.maximum(times.sum(axis=0), 1)
         rows = zip(columns, (name, minute, items, shares.level, shares.half_width()), strict=True)
         parts.append(pd.DataFrame(dict(rows))[items > 0])
     table = pd.concat(parts, ignore_index=True)

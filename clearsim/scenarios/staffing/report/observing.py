@@ -11,7 +11,7 @@ _REFUSAL = HOUR  # of waiting, which turning a batch away counts as
 
 
 def by_period(run: Run) -> dict[str, Floats]:
-    site, workload, schedule = run.site, run.workload, run.schedule
+    workload, schedule = run.workload, run.schedule
     ready, until = schedule.ready(workload), np.minimum(schedule.start, run.roster.end)
     if schedule.left is not None:
         np.minimum(until, schedule.left[workload.batch], out=until)
@@ -19,15 +19,14 @@ def by_period(run: Run) -> dict[str, Floats]:
     waits = np.maximum(until - ready, 0) * is_queued
     arrival = workload.arrival
     flow = [
-        site.periods.totals(arrival, run.path.counted),
-        site.periods.totals(arrival, np.bincount(workload.batch, waits, len(arrival)) / MINUTE),
-        site.periods.totals(arrival, np.bincount(workload.batch, is_queued, len(arrival))),
-        site.periods.totals(arrival[run.leavers], None),
+        run.totals(arrival, run.path.counted),
+        run.totals(arrival, np.bincount(workload.batch, waits, len(arrival)) / MINUTE),
+        run.totals(arrival, np.bincount(workload.batch, is_queued, len(arrival))),
+        run.totals(arrival[run.leavers], None),
     ]
     return {
         "flow": np.vstack(flow).T[None],
         "pools": run.occupancy,
-        "deadlines": run.lateness.by_period,
         "blame": _blame(run, 1.0 * waits),
     }
 

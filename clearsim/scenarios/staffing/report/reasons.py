@@ -60,7 +60,7 @@ def table(staff: Workforce, evaluation: Evaluation, minimize: tuple[str, ...]) -
         minimize = tuple("run_cost" if name == "total_cost" else name for name in minimize)
     for key in (key for key in evaluation.alternatives if isinstance(key, Neighbor)):
         metrics, verdict = evaluation.alternatives[key], evaluation.verdicts[key]
-        base = evaluation.metrics[: len(metrics)]
+        base = evaluation.first(len(metrics))
         if key.decision < staff.caps.size:
             pool, shift = divmod(key.decision, len(staff.offered))
             where = "pool", list(staff.model.pools)[pool], staff.shift_names[shift]
@@ -106,7 +106,7 @@ def section(
     text = (
         f"What binds is {'; '.join(binding[:_MOST_NAMED])}{more}."
         if binding
-        else "No limit is close to binding."
+        else "No limit is close to binding." * (len(verdict.limits) > 1)
     )
     rows: dict[str, dict[str, str]] = {}
     for row in tables["neighbors"].to_dict("records"):
@@ -135,7 +135,7 @@ def _binding(staff: Workforce, evaluation: Evaluation, verdict: Verdict) -> Iter
     levels = {level.limit.name: level for level in staff.levels}
     neighbors = (it for key, it in evaluation.verdicts.items() if isinstance(key, Neighbor))
     broken = {limit.limit for it in neighbors for limit in it.limits}
-    for limit in sorted(verdict.limits, key=_room):
+    for limit in sorted((it for it in verdict.limits if not np.isnan(it.estimate)), key=_room):
         name, terms = label(limit.limit), verdict.terms_of(limit)
         if limit.limit in levels and (level := levels[limit.limit].limit).minutes:
             shares = evaluation.service[level.name]

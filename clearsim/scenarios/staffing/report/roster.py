@@ -155,6 +155,7 @@ def against_today(staff: Workforce, tables: Tables) -> Iterator[Section]:
         is_yearly = name != "run_cost" and name.endswith(("_cost", "wages"))
         if (
             (today or plan)
+            and not np.isnan(plan)
             and not (is_yearly and staff.has_dated_days)
             and not (name == "feasible" and today == plan == 1)
         ):

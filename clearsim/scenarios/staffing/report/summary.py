@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from clearsim.io import figures
@@ -20,7 +21,7 @@ _FEW_GROUPS = 24  # shifts or streams, whose risk can be drawn side by side
 def sections(day: Run, expected: Load, evaluation: Evaluation, tables: Tables) -> list[Section]:
     """`day` is a short run of the reported plan, of which one day is shown."""
     site, workers = day.site, day.plan.workers
-    found = [_service(site, evaluation), *floor.resources(site, evaluation, tables)]
+    found = [*_service(site, evaluation), *floor.resources(site, evaluation, tables)]
     if site.model.stations:
         found += [
             *week.demand_by_station(site, expected),
@@ -36,30 +37,22 @@ def _grid(cells: pd.DataFrame, site: Site, values: str) -> pd.DataFrame:
     return grid.reindex(index=list(site.model.pools), columns=list(site.shift_names))
 
 
-def _service(site: Site, evaluation: Evaluation) -> Section:
+def _service(site: Site, evaluation: Evaluation) -> Iterator[Section]:
+    """The table of limits says how often each was kept."""
     rules, metrics = limits(site.model), evaluation.metrics
     names = {f"late_share.{name}": f"{name}: items late" for name in site.model.deadlines}
     shares = list(names)
-    names |= {PAST_WEEK_END: "batches past the week's end"} if PAST_WEEK_END in rules else {}
+    counts = {PAST_WEEK_END: "batches past the week's end", UNFINISHED: "batches left unfinished"}
+    names |= {name: label for name, label in counts.items() if name in rules}
     rows = []
-    for name, label in (names | {UNFINISHED: "batches left unfinished"}).items():
+    for name, label in names.items():
         spec = ".3%" if name in shares else ",.4g"
-        limit = (
-            [f"{rules[name]:{spec}}", f"{(metrics[name] <= rules[name]).sum()} of {len(metrics)}"]
-            if name in rules
-            else ["", ""]
-        )
-        rows.append(
-            [
-                label,
-                evaluation.estimate(name).describe(spec),
-                f"{metrics[name].max():{spec}}",
-                *limit,
-            ]
-        )
-    table = pd.DataFrame(rows, columns=["measure", "mean", "worst", "limit", "held in"])
+        mean = evaluation.estimate(name)
+        worst = "" if np.isnan(mean.mean) else f"{metrics[name].max():{spec}}"
+        rows.append([label, mean.describe(spec), worst])
+    table = pd.DataFrame(rows, columns=["measure", "mean", "worst replication"])
     series = {
-        "mean": [100 * metrics[name].mean() for name in shares],
+        "mean": [100 * np.nan_to_num(evaluation.estimate(name).mean) for name in shares],
         "worst": [100 * metrics[name].max() for name in shares],
     }
     figure = figures.bars(list(site.model.deadlines), series, "% of items late") if shares else None
@@ -82,7 +75,8 @@ def _service(site: Site, evaluation: Evaluation) -> Section:
             "y": most,
         }
         figure["data"].append(limit_marks | {"marker": look})
-    return Section("Service levels", table=table, figure=figure, brief=True)
+    if rows:
+        yield Section("Service levels", table=table, figure=figure, brief=True)
 
 
 def _risk(tables: Tables) -> Iterator[Section]:

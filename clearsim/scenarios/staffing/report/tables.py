@@ -11,9 +11,9 @@ from clearsim.scenarios.staffing.model.runs import Run
 from clearsim.scenarios.staffing.model.site import Site
 from clearsim.scenarios.values import Bound, Evaluation, Tables
 from clearsim.sim.arrays import Floats, Ints
-from clearsim.sim.clock import NEVER, SECOND
+from clearsim.sim.clock import NEVER, SECOND, WEEK
 from clearsim.sim.drawing.workload import NONE
-from clearsim.sim.scoring.span import HOURS
+from clearsim.sim.scoring.span import HOURS, ratio
 
 NO_SHIFT = "(no shift)"
 
@@ -41,6 +41,20 @@ def _bound_plans(site: Site, bounds: Sequence[Bound]) -> pd.DataFrame:
 
 
 def trace_table(run: Run) -> pd.DataFrame:
+    """Give the tasks of the model's own weeks, on the model's clock."""
+    workload, zero = run.workload, run.path.time_zero
+    batches = np.searchsorted(workload.arrival, [zero, run.path.until])
+    first, end = workload.first_task[batches]
+    table = _tasks(run).iloc[first:end].reset_index(drop=True)
+    table["task"] -= first
+    table["parent"] -= first * (table["parent"] >= 0).astype(np.int32)
+    table["batch"] -= int(batches[0])
+    times = [it for it in map(str, table) if "_seconds" in it and it != "work_seconds"]
+    table[times] -= zero / SECOND
+    return table
+
+
+def _tasks(run: Run) -> pd.DataFrame:
     workload, schedule, model = run.workload, run.schedule, run.site.model
     # The added last entry is what a task that nobody took points at.
     pool, shift, person = (
@@ -105,8 +119,9 @@ def _hourly(kind: str, names: list[str], measure: str, means: Floats) -> pd.Data
     return pd.DataFrame({kind: np.repeat(names, HOURS), "hour": hours, measure: means.ravel()})
 
 
-def _weekly(site: Site, means: Floats) -> pd.DataFrame:
-    weeks = np.tile(np.arange(site.model.warm_up, site.weeks), len(means))
+def _weekly(site: Site, totals: Floats) -> pd.DataFrame:
+    means = ratio(*totals)
+    weeks = np.tile(np.arange(site.span.start // WEEK, site.weeks), len(means))
     table = {
         "week": weeks + 1,
         "metric": np.repeat(metrics.weekly_names(site.model), means.shape[1]),

@@ -16,14 +16,19 @@ KEY = "today"  # among the alternatives
 def tables(
     site: Workforce, today: Plan, plan: Plan, evaluation: Evaluation, parts: Sequence[str]
 ) -> Tables:
-    before, after = evaluation.alternatives[KEY], evaluation.metrics
+    before, after = evaluation.alternatives[KEY], evaluation.pooled
     names = ["total_cost", *["run_cost"] * site.has_dated_days, *parts, "workers", "feasible"]
-    rows = [
-        (name, before[name].mean(), after[name].mean(), *estimate(after[name] - before[name]))
-        for name in (*names, *(f"late_share.{deadline}" for deadline in site.model.deadlines))
-    ]
+    rows = []
+    for name in (*names, *(f"late_share.{deadline}" for deadline in site.model.deadlines)):
+        ours, change = evaluation.estimate(name).mean, estimate(after[name] - before[name])
+        theirs = before[name].mean()
+        if name in evaluation.limited:  # the plan's figure is the verdict's, and the change paired
+            theirs = max(ours - change.mean, 0.0) if theirs else 0.0
+        rows.append((name, theirs, ours, *change))
     for name in (
-        it.limit.name for it in site.levels if it.limit.minutes and not it.terms.is_occupancy
+        it.limit.name
+        for it in site.levels
+        if it.limit.minutes and not (it.terms.is_occupancy or it.terms.share)
     ):
         old, new = (
             float(service[name].level.min())

@@ -28,8 +28,9 @@ def staff_and_demand(
     staff: Workforce, evaluation: Evaluation, offered: Floats | None
 ) -> Iterator[Section]:
     """`offered` has the workers that arriving work would keep busy, by minute of the week."""
-    length, repeats = staff.periods.length / MINUTE, staff.periods.repeats(staff.span)
-    duty, busy = np.moveaxis(evaluation.tallies["pools"], 2, 0) / np.maximum(repeats * length, 1e-9)
+    length, repeats = staff.periods.length / MINUTE, staff.repeats(staff.periods)
+    duty, busy = np.moveaxis(staff.in_cycle(evaluation.tallies["pools"]), 2, 0)
+    duty, busy = (it / np.maximum(repeats * length, 1e-9) for it in (duty, busy))
     hours, axis = np.arange(staff.periods.size) * length / 60, time_axis(staff)
     demand, text = busy.sum(axis=0), "Demand is the work that was done, in workers."
     if offered is not None and staff.cycle == 1:

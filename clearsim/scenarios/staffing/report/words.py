@@ -7,6 +7,7 @@ from typing import Any
 
 from clearsim.io.summary import Section, Summary
 from clearsim.optimizers.problem import Terms
+from clearsim.scenarios.staffing.model import metrics
 from clearsim.scenarios.staffing.model.rostering import Rostered
 from clearsim.scenarios.staffing.model.workforce import Workforce
 
@@ -25,6 +26,8 @@ LABELS = {
     "overtime_hours": 'the weekly overtime of "{}" in hours',
     "unfinished_batches": "the number of batches left unfinished",
     "batches_past_week_end": "the number of batches past the week's end",
+    "backlog_growth": "the growth of the backlog",
+    "keeps_up": "keeping up with the work",
     "unserved_requests": "the number of requests never served",
     "workers": "the number of workers",
     "wages": "the sum of wages",
@@ -33,13 +36,26 @@ LABELS = {
 
 def label(metric: str) -> str:
     kind, _, subject = metric.partition(".")
-    subject = re.sub(r"\.(per_\d+m|overall)$", "", subject)
+    subject = re.sub(r"\.(per_\d+m|overall)(\.chance)?$", "", subject)
     return LABELS[kind].format(subject) if kind in LABELS else f"the {metric.replace('_', ' ')}"
 
 
-def terms(staff: Workforce, metrics: Iterable[str]) -> dict[str, Terms]:
-    found = dict.fromkeys(metrics, Terms()) | {it.limit.name: it.terms for it in staff.levels}
-    return {name: replace(it, label=label(name)) for name, it in found.items()}
+def terms(staff: Workforce, names: Iterable[str]) -> dict[str, Terms]:
+    """Give the terms of these metrics, of the long-run shares, and of keeping up."""
+    found = {name: Terms(label=label(name)) for name in names}
+    for limit, given, _ in staff.levels:
+        text = label(limit.name)
+        if given.share is not None:
+            text = f"the chance that {text} reaches {100 * given.share:g}%"
+        found[limit.name] = replace(given, label=text)
+    found[metrics.GROWTH] = found[metrics.KEEPS_UP] = Terms(
+        label=label(metrics.GROWTH),
+        reliability=metrics.KEEPING_UP,
+        is_presumed=True,
+        name=metrics.KEEPS_UP,
+        breach="it does not keep up with its work, so the backlog grows",
+    )
+    return found
 
 
 def in_own_words(summary: Summary, model: Rostered) -> Summary:

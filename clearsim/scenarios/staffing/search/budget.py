@@ -1,16 +1,15 @@
 """How much a search of a site simulates, and the short runs that it does so on."""
 
 import math
-from functools import lru_cache
 
 import numpy as np
 
 from clearsim.optimizers.problem import Budget
-from clearsim.scenarios.staffing.model.paths import SamplePath
+from clearsim.scenarios.staffing.model.paths import SamplePath, draw_path
 from clearsim.scenarios.staffing.model.site import Site
-from clearsim.sim.clock import DAY, WEEK
-from clearsim.sim.drawing.draw import Source
+from clearsim.sim.clock import WEEK
 from clearsim.sim.engines.lines import shares
+from clearsim.sim.engines.schedules import EngineName
 from clearsim.sim.scoring.span import Span
 from clearsim.sim.seeds import Seeds
 
@@ -26,42 +25,42 @@ _DECIDING_RUNS = (6, 256)  # the fewest that give an interval, and the most that
 _RACING_RUNS = (56, 1024)  # the fewest for a verdict on a promise of 90%, and the most of use
 _SETTLING_RACES = (4, 8)  # the fewest and the most races that such a verdict takes
 _LEVEL_WEEKS = (64, 512)  # to decide and to race on, which show an interval to 4 and to 1.5 points
-_LONGEST_DEADLINE = 2 * DAY  # beyond which a short run's end would weigh on its figures
+# That a verdict may add to replications whose number the user has fixed, by engine.
+_SPARE = {"compiled": 20_000_000, "salabim": 400_000}
 
 
 def short_weeks(site: Site) -> int | None:
     """Give the weeks of a short run, where a replication is long enough to be worth cutting up."""
-    warm_up, counted = site.model.warm_up, max(1, _SHORT_RUN * site.weeks / max(site.tasks, 1))
+    warm_up = site.span.start // WEEK
+    counted = max(1, _SHORT_RUN * site.weeks / max(site.tasks, 1), site.longest_time / WEEK)
     weeks = warm_up + max(2 * warm_up, math.ceil(counted - 0.5))
-    is_slow = any((deadline.within or 0) > _LONGEST_DEADLINE for deadline in site.network.deadlines)
     has_dates = site.model.holidays or site.model.days or site.covered < 1 or site.cycle > 1
-    return None if is_slow or has_dates or 3 * weeks > site.weeks else weeks
+    needs_whole_runs = any(level.terms.share for level in site.levels)
+    return None if has_dates or needs_whole_runs or 3 * weeks > site.weeks else weeks
 
 
 def short_path(site: Site, seeds: Seeds, number: int) -> SamplePath:
     """Draw a short run. Consecutive numbers lie far apart in the year, and go round all of it."""
     weeks = short_weeks(site)
     assert weeks
-    count, counted = parts(site), weeks - site.model.warm_up
+    count, counted = parts(site), weeks - site.span.start // WEEK
     step = next(n for n in range(round(count / 1.618), count + 2) if math.gcd(n, count) == 1)
-    first = 0 if _is_stationary(site) else number * step % count * counted
-    return SamplePath(
-        _source(site, first).draw(weeks, seeds), seeds, Span(site.span.start, weeks * WEEK)
-    )
+    first = 0 if site.is_stationary else number * step % count * counted
+    return draw_path(site, seeds, Span(site.span.start, weeks * WEEK), first)
 
 
 def parts(site: Site) -> int:
-    weeks, warm_up = short_weeks(site), site.model.warm_up
+    weeks, warm_up = short_weeks(site), site.span.start // WEEK
     return 1 if weeks is None else (site.weeks - warm_up) // (weeks - warm_up)
 
 
-def search_budget(site: Site) -> Budget:
+def search_budget(site: Site, engine: EngineName = "compiled") -> Budget:
     count = parts(site)
     effort = site.tasks * (_SHARED if shares(site.network, site.floor, site.streams) else 1)
     tasks, whole = effort / count + _SET_UP, effort + _SET_UP
     kept = int(_KEPT / (site.tasks / count + _SET_UP))
     if not site.is_random():
-        runs = min(count, 2) if _is_stationary(site) else count
+        runs = min(count, 2) if site.is_stationary else count
         return Budget(screen=2, decide=runs, race=0, parts=count, kept=kept)
     decide, race = np.clip(_DECIDE / tasks, *_DECIDING_RUNS), np.clip(_RACE / whole, *_RACING_RUNS)
     if any(level.limit.minutes for level in site.levels):
@@ -70,22 +69,5 @@ def search_budget(site: Site) -> Budget:
         race = max(race, _LEVEL_WEEKS[1] / repeats)
     screen = max(int(decide) // 32, 2)
     races = np.clip(_SETTLE / whole / race, *_SETTLING_RACES) if site.levels else _SETTLING_RACES[0]
-    return Budget(screen, int(decide), int(race), count, kept, settle=int(races * int(race)))
-
-
-def _is_stationary(site: Site) -> bool:
-    return not any(
-        stream.log
-        or stream.trend
-        or stream.backlog
-        or len(set(stream.season)) > 1
-        or (stream.forecast and stream.forecast.weeks > 1)
-        for stream in site.streams
-    )
-
-
-@lru_cache(maxsize=64)
-def _source(site: Site, first_week: int) -> Source:
-    if not first_week:
-        return site.source
-    return Source(site.network, [stream.from_week(first_week) for stream in site.streams])
+    settle = int(races * int(race))
+    return Budget(screen, int(decide), int(race), count, kept, settle, int(_SPARE[engine] / whole))

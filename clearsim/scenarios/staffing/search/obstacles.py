@@ -110,10 +110,7 @@ def _uncovered(site: Site, expected: Load, is_sure: bool = True) -> str:
             if steps[stream.first_step].station is not None and given.early_leavers == "late":
                 lost += items * _is_hopeless(site, at, steps[stream.first_step].station)
         allowed = [("max_late", given.max_late, MINUTES)]
-        allowed += [
-            ("service_level", 1 - share + given.tolerance, per or MINUTES)
-            for share, per in given.levels
-        ]
+        allowed += [("service_level", 1 - share, per or MINUTES) for share, per in given.levels]
         for key, most, length in allowed:
             late, whole = (
                 np.add.reduceat(items, np.arange(0, MINUTES, length)) for items in (lost, due)
@@ -161,7 +158,9 @@ def _too_few(site: Site, expected: Load) -> str:
         for stream in site.streams
     ]
     work = np.tensordot(stays, expected.work, 1).sum(axis=1) * max(site.span.end // WEEK, 1)
-    is_prompt = model.clear_by_week_end or (is_alone and site.streams[0].patience_seconds)
+    is_prompt = (
+        not model.days or model.clear_by_week_end or (is_alone and site.streams[0].patience_seconds)
+    )
     minutes = load.coverage(floor, MINUTES)[:, 0] * MINUTES * (site.weeks + (not is_prompt))
     each = np.outer([load.capacity(pool) for pool in floor.pools], minutes)
     if model.at_shift_end == "finish" and expected.work.sum() > _LONG_TASK * expected.batches.sum():

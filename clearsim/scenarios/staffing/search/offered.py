@@ -5,6 +5,7 @@ import numpy as np
 from clearsim.scenarios.staffing.model import load, metrics
 from clearsim.scenarios.staffing.model.load import MINUTES, Load
 from clearsim.scenarios.staffing.model.site import Site
+from clearsim.scenarios.staffing.search.opening import needs_of
 from clearsim.scenarios.staffing.search.space import Work
 from clearsim.sim.arrays import Floats
 from clearsim.sim.clock import MINUTE
@@ -32,9 +33,12 @@ def work_of(site: Site, expected: Load) -> Work:
     reach |= dict.fromkeys(
         ("total_cost", "run_cost", "float_cost", "fraud_cost"), min(costed, default=0)
     )
-    reach |= dict.fromkeys((metrics.UNFINISHED, metrics.PAST_WEEK_END), _LONGEST_SPREAD)
+    reach |= dict.fromkeys(
+        (metrics.UNFINISHED, metrics.GROWTH, metrics.PAST_WEEK_END), _LONGEST_SPREAD
+    )
     skills = [frozenset(pool.stations) for pool in pools]
-    return Work(_by_pool(site, expected), skills, does @ handed @ does.T, reach, site.choices)
+    loads, needs = _by_pool(site, expected), list(needs_of(site))
+    return Work(loads, skills, does @ handed @ does.T, reach, site.choices, needs)
 
 
 def station_loads(site: Site, expected: Load, minutes: int) -> Floats:

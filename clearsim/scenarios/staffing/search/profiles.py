@@ -14,11 +14,9 @@ def profiles(run: Run, metrics: Iterable[str]) -> dict[str, Floats]:
     site, model, workload = run.site, run.site.model, run.workload
     found = site.profiles(*run.counts())
     waits, leavers = run.waited_by_period(), run.leavers
-    left = site.periods.totals(
-        workload.arrival[leavers], None, workload.stream[leavers], len(site.streams)
-    )
+    left = run.totals(workload.arrival[leavers], None, workload.stream[leavers], len(site.streams))
     late, risk = run.risk()
-    costs = site.periods.totals(workload.arrival[late], risk.sum(axis=0))[0]
+    costs = run.totals(workload.arrival[late], risk.sum(axis=0))[0]
     costs += (
         np.array([station.waiting_cost / 60 for station in model.stations.values()])
         @ waits[: len(model.stations)]

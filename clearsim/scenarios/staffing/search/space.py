@@ -13,11 +13,13 @@ from clearsim.scenarios.staffing.model.plans import Plan, decision_names
 from clearsim.scenarios.staffing.model.rules import Rule, Rules
 from clearsim.scenarios.staffing.model.workforce import Workforce
 from clearsim.scenarios.staffing.search import moves, starts
+from clearsim.scenarios.staffing.search.opening import Need, with_somebody_on_duty
 from clearsim.scenarios.staffing.search.sampler import Landscape, RosterSampler
 from clearsim.scenarios.values import Request
 from clearsim.sim.arrays import Flags, Floats, Ints
 
 _TRIES = 40  # ranked moves that may fail in a row
+_LEANER = (0.95, 0.9, 0.85)  # times a first plan, down to the one before it
 _ROOM = (2, 4)  # times a good plan's staff: in a usual week, and where the weeks differ
 
 
@@ -30,6 +32,7 @@ class Work:
     handed: Flags  # by two pools: whether much of the first one's work goes on to the second
     reach: Mapping[str, int] = field(default_factory=dict)  # see `Slopes`
     choices: Mapping[str, list[str]] = field(default_factory=dict)  # of dispatch rules
+    needs: Sequence[Need] = ()
 
 
 def roster_space(
@@ -40,7 +43,7 @@ def roster_space(
     order: starts.Order | None,
 ) -> Space:
     """`given` plans are tried first. `order` rates a plan on a pilot run, where that is cheap."""
-    rules, names = _with_limits(staff, request), decision_names(staff)
+    rules, names = rules_of(staff, work, request), decision_names(staff)
     known = [_nearest(staff, rules, plan.decisions(staff)) for plan in given]
     ladder = (_nearest(staff, rules, plan) for plan in starts.ladder(staff, work.loads))
     usual = list(islice(ladder, starts.USUAL_RUNGS))
@@ -86,6 +89,29 @@ def roster_space(
         ]  # a lavish plan would win whenever time ran out before a near miss was mended
     begin = [dict(zip(names, plan.tolist(), strict=True)) | choices for plan in (*known, *first)]
     return Space(ranges, begin, hints, mend, sampler=sampler)
+
+
+def rules_of(staff: Workforce, work: Work, request: Request) -> Rules:
+    """Give the rules that a search keeps, beyond those of any plan."""
+    rules = _with_limits(staff, request)
+    if staff.model.days:  # a shift that starts after a one-off run would work for nothing
+        is_unpaid = (staff.run_wages == 0) & staff.run_wages.any(axis=1, keepdims=True)
+        is_unpaid = np.append(is_unpaid, np.zeros(len(staff.resources), dtype=bool))
+        rules = replace(rules, high=np.where(is_unpaid, rules.low, rules.high))
+    return with_somebody_on_duty(staff, rules, work.needs)
+
+
+def leanest(staff: Workforce, work: Work, rules: Rules, order: starts.Order) -> Ints:
+    """Give a plan about as lean as a search will find, with no more work than a few runs."""
+    ladder = (_nearest(staff, rules, plan) for plan in starts.ladder(staff, work.loads))
+    best = first = starts.best_of(ladder, order, None)[0]
+    rank = order(best)
+    for share in _LEANER:
+        plan = _nearest(staff, rules, np.floor(share * first))
+        if (found := order(plan)) > rank:
+            break
+        best, rank = plan, found
+    return best
 
 
 def _with_limits(staff: Workforce, request: Request) -> Rules:

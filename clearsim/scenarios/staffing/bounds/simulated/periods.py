@@ -87,9 +87,7 @@ class PeriodTests:
         missed = np.zeros(len(self._colors), dtype=bool)
         for level, terms, _ in (it for it in self.site.levels if not it.terms.is_occupancy):
             if level.minutes and level.minutes <= self._minutes:
-                short = np.flatnonzero(
-                    bench.misses(trial.service[level.name], level.target, terms.tolerance)
-                )
+                short = np.flatnonzero(bench.misses(trial.service[level.name], level.target, terms))
                 starts = self.site.interval_starts(level.minutes)[short] % load.MINUTES
                 missed[starts // self._minutes] = True
         return missed

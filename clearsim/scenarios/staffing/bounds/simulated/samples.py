@@ -11,6 +11,7 @@ from itertools import islice
 import numpy as np
 from scipy.special import bdtrik
 
+from clearsim.optimizers.problem import Terms
 from clearsim.optimizers.shares import Shares
 from clearsim.scenarios.staffing.model import metrics
 from clearsim.scenarios.staffing.model.paths import SamplePath, draw_path
@@ -107,13 +108,15 @@ class Bench:
         cost = np.mean([trial.costs for trial in trials])
         return all(trial.is_clean for trial in trials) and bool(cost < self.costs(other).mean())
 
-    def misses(self, shares: Shares, target: float, tolerance: float) -> np.ndarray:
+    def misses(self, shares: Shares, target: float, terms: Terms) -> np.ndarray:
         """Say which intervals surely miss, with the confidence shared among them all."""
         if not self.site.is_random():
             return np.asarray(shares.level < target - 1e-9)
         level = 1 - 2 * (1 - _SURE) / max(int(np.count_nonzero(shares.items)), 1)
         errors = t_quantile(shares.count - 1, level)
-        return np.asarray(shares.level + errors * shares.doubt() < target - tolerance)
+        return np.asarray(
+            shares.level + errors * shares.doubt() < target - terms.tolerance_at(target)
+        )
 
     @cached_property
     def _parts(self) -> int:
@@ -136,9 +139,14 @@ class Bench:
             name: sum((Shares.of(run[2][name]) for run in runs[1:]), Shares.of(first))
             for name, first in runs[0][2].items()
         }
-        means, broken, clean = dict(self._means), [], []
+        means = dict(self._means)
+        broken: list[bool | np.bool] = []
+        clean: list[bool | np.bool] = []
         for name, most in metrics.limits(self.site.model).items():
-            if self._parts > 1 and most > 0:  # a whole replication averages its short runs
+            if name == metrics.GROWTH:  # a queue that keeps up may grow in a few runs by chance
+                broken.append((values[name] > most).all())
+                clean.append(np.mean(values[name] <= most) >= metrics.KEEPING_UP)
+            elif self._parts > 1 and most > 0:  # a whole replication averages its short runs
                 means[name] = min(most, means.get(name, most))
             else:
                 broken.append((values[name] > most).sum() > self._failures_allowed)
@@ -150,7 +158,7 @@ class Bench:
             )
             clean.append(mean <= most)
         for level, terms, _ in self.site.levels:
-            broken.append(self.misses(service[level.name], level.target, terms.tolerance).any())
+            broken.append(self.misses(service[level.name], level.target, terms).any())
             clean.append(service[level.name].level.min() >= level.target)
         risk = np.array([run[0] for run in runs])
         return Trial(risk, values["total_cost"], service, bool(any(broken)), bool(all(clean)))

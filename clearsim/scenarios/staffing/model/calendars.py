@@ -1,0 +1,146 @@
+"""The length and the dates of a run, from the model's keys and the dates of its tables."""
+
+import math
+from collections.abc import Mapping, Sequence
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from clearsim.io.errors import InputError
+from clearsim.io.notes import note
+from clearsim.scenarios.staffing.intake import log_span
+from clearsim.scenarios.staffing.intake.forecasts import Intervals
+from clearsim.scenarios.staffing.intake.logs import Log, monday_of
+from clearsim.scenarios.staffing.model.rostering import Rostered
+from clearsim.sim.arrays import Flags
+from clearsim.sim.clock import DAY, WEEK, WEEKS_PER_YEAR
+from clearsim.sim.drawing.roster import MAX_WEEKS
+from clearsim.sim.scoring.span import Span
+
+_ROUNDING = 1e-6
+Tables = Mapping[str, Log | Intervals]  # by stream
+
+
+class Calendar(NamedTuple):
+    span: Span
+    origin: np.datetime64 | None  # the date of time 0, where the model has dates
+    holidays: tuple[int, ...]  # days from time 0
+    dates: tuple[Span, ...]  # the parts of the span that its tables cover
+    covered: float  # the share of a whole span's volume that falls on those dates
+    cycle: int  # the weeks after which its demand repeats
+    has_dated_days: bool  # whether it stands for its own days, and not for any weeks like them
+
+    def missing_days(self) -> list[int]:
+        days = range(self.span.start // DAY, self.span.end // DAY)
+        return [day for day in days if not any(a <= day * DAY < b for a, b in self.dates)]
+
+
+def calendar_of(
+    model: Rostered, tables: Tables, special: Sequence[date] = (), weeks: int = WEEKS_PER_YEAR
+) -> Calendar:
+    """`weeks` is the length where neither the model nor a table gives one."""
+    origin: np.datetime64 | None = None
+    if model.start_date:
+        origin = np.datetime64(model.start_date, "us")
+    elif tables:
+        origin = monday_of(min(table.time[0] for table in tables.values()))
+    span = _span(model, tables, origin, weeks)
+    holidays = tuple(sorted(set(day_numbers(model.holidays, origin, "holidays"))))
+    special_days = day_numbers(special, origin, "special_days")
+    dates: tuple[Span, ...] = (span,)
+    covered, cycle = 1.0, 1
+    if tables and origin is not None:
+        if not model.weeks and not model.days:
+            dates, covered = _covered(tables, origin, span, (*holidays, *special_days))
+        forecasts = (it for name, it in tables.items() if table_key(model, name) != "log")
+        cycle = min(math.lcm(*map(_weeks_of, forecasts)), span.weeks)
+    if any(0 <= day * DAY < span.end for day in special_days):
+        cycle = span.weeks
+    is_replayed = any(table_key(model, name) == "log" for name in tables)
+    is_dated = origin is not None and bool(
+        model.start_date or model.days or holidays or special or is_replayed
+    )
+    if not (is_dated := is_dated or cycle > 1 or covered < 1):
+        dates = (span,)
+    if covered < 1:
+        name = next(iter(tables))
+        note(
+            f"The rows cover {covered * span.weeks:.3g} of the run's {span.weeks} weeks. Its "
+            "figures are those of their dates. To count whole weeks, give weeks.",
+            key=("model", "streams", name, table_key(model, name)),
+        )
+    return Calendar(span, origin, holidays, dates, covered, cycle, is_dated)
+
+
+def table_key(model: Rostered, stream: str) -> str:
+    """Name the key under which a stream gives its table."""
+    given = getattr(model, "streams", {})[stream]
+    return next(key for key in ("log", "forecast", "history") if getattr(given, key))
+
+
+def day_numbers(dates: Sequence[date], origin: np.datetime64 | None, key: str) -> list[int]:
+    """Count each date's days from time 0."""
+    if not dates:
+        return []
+    if origin is None:
+        raise InputError("the model has no dates. Give start_date, its first Monday.", (key,))
+    return list(map(int, (np.array(dates, "datetime64[us]") - origin) // np.timedelta64(1, "D")))
+
+
+def _weeks_of(table: Log | Intervals, first: np.datetime64 | None = None) -> int:
+    first = monday_of(table.time[0]) if first is None else first
+    return int((table.time[-1] - first) // np.timedelta64(7, "D")) + 1
+
+
+def _span(model: Rostered, tables: Tables, origin: np.datetime64 | None, weeks: int) -> Span:
+    weeks = model.weeks or weeks
+    if tables and origin is not None and not model.weeks and not model.days:
+        name, last = max(tables.items(), key=lambda pair: pair[1].time[-1])
+        weeks = _weeks_of(last, origin if origin <= last.time[-1] else None)
+        if weeks >= MAX_WEEKS:
+            cause = f"the tables span {weeks:,} weeks, past the limit of {MAX_WEEKS - 1}."
+            key = ("streams", name, table_key(model, name))
+            raise InputError(f"{cause} Is a date mistyped?", key)
+    start = 0 if model.warm_up == "auto" else model.warm_up * WEEK
+    span = Span(start, model.days * DAY if model.days else weeks * WEEK)
+    if span.start >= span.end:
+        cause = f"this leaves none of the model's {span.end / WEEK:g} weeks."
+        raise InputError(cause, ("warm_up",))
+    return span
+
+
+def _covered(
+    tables: Tables, origin: np.datetime64, span: Span, known: Sequence[int]
+) -> tuple[tuple[Span, ...], float]:
+    """Give the dates that the tables cover, and their share of a whole span's usual volume.
+
+    A day without rows is covered if it lies between rows, if its weekday never has any, or if it
+    is `known` as a holiday or a special day.
+    """
+    rows = [
+        (table.time[~table.is_stray], np.ones((~table.is_stray).sum()))
+        if isinstance(table, Log)
+        else (table.time, table.arrivals)
+        for table in tables.values()
+    ]
+    time, volume = (np.concatenate(column) for column in zip(*rows, strict=True))
+    one_day = np.timedelta64(1, "D")
+    seen = (log_span.covered(time, volume).days - origin) // one_day
+    days, ordinary = np.arange(span.end // DAY), seen[~np.isin(seen, known)]
+    day = (time - origin) // one_day
+    totals = np.bincount(day % 7, volume * ~np.isin(day, known), 7)
+    times_seen = np.bincount(ordinary % 7, minlength=7)
+    usual = (totals / np.maximum(times_seen, 1))[days % 7] * (days * DAY >= span.start)
+    is_closed = (times_seen > 0) & (totals == 0)
+    is_covered = np.isin(days, [*seen, *known]) | is_closed[days % 7]
+    if not usual[is_covered].any():  # a forecast of other weeks, which repeats
+        return (span,), 1.0
+    share = float(usual[is_covered].sum() / usual.sum())
+    dates = _stretches(is_covered & (days * DAY >= span.start))
+    return dates, 1.0 if share > 1 - _ROUNDING else share
+
+
+def _stretches(days: Flags) -> tuple[Span, ...]:
+    edges = np.flatnonzero(np.diff(days, prepend=False, append=False)) * DAY
+    return tuple(Span(*pair) for pair in edges.reshape(-1, 2).tolist())

@@ -1,0 +1,98 @@
+"""Size the warm-up and the run-out from pilot runs.
+
+At each Sunday midnight of a pilot, the state depends on what has arrived since the oldest batch in
+the system did, or since a queue was last empty. The warm-up is a few times the longest such memory.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from clearsim.scenarios.staffing.model.backlog import Queue
+from clearsim.scenarios.staffing.model.horizon import Horizon
+from clearsim.sim.arrays import Ints
+from clearsim.sim.clock import HOUR, NEVER, WEEK
+from clearsim.sim.drawing.roster import MAX_WEEKS
+
+_WARM_UP_MEMORIES = 3  # times the longest memory that a pilot saw
+_PILOT_MEMORIES = 8  # a pilot that is shorter than so many is repeated at four times the length
+_NEGLIGIBLE_SHARE = 0.0025  # of a run's batches, within the mean memory: then it needs no warm-up
+_SELDOM = 0.05  # of the weeks, in which a queue may be left without any warm-up being needed
+_FEWEST_PILOT_WEEKS, _MOST_PILOT_WEEKS = 2, 26  # at first
+_LONGEST_WARM_UP = 200  # weeks
+
+
+class Pilot(NamedTuple):
+    """What a pilot run shows of its batches and queues."""
+
+    weeks: int
+    arrival: Ints
+    departure: Ints
+    queues: Iterable[Queue]
+
+
+class Memory(NamedTuple):
+    longest: int  # ticks before a Sunday midnight
+    remaining: int  # the most ticks for which a batch stayed after one
+    weeks_of_batches: float  # that arrive within the mean memory
+    queue_share: float  # of the weeks, which end with more than a negligible queue
+
+
+def memory_of(pilot: Pilot) -> Memory:
+    weeks, order = pilot.weeks, np.argsort(pilot.arrival, kind="stable")
+    ends, arrival = np.arange(1, weeks + 1) * WEEK, pilot.arrival[order]
+    latest = np.maximum.accumulate(np.append(pilot.departure[order], NEVER))
+    oldest = np.searchsorted(latest, ends, side="right")
+    since = np.minimum(np.append(arrival, NEVER)[oldest], ends)
+    arrived = np.searchsorted(arrival, ends)
+    remaining = np.where(arrived > 0, latest[np.maximum(arrived - 1, 0)] - ends, 0)
+    has_queue = np.zeros(weeks, dtype=bool)
+    for queue in pilot.queues:
+        periods = queue.busy_periods()
+        for at in np.flatnonzero(periods.covers(ends)):
+            since[at] = min(since[at], periods.starts[periods.starts <= ends[at]][-1])
+            has_queue[at] |= queue.length_at(ends[at]) > queue.negligible
+    batches = (arrived - np.searchsorted(arrival, since)).mean()
+    return Memory(
+        int((ends - since).max()),
+        int(remaining.max()),
+        float(batches * weeks / max(len(arrival), 1)),
+        float(has_queue.mean()),
+    )
+
+
+class Sizing(NamedTuple):
+    """What the choice of a horizon has to know of the model."""
+
+    weeks: int  # of a replication
+    shortest_run: int  # the fewest weeks that are measured in one run
+    affordable_weeks: float  # of warm-up, at each replication
+    longest_time: int  # the ticks that a batch may take without any queueing, or has until due
+    may_warm_up: bool
+
+    @property
+    def pilot_weeks(self) -> int:
+        return int(np.clip(self.affordable_weeks, _FEWEST_PILOT_WEEKS, _MOST_PILOT_WEEKS))
+
+    @property
+    def most(self) -> int:
+        """The ticks of the longest warm-up. An overloaded plan, which never settles, gets it."""
+        weeks = max(self.affordable_weeks, 2 * self.longest_time / WEEK, _FEWEST_PILOT_WEEKS)
+        return min(math.ceil(weeks), _LONGEST_WARM_UP, (MAX_WEEKS - self.weeks - 1) // 2) * WEEK
+
+
+def settle(run: Callable[[int], Pilot], sizing: Sizing) -> Horizon:
+    """`run` simulates a pilot of at least so many weeks."""
+    weeks = sizing.pilot_weeks
+    memory = memory_of(run(weeks))
+    while _PILOT_MEMORIES * memory.longest > weeks * WEEK < sizing.most:
+        weeks = min(4 * weeks, sizing.most // WEEK)
+        memory = memory_of(run(weeks))
+    leaves_queues = sizing.shortest_run == 1 and memory.queue_share > _SELDOM
+    if memory.weeks_of_batches <= _NEGLIGIBLE_SHARE * sizing.shortest_run and not leaves_queues:
+        return Horizon()
+    run_out = max(min(2 * memory.remaining, sizing.most // 4), sizing.longest_time)
+    warm_up = _WARM_UP_MEMORIES * memory.longest if sizing.may_warm_up else 0
+    return Horizon(*(min(-(-ticks // HOUR) * HOUR, sizing.most) for ticks in (warm_up, run_out)))

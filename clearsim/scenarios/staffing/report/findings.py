@@ -1,0 +1,83 @@
+"""What a manager would want to know before agreeing to a plan, beyond its verdict."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from clearsim.io.spellings import DAY_NAMES, clock_text
+from clearsim.io.summary import number_text
+from clearsim.optimizers.verdict import Finding, Verdict
+from clearsim.scenarios.staffing.model import metrics
+from clearsim.scenarios.staffing.model.workforce import Workforce
+from clearsim.scenarios.values import Evaluation, Tables
+from clearsim.sim.clock import DAY, MINUTE, WEEKS_PER_YEAR
+
+_LEAST_LOST = 0.0005  # as a share, which rounds to 0.1%
+_LEAST_OVERTIME = 0.05  # hours
+# A day or an hour is far below a target if it has so many times the late share that the target
+# allows, and is so far under it.
+_FAR_TIMES, _FAR_BELOW = 1.5, 0.03
+
+
+def sentences(
+    staff: Workforce, evaluation: Evaluation, verdict: Verdict, tables: Tables
+) -> Iterator[str]:
+    yield from _lost(evaluation)
+    yield from _overtime(staff, evaluation)
+    if verdict.finding != Finding.FAILS:
+        yield from _worst_times(staff, tables)
+
+
+def _lost(evaluation: Evaluation) -> Iterator[str]:
+    clauses, arrivals = [], evaluation.weights.sum()
+    for kind, verb in (
+        ("abandoned_share", "leave unserved"),
+        ("turned_away_share", "are turned away"),
+    ):
+        names = [
+            it for it in map(str, arrivals.index) if it.startswith(f"{kind}.") and arrivals[it]
+        ]
+        shares = [evaluation.estimate(name).mean for name in names]
+        if names and (share := np.average(shares, weights=arrivals[names])) >= _LEAST_LOST:
+            clauses.append(f"{share:.1%} {verb}")
+    if clauses:
+        yield f"Of all arrivals, {' and '.join(clauses)}."
+
+
+def _overtime(staff: Workforce, evaluation: Evaluation) -> Iterator[str]:
+    hours = sum(evaluation.estimate(f"overtime_hours.{it}").mean for it in staff.model.pools)
+    period = "a week"
+    if staff.model.days:
+        hours, period = hours * WEEKS_PER_YEAR / staff.per_year, "in all"
+    if hours >= _LEAST_OVERTIME:
+        yield f"It takes {number_text(float(f'{hours:.2g}'))} hours of overtime {period}."
+
+
+def _worst_times(staff: Workforce, tables: Tables) -> Iterator[str]:
+    """Name the worst day and hour of a deadline whose only target is over all of them together."""
+    table = tables["service_by_interval"]
+    lengths = metrics.interval_minutes(staff.model)
+    for (name, deadline), length in zip(staff.model.deadlines.items(), lengths, strict=True):
+        rows = table[table["deadline"] == name]
+        if rows.empty or not deadline.levels or any(minutes for _, minutes in deadline.levels):
+            continue
+        target = min(share for share, _ in deadline.levels)
+        bar = min(1 - _FAR_TIMES * (1 - target), target - _FAR_BELOW)
+        days = rows["date"].dt.strftime(" %Y-%m-%d").fillna("")
+        days = np.take(DAY_NAMES, rows["minute"] * MINUTE // DAY).astype(object) + days
+        totals = rows.assign(on_time=rows["items"] * rows["service_level"]).groupby(
+            days.str.title()
+        )
+        by_day = totals["on_time"].sum() / totals["items"].sum()
+        clauses = []
+        if len(by_day) > 1 and by_day.min() < bar:
+            clauses.append(f"{by_day.min():.1%} on {by_day.idxmin()}")
+        if (rows["service_level"] + rows["half_width"].fillna(0)).min() < bar:
+            worst = int(rows["service_level"].argmin())
+            start = int(rows["minute"].iloc[worst]) * MINUTE % DAY
+            hour = f"{clock_text(start)} to {clock_text(start + length * MINUTE)}"
+            level = rows["service_level"].iloc[worst]
+            clauses.append(f"{level:.1%} on {days.iloc[worst].title()} from {hour}")
+        if clauses:
+            subject = f' for "{name}"' if len(lengths) > 1 else ""
+            yield f"At worst, the share on time{subject} is {', and '.join(clauses)}."

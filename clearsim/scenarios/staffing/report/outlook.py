@@ -1,0 +1,228 @@
+"""What the real weeks may bring: more volume than was forecast, or other weeks than a log's."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from clearsim.io.errors import InputError
+from clearsim.io.notes import collecting
+from clearsim.io.settings import parse
+from clearsim.optimizers.problem import Goal, Outcome
+from clearsim.optimizers.shares import Shares
+from clearsim.optimizers.verdict import Evidence
+from clearsim.scenarios.staffing.model import metrics, settings
+from clearsim.scenarios.staffing.model.paths import draw_path
+from clearsim.scenarios.staffing.model.pilots import horizon_for
+from clearsim.scenarios.staffing.model.plans import Plan
+from clearsim.scenarios.staffing.model.runs import Run
+from clearsim.scenarios.staffing.model.site import Site, build
+from clearsim.scenarios.values import Evaluation, Request, Tables
+from clearsim.sim.drawing.streams import Stream
+from clearsim.sim.seeds import Seeds
+
+_TASKS = {"compiled": 300_000, "salabim": 10_000}  # simulated for each figure
+_FEWEST_RUNS, _MOST_RUNS = 2, 40
+_FEWEST_LEVELS = 8  # runs, which stand for equally likely levels of a forecast's error
+_MORE, _LESS = (1.05, 1.15, 1.4, 2.0), (0.95, 0.85, 0.7, 0.5)  # factors on the volume, in turn
+_REFINEMENTS = 2  # of the factor, by linear interpolation
+_WORST_SHARE = 0.1  # of a limit's intervals, which together show how its worst one changes
+_RANGE = (0.1, 0.9)
+
+
+def tables(site: Site, plan: Plan, evaluation: Evaluation, request: Request) -> Tables:
+    found = {}
+    if is_forecast(site):
+        found["headroom"] = _headroom(site, plan, evaluation, request)
+    if site.logs and any(
+        it.levels or it.max_late is not None for it in site.model.deadlines.values()
+    ):
+        found["new_weeks"] = _new_weeks(site, plan, request)
+    return found
+
+
+def is_forecast(site: Site) -> bool:
+    given = site.model.streams.values()
+    return any(it.forecast or it.history or it.forecast_error for it in given)
+
+
+def sentences(site: Site, evaluation: Evaluation, tables: Tables) -> Iterator[str]:
+    """Give those of the headline."""
+    if "new_weeks" in tables:
+        levels = (
+            f"{level:.1%} on time{_for(site, name)}"
+            for name, level in tables["new_weeks"][["deadline", "service_level"]].to_numpy()
+        )
+        others = f": in new weeks like it, expect {' and '.join(levels)}"
+        yield f"That is about this log alone{others if len(tables['new_weeks']) else ''}."
+    if "headroom" not in tables:
+        return
+    if any(any(stream.forecast_error) for stream in site.streams):
+        yield from _ranges(site, evaluation)
+    else:
+        yield "The forecast is taken as exact."
+    change, is_found = tables["headroom"].iloc[0]
+    amount = f"{'about' if is_found else 'over'} {abs(change):.0%}"
+    if change < 0:
+        yield f"It would keep its limits only with {amount} less volume."
+    else:
+        amount = amount if change >= 0.01 else "under 1%"
+        yield f"It can take {amount} more volume before it misses."
+
+
+def _for(site: Site, deadline: str) -> str:
+    return f' for "{deadline}"' if len(site.model.deadlines) > 1 else ""
+
+
+def _ranges(site: Site, evaluation: Evaluation) -> Iterator[str]:
+    for name, deadline in site.model.deadlines.items():
+        late = f"late_share.{name}"
+        levels = 1 - evaluation.metrics[late][evaluation.weights[late] > 0]
+        if (deadline.levels or deadline.max_late is not None) and len(levels) > 1:
+            low, high = levels.quantile(list(_RANGE))
+            level = 1 - evaluation.estimate(late).mean
+            yield (
+                f"The expected level{_for(site, name)} is {level:.1%}, "
+                f"with an 80% range of {low:.0%} to {high:.0%} for these weeks."
+            )
+
+
+def _runs(site: Site, request: Request) -> int:
+    return int(np.clip(_TASKS[request.engine] / max(site.tasks, 1), _FEWEST_RUNS, _MOST_RUNS))
+
+
+def _headroom(site: Site, plan: Plan, evaluation: Evaluation, request: Request) -> pd.DataFrame:
+    """Find the factor on all volume at which the first limit is reached.
+
+    At each factor, a figure is the plan's own plus its change on common random numbers.
+    """
+    count = _runs(site, request)
+    if any(stream.forecast_error.level for stream in site.streams):
+        count = max(count, _FEWEST_LEVELS)
+    wanted = request.goal.metrics()
+
+    def simulate(factor: float) -> Evidence:
+        outcomes = []
+        for number in range(count):
+            streams = tuple(_scaled(it, factor, number, count) for it in site.streams)
+            path = draw_path(
+                replace(site, streams=streams), Seeds(request.seed, ("headroom", number))
+            )
+            run = Run(site, plan, path, request.engine, wanted)
+            outcomes.append(Outcome(run.metrics(), service=run.service()))
+        return Evidence.of(outcomes)
+
+    base = simulate(1.0)
+
+    def gap(factor: float) -> float:
+        return max(
+            _gaps(site, request.goal, evaluation, base, base if factor == 1 else simulate(factor))
+        )
+
+    factor, is_found = _root(gap)
+    return pd.DataFrame({"volume_change": [factor - 1], "is_reached": [is_found]})
+
+
+def _scaled(stream: Stream, factor: float, number: int, count: int) -> Stream:
+    """The runs take evenly spaced quantiles of the level's error, since they are few."""
+    if variation := stream.forecast_error.level:
+        from scipy.special import gammaincinv
+
+        levels = gammaincinv(variation**-2, (np.arange(count) + 0.5) / count)
+        factor *= Seeds(0).generator(stream.name).permutation(levels / levels.mean())[number]
+    return replace(
+        stream,
+        season=tuple(factor * it for it in stream.season),
+        forecast_error=stream.forecast_error._replace(level=0),
+    )
+
+
+def _gaps(
+    site: Site, goal: Goal, evaluation: Evaluation, base: Evidence, changed: Evidence
+) -> Iterator[float]:
+    """Give each limit's excess, as a share of what it allows."""
+    yield np.mean(changed.metrics[metrics.GROWTH] > 0) / (1 - metrics.KEEPING_UP) - 1
+    for level in (it.limit for it in site.levels):
+        own = evaluation.service[level.name]
+        worst = np.argsort(own.level + (own.items == 0), kind="stable")
+        worst = worst[: max(math.ceil(_WORST_SHARE * np.count_nonzero(own.items)), 1)]
+        before, after = (
+            it.service[level.name].sums[:2, worst].sum(axis=1) for it in (base, changed)
+        )
+        late = 1 - own.level[worst[0]] + after[1] / max(after[0], 1) - before[1] / max(before[0], 1)
+        yield late / max(1 - level.target, 1e-6) - 1
+    for name, most in [*goal.at_most.items(), *metrics.limits(site.model).items()]:
+        if name != metrics.GROWTH and name not in site.linear:
+            change = changed.values(name).mean() - base.values(name).mean()
+            figure = np.nan_to_num(evaluation.estimate(name).mean) + change
+            yield (figure - most) / (abs(most) or 1e-3) if figure or most else -1.0
+
+
+def _root(gap: Callable[[float], float]) -> tuple[float, bool]:
+    """Give the factor at which the gap is 0, or else the furthest that was tried and False."""
+    near = (1.0, gap(1.0))
+    for factor in _MORE if near[1] <= 0 else _LESS:
+        far = (factor, gap(factor))
+        if (far[1] > 0) != (near[1] > 0):
+            break
+        near = far
+    else:
+        return near[0], False
+    for refinement in range(_REFINEMENTS + 1):
+        share = near[1] / (near[1] - far[1])
+        if refinement == _REFINEMENTS or abs(far[0] - near[0]) < 0.06:
+            break
+        factor = near[0] + float(np.clip(share, 0.3, 0.7)) * (far[0] - near[0])
+        point = (factor, gap(factor))
+        near, far = (point, far) if (point[1] > 0) == (near[1] > 0) else (near, point)
+    return near[0] + share * (far[0] - near[0]), True
+
+
+def _new_weeks(site: Site, plan: Plan, request: Request) -> pd.DataFrame:
+    """Give each deadline's level in weeks that are drawn from a model fitted to the logs."""
+    rows = []
+    if (fitted := _fitted(site)) is not None:
+        fitted = replace(fitted, horizon=horizon_for(fitted, lambda _: [plan], site.weeks, False))
+        seeds = (Seeds(request.seed, ("new weeks", it)) for it in range(_runs(fitted, request)))
+        runs = (Run(fitted, plan, draw_path(fitted, it), request.engine) for it in seeds)
+        first, *others = (Shares.of(run.lateness.by_week.sum(axis=1)) for run in runs)
+        shares = sum(others, first)
+        figures = zip(shares.level, shares.half_width(), shares.items, strict=True)
+        rows = [
+            (name, level, half_width)
+            for (name, it), (level, half_width, items) in zip(
+                site.model.deadlines.items(), figures, strict=True
+            )
+            if items and (it.levels or it.max_late is not None)
+        ]
+    columns = {"deadline": "str", "service_level": "float64", "half_width": "float64"}
+    return pd.DataFrame(rows, columns=list(columns)).astype(columns)
+
+
+def _fitted(site: Site) -> Site | None:
+    """Give the model with each log replaced by its fit, unless some log cannot be fitted."""
+    from clearsim.scenarios.staffing.intake.fitting import fit_streams
+
+    model, streams = site.model, dict(site.model.streams)
+    assert site.origin is not None
+    dated = {
+        "start_date": pd.Timestamp(site.origin).date(),
+        "weeks": None if model.days else site.weeks,
+    }
+    try:
+        with collecting():
+            for name, log in site.logs.items():
+                one = log._replace(stream=0 * log.stream, names=())
+                keys = fit_streams(one, name, "")[name].settings()
+                keys.pop("patience_seconds", None)
+                fit = parse(settings.Stream, keys | {"first_step": streams[name].first_step})
+                if fit.work_seconds or fit.item_seconds:
+                    keys |= dict.fromkeys(("work_seconds", "item_seconds", "work_by_hour"))
+                streams[name] = streams[name].model_copy(
+                    update={it: getattr(fit, it) for it in (*keys, "log")}
+                )
+            return build(model.model_copy(update=dated | {"streams": streams}))
+    except InputError:
+        return None
