@@ -1,6 +1,7 @@
 from ._app.api import run as run
 from ._app.comparison import Comparison as Comparison
 from ._app.comparison import compare as compare
+from ._app.forecasting import forecast as forecast
 from ._app.result import Result as Result
 from ._app.result import load as load
 from ._version import __version__ as __version__

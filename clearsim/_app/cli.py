@@ -39,6 +39,10 @@ _TableSet = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="A table's setting, like date_order=dmy."),
 ]
+_Jobs = Annotated[int | None, typer.Option(min=1, metavar="N", help="Cores to use. Default: all.")]
+_Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="A dask.distributed scheduler.")
+]
 _Force = Annotated[bool, typer.Option("--force", help="Overwrite what is there.")]
 
 
@@ -77,12 +81,8 @@ def run(
         Path | None, typer.Option(metavar="DIR", help="Default: results/NAME-HASH.")
     ] = None,
     assignments: _Set = None,
-    jobs: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Cores to use. Default: all.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="A dask.distributed scheduler.")
-    ] = None,
+    jobs: _Jobs = None,
+    scheduler: _Scheduler = None,
     force: _Force = False,
 ) -> None:
     """Run an experiment or a sweep. The same command resumes it.
@@ -188,6 +188,47 @@ def fit(
         out = out or Path(f"{log.stem}-fit.yaml")
         terminal.show(fit_log(_table(log, columns, assignments), out, extends, stream, force))
         print(printable(f"\nExperiment: {out}\nReport: {out.with_suffix('.html')}"))
+
+
+@app.command()
+def forecast(
+    history: Annotated[
+        Path, typer.Argument(metavar="HISTORY", help="A log or a report of counts.")
+    ],
+    weeks: Annotated[int, typer.Option(metavar="N", help="How many to forecast.")] = 4,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Parquet, CSV or xlsx. Default: HISTORY-forecast.csv."),
+    ] = None,
+    start_date: Annotated[
+        str | None, typer.Option(metavar="DATE", help="Default: the Monday after the history.")
+    ] = None,
+    holidays: Annotated[
+        list[str] | None,
+        typer.Option("--holiday", metavar="DATE", help="A closed day, past or coming."),
+    ] = None,
+    special_days: Annotated[
+        list[str] | None,
+        typer.Option("--special-day", metavar="DATE=FACTOR", help="An unusual day's volume."),
+    ] = None,
+    columns: _Columns = None,
+    assignments: _TableSet = None,
+    force: _Force = False,
+) -> None:
+    """Forecast the coming weeks by interval, day and week, each with its 80% range."""
+    with _clear_errors():
+        from clearsim._app.forecasting import write_forecast
+        from clearsim._app.report import terminal
+
+        out = out or Path(f"{history.name.partition('.')[0]}-forecast.csv")
+        options = {
+            "weeks": weeks,
+            "start_date": start_date,
+            "holidays": holidays or [],
+            "special_days": dict(day.partition("=")[::2] for day in special_days or ()),
+        }
+        terminal.show(write_forecast(_table(history, columns, assignments), options, out, force)[1])
+        print(printable(f"\nTable: {out}\nReport: {out.with_suffix('.html')}"))
 
 
 @app.command()

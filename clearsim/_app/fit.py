@@ -3,12 +3,14 @@
 import json
 import math
 import os
+from collections.abc import Sequence
 from contextlib import suppress
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 from clearsim._app.experiment import yaml_text
-from clearsim._app.experiment.document import read_document
+from clearsim._app.experiment.document import open_document, read_document
 from clearsim._app.flags import in_flags
 from clearsim._app.report.page import write_page
 from clearsim._app.report.publishing import with_notes
@@ -16,16 +18,27 @@ from clearsim._app.report.stored import Stored, stored
 from clearsim._app.results import files
 from clearsim.io import notes
 from clearsim.io.errors import InputError, listed
-from clearsim.io.settings import parse
+from clearsim.io.settings import Amount, Date, OneOrMore, parse
 from clearsim.io.tables.source import TableFile
 from clearsim.scenarios.staffing.intake.fitting import StreamFit, fit_streams
 from clearsim.scenarios.staffing.intake.logs import read_log
 from clearsim.scenarios.staffing.intake.mining import mine
 from clearsim.scenarios.staffing.intake.mining.events import is_event_log, read_events
-from clearsim.scenarios.staffing.model.settings import Stream
+from clearsim.scenarios.staffing.model.settings import Model, Stream
+from clearsim.scenarios.staffing.model.site import build
 from clearsim.scenarios.staffing.report.fitted import summarize
 
-_KEPT = ("first_step", "fraud_probability", "item_value", "priority", "patience_seconds")
+# The keys of a stream that say nothing of its arrivals or its work times.
+_KEPT = (
+    "first_step",
+    "fraud_probability",
+    "item_value",
+    "lost_cost",
+    "patience_seconds",
+    "priority",
+    "retry",
+    "work_factor",
+)
 _STARTER = (
     "# The streams are fitted. The rest is a placeholder: one station, staffed around the clock.\n"
 )
@@ -49,12 +62,11 @@ def fit(log: TableFile, out: Path, base: Path | None, name: str | None, force: b
     with in_flags() as said:
         if base:
             old = _readers(model, log, name)
-            fits = _fits(_as_the_base_reads(log, old), name)
+            fits = _fits(_as_the_base_reads(log, old), name, _named_days(model))
             extends = Path(os.path.relpath(base, out.parent)).as_posix()
-            streams = _streams(model, old, fits)
-            text = yaml_text.dump(
-                {"extends": extends, "name": out.stem, "model": {"streams": streams}}
-            )
+            changes = {"streams": _streams(model, old, fits)}
+            changes |= _outdated_rates(base, changes)
+            text = yaml_text.dump({"extends": extends, "name": out.stem, "model": changes})
             found = summarize(fits)
         elif is_event_log(log):
             from clearsim.scenarios.staffing.report.mined import summarize as summarize_mined
@@ -74,7 +86,7 @@ def fit(log: TableFile, out: Path, base: Path | None, name: str | None, force: b
     return summary
 
 
-def _fits(log: TableFile, name: str | None) -> dict[str, StreamFit]:
+def _fits(log: TableFile, name: str | None, left_out: Sequence[date] = ()) -> dict[str, StreamFit]:
     if is_event_log(log):
         mined = mine(read_events(log), name or "cases")
         notes.note(
@@ -82,14 +94,24 @@ def _fits(log: TableFile, name: str | None) -> dict[str, StreamFit]:
             log.file.name,
         )
         return {name or "cases": mined.arrivals}
-    return fit_streams(read_log(log, for_fit=True), name or "arrivals", log.file.name)
+    return fit_streams(read_log(log, for_fit=True), name or "arrivals", log.file.name, left_out)
+
+
+def _named_days(model: dict[str, Any]) -> tuple[date, ...]:
+    holidays = parse(OneOrMore[Date], model.get("holidays") or (), ("model", "holidays"))
+    special = parse(dict[Date, Amount], model.get("special_days") or {}, ("model", "special_days"))
+    return (*holidays, *special)
+
+
+def _table_of(stream: dict[str, Any]) -> Any:
+    return stream.get("log") or stream.get("forecast") or stream.get("history")
 
 
 def _readers(model: dict[str, Any], log: TableFile, name: str | None) -> dict[str, Any]:
     """Give the base's streams that replay this file, or else the one that is named."""
 
     def reads_it(stream: Any) -> bool:
-        table = isinstance(stream, dict) and (stream.get("log") or stream.get("forecast"))
+        table = isinstance(stream, dict) and _table_of(stream)
         with suppress(InputError):
             return bool(table) and parse(TableFile, table).file == log.file
         return False
@@ -106,7 +128,7 @@ def _readers(model: dict[str, Any], log: TableFile, name: str | None) -> dict[st
 def _as_the_base_reads(log: TableFile, old: dict[str, Any]) -> TableFile:
     """Take over the base's columns and settings, except where the command gives its own."""
     stream: dict[str, Any] = next(iter(old.values()), {})
-    table = stream.get("log") or stream.get("forecast")
+    table = _table_of(stream)
     given = dict(table) if isinstance(table, dict) else {}
     columns = (given.get("columns") or {}) | (stream.get("columns") or {})
     columns = {"items" if ours == "arrivals" else ours: theirs for ours, theirs in columns.items()}
@@ -142,6 +164,18 @@ def _streams(
     return streams
 
 
+def _outdated_rates(base: Path, changes: dict[str, Any]) -> dict[str, Any]:
+    """Clear the stations' settings that the fitted work times take the place of."""
+    with notes.collecting() as said, suppress(InputError):  # a run reports the base's faults
+        build(parse(Model, open_document({"extends": base, "model": changes}, {}).data["model"]))
+    stations: dict[str | int, dict[str | int, None]] = {}
+    for key in (note.key for note in said if note.unused and note.key[1] == "stations"):
+        if key[3:] in (("items_per_hour",), ("time_factor",)):
+            stations.setdefault(key[2], {})[key[3]] = None
+            notes.note(f'The fitted work times replace the {key[3]} of the station "{key[2]}".')
+    return {"stations": stations} if stations else {}
+
+
 def _plain(given: Any) -> Any:
     return json.loads(json.dumps(given))
 
@@ -156,7 +190,9 @@ def _model_of(base: Path) -> dict[str, Any]:
 def _replacing(model: dict[str, Any], name: str, fitted: StreamFit) -> dict[str, Any]:
     """Maps merge, so what the fit does not set again has to be cleared."""
     old, new = (model.get("streams") or {}).get(name) or {}, fitted.settings()
-    cleared = {key: None for key in old if key not in _KEPT and key in Stream.model_fields}
+    # Beside arrival windows, a volume_factor may be an earlier fit's estimate of the same error.
+    kept = (*_KEPT, "volume_factor") if _table_of(old) else _KEPT
+    cleared = {key: None for key in old if key not in kept and key in Stream.model_fields}
     for key in new.keys() & old.keys():
         if isinstance(new[key], dict) and isinstance(old[key], dict):
             new[key] = _over(old[key], new[key])
@@ -172,11 +208,12 @@ def _over(old: Any, new: Any) -> Any:
 def _starter(fits: dict[str, StreamFit]) -> dict[str, Any]:
     streams = {name: {"first_step": "serve"} | fitted.settings() for name, fitted in fits.items()}
     peak = sum(fitted.peak_hour(default_item_seconds=60) for fitted in fits.values())
+    has_work = all(it.keys() & {"work_seconds", "item_seconds"} for it in streams.values())
     model = {
         "streams": streams,
         "weeks": 4,
         "shifts": {"always": {"days": "mon-sun", "start": "00:00", "end": "24:00"}},
-        "stations": {"desk": {"items_per_hour": 60}},
+        "stations": {"desk": {} if has_work else {"items_per_hour": 60}},
         "pools": {"staff": {"stations": ["desk"], "salary": 1}},
         "steps": {"serve": {"station": "desk"}},
     }

@@ -11,8 +11,9 @@ from clearsim.io.spellings import DAY_NAMES
 from clearsim.io.summary import Figure, Section, Summary, counted, number_text
 from clearsim.scenarios.staffing.intake.fitting import ASSUMED, StreamFit
 from clearsim.scenarios.staffing.intake.fitting.amounts import MOST_TESTED, SIGNIFICANCE, Fitted
-from clearsim.scenarios.staffing.intake.fitting.arrivals import BIN_MINUTES, Profile
+from clearsim.scenarios.staffing.intake.fitting.arrivals import BIN_MINUTES
 from clearsim.scenarios.staffing.report.axes import WEEK_AXIS
+from clearsim.scenarios.staffing.report.forecasted import error_text
 
 _MEANINGS = {
     "batch_size": "batch size",
@@ -41,7 +42,7 @@ def stream_sections(name: str, fit: StreamFit) -> Iterator[Section]:
     figure = figures.lines(hours.round(3), rates, "", "batches an hour", xaxis=WEEK_AXIS)
     figure["data"][0]["line"] = {"width": 1, "color": "#b9c3ce"}
     figure["data"][1]["line"] = {"shape": "hv", "color": "#1f5fa8"}
-    yield Section(f"{name}: arrivals", _arrivals_text(profile), figure=figure, brief=True)
+    yield Section(f"{name}: arrivals", _arrivals_text(fit), figure=figure, brief=True)
     for key, fitted in fit.amounts.items():
         text, table = _amounts_text(fitted), _ranking(fitted)
         drawn = (
@@ -66,29 +67,14 @@ def stream_sections(name: str, fit: StreamFit) -> Iterator[Section]:
         yield Section(f"{name}: patience", text, brief=True)
 
 
-def _arrivals_text(profile: Profile) -> str:
-    notes = [f"{counted(len(profile.spans), 'window')}."]
-    if unseen := [DAY_NAMES[day].title() for day in np.flatnonzero(profile.seen == 0)]:
+def _arrivals_text(fit: StreamFit) -> str:
+    notes = [f"{counted(len(fit.profile.spans), 'window')}."]
+    if unseen := [DAY_NAMES[day].title() for day in np.flatnonzero(fit.profile.seen == 0)]:
         notes.append(f"The log does not reach {', '.join(unseen)}, so nothing arrives then.")
-    if (trend := profile.trend) and trend.is_real:
-        notes.append(
-            f"Volume {'grows' if trend.weekly > 0 else 'falls'} by {abs(trend.weekly):.1%} of its "
-            f"mean a week (p = {trend.p_value:.2g}), so the model has the level of the last "
-            f"{counted(trend.weeks, 'week')}, {trend.level:.2f} times the mean, and no "
-            "further trend."
-        )
-    elif trend:
-        notes.append(f"The weeks show no trend (p = {trend.p_value:.2g}).")
-    if math.isnan(profile.dispersion):
-        return " ".join([*notes, "One week cannot show how much daily volumes vary."])
-    notes.append(
-        f"Daily volumes have {profile.dispersion:.3g} times the variance of Poisson arrivals "
-        f"(p = {profile.dispersion_p:.2g}),"
-    )
-    factor = (
-        f"so each day has a volume factor with a standard deviation of {profile.volume_sd:.1%}."
-    )
-    return " ".join([*notes, factor if profile.volume_sd else "which calls for no volume factor."])
+    if fit.estimate is None:
+        return " ".join([*notes, "No forecast error is estimated, so the volumes count as exact."])
+    notes.append(f"The coming weeks get {fit.profile.level:.2f} times the volume of the days used.")
+    return " ".join([*notes, *fit.estimate.findings, error_text(fit.estimate.error)])
 
 
 def _amounts_text(fitted: Fitted) -> str:

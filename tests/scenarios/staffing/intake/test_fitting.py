@@ -11,6 +11,7 @@ from support import EXPERIMENTS, cli, desk, logged, outside, write
 import clearsim
 from clearsim._app.experiment.document import read_document
 from clearsim._app.experiment.prepare import prepare
+from clearsim.scenarios.staffing.intake.fitting import fit_starts
 from clearsim.scenarios.staffing.intake.fitting.amounts import (
     SIGNIFICANCE,
     Candidate,
@@ -47,15 +48,17 @@ def test_a_year_of_the_reference_house_gives_back_its_peaks():
         (window,) = [w for w in found if (w["start"], w["end"]) == (start, end)]
         assert window["days"] == ("tue-sat" if start == "01:10" else "mon-fri")
         assert window["batches"] == pytest.approx(batches, rel=0.05)
-    assert profile.volume_sd == 0
 
 
-def test_days_that_vary_more_than_poisson_get_a_volume_factor():
-    model = desk(weeks=52)
-    model["model"]["streams"]["walk_ins"]["volume_factor"] = {"gamma": {"mean": 1, "sd": 0.2}}
+def test_a_fit_gives_back_the_error_that_its_log_was_drawn_with():
+    model, error = desk(weeks=52), {"week": 0.2, "day": 0.1, "interval": 0.3}
+    model["model"]["streams"]["walk_ins"]["forecast_error"] = error
     times, _ = arrivals_of(write(model))
-    profile = fit_arrivals(times, MONDAY.astype("datetime64[D]") + np.arange(364))
-    assert profile.volume_sd == pytest.approx(0.2, rel=0.12)
+    found = fit_starts(times, MONDAY.astype("datetime64[D]") + np.arange(364)).settings()
+    assert "volume_factor" not in found
+    weekly = np.bincount((times - MONDAY) // np.timedelta64(7, "D"))[:52]
+    error["week"] = weekly.std() / weekly.mean()  # 52 draws give it only roughly
+    assert {key: found["forecast_error"][key] for key in error} == pytest.approx(error, rel=0.2)
 
 
 @pytest.mark.parametrize(
@@ -87,7 +90,9 @@ def test_two_weeks_of_real_calls_give_a_model_with_their_hourly_volumes_and_work
     calls = calls[calls["time"] < "1999-02-15"]
     calls.rename(columns={"time": "Left menu"}).to_csv("calls.csv", index=False)
     assert cli("fit", "calls.csv", "--columns", "time=Left menu").exit_code == 0
-    times, workload = arrivals_of("calls-fit.yaml", weeks=100)
+    times, workload = arrivals_of(
+        "calls-fit.yaml", weeks=100, **{"streams.arrivals.forecast_error": 0}
+    )
 
     def hourly(moments, weeks):
         moments = pd.DatetimeIndex(moments)

@@ -156,7 +156,7 @@ def test_small_counts_make_one_window():
     assert fitted("Interval,Offered", rows)[0]["streams"]["arrivals"]["arrivals"] == [window]
 
 
-def test_a_growing_history_is_fitted_at_its_latest_level_with_its_nights_longer_calls():
+def test_a_growing_history_is_fitted_at_its_coming_level_with_its_nights_longer_calls():
     chance = np.random.default_rng(1)
     rows = [
         (at(day, hour), chance.poisson(20 + day // 7), chance.normal(400 if hour < 6 else 200, 20))
@@ -165,7 +165,7 @@ def test_a_growing_history_is_fitted_at_its_latest_level_with_its_nights_longer_
     ]
     assert "Volume grows" in fitted("Interval,Offered,AHT", rows)[1]
     tasks = clearsim.run("fit.yaml", overrides={"trace": True, "replications": 3}).trace
-    assert len(tasks) / 3 / 4 / 168 == pytest.approx(33.5, rel=0.03)
+    assert len(tasks) / 3 / 4 / 168 == pytest.approx(37.5, rel=0.03)  # 20 + weeks 16 to 19
     is_night = tasks["ready_seconds"] // 3600 % 24 < 6
     assert tasks["work_seconds"].groupby(is_night).mean().tolist() == pytest.approx(
         [200, 400], rel=0.03

@@ -1,6 +1,8 @@
 """Fit a stream's settings to a log."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -19,13 +21,16 @@ from clearsim.scenarios.staffing.intake.fitting.amounts import (
 )
 from clearsim.scenarios.staffing.intake.fitting.arrivals import Profile, fit_arrivals
 from clearsim.scenarios.staffing.intake.fitting.patience import Patience, fit_patience
+from clearsim.scenarios.staffing.intake.forecasting import DEFAULT_WEEKS
+from clearsim.scenarios.staffing.intake.forecasting.estimate import Estimate, estimate
+from clearsim.scenarios.staffing.intake.forecasting.history import has_two_weeks, laid_out
 from clearsim.scenarios.staffing.intake.log_span import covered
 from clearsim.scenarios.staffing.intake.logs import Log
 from clearsim.sim.arrays import Floats, Ints
-from clearsim.sim.clock import HOUR
+from clearsim.sim.clock import DAY, HOUR
 
 ASSUMED = "assumed"  # the family of a work time of which only the mean is known
-_WORTH_KEEPING = 0.02  # of the mean work time: a spread between the hours that changes a plan
+_WORTH_KEEPING = 0.02  # of the mean work time: a difference that changes a plan
 _MOST_STREAMS = 50
 _MOST_COUNTED = 50_000_000  # arrivals in a report of counts, each of which is laid out in memory
 
@@ -37,13 +42,14 @@ class StreamFit:
     amounts: dict[str, Fitted]  # by the stream's key
     patience: Patience | None = None
     work_by_hour: Floats | None = None
+    estimate: Estimate | None = None  # None from under two weeks
 
     def settings(self) -> dict[str, Any]:
         found: dict[str, Any] = {
             "arrivals": [span.settings(self.profile.level) for span in self.profile.spans]
         }
-        if self.profile.volume_sd:
-            found["volume_factor"] = {"gamma": {"mean": 1, "sd": rounded(self.profile.volume_sd)}}
+        if self.estimate:
+            found["forecast_error"] = self.estimate.error._asdict()
         if self.work_by_hour is not None:
             found["work_by_hour"] = self.work_by_hour.round(3).tolist()
         if self.patience:
@@ -58,7 +64,9 @@ class StreamFit:
         return float(batches * means.get("work_seconds", by_item) / 3600)
 
 
-def fit_streams(log: Log, default: str, place: str) -> dict[str, StreamFit]:
+def fit_streams(
+    log: Log, default: str, place: str, left_out: Sequence[date] = ()
+) -> dict[str, StreamFit]:
     """Fit the rows that have items, by their `stream` column if there is one."""
     if log.is_stray.any():
         note(f"The {log.is_stray.sum():,} rows far from the other dates are left out.", place)
@@ -90,14 +98,47 @@ def fit_streams(log: Log, default: str, place: str) -> dict[str, StreamFit]:
         note(
             f"{text} Patience needs the waits. Map them: columns: {{wait_seconds: HEADER}}.", place
         )
-    fit = _fit_counts if log.interval else fit_stream
     return {
-        (log.names or [default])[number] or default: fit(log.rows(log.stream == number), span.days)
+        (log.names or [default])[number] or default: _for_coming_weeks(
+            log.rows(log.stream == number), span.days, left_out
+        )
         for number in numbers
     }
 
 
-def fit_stream(log: Log, days: NDArray[np.datetime64]) -> StreamFit:
+def fit_starts(times: NDArray[np.datetime64], days: NDArray[np.datetime64]) -> StreamFit:
+    """Fit arrivals of which only the times are known."""
+    unknown, no = np.full(len(times), np.nan), np.zeros(len(times), dtype=bool)
+    log = Log(times, np.ones(len(times)), unknown, unknown, unknown, no, no.astype(int), no)
+    return replace(_for_coming_weeks(log, days, ()), amounts={})
+
+
+def _for_coming_weeks(
+    log: Log, days: NDArray[np.datetime64], left_out: Sequence[date]
+) -> StreamFit:
+    """Fit the days that a forecast would use, and take over its levels and its error."""
+    fit = _fit_counts if log.interval else _fit_single
+    if log.interval and DAY % log.interval:
+        return fit(log, days)
+    history = laid_out(log, days, HOUR)  # an arrival window's error is drawn for each hour
+    if not has_two_weeks(history):
+        return fit(log, days)
+    found = estimate(history, history.dates[-1] + 1, DEFAULT_WEEKS, np.array(left_out, "M8[D]"))
+    days = history.dates[found.is_used]
+    used = log.rows(np.isin(log.time.astype("datetime64[D]"), days))
+    if history.work_seconds[found.is_used].any():
+        coming = np.average(found.work_seconds, weights=found.arrivals)
+        past = history.work_seconds[found.is_used].sum() / history.timed[found.is_used].sum()
+        # A small difference is not worth the loss of the work times as they were logged.
+        if abs(coming / past - 1) > _WORTH_KEEPING:
+            used = used._replace(work_seconds=used.work_seconds * coming / past)
+    fitted = fit(used, days)
+    level = found.arrivals.sum() / DEFAULT_WEEKS / fitted.profile.fitted().sum()
+    profile = fitted.profile._replace(level=float(level))
+    return replace(fitted, rows=len(log.time), profile=profile, estimate=found)
+
+
+def _fit_single(log: Log, days: NDArray[np.datetime64]) -> StreamFit:
     """`days` are those that were observed, each in full."""
     factors = _by_hour(
         log.time,

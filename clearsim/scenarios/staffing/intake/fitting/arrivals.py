@@ -16,8 +16,6 @@ from clearsim.sim.clock import MINUTE
 
 BIN_MINUTES = 5
 _BINS = 24 * 60 // BIN_MINUTES
-_FEWEST_WEEKS = 4  # in which a trend can be told from noise
-_LATEST_WEEKS = 4  # whose mean is the latest level; one alone would be mostly noise
 _REGULAR = 0.3  # of a Poisson variance: arrivals that are nearer to a timetable than to chance
 _SAME_RATE = 0.001  # windows are joined unless their rates differ at this significance
 
@@ -35,29 +33,11 @@ class Span(NamedTuple):
         return {"days": days_text(self.days), "start": start, "end": end, "batches": batches}
 
 
-class Trend(NamedTuple):
-    weekly: float  # the change from week to week, as a share of the mean volume
-    p_value: float
-    level: float  # the last weeks' volume over the mean
-    weeks: int  # that the level is of
-
-    @property
-    def is_real(self) -> bool:
-        return self.p_value < SIGNIFICANCE
-
-
 class Profile(NamedTuple):
     spans: list[Span]
     observed: Floats  # mean batches, by day of the week and bin
     seen: Ints  # how often each day of the week was observed
-    dispersion: float  # daily volumes' variance over a Poisson process's; NaN from a single week
-    dispersion_p: float
-    volume_sd: float  # of the day-level factor; 0 if there is none
-    trend: Trend | None  # None from too few weeks
-
-    @property
-    def level(self) -> float:
-        return self.trend.level if self.trend and self.trend.is_real else 1.0
+    level: float = 1.0  # the volume of the coming weeks, over that of the days observed
 
     def fitted(self) -> Floats:
         rates = np.zeros_like(self.observed)
@@ -71,7 +51,7 @@ def fit_arrivals(
     dates: NDArray[np.datetime64],
     edges: NDArray[np.datetime64] | None = None,
 ) -> Profile:
-    """`dates` are those that were observed, each in full.
+    """`dates` are those that were observed, each in full. All the `times` lie on them.
 
     A report of counts shows nothing within an interval, so a window ends only at its `edges`.
     """
@@ -92,18 +72,8 @@ def fit_arrivals(
         for days, steps in _day_groups(counts, seen, is_edge).items()
         for start, end in pairwise(steps)
     ]
-    volumes = np.bincount(day, minlength=len(dates))
-    means = (np.bincount(weekdays, volumes) / np.maximum(np.bincount(weekdays), 1))[weekdays]
-    week = (dates[-1] - dates).astype(np.int64) // 7  # counted back from the last day
-    if (trend := _trend(volumes, means, week)) and trend.is_real:
-        means *= (np.bincount(week, volumes) / np.maximum(np.bincount(week, means), 1e-9))[week]
-    variation = _daily_variation(
-        volumes, means, weekdays, len(set(week)) - 1 if trend and trend.is_real else 0
-    )
     observed = counts / np.maximum(seen, 1)[:, None]
-    return Profile(
-        _joined([span for span in spans if span.batches]), observed, seen, *variation, trend
-    )
+    return Profile(_joined([span for span in spans if span.batches]), observed, seen)
 
 
 def is_regular(
@@ -122,25 +92,6 @@ def is_regular(
         len(profile.spans), int((means[: 7 * 24] > 0).sum()) // 2
     )
     return statistic < _REGULAR * degrees and special.chdtr(degrees, statistic) < SIGNIFICANCE
-
-
-def _trend(volumes: Ints, means: Floats, week: Ints) -> Trend | None:
-    """Regress whole weeks' volumes on time.
-
-    Days of one week vary together, so they are one point.
-    """
-    from scipy import stats
-
-    found, usual = np.bincount(week, volumes), np.bincount(week, means)
-    whole = np.flatnonzero(usual > usual.max() / 2)
-    if len(whole) < _FEWEST_WEEKS:
-        return None
-    line = stats.linregress(-whole, found[whole] / usual[whole])
-    last = whole[: min(max(len(whole) // 4, 1), _LATEST_WEEKS)]
-    p_value = float(line.pvalue) if np.ptp(found[whole] / usual[whole]) > 1e-9 else 1.0
-    return Trend(
-        float(line.slope), p_value, float(found[last].sum() / usual[last].sum()), len(last)
-    )
 
 
 def _day_groups(counts: Ints, seen: Ints, is_edge: Flags) -> dict[tuple[int, ...], list[int]]:
@@ -202,17 +153,3 @@ def _joined(spans: list[Span]) -> list[Span]:
         else:
             joined.append(span)
     return sorted(joined)
-
-
-def _daily_variation(
-    volumes: Ints, means: Floats, weekdays: Ints, levels: int
-) -> tuple[float, float, float]:
-    """Pearson's test of each day against its mean, and the excess as a factor's sd."""
-    busy = means > 0
-    degrees = int(busy.sum()) - len(set(weekdays[busy])) - levels
-    if degrees < 1:
-        return math.nan, math.nan, 0.0
-    statistic = float(((volumes - means)[busy] ** 2 / means[busy]).sum())
-    p_value = float(special.chdtrc(degrees, statistic))
-    excess = (statistic / degrees - 1) / means[busy].mean() if p_value < SIGNIFICANCE else 0.0
-    return statistic / degrees, p_value, math.sqrt(excess)

@@ -8,7 +8,7 @@ import numpy as np
 
 from clearsim.io.errors import InputError
 from clearsim.io.notes import note
-from clearsim.io.tables.source import TableFile
+from clearsim.io.tables.source import TableBefore, TableFile
 from clearsim.scenarios.staffing.intake.forecasting.estimate import Estimate, estimate
 from clearsim.scenarios.staffing.intake.forecasting.history import (
     Dates,
@@ -23,6 +23,7 @@ from clearsim.sim.drawing.distributions import Distribution, Empirical
 from clearsim.sim.drawing.streams import ForecastError
 
 DEFAULT_WEEKS = 4
+MOST_WEEKS_AHEAD = 104
 _FURTHEST_DAYS = 366  # from the end of a history to the start of its forecast
 
 
@@ -47,7 +48,8 @@ class Projection:
 
     @property
     def dates(self) -> Dates:
-        return self.start.astype("datetime64[D]") + np.arange(len(self.estimate.arrivals))
+        days = np.arange(len(self.estimate.arrivals))
+        return np.asarray(self.start.astype("datetime64[D]") + days)
 
     @property
     def intervals(self) -> Intervals:
@@ -70,16 +72,15 @@ class Projection:
 
     def arrivals_with(self, factors: Mapping[date, float]) -> Floats:
         """Give the arrivals by day and interval, with these factors on their dates."""
-        return self.estimate.arrivals * np.c_[[factors.get(day, 1) for day in self.dates.tolist()]]
+        by_day = np.array([factors.get(day, 1.0) for day in self.dates.tolist()])
+        return np.asarray(self.estimate.arrivals * by_day[:, None])
 
 
 def read_history(source: TableFile, start: np.datetime64 | None = None) -> Log:
     """Read the rows before `start`, as if the file had no others, and drop stray dates."""
-    log = read_log(source, for_fit=True)
     if start is not None:
-        log = log.rows(log.time < start)
-        if not len(log.time):
-            raise InputError(f"there are no rows before {start.astype('datetime64[D]')}.")
+        source = TableBefore.model_construct(**dict(source), before=start.astype("M8[D]").item())
+    log = read_log(source, for_fit=True)
     if log.is_stray.any():
         note(
             f"The {log.is_stray.sum():,} rows far from the other dates are left out.",
@@ -120,9 +121,11 @@ def project(
             f"it ends on {last}, and the forecast would start over a year later, on "
             f"{start.astype('datetime64[D]')}. Give a later history, or an earlier start date."
         )
+    if weeks > MOST_WEEKS_AHEAD:
+        raise InputError(f"at most {MOST_WEEKS_AHEAD} weeks can be forecast, and not {weeks:,}.")
     if stream in log.names:
         log = log.rows(log.stream == log.names.index(stream))
-    history = laid_out(log, np.arange(first, last + 1))
+    history = laid_out(log, np.array([first, last]))
     if not has_two_weeks(history):
         whose = f' of "{stream}"' if stream in log.names else ""
         raise InputError(

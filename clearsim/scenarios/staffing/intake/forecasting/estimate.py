@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from clearsim.io.errors import InputError
@@ -18,10 +19,11 @@ from clearsim.sim.clock import HOUR
 from clearsim.sim.drawing.streams import ForecastError
 
 RANGE = (0.1, 0.9)  # the quantiles that bound the 80% range
-_MOST_NAMED = 12  # dates in one sentence
+_MOST_NAMED = 30  # dates in one sentence
 _WILD_WORK = 6.0  # median deviations of a day's mean work time, about four standard deviations
 _WILD_WORK_RATIO = 1.5
-_LEAST_STEP = 0.05  # a smaller change of level is followed without a word
+_LEAST_STEP = 0.08  # a smaller change of level is followed without a word
+_MOST_CV = 3.0  # that an experiment file accepts
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,13 +66,16 @@ def estimate(history: History, start: np.datetime64, weeks: int, left_out: Dates
         if len(wild):
             findings.append(f"Left out of the handle time, as far from the usual: {_named(wild)}.")
     variances = (volume.level_variance, volume.week_variance, volume.day_variance, shapes.variance)
-    error = ForecastError(*np.sqrt([*variances, work_variance]).round(4).tolist())
+    error = ForecastError(
+        *np.sqrt([*variances, work_variance]).round(4).clip(max=_MOST_CV).tolist()
+    )
     return Estimate(arrivals, work_seconds, error, reasons, is_used, tuple(findings))
 
 
 def ranges(arrivals: Floats, error: ForecastError) -> dict[str, tuple[Floats, Floats, Floats]]:
     """Give the mean and the 80% range of the count in each interval, day and week."""
-    found, means, squares = {}, arrivals, arrivals**2
+    found: dict[str, tuple[Floats, Floats, Floats]] = {}
+    means, squares = arrivals, arrivals**2
     spans = (
         ("interval", 1, error.interval),
         ("day", arrivals.shape[1], error.day),
@@ -115,10 +120,11 @@ def _fit_work(history: History, days: Ints, ahead: Ints) -> tuple[Floats, Level,
     """Give the mean work time by interval, the daily factors on it, and the days left out."""
     days = days[history.work_seconds[days].sum(axis=1) > 0]
     logs = np.log(history.work_seconds[days].sum(axis=1) / history.timed[days].sum(axis=1))
-    near = np.lib.stride_tricks.sliding_window_view(np.pad(logs, 7, "reflect"), 15)
-    off = np.abs(logs - np.median(near, axis=1))
-    scaled = off * np.sqrt(np.minimum(history.timed[days].sum(axis=1), 100))
-    is_wild = (scaled > _WILD_WORK * np.median(scaled)) & (off > np.log(_WILD_WORK_RATIO))
+    off = np.abs(logs - screening.local_median(logs))
+    by_chance = 1 / np.sqrt(history.timed[days].sum(axis=1))  # were the times exponential
+    is_wild = off > np.maximum(
+        _WILD_WORK * np.maximum(np.median(off), 0.7 * by_chance), np.log(_WILD_WORK_RATIO)
+    )
     wild, days = history.dates[days[is_wild]], days[~is_wild]
 
     timed, work = history.timed[days], history.work_seconds[days]
@@ -149,35 +155,43 @@ def _left_out(
     if changed_on is not None:
         weekly = np.where(history.is_covered, history.totals, np.nan).reshape(-1, 7)
         split = int(np.searchsorted(history.dates, changed_on)) // 7
-        old, new = (np.ma.median(np.ma.masked_invalid(it), 0) for it in np.split(weekly, [split]))
+        old, new = (pd.DataFrame(it).median().to_numpy() for it in np.split(weekly, [split]))
         moved = ", ".join(
             f"{DAY_NAMES[day].title()} from {old[day]:,.0f} to {new[day]:,.0f}"
-            for day in np.flatnonzero((abs(new - old) > (new + old) / 7).filled(False))
+            for day in np.flatnonzero(abs(new - old) > (new + old) / 7)
         )
         yield (
             f"The working week changed in the week of {changed_on} "
             f"({moved or 'in its hours of the day'}), so only the "
             f"{counted(len(weekly) - split, 'week')} since then are used."
         )
+    is_missing = ~history.is_covered.reshape(-1, 7).any(axis=1)
+    if len(mondays := history.dates[::7][is_missing & (np.cumsum(~is_missing) > 0)]):
+        yield f"Left out as {screening.CLOSED}: the weeks of {_named(mondays)}."
     for reason in (screening.GIVEN, screening.CLOSED, screening.OUTAGE, screening.WILD):
         if len(dates := history.dates[history.is_covered & (reasons == reason)]):
             yield f"Left out as {reason}: {_named(dates)}."
 
 
 def _followed(what: str, history: History, level: Level) -> Iterator[str]:
-    for day, ratio in level.steps:
-        if abs(ratio - 1) >= _LEAST_STEP:
-            yield (
-                f"{what} changed its level around {history.dates[day]}: it "
-                f"{'rose' if ratio > 1 else 'fell'} by {abs(ratio - 1):.0%}. The forecast follows."
-            )
+    steps = [(day, ratio) for day, ratio in level.steps if abs(ratio - 1) >= _LEAST_STEP]
+    for day, ratio in steps:
+        yield (
+            f"{what} changed its level around {history.dates[day]}: it "
+            f"{'rose' if ratio > 1 else 'fell'} by {abs(ratio - 1):.0%}. The forecast follows."
+        )
     if trend := level.weekly_trend:
         yield (
             f"{what} {'grows' if trend > 0 else 'falls'} by {abs(trend):.1%} a week. The forecast "
             "follows this trend, and lets it fade."
         )
+    elif not steps and abs(change := level.over_mean - 1) >= _LEAST_STEP:
+        yield (
+            f"{what} has changed in the last weeks, so the forecast's level is {abs(change):.0%} "
+            f"{'above' if change > 0 else 'below'} the mean of the history."
+        )
 
 
 def _named(dates: Dates) -> str:
-    earlier = f"{len(dates) - _MOST_NAMED} earlier days, " if len(dates) > _MOST_NAMED else ""
-    return earlier + ", ".join(map(str, dates[-_MOST_NAMED:]))
+    earlier = f" and {len(dates) - _MOST_NAMED} earlier" if len(dates) > _MOST_NAMED else ""
+    return ", ".join(map(str, dates[-_MOST_NAMED:])) + earlier

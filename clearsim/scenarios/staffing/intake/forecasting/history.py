@@ -15,6 +15,7 @@ Dates = NDArray[np.datetime64]
 
 MOST_WEEKS = 52  # of a history; older ones say little about the coming weeks
 _LOG_INTERVALS = (HOUR, 30 * MINUTE, 15 * MINUTE)
+_BUSY_WEEK = 5  # arrivals; a week with none is then under 1% likely by chance
 _FULL_WEEK = 20  # rows of a report, among which some two are sure to be neighbors
 
 
@@ -22,7 +23,7 @@ class History(NamedTuple):
     """Whole weeks from a Monday on. The matrices have a row a day and a column an interval."""
 
     dates: Dates
-    is_covered: Flags  # the days from the table's first to its last
+    is_covered: Flags  # the days from the table's first to its last, but for missing weeks
     interval: int
     offset: int  # from midnight to the start of a day's first interval
     counts: Floats
@@ -49,9 +50,9 @@ class History(NamedTuple):
 
 
 def laid_out(log: Log, covered: Dates, interval: int = 0) -> History:
-    """Count the rows of one stream. `covered` are the dates that its table covers, in order.
+    """Count the rows of one stream. `covered` are the first and the last date of its table.
 
-    A log of single arrivals gets this `interval`, or by default the one that suits it.
+    The intervals are at least as long as `interval`, if that is given.
     """
     end = monday_of(covered[-1]) + np.timedelta64(7, "D")
     first = max(monday_of(covered[0]), end - np.timedelta64(7 * MOST_WEEKS, "D"))
@@ -59,8 +60,8 @@ def laid_out(log: Log, covered: Dates, interval: int = 0) -> History:
     log = log.rows(log.time >= first)
     ticks = (log.time - first).astype("timedelta64[us]").astype(np.int64)
     arrivals = log.items if log.interval else (log.items > 0).astype(float)
-    length = max(_report_interval(ticks, log.interval), interval) if log.interval else interval
-    length = length or _log_interval(ticks)
+    length = _report_interval(ticks, log.interval) if log.interval else _log_interval(ticks)
+    length = max(length, interval)
     if DAY % length:
         raise InputError(
             f"its rows are {length / MINUTE:g} minutes apart, which does not divide a day. "
@@ -72,11 +73,15 @@ def laid_out(log: Log, covered: Dates, interval: int = 0) -> History:
     shape = (len(dates), DAY // length)
     cell = ticks // DAY * shape[1] + np.maximum(ticks % DAY - offset, 0) // length
     timed = arrivals * ~np.isnan(log.work_seconds)
-    sums = (
+    counts, timed, work = (
         np.bincount(cell, weights, shape[0] * shape[1]).reshape(shape).astype(float)
         for weights in (arrivals, timed, timed * np.nan_to_num(log.work_seconds))
     )
-    return History(dates, np.isin(dates, covered), length, offset, *sums)
+    is_covered = (covered[0] <= dates) & (dates <= covered[-1])
+    has_arrivals = counts.reshape(len(dates) // 7, -1).any(axis=1)
+    if counts.sum() >= _BUSY_WEEK * has_arrivals.sum():
+        is_covered &= np.repeat(has_arrivals, 7)
+    return History(dates, is_covered, length, offset, counts, timed, work)
 
 
 def has_two_weeks(history: History) -> bool:
@@ -90,7 +95,8 @@ def _report_interval(ticks: Ints, usual: int) -> int:
     """Give the longest interval of any week, since a report's interval may have been changed."""
     times = pd.Series(np.unique(ticks))
     steps = times.diff().groupby(times // WEEK).agg(["min", "count"])
-    return int(steps["min"][steps["count"] >= _FULL_WEEK].to_numpy().max(initial=usual))
+    is_sure = (steps["count"] >= _FULL_WEEK) & (DAY % steps["min"] == 0)
+    return int(steps["min"][is_sure].to_numpy().max(initial=usual))
 
 
 def _log_interval(ticks: Ints) -> int:

@@ -25,10 +25,13 @@ _INDEPENDENT_SHARE = 0.15  # of the weekly variance, which even a correlated lev
 _TREND_CHANCE = 0.1
 _TREND_SD = 0.02  # a week
 _DAMPING = 0.85  # of a trend, in each week beyond the history
-_STEP_CHANCE = 0.005  # in any one week
+_STEP_CHANCE = 0.02  # in any one week
 _STEP_SD = 0.4
 _LASTING_DAYS = 12  # from a step to either end of the history: two working weeks
-_SURE = 0.9  # the posterior probability from which a step or a trend is named
+_LIKELY = 0.6  # the posterior probability from which a step is taken, and a trend named
+# Real demand also changes in ways that its history has not shown. Without this share of a week's
+# variance on top of the level's, the 80% range holds about 70% of real weeks.
+_UNFORESEEN = 0.35
 _SAME_WEEKDAYS = 2.0  # squared standard errors, within which weekdays' factors are pooled
 
 
@@ -38,7 +41,8 @@ class Level(NamedTuple):
     week_variance: float
     day_variance: float
     steps: list[tuple[int, float]]  # the first day at a new level, and its ratio to the old
-    weekly_trend: float  # 0 unless there surely is one
+    weekly_trend: float  # 0 unless one is likely
+    over_mean: float  # the first coming week's level, over the mean of the history
 
 
 class _Periods(NamedTuple):
@@ -71,14 +75,15 @@ def fit_level(
         center = np.average(periods.level, weights=periods.exposure)
         logs = np.log(np.maximum(periods.level / center, np.minimum(periods.noise, 1) / 2))
         covariance = kernels[:, :past, :past] + np.diag(periods.noise)
-        inverse = np.linalg.inv(covariance)
+        inverse = np.linalg.inv(covariance).astype(float)
         solved = inverse @ logs
         chances = special.softmax(
             log_prior - (solved @ logs + np.linalg.slogdet(covariance)[1]) / 2
         )
-        step = _next_step(days, periods, steps, inverse, solved, chances)
-        if step is None:
+        options = _step_days(days, periods, steps, inverse, solved, chances)
+        if not len(options):
             break
+        step = _sharpest(options, days, amounts, sizes * periods.factors[days % 7])
         steps = sorted([*steps, step])
 
     means = np.einsum("mij,mj->mi", kernels[:, :, :past], solved)
@@ -89,6 +94,8 @@ def fit_level(
     own = np.einsum("mii->m", errors) / len(coming)
     shared = (errors.sum(axis=(1, 2)) / len(coming) - own) / (len(coming) - 1)
     level_variance = max(float(chances @ shared), 0.0)
+    week_variance = max(float(chances @ own) - level_variance, 0.0)
+    level_variance += _UNFORESEEN * (level_variance + week_variance + periods.day_variance / 7)
     # This undoes the bias of averaging logarithms.
     scale = periods.level @ periods.exposure / (np.exp(mean[:past]) @ periods.exposure)
     jumps = _STEP_SD**2 * after[:, :past] @ (chances @ solved)
@@ -96,10 +103,11 @@ def fit_level(
     return Level(
         scale * np.exp(mean[past:-1, None]) * periods.factors,
         level_variance,
-        max(float(chances @ own) - level_variance, 0.0),
+        week_variance,
         periods.day_variance,
         list(zip(steps, np.exp(jumps).tolist(), strict=True)),
-        float(np.expm1(trend)) if chances @ has_trend > _SURE else 0.0,
+        float(np.expm1(trend)) if chances @ has_trend > _LIKELY else 0.0,
+        float(scale * np.exp(mean[past]) / center),
     )
 
 
@@ -133,7 +141,8 @@ def _periods(
         -distances / (factor_errors[:, None] + factor_errors + 1e-12) / _SAME_WEEKDAYS
     )
     likeness *= np.outer(factors > 0, factors > 0)
-    pooled = likeness @ (seen * factors) / np.maximum(likeness @ seen, 1e-9)
+    likeness *= seen / np.maximum(likeness @ seen, 1e-9)[:, None]
+    pooled, factor_errors = likeness @ factors, factor_errors * likeness.diagonal()
     pooled *= (seen @ factors) / (seen @ pooled)
     return _Periods(
         period,
@@ -172,15 +181,15 @@ def _models(past: Floats, coming: Floats, after: Floats) -> tuple[Floats, Floats
     return log_prior, has_trend, kernels
 
 
-def _next_step(
+def _step_days(
     days: Ints,
     periods: _Periods,
     steps: list[int],
     inverse: Floats,
     solved: Floats,
     chances: Floats,
-) -> int | None:
-    """Give the likeliest day for one more step, if the Bayes factors show that there is one."""
+) -> Ints:
+    """Give the days around the likeliest further step, if the Bayes factors show one."""
     edges = np.array([days[0], *steps, days[-1] + 1])
     options = days[np.abs(days[:, None] - edges).min(axis=1) >= _LASTING_DAYS]
     in_period = np.eye(len(periods.time))[periods.of_day]
@@ -189,6 +198,15 @@ def _next_step(
     log_factors = ((solved @ after.T) ** 2 / precision - np.log(precision * _STEP_SD**2)) / 2
     prior = _STEP_CHANCE * len(periods.time) / len(days)
     log_odds = special.logsumexp(log_factors + np.log(chances + 1e-300)[:, None], axis=0)
-    if not len(options) or special.logsumexp(log_odds) + np.log(prior) < special.logit(_SURE):
-        return None
-    return int(options[log_odds.argmax()])
+    if not len(options) or special.logsumexp(log_odds) + np.log(prior) < special.logit(_LIKELY):
+        return days[:0]
+    return np.asarray(options[np.abs(options - options[log_odds.argmax()]) < 7])
+
+
+def _sharpest(options: Ints, days: Ints, amounts: Floats, usual: Floats) -> int:
+    """Place a step on one of these days, by the Poisson likelihood of the weeks around it."""
+    is_near = np.abs(days - np.median(options)) < 3 * 7
+    is_after = days >= options[:, None]
+    sides = np.array([is_near & is_after, is_near & ~is_after])
+    likelihood = special.xlogy(sides @ amounts, sides @ amounts / (sides @ usual + 1e-9))
+    return int(options[likelihood.sum(axis=0).argmax()])

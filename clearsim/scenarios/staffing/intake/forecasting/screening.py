@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from clearsim.scenarios.staffing.intake.forecasting.history import Dates, History
 from clearsim.sim.arrays import Flags, Floats
@@ -22,7 +23,7 @@ _FAR = 4.0  # standard deviations, beyond which a count is an outlier
 _WILD_RATIO = 1.25  # a day nearer than this to its usual volume is never left out
 _CHANGED_RATIO = 1.4  # the least change of a weekday's or an hour's volume that is a new pattern
 _LASTING_WEEKS = 3  # Christmas and New Year close the same weekday in two weeks running
-_LOCAL_DAYS = 15  # the window of the running median that gives the level around a day
+_LOCAL_DAYS = 35  # the window of the running median that gives the level around a day
 _NEARBY_WEEKS = 7
 _SURELY_SOME = 8  # expected arrivals, of which none come by chance once in 3,000 times
 _OUTAGE_SHARE = 0.1  # of the usual arrivals, which may still be counted during an outage
@@ -72,15 +73,13 @@ def _robust_cv(weekly: Floats) -> float:
         changes = np.abs(np.diff(_stabilized(weekly, cv), axis=0))[is_busy]
         if not np.median(changes) > _MEDIAN_DEVIATION * np.sqrt(2):
             break
-    return cv
+    return float(cv)
 
 
 def _last_change(history: History, is_open: Flags) -> int:
     """Give the first day of the present working week: its days, and its hours of the day."""
     counts = np.where(is_open[:, None], history.counts, np.nan)
     days = counts.sum(axis=1).reshape(-1, 7)
-    # A week with no arrivals at all shows nothing about its pattern.
-    days[np.nansum(days, axis=1) == 0] = np.nan
     usual = _median(days)
     level = _median((days / usual).T[usual >= np.nanmean(usual) / 2])
     hours = np.nansum(counts.reshape(len(days), 7, -1), axis=1)
@@ -114,11 +113,21 @@ def _gain(weekly: Floats, split: int, cv: float) -> float:
     return float(gains[is_changed].max())
 
 
-def _median(rows: Floats) -> Floats:
-    """Give each column's median, as `nanmedian` does, but many times as fast on small arrays."""
+def _middles(rows: Floats) -> Floats:
+    """Give the two middle values of each column, less its NaNs. `nanmedian` is far slower."""
     ordered, count = np.sort(rows, axis=0), (~np.isnan(rows)).sum(axis=0)
-    middle = np.take_along_axis(ordered, np.array([(count - 1) // 2, count // 2]), axis=0)
-    return np.asarray(middle.mean(axis=0))
+    return np.take_along_axis(ordered, np.array([(count - 1) // 2, count // 2]), axis=0)
+
+
+def _median(rows: Floats) -> Floats:
+    return np.asarray(_middles(rows).mean(axis=0))
+
+
+def local_median(values: Floats) -> Floats:
+    """Give a running median, which follows a step and passes over a short excursion."""
+    half = min(_LOCAL_DAYS // 2, len(values) - 1)
+    windows = sliding_window_view(np.pad(values, half, "symmetric"), 2 * half + 1)
+    return _median(windows.T)
 
 
 def _usual_totals(totals: Floats) -> Floats:
@@ -126,13 +135,14 @@ def _usual_totals(totals: Floats) -> Floats:
     level = np.ones(len(totals))
     for _ in range(2):
         weekly = (totals / level).reshape(-1, 7)
-        # Between two middle values, the one nearer to an ordinary open day is taken.
-        is_even = np.isfinite(weekly).sum(axis=0) % 2 == 0
-        tie_break = np.where(is_even, np.median(weekly[weekly > 0]), np.nan)
-        by_weekday = np.tile(_median(np.vstack([weekly, tie_break])), len(weekly))
+        # Of two middle values, the one nearer to an ordinary open day is taken.
+        low, high = _middles(weekly)
+        is_low = low * high > np.median(weekly[weekly > 0]) ** 2
+        by_weekday = np.tile(np.where(is_low, low, high), len(weekly))
         is_telling = (totals > 0) & (by_weekday >= np.nanmean(totals) / 2)
-        ratios = pd.Series(np.where(is_telling, totals / by_weekday, np.nan))
-        level = ratios.rolling(_LOCAL_DAYS, min_periods=1, center=True).median().fillna(1).values
+        level = np.nan_to_num(
+            local_median(np.where(is_telling, totals / by_weekday, np.nan)), nan=1
+        )
     return np.asarray(by_weekday * level)
 
 
@@ -140,8 +150,13 @@ def _odd_days(history: History, is_open: Flags) -> Iterator[tuple[str, Flags]]:
     totals = np.where(is_open, history.totals, np.nan)
     usual = _usual_totals(totals)
     cv = _robust_cv(np.where(totals > 0, totals, np.nan).reshape(-1, 7))
-    is_far = np.abs(_stabilized(totals, cv) - _stabilized(usual, cv)) > _FAR
+    scores = np.abs(_stabilized(totals, cv) - _stabilized(usual, cv))
+    is_far = scores > _FAR
     is_wild = is_far & (np.maximum(totals, usual) > _WILD_RATIO * np.minimum(totals, usual))
+    # Beside two wild days or more, as in a holiday week, half the distance is enough.
+    is_off = ~(scores < _FAR / 2) | (usual == 0)
+    is_in_spell = long_runs(is_off[None], is_wild[None].astype(float), np.array([2.0]))[0]
+    is_wild |= is_in_spell & (scores >= _FAR / 2)
     yield CLOSED, (totals == 0) & (is_far | (usual >= _SURELY_SOME))
 
     # A day is compared with its weekday in nearby weeks, since hours may drift with the season.

@@ -10,6 +10,7 @@ from clearsim.sim.arrays import Floats, Ints
 
 _POOLINGS = (0.01, 0.3, 1.0, 3.0, 30.0)  # how different two weekdays may be and still be pooled
 _SMOOTHINGS = (0.0, 0.1, 0.2, 1 / 3)  # the weight of each neighboring interval
+_PRIOR_PRECISION = 25.0  # of the variance, which is seldom above 0.2
 _SURELY_CLOSED = 5.0  # arrivals that a weekday's empty stretch would have had, were it open
 
 
@@ -43,8 +44,11 @@ def fit_shapes(counts: Floats, weekdays: Ints, weights: Floats) -> Shapes:
     # Given its day's total, a count is binomial. Each interval is weighted by its volume.
     free = 1 - means / np.maximum(totals, 1e-9)
     scale = weights[:, None] / (means + means.sum() / max(np.count_nonzero(means), 1) / 4 + 1e-9)
-    excess = (scale * ((counts - means) ** 2 - means * free)).sum()
-    return Shapes(shares, max(float(excess / ((scale * means**2 * free).sum() + 1e-9)), 0.0))
+    excess = (scale * ((counts - means) ** 2 - counts * free)).sum()
+    variance = max(float(excess / ((scale * means**2 * free).sum() + 1e-9)), 0.0)
+    # Sparse arrivals say next to nothing about this variance, which is then drawn toward 0.
+    precision = float((means**2).sum() / 2)
+    return Shapes(shares, variance * precision / (precision + _PRIOR_PRECISION))
 
 
 def _smoothed(counts: Floats, weight: float, is_closed: np.ndarray) -> Floats:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from clearsim.scenarios.staffing.intake.fitting import StreamFit
-from clearsim.scenarios.staffing.intake.fitting.arrivals import fit_arrivals, is_regular
+from clearsim.scenarios.staffing.intake.fitting import StreamFit, fit_starts
+from clearsim.scenarios.staffing.intake.fitting.arrivals import is_regular
 from clearsim.scenarios.staffing.intake.log_span import covered
 from clearsim.scenarios.staffing.intake.mining import paths, worked
 from clearsim.scenarios.staffing.intake.mining.staff import staff
@@ -38,7 +38,7 @@ def mine(events: pd.DataFrame, stream: str) -> Mined:
     events = events.assign(start=events["start"].fillna(began))
     firsts = events.groupby("case", sort=False)["start"].min().sort_values().to_numpy()
     span = covered(firsts, np.ones(len(firsts)))
-    arrivals = StreamFit(len(firsts), fit_arrivals(firsts, span.days), {})
+    arrivals = fit_starts(firsts, span.days)
     steps, first_step = paths.steps(
         events.assign(start=events["start"].where(has_start, events["end"])), assumed
     )
