@@ -166,26 +166,9 @@ def test_the_resampled_test_rejects_at_its_stated_level():
     assert 1 - np.mean(fits) == pytest.approx(SIGNIFICANCE)
 
 
-@pytest.mark.parametrize("spread", [0.01, 0.5, 3])
-@pytest.mark.parametrize(
-    ("name", "peer", "fixed"),
-    [
-        ("exponential", stats.expon, {"floc": 0}),
-        ("normal", stats.norm, {}),
-        ("lognormal", stats.lognorm, {"floc": 0}),
-        ("gamma", stats.gamma, {"floc": 0}),
-        ("weibull", stats.weibull_min, {"floc": 0}),
-        ("uniform", stats.uniform, {}),
-    ],
-)
-def test_each_family_is_fitted_as_scipy_fits_it(name, peer, fixed, spread):
-    generator = np.random.default_rng(1)
-    samples = generator.lognormal(1, spread, (2, 300))
-    law, theirs = FAMILIES[name](samples[1]), peer(*peer.fit(samples[1], **fixed))
-    assert law.cdf(samples[0]) == pytest.approx(theirs.cdf(samples[0]), abs=1e-4)
-    assert FAMILIES[name](samples).cdf(samples)[1] == pytest.approx(law.cdf(samples[1]))
-    assert law.log_density(samples[1]).sum() == pytest.approx(theirs.logpdf(samples[1]).sum())
-    known = {"mean": theirs.mean(), "sd": theirs.std(), "low": theirs.ppf(0), "high": theirs.ppf(1)}
-    for key, value in law.settings().items():
-        assert value.item() == pytest.approx(known[key], rel=1e-3)
-    assert stats.kstest(law.draw(generator, (1, 2000))[0], theirs.cdf).pvalue > 0.001
+@pytest.mark.parametrize("shape", [0.4, 1, 6])
+def test_a_weibull_fit_on_logarithms_is_the_direct_one(shape):
+    sample = 300 * np.random.default_rng(1).weibull(shape, 300)
+    direct = stats.weibull_min(*stats.weibull_min.fit(sample, floc=0))
+    expected = {"mean": direct.mean(), "sd": direct.std()}
+    assert FAMILIES["weibull"].settings(sample) == pytest.approx(expected, rel=1e-3)

@@ -1,13 +1,16 @@
 """Fit a distribution to amounts: sizes, values or times."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from clearsim.scenarios.staffing.intake.fitting.families import FAMILIES, Law
 from clearsim.sim.arrays import Floats
+
+if TYPE_CHECKING:
+    from clearsim.scenarios.staffing.intake.fitting.families import Family
 
 SIGNIFICANCE = 0.01
 MOST_TESTED = 5000  # values; on many more, a test would reject differences that do not matter
@@ -15,7 +18,6 @@ _FEWEST = 20  # distinct values, below which the data speak for themselves
 _MOST_LISTED = 200
 _RESAMPLES = 199  # p is then a multiple of 1/200, and is at most 1% in exactly 1% of cases
 _ENOUGH = 40  # resamples beyond the statistic, which settle that p is large
-_AT_ONCE = 20  # resamples, which then fit in the cache and are seldom drawn in vain
 
 
 class Candidate(NamedTuple):
@@ -24,7 +26,7 @@ class Candidate(NamedTuple):
     chi_square_p: float
     ks_statistic: float
     ks_p: float
-    law: Law
+    law: Any  # the fitted distribution of scipy.stats
 
     @property
     def fits(self) -> bool:
@@ -55,15 +57,19 @@ def fit_amounts(sample: Floats) -> Fitted:
     if (distinct % 1 == 0).all():  # undo the rounding, whose ties both tests would reject
         smooth = np.abs(sample + generator.uniform(-0.5, 0.5, len(sample)))
     tested = generator.choice(smooth, min(len(smooth), MOST_TESTED), replace=False)
-    names = [
-        name for name, family in FAMILIES.items() if not family.is_positive or smooth.min() > 0
-    ]
-    with np.errstate(all="ignore"):
-        candidates = sorted((_tested(name, tested, generator) for name in names), key=_by_aic)
+    from clearsim.scenarios.staffing.intake.fitting.families import FAMILIES  # slow to import
+
+    candidates = []
+    for name, family in FAMILIES.items():
+        if not family.is_positive or smooth.min() > 0:
+            # A shape cannot be solved for where the values differ only in their last digits.
+            with suppress(ValueError), np.errstate(all="ignore"):
+                candidates.append(_tested(name, family, tested, generator))
+    candidates.sort(key=_by_aic)
     for candidate in candidates:
         if candidate.fits:
-            settings = FAMILIES[candidate.family](smooth).settings()
-            parameters = {key: rounded(value.item()) for key, value in settings.items()}
+            settings = FAMILIES[candidate.family].settings(smooth)
+            parameters = {key: rounded(value) for key, value in settings.items()}
             return Fitted(sample, candidate.family, {candidate.family: parameters}, candidates)
     return Fitted(sample, "empirical", _empirical(sample), candidates)
 
@@ -77,26 +83,31 @@ def _by_aic(candidate: Candidate) -> float:
     return candidate.aic if np.isfinite(candidate.aic) else np.inf
 
 
-def _tested(name: str, sample: Floats, generator: np.random.Generator) -> Candidate:
-    law, count = FAMILIES[name](sample), len(sample)
-    cells = max(min(round(2 * count**0.4), count // 5), law.free + 2)
+def _tested(
+    name: str, family: "Family", sample: Floats, generator: np.random.Generator
+) -> Candidate:
+    parameters, count = family.fit(sample), len(sample)
+    law, free = family.distribution(*parameters), len(parameters) - len(family.fixed)
+    cells = max(min(round(2 * count**0.4), count // 5), free + 2)
     observed = np.histogram(law.cdf(sample), np.linspace(0, 1, cells + 1))[0]
     pearson = ((observed - count / cells) ** 2).sum() * cells / count
-    distance = float(_distance(sample, law))
+    distance = _distance(law.cdf(sample))
     ks_p = special.kolmogorov(distance * count**0.5)
     # Fitting draws the curve toward the data, so the plain p-value is too high. Unless it rejects
     # even so, the statistic is judged among those of samples that are drawn and fitted anew.
     if ks_p > SIGNIFICANCE:
-        ks_p = _share_beyond(distance, _resampled(law, count, generator))
-    aic = 2 * law.free - 2 * float(law.log_density(sample).sum())
-    p_values = np.nan_to_num([special.chdtrc(cells - 1 - law.free, pearson), ks_p]).tolist()
+        ks_p = _share_beyond(distance, _resampled(family, law, count, generator))
+    aic = 2 * free - 2 * float(law.logpdf(sample).sum())
+    p_values = np.nan_to_num([special.chdtrc(cells - 1 - free, pearson), ks_p]).tolist()
     return Candidate(name, aic, p_values[0], distance, p_values[1], law)
 
 
-def _resampled(law: Law, count: int, generator: np.random.Generator) -> Iterator[float]:
-    for first in range(0, _RESAMPLES, _AT_ONCE):
-        samples = law.draw(generator, (min(_AT_ONCE, _RESAMPLES - first), count))
-        yield from _distance(samples, type(law)(samples)).tolist()
+def _resampled(
+    family: "Family", law: Any, count: int, generator: np.random.Generator
+) -> Iterator[float]:
+    for _ in range(_RESAMPLES):
+        sample = law.rvs(count, random_state=generator)
+        yield _distance(family.distribution.cdf(sample, *family.fit(sample)))
 
 
 def _share_beyond(distance: float, resampled: Iterable[float]) -> float:
@@ -109,11 +120,10 @@ def _share_beyond(distance: float, resampled: Iterable[float]) -> float:
     return (further + 1) / (_RESAMPLES + 1)
 
 
-def _distance(sample: Floats, law: Law) -> Any:
-    """Give Kolmogorov and Smirnov's statistic, for each row."""
-    count = sample.shape[-1]
-    below = law.cdf(np.sort(sample)) - np.arange(count) / count
-    return np.maximum(below.max(axis=-1), 1 / count - below.min(axis=-1))
+def _distance(chances: Floats) -> float:
+    """Give Kolmogorov and Smirnov's statistic, from the fitted cdf at each value."""
+    below = np.sort(chances) - np.arange(len(chances)) / len(chances)
+    return float(max(below.max(), 1 / len(chances) - below.min()))
 
 
 def _empirical(sample: Floats) -> dict[str, Any]:
