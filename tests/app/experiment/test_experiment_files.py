@@ -7,6 +7,7 @@ import jsonschema
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from ruamel.yaml import YAML
 from support import EXPERIMENTS, cli, desk, means, write
 
 from clearsim._app.experiment import yaml_text
@@ -105,3 +106,12 @@ KEYS = st.text("ab1.: ", max_size=3)
 )
 def test_what_is_written_as_yaml_reads_back(data):
     assert yaml_text.load(yaml_text.dump({"key": data}), "", Path())[0] == {"key": data}
+
+
+def test_what_is_written_means_the_same_in_yaml_1_1_and_names_of_digits_stay_text():
+    data = {"a": ["no", "16:30", "1e3", "007", "8_16", 1e-05, float("inf")]}
+    text = yaml_text.dump(data)
+    assert YAML(typ="safe", pure=True).load(f"%YAML 1.1\n---\n{text}") == data
+    assert ("1.0e-05" in text, yaml_text.load(text, "", Path())[0]) == (True, data)
+    typed = yaml_text.load("[007, 8_16, 0x10, 2024-03-04, 30_000, 1e-05, no]", "", Path())[0]
+    assert typed == ["007", "8_16", "0x10", "2024-03-04", 30_000, 1e-05, "no"]
