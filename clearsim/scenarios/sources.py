@@ -14,8 +14,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from importlib.machinery import ModuleSpec
-from pathlib import Path, PurePosixPath
+from importlib.abc import Loader
+from importlib.machinery import ModuleSpec, PathFinder
+from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -49,7 +50,7 @@ class Bundle:
     @cached_property
     def digest(self) -> str:
         parts = [f"{place} {file.digest}" for place, file in self.beside]
-        return _joined(self.main.digest, [*parts, *map(" ".join, self.elsewhere)])
+        return joined(self.main.digest, [*parts, *map(" ".join, self.elsewhere)])
 
     def module(self) -> ModuleType:
         with _LOADING:
@@ -85,7 +86,7 @@ def module_digest(name: str, data: Iterable[str]) -> str:
     others |= {
         file_name: file.digest for file_name, file in _data_files(Path(path).parent, data).items()
     }
-    return _joined(InputFile.read(Path(path)).digest, [*map(" ".join, sorted(others.items()))])
+    return joined(InputFile.read(Path(path)).digest, [*map(" ".join, sorted(others.items()))])
 
 
 def reloaded_for(module: ModuleType, data: Iterable[str]) -> ModuleType:
@@ -171,7 +172,7 @@ def _forget_if_edited(hashes: Mapping[str, str]) -> None:
     importlib.invalidate_caches()
 
 
-def _joined(main: str, others: Sequence[str]) -> str:
+def joined(main: str, others: Sequence[str]) -> str:
     """A file that stands alone has the hash of its content."""
     return hashlib.sha256("\n".join([main, *others]).encode()).hexdigest() if others else main
 
@@ -219,17 +220,17 @@ def _import_statements(file: InputFile) -> tuple[str, ...]:
 @cache
 def _run(bundle: Bundle) -> ModuleType:
     """Run from the content, not the path: a cluster's workers have only the former."""
-    name = f"clearsim_plugin_{bundle.digest[:12]}"
-    folder = _folder_with(bundle)
-    module = ModuleType(name)
-    module.__file__ = str(folder / Path(bundle.main.name).name)
-    sys.modules[name] = module
-    if bundle.beside:
-        importer = _Importer(name, folder, bundle)
-        sys.meta_path.insert(0, importer)
-        module.__path__ = []
-        vars(module)["__builtins__"] = importer.builtins
-    exec(compile(bundle.main.content, module.__file__, "exec"), vars(module))
+    name, folder = f"clearsim_plugin_{bundle.digest[:12]}", _folder_with(bundle).absolute()
+    importer = _Importer(name, folder, bundle)
+    spec = importlib.util.spec_from_file_location(
+        name, folder / Path(bundle.main.name).name, loader=importer,
+        submodule_search_locations=[str(folder)],
+    )  # fmt: skip
+    assert spec
+    sys.meta_path.insert(0, importer)
+    importlib.invalidate_caches()
+    sys.modules[name] = module = importlib.util.module_from_spec(spec)
+    importer.exec_module(module)
     return module
 
 
@@ -249,45 +250,34 @@ def _folder_with(bundle: Bundle) -> Path:
     return folder
 
 
-class _Importer:
-    """Imports a bundle's modules under the bundle's own name.
+class _Importer(Loader):
+    """Imports a bundle's modules under the bundle's own name, from the content that was hashed.
 
-    Two plug-ins may then each have a `helpers.py`, and an edited helper is never taken from
-    `sys.modules`.
+    With its folder on `sys.path` instead, two plug-ins that each have a `helpers.py` would share
+    the first one's, and an edited helper would be taken from `sys.modules`.
     """
 
     def __init__(self, root: str, folder: Path, bundle: Bundle) -> None:
-        self._root, self._folder = root, folder
-        self._files = {place: file for place, file in bundle.beside if place.endswith(".py")}
-        self._tops = {PurePosixPath(place).parts[0].removesuffix(".py") for place in self._files}
+        modules = [(place, file) for place, file in bundle.beside if place.endswith(".py")]
+        self._root = root
+        self._tops = {Path(place).parts[0].removesuffix(".py") for place, _ in modules}
+        self._files = {folder / place: file for place, file in modules}
+        self._files[folder / Path(bundle.main.name).name] = bundle.main
         self._importlib = ModuleType("importlib")
         vars(self._importlib).update(vars(importlib), import_module=self._import_module)
-        self.builtins = vars(builtins) | {"__import__": self._import}
 
-    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
-        root, _, module = name.partition(".")
-        if root != self._root or not module:
-            return None
-        package, single = _places(module)
-        is_package = any(
-            place.startswith(package.removesuffix("__init__.py")) for place in self._files
-        )
-        if not is_package and single not in self._files:
-            return None
-        loader: Any = self
-        return ModuleSpec(
-            name, loader, origin=package if is_package else single, is_package=is_package
-        )
-
-    def create_module(self, spec: ModuleSpec) -> None:
-        return None
+    def find_spec(self, name: str, path: Any = None, target: object = None) -> ModuleSpec | None:
+        spec = PathFinder.find_spec(name, path) if name.startswith(f"{self._root}.") else None
+        if spec and Path(spec.origin or "") in self._files:
+            spec.loader = self
+        return spec
 
     def exec_module(self, module: ModuleType) -> None:
-        assert module.__spec__ and module.__spec__.origin
-        if file := self._files.get(module.__spec__.origin):  # a package may have no __init__.py
-            module.__file__ = str(self._folder / module.__spec__.origin)
-            vars(module)["__builtins__"] = self.builtins
-            exec(compile(file.content, module.__file__, "exec"), vars(module))
+        assert module.__file__
+        if self._tops:
+            vars(module)["__builtins__"] = vars(builtins) | {"__import__": self._import}
+        content = self._files[Path(module.__file__)].content
+        exec(compile(content, module.__file__, "exec"), vars(module))
 
     def _import(
         self, name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0
