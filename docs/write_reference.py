@@ -74,9 +74,9 @@ def part(title: str, model: type[BaseModel], shown: list[object]) -> Iterator[st
 
 def page() -> str:
     # dea comes last, since it may hold an electre model.
-    named = {name: model for name, model in built_in_models().items() if name != "clearing"}
     ordered = sorted(
-        named.items(), key=lambda pair: (pair[0] == "dea", pair[0] != "staffing", pair[0])
+        built_in_models().items(),
+        key=lambda pair: (pair[0] == "dea", pair[0] != "staffing", pair[0]),
     )
     models = {f"`model` of `{name}`": model for name, model in ordered}
     parts = {"Every experiment": Keys, "A sweep's range": Range, "`sweep.sample`": Sample} | models

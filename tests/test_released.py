@@ -69,9 +69,9 @@ def test_the_released_names_work():
     assert clearsim.__version__
 
 
-def test_the_released_clearing_keys_metrics_and_tables_are_there():
+def test_the_released_staffing_keys_metrics_and_tables_are_there():
     Path("own.py").write_text(PLUGIN)
-    model = desk(discipline="own.py:last", move_rule="own.py:first") | {"scenario": "clearing"}
+    model = desk(discipline="own.py:last", move_rule="own.py:first")
     model["model"]["stations"]["other"] = {"items_per_hour": 1}
     model["model"]["pools"]["clerks"]["stations"].append("other")
     model["replications"] = 2
@@ -91,7 +91,7 @@ def test_the_released_functions_on_arrays_work():
 
 
 def test_the_released_commands_work():
-    write(desk() | {"scenario": "clearing"})
+    write(desk())
     for line in (
         "--version",
         "init",

@@ -17,6 +17,7 @@ from clearsim.io.inputs import InputFile, Text, locate
 from clearsim.scenarios.contract import ReadsFiles
 from clearsim.scenarios.sources import Bundle, import_current, module_digest, reloaded_for
 
+RENAMED = {"clearing": "staffing"}  # scenarios
 _PACKAGE = str(Path(__file__).parents[1])
 
 
@@ -84,6 +85,8 @@ def reference(given: object, group: str = "", built_in: tuple[str, ...] = ()) ->
     if isinstance(given, Text) and isinstance(given.resolved, Reference):
         return given.resolved
     source, colon, attribute = given.rpartition(":")
+    if group == "clearsim.scenarios" and given in RENAMED:
+        raise InputError(f'the scenario "{given}" is now called "{RENAMED[given]}". Write that.')
     if not colon:
         installed = _installed(group) if group else {}
         if given not in installed:

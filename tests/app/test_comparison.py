@@ -13,6 +13,7 @@ from clearsim._app.experiment.document import open_document
 from clearsim._app.experiment.prepare import prepare
 from clearsim._app.results.records import RunRecord, ranked
 from clearsim._app.running.simulator import Simulator
+from clearsim.optimizers import Finding
 from clearsim.optimizers.problem import Block, Sample
 
 
@@ -49,7 +50,10 @@ def test_the_intervals_cover_a_known_difference_95_times_in_100(offset):
 def test_among_many_equal_runs_a_given_one_is_rarely_called_worse_than_the_best():
     rng, kept = np.random.default_rng(1), []
     for _ in range(300):
-        runs = [RunRecord("", {}, {"seed": 1}, {"cost": rng.normal(size=8)}) for _ in range(10)]
+        runs = [
+            RunRecord("", {}, {"seed": 1, "verdict": Finding.HOLDS}, {"cost": rng.normal(size=8)})
+            for _ in range(10)
+        ]
         best, tied = ranked(runs, "cost")
         kept.append(runs[0] in [best, *tied])
     assert np.mean(kept) >= 0.94

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from clearsim._app.experiment import yaml_text
+from clearsim._app.experiment import migration, yaml_text
 from clearsim._app.experiment.places import Places
 from clearsim._app.experiment.yaml_text import Lines
 from clearsim.io.errors import InputError, Key
@@ -122,7 +122,7 @@ def _read(path: Path, within: tuple[Path, ...], read: list[Path]) -> tuple[dict[
     data, places = yaml_text.load(file.text(), name, path.parent)
     if not isinstance(data, dict):
         raise InputError("expected keys and values, such as scenario: staffing.", place=name)
-    return _extended(data, places, (*within, path.resolve()), read)
+    return _extended(migration.experiment(data, path), places, (*within, path.resolve()), read)
 
 
 def _extended(

@@ -1,8 +1,10 @@
 """Refuse a key that the user changed on purpose, by `--set` or a sweep, if it changes nothing."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
+from clearsim._app.experiment.migration import is_stored
 from clearsim.io.errors import InputError, Key
 from clearsim.io.notes import Note
 
@@ -22,6 +24,7 @@ def require_an_effect(overridden: Mapping[Key, str], runs: Sequence[Validated]) 
             cause = "this has no effect: the sweep replaces it at every point. Change the sweep."
             raise InputError(cause, key, place)
     swept = {key: place for run in runs for key, place in run.swept.items()}
+    swept = {key: at for key, at in swept.items() if not is_stored(Path(at.rpartition(":")[0]))}
     for key, place in {**overridden, **swept}.items():
         reasons = (_reason(key, run.notes) for run in runs if _holds(run.data, key))
         if (reason := next(reasons, "")) and all(reasons):

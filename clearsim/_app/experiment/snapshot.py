@@ -28,7 +28,7 @@ class Snapshot:
         def resolve(leaf: object) -> object:
             return (leaf.resolved or str(leaf)) if isinstance(leaf, Text) else leaf
 
-        return cls(_map_leaves(validated, resolve))
+        return cls(map_leaves(validated, resolve))
 
     @classmethod
     def with_defaults(cls, validated: dict[str, Any]) -> "Snapshot":
@@ -61,14 +61,14 @@ class Snapshot:
         """Write it as a file that finds its inputs in the folder `inputs`."""
         first = {key: self.data[key] for key in ("name", "scenario", "seed") if key in self.data}
         return yaml_text.dump(
-            _map_leaves(first | self.data, lambda leaf: self._written(leaf, f"{inputs}/"))
+            map_leaves(first | self.data, lambda leaf: self._written(leaf, f"{inputs}/"))
         )
 
     def flat(self) -> dict[str, str]:
         """Give each dotted key, and its value as JSON."""
         return {
             key: json.dumps(
-                _map_leaves(leaf, lambda leaf: self._written(leaf, "")), ensure_ascii=False
+                map_leaves(leaf, lambda leaf: self._written(leaf, "")), ensure_ascii=False
             )
             for key, leaf in _leaves(self.data, into_lists=False)
         }
@@ -107,11 +107,11 @@ def _stored_name(source: InputFile | Bundle) -> str:
     return f"{file.digest[:8]}-{safe_name(name)}"
 
 
-def _map_leaves(value: Any, change: Callable[[Any], object]) -> Any:
+def map_leaves(value: Any, change: Callable[[Any], object]) -> Any:
     if isinstance(value, dict):
-        return {str(name): _map_leaves(item, change) for name, item in value.items()}
+        return {str(name): map_leaves(item, change) for name, item in value.items()}
     if isinstance(value, list):
-        return [_map_leaves(item, change) for item in value]
+        return [map_leaves(item, change) for item in value]
     return change(value)
 
 

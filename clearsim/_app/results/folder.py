@@ -17,6 +17,7 @@ from pathlib import Path
 import pandas as pd
 from filelock import FileLock, Timeout
 
+from clearsim._app.experiment import migration
 from clearsim._app.experiment.snapshot import Snapshot
 from clearsim._app.results import files
 from clearsim._app.results.record import (
@@ -63,11 +64,15 @@ class Folder:
     def record(self) -> Record | None:
         """Give None where there is none, or a damaged one."""
         try:
-            return Record.read(self.path)
+            record = Record.read(self.path)
         except files.LaterFormatError:
             raise
         except InputError:
             return None
+        if not record or record.is_current:
+            return record
+        identity = migration.identity(record.identity, record.inputs, self.path)
+        return replace(record, identity=identity)
 
     def damage(self) -> str:
         """Name a file of a finished run that is missing, or is not as it was written."""
@@ -161,7 +166,7 @@ class Folder:
         record = self.record()
         assert record
         self._check_room(names)
-        listed = (record.files or {}) | dict.fromkeys(names, "")
+        listed = record.files | dict.fromkeys(names, "")
         replace(record, files=listed).write(self.path)
 
     def receive(self, written: Mapping[str, bytes]) -> None:
@@ -182,10 +187,8 @@ class Folder:
         record, names = self.record(), list(tables)
         assert record
         checked = [SUMMARY, *(f"{name}.parquet" for name in names)]
-        stale = [name for name in record.files or () if name.endswith(".parquet") or name == LEDGER]
-        listed = {
-            name: digest for name, digest in (record.files or {}).items() if name not in stale
-        }
+        stale = [name for name in record.files if name.endswith(".parquet") or name == LEDGER]
+        listed = {name: digest for name, digest in record.files.items() if name not in stale}
         listed |= {name: hashed(self.path / name) for name in checked}
         for name in set(stale) - set(checked) - {LEDGER}:
             (self.path / name).unlink(missing_ok=True)
@@ -202,8 +205,8 @@ class Folder:
         return Folder(self.path / _REPLACEMENT, self.is_point)
 
     def begin(self, snapshot: Snapshot, identity: str, force: bool) -> None:
-        before = self.record() or Record(files={})
-        listed = dict(before.files or {})
+        before = self.record() or Record()
+        listed = dict(before.files)
         if before.versions != versions() and LEDGER in listed:
             (self.path / LEDGER).unlink(missing_ok=True)
         text = self._stored_text(snapshot)
@@ -240,8 +243,6 @@ class Folder:
         if (record := self.record()) is None:
             return self._has_lost_its_record() and (name == RECORD or files.bears_our_mark(path))
         digest = record.owned().get(name)
-        if name == EXPERIMENT and record.files is None:  # with no hash, a comment shows an edit
-            return path.is_file() and not re.search(rb"(?m)^\s*#|\s#\s", path.read_bytes())
         if digest and not name.endswith((".parquet", SUMMARY)):
             return hashed(path) == digest
         return name == RECORD or digest is not None

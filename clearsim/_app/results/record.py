@@ -8,6 +8,7 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path, PurePosixPath
 
+from clearsim._app.experiment import migration
 from clearsim._app.results import files
 from clearsim._version import __version__, code_digest
 from clearsim.io.errors import InputError
@@ -35,9 +36,8 @@ class Record:
     tables: list[str] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=dict)
     inputs: dict[str, str] = field(default_factory=dict)  # each one's hash
-    # Every other file that clearsim wrote or is about to, with its hash where that is to be
-    # checked. Version 0.1 kept no such list.
-    files: dict[str, str] | None = None
+    # Every other file that clearsim wrote or is about to, with its hash where that is checked.
+    files: dict[str, str] = field(default_factory=dict)
     seconds: float | None = None
 
     @classmethod
@@ -45,7 +45,7 @@ class Record:
         path = folder / RECORD
         if not path.is_file():
             return None
-        given = files.read_json(path)
+        given = migration.record(files.read_json(path), folder)
         record = cls(
             **{member.name: given[member.name] for member in fields(cls) if member.name in given}
         )
@@ -72,9 +72,7 @@ class Record:
         """Give the files that are clearsim's own, by path, each with its hash or else ""."""
         listed = {f"{name}.parquet": "" for name in self.tables}
         listed |= {f"{INPUTS}/{name}": digest for name, digest in self.inputs.items()}
-        if self.files is None:
-            listed |= dict.fromkeys((EXPERIMENT, SUMMARY, REPORT, JOURNAL, LEDGER, LIBRARY), "")
-        listed |= self.files or {}
+        listed |= self.files
         return {name: digest for name, digest in listed.items() if _stays_inside(name)}
 
 

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from clearsim._app.experiment import migration
 from clearsim.optimizers.verdict import Finding
 from clearsim.sim.arrays import Floats
 from clearsim.sim.statistics import Estimate, estimate, pooled, welch
 
 _ROUNDING = 1e-9
 _SUM_ROUNDING = 1e-12  # the same sum, added up in another order, differs by less than this share
-_SECOND_NAMES = {"clearing": "staffing"}
 
 
 class Difference(NamedTuple):
@@ -51,11 +51,7 @@ class RunRecord:
 
     @property
     def verdict(self) -> Finding:
-        """The run's own. Results that were stored without one have the metric `feasible`."""
-        if isinstance(stored := self.facts.get("verdict"), str):
-            return Finding(stored)
-        held = self.status == "done" and self.values.get("feasible", np.ones(1)).all()
-        return Finding.HOLDS if held else Finding.FAILS
+        return Finding(self.facts["verdict"])
 
     @property
     def is_exact(self) -> bool:
@@ -74,14 +70,10 @@ class RunRecord:
         return estimate(_defined(self.sample(metric)) if self.has(metric) else [])
 
     def shares_numbers_with(self, other: "RunRecord") -> bool:
-        ours, theirs = (
-            [
-                _SECOND_NAMES.get(name := str(run.facts.get("scenario")), name),
-                str(run.facts.get("seed")),
-            ]
-            for run in (self, other)
+        is_alike = all(
+            str(self.facts.get(key)) == str(other.facts.get(key)) for key in ("scenario", "seed")
         )
-        return "seed" in self.facts and ours == theirs
+        return "seed" in self.facts and is_alike
 
     def gap(self, other: "RunRecord", metric: str) -> float:
         """Give the mean of `minus`, without the work of its interval."""
@@ -142,7 +134,7 @@ def run_records(tables: Mapping[str, pd.DataFrame], prefix: str = "") -> list[Ru
     for facts, sample in zip(rows, samples, strict=True):
         swept = {key: facts[key] for key in json.loads(facts.get("swept", "[]"))}
         label = ": ".join(filter(None, (prefix, describe(swept))))
-        found.append(RunRecord(label, swept, facts, sample))
+        found.append(RunRecord(label, swept, migration.run(facts, sample), sample))
     return found
 
 

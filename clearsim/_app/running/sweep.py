@@ -115,7 +115,9 @@ def _is_of_another_release(sweep: Sweep, folder: Folder) -> bool:
     record = folder.record()
     if not record or record.is_current:
         return False
-    return list(files.read_table(folder.table("runs"))["folder"]) == _places(sweep, folder)
+    places = files.read_table(folder.table("runs"))["folder"]
+    stored = [Folder(folder.path / place).record() for place in places]
+    return [it and it.identity for it in stored] == [point.digest for point in sweep.points]
 
 
 def _places(sweep: Sweep, folder: Folder) -> list[str]:
@@ -123,8 +125,9 @@ def _places(sweep: Sweep, folder: Folder) -> list[str]:
 
 
 def _check_nothing_is_dropped(points: Iterable[Point], folder: Folder) -> None:
-    for other in set(folder.points()) - {folder.point(point.digest) for point in points}:
-        if (record := other.record()) and record.finished:
+    digests = {point.digest for point in points}
+    for other in folder.points():
+        if (record := other.record()) and record.finished and record.identity not in digests:
             raise InputError(
                 "this holds another experiment: a sweep with points that this one lacks. Choose "
                 "another --out, or overwrite it with --force.",

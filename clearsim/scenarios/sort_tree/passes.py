@@ -1,4 +1,4 @@
-"""What the clearing scenario takes from a sort tree."""
+"""What the staffing scenario takes from a sort tree."""
 
 import math
 

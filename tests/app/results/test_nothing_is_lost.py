@@ -2,7 +2,6 @@
 
 import json
 import resource
-import shutil
 import signal
 import subprocess
 import sys
@@ -13,7 +12,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import COMMAND, ROOT, cli, coin, desk, held_process, logged, start, write
+from support import COMMAND, cli, coin, desk, held_process, logged, start, write
 
 import clearsim
 from clearsim._app.experiment import yaml_text
@@ -141,7 +140,7 @@ def test_compare_and_validate_leave_a_users_pages():
 
 
 TEXTS = st.text() | st.text("\\ ab:#'\"\n01._e-<~", max_size=300) | st.just("a\\ b " * 60)
-NUMBERS = st.integers(-(10**30), 10**30) | st.floats(allow_nan=False, allow_infinity=False)
+NUMBERS = st.integers(-(10**30), 10**30) | st.floats()
 VALUES = st.recursive(
     st.none() | st.booleans() | NUMBERS | TEXTS | st.sampled_from(["1_000", "Null", "1e3", ".5"]),
     lambda inner: st.lists(inner) | st.dictionaries(TEXTS | st.just("<<"), inner),
@@ -176,15 +175,6 @@ def test_a_changed_helper_or_data_file_gives_new_results(named, file, text, monk
     assert costs(1, 2) == [5, 10]
     with pytest.raises(clearsim.InputError, match="another experiment"):
         costs(1, 2, 3, out="out")
-
-
-@pytest.mark.parametrize("name", ["search", "sweep"])
-def test_a_finished_folder_of_the_first_release_is_shown_as_it_is(name):
-    shutil.copytree(ROOT / "tests" / "format-1" / name, name)
-    before = contents(name)
-    outcome = cli("run", f"{name}/experiment.yaml", "--out", name)
-    assert (outcome.exit_code, "made by clearsim 0.1.0" in outcome.stderr) == (0, True)
-    assert contents(name).items() >= before.items()
 
 
 def test_an_unfinished_sweep_of_another_release_is_redone_and_kept_until_then():

@@ -1,8 +1,6 @@
 """Result folders, and the package's manners."""
 
 import errno
-import json
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -10,7 +8,7 @@ from pathlib import Path
 import duckdb
 import pyarrow.parquet as pq
 import pytest
-from support import ROOT, cli, coin, desk, logged, write
+from support import cli, coin, desk, logged, write
 
 import clearsim
 
@@ -54,18 +52,6 @@ def test_a_full_disk_is_a_clear_error_and_leaves_no_partial_table(monkeypatch):
     assert (outcome.exit_code, "The disk is full" in outcome.stderr) == (1, True)
     assert not list(Path("out").rglob("*parquet*"))
     assert cli("run", name, "--out", "out", "--jobs", 1).exit_code == 0
-
-
-@pytest.mark.parametrize("name", ["search", "sweep"])
-def test_results_of_format_version_1_open_whole(name):
-    folder = shutil.copytree(ROOT / "tests" / "format-1" / name, Path(name))
-    result = clearsim.load(folder)
-    for table in json.loads((folder / "run.json").read_text())["tables"]:
-        assert len(result.tables[table]) == pq.read_metadata(folder / f"{table}.parquet").num_rows
-    assert result.summary.query("metric == 'wages'")["mean"].tolist()[-1] == 3000
-    assert cli("report", folder).exit_code == 0
-    assert cli("check", folder / "experiment.yaml").exit_code == 0
-    assert cli("compare", folder, clearsim.run(desk()).folder).exit_code == 0
 
 
 def test_a_later_format_is_refused():
