@@ -32,9 +32,16 @@ from clearsim.scenarios.staffing.model.pilots import horizon_for
 from clearsim.scenarios.staffing.model.plans import Plan
 from clearsim.scenarios.staffing.model.runs import Run
 from clearsim.scenarios.staffing.model.site import MAX_TASKS, Site, build
-from clearsim.scenarios.staffing.report import floor, outlook, sensitivity, summary, words
-from clearsim.scenarios.staffing.report.observing import by_period
-from clearsim.scenarios.staffing.report.tables import result_tables, trace_table
+from clearsim.scenarios.staffing.report import (
+    floor,
+    observing,
+    outlook,
+    sensitivity,
+    summary,
+    words,
+)
+from clearsim.scenarios.staffing.report.tables import result_tables
+from clearsim.scenarios.staffing.report.trace import trace_table
 from clearsim.scenarios.staffing.report.words import label
 from clearsim.scenarios.staffing.rostered import RosteredScenario
 from clearsim.scenarios.staffing.search import budget
@@ -274,12 +281,12 @@ class Staffing(Prepares, DrawsOnce, Bounded, Traceable, CrossChecked, RosteredSc
     def observe(self, plan: Plan, path: SamplePath) -> Outcome:
         site = self.site
         run = Run(site, plan, path, self._engine, self._all_metrics, site.by_date.periods)
-        tallies, due = run.tallies(), run.lateness.by_period
+        tallies, due = observing.for_tables(run), run.lateness.by_period
         number = Replication(path.seeds).reported or 0
         if site.has_dated_days or number * site.weeks < _CHARTED_WEEKS:
-            tallies |= by_period(run)
+            tallies |= observing.for_charts(run)
         service = run.service() | metrics.interval_counts(site, site.in_cycle(due))
-        return Outcome(run.metrics(), tallies | {"deadlines": due}, service)
+        return Outcome(run.metrics(), tallies, service)
 
     def trace(self, plan: Plan, path: SamplePath) -> pd.DataFrame:
         return trace_table(Run(self.site, plan, path, self._engine))

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clearsim.sim import memory
-from clearsim.sim.arrays import Floats, Ints, record
+from clearsim.sim.arrays import Flags, Floats, Ints, record
 from clearsim.sim.clock import NEVER, WEEK
-from clearsim.sim.drawing.workload import NONE, Workload
+from clearsim.sim.drawing.workload import NONE, DueItems, Workload
 from clearsim.sim.engines.schedules import Schedule
 from clearsim.sim.jit import compiled
 from clearsim.sim.pointers import bare
@@ -52,15 +52,9 @@ def lateness(
 
     Exactly on time is not late. A batch that left is late at every deadline that lay ahead of it.
     """
-    network, batches, deadlines = workload.network, len(workload.arrival), len(workload.due_times)
-    steps = np.zeros(len(network.steps), _STEP)
-    for at, step in enumerate(network.steps):
-        if step.deadline is not None:
-            given = network.deadlines[step.deadline]
-            at_start = step.has_task and given.at_start
-            steps[at] = step.deadline, at_start, given.costed, given.ignores_early_leavers
+    batches, deadlines = len(workload.arrival), len(workload.due_times)
     arrays = _LatenessPass(
-        steps,
+        _rules(workload),
         *(workload.arrival, workload.first_task),
         *workload.parts,
         due_times=workload.due_times.ravel(),
@@ -88,6 +82,28 @@ def lateness(
         arrays.by_week.reshape(deadlines, span.weeks, 2),
         arrays.by_period.reshape(deadlines, periods.size, 2),
     )
+
+
+def late_parts(workload: Workload, schedule: Schedule) -> tuple[DueItems, Flags, Flags]:
+    """Give each part that has a deadline, whether it counts, and whether it is late."""
+    parts, steps = workload.all_due_items(), _rules(workload)[workload.parts.step]
+    left = NEVER if schedule.left is None else schedule.left[parts.batch]
+    counts = ~((steps["ignores_early_leavers"] != 0) & (left < parts.time))
+    # The added last entry is the time of a part that has met no task.
+    start, finish = (np.append(it, 0)[parts.task] for it in (schedule.start, schedule.finish))
+    return parts, counts, counts & (np.where(steps["at_start"], start, finish) > parts.time)
+
+
+def _rules(workload: Workload) -> NDArray[np.void]:
+    """Give, by step, how its deadline is measured."""
+    network = workload.network
+    steps = np.zeros(len(network.steps), _STEP)
+    for at, step in enumerate(network.steps):
+        if step.deadline is not None:
+            given = network.deadlines[step.deadline]
+            at_start = step.has_task and given.at_start
+            steps[at] = step.deadline, at_start, given.costed, given.ignores_early_leavers
+    return steps
 
 
 @compiled

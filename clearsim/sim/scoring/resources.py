@@ -19,7 +19,7 @@ class Requests(NamedTuple):
     resource: Ints
     asked: Ints
     waited: Floats  # ticks, while no unit was free
-    is_open: Flags  # it still waits as the run ends
+    until: Ints  # when it got one or left, or NEVER if it still waits as the run ends
 
 
 def held(workload: Workload, schedule: Schedule) -> Holds:
@@ -50,26 +50,38 @@ def requests(
     asked = np.where(is_next, np.roll(got, 1), schedule.reached(workload)[task])
     asked[(got == NEVER) & schedule.sharing.turned_away[workload.batch[task]]] = NEVER
     until = np.minimum(got, left[task])
-    parts = [
-        Requests(task, resource, asked, 1.0 * (np.minimum(until, end) - asked), until == NEVER)
-    ]
+    parts = [Requests(task, resource, asked, 1.0 * (np.minimum(until, end) - asked), until)]
     for at, is_user in _users(workload):
         task = np.flatnonzero(is_user)
         asked, until = schedule.ready(workload)[task], np.minimum(schedule.start, left)[task]
         full = _fully_used(spells, at, counts[at])
         waited = full.time_before(np.minimum(until, end)) - full.time_before(asked)
-        parts.append(Requests(task, np.full(len(task), at), asked, waited, until == NEVER))
+        parts.append(Requests(task, np.full(len(task), at), asked, waited, until))
     found = Requests(*map(np.concatenate, zip(*parts, strict=True)))
     return Requests._make(column[found.asked != NEVER] for column in found)
 
 
+def time_waiting(
+    workload: Workload, asking: Requests, spells: Holds, counts: Ints, span: Span
+) -> Floats:
+    """Give, by resource, the ticks of all waits for it that lie within the span."""
+    asked, until = np.clip(asking.asked, *span), np.clip(asking.until, *span)
+    ticks = np.maximum(until - asked, 0).astype(float)
+    for at, is_user in _users(workload):
+        # A task that uses a unit waits for it only while none is free, and otherwise for a worker.
+        own = (asking.resource == at) & is_user[asking.task]
+        full = _fully_used(spells, at, counts[at])
+        ticks[own] = full.time_before(until[own]) - full.time_before(asked[own])
+    return np.bincount(asking.resource, ticks, len(counts)).astype(float)
+
+
 def deadlocked(workload: Workload, spells: Holds, asking: Requests, counts: Ints) -> Flags:
     """Mark the resources whose units all end with batches that wait for such a resource."""
-    is_kept = spells.returned == NEVER
+    is_kept, is_open = spells.returned == NEVER, asking.until == NEVER
     holders, resources = workload.batch[spells.task[is_kept]], spells.resource[is_kept]
-    is_stuck = np.bincount(asking.resource[asking.is_open], minlength=len(counts)) > 0
+    is_stuck = np.bincount(asking.resource[is_open], minlength=len(counts)) > 0
     for _ in counts:
-        blocked = workload.batch[asking.task[asking.is_open & is_stuck[asking.resource]]]
+        blocked = workload.batch[asking.task[is_open & is_stuck[asking.resource]]]
         is_stuck &= np.bincount(resources, np.isin(holders, blocked), len(counts)) >= counts
     return np.asarray(is_stuck & (counts > 0))
 

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from clearsim.sim.arrays import Flags, Floats, Ints
+from clearsim.sim.calendar import Intervals
 from clearsim.sim.clock import HOUR, WEEK
 from clearsim.sim.drawing.roster import Duty, Roster
-from clearsim.sim.engines.schedules import Schedule
+from clearsim.sim.engines.schedules import Schedule, Stints
 from clearsim.sim.jit import compiled
 from clearsim.sim.pointers import bare
 from clearsim.sim.scoring.periods import Periods
@@ -17,7 +18,7 @@ from clearsim.sim.scoring.span import Span
 def busy_time(roster: Roster, schedule: Schedule, span: Span, first_to_last: Floats) -> Floats:
     """`first_to_last` charges each task's last worker with all the time from its first start."""
     if not roster.floor.handover or schedule.sharing:
-        return np.asarray(_busy_on_duty(roster, schedule, span, Periods(WEEK, 1))[:, 0])
+        return np.asarray(_busy_by_period(roster, schedule, span, Periods(WEEK, 1))[:, 0])
     cut, workers = schedule.interrupted, len(roster)
     tasks = np.unique(cut.task)
     whole = np.clip(schedule.finish[tasks], *span) - np.clip(schedule.start[tasks], *span)
@@ -33,7 +34,7 @@ def _actual_duty(roster: Roster, schedule: Schedule) -> Duty:
     return roster.duty._replace(start=schedule.came, end=end)
 
 
-def _busy_on_duty(roster: Roster, schedule: Schedule, span: Span, periods: Periods) -> Floats:
+def _busy_by_period(roster: Roster, schedule: Schedule, span: Span, periods: Periods) -> Floats:
     """Give the ticks by pool and period."""
     duty, busy = _actual_duty(roster, schedule), np.zeros((len(roster.floor.pools), periods.size))
     cut = schedule.stints() if schedule.sharing else schedule.interrupted
@@ -91,6 +92,17 @@ def _add_duty(
                 spell += 1
 
 
+def busy_on_duty(roster: Roster, schedule: Schedule, stints: Stints, span: Span) -> Floats:
+    """Give the ticks of each stint that lie within the span and its worker's time on duty."""
+    duty, ticks = _actual_duty(roster, schedule), np.zeros(len(stints.task))
+    order = np.argsort(stints.worker, kind="stable")
+    firsts = np.searchsorted(stints.worker[order], np.arange(1, len(roster)))
+    for worker, own in enumerate(np.split(order, firsts)):
+        spells = Intervals(duty.start, duty.end).where(duty.worker == worker).clipped(*span)
+        ticks[own] = spells.time_before(stints.ended[own]) - spells.time_before(stints.began[own])
+    return ticks
+
+
 def on_duty(roster: Roster, span: Span, schedule: Schedule | None = None) -> Floats:
     """Give each pool's ticks on duty, once for each task that its workers can do at a time."""
     duty = _actual_duty(roster, schedule) if schedule else roster.duty
@@ -107,7 +119,7 @@ def occupancy(roster: Roster, schedule: Schedule, span: Span, periods: Periods) 
     """
     duty, pools = _actual_duty(roster, schedule), len(roster.floor.pools)
     on_duty = periods.spread(duty.start, duty.end, span, roster.workers.pool[duty.worker], pools)
-    return np.stack([on_duty, _busy_on_duty(roster, schedule, span, periods)], axis=-1)
+    return np.stack([on_duty, _busy_by_period(roster, schedule, span, periods)], axis=-1)
 
 
 def overtime(roster: Roster, schedule: Schedule, span: Span) -> Floats:

@@ -27,6 +27,7 @@ class Waits(NamedTuple):
     )
     minutes: list[NDArray[np.float32]]  # by station: the waits above 0, if they were asked for
     item_ticks: Floats  # by station: the waits, each times its items
+    queued: Floats  # by station: the ticks of all waits that lie within the measured time
     busy: Floats  # by pool: the ticks on duty that went to tasks
 
 
@@ -47,6 +48,7 @@ class _WaitsPass(NamedTuple):
     steps: Floats  # the changes, from hour to hour, in the items that wait for all of the hour
     closed: Floats
     item_ticks: Floats
+    queued: Floats
     kept: NDArray[np.float32]
     kept_at: Ints
     busy: Floats
@@ -57,6 +59,7 @@ def waits(
     roster: Roster,
     schedule: Schedule,
     span: Span,
+    measured: Span,
     reopens: Ints,
     keep: bool,
     until: int = NEVER,
@@ -80,6 +83,7 @@ def waits(
         steps=np.zeros(stations * hours),
         closed=np.zeros(stations),
         item_ticks=np.zeros(stations),
+        queued=np.zeros(stations),
         kept=memory.empty(sizes.sum() + 1, np.float32),
         kept_at=firsts.copy(),
         busy=np.zeros(len(roster) + 1),
@@ -89,6 +93,7 @@ def waits(
         arrays,
         int(np.searchsorted(workload.arrival, until)),
         span,
+        measured,
         span.weeks,
         roster.end,
         shortest,
@@ -105,6 +110,7 @@ def waits(
         arrays.closed,
         [arrays.kept[first:end] for first, end in zip(firsts, arrays.kept_at, strict=True)],
         arrays.item_ticks,
+        arrays.queued,
         busy_time(roster, schedule, span, arrays.busy[1:]),
     )
 
@@ -126,8 +132,8 @@ def _count(station: Ints, counts: Ints) -> None:
 
 @compiled
 def _add_waits(
-    arrays: _WaitsPass, batches: int, span: Span, weeks: int, end: int, shortest: int,
-    is_impatient: bool, keep: bool, is_shared: bool,
+    arrays: _WaitsPass, batches: int, span: Span, measured: Span, weeks: int, end: int,
+    shortest: int, is_impatient: bool, keep: bool, is_shared: bool,
 ) -> None:  # fmt: skip
     table, hours = bare(arrays), weeks * HOURS + 1
     week = 0
@@ -151,6 +157,7 @@ def _add_waits(
             table.by_week[2 * (station * weeks + week)] += wait
             table.by_week[2 * (station * weeks + week) + 1] += 1
             table.item_ticks[station] += float(wait) * table.items[task] * counts
+            table.queued[station] += max(min(start, measured.end) - max(ready, measured.start), 0)
             if not keep:
                 continue
             table.kept[table.kept_at[station]] = wait * (1 / MINUTE)

@@ -124,6 +124,14 @@ def time_names(model: Model) -> list[str]:
     return [f"mean_time_minutes.{name}" for name in model.streams]
 
 
+def throughput_names(model: Model) -> list[str]:
+    return [f"{kind}.{name}" for kind in ("completed", "mean_in_system") for name in model.streams]
+
+
+def queue_names(model: Model) -> list[str]:
+    return [f"mean_queue.{name}" for name in (*model.stations, *model.resources)]
+
+
 def percentile_names(model: Model) -> list[str]:
     times = [f"p95_time_minutes.{name}" for name in model.streams]
     return times + [f"p95_wait_minutes.{name}" for name in model.stations]
@@ -139,6 +147,8 @@ def all_names(model: Model) -> list[str]:
         attempt_names,
         time_names,
         percentile_names,
+        throughput_names,
+        queue_names,
     )
     return [name for names in groups for name in names(model)]
 

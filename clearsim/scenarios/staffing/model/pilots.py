@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from clearsim.scenarios.staffing.model import limits
 from clearsim.scenarios.staffing.model.horizon import Horizon
 from clearsim.scenarios.staffing.model.paths import SamplePath, draw_path
 from clearsim.scenarios.staffing.model.plans import Plan
@@ -42,7 +43,7 @@ def horizon_for(
         runs = [Run(site, plan, path, engine) for plan in plans(path)]
         arrival = np.concatenate([it.workload.arrival for it in runs])
         departure = np.concatenate([_departures(it, is_searched) for it in runs])
-        queues = [queue for it in runs for queue in it.queues()]
+        queues = [queue for it in runs for queue in limits.queues(it)]
         return Pilot(path.span.weeks, arrival, departure, queues)
 
     affordable = tasks * site.weeks / max(site.tasks, 1)

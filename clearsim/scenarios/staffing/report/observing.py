@@ -1,20 +1,63 @@
-"""What a reported replication tells of each period, and of where its waiting does harm."""
+"""The tallies of a reported replication, from which the tables and the charts are made."""
+
+from typing import Any
 
 import numpy as np
 
+from clearsim.scenarios.staffing.model import costs, metrics
 from clearsim.scenarios.staffing.model.runs import Run
 from clearsim.sim.arrays import Floats, Ints
-from clearsim.sim.clock import HOUR, MINUTE, NEVER
+from clearsim.sim.clock import HOUR, MINUTE, NEVER, WEEK
 from clearsim.sim.drawing.workload import NONE
+from clearsim.sim.scoring.lateness import late_parts
+from clearsim.sim.scoring.periods import Periods
+from clearsim.sim.scoring.span import ratio
+from clearsim.sim.scoring.staff import staff_by_hour
 
 _REFUSAL = HOUR  # of waiting, which turning a batch away counts as
 
 
-def by_period(run: Run) -> dict[str, Floats]:
-    workload, schedule = run.workload, run.schedule
-    ready, until = schedule.ready(workload), np.minimum(schedule.start, run.roster.end)
-    if schedule.left is not None:
-        np.minimum(until, schedule.left[workload.batch], out=until)
+def for_tables(run: Run) -> dict[str, Floats]:
+    """Give the tallies that every replication adds to."""
+    site, (batches, risk), hours = run.site, run.risk(), Periods(HOUR, 1)
+    streams, yearly = run.workload.stream[batches], risk * run.per_year
+    return {
+        "risk_by_stream": np.array([np.bincount(streams, it, len(site.streams)) for it in yearly]),
+        "risk_by_shift": costs.risk_by_shift(run),
+        "queue": run.waits.queue * ratio(hours.repeats(site.span), site.repeats(hours)),
+        "staff": staff_by_hour(run.roster, run.path.span),
+        "weekly": _weekly(run, batches, risk),
+        "closed": np.array([run.waits.closed, run.station_waits()[0]]),
+        "deadlocked": run.deadlocked().astype(float),
+        "deadlines": run.lateness.by_period,
+    }
+
+
+def _weekly(run: Run, late: Ints, risk: Floats) -> Floats:
+    """Give the numerators and the denominators of `weekly_names`, by week of arrival."""
+    weeks, arrival = run.path.span.weeks, run.workload.arrival
+    mondays = np.arange(1, weeks) * WEEK
+
+    def count(times: Ints) -> Ints:
+        return np.diff(np.searchsorted(times, [*mondays, run.path.until]), prepend=0)
+
+    late_week = np.minimum(arrival[late] // WEEK, weeks - 1)
+    due, waits = run.lateness.by_week, run.waits.by_week
+    rows: list[Any] = [count(arrival), *(np.bincount(late_week, cost, weeks) for cost in risk)]
+    parts: list[Any] = [due[..., 1], waits[..., 0] / MINUTE]
+    wholes: list[Any] = [due[..., 0], waits[..., 1]]
+    tired, names = run.leavers_who("turned_away", False), list(run.site.model.streams)
+    for at in map(names.index, metrics.impatient(run.site.model)):
+        parts.append(count(arrival[tired[run.workload.stream[tired] == at]])[None])
+        wholes.append(count(arrival[run.workload.stream == at])[None])
+    found = [np.vstack([*rows, *parts]), np.vstack([np.ones((len(rows), weeks)), *wholes])]
+    return np.array(found, dtype=float)[..., run.path.span.start // WEEK :]
+
+
+def for_charts(run: Run) -> dict[str, Floats]:
+    """Give those that take longer, and for which a few replications are enough."""
+    workload = run.workload
+    ready, until = run.schedule.ready(workload), run.wait_ends()
     is_queued = (ready != NEVER) & (workload.station != NONE) & run.path.counted[workload.batch]
     waits = np.maximum(until - ready, 0) * is_queued
     arrival = workload.arrival
@@ -69,24 +112,11 @@ def _harm(run: Run) -> Floats:
 
     Where late items cost money, each counts by its loss.
     """
-    workload, schedule, model = run.workload, run.schedule, run.site.model
-    parts, steps = workload.all_due_items(), workload.network.steps
-    given = list(model.deadlines.values())
-    deadlines = [None if step.deadline is None else given[step.deadline] for step in steps]
-    is_limited = np.array([bool(it and (it.levels or it.max_late is not None)) for it in deadlines])
-    at_start = np.array(
-        [
-            bool(it and it.measured_at == "start" and step.has_task)
-            for it, step in zip(deadlines, steps, strict=True)
-        ]
-    )
-    task = np.maximum(parts.task, 0)
-    times = (
-        np.where(at_start[parts.step], schedule.start[task], schedule.finish[task])
-        if len(workload)
-        else parts.time
-    )
-    is_late = (times > parts.time) & (parts.task != NONE)
+    workload, model = run.workload, run.site.model
+    parts, _, is_late = late_parts(workload, run.schedule)
+    has_limit = [bool(it.levels) or it.max_late is not None for it in model.deadlines.values()]
+    steps = workload.network.steps
+    is_limited = np.array([it.deadline is not None and has_limit[it.deadline] for it in steps])
     losses = parts.loss * is_late
     harm = workload.passed_back(
         parts._replace(

@@ -14,6 +14,7 @@ from scipy.special import bdtrik
 from clearsim.optimizers.problem import Terms
 from clearsim.optimizers.shares import Shares
 from clearsim.scenarios.staffing.model import metrics
+from clearsim.scenarios.staffing.model.costs import risk_by_shift
 from clearsim.scenarios.staffing.model.paths import SamplePath, draw_path
 from clearsim.scenarios.staffing.model.plans import Plan
 from clearsim.scenarios.staffing.model.runs import Run
@@ -131,7 +132,7 @@ class Bench:
             if number < self._origin.samples * self._origin.runs:
                 self._drawn[number] = path
         runs = (Run(self.site, plan, path, self._request.engine, self._means) for plan in plans)
-        return [(run.risk_by_shift().sum(axis=0), run.metrics(), run.service()) for run in runs]
+        return [(risk_by_shift(run).sum(axis=0), run.metrics(), run.service()) for run in runs]
 
     def _trial(self, runs: Sequence[_Figures]) -> Trial:
         values = {name: np.array([run[1][name] for run in runs]) for name in runs[0][1]}

@@ -1,0 +1,100 @@
+"""The figures of a replication that the model's own limits are set on."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import compress
+
+import numpy as np
+
+from clearsim.optimizers.problem import MARGIN
+from clearsim.scenarios.staffing.model import backlog, metrics
+from clearsim.scenarios.staffing.model.simulated import Simulated
+from clearsim.scenarios.staffing.model.site import Site
+from clearsim.sim.arrays import Flags
+from clearsim.sim.calendar import Intervals, standing
+from clearsim.sim.clock import HOUR, NEVER, WEEK
+
+_AMPLE_HOURS = 4  # before the week's end, which are a margin of 1
+_LATE_BATCHES = 100  # past the week's end, which weigh like an hour in its margin
+
+
+def past_week_end(run: Simulated) -> Flags:
+    return run.path.counted & (run.lateness.finish > run.path.week_ends)
+
+
+def unfinished(run: Simulated) -> Flags:
+    """Mark the batches that are not done as the run ends, unless only a delay remains."""
+    found = run.path.counted & (run.lateness.finish == NEVER)
+    if found.any():
+        workload, is_open = run.workload, run.schedule.finish == NEVER
+        needs_work, is_delayed = (
+            np.bincount(workload.batch, is_open & tasks, len(found)) > 0
+            for tasks in (workload.station >= 0, run.schedule.start != NEVER)
+        )
+        found &= needs_work | ~is_delayed
+    return np.asarray(found)
+
+
+def queues(run: Simulated) -> Iterator[backlog.Queue]:
+    """Give each step's queue, where it could grow without end."""
+    workload, tolerances = run.workload, run.site.negligible_queues
+    joined, left = run.schedule.reached(workload), run.schedule.start
+    may_grow = np.isfinite(tolerances)[workload.step]
+    if run.schedule.left is not None:
+        left = np.minimum(left, run.schedule.left[workload.batch])
+    if workload.gives_up is not None:
+        gives_up = workload.gives_up[workload.batch]
+        may_grow &= (gives_up == NEVER) | (left > gives_up)
+    waits = np.flatnonzero(may_grow & (left > joined))
+    return backlog.queues_of(joined[waits], left[waits], workload.step[waits], tolerances)
+
+
+def growth(run: Simulated, unfinished: float) -> float:
+    """Count the tasks by which the backlog has grown. It is 0 where the plan keeps up."""
+    site, path, workload = run.site, run.path, run.workload
+    if site.model.days:
+        return 0.0
+    is_unstaffed = not (
+        run.plan.spare or (site.must_be_staffed @ run.plan.workers.any(axis=1)).all()
+    )
+    is_stuck = unfinished and (not path.horizon.run_out or run.deadlocked().any())
+    if is_unstaffed or is_stuck:
+        return max(unfinished, 1.0)
+    arrived = int(np.searchsorted(workload.arrival, path.span.end, side="right"))
+    is_open = run.lateness.finish[:arrived] > path.span.end
+    if not is_open.any():
+        return 0.0
+    tasks = slice(workload.first_task[is_open.argmax()], workload.first_task[arrived])
+    ahead = workload.step[tasks][run.schedule.start[tasks] > path.span.end]
+    if (np.bincount(ahead, minlength=len(site.network.steps)) <= site.negligible_queues).all():
+        return 0.0
+    simulated = path.span.end - path.time_zero + path.horizon.warm_up
+    window = backlog.window(simulated, site.may_warm_up)
+    return float(sum(queue.growth(path.span.end, window) for queue in queues(run)))
+
+
+def margins(run: Simulated) -> dict[str, float]:
+    """Give the slack before a week's end: the hours on duty after its last task."""
+    if not run.site.model.clear_by_week_end:
+        return {}
+    arrival, weeks = run.workload.arrival, run.path.span.weeks
+    arrival = arrival[: np.searchsorted(arrival, run.path.until)]
+    ends = np.arange(run.path.span.start // WEEK + 1, weeks + 1) * WEEK
+    firsts = np.searchsorted(arrival, ends - WEEK)
+    has_work = np.diff(firsts, append=len(arrival)) > 0
+    last = (
+        np.maximum.reduceat(run.lateness.finish[: len(arrival)], firsts[has_work])
+        if has_work.any()
+        else ends[:0]
+    )
+    clock = _staffed_hours(run.site, run.plan.workers.any(axis=0).tobytes(), weeks + 1)
+    hours = (clock.time_before(ends[has_work]) - clock.time_before(last)).min(initial=WEEK) / HOUR
+    late = np.count_nonzero(past_week_end(run))
+    slack = -np.log1p(max(-hours, 0) + late / _LATE_BATCHES) if late else hours / _AMPLE_HOURS
+    return {MARGIN + metrics.PAST_WEEK_END: float(slack)}
+
+
+@lru_cache(maxsize=8)
+def _staffed_hours(site: Site, staffed: bytes, weeks: int) -> Intervals:
+    shifts = compress(site.floor.shifts, np.frombuffer(staffed, dtype=bool))
+    return standing([window for shift in shifts for window in shift.windows], weeks)

@@ -1,0 +1,157 @@
+"""Throughput, work in progress and queue lengths, and the trace from which the metrics follow."""
+
+import numpy as np
+import pytest
+from support import ALWAYS, agrees, desk, logged, means
+
+import clearsim
+
+WEEK = 7 * 86400
+
+
+def test_a_one_off_run_is_averaged_from_its_first_arrival_to_its_last_finish():
+    # Three calls of 10 minutes come at once, for two lines and one clerk. They are in the system
+    # for 10, 20 and 30 of the 30 minutes. The third waits 10 for a line, and two wait 10 for the
+    # clerk.
+    model = desk(
+        weeks=None,
+        days=1,
+        resources={"lines": 2},
+        steps={"serve": {"station": "desk", "take": "lines"}},
+        deadlines={},
+        streams=logged(["2024-01-01 09:00,600"] * 3, "time,work_seconds"),
+    )
+    found = means(model | {"plan": {"clerks": {"all": 1}}})
+    names = ["completed.calls", "mean_in_system.calls", "mean_queue.lines", "mean_queue.desk"]
+    assert found[names].tolist() == pytest.approx([3, 60 / 30, 10 / 30, 20 / 30])
+
+
+def test_the_time_averages_of_an_m_m_1_queue_are_the_textbooks():
+    # At a load of 0.8 there are 0.8 / 0.2 in the system, and 0.8 fewer in the queue.
+    stations = {"desk": {"items_per_hour": 10, "time_factor": {"exponential": 1}}}
+    model = desk(weeks=8, stations=stations) | {"plan": {"clerks": {"all": 1}}, "replications": 20}
+    result = clearsim.run(model, jobs=1)
+    assert agrees(result, "mean_in_system.walk_ins", 4)
+    assert agrees(result, "mean_queue.desk", 3.2)
+    assert agrees(result, "completed.walk_ins", 8 * 168)
+
+
+def test_an_overloaded_station_completes_what_it_can_do_and_not_what_arrives():
+    model = desk(stations={"desk": {"items_per_hour": 6}})
+    found = means(model | {"plan": {"clerks": {"all": 1}}, "replications": 2})
+    assert found["completed.walk_ins"] == 6 * 168
+
+
+def clinic():
+    """It has a team, interruptions, held and used resources, leavers, retries and closed hours."""
+    exponential = lambda mean: {"exponential": {"mean": mean}}  # noqa: E731
+    open_hours = {"days": "mon-sun", "start": "06:00", "end": "02:00"}
+    model = desk(
+        weeks=2,
+        warm_up=1,
+        shifts={"all": open_hours},
+        stations={"desk": {"preempt": True}, "lab": {}},
+        pools={
+            n: {"stations": at, "salary": 1} for n, at in (("clerks", "desk"), ("techs", "lab"))
+        },
+        resources={"beds": {"count": 4, "queue_limit": 3}, "scanner": 1},
+        deadlines={
+            "soon": {"within": "30m", "measured_at": "start", "early_leavers": "ignored"},
+            "done": {"within": "90m", "costed": True},
+        },
+        steps={
+            "serve": {
+                "station": "desk",
+                "take": "beds",
+                "work_seconds": exponential("15m"),
+                "wrap_up_seconds": "2m",
+                "patience_seconds": exponential("1h"),
+                "deadline": "soon",
+                "split": {"scan": 0.6, "home": 0.4},
+            },
+            "scan": {
+                "station": "lab",
+                "helpers": "desk",
+                "uses": "scanner",
+                "work_seconds": exponential("12m"),
+                "then": "home",
+            },
+            "home": {"deadline": "done"},
+        },
+        streams={
+            name: {
+                "first_step": "serve",
+                "arrivals": ALWAYS | {"batches": 45},
+                "priority": priority,
+                "item_value": 100,
+                "retry": {"share": 0.5, "after_seconds": "20m"},
+            }
+            for priority, name in enumerate(("urgent", "routine"))
+        },
+    )
+    plan = {"clerks": {"all": 2}, "techs": {"all": 2}}
+    return model | {"plan": plan, "replications": 1, "trace": True}
+
+
+def test_the_trace_gives_back_the_metrics():
+    result = clearsim.run(clinic(), jobs=1)
+    tasks, expected = result.trace, {}
+
+    def time_average(starts, ends):
+        return (ends.clip(WEEK, 2 * WEEK) - starts.clip(WEEK, 2 * WEEK)).sum() / WEEK
+
+    batches = tasks.groupby("batch").agg(
+        stream=("stream", "first"),
+        arrival=("reached_seconds", "min"),
+        finish=("finish_seconds", "max"),
+        left=("left_seconds", "first"),
+        turned_away=("turned_away", "first"),
+        came_back=("came_back", "first"),
+    )
+    batches["end"] = batches["left"].fillna(batches["finish"])
+    for name, rows in batches.groupby("stream"):
+        measured, done = rows[rows["arrival"] >= WEEK], rows[rows["left"].isna()]
+        minutes = (done["end"] - done["arrival"])[done["arrival"] >= WEEK] / 60
+        has_left = measured["left"].notna()
+        expected |= {
+            f"completed.{name}": done["end"].between(WEEK, 2 * WEEK).sum(),
+            f"mean_in_system.{name}": time_average(rows["arrival"], rows["end"]),
+            f"mean_time_minutes.{name}": minutes.mean(),
+            f"p95_time_minutes.{name}": minutes.quantile(0.95),
+            f"abandoned_share.{name}": (has_left & ~measured["turned_away"]).mean(),
+            f"turned_away_share.{name}": measured["turned_away"].mean(),
+            f"retries.{name}": measured["came_back"].sum(),
+        }
+    tasks["until"] = tasks["start_seconds"].fillna(tasks["left_seconds"])
+    measured = tasks[tasks["batch"].map(batches["arrival"]) >= WEEK]
+    for name in ("desk", "lab"):
+        rows = tasks[(tasks["station"] == name) & tasks["ready_seconds"].notna()]
+        waits = (rows["until"] - rows["ready_seconds"])[rows.index.isin(measured.index)] / 60
+        expected |= {
+            f"mean_queue.{name}": time_average(rows["ready_seconds"], rows["until"]),
+            f"mean_wait_minutes.{name}": waits.mean(),
+            f"p95_wait_minutes.{name}": waits.quantile(0.95),
+        }
+    for name in ("beds", "scanner"):
+        expected[f"mean_wait_minutes.{name}"] = measured[f"wait_seconds.{name}"].mean() / 60
+    asked, held = (
+        tasks[tasks["wait_seconds.beds"].notna()],
+        tasks.dropna(subset="taken_seconds.beds"),
+    )
+    got = asked["reached_seconds"] + asked["wait_seconds.beds"]
+    expected["mean_queue.beds"] = time_average(asked["reached_seconds"], got)
+    in_use = time_average(held["taken_seconds.beds"], held["released_seconds.beds"])
+    expected["utilization.beds"] = in_use / 4
+    for name in ("clerks", "techs"):
+        expected[f"utilization.{name}"] = tasks[f"busy_seconds.{name}"].sum() / (2 * 140 * 3600)
+    for name in ("soon", "done"):
+        late, due = (measured[f"{kind}_items.{name}"].sum() for kind in ("late", "due"))
+        expected[f"late_share.{name}"] = late / due
+    expected["float_cost"] = 52 * 0.01 * measured["late_items.done"] @ measured["value"]
+
+    found = result.summary.set_index("metric")["mean"]
+    assert np.all(np.array(list(expected.values())) > 0)
+    assert found[list(expected)].to_dict() == pytest.approx(expected, rel=1e-6)
+    # Waits that straddle the start or the end of the week are cut there.
+    whole = measured["wait_seconds.scanner"].sum() / WEEK
+    assert found["mean_queue.scanner"] == pytest.approx(whole, rel=0.05)
