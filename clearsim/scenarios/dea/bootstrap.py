@@ -1,62 +1,90 @@
-"""Simar and Wilson's smoothed bootstrap (1998), which estimates how much a sample flatters scores.
+"""A bootstrap that estimates how far the true frontier lies beyond the sample's.
 
-It works on distances from the frontier, which are 1 or more: the score in output orientation, and
-its reciprocal in input orientation. So a corrected score is never negative.
+Simar and Wilson's smoothed bootstrap (1998) takes the estimated frontier and distances for the
+truth. Both understate the inefficiency, so its intervals are far too narrow. Here the correction
+is fed back before the samples are drawn, and each sample's error is studentized by the mean
+distance that it shows.
+
+A distance is the logarithm of the score in output orientation, and of its reciprocal in input
+orientation. It is 0 on the frontier.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from clearsim.scenarios.dea import envelope
 from clearsim.scenarios.dea.technology import Technology
-from clearsim.sim.arrays import Floats
+from clearsim.sim.arrays import Floats, Ints
 
 COLUMNS = ("bias_corrected", "score_low", "score_high")
 
-_TAILS = (0.025, 0.975)  # of a 95% interval, as everywhere in clearsim
-_SILVERMAN = 0.9  # the factor of his rule of thumb for a bandwidth
-_NORMAL_QUARTILE_RANGE = 1.349  # in standard deviations
+_ROUNDS = 7  # of feeding the correction back
+_SAMPLES_A_ROUND = 8
+_LEVEL = 0.975  # of the far end. The near end is certain, which leaves 2.5% for the approximations
+_SILVERMAN = 1.06  # the factor of his rule of thumb for a bandwidth
 
 
 def intervals(
     technology: Technology, scores: Floats, samples: int, random: np.random.Generator
 ) -> dict[str, Floats]:
-    """Give `COLUMNS`. They are NaN where a score is 0 or missing, or if no unit is inefficient."""
-    power = -1 if technology.orientation == "input" else 1
-    units = np.flatnonzero(scores > 0)
-    measured, distances = technology.net[units], scores[units] ** power
+    """Give `COLUMNS`. They are NaN where a score is 0 or missing, or if no unit is inefficient.
+
+    Smoothing assumes that many units lie close to the frontier. That suits the estimate of the
+    bias, but the interval has to allow for few, so its samples are drawn without it.
+    """
+    power, units = -1 if technology.orientation == "input" else 1, np.flatnonzero(scores > 0)
+    observed = power * np.log(scores[units])
     found = np.full((len(COLUMNS), len(scores)), np.nan)
-    if (distances > 1).any():
-        bandwidth, net = _bandwidth(distances), technology.net.copy()
-        again = np.empty((samples, len(units)))
-        for sample in range(samples):
-            drawn = _draw(distances, bandwidth, random)
-            net[units] = technology.projected(measured, (distances / drawn) ** power)
-            again[sample] = envelope.radial(replace(technology, net=net), measured).score ** power
-        # A sample's distance is to the estimate as the estimate is to the truth.
-        truths = 2 * distances - again
-        found[0, units] = np.nanmean(truths, axis=0) ** power
-        found[1:, units] = np.sort(np.nanquantile(truths, _TAILS, axis=0) ** power, axis=0)
+    if (observed > 0).any():
+        sampler = _Sampler(technology, units, power, observed, random)
+        bandwidth = _SILVERMAN * (2 * len(units)) ** -0.2
+        bias = np.nanmean(sampler.simulate(samples // 4 + 1, bandwidth)[1], axis=0)
+        drawn, errors = sampler.simulate(samples, bandwidth=0)
+        # A sample in which every unit seems efficient puts no bound on the size of its errors.
+        shown = np.maximum(np.nanmean(drawn - errors, axis=1, keepdims=True), 1e-12)
+        far = np.nanquantile(errors * observed.mean() / shown, _LEVEL, axis=0, method="weibull")
+        with np.errstate(over="ignore"):
+            middle, end = scores[units] * np.exp(power * np.array([bias, np.fmax(far, bias)]))
+        found[:, units] = middle, np.minimum(scores[units], end), np.maximum(scores[units], end)
     return dict(zip(COLUMNS, found, strict=True))
 
 
-def _bandwidth(distances: Floats) -> float:
-    """Apply Silverman's rule to the distances reflected at 1, and scale it back to the sample.
+@dataclass(frozen=True)
+class _Sampler:
+    """Moves the units that have a score, each along its own radial direction."""
 
-    The many distances of exactly 1 are an artifact of the method, and are left out of the rule.
-    """
-    inner = distances[distances > 1]
-    reflected = np.concatenate([inner, 2 - inner])
-    deviation, (low, high) = reflected.std(ddof=1), np.quantile(reflected, (0.25, 0.75))
-    spread = min(1, (high - low) / _NORMAL_QUARTILE_RANGE / deviation) * distances.std(ddof=1)
-    return float(_SILVERMAN * spread * len(distances) ** -0.2)
+    technology: Technology
+    units: Ints
+    power: int  # turns a score into a factor of 1 or more, and back
+    observed: Floats  # distances
+    random: np.random.Generator
 
+    def simulate(self, samples: int, bandwidth: float) -> tuple[Floats, Floats]:
+        """Give the distances drawn, and by how much DEA then understates the real units' own.
 
-def _draw(distances: Floats, bandwidth: float, random: np.random.Generator) -> Floats:
-    """Draw from the kernel estimate of their density, shrunk to the variance of the sample."""
-    reflected = np.concatenate([distances, 2 - distances])
-    plain = random.choice(reflected, len(distances))
-    spread = plain - plain.mean() + bandwidth * random.standard_normal(len(plain))
-    smooth: Floats = plain.mean() + spread / np.sqrt(1 + bandwidth**2 / reflected.var())
-    return 1 + abs(smooth - 1)
+        Both have a row for each sample. The bandwidth is a share of the root mean square distance.
+        """
+        truths, pool = self.observed, self.observed[self.observed > 0]
+        for _ in range(_ROUNDS):
+            drawn = self._draw(pool, _SAMPLES_A_ROUND, bandwidth)
+            pool = self.observed + np.nan_to_num(self._errors(truths, drawn))
+            truths = np.fmax(self._distances(pool.mean(axis=0)), self.observed)
+        drawn = self._draw(pool, samples, bandwidth)
+        return drawn, self._errors(truths, drawn)
+
+    def _draw(self, pool: Floats, samples: int, bandwidth: float) -> Floats:
+        """Draw from a kernel estimate of the density, reflected at 0, with the same mean square."""
+        plain = self.random.choice(pool.ravel(), (samples, len(self.units)))
+        smooth = self.random.normal(plain, bandwidth * np.sqrt(np.mean(pool**2)))
+        return np.asarray(abs(smooth) / np.hypot(1, bandwidth))
+
+    def _errors(self, truths: Floats, drawn: Floats) -> Floats:
+        return np.array([truths - self._distances(truths - sample) for sample in drawn]).clip(0)
+
+    def _distances(self, gains: Floats) -> Floats:
+        """Measure the real units against copies of them that have improved by these distances."""
+        measured, net = self.technology.net[self.units], self.technology.net.copy()
+        net[self.units] = self.technology.projected(measured, np.exp(self.power * gains))
+        scores = envelope.radial(replace(self.technology, net=net), measured).score
+        return self.power * np.log(np.where(scores > 0, scores, np.nan))

@@ -45,8 +45,8 @@ class Method(Settings):
     cross_efficiency: Literal[False, True, "aggressive", "benevolent"] = False
     """Rate each unit by every unit's multipliers. `true` is `aggressive`."""
     bootstrap: int = Field(0, ge=0, le=_MOST_SAMPLES)
-    """How many samples Simar and Wilson's smoothed bootstrap draws, from the experiment's `seed`,
-    to correct each score's bias and give it a 95% interval. 2,000 is usual."""
+    """How many samples a smoothed bootstrap draws, from the experiment's `seed`, to correct each
+    score's bias and give it a 95% interval. 2,000 is usual."""
 
     @field_validator("returns", mode="before")
     @classmethod

@@ -7,6 +7,7 @@ from clearsim.io import figures
 from clearsim.io.summary import Figure
 
 _MOST_LABELS = 60
+_HIGHEST_END = 3  # times the largest corrected score; a longer interval runs off the chart
 _FRONTIER = {
     "type": "line",
     "xref": "paper",
@@ -33,13 +34,18 @@ def scores(table: pd.DataFrame) -> Figure:
 def intervals(table: pd.DataFrame) -> Figure:
     """Draw each score beside its corrected value and interval."""
     middle = table["bias_corrected"]
-    reach = {"array": table["score_high"] - middle, "arrayminus": middle - table["score_low"]}
+    top = _HIGHEST_END * middle.max()
+    reach = {
+        "array": table["score_high"].clip(upper=2 * top) - middle,
+        "arrayminus": middle - table["score_low"],
+    }
     traces = [
         {"name": "score", "y": table["ordinary_score"]},
         {"name": "corrected for bias", "y": middle, "error_y": reach | {"thickness": 1}},
     ]
     traces = [trace | {"mode": "markers", "x": table["id"]} for trace in traces]
-    return figures.figure(traces, "", "score", xaxis={"type": "category"}, shapes=[_FRONTIER])
+    axes = {"xaxis": {"type": "category"}, "yaxis": {"autorangeoptions": {"clipmax": top}}}
+    return figures.figure(traces, "", "score", **axes, shapes=[_FRONTIER])
 
 
 def benchmarks(table: pd.DataFrame) -> Figure:

@@ -1,7 +1,7 @@
 """The revised simplex method, compiled, for many small programs that share most of their columns.
 
-A call to HiGHS costs a hundred times the arithmetic of a program with ten rows. This solver makes
-no attempt at hard programs: it proves each answer from the duals, or else calls it doubtful.
+HiGHS is over ten times slower on these even with warm starts, and a bootstrap solves millions. This
+solver attempts no hard programs: it proves each answer from the duals, or else calls it doubtful.
 
 The shared columns that have entered a basis are kept at the front. They are the frontier as far as
 it is known, and the others are priced only when none of them improves the program.

@@ -217,43 +217,32 @@ def test_periods_may_be_a_list_or_ordered_categories():
         assert found.iloc[:, 2:].to_numpy().ravel() == pytest.approx([3, 2, 1.5, 1.5, 1, 1.5])
 
 
-def one_ratio(seed, count=40):
-    """Units under the frontier y = x, and their true scores."""
-    random = np.random.default_rng(seed)
-    x, truth = random.uniform(1, 9, count), np.exp(-abs(random.normal(0, 0.4, count)))
-    return x, x * truth, truth
-
-
 @either_orientation
-def test_the_bootstrap_matches_a_closed_form_of_it(orientation):
-    # With one input and one output, a sample shrinks every distance by the least one drawn.
-    x, y, _ = one_ratio(1)
-    distances, random = (y / x).max() / (y / x), np.random.default_rng(0)
-    inner = np.r_[distances[distances > 1], 2 - distances[distances > 1]]
-    spread = min(inner.std(ddof=1), np.subtract(*np.percentile(inner, [75, 25])) / 1.349)
-    width = 0.9 * spread * distances.std(ddof=1) / inner.std(ddof=1) * 40**-0.2
-    both = np.r_[distances, 2 - distances]
-    plain = random.choice(both, (20_000, 40))
-    mean = plain.mean(axis=1, keepdims=True)
-    drawn = mean + (random.normal(plain, width) - mean) / np.sqrt(1 + width**2 / both.var())
-    gains = 1 - 1 / np.where(drawn < 1, 2 - drawn, drawn).min(axis=1)
-    found = clearsim.dea(x, y, orientation=orientation, bootstrap=500).efficiency
-    power, far = (-1, "score_low") if orientation == "input" else (1, "score_high")
-    for column, expected in (("bias_corrected", gains.mean()), (far, np.quantile(gains, 0.975))):
-        gain = found[column] ** power / distances - 1
-        assert gain.tolist() == pytest.approx([expected] * 40, rel=0.15)
+def test_the_bootstrap_finds_the_error_of_one_ratio(orientation):
+    # With one input and one output, every distance is understated by the least true one. Of 100
+    # that are uniform up to 1, that has the mean 1/101 and the 97.5% quantile 1 - 0.025^(1/100).
+    x = np.linspace(1, 9, 100)
+    y = x * np.exp(-np.arange(1, 101) / 101)
+    found = clearsim.dea(x, y, orientation=orientation, bootstrap=300).efficiency
+    near, far = ("score_high", "score_low")[:: 1 if orientation == "input" else -1]
+    assert found[near].tolist() == found["score"].tolist()
+    bias, reach = (abs(np.log(found[it] / found["score"])) for it in ("bias_corrected", far))
+    assert bias.tolist() == pytest.approx([1 / 101] * 100, rel=0.35)
+    assert (reach / (1 - 0.025**0.01)).between(1, 2).all()
 
 
-def test_the_bootstrap_removes_bias_and_its_intervals_mostly_hold_the_truth():
+def test_the_bootstrap_holds_the_truth_for_few_units_with_several_columns():
     raw, corrected, held = [], [], []
-    for seed in range(20):
-        x, y, truth = one_ratio(seed)
-        found = clearsim.dea(x, y, bootstrap=60, seed=seed).efficiency
+    for seed in range(10):
+        random = np.random.default_rng(seed)
+        x, truth = random.uniform(1, 9, (25, 3)), np.exp(-abs(random.normal(0, 0.4, 25)))
+        y = x.prod(axis=1) ** 0.25
+        found = clearsim.dea(x / truth[:, None], y, returns="variable", bootstrap=60).efficiency
         raw.append(found["score"] - truth)
         corrected.append(found["bias_corrected"] - truth)
         held.append((found["score_low"] <= truth) & (truth <= found["score_high"]))
-    assert abs(np.mean(corrected)) < np.mean(raw) / 2
-    assert np.mean(held) >= 0.8
+    assert abs(np.mean(corrected)) < np.mean(raw) / 3
+    assert np.mean(held) >= 0.95
 
 
 def test_the_bootstrap_follows_its_seed_and_says_when_it_is_empty():
