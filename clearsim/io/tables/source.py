@@ -42,7 +42,8 @@ class TableFile(Settings):
     rows: Literal["batches", "intervals"] | None = None
     """Whether each row of a log is one batch, or counts the arrivals of an interval."""
     work_times: Literal["means", "totals"] | None = None
-    """Whether a report gives the mean work time of an interval's arrivals, or their total."""
+    """Whether a report gives the mean work time of an interval's arrivals, or their total.
+    `means` also keeps a log's work times that lie far above the others."""
     held_share: Share | None = None
     """The share of calls over which a report averages its hold time: 1 for all of them."""
 

@@ -60,7 +60,8 @@ class Log(NamedTuple):
 
 def read_log(source: TableFile, for_fit: bool = False) -> Log:
     """For a fit, `items` at even steps are taken for counts, unless the items have a value."""
-    table = columns.with_handle_time(_table(source))
+    with collecting() as said:  # held back until it is clear that the table is not read again
+        table = columns.with_handle_time(_table(source))
     if is_profile := "items" in table and table.holds_clocks("time"):
         table = profiles.dated(table)
     time = table.moments("time")
@@ -73,6 +74,7 @@ def read_log(source: TableFile, for_fit: bool = False) -> Log:
     if header := _unnamed_counts(table, time, stream):
         counted = {"columns": source.columns | {"items": header}, "rows": "intervals"}
         return read_log(source.model_copy(update=counted), for_fit)
+    repeat(said)
     interval = _step(time)[0] if is_profile else _interval(table, time, stream, for_fit)
     columns.note_ignored(table)
     items = table.numbers("items", blank_ok=True, whole=not interval)
@@ -249,16 +251,18 @@ def _interval(table: Table, time: NDArray[np.datetime64], stream: Ints, for_fit:
 def _work(table: Table, has_left: Flags, for_fit: bool) -> Floats:
     """Where there is no work time, it is the end less the start.
 
-    A replay gives a row whose end cannot be right the mean work of the others.
+    A replay gives a row whose work cannot be right the mean work of the others.
     """
     first = next(filter(None, table.head("work_seconds")), "")
     end = "work_seconds" if isinstance(first, datetime) or is_moment(str(first)) else "end"
     if end not in table or (
         end == "end" and "work_seconds" in table and end not in table.source.columns
     ):
-        return work_times.given(table)
-    work, is_wrong = work_times.between(table, "start" if "start" in table else "time", end)
-    if "start" not in table:
+        work, is_wrong = work_times.given(table)
+    elif "start" in table:
+        work, is_wrong = work_times.between(table, "start", end)
+    else:
+        work, is_wrong = work_times.between(table, "time", end)
         text = f'The work is taken as "{table.headers[end]}" less the time, so any wait is in it.'
         note(f"{text} Map start if the work began later.", table.source.file.name)
     if not for_fit and len(known := work[~has_left & ~np.isnan(work)]):

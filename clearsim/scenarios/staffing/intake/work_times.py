@@ -7,6 +7,7 @@ import numpy as np
 
 from clearsim.io.errors import InputError
 from clearsim.io.notes import note
+from clearsim.io.tables.durations import header_unit, is_spelled
 from clearsim.io.tables.header import folded, parts_of
 from clearsim.io.tables.table import Table
 from clearsim.scenarios.staffing.intake import columns, headers
@@ -15,10 +16,9 @@ from clearsim.sim.clock import DAY, SECOND
 
 _HOUR_SECONDS = 3600
 _MOST_DIRTY = 0.1  # of the rows; more are a fault of the columns, and no slips in typing
-_OVERNIGHT_HOURS = (
-    4,
-    20,
-)  # work past midnight is believed up to the first, and never past the last
+# Work past midnight is believed up to the first of these, and never past the second.
+_OVERNIGHT_HOURS = (4, 20)
+_LONGEST_MEAN_HOURS = 4  # a longer mean, if it also outlasts its interval, may be in milliseconds
 _MOST_NAMED = 12  # lines in a note
 _FAR_OUT = 100  # times the 90th percentile of the work
 _RARE = 0.02  # of the rows; more that lie far out are a kind of work of their own
@@ -53,11 +53,13 @@ def between(table: Table, start: str, end: str) -> tuple[Floats, Flags]:
     return np.where(is_early | is_late, np.nan, seconds), is_early | is_late
 
 
-def given(table: Table) -> Floats:
-    """Give the column `work_seconds` of a log whose rows are batches."""
+def given(table: Table) -> tuple[Floats, Flags]:
+    """Give each row's `work_seconds`, and mark placeholders such as 999999 as NaN."""
     seconds = table.seconds("work_seconds", blank_ok=True)
-    _name(table, _far_out(seconds), "Is the work time mistyped? It is far above the others")
-    return seconds
+    is_far = _far_out(seconds) & (table.source.work_times is None)
+    advice = " If it is right, say {file: ..., work_times: means}."
+    _name(table, is_far, "The work time is far above the others, so it is not used", advice)
+    return np.where(is_far, np.nan, seconds), is_far
 
 
 def interval_means(table: Table, arrivals: Floats, length: int) -> Floats:
@@ -93,11 +95,11 @@ def _far_out(seconds: Floats) -> Flags:
     return np.asarray(is_far & (is_far.mean() <= _RARE))
 
 
-def _name(table: Table, rows: Flags, text: str) -> None:
+def _name(table: Table, rows: Flags, text: str, advice: str = "") -> None:
     if len(lines := np.asarray(table.lines)[rows] if rows.any() else ()):
         more = f" and {len(lines) - _MOST_NAMED:,} more" if len(lines) > _MOST_NAMED else ""
         named = ", ".join(map(str, lines[:_MOST_NAMED]))
-        note(f"{text}, on line {named}{more}.", table.source.file.name)
+        note(f"{text}, on line {named}{more}.{advice}", table.source.file.name)
 
 
 def _count(table: Table, names: tuple[str, ...]) -> Floats | None:
@@ -134,7 +136,23 @@ def _are_totals(table: Table, seconds: Floats, counts: Floats, length_seconds: f
             "or {file: ..., work_times: totals}.",
             place=table.source.file.name,
         )
-    return (named or shown) == "totals"
+    are_totals = (named or shown) == "totals"
+    mean = each if are_totals else usual
+    if mean > max(length_seconds, _LONGEST_MEAN_HOURS * _HOUR_SECONDS) and not _has_unit(table):
+        raise InputError(
+            f'"{header}" gives each arrival about {mean / _HOUR_SECONDS:,.0f} hours of work. If it '
+            f'is in milliseconds, rename it "{header} (ms)". If it is in seconds, say '
+            f"{{file: ..., work_times: {'totals' if are_totals else 'means'}}}.",
+            place=table.source.file.name,
+        )
+    return are_totals
+
+
+def _has_unit(table: Table) -> bool:
+    """Say whether the header or the cells show the unit of the work."""
+    header = table.headers["work_seconds"]
+    is_named = header_unit(header)[1] != 1 or re.search(r"\b(s|sec\w*)$", columns.words(header))
+    return bool(is_named) or any(map(is_spelled, table.head("work_seconds")))
 
 
 def _shown_kind(log_counts: Floats, log_seconds: Floats) -> str | None:

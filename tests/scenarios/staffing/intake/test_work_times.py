@@ -58,6 +58,19 @@ def test_a_mistyped_year_is_no_work_of_a_year():
     assert np.nanmax(read_log(table("time,end", rows), for_fit=True).work_seconds) == 300
 
 
+def test_a_placeholder_is_no_work_time_unless_the_user_vouches_for_it():
+    rows = [(after(7 * n), 999_999 if n == 9 else 300) for n in range(99)]
+    assert set(read_log(table("time,Duration", rows)).work_seconds) == {300}
+    assert read_log(table("time,Duration", rows, work_times="means")).work_seconds[9] == 999_999
+
+
+def test_a_mean_in_milliseconds_is_asked_about():
+    with pytest.raises(InputError, match=r'78 hours .* rename it "Avg Handle \(ms\)"'):
+        report("Avg Handle", lambda count: [282_000])
+    assert set(report("Avg Handle (ms)", lambda count: [282_000])) == {282}
+    assert set(report("Avg Handle", lambda count: [282_000], work_times="means")) == {282_000}
+
+
 def test_a_stay_overnight_counts_where_others_are_as_long():
     rows = [(after(0), "17:00"), (after(600), "09:00")]
     assert read_log(table("time,end", rows)).work_seconds.tolist() == [9 * 3600, 15 * 3600]

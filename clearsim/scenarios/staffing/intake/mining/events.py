@@ -10,6 +10,7 @@ import pandas as pd
 
 from clearsim.io.errors import InputError
 from clearsim.io.notes import collecting, note
+from clearsim.io.summary import counted
 from clearsim.io.tables.header import Wanted, find_header
 from clearsim.io.tables.reader import read_table
 from clearsim.io.tables.source import TableFile
@@ -150,10 +151,10 @@ def _paired(rows: pd.DataFrame, name: str) -> pd.DataFrame:
             events.append((case, activity, start, time, resource, []))
     if not events:
         raise InputError('no row has the lifecycle "complete".', place=name)
-    unfinished = sum(map(len, begun.values()))
     note(
-        f"{used:,} rows start, suspend, resume, abort or complete {len(events):,} activities. The "
-        f"other {len(rows) - used:,} are left out, like {unfinished:,} starts that never end.",
+        f"Activities paired from the lifecycle: {len(events):,}. Left out: "
+        f"{counted(len(rows) - used, 'row')} with another transition, and "
+        f"{counted(sum(map(len, begun.values())), 'start')} with no end.",
         name,
     )
     found = pd.DataFrame(events, columns=["case", "activity", "start", "end", "resource", "pauses"])
