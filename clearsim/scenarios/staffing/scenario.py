@@ -72,6 +72,7 @@ _MOST_CHECKED = 400_000  # tasks in its shortest run, of a week
 _CROSS_CHECK_STAFF = 30_000_000  # workers times spells, by which its time grows
 _WORTH_THREADS = 8_000  # tasks; a smaller replication is mostly Python, where threads only queue
 _YEAR_TASKS = {"compiled": 20_000_000, "salabim": 100_000}  # the most in a verdict's replication
+_PERCENTILE_WEEKS = 13  # whose percentile is close to that of the long run, as one week's is not
 _CHARTED_WEEKS = 260  # of an undated run's replications, which are enough for its charts
 _WORST_WEEKS = 5  # that are tried alone; more fail only through the backlog of an earlier one
 _SHARE_FOR_BOUND = 0.4  # of the time limit of `optimizer: mip`
@@ -89,26 +90,30 @@ class Staffing(Prepares, DrawsOnce, Bounded, Traceable, CrossChecked, RosteredSc
         if site.has_python_rule:
             note("A dispatch rule is a Python function, so this runs on the salabim engine.")
             self._engine = "salabim"
-        self._load, self._judged = expected_load(site), self._as_long_as_a_year()
         self._searched_metrics = self.request.goal.metrics()
+        self._load, self._judged = expected_load(site), self._long_enough()
         self._all_metrics = dict.fromkeys(metrics.all_names(model))
         self._bound_names = self._bounds_to_solve()
         self._found_bounds: list[Bound] = []
         doubts.doubt_the_model(site)
 
-    def _as_long_as_a_year(self) -> Site:
+    def _long_enough(self) -> Site:
         """Give the model as a search and a verdict simulate it.
 
         A limit such as `max_late` is on a year, whatever the length of the reported replications.
         Only where a year has too many tasks do they take fewer weeks, and a higher reliability.
         """
-        site = self.site
+        site, own = self.site, (self.site.span.end - self.site.span.start) // WEEK
         is_undated = site.is_stationary and not (site.has_dated_days or self.model.days)
-        if not (is_undated and site.is_random() and len(metrics.limits(self.model)) > 1):
+        if not (is_undated and site.is_random()):
             return site
-        own = (site.span.end - site.span.start) // WEEK
+        wanted = own
+        if len(metrics.limits(self.model)) > 1:
+            wanted = WEEKS_PER_YEAR
+        elif set(metrics.percentile_names(self.model)).intersection(self._searched_metrics):
+            wanted = max(own, _PERCENTILE_WEEKS)
         affordable = int(_YEAR_TASKS[self._engine] * site.weeks / max(site.tasks, 1))
-        weeks = min(max(affordable, own), WEEKS_PER_YEAR)
+        weeks = min(max(affordable, own), wanted)
         return site if weeks == own else site.lasting(weeks)
 
     @cached_property
