@@ -11,11 +11,12 @@ from itertools import product
 
 import numpy as np
 from optuna.distributions import IntDistribution
+from scipy import stats
 
 from clearsim.optimizers.certificate import Certificate, most_replications
 from clearsim.optimizers.evaluator import Evaluator
 from clearsim.optimizers.journal import Journal
-from clearsim.optimizers.problem import Block, Budget, Goal, Sample, ServiceLevel, Space
+from clearsim.optimizers.problem import WEIGHT, Block, Budget, Goal, Sample, ServiceLevel, Space
 from clearsim.optimizers.rating import Rater
 from clearsim.optimizers.samplers import SamplerChoice, quiet
 from clearsim.optimizers.search import Search
@@ -27,9 +28,17 @@ from clearsim.sim import Seeds
 MEAN, ALWAYS = Goal(at_most={"wait": 1}), Goal(always={"floods": 0})
 SERVICE = Goal(service_levels=(ServiceLevel("answer", 0.8),))
 ITEMS = 40  # that are due in a replication
+# Days whose volume varies by 40%, at 100 calls an hour for 16 agents, and the share that hangs up.
+VOLUMES = stats.lognorm(0.385, scale=np.exp(-(0.385**2) / 2)).ppf((np.arange(5000) + 0.5) / 5000)
+_PRESENT = np.arange(1, 300)
+_RATES = 12 * np.minimum(_PRESENT, 16) + 30 * np.maximum(_PRESENT - 16, 0)
+_CHANCES = np.cumprod(100 * VOLUMES[:, None] / _RATES, axis=1)
+HANG_UP = 30 * _CHANCES @ np.maximum(_PRESENT - 16, 0) / (1 + _CHANCES.sum(axis=1)) / 100 / VOLUMES
+LOST = Goal(at_most={"lost": 0.999 * np.average(HANG_UP, weights=VOLUMES)}, chances=())
 # The goal, the plans' true figure, and the findings that would be errors.
 CASES = {
     "holds, just past a mean": (MEAN, 1.001, ["holds"]),
+    "holds, just past a share that a few busy days make": (LOST, 0.1, ["holds"]),
     "holds, just past a service level less its tolerance": (SERVICE, 0.2101, ["holds"]),
     "holds, just past the reliability": (ALWAYS, 0.101, ["holds"]),
     "fails, just inside a mean": (MEAN, 0.999, ["fails"]),
@@ -57,7 +66,11 @@ class Edge:
     def evidence(self, x, block):
         generator, size = self.seeds.generator(x, *block.first[:2]), block.size
         late = generator.binomial(ITEMS, generator.beta(8, 8 / min(self.figure, 0.5) - 8, size))
+        day = generator.integers(len(VOLUMES), size=size)
+        calls = generator.poisson(800 * VOLUMES[day])
         metrics = {
+            "lost": generator.binomial(calls, HANG_UP[day]) / calls,
+            f"{WEIGHT}lost": calls.astype(float),
             "total_cost": np.full(size, 100.0 + x),
             "wait": generator.exponential(self.figure, size),
             "floods": (generator.random(size) < self.figure).astype(float),

@@ -12,7 +12,7 @@ model:
     late:   {days: mon-fri, start: "13:00", end: "19:00"}
 
   stations:
-    phone: {items_per_hour: 8}  # for rows that give no work_seconds
+    phone: {}
 
   pools:
     agents: {stations: [phone], salary: 30000}

@@ -27,7 +27,7 @@ def scaled_down(path):
         return {}
     if data["model"].get("weeks") == 52:
         search = {"optimize.max_trials": 5, **SMALL} if data.get("optimize") else {}
-        return search | {"model.weeks": 1, "replications": 2}
+        return search | {"model.weeks": 1, "model.start_date": "2027-01-04", "replications": 2}
     return SMALL if "shift_patterns" in data["model"] and data.get("optimize") is not None else {}
 
 
@@ -82,13 +82,12 @@ def test_a_shipped_experiment_can_be_copied_and_runs(name, monkeypatch):
     if document.data.get("sweep"):
         document = list(points(document))[-1].document
     if document.data.get("optimize") is not None:
-        changes |= {"optimize.max_trials": 2, "optimize.budget": {"decide": 8, "race": 20}}
-        if "pools" in document.data["model"]:
-            changes |= {"optimize.time_limit": "0.3s", "replications": 2}
+        changes |= {"optimize.budget": {"decide": 4, "race": 20}}
+        changes |= {"replications": 2} if "pools" in document.data["model"] else {}
     result = clearsim.run(document.data, overrides=changes, jobs=1)
     means = result.summary.set_index("metric")["mean"]
     assert np.isfinite(means).all()
-    assert result.status == "done" or changes, "only a scaled-down search may fail"
+    assert result.status == "done"
     if parts := [name for name in result.runs["cost_parts"][0].split(" + ") if name]:
         assert 0 < means["total_cost"] == pytest.approx(means[parts].sum())
     if "workers" in means and "pool" in result.tables.get("plan", ()):

@@ -58,7 +58,10 @@ def test_the_saving_against_today_is_the_paired_difference_of_the_two_plans():
 
 
 def test_a_model_without_costed_deadlines_shows_no_float_but_stores_it():
-    outcome = cli("run", write(desk(deadlines={"soon": {"within": "5m"}})), "--out", "run")
+    uncosted = desk(deadlines={"soon": {"within": "5m"}})
+    del uncosted["model"]["float_penalty"]
+    del uncosted["model"]["streams"]["walk_ins"]["item_value"]
+    outcome = cli("run", write(uncosted), "--out", "run")
     assert "float" not in (outcome.stdout + Path("run/summary.json").read_text()).lower()
     assert "float_cost" in set(clearsim.load("run").metrics["metric"])
 

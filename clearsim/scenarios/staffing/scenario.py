@@ -120,6 +120,8 @@ class Staffing(Prepares, DrawsOnce, Bounded, Traceable, CrossChecked, RosteredSc
     def _settled(self) -> tuple[Site, Site]:
         """The model with its warm-up and run-out: as it is reported, and as it is judged."""
         site, judged = self.site, self._judged
+        if not (self._given or self._is_searched):
+            return site, judged
         shortest = min(
             site.weeks, (self._is_searched and budget.short_weeks(judged)) or judged.weeks
         )

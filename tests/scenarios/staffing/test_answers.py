@@ -63,11 +63,9 @@ def test_one_replication_says_that_replications_are_missing():
     assert "raise replications" in said(answering(0.1) | {"replications": 1})
 
 
-def test_the_tolerance_is_named_where_it_decides_and_may_be_zero():
-    assert "against a target of 78.5% less a tolerance of 3 points" in said(
-        answering(0.785, tolerance=0.03)
-    )
-    assert clearsim.run(answering(0.785, tolerance=0)).runs["verdict"][0] == "fails"
+def test_no_tolerance_lets_a_level_under_its_target_hold():
+    assert "not feasible" in said(answering(0.785, tolerance=0.03))
+    assert clearsim.run(answering(0.76, tolerance=0)).runs["verdict"][0] == "holds"
 
 
 def test_no_feasible_plan_names_the_machines_that_bind():

@@ -128,7 +128,7 @@ def test_busy_days_weigh_more_than_quiet_ones_as_erlang_a_says():
 
 
 def test_a_limit_on_every_replication_is_kept_by_the_year():
-    # With 25 pickers or so, an order misses the truck in about one week of 40.
+    # Nobody waits, but one order in a thousand or so takes until after the truck has left.
     truck = office(
         deadline={"by": "17:00", "max_late": 0},
         rate=1,
@@ -234,7 +234,7 @@ def small_model(seed):
     }
     stream = {"first_step": "wait", "volume_factor": {"gamma": {"mean": 1, "sd": 0.2}}}
     if generator.random() < 0.3:
-        stream["patience_seconds"] = {"exponential": {"mean": f"{wait + 50 * hours:g}h"}}
+        stream["patience_seconds"] = {"exponential": {"mean": f"{100 * (wait + hours):g}h"}}
     if promise["within"] == f"{wait + 6 * hours:g}h":
         hours_open = {"shifts": {"day": ALWAYS}}
     else:

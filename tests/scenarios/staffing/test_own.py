@@ -43,7 +43,7 @@ def both_ways(**keys):
         "shift_patterns": {
             "short": {"days": "mon", "starts": starts, "length": "3h", "premium": 0.1}
         },
-        "pools": {"clerks": {"hourly_wage": 20, "absence": 0.05}},
+        "pools": {"clerks": {"hourly_wage": 20, "overtime_wage": 0, "absence": 0.05}},
         "deadlines": {"answer": {"within": "5m", "service_level": 0.8, "per": "4h"}},
     }
     windows = [

@@ -231,7 +231,7 @@ def test_a_speed_that_varies_is_refused_by_name():
 
 
 def test_one_hopeless_sample_does_not_make_a_bound_infeasible():
-    model = desk(deadlines={"soon": {"within": "2h", "max_late": 0.05}})
+    model = desk(deadlines={"soon": {"within": "2h", "max_late": 0.05}}, start_date="2027-01-04")
     model["model"]["pools"]["clerks"]["max_workers"] = 2
     surge = {"empirical": {"values": [1, 8], "weights": [0.95, 0.05]}}
     model["model"]["streams"]["walk_ins"]["volume_factor"] = surge

@@ -102,7 +102,8 @@ def test_sensitivity_prices_a_worker_as_a_run_of_that_plan_would():
     cells = clearsim.run(floor).sensitivity.set_index("change")
     for change in (-1, 1):
         expected = means(floor, plan__clerks__all=2 + change) - means(floor)
-        assert cells["cost_change"][change] == pytest.approx(expected["total_cost"])
+        # The runs have warm-ups of their own.
+        assert cells["cost_change"][change] == pytest.approx(expected["total_cost"], rel=0.005)
 
 
 def test_a_step_takes_its_passes_from_a_sort_tree():

@@ -86,7 +86,7 @@ def test_a_network_with_rework_waits_as_in_ciw():
 )
 def test_a_saturated_station_that_stands_still_a_fifth_of_the_time_loses_a_fifth(loss):
     stream = {"first_step": "serve", "backlog": 200_000}
-    flood = desk(weeks=20, streams={"pile": stream}, shifts={"all": ALWAYS})
+    flood = desk(weeks=None, days=140, streams={"pile": stream}, shifts={"all": ALWAYS})
     summary = clearsim.run(flood, overrides=loss | {"plan.clerks.all": 4}).summary
     done = 200_000 - summary.set_index("metric")["mean"]["unfinished_batches"]
     assert done / (4 * 10 * 168 * 21) == pytest.approx(0.8, abs=0.015)

@@ -146,7 +146,7 @@ def test_a_busy_morning_breaks_an_hourly_limit_that_the_day_keeps():
     floor["model"]["streams"]["walk_ins"]["arrivals"].append(
         ALWAYS | {"start": "08:00", "end": "11:00", "batches": 36}
     )
-    verdicts = clearsim.run(floor).limits.set_index("limit")["verdict"].drop("unfinished_batches")
+    verdicts = clearsim.run(floor).limits.set_index("limit")["verdict"].drop("keeps_up")
     assert verdicts.to_dict() == {
         "service_level.soon": "holds",
         "service_level.soon.per_60m": "fails",
@@ -181,9 +181,13 @@ def test_temporary_staff_are_hired_for_the_peak_week_alone():
 
 def test_a_day_that_is_planned_anew_keeps_its_shifts_and_leads_with_its_own_cost():
     said = cli("run", EXPERIMENTS / "replan-today.yaml", "--out", "out").stdout
-    workers = clearsim.load("out").plan["workers"]
+    result = clearsim.load("out")
+    workers, mean = result.plan["workers"], result.summary.set_index("metric")["mean"]
     assert workers[:2].tolist() == [9, 6]
-    assert f"costs {20 * workers @ [8, 8, 6, 6]:,} for the day" in said
+    overtime = mean["overtime_cost"] / mean["wages"]
+    cost = 20 * workers @ [8, 8, 6, 6] * (1 + overtime)
+    assert mean["run_cost"] == pytest.approx(cost)
+    assert f"costs {cost:,.0f} ±" in said and "for the day" in said
 
 
 OFFICE = {"days": "mon-fri", "start": "09:00", "end": "17:00"}
@@ -202,7 +206,6 @@ OFFICE = {"days": "mon-fri", "start": "09:00", "end": "17:00"}
             },
             "skills",
         ),
-        ({"weeks": None, "days": 1, "shifts": {"all": OFFICE}}, "run_cost"),
         (
             {
                 "shift_patterns": {

@@ -56,9 +56,9 @@ def by_period(site: Site, shifts: Sequence[Shift]) -> Site:
     )
     cells = np.zeros((len(site.floor.pools), len(shifts)), dtype=np.int64)
     free = np.zeros(cells.shape)
-    return replace(
-        site, floors=floors, salaries=free, run_wages=free, least=cells, caps=cells + MAX_WORKERS
-    )
+    unpaid = {n: it.model_copy(update={"overtime_wage": 0}) for n, it in site.model.pools.items()}
+    site = replace(site, model=site.model.model_copy(update={"pools": unpaid}), floors=floors)
+    return replace(site, salaries=free, run_wages=free, least=cells, caps=cells + MAX_WORKERS)
 
 
 def _restaffed(site: Site, kept: list[int]) -> Site:
