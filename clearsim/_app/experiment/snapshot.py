@@ -57,6 +57,10 @@ class Snapshot:
         ordered = dict(sorted(self.data.items()))
         return hashlib.sha256(json.dumps(ordered, default=content).encode()).hexdigest()
 
+    @property
+    def has_plugins(self) -> bool:
+        return any(isinstance(leaf, Reference) for _, leaf in _leaves(self.data))
+
     def yaml(self, inputs: str) -> str:
         """Write it as a file that finds its inputs in the folder `inputs`."""
         first = {key: self.data[key] for key in ("name", "scenario", "seed") if key in self.data}

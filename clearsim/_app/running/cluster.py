@@ -7,12 +7,13 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
 from clearsim._app.experiment.experiment import Experiment, Point
+from clearsim._app.experiment.snapshot import Snapshot
 from clearsim._app.progress import Progress
 from clearsim._app.results.folder import Folder
 from clearsim._app.running import remote, simulator
@@ -28,6 +29,7 @@ except ImportError:
     _CAUSE = 'this needs the extra "cluster": pip install "clearsim[cluster]".'
     raise InputError(_CAUSE, place="--scheduler") from None
 
+_KILLED = (distributed.KilledWorker, BrokenExecutor)
 _CONNECT_SECONDS = 10
 _CHECK_SECONDS = 2
 _AT_SCHEDULER = 200  # points that wait there, which an adaptive cluster scales up for
@@ -44,7 +46,7 @@ try:
         fault = f"has a different clearsim, {found}"
 except Exception as error:
     fault = f"has no working clearsim ({error})"
-answer = importlib.import_module(module).serve(call, contents) if call and not fault else b""
+answer = getattr(sys.modules[module], server)(call, contents) if call and not fault else b""
 """
 _GUARDED = "exec(source, globals()) or (fault, answer)"
 
@@ -124,7 +126,7 @@ class Cluster:
                 point = running.pop(future)
                 try:
                     cause, written = self._result(future)
-                except distributed.KilledWorker:
+                except _KILLED:
                     cause = "every worker that took it died. Is there enough memory?"
                 if not cause:
                     sweep.point(point.digest).receive(written)
@@ -155,17 +157,18 @@ class Cluster:
             running.extend(islice(futures, 1))
             try:
                 yield self._result(running.popleft())
-            except distributed.KilledWorker:
+            except _KILLED:
                 raise RunError("every worker that took a replication died.") from None
 
-    def _submit(self, work: Callable[..., object], *arguments: object) -> Any:
-        call, contents = remote.pack(work, *arguments)
+    def _submit(self, work: Callable[..., object], snapshot: Snapshot, *arguments: object) -> Any:
+        call, contents = remote.pack(work, snapshot, *arguments)
+        server = remote.serve_in_child if snapshot.has_plugins else remote.serve
         with _lost_scheduler(), warnings.catch_warnings(action="ignore"):  # about large inputs
             # As a task, unlike scattered data, a file outlives the worker that holds it.
             for digest in contents.keys() - self._contents.keys():
                 self._contents[digest] = self._client.submit(bytes, contents[digest], pure=False)
             shared = {digest: self._contents[digest] for digest in contents}
-            names = self._wanted | {"call": call, "contents": shared}
+            names = self._wanted | {"server": server.__name__, "call": call, "contents": shared}
             return self._client.submit(eval, _GUARDED, names, pure=False)
 
     def _finished(self, futures: list[Any]) -> list[Any]:

@@ -8,9 +8,7 @@ from typing import Any
 from clearsim._app.experiment.experiment import Point
 from clearsim._app.results.folder import Folder
 from clearsim._app.running.points import Backlog, run_point
-from clearsim._app.running.processes import processes
-
-_ATTEMPTS = 3
+from clearsim._app.running.processes import ATTEMPTS, processes
 
 
 def run_here(backlog: Backlog, sweep: Folder, jobs: int) -> Iterator[tuple[Point, str]]:
@@ -45,10 +43,10 @@ def _in_processes(backlog: Backlog, sweep: Folder, jobs: int) -> Iterator[tuple[
                 workers[seat].shutdown(kill_workers=True)
                 workers[seat] = processes(1)
                 deaths[point.digest] += 1
-                if deaths[point.digest] < _ATTEMPTS:
+                if deaths[point.digest] < ATTEMPTS:
                     waiting.appendleft(point)
                 else:
-                    yield point, f"its process died {_ATTEMPTS} times. Is there enough memory?"
+                    yield point, f"its process died {ATTEMPTS} times. Is there enough memory?"
     finally:
         for worker in workers:
             worker.shutdown(kill_workers=True)

@@ -11,6 +11,7 @@ from typing import Any
 import loky
 import psutil
 
+ATTEMPTS = 3  # at work whose process dies
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
 # glibc then keeps a replication's freed arrays for the next, and does not fault them in again.
 _KEEP_PAGES = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**29)}

@@ -1,17 +1,23 @@
 """What a cluster's workers run. It needs no file of the client's."""
 
 import io
+import multiprocessing
 import pickle
 import tempfile
+import threading
 from collections.abc import Callable, Mapping
+from concurrent.futures import BrokenExecutor
 from pathlib import Path
 
 from clearsim._app.experiment.snapshot import Snapshot
 from clearsim._app.results.folder import Folder
 from clearsim._app.running.points import run_point
+from clearsim._app.running.processes import ATTEMPTS, processes
 from clearsim._version import __version__, code_digest
 from clearsim.io.inputs import InputFile
 from clearsim.optimizers.problem import Params
+
+_of_thread = threading.local()  # the child process of each of a worker's threads
 
 
 def fingerprint() -> str:
@@ -41,6 +47,23 @@ def serve(call: bytes, contents: Mapping[str, bytes]) -> bytes:
 
     work, arguments = Unpacker(io.BytesIO(call)).load()
     return pickle.dumps(work(*arguments))
+
+
+def serve_in_child(call: bytes, contents: Mapping[str, bytes]) -> bytes:
+    """Run a plug-in's work in a process of its own.
+
+    salabim and the global `random` have one state in a process. A worker runs tasks on several
+    threads, and draws from `random` itself.
+    """
+    multiprocessing.current_process().daemon = False  # a daemon may have no children
+    files = {digest: bytes(content) for digest, content in contents.items()}
+    for _ in range(ATTEMPTS):
+        child = _of_thread.child = getattr(_of_thread, "child", None) or processes(1)
+        try:
+            return bytes(child.submit(serve, call, files).result())
+        except BrokenExecutor:
+            _of_thread.child = None
+    raise BrokenExecutor
 
 
 def point_files(

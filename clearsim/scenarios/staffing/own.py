@@ -1,12 +1,11 @@
 """The base class of a salabim model of one's own that is staffed by shifts."""
 
-import random
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+import inspect
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -38,6 +37,7 @@ if TYPE_CHECKING:
 _AMPLE = 500  # workers of each pool in the pilot run, whose busy ones are the load
 _SMOOTHED = 3  # periods, over which the load of that one run is averaged
 _WARM_UP_WEEKS = 4  # the most, unless a deadline is longer: a process in plain Python is slow
+_Read = TypeVar("_Read")
 
 
 class Deadline(rostering.Service):
@@ -51,14 +51,14 @@ class Staffed(RosteredScenario):
     """A salabim model that is staffed by shifts. Its author writes `process`, and nothing else.
 
     Its `Model` has the shifts, patterns, wages and rules of a staffing model, and so has its
-    `plan`.
+    `plan`. The components may be written with `yield` or without.
+
     When a shift ends or a break begins, no work in hand is interrupted. It passes to a colleague
-    who is free or comes on, or else is finished as overtime. Nothing new starts until fewer are
-    busy than are at work.
+    who is free or comes on. Otherwise it is finished as overtime, or the break begins late. Nothing
+    new starts until fewer are busy than are at work.
 
     Attributes:
         Model: Derive from `Staffed.Model` to add settings of your own.
-        yieldless: Whether the process is written without `yield`, which needs greenlet.
     """
 
     class Model(rostering.Rostered):
@@ -69,14 +69,18 @@ class Staffed(RosteredScenario):
         deadlines: dict[str, Deadline] = {}
         """By name."""
 
-    yieldless: ClassVar[bool] = False
-
     def __init__(self, model: Any, request: Request | None = None) -> None:
         super().__init__(model, request)
         if not isinstance(model, Staffed.Model):
             raise TypeError("its Model must derive from clearsim.Staffed.Model")
         if not model.pools:
             raise InputError("expected at least one pool.", ("pools",))
+        if inspect.isgeneratorfunction(self.process):
+            raise InputError(
+                f"{type(self).__name__}.process has a yield, so it would never run. Let it only "
+                "create the components, and move what takes time into a salabim.Component."
+            )
+        self._is_yieldless = True  # until a component turns out to have a yield
         staff = self._staff = workforce(model, calendar_of(model, {}, weeks=1))
         pools = tuple(
             Pool(name, (at,), absence=it.absence)
@@ -142,8 +146,8 @@ class Staffed(RosteredScenario):
         def run(weeks: int) -> Pilot:
             span = Span(0, weeks * WEEK)
             longer = replace(staff, span=span, dates=(span,))
-            found = self._run(longer, plan, Replication(Seeds(0, ("warm-up pilot",))), Horizon())
-            pilot = found.pilot()
+            replication = Replication(Seeds(0, ("warm-up pilot",)))
+            pilot = self._run(longer, plan, replication, Horizon(), lambda floor: floor.pilot())
             goes_on = pilot.arrival.max(initial=0) >= span.end - WEEK  # as far as `floor.end`
             return pilot if goes_on else Pilot(weeks, pilot.arrival[:0], pilot.arrival[:0], ())
 
@@ -162,11 +166,12 @@ class Staffed(RosteredScenario):
 
         staff, count = self._staff, len(self.model.pools)
         ample = Plan(0 * staff.least, spare=(None, _AMPLE))
-        floor = self._run(
-            staff, ample, Replication(Seeds(self.request.seed, ("pilot",))), Horizon()
+        pilot = Replication(Seeds(self.request.seed, ("pilot",)))
+        by_period, records = self._run(
+            staff, ample, pilot, Horizon(), lambda floor: (floor.by_period(), floor.records[:])
         )
         minutes = staff.repeats(staff.periods) * staff.periods.length / MINUTE
-        loads = staff.in_cycle(floor.by_period())[..., 1] / np.maximum(minutes, 1e-9)
+        loads = staff.in_cycle(by_period)[..., 1] / np.maximum(minutes, 1e-9)
         loads = uniform_filter1d(loads, _SMOOTHED, mode="wrap") * (loads > 0)
         deadlines = list(self.model.deadlines.values())
         reach = {
@@ -174,7 +179,7 @@ class Staffed(RosteredScenario):
             for it in staff.levels
             if not it.terms.is_occupancy
         }
-        needs, (deadline, minute, *_) = [], np.reshape(floor.records, (-1, 5)).T
+        needs, (deadline, minute, *_) = [], np.reshape(records, (-1, 5)).T
         for at, given in enumerate(deadlines):
             if given.levels and given.within is not None and not given.may_close:
                 times = np.sort(ticks(minute[deadline == at] * MINUTE))
@@ -192,7 +197,10 @@ class Staffed(RosteredScenario):
         return Outcome(outcome.metrics, self._profiles(outcome) if plan.spare else {}, service)
 
     def observe(self, plan: Plan, path: Replication) -> Outcome:
-        staff, floor = self._staff, self._run(self._staff, plan, path, self._horizon)
+        return self._run(self._staff, plan, path, self._horizon, partial(self._outcome, plan))
+
+    def _outcome(self, plan: Plan, floor: "OwnFloor") -> Outcome:
+        staff = self._staff
         pools, names = floor.by_period(), list(self.model.deadlines)
         deadline, minute, waited, is_late, _ = np.reshape(floor.records, (-1, 5)).T
         arrival, has_wait = ticks(minute * MINUTE), ~np.isnan(waited)
@@ -242,15 +250,28 @@ class Staffed(RosteredScenario):
         return sum(queue.growth(floor.span.end, window) for queue in floor.queues())
 
     def _run(
-        self, staff: Workforce, plan: Plan, replication: Replication, horizon: Horizon
-    ) -> "OwnFloor":
+        self,
+        staff: Workforce,
+        plan: Plan,
+        replication: Replication,
+        horizon: Horizon,
+        read: Callable[["OwnFloor"], _Read],
+    ) -> _Read:
+        """Simulate one replication, and `read` it before its components are freed."""
+        from clearsim.scenarios.staffing.own_environment import environment, needs_yield
         from clearsim.scenarios.staffing.own_floor import OwnFloor
 
-        with _environment(replication.seed, self.yieldless) as env:
-            floor = OwnFloor(staff, self._floor, plan, replication, env, horizon)
-            self.process(floor)
-            floor.run()
-        return floor
+        try:
+            with environment(replication.seed, self._is_yieldless) as env:
+                floor = OwnFloor(staff, self._floor, plan, replication, env, horizon)
+                self.process(floor)
+                floor.run()
+                return read(floor)
+        except ValueError as error:
+            if not (self._is_yieldless and needs_yield(error)):
+                raise
+        self._is_yieldless = False
+        return self._run(staff, plan, replication, horizon, read)
 
     def _costs(self, plan: Plan, floor: "OwnFloor", pools: Floats) -> dict[str, float]:
         staff, rates = self._staff, self._staff.overtime_wages
@@ -290,16 +311,3 @@ class Staffed(RosteredScenario):
             Section("Results", table=table, brief=True),
             *self.summarize(plan, evaluation.metrics.copy()),
         ]
-
-
-@contextmanager
-def _environment(seed: int, yieldless: bool) -> Iterator[Any]:
-    """salabim's own distributions draw from the global generators, which are seeded meanwhile."""
-    from clearsim.sim.engines.salabim_import import salabim
-
-    states = random.getstate(), np.random.get_state()
-    try:
-        yield salabim.Environment(random_seed=seed, yieldless=yieldless, time_unit="minutes")
-    finally:
-        random.setstate(states[0])
-        np.random.set_state(states[1])

@@ -1,6 +1,6 @@
 """One replication of a user's own salabim process, whose pools follow the roster."""
 
-from collections.abc import Iterator
+import heapq
 from dataclasses import replace
 from typing import Any
 
@@ -12,12 +12,14 @@ from clearsim.scenarios.staffing.model.horizon import Horizon
 from clearsim.scenarios.staffing.model.plans import Plan, seats
 from clearsim.scenarios.staffing.model.settling import Pilot
 from clearsim.scenarios.staffing.model.workforce import Workforce
+from clearsim.scenarios.staffing.own_pool import OwnPool
 from clearsim.scenarios.values import Replication
 from clearsim.sim.arrays import Floats, Ints
 from clearsim.sim.clock import MINUTE, NEVER, WEEK, ticks
 from clearsim.sim.drawing.roster import Floor, draw_roster
-from clearsim.sim.engines.salabim_import import salabim
 from clearsim.sim.scoring.span import Span
+
+_LEAVES, _ARRIVES = range(2)
 
 
 class OwnFloor:
@@ -44,8 +46,9 @@ class OwnFloor:
         self.span = Span(zero + staff.span.start, zero + staff.span.end)
         self.counted = Span(self.span.start, self.span.end if horizon.run_out else NEVER)
         self.end = (self.span.end + horizon.run_out) / MINUTE
+        self._pools = [OwnPool(name, env) for name in staff.model.pools]
         self.pools: dict[str, Any] = {
-            name: salabim.Resource(name, 0, env=env) for name in staff.model.pools
+            name: pool.resource for name, pool in zip(staff.model.pools, self._pools, strict=True)
         }
         self.roster = draw_roster(
             horizon.floor(floor, staff.weeks),
@@ -98,34 +101,29 @@ class OwnFloor:
         if self.is_measured():
             self.cost += cost
 
-    def capacities(self) -> Iterator[tuple[float, Any, int]]:
-        # Each change of a pool's workers at work, in order of time.
-        duty, changes = self.roster.duty, []
-        for at, pool in enumerate(self.pools.values()):
-            spells = self.roster.workers.pool[duty.worker] == at
-            times, index = np.unique(
-                np.append(duty.start[spells], duty.end[spells]), return_inverse=True
-            )
-            steps = np.bincount(index, np.repeat([1, -1], spells.sum()), len(times)).astype(int)
-            changes += [
-                (time / MINUTE, at, pool, count)
-                for time, count in zip(
-                    times[steps != 0].tolist(), np.cumsum(steps)[steps != 0].tolist(), strict=True
-                )
-            ]
-        return (
-            (time, pool, count) for time, _, pool, count in sorted(changes, key=lambda it: it[:2])
-        )
-
     def run(self) -> None:
-        # Work that a shift has in hand is never interrupted, so busy may exceed capacity.
-        for minute, pool, count in self.capacities():
-            if minute > self.env.now():
-                if minute > self.end and self.env.peek() == np.inf and not self.waiting():
-                    return
-                self.env.run(till=minute, priority=-np.inf)
-            pool.set_capacity(count)
-        self.env.run(till=self.roster.end / MINUTE)
+        # Advance from each change of the roster to the next.
+        duty, breaks = self.roster.duty, [*self.roster.break_after.tolist(), 0]
+        pools = [self._pools[at] for at in self.roster.workers.pool[duty.worker]]
+        changes = [(time, _ARRIVES, period) for period, time in enumerate(duty.start.tolist())]
+        changes += [(time, _LEAVES, period) for period, time in enumerate(duty.end.tolist())]
+        heapq.heapify(changes)
+        while changes:
+            now = changes[0][0]
+            if now / MINUTE > self.end and self.env.peek() == np.inf and not self.waiting():
+                break
+            self.env.advance(now / MINUTE)
+            while changes and changes[0][0] == now:
+                _, kind, period = heapq.heappop(changes)
+                if kind == _LEAVES:
+                    pools[period].leave(period, breaks[period] > 0)
+                    continue
+                later = pools[period].arrive(period, now, breaks[period - 1])
+                if later and later < duty.end[period]:
+                    heapq.heappush(changes, (later, _ARRIVES, period))
+            for pool in self._pools:
+                pool.update()
+        self.env.advance(max(self.roster.end / MINUTE, self.env.now()))
 
     def waiting(self) -> int:
         return sum(len(pool.requesters()) for pool in self.pools.values())
@@ -133,10 +131,9 @@ class OwnFloor:
     def queues(self) -> list[backlog.Queue]:
         # Each pool's requests that had to wait.
         found = []
-        for pool in self.pools.values():
-            joined, left = _spells(pool.requesters().length)
-            weekly = pool.requesters().number_of_arrivals / self.span.weeks
-            waits = left > joined
+        for pool in self._pools:
+            joined, left = pool.queue.spells()
+            weekly, waits = len(joined) / self.span.weeks, left > joined
             found.append(backlog.Queue(joined[waits], left[waits], backlog.negligible(weekly)))
         return found
 
@@ -144,32 +141,26 @@ class OwnFloor:
         # The recorded items and the pools' tasks stand for the batches.
         _, arrived, _, _, recorded = np.reshape(self.records, (-1, 5)).T
         spells = [(ticks(arrived * MINUTE), ticks(recorded * MINUTE))]
-        spells += [_spells(pool.claimed_quantity) for pool in self.pools.values()]
+        spells += [pool.busy.spells() for pool in self._pools]
         arrival, departure = map(np.concatenate, zip(*spells, strict=True))
         departure = np.minimum(departure, self.roster.end)
         return Pilot(self.span.weeks, arrival, departure, self.queues())
 
     def by_period(self) -> Floats:
         # By pool and period: the minutes on duty, busy on duty, busy beyond it, and waited.
-        return np.array([self._minutes(pool) for pool in self.pools.values()])
+        return np.array([self._minutes(pool) for pool in self._pools])
 
-    def _minutes(self, pool: Any) -> Floats:
+    def _minutes(self, pool: OwnPool) -> Floats:
         staff = self._staff.by_date
-        monitors = [
-            it.xt(add_now=False)
-            for it in (pool.capacity, pool.claimed_quantity, pool.requesters().length)
-        ]
-        changes = [
-            (np.asarray(values, float), ticks(np.asarray(times) * MINUTE))
-            for values, times in monitors
-        ]
+        changes = [it.steps() for it in (pool.capacity, pool.held_back, pool.busy, pool.queue)]
         length, cycle = staff.periods.length, staff.periods.size * staff.periods.length
         edges: Ints = np.unique(
-            np.concatenate([np.arange(0, self.roster.end + 1, length), *(it for _, it in changes)])
+            np.concatenate([np.arange(0, self.roster.end + 1, length), *(it for it, _ in changes)])
         )
-        duty, busy, queue = (
-            values[np.searchsorted(times, edges[:-1], "right") - 1] for values, times in changes
+        capacity, held_back, busy, queue = (
+            values[np.searchsorted(times, edges[:-1], "right") - 1] for times, values in changes
         )
+        duty = capacity + held_back
         inside = np.diff(np.clip(edges, *self.span)) / MINUTE
         late = np.diff(np.clip(edges, *self.counted)) / MINUTE
         levels = (
@@ -181,13 +172,3 @@ class OwnFloor:
         return np.vstack(
             [staff.periods.totals((edges[:-1] - self.time_zero) % cycle, it) for it in levels]
         ).T
-
-
-def _spells(monitor: Any) -> tuple[Ints, Ints]:
-    """Pair each rise of a level with a fall, first in and first out."""
-    values, minutes = monitor.xt(add_now=False)
-    steps = np.diff(np.ceil(values), prepend=0).astype(np.int64)
-    rises, falls = (
-        np.repeat(ticks(np.asarray(minutes) * MINUTE), np.maximum(it, 0)) for it in (steps, -steps)
-    )
-    return rises, np.append(falls, np.full(len(rises) - len(falls), NEVER))

@@ -1,4 +1,4 @@
-"""A real scheduler, with two worker processes on loopback."""
+"""A real scheduler, with two worker processes of two threads each, on loopback."""
 
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 import distributed
 import psutil
 import pytest
-from support import coin, desk, held_process, logged, write
+from support import ALWAYS, agrees, coin, desk, held_process, logged, write
 
 import clearsim
 from clearsim._app.running import remote
@@ -20,7 +20,7 @@ def address(tmp_path_factory):
         patch.chdir(tmp_path_factory.mktemp("elsewhere"))
         cluster = distributed.LocalCluster(
             n_workers=2,
-            threads_per_worker=1,
+            threads_per_worker=2,
             host="127.0.0.1",
             dashboard_address=None,
             worker_dashboard_address="127.0.0.1:0",
@@ -30,13 +30,14 @@ def address(tmp_path_factory):
         yield cluster.scheduler_address
 
 
-def test_a_sweep_gives_the_serial_tables_although_a_worker_is_killed(address):
+@pytest.mark.parametrize("victim", [lambda child: child, psutil.Process.parent])
+def test_a_sweep_gives_the_serial_tables_although_a_worker_is_killed(address, victim):
     name = write(coin(sweep={"model.level": [1, 2, 3, 4]}, model={"notes": str(Path.cwd())}))
     serial = clearsim.run(name, out="serial", jobs=1)
     Path("hold 3 20").touch()
     with ThreadPoolExecutor() as threads:
         running = threads.submit(clearsim.run, name, out="out", scheduler=address)
-        psutil.Process(held_process()).kill()
+        victim(psutil.Process(held_process())).kill()
         Path("hold 3 20").unlink()
         for table in ("metrics", "plan", "runs"):
             assert running.result().tables[table].equals(serial.tables[table])
@@ -48,6 +49,28 @@ def test_one_runs_replications_take_their_log_along(address):
     here, there = clearsim.run(model), clearsim.run(model, out="there", scheduler=address)
     assert here.metrics.query("metric == 'mean_wait_minutes.desk'")["value"].nunique() >= 5
     assert all(there.tables[name].equals(here.tables[name]) for name in here.tables)
+
+
+def test_a_salabim_model_that_draws_from_the_global_generators_gives_the_local_figures(address):
+    Path("calls.py").write_text(
+        "import random, salabim, clearsim\n"
+        "class Call(salabim.Component):\n"
+        "    def process(self, floor):\n"
+        "        self.request(floor.pools['agents'])\n"
+        "        self.hold(random.expovariate(1))\n"
+        "class Calls(clearsim.Staffed):\n"
+        "    def process(self, floor):\n"
+        "        gaps = salabim.Exponential(3)\n"
+        "        salabim.ComponentGenerator(Call, iat=gaps, till=floor.end, floor=floor)"
+    )
+    model = {"days": 1, "shifts": {"all": ALWAYS}, "pools": {"agents": {"hourly_wage": 1}}}
+    calls = {"scenario": "calls.py:Calls", "model": model, "plan": {"agents": {"all": 1}}}
+    here, there = (
+        clearsim.run(calls | {"replications": 16}, **keys)
+        for keys in ({"jobs": 1}, {"out": "there", "scheduler": address})
+    )
+    assert agrees(here, "utilization.agents", 1 / 3)
+    assert there.metrics.equals(here.metrics)
 
 
 def test_a_worker_with_a_different_clearsim_is_reported(address, monkeypatch):

@@ -168,7 +168,10 @@ def test_overtime_costs_the_ordinary_wage_on_the_scale_of_the_wages(length):
 
 def test_a_level_under_its_target_never_holds():
     # One item in 200 takes too long: 99.5% are on time.
-    rows = [f"2024-01-01 {9 + at // 30:02}:{at % 30 * 2:02},1,1,{61 if at == 7 else 1}" for at in range(200)]
+    rows = [
+        f"2024-01-01 {9 + at // 30:02}:{at % 30 * 2:02},1,1,{61 if at == 7 else 1}"
+        for at in range(200)
+    ]
     exact = desk(streams=logged(rows), deadlines={"soon": {"within": "1m", "service_level": 0.999}})
     assert verdict(run(exact)) == "fails"
 

@@ -242,7 +242,9 @@ def test_patients_who_wait_for_next_monday_get_a_note():
     day = OFFICE | {"days": "mon"}
     model = desk(
         shifts={"all": day},
-        streams={"in": {"first_step": "serve", "arrivals": day | {"batches": 150}, "item_value": 1}},
+        streams={
+            "in": {"first_step": "serve", "arrivals": day | {"batches": 150}, "item_value": 1}
+        },
     )
     assert "at_shift_end: stay" in " ".join(clearsim.run(model).notes["text"])
     assert clearsim.run(model, overrides={"model.at_shift_end": "stay"}).notes.empty
