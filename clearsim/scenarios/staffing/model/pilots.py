@@ -1,5 +1,6 @@
 """The pilot runs from which a staffing model's warm-up and run-out are sized."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from clearsim.scenarios.staffing.model import limits
 from clearsim.scenarios.staffing.model.horizon import Horizon
+from clearsim.scenarios.staffing.model.metrics import GROWTH
 from clearsim.scenarios.staffing.model.paths import SamplePath, draw_path
 from clearsim.scenarios.staffing.model.plans import Plan
 from clearsim.scenarios.staffing.model.runs import Run
@@ -29,7 +31,9 @@ def horizon_for(
 ) -> Horizon:
     """`plans` gives those that the horizon has to suit, and may try them on the pilot's path.
 
-    A search may also leave each batch until it is due, so its pilot counts that time too.
+    A search may end on a leaner plan, under which batches stay longer. So its pilot counts each
+    batch as staying until it is due, or gives up first. It also tries half of the staff, if the queues
+    are bounded enough for so few to keep up.
     """
     if site.model.days or site.logs or (is_searched and site.model.clear_by_week_end):
         return Horizon()
@@ -41,6 +45,10 @@ def horizon_for(
     def run(weeks: int) -> Pilot:
         path = _path(site, weeks)
         runs = [Run(site, plan, path, engine) for plan in plans(path)]
+        if is_searched and math.inf in site.negligible_queues:
+            halved = runs[-1].plan.deciding(-(-runs[-1].plan.decisions(site) // 2))
+            starved = Run(site, halved, path, engine)
+            runs += [] if starved.metrics()[GROWTH] else [starved]
         arrival = np.concatenate([it.workload.arrival for it in runs])
         departure = np.concatenate([_departures(it, is_searched) for it in runs])
         queues = [queue for it in runs for queue in limits.queues(it)]
@@ -64,6 +72,6 @@ def _departures(run: Run, may_wait_until_due: bool) -> Ints:
     workload, departure = run.workload, np.minimum(run.lateness.finish, run.roster.end)
     if may_wait_until_due:
         parts, gives_up = workload.due_items, workload.gives_up
-        stays = slice(None) if gives_up is None else gives_up[parts.batch] == NEVER
-        np.maximum.at(departure, parts.batch[stays], parts.time[stays])
+        due = parts.time if gives_up is None else np.minimum(parts.time, gives_up[parts.batch])
+        np.maximum.at(departure, parts.batch, due)
     return np.asarray(departure)

@@ -112,6 +112,7 @@ def test_the_overload_is_the_greatest_of_any_set_of_periods(seed):
 def test_no_plan_takes_a_task_sooner_or_at_less_risk_than_its_line_allows(seed):
     rng = np.random.default_rng(seed)
     model = random_model(rng) | {"discipline": "fifo", "randomness": {}, "headcount": None}
+    model["start_date"] = "2027-01-04"
     early = model["shifts"]["early"]
     if rng.integers(2):
         early["breaks"] = [{"start": early["start"], "end": early["start"].replace(":10", ":55")}]

@@ -156,7 +156,7 @@ def test_needs_with_leavers_lie_just_under_the_cheapest_roster_that_holds(monkey
         at_shift_end="finish",
         shifts={name: days | {"start": start, "end": end} for name, (start, end) in hours.items()},
         stations={"desk": {"items_per_hour": 6, "time_factor": {"exponential": {"mean": 1}}}},
-        pools={"clerks": {"stations": "desk", "hourly_wage": 1}},
+        pools={"clerks": {"stations": "desk", "hourly_wage": 1, "overtime_wage": 0}},
         deadlines={
             "soon": {"within": "1m", "measured_at": "start", "service_level": 0.8, "per": "1h"}
         },
