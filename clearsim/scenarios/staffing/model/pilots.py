@@ -1,21 +1,19 @@
 """The pilot runs from which a staffing model's warm-up and run-out are sized."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from clearsim.scenarios.staffing.model import limits
+from clearsim.scenarios.staffing.model import backlog, limits
 from clearsim.scenarios.staffing.model.horizon import Horizon
-from clearsim.scenarios.staffing.model.metrics import GROWTH
 from clearsim.scenarios.staffing.model.paths import SamplePath, draw_path
 from clearsim.scenarios.staffing.model.plans import Plan
 from clearsim.scenarios.staffing.model.runs import Run
 from clearsim.scenarios.staffing.model.settling import Pilot, Sizing, settle
 from clearsim.scenarios.staffing.model.site import Site
 from clearsim.sim.arrays import Ints
-from clearsim.sim.clock import NEVER, WEEK
+from clearsim.sim.clock import WEEK
 from clearsim.sim.engines.schedules import EngineName
 from clearsim.sim.scoring.span import Span
 from clearsim.sim.seeds import Seeds
@@ -23,6 +21,7 @@ from clearsim.sim.seeds import Seeds
 # The tasks of the longest warm-up. A queue at 98% load settles within a few thousand tasks, and
 # one that is 1% overloaded shows it within some tens of thousands.
 _TASKS_FOR_A_PLAN, _TASKS_FOR_A_SEARCH = 200_000, 40_000
+_STILL_FILLING = 0.2  # the share of its length that such a queue gains in a pilot's later half
 _SLOWER_ON_SALABIM = 10  # times fewer tasks, where a dispatch rule needs that engine
 
 
@@ -45,13 +44,13 @@ def horizon_for(
     def run(weeks: int) -> Pilot:
         path = _path(site, weeks)
         runs = [Run(site, plan, path, engine) for plan in plans(path)]
-        if is_searched and math.inf in site.negligible_queues:
+        if is_searched and _has_bounded_queues(site) and site.may_warm_up:
             halved = runs[-1].plan.deciding(-(-runs[-1].plan.decisions(site) // 2))
             starved = Run(site, halved, path, engine)
-            runs += [] if starved.metrics()[GROWTH] else [starved]
+            runs += [] if any(_growth(starved, it) for it in limits.queues(starved)) else [starved]
         arrival = np.concatenate([it.workload.arrival for it in runs])
         departure = np.concatenate([_departures(it, is_searched) for it in runs])
-        queues = [queue for it in runs for queue in limits.queues(it)]
+        queues = [queue for it in runs for queue in (*limits.queues(it), *_filling(it))]
         return Pilot(path.span.weeks, arrival, departure, queues)
 
     affordable = tasks * site.weeks / max(site.tasks, 1)
@@ -66,6 +65,29 @@ def _path(site: Site, weeks: int) -> SamplePath:
         return draw_path(site, seeds, Span(0, weeks * WEEK))
     before = Horizon(warm_up=max(weeks - site.weeks, 0) * WEEK)
     return draw_path(replace(site, horizon=before), seeds)
+
+
+def _has_bounded_queues(site: Site) -> bool:
+    is_impatient = any(stream.patience_seconds for stream in site.streams)
+    return is_impatient or not np.isfinite(site.negligible_queues).all()
+
+
+def _growth(run: Run, queue: backlog.Queue) -> int:
+    return queue.growth(run.path.span.end, run.path.span.end // 2)
+
+
+def _filling(run: Run) -> Iterator[backlog.Queue]:
+    """Give the queues that are still far from the bound that patience or a limit sets them."""
+    if not _has_bounded_queues(run.site):
+        return
+    workload, schedule = run.workload, run.schedule
+    left = schedule.start
+    if schedule.left is not None:
+        left = np.minimum(left, schedule.left[workload.batch])
+    tolerances = list(map(backlog.negligible, run.site.weekly_tasks.sum(axis=0)))
+    for queue in backlog.queues_of(schedule.reached(workload), left, workload.step, tolerances):
+        if _growth(run, queue) > _STILL_FILLING * queue.length_at(run.path.span.end):
+            yield queue
 
 
 def _departures(run: Run, may_wait_until_due: bool) -> Ints:
