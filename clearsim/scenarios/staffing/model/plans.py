@@ -14,8 +14,8 @@ from clearsim.io.notes import note
 from clearsim.io.settings import Count, parse
 from clearsim.io.tables.source import TableFile
 from clearsim.optimizers.problem import Params
-from clearsim.scenarios.staffing.model.rosters import read_roster
-from clearsim.scenarios.staffing.model.workforce import Workforce
+from clearsim.scenarios.staffing.model.rosters import UNLISTED, read_roster
+from clearsim.scenarios.staffing.model.workforce import Workforce, fixed_cells
 from clearsim.sim.arrays import Ints
 from clearsim.sim.drawing.roster import MAX_WORKERS
 
@@ -48,9 +48,12 @@ class Plan:
 def read_plan(staff: Workforce, given: object, searched: bool) -> Plan:
     """Cells that are left out have nobody, unless they are fixed. A search mends a broken rule."""
     if not isinstance(given, Mapping) or ("file" in given and "file" not in staff.model.pools):
-        workers = read_roster(staff, parse(TableFile, given, ("plan",)))
+        source = parse(TableFile, given, ("plan",))
+        workers = read_roster(source, staff.model.pools, staff.shift_names)
     else:
         workers = _from_map(staff, given)
+    usual = np.where(staff.least == staff.caps, staff.least, 0)
+    workers = np.where(workers == UNLISTED, usual, workers)
     if (workers * staff.concurrency).sum() > MAX_WORKERS:
         each = ", counted once for each task that they do at a time" * bool(
             staff.concurrency.max() > 1
@@ -80,8 +83,8 @@ def _breaches(staff: Workforce, plan: Plan) -> Iterator[tuple[str, Key]]:
     workers, pools = plan.workers, list(staff.model.pools.items())
     for at, on in (*np.argwhere(workers > staff.caps), *np.argwhere(workers < staff.least)):
         (name, pool), shift = pools[at], staff.shift_names[on]
-        if shift in pool.fixed:
-            cause = f"the pool is fixed at {pool.fixed[shift]} on this shift."
+        if shift in (fixed := fixed_cells(staff.model, name, staff.shift_names)):
+            cause = f"the pool is fixed at {fixed[shift]} on this shift."
         elif workers[at, on] < staff.least[at, on]:
             cause = f"this is fewer than the pool's min_workers of {staff.least[at, on]}."
         elif pool.shifts and not staff.caps[at, on]:
@@ -140,7 +143,7 @@ def plan_table(site: Workforce, workers: Ints) -> pd.DataFrame:
 
 
 def _from_map(site: Workforce, given: object) -> Ints:
-    workers = np.where(site.least == site.caps, site.least, 0)
+    workers = np.full_like(site.least, UNLISTED)
     for pool, row in parse(dict[str, dict[str, Count] | None], given, ("plan",)).items():
         at = require("pool", pool, site.model.pools, ("plan", pool))
         for shift, count in (row or {}).items():

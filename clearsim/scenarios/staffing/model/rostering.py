@@ -19,6 +19,7 @@ from clearsim.io.settings import (
     TimeOfDay,
     parse,
 )
+from clearsim.io.tables.source import TableFile
 from clearsim.sim.clock import DAY, MINUTE, WEEK
 from clearsim.sim.drawing.roster import MAX_WEEKS
 
@@ -276,8 +277,9 @@ class Crew(Settings):
     """The chance that a worker misses one window of the shift."""
     shifts: OneOrMore[str] | None = Field(None, min_length=1)
     """The shifts or patterns on which the pool may work. Default: all."""
-    fixed: dict[str, Count] = {}
-    """By shift: workers whom no search changes."""
+    fixed: dict[str, Count] | TableFile = {}
+    """By shift: workers whom no search changes. It may be a table with `shift` and `workers`, or
+    any table that `plan` takes, of which this pool's cells are fixed."""
     min_workers: Count = 0
     """The fewest on each of its shifts."""
     max_workers: Count | None = None
@@ -286,6 +288,12 @@ class Crew(Settings):
     """The fewest at work at any time, whatever their shifts. Absence is not counted."""
     max_occupancy: OneOrMore[LongRunShare] = ()
     """The most of its time on duty that the pool is busy, in the long run."""
+
+    @field_validator("fixed", mode="plain", json_schema_input_type=dict[str, Count] | TableFile)
+    @classmethod
+    def _counts_or_a_table(cls, given: Any) -> Any:
+        is_map = isinstance(given, Mapping) and isinstance(given.get("file", 0), int)
+        return parse(dict[str, Count], given) if is_map else parse(TableFile, given)
 
     @model_validator(mode="after")
     def _has_one_pay(self) -> Self:

@@ -1,5 +1,7 @@
 """Read a plan from a table: a row for each pool and shift, or a grid of the two."""
 
+import unicodedata
+from collections.abc import Iterable
 from contextlib import suppress
 
 import numpy as np
@@ -12,18 +14,24 @@ from clearsim.io.tables.header import Wanted, find_header, folded
 from clearsim.io.tables.reader import read_table
 from clearsim.io.tables.source import TableFile
 from clearsim.io.tables.table import Table
-from clearsim.scenarios.staffing.model.workforce import Workforce, as_in_a_table
 from clearsim.sim.arrays import Ints
 
 SHEET = "roster"  # of an exported workbook, which goes before its other sheets
+_COLUMNS = ("pool", "shift", "workers")
 _SUMS = ("all", "total", "totals", "sum")  # a grid's margins
+UNLISTED = -1
 
 
-def read_roster(site: Workforce, source: TableFile) -> Ints:
-    known = {
-        "pool": [*map(as_in_a_table, site.model.pools)],
-        "shift": [*map(as_in_a_table, site.shift_names)],
-    }
+def as_in_a_table(name: str) -> str:
+    """A cell loses the spaces around it, and its accents may be written in either way."""
+    return unicodedata.normalize("NFC", " ".join(name.split()))
+
+
+def read_roster(
+    source: TableFile, pools: Iterable[str], shifts: Iterable[str], pool: str = ""
+) -> Ints:
+    """Give the workers by pool and shift. Rows are of this `pool` if there is no such column."""
+    known = {"pool": [*map(as_in_a_table, pools)], "shift": [*map(as_in_a_table, shifts)]}
     if not source.total_rows and any(map(may_be_total, [*known["pool"], *known["shift"]])):
         source = source.model_copy(update={"total_rows": "keep"})
     if source.sheet is None and source.file.content.startswith(ZIP):
@@ -31,24 +39,27 @@ def read_roster(site: Workforce, source: TableFile) -> Ints:
         if (found := _grid(sheet, known)) is not None:
             return found
     try:
-        table = read_table(source, ["pool", "shift", "workers"])
+        table = read_table(
+            source, ["shift", "workers"] if pool else _COLUMNS, ["pool"] if pool else []
+        )
     except InputError:
         if _is_a_list(source, known) or (found := _grid(source, known)) is None:
             raise
         return found
-    counts, workers = table.numbers("workers", whole=True), np.full_like(site.caps, -1)
+    counts = table.numbers("workers", whole=True)
+    workers = np.full([len(names) for names in known.values()], UNLISTED)
     # A pool's name is written once where its cells are merged.
-    pools = table.text("pool", blank_ok=True)
-    for row in range(1, len(pools)):
-        pools[row] = pools[row] or pools[row - 1]
-    for row, names in enumerate(zip(pools, table.text("shift"), strict=True)):
+    of_row = table.text("pool", blank_ok=True) if "pool" in table else [pool] * len(counts)
+    for row in range(1, len(of_row)):
+        of_row[row] = of_row[row] or of_row[row - 1]
+    for row, names in enumerate(zip(of_row, table.text("shift"), strict=True)):
         cell = tuple(
             _number(table, row, kind, n, known) for kind, n in zip(known, names, strict=True)
         )
         if workers[cell] >= 0:
-            raise table.error(row, "pool", f'"{names[0]}" on "{names[1]}" is listed twice.')
+            raise table.error(row, "shift", f'"{names[0]}" on "{names[1]}" is listed twice.')
         workers[cell] = counts[row]
-    return np.maximum(workers, 0)
+    return workers
 
 
 def _is_a_list(source: TableFile, known: dict[str, list[str]]) -> bool:
@@ -72,11 +83,11 @@ def _grid(source: TableFile, known: dict[str, list[str]]) -> Ints | None:
         for header in (name for name in table.ignored if name.casefold() not in _SUMS):
             raise InputError(unknown(across, header, known[across]), place=source.file.name)
         counts = [table.numbers(name, blank_ok=True, whole=True) for name in known[across]]
-        workers = np.zeros((len(known[down]), len(counts)), dtype=np.int64)
+        workers = np.full((len(known[down]), len(counts)), UNLISTED)
         for row, name in enumerate(table.ids(label)):
             if as_in_a_table(name) in known[down] or name.casefold() not in _SUMS:
                 at = _number(table, row, down, name, known)
-                workers[at] = np.nan_to_num([column[row] for column in counts])
+                workers[at] = np.nan_to_num([column[row] for column in counts], nan=UNLISTED)
         return workers if down == "pool" else workers.T
     return None
 

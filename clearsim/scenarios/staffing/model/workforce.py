@@ -1,8 +1,7 @@
 """What any floor with shifts decides and pays for, whatever process its workers serve."""
 
 import math
-import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
@@ -15,6 +14,7 @@ from clearsim.io.spellings import minute_text
 from clearsim.optimizers.problem import ServiceLevel, Terms
 from clearsim.scenarios.staffing.model.calendars import Calendar
 from clearsim.scenarios.staffing.model.rostering import Rostered
+from clearsim.scenarios.staffing.model.rosters import UNLISTED, as_in_a_table, read_roster
 from clearsim.scenarios.staffing.model.rules import Rule, Rules
 from clearsim.scenarios.staffing.model.shifts import Offered, offered_shifts
 from clearsim.sim.arrays import Flags, Floats, Ints
@@ -370,9 +370,7 @@ def workforce(model: Rostered, calendar: Calendar, resources: Sequence[Counted] 
     for kind, names in (("pools", model.pools), ("shifts", [it.shift.name for it in offered])):
         seen: dict[str, str] = {}
         for name in (name for name in names if seen.setdefault(as_in_a_table(name), name) != name):
-            cause = (
-                f"a table could not tell this name from {seen[as_in_a_table(name)]!a}. Rename one."
-            )
+            cause = f"in a table, this name would read the same as {seen[as_in_a_table(name)]!a}. Rename one."
             raise InputError(cause, (kind, name))
     found = Workforce(
         model, offered, *calendar, per_year, salaries, run_wages, least, caps, tuple(resources)
@@ -381,9 +379,12 @@ def workforce(model: Rostered, calendar: Calendar, resources: Sequence[Counted] 
     return found
 
 
-def as_in_a_table(name: str) -> str:
-    """A cell loses the spaces around it, and its accents may be written in either way."""
-    return unicodedata.normalize("NFC", " ".join(name.split()))
+def fixed_cells(model: Rostered, pool: str, shifts: Sequence[str]) -> Mapping[str, int]:
+    """Give the workers whom no search changes, by shift."""
+    if isinstance(fixed := model.pools[pool].fixed, dict):
+        return fixed
+    workers = read_roster(fixed, model.pools, shifts, pool)[list(model.pools).index(pool)].tolist()
+    return {shift: count for shift, count in zip(shifts, workers, strict=True) if count != UNLISTED}
 
 
 def _runs_in_a_year(offered: Sequence[Offered], span: Span) -> float:
@@ -440,8 +441,9 @@ def _ranges(model: Rostered, name: str, offered: Sequence[Offered]) -> tuple[Int
         else np.ones(len(offered), bool)
     )
     least, caps = is_open * pool.min_workers, is_open * most
-    for shift, count in pool.fixed.items():
-        at = require("shift", shift, [it.shift.name for it in offered], (*key, "fixed", shift))
+    shifts = [it.shift.name for it in offered]
+    for shift, count in fixed_cells(model, name, shifts).items():
+        at = require("shift", shift, shifts, (*key, "fixed", shift))
         if count > most or (count and not is_open[at]):
             cause = (
                 f"this is more than the {most:,} that it may have."

@@ -1,6 +1,7 @@
 """Skills, wrap-up, breaks in turns, occupancy and dated shifts."""
 
 import random
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -239,3 +240,14 @@ def test_check_says_where_a_file_probably_means_another_key(model, key, caplog):
     assert not caplog.text
     cli("check", write(desk(**model) | {"plan": None, "optimize": {}}))
     assert key in caplog.text
+
+
+@pytest.mark.parametrize(
+    "rows", ["shift,workers\nall,3", "pool,shift,workers\nclerks,all,3", "pool,all,day\nclerks,3,"]
+)
+def test_fixed_cells_may_come_from_a_table(rows):
+    Path("fixed.csv").write_text(rows)
+    model = desk(shifts={"all": ALWAYS, "day": OFFICE}) | {"plan": {"clerks": {"day": 1}}}
+    model["model"]["pools"]["clerks"]["fixed"] = "fixed.csv"
+    assert clearsim.run(model | {"replications": 1}).plan["workers"].tolist() == [3, 1]
+    assert "fixed at 3" in cli("check", write(model), "--set=plan.clerks.all=2").output
