@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from clearsim._app.experiment.hosted import Hosted
 from clearsim._app.experiment.keys import Optimize, Replications
@@ -58,6 +58,14 @@ class Point:
         return self.snapshot.digest
 
 
+class Design(NamedTuple):
+    """What a sweep's analysis has to know of it."""
+
+    responses: tuple[str, ...] = ()
+    factors: tuple[tuple[str, ...], ...] = ()  # the keys of each axis of its grid
+    sampled: tuple[str, ...] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class Sweep:
     name: str
@@ -65,5 +73,6 @@ class Sweep:
     points: list[Point]
     tables: tuple[str, ...] | None  # those of the points that the sweep joins; None for all
     searches_by_auto: bool
+    design: Design
     snapshot: Snapshot
     identity: str  # it leaves out the swept values, so that a finished sweep can be given more

@@ -123,3 +123,6 @@ class Keys(Settings):
     """For staffing: any of `simulated`, `load` and `sequenced`."""
     sweep: dict[str, Any] | None = None
     """Dotted keys and their values; every combination is a run."""
+    responses: OneOrMore[str] = ()
+    """The metrics that a sweep analyses, which may include `service_level.DEADLINE`. Default: the
+    objective and each limit's figure."""

@@ -65,6 +65,8 @@ def prepare(document: Document, digest: str = "") -> Experiment:
         data = defaulted(document.data)
         keys = parse(Keys, _without_references(data))
         request = _request(keys)
+        if keys.responses:
+            no_effect("only a sweep is analysed", ("responses",))
         scenario = _scenario(data["scenario"], keys, request)
         if isinstance(kept := getattr(scenario.scenario, "request", None), Request):
             request = kept  # to whose goal the scenario may have added limits of its own
@@ -114,6 +116,7 @@ def _sweep(document: Document, counting: Callable[[int], None]) -> Sweep:
     main_tables = set[tuple[str, ...]]()
     optimizers = set[str | None]()
     validated: list[Validated] = []
+    metrics: dict[str, None] = {}  # a plug-in need not name them before it runs
     for labels, point_document, swept in sweeps.points(document):
         try:
             experiment = prepare(point_document)
@@ -122,11 +125,17 @@ def _sweep(document: Document, counting: Callable[[int], None]) -> Sweep:
             raise InputError(f"{error.cause} (At {at}.)", error.key, error.place) from None
         main_tables.add(tuple(experiment.scenario.facts.main_tables))
         optimizers.add(experiment.request.optimizer)
+        for name in experiment.scenario.facts.metrics or ():
+            metrics |= dict.fromkeys((name, name.replace("late_share.", "service_level.", 1)))
         points.append(Point(labels, point_document.data))
         validated.append(Validated(point_document.data, experiment.notes, swept))
         counting(len(points))
     require_an_effect(Places(document.places).overridden(), validated)
-    snapshot = Snapshot.with_defaults(document.data)
+    snapshot, design = Snapshot.with_defaults(document.data), sweeps.design(document)
+    with Places(document.places).placing():
+        for name in design.responses if metrics else ():
+            require("metric", name, metrics, ("responses",))
+    analysis = {"sweep": sorted(points[0].labels), "responses": None}
     tables = tuple(dict.fromkeys(name for names in sorted(main_tables) for name in names))
     return Sweep(
         name=str(snapshot.data["name"]),
@@ -134,8 +143,9 @@ def _sweep(document: Document, counting: Callable[[int], None]) -> Sweep:
         points=points,
         tables=tables if all(main_tables) else None,
         searches_by_auto="auto" in optimizers,
+        design=design,
         snapshot=snapshot,
-        identity=Snapshot(snapshot.data | {"sweep": sorted(points[0].labels)}).digest,
+        identity=Snapshot.with_defaults(snapshot.data | analysis).digest,
     )
 
 

@@ -10,11 +10,13 @@ from typing import Any, Literal, NamedTuple, Self
 from pydantic import Field, model_validator
 
 from clearsim._app.experiment.document import Document
+from clearsim._app.experiment.experiment import Design
 from clearsim._app.experiment.places import Places
 from clearsim.io.errors import InputError, Key
-from clearsim.io.settings import Positive, Settings, parse
+from clearsim.io.settings import OneOrMore, Positive, Settings, parse
 
 MAX_POINTS = 100_000
+_OF_THE_WHOLE = ("sweep", "responses")  # keys that no point has
 
 
 class Range(Settings):
@@ -107,11 +109,12 @@ def points(document: Document) -> Iterator[Case]:
         _check_size(math.prod(map(len, axes)), ("sweep",))
         swept = [key for axis in axes for key in {key for choice in axis for key in choice.changes}]
         for key in swept:
-            if swept.count(key) > 1 or key.split(".")[0] in ("sweep", "extends"):
+            if swept.count(key) > 1 or key.split(".")[0] in (*_OF_THE_WHOLE, "extends"):
                 raise InputError(
                     f'"{key}" cannot be swept{" twice" * (swept.count(key) > 1)}.', ("sweep", key)
                 )
-    base = Document({k: v for k, v in document.data.items() if k != "sweep"}, document.places)
+    shared = {key: value for key, value in document.data.items() if key not in _OF_THE_WHOLE}
+    base = Document(shared, document.places)
     for choices in itertools.product(*axes):
         point, changed = base, {}
         for choice in choices:
@@ -121,6 +124,16 @@ def points(document: Document) -> Iterator[Case]:
                 changed[before.key(key)] = place
         labels = {key: value for choice in choices for key, value in choice.labels.items()}
         yield Case(labels, point, changed)
+
+
+def design(document: Document) -> Design:
+    """Seeds are no factor: effects are averaged over them."""
+    sweep = document.data["sweep"].items()
+    axes = {name: tuple(_axis(name, given)[0].labels) for name, given in sweep if given is not None}
+    with Places(document.places).placing():
+        responses = parse(OneOrMore[str], document.data.get("responses") or (), ("responses",))  # type: ignore[arg-type, var-annotated]
+    factors = tuple(keys for name, keys in axes.items() if name not in ("sample", "seed"))
+    return Design(responses, factors, axes.get("sample", ()))
 
 
 def _axis(name: str, given: object) -> list[_Choice]:

@@ -1,18 +1,19 @@
 """What a comparison of runs has to say. A sweep says the same of its points."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
-from clearsim._app.results.records import Ranking, RunRecord, describe
+from clearsim._app.results.records import Ranking, RunRecord, describe, stored_name
 from clearsim.io import figures
 from clearsim.io.summary import Section, counted, number_format
 from clearsim.optimizers.verdict import Finding
 
 MOST_RUNS = 12  # that are set side by side
 
+_COLUMNS = 6  # of figures in the table of results
 _LEAST_LOSS = 0.0005  # of a share of the items, below which it would not show in the headline
 _SERVICE = {"late_share": "are late for {}", "abandoned_share": "of {} give up"}
 _SECTIONS = ("model", "optimize", "pools", "streams", "stations", "steps", "deadlines", "shifts")
@@ -115,34 +116,47 @@ def _service_lost(runs: list[RunRecord], best: RunRecord) -> str:
 
 
 def sections(runs: list[RunRecord], metric: str, ranking: Ranking) -> Iterator[Section]:
-    yield overview(runs, metric, ranking, pd.DataFrame({"run": [run.label for run in runs]}))
+    labels = pd.DataFrame({"run": [run.label for run in runs]})
+    yield overview(runs, usual_responses(runs, metric), ranking, labels)
     ran = [run for run in runs if run.values]
     if len(ran) > 1:
         yield differences(ran[:MOST_RUNS])
     others = [run for run in ran[1:] if run.has(metric)]
     if others and ran[0].has(metric):
         means, widths, methods = zip(*(run.minus(ran[0], metric) for run in others), strict=True)
-        labels, title = (
-            list(map(spoken, others)),
-            f"The {in_words(metric)}, less that of {spoken(ran[0])}",
-        )
-        trace = {"mode": "markers", "x": means, "y": labels, "marker": {"size": 11}}
+        names = list(map(spoken, others))
+        title = f"The {in_words(metric)}, less that of {spoken(ran[0])}"
+        trace = {"mode": "markers", "x": means, "y": names, "marker": {"size": 11}}
         figure = figures.figure(
             [trace | {"error_x": figures.error_bars(widths)}],
             in_words(metric),
             xaxis={"rangemode": "tozero", "zerolinewidth": 2},
             yaxis={"type": "category", "autorange": "reversed"},
-            height=130 + 28 * len(labels),
+            height=130 + 28 * len(names),
         )
         text = "" if set(methods) == {"exact"} else "An interval that crosses 0 may be noise."
         yield Section(title, text, figure=figure)
 
 
-def overview(runs: list[RunRecord], metric: str, ranking: Ranking, labels: pd.DataFrame) -> Section:
-    """A row a run, which `labels` names."""
-    shown = list(
-        dict.fromkeys(filter(None, [metric, *(cost_parts(runs) or varying_metrics(runs)[:6])]))
-    )
+def usual_responses(runs: list[RunRecord], objective: str) -> list[str]:
+    """Name the objective, and the figures of the limits that differ between the runs.
+
+    Where none does, each deadline's service level stands in.
+    """
+    varying = varying_metrics(runs)
+    limited = [name for run in runs for name in run.limited if stored_name(name) in varying]
+    late = (name for name in varying if name.startswith("late_share."))
+    levels = [name.replace("late_share", "service_level", 1) for name in late]
+    return list(dict.fromkeys(filter(None, [objective, *(limited or levels)])))
+
+
+def overview(
+    runs: list[RunRecord], responses: Sequence[str], ranking: Ranking, labels: pd.DataFrame
+) -> Section:
+    """Give a row for each run, which `labels` names. Other metrics fill the room that is left."""
+    parts, varying = cost_parts(runs), varying_metrics(runs)
+    others = [name for name in parts if name in varying and len(parts) > 1] if parts else varying
+    shown = list(dict.fromkeys([*responses, *others]))[: max(len(responses), _COLUMNS)]
     means = {name: [mean_text(run, name) for run in runs] for name in shown}
     tied = set(ranking.tied)
     verdicts = [
@@ -191,7 +205,11 @@ def change_text(run: RunRecord, first: RunRecord, metric: str, base: float) -> s
 
 def mean_text(run: RunRecord, metric: str) -> str:
     found = run.estimate(metric)
-    return "" if math.isnan(found.mean) else found.describe(number_format(found.mean))
+    return "" if math.isnan(found.mean) else found.describe(format_of(metric, found.mean))
+
+
+def format_of(response: str, size: float) -> str:
+    return ".1%" if response.startswith("service_level.") else number_format(size)
 
 
 def cost_parts(runs: list[RunRecord]) -> list[str]:

@@ -1,13 +1,14 @@
 """What a sweep has to say."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from clearsim._app.experiment.experiment import Design
 from clearsim._app.report import comparing
+from clearsim._app.results.effects import effects, importance
 from clearsim._app.results.records import (
     Difference,
     RunRecord,
@@ -17,32 +18,60 @@ from clearsim._app.results.records import (
     value_text,
 )
 from clearsim.io import figures
-from clearsim.io.summary import Figure, Section, Summary, number_format
+from clearsim.io.errors import require
+from clearsim.io.summary import Figure, Section, Summary
 from clearsim.optimizers.verdict import Finding
-from clearsim.sim.statistics import estimate
+from clearsim.scenarios.values import Tables
 
-_SHARES = ("feasible", "late_share", "abandoned_share")  # whose intervals end at 0 and at 1
+_SHARES = (
+    "feasible",
+    "late_share",
+    "service_level",
+    "abandoned_share",
+)  # whose intervals end at 0 and at 1
 _MOST_LINES = 8
 _MOST_FIGURES = 60
-_MOST_EFFECTS = 60
+_MOST_EFFECTS = 30  # rows that the terminal shows
 
 _Lines = Mapping[str, tuple[Sequence[RunRecord], str]]  # by name: its points, and the metric
 
 
-def sweep_summary(points: list[RunRecord], tables: Mapping[str, pd.DataFrame]) -> Summary:
+def analyzed(points: list[RunRecord], design: Design) -> Tables:
+    """Give the tables `effects` and `importance`, where the sweep has a grid or a sample."""
+    responses = _responses(points, design)
+    found = {
+        "effects": effects(points, design.factors, responses),
+        "importance": importance(points, design.sampled, responses),
+    }
+    return {name: table for name, table in found.items() if len(table)}
+
+
+def _responses(points: list[RunRecord], design: Design) -> list[str]:
+    known = {name for point in points for name in point.values}
+    for name in design.responses if known else ():
+        if not any(point.has(name) for point in points):
+            require("metric", name, sorted(known), ("responses",))
+    return list(design.responses) or comparing.usual_responses(points, objective(points))
+
+
+def sweep_summary(points: list[RunRecord], tables: Tables, design: Design = Design()) -> Summary:  # noqa: B008
     metric = objective(points)
     ranking = ranked(points, metric)
     labels = pd.DataFrame([{k: value_text(v) for k, v in point.swept.items()} for point in points])
     ran = [point for point in points if point.values]
-    sections = [*_costs(ran), comparing.overview(points, metric, ranking, labels)]
+    responses = _responses(points, design)
+    shown = list(dict.fromkeys(filter(None, [metric, *responses])))
+    sections = [*_costs(ran), comparing.overview(points, shown, ranking, labels)]
     sections += _troubles(points)
-    if metric and labels.shape[1] > 1:
-        sections += _effects(ran, metric, _limited(tables, ran, metric))
+    if "effects" in tables:
+        sections += _effects(tables["effects"], ran)
+    if "importance" in tables:
+        sections.append(_importance(tables["importance"]))
     if 1 < len(ran) <= comparing.MOST_RUNS:
         sections.append(comparing.differences(ran))
     if "bounds" in tables:
         sections.append(Section("Lower bounds", table=tables["bounds"].drop(columns="point")))
-    sections += _metrics(ran, metric)
+    sections += _metrics(ran, shown)
     return Summary(comparing.headline(points, metric, ranking, "point"), sections)
 
 
@@ -86,10 +115,10 @@ def _costs(points: list[RunRecord]) -> Iterator[Section]:
         yield Section(f"The cost and its parts{f', {name}' if name else ''}", figure=figure)
 
 
-def _metrics(points: list[RunRecord], first: str) -> Iterator[Section]:
+def _metrics(points: list[RunRecord], first: list[str]) -> Iterator[Section]:
     if not points:
         return
-    names = list(dict.fromkeys(filter(None, [first, *comparing.varying_metrics(points)])))
+    names = list(dict.fromkeys([*first, *comparing.varying_metrics(points)]))
     groups = _split(points, _main_key(points))
     has_lines = len(groups) <= _MOST_LINES and len(groups) < len(points)
     keys = [_main_key(points)] if has_lines else list(points[0].swept)
@@ -140,53 +169,40 @@ def _trace(points: Sequence[RunRecord], metric: str, key: str) -> dict[str, Any]
     }
 
 
-def _limited(tables: Mapping[str, pd.DataFrame], points: list[RunRecord], first: str) -> list[str]:
-    """Name the metrics that limits are set on. A service level's is its share of late items."""
-    limits = tables["limits"]["limit"] if "limits" in tables else ()
-    names = (re.sub(r"^service_level\.", "late_share.", name) for name in limits)
-    varying = set(comparing.varying_metrics(points)) - {first}
-    return [name for name in dict.fromkeys(names) if name in varying][:_MOST_LINES]
+def _effects(table: pd.DataFrame, points: list[RunRecord]) -> Iterator[Section]:
+    if len(points[0].swept) == 1 and len(points) <= comparing.MOST_RUNS:
+        return  # the differences from the first point say the same
+    cells = []
+    for response, effect, half_width in table[["response", "effect", "half_width"]].to_numpy():
+        gap = Difference(effect, half_width, "paired-t")
+        cells.append(gap.describe(comparing.format_of(response, effect)) + " *" * gap.is_starred)
+    rows = ["key", "change", "other_key", "other_change"]
+    shown = table.assign(cell=cells).set_index([*rows, "response"])["cell"]
+    wide = shown.unstack(sort=False).fillna("").rename_axis(columns=None).reset_index()
+    sure = "The intervals hold together with 95% confidence; * marks one that leaves out 0."
+    if all(point.is_exact for point in points):
+        sure = "Nothing is random, so the changes are exact."
+    is_main, is_brief = wide["other_key"] == "", len(wide) <= _MOST_EFFECTS
+    text = f"What each change does, on average over the other keys. {sure}"
+    if points and any(point.verdict == Finding.FAILS for point in points):
+        text += " Points with an infeasible plan count too."
+    yield Section("Main effects", text, wide[is_main].drop(columns=rows[2:]), brief=is_brief)
+    if not is_main.all():
+        text = "By how much more the first change does once the second is made."
+        yield Section("Interactions", text, wide[~is_main], brief=is_brief)
 
 
-def _effects(points: list[RunRecord], metric: str, limited: list[str]) -> Iterator[Section]:
-    """For each key with few values: what it changes while the other keys stand still."""
-    for key in points[0].swept:
-        groups = _split(points, key)
-        pairs = [(name, group[0], p) for name, group in groups.items() for p in group[1:]]
-        if not 0 < len(pairs) <= _MOST_EFFECTS or max(map(len, groups.values())) > 4:
-            continue
-        first_pairs: dict[str, tuple[RunRecord, RunRecord]] = {}
-        rows = []
-        for name, base, point in pairs:
-            step = f"{value_text(base.swept[key])} → {value_text(point.swept[key])}"
-            first = first_pairs.setdefault(step, (base, point))
-            change = comparing.change_text(point, base, metric, base.estimate(metric).mean)
-            beyond = "" if first[1] is point else _interaction(base, point, *first, metric=metric)
-            failing = "has an infeasible plan" * (Finding.FAILS in (base.verdict, point.verdict))
-            others = [
-                comparing.change_text(point, base, it, base.estimate(it).mean)
-                if point.has(it) and base.has(it)
-                else ""
-                for it in limited
-            ]
-            rows.append((step, name, change, beyond, *others, failing))
-        columns = [key, "where", f"change in {metric}", "beyond its first row"]
-        columns += [*(f"change in {it}" for it in limited), "note"]
-        table = pd.DataFrame(rows, columns=columns).sort_values(key, kind="stable")
-        text = "With 95% intervals; * marks a change that is more than noise."
-        if all(point.is_exact for point in points):
-            text = "Nothing is random, so the changes are exact."
-        yield Section(f"The effect of {comparing.in_words(key)}", text, table, brief=True)
-
-
-def _interaction(*four: RunRecord, metric: str) -> str:
-    """How much more the change from the first to the second is than from the third to the last."""
-    if not all(four[0].shares_numbers_with(other) for other in four):
-        return ""
-    count = min((len(run.sample(metric)) for run in four if not run.is_exact), default=1)
-    a, b, c, d = (run.sample(metric)[: 1 if run.is_exact else count] for run in four)
-    changes = b - a - (d - c)
-    gap = Difference(*estimate(changes[~np.isnan(changes)]), "paired-t")
-    if np.isnan(gap.mean):
-        return ""
-    return gap.describe(number_format(four[0].estimate(metric).mean)) + " *" * gap.is_starred
+def _importance(table: pd.DataFrame) -> Section:
+    by_response = {str(name): rows for name, rows in table.groupby("response", sort=False)}
+    keys = table["key"].unique().tolist()
+    shown = pd.DataFrame({"key": keys})
+    for response, rows in by_response.items():
+        figures_of_keys = zip(rows["share"], rows["rank_correlation"], strict=True)
+        shown[response] = [f"{share:.0%} ({rho:+.2f})" for share, rho in figures_of_keys]
+    shares = {response: rows["share"] for response, rows in by_response.items()}
+    text = (
+        "The share of each response's variance that a key explains by itself, and in brackets "
+        "their rank correlation. The rest is due to interactions and noise."
+    )
+    figure = figures.bars(keys, shares, "share of the variance")
+    return Section("The importance of each key", text, shown, figure, brief=True)

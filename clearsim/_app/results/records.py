@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -44,6 +45,7 @@ class RunRecord:
     swept: dict[str, Any]
     facts: dict[str, Any]  # its row of runs.parquet
     values: dict[str, Floats]  # by metric, in order of replication
+    limited: tuple[str, ...] = ()  # the responses that show its limits' figures
 
     @property
     def status(self) -> str:
@@ -59,11 +61,14 @@ class RunRecord:
 
     def has(self, metric: str) -> bool:
         """A share has no value in a replication with no items, and so may have none at all."""
-        is_stored = all(name in self.values for name in self._parts(metric))
+        stored = metric if metric in self.values else stored_name(metric)
+        is_stored = all(name in self.values for name in self._parts(stored))
         return is_stored and not np.isnan(self.sample(metric)).all()
 
     def sample(self, metric: str) -> Floats:
-        """Of a metric, or of a sum written `a + b`."""
+        """Of a metric, of a sum written `a + b`, or of a deadline's `service_level`."""
+        if metric not in self.values and stored_name(metric) != metric:
+            return 1 - self.sample(stored_name(metric))
         return np.asarray(np.sum([self.values[name] for name in self._parts(metric)], axis=0))
 
     def estimate(self, metric: str) -> Estimate:
@@ -112,6 +117,11 @@ class RunRecord:
         return [metric] if metric in self.values else metric.split(" + ")
 
 
+def stored_name(response: str) -> str:
+    """Name the metric behind a response. A service level is one less the share that is late."""
+    return re.sub(r"^service_level\.", "late_share.", response)
+
+
 def _defined(values: Floats) -> Floats:
     return values[~np.isnan(values)]
 
@@ -130,12 +140,19 @@ def run_records(tables: Mapping[str, pd.DataFrame], prefix: str = "") -> list[Ru
     groups: Any = metrics.groupby([point, metrics["metric"]], sort=False).indices
     for (number, name), at in sorted(groups.items(), key=lambda group: group[1][0]):
         samples[number][name] = pooled(values[at], weights[at])
-    found = []
+    found, limits = [], tables["limits"]["limit"].unique() if "limits" in tables else ()
+    limited = tuple(dict.fromkeys(map(_response_of, limits)))
     for facts, sample in zip(rows, samples, strict=True):
         swept = {key: facts[key] for key in json.loads(facts.get("swept", "[]"))}
         label = ": ".join(filter(None, (prefix, describe(swept))))
-        found.append(RunRecord(label, swept, migration.run(facts, sample), sample))
+        found.append(RunRecord(label, swept, migration.run(facts, sample), sample, limited))
     return found
+
+
+def _response_of(limit: str) -> str:
+    """A limit by interval is shown by its figure over all intervals."""
+    whole = re.sub(r"(\.per_\d+m|\.overall)?(\.chance)?$", "", limit)
+    return re.sub(r"^occupancy\.", "utilization.", whole)
 
 
 def describe(swept: Mapping[str, Any]) -> str:

@@ -15,7 +15,7 @@ from clearsim._app.experiment.prepare import label_text
 from clearsim._app.progress import Progress
 from clearsim._app.report.page import library
 from clearsim._app.report.publishing import publish, show_again
-from clearsim._app.report.sweeping import sweep_summary
+from clearsim._app.report.sweeping import analyzed, sweep_summary
 from clearsim._app.results import files
 from clearsim._app.results.folder import Folder
 from clearsim._app.results.record import LIBRARY
@@ -59,9 +59,11 @@ def _run(sweep: Sweep, folder: Folder, run_points: PointRunner, progress: Progre
             failures[point.digest] = cause
         progress.show("Sweeping", count, len(distinct))
     tables = _joined(sweep, folder, failures)
+    points = run_records(tables)
+    tables |= analyzed(points, sweep.design)
     given = tables.get("notes", {"text": (), "place": ()})
     said = list(map(notes.Note, given["text"], given["place"]))
-    publish(folder, sweep, tables, sweep_summary(run_records(tables), tables), said, began)
+    publish(folder, sweep, tables, sweep_summary(points, tables, sweep.design), said, began)
     notes.repeat(said)
 
 

@@ -1,0 +1,131 @@
+"""How a sweep's responses depend on its keys: effects over a grid, and importance in a sample."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from clearsim._app.results.records import RunRecord, value_text
+from clearsim.sim.arrays import Floats
+from clearsim.sim.statistics import t_quantile
+
+Factor = tuple[str, ...]  # the keys of one axis of a grid, which move together
+
+_MOST_LEVELS = 12  # of a factor, beyond which only its last is set against its first
+_MOST_DEGREE = 3  # of the polynomial in each sampled key
+_POINTS_PER_TERM = 3
+_EFFECTS = dict.fromkeys(("response", "key", "change", "other_key", "other_change"), "str")
+
+
+class _Change(NamedTuple):
+    factor: Factor
+    before: str
+    after: str
+
+    def sign(self, point: RunRecord) -> int:
+        return {self.before: -1, self.after: 1}.get(_level(point, self.factor), 0)
+
+    def names(self) -> tuple[str, str]:
+        return ", ".join(self.factor), f"{self.before} → {self.after}"
+
+
+def effects(
+    points: Sequence[RunRecord], factors: Sequence[Factor], responses: Sequence[str]
+) -> pd.DataFrame:
+    """Give each factor's main effects, and the interaction of each two.
+
+    A main effect is the change from a factor's first level to another, averaged over the other
+    keys. An interaction is by how much one factor's whole change is greater at the other's last
+    level than at its first. All intervals hold together with 95% confidence, by Bonferroni.
+    """
+    changes = [found for factor in factors if (found := list(_changes(points, factor)))]
+    contrasts: list[tuple[_Change, ...]] = [(it,) for of_factor in changes for it in of_factor]
+    contrasts += combinations((of_factor[-1] for of_factor in changes), 2)
+    level, rows = 1 - 0.05 / max(len(contrasts) * len(responses), 1), []
+    for response in responses:
+        measured = [point for point in points if point.has(response)]
+        for contrast in contrasts:
+            if weights := _weights(measured, contrast):
+                names = [name for change in contrast for name in change.names()]
+                rows.append((response, *[*names, "", ""][:4], *_estimate(weights, response, level)))
+    columns = _EFFECTS | {"effect": "float64", "half_width": "float64"}
+    return pd.DataFrame(rows, columns=list(columns)).astype(columns)
+
+
+def _level(point: RunRecord, factor: Factor) -> str:
+    return ", ".join(value_text(point.swept[key]) for key in factor)
+
+
+def _changes(points: Sequence[RunRecord], factor: Factor) -> Iterator[_Change]:
+    first, *others = dict.fromkeys(_level(point, factor) for point in points)
+    for level in others if len(others) < _MOST_LEVELS else others[-1:]:
+        yield _Change(factor, first, level)
+
+
+def _weights(points: Sequence[RunRecord], contrast: Sequence[_Change]) -> dict[RunRecord, float]:
+    """A combination of the other keys counts only if all of its points have a result."""
+    own = {key for change in contrast for key in change.factor}
+    cells = defaultdict[str, dict[RunRecord, int]](dict)
+    for point in points:
+        if sign := math.prod(change.sign(point) for change in contrast):
+            cells[_level(point, tuple(key for key in point.swept if key not in own))][point] = sign
+    whole = [cell for cell in cells.values() if len(cell) == 2 ** len(contrast)]
+    return {point: sign / len(whole) for cell in whole for point, sign in cell.items()}
+
+
+def _estimate(weights: dict[RunRecord, float], response: str, level: float) -> tuple[float, float]:
+    """Points with one seed are paired by replication, and those with different seeds are not."""
+    by_seed = defaultdict[object, list[RunRecord]](list)
+    for point in weights:
+        by_seed[point.facts.get("seed")].append(point)
+    mean, variance, degrees = 0.0, 0.0, math.inf
+    for paired in by_seed.values():
+        count = min((len(it.sample(response)) for it in paired if not it.is_exact), default=1)
+        totals = np.sum([weights[it] * np.resize(it.sample(response), count) for it in paired], 0)
+        totals = totals[~np.isnan(totals)]
+        mean += totals.mean() if len(totals) else math.nan
+        if not all(point.is_exact for point in paired):
+            variance += totals.var(ddof=1) / len(totals) if len(totals) > 1 else math.nan
+            degrees = min(degrees, len(totals) - 1)
+    rounding = 1e-12 * max(abs(point.estimate(response).mean) for point in weights)
+    half_width = t_quantile(degrees, level) * math.sqrt(variance)
+    return 0.0 if abs(mean) < rounding else mean, 0.0 if half_width < rounding else half_width
+
+
+def importance(
+    points: Sequence[RunRecord], keys: Sequence[str], responses: Sequence[str]
+) -> pd.DataFrame:
+    """Give the share of a response's variance that each sampled key explains by itself.
+
+    The response is regressed on a low polynomial in the rank of each key. What the shares leave
+    is due to interactions and noise. The rank correlation gives the direction.
+    """
+    from scipy import linalg, stats
+
+    rows = []
+    for response in responses if keys else ():
+        measured = [point for point in points if point.has(response)]
+        table = pd.DataFrame([point.swept for point in measured], columns=list(keys))
+        means = pd.Series([point.estimate(response).mean for point in measured])
+        sample = means.groupby([table[key] for key in keys]).mean()
+        if len(sample) < len(keys) + 2 or not np.ptp(sample):
+            continue
+        degree = int(np.clip(len(sample) // (_POINTS_PER_TERM * len(keys)), 1, _MOST_DEGREE))
+        ranks = sample.index.to_frame().rank(pct=True).to_numpy().T
+        terms = [_centered(np.vander(it, degree + 1)[:, :-1]) for it in ranks]
+        values = _centered(sample.to_numpy())
+        fitted = linalg.lstsq(np.hstack(terms), values)[0].reshape(len(keys), degree)
+        for key, rank, columns, coefficients in zip(keys, ranks, terms, fitted, strict=True):
+            share = min((columns @ coefficients).var() / values.var(), 1)
+            direction = stats.spearmanr(rank, values).statistic if np.ptp(rank) else 0
+            rows.append((response, key, share, direction))
+    kinds = {"response": "str", "key": "str", "share": "float64", "rank_correlation": "float64"}
+    return pd.DataFrame(rows, columns=list(kinds)).astype(kinds)
+
+
+def _centered(values: Floats) -> Floats:
+    return np.asarray(values - values.mean(axis=0))
