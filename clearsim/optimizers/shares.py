@@ -47,7 +47,8 @@ class Shares:
     def variation(self) -> Floats:
         # The coefficient of variation of a replication's late items, less Poisson's part.
         due, late = np.maximum(self.sums[:2], 1)
-        return np.sqrt(self.count * np.maximum((self.error() * due / late) ** 2 - 1 / late, 0))
+        squared = np.maximum((self.error() * due / late) ** 2 - 1 / late, 0)
+        return np.asarray(np.sqrt(self.count * squared))
 
     def doubt(self) -> Floats:
         # Where no item was late yet the replications show no spread, so this adds two items to it.

@@ -131,7 +131,7 @@ def design(document: Document) -> Design:
     sweep = document.data["sweep"].items()
     axes = {name: tuple(_axis(name, given)[0].labels) for name, given in sweep if given is not None}
     with Places(document.places).placing():
-        responses = parse(OneOrMore[str], document.data.get("responses") or (), ("responses",))  # type: ignore[arg-type, var-annotated]
+        responses = parse(OneOrMore[str], document.data.get("responses") or (), ("responses",))
     factors = tuple(keys for name, keys in axes.items() if name not in ("sample", "seed"))
     return Design(responses, factors, axes.get("sample", ()))
 

@@ -4,10 +4,11 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from clearsim._app.results.records import RunRecord, value_text
 from clearsim.sim.arrays import Floats
@@ -127,5 +128,5 @@ def importance(
     return pd.DataFrame(rows, columns=list(kinds)).astype(kinds)
 
 
-def _centered(values: Floats) -> Floats:
+def _centered(values: NDArray[Any]) -> Floats:
     return np.asarray(values - values.mean(axis=0))

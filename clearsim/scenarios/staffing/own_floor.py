@@ -163,7 +163,7 @@ class OwnFloor:
         duty = capacity + held_back
         inside = np.diff(np.clip(edges, *self.span)) / MINUTE
         late = np.diff(np.clip(edges, *self.counted)) / MINUTE
-        levels = (
+        levels: tuple[Any, ...] = (
             duty * inside,
             np.minimum(busy, duty) * inside,
             np.maximum(busy - duty, 0) * late,
