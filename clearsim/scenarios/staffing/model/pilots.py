@@ -31,8 +31,8 @@ def horizon_for(
     """`plans` gives those that the horizon has to suit, and may try them on the pilot's path.
 
     A search may end on a leaner plan, under which batches stay longer. So its pilot counts each
-    batch as staying until it is due, or gives up first. It also tries half of the staff, if the queues
-    are bounded enough for so few to keep up.
+    batch as staying until it is due, unless it gives up first. It also tries half of the staff, if
+    the queues are bounded enough for so few to keep up.
     """
     if site.model.days or site.logs or (is_searched and site.model.clear_by_week_end):
         return Horizon()

@@ -370,7 +370,7 @@ def workforce(model: Rostered, calendar: Calendar, resources: Sequence[Counted] 
     for kind, names in (("pools", model.pools), ("shifts", [it.shift.name for it in offered])):
         seen: dict[str, str] = {}
         for name in (name for name in names if seen.setdefault(as_in_a_table(name), name) != name):
-            cause = f"in a table, this name would read the same as {seen[as_in_a_table(name)]!a}. Rename one."
+            cause = f"a table would read this name as {seen[as_in_a_table(name)]!a}. Rename one."
             raise InputError(cause, (kind, name))
     found = Workforce(
         model, offered, *calendar, per_year, salaries, run_wages, least, caps, tuple(resources)

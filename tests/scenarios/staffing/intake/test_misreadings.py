@@ -283,7 +283,7 @@ def test_a_plan_reads_back_whatever_its_names(name):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"model.shifts": {"caf\u00e9": ALWAYS, "cafe\u0301": ALWAYS}}, "could not tell"),
+        ({"model.shifts": {"caf\u00e9": ALWAYS, "cafe\u0301": ALWAYS}}, "would read this name as"),
         ({"model.weeks": 519, "plan.clerks.all": 16384}, "past the limit of 15,000,000"),
         (
             {"model.steps": {f"s{n}": {} for n in range(1001)}},
