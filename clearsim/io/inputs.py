@@ -10,6 +10,7 @@ from clearsim.io.errors import InputError
 from clearsim.io.notes import note
 
 MAX_FILE_BYTES = 2**30
+_NO_TEXT = "this is not a text file. The name of a packed table must end in .gz, .bz2, .xz or .zip."
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,8 @@ class InputFile:
         from the letters take short UTF-8 files for it too, so it is tried only after UTF-8 fails.
         """
         chosen = encoding or json.detect_encoding(self.content)
+        if chosen == "utf-8" and b"\0" in self.content:
+            raise InputError(_NO_TEXT, place=self.name)
         try:
             text = self.content.decode(chosen).lstrip("\ufeff").rstrip("\x1a")
         except UnicodeError as error:
@@ -51,7 +54,7 @@ class InputFile:
             cause = f"this is not {chosen} text. {advice}."
             raise InputError(cause, place=f"{self.name}:{line}") from None
         if "\0" in text:
-            raise InputError("this is not a text file.", place=self.name)
+            raise InputError(_NO_TEXT, place=self.name)
         return text
 
 

@@ -36,6 +36,7 @@ _DATED = re.compile(
     rf"(?:(?:\d{{4}}|\d\d?)(?:[-/. ]+\d\d?[-/. ]+|[-/. ]*{_MONTH}[-/., ]*)(?:\d{{4}}|\d\d?)"
     rf"|{_MONTH}[-/. ]+\d\d?[-/., ]+\d{{2,4}}|(?:19|20)\d{{6}}|\d{{6}}(?= ))(?:[t, ].*)?"
 )
+_SHOWS_ORDER = re.compile(r"[^\W\d]|^\d{4}\D|^(19|20)\d\d[01]\d{3}$")
 _PLACEHOLDER = re.compile(r"(.*\D)?(0000|0001|9999|1753)([-/. ].*)?|1899-12-3.|1900-01-01")
 _ORDERS = ("ymd", "dmy", "mdy")
 _CODES = {"y": ("%Y", "%y"), "m": ("%m", "%b"), "d": ("%d",)}
@@ -248,7 +249,7 @@ def _readings(texts: list[str], preferred: str = "dmy") -> dict[str, Moments]:
         found[order] = days
     for days in (*found.values(), found[preferred]):
         shown = np.where(np.isnat(days), shown, days)
-    is_evident = [bool(re.search(r"[^\W\d]|^\d{4}\D|^(19|20)\d\d[01]\d{3}$", t)) for t in texts]
+    is_evident = [bool(_SHOWS_ORDER.search(_DECORATION.sub("", t.casefold()))) for t in texts]
     return {order: np.where(is_evident, shown, days) for order, days in found.items()}
 
 

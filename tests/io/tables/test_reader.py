@@ -1,5 +1,6 @@
 """Tables as people save them."""
 
+import gzip
 from datetime import date, datetime
 from pathlib import Path
 
@@ -29,6 +30,12 @@ PLAIN = "id,item_value,time\n007,1234.5,1999-04-03 16:30\nZürich,0.25,1999-04-2
 def read(name="table.csv", **options):
     table = read_table(parse(TableFile, {"file": name} | options), ["id", "item_value", "time"])
     return table.ids("id"), table.numbers("item_value").tolist(), table.moments("time").tolist()
+
+
+def test_a_packed_table_without_its_suffix_is_told_to_add_it():
+    Path("table.csv").write_bytes(gzip.compress(PLAIN.encode()))
+    with pytest.raises(InputError, match=r"must end in \.gz"):
+        read()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
@@ -63,6 +70,7 @@ def test_spreadsheets_and_parquet_give_the_clean_result(name, save):
     ("rows", "setting", "value"),
     [
         ("a;1;03/04/1999", "date_order", "dmy"),
+        ("a;1;Sat 4/3/1999", "date_order", "mdy"),
         ("a;1,234;1999-04-03", "decimal", ","),
         ("a;1;1999-04-03\nTotal;1;", "total_rows", "skip"),
         ("a;1;1999-04-03 00:00+02:00\nb;1;1999-04-03 00:00Z", "time_zone", "Europe/Paris"),
