@@ -245,7 +245,7 @@ def test_a_report_of_counts_is_a_forecast_and_fits_with_its_daily_variation():
     assert sum(
         window["batches"] for window in stream["arrivals"] if "mon" in window["days"]
     ) == pytest.approx(180, rel=0.25)
-    assert stream["volume_factor"]["gamma"]["sd"] == pytest.approx(0.2, abs=0.05)
+    assert stream["forecast_error"]["day"] == pytest.approx(0.2, abs=0.05)
     assert stream["work_seconds"] == {"exponential": {"mean": 180}}
 
 
