@@ -1,4 +1,5 @@
 from ._app.api import run as run
+from ._app.backtest import backtest as backtest
 from ._app.comparison import Comparison as Comparison
 from ._app.comparison import compare as compare
 from ._app.forecasting import forecast as forecast

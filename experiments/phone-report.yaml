@@ -1,11 +1,13 @@
-# A small contact center, from six weeks of its phone system's report. The report is synthetic.
+# A small contact center, from 16 weeks of its phone system's report. The report is synthetic.
 #
 # The wage and the callers' patience are assumed.
 name: phone-report
-description: Today's roster under six weeks of calls
+description: Today's roster in the coming two weeks
 scenario: staffing
 
 model:
+  weeks: 2
+  holidays: [2026-04-06]
   at_shift_end: finish
 
   shift_patterns:
@@ -13,7 +15,7 @@ model:
     part: {days: mon-fri, starts: {from: "08:00", to: "14:00"}, length: 4h}
 
   stations:
-    phone: {time_factor: {exponential: {mean: 1}}}
+    phone: {}
 
   pools:
     agents: {stations: [phone], hourly_wage: 20}
@@ -27,7 +29,7 @@ model:
   streams:
     calls:
       first_step: talk
-      forecast: {file: data/phone-report.csv, total_rows: skip}
+      history: {file: data/phone-report.csv, total_rows: skip}
       patience_seconds: {exponential: {mean: 5m}}
 
 plan:

@@ -34,7 +34,9 @@ def scaled_down(path):
 def follow(line, caplog):
     program, *arguments = shlex.split(line, comments=True)
     assert program == "clearsim"
-    if arguments[0] == "run":
+    if arguments[0] == "backtest":
+        arguments += ["--origins=1", "--set=optimize=null", "--set=replications=2"]
+    if arguments[0] in ("run", "backtest"):
         changes = (f"--set={key}={value}" for key, value in scaled_down(arguments[1]).items())
         arguments[2:2] = ["--jobs=1", *changes]
     outcome = cli(*arguments)

@@ -1,7 +1,7 @@
 """Running an experiment from Python. The command line goes through here too."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from functools import partial
 from pathlib import Path
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from threadpoolctl import threadpool_limits
 
 from clearsim._app.experiment.document import Document, open_document
-from clearsim._app.experiment.experiment import Sweep
+from clearsim._app.experiment.experiment import Experiment, Sweep
 from clearsim._app.experiment.prepare import validate
 from clearsim._app.experiment.snapshot import safe_name
 from clearsim._app.progress import Progress, showing_progress
@@ -65,6 +65,7 @@ def run_document(
     scheduler: str | None,
     force: bool,
     progress: bool,
+    prepare: Callable[[Document, Callable[[int], None]], Experiment | Sweep] = validate,
 ) -> Result:
     if jobs is not None and jobs < 1:
         raise InputError("expected at least 1.", place="jobs")
@@ -76,7 +77,7 @@ def run_document(
             on_first_compile(lambda: shown.say("Compiling the engine. This happens once."))
         )
         stack.enter_context(notes.once_each())
-        work = validate(document, lambda points: shown.show("Validating points", points, None))
+        work = prepare(document, lambda points: shown.show("Validating points", points, None))
         folder = Folder(
             out or Path("results", f"{safe_name(work.name)}-{work.snapshot.digest[:8]}")
         )

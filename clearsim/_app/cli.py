@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NoReturn
 
@@ -229,6 +230,40 @@ def forecast(
         }
         terminal.show(write_forecast(_table(history, columns, assignments), options, out, force)[1])
         print(printable(f"\nTable: {out}\nReport: {out.with_suffix('.html')}"))
+
+
+@app.command()
+def backtest(
+    file: _File,
+    origins: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="Past stretches. Default: all that fit, up to 8."),
+    ] = None,
+    step: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="WEEKS", help="Between origins. Default: model.weeks."),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Default: results/NAME-backtest-HASH.")
+    ] = None,
+    assignments: _Set = None,
+    jobs: _Jobs = None,
+    scheduler: _Scheduler = None,
+    force: _Force = False,
+) -> None:
+    """Plan past weeks from the history before them, and replay what really came.
+
+    The same command resumes it. The exit status is that of run.
+    """
+    with _clear_errors("Stopped. The same command resumes."):
+        document = _document(file, assignments)
+        from clearsim._app.api import run_document
+        from clearsim._app.backtest import sweep_of_origins
+
+        as_sweep = partial(sweep_of_origins, origins, step)
+        result = run_document(document, out, jobs, scheduler, force, True, as_sweep)
+        _show(result.folder)
+    raise typer.Exit(_STATUS[result.status])
 
 
 @app.command()

@@ -1,5 +1,6 @@
 """The first stage's result: an experiment or a sweep that is valid, and ready to run."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -9,8 +10,9 @@ from clearsim._app.experiment.keys import Optimize, Replications
 from clearsim._app.experiment.places import Places
 from clearsim._app.experiment.snapshot import Snapshot
 from clearsim.io.notes import Note
+from clearsim.io.summary import Summary
 from clearsim.optimizers.problem import Budget, Goal, Params
-from clearsim.scenarios.values import Replication, Request
+from clearsim.scenarios.values import Replication, Request, Tables
 from clearsim.sim.seeds import Seeds
 
 if TYPE_CHECKING:
@@ -76,3 +78,6 @@ class Sweep:
     design: Design
     snapshot: Snapshot
     identity: str  # it leaves out the swept values, so that a finished sweep can be given more
+    # In place of the usual summary: from the joined tables to the final ones and their summary.
+    # It calls its second argument with the number of points that it has dealt with.
+    conclude: Callable[[Tables, Callable[[int], None]], tuple[Tables, Summary]] | None = None

@@ -5,6 +5,7 @@ import time
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -59,11 +60,16 @@ def _run(sweep: Sweep, folder: Folder, run_points: PointRunner, progress: Progre
             failures[point.digest] = cause
         progress.show("Sweeping", count, len(distinct))
     tables = _joined(sweep, folder, failures)
-    points = run_records(tables)
-    tables |= analyzed(points, sweep.design)
+    if sweep.conclude:
+        counting = partial(progress.show, "Evaluating", total=len(sweep.points))
+        tables, summary = sweep.conclude(tables, counting)
+    else:
+        points = run_records(tables)
+        tables |= analyzed(points, sweep.design)
+        summary = sweep_summary(points, tables, sweep.design)
     given = tables.get("notes", {"text": (), "place": ()})
     said = list(map(notes.Note, given["text"], given["place"]))
-    publish(folder, sweep, tables, sweep_summary(points, tables, sweep.design), said, began)
+    publish(folder, sweep, tables, summary, said, began)
     notes.repeat(said)
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import distributed
 import psutil
 import pytest
+from histories import center, counts
 from support import ALWAYS, agrees, coin, desk, held_process, logged, write
 
 import clearsim
@@ -103,3 +104,10 @@ def test_a_plugin_takes_its_modules_and_its_data_along(address):
     Path("data").mkdir()
     Path("data/rate.txt").write_text("7")
     assert set(clearsim.run({"scenario": "own.py:Own"}, scheduler=address).metrics["value"]) == {42}
+
+
+def test_a_backtest_gives_the_serial_tables(address):
+    experiment = center(counts(4), weeks=1) | {"replications": 2}
+    here = clearsim.backtest(experiment, jobs=1)
+    there = clearsim.backtest(experiment, out="there", scheduler=address)
+    assert len(here.backtest) == 2 and there.backtest.equals(here.backtest)

@@ -17,7 +17,7 @@ from clearsim.scenarios.staffing.model.calendars import (
     day_numbers,
     table_key,
 )
-from clearsim.scenarios.staffing.model.history import projected, read_histories
+from clearsim.scenarios.staffing.model.history import as_simulated, projected, read_histories
 from clearsim.scenarios.staffing.model.settings import Model
 from clearsim.scenarios.staffing.model.shifts import doubt_the_end
 from clearsim.sim.calendar import daily
@@ -61,6 +61,7 @@ def read_demand(model: Model) -> Demand:
         stream = _stream(model, name, tables.get(name), calendar)
         if name in projections:
             stream = _as_projected(model, stream, projections[name])
+            projections[name] = as_simulated(projections[name], stream)
         elif name in tables:
             _note_what_is_left_out(model, name, tables[name], calendar)
         streams.append(stream)

@@ -1,6 +1,7 @@
 """Forecast the run's weeks for each stream that names a `history`."""
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +11,8 @@ from clearsim.io.errors import InputError
 from clearsim.io.notes import note
 from clearsim.scenarios.staffing.intake.logs import Log
 from clearsim.scenarios.staffing.model.settings import Model
+from clearsim.sim.clock import DAY
+from clearsim.sim.drawing.streams import Stream
 
 if TYPE_CHECKING:
     from clearsim.scenarios.staffing.intake.forecasting import Projection
@@ -49,3 +52,16 @@ def projected(model: Model, histories: dict[str, Log]) -> tuple[Model, dict[str,
         projections[name] = found
     dated = {"start_date": first, "weeks": None if model.days else weeks}
     return model.model_copy(update=dated), projections
+
+
+def as_simulated(projection: "Projection", stream: Stream) -> "Projection":
+    """Give the forecast under the stream's own factors and error, as the run's tables show it."""
+    found = projection.estimate
+    growth = stream.growth(np.arange(len(found.arrivals)) * DAY)[:, None]
+    changed = replace(
+        found,
+        arrivals=found.arrivals * growth * stream.volume_factor.expected(),
+        work_seconds=found.work_seconds * stream.work_factor.expected(),
+        error=stream.forecast_error,
+    )
+    return replace(projection, estimate=changed)

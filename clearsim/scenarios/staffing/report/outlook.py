@@ -35,6 +35,7 @@ _RANGE = (0.1, 0.9)
 def tables(site: Site, plan: Plan, evaluation: Evaluation, request: Request) -> Tables:
     found = {}
     if is_forecast(site):
+        found["outlook"] = _levels(site, evaluation)
         found["headroom"] = _headroom(site, plan, evaluation, request)
     if site.logs and any(
         it.levels or it.max_late is not None for it in site.model.deadlines.values()
@@ -76,13 +77,23 @@ def _for(site: Site, deadline: str) -> str:
     return f' for "{deadline}"' if len(site.model.deadlines) > 1 else ""
 
 
-def _ranges(site: Site, evaluation: Evaluation) -> Iterator[str]:
-    for name, deadline in site.model.deadlines.items():
+def _levels(site: Site, evaluation: Evaluation) -> pd.DataFrame:
+    """Give each deadline's expected level, and the 80% range of one replication's."""
+    rows = []
+    for name in site.model.deadlines:
         late = f"late_share.{name}"
-        levels = 1 - evaluation.metrics[late][evaluation.weights[late] > 0]
-        if (deadline.levels or deadline.max_late is not None) and len(levels) > 1:
-            low, high = levels.quantile(list(_RANGE))
-            level = 1 - evaluation.estimate(late).mean
+        if len(levels := 1 - evaluation.metrics[late][evaluation.weights[late] > 0]):
+            # With these plotting positions, the range holds 80% of new replications on average.
+            low, high = np.quantile(levels, _RANGE, method="weibull")
+            rows.append((name, 1 - evaluation.estimate(late).mean, low, high))
+    columns = {"deadline": "str"} | dict.fromkeys(("service_level", "low", "high"), "float64")
+    return pd.DataFrame(rows, columns=list(columns)).astype(columns)
+
+
+def _ranges(site: Site, evaluation: Evaluation) -> Iterator[str]:
+    for name, level, low, high in _levels(site, evaluation).itertuples(index=False):
+        deadline = site.model.deadlines[name]
+        if (deadline.levels or deadline.max_late is not None) and low < high:
             yield (
                 f"The expected level{_for(site, name)} is {level:.1%}, "
                 f"with an 80% range of {low:.0%} to {high:.0%} for these weeks."

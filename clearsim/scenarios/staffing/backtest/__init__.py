@@ -1,0 +1,1 @@
+"""Compare what plans promised for past weeks with what those weeks brought."""

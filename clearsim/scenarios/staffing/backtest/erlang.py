@@ -1,0 +1,140 @@
+"""The usual alternative to simulation: Erlang A in each period of the point forecast."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse, special
+
+from clearsim.scenarios.solver.matrix import Program
+from clearsim.scenarios.staffing.model.load import capacity, expected_load
+from clearsim.scenarios.staffing.model.site import Site
+from clearsim.sim.arrays import Floats, Ints
+from clearsim.sim.clock import MINUTE
+from clearsim.sim.drawing.streams import Stream
+from clearsim.sim.scoring.span import ratio
+
+_PATIENT = 1000  # handle times of patience, with which Erlang A is as good as Erlang C
+_COVERING_SECONDS = 20
+_COVERING_GAP = 0.001
+
+
+class Queue(NamedTuple):
+    """One station by itself. The arrays have an entry for each period of the run."""
+
+    deadline: int
+    pool: int
+    arrivals: Floats  # a minute
+    handle_minutes: Floats
+    patience_minutes: Floats
+    within_minutes: float
+
+    def level(self, agents: Floats) -> Floats:
+        """Give the share that is answered in time. A caller who hangs up counts as late.
+
+        This integrates the density of the virtual wait in the M/M/n+M queue. The incomplete gamma
+        functions of that integral are written as Kummer's function, which does not underflow.
+        """
+        load = self.arrivals * self.handle_minutes
+        shape = agents * self.patience_minutes / self.handle_minutes
+        scale = self.arrivals * self.patience_minutes
+        time = self.within_minutes / self.patience_minutes
+        later = scale * np.exp(-time)
+        with np.errstate(all="ignore"):  # with no agents or far too few, the level is 0
+            # Erlang B for one agent fewer, which is the chance that all others are busy.
+            busy = np.exp(special.xlogy(agents - 1, load) - load - special.gammaln(agents))
+            busy /= special.gammaincc(agents, load)
+            waiting = scale / shape * special.hyp1f1(1, shape + 1, scale)
+            late = special.hyp1f1(1, shape + 2, later) * np.exp(scale - later - (shape + 1) * time)
+            in_time = scale / (shape + 1) * (special.hyp1f1(1, shape + 2, scale) - late)
+            level = (1 + busy * in_time) / (1 + busy * waiting)
+        return np.asarray(np.nan_to_num(level).clip(0, 1))
+
+    def needs(self, target: float) -> Floats:
+        """Give the fewest agents with which each period reaches the target."""
+        agents = np.floor(target * self.arrivals * self.handle_minutes)
+        while (is_short := (self.arrivals > 0) & (self.level(agents) < target - 1e-9)).any():
+            agents += is_short
+        return np.asarray(agents)
+
+
+def queues(site: Site) -> list[Queue]:
+    """Give none unless each batch has one task, which must start within a time.
+
+    A station gets the first pool that is at home there, and no help from others.
+    """
+    steps, deadlines = site.network.steps, list(site.model.deadlines.values())
+    homes = [pool.stations[0] for pool in site.floor.pools]
+    load, minutes = expected_load(site), site.periods.length // MINUTE
+    found: list[Queue] = []
+    for first_step in dict.fromkeys(stream.first_step for stream in site.streams):
+        step = steps[first_step]
+        if step.onward or step.deadline is None or step.station not in homes:
+            return []
+        deadline, pool = deadlines[step.deadline], homes.index(step.station)
+        is_answered = deadline.within is not None and deadline.measured_at == "start"
+        if not is_answered or any(it.pool == pool for it in found):
+            return []
+        at = [n for n, stream in enumerate(site.streams) if stream.first_step == first_step]
+        work, batches = (
+            it.reshape(-1, minutes).sum(axis=1)
+            for it in (load.by_station[step.station], load.batches[at].sum(axis=0))
+        )
+        handle = np.tile(np.maximum(ratio(work, batches), 1e-6), site.weeks)
+        given = [step.patience_seconds or site.streams[n].patience_seconds for n in at]
+        patience = np.average(
+            [0 * handle + it.expected() / 60 if it else _PATIENT * handle for it in given],
+            axis=0,
+            weights=load.batches[at].sum(axis=1) + 1e-9,
+        )
+        arrivals = np.sum([_arrivals(site, site.streams[n]) for n in at], axis=0) / minutes
+        within = (deadline.within or 0) / MINUTE
+        found.append(Queue(step.deadline, pool, arrivals, handle, patience, within))
+    return found
+
+
+def counts(site: Site, separate: list[Queue], workers: Ints) -> Floats:
+    """Give the batches that are due and late under this roster, by deadline and period."""
+    found = np.zeros((len(site.model.deadlines), site.by_date.periods.size, 2))
+    for queue in separate:
+        agents = workers[queue.pool] @ site.by_date.duty * capacity(site.floor.pools[queue.pool])
+        due = queue.arrivals * site.periods.length / MINUTE
+        found[queue.deadline] += np.column_stack([due, due * (1 - queue.level(agents))])
+    return found
+
+
+def roster(site: Site, separate: list[Queue]) -> Ints | None:
+    """Give the cheapest shifts with which every period reaches its deadline's highest target.
+
+    Of the model's rules, this heeds only the limits on each shift's workers.
+    """
+    workers, deadlines = site.least.copy(), list(site.model.deadlines.values())
+    for queue in separate:
+        deadline, pool = deadlines[queue.deadline], queue.pool
+        targets = [share for share, _ in deadline.levels]
+        targets += [] if deadline.max_late is None else [1 - deadline.max_late]
+        if not targets:
+            return None
+        duty = site.by_date.duty.T * capacity(site.floor.pools[pool])
+        needs = queue.needs(max(targets)) * (duty @ site.caps[pool] > 0)
+        counted, solved = Program(
+            site.salaries[pool] + 1e-6,
+            sparse.csr_array(duty),
+            (needs, needs + np.inf),
+            (site.least[pool].astype(float), site.caps[pool].astype(float)),
+            whole=duty.shape[1],
+        ).solve(_COVERING_SECONDS, mip_rel_gap=_COVERING_GAP)
+        if not solved.has_solution:
+            return None
+        workers[pool] = counted.round()
+    return workers
+
+
+def _arrivals(site: Site, stream: Stream) -> Floats:
+    """Give the mean number in each period."""
+    windows, periods = stream.timetable(site.weeks), site.by_date.periods
+    edges = np.arange(periods.size + 1) * periods.length
+    rates = windows.batches / (windows.ends - windows.starts) * stream.volume_factor.expected()
+    times, at = np.unique(np.concatenate([[0], windows.starts, windows.ends]), return_inverse=True)
+    rate = np.cumsum(np.bincount(at[1:], np.append(rates, -rates), len(times)))
+    so_far = np.append(0, np.cumsum(rate[:-1] * np.diff(times)))
+    return np.asarray(np.diff(np.interp(edges, times, so_far)).round(6).clip(min=0))
