@@ -110,6 +110,23 @@ def check(file: _File, assignments: _Set = None) -> None:
 
 
 @app.command()
+def draw(
+    file: _File,
+    out: Annotated[
+        Path | None, typer.Option(metavar="PAGE.html", help="Default: FILE-steps.html, here.")
+    ] = None,
+    assignments: _Set = None,
+    force: _Force = False,
+) -> None:
+    """Draw a staffing model's network of steps, without running it."""
+    with _clear_errors():
+        from clearsim._app.draw import draw as draw_model
+
+        out = out or Path(f"{file.stem}-steps.html")
+        print(printable(f"{draw_model(_document(file, assignments), out, force)}\nPage: {out}"))
+
+
+@app.command()
 def compare(
     folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Runs or sweeps.")],
     out: Annotated[

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 Figure = dict[str, Any]
+Diagram = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +20,7 @@ class Section:
         table: A data frame, shown without its index.
         figure: A Plotly figure, or its JSON as `{"data": [...], "layout": {...}}`.
         brief: Whether the terminal shows its text and table too.
+        diagram: The picture of a staffing model, which only that scenario makes.
     """
 
     title: str
@@ -26,6 +28,7 @@ class Section:
     table: pd.DataFrame | None = None
     figure: Figure | None = None
     brief: bool = False
+    diagram: Diagram | None = None
 
 
 @dataclass(frozen=True)

@@ -54,6 +54,7 @@ def _section(section: Section) -> Stored:
         "brief": section.brief,
         "table": None if section.table is None else _table(section.table),
         "figure": _jsonable(json.loads(figure.to_json()) if hasattr(figure, "to_json") else figure),
+        "diagram": _jsonable(section.diagram),
     }
 
 

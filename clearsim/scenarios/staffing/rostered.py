@@ -59,6 +59,10 @@ class RosteredScenario(
     def _sections(self, plan: Plan, evaluation: Evaluation, tables: Tables) -> Sequence[Section]:
         """Give those that follow the roster's."""
 
+    def _flow(self, evaluation: Evaluation) -> tuple[str, Sequence[Section]]:
+        """Give a sentence and sections on throughput, with which a model without costs leads."""
+        return "", ()
+
     def _outlook(self, evaluation: Evaluation, tables: Tables) -> Iterable[str]:
         """Give the headline's sentences on how far the real weeks may differ."""
         return ()
@@ -139,8 +143,12 @@ class RosteredScenario(
     ) -> Summary:
         evaluation = self._as_judged(evaluation)
         staff, (finding, bottleneck) = self._staff, self._cause(evaluation)
+        lead, flow = self._flow(evaluation)
+        if answer.has_costs(staff, evaluation):
+            lead = ""
         sections = [
-            answer.at_a_glance(staff, evaluation, verdict, tables, self._facts.is_random),
+            answer.at_a_glance(staff, evaluation, verdict, tables, self._facts.is_random, lead),
+            *(flow if lead else ()),
             reasons.section(staff, evaluation, verdict, tables, bottleneck),
             *roster.against_today(staff, tables),
             *roster.roster(staff, plan.workers, tables, self._choices),
@@ -150,10 +158,10 @@ class RosteredScenario(
                 else ()
             ),
             *week.service_by_interval(staff, tables["service_by_interval"]),
-            answer.costs(staff, evaluation, self._shown_costs()),
+            *(() if lead else [answer.costs(staff, evaluation, self._shown_costs()), *flow]),
             *self._sections(plan, evaluation, tables),
         ]
-        headline = answer.headline(staff, evaluation, verdict, tables, self._is_searched)
+        headline = answer.headline(staff, evaluation, verdict, tables, self._is_searched, lead)
         told = " ".join(filter(None, [
             headline,
             finding,

@@ -33,7 +33,7 @@ from clearsim.scenarios.staffing.model.plans import Plan
 from clearsim.scenarios.staffing.model.runs import Run
 from clearsim.scenarios.staffing.model.site import MAX_TASKS, Site, build
 from clearsim.scenarios.staffing.report import (
-    floor,
+    flow,
     observing,
     outlook,
     sensitivity,
@@ -340,7 +340,10 @@ class Staffing(Prepares, DrawsOnce, Bounded, Traceable, CrossChecked, RosteredSc
         return outlook.sentences(self.site, evaluation, tables)
 
     def _cause(self, evaluation: Evaluation) -> tuple[str, str]:
-        return floor.deadlock(self.site, evaluation), floor.bottleneck(self.site, evaluation)
+        return flow.deadlock(self.site, evaluation), flow.bottleneck(self.site, evaluation)
+
+    def _flow(self, evaluation: Evaluation) -> tuple[str, Sequence[Section]]:
+        return flow.sentence(self.site, evaluation), [*flow.sections(self.site, evaluation)]
 
     def _offered(self) -> Floats:
         return np.asarray(self._load.by_station.sum(axis=0))
@@ -354,7 +357,7 @@ class Staffing(Prepares, DrawsOnce, Bounded, Traceable, CrossChecked, RosteredSc
         span = self.site.span
         first_week = Span(span.start, min(span.start + WEEK, span.end))
         path = draw_path(self._settled[0], Seeds(self.request.seed, ("day",)), first_week)
-        day = Run(self.site, plan, path, self._engine)
+        day = Run(self._settled[0], plan, path, self._engine)
         found = summary.sections(day, self._load, evaluation, tables)
         for name, projection in self.site.projections.items():
             from clearsim.scenarios.staffing.report.forecasted import forecast_sections

@@ -4,9 +4,10 @@ import itertools
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
-from support import ALWAYS, EXPERIMENTS, cli, desk
+from support import ALWAYS, EXPERIMENTS, cli, desk, write
 
 import clearsim
 
@@ -21,7 +22,7 @@ FAULTS = """() => {
     const say = what => faults.push(`${card.querySelector("h2").textContent}: ${what}`);
     const table = card.querySelector(".scroll"), figure = card.querySelector(".figure");
     if (table && table.scrollWidth > table.clientWidth + 1) say("its table is clipped");
-    const kinds = ".legend, .modebar, .annotation-text-g, .xtitle, .ytitle, .updatemenu-button";
+    const kinds = ".legend, .modebar, .annotation-text-g, .xtitle, .ytitle";
     const parts = [...card.querySelectorAll(kinds)]
       .filter(part => part.textContent || part.matches(".modebar")).map(box);
     if (parts.some((a, at) => parts.slice(0, at).some(b => meet(a, b)))) say("parts overlap");
@@ -33,6 +34,24 @@ FAULTS = """() => {
     if ([...card.querySelectorAll(".bartext")].map(box).some(isTiny)) say("a label is too small");
   }
   return faults;
+}"""
+
+CROSSED = """() => {
+  const boxes = [...document.querySelectorAll(".diagram g")].map(part => {
+    const {e: x, f: y} = part.transform.baseVal[0].matrix;
+    const {width, height} = part.querySelector("rect").getBBox();
+    return {x, y, width, height, part};
+  });
+  const holds = (box, {x, y}) => x > box.x + 1 && x < box.x + box.width - 1
+    && y > box.y + 1 && y < box.y + box.height - 1;
+  const points = [...document.querySelectorAll(".arrow")].flatMap(path => Array.from(
+    {length: path.getTotalLength() / 5}, (_, at) => path.getPointAtLength(5 * at)));
+  const overlap = (a, b) => a !== b && a.x < b.x + b.width && b.x < a.x + a.width
+    && a.y < b.y + b.height && b.y < a.y + a.height;
+  return boxes.filter(box => boxes.some(other => overlap(box, other))
+    || box.part.getBBox().width > box.width + 1
+    || !box.part.matches(".label") && points.some(point => holds(box, point))
+  ).map(box => box.part.textContent);
 }"""
 
 
@@ -81,10 +100,30 @@ def test_nothing_is_clipped_or_covered_on_a_desk_or_a_phone_and_the_day_plays(pa
         page.goto(report.as_uri())
         page.wait_for_selector(".figure .main-svg")
         assert page.evaluate(FAULTS) == [], (folder, width)
+    assert page.evaluate(CROSSED) == []
     day = page.locator("section", has_text="One simulated day")
-    day.locator(".updatemenu-button", has_text="Play").click()
-    shown = "() => [...document.querySelectorAll('.slider-group > .slider-label')][0].textContent"
-    page.wait_for_function(f"({shown})() === '00:30'")
+    before = day.locator("svg").text_content(), day.locator("output").text_content()
+    day.locator("input").fill("0")
+    day.locator("button").click()
+    page.wait_for_function("() => document.querySelector('.player input').valueAsNumber > 2")
+    assert day.locator("svg").text_content() != before[0]
+    assert day.locator("output").text_content() != before[1]
+
+
+def test_no_arrow_meets_a_box_in_a_drawing_of_forty_steps_with_loops(page):
+    generator, steps = np.random.default_rng(1), {}
+    names = ["serve", NAME, *(f"step {at} {'W' * (at % 30)}" for at in range(38))]
+    for at, name in enumerate(names[:-1]):
+        other = names[np.clip(at + generator.choice([-4, -1, 0, 2, 3, 7]), 0, 39)]
+        steps[name] = {"station": "desk", "split": {other: 0.1} | {names[at + 1]: 0.9}}
+    steps[names[-2]] = {"then": names[-1]}
+    model = desk(steps=steps | {names[-1]: {"deadline": "soon"}})
+    assert cli("draw", write(model), "--out", "steps.html").exit_code == 0
+    page.goto(Path("steps.html").resolve().as_uri())
+    assert page.locator(".diagram .step").count() == 38
+    assert page.locator(".diagram .arrow").count() > 60
+    assert page.locator("img, b").count() == 0
+    assert page.evaluate(CROSSED) == []
 
 
 def test_a_sweep_draws_no_metric_that_is_the_same_at_every_point():

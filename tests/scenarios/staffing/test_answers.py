@@ -156,8 +156,7 @@ def test_waiting_and_leaving_are_priced():
     assert found["total_cost"] == pytest.approx(1000 + 52 * 22)
 
 
-def test_a_flexible_pools_time_counts_at_the_station_that_only_it_serves():
-    """The rare work takes half of its day. The other half goes where the load is highest."""
+def test_a_stations_load_is_the_utilization_of_the_pools_that_serve_it():
     floor = desk(
         shifts={"day": OFFICE},
         stations={"desk": {"items_per_hour": 1}, "rare": {"items_per_hour": 1}},
@@ -173,5 +172,7 @@ def test_a_flexible_pools_time_counts_at_the_station_that_only_it_serves():
         },
     )
     plan = {"clerks": {"day": 9}, "both": {"day": 1}}
-    page = (clearsim.run(floor | {"plan": plan}).folder / "report.html").read_text("utf-8")
-    assert re.findall(r"load (\d+)%", page) == ["50", "50"]
+    result = clearsim.run(floor | {"plan": plan})
+    clerks, both = result.summary.set_index("metric")["mean"].filter(like="utilization.")
+    loads = re.findall(r"load (\d+%)", (result.folder / "report.html").read_text("utf-8"))
+    assert loads == [f"{(9 * clerks + both) / 10:.0%}", f"{both:.0%}"]

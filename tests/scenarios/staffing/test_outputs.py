@@ -1,8 +1,11 @@
-"""Throughput, work in progress and queue lengths, and the trace from which the metrics follow."""
+"""What an analyst gets: throughput and queue lengths, the trace, the picture and the charts."""
+
+import json
+from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ALWAYS, agrees, desk, logged, means
+from support import ALWAYS, EXPERIMENTS, agrees, cli, desk, logged, means, write
 
 import clearsim
 
@@ -155,3 +158,91 @@ def test_the_trace_gives_back_the_metrics():
     # Waits that straddle the start or the end of the week are cut there.
     whole = measured["wait_seconds.scanner"].sum() / WEEK
     assert found["mean_queue.scanner"] == pytest.approx(whole, rel=0.05)
+
+
+def told(experiment):
+    """Give the headline, and the report's sections by their titles."""
+    summary = json.loads((clearsim.run(experiment).folder / "summary.json").read_text("utf-8"))
+    return summary["headline"], {it["title"]: it for it in summary["sections"]}
+
+
+def boxes(section):
+    return {it["lines"][0]: it["lines"][1:] for it in section["diagram"]["boxes"]}
+
+
+def wash():
+    """Three cars come at 09:00. Each holds the one bay for 10 minutes, and then dries for 5."""
+    steps = {
+        "serve": {"take": "bays", "release": "bays", "delay_seconds": "10m", "then": "dry"},
+        "dry": {"delay_seconds": "5m"},
+    }
+    streams = logged(["2024-01-01 09:00"] * 3, "time")
+    model = {"days": 1, "resources": {"bays": 1}, "steps": steps, "streams": streams}
+    return {"scenario": "staffing", "model": model}
+
+
+def test_a_model_without_costs_leads_with_its_throughput():
+    # The cars stay for 15, 25 and 35 of the 35 minutes.
+    headline, sections = told(wash())
+    assert headline == (
+        "On average 3 arrivals are completed in the run. Each spends 25 minutes in the system, "
+        "which holds 2.14 at a time."
+    )
+    assert [title for title, it in sections.items() if it["brief"]][:2] == [
+        "Throughput and time in the system",
+        "Queues and utilization",
+    ]
+    assert sections["Queues and utilization"]["table"]["rows"] == [
+        ["bays", "10", "0.8571", "85.7%"]
+    ]
+    assert not {"Costs", "The warm-up"} & sections.keys()
+
+
+def test_a_model_with_only_resources_has_a_picture_a_replay_and_its_slowest_batch():
+    sections = told(wash())[1]
+    picture = sections["Where work waits"]
+    assert boxes(picture)["serve"][:3] == ["uses bays, load 86%", "time 10 min", "wait 10 min"]
+    replay = picture["diagram"]["replay"]
+    at = [replay["times"].index(f"Monday 09:{minute}") for minute in ("05", "12", "32")]
+    assert np.array(replay["waiting"])[:, at].tolist() == [[2, 1, 0], [0, 0, 0]]
+    assert np.array(replay["busy"])[:, at].tolist() == [[1, 1, 0], [0, 1, 1]]
+    slowest = sections["The slowest batch"]
+    assert "stayed for 35 minutes. It waited for 20 minutes of that" in slowest["text"]
+    bars = {it["name"]: (it["base"], it["x"]) for it in slowest["figure"]["data"]}
+    assert bars == {
+        "waiting for a resource": ([0, 30], [20, 0]),
+        "in progress": ([20, 30], [10, 5]),
+    }
+
+
+def test_the_chart_of_the_warm_up_rises_from_empty_to_the_steady_level():
+    # One arrival an hour stays for two days, so the number in the system rises to 48 in that time.
+    streams = {"guests": {"first_step": "stay", "arrivals": ALWAYS | {"batches": 24}}}
+    model = {"weeks": 2, "steps": {"stay": {"delay_seconds": "48h"}}, "streams": streams}
+    experiment = {"scenario": "staffing", "model": model | {"randomness": {"volume": False}}}
+    line = told(experiment)[1]["The warm-up"]["figure"]["data"][0]
+    days, level = np.array(line["x"]), np.array(line["y"])
+    assert level[0] < 4
+    assert np.interp(days[0] + 1, days, level) == pytest.approx(24, abs=3)
+    assert level[days > 0] == pytest.approx(48)
+
+
+def test_a_chosen_resource_is_named_in_plain_words():
+    model = wash() | {"optimize": {"at_most": {"mean_queue.bays": 0.5}}}
+    model["model"]["resources"] = {"bays": {"max_count": 5, "yearly_cost": 100}}
+    assert told(model)[0].startswith("The plan of 2 bays costs")
+
+
+def test_a_model_is_drawn_without_a_plan_and_no_other_file_is_replaced():
+    source = EXPERIMENTS / "emergency-department.yaml"
+    assert cli("draw", source, "--set", "optimize=null").exit_code == 0
+    page = Path("emergency-department-steps.html").read_text("utf-8")
+    for text in ("walk_ins", "88%", "takes beds", "at medicine", "with nursing", "releases ward"):
+        assert f">{text}<" in page
+    assert cli("draw", source).exit_code == 0
+    Path("mine.html").write_text("mine", encoding="utf-8")
+    assert cli("draw", source, "--out", "mine.html").exit_code == 2
+    assert Path("mine.html").read_text("utf-8") == "mine"
+    refused = cli("draw", write(desk(steps={"serve": {"station": "dsk"}})))
+    assert "model.steps.serve.station" in refused.output
+    assert "only the scenario staffing" in cli("draw", EXPERIMENTS / "debuffing.yaml").output

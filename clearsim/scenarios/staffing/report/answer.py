@@ -18,6 +18,7 @@ from clearsim.optimizers.verdict import (
 from clearsim.scenarios.staffing.model import metrics
 from clearsim.scenarios.staffing.model.workforce import Workforce
 from clearsim.scenarios.staffing.report import handover, roster
+from clearsim.scenarios.staffing.report.words import units_text
 from clearsim.scenarios.values import Evaluation, Tables
 from clearsim.sim.clock import DAY
 from clearsim.sim.statistics import estimate
@@ -36,19 +37,19 @@ _COSTS = {
 _OF_EVERY_MODEL = (metrics.KEEPS_UP, metrics.UNFINISHED, metrics.UNSERVED)  # limits
 
 
+def has_costs(staff: Workforce, evaluation: Evaluation) -> bool:
+    return bool(staff.salaries.any() or evaluation.metrics["total_cost"].any())
+
+
 def at_a_glance(
-    staff: Workforce, evaluation: Evaluation, verdict: Verdict, tables: Tables, is_random: bool
+    staff: Workforce,
+    evaluation: Evaluation,
+    verdict: Verdict,
+    tables: Tables,
+    is_random: bool,
+    lead: str,
 ) -> Section:
-    staffed = tables["plan"].query("workers > 0")
-    crew = (
-        f"{counted(int(staffed['workers'].sum()), 'worker')} on "
-        f"{counted(staffed['shift'].nunique(), 'shift')}"
-    )
-    changes = tables["plan_changes"]["change"] if "plan_changes" in tables else pd.Series([0])
-    off, on = -changes[changes < 0].sum(), changes[changes > 0].sum()
-    steps = [f"take {off:,} off their shifts"] * bool(off)
-    steps += [f"put {on:,} on others" if off else f"add {on:,}"] * bool(on)
-    moves = f" From today's roster, {' and '.join(steps)}."
+    """`lead` takes the place of the cost, where the model has none."""
     holds = {
         Finding.HOLDS: "Yes. It keeps every limit of the model."
         if _has_targets(verdict)
@@ -58,46 +59,79 @@ def at_a_glance(
     }
     runs = max([len(evaluation.metrics), *(limit.replications for limit in verdict.limits)])
     sure = (
-        f"The verdict rests on {counted(runs, 'simulated replication')}, and the cost on "
-        f"{len(evaluation.metrics):,}. Each ± is a 95% interval, given that the model is right."
+        f"The verdict rests on {counted(runs, 'simulated replication')}, and the "
+        f"{'figures' if lead else 'cost'} on {len(evaluation.metrics):,}. Each ± is a 95% "
+        "interval, given that the model is right."
     )
-    action = "Do not adopt this plan of {}." if verdict.finding == Finding.FAILS else "Staff {}."
-    resources = f" Provide {_units(tables)}." * bool(staff.resources)
-    rows = [
-        ("What should I do?", action.format(crew) + resources + moves * bool(changes.any())),
-        (
-            "What does it cost?",
-            f"{_cost(staff, evaluation)}. {roster.saving(staff, tables)}",
-        ),
-        *[("How many hours?", handover.hours_text(staff, tables["schedule"]))] * bool(len(staffed)),
-        ("Will it hold?", holds[verdict.finding]),
-        (
-            "How sure is that?",
-            sure if is_random else "Nothing in the model is random, so it is exact.",
-        ),
-    ]
+    cost = f"{_cost(staff, evaluation)}. {roster.saving(staff, tables)}"
+    has_hours = tables["plan"]["workers"].any() and not lead
+    answers = {
+        "How does it perform?": lead,
+        "What should I do?": _action(staff, verdict, tables),
+        "What does it cost?": "" if lead else cost,
+        "How many hours?": handover.hours_text(staff, tables["schedule"]) if has_hours else "",
+        "Will it hold?": holds[verdict.finding],
+        "How sure is that?": sure
+        if is_random
+        else "Nothing in the model is random, so it is exact.",
+    }
+    rows = [(question, answer) for question, answer in answers.items() if answer]
     return Section("At a glance", table=pd.DataFrame(rows, columns=["question", "answer"]))
 
 
+def _action(staff: Workforce, verdict: Verdict, tables: Tables) -> str:
+    staffed, units = tables["plan"].query("workers > 0"), _chosen_units(staff, tables)
+    crew = (
+        f"{counted(int(staffed['workers'].sum()), 'worker')} on "
+        f"{counted(staffed['shift'].nunique(), 'shift')}"
+    )
+    sentences = []
+    if verdict.finding == Finding.FAILS:
+        sentences.append(f"Do not adopt this plan{f' of {crew}' if staff.model.pools else ''}.")
+    else:
+        if staff.model.pools:
+            sentences.append(f"Staff {crew}.")
+        if units:
+            sentences.append(f"Provide {_and(units)}.")
+    changes = tables["plan_changes"]["change"] if "plan_changes" in tables else pd.Series([0])
+    off, on = -changes[changes < 0].sum(), changes[changes > 0].sum()
+    steps = [f"take {off:,} off their shifts"] if off else []
+    if on:
+        steps.append(f"put {on:,} on others" if off else f"add {on:,}")
+    if steps:
+        sentences.append(f"From today's roster, {_and(steps)}.")
+    return " ".join(sentences)
+
+
 def headline(
-    staff: Workforce, evaluation: Evaluation, verdict: Verdict, tables: Tables, searched: bool
+    staff: Workforce,
+    evaluation: Evaluation,
+    verdict: Verdict,
+    tables: Tables,
+    searched: bool,
+    lead: str,
 ) -> str:
     workers = counted(int(evaluation.metrics["workers"].iloc[0]), "worker")
-    is_chosen = not staff.model.pools or any(it.least < it.most for it in staff.resources)
-    workers = (
-        " and ".join(filter(None, [workers * bool(staff.model.pools), _units(tables) * is_chosen]))
-        or workers
-    )
+    chosen = _chosen_units(staff, tables)
+    decided = _and([workers, *chosen] if staff.model.pools else chosen)
+    plan = f"The plan of {decided}" if decided else "The model"
     cost = f"costs {_cost(staff, evaluation)}"
     if searched and verdict.finding == Finding.FAILS:
-        return f"The closest plan, which is infeasible, has {workers} and {cost}."
-    opening = f"The plan of {workers} {cost}"
+        closest = f"The closest plan, which is infeasible, has {decided or workers}"
+        return f"{closest}. {lead}" if lead else f"{closest} and {cost}."
+    opening = f"{lead} {plan} is" if lead else f"{plan} {cost}, and it is"
     if verdict.finding != Finding.HOLDS:
         state = "not feasible" if verdict.finding == Finding.FAILS else "too close to call"
-        return ": ".join(filter(None, [f"{opening}, and it is {state}", verdict.reasons()])) + "."
-    if not _has_targets(verdict):
-        return f"{opening}. {_without_targets(staff)}"
-    return f"{opening}, and it is feasible: {_service_clause(verdict) or _record(verdict)}."
+        return ": ".join(filter(None, [f"{opening} {state}", verdict.reasons()])) + "."
+    if _has_targets(verdict):
+        return f"{opening} feasible: {_service_clause(verdict) or _record(verdict)}."
+    if not lead:
+        return f"{plan} {cost}. {_without_targets(staff)}"
+    return f"{lead} The plan has {decided}." if searched and decided else lead
+
+
+def _and(parts: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
 def _has_targets(verdict: Verdict) -> bool:
@@ -131,8 +165,10 @@ def _cost(staff: Workforce, evaluation: Evaluation) -> str:
     )
 
 
-def _units(tables: Tables) -> str:
-    return ", ".join(f"{count:,} × {name}" for name, count in tables["resources"].to_numpy())
+def _chosen_units(staff: Workforce, tables: Tables) -> list[str]:
+    """Name the resources whose count is a decision, and not those that are given."""
+    counts = zip(staff.resources, tables["resources"]["count"], strict=True)
+    return [units_text(count, it.name) for it, count in counts if it.least < it.most]
 
 
 def _service_clause(verdict: Verdict) -> str:

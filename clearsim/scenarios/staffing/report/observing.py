@@ -7,14 +7,17 @@ import numpy as np
 from clearsim.scenarios.staffing.model import costs, metrics
 from clearsim.scenarios.staffing.model.runs import Run
 from clearsim.sim.arrays import Floats, Ints
-from clearsim.sim.clock import HOUR, MINUTE, NEVER, WEEK
+from clearsim.sim.clock import DAY, HOUR, MINUTE, NEVER, WEEK
 from clearsim.sim.drawing.workload import NONE
 from clearsim.sim.scoring.lateness import late_parts
 from clearsim.sim.scoring.periods import Periods
-from clearsim.sim.scoring.span import ratio
+from clearsim.sim.scoring.span import Span, ratio
 from clearsim.sim.scoring.staff import staff_by_hour
 
 _REFUSAL = HOUR  # of waiting, which turning a batch away counts as
+# The chart of the warm-up goes on for so many times its length, in at most so many points.
+_WARM_UPS_SHOWN, _POINTS = 3, 400
+_LENGTHS = (MINUTE, 10 * MINUTE, HOUR, 4 * HOUR, DAY)  # over which a point may be averaged
 
 
 def for_tables(run: Run) -> dict[str, Floats]:
@@ -71,7 +74,35 @@ def for_charts(run: Run) -> dict[str, Floats]:
         "flow": np.vstack(flow).T[None],
         "pools": run.occupancy,
         "blame": _blame(run, 1.0 * waits),
-    }
+        "steps": _step_waits(run, until),
+    } | _warm_up(run)
+
+
+def _step_waits(run: Run, until: Ints) -> Floats:
+    """Give two rows, by step: the minutes from reaching it to its start, and its tasks."""
+    workload, reached = run.workload, run.schedule.reached(run.workload)
+    is_counted = (reached != NEVER) & run.path.counted[workload.batch]
+    if run.schedule.sharing:
+        is_counted &= ~run.schedule.sharing.turned_away[workload.batch] | (
+            run.schedule.start != NEVER
+        )
+    minutes, steps = np.maximum(until - reached, 0) / MINUTE, len(workload.network.steps)
+    return np.array([np.bincount(workload.step, it * is_counted, steps) for it in (minutes, 1)])
+
+
+def _warm_up(run: Run) -> dict[str, Floats]:
+    """Give minutes from the start of the measured time, and the number in the system then."""
+    span, began = run.path.span, run.path.time_zero - run.path.horizon.warm_up
+    if began == span.start:
+        return {}
+    shown = Span(began, min(span.end, span.start + _WARM_UPS_SHOWN * (span.start - began)))
+    length = next((it for it in _LENGTHS if shown.end - began <= _POINTS * it), WEEK)
+    periods, arrival = Periods(length, shown.weeks), run.workload.arrival
+    ticks = periods.spread(arrival, run.departure, shown, np.zeros_like(arrival), 1)[0]
+    covered = periods.repeats(shown) * length
+    at = np.flatnonzero(covered)
+    middles = np.maximum(at * length, began) + covered[at] / 2
+    return {"warm_up": np.array([(middles - span.start) / MINUTE, ticks[at] / covered[at]])}
 
 
 def _blame(run: Run, waits: Floats) -> Floats:

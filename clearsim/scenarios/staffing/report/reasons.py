@@ -109,24 +109,25 @@ def section(
         else "No limit is close to binding." * (len(verdict.limits) > 1)
     )
     rows: dict[str, dict[str, str]] = {}
+    is_priced = tables["neighbors"]["objective_change"].any()
     for row in tables["neighbors"].to_dict("records"):
         change = Estimate(row["objective_change"], row["half_width"])
         what = row["name"] + f" on {row['shift']}" * bool(row["shift"])
         cells = rows.setdefault(what, {"where": what, "one fewer": "", "one more": "", "and": ""})
         step = "one more" if row["change"] > 0 else "one fewer"
-        cells[step] = "+" * (change.mean > 0) + change.describe(number_format(change.mean))
+        if is_priced:
+            cells[step] = "+" * (change.mean > 0) + change.describe(number_format(change.mean))
         if told := "; ".join(it for it in row["effect"].split("; ") if it and it != _NO_BREACH):
             cells["and"] = f"{cells['and']} With {step}, {told}.".strip()
     shown = pd.DataFrame(rows.values()).rename(columns={"and": "what else changes"})
     shown = shown.loc[:, (shown != "").any()]
-    key = (
-        "The table gives the change in the objective, and any limit that is seen to break."
-        * bool(rows)
-    )
+    key = "The table gives the change in the objective, and any limit that is seen to break."
+    if not is_priced:
+        key, shown = "", shown.rename(columns={"what else changes": "what changes"})
     return Section(
         "Why this plan",
         " ".join(filter(None, (text, cause, key))),
-        shown if rows else None,
+        shown if shown.shape[1] > 1 else None,
         brief=True,
     )
 

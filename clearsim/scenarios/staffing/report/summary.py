@@ -12,7 +12,7 @@ from clearsim.scenarios.staffing.model.load import Load
 from clearsim.scenarios.staffing.model.metrics import PAST_WEEK_END, UNFINISHED, limits
 from clearsim.scenarios.staffing.model.runs import Run
 from clearsim.scenarios.staffing.model.site import Site
-from clearsim.scenarios.staffing.report import floor, week
+from clearsim.scenarios.staffing.report import replay, week
 from clearsim.scenarios.values import Evaluation, Tables
 
 _FEW_GROUPS = 24  # shifts or streams, whose risk can be drawn side by side
@@ -20,15 +20,11 @@ _FEW_GROUPS = 24  # shifts or streams, whose risk can be drawn side by side
 
 def sections(day: Run, expected: Load, evaluation: Evaluation, tables: Tables) -> list[Section]:
     """`day` is a short run of the reported plan, of which one day is shown."""
-    site, workers = day.site, day.plan.workers
-    found = [*_service(site, evaluation), *floor.resources(site, evaluation, tables)]
+    site = day.site
+    found = [*_service(site, evaluation), *replay.network(day, evaluation)]
+    found += [*replay.slowest(day), *replay.warm_up(site, evaluation)]
     if site.model.stations:
-        found += [
-            *week.demand_by_station(site, expected),
-            *floor.network(site, expected, workers, evaluation),
-            *floor.one_day(day),
-            week.queues(tables["queue_by_hour"]),
-        ]
+        found += [*week.demand_by_station(site, expected), *week.queues(tables["queue_by_hour"])]
     return [*found, *_risk(tables), *_sensitivity(site, tables)]
 
 
@@ -55,7 +51,7 @@ def _service(site: Site, evaluation: Evaluation) -> Iterator[Section]:
         "mean": [100 * np.nan_to_num(evaluation.estimate(name).mean) for name in shares],
         "worst": [100 * metrics[name].max() for name in shares],
     }
-    figure = figures.bars(list(site.model.deadlines), series, "% of items late") if shares else None
+    figure = figures.bars(list(site.model.deadlines), series, "% of items late")
     most = [
         None
         if not deadline.levels and deadline.max_late is None
@@ -66,7 +62,7 @@ def _service(site: Site, evaluation: Evaluation) -> Iterator[Section]:
         )
         for deadline in site.model.deadlines.values()
     ]
-    if figure and any(name is not None for name in most):
+    if any(name is not None for name in most):
         look = {"symbol": "line-ew", "size": 44, "line": {"width": 3, "color": "#c23b4b"}}
         limit_marks = {
             "mode": "markers",
@@ -76,7 +72,8 @@ def _service(site: Site, evaluation: Evaluation) -> Iterator[Section]:
         }
         figure["data"].append(limit_marks | {"marker": look})
     if rows:
-        yield Section("Service levels", table=table, figure=figure, brief=True)
+        shown = figure if any(series["worst"]) else None
+        yield Section("Service levels", table=table, figure=shown, brief=True)
 
 
 def _risk(tables: Tables) -> Iterator[Section]:

@@ -156,14 +156,15 @@ def _heat_map(rows: pd.DataFrame, length: int, target: float | None) -> Figure:
     )
 
 
-def queues(hourly: pd.DataFrame) -> Section:
+def queues(hourly: pd.DataFrame) -> Iterator[Section]:
     longest = hourly.groupby("station", sort=False)["items_waiting"].max().nlargest(_MOST_LINES)
     series = {
         str(name): rows["items_waiting"].round(3)
         for name, rows in hourly.groupby("station", sort=False)
-        if name in longest.index
+        if longest.get(name)
     }
     figure = figures.lines(
         list(range(168)), series, "", "items waiting", xaxis=WEEK_AXIS, showlegend=True
     )
-    return Section("Queues through the week", figure=figure)
+    if series:
+        yield Section("Queues through the week", figure=figure)

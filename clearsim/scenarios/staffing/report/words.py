@@ -5,12 +5,14 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
-from clearsim.io.summary import Section, Summary
+from clearsim.io.summary import Section, Summary, counted, number_text
 from clearsim.optimizers.problem import Terms
 from clearsim.scenarios.staffing.model import metrics
 from clearsim.scenarios.staffing.model.rostering import Rostered
 from clearsim.scenarios.staffing.model.workforce import Workforce
 
+_UNITS = {"weeks": 7 * 24 * 60.0, "days": 24 * 60.0, "hours": 60.0, "minutes": 1.0}
+_SHORT_UNITS = {"hours": "h", "minutes": "min", "seconds": "s"}
 LABELS = {
     "service_level": 'the share of items on time for "{}"',
     "occupancy": 'the occupancy of "{}"',
@@ -41,6 +43,32 @@ def label(metric: str) -> str:
     kind, _, subject = metric.partition(".")
     subject = re.sub(r"\.(per_\d+m|overall)(\.chance)?$", "", subject)
     return LABELS[kind].format(subject) if kind in LABELS else f"the {metric.replace('_', ' ')}"
+
+
+def rounded(value: float) -> str:
+    """Write a mean for a sentence: to three digits, or in whole units."""
+    return number_text(float(f"{value:.3g}") if value < 1000 else value)
+
+
+def time_unit(minutes: float) -> tuple[str, float]:
+    """Give the longest unit of which this time has at least two, and its minutes."""
+    return next((it for it in _UNITS.items() if minutes >= 2 * it[1]), ("seconds", 1 / 60))
+
+
+def minutes_text(minutes: float, in_full: bool = False) -> str:
+    unit, length = time_unit(minutes)
+    amount = rounded(round(minutes / length, 1))
+    if in_full:
+        return f"{amount} {unit.removesuffix('s') if amount == '1' else unit}"
+    return f"{amount} {_SHORT_UNITS.get(unit, unit)}"
+
+
+def units_text(count: int, resource: str) -> str:
+    """Write `13 beds` where the name is a plural, and else `13 units of ward`."""
+    is_plural = resource.endswith("s") and not resource.endswith(("ss", "us", "is"))
+    if is_plural and count != 1:
+        return f"{count:,} {resource}"
+    return f"{counted(count, 'unit')} of {resource}"
 
 
 def terms(staff: Workforce, names: Iterable[str]) -> dict[str, Terms]:
@@ -76,9 +104,8 @@ def in_own_words(summary: Summary, model: Rostered) -> Summary:
         table = (
             None if given.table is None else given.table.map(translated).rename(columns=translated)
         )
-        return Section(
-            say(given.title), say(given.text), table, translated(given.figure), given.brief
-        )
+        title, text, figure = say(given.title), say(given.text), translated(given.figure)
+        return replace(given, title=title, text=text, table=table, figure=figure)
 
     if not (model.words.worker or model.words.item):
         return summary

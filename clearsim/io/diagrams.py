@@ -1,0 +1,196 @@
+"""A flow diagram, laid out from top to bottom in Sugiyama's manner, as JSON for the report.
+
+fast-sugiyama puts the nodes into rows, with few crossings. An arrow's label is a node of its own,
+and so is each place at which it passes a row. Arrows bend only between rows, so none meets a box.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import pairwise
+from statistics import fmean
+from typing import Any, NamedTuple
+from unicodedata import east_asian_width
+
+import numpy as np
+from fast_sugiyama import from_edges
+
+from clearsim.io.summary import Diagram
+from clearsim.sim.arrays import Floats
+
+# Lengths are in pixels.
+_LETTER, _LINE, _PADDING = 6.4, 16, 7
+_ROW_GAP, _NODE_GAP, _MARGIN, _ARROWHEAD = 12, 16, 4, 8
+_SLOPE = 0.12  # the further gap between two rows, for each pixel that an arrow moves sideways
+_LONGEST_LINE = 40  # letters
+_SWEEPS = 40  # of moving each node toward its neighbors
+_Node = int | tuple[int, int]  # a box or a label; or the component and number of a passing place
+
+
+class Box(NamedTuple):
+    lines: Sequence[str]  # the first is its title
+    kind: str  # the class that styles it
+
+
+class Arrow(NamedTuple):
+    source: int
+    target: int  # another box than the source
+    label: str = ""
+
+
+def laid_out(boxes: Sequence[Box], arrows: Sequence[Arrow]) -> Diagram:
+    """The flow starts from the first boxes. An arrow that closes a loop points upward."""
+    labels = [Box([arrow.label] if arrow.label else [], "label") for arrow in arrows]
+    shown = [Box([*map(_shortened, box.lines)], box.kind) for box in (*boxes, *labels)]
+    is_back = _closes_a_loop(len(boxes), arrows)
+    ends = [arrow[:2][:: -1 if back else 1] for arrow, back in zip(arrows, is_back, strict=True)]
+    rows, routes = _rows_and_routes(len(boxes), ends)
+    sizes: dict[_Node, tuple[float, float]] = defaultdict(lambda: (0, 0))
+    sizes.update(enumerate(map(_size, shown)))
+    x = _across(rows, routes, sizes)
+    bands = _bands(rows, routes, sizes, x)
+    tops = {node: (sum(bands[node]) - sizes[node][1]) / 2 for node in x}
+    paths = []
+    for route, ports, back in zip(routes, _ports(routes, sizes, x), is_back, strict=True):
+        (first, *middle, last), (start, end) = route, ports
+        stretches = [(start, tops[first] + sizes[first][1], bands[first][1])]
+        stretches += [(x[it], *bands[it]) for it in middle if bands[it][0] < bands[it][1]]
+        stretches.append((end, bands[last][0], tops[last]))
+        paths.append(_path([(at, b, a) for at, a, b in stretches[::-1]] if back else stretches))
+    placed: list[dict[str, Any]] = [
+        box._asdict()
+        | {"x": round(x[at] - sizes[at][0] / 2), "y": round(tops[at])}
+        | dict(zip(("width", "height"), sizes[at], strict=True))
+        for at, box in enumerate(shown)
+    ]
+    return {
+        "width": round(max(x[node] + sizes[node][0] / 2 for node in x)) + _MARGIN,
+        "height": round(max(bottom for _, bottom in bands.values())) + _MARGIN,
+        "boxes": [box for box in placed if box["lines"]],
+        "arrows": paths,
+    }
+
+
+def _shortened(line: str) -> str:
+    return line if len(line) <= _LONGEST_LINE else f"{line[:24]}…{line[25 - _LONGEST_LINE :]}"
+
+
+def _size(box: Box) -> tuple[float, float]:
+    if not box.lines:
+        return 0, 0
+    letters = max(len(it) + sum(east_asian_width(c) in "WF" for c in it) for it in box.lines)
+    padding = 1 if box.kind == "label" else _PADDING
+    return round(_LETTER * (letters + 1) + 2 * padding), _LINE * len(box.lines) + 2 * padding
+
+
+def _closes_a_loop(count: int, arrows: Sequence[Arrow]) -> list[bool]:
+    """Mark the back edges of a depth-first search."""
+    onward = defaultdict(list)
+    for arrow in arrows[::-1]:
+        onward[arrow.source].append(arrow.target)
+    seen, finished, stack = set[int](), dict[int, int](), list(range(count))[::-1]
+    while stack:
+        node = stack[-1]
+        seen.add(node)
+        if not onward[node]:
+            finished.setdefault(stack.pop(), len(finished))
+        elif (target := onward[node].pop()) not in seen:
+            stack.append(target)
+    return [finished[arrow.target] > finished[arrow.source] for arrow in arrows]
+
+
+def _rows_and_routes(
+    count: int, ends: Sequence[Sequence[int]]
+) -> tuple[list[list[_Node]], list[list[_Node]]]:
+    """Give each row's nodes from the left, and each arrow's from the top.
+
+    The labels are numbered after the `count` boxes.
+    """
+    labels = range(count, count + len(ends))
+    edges = [it for at, (a, b) in zip(labels, ends, strict=True) for it in ((a, at), (at, b))]
+    rows: dict[int, list[_Node]] = defaultdict(list)
+    above, below = dict[_Node, _Node](), dict[_Node, _Node]()
+    known = {node for edge in edges for node in edge}
+    parts = from_edges([(a, b) for a, b in edges], vertex_spacing=1, dummy_vertices=True)
+    for number, (places, _, _, links) in enumerate(parts):
+        nodes = {it: int(it) if it in known else (number, int(it)) for it, _ in places}
+        levels = sorted({y for _, (_, y) in places}, reverse=True)
+        for node, (_, y) in sorted(places, key=lambda place: place[1]):
+            rows[levels.index(y)].append(nodes[node])
+        for upper, lower in links or ():
+            above[nodes[lower]], below[nodes[upper]] = nodes[upper], nodes[lower]
+    rows[0] += sorted(set(range(count)) - known)
+    routes: list[list[_Node]] = [[label] for label in labels]
+    for route, (first, last) in zip(routes, ends, strict=True):
+        while route[0] != first:
+            route.insert(0, above[route[0]])
+        while route[-1] != last:
+            route.append(below[route[-1]])
+    return [rows[at] for at in sorted(rows)], routes
+
+
+def _across(
+    rows: list[list[_Node]], routes: list[list[_Node]], sizes: dict[_Node, tuple[float, float]]
+) -> dict[_Node, float]:
+    """Give each node's center: near its neighbors, and clear of the others in its row."""
+    neighbors = defaultdict(list)
+    for upper, lower in (pair for route in routes for pair in pairwise(route)):
+        neighbors[upper].append(lower)
+        neighbors[lower].append(upper)
+
+    def packed(row: list[_Node]) -> Floats:
+        widths = np.array([sizes[node][0] + _NODE_GAP for node in row])
+        return np.asarray(np.cumsum(widths) - (widths + widths.sum()) / 2)
+
+    x = {node: at for row in rows for node, at in zip(row, packed(row).tolist(), strict=True)}
+    for row in [*rows, *rows[::-1]] * (_SWEEPS // 2):
+        wanted = {node: fmean(x[other] for other in neighbors[node] or [node]) for node in row}
+        row.sort(key=wanted.__getitem__)
+        centers = packed(row)
+        shifts = np.array([wanted[node] for node in row]) - centers  # which must not decrease
+        shifts = (np.maximum.accumulate(shifts) + np.minimum.accumulate(shifts[::-1])[::-1]) / 2
+        x.update(zip(row, (centers + shifts).tolist(), strict=True))
+    left = min(at - sizes[node][0] / 2 for node, at in x.items()) - _MARGIN
+    return {node: at - left for node, at in x.items()}
+
+
+def _bands(
+    rows: list[list[_Node]],
+    routes: list[list[_Node]],
+    sizes: dict[_Node, tuple[float, float]],
+    x: dict[_Node, float],
+) -> dict[_Node, tuple[float, float]]:
+    """Give the top and the bottom of each node's row."""
+    sideways: dict[_Node, float] = defaultdict(float)
+    for upper, lower in (pair for route in routes for pair in pairwise(route)):
+        sideways[upper] = max(sideways[upper], abs(x[upper] - x[lower]))
+    bands, top = dict[_Node, tuple[float, float]](), float(_MARGIN)
+    for row in rows:
+        height = max(sizes[node][1] for node in row)
+        bottom = top + height + (2 * _ARROWHEAD if height > _LINE + _PADDING else 0)
+        bands |= dict.fromkeys(row, (top, bottom))
+        top = bottom + _ROW_GAP + _SLOPE * max(sideways[node] for node in row)
+    return bands
+
+
+def _ports(
+    routes: list[list[_Node]], sizes: dict[_Node, tuple[float, float]], x: dict[_Node, float]
+) -> list[list[float]]:
+    """Spread the arrows' ends along the bottom and the top of their boxes."""
+    ports, sides = [[0.0, 0.0] for _ in routes], defaultdict(list)
+    for at, route in enumerate(routes):
+        sides[route[0], 0].append((x[route[1]], at))
+        sides[route[-1], 1].append((x[route[-2]], at))
+    for (box, end), arrows in sides.items():
+        for place, (_, at) in enumerate(sorted(arrows), 1):
+            ports[at][end] = x[box] + sizes[box][0] * (place / (len(arrows) + 1) - 0.5)
+    return ports
+
+
+def _path(stretches: list[tuple[float, float, float]]) -> str:
+    """Join upright stretches, each an x with its first and last y, by curves. It is SVG."""
+    parts = ["M{:.0f},{:.0f} V{:.0f}".format(*stretches[0])]
+    for (x, _, y), (to_x, to_y, end) in pairwise(stretches):
+        middle = (y + to_y) / 2
+        curve = f"C{x:.0f},{middle:.0f} {to_x:.0f},{middle:.0f} {to_x:.0f},{to_y:.0f}"
+        parts.append(f"{curve} V{end:.0f}")
+    return " ".join(parts)

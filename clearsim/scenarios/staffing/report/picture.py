@@ -1,0 +1,91 @@
+"""The picture of a model: a box for each stream and step, and an arrow for each way between."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import pandas as pd
+
+from clearsim.io.diagrams import Arrow, Box, laid_out
+from clearsim.io.summary import Diagram, Section, Summary, counted
+from clearsim.scenarios.staffing.model.site import Site
+from clearsim.scenarios.staffing.report.words import minutes_text, rounded
+from clearsim.sim.drawing.network import Step
+
+LEGEND = (
+    "Work arrives at the rounded boxes and follows the arrows. A percentage is the share of the "
+    "items that go that way, and an arrow without one takes them all."
+)
+
+
+class Marks(NamedTuple):
+    """What a run adds to a step's box."""
+
+    lines: Sequence[str] = ()
+    kind: str = ""
+
+
+def drawn(site: Site) -> Summary:
+    """Give the page of `clearsim draw`."""
+    model = site.model
+    sizes = (("stream", model.streams), ("step", model.steps), ("station", model.stations))
+    parts = [counted(len(it), noun) for noun, it in (*sizes, ("resource", model.resources)) if it]
+    rows = [
+        (name, "station", ", ".join(it.name for it in site.floor.pools if at in it.stations))
+        for at, name in enumerate(model.stations)
+    ]
+    for it in site.resources:
+        least = f"{it.least:,} to " if it.least < it.most else ""
+        rows.append((it.name, "resource", least + counted(it.most, "unit")))
+    sections = [Section("The steps", LEGEND, diagram=diagram(site))]
+    if rows:
+        table = pd.DataFrame(rows, columns=["name", "kind", "staff or units"])
+        sections.append(Section("Stations and resources", table=table))
+    return Summary(f"The model has {', '.join(parts[:-1])} and {parts[-1]}.", sections)
+
+
+def diagram(site: Site, loads: Mapping[str, float] = {}, marks: Sequence[Marks] = ()) -> Diagram:
+    """`loads` is by station and resource, and `marks` by step."""
+    first = len(site.streams)
+    boxes = [Box([stream.name], "stream") for stream in site.streams]
+    arrows = [Arrow(at, first + stream.first_step) for at, stream in enumerate(site.streams)]
+    for at, step in enumerate(site.network.steps):
+        lines, added = [step.name, *_lines(site, step, loads)], marks[at] if marks else Marks()
+        for to, share in step.onward:
+            label = f"{100 * share:.3g}%" if share < 1 else ""
+            if to == at:
+                lines.append(f"{label} do this again")
+            else:
+                arrows.append(Arrow(first + at, first + to, label))
+        kind = "step" if step.station is not None or step.take else "passing"
+        boxes.append(Box([*lines, *added.lines], f"{kind} {added.kind}"))
+    return laid_out(boxes, arrows)
+
+
+def _lines(site: Site, step: Step, loads: Mapping[str, float]) -> Iterator[str]:
+    stations, resources = list(site.model.stations), list(site.model.resources)
+
+    def needs(verb: str, names: list[str], places: Sequence[int], loaded: bool = True) -> list[str]:
+        return [
+            f"{verb} {f'{count} of ' if count > 1 else ''}{name}"
+            + (f", load {loads[name]:.0%}" if loaded and name in loads else "")
+            for name, count in Counter(names[at] for at in places).items()
+        ]
+
+    if step.join:
+        yield "joins all parts"
+    is_lent = step.station is None and step.take == step.release
+    yield from needs("uses" if is_lent else "takes", resources, step.take)
+    yield from needs("at", stations, [] if step.station is None else [step.station])
+    yield from needs("with", stations, step.helpers)
+    yield from needs("uses", resources, step.uses)
+    if step.seconds:
+        kind = "delay" if step.station is None and not step.take else "time"
+        yield f"{kind} {minutes_text(step.seconds.expected() / 60)}"
+    elif step.items_per_hour < float("inf"):
+        yield f"{rounded(step.items_per_hour)} an hour"
+    yield from needs("releases", resources, () if is_lent else step.release, loaded=False)
+    if step.patience_seconds:
+        yield "may give up waiting"
+    if step.deadline is not None:
+        yield f"deadline {list(site.model.deadlines)[step.deadline]}"

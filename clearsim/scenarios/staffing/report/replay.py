@@ -1,0 +1,168 @@
+"""Work over time: a day on the model's picture, the slowest batch, and the warm-up."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from clearsim.io import figures
+from clearsim.io.spellings import DAY_NAMES, clock_text
+from clearsim.io.summary import Section
+from clearsim.scenarios.staffing.model.simulated import Simulated
+from clearsim.scenarios.staffing.model.site import Site
+from clearsim.scenarios.staffing.report import flow, picture
+from clearsim.scenarios.staffing.report.words import minutes_text, time_unit
+from clearsim.scenarios.values import Evaluation
+from clearsim.sim.arrays import Ints
+from clearsim.sim.clock import DAY, MINUTE, NEVER
+from clearsim.sim.drawing.workload import NONE
+from clearsim.sim.scoring.span import ratio
+
+_MOST_ARROWS = 300  # in a report's picture; a larger one may take long, and is left to `draw`
+_FRAMES = 144  # the most in a replay
+_BAR_PIXELS = 26
+
+
+def network(run: Simulated, evaluation: Evaluation) -> Iterator[Section]:
+    """The loads and waits are those of all replications, and the replay is of `run`."""
+    site, steps = run.site, run.site.network.steps
+    if sum(len(step.onward) for step in steps) > _MOST_ARROWS:
+        return
+    waits, waiting = ratio(*evaluation.tallies["steps"]), flow.blame(evaluation)[0]
+    replay, marks = _replay(run), []
+    for at, step in enumerate(steps):
+        places = [*(len(site.model.stations) + it for it in (*step.take, *step.uses)), step.station]
+        lines = [f"wait {minutes_text(waits[at])}"] if places != [None] else []
+        kind = "bottleneck" if waits[at] and int(waiting.argmax()) in places else ""
+        if replay and (lines or step.seconds):
+            most = (replay[it][at].max() for it in ("waiting", "busy"))
+            lines, kind = [*lines, "{} waiting, {} in progress".format(*most)], f"{kind} replayed"
+        marks.append(picture.Marks(lines, kind))
+    diagram = picture.diagram(site, flow.loads(site, evaluation), marks)
+    text = (
+        f"{picture.LEGEND} A load is the share of their time for which the staff or the units are "
+        "busy, and a wait is the mean from reaching a step to its start."
+    )
+    if any("bottleneck" in it.kind for it in marks):
+        text += " The steps at the bottleneck are red."
+    if shown := [at for at, it in enumerate(marks) if "replayed" in it.kind]:
+        diagram["replay"] = replay | {it: replay[it][shown] for it in ("waiting", "busy")}
+        text += " One simulated day plays in the last line of each box: press Play, or drag."
+    yield Section("Where work waits", text, diagram=diagram)
+
+
+def _replay(run: Simulated) -> dict[str, Any]:
+    """Count each step's tasks through the day with the most arrivals, while it has any work."""
+    workload, schedule, arrival = run.workload, run.schedule, run.workload.arrival
+    if not run.path.counted.any():
+        return {}
+    day = int(np.bincount(arrival[run.path.counted] // DAY).argmax()) * DAY
+    is_present = (arrival < day + DAY) & (run.lateness.finish >= day)
+    first = max(arrival[is_present].min(), day) // MINUTE
+    last = min(run.lateness.finish[is_present].max(), day + DAY - 1) // MINUTE
+    times = np.arange(first, last + 1, (last - first) // _FRAMES + 1) * MINUTE
+    steps, reached = len(run.site.network.steps), schedule.reached(workload)
+    cell = workload.step.astype(np.int64) * (len(times) + 1)
+
+    def passed(moments: Ints) -> Ints:
+        counts = np.bincount(cell + np.searchsorted(times, moments), None, steps * (len(times) + 1))
+        return counts.reshape(steps, -1).cumsum(axis=1)[:, :-1]
+
+    ended = schedule.finish
+    if schedule.left is not None:  # a batch that leaves abandons its tasks
+        left = np.maximum(schedule.left[workload.batch], schedule.start)
+        ended = np.where(ended == NEVER, left, ended)
+    waiting = passed(reached) - passed(np.maximum(run.wait_ends(), reached))
+    busy = passed(schedule.start) - passed(ended)
+    return {
+        "times": [_moment(time) for time in times.tolist()],
+        "first": int((waiting + busy).sum(axis=0).argmax()),
+        "waiting": waiting,
+        "busy": busy,
+    }
+
+
+def _moment(time: int) -> str:
+    return f"{DAY_NAMES[time // DAY % 7].title()} {clock_text(time % DAY // MINUTE * MINUTE)}"
+
+
+def slowest(run: Simulated) -> Iterator[Section]:
+    """Show the critical path of the completed batch that stayed longest."""
+    workload, schedule = run.workload, run.schedule
+    is_done = run.staying(run.path.counted) & (run.departure != NEVER)
+    stays = np.where(is_done, run.departure - workload.arrival, 0)
+    if not stays.any():
+        return
+    batch = int(stays.argmax())
+    tasks = np.arange(*workload.first_task[batch : batch + 2])
+    path = [int(tasks[schedule.finish[tasks] == run.departure[batch]][-1])]
+    parents, arrival = schedule.released_by(workload), int(workload.arrival[batch])
+    while parents[path[0]] != NONE:
+        path.insert(0, int(parents[path[0]]))
+    ready, start, finish = (
+        schedule.ready(workload)[path],
+        schedule.start[path],
+        schedule.finish[path],
+    )
+    reached = np.append(arrival, finish[:-1])
+    phases = {
+        "waiting for a resource": (reached, ready, "#c23b4b"),
+        "waiting in the queue": (ready, start, "#e07b1a"),
+        "in progress": (start, finish, "#1f5fa8"),
+    }
+    names = [run.site.network.steps[at].name for at in workload.step[path]]
+    unit, minutes = time_unit(stays[batch] / MINUTE)
+    bars = [
+        {"type": "bar", "orientation": "h", "name": phase, "y": names, "marker": {"color": color}}
+        | {"base": (began - arrival) / MINUTE / minutes, "x": (ended - began) / MINUTE / minutes}
+        for phase, (began, ended, color) in phases.items()
+        if (ended > began).any()
+    ]
+    waits = pd.Series((start - reached) / MINUTE).groupby(names).sum()
+    period = "run" if run.site.model.days else "week"
+    text = (
+        f"In one simulated {period}, the slowest arrival came from "
+        f"{run.site.streams[workload.stream[batch]].name} on {_moment(arrival)}, and stayed for "
+        f"{minutes_text(stays[batch] / MINUTE, in_full=True)}."
+    )
+    if waits.any():
+        where = f", longest at {waits.idxmax()}" if len(waits) > 1 else ""
+        text += f" It waited for {minutes_text(waits.sum(), in_full=True)} of that{where}."
+    figure = figures.figure(
+        bars,
+        f"{unit} since it arrived",
+        yaxis={"type": "category", "autorange": "reversed"},
+        barmode="overlay",
+        showlegend=True,
+        height=150 + _BAR_PIXELS * len(waits),
+        margin={"b": 90},
+    )
+    if len(path) > 1 or len(bars) > 1:
+        yield Section("The slowest batch", text, figure=figure)
+
+
+def warm_up(site: Site, evaluation: Evaluation) -> Iterator[Section]:
+    """Plot the mean work in progress from the empty start on, as Welch does."""
+    if "warm_up" not in evaluation.tallies:
+        return
+    minutes, level = evaluation.tallies["warm_up"]
+    if not level.any():
+        return
+    unit, length = time_unit(float(np.ptp(minutes)) / 4)
+    figure = figures.lines(
+        minutes / length,
+        {"number in the system": level.round(3)},
+        f"{unit} from the start of the measured time",
+        "number in the system",
+    )
+    shaded = {"type": "rect", "x0": minutes[0] / length, "x1": 0, "yref": "paper", "y0": 0, "y1": 1}
+    figure["layout"]["shapes"] = [shaded | {"fillcolor": "#68727d33", "line": {"width": 0}}]
+    figure["layout"]["yaxis"]["rangemode"] = "tozero"
+    warmed = minutes_text((site.horizon.warm_up + site.span.start) / MINUTE, in_full=True)
+    text = (
+        f"Each replication starts empty, and its first {warmed} (shaded) are left out of the "
+        "figures. If the line still climbs from cycle to cycle after that, the warm-up is too "
+        "short or the work is too much."
+    )
+    yield Section("The warm-up", text, figure=figure)
