@@ -93,7 +93,7 @@ class Staffed(RosteredScenario):
         """Set up the components of one replication, which clearsim then runs.
 
         `floor.pools[NAME]` is a salabim resource whose capacity follows the roster, and `floor.env`
-        the environment, in minutes from Monday 00:00. Arrivals should stop at `floor.end`. Draw
+        the environment, in minutes from Monday 00:00. Arrivals may stop at `floor.end`. Draw
         from `floor.generator(NAME)`. `floor.record(DEADLINE, arrived, waited, on_time)` counts an
         item, and `floor.charge(COST)` adds to the cost. Both leave out the warm-up and the time
         after the measured weeks, and `floor.is_measured()` lets your own totals do the same.
@@ -244,7 +244,7 @@ class Staffed(RosteredScenario):
     def _growth(self, floor: "OwnFloor") -> float:
         if self.model.days:
             return 0.0
-        if floor.waiting() and not self._horizon.run_out:  # a week more was not enough
+        if floor.waiting() and floor.counted != floor.span:  # a week more was not enough
             return floor.waiting()
         window = backlog.window(floor.span.end, self.model.warm_up == "auto")
         return sum(queue.growth(floor.span.end, window) for queue in floor.queues())

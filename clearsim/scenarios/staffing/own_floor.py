@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from clearsim.io.errors import unknown
+from clearsim.io.errors import InputError, unknown
 from clearsim.scenarios.staffing.model import backlog
 from clearsim.scenarios.staffing.model.horizon import Horizon
 from clearsim.scenarios.staffing.model.plans import Plan, seats
@@ -28,7 +28,7 @@ class OwnFloor:
     Attributes:
         env: The salabim environment, which is the default one while the replication runs.
         pools: A salabim resource for each pool, whose capacity is its workers at work.
-        end: When arrivals should stop. It includes any warm-up, and the time for which arrivals go
+        end: When arrivals may stop. It includes any warm-up, and the time for which arrivals go
             on after the measured weeks. The run lasts a week or more longer, or until it is empty.
     """
 
@@ -80,6 +80,8 @@ class OwnFloor:
         """
         if deadline not in self._deadlines:
             raise KeyError(unknown("deadline", deadline, self._deadlines))
+        if arrived > self.end:
+            self._note_endless_arrivals()
         at, given = self._deadlines[deadline]
         if on_time is None:
             within = getattr(given, "within", None)
@@ -90,6 +92,14 @@ class OwnFloor:
             on_time = within is None or waited * MINUTE <= within + 1
         wait = np.nan if waited is None else waited
         self.records.append((at, arrived, wait, not on_time, self.env.now()))
+
+    def _note_endless_arrivals(self) -> None:
+        """What happens after the measured weeks is then no longer their work being finished."""
+        if self._staff.model.days:
+            raise InputError(
+                "the process has arrivals after floor.end. In a run of days, they must stop there."
+            )
+        self.counted = self.span
 
     def is_measured(self) -> bool:
         """Say whether the measured weeks are running. Count your own totals only then."""

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import EXPERIMENTS, agrees, cli, write
+from support import ALWAYS, EXPERIMENTS, agrees, cli, write
 
 import clearsim
 from clearsim.testing import check_scenario
@@ -167,6 +167,21 @@ def test_components_that_wait_for_ever_are_freed():
     gc.collect()
     environment = sys.modules["clearsim.scenarios.staffing.own_environment"].Environment
     assert sum(issubclass(type(it), environment) for it in gc.get_objects()) <= 1
+
+
+def test_arrivals_that_never_stop_count_only_within_the_run():
+    endless = "        salabim.ComponentGenerator(Call, iat=60, at=30, floor=floor, minutes=6)"
+    own = edited(
+        (DESK[DESK.index("        chance =") :], endless),
+        ("        arrived =", "        floor.charge(1)\n        arrived ="),
+    )
+    own["plan"] = {"clerks": {"all": 1}}
+    own["model"] |= {"shifts": {"all": ALWAYS}, "pools": {"clerks": {"salary": 1}}}
+    with pytest.raises(clearsim.InputError, match=r"arrivals after floor\.end"):
+        clearsim.run(own, jobs=1)
+    result = clearsim.run(own, overrides={"model.days": None}, jobs=1)
+    assert agrees(result, "process_cost", 52 * 168, doubt=52)
+    assert agrees(result, "backlog_growth", 0)
 
 
 def test_a_mistake_in_the_process_is_shown_as_the_users_with_its_traceback():
