@@ -1,7 +1,8 @@
 """Staff and schedule deadline-driven operations by simulation.
 
 The public API is the names in `__all__` here, and in `clearsim.sim`, `clearsim.optimizers`,
-`clearsim.io`, `clearsim.scenarios` and `clearsim.testing`. Everything else may move.
+`clearsim.io`, `clearsim.scenarios`, `clearsim.staffing` and `clearsim.testing`. Everything else may
+move.
 """
 
 import random

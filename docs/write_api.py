@@ -15,7 +15,8 @@ PACKAGES = ("", ".scenarios", ".sim", ".io", ".optimizers", ".testing")
 OPENING = """# Python API
 
 Written from the docstrings by `python docs/write_api.py`. What is listed here keeps working in
-later releases. Anything else may move, even where its name has no underscore.
+later releases. Anything else may move, even where its name has no underscore. The classes of
+[`clearsim.staffing`](../python.md) keep working too.
 """
 
 

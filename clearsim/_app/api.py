@@ -13,6 +13,7 @@ from clearsim._app.experiment.document import Document, open_document
 from clearsim._app.experiment.experiment import Experiment, Sweep
 from clearsim._app.experiment.prepare import validate
 from clearsim._app.experiment.snapshot import safe_name
+from clearsim._app.experiment.typed import Typed
 from clearsim._app.progress import Progress, showing_progress
 from clearsim._app.result import Result
 from clearsim._app.results.folder import Folder
@@ -40,7 +41,8 @@ def run(
     """Run an experiment or a sweep, or resume it, and return its tables.
 
     Args:
-        experiment: The path of an experiment file, or its keys as a dict.
+        experiment: The path of an experiment file, its keys as a dict, or an `Experiment` or
+            a `Model` of `clearsim.staffing`.
         out: The result folder. Default: `results/NAME-HASH`.
         overrides: Values by dotted key, like `--set`.
         jobs: The cores to use. Default: all.
@@ -52,6 +54,8 @@ def run(
         InputError: The experiment or one of its files is at fault. A search that finds no feasible
             plan raises nothing: see `Result.status`.
     """
+    if isinstance(experiment, Typed):
+        experiment = experiment.as_experiment()
     document = open_document(experiment, overrides or {})
     return run_document(
         document, None if out is None else Path(out), jobs, scheduler, force, progress

@@ -71,7 +71,7 @@ def _service(site: Site, evaluation: Evaluation) -> Iterator[Section]:
             "y": most,
         }
         figure["data"].append(limit_marks | {"marker": look})
-    if rows:
+    if shares or metrics[list(names)].any(axis=None):
         shown = figure if any(series["worst"]) else None
         yield Section("Service levels", table=table, figure=shown, brief=True)
 

@@ -1,0 +1,69 @@
+"""Classes with which Python builds an experiment, made from the settings classes.
+
+A settings class holds values as the simulation needs them, such as a duration in ticks, so it
+cannot be written back to a file. These hold them as they were given, and a run is the same as that
+of the file or the dict with the same keys.
+"""
+
+import inspect
+import keyword
+from collections.abc import Iterator
+from typing import Any, ClassVar, get_args
+
+from pydantic import BaseModel
+
+from clearsim._app.experiment.document import open_document
+from clearsim._app.experiment.keys import Keys
+from clearsim.io.errors import InputError
+from clearsim.io.settings import RandomSeconds, Settings, parse
+
+
+class Typed(dict[str, Any]):
+    """The keys of one map of an experiment. They are checked as it is made."""
+
+    kind: ClassVar[type[BaseModel]]
+
+    def __init__(self, **keys: Any) -> None:
+        super().__init__((name.removesuffix("_"), value) for name, value in keys.items())
+        if self.kind is Keys:
+            self.setdefault("scenario", "staffing")
+        try:
+            parse(self.kind, open_document(self, {}).data)
+        except InputError as error:
+            raise InputError(error.cause, error.key, type(self).__name__) from None
+
+    def as_experiment(self) -> dict[str, Any]:
+        return self if self.kind is Keys else {"scenario": "staffing", "model": self}
+
+
+class Distribution(dict[str, Any]):
+    """A distribution's name with its parameters, which may be durations where it is of seconds."""
+
+    def __init__(self, **parameters: Any) -> None:
+        super().__init__({type(self).__name__.lower(): parameters})
+        parse(RandomSeconds | None, open_document(self, {}).data)  # type: ignore[arg-type]
+
+
+def typed(name: str, kind: type[BaseModel], module: str) -> type[Any]:
+    """Make the class for a settings class or a distribution, with its keys for completion."""
+    names = (field.alias or key for key, field in kind.model_fields.items())
+    keys = [f"{it}_" if keyword.iskeyword(it) else it for it in names]
+    parameters = [inspect.Parameter(it, inspect.Parameter.KEYWORD_ONLY, default=...) for it in keys]
+    about = {"__doc__": kind.__doc__, "__signature__": inspect.Signature(parameters)}
+    base = Typed if issubclass(kind, Settings) else Distribution
+    return type(name, (base,), about | {"__module__": module, "kind": kind})
+
+
+def settings_within(annotation: Any) -> Iterator[type[Settings]]:
+    """Give each settings class that a type holds, however deeply."""
+    if (
+        inspect.isclass(annotation)
+        and not get_args(annotation)
+        and issubclass(annotation, Settings)
+    ):
+        yield annotation
+        parts: Any = [field.annotation for field in annotation.model_fields.values()]
+    else:
+        parts = get_args(annotation)
+    for part in parts:
+        yield from settings_within(part)

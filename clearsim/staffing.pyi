@@ -1,0 +1,928 @@
+# Written from the settings' models by `python docs/write_reference.py`.
+
+from collections.abc import Callable, Mapping, Sequence
+from datetime import date, time
+from os import PathLike
+from typing import Any, Literal
+
+class Distribution(dict[str, Any]): ...
+
+class Arrivals(dict[str, Any]):
+    def __init__(
+        self,
+        *,
+        start: str | time,
+        end: str | time,
+        days: str | Sequence[str],
+        batches: float,
+    ) -> None:
+        """A window in which batches arrive, uniformly in time.
+
+        Args:
+            start: When it starts.
+            end: If this is not after `start`, it runs past midnight.
+            days: The days on which it starts.
+            batches: The mean of their Poisson number.
+        """
+
+class Break(dict[str, Any]):
+    def __init__(
+        self,
+        *,
+        start: str | time,
+        end: str | time,
+        slots: int = ...,
+    ) -> None:
+        """A break in a shift.
+
+        Args:
+            start: When it starts.
+            end: If this is not after `start`, it runs past midnight.
+            slots: The turns in which it is taken: seat k of a pool and shift begins it k mod
+                `slots` lengths later.
+        """
+
+class Breakdowns(dict[str, Any]):
+    def __init__(
+        self,
+        *,
+        up_minutes: float | Distribution,
+        down_minutes: float | Distribution,
+    ) -> None:
+        """The whole station stops, by the clock. Its tasks go back to the front of the queue.
+
+        Args:
+            up_minutes: From a repair to the next breakdown.
+            down_minutes: From a breakdown to its repair.
+        """
+
+class Constant(Distribution):
+    def __init__(
+        self,
+        *,
+        value: float | str,
+    ) -> None:
+        """Always `value`. A bare number means the same.
+        """
+
+class Dates(dict[str, Any]):
+    def __init__(
+        self,
+        *,
+        from_: str | date,
+        to: str | date,
+    ) -> None:
+        """One date is short for both ends.
+
+        Args:
+            from_: The first date on which the shift starts.
+            to: The last.
+        """
+
+class Deadline(dict[str, Any]):
+    def __init__(
+        self,
+        *,
+        service_level: OnTimeShare | float | Sequence[OnTimeShare | float] = ...,
+        per: str | None = ...,
+        tolerance: float | None = ...,
+        may_close: bool = ...,
+        within: str | None = ...,
+        by: str | time | None = ...,
+        measured_at: Literal["finish", "start"] = ...,
+        costed: bool = ...,
+        max_late: float | None = ...,
+        hours: Window | Sequence[Window] = ...,
+        early_leavers: Literal["late", "ignored"] = ...,
+        cutoff: str | time | None = ...,
+    ) -> None:
+        """Give `within` or `by`.
+
+        Args:
+            service_level: The least share of items that are on time in the long run, over all
+                replications. Each of a list is a limit of its own.
+            per: The service level holds in each such interval of the week, by the batch's arrival.
+            tolerance: How far under its target the lower end of a service level's confidence
+                interval may lie. Default: a twentieth of the late share that the target allows.
+            may_close: Whether a search may leave some arrivals with nobody on duty who could serve
+                them in time.
+            within: Due this long after the batch's arrival.
+            by: Due at the first such time of day from the batch's arrival on.
+            measured_at: Of the step that names the deadline.
+            costed: Whether late items cost float and fraud.
+            max_late: The share of items that may be late in a year, or in a dated or one-off run.
+            hours: `within` counts only time inside these windows, and `by` falls only on their
+                days.
+            early_leavers: With `ignored`, a batch that leaves before its deadline does not count at
+                all.
+            cutoff: With `by`: a batch that arrives after this time of day is due on the next day.
+        """
+
+class Effort(dict[str, Any]):
+    def __init__(
+        self,
+        *,
+        screen: int | None = ...,
+        decide: int | None = ...,
+        race: int | None = ...,
+    ) -> None:
+        """How many replications a search takes. Default: sized to the model.
+
+        Args:
+            screen: For the first look at a plan.
+            decide: For a plan that may beat the best.
+            race: The most for plans that are still too close to call. The verdict takes up to four
+                times as many new ones.
+        """
+
+class Empirical(Distribution):
+    def __init__(
+        self,
+        *,
+        values: Sequence[float | str],
+        weights: Sequence[float | str] | None = ...,
+    ) -> None:
+        """One of `values`, each as likely as its entry in `weights` (default: equally).
+        """
+
+class Experiment(dict[str, Any]):
+    def __init__(
+        self,
+        *,
+        scenario: str = ...,
+        model: Model = ...,
+        name: str = ...,
+        description: str = ...,
+        extends: str | None = ...,
+        seed: int = ...,
+        plan: Any = ...,
+        optimize: Optimize | None = ...,
+        at_most: Mapping[str, float] = ...,
+        replications: Replications | float | None = ...,
+        engine: Literal["compiled", "salabim"] = ...,
+        trace: bool = ...,
+        bounds: str | Sequence[str] = ...,
+        sweep: Mapping[str, Any] | None = ...,
+        responses: str | Sequence[str] = ...,
+    ) -> None:
+        """An experiment file.
+
+        Args:
+            scenario: `staffing`, `debuffing`, `sort_tree`, `electre`, `dea`, or your own, named as
+                `file.py:Class`, `module:Class` or an entry point.
+            model: The scenario's settings.
+            name: Default: the file's name.
+            description: The question that it answers, for the report.
+            extends: A file whose keys this one overrides: maps merge, lists replace, `null` clears.
+            seed: Runs with the same seed share their random numbers.
+            plan: The decision to evaluate; with `optimize`, where to start.
+            optimize: Default: evaluate `plan`.
+            at_most: Limits on metrics' means, for a given plan as for a search.
+            replications: For the reported figures. Default: as many as they need, and as settle a
+                given plan's limits.
+            engine: Both give the same numbers.
+            trace: Write every task's times to `trace.parquet`.
+            bounds: For staffing: any of `simulated`, `load` and `sequenced`.
+            sweep: Dotted keys and their values; every combination is a run.
+            responses: The metrics that a sweep analyses, which may include
+                `service_level.DEADLINE`. Default: the objective and each limit's figure.
+        """
+
+class Exponential(Distribution):
+    def __init__(
+        self,
+        *,
+        mean: float | str,
+    ) -> None:
+        """Given by its `mean`.
+        """
+
+class ForecastError(dict[str, Any]):
+    def __init__(
+        self,
+        *,
+        level: float = ...,
+        week: float = ...,
+        day: float = ...,
+        interval: float = ...,
+        work: float = ...,
+    ) -> None:
+        """How far real demand may be from its mean, as the coefficients of variation of independent
+        gamma factors. A number is short for `level`.
+
+        Args:
+            level: Of the volume, drawn once a replication: 0.1 if the whole forecast may well be
+                10% off.
+            week: Of the volume, drawn once a week.
+            day: Of the volume, drawn once a day.
+            interval: Of the volume, drawn for each row of a forecast or each hour of an arrival
+                window.
+            work: Of the work times, drawn once a day.
+        """
+
+class Gamma(Distribution):
+    def __init__(
+        self,
+        *,
+        shape: float | str | None = ...,
+        scale: float | str | None = ...,
+        mean: float | str | None = ...,
+        sd: float | str | None = ...,
+    ) -> None:
+        """Given by `shape` and `scale`, or by `mean` and `sd`.
+        """
+
+class Load(dict[str, Any]):
+    def __init__(
+        self,
+        *,
+        up_to: int | None = ...,
+        wait: str = ...,
+        at: str | time | Sequence[str | time] = ...,
+    ) -> None:
+        """A worker takes several tasks at once, for the work of the first.
+
+        Args:
+            up_to: The most tasks. A full load starts at once. Default: no limit.
+            wait: A smaller load starts when its oldest task has waited this long.
+            at: The only times of day at which a load starts. Default: any.
+        """
+
+class Lognormal(Distribution):
+    def __init__(
+        self,
+        *,
+        mean: float | str,
+        sd: float | str,
+    ) -> None:
+        """Given by the `mean` and `sd` of the values themselves, not of their logarithm.
+        """
+
+class LongRunShare(dict[str, Any]):
+    def __init__(
+        self,
+        *,
+        share: float,
+        per: str | None = ...,
+    ) -> None:
+        """A long-run share.
+
+        Args:
+            share: A number alone is short for this.
+            per: It holds in each such interval. Default: over all of them together.
+        """
+
+class Model(dict[str, Any]):
+    def __init__(
+        self,
+        *,
+        shifts: Mapping[str, Shift | Window | Sequence[Window]] = ...,
+        shift_patterns: Mapping[str, ShiftPattern] = ...,
+        shift_shares: ShiftShare | Sequence[ShiftShare] = ...,
+        pools: Mapping[str, Pool] = ...,
+        deadlines: Mapping[str, Deadline] = ...,
+        headcount: int | None = ...,
+        weeks: int | None = ...,
+        days: int | None = ...,
+        start_date: str | date | None = ...,
+        holidays: str | date | Sequence[str | date] = ...,
+        warm_up: int | Literal["auto"] = ...,
+        words: Words = ...,
+        stations: Mapping[str, Station] = ...,
+        resources: Mapping[str, Resource | float] = ...,
+        steps: Mapping[str, Step],
+        streams: Mapping[str, Stream],
+        special_days: Mapping[str, float] = ...,
+        year: int = ...,
+        float_penalty: float = ...,
+        clear_by_week_end: bool = ...,
+        at_shift_end: Literal["handover", "finish", "stay"] = ...,
+        discipline: str | Callable[..., Any] | Sequence[str | Callable[..., Any]] = ...,
+        move_rule: str | Callable[..., Any] | Sequence[str | Callable[..., Any]] = ...,
+        randomness: Randomness = ...,
+        sensitivity: Sensitivity | None = ...,
+    ) -> None:
+        """A network of steps at stations, fed by streams and staffed by pools on shifts.
+
+        Args:
+            shifts: By name.
+            shift_patterns: By name. Their shifts follow those of `shifts`.
+            shift_shares: Limits on the share of all workers that several patterns have together.
+            pools: By name. Among idle workers with `stations`, those with fewer go first, then this
+                order.
+            deadlines: By name.
+            headcount: Fixes the total of workers.
+            weeks: The length of a replication. Default: 4 after a `history`, the weeks that the
+                tables span, or else 52.
+            days: In place of `weeks`, for a one-off run: it starts empty on a Monday at 00:00, and
+                arrivals stop after this many days.
+            start_date: The date of the first Monday. Default: the Monday after a `history`, or else
+                that of the first log's or forecast's week.
+            holidays: Dates on which no shift or arrival window starts, and no deadline's `hours`
+                run.
+            warm_up: How many of the first weeks are left out of the figures. With `auto`, all
+                `weeks` are measured, after as much further time as the model needs to reach its
+                steady state.
+            words: Default: worker and item.
+            stations: By name.
+            resources: By name.
+            steps: By name.
+            streams: By name.
+            special_days: By date: a factor on that day's arrivals. Those in a `history` stay out of
+                its fit.
+            year: The year of the streams' trends in which a replication starts.
+            float_penalty: The cost of each unit of value that misses a costed deadline.
+            clear_by_week_end: Whether each batch must be done by the Sunday midnight after it
+                arrives.
+            at_shift_end: Put the task back at the front of its queue, or complete it. With `stay`,
+                a shift that ends while no other is on duty also stays until the floor is empty or
+                the next shift starts.
+            discipline: `fifo`, `earliest_deadline`, `highest_risk`, `late_first` or
+                `file.py:function`. From a list, the search chooses.
+            move_rule: For cross-trained workers: `until_empty`, `most_work`, `earliest_deadline`,
+                `highest_risk`, `longest_wait` or `file.py:function`. From a list, the search
+                chooses.
+            randomness: Default: all of it.
+            sensitivity: Default: not studied.
+        """
+
+class Normal(Distribution):
+    def __init__(
+        self,
+        *,
+        mean: float | str,
+        sd: float | str,
+    ) -> None:
+        """Given by `mean` and `sd`. A draw below 0 becomes 0.
+        """
+
+class OnDuty(dict[str, Any]):
+    def __init__(
+        self,
+        *,
+        workers: int,
+        hours: Window | Sequence[Window] = ...,
+    ) -> None:
+        """A number is short for `workers`.
+
+        Args:
+            workers: The fewest at work, and not on a break.
+            hours: Default: whenever one of the pool's shifts could be at work.
+        """
+
+class OnTimeShare(dict[str, Any]):
+    def __init__(
+        self,
+        *,
+        share: float,
+        per: str | None = ...,
+        chance: float | None = ...,
+    ) -> None:
+        """A share of items that are on time.
+
+        Args:
+            share: A number alone is short for this.
+            per: It holds in each such interval. Default: over all of them together.
+            chance: The level over one replication's weeks reaches the share with at least this
+                chance. Default: the limit is on the expected level.
+        """
+
+class Optimize(dict[str, Any]):
+    def __init__(
+        self,
+        *,
+        optimizer: str = ...,
+        options: Mapping[str, Any] = ...,
+        minimize: str | Sequence[str] | None = ...,
+        objectives: Sequence[str | Sequence[str]] = ...,
+        at_most: Mapping[str, float] = ...,
+        reliability: float = ...,
+        patience: int = ...,
+        max_trials: int | None = ...,
+        budget: Effort | None = ...,
+        time_limit: str | None = ...,
+    ) -> None:
+        """Search for the best plan.
+
+        Args:
+            optimizer: `auto`, `scatter`, `tpe`, `cmaes`, `random`, `mip`, or an Optuna sampler
+                named as `file.py:Class`, `module:Class` or an entry point.
+            options: The sampler's arguments.
+            minimize: A metric, or a list of them to add up. Default: `total_cost`.
+            objectives: Two or more metrics, or lists to add up, for a Pareto front.
+            at_most: Limits on metrics' means, beside those of the experiment's own `at_most`.
+            reliability: The least share of years in which the plan keeps `max_late` and the like;
+                for a dated or one-off run, or a plug-in, the share of replications. It is shown
+                with 95% confidence.
+            patience: Stop after this many plans in a row bring no improvement.
+            max_trials: The most plans to try.
+            budget: For a slow model.
+            time_limit: For the search and its verdict, or for an exact solve. A bare number is
+                seconds.
+        """
+
+class Pause(dict[str, Any]):
+    def __init__(
+        self,
+        *,
+        after: str,
+        length: str,
+        slots: int = ...,
+    ) -> None:
+        """A break in a pattern's shifts.
+
+        Args:
+            after: From the shift's start.
+            length: How long it lasts. It is paid.
+            slots: The turns in which it is taken: seat k of a pool and shift begins it k mod
+                `slots` lengths later.
+        """
+
+class Pool(dict[str, Any]):
+    def __init__(
+        self,
+        *,
+        salary: float | None = ...,
+        hourly_wage: float | None = ...,
+        overtime_wage: float | None = ...,
+        absence: float = ...,
+        shifts: str | Sequence[str] | None = ...,
+        fixed: Mapping[str, int] | TableFile | str | PathLike[str] = ...,
+        min_workers: int = ...,
+        max_workers: int | None = ...,
+        min_on_duty: OnDuty | float | Sequence[OnDuty | float] = ...,
+        max_occupancy: LongRunShare | float | Sequence[LongRunShare | float] = ...,
+        stations: str | Sequence[str] = ...,
+        skills: Mapping[str, Skill] = ...,
+        concurrency: int = ...,
+        speed: float | Distribution = ...,
+        secondary_speed: float = ...,
+        fatigue: float = ...,
+        move_rule: str | Callable[..., Any] | None = ...,
+        walk: str = ...,
+    ) -> None:
+        """A kind of worker.
+
+        Args:
+            salary: One worker on one shift for a year.
+            hourly_wage: In place of `salary`: paid for the shift's hours, with its breaks, 52 weeks
+                a year.
+            overtime_wage: For each hour worked past the end of a shift. Default: the ordinary pay
+                for an hour.
+            absence: The chance that a worker misses one window of the shift.
+            shifts: The shifts or patterns on which the pool may work. Default: all.
+            fixed: By shift: workers whom no search changes. It may be a table with `shift` and
+                `workers`, or any table that `plan` takes, of which this pool's cells are fixed.
+            min_workers: The fewest on each of its shifts.
+            max_workers: The most on each shift.
+            min_on_duty: The fewest at work at any time, whatever their shifts. Absence is not
+                counted.
+            max_occupancy: The most of its time on duty that the pool is busy, in the long run.
+            stations: Where they can work. The first is their own.
+            skills: In place of `stations`, by station.
+            concurrency: The tasks that one worker does at once, each at full speed.
+            speed: Multiplies the rate; drawn once for each worker. At least 0.05.
+            secondary_speed: Multiplies the rate at every station but the first.
+            fatigue: The share of speed lost with each hour on duty, as of a task's start.
+            move_rule: In place of the model's.
+            walk: The time to get from one station to another.
+        """
+
+class Randomness(dict[str, Any]):
+    def __init__(
+        self,
+        *,
+        volume: bool = ...,
+        value: bool = ...,
+    ) -> None:
+        """Set one to false to replace it with its mean.
+
+        Args:
+            volume: False: evenly spaced batches, and mean sizes and shares.
+            value: False: every day has the mean item value.
+        """
+
+class Replications(dict[str, Any]):
+    def __init__(
+        self,
+        *,
+        precision: float | None = ...,
+        metric: str | None = ...,
+        min: int = ...,
+        max: int = ...,
+    ) -> None:
+        """A number, or a precision to reach.
+
+        Args:
+            precision: Go on until the 95% interval's half-width is within this share of the mean.
+            metric: The metric that must be that precise. Default: `total_cost`.
+            min: The fewest. With fewer than 40, a bad replication that comes once in ten may not be
+                seen.
+            max: The most.
+        """
+
+class Resource(dict[str, Any]):
+    def __init__(
+        self,
+        *,
+        count: int | None = ...,
+        yearly_cost: float = ...,
+        max_count: int | None = ...,
+        min_count: int | None = ...,
+        queue_limit: int | None = ...,
+    ) -> None:
+        """Things that are counted and have no shifts: beds, lines, slots, forklifts.
+
+        Args:
+            count: How many there are. A number alone is short for this.
+            yearly_cost: Of one.
+            max_count: With this, a search chooses the count.
+            min_count: The fewest that it may choose. Default: 1.
+            queue_limit: A batch that would have to wait to `take` one, and finds this many waiting,
+                is turned away.
+        """
+
+class Retry(dict[str, Any]):
+    def __init__(
+        self,
+        *,
+        share: float,
+        after_seconds: float | str | Distribution,
+        times: int = ...,
+    ) -> None:
+        """A batch that leaves or is turned away may come back. Each attempt counts as an arrival.
+
+        Args:
+            share: The chance that it does.
+            after_seconds: The time until then.
+            times: The most often that it does.
+        """
+
+class Sensitivity(dict[str, Any]):
+    def __init__(
+        self,
+        *,
+        cells: bool = ...,
+        misplaced: float = ...,
+    ) -> None:
+        """What it costs not to follow the plan exactly.
+
+        Args:
+            cells: Price one worker more, and one fewer, in each pool and shift.
+            misplaced: Find how many extra workers make up for this share being in a wrong pool or
+                shift.
+        """
+
+class Shift(dict[str, Any]):
+    def __init__(
+        self,
+        *,
+        windows: Window | Sequence[Window] = ...,
+        breaks: Break | Sequence[Break] = ...,
+        dates: Dates | str | date | None = ...,
+        premium: float = ...,
+        days: str | Sequence[str] = ...,
+        start: str | time = ...,
+        end: str | time = ...,
+    ) -> None:
+        """`days`, `start` and `end`, or a list of such windows, are short for `windows`.
+
+        Args:
+            windows: Windows that touch are one stretch of duty.
+            breaks: `at_shift_end` applies as a break begins.
+            dates: It starts only on these dates, and is paid only for them. Default: in every week.
+            premium: The share that this shift adds to salaries and hourly wages.
+        """
+
+class ShiftPattern(dict[str, Any]):
+    def __init__(
+        self,
+        *,
+        days: str | Sequence[str] | Sequence[str | Sequence[str]],
+        starts: Starts | str,
+        length: str,
+        breaks: Pause | Sequence[Pause] = ...,
+        dates: Dates | str | date | None = ...,
+        premium: float = ...,
+        max_share: float = ...,
+    ) -> None:
+        """Makes a shift for each choice of days and start, named like `full_mon-fri_0730`.
+
+        Args:
+            days: Each entry is one choice of the days on which the shift starts.
+            starts: The choices of start.
+            length: With the breaks. At most 24 hours.
+            breaks: Default: none.
+            dates: Its shifts start only on these dates, and are paid only for them. Default: in
+                every week.
+            premium: The share that these shifts add to salaries and hourly wages.
+            max_share: The largest share of all workers that may be on these shifts.
+        """
+
+class ShiftShare(dict[str, Any]):
+    def __init__(
+        self,
+        *,
+        patterns: str | Sequence[str],
+        max_share: float,
+    ) -> None:
+        """A limit on several patterns together.
+
+        Args:
+            patterns: Their names. A single shift may be named too.
+            max_share: The largest share of all workers that may be on them.
+        """
+
+class Skill(dict[str, Any]):
+    def __init__(
+        self,
+        *,
+        rank: int = ...,
+        after: str = ...,
+        speed: float = ...,
+    ) -> None:
+        """How a pool serves one station.
+
+        Args:
+            rank: A task goes to the idle worker who ranks its station lowest, and of those to the
+                longest idle. A free worker takes from the lowest rank that has work.
+            after: A worker may take a task only once it has waited this long.
+            speed: Multiplies the rate.
+        """
+
+class Starts(dict[str, Any]):
+    def __init__(
+        self,
+        *,
+        from_: str | time,
+        to: str | time,
+        every: str = ...,
+    ) -> None:
+        """The times of day at which a pattern's shifts may start. One time is short for both ends.
+
+        Args:
+            from_: The earliest.
+            to: The latest. If this is before `from`, the starts run past midnight.
+            every: The step between them, in whole minutes.
+        """
+
+class Station(dict[str, Any]):
+    def __init__(
+        self,
+        *,
+        items_per_hour: float | None = ...,
+        time_factor: float | Distribution = ...,
+        discipline: str | Callable[..., Any] | None = ...,
+        machines: int | None = ...,
+        breakdowns: Breakdowns | None = ...,
+        waiting_cost: float = ...,
+        queue_limit: int | None = ...,
+        preempt: bool = ...,
+        load: Load | None = ...,
+    ) -> None:
+        """A place of work, with one queue.
+
+        Args:
+            items_per_hour: One worker's rate. It is needed only if some task here has no time of
+                its own.
+            time_factor: Multiplies each task's time, where that comes from the rate or from a
+                forecast. A forecast gives only the mean, so there the default is `{exponential:
+                {mean: 1}}`.
+            discipline: In place of the model's.
+            machines: The most workers that can be busy at once.
+            breakdowns: Default: none.
+            waiting_cost: For each hour that an item waits in its queue.
+            queue_limit: A batch that would have to wait, and finds this many waiting, is turned
+                away.
+            preempt: A task that finds nobody free interrupts the task with the highest `priority`
+                number above its own, of equals the latest to start. That one is put back with its
+                remaining work.
+            load: Default: one task at a time.
+        """
+
+class Step(dict[str, Any]):
+    def __init__(
+        self,
+        *,
+        station: str | None = ...,
+        work_seconds: float | str | Distribution | None = ...,
+        delay_seconds: float | str | Distribution | None = ...,
+        join: bool = ...,
+        passes: float | Mapping[str, Any] = ...,
+        deadline: str | None = ...,
+        then: str | Sequence[str] = ...,
+        split: Mapping[str, float] = ...,
+        wrap_up_seconds: float | str | Distribution | None = ...,
+        take: str | Sequence[str] = ...,
+        release: str | Sequence[str] = ...,
+        uses: str | Sequence[str] = ...,
+        helpers: str | Sequence[str] = ...,
+        patience_seconds: float | str | Distribution | None = ...,
+    ) -> None:
+        """One thing that is done to a batch.
+
+        Args:
+            station: A step with no station takes no worker, and no time but its `delay_seconds`.
+            work_seconds: A task's work at this step, in place of the station's rate and time
+                factor.
+            delay_seconds: How long a step with no station takes.
+            join: Wait for every part of the batch that will reach this step, and then happen once.
+            passes: The mean number of times that an item goes through the station. To take it from
+                the optimum of a sort-tree experiment: `{extends: sort-tree.yaml}`, with any keys to
+                override.
+            deadline: The deadline that is measured here.
+            then: Each of these steps gets all the items.
+            split: These steps share the items by a multinomial draw. The shares add up to 1.
+            wrap_up_seconds: The same worker stays busy for this long after the task. The batch
+                moves on.
+            take: The batch first waits for one unit of each of these resources in turn, by priority
+                and then by how long it has waited. Only then does its task join the queue, or its
+                delay begin.
+            release: A unit of each goes back when this step finishes. What a batch still holds goes
+                back when it is done or leaves.
+            uses: The task starts only when a worker and a unit of each are free, and gives them
+                back at its end.
+            helpers: Stations, each of which lends a worker. The task starts when all are free, and
+                keeps them.
+            patience_seconds: The batch leaves unless this step starts within this time of reaching
+                it, its `take` included.
+        """
+
+class Stream(dict[str, Any]):
+    def __init__(
+        self,
+        *,
+        first_step: str,
+        arrivals: Arrivals | Sequence[Arrivals] = ...,
+        log: TableFile | str | PathLike[str] | None = ...,
+        forecast: TableFile | str | PathLike[str] | None = ...,
+        history: TableFile | str | PathLike[str] | None = ...,
+        columns: Mapping[str, str | Sequence[str]] = ...,
+        batch_size: float | Distribution = ...,
+        item_value: float | Distribution = ...,
+        fraud_probability: float = ...,
+        work_seconds: float | str | Distribution | None = ...,
+        item_seconds: float | str | Distribution | None = ...,
+        work_by_hour: Sequence[float] | None = ...,
+        volume_factor: float | Distribution = ...,
+        work_factor: float | Distribution = ...,
+        forecast_error: ForecastError | float | None = ...,
+        trend: float = ...,
+        season: Sequence[float] = ...,
+        backlog: int = ...,
+        patience_seconds: float | str | Distribution | None = ...,
+        lost_cost: float = ...,
+        priority: int = ...,
+        retry: Retry | None = ...,
+    ) -> None:
+        """A source of batches. Give `arrivals`, `forecast`, `history` or `log`.
+
+        Args:
+            first_step: Where its batches enter.
+            arrivals: The windows.
+            log: A row a batch: `time`, and optionally `items`, `value` (of one item) and
+                `work_seconds`.
+            forecast: A row an interval: `time` (its start), `arrivals` (the mean of a Poisson
+                number) and optionally `work_seconds` (the mean at the first step). It repeats under
+                more `weeks`.
+            history: A log or a report of counts, from which the run's weeks and their
+                `forecast_error` are forecast. Rows from `start_date` on are not used.
+            columns: For any of those tables: our name for a column, and its header. A time may have
+                two.
+            batch_size: Rounded, and at least 1.
+            item_value: Drawn once a day. A log's `value` goes before it.
+            fraud_probability: The share of a late item's value that is lost to fraud.
+            work_seconds: A batch's work at the first step, in place of the station's rate and time
+                factor.
+            item_seconds: The same for one item, drawn once a batch.
+            work_by_hour: Factors on either of those, for the 24 hours of the day in which a batch
+                may arrive.
+            volume_factor: Drawn once a day; multiplies the batches of the windows that start on it.
+            work_factor: Drawn once a day; multiplies the work and wrap-up of that day's batches, at
+                every station.
+            forecast_error: Default: as estimated from a `history`, and otherwise none.
+            trend: The yearly change in the number of batches: -0.08 for a fall of 8%.
+            season: Factors on the number of batches, for equal parts of a 52-week year.
+            backlog: Batches that are waiting at time 0.
+            patience_seconds: A batch leaves if its first task has not started within this time of
+                its arrival.
+            lost_cost: For each batch that leaves or is turned away for good.
+            priority: A station serves lower numbers first. Only one with `preempt` interrupts a
+                task.
+            retry: Default: a batch that leaves is gone for good.
+        """
+
+class TableFile(dict[str, Any]):
+    def __init__(
+        self,
+        *,
+        file: str | PathLike[str],
+        columns: Mapping[str, str | Sequence[str]] = ...,
+        sheet: str | None = ...,
+        encoding: str | None = ...,
+        delimiter: str | None = ...,
+        decimal: Literal[".", ",", "point", "comma"] | None = ...,
+        date_order: Literal["dmy", "mdy", "ymd"] | None = ...,
+        time_zone: str | None = ...,
+        total_rows: Literal["skip", "keep"] | None = ...,
+        rows: Literal["batches", "intervals"] | None = ...,
+        work_times: Literal["means", "totals"] | None = ...,
+        held_share: float | None = ...,
+    ) -> None:
+        """A path, or a map with the path under `file` and any of these settings.
+
+        Args:
+            file: CSV, TSV, xlsx or Parquet. It is unpacked if its name ends in gz, bz2, xz or zip.
+            columns: Our name for a column, and its header in the file. A time may have two: `[Date,
+                Hour]`. Several durations are added up: `work_seconds: [Talk, Hold, Wrap]`.
+            sheet: The worksheet, where several have the columns; or the file in a zip archive.
+            encoding: Such as `cp1250`. Default: what the file shows, or else Windows-1252.
+            delimiter: Default: the comma, semicolon, tab or bar that separates the headers.
+            decimal: The decimal mark. It settles `1,234`.
+            date_order: It settles `03/04/1999`.
+            time_zone: Such as `Europe/Amsterdam`: the clock that the shifts follow. Times in UTC
+                need it, and times with an offset are converted to it.
+            total_rows: What to do with a row that is labelled Total.
+            rows: Whether each row of a log is one batch, or counts the arrivals of an interval.
+            work_times: Whether a report gives the mean work time of an interval's arrivals, or
+                their total. `means` also keeps a log's work times that lie far above the others.
+            held_share: The share of calls over which a report averages its hold time: 1 for all of
+                them.
+        """
+
+class Triangular(Distribution):
+    def __init__(
+        self,
+        *,
+        low: float | str,
+        mode: float | str,
+        high: float | str,
+    ) -> None:
+        """Between `low` and `high` (or `min` and `max`), most often near `mode`.
+        """
+
+class Uniform(Distribution):
+    def __init__(
+        self,
+        *,
+        low: float | str,
+        high: float | str,
+    ) -> None:
+        """Between `low` and `high` (or `min` and `max`).
+        """
+
+class Weibull(Distribution):
+    def __init__(
+        self,
+        *,
+        shape: float | str | None = ...,
+        scale: float | str | None = ...,
+        mean: float | str | None = ...,
+        sd: float | str | None = ...,
+    ) -> None:
+        """Given by `shape` and `scale`, or by `mean` and `sd`.
+        """
+
+class Window(dict[str, Any]):
+    def __init__(
+        self,
+        *,
+        start: str | time,
+        end: str | time,
+        days: str | Sequence[str],
+    ) -> None:
+        """A part of every week.
+
+        Args:
+            start: When it starts.
+            end: If this is not after `start`, it runs past midnight.
+            days: The days on which it starts.
+        """
+
+class Word(dict[str, Any]):
+    def __init__(
+        self,
+        *,
+        one: str,
+        many: str | None = ...,
+    ) -> None:
+        """One word is short for `one`.
+
+        Args:
+            one: The singular.
+            many: The plural. Default: the singular with an s.
+        """
+
+class Words(dict[str, Any]):
+    def __init__(
+        self,
+        *,
+        worker: Word | str | None = ...,
+        item: Word | str | None = ...,
+    ) -> None:
+        """What the report and the workbook call things.
+
+        Args:
+            worker: Such as agent or nurse.
+            item: Such as call or patient.
+        """
