@@ -72,11 +72,14 @@ def types(field: dict[str, Any], definitions: dict[str, Any]) -> list[str]:
 
 def declaration(name: str, made: Any) -> Iterator[str]:
     schema, is_random = made.kind.model_json_schema(), issubclass(made, staffing.Distribution)
+    definitions = schema.get("$defs", {})
+    if "$ref" in schema:  # the class holds itself
+        schema = definitions[schema["$ref"].rpartition("/")[2]]
     keys = dict(zip(inspect.signature(made).parameters, schema["properties"].items(), strict=True))
     yield f"class {name}({'Distribution' if is_random else 'dict[str, Any]'}):"
     yield "    def __init__(\n        self,\n        *,"
     for key, (spelled, field) in keys.items():
-        union = " | ".join(dict.fromkeys(types(field, schema.get("$defs", {}))))
+        union = " | ".join(dict.fromkeys(types(field, definitions)))
         if is_random:
             union = union.replace("float", "float | str")
         if (name, key) == ("Experiment", "model"):

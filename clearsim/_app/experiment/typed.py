@@ -7,7 +7,6 @@ of the file or the dict with the same keys.
 
 import inspect
 import keyword
-from collections.abc import Iterator
 from typing import Any, ClassVar, get_args
 
 from pydantic import BaseModel
@@ -54,16 +53,13 @@ def typed(name: str, kind: type[BaseModel], module: str) -> type[Any]:
     return type(name, (base,), about | {"__module__": module, "kind": kind})
 
 
-def settings_within(annotation: Any) -> Iterator[type[Settings]]:
+def settings_within(annotation: Any) -> list[type[Settings]]:
     """Give each settings class that a type holds, however deeply."""
-    if (
-        inspect.isclass(annotation)
-        and not get_args(annotation)
-        and issubclass(annotation, Settings)
-    ):
-        yield annotation
-        parts: Any = [field.annotation for field in annotation.model_fields.values()]
-    else:
-        parts = get_args(annotation)
-    for part in parts:
-        yield from settings_within(part)
+    found, unseen = [], [annotation]
+    while unseen:
+        kind = unseen.pop()
+        unseen += get_args(kind)
+        if isinstance(kind, type) and issubclass(kind, Settings) and kind not in found:
+            found.append(kind)
+            unseen += [field.annotation for field in kind.model_fields.values()]
+    return found
