@@ -6,7 +6,7 @@ import numpy as np
 
 from clearsim.scenarios.staffing.model import costs, metrics
 from clearsim.scenarios.staffing.model.runs import Run
-from clearsim.sim.arrays import Floats, Ints
+from clearsim.sim.arrays import Flags, Floats, Ints
 from clearsim.sim.clock import DAY, HOUR, MINUTE, NEVER, WEEK
 from clearsim.sim.drawing.workload import NONE
 from clearsim.sim.scoring.lateness import late_parts
@@ -62,7 +62,7 @@ def for_charts(run: Run) -> dict[str, Floats]:
     workload = run.workload
     ready, until = run.schedule.ready(workload), run.wait_ends()
     is_queued = (ready != NEVER) & (workload.station != NONE) & run.path.counted[workload.batch]
-    waits = np.maximum(until - ready, 0) * is_queued
+    waits = np.maximum(until - ready, 0.0) * is_queued
     arrival = workload.arrival
     flow = [
         run.totals(arrival, run.path.counted),
@@ -73,21 +73,21 @@ def for_charts(run: Run) -> dict[str, Floats]:
     return {
         "flow": np.vstack(flow).T[None],
         "pools": run.occupancy,
-        "blame": _blame(run, 1.0 * waits),
-        "steps": _step_waits(run, until),
+        "blame": _blame(run, waits),
+        "steps": _step_waits(run, waits, is_queued),
     } | _warm_up(run)
 
 
-def _step_waits(run: Run, until: Ints) -> Floats:
+def _step_waits(run: Run, waits: Floats, is_queued: Flags) -> Floats:
     """Give two rows, by step: the minutes from reaching it to its start, and its tasks."""
-    workload, reached = run.workload, run.schedule.reached(run.workload)
-    is_counted = (reached != NEVER) & run.path.counted[workload.batch]
-    if run.schedule.sharing:
-        is_counted &= ~run.schedule.sharing.turned_away[workload.batch] | (
-            run.schedule.start != NEVER
-        )
-    minutes, steps = np.maximum(until - reached, 0) / MINUTE, len(workload.network.steps)
-    return np.array([np.bincount(workload.step, it * is_counted, steps) for it in (minutes, 1)])
+    workload, schedule = run.workload, run.schedule
+    if schedule.sharing:  # then a task may wait for a resource before it joins a queue
+        reached = schedule.reached(workload)
+        is_refused = schedule.sharing.turned_away[workload.batch] & (schedule.start == NEVER)
+        is_queued = (reached != NEVER) & run.path.counted[workload.batch] & ~is_refused
+        waits = np.maximum(run.wait_ends() - reached, 0.0) * is_queued
+    step, steps = workload.step.astype(np.intp), len(workload.network.steps)
+    return np.array([np.bincount(step, waits, steps) / MINUTE, np.bincount(step, is_queued, steps)])
 
 
 def _warm_up(run: Run) -> dict[str, Floats]:
