@@ -833,13 +833,14 @@ class TableFile(dict[str, Any]):
 
         Args:
             file: CSV, TSV, xlsx or Parquet. It is unpacked if its name ends in gz, bz2, xz or zip.
-            columns: Our name for a column, and its header in the file. A time may have two: `[Date,
+            columns: Maps a column's name to its header in the file. A time may have two: `[Date,
                 Hour]`. Several durations are added up: `work_seconds: [Talk, Hold, Wrap]`.
             sheet: The worksheet, where several have the columns; or the file in a zip archive.
             encoding: Such as `cp1250`. Default: what the file shows, or else Windows-1252.
             delimiter: Default: the comma, semicolon, tab or bar that separates the headers.
-            decimal: The decimal mark. It settles `1,234`.
-            date_order: It settles `03/04/1999`.
+            decimal: The decimal mark, for a file in which `1,234` is ambiguous.
+            date_order: The order of day, month and year, for a file in which `03/04/1999` is
+                ambiguous.
             time_zone: Such as `Europe/Amsterdam`: the clock that the shifts follow. Times in UTC
                 need it, and times with an offset are converted to it.
             total_rows: What to do with a row that is labelled Total.

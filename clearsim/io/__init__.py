@@ -1,4 +1,4 @@
-"""What every layer reads and says: settings, tables, errors, notes and report sections.
+"""Input and output that all layers share: settings, tables, errors, notes and report sections.
 
 The names in `__init__.pyi` are public. The modules that hold them may move.
 """

@@ -1,4 +1,4 @@
-"""What the column parsers share."""
+"""Types and helpers that the parsers of a table's columns share."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -9,23 +9,23 @@ import pyarrow.compute as pc
 
 from clearsim.sim.arrays import Ints
 
-Cell = Any  # text, or what a workbook or Parquet file typed it as; None if blank
+Cell = Any  # text, a typed value from a workbook or a Parquet file, or None if blank
 
-# What stands for no value among numbers and times. Among names, NA may be North America.
+# These mean "missing" in a column of numbers or times. In one of names, NA may be North America.
 _NO_VALUE = {"null", "na", "n/a", "#n/a", "n.a.", "none", "nan", "nat", "\\n", "-", "--", "–", "—"}
-_HEAD = 500  # rows that show how a long column is written
+_HEAD = 500  # This many rows are inspected to find the format of a long column.
 
 
 class CellError(Exception):
-    """A cell that cannot be read. The table turns its row into a place in the file."""
+    """A cell cannot be read. `Table` catches this, and adds the file and the line of the row."""
 
     def __init__(self, row: int, cause: str) -> None:
         super().__init__(row, cause)
         self.row, self.cause = row, cause
 
 
-class Packed(Sequence[Cell]):
-    """A long column that stays an Arrow array for as long as it can."""
+class ArrowColumn(Sequence[Cell]):
+    """A long column that is kept as an Arrow array, and converted to Python values on demand."""
 
     def __init__(self, array: Any) -> None:
         self.array = array
@@ -39,18 +39,18 @@ class Packed(Sequence[Cell]):
     def __iter__(self) -> Iterator[Cell]:
         return iter(list(self.array.to_pylist()))
 
-    def head(self) -> "Packed":
-        return Packed(self.array.slice(0, _HEAD))
+    def head(self) -> "ArrowColumn":
+        return ArrowColumn(self.array.slice(0, _HEAD))
 
     def all_match(self, pattern: str) -> bool:
-        """Say whether it is text, of which all that is not blank matches."""
+        """Say whether the column holds text, and every cell that is not blank matches."""
         is_text = pa.types.is_string(self.array.type) or pa.types.is_large_string(self.array.type)
         return is_text and bool(pc.all(pc.match_substring_regex(self.array, pattern)).as_py())
 
 
 def distinct(cells: Sequence[Cell]) -> tuple[list[Cell], Ints]:
-    """Give the different cells in their first order, and each row's number among them."""
-    if isinstance(cells, Packed):
+    """Return the distinct cells in order of appearance, and each row's index among them."""
+    if isinstance(cells, ArrowColumn):
         coded = cells.array.dictionary_encode(null_encoding="encode")
         return coded.dictionary.to_pylist(), coded.indices.to_numpy().astype(np.int64)
     numbers: dict[tuple[Cell, object], int] = {}  # times that are equal may differ in their zone
@@ -71,5 +71,5 @@ def parse_distinct(cells: Sequence[Cell], parse: Callable[[list[Cell]], Any]) ->
 
 
 def valued(cell: Cell) -> Cell:
-    """Give None for a word like NULL."""
+    """Return the cell, or None if it holds a word for a missing value, such as NULL."""
     return None if isinstance(cell, str) and cell.casefold() in _NO_VALUE else cell

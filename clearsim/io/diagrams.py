@@ -1,7 +1,7 @@
-"""A flow diagram, laid out from top to bottom in Sugiyama's manner, as JSON for the report.
+"""Lays out a flow diagram from top to bottom by Sugiyama's method, as JSON for the report.
 
-fast-sugiyama puts the nodes into rows, with few crossings. An arrow's label is a node of its own,
-and so is each place at which it passes a row. Arrows bend only between rows, so none meets a box.
+fast-sugiyama puts the nodes into rows, with few crossings. An arrow's label is a node, and so is
+each point where it crosses a row (a dummy node). Arrows bend only between rows, so none hits a box.
 """
 
 from collections import defaultdict
@@ -18,12 +18,17 @@ from clearsim.io.summary import Diagram
 from clearsim.sim.arrays import Floats
 
 # Lengths are in pixels.
-_LETTER, _LINE, _PADDING = 6.4, 16, 7
-_ROW_GAP, _NODE_GAP, _MARGIN, _ARROWHEAD = 12, 16, 4, 8
-_SLOPE = 0.12  # the further gap between two rows, for each pixel that an arrow moves sideways
+_LETTER_WIDTH = 6.4
+_LINE_HEIGHT = 16
+_PADDING = 7
+_ROW_GAP = 12
+_NODE_GAP = 16
+_MARGIN = 4
+_ARROWHEAD = 8
+_SLOPE = 0.12  # The gap between two rows grows by this for each pixel that an arrow moves sideways.
 _LONGEST_LINE = 40  # letters
-_SWEEPS = 40  # of moving each node toward its neighbors
-_Node = int | tuple[int, int]  # a box or a label; or the component and number of a passing place
+_SWEEPS = 40  # Each node is moved toward its neighbors this many times.
+_Node = int | tuple[int, int]  # a box's or a label's number, or a dummy node's component and number
 
 
 class Box(NamedTuple):
@@ -38,7 +43,7 @@ class Arrow(NamedTuple):
 
 
 def laid_out(boxes: Sequence[Box], arrows: Sequence[Arrow]) -> Diagram:
-    """The flow starts from the first boxes. An arrow that closes a loop points upward."""
+    """Place the boxes, starting from the first. An arrow that closes a loop points upward."""
     labels = [Box([arrow.label] if arrow.label else [], "label") for arrow in arrows]
     shown = [Box([*map(_shortened, box.lines)], box.kind) for box in (*boxes, *labels)]
     is_back = _closes_a_loop(len(boxes), arrows)
@@ -46,16 +51,16 @@ def laid_out(boxes: Sequence[Box], arrows: Sequence[Arrow]) -> Diagram:
     rows, routes = _rows_and_routes(len(boxes), ends)
     sizes: dict[_Node, tuple[float, float]] = defaultdict(lambda: (0, 0))
     sizes.update(enumerate(map(_size, shown)))
-    x = _across(rows, routes, sizes)
+    x = _x_positions(rows, routes, sizes)
     bands = _bands(rows, routes, sizes, x)
     tops = {node: (sum(bands[node]) - sizes[node][1]) / 2 for node in x}
     paths = []
     for route, ports, back in zip(routes, _ports(routes, sizes, x), is_back, strict=True):
         (first, *middle, last), (start, end) = route, ports
-        stretches = [(start, tops[first] + sizes[first][1], bands[first][1])]
-        stretches += [(x[it], *bands[it]) for it in middle if bands[it][0] < bands[it][1]]
-        stretches.append((end, bands[last][0], tops[last]))
-        paths.append(_path([(at, b, a) for at, a, b in stretches[::-1]] if back else stretches))
+        segments = [(start, tops[first] + sizes[first][1], bands[first][1])]
+        segments += [(x[it], *bands[it]) for it in middle if bands[it][0] < bands[it][1]]
+        segments.append((end, bands[last][0], tops[last]))
+        paths.append(_path([(at, b, a) for at, a, b in segments[::-1]] if back else segments))
     placed: list[dict[str, Any]] = [
         box._asdict()
         | {"x": round(x[at] - sizes[at][0] / 2), "y": round(tops[at])}
@@ -79,7 +84,9 @@ def _size(box: Box) -> tuple[float, float]:
         return 0, 0
     letters = max(len(it) + sum(east_asian_width(c) in "WF" for c in it) for it in box.lines)
     padding = 1 if box.kind == "label" else _PADDING
-    return round(_LETTER * (letters + 1) + 2 * padding), _LINE * len(box.lines) + 2 * padding
+    return round(_LETTER_WIDTH * (letters + 1) + 2 * padding), _LINE_HEIGHT * len(
+        box.lines
+    ) + 2 * padding
 
 
 def _closes_a_loop(count: int, arrows: Sequence[Arrow]) -> list[bool]:
@@ -101,7 +108,7 @@ def _closes_a_loop(count: int, arrows: Sequence[Arrow]) -> list[bool]:
 def _rows_and_routes(
     count: int, ends: Sequence[Sequence[int]]
 ) -> tuple[list[list[_Node]], list[list[_Node]]]:
-    """Give each row's nodes from the left, and each arrow's from the top.
+    """Return the nodes of each row from left to right, and those of each arrow from top to bottom.
 
     The labels are numbered after the `count` boxes.
     """
@@ -128,7 +135,7 @@ def _rows_and_routes(
     return [rows[at] for at in sorted(rows)], routes
 
 
-def _across(
+def _x_positions(
     rows: list[list[_Node]], routes: list[list[_Node]], sizes: dict[_Node, tuple[float, float]]
 ) -> dict[_Node, float]:
     """Give each node's center: near its neighbors, and clear of the others in its row."""
@@ -166,7 +173,7 @@ def _bands(
     bands, top = dict[_Node, tuple[float, float]](), float(_MARGIN)
     for row in rows:
         height = max(sizes[node][1] for node in row)
-        bottom = top + height + (2 * _ARROWHEAD if height > _LINE + _PADDING else 0)
+        bottom = top + height + (2 * _ARROWHEAD if height > _LINE_HEIGHT + _PADDING else 0)
         bands |= dict.fromkeys(row, (top, bottom))
         top = bottom + _ROW_GAP + _SLOPE * max(sideways[node] for node in row)
     return bands
@@ -186,10 +193,10 @@ def _ports(
     return ports
 
 
-def _path(stretches: list[tuple[float, float, float]]) -> str:
-    """Join upright stretches, each an x with its first and last y, by curves. It is SVG."""
-    parts = ["M{:.0f},{:.0f} V{:.0f}".format(*stretches[0])]
-    for (x, _, y), (to_x, to_y, end) in pairwise(stretches):
+def _path(segments: list[tuple[float, float, float]]) -> str:
+    """Return an SVG path that joins vertical segments, each (x, first y, last y), by curves."""
+    parts = ["M{:.0f},{:.0f} V{:.0f}".format(*segments[0])]
+    for (x, _, y), (to_x, to_y, end) in pairwise(segments):
         middle = (y + to_y) / 2
         curve = f"C{x:.0f},{middle:.0f} {to_x:.0f},{middle:.0f} {to_x:.0f},{to_y:.0f}"
         parts.append(f"{curve} V{end:.0f}")

@@ -1,7 +1,7 @@
-"""Errors that a user is shown as a message, with no traceback of ours."""
+"""Errors that are shown to the user as a message, without a traceback."""
 
 import errno
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from difflib import get_close_matches
 
 Key = tuple[str | int, ...]
@@ -10,7 +10,7 @@ DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class InputError(ValueError):
-    """Bad input. `key` is where in the experiment; `place` is the file and line, once known."""
+    """The input is wrong. `key` is the experiment's key, and `place` the file and line if known."""
 
     def __init__(self, cause: str, key: Key = (), place: str = "") -> None:
         super().__init__(cause, key, place)
@@ -21,22 +21,25 @@ class InputError(ValueError):
         return ": ".join(part for part in parts if part)
 
     def under(self, *parents: str | int) -> "InputError":
-        """The same error, seen from further up in the experiment."""
+        """Return the same error with these parent keys put in front of its key."""
         return self if self.place else InputError(self.cause, (*parents, *self.key))
 
 
 class RunError(Exception):
-    """A run that could not be completed, although its input is sound."""
+    """A run could not be completed, although its input is valid."""
+
+
+def first_few(texts: Sequence[str], most: int = 12) -> str:
+    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + more
 
 
 def listed(names: Iterable[object], most: int = 12) -> str:
-    quoted = [f'"{name}"' for name in names]
-    more = f" and {len(quoted) - most} more" if len(quoted) > most else ""
-    return ", ".join(quoted[:most]) + more
+    return first_few([f'"{name}"' for name in names], most)
 
 
 def unknown(kind: str, name: str, known: Collection[str]) -> str:
-    """The cause for a name that does not exist, with the likeliest fix."""
+    """Word the error for a name that does not exist, and suggest the closest name that does."""
     folded = {option.casefold(): option for option in known}
     if close := get_close_matches(name.casefold(), folded, n=1):
         return f'there is no {kind} "{name}". Did you mean "{folded[close[0]]}"?'
@@ -44,7 +47,7 @@ def unknown(kind: str, name: str, known: Collection[str]) -> str:
 
 
 def require(kind: str, name: str, known: Collection[str], key: Key) -> int:
-    """The position of `name` among `known`."""
+    """Return the position of `name` in `known`, or raise an error at `key` if it is not there."""
     if name not in known:
         raise InputError(unknown(kind, name, known), key)
     return list(known).index(name)

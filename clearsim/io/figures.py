@@ -1,7 +1,7 @@
-"""The common figures, as Plotly's JSON. Plain dictionaries spare each run the import of Plotly.
+"""Builds the common charts as Plotly's JSON, in plain dictionaries, since Plotly is slow to import.
 
-Values may be lists, arrays or series. The report escapes every string, so names stay text, and a
-newline breaks a line.
+Values may be lists, arrays or series. The report escapes every string, so a name is never read as
+HTML. A newline starts a new line.
 """
 
 from collections.abc import Mapping
@@ -50,7 +50,7 @@ def lines(
 
 
 def heat_map(grid: pd.DataFrame, number_format: str = ",.0f", *, signed: bool = False) -> Figure:
-    """The frame's index down the side and its columns along the top; small ones show values."""
+    """Draw a frame as a heat map, with its index down the side. A small one shows its values."""
     trace: dict[str, Any] = {
         "type": "heatmap",
         "x": list(map(str, grid.columns)),

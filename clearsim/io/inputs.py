@@ -1,4 +1,4 @@
-"""Files that an experiment names. Each is read once and then travels with the experiment."""
+"""Reads the files that an experiment names. Their content is then stored with the experiment."""
 
 import hashlib
 import json
@@ -10,7 +10,7 @@ from clearsim.io.errors import InputError
 from clearsim.io.notes import note
 
 MAX_FILE_BYTES = 2**30
-_NO_TEXT = "this is not a text file. The name of a packed table must end in .gz, .bz2, .xz or .zip."
+_NO_TEXT = "this is not a text file. If it is compressed, end its name in .gz, .bz2, .xz or .zip."
 
 
 @dataclass(frozen=True)
@@ -61,8 +61,8 @@ class InputFile:
 class Text(str):
     """Text from an experiment file, which knows the folder that a path in it is relative to.
 
-    Only validation can tell a path from other text. It leaves what it read in `resolved`, from
-    where the front door collects the experiment's inputs.
+    Only validation can tell a path from other text. It stores the file that it read in
+    `resolved`, from where the experiment's input files are collected later.
     """
 
     folder: Path = Path()
@@ -76,7 +76,7 @@ class Text(str):
 
 
 def locate(text: str) -> Path:
-    """The path that `text` names, written with either kind of slash."""
+    """Return the path that `text` names. It may be written with either kind of slash."""
     folder = text.folder if isinstance(text, Text) else Path()
     path = folder / Path(text).expanduser()
     return folder / text.replace("\\", "/") if "\\" in text and not path.exists() else path

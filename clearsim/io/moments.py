@@ -1,7 +1,7 @@
-"""Columns of dates and times in their usual spellings.
+"""Parses columns of dates and times in their usual formats.
 
-pandas parses the dates, by explicit formats: left to guess, it reads 03/04 and 25/04 of one column
-in different orders. The times of day are parsed apart, since it takes neither 24:00 nor a range.
+pandas parses the dates with explicit formats, or it would read 03/04 and 25/04 of one column in
+different orders. Times of day are parsed here, since pandas refuses 24:00 and ranges.
 """
 
 import re
@@ -17,7 +17,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from clearsim.io.cells import Cell, CellError, Packed, parse_distinct, valued
+from clearsim.io.cells import ArrowColumn, Cell, CellError, parse_distinct, valued
 from clearsim.io.errors import InputError
 from clearsim.io.spellings import time_of_day
 from clearsim.io.zones import Moments, Stamps
@@ -28,7 +28,7 @@ _CLOCK = r"\d\d?(?::\d\d(?::\d\d(?:[.,]\d+)?)?(?:\s?[ap]\.?m\.?)?|\s?[ap]\.?m\.?
 _SUFFIX = rf"\s?(?:Z|UTC|GMT|(?:UTC|GMT)?[-+]\d\d(?::?\d\d)?)|(?: ?[-–] ?| to ){_CLOCK}"
 _CLOCK_AND_SUFFIX = rf"(?P<clock>{_CLOCK})(?P<suffix>{_SUFFIX})?"
 _STAMP = rf"(?is)^(?P<date>.*?)(?:(?:T|,?\s+(?:at\s+)?){_CLOCK_AND_SUFFIX})?$"
-_PACKED_STAMP = r"^((?:19|20)\d\d[01]\d[0-3]\d)T?([0-2]\d)([0-5]\d)([0-5]\d)?(\D.*|)$"
+_COMPACT_STAMP = r"^((?:19|20)\d\d[01]\d[0-3]\d)T?([0-2]\d)([0-5]\d)([0-5]\d)?(\D.*|)$"
 _ISO_STAMP = r"^\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d{1,6})?)?$"
 _DECORATION = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+|(?<=\d)(st|nd|rd|th)\b")
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
@@ -40,31 +40,31 @@ _SHOWS_ORDER = re.compile(r"[^\W\d]|^\d{4}\D|^(19|20)\d\d[01]\d{3}$")
 _PLACEHOLDER = re.compile(r"(.*\D)?(0000|0001|9999|1753)([-/. ].*)?|1899-12-3.|1900-01-01")
 _ORDERS = ("ymd", "dmy", "mdy")
 _CODES = {"y": ("%Y", "%y"), "m": ("%m", "%b"), "d": ("%d",)}
-_REAL_TIMES = np.array(["1901", "9000"], dtype="datetime64[us]")  # outside lie placeholders
-_LONGEST_RANGE = 2 * HOUR  # beyond which 08:00-12:00 may as well carry an offset from UTC
-_SERIAL_DAYS = (15_000, 80_000)  # of a spreadsheet: the years 1941 to 2119
+_REAL_TIMES = np.array(["1901", "9000"], dtype="datetime64[us]")  # Other dates are placeholders.
+_LONGEST_RANGE = 2 * HOUR  # In a longer one, such as 08:00-12:00, the end may be a UTC offset.
+_SERIAL_DAYS = (15_000, 80_000)  # a spreadsheet's day numbers for the years 1941 to 2119
 _UNIX_TICKS = {9: SECOND, 10: SECOND, 12: 1000, 13: 1000, 15: 1, 16: 1}  # by the number of digits
 _NO_TIME = np.datetime64("NaT", "us")
 
-Say = Callable[[str], None]
+Say = Callable[[str], None]  # tells the user how a column was interpreted
 
 
 def parse_stamps(cells: Sequence[Cell], order: str | None, say: Say = lambda text: None) -> Stamps:
-    """Blank cells and placeholder dates become NaT."""
-    if isinstance(cells, Packed) and (
+    """Parse dates with optional times and offsets. Blank cells and placeholder dates become NaT."""
+    if isinstance(cells, ArrowColumn) and (
         cells.array.type == pa.timestamp("us") or cells.head().all_match(_ISO_STAMP)
     ):
-        with suppress(pa.ArrowInvalid):  # the general way names the row
-            written = _real(cells.array.cast(pa.timestamp("us")).to_numpy(False))
+        with suppress(pa.ArrowInvalid):  # The slower code below finds the bad row.
+            written = _without_placeholders(cells.array.cast(pa.timestamp("us")).to_numpy(False))
             return Stamps(written, np.full(len(cells), np.nan))
     texts = _texts(cells)
-    if pc.any(pc.match_substring_regex(texts, _PACKED_STAMP)).as_py():
-        texts = pc.replace_substring_regex(texts, _PACKED_STAMP, r"\1 \2:\3:\4\5")
+    if pc.any(pc.match_substring_regex(texts, _COMPACT_STAMP)).as_py():
+        texts = pc.replace_substring_regex(texts, _COMPACT_STAMP, r"\1 \2:\3:\4\5")
         texts = pc.replace_substring_regex(texts, r"^(\d{8} \d\d:\d\d):(\D.*|)$", r"\1\2")
-    dates, clocks, suffixes = map(Packed, pc.extract_regex(texts, _STAMP).flatten())
+    dates, clocks, suffixes = map(ArrowColumn, pc.extract_regex(texts, _STAMP).flatten())
     is_typed = np.array([isinstance(c, date) for c in cells] if isinstance(cells, list) else False)
     days = parse_distinct(dates, partial(_days, order=order, say=say))
-    written = _real(days["moment"])
+    written = _without_placeholders(days["moment"])
     if is_typed.any() and not is_typed.all():
         written = _unswapped(written, is_typed, list(dates), say)
     ticks = parse_distinct(clocks, lambda texts: parse_clocks([text or "0" for text in texts]))
@@ -87,7 +87,7 @@ def parse_clocks(cells: Sequence[Cell]) -> Floats:
 def clock_offsets(cells: Sequence[Cell]) -> Floats:
     """Give the offsets from UTC that times of day carry, in ticks, and NaN for none."""
     parts = pc.extract_regex(_texts(cells), f"(?i)^{_CLOCK_AND_SUFFIX}$")
-    return _offsets(*map(Packed, parts.flatten()))
+    return _offsets(*map(ArrowColumn, parts.flatten()))
 
 
 def is_clock(cells: Sequence[Cell]) -> bool:
@@ -112,22 +112,22 @@ def is_moment(text: str) -> bool:
 
 
 def one_date(given: object) -> date:
-    """A date in an experiment file."""
+    """Parse a date that is written in an experiment file."""
     try:
         day = parse_stamps([given], None).written[0]
         return date.fromisoformat(str(day.astype("datetime64[D]")))
     except (CellError, ValueError):
-        cause = f'"{given}" is no date, or an ambiguous one. Write it like 1983-12-21.'
+        cause = f'"{given}" is not a date, or is ambiguous. Write it like 1983-12-21.'
         raise InputError(cause) from None
 
 
 def _texts(cells: Sequence[Cell]) -> pa.Array:
-    if isinstance(cells, Packed) and not pa.types.is_temporal(cells.array.type):
+    if isinstance(cells, ArrowColumn) and not pa.types.is_temporal(cells.array.type):
         return cells.array.cast(pa.string())
     return pa.array([None if cell is None else str(cell) for cell in cells], pa.string())
 
 
-def _real(moments: Moments) -> Moments:
+def _without_placeholders(moments: Moments) -> Moments:
     return np.where((moments < _REAL_TIMES[0]) | (moments > _REAL_TIMES[1]), _NO_TIME, moments)
 
 
@@ -142,7 +142,7 @@ def _time_of_day(cell: Cell) -> float:
     text = re.sub(r"(?i)\s?(Z|UTC|\+\d\d:?\d\d)$", "", text.removesuffix(".0"))
     start, *end = re.split(r" ?[-–] ?| to ", text, maxsplit=1)
     if end and not re.fullmatch(r"[\d:]{1,8} ?([ap]\.?m\.?)?", end[0], re.IGNORECASE):
-        raise InputError("this is no range.")
+        raise InputError("this is not a range of times.")
     if re.fullmatch(r"\d{3,6}", start):
         start = ":".join(re.findall("..", start.zfill(len(start) + len(start) % 2)))
     if end and (half := re.search(r"[ap]m$", end[0], re.IGNORECASE)) and start[-1:].isdigit():
@@ -151,8 +151,8 @@ def _time_of_day(cell: Cell) -> float:
     return time_of_day(f"{start}:00" if re.fullmatch(r"\d\d?", start) else start)
 
 
-def _offsets(clocks: Packed, suffixes: Packed) -> Floats:
-    """`08:00-08:30` is a range and not an offset, if every row has such a short one."""
+def _offsets(clocks: ArrowColumn, suffixes: ArrowColumn) -> Floats:
+    """Return the offsets from UTC. `08:00-08:30` is a range instead, if all rows are that short."""
 
     def is_short_range(clock: str, suffix: str) -> bool:
         if not re.fullmatch(r" ?-\d\d:\d\d", suffix) or clock.count(":") != 1:
@@ -175,13 +175,13 @@ def _offsets(clocks: Packed, suffixes: Packed) -> Floats:
 
 
 def _days(texts: list[str | None], order: str | None, say: Say) -> NDArray[np.void]:
-    """Give each text's `moment`, and whether it `is_utc`, as a Unix time is."""
+    """Return each text's date as `moment`, with `is_utc` set where the text is a Unix time."""
     column = pd.Series(texts, dtype="str")
     is_number = column.str.fullmatch(r"\d{5,16}([.,]\d+)?")
     numbers = column.where(is_number).str.replace(",", ".").astype(float)
     digits = pd.Series(np.floor(np.log10(numbers.clip(lower=1))) + 1)
     unix = (numbers * digits.map(_UNIX_TICKS)).round()
-    # Beside packed dates of six digits, one of five has only lost its leading zero.
+    # Among six-digit dates such as 010299, five digits are a date that has lost its leading zero.
     is_serial = (
         numbers.between(*_SERIAL_DAYS) & ~column.str.startswith("0") & bool((digits != 6).all())
     )
@@ -239,13 +239,13 @@ def _in_one_order(texts: list[str], order: str | None, say: Say) -> Moments:
 
 
 def _readings(texts: list[str], preferred: str = "dmy") -> dict[str, Moments]:
-    """Give the dates under each order, or NaT. A date that shows its order fits them all."""
+    """Return the dates under each order, or NaT. An unambiguous date is the same under all."""
     found, shown = {}, np.full(len(texts), "NaT", "datetime64[D]")
     for order in ("mdy", "ymd", "dmy"):
         spaced, days = [" ".join(_words(text, order)) for text in texts], np.full_like(shown, "NaT")
         for codes in product(*(_CODES[part] for part in order)):
             parsed = pd.to_datetime(spaced, format=" ".join(codes), errors="coerce").to_numpy()
-            days = np.where(np.isnat(days), _real(parsed).astype(days.dtype), days)
+            days = np.where(np.isnat(days), _without_placeholders(parsed).astype(days.dtype), days)
         found[order] = days
     for days in (*found.values(), found[preferred]):
         shown = np.where(np.isnat(days), shown, days)
@@ -264,7 +264,7 @@ def _words(text: str, order: str) -> list[str]:
 
 
 def _unswapped(days: Moments, is_typed: NDArray[np.bool_], texts: list[str], say: Say) -> Moments:
-    """A spreadsheet in the wrong locale swaps day and month where it can, and leaves the rest."""
+    """Undo a spreadsheet's swap of day and month, which leaves days above 12 as text."""
     dates = pd.Series(days).dropna()
     typed, left = dates[is_typed[dates.index]], dates[~is_typed[dates.index]]
     shows_order = any(re.search(r"^\d{4}|[a-zA-Z]", texts[row]) for row in left.index)

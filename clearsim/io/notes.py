@@ -13,8 +13,8 @@ class Note(NamedTuple):
     text: str
     place: str = ""  # a file and a line
     key: Key = ()  # where in the experiment, until the line is known
-    is_plain: bool = False  # it only says what was read, and is no row of the table `notes`
-    unused: str = ""  # why its key has no effect, if that is what it says
+    is_plain: bool = False  # It only says what was read, and is left out of the table `notes`.
+    unused: str = ""  # For a note that its key has no effect, this is the reason.
 
     def __str__(self) -> str:
         return ": ".join(filter(None, (self.place, self.text)))
@@ -51,7 +51,7 @@ def no_effect(reason: str, key: Key) -> None:
 
 
 def repeat(notes: Iterable[Note]) -> None:
-    """Give notes that were collected earlier."""
+    """Issue notes that were collected earlier."""
     for earlier in notes:
         _listener.get()(earlier)
 
@@ -67,7 +67,7 @@ def _listening(listener: Callable[[Note], None]) -> Iterator[None]:
 
 @contextmanager
 def collecting() -> Iterator[list[Note]]:
-    """Hold back the notes of the block, in a list."""
+    """Collect the notes of the `with` block in a list, without showing them."""
     notes: list[Note] = []
     with _listening(notes.append):
         yield notes

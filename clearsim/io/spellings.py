@@ -1,4 +1,4 @@
-"""Times of day, durations and days of the week, as people write them."""
+"""Parses and formats times of day, durations and days of the week, as people write them."""
 
 import re
 from fractions import Fraction
@@ -31,7 +31,7 @@ def _plain(given: object) -> str:
 
 
 def time_of_day(given: object) -> int:
-    """`16:30`, `16:30:05` or `4:30 PM` as ticks since midnight; `24:00` is a whole day."""
+    """Parse `16:30`, `16:30:05` or `4:30 PM` into ticks since midnight. `24:00` is a whole day."""
     text = {"noon": "12:00", "midnight": "0:00"}.get(_plain(given), _plain(given))
     if (match := _CLOCK.fullmatch(text)) and (match[2] or match[5]):
         hours, minutes, seconds = (int(part or 0) for part in match.group(1, 2, 3))
@@ -46,7 +46,7 @@ def time_of_day(given: object) -> int:
 
 
 def clock_text(time: int) -> str:
-    """A time of day as `16:30`."""
+    """Write a time of day as `16:30`."""
     return f"{time // HOUR:02}:{time % HOUR // MINUTE:02}"
 
 
@@ -57,7 +57,7 @@ def minute_text(minute: int) -> str:
 
 
 def duration(given: object) -> int:
-    """`90s`, `90 min`, `1.5h` or `1h 30m` as ticks."""
+    """Parse `90s`, `90 min`, `1.5h` or `1h 30m` into ticks."""
     text = _plain(given)
     parts = _AMOUNT.findall(text)
     if text == "0" or (parts and not _AMOUNT.sub("", text) and all(u in _UNITS for _, u in parts)):
@@ -69,7 +69,7 @@ def duration(given: object) -> int:
 
 
 def days(given: object) -> tuple[int, ...]:
-    """`mon-fri`, `Sat`, `fri-mon`, `mon, wed` or a list of these, as days with Monday 0."""
+    """Parse `mon-fri`, `Sat`, `fri-mon`, `mon, wed` or a list of these. Monday is day 0."""
     text = _plain(",".join(map(str, given)) if isinstance(given, list | tuple) else given)
     found: set[int] = set()
     for part in re.split(r"\s?[,;]\s?| and ", text):
@@ -87,7 +87,8 @@ def days_text(given: tuple[int, ...]) -> str:
     runs = []
     for first in [day for day in sorted(given) if (day - 1) % 7 not in given] or [0]:
         length = next((n for n in range(1, 7) if (first + n) % 7 not in given), 7)
-        runs.append(names[first] + f"-{names[(first + length - 1) % 7]}" * (length > 1))
+        last = names[(first + length - 1) % 7]
+        runs.append(f"{names[first]}-{last}" if length > 1 else last)
     return ",".join(runs)
 
 

@@ -1,4 +1,4 @@
-"""What a result has to say, in a form that both the terminal and the report can show."""
+"""Holds the summary of a result, in a form that both the terminal and the report can show."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -33,14 +33,14 @@ class Section:
 
 @dataclass(frozen=True)
 class Summary:
-    """What a result has to say: the answer in a sentence, and the sections of its report."""
+    """The summary of a result: the answer in a sentence, and the sections of its report."""
 
     headline: str
     sections: Sequence[Section] = ()
 
 
 def number_text(value: float) -> str:
-    """Whole units from a thousand up, and four significant digits below."""
+    """Write a number in whole units from a thousand up, and with four significant digits below."""
     return f"{value:{number_format(value)}}"
 
 

@@ -1,4 +1,4 @@
-"""Time stamps on the local clock, which shifts follow, and in UTC, for their differences."""
+"""Converts time stamps to local time, which shifts follow, and to UTC, to measure durations."""
 
 from typing import NamedTuple
 
@@ -12,16 +12,16 @@ from clearsim.sim.clock import HOUR
 
 Moments = NDArray[np.datetime64]
 
-_SHORTEST_SEASON = np.timedelta64(60, "D")  # between two changes of the clock
+_SHORTEST_SEASON = np.timedelta64(60, "D")  # Summer time begins and ends at least this far apart.
 _ADVICE = "as in {file: ..., time_zone: Europe/Amsterdam}."
 
 
 class Stamps(NamedTuple):
-    written: Moments
+    written: Moments  # the dates and times as the file has them
     offsets: Floats  # from UTC in ticks, and NaN for a time that has none
 
     def local(self, zone: str | None) -> Moments:
-        """With no zone, the times are taken as written, if they are those of one local clock."""
+        """Return local times. With no `zone` they stay as written, if all are in one zone."""
         rows = np.flatnonzero(~np.isnat(self.written))
         offsets = self.offsets[rows]
         if np.isnan(offsets).all():
@@ -38,7 +38,7 @@ class Stamps(NamedTuple):
             )
         if not _is_one_clock(utc[rows], offsets):
             row = rows[~np.isclose(offsets, offsets[0], equal_nan=True)][0]
-            cause = f"its time zone differs from the first row's. Say whose clock counts, {_ADVICE}"
+            cause = f"its time zone differs from the first row's. Give the shifts' zone, {_ADVICE}"
             raise CellError(row, cause)
         return self.written
 
@@ -60,7 +60,7 @@ class Stamps(NamedTuple):
 
 
 def elapsed_seconds(start: Stamps, end: Stamps, zone: str | None) -> Floats:
-    """Give the time between two stamps. Where they leave a choice, it is the shortest."""
+    """Return the seconds between two stamps. If a time is ambiguous, the shortest span is used."""
     if zone is None:  # an offset on one side alone cannot be compared with the other side
         is_known = ~np.isnan(start.offsets + end.offsets)
         start, end = (Stamps(it.written, np.where(is_known, it.offsets, 0)) for it in (start, end))

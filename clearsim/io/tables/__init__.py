@@ -1,1 +1,1 @@
-"""The one reader of users' tables: CSV, TSV, xlsx and Parquet, as people save them."""
+"""Reads users' tables from CSV, TSV, xlsx and Parquet files, as people save them."""

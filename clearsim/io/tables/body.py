@@ -1,4 +1,4 @@
-"""The records below a header. Whatever is left out of them is counted and said."""
+"""Reads the rows below a header, and notes those that it skips: totals, footers and headers."""
 
 import math
 import re
@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from clearsim.io.cells import Cell, Packed
+from clearsim.io.cells import ArrowColumn, Cell
 from clearsim.io.errors import InputError
 from clearsim.io.moments import is_moment
 from clearsim.io.notes import note
@@ -22,14 +22,14 @@ _TOTAL = re.compile(rf"(grand |sub-? ?)?({_WORDS})( ?:.*| \(.*\))?", re.IGNORECA
 _MAYBE_TOTAL = re.compile(
     r"(grand |sub-? ?)?totals?( \S+){1,3}|(\S+ ){1,3}(sub-? ?)?totals?:?", re.IGNORECASE
 )
-_ROUNDING = 0.005  # by which a printed total may differ from the sum of its printed parts
+_ROUNDING = 0.005  # A printed total may differ from the sum of its printed parts by this share.
 
 _Row = tuple[int, list[Cell]]
 
 
 class Body(NamedTuple):
     lines: Sequence[int]
-    cells: dict[int, Sequence[Cell]]  # by position, for those that were asked for
+    cells: dict[int, Sequence[Cell]]  # the requested columns, by position
     skipped: int
 
 
@@ -38,18 +38,18 @@ def may_be_total(label: str) -> bool:
 
 
 def read_body(source: TableFile, wanted: Wanted, header: Header, positions: set[int]) -> Body:
-    """A long and regular stretch is read in bulk, and all the rest row by row."""
+    """Read the data rows. A long run of regular rows is read in bulk, and the rest one by one."""
     bulk = header.grid.bulk(header.line, len(header.cells))
     if bulk and not _is_regular(bulk, header):
         bulk = []
     start = header.line + (len(bulk[0]) if bulk else 0)
-    rows, skipped = _Sifter(source, wanted, header).records(start)
+    rows, skipped = _RowFilter(source, wanted, header).records(start)
     tail = {at: [row[at] if at < len(row) else None for _, row in rows] for at in positions}
     lines = [line for line, _ in rows]
     if not bulk:
         return Body(lines, dict(tail), skipped)
     cells: dict[int, Sequence[Cell]] = {
-        at: Packed(pa.concat_arrays([bulk[at], pa.array(cell, bulk[at].type)]))
+        at: ArrowColumn(pa.concat_arrays([bulk[at], pa.array(cell, bulk[at].type)]))
         for at, cell in tail.items()
     }
     numbers: Any = np.concatenate(
@@ -73,15 +73,17 @@ def _is_regular(columns: list[Any], header: Header) -> bool:
     return not columns[first].null_count
 
 
-class _Sifter:
+class _RowFilter:
+    """Separates the data rows from repeated headers, totals and footers."""
+
     def __init__(self, source: TableFile, wanted: Wanted, header: Header) -> None:
         self._source, self._wanted, self._header = source, wanted, header
         self._width = _width(header.cells)
-        self._marks = {folded(header.cells[at]) for at in header.positions.values()}
+        self._header_names = {folded(header.cells[at]) for at in header.positions.values()}
         self._rows: list[_Row] = []
         self._since_total = 0
         self._left_out: dict[str, list[int]] = {}
-        self._is_doubted = False
+        self._has_noted_total = False
 
     def records(self, after: int) -> tuple[list[_Row], int]:
         for line, row in self._header.grid.rows(after, len(self._header.cells)):
@@ -91,10 +93,11 @@ class _Sifter:
             if words and (self._is_header(line, row, words) or self._is_total(line, row, words)):
                 continue
             self._rows.append((line, row))
-        while len(self._rows) > (after == self._header.line) and _is_prose(self._rows[-1][1]):
+        fewest_rows = 1 if after == self._header.line else 0  # Rows read in bulk count too.
+        while len(self._rows) > fewest_rows and _is_footer(self._rows[-1][1]):
             self._left_out.setdefault("text below the table", []).insert(0, self._rows.pop()[0])
         for what, lines in self._left_out.items():
-            more = f", like {len(lines) - 1:,} more of its kind" * (len(lines) > 1)
+            more = f", like {len(lines) - 1:,} more of its kind" if len(lines) > 1 else ""
             note(f"This row is left out as {what}{more}.", self._place(lines[0]))
         delimiter = self._header.grid.delimiter
         for line, row in self._rows if delimiter else ():
@@ -107,23 +110,18 @@ class _Sifter:
         return self._rows, sum(map(len, self._left_out.values()))
 
     def _is_header(self, line: int, row: list[Cell], words: list[str]) -> bool:
-        if 2 * len(words) <= len(row) - row.count(None) or self._marks.isdisjoint(
-            map(folded, words)
-        ):
+        is_mostly_words = 2 * len(words) > len(row) - row.count(None)
+        if not is_mostly_words or self._header_names.isdisjoint(map(folded, words)):
             return False
         first = self._header
         again = match(self._source, self._wanted, first.grid, line, row)
-        if again.missing or len(again.positions) < min(
-            len(self._marks), 1 + bool(self._wanted.first_column)
-        ):
+        fewest_columns = min(len(self._header_names), 2 if self._wanted.first_column else 1)
+        if again.missing or len(again.positions) < fewest_columns:
             return False
         before = self._rows[-1][1] if self._rows else []
         has_title = len(before) - before.count(None) == 1 and len(first.positions) > 2
-        if (
-            has_title
-            or again.positions
-            != match(self._source, self._wanted, first.grid, 0, first.cells).positions
-        ):
+        expected = match(self._source, self._wanted, first.grid, 0, first.cells).positions
+        if has_title or again.positions != expected:
             cause = f"two headers fit, this one and that on line {first.line}. Keep one table."
             raise InputError(cause, place=self._place(line))
         self._width = max(self._width, _width(row))
@@ -137,14 +135,14 @@ class _Sifter:
             return False
         is_plain = bool(_TOTAL.fullmatch(label))
         leads = label is next(cell for cell in row if cell is not None)
-        ends_so = label.casefold().rstrip(":").endswith(("total", "totals"))
+        ends_in_total = label.casefold().rstrip(":").endswith(("total", "totals"))
         needed = [
             at for name, at in self._header.positions.items() if name in self._wanted.required
         ]
-        is_bare = any(at >= len(row) or row[at] is None for at in needed)
-        is_sure = (is_plain and leads) or is_bare or self._adds_up(row)
+        lacks_required = any(at >= len(row) or row[at] is None for at in needed)
+        is_sure = (is_plain and leads) or lacks_required or self._adds_up(row)
         self._since_total = len(self._rows)
-        if choice == "skip" and (is_sure or is_plain or ends_so):
+        if choice == "skip" and (is_sure or is_plain or ends_in_total):
             self._left_out.setdefault("a total", []).append(line)
             return True
         if is_sure:
@@ -153,21 +151,17 @@ class _Sifter:
                 "{file: ..., total_rows: skip} or {file: ..., total_rows: keep}.",
                 place=self._place(line),
             )
-        if not self._is_doubted and (leads or is_plain):
-            note(
-                f'"{label}" is read as a record, since it is no sum of the rows above.',
-                self._place(line),
-            )
-            self._is_doubted = True
+        if not self._has_noted_total and (leads or is_plain):
+            text = f'"{label}" is read as a record, since it is not the sum of the rows above.'
+            note(text, self._place(line))
+            self._has_noted_total = True
         return False
 
     def _adds_up(self, row: list[Cell]) -> bool:
         parts = [cells for _, cells in self._rows[self._since_total :]]
         for at in self._header.positions.values() if len(parts) > 1 else ():
-            total = _amount(row, at)
-            if total and abs(sum(_amount(part, at) for part in parts) - total) <= _ROUNDING * abs(
-                total
-            ):
+            total, summed = _amount(row, at), sum(_amount(part, at) for part in parts)
+            if total and abs(summed - total) <= _ROUNDING * abs(total):
                 return True
         return False
 
@@ -186,8 +180,8 @@ def _width(cells: list[Cell]) -> int:
     return max(at for at, cell in enumerate(cells, 1) if cell is not None)
 
 
-def _is_prose(row: list[Cell]) -> bool:
-    """A footer is a sentence, or a label with its value, that begins with no date or number."""
+def _is_footer(row: list[Cell]) -> bool:
+    """Say whether a row is a sentence, or a label and its value, and starts with no number."""
     filled = [cell for cell in row if cell is not None]
     text = filled[0]
     if not isinstance(text, str) or text[0].isdigit() or is_moment(text):

@@ -1,4 +1,4 @@
-"""Take a table's file out of the archive that its suffix names."""
+"""Decompresses a table's file if its name ends in gz, bz2, xz or zip."""
 
 import bz2
 import gzip

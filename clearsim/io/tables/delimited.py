@@ -1,4 +1,4 @@
-"""The records of delimited text, as Arrow's CSV reader finds them."""
+"""Splits delimited text into records with Arrow's CSV reader."""
 
 import re
 from collections import defaultdict
@@ -13,7 +13,7 @@ from clearsim.io.errors import InputError
 from clearsim.sim.arrays import Ints
 
 MAX_CELLS = 200_000_000
-END = "\0"  # a last line that no text file has: an open quote swallows it
+END = "\0"  # This is added as a last line. If it ends up inside a cell, a quote was not closed.
 
 
 def records(text: str, delimiter: str, width: int, name: str) -> tuple[Ints, list[Any]]:
@@ -25,7 +25,7 @@ def records(text: str, delimiter: str, width: int, name: str) -> tuple[Ints, lis
         text, delimiter = text.replace(delimiter, "\x1f"), "\x1f"
     if has_quotes := '"' in text:  # Arrow takes a quote after a space for text
         text = re.sub(f'{re.escape(delimiter)} +"', lambda _: f'{delimiter}"', text)
-    others: dict[int, dict[int, str]] = defaultdict(dict)  # by width and by number
+    others: dict[int, dict[int, str]] = defaultdict(dict)  # rows of other widths: [width][row]
 
     def set_aside(row: Any) -> str:
         others[row.actual_columns][row.number - 1] = row.text

@@ -1,4 +1,4 @@
-"""Lengths of time in their usual spellings."""
+"""Parses columns of durations, such as `2:30`, `00:02:30`, `2m 30s` or `PT2M30S`."""
 
 import math
 import re
@@ -56,7 +56,7 @@ def parse_durations(cells: Sequence[Cell], header: str, say: Callable[[str], Non
         )
         say(f'"{short[0]}" is read as {units}. For the other meaning, write it like {other}.')
     elif typed and not any(cell.second for cell in typed) and any(cell.hour for cell in typed):
-        say("Its cells are hours and minutes in the workbook, which takes a typed 2:30 for those.")
+        say("Its cells are read as hours and minutes, as a workbook stores a typed 2:30.")
     return found
 
 
@@ -69,9 +69,8 @@ def _seconds(cell: Cell, row: int, in_hours: bool) -> float:
         return math.nan
     if (match := _CLOCK.fullmatch(cell) or _ISO.fullmatch(cell)) and any(match.groups()):
         parts = [float((digits or "0").replace(",", ".")) for digits in match.groups()]
-        return float(np.dot(parts, [86_400, 3600, 60, 1])) * (
-            60 if in_hours and cell.count(":") == 1 else 1
-        )
+        seconds = float(np.dot(parts, [86_400, 3600, 60, 1]))
+        return 60 * seconds if in_hours and cell.count(":") == 1 else seconds
     if re.fullmatch(r"P\d+[YM].*", cell):
         raise CellError(
             row, f'"{cell}" is in months or years, which differ in length. A minute is PT1M.'

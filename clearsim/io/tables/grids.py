@@ -1,4 +1,4 @@
-"""A file's bytes as rows of cells, before anything is known about their meaning."""
+"""Turns a file's bytes into rows of cells, before anything is known about their meaning."""
 
 import io
 import re
@@ -23,10 +23,10 @@ from clearsim.io.tables.delimited import END, MAX_CELLS, records
 from clearsim.io.tables.source import TableFile
 from clearsim.sim.arrays import Ints
 
-_BULK_LINES = 2000  # from which it pays to keep the columns as Arrow arrays
-_TAIL_LINES = 30  # that are read one by one even so, since a footer may be among them
+_BULK_LINES = 2000  # From this many lines on, it is faster to keep the columns as Arrow arrays.
+_TAIL_LINES = 30  # The last lines are always read one by one, since they may include a footer.
 _OPENING = re.compile(r"(?:\s*[^\r\n]*){,200}")  # the lines among which a header is looked for
-_LATEST = 6 * 10**16  # microseconds from 1970 to either side, beyond which a date is a placeholder
+_LATEST = 6 * 10**16  # A date more than this many microseconds from 1970 is a placeholder.
 _EPOCHS = {1900: datetime(1899, 12, 31), 1904: datetime(1904, 1, 1)}  # of the two date systems
 
 Rows = Iterator[tuple[int, list[Cell]]]  # each with its line or row number
@@ -39,7 +39,7 @@ class Grid(NamedTuple):
     rows: Callable[[int, int], Rows]  # those after a line, given the header's width
     delimiter: str = ""
     sheet: str = ""
-    # From the header's line and width: Arrow arrays of the lines that follow it, or none.
+    # Given the header's line and width, this returns the columns below it as Arrow arrays, or [].
     bulk: Callable[[int, int], list[Any]] = lambda line, width: []
 
 
@@ -49,9 +49,8 @@ def grids(source: TableFile) -> list[Grid]:
     if file.content.startswith(b"PAR1"):
         return [_parquet(source)]
     if file.content.startswith(b"\xd0\xcf\x11\xe0") or file.name.endswith((".ods", ".numbers")):
-        cause = (
-            "this is an old or encrypted Excel file, or another program's. Save it as xlsx or CSV."
-        )
+        cause = "this is an old or encrypted Excel file, or another program's."
+        raise InputError(f"{cause} Save it as xlsx or CSV.", place=file.name)
         raise InputError(cause, place=file.name)
     if file.content.startswith(ZIP):
         return _sheets(source)
@@ -115,15 +114,17 @@ def _text_rows(lines: Ints, columns: list[Any], after: int, delimiter: str, name
         row = [cell for cell in cells if cell is not None]
         if row[0] == END:
             return
-        if any("\n" in cell or "\r" in cell for cell in row) and _swallows(row, before, delimiter):
+        if any("\n" in cell or "\r" in cell for cell in row) and _has_unclosed_quote(
+            row, before, delimiter
+        ):
             cause = "cannot read this row: a quote is not closed, and swallows the rows below it."
             raise InputError(cause, place=f"{name}:{line}")
         yield line, [_clean(cell) for cell in row]
         before = row if any(row) else before
 
 
-def _swallows(row: list[str], before: list[str], delimiter: str) -> bool:
-    """A cell of several lines may be a note, unless one of those is shaped like a record."""
+def _has_unclosed_quote(row: list[str], before: list[str], delimiter: str) -> bool:
+    """Say whether a multi-line cell holds a line shaped like a record, as after an open quote."""
 
     def shape(cells: list[str]) -> list[bool]:
         return [cell.lstrip(' "')[:1].isdigit() for cell in cells]
@@ -139,7 +140,7 @@ def _swallows(row: list[str], before: list[str], delimiter: str) -> bool:
 
 
 def _parquet(source: TableFile) -> Grid:
-    """The names are on line 1, as in a text file."""
+    """Read a Parquet file. Its column names count as line 1, as in a text file."""
     import pyarrow.parquet
 
     try:
@@ -157,7 +158,7 @@ def _parquet(source: TableFile) -> Grid:
 
 
 def _plain(column: Any) -> Any:
-    """What Python cannot hold becomes blank or text."""
+    """Convert a Parquet column so that values which Python cannot hold become blank or text."""
     kind = column.type
     if pa.types.is_dictionary(kind):
         return _plain(column.dictionary_decode())
@@ -176,11 +177,9 @@ def _plain(column: Any) -> Any:
         cells = column.to_pylist()
     except (OverflowError, ValueError):
         return pa.array(["(out of range)"] * len(column))
-    return (
-        pa.array([None if c is None else str(c) for c in cells], pa.string())
-        if pa.types.is_nested(kind)
-        else column
-    )
+    if pa.types.is_nested(kind):
+        return pa.array([None if c is None else str(c) for c in cells], pa.string())
+    return column
 
 
 def _sheets(source: TableFile) -> list[Grid]:
@@ -215,16 +214,13 @@ def _sheet_rows(values: Cell, formulas: Cell, name: str, after: int = 0, width: 
     try:
         rows = zip(values.iter_rows(), formulas.iter_rows(values_only=True), strict=True)
         for number, (row, written) in islice(enumerate(rows, 1), after, None):
-            yield (
-                number,
-                [_shown(cell, formula) for cell, formula in zip(row, written, strict=True)],
-            )
+            yield number, [_shown(*pair) for pair in zip(row, written, strict=True)]
     except Exception as error:
         raise InputError(f"cannot read the sheet: {error}.", place=name) from None
 
 
 def _shown(cell: Cell, formula: Cell) -> Cell:
-    """A formula that was never calculated must not pass for a blank, nor `007` for `7`."""
+    """Return a cell's value. An uncalculated formula is not blank, and `007` keeps its zeros."""
     if cell.value is None:
         return _clean(formula) if cell.data_type == "n" else None
     if isinstance(cell.value, int) and re.fullmatch("00+", cell.number_format or ""):

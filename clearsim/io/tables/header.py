@@ -1,8 +1,8 @@
-"""Find a table's header, and the column that each of our names stands for."""
+"""Finds a table's header row, and the position of each column that the caller asks for."""
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from difflib import get_close_matches
 from functools import lru_cache
 from itertools import islice
@@ -15,9 +15,9 @@ from clearsim.io.notes import note
 from clearsim.io.tables.grids import Grid, grids
 from clearsim.io.tables.source import MOST_PARTS, TableFile
 
-CLOCK = ".clock"  # after a name: the column with its time of day
-_ALIKE = 0.82  # of two names' letters, which "status" and "start" fall short of
-_TITLE_ROWS = 50
+CLOCK = ".clock"  # Added to a column's name, this names a second column with its time of day.
+_ALIKE = 0.82  # Headers this similar may be misspellings. "status" and "start" are just below it.
+_TITLE_ROWS = 50  # The header is looked for in this many rows.
 _DATES = ("date", "day", "call date", "start date", "arrival date", "datum", "fecha")
 _CLOCKS = (
     "time", "start time", "call time", "arrival time", "time of day", "interval", "interval start",
@@ -26,6 +26,8 @@ _CLOCKS = (
 
 
 class Wanted(NamedTuple):
+    """The columns that the caller of `read_table` asks for."""
+
     required: tuple[str, ...]
     optional: tuple[str, ...]
     aliases: tuple[tuple[str, tuple[str, ...]], ...]  # other headers for a name, the best first
@@ -75,6 +77,7 @@ def find_header(source: TableFile, wanted: Wanted) -> Header:
         raise InputError("the file is empty.", place=source.file.name)
 
     def merit(candidate: Header) -> tuple[int, ...]:
+        """Rank a row as the header. The largest tuple wins."""
         words = sum(isinstance(cell, str) and not cell[0].isdigit() for cell in candidate.cells)
         filled = sum(cell is not None for cell in candidate.cells)
         if candidate.missing and not wanted.first_column:
@@ -83,13 +86,8 @@ def find_header(source: TableFile, wanted: Wanted) -> Header:
         if wanted.first_column:
             return -len(candidate.missing), len(candidate.positions), words, -candidate.line
         is_alone = filled == 1 and any(not c.missing and len(c.positions) > 1 for c in candidates)
-        return (
-            0,
-            words == filled or len(candidate.positions) > 1,
-            not is_alone,
-            -candidate.line,
-            filled,
-        )
+        looks_like_header = words == filled or len(candidate.positions) > 1
+        return 0, looks_like_header, not is_alone, -candidate.line, filled
 
     best = max(candidates, key=merit)
     place = f"{source.file.name}:{best.line}"
@@ -97,16 +95,16 @@ def find_header(source: TableFile, wanted: Wanted) -> Header:
         cause = "it has no header: its first row holds values. Add a row that names the columns"
         raise InputError(f"{cause}, among them {listed(wanted.required)}.", place=place)
     if best.missing:
-        ours = next(
-            (n for n in wanted.names if best.missing[0] in _given(source, n)), best.missing[0]
-        )
+        ours = next((n for n in wanted.names if best.missing[0] in _given(source, n)), None)
         raise InputError(
             f"{unknown('column', best.missing[0], [str(c) for c in best.cells if c is not None])} "
-            f"To use another header, map it: columns: {{{ours}: HEADER}}.",
+            f"To use another header, map it: columns: {{{ours or best.missing[0]}: HEADER}}.",
             place=place,
         )
     rivals = (
-        c for c in candidates if not c.missing and _is_plain(source, c) >= _is_plain(source, best)
+        c
+        for c in candidates
+        if not c.missing and _has_own_name(source, c) >= _has_own_name(source, best)
     )
     if len(sheets := dict.fromkeys(c.grid.sheet for c in rivals)) > 1:
         cause = f"the sheets {listed(sheets)} all fit. Choose one: {{file: ..., sheet: NAME}}."
@@ -153,8 +151,12 @@ def beside(header: Header, is_date: bool) -> int | None:
     """Give the column that completes a date with a time of day, or a time of day with a date."""
     places = {folded(cell): at for at, cell in enumerate(header.cells)}
     time_header = folded(header.cells[header.positions["time"]])
-    twin = time_header.replace("date", "time") if is_date else time_header.replace("time", "date")
-    found = (places.get(folded(name), -1) for name in (twin, *(_CLOCKS if is_date else _DATES)))
+    counterpart = (
+        time_header.replace("date", "time") if is_date else time_header.replace("time", "date")
+    )
+    found = (
+        places.get(folded(name), -1) for name in (counterpart, *(_CLOCKS if is_date else _DATES))
+    )
     return next((at for at in found if at >= 0 and at not in header.positions.values()), None)
 
 
@@ -169,7 +171,7 @@ def note_guesses(source: TableFile, wanted: Wanted, header: Header) -> None:
         and folded(header.cells[at]) != folded(name)
     ]
     if guessed:
-        note(f"{', and '.join(guessed)}. If that is wrong, say which is with columns.", place)
+        note(f"{', and '.join(guessed)}. If that is wrong, set the table's columns.", place)
     unused = {folded(c): c for at, c in enumerate(header.cells) if at not in positions.values()}
     for name in () if wanted.first_column else wanted.names:
         if name not in (*positions, *source.columns) and (
@@ -191,12 +193,10 @@ def _given(source: TableFile, name: str) -> Sequence[str]:
     return [theirs] if isinstance(theirs, str) else theirs
 
 
-def _is_plain(source: TableFile, header: Header) -> bool:
-    """Say whether it has a column by its own name, and not only by ones that were guessed."""
-    found_at: Mapping[str, int] = header.positions
-    return any(
-        folded(header.cells[at]) in map(folded, _given(source, n)) for n, at in found_at.items()
-    )
+def _has_own_name(source: TableFile, header: Header) -> bool:
+    """Say whether any column was found by its own name, rather than by an alias."""
+    found = header.positions.items()
+    return any(folded(header.cells[at]) in map(folded, _given(source, n)) for n, at in found)
 
 
 def _is_exact(source: TableFile, wanted: Wanted, header: Header, at: int) -> bool:

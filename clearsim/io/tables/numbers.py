@@ -1,4 +1,4 @@
-"""Numbers with decimal commas, thousands separators, percent and currency signs."""
+"""Parses numbers with decimal commas, thousands separators, percent and currency signs."""
 
 import math
 import re
@@ -11,13 +11,13 @@ from clearsim.io.cells import Cell, CellError
 from clearsim.sim.arrays import Floats
 
 _CURRENCY = r"(?:(?:US|R|C|A)?\$|[€£¥₹₪ƒ]|USD|EUR|GBP|CHF|JPY|CAD|AUD|NLG|Dfl\.?|kr\.?|zł)"
-_DRESSED = re.compile(
+_FORMATTED = re.compile(
     rf"(?P<open>\()?(?P<sign>[-+]?) ?{_CURRENCY}? ?(?P<inner>[-+]?)"
     r"(?P<digits>[\d.,' ]*\d[.,]?)(?P<exponent>[eE][-+]?\d{1,3})?"
     rf" ?(?P<percent>%)? ?{_CURRENCY}?(?P<after>-?)(?(open)\))",
     re.ASCII,
 )
-_POINT_CURRENCY = re.compile(r"^[-(+ ]*(\$|US\$|£|USD|GBP)[-+ ]*[\d,]+\)?$")  # a comma groups these
+_POINT_CURRENCY = re.compile(r"^[-(+ ]*(\$|US\$|£|USD|GBP)[-+ ]*[\d,]+\)?$")  # $1,234 is 1234
 _LOOKALIKES = str.maketrans("−–’\u00a0\u202f\u2009", "--'   ")
 
 
@@ -32,18 +32,17 @@ _PLAIN = re.compile(r"[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,})")  # the common case, whi
 
 
 def readings(text: str) -> dict[str, float]:
-    """The value under each decimal mark with which the text makes sense."""
+    """Return the text's value under each decimal mark with which it is a valid number."""
     if _PLAIN.fullmatch(text):
         return {".": float(text)}
-    match = _DRESSED.fullmatch(text.translate(_LOOKALIKES))
+    match = _FORMATTED.fullmatch(text.translate(_LOOKALIKES))
     if not match:
         return {}
     signs = "".join(match.group("sign", "inner", "after")) + ("-" if match["open"] else "")
     if len(signs) > 1:
         return {}
-    marks = (
-        "." if _POINT_CURRENCY.search(text) and _WITH_MARK["."].fullmatch(match["digits"]) else ".,"
-    )
+    has_point = _POINT_CURRENCY.search(text) and _WITH_MARK["."].fullmatch(match["digits"])
+    marks = "." if has_point else ".,"
     exponent = int((match["exponent"] or "e0")[1:]) - (2 if match["percent"] else 0)
     return {
         mark: float(
@@ -55,13 +54,13 @@ def readings(text: str) -> dict[str, float]:
 
 
 def evident_marks(cells: Iterable[Cell]) -> set[str]:
-    """The decimal marks that some cell can only be read with."""
+    """Return each decimal mark that is the only possible one for some cell."""
     texts = {cell for cell in cells if isinstance(cell, str) and ("," in cell or "." in cell)}
     return {next(iter(found)) for found in map(readings, texts) if len(found) == 1}
 
 
 def parse_numbers(cells: Sequence[Cell], mark: str | None, point_is_safe: bool) -> Floats:
-    """Blank cells become NaN. With no `mark`, `1.234` passes only if `point_is_safe`."""
+    """Parse numbers, with NaN for blanks. With no `mark`, `1.234` needs `point_is_safe`."""
     values: dict[Cell, float] = {None: math.nan}
     for row, cell in enumerate(cells):
         if cell not in values:

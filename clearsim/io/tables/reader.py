@@ -1,4 +1,4 @@
-"""Read a table: find its header and its records, and say what was read."""
+"""Reads a table: finds its header and its rows, and tells the user what was read."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clearsim.io.errors import InputError
+from clearsim.io.errors import InputError, first_few
 from clearsim.io.moments import is_clock, is_date_alone
 from clearsim.io.notes import Note, collecting, note, repeat
 from clearsim.io.summary import counted
@@ -16,8 +16,7 @@ from clearsim.io.tables.header import CLOCK, Header, Wanted, beside, find_header
 from clearsim.io.tables.source import TableBefore, TableFile
 from clearsim.io.tables.table import Table
 
-_MOST_NAMED = 12  # columns in the line about a table
-_PEEK = 50  # rows that show whether a column holds dates, times of day or both
+_PEEK = 50  # This many rows are inspected to see whether a column holds dates or times of day.
 
 
 def read_table(
@@ -36,7 +35,7 @@ def read_table(
         source: The file and its settings, usually a field of the scenario's `Model`.
         required: The columns that it must have.
         optional: Columns to read if it has them.
-        aliases: For a column, other headers that leave no doubt, the best first. A note says so.
+        aliases: For a column, other headers that mean the same, the best first. Using one is noted.
         first_column: A name for the first column, whatever its header.
     """
     others = tuple((name, tuple(spellings)) for name, spellings in (aliases or {}).items())
@@ -47,7 +46,7 @@ def read_table(
 
 
 class _Cached(NamedTuple):
-    """Lets the points of a sweep share one reading of a table."""
+    """The cache key of a table, so that the points of a sweep read it only once."""
 
     digest: str
     options: str
@@ -104,17 +103,13 @@ def _joined(header: Header, date: int, clock: int, place: str) -> Header:
 
 
 def _what_was_read(table: Table, skipped: int) -> str:
-    def named(headers: Sequence[str]) -> str:
-        more = f" and {len(headers) - _MOST_NAMED:,} more" * (len(headers) > _MOST_NAMED)
-        return ", ".join(headers[:_MOST_NAMED]) + more or "none"
-
-    span = ""
+    span, ignored = "", first_few(list(table.ignored)) or "none"
     for column in [name for name in ("time", "date", "start", "end") if name in table][:1]:
-        with suppress(InputError):  # whoever needs the column will meet the error
+        with suppress(InputError):  # The error is raised later if the column is really used.
             days = table.moments(column, blank_ok=True).astype("datetime64[D]")
             if len(days := days[~np.isnat(days)]):
                 span = f", from {days.min()} to {days.max()}"
     return (
         f"{counted(len(table), 'row')} used and {skipped:,} skipped{span}. Columns taken: "
-        f"{named(list(table.headers.values()))}. Ignored: {named(list(table.ignored))}."
+        f"{first_few(list(table.headers.values())) or 'none'}. Ignored: {ignored}."
     )

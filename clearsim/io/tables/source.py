@@ -1,4 +1,4 @@
-"""How an experiment names a table, and the settings that settle what its file leaves open."""
+"""Defines the settings with which an experiment names a table and says how to read it."""
 
 import codecs
 from collections.abc import Mapping
@@ -10,7 +10,7 @@ from pydantic import ConfigDict, Field, field_validator
 
 from clearsim.io.settings import File, Settings, Share
 
-MOST_PARTS = 8  # headers of one column
+MOST_PARTS = 8  # One column may be made up of this many of the file's columns.
 Columns = dict[str, str | Annotated[tuple[str, ...], Field(min_length=1, max_length=MOST_PARTS)]]
 
 
@@ -22,7 +22,7 @@ class TableFile(Settings):
     file: File
     """CSV, TSV, xlsx or Parquet. It is unpacked if its name ends in gz, bz2, xz or zip."""
     columns: Columns = {}
-    """Our name for a column, and its header in the file. A time may have two: `[Date, Hour]`.
+    """Maps a column's name to its header in the file. A time may have two: `[Date, Hour]`.
     Several durations are added up: `work_seconds: [Talk, Hold, Wrap]`."""
     sheet: str | None = None
     """The worksheet, where several have the columns; or the file in a zip archive."""
@@ -31,9 +31,9 @@ class TableFile(Settings):
     delimiter: str | None = Field(None, min_length=1, max_length=1, pattern=r'[^"\r\n]')
     """Default: the comma, semicolon, tab or bar that separates the headers."""
     decimal: Literal[".", ",", "point", "comma"] | None = None
-    """The decimal mark. It settles `1,234`."""
+    """The decimal mark, for a file in which `1,234` is ambiguous."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    """It settles `03/04/1999`."""
+    """The order of day, month and year, for a file in which `03/04/1999` is ambiguous."""
     time_zone: str | None = None
     """Such as `Europe/Amsterdam`: the clock that the shifts follow. Times in UTC need it, and times
     with an offset are converted to it."""
@@ -66,9 +66,8 @@ class TableFile(Settings):
         try:
             ZoneInfo(name)
         except (KeyError, ValueError, OSError):
-            raise ValueError(
-                f'there is no time zone "{name}". Write it like Europe/Paris'
-            ) from None
+            cause = f'there is no time zone "{name}". Write it like Europe/Paris'
+            raise ValueError(cause) from None
         return name
 
 

@@ -1,4 +1,4 @@
-"""A table whose columns are read on request, with errors that name the line."""
+"""Defines `Table`, which parses each column on request and names the line of any error."""
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from clearsim.io.cells import Cell, CellError, Packed, distinct, parse_distinct, valued
+from clearsim.io.cells import ArrowColumn, Cell, CellError, distinct, parse_distinct, valued
 from clearsim.io.errors import InputError
 from clearsim.io.moments import clock_offsets, is_clock, parse_clocks, parse_stamps
 from clearsim.io.notes import note
@@ -72,7 +72,9 @@ class Table:
 
         def taken(columns: Mapping[str, Sequence[Cell]]) -> dict[str, Sequence[Cell]]:
             return {
-                name: Packed(c.array.take(kept)) if isinstance(c, Packed) else [c[n] for n in kept]
+                name: ArrowColumn(c.array.take(kept))
+                if isinstance(c, ArrowColumn)
+                else [c[n] for n in kept]
                 for name, c in columns.items()
             }
 
@@ -93,7 +95,7 @@ class Table:
         return list(np.array([_text(cell) for cell in cells], dtype=object)[codes].tolist())
 
     def ids(self, column: str) -> list[str]:
-        """Names as typed, each on one row only."""
+        """Give a column of names as they were typed. A name that occurs twice is an error."""
         rows: dict[str, int] = {}
         for row, name in enumerate(self.text(column)):
             if rows.setdefault(name, row) != row:
@@ -104,7 +106,7 @@ class Table:
     def numbers(
         self, column: str, *, blank_ok: bool = False, signed: bool = False, whole: bool = False
     ) -> Floats:
-        """Blank cells are NaN. A negative number is an error, unless `signed`."""
+        """Give numbers, with NaN for blank cells. A negative one is an error, unless `signed`."""
         values = self._plain_numbers(column)
         if values is None:
             values = self._parsed(column, partial(self._numbers, column))
@@ -112,17 +114,14 @@ class Table:
         if not signed:
             self.refuse(values < 0, column, "is negative.")
         if whole:
-            self.refuse(
-                (values % 1 > 0) | (abs(values) > 2**50),
-                column,
-                "is not a whole number below 10^15.",
-            )
+            is_wrong = (values % 1 > 0) | (abs(values) > 2**50)
+            self.refuse(is_wrong, column, "is not a whole number below 10^15.")
         return values
 
     def seconds(self, column: str, *, blank_ok: bool = False) -> Floats:
         """Give durations like `150`, `2:30` or `2m 30s` in seconds. Blank cells are NaN.
 
-        Those of several headers are added up.
+        If the column is mapped to several headers, their durations are added up.
         """
         further = (self._seconds(part, True) for part in parts_of(column)[1:] if part in self)
         return np.asarray(self._seconds(column, blank_ok) + sum(map(np.nan_to_num, further)))
@@ -147,7 +146,7 @@ class Table:
         return np.asarray(values)
 
     def moments(self, column: str, *, blank_ok: bool = False) -> Moments:
-        """Dates with their times of day on the local clock. Blank cells and placeholders are NaT.
+        """Give dates and times on the local clock. Blank cells and placeholders are NaT.
 
         Times in UTC are an error, unless the table has a `time_zone`.
         """
@@ -168,7 +167,8 @@ class Table:
     def seconds_between(self, start: str, end: str) -> Floats:
         """Give the time that passed between two columns, even across a change of the clock.
 
-        A bare time of day is the first such time from the start on, or for a start from `time` on.
+        A time of day with no date means its first occurrence after `start`, or for `start` after
+        the column `time`.
         """
         began = self._stamps_from(start, self._stamps("time"))
         return elapsed_seconds(began, self._stamps_from(end, began), self._zone(start))
@@ -184,7 +184,7 @@ class Table:
         return list(self.cells.get(column, ())[:_HEAD])
 
     def taking(self, headers: Mapping[str, str]) -> "Table":
-        """Give a table in which ignored columns are taken, each under a name."""
+        """Give a table that also has some of the ignored columns. `headers` maps name to header."""
         return replace(
             self,
             cells=self.cells | {name: self.ignored[it] for name, it in headers.items()},
@@ -200,12 +200,12 @@ class Table:
         return list(self.moments(column, blank_ok=blank_ok).astype("datetime64[D]").tolist())
 
     def times_of_day(self, column: str, *, blank_ok: bool = False) -> Floats:
-        """Ticks since midnight. Blank cells are NaN."""
+        """Give the ticks since midnight. Blank cells are NaN."""
         times = self._each(column, blank_ok, lambda text: time_of_day(text) if text else np.nan)
         return np.array(times, dtype=float)
 
     def flags(self, column: str) -> Flags:
-        """Yes or no, in the usual spellings. Blank cells are no."""
+        """Give a column of yes or no, in the usual spellings. Blank cells are no."""
 
         def flag(text: str) -> bool:
             if text.casefold() not in _FLAGS:
@@ -226,7 +226,7 @@ class Table:
     def _column(self, column: str, blank_ok: bool) -> Sequence[Cell]:
         cells = self.cells[column] if column in self else [None] * len(self)
         if not blank_ok and (
-            cells.array.null_count if isinstance(cells, Packed) else None in cells
+            cells.array.null_count if isinstance(cells, ArrowColumn) else None in cells
         ):
             raise self.error(list(cells).index(None), column, "the value is missing.")
         return cells
@@ -235,11 +235,8 @@ class Table:
         if not blank_ok and is_blank.any():
             row = int(is_blank.argmax())
             cell = self._column(column, True)[row]
-            raise self.error(
-                row,
-                column,
-                "the value is missing" + (f': "{cell}" stands for none.' if cell else "."),
-            )
+            detail = f': "{cell}" stands for none.' if cell else "."
+            raise self.error(row, column, f"the value is missing{detail}")
 
     @contextmanager
     def _naming(self, column: str) -> Iterator[None]:
@@ -277,17 +274,17 @@ class Table:
         found = since.written.astype("datetime64[D]") + ticks
         same_day = Stamps(found, since.offsets)
         is_next_day = elapsed_seconds(since, same_day, self._zone(column)) < 0
-        return Stamps(found + is_next_day * np.timedelta64(1, "D"), since.offsets)
+        return Stamps(np.where(is_next_day, found + np.timedelta64(1, "D"), found), since.offsets)
 
     def _zone(self, column: str) -> str | None:
-        """A Parquet column may name its own zone."""
+        """Return the table's time zone, or else the one that a Parquet column names."""
         own = next((str(c.tzinfo) for c in self.head(column) if isinstance(c, datetime)), "")
         return self.source.time_zone or (own if "/" in own and "UTC" not in own else None)
 
     def _plain_numbers(self, column: str) -> Floats | None:
-        """Give a long column at once, if nothing in it is open to doubt."""
+        """Convert a long column in one step, or return None if its format may be ambiguous."""
         cells = self.cells.get(column)
-        if not isinstance(cells, Packed) or self.source.decimal in (",", "comma"):
+        if not isinstance(cells, ArrowColumn) or self.source.decimal in (",", "comma"):
             return None
         array, head = cells.array, cells.head()
         with suppress(pa.ArrowInvalid):
@@ -300,18 +297,20 @@ class Table:
         return None
 
     def _numbers(self, column: str, cells: list[Cell]) -> Floats:
-        """Between tabs or bars, `2.020` beside `785` may be thousands as it may between `;`."""
+        """Parse numbers. Unless commas separate the cells, `2.020` beside `785` may mean 2020."""
         mark, texts = self._decimal_mark(cells), [c for c in cells if isinstance(c, str)]
-        doubtful = [text for text in texts if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text)]
-        is_open = mark is None and bool(doubtful) and self.delimiter not in (",", "")
-        is_grouped = any(map(str.isdigit, texts)) and any(text[-1] == "0" for text in doubtful)
-        is_safe = self.delimiter != ";" and not (is_open and is_grouped)
-        if is_open and is_safe:
-            self._say(column, f'The point in "{doubtful[0]}" is read as a decimal mark.')
+        three_decimals = [text for text in texts if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text)]
+        is_ambiguous = mark is None and bool(three_decimals) and self.delimiter not in (",", "")
+        is_grouped = any(map(str.isdigit, texts)) and any(
+            text[-1] == "0" for text in three_decimals
+        )
+        is_safe = self.delimiter != ";" and not (is_ambiguous and is_grouped)
+        if is_ambiguous and is_safe:
+            self._say(column, f'The point in "{three_decimals[0]}" is read as a decimal mark.')
         return parse_numbers(cells, mark, is_safe)
 
     def _decimal_mark(self, cells: Sequence[Cell]) -> str | None:
-        """The one that is set, or that this column shows, or else that the others show."""
+        """Return the mark that is set, or else evident in this column, or else in the others."""
         if self.source.decimal:
             return "." if self.source.decimal in (".", "point") else ","
         if marks := evident_marks(cells):

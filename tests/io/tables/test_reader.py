@@ -34,7 +34,7 @@ def read(name="table.csv", **options):
 
 def test_a_packed_table_without_its_suffix_is_told_to_add_it():
     Path("table.csv").write_bytes(gzip.compress(PLAIN.encode()))
-    with pytest.raises(InputError, match=r"must end in \.gz"):
+    with pytest.raises(InputError, match=r"end its name in \.gz"):
         read()
 
 

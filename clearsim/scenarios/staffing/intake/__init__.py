@@ -1,1 +1,1 @@
-"""From users' logs, forecasts and event logs to what a model needs."""
+"""Reads users' logs, forecasts and event logs, and turns them into a model's settings."""

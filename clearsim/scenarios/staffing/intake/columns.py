@@ -1,4 +1,4 @@
-"""The columns of a log that nobody named, and that could change its meaning."""
+"""Inspects the columns of a log that the user did not map, since they may change its meaning."""
 
 import re
 from collections.abc import Sequence
@@ -31,10 +31,10 @@ _MEANINGS = {
 _ACTIVITY = re.compile(r"\b(activity|event|step|stage|action|task|phase|operation)\b")
 _STAFF = re.compile(r"\b(agent|user|resource|worker|employee|staff|team|group|nurse|doctor)\b")
 _CALENDAR = re.compile(r"\b(year|month|week|weekday|date|day|dow|hour|time|shift|period)\b")
-_FEWEST_CASES = 15  # of which most do not begin alike by chance
-_SAMPLE_ROWS = 10_000  # the earliest, which show whether identifiers repeat
+_FEWEST_CASES = 15  # With fewer cases, most could begin with the same activity by chance.
+_SAMPLE_ROWS = 10_000  # This many of the earliest rows are checked for repeated identifiers.
 MOST_ACTIVITIES = 500
-_REPEATED = 0.1  # of the rows; fewer that share a key are mistakes, or calls that were transferred
+_REPEATED = 0.1  # If a smaller share of rows repeats a key, they are mistakes or transferred calls.
 
 
 def words(text: str) -> str:
@@ -47,30 +47,25 @@ def has_hung_up(outcome: str) -> bool:
 
 
 def is_among(header: str, names: Sequence[str]) -> bool:
-    """A unit in brackets makes no difference."""
+    """Say whether a header is one of these names, ignoring a unit in brackets."""
     return folded(re.sub(r"[(\[].*[)\]]$", "", header)) in map(folded, names)
 
 
 def counts(table: Table) -> list[str]:
     """Name the ignored columns of numbers that go up and down, as counts do and keys do not."""
     found = []
-    for header in table.ignored:
-        texts = [
-            str(cell).removesuffix(".0")
-            for cell in map(valued, table.ignored[header])
-            if cell is not None
-        ]
+    for header, cells in table.ignored.items():
+        texts = [str(cell).removesuffix(".0") for cell in map(valued, cells) if cell is not None]
         is_whole = texts and all(text.isdecimal() and len(text) < 7 for text in texts)
-        if is_whole and not (
-            _KEY.search(words(header))
-            or re.search(r"\b(id|year|month|week|day|hour)\b", words(header))
-        ):
-            found += [header] * (not (np.diff(np.array(texts, dtype=int)) > 0).all())
+        name = words(header)
+        is_key = _KEY.search(name) or re.search(r"\b(id|year|month|week|day|hour)\b", name)
+        if is_whole and not is_key and (np.diff(np.array(texts, dtype=int)) <= 0).any():
+            found.append(header)
     return found
 
 
 def with_handle_time(table: Table) -> Table:
-    """Add hold and wrap-up to the work, where the work that was found is talk alone."""
+    """Add the hold and wrap-up columns to the work time, if that was found as talk time alone."""
     talk = table.headers.get("work_seconds", "")
     if "work_seconds" in table.source.columns or not is_among(talk, headers.TALK):
         return table
@@ -85,7 +80,7 @@ def with_handle_time(table: Table) -> Table:
 
 
 def first_rows(table: Table, time: np.ndarray, asks: bool) -> Flags:
-    """Mark one row for each ticket, where a key repeats on rows that say nothing else new."""
+    """Mark each ticket's first row, if its other rows repeat it. With `asks`, doubt is an error."""
     kept, name = np.ones(len(table), dtype=bool), table.source.file.name
     for header in (it for it in table.ignored if _KEY.search(words(it)) and not table.source.rows):
         keys, key = distinct(table.ignored[header])
@@ -95,9 +90,8 @@ def first_rows(table: Table, time: np.ndarray, asks: bool) -> Flags:
         seen = f'Its {len(table):,} rows have {len(keys):,} different values of "{header}".'
         others = [distinct(table.cells[it])[1] for it in ("work_seconds", "end") if it in table]
         if "items" not in table and all((it == it[first][key]).all() for it in (time, *others)):
-            note(
-                f"{seen} Each is read as one arrival. If each row is one, set rows: batches.", name
-            )
+            text = "Each value is read as one arrival. If each row is one, set rows: batches."
+            note(f"{seen} {text}", name)
             return np.isin(np.arange(len(table)), first)
         if asks and "items" not in table:
             raise InputError(
@@ -110,10 +104,10 @@ def first_rows(table: Table, time: np.ndarray, asks: bool) -> Flags:
 
 
 def check_for_events(table: Table, time: np.ndarray, asks: bool) -> None:
-    """Ask whether the rows are the steps of cases, where an identifier has several activities.
+    """Detect an event log, whose rows are the steps of cases. With `asks`, that is an error.
 
-    A caller's or an agent's number repeats with several kinds of call too. But those come in no
-    order, whereas most cases begin with the same activity.
+    In an event log, one identifier has several activities. A caller's or an agent's number does
+    too, but those come in any order, whereas most cases begin with the same activity.
     """
     if table.source.rows or "items" in table or not table.ignored:
         return
@@ -145,27 +139,20 @@ def check_for_events(table: Table, time: np.ndarray, asks: bool) -> None:
 
 
 def note_ignored(table: Table) -> None:
-    for header in table.ignored:
-        said = words(header)
+    """Tell the user of each ignored column whose header suggests that it matters."""
+    has_talk_only = folded(table.headers.get("work_seconds")) in map(folded, headers.TALK)
+    may_have_outcome = "outcome" not in table and "items" not in table
+    for header, cells in table.ignored.items():
         meant = [
             name
             for name, pattern in _MEANINGS.items()
-            if pattern.search(said) and name not in table.source.columns
+            if pattern.search(words(header))
+            and name not in table.source.columns
+            and (name not in table or (name == "work_seconds" and has_talk_only))
         ]
-        is_whole = folded(table.headers.get("work_seconds")) not in map(folded, headers.TALK)
-        meant = [
-            name for name in meant if name not in table or (name == "work_seconds" and not is_whole)
-        ]
-        if (
-            "outcome" not in table
-            and "items" not in table
-            and re.search(r"status|state|outcome|result", said)
-        ):
-            meant += ["outcome"] * any(
-                has_hung_up(str(it)) for it in distinct(table.ignored[header])[0]
-            )
-        for name in meant[:1]:
-            text = f'The column "{header}" is ignored, and may change the answer.'
-            note(
-                f"{text} To use it, map it: columns: {{{name}: {header}}}.", table.source.file.name
-            )
+        is_status = may_have_outcome and re.search(r"status|state|outcome|result", words(header))
+        if is_status and any(has_hung_up(str(it)) for it in distinct(cells)[0]):
+            meant.append("outcome")
+        if meant:
+            text = f'The column "{header}" is ignored, and may change the answer. To use it, map it'
+            note(f"{text}: columns: {{{meant[0]}: {header}}}.", table.source.file.name)

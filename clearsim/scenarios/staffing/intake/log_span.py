@@ -1,4 +1,4 @@
-"""How much of the calendar a log covers, so that its gaps change no yearly figure unseen."""
+"""Finds the days that a log covers, so that gaps and mistyped dates do not distort its rates."""
 
 from typing import NamedTuple
 
@@ -10,9 +10,9 @@ from clearsim.io.tables.table import Table
 from clearsim.sim.arrays import Flags, Floats
 from clearsim.sim.drawing.roster import MAX_WEEKS
 
-_FAR = np.timedelta64(8 * 7, "D")  # a gap that no closing for holidays explains
-_STRAY_SHARE = 0.01  # of the rows; more beyond such a gap are a period of their own
-_BUSY_WEEK = 5  # rows; a week with none is then under 1% likely by chance
+_FAR = np.timedelta64(8 * 7, "D")  # A longer gap is too long to be a closing for holidays.
+_STRAY_SHARE = 0.01  # At most this share of the rows, beyond such a gap, count as mistyped.
+_BUSY_WEEK = 5  # At this many rows a week, an empty week has a chance of less than 1%.
 
 
 class Covered(NamedTuple):
@@ -23,12 +23,10 @@ class Covered(NamedTuple):
 
 
 def strays(table: Table, time: NDArray[np.datetime64], column: str = "time") -> Flags:
-    """Name the line of a date that lies far from the rest."""
+    """Mark the rows whose dates lie far from the rest, and tell the user the first one's line."""
     days = time.astype("datetime64[D]")
-    ordered, found = (
-        np.sort(days.astype(np.int64)).astype("datetime64[D]"),
-        np.zeros(len(days), dtype=bool),
-    )
+    ordered = np.sort(days.astype(np.int64)).astype("datetime64[D]")
+    found = np.zeros(len(days), dtype=bool)
     few = max(_STRAY_SHARE * len(days), 1) if len(days) > 2 else 0
     for at in np.flatnonzero(np.diff(ordered) > _FAR).tolist():
         if at + 1 <= few:
@@ -39,7 +37,7 @@ def strays(table: Table, time: NDArray[np.datetime64], column: str = "time") -> 
         return ~found
     if found.any():
         row, rest = int(found.argmax()), days[~found]
-        more = f", like {found.sum() - 1:,} more" * bool(found.sum() - 1)
+        more = f", like {found.sum() - 1:,} more" if found.sum() > 1 else ""
         text = f"{days[row]} lies far from the other dates, {rest.min()} to {rest.max()}{more}."
         if ordered[-1] - ordered[0] >= np.timedelta64(7 * (MAX_WEEKS - 1), "D"):
             raise table.error(row, column, f"{text} Correct it, or remove the row.")
@@ -48,7 +46,7 @@ def strays(table: Table, time: NDArray[np.datetime64], column: str = "time") -> 
 
 
 def covered(time: NDArray[np.datetime64], volume: Floats) -> Covered:
-    """Each day counts for its weekday's usual share of the week, so a closed one for nothing."""
+    """Measure a log's span. Each day counts for its weekday's usual share of a week's volume."""
     first = time.min().astype("datetime64[D]")
     volumes = np.bincount((time.astype("datetime64[D]") - first).astype(np.int64), volume + 1e-9)
     days = first + np.arange(len(volumes))
@@ -56,9 +54,7 @@ def covered(time: NDArray[np.datetime64], volume: Floats) -> Covered:
     has_rows = np.bincount(week - week[0], volumes) > 0
     are_skipped = bool(volume.sum() >= _BUSY_WEEK * has_rows.sum())
     seen = has_rows[week - week[0]] | (not are_skipped)
-    usual = np.bincount(weekday[seen], volumes[seen], 7) / np.maximum(
-        np.bincount(weekday[seen], minlength=7), 1
-    )
-    return Covered(
-        days[seen], float(volumes.sum() / usual.sum()), int((~has_rows).sum()), are_skipped
-    )
+    days_seen = np.maximum(np.bincount(weekday[seen], minlength=7), 1)
+    usual = np.bincount(weekday[seen], volumes[seen], 7) / days_seen
+    weeks = float(volumes.sum() / usual.sum())
+    return Covered(days[seen], weeks, int((~has_rows).sum()), are_skipped)

@@ -1,4 +1,4 @@
-"""A profile: a table of mean arrivals by time of day, with no dates."""
+"""Reads a profile, which is a table of mean arrivals by time of day that has no dates."""
 
 import re
 from contextlib import suppress
@@ -22,7 +22,7 @@ _MONDAY = np.datetime64("2024-01-01", "us")  # any Monday would do
 def dated(table: Table) -> Table:
     """Lay the rows out over one week: on every day, or on those that a column of weekdays names."""
     ticks, weekdays = table.clocks("time"), _weekdays(table)
-    table.refuse(np.isnan(ticks), "time", "is no time of day.")
+    table.refuse(np.isnan(ticks), "time", "is not a time of day.")
     _check_lengths(table, ticks)
     if weekdays is None:
         streams = table.text("stream", blank_ok=True)
@@ -42,7 +42,7 @@ def dated(table: Table) -> Table:
 
 
 def _check_lengths(table: Table, starts: Floats) -> None:
-    """A row is taken to last for the usual step between rows, so a range has to agree with that."""
+    """Refuse a range such as 08:00-09:00 whose length differs from the usual gap between rows."""
     steps, counts = np.unique(np.diff(np.unique(starts)), return_counts=True)
     if not len(steps):
         raise table.error(0, "time", "a profile needs two times of day or more.")

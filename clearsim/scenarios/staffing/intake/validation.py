@@ -1,4 +1,4 @@
-"""Compare a run's weekly metrics with what really happened (Kekre et al., section 3)."""
+"""Compares a run's weekly metrics with what really happened (Kekre et al., section 3)."""
 
 from collections.abc import Iterator
 
@@ -15,7 +15,7 @@ from clearsim.sim.statistics import estimate
 
 
 def paired_weeks(weekly: pd.DataFrame, actuals: TableFile) -> pd.DataFrame:
-    """`metric`, `week`, `actual` and `simulated`, for every figure that the actuals give."""
+    """Return `metric`, `week`, `actual` and `simulated` for every figure in the actuals."""
     names = list(weekly["metric"].unique())
     table = read_table(actuals, ["week"], [*names, "metric", "value"])
     weeks, rows = _weeks(table, weekly), np.arange(len(table))
@@ -38,7 +38,8 @@ def paired_weeks(weekly: pd.DataFrame, actuals: TableFile) -> pd.DataFrame:
         raise table.error(row, "week", f"week {weeks[row]} is listed twice.")
     for metric, count in pairs["metric"].value_counts().items():
         if count < 2:
-            raise InputError(f"{metric}: one week gives no interval.", place=actuals.file.name)
+            cause = f"{metric}: one week gives no interval. Give two weeks or more."
+            raise InputError(cause, place=actuals.file.name)
     if pairs.empty:
         raise InputError("every figure is blank.", place=actuals.file.name)
     simulated = weekly[["metric", "week", "value"]].rename(columns={"value": "simulated"})
@@ -46,7 +47,7 @@ def paired_weeks(weekly: pd.DataFrame, actuals: TableFile) -> pd.DataFrame:
 
 
 def _weeks(table: Table, weekly: pd.DataFrame) -> np.ndarray:
-    """A week is its number in the run, or any of its dates."""
+    """Return each row's week. The file may give its number in the run, or any of its dates."""
     first, last = weekly["week"].min(), weekly["week"].max()
     if all(text.isdecimal() and len(text) < 6 for text in table.text("week")):
         weeks = table.numbers("week", whole=True).astype(int)
@@ -61,7 +62,7 @@ def _weeks(table: Table, weekly: pd.DataFrame) -> np.ndarray:
 
 
 def judge(pairs: pd.DataFrame, level: float, tolerance: float | None) -> pd.DataFrame:
-    """For each metric, the paired-t interval of actual less simulated, and a verdict."""
+    """Return each metric's paired-t interval of actual less simulated, and a verdict."""
     rows = []
     for name, of_metric in pairs.groupby("metric", sort=False):
         mean, half_width = estimate(of_metric["actual"] - of_metric["simulated"], level)
@@ -91,12 +92,14 @@ def summarize(pairs: pd.DataFrame, verdicts: pd.DataFrame, is_replay: bool) -> S
         headline = "In these weeks the model is within the tolerance of what happened."
     else:
         headline = "The model is not rejected, which does not prove it right: see the intervals."
-    notes = [
-        "The run replays no log, so its weeks are not the actual ones." * (not is_replay),
-        "Each interval stands alone: among many, some miss by chance." * (len(verdicts) > 1),
-    ]
-    sections = [Section("Note", " ".join(notes).strip(), brief=True)] * any(notes)
-    return Summary(headline, [*_sections(pairs, verdicts), *sections])
+    sections, notes = list(_sections(pairs, verdicts)), []
+    if not is_replay:
+        notes.append("The run replays no log, so its weeks are not the actual ones.")
+    if len(verdicts) > 1:
+        notes.append("Each metric is tested by itself, so among many, some differ by chance.")
+    if notes:
+        sections.append(Section("Note", " ".join(notes), brief=True))
+    return Summary(headline, sections)
 
 
 def _sections(pairs: pd.DataFrame, verdicts: pd.DataFrame) -> Iterator[Section]:
@@ -105,8 +108,8 @@ def _sections(pairs: pd.DataFrame, verdicts: pd.DataFrame) -> Iterator[Section]:
         shares = f" ({row['low'] / actual:+.1%} to {row['high'] / actual:+.1%})" if actual else ""
         meaning = {
             "differs": f"The model is too {'low' if row['difference'] > 0 else 'high'}.",
-            "not rejected": "That holds 0, but the model could be off by anything in it.",
-            "within tolerance": "All of that is within the tolerance.",
+            "not rejected": "That includes 0, but the model could be off by any amount in it.",
+            "within tolerance": "The whole interval is within the tolerance.",
         }
         text = (
             f"Over {counted(row['weeks'], 'week')} the mean is {actual:{spec}} in fact and "

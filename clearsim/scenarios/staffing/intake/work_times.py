@@ -1,11 +1,11 @@
-"""The work of a log's or a report's rows, where its columns could be taken to mean another."""
+"""Finds the work time of each row of a log or a report, and screens out impossible values."""
 
 import math
 import re
 
 import numpy as np
 
-from clearsim.io.errors import InputError
+from clearsim.io.errors import InputError, first_few
 from clearsim.io.notes import note
 from clearsim.io.tables.durations import header_unit, is_spelled
 from clearsim.io.tables.header import folded, parts_of
@@ -15,23 +15,21 @@ from clearsim.sim.arrays import Flags, Floats
 from clearsim.sim.clock import DAY, SECOND
 
 _HOUR_SECONDS = 3600
-_MOST_DIRTY = 0.1  # of the rows; more are a fault of the columns, and no slips in typing
-# Work past midnight is believed up to the first of these, and never past the second.
-_OVERNIGHT_HOURS = (4, 20)
-_LONGEST_MEAN_HOURS = 4  # a longer mean, if it also outlasts its interval, may be in milliseconds
-_MOST_NAMED = 12  # lines in a note
-_FAR_OUT = 100  # times the 90th percentile of the work
-_RARE = 0.02  # of the rows; more that lie far out are a kind of work of their own
-_FEWEST_INTERVALS = 6  # that show whether a column grows with the count
-_LEAST_MEAN_SECONDS = 10  # a column that would leave less for each arrival is no total
-_NEGLIGIBLE_HOLD = 0.01  # of the work
+_MOST_REVERSED = 0.1  # If a larger share of rows end before they start, the columns are wrong.
+_OVERNIGHT_HOURS = (4, 20)  # The longest plausible work past midnight is clipped to this range.
+_LONGEST_MEAN_HOURS = 4  # A longer mean, if it also outlasts its interval, may be in milliseconds.
+_OUTLIER_FACTOR = 100  # An outlier is over this many times the 90th percentile of the work times.
+_RARE = 0.02  # If a larger share of rows are outliers, they are real work of another kind.
+_FEWEST_INTERVALS = 6  # It takes this many rows to see whether a column grows with the count.
+_LEAST_MEAN_SECONDS = 10  # A column that would give each arrival less work is not a total.
+_NEGLIGIBLE_HOLD = 0.01  # A hold time under this share of the work is added as it stands.
 
 
 def between(table: Table, start: str, end: str) -> tuple[Floats, Flags]:
     """Give each row's seconds from start to end, and mark those that cannot be right as NaN."""
     seconds = table.seconds_between(start, end)
     is_early = seconds < 0
-    if table.holds_clocks(end):  # an end just before its start would be a day's work
+    if table.holds_clocks(end):  # With no date, an end just before its start looks like a day.
         began = (
             table.clocks(start)
             if table.holds_clocks(start)
@@ -39,26 +37,25 @@ def between(table: Table, start: str, end: str) -> tuple[Floats, Flags]:
         )
         is_overnight = table.clocks(end) < began
         longest = np.nanmax(seconds[~is_overnight], initial=0) or math.inf
-        believed = np.clip(2 * longest / _HOUR_SECONDS, *_OVERNIGHT_HOURS) * _HOUR_SECONDS
-        is_early = is_overnight & (seconds > believed)
-    if is_early.mean() > _MOST_DIRTY:
-        advice = (
-            " If the clock went back then, give its zone: {file: ..., time_zone: Europe/Paris}."
-        )
-        is_open = table.source.time_zone is None and -seconds[is_early][0] % 86_400 < _HOUR_SECONDS
-        table.refuse(is_early, end, f"is before the start.{advice if is_open else ''}")
-    is_late = _far_out(np.where(is_early, np.nan, seconds))
+        plausible = np.clip(2 * longest / _HOUR_SECONDS, *_OVERNIGHT_HOURS) * _HOUR_SECONDS
+        is_early = is_overnight & (seconds > plausible)
+    if is_early.mean() > _MOST_REVERSED:
+        hour_back = -seconds[is_early][0] % 86_400 < _HOUR_SECONDS
+        advice = "If the clock went back then, give its zone: {file: ..., time_zone: Europe/Paris}."
+        hint = f" {advice}" if hour_back and table.source.time_zone is None else ""
+        table.refuse(is_early, end, f"is before the start.{hint}")
+    is_late = _outliers(np.where(is_early, np.nan, seconds))
     for wrong, fault in ((is_early, "before"), (is_late, "far too long after")):
-        _name(table, wrong, f"The end is {fault} the start, so the work time is not used")
+        _note_lines(table, wrong, f"The end is {fault} the start, so the work time is not used")
     return np.where(is_early | is_late, np.nan, seconds), is_early | is_late
 
 
 def given(table: Table) -> tuple[Floats, Flags]:
     """Give each row's `work_seconds`, and mark placeholders such as 999999 as NaN."""
     seconds = table.seconds("work_seconds", blank_ok=True)
-    is_far = _far_out(seconds) & (table.source.work_times is None)
+    is_far = _outliers(seconds) & (table.source.work_times is None)
     advice = " If it is right, say {file: ..., work_times: means}."
-    _name(table, is_far, "The work time is far above the others, so it is not used", advice)
+    _note_lines(table, is_far, "The work time is far above the others, so it is not used", advice)
     return np.where(is_far, np.nan, seconds), is_far
 
 
@@ -88,18 +85,17 @@ def interval_means(table: Table, arrivals: Floats, length: int) -> Floats:
     return means
 
 
-def _far_out(seconds: Floats) -> Flags:
+def _outliers(seconds: Floats) -> Flags:
     if np.isnan(seconds).all():
         return np.zeros(len(seconds), dtype=bool)
-    is_far = seconds > max(_FAR_OUT * np.nanquantile(seconds, 0.9), 12 * _HOUR_SECONDS)
+    is_far = seconds > max(_OUTLIER_FACTOR * np.nanquantile(seconds, 0.9), 12 * _HOUR_SECONDS)
     return np.asarray(is_far & (is_far.mean() <= _RARE))
 
 
-def _name(table: Table, rows: Flags, text: str, advice: str = "") -> None:
-    if len(lines := np.asarray(table.lines)[rows] if rows.any() else ()):
-        more = f" and {len(lines) - _MOST_NAMED:,} more" if len(lines) > _MOST_NAMED else ""
-        named = ", ".join(map(str, lines[:_MOST_NAMED]))
-        note(f"{text}, on line {named}{more}.{advice}", table.source.file.name)
+def _note_lines(table: Table, rows: Flags, text: str, advice: str = "") -> None:
+    if rows.any():
+        lines = first_few([str(line) for line in np.asarray(table.lines)[rows]])
+        note(f"{text}, on line {lines}.{advice}", table.source.file.name)
 
 
 def _count(table: Table, names: tuple[str, ...]) -> Floats | None:
@@ -117,7 +113,7 @@ def _named_kind(header: str) -> str | None:
 
 
 def _are_totals(table: Table, seconds: Floats, counts: Floats, length_seconds: float) -> bool:
-    """Check the header against the numbers. A total grows with the count, and a mean does not."""
+    """Say whether a report's work times are totals, which grow with the count, or means."""
     header, is_busy = table.headers["work_seconds"], (seconds > 0) & (counts > 0)
     if table.source.work_times or not is_busy.any():
         return table.source.work_times == "totals"
@@ -126,10 +122,10 @@ def _are_totals(table: Table, seconds: Floats, counts: Floats, length_seconds: f
     shown = _shown_kind(np.log(counts[is_busy]), np.log(seconds[is_busy]))
     may_be_total = usual > length_seconds / 2 and _LEAST_MEAN_SECONDS <= each < usual
     if named == "means":
-        is_open = may_be_total and shown == "totals"
+        is_ambiguous = may_be_total and shown == "totals"
     else:
-        is_open = shown == "means" if named else may_be_total and not shown
-    if is_open:
+        is_ambiguous = shown == "means" if named else may_be_total and not shown
+    if is_ambiguous:
         raise InputError(
             f'is "{header}" the mean of an interval\'s arrivals, about {usual:,.0f} s each, or '
             f"their total, about {each:,.0f} s each? Say which: {{file: ..., work_times: means}} "
@@ -156,7 +152,7 @@ def _has_unit(table: Table) -> bool:
 
 
 def _shown_kind(log_counts: Floats, log_seconds: Floats) -> str | None:
-    """The slope of one on the other is 0 for means and 1 for totals. Noise may hide which."""
+    """Regress log work on log count: a slope of 0 shows means, 1 totals, and None is unclear."""
     spread = log_counts - log_counts.mean()
     if len(spread) < _FEWEST_INTERVALS or np.ptp(spread) == 0:
         return None
@@ -169,7 +165,7 @@ def _shown_kind(log_counts: Floats, log_seconds: Floats) -> str | None:
 
 
 def _held_share(table: Table, header: str, served: Floats) -> Floats | float:
-    """Some phone systems average the hold time over all calls, and some over those held."""
+    """Return the share of calls over which the hold time is averaged. Phone systems differ."""
     if table.source.held_share is not None:
         return table.source.held_share
     if "work_seconds" in table.source.columns:

@@ -15,7 +15,7 @@ from clearsim.scenarios.staffing.intake.fitting import fit_starts
 from clearsim.scenarios.staffing.intake.fitting.amounts import (
     SIGNIFICANCE,
     Candidate,
-    _share_beyond,
+    _bootstrap_p,
     fit_amounts,
 )
 from clearsim.scenarios.staffing.intake.fitting.arrivals import fit_arrivals
@@ -162,7 +162,7 @@ def test_bad_actuals_are_refused(replay, text, message):
 def test_the_resampled_test_rejects_at_its_stated_level():
     """Of the 200 equally likely ranks of a true family's distance, two are rejected."""
     ranks = [[1.0] * further + [0.0] * (199 - further) for further in range(200)]
-    fits = [Candidate("", 0, 1, 0, _share_beyond(0.5, rank), None).fits for rank in ranks]
+    fits = [Candidate("", 0, 1, 0, _bootstrap_p(0.5, rank), None).fits for rank in ranks]
     assert 1 - np.mean(fits) == pytest.approx(SIGNIFICANCE)
 
 

@@ -105,7 +105,7 @@ def test_a_header_that_says_utc_needs_the_time_zone(header):
 
 
 def test_offsets_of_two_sites_are_not_taken_for_summer_time():
-    with pytest.raises(InputError, match="whose clock"):
+    with pytest.raises(InputError, match="Give the shifts' zone"):
         read_log(table("time", [f"{after(70 * n)}-0{5 + n % 2}:00" for n in range(6)]))
 
 

@@ -1,4 +1,4 @@
-"""Fit a stream's settings to a log."""
+"""Fits a stream's settings to a log: its arrivals, batch sizes, work times and patience."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -30,9 +30,9 @@ from clearsim.sim.arrays import Floats, Ints
 from clearsim.sim.clock import DAY, HOUR
 
 ASSUMED = "assumed"  # the family of a work time of which only the mean is known
-_WORTH_KEEPING = 0.02  # of the mean work time: a difference that changes a plan
+_WORTH_KEEPING = 0.02  # A smaller relative difference in the mean work time is ignored.
 _MOST_STREAMS = 50
-_MOST_COUNTED = 50_000_000  # arrivals in a report of counts, each of which is laid out in memory
+_MOST_COUNTED = 50_000_000  # A report may count this many arrivals, since each takes memory.
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ class StreamFit:
     amounts: dict[str, Fitted]  # by the stream's key
     patience: Patience | None = None
     work_by_hour: Floats | None = None
-    estimate: Estimate | None = None  # None from under two weeks
+    estimate: Estimate | None = None  # the forecast, or None with under two weeks of history
 
     def settings(self) -> dict[str, Any]:
         found: dict[str, Any] = {
@@ -57,7 +57,7 @@ class StreamFit:
         return found | {key: fitted.setting for key, fitted in self.amounts.items()}
 
     def peak_hour(self, default_item_seconds: float) -> float:
-        """The workers that its busiest hour of the week keeps busy."""
+        """Return the offered load, in busy workers, of the busiest hour of the week."""
         means = {key: float(fitted.sample.mean()) for key, fitted in self.amounts.items()}
         by_item = means.get("batch_size", 1) * means.get("item_seconds", default_item_seconds)
         batches = self.profile.fitted().reshape(7 * 24, -1).sum(axis=1).max()
@@ -74,30 +74,22 @@ def fit_streams(
     span = covered(log.time, log.items if log.interval else np.ones(len(log.time)))
     if span.empty:
         taken = "missing from the file" if span.are_skipped else "quiet"
-        note(
-            f"{counted(span.empty, 'week')} between its dates have no rows, and are taken as "
-            f"{taken}.",
-            place,
-        )
+        text = f"{counted(span.empty, 'week')} between its dates have no rows"
+        note(f"{text}, and are taken as {taken}.", place)
     log = log.rows(log.items > 0)
     numbers = list(dict.fromkeys(log.stream.tolist()))
     if not 0 < len(numbers) <= _MOST_STREAMS:
         cause = f"it has items in {len(numbers):,} streams, and 1 to {_MOST_STREAMS} can be fitted."
         raise InputError(cause, place=place)
     if log.interval and log.items.sum() > _MOST_COUNTED:
-        raise InputError(
-            f"it counts more than {_MOST_COUNTED:,} arrivals. Fit fewer weeks.", place=place
-        )
+        cause = f"it counts more than {_MOST_COUNTED:,} arrivals. Fit fewer weeks."
+        raise InputError(cause, place=place)
     if blank := int(np.isnan(log.wait_seconds[log.has_left]).sum()):
-        outcome = (
-            "so the model has no patience"
-            if blank == log.has_left.sum()
-            else "so patience is fitted too long"
-        )
-        text = f"{blank:,} of the {log.has_left.sum():,} that hung up have no wait, {outcome}."
-        note(
-            f"{text} Patience needs the waits. Map them: columns: {{wait_seconds: HEADER}}.", place
-        )
+        left = log.has_left.sum()
+        outcome = "the model has no patience" if blank == left else "patience is fitted too long"
+        text = f"{blank:,} of the {left:,} that hung up have no wait, so {outcome}."
+        advice = "Patience needs the waits. Map them: columns: {wait_seconds: HEADER}."
+        note(f"{text} {advice}", place)
     return {
         (log.names or [default])[number] or default: _for_coming_weeks(
             log.rows(log.stream == number), span.days, left_out
@@ -116,7 +108,7 @@ def fit_starts(times: NDArray[np.datetime64], days: NDArray[np.datetime64]) -> S
 def _for_coming_weeks(
     log: Log, days: NDArray[np.datetime64], left_out: Sequence[date]
 ) -> StreamFit:
-    """Fit the days that a forecast would use, and take over its levels and its error."""
+    """Fit the days that a forecast would use, and scale to the forecast's volume and work time."""
     fit = _fit_counts if log.interval else _fit_single
     if log.interval and DAY % log.interval:
         return fit(log, days)
@@ -139,12 +131,9 @@ def _for_coming_weeks(
 
 
 def _fit_single(log: Log, days: NDArray[np.datetime64]) -> StreamFit:
-    """`days` are those that were observed, each in full."""
-    factors = _by_hour(
-        log.time,
-        log.work_seconds / log.items ** ("item_seconds" in _work(log)),
-        np.ones(len(log.time)),
-    )
+    """Fit a log with one row for each batch. `days` are the days that were observed in full."""
+    work = log.work_seconds / log.items if "item_seconds" in _work(log) else log.work_seconds
+    factors = _by_hour(log.time, work, np.ones(len(log.time)))
     if factors is not None:
         log = log._replace(work_seconds=log.work_seconds / factors[_hours(log.time)])
     samples = {"batch_size": log.items, "item_value": _daily_values(log)} | _work(log)
@@ -154,7 +143,10 @@ def _fit_single(log: Log, days: NDArray[np.datetime64]) -> StreamFit:
 
 
 def _fit_counts(log: Log, days: NDArray[np.datetime64]) -> StreamFit:
-    """Spread each interval's count evenly over it. Its work time is a mean, and shows no shape."""
+    """Fit a report of counts, by spreading each count evenly over its interval.
+
+    A report gives only mean work times, so their distribution is assumed to be exponential.
+    """
     counts: Any = np.diff(np.rint(np.cumsum(log.items)).astype(np.int64), prepend=0)
     row = np.repeat(np.arange(len(counts)), counts)
     within = (np.arange(len(row)) - (np.cumsum(counts) - counts)[row] + 0.5) / counts[row]
@@ -176,7 +168,7 @@ def _hours(time: NDArray[np.datetime64]) -> Ints:
 def _by_hour(time: NDArray[np.datetime64], work: Floats, weights: Floats) -> Floats | None:
     """Give each hour's work time over the mean, if an analysis of variance finds that they differ.
 
-    An hour with few rows is drawn toward the mean.
+    The ratio of an hour with few rows is shrunk toward 1.
     """
     is_known = ~np.isnan(work)
     hour, work, weights = _hours(time)[is_known], work[is_known], weights[is_known]
@@ -191,15 +183,13 @@ def _by_hour(time: NDArray[np.datetime64], work: Floats, weights: Floats) -> Flo
         return None
     spread = (between - within) * (hours - 1) / totals.sum()
     factors = 1 + (means / mean - 1) * totals / (totals + within / spread)
-    return (
-        np.asarray(factors / np.average(factors, weights=totals))
-        if spread > (_WORTH_KEEPING * mean) ** 2
-        else None
-    )
+    if spread > (_WORTH_KEEPING * mean) ** 2:
+        return np.asarray(factors / np.average(factors, weights=totals))
+    return None
 
 
 def _daily_values(log: Log) -> Floats:
-    """A stream draws its item value once a day, so that is what is fitted."""
+    """Return each day's mean item value, since a stream draws that value once a day."""
     if np.isnan(log.value).all():
         return log.value[:0]
     rows = pd.DataFrame({"worth": log.value * log.items, "items": log.items})
@@ -208,7 +198,7 @@ def _daily_values(log: Log) -> Floats:
 
 
 def _work(log: Log) -> dict[str, Floats]:
-    """For each item rather than each batch, if that explains some of the variation."""
+    """Return the work times per item if those vary less, and otherwise the times per batch."""
     given = ~np.isnan(log.work_seconds)
     whole, each = log.work_seconds[given], (log.work_seconds / log.items)[given]
     if whole.any() and each.std() / each.mean() < 0.99 * whole.std() / whole.mean():

@@ -1,4 +1,4 @@
-"""Fit a distribution to amounts: sizes, values or times."""
+"""Fits a distribution to a sample of batch sizes, values or times, and tests the fit."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -13,11 +13,11 @@ if TYPE_CHECKING:
     from clearsim.scenarios.staffing.intake.fitting.families import Family
 
 SIGNIFICANCE = 0.01
-MOST_TESTED = 5000  # values; on many more, a test would reject differences that do not matter
-_FEWEST = 20  # distinct values, below which the data speak for themselves
-_MOST_LISTED = 200
-_RESAMPLES = 199  # p is then a multiple of 1/200, and is at most 1% in exactly 1% of cases
-_ENOUGH = 40  # resamples beyond the statistic, which settle that p is large
+MOST_TESTED = 5000  # On many more values, a test would reject differences that do not matter.
+_FEWEST_DISTINCT = 20  # With fewer distinct values, the empirical distribution is used.
+_MOST_LISTED = 200  # An empirical distribution lists at most this many values.
+_RESAMPLES = 199  # p is then a multiple of 1/200, and is at most 1% in exactly 1% of cases.
+_ENOUGH = 40  # Once this many resamples exceed the statistic, p is clearly large.
 
 
 class Candidate(NamedTuple):
@@ -46,11 +46,11 @@ def rounded(value: float) -> float | int:
 
 
 def fit_amounts(sample: Floats) -> Fitted:
-    """The family of least AIC that neither test rejects, or else the empirical distribution."""
+    """Choose the family of least AIC that neither test rejects, or else the empirical one."""
     distinct = np.unique(sample)
     if distinct[-1] - distinct[0] <= 1e-9 * distinct[-1]:
         return Fitted(sample, "constant", rounded(distinct[0]), [])
-    if len(distinct) < _FEWEST:
+    if len(distinct) < _FEWEST_DISTINCT:
         return Fitted(sample, "empirical", _empirical(sample), [])
     generator = np.random.default_rng(0)
     smooth = sample
@@ -65,7 +65,7 @@ def fit_amounts(sample: Floats) -> Fitted:
             # A shape cannot be solved for where the values differ only in their last digits.
             with suppress(ValueError), np.errstate(all="ignore"):
                 candidates.append(_tested(name, family, tested, generator))
-    candidates.sort(key=_by_aic)
+    candidates.sort(key=lambda it: it.aic if np.isfinite(it.aic) else np.inf)
     for candidate in candidates:
         if candidate.fits:
             settings = FAMILIES[candidate.family].settings(smooth)
@@ -79,10 +79,6 @@ def as_observed(sample: Floats) -> Any:
     return _empirical(sample) if np.ptp(sample) else rounded(sample[0])
 
 
-def _by_aic(candidate: Candidate) -> float:
-    return candidate.aic if np.isfinite(candidate.aic) else np.inf
-
-
 def _tested(
     name: str, family: "Family", sample: Floats, generator: np.random.Generator
 ) -> Candidate:
@@ -91,12 +87,12 @@ def _tested(
     cells = max(min(round(2 * count**0.4), count // 5), free + 2)
     observed = np.histogram(law.cdf(sample), np.linspace(0, 1, cells + 1))[0]
     pearson = ((observed - count / cells) ** 2).sum() * cells / count
-    distance = _distance(law.cdf(sample))
+    distance = _ks_statistic(law.cdf(sample))
     ks_p = special.kolmogorov(distance * count**0.5)
-    # Fitting draws the curve toward the data, so the plain p-value is too high. Unless it rejects
-    # even so, the statistic is judged among those of samples that are drawn and fitted anew.
+    # The parameters come from the same data, so the textbook p-value is too high. Unless even that
+    # rejects the fit, the p-value is estimated by a parametric bootstrap.
     if ks_p > SIGNIFICANCE:
-        ks_p = _share_beyond(distance, _resampled(family, law, count, generator))
+        ks_p = _bootstrap_p(distance, _resampled(family, law, count, generator))
     aic = 2 * free - 2 * float(law.logpdf(sample).sum())
     p_values = np.nan_to_num([special.chdtrc(cells - 1 - free, pearson), ks_p]).tolist()
     return Candidate(name, aic, p_values[0], distance, p_values[1], law)
@@ -107,11 +103,11 @@ def _resampled(
 ) -> Iterator[float]:
     for _ in range(_RESAMPLES):
         sample = law.rvs(count, random_state=generator)
-        yield _distance(family.distribution.cdf(sample, *family.fit(sample)))
+        yield _ks_statistic(family.distribution.cdf(sample, *family.fit(sample)))
 
 
-def _share_beyond(distance: float, resampled: Iterable[float]) -> float:
-    """A Monte Carlo p-value, which stops early once it is clearly large (Besag and Clifford)."""
+def _bootstrap_p(distance: float, resampled: Iterable[float]) -> float:
+    """Return a Monte Carlo p-value, and stop early once it is clearly large (Besag, Clifford)."""
     further = 0
     for count, statistic in enumerate(resampled, 1):
         further += statistic >= distance
@@ -120,14 +116,14 @@ def _share_beyond(distance: float, resampled: Iterable[float]) -> float:
     return (further + 1) / (_RESAMPLES + 1)
 
 
-def _distance(chances: Floats) -> float:
+def _ks_statistic(chances: Floats) -> float:
     """Give Kolmogorov and Smirnov's statistic, from the fitted cdf at each value."""
     below = np.sort(chances) - np.arange(len(chances)) / len(chances)
     return float(max(below.max(), 1 / len(chances) - below.min()))
 
 
 def _empirical(sample: Floats) -> dict[str, Any]:
-    """Many distinct values give way to the means of equal parts, which keeps the mean."""
+    """List the values, or if they are many the means of equal quantile ranges, to keep the mean."""
     values, weights = np.unique(sample, return_counts=True)
     if len(values) > _MOST_LISTED:
         totals = np.append(0, np.cumsum(np.sort(sample)))

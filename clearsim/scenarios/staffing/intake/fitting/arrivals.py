@@ -1,4 +1,4 @@
-"""Find the windows of the week within which batches arrive at a steady rate."""
+"""Finds the windows of the week within which batches arrive at a constant Poisson rate."""
 
 import math
 from functools import cache
@@ -16,15 +16,17 @@ from clearsim.sim.clock import MINUTE
 
 BIN_MINUTES = 5
 _BINS = 24 * 60 // BIN_MINUTES
-_REGULAR = 0.3  # of a Poisson variance: arrivals that are nearer to a timetable than to chance
-_SAME_RATE = 0.001  # windows are joined unless their rates differ at this significance
+_REGULAR = 0.3  # Counts with under this share of the Poisson variance look like a timetable.
+_SAME_RATE = 0.001  # Windows are joined unless their rates differ at this significance level.
 
 
 class Span(NamedTuple):
+    """One arrival window, on some days of the week."""
+
     days: tuple[int, ...]
-    first: int  # bins of the day
-    end: int
-    batches: int  # in all
+    first: int  # its first bin of the day
+    end: int  # the bin after its last
+    batches: int  # the total that arrived in it
     seen: int  # how many times the window was observed
 
     def settings(self, level: float = 1.0) -> dict[str, Any]:
@@ -51,15 +53,14 @@ def fit_arrivals(
     dates: NDArray[np.datetime64],
     edges: NDArray[np.datetime64] | None = None,
 ) -> Profile:
-    """`dates` are those that were observed, each in full. All the `times` lie on them.
+    """Fit the arrival `times`, which all lie on the fully observed `dates`.
 
-    A report of counts shows nothing within an interval, so a window ends only at its `edges`.
+    For a report of counts, a window may end only at one of the `edges` of its intervals.
     """
     is_edge = np.full(_BINS + 1, edges is None)
     if edges is not None:
-        is_edge[
-            [0, _BINS, *np.unique((edges - dates[0]) // np.timedelta64(BIN_MINUTES, "m") % _BINS)]
-        ] = True
+        bins = (edges - dates[0]) // np.timedelta64(BIN_MINUTES, "m") % _BINS
+        is_edge[[0, _BINS, *np.unique(bins)]] = True
     weekdays = (dates.astype(np.int64) + 3) % 7  # 1 January 1970 was a Thursday
     day = np.searchsorted(dates, times.astype("datetime64[D]"), side="right") - 1
     within = (times - dates[0]) // np.timedelta64(BIN_MINUTES, "m") % _BINS
@@ -81,36 +82,30 @@ def is_regular(
 ) -> bool:
     """Say whether the hours' counts vary far less about the profile than Poisson ones would."""
     day = np.searchsorted(dates, times.astype("datetime64[D]"), side="right") - 1
-    counts = np.bincount(
-        24 * day + times.astype("datetime64[h]").astype(np.int64) % 24, minlength=24 * len(dates)
-    )
-    means = (
-        profile.fitted().reshape(7, 24, -1).sum(axis=2)[(dates.astype(np.int64) + 3) % 7].ravel()
-    )
+    hours = 24 * day + times.astype("datetime64[h]").astype(np.int64) % 24
+    counts = np.bincount(hours, minlength=24 * len(dates))
+    weekdays = (dates.astype(np.int64) + 3) % 7
+    means = profile.fitted().reshape(7, 24, -1).sum(axis=2)[weekdays].ravel()
     statistic = float(((counts - means)[means > 0] ** 2 / means[means > 0]).sum())
-    degrees = int((means > 0).sum()) - min(
-        len(profile.spans), int((means[: 7 * 24] > 0).sum()) // 2
-    )
+    parameters = min(len(profile.spans), int((means[: 7 * 24] > 0).sum()) // 2)
+    degrees = int((means > 0).sum()) - parameters
     return statistic < _REGULAR * degrees and special.chdtr(degrees, statistic) < SIGNIFICANCE
 
 
 def _day_groups(counts: Ints, seen: Ints, is_edge: Flags) -> dict[tuple[int, ...], list[int]]:
-    """Pool the days that one profile describes better than two, and give each pool's edges."""
+    """Group the days that share a profile, and return the edges of each group's windows."""
     penalty = max(math.log(max(counts.sum() / 7, 1)) / 2, 3.0)  # BIC's, for one more rate
 
     @cache
     def split(days: tuple[int, ...]) -> tuple[float, list[int]]:
-        return _partition(
-            counts[list(days)].sum(axis=0), int(seen[list(days)].sum()), penalty, is_edge
-        )
+        totals = counts[list(days)].sum(axis=0)
+        return _partition(totals, int(seen[list(days)].sum()), penalty, is_edge)
 
     groups: dict[tuple[int, ...], tuple[float, list[int]]]
     groups = {(day,): split((day,)) for day in range(7) if seen[day]}
     while len(groups) > 1:
         pooled = {(a, b): split(a + b) for a, b in combinations(groups, 2)}
-        gains = {
-            (a, b): windows[0] - groups[a][0] - groups[b][0] for (a, b), windows in pooled.items()
-        }
+        gains = {(a, b): both[0] - groups[a][0] - groups[b][0] for (a, b), both in pooled.items()}
         a, b = max(gains, key=gains.__getitem__)
         if gains[a, b] < 0:
             break
@@ -120,7 +115,7 @@ def _day_groups(counts: Ints, seen: Ints, is_edge: Flags) -> dict[tuple[int, ...
 
 
 def _partition(counts: Ints, seen: int, penalty: float, is_edge: Flags) -> tuple[float, list[int]]:
-    """The steps of highest penalized Poisson likelihood, by dynamic programming."""
+    """Find the windows of highest penalized Poisson likelihood, by dynamic programming."""
     totals, bins = np.append(0, np.cumsum(counts)), np.arange(_BINS + 1)
     batches = np.maximum(totals[:, None] - totals, 0)  # by the end of a step, and its start
     rates = np.maximum(batches, 1) / (seen * np.maximum(bins[:, None] - bins, 1))
@@ -138,7 +133,7 @@ def _partition(counts: Ints, seen: int, penalty: float, is_edge: Flags) -> tuple
 
 
 def _joined(spans: list[Span]) -> list[Span]:
-    """Days whose profiles differ may yet share a peak."""
+    """Join windows of different days that have the same hours and nearly the same rate."""
     joined: list[Span] = []
     for span in sorted(spans, key=lambda span: -span.seen):
         for at, other in enumerate(joined):

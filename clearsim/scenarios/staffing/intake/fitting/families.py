@@ -1,4 +1,4 @@
-"""The families of distributions that amounts are fitted to, by maximum likelihood."""
+"""Lists the families of distributions that can be fitted, each by maximum likelihood."""
 
 from typing import Any, NamedTuple
 

@@ -1,4 +1,4 @@
-"""Estimate how long callers will wait. An answered call shows only that it would wait longer."""
+"""Estimates how long callers will wait. An answered call is a right-censored observation."""
 
 from typing import Any, NamedTuple
 
@@ -8,8 +8,8 @@ from scipy import special
 from clearsim.scenarios.staffing.intake.fitting.amounts import SIGNIFICANCE, rounded
 from clearsim.sim.arrays import Flags, Floats
 
-_SHORTEST = 0.5  # seconds, for a call that hung up at once by a clock of whole seconds
-_SHAPES = (0.2, 8)  # of a Weibull distribution, beyond which it has no meaning here
+_SHORTEST = 0.5  # A caller who hung up after 0 whole seconds is taken to have waited this long.
+_SHAPES = (0.2, 8)  # The Weibull shape is searched for in this range.
 
 
 class Patience(NamedTuple):
@@ -20,12 +20,10 @@ class Patience(NamedTuple):
 
 
 def fit_patience(waits: Floats, has_left: Flags) -> Patience | None:
-    """By maximum likelihood: exponential, unless a Weibull distribution is significantly better."""
+    """Fit an exponential distribution, or a Weibull one if its likelihood is clearly higher."""
     known = ~np.isnan(waits)
-    waits, has_left = (
-        np.where(has_left, np.maximum(waits, _SHORTEST), waits)[known],
-        has_left[known],
-    )
+    waits = np.where(has_left, np.maximum(waits, _SHORTEST), waits)[known]
+    has_left = has_left[known]
     if not (left := int(has_left.sum())):
         return None
     from scipy import optimize
@@ -36,13 +34,12 @@ def fit_patience(waits: Floats, has_left: Flags) -> Patience | None:
     def scale_for(shape: float) -> float:
         return float(((scaled**shape).sum() / left) ** (1 / shape))
 
-    def unlikeliness(shape: float) -> float:
-        return -float(
-            left * (np.log(shape) - shape * np.log(scale_for(shape))) + (shape - 1) * logs
-        )
+    def loss(shape: float) -> float:  # the negative profile log-likelihood
+        log_rate = np.log(shape) - shape * np.log(scale_for(shape))
+        return -float(left * log_rate + (shape - 1) * logs)
 
-    shape = float(optimize.minimize_scalar(unlikeliness, bounds=_SHAPES, method="bounded").x)
-    if special.chdtrc(1, 2 * max(unlikeliness(1) - unlikeliness(shape), 0)) > SIGNIFICANCE:
+    shape = float(optimize.minimize_scalar(loss, bounds=_SHAPES, method="bounded").x)
+    if special.chdtrc(1, 2 * max(loss(1) - loss(shape), 0)) > SIGNIFICANCE:
         shape = 1.0
     scale = unit * scale_for(shape)
     setting: dict[str, Any] = (

@@ -1,4 +1,4 @@
-"""From an event log to a whole staffing experiment."""
+"""Builds a whole staffing experiment from an event log (process mining)."""
 
 import math
 from dataclasses import dataclass
@@ -13,9 +13,9 @@ from clearsim.scenarios.staffing.intake.log_span import covered
 from clearsim.scenarios.staffing.intake.mining import paths, worked
 from clearsim.scenarios.staffing.intake.mining.staff import staff
 
-_WEEKS = (4, 52)  # of a replication: enough for work to flow through, and at most a year
-_USUAL_SECONDS = 600.0  # of a task, where the log shows nothing about it
-_LONGEST_GAP = 3600  # seconds between one person's events, beyond which they did something else
+_WEEKS = (4, 52)  # A replication is as long as the log, within this range.
+_USUAL_SECONDS = 600.0  # A task takes this long if the log shows nothing about it.
+_LONGEST_GAP = 3600  # A gap of more seconds between one person's events is not work on the second.
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +27,12 @@ class Mined:
 
 
 def mine(events: pd.DataFrame, stream: str) -> Mined:
-    """`events` are those of `read_events`."""
+    """Build the experiment from the result of `read_events`, and list what had to be assumed."""
     assumed = [
-        "A case arrives as its first event begins, and its next step depends on its last alone."
+        "A case arrives when its first event begins. Its next step depends only on its last one."
     ]
-    spells = worked.spells(events, assumed)
-    events = events.assign(work=_work(events, worked.seconds(spells, events), assumed))
+    intervals = worked.intervals(events, assumed)
+    events = events.assign(work=_work(events, worked.seconds(intervals, events), assumed))
     has_start = events["start"].notna()
     began = (events["end"] - pd.to_timedelta(events["work"], unit="s")).astype("datetime64[us]")
     events = events.assign(start=events["start"].fillna(began))
@@ -42,7 +42,7 @@ def mine(events: pd.DataFrame, stream: str) -> Mined:
     steps, first_step = paths.steps(
         events.assign(start=events["start"].where(has_start, events["end"])), assumed
     )
-    shifts, pools, plan = staff(events, span.weeks, worked.at_once(spells), assumed)
+    shifts, pools, plan = staff(events, span.weeks, worked.at_once(intervals), assumed)
     model = {
         "weeks": int(np.clip(math.ceil(span.weeks), *_WEEKS)),
         "shifts": shifts,
@@ -51,19 +51,17 @@ def mine(events: pd.DataFrame, stream: str) -> Mined:
         "steps": steps,
         "streams": {stream: {"first_step": first_step} | arrivals.settings()},
     }
-    if spells["event"].is_unique:  # no work was ever put down
+    if intervals["event"].is_unique:  # No event was ever interrupted.
         model["at_shift_end"] = "finish"
     if is_regular(firsts, span.days, arrivals.profile):
         model["randomness"] = {"volume": False}
-        assumed.append(
-            "Cases arrive far more evenly than by chance, so the model spaces them evenly."
-        )
-    assumed.append("Every salary is 1, there is no deadline, and nothing waits but for a worker.")
+        assumed.append("Cases arrive far more evenly than by chance, so they are spaced evenly.")
+    assumed.append("Every salary is 1, there is no deadline, and work waits only for a worker.")
     return Mined({"scenario": "staffing", "model": model, "plan": plan}, events, arrivals, assumed)
 
 
 def _work(events: pd.DataFrame, work: Any, assumed: list[str]) -> Any:
-    """An event with no start takes its activity's mean, or else its resources' usual pace."""
+    """Fill in the work time of each event that has no start, as the added assumption explains."""
     activity = events["activity"]
     if (count := int(work.isna().sum())) == 0:
         return work

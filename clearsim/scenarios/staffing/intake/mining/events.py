@@ -1,4 +1,4 @@
-"""Read an event log: a row for each thing that was done to a case."""
+"""Reads an event log, which has a row for each activity that was done for a case."""
 
 import re
 from collections import defaultdict
@@ -56,7 +56,7 @@ def read_events(source: TableFile) -> pd.DataFrame:
     if is_open := np.isnat(end).any():
         table.refuse(np.isnat(end) & np.isnat(start), times[-1], "is blank, and so is the start.")
         note(f"{np.isnat(end).sum():,} events have no end, so their work time is not known.", name)
-    if len(times) > 1:  # so that an end lies as long after its start as the work took
+    if len(times) > 1:  # The end is moved if the clock changed, to keep the true duration.
         seconds, is_wrong = work_times.between(table, times[0], times[-1])
         took = (seconds * SECOND).round().astype("timedelta64[us]")
         end = np.where(is_wrong, start, np.where(np.isnat(took), end, start + took))
@@ -93,13 +93,13 @@ def read_events(source: TableFile) -> pd.DataFrame:
 
 
 def _in_order(cases: "pd.Series[str]", early: Moments, late: Moments) -> Moments:
-    """In the hour that comes twice, a time before those above it in its case is the later one."""
+    """Resolve the hour that repeats as summer time ends: a case's times must not run backward."""
     is_back = pd.Series(early) < pd.Series(early).groupby(cases).cummax()
     return np.where(is_back, late, early)
 
 
 @dataclass
-class _Begun:
+class _Running:
     instance: str
     resource: str
     start: Any
@@ -113,14 +113,14 @@ def _paired(rows: pd.DataFrame, name: str) -> pd.DataFrame:
 
     An abort cancels its start, but not the work that was done before a suspension.
     """
-    events, begun, used = [], defaultdict[tuple[str, str], list[_Begun]](list), 0
-    for case, activity, start, time, resource, lifecycle, instance, utc in rows.sort_values(
-        "utc", kind="stable"
-    ).to_numpy():
-        phase = next(
-            (it for it, words in _PHASES.items() if re.match(words, lifecycle.casefold())), ""
-        )
-        used, running = used + bool(phase), begun[case, activity]
+    events, begun, used = [], defaultdict[tuple[str, str], list[_Running]](list), 0
+    in_order = rows.sort_values("utc", kind="stable").to_numpy()
+    for case, activity, start, time, resource, lifecycle, instance, utc in in_order:
+        transition = lifecycle.casefold()
+        phase = next((it for it, words in _PHASES.items() if re.match(words, transition)), "")
+        if phase:
+            used += 1
+        running = begun[case, activity]
         suited = (it for it in running if it.instance == instance or not (instance and it.instance))
         match = max(
             suited,
@@ -131,22 +131,20 @@ def _paired(rows: pd.DataFrame, name: str) -> pd.DataFrame:
             default=None,
         )
         if phase == "start" or (phase == "resume" and not match):
-            running.append(_Begun(instance, resource, time, time - utc))
+            running.append(_Running(instance, resource, time, time - utc))
         elif match and phase == "suspend":
             match.suspended = match.suspended or utc + match.offset
         elif match and phase == "resume":
-            match.pauses += [(match.suspended, utc + match.offset)] * (match.suspended is not None)
+            if match.suspended is not None:
+                match.pauses.append((match.suspended, utc + match.offset))
             match.resource, match.suspended = resource or match.resource, None
         elif match and phase:
             running.remove(match)
             if phase == "complete" or match.suspended is not None:
-                began, ended = (
-                    (match.start, utc + match.offset) if pd.isna(start) else (start, time)
-                )
-                ended = match.suspended or ended
-                events.append(
-                    (case, activity, began, ended, match.resource or resource, match.pauses)
-                )
+                own = (match.start, utc + match.offset)
+                began, ended = own if pd.isna(start) else (start, time)
+                ended, worker = match.suspended or ended, match.resource or resource
+                events.append((case, activity, began, ended, worker, match.pauses))
         elif phase == "complete":
             events.append((case, activity, start, time, resource, []))
     if not events:

@@ -1,4 +1,4 @@
-"""The steps that cases go through: one after another, or side by side between a fork and a join."""
+"""Infers a model's steps from an event log: sequences, splits, and forks with their joins."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
@@ -11,14 +11,14 @@ import pandas as pd
 from clearsim.io.errors import listed
 from clearsim.scenarios.staffing.intake.fitting.amounts import as_observed
 
-_USUAL = 0.2  # of the cases with all of some activities, in which those overlap if they are a fork
-_RARE = 0.01  # of all cases; a fork in fewer is not worth its steps
+_USUAL = 0.2  # Activities are a fork if they overlap in this share of the cases that have them all.
+_RARE = 0.01  # A fork that occurs in a smaller share of all cases is ignored.
 
 _Stage = tuple[str, ...]  # an activity, or several that are done side by side; () is the end
 
 
 def steps(events: pd.DataFrame, assumed: list[str]) -> tuple[dict[str, Any], str]:
-    """Shares that are counted from the log give each activity its mean visits, rework and all."""
+    """Return the steps and the first step's name. The splits keep each activity's mean visits."""
     rows: dict[str, list[Any]] = defaultdict(list)
     times = (events[it].to_numpy().astype(np.int64).tolist() for it in ("start", "end"))
     for case, *row in zip(events["case"], events["activity"], *times, strict=True):
@@ -33,7 +33,7 @@ def steps(events: pd.DataFrame, assumed: list[str]) -> tuple[dict[str, Any], str
         and count >= max(_USUAL * sum(it.issuperset(stage) for it in have), _RARE * len(paths), 2)
     ]
     following = _following(paths, forks)
-    while looped := [fork for fork in forks if _returns(fork, following)]:
+    while looped := [fork for fork in forks if _is_in_a_loop(fork, following)]:
         forks = [fork for fork in forks if fork != looped[-1]]
         following = _following(paths, forks)
     assumed += [
@@ -43,15 +43,14 @@ def steps(events: pd.DataFrame, assumed: list[str]) -> tuple[dict[str, Any], str
     ]
     if rest := sum(count for stage, count in overlaps.items() if stage not in forks):
         assumed.append(
-            f"In {rest:,} places events of one case overlap but are rare, chained or inside "
-            "a loop. "
-            "The model does those one after another, so its cases take longer."
+            f"In {rest:,} places events of one case overlap but are rare, chained or inside a "
+            "loop. The model does those one after another, so its cases take longer."
         )
     work = {
         str(name): as_observed(it.to_numpy())
         for name, it in events["work"].groupby(events["activity"])
     }
-    return _written(following, work)
+    return _step_settings(following, work)
 
 
 def _overlapping(rows: Sequence[Sequence[Any]]) -> Iterator[_Stage]:
@@ -68,7 +67,7 @@ def _overlapping(rows: Sequence[Sequence[Any]]) -> Iterator[_Stage]:
 
 
 def _following(paths: list[list[str]], forks: list[_Stage]) -> dict[_Stage | None, Counter[_Stage]]:
-    """Count what follows each stage, and None for the first. A fork counts in any order."""
+    """Count the stages that follow each stage. The key None counts the first stages."""
     found: dict[_Stage | None, Counter[_Stage]] = defaultdict(Counter)
     sizes = sorted({len(fork) for fork in forks}, reverse=True)
     for path, count in Counter(map(tuple, paths)).items():
@@ -82,48 +81,46 @@ def _following(paths: list[list[str]], forks: list[_Stage]) -> dict[_Stage | Non
     return dict(found)
 
 
-def _returns(fork: _Stage, following: dict[_Stage | None, Counter[_Stage]]) -> bool:
+def _is_in_a_loop(fork: _Stage, following: dict[_Stage | None, Counter[_Stage]]) -> bool:
     seen, reached = set[_Stage](), {fork}
     while reached := {after for stage in reached for after in following.get(stage, ())} - seen:
         seen |= reached
     return fork in seen
 
 
-def _written(
+def _step_settings(
     following: dict[_Stage | None, Counter[_Stage]], work: dict[str, Any]
 ) -> tuple[dict[str, Any], str]:
     taken = set(work)
 
-    def fresh(name: str) -> str:
-        taken.add(
-            name := next(it for at in range(len(taken) + 1) if (it := name + "_" * at) not in taken)
-        )
+    def unique_name(name: str) -> str:
+        while name in taken:
+            name += "_"
+        taken.add(name)
         return name
 
-    names = {it: it[0] if len(it) == 1 else fresh(" and ".join(it)) for it in following if it}
-    names[()] = fresh("done")
+    names = {it: it[0] if len(it) == 1 else unique_name(" and ".join(it)) for it in following if it}
+    names[()] = unique_name("done")
 
     def onward(stage: _Stage | None) -> dict[str, Any]:
         counts = following[stage]
         if len(counts) > 1:
-            return {
-                "split": {
-                    names[it]: round(count / counts.total(), 10)
-                    for it, count in counts.most_common()
-                }
-            }
+            total = counts.total()
+            return {"split": {names[it]: round(n / total, 10) for it, n in counts.most_common()}}
         return {"then": [names[it] for it in counts]} if () not in counts else {}
 
     first, found = onward(None), dict[str, Any]()
-    entry = fresh("arrive") if "split" in first else first["then"][0]
+    entry = unique_name("arrive") if "split" in first else first["then"][0]
     found |= {entry: first} if "split" in first else {}
     for stage in filter(None, following):
         tasks = [{"station": activity, "work_seconds": work[activity]} for activity in stage]
         if len(stage) == 1:
             found[stage[0]] = tasks[0] | onward(stage)
             continue
-        join = fresh(f"after {names[stage]}")
-        branches = [it if (it,) not in following and it not in found else fresh(it) for it in stage]
+        join = unique_name(f"after {names[stage]}")
+        branches = [
+            it if (it,) not in following and it not in found else unique_name(it) for it in stage
+        ]
         found[names[stage]] = {"then": branches}
         found |= {name: task | {"then": [join]} for name, task in zip(branches, tasks, strict=True)}
         found[join] = {"join": True} | onward(stage)

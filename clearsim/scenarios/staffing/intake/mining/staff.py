@@ -1,4 +1,4 @@
-"""Pools, shifts and today's plan, from who did what and when."""
+"""Infers the pools, the shifts and the current plan from who did what in an event log, and when."""
 
 import math
 from collections import defaultdict
@@ -11,9 +11,9 @@ from clearsim.io.spellings import clock_text, days_text
 from clearsim.scenarios.staffing.intake.mining.hours import Hours, working_hours
 from clearsim.sim.clock import HOUR
 
-_BUSY = 0.8  # the most of their time that workers whom the log does not name are to be busy
-_MOST_POOLS = 40  # beyond which everybody is taken to be able to do everything
-_MOST_SHIFTS = 40  # beyond which everybody is taken to work the floor's hours
+_BUSY = 0.8  # Work with no named resource gets enough workers to keep occupancy under this.
+_MOST_POOLS = 40  # With more sets of skills, everybody is given all skills.
+_MOST_SHIFTS = 40  # With more sets of hours, everybody is given the operation's hours.
 
 _Staff = tuple[dict[str, Any], dict[str, Any], dict[str, dict[str, int]]]
 
@@ -22,7 +22,7 @@ def staff(
     events: pd.DataFrame, weeks: float, at_once: dict[str, int], assumed: list[str]
 ) -> _Staff:
     """Give the model's `shifts` and `pools`, and the plan."""
-    named, floor = events[events["resource"] != ""], working_hours(events)
+    named, overall = events[events["resource"] != ""], working_hours(events)
     people = [rows for _, rows in named.groupby("resource", sort=False)]
     skills = [tuple(sorted(person["activity"].unique())) for person in people]
     hours = list(map(working_hours, people))
@@ -30,8 +30,8 @@ def staff(
         skills = [tuple(sorted(named["activity"].unique()))] * len(people)
         assumed.append("The resources' skills differ too much to list, so all have them all.")
     if len(set(hours)) > _MOST_SHIFTS:
-        hours = [floor] * len(people)
-        assumed.append("The resources' hours differ too much to list, so all have the floor's.")
+        hours = [overall] * len(people)
+        assumed.append("The resources' hours differ too much to list, so all have the same hours.")
     workers: dict[tuple[tuple[str, ...], Hours], float] = defaultdict(float)
     for person, skill, shift in zip(people, skills, hours, strict=True):
         present = person["start"].dt.normalize().nunique()
@@ -43,11 +43,11 @@ def staff(
         )
     unnamed = events[events["resource"] == ""].groupby("activity", sort=False)["work"].sum()
     for activity, seconds in unnamed.items():
-        load = seconds / 3600 / (weeks * len(floor[0]) * floor[2])
-        workers[(str(activity),), floor] += max(load / _BUSY, 0.5)
+        load = seconds / 3600 / (weeks * len(overall[0]) * overall[2])
+        workers[(str(activity),), overall] += max(load / _BUSY, 0.5)
     if len(unnamed):
         assumed.append(
-            "Work with no resource has its own workers, in the floor's hours, at most "
+            "Work with no resource has its own workers, in the operation's hours, at most "
             f"{_BUSY:.0%} busy."
         )
     together = defaultdict[tuple[str, ...], list[int]](list)
@@ -55,9 +55,8 @@ def staff(
         together[skill] += [at_once.get(person["resource"].iloc[0], 1)] * len(person)
     concurrency = {skill: int(np.median(counts)) for skill, counts in together.items()}
     if (most := max(concurrency.values(), default=1)) > 1:
-        assumed.append(
-            f"Resources work on up to {most} events at once, which is their pool's concurrency."
-        )
+        text = f"Resources work on up to {most} events at once, which is their pool's concurrency."
+        assumed.append(text)
     if others := sum(
         at_once.get(it["resource"].iloc[0], 1) != concurrency[skill]
         for it, skill in zip(people, skills, strict=True)

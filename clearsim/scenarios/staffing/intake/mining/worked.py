@@ -1,4 +1,4 @@
-"""The time in which an event was really worked on, and how much of that a resource does at once."""
+"""Finds when each event was really worked on, and how many events a resource handles at once."""
 
 from collections import defaultdict
 
@@ -10,23 +10,21 @@ from clearsim.sim.arrays import Ints
 from clearsim.sim.calendar import Intervals
 from clearsim.sim.clock import DAY, HOUR, SECOND
 
-_FEW_EVENTS = 30  # of a resource, which show too little of its hours; the floor's then count
-_USUAL = 0.1  # of a resource's busy time, in which it has to have so many tasks at once
+_FEW_EVENTS = 30  # A resource with fewer events is assumed to work the operation's hours.
+_USUAL = 0.1  # A resource's concurrency is the most tasks that it has for this share of busy time.
 _MOST_AT_ONCE = 100
 
 
-def spells(events: pd.DataFrame, assumed: list[str]) -> pd.DataFrame:
-    """Give `event`, `resource`, and `start` and `end` in ticks, less pauses and time off duty."""
+def intervals(events: pd.DataFrame, assumed: list[str]) -> pd.DataFrame:
+    """List the work intervals, without pauses and time off: `event`, `resource`, `start`, `end`."""
     timed, rows, removed = events[events["start"].notna()], [], defaultdict[str, float](float)
-    floor = _closed(timed) if len(timed) else None
+    overall = _closed(timed) if len(timed) else None
     for resource, own in timed.groupby("resource", sort=False):
-        closed = _closed(own) if resource and len(own) >= _FEW_EVENTS else floor
+        closed = _closed(own) if resource and len(own) >= _FEW_EVENTS else overall
         assert closed
         starts, ends = _ticks(own["start"]), _ticks(own["end"])
-        firsts, lasts = (
-            np.searchsorted(closed.starts, starts),
-            np.searchsorted(closed.ends, ends, "right"),
-        )
+        firsts = np.searchsorted(closed.starts, starts)
+        lasts = np.searchsorted(closed.ends, ends, "right")
         for event, start, end, pauses, first, last in zip(
             own.index, starts, ends, own["pauses"], firsts, lasts, strict=True
         ):
@@ -35,9 +33,8 @@ def spells(events: pd.DataFrame, assumed: list[str]) -> pd.DataFrame:
             if len(pauses):
                 gaps["suspended"] = Intervals(*np.array(pauses, "M8[us]").T.astype(np.int64))
             if first < last:
-                gaps["nights, weekends and days off"] = Intervals._make(
-                    it[first:last] for it in closed
-                )
+                off_duty = Intervals._make(it[first:last] for it in closed)
+                gaps["nights, weekends and days off"] = off_duty
             for cause, gap in gaps.items():
                 before, parts = _length(parts), parts.without(gap)
                 removed[cause] += before - _length(parts)
@@ -45,7 +42,7 @@ def spells(events: pd.DataFrame, assumed: list[str]) -> pd.DataFrame:
     found = pd.DataFrame(rows, columns=["event", "resource", "start", "end"])
     whole = sum(removed.values()) + (found["end"] - found["start"]).sum()
     assumed += [
-        f"{ticks / whole:.0%} of the time between starts and ends is {cause}, and is no work."
+        f"{ticks / whole:.0%} of the time between starts and ends is {cause}, and is not work."
         for cause, ticks in removed.items()
         if ticks
     ]
@@ -66,9 +63,8 @@ def at_once(worked: pd.DataFrame) -> dict[str, int]:
         order = np.argsort(times, kind="stable")
         levels = np.maximum(np.cumsum(np.repeat([-1, 1], len(own))[order])[:-1], 0)
         at_least = np.cumsum(np.bincount(levels, np.diff(times[order]), 2)[:0:-1])[::-1]
-        found[str(resource)] = int(
-            np.clip((at_least > _USUAL * at_least[0]).sum(), 1, _MOST_AT_ONCE)
-        )
+        usual = (at_least > _USUAL * at_least[0]).sum()
+        found[str(resource)] = int(np.clip(usual, 1, _MOST_AT_ONCE))
     return found
 
 
