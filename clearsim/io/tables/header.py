@@ -95,10 +95,11 @@ def find_header(source: TableFile, wanted: Wanted) -> Header:
         cause = "it has no header: its first row holds values. Add a row that names the columns"
         raise InputError(f"{cause}, among them {listed(wanted.required)}.", place=place)
     if best.missing:
-        ours = next((n for n in wanted.names if best.missing[0] in _given(source, n)), None)
+        theirs = best.missing[0]
+        ours = next((n for n in wanted.names if theirs in _given(source, n)), theirs)
         raise InputError(
-            f"{unknown('column', best.missing[0], [str(c) for c in best.cells if c is not None])} "
-            f"To use another header, map it: columns: {{{ours or best.missing[0]}: HEADER}}.",
+            f"{unknown('column', theirs, [str(c) for c in best.cells if c is not None])} "
+            f"To use another header, map it: columns: {{{ours}: HEADER}}.",
             place=place,
         )
     rivals = (
@@ -171,7 +172,7 @@ def note_guesses(source: TableFile, wanted: Wanted, header: Header) -> None:
         and folded(header.cells[at]) != folded(name)
     ]
     if guessed:
-        note(f"{', and '.join(guessed)}. If that is wrong, set the table's columns.", place)
+        note(f"{', and '.join(guessed)}. If that is wrong, map the right one with columns.", place)
     unused = {folded(c): c for at, c in enumerate(header.cells) if at not in positions.values()}
     for name in () if wanted.first_column else wanted.names:
         if name not in (*positions, *source.columns) and (
