@@ -292,6 +292,7 @@ class Model(dict[str, Any]):
         resources: Mapping[str, Resource | float] = ...,
         steps: Mapping[str, Step],
         streams: Mapping[str, Stream],
+        rota: Rota | None = ...,
         special_days: Mapping[str, float] = ...,
         year: int = ...,
         float_penalty: float = ...,
@@ -328,6 +329,7 @@ class Model(dict[str, Any]):
             resources: By name.
             steps: By name.
             streams: By name.
+            rota: For a dated run: who works each shift of the plan.
             special_days: By date: a factor on that day's arrivals. Those in a `history` stay out of
                 its fit.
             year: The year of the streams' trends in which a replication starts.
@@ -556,6 +558,37 @@ class Retry(dict[str, Any]):
             share: The chance that it does.
             after_seconds: The time until then.
             times: The most often that it does.
+        """
+
+class Rota(dict[str, Any]):
+    def __init__(
+        self,
+        *,
+        people: TableFile | str | PathLike[str],
+        requests: TableFile | str | PathLike[str] | None = ...,
+        grid: TableFile | str | PathLike[str] | None = ...,
+        min_rest: str = ...,
+        max_days_in_a_row: int = ...,
+        min_days_in_a_row: int = ...,
+        min_days_off_in_a_row: int = ...,
+        max_weekends: int | None = ...,
+        time_limit: str = ...,
+    ) -> None:
+        """Assign named people to the plan's shifts on each date, and judge that rota.
+
+        Args:
+            people: A table with `name` and `pool`. It may have `min_hours` and `max_hours` (a week,
+                on average over the run), `shifts`, and any rule below for that person alone.
+            requests: A table with `name`, `date` and `request`, which is `leave`, `off` or `on`. It
+                may have `shift` and `weight`. Only `leave` is binding.
+            grid: The sheet `rota` of an exported workbook, perhaps edited. It is checked against
+                the rules, and simulated in place of a solved rota.
+            min_rest: Between two shifts of one person.
+            max_days_in_a_row: On which a person starts a shift.
+            min_days_in_a_row: Of such days. A run at either end of the rota may be shorter.
+            min_days_off_in_a_row: Between two runs of working days.
+            max_weekends: In the whole run, on whose Saturday or Sunday a person starts a shift.
+            time_limit: Of the solver. If gaps remain, finding their causes may take as long again.
         """
 
 class Sensitivity(dict[str, Any]):

@@ -148,11 +148,26 @@ def compare(
 @app.command()
 def export(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run or a sweep.")],
-    out: Annotated[Path, typer.Option(metavar="FILE.xlsx", help="The workbook to write.")],
+    out: Annotated[
+        Path, typer.Option(metavar="FILE", help="The .xlsx workbook or .ics calendar to write.")
+    ],
+    person: Annotated[
+        str | None, typer.Option(metavar="NAME", help="For a calendar: only this person's shifts.")
+    ] = None,
     force: _Force = False,
 ) -> None:
-    """Write a result's summary, roster and tables as a workbook."""
+    """Write a result's summary, roster and tables as a workbook, or its rota as a calendar."""
     with _clear_errors():
+        from clearsim.io.errors import InputError
+
+        if out.suffix.lower() == ".ics":
+            from clearsim._app.calendars import export as write_calendar
+
+            write_calendar(folder, out, person, force)
+            print(printable(f"Calendar: {out}"))
+            return
+        if person is not None:
+            raise InputError("this goes with a calendar. Name an .ics file.", place="--person")
         from clearsim._app.workbook import export as write_workbook
 
         write_workbook(folder, out, force)

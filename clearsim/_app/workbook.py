@@ -37,6 +37,7 @@ _MOST_ROWS, _MOST_COLUMNS, _LONGEST_TITLE = 1_048_575, 16_384, 31  # the format'
 _WIDTHS = (10, 40)  # of a column, in characters
 _SUMMARY_WIDTHS = (70, 24, 24, 24, 24, 24)
 _PUBLISHED = ("schedule", "intervals")
+_TITLES = {"rota": "rota as a list"}
 _MOST_PARAMETERS = 40  # columns, beyond which nobody reads a sheet
 _FORMATS = {
     "date": "yyyy-mm-dd",
@@ -49,7 +50,7 @@ _FEW_SHIFTS = 12  # that fit along the top
 
 def export(folder: Path, out: Path, force: bool) -> None:
     if out.suffix.lower() != ".xlsx":
-        raise InputError("name an .xlsx file.", place="--out")
+        raise InputError("name an .xlsx or an .ics file.", place="--out")
     if os.path.lexists(out) and not (_is_ours(out) or (force and out.is_file())):
         cause = "clearsim did not write this, or it was edited since. Change --out, or use --force."
         raise InputError(cause, place=str(out))
@@ -57,6 +58,8 @@ def export(folder: Path, out: Path, force: bool) -> None:
     book = openpyxl.Workbook(write_only=True)
     roster, whose = _roster(result)
     words = _words(result)
+    if "rota_grid" in result.tables:
+        _write_table(book, "rota", result.tables["rota_grid"])
     for name in (name for name in _PUBLISHED if len(result.tables.get(name, ()))):
         table = _of_best(result, result.tables[name])[0].dropna(axis=1, how="all")
         sheet = _write_table(book, name, table.rename(columns=words))
@@ -66,8 +69,9 @@ def export(folder: Path, out: Path, force: bool) -> None:
     if roster is not None:
         _write_table(book, SHEET, roster)
     for name, table in result.tables.items():
-        if name not in _PUBLISHED or "point" in table:
-            _write_table(book, name + " by point" * (name in _PUBLISHED), _readable(name, table))
+        if name not in (*_PUBLISHED, "rota_grid") or "point" in table:
+            title = f"{name} by point" if name in _PUBLISHED else _TITLES.get(name, name)
+            _write_table(book, title, _readable(name, table))
     out.parent.mkdir(parents=True, exist_ok=True)
     with files.replacing(out) as partial:
         book.save(partial)

@@ -1,4 +1,5 @@
 from .contract import Bounded as Bounded
+from .contract import Completes as Completes
 from .contract import CrossChecked as CrossChecked
 from .contract import Described as Described
 from .contract import DrawsOnce as DrawsOnce

@@ -164,6 +164,14 @@ class Solvable(ABC):
         """Compute the plan. clearsim then simulates and judges it like any other."""
 
 
+class Completes(ABC):
+    """A scenario that works a plan out in more detail once it is decided, as a rota does."""
+
+    @abstractmethod
+    def complete(self, plan: Any, resources: Resources) -> tuple[Any, bool]:
+        """Give the plan to report, and whether it has changed so as to need a new verdict."""
+
+
 class Bounded(ABC):
     """A scenario with lower bounds on its cost, for the experiment's `bounds`.
 

@@ -113,6 +113,12 @@ class Hosted:
         return solution._replace(tables=self._checked_tables(solution.tables))
 
     @_blamed
+    def complete(self, plan: Any, resources: Resources) -> tuple[Any, bool]:
+        if isinstance(self.scenario, contract.Completes):
+            return self.scenario.complete(_private_copy(plan), resources)
+        return plan, False
+
+    @_blamed
     def lower_bounds(self, plan: Any, resources: Resources) -> Sequence[Bound]:
         if not isinstance(self.scenario, contract.Bounded):
             return ()

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -27,6 +27,7 @@ class Decision:
     search: "Found | None" = None
     front: Sequence[Any] = ()  # the plans of a search with several objectives
     deadline: float = math.inf  # when the time limit ends, on the monotonic clock
+    is_changed: bool = False  # since a search judged it, as by the gaps of a rota
 
     @property
     def was_cut_short(self) -> bool:
@@ -41,6 +42,14 @@ class Decision:
 
 
 def decide(runner: Runner, folder: Folder, neighbor: Params | None) -> Decision:
+    decision = _decided(runner, folder, neighbor)
+    began = time.monotonic()
+    plan, is_changed = runner.experiment.scenario.complete(decision.plan, runner.machine.resources)
+    deadline = decision.deadline + time.monotonic() - began
+    return replace(decision, plan=plan, is_changed=is_changed, deadline=deadline)
+
+
+def _decided(runner: Runner, folder: Folder, neighbor: Params | None) -> Decision:
     experiment, machine = runner.experiment, runner.machine
     scenario, began = experiment.scenario, time.monotonic()
     scenario.prepare(machine.resources)

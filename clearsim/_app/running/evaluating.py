@@ -42,7 +42,7 @@ def evaluate(runner: Runner, decision: Decision, folder: Folder) -> tuple[Verdic
     if fixed and not certificate.is_found:
         spare = decision.budget.spare if decision.budget.spare >= certificate.fewest() else 0
         most = min(most, max(math.ceil(fixed.max / facts.judged_length), spare))
-    tested = decision.search and decision.search.tested
+    tested = decision.search.tested if decision.search and not decision.is_changed else None
 
     def further(numbers: range) -> Evidence:
         return sum(_simulated(runner, [decision.plan], "verdict", numbers)[0], Evidence({}))

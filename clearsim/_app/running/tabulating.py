@@ -134,6 +134,8 @@ def _failure(experiment: Experiment, decision: Decision, verdict: Verdict) -> st
     if decision.search is None or decision.failure:
         simulated = f"The exact model's plan is infeasible when simulated: {verdict.reasons()}."
         return decision.failure or simulated
+    if decision.is_changed and decision.search.tested.verdict.finding != Finding.FAILS:
+        return "The search found a plan, but the people cannot staff it well enough."
     tried = counted(len(decision.search.trials), "plan")
     cause = f"No feasible plan was found among {tried}: in the closest, {verdict.reasons()}."
     return f"{cause} {experiment.scenario.diagnose()}".strip()

@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import cached_property, partial
+from importlib.util import find_spec
 from itertools import compress
 from typing import TYPE_CHECKING
 
@@ -14,11 +15,13 @@ import pandas as pd
 
 from clearsim.io.errors import InputError, RunError
 from clearsim.io.notes import note
-from clearsim.io.summary import Section, counted
+from clearsim.io.summary import Section, Summary, counted
 from clearsim.optimizers.aims import excess, violation
 from clearsim.optimizers.problem import Metrics, Space, Terms
+from clearsim.optimizers.verdict import Verdict
 from clearsim.scenarios.contract import (
     Bounded,
+    Completes,
     CrossChecked,
     DrawsOnce,
     Prepares,
@@ -65,6 +68,7 @@ from clearsim.sim.seeds import Seeds
 
 if TYPE_CHECKING:
     from clearsim.scenarios.staffing.bounds.simulated import SimulatedBound
+    from clearsim.scenarios.staffing.rota.planning import Planner
     from clearsim.scenarios.staffing.search.space import Work
 
 _CROSS_CHECK_TASKS = 40_000  # which salabim runs in half a second
@@ -78,7 +82,7 @@ _WORST_WEEKS = 5  # that are tried alone; more fail only through the backlog of 
 _SHARE_FOR_BOUND = 0.4  # of the time limit of `optimizer: mip`
 
 
-class Staffing(Prepares, DrawsOnce, Bounded, Traceable, CrossChecked, RosteredScenario):
+class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked, RosteredScenario):
     Model = settings.Model
     bound_names = ("load", "sequenced", "simulated")
 
@@ -95,6 +99,7 @@ class Staffing(Prepares, DrawsOnce, Bounded, Traceable, CrossChecked, RosteredSc
         self._all_metrics = dict.fromkeys(metrics.all_names(model))
         self._bound_names = self._bounds_to_solve()
         self._found_bounds: list[Bound] = []
+        self._planner = _planner(site)
         doubts.doubt_the_model(site)
 
     def _long_enough(self) -> Site:
@@ -190,6 +195,8 @@ class Staffing(Prepares, DrawsOnce, Bounded, Traceable, CrossChecked, RosteredSc
                 "schedule",
                 "intervals",
                 "daily",
+                "rota",
+                "rota_gaps",
             ),
             marks_feasible=True,
             chances=("feasible",),
@@ -245,6 +252,12 @@ class Staffing(Prepares, DrawsOnce, Bounded, Traceable, CrossChecked, RosteredSc
                 seconds or SECONDS,
                 resources.announce,
             )
+
+    def complete(self, plan: Plan, resources: Resources) -> tuple[Plan, bool]:
+        if self._planner:
+            resources.announce("Assigning people")
+            plan = self._planner.complete(plan, self.request.seed, resources.jobs)
+        return plan, plan.by_day is not None
 
     def lower_bounds(self, names: Sequence[str], plan: Plan, resources: Resources) -> list[Bound]:
         """A bound's own plan is simulated under the reported plan's rules."""
@@ -330,7 +343,21 @@ class Staffing(Prepares, DrawsOnce, Bounded, Traceable, CrossChecked, RosteredSc
 
             forecasts = (forecast_table(*it, self._day_factors) for it in projections.items())
             tables["forecast"] = pd.concat(forecasts, ignore_index=True)
+        if plan.rota:
+            from clearsim.scenarios.staffing.rota.report import rota_tables
+
+            tables |= rota_tables(self.site, plan.rota)
         return tables | sensitivity.tables(self.site, plan, evaluation)
+
+    def report(
+        self, plan: Plan, evaluation: Evaluation, verdict: Verdict, tables: Tables
+    ) -> Summary:
+        told = super().report(plan, evaluation, verdict, tables)
+        if not plan.rota:
+            return told
+        from clearsim.scenarios.staffing.rota.report import with_rota
+
+        return with_rota(told, self.site, plan.rota, tables)
 
     @property
     def _day_factors(self) -> dict[date, float]:
@@ -426,3 +453,15 @@ class Staffing(Prepares, DrawsOnce, Bounded, Traceable, CrossChecked, RosteredSc
             refusal(self.model) or self.service_levels()
         )
         return tuple(dict.fromkeys((*names, *["sequenced"] * is_of_use)))
+
+
+def _planner(site: Site) -> "Planner | None":
+    if site.model.rota is None:
+        return None
+    if site.origin is None or not site.has_dated_days:
+        raise InputError("a rota needs dates. Give start_date, the first Monday.", ("rota",))
+    if not find_spec("ortools"):
+        raise InputError('this needs the extra "rota": pip install "clearsim[rota]".', ("rota",))
+    from clearsim.scenarios.staffing.rota.planning import Planner
+
+    return Planner.of(site, site.model.rota)

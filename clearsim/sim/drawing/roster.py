@@ -293,13 +293,19 @@ def lone_worker(floor: Floor, duty: Intervals, end: int) -> Roster:
 
 
 def draw_roster(
-    floor: Floor, staff: Ints, weeks: int, seeds: Seeds, cut_from: tuple[int, int] | None = None
+    floor: Floor,
+    staff: Ints,
+    weeks: int,
+    seeds: Seeds,
+    cut_from: tuple[int, int] | None = None,
+    daily: Ints | None = None,
 ) -> Roster:
     """Draw the roster of `staff[pool, shift]` workers, for so many weeks.
 
     Each seat of a pool and shift has its own draws, which stay the same when the plan changes.
     `cut_from` is a first week, and the weeks of a longer roster with no holidays: the absences and
-    breakdowns are then those that the longer one has from that week on.
+    breakdowns are then those that the longer one has from that week on. `daily[pool, shift, day]`
+    are the seats that are filled on each day, from a week before time 0.
     """
     first_week = cut_from[0] if cut_from else 0
 
@@ -318,7 +324,7 @@ def draw_roster(
         if station.breakdowns:
             down = draw_outages(station, end, seeds).clipped(start, end)
             outages[at] = Intervals(down.starts - start, down.ends - start)
-    duty = _duties(floor, workers, seat, weeks, first_week, seeds)
+    duty = _duties(floor, workers, seat, weeks, first_week, seeds, daily)
     return Roster(floor, workers, duty, weeks * WEEK, outages)
 
 
@@ -340,7 +346,13 @@ def _workers(floor: Floor, pools: list[int], staff: Ints, seeds: Seeds) -> tuple
 
 
 def _duties(
-    floor: Floor, workers: Workers, seat: Ints, weeks: int, first_week: int, seeds: Seeds
+    floor: Floor,
+    workers: Workers,
+    seat: Ints,
+    weeks: int,
+    first_week: int,
+    seeds: Seeds,
+    daily: Ints | None,
 ) -> Duty:
     """Give each worker a copy of a calendar, less the windows that the seat misses by chance."""
     shifts, on = np.unique(workers.shift, return_inverse=True)
@@ -353,6 +365,10 @@ def _duties(
     worker, spell = unrolled(counts[kind])
     spell += (np.cumsum(counts) - counts)[kind][worker]
     columns = np.concatenate([np.empty((4, 0), np.int64), *calendars], axis=1)
+    if daily is not None:
+        day = columns[2, spell] // DAY + 7
+        is_filled = seat[worker] < daily[workers.pool[worker], workers.shift[worker], day]
+        worker, spell = worker[is_filled], spell[is_filled]
     if (absence := np.array([pool.absence for pool in floor.pools])).any():
         pools = np.array([seeds.word("absence", pool.name) for pool in floor.pools], np.uint64)
         names = [

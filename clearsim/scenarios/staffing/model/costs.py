@@ -27,8 +27,9 @@ def of(run: Simulated) -> list[float]:
         lost = float(np.take(rates, gone).sum()) * run.per_year
     others = [*(run.risk()[1].sum(axis=1) * run.per_year).tolist(), extra_pay, waiting, lost]
     wages = float(run.plan.workers.ravel() @ site.salaries.ravel())
-    parts = [wages, *others, float(decisions @ site.linear["resource_cost"])]
-    run_cost = float(decisions @ site.linear["run_cost"]) + sum(others) / site.per_year
+    pay = run.plan.by_day.pay if run.plan.by_day else 0.0
+    parts = [wages + pay * site.per_year, *others, float(decisions @ site.linear["resource_cost"])]
+    run_cost = float(decisions @ site.linear["run_cost"]) + pay + sum(others) / site.per_year
     return [sum(parts), *parts, run_cost]
 
 

@@ -9,7 +9,7 @@ from clearsim.scenarios.staffing.model.horizon import Horizon
 from clearsim.scenarios.staffing.model.plans import Plan, seats
 from clearsim.scenarios.staffing.model.site import Site
 from clearsim.sim.arrays import Flags, Ints
-from clearsim.sim.clock import NEVER, WEEK
+from clearsim.sim.clock import DAY, NEVER, WEEK
 from clearsim.sim.drawing.draw import Source
 from clearsim.sim.drawing.roster import MAX_WEEKS, Floor, Roster, draw_roster
 from clearsim.sim.drawing.workload import Workload, end_to_end
@@ -100,6 +100,13 @@ def roster_for(site: Site, plan: Plan, path: SamplePath) -> Roster:
     workers = _misplaced(site, plan, path.seeds) if plan.misplaced else seats(plan)
     rules = plan.discipline, plan.move_rule, plan.spare is not None
     floor = _floor(site, rules, path.horizon)
+    if plan.by_day:
+        changes, before = plan.by_day.changes, path.time_zero // DAY + 7
+        after = 7 * (path.weeks + 1) - before
+        changes = np.pad(changes, ((0, 0), (0, 0), (before, after)))
+        daily = np.maximum(workers[..., None] + changes, 0)
+        roster = draw_roster(floor, daily.max(axis=2), path.weeks, path.seeds, daily=daily)
+        return replace(roster, counts=plan.counts)
     if plan.misplaced or floor.is_random():
         roster = draw_roster(floor, workers, path.weeks, path.seeds, path.cut_from)
         return replace(roster, counts=plan.counts)

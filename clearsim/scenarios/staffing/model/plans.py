@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,13 @@ MAX_SPELLS = 15_000_000  # each worker's stretches between breaks, which take ab
 SPARE = "(spare)"  # a parameter that no trial has: a decision's group, and how many it gets more
 
 
+class ByDay(NamedTuple):
+    """How a rota differs from its plan."""
+
+    changes: Ints  # in the workers, by pool, shift and day
+    pay: float  # the change in the run's wages
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
     workers: Ints  # by pool and shift
@@ -33,6 +40,8 @@ class Plan:
     in_full: bool = False  # whether to score all metrics, and not just those of the goal
     # For a search's slopes: a pool, or None for all, and so many more in it all week.
     spare: tuple[int | None, int] | None = None
+    rota: Any = None  # who works when, for the report
+    by_day: ByDay | None = None
 
     def decisions(self, staff: Workforce) -> Ints:
         counts = self.counts or [resource.usual for resource in staff.resources]

@@ -23,6 +23,7 @@ from clearsim.io.tables.source import Columns, TableFile
 from clearsim.scenarios.staffing.model.dispatch import DisciplineName, MoveName
 from clearsim.scenarios.staffing.model.passes import Passes
 from clearsim.scenarios.staffing.model.rostering import Crew, Rostered, Service, Window
+from clearsim.scenarios.staffing.model.rota import Rota
 from clearsim.sim.drawing.distributions import ONE, ZERO
 
 _MOST_UNITS = 10**6
@@ -451,6 +452,8 @@ class Model(Rostered):
     """By name."""
     deadlines: dict[str, Deadline] = {}
     """By name."""
+    rota: Rota | None = None
+    """For a dated run: who works each shift of the plan."""
     special_days: dict[Date, Amount] = {}
     """By date: a factor on that day's arrivals. Those in a `history` stay out of its fit."""
     year: int = Field(1, ge=1, le=100)

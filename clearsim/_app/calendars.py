@@ -1,0 +1,42 @@
+"""`clearsim export` of a run's rota as an iCalendar file."""
+
+import hashlib
+from datetime import UTC, datetime
+from pathlib import Path
+
+from clearsim._app.result import load
+from clearsim._app.results import files
+from clearsim.io.errors import InputError, unknown
+
+_PRODUCT = "-//clearsim//rota//EN"  # a calendar program puts its own here when it saves the file
+
+
+def export(folder: Path, out: Path, person: str | None, force: bool) -> None:
+    """Times are those of the local clock, wherever the calendar is opened."""
+    try:
+        import icalendar
+    except ImportError:
+        raise InputError('this needs the extra "rota": pip install "clearsim[rota]".') from None
+    is_ours = out.is_file() and f"PRODID:{_PRODUCT}".encode() in out.read_bytes()
+    if out.exists() and not (is_ours or (force and out.is_file())):
+        cause = "clearsim did not write this, or it was edited since. Change --out, or use --force."
+        raise InputError(cause, place=str(out))
+    tables = load(folder).tables
+    if "rota_grid" not in tables:
+        cause = "this is no run with a rota. Give the model a rota, or name one point of a sweep."
+        raise InputError(cause, place=str(folder))
+    rota, names = tables["rota"], tables["rota_grid"]["name"].tolist()
+    if person is not None and person not in names:
+        raise InputError(unknown("person", person, names), place="--person")
+    calendar = icalendar.Calendar(prodid=_PRODUCT, version="2.0")
+    for name, day, pool, shift, start, end in rota.itertuples(index=False):
+        if person in (None, name):
+            event = icalendar.Event()
+            event.add("uid", hashlib.sha256(f"{name} {day}".encode()).hexdigest()[:32])
+            event.add("dtstamp", datetime.now(UTC))
+            event.add("dtstart", start.to_pydatetime())
+            event.add("dtend", end.to_pydatetime())
+            event.add("summary", f"{shift} ({pool})" if person else f"{name}: {shift} ({pool})")
+            calendar.add_component(event)
+    out.parent.mkdir(parents=True, exist_ok=True)
+    files.write_bytes(out, calendar.to_ical())

@@ -1,0 +1,1 @@
+"""Assign named people to a plan's shifts, date by date."""

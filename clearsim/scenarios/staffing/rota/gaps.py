@@ -1,0 +1,71 @@
+"""Find what causes a pool's gaps, by solving again with one rule lifted or with more people."""
+
+import statistics
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+from clearsim.scenarios.staffing.rota.people import Member
+from clearsim.scenarios.staffing.rota.pools import LIFTED, Pool, is_on_leave, lifted
+from clearsim.scenarios.staffing.rota.problem import GAPS_ONLY, Assignment
+from clearsim.scenarios.staffing.rota.search import Limits, improved
+
+_PATIENCE = 6
+
+
+class Causes(NamedTuple):
+    closed: dict[str, int]  # by rule: the gaps that close without it
+    on_leave: list[str]  # those whose leave covers a gap
+    more_people: int | None  # who close all gaps; None if that was not found
+
+
+def causes(
+    pool: Pool, assignment: Assignment, newcomer: Member, seconds: float, jobs: int
+) -> Causes:
+    """A newcomer has the model's rules, and the pool's median `max_hours`."""
+    gaps, limits = (
+        pool.problem.gaps(assignment),
+        Limits(time.monotonic() + seconds, _PATIENCE, jobs),
+    )
+    hours = [member.max_hours for member in pool.members] or [newcomer.max_hours]
+    more = _more_people(
+        pool, assignment, replace(newcomer, max_hours=statistics.median_high(hours)), limits
+    )
+    closed = {}
+    for rule, members in _variants(pool, newcomer):
+        if members != list(pool.members):
+            closed[rule] = gaps - _covered(replace(pool, members=members), assignment, limits)[0]
+    short = [
+        it for it, n in zip(pool.duties, pool.problem.missing(assignment), strict=True) if n > 0
+    ]
+    away = [it.name for it in pool.members if any(is_on_leave(it, duty) for duty in short)]
+    return Causes({rule: count for rule, count in closed.items() if count > 0}, away, more)
+
+
+def _variants(pool: Pool, newcomer: Member) -> Iterator[tuple[str, list[Member]]]:
+    for rule in ("leave", *LIFTED):
+        yield rule, [lifted(member, rule) for member in pool.members]
+    yield "shifts", [replace(member, shifts=newcomer.shifts) for member in pool.members]
+
+
+def _covered(pool: Pool, start: Assignment, limits: Limits) -> tuple[int, Assignment]:
+    problem = replace(pool.problem, weights=GAPS_ONLY)
+    assignment = improved(problem, start, 0, limits).assignment
+    return problem.gaps(assignment), assignment
+
+
+def _more_people(
+    pool: Pool, assignment: Assignment, newcomer: Member, limits: Limits
+) -> int | None:
+    """Add as few at a time as could close the gaps if each worked every day."""
+    gaps, members = pool.problem.gaps(assignment), list(pool.members)
+    while gaps:
+        count = -(-gaps // pool.days)
+        members += [newcomer] * count
+        start = [*assignment, *[frozenset[int]()] * count]
+        left, assignment = _covered(replace(pool, members=members), start, limits)
+        if left == gaps:
+            return None
+        gaps = left
+    return len(members) - len(pool.members)

@@ -1,0 +1,133 @@
+"""Turn a pool's people and duties into an assignment problem."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+
+from clearsim.io.errors import InputError
+from clearsim.scenarios.staffing.rota.duties import Duty, too_close
+from clearsim.scenarios.staffing.rota.people import Member, Request
+from clearsim.scenarios.staffing.rota.problem import Person, Problem, Slot, Total, Weights, Wish
+from clearsim.scenarios.staffing.rota.search import first_assignment
+from clearsim.sim.clock import DAY
+
+_WISH_UNITS = 10  # in a weight of 1
+_MOST_WISHES = 100_000  # units that a surplus outweighs, which keeps the costs within 64 bits
+# Each rule's value when it is lifted.
+LIFTED: dict[str, object] = {
+    "max_hours": math.inf,
+    "min_rest": 0,
+    "max_days_in_a_row": None,
+    "min_days_in_a_row": 1,
+    "min_days_off_in_a_row": 1,
+    "max_weekends": None,
+}
+
+
+def is_on_leave(member: Member, duty: Duty) -> bool:
+    """A duty that only ends on a day of leave is barred too, unless the leave names a shift."""
+    return any(
+        it.kind == "leave"
+        and (_is_about(it, duty) or (it.shifts is None and duty.start < it.day * DAY < duty.end))
+        for it in member.requests
+    )
+
+
+def _is_about(request: Request, duty: Duty) -> bool:
+    return request.day == duty.day and (request.shifts is None or duty.shift in request.shifts)
+
+
+def lifted(member: Member, rule: str) -> Member:
+    if rule == "leave":
+        return replace(member, requests=tuple(it for it in member.requests if it.kind != "leave"))
+    return replace(member, **{rule: LIFTED[rule]})  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    """`needs` has the workers that the plan puts on each shift."""
+
+    days: int
+    duties: Sequence[Duty]
+    needs: Sequence[int]
+    members: Sequence[Member]
+
+    @cached_property
+    def problem(self) -> Problem:
+        """Gaps outweigh surplus workers, those outweigh requests, and those unfairness."""
+        slots = [Slot(it.day, self.needs[it.shift], it.is_night) for it in self.duties]
+        rests = cache(
+            lambda rest: [Total(dict.fromkeys(it, 1), 1) for it in too_close(self.duties, rest)]
+        )
+        people = [self._person(it, rests(it.min_rest)) for it in self.members]
+        fairness, wishes = 2 * self.days, sum(it.weight for one in people for it in one.wishes)
+        wish = fairness * self.days
+        surplus = wish * (min(wishes, _MOST_WISHES) + _WISH_UNITS)
+        return Problem(
+            self.days, slots, people, Weights(surplus * self.days, surplus, wish, fairness, 1)
+        )
+
+    def minutes_allowed(self, member: Member) -> tuple[int, int]:
+        least, most = (
+            min(it * 60 * self.days / 7, 2**40) for it in (member.min_hours, member.max_hours)
+        )
+        return math.ceil(round(least, 6)), math.floor(round(most, 6))
+
+    def _person(self, member: Member, rests: list[Total]) -> Person:
+        duties, (least, most) = list(enumerate(self.duties)), self.minutes_allowed(member)
+        allowed = (
+            at for at, it in duties if it.shift in member.shifts and not is_on_leave(member, it)
+        )
+        wishes = [
+            Wish(
+                frozenset(at for at, duty in duties if _is_about(it, duty)),
+                it.kind == "on",
+                math.ceil(it.weight * _WISH_UNITS),
+            )
+            for it in member.requests
+            if it.kind != "leave"
+        ]
+        return Person(
+            frozenset(allowed),
+            [Total({at: it.minutes for at, it in duties}, most, least), *rests],
+            wishes,
+            member.max_days_in_a_row,
+            member.min_days_in_a_row,
+            member.min_days_off_in_a_row,
+            member.max_weekends,
+        )
+
+    def can_keep(self, member: Member) -> bool:
+        """Say whether some rota keeps all of this person's rules."""
+        leave = tuple(it for it in member.requests if it.kind == "leave")
+        return not member.min_hours or self._has_a_rota(
+            replace(member, name="", place="", requests=leave)
+        )
+
+    @cached_property
+    def _has_a_rota(self) -> Callable[[Member], bool]:
+        def solved(member: Member) -> bool:
+            alone = replace(self, members=[member]).problem
+            return bool(first_assignment(alone, deadline=-math.inf)[0])
+
+        return cache(solved)
+
+    def refuse_contradictions(self) -> None:
+        """Name the first person whose rules cannot all be kept, and those that are in the way."""
+        for member in self.members:
+            if (member.max_days_in_a_row or 0) < member.min_days_in_a_row:
+                cause = "min_days_in_a_row is more than max_days_in_a_row."
+            elif member.min_hours > member.max_hours:
+                cause = "min_hours is more than max_hours."
+            elif not self.can_keep(member):
+                rules = [it for it in ("leave", *LIFTED) if self.can_keep(lifted(member, it))]
+                within = " or ".join(rules) or "their shifts and rules"
+                cause = (
+                    f"min_hours of {member.min_hours:g} a week cannot be reached, given {within}."
+                )
+            else:
+                continue
+            raise InputError(
+                f'the rules of "{member.name}" contradict each other: {cause}', place=member.place
+            )

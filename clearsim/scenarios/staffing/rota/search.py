@@ -1,0 +1,143 @@
+"""Find a rota by large neighborhood search: solve one part of it after another anew.
+
+A kind of part grows while the solver proves its answers, and shrinks when it runs out of work.
+So a small rota is soon solved whole, which proves it optimal.
+"""
+
+import math
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from clearsim.scenarios.staffing.rota.problem import (
+    GAPS_ONLY,
+    Assignment,
+    Problem,
+    Slot,
+    Total,
+    Weights,
+)
+from clearsim.scenarios.staffing.rota.program import Effort, Part, solve_part
+
+Status = Literal["optimal", "no_improvement", "time_limit"]
+
+_AT_ONCE = 2  # parts. It does not follow the number of cores, so that they change no result
+_WORK = 0.3  # the solver's deterministic seconds for a part
+_FIRST_SIZE = 60  # people times days in a part
+_GROWTH = 1.2
+_WINDOWS = (0, 7, 14)  # the days of each kind of part; 0 stands for all of them
+# The rounds with no improvement that end a stage, for each second of the time limit.
+_PATIENCE_FOR_GAPS, _PATIENCE_FOR_THE_REST = 0.75, 0.25
+
+
+class Found(NamedTuple):
+    assignment: Assignment
+    status: Status
+
+
+class Limits(NamedTuple):
+    deadline: float  # on the monotonic clock
+    patience: float  # rounds with no improvement
+    jobs: int = 1
+    enough: int = 0  # a cost at which to stop
+
+
+def solve(problem: Problem, seconds: float, seed: int, jobs: int, enough: int = 0) -> Found:
+    """Close gaps first, with no other cost. Requests would block moves that leave them equal."""
+    began = time.monotonic()
+    limits = Limits(began + seconds / 2, 1 + _PATIENCE_FOR_GAPS * seconds, jobs)
+    first = first_assignment(problem, began + seconds)
+    covered = improved(replace(problem, weights=GAPS_ONLY), first, seed, limits)
+    limits = Limits(began + seconds, 1 + _PATIENCE_FOR_THE_REST * seconds, jobs, enough)
+    found = improved(problem, covered.assignment, seed, limits)
+    is_cut_short = covered.status == "time_limit" and found.status != "optimal"
+    return found._replace(status="time_limit") if is_cut_short else found
+
+
+def first_assignment(problem: Problem, deadline: float) -> Assignment:
+    """Give each person in turn the best of what is left, or nothing if their rules allow no rota.
+
+    Past the deadline, only those who must work get anything.
+    """
+    assignment: Assignment = [frozenset()] * len(problem.people)
+    for at, person in enumerate(problem.people):
+        part, must_work = Part([at], range(problem.days)), any(it.least for it in person.totals)
+        changes: dict[int, frozenset[int]] = {}
+        if time.monotonic() < deadline:
+            shared = _with_fair_share(problem, assignment, at)
+            changes = solve_part(shared, assignment, part, Effort(_WORK / 10, math.inf)).changes
+        if must_work and not changes:
+            bare = replace(problem, weights=Weights(0, 0, 0))  # so that any solution ends the solve
+            changes = solve_part(bare, assignment, part, Effort(math.inf, math.inf)).changes
+        assignment[at] = changes.get(at, frozenset())
+    return assignment
+
+
+def _with_fair_share(problem: Problem, assignment: Assignment, at: int) -> Problem:
+    """Hold a person to their share of the nights, other shifts and weekends that are still open."""
+    if not problem.weights.nights_and_weekends:
+        return problem
+    people, missing = list(problem.people), problem.missing(assignment)
+
+    def share(is_counted: Callable[[Slot], bool]) -> Total:
+        slots = [number for number, slot in enumerate(problem.slots) if is_counted(slot)]
+        takers = sum(not person.allowed.isdisjoint(slots) for person in people[at:])
+        still_open = sum(max(missing[number], 0) for number in slots)
+        return Total(dict.fromkeys(slots, 1), math.ceil(still_open / max(takers, 1)))
+
+    shares = [share(lambda slot: slot.is_night), share(lambda slot: not slot.is_night)]
+    weekends = math.ceil(share(lambda slot: slot.weekend is not None).most / 2)
+    if (allowed := people[at].max_weekends) is not None:
+        weekends = min(weekends, allowed)
+    people[at] = replace(people[at], totals=[*people[at].totals, *shares], max_weekends=weekends)
+    weights = problem.weights._replace(nights_and_weekends=0, days=0)
+    return replace(problem, people=people, weights=weights)
+
+
+def improved(problem: Problem, assignment: Assignment, seed: int, limits: Limits) -> Found:
+    generator, cost = np.random.default_rng(seed), problem.cost(assignment)
+    sizes, stalled = dict.fromkeys(_WINDOWS, float(_FIRST_SIZE)), 0
+    with ThreadPoolExecutor(min(limits.jobs, _AT_ONCE)) as threads:
+        while cost and problem.people:
+            if (seconds := limits.deadline - time.monotonic()) <= 0:
+                return Found(assignment, "time_limit")
+            if stalled >= limits.patience or cost <= limits.enough:
+                return Found(assignment, "no_improvement")
+            kinds = generator.choice(_WINDOWS, _AT_ONCE).tolist()
+            parts = [_part(problem, assignment, it, sizes[it], generator) for it in kinds]
+            effort = Effort(_WORK, seconds, int(generator.integers(2**31)))
+            answers = list(
+                threads.map(partial(solve_part, problem, assignment, effort=effort), parts)
+            )
+            start, before = assignment, cost
+            for kind, part, solved in zip(kinds, parts, answers, strict=True):
+                sizes[kind] *= _GROWTH if solved.is_proved else 1 / _GROWTH
+                for base in (start, assignment):  # alone, or on top of the other part
+                    changed = [solved.changes.get(at, it) for at, it in enumerate(base)]
+                    if (found := problem.cost(changed)) <= cost:
+                        assignment, cost = changed, found
+                if (
+                    solved.is_proved
+                    and len(part.people) * len(part.days) == len(start) * problem.days
+                ):
+                    return Found(assignment, "optimal")
+            stalled = stalled + 1 if cost == before else 0
+    return Found(assignment, "optimal")
+
+
+def _part(
+    problem: Problem, assignment: Assignment, window: int, size: float, rng: np.random.Generator
+) -> Part:
+    """Half of the windows lie around a gap. A window widens once all people are in its part."""
+    count, missing = len(problem.people), problem.missing(assignment)
+    length = min(max(window or problem.days, round(size / count)), problem.days)
+    short = [slot.day for slot, it in zip(problem.slots, missing, strict=True) if it > 0]
+    inside = rng.choice(short) if short and rng.random() < 0.5 else rng.integers(problem.days)
+    first = int(np.clip(inside - rng.integers(length), 0, problem.days - length))
+    people = rng.permutation(count)[: max(round(size / length), 2)]
+    return Part(people.tolist(), range(first, first + length))
