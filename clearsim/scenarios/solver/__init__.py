@@ -1,1 +1,1 @@
-"""The only code that calls the LP solver, HiGHS."""
+"""Interfaces to HiGHS, the solver of linear and integer programs. No other package calls it."""

@@ -1,7 +1,7 @@
-"""A good solution of an integer program, quickly and with no bound, by diving into its relaxation.
+"""A diving heuristic, which finds a good solution of an integer program quickly, with no bound.
 
-With a thousand integer variables, HiGHS spends many seconds at the root. So most of the solution is
-settled first, by rounding up one variable of the relaxation after another, and HiGHS gets the rest.
+With a thousand integer variables, HiGHS spends many seconds at the root node. So the dive rounds up
+one variable of the LP relaxation after another, and HiGHS solves only what is left open.
 """
 
 import time
@@ -13,12 +13,12 @@ from clearsim.scenarios.solver.matrix import Program
 from clearsim.scenarios.solver.mip import run
 from clearsim.sim.arrays import Floats
 
-_FEW_VARIABLES = 200  # integer ones, which HiGHS solves for in about a second
-_LEFT = 15  # of the variables' sum, which a dive leaves open; its last roundings are its worst
-_NEARLY = 0.8  # fractions over this are all rounded up at once, in a rough dive
-_INTEGRAL = 1e-6  # HiGHS's own tolerance
-_QUICK = {
-    "mip_rel_gap": 0.004,  # a covering model's needs are less sure than this
+_FEW_VARIABLES = 200  # HiGHS solves for this many integer variables in about a second
+_OPEN_SUM = 15  # a dive leaves this much of the variables' sum open, as late roundings err most
+_ROUND_UP_FRACTION = 0.8  # a rough dive rounds up all larger fractions at once
+_INTEGRALITY = 1e-6  # HiGHS's own tolerance
+_QUICK_OPTIONS = {
+    "mip_rel_gap": 0.004,  # a covering model's requirements are less accurate than this
     "mip_max_nodes": 60,  # unlike a limit on time, this gives the same solution on any machine
     # On covering models these four take half of the time, and find nothing better.
     "mip_allow_restart": False,
@@ -26,44 +26,44 @@ _QUICK = {
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_heuristic_run_feasibility_jump": False,
 }
-_ROUGH = _QUICK | {"mip_rel_gap": 0.015, "mip_max_nodes": 1}
+_ROUGH_OPTIONS = _QUICK_OPTIONS | {"mip_rel_gap": 0.015, "mip_max_nodes": 1}
 
 
 def good_solution(program: Program, until: float, is_rough: bool = False) -> Floats | None:
-    """Give none if there is none, or if none was found by `until` on the monotonic clock.
+    """Give a solution, or None if none is found by the time `until` on the monotonic clock.
 
-    A rough one dives in longer steps, and leaves less to HiGHS.
+    With `is_rough`, the dive takes longer steps and leaves less of the program to HiGHS.
     """
-    attempts = [program]
+    options, attempts = _ROUGH_OPTIONS if is_rough else _QUICK_OPTIONS, [program]
     if is_rough or program.whole > _FEW_VARIABLES:
         attempts.insert(0, _narrowed(program, until, is_rough))
     for attempt in attempts:
-        values, solved = attempt.solve(until - time.monotonic(), **(_ROUGH if is_rough else _QUICK))
+        values, solved = attempt.solve(until - time.monotonic(), **options)
         if solved.has_solution:
             return values
     return None
 
 
 def _narrowed(program: Program, until: float, is_rough: bool) -> Program:
-    """Raise lower bounds by a dive, and then fix the unused variables that promise least."""
+    """Raise lower bounds by diving, and fix the unused variables of highest reduced cost."""
     highs, whole = program.relaxed(until - time.monotonic(), presolve="off"), program.whole
     lower, upper = (np.array(bound, dtype=float) for bound in program.bounds)
-    found, left = program, _LEFT // 3 if is_rough else _LEFT
+    found, open_sum = program, _OPEN_SUM // 3 if is_rough else _OPEN_SUM
     while time.monotonic() < until:
         run(highs)
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             break
         solution = highs.getSolution()
         values, reduced = np.array(solution.col_value[:whole]), solution.col_dual[:whole]
-        is_unused = values < lower[:whole] + _INTEGRAL
+        is_unused = values < lower[:whole] + _INTEGRALITY
         worst = np.lexsort((reduced, is_unused))[_FEW_VARIABLES:]
         closed, top = worst[is_unused[worst]], upper.copy()
         top[closed] = lower[closed]
         found = program._replace(bounds=(lower.copy(), top))
-        fractions = values - np.floor(values + _INTEGRAL)
-        if fractions.max() < _INTEGRAL or (values - lower[:whole]).sum() <= left:
+        fractions = values - np.floor(values + _INTEGRALITY)
+        if fractions.max() < _INTEGRALITY or (values - lower[:whole]).sum() <= open_sum:
             break
-        count = max(np.count_nonzero(fractions > _NEARLY) * is_rough, 1)
+        count = max(np.count_nonzero(fractions > _ROUND_UP_FRACTION), 1) if is_rough else 1
         for at in np.argsort(-fractions, kind="stable")[:count].tolist():
             lower[at] = np.ceil(values[at])
             highs.changeColBounds(at, lower[at], upper[at])

@@ -1,7 +1,6 @@
-"""A small dense linear program that is changed and solved many times.
+"""A small dense linear program that is changed and solved many times, each from the last basis.
 
-PuLP builds the solver's model anew for every solve. Here HiGHS keeps it, and starts each solve
-from the last basis.
+It does not use PuLP, which would build the solver's model again for every solve.
 """
 
 from typing import Any, Literal, NamedTuple
@@ -29,7 +28,7 @@ _METHODS = (
     {"simplex_strategy": 4},  # primal
     {"presolve": "on", "solver": "ipm"},
 )
-_VERDICTS: dict[object, Status] = {
+_STATUSES: dict[object, Status] = {
     highspy.HighsModelStatus.kOptimal: "optimal",
     highspy.HighsModelStatus.kInfeasible: "infeasible",
     highspy.HighsModelStatus.kUnbounded: "unbounded",
@@ -48,12 +47,12 @@ def add_rows(highs: Any, limits: Any, starts: Ints, columns: Ints, entries: Floa
 class Optimum(NamedTuple):
     status: Status
     values: Floats
-    duals: Floats  # by how much the minimum rises with each row's bound
-    is_accurate: bool = False  # optimal beside the size of each row and column, however small
+    duals: Floats  # how much the minimum rises with each row's bound
+    is_accurate: bool = False  # it is optimal relative to the scale of each row and column
 
 
 class LinearProgram:
-    """Minimize `costs @ x`. At first the costs are 0, x is not negative and the rows are free."""
+    """Minimize `costs @ x`. At first the costs are 0, x >= 0, and the rows have no limits."""
 
     def __init__(self, matrix: Floats) -> None:
         self._matrix = matrix.astype(float)
@@ -86,7 +85,7 @@ class LinearProgram:
             self._highs.changeRowBounds(row, *self._limits[:, row].tolist())
 
     def set_entries(self, rows: ArrayLike, columns: ArrayLike, entries: ArrayLike) -> None:
-        """The arguments are broadcast against each other."""
+        """Change entries of the matrix. The arguments are broadcast against each other."""
         for row, column, entry in np.broadcast(rows, columns, entries):
             if self._matrix[row, column] != entry:
                 self._matrix[row, column] = entry
@@ -104,7 +103,7 @@ class LinearProgram:
         return Optimum("optimal", values, duals, self._is_accurate(values, duals))
 
     def _run(self) -> Status:
-        """The dual simplex can end without a verdict. The other methods then start afresh."""
+        """Try each method in turn, since the dual simplex can end with no definite status."""
         for method in _METHODS:
             for option, value in method.items():
                 self._highs.setOptionValue(option, value)
@@ -112,21 +111,20 @@ class LinearProgram:
                 # The caller's own use of HiGHS has fixed another number of threads.
                 self._highs.setOptionValue("threads", 0)
                 self._highs.run()
-            if status := _VERDICTS.get(self._highs.getModelStatus()):
+            if status := _STATUSES.get(self._highs.getModelStatus()):
                 return status
             self._highs.clearSolver()
         return "failed"
 
     def _is_accurate(self, values: Floats, duals: Floats) -> bool:
-        """HiGHS's tolerances are absolute, so it overlooks errors in rows of tiny numbers."""
+        """Check relative errors. HiGHS's absolute tolerances miss those in rows of tiny numbers."""
         sizes = abs(self._matrix)
         activity = self._matrix @ values
-        breach = np.maximum(self._limits[0] - activity, activity - self._limits[1])
+        violation = np.maximum(self._limits[0] - activity, activity - self._limits[1])
         reduced = self._costs - duals @ self._matrix
-        gain = np.maximum(
-            reduced * (values > self._bounds[0]), -reduced * (values < self._bounds[1])
-        )
+        can_fall, can_rise = values > self._bounds[0], values < self._bounds[1]
+        gain = np.maximum(reduced * can_fall, -reduced * can_rise)
         return bool(
-            (breach <= _RELATIVE_ERROR * (sizes @ abs(values)) + _ROUNDING).all()
+            (violation <= _RELATIVE_ERROR * (sizes @ abs(values)) + _ROUNDING).all()
             and (gain <= _RELATIVE_ERROR * (abs(duals) @ sizes) + _ROUNDING).all()
         )

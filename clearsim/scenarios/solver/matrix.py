@@ -10,7 +10,7 @@ from clearsim.scenarios.solver.linear import add_rows
 from clearsim.scenarios.solver.mip import Solved, configure, outcome, run
 from clearsim.sim.arrays import Floats
 
-_LEAST_SECONDS = 0.2  # even past its time, a solve gets the chance of a first solution
+_LEAST_SECONDS = 0.2  # a solve gets this long to find a solution, even if its time is up
 
 
 class Program(NamedTuple):
@@ -23,7 +23,7 @@ class Program(NamedTuple):
     whole: int
 
     def relaxed(self, seconds: float = math.inf, **options: object) -> Any:
-        """Give HiGHS with the program in it, but no variable marked as integer."""
+        """Give a HiGHS instance that holds the LP relaxation, not yet solved."""
         highs, rows, count = highspy.Highs(), self.matrix.tocsr(), len(self.costs)
         options |= {"threads": 1, "time_limit": max(seconds, _LEAST_SECONDS)}
         configure(highs, {"output_flag": False} | options)
@@ -33,7 +33,7 @@ class Program(NamedTuple):
         return highs
 
     def solve(self, seconds: float = math.inf, **options: object) -> tuple[Floats, Solved]:
-        """`options` go to HiGHS as they are."""
+        """Give the variables' values and how the solve ended. `options` are HiGHS's own."""
         highs, integers = self.relaxed(seconds, **options), np.arange(self.whole, dtype=np.int32)
         highs.changeColsIntegrality(self.whole, integers, np.ones(self.whole, dtype=np.uint8))
         run(highs)

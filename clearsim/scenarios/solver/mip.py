@@ -1,4 +1,4 @@
-"""Solve a PuLP model, and say truthfully how the solve ended."""
+"""Solve a PuLP model with HiGHS, so that Ctrl-C works and a time-out is never called optimal."""
 
 import math
 import threading
@@ -12,8 +12,8 @@ import pulp
 from clearsim.io.errors import InputError, RunError, unknown
 
 Status = Literal["optimal", "time_limit", "node_limit", "infeasible", "unbounded"]
-_FOR_PULP = ("mip", "callbackTuple", "callbacksToActivate")  # options that are not HiGHS's own
-_PATIENCE_SECONDS = 1.0  # for a solve to stop; its presolve does not, and is left behind
+_PULP_OPTIONS = ("mip", "callbackTuple", "callbacksToActivate")  # options that are not HiGHS's own
+_STOP_SECONDS = 1.0  # the wait for a cancelled solve; presolve cannot stop, and is abandoned
 
 
 class Solved(NamedTuple):
@@ -21,7 +21,7 @@ class Solved(NamedTuple):
 
     Attributes:
         status: `optimal`, `time_limit`, `node_limit`, `infeasible` or `unbounded`.
-        objective: That of the solution which the variables now hold; NaN if they hold none.
+        objective: The objective of the solution that the variables hold, or NaN if there is none.
         bound: No solution is better than this.
     """
 
@@ -40,15 +40,15 @@ class Solved(NamedTuple):
 
 class _Interruptible(pulp.HiGHS):  # type: ignore[misc]
     def __init__(self, options: Mapping[str, object]) -> None:
-        super().__init__(msg=False, **{n: v for n, v in options.items() if n in _FOR_PULP})
-        self._chosen = {n: v for n, v in options.items() if n not in _FOR_PULP}
+        super().__init__(msg=False, **{n: v for n, v in options.items() if n in _PULP_OPTIONS})
+        self._chosen = {n: v for n, v in options.items() if n not in _PULP_OPTIONS}
 
     def callSolver(self, problem: pulp.LpProblem, **_: Any) -> None:  # noqa: N802
         configure(problem.solverModel, self._chosen)
         run(problem.solverModel)
 
     def findSolutionValues(self, *arguments: Any) -> Any:  # noqa: N802
-        """PuLP 3 has no name for the end of a solve at its node limit, but has read the values."""
+        """PuLP 3 raises KeyError for a solve that ends at its node limit, after reading values."""
         try:
             return super().findSolutionValues(*arguments)
         except KeyError:
@@ -56,7 +56,7 @@ class _Interruptible(pulp.HiGHS):  # type: ignore[misc]
 
 
 def configure(highs: Any, options: Mapping[str, object]) -> None:
-    """Set options. HiGHS itself only returns a status for one that it does not take."""
+    """Set options, and raise an `InputError` for a bad one, which HiGHS itself would ignore."""
     for name, value in options.items():
         try:
             is_taken = highs.setOptionValue(name, value) == highspy.HighsStatus.kOk
@@ -71,14 +71,14 @@ def configure(highs: Any, options: Mapping[str, object]) -> None:
 
 
 def run(highs: Any) -> None:
-    """Solve in another thread, so that this one can hear Ctrl-C and tell HiGHS to stop.
+    """Solve in another thread, so that this one can receive Ctrl-C and tell HiGHS to stop.
 
     highspy's `startSolve` does the same, but its locks let only one solve run in a process.
     """
 
     def solve() -> None:
         highs.run()
-        highs.resetThreadScheduler(False)  # a thread that ends with one can hang on Windows
+        highs.resetThreadScheduler(False)  # on Windows, a thread that keeps its scheduler can hang
 
     if not highs.HandleUserInterrupt:
         highs.HandleUserInterrupt = True
@@ -86,17 +86,17 @@ def run(highs: Any) -> None:
     solving.start()
     try:
         while solving.is_alive():
-            solving.join(_PATIENCE_SECONDS)
+            solving.join(_STOP_SECONDS)
     except KeyboardInterrupt:
         highs.cancelSolve()
-        solving.join(_PATIENCE_SECONDS)
+        solving.join(_STOP_SECONDS)
         raise
 
 
 def minimize(
     problem: pulp.LpProblem, *, seconds: float | None = None, gap: float = 0.0, **options: object
 ) -> Solved:
-    """Solve a PuLP model with HiGHS, and say truthfully how the solve ended.
+    """Solve a PuLP model with HiGHS, and give its status, objective and bound.
 
     A model whose sense is to maximize is maximized. `optimal` means within the relative `gap`.
     `options` go to HiGHS, and one that it does not take is an `InputError`. It uses one thread, so
@@ -119,7 +119,7 @@ def minimize(
 
 
 def _has_any_solution(highs: Any) -> bool | None:
-    """Solve a copy with no objective, which cannot be unbounded. None if time runs out first."""
+    """Test feasibility on a copy with no objective. Give None if time runs out first."""
     copy, count = highspy.Highs(), highs.getNumCol()
     copy.passOptions(highs.getOptions())
     copy.passModel(highs.getModel())
@@ -151,8 +151,6 @@ def outcome(highs: Any) -> Solved:
         raise RunError(f"HiGHS stopped with: {highs.modelStatusToString(status)}")
     found = info.primal_solution_status == highspy.kSolutionStatusFeasible
     objective = info.objective_function_value if found else math.nan
-    if info.mip_node_count >= 0:
-        bound = info.mip_dual_bound
-    else:
-        bound = objective if status == ended.kOptimal else -math.inf
-    return Solved(names[status], objective, bound)
+    if info.mip_node_count >= 0:  # only an integer program has a count of nodes and a dual bound
+        return Solved(names[status], objective, info.mip_dual_bound)
+    return Solved(names[status], objective, objective if status == ended.kOptimal else -math.inf)
