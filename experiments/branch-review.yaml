@@ -1,5 +1,6 @@
-# Which branches improved from year to year, and how sure are their scores? DEA by period.
-# The data are synthetic: 12 branches over 3 years, drawn with a frontier that rises 4% a year.
+# Which branches improved from year to year, and how sure are their scores?
+# This is a data envelopment analysis (DEA) of each year.
+# The data are synthetic: 12 branches over 3 years, in which the best possible output rises 4% a year.
 name: branch-review
 scenario: dea
 

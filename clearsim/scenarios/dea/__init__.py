@@ -1,4 +1,4 @@
-"""Relative efficiency by data envelopment analysis (Damaskos and Kalfakakou, 2005)."""
+"""The `dea` scenario: relative efficiency by data envelopment analysis."""
 
 from clearsim.scenarios.dea.scenario import Dea
 

@@ -1,4 +1,4 @@
-"""The whole method for one frontier: which models are solved for which units."""
+"""Solve all the DEA models that the result tables need, for units that share one frontier."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -14,45 +14,45 @@ from clearsim.scenarios.dea.stages import TOLERANCE, Projection, Scores
 from clearsim.scenarios.dea.technology import Technology
 from clearsim.sim.arrays import Flags, Floats, Ints
 
-# A unit is an outlier if the others need this many times its inputs. Sound data seldom lead by
-# more than a third, and a slipped digit leads by far more.
-OUTLIER_LEAD = 1.5
+# A unit is an outlier if the others need this many times its inputs to match it. In correct data
+# the factor seldom exceeds 4/3, and a mistyped digit makes it far larger.
+OUTLIER_FACTOR = 1.5
 
-_NEAR = 1e-5  # a unit this close to the frontier is kept as a possible peer
+_FRONTIER_TOLERANCE = 1e-5  # a unit this close to the frontier is kept as a possible peer
 
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
     """The scores of the units that share a frontier, under each model that the tables need."""
 
-    ordinary: Scores
+    ordinary: Scores  # the scores without super-efficiency
     projection: Projection
-    reported: Scores  # with super-efficiency, if it was asked for
-    constant: Scores  # these two are radial, whatever the measure
-    variable: Scores
+    reported: Scores  # the scores with super-efficiency, if it was asked for
+    constant: Scores  # the radial scores under constant returns, whatever the measure
+    variable: Scores  # the radial scores under variable returns
     is_outlier: Flags
-    ratings: Floats | None
+    ratings: Floats | None  # the matrix of cross-efficiencies
 
     @classmethod
     def of(cls, ids: pd.Index, technology: Technology, method: Method) -> Self:
         # A bound on a multiplier differs from unit to unit, and so is no part of the frontier.
         plain = replace(technology, bounds=technology.bounds[:0])
-        unbounded, projection = _measure(ids, plain, method)
-        ordinary = _radial(ids, technology) if len(technology.bounds) else unbounded
+        no_bounds, projection = _measure(ids, plain, method)
+        ordinary = _radial(ids, technology) if len(technology.bounds) else no_bounds
         reported = ordinary
         if method.super_efficiency:
-            leaders = np.flatnonzero(unbounded.score == 1)
-            reported = ordinary.updated(leaders, _super_efficiency(technology, method, leaders))
+            efficient = np.flatnonzero(no_bounds.score == 1)
+            reported = ordinary.updated(efficient, _super_efficiency(technology, method, efficient))
             _require_solved(ids, technology, reported.status, (OPTIMAL, INFEASIBLE))
 
         def under(returns: Returns) -> Scores:
             if (returns, "radial") == (method.returns, method.measure):
-                return unbounded
+                return no_bounds
             return envelope.radial(replace(plain, returns=returns), plain.net)
 
         constant, goal = under("constant"), method.cross_goal
         outliers = _outliers(replace(plain, returns="constant"), constant)
-        ratings = cross.ratings(technology, ordinary, _frontier(unbounded), goal) if goal else None
+        ratings = cross.ratings(technology, ordinary, _frontier(no_bounds), goal) if goal else None
         return cls(ordinary, projection, reported, constant, under("variable"), outliers, ratings)
 
 
@@ -85,13 +85,13 @@ def _radial(ids: pd.Index, technology: Technology) -> Scores:
 
 
 def _frontier(scores: Scores) -> Ints:
-    """Give the units that may be needed as peers. A mix of these does better than any other."""
-    is_beaten = abs(scores.score - 1) > _NEAR
-    return np.flatnonzero(is_beaten if is_beaten.all() else ~is_beaten)
+    """Give the units on or near the frontier, which are the only ones needed as peers."""
+    is_inefficient = abs(scores.score - 1) > _FRONTIER_TOLERANCE
+    return np.flatnonzero(is_inefficient if is_inefficient.all() else ~is_inefficient)
 
 
 def _super_efficiency(technology: Technology, method: Method, units: Ints) -> Scores:
-    """Leaving a unit out changes its score only if it is on the frontier, as these are."""
+    """Score each of these frontier units against the others. No other score would change."""
     if method.returns == "free_disposal":
         return free_disposal.measure(technology, method.measure, units, leave_out=True)[0]
     if method.measure == "slacks":
@@ -100,22 +100,22 @@ def _super_efficiency(technology: Technology, method: Method, units: Ints) -> Sc
 
 
 def _outliers(technology: Technology, constant: Scores) -> Flags:
-    """Screen by super-efficiency, under constant returns so that size alone is no lead."""
-    leaders = np.flatnonzero(constant.score == 1)
-    found = envelope.radial(technology, technology.net[leaders], without=leaders)
+    """Flag outliers by super-efficiency, under constant returns so that size does not count."""
+    efficient = np.flatnonzero(constant.score == 1)
+    found = envelope.radial(technology, technology.net[efficient], without=efficient)
     if technology.orientation == "input":
-        is_far = found.score > OUTLIER_LEAD
+        is_far = found.score > OUTLIER_FACTOR
     else:
-        is_far = found.score < 1 / OUTLIER_LEAD
-    flags = technology.needs_nothing.copy()
-    flags[leaders] |= is_far | (found.status == INFEASIBLE)
-    return flags & (len(technology) > 1)
+        is_far = found.score < 1 / OUTLIER_FACTOR
+    flags = technology.has_free_output.copy()
+    flags[efficient] |= is_far | (found.status == INFEASIBLE)
+    return flags if len(technology) > 1 else np.zeros_like(flags)
 
 
 def _require_solved(
     ids: pd.Index, technology: Technology, status: Ints, expected: tuple[int, ...] = (OPTIMAL,)
 ) -> None:
-    """A unit with nothing for the score to multiply has no score, and that is no fault."""
+    """Raise for the first unsolved unit, but not for one whose radial columns are all 0."""
     has_score = technology.net[:, technology.is_radial].any(axis=1)
     for unit in np.flatnonzero(has_score & ~np.isin(status, expected))[:1].tolist():
         if status[unit] == UNBOUNDED and len(technology.bounds):

@@ -1,4 +1,4 @@
-"""Data envelopment analysis as a plain function."""
+"""The function `clearsim.dea`, which runs a data envelopment analysis on data frames or arrays."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -34,10 +34,10 @@ def dea(
     """Rate units by data envelopment analysis. The settings are those of the `dea` scenario.
 
     Args:
-        inputs: A row a unit, named by the index. An array's columns are called `x1`, `x2`, ...
+        inputs: A row for each unit, named by the index. An array's columns are `x1`, `x2`, ...
         outputs: Likewise, with `y1`, `y2`, ... Two data frames are matched by their index, and
             anything else by position.
-        returns: To scale, or `"free_disposal"`.
+        returns: The returns to scale, such as `"variable"`, or `"free_disposal"`.
         orientation: Whether the score shrinks the inputs or grows the outputs.
         super_efficiency: Score each unit against the others alone.
         weight_restrictions: Such as `"y1 >= 2 * y2"`, `"0.2 <= y1 / y2 <= 5"` or `"y1 >= 0.01"`.
@@ -47,7 +47,7 @@ def dea(
         period: Each row's period, or the name of the index level or the column of `inputs` that
             holds it. The rest of the index names the units, once in each period.
         bootstrap: How many samples the smoothed bootstrap draws.
-        seed: Of the bootstrap.
+        seed: The seed of the bootstrap's random numbers.
 
     Returns:
         The data frames `efficiency`, `targets`, `peers`, `multipliers`, `cross_efficiency` and
@@ -93,18 +93,18 @@ def _by_period(inputs: Data, outputs: Data, period: str | ArrayLike) -> tuple[Da
         cause = "with a period, give a data frame whose index says which rows are of the same unit."
         raise InputError(cause, ("inputs",))
     used = pd.DataFrame(inputs)
-    keyed = _keyed(used, period)
+    keyed = _with_period_index(used, period)
     if not isinstance(outputs, pd.DataFrame | pd.Series):
         return keyed, outputs
     made = pd.DataFrame(outputs)
     if isinstance(period, str) and period in [*made.index.names, *made.columns]:
-        return keyed, _keyed(made, period)
+        return keyed, _with_period_index(made, period)
     if not made.index.equals(used.index):
         raise InputError("with a period, its index must be that of inputs.", ("outputs",))
     return keyed, made.set_axis(keyed.index)
 
 
-def _keyed(frame: pd.DataFrame, period: str | ArrayLike) -> pd.DataFrame:
+def _with_period_index(frame: pd.DataFrame, period: str | ArrayLike) -> pd.DataFrame:
     ids, labels = frame.index, period
     if isinstance(period, str):
         if period in frame.columns:

@@ -1,9 +1,8 @@
 """A bootstrap that estimates how far the true frontier lies beyond the sample's.
 
-Simar and Wilson's smoothed bootstrap (1998) takes the estimated frontier and distances for the
-truth. Both understate the inefficiency, so its intervals are far too narrow. Here the correction
-is fed back before the samples are drawn, and each sample's error is studentized by the mean
-distance that it shows.
+Simar and Wilson's smoothed bootstrap (1998) takes the estimated frontier and distances as true.
+Both understate the inefficiency, so its intervals are far too narrow. Here both are corrected for
+bias before the samples are drawn, and each sample's error is studentized by its mean distance.
 
 A distance is the logarithm of the score in output orientation, and of its reciprocal in input
 orientation. It is 0 on the frontier.
@@ -19,10 +18,10 @@ from clearsim.sim.arrays import Floats, Ints
 
 COLUMNS = ("bias_corrected", "score_low", "score_high")
 
-_ROUNDS = 7  # of feeding the correction back
-_SAMPLES_A_ROUND = 8
-_LEVEL = 0.975  # of the far end. The near end is certain, which leaves 2.5% for the approximations
-_SILVERMAN = 1.06  # the factor of his rule of thumb for a bandwidth
+_CORRECTION_ROUNDS = 7
+_SAMPLES_PER_ROUND = 8
+_FAR_QUANTILE = 0.975  # the interval's near end is certain, so 2.5% is left for approximations
+_SILVERMAN_FACTOR = 1.06  # from Silverman's rule of thumb for a kernel's bandwidth
 
 
 def intervals(
@@ -31,19 +30,20 @@ def intervals(
     """Give `COLUMNS`. They are NaN where a score is 0 or missing, or if no unit is inefficient.
 
     Smoothing assumes that many units lie close to the frontier. That suits the estimate of the
-    bias, but the interval has to allow for few, so its samples are drawn without it.
+    bias. The interval must also hold where few do, so its samples are drawn without smoothing.
     """
     power, units = -1 if technology.orientation == "input" else 1, np.flatnonzero(scores > 0)
     observed = power * np.log(scores[units])
     found = np.full((len(COLUMNS), len(scores)), np.nan)
     if (observed > 0).any():
         sampler = _Sampler(technology, units, power, observed, random)
-        bandwidth = _SILVERMAN * (2 * len(units)) ** -0.2
+        bandwidth = _SILVERMAN_FACTOR * (2 * len(units)) ** -0.2
         bias = np.nanmean(sampler.simulate(samples // 4 + 1, bandwidth)[1], axis=0)
         drawn, errors = sampler.simulate(samples, bandwidth=0)
         # A sample in which every unit seems efficient puts no bound on the size of its errors.
         shown = np.maximum(np.nanmean(drawn - errors, axis=1, keepdims=True), 1e-12)
-        far = np.nanquantile(errors * observed.mean() / shown, _LEVEL, axis=0, method="weibull")
+        studentized = errors * observed.mean() / shown
+        far = np.nanquantile(studentized, _FAR_QUANTILE, axis=0, method="weibull")
         with np.errstate(over="ignore"):
             middle, end = scores[units] * np.exp(power * np.array([bias, np.fmax(far, bias)]))
         found[:, units] = middle, np.minimum(scores[units], end), np.maximum(scores[units], end)
@@ -52,22 +52,22 @@ def intervals(
 
 @dataclass(frozen=True)
 class _Sampler:
-    """Moves the units that have a score, each along its own radial direction."""
+    """Draws bootstrap samples, by moving each unit that has a score along its radial direction."""
 
     technology: Technology
     units: Ints
-    power: int  # turns a score into a factor of 1 or more, and back
-    observed: Floats  # distances
+    power: int  # a score to this power, -1 or 1, is a factor of 1 or more
+    observed: Floats  # each unit's estimated distance from the frontier
     random: np.random.Generator
 
     def simulate(self, samples: int, bandwidth: float) -> tuple[Floats, Floats]:
-        """Give the distances drawn, and by how much DEA then understates the real units' own.
+        """Give the drawn distances, and how much each sample understates the real units' ones.
 
         Both have a row for each sample. The bandwidth is a share of the root mean square distance.
         """
         truths, pool = self.observed, self.observed[self.observed > 0]
-        for _ in range(_ROUNDS):
-            drawn = self._draw(pool, _SAMPLES_A_ROUND, bandwidth)
+        for _ in range(_CORRECTION_ROUNDS):
+            drawn = self._draw(pool, _SAMPLES_PER_ROUND, bandwidth)
             pool = self.observed + np.nan_to_num(self._errors(truths, drawn))
             truths = np.fmax(self._distances(pool.mean(axis=0)), self.observed)
         drawn = self._draw(pool, samples, bandwidth)

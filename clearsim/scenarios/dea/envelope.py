@@ -1,29 +1,29 @@
-"""The envelopment form (the paper's section 5.1): radial scores, and the slacks that they leave.
+"""DEA's envelopment form: the linear programs for radial scores, and for the slacks they leave.
 
-The programs have an equation for each column of the data, and one for the sum of the peers'
-weights, which says nothing under constant returns.
+Each program has an equation for each column of the data, and one for the sum of the peers' weights,
+which is all zeros under constant returns. See Damaskos and Kalfakakou (2005), section 5.1.
 """
 
 import numpy as np
 
 from clearsim.scenarios.dea.programs import Optima, Programs
 from clearsim.scenarios.dea.simplex import OPTIMAL, UNBOUNDED
-from clearsim.scenarios.dea.stages import Projection, Scores, tidied
+from clearsim.scenarios.dea.stages import Projection, Scores, snapped
 from clearsim.scenarios.dea.technology import Technology, sizes
 from clearsim.sim.arrays import Floats, Ints
 
-_NEGLIGIBLE = 1e-9  # a peer or a slack that adds no more to a unit is rounding
-_LEAST_SLACK = 1e-7  # as a share of the value; a score's own rounding leaves smaller ones
-_EASES = (1e-10, 1e-8, 1e-6)  # by which a score is eased where rounding has put it out of reach
+_NEGLIGIBLE = 1e-9  # a peer or a slack that is a smaller share of a unit is rounding error
+_LEAST_SLACK = 1e-7  # a smaller share of a value may come from rounding error in the score
+_RELAXATIONS = (1e-10, 1e-8, 1e-6)  # the shares by which a score is relaxed if it proves infeasible
 
 
 def radial(technology: Technology, measured: Floats, without: Ints | None = None) -> Scores:
-    """Score rows like those of `technology.net` against its units, each `without` one of them."""
+    """Score the rows of `measured`. If given, `without` has the unit to leave out for each row."""
     count, width = measured.shape
-    moving = measured * technology.is_radial
-    factor = padded(-moving)[:, None]
-    # The multipliers make the moving columns worth 1, so a bound on them is a trade-off with those.
-    bounds = technology.bounds[:, :-1] + technology.bounds[:, -1:] * abs(moving)[:, None]
+    radial_part = measured * technology.is_radial
+    factor = padded(-radial_part)[:, None]
+    # The multipliers value the radial columns at 1, so a bound is a trade-off against those.
+    bounds = technology.bounds[:, :-1] + technology.bounds[:, -1:] * abs(radial_part)[:, None]
     per_unit = np.hstack([factor, -factor, padded(bounds), slack_columns(technology, count)])
     costs = np.zeros(per_unit.shape[:2])
     costs[:, :2] = (1, -1) if technology.orientation == "input" else (-1, 1)
@@ -31,11 +31,11 @@ def radial(technology: Technology, measured: Floats, without: Ints | None = None
         activities(technology, technology.net),
         per_unit,
         costs,
-        padded(measured - moving, technology.weight_sum),
+        padded(measured - radial_part, technology.weight_sum),
         scales(technology, measured),
         np.full(count, -1) if without is None else without,
     ).solve()
-    score = tidied(found.unit_variables[:, 0] - found.unit_variables[:, 1])
+    score = snapped(found.unit_variables[:, 0] - found.unit_variables[:, 1])
     return Scores(
         found.status,
         score,
@@ -47,19 +47,19 @@ def radial(technology: Technology, measured: Floats, without: Ints | None = None
 
 
 def project(technology: Technology, scores: Scores, frontier: Ints) -> Projection:
-    """Hold each score, and find the largest sum of slacks, each as a share of its column's mean."""
+    """With each score fixed, maximize the sum of the slacks, as shares of their columns' means."""
     count, width = technology.net.shape
     status, slacks = scores.status.copy(), np.full((count, width), np.nan)
     peers, weights = np.full((count, 2 * width + 1), -1), np.zeros((count, 2 * width + 1))
     units = np.flatnonzero(status == OPTIMAL)
     towards = 1 if technology.orientation == "input" else -1
-    for ease in (0, *_EASES):
+    for relaxation in (0, *_RELAXATIONS):
         measured = technology.net[units]
-        points = technology.projected(measured, scores.score[units] * (1 + towards * ease))
+        points = technology.projected(measured, scores.score[units] * (1 + towards * relaxation))
         found, unused = _largest_slacks(technology, points, frontier)
         status[units], places = found.status, found.shared.shape[1]
-        slacks[units] = real_slacks(technology, measured, points, unused)
-        peers[units, :places] = real_peers(technology, measured, found, frontier)
+        slacks[units] = clean_slacks(technology, measured, points, unused)
+        peers[units, :places] = clean_peers(technology, measured, found, frontier)
         weights[units, :places] = found.weights
         if not len(units := units[~np.isin(found.status, (OPTIMAL, UNBOUNDED))]):
             break
@@ -70,16 +70,14 @@ def _largest_slacks(
     technology: Technology, points: Floats, frontier: Ints
 ) -> tuple[Optima, Floats]:
     count, width = points.shape
-    shared, per_unit = (
-        activities(technology, technology.net[frontier]),
-        slack_columns(technology, count),
-    )
+    shared = activities(technology, technology.net[frontier])
+    per_unit = slack_columns(technology, count)
     limits, sized = padded(points, technology.weight_sum), scales(technology, points)
     most = np.where(technology.is_input, np.maximum(points, 0), np.inf)
-    inputs = np.flatnonzero(technology.is_input & bool(len(technology.trade_offs)))
+    inputs = np.flatnonzero(technology.is_input) if len(technology.trade_offs) else np.arange(0)
     if len(inputs):
-        # Trade-offs could take an input below 0. So its slack gets an equation that caps it, with
-        # a variable for the room under the cap, and another for the slack that earns nothing.
+        # Trade-offs could take an input below 0, so an equation caps the input's slack. One new
+        # variable is the unused part of the cap, and another is any slack beyond the cap.
         places = np.eye(width + 1 + len(inputs))
         caps = places[width + 1 :]
         columns = np.vstack([np.pad(per_unit[0], ((0, 0), (0, len(inputs)))), places[inputs], caps])
@@ -96,12 +94,12 @@ def _largest_slacks(
 
 
 def padded(rows: Floats, last: float = 0) -> Floats:
-    """Add the entry of one more equation."""
+    """Append `last` to each row, as its coefficient in one more equation."""
     return np.concatenate([rows, np.full((*rows.shape[:-1], 1), last)], axis=-1)
 
 
 def activities(technology: Technology, references: Floats) -> Floats:
-    """Give the shared variables: the weight of each reference, and the use of each trade-off."""
+    """Give the columns that all programs share: one for each reference unit and each trade-off."""
     return np.vstack([padded(references, technology.weight_sum), padded(technology.trade_offs)])
 
 
@@ -112,19 +110,21 @@ def slack_columns(technology: Technology, count: int) -> Floats:
 
 
 def scales(technology: Technology, measured: Floats) -> Floats:
-    """Each program is solved in the unit's own sizes, since units may differ a millionfold."""
+    """Give each equation's scale from the unit's own values, as units may differ a millionfold."""
     usual = technology.means * sizes(measured / technology.means)[:, None]
     return padded(np.where(measured != 0, abs(measured), usual), 1)
 
 
-def real_slacks(technology: Technology, measured: Floats, points: Floats, slacks: Floats) -> Floats:
-    """Set to 0 the slacks that are only rounding."""
+def clean_slacks(
+    technology: Technology, measured: Floats, points: Floats, slacks: Floats
+) -> Floats:
+    """Set to 0 the slacks that are only rounding error."""
     at_zero = _NEGLIGIBLE * scales(technology, measured)[:, :-1]
     return np.where(slacks <= np.where(points == 0, at_zero, _LEAST_SLACK * abs(points)), 0, slacks)
 
 
-def real_peers(technology: Technology, measured: Floats, found: Optima, references: Ints) -> Ints:
-    """Give the units in each basis whose weight is more than rounding, and -1 for the rest."""
+def clean_peers(technology: Technology, measured: Floats, found: Optima, references: Ints) -> Ints:
+    """Give the units in each basis whose weight exceeds rounding error, and -1 for the rest."""
     is_unit = (found.shared >= 0) & (found.shared < len(references))
     peers = references[np.where(is_unit, found.shared, 0)]
     theirs, ours = (sizes(rows / technology.means) for rows in (technology.net, measured))

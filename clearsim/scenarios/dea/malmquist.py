@@ -1,4 +1,4 @@
-"""The Malmquist index of Färe, Grosskopf, Lindgren and Roos, from each period to the next."""
+"""The Malmquist index of productivity change (Färe, Grosskopf, Lindgren and Roos)."""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -15,9 +15,9 @@ from clearsim.sim.arrays import Floats, Ints
 
 
 def malmquist(ids: pd.Index, technology: Technology, periods: Periods) -> pd.DataFrame:
-    """Give a row for each row of the data whose unit is in the period before it too."""
+    """Give the index and its two factors, for each unit in each pair of consecutive periods."""
     constant = replace(technology, returns="constant")
-    catch_up, shift = np.full((2, len(ids)), np.nan)
+    efficiency_change, technical_change = np.full((2, len(ids)), np.nan)
     is_paired = np.zeros(len(ids), dtype=bool)
     for before, after in pairwise(periods.rows()):
         places = ids[before].get_indexer(ids[after])
@@ -25,12 +25,12 @@ def malmquist(ids: pd.Index, technology: Technology, periods: Periods) -> pd.Dat
         both = np.concatenate([old, new])
         old_then, new_then = _efficiencies(constant, before, both).reshape(2, -1)
         old_now, new_now = _efficiencies(constant, after, both).reshape(2, -1)
-        catch_up[new] = new_now / old_then
-        shift[new] = np.sqrt(new_then / new_now * old_then / old_now)
+        efficiency_change[new] = new_now / old_then
+        technical_change[new] = np.sqrt(new_then / new_now * old_then / old_now)
         is_paired[new] = True
     if len(new_units := ids[~is_paired & (periods.of_row > 0)].unique()):
         note(f"There is no Malmquist index for {listed(new_units, 3)} after a period with no row.")
-    if len(empty := ids[is_paired & np.isnan(shift)].unique()):
+    if len(empty := ids[is_paired & np.isnan(technical_change)].unique()):
         note(
             f"A Malmquist index of {listed(empty, 3)} is empty: against one of the two periods' "
             "frontiers there is no score above 0. Look for zeros in the data."
@@ -38,9 +38,9 @@ def malmquist(ids: pd.Index, technology: Technology, periods: Periods) -> pd.Dat
     table = {
         "id": ids,
         "period": periods.names[periods.of_row],
-        "malmquist": catch_up * shift,
-        "efficiency_change": catch_up,
-        "technical_change": shift,
+        "malmquist": efficiency_change * technical_change,
+        "efficiency_change": efficiency_change,
+        "technical_change": technical_change,
     }
     return pd.DataFrame(table)[is_paired].reset_index(drop=True)
 

@@ -26,11 +26,11 @@ class Method(Settings):
     outputs: OneOrMore[str] = Field(min_length=1)
     """The columns that say what it makes, each in any unit of measure."""
     returns: Returns = "constant"
-    """To scale: the peers' weights add up to anything, to 1, to at most 1, or to at least 1. Under
-    `free_disposal` each unit is compared with single units, never with a mix."""
+    """The returns to scale: the peers' weights add up to anything, to 1, to at most 1, or to at
+    least 1. Under `free_disposal` each unit is compared with single units, never with a mix."""
     measure: Measure = "radial"
-    """One factor on all inputs or outputs, or Tone's slacks-based score, which has no orientation
-    and runs from 0 to 1."""
+    """The `radial` score is one factor on all inputs or outputs. `slacks` is Tone's slacks-based
+    score, which has no orientation and runs from 0 to 1."""
     orientation: Orientation = "input"
     """Whether the score is the factor that shrinks the inputs, or that grows the outputs."""
     super_efficiency: bool = False
@@ -63,7 +63,7 @@ class Method(Settings):
             require("input", name, self.inputs, ("non_discretionary", at))
         self._refuse_combinations()
         if self.orientation == "input" and set(self.inputs) == set(self.non_discretionary):
-            other = ", or use orientation: output" * (self.measure == "radial")
+            other = ", or use orientation: output" if self.measure == "radial" else ""
             cause = f"no input is left to shrink. Free one{other}."
             raise InputError(cause, ("non_discretionary",))
         return self
@@ -103,7 +103,7 @@ class RankingExperiment(Settings):
     scenario: Literal["electre"] = "electre"
     """No other scenario gives a ranking."""
     model: ElectreModel
-    """It ranks the same units under the same ids."""
+    """The `electre` model, which must rank the same units under the same ids."""
 
     @classmethod
     def _expand(cls, given: Any) -> Any:
@@ -113,11 +113,11 @@ class RankingExperiment(Settings):
 
 
 class Model(Method):
-    """Units that turn inputs into outputs."""
+    """A table of units, such as branches, that turn inputs into outputs."""
 
     table: TableFile
-    """A row a unit, a column an input or output. Zeros are ordinary data; a negative or missing
-    value is an error."""
+    """A table with a row for each unit, and a column for each input and output. Zeros are ordinary
+    data; a negative or missing value is an error."""
     id: str | None = None
     """The column that names the units. Default: they are numbered from 1."""
     period: str | None = None

@@ -1,4 +1,4 @@
-"""Which period each row belongs to, and the order of the periods."""
+"""Read the units' table, with the period of each row, and put the periods in order of time."""
 
 import re
 from contextlib import suppress
@@ -22,7 +22,7 @@ _YEAR_DIGITS = 4
 
 @dataclass(frozen=True, eq=False)
 class Periods:
-    """The periods' names from the earliest on, and the place of each row's among them."""
+    """The periods' `names` from the earliest on, and the position of each row's period in them."""
 
     names: pd.Index
     of_row: Ints
@@ -63,7 +63,7 @@ def read_units(model: Model) -> tuple[Measures, Periods | None]:
 
 
 def _times(table: Table, column: str) -> Any:
-    """Read the periods as numbers or as dates, if that tells them all apart."""
+    """Read the periods as numbers or as dates, unless that would make two of them equal."""
     for read in (lambda: table.numbers(column, signed=True), lambda: table.instants(column)[0]):
         with suppress(InputError):
             times = read()
@@ -73,7 +73,7 @@ def _times(table: Table, column: str) -> Any:
 
 
 def _in_order(names: pd.Index) -> pd.Index:
-    """Names that differ only in their numbers, like `Q3 2024`, go by the year and then the rest."""
+    """Sort names that differ only in their numbers, like `Q3 2024`, by the year and the rest."""
     if len({_DIGITS.sub("0", str(name)) for name in names}) > 1:
         how = "as they first appear"
     else:

@@ -1,4 +1,4 @@
-"""The figures of an analysis. Each takes rows of the efficiency table."""
+"""The charts of a DEA report, drawn from rows of the result tables."""
 
 import numpy as np
 import pandas as pd
@@ -7,20 +7,13 @@ from clearsim.io import figures
 from clearsim.io.summary import Figure
 
 _MOST_LABELS = 60
-_HIGHEST_END = 3  # times the largest corrected score; a longer interval runs off the chart
-_FRONTIER = {
-    "type": "line",
-    "xref": "paper",
-    "x0": 0,
-    "x1": 1,
-    "y0": 1,
-    "y1": 1,
-    "line": {"color": "#68727d", "width": 1, "dash": "dot"},
-}
+_HIGHEST_END = 3  # the axis ends at this multiple of the largest corrected score
+_DOTTED = {"color": "#68727d", "width": 1, "dash": "dot"}
+_FRONTIER = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": 1, "y1": 1, "line": _DOTTED}
 
 
 def change(targets: pd.DataFrame) -> pd.Series:
-    """As a share of the actual value. There is none from 0."""
+    """Give each target's change as a share of the actual value, or NaN where that value is 0."""
     return targets["target"] / targets["actual"].where(targets["actual"] > 0) - 1
 
 
@@ -48,30 +41,15 @@ def intervals(table: pd.DataFrame) -> Figure:
     return figures.figure(traces, "", "score", **axes, shapes=[_FRONTIER])
 
 
-def benchmarks(table: pd.DataFrame) -> Figure:
-    return figures.bars(
-        table["id"], {"units": table["benchmark_count"]}, "units that it is a peer of"
-    )
-
-
 def productivity(malmquist: pd.DataFrame, periods: pd.Index) -> Figure:
-    """Draw the two parts of each index, on logarithmic axes, with a color for each period."""
+    """Draw the two factors of each index, on logarithmic axes, with a color for each period."""
     traces = [
-        {
-            "mode": "markers+text" if len(malmquist) <= _MOST_LABELS else "markers",
-            "name": str(period),
-            "x": rows["efficiency_change"],
-            "y": rows["technical_change"],
-            "text": rows["id"],
-            "textposition": "top center",
-            "textfont": {"size": 10},
-        }
-        for period in periods
-        if len(rows := malmquist[malmquist["period"] == period])
+        _points(rows, "efficiency_change", "technical_change", len(malmquist)) | {"name": str(name)}
+        for name in periods
+        if len(rows := malmquist[malmquist["period"] == name])
     ]
     ends = np.array([malmquist["efficiency_change"].min(), malmquist["efficiency_change"].max()])
-    level = {"mode": "lines", "name": "index of 1", "x": ends, "y": 1 / ends}
-    traces.append(level | {"line": _FRONTIER["line"]})
+    traces.append({"mode": "lines", "name": "no change", "x": ends, "y": 1 / ends, "line": _DOTTED})
     axes = {"xaxis": {"type": "log"}, "yaxis": {"type": "log"}}
     return figures.figure(traces, "efficiency change", "technical change", height=520, **axes)
 
@@ -87,12 +65,11 @@ def changes(table: pd.DataFrame, targets: pd.DataFrame) -> Figure:
 
 
 def scatter(table: pd.DataFrame) -> Figure:
-    trace = {
-        "mode": "markers+text" if len(table) <= _MOST_LABELS else "markers",
-        "x": table["electre_score"],
-        "y": table["score"],
-        "text": table["id"],
-        "textposition": "top center",
-        "textfont": {"size": 10},
-    }
+    trace = _points(table, "electre_score", "score", len(table))
     return figures.figure([trace], "ELECTRE score", "DEA score", shapes=[_FRONTIER], height=520)
+
+
+def _points(rows: pd.DataFrame, x: str, y: str, points_in_chart: int) -> dict[str, object]:
+    mode = "markers+text" if points_in_chart <= _MOST_LABELS else "markers"
+    labels = {"text": rows["id"], "textposition": "top center", "textfont": {"size": 10}}
+    return {"mode": mode, "x": rows[x], "y": rows[y], **labels}

@@ -1,35 +1,35 @@
-"""A linear program for each unit, solved by the compiled simplex method or else by HiGHS."""
+"""Solve a linear program for each unit, by the compiled simplex method or else by HiGHS."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from clearsim.scenarios.dea import simplex
-from clearsim.scenarios.dea.simplex import ARTIFICIAL, DOUBTFUL, INFEASIBLE, OPTIMAL, UNBOUNDED
+from clearsim.scenarios.dea.simplex import ARTIFICIAL, INFEASIBLE, OPTIMAL, UNBOUNDED, UNVERIFIED
 from clearsim.scenarios.dea.technology import sizes
 from clearsim.scenarios.solver.linear import LinearProgram
 from clearsim.sim.arrays import Floats, Ints
 
-_BATCH = 500  # programs in one compiled call, during which Ctrl-C has to wait
+_BATCH = 500  # one compiled call solves this many programs, while Ctrl-C has to wait
 _STATUSES = {"optimal": OPTIMAL, "infeasible": INFEASIBLE, "unbounded": UNBOUNDED}
 
 
 class Optima(NamedTuple):
-    """An entry for each program. Unless its status is optimal, its numbers are NaN."""
+    """The solution of each program. Unless its status is optimal, its numbers are NaN."""
 
     status: Ints
-    unit_variables: Floats  # the values of its own variables
+    unit_variables: Floats  # the values of the variables that only this program has
     shared: Ints  # the shared variables in its basis, and -1 for the basis's other places
     weights: Floats  # their values, and 0 for the other places
-    duals: Floats  # by how much the minimum rises with each limit
+    duals: Floats  # how much the minimum rises with each right-hand side
 
 
 @dataclass(frozen=True, eq=False)
 class Programs:
     """Minimize `costs @ x` where `weights @ shared + x @ unit_variables = limits`.
 
-    Nothing is negative. All but `shared` have an entry for each program.
+    All variables are non-negative. Every field but `shared` has an entry for each program.
     """
 
     shared: Floats
@@ -40,7 +40,7 @@ class Programs:
     without: Ints  # a shared variable that must stay 0, or -1
 
     def solve(self) -> Optima:
-        """Solve them all. HiGHS takes over where the compiled method cannot prove its answer."""
+        """Solve every program. HiGHS takes over where the compiled answer is unverified."""
         scales = np.where(self.limits < 0, -self.scales, self.scales)
         status = np.empty(len(scales), dtype=np.int64)
         basis = np.empty(scales.shape, dtype=np.int64)
@@ -48,49 +48,40 @@ class Programs:
         work = simplex.Work.of(self.shared)
         for start in range(0, len(scales), _BATCH):
             at = slice(start, start + _BATCH)
-            unit_variables, limits = (
-                self.unit_variables[at] / scales[at, None],
-                self.limits[at] / scales[at],
-            )
-            given = (unit_variables, self.costs[at], limits, scales[at], self.without[at])
-            arrays = [
-                *map(np.ascontiguousarray, given),
-                status[at],
-                basis[at],
-                values[at],
-                duals[at],
-            ]
-            simplex.solve_each(work, *cast(list[Any], arrays))
+            columns = self.unit_variables[at] / scales[at, None]
+            limits = self.limits[at] / scales[at]
+            given = (columns, self.costs[at], limits, scales[at], self.without[at])
+            arrays: list[Any] = [np.ascontiguousarray(array) for array in given]
+            arrays += [status[at], basis[at], values[at], duals[at]]
+            simplex.solve_each(work, *arrays)
         duals /= scales
-        for program in np.flatnonzero(status == DOUBTFUL).tolist():
-            status[program] = self._solve_one(
-                program, basis[program], values[program], duals[program]
-            )
+        for row in np.flatnonzero(status == UNVERIFIED).tolist():
+            status[row] = self._by_highs(row, basis[row], values[row], duals[row])
         return self._optima(status, basis, values, duals)
 
-    def _solve_one(self, program: int, basis: Ints, values: Floats, duals: Floats) -> int:
-        """Fill in HiGHS's answer. Where the program's own scales leave doubt, try the columns'."""
+    def _by_highs(self, program: int, basis: Ints, values: Floats, duals: Floats) -> int:
+        """Fill in HiGHS's answer. If that is inaccurate, scale by the shared columns instead."""
         columns = np.vstack([self.shared, self.unit_variables[program]])
-        status = DOUBTFUL
+        status = UNVERIFIED
         for scales in (self.scales[program], sizes(self.shared.T)):
-            widths = sizes(columns / scales)
+            column_scales = sizes(columns / scales)
             limits = self.limits[program] / scales
-            costs = np.append(np.zeros(len(self.shared)), self.costs[program]) / widths
-            (height,), (worth,) = sizes(limits[None]), sizes(costs[None])
-            solver = LinearProgram((columns / scales / widths[:, None]).T)
-            solver.set_limits(range(len(limits)), limits / height, limits / height)
-            solver.set_costs(range(len(costs)), costs / worth)
+            costs = np.append(np.zeros(len(self.shared)), self.costs[program]) / column_scales
+            (limit_scale,), (cost_scale,) = sizes(limits[None]), sizes(costs[None])
+            solver = LinearProgram((columns / scales / column_scales[:, None]).T)
+            solver.set_limits(range(len(limits)), limits / limit_scale, limits / limit_scale)
+            solver.set_costs(range(len(costs)), costs / cost_scale)
             if self.without[program] >= 0:
                 solver.set_bounds(self.without[program], 0, 0)
             found = solver.minimize()
-            if found.is_accurate or status == DOUBTFUL:
-                status = _STATUSES.get(found.status, DOUBTFUL)
+            if found.is_accurate or status == UNVERIFIED:
+                status = _STATUSES.get(found.status, UNVERIFIED)
                 if status == OPTIMAL:
                     used = np.argsort(-found.values)[: len(basis)]
                     basis[:], values[:] = ARTIFICIAL, 0
                     basis[: len(used)] = used
-                    values[: len(used)] = found.values[used] * height / widths[used]
-                    duals[:] = found.duals * worth / scales
+                    values[: len(used)] = found.values[used] * limit_scale / column_scales[used]
+                    duals[:] = found.duals * cost_scale / scales
             if found.is_accurate:
                 break
         return status

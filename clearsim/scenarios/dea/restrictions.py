@@ -1,4 +1,4 @@
-"""Read weight restrictions, such as `a >= 2 * b` or `a / b <= 5`, into rows of factors."""
+"""Parse weight restrictions, such as `a >= 2 * b` or `a / b <= 5`, into linear inequalities."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -21,7 +21,7 @@ _LARGEST_FACTOR = 1e18  # beyond it, products with the data leave the solver's r
 
 
 def parse_restrictions(texts: Sequence[str], columns: Sequence[str]) -> Floats:
-    """Give rows whose product with the columns' multipliers, and a last 1, may not be negative."""
+    """Give a row `r` for each inequality `r[:-1] @ multipliers + r[-1] >= 0`."""
     rows: list[Floats] = []
     for at, text in enumerate(texts):
         try:
@@ -29,21 +29,19 @@ def parse_restrictions(texts: Sequence[str], columns: Sequence[str]) -> Floats:
         except InputError as error:
             raise error.under(KEY, at) from None
     matrix = np.array([row for row in rows if row.any()]).reshape(-1, len(columns) + 1)
-    if len(matrix) and (worthless := _forced_to_zero(matrix)):
-        if len(columns) in worthless:
+    if len(matrix) and (zeros := _forced_to_zero(matrix)):
+        if len(columns) in zeros:
             raise InputError("they contradict each other: no weights fit them all.", (KEY,))
-        names = listed(columns[at] for at in worthless)
-        raise InputError(
-            f"they contradict each other: only a weight of 0 for {names} fits.", (KEY,)
-        )
+        cause = f"only a weight of 0 for {listed(columns[at] for at in zeros)} fits."
+        raise InputError(f"they contradict each other: {cause}", (KEY,))
     return matrix
 
 
 class _Side(NamedTuple):
-    """One side of a comparison: a sum, or the ratio of two. The last entry is the plain number."""
+    """One side of a comparison: a sum, or a ratio of sums. A sum's last entry is its constant."""
 
-    above: Floats
-    below: Floats | None = None
+    numerator: Floats
+    denominator: Floats | None = None
 
 
 def _inequalities(text: str, columns: Sequence[str]) -> Iterator[Floats]:
@@ -53,29 +51,29 @@ def _inequalities(text: str, columns: Sequence[str]) -> Iterator[Floats]:
         comparisons.append(comparison[0].strip())
         sides.append(reader.side())
     if reader.rest or not comparisons:
-        reader.complain()
+        reader.fail()
     for symbol, (left, right) in zip(comparisons, pairwise(sides), strict=True):
         difference = _difference(left, right)
         yield from (sign * difference + 0.0 for sign in _SIGNS[symbol])
 
 
 def _difference(left: _Side, right: _Side) -> Floats:
-    """Multiply a ratio out, which is linear only if the other side is a number."""
-    if left.below is None and right.below is not None:
+    """Give left less right. A ratio is multiplied out, so its other side must be a number."""
+    if left.denominator is None and right.denominator is not None:
         return -_difference(right, left)
-    if right.below is None and not (left.above[:-1].any() or right.above[:-1].any()):
+    if right.denominator is None and not (left.numerator[:-1].any() or right.numerator[:-1].any()):
         raise InputError(f"a comparison of two numbers restricts no weight. {_FORM}")
-    if left.below is None:
-        return left.above - right.above
-    if right.below is not None or right.above[:-1].any():
+    if left.denominator is None:
+        return left.numerator - right.numerator
+    if right.denominator is not None or right.numerator[:-1].any():
         raise InputError("a ratio can be compared only with a number, as in a / b <= 5.")
-    if (left.below < 0).any() or not left.below.any():
+    if (left.denominator < 0).any() or not left.denominator.any():
         raise InputError("a ratio's divisor must be a weight, or a sum of weights.")
-    return np.asarray(left.above - right.above[-1] * left.below)
+    return np.asarray(left.numerator - right.numerator[-1] * left.denominator)
 
 
 class _Reader:
-    """Names are matched before symbols, the longest first, so that they may hold any."""
+    """A parser of one restriction. It matches the longest names first, so they may hold symbols."""
 
     def __init__(self, text: str, columns: Sequence[str]) -> None:
         self._text, self._columns, self.rest = text, columns, text
@@ -92,10 +90,10 @@ class _Reader:
         return match
 
     def side(self) -> _Side:
-        above = self._operand()
+        numerator = self._operand()
         if self.take("/"):
-            return _Side(above, self._operand())
-        return _Side(self._sum(above))
+            return _Side(numerator, self._operand())
+        return _Side(self._sum(numerator))
 
     def _operand(self) -> Floats:
         """Read a term, or a sum in parentheses."""
@@ -103,7 +101,7 @@ class _Reader:
             return self._one_term()
         total = self._sum(self._one_term())
         if not self.take(r"\)"):
-            self.complain()
+            self.fail()
         return total
 
     def _sum(self, total: Floats) -> Floats:
@@ -115,12 +113,12 @@ class _Reader:
         if not (term := self.take(self._term)):
             if word := re.match(rf"[-+]?\s*(?:{_NUMBER}\s*\*\s*)?([^\W\d][\w ]*)", self.rest):
                 raise InputError(unknown("input or output", word[1].strip(), self._columns))
-            self.complain()
+            self.fail()
         row = np.zeros(len(self._columns) + 1)
         row[self._columns.index(term["name"]) if term["name"] else -1] = _factor(term)
         return row
 
-    def complain(self) -> NoReturn:
+    def fail(self) -> NoReturn:
         text = self._text[:80]
         if self.rest:
             raise InputError(f'cannot read "{text}" from "{self.rest[:40]}" on. {_FORM}')
@@ -129,21 +127,19 @@ class _Reader:
 
 def _factor(term: re.Match[str]) -> float:
     before, after = float(term["before"] or 1), float(term["after"] or 1)
-    number = float(term["number"] or 1)
-    if not all(
-        1 / _LARGEST_FACTOR <= part <= _LARGEST_FACTOR for part in (before, after, number or 1)
-    ):
+    number, smallest = float(term["number"] or 1), 1 / _LARGEST_FACTOR
+    if not all(smallest <= part <= _LARGEST_FACTOR for part in (before, after, number or 1)):
         raise InputError(f'the factor in "{term[0].strip()}" is not between 1e-18 and 1e18.')
     factor = number * (before / after if term["operator"] == "/" else before * after)
     return -factor if term["sign"] == "-" else factor
 
 
 def _forced_to_zero(matrix: Floats) -> list[int]:
-    """Restrictions hold at any scale, so the weights that can be positive can all be 1 or more."""
+    """Give the weights that must be 0. All the others can reach 1 together, by scaling up."""
     count = matrix.shape[1]
     middle = [np.exp(np.log(abs(row[row != 0])).mean()) for row in matrix]
     balanced = matrix / np.array(middle)[:, None]
-    program = LinearProgram(np.hstack([balanced, balanced]))  # each weight up to 1, and the rest
+    program = LinearProgram(np.hstack([balanced, balanced]))  # a weight's part up to 1, and beyond
     program.set_limits(range(len(matrix)), 0, np.inf)
     program.set_bounds(range(count), 0, 1)
     program.set_costs(range(count), -1)

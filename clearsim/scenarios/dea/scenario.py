@@ -1,4 +1,4 @@
-"""The DEA scenario."""
+"""The `dea` scenario, which connects the analysis to experiment files, metrics and reports."""
 
 from functools import cached_property
 
@@ -68,7 +68,7 @@ class Dea(TakesRequest, Described, Prepares, WritesTables, WritesSummary, Scenar
         if self._periods is not None:
             units += f" in {counted(len(self._periods.names), 'period')}"
         size = f"{units} with {counted(inputs, 'input')} and {counted(outputs, 'output')}"
-        metrics = self._metric_names() + [_MEAN_CHANGE] * (self._periods is not None)
+        metrics = self._metric_names() + ([] if self._periods is None else [_MEAN_CHANGE])
         return Facts(size, is_random=False, metrics=metrics, main_tables=["efficiency"])
 
     def prepare(self, resources: Resources) -> None:
@@ -77,10 +77,8 @@ class Dea(TakesRequest, Described, Prepares, WritesTables, WritesSummary, Scenar
     def tabulate(self, plan: object, evaluation: Evaluation) -> Tables:
         tables = {name: table for name, table in vars(self._result).items() if table is not None}
         if self._ranking:
-            table = tables["efficiency"]
-            tables["efficiency"] = table.assign(
-                electre_score=table["id"].map(self._ranking.scores())
-            )
+            scores = tables["efficiency"]["id"].map(self._ranking.scores())
+            tables["efficiency"] = tables["efficiency"].assign(electre_score=scores)
         return tables
 
     def report(

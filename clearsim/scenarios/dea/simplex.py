@@ -1,10 +1,10 @@
 """The revised simplex method, compiled, for many small programs that share most of their columns.
 
 HiGHS is over ten times slower on these even with warm starts, and a bootstrap solves millions. This
-solver attempts no hard programs: it proves each answer from the duals, or else calls it doubtful.
+solver checks each answer against the duals, and leaves any that fails as `UNVERIFIED` for HiGHS.
 
-The shared columns that have entered a basis are kept at the front. They are the frontier as far as
-it is known, and the others are priced only when none of them improves the program.
+Pricing is partial. The shared columns that have entered a basis, which are the known frontier, are
+kept at the front. The others are priced only when none of those improves the program.
 """
 
 from typing import NamedTuple
@@ -14,35 +14,35 @@ import numpy as np
 from clearsim.sim.arrays import Floats, Ints
 from clearsim.sim.jit import compiled, inlined
 
-OPTIMAL, INFEASIBLE, UNBOUNDED, DOUBTFUL = range(4)
+OPTIMAL, INFEASIBLE, UNBOUNDED, UNVERIFIED = range(4)
 ARTIFICIAL = -1
 
-_RELATIVE_ERROR = 1e-9  # allowed in a row, a reduced cost or the duality gap, beside its terms
-_ROUNDING = 1e-14  # allowed besides, where the terms are all but 0
-_NOISE = 1e-12  # what is left of a 0 after some dozens of pivots on numbers near 1
-_LEAST_PIVOT = 1e-9  # a smaller one would ruin the inverse
-_CLEARLY_INFEASIBLE = 1e-6  # a smaller breach may come from rounding, so HiGHS judges it
-_PIVOTS_A_ROW = 60  # ten times the usual number, so that only a cycle reaches it
+_RELATIVE_ERROR = 1e-9  # the tolerance for a row, a reduced cost or the duality gap
+_ROUNDING = 1e-14  # an absolute tolerance on top of that, for terms that are nearly 0
+_NOISE = 1e-12  # the rounding error of some dozens of pivots on numbers near 1
+_LEAST_PIVOT = 1e-9  # a smaller pivot would make the basis inverse inaccurate
+_CLEARLY_INFEASIBLE = 1e-6  # a smaller violation may be rounding error, so HiGHS judges it
+_PIVOTS_PER_ROW = 60  # this is ten times the usual number, so only cycling reaches it
 
 
 class Work(NamedTuple):
     """What the solver keeps between programs, and its scratch space."""
 
     shared: Floats  # the shared columns, those that have entered a basis first
-    order: Ints  # the number of each of them
-    known: Ints  # one entry: how many have entered
-    gains: Floats
-    terms: Floats
-    inverse: Floats
-    columns: Floats  # the basic ones, a row each, with a largest entry of 1
-    sizes: Floats  # what each was divided by
-    costs: Floats
-    entering: Floats
-    direction: Floats
+    order: Ints  # the original number of each shared column
+    known: Ints  # a single entry, which counts the shared columns that have entered
+    gains: Floats  # the negated reduced cost of each shared column
+    terms: Floats  # the sum of the absolute terms of each gain
+    inverse: Floats  # the inverse of the basis
+    columns: Floats  # the basic columns, one in each row, scaled to a largest entry of 1
+    sizes: Floats  # what each basic column was divided by
+    costs: Floats  # the scaled cost of each basic column
+    entering: Floats  # the column that enters the basis
+    direction: Floats  # the entering column in terms of the basis
 
     @classmethod
     def of(cls, shared: Floats) -> "Work":
-        """Make it for a matrix with a row for each shared variable."""
+        """Allocate the arrays for a matrix that has a row for each shared variable."""
         count, rows = shared.shape
         return cls(
             shared.T.copy(),
@@ -75,26 +75,26 @@ def solve_each(
     for at in range(len(unit_variables)):
         basic, value, dual = basis[at], values[at], duals[at]
         _start(work, limits[at], basic, value)
-        status[at] = DOUBTFUL
+        status[at] = UNVERIFIED
         is_feasible = False
-        for _ in range(_PIVOTS_A_ROW * len(basic)):
-            breach = _breach(basic, value)
-            is_feasible = is_feasible or breach <= _NOISE
-            _price_rows(work, basic, is_feasible, dual)
+        for _ in range(_PIVOTS_PER_ROW * len(basic)):
+            infeasibility = _infeasibility(basic, value)
+            is_feasible = is_feasible or infeasibility <= _NOISE
+            _find_duals(work, basic, is_feasible, dual)
             variable = _entering(
                 work, unit_variables[at], costs[at], scales[at], without[at], dual, is_feasible
             )
             if variable < 0:
                 if is_feasible:
-                    status[at] = _verdict(work, limits[at], basic, value, dual)
-                elif breach > _CLEARLY_INFEASIBLE:
+                    status[at] = _verified_status(work, limits[at], basic, value, dual)
+                elif infeasibility > _CLEARLY_INFEASIBLE:
                     status[at] = INFEASIBLE
-                elif breach <= _RELATIVE_ERROR:
+                elif infeasibility <= _RELATIVE_ERROR:
                     is_feasible = True
                     continue
                 break
             cost = costs[at, variable - len(work.order)] if variable >= len(work.order) else 0.0
-            size = _express(work)
+            size = _find_direction(work)
             if size == 0:
                 status[at] = UNBOUNDED
                 break
@@ -118,7 +118,7 @@ def _start(work: Work, limits: Floats, basic: Ints, value: Floats) -> None:
 
 
 @inlined
-def _breach(basic: Ints, value: Floats) -> float:
+def _infeasibility(basic: Ints, value: Floats) -> float:
     total = 0.0
     for row in range(len(basic)):
         if basic[row] == ARTIFICIAL:
@@ -127,8 +127,8 @@ def _breach(basic: Ints, value: Floats) -> float:
 
 
 @inlined
-def _price_rows(work: Work, basic: Ints, is_feasible: bool, dual: Floats) -> None:
-    """Find the duals. Until the program is feasible, only the artificial variables cost."""
+def _find_duals(work: Work, basic: Ints, is_feasible: bool, dual: Floats) -> None:
+    """Find the duals. In phase 1, before feasibility, only artificial variables have a cost."""
     largest = 0.0
     for at in range(len(dual)):
         total = 0.0
@@ -153,7 +153,7 @@ def _entering(
 ) -> int:
     """Choose a variable that improves the program and load its column, or give -1.
 
-    Gains count beside the size of their terms, so the choice does not depend on any scaling.
+    Each reduced cost is divided by the size of its terms, so scaling does not affect the choice.
     """
     best, chosen = _RELATIVE_ERROR, -1
     for variable in range(len(unit_variables)):
@@ -209,8 +209,8 @@ def _best_shared(
 
 
 @inlined
-def _express(work: Work) -> float:
-    """Write the entering column in terms of the basis, and give the size that it is divided by."""
+def _find_direction(work: Work) -> float:
+    """Scale the entering column, write it in terms of the basis, and give its scale."""
     size, rows = 0.0, len(work.entering)
     for row in range(rows):
         size = max(size, abs(work.entering[row]))
@@ -226,7 +226,7 @@ def _express(work: Work) -> float:
 
 @inlined
 def _leaving(work: Work, basic: Ints, value: Floats, is_feasible: bool) -> int:
-    """Apply Harris's ratio test: of the rows that all but tie, take the largest pivot."""
+    """Apply Harris's ratio test: among the rows that nearly tie, take the largest pivot."""
     step = np.inf
     for row in range(len(basic)):
         pivot = work.direction[row]
@@ -259,8 +259,8 @@ def _pivot(work: Work, row: int, value: Floats) -> None:
 
 
 @inlined
-def _verdict(work: Work, limits: Floats, basic: Ints, value: Floats, dual: Floats) -> int:
-    """No column gains at these duals, so values that fit and leave no duality gap are optimal."""
+def _verified_status(work: Work, limits: Floats, basic: Ints, value: Floats, dual: Floats) -> int:
+    """The duals are feasible, so the solution is optimal if it is feasible with no duality gap."""
     gap = gap_terms = 0.0
     for at in range(len(basic)):
         residual = terms = limits[at]
@@ -268,7 +268,7 @@ def _verdict(work: Work, limits: Floats, basic: Ints, value: Floats, dual: Float
             residual -= work.columns[row, at] * value[row]
             terms += abs(work.columns[row, at] * value[row])
         if not abs(residual) <= _RELATIVE_ERROR * terms + _ROUNDING:
-            return DOUBTFUL
+            return UNVERIFIED
         gap += work.costs[at] * value[at] - dual[at] * limits[at]
         gap_terms += abs(work.costs[at] * value[at]) + abs(dual[at] * limits[at])
-    return OPTIMAL if abs(gap) <= _RELATIVE_ERROR * gap_terms + _ROUNDING else DOUBTFUL
+    return OPTIMAL if abs(gap) <= _RELATIVE_ERROR * gap_terms + _ROUNDING else UNVERIFIED

@@ -1,7 +1,7 @@
 """Tone's slacks-based measure (2001), and its super-efficiency (2002).
 
-The score is 1 less the mean share of the inputs that is saved, over 1 plus the mean share by which
-the outputs grow. Multiplying every variable by t, the reciprocal of that divisor, makes it linear.
+The score is (1 - the mean share of the inputs saved) / (1 + the mean share by which the outputs
+grow). Multiplying every variable by t, the reciprocal of that divisor, makes the program linear.
 """
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from clearsim.scenarios.dea import envelope
 from clearsim.scenarios.dea.envelope import padded
 from clearsim.scenarios.dea.programs import Optima, Programs
-from clearsim.scenarios.dea.stages import Projection, Scores, tidied
+from clearsim.scenarios.dea.stages import Projection, Scores, snapped
 from clearsim.scenarios.dea.technology import Technology
 from clearsim.sim.arrays import Floats, Ints
 
@@ -19,7 +19,7 @@ _STAND_IN_SHARE = 0.1
 
 
 def shares(technology: Technology) -> Floats:
-    """Give what one unit of each slack adds to the mean share of its side, in a row a unit."""
+    """Give, for each unit, what a slack of 1 adds to the mean share of its inputs or outputs."""
     amounts, is_input = abs(technology.net), technology.is_input
     least = np.where(amounts > 0, amounts, np.inf).min(axis=0)
     divisors = np.where(amounts > 0, amounts, np.where(is_input, np.inf, _STAND_IN_SHARE * least))
@@ -31,8 +31,8 @@ def measure(technology: Technology) -> tuple[Scores, Projection]:
     """Score every unit. The slacks that give the score are those of its target."""
     units, net = np.arange(len(technology)), technology.net
     scores, found = _solve(technology, units, leave_out=False)
-    slacks = envelope.real_slacks(technology, net, net, found.unit_variables[:, : net.shape[1]])
-    peers = envelope.real_peers(technology, net, found, units)
+    slacks = envelope.clean_slacks(technology, net, net, found.unit_variables[:, : net.shape[1]])
+    peers = envelope.clean_peers(technology, net, found, units)
     return scores, Projection(found.status, net, slacks, peers, found.weights)
 
 
@@ -42,18 +42,18 @@ def super_efficiency(technology: Technology, units: Ints) -> Scores:
 
 
 def _solve(technology: Technology, units: Ints, *, leave_out: bool) -> tuple[Scores, Optima]:
-    """The own variables are the changes that count, the slacks that do not, and t."""
-    measured, worth = technology.net[units], shares(technology)[units]
+    """Solve each unit's program, whose own variables are scored changes, unscored slacks and t."""
+    measured, slack_shares = technology.net[units], shares(technology)[units]
     count, width = measured.shape
     sign = -1 if leave_out else 1
-    may_change = (worth > 0) & (measured != 0) if leave_out else np.ones_like(measured)
+    may_change = (slack_shares > 0) & (measured != 0) if leave_out else np.ones_like(measured)
     slacks = padded(envelope.slack_columns(technology, count))
     changes = sign * slacks[:, :width] * may_change[:, :, None]
-    changes[:, :, -1] = sign * worth * may_change * ~technology.is_input
+    changes[:, :, -1] = sign * slack_shares * may_change * ~technology.is_input
     t = padded(-padded(measured, technology.weight_sum), 1)[:, None]
     per_unit = np.hstack([changes, slacks if leave_out else slacks[:, width:], t])
     costs = np.zeros(per_unit.shape[:2])
-    costs[:, :width], costs[:, -1] = -sign * worth * technology.is_input, 1
+    costs[:, :width], costs[:, -1] = -sign * slack_shares * technology.is_input, 1
     found = Programs(
         padded(envelope.activities(technology, technology.net)),
         per_unit,
@@ -62,7 +62,7 @@ def _solve(technology: Technology, units: Ints, *, leave_out: bool) -> tuple[Sco
         padded(envelope.scales(technology, measured), 1),
         units if leave_out else np.full(count, -1),
     ).solve()
-    score = tidied(np.maximum((costs * found.unit_variables).sum(axis=1), 0))
+    score = snapped(np.maximum((costs * found.unit_variables).sum(axis=1), 0))
     factor = found.unit_variables[:, -1:]
     found = found._replace(
         unit_variables=found.unit_variables / factor, weights=found.weights / factor

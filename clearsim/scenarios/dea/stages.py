@@ -1,4 +1,4 @@
-"""What the two stages of every model give. Each array has an entry for each unit measured."""
+"""The results of DEA's two stages, the score and the slacks, with an entry for each unit."""
 
 from typing import NamedTuple, Self
 
@@ -10,11 +10,11 @@ TOLERANCE = 1e-8  # a score this close to 1 is 1
 
 
 class Scores(NamedTuple):
-    """The first stage. Unless a unit's status is optimal, its numbers are NaN."""
+    """The result of the first stage. Unless a unit's status is optimal, its numbers are NaN."""
 
     status: Ints
     score: Floats
-    points: Floats  # where the score puts the unit, with its outputs negative
+    points: Floats  # the unit's inputs and negated outputs after the score is applied
     multipliers: Floats
     intercept: Floats
     scale: Floats  # the sum of the peers' weights
@@ -28,15 +28,15 @@ class Scores(NamedTuple):
 
 
 class Projection(NamedTuple):
-    """The second stage. A unit's target is its point less its slacks."""
+    """The result of the second stage. A unit's target is its point less its slacks."""
 
     status: Ints
     points: Floats
     slacks: Floats
-    peers: Ints  # filled up with -1
+    peers: Ints  # the numbers of the unit's peers, padded with -1
     weights: Floats
 
 
-def tidied(scores: Floats) -> Floats:
-    """Remove the rounding from scores of 1, and the sign from scores of 0."""
+def snapped(scores: Floats) -> Floats:
+    """Set scores within `TOLERANCE` of 1 to exactly 1, and turn -0.0 into 0.0."""
     return np.where(abs(scores - 1) <= TOLERANCE, 1.0, scores + 0.0)

@@ -1,4 +1,4 @@
-"""What an analysis has to say."""
+"""The headline and the sections of a DEA report, which the terminal shows in part."""
 
 from collections.abc import Iterator
 
@@ -8,7 +8,7 @@ import pandas as pd
 from clearsim.io.errors import listed
 from clearsim.io.summary import Section, Summary, counted
 from clearsim.scenarios.dea import plots
-from clearsim.scenarios.dea.analysis import OUTLIER_LEAD
+from clearsim.scenarios.dea.analysis import OUTLIER_FACTOR
 from clearsim.scenarios.dea.model import Method
 from clearsim.scenarios.dea.periods import Periods
 from clearsim.scenarios.values import Tables
@@ -18,7 +18,7 @@ _MOST_PEERS = 4  # more do not fit in a cell
 
 
 def summarize(tables: Tables, method: Method, periods: Periods | None) -> Summary:
-    """Describe the one frontier, or else the change between the periods and the last of them."""
+    """Describe the efficiencies. With periods, describe the change and then the last period."""
     if periods is None:
         return _frontier(tables, method)
     last = periods.names[-1]
@@ -39,11 +39,12 @@ def _productivity(changes: pd.DataFrame, periods: Periods) -> Section:
     logarithms = changes.drop(columns="id").set_index("period").map(np.log)
     means = logarithms.groupby("period").mean().reindex(periods.names).dropna().map(np.exp)
     text = (
-        "Geometric means of the Malmquist index, under constant returns; above 1 is progress. It "
-        "is the product of catching up with the frontier (efficiency change) and the frontier's "
-        f"own move (technical change). The other sections are about {periods.names[-1]}."
+        "The Malmquist index compares a unit's productivity with the period before: 1.05 is 5% "
+        "more. It is the product of catching up with the best units (efficiency change) and their "
+        "own progress (technical change). These are geometric means over the units, under constant "
+        f"returns to scale. The other sections are about {periods.names[-1]}."
     )
-    table = means.map("{:.3f}".format).reset_index(names="period")
+    table = means.map("{:.3f}".format).reset_index(names="period").rename(columns=_heading)
     figure = plots.productivity(changes, periods.names)
     return Section("Change in productivity", text, table, figure, brief=True)
 
@@ -52,58 +53,61 @@ def _frontier(tables: Tables, method: Method) -> Summary:
     table = tables["efficiency"].sort_values(["rank", "id"])
     scored = table.dropna(subset="ordinary_score")
     drawn = scored.tail(_MOST_DRAWN)
-    limit = f" The plot shows the {_MOST_DRAWN} least efficient." * (len(drawn) < len(scored))
+    limit = f" Shown are the {_MOST_DRAWN} least efficient." if len(drawn) < len(scored) else ""
     sections = [
         *_unscored(table, method),
         *_outliers(table),
         Section("Efficiency", _meaning(method), _overview(table, tables["peers"]), brief=True),
-        Section("Scores", f"A score of 1 is on the frontier.{limit}", figure=plots.scores(drawn)),
+        Section("Scores", f"The dotted line is a score of 1.{limit}", figure=plots.scores(drawn)),
         *_bootstrap(drawn, method, limit),
-        *_benchmarks(table),
         *_headroom(tables["targets"]),
         Section(
             "Actual and target totals",
-            "Over all scored units, if each did as well as its peers.",
+            "The targets are what all units would use and make if each did as well as its peers.",
             _totals(tables["targets"]),
             brief=True,
         ),
         Section(
             "Targets",
-            f"The change to each target, in percent; blank where the value is 0.{limit}",
+            f"A cell is the percent change to the target, or blank for a value of 0.{limit}",
             figure=plots.changes(drawn, tables["targets"]),
         ),
         *_against_ranking(table),
     ]
     efficient = table["efficient"].sum()
+    kind = " without super-efficiency" if method.super_efficiency else ""
     headline = (
         f"{efficient:,} of {counted(len(table), 'unit')} {'is' if efficient == 1 else 'are'} "
-        f"efficient. The mean score is {table['ordinary_score'].mean():.3f}"
-        f"{' without super-efficiency' * method.super_efficiency}."
+        f"efficient. The mean score{kind} is {table['ordinary_score'].mean():.3f}, where an "
+        "efficient unit scores 1."
     )
     return Summary(headline, sections)
 
 
 def _meaning(method: Method) -> str:
-    frontier = f"under {method.returns.replace('_', '-')} returns to scale"
-    if method.returns == "free_disposal":
-        frontier = "beside single units and no mixes"
-    meaning = f"the factor by which a unit's {method.orientation}s could be multiplied"
     if method.measure == "slacks":
-        meaning = (
-            "the mean share of its inputs that a unit needs, over the mean factor by which its "
-            "outputs could grow"
-        )
-    beyond = "above" if method.orientation == "input" else "below"
-    lead = f" A score {beyond} 1 shows an efficient unit's lead." * method.super_efficiency
-    return f"The score is {meaning}, {frontier}.{lead}"
+        text = "The score falls from 1 toward 0 with the inputs wasted and the outputs forgone."
+    elif method.orientation == "input":
+        text = "A score of 0.8 means that the unit needs only 80% of the inputs that it controls."
+    else:
+        text = "A score of 1.2 means that the unit could make 20% more from the same inputs."
+    if method.super_efficiency:
+        beyond = "above" if method.orientation == "input" else "below"
+        text += f" A score {beyond} 1 shows how far an efficient unit is ahead of the others."
+    if method.returns == "free_disposal":
+        return f"{text} Each unit is compared with one real unit, its peer."
+    return (
+        f"{text} Each unit is compared with a mix of efficient units, its peers, under "
+        f"{method.returns.replace('_', '-')} returns to scale. Their weights are in parentheses."
+    )
 
 
 def _outliers(table: pd.DataFrame) -> Iterator[Section]:
     if len(ids := table.loc[table["outlier"], "id"]):
         text = (
-            f"Check the data of {listed(ids)}. Under constant returns, the other units would need "
-            f"over {OUTLIER_LEAD:g} times the inputs to match each, or cannot match it at all. An "
-            "error there lowers the score of every unit that has it as a peer."
+            f"Check the data of {listed(ids)}. To match such a unit, the others would need over "
+            f"{OUTLIER_FACTOR:g} times its inputs, or could not do it at all. An error in its data "
+            "makes every unit that is compared with it look worse."
         )
         yield Section("Possible outliers", text, brief=True)
 
@@ -111,24 +115,17 @@ def _outliers(table: pd.DataFrame) -> Iterator[Section]:
 def _bootstrap(drawn: pd.DataFrame, method: Method, limit: str) -> Iterator[Section]:
     if method.bootstrap and drawn["bias_corrected"].notna().any():
         text = (
-            "A sample misses the best that is possible, so its scores flatter. These are corrected "
-            f"by {counted(method.bootstrap, 'bootstrap sample')}, with 95% intervals.{limit}"
+            "Even the best units fall short of what is possible, so all look too efficient. The "
+            f"chart corrects this, with 95% intervals from {method.bootstrap:,} resamples.{limit}"
         )
         yield Section("Scores corrected for bias", text, figure=plots.intervals(drawn))
-
-
-def _benchmarks(table: pd.DataFrame) -> Iterator[Section]:
-    used = table[table["benchmark_count"] > 0].nlargest(_MOST_DRAWN, "benchmark_count")
-    if len(used):
-        text = "How many other units have each unit among their peers, from the most down."
-        yield Section("Benchmarks", text, figure=plots.benchmarks(used))
 
 
 def _headroom(targets: pd.DataFrame) -> Iterator[Section]:
     if "headroom" in targets and len(leads := targets[targets["headroom"] > 0]):
         text = (
-            "How much more of an input each super-efficient unit could use, or how much less of an "
-            "output it could make, and stay efficient. For staff, it is what the unit is short of."
+            "Each of these units could use this much more of an input, or make this much less of "
+            "an output, and still be efficient. For staff, it suggests how many the unit lacks."
         )
         yield Section("Headroom", text, leads[["id", "column", "actual", "headroom"]], brief=True)
 
@@ -153,17 +150,17 @@ def _overview(table: pd.DataFrame, peers: pd.DataFrame) -> pd.DataFrame:
     named: dict[str, list[str]] = {}
     for unit, peer, weight in peers.sort_values("weight", ascending=False).to_numpy():
         named.setdefault(unit, []).append(f"{peer} ({weight:.3g})")
-    shown = table.drop(
-        columns=["status", "ordinary_score", "intercept", "benchmark_count", "outlier"]
-    )
+    shown = table.drop(columns=["status", "ordinary_score", "intercept", "outlier"])
     for name in shown.select_dtypes(float):
         shown[name] = shown[name].map("{:.3f}".format, na_action="ignore")
     shown["score"] = shown["score"].astype(object).fillna(table["status"])
     lists = [named.get(unit, []) for unit in table["id"]]
-    shown["peers"] = [
-        ", ".join(names[:_MOST_PEERS]) + ", ..." * (len(names) > _MOST_PEERS) for names in lists
-    ]
-    return shown
+    cut = [[*names[:_MOST_PEERS], "..."] if len(names) > _MOST_PEERS else names for names in lists]
+    return shown.assign(peers=list(map(", ".join, cut))).rename(columns=_heading)
+
+
+def _heading(column: str) -> str:
+    return "peer of" if column == "benchmark_count" else column.replace("_", " ")
 
 
 def _totals(targets: pd.DataFrame) -> pd.DataFrame:
@@ -178,8 +175,8 @@ def _against_ranking(table: pd.DataFrame) -> Iterator[Section]:
     both = table[["score", "electre_score"]].dropna()
     correlation = both.corr("spearman").to_numpy()[0, 1]
     text = (
-        "The scores do not vary enough for a correlation."
+        "The scores do not vary enough to compare them."
         if pd.isna(correlation)
-        else f"Spearman's correlation between the two scores is {correlation:.2f}."
+        else f"The two scores have a rank correlation of {correlation:.2f}; 1 is the same order."
     )
     yield Section("Efficiency and ELECTRE score", text, figure=plots.scatter(table), brief=True)

@@ -1,4 +1,4 @@
-"""The result tables of an analysis."""
+"""Run the analysis for each period, and build the result tables."""
 
 from dataclasses import dataclass, field
 
@@ -19,10 +19,10 @@ from clearsim.sim.arrays import Flags, Floats, Ints
 from clearsim.sim.seeds import Seeds
 
 _STATUSES = {OPTIMAL: "solved", INFEASIBLE: "infeasible", UNBOUNDED: "undefined"}
-_SAME_SCORE = 1e-7  # two programs agree on a score to this share
+_SAME_SCORE = 1e-7  # two programs agree on a score within this share
 _ROUNDING = 1e-12  # a target that is no more than this share of its value is 0
-_TIE_BREAK = 5e-9  # more than `ranks` takes for rounding, and less than any real lead
-_MOST_RESAMPLED = 50_000_000  # scores that a bootstrap keeps: with their copies, about 1.5 GB
+_TIE_BREAK = 5e-9  # this exceeds the tolerance of `ranks`, but no real difference in scores
+_MOST_BOOTSTRAP_SCORES = 50_000_000  # so many take about 1.5 GB, with their copies
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ class Efficiency:
     """The result of a data envelopment analysis. Units are in the order in which they were given.
 
     Attributes:
-        efficiency: A row a unit, with its score, status and scale efficiency.
+        efficiency: A row for each unit, with its score, status and scale efficiency.
         targets: A row for each unit and column, with its slack, target and excess.
         peers: A row for each unit and peer, with the peer's weight.
         multipliers: A row for each unit and column, with the multiplier that gives the score.
@@ -42,12 +42,12 @@ class Efficiency:
     targets: pd.DataFrame = field(repr=False)
     peers: pd.DataFrame = field(repr=False)
     multipliers: pd.DataFrame = field(repr=False)
-    cross_efficiency: pd.DataFrame | None = field(repr=False)
+    cross_efficiency: pd.DataFrame | None = field(default=None, repr=False)
     malmquist: pd.DataFrame | None = field(default=None, repr=False)
 
 
 def check(technology: Technology, method: Method, periods: Periods | None) -> None:
-    """Refuse what only the data and the parsed restrictions show to be unusable."""
+    """Refuse settings that are unusable with these data or these parsed restrictions."""
     for key, is_set in (("period", periods is not None), ("bootstrap", method.bootstrap)):
         if is_set and len(technology.bounds):
             cause = (
@@ -55,8 +55,8 @@ def check(technology: Technology, method: Method, periods: Periods | None) -> No
                 "distances from one frontier. Restrict a ratio such as a / b instead."
             )
             raise InputError(cause, (restrictions.KEY,))
-    if method.bootstrap * len(technology) > _MOST_RESAMPLED:
-        most = _MOST_RESAMPLED // len(technology)
+    if method.bootstrap * len(technology) > _MOST_BOOTSTRAP_SCORES:
+        most = _MOST_BOOTSTRAP_SCORES // len(technology)
         cause = f"{len(technology):,} units allow at most {most:,} samples."
         raise InputError(cause, ("bootstrap",))
     outputs = technology.net[:, ~technology.is_input]
@@ -80,14 +80,9 @@ def assess(
     joined = {
         name: _named(pd.concat([part[name] for part in parts]), ids, periods) for name in parts[0]
     }
-    return Efficiency(
-        joined["efficiency"],
-        joined["targets"],
-        joined["peers"],
-        joined["multipliers"],
-        joined.get("cross_efficiency"),
-        None if periods is None else malmquist(ids, technology, periods),
-    )
+    if periods is not None:
+        joined["malmquist"] = malmquist(ids, technology, periods)
+    return Efficiency(**joined)
 
 
 def _named(table: pd.DataFrame, ids: pd.Index, periods: Periods | None) -> pd.DataFrame:
@@ -104,13 +99,10 @@ def _tables(
     ids: pd.Index, rows: Ints, technology: Technology, method: Method, seeds: Seeds
 ) -> dict[str, pd.DataFrame]:
     analysis = Analysis.of(ids, technology, method)
-    cells = pd.DataFrame(
-        {
-            "id": rows.repeat(len(method.columns)),
-            "column": method.columns * len(rows),
-            "role": np.tile(_roles(technology), len(rows)),
-        }
-    )
+    kinds = np.where(technology.is_input, "input", "output")
+    roles = np.tile(np.where(technology.is_fixed, "non_discretionary", kinds), len(rows))
+    unit_rows, columns = rows.repeat(len(method.columns)), method.columns * len(rows)
+    cells = pd.DataFrame({"id": unit_rows, "column": columns, "role": roles})
     tables = {
         "efficiency": _efficiency(rows, technology, analysis, method),
         "targets": cells.assign(**_targets(technology, analysis, method)),
@@ -126,11 +118,6 @@ def _tables(
             note("The bootstrap is empty where no unit is inefficient: it has nothing to draw.")
         tables["efficiency"] = tables["efficiency"].assign(**found)
     return tables
-
-
-def _roles(technology: Technology) -> list[str]:
-    kinds = np.where(technology.is_input, "input", "output")
-    return list(np.where(technology.is_fixed, "non_discretionary", kinds))
 
 
 def _efficiency(
@@ -161,19 +148,20 @@ def _efficiency(
 
 
 def _ranks(analysis: Analysis, method: Method, is_efficient: Flags) -> pd.Series:
-    """A unit that the others cannot match at any factor has a lead without limit."""
-    merit = analysis.reported.score * (1 if method.orientation == "input" else -1)
+    """Rank the units by score. Those whose super-efficiency is infeasible share first place."""
+    goodness = analysis.reported.score * (1 if method.orientation == "input" else -1)
     if method.super_efficiency:
-        is_unmatched = analysis.reported.status == INFEASIBLE
-        merit = np.where(is_unmatched, np.inf, merit + _TIE_BREAK * is_efficient)
-    is_ranked = ~np.isnan(merit)
-    return pd.Series(ranks(merit[is_ranked]), np.flatnonzero(is_ranked), dtype="Int64")
+        goodness[is_efficient] += _TIE_BREAK
+        goodness[analysis.reported.status == INFEASIBLE] = np.inf
+    is_ranked = ~np.isnan(goodness)
+    return pd.Series(ranks(goodness[is_ranked]), np.flatnonzero(is_ranked), dtype="Int64")
 
 
 def _scale(technology: Technology, analysis: Analysis) -> dict[str, pd.Series]:
     constant, variable = pd.Series(analysis.constant.score), pd.Series(analysis.variable.score)
     ratio = constant / variable if technology.orientation == "input" else variable / constant
-    ratio = ratio.where((variable > 0) & (not technology.needs_nothing.any()))
+    # A unit that makes output from no input leaves no finite frontier under constant returns.
+    ratio = ratio * np.nan if technology.has_free_output.any() else ratio.where(variable > 0)
     ratio = ratio.mask(ratio > 1 - _SAME_SCORE, 1)
     # A unit that is small beside its peers under constant returns would gain by growing.
     sides = np.where(analysis.constant.scale < 1, "increasing", "decreasing")

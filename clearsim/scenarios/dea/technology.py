@@ -1,4 +1,4 @@
-"""The units, and the assumptions about what else could be done."""
+"""The production possibility set: the observed units, and the assumptions that extend them."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,17 +14,17 @@ from clearsim.sim.arrays import Flags, Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Technology:
-    """Outputs count as negative inputs, so that less is better in every column.
+    """The data and assumptions of one frontier. Outputs are negated, so less is always better.
 
     Multipliers `m` and an intercept `w` are admissible if `net @ m >= w` and `trade_offs @ m >= 0`.
-    In the envelopment form, each restriction is then one more thing that a unit may do.
+    In the envelopment form, each weight restriction becomes a trade-off that any unit may make.
     """
 
-    net: Floats  # a row a unit
-    trade_offs: Floats  # a row a restriction
-    bounds: Floats  # a row `b` a restriction with a number: `b[:-1] @ m + b[-1] >= 0`
+    net: Floats  # each unit's inputs and negated outputs, in a row
+    trade_offs: Floats  # a row for each weight restriction that has no constant term
+    bounds: Floats  # a row `b` for each restriction that has one: `b[:-1] @ m + b[-1] >= 0`
     is_input: Flags
-    is_fixed: Flags
+    is_fixed: Flags  # the non-discretionary inputs
     returns: Returns
     orientation: Orientation
 
@@ -41,8 +41,8 @@ class Technology:
             method.returns,
             method.orientation,
         )
-        if (made.may_grow or has_periods) and made.needs_nothing.any():
-            unit = int(made.needs_nothing.argmax())
+        if (made.may_grow or has_periods) and made.has_free_output.any():
+            unit = int(made.has_free_output.argmax())
             remedy = (
                 "the Malmquist index's constant returns allow unlimited output. Leave it out."
                 if has_periods
@@ -62,8 +62,8 @@ class Technology:
 
     @property
     def weight_sum(self) -> int:
-        """What the sum of the peers' weights is compared with, or 0 where it does not count."""
-        return int(self.returns != "constant")
+        """The limit on the sum of the peers' weights: 1, or 0 where the constraint is left out."""
+        return 0 if self.returns == "constant" else 1
 
     @property
     def may_grow(self) -> bool:
@@ -75,7 +75,8 @@ class Technology:
         return self.returns in ("constant", "non_increasing")
 
     @property
-    def needs_nothing(self) -> Flags:
+    def has_free_output(self) -> Flags:
+        """Whether each unit makes some output from no input at all."""
         return np.asarray((self.net <= 0).all(axis=1) & self.net.any(axis=1))
 
     @cached_property
@@ -85,7 +86,7 @@ class Technology:
 
     @cached_property
     def means(self) -> Floats:
-        """Each column's mean, or 1 if it is all zeros. Dividing by it removes the units."""
+        """Each column's mean, or 1 if it is all zeros. Dividing by it removes units of measure."""
         means = abs(self.net).mean(axis=0)
         return np.where(means > 0, means, 1)
 
@@ -95,6 +96,6 @@ class Technology:
 
 
 def sizes(rows: Floats) -> Floats:
-    """The largest entry of each row, or 1 if it is all zeros."""
+    """Give each row's largest absolute entry, or 1 if it is all zeros, to scale the row by."""
     largest = abs(rows).max(axis=1)
     return np.where(largest > 0, largest, 1)

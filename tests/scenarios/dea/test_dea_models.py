@@ -155,7 +155,7 @@ def test_a_bound_limits_how_a_unit_rates_the_others():
 
 def test_highs_gives_the_same_results_where_the_compiled_method_gives_up(monkeypatch):
     def give_up(*arguments):
-        arguments[6][:] = simplex.DOUBTFUL
+        arguments[6][:] = simplex.UNVERIFIED
 
     x, y = np.random.default_rng(4).uniform(1, 9, (2, 8, 2)) * np.array([1e-3, 1e6])
     expected = clearsim.dea(x, y, returns="variable", super_efficiency=True)
