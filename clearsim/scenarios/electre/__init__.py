@@ -1,4 +1,4 @@
-"""Ranking alternatives on several criteria with ELECTRE III (Damaskos and Kalfakakou, 2005)."""
+"""The `electre` scenario: ranking alternatives on several criteria with ELECTRE III."""
 
 from clearsim.scenarios.electre.scenario import Electre
 

@@ -1,4 +1,4 @@
-"""ELECTRE III as a plain function."""
+"""The function `clearsim.electre`, which ranks the rows of a data frame or an array."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -30,19 +30,20 @@ def electre(
     """Rank alternatives with ELECTRE III. The settings are those of the `electre` scenario.
 
     Args:
-        table: A row an alternative, named by the index, and a column a criterion. An array's
-            columns are called `c1`, `c2` and so on.
+        table: A row for each alternative, named by the index, and a column for each criterion. An
+            array's columns are called `c1`, `c2` and so on.
         criteria: Maps with any of `weight`, `direction`, `indifference`, `preference`, `veto`,
             `threshold_of` and `scale`: by name for the columns that count, or in a list with one
             for each column. Default: every column is maximized, with weight 1 and no thresholds.
         cut_level: The least credibility at which one alternative outranks another.
         categories: The lowest score in category 1, 2 and so on.
-        discrimination: Of the distillations. Default: `{"intercept": 0.3, "slope": -0.15}`.
+        discrimination: The difference between credibilities that a distillation ignores.
+            Default: `{"intercept": 0.3, "slope": -0.15}`.
         sensitivity: How the weights are varied. Default: `{"spread": 0.25, "samples": 200}`.
         profiles: The limits between categories, for ELECTRE Tri: a data frame, or a map or a list
             for each, with a value for every criterion.
         pairs: Whether to make the table of pairs. Default: up to 4,000 alternatives.
-        seed: Of the varied weights.
+        seed: The seed of the random weights.
 
     Returns:
         The data frames `ranking`, `pairs` and `stability`, as attributes.

@@ -1,8 +1,8 @@
 """ELECTRE III's two distillations, in time that grows with the square of the alternatives.
 
-Each round looks for the highest credibility below a ceiling, and for the wins above a cut, among
-nearly the same alternatives as the round before. So the pairs are sorted once, and the rounds keep
-their answers up to date instead of looking at every pair again.
+Each round needs the highest credibility below a ceiling, and each alternative's qualification (its
+wins less its losses) above a cut level. The alternatives differ little from one round to the next,
+so the pairs are sorted once, and each round updates the answers of the round before.
 """
 
 from bisect import bisect_right
@@ -15,40 +15,41 @@ from clearsim.sim.arrays import Flags, Floats, Ints
 
 ROUNDING = 1e-10  # credibilities closer than this are equal
 
-_FEW = 64  # among so few alternatives, looking at every pair is quicker than any bookkeeping
-_BLOCK = 1 << 18  # pairs looked at in one step, which keeps the temporary arrays in the cache
-# A credibility and its pair's number share one word, which sorts five times as fast as two. That
-# leaves steps of 1.5e-11, well within `ROUNDING`, and room for the pairs of 11,585 alternatives.
-_STEPS, _PAIR_BITS = 2.0**36, 27
+_FEW = 64  # among so few alternatives, scanning all pairs is quicker than updating
+_BLOCK = 1 << 18  # so many pairs are scanned at a time, which keeps the arrays in the cache
+# A credibility and its pair's number are packed into 64 bits, which sort five times as fast.
+_STEPS = 2.0**36  # credibilities are rounded to steps of 1.5e-11, well within `ROUNDING`
+_PAIR_BITS = 27  # this is enough to number the pairs of 11,585 alternatives
 
 
-class Distiller:
-    """Distils a matrix of credibilities whose diagonal is 0, and rounds it in place."""
+def distil(credibility: Floats, discrimination: Threshold) -> tuple[Ints, Ints]:
+    """Give each alternative's place in the descending and the ascending distillation, from 1.
 
-    def __init__(self, credibility: Floats, discrimination: Threshold) -> None:
-        self._pairs = _Pairs(credibility, discrimination)
+    The diagonal of `credibility` must be 0. The matrix is rounded in place.
+    """
+    pairs = _Pairs(credibility, discrimination)
+    from_worst = _places(pairs, -1)
+    return _places(pairs, 1), from_worst.max() + 1 - from_worst
 
-    def places(self, sense: int) -> Ints:
-        """Number the classes as they are removed: the best first for 1, the worst for -1."""
-        places = np.zeros(len(self._pairs.credibility), dtype=np.int64)
-        steps: dict[int, _Step] = defaultdict(lambda: _Step(self._pairs))
-        while len(left := np.flatnonzero(places == 0)):
-            places[self._distillate(left, sense, steps)] = places.max() + 1
-        return places
 
-    def _distillate(self, tied: Ints, sense: int, steps: "dict[int, _Step]") -> Ints:
-        """Give those with most wins less losses. Ties are tried again among them at a lower cut."""
+def _places(pairs: "_Pairs", sense: int) -> Ints:
+    """Number the classes as they are removed: the best first if `sense` is 1, else the worst."""
+    places = np.zeros(len(pairs.credibility), dtype=np.int64)
+    levels: dict[int, _TieLevel] = defaultdict(lambda: _TieLevel(pairs))
+    while len(tied := np.flatnonzero(places == 0)):
         among, least, depth = tied, np.inf, 0
-        while len(tied) > 1 and (cut := steps[depth].highest(among, least)) > 0:
-            least = max(cut - self._pairs.discrimination.at(cut) - ROUNDING, ROUNDING)
-            qualification = sense * steps[depth].qualifications(tied, least)
+        # Those that tie for the best qualification are compared among themselves at a lower cut.
+        while len(tied) > 1 and (cut := levels[depth].highest(among, least)) > 0:
+            least = max(cut - pairs.discrimination.at(cut) - ROUNDING, ROUNDING)
+            qualification = sense * levels[depth].qualifications(tied, least)
             among, tied = tied, tied[qualification == qualification.max()]
             depth += 1
-        return tied
+        places[tied] = places.max() + 1
+    return places
 
 
 class _Pairs:
-    """The ordered pairs that have any credibility, from the most credible down."""
+    """The ordered pairs whose credibility is above 0, sorted from the most credible down."""
 
     def __init__(self, credibility: Floats, discrimination: Threshold) -> None:
         self.credibility, self.discrimination = credibility, discrimination
@@ -77,21 +78,21 @@ class _Pairs:
         return firsts, self._order[start:end] - firsts * len(self.credibility)
 
     def wins(self, forward: Floats, backward: Floats, least: float) -> Flags:
-        """Say which credibilities reach `least`, and exceed their reverse by enough."""
+        """Say which credibilities reach `least`, and exceed their reverse by the discrimination."""
         is_clear = forward - backward - self.discrimination.at(forward) > ROUNDING
         return np.asarray(is_clear & (forward >= least))
 
 
-class _Step:
-    """The first, second or a later try of every round. It starts from its last answers."""
+class _TieLevel:
+    """One depth of tie-breaking. It keeps its answers, and updates them in the next round."""
 
     def __init__(self, pairs: _Pairs) -> None:
         self._pairs, count = pairs, len(pairs.credibility)
         # No pair among `_searched` lies below `_ceiling` and before `_place` in the order.
         self._searched, self._ceiling, self._place = np.zeros(count, dtype=bool), np.inf, 0
-        # Every alternative's wins less losses against `_rivals`, at the cut `_least`.
-        self._rivals, self._least = np.zeros(count, dtype=bool), np.inf
-        self._balance = np.zeros(count, dtype=np.int64)
+        # Every alternative's wins less losses against `_opponents`, at the cut `_least`.
+        self._opponents, self._least = np.zeros(count, dtype=bool), np.inf
+        self._qualification = np.zeros(count, dtype=np.int64)
 
     def highest(self, among: Ints, ceiling: float) -> float:
         """Give the highest credibility below `ceiling` among some alternatives, or 0."""
@@ -125,46 +126,43 @@ class _Step:
             credibility = pairs.credibility[tied[:, None], tied]
             wins = pairs.wins(credibility, credibility.T, least)
             return np.asarray(wins.sum(axis=1) - wins.sum(axis=0))
-        rivals = self._flags(tied)
-        start, end = (
-            (0, 0) if least == self._least else sorted(map(pairs.reaching, (least, self._least)))
-        )
-        changes = np.count_nonzero(rivals != self._rivals)
-        if self._rivals.any() and end - start < (len(tied) - changes) * len(rivals):
+        opponents = self._flags(tied)
+        start = end = 0
+        if least != self._least:
+            start, end = sorted(map(pairs.reaching, (least, self._least)))
+        changes = np.count_nonzero(opponents != self._opponents)
+        if self._opponents.any() and end - start < (len(tied) - changes) * len(opponents):
             self._move_cut(start, end, 1 if least < self._least else -1)
         else:
-            self._rivals[:], self._balance[:] = False, 0
+            self._opponents[:], self._qualification[:] = False, 0
         self._least = least
-        self._add_rivals(np.flatnonzero(rivals & ~self._rivals), 1)
-        self._add_rivals(np.flatnonzero(self._rivals & ~rivals), -1)
-        self._rivals = rivals
-        return self._balance[tied]
+        self._add_opponents(np.flatnonzero(opponents & ~self._opponents), 1)
+        self._add_opponents(np.flatnonzero(self._opponents & ~opponents), -1)
+        self._opponents = opponents
+        return self._qualification[tied]
 
     def _move_cut(self, start: int, end: int, sign: int) -> None:
-        """Count the wins in a stretch of the order, or take them back."""
-        pairs, count = self._pairs, len(self._balance)
+        """Add the wins in a stretch of the order if `sign` is 1, and remove them if it is -1."""
+        pairs, count = self._pairs, len(self._qualification)
         for place in range(start, end, _BLOCK):
             firsts, seconds = pairs.between(place, min(place + _BLOCK, end))
-            counts = self._rivals.take(firsts) | self._rivals.take(seconds)
+            counts = self._opponents.take(firsts) | self._opponents.take(seconds)
             firsts, seconds = firsts[counts], seconds[counts]
-            forward, backward = (
-                pairs.credibility[firsts, seconds],
-                pairs.credibility[seconds, firsts],
-            )
-            wins = pairs.wins(forward, backward, 0)
-            won = np.bincount(firsts[wins & self._rivals.take(seconds)], minlength=count)
-            lost = np.bincount(seconds[wins & self._rivals.take(firsts)], minlength=count)
-            self._balance += sign * (won - lost)
+            forward = pairs.credibility[firsts, seconds]
+            wins = pairs.wins(forward, pairs.credibility[seconds, firsts], 0)
+            won = np.bincount(firsts[wins & self._opponents.take(seconds)], minlength=count)
+            lost = np.bincount(seconds[wins & self._opponents.take(firsts)], minlength=count)
+            self._qualification += sign * (won - lost)
 
-    def _add_rivals(self, rivals: Ints, sign: int) -> None:
-        pairs, length = self._pairs, max(_BLOCK // len(self._balance), 1)
-        for start in range(0, len(rivals), length):
-            block = rivals[start : start + length]
+    def _add_opponents(self, opponents: Ints, sign: int) -> None:
+        pairs, length = self._pairs, max(_BLOCK // len(self._qualification), 1)
+        for start in range(0, len(opponents), length):
+            block = opponents[start : start + length]
             theirs, ours = pairs.credibility[block], pairs.credibility.T[block]
             won, lost = pairs.wins(ours, theirs, self._least), pairs.wins(theirs, ours, self._least)
-            self._balance += sign * (won.view(np.int8) - lost.view(np.int8)).sum(axis=0)
+            self._qualification += sign * (won.view(np.int8) - lost.view(np.int8)).sum(axis=0)
 
     def _flags(self, members: Ints) -> Flags:
-        flags = np.zeros(len(self._balance), dtype=bool)
+        flags = np.zeros(len(self._qualification), dtype=bool)
         flags[members] = True
         return flags

@@ -10,9 +10,9 @@ from clearsim.io.errors import InputError
 from clearsim.io.settings import Amount, OneOrMore, Settings, Share
 from clearsim.io.tables.source import TableFile
 
-MOST_ALTERNATIVES = 10_000  # their credibilities, and the order of these, take 2 GB by themselves
-MOST_PAIRED = 5_000  # their table of pairs has 25 million rows
-MOST_PAIRED_BY_DEFAULT = 4_000  # beyond which that table takes more than 2 GB to write
+MOST_ALTERNATIVES = 10_000  # the credibility matrix and its sorted index then take 2 GB
+MOST_PAIRED = 5_000  # the table of pairs then has 25 million rows
+MOST_PAIRED_BY_DEFAULT = 4_000  # a larger table of pairs takes more than 2 GB to write
 
 
 class Threshold(Settings):
@@ -34,10 +34,10 @@ class Threshold(Settings):
 
 
 class Criterion(Settings):
-    """How one column counts. A gap is how far one alternative falls short of another in it."""
+    """The settings of one column. A gap is how far one alternative falls short of another in it."""
 
     weight: Amount = 1
-    """Its votes, relative to the other criteria's. A criterion of weight 0 can still veto."""
+    """Its importance, relative to the other criteria. A criterion of weight 0 can still veto."""
     direction: Literal["max", "min"] = "max"
     """Whether more is better, or less."""
     indifference: Threshold = Threshold()
@@ -70,7 +70,7 @@ class Criterion(Settings):
 
 
 class Sensitivity(Settings):
-    """How the weights are varied to see how firm each rank is."""
+    """A sensitivity analysis, which varies the weights to see how stable each rank is."""
 
     spread: float = Field(default=0.25, ge=0, lt=1)
     """The share by which each weight may be higher or lower."""
@@ -82,7 +82,7 @@ class Method(Settings):
     """The settings that the scenario shares with the function."""
 
     criteria: dict[str, Criterion] = Field(min_length=1)
-    """By the name of their column."""
+    """The settings of each criterion, under the name of its column."""
     cut_level: float = Field(0.67, ge=0.5, le=1)
     """The least credibility, from 0.5 to 1, at which one alternative outranks another, or a
     profile. It sets the cut relation and ELECTRE Tri's categories, and no score or order."""
@@ -90,7 +90,7 @@ class Method(Settings):
     """The lowest score in category 1, 2 and so on, from the highest down. Lower scores make one
     category more."""
     discrimination: Threshold = Threshold(intercept=0.3, slope=-0.15)
-    """The difference between credibilities that a distillation ignores, by credibility."""
+    """The difference between credibilities that a distillation ignores, as a line in the larger."""
     sensitivity: Sensitivity = Sensitivity()
     """How the weights are varied."""
     profiles: OneOrMore[dict[str, Any]] = ()
@@ -108,9 +108,8 @@ class Method(Settings):
             return given
         for at, entry in enumerate(given):
             if isinstance(entry, list | tuple) and len(entry) != len(names):
-                expected = f"expected a value for each of the {len(names)} criteria"
-                cause = f"{expected}, but found {len(entry)}."
-                raise InputError(cause, (at,))
+                cause = f"expected a value for each of the {len(names)} criteria"
+                raise InputError(f"{cause}, but found {len(entry)}.", (at,))
         return [
             dict(zip(names, entry, strict=True)) if isinstance(entry, list | tuple) else entry
             for entry in given
@@ -138,7 +137,7 @@ class Model(Method):
     """Alternatives to rank, and the criteria to rank them by."""
 
     table: TableFile
-    """A row an alternative, a column a criterion; 10,000 rows at most. Values may be negative,
-    but not missing."""
+    """A table with a row for each alternative, 10,000 at most, and a column for each criterion.
+    Values may be negative, but not missing."""
     id: str | None = None
     """The column that names the alternatives. Default: they are numbered from 1."""

@@ -1,28 +1,18 @@
-"""From credibilities to orders: the two distillations, their intersection and its median."""
+"""The orders of ELECTRE III: the two distillations, their intersection, and the median order."""
 
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
-from clearsim.scenarios.electre.distillation import Distiller
-from clearsim.scenarios.electre.model import Threshold
-from clearsim.sim.arrays import Flags, Floats, Ints
+from clearsim.sim.arrays import Flags, Ints
 
 
 @dataclass(frozen=True, eq=False)
 class Orders:
-    """Places count classes of tied alternatives, from 1 for the best."""
+    """Each alternative's place in the two distillations, from 1 for the best. Ties share one."""
 
     descending: Ints
     ascending: Ints
-
-    @classmethod
-    def distil(cls, credibility: Floats, discrimination: Threshold) -> Self:
-        """Distil a matrix of credibilities whose diagonal is 0, and round it in place."""
-        distiller = Distiller(credibility, discrimination)
-        from_worst = distiller.places(-1)
-        return cls(distiller.places(1), from_worst.max() + 1 - from_worst)
 
     def among(self, chosen: Ints) -> "Orders":
         """Keep only these alternatives, at their places among all."""
@@ -37,23 +27,20 @@ class Orders:
         )
 
     def at_least(self) -> Flags:
-        """The final partial order: neither distillation puts the row after the column."""
-        return np.less_equal.outer(self.descending, self.descending) & np.less_equal.outer(
-            self.ascending, self.ascending
-        )
+        """Give the final partial order: whether neither distillation puts a row after a column."""
+        down, up = self.descending, self.ascending
+        return np.less_equal.outer(down, down) & np.less_equal.outer(up, up)
 
     def final(self) -> Ints:
-        """Each alternative is one level below the lowest of those that are better."""
-        totals = self.descending + self.ascending
-        levels = np.zeros(len(totals), dtype=np.int64)
+        """Give the levels. An alternative is one level below the lowest of the better ones."""
+        down, up = self.descending, self.ascending
+        totals, levels = down + up, np.zeros(len(down), dtype=np.int64)
         for at in np.argsort(totals):
-            at_least = (self.descending <= self.descending[at]) & (
-                self.ascending <= self.ascending[at]
-            )
+            at_least = (down <= down[at]) & (up <= up[at])
             levels[at] = 1 + (levels * (at_least & (totals < totals[at]))).max()
         return levels
 
     def median(self) -> Ints:
-        """The levels, each ordered by the sum of the places in the two distillations."""
+        """Give the median order: by level, and then by the sum of the two distillations' places."""
         keys = np.column_stack([self.final(), self.descending + self.ascending])
         return 1 + np.unique(keys, axis=0, return_inverse=True)[1].ravel()

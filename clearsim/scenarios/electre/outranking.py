@@ -1,4 +1,7 @@
-"""How credible it is that one alternative is at least as good as another (paper, section 3)."""
+"""The credibility that one alternative is at least as good as another, and the score from it.
+
+The formulas are those of Damaskos and Kalfakakou (2005), section 3.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -8,20 +11,20 @@ from typing import Self
 import numpy as np
 
 from clearsim.io.errors import InputError
-from clearsim.scenarios.electre.indices import NOISE, Balances, Indices, add_to_balances, compare
+from clearsim.scenarios.electre.indices import NOISE, Indices, NetFlows, add_to_flows, compare
 from clearsim.scenarios.electre.model import Criterion, Threshold
 from clearsim.scenarios.measures import Measures
 from clearsim.sim.arrays import Flags, Floats, Ints
 
-_SCORE_DIGITS = 12  # the rest is rounding, which must not move a score off a category's border
+_SCORE_DIGITS = 12  # later digits are rounding error, which must not change a category
 
 
 @dataclass(frozen=True, eq=False)
 class Criteria:
-    """Alternatives as the criteria see them. A matrix has a row a criterion."""
+    """The alternatives' values and thresholds, with a row for each criterion."""
 
     weights: Floats
-    merit: Floats  # more is better
+    merit: Floats  # the values, negated where less is better
     thresholds: Floats  # indifference, preference and veto, which is infinite where there is none
     is_of_worse: Flags  # the criteria whose thresholds are taken at the worse of two values
 
@@ -71,18 +74,18 @@ def rounded(indices: Floats) -> Floats:
 
 
 def scores(criteria: Criteria, weights: Floats) -> Floats:
-    """Give the paper's score of each alternative, in a row for each row of `weights`."""
+    """Give each alternative's net credibility, scaled from 0 to 1, for each row of `weights`."""
     shares = np.ascontiguousarray(weights.T / weights.sum(axis=1))
-    balances = Balances.of(shares, len(criteria))
+    flows = NetFlows.of(shares, len(criteria))
     for alternative, found in enumerate(criteria.indices(criteria)):
-        add_to_balances(alternative, found, balances)
+        add_to_flows(alternative, found, flows)
     # A matrix product this small loses more to BLAS's threads than it gains.
-    balance = np.einsum("ca,cs->sa", balances.linear, shares) + balances.weakened.T
+    balance = np.einsum("ca,cs->sa", flows.linear, shares) + flows.weakened.T
     return np.asarray(0.5 + balance / (2 * max(len(criteria) - 1, 1))).round(_SCORE_DIGITS)
 
 
 def _thresholds(measures: Measures, name: str, criterion: Criterion) -> Floats:
-    """Indifference, preference and veto at each alternative's value, which must rise in turn."""
+    """Give the indifference, preference and veto thresholds at each value, which must not fall."""
     values = measures.values[:, measures.columns.index(name)]
     lines = {
         "zero": Threshold(),
@@ -94,8 +97,8 @@ def _thresholds(measures: Measures, name: str, criterion: Criterion) -> Floats:
         low, high = lower.at(values), upper.at(values)
         noise = NOISE * (abs(low) + abs(upper.intercept))
         for row in np.flatnonzero(high < low - noise)[:1]:
-            floor = "0" if below == "zero" else f"the {below} threshold, {low[row]:g}"
+            lowest = "0" if below == "zero" else f"the {below} threshold, {low[row]:g}"
             where = f' for "{measures.ids[row]}"' if lower.slope or upper.slope else ""
-            cause = f"the threshold is {high[row]:g}{where}, and may not be below {floor}."
+            cause = f"the threshold is {high[row]:g}{where}, and may not be below {lowest}."
             raise InputError(cause, ("criteria", name, key))
     return np.maximum.accumulate([line.at(values) for line in lines.values()])[1:]

@@ -1,4 +1,4 @@
-"""The figures of a ranking. Each takes rows of the ranking table, the best first."""
+"""The charts of an ELECTRE report, drawn from rows of the ranking table with the best first."""
 
 import numpy as np
 import pandas as pd
@@ -7,14 +7,13 @@ from clearsim.io import figures
 from clearsim.io.summary import Figure
 from clearsim.scenarios.electre.orders import Orders
 
-_MOST_NAMES = 3  # in the label of one node
+_MOST_NAMES = 3  # a node's label lists no more alternatives than this
 
 
 def graph(ranking: pd.DataFrame) -> Figure:
-    """The Hasse diagram of the final order. Indifferent alternatives share a node.
+    """Draw the Hasse diagram of the final order. Indifferent alternatives share a node.
 
-    A node lies to the side by how much the distillations disagree on it, which keeps the nodes of
-    a level apart.
+    A node's x is the difference of its two places, which keeps the nodes of one level apart.
     """
     nodes = ranking.groupby(["descending", "ascending"])["id"].agg(list).reset_index()
     orders = Orders(nodes["descending"].to_numpy(), nodes["ascending"].to_numpy())
@@ -55,12 +54,6 @@ def rank_ranges(ranking: pd.DataFrame) -> Figure:
     )
 
 
-def categories(counts: pd.DataFrame) -> Figure:
-    """Draw how many alternatives each of ELECTRE Tri's rules puts in each category."""
-    labels = [f"category {number}" for number in counts["category"]]
-    return figures.bars(labels, dict(counts.drop(columns="category").items()), "alternatives")  # type: ignore[arg-type]
-
-
 def matrix(ranking: pd.DataFrame, pairs: pd.DataFrame, column: str) -> Figure:
     ids = ranking["id"]
     grid = pairs.pivot(index="id", columns="other", values=column).reindex(index=ids, columns=ids)
@@ -73,4 +66,4 @@ def matrix(ranking: pd.DataFrame, pairs: pd.DataFrame, column: str) -> Figure:
 
 def _label(names: list[str]) -> str:
     more = len(names) - _MOST_NAMES
-    return ", ".join(names[:_MOST_NAMES]) + f" and {more} more" * (more > 0)
+    return ", ".join(names[:_MOST_NAMES]) + (f" and {more} more" if more > 0 else "")

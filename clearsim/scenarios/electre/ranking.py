@@ -1,4 +1,4 @@
-"""The whole method, from criteria to result tables."""
+"""Run ELECTRE III from the criteria to the result tables."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -9,7 +9,7 @@ import pandas as pd
 from clearsim.io.errors import InputError
 from clearsim.io.notes import note
 from clearsim.scenarios.electre import outranking, sorting
-from clearsim.scenarios.electre.distillation import ROUNDING
+from clearsim.scenarios.electre.distillation import ROUNDING, distil
 from clearsim.scenarios.electre.model import (
     MOST_ALTERNATIVES,
     MOST_PAIRED,
@@ -30,9 +30,9 @@ class Ranking:
     """The result of ELECTRE III. Alternatives are in the order in which they were given.
 
     Attributes:
-        ranking: A row an alternative, with its score, rank, category and place in each order.
+        ranking: Each alternative's score, rank, category and place in each order.
         pairs: A row for each ordered pair, with its indices and relations. None if left out.
-        stability: A row an alternative, with its ranks under other weights. None if not studied.
+        stability: Each alternative's ranks under other weights. None if not studied.
     """
 
     ranking: pd.DataFrame
@@ -41,7 +41,7 @@ class Ranking:
 
 
 class Ranked(NamedTuple):
-    """The result, and what is known of the pairs even where their table is left out."""
+    """The result, with the orders and counts that a report needs even without a table of pairs."""
 
     result: Ranking
     orders: Orders
@@ -58,10 +58,8 @@ def check_size(count: int, method: Method) -> None:
         )
         raise InputError(cause, ("table",))
     if method.pairs and count > MOST_PAIRED:
-        cause = (
-            f"there are {count:,} alternatives, and the limit for this table is {MOST_PAIRED:,}."
-        )
-        raise InputError(cause, ("pairs",))
+        limit = f"the limit for this table is {MOST_PAIRED:,}"
+        raise InputError(f"there are {count:,} alternatives, and {limit}.", ("pairs",))
 
 
 def rank(
@@ -99,11 +97,11 @@ def rank(
 
 
 def _distil(criteria: Criteria, method: Method) -> tuple[Orders, int]:
-    """Give the orders, and the number of pairs in the cut relation."""
+    """Give the orders, and the number of pairs whose credibility reaches the cut level."""
     credibility = criteria.credibility(criteria)
     np.fill_diagonal(credibility, 0)
     count = int(np.count_nonzero(credibility >= method.cut_level - ROUNDING))
-    return Orders.distil(credibility, method.discrimination), count
+    return Orders(*distil(credibility, method.discrimination)), count
 
 
 def _weights(criteria: Criteria, method: Method, seed: int) -> Floats:

@@ -1,4 +1,4 @@
-"""The ELECTRE III scenario."""
+"""The `electre` scenario, which connects the ranking to experiment files, metrics and reports."""
 
 from functools import cached_property
 
@@ -46,7 +46,7 @@ class Electre(TakesRequest, Described, Prepares, WritesTables, WritesSummary, Sc
         return dict(zip(_METRICS, map(float, values), strict=True))
 
     def scores(self) -> pd.Series:
-        """By id, without the work of the distillations."""
+        """Give the scores by id, which is quicker than a ranking since it needs no distillation."""
         return pd.Series(outranking.scores(self.criteria, self.criteria.weights[None])[0], self.ids)
 
     def facts(self) -> Facts:

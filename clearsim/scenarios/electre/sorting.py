@@ -1,4 +1,4 @@
-"""ELECTRE Tri: each alternative is compared with the profiles that limit the categories."""
+"""ELECTRE Tri, which sorts alternatives into categories by comparing them with limit profiles."""
 
 import numpy as np
 import pandas as pd
@@ -31,13 +31,11 @@ def read_profiles(method: Method) -> Criteria | None:
             except InputError as error:
                 raise error.under(_KEY, row, name) from None
     ids = pd.Index([f"profile {row}" for row in range(1, len(values) + 1)])
+    names = tuple(method.criteria)
     measures = Measures(
-        ids,
-        tuple(method.criteria),
-        values,
-        lambda row, name, cause: InputError(cause, (_KEY, row, name)),
+        ids, names, values, lambda row, name, why: InputError(why, (_KEY, row, name))
     )
-    return _from_the_best(Criteria.of(measures, method.criteria), list(method.criteria))
+    return _from_the_best(Criteria.of(measures, method.criteria), names)
 
 
 def _value(given: object, criterion: Criterion) -> float:
@@ -48,7 +46,7 @@ def _value(given: object, criterion: Criterion) -> float:
     return parse(float, given)
 
 
-def _from_the_best(profiles: Criteria, names: list[str]) -> Criteria:
+def _from_the_best(profiles: Criteria, names: tuple[str, ...]) -> Criteria:
     falls = np.sign(-np.diff(profiles.merit, axis=1))
     for row in np.flatnonzero(~falls.any(axis=0))[:1].tolist():
         raise InputError("this profile is the same as the one before it.", (_KEY, row + 1))

@@ -1,4 +1,4 @@
-"""What a ranking has to say."""
+"""The headline and the sections of an ELECTRE report, which the terminal shows in part."""
 
 from collections.abc import Iterator
 
@@ -20,13 +20,14 @@ def summarize(ranked: Ranked, criteria: Criteria, method: Method) -> Summary:
     if result.stability is not None:
         ordered = ordered.join(result.stability.drop(columns=["id", "rank"]))
     text = (
-        "The rank follows the score. The columns from descending to median_rank are places in "
-        "ELECTRE III's orders."
+        "The score, from 0 to 1, says how well an alternative does in one-to-one comparisons with "
+        "the others, and sets its rank. ELECTRE III also orders them by picking the best first "
+        "(descending) and the worst first (ascending). The final and median ranks combine the two."
     )
     shown = ordered[result.ranking.columns].assign(score=ordered["score"].map("{:.3f}".format))
     if not method.categories:
         shown = shown.drop(columns="category")
-    sections = [Section("Ranking", text, shown, brief=True)]
+    sections = [Section("Ranking", text, shown.rename(columns=_heading), brief=True)]
     if method.profiles:
         sections.append(_categories(ordered, method))
     if len(ordered) > 1:
@@ -34,30 +35,35 @@ def summarize(ranked: Ranked, criteria: Criteria, method: Method) -> Summary:
     return Summary(_headline(ordered), sections)
 
 
+def _heading(column: str) -> str:
+    return column.replace("_", " ")
+
+
 def _headline(ordered: pd.DataFrame) -> str:
     first = ordered[ordered["rank"] == 1]
     if len(first) == len(ordered):
         return "There is only one alternative." if len(first) == 1 else "All alternatives tie."
     leaders = ordered.loc[ordered["final_rank"] == 1, "id"]
-    differs = set(leaders) != set(first["id"])
-    return (
-        f"{listed(first['id'], 3)} rank{'s' * (len(first) == 1)} first of "
+    headline = (
+        f"{listed(first['id'], 3)} {'ranks' if len(first) == 1 else 'rank'} first of "
         f"{counted(len(ordered), 'alternative')}, with a score of {first['score'].max():.3f}."
-        + f" The distillations put {listed(leaders, 3)} first."
-        * differs
     )
+    if set(leaders) != set(first["id"]):
+        headline += f" ELECTRE III's own final order puts {listed(leaders, 3)} first."
+    return headline
 
 
 def _categories(ordered: pd.DataFrame, method: Method) -> Section:
     numbers = pd.RangeIndex(1, len(method.profiles) + 2, name="category")
     rules = {rule: ordered[rule].value_counts() for rule in ("pessimistic", "optimistic")}
     counts = pd.DataFrame(rules, index=numbers).fillna(0).astype(int).reset_index()
+    agreed = (ordered["pessimistic"] == ordered["optimistic"]).sum()
     text = (
-        "How many alternatives each rule puts in each category; 1 is the best. The rules agree on "
-        f"{(ordered['pessimistic'] == ordered['optimistic']).sum():,} of {len(ordered):,}. They "
-        "differ where an alternative and a profile are incomparable."
+        "The table counts the alternatives in each category; 1 is the best. One that is neither "
+        "better nor worse than a category's limits goes lower by the pessimistic rule than by the "
+        f"optimistic one. The rules agree on {agreed:,} of {len(ordered):,}."
     )
-    return Section("Categories by ELECTRE Tri", text, counts, plots.categories(counts), brief=True)
+    return Section("Categories by ELECTRE Tri", text, counts, brief=True)
 
 
 def _comparisons(
@@ -68,44 +74,39 @@ def _comparisons(
     pairs = pair_table(
         pd.Index(drawn["id"]), criteria.among(rows), ranked.orders.among(rows), method
     )
-    limit = f" The plot shows the {_MOST_DRAWN} highest scores." * (len(drawn) < len(ordered))
-    yield Section(
-        "Outranking graph",
-        "The final partial order: a line leads down from the better to the worse. Alternatives "
-        f"that no downward path joins are incomparable.{limit}",
-        figure=plots.graph(drawn),
+    limit = f" Only the {_MOST_DRAWN} highest scores are shown." if len(drawn) < count else ""
+    text = (
+        "In this final order, each line leads down from a better alternative to a worse one. Where "
+        f"no downward path joins two of them, neither is clearly better.{limit}"
     )
+    yield Section("Outranking graph", text, figure=plots.graph(drawn))
     if "best_rank" in ordered:
-        text = _firmness(ordered, method) + limit
-        yield Section("How firm the ranks are", text, figure=plots.rank_ranges(drawn), brief=True)
-    yield Section(
-        "Credibility",
-        f"How credible it is that the row is at least as good as the column.{limit}",
-        figure=plots.matrix(drawn, pairs, "credibility"),
+        text = _stability(ordered, method) + limit
+        yield Section("If the weights change", text, figure=plots.rank_ranges(drawn), brief=True)
+    text = f"Each cell says, from 0 to 1, how surely the row is as good as the column.{limit}"
+    yield Section("Credibility", text, figure=plots.matrix(drawn, pairs, "credibility"))
+    text = (
+        f"A cell is dark where that credibility is {method.cut_level:g} or more, which is so for "
+        f"{ranked.outranking_pairs:,} of {count * (count - 1):,} ordered pairs.{limit}"
     )
-    yield Section(
-        "Cut relation",
-        f"Dark where the row outranks the column, with a credibility of {method.cut_level:g} or "
-        f"more: {ranked.outranking_pairs:,} of {count * (count - 1):,} ordered pairs.{limit}",
-        figure=plots.matrix(drawn, pairs, "outranks"),
-    )
-    incomparable = counted(ranked.incomparable_pairs, "pair")
-    apart = pairs[(pairs["relation"] == "incomparable") & (pairs["id"] < pairs["other"])]
-    yield Section(
-        "Incomparable pairs",
-        f"The two distillations put {incomparable} in opposite orders."
-        + f" These are among the {_MOST_DRAWN} highest scores." * bool(limit and len(apart)),
-        apart[["id", "other"]].sort_values(["id", "other"]) if len(apart) else None,
-    )
+    yield Section("Cut relation", text, figure=plots.matrix(drawn, pairs, "outranks"))
+    if ranked.incomparable_pairs:
+        apart = pairs[(pairs["relation"] == "incomparable") & (pairs["id"] < pairs["other"])]
+        text = (
+            f"In {counted(ranked.incomparable_pairs, 'pair')}, neither is clearly better: the "
+            f"descending and ascending orders disagree.{limit}"
+        )
+        table = apart[["id", "other"]].sort_values(["id", "other"])
+        yield Section("Incomparable pairs", text, table if len(table) else None)
 
 
-def _firmness(ordered: pd.DataFrame, method: Method) -> str:
+def _stability(ordered: pd.DataFrame, method: Method) -> str:
     study = method.sensitivity
     kept = f"{(ordered['same_rank_share'] == 1).sum():,} of {len(ordered):,} always keep their rank"
     if method.categories:
         kept += f", and {(ordered['same_category_share'] == 1).sum():,} their category"
     leader = ordered.iloc[0]
     return (
-        f"In {counted(study.samples, 'draw')} with each weight up to {study.spread:.0%} higher or "
+        f"In {counted(study.samples, 'trial')} with each weight up to {study.spread:.0%} higher or "
         f'lower, {kept}. "{leader["id"]}" stays first in {leader["same_rank_share"]:.0%} of them.'
     )
