@@ -1,4 +1,5 @@
-# A pattern for each batch of a day, with uncertain volumes and special endpoints. Synthetic data.
+# How should each of a day's batches of checks be sorted, when their volumes are uncertain?
+# Some destinations (endpoints) are special: they must be separated on a set pass. The data are synthetic.
 name: sort-tree-day
 scenario: sort_tree
 

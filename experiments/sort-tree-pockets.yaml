@@ -1,4 +1,5 @@
-# What more pockets save in passes and in missed deadlines. Synthetic volumes.
+# How much work and how many missed deadlines would a sorter with more pockets save?
+# The volumes are synthetic.
 extends: sort-tree.yaml
 name: sort-tree-pockets
 

@@ -1,4 +1,5 @@
-# A sort tree in use beside the optimum, in seconds of sorting and of handling rejects. Synthetic.
+# How much time would the best way to sort checks save over the one in use?
+# Costs are seconds of sorting, and of handling the items that the sorter rejects. The data are synthetic.
 name: sort-tree-rejects
 scenario: sort_tree
 

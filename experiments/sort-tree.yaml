@@ -1,4 +1,5 @@
-# The cheapest way to sort one batch to 400 endpoints on a 12-pocket sorter. Synthetic volumes.
+# What is the cheapest way to sort checks to 400 destinations on a 12-pocket sorter?
+# A destination is called an endpoint. The volumes are synthetic.
 name: sort-tree
 scenario: sort_tree
 

@@ -1,4 +1,4 @@
-"""Everything that is computed for each batch, and the metrics that follow from it."""
+"""Solve each batch of a model, and compute the metrics from the solutions."""
 
 import math
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from clearsim.scenarios.sort_tree.model import Sequencing, Sorter
 from clearsim.scenarios.sort_tree.optimum import cheapest_vector
 from clearsim.scenarios.sort_tree.ordering.choice import Sequenced, sequence
 from clearsim.scenarios.sort_tree.ordering.timing import Start, Timing
-from clearsim.scenarios.sort_tree.tree import Tree, grow
+from clearsim.scenarios.sort_tree.tree import Tree, build_tree
 from clearsim.scenarios.sort_tree.vectors import Priced, Vector, price
 from clearsim.sim.seeds import Seeds
 
@@ -19,10 +19,10 @@ from clearsim.sim.seeds import Seeds
 class Answer:
     sorter: Sorter
     batch: Batch
-    best: Priced
+    best: Priced  # the cheapest sort vector
     tree: Tree
-    present: Priced | None
-    sequenced: Sequenced | None
+    present: Priced | None  # the sort vector in use, if the user gave one
+    sequenced: Sequenced | None  # the pattern for the deadlines, with `sequencing`
 
 
 def solve(
@@ -32,7 +32,7 @@ def solve(
     seed: int,
     present_vector: Vector | None = None,
 ) -> list[Answer]:
-    """Sort the batches one after another. No pattern changes when a later batch can start."""
+    """Solve the batches in turn. A batch's pattern does not affect when the next can start."""
     answers, free = [], Start()
     effort = len(batches) ** -0.5  # so that a day of 25 batches takes 5 times as long as one
     for number, batch in enumerate(batches):
@@ -45,7 +45,7 @@ def solve(
             generator = Seeds(seed).generator("annealing", number)
             sequenced = sequence(best, timing, sorter.pockets, generator, effort)
             free = timing.end(sequenced.pattern.tree)
-        tree = sequenced.pattern.tree if sequenced else grow(best, batch, sorter.pockets)
+        tree = sequenced.pattern.tree if sequenced else build_tree(best, batch, sorter.pockets)
         answers.append(Answer(sorter, batch, best, tree, present, sequenced))
     return answers
 
@@ -55,7 +55,7 @@ def is_uncertain(answers: Sequence[Answer]) -> bool:
 
 
 def metrics(answers: Sequence[Answer], uncertain: bool) -> Metrics:
-    """Of these batches together. `uncertain` says whether any volume of their day is."""
+    """Give the metrics of these batches together. With `uncertain`, add the expected values."""
     found = {
         "total_cost": math.fsum(answer.best.total_cost for answer in answers),
         "mean_passes": _mean_passes([(answer.batch, answer.best) for answer in answers]),

@@ -1,4 +1,4 @@
-"""The cheapest sort tree as a plain function."""
+"""The function `clearsim.sort_tree`, which finds the cheapest sort tree for volumes in memory."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -27,7 +27,7 @@ class SortTreeResult:
         total_cost: Each endpoint's volume times the cost of its passes, added up.
         mean_passes: The passes of the average item.
         sort_vector: The number of set-ups of pass 1, 2, ...
-        passes: Of each endpoint, in the order given.
+        passes: The passes that each endpoint takes, in the order given.
         pattern: For each `setup` and its `pass`, the `pocket` of each `endpoint` that goes through
             it, and the `next_setup` that sorts that pocket further, if any.
         endpoints: The `passes` and the `volume` of each `endpoint`.
@@ -92,7 +92,7 @@ def sort_tree(
         volumes: The items of each endpoint: a series or dict by name; a list or array, whose
             positions are the names; or a frame with `volume`, and perhaps `endpoint` (default: its
             index) and `special` (true or false, or a pass).
-        pockets: Of the sorter, not counting those for rejects.
+        pockets: The number of the sorter's pockets, not counting those for rejects.
         max_passes: The most passes that any item may take. Default: no limit.
         pass_costs: The whole cost of an item that takes 1, 2, ... passes. Each pass beyond the list
             adds as much as the last one listed. Default: 1, 2, 3, ...
@@ -103,7 +103,7 @@ def sort_tree(
             `volume_sd`. The pattern is chosen so that little value is late.
         batches: The batches of a day, as in the scenario's `day.batches`, or `"all"` for one at
             each origin and time. The frame then needs `origin` and `time`.
-        seed: Of the search for a pattern, under `sequencing`.
+        seed: The seed of the search for a pattern, under `sequencing`.
 
     Returns:
         The result; with `batches`, a dict of results by name, in order of arrival.
@@ -125,11 +125,8 @@ def sort_tree(
     uncertain = is_uncertain(answers)
     if batches is None:
         return _result(answers[0], uncertain)
-    return {
-        answer.batch.arrival.name: _result(answer, uncertain)
-        for answer in answers
-        if answer.batch.arrival
-    }
+    named = [(answer.batch.arrival.name, answer) for answer in answers if answer.batch.arrival]
+    return {name: _result(answer, uncertain) for name, answer in named}
 
 
 def _result(answer: Answer, uncertain: bool) -> SortTreeResult:

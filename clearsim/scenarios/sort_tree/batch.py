@@ -1,4 +1,4 @@
-"""The endpoints of one batch, and whether a sorter can separate them."""
+"""A batch of items to be sorted, and the check that a sorter can separate all its endpoints."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,31 +11,30 @@ from clearsim.io.errors import InputError
 from clearsim.io.summary import counted
 from clearsim.scenarios.sort_tree.model import Sorter
 from clearsim.sim.arrays import Floats, Ints
-from clearsim.sim.clock import NEVER
 
-MAX_AMOUNT = 1e100  # keeps every sum and product finite
-LAST_SPECIAL_PASS = 12  # a larger number is likelier a slip, and the search for the tree slows
+MAX_AMOUNT = 1e100  # this limit keeps every sum and product finite
+LAST_SPECIAL_PASS = 12  # a larger number is probably a typing error, and slows the search
 
 
 class Arrival(NamedTuple):
-    """Which of a day's batches this is."""
+    """The name, origin and arrival time of one of a day's batches."""
 
     name: str
     origin: str
-    time: int  # of day
+    time: int  # the time of day, in clock ticks
     elapsed: int  # ticks after the start of sequencing, or else after midnight
 
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """An entry for each endpoint, in the user's order."""
+    """The items to sort. Each array has an entry for each endpoint, in the user's order."""
 
     names: pd.Index
     volume: Floats
-    special: Ints  # the pass that must separate it; 0 for any
+    special: Ints  # the pass that must separate the endpoint, or 0 for any
     value: Floats
-    due: Ints  # ticks after the start of sequencing; NEVER without a deadline
-    volume_sd: Floats  # the part that is independent of the other endpoints
+    due: Ints  # the deadline, in ticks after the start of sequencing, or NEVER
+    volume_sd: Floats  # the standard deviation that is independent of the other endpoints
     arrival: Arrival | None = None
 
     def __len__(self) -> int:
@@ -43,7 +42,7 @@ class Batch:
 
     @cached_property
     def ranking(self) -> Ints:
-        """The endpoints by their claim to few passes. The order of the rows plays no part."""
+        """The endpoints in the order in which they get pockets: special ones, then by volume."""
         by_name = np.array(self.names.map(str), dtype=object).argsort(kind="stable").argsort()
         return np.lexsort((by_name, -self.value, self.due, -self.volume, self.special == 0))
 
@@ -51,11 +50,6 @@ class Batch:
     def reserved(self) -> list[int]:
         """The pockets that special endpoints take in pass 1, 2, ..., up to the last with any."""
         return list(map(int, np.bincount(self.special, minlength=2)[1:]))
-
-
-def undated(names: pd.Index, volume: Floats, special: Ints) -> Batch:
-    zeros = np.zeros(len(names))
-    return Batch(names, volume, special, zeros, np.full(len(names), NEVER), zeros)
 
 
 def check_fit(batch: Batch, sorter: Sorter) -> None:
@@ -83,7 +77,7 @@ def check_fit(batch: Batch, sorter: Sorter) -> None:
 
 
 def _free_pockets(batch: Batch, pockets: int) -> int:
-    """The most pockets that the last pass with special endpoints can leave for the others."""
+    """Give the most pockets that the last pass with special endpoints can leave for the others."""
     free, waiting = 1, len(batch)
     for number, specials in enumerate(batch.reserved, 1):
         free, waiting = free * pockets - specials, waiting - specials

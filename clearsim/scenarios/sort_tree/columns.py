@@ -1,24 +1,25 @@
-"""Read a batch from the columns of a table."""
+"""Read and check the columns of a table of endpoints: amounts, deadlines and special passes."""
 
 import numpy as np
 import pandas as pd
 
 from clearsim.io.errors import InputError, listed
 from clearsim.io.tables.table import Table
-from clearsim.scenarios.sort_tree.batch import LAST_SPECIAL_PASS, MAX_AMOUNT, Batch, undated
+from clearsim.scenarios.sort_tree.batch import LAST_SPECIAL_PASS, MAX_AMOUNT, Batch
 from clearsim.scenarios.sort_tree.model import Sequencing
 from clearsim.sim.arrays import Flags, Floats, Ints
 from clearsim.sim.clock import DAY, HOUR, NEVER, WEEK
 
-_LONGEST_SORT = 1000 * WEEK  # as for any duration; a longer one is a slip in the units
+_LONGEST_SORT = 1000 * WEEK  # a longer sort is taken to be a mistake in the units
 
 
 def single_batch(
     table: Table, names: pd.Index, volume: Floats, special: Ints, sequencing: Sequencing | None
 ) -> Batch:
-    """Add what `sequencing` needs from the table, which has a row for each name."""
+    """Make a batch. With `sequencing`, read values and deadlines from the table's rows."""
     if sequencing is None:
-        return undated(names, volume, special)
+        zeros = np.zeros(len(names))
+        return Batch(names, volume, special, zeros, np.full(len(names), NEVER), zeros)
     require_columns(table, "value", "deadline")
     due = due_after(deadlines(table, sequencing), sequencing.start)
     value = values(table, due != NEVER)
@@ -34,19 +35,15 @@ def amounts(table: Table, column: str, *, blank_ok: bool = False) -> Floats:
 
 
 def special_passes(table: Table) -> Ints:
-    """Each cell is yes or no, or the number of a pass. Yes is pass 1, and no is 0."""
+    """Read the pass that must separate each endpoint: "yes" is 1, and "no" or a blank is 0."""
     texts = [text.removesuffix(".0") for text in table.text("special", blank_ok=True)]
     numbers = np.array([float(text) if text.isdecimal() else 0.0 for text in texts])
-    table.refuse(
-        numbers > LAST_SPECIAL_PASS,
-        "special",
-        f"is too late a pass for a special endpoint. The latest is {LAST_SPECIAL_PASS}.",
-    )
+    cause = f"is too late a pass for a special endpoint. The latest is {LAST_SPECIAL_PASS}."
+    table.refuse(numbers > LAST_SPECIAL_PASS, "special", cause)
     words = [None if text.isdecimal() else text for text in texts]
+    word_table = Table(table.source, table.lines, {"special": words}, table.delimiter)
     try:
-        flags = Table(table.source, table.lines, {"special": words}, table.delimiter).flags(
-            "special"
-        )
+        flags = word_table.flags("special")
     except InputError as error:
         cause = f"{error.cause} For a later pass than the first, give its number."
         raise InputError(cause, place=error.place) from None
@@ -63,7 +60,7 @@ def require_columns(table: Table, *columns: str) -> None:
 
 
 def deadlines(table: Table, sequencing: Sequencing | None) -> Floats:
-    """Times of day, and NaN for none. They are not read without `sequencing`."""
+    """Give each deadline's time of day, or NaN for none. Without `sequencing`, all are NaN."""
     if sequencing is None:
         return np.full(len(table), np.nan)
     require_columns(table, "deadline")
@@ -85,7 +82,7 @@ def volume_sds(table: Table, volume: Floats, sequencing: Sequencing) -> Floats:
 
 
 def due_after(times: Floats, start: int) -> Ints:
-    """The ticks from the time of day `start` until each of these times next comes."""
+    """Give the ticks from the time of day `start` until each of these times next comes."""
     wait = times - start % DAY
     return np.where(np.isnan(wait), NEVER, wait + DAY * (wait < 0)).astype(np.int64)
 

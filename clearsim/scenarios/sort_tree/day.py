@@ -1,4 +1,4 @@
-"""The paper's step 1: each batch of a day, from a table of volumes by origin and time."""
+"""Make the batches of a day from a table of volumes by origin and time (the paper's step 1)."""
 
 import math
 import unicodedata
@@ -24,7 +24,7 @@ Profiles = dict[str, dict[int, list[int]]]  # the table's rows, by origin and ti
 
 
 class Endpoints(NamedTuple):
-    """The endpoint of each row of the table of volumes."""
+    """The endpoint's name, special pass and deadline, for each row of the table of volumes."""
 
     names: pd.Index
     special: Ints
@@ -86,7 +86,7 @@ def _profiles(volumes: Table) -> Profiles:
 
 
 def _origins(volumes: Table) -> list[str]:
-    """Two spellings of one origin would quietly split its batch in two."""
+    """Read the origins, and refuse two spellings of one, which would split its batch in two."""
     origins, first = volumes.text("origin"), dict[str, str]()
     for row, origin in enumerate(origins):
         plain = " ".join(unicodedata.normalize("NFKC", origin).casefold().split()).rstrip(".")
@@ -115,7 +115,7 @@ def _arrivals(deliveries: Sequence[Delivery], start: int) -> list[Arrival]:
 
 
 def _rows_in_force(profiles: Profiles, delivery: Delivery, at: int) -> list[int]:
-    """The origin's rows of the latest time up to the arrival; before the first, the day's last."""
+    """Give the origin's rows with the latest time up to the arrival, going back past midnight."""
     if delivery.origin not in profiles:
         cause = unknown("origin", delivery.origin, profiles)
         raise InputError(cause, ("day", "batches", at, "origin"))

@@ -1,4 +1,4 @@
-"""What the report says of deadlines, and of how much is proved."""
+"""The part of a sort tree's report that says what misses its deadline, and what is proved."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -18,15 +18,11 @@ from clearsim.sim.clock import DAY, MINUTE, NEVER
 def deadline_sentence(totals: Metrics) -> str:
     is_uncertain = "expected_missed_value" in totals
     name = "expected_missed_value" if is_uncertain else "missed_value"
-    how = (
-        "the best pattern with these passes"
-        if totals["pattern_is_exact"]
-        else "a heuristic pattern"
-    )
+    best = "best possible pattern" if totals["pattern_is_exact"] else "best pattern found"
     return (
-        f"In {how}, a value of {number_text(totals[name])} "
-        f"{'is expected to miss' if is_uncertain else 'misses'} its deadline, against "
-        f"{number_text(totals[f'{name}_before'])} before."
+        f"With the {best} for this tree, items worth {number_text(totals[name])} "
+        f"{'are expected to miss' if is_uncertain else 'miss'} their deadline, against "
+        f"{number_text(totals[f'{name}_before'])} if deadlines are ignored."
     )
 
 
@@ -52,24 +48,24 @@ def deadline_sections(
     )
     if by_deadline is not None and "expected_missed_value" in totals:
         text = (
-            "Volumes are taken as normal, and an endpoint's value as rising with its volume. The "
-            "time line and the tree show the mean volumes, at which this pattern misses "
-            f"{number_text(totals['missed_value'])}."
+            "The expected values allow for volumes that vary, and for an endpoint's value rising "
+            "with its volume. The time line and the tree show average volumes, at which items "
+            f"worth {number_text(totals['missed_value'])} are late."
         )
-        yield Section("Uncertain volumes", text, figure=drawings.risk_figure(by_deadline))
+        yield Section("Uncertain volumes", text)
 
 
 def _proved(totals: Metrics) -> str:
-    less = "is expected to miss less" if "expected_missed_value" in totals else "misses less"
+    text = "A pattern is a grouping of endpoints into pockets, and an order of the sorter's runs."
     if totals["pattern_is_exact"]:
-        return f"No grouping that gives each endpoint these passes {less}, in any order."
-    text = "The grouping is heuristic: another with the same passes may miss less."
+        return f"{text} No pattern that gives each endpoint the same passes does better."
+    text += " A search found this grouping, so a better one may exist."
     if totals["order_is_exact"]:
-        return f"{text} No order of this grouping's set-ups {less}."
+        return f"{text} Its order is proved to be the best."
     if "missed_value_bound" in totals:
         bound = number_text(totals["missed_value_bound"])
-        return f"{text} So is the order, but none of this grouping's misses less than {bound}."
-    return f"{text} So is the order."
+        return f"{text} So may a better order, but none of this grouping misses less than {bound}."
+    return f"{text} So may a better order."
 
 
 def _next_day(batches: Sequence[Sequenced]) -> str:
@@ -89,16 +85,15 @@ def _next_day(batches: Sequence[Sequenced]) -> str:
 
 def _stages(batches: Sequence[Sequenced], totals: Metrics) -> pd.DataFrame:
     is_uncertain = "expected_missed_value" in totals
-    chosen = "exact for these passes" if totals["pattern_is_exact"] else "heuristic"
-    order = "exact for this grouping" if totals["order_is_exact"] else "heuristic"
+    chosen = "best for these passes" if totals["pattern_is_exact"] else "best found"
+    order = "best for this grouping" if totals["order_is_exact"] else "best found"
     stages = [
         ("by volume", "pass by pass", [batch.by_volume for batch in batches]),
         ("by deadline", "pass by pass", [batch.by_deadline for batch in batches]),
     ]
     if is_uncertain:
-        stages.append(
-            ("for mean volumes", "for mean volumes", [batch.if_certain for batch in batches])
-        )
+        trees = [batch.for_mean_volumes for batch in batches]
+        stages.append(("for average volumes", "for average volumes", trees))
     stages.append((chosen, order, [batch.pattern.tree for batch in batches]))
     rows = [
         (grouping, how, math.fsum(b.timing.missed(t) for b, t in zip(batches, trees, strict=True)))

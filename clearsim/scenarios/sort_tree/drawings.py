@@ -1,4 +1,4 @@
-"""The tree and the time line, as figures."""
+"""The charts of a sort tree's report: the tree, the time line, and the batches of a day."""
 
 import numpy as np
 import pandas as pd
@@ -13,16 +13,16 @@ from clearsim.scenarios.sort_tree.tree import Tree
 from clearsim.sim.arrays import Flags, Floats, Ints
 from clearsim.sim.clock import MINUTE
 
-MOST_MARKS = 2_500  # endpoints, or else set-ups, in one drawing
+MOST_MARKS = 2_500  # a drawing shows no more endpoints, and no more set-ups, than this
 _MOST_DEADLINE_LINES = 12
 _BLUE, _ORANGE, _RED, _GRAY = "#1f5fa8", "#e07b1a", "#c23b4b", "#c9ced4"
 _LEGEND = {"orientation": "h", "y": 1.02, "yanchor": "bottom"}
 
 
 def tree_figure(answer: Answer, missed: Flags) -> Figure:
-    """The first pass is on top. A large tree shows its first passes, and no endpoints."""
+    """Draw the tree from the first pass down. A large one shows only its first set-ups."""
     tree, batch = answer.tree, answer.batch
-    setup_x, end_x = _across(tree)
+    setup_x, end_x = _x_positions(tree)
     depth = int(np.searchsorted(np.cumsum(answer.best.vector), MOST_MARKS, "right"))
     setups = np.flatnonzero(tree.level < depth)
     ends = np.arange(len(batch) if len(batch) <= MOST_MARKS else 0)
@@ -40,7 +40,7 @@ def tree_figure(answer: Answer, missed: Flags) -> Figure:
     }
     labels = [f"set-up {setup + 1}" for setup in setups] + list(batch.names[ends])
     items = np.append(tree.through(batch.volume)[setups], batch.volume[ends])
-    kinds = np.append(np.zeros(len(setups)), 1 + missed[ends])
+    kinds = np.append(np.zeros(len(setups)), np.where(missed[ends], 2, 1))
     is_special = np.append(np.zeros(len(setups), dtype=bool), batch.special[ends] > 0)
     traces = [arcs]
     for kind, name, color in ((1, "endpoint", _BLUE), (2, "late", _RED), (0, "set-up", _ORANGE)):
@@ -63,8 +63,8 @@ def tree_figure(answer: Answer, missed: Flags) -> Figure:
     return figure(traces, "", "passes done", **layout)
 
 
-def _across(tree: Tree) -> tuple[Floats, Floats]:
-    """Each endpoint gets one unit of width, and each set-up stands over the middle of its own."""
+def _x_positions(tree: Tree) -> tuple[Floats, Floats]:
+    """Place the set-ups and the endpoints, with each set-up centered over its endpoints."""
     widths = np.append(tree.through(np.ones(len(tree.setup))), np.ones(len(tree.setup)))
     owners, pockets = np.append(tree.parent, tree.setup), np.append(tree.feed, tree.pocket)
     left, filled = np.zeros(len(widths)), np.zeros(len(tree))
@@ -76,7 +76,7 @@ def _across(tree: Tree) -> tuple[Floats, Floats]:
 
 
 def time_line(setups: pd.DataFrame, deadlines: Ints, sequencing: Sequencing) -> Figure:
-    """A lane for each pass, or for each batch of a day. `deadlines` are ticks after the start."""
+    """Draw a lane for each pass, or each batch of a day. `deadlines` are ticks after the start."""
     traces, lane = [], "batch" if "batch" in setups else "pass"
     for is_late, rows in setups.groupby(setups["missed_value"] > 0):
         traces.append({
@@ -89,7 +89,7 @@ def time_line(setups: pd.DataFrame, deadlines: Ints, sequencing: Sequencing) -> 
             "width": 0.7,
             "marker": {
                 "color": _RED if is_late else _BLUE,
-                "line": {"color": "white", "width": 0.5 * (len(setups) <= 300)},
+                "line": {"color": "white", "width": 0.5 if len(setups) <= 300 else 0},
             },
             "hovertext": [
                 f"set-up {setup}: {counted(count, 'endpoint')}, {number_text(value)} late"
@@ -115,17 +115,8 @@ def time_line(setups: pd.DataFrame, deadlines: Ints, sequencing: Sequencing) -> 
     return figure(traces, "", lane, barmode="overlay", shapes=shapes, **layout)
 
 
-def risk_figure(by_deadline: pd.DataFrame) -> Figure:
-    """What each deadline misses at the mean volumes, beside what it is expected to miss."""
-    series = {
-        "at mean volumes": by_deadline["missed value"],
-        "expected": by_deadline["expected missed value"],
-    }
-    return bars(by_deadline["deadline"], series, "missed value")
-
-
 def batches_figure(vectors: pd.DataFrame) -> Figure:
-    """The items of each batch, by the passes that they take."""
+    """Draw the items of each batch, split by the passes that they take."""
     items = vectors.pivot_table("items", "batch", "pass", "sum", fill_value=0, sort=False)
     series = {passes_text(int(passes)): items[passes] for passes in items.columns}
     return bars(list(items.index), series, "items", stacked=True)

@@ -1,4 +1,4 @@
-"""Read the batches that a Python caller gives."""
+"""Make batches from the lists, dicts and data frames that `clearsim.sort_tree` is given."""
 
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import Any
@@ -20,7 +20,7 @@ _PASSES = range(LAST_SPECIAL_PASS + 1)  # false and true are 0 and 1
 
 
 class _FrameTable(Table):
-    """A frame has no lines, so an error names the endpoint."""
+    """A table whose errors name the endpoint, since a data frame has no line numbers."""
 
     def error(self, row: int, column: str, cause: str) -> InputError:
         where = f'{column} of endpoint "{self.cells["endpoint"][row]}" (row {row})'
@@ -65,15 +65,12 @@ def _frame(volumes: Any, *required: str) -> tuple[pd.DataFrame, pd.Index]:
 
 
 def _table(frame: pd.DataFrame, names: pd.Index) -> Table:
-    """The frame as the readers of files see it, so that both are held to the same rules."""
-    cells: dict[str, Sequence[Any]] = {
-        name: frame[name]
-        .astype(object)
-        .where(frame[name].notna() & (frame[name] != ""), None)
-        .tolist()
-        for name in (*day.REQUIRED, *day.OPTIONAL, "deadline")
-        if name in frame
-    }
+    """Wrap the frame as a table, so that it gets the same checks as a file does."""
+    cells: dict[str, Sequence[Any]] = {}
+    for name in (*day.REQUIRED, *day.OPTIONAL, "deadline"):
+        if name in frame:
+            is_filled = frame[name].notna() & (frame[name] != "")
+            cells[name] = frame[name].astype(object).where(is_filled, None).tolist()
     source = TableFile.model_construct(file=InputFile("volumes", b""))
     return _FrameTable(source, range(len(frame)), cells | {"endpoint": list(names)}, ",")
 
@@ -89,7 +86,7 @@ def _volume(cells: pd.Series, names: pd.Index) -> Floats:
 
 
 def _special(frame: pd.DataFrame, names: pd.Index, special: Special) -> Ints:
-    """The pass of each special endpoint. The argument goes before the frame's column."""
+    """Give the pass of each special endpoint. The argument overrides the frame's column."""
     passes = _marked(frame)
     if not isinstance(special, Mapping):
         special = dict.fromkeys([special] if isinstance(special, str) else special, 1)

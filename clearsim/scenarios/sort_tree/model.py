@@ -41,7 +41,7 @@ class Sequencing(Settings):
 
 
 class Delivery(Settings):
-    """One batch of the day."""
+    """One batch that arrives during the day."""
 
     origin: str
     """Where it comes from, as in the table of volumes."""
@@ -67,7 +67,7 @@ class Day(Settings):
 
 
 class Sorter(Settings):
-    """The machine, and what its passes cost."""
+    """The sorting machine, and the cost of passing items through it."""
 
     pockets: int = Field(ge=2, le=1_000_000)
     """The number of pockets, not counting those for rejects."""
@@ -82,7 +82,7 @@ class Sorter(Settings):
 
     @field_validator("max_passes", mode="before")
     @classmethod
-    def _is_no_flag(cls, given: object) -> object:
+    def _is_not_boolean(cls, given: object) -> object:
         if isinstance(given, bool):
             raise InputError("expected a number, not true or false.")
         return given

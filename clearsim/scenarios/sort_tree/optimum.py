@@ -1,4 +1,8 @@
-"""The cheapest sort vector, by the paper's recursion (2), taken forward and pruned by a bound."""
+"""Find the cheapest sort vector, by dynamic programming over the passes with a lower bound.
+
+This is Murphy and Stohr's recursion (2), run forward as a beam search. Narrow beams find a cheap
+tree to prune against, and the first beam that drops no state proves the optimum.
+"""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -10,26 +14,24 @@ import numpy as np
 
 from clearsim.io.errors import RunError
 from clearsim.scenarios.sort_tree.batch import Batch
-from clearsim.scenarios.sort_tree.costs import added_costs
 from clearsim.scenarios.sort_tree.model import Sorter
 from clearsim.scenarios.sort_tree.relaxation import Relaxation
-from clearsim.scenarios.sort_tree.vectors import Vector
+from clearsim.scenarios.sort_tree.vectors import Vector, added_costs
 from clearsim.sim.arrays import Floats, Ints
 
-# Narrow sweeps find a cheap tree to prune against. The first that drops no state is the proof.
-_WIDTHS = (1, 50, 2_500, 100_000, 2_000_000)
+_BEAM_WIDTHS = (1, 50, 2_500, 100_000, 2_000_000)
 _ROUNDING = 1e-14
-_FIRST_HORIZON = 16
+_FIRST_HORIZON = 16  # the search looks this many passes ahead, and doubles that as needed
 
 
 class _States(NamedTuple):
-    """Partial trees, each as one of its passes ends."""
+    """The states of the dynamic program: partial trees at the end of one pass."""
 
-    left: Ints  # set-ups that are still to come
-    setups: Ints  # of this pass
-    cost: Floats  # from the second pass on
-    bound: Floats  # no finished tree that grows from it costs less
-    origin: Ints  # the state of the pass before
+    left: Ints  # the set-ups that are still to come
+    setups: Ints  # the set-ups of this pass
+    cost: Floats  # the cost so far, without the first pass
+    bound: Floats  # a lower bound on the cost of any tree that completes this one
+    origin: Ints  # the row of the state in the pass before
 
     def take(self, rows: Ints) -> "_States":
         return _States._make(column[rows] for column in self)
@@ -38,16 +40,16 @@ class _States(NamedTuple):
 class _Found(NamedTuple):
     cost: float = math.inf
     vector: Vector = ()
-    is_complete: bool = False  # the sweep dropped no state that could be cheaper
+    is_complete: bool = False  # the beam dropped no state that could be cheaper
     may_go_deeper: bool = False  # a state that reached the horizon unfinished may still be cheaper
 
 
 def cheapest_vector(batch: Batch, sorter: Sorter) -> Vector:
-    """Exact for any increasing costs. The batch must have passed `check_fit`."""
+    """Give the exact optimum for any increasing costs. The batch must have passed `check_fit`."""
     pockets, depth = sorter.pockets, len(batch.reserved)
     if len(batch) <= pockets and depth == 1:
         return (1,)
-    fewest = math.ceil((len(batch) - pockets) / (pockets - 1))  # Lemma 1
+    fewest = math.ceil((len(batch) - pockets) / (pockets - 1))  # the paper's Lemma 1
     # Lemma 1 fails if special endpoints are alone in the last passes: each may leave pockets empty.
     may_be_alone = depth > 1 and len(batch) - sum(batch.reserved) <= pockets ** (depth - 1)
     found = _Found()
@@ -57,10 +59,10 @@ def cheapest_vector(batch: Batch, sorter: Sorter) -> Vector:
 
 
 def _cheapest_with(rehandles: int, batch: Batch, sorter: Sorter, found: _Found) -> _Found:
-    """The cheapest tree with so many set-ups after the first, unless `found` is as cheap."""
+    """Give the cheapest tree with `rehandles` set-ups after the first, or `found` if no worse."""
     pockets, volume = sorter.pockets, np.sort(batch.volume[batch.special == 0])
     empty = pockets + rehandles * (pockets - 1) - len(batch)
-    # The relaxation knows no special endpoints. It sees those of later passes as heavy ones.
+    # The relaxation has no special endpoints, so those of later passes count as heavy ones.
     stand_ins = np.full(sum(batch.reserved[1:]), volume.max(initial=0))
     lightest = np.append(np.zeros(empty + 1), np.cumsum(np.append(volume, stand_ins)))
     limit = min((sorter.max_passes or rehandles + 1) - 1, rehandles)
@@ -77,7 +79,7 @@ def _cheapest_with(rehandles: int, batch: Batch, sorter: Sorter, found: _Found) 
 
 @dataclass(frozen=True, eq=False)
 class _Search:
-    lightest: Floats  # the volume of the 0, 1, ... lightest endpoints
+    lightest: Floats  # the total volume of the 0, 1, ... smallest endpoints
     pockets: int
     reserved: list[int]  # the pockets that special endpoints take in each pass
     rehandles: int  # set-ups after the first
@@ -85,8 +87,8 @@ class _Search:
     must_finish: bool  # otherwise, set-ups that are left at the horizon cost nothing
 
     def improve(self, found: _Found) -> _Found:
-        for width in _WIDTHS:
-            found = self._sweep(found, width)
+        for width in _BEAM_WIDTHS:
+            found = self._beam_search(found, width)
             if found.is_complete or found.may_go_deeper:
                 return found
         raise RunError(
@@ -97,12 +99,12 @@ class _Search:
 
     @cached_property
     def _relaxation(self) -> Relaxation:
-        """For the passes after the last special endpoint."""
+        """The bound for the passes after the last special endpoint."""
         return self._relaxed(self.lightest)
 
     @cached_property
     def _early_relaxation(self) -> Relaxation:
-        """Before that, special endpoints count as empty ones that may take any pocket."""
+        """The bound for earlier passes, where special endpoints are empty and take any pocket."""
         return self._relaxed(self._with_specials)
 
     @cached_property
@@ -113,7 +115,7 @@ class _Search:
         beyond = np.zeros(1 if self.must_finish else self.rehandles + 1)
         return Relaxation(lightest, self.pockets, self.added, beyond)
 
-    def _sweep(self, found: _Found, width: int) -> _Found:
+    def _beam_search(self, found: _Found, width: int) -> _Found:
         """Pass by pass, keep the `width` most promising of the states that may beat `found`."""
         one, zero = np.ones(1, dtype=np.int64), np.zeros(1)
         history = [_States(one * self.rehandles, one, zero, zero, one * 0)]
@@ -129,28 +131,34 @@ class _Search:
         return _Found(cost, vector, is_complete, bool(history[-1].left.any()))
 
     def _successors(self, states: _States, level: int, to_beat: float) -> Iterator[_States]:
-        """The states of the next pass. `level` counts the passes before that of `states`."""
+        """Yield the states of the next pass. `level` counts the passes before that of `states`."""
         free = states.setups * self.pockets - sum(self.reserved[level : level + 1])
-        room, specials = np.minimum(free, states.left), sum(self.reserved[level + 1 :])
-        special_passes = max(len(self.reserved) - level - 2, 0)  # that follow the next one
+        most_setups, specials = np.minimum(free, states.left), sum(self.reserved[level + 1 :])
+        special_passes = max(len(self.reserved) - level - 2, 0)  # after the next pass
         relaxation = self._early_relaxation if special_passes else self._relaxation
-        rows, reach = np.lexsort((-room, states.cost, states.left)), self._reach(level)
+        rows, descendants = (
+            np.lexsort((-most_setups, states.cost, states.left)),
+            self._most_descendants(level),
+        )
         for alike in np.split(rows, np.flatnonzero(np.diff(states.left[rows])) + 1):
-            left, widest = states.left[alike[0]], np.maximum.accumulate(room[alike])
+            left, widest = states.left[alike[0]], np.maximum.accumulate(most_setups[alike])
             others = (self.pockets - 1) * left - specials
-            fewest = max(left - relaxation.most_left(level), math.ceil(left / reach), -others, 1)
+            fewest = max(
+                left - relaxation.most_left(level), math.ceil(left / descendants), -others, 1
+            )
             setups = np.arange(fewest, min(widest[-1], left - special_passes) + 1)
-            origin = alike[np.searchsorted(widest, setups)]  # the cheapest with that much room
+            # The cheapest state with enough pockets.
+            origin = alike[np.searchsorted(widest, setups)]
             passed = self.lightest[others + setups]
             cost = states.cost[origin] + self.added[level] * passed
             if special_passes:
                 passed = self._with_specials[(self.pockets - 1) * left + setups]
             bound = cost + relaxation.rest(level, left - setups, passed)
-            hopeful = np.flatnonzero(bound < to_beat * (1 - _ROUNDING))
-            yield _States(left - setups, setups, cost, bound, origin).take(hopeful)
+            promising = np.flatnonzero(bound < to_beat * (1 - _ROUNDING))
+            yield _States(left - setups, setups, cost, bound, origin).take(promising)
 
-    def _reach(self, level: int) -> int:
-        """The most set-ups that one of this pass, and those below it, can number."""
+    def _most_descendants(self, level: int) -> int:
+        """Give the most set-ups that a subtree can have whose root is in the next pass."""
         passes = len(self.added) - level
         if not self.must_finish or passes > self.rehandles.bit_length():
             return self.rehandles
@@ -158,7 +166,7 @@ class _Search:
 
 
 def _most_promising(parts: Iterable[_States], width: int) -> tuple[_States, bool]:
-    """The `width` best states, ties going to the shallower tree; and whether that is all."""
+    """Give the `width` best states, with ties to the shallower tree, and whether that is all."""
 
     def best(kept: list[_States]) -> _States:
         states = _States(*map(np.concatenate, zip(*kept, strict=True)))

@@ -1,16 +1,13 @@
-"""What the staffing scenario takes from a sort tree."""
-
-import math
+"""The mean passes of a sort tree, from which a staffing model derives its sorting work."""
 
 from clearsim.io.settings import parse
+from clearsim.scenarios.sort_tree.answer import metrics, solve
 from clearsim.scenarios.sort_tree.model import Model
-from clearsim.scenarios.sort_tree.optimum import cheapest_vector
 from clearsim.scenarios.sort_tree.reading import check_batches, read_batches
-from clearsim.scenarios.sort_tree.vectors import price
 
 
 def mean_passes(model: object) -> float:
-    """The passes of the average item in the cheapest tree, or in those of a day's batches.
+    """Give the passes of the average item in the cheapest tree, or in those of a day's batches.
 
     `model` is the `model` map of a sort-tree experiment, or its validated settings. The key of an
     `InputError` starts inside that map.
@@ -18,5 +15,5 @@ def mean_passes(model: object) -> float:
     settings = model if isinstance(model, Model) else parse(Model, model)
     batches = read_batches(settings.model_copy(update={"sequencing": None}))
     check_batches(batches, settings)
-    fed = (b.volume * price(cheapest_vector(b, settings), b, settings).passes for b in batches)
-    return math.fsum(map(math.fsum, fed)) / math.fsum(math.fsum(b.volume) for b in batches)
+    answers = solve(batches, settings, sequencing=None, seed=0)
+    return metrics(answers, uncertain=False)["mean_passes"]

@@ -1,4 +1,4 @@
-"""Read the batches of a model from its files."""
+"""Read the batches of a model from its files, and check that the sorter can separate them."""
 
 from collections.abc import Iterable, Sequence
 

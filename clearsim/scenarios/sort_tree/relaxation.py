@@ -1,7 +1,7 @@
-"""A lower bound on the cost of finishing a sort, which prunes the exact recursion.
+"""A lower bound on the cost of finishing a sort tree, which prunes the dynamic program.
 
 If k set-ups remain as a pass begins and j remain after it, then pockets × k − j endpoints go
-through that pass, and in a cheapest tree they are the lightest. Dropping the rule that a pass has
+through that pass, and in a cheapest tree they are the smallest. Dropping the rule that a pass has
 no more set-ups than the pass before has pockets leaves a recursion on k alone.
 """
 
@@ -13,14 +13,14 @@ from clearsim.sim.arrays import Floats, Ints
 class Relaxation:
     """The recursion on k alone, for the passes after the first.
 
-    Where a dear pass comes before a cheap one, it would cheat with fewer endpoints in the first
-    than in the second. No real tree does, so moving cost to later passes leaves a valid bound, and
-    takes that gain away. The higher of the two bounds counts.
+    If a costly pass precedes a cheap one, the recursion may put fewer endpoints through the first
+    than through the second, which no real tree does. Moving cost to later passes removes that gain
+    and still gives a valid bound. The higher of the two bounds is used.
 
     Args:
-        lightest: The volume of the 0, 1, ... lightest endpoints.
-        pockets: Of the sorter.
-        added: What each pass costs an item.
+        lightest: The total volume of the 0, 1, ... smallest endpoints.
+        pockets: The number of the sorter's pockets.
+        added: What each pass adds to the cost of an item.
         beyond: The cost of 0, 1, ... set-ups left after the last pass; any more are impossible.
     """
 
@@ -32,11 +32,11 @@ class Relaxation:
             self._postponed = _bounds(lightest, pockets, postponed, beyond)
 
     def most_left(self, level: int) -> int:
-        """After a pass, no more set-ups than this can be finished in time."""
+        """Give the most set-ups that can remain after a pass and still fit in the later ones."""
         return len(self._plain[level]) - 1
 
     def rest(self, level: int, left: Ints, passed: Floats) -> Floats:
-        """The least cost after a pass that took the volume `passed`, with `left` set-ups to go."""
+        """Bound the cost of the `left` set-ups after a pass that took the volume `passed`."""
         postponed = self._postponed[level][left] - self._owed[level] * passed
         return np.asarray(np.maximum(self._plain[level][left], postponed))
 
@@ -61,9 +61,10 @@ def _bounds(lightest: Floats, pockets: int, added: Floats, beyond: Floats) -> li
 
 
 def _one_pass_earlier(pass_cost: Floats, pockets: int, later: Floats) -> Floats:
-    """`pass_cost` is convex, so the best j never falls as k grows.
+    """Take one step of the recursion, by divide and conquer over k.
 
-    Each round settles the k halfway between two settled ones, and tries only the j between theirs.
+    `pass_cost` is convex, so the best j never falls as k grows. Each round solves the k halfway
+    between two solved ones, and tries only the j between theirs.
     """
     endpoints = len(pass_cost) - 1
     most = min((endpoints + len(later) - 1) // pockets, (endpoints - 1) // (pockets - 1))

@@ -1,4 +1,4 @@
-"""The sort-tree scenario."""
+"""The `sort_tree` scenario, which connects the solver to experiment files, metrics and reports."""
 
 from functools import cached_property
 
@@ -23,6 +23,8 @@ from clearsim.scenarios.sort_tree.summary import summarize
 from clearsim.scenarios.sort_tree.tables import result_tables
 from clearsim.scenarios.values import Evaluation, Facts, Replication, Request, Resources, Tables
 
+_NO_SEARCH = "the cheapest sort tree is always solved exactly, so leave optimize out."
+
 
 class SortTree(
     TakesRequest, Described, HasOwnPlans, Prepares, WritesTables, WritesSummary, Scenario
@@ -42,28 +44,19 @@ class SortTree(
         endpoints = len({name for batch in self.batches for name in batch.names})
         day = f" in {batches_text(len(self.batches))}" if self.model.day else ""
         size = f"{items} items{day} for {counted(endpoints, 'endpoint')}"
-        return Facts(
-            f"{size}, on {self.model.pockets:,} pockets",
-            is_random=False,
-            main_tables=["batches" if self.model.day else "endpoints"],
-        )
+        main = ["batches" if self.model.day else "endpoints"]
+        size += f", on {self.model.pockets:,} pockets"
+        return Facts(size, is_random=False, main_tables=main)
 
     def read_plan(self, given: object) -> None:
         if self.request.optimizer is not None:
-            raise self._nothing_to_search()
+            raise InputError(_NO_SEARCH, ("optimize",))
         if given is not None:
             cause = "a sort tree takes no plan. To price your own, set model.present_vector."
             raise InputError(cause, ("plan",))
 
     def search_space(self, start: None) -> Space:
-        raise self._nothing_to_search()
-
-    def _nothing_to_search(self) -> InputError:
-        return InputError(
-            "the cheapest sort tree is always solved exactly, and sequencing has its own search. "
-            "Leave optimize out.",
-            ("optimize",),
-        )
+        raise InputError(_NO_SEARCH, ("optimize",))
 
     def prepare(self, resources: Resources) -> None:
         then = ", and a pattern for the deadlines" if self.model.sequencing else ""

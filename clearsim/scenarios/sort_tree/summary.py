@@ -1,4 +1,4 @@
-"""What a sort tree's results have to say."""
+"""The headline and the sections of a sort tree's report, which the terminal shows in part."""
 
 from collections.abc import Sequence
 
@@ -11,7 +11,6 @@ from clearsim.scenarios.sort_tree import drawings
 from clearsim.scenarios.sort_tree.answer import Answer, is_uncertain, metrics
 from clearsim.scenarios.sort_tree.batch import batches_text, passes_text
 from clearsim.scenarios.sort_tree.deadlines import deadline_sections, deadline_sentence
-from clearsim.scenarios.sort_tree.model import Sorter
 from clearsim.scenarios.sort_tree.tables import batch_tables
 from clearsim.scenarios.sort_tree.vectors import Priced, vector_text
 from clearsim.scenarios.values import Tables
@@ -21,43 +20,35 @@ _NAMES_IN_A_POCKET = 6
 
 def summarize(answers: Sequence[Answer], tables: Tables) -> Summary:
     first, totals = answers[0], metrics(answers, is_uncertain(answers))
-    what = (
-        batches_text(len(answers)) if "batches" in tables else counted(len(first.batch), "endpoint")
-    )
-    headline = (
-        f"The cheapest sort of {what} on {first.sorter.pockets:,} pockets costs "
-        f"{number_text(totals['total_cost'])}, with {totals['mean_passes']:.3f} passes an item."
-    )
+    what = counted(len(first.batch), "endpoint")
     if "batches" in tables:
-        sections = [_batches_section(answers, tables)]
+        what, sections = batches_text(len(answers)), [_batches_section(answers, tables)]
     else:
         sections = [_vector_section(first, tables["sort_vector"])]
+    headline = (
+        f"The cheapest sort of {what} on {first.sorter.pockets:,} pockets costs "
+        f"{number_text(totals['total_cost'])}. The average item goes through the sorter "
+        f"{totals['mean_passes']:.3f} times."
+    )
     if first.present:
         sections.append(_present_section(answers, first.present, totals))
     if sequenced := [answer.sequenced for answer in answers if answer.sequenced]:
         headline += " " + deadline_sentence(totals)
         sections += deadline_sections(sequenced, totals, tables)
     first_tables = batch_tables(first, False) if first.batch.arrival else tables
-    return Summary(
-        headline,
-        [*sections, _tree_section(first, first_tables), _pattern_section(first_tables["pattern"])],
-    )
-
-
-def _among(sorter: Sorter) -> str:
-    limit = f"at most {passes_text(sorter.max_passes)}" if sorter.max_passes else "any depth"
-    return f"the exact optimum among trees of {limit}"
+    sections += [_tree_section(first, first_tables), _pattern_section(first_tables["pattern"])]
+    return Summary(headline, sections)
 
 
 def _about_costs(answers: Sequence[Answer]) -> str:
-    sorter, text = answers[0].sorter, ""
+    sorter = answers[0].sorter
+    limit = f" with at most {passes_text(sorter.max_passes)}" if sorter.max_passes else ""
+    text = f"No cheaper sort{limit} exists."
     if any(answer.batch.special.any() for answer in answers):
-        text += " Only trees that separate each special endpoint on its own pass count."
+        text += " Only sorts that separate each special endpoint on its own pass count."
     if sorter.rejects:
-        text += " Costs are seconds, on the sorter and on rejects."
-    if sorter.pass_costs and any(
-        len(answer.best.vector) > len(sorter.pass_costs) for answer in answers
-    ):
+        text += " Costs are the seconds spent on sorting and on handling rejects."
+    if sorter.pass_costs and max(len(a.best.vector) for a in answers) > len(sorter.pass_costs):
         text += (
             f" pass_costs ends at {passes_text(len(sorter.pass_costs))}, so each further pass adds "
             "as much as the last one listed."
@@ -67,26 +58,19 @@ def _about_costs(answers: Sequence[Answer]) -> str:
 
 def _vector_section(answer: Answer, table: pd.DataFrame) -> Section:
     text = (
-        f"{vector_text(answer.best)} is {_among(answer.sorter)}. The table has the endpoints that "
-        "each pass separates, their items, and those items' whole cost."
+        f"The sort vector {vector_text(answer.best)} counts the set-ups, or runs of the sorter, in "
+        "each pass. The table has the endpoints that each pass finishes, their items, and all that "
+        f"those items cost. {_about_costs([answer])}"
     )
-    return Section("Sort vector", text + _about_costs([answer]), table, brief=True)
+    return Section("Sort vector", text, table, brief=True)
 
 
 def _batches_section(answers: Sequence[Answer], tables: Tables) -> Section:
-    batches = tables["batches"]
-    shown = (
-        "batch",
-        "items",
-        "sort_vector",
-        "mean_passes",
-        "missed_value",
-        "expected_missed_value",
-    )
-    table = batches[[column for column in shown if column in batches]]
+    late = ["missed_value", "expected_missed_value"]
+    table = tables["batches"].filter(["batch", "items", "sort_vector", "mean_passes", *late])
     return Section(
         "Batches",
-        f"Each batch's sort vector is {_among(answers[0].sorter)}.{_about_costs(answers)}",
+        f"A sort vector counts the runs of the sorter in each pass. {_about_costs(answers)}",
         table.rename(columns=lambda column: column.replace("_", " ")),
         drawings.batches_figure(tables["sort_vector"]),
         brief=True,
@@ -110,7 +94,7 @@ def _present_section(answers: Sequence[Answer], present: Priced, totals: Metrics
     limit = answers[0].sorter.max_passes
     if limit and any(answer.present and answer.present.passes.max() > limit for answer in answers):
         text += " The present tree takes more passes than max_passes allows."
-    text += " The present vector is priced at its best, with the largest endpoints separated first."
+    text += " The present tree's cost assumes that the largest endpoints are separated first."
     return Section("Present tree", text, table, brief=True)
 
 
@@ -137,4 +121,4 @@ def _pattern_section(pattern: pd.DataFrame) -> Section:
             "done" if pd.isna(then) else f"set-up {then}",
         ))  # fmt: skip
     table = pd.DataFrame(rows, columns=["pocket", "endpoints", "then"])
-    return Section("Pattern of the first pass", "pattern.parquet has every set-up in full.", table)
+    return Section("Pattern of the first pass", "pattern.parquet has all the passes.", table)

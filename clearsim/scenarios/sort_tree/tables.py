@@ -1,4 +1,4 @@
-"""The result tables. Set-ups, passes and pockets count from 1 here."""
+"""Build the result tables of a sort tree. In them, set-ups, passes and pockets count from 1."""
 
 from collections.abc import Sequence
 
@@ -8,18 +8,17 @@ import pandas as pd
 from clearsim.io.spellings import clock_text
 from clearsim.scenarios.sort_tree.answer import Answer, is_uncertain, metrics
 from clearsim.scenarios.sort_tree.batch import Batch
-from clearsim.scenarios.sort_tree.costs import item_costs
 from clearsim.scenarios.sort_tree.model import Sequencing
 from clearsim.scenarios.sort_tree.ordering.timing import Timing
 from clearsim.scenarios.sort_tree.tree import Tree
-from clearsim.scenarios.sort_tree.vectors import Priced, vector_text
+from clearsim.scenarios.sort_tree.vectors import Priced, item_costs, vector_text
 from clearsim.scenarios.values import Tables
 from clearsim.sim.arrays import Ints
 from clearsim.sim.clock import DAY, MINUTE, NEVER
 
 
 def result_tables(answers: Sequence[Answer]) -> Tables:
-    """The tables of a day are those of its batches, under each other, and one that lists them."""
+    """Give the tables. For a day, stack those of its batches and add the table `batches`."""
     uncertain = is_uncertain(answers)
     parts = [batch_tables(answer, uncertain) for answer in answers]
     names = [answer.batch.arrival.name for answer in answers if answer.batch.arrival]
@@ -77,7 +76,7 @@ def batch_tables(answer: Answer, uncertain: bool) -> Tables:
 
 
 def pattern_table(tree: Tree, batch: Batch) -> pd.DataFrame:
-    """A row for each endpoint in each set-up that it goes through."""
+    """Give a row for each endpoint in each set-up that it goes through."""
     endpoint, setup, pocket = batch.ranking, tree.setup[batch.ranking], tree.pocket[batch.ranking]
     steps = [np.stack([endpoint, setup, pocket, np.full(len(batch), -1)])]
     while (goes_up := steps[-1][1] > 0).any():
@@ -118,7 +117,7 @@ def _setup_table(tree: Tree, batch: Batch) -> pd.DataFrame:
 
 
 def _timed(tree: Tree, timing: Timing) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The times of the set-ups, and of the endpoints, if every volume is at its mean."""
+    """Give the times of the set-ups, and of the endpoints, if every volume is at its mean."""
     batch, sequencing, duration = timing.batch, timing.sequencing, timing.durations(tree)
     finish = timing.start.planned + np.cumsum(duration)
     missed = finish[tree.setup] > batch.due
@@ -140,11 +139,11 @@ def _timed(tree: Tree, timing: Timing) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def clock(sequencing: Sequencing, elapsed: int) -> str:
-    """The time of day, `elapsed` ticks after the start: `16:30`, or `02:00 +1d` the day after."""
+    """Write the time `elapsed` ticks after the start, as `16:30`, or `02:00 +1d` a day later."""
     days, time = divmod(sequencing.start % DAY + elapsed, DAY)
     return clock_text(time) + (f" +{days}d" if days else "")
 
 
 def _numbered(indices: Ints) -> pd.arrays.IntegerArray:
-    """Counted from 1; blank for −1."""
+    """Turn indices into numbers from 1, and −1 into a blank."""
     return pd.arrays.IntegerArray(indices + 1, indices < 0)

@@ -1,4 +1,4 @@
-"""A sort tree: the pocket that each endpoint ends in, and the pocket that feeds each set-up."""
+"""A sort tree, which says what pocket each endpoint ends in and what pocket feeds each set-up."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,13 +13,13 @@ from clearsim.sim.clock import NEVER
 
 @dataclass(frozen=True, eq=False)
 class Tree:
-    """Set-ups are numbered in the order in which they run. Everything counts from 0."""
+    """A set-up is one run of the sorter. Set-ups are numbered from 0 in the order of running."""
 
-    level: Ints  # of each set-up: the passes before it
-    parent: Ints  # the set-up that feeds it; -1 for the first
-    feed: Ints  # from this pocket
-    setup: Ints  # of each endpoint: the set-up that separates it
-    pocket: Ints  # into this pocket
+    level: Ints  # the number of passes before each set-up
+    parent: Ints  # the set-up that feeds each set-up, or -1 for the first
+    feed: Ints  # the parent's pocket that holds each set-up's items
+    setup: Ints  # the set-up that separates each endpoint
+    pocket: Ints  # that set-up's pocket in which the endpoint ends
 
     def __len__(self) -> int:
         return len(self.level)
@@ -37,9 +37,9 @@ class Tree:
         return sums
 
     def regrouped(self, owners: Ints, ranking: Ints) -> "Tree":
-        """Move each endpoint, and then each set-up's pile, to the set-up that `owners` names.
+        """Reassign the pockets. `owners` has a set-up for each endpoint, then for each pile.
 
-        A set-up's pockets go to its endpoints by their `ranking`, and then to its piles.
+        A pile is a set-up's input. Pockets go to endpoints by `ranking`, and then to piles.
         """
         held = np.append(ranking, np.arange(len(ranking) + 1, len(owners)))
         held = held[np.argsort(owners[held], kind="stable")]
@@ -54,11 +54,11 @@ class Tree:
         return Tree(self.level[order], parent, self.feed[order], number[self.setup], self.pocket)
 
 
-def grow(priced: Priced, batch: Batch, pockets: int, *, by_deadline: bool = False) -> Tree:
-    """Fill each pass's pockets from left to right; the set-ups run pass by pass.
+def build_tree(priced: Priced, batch: Batch, pockets: int, *, by_deadline: bool = False) -> Tree:
+    """Build the tree of a sort vector, by filling each pass's pockets from left to right.
 
-    The paper's step 2 puts the endpoints first, by volume. With `by_deadline`, its steps 3 and 4
-    put them by deadline and value, and each set-up behind the endpoints of its earliest deadline.
+    Endpoints come first, by volume (the paper's step 2). With `by_deadline`, they go by deadline
+    and value, and each pile follows the endpoints of its earliest deadline (steps 3 and 4).
     """
     first = np.cumsum([0, *priced.vector])
     level = np.repeat(np.arange(len(priced.vector)), priced.vector)

@@ -1,25 +1,25 @@
-"""Sort vectors: how many set-ups each pass has, and so how many passes each endpoint takes."""
+"""Price and check a sort vector, which lists the number of set-ups (sorter runs) in each pass."""
 
 import math
 from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from clearsim.io.errors import InputError
 from clearsim.scenarios.sort_tree.batch import Batch
-from clearsim.scenarios.sort_tree.costs import item_costs
 from clearsim.scenarios.sort_tree.model import Sorter
-from clearsim.sim.arrays import Ints
+from clearsim.sim.arrays import Floats, Ints
 
 Vector = tuple[int, ...]
 
 
 class Priced(NamedTuple):
-    """A sort vector whose earliest pockets go to the largest endpoints."""
+    """A sort vector with its cost, when the largest endpoints get the earliest pockets."""
 
     vector: Vector
-    passes: Ints  # of each endpoint
+    passes: Ints  # the passes that each endpoint takes
     total_cost: float
     mean_passes: float
 
@@ -63,6 +63,28 @@ def check_vector(vector: Vector, batch: Batch, pockets: int, key: str) -> None:
 
 
 def _spare_pockets(vector: Vector, batch: Batch, pockets: int) -> list[int]:
-    """How many of each pass's pockets are neither sorted again nor kept for special endpoints."""
+    """Count each pass's pockets that are neither sorted again nor kept for special endpoints."""
     passes = zip_longest(vector, vector[1:], batch.reserved, fillvalue=0)
     return [pockets * now - then - reserved for now, then, reserved in passes]
+
+
+def added_costs(sorter: Sorter, passes: int) -> Floats:
+    """Give what each pass adds to an item's cost: the paper's c(h) − c(h − 1), from h = 1."""
+    if rejects := sorter.rejects:
+        rates = _continued(rejects.rates, passes)
+        still_fed = np.cumprod(np.append(1, 1 - rates[:-1]))
+        return np.asarray(still_fed * (rejects.pass_seconds + rates * rejects.handling_seconds))
+    return _continued(np.diff(sorter.pass_costs or [1], prepend=0), passes)
+
+
+def item_costs(sorter: Sorter, passes: int) -> Floats:
+    """Give the whole cost of an item that takes h passes: the paper's c(h), from h = 1."""
+    costs = np.cumsum(added_costs(sorter, passes))
+    given: tuple[float, ...] = (sorter.pass_costs or ())[:passes]
+    costs[: len(given)] = given  # the sum of the differences may have rounding error
+    return costs
+
+
+def _continued(values: ArrayLike, length: int) -> Floats:
+    given = np.asarray(values, dtype=float)[:length]
+    return np.pad(given, (0, length - len(given)), mode="edge")

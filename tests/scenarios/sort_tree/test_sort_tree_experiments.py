@@ -38,7 +38,7 @@ def test_the_shipped_experiment_has_its_known_cost(tmp_path, costs, cost):
     assert found["missed_value"] < found["missed_value_before"]
     assert costs or found["missed_value"] <= 220_000
     assert found[["order_is_exact", "pattern_is_exact"]].tolist() == [1, 0]
-    assert "In a heuristic pattern" in (result.folder / "summary.json").read_text()
+    assert "best pattern found" in (result.folder / "summary.json").read_text()
 
 
 def test_mean_passes_takes_the_model_of_an_experiment():

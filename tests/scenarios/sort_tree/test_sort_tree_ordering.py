@@ -15,10 +15,10 @@ from clearsim.scenarios.sort_tree.ordering.annealing import Annealing
 from clearsim.scenarios.sort_tree.ordering.choice import sequence
 from clearsim.scenarios.sort_tree.ordering.groupings import best_pattern, can_try_all
 from clearsim.scenarios.sort_tree.ordering.jobs import Jobs, Order
-from clearsim.scenarios.sort_tree.ordering.prices import priced_order
+from clearsim.scenarios.sort_tree.ordering.lagrangian import lagrangian_order
 from clearsim.scenarios.sort_tree.ordering.subsets import best_order
 from clearsim.scenarios.sort_tree.ordering.timing import Timing
-from clearsim.scenarios.sort_tree.tree import grow
+from clearsim.scenarios.sort_tree.tree import build_tree
 from clearsim.scenarios.sort_tree.vectors import price
 from clearsim.sim.clock import MINUTE
 
@@ -128,14 +128,14 @@ def test_every_tree_of_twelve_endpoints_is_small_enough_to_be_exact():
     for pockets in range(2, 12):
         for later in vectors(pockets, -(-(12 - pockets) // (pockets - 1)), 1):
             priced = price((1, *later), batch, Sorter(pockets=pockets))
-            assert can_try_all(grow(priced, batch, pockets), pockets), (pockets, later)
+            assert can_try_all(build_tree(priced, batch, pockets), pockets), (pockets, later)
 
 
 @pytest.mark.parametrize(("seed", "spread"), list(product(range(3), [0, 0.15])))
 def test_annealing_finds_what_trying_every_pattern_finds(seed, spread):
     batch, priced = random_case(seed, 12, 3, 4)
     timing = Timing(batch, priced.passes, ONE_A_MINUTE.model_copy(update={"batch_cv": spread}))
-    start = grow(priced, batch, 3)
+    start = build_tree(priced, batch, 3)
     found = Annealing(timing, 3, np.random.default_rng(1)).improved(start, 1e7)
     best = timing.missed(best_pattern(start, timing, 3))
     assert timing.missed(found) == pytest.approx(best, rel=1e-3)
@@ -145,7 +145,7 @@ def test_annealing_finds_what_trying_every_pattern_finds(seed, spread):
 @pytest.mark.parametrize("seed", range(5))
 def test_the_dynamic_program_gives_the_best_of_all_orders(seed):
     batch, priced = random_case(seed, 14, 3, 6)
-    tree = grow(priced, batch, 3)
+    tree = build_tree(priced, batch, 3)
     found = best_order(Jobs.of(tree, Timing(batch, priced.passes, ONE_A_MINUTE)))
     every = (replayed(tree, batch, (0, *rest)) for rest in permutations(range(1, 7)))
     assert replayed(tree, batch, found.setups) == min(order for order in every if order is not None)
@@ -154,9 +154,9 @@ def test_the_dynamic_program_gives_the_best_of_all_orders(seed):
 @pytest.mark.parametrize("seed", range(6))
 def test_the_two_exact_orders_agree_and_the_relaxation_brackets_them(seed):
     batch, priced = random_case(seed, 45, 4, 5 if seed % 2 else 20)
-    tree = grow(priced, batch, 4, by_deadline=True)
+    tree = build_tree(priced, batch, 4, by_deadline=True)
     jobs = Jobs.of(tree, Timing(batch, priced.passes, ONE_A_MINUTE))
-    best, guess = best_order(jobs), priced_order(jobs)
+    best, guess = best_order(jobs), lagrangian_order(jobs)
     assert guess.bound - 1e-6 <= best.missed <= guess.missed == replayed(tree, batch, guess.setups)
     by_pass = np.arange(len(tree))
     solved = program.solved_order(jobs, Order(by_pass, jobs.missed(by_pass), 0))
@@ -167,9 +167,9 @@ def test_the_two_exact_orders_agree_and_the_relaxation_brackets_them(seed):
 def test_at_its_node_limit_the_program_gives_an_order_that_is_not_called_exact(monkeypatch):
     monkeypatch.setattr(program, "_MOST_NODES", 0)
     batch, priced = random_case(1, 150, 4, 5)
-    tree = grow(priced, batch, 4)
+    tree = build_tree(priced, batch, 4)
     jobs = Jobs.of(tree, Timing(batch, priced.passes, ONE_A_MINUTE))
-    found = program.solved_order(jobs, priced_order(jobs))
+    found = program.solved_order(jobs, lagrangian_order(jobs))
     assert not found.is_exact
     assert found.missed == replayed(tree, batch, found.setups)
 
@@ -195,7 +195,7 @@ def test_the_seed_fixes_the_pattern():
 @pytest.mark.parametrize("seed", range(5))
 def test_regrouping_keeps_the_passes_and_needs_the_fewest_setups_for_the_first_deadline(seed):
     batch, priced = random_case(seed, 120, 4, 3)
-    tree = grow(priced, batch, 4, by_deadline=True)
+    tree = build_tree(priced, batch, 4, by_deadline=True)
     assert (tree.level[tree.setup] + 1 == priced.passes).all()
     is_urgent, fewest, below = batch.due == batch.due.min(), 0, 0
     for passes in range(len(priced.vector), 0, -1):

@@ -1,1 +1,1 @@
-"""The paper's steps 3 to 5: group each pass's endpoints, and order the set-ups, for deadlines."""
+"""Group a sort tree's endpoints and order its set-ups, so that little value misses its deadline."""

@@ -1,4 +1,7 @@
-"""Choose the methods by the size of the tree, and say what they have proved."""
+"""Find a pattern that misses little value, by exact or heuristic methods as its size allows.
+
+A pattern is a grouping of the endpoints into pockets, with an order of the set-ups.
+"""
 
 import math
 from dataclasses import dataclass
@@ -8,16 +11,18 @@ import numpy as np
 
 from clearsim.scenarios.sort_tree.ordering import groupings
 from clearsim.scenarios.sort_tree.ordering.jobs import Jobs, Order
-from clearsim.scenarios.sort_tree.ordering.prices import priced_order
+from clearsim.scenarios.sort_tree.ordering.lagrangian import lagrangian_order
 from clearsim.scenarios.sort_tree.ordering.subsets import MOST_SETUPS, best_order
 from clearsim.scenarios.sort_tree.ordering.timing import Timing
-from clearsim.scenarios.sort_tree.tree import Tree, grow
+from clearsim.scenarios.sort_tree.tree import Tree, build_tree
 from clearsim.scenarios.sort_tree.vectors import Priced
 
-# The annealing's work at a usual size: about two seconds. A smaller batch gets less in proportion,
-# down to a least amount. A larger one gets more by the square root, so that the wait stays short.
-_USUAL_WORK, _USUAL_ENDPOINTS, _LEAST_WORK = 5e8, 1_000, 5e7
-_ROUNDING = 1e-12  # a share of the missed value
+# The annealing's work is in proportion to the endpoints up to the usual number, and beyond that to
+# their square root, so that the wait stays short.
+_USUAL_ENDPOINTS = 1_000
+_USUAL_WORK = 5e8  # this takes about two seconds
+_LEAST_WORK = 5e7
+_ROUNDING = 1e-12  # a smaller share of the missed value is rounding error
 
 
 class Pattern(NamedTuple):
@@ -26,60 +31,60 @@ class Pattern(NamedTuple):
     tree: Tree
     is_exact: bool = False  # no grouping with the same passes misses less, in any order
     order_is_exact: bool = False  # no order of this grouping misses less
-    order_bound: float = 0.0  # or else none misses less than this
+    order_bound: float = 0.0  # no order of this grouping misses less than this
 
 
 @dataclass(frozen=True, eq=False)
 class Sequenced:
     timing: Timing
     pattern: Pattern
-    by_volume: Tree  # the paper's step 2, run pass by pass
-    by_deadline: Tree  # its steps 3 and 4, run pass by pass
-    if_certain: Tree  # the pattern that is chosen when the volumes are taken as known
+    by_volume: Tree  # grouped by volume (the paper's step 2) and run pass by pass
+    by_deadline: Tree  # grouped by deadline (steps 3 and 4) and run pass by pass
+    for_mean_volumes: Tree  # the pattern that is chosen when the volumes are taken as known
 
 
 def sequence(
     priced: Priced, timing: Timing, pockets: int, generator: np.random.Generator, effort: float = 1
 ) -> Sequenced:
     """Find a pattern that misses little. `effort` is the share of the usual work that it takes."""
-    by_volume, by_deadline = (
-        grow(priced, timing.batch, pockets, by_deadline=flag) for flag in (False, True)
-    )
+    by_volume = build_tree(priced, timing.batch, pockets)
+    by_deadline = build_tree(priced, timing.batch, pockets, by_deadline=True)
     size = len(timing.batch) / _USUAL_ENDPOINTS
     work = effort * max(_USUAL_WORK * min(size, math.sqrt(size)), _LEAST_WORK)
     certain = timing.at_mean_volumes()
-    start = min(
-        (_first_order(order, certain) for order in (by_deadline, by_volume)), key=certain.missed
-    )
-    pattern = if_certain = _searched(start, certain, pockets, generator, work)
+    starts = [_first_order(tree, certain) for tree in (by_deadline, by_volume)]
+    start = min(starts, key=certain.missed)
+    pattern = for_mean_volumes = _searched(start, certain, pockets, generator, work)
     if timing.is_uncertain:
-        start = min(if_certain.tree, by_deadline, by_volume, key=timing.missed)
+        start = min(for_mean_volumes.tree, by_deadline, by_volume, key=timing.missed)
         pattern = _searched(start, timing, pockets, generator, work)
-    return Sequenced(timing, pattern, by_volume, by_deadline, if_certain.tree)
+    return Sequenced(timing, pattern, by_volume, by_deadline, for_mean_volumes.tree)
 
 
 def _first_order(tree: Tree, timing: Timing) -> Tree:
     jobs = Jobs.of(tree, timing)
-    return tree.run_in(priced_order(jobs).setups) if len(jobs.due) else tree
+    return tree.run_in(lagrangian_order(jobs).setups) if len(jobs.due) else tree
 
 
 def _searched(
     tree: Tree, timing: Timing, pockets: int, generator: np.random.Generator, work: float
 ) -> Pattern:
-    floor = _unavoidable(tree, timing) * (1 + _ROUNDING)
-    if timing.missed(tree) > floor:
+    lower_bound = _unavoidable(tree, timing) * (1 + _ROUNDING)
+    if timing.missed(tree) > lower_bound:
         if groupings.can_try_all(tree, pockets):
             return Pattern(groupings.best_pattern(tree, timing, pockets), True, True)
         # Imported here, since loading compiled code takes longer than most small batches do.
         from clearsim.scenarios.sort_tree.ordering.annealing import Annealing
 
-        tree = Annealing(timing, pockets, generator, floor).improved(tree, work)
-    pattern = _ordered(tree, timing) if timing.missed(tree) > floor else Pattern(tree)
-    return Pattern(pattern.tree, True, True) if timing.missed(pattern.tree) <= floor else pattern
+        tree = Annealing(timing, pockets, generator, lower_bound).improved(tree, work)
+    pattern = _ordered(tree, timing) if timing.missed(tree) > lower_bound else Pattern(tree)
+    return (
+        Pattern(pattern.tree, True, True) if timing.missed(pattern.tree) <= lower_bound else pattern
+    )
 
 
 def _unavoidable(tree: Tree, timing: Timing) -> float:
-    """The value that is late even if it goes through its later passes at once, and alone."""
+    """Give a lower bound: the value that is late even if its later passes run first, and alone."""
     if timing.is_uncertain:
         return 0.0
     batch, first_end = timing.batch, timing.start.planned + timing.durations(tree)[0]
@@ -90,15 +95,15 @@ def _unavoidable(tree: Tree, timing: Timing) -> float:
 def _ordered(tree: Tree, timing: Timing) -> Pattern:
     """Keep the grouping, and prove or improve its order where that is quick."""
     if not timing.is_uncertain:
-        order = order_of(Jobs.of(tree, timing))
+        order = _known_volume_order(Jobs.of(tree, timing))
         return Pattern(tree.run_in(order.setups), False, order.is_exact, order.bound)
     if groupings.can_try_orders(tree):
-        return Pattern(groupings.best_run(tree, timing), False, True)
+        return Pattern(groupings.best_order_of(tree, timing), False, True)
     return Pattern(tree)
 
 
-def order_of(jobs: Jobs) -> Order:
-    """An order that misses no more than that in which the jobs are numbered."""
+def _known_volume_order(jobs: Jobs) -> Order:
+    """Give an order that misses no more than the one in which the jobs are numbered."""
     given = np.arange(len(jobs))
     if jobs.missed(given) == jobs.lost:
         return Order(given, jobs.lost, jobs.lost)
@@ -106,4 +111,4 @@ def order_of(jobs: Jobs) -> Order:
         return best_order(jobs)
     from clearsim.scenarios.sort_tree.ordering.program import solved_order
 
-    return solved_order(jobs, priced_order(jobs))
+    return solved_order(jobs, lagrangian_order(jobs))

@@ -1,4 +1,7 @@
-"""The best pattern of a small batch, by trying every grouping of each pass in every order."""
+"""Find the best pattern of a small batch, by trying every grouping in every order.
+
+A grouping shares out each pass's endpoints and piles (inputs of later set-ups) among its set-ups.
+"""
 
 import math
 from collections.abc import Iterator
@@ -16,9 +19,9 @@ from clearsim.sim.arrays import Floats, Ints
 _MOST_GROUPINGS = 50_000
 _MOST_STATES = 8_000_000  # groupings × sets of set-ups that may run first
 _MOST_CELLS = 20_000_000  # states × pockets
-_MOST_THINGS_TO_SPLIT = 40  # of one pass; more have too many splits to be worth counting
+_MOST_POCKETS_TO_SPLIT = 40  # a pass that fills more has too many groupings to count
 _ROUNDING = 1e-12  # the share of the missed value that a gain must exceed
-_GROUPINGS_AT_ONCE = 2_000  # each lot prunes against the best of those before it
+_GROUPINGS_AT_ONCE = 2_000  # each chunk is pruned against the best of those before it
 
 
 def can_try_all(tree: Tree, pockets: int) -> bool:
@@ -27,19 +30,19 @@ def can_try_all(tree: Tree, pockets: int) -> bool:
         return False
     groupings = 1
     for held, setups in _passes(tree):
-        if len(setups) > 1 and len(held) > _MOST_THINGS_TO_SPLIT:
+        if len(setups) > 1 and len(held) > _MOST_POCKETS_TO_SPLIT:
             return False
         groupings *= _split_count(len(held), len(setups), pockets)
     return groupings <= _MOST_GROUPINGS and _is_small(tree, groupings)
 
 
 def can_try_orders(tree: Tree) -> bool:
-    """Say whether `best_run` is quick."""
+    """Say whether `best_order_of` is quick."""
     return len(tree) <= MOST_SETUPS and _is_small(tree, 1)
 
 
 def best_pattern(tree: Tree, timing: Timing, pockets: int) -> Tree:
-    """No pattern with the same passes misses less. It is numbered in its order."""
+    """Give the pattern with the same passes that misses least, numbered in running order."""
     passes = _passes(tree)
     splits = [np.array(list(_splits(len(held), len(setups), pockets))) for held, setups in passes]
     shape, best = tuple(map(len, splits)), tree
@@ -54,13 +57,13 @@ def best_pattern(tree: Tree, timing: Timing, pockets: int) -> Tree:
     return best
 
 
-def best_run(tree: Tree, timing: Timing) -> Tree:
-    """The same grouping, in the order that misses least."""
+def best_order_of(tree: Tree, timing: Timing) -> Tree:
+    """Keep the grouping, and put its set-ups in the order that misses least."""
     return _best_of(tree, np.append(tree.setup, tree.parent)[None], timing, tree)
 
 
 def _best_of(tree: Tree, owners: Ints, timing: Timing, incumbent: Tree) -> Tree:
-    """A row of `owners` has the set-up that holds each endpoint, and then each pile."""
+    """Give the best of `incumbent` and the rows of `owners`, each as in `Tree.regrouped`."""
     batch = timing.batch
     setup, parent = np.split(owners, [len(batch)], axis=1)
     items, variance = (
@@ -80,7 +83,7 @@ def _best_of(tree: Tree, owners: Ints, timing: Timing, incumbent: Tree) -> Tree:
 
 
 def _through(setup: Ints, parent: Ints, tree: Tree, amounts: Floats) -> Floats:
-    """As `Tree.through`, for each grouping."""
+    """Compute `Tree.through` for each grouping."""
     rows, sums = np.arange(len(setup))[:, None], np.zeros(parent.shape)
     np.add.at(sums, (rows, setup), amounts)
     for setups in tree.levels[:0:-1]:
@@ -89,7 +92,7 @@ def _through(setup: Ints, parent: Ints, tree: Tree, amounts: Floats) -> Floats:
 
 
 def _members(setup: Ints, count: int) -> Ints:
-    """For each grouping and set-up, the endpoints that it separates, filled up with −1."""
+    """Give, for each grouping and set-up, the endpoints that it separates, padded with −1."""
     rows, endpoints = np.arange(len(setup))[:, None], np.argsort(setup, axis=1, kind="stable")
     owners, places = setup[rows, endpoints], np.arange(setup.shape[1])
     firsts = np.maximum.accumulate(places * (np.diff(owners, prepend=-1) > 0), axis=1)
@@ -99,13 +102,13 @@ def _members(setup: Ints, count: int) -> Ints:
 
 
 def _passes(tree: Tree) -> list[tuple[Ints, Ints]]:
-    """For each pass, the endpoints and piles that leave it, and its set-ups."""
+    """Give, for each pass, the endpoints and piles that leave it, and its set-ups."""
     level = np.append(tree.level[tree.setup], tree.level - 1)
     return [(np.flatnonzero(level == at), setups) for at, setups in enumerate(tree.levels)]
 
 
 def _is_small(tree: Tree, groupings: int) -> bool:
-    """The states of this one grouping stand for those of the others."""
+    """Estimate the size of the dynamic program, as if all groupings were like this one."""
     sets = np.ones(len(tree), dtype=np.int64)
     for setup in range(len(tree) - 1, 0, -1):
         sets[tree.parent[setup]] *= sets[setup] + 1
@@ -113,28 +116,28 @@ def _is_small(tree: Tree, groupings: int) -> bool:
     return states <= _MOST_STATES and states * int(np.bincount(tree.setup).max()) <= _MOST_CELLS
 
 
-def _first_sizes(things: int, setups: int, pockets: int) -> range:
-    """How many things the first set-up may take, so that none is left empty or overfull."""
-    return range(max(things - (setups - 1) * pockets, 1), min(things - setups + 1, pockets) + 1)
+def _first_sizes(count: int, setups: int, pockets: int) -> range:
+    """Give the first set-up's possible shares of `count`, with no set-up empty or overfull."""
+    return range(max(count - (setups - 1) * pockets, 1), min(count - setups + 1, pockets) + 1)
 
 
 @cache
-def _split_count(things: int, setups: int, pockets: int) -> int:
+def _split_count(count: int, setups: int, pockets: int) -> int:
     if setups == 1:
         return 1
     return sum(
-        math.comb(things - 1, size - 1) * _split_count(things - size, setups - 1, pockets)
-        for size in _first_sizes(things, setups, pockets)
+        math.comb(count - 1, size - 1) * _split_count(count - size, setups - 1, pockets)
+        for size in _first_sizes(count, setups, pockets)
     )
 
 
-def _splits(things: int, setups: int, pockets: int) -> Iterator[list[int]]:
-    """Each way to share things out. The set-ups are alike, so the first takes the first thing."""
+def _splits(count: int, setups: int, pockets: int) -> Iterator[list[int]]:
+    """Yield each way to assign `count` pockets to identical set-ups, without symmetric copies."""
     if setups == 1:
-        yield [0] * things
+        yield [0] * count
         return
-    for size in _first_sizes(things, setups, pockets):
-        rests = list(_splits(things - size, setups - 1, pockets))
-        for others in combinations(range(1, things), size - 1):
+    for size in _first_sizes(count, setups, pockets):
+        rests = list(_splits(count - size, setups - 1, pockets))
+        for others in combinations(range(1, count), size - 1):
             for rest in map(iter, rests):
-                yield [0 if at == 0 or at in others else 1 + next(rest) for at in range(things)]
+                yield [0 if at == 0 or at in others else 1 + next(rest) for at in range(count)]

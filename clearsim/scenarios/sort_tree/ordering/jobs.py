@@ -1,4 +1,4 @@
-"""The set-ups of a tree as jobs on one machine."""
+"""The set-ups of a sort tree as jobs on one machine, with precedences and deadlines."""
 
 import math
 from dataclasses import dataclass
@@ -13,9 +13,9 @@ from clearsim.sim.arrays import Floats, Ints
 
 
 class Order(NamedTuple):
-    setups: Ints  # first to last
-    missed: float
-    bound: float  # no order misses less
+    setups: Ints  # the set-ups from first to last
+    missed: float  # the value that is late
+    bound: float  # a lower bound on that value, over all orders
 
     @property
     def is_exact(self) -> bool:
@@ -24,18 +24,18 @@ class Order(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Jobs:
-    """An endpoint is *at risk* if some orders make it late and others do not."""
+    """A scheduling problem. It lists the endpoints *at risk*: late in some orders, not in all."""
 
     tree: Tree  # each set-up is numbered after the one that feeds it
-    duration: Ints  # of each set-up, in ticks
-    setup: Ints  # of each endpoint at risk
+    duration: Ints  # each set-up's duration, in clock ticks
+    setup: Ints  # the set-up that separates each endpoint at risk
     due: Ints
     value: Floats
     lost: float  # the value that is late in any order
 
     @classmethod
     def of(cls, tree: Tree, timing: Timing) -> "Jobs":
-        """Take every volume at its mean."""
+        """Make the jobs of a tree, with every volume at its mean."""
         batch, duration = timing.batch, timing.durations(tree)
         due = batch.due - timing.start.planned
         soonest = duration.copy()
@@ -54,22 +54,19 @@ class Jobs:
     def deadlines(self) -> Ints:
         return np.unique(self.due)
 
-    def finish(self, order: Ints) -> Ints:
-        """When each set-up ends."""
+    def missed(self, order: Ints) -> float:
+        """Give the value that is late if the set-ups run in this order."""
         finish = np.empty_like(self.duration)
         finish[order] = np.cumsum(self.duration[order])
-        return finish
-
-    def late_value(self, finish: Ints) -> Floats:
-        """Of each set-up's endpoints at risk, if it ends at its entry in `finish`."""
         late = self.value * (finish[self.setup] > self.due)
-        return np.asarray(np.bincount(self.setup, late, len(self)), dtype=float)
-
-    def missed(self, order: Ints) -> float:
-        return self.lost + math.fsum(self.late_value(self.finish(order)))
+        return self.lost + math.fsum(np.bincount(self.setup, late, len(self)))
 
     def value_due(self, deadlines: Ints) -> Floats:
-        """A row a set-up, a column a deadline. Each endpoint's is rounded up to one of them."""
+        """Give the value due by set-up and deadline. Other deadlines are rounded up to these."""
         grid = np.zeros((len(self), len(deadlines)))
         np.add.at(grid, (self.setup, deadlines.searchsorted(self.due)), self.value)
         return grid
+
+    def late_values(self, deadlines: Ints) -> Floats:
+        """Give each set-up's late value if it ends after 0, 1, ... of these deadlines."""
+        return np.cumsum(np.pad(self.value_due(deadlines), ((0, 0), (1, 0))), axis=1)

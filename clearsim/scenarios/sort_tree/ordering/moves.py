@@ -1,6 +1,7 @@
-"""The compiled moves of the annealing: swap two pockets of a pass, or move a set-up in the order.
+"""The annealing's compiled moves: swap two pockets of a pass, or move a set-up in the order.
 
-A *node* is an endpoint, a set-up's pile or, last of all, nothing. Piles and nothing have no value.
+A *node* is what a pocket holds. The endpoints are numbered first, then each set-up's *pile* (its
+input), and last one node for an empty pocket. Only endpoints have a value.
 """
 
 import math
@@ -11,14 +12,14 @@ import numpy as np
 from clearsim.sim.arrays import Floats, Ints
 from clearsim.sim.jit import compiled, inlined
 
-FAR = 4.0  # standard deviations, past which an endpoint counts as surely late or surely on time
-STEPS = 64  # of the table of the normal distribution, in a standard deviation
-_ORDER_SHARE = 0.1  # of the moves; there are far fewer places for a set-up than pairs of pockets
-_MOVE_WORK = 40  # what any move costs, in units of looking at one pocket or set-up
+TAIL_SDS = 4.0  # this many standard deviations out, an endpoint is surely late or on time
+ROWS_PER_SD = 64  # the table of the normal distribution has this many rows per deviation
+_ORDER_SHARE = 0.1  # this share of moves changes the order, which has fewer choices
+_MOVE_WORK = 40  # any move costs this much, in units of looking at one pocket or set-up
 
 
 class Problem(NamedTuple):
-    """What no move changes. Times are in ticks after the mean start."""
+    """The data that no move changes. Times are in clock ticks after the mean start."""
 
     endpoints: int
     setup_time: float
@@ -27,12 +28,12 @@ class Problem(NamedTuple):
     is_uncertain: bool
     batch_variance: float
     start_variance: float
-    level: Ints  # of each set-up, which are numbered pass by pass
+    level: Ints  # the passes before each set-up; set-ups are numbered pass by pass
     first: Ints  # the first set-up of each pass, and then their count
-    due: Floats  # of each node
+    due: Floats  # each node's deadline
     value: Floats
     own_covariance: Floats
-    normal: Floats  # the distribution function and the density, from −FAR to FAR
+    normal: Floats  # the distribution function and the density, within ±TAIL_SDS
 
 
 class State(NamedTuple):
@@ -41,15 +42,15 @@ class State(NamedTuple):
     held: Ints  # the node in each pocket of each set-up
     parent: Ints
     order: Ints
-    place: Ints  # of each set-up in the order
-    items: Floats  # of each node
-    variance: Floats  # of each node's time in one pass
-    duration: Floats  # of each set-up
-    done: Floats  # for each place: the time, its variance and the late value of its set-up
-    trial: Floats  # the same after a move that is not yet accepted
-    known: Floats  # for each set-up: the late value, and the finishes between which it holds
+    place: Ints  # each set-up's position in `order`
+    items: Floats  # each node's volume
+    variance: Floats  # the variance of each node's time in one pass
+    duration: Floats  # each set-up's duration
+    done: Floats  # for each place: its set-up's finish, the variance of that, and its late value
+    trial: Floats  # `done` after a move that is not yet accepted
+    cached: Floats  # for each set-up: its late value, and the two finishes between which it holds
     saved: Ints  # the order before a move
-    carried: Ints  # of each set-up: 1 while it moves along with another
+    carried: Ints  # 1 for each set-up that is being moved, and otherwise 0
 
 
 @compiled
@@ -86,7 +87,7 @@ def sweep(problem: Problem, state: State, draws: Floats, temperature: float) -> 
 
 @inlined
 def _can_swap(problem: Problem, state: State, a: int, pocket_a: int, b: int, pocket_b: int) -> bool:
-    """A pile may only go to a set-up that runs before its own."""
+    """Say whether a swap changes something, and fills each pile before its set-up runs."""
     pile_a = state.held[a, pocket_a] - problem.endpoints
     pile_b = state.held[b, pocket_b] - problem.endpoints
     if 0 <= pile_a < len(state.order) and state.place[pile_a] < state.place[b]:
@@ -108,8 +109,8 @@ def _swap(
     variance = state.variance[other] - state.variance[one]
     low, high = len(state.order), max(state.place[a], state.place[b])
     while a != b:
-        _feed(problem, state, a, items, variance)
-        _feed(problem, state, b, -items, -variance)
+        _add_items(problem, state, a, items, variance)
+        _add_items(problem, state, b, -items, -variance)
         low = min(low, state.place[a], state.place[b])
         a, b = state.parent[a], state.parent[b]
     return low, high
@@ -118,14 +119,14 @@ def _swap(
 @inlined
 def _put(problem: Problem, state: State, node: int, setup: int, pocket: int) -> None:
     state.held[setup, pocket] = node
-    state.known[setup, 1] = np.inf
+    state.cached[setup, 1] = np.inf
     if 0 <= node - problem.endpoints < len(state.order):
         state.parent[node - problem.endpoints] = setup
 
 
 @inlined
-def _feed(problem: Problem, state: State, setup: int, items: float, variance: float) -> None:
-    """The duration is rounded down as the clock does it."""
+def _add_items(problem: Problem, state: State, setup: int, items: float, variance: float) -> None:
+    """Add items to a set-up, and round its duration down to ticks as `Timing` does."""
     node = problem.endpoints + setup
     state.items[node] += items
     state.variance[node] += variance
@@ -140,8 +141,8 @@ def _shift(state: State, setup: int, draw: float, is_later: bool) -> tuple[int, 
     Short distances are likelier. This gives the first and the last place that changed.
     """
     origin = state.place[setup]
-    room = len(state.order) - 1 - origin if is_later else origin - 1
-    distance = min(int((room + 1.0) ** draw), room)
+    farthest = len(state.order) - 1 - origin if is_later else origin - 1
+    distance = min(int((farthest + 1.0) ** draw), farthest)
     low, high = (origin, origin + distance) if is_later else (origin - distance, origin)
     state.carried[setup] = 1
     while not is_later and state.place[state.parent[setup]] >= low:
@@ -172,7 +173,7 @@ def _restore(state: State, low: int, high: int) -> None:
 
 @inlined
 def _rescore(problem: Problem, state: State, low: int, high: int) -> tuple[float, int]:
-    """Time these places as a trial. Give the change in the missed value, and the work."""
+    """Fill in `trial` for these places. Give the change in the missed value, and the work done."""
     time = state.done[low - 1, 0] if low else 0.0
     variance = state.done[low - 1, 1] if low else problem.start_variance
     change, work = 0.0, high - low + 1
@@ -182,19 +183,19 @@ def _rescore(problem: Problem, state: State, low: int, high: int) -> tuple[float
         if problem.is_uncertain:
             variance += (2 * problem.level[setup] + 1) * state.variance[problem.endpoints + setup]
             running = time - (place + 1) * problem.setup_time
-            state.known[setup, 0] = _expected_late(problem, state, setup, time, running, variance)
+            state.cached[setup, 0] = _expected_late(problem, state, setup, time, running, variance)
             work += 2 * state.held.shape[1]
-        elif not state.known[setup, 1] < time <= state.known[setup, 2]:
-            _find_late(problem, state, setup, time)
+        elif not state.cached[setup, 1] < time <= state.cached[setup, 2]:
+            _cache_late_value(problem, state, setup, time)
             work += state.held.shape[1]
         state.trial[place, 0], state.trial[place, 1] = time, variance
-        state.trial[place, 2] = state.known[setup, 0]
-        change += state.known[setup, 0] - state.done[place, 2]
+        state.trial[place, 2] = state.cached[setup, 0]
+        change += state.cached[setup, 0] - state.done[place, 2]
     return change, work
 
 
 @inlined
-def _find_late(problem: Problem, state: State, setup: int, time: float) -> None:
+def _cache_late_value(problem: Problem, state: State, setup: int, time: float) -> None:
     late, since, until = 0.0, -np.inf, np.inf
     for pocket in range(state.held.shape[1]):
         node = state.held[setup, pocket]
@@ -202,24 +203,24 @@ def _find_late(problem: Problem, state: State, setup: int, time: float) -> None:
         late += problem.value[node] if time > due else 0.0
         since = max(since, due if time > due else -np.inf)
         until = min(until, np.inf if time > due else due)
-    state.known[setup, 0], state.known[setup, 1], state.known[setup, 2] = late, since, until
+    state.cached[setup, 0], state.cached[setup, 1], state.cached[setup, 2] = late, since, until
 
 
 @inlined
 def _expected_late(
     problem: Problem, state: State, setup: int, time: float, running: float, variance: float
 ) -> float:
-    """As `Timing.late_share`, with the normal distribution read from a table."""
+    """Give a set-up's late value by `Timing.late_share`'s formula, with a table of the normal."""
     per_sd = 1 / math.sqrt(max(variance + problem.batch_variance * running**2, 1.0))
     late = 0.0
     for pocket in range(state.held.shape[1]):
         node = state.held[setup, pocket]
         z = (time - problem.due[node]) * per_sd
-        if z >= FAR:
+        if z >= TAIL_SDS:
             late += problem.value[node]
-        elif z > -FAR:
-            row = int((z + FAR) * STEPS)
-            part, below = (z + FAR) * STEPS - row, problem.normal[row, 0]
+        elif z > -TAIL_SDS:
+            row = int((z + TAIL_SDS) * ROWS_PER_SD)
+            part, below = (z + TAIL_SDS) * ROWS_PER_SD - row, problem.normal[row, 0]
             covariance = problem.batch_variance * running + problem.own_covariance[node]
             share = below + part * (problem.normal[row + 1, 0] - below)
             share += covariance * per_sd * problem.normal[row, 1]

@@ -1,4 +1,4 @@
-"""The best order as an integer program: which set-ups end by each deadline."""
+"""Order a sort tree's set-ups by an integer program: which ones end by each deadline."""
 
 from itertools import pairwise
 
@@ -10,17 +10,17 @@ from clearsim.scenarios.sort_tree.ordering.jobs import Jobs, Order
 from clearsim.sim.arrays import Flags
 from clearsim.sim.clock import SECOND
 
-# Unlike a time limit, these are the same on any machine. Within them a solve takes a second or two.
+# These limits, unlike one on time, are alike on any machine. A solve takes a second or two.
 _MOST_ENTRIES = 10_000  # set-ups × deadlines
 _MOST_VARIABLES = 3_000
-_MOST_NODES = 2_000  # of the solver's search
+_MOST_NODES = 2_000  # nodes of the branch-and-bound tree
 _MOST_WORK = 300_000  # nodes × variables
-_TOTAL_VALUE = 1e7  # as the solver sees it, so that its tolerances suit any currency
-_TOLERANCE = 1e-3  # in those units
+_TOTAL_VALUE = 1e7  # values are scaled to this sum, so that the tolerances suit any currency
+_TOLERANCE = 1e-3  # a smaller gap in the scaled values counts as 0
 
 
 def solved_order(jobs: Jobs, known: Order) -> Order:
-    """Improve on the `known` order, or on its bound, as far as the program is quick."""
+    """Improve the `known` order or its bound, unless the program would be too large."""
     if known.is_exact or len(jobs) * len(jobs.deadlines) > _MOST_ENTRIES:
         return known
     matters, unit = _deadlines_below(jobs), jobs.value.sum() / _TOTAL_VALUE
@@ -34,7 +34,7 @@ def solved_order(jobs: Jobs, known: Order) -> Order:
         first = [
             min((by for by in finish if finish[by].value() > 0.5), default=never) for finish in done
         ]
-        # The order is timed again in whole ticks, so the solver's tolerances cannot flatter it.
+        # The order is timed again in whole ticks, so solver tolerances cannot hide lateness.
         order = min(order, np.argsort(first, kind="stable"), key=jobs.missed)
     missed = jobs.missed(order)
     bound = max(known.bound, jobs.lost + (_TOTAL_VALUE + solved.bound) * unit)
@@ -42,7 +42,7 @@ def solved_order(jobs: Jobs, known: Order) -> Order:
 
 
 def _deadlines_below(jobs: Jobs) -> Flags:
-    """For each set-up, the deadlines of the endpoints at risk that go through it."""
+    """Flag, for each set-up, the deadlines of the endpoints at risk that go through it."""
     matters = jobs.value_due(jobs.deadlines) > 0
     for setups in jobs.tree.levels[:0:-1]:
         np.logical_or.at(matters, jobs.tree.parent[setups], matters[setups])
@@ -52,7 +52,7 @@ def _deadlines_below(jobs: Jobs) -> Flags:
 def _program(
     jobs: Jobs, matters: Flags, unit: float
 ) -> tuple[pulp.LpProblem, list[dict[int, pulp.LpVariable]]]:
-    """A set-up has a variable for each deadline that matters to it: whether it ends by then.
+    """Build the program. A binary says whether a set-up ends by a deadline that matters to it.
 
     By any other deadline, it need only have ended if it did by the last one that matters.
     """
@@ -68,9 +68,8 @@ def _program(
     latest: dict[int, pulp.LpVariable] = {}
     for by, deadline in enumerate(jobs.deadlines.tolist()):
         latest |= {setup: finish[by] for setup, finish in enumerate(done) if by in finish}
-        problem += (
-            pulp.lpSum(seconds[s] * ended for s, ended in latest.items()) <= deadline / SECOND
-        )
+        busy = pulp.lpSum(seconds[setup] * ended for setup, ended in latest.items())
+        problem += busy <= deadline / SECOND
     for finish, parent in zip(done, jobs.tree.parent, strict=True):
         for sooner, later in pairwise(finish.values()):
             problem += sooner <= later

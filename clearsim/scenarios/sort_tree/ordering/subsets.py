@@ -7,15 +7,15 @@ import numpy as np
 from clearsim.scenarios.sort_tree.ordering.jobs import Jobs, Order
 from clearsim.sim.arrays import Floats, Ints
 
-MOST_SETUPS = 20  # half a million sets at worst, which take a second or two
+MOST_SETUPS = 20  # these have half a million sets at worst, which take a second or two
 
 LateValue = Callable[[Ints, int, Floats], Floats]
-"""What one set-up misses in each of some groupings, given the load that is done as it ends."""
+"""Maps some groupings, a set-up, and the cumulative `Timing.loads` at its end to its late value."""
 
 
 def best_order(jobs: Jobs) -> Order:
-    """No order of these jobs misses less."""
-    late_value = np.cumsum(np.pad(jobs.value_due(jobs.deadlines), ((0, 0), (1, 0))), axis=1)
+    """Give the order of these jobs that misses the least value."""
+    late_value = jobs.late_values(jobs.deadlines)
 
     def late(_: Ints, setup: int, done: Floats) -> Floats:
         return np.asarray(late_value[setup, jobs.deadlines.searchsorted(done[:, 0])])
@@ -30,9 +30,9 @@ def least_missed(
 ) -> tuple[int, Ints] | None:
     """Give the grouping and the order that miss least, or None if none misses under `to_beat`.
 
-    `parent` and `loads` have a row for each grouping and a column for each set-up. A state is a
-    grouping's number above a bit mask of set-ups. When the last of those ends does not depend on
-    the order among them.
+    `parent` and `loads` have a row for each grouping and a column for each set-up. A state is one
+    integer: a grouping's number in the high bits, and a mask of the finished set-ups in the low
+    ones. That is enough, since their total time does not depend on their order.
     """
     count = parent.shape[1]
     groupings = np.arange(len(parent))

@@ -1,4 +1,4 @@
-"""When the set-ups of a batch end, and how much value is then late.
+"""Compute when each set-up of a batch ends, and how much value is then late.
 
 Uncertain volumes are normal: each endpoint varies on its own, and the whole batch by a common
 share. A set-up's finish is a sum of volumes, so it is normal too. An endpoint's value rises with
@@ -24,12 +24,12 @@ _NEGLIGIBLE = 1e-9  # a smaller share counts as 0, so that a safe pattern is see
 class Start(NamedTuple):
     """When a batch's first set-up begins, in ticks after the start of sequencing."""
 
-    planned: int = 0  # if every volume is at its mean
+    planned: int = 0  # the start if every volume is at its mean
     mean: float = 0.0
     variance: float = 0.0
 
     def not_before(self, arrival: int) -> "Start":
-        """The mean and the variance are those of the later of a normal time and a fixed one."""
+        """Give the later of this normal time and a fixed `arrival`, by its mean and variance."""
         planned, lead, sd = max(self.planned, arrival), self.mean - arrival, self.variance**0.5
         if sd == 0:
             return Start(planned, max(self.mean, arrival))
@@ -40,7 +40,7 @@ class Start(NamedTuple):
 
 
 def normal(z: Floats) -> tuple[Floats, Floats]:
-    """The standard normal distribution function and density."""
+    """Give the standard normal distribution function and density at `z`."""
     from scipy.special import ndtr
 
     return ndtr(z), np.exp(-0.5 * z**2) / math.sqrt(2 * math.pi)
@@ -48,10 +48,10 @@ def normal(z: Floats) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True, eq=False)
 class Timing:
-    """A batch on the sorter. It holds for all patterns that give the endpoints these `passes`.
+    """The timing of a batch, for any pattern that gives the endpoints these `passes`.
 
-    A set-up's *load* is its duration, the part of that in which items run, and what it adds to the
-    variance of later times. Loads add up along the order, in their last axis.
+    A set-up's *load* is three numbers: its duration, the part of that in which items run, and what
+    it adds to the variance of later times. `done` is the sum of the loads so far, in the last axis.
     """
 
     batch: Batch
@@ -65,12 +65,12 @@ class Timing:
 
     @cached_property
     def pass_variance(self) -> Floats:
-        """Of the time that each endpoint's items take in one pass, apart from `batch_cv`."""
+        """The variance of each endpoint's time in one pass, apart from `batch_cv`."""
         return (self.batch.volume_sd * HOUR / self.sequencing.items_per_hour) ** 2
 
     @cached_property
     def own_covariance(self) -> Floats:
-        """Of each endpoint's finish with its relative volume, apart from `batch_cv`."""
+        """The covariance of each endpoint's finish and relative volume, apart from `batch_cv`."""
         volume, sd = self.batch.volume, self.batch.volume_sd
         relative = np.divide(sd, volume, out=np.zeros(len(sd)), where=volume > 0)
         return np.asarray(self.passes * relative * np.sqrt(self.pass_variance))
@@ -85,7 +85,7 @@ class Timing:
         return np.stack([self.sequencing.setup + running, running, (2 * level + 1) * variance], -1)
 
     def late_share(self, endpoints: Ints, done: Floats) -> Floats:
-        """The expected share of each endpoint's value that is late, if it ends after `done`."""
+        """Give the expected late share of each endpoint's value, if it ends after `done`."""
         overrun = self.start.mean + done[..., 0] - self.batch.due[endpoints]
         if not self.is_uncertain:
             return np.asarray(overrun > 0, dtype=float)
@@ -93,16 +93,16 @@ class Timing:
         late, density = normal(overrun / np.maximum(sd, 1))
         covariance = self.sequencing.batch_cv**2 * done[..., 1] + self.own_covariance[endpoints]
         share = np.minimum(late + covariance / np.maximum(sd, 1) * density, 1)
-        return np.where(sd < 1, overrun > 0, share * (share > _NEGLIGIBLE))
+        return np.where(sd < 1, overrun > 0, np.where(share > _NEGLIGIBLE, share, 0))
 
     def late_chance(self, tree: Tree) -> Floats:
-        """Of each endpoint, if the set-ups run as they are numbered."""
+        """Give each endpoint's chance of being late, if the set-ups run as they are numbered."""
         done = self._done(tree)[tree.setup]
         overrun, sd = self.start.mean + done[:, 0] - self.batch.due, np.sqrt(self._variance(done))
         return np.where(sd < 1, overrun > 0, normal(overrun / np.maximum(sd, 1))[0])
 
     def late_values(self, tree: Tree) -> Floats:
-        """Each endpoint's expected late value, if the set-ups run as they are numbered."""
+        """Give each endpoint's expected late value, if the set-ups run as they are numbered."""
         done = self._done(tree)[tree.setup]
         return self.batch.value * self.late_share(np.arange(len(self.batch)), done)
 
@@ -110,7 +110,7 @@ class Timing:
         return math.fsum(self.late_values(tree))
 
     def end(self, tree: Tree) -> Start:
-        """When the sorter is free for the next batch. No grouping or order changes it."""
+        """Give the time when the sorter is free again, which no grouping or order changes."""
         done, length = self._done(tree)[-1], int(self.durations(tree).sum())
         variance = float(self._variance(done))
         return Start(self.start.planned + length, self.start.mean + length, variance)

@@ -1,37 +1,37 @@
-"""A heuristic order, and a bound, from putting a price on the time before each deadline."""
+"""A heuristic order of a sort tree's set-ups, and a lower bound, by Lagrangian relaxation."""
 
 import numpy as np
 
 from clearsim.scenarios.sort_tree.ordering.jobs import Jobs, Order
 from clearsim.sim.arrays import Floats, Ints
 
-_MOST_DEADLINES = 32  # more are rounded up to these, which keeps the bound valid
+_MOST_DEADLINES = 32  # further deadlines are rounded up to these, which keeps the bound valid
 _ROUNDS = 200
 
 
-def priced_order(jobs: Jobs) -> Order:
-    """Lagrangian relaxation, by subgradient steps.
+def lagrangian_order(jobs: Jobs) -> Order:
+    """Put a price on the time before each deadline, and update the prices by subgradient steps.
 
-    At given prices each set-up picks the deadline that it ends by. The picks swing from round to
-    round, so the set-ups are ordered by a moving average of them.
+    At given prices, each set-up picks the deadline that it ends by. The picks oscillate from round
+    to round, so the set-ups are ordered by a moving average of them.
     """
     stride = -(-len(jobs.deadlines) // _MOST_DEADLINES)
     deadlines = jobs.deadlines[::-stride][::-1]
-    late_value = np.cumsum(np.pad(jobs.value_due(deadlines), ((0, 0), (1, 0))), axis=1)
-    work, room = jobs.duration / jobs.duration.sum(), deadlines / jobs.duration.sum()
+    late_value = jobs.late_values(deadlines)
+    work, available = jobs.duration / jobs.duration.sum(), deadlines / jobs.duration.sum()
     best = np.arange(len(jobs))
     missed, bound = jobs.missed(best), jobs.lost
-    prices, usual_pick = np.zeros(len(deadlines)), np.zeros(len(jobs))
+    prices, mean_pick = np.zeros(len(deadlines)), np.zeros(len(jobs))
     for step in np.geomspace(1, 0.02, _ROUNDS):
         rates = np.append(np.cumsum(prices[::-1])[::-1], 0)
         picks, cost = _cheapest_picks(jobs, late_value + np.outer(work, rates))
-        relaxed = jobs.lost + cost - prices @ room
+        relaxed = jobs.lost + cost - prices @ available
         bound = max(bound, relaxed)
-        usual_pick = 0.95 * usual_pick + 0.05 * picks
-        order = np.argsort(usual_pick, kind="stable")
+        mean_pick = 0.95 * mean_pick + 0.05 * picks
+        order = np.argsort(mean_pick, kind="stable")
         if (missed_now := jobs.missed(order)) < missed:
             best, missed = order, missed_now
-        overrun = np.cumsum(np.bincount(picks, work, len(rates)))[:-1] - room
+        overrun = np.cumsum(np.bincount(picks, work, len(rates)))[:-1] - available
         overrun[(prices == 0) & (overrun < 0)] = 0
         if overrun.any():
             change = step * (missed - relaxed) / (overrun @ overrun) * overrun
@@ -40,7 +40,7 @@ def priced_order(jobs: Jobs) -> Order:
 
 
 def _cheapest_picks(jobs: Jobs, costs: Floats) -> tuple[Ints, float]:
-    """A column of `costs` for each set-up, none before its parent's; and their sum."""
+    """Pick a column of `costs` for each set-up, none before its parent's, at the least total."""
     tree = jobs.tree
     for setups in tree.levels[:0:-1]:
         from_here_on = np.minimum.accumulate(costs[setups, ::-1], axis=1)[:, ::-1]
