@@ -1,6 +1,6 @@
-# When should each of the Eindhoven center's 342 local banks empty its account buffers?
+# On which night should each of 342 banks print its year-end peak of statements, at a second center?
 #
-# The capacities are those of Peffer, Rijvordt and Telgen. The banks are synthetic.
+# The capacities are the Eindhoven center's, from Peffer, Rijvordt and Telgen. The banks are synthetic.
 extends: debuffing.yaml
 name: debuffing-eindhoven
 

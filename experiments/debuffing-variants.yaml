@@ -1,6 +1,7 @@
-# What do the banks' wishes cost? Four exact debuffing models, 1982's policy and the wishes as they are.
+# What does it cost to let banks choose their own printing nights? Six plans compared.
 #
-# Each has to keep the capacities in nine years of ten. For the paper's own models, set model.noise to null.
+# Four are optimal for different goals, one has one date for all, and one has the banks' preferred dates.
+# Each has to keep the capacities in nine years of ten. For the published models, set model.noise to null.
 extends: debuffing.yaml
 name: debuffing-variants
 

@@ -1,5 +1,6 @@
-# When should each of 622 local banks empty its account buffers before the year ends?
+# On which night should each of 622 banks print its year-end peak of account statements?
 #
+# Each bank "debuffs" (empties its buffers of account changes) on one night, and the nights have limited capacity.
 # From Peffer, Rijvordt and Telgen, "Emptying Current-Account Buffers": the Zeist center's nights,
 # capacities and cost per statement. The banks and the noise are synthetic.
 name: debuffing

@@ -1,4 +1,4 @@
-"""Read the banks and their wishes into a center."""
+"""Read a debuffing model's table of banks, with their volumes and dates, into a `Center`."""
 
 import re
 from collections.abc import Sequence
@@ -16,20 +16,20 @@ from clearsim.scenarios.debuffing.model import Model
 from clearsim.sim.arrays import Flags, Floats, Ints
 
 _VOLUMES = ("statements_per_day", "surplus_on_date", "surplus_after")
-_WISHES = ("preferred_date", "fixed_date", "barred_dates")
+_DATE_COLUMNS = ("preferred_date", "fixed_date", "barred_dates")
 _LARGEST = 1e9
 _BETWEEN_DATES = re.compile(r"\s*[;|\n]\s*|(?<=\d)[,\s]+(?=\d+[-/.]\d)")
 
 
 def read_center(model: Model) -> Center:
-    table = read_table(model.banks, ["bank", *_VOLUMES], _WISHES)
+    table = read_table(model.banks, ["bank", *_VOLUMES], _DATE_COLUMNS)
     dates, banks = tuple(model.nights), table.ids("bank")
     daily, on_date, after = (_amounts(table, column) for column in _VOLUMES)
     if (after > on_date).any():
         cause = "this is more than surplus_on_date. Are the two swapped?"
         row = int((after > on_date).argmax())
-        doubt = table.error(row, "surplus_after", cause)
-        note(doubt.cause, doubt.place)
+        warning = table.error(row, "surplus_after", cause)
+        note(warning.cause, warning.place)
     preferred = nights_in(table, "preferred_date", dates, blank_ok=True)
     fixed = _fixed(model, table, banks)
     nights, is_free = np.arange(len(dates)), (fixed == NO_NIGHT)[:, None]
@@ -38,9 +38,8 @@ def read_center(model: Model) -> Center:
     is_near = (abs(nights - preferred[:, None]) <= reach) | (preferred == NO_NIGHT)[:, None]
     allowed = permitted & (is_near | ~is_free)
     has_no_night = ~allowed.any(axis=1)
-    table.refuse(
-        has_no_night & ~is_free[:, 0], "bank", "is fixed to a date that it is barred from."
-    )
+    is_fixed = fixed != NO_NIGHT
+    table.refuse(has_no_night & is_fixed, "bank", "is fixed to a date that it is barred from.")
     table.refuse(~permitted.any(axis=1), "bank", "is barred from every night.")
     table.refuse(has_no_night, "bank", "is barred from every night within max_move of its wish.")
     return Center(
@@ -67,7 +66,7 @@ def night_of(day: date, dates: Sequence[date], key: Key = ()) -> int:
 
 
 def nights_in(table: Table, column: str, dates: Sequence[date], *, blank_ok: bool = False) -> Ints:
-    """A column of dates as nights. Blank cells are NO_NIGHT."""
+    """Read a column of dates as the numbers of nights. Blank cells become `NO_NIGHT`."""
     nights = np.full(len(table), NO_NIGHT)
     for row, day in enumerate(table.dates(column, blank_ok=blank_ok)):
         try:
@@ -102,13 +101,10 @@ def _barred(model: Model, table: Table, banks: list[str]) -> Flags:
     ]
     if entries:
         rows, texts = zip(*entries, strict=True)
-        one_a_row = replace(
-            table, lines=[table.lines[row] for row in rows], cells={"barred_dates": texts}
-        )
-        barred[list(rows), nights_in(one_a_row, "barred_dates", dates)] = True
+        lines = [table.lines[row] for row in rows]
+        one_date_per_row = replace(table, lines=lines, cells={"barred_dates": texts})
+        barred[list(rows), nights_in(one_date_per_row, "barred_dates", dates)] = True
     for bank, days in model.barred.items():
         key = ("barred", bank)
-        barred[require("bank", bank, banks, key), [night_of(day, dates, key) for day in days]] = (
-            True
-        )
+        barred[require("bank", bank, banks, key), [night_of(d, dates, key) for d in days]] = True
     return barred

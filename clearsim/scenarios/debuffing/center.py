@@ -1,4 +1,4 @@
-"""A computer center as arrays, with the paper's equations. Nights and banks count from 0."""
+"""A debuffing model as arrays: the nights' capacities, the banks' volumes and the objectives."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -11,16 +11,18 @@ from clearsim.scenarios.debuffing.model import Noise
 from clearsim.sim.arrays import Flags, Floats, Ints
 
 NO_NIGHT = -1
-_SMALL = 200  # choices of a bank and a night, up to which a solve takes a fraction of a second
+_SMALL = 200  # up to so many choices of a bank and a night, a solve takes well under a second
 
 
 @dataclass(frozen=True, eq=False)
 class Center:
-    """The computer center that prints the statements: its nights, its banks and their rules.
+    """The computer center that prints the banks' statements. Nights and banks count from 0.
+
+    Symbols and equations are those of Peffer, Rijvordt and Telgen.
 
     Attributes:
         dates: The date of each night, in order.
-        capacity: The statements that can be printed on each night; the paper's DM.
+        capacity: The statements that can be printed on each night; DM.
         banks: The name of each bank.
         places: The file and line of each bank.
         daily: Each bank's statements on a normal night; M.
@@ -29,7 +31,7 @@ class Center:
         preferred: Its preferred night, or `NO_NIGHT`; D.
         permitted: By bank and night, whether the fixed and barred dates leave that choice.
         allowed: Whether an optimizer may make that choice: it is permitted and within `max_move`.
-        cost_per_statement: The money for printing and mailing one statement.
+        cost_per_statement: The cost of printing and mailing one statement.
         noise: How the volumes vary.
     """
 
@@ -52,17 +54,17 @@ class Center:
 
     @property
     def is_small(self) -> bool:
-        """Whether the exact model is small enough to be solved to the end."""
+        """Whether the integer program is small enough to be solved with a gap of 0."""
         return bool(self.allowed.sum() <= _SMALL)
 
     def surplus(self, banks: Ints, nights: Ints) -> Floats:
-        """What each of these banks adds to every night by debuffing on its night: equation (8)."""
+        """Give each bank's extra statements by night, if it debuffs on its night: equation (8)."""
         since = np.arange(len(self.dates)) - nights[:, None]
         later = np.where(since > 0, self.after[banks, None], 0.0)
         return np.where(since == 0, self.on_date[banks, None], later)
 
     def volumes(self, nights: Ints) -> Floats:
-        """The expected statements by night and bank: the terms of equation (3)."""
+        """Give the expected statements by night and bank: the terms of equation (3)."""
         surplus = self.surplus(np.arange(len(self.banks)), nights)
         return np.ascontiguousarray(self.daily + surplus.T)
 
@@ -84,21 +86,20 @@ class Center:
         """For each metric whose mean is a sum over banks, give its terms by bank and night."""
         count = len(self.dates)
         nights = np.arange(count)
-        statements = (count * self.daily + self.on_date)[:, None] + np.outer(
-            self.after, count - 1 - nights
-        )
-        shift = (nights - self.preferred[:, None]) * (self.preferred != NO_NIGHT)[:, None]
-        postponed = np.maximum(self.on_date - self.after, 0)
+        later = np.outer(self.after, count - 1 - nights)
+        statements = (count * self.daily + self.on_date)[:, None] + later
+        shift = np.where(self.preferred[:, None] == NO_NIGHT, 0, nights - self.preferred[:, None])
+        postponed = np.maximum(self.on_date - self.after, 0)[:, None]
+        advanced = self.on_date[:, None]
         return {
             "total_cost": statements * self.cost_per_statement,
             "statements": statements,  # (2)
             "banks_moved": (shift != 0).astype(float),  # (11)
-            "accounts_moved": (shift > 0) * postponed[:, None]
-            + (shift < 0) * self.on_date[:, None],  # (12)
+            "accounts_moved": np.select([shift > 0, shift < 0], [postponed, advanced]),  # (12)
         }
 
     def cheapest(self, cost: Floats) -> Ints:
-        """Each bank's best allowed night if the printer had no limit; of equals, the last."""
+        """Give each bank's cheapest allowed night, ignoring capacity. Ties go to the last."""
         backwards = np.where(self.allowed, cost, np.inf)[:, ::-1]
         return np.asarray(len(self.dates) - 1 - backwards.argmin(axis=1))
 

@@ -1,8 +1,8 @@
-"""The chance that a plan overruns, computed from the distribution of the noise.
+"""Compute the chance that a debuffing plan overruns the capacity of any night.
 
-The first night to overrun has no backlog to blame, and nights are independent. So a year has no
-overrun with the product of the chances that each night's own load fits. A night's *hazard* is minus
-the logarithm of that chance, and hazards therefore add up.
+The first night to overrun starts with no backlog, and nights are independent. So the chance of no
+overrun is the product of the chances that each night's own load fits. A night's *hazard* is minus
+the logarithm of its chance to fit, and hazards therefore add up.
 """
 
 import math
@@ -16,11 +16,11 @@ from clearsim.scenarios.debuffing.noise import bank_variance, unscaled_capacity
 from clearsim.sim.arrays import Floats, Ints
 from clearsim.sim.seeds import Seeds
 
-# Gauss-Hermite quadrature. It runs over the steadier factor, so the integrand is smooth.
+# Gauss-Hermite quadrature runs over the factor that varies less, which keeps the integrand smooth.
 _NODES, _WEIGHTS = roots_hermitenorm(24)
 _CLIPPED_CV = 0.2  # up to this, fewer than one factor in a million is clipped at 0
-_DRAWS = 4_000_000  # of the banks' factors, which stay in memory
-_YEARS = (4_000, 200_000)  # the range of the years that those draws are spread over
+_DRAWS = 4_000_000  # so many of the banks' factors are drawn for clipping, and stay in memory
+_FEWEST_YEARS, _MOST_YEARS = 4_000, 200_000  # the range of the years that those draws make
 _ALMOST_SURE = 1 - 1e-12  # a larger chance has no finite hazard
 
 
@@ -41,7 +41,7 @@ def night_chance(load: Floats, variance: float, capacity: float, night_cv: float
         beyond = ndtr((loads - capacity / np.maximum(factors, 1e-12)) / spread)
     elif night_cv:
         sums = loads + spread * _NODES
-        beyond = ndtr((1 - capacity / np.maximum(sums, 1e-12)) / night_cv) * (sums > 0)
+        beyond = np.where(sums > 0, ndtr((1 - capacity / np.maximum(sums, 1e-12)) / night_cv), 0)
     else:
         return (load > capacity).astype(float)
     return np.asarray(beyond @ _WEIGHTS / _WEIGHTS.sum())
@@ -62,14 +62,12 @@ class OverrunChance:
         return _of_any(self._by_night(self._center.volumes(nights)))
 
     def _by_night(self, volumes: Floats) -> Floats:
-        center = self._center
-        nights = zip(
-            volumes.sum(axis=1), bank_variance(center, volumes), self._capacity, strict=True
-        )
-        return np.array([night_chance(*night, center.noise.night_cv) for night in nights])
+        loads, variances = volumes.sum(axis=1), bank_variance(self._center, volumes)
+        nights = zip(loads, variances, self._capacity, strict=True)
+        return np.array([night_chance(*night, self._center.noise.night_cv) for night in nights])
 
     def _added_by_clipping(self, volumes: Floats) -> Floats | float:
-        """Clipping has no closed form, so simulate each night with it and without it."""
+        """Simulate how much clipping factors at 0 adds to each chance, as it has no closed form."""
         if self._center.noise.bank_cv <= _CLIPPED_CV:
             return 0.0
         shared, by_bank, clipped = self._factors
@@ -81,7 +79,7 @@ class OverrunChance:
     def _factors(self) -> tuple[Floats, Floats, Floats]:
         """The draws are fixed, so that a model has the same exact plan under every seed."""
         center, generator = self._center, Seeds(0).generator("clipping")
-        years = int(np.clip(_DRAWS // len(center.banks), *_YEARS))
+        years = int(np.clip(_DRAWS // len(center.banks), _FEWEST_YEARS, _MOST_YEARS))
         shared = generator.normal(1, center.noise.night_cv, (years, 1))
         by_bank = generator.normal(1, center.noise.bank_cv, (years, len(center.banks)))
         return np.maximum(shared, 0), by_bank, np.maximum(by_bank, 0)

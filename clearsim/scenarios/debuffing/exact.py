@@ -1,4 +1,7 @@
-"""The exact model's answer: the goal first, then ties, or else the plan that comes closest."""
+"""Find the plan for `optimizer: mip`, and say why if no debuffing plan is feasible.
+
+One solve minimizes the goal. A second breaks ties, or else finds the least infeasible plan.
+"""
 
 import math
 from collections.abc import Sequence
@@ -14,26 +17,18 @@ from clearsim.scenarios.debuffing.model import Exact
 from clearsim.scenarios.debuffing.plans import SHORTFALL, DebuffingPlan
 from clearsim.scenarios.debuffing.printer import Printer
 from clearsim.scenarios.debuffing.program import Limit
-from clearsim.scenarios.debuffing.solver import (
-    CLOSEST_GAP,
-    Result,
-    Solver,
-    gap_for,
-    with_rounding,
-)
+from clearsim.scenarios.debuffing.solver import CLOSEST_GAP, Result, Solver, gap_for, with_rounding
 from clearsim.scenarios.values import Solution
 from clearsim.sim.arrays import Floats, Ints
 
-# Simulation cannot tell a plan that is right at its limit from one just over it. The verdict's
-# years hold about 2,000 overruns, so this share of the limit is four standard errors inside it.
-_CLEAR_SHARE = 0.9
-_TIE_SHARES = (_CLEAR_SHARE, 0.95, 1.0)  # a tie is never worth a verdict that is harder to reach
-# A large model's best plan is right at the limit. Clearance is worth this share of its objective.
-_WORTH_OF_CLEARANCE = 0.05
-_CLEAR_TIME = 0.7  # of the time left, for the plan with that clearance; the rest is for the bound
+# Simulation cannot tell a plan that is right at its limit from one just over it. The final check
+# sees about 2,000 overruns, so this share of the limit is four standard errors inside it.
+_SAFE_SHARE = 0.9
+_TIE_SHARES = (_SAFE_SHARE, 0.95, 1.0)  # ties are broken under the first share that any tie keeps
+_SAFETY_PRICE = 0.05  # a large model gives up this share of its objective for that safety margin
+_SAFE_PLAN_TIME = 0.7  # the safe plan gets this share of the time left, and the bound the rest
 _GAP = 2e-5  # the default for a large model, where the last digits would take minutes
 _DIAGNOSIS_SECONDS = 20.0  # an explanation should not take longer than the search that it explains
-_CHANCES = (1e-6, 0.999)  # the range in which a chance has a usable logarithm
 
 
 class _Solve(NamedTuple):
@@ -51,7 +46,7 @@ def limits_of(center: Center, goal: Goal) -> list[Limit]:
 
 
 def chance_limit(center: Center, goal: Goal) -> float | None:
-    """Give the goal's limit on the chance of overrun, if it has one that can bind."""
+    """Give the goal's limit on the chance of overrun, or None if no plan could break it."""
     most = goal.at_most.get("overrun", 1.0)
     return _usable(most) if center.is_random and most < 1 else None
 
@@ -83,9 +78,8 @@ def solve(center: Center, goal: Goal, settings: Exact, seconds: float | None) ->
 def diagnose(center: Center) -> str:
     """Say which nights are short, if no schedule fits even with no noise."""
     solver = Solver(center, gap_for(center, CLOSEST_GAP), _DIAGNOSIS_SECONDS)
-    _, nights, _, bound = solver.closest(
-        (), None, center.cheapest(center.coefficients["statements"])
-    )
+    start = center.cheapest(center.coefficients["statements"])
+    _, nights, _, bound = solver.closest((), None, start)
     if nights is None or bound <= 0 or not (short := _short_nights(center, nights)):
         return ""
     return f"No schedule fits: at best, {short}."
@@ -102,34 +96,32 @@ def minimize(
     if most is None:
         return _or_greedy(solver, solver.best(cost, limits, None), cost, limits, None), None
     if aim is None:
-        return _best_with_clearance(solver, cost, limits, most), most
+        return _best_with_margin(solver, cost, limits, most), most
     for chance in sorted({_usable(aim * most), most}):
-        first = solver.find(cost, limits, chance, share_of_time=_CLEAR_TIME)
+        first = solver.find(cost, limits, chance, share_of_time=_SAFE_PLAN_TIME)
         result = _or_greedy(solver, solver.best(cost, limits, chance, first), cost, limits, chance)
         if result.nights is not None:
             break
     return result, chance
 
 
-def _best_with_clearance(
-    solver: Solver, cost: Floats, limits: Sequence[Limit], most: float
-) -> Result:
+def _best_with_margin(solver: Solver, cost: Floats, limits: Sequence[Limit], most: float) -> Result:
     """Minimize under a limit on overruns, but prefer a plan that is clearly inside the limit."""
-    worth, clear = gap_for(solver.center, _WORTH_OF_CLEARANCE), _CLEAR_SHARE * most
-    safer = solver.find(cost, limits, clear, share_of_time=_CLEAR_TIME)
-    result = solver.best(cost, limits, most, safer, worth)
-    if safer is not None and result.value < total(cost, safer) <= result.value / (1 - worth):
+    price, safe_chance = gap_for(solver.center, _SAFETY_PRICE), _SAFE_SHARE * most
+    safer = solver.find(cost, limits, safe_chance, share_of_time=_SAFE_PLAN_TIME)
+    result = solver.best(cost, limits, most, safer, price)
+    if safer is not None and result.value < total(cost, safer) <= result.value / (1 - price):
         result = result._replace(nights=safer, value=total(cost, safer))
         if result.status == "optimal" and result.value > result.bound * (1 + solver.gap):
             result = result._replace(status="feasible")
-    result = _or_greedy(solver, result, cost, limits, clear)
+    result = _or_greedy(solver, result, cost, limits, safe_chance)
     return _or_greedy(solver, result, cost, limits, most) if result.nights is None else result
 
 
 def _or_greedy(
     solver: Solver, result: Result, cost: Floats, limits: Sequence[Limit], chance: float | None
 ) -> Result:
-    """Where time ran out, take the plan that single moves make if it is feasible and better."""
+    """If time ran out, take the local search's plan instead, where it is feasible and better."""
     if result.status != "time_limit":
         return result
     nights = solver.greedy(cost, limits, chance)
@@ -151,13 +143,14 @@ def _break_ties(
                 return _Solve("statements", ties, chance), ties.nights
             if has_plan:
                 break
-    # The solver's tolerance let in a plan that is no tie, so the plan in hand stays.
+    # The solver's tolerance admitted a plan that does not tie, so the first plan is kept.
     kept = Result("feasible", nights, total(statements, nights), ties.bound)
     return _Solve("statements", kept, chance), nights
 
 
 def _usable(chance: float) -> float:
-    return float(np.clip(chance, *_CHANCES))
+    """Keep a chance away from 0 and 1, since the program works with logarithms."""
+    return float(np.clip(chance, 1e-6, 0.999))
 
 
 def _short_nights(center: Center, nights: Ints) -> str:
@@ -170,7 +163,7 @@ def _short_nights(center: Center, nights: Ints) -> str:
 
 
 def _failure(solver: Solver, goal: Goal, nights: Ints, result: Result) -> str:
-    """Say why the plan, which breaks a capacity or a limit, is the closest that there is."""
+    """Say why no feasible plan was found, and by how much this one, the closest, misses."""
     if result.nights is not None:  # it is over a limit by no more than the solver's tolerance
         return ""
     short = _short_nights(solver.center, nights)
@@ -181,10 +174,8 @@ def _failure(solver: Solver, goal: Goal, nights: Ints, result: Result) -> str:
     if result.status == "infeasible":
         cause = f"The exact model has no schedule that {wanted}."
     else:
-        ended = (
-            "The time limit ended the solve" if result.status == "time_limit" else "The solve ended"
-        )
-        cause = f"{ended} before it found a schedule that {wanted}."
+        ended = "time limit ended the solve" if result.status == "time_limit" else "solve ended"
+        cause = f"The {ended} before it found a schedule that {wanted}."
     if short:
         return f"{cause} In the closest, {short}."
     if chance_limit(solver.center, goal) is None:

@@ -1,4 +1,4 @@
-"""Fit a plan under ceilings, and then improve it, by moving one bank at a time."""
+"""A local search that makes a debuffing plan fit, and then improves it, one bank at a time."""
 
 from collections.abc import Callable, Sequence
 
@@ -8,33 +8,38 @@ from clearsim.scenarios.debuffing.center import Center
 from clearsim.scenarios.debuffing.program import Limit
 from clearsim.sim.arrays import Floats, Ints
 
-_TINY = 1e-7  # statements; a smaller change in the excess is rounding
-_MOST_TRIES = 12  # each doubles the weight of a broken ceiling, which by then outweighs all else
-_ROUNDS_A_STEP = 8  # a long descent takes one move more from each ranking after this many
+_ROUNDING = 1e-7  # a change in the excess of fewer statements than this is rounding error
+_MOST_TRIES = 12  # each try doubles the weight of a broken ceiling, so by then it dominates
+_ROUNDS_PER_STEP = 8  # after each so many rounds, a descent makes more moves per round
 
-# From the changes in cost and in excess that moves make, to ranks. Infinite: not worth making.
+# Ranks moves by their changes in cost and in excess, lowest first. Infinity rules a move out.
 _Rank = Callable[[Floats, Floats], Floats]
 
 
 class LocalSearch:
-    """An option is a bank on an allowed night. It uses some of each night, and of each sum."""
+    """Minimizes a cost under *ceilings*: upper limits on each night's load, and on some sums.
+
+    An *option* is a bank on an allowed night. The *excess* is the weighted sum of the violations.
+    """
 
     def __init__(self, center: Center, cost: Floats, sums: Sequence[Floats] = ()) -> None:
         """`sums` are further costs, whose totals have ceilings after those of the nights."""
         self._banks, self._nights = options = np.nonzero(center.allowed)
         self._option = np.cumsum(center.allowed).reshape(center.allowed.shape) - 1
         self._use = np.vstack([center.surplus(*options).T, *(summed[options] for summed in sums)])
-        self._idle = np.append(np.full(len(center.dates), center.daily.sum()), np.zeros(len(sums)))
+        self._base_usage = np.append(
+            np.full(len(center.dates), center.daily.sum()), np.zeros(len(sums))
+        )
         statements = center.coefficients["statements"][options]
         tie_break = 1e-6 * (np.ptp(cost[options]) or 1.0) / max(statements.max(), 1.0)
         self._cost = cost[options] + tie_break * statements
-        # An excess over a sum's ceiling weighs as much as the statements that it may be traded for.
+        # Weight each sum so that a typical move changes it as much as it changes a night's load.
         typical = max(float(center.on_date.mean()), 1.0)
         steps = [np.ptp(summed, axis=1).mean() or 1.0 for summed in sums]
         self._weights = np.append(np.ones(len(center.dates)), typical / np.array(steps))
 
     def improve(self, nights: Ints, ceilings: Floats, tries: int = 1) -> Ints:
-        """The result is under the ceilings, unless single moves find no way there.
+        """Give a plan under the ceilings, or the nearest one that moving single banks reaches.
 
         Each further try gives more weight to the ceilings that the last one left broken.
         """
@@ -47,11 +52,11 @@ class LocalSearch:
         return self._nights[self._descend(nearest, ceilings, self._weights, _greatest_saving)]
 
     def usage(self, nights: Ints) -> Floats:
-        """Each night's load, and then the total of each sum."""
+        """Give each night's load, and then the total of each sum."""
         return self._usage(self._options(nights))
 
     def excess_and_cost(self, nights: Ints, ceilings: Floats) -> tuple[float, float]:
-        """The excess over the ceilings, and the cost."""
+        """Give the excess over the ceilings, and the cost: the key by which plans are compared."""
         excess = _excess(self.usage(nights)[:, None], ceilings, self._weights)[0]
         return float(excess), float(self._cost[self._options(nights)].sum())
 
@@ -70,7 +75,7 @@ class LocalSearch:
             if not len(worthwhile := np.flatnonzero(ranked < np.inf)):
                 break
             order = worthwhile[np.argsort(ranked[worthwhile], kind="stable")]
-            for place, option in enumerate(order[: 1 + (turn // _ROUNDS_A_STEP) ** 2]):
+            for place, option in enumerate(order[: 1 + (turn // _ROUNDS_PER_STEP) ** 2]):
                 if place == 0 or ranks(order[place : place + 1], usage)[0] < np.inf:
                     bank = self._banks[option]
                     usage += self._use[:, option] - self._use[:, chosen[bank]]
@@ -81,7 +86,7 @@ class LocalSearch:
         return np.asarray(self._option[np.arange(len(nights)), nights])
 
     def _usage(self, chosen: Ints) -> Floats:
-        return np.asarray(self._idle + self._use.take(chosen, axis=1).sum(axis=1))
+        return np.asarray(self._base_usage + self._use.take(chosen, axis=1).sum(axis=1))
 
 
 def fit_greedily(center: Center, cost: Floats, limits: Sequence[Limit], ceilings: Floats) -> Ints:
@@ -92,11 +97,11 @@ def fit_greedily(center: Center, cost: Floats, limits: Sequence[Limit], ceilings
 
 
 def _excess(usage: Floats, ceilings: Floats, weights: Floats) -> Floats:
-    return np.asarray(weights @ np.maximum(usage - ceilings[:, None] - _TINY / 100, 0))
+    return np.asarray(weights @ np.maximum(usage - ceilings[:, None] - _ROUNDING / 100, 0))
 
 
 def _cheapest_relief(cost: Floats, excess: Floats) -> Floats:
-    return np.where(excess < -_TINY, cost / np.maximum(-excess, _TINY), np.inf)
+    return np.where(excess < -_ROUNDING, cost / np.maximum(-excess, _ROUNDING), np.inf)
 
 
 def _greatest_saving(cost: Floats, excess: Floats) -> Floats:

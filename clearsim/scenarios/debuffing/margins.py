@@ -1,7 +1,7 @@
-"""The space that a search explores: a safety margin for each night, in place of a date a bank.
+"""The debuffing search space: a safety margin for each night, not a date for each bank.
 
-The search starts from the exact model's plans, and the margins that one of them leaves stand for
-that very plan. Other margins stand for the plan that single moves reach from the nearest of them.
+The search starts from the integer program's plans, and the margins that one of them leaves are
+decoded to that same plan. Other margins are decoded by local search from the nearest start.
 """
 
 from functools import lru_cache
@@ -19,11 +19,11 @@ from clearsim.scenarios.debuffing.plans import DebuffingPlan
 from clearsim.scenarios.debuffing.starts import starting_plans
 from clearsim.sim.arrays import Floats, Ints
 
-_WIDEST = 4.5  # standard deviations; a night with this margin overruns 3 times in a million
-_STEPS = 400  # across the range of a margin, at the least
-# With no noise, margins buy no safety, but they still lead single moves to other plans.
+_WIDEST_SDS = 4.5  # a night with a margin of so many deviations overruns 3 times in a million
+_STEPS = 400  # the range of a margin has at least so many steps
+# Without noise, margins add no safety, but they still lead the local search to other plans.
 _LEAST_VARIATION = 0.002
-_PLANS_KEPT = 16  # with their volumes; a race runs fewer than this at once
+_CACHED_PLANS = 16  # plans are cached with their volumes; a search compares fewer at once
 
 
 class Margins:
@@ -37,18 +37,18 @@ class Margins:
         self, center: Center, goal: Goal, start: Ints | None, seconds: float | None
     ) -> None:
         self._center = center
-        steered, traded = _roles(center, goal)
-        cost, limits = costs_of(center, steered), limits_of(center, goal)
-        sums = [costs_of(center, names) for names in traded]
+        primary, secondary = _split_objectives(center, goal)
+        cost, limits = costs_of(center, primary), limits_of(center, goal)
+        sums = [costs_of(center, names) for names in secondary]
         self._local_search = LocalSearch(center, cost, [*sums, *(limit.cost for limit in limits)])
-        self._starts, self.shortcoming = starting_plans(center, goal, [cost, *sums], seconds)
+        self._starts, self.failure = starting_plans(center, goal, [cost, *sums], seconds)
         self._chance_of, self._most = OverrunChance(center), chance_limit(center, goal)
         if start is not None:
             distance = abs(np.arange(len(center.dates)) - start[:, None])
             self._starts.append(center.cheapest(distance.astype(float)))
-        # Each parameter is what to keep free under one ceiling: a night's, or a traded sum's.
+        # A parameter is the slack to leave under a night's capacity or a secondary objective.
         self._names = [f"margin.{day}" for day in center.dates]
-        self._names += [f"saving.{' + '.join(names)}" for names in traded]
+        self._names += [f"saving.{' + '.join(names)}" for names in secondary]
         usages = np.array([self._local_search.usage(nights) for nights in self._starts])
         tops = usages[:, len(center.dates) : len(self._names)].max(axis=0)
         self._ceilings = np.concatenate([center.capacity, tops, [most for _, most in limits]])
@@ -57,8 +57,8 @@ class Margins:
         self._start_of = {self._key(self._params(start)): start for start in reversed(self._starts)}
         self._safe_starts = [start for start in self._starts if self._is_safe(start)]
         self._nights = lru_cache(maxsize=None)(self._decode)
-        self._plans = lru_cache(maxsize=_PLANS_KEPT)(
-            lambda kept: DebuffingPlan.of(center, self._nights(kept))
+        self._plans = lru_cache(maxsize=_CACHED_PLANS)(
+            lambda margins: DebuffingPlan.of(center, self._nights(margins))
         )
 
     def space(self) -> Space:
@@ -79,28 +79,31 @@ class Margins:
 
     def _params(self, nights: Ints) -> Params:
         spare = (self._ceilings - self._local_search.usage(nights))[: len(self._names)]
-        kept = np.clip(spare, 0, self._widest) // self._steps * self._steps
-        return dict(zip(self._names, map(int, kept), strict=True))
+        margins = np.clip(spare, 0, self._widest) // self._steps * self._steps
+        return dict(zip(self._names, map(int, margins), strict=True))
 
     def _is_safe(self, nights: Ints) -> bool:
         return self._most is None or self._chance_of(nights) <= self._most
 
-    def _decode(self, kept: tuple[int, ...]) -> Ints:
-        """A plan that is known to overrun too often gives way to the nearest safe start.
+    def _decode(self, margins: tuple[int, ...]) -> Ints:
+        """Give the plan for these margins, or the nearest safe start if it overruns too often.
 
-        So no run of lucky years can make such a plan the winner.
+        The chance of overrun is computed, so a lucky sample cannot make an unsafe plan the winner.
         """
         ceilings = self._ceilings.copy()
-        ceilings[: len(kept)] -= kept
-        nights = self._start_of[kept] if kept in self._start_of else self._reach(ceilings)
+        ceilings[: len(margins)] -= margins
+        nights = (
+            self._start_of[margins]
+            if margins in self._start_of
+            else self._by_local_search(ceilings)
+        )
         if not self._safe_starts or self._is_safe(nights):
             return nights
-        return min(
-            self._safe_starts, key=lambda plan: self._local_search.excess_and_cost(plan, ceilings)
-        )
+        search = self._local_search
+        return min(self._safe_starts, key=lambda plan: search.excess_and_cost(plan, ceilings))
 
-    def _reach(self, ceilings: Floats) -> Ints:
-        """Move from the cheapest start that keeps the margins, and the nearest that does not."""
+    def _by_local_search(self, ceilings: Floats) -> Ints:
+        """Search from the cheapest start that keeps the margins, and the nearest that does not."""
         search = self._local_search
         ranked = sorted(self._starts, key=lambda nights: search.excess_and_cost(nights, ceilings))
         keeping = sum(not search.excess_and_cost(nights, ceilings)[0] for nights in ranked)
@@ -108,14 +111,13 @@ class Margins:
         best = min(plans, key=lambda nights: search.excess_and_cost(nights, ceilings))
         if not search.excess_and_cost(best, self._ceilings)[0]:
             return best
-        # Margins that cannot all be kept must not be paid for with the capacity itself.
-        return min(
-            [best, *ranked], key=lambda nights: search.excess_and_cost(nights, self._ceilings)[0]
-        )
+        # If not all margins can be kept, prefer a plan that at least keeps the capacities.
+        plans = [best, *ranked]
+        return min(plans, key=lambda nights: search.excess_and_cost(nights, self._ceilings)[0])
 
 
-def _roles(center: Center, goal: Goal) -> tuple[list[str], list[list[str]]]:
-    """The metrics that single moves minimize, and the other objectives that are sums over banks."""
+def _split_objectives(center: Center, goal: Goal) -> tuple[list[str], list[list[str]]]:
+    """Give the metrics for the local search to minimize, and the other linear objectives."""
     objectives = [*(goal.objectives or [goal.minimize])]
     sums = [
         linear for names in objectives if (linear := [n for n in names if n in center.coefficients])
@@ -125,9 +127,11 @@ def _roles(center: Center, goal: Goal) -> tuple[list[str], list[list[str]]]:
 
 
 def _widest_margins(center: Center, like: Ints) -> Floats:
-    """No wider than is worth keeping, nor than the night's lightest plan would leave."""
+    """Give each night's largest useful margin, at most what its lightest plan would leave."""
     least = center.volume_range()[0].sum(axis=1)
-    spread = _WIDEST * np.maximum(noise.variation(center, center.volumes(like)), _LEAST_VARIATION)
+    spread = _WIDEST_SDS * np.maximum(
+        noise.variation(center, center.volumes(like)), _LEAST_VARIATION
+    )
     safe = np.minimum(center.capacity / (1 + spread), center.peak)
     widest = np.minimum(center.capacity - least, safe * spread)
     return np.where(widest > 0, widest, 0.0)

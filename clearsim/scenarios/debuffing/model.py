@@ -1,4 +1,4 @@
-"""The keys of a debuffing model."""
+"""The settings of a debuffing model, which schedules banks' peaks of printing over some nights."""
 
 from collections.abc import Callable
 from datetime import date
@@ -25,7 +25,7 @@ class Noise(Settings):
 
 
 class Exact(Settings):
-    """How `optimizer: mip` solves."""
+    """The tolerances of the integer program that `optimizer: mip` solves."""
 
     gap: Share | None = None
     """A plan counts as optimal within this share of the bound. Default: 0 for up to 200 choices
@@ -41,14 +41,14 @@ class Model(Settings):
     """A computer center, its nights, and the banks that it prints statements for."""
 
     banks: TableFile
-    """A table with a row a bank: `bank`, `statements_per_day`, `surplus_on_date` and
+    """A table with a row for each bank: `bank`, `statements_per_day`, `surplus_on_date` and
     `surplus_after` (both as multiples of `statements_per_day`), and optionally `preferred_date`,
     `fixed_date` and `barred_dates`."""
     nights: dict[Date, Amount] = Field(min_length=1)
-    """Each night's date, and the statements that can be printed before the cars leave. Any
+    """Each night's date, and the statements that can be printed in time for delivery. Any
     dates will do, in any order."""
     cost_per_statement: Amount = 1.0
-    """Money, for printing and mailing one statement."""
+    """The cost of printing and mailing one statement."""
     max_move: Count | None = None
     """The most nights that an optimizer may move a bank from its preferred date. Dates that are
     not among `nights` do not count. Default: any."""
@@ -76,7 +76,7 @@ class Model(Settings):
 
     @field_validator("max_move", mode="before")
     @classmethod
-    def _is_no_switch(cls, given: object) -> object:
+    def _is_not_boolean(cls, given: object) -> object:
         if isinstance(given, bool):
             raise InputError("expected a number of nights, or null for any date.")
         return given

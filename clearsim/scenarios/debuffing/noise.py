@@ -1,4 +1,4 @@
-"""The noise on volumes: its draws, and how much it makes a night's load vary."""
+"""Draw the random factors on banks' volumes, and compute how much they make a night's load vary."""
 
 from statistics import NormalDist
 
@@ -10,7 +10,7 @@ from clearsim.sim.arrays import Floats
 
 
 def draw_factors(center: Center, replication: Replication) -> Floats:
-    """What multiplies the expected volumes, by night and bank: never negative, and 1 on average."""
+    """Draw the factors on the expected volumes, by night and bank. They are 1 on average."""
 
     def factors(source: str, cv: float, columns: int) -> Floats:
         if not cv:
@@ -23,7 +23,7 @@ def draw_factors(center: Center, replication: Replication) -> Floats:
 
 
 def unscaled_capacity(center: Center) -> Floats:
-    """Give the capacities that are as hard to keep if the factors are not scaled down."""
+    """Give the equivalent capacities for factors that are clipped at 0 but not scaled down."""
     noise = center.noise
     return center.capacity * _clipped_mean(noise.night_cv) * _clipped_mean(noise.bank_cv)
 

@@ -1,4 +1,4 @@
-"""A plan: the night on which each bank debuffs."""
+"""A debuffing plan, which gives each bank a night, and the forms in which a user can write one."""
 
 import re
 from collections.abc import Mapping
@@ -22,9 +22,9 @@ _KEY = ("plan",)
 
 @dataclass(frozen=True, eq=False)
 class DebuffingPlan:
-    nights: Ints  # of each bank
-    volumes: Floats  # expected, by night and bank
-    metrics: Mapping[str, float]  # those that no noise changes
+    nights: Ints  # each bank's night
+    volumes: Floats  # the expected statements, by night and bank
+    metrics: Mapping[str, float]  # the metrics that do not depend on noise
 
     @classmethod
     def of(cls, center: Center, nights: Ints) -> "DebuffingPlan":
@@ -42,18 +42,19 @@ class DebuffingPlan:
 
 
 def read_nights(center: Center, given: object) -> Ints:
-    """From one date for all, the word `preferred`, a map of banks to dates, or a table."""
+    """Read a plan given as one date, the word `preferred`, a map of banks to dates, or a table."""
     if isinstance(given, Mapping) and ("file" not in given or "file" in center.banks):
         return _from_map(center, given)
     if isinstance(given, str) and given.casefold() == "preferred":
-        return _preferred(center)
+        # A bank with no preferred date, or one that it may not have, takes its last allowed night.
+        return center.cheapest(center.coefficients["banks_moved"])
     if _is_a_date(given):
         return np.full(len(center.banks), night_of(parse(Date, given, _KEY), center.dates, _KEY))
     return _from_table(center, parse(TableFile, given, _KEY))
 
 
 def _is_a_date(given: object) -> bool:
-    """A mistyped date counts too, so that its error does not speak of a missing file."""
+    """Say whether this looks like a date, so that a mistyped one is not taken for a file."""
     if not isinstance(given, str | int):
         return False
     try:
@@ -61,11 +62,6 @@ def _is_a_date(given: object) -> bool:
     except InputError:
         return re.fullmatch(r"[\d ./-]+", str(given)) is not None
     return True
-
-
-def _preferred(center: Center) -> Ints:
-    """A bank with no wish, or one that it may not have, takes its last allowed night."""
-    return center.cheapest(center.coefficients["banks_moved"])
 
 
 def _from_map(center: Center, given: object) -> Ints:

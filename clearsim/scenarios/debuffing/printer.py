@@ -1,4 +1,4 @@
-"""The printer on the event core: one station, with one worker whose duties are the nights.
+"""Simulate the printing of statements, as one station whose one worker is on duty each night.
 
 Only the order of events matters, so the clock counts fractions of a statement. Every night gets an
 equal slot. All its jobs arrive as the slot starts, and the printer works for the night's capacity.
@@ -21,35 +21,35 @@ from clearsim.sim.drawing.workload import Workload, independent_tasks
 from clearsim.sim.engines import choice
 from clearsim.sim.engines.schedules import EngineName
 
-_SEASON_TICKS = 2.0**50  # salabim's clock is a float, which holds this exactly
-_NIGHT_TICKS = 5e13  # at more, the leeway that `ticks` gives to rounding would be a whole tick
-_NOISIEST = 50  # no two factors of noise multiply to more
+_MOST_TICKS = 2.0**50  # salabim's clock is a float, which holds this exactly
+_MOST_NIGHT_TICKS = 5e13  # beyond this, the rounding tolerance of `ticks` is a whole tick
+_LARGEST_NOISE = 50  # the two factors of noise never multiply to more
 
 
 class Printed(NamedTuple):
-    """Statements, by night."""
+    """Numbers of statements, with an entry for each night."""
 
-    load: Floats  # new that night
-    late: Floats  # of the load, not printed when the cars leave
-    backlog: Floats  # all that waits when the cars leave, with what earlier nights left
+    load: Floats  # those that are new that night
+    late: Floats  # the part of the load that is not printed by the end of the night
+    backlog: Floats  # all that are left at the end of the night, those of earlier nights too
 
 
 class Printer:
     def __init__(self, center: Center) -> None:
         self._nights, self._banks = len(center.dates), len(center.banks)
-        usable = np.minimum(center.capacity, _NOISIEST * self._nights * center.peak)
+        usable = np.minimum(center.capacity, _LARGEST_NOISE * self._nights * center.peak)
         fullest = max(usable.max(), center.peak, 1.0)
-        room = min(_SEASON_TICKS / self._nights, _NIGHT_TICKS)
-        # A power of ten keeps decimal volumes exact, so a night filled to the brim just fits.
-        self._pace = 10.0 ** math.floor(math.log10(room / fullest))
-        self._windows = ticks(usable * self._pace)
+        night_ticks = min(_MOST_TICKS / self._nights, _MOST_NIGHT_TICKS)
+        # Ticks per statement. A power of ten keeps decimals exact, so a full night just fits.
+        self._scale = 10.0 ** math.floor(math.log10(night_ticks / fullest))
+        self._windows = ticks(usable * self._scale)
         self._slot = int(self._windows.max()) + 1
         self._opens = np.arange(self._nights, dtype=np.int64) * self._slot
 
     def shortfall(self, volumes: Floats) -> Floats:
-        """By how many statements each night's own jobs exceed its capacity."""
+        """Give the statements by which each night's own jobs exceed its capacity."""
         excess = self._work(volumes).sum(axis=1) - self._windows
-        return np.where(excess > 0, excess / self._pace, 0.0)
+        return np.where(excess > 0, excess / self._scale, 0.0)
 
     def run(self, volumes: Floats, name: EngineName) -> tuple[Printed, Floats]:
         """Schedule every job of `volumes[night, bank]`. Also gives each bank's late statements."""
@@ -60,18 +60,18 @@ class Printer:
         stints, load = schedule.stints(), work.sum(axis=1)
         printed = np.zeros_like(load)
         np.add.at(printed, stints.began // self._slot, stints.ended - stints.began)
-        nightly = np.array([load, late.sum(axis=1), np.cumsum(load - printed)]) / self._pace
-        return Printed(*nightly), late.sum(axis=0) / self._pace
+        nightly = np.array([load, late.sum(axis=1), np.cumsum(load - printed)]) / self._scale
+        return Printed(*nightly), late.sum(axis=0) / self._scale
 
     def totals(self, volumes: Floats) -> Printed:
-        """The nightly figures of `run`, to the tick, from Lindley's recursion for one queue."""
+        """Give exactly the nightly figures of `run`, more quickly, by Lindley's recursion."""
         load = self._work(volumes).sum(axis=1)
         surplus = np.cumsum(load - self._windows)
         backlog = surplus - np.minimum(np.minimum.accumulate(surplus), 0)
-        return Printed(*np.array([load, np.minimum(backlog, load), backlog]) / self._pace)
+        return Printed(*np.array([load, np.minimum(backlog, load), backlog]) / self._scale)
 
     def workload(self, volumes: Floats) -> Workload:
-        """A batch a night, with a task for each bank in the order of their table."""
+        """Give a batch for each night, with a task for each bank in the order of their table."""
         return replace(self._jobs, work=self._work(volumes).ravel())
 
     @cached_property
@@ -81,9 +81,9 @@ class Printer:
         return lone_worker(floor, duty, self._nights * self._slot)
 
     def _work(self, volumes: Floats) -> Ints:
-        return ticks(volumes * self._pace)
+        return ticks(volumes * self._scale)
 
     @cached_property
     def _jobs(self) -> Workload:
-        # A deadline in the core makes a whole task late; here only its unprinted part is.
+        # The step has no deadline, which would make a whole task late and not just its rest.
         return independent_tasks(Network((Step("print", 0),)), self._opens, self._banks)

@@ -1,13 +1,12 @@
-"""The paper's integer program, in PuLP.
+"""The integer program that assigns each bank a debuffing night, in PuLP.
 
 It is written as moves away from a base plan: a binary for each other night that a bank is allowed,
-and at most one of them chosen. That is equations (9) and (10) with the base night's variable
-substituted out. It hands the solver a known plan as the all-zero solution.
+and at most one of them chosen. That is equations (9) and (10) of Peffer, Rijvordt and Telgen, with
+the base night's variable substituted out. So the solver gets a known plan as the all-zero solution.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, Literal, NamedTuple
 
@@ -37,14 +36,13 @@ class Limit(NamedTuple):
 
 
 class Risk(NamedTuple):
-    """A limit on the chance of any overrun, with the lower bound on each night's hazard."""
+    """A limit on the chance of any overrun, and bounds on each night's hazard (see `chance.py`)."""
 
     chance: float
     pieces: Sequence[Sequence[Piece]]
 
 
-@dataclass(frozen=True, eq=False)
-class Constraints:
+class Constraints(NamedTuple):
     """What a plan must keep: the nights' capacities, limits on sums, and one on overruns."""
 
     capacity: Floats
@@ -63,14 +61,14 @@ class Program:
     def __init__(
         self, center: Center, base: Ints, constraints: Constraints, soft: Soft | None = None
     ) -> None:
-        """The `soft` kind of constraint may be broken, and `closest` breaks it least."""
+        """Constraints of the `soft` kind may be violated, and `closest` minimizes by how much."""
         self._center, self._base = center, base
         self._problem = pulp.LpProblem("debuffing")
         self._count = 0
         is_other = np.arange(len(center.dates)) != base[:, None]
         self._banks, self._nights = np.nonzero(center.allowed & is_other)
         self._moves = [self._variable(1, "Integer") for _ in self._banks]
-        self._breaches: list[Any] = []
+        self._violations: list[Any] = []
         self._one_night_each()
         loads = self._loads(constraints.capacity, soft == "nights")
         for cost, most in constraints.limits:
@@ -87,15 +85,13 @@ class Program:
         return Attempt(mip.Solved(solved.status, value, solved.bound + constant), nights)
 
     def closest(self, gap: float, seconds: float | None) -> Attempt:
-        return self._solve(pulp.lpSum(self._breaches), gap, 0.0, seconds)
+        return self._solve(pulp.lpSum(self._violations), gap, 0.0, seconds)
 
     def _solve(self, objective: Any, gap: float, slack: float, seconds: float | None) -> Attempt:
         # PuLP needs a variable in the objective, even where no move changes the cost.
         self._problem.setObjective(objective + self._variable(0))
-        options = {
-            "mip_abs_gap": max(slack, 1e-7),
-            **(_NO_SUB_MIPS if self._center.is_small else {}),
-        }
+        heuristics = _NO_SUB_MIPS if self._center.is_small else {}
+        options = {"mip_abs_gap": max(slack, 1e-7), **heuristics}
         solved = mip.minimize(self._problem, seconds=seconds, gap=gap, **options)
         if not solved.has_solution:
             return Attempt(solved, None)
@@ -111,7 +107,7 @@ class Program:
                 self._problem += pulp.lpSum(self._moves[first:last]) <= 1
 
     def _loads(self, capacity: Floats, is_soft: bool) -> list[Any]:
-        """Equations (3) and (4)."""
+        """Add a variable for each night's load, and its capacity: equations (3) and (4)."""
         surplus = self._center.surplus
         changes = surplus(self._banks, self._nights) - surplus(self._banks, self._base[self._banks])
         base_loads = self._center.volumes(self._base).sum(axis=1)
@@ -124,7 +120,7 @@ class Program:
         return loads
 
     def _limit_risk(self, loads: list[Any], risk: Risk, is_soft: bool) -> None:
-        """The nights' hazards add up to at most that of the limit, which is their unit here."""
+        """Limit the sum of the nights' hazards, each as a share of the limit's own hazard."""
         center, budget, shares = self._center, float(hazard(risk.chance)), []
         base = center.volumes(self._base)
         moved = center.daily[self._banks, None] + center.surplus(self._banks, self._nights)
@@ -147,16 +143,16 @@ class Program:
         pieces: Sequence[Piece],
         budget: float,
     ) -> list[Any]:
-        """One piece is chosen, and takes all of the night's load, variance and hazard."""
+        """Bound a night's hazard. Binaries pick the piece that holds its load and its variance."""
         parts = []
         for low, high, planes in pieces:
             chosen = self._variable(1, "Integer")
             own_load, rise, share = self._variable(), self._variable(), self._variable()
             self._problem += own_load - capacity * chosen <= 0
             self._problem += rise - (high - low) / unit * chosen <= 0
-            for slope, tilt, intercept in planes.tolist():
-                floor = own_load + tilt * unit / slope * rise + intercept / slope * chosen
-                self._problem += floor - budget / slope * share <= 0
+            for slope, variance_slope, intercept in planes.tolist():
+                plane = own_load + variance_slope * unit / slope * rise + intercept / slope * chosen
+                self._problem += plane - budget / slope * share <= 0
             parts.append((chosen, own_load, low / unit * chosen + rise, share))
         choices, own_loads, variances, shares = zip(*parts, strict=True)
         self._problem += pulp.lpSum(choices) == 1
@@ -165,9 +161,9 @@ class Program:
         return list(shares)
 
     def _at_most(self, amount: Any, most: float, scale: float, is_soft: bool) -> None:
-        breach = self._variable(None if is_soft else 0)
-        self._breaches.append((1 / scale) * breach)
-        self._problem += amount - breach <= most
+        violation = self._variable(None if is_soft else 0)
+        self._violations.append((1 / scale) * violation)
+        self._problem += amount - violation <= most
 
     def _change(self, cost: Floats) -> Floats:
         return cost[self._banks, self._nights] - cost[self._banks, self._base[self._banks]]

@@ -1,9 +1,9 @@
-"""A piecewise linear lower bound on each night's hazard, which the integer program can use.
+"""A piecewise linear lower bound on each night's risk of overrun, for the integer program.
 
-A night's hazard depends on a plan through its expected load and the variance of its banks' sum.
-Both are linear in the program's variables, but the hazard is not convex in the two together. So the
-range of the variance is cut into pieces, and within each piece planes lie under the hazard. No plan
-that keeps a limit on overruns is ever excluded, so the program's bound holds for the true problem.
+A night's hazard is -log(1 - its chance of overrun). It depends on the expected load and on the
+variance of the banks' sum. Both are linear in the program's variables, but the hazard is not convex
+in the two together. So the range of the variance is cut into pieces, and within each piece planes
+lie under the hazard. No feasible plan is excluded, so the program's bound is a true one.
 """
 
 import math
@@ -21,19 +21,18 @@ from clearsim.sim.arrays import Floats, Ints
 # The planes first touch the hazard at these shares of the limit. Squares spread the error evenly,
 # at about 0.5% of the limit. The shares above 1 rank plans where none keeps the limit.
 _LEVELS = np.append(np.linspace(0.1, 1, 10) ** 2, [1.5, 3, 8])
-_DEPTH = 8.0  # standard deviations under the capacity, where the hazard is as good as 0
-_LOADS = 400  # on a grid down to that depth
-_VARIANCES = 5  # at which the planes of a piece are held under the hazard
-_GRID_ERROR = 1e-3  # of the hazard: more than a plane can rise above it between those points
-_SAFE = 1e-6  # of the limit: a night that no plan gives more hazard is left out
-_NEGLIGIBLE = 1e-3  # of the limit: a night's error that is not worth another piece or plane
+_DEPTH = 8.0  # so many standard deviations under the capacity, the hazard is as good as 0
+_LOADS = 400  # the hazard is computed at so many loads, from that depth up to the capacity
+_VARIANCES = 5  # a piece's planes are checked against the hazard at so many variances
+_GRID_ERROR = 1e-3  # planes are lowered by this share, to stay under it between those points
+_SAFE = 1e-6  # a night whose hazard cannot exceed this share of the limit is left out
+_NEGLIGIBLE = 1e-3  # an error of this share of the limit is not worth a further piece or plane
 
 
 class Piece(NamedTuple):
     """A range of a night's variance, and the planes that lie under the hazard there.
 
-    A row of `planes` holds a slope, a tilt and an intercept. It says that the hazard is at least
-    slope × load + tilt × (variance - low) + intercept.
+    A row (a, b, c) of `planes` means: hazard >= a × load + b × (variance - low) + c.
     """
 
     low: float
@@ -58,7 +57,7 @@ class Relaxation:
         return [night.pieces for night in self._nights]
 
     def tighten(self, nights: Ints) -> None:
-        """Raise each night's bound until it all but touches the hazard of this plan."""
+        """Raise each night's bound until it nearly touches the hazard of this plan."""
         volumes = self._center.volumes(nights)
         loads, variances = volumes.sum(axis=1), bank_variance(self._center, volumes)
         for night, load, variance in zip(self._nights, loads, variances, strict=True):
@@ -66,20 +65,16 @@ class Relaxation:
 
 
 class _Night:
+    """The bound of one night, whose load is at most `peak` and variance from `low` to `high`."""
+
     def __init__(
-        self,
-        night_cv: float,
-        budget: float,
-        capacity: float,
-        fullest: float,
-        low: float,
-        high: float,
+        self, night_cv: float, budget: float, capacity: float, peak: float, low: float, high: float
     ) -> None:
         self._capacity, self._night_cv, self._budget = capacity, night_cv, budget
         self._edges = [low, high]
         self.pieces: list[Piece] = []
         can_vary = capacity and (night_cv or high)
-        if can_vary and self._hazard(np.array(fullest), high) > _SAFE * budget:
+        if can_vary and self._hazard(np.array(peak), high) > _SAFE * budget:
             self._slopes = self._slopes_at(budget * _LEVELS, (low + high) / 2)
             self._build()
 
@@ -104,12 +99,12 @@ class _Night:
         self.pieces = [self._piece(low, high) for low, high in pairwise(self._edges)]
 
     def _piece(self, low: float, high: float) -> Piece:
-        """A line's highest intercept is concave in the variance, so its chord stays under it."""
+        """Make a piece's planes from chords of the best intercept, which is concave in variance."""
         rises = np.linspace(0, high - low, _VARIANCES)
         intercepts = np.array([self._intercepts(low + rise) for rise in rises])
-        tilts = (intercepts[-1] - intercepts[0]) / (high - low or 1.0)
-        lowest = (intercepts - np.outer(rises, tilts)).min(axis=0)
-        return Piece(low, high, np.column_stack([self._slopes, tilts, lowest]))
+        variance_slopes = (intercepts[-1] - intercepts[0]) / (high - low or 1.0)
+        lowest = (intercepts - np.outer(rises, variance_slopes)).min(axis=0)
+        return Piece(low, high, np.column_stack([self._slopes, variance_slopes, lowest]))
 
     def _intercepts(self, variance: float) -> Floats:
         """For each slope, give the intercept of the highest line under the hazard."""

@@ -1,4 +1,4 @@
-"""The debuffing scenario."""
+"""The `debuffing` scenario, which connects the model to the search, the solver and the report."""
 
 import hashlib
 from dataclasses import replace
@@ -45,16 +45,18 @@ from clearsim.sim.engines.choice import disagreement
 if TYPE_CHECKING:
     from clearsim.scenarios.debuffing.margins import Margins
 
-_RELIABLE_AIM = 0.9  # of the overruns that `reliability` allows, so that a verdict can show it
+# The solver plans for this share of the overruns that `reliability` allows, so that simulation can
+# confirm that the plan keeps the limit.
+_DEFAULT_AIM = 0.9
 
-# To tell a chance from its limit takes enough years to see about this many overruns.
+# A search's sample sizes (see `Budget`) are the years that hold this many overruns at the limit.
 _DECIDE_OVERRUNS = 120
 _RACE_OVERRUNS = 500
 _RAREST = 0.01  # a smaller limit gets no more years than this one
-_COMMONEST = 0.1  # and a larger limit no fewer years than this one
-_SCREEN_SHARE = 1 / 8  # of the deciding years: enough to drop a plan at twice the limit
+_COMMONEST = 0.1  # a larger limit gets no fewer years than this one
+_SCREEN_SHARE = 1 / 8  # this share of the deciding years can reject a plan at twice the limit
 _FEWEST_YEARS = 200  # fewer would show too few overruns to rank plans by
-_KEPT_JOBS = 40_000_000  # the deciding years stay in memory, at 8 bytes a job
+_KEPT_JOBS = 40_000_000  # the deciding years keep at most so many print jobs, of 8 bytes each
 
 
 class Debuffing(
@@ -108,18 +110,16 @@ class Debuffing(
         self._note_unused_keys(given)
         if given is None and self.request.optimizer is None:
             raise InputError("give a plan to evaluate, or search for one with optimize.")
-        return (
-            None
-            if given is None
-            else DebuffingPlan.of(self.center, read_nights(self.center, given))
-        )
+        if given is None:
+            return None
+        return DebuffingPlan.of(self.center, read_nights(self.center, given))
 
     def solve(self) -> Solution:
         from clearsim.scenarios.debuffing.exact import solve
 
         exact = self.model.exact
         if self._has_reliability:
-            exact = exact.model_copy(update={"aim": exact.aim or _RELIABLE_AIM})
+            exact = exact.model_copy(update={"aim": exact.aim or _DEFAULT_AIM})
         return solve(self.center, self.request.goal, exact, self.request.seconds)
 
     def search_space(self, start: DebuffingPlan | None) -> Space:
@@ -140,7 +140,7 @@ class Debuffing(
     def diagnose(self) -> str:
         from clearsim.scenarios.debuffing.exact import diagnose
 
-        return diagnose(self.center) or (self._margins.shortcoming if self._margins else "")
+        return diagnose(self.center) or (self._margins.failure if self._margins else "")
 
     def draw(self, replication: Replication) -> Floats:
         return draw_factors(self.center, replication)
@@ -157,9 +157,8 @@ class Debuffing(
         workload = self._printer.workload(plan.volumes * self.draw(replication))
         if found := disagreement(workload, self._printer.roster):
             raise RunError(found)
-        return (
-            f"salabim gave the same times for all {counted(len(workload), 'print job')} of a year."
-        )
+        jobs = counted(len(workload), "print job")
+        return f"salabim gave the same times for all {jobs} of a year."
 
     def tabulate(self, plan: DebuffingPlan, evaluation: Evaluation) -> Tables:
         return result_tables(self.center, plan, evaluation)

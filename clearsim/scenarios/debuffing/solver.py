@@ -1,8 +1,8 @@
-"""Solve the integer program, and correct it until its plan truly keeps the limit on overruns.
+"""Solve the debuffing integer program under a limit on the chance of overrun, by cutting planes.
 
-The program bounds the chance of overrun from below, so its optimum bounds that of the true problem.
-Each plan that it gives is checked against the true chance. One that fails is excluded, the bound is
-tightened where it stood, and the program is solved again. A plan that passes is optimal.
+The program bounds that chance from below, so its optimum bounds that of the true problem. Each plan
+that it gives is checked against the true chance. A plan that passes is optimal. One that fails is
+cut off, the bound is tightened at that plan, and the program is solved again.
 """
 
 import math
@@ -26,11 +26,11 @@ from clearsim.sim.arrays import Floats, Ints
 Status = Literal["optimal", "feasible", "time_limit", "infeasible", "unknown"]
 
 CLOSEST_GAP = 1e-3  # a plan that is infeasible anyway is not worth a long solve
-_SHAVINGS = 6  # each takes ten times more off a capacity, and the last outgrows any tolerance
-_ROUNDS = (3, 100)  # the range of the solves that a proof of optimality may take
-_PROOF_WORK = 10_000  # choices × solves; within that range, a larger model gets fewer solves
-_TRIES = 6  # to find a plan that passes, or the plan that comes closest
-_FIRST_MARGIN = 0.01  # of the limit, about the error of a tightened bound; it doubles with each try
+_CAPACITY_CUTS = 6  # each cut is ten times the last, so the sixth exceeds any solver tolerance
+_PROOF_WORK = 10_000  # a proof may take this many solves, divided by the model's binary variables
+_FEWEST_SOLVES, _MOST_SOLVES = 3, 100  # but its solves stay within this range
+_TRIES = 6  # the solves allowed for finding a plan that passes, or the plan that comes closest
+_FIRST_MARGIN = 0.01  # a first try aims this share under the limit: about the error of the bound
 _ROUNDING = 1e-9  # two totals that differ by this share are equal
 
 
@@ -52,17 +52,17 @@ class Result(NamedTuple):
 
 
 def gap_for(center: Center, usual: float) -> float:
-    """Give the gap to solve to, which is 0 for a small model."""
+    """Give the `usual` tolerance, or 0 for a model that is small enough to need none."""
     return 0.0 if center.is_small else usual
 
 
 def with_rounding(value: float) -> float:
-    """Give the largest total that equals this one but for rounding."""
+    """Give the largest total that equals this one apart from rounding error."""
     return value + _ROUNDING * max(abs(value), 1.0)
 
 
 class Solver:
-    """Solves one center's programs within one allowance of time, and learns from each.
+    """Solves one center's programs within one time limit, and keeps the cuts between solves.
 
     In its methods, `limits` are limits on sums over banks, and `chance` is the largest chance of
     overrun that a plan may have, or None for any.
@@ -81,21 +81,23 @@ class Solver:
         limits: Sequence[Limit],
         chance: float | None,
         incumbent: Ints | None = None,
-        enough: float = 0.0,
+        accepted_gap: float = 0.0,
     ) -> Result:
         """Minimize the cost, and prove it if that takes few enough solves.
 
         An `incumbent` keeps the constraints, and only a better plan replaces it. The work stops
-        early if it is shown to be within the share `enough` of the optimum.
+        early if the incumbent is shown to be within the share `accepted_gap` of the optimum.
         """
         bound, first = -math.inf, incumbent
-        rounds = int(np.clip(_PROOF_WORK // self.center.allowed.sum(), *_ROUNDS))
+        rounds = int(
+            np.clip(_PROOF_WORK // self.center.allowed.sum(), _FEWEST_SOLVES, _MOST_SOLVES)
+        )
         for number in range(rounds):
-            solved, nights = self._fit(cost, self._constraints(limits, chance), incumbent)
+            solved, nights = self._solve_once(cost, self._constraints(limits, chance), incumbent)
             if solved.status == "infeasible":
                 if incumbent is None:
                     return Result("infeasible", None, math.nan, math.inf)
-                # The incumbent keeps the constraints, so only the solver's tolerance says this.
+                # The incumbent is feasible, so this status comes from the solver's tolerances.
                 return _result("feasible", cost, incumbent, bound)
             bound = max(bound, solved.bound)
             if nights is not None and self._passes(nights, chance):
@@ -105,9 +107,9 @@ class Solver:
                 return _result("time_limit", cost, incumbent, bound)
             if value <= with_rounding(max(solved.objective, bound * (1 + self.gap))):
                 return _result("optimal", cost, incumbent, bound)
-            if incumbent is first and value * (1 - enough) <= bound:
+            if incumbent is first and value * (1 - accepted_gap) <= bound:
                 break
-            # The last solve but one: a plan from just inside the limit may yet meet the bound.
+            # Before the last solve, look just inside the limit for a plan that meets the bound.
             if number == rounds - 2:
                 incumbent = _cheaper(cost, incumbent, self.find(cost, limits, chance, incumbent))
         return _result("unknown" if incumbent is None else "feasible", cost, incumbent, bound)
@@ -120,13 +122,13 @@ class Solver:
         base: Ints | None = None,
         share_of_time: float = 1.0,
     ) -> Ints | None:
-        """Find a good plan without a proof, by aiming ever further inside the limit."""
+        """Find a good plan without a proof, by doubling the safety margin until a plan passes."""
         ends = time.monotonic() + share_of_time * (self._ends - time.monotonic())
-        modeled = 1.0  # the share of the last plan's chance that the program can see
+        modeled = 1.0  # the share of the last plan's chance that the program's bound can reach
         for number in range(_TRIES):
             margin = gap_for(self.center, _FIRST_MARGIN * 2**number)
             aim = None if chance is None else chance * modeled * (1 - margin)
-            solved, nights = self._fit(cost, self._constraints(limits, aim), base, ends)
+            solved, nights = self._solve_once(cost, self._constraints(limits, aim), base, ends)
             if nights is None or self._passes(nights, chance):
                 return nights
             if solved.status != "optimal":
@@ -135,20 +137,20 @@ class Solver:
         return None
 
     def closest(self, limits: Sequence[Limit], chance: float | None, base: Ints) -> Result:
-        """Minimize the shortfall; then, if the nights can be kept, the excess over the limits."""
+        """Minimize the shortfall of capacity, and then, if it is 0, the excess over the limits."""
         center, gap = self.center, max(self.gap, gap_for(self.center, CLOSEST_GAP))
         if time.monotonic() >= self._ends:
             return Result("time_limit", None, math.nan, -math.inf)
         program = Program(center, base, Constraints(center.capacity), "nights")
         solved, nights = program.closest(gap, _seconds_until(self._ends))
         if nights is not None and solved.objective <= 1e-6 and (limits or chance is not None):
-            plans = [*self._nearest(limits, chance, nights, gap), nights]
+            plans = [*self._least_excess_plans(limits, chance, nights, gap), nights]
             nights = min(plans, key=lambda plan: self._excess(plan, limits, chance))
         status: Status = "optimal" if solved.status == "optimal" else "time_limit"
         return Result(status, nights, solved.objective, solved.bound)
 
     def greedy(self, cost: Floats, limits: Sequence[Limit], chance: float | None) -> Ints:
-        """Make a plan by single moves, for when the solver has had no time. It may be infeasible.
+        """Make a plan by local search, for when the solver has run out of time. It may not fit.
 
         The chance is divided evenly among ever more nights, until the plan keeps it.
         """
@@ -169,7 +171,7 @@ class Solver:
     def _excess(
         self, nights: Ints, limits: Sequence[Limit], chance: float | None
     ) -> tuple[float, float]:
-        """Give the shortfall, and the excess over the limits as shares of them, added up."""
+        """Give the shortfall of capacity, and the sum of the relative excesses over the limits."""
         shares = [
             (total(cost, nights) - with_rounding(most)) / max(most, 1.0) for cost, most in limits
         ]
@@ -177,10 +179,10 @@ class Solver:
         shortfall = Printer(self.center).shortfall(self.center.volumes(nights))
         return float(shortfall.sum()), sum(max(share, 0.0) for share in shares)
 
-    def _nearest(
+    def _least_excess_plans(
         self, limits: Sequence[Limit], chance: float | None, base: Ints, gap: float
     ) -> Iterator[Ints]:
-        """Give plans of least excess over the limits, for as long as the bound on it tightens."""
+        """Yield plans of least excess over the limits, tightening the bound after each one."""
         last = base
         for _ in range(_TRIES if chance is not None and self.center.is_small else 1):
             constraints = Constraints(self.center.capacity, limits, self._risk(chance))
@@ -192,13 +194,13 @@ class Solver:
             if self._passes(nights, chance):
                 return
 
-    def _fit(
+    def _solve_once(
         self, cost: Floats, constraints: Constraints, base: Ints | None, ends: float = math.inf
     ) -> Attempt:
-        """Solve once. The solver's tolerances can hide a slight excess, which is shaved off."""
+        """Solve. If the solver's tolerance hid an overload, cut that capacity and try again."""
         center, ends = self.center, min(ends, self._ends)
         base = center.cheapest(cost) if base is None else base
-        for number in range(_SHAVINGS):
+        for number in range(_CAPACITY_CUTS):
             if time.monotonic() >= ends:
                 return Attempt(Solved("time_limit", math.nan, -math.inf), None)
             attempt = Program(center, base, constraints).best(cost, self.gap, _seconds_until(ends))
@@ -206,12 +208,12 @@ class Solver:
                 return attempt
             if not (short := Printer(center).shortfall(center.volumes(attempt.nights))).any():
                 return attempt
-            capacity = constraints.capacity - (short > 0) * np.maximum(short, 1e-6) * 10**number
-            constraints = Constraints(capacity, constraints.limits, constraints.risk)
+            cuts = np.where(short > 0, np.maximum(short, 1e-6), 0) * 10**number
+            constraints = constraints._replace(capacity=constraints.capacity - cuts)
         return Attempt(Solved("infeasible", math.nan, math.inf), None)
 
     def _constraints(self, limits: Sequence[Limit], chance: float | None) -> Constraints:
-        """A rejected plan is excluded by a limit on how many banks keep the night that it gave."""
+        """Add a no-good cut for each rejected plan: at least one bank must change its night."""
         one_hot = np.eye(len(self.center.dates))
         exclusions = [
             Limit(one_hot[nights], len(nights) - 1)
@@ -227,7 +229,7 @@ class Solver:
         return Risk(chance, self._relaxation.pieces())
 
     def _passes(self, nights: Ints, chance: float | None) -> bool:
-        """Check the program's plan against the true chance, and learn from it if it fails."""
+        """Check the program's plan against the true chance, and tighten the bound if it fails."""
         if chance is None or (found_chance := self.chance_of(nights)) <= chance:
             return True
         assert self._relaxation, "the program came first"

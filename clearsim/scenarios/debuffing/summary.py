@@ -1,4 +1,4 @@
-"""What a debuffing run has to say."""
+"""The headline and the sections of a debuffing report, which the terminal shows in part."""
 
 from collections.abc import Iterator
 
@@ -29,7 +29,7 @@ def summarize(
         _metrics(evaluation),
         *_solves(tables),
         *_moves(tables["moves"]),
-        *_lateness(center, tables),
+        *_lateness(tables),
     ]
     return Summary(_headline(center, plan, evaluation, verdict, tables), sections)
 
@@ -42,37 +42,38 @@ def _headline(
     if center.is_random:
         overruns = list(_chance_of_overrun(center, plan, evaluation, verdict))
     elif nights := int(tables["nights"]["overrun"].sum()):
-        overruns = [f"It overruns on {counted(nights, 'night')}."]
+        overruns = [f"Printing overruns its capacity on {counted(nights, 'night')}."]
     else:
-        overruns = ["No night overruns."]
+        overruns = ["All statements are printed in time."]
     if verdict.finding == Finding.TOO_CLOSE:
         overruns.append(verdict.sentence())
-    remark = ", which is infeasible," if verdict.finding == Finding.FAILS else ""
+    if verdict.finding == Finding.FAILS:
+        overruns.insert(0, "It is infeasible.")
     answer = (
-        f"The plan{remark} moves {moved}, and "
+        f"The plan moves {moved} off the preferred date, and "
         f"{'expects' if center.is_random else 'has'} {number_text(statements)} statements at a "
         f"cost of {number_text(statements * center.cost_per_statement)}."
     )
-    return " ".join([answer, *overruns, *_doubt(tables, verdict)])
+    return " ".join([answer, *overruns, *_optimality(tables, verdict)])
 
 
 def _chance_of_overrun(
     center: Center, plan: DebuffingPlan, evaluation: Evaluation, verdict: Verdict
 ) -> Iterator[str]:
-    """Give the verdict's years or the reported ones, whichever are more."""
+    """Say how often the plan overran, from the larger of the verdict's and the report's samples."""
     (risk,) = (limit for limit in verdict.limits if limit.limit == "overrun")
     reported = evaluation.metrics["overrun"]
     years, share = max((risk.replications, risk.estimate), (len(reported), reported.mean()))
-    yield f"It overran in {share:.1%} of {counted(years, 'simulated year')}."
+    yield f"Printing overran its capacity in {share:.1%} of {counted(years, 'simulated year')}."
     limit = f"limit of {100 * risk.target:g}%"
     if risk.verdict != Finding.HOLDS:
         chance = OverrunChance(center)(plan.nights)
-        yield f"Computed from the noise, its chance of overrun is {chance:.2%}, against a {limit}."
+        yield f"The calculated chance of an overrun is {chance:.2%}, against a {limit}."
     elif risk.target < 1:
         yield f"It keeps the {limit} on overruns."
 
 
-def _doubt(tables: Tables, verdict: Verdict) -> Iterator[str]:
+def _optimality(tables: Tables, verdict: Verdict) -> Iterator[str]:
     """Say so where the exact model has not proven its plan to be the best."""
     if "solves" not in tables:
         return
@@ -80,7 +81,7 @@ def _doubt(tables: Tables, verdict: Verdict) -> Iterator[str]:
     if goal["status"] == "time_limit":
         yield "The time limit cut the solve short, so a better plan may exist."
     elif any(other["status"] == "time_limit" for other in others):
-        yield "The time limit cut the second solve short."
+        yield "The time limit cut short the search for fewer statements, or for a closer fit."
     if goal["status"] == "feasible" and verdict.finding != Finding.FAILS:
         yield f"It is within {goal['gap']:.3%} of the least {goal['objective']} possible."
 
@@ -103,16 +104,8 @@ def _nights(center: Center, nights: pd.DataFrame) -> Section:
     figure = figures.bars(labels, loads, "expected statements", stacked=True)
     for trace, color in zip(figure["data"], _COLORS, strict=True):
         trace["marker"] = {"color": color}
-    line = {"shape": "hvh", "color": "#b3261e"}
-    figure["data"].append(
-        {
-            "mode": "lines+markers",
-            "name": "capacity",
-            "x": labels,
-            "y": center.capacity,
-            "line": line,
-        }
-    )
+    line = {"mode": "lines+markers", "line": {"shape": "hvh", "color": "#b3261e"}}
+    figure["data"].append({"name": "capacity", "x": labels, "y": center.capacity, **line})
     table = pd.DataFrame({
         "night": labels,
         "banks debuffing": nights["banks"],
@@ -122,15 +115,17 @@ def _nights(center: Center, nights: pd.DataFrame) -> Section:
         "chance of overrun": [f"{chance:.1%}" for chance in nights["overrun"]],
         "late statements": nights["late_statements"],
     })  # fmt: skip
-    text = "A night also overruns when what earlier nights left over makes it too full."
-    return Section("Nights", text if nights["overrun"].any() else "", table, figure, brief=True)
+    text = "A bank debuffs on the night that it empties its buffers. The load is in statements."
+    if nights["overrun"].any():
+        text += " A night overruns if its load, plus any backlog, exceeds its capacity."
+    return Section("Nights", text, table, figure, brief=True)
 
 
 def _metrics(evaluation: Evaluation) -> Section:
     hidden = (SHORTFALL, FORBIDDEN, "feasible")
     names = [name for name in evaluation.metrics.columns if name not in hidden]
     table = pd.DataFrame({"metric": names, "value": list(map(evaluation.describe, names))})
-    text = "Simulated means with 95% intervals." if len(evaluation.metrics) > 1 else ""
+    text = "Means of simulated years, with 95% intervals." if len(evaluation.metrics) > 1 else ""
     return Section("Results", text, table, brief=True)
 
 
@@ -138,15 +133,15 @@ def _solves(tables: Tables) -> Iterator[Section]:
     if (solves := tables.get("solves")) is None:
         return
     gaps = [f"{gap:.4%}" if np.isfinite(gap) else "" for gap in solves["gap"]]
-    notes = []
+    notes = ["No plan can be better than the bound. The gap is how far this one is from it."]
     if list(solves["objective"][1:]) == ["statements"]:
-        notes.append("The second solve breaks ties.")
+        notes.append(
+            "Among equally good plans, the second row finds the one with fewest statements."
+        )
     table = solves.drop(columns="planned_overrun").assign(gap=gaps)
     if np.isfinite(chances := solves["planned_overrun"]).any():
-        notes.append("A status and a bound are of the plans within that row's chance of overrun.")
-        table["chance at most"] = [
-            f"{100 * chance:.3g}%" if chance > 0 else "" for chance in chances
-        ]
+        notes.append("Each row considers only the plans within its chance of overrun.")
+        table["chance at most"] = [f"{100 * each:.3g}%" if each > 0 else "" for each in chances]
     yield Section("Exact model", " ".join(notes), table, brief=True)
 
 
@@ -157,25 +152,14 @@ def _moves(moves: pd.DataFrame) -> Iterator[Section]:
         yield Section("Banks that moved", table=table, brief=len(moves) <= _BRIEF_MOVES)
 
 
-def _lateness(center: Center, tables: Tables) -> Iterator[Section]:
-    nights, banks = tables["nights"], tables["late_by_bank"]
-    if not nights["overrun"].any():
+def _lateness(tables: Tables) -> Iterator[Section]:
+    if not tables["nights"]["overrun"].any():
         return
-    if center.is_random:
-        figure = figures.bars(
-            [day.isoformat() for day in center.dates],
-            {"overrun": nights["overrun"]},
-            "chance of overrun",
-            half_widths={"overrun": nights["overrun_half_width"]},
-        )
-        figure["layout"]["yaxis"]["tickformat"] = ".1%"
-        yield Section("Chance of overrun by night", figure=figure)
-    late = banks[banks["late_statements"] > 0]
+    late = tables["late_by_bank"][tables["late_by_bank"]["late_statements"] > 0]
     table = late.nlargest(_LATEST_BANKS, "late_statements")[["bank", "late_statements"]]
     text = (
         f"Statements were late for {counted(len(late), 'bank')}; these have the most in a year. "
-        "Jobs print in the order of the banks' table, so its last rows bear an overrun."
+        "Banks are printed in the order of their table, so the last ones are the first to be late."
     )
-    yield Section(
-        "Late statements by bank", text, table.set_axis(["bank", "late statements"], axis=1)
-    )
+    table = table.set_axis(["bank", "late statements"], axis=1)
+    yield Section("Late statements by bank", text, table)

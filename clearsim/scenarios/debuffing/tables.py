@@ -1,4 +1,4 @@
-"""The result tables of a debuffing run."""
+"""Build the result tables of a debuffing run."""
 
 import numpy as np
 import pandas as pd
@@ -37,7 +37,7 @@ def _nights(center: Center, plan: DebuffingPlan, evaluation: Evaluation) -> pd.D
     return pd.DataFrame({
         "capacity": center.capacity,
         "banks": (state == 1).sum(axis=1),
-        **{name: (plan.volumes * (state == at)).sum(axis=1) for at, name in enumerate(STATES)},
+        **{name: np.where(state == at, plan.volumes, 0).sum(1) for at, name in enumerate(STATES)},
         "expected_load": expected,
         "load": tallies["load"],
         "spare": center.capacity - tallies["load"],
