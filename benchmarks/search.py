@@ -1,15 +1,20 @@
 """Search every floor on several seeds, and judge each winner on replications that no search saw.
 
-python benchmarks/search.py [FLOOR...] [--seeds N] [--more FOLDER] [--generated FIRST COUNT]
+python benchmarks/search.py [FLOOR...] [--seeds N] [--more FOLDER] [--first SEED] [--count N]
+    [--set KEY=VALUE]...
 
+Beside the named models there are three generated families: `small`, `separate` and `overlapping`.
+The exit status is 1 if a generated model's plan is more than 3% too dear.
 `NAME-best.csv` is the best plan known. Without one, costs are over the best of the seeds.
 """
 
 import argparse
+import sys
 import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
+import centers
 import generated
 import pandas as pd
 import yaml
@@ -67,12 +72,13 @@ def assignments(settings):
 def judged(floor, plan, names, out):
     """Give a plan's objective, whether it broke no limit, and its share of feasible
     replications."""
+    own = {key: it for key, it in floor.settings.items() if not key.startswith("optimize.")}
     anew = {"optimize": "null", "plan": plan, "seed": 1000, "replications": floor.fresh}
     if (counts := plan.with_name("resources.parquet")).exists():
         anew |= {
             f"model.resources.{name}.count": n for name, n in pd.read_parquet(counts).to_numpy()
         }
-    command("run", floor.file, "--out", out, *assignments(floor.settings | anew | {"bounds": []}))
+    command("run", floor.file, "--out", out, *assignments(own | anew | {"bounds": []}))
     result = clearsim.load(out)
     means, limits = result.summary.set_index("metric")["mean"], result.limits
     room = limits["target"] - limits["estimate"]
@@ -106,42 +112,78 @@ def search(name, floor, seeds, scratch):
     )
 
 
-def against_enumeration(seeds, scratch):
+def searched(experiment, file, settings):
+    file.write_text(yaml.safe_dump(experiment, sort_keys=False))
+    result = clearsim.run(file, out=file.with_suffix(""), overrides=settings, force=True)
+    names = result.runs["objective"][0].split(" + ")
+    return result, result.summary.set_index("metric")["mean"][names].sum()
+
+
+def small(seed, scratch, settings):
+    """Each family gives the share by which a plan is too dear, or None, and whether it held."""
+    result = searched(generated.floor(seed), file := scratch / f"small {seed}.yaml", settings)[0]
+    ratio, held = generated.enumerated(file, tuple(result.plan["workers"]))
+    return ratio and ratio - 1, held and result.runs["verdict"][0] == "holds"
+
+
+def separate(seed, scratch, settings):
+    result = searched(center := centers.separate(seed), scratch / f"apart {seed}.yaml", settings)[0]
+    least, objective = centers.knapsack(center, *centers.curves(center))
+    found = objective(result.plan["workers"].to_numpy())
+    return found / least - 1, result.runs["verdict"][0] == "holds"
+
+
+def overlapping(seed, scratch, settings):
+    """Take the worst of three checks: against another seed, more shifts, and the neighbors."""
+    file, center = scratch / f"center {seed}.yaml", centers.overlapping(seed, scratch)
+    other = searched(center | {"seed": 2}, file, settings)[1]
+    more = searched(centers.overlapping(seed, scratch, more_shifts=True), file, settings)[1]
+    result, cost = searched(center, file, settings)
+    params = result.trials.query("chosen").filter(like="params.").iloc[0]
+    saving = centers.best_neighbor(file, params.rename(lambda name: name.removeprefix("params.")))
+    excess = max(abs(other / cost - 1), more / cost - 1, saving)
+    return excess, result.runs["verdict"][0] == "holds"
+
+
+FAMILIES = {family.__name__: family for family in (small, separate, overlapping)}
+
+
+def family(name, seeds, scratch, settings):
+    """Give the worst excess among the models that have a feasible plan."""
     rows = []
     for seed in seeds:
-        file = scratch / f"generated {seed}.yaml"
-        file.write_text(yaml.safe_dump(generated.floor(seed), sort_keys=False))
-        result = clearsim.run(file, out=scratch / file.stem)
-        ratio, held = generated.enumerated(file, tuple(result.plan["workers"]))
-        rows.append((ratio, held, verdict := result.runs["verdict"][0]))
-        if ratio and (ratio > 1.01 or verdict != "holds" or not held):
-            show(file.stem, f"{ratio - 1:+.2%}, {verdict}, {'held' if held else 'did not hold'}")
-    found = pd.DataFrame(rows, columns=["ratio", "held", "verdict"])
-    solvable = found[found["ratio"].notna()]
-    show(
-        f"{len(solvable)} of {len(found)} generated floors have a feasible plan",
-        f"{((solvable['ratio'] <= 1.01) & solvable['held']).sum()} within 1% of enumeration; "
-        f"{(solvable['verdict'] == 'fails').sum()} falsely infeasible; "
-        f"{((found['verdict'] == 'holds') & ~found['held']).sum()} falsely feasible",
-    )
+        excess, held = FAMILIES[name](seed, scratch, settings)
+        if excess is not None:
+            rows.append((excess, held))
+            show(f"  {name} {seed}", f"{excess:+.2%}, {'held' if held else 'did not hold'}")
+    found = pd.DataFrame(rows, columns=["excess", "held"])
+    good = ((found["excess"] <= 0.01) & found["held"]).sum()
+    show(name, f"{good} of {len(found)} within 1%, and the worst {found['excess'].max():+.2%}")
+    return found["excess"].max()
 
 
 def main(scratch):
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("floors", nargs="*", help="Default: all, and `generated`.")
+    parser.add_argument("floors", nargs="*", help="Default: all, and the families.")
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--more", type=Path, help="A folder of further floors.")
-    parser.add_argument("--generated", type=int, nargs=2, default=(100, 40))
-    given = parser.parse_args()
+    parser.add_argument("--first", type=int, default=100, help="The generators' first seed.")
+    parser.add_argument("--count", type=int, default=16, help="Models of each family.")
+    parser.add_argument("--set", action="append", default=[], help="As for `clearsim run`.")
+    given, worst = parser.parse_args(), 0.0
+    settings = {key: yaml.safe_load(value) for key, value in (it.split("=") for it in given.set)}
     more = sorted(given.more.resolve().glob("*.yaml")) if given.more else ()
     known = {file.stem: Floor(file) for file in more} | floors(scratch)
-    for name in given.floors or [*known, "generated"]:
-        if name == "generated":
-            against_enumeration(range(given.generated[0], sum(given.generated)), scratch)
+    for name in given.floors or [*known, *FAMILIES]:
+        if name in FAMILIES:
+            seeds = range(given.first, given.first + given.count)
+            worst = max(worst, family(name, seeds, scratch, settings))
         else:
-            search(name, known[name], range(1, given.seeds + 1), scratch)
+            floor = known[name]._replace(settings=known[name].settings | settings)
+            search(name, floor, range(1, given.seeds + 1), scratch)
+    return int(worst > 0.03)
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        main(Path(folder))
+        sys.exit(main(Path(folder)))

@@ -14,10 +14,11 @@ from optuna.distributions import IntDistribution
 from scipy import stats
 
 from clearsim.optimizers.certificate import Certificate, most_replications
+from clearsim.optimizers.estimates import Estimator
 from clearsim.optimizers.evaluator import Evaluator
 from clearsim.optimizers.journal import Journal
+from clearsim.optimizers.parameters import Parameters
 from clearsim.optimizers.problem import WEIGHT, Block, Budget, Goal, Sample, ServiceLevel, Space
-from clearsim.optimizers.rating import Rater
 from clearsim.optimizers.samplers import SamplerChoice, quiet
 from clearsim.optimizers.search import Search
 from clearsim.optimizers.shares import Shares
@@ -57,9 +58,6 @@ class Edge:
     def identify(self, params):
         return repr(params)
 
-    def critical_part(self, params, sample):
-        return None
-
     def run(self, jobs):
         return ([self.evidence(plan["x"], block) for plan in plans] for plans, block in jobs)
 
@@ -93,11 +91,11 @@ def finding(goal, problem, how, seed) -> Finding:
             .verdict.finding
         )
     space = Space({"x": IntDistribution(0, 11)}, [{"x": 5}])
-    rater = Rater(Evaluator(problem, {}), goal, Budget())
+    estimator = Estimator(Evaluator(problem, {}), goal, Budget(), Parameters())
     with quiet():
-        trials = Trials(rater, Journal(io.BytesIO(), "edge", 0), space.ranges, lambda *_: None)
+        trials = Trials(estimator.evaluator, Journal(io.BytesIO(), "edge", 0, space.ranges))
         return (
-            Search(space, rater, trials, SamplerChoice(), seed, patience=12)
+            Search(space, estimator, trials, SamplerChoice(), seed, patience=12)
             .run()
             .tested.verdict.finding
         )

@@ -15,7 +15,7 @@ class _RemovedError(InputError, ImportError):
 
 
 def __getattr__(name: str) -> object:
-    if name in ("Covering", "CoveringSampler"):
+    if name in ("Covering", "CoveringSampler", "MarginalSampler"):
         raise _RemovedError(
             f"{name} was removed. In an experiment, write optimizer: auto. In an Optuna study of "
             "your own, use ScatterSampler."

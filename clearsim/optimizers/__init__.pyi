@@ -1,4 +1,4 @@
-from .marginal import MarginalSampler as MarginalSampler
+from .parameters import Parameters as Parameters
 from .problem import Budget as Budget
 from .problem import Goal as Goal
 from .problem import ServiceLevel as ServiceLevel

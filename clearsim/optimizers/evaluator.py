@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
-from clearsim.optimizers.problem import Block, Params, Sample
+from clearsim.optimizers.problem import Block, Params
 from clearsim.optimizers.verdict import Evidence
 
 _JOBS = 4  # that a request is cut into at least, where it can be, to keep several cores busy
@@ -22,10 +22,7 @@ class Problem(Protocol):
         """Give the same text for parameters that stand for the same plan."""
 
     def run(self, jobs: Iterable[Job]) -> Iterator[list[Evidence]]:
-        """Give each job's evidence by plan, in order. A part has only some of the metrics."""
-
-    def critical_part(self, params: Params, sample: Sample) -> int | None:
-        """Name a small part of the sample in which the plan also fails, if there is one."""
+        """Give each job's evidence by plan, in order."""
 
 
 class Memory(Protocol):
@@ -50,12 +47,8 @@ class Evaluator:
         self.problem, self._memory = problem, memory
         self.deadline = math.inf  # on the monotonic clock
         self.is_late = False  # whether anything has been cut short for want of time
-        self._used: dict[str, int] = {}
-
-    @property
-    def simulations(self) -> int:
-        """Count the runs, short or whole, that the search has used. Resuming does not change it."""
-        return sum(self._used.values())
+        self.simulations = 0  # the runs that the search has used. Resuming does not change it
+        self._used: set[str] = set()
 
     def candidate(self, params: Params) -> Candidate:
         return Candidate(self.problem.identify(params), params)
@@ -96,7 +89,9 @@ class Evaluator:
     def _recall(self, plan: Candidate, piece: Block) -> Evidence:
         found = self._memory.get(key := _key(plan, piece))
         assert found is not None
-        self._used[key] = piece.size
+        if key not in self._used:
+            self._used.add(key)
+            self.simulations += piece.size
         return found
 
 

@@ -1,7 +1,7 @@
 """A search's trials as an Optuna study in a journal file, which a dashboard may follow.
 
 The file only grows, since its readers remember how far they have come. A finished trial cannot
-change, so one that may still be rated again stays running, with a value for each size of sample.
+change, so one that may still be estimated again stays running, with a value for each sample size.
 """
 
 import json
@@ -16,23 +16,26 @@ from optuna.storages.journal import BaseJournalBackend, JournalStorage
 from optuna.study import StudyDirection
 from optuna.trial import TrialState
 
-from clearsim.optimizers.evaluator import Candidate
+from clearsim.optimizers.estimates import Estimate
 from clearsim.optimizers.problem import Params
-from clearsim.optimizers.rating import Rating
 
 _DASHBOARD_CONSTRAINTS = "constraints"  # optuna-dashboard reads a list under this key
 
 
 class Trial(NamedTuple):
     number: int
-    plan: Candidate
-    rating: Rating
-    simulations: int  # that the search had used when it first rated the plan
-    is_outdated: bool = False  # it has lost on better evidence, or was not rated on that
+    estimate: Estimate
+    simulations: int  # that the search had used when it first tried the plan
+    is_decided: bool = False  # whether it met the last sample, and did not lose on better evidence
+    is_feasible: bool = False
+
+    def constraints(self) -> dict[str, float]:
+        gaps = self.estimate.constraints()
+        return {name: min(gap, 0.0) for name, gap in gaps.items()} if self.is_feasible else gaps
 
 
-def values(rating: Rating) -> list[float]:
-    return list(rating.objectives or [rating.objective])
+def values(estimate: Estimate) -> list[float]:
+    return list(estimate.objectives[1:].tolist() or [estimate.objective])
 
 
 class _Backend(BaseJournalBackend):
@@ -60,46 +63,43 @@ class _Backend(BaseJournalBackend):
 
 
 class Journal:
-    def __init__(self, file: BinaryIO, name: str, objectives: int) -> None:
+    def __init__(
+        self, file: BinaryIO, name: str, objectives: int, ranges: Mapping[str, BaseDistribution]
+    ) -> None:
         """A resumed search retraces its steps, so its study takes the place of the earlier one."""
         self._storage = JournalStorage(_Backend(file))
         for earlier in self._storage.get_all_studies():
             self._storage.delete_study(self._storage.get_study_id_from_name(earlier.study_name))
         directions = [StudyDirection.MINIMIZE] * max(objectives, 1)
         self._study = self._storage.create_new_study(directions, name)
-        self._ids: dict[int, int] = {}
+        self._ranges, self._ids = dict(ranges), dict[int, int]()
 
-    def note(self, trial: Trial, runs: int, ranges: Mapping[str, BaseDistribution]) -> None:
+    def note(self, trial: Trial) -> None:
+        runs, objective = trial.estimate.runs, trial.estimate.objective
         if trial.number in self._ids:
-            self._storage.set_trial_intermediate_value(
-                self._ids[trial.number], runs, trial.rating.objective
-            )
+            self._storage.set_trial_intermediate_value(self._ids[trial.number], runs, objective)
             return
         running = optuna.trial.create_trial(
             state=TrialState.RUNNING,
-            params=trial.plan.params,
-            distributions=dict(ranges),
-            intermediate_values={runs: trial.rating.objective},
+            params=trial.estimate.plan.params,
+            distributions=self._ranges,
+            intermediate_values={runs: objective},
         )
         running.datetime_start = datetime.now()
         self._ids[trial.number] = self._storage.create_new_trial(self._study, running)
 
     def close(self, trials: Iterable[Trial], chosen: Params) -> None:
         """A dashboard picks its best trial by the values alone, so an infeasible one is pruned."""
-        for number, plan, rating, _, is_outdated in trials:
-            storage, at = self._storage, self._ids[number]
-            stands = plan.params == chosen or (
-                rating.decided and not (is_outdated or rating.violation)
-            )
-            storage.set_trial_user_attr(at, "objective", rating.objective)
-            storage.set_trial_user_attr(at, "stage", "decided" if rating.decided else "screened")
-            named = optuna.trial.create_trial(
-                value=0, constraints=rating.constraints if stands else None
-            )
-            for key, value in (
-                named.system_attrs | {_DASHBOARD_CONSTRAINTS: [rating.violation]}
-            ).items():
+        for trial in trials:
+            storage, at, estimate = self._storage, self._ids[trial.number], trial.estimate
+            stands = estimate.plan.params == chosen or (trial.is_decided and trial.is_feasible)
+            storage.set_trial_user_attr(at, "objective", estimate.objective)
+            storage.set_trial_user_attr(at, "stage", "decided" if trial.is_decided else "screened")
+            constraints = trial.constraints() if stands else None
+            named = optuna.trial.create_trial(value=0, constraints=constraints).system_attrs
+            violation = 0.0 if trial.is_feasible else estimate.violation
+            for key, value in (named | {_DASHBOARD_CONSTRAINTS: [violation]}).items():
                 storage.set_trial_system_attr(at, key, value)
             state = TrialState.COMPLETE if stands else TrialState.PRUNED
-            storage.set_trial_state_values(at, state, values(rating))
+            storage.set_trial_state_values(at, state, values(estimate))
         self._storage.set_study_user_attr(self._study, "chosen", chosen)

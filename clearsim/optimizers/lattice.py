@@ -12,12 +12,12 @@ from clearsim.optimizers.problem import Params
 
 Points = NDArray[np.int64]
 
-_FINEST = 2**30  # steps across a continuous range
+_FINEST = 2**12  # steps across a continuous range
 
 
 class Lattice:
     def __init__(self, ranges: Mapping[str, BaseDistribution]) -> None:
-        self.ranges = dict(ranges)
+        self.ranges, self.names = dict(ranges), list(ranges)
         self.top = np.array([_top(allowed) for allowed in ranges.values()], dtype=np.int64)
         self.unordered = np.array([isinstance(r, CategoricalDistribution) for r in ranges.values()])
 
@@ -25,8 +25,10 @@ class Lattice:
         return np.array([_position(r, params[name]) for name, r in self.ranges.items()], np.int64)
 
     def params(self, point: Points) -> Params:
-        pairs = zip(self.ranges.items(), point.tolist(), strict=True)
-        return {name: _value(allowed, position) for (name, allowed), position in pairs}
+        return {name: self.value(axis, point[axis]) for axis, name in enumerate(self.names)}
+
+    def value(self, axis: int, position: int) -> Any:
+        return _value(self.ranges[self.names[axis]], int(position))
 
     def clip(self, points: NDArray[Any]) -> Points:
         return np.asarray(np.clip(np.rint(points), 0, self.top), dtype=np.int64)

@@ -3,13 +3,15 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from clearsim.sim.arrays import Floats
 
 if TYPE_CHECKING:
     from optuna.distributions import BaseDistribution
-    from optuna.samplers import BaseSampler
+
+    from clearsim.optimizers.estimates import Estimator
+    from clearsim.optimizers.evaluator import Candidate
 
 Params = dict[str, Any]
 Metrics = Mapping[str, float]
@@ -23,6 +25,17 @@ WEIGHT = "weight of "
 MARGIN = "margin of "
 
 
+class Surrogate(Protocol):
+    """A model of a scenario's figures, with which a search takes large steps."""
+
+    best: "Candidate | None"  # so far, since time may run out at any point
+
+    def improve(self, start: "Candidate") -> None: ...
+
+    def repair(self, plan: "Candidate") -> "Candidate":
+        """Give a plan near this one that keeps the limits on long-run figures, if it finds one."""
+
+
 @dataclass(frozen=True)
 class Space:
     """The parameters of a search, and whatever is known about good values for them.
@@ -32,18 +45,22 @@ class Space:
         starts: Parameters to try first. Where the experiment gives a plan, it is the first.
         moves: Changes of several integer parameters that are worth trying together, in steps.
         repair: Maps parameters to the nearest that are allowed.
-        core: The same parameters in narrower ranges, to be searched first.
-        sampler: Makes the sampler of `optimizer: auto`, from `seed` and the experiment's options.
         obstacle: Why no plan can be feasible, where that is sure. Nothing is then searched.
+        costs: What one step up in a parameter is known to add to the objective.
+        model: Makes the model-based stage of a built-in scenario.
     """
 
     ranges: Mapping[str, "BaseDistribution"]
     starts: Sequence[Params] = ()
     moves: Sequence[Mapping[str, int]] = ()
     repair: Callable[[Params], Params] | None = None
-    core: "Space | None" = None
-    sampler: "Callable[..., BaseSampler] | None" = None
     obstacle: str = ""
+    costs: Mapping[str, float] = field(default_factory=dict)
+    model: "Callable[[Estimator], Surrogate] | None" = None
+
+    def allowed(self, params: Params) -> Params:
+        """Give the nearest parameters that are allowed."""
+        return params | self.repair(params) if self.repair else params
 
 
 @dataclass(frozen=True)
@@ -51,11 +68,11 @@ class Budget:
     """How many replications each stage of a search takes.
 
     Attributes:
-        screen: For the first look at a plan. Each further look doubles it.
+        screen: In one batch, on which a plan is first compared with the best.
         decide: For a plan that may beat the best.
-        race: The most for plans that are still too close to call; 0 where nothing is random.
-            A verdict takes up to four times as many new ones.
-        parts: Above 1, the first two stages use short runs, so many of which make a replication.
+        race: In the search's whole sample; 0 where nothing is random. A verdict takes up to four
+            times as many new ones.
+        parts: Above 1, a search uses short runs, so many of which make a replication.
             Each metric must then be a mean over time, or a count whose limit is 0.
         kept: The most sample paths that stay in memory for the next plan.
         settle: The most that a verdict takes.
@@ -192,7 +209,6 @@ class Sample(NamedTuple):
     stage: str
     number: int
     short: bool = False
-    part: int | None = None  # only this piece of it, as `critical_part` named it
 
 
 class Block(NamedTuple):

@@ -1,8 +1,8 @@
-"""The built-in samplers, and how any sampler is made for a search."""
+"""The adapter through which any Optuna sampler proposes the plans of a search."""
 
 import inspect
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,11 +10,10 @@ from typing import Any
 import optuna
 from optuna.samplers import BaseSampler, CmaEsSampler, RandomSampler, TPESampler
 
-from clearsim.io.errors import InputError
-from clearsim.optimizers.archive import LatticeSampler
-from clearsim.optimizers.marginal import MarginalSampler
+from clearsim.optimizers.estimates import Estimate
+from clearsim.optimizers.evaluator import Candidate, Evaluator
+from clearsim.optimizers.journal import values
 from clearsim.optimizers.problem import Params, Space
-from clearsim.optimizers.rating import Rater
 from clearsim.optimizers.scatter import ScatterSampler
 
 BUILT_IN: dict[str, type[BaseSampler]] = {
@@ -23,58 +22,76 @@ BUILT_IN: dict[str, type[BaseSampler]] = {
     "cmaes": CmaEsSampler,
     "random": RandomSampler,
 }
-_BATCH = 4  # plans that are simulated side by side
 _FIRST_SPREAD = 0.05  # of each range, for CMA-ES around a start that is already good
+_PENALTY = 0.02  # of the best objective, by which a sampler that ignores constraints sees a breach
 
 
 @dataclass(frozen=True)
 class SamplerChoice:
-    kind: type[BaseSampler] | None = None  # None: the space's own, or else scatter search
-    options: Mapping[str, Any] = field(default_factory=dict)
-    has_good_starts: bool = True  # whether to look near them first
+    kind: type[BaseSampler] | None = None  # None for the default search
+    options: Mapping[str, Any] = field(default_factory=dict)  # its arguments, or `Parameters`
 
-    def make(self, seed: int, space: Space, rater: Rater, last: BaseSampler | None) -> BaseSampler:
-        """Give the sampler of a new stage. One that simulates for itself carries on."""
-        if isinstance(last, MarginalSampler):
-            return last
-        sampler = self._new(
-            seed,
-            space,
-            rater.best.params if rater.best and (last or self.has_good_starts) else None,
-        )
-        if isinstance(sampler, MarginalSampler):
-            sampler.rater = rater
-        return sampler
-
-    def _new(self, seed: int, space: Space, best: Params | None) -> BaseSampler:
-        """It looks near `best` first, if there is one."""
-        kind, options = self.kind or ScatterSampler, dict[str, Any]()
-        if "seed" in inspect.signature(kind).parameters:
+    def make(self, seed: int, space: Space, start: Params | None) -> BaseSampler:
+        """The sampler looks near `start` first, if there is one and it can."""
+        assert self.kind
+        options = dict[str, Any]()
+        if "seed" in inspect.signature(self.kind).parameters:
             options["seed"] = seed % 2**32
-        if self.kind is None and space.sampler:
-            try:
-                return space.sampler(**(options | dict(self.options)))
-            except TypeError as error:
-                raise InputError(f"{error}.", ("optimize", "options")) from None
-        if kind is ScatterSampler:
+        if self.kind is ScatterSampler:
             options |= {"moves": space.moves, "repair": space.repair}
-            options |= {"n_startup_trials": 1} if best else {}
-        if kind is CmaEsSampler:
-            options |= {"warn_independent_sampling": False, "with_margin": True}
-            options |= {"x0": best, "sigma0": _FIRST_SPREAD} if best else {}
+            options |= {"n_startup_trials": 1} if start else {}
+        if self.kind is CmaEsSampler:
+            # Optuna refuses the margin for whole numbers beside either of these variants.
+            is_variant = self.options.get("use_separable_cma") or self.options.get("lr_adapt")
+            options |= {"warn_independent_sampling": False, "with_margin": not is_variant}
+            options |= {"x0": start, "sigma0": _FIRST_SPREAD} if start else {}
         with warnings.catch_warnings(action="ignore"):  # about the options that we chose
-            return kind(**(options | dict(self.options)))
+            return self.kind(**(options | dict(self.options)))
 
 
-def ready(study: optuna.Study) -> int:
-    """Count the proposals that a sampler should make before it hears of them; 0 if it has none."""
-    sampler = study.sampler
-    return min(sampler.ready(study), _BATCH) if isinstance(sampler, MarginalSampler) else _BATCH
+class SamplerAdapter:
+    """It asks and tells a study of the sampler's own, which begins with the `known` plans."""
 
+    def __init__(
+        self, sampler: BaseSampler, space: Space, evaluator: Evaluator, known: Sequence[Estimate]
+    ) -> None:
+        self._space, self._evaluator, self._asked = space, evaluator, list[optuna.Trial]()
+        directions = [optuna.study.StudyDirection.MINIMIZE] * len(values(known[0]))
+        self._study = optuna.create_study(sampler=sampler, directions=directions)
+        for estimate in known:
+            trial = optuna.trial.create_trial(
+                params=estimate.plan.params,
+                distributions=dict(space.ranges),
+                values=self._told(estimate, known[0]),
+                constraints=estimate.constraints(),
+            )
+            self._study.add_trial(trial)
 
-def heeds_constraints(sampler: BaseSampler) -> bool:
-    """Any other is told a penalized value for an infeasible plan."""
-    return isinstance(sampler, LatticeSampler | TPESampler)
+    def ask(self, incumbent: Estimate, thresholds: Sequence[float], step: float) -> list[Candidate]:
+        self._asked = [self._study.ask(dict(self._space.ranges)) for _ in thresholds]
+        return [self._evaluator.candidate(self._space.allowed(it.params)) for it in self._asked]
+
+    def tell(
+        self, incumbent: Estimate, rivals: Sequence[Estimate], losses: Sequence[float]
+    ) -> None:
+        for trial, estimate in zip(self._asked, rivals, strict=False):
+            for name, value in estimate.constraints().items():
+                trial.set_constraint(name, value)
+            try:
+                self._study.tell(trial, self._told(estimate, incumbent))
+            except RuntimeError as error:
+                # A sampler that has run through its grid calls `stop`, which needs `optimize`.
+                if "Study.stop" not in str(error):
+                    raise
+
+    def _told(self, estimate: Estimate, best: Estimate) -> list[float]:
+        """A sampler that ignores constraints is told a penalized value for an infeasible plan."""
+        if not estimate.violation or isinstance(self._study.sampler, ScatterSampler | TPESampler):
+            return values(estimate)
+        return [
+            max(value, bar) + (_PENALTY * abs(bar) or 1.0) * (1 + estimate.violation)
+            for value, bar in zip(values(estimate), values(best), strict=True)
+        ]
 
 
 @contextmanager

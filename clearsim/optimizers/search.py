@@ -1,4 +1,4 @@
-"""The one loop of a search: propose, simulate, learn, and raise the sample as the plan settles.
+"""The one loop of a search: first plans, large steps by a model, the local search, and the verdict.
 
 It is deterministic. Run again with the memory of an interrupted run, it retraces its steps without
 simulating, and goes on from where that one stopped.
@@ -11,223 +11,250 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from optuna.samplers import BaseSampler
+import numpy as np
 
 from clearsim.optimizers.certificate import FINALISTS, Certificate, Tested, most_replications
+from clearsim.optimizers.estimates import Estimate, Estimator
 from clearsim.optimizers.evaluator import Candidate, OutOfTimeError
 from clearsim.optimizers.journal import Trial
-from clearsim.optimizers.problem import Block, Params, Sample, Space
-from clearsim.optimizers.rating import Rater
-from clearsim.optimizers.samplers import SamplerChoice, ready
-from clearsim.optimizers.trials import Trials
-from clearsim.optimizers.verdict import Evidence, Finding, judge
+from clearsim.optimizers.local_search import PENALTIES, SIDE_BY_SIDE, LocalSearch, Proposer, Round
+from clearsim.optimizers.neighbors import Neighbors
+from clearsim.optimizers.problem import Block, Budget, Params, Sample, Space
+from clearsim.optimizers.samplers import SamplerAdapter, SamplerChoice
+from clearsim.optimizers.trials import OutOfTrialsError, Trials
+from clearsim.optimizers.verdict import ALWAYS, Evidence, Finding, judge
 
-_SEARCHING = 0.75  # of the time that is left; the rest is for the verdict
-_STAGE = (0.5, 0.8)  # of the time that is left for searching: for a first stage, and a deciding one
-_MENDINGS = 8  # after each of which the best plan is scanned for hard runs again
-_BRIEF = 4  # proposals for each parameter, by which each single move has failed about twice
-_CAUTION = 1.6  # by which the room that the search leaves grows, once a finalist has not passed
-_EVIDENCE_FOR_A_GAP = (60, 16)  # times a verdict's, for each share that a plan saves; and the most
+_STAGE_TIME = 0.6  # of the search's time that is left, which each stage but the last may use
+_NEAR = 0.02  # of the objective; a descent that gains more has left the plan that its subset suits
 
 
 class Found(NamedTuple):
     params: Params
     tested: Tested
-    trials: list[Trial]  # with each plan's latest rating
+    trials: list[Trial]
+    tried: int  # plans, of which a long search records only some as trials
     stopped_by: str
     front: list[Params]  # of a search with several objectives
-    hard: list[Block]  # the runs that broke its plans, or nearly so; the hardest first
+    critical: list[Block]  # the runs in which the plan came nearest to failing, the nearest first
 
 
 @dataclass
 class Search:
     space: Space
-    rater: Rater
+    estimator: Estimator
     trials: Trials
     choice: SamplerChoice
     seed: int
     patience: int
-    max_trials: int | None = None
     deadline: float = math.inf  # on the monotonic clock
-    given: Params | None = None  # today's plan, which is among the space's starts
+    given: Params | None = None  # today's plan, which is the first of the space's starts
+    has_good_starts: bool = True  # whether a sampler should look near them first
     rivals: Callable[[Params], Sequence[Params]] = lambda best: ()  # found by other means
     on_verdict: Callable[[int, int], None] = lambda done, most: None
 
     def __post_init__(self) -> None:
-        self._evaluator, self._stopped_by = self.rater.evaluator, "patience"
+        estimator, rng = self.estimator, np.random.default_rng(self.seed)
+        self._evaluator, self._parameters = estimator.evaluator, estimator.parameters
+        self._budget, self._stopped_by = estimator.budget, "patience"
+        # The batches in a race. With nothing random there is none, and runs are as cheap as usual.
+        self._race = (self._budget.race or Budget().race) * self._budget.parts / estimator.batch
         self._starts = [self._plan(params) for params in self.space.starts]
-        self._sampler: BaseSampler | None = None
+        given = self._starts[0].params if self.given else None
+        self._local = LocalSearch(estimator, self.trials, rng, given, self.space.costs.values())
+        self._neighbors = Neighbors(self.space, self._evaluator, self._parameters, rng, given)
+        self._proposer: Proposer = self._neighbors
+        is_modeled = self.choice.kind is None and self._parameters.approach_rounds > 0
+        self._model = self.space.model(estimator) if self.space.model and is_modeled else None
+        self._tested: dict[str, Tested] = {}
+        estimator.observe = self.trials.note
 
     def run(self) -> Found:
-        self.trials.rate(self._starts[0])
-        tested: dict[str, Tested] = {}
-        for share, (plan, most) in zip(FINALISTS, self._finalists(tested), strict=False):
-            tested[plan.key] = self._test(plan, share, most, _stage(len(tested)))
-            if tested[plan.key].verdict.finding == Finding.HOLDS:
+        self.estimator.begin(self._starts[0])
+        self.estimator.estimate(self._starts[0])
+        for number, (plan, most) in zip(range(len(FINALISTS)), self._finalists(), strict=False):
+            self._tested[plan.key] = self._test(plan, number, most)
+            if self._tested[plan.key].verdict.finding == Finding.HOLDS:
                 break
-        key = min(
-            reversed(tested), key=lambda key: list(Finding).index(tested[key].verdict.finding)
+        findings = {key: it.verdict.finding for key, it in reversed(self._tested.items())}
+        key = min(findings, key=lambda key: list(Finding).index(findings[key]))
+        chosen = self.trials.by_key[key].estimate
+        return Found(
+            chosen.plan.params,
+            self._tested[key],
+            self.trials.close(chosen, findings[key] == Finding.HOLDS),
+            len(self.trials.tried),
+            "time_limit" if self._evaluator.is_late else self._stopped_by,
+            [estimate.plan.params for estimate in self.trials.front],
+            self.estimator.critical(chosen),
         )
-        plan, verdict = self.trials.by_key[key].plan, tested[key].verdict
-        front = [trial.plan.params for trial in self.trials.front()]
-        trials = self.trials.close(plan, verdict.finding == Finding.HOLDS)
-        stopped_by = "time_limit" if self._evaluator.is_late else self._stopped_by
-        return Found(plan.params, tested[key], trials, stopped_by, front, self.rater.hard.blocks)
 
-    def _finalists(self, tested: dict[str, Tested]) -> Iterator[tuple[Candidate, int]]:
+    def _finalists(self) -> Iterator[tuple[Candidate, int]]:
         """Give the plans for the verdict, with the most replications for each, until one holds."""
-        rater, most = self.rater, most_replications(self.rater.goal, self.rater.budget)
+        most = most_replications(self.estimator.goal, self._budget)
+        share = self._parameters.search_time if self._budget.race else 1
         if not self.space.obstacle:
-            self._search()
-        best = self.trials.leader()
-        if (given := self._cheaper_given(best)) is not None:
-            gap = 1 - given.rating.objective / best.rating.objective if best.rating.objective else 1
-            times = min(1 + _EVIDENCE_FOR_A_GAP[0] * abs(gap), _EVIDENCE_FOR_A_GAP[1])
-            yield given.plan, int(most * times)
-        while best.plan.key not in tested:
+            with self._for(share):
+                self._search()
+            self._consider_rivals()
+        best = self._leader()
+        if given := self._cheaper_given(best):
+            saving = 1 - given.objective / best.objective if best.objective else 1
+            times = 1 + self._parameters.evidence_per_saving * abs(saving)
+            yield given.plan, int(most * min(times, self._parameters.most_evidence))
+        while best.plan.key not in self._tested:
             yield best.plan, most
-            if best.rating.violation or not rater.budget.race or time.monotonic() > self.deadline:
+            if best.violation or not self._budget.race or time.monotonic() > self.deadline:
                 return
-            with self._for(_SEARCHING):
-                self._learn(best.plan, tested[best.plan.key].evidence, _stage(len(tested) - 1))
-                self._explore(self.space, rater.sizes[-1] if rater.aims.offsets else rater.size)
-            best = self.trials.leader()
+            with self._for(share / 2):
+                self._learn(best)
+                self._finish(best.plan)
+            if (best := self._leader()).violation:
+                return
+
+    def _learn(self, finalist: Estimate) -> None:
+        """What turned a finalist down may choose the next, whose own test is on new evidence."""
+        estimator, (verdict, evidence, _) = self.estimator, self._tested[finalist.plan.key]
+        estimator.limits.correct(finalist.sums, finalist.aims, evidence)
+        for earlier in self.trials.ranked():
+            if earlier.runs == estimator.size:
+                estimator.estimate(earlier.plan)
+        if any(it.kind == ALWAYS and it.verdict != Finding.HOLDS for it in verdict.limits):
+            estimator.largest += estimator.size  # the sample lacks the runs that fail
 
     def _search(self) -> None:
-        rater, core = self.rater, self.space.core
-        stages = [(core, rater.sizes[0])] if core else []
-        stages += [(self.space, size) for size in rater.sizes]
+        estimator, parameters = self.estimator, self._parameters
+        estimator.grow(self._budget.decide * (parameters.first_sample if self._model else 1))
+        plan = min(map(estimator.estimate, self._starts), key=lambda it: it.order).plan
+        if self.choice.kind:
+            start = plan.params if self.has_good_starts else None
+            sampler, known = self.choice.make(self.seed, self.space, start), self.trials.ranked()
+            self._proposer = SamplerAdapter(sampler, self.space, self._evaluator, known)
+            self._local.penalty = PENALTIES[1]  # a sampler does not propose a rejected plan again
+            with self._for(_STAGE_TIME):
+                self._descend(plan, self.patience)
+            return self._finish(self._leader().plan)
+        starts = [plan]
+        if self._model:
+            with self._for(_STAGE_TIME):
+                self._model.improve(plan)
+            if self._evaluator.is_late:
+                estimator.limits.caution *= parameters.caution
+            starts.insert(0, self._repaired(self._model.best or plan))
+        with self._for(_STAGE_TIME):
+            for end in self._anneal(starts):
+                starts[0] = end
+        return self._finish(starts[0])
+
+    def _anneal(self, starts: list[Candidate]) -> Iterator[Candidate]:
+        """Cool down over several rounds, and give each round's plan."""
+        estimator, parameters = self.estimator, self._parameters
+        needed = max(parameters.sweeps * self._neighbors.moves.count, 1)
+        heat = min(parameters.most_races * self._race / needed, 1)
+        work = needed * heat**3
+        # A round simulates its incumbent on a third as many batches as its moves take.
+        count = min(int(work / estimator.batches_in(3 * estimator.size)), parameters.rounds)
+        if count:
+            estimator.grow(min(work * estimator.batch / count / 3, estimator.largest / 2))
+        plans = list({it.key: it for it in starts}.values())[
+            : min(parameters.starts, count // 4 + 1)
+        ]
+        for number in range(count):
+            left = count - number
+            cooling = (parameters.cold / parameters.hot) ** (1 / count)
+            seconds = max(self._evaluator.deadline - time.monotonic(), 1e-9) / (left + len(plans))
+            hot = heat * parameters.hot * cooling**number
+            round_ = Round(hot, cooling, work / count, seconds, self.patience)
+            ends = [self._local.anneal(plan, self._neighbors, round_) for plan in plans]
+            if len(ends) > 1:
+                ends.sort(key=lambda plan: self._local.merit(estimator.estimate(plan)))
+            yield ends[0]
+            if ends[0].key == plans[0].key and left <= count / 2 + 1:
+                return
+            plans = ends[:1]
+
+    def _finish(self, plan: Candidate) -> None:
+        """Descend on the largest sample, until that sample confirms where a descent has ended."""
+        estimator = self.estimator
+        earlier = [it.plan for it in self.trials.ranked() if not it.violation]
+        self._neighbors.waiting = earlier[:SIDE_BY_SIDE] + self._starts[: self.given is not None]
+        estimator.grow(estimator.largest)
+        for number in range(self._parameters.descents):
+            start = self._repaired(plan)
+            plan = self._descend(start, max(self.patience >> number, SIDE_BY_SIDE))
+            first, last = estimator.estimate(start), estimator.estimate(plan)
+            is_near = first.objective - last.objective <= _NEAR * abs(first.objective)
+            if plan.key == start.key or (is_near and not last.violation):
+                break
+        while (best := self._leader()).runs < estimator.size:
+            estimator.estimate(best.plan)
+
+    def _repaired(self, plan: Candidate) -> Candidate:
+        return self._model.repair(plan) if self._model else plan
+
+    def _descend(self, plan: Candidate, patience: int) -> Candidate:
+        work = max(self._parameters.descent_races * self._race, patience)
+        work = math.inf if self.choice.kind else work
+        self._neighbors.forget()
+        plan, self._stopped_by = self._local.descend(plan, self._proposer, patience, work)
+        return plan
+
+    def _consider_rivals(self) -> None:
+        """The time that they take to find is not the search's."""
         began = time.monotonic()
-        end = began + (self.deadline - began) * (_SEARCHING if rater.budget.race else 1)
-        for done, (space, size) in enumerate(stages, 1):
-            last_took, began = time.monotonic() - began, time.monotonic()
-            if size > rater.budget.decide and rater.best:
-                self._evaluator.is_late |= (is_short := began + last_took > end)
-                if is_short or rater.is_settled():
-                    break
-            with self._for(1 if done == len(stages) else _STAGE[size >= rater.budget.decide], end):
-                self._explore(space, size)
-            with self._for(1, end):
-                for _ in range(_MENDINGS * (space is self.space)):
-                    if not self._breaks_on_hard_runs() or size < rater.budget.decide:
-                        break
-                    self._explore(space, size)
-        began = time.monotonic()
-        for params in self.rivals(self.trials.leader().plan.params):
-            self.trials.rate(self._plan(params))
+        with self._for(math.inf):
+            for params in self.rivals(self._leader().plan.params):
+                self.estimator.estimate(self._plan(params))
         self.deadline += time.monotonic() - began
 
-    def _explore(self, space: Space, size: int) -> None:
-        """Rate the best plans on this sample, and then the sampler's, until it gains no more."""
-        trials, elite = self.trials, self.trials.elite()
-        new = [plan for plan in self._starts if plan.key not in trials.by_key]
-        self.rater.restart(size)
-        known = iter((*elite, *self._starts[: self.given is not None], *new))
-        for plan in known:
-            if plan.key in trials.by_key or len(trials) < (self.max_trials or math.inf):
-                trials.rate(plan)
-            if size > self.rater.budget.decide and trials.leader().rating.violation:
-                break  # against a plan that misses a limit, each would take all of a large sample
-        self._sampler = self.choice.make(self.seed + len(trials), space, self.rater, self._sampler)
-        study, trials.stalled = trials.study(self._sampler, space.ranges), 0
-        brief = _BRIEF * (2 + sum(not allowed.single() for allowed in space.ranges.values()))
-        patience = self.patience if size == self.rater.budget.decide else min(self.patience, brief)
-        while count := self._room(patience, lambda: ready(study), space is self.space):
-            asked = [study.ask(dict(space.ranges)) for _ in range(count)]
-            plans = [self._plan(trial.params) for trial in asked]
-            self.rater.evidence(plans, self.rater.looks[0])
-            for trial, plan in zip(asked, plans, strict=True):
-                trials.tell(study, trial, trials.rate(plan))
-        for plan in known:
-            trials.rate(plan)
+    def _leader(self) -> Estimate:
+        """Give the best plan, but no feasible one that the verdict has not passed."""
+        ranked = self.trials.ranked()
+        left = [it for it in ranked if it.violation or it.plan.key not in self._tested] or ranked
+        equals = (it for it in left if it.runs == left[0].runs and not it.violation)
+        return min(equals, key=self._local.merit, default=left[0])
 
-    def _room(self, patience: int, proposals: Callable[[], int], is_whole: bool) -> int:
-        """Say how many plans to ask for next; 0 to stop. A core leaves half of `max_trials`."""
-        self._evaluator.check_time()
-        left = {"patience": patience - self.trials.stalled}
-        if self.max_trials:
-            left["max_trials"] = self.max_trials // (2 - is_whole) - len(self.trials)
-        if min(left.values()) > 0:
-            left["running out of moves"] = proposals()
-        self._stopped_by = min(left, key=left.__getitem__)
-        return max(left[self._stopped_by], 0)
-
-    def _breaks_on_hard_runs(self) -> bool:
-        rater, best = self.rater, self.trials.leader()
-        if best.rating.violation:
-            return False
-        (evidence,) = rater.evidence([best.plan])
-        rater.hard.scan(best.plan, evidence)
-        return max(rater.hard.constraints(best.plan, evidence, 1).values(), default=0) > 0
-
-    def _cheaper_given(self, best: Trial) -> Trial | None:
+    def _cheaper_given(self, best: Estimate) -> Estimate | None:
         """A search aims inside the limits, so it passes over a given plan that only just holds."""
-        given = self.trials.by_key.get(self._starts[0].key) if self.given else None
-        if (
-            given is None
-            or given is best
-            or (given.rating.objective >= best.rating.objective and not best.rating.violation)
-        ):
+        if not self.given or self._starts[0].key == best.plan.key:
             return None
-        goal = replace(self.rater.goal, always=self.rater.aims.rare)
-        (evidence,) = self.rater.evidence(
-            [given.plan], min(self.rater.size, self.rater.budget.decide)
-        )
+        given = self.trials.by_key[self._starts[0].key].estimate
+        if given.objective >= best.objective and not best.violation:
+            return None
+        runs = max(min(best.runs, self._budget.decide), self.estimator.batch)
+        goal = replace(self.estimator.goal, always=self.estimator.limits.failing)
+        evidence = sum(self.estimator.batches(given.plan, runs), Evidence({}))
         return None if judge(goal, evidence).finding == Finding.FAILS else given
 
-    def _test(self, plan: Candidate, share: float, most: int, stage: str) -> Tested:
+    def _test(self, plan: Candidate, number: int, most: int) -> Tested:
         """Even when time is up, a verdict gets two replications."""
+        stage = f"confirm {number + 1}"
 
         def gather(numbers: range) -> Evidence:
             self.on_verdict(numbers.start, most)
+            block = Block(Sample(stage, numbers.start), len(numbers))
             with self._for(1):
-                found = self._evaluator.in_time(
-                    plan, Block(Sample(stage, numbers.start), len(numbers))
-                )
+                found = self._evaluator.in_time(plan, block)
             self._evaluator.is_late |= len(found) < len(numbers)
             if numbers.start + len(found) >= min(numbers.stop, 2):
                 return found
             return self._evaluator.evidence([plan], [Block(Sample(stage, 0), 2)])[0]
 
-        certificate = Certificate(self.rater.goal, is_found=True, share=share)
-        return certificate.sequential(gather, most if self.rater.budget.race else 1)
-
-    def _learn(self, plan: Candidate, fresh: Evidence, stage: str) -> None:
-        """What turned a finalist down may choose the next, whose own test is on new
-        replications."""
-        rater, aims = self.rater, self.rater.aims
-        rater.hard.learn(plan, stage, fresh)
-        aims.caution *= _CAUTION
-        if rater.budget.parts == 1:
-            seen, found = (
-                aims.constraints(runs)
-                for runs in (rater.evidence([plan], rater.sizes[-1])[0], fresh)
-            )
-            weight = len(fresh) / (len(fresh) + rater.sizes[-1])
-            aims.offsets = {
-                name: aims.offsets.get(name, 0)
-                + (1 if value > 0 else weight) * (value - seen[name])
-                for name, value in found.items()
-                if name in seen
-            }
+        certificate = Certificate(self.estimator.goal, is_found=True, share=FINALISTS[number])
+        return certificate.sequential(gather, most if self._budget.race else 1)
 
     def _plan(self, params: Params) -> Candidate:
-        return self._evaluator.candidate(
-            params | self.space.repair(params) if self.space.repair else params
-        )
+        return self._evaluator.candidate(self.space.allowed(params))
 
     @contextmanager
-    def _for(self, share: float, end: float | None = None) -> Iterator[None]:
+    def _for(self, share: float) -> Iterator[None]:
         """Give the block this share of the time that is left, and leave it when that is over."""
-        now = time.monotonic()
-        self._evaluator.deadline = now + share * ((end or self.deadline) - now)
+        now, outer = time.monotonic(), self._evaluator.deadline
+        self._evaluator.deadline = now + share * max(min(outer, self.deadline) - now, 1e-9)
         try:
             yield
         except OutOfTimeError:
             self._evaluator.is_late = True
+        except OutOfTrialsError:
+            self._stopped_by = "max_trials"
         finally:
-            self._evaluator.deadline = math.inf
-
-
-def _stage(finalist: int) -> str:
-    return f"confirm {finalist + 1}"
+            self._evaluator.deadline = outer

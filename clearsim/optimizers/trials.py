@@ -1,150 +1,102 @@
-"""The plans that a search has tried, and the Optuna study of each stage, which a sampler sees."""
+"""The plans that a search has tried, with the latest estimate of each."""
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable, Sequence
 
-import optuna
-from optuna.distributions import BaseDistribution
-from optuna.samplers import BaseSampler
+import numpy as np
 
-from clearsim.optimizers.evaluator import Candidate
-from clearsim.optimizers.journal import Journal, Trial, values
-from clearsim.optimizers.rating import Rater, Rating
-from clearsim.optimizers.samplers import heeds_constraints
+from clearsim.optimizers.estimates import Estimate
+from clearsim.optimizers.evaluator import Candidate, Evaluator
+from clearsim.optimizers.journal import Journal, Trial
+from clearsim.sim.arrays import Floats
 
-_CARRIED_OVER = 4  # of the best plans, and as many near misses, from one stage into the next
-_FAR = 1.0  # of the best objective: a plan that is dearer by more is no rival on any sample
 _AS_CLOSE = 1.15  # with no feasible plan, one whose violation is within this factor is as close
-_PENALTY = 0.02  # of the best objective, by which a sampler that ignores constraints sees a breach
+# A study that holds so many values of parameters takes no more of the moves that were rejected.
+_FULL_STUDY = 10_000
+
+
+class OutOfTrialsError(Exception):
+    """The search has tried as many plans as it may."""
 
 
 class Trials:
+    """`observe` is told how many plans have been tried, and the latest incumbent."""
+
     def __init__(
-        self, rater: Rater, journal: Journal, ranges: Mapping[str, BaseDistribution],
-        observe: Callable[[int, Rating, int], None],
-    ) -> None:  # fmt: skip
-        self._rater, self._journal, self._ranges, self._observe = rater, journal, ranges, observe
+        self,
+        evaluator: Evaluator,
+        journal: Journal,
+        most: int | None = None,
+        observe: Callable[[int, Estimate], None] = lambda count, incumbent: None,
+    ) -> None:
+        self._evaluator, self._journal = evaluator, journal
+        self._most, self._observe = most or math.inf, observe
         self.by_key: dict[str, Trial] = {}
-        self.stalled = 0  # proposals since one brought an improvement
+        self.tried: set[str] = set()
+        self.front: list[Estimate] = []  # of a search with several objectives
 
-    def __len__(self) -> int:
-        return len(self.by_key)
+    def admit(self, plans: Sequence[Candidate]) -> list[Candidate]:
+        """Give the first of these plans, as far as `max_trials` allows."""
+        for at, plan in enumerate(plans):
+            if plan.key not in self.tried and len(self.tried) >= self._most:
+                if not at:
+                    raise OutOfTrialsError
+                return list(plans[:at])
+            self.tried.add(plan.key)
+        return list(plans)
 
-    def rate(self, plan: Candidate) -> Rating:
-        rater, before = self._rater, self._rater.best
-        is_new, rating = plan.key not in rater.ratings, rater.rate(plan)
-        improves = not before or rating.order[:2] < rater.ratings[before.key].order[:2]
-        if is_new and rating.objectives and rating.decided and not rating.violation:
-            others = (it for key, it in rater.ratings.items() if key != plan.key and it.decided)
-            improves = not any(other.covers(rating) for other in others)
-        self.stalled = 0 if improves and rating.decided else self.stalled + 1
-        if not before:  # the first on a new sample
-            self.by_key = {key: it._replace(is_outdated=True) for key, it in self.by_key.items()}
-        if is_new:
-            first = self.by_key.get(
-                plan.key, Trial(len(self), plan, rating, rater.evaluator.simulations)
-            )
-            self.by_key[plan.key] = first._replace(rating=rating, is_outdated=False)
-            self._journal.note(self.by_key[plan.key], rater.size, self._ranges)
-        assert rater.best
-        self._observe(len(self), rater.ratings[rater.best.key], self.stalled)
-        return rating
+    def note(self, estimate: Estimate, is_minor: bool = False) -> None:
+        """Record an estimate, unless the plan has one that rests on more."""
+        plan, earlier = estimate.plan, self.by_key.get(estimate.plan.key)
+        if earlier is None:
+            if is_minor and len(self.by_key) * len(plan.params) > _FULL_STUDY:
+                return
+            self.admit([plan])
+        elif _support(estimate) < _support(earlier.estimate) or estimate is earlier.estimate:
+            return
+        trial = earlier or Trial(len(self.by_key), estimate, self._evaluator.simulations)
+        self.by_key[plan.key] = trial._replace(estimate=estimate)
+        if earlier is None or estimate.is_complete:
+            self._journal.note(self.by_key[plan.key])
+        is_sound = estimate.is_complete and not estimate.violation
+        if is_sound and len(ours := estimate.objectives[1:]):
+            others = [it for it in self.front if not (ours <= it.objectives[1:]).all()]
+            if not any((it.objectives[1:] <= ours).all() for it in self.front):
+                self.front = [*others, estimate]
+        if not is_minor:
+            self._observe(len(self.tried), estimate)
 
-    def current(self) -> list[Trial]:
-        """Give those of the latest stage, the best first."""
-        rated = (trial for trial in self.by_key.values() if not trial.is_outdated)
-        return sorted(rated, key=lambda trial: (not trial.rating.decided, trial.rating.order))
+    def dominance(self, objectives: Floats) -> float:
+        """Give the least that a plan's objectives would have to fall to join the front."""
+        known = np.array([it.objectives[1:] for it in self.front])
+        return float((objectives[1:] - known).min(axis=1).max(initial=-math.inf))
 
-    def leader(self) -> Trial:
-        """Of the plans that come about as close to feasible as any, give the cheapest."""
-        decided = [trial for trial in self.current() if trial.rating.decided]
-        bar = _AS_CLOSE * decided[0].rating.violation
-        return min(
-            (it for it in decided if it.rating.violation <= bar), key=lambda it: it.rating.order[1:]
+    def ranked(self) -> list[Estimate]:
+        """Give the plans that met a whole sample: the feasible first, and by the sample's size."""
+        complete = [it.estimate for it in self.by_key.values() if it.estimate.is_complete]
+        most = max(it.runs for it in complete)
+        bar = _AS_CLOSE * min(it.violation for it in complete if it.runs == most)
+        return sorted(
+            complete,
+            key=lambda it: (it.violation > 0, -it.runs, max(it.violation, bar), it.objective),
         )
 
-    def elite(self) -> list[Candidate]:
-        """Give the best plans, and the cheaper ones that missed a limit by least."""
-        if not (ranked := self.current()):
-            return []
-        near = [it for it in ranked if it.rating.objective < ranked[0].rating.objective]
-        near.sort(key=lambda trial: trial.rating.violation)
-        dearest = ranked[0].rating.objective + _FAR * abs(ranked[0].rating.objective)
-        best = [it for it in ranked[:_CARRIED_OVER] if it.rating.objective <= dearest]
-        return [it.plan for it in (*best, *near[:_CARRIED_OVER], *self.front())]
+    def close(self, chosen: Estimate, holds: bool) -> list[Trial]:
+        """Mark the trials that stand: those of the chosen plan's sample that are no better.
 
-    def front(self) -> list[Trial]:
-        sound = [
-            it
-            for it in self.current()
-            if it.rating.objectives and it.rating.decided and not it.rating.violation
-        ]
-        return [
-            trial
-            for at, trial in enumerate(sound)
-            if not any(
-                other.rating.covers(trial.rating)
-                and (on < at or not trial.rating.covers(other.rating))
-                for on, other in enumerate(sound)
-            )
-        ]
-
-    def study(self, sampler: BaseSampler, ranges: Mapping[str, BaseDistribution]) -> optuna.Study:
-        """Make a study of the present stage's trials that lie in these ranges."""
-        directions = [optuna.study.StudyDirection.MINIMIZE] * max(
-            len(self._rater.goal.objectives), 1
-        )
-        study = optuna.create_study(sampler=sampler, directions=directions)
-        for _, plan, rating, *_ in sorted(self.current(), key=lambda trial: trial.number):
-            try:
-                known = optuna.trial.create_trial(
-                    params=plan.params,
-                    distributions=dict(ranges),
-                    values=self._told(sampler, rating),
-                    constraints=rating.constraints,
-                )
-            except ValueError:
-                continue
-            study.add_trial(known)
-        return study
-
-    def tell(self, study: optuna.Study, trial: optuna.Trial, rating: Rating) -> None:
-        for name, value in rating.constraints.items():
-            trial.set_constraint(name, value)
-        try:
-            study.tell(trial, self._told(study.sampler, rating))
-        except RuntimeError as error:
-            # A sampler that has run through its grid calls `stop`, which works in `optimize` only.
-            if "Study.stop" not in str(error):
-                raise
-
-    def close(self, chosen: Candidate, holds: bool) -> list[Trial]:
-        """Outdate the plans that looked as good as the chosen one, and lost on better evidence.
-
-        A plan that was shown to hold meets its constraints, whatever room the search aimed at.
+        A plan that was shown to hold meets its constraints, whatever margin the search aimed at.
         """
-        rating = self.by_key[chosen.key].rating
-        if holds:
-            rating = rating._replace(
-                constraints={n: min(it, 0.0) for n, it in rating.constraints.items()}
-            )
-        trials = [
-            trial._replace(rating=rating._replace(decided=True), is_outdated=False)
-            if key == chosen.key
-            else trial._replace(
-                is_outdated=trial.is_outdated
-                or (not rating.objectives and trial.rating.order[:2] <= rating.order[:2])
-            )
-            for key, trial in self.by_key.items()
-        ]
-        self._journal.close(trials, chosen.params)
+        trials = []
+        for trial in self.by_key.values():
+            estimate, is_chosen = trial.estimate, trial.estimate.plan.key == chosen.plan.key
+            is_beaten = estimate.order > (0 if holds else chosen.violation, chosen.objective)
+            stands = estimate.is_complete and estimate.runs >= chosen.runs
+            stands &= is_beaten or len(estimate.objectives) > 1
+            is_feasible = not estimate.violation or (is_chosen and holds)
+            trials.append(trial._replace(is_decided=stands or is_chosen, is_feasible=is_feasible))
+        self._journal.close(trials, chosen.plan.params)
         return trials
 
-    def _told(self, sampler: BaseSampler, rating: Rating) -> Sequence[float]:
-        if not rating.violation or heeds_constraints(sampler):
-            return values(rating)
-        assert self._rater.best
-        bars = values(self._rater.ratings[self._rater.best.key])
-        return [
-            max(value, bar) + (_PENALTY * abs(bar) or 1.0) * (1 + rating.violation)
-            for value, bar in zip(values(rating), bars, strict=True)
-        ]
+
+def _support(estimate: Estimate) -> tuple[bool, int]:
+    return estimate.is_complete, estimate.runs

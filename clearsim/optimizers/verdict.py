@@ -251,17 +251,10 @@ class Look:
         return Verdict(max(findings, key=list(Finding).index), tuple(limits), goal.terms)
 
     def _errors(self, risk: float, skew: float | Floats) -> Floats:
-        """Give the standard errors to one end of a range, with Cornish and Fisher's term.
-
-        A small sample tends to miss the long tail, so its skew is taken one standard error up.
-        """
         count = len(self.evidence) or next(iter(self.evidence.service.values())).count
-        risk *= _APPROXIMATE if self.is_wary else 1
-        errors = t_quantile(count - 1, 1 - 2 * risk)
-        if not self.is_wary:
-            return np.asarray(errors)
-        per_skew = (2 * t_quantile(math.inf, 1 - 2 * risk) ** 2 + 1) / 6 / math.sqrt(count)
-        return np.asarray(errors + np.maximum(skew + math.sqrt(6 / count), 0) * per_skew)
+        if self.is_wary:
+            return standard_errors(count, risk, skew)
+        return np.asarray(t_quantile(count - 1, 1 - 2 * risk))
 
     def _always(self, name: str | None, each: float) -> LimitVerdict:
         """With no `name`, all the limits together: each may be broken in other replications."""
@@ -299,7 +292,7 @@ class Look:
             error, skew = float((values - mean).std(ddof=1)) / math.sqrt(count), skewness(values)
             low = mean - error * float(self._errors(each, -skew))
             if mean > 0 and self.evidence.metrics[name].min() >= 0:
-                skew = max(skew, float(_tail_skew(error * math.sqrt(count) / mean)))
+                skew = max(skew, float(tail_skew(error * math.sqrt(count) / mean)))
             high = mean + error * float(self._errors(self.risk, skew))
         bar = most + _ROUNDING * abs(most)
         return LimitVerdict(
@@ -312,7 +305,7 @@ class Look:
         if not self.evidence.is_exact and shares.count < 2:
             low, high = np.where(shares.items > 0, 0.0, 1.0), np.ones_like(level)
         elif not self.evidence.is_exact:
-            skew = _tail_skew(shares.variation())
+            skew = tail_skew(shares.variation())
             low = np.maximum(level - shares.doubt() * self._errors(self.risk, skew), 0)
             high = np.minimum(level + shares.doubt() * self._errors(each, 0), 1)
         bar = target.target - _ROUNDING
@@ -333,7 +326,18 @@ class Look:
         )
 
 
-def _tail_skew(variation: float | Floats) -> Floats:
+def standard_errors(count: int, risk: float, skew: float | Floats) -> Floats:
+    """Give the standard errors to one end of a range, with Cornish and Fisher's term.
+
+    A small sample tends to miss the long tail, so its skew is taken one standard error up.
+    """
+    level = 1 - 2 * (risk * _APPROXIMATE)
+    per_skew = (2 * t_quantile(math.inf, level) ** 2 + 1) / 6 / math.sqrt(count)
+    widening = np.maximum(skew + math.sqrt(6 / count), 0) * per_skew
+    return np.asarray(t_quantile(count - 1, level) + widening)
+
+
+def tail_skew(variation: float | Floats) -> Floats:
     """Give the skewness to assume of a positive figure with this coefficient of variation.
 
     Waits and late items rise steeply with the volume, so a few busy replications make most of their

@@ -136,13 +136,6 @@ class DrawsOnce(ABC):
     def draw(self, replication: Replication) -> Any:
         """Give what `simulate` then gets as its second argument, and must leave unchanged."""
 
-    def critical_part(self, plan: Any, path: Any) -> int | None:
-        """Number a small part of the path, such as a week, in which the plan breaks a limit.
-
-        The search asks `draw` for that part alone, and tries later plans on it first.
-        """
-        return None
-
 
 class HasServiceLevels(ABC):
     """A scenario with limits on long-run shares, which no single replication keeps or breaks."""

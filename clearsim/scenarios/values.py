@@ -28,7 +28,7 @@ class Replication:
     Attributes:
         seeds: What the event core draws from.
         short: The number of the short run that a search asks for, if any; see `Budget.parts`.
-        part: The only part of the run that is asked for; see `DrawsOnce.critical_part`.
+        part: The only part of the run that is asked for. A search asks for whole runs.
         stress: The share by which that part's work is to be raised. A search asks for none.
     """
 
@@ -87,7 +87,7 @@ class Facts:
         cost_parts: The metrics that add up to `total_cost`.
         main_tables: The tables that a sweep joins; a comparison shows the first. Default: all.
         marks_feasible: Whether its metric `feasible` is to be 0 where no feasible plan was found.
-        has_covering: Whether `optimizer: mip` is a search with its space's own sampler.
+        has_covering: Whether `optimizer: mip` is the default search, with its space's model.
         chances: The metrics that are 1 or 0 for a yes or no. Default: any that look so.
         in_processes: Whether replications may run in other processes, on a new instance. That is
             taken for granted unless the scenario `Prepares` or `HasOwnPlans`.

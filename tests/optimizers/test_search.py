@@ -14,6 +14,7 @@ HALVES = {
     "am": {"days": "mon-sun", "start": "00:00", "end": "12:00"},
     "pm": {"days": "mon-sun", "start": "12:00", "end": "24:00"},
 }
+SMALL = {"screen": 2, "decide": 8, "race": 32}
 DIKE = """
 import clearsim, optuna
 from clearsim.scenarios import Described, Facts
@@ -36,7 +37,7 @@ def two_shifts(**optimize):
     model = desk(shifts=HALVES, randomness={"volume": False})
     rush = HALVES["pm"] | {"batches": 300}
     model["model"]["streams"]["walk_ins"]["arrivals"].append(rush)
-    return model | {"plan": None, "optimize": {"patience": 40} | optimize}
+    return model | {"plan": None, "optimize": {"patience": 40, "budget": SMALL} | optimize}
 
 
 @pytest.mark.parametrize("optimizer", ["auto", "scatter", "tpe", "cmaes", "random"])
@@ -53,6 +54,12 @@ def test_every_plan_that_an_optimizer_tries_keeps_to_the_headcount_and_the_cap(o
     workers = tried.filter(like="params.")
     assert (workers.sum(axis=1) == 8).all()
     assert workers.max().max() == 5
+
+
+@pytest.mark.parametrize("variant", ["use_separable_cma", "lr_adapt"])
+def test_cmaes_takes_the_variants_that_exclude_its_margin(variant):
+    search = {"optimizer": "cmaes", "options": {variant: True}, "max_trials": 30}
+    assert len(clearsim.run(coin(plan={"x": 5, "y": 5}, optimize=search)).trials) > 10
 
 
 def test_the_search_chooses_the_discipline_that_saves_the_valuable_items():
@@ -72,7 +79,10 @@ def two_stations(**optimize):
     pools = {name: {"stations": name, "salary": 100} for name in "ab"}
     pools["both"] = {"stations": ["a", "b"], "salary": 110}
     steps = {"serve": {"station": "a", "then": "next"}, "next": {"station": "b"}}
-    return desk(stations=stations, pools=pools, steps=steps) | {"plan": None, "optimize": optimize}
+    return desk(stations=stations, pools=pools, steps=steps) | {
+        "plan": None,
+        "optimize": {"budget": SMALL} | optimize,
+    }
 
 
 def test_one_flexible_worker_replaces_two_who_are_half_idle():
@@ -153,7 +163,7 @@ def test_a_dashboard_that_has_the_journal_open_reads_it_to_the_end():
 
 
 def test_the_number_of_jobs_changes_no_number():
-    model = desk(weeks=2) | {"optimize": {"patience": 10}}
+    model = desk(weeks=2) | {"optimize": {"patience": 10, "budget": SMALL}}
     one, two = (clearsim.run(model, out=f"by{jobs}", jobs=jobs) for jobs in (1, 2))
     assert one.trials.equals(two.trials)
     assert one.metrics.equals(two.metrics)

@@ -131,12 +131,6 @@ class Hosted:
         return replication
 
     @_blamed
-    def critical_part(self, plan: Any, draw: Callable[[], Any]) -> int | None:
-        if isinstance(self.scenario, contract.DrawsOnce):
-            return self.scenario.critical_part(_private_copy(plan), draw())
-        return None
-
-    @_blamed
     def measure(self, plan: Any, path: Any) -> Outcome:
         """Give the metrics of `simulate`, with the service levels' counts."""
         if not isinstance(self.scenario, contract.HasServiceLevels):

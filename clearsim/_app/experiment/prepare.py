@@ -4,7 +4,7 @@ import inspect
 import json
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
 
 from clearsim._app.experiment import sweeps
@@ -228,6 +228,19 @@ def _named_metrics(keys: Keys, goal: Goal) -> list[tuple[str, Key]]:
     return named
 
 
+def _parameters(options: dict[str, Any]) -> dict[str, Any]:
+    from clearsim.optimizers.parameters import Parameters
+
+    known, found = {it.name: type(it.default) for it in fields(Parameters)}, {}
+    for name, value in options.items():
+        key = ("optimize", "options", name)
+        if name in known:
+            found[name] = parse(known[name], value, key)
+        else:
+            no_effect(f'the default search has no parameter "{name}"', key)
+    return found
+
+
 def _sampler(optimize: Optimize | None, named: object, hosted: Hosted) -> "SamplerChoice | None":
     if optimize is None:
         return None
@@ -245,10 +258,9 @@ def _sampler(optimize: Optimize | None, named: object, hosted: Hosted) -> "Sampl
     with _at("optimize", "optimizer"):
         kind = BUILT_IN.get(optimize.optimizer)
         if optimize.optimizer in ("auto", "mip"):
+            if not optimize.objectives:
+                return SamplerChoice(None, _parameters(options))
             kind = BUILT_IN["scatter"]
-            is_own = hosted.facts.has_covering or not options
-            if is_own and not optimize.objectives and "n_startup_trials" not in options:
-                return SamplerChoice(None, options)
         elif kind is None:
             source = reference(named, "clearsim.optimizers", ("auto", *BUILT_IN, "mip"))
             kind = _subclass(source, BaseSampler, "optuna.samplers.BaseSampler")

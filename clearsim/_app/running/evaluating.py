@@ -97,7 +97,7 @@ def _with_alternatives(runner: Runner, decision: Decision, evaluation: Evaluatio
         )
         paired = [decision.plan, *map(plans.get, neighbors)]
         of_plan, *found = _simulated(runner, paired, "report", brief, decision.deadline)
-        hard = decision.search.hard[:_HARD_RUNS] if decision.search else []
+        hard = decision.search.critical[:_HARD_RUNS] if decision.search else []
         by_run = list(runner.simulate((paired, block) for block in hard))
         for at, (key, blocks) in enumerate(zip(neighbors, found, strict=True), 1):
             evidence[key] = sum(blocks, Evidence({}))

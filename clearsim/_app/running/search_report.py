@@ -31,7 +31,7 @@ def tables(experiment: Experiment, found: "Found", evaluation: Evaluation) -> Ta
 def section(experiment: Experiment, found: "Found", written: Tables, checked: str) -> Section:
     trials = written["trials"]
     notes = [
-        f"{experiment.request.optimizer} tried {counted(len(trials), 'plan')} "
+        f"{experiment.request.optimizer} tried {counted(found.tried, 'plan')} "
         f"and stopped on {found.stopped_by}."
     ]
     if experiment.scenario.facts.is_random:
@@ -109,19 +109,19 @@ def front_section(experiment: Experiment, front: pd.DataFrame) -> Section:
 
 
 def _trials_table(found: "Found", objectives: list[str]) -> pd.DataFrame:
+    columns = ["objective", *(f"objective.{name}" for name in objectives)]
     rows = [
         {
-            "trial": number,
-            "objective": rating.objective,
-            **{f"objective.{n}": v for n, v in zip(objectives, rating.objectives, strict=True)},
-            "feasible": not rating.violation,
-            "stage": "decided" if rating.decided and not is_outdated else "screened",
-            "chosen": plan.params == found.params,
-            "simulations": simulations,
-            **{f"params.{name}": value for name, value in plan.params.items()},
-            **{f"constraint.{name}": value for name, value in rating.constraints.items()},
+            "trial": trial.number,
+            **dict(zip(columns, trial.estimate.objectives.tolist(), strict=True)),
+            "feasible": trial.is_feasible,
+            "stage": "decided" if trial.is_decided else "screened",
+            "chosen": trial.estimate.plan.params == found.params,
+            "simulations": trial.simulations,
+            **{f"params.{name}": value for name, value in trial.estimate.plan.params.items()},
+            **{f"constraint.{name}": value for name, value in trial.constraints().items()},
         }
-        for number, plan, rating, simulations, is_outdated in found.trials
+        for trial in found.trials
     ]
     return _storable(pd.DataFrame(rows))
 

@@ -10,11 +10,12 @@ from clearsim._app.results.record import JOURNAL, LEDGER
 from clearsim._app.running.ledger import Ledger
 from clearsim._app.running.runner import Runner
 from clearsim.io.summary import counted, number_text
+from clearsim.optimizers.estimates import Estimate, Estimator
 from clearsim.optimizers.evaluator import Evaluator, Job
 from clearsim.optimizers.journal import Journal
 from clearsim.optimizers.lattice import Lattice
-from clearsim.optimizers.problem import Budget, Params, Sample, Space
-from clearsim.optimizers.rating import Rater, Rating
+from clearsim.optimizers.parameters import Parameters
+from clearsim.optimizers.problem import Budget, Params, Space
 from clearsim.optimizers.samplers import BUILT_IN, quiet
 from clearsim.optimizers.search import Found, Search
 from clearsim.optimizers.trials import Trials
@@ -36,10 +37,6 @@ class _Problem:
         return self._runner.simulate(
             ([*map(self._scenario.decode, job.plans)], job.block) for job in jobs
         )
-
-    def critical_part(self, params: Params, sample: Sample) -> int | None:
-        plan = self._scenario.decode(params)
-        return self._scenario.critical_part(plan, lambda: self._runner.simulator.draw(sample))
 
 
 def search(
@@ -68,12 +65,11 @@ def search(
         choices = {name: value for name, value in best.items() if isinstance(value, str)}
         return [inside | choices for params in found if (inside := _inside(space, params))]
 
-    def tried(trials: int, best: Rating, stalled: int) -> None:
-        state = (
-            "none feasible yet" if best.violation else f"best about {number_text(best.objective)}"
+    def tried(count: int, latest: Estimate) -> None:
+        state = "misses a limit" if latest.violation else f"is at {number_text(latest.objective)}"
+        progress.show(
+            "Searching", count, None, f"{counted(count, 'plan')} tried; the latest {state}"
         )
-        detail = f"{counted(trials, 'plan')} tried, {state}, {stalled} since it improved"
-        progress.show("Searching", stalled, None, detail)
 
     is_own = optimize.optimizer in (*BUILT_IN, "auto", "mip")
     folder.reserve(JOURNAL, LEDGER)
@@ -86,20 +82,21 @@ def search(
         ledger = Ledger(ledger_file)
         budget = _paced(runner, ledger, starts[0])
         is_slow = budget.decide < experiment.budget.decide or optimize.budget is not None
-        rater = Rater(Evaluator(_Problem(runner), ledger), experiment.goal, budget)
-        journal = Journal(journal_file, experiment.name, len(experiment.goal.objectives))
+        evaluator, goal = Evaluator(_Problem(runner), ledger), experiment.goal
+        parameters = Parameters() if choice.kind else Parameters(**choice.options)
+        journal = Journal(journal_file, experiment.name, len(goal.objectives), space.ranges)
         found = Search(
             replace(space, starts=starts),
-            rater,
-            Trials(rater, journal, space.ranges, tried),
-            replace(choice, has_good_starts=bool(space.starts) or is_slow),
+            Estimator(evaluator, goal, budget, parameters),
+            Trials(evaluator, journal, optimize.max_trials, tried),
+            choice,
             experiment.request.seed,
             optimize.patience
             if "patience" in optimize.model_fields_set or not is_slow
             else _SLOW_PATIENCE * (2 + len(space.ranges)),
-            optimize.max_trials,
             deadline,
             given,
+            bool(space.starts) or is_slow,
             rivals if experiment.request.bounds else lambda _: (),
             lambda done, most: progress.show("Testing the winner", done, most),
         ).run()

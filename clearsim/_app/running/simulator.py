@@ -18,7 +18,7 @@ from clearsim.scenarios.values import Replication
 from clearsim.sim import memory
 from clearsim.sim.seeds import Seeds
 
-_ALSO_KEPT = 80  # sample paths beyond the budget's, for hard and costly runs
+_ALSO_KEPT = 80  # sample paths beyond the budget's, for the critical runs of a search
 
 
 class Observed(NamedTuple):
@@ -65,7 +65,7 @@ class Simulator:
     def draw(self, sample: Sample) -> Any:
         seeds = Seeds(self._seed, (sample.stage, sample.number))
         short = sample.number if sample.short else None
-        return self._scenario.draw(Replication(seeds, short, sample.part))
+        return self._scenario.draw(Replication(seeds, short))
 
     def _kept(self, sample: Sample) -> Any:
         with self._locks.setdefault(sample, threading.Lock()):

@@ -138,9 +138,9 @@ class Staffed(RosteredScenario):
             return Horizon()
         plan = self._given
         if self._is_searched or plan is None:
-            from clearsim.scenarios.staffing.search.starts import ladder
+            from clearsim.scenarios.staffing.search.starts import ladders
 
-            _, lean, *_ = islice(ladder(staff, self._work.loads), 2)
+            _, lean, *_ = islice(ladders(staff, self._work.loads)[0], 2)
             plan = Plan(staff.least).deciding(staff.rules.nearest(lean))
 
         def run(weeks: int) -> Pilot:

@@ -1,7 +1,6 @@
 """The staffing scenario."""
 
 import math
-from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
@@ -16,7 +15,7 @@ import pandas as pd
 from clearsim.io.errors import InputError, RunError
 from clearsim.io.notes import note
 from clearsim.io.summary import Section, Summary, counted
-from clearsim.optimizers.aims import excess, violation
+from clearsim.optimizers.limits import gap
 from clearsim.optimizers.problem import Metrics, Space, Terms
 from clearsim.optimizers.verdict import Verdict
 from clearsim.scenarios.contract import (
@@ -78,7 +77,6 @@ _WORTH_THREADS = 8_000  # tasks; a smaller replication is mostly Python, where t
 _YEAR_TASKS = {"compiled": 20_000_000, "salabim": 100_000}  # the most in a verdict's replication
 _PERCENTILE_WEEKS = 13  # whose percentile is close to that of the long run, as one week's is not
 _CHARTED_WEEKS = 260  # of an undated run's replications, which are enough for its charts
-_WORST_WEEKS = 5  # that are tried alone; more fail only through the backlog of an earlier one
 _SHARE_FOR_BOUND = 0.4  # of the time limit of `optimizer: mip`
 
 
@@ -157,8 +155,6 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
     def measure(self, plan: Plan, path: SamplePath) -> Outcome:
         wanted = self._all_metrics if plan.in_full else self._searched_metrics
         run = Run(self.site, plan, path, self._engine, wanted)
-        if path.is_part:
-            return Outcome(run.metrics() | run.margins())
         steering = [*self._searched_metrics, *metrics.limits(self.model)]
         return Outcome(
             run.metrics() | run.margins(),
@@ -281,19 +277,7 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
         if replication.short is not None:
             return budget.short_path(judged, replication.seeds, replication.short)
         site = judged if replication.reported is None else reported
-        path, part = draw_path(site, replication.seeds), replication.part
-        return path if part is None else path.week(part)
-
-    def critical_part(self, plan: Plan, path: SamplePath) -> int | None:
-        """The worst week that the plan fails to clear even from an empty start."""
-        if not self.model.clear_by_week_end or self.model.holidays:
-            return None
-        overdue = Run(self.site, plan, path, self._engine).past_week_end()
-        weeks = Counter((path.workload.arrival[overdue] // WEEK).tolist())
-        for week, _ in weeks.most_common(_WORST_WEEKS):
-            if self.simulate(plan, path.week(week))[metrics.PAST_WEEK_END]:
-                return int(week)
-        return None
+        return draw_path(site, replication.seeds)
 
     def diagnose(self) -> str:
         return diagnose(self.site, self._broken, self._load) if self._engine == "compiled" else ""
@@ -416,20 +400,20 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
         run = Run(site, plan, path or self._pilot, self._engine, self._searched_metrics)
         found, service = run.metrics(), run.service()
         limits = [*metrics.limits(self.model).items(), *self.request.goal.at_most.items()]
-        breaches = {name: (found[name], excess(found[name], most)) for name, most in limits}
+        breaches = {name: (found[name], float(gap(found[name], most))) for name, most in limits}
         for level, terms, _ in site.levels:
             due, late = service[level.name].sum(axis=0).tolist()
             share = late / max(due, 1)
             breaches[level.name] = (
                 share if terms.is_occupancy else 1 - share,
-                excess(share, 1 - level.target),
+                float(gap(share, 1 - level.target)),
             )
         return breaches, found
 
     def _order(self, decisions: Ints, path: SamplePath | None = None) -> tuple[float, float]:
         breaches, found = self._breaches(self.site, Plan(self.site.least).deciding(decisions), path)
         objective = sum(found[name] for name in self.request.goal.minimize)
-        return violation(gap for _, gap in breaches.values()), objective
+        return sum(max(excess, 0) for _, excess in breaches.values()), objective
 
     def _broken(self, site: Site, plan: Plan) -> list[str]:
         """More staff cannot help a limit on what it costs, so those are left out."""
@@ -437,8 +421,8 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
         return [
             f"{label(n)} is "
             f"{figure:{'.1%' if n.startswith(('service_level.', 'occupancy.')) else '.3g'}}"
-            for n, (figure, gap) in breaches
-            if gap > 0 and site.linear.get(n) is None
+            for n, (figure, excess) in breaches
+            if excess > 0 and site.linear.get(n) is None
         ]
 
     def _bounds_to_solve(self) -> tuple[str, ...]:

@@ -29,7 +29,6 @@ class SamplePath:
     span: Span
     weeks: int  # for which the shifts run
     horizon: Horizon = Horizon()  # noqa: RUF009
-    cut_from: tuple[int, int] | None = None  # of a single week: its number, and the roster's weeks
 
     @property
     def time_zero(self) -> int:
@@ -40,10 +39,6 @@ class SamplePath:
     def until(self) -> int:
         """The time from which arrivals are not counted."""
         return self.span.end if self.horizon.run_out else NEVER
-
-    @property
-    def is_part(self) -> bool:
-        return self.cut_from is not None
 
     @cached_property
     def counted(self) -> Flags:
@@ -56,10 +51,6 @@ class SamplePath:
         arrival = self.workload.arrival
         ends = np.arange(1, arrival.max(initial=0) // WEEK + 2) * WEEK
         return np.repeat(ends, np.diff(np.searchsorted(arrival, ends), prepend=0))
-
-    def week(self, number: int) -> "SamplePath":
-        workload = self.workload.between(number * WEEK, (number + 1) * WEEK)
-        return SamplePath(workload, self.seeds, Span(0, WEEK), 2, Horizon(), (number, self.weeks))
 
 
 def draw_path(site: Site, seeds: Seeds, span: Span | None = None, first: int = 0) -> SamplePath:
@@ -108,7 +99,7 @@ def roster_for(site: Site, plan: Plan, path: SamplePath) -> Roster:
         roster = draw_roster(floor, daily.max(axis=2), path.weeks, path.seeds, daily=daily)
         return replace(roster, counts=plan.counts)
     if plan.misplaced or floor.is_random():
-        roster = draw_roster(floor, workers, path.weeks, path.seeds, path.cut_from)
+        roster = draw_roster(floor, workers, path.weeks, path.seeds)
         return replace(roster, counts=plan.counts)
     staff = workers.astype(np.int64).tobytes()
     return _fixed_roster(site, rules, path.horizon, staff, plan.counts, path.weeks)

@@ -10,7 +10,7 @@ from clearsim.scenarios.staffing.model.paths import SamplePath
 from clearsim.scenarios.staffing.model.plans import Plan
 from clearsim.scenarios.staffing.model.simulated import Simulated
 from clearsim.scenarios.staffing.model.site import Site
-from clearsim.sim.arrays import Flags, Floats
+from clearsim.sim.arrays import Floats
 from clearsim.sim.engines.schedules import EngineName
 from clearsim.sim.scoring.periods import Periods
 from clearsim.sim.scoring.span import ratio
@@ -49,8 +49,6 @@ class Run(Simulated):
 
     def metrics(self) -> dict[str, float]:
         model = self.site.model
-        if self.path.is_part:
-            return {metrics.PAST_WEEK_END: float(np.count_nonzero(self.past_week_end()))}
         found = self._basic()
         for names, compute in _PLAIN:
             if self._asks_for(names(model)):
@@ -66,9 +64,6 @@ class Run(Simulated):
     def margins(self) -> dict[str, float]:
         return limits.margins(self)
 
-    def past_week_end(self) -> Flags:
-        return limits.past_week_end(self)
-
     def service(self) -> dict[str, Floats]:
         return self.site.service(*self.counts())
 
@@ -83,7 +78,7 @@ class Run(Simulated):
 
     def _basic(self) -> dict[str, float]:
         model, (due, late) = self.site.model, self.lateness.by_week.sum(axis=1).T
-        overdue = float(np.count_nonzero(self.past_week_end()))
+        overdue = float(np.count_nonzero(limits.past_week_end(self)))
         unfinished = float(np.count_nonzero(limits.unfinished(self)))
         values = [*costs.of(self), float(self.plan.workers.sum()), 0.0, *ratio(late, due).tolist()]
         values += [overdue, unfinished, limits.growth(self, unfinished)]

@@ -21,6 +21,7 @@ _RACE = 20_000_000  # for one that is still too close to call
 _SETTLE = 80_000_000  # for a verdict on long-run shares
 _SHARED = 3  # times as much as one of those costs a task on a floor with resources or skills
 _SET_UP = 8_000  # what a replication costs beyond its tasks
+_BATCHES = 64  # into which the deciding runs are cut
 _DECIDING_RUNS = (6, 256)  # the fewest that give an interval, and the most that are of use
 _RACING_RUNS = (56, 1024)  # the fewest for a verdict on a promise of 90%, and the most of use
 _SETTLING_RACES = (4, 8)  # the fewest and the most races that such a verdict takes
@@ -61,13 +62,14 @@ def search_budget(site: Site, engine: EngineName = "compiled") -> Budget:
     kept = int(_KEPT / (site.tasks / count + _SET_UP))
     if not site.is_random():
         runs = min(count, 2) if site.is_stationary else count
-        return Budget(screen=2, decide=runs, race=0, parts=count, kept=kept)
+        return Budget(screen=1, decide=runs, race=0, parts=count, kept=kept)
     decide, race = np.clip(_DECIDE / tasks, *_DECIDING_RUNS), np.clip(_RACE / whole, *_RACING_RUNS)
+    screen = max(int(decide) // _BATCHES, 1)
     if any(level.limit.minutes for level in site.levels):
         repeats = site.weeks / site.cycle
         decide = max(decide, _LEVEL_WEEKS[0] * count / repeats)
         race = max(race, _LEVEL_WEEKS[1] / repeats)
-    screen = max(int(decide) // 32, 2)
+        screen = max(int(decide) * 4 // _BATCHES, 1)  # an interval has few items in one run
     races = np.clip(_SETTLE / whole / race, *_SETTLING_RACES) if site.levels else _SETTLING_RACES[0]
     settle = int(races * int(race))
     return Budget(screen, int(decide), int(race), count, kept, settle, int(_SPARE[engine] / whole))

@@ -1,139 +1,146 @@
-"""The program of one round of cuts: the cheapest plan that the figures' model accepts."""
+"""The integer program of one round of cuts: the cheapest plan that the figures' model accepts.
+
+Costs are in workers' wages, and rows are in workers.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from clearsim.optimizers.aims import PLENTY
+from clearsim.optimizers.limits import LEAST_GAP
 from clearsim.scenarios.solver.diving import good_solution
 from clearsim.scenarios.solver.matrix import Program
 from clearsim.scenarios.staffing.model.rules import Rules
 from clearsim.scenarios.staffing.search.slopes import Figure, Group
-from clearsim.sim.arrays import Floats, Ints
+from clearsim.sim.arrays import Flags, Floats, Ints
 
-_PASSES = (4, 3)  # of the relaxation, each with the rows that the last one broke; in a rough round
-_SHORTFALL = 40.0  # workers' wages, for each worker that a cut lacks
-_LOOSE = 1.5  # workers; a row with more to spare is left out of the program
-_CURVED = 0.03  # of a worker, by which the model may miss a row before a tangent is added
-_GROWTH = (2.0, 0.4)  # the workers that a cut may ask for at once; or this share of those there
-_TRUSTED = 450  # rows of a trust region; neighbors differ by a break, and all would slow the solve
-_THIN = 3  # workers; a period that may be left with fewer keeps its row even so
+_SHORTFALL = 40.0  # the price of each worker that a limit lacks
+_MOST_GROWTH = 0.4  # of the workers who help a limit, by which a cut may raise them; at least two
+_MOST_TRUSTED = 450  # rows of a trust region; neighbors differ by a break, and all would be slow
+_FEW_PIECES = 4  # of a limit, for which its tangent is close enough, and far quicker to solve
+_BREAKPOINTS = np.array([0, 1, 2, 3, 5, 8, 16, 32, 64, 1024])  # workers more or fewer in a piece
 _WHOLE = 1e-6
 
 
 class Cuts(NamedTuple):
-    """`weights @ decisions >= needs`, in workers."""
+    """`weights @ decisions >= needs`."""
 
-    names: list[str]
     weights: Floats
     needs: Floats
+    limits: Ints  # the position of each one's limit
+    gaps: Floats  # of that limit, when the cut was made
 
-    def where(self, keep: np.ndarray) -> "Cuts":
-        return Cuts(
-            [self.names[at] for at in np.flatnonzero(keep)], self.weights[keep], self.needs[keep]
-        )
-
-    def spare(self, decisions: Floats | Ints) -> Floats:
-        return np.asarray(self.weights @ decisions - self.needs)
+    def where(self, keep: Flags) -> "Cuts":
+        return Cuts(*(column[keep] for column in self))  # type: ignore[arg-type]
 
 
 def stacked(parts: Sequence[Cuts], size: int) -> Cuts:
-    names, weights, needs = zip(Cuts([], np.empty((0, size)), np.empty(0)), *parts, strict=True)
-    return Cuts(
-        [name for some in names for name in some], np.vstack(weights), np.concatenate(needs)
-    )
+    empty = np.empty((0, size)), np.empty(0), np.empty(0, int), np.empty(0)
+    return Cuts(*map(np.concatenate, zip(empty, *parts, strict=True)))
 
 
-def tangents(figure: Figure, gaps: Floats, plan: Ints, at: Floats | Ints) -> Cuts:
-    """Cut off, at some point, the plans whose rows do not fall by their `gaps` in logarithm."""
-    values, gradient = figure.near(at - plan.astype(float))
-    strongest = -gradient.min(axis=1)
-    is_kept = (strongest > _WHOLE * values) & (gaps > PLENTY)
-    weights = -gradient[is_kept] / strongest[is_kept, None]
-    lacking = (values * (np.log(values) + gaps))[is_kept] / strongest[is_kept]
-    most = weights @ plan + np.maximum(_GROWTH[0], _GROWTH[1] * weights @ plan)
-    needs = np.minimum(weights @ at + lacking, most)
+def tangents(figure: Figure, limits: Ints, gaps: Floats, plan: Ints) -> Cuts:
+    """Cut off the plans under which the logarithm of a row does not fall by its gap."""
+    gains = sparse.csr_array((figure.shares, (figure.rows, np.arange(len(figure.rows)))))
+    gains = gains @ figure.gains
+    strongest = gains.max(axis=1)
+    is_kept = (strongest > _WHOLE) & (gaps > LEAST_GAP)
+    weights, gaps = gains[is_kept] / strongest[is_kept, None], gaps[is_kept]
+    staff = weights @ plan
+    needs = staff + np.minimum(gaps / strongest[is_kept], np.maximum(_MOST_GROWTH * staff, 2))
     is_whole = (np.abs(weights - weights.round()) < _WHOLE).all(axis=1)
-    needs = np.where(is_whole, np.ceil(needs - _WHOLE), needs)
-    return Cuts([figure.names[row] for row in np.flatnonzero(is_kept)], weights, needs)
+    return Cuts(weights, np.where(is_whole, np.ceil(needs - _WHOLE), needs), limits[is_kept], gaps)
 
 
-def trust_region(groups: Sequence[Group], plan: Ints, roots: float) -> Cuts:
-    """In no period does a group lose more than so many roots of its staff, or else one worker."""
-    parts = []
-    for at, supply in groups:
-        periods = np.unique(supply.T, axis=0)
-        staff, weights = periods @ plan[at], np.zeros((len(periods), len(plan)))
-        weights[:, at] = periods
-        least = staff - np.maximum(np.round(roots * np.sqrt(staff)), 1)
-        parts.append(Cuts([""] * len(staff), weights, least).where(staff > 1))
-    rows = stacked(parts, len(plan))
-    is_sampled = np.arange(len(rows.needs)) % (len(rows.needs) // _TRUSTED + 1) == 0
-    return rows.where(is_sampled | (rows.needs < _THIN))
-
-
-@dataclass(frozen=True, eq=False)
 class Master:
-    """Costs are in workers' wages. `staying` is the price of taking one off a cell."""
+    """The plan's decisions are the program's first variables. Each method adds rows and others."""
 
-    rules: Rules
-    plan: Ints
-    costs: Floats
-    staying: float
-    limits: Sequence[tuple[Figure, Floats]]  # each with its rows' gaps
-    objectives: Sequence[Figure]
+    def __init__(self, rules: Rules, plan: Ints, costs: Floats) -> None:
+        self._rules, self._plan = rules, plan
+        self._blocks = [(sparse.csr_array(rules.matrix), sparse.csr_array((len(rules.rows), 0)))]
+        self._needs, self._costs = [rules.limits[0]], [costs]
+        self._tops: list[Floats] = [rules.high.astype(float)]
 
-    def solve(self, cuts: Cuts, trust: Cuts, until: float, is_rough: bool) -> Ints:
-        size, point = len(self.plan), self.plan.astype(float)
-        pieces = [self._pieces(point + step) for step in (0, 0.05 * point, -0.05 * point)]
-        active = cuts.where(cuts.spare(point) < 2 * _LOOSE), trust
-        for _ in range(_PASSES[is_rough]):
-            program = self._program(*active, pieces)
-            relaxed, solved = program._replace(whole=0).solve(presolve="off")
-            if not solved.has_solution:
-                return self.plan
-            point = relaxed[:size]
-            curved = stacked([tangents(*limit, self.plan, point) for limit in self.limits], size)
-            broken = [it.where(it.spare(point) < -_CURVED) for it in (cuts, curved)]
-            cuts = stacked([cuts, broken[1]], size)
-            pieces.append(self._pieces(point))
-            if not any(it.names for it in broken) and not self.objectives:
-                break
-            active = cuts.where(cuts.spare(point) < 2 * _LOOSE), trust
-        cuts, trust = (it.where(it.spare(point) < _LOOSE) for it in (cuts, trust))
-        values = good_solution(self._program(cuts, trust, pieces), until, is_rough)
-        return self.rules.nearest(point if values is None else values[:size].round())
+    def require(self, weights: Floats, needs: Floats, price: float = _SHORTFALL) -> None:
+        """Charge this price for each worker that `weights @ decisions` has less than it needs."""
+        self._add(weights, sparse.eye_array(len(needs)), needs, price + 0 * needs, np.inf + needs)
 
-    def _pieces(self, point: Floats) -> tuple[Floats, Floats]:
-        """Give the objectives' tangents at a point: each piece's gradient and intercept."""
-        near = [figure.near(point - self.plan) for figure in self.objectives]
-        values = np.concatenate([[], *(value for value, _ in near)])
-        gradient = np.vstack([np.empty((0, len(point))), *(slope for _, slope in near)])
-        return gradient, values - gradient @ point
+    def trust(self, groups: Sequence[Group], roots: float) -> None:
+        """In no period does a group lose more than so many roots of its staff, or else one."""
+        for at, supply, _ in groups:
+            periods = np.unique(supply.T, axis=0)
+            staff = periods @ self._plan[at]
+            least = staff - np.maximum(np.round(roots * np.sqrt(staff)), 1)
+            stride = len(periods) * len(groups) // _MOST_TRUSTED + 1
+            is_kept = (staff > 1) & ((np.arange(len(staff)) % stride == 0) | (least < 3))
+            weights = np.zeros((is_kept.sum(), len(self._plan)))
+            weights[:, at] = periods[is_kept]
+            self.require(weights, least[is_kept], _SHORTFALL**2)
 
-    def _program(self, cuts: Cuts, trust: Cuts, pieces: Sequence[tuple[Floats, Floats]]) -> Program:
-        """After the decisions come the cuts' shortfalls, the cells' losses, and the pieces."""
-        rules, staffed = self.rules, np.flatnonzero(self.plan > self.rules.low)
-        counts, eye = (len(cuts.needs), len(staffed), len(pieces[0][1])), sparse.eye_array
-        blocks = [
-            [rules.matrix, None, None, None],
-            [trust.weights, None, None, None],
-            [cuts.weights, eye(counts[0]), None, None],
-            [np.eye(len(self.plan))[staffed], None, eye(counts[1]), None],
-            *([-gradient, None, None, eye(counts[2])] for gradient, _ in pieces),
-        ]
-        matrix = sparse.block_array([[sparse.csr_array(first), *rest] for first, *rest in blocks])
-        needs = np.concatenate(
-            [trust.needs, cuts.needs, self.plan[staffed], *(it for _, it in pieces)]
+    def curves(self, figure: Figure, gaps: Floats | None = None) -> None:
+        """Follow each piece's curve, which a tangent to a sum of pieces does not.
+
+        With `gaps` the rows are limits, whose logarithms must fall by those. Else they are costs.
+        """
+        slopes = figure.gains.max(axis=1)
+        is_kept = slopes > _WHOLE
+        if gaps is not None:
+            is_kept &= ((np.bincount(figure.rows) > _FEW_PIECES) & (gaps > LEAST_GAP))[figure.rows]
+        rows, shares, slopes = figure.rows[is_kept], figure.shares[is_kept], slopes[is_kept]
+        weights = figure.gains[is_kept] / slopes[:, None]
+        piece, sign, lengths, effects = _segments(shares, slopes)
+        columns = np.arange(len(piece))
+        links = sparse.csr_array((-sign, (piece, columns)), (len(shares), len(piece)))
+        if gaps is None:
+            return self._add(weights, links, weights @ self._plan, effects, lengths)
+        used, row = np.unique(rows, return_inverse=True)
+        worker = np.zeros(len(used))  # the most that one gains in each row
+        np.maximum.at(worker, row, shares * slopes)
+        gained = -effects / worker[row[piece]]
+        sums = sparse.csr_array((gained, (row[piece], columns)), (len(used), len(piece)))
+        needs = -np.expm1(-np.minimum(gaps[used], 1)) / worker
+        return self._add(
+            np.vstack([weights, np.zeros((len(used), len(self._plan)))]),
+            sparse.block_array([[links, None], [sums, sparse.eye_array(len(used))]]),
+            np.append(weights @ self._plan, needs),
+            np.append(0 * effects, _SHORTFALL + 0 * needs),
+            np.append(lengths, np.inf + needs),
         )
-        prices = np.repeat([_SHORTFALL, self.staying, 1.0], counts)
-        return Program(
-            np.append(self.costs, prices),
-            matrix,
-            (np.append(rules.limits[0], needs), np.append(rules.limits[1], np.inf + 0 * needs)),
-            (np.append(rules.low, 0 * prices), np.append(rules.high, np.inf + 0 * prices)),
-            whole=len(self.plan),
+
+    def solve(self, until: float, is_rough: bool) -> Ints:
+        rules, size = self._rules, len(self._plan)
+        weights, others = zip(*self._blocks, strict=True)
+        needs, costs, tops = (np.concatenate(it) for it in (self._needs, self._costs, self._tops))
+        program = Program(
+            costs,
+            sparse.hstack([sparse.vstack(weights), sparse.block_diag(others)]),
+            (needs, np.append(rules.limits[1], np.full(len(needs) - len(rules.rows), np.inf))),
+            (np.append(rules.low, np.zeros(len(costs) - size)), tops),
+            whole=size,
         )
+        values = good_solution(program, until, is_rough)
+        return self._plan if values is None else values[:size].round().astype(np.int64)
+
+    def _add(
+        self, weights: Floats, others: sparse.sparray, needs: Floats, costs: Floats, tops: Floats
+    ) -> None:
+        """Add the rows `weights @ decisions + others @ new >= needs`, with new variables."""
+        self._blocks.append((sparse.csr_array(weights), others))
+        self._needs.append(needs)
+        self._costs.append(costs)
+        self._tops.append(tops)
+
+
+def _segments(shares: Floats, slopes: Floats) -> tuple[Ints, Floats, Floats, Floats]:
+    """Cut each piece's curve into straight segments, as far as it changes by a factor of e³.
+
+    Give each one's piece, 1 for more workers or -1 for fewer, its length, and what a worker adds.
+    """
+    piece, at = np.nonzero(np.outer(slopes, _BREAKPOINTS[:-1]) < -LEAST_GAP)
+    sign, piece, at = np.repeat([1.0, -1.0], len(piece)), np.tile(piece, 2), np.tile(at, 2)
+    first, last = _BREAKPOINTS[at], _BREAKPOINTS[at + 1]
+    rates, lengths = -sign * slopes[piece], 1.0 * (last - first)
+    effects = shares[piece] * (np.exp(np.minimum(rates * last, 9)) - np.exp(rates * first))
+    return piece, sign, lengths, effects / lengths

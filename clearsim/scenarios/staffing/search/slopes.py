@@ -1,29 +1,27 @@
 """A model of each figure near a plan, from simulated slopes (after Cezik and L'Ecuyer, 2008).
 
 A few more workers in one pool all week give that pool's slope in every period and for every
-figure at once, since periods hardly touch. A figure's logarithm is taken to be linear in the staff.
+figure at once, since periods hardly affect each other. In each period, a figure's logarithm is
+taken to be linear in the staff.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.ndimage import uniform_filter1d
 
-from clearsim.optimizers.aims import interval_name
+from clearsim.optimizers.parameters import Parameters
 from clearsim.scenarios.staffing.model.workforce import Workforce
 from clearsim.sim.arrays import Floats, Ints
 from clearsim.sim.clock import MINUTE
 
-_SMOOTHED = 90  # minutes over which a slope is averaged
-_MEMORY = 0.6  # the weight that the earlier rounds' slopes keep
 _PRIOR = 0.1  # of a usual period's evidence, which the pool's slope over the whole week counts for
-_IDLE = 0.03  # of the strongest pool's slope, below which a pool's is taken for noise
+_NOISE = 0.03  # of the strongest pool's slope, below which a pool's is taken for noise
 _STEEPEST = -2.0  # of a slope; a steeper one comes from a handful of late items
-_FLOOR = 0.02  # of a limit's mean period, which even one with nothing to show weighs
-_PIECES = 84  # the most that an objective is cut into, each with tangents of its own
+_LEAST_SHARE = 0.02  # of a figure's mean period, which even one with nothing to show weighs
+_MOST_PIECES = 400  # of all figures together, beyond which neighboring periods are joined
 
 
 class Group(NamedTuple):
@@ -31,101 +29,90 @@ class Group(NamedTuple):
 
     decisions: Ints  # their positions
     supply: Floats  # by decision and period: what one gives
+    team: int = 0  # the same for groups that can do each other's work, directly or through others
 
 
-@dataclass(frozen=True, eq=False)
-class Figure:
-    """Its rows are sums over periods: a limit's intervals, or the pieces of an objective."""
+class Figure(NamedTuple):
+    """After a change of plan, a row is the sum of its pieces' `shares × exp(-gains @ change)`."""
 
-    names: list[str]
-    weights: sparse.csr_array  # by row and period, at the plan
-    slopes: Floats  # by group and period
-    groups: Sequence[Group]  # whose supply is averaged over the time in which it helps
-
-    def near(self, change: Floats) -> tuple[Floats, Floats]:
-        """Give each row's value and gradient, where the plan's decisions change by so much."""
-        effects = (
-            slope * (change[at] @ supply)
-            for slope, (at, supply) in zip(self.slopes, self.groups, strict=True)
-        )
-        terms = self.weights * np.exp(np.clip(sum(effects), -30, 30))
-        gradient = np.zeros((len(self.names), len(change)))
-        for slope, (at, supply) in zip(self.slopes, self.groups, strict=True):
-            gradient[:, at] = terms.tocsr() @ (slope * supply).T if slope.any() else 0
-        return terms.sum(axis=1), gradient
+    rows: Ints  # by piece, like the others
+    shares: Floats  # of its row, at the plan
+    gains: Floats  # by piece and decision
 
 
 class Slopes:
-    def __init__(self, staff: Workforce, groups: Sequence[Group], reach: Mapping[str, int]) -> None:
+    def __init__(
+        self,
+        staff: Workforce,
+        groups: Sequence[Group],
+        reach: Mapping[str, int],
+        parameters: Parameters,
+    ) -> None:
         """`reach` has the minutes after an item's arrival in which staff still helps a figure."""
-        self._staff, self._groups, self._reach = staff, groups, reach
+        self._staff, self._groups, self._reach, self._parameters = staff, groups, reach, parameters
         self._minutes = staff.periods.length // MINUTE
+        self._is_open = np.any([group.supply.any(axis=0) for group in groups], axis=0)
         self._sums: dict[str, tuple[Floats, Floats]] = {}  # of weighted slopes, and of weights
         self._profiles: dict[str, Floats] = {}
-        self._averaged: dict[int, list[Group]] = {}
 
-    def learn(self, name: str, base: Floats, raised: Floats, steps: Floats) -> None:
-        """`raised` has the profile with each group in turn larger by its step."""
-        width = _SMOOTHED // self._minutes | 1
+    def learn(self, name: str, base: Floats, raised: Floats, steps: Ints) -> None:
+        """`raised` has the amounts by period with each group in turn larger by its step."""
+        width = self._parameters.slope_minutes // self._minutes | 1
         before, after = (
             np.maximum(uniform_filter1d(it, width, mode="wrap"), 0) for it in (base, raised)
         )
-        some = _PRIOR * before.sum() / max(np.count_nonzero(before > 1e-9), 1) + 1e-12
-        overall = np.log((raised.sum(axis=1) + some) / (base.sum() + some))[:, None]
-        local = np.log((after + some * np.exp(overall)) / (before + some)) / steps[:, None]
+        prior = _PRIOR * before.sum() / max(np.count_nonzero(before > 1e-9), 1) + 1e-12
+        overall = (raised.sum(axis=1, keepdims=True) + prior) / (base.sum() + prior)
+        local = np.log((after + prior * overall) / (before + prior)) / steps[:, None]
         total, weight = self._sums.get(name, (0 * local, 0 * before))
+        memory = self._parameters.slope_memory
         self._sums[name] = (
-            _MEMORY * total + local * (before + some),
-            _MEMORY * weight + before + some,
+            memory * total + local * (before + prior),
+            memory * weight + before + prior,
         )
         self._profiles[name] = base
 
-    def limit(self, name: str, minutes: int | None, constraint: str) -> Figure:
-        """Its rows are 1 at the plan."""
-        size, level = (
-            self._staff.periods.size,
-            next((it.limit for it in self._staff.levels if it.limit.name == name), None),
-        )
-        firsts = (
-            self._staff.interval_starts(minutes) // self._minutes if minutes else np.zeros(1, int)
-        )
-        row = np.searchsorted(firsts, np.arange(size), "right") - 1
-        profile, is_open = (
-            self._profiles[name],
-            np.any([it.supply.any(axis=0) for it in self._groups], axis=0),
-        )
+    def figure(self, name: str, minutes: int | None = None) -> Figure:
+        """Give a figure with one row, or with one for each interval of so many minutes."""
+        profile, periods = self._profiles[name], np.arange(self._staff.periods.size)
+        firsts = self._staff.interval_starts(minutes) // self._minutes if minutes else periods[:1]
+        row = np.searchsorted(firsts, periods, "right") - 1
         usual = np.bincount(row, profile) / np.bincount(row)
-        weights = profile + (_FLOOR * usual[row] + 1e-9) * (is_open + 1e-3)
-        names = [interval_name(level, at) for at in range(len(firsts))] if level else [constraint]
-        return self._figure(name, names, weights / np.bincount(row, weights)[row], row)
-
-    def objective(self, name: str, amount: float) -> Figure:
-        """Its rows add up to this amount at the plan."""
-        profile = self._profiles[name]
-        arising = np.cumsum(profile > 0)
-        row = np.maximum(arising - 1, 0) // (int(arising[-1]) // _PIECES + 1)
-        weights = profile * amount / max(profile.sum(), 1e-12)
-        return self._figure(name, [name] * (int(row.max()) + 1), weights, row)
-
-    def _figure(self, name: str, names: list[str], weights: Floats, row: Ints) -> Figure:
-        total, weight = self._sums[name]
-        overall = total.sum(axis=1)
-        slopes = np.clip(total / weight, _STEEPEST, 0) * (overall <= _IDLE * overall.min())[:, None]
-        matrix = sparse.csr_array((weights, (row, np.arange(len(row)))), (len(names), len(row)))
-        return Figure(
-            names, matrix, slopes, self._helping(self._reach.get(name, 0) // self._minutes)
+        weights = profile + (_LEAST_SHARE * usual[row] + 1e-9) * (self._is_open + 1e-3)
+        weights /= np.bincount(row, weights)[row]
+        counted: Ints = np.cumsum(profile > 0) - (profile > 0)  # earlier periods with amounts
+        part = (counted - counted[firsts][row]) // (
+            counted[-1] * len(self._profiles) // _MOST_PIECES + 1
         )
+        _, starts, piece = np.unique(row * len(row) + part, return_index=True, return_inverse=True)
+        shares = np.bincount(piece, weights).astype(float)
+        averaging = sparse.csr_array((weights / shares[piece], (piece, periods)))
+        total, weight = self._sums[name]
+        overall = np.minimum(total.sum(axis=1), 0)
+        slopes = np.clip(total / weight, _STEEPEST, 0)
+        teams: dict[int, Floats] = {}
+        for at in np.flatnonzero(overall <= _NOISE * overall.min()).tolist():
+            decisions, supply, team = self._groups[at]
+            helping = _ahead(supply, self._reach.get(name, 0) // self._minutes)
+            gains = teams.setdefault(team, np.zeros((len(shares), len(self._staff.rules.low))))
+            gains[:, decisions] = averaging @ (-slopes[at] * helping).T
+        return _by_team(row[starts], shares, np.array([*teams.values()]))
 
-    def _helping(self, periods: int) -> list[Group]:
-        """Average each group's supply over a period and so many after it in which it can work."""
-        if periods not in self._averaged:
-            self._averaged[periods] = []
-            for decisions, supply in self._groups:
-                is_open = np.flatnonzero(supply.any(axis=0))
-                count = min(periods + 1, len(is_open))
-                ahead = uniform_filter1d(
-                    supply[:, is_open], count, mode="wrap", origin=-(count // 2)
-                )
-                following = np.searchsorted(is_open, np.arange(supply.shape[1])) % len(is_open)
-                self._averaged[periods].append(Group(decisions, ahead[:, following].round(9)))
-        return self._averaged[periods]
+
+def _by_team(rows: Ints, shares: Floats, gains: Floats) -> Figure:
+    """Divide each piece among the teams by their slopes, since none makes up for another's lack."""
+    slopes = gains.max(axis=2) + 1e-12
+    parts = slopes / slopes.sum(axis=0)
+    is_kept = (parts > _NOISE / len(parts)).T
+    piece, team = np.nonzero(is_kept)
+    parts = parts[team, piece]
+    return Figure(rows[piece], shares[piece] * parts, gains[team, piece] / parts[:, None])
+
+
+def _ahead(supply: Floats, periods: int) -> Floats:
+    """Average a supply over each period and so many after it in which the group can work."""
+    is_open = np.flatnonzero(supply.any(axis=0))
+    count = min(periods + 1, len(is_open))
+    ahead = uniform_filter1d(supply[:, is_open], count, mode="wrap", origin=-(count // 2))
+    following = np.searchsorted(is_open, np.arange(supply.shape[1])) % len(is_open)
+    return np.asarray(ahead[:, following].round(9))

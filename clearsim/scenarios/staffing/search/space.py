@@ -1,9 +1,9 @@
 """The search space of a floor with shifts, derived from the load on each of its pools."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import chain, islice
+from itertools import islice
 
 import numpy as np
 from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
@@ -13,12 +13,14 @@ from clearsim.scenarios.staffing.model.plans import Plan, decision_names
 from clearsim.scenarios.staffing.model.rules import Rule, Rules
 from clearsim.scenarios.staffing.model.workforce import Workforce
 from clearsim.scenarios.staffing.search import moves, starts
+from clearsim.scenarios.staffing.search.cutting import Cutting, known_costs
 from clearsim.scenarios.staffing.search.opening import Need, with_somebody_on_duty
-from clearsim.scenarios.staffing.search.sampler import Landscape, RosterSampler
 from clearsim.scenarios.values import Request
 from clearsim.sim.arrays import Flags, Floats, Ints
 
-_TRIES = 40  # ranked moves that may fail in a row
+# The cuts start from no higher rung. One that a pilot run prefers is lavish in all pools for the
+# sake of one, and cuts add staff faster than they take it away.
+_HIGHEST_START = 3
 _LEANER = (0.95, 0.9, 0.85)  # times a first plan, down to the one before it
 _ROOM = (2, 4)  # times a good plan's staff: in a usual week, and where the weeks differ
 
@@ -45,13 +47,18 @@ def roster_space(
     """`given` plans are tried first. `order` rates a plan on a pilot run, where that is cheap."""
     rules, names = rules_of(staff, work, request), decision_names(staff)
     known = [_nearest(staff, rules, plan.decisions(staff)) for plan in given]
-    ladder = (_nearest(staff, rules, plan) for plan in starts.ladder(staff, work.loads))
-    usual = list(islice(ladder, starts.USUAL_RUNGS))
-    first = starts.best_of(chain(usual, ladder), order, request.seconds)
-    lean = min(first[0], usual[-1], key=np.sum)
+    ladders = _ladders(staff, work, rules)
+    if order:
+        first = [starts.best_of(ladder, order) for ladder in ladders]
+    else:
+        first = [plan for ladder in ladders for plan in islice(ladder, 1, 4, 2)]
+    highest = next(islice(_ladders(staff, work, rules)[0], _HIGHEST_START, None))
+    lean = min([*first, highest], key=np.sum)
     rivals = np.array([[bool(one & other) for other in work.skills] for one in work.skills], bool)
     rivals = rivals.reshape(len(work.skills), len(work.skills))
-    rules = replace(rules, high=_top(staff, rules, rivals, first[0], [*known, *first]))
+    rules = replace(
+        rules, high=_top(staff, rules, rivals, min(first, key=np.sum), [*known, *first])
+    )
     nearest = partial(_nearest, staff, rules)
 
     def repair(params: Params) -> Params:
@@ -63,32 +70,25 @@ def roster_space(
         for name, low, high in zip(names, rules.low.tolist(), rules.high.tolist(), strict=True)
     }
     ranges |= {key: CategoricalDistribution(options) for key, options in work.choices.items()}
-    tried = [
-        move
-        for move in moves.worth_trying(staff, work.skills, work.handed)
-        if all(rules.low[at] < rules.high[at] for at in move)
-    ]
-    hints = [{names[at]: step for at, step in move.items()} for move in tried]
-    mend = repair if rules.rows else None
-    landscape = Landscape(
-        staff,
-        rules,
-        nearest,
-        work.choices,
-        work.reach,
-        rivals,
-        tried,
-        known[0] if known else lean,
-        request.optimizer == "mip",
-    )
-    sampler = partial(RosterSampler, landscape, moves=hints, repair=mend, tries=_TRIES)
+    hints = moves.worth_trying(staff, work.skills, work.handed)
+    costs = known_costs(staff, request.goal.minimize)
     choices = {key: options[0] for key, options in work.choices.items()}
-    if request.seconds and request.optimizer in ("auto", "mip") and starts.needs_covering(staff):
-        first = [
-            lean
-        ]  # a lavish plan would win whenever time ran out before a near miss was mended
     begin = [dict(zip(names, plan.tolist(), strict=True)) | choices for plan in (*known, *first)]
-    return Space(ranges, begin, hints, mend, sampler=sampler)
+    begin += [begin[0] | {key: it} for key, options in work.choices.items() for it in options[1:]]
+    return Space(
+        ranges,
+        begin,
+        [{names[at]: step for at, step in move.items()} for move in hints],
+        repair if rules.rows else None,
+        costs=dict(zip(names, costs.tolist(), strict=True)),
+        model=partial(
+            Cutting, staff, rules, nearest, rivals, work.reach, nearest([*known, lean][0])
+        ),
+    )
+
+
+def _ladders(staff: Workforce, work: Work, rules: Rules) -> list[Iterator[Ints]]:
+    return [map(partial(_nearest, staff, rules), it) for it in starts.ladders(staff, work.loads)]
 
 
 def rules_of(staff: Workforce, work: Work, request: Request) -> Rules:
@@ -103,8 +103,9 @@ def rules_of(staff: Workforce, work: Work, request: Request) -> Rules:
 
 def leanest(staff: Workforce, work: Work, rules: Rules, order: starts.Order) -> Ints:
     """Give a plan about as lean as a search will find, with no more work than a few runs."""
-    ladder = (_nearest(staff, rules, plan) for plan in starts.ladder(staff, work.loads))
-    best = first = starts.best_of(ladder, order, None)[0]
+    best = first = min(
+        (starts.best_of(it, order) for it in _ladders(staff, work, rules)), key=order
+    )
     rank = order(best)
     for share in _LEANER:
         plan = _nearest(staff, rules, np.floor(share * first))
@@ -145,7 +146,7 @@ def _top(staff: Workforce, rules: Rules, rivals: Flags, good: Ints, first: list[
     cells, duty = staff.caps.size, staff.duty
     shared = rivals @ good[:cells].reshape(staff.caps.shape)
     at_once = np.reshape([(it * (duty > 0)).max(axis=1) for it in shared @ duty], shared.shape)
-    in_all = shared.sum(axis=1, keepdims=True) * (len(duty) <= starts.FEW_SHIFTS)
+    in_all = shared.sum(axis=1, keepdims=True)
     top = np.append(
         np.maximum(_ROOM[staff.cycle > 1] * at_once + 2, in_all + 1), rules.high[cells:]
     )

@@ -1,0 +1,221 @@
+"""Estimate plans on the search's one sample: on all of it, or on a weighted subset."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from clearsim.optimizers.evaluator import Candidate, Evaluator
+from clearsim.optimizers.limits import LEAST_GAP, Limits, deviations, gap, ratios
+from clearsim.optimizers.parameters import Parameters
+from clearsim.optimizers.problem import Block, Budget, Goal, Params, Sample
+from clearsim.optimizers.verdict import Evidence
+from clearsim.sim.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """What the sample says of a plan. A rival's errors are those of its paired difference."""
+
+    plan: Candidate
+    limits: Limits
+    sums: Floats  # of a mean batch; see `Limits.sums`
+    aims: Floats
+    runs: int  # that were simulated for it
+    is_complete: bool  # whether those were the whole sample
+    errors: Floats  # by column
+
+    @cached_property
+    def objectives(self) -> Floats:
+        return self.limits.objectives(ratios(self.sums))
+
+    @property
+    def objective(self) -> float:
+        return float(self.objectives[0])
+
+    @cached_property
+    def gaps(self) -> Floats:
+        sums = self.sums[:, self.limits.columns]
+        return np.where(sums[1] > 0, gap(ratios(sums), self.aims), LEAST_GAP)
+
+    @cached_property
+    def violation(self) -> float:
+        return float(np.maximum(self.gaps, 0).sum())
+
+    @property
+    def order(self) -> tuple[float, float]:
+        return self.violation, self.objective
+
+    def constraints(self) -> dict[str, float]:
+        """Give the gap of each limit that anything counts toward."""
+        counted = np.flatnonzero(self.sums[1, self.limits.columns] > 0).tolist()
+        return {self.limits.names[at]: float(self.gaps[at]) for at in counted}
+
+    @cached_property
+    def gap_errors(self) -> Floats:
+        columns = self.limits.columns
+        scale = np.maximum(np.abs(ratios(self.sums)[columns]), np.abs(self.aims))
+        return ratios(np.array([self.errors[columns], scale]))
+
+    def violation_within(self, errors: float) -> float:
+        """Give the violation if each figure is higher by so many standard errors."""
+        return float(np.maximum(self.gaps + errors * self.gap_errors, 0).sum())
+
+
+class Estimator:
+    """It holds the sample: `size` runs, in batches of `batch`. A larger one keeps those runs."""
+
+    def __init__(
+        self, evaluator: Evaluator, goal: Goal, budget: Budget, parameters: Parameters
+    ) -> None:
+        self.evaluator, self.goal = evaluator, goal
+        self.budget, self.parameters = budget, parameters
+        self.batch = max(min(budget.screen, budget.decide), 1) if budget.race else 1
+        most = max(parameters.largest_sample * budget.decide, budget.race)
+        most = 0 if goal.objectives else min(budget.race * budget.parts, most)
+        self.largest = self.batches_in(max(most, budget.decide)) * self.batch
+        self.size, self._fresh = self.batch, 0
+        self.observe: Callable[[Estimate], None] = lambda estimate: None
+        self.limits: Limits
+
+    def begin(self, plan: Candidate) -> None:
+        """Learn from one batch which intervals the service levels have."""
+        ((first,),) = self.simulate([plan], [0])
+        self.limits = Limits(self.goal, self.budget, self.parameters, first, self.largest)
+
+    def batches_in(self, runs: float) -> int:
+        return max(math.ceil(runs / self.batch), 1)
+
+    def grow(self, runs: float) -> None:
+        self.size = min(max(self.size, self.batches_in(runs) * self.batch), self.largest)
+
+    def simulate(
+        self, plans: Sequence[Candidate], batches: Sequence[int], kept: int = 0
+    ) -> list[list[Evidence]]:
+        """The sample paths of the first `kept` batches stay in memory for the next plan."""
+        is_short = self.budget.parts > 1
+        blocks = [
+            Block(Sample("search", number * self.batch, is_short), self.batch, at < kept)
+            for at, number in enumerate(batches)
+        ]
+        return self.evaluator.by_piece(plans, blocks)
+
+    def batches(self, plan: Candidate, runs: int = 0) -> list[Evidence]:
+        """Give the evidence of the first so many runs. Default: the whole sample."""
+        kept = self.size if self.size <= self.budget.kept else 0
+        return self.simulate([plan], range((runs or self.size) // self.batch), kept)[0]
+
+    def critical(self, estimate: Estimate) -> list[Block]:
+        """Give the runs of a plan's sample that show a slack, the nearest to failing first."""
+        batches = self.batches(estimate.plan, estimate.runs)
+        slack = np.concatenate([*map(self.limits.slack, batches)])
+        numbers = np.argsort(slack, kind="stable")[: np.isfinite(slack).sum()].tolist()
+        return [Block(Sample("search", number, self.budget.parts > 1)) for number in numbers]
+
+    def estimate(self, plan: Candidate) -> Estimate:
+        """Simulate a plan on the whole sample."""
+        bandwidth = self.limits.bandwidth(batches := self.batches(plan))
+        sums = np.array([self.limits.sums(batch, bandwidth) for batch in batches])
+        aims, errors = self.limits.aims(sums, self.batch), deviations(sums) / math.sqrt(len(sums))
+        found = Estimate(plan, self.limits, sums.mean(axis=0), aims, self.size, True, errors)
+        self.observe(found)
+        return found
+
+    def probe(self, plans: Sequence[Params], runs: int) -> list[Evidence]:
+        """Simulate plans that are no trials, on runs that are in no sample."""
+        block = Block(Sample("probe", self._fresh, self.budget.parts > 1), runs)
+        self._fresh += runs
+        return self.evaluator.evidence([*map(self.evaluator.candidate, plans)], [block])
+
+
+class Subset:
+    """The sample's batches in an order whose every beginning, with weights, stands for them all.
+
+    This is priority sampling (Duffield, Lund and Thorup, 2007). Batches in which the first
+    incumbent was costly or nearly failed tend to come early, and weigh less. A rival's estimate is
+    the incumbent's plus their weighted difference on common random numbers.
+    """
+
+    def __init__(self, estimator: Estimator, plan: Candidate, rng: np.random.Generator) -> None:
+        self._estimator, self._limits, self._rng = estimator, estimator.limits, rng
+        self.incumbent = estimator.estimate(plan)
+        batches = estimator.batches(plan)
+        self._sums = partial(self._limits.sums, bandwidth=self._limits.bandwidth(batches))
+        self._own = dict(enumerate(map(self._sums, batches)))
+        self._importance = self._importance_of(batches)
+        self.order: Ints = np.argsort(rng.random(len(batches)) / self._importance)
+        self.deciding = min(estimator.batches_in(estimator.budget.decide), len(batches))
+        self._kept = max(estimator.budget.kept // estimator.batch, 1)
+        self.move_to(self.incumbent, len(batches))
+
+    def move_to(self, incumbent: Estimate, batches: int) -> None:
+        """Take a new incumbent, which has met so many batches, and shuffle the first few.
+
+        An ordinary batch then comes first, and the one that it comes nearest to failing second.
+        """
+        if incumbent.plan.key != self.incumbent.plan.key:
+            self._own = {}
+        estimator, order, self.incumbent = self._estimator, self.order, incumbent
+        (found,) = estimator.simulate([incumbent.plan], order[:batches].tolist())
+        slack = np.array([self._limits.slack(batch).min() for batch in found])
+        worst, count = order[slack.argmin()], min(self.deciding // 8 + 1, batches)
+        keys = self._rng.exponential(size=count) / np.sqrt(self._weights(count))
+        order[:count] = order[np.argsort(keys)]
+        if np.isfinite(slack.min()) and len(order) > 1:
+            self.order = np.insert(order[order != worst], 1, worst)
+
+    def compare(self, plans: Sequence[Candidate], batches: int) -> list[Estimate]:
+        """Estimate rivals from so many batches."""
+        numbers, incumbent = self.order[:batches].tolist(), self.incumbent.plan
+        missing = [number for number in numbers if number not in self._own]
+        (found,) = self._estimator.simulate([incumbent], missing)
+        self._own.update(zip(missing, map(self._sums, found), strict=True))
+        ours = np.array([self._own[number] for number in numbers])
+        return [
+            self._estimate(plan, ours, np.array([*map(self._sums, theirs)]))
+            for plan, theirs in zip(
+                plans, self._estimator.simulate(plans, numbers, self._kept), strict=True
+            )
+        ]
+
+    def _estimate(self, plan: Candidate, ours: Floats, theirs: Floats) -> Estimate:
+        count, whole, limits = len(ours), self.incumbent.sums, self._limits
+        runs, weights = count * self._estimator.batch, self._weights(count)
+        if count == len(self.order):
+            aims = limits.aims(theirs, self._estimator.batch)
+            return Estimate(plan, limits, theirs.mean(axis=0), aims, runs, True, 0 * whole[0])
+        before, after = np.tensordot(weights, ours, 1), np.tensordot(weights, theirs, 1)
+        sums = whole + (after - before)
+        # A figure that falls is taken to fall in proportion in the other batches, so never below 0.
+        falls = (after[0] >= 0) & (after[0] < before[0]) & (whole[0] > 0)
+        falls[: limits.columns.start] = False
+        sums[0, falls] = (whole[0] * ratios(np.array([after[0], before[0]])))[falls]
+        changes = (theirs - ours) - (after - before)
+        residuals = changes[:, 0] - ratios(sums) * changes[:, 1]
+        variance = (weights * (weights - 1 / len(self.order))) @ residuals**2
+        # A few batches show too little of their spread, so a limit's change is doubted by half.
+        doubted = (sums[0] - whole[0]) / 2 * (weights @ weights)
+        variance[limits.columns] += doubted[limits.columns] ** 2
+        errors = ratios(np.array([np.sqrt(np.maximum(variance, 0)), sums[1]]))
+        return Estimate(plan, limits, sums, self.incumbent.aims, runs, False, errors)
+
+    def _weights(self, count: int) -> Floats:
+        """Each batch stands for itself, and for others by the odds against its being picked."""
+        odds = np.maximum(1 / (count * self._importance[self.order[:count]]) - 1, 1e-9)
+        return np.asarray((1 + (len(self.order) - count) * odds / odds.sum()) / len(self.order))
+
+    def _importance_of(self, batches: Sequence[Evidence]) -> Floats:
+        """Give each batch a share: some alike, some by its cost, and some by its slack."""
+        parameters = self._estimator.parameters
+        costs = np.array([self._limits.objectives(ratios(it))[0] for it in self._own.values()])
+        slack = np.array([self._limits.slack(batch).min() for batch in batches])
+        ranks = np.searchsorted(np.sort(slack), slack)
+        critical = np.exp(-ranks / parameters.critical_batches) * np.isfinite(slack)
+        shares = [
+            part / part.sum() if part.any() else np.full(len(part), 1 / len(part))
+            for part in (costs - costs.min(), critical)
+        ]
+        weighted = parameters.weighted_share
+        return np.asarray((1 - weighted) / len(costs) + weighted * np.mean(shares, axis=0))
