@@ -1,4 +1,7 @@
-"""A floor under a risk that never rises with more staff, for a solver to choose from."""
+"""Bounds a station's risk from below by boxes of staffing levels, of which a solver picks one.
+
+Risk is the cost of lateness. The function that gives it must never rise with more staff.
+"""
 
 from collections.abc import Callable
 from functools import cache
@@ -9,11 +12,11 @@ import numpy as np
 from clearsim.sim.arrays import Floats, Ints
 
 _MOST_BOXES = 800
-_MOST_SPLITS = 150  # in one refinement, beyond those that it takes to price the given staff
+_MOST_SPLITS = 150  # One refinement splits this many boxes, besides those around the given staff.
 
 
 class Box(NamedTuple):
-    """Staff from `low` to `high` on each shift. None of it has less `risk` than `high` has."""
+    """The staffing levels from `low` to `high` on each shift. `risk` is that of `high`."""
 
     low: Ints
     high: Ints
@@ -24,7 +27,7 @@ class Box(NamedTuple):
 
 
 class Boxes:
-    """Together they hold all the staff up to `most` whose risk is finite."""
+    """A partition of all the staffing levels up to `most` whose risk is finite."""
 
     def __init__(self, risk: Callable[[Ints], float], most: Ints, salaries: Floats) -> None:
         self._risk = cache(lambda staff: risk(np.array(staff)))
@@ -33,7 +36,7 @@ class Boxes:
         self._add(0 * most, most)
 
     def refine(self, staff: Ints, charged: float) -> bool:
-        """If `staff` has more risk than was `charged`, say so, and split boxes until they show it.
+        """Say whether `staff` has more risk than was `charged`. If so, split its box until exact.
 
         The boxes that look cheapest are split too, which spares the solver many rounds.
         """
@@ -49,7 +52,7 @@ class Boxes:
         return True
 
     def _split_cheapest(self) -> bool:
-        """Unless it is a worker's salary dearer than a box whose risk is exact."""
+        """Split the cheapest inexact box, unless an exact one is a whole salary cheaper."""
         costs = [box.low @ self._salaries + box.risk for box in self.all]
         limit = np.inf
         for at in np.argsort(costs, kind="stable").tolist():

@@ -1,4 +1,4 @@
-"""For a set of stations: the hours that a plan offers them, and the work that they must do."""
+"""Works out, for a set of stations, the work that they must do and the hours that a plan gives."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,40 +15,42 @@ from clearsim.sim.arrays import Flags, Floats
 from clearsim.sim.calendar import Intervals, standing
 from clearsim.sim.clock import HOUR, MINUTE, WEEK
 
-_PERIOD = {False: 15 * MINUTE, True: 5 * MINUTE}  # by whether the bound is sequenced
-_LEVELS = (0, 0.05, 0.3, 0.6, 0.8, 0.92)  # shares of the costed work, from the cheapest up
+_LOAD_PERIOD = 15 * MINUTE
+_SEQUENCED_PERIOD = 5 * MINUTE
+_LEVELS = (0, 0.05, 0.3, 0.6, 0.8, 0.92)  # quantiles of the loss per hour of work, if it is late
 
 
 class Need(NamedTuple):
-    """Work that must fit, but for the hours that service levels excuse or that are paid for."""
+    """Work that must fit into the hours on duty, apart from hours that are excused or paid for."""
 
     work: Demand
-    excused: float = 0.0
-    level: int | None = None  # the hours that miss this level of value are paid for
+    excused: float = 0.0  # the hours that may be late within `max_late`
+    level: int | None = None  # If set, late hours are allowed, at the price of this level of loss.
 
 
 @dataclass(frozen=True, eq=False)
 class StationGroup:
     supply: Floats  # by cell of the plan and period of the week: one worker's hours of work
     needs: list[Need]
-    prices: Floats  # by level: the yearly cost of an hour that misses it, beyond the level below
+    prices: Floats  # by level of loss: the yearly cost of a late hour, less that of the level below
 
 
 def groups(
     site: Site, path: SamplePath, windows: Windows, sequenced: bool, sets: list[tuple[int, ...]]
 ) -> Iterator[StationGroup]:
-    workload, supply = path.workload, _supply(site, path, _PERIOD[sequenced])
+    period = _SEQUENCED_PERIOD if sequenced else _LOAD_PERIOD
+    workload, supply = path.workload, _supply(site, path, period)
     for stations in sets:
         tasks = np.isin(workload.station, stations) & path.counted[workload.batch]
         tasks &= workload.work > 1
         if tasks.any():
             serves = serving(site.floor, stations)
             served = (supply * serves[:, None, None]).reshape(site.caps.size, -1)
-            yield StationGroup(served, *_needs(site, path, windows, tasks, sequenced))
+            yield StationGroup(served, *_needs(site, path, windows, tasks, sequenced, period))
 
 
 def _supply(site: Site, path: SamplePath, period: int) -> Floats:
-    """By pool, shift and period. Under `finish`, duty lasts for the longest task more."""
+    """Return one worker's hours by pool, shift and period, with the most overtime that may add."""
     floor, workload = site.floor, path.workload
     edges = np.arange(2 * WEEK, 3 * WEEK + 1, period)
     hours = []
@@ -63,43 +65,45 @@ def _supply(site: Site, path: SamplePath, period: int) -> Floats:
 
 
 def _needs(
-    site: Site, path: SamplePath, windows: Windows, tasks: Flags, sequenced: bool
+    site: Site, path: SamplePath, windows: Windows, tasks: Flags, sequenced: bool, period: int
 ) -> tuple[list[Need], Floats]:
     weeks = site.weeks - site.span.start // WEEK
     hours = (path.workload.work[tasks] - 1) / HOUR  # an engine may round a tick away
-    monday = np.minimum(windows.arrival[tasks] // WEEK, site.weeks - 1) * WEEK * (not sequenced)
-    first = ((windows.earliest[tasks] - monday) // _PERIOD[sequenced]).astype(np.int64)
+    monday = np.zeros(len(hours), dtype=np.int64)
+    if not sequenced:  # The load bound lays all weeks over each other.
+        monday = np.minimum(windows.arrival[tasks] // WEEK, site.weeks - 1) * WEEK
+    first = ((windows.earliest[tasks] - monday) // period).astype(np.int64)
     soonest, last = windows.soonest_finish[tasks], windows.last[tasks]
 
     def due_by(latest: Floats) -> Demand:
         has = np.isfinite(latest)
-        end = np.ceil((np.minimum(latest, last)[has] - monday[has]) / _PERIOD[sequenced])
-        in_vain = soonest[has] > latest[has]
-        ends = np.where(in_vain, 0, np.maximum(end, 0)).astype(np.int64)
+        end = np.ceil((np.minimum(latest, last)[has] - monday[has]) / period)
+        is_impossible = soonest[has] > latest[has]
+        ends = np.where(is_impossible, 0, np.maximum(end, 0)).astype(np.int64)
         return demand(np.minimum(first[has], ends), ends, hours[has], 1 if sequenced else weeks)
 
-    whole_run = np.array([(site.weeks + 1) * WEEK // _PERIOD[sequenced]])
+    whole_run = np.array([(site.weeks + 1) * WEEK // period])
     needs = [Need(demand(0 * whole_run, whole_run, hours.sum(keepdims=True), 1))]
     needs.append(Need(due_by(last)))
-    promises = list(_promises(site, path, windows, tasks, hours))
-    needs += [Need(due_by(np.minimum(latest, last)), excused) for latest, excused in promises]
-    promised = np.minimum.reduce([last, *(latest for latest, _ in promises)])
-    excused = sum(promise for _, promise in promises)
-    needs += [Need(due_by(promised), excused)] if len(promises) > 1 else []
+    late_limits = list(_late_limits(site, path, windows, tasks, hours))
+    needs += [Need(due_by(np.minimum(latest, last)), excused) for latest, excused in late_limits]
+    soonest_limit = np.minimum.reduce([last, *(latest for latest, _ in late_limits)])
+    excused = sum(allowance for _, allowance in late_limits)
+    needs += [Need(due_by(soonest_limit), excused)] if len(late_limits) > 1 else []
     risk = _risk(site, path, windows, tasks)
-    worth = risk.penalty / hours
-    levels = _levels(worth[np.isfinite(risk.latest)], hours[np.isfinite(risk.latest)])
+    hourly_loss = risk.penalty / hours
+    levels = _levels(hourly_loss[np.isfinite(risk.latest)], hours[np.isfinite(risk.latest)])
     for level, least in enumerate(levels):
-        costed = np.where(worth >= least, risk.latest, np.inf)
+        costed = np.where(hourly_loss >= least, risk.latest, np.inf)
         needs.append(Need(due_by(costed), 0.0, level))
-        needs.append(Need(due_by(np.minimum(costed, promised)), excused, level))
+        needs.append(Need(due_by(np.minimum(costed, soonest_limit)), excused, level))
     return needs, np.diff(levels, prepend=0) * site.per_year
 
 
-def _promises(
+def _late_limits(
     site: Site, path: SamplePath, windows: Windows, tasks: Flags, hours: Floats
 ) -> Iterator[tuple[Floats, float]]:
-    """For each service level: the tasks' latest finish, and the most hours that may miss it."""
+    """For each `max_late`, give the tasks' latest finish and the most hours that may miss it."""
     for index, deadline in enumerate(site.model.deadlines.values()):
         if deadline.max_late is not None:
             latest, items = windows.exposure(tasks, index, path.workload.due_items.items)
@@ -111,19 +115,17 @@ def _promises(
 
 
 def _risk(site: Site, path: SamplePath, windows: Windows, tasks: Flags) -> Exposure:
-    """Each task's earliest costed deadline."""
+    """Return each task's exposure to the earliest of its costed deadlines."""
     found = Exposure(np.full(tasks.sum(), np.inf), np.zeros(tasks.sum()))
     for index, deadline in enumerate(site.network.deadlines):
         if deadline.costed:
             exposure = windows.exposure(tasks, index, path.workload.due_items.loss)
             sooner = exposure.latest < found.latest
-            found = Exposure(
-                *(np.where(sooner, a, b) for a, b in zip(exposure, found, strict=True))
-            )
+            found = Exposure(*np.where(sooner, exposure, found))
     return found
 
 
-def _levels(worth: Floats, hours: Floats) -> Floats:
-    if not len(worth):
-        return worth
-    return np.unique(np.quantile(worth, _LEVELS, weights=hours, method="inverted_cdf"))
+def _levels(hourly_loss: Floats, hours: Floats) -> Floats:
+    if not len(hourly_loss):
+        return hourly_loss
+    return np.unique(np.quantile(hourly_loss, _LEVELS, weights=hours, method="inverted_cdf"))

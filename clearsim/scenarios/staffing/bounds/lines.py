@@ -1,6 +1,7 @@
-"""At a `fifo` station, batches that enter there are taken in order of arrival, whatever the plan.
+"""Finds the least lateness at a `fifo` station where batches enter the model.
 
-So the staff on each shift sets how soon each can be taken, and which items must be late.
+There, tasks start in order of arrival whatever the plan. So the staff on each shift determines how
+soon each task can start, and which items must be late.
 """
 
 from collections.abc import Iterator
@@ -21,16 +22,18 @@ from clearsim.sim.rules import Discipline
 
 
 class _Exposures(NamedTuple):
-    """What one deadline loses, where the task at a `place` in the line is taken after `latest`."""
+    """The loss at one deadline if the task at each `place` in the queue starts after `latest`."""
 
     place: Ints
     latest: Floats
-    loss: Floats  # a year
+    loss: Floats  # per year
     items: Floats
-    excused: float  # items
+    excused: float  # the items that may be late within `max_late`
 
 
 class Line:
+    """The queue of the first tasks of batches at one `fifo` station."""
+
     def __init__(self, site: Site, path: SamplePath, windows: Windows, station: int) -> None:
         workload, floor = path.workload, site.floor
         tasks = np.flatnonzero((workload.station == station) & (workload.parent == NONE))
@@ -42,11 +45,11 @@ class Line:
         self._last = np.where(counted, windows.last[tasks] - self._work, np.inf)
         self._edges, self._duty = _duty(floor, site.weeks + 1)
         leaving = self._duty < np.roll(self._duty, 1, axis=0)
-        self._overtime = leaving * (not floor.handover)
+        self._overtime = np.zeros_like(leaving) if floor.handover else leaving
         self._exposure = list(_exposure(site, path, windows, tasks))
 
     def risk(self, staff: Ints) -> float:
-        """The least yearly cost of lateness with at most this `staff`; infinite if infeasible."""
+        """Return the least yearly cost of lateness with at most this `staff`, or infinity."""
         taken = self.soonest_taken(staff)
         if (taken > self._last).any():
             return np.inf
@@ -66,7 +69,7 @@ class Line:
 
 
 def lines(site: Site, path: SamplePath, windows: Windows) -> Iterator[Line]:
-    """Of the stations that are `fifo` under every choice of rules. Priorities leave none."""
+    """Give the queues that are `fifo` under every choice of rules. With priorities, none is."""
     workload = path.workload
     if workload.priorities.any():
         return
@@ -76,7 +79,7 @@ def lines(site: Site, path: SamplePath, windows: Windows) -> Iterator[Line]:
 
 
 def _duty(floor: Floor, weeks: int) -> tuple[Floats, Ints]:
-    """The times from which the shifts on duty differ, and which those are; none after the last."""
+    """Return the times at which the shifts on duty change, and which are on duty from each."""
     duties = [standing(s.windows, weeks).without(standing(s.breaks, weeks)) for s in floor.shifts]
     edges = np.unique(np.concatenate([[0, weeks * WEEK], *(np.ravel(duty) for duty in duties)]))
     covered = np.column_stack([duty.covers(edges) for duty in duties])
@@ -84,10 +87,7 @@ def _duty(floor: Floor, weeks: int) -> tuple[Floats, Ints]:
 
 
 def _exposure(site: Site, path: SamplePath, windows: Windows, tasks: Ints) -> Iterator[_Exposures]:
-    due_items, per_year = (
-        path.workload.due_items,
-        site.per_year,
-    )
+    due_items, per_year = path.workload.due_items, site.per_year
     places = np.full(len(path.workload), NONE)
     places[tasks] = np.arange(len(tasks))
     for index, deadline in enumerate(site.model.deadlines.values()):
@@ -109,23 +109,23 @@ def _take_in_order(
     arrival: Floats, work: Floats, edges: Floats, on_duty: Ints, forget: Flags,
     ends: Floats, taken: Floats,
 ) -> None:  # fmt: skip
-    """A task is taken once fewer of those before it are unfinished than there are workers on duty.
+    """Start each task once fewer earlier tasks are unfinished than there are workers on duty.
 
-    None is ever put down. Where workers stay on to finish, the unfinished no longer count.
-    Those that do count end at `ends[first:task]`, which is kept sorted.
+    No task is interrupted. Where `forget` is set, workers stay on to finish, so their tasks no
+    longer count. The tasks that do count end at `ends[first:task]`, which is kept sorted.
     """
-    now, stretch, first = 0.0, 0, 0
+    now, interval, first = 0.0, 0, 0
     for task in range(len(arrival)):
         now = max(now, arrival[task])
         while now < np.inf:
-            while edges[stretch + 1] <= now:
-                stretch += 1
-                first = task if forget[stretch] else first
+            while edges[interval + 1] <= now:
+                interval += 1
+                first = task if forget[interval] else first
             while first < task and ends[first] <= now:
                 first += 1
-            if task - first < on_duty[stretch]:
+            if task - first < on_duty[interval]:
                 break
-            now = min(edges[stretch + 1], ends[first] if first < task else np.inf)
+            now = min(edges[interval + 1], ends[first] if first < task else np.inf)
         taken[task], place = now, task
         while place > first and ends[place - 1] > now + work[task]:
             ends[place] = ends[place - 1]

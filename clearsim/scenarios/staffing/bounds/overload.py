@@ -1,4 +1,4 @@
-"""Where work does not fit into the hours on duty."""
+"""Finds the periods in which the work that is due does not fit into the hours on duty."""
 
 from typing import NamedTuple
 
@@ -24,7 +24,7 @@ class Overload(NamedTuple):
 
 
 def demand(first: Ints, end: Ints, hours: Floats, weeks: int) -> Demand:
-    """Work with the same window is added up."""
+    """Build a `Demand`, adding up the work that has the same window."""
     latest = np.full(int(end.max(initial=0)) + 1, NONE)
     firsts, ends, totals = np.empty_like(first), np.empty_like(end), np.empty_like(hours)
     earlier, place = np.empty_like(end), latest.copy()
@@ -33,7 +33,7 @@ def demand(first: Ints, end: Ints, hours: Floats, weeks: int) -> Demand:
 
 
 def overload(work: Demand, capacity: Floats) -> Overload:
-    """The periods in which work exceeds a weekly `capacity` by the most."""
+    """Find the set of periods in which the work exceeds a weekly `capacity` by the most."""
     room = np.tile(capacity * work.weeks, int(work.end[-1]) // len(capacity) + 1)
     following, run_start = np.arange(len(room)), np.arange(len(room))
     edges = np.zeros(len(room), dtype=np.int64)
@@ -52,7 +52,7 @@ def _merge(
     first: Ints, end: Ints, hours: Floats, latest: Ints, earlier: Ints, place: Ints,
     firsts: Ints, ends: Ints, totals: Floats,
 ) -> int:  # fmt: skip
-    """A bucket sort by end, several times as fast as `np.unique`. Return the count of windows."""
+    """Bucket-sort by end, several times as fast as `np.unique`. Return the count of windows."""
     for entry in range(len(end)):
         earlier[entry], latest[end[entry]] = latest[end[entry]], entry
     count = 0
@@ -73,10 +73,10 @@ def _fill(
     first: Ints, end: Ints, hours: Floats, room: Floats, following: Ints, run_start: Ints,
     edges: Ints,
 ) -> None:  # fmt: skip
-    """Earliest deadline first, each into its earliest room, fits the most (Glover, 1967).
+    """Schedule by earliest deadline, each as early as it can, which fits the most (Glover, 1967).
 
-    Full periods are joined to the next that has room. Work that is left over marks the run of full
-    periods that ends with its window.
+    `following` is a union-find structure that leads from a full period to the next with room.
+    Work that is left over marks, in `edges`, the run of full periods that ends with its window.
     """
     for entry in range(len(first)):
         left, period = hours[entry], _with_room(following, first[entry])

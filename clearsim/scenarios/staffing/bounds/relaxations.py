@@ -1,4 +1,4 @@
-"""Lower bounds on the total cost of a staffing model. docs/scenarios/bounds.md has the argument."""
+"""Computes the bounds `load` and `sequenced`, which docs/scenarios/bounds.md derives."""
 
 import math
 import time
@@ -31,31 +31,32 @@ def lower_bounds(
 
 
 def _bound(site: Site, name: str, seeds: Seeds, seconds: float) -> Bound:
-    """Of a random model, give the lower confidence limit over samples (Mak, Morton and Wood).
+    """Return one bound. For a random model it is a lower confidence limit (Mak, Morton and Wood).
 
-    A feasible plan may break its limits in a few replications, so a sample in which every plan does
-    is replaced by another. Only when that is the rule is the model called infeasible.
+    A feasible plan may break its limits in a few replications. So a sample in which every plan does
+    is replaced by another, and the model is called infeasible only if most samples are like that.
     """
     wanted, end = _SAMPLES if site.is_random() else 1, time.monotonic() + seconds
     solved: list[Relaxed] = []
-    hopeless = 0
-    while (left := wanted - len(solved)) and hopeless < wanted:
-        share = 1 / left if solved else min(1.5 / left, 1)  # the later ones start from its plan
+    infeasible = 0
+    while (left := wanted - len(solved)) and infeasible < wanted:
+        share = 1 / left if solved else min(1.5 / left, 1)  # Later ones start from the first plan.
         until = time.monotonic() + share * (end - time.monotonic())
-        attempt_seeds = seeds.child(left, hopeless) if hopeless else seeds.child(left)
+        attempt_seeds = seeds.child(left, infeasible) if infeasible else seeds.child(left)
         path = draw_path(site, attempt_seeds)
-        found = relax(
-            site, path, name == "sequenced", solved[-1].workers if solved else None, until
-        )
-        hopeless += found.status == "infeasible"
-        solved += [found] * (found.status != "infeasible")
+        start = solved[-1].workers if solved else None
+        found = relax(site, path, name == "sequenced", start, until)
+        if found.status == "infeasible":
+            infeasible += 1
+        else:
+            solved.append(found)
     count = len(solved)
     if count < min(wanted, 2):
         return Bound(name, math.inf, "infeasible", _CONFIDENCE if wanted > 1 else 1.0)
-    if hopeless:
+    if infeasible:
         note(
-            f"No plan could keep the limits in {hopeless} of {hopeless + count} samples. The "
-            f"{name} bound rests on the others, and supposes that these cost no less.",
+            f"No plan could keep the limits in {infeasible} of {infeasible + count} samples. The "
+            f"{name} bound is based on the other samples, and assumes that these cost no less.",
             key=("bounds",),
         )
     mean, margin = estimate([relaxed.value for relaxed in solved], 2 * _CONFIDENCE - 1)

@@ -1,4 +1,4 @@
-"""The time in which each task must be done, if its items are to meet a deadline."""
+"""Computes the time window in which each task must be done for its items to meet a deadline."""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -22,12 +22,14 @@ class Exposure(NamedTuple):
 
 
 class Windows:
-    """With `sequenced`, each step before and after a task takes its least time off the window."""
+    """The tasks' windows. With `sequenced`, they leave time for the steps before and after."""
 
     def __init__(self, site: Site, path: SamplePath, sequenced: bool) -> None:
         self._site, self._path = site, path
         workload, pools = path.workload, site.floor.pools
-        least = np.maximum(workload.work / max(map(fastest, pools)) - 1, 0) * sequenced
+        least = np.zeros(len(workload))  # each task's shortest possible duration
+        if sequenced:
+            least = np.maximum(workload.work / max(map(fastest, pools)) - 1, 0)
         self._least, self._chain = least, self._sum_down(least)
         self.arrival = workload.arrival[workload.batch]
         self.earliest = self.arrival + self._chain - least
@@ -38,7 +40,7 @@ class Windows:
         self._latest = [self._latest_finish(*entries) for entries in self._entries]
 
     def exposure(self, tasks: Flags, deadline: int, by_due: Floats | Ints) -> Exposure:
-        """Of the chosen tasks. Those on the way to the same items share the penalty for them."""
+        """Give these tasks' exposure. Tasks that lead to the same items share their penalty."""
         entries, measured, _ = self._entries[deadline]
         shares = by_due[entries] / np.maximum(self._sum_down(tasks)[measured], 1)
         penalty = np.bincount(measured, shares, len(tasks)).astype(float)
@@ -47,13 +49,11 @@ class Windows:
         return Exposure(latest, penalty[tasks])
 
     def latest_entry(self, deadline: int) -> tuple[Ints, Ints, Floats]:
-        """The due items, the first task on the way to each, and by when a worker must take that."""
+        """Give the due items, the first task that leads to each, and that task's latest start."""
         workload, due_items = self._path.workload, self._path.workload.due_items
         entries = np.flatnonzero(self._meets(deadline) & (due_items.task != NONE))
-        task, latest = (
-            due_items.task[entries],
-            due_items.time[entries] - self._chain[due_items.task[entries]],
-        )
+        task = due_items.task[entries]
+        latest = due_items.time[entries] - self._chain[task]
         if self._site.network.deadlines[deadline].at_start:
             latest += (workload.step[task] == due_items.step[entries]) * self._least[task]
         return entries, self._root[task], latest
@@ -72,16 +72,15 @@ class Windows:
         return np.asarray(steps[due_items.step] & self._path.counted[due_items.batch])
 
     def _due_entries(self, deadline: int) -> tuple[Ints, Ints, Floats]:
-        """The due items, the task that must finish for each, and by when."""
+        """Give the due items, the task that must finish for each, and its latest finish."""
         workload, network, floor = self._path.workload, self._site.network, self._site.floor
         entries = np.flatnonzero(self._meets(deadline) & (workload.due_items.task != NONE))
         task, due = workload.due_items.task[entries], workload.due_items.time[entries].astype(float)
         if network.deadlines[deadline].at_start:
             is_measured = workload.step[task] == workload.due_items.step[entries]
             if floor.handover or any(station.breakdowns for station in floor.stations):
-                task = np.where(
-                    is_measured, workload.parent[task], task
-                )  # once begun, it may be put down
+                # A task may be interrupted after its start, so only its predecessor must finish.
+                task = np.where(is_measured, workload.parent[task], task)
             else:
                 due += is_measured * workload.work[task] / min(map(slowest, floor.pools))
         return entries[task != NONE], task[task != NONE], due[task != NONE]

@@ -6,7 +6,7 @@ from support import EXPERIMENTS, cli, desk, enumerated, small_floor, write
 
 import clearsim
 from clearsim.scenarios.staffing.bounds import simulated as simulated_bound
-from clearsim.scenarios.staffing.bounds.simulated.samples import Bench
+from clearsim.scenarios.staffing.bounds.simulated.samples import SampleSimulator
 
 EXACT = {"volume": False}
 
@@ -80,16 +80,16 @@ def test_where_more_staff_hurts_it_says_so_and_stays_under_the_optimum():
 
 @pytest.mark.parametrize("stop", ["time_limit", "interrupted"])
 def test_stopped_early_it_reports_its_open_boxes(stop, monkeypatch):
-    floor, run, calls = small_floor(1, randomness=EXACT), Bench.run, []
+    floor, run, calls = small_floor(1, randomness=EXACT), SampleSimulator.run, []
 
-    def stopping(bench, wanted):
+    def stopping(simulator, wanted):
         calls.append(wanted)
         if len(calls) == 8 and stop == "interrupted":
             raise KeyboardInterrupt
-        bench.tasks[0] += np.inf if len(calls) == 8 else 0
-        return run(bench, wanted)
+        simulator.tasks[0] += np.inf if len(calls) == 8 else 0
+        return run(simulator, wanted)
 
-    monkeypatch.setattr(Bench, "run", stopping)
+    monkeypatch.setattr(SampleSimulator, "run", stopping)
     found = bound(floor)
     assert found["status"] == stop
     assert found["value"] < min(enumerated(floor, 1).values())
@@ -114,7 +114,7 @@ def test_after_every_step_it_is_a_bound(seed, headcount, monkeypatch):
     floor, floors = small_floor(seed, headcount=headcount, randomness=EXACT), []
 
     def watched(tree, steps, _):
-        floors.extend(tree._method.floor().mean() for _ in steps)
+        floors.extend(tree._method.lower_bound().mean() for _ in steps)
 
     monkeypatch.setattr(simulated_bound.SimulatedBound, "_work", watched)
     costs = enumerated(floor, 1)

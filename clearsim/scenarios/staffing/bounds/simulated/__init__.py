@@ -1,6 +1,6 @@
-"""A lower bound from simulation, on the supposition that more staff never adds risk.
+"""Computes a lower bound by simulation, on the assumption that more staff never adds risk.
 
-docs/scenarios/bounds.md has the argument and its limits.
+Risk is the cost of lateness. docs/scenarios/bounds.md gives the argument and its limits.
 """
 
 import math
@@ -16,7 +16,7 @@ from clearsim.scenarios.staffing.bounds.simulated.relaxed import pooled
 from clearsim.scenarios.staffing.bounds.simulated.samples import (
     MOST_BUDGETS,
     MOST_TASKS,
-    Bench,
+    SampleSimulator,
     sample_size,
 )
 from clearsim.scenarios.staffing.model.load import Load
@@ -29,46 +29,44 @@ from clearsim.sim.threads import threads
 
 NAME = "simulated"
 _CONFIDENCE = 0.95
-_MOST_SECONDS = 170  # a guard for slow machines, and for salabim
-_WIDE = 0.06  # a gap that tells a user little, and is worth more budgets
-_FEW_SHIFTS = 12  # beyond which boxes have too many sides, and needs by interval say more
+_MOST_SECONDS = 170  # This stops a slow machine, or the salabim engine.
+_WIDE = 0.06  # While the gap is wider than this, the bound may use further simulation budgets.
+_FEW_SHIFTS = 12  # With more shifts and service levels by interval, `Needs` replaces `Parts`.
 
 
 class SimulatedBound:
-    """The work is done once, beside the first plan. Any later plan is only paired with it."""
+    """The bound is computed once, for the first plan. A later plan is only compared with it."""
 
     def __init__(self, site: Site, expected: Load, request: Request) -> None:
         self._site, self._expected, self._request = site, expected, request
-        self._bench = Bench(site, request, sample_size(site))
+        self._simulator = SampleSimulator(site, request, sample_size(site))
         self._method: Needs | Parts | None = None
-        self._floor: Floats | None = None  # by sample and run
+        self._lower_bound: Floats | None = None  # by sample and run
         self._cost = 0.0  # of the first plan
-        self._harm_of_skills = 0.0  # the risk that this plan gained when its pools were made one
+        self._harm_of_skills = 0.0  # the rise in that plan's risk when its pools were merged
         self._status, self._assumes = "optimal", "more staff never adds risk"
 
     def beside(self, plan: Plan, resources: Resources) -> Bound:
         with threads(resources.jobs) as executor:
-            self._bench.executor = executor
-            costs = self._bench.costs(plan)
+            self._simulator.executor = executor
+            costs = self._simulator.costs(plan)
             if self._method is None:
                 self._cost = float(costs.mean())
                 self._work(self._begin(plan), resources)
                 assert self._method
-                self._floor = self._method.floor()
-            floor, best = self._floor, self._method.best_plan()
-            if floor is None:
+                self._lower_bound = self._method.lower_bound()
+            lower, best = self._lower_bound, self._method.best_plan()
+            if lower is None:
                 return Bound(NAME, math.inf, "infeasible", _CONFIDENCE, assumes=self._assumes)
-            is_better = best is not None and self._bench.beats(best, plan)
+            is_better = best is not None and self._simulator.beats(best, plan)
         violations, largest = self._method.violations()
-        violations, largest = (
-            violations + bool(self._harm_of_skills),
-            largest + self._harm_of_skills,
-        )
-        mean, margin = estimate((costs - floor).ravel(), 2 * _CONFIDENCE - 1)
+        if self._harm_of_skills:
+            violations, largest = violations + 1, largest + self._harm_of_skills
+        mean, margin = estimate((costs - lower).ravel(), 2 * _CONFIDENCE - 1)
         excess = Estimate(max(mean, 0.0) + largest, float(np.nan_to_num(margin)))
         return Bound(
             NAME,
-            float(floor.mean()) - largest,
+            float(lower.mean()) - largest,
             self._status,
             _CONFIDENCE if self._site.is_random() else 1.0,
             best,
@@ -85,25 +83,25 @@ class SimulatedBound:
         levels = [level.limit for level in site.levels]
         if len(site.offered) > _FEW_SHIFTS and any(level.minutes for level in levels):
             self._assumes = self._assumes.replace("adds risk", "lowers service")
-            self._method = Needs(self._bench, self._expected, plan)
+            self._method = Needs(self._simulator, self._expected, plan)
         elif merged := pooled(site, plan.workers):
             self._assumes += ", and a worker with more skills is never worth less"
-            bench, image = self._bench.of(merged[0]), replace(plan, workers=merged[1])
-            self._harm_of_skills = max(bench.risk(image) - self._bench.risk(plan), 0.0)
-            self._method = Parts(bench, image, cost, has_plans=False)
+            simulator, image = self._simulator.of(merged[0]), replace(plan, workers=merged[1])
+            self._harm_of_skills = max(simulator.risk(image) - self._simulator.risk(plan), 0.0)
+            self._method = Parts(simulator, image, cost, has_plans=False)
         else:
-            self._method = Parts(self._bench, plan, cost)
+            self._method = Parts(self._simulator, plan, cost)
         return self._method.steps()
 
     def _work(self, steps: Iterator[None], resources: Resources) -> None:
-        """After any step the method's floor is a bound, so it may be stopped there."""
+        """Run the steps until they or the budget end. The bound is valid after every step."""
         until = time.monotonic() + min(self._request.seconds or math.inf, _MOST_SECONDS)
         budgets = 1
         try:
             for _ in steps:
-                if budgets == 1 and self._bench.tasks[0] > MOST_TASKS and self._is_wide():
+                if budgets == 1 and self._simulator.tasks[0] > MOST_TASKS and self._is_wide():
                     budgets = MOST_BUDGETS
-                done = self._bench.tasks[0] / MOST_TASKS / budgets
+                done = self._simulator.tasks[0] / MOST_TASKS / budgets
                 resources.announce(f"Simulating the bound: {min(done, 1):.0%} of its budget")
                 if done > 1 or time.monotonic() > until:
                     self._status = "time_limit"
@@ -112,5 +110,5 @@ class SimulatedBound:
             self._status = "interrupted"
 
     def _is_wide(self) -> bool:
-        floor = self._method.floor() if self._method else None
-        return floor is not None and bool(floor.mean() < (1 - _WIDE) * self._cost)
+        lower = self._method.lower_bound() if self._method else None
+        return lower is not None and bool(lower.mean() < (1 - _WIDE) * self._cost)

@@ -1,4 +1,7 @@
-"""For service levels by interval: the covering model's bound over needs that are necessary."""
+"""Bounds a model with service levels by interval: finds each period's least staff, and covers it.
+
+The needs are necessary conditions, so the dual bound of the covering program is a lower bound.
+"""
 
 import math
 from collections.abc import Generator, Iterator
@@ -10,7 +13,7 @@ from scipy import sparse
 
 from clearsim.scenarios.solver.matrix import Program
 from clearsim.scenarios.staffing.bounds.simulated.periods import PeriodTests
-from clearsim.scenarios.staffing.bounds.simulated.samples import Bench
+from clearsim.scenarios.staffing.bounds.simulated.samples import SampleSimulator
 from clearsim.scenarios.staffing.model import load
 from clearsim.scenarios.staffing.model.load import Load
 from clearsim.scenarios.staffing.model.plans import Plan
@@ -18,37 +21,38 @@ from clearsim.scenarios.staffing.search import budget
 from clearsim.scenarios.staffing.search.offered import station_loads
 from clearsim.sim.arrays import Floats, Ints
 
-_TASKS = 14_000_000  # for one close look at a third of the periods, of which there are about 35
-_RUNS = (6, 600)  # the fewest in such a look that give an interval, and the most that are of use
-_COARSE = 16  # times fewer runs in the first looks, which only find where the close ones begin
-# The workers who go home as a period begins, in shares of the load. The first means any number.
+_TASKS = 14_000_000  # One precise test of a third of the periods simulates this many tasks.
+_RUNS = (6, 600)  # A precise test has a number of runs in this range.
+_COARSE = 16  # A first pass with this many times fewer runs finds where the precise tests start.
+# The numbers of leavers to test, as shares of the load. The first stands for any number.
 _LEAVERS = (2, 0.4, 0.2, 0.1, 0.05, 0)
-_SECONDS = 8  # for the integer program, whose dual bound holds wherever it stops
+_SECONDS = 8  # The integer program stops after this time. Its dual bound is valid even then.
+_PERIODS = (15, 60)  # A period has minutes in this range. A queue cannot follow quicker changes.
 
-_Climb = Generator[tuple[int, int], bool, None]  # gives workers and leavers; is told if they missed
-_PERIODS = (15, 60)  # minutes; a queue does not follow changes of staff that are quicker
+_Search = Generator[tuple[int, int], bool, None]  # yields workers and leavers; is sent a miss
 
 
 class Needs:
-    """A period needs more than n workers if it misses its level with n, beside ample others.
+    """A period needs more than n workers if it misses its level with n, and ample staff around it.
 
-    Those who go home as it begins take their last tasks with them, so the need is found for
-    several numbers of such leavers. Arrays are by station, by that number's rung, and by period.
+    Leavers are workers whose shift ends as the period begins. They finish their last tasks, which
+    lightens the period, so the need is found for each case in `_LEAVERS`. Arrays are indexed by
+    station, case and period.
     """
 
-    def __init__(self, bench: Bench, expected: Load, plan: Plan) -> None:
-        self._site = site = bench.site
+    def __init__(self, simulator: SampleSimulator, expected: Load, plan: Plan) -> None:
+        self._site = site = simulator.site
         lengths = [level.limit.minutes for level in site.levels if level.limit.minutes]
         minutes = int(np.clip(min(lengths), *_PERIODS))
         duty = load.coverage(site.floor, minutes) > 0
         self._duty, self._leaves = duty, np.roll(duty, 1, axis=1) & ~duty
-        self._bench = bench
+        self._simulator = simulator
         self._serves = np.array(
             [load.serving(site.floor, (at,)) for at in range(len(site.floor.stations))], dtype=int
         )
         loads = station_loads(site, expected, minutes)
-        ablest = (self._serves * [load.capacity(pool) for pool in site.floor.pools]).max(axis=1)
-        before = np.roll(loads, 1, axis=1) / np.maximum(ablest, 1e-3)[:, None] + 2
+        capacity = (self._serves * [load.capacity(pool) for pool in site.floor.pools]).max(axis=1)
+        before = np.roll(loads, 1, axis=1) / np.maximum(capacity, 1e-3)[:, None] + 2
         staff, leaving = (self._serves @ plan.workers @ array for array in (duty, self._leaves))
         is_open = duty.sum(axis=0) > 0
         self._tests = PeriodTests(site, plan, minutes, is_open, staff + leaving)
@@ -60,7 +64,7 @@ class Needs:
         self._needs = np.zeros_like(self._leavers)
         self._violated: set[tuple[int, int]] = set()
 
-    def floor(self) -> Floats | None:
+    def lower_bound(self) -> Floats | None:
         site, rows, lower = self._site, [], []
         for station, period in np.argwhere(self._needs[:, -1]).tolist():
             cell = (station, slice(None), period)
@@ -76,7 +80,7 @@ class Needs:
             (site.least.ravel().astype(float), site.caps.ravel().astype(float)),
             whole=site.caps.size,
         ).solve(_SECONDS, mip_rel_gap=0.0)[1]
-        shape = self._bench.samples, self._bench.runs
+        shape = self._simulator.samples, self._simulator.runs
         return None if solved.status == "infeasible" else np.full(shape, max(solved.bound, 0.0))
 
     def best_plan(self) -> Plan | None:
@@ -87,47 +91,50 @@ class Needs:
         return len(self._violated), 0.0
 
     def steps(self) -> Iterator[None]:
-        """Find the needs of all periods at once, station by station: coarsely, and then closely."""
+        """Find the needs of all periods at once, station by station: roughly, then precisely."""
         site, stations = self._site, len(self._serves)
         tasks = stations * max(site.tasks, 1) / budget.parts(site)
-        close = int(np.clip(_TASKS / tasks, *_RUNS)) if site.is_random() else self._bench.runs
-        coarse = max(close // _COARSE, _RUNS[0])
-        for runs in (coarse, close) if 2 * coarse <= close and site.is_random() else (close,):
+        precise = int(np.clip(_TASKS / tasks, *_RUNS)) if site.is_random() else self._simulator.runs
+        coarse = max(precise // _COARSE, _RUNS[0])
+        for runs in (coarse, precise) if 2 * coarse <= precise and site.is_random() else (precise,):
             for station in np.flatnonzero(self._serves.any(axis=1)).tolist():
-                yield from self._look(self._bench.of(self._tests.site, (1, runs)), station)
+                yield from self._test_station(
+                    self._simulator.of(self._tests.site, (1, runs)), station
+                )
 
-    def _look(self, bench: Bench, station: int) -> Iterator[None]:
-        climbs = {period: self._climb(station, period) for period in self._tests.periods}
-        tried = {period: rung for period, climb in climbs.items() if (rung := next(climb, None))}
+    def _test_station(self, simulator: SampleSimulator, station: int) -> Iterator[None]:
+        searches = {period: self._search_need(station, period) for period in self._tests.periods}
+        tried = {
+            period: case for period, search in searches.items() if (case := next(search, None))
+        }
         while tried:
-            missed, tried = self._tests.missed(bench, station, tried), {}
+            missed, tried = self._tests.missed(simulator, station, tried), {}
             for period, is_missed in missed.items():
                 with suppress(StopIteration):
-                    tried[period] = climbs[period].send(is_missed)
+                    tried[period] = searches[period].send(is_missed)
             yield
 
-    def _climb(self, station: int, period: int) -> _Climb:
-        """Raise the need at each rung for as long as it is missed, in ever longer steps."""
-        needs, leavers, planned = (
-            array[station, :, period] for array in (self._needs, self._leavers, self._planned)
-        )
-        for rung in np.flatnonzero(np.diff(leavers, prepend=-1)).tolist():
-            low, high, misses = int(needs[rung]), int(planned[rung]) + 1, 0
+    def _search_need(self, station: int, period: int) -> _Search:
+        """Search for the need in each case, raising it in growing steps while it is missed."""
+        cell = (station, slice(None), period)
+        needs, leavers, planned = self._needs[cell], self._leavers[cell], self._planned[cell]
+        for case in np.flatnonzero(np.diff(leavers, prepend=-1)).tolist():
+            low, high, misses = int(needs[case]), int(planned[case]) + 1, 0
             while low < high:
                 count = min(low + 2 ** max(misses - 1, 0) - 1, (low + high) // 2)
-                if (yield count, int(leavers[rung])):
+                if (yield count, int(leavers[case])):
                     low, misses = count + 1, misses + 1
-                    needs[rung:] = np.maximum(needs[rung:], min(low, planned[rung]))
+                    needs[case:] = np.maximum(needs[case:], min(low, planned[case]))
                 else:
                     high = count
-            if low > planned[rung]:
+            if low > planned[case]:
                 self._violated.add((station, period))
 
 
 def _cuts(leavers: Ints, needs: Ints) -> list[tuple[float, float]]:
     """Give each slope and limit of `workers + slope * leavers >= limit` along the needs' hull.
 
-    A rung's need holds up to its leavers, so the rung above it takes over at one more.
+    A case's need holds for up to its number of leavers, so the case before it starts at one more.
     """
     corners = [(0, int(needs[-1]))]
     for count, need in zip((leavers[:0:-1] + 1).tolist(), needs[-2::-1].tolist(), strict=True):

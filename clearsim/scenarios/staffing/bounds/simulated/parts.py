@@ -1,4 +1,8 @@
-"""Find the parts of a floor, bound each by its own tree, and join those that lean on each other."""
+"""Bounds a model by decomposition: splits the plan's cells into parts, and bounds each by itself.
+
+A cell is one pool on one shift. Risk is grouped by the shift on which a batch arrived, and each
+group belongs to one part. The parts that interact most are then joined, which raises the bound.
+"""
 
 import itertools
 from collections.abc import Generator, Iterator, Sequence
@@ -6,60 +10,65 @@ from dataclasses import replace
 
 import numpy as np
 
-from clearsim.scenarios.staffing.bounds.simulated.samples import MOST_BUDGETS, MOST_TASKS, Bench
-from clearsim.scenarios.staffing.bounds.simulated.tree import Known, Part, Tree
+from clearsim.scenarios.staffing.bounds.simulated.samples import (
+    MOST_BUDGETS,
+    MOST_TASKS,
+    SampleSimulator,
+)
+from clearsim.scenarios.staffing.bounds.simulated.tree import Part, SimulatedPlans, Tree
 from clearsim.scenarios.staffing.model.plans import Plan
 from clearsim.sim.arrays import Floats, Ints
 from clearsim.sim.drawing.roster import MAX_WORKERS
 
-_AMPLE = 4  # times a plan's busiest shift at a pool's stations, at which hardly any task waits
-_NARROW = 0.002  # of the plan's cost: a gap that is not worth another join
-_FELT = 0.05  # of a worker's wage: less risk than this does not tie a cell to a shift
-_RIVAL = 2  # workers' wages; a plan that costs more than this above the plan is no rival
-_GROWTH = 1.35  # of the work with each further cell in the largest part, on the reference house
+_AMPLE = 4  # Ample staff, at which hardly any task waits, is this many times the busiest shift's.
+_NARROW = 0.002  # No more parts are joined once the gap is under this share of the plan's cost.
+_LEAST_EFFECT = (
+    0.05  # A cell affects a shift if it changes its risk by this share of a worker's wage.
+)
+_RIVAL = 2  # Violations are sought among plans within this many wages of the given plan's cost.
+_GROWTH = 1.35  # Each cell of the largest part multiplies the work by this, in check-clearing.yaml.
 _ROUNDING = 1e-9
 
 _Choice = list[tuple[Tree, int, int | None]]  # each tree's box, and its part of a headcount
 
 
 class Parts:
-    def __init__(self, bench: Bench, plan: Plan, cost: float, has_plans: bool = True) -> None:
-        site = self._site = bench.site
-        self._bench, self._plan, self._cost, self._has_plans = bench, plan, cost, has_plans
+    def __init__(
+        self, simulator: SampleSimulator, plan: Plan, cost: float, has_plans: bool = True
+    ) -> None:
+        site = self._site = simulator.site
+        self._simulator, self._plan, self._cost, self._has_plans = simulator, plan, cost, has_plans
         self._wages, self._least = site.salaries.ravel(), site.least.ravel()
         self._ample, self._headcount = self._ample_staff(), site.model.headcount
         self._groups = len(site.offered) + 1
         self._known = [
-            Known(len(self._wages), self._groups, bench.runs) for _ in range(bench.samples)
+            SimulatedPlans(len(self._wages), self._groups, simulator.runs)
+            for _ in range(simulator.samples)
         ]
         self._alone: list[Floats] = [np.zeros(1) for _ in self._wages]
         self._parts = [Part(tuple(range(len(self._wages))), tuple(range(self._groups)))]
         self._trees: dict[Part, list[Tree]] = {}
-        self._floors: list[Floats | None] = [np.zeros(bench.runs) for _ in self._known]
-        self._bounding = [self._parts for _ in self._known]  # the parts that each floor is from
+        self._bounds: list[Floats | None] = [np.zeros(simulator.runs) for _ in self._known]
+        self._bounding = [self._parts for _ in self._known]  # the parts that each bound is from
         self._joined: list[Ints] = []  # the parts' best plans, put together
 
-    def floor(self) -> Floats | None:
-        """Give the bound by sample and run; None where every plan breaks a limit."""
-        self._keep_floors()
-        found = [floor for floor in self._floors if floor is not None]
-        return np.array([*found, *found][: len(self._floors)]) if found else None
+    def lower_bound(self) -> Floats | None:
+        """Give the bound by sample and run, or None if every plan breaks a limit."""
+        self._update_bounds()
+        found = [bound for bound in self._bounds if bound is not None]
+        return np.array([*found, *found][: len(self._bounds)]) if found else None
 
     def best_plan(self) -> Plan | None:
         if not self._has_plans or not self._joined:
             return None
-        shape = self._site.caps.shape
-        workers = (
-            replace(self._site.rules, high=self._ample).nearest(self._joined[-1]).reshape(shape)
-        )
-        return replace(self._plan, workers=workers)
+        workers = replace(self._site.rules, high=self._ample).nearest(self._joined[-1])
+        return replace(self._plan, workers=workers.reshape(self._site.caps.shape))
 
     def violations(self) -> tuple[int, float]:
-        """Count the pairs in which more staff did worse, and give the most risk that it added.
+        """Count the pairs of plans in which more staff did worse, and give the most risk it added.
 
-        The risk is that of a part on which the bound rests. The plan with less staff must be a
-        rival: in that part, it costs at most a worker or two more than the plan in hand. Each
-        sample's largest has its share of the mean, like its bound.
+        Only the parts behind the current bound count, and only pairs whose smaller plan costs at
+        most `_RIVAL` wages more there than the given plan. The most is averaged over the samples.
         """
         count, largest = 0, np.zeros(len(self._known))
         for at, part in ((at, part) for at, parts in enumerate(self._bounding) for part in parts):
@@ -80,25 +89,25 @@ class Parts:
         effects = yield from self._probe()
         self._parts = self._first_parts(effects)
         while True:
-            before, largest = self._bench.tasks[0], self._largest()
+            before, largest = self._simulator.tasks[0], self._largest()
             corners = yield from self._solve()
-            floor = self.floor()
-            if corners is None or floor is None:
+            lower = self.lower_bound()
+            if corners is None or lower is None:
                 return
             self._joined.append(corners)
-            if len(self._parts) == 1 or self._cost - floor.mean() < _NARROW * self._cost:
+            if len(self._parts) == 1 or self._cost - lower.mean() < _NARROW * self._cost:
                 return
-            spent = self._bench.tasks[0] - before
-            left = MOST_BUDGETS * MOST_TASKS - self._bench.tasks[0]
+            spent = self._simulator.tasks[0] - before
+            left = MOST_BUDGETS * MOST_TASKS - self._simulator.tasks[0]
             self._join(corners)
             if spent * _GROWTH ** (self._largest() - largest) > left:
-                return  # a tree that is left half grown does not even regain the old bound
+                return  # An unfinished search would not even reach the current bound.
 
     def _largest(self) -> int:
         return max(len(part.cells) for part in self._parts)
 
     def _ample_staff(self) -> Ints:
-        """No plan that costs less than the one in hand has more in a cell, or needs them."""
+        """Return the most workers that a cheaper plan could afford, or could need, in each cell."""
         site, workers = self._site, self._plan.workers
         skills = [set(pool.stations) for pool in site.floor.pools]
         rivals = np.array([[bool(skill & other) for other in skills] for skill in skills])
@@ -107,9 +116,8 @@ class Parts:
         room = MAX_WORKERS // site.concurrency // workers.size
         most = np.minimum(np.minimum(plenty, room), np.minimum(affordable + 1, site.caps))
         most = np.minimum(most, site.model.headcount or MAX_WORKERS)
-        return np.asarray(
-            np.maximum(most, np.maximum(workers, site.least)).astype(np.int64).ravel()
-        )
+        most = np.maximum(most, np.maximum(workers, site.least))
+        return np.asarray(most.astype(np.int64).ravel())
 
     def _simulate(self, wanted: Sequence[tuple[Ints, int]]) -> None:
         new = {
@@ -119,8 +127,8 @@ class Parts:
         }.values()
         shape = self._site.caps.shape
         plans = [(replace(self._plan, workers=part.reshape(shape)), at) for part, at in new]
-        for (plan, sample), trial in zip(new, self._bench.run(plans), strict=True):
-            self._known[sample].add(plan, trial)
+        for (plan, sample), outcome in zip(new, self._simulator.run(plans), strict=True):
+            self._known[sample].add(plan, outcome)
 
     def _simulate_all(self, plans: Sequence[Ints]) -> None:
         self._simulate([(plan, at) for plan in plans for at in range(len(self._known))])
@@ -133,7 +141,7 @@ class Parts:
         return means, any(known.is_broken[row] for known, row in rows)
 
     def _probe(self) -> Generator[None, None, Floats]:
-        """Take workers from one cell, beside ample others. Give the risk that each first adds."""
+        """Cut one cell at a time, with ample staff elsewhere. Give the risk added to each group."""
         base, effects = self._means(self._ample)[0], np.zeros((len(self._wages), self._groups))
         for cell, planned in enumerate(self._plan.workers.ravel().tolist()):
             rises, step, count = np.zeros(planned + 2), 1, planned
@@ -152,28 +160,30 @@ class Parts:
         return np.where(np.isin(np.arange(len(plan)), cells), plan, self._ample)
 
     def _first_parts(self, effects: Floats) -> list[Part]:
-        """A cell joins the shift whose risk it moves most; one that moves none, its like.
+        """Put each cell in the part of the shift whose risk it affects most.
 
-        Those are the cells of its pool if none of them moves any, and else those of its shift.
+        A cell that affects none goes with its own shift, or with its pool if no cell of that does.
         """
         shifts = len(self._site.offered)
-        is_felt = (effects.sum(axis=1) > _FELT * self._wages).reshape(-1, shifts)
-        homes: dict[int, list[int]] = {}
+        has_effect = (effects.sum(axis=1) > _LEAST_EFFECT * self._wages).reshape(-1, shifts)
+        members: dict[int, list[int]] = {}
         for cell, effect in enumerate(effects):
             pool, shift = divmod(cell, shifts)
-            home = shift if is_felt[pool].any() else self._groups + pool
-            homes.setdefault(int(effect.argmax()) if is_felt[pool, shift] else home, []).append(
-                cell
-            )
-        owners = {group: group for group in homes if group < self._groups}
+            part_key = shift if has_effect[pool].any() else self._groups + pool
+            if has_effect[pool, shift]:
+                part_key = int(effect.argmax())
+            members.setdefault(part_key, []).append(cell)
+        owners = {group: group for group in members if group < self._groups}
         for group in set(range(self._groups)) - set(owners):
-            owners[group] = max(homes, key=lambda home: effects[homes[home], group].sum())
+            owners[group] = max(
+                members, key=lambda part_key: effects[members[part_key], group].sum()
+            )
         return [
-            Part(tuple(cells), tuple(sorted(g for g, owner in owners.items() if owner == home)))
-            for home, cells in homes.items()
+            Part(tuple(cells), tuple(sorted(g for g, owner in owners.items() if owner == part_key)))
+            for part_key, cells in members.items()
         ]
 
-    def _forest(self, sample: int) -> list[Tree]:
+    def _trees_of(self, sample: int) -> list[Tree]:
         for part in self._parts:
             self._trees.setdefault(part, [])
             for known in self._known[len(self._trees[part]) :]:
@@ -182,20 +192,20 @@ class Parts:
         return [self._trees[part][sample] for part in self._parts]
 
     def _lowest(self, sample: int) -> _Choice | None:
-        """Give the cheapest choice of boxes, once none of them is raised by what is now known."""
+        """Give the cheapest choice of boxes, after updating their risks from the latest runs."""
         while lowest := self._cheapest(sample):
-            if not sum(tree.is_raised(box) for tree, box, _ in lowest):
+            raised = [tree.is_raised(box) for tree, box, _ in lowest]
+            if not any(raised):
                 break
         return lowest
 
     def _cheapest(self, sample: int) -> _Choice | None:
-        trees, most = self._forest(sample), self._headcount
+        trees, most = self._trees_of(sample), self._headcount
         tables = [tree.by_count(most) for tree in trees]
         if most is None:
-            found = [
-                (tree, int(table[1][0]), None) for tree, table in zip(trees, tables, strict=True)
-            ]
-            return None if any(np.isinf(table[0][0]) for table in tables) else list(found)
+            if any(np.isinf(bounds[0]) for bounds, _ in tables):
+                return None
+            return [(tree, int(it[0]), None) for tree, (_, it) in zip(trees, tables, strict=True)]
         counts = np.arange(most + 1)
         rest, total, choices = counts[:, None] - counts, np.where(counts, np.inf, 0), []
         for bounds, _ in tables:
@@ -211,7 +221,7 @@ class Parts:
         return chosen
 
     def _solve(self) -> Generator[None, None, Ints | None]:
-        """Work on the lowest boxes until each is one plan. Give those of a sample, put together."""
+        """Split each part's cheapest box until it is one plan. Give those plans, combined."""
         while True:
             wanted = [(p, at) for at in range(len(self._known)) for p in self._next_plans(at)]
             if not wanted:
@@ -226,32 +236,32 @@ class Parts:
     def _next_plans(self, sample: int) -> list[Ints]:
         while lowest := self._lowest(sample):
             boxes = [(tree, box) for tree, box, _ in lowest if not tree.is_single(box)]
-            new = [
-                t.highs[box] for t, box in boxes if self._known[sample].row(t.highs[box]) is None
-            ]
+            known = self._known[sample]
+            new = [tree.highs[box] for tree, box in boxes if known.row(tree.highs[box]) is None]
             if new or not boxes:
                 return new
             for tree, box in boxes:
                 tree.split(box, self._alone)
         return []
 
-    def _keep_floors(self) -> None:
-        """A new tree starts low, so the best bound so far stands until it is passed."""
-        for sample, old in enumerate(self._floors):
+    def _update_bounds(self) -> None:
+        """Keep each sample's highest bound so far, since a newly joined part starts low."""
+        for sample, old in enumerate(self._bounds):
             lowest = self._lowest(sample)
             if lowest is None or old is None:
-                self._floors[sample] = None
+                self._bounds[sample] = None
                 continue
             new = np.sum([tree.by_run(box, count) for tree, box, count in lowest], axis=0)
             if new.mean() > old.mean():
-                self._floors[sample], self._bounding[sample] = new, self._parts
+                self._bounds[sample], self._bounding[sample] = new, self._parts
 
     def _join(self, corners: Ints) -> None:
-        """Join the two parts whose best plans lose most for each cell when they meet."""
+        """Join the two parts whose best plans add the most risk per cell when they are combined."""
 
         def risk(part: Part) -> float:
             means, is_broken = self._means(self._only(part.cells, corners))
-            return min(float(means[list(part.groups)].sum()) + is_broken * self._cost, self._cost)
+            found = float(means[list(part.groups)].sum())
+            return self._cost if is_broken else min(found, self._cost)
 
         def union(pair: tuple[Part, Part]) -> Part:
             return Part(*(tuple(sorted(a + b)) for a, b in zip(*pair, strict=True)))

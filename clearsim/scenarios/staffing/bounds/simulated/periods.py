@@ -1,4 +1,4 @@
-"""Try a staff in many periods of the week at once, with ample staff in the periods between."""
+"""Tests staffing levels in many periods of the week at once, with ample staff between them."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from clearsim.scenarios.staffing.bounds.simulated.relaxed import by_period
-from clearsim.scenarios.staffing.bounds.simulated.samples import Bench, Trial
+from clearsim.scenarios.staffing.bounds.simulated.samples import SampleResult, SampleSimulator
 from clearsim.scenarios.staffing.model import load
 from clearsim.scenarios.staffing.model.plans import Plan
 from clearsim.scenarios.staffing.model.site import Site
@@ -15,15 +15,16 @@ from clearsim.sim.calendar import Window
 from clearsim.sim.clock import MINUTE
 from clearsim.sim.drawing.roster import MAX_WORKERS, Shift
 
-_AMPLE = 2  # times the plan's largest staff, and so many more
+_AMPLE = 2  # Ample staff is this many times one more than the plan's largest staff.
 _LEAST_SPACING = 3  # a period, the one before it, and one with ample staff that clears the queue
-_TRIED = 3  # times the plan's staff in a period, which a test and its leavers may come to
+_TRIED = 3  # A test's workers and leavers may come to this many times the plan's staff.
 
 
 class PeriodTests:
-    """The workers who are tried in a period are there in the one before too, beside its leavers.
+    """Tests whether a period misses its service level with some number of workers and leavers.
 
-    No roster with so few of each has more staff in either period. The leavers take work first,
+    The workers are on duty in the period and the one before, and the leavers only in the one
+    before. No roster with so few of each has more staff in either. The leavers take work first,
     which spares the others most. Periods of one color lie far enough apart to share a run.
     """
 
@@ -31,7 +32,7 @@ class PeriodTests:
         """`staff` is the plan's, by station and period."""
         self._plan, self._minutes = plan, minutes
         self.periods: list[int] = np.flatnonzero(is_open).tolist()
-        self.follows: Flags = is_open & np.append(False, is_open[:-1])  # an open period
+        self.follows: Flags = is_open & np.append(False, is_open[:-1])  # comes after an open one
         self._ample = _AMPLE * (int(staff.max()) + 1)
         room = MAX_WORKERS // int(site.concurrency.max()) // 2
         spacing = max(_TRIED * int((staff + 2).sum(axis=1).max()) // room + 1, _LEAST_SPACING)
@@ -54,12 +55,14 @@ class PeriodTests:
         self.site = by_period(site, [Shift(str(at), window) for at, window in enumerate(windows)])
 
     def missed(
-        self, bench: Bench, station: int, tried: Mapping[int, tuple[int, int]]
+        self, simulator: SampleSimulator, station: int, tried: Mapping[int, tuple[int, int]]
     ) -> dict[int, bool]:
         """Say of each period whether it surely misses with these workers and leavers."""
         colors = sorted({int(self._colors[period]) for period in tried})
         plans = [(self._staffed(station, color, tried), 0) for color in colors]
-        found = dict(zip(colors, (self._misses(bench, t) for t in bench.run(plans)), strict=True))
+        found = dict(
+            zip(colors, (self._misses(simulator, t) for t in simulator.run(plans)), strict=True)
+        )
         return {period: bool(found[self._colors[period]][period]) for period in tried}
 
     def _staffed(self, station: int, color: int, tried: Mapping[int, tuple[int, int]]) -> Plan:
@@ -83,11 +86,13 @@ class PeriodTests:
                 kept.append(at)
         return kept
 
-    def _misses(self, bench: Bench, trial: Trial) -> Flags:
+    def _misses(self, simulator: SampleSimulator, outcome: SampleResult) -> Flags:
         missed = np.zeros(len(self._colors), dtype=bool)
         for level, terms, _ in (it for it in self.site.levels if not it.terms.is_occupancy):
             if level.minutes and level.minutes <= self._minutes:
-                short = np.flatnonzero(bench.misses(trial.service[level.name], level.target, terms))
+                short = np.flatnonzero(
+                    simulator.misses(outcome.service[level.name], level.target, terms)
+                )
                 starts = self.site.interval_starts(level.minutes)[short] % load.MINUTES
                 missed[starts // self._minutes] = True
         return missed

@@ -1,4 +1,4 @@
-"""Floors that are at least as good as the real one, and have fewer cells to search."""
+"""Builds simplified models that perform no worse than the real one, and are easier to bound."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,15 +7,15 @@ import numpy as np
 
 from clearsim.scenarios.staffing.model.site import Site
 from clearsim.sim.arrays import Ints
-from clearsim.sim.drawing.roster import MAX_WORKERS, Pool, Shift
+from clearsim.sim.drawing.roster import MAX_WORKERS, Floor, Pool, Shift
 
-_FEW_FLEXIBLE = 4  # cells of cross-trained pools, which boxes can still tell apart
+_FEW_FLEXIBLE = 4  # Pools are merged only if the cross-trained ones have more cells than this.
 
 
 def pooled(site: Site, workers: Ints) -> tuple[Site, Ints] | None:
-    """Make one pool, with all their skills and their least wage, of those that share stations.
+    """Merge the pools that share stations into one, with all their skills and their least wage.
 
-    The answer is None where there are few such cells, or the pools differ in more than skills.
+    Return None if there are few such cells, or if the pools differ in more than their skills.
     """
     pools, groups = site.floor.pools, _linked(site.floor.pools)
     flexible = [at for at, pool in enumerate(pools) if len(pool.stations) > 1]
@@ -32,15 +32,10 @@ def pooled(site: Site, workers: Ints) -> tuple[Site, Ints] | None:
     def added(cells: Ints) -> Ints:
         return np.array([cells[group].sum(axis=0) for group in groups])
 
-    floors = tuple(
-        tuple(
-            replace(
-                floor, pools=tuple(merged([floor.pools[at] for at in group]) for group in groups)
-            )
-            for floor in row
-        )
-        for row in site.floors
-    )
+    def merged_pools(floor: Floor) -> Floor:
+        return replace(floor, pools=tuple(merged([floor.pools[at] for at in it]) for it in groups))
+
+    floors = tuple(tuple(map(merged_pools, row)) for row in site.floors)
     salaries = np.array([site.salaries[group].min(axis=0) for group in groups])
     caps = np.minimum(added(site.caps), MAX_WORKERS)
     other = _restaffed(site, [group[0] for group in groups])
@@ -62,12 +57,11 @@ def by_period(site: Site, shifts: Sequence[Shift]) -> Site:
 
 
 def _restaffed(site: Site, kept: list[int]) -> Site:
-    """A rule on one pool's own workers says nothing of a pool that has taken in others."""
+    """Keep only these pools, and drop their own limits, which do not apply to a merged pool."""
     free = {"min_on_duty": (), "max_occupancy": ()}
     named = [(name, pool.model_copy(update=free)) for name, pool in site.model.pools.items()]
-    return replace(
-        site, model=site.model.model_copy(update={"pools": dict(named[at] for at in kept)})
-    )
+    pools = dict(named[at] for at in kept)
+    return replace(site, model=site.model.model_copy(update={"pools": pools}))
 
 
 def _traits(pool: Pool) -> tuple[object, ...]:

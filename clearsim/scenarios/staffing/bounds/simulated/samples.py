@@ -1,4 +1,4 @@
-"""The bound's own replications, and what a plan does on them."""
+"""Simulates plans on the bound's own samples, each of which is a fixed set of replications."""
 
 import copy
 from collections import defaultdict
@@ -25,30 +25,27 @@ from clearsim.sim.arrays import Floats
 from clearsim.sim.seeds import Seeds
 from clearsim.sim.statistics import estimate, t_quantile
 
-# The work stops by this count, so that any machine gives the same bound.
+# The budget is a count of simulated tasks, so that every machine gives the same bound.
 MOST_TASKS = 1_300_000_000
-MOST_BUDGETS = 3  # of that size, while the gap is wide
-_SAMPLE_TASKS = 500_000  # in one sample; a bound of 18 cells takes some 900 simulations of it
-_RUNS = (
-    4,
-    40,
-)  # the fewest in each of two samples that give an interval, and the most that are of use
-_SET_UP = 8_000  # what a run costs beyond its tasks
-_SURE = 0.99  # that a plan breaks a limit, before all the plans below it are dropped
+MOST_BUDGETS = 3  # While the gap is wide, this many budgets may be used.
+_SAMPLE_TASKS = 500_000  # the tasks in one sample, which a bound of 18 cells simulates 900 times
+_RUNS = (4, 40)  # A sample has a number of runs in this range.
+_SET_UP = 8_000  # Setting up a run takes as long as this many tasks.
+_SURE = 0.99  # A plan must break a limit with this confidence before smaller plans are dropped.
 _RISES_WITH_STAFF = ("total_cost", "wages", "workers", "overtime", "feasible")
 
 _Figures = tuple[Floats, dict[str, float], dict[str, Floats]]  # a run's risk, metrics and service
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
-    """What one plan did on one sample."""
+class SampleResult:
+    """The results of one plan on one sample."""
 
     risk: Floats  # by run, and by the shift on which a batch arrived
     costs: Floats  # by run
     service: dict[str, Shares]
     is_broken: bool  # whether it surely breaks a limit that more staff would help to keep
-    is_clean: bool  # whether it kept all the limits, as far as the sample shows
+    keeps_limits: bool  # whether it kept all the limits, as far as the sample shows
 
 
 def sample_size(site: Site) -> tuple[int, int]:
@@ -59,7 +56,7 @@ def sample_size(site: Site) -> tuple[int, int]:
     return 2, int(np.clip(round(_SAMPLE_TASKS / tasks), *_RUNS))
 
 
-class Bench:
+class SampleSimulator:
     """Simulates plans on the samples. `tasks[0]` counts the work, with that of its copies."""
 
     def __init__(self, site: Site, request: Request, size: tuple[int, int]) -> None:
@@ -73,13 +70,13 @@ class Bench:
             if not name.startswith(_RISES_WITH_STAFF)
         }
 
-    def of(self, site: Site, size: tuple[int, int] | None = None) -> "Bench":
-        """Give the same for a site that differs in its pools and shifts alone."""
+    def of(self, site: Site, size: tuple[int, int] | None = None) -> "SampleSimulator":
+        """Give a copy, with the same replications, for a site with other pools or shifts."""
         other = copy.copy(self)
         other.site, (other.samples, other.runs) = site, size or (self.samples, self.runs)
         return other
 
-    def run(self, wanted: Sequence[tuple[Plan, int]]) -> list[Trial]:
+    def run(self, wanted: Sequence[tuple[Plan, int]]) -> list[SampleResult]:
         """Simulate each plan on the sample of that number."""
         plans: dict[int, list[Plan]] = defaultdict(list)
         for plan, sample in wanted:
@@ -87,27 +84,29 @@ class Bench:
         jobs = [(plan, n * self.runs + at) for n, plan in plans.items() for at in range(self.runs)]
         executor = self._origin.executor
         found = iter((executor.map if executor else map)(self._simulate, jobs))
-        trials = {
-            sample: iter([*map(self._trial, zip(*islice(found, self.runs), strict=True))])
+        outcomes = {
+            sample: iter([*map(self._outcome, zip(*islice(found, self.runs), strict=True))])
             for sample in plans
         }
         self.tasks[0] += len(wanted) * self.runs * (self.site.tasks / self._parts + _SET_UP)
-        return [next(trials[sample]) for _, sample in wanted]
+        return [next(outcomes[sample]) for _, sample in wanted]
 
-    def everywhere(self, plan: Plan) -> list[Trial]:
+    def on_all_samples(self, plan: Plan) -> list[SampleResult]:
         return self.run([(plan, sample) for sample in range(self.samples)])
 
     def costs(self, plan: Plan) -> Floats:
         """Give the total cost by sample and run."""
-        return np.array([trial.costs for trial in self.everywhere(plan)])
+        return np.array([outcome.costs for outcome in self.on_all_samples(plan)])
 
     def risk(self, plan: Plan) -> float:
-        return float(np.mean([trial.risk.sum(axis=1) for trial in self.everywhere(plan)]))
+        return float(np.mean([outcome.risk.sum(axis=1) for outcome in self.on_all_samples(plan)]))
 
     def beats(self, plan: Plan, other: Plan) -> bool:
-        trials = self.everywhere(plan)
-        cost = np.mean([trial.costs for trial in trials])
-        return all(trial.is_clean for trial in trials) and bool(cost < self.costs(other).mean())
+        outcomes = self.on_all_samples(plan)
+        cost = np.mean([outcome.costs for outcome in outcomes])
+        return all(outcome.keeps_limits for outcome in outcomes) and bool(
+            cost < self.costs(other).mean()
+        )
 
     def misses(self, shares: Shares, target: float, terms: Terms) -> np.ndarray:
         """Say which intervals surely miss, with the confidence shared among them all."""
@@ -134,7 +133,7 @@ class Bench:
         runs = (Run(self.site, plan, path, self._request.engine, self._means) for plan in plans)
         return [(risk_by_shift(run).sum(axis=0), run.metrics(), run.service()) for run in runs]
 
-    def _trial(self, runs: Sequence[_Figures]) -> Trial:
+    def _outcome(self, runs: Sequence[_Figures]) -> SampleResult:
         values = {name: np.array([run[1][name] for run in runs]) for name in runs[0][1]}
         service = {
             name: sum((Shares.of(run[2][name]) for run in runs[1:]), Shares.of(first))
@@ -154,19 +153,20 @@ class Bench:
                 clean.append(values[name].max() <= most)
         for name, most in means.items():
             mean, margin = estimate(values[name], 2 * _SURE - 1)
-            broken.append(
-                mean - margin * self.site.is_random() > most if len(runs) > 1 else mean > most
-            )
+            is_uncertain = self.site.is_random() and len(runs) > 1
+            broken.append((mean - margin if is_uncertain else mean) > most)
             clean.append(mean <= most)
         for level, terms, _ in self.site.levels:
             broken.append(self.misses(service[level.name], level.target, terms).any())
             clean.append(service[level.name].level.min() >= level.target)
         risk = np.array([run[0] for run in runs])
-        return Trial(risk, values["total_cost"], service, bool(any(broken)), bool(all(clean)))
+        return SampleResult(
+            risk, values["total_cost"], service, bool(any(broken)), bool(all(clean))
+        )
 
     @property
     def _failures_allowed(self) -> int:
-        """Give the runs that a plan which keeps the promised reliability may fail by chance."""
+        """Give the number of runs that a plan with the required reliability may fail by chance."""
         chance = 1 - self._request.goal.reliability ** (1 / self._parts)
         if not self.site.is_random() or (1 - chance) ** self.runs >= 2 * _SURE - 1:
             return 0

@@ -1,43 +1,41 @@
-"""Branch and bound over boxes of plans, for one part of the cells on one sample."""
+"""Runs branch and bound over boxes of plans, for one part of the cells on one sample."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from clearsim.scenarios.staffing.bounds.simulated.samples import Trial
+from clearsim.scenarios.staffing.bounds.simulated.samples import SampleResult
 from clearsim.sim.arrays import Flags, Floats, Ints
 
 
 class Part(NamedTuple):
     cells: tuple[int, ...]
-    groups: tuple[int, ...]  # the shifts of arrival whose risk it answers for
+    groups: tuple[int, ...]  # The risk of the batches that arrive on these shifts counts here.
 
 
-class Known:
-    """The plans that were simulated on one sample. Each bounds all the plans below it."""
+class SimulatedPlans:
+    """The plans simulated on one sample. Each bounds the risk of all plans with no more staff."""
 
     def __init__(self, cells: int, groups: int, runs: int) -> None:
         self.plans: Ints = np.zeros((0, cells), dtype=np.int64)
         self.means: Floats = np.zeros((0, groups))
         self.is_broken: Flags = np.zeros(0, dtype=bool)
-        self.trials: list[Trial] = []
+        self.outcomes: list[SampleResult] = []
         self._rows: dict[bytes, int] = {}
         self._runs = runs
 
-    def add(self, plan: Ints, trial: Trial) -> None:
-        self.trials.append(trial)
-        self.plans, self.means, self.is_broken = (
-            np.vstack([self.plans, plan]),
-            np.vstack([self.means, trial.risk.mean(axis=0)]),
-            np.append(self.is_broken, trial.is_broken),
-        )
-        self._rows[plan.tobytes()] = len(self.trials) - 1
+    def add(self, plan: Ints, outcome: SampleResult) -> None:
+        self.outcomes.append(outcome)
+        self.plans = np.vstack([self.plans, plan])
+        self.means = np.vstack([self.means, outcome.risk.mean(axis=0)])
+        self.is_broken = np.append(self.is_broken, outcome.is_broken)
+        self._rows[plan.tobytes()] = len(self.outcomes) - 1
 
     def row(self, plan: Ints) -> int | None:
         return self._rows.get(plan.tobytes())
 
     def least_risk(self, plan: Ints, groups: tuple[int, ...]) -> float:
-        """It is infinite where a plan with no fewer workers anywhere breaks a limit."""
+        """Bound a plan's risk from below. It is infinite if a larger plan breaks a limit."""
         above = (self.plans >= plan).all(axis=1)
         if self.is_broken[above].any():
             return np.inf
@@ -48,17 +46,17 @@ class Known:
         if not len(above):
             return np.zeros(self._runs)
         worst = above[self.means[above][:, groups].sum(axis=1).argmax()]
-        return np.asarray(self.trials[worst].risk[:, groups].sum(axis=1))
+        return np.asarray(self.outcomes[worst].risk[:, groups].sum(axis=1))
 
 
 class Tree:
-    """The open boxes. Each costs at least its lowest corner's wages and its highest one's risk.
+    """Holds the open boxes. Each costs at least its low corner's wages plus its high corner's risk.
 
     Cells outside the part have no wages here, and ample staff.
     """
 
     def __init__(
-        self, part: Part, known: Known, wages: Floats, least: Ints, ample: Ints, plan: Ints
+        self, part: Part, known: SimulatedPlans, wages: Floats, least: Ints, ample: Ints, plan: Ints
     ) -> None:
         self.part, self._known, self._ample, self._plan = part, known, ample, plan
         self._inside = np.isin(np.arange(len(wages)), part.cells)
@@ -87,27 +85,24 @@ class Tree:
         return bool(is_point) and self._known.row(self.highs[box]) is not None
 
     def is_raised(self, box: int) -> bool:
-        """Raise a box's risk by what has been simulated since it was last looked at."""
+        """Update a box's risk from the plans simulated since, and say whether it rose."""
         before = self._risks[box]
         self._risks[box] = self._known.least_risk(self.highs[box], self.part.groups)
         return bool(self._risks[box] > before)
 
     def split(self, box: int, alone: list[Floats]) -> None:
-        """Part the box into one with a cell at its lowest value, and one with the rest.
+        """Split the box into one with a cell fixed at its lowest value, and one with the rest.
 
-        The cell is the one at which both rise most, going by the risk of each count `alone`.
+        It picks the cell that raises both bounds most, judging by each cell's own risks, `alone`.
         """
         low, high = self.lows[box], self.highs[box]
 
-        def promise(cell: int) -> tuple[float, int]:
+        def gain(cell: int) -> tuple[float, int]:
             rise = alone[cell][min(low[cell], len(alone[cell]) - 1)]
             return min(rise, self._wages[cell]), self._plan[cell] - low[cell]
 
-        cell = max(np.flatnonzero(low < high).tolist(), key=promise)
+        cell = max(np.flatnonzero(low < high).tolist(), key=gain)
         step = np.arange(len(low)) == cell
-        self.lows, self.highs, self._risks = (
-            np.vstack([self.lows, low + step]),
-            np.vstack([self.highs, high]),
-            np.append(self._risks, self._risks[box]),
-        )
+        self.lows, self.highs = np.vstack([self.lows, low + step]), np.vstack([self.highs, high])
+        self._risks = np.append(self._risks, self._risks[box])
         self.highs[box, cell] = low[cell]
