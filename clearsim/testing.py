@@ -1,4 +1,4 @@
-"""Conformance tests for plug-in authors. Each raises AssertionError, and says what is wrong."""
+"""Checks that a plug-in keeps its contract. A failed check raises AssertionError with the cause."""
 
 import math
 import os
@@ -67,9 +67,8 @@ def check_scenario(experiment: str | os.PathLike[str] | Mapping[str, Any]) -> No
         "simulate must give the metrics that observe gives, and leave what draw gave it unchanged.",
     )
     shortened = {"sweep": None, "replications": 2}
-    shortened |= (
-        {"optimize.max_trials": 4, "optimize.time_limit": _SECONDS} if prepared.sampler else {}
-    )
+    if prepared.sampler:
+        shortened |= {"optimize.max_trials": 4, "optimize.time_limit": _SECONDS}
     with tempfile.TemporaryDirectory() as scratch:
         run(experiment, out=Path(scratch), overrides=shortened, jobs=1)
 
@@ -92,7 +91,7 @@ def check_sampler(optimizer: str | type, options: Mapping[str, Any] | None = Non
 
 
 def _plans(experiment: Experiment) -> list[Any]:
-    """Give the corners and the middle of the space; where it is not searched, the one plan."""
+    """Give the corners and the middle of the search space, or the only plan if it has none."""
     hosted, scenario = experiment.scenario, experiment.scenario.scenario
     hosted.prepare(Resources())
     if isinstance(scenario, Solvable) and experiment.request.optimizer == "mip":
@@ -107,6 +106,8 @@ def _plans(experiment: Experiment) -> list[Any]:
 
 
 class _Bowl(Scenario):
+    """A small convex problem with one parameter of each kind, on which samplers are checked."""
+
     def space(self) -> dict[str, BaseDistribution]:
         return {
             "size": IntDistribution(0, 12, step=3),

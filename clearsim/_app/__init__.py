@@ -1,1 +1,1 @@
-"""The front door: experiment files in, result folders and reports out."""
+"""Implements the commands, which turn experiment files into result folders and reports."""

@@ -1,4 +1,4 @@
-"""Running an experiment from Python. The command line goes through here too."""
+"""Runs an experiment from Python. The command line calls the same code."""
 
 import os
 from collections.abc import Callable, Mapping
@@ -51,15 +51,14 @@ def run(
         progress: Show progress on standard error.
 
     Raises:
-        InputError: The experiment or one of its files is at fault. A search that finds no feasible
+        InputError: The experiment or one of its files is invalid. A search that finds no feasible
             plan raises nothing: see `Result.status`.
     """
     if isinstance(experiment, Typed):
         experiment = experiment.as_experiment()
+    folder = None if out is None else Path(out)
     document = open_document(experiment, overrides or {})
-    return run_document(
-        document, None if out is None else Path(out), jobs, scheduler, force, progress
-    )
+    return run_document(document, folder, jobs, scheduler, force, progress)
 
 
 def run_document(
@@ -82,9 +81,8 @@ def run_document(
         )
         stack.enter_context(notes.once_each())
         work = prepare(document, lambda points: shown.show("Validating points", points, None))
-        folder = Folder(
-            out or Path("results", f"{safe_name(work.name)}-{work.snapshot.digest[:8]}")
-        )
+        default = Path("results", f"{safe_name(work.name)}-{work.snapshot.digest[:8]}")
+        folder = Folder(out or default)
         cores, cluster = jobs or _cores(), stack.enter_context(_cluster(scheduler, shown))
         if isinstance(work, Sweep):
             from clearsim._app.running.pool import run_here
@@ -109,7 +107,7 @@ def _cluster(address: str | None, progress: Progress) -> "AbstractContextManager
 
 
 def _cores() -> int:
-    """Those that this process may use, which in a container or a batch job are not all."""
+    """Count the cores that this process may use, which a container or a batch job may limit."""
     from loky import cpu_count
 
     return int(cpu_count())

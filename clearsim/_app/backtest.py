@@ -1,4 +1,4 @@
-"""`clearsim backtest`: a sweep over past start dates, whose plans then meet the real weeks."""
+"""Implements `clearsim backtest`, which plans from past start dates and replays the real weeks."""
 
 import os
 from collections.abc import Callable, Mapping
@@ -41,17 +41,17 @@ def backtest(
     force: bool = False,
     progress: bool = False,
 ) -> Result:
-    """Plan past weeks from the rows before them, replay what came, and return the tables.
+    """Plan past weeks from the rows before them, replay what really came, and return the tables.
 
     The arguments that are not listed are those of `run`.
 
     Args:
         experiment: A staffing experiment in which a stream has a `history`.
-        origins: How many stretches of `model.weeks` weeks. Default: as many as fit, up to 8.
+        origins: How many past periods of `model.weeks` weeks. Default: as many as fit, up to 8.
         step: The weeks from one origin to the next. Default: `model.weeks`.
 
     Raises:
-        InputError: The experiment is at fault, or its history is too short.
+        InputError: The experiment is invalid, or its history is too short.
     """
     document, folder = open_document(experiment, overrides or {}), Path(out) if out else None
     as_sweep = partial(sweep_of_origins, origins, step)
@@ -66,12 +66,12 @@ def sweep_of_origins(
             raise InputError("expected at least 1.", place=name)
     with Places(document.places).placing():
         if document.data.get("sweep"):
-            raise InputError("a backtest is of one experiment. Add --set sweep=null.", ("sweep",))
+            raise InputError("a backtest cannot have a sweep. Add --set sweep=null.", ("sweep",))
         experiment = validate(document)
         assert isinstance(experiment, Experiment)
         dates = choose_origins(_site(experiment), count, step)
     swept = {"model.start_date": list(map(str, dates))}
-    with notes.collecting():  # each origin's report has its own
+    with notes.collecting():  # Each origin's own report shows these notes.
         sweep = validate(Document(document.data | {"sweep": swept}, document.places), counting)
     assert isinstance(sweep, Sweep)
     return replace(
@@ -98,7 +98,7 @@ def _site(experiment: Experiment) -> Site:
 def _replayed(
     sweep: Sweep, whole: Experiment, joined: Tables, counting: Callable[[int], None]
 ) -> tuple[Tables, Summary]:
-    """The notes are those on the whole history, since each origin would repeat most of them."""
+    """Replay each origin's plan. Notes are given once, for the whole history."""
     found, runs = [], joined["runs"]
     for number in runs.loc[runs["status"] != "failed", "point"]:
         counting(number)

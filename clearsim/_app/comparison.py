@@ -1,4 +1,4 @@
-"""Compare runs from their Parquet files alone."""
+"""Compares runs, using only their stored Parquet files."""
 
 import hashlib
 import itertools
@@ -39,7 +39,7 @@ class Comparison:
         table: A row for each run and metric, with its mean and its difference from the first run.
         settings: The keys that differ, with a column for each run.
         plans: The entries of the plans that differ, with a column for each run.
-        metric: What the best run has least of.
+        metric: The metric by which the best run is chosen. Lower is better.
         best: That run, of those that are shown to be feasible. None if there is no such run.
         tied: The runs that cannot be told apart from it.
     """
@@ -64,11 +64,9 @@ def compare(
 
     Args:
         runs: Result folders or results, or one list of them.
-        metric: What the best run has least of. Default: what the runs minimize, or `total_cost`.
+        metric: The metric to rank by, lowest first. Default: the objective, or `total_cost`.
     """
-    given: list[Any] = [
-        one for run in runs for one in (run if isinstance(run, list | tuple) else [run])
-    ]
+    given = [one for run in runs for one in (run if isinstance(run, list | tuple) else [run])]
     return compared(given, metric)[0]
 
 
@@ -93,19 +91,17 @@ def compared(given: Sequence[Any], metric: str | None) -> tuple[Comparison, Stor
         raise InputError(unknown("metric", metric, ran[0].values), place="--metric")
     metric = metric or objective(found)
     ranking = ranked(found, metric)
-    differing = (
-        _side_by_side(settings).drop(columns="column", errors="ignore"),
-        _side_by_side(plans),
-    )
+    keys = _side_by_side(settings).drop(columns="column", errors="ignore")
+    cells = _side_by_side(plans)
     sections = [
-        *_listing("Settings that differ", differing[0]),
+        *_listing("Settings that differ", keys),
         *comparing.sections(found, metric, ranking),
-        *_listing("Plans or results, where they differ", differing[1]),
+        *_listing("Plans or results, where they differ", cells),
     ]
     page = stored(Summary(comparing.headline(found, metric, ranking), sections), "Comparison")
     best = ranking.best.label if ranking.best else None
     tied = tuple(run.label for run in ranking.tied)
-    return Comparison(_table(ran, ranking), *differing, metric, best, tied, page), page
+    return Comparison(_table(ran, ranking), keys, cells, metric, best, tied, page), page
 
 
 def save(found: Comparison, summary: Stored, out: Path | None) -> tuple[Path, Path]:
@@ -121,12 +117,9 @@ def save(found: Comparison, summary: Stored, out: Path | None) -> tuple[Path, Pa
     files.write_table(out, found.table)
     mark = f"comparison {hashlib.sha256(out.name.encode()).hexdigest()[:8]}"
     numbered = (f"{out.stem}-report-{number}.html" for number in itertools.count(2))
-    pages = map(
-        out.with_name, itertools.chain(["report.html", f"{out.stem}-report.html"], numbered)
-    )
-    page = next(
-        page for page in pages if not os.path.lexists(page) or files.page_owner(page) == mark
-    )
+    names = itertools.chain(["report.html", f"{out.stem}-report.html"], numbered)
+    pages = map(out.with_name, names)
+    page = next(it for it in pages if not os.path.lexists(it) or files.page_owner(it) == mark)
     write_page(page, summary, belongs_to=mark)
     return out, page
 
@@ -134,14 +127,14 @@ def save(found: Comparison, summary: Stored, out: Path | None) -> tuple[Path, Pa
 def _is_a_comparison(path: Path) -> bool:
     try:
         return not path.stat().st_size or (
-            files.bears_our_mark(path) and "tied_with_best" in files.read_table(path)
+            files.is_by_clearsim(path) and "tied_with_best" in files.read_table(path)
         )
     except InputError:
         return False
 
 
 def _names(results: list[Result]) -> list[str]:
-    """The shortest that tell the folders apart."""
+    """Return the shortest names that tell the folders apart."""
     if len(results) == 1:
         return [""]
     for names in ([r.folder.resolve().name for r in results], [str(r.folder) for r in results]):
@@ -161,7 +154,7 @@ def _by_run(result: Result, name: str, records: list[RunRecord]) -> dict[str, pd
 
 
 def _side_by_side(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    """The cells that differ. The first columns, as many as it takes, say which row is which."""
+    """Tabulate the cells that differ. Rows are matched by the fewest leading columns that can."""
     if len(tables) < 2 or len({tuple(table.columns) for table in tables.values()}) > 1:
         return pd.DataFrame()
     stacked = pd.concat(tables, names=["\0run"]).reset_index(level=0)
@@ -205,7 +198,7 @@ def _table(runs: list[RunRecord], ranking: Ranking) -> pd.DataFrame:
                 "difference_low": gap.mean - gap.half_width,
                 "difference_high": gap.mean + gap.half_width,
                 "method": gap.method,
-                "significant": gap.is_real,
+                "significant": gap.is_significant,
                 "status": run.status,
                 "best": run is ranking.best,
                 "tied_with_best": run in ranking.tied,

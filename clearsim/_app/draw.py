@@ -1,4 +1,4 @@
-"""`clearsim draw`: the picture of a staffing model, without a run."""
+"""Implements `clearsim draw`, which draws a staffing model's steps without running it."""
 
 from pathlib import Path
 

@@ -1,6 +1,7 @@
-"""The shipped experiments, for `clearsim init`."""
+"""Lists and copies the example experiments, for `clearsim init`."""
 
 import re
+from fnmatch import fnmatch
 from pathlib import Path
 
 from clearsim._app.results import files
@@ -8,21 +9,40 @@ from clearsim.io.errors import InputError, listed, unknown
 
 _PACKAGE = Path(__file__).parents[1]
 _NAMED_FILE = re.compile(r"[\w./-]+\.(?:yaml|csv|py)\b")
+# An example is listed under the first heading that has its name, or a pattern that matches it.
+_GROUPS = {
+    "Start here": "help-desk phone-report emergency-department warehouse clinic",
+    "Contact centers and service desks": """contact-* skills-center ticket-desk replan-today
+        peak-week overflow-threshold""",
+    "Clinics, laboratories and workshops": "*-clinic courier-laboratory repair-shop tie-dye",
+    "Programmers with a model of their own": "own-* laboratory",
+    "Researchers: staffing a check-clearing operation": """check-clearing reference-plan headcount
+        cross-* breakdowns falling-volume fraud pockets-and-staff risk-by-shift sensitivity
+        sequencing uncertainty wages-and-risk""",
+    "Bank analysts: comparing branches, sorting checks and year-end scheduling": """branch-*
+        sort-tree* debuffing*""",
+    "Other examples": "*",
+}
 
 
 def home() -> Path:
-    """A wheel holds them; an editable installation leaves them in the repository."""
+    """Return the examples' folder: in the package for a wheel, and else in the repository."""
     inside = _PACKAGE / "_examples"
     return inside if inside.is_dir() else _PACKAGE.parent / "experiments"
 
 
 def listing() -> str:
-    """Each is described by its opening comment."""
-    found = _examples()
-    width = max(map(len, found))
-    opening = {name: path.read_text("utf-8").partition("\n")[0] for name, path in found.items()}
-    lines = [f"{name:<{width}}  {line.lstrip('# ')}" for name, line in opening.items()]
-    return "\n".join([*lines, "", "Copy one here with: clearsim init NAME"])
+    """List the examples by who they are for, each with the first line of its opening comment."""
+    unlisted, lines = _examples(), []
+    width = max(map(len, unlisted))
+    for heading, patterns in _GROUPS.items():
+        names = dict.fromkeys(n for it in patterns.split() for n in unlisted if fnmatch(n, it))
+        if names:
+            lines.append(f"\n{heading}")
+        for name in names:
+            opening = unlisted.pop(name).read_text("utf-8").partition("\n")[0]
+            lines.append(f"  {name:<{width}}  {opening.lstrip('# ')}")
+    return "\n".join([*lines, "\nCopy one here with: clearsim init NAME"]).lstrip()
 
 
 def copy(name: str, into: Path, force: bool) -> str:
@@ -47,7 +67,7 @@ def _examples() -> dict[str, Path]:
 
 
 def _needs(path: Path) -> list[Path]:
-    """The file, and every file that it names outside its comments."""
+    """Return the file, and every file that it names outside its comments."""
     if path.suffix != ".yaml":
         return [path]
     names = _NAMED_FILE.findall(re.sub(r"(^|\s)#.*", "", path.read_text("utf-8")))

@@ -1,4 +1,4 @@
-"""`clearsim fit`: from a log to an experiment file and a report."""
+"""Implements `clearsim fit`, which turns a log into an experiment file and a report."""
 
 import json
 import math
@@ -28,32 +28,26 @@ from clearsim.scenarios.staffing.model.settings import Model, Stream
 from clearsim.scenarios.staffing.model.site import build
 from clearsim.scenarios.staffing.report.fitted import summarize
 
-# The keys of a stream that say nothing of its arrivals or its work times.
+# A fit keeps these keys of a stream, since they are not about its arrivals or its work times.
 _KEPT = (
-    "first_step",
-    "fraud_probability",
-    "item_value",
-    "lost_cost",
-    "patience_seconds",
-    "priority",
-    "retry",
-    "work_factor",
-)
+    "first_step", "fraud_probability", "item_value", "lost_cost", "patience_seconds", "priority",
+    "retry", "work_factor",
+)  # fmt: skip
 _STARTER = (
     "# The streams are fitted. The rest is a placeholder: one station, staffed around the clock.\n"
 )
 
 
 def fit(log: TableFile, out: Path, base: Path | None, name: str | None, force: bool) -> Stored:
-    """With `base`, the file extends that experiment, and replaces streams of the same name."""
+    """Write the experiment. With `base`, it extends that one and replaces its matching streams."""
     page = out.with_suffix(".html")
     if page == out:
         raise InputError("name a .yaml file; the report goes beside it.", place="--out")
     for path in (out, page):
         # The experiment is written last, so a report alone is what an interrupted fit has left.
-        is_kept = not force and (path == out or not files.bears_our_mark(page))
+        is_kept = not force and (path == out or not files.is_by_clearsim(page))
         if path.exists() and (is_kept or any(path.samefile(p) for p in (log.file.name, base) if p)):
-            advice = "Choose another --out" + ", or overwrite it with --force" * (not force)
+            advice = "Choose another --out" + ("" if force else ", or overwrite it with --force")
             raise InputError(f"this is here already. {advice}.", place=str(path))
     files.check_replaceable(page)
     model = _model_of(base) if base else {}
@@ -72,9 +66,8 @@ def fit(log: TableFile, out: Path, base: Path | None, name: str | None, force: b
             from clearsim.scenarios.staffing.report.mined import summarize as summarize_mined
 
             mined = mine(read_events(log), name or "cases")
-            text = "".join(f"# {line}\n" for line in mined.assumed) + yaml_text.dump(
-                mined.experiment
-            )
+            comments = "".join(f"# {line}\n" for line in mined.assumed)
+            text = comments + yaml_text.dump(mined.experiment)
             found = summarize_mined(mined, name or "cases")
         else:
             fits = _fits(log, name)
@@ -89,10 +82,8 @@ def fit(log: TableFile, out: Path, base: Path | None, name: str | None, force: b
 def _fits(log: TableFile, name: str | None, left_out: Sequence[date] = ()) -> dict[str, StreamFit]:
     if is_event_log(log):
         mined = mine(read_events(log), name or "cases")
-        notes.note(
-            "Only the cases' arrivals are fitted. Without --extends, all the model is.",
-            log.file.name,
-        )
+        text = "Only the cases' arrivals are fitted. Without --extends, the whole model is."
+        notes.note(text, log.file.name)
         return {name or "cases": mined.arrivals}
     return fit_streams(read_log(log, for_fit=True), name or "arrivals", log.file.name, left_out)
 
@@ -118,11 +109,7 @@ def _readers(model: dict[str, Any], log: TableFile, name: str | None) -> dict[st
 
     streams = model.get("streams") or {}
     found = {stream_name: stream for stream_name, stream in streams.items() if reads_it(stream)}
-    return found or {
-        stream_name: stream
-        for stream_name, stream in streams.items()
-        if stream_name == name and stream
-    }
+    return found or {key: stream for key, stream in streams.items() if key == name and stream}
 
 
 def _as_the_base_reads(log: TableFile, old: dict[str, Any]) -> TableFile:
@@ -147,26 +134,23 @@ def _as_the_base_reads(log: TableFile, old: dict[str, Any]) -> TableFile:
 def _streams(
     model: dict[str, Any], old: dict[str, Any], fits: dict[str, StreamFit]
 ) -> dict[str, Any]:
-    """The fitted streams take the place of those that the same log fed."""
+    """Return the fitted streams, which replace those that read the same log."""
     streams: dict[str, Any] = {entry: None for entry in old if entry not in fits}
     if streams:
         notes.note(f"The fitted streams replace {listed(streams)}.")
-    heir = {key: value for key, value in next(iter(old.values()), {}).items() if key in _KEPT}
+    inherited = {key: value for key, value in next(iter(old.values()), {}).items() if key in _KEPT}
     for name, fitted in fits.items():
         is_new = name not in (model.get("streams") or {})
         streams[name] = _replacing(model, name, fitted)
         if is_new:
-            streams[name] = (
-                _plain(heir)
-                | streams[name]
-                | {"first_step": str(heir.get("first_step") or streams[name]["first_step"])}
-            )
+            first_step = str(inherited.get("first_step") or streams[name]["first_step"])
+            streams[name] = _plain(inherited) | streams[name] | {"first_step": first_step}
     return streams
 
 
 def _outdated_rates(base: Path, changes: dict[str, Any]) -> dict[str, Any]:
     """Clear the stations' settings that the fitted work times take the place of."""
-    with notes.collecting() as said, suppress(InputError):  # a run reports the base's faults
+    with notes.collecting() as said, suppress(InputError):  # A run will report the base's errors.
         build(parse(Model, open_document({"extends": base, "model": changes}, {}).data["model"]))
     stations: dict[str | int, dict[str | int, None]] = {}
     for key in (note.key for note in said if note.unused and note.key[1] == "stations"):
@@ -183,12 +167,14 @@ def _plain(given: Any) -> Any:
 def _model_of(base: Path) -> dict[str, Any]:
     model = read_document(base).data.get("model")
     if not isinstance(model, dict) or not isinstance(model.get("steps"), dict):
-        raise InputError("this is no staffing experiment: it has no model.steps.", place=str(base))
+        raise InputError(
+            "this is not a staffing experiment: it lacks model.steps.", place=str(base)
+        )
     return model
 
 
 def _replacing(model: dict[str, Any], name: str, fitted: StreamFit) -> dict[str, Any]:
-    """Maps merge, so what the fit does not set again has to be cleared."""
+    """Return a stream's keys. Since `extends` merges maps, old keys are cleared with nulls."""
     old, new = (model.get("streams") or {}).get(name) or {}, fitted.settings()
     # Beside arrival windows, a volume_factor may be an earlier fit's estimate of the same error.
     kept = (*_KEPT, "volume_factor") if _table_of(old) else _KEPT

@@ -1,4 +1,4 @@
-"""Give a table's remedies as the flags of `fit` and `validate`, whose user has no YAML to edit."""
+"""Rewrites advice about a table's settings as flags, for the commands that take no YAML file."""
 
 import re
 import shlex
@@ -16,21 +16,19 @@ def as_flags(text: str) -> str:
         text,
     )
     text = re.sub(r"\{file: \.\.\., (\w+): ([^}]+)\}", r"--set \1=\2", text)
-    return re.sub(r"\bset rows: (\w+)", r"add --set rows=\1", text).replace(
-        "with columns.", "with --columns."
-    )
+    text = re.sub(r"\bset rows: (\w+)", r"add --set rows=\1", text)
+    return text.replace("with columns.", "with --columns.")
 
 
 @contextmanager
 def in_flags() -> Iterator[list[notes.Note]]:
-    """Collect the notes of the block, and give them at its end."""
+    """Rewrite the block's error and notes with `as_flags`. The list then holds those notes."""
     said: list[notes.Note] = []
     try:
         with notes.collecting() as given:
             yield said
     except InputError as error:
-        raise (
-            error if error.key else InputError(as_flags(error.cause), place=error.place)
-        ) from None
+        rewritten = error if error.key else InputError(as_flags(error.cause), place=error.place)
+        raise rewritten from None
     said += dict.fromkeys(note._replace(text=as_flags(note.text)) for note in given)
     notes.repeat(said)

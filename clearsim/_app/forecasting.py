@@ -1,4 +1,4 @@
-"""`clearsim forecast`: from a history to a table and a page."""
+"""Implements `clearsim forecast`, which turns a history into a table and a page of charts."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -59,7 +59,7 @@ def forecast(
         force: Overwrite that file.
 
     Raises:
-        InputError: An argument or the history is at fault.
+        InputError: An argument or the history is invalid.
     """
     source = parse(TableFile, plain(history), ("history",))
     given = {"weeks": weeks, "start_date": start_date, "holidays": holidays}
@@ -80,7 +80,7 @@ def write_forecast(
         raise InputError("name a .parquet, .csv or .xlsx file.", place="--out")
     if out.exists() and (out.is_dir() or out.samefile(source.file.name)):
         raise InputError("this is the history, or a folder. Choose another --out.", place=str(out))
-    if os.path.lexists(out) and not (force or files.bears_our_mark(out)):
+    if os.path.lexists(out) and not (force or files.is_by_clearsim(out)):
         cause = "this is here already. Choose another --out, or overwrite it with --force."
         raise InputError(cause, place=str(out))
     files.check_replaceable(page)
@@ -109,10 +109,8 @@ def _projections(source: TableFile, options: _Options) -> dict[str, forecasting.
             projection = forecasting.project(log, name, start, options.weeks, [*options.factors])
             found[name or "arrivals"] = projection
         except InputError as error:
-            refusals.append(
-                notes.Note(f'"{name}" is not forecast: {error.cause}', source.file.name)
-            )
             cause = error.cause
+            refusals.append(notes.Note(f'"{name}" is not forecast: {cause}', source.file.name))
     if not found:
         raise InputError(cause, place=source.file.name)
     notes.repeat(refusals)
@@ -135,4 +133,4 @@ def _write(table: pd.DataFrame, out: Path) -> None:
             table.assign(stream=names).to_excel(book, sheet_name="forecast", index=False)
             book.sheets["forecast"].column_dimensions["C"].width = 20
             for cell in book.sheets["forecast"]["A"]:
-                cell.data_type = "s"  # so that a name like =1+1 is no formula
+                cell.data_type = "s"  # so that a name like =1+1 is not a formula

@@ -1,4 +1,4 @@
-"""What `clearsim check` says."""
+"""Describes what an experiment would do, for `clearsim check`."""
 
 from clearsim._app.experiment.experiment import Experiment, Sweep
 from clearsim._app.experiment.prepare import reopen
@@ -11,7 +11,7 @@ def preview(run: Experiment | Sweep) -> str:
         return _describe(run)
     first = run.points[0]
     size = f"It sweeps {', '.join(first.labels)} over {counted(len(run.points), 'point')}"
-    with notes.collecting():  # validation has given them
+    with notes.collecting():  # Validation has shown these notes already.
         return f"{size}. The first:\n{_describe(reopen(first.snapshot, first.digest))}"
 
 
@@ -28,9 +28,7 @@ def _describe(experiment: Experiment) -> str:
     elif experiment.plan:
         lines.append("Plan: evaluated as given")
     lines.append(f"Bounds: {', '.join(request.bounds)}")
-    count = (
-        counted(wanted.max, "replication") if wanted else "as many replications as the figures need"
-    )
+    count = counted(wanted.max, "replication") if wanted else "as many replications as are needed"
     precision = f", or until within {wanted.precision:.2%}" if wanted and wanted.precision else ""
     lines.append(f"Reported on: {count}{precision}; seed {request.seed}")
     lines += [f"Reads: {file.name}" for file in experiment.snapshot.files.values()]

@@ -1,4 +1,4 @@
-"""Progress, on standard error: a bar on a terminal, and an occasional line elsewhere."""
+"""Shows progress on standard error: a bar on a terminal, and an occasional line elsewhere."""
 
 import sys
 import time
@@ -12,7 +12,7 @@ _SECONDS_BETWEEN_LINES = 3
 
 
 class Progress:
-    """Shows nothing."""
+    """Receives a run's progress. This base class shows nothing."""
 
     def show(self, stage: str, done: int, total: int | None, detail: str = "") -> None: ...
 
@@ -35,9 +35,8 @@ class _Lines(Progress):
         self._shown = now
         notes = [f"{done:,} of {total:,}" if total else "", detail]
         if total and done > self._first and not detail:
-            notes.append(
-                f"about {(now - self._began) / (done - self._first) * (total - done):,.0f} s left"
-            )
+            seconds_each = (now - self._began) / (done - self._first)
+            notes.append(f"about {seconds_each * (total - done):,.0f} s left")
         self.say(f"{stage}: {', '.join(filter(None, notes))}".removesuffix(": "))
 
     def say(self, text: str) -> None:

@@ -1,4 +1,4 @@
-"""A finished run or sweep, opened from its folder."""
+"""Opens a finished run or sweep from its folder."""
 
 import os
 from collections.abc import Iterator, Mapping
@@ -15,7 +15,7 @@ from clearsim.sim.statistics import estimate, pooled
 
 class _Tables(Mapping[str, pd.DataFrame]):
     def __init__(self, folder: Path) -> None:
-        """The folder may hold the user's own tables too, which the record leaves out."""
+        """List the tables that the record names. The folder may hold the user's own tables too."""
         record = Record.read(folder)
         listed = (folder / f"{name}.parquet" for name in record.tables) if record else ()
         self._paths = {path.stem: path for path in sorted(listed or folder.glob("*.parquet"))}
@@ -52,7 +52,7 @@ class Result:
 
     @property
     def status(self) -> str:
-        """`done`, `infeasible` or `failed`; of a sweep, the worst of its points."""
+        """`done`, `infeasible` or `failed`. A sweep has the worst status of its points."""
         found = set(self._table("runs")["status"])
         return next((status for status in ("failed", "infeasible") if status in found), "done")
 
@@ -95,7 +95,8 @@ def load(folder: str | os.PathLike[str]) -> Result:
         raise InputError("there is no such folder.", place=str(path))
     record = Record.read(path)
     if record and not record.finished:
-        raise InputError("this run has not finished. Its command resumes it.", place=str(path))
+        cause = "this run has not finished. Run the same command again to resume it."
+        raise InputError(cause, place=str(path))
     if not record and not (path / "metrics.parquet").is_file():
         raise InputError("this holds no results: it has no metrics.parquet.", place=str(path))
     for name in record.tables if record else ():

@@ -1,4 +1,4 @@
-"""`clearsim validate`: a run's weeks beside the actual ones."""
+"""Implements `clearsim validate`, which compares a run's weeks with the actual ones."""
 
 from pathlib import Path
 

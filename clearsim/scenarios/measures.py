@@ -1,4 +1,4 @@
-"""Numbers about named things, from a file or from Python: what ELECTRE and DEA start from."""
+"""Reads the input of ELECTRE and DEA: a table of named rows and numeric or graded columns."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -18,15 +18,15 @@ Data = pd.DataFrame | ArrayLike
 Scales = Mapping[str, Sequence[str]]  # the words of each qualitative column, from worst to best
 
 _NO_SCALES: Scales = MappingProxyType({})
-_TIE = 1e-9  # scores that differ by no more than this differ by rounding
+_TIE = 1e-9  # Scores that differ by no more than this are equal, apart from rounding.
 
 
 @dataclass(frozen=True, eq=False)
 class Measures:
     ids: pd.Index
     columns: tuple[str, ...]
-    values: Floats  # a row an id
-    error: Callable[[int, str, str], InputError]  # of a row, a column and a cause
+    values: Floats  # one row for each id
+    error: Callable[[int, str, str], InputError]  # makes an error from a row, a column and a cause
 
     @classmethod
     def read(
@@ -42,19 +42,18 @@ class Measures:
             raise InputError(f'"{id_column}" cannot both name the rows and measure them.', ("id",))
         table = read_table(source, list(columns) if id_column is None else [id_column, *columns])
         ids = range(1, len(table) + 1) if id_column is None else table.ids(id_column)
-        values = np.column_stack(
-            [
-                _steps(table.text(name), name, scales[name], table.error)
-                if name in scales
-                else table.numbers(name, signed=signed)
-                for name in columns
-            ]
-        )
-        return cls(pd.Index(list(map(str, ids))), tuple(columns), values, table.error)
+        values = [
+            _steps(table.text(name), name, scales[name], table.error)
+            if name in scales
+            else table.numbers(name, signed=signed)
+            for name in columns
+        ]
+        index = pd.Index(list(map(str, ids)))
+        return cls(index, tuple(columns), np.column_stack(values), table.error)
 
     @classmethod
     def of(cls, frame: pd.DataFrame, *, signed: bool, scales: Scales = _NO_SCALES) -> Self:
-        """`frame` is what `as_frame` returns, or some of its columns."""
+        """Check and convert the result of `as_frame`, or some of its columns."""
 
         def error(row: int, column: str, cause: str) -> InputError:
             return InputError(cause, place=f'row "{frame.index[row]}", column "{column}"')
@@ -74,7 +73,7 @@ class Measures:
 
 
 def as_frame(data: Data, argument: str, prefix: str) -> pd.DataFrame:
-    """Columns without names get `prefix` and a number from 1."""
+    """Convert an argument to a data frame. Unnamed columns get `prefix` and a number from 1."""
     try:
         frame = pd.DataFrame(data)  # type: ignore[arg-type]
     except (TypeError, ValueError):
@@ -92,7 +91,7 @@ def as_frame(data: Data, argument: str, prefix: str) -> pd.DataFrame:
 
 
 def ranks(scores: Floats) -> Ints:
-    """1 for the highest. Scores that differ by rounding alone share a place: 1, 2, 2, 4."""
+    """Rank from 1 for the highest. Scores that differ by rounding alone tie: 1, 2, 2, 4."""
     return 1 + len(scores) - np.searchsorted(np.sort(scores), scores + _TIE, side="right")
 
 

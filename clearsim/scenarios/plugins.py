@@ -1,4 +1,4 @@
-"""Users' own code, named as `file.py:Name`, `module:Name` or an entry point."""
+"""Loads users' own code, which is named as `file.py:Name`, `module:Name` or an entry point."""
 
 import hashlib
 import pickle
@@ -17,7 +17,7 @@ from clearsim.io.inputs import InputFile, Text, locate
 from clearsim.scenarios.contract import ReadsFiles
 from clearsim.scenarios.sources import Bundle, import_current, module_digest, reloaded_for
 
-RENAMED = {"clearing": "staffing"}  # scenarios
+RENAMED = {"clearing": "staffing"}  # the old and new names of scenarios
 _PACKAGE = str(Path(__file__).parents[1])
 
 
@@ -39,7 +39,7 @@ class Reference:
 
     @property
     def digest(self) -> str:
-        """It changes with the code, so that an edited plug-in does not get its old results."""
+        """Hash the code, so that an edited plug-in does not get its old results."""
         if isinstance(self.source, Bundle):
             return f"{self.source.digest}:{self.attribute}"
         code = module_digest(self.source, _data_files(self.load()))
@@ -47,7 +47,7 @@ class Reference:
         return f"{code}:{self}"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """What a script or a notebook defines cannot be imported elsewhere, so it goes along."""
+        """Pickle a script's or a notebook's definition by value, since no worker can import it."""
         if self.source != "__main__":
             return Reference, (self.source, self.attribute, self.entry_point)
         return _adopt, (self.attribute, _by_value(self.load()))
@@ -93,7 +93,7 @@ def reference(given: object, group: str = "", built_in: tuple[str, ...] = ()) ->
             kind = group.removeprefix("clearsim.").removesuffix("s") or "rule"
             raise InputError(unknown(kind, given, [*built_in, *installed]))
         found = installed[given]
-        if str(found).startswith("clearsim."):  # its release is in the record, not in the hash
+        if str(found).startswith("clearsim."):  # Built-in code is not hashed: run.json has it.
             return found
     else:
         found = Reference(source, attribute)
@@ -110,7 +110,7 @@ def reference(given: object, group: str = "", built_in: tuple[str, ...] = ()) ->
 def blamed_on(plugin: str) -> Iterator[None]:
     """Report an exception in the block as the plug-in's, unless that is one of clearsim's own.
 
-    A call of `sys.exit` counts as one, since it would otherwise end a whole sweep.
+    A call of `sys.exit` counts as an exception, since it would otherwise end a whole sweep.
     """
     try:
         yield

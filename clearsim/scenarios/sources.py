@@ -1,4 +1,4 @@
-"""The files that a plug-in consists of: finding them, hashing them, and running them anywhere."""
+"""Finds and hashes the files of a plug-in, and imports them here or on a cluster's worker."""
 
 import ast
 import atexit
@@ -24,7 +24,7 @@ from clearsim.io.errors import InputError
 from clearsim.io.inputs import InputFile
 
 _LOADING = threading.RLock()
-_SEEN: dict[str, str] = {}  # the hash of each module as this process knows it, like sys.modules
+_SEEN: dict[str, str] = {}  # the hash that each module had when this process imported it
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class _Source(NamedTuple):
 
 
 def import_current(name: str) -> ModuleType:
-    """Import a plug-in's module; anew, if it or a module of the user's that it imports changed."""
+    """Import a plug-in's module, again if it or a module of the user's that it imports changed."""
     if not all(part.isidentifier() for part in name.split(".")):
         raise InputError(f'"{name}" is neither a .py file nor the name of a module.')
     try:
@@ -83,9 +83,7 @@ def module_digest(name: str, data: Iterable[str]) -> str:
     if not path or not Path(path).is_file():
         return ""
     others = {file_name: digest for file_name, digest in _hashes(name).items() if file_name != name}
-    others |= {
-        file_name: file.digest for file_name, file in _data_files(Path(path).parent, data).items()
-    }
+    others |= {place: file.digest for place, file in _data_files(Path(path).parent, data).items()}
     return joined(InputFile.read(Path(path)).digest, [*map(" ".join, sorted(others.items()))])
 
 
@@ -103,12 +101,10 @@ def _data_files(folder: Path, patterns: Iterable[str]) -> dict[str, InputFile]:
     found = {}
     for pattern in patterns:
         if Path(pattern).is_absolute() or ".." in Path(pattern).parts:
-            raise InputError(
-                f'the data file "{pattern}" must lie in or below the plug-in\'s folder.'
-            )
-        for path in [match for match in folder.glob(pattern) if match.is_file()] or [
-            folder / pattern
-        ]:
+            cause = f'the data file "{pattern}" must lie in or below the plug-in\'s folder.'
+            raise InputError(cause)
+        matches = [match for match in folder.glob(pattern) if match.is_file()]
+        for path in matches or [folder / pattern]:
             found[path.relative_to(folder).as_posix()] = InputFile.read(path)
     return found
 
@@ -142,7 +138,7 @@ def _closure(
 
 
 def _find(module: str, folder: Path | None, own_top: str) -> _Source | None:
-    """An installed library goes before a file beside the plug-in, and is not the user's own."""
+    """Find a user's module. An installed library hides a file of its name, and gives None."""
     top = module.partition(".")[0]
     try:
         spec = importlib.util.find_spec(top)
@@ -160,25 +156,25 @@ def _find(module: str, folder: Path | None, own_top: str) -> _Source | None:
 
 
 def _forget_if_edited(hashes: Mapping[str, str]) -> None:
-    """Python would go on running a module that was edited since its import, under the new hash."""
+    """Unload these modules if any was edited. Python would otherwise keep running the old code."""
     loaded = {name: vars(sys.modules[name]) for name in hashes if name in sys.modules}
     if all(_SEEN.setdefault(name, digest) == digest for name, digest in hashes.items()):
         return
     _SEEN.update(hashes)
     for name, module in loaded.items():
         del sys.modules[name]
-        with suppress(OSError):  # bytecode passes for current after an edit within one second
+        with suppress(OSError):  # Python trusts old bytecode after an edit within the same second.
             Path(module.get("__cached__") or "").unlink()
     importlib.invalidate_caches()
 
 
 def joined(main: str, others: Sequence[str]) -> str:
-    """A file that stands alone has the hash of its content."""
+    """Combine a file's hash with those of others. With no others, it stays as it is."""
     return hashlib.sha256("\n".join([main, *others]).encode()).hexdigest() if others else main
 
 
 def _is_own(module: str) -> bool:
-    """A file beside a plug-in hides neither the standard library nor clearsim."""
+    """Say whether a module could be the user's: it is neither standard nor clearsim."""
     return module.partition(".")[0] not in {*sys.stdlib_module_names, "clearsim", "__main__"}
 
 
@@ -202,7 +198,7 @@ def _imported(package: str, file: InputFile) -> Iterator[str]:
 def _import_statements(file: InputFile) -> tuple[str, ...]:
     try:
         tree = ast.parse(file.content)
-    except (SyntaxError, ValueError):  # running the file will show the user where
+    except (SyntaxError, ValueError):  # The error is shown later, when the file is run.
         return ()
     names: list[str] = []
     for node in ast.walk(tree):
@@ -213,13 +209,14 @@ def _import_statements(file: InputFile) -> tuple[str, ...]:
                 base = "." * node.level + (f"{node.module}." if node.module else "")
                 names += [base + alias.name for alias in node.names]
             case ast.Call(args=[ast.Constant(value=str(name)), *_]):
-                names += [name] * ast.unparse(node.func).endswith(("import_module", "__import__"))
+                if ast.unparse(node.func).endswith(("import_module", "__import__")):
+                    names.append(name)
     return tuple(names)
 
 
 @cache
 def _run(bundle: Bundle) -> ModuleType:
-    """Run from the content, not the path: a cluster's workers have only the former."""
+    """Import a bundle from its content rather than its path, which a cluster's workers lack."""
     name, folder = f"clearsim_plugin_{bundle.digest[:12]}", _folder_with(bundle).absolute()
     importer = _Importer(name, folder, bundle)
     spec = importlib.util.spec_from_file_location(
@@ -283,11 +280,8 @@ class _Importer(Loader):
         self, name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0
     ) -> ModuleType:
         top = name.partition(".")[0]
-        if (
-            name == "importlib"
-            and not level
-            and set(fromlist or ()) <= vars(self._importlib).keys()
-        ):
+        is_importlib = name == "importlib" and not level
+        if is_importlib and set(fromlist or ()) <= vars(self._importlib).keys():
             return self._importlib
         if level or top not in self._tops:
             return builtins.__import__(name, globals, locals, fromlist, level)

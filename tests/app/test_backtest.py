@@ -98,7 +98,7 @@ def test_an_origin_with_no_feasible_plan_is_named():
         (lambda: center(counts(7), weeks=2), "7 whole weeks, which allow 2 origins and not 3"),
         (lambda: center(counts(7), weeks=2), "--step 1"),
         (lambda: center(counts(9), weeks=1, start_date="2025-02-03"), "4 whole weeks"),
-        (lambda: center(counts(7)) | {"sweep": {"seed": [1, 2]}}, "of one experiment"),
+        (lambda: center(counts(7)) | {"sweep": {"seed": [1, 2]}}, "cannot have a sweep"),
         (desk, "a stream has a history"),
         (coin, "a stream has a history"),
     ],

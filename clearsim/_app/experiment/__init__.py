@@ -1,1 +1,1 @@
-"""From a YAML file to a validated experiment."""
+"""Turns a YAML file into a validated experiment."""

@@ -1,4 +1,4 @@
-"""Refuse a key that the user changed on purpose, by `--set` or a sweep, if it changes nothing."""
+"""Refuses a key that the user changed on purpose, by `--set` or a sweep, if it has no effect."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -18,7 +18,7 @@ class Validated(NamedTuple):
 
 
 def require_an_effect(overridden: Mapping[Key, str], runs: Sequence[Validated]) -> None:
-    """Each key that is overridden or swept has to have an effect in a run that holds it."""
+    """Raise an error for an overridden or swept key that has no effect in any run that has it."""
     for key, place in overridden.items():
         if all(any(key[: len(it)] == it for it in run.swept) for run in runs):
             cause = "this has no effect: the sweep replaces it at every point. Change the sweep."

@@ -1,4 +1,4 @@
-"""The first stage's result: an experiment or a sweep that is valid, and ready to run."""
+"""Defines a validated experiment and a validated sweep, which are ready to run."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -39,7 +39,7 @@ class Experiment:
     places: Places  # only to name a line in an error or a note
 
     def replication(self, stage: str, number: int) -> Replication:
-        """The stage `report` is the same for given and found plans, so any two runs pair up."""
+        """Give a replication's seeds. All runs share those of the stage `report`, and pair up."""
         return Replication(Seeds(self.request.seed, (stage, number)))
 
 
@@ -47,9 +47,7 @@ class Experiment:
 class Point:
     labels: dict[str, Any]  # by swept key
     validated: dict[str, Any]  # most of it is shared with the other points
-    neighbor: Params | None = (
-        None  # the winner of the point beside it, for its search to start from
-    )
+    neighbor: Params | None = None  # a nearby point's best plan, from which its search also starts
 
     @property
     def snapshot(self) -> Snapshot:
@@ -61,7 +59,7 @@ class Point:
 
 
 class Design(NamedTuple):
-    """What a sweep's analysis has to know of it."""
+    """The structure of a sweep, which its analysis needs."""
 
     responses: tuple[str, ...] = ()
     factors: tuple[tuple[str, ...], ...] = ()  # the keys of each axis of its grid
@@ -77,7 +75,7 @@ class Sweep:
     searches_by_auto: bool
     design: Design
     snapshot: Snapshot
-    identity: str  # it leaves out the swept values, so that a finished sweep can be given more
-    # In place of the usual summary: from the joined tables to the final ones and their summary.
-    # It calls its second argument with the number of points that it has dealt with.
+    identity: str  # This hash leaves out the swept values, so that a sweep can be extended.
+    # If set, this replaces the usual analysis. It takes the joined tables and a function that is
+    # told the number of points done, and returns the final tables and their summary.
     conclude: Callable[[Tables, Callable[[int], None]], tuple[Tables, Summary]] | None = None

@@ -1,6 +1,6 @@
-"""What earlier releases wrote, in today's terms. Nothing else in clearsim knows their spellings.
+"""Translates what earlier releases stored into today's terms. No other module knows the old ones.
 
-The files on disk are never changed: each function applies as one is read.
+The files on disk are never changed: each function is applied as a file is read.
 """
 
 import json
@@ -26,7 +26,7 @@ from clearsim.scenarios.plugins import RENAMED
 from clearsim.scenarios.sources import joined
 from clearsim.sim.arrays import Floats
 
-# What earlier releases assumed about a table, where today's reader asks.
+# Earlier releases assumed these settings of a table, where today's reader raises an error.
 _ASSUMED = {"time_zone": "UTC", "held_share": 1, "work_times": "means"}
 _STORED_INPUT = re.compile(r"(?:\.\./\.\./)?inputs/(?P<name>[^:]+)(?P<attribute>:\w+)?")
 _FILES_OF_0_1 = "summary.json report.html study.journal simulations.jsonl plotly.min.js"
@@ -38,11 +38,11 @@ def is_stored(path: Path) -> bool:
 
 
 def experiment(data: dict[str, Any], path: Path) -> dict[str, Any]:
-    """Migrate any experiment file. Only a stored one gets answers to today's questions."""
+    """Migrate an experiment file. A stored one also gets the settings that were assumed then."""
     if new := RENAMED.get(str(data.get("scenario"))):
         note(f'The scenario "{data["scenario"]}" is now called "{new}".', str(path))
         data = data | {"scenario": Text.within(path.parent, new)}
-    return dict(_with_answers(data, "", {}, path)) if is_stored(path) else data
+    return dict(_with_assumed(data, "", {}, path)) if is_stored(path) else data
 
 
 def record(given: dict[str, Any], folder: Path) -> dict[str, Any]:
@@ -66,7 +66,7 @@ def identity(stored: str, inputs: Mapping[str, str], folder: Path) -> str:
 
 
 def run(facts: dict[str, Any], metrics: Mapping[str, Floats]) -> dict[str, Any]:
-    """Migrate a row of the table `runs`. Before it had a verdict, the metric `feasible` told."""
+    """Migrate a row of the table `runs`. If it has no verdict, the metric `feasible` gives one."""
     if facts.get("scenario") in RENAMED:
         facts = facts | {"scenario": RENAMED[facts["scenario"]]}
     if isinstance(facts.get("verdict"), str):
@@ -76,26 +76,26 @@ def run(facts: dict[str, Any], metrics: Mapping[str, Floats]) -> dict[str, Any]:
     return facts | {"verdict": Finding.HOLDS if holds else Finding.FAILS}
 
 
-def _with_answers(value: Any, key: str, columns: Any, path: Path) -> Any:
+def _with_assumed(value: Any, key: str, columns: Any, path: Path) -> Any:
     """Give each stored log and forecast, a swept one too, the settings that were assumed then."""
     if isinstance(value, list):
-        return [_with_answers(item, key, columns, path) for item in value]
+        return [_with_assumed(item, key, columns, path) for item in value]
     kind, table = key.rpartition(".")[2], value if isinstance(value, dict) else {"file": value}
     if kind in ("log", "forecast") and _STORED_INPUT.fullmatch(str(table.get("file"))):
         file = str((path.parent / table["file"]).resolve())
         settings = table | {"file": file, "columns": table.get("columns", {}) | columns}
-        answers = _answers(kind, json.dumps(settings))
-        for name, answer in answers.items():
-            note(f"{table['file']} is read with {name}: {answer}, as it was then.", str(path))
-        return table | answers if answers else value
+        assumed = _assumed_settings(kind, json.dumps(settings))
+        for name, setting in assumed.items():
+            note(f"{table['file']} is read with {name}: {setting}, as it was then.", str(path))
+        return table | assumed if assumed else value
     if not isinstance(value, dict):
         return value
     columns = value.get("columns") or {}
-    return {name: _with_answers(item, name, columns, path) for name, item in value.items()}
+    return {name: _with_assumed(item, name, columns, path) for name, item in value.items()}
 
 
-@cache  # the points of a sweep share their inputs, whose names hold their hashes
-def _answers(kind: str, settings: str) -> dict[str, Any]:
+@cache  # The points of a sweep share their inputs, and an input's name includes its hash.
+def _assumed_settings(kind: str, settings: str) -> dict[str, Any]:
     from clearsim.scenarios.staffing.intake.forecasts import read_forecast
     from clearsim.scenarios.staffing.intake.logs import read_log
 
@@ -104,9 +104,9 @@ def _answers(kind: str, settings: str) -> dict[str, Any]:
         with collecting():
             (read_log if kind == "log" else read_forecast)(parse(TableFile, given))
     except InputError as error:
-        for key, answer in _ASSUMED.items():
+        for key, setting in _ASSUMED.items():
             if key not in given and f"{key}:" in error.cause:
-                return {key: answer} | _answers(kind, json.dumps(given | {key: answer}))
+                return {key: setting} | _assumed_settings(kind, json.dumps(given | {key: setting}))
     return {}
 
 

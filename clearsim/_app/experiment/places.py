@@ -1,4 +1,4 @@
-"""Where each key of an experiment was written."""
+"""Records where each key of an experiment was written, so that messages can name the line."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from clearsim.io import notes
 from clearsim.io.errors import InputError, Key
 
-_OVERRIDES = ("--set ", "overrides[")  # how their places begin
+_OVERRIDES = ("--set ", "overrides[")  # The place of an overridden key begins with one of these.
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Places:
 
     @contextmanager
     def placing(self) -> Iterator[list[notes.Note]]:
-        """Give the block's errors and notes their lines. The list then holds those notes."""
+        """Add the file and line to the block's errors and notes. The list then holds the notes."""
         given: list[notes.Note] = []
         try:
             with notes.collecting() as given:

@@ -1,4 +1,4 @@
-"""The JSON Schema of experiment files, for editors."""
+"""Builds the JSON Schema of experiment files, which editors use to check and complete them."""
 
 from importlib.metadata import entry_points
 from typing import Any
@@ -34,7 +34,7 @@ def json_schema() -> dict[str, Any]:
 
 
 def _lenient(kind: dict[str, Any]) -> dict[str, Any]:
-    """As files are written: a key may be inherited or cleared, and some have a short form."""
+    """Loosen a schema, since a key may be inherited or cleared, and some have a short form."""
     if "properties" not in kind:
         return kind
     properties = {name: _nullable(definition) for name, definition in kind["properties"].items()}

@@ -1,4 +1,4 @@
-"""An experiment with its input files inside it: what is hashed, stored and sent to workers."""
+"""Packs an experiment with its input files, to be hashed, stored and sent to workers."""
 
 import hashlib
 import json
@@ -49,13 +49,9 @@ class Snapshot:
 
     @cached_property
     def digest(self) -> str:
-        """It depends on the content of files and plug-ins, and not on where they lie."""
-
-        def content(leaf: InputFile | Reference) -> str:
-            return leaf.digest
-
-        ordered = dict(sorted(self.data.items()))
-        return hashlib.sha256(json.dumps(ordered, default=content).encode()).hexdigest()
+        """The hash depends on the content of files and plug-ins, and not on their paths."""
+        text = json.dumps(dict(sorted(self.data.items())), default=lambda leaf: leaf.digest)
+        return hashlib.sha256(text.encode()).hexdigest()
 
     @property
     def has_plugins(self) -> bool:
@@ -64,16 +60,12 @@ class Snapshot:
     def yaml(self, inputs: str) -> str:
         """Write it as a file that finds its inputs in the folder `inputs`."""
         first = {key: self.data[key] for key in ("name", "scenario", "seed") if key in self.data}
-        return yaml_text.dump(
-            map_leaves(first | self.data, lambda leaf: self._written(leaf, f"{inputs}/"))
-        )
+        return yaml_text.dump(self._as_written(first | self.data, f"{inputs}/"))
 
     def flat(self) -> dict[str, str]:
         """Give each dotted key, and its value as JSON."""
         return {
-            key: json.dumps(
-                map_leaves(leaf, lambda leaf: self._written(leaf, "")), ensure_ascii=False
-            )
+            key: json.dumps(self._as_written(leaf, ""), ensure_ascii=False)
             for key, leaf in _leaves(self.data, into_lists=False)
         }
 
@@ -87,6 +79,9 @@ class Snapshot:
                 names.setdefault(source, _stored_name(source))
         return names
 
+    def _as_written(self, value: Any, prefix: str) -> Any:
+        return map_leaves(value, lambda leaf: self._written(leaf, prefix))
+
     def _written(self, leaf: object, prefix: str) -> object:
         if isinstance(leaf, Reference):
             return leaf.entry_point or f"{self._written(leaf.source, prefix)}:{leaf.attribute}"
@@ -98,7 +93,7 @@ def defaulted(data: dict[str, Any]) -> dict[str, Any]:
 
 
 def safe_name(name: str) -> str:
-    """Give a name that is one harmless part of a path on any system."""
+    """Make a name safe to use as one part of a path on any system."""
     return re.sub(r"[^\w.-]+", "-", name).strip(".-")[-50:] or "experiment"
 
 

@@ -1,4 +1,4 @@
-"""Expand the `sweep` key into the documents of its points."""
+"""Expands the key `sweep` into one document for each point."""
 
 import itertools
 import math
@@ -16,7 +16,7 @@ from clearsim.io.errors import InputError, Key
 from clearsim.io.settings import OneOrMore, Positive, Settings, parse
 
 MAX_POINTS = 100_000
-_OF_THE_WHOLE = ("sweep", "responses")  # keys that no point has
+_OF_THE_WHOLE = ("sweep", "responses")  # These keys belong to the sweep, and not to its points.
 
 
 class Range(Settings):
@@ -56,11 +56,9 @@ class Interval(Settings):
         return self
 
     def at(self, share: float) -> int | float:
-        low, high = (
-            (math.ceil(self.start), math.floor(self.to) + 1)
-            if self.whole
-            else (self.start, self.to)
-        )
+        low, high = self.start, self.to
+        if self.whole:
+            low, high = math.ceil(low), math.floor(high) + 1
         value = low * (high / low) ** share if self.log else low + (high - low) * share
         return math.floor(value) if self.whole else float(value)
 
@@ -71,11 +69,11 @@ class Sample(Settings):
     method: Literal["latin_hypercube", "sobol"] = "latin_hypercube"
     """Sobol points are best balanced at a power of two."""
     points: int = Field(ge=1, le=MAX_POINTS)
-    """How many."""
+    """The number of points."""
     seed: int = Field(1, ge=0)
-    """Of the sample alone."""
+    """The seed that places the points. It does not affect the simulations."""
     keys: dict[str, Interval] = Field(min_length=1)
-    """By dotted key."""
+    """The range of each dotted key."""
 
     def rows(self) -> list[dict[str, Any]]:
         from scipy.stats import qmc
@@ -109,10 +107,10 @@ def points(document: Document) -> Iterator[Case]:
         _check_size(math.prod(map(len, axes)), ("sweep",))
         swept = [key for axis in axes for key in {key for choice in axis for key in choice.changes}]
         for key in swept:
-            if swept.count(key) > 1 or key.split(".")[0] in (*_OF_THE_WHOLE, "extends"):
-                raise InputError(
-                    f'"{key}" cannot be swept{" twice" * (swept.count(key) > 1)}.', ("sweep", key)
-                )
+            if swept.count(key) > 1:
+                raise InputError(f'"{key}" cannot be swept twice.', ("sweep", key))
+            if key.split(".")[0] in (*_OF_THE_WHOLE, "extends"):
+                raise InputError(f'"{key}" cannot be swept.', ("sweep", key))
     shared = {key: value for key, value in document.data.items() if key not in _OF_THE_WHOLE}
     base = Document(shared, document.places)
     for choices in itertools.product(*axes):
@@ -127,7 +125,7 @@ def points(document: Document) -> Iterator[Case]:
 
 
 def design(document: Document) -> Design:
-    """Seeds are no factor: effects are averaged over them."""
+    """Find the sweep's responses and factors. The seed is not a factor, but is averaged over."""
     sweep = document.data["sweep"].items()
     axes = {name: tuple(_axis(name, given)[0].labels) for name, given in sweep if given is not None}
     with Places(document.places).placing():
@@ -142,9 +140,7 @@ def _axis(name: str, given: object) -> list[_Choice]:
         cases = parse(dict[str, dict[str, Any] | None], given, key)
         if not cases:
             raise InputError("name at least one case.", key)
-        return [
-            _Choice({"case": case}, changes or {}, (*key, case)) for case, changes in cases.items()
-        ]
+        return [_Choice({"case": case}, keys or {}, (*key, case)) for case, keys in cases.items()]
     if name == "sample":
         return [_Choice(row, row, (*key, "keys")) for row in parse(Sample, given, key).rows()]
     if name == "together":
@@ -163,9 +159,8 @@ def _values(given: object, key: Key) -> list[Any]:
         except InputError as error:
             raise error.under(*key) from None
     if not isinstance(given, list) or not given:
-        raise InputError(
-            "expected a list of values, or a range like {from: 1, to: 9, step: 2}.", key
-        )
+        cause = "expected a list of values, or a range like {from: 1, to: 9, step: 2}."
+        raise InputError(cause, key)
     return given
 
 

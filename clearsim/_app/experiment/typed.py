@@ -1,8 +1,8 @@
-"""Classes with which Python builds an experiment, made from the settings classes.
+"""Generates the classes with which Python code builds an experiment, from the settings classes.
 
 A settings class holds values as the simulation needs them, such as a duration in ticks, so it
-cannot be written back to a file. These hold them as they were given, and a run is the same as that
-of the file or the dict with the same keys.
+cannot be written back to a file. These classes keep values as they were given, so a run is the
+same as that of a file or a dict with the same keys.
 """
 
 import inspect

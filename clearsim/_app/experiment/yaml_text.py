@@ -1,4 +1,4 @@
-"""YAML 1.2 to plain data that remembers its lines, and back."""
+"""Reads YAML 1.2 into plain data with the line of each key, and writes it back."""
 
 import io
 import re
@@ -28,14 +28,14 @@ _TOO_DEEP = f"this is nested deeper than the limit of {MAX_DEPTH} levels."
 
 
 def load(text: str, name: str, folder: Path) -> tuple[Any, Lines]:
-    """Keys stay text as typed, and so do dates, `16:30` and `007`."""
+    """Return the data and each key's line. Keys, dates, `16:30` and `007` stay text."""
     reader = _Reader(text, name, folder)
     try:
         return reader.document(), reader.places
     except RecursionError:
         raise InputError(_TOO_DEEP, place=name) from None
     except MarkedYAMLError as error:
-        # YAML 1.2 allows a tab wherever a space parts things within a line. The library does not.
+        # YAML 1.2 allows a tab as a separator within a line, but the library does not.
         spaced = re.sub(
             r"(?m)(?<=\S)( *\t[ \t]*)|^[ \t]+(?=#|\r?$)", lambda match: " " * len(match[0]), text
         )
@@ -95,11 +95,11 @@ class _Reader:
             return [self._value(item, (*key, at)) for at, item in enumerate(node.value)]
         if kind not in _TYPED or _NAME_OF_DIGITS.fullmatch(node.value):
             return Text.within(self._folder, node.value)
-        self._doubt_the_marks(node)
+        self._check_separators(node)
         try:
             return self._yaml.constructor.construct_non_recursive_object(node)
         except (ValueError, LookupError):
-            raise self._error(node, f"this is no {kind}.") from None
+            raise self._error(node, f"this is not a valid {kind}.") from None
 
     def _mapping(self, node: Any, key: Key) -> dict[str, Any]:
         mapping: dict[str, Any] = {}
@@ -122,15 +122,13 @@ class _Reader:
             mapping = self._value(other, (*key, "<<")) | mapping
         return mapping
 
-    def _doubt_the_marks(self, node: Any) -> None:
-        """Within brackets a comma ends a value, so `30,000` would be two."""
+    def _check_separators(self, node: Any) -> None:
+        """Catch thousands separators: `30.000` is read as 30, and `[30,000]` as two values."""
         text, end = node.value, node.end_mark.index
         if re.fullmatch(r"[1-9]\d{0,2}\.\d\d0", text):
             whole = text.replace(".", "")
-            note(
-                f"{text} is read as {float(text):g}. For {int(whole):,}, write {whole}.",
-                self._place(node),
-            )
+            warning = f"{text} is read as {float(text):g}. For {int(whole):,}, write {whole}."
+            note(warning, self._place(node))
         if re.fullmatch(r"[1-9]\d{0,2}", text) and (rest := _THOUSANDS.match(self._text, end)):
             cause = f'"{text}{rest[0]}" is two values. Write numbers without commas, like 30000.'
             line = self._text[self._text.rfind("\n", 0, end) + 1 : end + 80].split("\n")[0]

@@ -1,1 +1,1 @@
-"""Show a summary in the terminal or as a page."""
+"""Shows a summary in the terminal or as an HTML page."""

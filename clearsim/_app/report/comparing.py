@@ -1,4 +1,4 @@
-"""What a comparison of runs has to say. A sweep says the same of its points."""
+"""Builds the headline and the report sections that compare runs, or the points of a sweep."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -11,10 +11,10 @@ from clearsim.io import figures
 from clearsim.io.summary import Section, counted, number_format
 from clearsim.optimizers.verdict import Finding
 
-MOST_RUNS = 12  # that are set side by side
+MOST_RUNS = 12  # At most this many runs are shown side by side.
 
-_COLUMNS = 6  # of figures in the table of results
-_LEAST_LOSS = 0.0005  # of a share of the items, below which it would not show in the headline
+_COLUMNS = 6  # The table of results is filled up to this many metrics.
+_LEAST_LOSS = 0.0005  # A smaller loss of service would be rounded away in the headline.
 _SERVICE = {"late_share": "are late for {}", "abandoned_share": "of {} give up"}
 _SECTIONS = ("model", "optimize", "pools", "streams", "stations", "steps", "deadlines", "shifts")
 _METHODS = {
@@ -23,9 +23,9 @@ _METHODS = {
     "exact": "Where nothing is random, a difference is exact and has no interval.",
     "one replication": "One replication gives no interval, so its differences may be noise.",
 }
-_TROUBLES = {
+_PROBLEMS = {
     "fails": "ended with an infeasible plan",
-    "too close to call": "ended too close to a limit to call",
+    "too close to call": "ended too close to a limit to say whether it holds",
     "failed": "failed",
 }
 
@@ -42,11 +42,11 @@ def headline(runs: list[RunRecord], metric: str, ranking: Ranking, noun: str = "
     elif Finding.HOLDS not in states:
         sentences = [f"No {noun} is shown to be feasible, so none is the best."]
     else:
-        sentences = [] if set(states) & set(_TROUBLES) else [f"All {len(runs):,} {noun}s are done."]
+        sentences = [] if set(states) & set(_PROBLEMS) else [f"All {len(runs):,} {noun}s are done."]
     sentences += [
-        f"{states.count(trouble):,} {of_all} {verb}."
-        for trouble, verb in _TROUBLES.items()
-        if trouble in states
+        f"{states.count(problem):,} {of_all} {verb}."
+        for problem, verb in _PROBLEMS.items()
+        if problem in states
     ]
     if cut_short := sum(run.facts.get("out_of_time") is True for run in runs):
         sentences.append(
@@ -99,13 +99,13 @@ def _name(run: RunRecord, noun: str) -> str:
 
 
 def _service_lost(runs: list[RunRecord], best: RunRecord) -> str:
-    """Say where the cheapest run serves worse than the first other one that has an answer."""
+    """Warn if the cheapest run gives worse service than the first other run that has results."""
     other = next((run for run in runs if run is not best and run.values), None)
     for name in best.values if other else ():
         kind, _, subject = name.partition(".")
         if other and kind in _SERVICE and other.has(name):
             gap = best.minus(other, name)
-            if gap.is_real and gap.mean > _LEAST_LOSS:
+            if gap.is_significant and gap.mean > _LEAST_LOSS:
                 now, before = best.estimate(name).mean, other.estimate(name).mean
                 loss = _SERVICE[kind].format(subject)
                 return (
@@ -141,7 +141,7 @@ def sections(runs: list[RunRecord], metric: str, ranking: Ranking) -> Iterator[S
 def usual_responses(runs: list[RunRecord], objective: str) -> list[str]:
     """Name the objective, and the figures of the limits that differ between the runs.
 
-    Where none does, each deadline's service level stands in.
+    If none differs, the service levels are used instead.
     """
     varying = varying_metrics(runs)
     limited = [name for run in runs for name in run.limited if stored_name(name) in varying]
@@ -153,7 +153,7 @@ def usual_responses(runs: list[RunRecord], objective: str) -> list[str]:
 def overview(
     runs: list[RunRecord], responses: Sequence[str], ranking: Ranking, labels: pd.DataFrame
 ) -> Section:
-    """Give a row for each run, which `labels` names. Other metrics fill the room that is left."""
+    """Tabulate the runs, named by `labels`. The responses come first, then other metrics."""
     parts, varying = cost_parts(runs), varying_metrics(runs)
     others = [name for name in parts if name in varying and len(parts) > 1] if parts else varying
     shown = list(dict.fromkeys([*responses, *others]))[: max(len(responses), _COLUMNS)]
@@ -185,13 +185,13 @@ def differences(runs: list[RunRecord]) -> Section:
             row.append(change_text(run, first, name, base) if run.has(name) else "")
         rows.append(row)
     notes = [note for method, note in _METHODS.items() if method in methods]
-    star = "* marks a difference whose 95% interval leaves out 0. " * (methods != {"exact"})
-    text = star + " ".join(notes)
+    if methods != {"exact"}:
+        notes.insert(0, "* marks a difference whose 95% interval leaves out 0.")
     table = pd.DataFrame(rows, columns=["metric", *(run.label for run in runs)])
     title = f"Differences from {first.label}"
     if not rows:
         return Section(title, "Every metric is the same in every replication.", brief=True)
-    return Section(title, text, table, brief=len(runs) <= 4)
+    return Section(title, " ".join(notes), table, brief=len(runs) <= 4)
 
 
 def change_text(run: RunRecord, first: RunRecord, metric: str, base: float) -> str:
@@ -200,7 +200,7 @@ def change_text(run: RunRecord, first: RunRecord, metric: str, base: float) -> s
         return ""
     share = f" ({gap.mean / abs(base):+.1%})" if base and gap.mean else ""
     spec = number_format(max(abs(base), abs(gap.mean)))
-    return f"{gap.describe(spec)}{share}{' *' * gap.is_starred}"
+    return f"{gap.describe(spec)}{share}{' *' if gap.is_starred else ''}"
 
 
 def mean_text(run: RunRecord, metric: str) -> str:

@@ -1,4 +1,4 @@
-"""A summary as one HTML file that works offline."""
+"""Writes a summary as one HTML file that works offline."""
 
 import html
 from functools import cache
@@ -14,7 +14,7 @@ from clearsim._app.results.record import LIBRARY
 
 
 def write_page(path: Path, summary: Stored, library_at: str = "", belongs_to: str = "") -> None:
-    """The plotting library goes into the page, unless `library_at` says where it lies."""
+    """Write the page. Plotly is embedded in it, unless `library_at` gives the path of a copy."""
     figures = [_as_text(section["figure"]) for section in summary["sections"] if section["figure"]]
     page = _template("page.html").render(
         summary=summary,
@@ -28,7 +28,7 @@ def write_page(path: Path, summary: Stored, library_at: str = "", belongs_to: st
 
 
 def fragment(summary: Stored) -> str:
-    """The headline and main tables, for a notebook."""
+    """Return the headline and the main tables as HTML, for a notebook."""
     return _template("fragment.html").render(summary=summary)
 
 
@@ -55,8 +55,6 @@ def _as_text(value: Any, key: str = "") -> Any:
     if not isinstance(value, str):
         return value
     text = html.escape(value, quote=False).replace("\n", "<br>")
-    return (
-        text.replace("&lt;extra&gt;&lt;/extra&gt;", "<extra></extra>")
-        if key == "hovertemplate"
-        else text
-    )
+    if key == "hovertemplate":
+        return text.replace("&lt;extra&gt;&lt;/extra&gt;", "<extra></extra>")
+    return text

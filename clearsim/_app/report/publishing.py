@@ -1,4 +1,4 @@
-"""The last stage of a run or a sweep: its tables, its summary and its report go to its folder."""
+"""Writes the tables, the summary and the report of a run or a sweep, as its last stage."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -29,18 +29,15 @@ def publish(
     folder.write_tables(tables)
     write_summary(folder.path, page)
     _write_report(folder, page)
-    folder.finish(
-        [*tables, *["trace"] * (isinstance(run, Experiment) and run.trace)],
-        time.monotonic() - began,
-        is_final,
-    )
+    has_trace = isinstance(run, Experiment) and run.trace
+    folder.finish([*tables, "trace"] if has_trace else tables, time.monotonic() - began, is_final)
 
 
 def with_notes(summary: Summary, notes: Sequence[Note]) -> Summary:
-    """Notes follow the first section, and what was read comes last."""
+    """Add the notes after the summary's first section, and what was read at its end."""
     listed, read = _listed(notes), dict.fromkeys(str(note) for note in notes if note.is_plain)
-    first = [Section("Notes", table=listed)] * bool(len(listed))
-    last = [Section("What was read", " ".join(read))] * bool(read)
+    first = [Section("Notes", table=listed)] if len(listed) else []
+    last = [Section("What was read", " ".join(read))] if read else []
     return Summary(summary.headline, [*summary.sections[:1], *first, *summary.sections[1:], *last])
 
 
@@ -50,7 +47,7 @@ def _listed(notes: Sequence[Note]) -> pd.DataFrame:
 
 
 def show_again(folder: Folder, say: Callable[[str], None]) -> None:
-    """Say whose finished results the folder holds, and restore their report if it is damaged."""
+    """Say that the folder holds these results already, and restore their report if damaged."""
     record, page = folder.record(), folder.path / REPORT
     assert record
     maker = "" if record.is_current else f", made by clearsim {record.release}"

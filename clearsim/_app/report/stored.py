@@ -1,4 +1,4 @@
-"""A summary as JSON. It is stored with the results, so that a report needs no scenario's code."""
+"""Stores a summary as JSON with the results, so that a report needs no scenario's code."""
 
 import json
 import math
@@ -59,10 +59,8 @@ def _section(section: Section) -> Stored:
 
 
 def _table(table: pd.DataFrame) -> Stored:
-    rows = [
-        [_cell(cell) for cell in row]
-        for row in table.head(_MOST_ROWS).to_numpy(dtype=object).tolist()
-    ]
+    cells = table.head(_MOST_ROWS).to_numpy(dtype=object).tolist()
+    rows = [[_cell(cell) for cell in row] for row in cells]
     return {
         "columns": list(map(str, table.columns)),
         "numeric": [all(_is_numeric(row[at]) for row in rows) for at in range(table.shape[1])],

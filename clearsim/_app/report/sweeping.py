@@ -1,4 +1,4 @@
-"""What a sweep has to say."""
+"""Analyzes a sweep's points, and builds its headline, tables and charts."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -23,15 +23,10 @@ from clearsim.io.summary import Figure, Section, Summary
 from clearsim.optimizers.verdict import Finding
 from clearsim.scenarios.values import Tables
 
-_SHARES = (
-    "feasible",
-    "late_share",
-    "service_level",
-    "abandoned_share",
-)  # whose intervals end at 0 and at 1
+_SHARES = ("feasible", "late_share", "service_level", "abandoned_share")  # metrics from 0 to 1
 _MOST_LINES = 8
 _MOST_FIGURES = 60
-_MOST_EFFECTS = 30  # rows that the terminal shows
+_MOST_EFFECTS = 30  # With more effects than this, only the report shows them, not the terminal.
 
 _Lines = Mapping[str, tuple[Sequence[RunRecord], str]]  # by name: its points, and the metric
 
@@ -62,7 +57,7 @@ def sweep_summary(points: list[RunRecord], tables: Tables, design: Design = Desi
     responses = _responses(points, design)
     shown = list(dict.fromkeys(filter(None, [metric, *responses])))
     sections = [*_costs(ran), comparing.overview(points, shown, ranking, labels)]
-    sections += _troubles(points)
+    sections += _failures(points)
     if "effects" in tables:
         sections += _effects(tables["effects"], ran)
     if "importance" in tables:
@@ -75,7 +70,7 @@ def sweep_summary(points: list[RunRecord], tables: Tables, design: Design = Desi
     return Summary(comparing.headline(points, metric, ranking, "point"), sections)
 
 
-def _troubles(points: list[RunRecord]) -> Iterator[Section]:
+def _failures(points: list[RunRecord]) -> Iterator[Section]:
     rows = [(p.label, p.facts["status"], p.facts["cause"]) for p in points if p.facts["cause"]]
     if rows:
         table = pd.DataFrame(rows, columns=["point", "status", "cause"])
@@ -83,7 +78,7 @@ def _troubles(points: list[RunRecord]) -> Iterator[Section]:
 
 
 def _split(points: Sequence[RunRecord], key: str) -> dict[str, list[RunRecord]]:
-    """Groups within which only `key` changes, named by their other keys."""
+    """Group the points that differ only in `key`. Each group is named by its other keys."""
     groups: dict[str, list[RunRecord]] = {}
     for point in points:
         others = {name: value for name, value in point.swept.items() if name != key}
@@ -92,7 +87,7 @@ def _split(points: Sequence[RunRecord], key: str) -> dict[str, list[RunRecord]]:
 
 
 def _main_key(points: Sequence[RunRecord]) -> str:
-    """The one for the horizontal axis: a number if there is one, with the most values."""
+    """Choose the key for the horizontal axis: a numeric one if possible, with the most values."""
 
     def merit(key: str) -> tuple[bool, int]:
         values = {point.swept[key] for point in points}
@@ -109,8 +104,8 @@ def _costs(points: list[RunRecord]) -> Iterator[Section]:
     for name, group in groups.items() if len(groups) <= 4 else ():
         figure = _figure({m: (group, m) for m in ("total_cost", *parts)}, key, "cost")
         if best := ranked(group, "total_cost").best:
-            look = {"symbol": "star", "size": 16, "color": "#e0a81a"}
-            least = _trace([best], "total_cost", key) | {"name": "least feasible", "marker": look}
+            star = {"symbol": "star", "size": 16, "color": "#e0a81a"}
+            least = _trace([best], "total_cost", key) | {"name": "best feasible", "marker": star}
             figure["data"].append(least)
         yield Section(f"The cost and its parts{f', {name}' if name else ''}", figure=figure)
 
@@ -125,9 +120,8 @@ def _metrics(points: list[RunRecord], first: list[str]) -> Iterator[Section]:
     plots = [(name, key) for name in names for key in keys]
     for name, key in plots[:_MOST_FIGURES]:
         lines = {n or name: (g, name) for n, g in (groups if has_lines else {"": points}).items()}
-        yield Section(
-            f"{name} by {comparing.in_words(key)}", figure=_figure(lines, key, name, has_lines)
-        )
+        title = f"{name} by {comparing.in_words(key)}"
+        yield Section(title, figure=_figure(lines, key, name, has_lines))
     if len(plots) > _MOST_FIGURES:
         yield Section("Further metrics", "The rest are in metrics.parquet.")
 
@@ -136,15 +130,14 @@ def _figure(lines: _Lines, key: str, y_title: str, joined: bool = True) -> Figur
     traces: list[dict[str, Any]] = []
     crosses: list[dict[str, Any]] = []
     for name, (points, metric) in lines.items():
-        trace = _trace([p for p in points if p.verdict != Finding.FAILS], metric, key) | {
-            "name": name
-        }
+        others = [point for point in points if point.verdict != Finding.FAILS]
+        trace = _trace(others, metric, key) | {"name": name}
         is_numeric = not any(isinstance(point.swept[key], str | bool) for point in points)
         traces.append(trace | {"mode": "lines+markers" if joined and is_numeric else "markers"})
         if failing := [point for point in points if point.verdict == Finding.FAILS]:
-            look = {"symbol": "x-thin-open", "color": "#68727d"}
+            cross = {"symbol": "x-thin-open", "color": "#68727d"}
             legend = {"name": "infeasible", "legendgroup": "infeasible", "showlegend": not crosses}
-            crosses.append(_trace(failing, metric, key) | legend | {"marker": look})
+            crosses.append(_trace(failing, metric, key) | legend | {"marker": cross})
     axis = {} if is_numeric else {"type": "category"}
     return figures.figure(traces + crosses, comparing.in_words(key), y_title, xaxis=axis)
 
@@ -156,11 +149,8 @@ def _trace(points: Sequence[RunRecord], metric: str, key: str) -> dict[str, Any]
     means, widths = np.array(found).reshape(-1, 2).T
     bars = figures.error_bars(widths)
     if metric.startswith(_SHARES):
-        bars |= {
-            "array": np.minimum(widths, 1 - means),
-            "arrayminus": np.minimum(widths, means),
-            "symmetric": False,
-        }
+        above, below = np.minimum(widths, 1 - means), np.minimum(widths, means)
+        bars |= {"array": above, "arrayminus": below, "symmetric": False}
     return {
         "mode": "markers",
         "x": [value_text(p.swept[key]) if is_text else p.swept[key] for p in ordered],
@@ -171,15 +161,16 @@ def _trace(points: Sequence[RunRecord], metric: str, key: str) -> dict[str, Any]
 
 def _effects(table: pd.DataFrame, points: list[RunRecord]) -> Iterator[Section]:
     if len(points[0].swept) == 1 and len(points) <= comparing.MOST_RUNS:
-        return  # the differences from the first point say the same
+        return  # The table of differences from the first point says the same.
     cells = []
     for response, effect, half_width in table[["response", "effect", "half_width"]].to_numpy():
         gap = Difference(effect, half_width, "paired-t")
-        cells.append(gap.describe(comparing.format_of(response, effect)) + " *" * gap.is_starred)
+        text = gap.describe(comparing.format_of(response, effect))
+        cells.append(f"{text} *" if gap.is_starred else text)
     rows = ["key", "change", "other_key", "other_change"]
     shown = table.assign(cell=cells).set_index([*rows, "response"])["cell"]
     wide = shown.unstack(sort=False).fillna("").rename_axis(columns=None).reset_index()
-    sure = "The intervals hold together with 95% confidence; * marks one that leaves out 0."
+    sure = "The intervals have a joint confidence of 95%. * marks one that leaves out 0."
     if all(point.is_exact for point in points):
         sure = "Nothing is random, so the changes are exact."
     is_main, is_brief = wide["other_key"] == "", len(wide) <= _MOST_EFFECTS
@@ -188,7 +179,7 @@ def _effects(table: pd.DataFrame, points: list[RunRecord]) -> Iterator[Section]:
         text += " Points with an infeasible plan count too."
     yield Section("Main effects", text, wide[is_main].drop(columns=rows[2:]), brief=is_brief)
     if not is_main.all():
-        text = "By how much more the first change does once the second is made."
+        text = "How much larger the effect of the first change is once the second is made."
         yield Section("Interactions", text, wide[~is_main], brief=is_brief)
 
 

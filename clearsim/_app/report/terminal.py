@@ -1,7 +1,7 @@
-"""A summary in the terminal."""
+"""Prints a summary in the terminal."""
 
 from rich import box
-from rich.console import Console
+from rich.console import Console, JustifyMethod
 from rich.table import Table
 from rich.text import Text
 
@@ -27,13 +27,11 @@ def show(summary: Stored) -> None:
 
 def _table(stored: Stored) -> Table:
     more = stored["more"] + max(len(stored["rows"]) - _MOST_ROWS, 0)
-    table = Table(
-        box=box.SIMPLE_HEAD, show_edge=False, caption=f"and {more:,} more" if more else None
-    )
+    caption = f"and {more:,} more" if more else None
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, caption=caption)
     for column, numeric in zip(stored["columns"], stored["numeric"], strict=True):
-        table.add_column(
-            Text(printable(column)), justify="right" if numeric else "left", overflow="fold"
-        )
+        side: JustifyMethod = "right" if numeric else "left"
+        table.add_column(Text(printable(column)), justify=side, overflow="fold")
     for row in stored["rows"][:_MOST_ROWS]:
         table.add_row(*(Text(printable(cell)) for cell in row))
     return table

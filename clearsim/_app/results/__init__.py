@@ -1,1 +1,1 @@
-"""Result folders: writing, opening and comparing them."""
+"""Writes, opens and analyzes result folders."""

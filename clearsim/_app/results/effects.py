@@ -1,4 +1,4 @@
-"""How a sweep's responses depend on its keys: effects over a grid, and importance in a sample."""
+"""Estimates how a sweep's responses depend on its keys: effects in a grid, and importance."""
 
 import math
 from collections import defaultdict
@@ -16,8 +16,8 @@ from clearsim.sim.statistics import t_quantile
 
 Factor = tuple[str, ...]  # the keys of one axis of a grid, which move together
 
-_MOST_LEVELS = 12  # of a factor, beyond which only its last is set against its first
-_MOST_DEGREE = 3  # of the polynomial in each sampled key
+_MOST_LEVELS = 12  # If a factor has more levels, only its last is compared with its first.
+_MOST_DEGREE = 3  # the highest degree of the polynomial in each sampled key
 _POINTS_PER_TERM = 3
 _EFFECTS = dict.fromkeys(("response", "key", "change", "other_key", "other_change"), "str")
 
@@ -37,11 +37,11 @@ class _Change(NamedTuple):
 def effects(
     points: Sequence[RunRecord], factors: Sequence[Factor], responses: Sequence[str]
 ) -> pd.DataFrame:
-    """Give each factor's main effects, and the interaction of each two.
+    """Give each factor's main effects, and the interaction of each pair of factors.
 
     A main effect is the change from a factor's first level to another, averaged over the other
-    keys. An interaction is by how much one factor's whole change is greater at the other's last
-    level than at its first. All intervals hold together with 95% confidence, by Bonferroni.
+    keys. An interaction is how much more one factor's first-to-last change is at the other's last
+    level than at its first. The intervals have a joint confidence of 95%, by Bonferroni.
     """
     changes = [found for factor in factors if (found := list(_changes(points, factor)))]
     contrasts: list[tuple[_Change, ...]] = [(it,) for of_factor in changes for it in of_factor]
@@ -68,7 +68,7 @@ def _changes(points: Sequence[RunRecord], factor: Factor) -> Iterator[_Change]:
 
 
 def _weights(points: Sequence[RunRecord], contrast: Sequence[_Change]) -> dict[RunRecord, float]:
-    """A combination of the other keys counts only if all of its points have a result."""
+    """Weight the points of a contrast. Values of the other keys that lack a point are left out."""
     own = {key for change in contrast for key in change.factor}
     cells = defaultdict[str, dict[RunRecord, int]](dict)
     for point in points:
@@ -79,7 +79,7 @@ def _weights(points: Sequence[RunRecord], contrast: Sequence[_Change]) -> dict[R
 
 
 def _estimate(weights: dict[RunRecord, float], response: str, level: float) -> tuple[float, float]:
-    """Points with one seed are paired by replication, and those with different seeds are not."""
+    """Return a contrast's mean and half-width. Points with one seed are paired by replication."""
     by_seed = defaultdict[object, list[RunRecord]](list)
     for point in weights:
         by_seed[point.facts.get("seed")].append(point)
@@ -102,8 +102,8 @@ def importance(
 ) -> pd.DataFrame:
     """Give the share of a response's variance that each sampled key explains by itself.
 
-    The response is regressed on a low polynomial in the rank of each key. What the shares leave
-    is due to interactions and noise. The rank correlation gives the direction.
+    The response is regressed on a low-degree polynomial in the rank of each key. The remaining
+    variance is due to interactions and noise. The rank correlation gives the direction.
     """
     from scipy import linalg, stats
 

@@ -1,4 +1,4 @@
-"""Result files. Each is written whole or not at all."""
+"""Reads and writes result files. A file is written completely or not at all."""
 
 import glob
 import json
@@ -19,22 +19,22 @@ from clearsim.io.errors import InputError
 
 FORMAT_VERSION = 1
 PARTIAL = ".partial"
-REMEDY = "The command that made these results makes it again."
+REMEDY = "To restore it, run the command that made these results again."
 
 _VERSION_KEY = b"clearsim.format_version"
 _PAGE_MARK = b'<meta name="clearsim" content="'
 _SECTION_KEYS = {"title", "text", "brief", "table", "figure"}
 _TABLE_KEYS = {"columns", "numeric", "rows", "more"}
-_HEAD_BYTES = 400  # a page's mark lies within these
+_HEAD_BYTES = 400  # A page's mark is within this many bytes of its start.
 
 
 class LaterFormatError(InputError):
-    """Results that a later clearsim wrote, which are neither damaged nor ours to replace."""
+    """A later release of clearsim wrote these results, so they must not be treated as damaged."""
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A file to write, which takes the place of `path` if the block ends well."""
+    """Give a temporary path to write to, which replaces `path` if the block raises no error."""
     partial = path.with_name(f".{path.name}.{os.getpid()}{PARTIAL}")
     try:
         _remove_orphans(path)
@@ -48,7 +48,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def _remove_orphans(path: Path) -> None:
-    """Remove the halves of this file that processes left when they were killed."""
+    """Remove the temporary versions of this file that killed processes left behind."""
     for partial in path.parent.glob(f".{glob.escape(path.name)}.*{PARTIAL}"):
         process = partial.name.removesuffix(PARTIAL).removeprefix(f".{path.name}.")
         if process.isdecimal() and not psutil.pid_exists(int(process)):
@@ -57,7 +57,7 @@ def _remove_orphans(path: Path) -> None:
 
 @contextmanager
 def writing(path: Path) -> Iterator[BinaryIO]:
-    """Open a file that takes the place of `path` if the block ends well."""
+    """Open a temporary file, which replaces `path` if the block raises no error."""
     with replacing(path) as partial, partial.open("wb") as file:
         yield file
 
@@ -68,7 +68,7 @@ def write_bytes(path: Path, content: bytes) -> None:
 
 
 def link(source: Path, path: Path) -> None:
-    """Put a file in the place of `path`, once it is on the disk, and keep it where it was too."""
+    """Replace `path` with a hard link to `source` or a copy of it, flushed to the disk first."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as partial:
         try:
@@ -99,13 +99,11 @@ def is_table(path: Path) -> bool:
 def is_summary(path: Path) -> bool:
     """Say whether the file has all that a report is made from."""
     try:
-        given = read_json(path)
-        tables = [
-            section["table"] for section in given["sections"] if section.keys() >= _SECTION_KEYS
-        ]
+        sections = (given := read_json(path))["sections"]
+        tables = [section["table"] for section in sections if section.keys() >= _SECTION_KEYS]
         return (
             all(isinstance(given[key], str) for key in ("title", "description", "headline"))
-            and len(tables) == len(given["sections"])
+            and len(tables) == len(sections)
             and all(table.keys() >= _TABLE_KEYS for table in tables if table)
         )
     except (InputError, KeyError, TypeError, AttributeError):
@@ -113,7 +111,7 @@ def is_summary(path: Path) -> bool:
 
 
 def page_owner(path: Path) -> str | None:
-    """Say what a page that clearsim wrote belongs to. It is None for any other file."""
+    """Return the owner that a clearsim page names in its mark, or None for any other file."""
     if not path.is_file():
         return None
     with path.open("rb") as file:
@@ -121,7 +119,7 @@ def page_owner(path: Path) -> str | None:
     return rest.partition(b'"')[0].decode(errors="replace") if found else None
 
 
-def bears_our_mark(path: Path) -> bool:
+def is_by_clearsim(path: Path) -> bool:
     """Say whether the content shows that clearsim wrote the file."""
     if path.suffix == ".parquet":
         try:
@@ -134,11 +132,15 @@ def bears_our_mark(path: Path) -> bool:
     return path.suffix in (".journal", ".jsonl", ".js") or is_summary(path)
 
 
+def in_the_way(path: Path) -> InputError:
+    cause = "clearsim did not write this, and will not replace it. Move it, or change --out."
+    return InputError(cause, place=str(path))
+
+
 def check_replaceable(path: Path) -> None:
     """Refuse to replace a user's own file with one that has the same name."""
-    if os.path.lexists(path) and not bears_our_mark(path):
-        cause = "clearsim did not write this, and will not replace it. Move it, or change --out."
-        raise InputError(cause, place=str(path))
+    if os.path.lexists(path) and not is_by_clearsim(path):
+        raise in_the_way(path)
 
 
 def check_version(version: str, path: Path) -> None:
@@ -169,7 +171,7 @@ def read_table(path: Path) -> pd.DataFrame:
 
 
 def read_joined(paths: Iterable[Path]) -> tuple[pd.DataFrame, list[int]]:
-    """The tables one below the other, and the length of each."""
+    """Return the tables concatenated, and the length of each."""
     tables = [_read(path) for path in paths]
     joined = pa.concat_tables(tables, promote_options="permissive").combine_chunks()
     return joined.to_pandas(use_threads=False), [len(table) for table in tables]

@@ -1,7 +1,7 @@
-"""A result folder while it is written.
+"""Manages a result folder while it is written: locking, resuming and replacing.
 
 clearsim deletes or replaces only the files that its record lists, and only once their replacements
-are there. A run that replaces another is made in a hidden folder inside, and moved up at its end.
+exist. A run that replaces another is written to a hidden subfolder, and moved up when it ends.
 """
 
 import hashlib
@@ -45,7 +45,7 @@ _ADVICE = "Choose another --out, or overwrite it with --force."
 @dataclass(frozen=True)
 class Folder:
     path: Path
-    is_point: bool = False  # of a sweep, whose folder holds the inputs for all
+    is_point: bool = False  # A sweep's point has no inputs of its own: the sweep's folder has them.
 
     def point(self, digest: str) -> "Folder":
         return Folder(self.path / POINTS / digest[:12], is_point=True)
@@ -62,7 +62,7 @@ class Folder:
         return self.path / f"{name}.parquet"
 
     def record(self) -> Record | None:
-        """Give None where there is none, or a damaged one."""
+        """Return the folder's record, or None if it is missing or damaged."""
         try:
             record = Record.read(self.path)
         except files.LaterFormatError:
@@ -75,7 +75,7 @@ class Folder:
         return replace(record, identity=identity)
 
     def damage(self) -> str:
-        """Name a file of a finished run that is missing, or is not as it was written."""
+        """Return the path of a file that is missing or changed, or "" if the run is intact."""
         record = self.record()
         assert record
         for name, digest in record.owned().items():
@@ -95,14 +95,14 @@ class Folder:
         return ""
 
     def is_done(self, digest: str) -> bool:
-        """Say whether it holds these results, whole, and made by this very clearsim."""
+        """Say whether it holds these results, complete and made by this same code."""
         record = self.record()
         is_ours = record and record.finished and record.is_current and record.identity == digest
         return bool(record and is_ours and record.is_final) and not self.damage()
 
     @contextmanager
     def locked(self, say: Callable[[str], None]) -> Iterator[None]:
-        """Keep other processes out."""
+        """Lock the folder against other processes, waiting for one that has it."""
         if any(place.is_file() for place in (self.path, *self.path.parents)):
             raise InputError("a file is in the way of this folder.", place=str(self.path))
         self.path.mkdir(parents=True, exist_ok=True)
@@ -119,7 +119,7 @@ class Folder:
             lock.release()
 
     def holds(self, identity: str, say: Callable[[str], None]) -> bool:
-        """Say whether these results are here, finished and whole, and no replacement is begun."""
+        """Say whether these results are here, finished and intact, and are not being replaced."""
         record, pending = self.record(), self._replacement().record()
         if not (record and record.finished and record.is_final) or record.identity != identity:
             return False
@@ -133,7 +133,7 @@ class Folder:
     def writing(
         self, snapshot: Snapshot, identity: str, force: bool, say: Callable[[str], None]
     ) -> Iterator["Folder"]:
-        """Give the folder to work in, which must `finish`. Earlier work on the same is kept."""
+        """Give the folder to write to, and call `finish` on. An unfinished run of it is resumed."""
         record, staged = self.record(), self._replacement()
         pending = staged.record()
         is_begun = bool(pending and pending.identity == identity)
@@ -145,14 +145,13 @@ class Folder:
                 "its work is done again. Its files stay until then."
             )
         is_fresh = not record and not self._taken_names()
-        goes_on = record and record.identity == identity and record.is_current and not is_begun
-        if is_fresh or (
-            record and goes_on and (not force or (record.forced and not record.finished))
-        ):
+        is_same = record and record.identity == identity and record.is_current and not is_begun
+        may_resume = not force or (record and record.forced and not record.finished)
+        if is_fresh or (is_same and may_resume):
             self.begin(snapshot, identity, force)
             yield self
             return
-        self._check_room([SUMMARY, REPORT, RECORD, "metrics.parquet", "runs.parquet"])
+        self._check_replaceable([SUMMARY, REPORT, RECORD, "metrics.parquet", "runs.parquet"])
         if not (is_begun and pending and pending.is_current):
             shutil.rmtree(staged.path, ignore_errors=True)
         staged.path.mkdir(exist_ok=True)
@@ -165,12 +164,12 @@ class Folder:
         """List files as clearsim's own, before they are written."""
         record = self.record()
         assert record
-        self._check_room(names)
+        self._check_replaceable(names)
         listed = record.files | dict.fromkeys(names, "")
         replace(record, files=listed).write(self.path)
 
     def receive(self, written: Mapping[str, bytes]) -> None:
-        """Take in a folder that was finished elsewhere. The record comes last."""
+        """Store the files of a run that was finished on a cluster. The record is written last."""
         self.path.mkdir(parents=True, exist_ok=True)
         unfinished = json.loads(written[RECORD]) | {"finished": False}
         files.write_bytes(self.path / RECORD, json.dumps(unfinished).encode())
@@ -183,7 +182,7 @@ class Folder:
             files.write_table(self.table(name), table)
 
     def finish(self, tables: Iterable[str], seconds: float, is_final: bool = True) -> None:
-        """Results that are not final can be read, and the same command goes on with them."""
+        """Mark the run as finished. Unless it is final, the same command continues its work."""
         record, names = self.record(), list(tables)
         assert record
         checked = [SUMMARY, *(f"{name}.parquet" for name in names)]
@@ -192,12 +191,10 @@ class Folder:
         listed |= {name: hashed(self.path / name) for name in checked}
         for name in set(stale) - set(checked) - {LEDGER}:
             (self.path / name).unlink(missing_ok=True)
+        if LEDGER in stale and not is_final:
+            listed[LEDGER] = ""
         done = replace(record, finished=True, tables=names, files=listed, seconds=round(seconds, 3))
-        if not is_final:
-            done = replace(
-                done, is_final=False, files=listed | {LEDGER: ""} if LEDGER in stale else listed
-            )
-        done.write(self.path)
+        replace(done, is_final=record.is_final and is_final).write(self.path)
         if LEDGER in stale and is_final:
             (self.path / LEDGER).unlink(missing_ok=True)
 
@@ -231,32 +228,28 @@ class Folder:
         return snapshot.yaml(f"../../{INPUTS}" if self.is_point else INPUTS).encode()
 
     def _name_for_experiment(self, text: bytes) -> str:
-        """A file that the user wrote or edited is theirs, even under our name for it."""
+        """Choose the stored experiment's name, so that it replaces no file that the user edited."""
         for name in (EXPERIMENT, _SECOND_EXPERIMENT):
             path = self.path / name
             if not path.exists() or path.read_bytes() == text or self._is_ours(name):
                 return name
-        raise self._in_the_way(_SECOND_EXPERIMENT)
+        raise files.in_the_way(self.path / _SECOND_EXPERIMENT)
 
     def _is_ours(self, name: str) -> bool:
         path = self.path / name
         if (record := self.record()) is None:
-            return self._has_lost_its_record() and (name == RECORD or files.bears_our_mark(path))
+            return self._has_lost_its_record() and (name == RECORD or files.is_by_clearsim(path))
         digest = record.owned().get(name)
         if digest and not name.endswith((".parquet", SUMMARY)):
             return hashed(path) == digest
         return name == RECORD or digest is not None
 
     def _has_lost_its_record(self) -> bool:
-        return files.bears_our_mark(self.table("runs")) or files.bears_our_mark(
-            self.table("metrics")
-        )
+        return any(files.is_by_clearsim(self.table(name)) for name in ("runs", "metrics"))
 
     def _taken_names(self) -> list[str]:
-        names = sorted(path.name for path in self.path.iterdir())
-        return [
-            name for name in names if name in (RECORD, *_OUR_NAMES) or name.endswith(".parquet")
-        ]
+        names, ours = sorted(path.name for path in self.path.iterdir()), (RECORD, *_OUR_NAMES)
+        return [name for name in names if name in ours or name.endswith(".parquet")]
 
     def _check_owner(self, snapshot: Snapshot, identity: str) -> None:
         if record := self.record():
@@ -266,20 +259,16 @@ class Folder:
             stored = self.path / EXPERIMENT
             is_same = stored.is_file() and stored.read_bytes() == self._stored_text(snapshot)
             if not (self.is_point or (is_same and self._has_lost_its_record())):
-                cause = f'this is no result folder, and it holds "{taken[0]}". {_ADVICE}'
+                cause = f'this is not a result folder, and it holds "{taken[0]}". {_ADVICE}'
                 raise InputError(cause, place=str(self.path))
 
-    def _check_room(self, names: Iterable[str]) -> None:
+    def _check_replaceable(self, names: Iterable[str]) -> None:
         for name in names:
             if os.path.lexists(self.path / name) and not self.is_point and not self._is_ours(name):
-                raise self._in_the_way(name)
-
-    def _in_the_way(self, name: str) -> InputError:
-        cause = "clearsim did not write this, and will not replace it. Move it, or change --out."
-        return InputError(cause, place=str(self.path / name))
+                raise files.in_the_way(self.path / name)
 
     def take_over(self, staged: "Folder", say: Callable[[str], None]) -> None:
-        """Link the new files into place, so that a kill leaves the replacement whole to resume."""
+        """Replace this run with `staged`. Its files are linked, so it can resume after a kill."""
         self.path.mkdir(parents=True, exist_ok=True)
         old, new = self.record(), staged.record()
         assert new and new.finished and new.files
@@ -292,18 +281,14 @@ class Folder:
             for origin, to in moves.items()
             if hashed(self.path / to) != hashed(staged.path / origin)
         )
-        self._check_room(name for name in differing if not name.startswith(f"{INPUTS}/"))
+        self._check_replaceable(name for name in differing if not name.startswith(f"{INPUTS}/"))
         stale = [name for name in (old.owned() if old else ()) if self._is_ours(name)]
-        new = replace(
-            new, files={moves.get(name, name): digest for name, digest in new.files.items()}
-        )
+        new = replace(new, files={moves.get(name, name): it for name, it in new.files.items()})
         both = dict.fromkeys([*stale, *moves.values()], "")
         replace(new, finished=False, files=both).write(self.path)
         for name, target in moves.items():
             files.link(staged.path / name, self.path / target)
-        finished = [
-            p for p in staged.points() if (point_record := p.record()) and point_record.finished
-        ]
+        finished = [point for point in staged.points() if (it := point.record()) and it.finished]
         for point in finished:
             self.point(point.path.name).take_over(point, say)
         for point in self.points():
@@ -322,5 +307,5 @@ class Folder:
         for name in names:
             (self.path / name).unlink(missing_ok=True)
             for folder in Path(name).parents:
-                with suppress(OSError):  # it holds more
+                with suppress(OSError):  # A folder that is not empty stays.
                     (self.path / folder).rmdir()

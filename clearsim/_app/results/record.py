@@ -1,4 +1,4 @@
-"""A folder's record, `run.json`: whose results these are, how far they got, and which files."""
+"""Defines `run.json`, which records a folder's experiment, its progress and its files."""
 
 import hashlib
 import json
@@ -29,13 +29,13 @@ _LIBRARIES = "numpy numba salabim optuna pandas pyarrow pulp highspy scipy"
 @dataclass(frozen=True)
 class Record:
     format_version: int = files.FORMAT_VERSION
-    identity: str = ""
+    identity: str = ""  # the hash of the experiment
     finished: bool = False
-    is_final: bool = True  # a finished run is not, if the work on its bound was interrupted
-    forced: bool = False  # begun by --force, which therefore resumes it
+    is_final: bool = True  # This is false if the run finished, but its lower bound was interrupted.
+    forced: bool = False  # If --force began the run, --force also resumes it.
     tables: list[str] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=dict)
-    inputs: dict[str, str] = field(default_factory=dict)  # each one's hash
+    inputs: dict[str, str] = field(default_factory=dict)  # the hash of each input file
     # Every other file that clearsim wrote or is about to, with its hash where that is checked.
     files: dict[str, str] = field(default_factory=dict)
     seconds: float | None = None
@@ -46,9 +46,7 @@ class Record:
         if not path.is_file():
             return None
         given = migration.record(files.read_json(path), folder)
-        record = cls(
-            **{member.name: given[member.name] for member in fields(cls) if member.name in given}
-        )
+        record = cls(**{it.name: given[it.name] for it in fields(cls) if it.name in given})
         shapes = ((record.tables, list), (record.versions, dict), (record.inputs, dict))
         if not record.versions or not all(isinstance(value, kind) for value, kind in shapes):
             raise InputError("this is not the record of a clearsim run.", place=str(path))
@@ -65,7 +63,7 @@ class Record:
 
     @property
     def is_current(self) -> bool:
-        """Whether this very clearsim wrote it."""
+        """Say whether the same version and code as are running now wrote it."""
         return all(self.versions.get(name) == versions()[name] for name in ("clearsim", "code"))
 
     def owned(self) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""The runs that a folder's tables hold: one, or a sweep's points."""
+"""Reads each run or sweep point from a folder's tables, and compares and ranks them."""
 
 import json
 import math
@@ -16,7 +16,7 @@ from clearsim.sim.arrays import Floats
 from clearsim.sim.statistics import Estimate, estimate, pooled, welch
 
 _ROUNDING = 1e-9
-_SUM_ROUNDING = 1e-12  # the same sum, added up in another order, differs by less than this share
+_SUM_ROUNDING = 1e-12  # The same sum, added up in another order, differs by less than this share.
 
 
 class Difference(NamedTuple):
@@ -25,16 +25,17 @@ class Difference(NamedTuple):
     method: str
 
     @property
-    def is_real(self) -> bool:
+    def is_significant(self) -> bool:
         return abs(self.mean) > (0 if self.method == "exact" else self.half_width)
 
     @property
     def is_starred(self) -> bool:
-        """A difference that never varies, such as one in wages, needs no test."""
-        return self.is_real and self.half_width > _ROUNDING * abs(self.mean)
+        """Say whether to mark it as significant. A constant one, such as in wages, is not."""
+        return self.is_significant and self.half_width > _ROUNDING * abs(self.mean)
 
     def describe(self, spec: str) -> str:
-        return f"{'+' * (self.mean > 0)}{Estimate(self.mean, self.half_width).describe(spec)}"
+        sign = "+" if self.mean > 0 else ""
+        return sign + Estimate(self.mean, self.half_width).describe(spec)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,7 @@ class RunRecord:
     swept: dict[str, Any]
     facts: dict[str, Any]  # its row of runs.parquet
     values: dict[str, Floats]  # by metric, in order of replication
-    limited: tuple[str, ...] = ()  # the responses that show its limits' figures
+    limited: tuple[str, ...] = ()  # the metrics that its limits apply to
 
     @property
     def status(self) -> str:
@@ -60,13 +61,13 @@ class RunRecord:
         return self.facts.get("random") is False
 
     def has(self, metric: str) -> bool:
-        """A share has no value in a replication with no items, and so may have none at all."""
+        """Say whether the metric has any value. A share has none if no items arrived."""
         stored = metric if metric in self.values else stored_name(metric)
         is_stored = all(name in self.values for name in self._parts(stored))
         return is_stored and not np.isnan(self.sample(metric)).all()
 
     def sample(self, metric: str) -> Floats:
-        """Of a metric, of a sum written `a + b`, or of a deadline's `service_level`."""
+        """Give the values of a metric, a sum written `a + b`, or a deadline's `service_level`."""
         if metric not in self.values and stored_name(metric) != metric:
             return 1 - self.sample(stored_name(metric))
         return np.asarray(np.sum([self.values[name] for name in self._parts(metric)], axis=0))
@@ -74,14 +75,14 @@ class RunRecord:
     def estimate(self, metric: str) -> Estimate:
         return estimate(_defined(self.sample(metric)) if self.has(metric) else [])
 
-    def shares_numbers_with(self, other: "RunRecord") -> bool:
+    def has_same_seed(self, other: "RunRecord") -> bool:
         is_alike = all(
             str(self.facts.get(key)) == str(other.facts.get(key)) for key in ("scenario", "seed")
         )
         return "seed" in self.facts and is_alike
 
     def gap(self, other: "RunRecord", metric: str) -> float:
-        """Give the mean of `minus`, without the work of its interval."""
+        """Give the mean of `minus`, without computing its interval."""
         ours, theirs = self._compared(other, metric)
         if not len(ours) or not len(theirs):
             return math.nan
@@ -102,7 +103,7 @@ class RunRecord:
         return Difference(*welch(ours, theirs, level), "Welch")
 
     def _pairs_with(self, other: "RunRecord") -> bool:
-        return self.shares_numbers_with(other) and not (self.is_exact or other.is_exact)
+        return self.has_same_seed(other) and not (self.is_exact or other.is_exact)
 
     def _compared(self, other: "RunRecord", metric: str) -> tuple[Floats, Floats]:
         """Give both runs' values; if they pair up, only of the replications where both have one."""
@@ -150,7 +151,7 @@ def run_records(tables: Mapping[str, pd.DataFrame], prefix: str = "") -> list[Ru
 
 
 def _response_of(limit: str) -> str:
-    """A limit by interval is shown by its figure over all intervals."""
+    """Name the metric behind a limit. For a limit by interval, that is the one over all of them."""
     whole = re.sub(r"(\.per_\d+m|\.overall)?(\.chance)?$", "", limit)
     return re.sub(r"^occupancy\.", "utilization.", whole)
 
@@ -168,7 +169,7 @@ def value_text(value: object) -> str:
 
 
 def objective(runs: list[RunRecord]) -> str:
-    """What the runs minimize; where they differ, their total cost. Empty if there is neither."""
+    """Name the metric that the runs minimize, or else `total_cost`, or "" if they lack that."""
     ran = [run for run in runs if run.values]
     goals = {str(run.facts.get("objective", "")) for run in ran}
     choices = [*goals, "total_cost"] if len(goals) == 1 else ["total_cost"]
@@ -188,10 +189,12 @@ def ranked(runs: list[RunRecord], metric: str) -> Ranking:
     rivals = [run for run in runs if run.verdict == Finding.HOLDS and run.has(metric)]
     if not rivals:
         return Ranking(None, [])
-    # Two runs are compared on the replications that they share; the longest meet each other first.
+    # Two runs are compared on the replications that they share, so the longest are compared first.
     best, *others = sorted(rivals, key=lambda run: -len(run.sample(metric)))
     for run in others:
         best = run if run.gap(best, metric) < 0 else best
     level = 1 - 0.05 / max(len(rivals) - 1, 1)
     others = [run for run in rivals if run is not best]
-    return Ranking(best, [run for run in others if not run.minus(best, metric, level).is_real])
+    return Ranking(
+        best, [run for run in others if not run.minus(best, metric, level).is_significant]
+    )

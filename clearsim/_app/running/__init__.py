@@ -1,1 +1,1 @@
-"""Run an experiment or a sweep, here or on a cluster."""
+"""Runs an experiment or a sweep, on this machine or on a cluster."""

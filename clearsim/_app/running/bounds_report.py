@@ -1,7 +1,8 @@
-"""What is said of a run's lower bounds."""
+"""Builds the table, the headline's sentence and the report's section on a run's lower bounds."""
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,30 +14,29 @@ from clearsim.optimizers.verdict import Finding, Verdict, keeps
 from clearsim.scenarios.values import Evaluation, Tables
 from clearsim.sim.statistics import estimate
 
-_TELLS_LITTLE = 0.25  # a gap that is mostly the slack of the bound itself
+_TELLS_LITTLE = 0.25  # A wider gap is mostly the bound's own looseness, and is not in the headline.
 
 
 def table(experiment: Experiment, evaluation: Evaluation, verdict: Verdict) -> pd.DataFrame:
-    """The gap is to the reported plan, and is left empty where that plan fails."""
-    cost, doubt = estimate(evaluation.metrics["total_cost"], 0.9)  # one side of it is at 95%
-    doubt = 0.0 if math.isnan(doubt) else doubt
+    """Tabulate the bounds with their gaps to the reported plan. A plan that fails has no gap."""
+    cost, cost_margin = estimate(evaluation.metrics["total_cost"], 0.9)  # a one-sided 95% limit
+    cost_margin = 0.0 if math.isnan(cost_margin) else cost_margin
     scale = math.nan if verdict.finding == Finding.FAILS else cost or 1.0
     rows = []
     for bound in evaluation.bounds:
         bound_metrics = evaluation.alternatives.get(Rival("bound", bound.name))
         plan_cost = estimate([] if bound_metrics is None else bound_metrics["total_cost"])
-        kept = (
-            [math.nan]
-            if bound_metrics is None
-            else bound_metrics["feasible"]
-            if experiment.scenario.facts.marks_feasible
-            else keeps(experiment.goal.always, dict(bound_metrics.items()))  # type: ignore[arg-type]
-        )
+        if bound_metrics is None:
+            kept: Any = math.nan
+        elif experiment.scenario.facts.marks_feasible:
+            kept = bound_metrics["feasible"]
+        else:
+            kept = keeps(experiment.goal.always, dict(bound_metrics.items()))  # type: ignore[arg-type]
         value = math.nan if bound.status == "infeasible" else bound.value
-        excess, margin = cost - value, doubt
+        excess, margin = cost - value, cost_margin
         if bound.excess:
             excess, margin = bound.excess
-            value = max(cost - excess - math.hypot(margin, doubt), 0.0)
+            value = max(cost - excess - math.hypot(margin, cost_margin), 0.0)
         rows.append({
             "bound": bound.name,
             "value": value,
@@ -69,7 +69,8 @@ def claim(tables: Tables) -> str:
         return ""
     share = math.ceil(1000 * max(best["gap_high"], 0) - 1e-6) / 1000
     condition = f", if {best['assumes']}" if best["assumes"] else ""
-    return f"No plan is {f'more than {share:.1%} ' * bool(share)}cheaper{condition}."
+    amount = f"more than {share:.1%} " if share else ""
+    return f"No plan is {amount}cheaper{condition}."
 
 
 def section(tables: Tables) -> Iterator[Section]:
@@ -86,15 +87,15 @@ def section(tables: Tables) -> Iterator[Section]:
     )
     text = (
         "No feasible plan can be expected to cost less than a bound's value. The gap is how far "
-        "the bound lies below the reported plan's cost, and gap_high is its upper 95% limit; "
-        "plan_cost is the bound's own plan, simulated, and plan_held the share of replications in "
-        "which that was feasible."
+        "the bound lies below the reported plan's cost, and gap_high is its upper 95% limit. Each "
+        "bound also yields a plan: plan_cost is its simulated cost, and plan_held is the share of "
+        "replications in which it was feasible."
     )
     for _, bound in bounds[bounds["assumes"] != ""].iterrows():
+        added = ", and the largest is added to the gap" if bound["violations"] else ""
         text += (
-            f" The {bound['bound']} bound is no proof: it supposes that {bound['assumes']}. It saw "
-            f"{counted(bound['violations'], 'case')} against that"
-            f"{', and the largest is added to the gap' * bool(bound['violations'])}."
+            f" The {bound['bound']} bound is not a proof: it assumes that {bound['assumes']}. It "
+            f"saw {counted(bound['violations'], 'case')} against that{added}."
         )
     for name in bounds["bound"][bounds["gap_high"] > _TELLS_LITTLE]:
         text += f" The {name} bound is over {_TELLS_LITTLE:.0%} away, so it tells little."

@@ -1,4 +1,4 @@
-"""Run points or replications on dask.distributed. Inputs go out with the work."""
+"""Runs points or replications on dask.distributed. The input files are sent with the work."""
 
 import logging
 import pickle
@@ -32,11 +32,11 @@ except ImportError:
 _KILLED = (distributed.KilledWorker, BrokenExecutor)
 _CONNECT_SECONDS = 10
 _CHECK_SECONDS = 2
-_AT_SCHEDULER = 200  # points that wait there, which an adaptive cluster scales up for
+_AT_SCHEDULER = 200  # This many points are queued there, so that an adaptive cluster scales up.
 _PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 
-# What a worker runs first travels as source. Bytecode would crash another version of Python, and a
-# function of ours cannot be found where there is no clearsim.
+# A worker first runs this check, which is sent as source text. Bytecode would crash another version
+# of Python, and a clearsim function could not be found on a worker that lacks clearsim.
 _GUARD = """
 import importlib, sys
 try:
@@ -63,10 +63,8 @@ def connected(address: str, progress: Progress) -> Iterator["Cluster"]:
 @contextmanager
 def _quiet() -> Iterator[None]:
     """Hold back dask's tracebacks about a lost connection, which gets a message of our own."""
-    names = ("client", "batched", "comm", "core", "utils")
-    loggers = [
-        *map(logging.getLogger, ("asyncio", "tornado", *(f"distributed.{n}" for n in names)))
-    ]
+    parts = [f"distributed.{it}" for it in ("client", "batched", "comm", "core", "utils")]
+    loggers = [logging.getLogger(name) for name in ("asyncio", "tornado", *parts)]
     levels = [logger.level for logger in loggers]
     try:
         for logger in loggers:
@@ -102,13 +100,9 @@ class Cluster:
         with _lost_scheduler():
             threads = self._client.nthreads()
             new = sorted(threads.keys() - self._checked)
-            answers = (
-                self._client.run(
-                    eval, _GUARDED, self._wanted | {"call": b""}, workers=new, on_error="ignore"
-                )
-                if new
-                else {}
-            )
+            names, answers = self._wanted | {"call": b""}, {}
+            if new:
+                answers = self._client.run(eval, _GUARDED, names, workers=new, on_error="ignore")
         self._checked.update(new)
         for address, (fault, _) in answers.items():
             if fault:
@@ -164,7 +158,7 @@ class Cluster:
         call, contents = remote.pack(work, snapshot, *arguments)
         server = remote.serve_in_child if snapshot.has_plugins else remote.serve
         with _lost_scheduler(), warnings.catch_warnings(action="ignore"):  # about large inputs
-            # As a task, unlike scattered data, a file outlives the worker that holds it.
+            # A file is sent as a task, because scattered data would be lost with its worker.
             for digest in contents.keys() - self._contents.keys():
                 self._contents[digest] = self._client.submit(bytes, contents[digest], pure=False)
             shared = {digest: self._contents[digest] for digest in contents}
@@ -172,7 +166,7 @@ class Cluster:
             return self._client.submit(eval, _GUARDED, names, pure=False)
 
     def _finished(self, futures: list[Any]) -> list[Any]:
-        """While it waits, workers that have joined are checked."""
+        """Wait until some futures are done. Meanwhile, check any workers that have joined."""
         check_at = time.monotonic() + _CHECK_SECONDS
         while not (done := [future for future in futures if future.done()]):
             time.sleep(0.005)
@@ -200,4 +194,4 @@ def _lost_scheduler() -> Iterator[None]:
     try:
         yield
     except lost:
-        raise RunError("the scheduler is gone. The same command resumes.") from None
+        raise RunError("the scheduler is gone. Run the same command again to resume.") from None

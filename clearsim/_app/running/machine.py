@@ -1,4 +1,4 @@
-"""Where a run's work is done."""
+"""Describes where a run's simulations are done: on local cores, or on a cluster."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass

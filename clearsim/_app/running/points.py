@@ -1,4 +1,4 @@
-"""Run one point of a sweep, in whichever process it lands."""
+"""Runs one point of a sweep, in this process, a child process or a cluster's worker."""
 
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -20,7 +20,7 @@ class Backlog(NamedTuple):
     """The points that are left to run. More may be ready after each that a runner yields."""
 
     ready: deque[Point]
-    size: int  # of all, ready or not
+    size: int  # the number of points left, whether or not they are ready
 
 
 # Runs points into a sweep's folder, and yields each as it ends, with the cause if it failed.
@@ -30,12 +30,11 @@ PointRunner = Callable[[Backlog, Folder], Iterator[tuple[Point, str]]]
 def run_point(
     snapshot: Snapshot, digest: str, folder: Folder, jobs: int, neighbor: Params | None
 ) -> str:
-    """Say why it failed, if it did. A full disk would fail every point, so that is raised."""
+    """Run a point, and return why it failed or "". A full disk is raised, since all would fail."""
     try:
-        with notes.collecting():  # the sweep gives them, from the points' tables
-            run_experiment(
-                reopen(snapshot, digest), folder, Machine(jobs, Progress()), neighbor=neighbor
-            )
+        with notes.collecting():  # The sweep shows the notes, from the points' tables.
+            machine = Machine(jobs, Progress())
+            run_experiment(reopen(snapshot, digest), folder, machine, neighbor=neighbor)
     except (InputError, RunError) as error:
         return str(error)
     except Exception as error:

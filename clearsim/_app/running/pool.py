@@ -1,4 +1,4 @@
-"""Run a sweep's points on this machine's cores."""
+"""Runs a sweep's points on this machine's cores."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -21,9 +21,9 @@ def run_here(backlog: Backlog, sweep: Folder, jobs: int) -> Iterator[tuple[Point
 
 
 def _in_processes(backlog: Backlog, sweep: Folder, jobs: int) -> Iterator[tuple[Point, str]]:
-    """Each process has an executor to itself, so that its death breaks no other's work.
+    """Run the points in child processes, and share the free cores among those that are ready.
 
-    The cores that are free are shared out among the points that are ready.
+    Each process has its own executor, so that its death does not break the others' work.
     """
     waiting, deaths = backlog.ready, Counter[str]()
     workers = [processes(1) for _ in range(min(jobs, backlog.size))]
@@ -32,16 +32,16 @@ def _in_processes(backlog: Backlog, sweep: Folder, jobs: int) -> Iterator[tuple[
     try:
         while waiting or running:
             while waiting and (free := jobs - sum(job[2] for job in running.values())):
-                threads, seat, point = max(free // len(waiting), 1), idle.pop(), waiting.popleft()
-                running[_start(workers[seat], point, sweep, threads)] = seat, point, threads
+                threads, slot, point = max(free // len(waiting), 1), idle.pop(), waiting.popleft()
+                running[_start(workers[slot], point, sweep, threads)] = slot, point, threads
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                seat, point, _ = running.pop(future)
-                idle.append(seat)
+                slot, point, _ = running.pop(future)
+                idle.append(slot)
                 if not isinstance(future.exception(), BrokenExecutor):
                     yield point, future.result()
                     continue
-                workers[seat].shutdown(kill_workers=True)
-                workers[seat] = processes(1)
+                workers[slot].shutdown(kill_workers=True)
+                workers[slot] = processes(1)
                 deaths[point.digest] += 1
                 if deaths[point.digest] < ATTEMPTS:
                     waiting.appendleft(point)
@@ -54,15 +54,9 @@ def _in_processes(backlog: Backlog, sweep: Folder, jobs: int) -> Iterator[tuple[
 
 def _start(worker: Any, point: Point, sweep: Folder, threads: int) -> Future[str]:
     started: Future[str] = Future()
+    work = (point.snapshot, point.digest, sweep.point(point.digest), threads, point.neighbor)
     try:
-        started = worker.submit(
-            run_point,
-            point.snapshot,
-            point.digest,
-            sweep.point(point.digest),
-            threads,
-            point.neighbor,
-        )
+        started = worker.submit(run_point, *work)
     except BrokenExecutor as error:  # it died between two points
         started.set_exception(error)
     return started

@@ -1,4 +1,4 @@
-"""Processes on this machine, which end with the one that started them."""
+"""Starts worker processes on this machine, which end when their parent does."""
 
 import os
 import signal
@@ -11,21 +11,21 @@ from typing import Any
 import loky
 import psutil
 
-ATTEMPTS = 3  # at work whose process dies
+ATTEMPTS = 3  # Work whose process dies is tried this many times.
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
 # glibc then keeps a replication's freed arrays for the next, and does not fault them in again.
 _KEEP_PAGES = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**29)}
 
 
 def processes(count: int) -> Any:
-    # loky takes the kept pages for a leak, and renews the process between two points: no harm.
+    # loky takes the kept pages for a leak, and harmlessly restarts the process between two points.
     warnings.filterwarnings("ignore", "A worker (was restarted|stopped) while", module="loky")
     return loky.ProcessPoolExecutor(
-        count, initializer=_settle_in, initargs=(os.getpid(),), env=_ONE_THREAD | _KEEP_PAGES
+        count, initializer=_initialize, initargs=(os.getpid(),), env=_ONE_THREAD | _KEEP_PAGES
     )
 
 
-def _settle_in(parent: int) -> None:
+def _initialize(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
 

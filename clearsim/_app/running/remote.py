@@ -1,4 +1,4 @@
-"""What a cluster's workers run. It needs no file of the client's."""
+"""Holds the code that a cluster's workers run. They need no access to the client's files."""
 
 import io
 import multiprocessing
@@ -25,7 +25,7 @@ def fingerprint() -> str:
 
 
 def pack(work: Callable[..., object], *arguments: object) -> tuple[bytes, dict[str, bytes]]:
-    """A call, and by digest the input files in it, which many calls can then share."""
+    """Pickle a call. Its input files are returned apart, by hash, so that calls can share them."""
     contents: dict[str, bytes] = {}
 
     class Packer(pickle.Pickler):
@@ -52,8 +52,8 @@ def serve(call: bytes, contents: Mapping[str, bytes]) -> bytes:
 def serve_in_child(call: bytes, contents: Mapping[str, bytes]) -> bytes:
     """Run a plug-in's work in a process of its own.
 
-    salabim and the global `random` have one state in a process. A worker runs tasks on several
-    threads, and draws from `random` itself.
+    salabim and the global `random` have one state for the whole process. A dask worker runs tasks
+    on several threads and draws from `random` itself, so results there would not be reproducible.
     """
     multiprocessing.current_process().daemon = False  # a daemon may have no children
     files = {digest: bytes(content) for digest, content in contents.items()}
@@ -69,7 +69,7 @@ def serve_in_child(call: bytes, contents: Mapping[str, bytes]) -> bytes:
 def point_files(
     snapshot: Snapshot, digest: str, neighbor: Params | None
 ) -> tuple[str, dict[str, bytes]]:
-    """The cause if the point failed, or else its folder's files by name."""
+    """Run a point. Return the cause if it failed, or else its folder's files by name."""
     with tempfile.TemporaryDirectory() as scratch:
         if cause := run_point(snapshot, digest, Folder(Path(scratch), is_point=True), 1, neighbor):
             return cause, {}

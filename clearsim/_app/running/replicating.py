@@ -1,4 +1,4 @@
-"""The reported replications of a plan, which no search has seen, and how many they are."""
+"""Runs the replications on which a plan is reported, which no search has seen, until enough."""
 
 import math
 from collections.abc import Iterable
@@ -20,13 +20,11 @@ from clearsim.scenarios.values import Evaluation
 from clearsim.sim.arrays import Floats
 from clearsim.sim.statistics import estimate, is_skewed, t_quantile
 
-FEW_RUNS = 30  # below which a bad one that comes once in ten is missed too often
-_FEWEST = 5  # replications whose t interval is not several times too wide
-_MOST = 200  # by default; more narrow an interval too slowly to be worth the wait
-_PRECISIONS = (
-    0.02,
-    0.1,
-)  # of the mean: for the goal's metrics, or where none of them varies, for all
+FEW_RUNS = 30  # With fewer runs, a bad one that comes once in ten is missed too often.
+_FEWEST = 5  # With fewer replications, a t interval is several times too wide.
+_MOST = 200  # By default there are no more, since they narrow an interval too slowly.
+_GOAL_PRECISION = 0.02  # the relative half-width that is wanted for the objective
+_OTHER_PRECISION = 0.1  # the same for all metrics, if the objective does not vary
 
 
 class Replications:
@@ -42,13 +40,13 @@ class Replications:
 
     @property
     def least(self) -> int:
-        """A long replication counts for its short runs, unless rare events drive the cost."""
+        """The fewest replications. A long one counts as several, unless rare events drive costs."""
         budget, facts = self._decision.budget, self._experiment.scenario.facts
         worth = 1 if facts.has_rare_costs else budget.parts / facts.judged_length
         return min(max(math.ceil(FEW_RUNS / max(worth, 1)), _FEWEST), max(budget.race, _FEWEST))
 
     def gather(self, numbers: range) -> Evidence:
-        """Run the next of them."""
+        """Run the replications with these numbers."""
         return Evidence.of(self._run(numbers), not self._experiment.scenario.facts.is_random)
 
     def complete(self) -> Evaluation:
@@ -57,7 +55,7 @@ class Replications:
         if wanted is None:
             most = min(decision.budget.race, _MOST)
             while len(self._rows) < self.least or not (
-                len(self._rows) >= most or self._are_sound() or decision.failure
+                len(self._rows) >= most or self._are_precise_enough() or decision.failure
             ):
                 size = max(min(2 * len(self._rows), most), self.least)
                 if any(
@@ -66,11 +64,9 @@ class Replications:
                 ):
                     break
         elif not any(self._is_precise() for _ in self._run(range(wanted.max))) and wanted.precision:
-            text = (
-                f"The precision of {wanted.precision:.2%} was not reached in the most "
-                "replications allowed"
-            )
-            note(f"{text}, {wanted.max}. Raise replications.max.", key=("replications",))
+            text = f"The precision of {wanted.precision:.2%} was not reached in the most"
+            advice = f"replications allowed, {wanted.max}. Raise replications.max."
+            note(f"{text} {advice}", key=("replications",))
         tallies = {name: moment.mean for name, moment in self._moments.items()}
         half_widths = {name: moment.half_width() for name, moment in self._moments.items()}
         metrics = pd.DataFrame(self._rows, dtype=float)
@@ -84,17 +80,14 @@ class Replications:
         )
 
     def _run(self, numbers: range) -> Iterable[Outcome]:
-        for number, (outcome, tasks) in zip(
-            numbers, self._runner.observe(self._decision.plan, numbers), strict=False
-        ):
+        observed = self._runner.observe(self._decision.plan, numbers)
+        for number, (outcome, tasks) in zip(numbers, observed, strict=False):
             if self._rows and outcome.metrics.keys() != self._rows[0].keys():
-                raise self._experiment.scenario.fault(
-                    "simulate must always return the same metrics."
-                )
+                cause = "simulate must always return the same metrics."
+                raise self._experiment.scenario.fault(cause)
             self._rows.append(outcome.metrics)
-            self._service = added(
-                self._service, {n: Shares.of(it) for n, it in outcome.service.items()}
-            )
+            shares = {name: Shares.of(it) for name, it in outcome.service.items()}
+            self._service = added(self._service, shares)
             for name, values in outcome.tallies.items():
                 self._moments.setdefault(name, _Moments()).add(values)
             if tasks is not None:
@@ -119,19 +112,18 @@ class Replications:
         mean, half_width = estimate(self._values(name))
         return half_width <= precision * abs(mean)
 
-    def _are_sound(self) -> bool:
+    def _are_precise_enough(self) -> bool:
         names = (name for name in self._rows[0] if not name.startswith(WEIGHT))
         varying = [name for name in names if np.ptp(self._values(name))]
         named = [name for name in varying if name in self._experiment.goal.minimize]
-        precision = _PRECISIONS[not named]
+        precision = _GOAL_PRECISION if named else _OTHER_PRECISION
         return all(
             self._is_narrow(n, precision) and not is_skewed(self._values(n))
             for n in named or varying
         )
 
     def _is_precise(self) -> bool:
-        """A skewed sample's interval is too narrow just when it looks precise, so that goes on
-        too."""
+        """Say whether to stop. A skewed sample goes on, since its interval is too narrow."""
         wanted = self._experiment.replications
         assert wanted
         if wanted.precision is None or not self._experiment.scenario.facts.is_random:

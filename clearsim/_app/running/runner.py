@@ -1,5 +1,4 @@
-"""Run one experiment's replications where that is quickest: on threads, in processes or on a
-cluster."""
+"""Runs one experiment's replications on threads, in processes or on a cluster."""
 
 import math
 import pickle
@@ -21,13 +20,12 @@ from clearsim.sim.threads import ahead, threads
 
 Work = tuple[list[Any], Block]
 
-_WORTH_PROCESSES = (
-    1.5,
-    0.004,
-)  # seconds spent on one core, and for each job, which a hand-over costs
-_SLOW = 0.02  # seconds for a replication, from which the usual budget takes too long
-# For a slow model's search and verdict: seconds of one core, and so many replications more.
-_USUAL = (100, 700)
+_SECONDS_BEFORE_PROCESSES = 1.5  # Processes are started once one core has worked for this long.
+_HANDOVER_SECONDS = 0.004  # Sending a job to a process takes this long, so shorter jobs stay here.
+_SLOW = 0.02  # If a replication takes more seconds, the usual budget would take too long.
+# A slow model's search and verdict get this many seconds of one core, plus this many replications.
+_SLOW_BUDGET_SECONDS = 100
+_SLOW_BUDGET_REPLICATIONS = 700
 
 
 @contextmanager
@@ -38,7 +36,7 @@ def running(experiment: Experiment, machine: Machine) -> Iterator["Runner"]:
 
 
 class Runner:
-    """Plain Python runs on one core at first. Once that proves slow, processes are started."""
+    """Uses threads where the scenario allows. Otherwise it starts processes if one core is slow."""
 
     def __init__(
         self, experiment: Experiment, machine: Machine, executor: Executor | None, stack: ExitStack
@@ -64,10 +62,7 @@ class Runner:
         return self._map(lambda job: simulator.observe(self.experiment, *job), _observed, jobs)
 
     def seconds(self, plan: Any) -> float:
-        """Time a replication.
-
-        The first may have loaded or compiled something, so a slow one is repeated.
-        """
+        """Time a replication. A slow one is repeated, since it may have included compiling."""
         budget, quickest = self.experiment.budget, math.inf
         for number in range(2):
             began = time.monotonic()
@@ -79,19 +74,19 @@ class Runner:
         return quickest * budget.parts
 
     def needs_pace(self) -> bool:
-        """A budget that the scenario or the user has sized is cut only for a time limit."""
+        """Say whether the budget depends on speed. One that was set is cut only by a time limit."""
         experiment = self.experiment
         return bool(
             experiment.budget.race and (experiment.request.seconds or experiment.budget == Budget())
         )
 
     def paced(self, seconds: float) -> Budget:
-        """Give the budget for replications of so many seconds, in steps that a little load leaves
-        alone."""
+        """Fit the budget to this time per replication, in powers of 2 so that it is stable."""
         limit, budget = self.experiment.request.seconds, self.experiment.budget
         if not limit and seconds < _SLOW:
             return budget
-        allowed = limit * self.machine.jobs if limit else _USUAL[0] + _USUAL[1] * seconds
+        usual = _SLOW_BUDGET_SECONDS + _SLOW_BUDGET_REPLICATIONS * seconds
+        allowed = limit * self.machine.jobs if limit else usual
         return within(budget, int(2 ** round(math.log2(max(allowed / max(seconds, 1e-6), 1)))))
 
     def _map(self, here: Any, there: Any, jobs: Iterable[Any]) -> Iterator[Any]:
@@ -107,33 +102,23 @@ class Runner:
             self._may_spread = self._may_spread and _can_be_sent(job)
             self._spent(time.monotonic() - began)
             yield found
+        work = partial(there, self.experiment.snapshot, self.experiment.digest)
         try:
-            yield from ahead(
-                self._processes,
-                partial(there, self.experiment.snapshot, self.experiment.digest),
-                remaining,
-                2 * self.machine.jobs,
-            )
+            yield from ahead(self._processes, work, remaining, 2 * self.machine.jobs)
         except BrokenExecutor:
-            raise RunError(
-                "a process that ran replications died. Is there enough memory?"
-            ) from None
+            cause = "a process that ran replications died. Is there enough memory?"
+            raise RunError(cause) from None
 
     def _spent(self, seconds: float) -> None:
         self._seconds, self._done = self._seconds + seconds, self._done + 1
-        in_all, each = _WORTH_PROCESSES
-        if self._may_spread and self._seconds > max(in_all, each * self._done):
+        threshold = max(_SECONDS_BEFORE_PROCESSES, _HANDOVER_SECONDS * self._done)
+        if self._may_spread and self._seconds > threshold:
             from clearsim._app.running.processes import processes
 
             self._may_spread, self._processes = False, processes(self.machine.jobs)
             self._stack.callback(self._processes.shutdown, kill_workers=True)
-            opening = (
-                simulator.outcomes,
-                self.experiment.snapshot,
-                self.experiment.digest,
-                None,
-                range(0),
-            )
+            snapshot, digest = self.experiment.snapshot, self.experiment.digest
+            opening = (simulator.outcomes, snapshot, digest, None, range(0))
             self._warming = [self._processes.submit(*opening) for _ in range(self.machine.jobs)]
 
 

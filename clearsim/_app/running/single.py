@@ -1,4 +1,4 @@
-"""Run one experiment into its folder."""
+"""Runs one experiment, and writes its results to its folder."""
 
 import time
 

@@ -1,4 +1,4 @@
-"""Run a sweep: validate every point, run those not yet done, and join their tables."""
+"""Runs the points of a sweep that are not yet done, and joins the tables of all its points."""
 
 import json
 import time
@@ -76,10 +76,10 @@ def _run(sweep: Sweep, folder: Folder, run_points: PointRunner, progress: Progre
 def _in_turn(
     sweep: Sweep, todo: list[Point], folder: Folder, run_points: PointRunner
 ) -> Iterator[tuple[Point, str]]:
-    """Under `auto`, each search starts from the winner of an earlier point on the last axis.
+    """Run the points. Under `auto`, each search also starts from an earlier point's best plan.
 
-    The nth point's is the one whose number is n less its lowest binary one. That depends on neither
-    the jobs nor the values that follow, and lets ever more points run at once.
+    Along the last axis, point n starts from point n with its lowest set bit cleared. That depends
+    on neither the number of jobs nor the later values, and lets ever more points run at once.
     """
     followers: dict[str | None, list[Point]] = defaultdict(list)
     lines: dict[str, list[Point]] = defaultdict(list)
@@ -87,7 +87,7 @@ def _in_turn(
     for point in sweep.points:
         *others, (last, _) = point.labels.items()
         line = lines[repr(others)]
-        number = len(line) * (sweep.searches_by_auto and last != "seed")
+        number = len(line) if sweep.searches_by_auto and last != "seed" else 0
         if point.digest in waiting:
             waiting.remove(point.digest)
             followers[line[number & (number - 1)].digest if number else None].append(point)
@@ -95,11 +95,11 @@ def _in_turn(
     backlog = Backlog(deque(), len(todo))
 
     def release(digest: str | None) -> None:
-        """Points that many wait for go first."""
+        """Make ready the points that waited for this one. Those that many wait for go first."""
         if points := followers.pop(digest, []):
-            lead = _lead(folder.point(digest)) if digest else None
+            start = _best_plan(folder.point(digest)) if digest else None
             points.sort(key=lambda point: -len(followers.get(point.digest, ())))
-            backlog.ready.extend(replace(point, neighbor=lead) for point in points)
+            backlog.ready.extend(replace(point, neighbor=start) for point in points)
 
     unfinished = {point.digest for point in todo}
     for digest in [leader for leader in followers if leader not in unfinished]:
@@ -109,7 +109,7 @@ def _in_turn(
         yield point, cause
 
 
-def _lead(folder: Folder) -> Params | None:
+def _best_plan(folder: Folder) -> Params | None:
     record = folder.record()
     if not record or not record.finished or "trials" not in record.tables:
         return None
@@ -145,22 +145,13 @@ def _check_nothing_is_dropped(points: Iterable[Point], folder: Folder) -> None:
 
 def _joined(sweep: Sweep, folder: Folder, failures: Mapping[str, str]) -> Tables:
     labels = _labels(sweep.points)
-    ran = {
-        n: folder.point(p.digest) for n, p in enumerate(sweep.points) if p.digest not in failures
-    }
+    points = enumerate(sweep.points)
+    ran = {n: folder.point(point.digest) for n, point in points if point.digest not in failures}
     tables = {"metrics": labels[:0].assign(replication=0, metric="", value=0.0)}
-    written = (
-        path.stem
-        for point_folder in ran.values()
-        for path in sorted(point_folder.path.glob("*.parquet"))
-    )
+    written = (path.stem for it in ran.values() for path in sorted(it.path.glob("*.parquet")))
     main = sweep.tables or [name for name in written if name not in _NEVER_JOINED]
     for name in dict.fromkeys([*_ALWAYS_JOINED, *main]):
-        paths = {
-            n: point_folder.table(name)
-            for n, point_folder in ran.items()
-            if point_folder.table(name).is_file()
-        }
+        paths = {n: it.table(name) for n, it in ran.items() if it.table(name).is_file()}
         if paths:
             rows, lengths = files.read_joined(paths.values())
             own_labels = labels.iloc[np.repeat(list(paths), lengths)].reset_index(drop=True)

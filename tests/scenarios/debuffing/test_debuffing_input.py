@@ -33,7 +33,7 @@ def test_a_bad_row_is_named(run, row, message):
     [
         ({}, "give a plan"),
         ({"plan": "2001-03-07"}, "plan: 2001-03-07 is not one of the nights"),
-        ({"plan": "2001-13-45"}, "plan: .* is no date"),
+        ({"plan": "2001-13-45"}, "plan: .* is not a date"),
         ({"plan": {"A-1": "2001-03-01"}}, r'no date for "A 1" \(see .*banks.csv:3\)'),
         ({"model": {"fixed": {"A-2": "2001-03-01"}}}, 'model.fixed.A-2: there is no bank "A-2"'),
         ({"model": {"barred": {"A-1": "2001-04-01"}}}, "model.barred.A-1: 2001-04-01 is not one"),

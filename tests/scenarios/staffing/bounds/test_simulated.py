@@ -132,7 +132,7 @@ def test_its_better_plan_goes_back_to_the_search_and_the_headline_states_the_sup
     costs = enumerated(floor, 1)
     assert costs[tuple(clearsim.load("out").plan["workers"])] == pytest.approx(min(costs.values()))
     assert "cheaper, if more staff never adds risk." in outcome.stdout
-    assert "is no proof" in outcome.stdout
+    assert "is not a proof" in outcome.stdout
 
 
 def test_needs_by_interval_bound_a_roster_from_below(monkeypatch):
