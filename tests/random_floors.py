@@ -12,7 +12,7 @@ from clearsim.sim.calendar import daily
 from clearsim.sim.clock import HOUR, MINUTE, NEVER
 from clearsim.sim.drawing.distributions import ONE, Constant, Empirical, Exponential
 from clearsim.sim.drawing.draw import draw_workload
-from clearsim.sim.drawing.network import Deadline, Network, Step
+from clearsim.sim.drawing.network import Changeover, Deadline, Network, Step
 from clearsim.sim.drawing.roster import (
     UNLIMITED,
     Breakdowns,
@@ -25,11 +25,13 @@ from clearsim.sim.drawing.roster import (
     Station,
     draw_roster,
 )
-from clearsim.sim.drawing.streams import Batches, Forecast, Retry, Stream
+from clearsim.sim.drawing.streams import Attribute, Batches, Forecast, Retry, Stream
 from clearsim.sim.engines.choice import schedule as schedule_on
 from clearsim.sim.engines.compiled_state import lay_out
-from clearsim.sim.rules import Discipline, Move
+from clearsim.sim.rules import Choice, Discipline, Move
 from clearsim.sim.seeds import Seeds
+
+ATTRIBUTES = (Attribute("size", (0.5, 0.5)), Attribute("kind", (0.5, 0.3, 0.2)))
 
 
 def pick(rng, *options):
@@ -133,7 +135,7 @@ def random_stream(rng, name, patient):
     )
 
 
-def random_case(seed, steady=False):
+def random_case(seed, steady=False, variants=False):
     """Times on a coarse grid, so that completions, shift changes and arrivals often coincide."""
     rng = np.random.default_rng(seed)
     stations = int(rng.integers(1, 4))
@@ -141,6 +143,9 @@ def random_case(seed, steady=False):
     patient = rng.random() < 0.4
     streams = [random_stream(rng, name, patient) for name in "abc"[: rng.integers(1, 4)]]
     staff = rng.integers(0, pick(rng, 2, 3, 3, 20), (len(floor.pools), len(floor.shifts)))
+    if variants:
+        network = with_variants(rng, network, stations, shared=False)
+        streams = [replace(stream, attributes=ATTRIBUTES) for stream in streams]
     workload = draw_workload(network, streams, 1, Seeds(seed))
     return network, workload, draw_roster(floor, staff, 2, Seeds(seed))
 
@@ -167,10 +172,65 @@ def plain_case(seed):
     return workload, roster
 
 
-def shared_case(seed, teams=False):
+def with_variants(rng, network, stations, shared=True):
+    """Add cases, lists of stations, tasks by the item, balking, changeovers and more units.
+
+    Without `shared`, add only what needs none of the engine's primitives.
+    """
+    steps, often = list(network.steps), rng.uniform(0.2, 0.6)
+    times = Empirical(values=(0, 1800, 3600))
+    changeovers = [
+        Changeover(int(rng.integers(2)), times) if shared and rng.random() < often else None
+        for _ in range(stations)
+    ]
+
+    def added(step):
+        steps.append(step)
+        return len(steps) - 1
+
+    def units(positions):
+        return tuple(at for at in positions for _ in range(pick(rng, 1, 2, 3)))
+
+    def at_station(step, station):
+        return replace(step, station=station, changeover=changeovers[station])
+
+    def varied(step):
+        step = replace(
+            step,
+            **{key: units(getattr(step, key)) for key in ("take", "release", "uses")},
+            priority=pick(rng, None, None, -2, 0, 7),
+            balk=pick(rng, (), (), (0.2,), (0, 0.5, 0, 1)) if shared else (),
+        )
+        if rng.random() < often / 2 and step.has_task and not step.join:
+            done = Step("done", seconds=Constant(value=0), then=step.then, split=step.split)
+            step = replace(step, each_item=True, then=(added(done),), split=())
+        if step.station is None:
+            return step
+        if rng.random() > often or not shared:
+            return at_station(step, step.station)
+        step = replace(step, choose=pick(rng, *Choice))
+        options = [
+            added(replace(at_station(step, at), items_per_hour=pick(rng, 1, 2)))
+            for at in rng.permutation(stations).tolist()
+        ]
+        shares = tuple((at, 1 / stations) for at in options)
+        return Step(step.name, choose=step.choose, split=shares)
+
+    for index, step in enumerate(network.steps):
+        if rng.random() < often:
+            cases = (added(varied(step)), added(varied(replace(step, variant="b"))))
+            split = tuple((at, 0.5) for at in cases)
+            steps[index] = Step(step.name, by=1, cases=(*cases, cases[0]), split=split)
+        else:
+            steps[index] = varied(step)
+    return replace(network, steps=tuple(steps), values=(2, 3), has_lots=True)
+
+
+def shared_case(seed, teams=False, variants=False):
     """A floor with any mix of skills, resources, helpers, loads, preemption, limits and retries.
 
     With `teams`, half of the steps have helpers or use units, and few workers compete for them.
+    `variants` adds the keys of `with_variants`, attributes and a choice of worker.
     """
     rng = np.random.default_rng(seed)
     stations, resources = int(rng.integers(1, 4)), int(rng.integers(1, 4))
@@ -234,6 +294,18 @@ def shared_case(seed, teams=False):
     staff = rng.integers(0, pick(rng, 2, 3, 3, 20), (len(floor.pools), len(floor.shifts)))
     if teams:
         staff = 1 + staff % 2
+    if variants:
+        network = with_variants(rng, network, stations)
+        streams = [replace(stream, attributes=ATTRIBUTES) for stream in streams]
+        floor = replace(
+            floor,
+            stations=tuple(
+                replace(it, discipline=pick(rng, it.discipline, Discipline.SAME_FIRST))
+                for it in floor.stations
+            ),
+            resources=tuple(replace(it, count=it.count + 2) for it in floor.resources),
+            worker_choice=pick(rng, None, "longest_idle", "random"),
+        )
     return draw_workload(network, streams, 1, Seeds(seed)), draw_roster(
         floor, staff, 2, Seeds(seed)
     )
@@ -250,6 +322,7 @@ def assert_twins(workload, roster):
 if __name__ == "__main__":
     for seed in (10706446, *range(int(sys.argv[1]))):  # in the first, no join awaits anything
         print(seed, flush=True)
-        assert_twins(*random_case(seed)[1:])
+        assert_twins(*random_case(seed, variants=seed % 2)[1:])
         assert_twins(*plain_case(seed))
         assert_twins(*shared_case(seed, teams=seed % 2))
+        assert_twins(*shared_case(seed, teams=seed % 2, variants=True))

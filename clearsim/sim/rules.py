@@ -10,6 +10,15 @@ class Discipline(IntEnum):
     EARLIEST_DEADLINE = 1
     HIGHEST_RISK = 2
     LATE_FIRST = 3
+    SHORTEST_FIRST = 4
+    SAME_FIRST = 5  # one that needs no changeover
+
+
+class Choice(IntEnum):
+    """Which of its step's stations a task joins."""
+
+    SHORTEST_QUEUE = 0
+    LEAST_WORK = 1
 
 
 class Move(IntEnum):

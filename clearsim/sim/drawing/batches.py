@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clearsim.sim.arrays import Floats, Ints, unrolled
-from clearsim.sim.clock import DAY, HOUR, NEVER, SECOND, ticks
+from clearsim.sim.clock import DAY, HOUR, NEVER, SECOND, WEEK, ticks
 from clearsim.sim.drawing import binomial
+from clearsim.sim.drawing.distributions import Distribution
 from clearsim.sim.drawing.streams import Batches, Stream, Timetable
 from clearsim.sim.jit import compiled
 from clearsim.sim.pointers import bare
@@ -18,6 +19,8 @@ from clearsim.sim.seeds import Seeds
 _MOST_ITEMS = 2**50  # in a batch, which a float still holds exactly
 _SPARE_DEVIATIONS = 8  # of room for the arrivals; with too little, they are drawn again
 _MARGIN = 0.5  # ticks; it rounds times to the nearest tick, and keeps each inside its window
+_ROUNDING = 1e-6  # mean gaps; an arrival so close to a window's end belongs to the next window
+_GAPS_FOR_THE_FIRST = 2000  # from which the gap that is under way at time 0 is picked
 
 
 def draw_batches(stream: Stream, weeks: int, seeds: Seeds, level: float = 1.0) -> Batches:
@@ -41,6 +44,17 @@ def draw_batches(stream: Stream, weeks: int, seeds: Seeds, level: float = 1.0) -
             work *= np.take(stream.work_by_hour, batches.time // HOUR % 24)
         np.copyto(batches.work, work, where=np.isnan(batches.work))
     return batches
+
+
+def draw_attributes(stream: Stream, count: int, weeks: int, seeds: Seeds) -> Ints:
+    """Give the values of so many batches, of which the last are the log's."""
+    found = np.empty((count, len(stream.attributes)), np.int16)
+    for column, (name, chances, logged) in zip(found.T, stream.attributes, strict=True):
+        column[:] = seeds.generator("attribute", name).choice(len(chances), count, p=chances)
+        if logged is not None:
+            given = logged[stream.replayed(weeks)]
+            np.copyto(column[count - len(given) :], given, "unsafe", where=given >= 0)
+    return found
 
 
 def error_factors(variation: float, count: int, seeds: Seeds, name: str) -> Floats:
@@ -91,7 +105,9 @@ def _arrivals(stream: Stream, weeks: int, seeds: Seeds, level: float) -> tuple[I
         means *= level * error_factors(error.week, weeks + 1, seeds, "week")[day // 7]
         means *= error_factors(error.day, 7 * weeks + 1, seeds, "day")[day]
         means *= error_factors(error.interval, len(means), seeds, "interval")
-    if stream.random_volume and stream.forecast and stream.forecast.is_counted:
+    if stream.gap_seconds:
+        times, counts = _renewal(stream, windows, means, seeds)
+    elif stream.random_volume and stream.forecast and stream.forecast.is_counted:
         times, counts = _scattered(windows, means, seeds)
     elif stream.random_volume:
         times, counts = _poisson(windows, means, seeds.word("arrivals"))
@@ -120,6 +136,44 @@ def _regular(windows: Timetable, means: Floats) -> tuple[Ints, Ints]:
     spacing = (windows.ends - windows.starts - _MARGIN) / np.maximum(counts, 1)
     within = (place + 0.5) * spacing[window] + _MARGIN * 0.999
     return windows.starts[window] + within.astype(np.int64), counts
+
+
+def _renewal(stream: Stream, windows: Timetable, means: Floats, seeds: Seeds) -> tuple[Ints, Ints]:
+    """Give the times of a renewal process, and each window's count.
+
+    It is drawn on a clock that counts mean gaps, and runs only inside the windows.
+    """
+    assert stream.gap_seconds
+    order = np.argsort(windows.starts, kind="stable")
+    starts, ends, means = windows.starts[order], windows.ends[order], means[order]
+    clock = np.append(0, np.cumsum(means))
+    if stream.random_volume and stream.gap_seconds.varies():
+        points = _random_gaps(stream.gap_seconds, clock[-1], seeds.generator("gaps"))
+    else:
+        openings = clock[np.append(np.flatnonzero(starts != np.append(-1, ends[:-1])), -1)]
+        # A stream that never closes keeps its rhythm through the warm-up and the run-out.
+        weekly = sum(end - start for it in stream.arrivals for start, end in it.windows)
+        goes_on = weekly == WEEK and len(starts) > 0
+        passed = (starts[0] + stream.skipped) * means[0] / (ends - starts)[0] if goes_on else 0
+        phase = (_ROUNDING - passed) % 1 - _ROUNDING
+        stretch, place = unrolled(np.ceil(np.diff(openings) - phase - _ROUNDING).astype(np.int64))
+        points = openings[stretch] + phase + place
+    window = np.searchsorted(clock, points + _ROUNDING, side="right") - 1
+    within = np.maximum(points - clock[window], 0) * (ends - starts)[window] / means[window]
+    counts = np.bincount(order[window], minlength=len(order))
+    return starts[window] + np.rint(within).astype(np.int64), counts
+
+
+def _random_gaps(gap: Distribution, end: float, generator: np.random.Generator) -> Floats:
+    """Add up gaps of mean 1. The process is stationary, so it begins part of the way through a gap,
+    and a long gap is that much more likely to be the one."""
+    mean, lengths = gap.expected(), gap.sample(generator, _GAPS_FOR_THE_FIRST)
+    first = generator.choice(lengths, p=lengths / lengths.sum()) if lengths.any() else 0.0
+    points = np.array([first * generator.random() / mean])
+    while points[-1] < end:
+        count = int(end - points[-1] + _SPARE_DEVIATIONS * (math.sqrt(end) + 1))
+        points = np.append(points, points[-1] + np.cumsum(gap.sample(generator, count)) / mean)
+    return np.asarray(points[points + _ROUNDING < end])
 
 
 def _scattered(windows: Timetable, means: Floats, seeds: Seeds) -> tuple[Ints, Ints]:

@@ -198,6 +198,27 @@ class Triangular(Distribution):
         return (self.low + self.mode + self.high) / 3
 
 
+class Beta(Distribution):
+    """Given by the shapes `alpha` and `beta`, between `low` (default 0) and `high` (default 1)."""
+
+    alpha: _Positive
+    beta: _Positive
+    low: _Low = 0
+    high: _High = 1
+
+    @model_validator(mode="after")
+    def _is_ordered(self) -> Self:
+        if self.low >= self.high:
+            raise ValueError("low must be below high")
+        return self
+
+    def sample(self, generator: np.random.Generator, size: int) -> Floats:
+        return self.low + (self.high - self.low) * generator.beta(self.alpha, self.beta, size)
+
+    def expected(self) -> float:
+        return self.low + (self.high - self.low) * self.alpha / (self.alpha + self.beta)
+
+
 class Empirical(Distribution):
     """One of `values`, each as likely as its entry in `weights` (default: equally)."""
 
@@ -220,6 +241,22 @@ class Empirical(Distribution):
         return float(np.average(self.values, weights=self.weights))
 
 
+class Shifted(Distribution):
+    """Another distribution, with `shift` added to each draw."""
+
+    base: Distribution
+    shift: _Amount
+
+    def sample(self, generator: np.random.Generator, size: int) -> Floats:
+        return self.base.sample(generator, size) + self.shift
+
+    def expected(self) -> float:
+        return self.base.expected() + self.shift
+
+    def varies(self) -> bool:
+        return self.base.varies()
+
+
 FAMILIES: dict[str, type[Distribution]] = {
     "constant": Constant,
     "exponential": Exponential,
@@ -229,6 +266,7 @@ FAMILIES: dict[str, type[Distribution]] = {
     "weibull": Weibull,
     "uniform": Uniform,
     "triangular": Triangular,
+    "beta": Beta,
     "empirical": Empirical,
 }
 ONE = Constant(value=1)

@@ -14,16 +14,17 @@ from clearsim.sim.clock import DAY, HOUR, NEVER, SECOND, ticks
 from clearsim.sim.drawing import alias, routing
 from clearsim.sim.drawing.batches import (
     daily_work_factors,
+    draw_attributes,
     draw_batches,
     error_factors,
     joined,
     with_retries,
 )
 from clearsim.sim.drawing.distributions import ONE, ZERO, Distribution
-from clearsim.sim.drawing.network import Network, Step
+from clearsim.sim.drawing.network import Network, Step, Visits
 from clearsim.sim.drawing.routing import Room, Router
 from clearsim.sim.drawing.streams import Batches, Stream
-from clearsim.sim.drawing.workload import NONE, Joins, Parts, Workload
+from clearsim.sim.drawing.workload import LOTS, NONE, Joins, Parts, Workload
 from clearsim.sim.seeds import Seeds
 
 _SPARE_SHARE = 1.03  # of the expected tasks; with too little room, the routing starts over
@@ -43,18 +44,23 @@ class Source:
 
     def __init__(self, network: Network, streams: Sequence[Stream]) -> None:
         self._network, self._streams = network, streams
-        self._steps, self._edges = _tables(network)
-        self.visits = [network.visits(stream.first_step, stream.mean_items()) for stream in streams]
+        self._steps, self._edges, self._cases = _tables(network)
+        self.routes = [network.routes([it.shares() for it in s.attributes]) for s in streams]
+        self.visits = [*map(_mean_visits, streams, self.routes)]
         self._visits = np.array([visits.parts for visits in self.visits])
         self._splits = [
             (at, index)
             for at, stream in enumerate(streams)
             for index, step in enumerate(network.steps)
             if step.split
+            and not step.is_selector
             and (index == stream.first_step or network.reach[stream.first_step, index])
         ]
         self._growth = 1  # by how much the estimate of the room has had to grow
-        self._priorities = np.unique([s.priority for s in streams], return_inverse=True)[1]
+        own = [step.priority for step in network.steps]
+        ranks = sorted({it.priority for it in streams}.union(it for it in own if it is not None))
+        self._priorities = np.array([ranks.index(it.priority) for it in streams], np.int16)
+        self._step_priorities = np.array([NONE if it is None else ranks.index(it) for it in own])
 
     def draw(self, weeks: int, seeds: Seeds, part: str = "") -> Workload:
         """A named `part` of a replication has random numbers of its own, but the same level."""
@@ -70,7 +76,12 @@ class Source:
                 self._streams, streams_seeds, levels, strict=True
             )
         ]
-        retry_after = None
+        retry_after = attributes = None
+        if self._network.values:
+            counts = [len(batches.time) for batches in drawn]
+            attributes = np.concatenate(
+                [*map(draw_attributes, self._streams, counts, repeat(weeks), streams_seeds)]
+            )
         if any(stream.retry for stream in self._streams):
             attempts = list(map(with_retries, self._streams, drawn, streams_seeds))
             drawn, retry_after = [it for it, _ in attempts], joined([it for _, it in attempts])
@@ -78,12 +89,23 @@ class Source:
         stream = np.repeat(np.arange(len(drawn), dtype=np.int32), sizes)
         batches = Batches(*map(joined, zip(*drawn, strict=True)))
         patience = self._patience(sizes, streams_seeds)
+        if retry_after is not None:
+            is_last = retry_after == NEVER
+            caller = np.cumsum(is_last) - is_last  # the batch of which each is an attempt
+            attributes = None if attributes is None else attributes[caller]
+            if patience is not None:
+                keeps = np.array(
+                    [bool(it.retry and it.retry.keeps_patience) for it in self._streams]
+                )
+                patience = np.where(keeps[stream], patience[is_last][caller], patience)
         if len(drawn) > 1:
             order = stable_order(batches.time)
             batches, stream = Batches._make(column[order] for column in batches), stream[order]
-            patience = None if patience is None else patience[order]
-            retry_after = None if retry_after is None else retry_after[order]
-        router = self._routed(stream, batches, np.array(sizes) @ self._visits, streams_seeds)
+            patience, retry_after, attributes = (
+                None if it is None else it[order] for it in (patience, retry_after, attributes)
+            )
+        visits = np.array(sizes) @ self._visits
+        router = self._routed(stream, batches, attributes, visits, streams_seeds)
         self._draw_times(router, streams_seeds)
         workload = self._workload(router, batches, weeks, patience)
         workload = replace(
@@ -91,6 +113,10 @@ class Source:
             wrap_up=self._by_task(workload, "wrap_up_seconds", 0, seeds),
             patience=self._by_task(workload, "patience_seconds", NEVER, seeds),
             retry_after=retry_after,
+            attributes=attributes,
+            lot=self._lots(workload, seeds),
+            work_at=self._work_at(workload, batches, seeds),
+            changeover=self._changeovers(workload, seeds),
         )
         if any(it.forecast_error.work or it.work_factor != ONE for it in self._streams):
             self._scale_work(workload, weeks, streams_seeds)
@@ -101,9 +127,9 @@ class Source:
         daily = np.array([*map(daily_work_factors, self._streams, repeat(7 * weeks + 1), seeds)])
         factors = daily[workload.stream, workload.arrival // DAY][workload.batch]
         factors[workload.station == NONE] = 1
-        for times in (workload.work, workload.wrap_up):
+        for times in (workload.work, workload.wrap_up, workload.work_at):
             if times is not None:
-                times[:] = ticks(times * factors)
+                times.T[:] = ticks(times.T * factors)
 
     def _by_task(self, workload: Workload, key: str, otherwise: int, seeds: Seeds) -> Ints | None:
         """Draw a further time of the steps that have one."""
@@ -112,8 +138,48 @@ class Source:
             return None
         found = np.full(len(workload), otherwise, dtype=np.int64)
         for at, step in steps:
-            tasks, generator = np.flatnonzero(workload.step == at), seeds.generator(key, step.name)
+            tasks, generator = (
+                np.flatnonzero(workload.step == at),
+                seeds.generator(key, step.source),
+            )
             found[tasks] = ticks(getattr(step, key).sample(generator, len(tasks)) * SECOND)
+        return found
+
+    def _lots(self, workload: Workload, seeds: Seeds) -> Ints | None:
+        if self._network.has_lots or any(step.balk for step in self._network.steps):
+            return seeds.generator("lots").integers(LOTS, size=len(workload))
+        return None
+
+    def _work_at(self, workload: Workload, batches: Batches, seeds: Seeds) -> Ints | None:
+        """Draw a task's work at each of its step's other stations, where that is not the same."""
+        network, found = self._network, None
+        for at, step in enumerate(network.steps):
+            if not network.option(at) or step.seconds:
+                continue
+            drawn_at = network.options[at][0]
+            first = network.steps[drawn_at]
+            if (step.items_per_hour, step.time_factor) == (first.items_per_hour, first.time_factor):
+                continue
+            if found is None:
+                found = np.repeat(workload.work[:, None], network.most_options, axis=1)
+            is_given = (workload.parent == NONE) & ~np.isnan(batches.work)[workload.batch]
+            tasks = np.flatnonzero((workload.step == drawn_at) & ~is_given)
+            factors = step.time_factor.sample(seeds.generator("time", step.source), len(tasks))
+            work = workload.items[tasks] * (HOUR / step.items_per_hour) * factors
+            found[tasks, network.option(at)] = ticks(work)
+        return found
+
+    def _changeovers(self, workload: Workload, seeds: Seeds) -> Ints | None:
+        network = self._network
+        if not any(step.changeover for step in network.steps):
+            return None
+        found = np.zeros((len(workload), network.most_options), np.int64)
+        for at, step in enumerate(network.steps):
+            if step.changeover:
+                tasks = np.flatnonzero(workload.step == (*network.options[at], at)[0])
+                generator = seeds.generator("changeover", step.source)
+                seconds = step.changeover.seconds.sample(generator, len(tasks))
+                found[tasks, network.option(at)] = ticks(seconds * SECOND)
         return found
 
     def _patience(self, sizes: list[int], seeds: list[Seeds]) -> Ints | None:
@@ -126,16 +192,24 @@ class Source:
             for stream, size, stream_seeds in zip(self._streams, sizes, seeds, strict=True)
         ])  # fmt: skip
 
-    def _routed(self, stream: Ints, batches: Batches, visits: Any, seeds: list[Seeds]) -> Router:
+    def _routed(
+        self,
+        stream: Ints,
+        batches: Batches,
+        attributes: Ints | None,
+        visits: Any,
+        seeds: list[Seeds],
+    ) -> Router:
         def spacious(expected: float) -> int:
             return int(_SPARE_SHARE * expected + _SPARE_DEVIATIONS * math.sqrt(expected)) + 1
 
         # A batch has no more links into joins than parts, and seldom nearly as many.
-        links = visits.sum() * self._steps["join_rank"].any()
+        links = visits.sum() * self._network.has_joins
         sizes = [
             spacious(n)
             for n in (visits @ self._steps["has_task"], visits @ self._steps["is_due"], links)
         ]
+        most = int(batches.items.max(initial=0)) if self._steps["each_item"].any() else 0
         while True:
             growth = self._growth
             tasks, parts, joins = (int(size * math.sqrt(growth)) for size in sizes)
@@ -143,32 +217,43 @@ class Source:
                 tasks,
                 parts,
                 joins,
-                min(_FIRST_SCRATCH * growth**2, growth * max(sizes) + _FIRST_SCRATCH),
+                min((_FIRST_SCRATCH + 2 * most) * growth**2, growth * max(sizes) + _FIRST_SCRATCH),
             )
-            router = self._router(stream, batches, room, seeds)
+            router = self._router(stream, batches, attributes, room, seeds)
             if routing.route(router, room):
                 return router
             self._growth = 2 * growth
 
-    def _router(self, stream: Ints, batches: Batches, room: Room, seeds: list[Seeds]) -> Router:
+    def _router(
+        self,
+        stream: Ints,
+        batches: Batches,
+        attributes: Ints | None,
+        room: Room,
+        seeds: list[Seeds],
+    ) -> Router:
         steps, streams, count = self._network.steps, self._streams, len(stream)
         counts = np.zeros(1, routing.COUNTS)
         counts["batches"], counts["steps"], counts["edges"] = count, len(steps), len(self._edges)
+        counts["attributes"] = len(self._network.values)
         states = np.zeros((len(streams), len(steps)), dtype=np.uint64)
         for at, index in self._splits:
-            states[at, index] = seeds[at].word("step", "split", steps[index].name)
+            states[at, index] = seeds[at].word("step", "split", steps[index].source)
         most = int(batches.items.max(initial=0))
         items = np.int32 if most < 2**31 else np.int64
         scratch = room.scratch + len(self._edges)
-        joins = room.joins + scratch
+        joins, parts = room.joins + scratch, room.parts + scratch
         return Router(
-            bool(self._steps["join_rank"].any()) or None,
+            self._network.has_joins or None,
             (most >= alias.MOST_TRIALS and bool(self._splits)) or None,
+            len(self._cases) > 0 or None,
+            bool(self._steps["each_item"].any()) or None,
             counts,
             self._steps,
             self._edges,
+            self._cases,
             *alias.tables(self._edges["share"].tolist(), most),
-            first_step=np.array([stream.first_step for stream in streams]),
+            first_step=np.array([_drawn_at(steps, stream.first_step) for stream in streams]),
             is_random=np.array([stream.random_volume for stream in streams], dtype=np.int64),
             states=states.ravel(),
             undrawn=np.zeros(states.size, dtype=np.int64),
@@ -176,6 +261,7 @@ class Source:
             stream=stream,
             batch_items=batches.items,
             given_work=batches.work,
+            attributes=np.empty(0, np.int16) if attributes is None else attributes.ravel(),
             first_task=memory.empty(count + 1, np.int32),
             parent=memory.empty(room.tasks, np.int32),
             first_child=memory.empty(room.tasks, np.int32),
@@ -184,9 +270,9 @@ class Source:
             items=memory.empty(room.tasks, items),
             work=memory.empty(room.tasks, np.int64),
             first_part=memory.empty(count + 1, np.int32),
-            part_task=memory.empty(room.parts, np.int32),
-            part_step=memory.empty(room.parts, np.int16),
-            part_items=memory.empty(room.parts, items),
+            part_task=memory.empty(parts, np.int32),
+            part_step=memory.empty(parts, np.int16),
+            part_items=memory.empty(parts, items),
             join_source=np.empty(joins, np.int32),
             join_target=np.empty(joins, np.int32),
             waiting=np.empty(scratch, routing.PART),
@@ -200,7 +286,7 @@ class Source:
         steps, draws = self._network.steps, []
         for source in np.flatnonzero(router.undrawn).tolist():
             stream, index = divmod(source, len(steps))
-            generator = seeds[stream].generator("step", "time", steps[index].name)
+            generator = seeds[stream].generator("step", "time", steps[index].source)
             draws.append(_factor(steps[index]).sample(generator, router.undrawn[source]))
         if draws:
             router.undrawn[:] = np.cumsum(router.undrawn) - router.undrawn
@@ -234,7 +320,10 @@ class Source:
             ),
             due_times=due_times,
             loss_rates=np.array([stream.loss_rate for stream in self._streams], dtype=float),
-            priorities=self._priorities.astype(np.int16),
+            priorities=self._priorities,
+            step_priorities=own.astype(np.int16)
+            if (own := self._step_priorities).max() >= 0
+            else None,
             joins=Joins(router.join_source[:joins], router.join_target[:joins]),
             gives_up=None if patience is None else self._gives_up(router, batches.time, patience),
         )
@@ -248,29 +337,43 @@ class Source:
         return np.asarray(gives_up)
 
 
+def _mean_visits(stream: Stream, routes: list[tuple[float, Network]]) -> Visits:
+    each = [
+        share * np.array(it.visits(stream.first_step, stream.mean_items())) for share, it in routes
+    ]
+    return Visits(*np.sum(each, axis=0))
+
+
+def _drawn_at(steps: Sequence[Step], at: int) -> int:
+    """A task that will choose among stations is drawn at the first."""
+    return steps[at].split[0][0] if steps[at].is_selector and steps[at].by is None else at
+
+
 def _factor(step: Step) -> Distribution:
     return step.seconds or (ZERO if step.station is None else step.time_factor)
 
 
-def _tables(network: Network) -> tuple[Records, Records]:
-    """Give the steps and their edges as the compiled pass reads them."""
+def _tables(network: Network) -> tuple[Records, Records, Ints]:
+    """Give the steps, their edges and their cases as the compiled pass reads them."""
     steps = np.zeros(len(network.steps), routing.STEP)
     edges: list[tuple[float, ...]] = []
-    has_joins = any(step.join for step in network.steps)
+    cases: list[int] = []
     for index, (row, step) in enumerate(zip(steps, network.steps, strict=True)):
         split = [part for part in step.split if part[1]]
         row["station"] = NONE if step.station is None else step.station
         row["has_task"], row["is_due"] = step.has_task, step.deadline is not None
         # A join comes after every join that leads to it, since more steps lead to it.
         row["join_rank"] = step.join * (1 + network.reach[:, index].sum())
-        row["is_fork"] = has_joins and len(step.then) + bool(split) > 1
+        row["is_fork"] = network.has_joins and len(step.then) + bool(split) > 1
         row["per_item"] = 0 if step.seconds else HOUR / step.items_per_hour
         row["per_task"] = SECOND if step.seconds else 0
         row["varies"], row["factor"] = _factor(step).varies(), _factor(step).expected()
-        row["first_edge"] = len(edges)
-        edges += [(following, False, True, 1) for following in step.then]
+        row["each_item"], row["by"] = step.each_item, NONE if step.by is None else step.by
+        row["first_edge"], row["first_case"] = len(edges), len(cases)
+        cases += [_drawn_at(network.steps, case) for case in step.cases]
+        edges += [(_drawn_at(network.steps, following), False, True, 1) for following in step.then]
         for position, (following, part) in enumerate(split):
             share = min(part / sum(later for _, later in split[position:]), 1.0)
-            edges.append((following, True, share == 1, share))
+            edges.append((_drawn_at(network.steps, following), True, share == 1, share))
         row["end_edge"] = len(edges)
-    return steps, np.array(edges, dtype=routing.EDGE)
+    return steps, np.array(edges, dtype=routing.EDGE), np.array(cases, np.int64)

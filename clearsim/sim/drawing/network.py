@@ -2,8 +2,10 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +14,12 @@ from clearsim.sim.arrays import Flags, Floats, Ints
 from clearsim.sim.calendar import Window, standing, unroll
 from clearsim.sim.clock import DAY, WEEK
 from clearsim.sim.drawing.distributions import ONE, Distribution
+from clearsim.sim.rules import Choice
 
 _ROUNDS = (200, 20_000)  # of a loop that are followed part by part: the fewest, and the most
 _SINGLE = 1.05  # items in a part, from which on a loop's parts are as many as its items
 _NEGLIGIBLE = 1e-6  # parts of a batch
+_Picks = tuple[tuple[int, int], ...]  # selectors, each with the step that it stands for
 
 
 @dataclass(frozen=True)
@@ -65,9 +69,19 @@ class Deadline:
         return np.asarray(times[np.searchsorted(times[:-1], arrivals)])
 
 
+class Changeover(NamedTuple):
+    """The time that a worker needs between tasks whose batches differ in an attribute."""
+
+    by: int  # the attribute's position
+    seconds: Distribution
+
+
 @dataclass(frozen=True)
 class Step:
     """One thing that is done to a batch.
+
+    A step with `by`, or with `choose` and no station, is a selector. It has no task, and stands for
+    one of the steps in its `split`, whose shares are then only an estimate.
 
     Attributes:
         name: It also names the step's random numbers.
@@ -80,11 +94,23 @@ class Step:
         seconds: A task's whole time, in place of the rate. With no station, it is a delay.
         join: Whether it waits for all parts of the batch that will reach it, and happens once.
         take: The positions of the resources for a unit of which the batch first waits, in turn.
+            Here and in the next two, a position is repeated for several units at once.
         release: Those of which it gives a unit back as the step finishes.
         uses: Those of which a station's task needs a unit while it is worked on.
         helpers: The positions of the stations that each lend it a worker.
         wrap_up_seconds: How long its worker stays busy afterwards.
         patience_seconds: How long a batch waits for it to start, before it leaves.
+        priority: In place of the stream's.
+        balk: The chance that a batch leaves when it finds 0, 1, 2 and so on tasks waiting.
+        each_item: Whether each item has a task. Its only following step has a task, which waits
+            for all of these.
+        exit: Whether the batch's time in the system ends with it.
+        changeover: That of its station.
+        by: The position of the attribute by which a selector chooses.
+        cases: The position of the step that it stands for, by that attribute's value.
+        choose: How a selector of stations chooses among its steps, which have this too.
+        variant: It tells the random numbers of steps with the same name apart.
+        origin: The position of the step that it was made from. Default: its own.
     """
 
     name: str
@@ -102,6 +128,25 @@ class Step:
     helpers: tuple[int, ...] = ()
     wrap_up_seconds: Distribution | None = None
     patience_seconds: Distribution | None = None
+    priority: int | None = None
+    balk: tuple[float, ...] = ()
+    each_item: bool = False
+    exit: bool = False
+    changeover: Changeover | None = None
+    by: int | None = None
+    cases: tuple[int, ...] = ()
+    choose: Choice | None = None
+    variant: str = ""
+    origin: int | None = None
+
+    @property
+    def source(self) -> str:
+        # The name of its random numbers.
+        return self.name + self.variant
+
+    @property
+    def is_selector(self) -> bool:
+        return self.by is not None or (self.choose is not None and self.station is None)
 
     @property
     def onward(self) -> tuple[tuple[int, float], ...]:
@@ -109,7 +154,7 @@ class Step:
 
     @property
     def has_task(self) -> bool:
-        holds = bool(self.take or self.release)
+        holds = bool(self.take or self.release or self.exit)
         return self.station is not None or self.seconds is not None or self.join or holds
 
 
@@ -122,10 +167,87 @@ class Visits(NamedTuple):
 
 @dataclass(frozen=True)
 class Network:
-    """The steps, and the deadlines that they name by their positions."""
+    """The steps, and the deadlines that they name by their positions.
+
+    Attributes:
+        values: How many values each attribute of a batch has.
+        has_lots: Whether each task gets a random number, even where no step has `balk`.
+    """
 
     steps: tuple[Step, ...]
     deadlines: tuple[Deadline, ...] = ()
+    values: tuple[int, ...] = ()
+    has_lots: bool = False
+
+    @cached_property
+    def origins(self) -> Ints:
+        return np.array(
+            [at if it.origin is None else it.origin for at, it in enumerate(self.steps)]
+        )
+
+    @cached_property
+    def has_joins(self) -> bool:
+        return any(step.join or step.each_item for step in self.steps)
+
+    @cached_property
+    def options(self) -> list[tuple[int, ...]]:
+        # By step: those among which its task chooses as it joins a queue. It is drawn at the first.
+        groups = [tuple(dict(it.split)) for it in self.steps if it.is_selector and it.by is None]
+        of_step = {at: group for group in groups for at in group}
+        return [of_step.get(at, ()) for at in range(len(self.steps))]
+
+    @cached_property
+    def most_options(self) -> int:
+        return max(1, *map(len, self.options))
+
+    def option(self, step: int) -> int:
+        return self.options[step].index(step) if self.options[step] else 0
+
+    def seats(self, steps: Iterable[int]) -> list[frozenset[int]]:
+        # The sets of stations, at one of each of which these steps need a worker.
+        found = set()
+        for at in steps:
+            options = [self.steps[it].station for it in self.options[at] or [at]]
+            found.add(frozenset(it for it in options if it is not None))
+            found.update(frozenset([it]) for it in self.steps[at].helpers)
+        return sorted(filter(None, found), key=sorted)
+
+    def standing_for(self, step: int) -> Floats:
+        # By step: the share of the batches that reach this one, and in fact meet that one.
+        if not self.steps[step].is_selector:
+            return np.asarray(1.0 * (np.arange(len(self.steps)) == step))
+        return np.asarray(
+            sum(share * self.standing_for(at) for at, share in self.steps[step].split)
+        )
+
+    def routes(self, shares: Sequence[Floats]) -> list[tuple[float, "Network"]]:
+        # The network as each kind of batch meets it, and that kind's share of the batches.
+        # `shares` has those of each attribute's values, which are taken to be independent.
+        found = []
+        for kind in product(*self.kinds(shares)):
+            picks = tuple(pick for some, _ in kind for pick in some)
+            if picks not in self._routes:
+                steps = list(self.steps)
+                for at, case in picks:
+                    steps[at] = replace(steps[at], split=((case, 1.0),))
+                self._routes[picks] = replace(self, steps=tuple(steps)) if picks else self
+            found.append((math.prod(share for _, share in kind), self._routes[picks]))
+        return found
+
+    def kinds(self, shares: Sequence[Floats]) -> list[list[tuple[_Picks, float]]]:
+        # By attribute: each way in which its values pick the selectors' cases, and its share.
+        found = []
+        for by, of_values in enumerate(shares):
+            selectors = [(at, step.cases) for at, step in enumerate(self.steps) if step.by == by]
+            pooled: dict[_Picks, float] = defaultdict(float)
+            for value in np.flatnonzero(of_values):
+                pooled[tuple((at, cases[value]) for at, cases in selectors)] += of_values[value]
+            found.append(list(pooled.items()))
+        return found
+
+    @cached_property
+    def _routes(self) -> dict[_Picks, "Network"]:
+        return {}
 
     def flow(self) -> Floats:
         # Row i has the items that each step receives for one item done at step i.
@@ -166,6 +288,7 @@ class Network:
                 found.parts[first], found.items[first] = joined[first, 0]
                 for key, amounts in self._next_parts(joined).items():
                     parts[key] = parts.get(key, 0) + amounts
+        np.copyto(found.parts, found.items, where=[step.each_item for step in self.steps])
         return found
 
     def _follow(
@@ -199,6 +322,8 @@ class Network:
         for (at, _), (count, items) in parts.items():
             for step, share in self.steps[at].onward:
                 filled = count * (1 - (1 - min(share, 1)) ** (items / count))
+                if self.steps[at].is_selector:
+                    filled = count * share
                 if filled > _NEGLIGIBLE:
                     magnitude = round(math.log2(items * share / filled))
                     following[step, magnitude] += (filled, items * share)

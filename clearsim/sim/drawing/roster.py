@@ -3,7 +3,7 @@
 import math
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -125,7 +125,10 @@ class Pool:
     skills: tuple[Skill, ...] = ()
 
     def skill_at(self) -> dict[int, Skill]:
-        return dict(zip(self.stations, self.skills or [Skill()] * len(self.stations), strict=True))
+        # The engines know only skills. `stations` and `secondary_speed` are short for these.
+        own, *others = self.skills or [Skill()] * len(self.stations)
+        others = [replace(it, speed=it.speed * self.secondary_speed) for it in others]
+        return dict(zip(self.stations, [own, *others], strict=True))
 
 
 @dataclass(frozen=True)
@@ -186,6 +189,8 @@ class Floor:
             also keeps the last shift until the floor is empty.
         holidays: The days, counted from 0, on which no shift starts.
         resources: Steps name them by their positions.
+        worker_choice: Which of equal idle workers gets a task. Default: the longest idle in a pool
+            with skills, and otherwise the first. `random` needs a network with `has_lots`.
     """
 
     stations: tuple[Station, ...]
@@ -194,6 +199,11 @@ class Floor:
     at_shift_end: Literal["handover", "finish", "stay"] = "handover"
     holidays: tuple[int, ...] = ()
     resources: tuple[Resource, ...] = ()
+    worker_choice: Literal["longest_idle", "random"] | None = None
+
+    def rotates(self, pool: Pool) -> bool:
+        # Whether a pool's idle workers take their turns by how long they have been idle.
+        return bool(pool.skills or self.worker_choice)
 
     @property
     def handover(self) -> bool:

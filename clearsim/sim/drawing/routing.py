@@ -15,9 +15,9 @@ from clearsim.sim.pointers import Switch, bare
 
 UNDRAWN = -1  # as the work of a task whose time is still to be drawn
 
-COUNTS = record("batches steps edges tasks parts joins waiting held branches")
+COUNTS = record("batches steps edges tasks parts joins waiting held branches batch attributes")
 STEP = record(
-    "station has_task is_due join_rank is_fork first_edge end_edge varies",
+    "station has_task is_due join_rank is_fork first_edge end_edge varies each_item by first_case",
     "per_item per_task factor",
 )
 # `share` is of the items that the split's earlier edges left; a copy or the last edge takes all.
@@ -31,9 +31,12 @@ BRANCH = record("trunk fork items")
 class Router(NamedTuple):
     has_joins: Switch
     has_huge: Switch  # batches, for which there are no alias tables
+    has_cases: Switch
+    has_item_tasks: Switch
     counts: Records  # one record, for the scalars
     steps: Records
     edges: Records
+    cases: Ints  # the steps that the selectors stand for, by value
     rows: Records  # of the edges' alias tables
     columns: NDArray[np.uint64]
     first_step: Ints  # by stream, like the next
@@ -44,6 +47,7 @@ class Router(NamedTuple):
     stream: Ints  # by batch, like the next two
     batch_items: Ints
     given_work: Floats
+    attributes: Ints  # by batch and attribute
     first_task: Ints
     parent: Ints
     first_child: Ints
@@ -82,7 +86,7 @@ def route(arrays: Router, room: Room) -> bool:
         router.first_part[batch] = counts.parts
         stream = router.stream[batch]
         counts.waiting = counts.held = 0
-        counts.branches = 1
+        counts.branches, counts.batch = 1, batch
         _wait(router, 0, router.first_step[stream], router.batch_items[batch], NONE, 0)
         given, reached = router.given_work[batch], 0
         while True:
@@ -99,13 +103,21 @@ def route(arrays: Router, room: Room) -> bool:
                 part = router.waiting[reached]
                 step, items, source, branch = part.step, part.items, part.source, part.branch
                 distance, reached = (part.order >> 32) + 1, reached + 1
+                if router.has_item_tasks and router.steps[step].each_item:
+                    if not _has_room(router, room, items, first):
+                        return False
+                    _arrive_by_item(router, stream, part, first, given)
+                    given = np.nan
+                    continue
                 goes_on = _arrive(router, stream, part, first, given)
                 given = np.nan
                 if not goes_on:
                     continue
             elif task < counts.tasks:
-                router.first_child[task] = counts.tasks
                 step, items, source = router.step[task], router.items[task], task
+                if router.has_item_tasks and router.steps[step].each_item:
+                    items, source = _collect(router, task), JOINED
+                router.first_child[task] = counts.tasks
                 branch = router.task_branch[task - first] if router.has_joins else 0
                 counts.waiting = reached = distance = 0
                 task += 1
@@ -126,7 +138,11 @@ def route(arrays: Router, room: Room) -> bool:
 
 @inlined
 def _wait(router: Router, distance: int, step: int, items: int, source: int, branch: int) -> None:
-    counts, order = router.counts[0], distance << 32 | step
+    counts = router.counts[0]
+    if router.has_cases and router.steps[step].by != NONE:
+        value = router.attributes[counts.batch * counts.attributes + router.steps[step].by]
+        step = router.cases[router.steps[step].first_case + value]
+    order = distance << 32 | step
     place = counts.waiting
     counts.waiting += 1
     while place and router.waiting[place - 1].order > order:
@@ -163,6 +179,43 @@ def _arrive(router: Router, stream: int, part: Any, first: int, given: float) ->
         router.part_items[counts.parts] = part.items
         counts.parts += 1
     return not step.has_task
+
+
+@only_with("has_item_tasks")
+def _has_room(router: Router, room: Room, items: int, first: int) -> bool:
+    """The arrays of parts and of links have room for as many more as the scratch arrays."""
+    tasks = router.counts[0].tasks + items
+    return bool(tasks < room.tasks and tasks - first < room.scratch)
+
+
+@only_with("has_item_tasks")
+def _arrive_by_item(router: Router, stream: int, part: Any, first: int, given: float) -> None:
+    """Make a task for each item. For now, the last one's `first_child` holds their number."""
+    items, part.items = part.items, 1
+    for item in range(1, items + 1):
+        _arrive(router, stream, part, first, given / items)
+        router.first_child[router.counts[0].tasks - 1] = items if item == items else 0
+
+
+@only_with("has_item_tasks")
+def _collect(router: Router, task: int) -> int:
+    """Give the items that go on from an item's task: all from the last, and none from the others.
+
+    The next task that is made waits for them all.
+    """
+    counts, step, items = (
+        router.counts[0],
+        router.steps[router.step[task]],
+        router.first_child[task],
+    )
+    if step.first_edge < step.end_edge:
+        for source in range(task + 1 - items, task + 1):
+            router.join_source[counts.joins], router.join_target[counts.joins] = (
+                source,
+                counts.tasks,
+            )
+            counts.joins += 1
+    return int(items)
 
 
 @inlined

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from clearsim.sim.arrays import Floats, Ints, unrolled
+from clearsim.sim.arrays import Flags, Floats, Ints, unrolled
 from clearsim.sim.calendar import Window, unroll
 from clearsim.sim.clock import DAY, HOUR, NEVER, SECOND, WEEK, WEEKS_PER_YEAR
 from clearsim.sim.drawing.distributions import ONE, ZERO, Distribution
@@ -73,6 +73,20 @@ class ForecastError(NamedTuple):
     work: float = 0.0
 
 
+class Attribute(NamedTuple):
+    """A property that is drawn once for each batch. Its values are numbered from 0."""
+
+    name: str  # it also names the random numbers
+    chances: tuple[float, ...]
+    logged: Ints | None = None  # by row of the stream's log: its value, or -1 to draw one
+
+    def shares(self) -> Floats:
+        if self.logged is None or not len(self.logged):
+            return np.array(self.chances)
+        blank, *counts = np.bincount(self.logged + 1, minlength=len(self.chances) + 1)
+        return np.asarray((blank * np.array(self.chances) + counts) / len(self.logged))
+
+
 @dataclass(frozen=True)
 class Retry:
     """How a batch that has left, or was turned away, comes back.
@@ -81,11 +95,13 @@ class Retry:
         share: The chance that it does.
         after_seconds: The time until then.
         times: The most often that it does.
+        keeps_patience: Whether the stream's patience is drawn once for all of a batch's attempts.
     """
 
     share: float
     after_seconds: Distribution
     times: int = 3
+    keeps_patience: bool = False
 
 
 @dataclass(frozen=True)
@@ -106,6 +122,9 @@ class Stream:
         retry: Default: a batch that leaves is gone for good.
         work_factor: Multiplies all work on each day's batches.
         forecast_error: How far the real volume and work may be from their means.
+        gap_seconds: The times between arrivals, in place of exponential ones. They are scaled to
+            the mean of each window of `arrivals`, none of which may overlap.
+        attributes: One for each of the network's.
     """
 
     name: str
@@ -136,6 +155,8 @@ class Stream:
     forecast_error: ForecastError = ForecastError()  # noqa: RUF009
     special_days: tuple[tuple[int, float], ...] = ()  # days from 0, and factors on their volume
     since: int = 0  # no window or interval counts that has ended by this time
+    gap_seconds: Distribution | None = None
+    attributes: tuple[Attribute, ...] = ()
 
     def growth(self, times: Ints) -> Floats:
         # What trend and season multiply the volume by.
@@ -184,9 +205,13 @@ class Stream:
         # The log's rows that are replayed.
         if self.log is None:
             return None
+        kept = self.replayed(weeks)
+        return Batches._make(column[kept] for column in self.log)
+
+    def replayed(self, weeks: int) -> Flags:
+        assert self.log is not None
         time = self.log.time
-        kept = (time >= 0) & (time < min(weeks * WEEK, self.until)) & (self.log.items > 0)
-        return Batches(time[kept], self.log.items[kept], self.log.value[kept], self.log.work[kept])
+        return (time >= 0) & (time < min(weeks * WEEK, self.until)) & (self.log.items > 0)
 
     def expected_batches(self, weeks: int) -> float:
         if (log := self.logged(weeks)) is not None:
@@ -236,9 +261,14 @@ class Stream:
 
     def varies(self) -> bool:
         # Whether two replications can differ in this stream's batches.
-        sizes = self.backlog > 0 and self.batch_size.varies()
+        is_clockwork = self.gap_seconds is not None and not (
+            self.gap_seconds.varies() or self.volume_factor.varies() or any(self.forecast_error)
+        )
+        times = bool(self.arrivals or self.forecast) and not is_clockwork
+        sizes = (self.backlog > 0 or is_clockwork) and self.batch_size.varies()
         return (
-            (self.random_volume and (bool(self.arrivals or self.forecast) or sizes))
+            (self.random_volume and (times or sizes))
+            or any(max(it.chances) < 1 for it in self.attributes)
             or (self.forecast is not None and self.forecast.time_factor.varies())
             or (self.patience_seconds is not None and self.patience_seconds.varies())
             or (

@@ -15,6 +15,20 @@ from clearsim.sim.jit import compiled
 
 NONE = -1
 JOINED = -2  # as the parent of a task that waits for several others
+LOTS = 2**32  # a task's lot is a random whole number below this
+# The columns of a workload that hold no times of the run, and no positions of tasks.
+_BY_BATCH = ("stream", "value", "retry_after", "attributes")
+_BY_TASK = (
+    "step",
+    "station",
+    "items",
+    "work",
+    "wrap_up",
+    "patience",
+    "lot",
+    "work_at",
+    "changeover",
+)
 
 
 def _empty(kind: type = np.int32) -> Ints:
@@ -90,6 +104,13 @@ class Workload:
     # By batch: the ticks from its leaving to its next attempt, or NEVER. That attempt is the next
     # batch, which lies dormant until then, and has the first attempt's `arrival`.
     retry_after: Ints | None = None
+    step_priorities: Ints | None = None  # by step, like `priorities`; NONE leaves the stream's
+    attributes: Ints | None = None  # by batch and attribute: the number of its value; int16
+    lot: Ints | None = None  # by task: it decides on balking, and on a worker at random
+    # By task, and by its step's option (see `Network.options`): the ticks of its work where those
+    # differ by station, and of the changeover that it may need.
+    work_at: Ints | None = None
+    changeover: Ints | None = None
 
     def __len__(self) -> int:
         return len(self.work)
@@ -98,6 +119,29 @@ class Workload:
     def batch(self) -> Ints:
         """The position of each task's batch."""
         return np.repeat(np.arange(len(self.arrival), dtype=np.int32), np.diff(self.first_task))
+
+    @property
+    def levels(self) -> int:
+        own = self.priorities if self.step_priorities is None else self.step_priorities
+        return int(max(self.priorities.max(), own.max())) + 1
+
+    @cached_property
+    def level(self) -> Ints:
+        # Each task's priority.
+        found = self.priorities[self.stream][self.batch]
+        if self.step_priorities is None:
+            return found
+        own = self.step_priorities[self.step]
+        return np.where(own == NONE, found, own)
+
+    def at_steps(self, step: Ints) -> "Workload":
+        # The same tasks, each at the option of its step that it has chosen.
+        network, work = self.network, self.work
+        station = np.array([NONE if it.station is None else it.station for it in network.steps])
+        if self.work_at is not None:
+            option = np.array([network.option(at) for at in range(len(network.steps))])
+            work = self.work_at[np.arange(len(self)), option[step]]
+        return replace(self, step=step, station=station.astype(np.int16)[step], work=work)
 
     @cached_property
     def exits(self) -> Ints:
@@ -168,15 +212,16 @@ class Workload:
         def moved(old: Ints) -> Ints:
             return np.where(old < 0, old, numbers[np.maximum(old, 0)]) if len(self) else old
 
-        def chosen(column: Ints | None, rows: Ints) -> Ints | None:
-            return None if column is None else column[rows]
+        def chosen(names: Sequence[str], rows: Ints) -> dict[str, Any]:
+            columns = {name: getattr(self, name) for name in names}
+            return {name: it[rows] for name, it in columns.items() if it is not None}
 
         source, target = map(moved, self.joins)
         joins = np.argsort(target, kind="stable")[np.count_nonzero(target == NONE) :]
         found = replace(
             self,
-            **{name: getattr(self, name)[batches] for name in ("arrival", "stream", "value")},
-            **{name: getattr(self, name)[tasks] for name in ("step", "station", "items", "work")},
+            **chosen(("arrival", "gives_up", *_BY_BATCH), batches),
+            **chosen(_BY_TASK, tasks),
             first_task=first_task,
             parent=moved(self.parent[tasks]),
             first_child=(self.first_child[tasks] + numbers[tasks] - tasks).astype(np.int32),
@@ -188,10 +233,6 @@ class Workload:
             ),
             due_times=self.due_times.take(batches, axis=1),
             joins=Joins(source[joins], target[joins]),
-            gives_up=chosen(self.gives_up, batches),
-            wrap_up=chosen(self.wrap_up, tasks),
-            patience=chosen(self.patience, tasks),
-            retry_after=chosen(self.retry_after, batches),
         )
         return found, numbers
 
@@ -212,14 +253,13 @@ def end_to_end(network: Network, parts: Sequence[tuple[Workload, int]], weeks: i
         for at, offset in enumerate(offsets[: len(columns)]):
             column = columns[at][: None if end is None else -1]
             columns[at] = np.where((column < 0) | (column == NEVER), column, column + offset)
-        return np.concatenate([*columns, np.array([] if end is None else [end], columns[0].dtype)])
+        return np.concatenate(columns if end is None else [*columns, np.array([end], np.int32)])
 
-    as_they_are = ("stream", "value", "step", "station", "items", "work", "wrap_up", "patience")
     arrival = joined("arrival", begins)
     due_times = [deadline.due(arrival, weeks) for deadline in network.deadlines]
     found: Workload = replace(
         workloads[0],
-        **{name: joined(name) for name in (*as_they_are, "retry_after")},
+        **{name: joined(name) for name in (*_BY_BATCH, *_BY_TASK)},
         network=network,
         arrival=arrival,
         first_task=joined("first_task", tasks_before, tasks_before[-1]),

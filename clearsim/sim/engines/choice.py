@@ -2,7 +2,6 @@
 
 from clearsim.sim.drawing.roster import Roster
 from clearsim.sim.drawing.workload import Workload
-from clearsim.sim.engines.lines import is_shared
 from clearsim.sim.engines.schedules import EngineName, Schedule
 
 
@@ -13,10 +12,9 @@ def schedule(workload: Workload, roster: Roster, engine: EngineName = "compiled"
     hundred times as fast. A floor with a Python dispatch rule always runs on salabim.
     """
     if engine == "salabim" or roster.floor.has_python_rule():
-        from clearsim.sim.engines.salabim_engine import FloorState
-        from clearsim.sim.engines.salabim_keeping import KeepingFloor
+        from clearsim.sim.engines.salabim_engine import Engine
 
-        return (KeepingFloor if is_shared(workload, roster) else FloorState)(workload, roster).run()
+        return Engine(workload, roster).run()
     from clearsim.sim.engines import compiled_engine
 
     return compiled_engine.schedule(workload, roster)

@@ -18,15 +18,18 @@ from clearsim.sim.engines.compiled_holding import (
     COME_BACK,
     TIMERS,
     admit,
+    balks,
     line_up,
+    lose,
     reach,
     settle,
     tire,
     turn_away,
+    units_of,
     unmet,
 )
 from clearsim.sim.engines.compiled_keeping import keep, seat_complete_crew
-from clearsim.sim.engines.compiled_matching import match, spare_machines
+from clearsim.sim.engines.compiled_matching import changes_over, match, spare_machines
 from clearsim.sim.engines.compiled_queues import dequeue, enqueue, first_in_queue, give_up, put_back
 from clearsim.sim.engines.compiled_sharing import lay_out_shared
 from clearsim.sim.engines.compiled_state import EXTRAS, GONE, NO_KEY, SHARED, FloorState, lay_out
@@ -72,7 +75,7 @@ def _schedule_shared(workload: Workload, roster: Roster) -> Schedule:
         floor.start, floor.finish, workers, _stints(floor), floor.went_home, floor.came, floor.left
     )
     holds = Holds(wanted.task, wanted.resource, floor.got, floor.returned)
-    return with_sharing(found, workload, holds, floor.turned_away > 0, floor.arrived)
+    return with_sharing(found, workload, holds, floor.turned_away > 0, floor.arrived, floor.step)
 
 
 def _stints(floor: FloorState) -> Stints:
@@ -248,12 +251,18 @@ def join(floor: FloorState, task: int) -> None:
 
 @outlined
 def note_stint(floor: FloorState, number: int) -> None:
-    clock, worker, at = floor.clock[0], floor.workers[number], 4 * floor.clock[0].stints
+    worker = floor.workers[number]
+    task = ~worker.task if worker.is_wrapping or worker.lead != number else worker.task
+    add_stint(floor, task, number, worker.began, floor.clock[0].now)
+
+
+@inlined
+def add_stint(floor: FloorState, task: int, number: int, began: int, ended: int) -> None:
+    clock, at = floor.clock[0], 4 * floor.clock[0].stints
     clock.stints += 1
     if not floor.is_shared or clock.stints <= clock.stint_room:
-        is_support = worker.is_wrapping or worker.lead != number
-        floor.stints[at], floor.stints[at + 1] = ~worker.task if is_support else worker.task, number
-        floor.stints[at + 2], floor.stints[at + 3] = worker.began, clock.now
+        floor.stints[at], floor.stints[at + 1] = task, number
+        floor.stints[at + 2], floor.stints[at + 3] = began, ended
 
 
 @inlined
@@ -346,7 +355,7 @@ def hand_over(floor: FloorState, number: int) -> None:
 def shelve(floor: FloorState, worker: Any, task: int) -> None:
     if worker.began < floor.clock[0].now:
         floor.finish[task] = ~int((worker.finishes - floor.clock[0].now) * worker.pace)
-    elif floor.start[task] == worker.began:  # still walking there
+    elif floor.start[task] == worker.began:  # still walking there, or changing over
         floor.start[task] = NEVER
     put_back(floor, task)
 
@@ -507,6 +516,9 @@ def take(floor: FloorState, number: int, index: int, task: int) -> None:
     floor.stations[index].free_machines -= 1
     if floor.has_extras and not worker.is_steady:
         began += 0 if index == worker.station else worker.walk
+        if floor.is_shared and clock.changes_over:
+            worker.changed_from = began
+            began += changeover(floor, number, task)
         worker.pace = pace(floor, worker, index, began)
         duration = int(duration / worker.pace)
     worker.task, worker.station, worker.began, worker.finishes = (
@@ -532,13 +544,20 @@ def pick_up(floor: FloorState, number: int, task: int, began: int) -> None:
 @only_with(EXTRAS, inline=True)
 def pace(floor: FloorState, worker: Any, index: int, began: int) -> float:
     pace: float = worker.speed
-    if index != worker.home:
-        pace *= worker.secondary_speed
+    team = worker.team if floor.is_shared else worker.team - floor.clock[0].stations
+    if team >= 0:
+        pace *= floor.skill_at[team * floor.clock[0].first_resource + index].speed
     if worker.fatigue:
         pace *= max(1 - worker.fatigue * ((began - worker.since) / HOUR), SLOWEST)
-    if floor.is_shared:
-        pace *= floor.skill_at[worker.team * floor.clock[0].first_resource + index].speed
     return pace
+
+
+@only_with(SHARED)
+def changeover(floor: FloorState, number: int, task: int) -> int:
+    if not changes_over(floor, number, task):
+        return 0
+    option = floor.steps[floor.step[task]].option
+    return int(floor.changeover[task * floor.clock[0].options + option])
 
 
 @only_with(SHARED, inline=True)
@@ -568,12 +587,31 @@ def dispatch_shared(floor: FloorState) -> None:
             task = seat_complete_crew(floor)
         if task != NONE:
             begin(floor, task)
-        elif not turn_away(floor):
+        elif turn_away(floor):
+            continue
+        elif floor.clock[0].decided < floor.clock[0].undecided:
+            balk_or_join(floor)
+        else:
             break
     if not floor.clock[0].waiting:
         floor.clock[0].alarm = NEVER
     if floor.clock[0].staying and is_empty(floor):
         send_home(floor)
+
+
+@outlined
+def balk_or_join(floor: FloorState) -> None:
+    clock = floor.clock[0]
+    task = floor.undecided[clock.decided]
+    clock.decided += 1
+    clock.waiting -= 1
+    if has_left(floor, task):
+        return
+    if balks(floor, task):
+        floor.turned_away[floor.batch[task]] = True
+        lose(floor, floor.batch[task], clock.now)
+    elif not line_up(floor, task):
+        delay(floor, task)
 
 
 @inlined
@@ -583,12 +621,15 @@ def grant(floor: FloorState) -> bool:
         resource = floor.stations[index]
         while resource.waiting and resource.free_machines > 0:
             task = first_in_queue(floor, index)
-            if spare_machines(floor, index, task) <= 0:
+            first = unmet(floor, task)
+            units = units_of(floor, task, first)
+            if spare_machines(floor, index, task) < units:
                 break
             is_granted = True
             dequeue(floor, task)
-            floor.got[unmet(floor, task)] = clock.now
-            resource.free_machines -= 1
+            for claim in range(first, first + units):
+                floor.got[claim] = clock.now
+            resource.free_machines -= units
             if line_up(floor, task):
                 continue
             if floor.work[task]:
@@ -626,6 +667,8 @@ def begin(floor: FloorState, task: int) -> None:
 @outlined
 def disband(floor: FloorState, lead: Any) -> None:
     step, now = floor.steps[floor.step[lead.task]], floor.clock[0].now
+    if floor.clock[0].changes_over:
+        note_changeover(floor, lead)
     for link in range(step.first_use, step.first_release):
         floor.stations[floor.links[link]].free_machines += 1
     number, lead.helper = lead.helper, NONE
@@ -638,6 +681,15 @@ def disband(floor: FloorState, lead: Any) -> None:
         number, helper.helper = helper.helper, NONE
 
 
+@outlined
+def note_changeover(floor: FloorState, lead: Any) -> None:
+    now = floor.clock[0].now
+    if lead.changed_from < min(lead.began, now):
+        add_stint(floor, ~lead.task, lead.lead, lead.changed_from, min(lead.began, now))
+    if lead.began <= now:
+        lead.last_batch = floor.batch[lead.task]
+
+
 @only_with(SHARED)
 def complete_shared(floor: FloorState, number: int) -> int:
     clock, worker = floor.clock[0], floor.workers[number]
@@ -648,7 +700,7 @@ def complete_shared(floor: FloorState, number: int) -> int:
         disband(floor, worker)
     worker.is_wrapping = wrap_up > 0
     if wrap_up:
-        worker.began = clock.now
+        worker.began, worker.finishes = clock.now, clock.now + wrap_up
         key = min(clock.now + wrap_up, clock.end + 1) << clock.key_bits | number
         set_leaf(floor.agenda, clock.key_bits, number, key)
     else:

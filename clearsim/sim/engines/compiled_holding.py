@@ -4,11 +4,14 @@ from clearsim.sim.clock import NEVER
 from clearsim.sim.drawing.roster import UNLIMITED
 from clearsim.sim.drawing.workload import NONE
 from clearsim.sim.engines.compiled_containers import heap_push
-from clearsim.sim.engines.compiled_queues import enqueue, give_up, waiting_at
+from clearsim.sim.engines.compiled_queues import backlog_at, enqueue, give_up, value_of, waiting_at
 from clearsim.sim.engines.compiled_state import SHARED, UNRELEASED, FloorState
 from clearsim.sim.jit import inlined, only_with, outlined
+from clearsim.sim.rules import Choice
 
 TIRE, TIRE_OF_STEP, COME_BACK, TIMERS = range(4)
+_LEAST_WORK = int(Choice.LEAST_WORK)
+_CLOSED = NEVER // 2  # it is added to the burden of a station that is closed
 
 
 @outlined
@@ -43,7 +46,13 @@ def reach(floor: FloorState, task: int) -> bool:
         return False
     if clock.has_patience:
         set_timer(floor, clock.now + floor.patience[task] + 1, TIRE_OF_STEP, task)
-    return not line_up(floor, task)
+    step = floor.steps[floor.step[task]]
+    if step.first_balk == step.end:
+        return not line_up(floor, task)
+    floor.undecided[clock.undecided] = task
+    clock.undecided += 1
+    clock.waiting += 1
+    return False
 
 
 @inlined
@@ -54,10 +63,25 @@ def unmet(floor: FloorState, task: int) -> int:
     return NONE
 
 
+@inlined
+def units_of(floor: FloorState, task: int, first: int) -> int:
+    """Count a task's claims on the resource of its first unmet one. They lie together."""
+    end = first + 1
+    while end < floor.first_claim[task + 1] and floor.claimed[end] == floor.claimed[first]:
+        end += 1
+    return end - first
+
+
 @outlined
 def line_up(floor: FloorState, task: int) -> bool:
     clock, claim = floor.clock[0], unmet(floor, task)
-    line = floor.steps[floor.step[task]].line if claim == NONE else floor.claimed[claim]
+    if claim == NONE:
+        if clock.options > 1:
+            choose_station(floor, task)
+        step = floor.steps[floor.step[task]]
+        line = step.line + (value_of(floor, floor.batch[task], task) if step.is_grouped else 0)
+    else:
+        line = floor.claimed[claim]
     floor.station[task], floor.behind[task] = line, UNRELEASED
     if line == NONE:
         return False
@@ -70,11 +94,56 @@ def line_up(floor: FloorState, task: int) -> bool:
     return True
 
 
+@outlined
+def choose_station(floor: FloorState, task: int) -> None:
+    clock, step, least = floor.clock[0], floor.steps[floor.step[task]], NEVER
+    for link in range(step.first_option, step.first_balk):
+        found = burden(floor, floor.links[link])
+        if found < least:
+            floor.step[task], least = floor.links[link], found
+    if clock.has_work_at:
+        option = floor.steps[floor.step[task]].option
+        floor.work[task] = floor.work_at[task * clock.options + option]
+
+
+@inlined
+def burden(floor: FloorState, option: int) -> int:
+    clock, step = floor.clock[0], floor.steps[option]
+    index, is_staffed = floor.links[step.first_seat], False
+    tasks, work = waiting_at(floor, index), backlog_at(floor, index)
+    machines = floor.stations[index].free_machines
+    for number in range(clock.workers):
+        worker = floor.workers[number]
+        rank = floor.skill_at[worker.team * clock.first_resource + index].rank
+        is_staffed |= worker.on_duty != 0 and rank != NONE
+        if worker.task != NONE and worker.station == index:
+            lead, task = floor.workers[worker.lead], worker.task
+            machines += 1
+            work += int((lead.finishes - clock.now) * lead.pace)
+            while task != NONE:
+                tasks += 1
+                task = floor.rider[task] if worker.lead == number and not lead.is_wrapping else NONE
+    amount = work if step.choice == _LEAST_WORK else tasks
+    return amount if is_staffed and machines > 0 else amount + _CLOSED
+
+
+@inlined
+def balks(floor: FloorState, task: int) -> bool:
+    choose_station(floor, task)
+    step, claim, waiting = floor.steps[floor.step[task]], floor.first_claim[task], 0
+    while claim < floor.first_claim[task + 1]:
+        waiting += floor.stations[floor.claimed[claim]].waiting
+        claim += units_of(floor, task, claim)
+    if step.line != NONE:
+        waiting += waiting_at(floor, floor.links[step.first_seat])
+    return bool(floor.lot[task] < floor.links[min(step.first_balk + waiting, step.end - 1)])
+
+
 @only_with(SHARED)
 def settle(floor: FloorState, task: int) -> None:
     """Give back what a task's finish releases."""
     batch, step = floor.batch[task], floor.steps[floor.step[task]]
-    for link in range(step.first_release, step.end):
+    for link in range(step.first_release, step.first_option):
         give_back(floor, batch, floor.links[link])
     floor.unfinished[batch] -= 1
     if not floor.unfinished[batch]:

@@ -8,6 +8,7 @@ from typing import Any
 
 from clearsim.sim.clock import NEVER
 from clearsim.sim.drawing.workload import NONE
+from clearsim.sim.engines.compiled_holding import units_of, unmet
 from clearsim.sim.engines.compiled_matching import (
     first_idle,
     gather,
@@ -18,7 +19,7 @@ from clearsim.sim.engines.compiled_matching import (
     skill_of,
     spare_machines,
     spare_workers,
-    uses,
+    units_used,
 )
 from clearsim.sim.engines.compiled_queues import first_in_queue
 from clearsim.sim.engines.compiled_state import FloorState
@@ -35,15 +36,31 @@ def keep(floor: FloorState) -> None:
         floor.stations[index].is_wanted = False
     while True:
         chosen = (NEVER, 0, NONE)
-        for line in range(clock.first_resource + clock.resources, clock.stations):
+        for line in range(clock.first_resource, clock.stations):
             if floor.stations[line].keeps and is_loaded(floor, line):
                 task = first_in_queue(floor, line)
                 choice = (level_of(floor, task), floor.order[task], task)
                 chosen = choice if last < choice < chosen else chosen
         if chosen[2] == NONE:
             return
-        keep_for(floor, chosen[2])
+        if floor.station[chosen[2]] < clock.first_resource + clock.resources:
+            keep_units(floor, chosen[2], floor.station[chosen[2]])
+        else:
+            keep_for(floor, chosen[2])
         last = chosen
+
+
+@outlined
+def keep_units(floor: FloorState, task: int, index: int) -> None:
+    clock, resource = floor.clock[0], floor.stations[index]
+    units = units_of(floor, task, unmet(floor, task))
+    if resource.free_machines + in_use(floor, index) >= units:
+        for row in range(clock.kept, clock.kept + units):
+            kept = floor.kept[row]
+            kept.task, kept.station, kept.team = task, index, NONE
+            kept.has_turn, kept.is_lent = not resource.is_wanted, False
+        clock.kept += units
+        resource.is_wanted = True
 
 
 @inlined
@@ -61,7 +78,9 @@ def keep_for(floor: FloorState, task: int) -> None:
         need.is_lent = may_lend(floor, need.team, need.station, step)
         is_short |= need.is_short != 0
         lends |= need.is_lent != 0
-        is_scarce = is_scarce or (row > first and spare_machines(floor, need.station, task) <= 1)
+        if row > first and not is_scarce:
+            units = units_used(floor, task, need.station)
+            is_scarce = spare_machines(floor, need.station, task) <= units
     for row in range(first, end):
         floor.stations[floor.kept[row].station].is_wanted = True
     if is_short and is_freed_at_once(floor, task, end):
@@ -123,15 +142,18 @@ def may_lend(floor: FloorState, team: int, index: int, step: Any) -> bool:
 def in_use(floor: FloorState, index: int) -> int:
     count = 0
     for number in range(floor.clock[0].workers):
-        count += floor.workers[number].task != NONE and is_used_by(floor, index, number)
+        if floor.workers[number].task != NONE:
+            count += used_by(floor, index, number)
     return count
 
 
 @inlined
-def is_used_by(floor: FloorState, index: int, number: int) -> bool:
+def used_by(floor: FloorState, index: int, number: int) -> int:
     worker = floor.workers[number]
+    if worker.station == index:
+        return 1
     has_units = worker.lead == number and not worker.is_wrapping
-    return bool(worker.station == index or (has_units and uses(floor, worker.task, index)))
+    return units_used(floor, worker.task, index) if has_units else 0
 
 
 @outlined
@@ -190,7 +212,7 @@ def is_freed_at_once(floor: FloorState, task: int, end: int) -> bool:
         for row in range(floor.clock[0].kept, end):
             index = floor.kept[row].station
             is_awaited = floor.kept[row].is_short != 0 and (
-                is_used_by(floor, index, number) or stays_for(floor, worker, index)
+                used_by(floor, index, number) > 0 or stays_for(floor, worker, index)
             )
             if is_awaited and not frees_all(floor, worker.lead, task):
                 return False
@@ -216,7 +238,8 @@ def frees_all(floor: FloorState, number: int, task: int) -> bool:
         number = floor.workers[number].helper
     has_units = True
     for link in range(step.first_use, step.first_release):
-        has_units &= uses(floor, running, floor.links[link])
+        line = floor.links[link]
+        has_units &= units_used(floor, running, line) >= units_used(floor, task, line)
     return has_units
 
 
@@ -227,5 +250,6 @@ def seat_complete_crew(floor: FloorState) -> int:
     task = floor.kept[first].task
     step = floor.steps[floor.step[task]]
     for seat in range(step.first_use - step.first_seat):
-        floor.crew[seat] = first_idle(floor, floor.teams[floor.kept[first + seat].team], seat)
+        team = floor.teams[floor.kept[first + seat].team]
+        floor.crew[seat] = first_idle(floor, team, seat, task)
     return int(task)

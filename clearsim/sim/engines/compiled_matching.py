@@ -7,14 +7,13 @@ import numpy as np
 from clearsim.sim.clock import DAY, NEVER
 from clearsim.sim.drawing.workload import NONE
 from clearsim.sim.engines.compiled_containers import next_bit
-from clearsim.sim.engines.compiled_queues import first_in_queue, waiting_at
+from clearsim.sim.engines.compiled_queues import backlog_at, first_in_queue, value_of, waiting_at
 from clearsim.sim.engines.compiled_state import FloorState
+from clearsim.sim.engines.lines import LAST_TURN, shuffled
 from clearsim.sim.jit import inlined, outlined
 from clearsim.sim.rules import Discipline, Move
 
-_EARLIEST, _RISKIEST, _LATE_FIRST = (
-    int(Discipline[name]) for name in ("EARLIEST_DEADLINE", "HIGHEST_RISK", "LATE_FIRST")
-)
+_, _EARLIEST, _RISKIEST, _LATE_FIRST, _SHORTEST, _ = map(int, Discipline)
 _UNTIL_EMPTY, _MOST_WORK, _TO_EARLIEST, _TO_RISKIEST, _ = map(int, Move)
 
 
@@ -38,13 +37,13 @@ def match(floor: FloorState) -> int:
 
 @inlined
 def choose(floor: FloorState, position: int) -> tuple[int, int, int, int, int, int]:
-    """Give a team's choice: its rank, its urgency in two parts, the idle order, worker and task."""
+    """Give a team's choice: its rank, its urgency in two parts, the turn, the worker and task."""
     team, waiting = floor.teams[position], 0
     for skill in range(team.first_skill, team.first_skill + team.skills):
         waiting += waiting_at(floor, floor.skills[skill])
     if not waiting:
         return NEVER, 0, 0, 0, NONE, NONE
-    number = first_idle(floor, team, 0)
+    number = first_idle(floor, team, 0, NONE)
     chosen, lowest, most = NONE, NEVER, 0.0
     for skill in range(team.first_skill, team.first_skill + team.skills):
         index = floor.skills[skill]
@@ -56,8 +55,10 @@ def choose(floor: FloorState, position: int) -> tuple[int, int, int, int, int, i
                 chosen, lowest, most = task, rank, draw
     if chosen == NONE:
         return NEVER, 0, 0, 0, NONE, NONE
-    idled = floor.workers[number].idled
-    return lowest, level_of(floor, chosen), floor.order[chosen], idled, number, chosen
+    if floor.clock[0].has_turns:
+        number = first_idle(floor, team, 0, chosen)
+    place = turn(floor, number, chosen, 0)
+    return lowest, level_of(floor, chosen), floor.order[chosen], place, number, chosen
 
 
 @inlined
@@ -70,11 +71,7 @@ def appeal(floor: FloorState, worker: Any, index: int, task: int, move: int) -> 
         return float(floor.risk[task])
     if move > _MOST_WORK:
         return -float(floor.queued_at[task])
-    backlog = 0
-    while index != NONE:
-        backlog += floor.stations[index].backlog
-        index = floor.stations[index].sibling
-    return float(backlog)
+    return float(backlog_at(floor, index))
 
 
 @inlined
@@ -96,17 +93,43 @@ def is_seated(floor: FloorState, number: int, seats: int) -> bool:
 
 
 @outlined
-def first_idle(floor: FloorState, team: Any, seats: int) -> int:
-    """Pass over those in the crew's first so many seats."""
-    chosen, number = NONE, team.first_worker - 1
+def first_idle(floor: FloorState, team: Any, seats: int, task: int) -> int:
+    """Pass over those in the crew's first so many seats. With no task, take the longest idle."""
+    has_turns = floor.clock[0].has_turns and task != NONE
+    chosen, lowest, number = NONE, 0, team.first_worker - 1
     for _ in range(team.idle):
         number = next_bit(floor.idle, number + 1)
-        is_first = chosen == NONE or floor.workers[number].idled < floor.workers[chosen].idled
-        if is_first and not is_seated(floor, number, seats):
-            chosen = number
-            if not team.rotates:
+        place = turn(floor, number, task, seats) if has_turns else floor.workers[number].idled
+        if (chosen == NONE or place < lowest) and not is_seated(floor, number, seats):
+            chosen, lowest = number, place
+            if not (team.rotates or has_turns):
                 break
     return chosen
+
+
+@inlined
+def turn(floor: FloorState, number: int, task: int, seats: int) -> int:
+    clock, place = floor.clock[0], int(floor.workers[number].idled)
+    if clock.has_turns:
+        if clock.is_random:
+            place = shuffled(int(floor.lot[task]), int(number))
+        if not seats and avoids_changeover(floor, number, task):
+            place += LAST_TURN
+    return place
+
+
+@outlined
+def avoids_changeover(floor: FloorState, number: int, task: int) -> bool:
+    """Say whether this worker would need a changeover at a station that avoids them."""
+    return floor.steps[floor.step[task]].is_grouped != 0 and changes_over(floor, number, task)
+
+
+@inlined
+def changes_over(floor: FloorState, number: int, task: int) -> bool:
+    last = floor.workers[number].last_batch
+    if floor.steps[floor.step[task]].changeover_by == NONE or last == NONE:
+        return False
+    return value_of(floor, floor.batch[task], task) != value_of(floor, last, task)
 
 
 @outlined
@@ -117,7 +140,8 @@ def next_task(floor: FloorState, index: int, lead: int) -> int:
             if floor.stations[line + level * clock.stations].queued:
                 task = first_in_queue(floor, line + level * clock.stations)
                 if gather(floor, task, lead) and (
-                    chosen == NONE or precedence(floor, task) < precedence(floor, chosen)
+                    chosen == NONE
+                    or precedence(floor, task, lead) < precedence(floor, chosen, lead)
                 ):
                     chosen = task
         line = floor.stations[line].sibling
@@ -125,7 +149,7 @@ def next_task(floor: FloorState, index: int, lead: int) -> int:
 
 
 @outlined
-def precedence(floor: FloorState, task: int) -> tuple[int, bool, float, int]:
+def precedence(floor: FloorState, task: int, lead: int) -> tuple[int, bool, float, int]:
     discipline, key = floor.stations[floor.station[task]].discipline, 0.0
     if discipline == _EARLIEST:
         key = float(floor.due[task])
@@ -133,6 +157,10 @@ def precedence(floor: FloorState, task: int) -> tuple[int, bool, float, int]:
         key = -floor.risk[task]
     elif discipline == _LATE_FIRST:
         key = 1.0 * (floor.due[task] >= floor.clock[0].now)
+    elif discipline == _SHORTEST:
+        key = float(floor.work[task])
+    elif floor.clock[0].has_turns and lead != NONE:
+        key = 1.0 * avoids_changeover(floor, lead, task)
     return level_of(floor, task), floor.taken_by[task] == NONE, key, floor.order[task]
 
 
@@ -180,29 +208,33 @@ def gather(floor: FloorState, task: int, lead: int) -> bool:
             return False
         floor.crew[seat] = number
     for link in range(step.first_use, step.first_release):
-        if spare_machines(floor, floor.links[link], task) <= 0 and not is_freed(
-            floor, floor.links[link], seats
-        ):
+        line = floor.links[link]
+        lacking = units_used(floor, task, line) - max(spare_machines(floor, line, task), 0)
+        if lacking > 0 and lacking > units_freed(floor, line, seats):
             return False
     return True
 
 
 @outlined
-def is_freed(floor: FloorState, line: int, seats: int) -> bool:
-    """Say whether a task that the crew would interrupt uses this resource."""
+def units_freed(floor: FloorState, line: int, seats: int) -> int:
+    """Count the units of this resource that the tasks which the crew would interrupt use."""
+    units = 0
     for seat in range(seats):
         task = floor.workers[floor.crew[seat]].task
-        if task != NONE and uses(floor, task, line):
-            return True
-    return False
+        is_new = task != NONE
+        for earlier in range(seat):
+            is_new &= floor.workers[floor.crew[earlier]].task != task
+        if is_new:
+            units += units_used(floor, task, line)
+    return units
 
 
 @inlined
-def uses(floor: FloorState, task: int, line: int) -> bool:
-    step, is_found = floor.steps[floor.step[task]], False
+def units_used(floor: FloorState, task: int, line: int) -> int:
+    step, units = floor.steps[floor.step[task]], 0
     for link in range(step.first_use, step.first_release):
-        is_found |= floor.links[link] == line
-    return is_found
+        units += floor.links[link] == line
+    return units
 
 
 @inlined
@@ -224,9 +256,9 @@ def idlest(floor: FloorState, task: int, index: int, seats: int) -> int:
     chosen = (NEVER, 0, NONE)
     for position in range(floor.clock[0].teams):
         rank = skill_of(floor, position, index).rank
-        number = NONE if rank == NONE else first_idle(floor, floor.teams[position], seats)
+        number = NONE if rank == NONE else first_idle(floor, floor.teams[position], seats, task)
         if number != NONE and may_take(floor, position, index, task, seats):
-            choice = (rank, floor.workers[number].idled, number)
+            choice = (rank, turn(floor, number, task, seats), number)
             chosen = choice if choice < chosen else chosen
     return chosen[2]
 
@@ -292,6 +324,6 @@ def is_kept_from(floor: FloorState, row: int, task: int, index: int) -> bool:
 @outlined
 def goes_before(floor: FloorState, task: int, other: int) -> bool:
     if floor.stations[floor.station[task]].owner == floor.stations[floor.station[other]].owner:
-        return precedence(floor, task) < precedence(floor, other)
+        return precedence(floor, task, NONE) < precedence(floor, other, NONE)
     urgency = level_of(floor, task), floor.order[task]
     return bool(urgency < (level_of(floor, other), floor.order[other]))

@@ -8,9 +8,7 @@ from clearsim.sim.engines.compiled_state import EXTRAS, GONE, UNRELEASED, FloorS
 from clearsim.sim.jit import inlined, only_with, outlined
 from clearsim.sim.rules import Discipline
 
-_FIFO, _EARLIEST, _RISKIEST = (
-    int(Discipline[name]) for name in ("FIFO", "EARLIEST_DEADLINE", "HIGHEST_RISK")
-)
+_FIFO, _EARLIEST, _RISKIEST, _, _SHORTEST, _ = map(int, Discipline)
 
 
 @inlined
@@ -57,6 +55,8 @@ def rank(floor: FloorState, queue: Any, task: int) -> None:
         key = float(floor.due[task])
     elif queue.discipline == _RISKIEST:
         key = -floor.risk[task]
+    elif queue.discipline == _SHORTEST:
+        key = float(floor.work[task])
     else:
         key = 1.0
         heap_push(floor.heaps, queue.watched_at, queue.watched, float(floor.due[task]), order, task)
@@ -84,6 +84,21 @@ def waiting_at(floor: FloorState, index: int) -> int:
         waiting += floor.stations[index].waiting
         index = floor.stations[index].sibling
     return waiting
+
+
+@inlined
+def backlog_at(floor: FloorState, index: int) -> int:
+    backlog = 0
+    while index != NONE:
+        backlog += floor.stations[index].backlog
+        index = floor.stations[index].sibling
+    return backlog
+
+
+@inlined
+def value_of(floor: FloorState, batch: int, task: int) -> int:
+    by = floor.steps[floor.step[task]].changeover_by
+    return int(floor.attributes[batch * floor.clock[0].attributes + by])
 
 
 @inlined

@@ -5,7 +5,7 @@ import numpy as np
 from clearsim.sim.arrays import Ints, Records
 from clearsim.sim.clock import NEVER
 from clearsim.sim.drawing.roster import UNLIMITED, Roster
-from clearsim.sim.drawing.workload import NONE, Workload
+from clearsim.sim.drawing.workload import LOTS, NONE, Workload
 from clearsim.sim.engines.compiled_state import FloorState, lay_out
 from clearsim.sim.engines.lines import Claims, Lines, lines
 
@@ -16,33 +16,41 @@ def lay_out_shared(workload: Workload, roster: Roster, claims: Claims, stints: i
     floor = lay_out(workload, roster, layout)
     steps, links = _steps(floor, workload, layout)
     room = len(floor.stints) // 4 + stints
-    given = {name: getattr(workload, name) for name in ("patience", "wrap_up", "retry_after")}
+    drawn = ("patience", "wrap_up", "retry_after", "lot", "attributes", "work_at", "changeover")
+    network, given = workload.network, {name: getattr(workload, name) for name in drawn}
+    chooses, is_random = any(network.options), roster.floor.worker_choice == "random"
     for name, value in {
         "stint_room": room,
         "alarm": NEVER,
         "keeps": bool(layout.keeping),
         "complete_crew": NONE,
         "timers_at": len(floor.heaps),
-        "first_resource": layout.first_resource,
         "resources": len(roster.floor.resources),
         "preempts": any(station.preempt for station in layout.stations),
         "has_patience": workload.patience is not None,
         "wraps_up": workload.wrap_up is not None,
         "retries": workload.retry_after is not None,
+        "changes_over": workload.changeover is not None,
+        "has_work_at": workload.work_at is not None,
+        "attributes": len(network.values),
+        "options": network.most_options,
+        "is_random": is_random,
+        "has_turns": is_random or any(layout.is_grouped),
     }.items():
         floor.clock[name] = value
     timers = 2 * batches + tasks * (workload.patience is not None)
     return floor._replace(
-        **{name: column for name, column in given.items() if column is not None},
+        **{name: column.ravel() for name, column in given.items() if column is not None},
         is_shared=True,
         heaps=np.empty(len(floor.heaps) + timers, floor.heaps.dtype),
         stints=np.empty(4 * room, dtype=np.int64),
         due=floor.due.copy(),
         steps=steps,
-        skill_at=_skills(floor, roster),
         links=links,
         timetable=_fill_in_lines(floor.stations, layout),
-        step=workload.step,
+        step=workload.step.copy() if chooses else workload.step,
+        work=workload.work.copy() if chooses else workload.work,
+        undecided=np.empty(tasks, np.int32),
         queued_at=np.empty(tasks, np.int64),
         order=np.empty(tasks, np.int64),
         rider=np.empty(tasks, np.int32),
@@ -56,31 +64,25 @@ def lay_out_shared(workload: Workload, roster: Roster, claims: Claims, stints: i
         unfinished=np.diff(workload.first_task),
         joined=np.empty(tasks + len(claims.task), np.int32),
         crew=np.empty(1 + max(len(step.helpers) for step in workload.network.steps), np.int64),
-        kept=np.empty(len(links), floor.kept.dtype),
+        kept=np.empty(len(links) + sum(len(it.take) for it in network.steps), floor.kept.dtype),
     )
 
 
 def _steps(floor: FloorState, workload: Workload, layout: Lines) -> tuple[Records, Ints]:
-    rows, links = [], list[int]()
-    for step, line in zip(workload.network.steps, layout.of_step, strict=True):
+    network, rows, links = workload.network, [], list[int]()
+    for index, step in enumerate(network.steps):
         uses, release = (
             [layout.first_resource + at for at in it] for it in (step.uses, step.release)
         )
+        seats, balk = [step.station or 0, *step.helpers], [int(it * LOTS) for it in step.balk]
         edges = [len(links)]
-        for part in ([step.station or 0, *step.helpers], uses, release):
+        for part in (seats, uses, release, network.options[index], balk):
             links += part
             edges.append(len(links))
-        rows.append((line, *edges))
+        by = step.changeover.by if step.changeover else NONE
+        choices = layout.is_grouped[index], step.choose or 0, network.option(index), by
+        rows.append((layout.of_step[index], *edges, *choices))
     return np.array(rows, floor.steps.dtype), np.array(links, np.int64)
-
-
-def _skills(floor: FloorState, roster: Roster) -> Records:
-    skills = np.zeros((len(floor.teams), len(roster.floor.stations)), floor.skill_at.dtype)
-    skills["rank"] = NONE
-    for row, first in zip(skills, floor.teams["first_worker"].tolist(), strict=True):
-        for at, skill in roster.floor.pools[roster.workers.pool[first]].skill_at().items():
-            row[at] = skill.rank, skill.after, skill.speed
-    return skills.ravel()
 
 
 def _fill_in_lines(records: Records, layout: Lines) -> Ints:

@@ -25,7 +25,8 @@ _CLOCK = record(
     "now end handover key_bits stirred queued stints delayed delays_at staying is_impatient "
     "has_joins levels stations teams workers tasks blank batches changes exits "
     "waiting stint_room alarm timers_at timed idled joined first_resource resources has_dues "
-    "preempts has_patience wraps_up retries keeps kept complete_crew"
+    "preempts has_patience wraps_up retries keeps kept complete_crew "
+    "undecided decided changes_over attributes options has_work_at is_random has_turns"
 )
 # A station's record is also the queue of its first priority. Those of the others follow.
 _STATION = record(
@@ -36,14 +37,17 @@ _STATION = record(
 _TEAM = record("idle first_worker first_skill skills move rotates on_duty unseated")
 _WORKER = record(
     "task station team on_duty resumes began finishes freed_at "
-    "is_steady home is_staying spell since walk lead helper is_wrapping idled "
-    "owes_break same_person",
-    "pace speed secondary_speed fatigue",
+    "is_steady is_staying spell since walk lead helper is_wrapping idled "
+    "owes_break same_person last_batch changed_from",
+    "pace speed fatigue",
 )
 _SKILL = record("rank after", "speed")
-# A step's crew starts with its own station. Its three lists follow each other in `links`.
-_STEP = record("line first_seat first_use first_release end")
-# The first five fields are those of `salabim_keeping.Kept`. The others serve to work them out.
+# A step's crew starts with its own station. Its five lists follow each other in `links`.
+_STEP = record(
+    "line first_seat first_use first_release first_option first_balk end "
+    "is_grouped choice option changeover_by"
+)
+# The first five fields are those of `salabim_matching.Kept`. The others serve to work them out.
 _KEPT = record("task station team has_turn is_lent is_short seated reached_from")
 _ENTRY = record("order task", "key")
 _UNUSED: dict[type, Ints] = {
@@ -59,6 +63,7 @@ class FloorState(NamedTuple):
     teams: Records  # each station's dedicated workers, then each cross-trained pool
     workers: Records
     skills: Ints  # the stations of the cross-trained teams
+    skill_at: Records  # by team and station; its rank is NONE if it has none
     idle: NDArray[np.uint64]  # one bit a worker
     agenda: Ints  # a tournament tree over the workers' finishing times
     stirred: Ints
@@ -95,7 +100,6 @@ class FloorState(NamedTuple):
     stints: Ints  # four numbers each
     # The rest is for a shared floor.
     steps: Records = np.empty(0, _STEP)
-    skill_at: Records = np.empty(0, _SKILL)  # by team and station; its rank is NONE if it has none
     links: Ints = _UNUSED[np.int64]
     timetable: Ints = _UNUSED[np.int64]
     step: Ints = _UNUSED[np.int16]
@@ -116,11 +120,17 @@ class FloorState(NamedTuple):
     joined: Ints = _UNUSED[np.int32]
     crew: Ints = _UNUSED[np.int64]
     kept: Records = np.empty(0, _KEPT)
+    undecided: Ints = _UNUSED[np.int32]
+    lot: Ints = _UNUSED[np.int64]
+    attributes: Ints = _UNUSED[np.int16]
+    work_at: Ints = _UNUSED[np.int64]
+    changeover: Ints = _UNUSED[np.int64]
 
 
 class _People(NamedTuple):
     teams: Records
     skills: Ints
+    skill_at: Records
     workers: Records
     interruptions: int
     is_steady: bool
@@ -133,12 +143,10 @@ def lay_out(workload: Workload, roster: Roster, shared: Lines | None = None) -> 
     known = _PEOPLE.setdefault(roster, {})
     people = known.get(not shared) or known.setdefault(not shared, _people(roster, bool(shared)))
     places = shared.stations if shared else roster.floor.stations
-    line = np.array(shared.of_step, np.int16)[workload.step] if shared else workload.station
-    count, levels = len(workload), int(workload.priorities.max()) + 1
-    level = (
-        workload.priorities[workload.stream[workload.batch]] if levels > 1 else _UNUSED[np.int16]
-    )
-    stations, heap_room = _stations(places, line, level, levels)
+    line = np.array(shared.of_step, np.int32)[workload.step] if shared else workload.station
+    count, levels = len(workload), workload.levels
+    level = workload.level if levels > 1 else _UNUSED[np.int16]
+    stations, heap_room = _stations(workload, places, shared.of_step if shared else None)
     moves = set(people.teams["move"][people.teams["skills"] > 1].tolist())
     weighs = Move.HIGHEST_RISK in moves or Discipline.HIGHEST_RISK in stations["discipline"]
     ranks = heap_room > 0 or weighs or Move.EARLIEST_DEADLINE in moves
@@ -154,6 +162,7 @@ def lay_out(workload: Workload, roster: Roster, shared: Lines | None = None) -> 
         "end": roster.end, "handover": roster.floor.handover, "key_bits": key_bits,
         "delays_at": heap_room, "is_impatient": len(gives_up) > 0, "levels": levels,
         "has_joins": _has_joins(workload), "stations": len(places), "has_dues": ranks,
+        "first_resource": len(roster.floor.stations),
         "teams": len(people.teams), "workers": len(roster), "tasks": count,
         "batches": len(workload.arrival), "changes": len(roster.changes.time), "exits": len(exits),
     }  # fmt: skip
@@ -169,6 +178,7 @@ def lay_out(workload: Workload, roster: Roster, shared: Lines | None = None) -> 
         people.teams.copy(),
         people.workers.copy(),
         people.skills,
+        people.skill_at,
         np.zeros(len(roster) // 64 + 1, dtype=np.uint64),
         np.full(2 << key_bits, NO_KEY, dtype=np.int64),
         np.empty(len(stations) + 1, dtype=np.int64),
@@ -206,7 +216,7 @@ def lay_out(workload: Workload, roster: Roster, shared: Lines | None = None) -> 
 
 def _has_joins(workload: Workload) -> bool:
     """A join may have nothing to await in any batch, and its task still comes after the others."""
-    return any(step.join for step in workload.network.steps)
+    return workload.network.has_joins
 
 
 def _joins(workload: Workload) -> dict[str, Any]:
@@ -222,20 +232,29 @@ def _joins(workload: Workload) -> dict[str, Any]:
 
 
 def _stations(
-    places: Sequence[Station], line: Ints, level: Ints, levels: int
+    workload: Workload, places: Sequence[Station], line_of_step: Sequence[int] | None
 ) -> tuple[Records, int]:
+    """Give the queues, and the room that their heaps need."""
+    network, levels = workload.network, workload.levels
     stations = np.zeros(len(places) * levels, _STATION)
     stations["discipline"] = [station.discipline for station in places] * levels
+    stations["discipline"][stations["discipline"] == Discipline.SAME_FIRST] = Discipline.FIFO
     stations["free_machines"] = [station.machines for station in places] * levels
     stations["head"] = NONE
-    if all(station.discipline == Discipline.FIFO for station in places):
+    if (stations["discipline"] == Discipline.FIFO).all():
         return stations, 0
+    steps = len(network.steps)
+    kind = workload.step + steps * workload.level.astype(np.int64) if levels > 1 else workload.step
+    by_step = np.bincount(kind, minlength=levels * steps).reshape(levels, steps)
+    tasks = np.zeros((levels, len(places)), np.int64)
+    for at, step in enumerate(network.steps):
+        if step.station is not None:
+            drawn_at = (*network.options[at], at)[0]
+            tasks[:, line_of_step[at] if line_of_step else step.station] += by_step[:, drawn_at]
     # Under LATE_FIRST a task is watched once, and ranked once more when it turns late.
-    queue = line + len(places) * level.astype(np.int64) if levels > 1 else line
-    tasks = np.bincount(queue[line != NONE], minlength=len(stations))
-    stations["ranked_at"] = 3 * (np.cumsum(tasks) - tasks)
-    stations["watched_at"] = stations["ranked_at"] + 2 * tasks
-    return stations, 3 * len(line)
+    stations["ranked_at"] = 3 * (np.cumsum(tasks) - tasks.ravel())
+    stations["watched_at"] = stations["ranked_at"] + 2 * tasks.ravel()
+    return stations, 3 * max(int(tasks.sum()), 1)
 
 
 def _people(roster: Roster, is_shared: bool) -> _People:
@@ -250,14 +269,15 @@ def _people(roster: Roster, is_shared: bool) -> _People:
         for at, kind in enumerate(pools)
     ]
     workers = np.zeros(len(pool), _WORKER)
-    workers["home"] = workers["station"] = np.array([kind.stations[0] for kind in pools], int)[pool]
+    workers["station"] = np.array([kind.stations[0] for kind in pools], int)[pool]
     workers["team"], workers["speed"] = np.array(team_of)[pool], roster.workers.speed
     workers["task"], workers["freed_at"], workers["pace"] = NONE, NEVER, 1.0
-    for name in ("walk", "secondary_speed", "fatigue"):
+    for name in ("walk", "fatigue"):
         workers[name] = np.array([getattr(kind, name) for kind in pools])[pool]
-    full_speed = (workers["speed"] == 1) & (workers["secondary_speed"] == 1)
+    is_even = [all(it.speed == 1 for it in kind.skill_at().values()) for kind in pools]
+    full_speed = (workers["speed"] == 1) & np.array(is_even, bool)[pool]
     workers["is_steady"] = full_speed & (workers["fatigue"] == 0) & (workers["walk"] == 0)
-    workers["lead"], workers["helper"] = np.arange(len(pool)), NONE
+    workers["lead"], workers["helper"], workers["last_batch"] = np.arange(len(pool)), NONE, NONE
     workers["is_steady"] *= not is_shared
     workers["same_person"] = np.arange(len(pool))  # a ring of the workers that are one person
     for at, kind in enumerate(pools):
@@ -270,14 +290,25 @@ def _people(roster: Roster, is_shared: bool) -> _People:
     skills: list[int] = []
     for team, at in zip(teams[count:], flexible, strict=True):
         team["first_skill"], team["skills"] = len(skills), len(pools[at].stations)
-        team["move"], team["rotates"] = pools[at].move, bool(pools[at].skills)
+        team["move"], team["rotates"] = pools[at].move, roster.floor.rotates(pools[at])
         skills.extend(pools[at].stations)
     kinds = np.bincount(roster.changes.kind, minlength=COME + 1)
     interruptions = kinds[COME] + (kinds[BREAK_DOWN] + 1) * len(workers)
     return _People(
         teams,
         np.array(skills, dtype=np.int64),
+        _skills(roster, teams[count:]),
         workers,
         int(interruptions),
         bool(workers["is_steady"].all()),
     )
+
+
+def _skills(roster: Roster, teams: Records) -> Records:
+    """Give a row of stations for each team that is not a station's own."""
+    skills = np.zeros((len(teams), len(roster.floor.stations)), _SKILL)
+    skills["rank"] = NONE
+    for row, first in zip(skills, teams["first_worker"].tolist(), strict=True):
+        for at, skill in roster.floor.pools[roster.workers.pool[first]].skill_at().items():
+            row[at] = skill.rank, skill.after, skill.speed
+    return skills.ravel()

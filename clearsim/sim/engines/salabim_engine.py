@@ -3,86 +3,32 @@
 At one instant, those whose patience ran out just before it leave first. Then tasks and late breaks
 end, in the order of the workers; delays end; the roster changes; and batches arrive. Only
 after the last of these does anyone take new work.
+
+Its class is built up in the order of the files: state, holding, matching, keeping, and this one.
 """
 
-import heapq
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from bisect import insort
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
-from clearsim.sim.clock import HOUR, MINUTE, NEVER
-from clearsim.sim.drawing import roster as rosters
-from clearsim.sim.drawing.roster import BREAK_DOWN, COME, LEAVE, SLOWEST, STAY, UNLIMITED, Roster
-from clearsim.sim.drawing.workload import NONE, Workload
-from clearsim.sim.engines.salabim_import import private_environment, salabim
-from clearsim.sim.engines.salabim_queues import Queue, Tasks
-from clearsim.sim.engines.schedules import Schedule, Stints
-from clearsim.sim.rules import Move, StationQueue
-
-
-class Station:
-    def __init__(self, station: rosters.Station, tasks: Tasks, levels: int) -> None:
-        self.name = station.name
-        self.free_machines, self.settings = station.machines, station
-        self.queues = [Queue(station.discipline, tasks) for _ in range(levels)]  # by priority
-        self.waiting = 0
-        self.backlog = 0
-        self.idle: list[int] = []  # a heap of its dedicated workers
-        self.lines = [self]  # with those of its tasks that need more than one of its workers
-
-    def first_in_queue(self, now: int) -> int:
-        return next(queue for queue in self.queues if queue.queued).first_in_queue(now)
-
-
-class Worker(salabim.Component):  # type: ignore[misc]
-    def setup(self, floor: "FloorState", number: int, roster: Roster) -> None:
-        index = self.pool_number = int(roster.workers.pool[number])
-        pool = self.pool = roster.floor.pools[index]
-        self.floor, self.number, self.speed = floor, number, float(roster.workers.speed[number])
-        self.stations = [floor.stations[index] for index in pool.stations]
-        self.team = floor.team(index, self.stations)
-        self.lead: Worker = self  # or the worker whom this one helps
-        self.station = self.stations[0]
-        self.on_duty = self.is_staying = False
-        self.owes_break = False  # from a break that finds the person busy, until it has been taken
-        self.person = int(roster.workers.person[number])
-        self.task = NONE
-        self.spell = self.since = self.began = self.finishes = 0
-        self.freed_at = NEVER
-        self.pace = 1.0
-
-    def process(self) -> Iterator[None]:
-        yield self.passivate()
-        while True:
-            self.floor.now = self.finishes
-            self.floor.complete(self)
-            self.floor.dispatch_if_last()
-            if self.task == NONE or self.lead is not self:
-                yield self.passivate()
-            else:
-                yield self.hold(till=self.finishes, priority=self.number)
-
-
-class _Delay(salabim.Component):  # type: ignore[misc]
-    def process(self, floor: "FloorState", task: int, ends: int) -> None:
-        floor.now = ends
-        floor.end_delay(task)
-        floor.dispatch_if_last()
-
-
-class _LateBreak(salabim.Component):  # type: ignore[misc]
-    def process(self, floor: "FloorState", worker: Worker, ends: int) -> None:
-        floor.now = ends
-        floor.go_on_duty(worker, worker.spell)
-        floor.dispatch_if_last()
+from clearsim.sim.clock import HOUR, NEVER
+from clearsim.sim.drawing.roster import BREAK_DOWN, COME, LEAVE, SLOWEST, STAY, UNLIMITED
+from clearsim.sim.drawing.workload import NONE
+from clearsim.sim.engines.salabim_import import salabim
+from clearsim.sim.engines.salabim_keeping import KeepingFloor
+from clearsim.sim.engines.salabim_state import Station, Worker
+from clearsim.sim.engines.schedules import Holds, Schedule, Stints, with_sharing
 
 
 class _Timetable(salabim.Component):  # type: ignore[misc]
     """Acts on events whose times are known in advance. Each is a time and what `act` takes."""
 
     def process(
-        self, floor: "FloorState", rank: int, events: Iterable[Any], act: Callable[..., None]
+        self, floor: "Engine", rank: int, events: Iterable[Any], act: Callable[..., None]
     ) -> Iterator[None]:
         for time, *event in events:
             if time > self.env.now():
@@ -93,45 +39,19 @@ class _Timetable(salabim.Component):  # type: ignore[misc]
         floor.dispatch_if_last()
 
 
-class FloorState:
-    def __init__(
-        self, workload: Workload, roster: Roster, stations: Sequence[rosters.Station] = ()
-    ) -> None:
-        self.env, self.workload, self.roster = private_environment(), workload, roster
-        self.now = self.delayed = 0
-        self.handover, self.staying = roster.floor.handover, False
-        self.tasks = Tasks(workload)
-        self.first_task: list[int] = workload.first_task.tolist()
-        patient = np.full(len(workload.arrival), NEVER)
-        self.gives_up: list[int] = (
-            patient if workload.gives_up is None else workload.gives_up
-        ).tolist()
-        self.start = [NEVER] * len(workload)
-        self.finished = [NEVER] * len(workload)
-        self.taken_by = [NONE] * len(workload)
-        self.stints: list[tuple[int, int, int, int]] = []
-        self.duty = roster.duty
-        self.went_home: list[int] = roster.duty.end.tolist()
-        self.came: list[int] = roster.duty.start.tolist()
-        levels = int(workload.priorities.max()) + 1
-        self.stations = [
-            Station(station, self.tasks, levels) for station in stations or roster.floor.stations
-        ]
-        self.stirred: list[Station] = []  # where something has changed since the last dispatch
-        self.teams: dict[int, list[int]] = {}  # a heap of idle workers for each cross-trained pool
-        self.workers = [
-            Worker(env=self.env, floor=self, number=n, roster=roster) for n in range(len(roster))
-        ]
-        self.people: dict[int, list[Worker]] = {}  # a worker for each task that one does at a time
-        for worker in self.workers:
-            self.people.setdefault(worker.person, []).append(worker)
+class _Alarm(salabim.Component):  # type: ignore[misc]
+    def process(self, floor: "Engine", time: int) -> None:
+        if time in (floor.alarm, floor.now):
+            floor.now = time
+            floor.dispatch_if_last()
 
+
+class Engine(KeepingFloor):
     def run(self) -> Schedule:
         roster, workload = self.roster, self.workload
         changes = zip(*(column.tolist() for column in roster.changes), strict=True)
         arrivals = [(time, batch) for batch, time in enumerate(workload.arrival.tolist())]
         for rank, events, act in (
-            (-1, self.exits(), self.give_up),
             (len(roster) + 1, changes, self.apply),
             (len(roster) + 2, arrivals, self.arrive),
         ):
@@ -141,93 +61,191 @@ class FloorState:
         for worker in self.workers:
             if worker.task != NONE:
                 self.hand_over(worker)
-        start, finish, went_home, came, left = (
+        return self.schedule()
+
+    def schedule(self) -> Schedule:
+        start, finish, went_home, came, left, got, returned, arrived = (
             np.array(column, dtype=np.int64)
-            for column in (self.start, self.finished, self.went_home, self.came, self.gives_up)
+            for column in (
+                *(self.start, self.finished, self.went_home, self.came),
+                *(self.left, self.got, self.returned, self.arrived),
+            )
         )
-        return Schedule(
-            start,
-            finish,
-            np.array(self.taken_by, dtype=np.int16),
-            Stints(*np.array(self.stints, dtype=np.int64).reshape(-1, 4).T.copy()),
-            went_home,
-            came,
-            None if workload.gives_up is None else np.where(left < roster.end, left, NEVER),
+        stints = Stints(*np.array(self.stints, dtype=np.int64).reshape(-1, 4).T.copy())
+        workers = np.array(self.taken_by, dtype=np.int16)
+        found = Schedule(start, finish, workers, stints, went_home, came, left)
+        if not self.is_shared:
+            return replace(found, left=None) if self.workload.gives_up is None else found
+        holds = Holds(self.claims.task, self.claims.resource, got, returned)
+        refused, steps = (
+            np.array(self.turned_away, bool),
+            np.array(self.tasks.step_number, np.int16),
         )
+        return with_sharing(found, self.workload, holds, refused, arrived, steps)
 
-    def exits(self) -> list[tuple[int, int]]:
-        return [(self.gives_up[batch] + 1, batch) for batch in self.workload.exits.tolist()]
+    def dispatch_if_last(self) -> None:
+        if self.env.peek() > self.now:
+            self.dispatch()
 
-    def team(self, pool: int, stations: list[Station]) -> list[int]:
-        return stations[0].idle if len(stations) == 1 else self.teams.setdefault(pool, [])
+    def dispatch(self) -> None:
+        before = self.alarm
+        while self.waiting or self.joined or self.undecided:
+            self.alarm = NEVER
+            if self.keeping:
+                self.keep()
+            if self.grant():
+                continue
+            if start := self.match() or self.seat_complete_crew():
+                self.begin(*start)
+            elif not (self.turn_away() or self.balk_or_join()):
+                break
+        if not self.waiting:
+            self.alarm = NEVER
+        if self.staying and self.is_empty():
+            self.send_home()
+        if before != self.alarm <= self.roster.end:
+            _Alarm(env=self.env, at=self.alarm, floor=self, time=self.alarm)
 
-    def set_idle(self, worker: Worker) -> None:
-        heapq.heappush(worker.team, worker.number)
+    def is_empty(self) -> bool:
+        return not (self.delayed or self.waiting) and all(it.task == NONE for it in self.workers)
 
-    def has_left(self, task: int) -> bool:
-        return self.gives_up[self.tasks.batch[task]] < self.now
+    def grant(self) -> bool:
+        """Give out the free units. Say whether anybody got one."""
+        is_granted = False
+        for resource in self.resources:
+            while resource.waiting and resource.free_machines > 0:
+                claims = self.unmet(task := resource.first_in_queue(self.now))
+                if self.spare_machines(resource, task) < len(claims):
+                    break
+                is_granted = True
+                self.count(task, -1).dequeue(task)
+                for claim in claims:
+                    self.got[claim] = self.now
+                resource.free_machines -= len(claims)
+                if self.line_up(task):
+                    continue
+                if self.tasks.remaining[task]:
+                    self.delay(task)
+                else:
+                    self.start[task] = self.now
+                    self.finish(task)
+        return is_granted
 
-    def count(self, task: int, change: int) -> Queue:
-        station = self.stations[self.tasks.station[task]]
-        station.waiting += change
-        station.backlog += change * self.tasks.remaining[task]
-        return station.queues[self.tasks.level[task]]
+    def begin(self, task: int, crew: list[Worker]) -> None:
+        for worker in crew:
+            if worker.task != NONE:
+                self.hand_over(worker)
+        for worker in crew:
+            worker.team.remove(worker)
+        (lead, *helpers), (station, *lending) = crew, self.seats(task)
+        self.take(lead, station, task)
+        for helper, at in zip(helpers, lending, strict=True):
+            helper.task, helper.station, helper.lead = task, at, lead
+            at.free_machines -= 1
+        lead.helpers = helpers
+        for resource in self.tasks.step(task).uses:
+            self.resources[resource].free_machines -= 1
+        line, load = self.stations[self.tasks.line[task]], station.settings.load
+        while load and line.waiting and 1 + len(lead.riders) < load.up_to:
+            lead.riders.append(line.first_in_queue(self.now))
+            self.pick_up(lead, lead.riders[-1])
 
-    def arrive(self, batch: int) -> None:
-        for task in range(self.first_task[batch], self.first_task[batch + 1]):
-            if self.tasks.parent[task] == NONE:
-                self.release(task)
+    def take(self, worker: Worker, station: Station, task: int) -> None:
+        station.free_machines -= 1
+        worker.began = self.now if station is worker.station else self.now + worker.pool.walk
+        worker.changed_from = worker.began
+        if self.changes_over(worker, task):
+            worker.began += self.tasks.changeover(task)
+        worker.task, worker.station = task, station
+        worker.pace = self.pace(worker)
+        worker.finishes = worker.began + int(self.tasks.remaining[task] / worker.pace)
+        self.pick_up(worker, task)
+        if worker is not self.env.current_component():  # which holds by itself, in its process
+            worker.activate(at=worker.finishes, priority=worker.number)
 
-    def release(self, task: int) -> None:
-        if self.tasks.station[task] == NONE:
-            self.delay(task)
-        else:
-            self.tasks.queued_at[task] = self.now
-            self.count(task, 1).enqueue(task)
-            self.stirred.append(self.stations[self.tasks.station[task]])
+    def pick_up(self, worker: Worker, task: int) -> None:
+        self.count(task, -1).dequeue(task)
+        self.gives_up[self.tasks.batch[task]] = NEVER
+        self.taken_by[task] = worker.number
+        if self.start[task] == NEVER:
+            self.start[task] = worker.began
 
-    def give_up(self, batch: int) -> None:
-        if self.gives_up[batch] != NEVER:
-            for task in range(self.first_task[batch], self.first_task[batch + 1]):
-                if self.tasks.queued_at[task] != NEVER and self.taken_by[task] == NONE:
-                    self.count(task, -1).dequeue(task)
-
-    def delay(self, task: int) -> None:
-        self.start[task], ends = self.now, self.now + self.tasks.remaining[task]
-        self.delayed += 1
-        _Delay(env=self.env, at=ends, priority=len(self.workers), floor=self, task=task, ends=ends)
-
-    def end_delay(self, task: int) -> None:
-        self.delayed -= 1
-        if not self.has_left(task):
-            self.finish(task)
-
-    def finish(self, task: int) -> None:
-        self.finished[task] = self.now
-        child = self.tasks.first_child[task]
-        while self.tasks.parent[child] == task:
-            self.release(child)
-            child += 1
-        for target in self.tasks.joins.get(task, ()):
-            self.tasks.awaited[target] -= 1
-            if not self.tasks.awaited[target]:
-                self.release(target)
+    def pace(self, worker: Worker) -> float:
+        pace: float = worker.speed * self.skills[worker.pool_number][worker.station].speed
+        if worker.pool.fatigue:
+            pace *= max(1 - worker.pool.fatigue * ((worker.began - worker.since) / HOUR), SLOWEST)
+        return pace
 
     def complete(self, worker: Worker) -> None:
-        task, worker.freed_at = worker.task, self.now
-        if self.start[task] != worker.began:
-            self.stints.append((task, worker.number, worker.began, self.now))
-        self.free(worker)
-        self.finish(task)
+        task, done, wrap_up = worker.task, [], 0
+        if self.is_shared or self.start[task] != worker.began:  # see `Schedule.interrupted`
+            noted = ~task if worker.is_wrapping else task
+            self.stints.append((noted, worker.number, worker.began, self.now))
+        if not worker.is_wrapping:
+            done = [task, *self.disband(worker)]
+            wrap_up = 0 if self.workload.wrap_up is None else int(self.workload.wrap_up[task])
+        worker.is_wrapping = wrap_up > 0
+        if wrap_up:
+            worker.began, worker.finishes = self.now, self.now + wrap_up
+        else:
+            worker.freed_at = self.now
+            self.free(worker)
+        for task in done:
+            self.finish(task)
+
+    def disband(self, lead: Worker) -> list[int]:
+        """Free a task's units and helpers, and give the other tasks of its load."""
+        self.note_changeover(lead)
+        for resource in self.tasks.step(lead.task).uses:
+            self.resources[resource].free_machines += 1
+        for helper in lead.helpers:
+            if lead.began < self.now:
+                self.stints.append((~lead.task, helper.number, lead.began, self.now))
+            helper.lead, helper.freed_at = helper, self.now
+            self.free(helper)
+        riders, lead.helpers, lead.riders = lead.riders, [], []
+        return riders
+
+    def note_changeover(self, lead: Worker) -> None:
+        """A changeover that is cut short leaves the worker as before it."""
+        if lead.changed_from < (ended := min(lead.began, self.now)):
+            self.stints.append((~lead.task, lead.number, lead.changed_from, ended))
+        if lead.began <= self.now:
+            lead.last_batch = self.tasks.batch[lead.task]
+
+    def hand_over(self, worker: Worker) -> None:
+        """Whichever of a crew has to stop, all do. Nobody else can wrap up."""
+        if (lead := worker.lead).is_wrapping:
+            return
+        for task in reversed(self.disband(lead)):
+            self.shelve(lead, task)
+        if lead.began < self.now:
+            self.stints.append((lead.task, lead.number, lead.began, self.now))
+        self.shelve(lead, lead.task)
+        if lead is not self.env.current_component():
+            lead.passivate()
+        self.free(lead)
+
+    def shelve(self, worker: Worker, task: int) -> None:
+        if worker.began < self.now:
+            self.tasks.remaining[task] = int((worker.finishes - self.now) * worker.pace)
+        elif self.start[task] == worker.began:  # still walking there, or changing over
+            self.start[task] = NEVER
+        self.count(task, 1).put_back(task)
 
     def free(self, worker: Worker) -> None:
         worker.task = NONE
         worker.station.free_machines += 1
-        self.stirred.append(worker.station)
         if worker.on_duty:
             self.set_idle(worker)
         else:
             self.go_off_duty(worker)
+
+    def set_idle(self, worker: Worker) -> None:
+        self.idled += 1
+        if self.roster.floor.rotates(worker.pool):
+            worker.idled = self.idled
+        insort(worker.team, worker, key=attrgetter("idled", "number"))
 
     def go_off_duty(self, worker: Worker) -> None:
         self.went_home[worker.spell] = self.now
@@ -239,30 +257,16 @@ class FloorState:
     def begin_late_break(self, worker: Worker) -> None:
         """Take, one after the other, all breaks that are due before the worker is back."""
         lengths, ends = self.roster.break_after, self.now
-        while lengths[worker.spell] and self.duty.end[worker.spell] <= ends:
+        while lengths[worker.spell] and self.roster.duty.end[worker.spell] <= ends:
             ends += int(lengths[worker.spell])
             self.went_home[worker.spell] = self.came[worker.spell + 1] = self.now
             worker.spell += 1
-        self.came[worker.spell] = min(ends, int(self.duty.end[worker.spell]))
-        if ends < self.duty.end[worker.spell]:
-            _LateBreak(
-                env=self.env, at=ends, priority=worker.number, floor=self, worker=worker, ends=ends
-            )
+        self.came[worker.spell] = min(ends, int(self.roster.duty.end[worker.spell]))
+        if ends < self.roster.duty.end[worker.spell]:
+            self.set_timer(ends, self.end_late_break, worker.number, rank=worker.number)
 
-    def hand_over(self, worker: Worker) -> None:
-        if worker.began < self.now:
-            self.stints.append((worker.task, worker.number, worker.began, self.now))
-        self.shelve(worker, worker.task)
-        if worker is not self.env.current_component():
-            worker.passivate()
-        self.free(worker)
-
-    def shelve(self, worker: Worker, task: int) -> None:
-        if worker.began < self.now:
-            self.tasks.remaining[task] = int((worker.finishes - self.now) * worker.pace)
-        elif self.start[task] == worker.began:  # still walking there
-            self.start[task] = NEVER
-        self.count(task, 1).put_back(task)
+    def end_late_break(self, number: int) -> None:
+        self.go_on_duty(self.workers[number], self.workers[number].spell)
 
     def apply(self, kind: int, who: int) -> None:
         if kind in (LEAVE, STAY):
@@ -273,10 +277,12 @@ class FloorState:
             self.break_down(self.stations[who])
         else:
             self.stations[who].free_machines += UNLIMITED
-            self.stirred.append(self.stations[who])
 
     def end_spell(self, kind: int, spell: int) -> None:
-        worker, is_break = self.workers[self.duty.worker[spell]], self.roster.break_after[spell] > 0
+        worker, is_break = (
+            self.workers[self.roster.duty.worker[spell]],
+            self.roster.break_after[spell] > 0,
+        )
         if not worker.on_duty:
             if is_break:
                 return
@@ -294,9 +300,8 @@ class FloorState:
         worker.on_duty = worker.is_staying = False
         self.went_home[worker.spell] = self.now
         if worker.task == NONE:
-            worker.team.remove(worker.number)
-            heapq.heapify(worker.team)
-        elif self.handover:
+            worker.team.remove(worker)
+        elif self.roster.floor.handover:
             self.hand_over(worker)
 
     def send_home(self) -> None:
@@ -308,100 +313,20 @@ class FloorState:
     def come(self, spell: int) -> None:
         if self.staying:
             self.send_home()
-        worker = self.workers[self.duty.worker[spell]]
+        worker = self.workers[self.roster.duty.worker[spell]]
         if not (worker.owes_break or worker.on_duty):
             self.go_on_duty(worker, spell)
 
     def go_on_duty(self, worker: Worker, spell: int) -> None:
         if worker.task == NONE:
             self.set_idle(worker)
-            self.stirred.append(worker.station)
         else:
             self.went_home[worker.spell] = self.now
         worker.owes_break = False
-        worker.on_duty, worker.spell, worker.since = True, spell, int(self.duty.since[spell])
+        worker.on_duty, worker.spell, worker.since = True, spell, int(self.roster.duty.since[spell])
 
     def break_down(self, station: Station) -> None:
         for worker in reversed(self.workers):
             if worker.task != NONE and worker.station is station:
                 self.hand_over(worker)
         station.free_machines -= UNLIMITED
-
-    def dispatch_if_last(self) -> None:
-        if self.env.peek() > self.now:
-            self.dispatch()
-
-    def dispatch(self) -> None:
-        for station in self.stirred:
-            while station.idle and station.waiting and station.free_machines > 0:
-                worker = self.workers[heapq.heappop(station.idle)]
-                self.take(worker, station, station.first_in_queue(self.now))
-        self.stirred.clear()
-        for team in self.teams.values():
-            while team and (chosen := self.choose_station(self.workers[team[0]])):
-                self.take(
-                    self.workers[heapq.heappop(team)], chosen, chosen.first_in_queue(self.now)
-                )
-        if self.staying and self.is_empty():
-            self.send_home()
-
-    def is_empty(self) -> bool:
-        waits = self.delayed or any(station.waiting for station in self.stations)
-        return not waits and all(worker.task == NONE for worker in self.workers)
-
-    def choose_station(self, worker: Worker) -> Station | None:
-        options = (it for it in worker.stations if it.waiting and it.free_machines > 0)
-        return self.move(worker, {it: it.first_in_queue(self.now) for it in options})
-
-    def move(self, worker: Worker, options: dict[Station, int]) -> Station | None:
-        """`options` has each station's next task."""
-        move = worker.pool.move
-        if len(options) < 2 and not (options and callable(move)):
-            return next(iter(options), None)
-        if callable(move):
-            views = [self.view(station, task, worker) for station, task in options.items()]
-            return list(options)[views.index(move(views, self.now / MINUTE))]
-        if move == Move.UNTIL_EMPTY and worker.freed_at == self.now and worker.station in options:
-            return worker.station
-        return max(options, key=lambda station: self.appeal(station, options[station], move))
-
-    def appeal(self, station: Station, task: int, move: Move) -> float:
-        if move == Move.EARLIEST_DEADLINE:
-            return -float(self.tasks.due[task])
-        if move == Move.HIGHEST_RISK:
-            return self.tasks.risk[task]
-        if move == Move.LONGEST_WAIT:
-            return -float(self.tasks.queued_at[task])
-        return float(sum(line.backlog for line in station.lines))
-
-    def view(self, station: Station, task: int, worker: Worker) -> StationQueue:
-        waiting, backlog = np.sum(
-            [(line.waiting, line.backlog) for line in station.lines], 0
-        ).tolist()
-        here = station is worker.station
-        return StationQueue(station.name, waiting, backlog / MINUTE, self.tasks.view(task), here)
-
-    def take(self, worker: Worker, station: Station, task: int) -> None:
-        station.free_machines -= 1
-        worker.began = self.now if station is worker.station else self.now + worker.pool.walk
-        worker.task, worker.station = task, station
-        worker.pace = self.pace(worker)
-        worker.finishes = worker.began + int(self.tasks.remaining[task] / worker.pace)
-        self.pick_up(worker, task)
-        if worker is not self.env.current_component():  # which holds by itself, in its process
-            worker.activate(at=worker.finishes, priority=worker.number)
-
-    def pick_up(self, worker: Worker, task: int) -> None:
-        self.count(task, -1).dequeue(task)
-        self.gives_up[self.tasks.batch[task]] = NEVER
-        self.taken_by[task] = worker.number
-        if self.start[task] == NEVER:
-            self.start[task] = worker.began
-
-    def pace(self, worker: Worker) -> float:
-        pace = worker.speed
-        if worker.station is not worker.stations[0]:
-            pace *= worker.pool.secondary_speed
-        if worker.pool.fatigue:
-            pace *= max(1 - worker.pool.fatigue * ((worker.began - worker.since) / HOUR), SLOWEST)
-        return pace

@@ -10,28 +10,17 @@ cause a deadlock.
 """
 
 from collections import Counter
-from typing import NamedTuple
 
 from clearsim.sim.drawing.roster import Roster
 from clearsim.sim.drawing.workload import NONE, Workload
-from clearsim.sim.engines.salabim_engine import Station, Worker
-from clearsim.sim.engines.salabim_matching import SharedFloor
+from clearsim.sim.engines.salabim_matching import Kept, MatchingFloor, Start
+from clearsim.sim.engines.salabim_state import Station, Worker
 
 
-class Kept(NamedTuple):
-    """A station's machine or a resource's unit, and perhaps an idle worker, kept for a task."""
-
-    task: int
-    station: Station
-    pool: int  # of the worker, or NONE
-    has_turn: bool  # whether it is also kept from later tasks of the same priority
-    is_lent: bool  # to less urgent tasks at this station, since the task can interrupt them
-
-
-class KeepingFloor(SharedFloor):
+class KeepingFloor(MatchingFloor):
     def __init__(self, workload: Workload, roster: Roster) -> None:
         super().__init__(workload, roster)
-        self.kept: list[Kept] = []
+        self.keeping = [self.stations[at] for at in self.layout.keeping]
         self.wanted: set[Station] = set()  # by the tasks that have been looked at
         self.complete_crew: list[Kept] = []  # of the first task that lacks nothing
 
@@ -39,10 +28,19 @@ class KeepingFloor(SharedFloor):
         self.kept, self.wanted, self.complete_crew = [], set(), []
         firsts = [it.first_in_queue(self.now) for it in self.keeping if self.is_loaded(it)]
         for task in sorted(firsts, key=self.urgency):
-            self.keep_for(task)
+            if (place := self.station_of(task)) in self.resources:
+                self.keep_units(task, place)
+            else:
+                self.keep_for(task)
+
+    def keep_units(self, task: int, resource: Station) -> None:
+        """Keep the units that a batch waits to take from the tasks that would use them."""
+        if resource.free_machines + self.in_use(resource) >= (units := len(self.unmet(task))):
+            self.kept += [Kept(task, resource, NONE, resource not in self.wanted, False)] * units
+            self.wanted.add(resource)
 
     def keep_for(self, task: int) -> None:
-        seats, units = self.seats(task), [self.resources[at] for at in self.steps[task].uses]
+        seats, units = self.seats(task), [self.resources[at] for at in self.tasks.step(task).uses]
         needs = Counter([*seats, *units])
         short = [it for it, count in needs.items() if self.spare_machines(it, task) < count]
         if any(it.free_machines + self.in_use(it) < needs[it] for it in short):
@@ -57,7 +55,7 @@ class KeepingFloor(SharedFloor):
         self.wanted.update(needs)
         if short and self.is_freed_at_once(task, short):
             return
-        if len(seats) == 1 and all(self.spare_machines(it, task) > 1 for it in units):
+        if len(seats) == 1 and all(self.spare_machines(it, task) > needs[it] for it in units):
             pools = [NONE]  # with units to spare, it waits for a worker as any task does
         lent = [at for at, it in enumerate(seats) if self.may_lend(pools[at], it, seats)]
         if not short or (lent and self.gather(task, None)):
@@ -74,11 +72,11 @@ class KeepingFloor(SharedFloor):
 
     def in_use(self, place: Station) -> int:
         """Count the machines or units that tasks in progress will give back."""
-        return sum(place in self.used_by(it) for it in self.workers if it.task != NONE)
+        return sum(self.used_by(it).count(place) for it in self.workers if it.task != NONE)
 
     def used_by(self, worker: Worker) -> list[Station]:
-        has_units = worker.lead is worker and worker not in self.wrapping
-        uses = self.steps[worker.task].uses if has_units else ()
+        has_units = worker.lead is worker and not worker.is_wrapping
+        uses = self.tasks.step(worker.task).uses if has_units else ()
         return [worker.station, *(self.resources[at] for at in uses)]
 
     def fill_seats(self, task: int, pools: list[int], workers: dict[int, int]) -> list[int]:
@@ -123,42 +121,19 @@ class KeepingFloor(SharedFloor):
     def frees_all(self, lead: Worker, task: int) -> bool:
         if self.workload.wrap_up is not None and self.workload.wrap_up[lead.task]:
             return False
-        crew, seats = [lead, *self.helpers[lead]], self.seats(task)
+        crew, seats = [lead, *lead.helpers], self.seats(task)
         return (
             len(crew) >= len(seats)
             and all(
                 worker.on_duty and station in self.skills[worker.pool_number]
                 for worker, station in zip(crew, seats, strict=False)
             )
-            and set(self.steps[task].uses) <= set(self.steps[lead.task].uses)
+            and Counter(self.tasks.step(task).uses) <= Counter(self.tasks.step(lead.task).uses)
         )
 
-    def goes_before(self, task: int, other: int) -> bool:
-        station = self.owners[self.tasks.station[task]]
-        if station is self.owners[self.tasks.station[other]]:
-            return self.precedence(station, task) < self.precedence(station, other)
-        return self.urgency(task) < self.urgency(other)
-
-    def is_kept_from(self, kept: Kept, task: int, station: Station | None) -> bool:
-        if self.tasks.level[kept.task] < self.tasks.level[task]:
-            return not (kept.is_lent and kept.station is station)
-        return kept.has_turn and self.goes_before(kept.task, task)
-
-    def spare_machines(self, place: Station, task: int) -> int:
-        kept = (it for it in self.kept if it.station is place)
-        return place.free_machines - sum(self.is_kept_from(it, task, place) for it in kept)
-
-    def spare_workers(self, pool: int, task: int, station: Station | None) -> int:
-        kept = (it for it in self.kept if it.pool == pool)
-        return len(self.teams[pool]) - sum(self.is_kept_from(it, task, station) for it in kept)
-
-    def match(self) -> bool:
+    def seat_complete_crew(self) -> Start | None:
         """`gather` fills seats one by one, and may miss the only crew of cross-trained workers."""
-        if super().match():
-            return True
         crew = list[Worker]()
         for kept in self.complete_crew:
-            crew += filter(None, [self.first_idle(self.teams[kept.pool], crew)])
-        if crew:
-            self.begin(self.complete_crew[0].task, crew)
-        return bool(crew)
+            crew += filter(None, [self.first_idle(self.teams[kept.pool], crew, kept.task)])
+        return (self.complete_crew[0].task, crew) if crew else None

@@ -1,117 +1,141 @@
 """On the salabim engine: which crew starts which task, under skills, helpers, loads and preemption.
 
 Each pool's next worker chooses a task. The choice of the lowest rank is carried out; among equals
-that of the most urgent and oldest task, and then that of the worker who has been idle longest.
+that of the most urgent and oldest task, and then that of the worker whose turn it is. In a model
+that is not shared (see `lines.shares`), the pools simply choose in their order.
 """
 
-import heapq
-from collections import defaultdict
+from typing import NamedTuple
 
-from clearsim.sim.clock import DAY, NEVER
-from clearsim.sim.drawing.roster import Roster, Skill
+from clearsim.sim.clock import DAY, MINUTE
+from clearsim.sim.drawing.roster import Roster
 from clearsim.sim.drawing.workload import NONE, Workload
-from clearsim.sim.engines.salabim_engine import Station, Worker
+from clearsim.sim.engines.lines import LAST_TURN, shuffled
 from clearsim.sim.engines.salabim_holding import HoldingFloor
-from clearsim.sim.engines.salabim_import import salabim
-from clearsim.sim.rules import Discipline
+from clearsim.sim.engines.salabim_state import Station, Worker
+from clearsim.sim.rules import Discipline, Move, StationQueue
+
+Start = tuple[int, list[Worker]]  # a task, and its crew
 
 
-class _Alarm(salabim.Component):  # type: ignore[misc]
-    def process(self, floor: "SharedFloor", time: int) -> None:
-        if time in (floor.alarm, floor.now):
-            floor.now = time
-            floor.dispatch_if_last()
+class Kept(NamedTuple):
+    """A station's machine or a resource's unit, and perhaps an idle worker, kept for a task."""
+
+    task: int
+    station: Station
+    pool: int  # of the worker, or NONE
+    has_turn: bool  # whether it is also kept from later tasks of the same priority
+    is_lent: bool  # to less urgent tasks at this station, since the task can interrupt them
 
 
-class SharedFloor(HoldingFloor):
+class _Choice(NamedTuple):
+    rank: int
+    urgency: tuple[int, int]
+    turn: int
+    worker: int
+    task: int
+
+
+class MatchingFloor(HoldingFloor):
     def __init__(self, workload: Workload, roster: Roster) -> None:
         super().__init__(workload, roster)
-        self.alarm = NEVER  # the next time at which mere waiting lets a task start
-        self.idled, self.idle_order = 0, dict[Worker, int]()
-        self.helpers: dict[Worker, list[Worker]] = defaultdict(list)
-        self.riders: dict[Worker, list[int]] = defaultdict(list)  # a load's tasks after the first
-        self.wrapping: set[Worker] = set()
-        self.skills = {
-            pool: {self.stations[at]: it for at, it in roster.floor.pools[pool].skill_at().items()}
-            for pool in self.teams
+        self.kept: list[Kept] = []  # see `salabim_keeping`
+        self.preempts = any(station.preempt for station in roster.floor.stations)
+
+    def match(self) -> Start | None:
+        """Give a task that can start. Only when none can is another interrupted."""
+        choices = filter(None, map(self.choose, filter(None, self.teams.values())))
+        if choice := min(choices, default=None) if self.is_shared else next(choices, None):
+            return choice.task, self.gather(choice.task, self.workers[choice.worker])
+        stations = self.stations[: self.layout.first_resource] if self.preempts else []
+        if urgent := {self.next_task(station, None) for station in stations} - {NONE}:
+            return (task := min(urgent, key=self.urgency)), self.gather(task, None)
+        return None
+
+    def choose(self, team: list[Worker]) -> _Choice | None:
+        skills = self.skills[team[0].pool_number]
+        tasks = {
+            it: task
+            for it in skills
+            if it.waiting_in_all and (task := self.next_task(it, team[0])) != NONE
         }
+        if not tasks:
+            return None
+        rank = min(skills[it].rank for it in tasks)
+        task = tasks[self.move(team[0], {it: tasks[it] for it in tasks if skills[it].rank == rank})]
+        worker = self.first_idle(team, [], task) or team[0]
+        return _Choice(rank, self.urgency(task), self.turn(worker, task, []), worker.number, task)
 
-    def team(self, pool: int, stations: list[Station]) -> list[int]:
-        return self.teams.setdefault(pool, [])
+    def move(self, worker: Worker, options: dict[Station, int]) -> Station:
+        """`options` has each station's next task."""
+        move = worker.pool.move
+        if callable(move):
+            views = [self.view(station, task, worker) for station, task in options.items()]
+            return list(options)[views.index(move(views, self.now / MINUTE))]
+        if len(options) == 1:
+            return next(iter(options))
+        if move == Move.UNTIL_EMPTY and worker.freed_at == self.now and worker.station in options:
+            return worker.station
+        return max(options, key=lambda station: self.appeal(station, options[station], move))
 
-    def set_idle(self, worker: Worker) -> None:
-        super().set_idle(worker)
-        self.idled += 1
-        self.idle_order[worker] = self.idled * bool(worker.pool.skills)
+    def appeal(self, station: Station, task: int, move: Move) -> float:
+        if move == Move.EARLIEST_DEADLINE:
+            return -float(self.tasks.due[task])
+        if move == Move.HIGHEST_RISK:
+            return self.tasks.risk[task]
+        if move == Move.LONGEST_WAIT:
+            return -float(self.tasks.queued_at[task])
+        return float(station.backlog_in_all)
 
-    def dispatch(self) -> None:
-        before = self.alarm
-        while True:
-            self.alarm = NEVER
-            self.stirred.clear()
-            self.keep()
-            if not (self.grant() or self.match() or self.turn_away()):
-                break
-        if self.staying and self.is_empty():
-            self.send_home()
-        if before != self.alarm <= self.roster.end:
-            _Alarm(env=self.env, at=self.alarm, floor=self, time=self.alarm)
-
-    def keep(self) -> None:
-        """Decide what is kept for the tasks that need several workers or units."""
-        raise NotImplementedError
-
-    def spare_workers(self, pool: int, task: int, station: Station | None) -> int:
-        """Count a pool's idle workers who are not kept from this task."""
-        raise NotImplementedError
-
-    def match(self) -> bool:
-        """Start one task, if any can. Only when none can is another interrupted."""
-        choices = []
-        for worker in filter(None, (self.first_idle(team, []) for team in self.teams.values())):
-            skills = self.skills[worker.pool_number]
-            tasks = {it: task for it in skills if (task := self.next_task(it, worker)) != NONE}
-            lowest = min((skills[it].rank for it in tasks), default=0)
-            equals = {it: task for it, task in tasks.items() if skills[it].rank == lowest}
-            if station := self.move(worker, equals):
-                urgency = self.urgency(tasks[station])
-                choices.append(
-                    (lowest, urgency, self.idle_order[worker], worker.number, tasks[station])
-                )
-        if choices:
-            *_, number, task = min(choices)
-            self.begin(task, self.gather(task, self.workers[number]))
-            return True
-        stations = self.stations[: self.first_resource]
-        if any(station.settings.preempt for station in stations):
-            tasks = {station: self.next_task(station, None) for station in stations}
-            if urgent := [it for it in tasks.values() if it != NONE]:
-                self.begin(task := min(urgent, key=self.urgency), self.gather(task, None))
-                return True
-        return False
+    def view(self, station: Station, task: int, worker: Worker) -> StationQueue:
+        name, minutes = station.settings.name, station.backlog_in_all / MINUTE
+        is_here = station is worker.station
+        return StationQueue(name, station.waiting_in_all, minutes, self.tasks.view(task), is_here)
 
     def urgency(self, task: int) -> tuple[int, int]:
         return self.tasks.level[task], self.order[task]
 
-    def first_idle(self, team: list[int], crew: list[Worker]) -> Worker | None:
-        idle = (self.workers[number] for number in team if self.workers[number] not in crew)
-        return min(idle, key=lambda it: (self.idle_order[it], it.number), default=None)
+    def first_idle(self, team: list[Worker], crew: list[Worker], task: int) -> Worker | None:
+        """Give the worker whose turn it is for the crew's next seat."""
+        idle = (worker for worker in team if worker not in crew)
+        if self.roster.floor.worker_choice == "random" or self.is_grouped(task):
+            return min(idle, key=lambda it: (self.turn(it, task, crew), it.number), default=None)
+        return next(idle, None)
+
+    def turn(self, worker: Worker, task: int, crew: list[Worker]) -> int:
+        """Among equal idle workers, the lowest goes first."""
+        turn: int = worker.idled
+        if self.roster.floor.worker_choice == "random":
+            turn = shuffled(self.tasks.lot(task), worker.number)
+        if not crew and self.is_grouped(task) and self.changes_over(worker, task):
+            turn += LAST_TURN
+        return turn
+
+    def changes_over(self, worker: Worker, task: int) -> bool:
+        if self.tasks.step(task).changeover is None or worker.last_batch == NONE:
+            return False
+        value = self.tasks.value(self.tasks.batch[task], task)
+        return value != self.tasks.value(worker.last_batch, task)
 
     def next_task(self, station: Station, lead: Worker | None) -> int:
         """Give the foremost task that this worker could start; with none, by interrupting."""
         queues = (it for line in station.lines if self.is_loaded(line) for it in line.queues)
         firsts = [queue.first_in_queue(self.now) for queue in queues if queue.queued]
-        able = (task for task in firsts if self.gather(task, lead))
-        return min(able, key=lambda task: self.precedence(station, task), default=NONE)
+        able = [task for task in firsts if self.gather(task, lead)]
+        return min(able, key=lambda task: self.precedence(task, lead), default=NONE)
 
-    def precedence(self, station: Station, task: int) -> tuple[int, bool, float, int]:
-        discipline, key = station.settings.discipline, 0.0
+    def precedence(self, task: int, lead: Worker | None) -> tuple[int, bool, float, int]:
+        discipline, key = self.station_of(task).settings.discipline, 0.0
         if discipline == Discipline.EARLIEST_DEADLINE:
             key = float(self.tasks.due[task])
         elif discipline == Discipline.HIGHEST_RISK:
             key = -self.tasks.risk[task]
         elif discipline == Discipline.LATE_FIRST:
             key = float(self.tasks.due[task] >= self.now)
+        elif discipline == Discipline.SHORTEST_FIRST:
+            key = float(self.tasks.work[task])
+        elif discipline == Discipline.SAME_FIRST and lead:
+            key = float(self.changes_over(lead, task))
         return self.tasks.level[task], self.taken_by[task] == NONE, key, self.order[task]
 
     def has_come(self, time: int) -> bool:
@@ -130,49 +154,55 @@ class SharedFloor(HoldingFloor):
         return line.waiting >= load.up_to or self.has_come(oldest + load.wait)
 
     def seats(self, task: int) -> list[Station]:
-        return [
-            self.owners[self.tasks.station[task]],
-            *(self.stations[at] for at in self.steps[task].helpers),
-        ]
+        return [self.station_of(task), *(self.stations[at] for at in self.tasks.step(task).helpers)]
 
     def gather(self, task: int, lead: Worker | None) -> list[Worker]:
         """Give a crew for the task, or none. With no `lead`, it may have workers who are busy."""
+        if lead and not (self.kept or (step := self.tasks.step(task)).helpers or step.uses):
+            station = self.station_of(task)  # most tasks need nothing but their worker
+            is_able = station.free_machines > 0 and self.may_serve(lead.pool_number, station, task)
+            return [lead] if is_able else []
         crew, seats = list[Worker](), self.seats(task)
         for station in seats:
-            taken = sum(
-                at is station and it.task == NONE for at, it in zip(seats, crew, strict=False)
-            )
-            idle = (
-                [lead]
-                if lead and not crew
-                else [self.first_idle(it, crew) for it in self.teams.values()]
-            )
-            able = [
-                (self.skills[it.pool_number][station].rank, self.idle_order[it], it.number)
-                for it in idle
-                if it
-                and self.spare_machines(station, task) > taken
-                and self.may_serve(it.pool_number, station, task)
-                and self.is_spare(it, station, task, crew)
-            ]
-            worker = (
-                self.workers[min(able)[-1]]
-                if able
-                else None
-                if lead
-                else self.victim(task, station, crew)
-            )
-            if worker is None:
+            worker = None
+            taken = sum(seats[at] is station and it.task == NONE for at, it in enumerate(crew))
+            if self.spare_machines(station, task) > taken:
+                if crew or not lead:
+                    worker = self.idlest(task, station, crew)
+                elif self.may_take(lead, station, task, crew):
+                    worker = lead
+            if not worker and not lead:
+                worker = self.victim(task, station, crew)
+            if not worker:
                 return []
             crew.append(worker)
-        freed = {at for it in crew if it.task != NONE for at in self.steps[it.task].uses}
-        is_equipped = all(
-            self.spare_machines(self.resources[at], task) > 0 or at in freed
-            for at in self.steps[task].uses
-        )
-        return crew * is_equipped
+        return crew if self.is_equipped(task, crew) else []
 
-    def is_spare(self, worker: Worker, station: Station, task: int, crew: list[Worker]) -> bool:
+    def is_equipped(self, task: int, crew: list[Worker]) -> bool:
+        """The units of the tasks that the crew would interrupt count as free."""
+        if not (uses := self.tasks.step(task).uses):
+            return True
+        interrupted = {it.task for it in crew} - {NONE}
+        freed = [at for other in interrupted for at in self.tasks.step(other).uses]
+        return all(
+            max(self.spare_machines(self.resources[at], task), 0) + freed.count(at)
+            >= uses.count(at)
+            for at in uses
+        )
+
+    def idlest(self, task: int, station: Station, crew: list[Worker]) -> Worker | None:
+        idle = filter(None, (self.first_idle(team, crew, task) for team in self.teams.values()))
+        able = [
+            (self.skills[it.pool_number][station].rank, self.turn(it, task, crew), it.number)
+            for it in idle
+            if self.may_take(it, station, task, crew)
+        ]
+        return self.workers[min(able)[-1]] if able else None
+
+    def may_take(self, worker: Worker, station: Station, task: int, crew: list[Worker]) -> bool:
+        """Say whether one more of this worker's pool may join the crew."""
+        if not self.may_serve(worker.pool_number, station, task):
+            return False
         seated = sum(it.team is worker.team and it.task == NONE for it in crew)
         return self.spare_workers(worker.pool_number, task, station) > seated
 
@@ -188,68 +218,30 @@ class SharedFloor(HoldingFloor):
             (it.lead in leads, level[it.task], it.lead.began, it.number)
             for it in self.workers
             if it.task != NONE and it.station is station and it.on_duty
-            and it not in crew and it not in self.wrapping
+            and it not in crew and not it.is_wrapping
             and (station.settings.preempt or it.lead in leads)
             and level[it.task] > level[task] and self.may_serve(it.pool_number, station, task)
         ]  # fmt: skip
         return self.workers[max(busy)[-1]] if busy else None
 
-    def begin(self, task: int, crew: list[Worker]) -> None:
-        for worker in crew:
-            if worker.task != NONE:
-                self.hand_over(worker)
-        for worker in crew:
-            worker.team.remove(worker.number)
-            heapq.heapify(worker.team)
-        (lead, *helpers), (station, *lending) = crew, self.seats(task)
-        self.take(lead, station, task)
-        for helper, at in zip(helpers, lending, strict=True):
-            helper.task, helper.station, helper.lead = task, at, lead
-            at.free_machines -= 1
-        self.helpers[lead] = helpers
-        for resource in self.steps[task].uses:
-            self.resources[resource].free_machines -= 1
-        line, load = self.stations[self.tasks.station[task]], station.settings.load
-        while load and line.waiting and 1 + len(self.riders[lead]) < load.up_to:
-            self.riders[lead].append(line.first_in_queue(self.now))
-            self.pick_up(lead, self.riders[lead][-1])
+    def spare_workers(self, pool: int, task: int, station: Station | None) -> int:
+        """Count a pool's idle workers who are not kept from this task."""
+        kept = [it for it in self.kept if it.pool == pool and self.is_kept_from(it, task, station)]
+        return len(self.teams[pool]) - len(kept)
 
-    def pace(self, worker: Worker) -> float:
-        skill: Skill = self.skills[worker.pool_number][worker.station]
-        return super().pace(worker) * skill.speed
+    def spare_machines(self, place: Station, task: int) -> int:
+        """Count the free machines or units that are not kept from this task."""
+        kept = [
+            it for it in self.kept if it.station is place and self.is_kept_from(it, task, place)
+        ]
+        return place.free_machines - len(kept)
 
-    def disband(self, lead: Worker) -> None:
-        for resource in self.steps[lead.task].uses:
-            self.resources[resource].free_machines += 1
-        for helper in self.helpers.pop(lead, ()):
-            if lead.began < self.now:
-                self.stints.append((~lead.task, helper.number, lead.began, self.now))
-            helper.lead, helper.freed_at = helper, self.now
-            self.free(helper)
+    def is_kept_from(self, kept: Kept, task: int, station: Station | None) -> bool:
+        if self.tasks.level[kept.task] < self.tasks.level[task]:
+            return not (kept.is_lent and kept.station is station)
+        return kept.has_turn and self.goes_before(kept.task, task)
 
-    def complete(self, worker: Worker) -> None:
-        task, is_wrapping = worker.task, worker in self.wrapping
-        self.stints.append((~task if is_wrapping else task, worker.number, worker.began, self.now))
-        done = [] if is_wrapping else [task, *self.riders.pop(worker, ())]
-        wrap_up = (
-            int(self.workload.wrap_up[task]) if done and self.workload.wrap_up is not None else 0
-        )
-        if done:
-            self.disband(worker)
-        if wrap_up:
-            self.wrapping.add(worker)
-            worker.began, worker.finishes = self.now, self.now + wrap_up
-        else:
-            self.wrapping.discard(worker)
-            worker.freed_at = self.now
-            self.free(worker)
-        for task in done:
-            self.finish(task)
-
-    def hand_over(self, worker: Worker) -> None:
-        """Whichever of a crew has to stop, all do. Nobody else can wrap up."""
-        if (lead := worker.lead) not in self.wrapping:
-            self.disband(lead)
-            for task in reversed(self.riders.pop(lead, ())):
-                self.shelve(lead, task)
-            super().hand_over(lead)
+    def goes_before(self, task: int, other: int) -> bool:
+        if self.station_of(task) is self.station_of(other):
+            return self.precedence(task, None) < self.precedence(other, None)
+        return self.urgency(task) < self.urgency(other)

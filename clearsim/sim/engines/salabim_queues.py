@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Protocol
 
 from clearsim.sim.clock import MINUTE, NEVER
+from clearsim.sim.drawing.network import Step
 from clearsim.sim.drawing.workload import NONE, Workload
 from clearsim.sim.rules import Discipline, DisciplineFunction, WaitingTask
 
@@ -16,10 +17,12 @@ class Tasks:
 
     def __init__(self, workload: Workload) -> None:
         self._workload = workload
-        self.station: list[int] = workload.station.tolist()
-        self.remaining: list[int] = workload.work.tolist()
+        self.step_number: list[int] = workload.step.tolist()
+        self.line = [NONE] * len(workload)  # that it joined last
+        self.work: list[int] = workload.work.tolist()
+        self.remaining = self.work.copy()
         self.batch: list[int] = workload.batch.tolist()
-        self.level: list[int] = workload.priorities[workload.stream[workload.batch]].tolist()
+        self.level: list[int] = workload.level.tolist()
         self.parent: list[int] = [*workload.parent.tolist(), NONE]
         self.first_child: list[int] = workload.first_child.tolist()
         self.joins: dict[int, list[int]] = {}
@@ -35,6 +38,24 @@ class Tasks:
     @cached_property
     def risk(self) -> list[float]:
         return list(self._workload.risk().tolist())
+
+    def step(self, task: int) -> Step:
+        return self._workload.network.steps[self.step_number[task]]
+
+    def lot(self, task: int) -> int:
+        assert self._workload.lot is not None
+        return int(self._workload.lot[task])
+
+    def value(self, batch: int, task: int) -> int:
+        """Give a batch's value of the attribute by which a task's station changes over."""
+        changeover, attributes = self.step(task).changeover, self._workload.attributes
+        assert changeover and attributes is not None
+        return int(attributes[batch, changeover.by])
+
+    def changeover(self, task: int) -> int:
+        assert self._workload.changeover is not None
+        option = self._workload.network.option(self.step_number[task])
+        return int(self._workload.changeover[task, option])
 
     def view(self, task: int) -> WaitingTask:
         return WaitingTask(
@@ -131,6 +152,8 @@ def _ranking(discipline: Discipline | DisciplineFunction, tasks: Tasks) -> Ranki
         return _ByKey(tasks.due)
     if discipline == Discipline.HIGHEST_RISK:
         return _ByKey([-loss for loss in tasks.risk])
+    if discipline == Discipline.SHORTEST_FIRST:
+        return _ByKey(tasks.work)
     return _LateFirst(tasks.due) if discipline == Discipline.LATE_FIRST else None
 
 

@@ -34,10 +34,11 @@ class Sharing(NamedTuple):
     """What else there is to tell of a floor with resources, helpers, skills or the like."""
 
     holds: Holds
-    supporting: Stints  # of helpers, and of wrapping up
+    supporting: Stints  # of helpers, of changing over and of wrapping up
     turned_away: Flags  # by batch, like the next two
     arrival: Ints  # NEVER for an attempt that was not made
     came_back: Flags
+    step: Ints  # by task: of a step with several stations, that of the station which it joined
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,9 +76,12 @@ class Schedule:
     def attempted(self, workload: Workload, weeks: int) -> tuple[Workload, "Schedule"]:
         """Give the workload and the schedule of the attempts that were made, in order of arrival.
 
-        Where streams have a `retry`, score these. `weeks` is the length of the roster.
+        Where streams have a `retry` or steps have several stations, score these. `weeks` is the
+        length of the roster.
         """
-        if (sharing := self.sharing) is None or workload.retry_after is None:
+        if (sharing := self.sharing) and any(workload.network.options):
+            workload = workload.at_steps(sharing.step)
+        if sharing is None or workload.retry_after is None:
             return workload, self
         made = np.flatnonzero(sharing.arrival != NEVER)
         made = made[np.argsort(sharing.arrival[made], kind="stable")]
@@ -96,7 +100,7 @@ class Schedule:
             leading, self.went_home, self.came, self.left[made],
             Sharing(
                 Holds._make(column[holds.task != NONE] for column in holds), supporting,
-                sharing.turned_away[made], arrival, sharing.came_back[made],
+                sharing.turned_away[made], arrival, sharing.came_back[made], sharing.step[tasks],
             ),
         )  # fmt: skip
 
@@ -128,6 +132,15 @@ class Schedule:
             found[is_refused] = NEVER
         return found
 
+    def departures(self, workload: Workload, finish: Ints) -> Ints:
+        # By batch: when its exit step finished, or else `finish`, which is when all of it did.
+        is_exit = np.array([step.exit for step in workload.network.steps])
+        if not is_exit.any():
+            return finish
+        tasks, exited = np.flatnonzero(is_exit[workload.step]), np.full(len(finish), NONE)
+        np.maximum.at(exited, workload.batch[tasks], self.finish[tasks])
+        return np.where(exited == NONE, finish, np.minimum(exited, finish))
+
     def first_difference(self, other: "Schedule") -> int | None:
         differs = (
             (self.start != other.start)
@@ -138,12 +151,12 @@ class Schedule:
 
 
 def with_sharing(
-    found: Schedule, workload: Workload, holds: Holds, turned_away: Flags, arrival: Ints
+    found: Schedule, workload: Workload, holds: Holds, turned_away: Flags, arrival: Ints, step: Ints
 ) -> Schedule:
     """An engine notes a supporting stint under the complement of its task."""
     stints, is_lead = found.interrupted, found.interrupted.task >= 0
     leading = Stints._make(column[is_lead] for column in stints)
     supporting = Stints._make(it[~is_lead] for it in stints._replace(task=~stints.task))
     came_back = np.roll(workload.is_dormant & (arrival != NEVER), -1)
-    sharing = Sharing(holds, supporting, turned_away, arrival, came_back)
+    sharing = Sharing(holds, supporting, turned_away, arrival, came_back, step)
     return replace(found, interrupted=leading, sharing=sharing)

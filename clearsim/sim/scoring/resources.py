@@ -27,8 +27,8 @@ def held(workload: Workload, schedule: Schedule) -> Holds:
     assert schedule.sharing
     taken, stints = schedule.sharing.holds, schedule.interrupted
     parts = [Holds._make(column[taken.got != NEVER] for column in taken)]
-    for resource, is_user in _users(workload):
-        at = np.flatnonzero(is_user[stints.task])
+    for resource, units, is_user in _users(workload):
+        at = np.repeat(np.flatnonzero(is_user[stints.task]), units)
         parts.append(
             Holds(stints.task[at], np.full(len(at), resource), stints.began[at], stints.ended[at])
         )
@@ -46,15 +46,17 @@ def requests(
 ) -> Requests:
     assert schedule.sharing and schedule.left is not None
     task, resource, got, _ = schedule.sharing.holds
+    is_first_unit = (np.diff(task, prepend=-1) != 0) | (np.diff(resource, prepend=-1) != 0)
+    task, resource, got = task[is_first_unit], resource[is_first_unit], got[is_first_unit]
     left, is_next = schedule.left[workload.batch], np.diff(task, prepend=-1) == 0
     asked = np.where(is_next, np.roll(got, 1), schedule.reached(workload)[task])
     asked[(got == NEVER) & schedule.sharing.turned_away[workload.batch[task]]] = NEVER
     until = np.minimum(got, left[task])
     parts = [Requests(task, resource, asked, 1.0 * (np.minimum(until, end) - asked), until)]
-    for at, is_user in _users(workload):
+    for at, units, is_user in _users(workload):
         task = np.flatnonzero(is_user)
         asked, until = schedule.ready(workload)[task], np.minimum(schedule.start, left)[task]
-        full = _fully_used(spells, at, counts[at])
+        full = _fully_used(spells, at, counts[at] - units + 1)
         waited = full.time_before(np.minimum(until, end)) - full.time_before(asked)
         parts.append(Requests(task, np.full(len(task), at), asked, waited, until))
     found = Requests(*map(np.concatenate, zip(*parts, strict=True)))
@@ -67,30 +69,38 @@ def time_waiting(
     """Give, by resource, the ticks of all waits for it that lie within the span."""
     asked, until = np.clip(asking.asked, *span), np.clip(asking.until, *span)
     ticks = np.maximum(until - asked, 0).astype(float)
-    for at, is_user in _users(workload):
+    for at, units, is_user in _users(workload):
         # A task that uses a unit waits for it only while none is free, and otherwise for a worker.
         own = (asking.resource == at) & is_user[asking.task]
-        full = _fully_used(spells, at, counts[at])
+        full = _fully_used(spells, at, counts[at] - units + 1)
         ticks[own] = full.time_before(until[own]) - full.time_before(asked[own])
     return np.bincount(asking.resource, ticks, len(counts)).astype(float)
 
 
 def deadlocked(workload: Workload, spells: Holds, asking: Requests, counts: Ints) -> Flags:
-    """Mark the resources whose units all end with batches that wait for such a resource."""
+    """Mark the resources too many of whose units end with batches that wait for such a resource."""
     is_kept, is_open = spells.returned == NEVER, asking.until == NEVER
     holders, resources = workload.batch[spells.task[is_kept]], spells.resource[is_kept]
     is_stuck = np.bincount(asking.resource[is_open], minlength=len(counts)) > 0
+    steps, needed = workload.network.steps, np.ones(len(counts))
+    for step, at in np.unique(
+        [workload.step[asking.task[is_open]], asking.resource[is_open]], axis=1
+    ).T:
+        needed[at] = max(needed[at], steps[step].take.count(at), steps[step].uses.count(at))
     for _ in counts:
         blocked = workload.batch[asking.task[is_open & is_stuck[asking.resource]]]
-        is_stuck &= np.bincount(resources, np.isin(holders, blocked), len(counts)) >= counts
+        is_stuck &= np.bincount(resources, np.isin(holders, blocked), len(counts)) > counts - needed
     return np.asarray(is_stuck & (counts > 0))
 
 
-def _users(workload: Workload) -> list[tuple[int, Flags]]:
-    """Give each resource that steps use, and mark their tasks."""
+def _users(workload: Workload) -> list[tuple[int, int, Flags]]:
+    """Give each resource and number of its units that steps use, and mark their tasks."""
     steps = workload.network.steps
-    used = sorted({at for step in steps for at in step.uses})
-    return [(at, np.array([at in step.uses for step in steps])[workload.step]) for at in used]
+    used = sorted({(at, step.uses.count(at)) for step in steps for at in step.uses})
+    return [
+        (at, units, np.array([step.uses.count(at) == units for step in steps])[workload.step])
+        for at, units in used
+    ]
 
 
 def _fully_used(spells: Holds, resource: int, count: int) -> Intervals:

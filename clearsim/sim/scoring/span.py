@@ -25,10 +25,9 @@ class Span(NamedTuple):
 
 def folded(level: Floats, span: Span) -> Floats:
     """Average the span's hours into one week. An hour that the span never reaches is 0."""
-    inside = np.zeros(span.weeks * HOURS)
-    inside[span.start // HOUR : span.end // HOUR] = 1
-    totals = (level[:, :-1] * inside).reshape(len(level), span.weeks, HOURS).sum(axis=1)
-    return np.asarray(np.maximum(totals, 0) / np.maximum(inside.reshape(-1, HOURS).sum(axis=0), 1))
+    inside = np.diff(np.clip(np.arange(span.weeks * HOURS + 1) * HOUR, *span)) / HOUR
+    totals = level[:, :-1].reshape(len(level), span.weeks, HOURS).sum(axis=1)
+    return ratio(np.maximum(totals, 0), inside.reshape(-1, HOURS).sum(axis=0))
 
 
 def percentile(positive: NDArray[np.floating], count: int, share: float) -> float:

@@ -154,8 +154,8 @@ def _add_waits(
                 min(finish, span.end) - max(table.start[task], span.start), 0
             )
             wait = start - ready
-            table.by_week[2 * (station * weeks + week)] += wait
-            table.by_week[2 * (station * weeks + week) + 1] += 1
+            table.by_week[2 * (station * weeks + week)] += wait * counts
+            table.by_week[2 * (station * weeks + week) + 1] += counts
             table.item_ticks[station] += float(wait) * table.items[task] * counts
             table.queued[station] += max(min(start, measured.end) - max(ready, measured.start), 0)
             if not keep:
@@ -167,8 +167,8 @@ def _add_waits(
             _spread(
                 table,
                 station * hours,
-                min(ready, span.end),
-                min(start, span.end),
+                min(max(ready, span.start), span.end),
+                min(max(start, span.start), span.end),
                 table.items[task],
             )
 

@@ -30,9 +30,10 @@ SEEDS = st.integers(0, 2**32)
 
 @given(SEEDS)
 def test_the_engines_give_every_task_the_same_start_finish_and_worker(seed):
-    assert_twins(*random_case(seed)[1:])
+    assert_twins(*random_case(seed, variants=seed % 2)[1:])
     assert_twins(*plain_case(seed))
     assert_twins(*shared_case(seed, teams=seed % 2))
+    assert_twins(*shared_case(seed, teams=seed % 2, variants=True))
 
 
 @given(SEEDS)
@@ -139,7 +140,7 @@ def test_nobody_idles_beside_work_or_passes_over_a_priority_and_no_station_is_ov
     times = times[times < roster.end]
     active = (stints.began[:, None] <= times) & (times < stints.ended[:, None])
     present = (ready[:, None] <= times) & (times < gone[:, None])
-    level = workload.priorities[workload.stream[workload.batch]]
+    level = workload.level
     for index, station in enumerate(roster.floor.stations):
         here = workload.station == index
         busy = active[here[stints.task]].sum(axis=0)
@@ -177,7 +178,7 @@ def test_the_scores_are_those_of_plain_sums_over_the_tasks(seed):
     ready, stints = schedule.ready(workload), schedule.stints()
     left = np.full(len(workload), NEVER) if schedule.left is None else schedule.left[workload.batch]
     until = np.minimum.reduce([schedule.start, left, np.full(len(workload), roster.end)])
-    found = score_waits(workload, roster, schedule, span, np.full(10080, NEVER), keep=True)
+    found = score_waits(workload, roster, schedule, span, span, np.full(10080, NEVER), keep=True)
     for index in range(len(roster.floor.stations)):
         chosen = (workload.station == index) & (ready != NEVER)
         waits = (until - ready)[chosen]
