@@ -14,7 +14,7 @@ class Arrivals(dict[str, Any]):
         start: str | time,
         end: str | time,
         days: str | Sequence[str],
-        batches: float,
+        batches: float | None = ...,
     ) -> None:
         """A window in which batches arrive, uniformly in time.
 
@@ -22,7 +22,20 @@ class Arrivals(dict[str, Any]):
             start: When it starts.
             end: If this is not after `start`, it runs past midnight.
             days: The days on which it starts.
-            batches: The mean of their Poisson number.
+            batches: The mean of their Poisson number. It is required unless the stream has
+                `gap_seconds`.
+        """
+
+class Beta(Distribution):
+    def __init__(
+        self,
+        *,
+        alpha: float | str,
+        beta: float | str,
+        low: float | str = ...,
+        high: float | str = ...,
+    ) -> None:
+        """Given by the shapes `alpha` and `beta`, between `low` (default 0) and `high` (default 1).
         """
 
 class Break(dict[str, Any]):
@@ -54,6 +67,21 @@ class Breakdowns(dict[str, Any]):
         Args:
             up_minutes: From a repair to the next breakdown.
             down_minutes: From a breakdown to its repair.
+        """
+
+class Changeover(dict[str, Any]):
+    def __init__(
+        self,
+        *,
+        by: str,
+        seconds: float | str | Distribution,
+    ) -> None:
+        """The time that a worker needs before a task that differs from the worker's last task.
+
+        Args:
+            by: The attribute in which they differ, or `stream`.
+            seconds: The worker is busy, and the task starts afterwards. A worker's first task needs
+                none.
         """
 
 class Constant(Distribution):
@@ -284,9 +312,10 @@ class Model(dict[str, Any]):
         headcount: int | None = ...,
         weeks: int | None = ...,
         days: int | None = ...,
+        length: str | None = ...,
         start_date: str | date | None = ...,
         holidays: str | date | Sequence[str | date] = ...,
-        warm_up: int | Literal["auto"] = ...,
+        warm_up: int | str = ...,
         words: Words = ...,
         stations: Mapping[str, Station] = ...,
         resources: Mapping[str, Resource | float] = ...,
@@ -300,13 +329,15 @@ class Model(dict[str, Any]):
         at_shift_end: Literal["handover", "finish", "stay"] = ...,
         discipline: str | Callable[..., Any] | Sequence[str | Callable[..., Any]] = ...,
         move_rule: str | Callable[..., Any] | Sequence[str | Callable[..., Any]] = ...,
+        worker_choice: Literal["longest_idle", "random"] | None = ...,
         randomness: Randomness = ...,
         sensitivity: Sensitivity | None = ...,
     ) -> None:
         """A network of steps at stations, fed by streams and staffed by pools on shifts.
 
         Args:
-            shifts: By name.
+            shifts: By name. With no shifts and no patterns there is one, `always`, around the
+                clock.
             shift_patterns: By name. Their shifts follow those of `shifts`.
             shift_shares: Limits on the share of all workers that several patterns have together.
             pools: By name. Among idle workers with `stations`, those with fewer go first, then this
@@ -317,13 +348,14 @@ class Model(dict[str, Any]):
                 tables span, or else 52.
             days: In place of `weeks`, for a one-off run: it starts empty on a Monday at 00:00, and
                 arrivals stop after this many days.
+            length: The same as a duration, such as `70m`.
             start_date: The date of the first Monday. Default: the Monday after a `history`, or else
                 that of the first log's or forecast's week.
             holidays: Dates on which no shift or arrival window starts, and no deadline's `hours`
                 run.
-            warm_up: How many of the first weeks are left out of the figures. With `auto`, all
-                `weeks` are measured, after as much further time as the model needs to reach its
-                steady state.
+            warm_up: The start of the run that is left out of the figures: a duration, or a number
+                of weeks. With `auto`, all `weeks` are measured, after as much further time as the
+                model needs to reach its steady state.
             words: Default: worker and item.
             stations: By name.
             resources: By name.
@@ -339,11 +371,13 @@ class Model(dict[str, Any]):
             at_shift_end: Put the task back at the front of its queue, or complete it. With `stay`,
                 a shift that ends while no other is on duty also stays until the floor is empty or
                 the next shift starts.
-            discipline: `fifo`, `earliest_deadline`, `highest_risk`, `late_first` or
-                `file.py:function`. From a list, the search chooses.
+            discipline: `fifo`, `earliest_deadline`, `highest_risk`, `late_first`, `shortest_first`,
+                `same_first` or `file.py:function`. From a list, the search chooses.
             move_rule: For cross-trained workers: `until_empty`, `most_work`, `earliest_deadline`,
                 `highest_risk`, `longest_wait` or `file.py:function`. From a list, the search
                 chooses.
+            worker_choice: Which of equal idle workers gets a task. Default: the longest idle in a
+                pool with `skills`, and the first in one with `stations`.
             randomness: Default: all of it.
             sensitivity: Default: not studied.
         """
@@ -466,7 +500,8 @@ class Pool(dict[str, Any]):
         """A kind of worker.
 
         Args:
-            salary: One worker on one shift for a year.
+            salary: One worker on one shift for a year. With neither this nor a wage, the pool costs
+                nothing.
             hourly_wage: In place of `salary`: paid for the shift's hours, with its breaks, 52 weeks
                 a year.
             overtime_wage: For each hour worked past the end of a shift. Default: the ordinary pay
@@ -480,7 +515,9 @@ class Pool(dict[str, Any]):
             min_on_duty: The fewest at work at any time, whatever their shifts. Absence is not
                 counted.
             max_occupancy: The most of its time on duty that the pool is busy, in the long run.
-            stations: Where they can work. The first is their own.
+            stations: Where they can work. The first is their own. It is short for `skills` of one
+                rank, except that idle workers take tasks in a fixed order, unless
+                `model.worker_choice` says otherwise.
             skills: In place of `stations`, by station.
             concurrency: The tasks that one worker does at once, each at full speed.
             speed: Multiplies the rate; drawn once for each worker. At least 0.05.
@@ -500,7 +537,8 @@ class Randomness(dict[str, Any]):
         """Set one to false to replace it with its mean.
 
         Args:
-            volume: False: evenly spaced batches, and mean sizes and shares.
+            volume: False: evenly spaced batches, and mean sizes and shares. For even arrivals
+                alone, give a stream `gap_seconds`.
             value: False: every day has the mean item value.
         """
 
@@ -551,6 +589,7 @@ class Retry(dict[str, Any]):
         share: float,
         after_seconds: float | str | Distribution,
         times: int = ...,
+        keeps_patience: bool = ...,
     ) -> None:
         """A batch that leaves or is turned away may come back. Each attempt counts as an arrival.
 
@@ -558,6 +597,8 @@ class Retry(dict[str, Any]):
             share: The chance that it does.
             after_seconds: The time until then.
             times: The most often that it does.
+            keeps_patience: Draw the stream's `patience_seconds` once for all attempts. Default:
+                anew for each.
         """
 
 class Rota(dict[str, Any]):
@@ -712,6 +753,7 @@ class Station(dict[str, Any]):
         queue_limit: int | None = ...,
         preempt: bool = ...,
         load: Load | None = ...,
+        changeover: Changeover | None = ...,
     ) -> None:
         """A place of work, with one queue.
 
@@ -731,13 +773,15 @@ class Station(dict[str, Any]):
                 number above its own, of equals the latest to start. That one is put back with its
                 remaining work.
             load: Default: one task at a time.
+            changeover: Default: none.
         """
 
 class Step(dict[str, Any]):
     def __init__(
         self,
         *,
-        station: str | None = ...,
+        station: str | Sequence[str] = ...,
+        choose: Literal["shortest_queue", "least_work"] = ...,
         work_seconds: float | str | Distribution | None = ...,
         delay_seconds: float | str | Distribution | None = ...,
         join: bool = ...,
@@ -746,16 +790,26 @@ class Step(dict[str, Any]):
         then: str | Sequence[str] = ...,
         split: Mapping[str, float] = ...,
         wrap_up_seconds: float | str | Distribution | None = ...,
-        take: str | Sequence[str] = ...,
-        release: str | Sequence[str] = ...,
-        uses: str | Sequence[str] = ...,
+        take: str | Sequence[str] | Mapping[str, int] = ...,
+        release: str | Sequence[str] | Mapping[str, int] = ...,
+        uses: str | Sequence[str] | Mapping[str, int] = ...,
         helpers: str | Sequence[str] = ...,
         patience_seconds: float | str | Distribution | None = ...,
+        priority: int | None = ...,
+        balk: float | Sequence[float] = ...,
+        each_item: bool = ...,
+        exit: bool = ...,
+        by: str | None = ...,
+        cases: Mapping[str, Step] = ...,
     ) -> None:
         """One thing that is done to a batch.
 
         Args:
-            station: A step with no station takes no worker, and no time but its `delay_seconds`.
+            station: A step with no station takes no worker, and no time but its `delay_seconds`. Of
+                a list, the task joins one.
+            choose: Among a list of stations: the one with the fewest tasks, or the least work,
+                waiting and in hand. Ties go to the first. One that is down or has nobody on duty
+                comes last.
             work_seconds: A task's work at this step, in place of the station's rate and time
                 factor.
             delay_seconds: How long a step with no station takes.
@@ -770,7 +824,8 @@ class Step(dict[str, Any]):
                 moves on.
             take: The batch first waits for one unit of each of these resources in turn, by priority
                 and then by how long it has waited. Only then does its task join the queue, or its
-                delay begin.
+                delay begin. Here and in the next two, a map gives each resource's units, which go
+                together.
             release: A unit of each goes back when this step finishes. What a batch still holds goes
                 back when it is done or leaves.
             uses: The task starts only when a worker and a unit of each are free, and gives them
@@ -779,6 +834,16 @@ class Step(dict[str, Any]):
                 keeps them.
             patience_seconds: The batch leaves unless this step starts within this time of reaching
                 it, its `take` included.
+            priority: In place of the stream's, at this step.
+            balk: The chance that a batch leaves at once when it finds 0, 1, 2 and so on tasks
+                waiting for this step's station and `take`. The last holds for longer queues. It
+                counts as turned away.
+            each_item: Make one task for each item. The batch goes on when all are done.
+            exit: The batch's time in the system ends with this step. Later steps still hold its
+                resources.
+            by: The attribute whose values `cases` names, or `stream`.
+            cases: By value: keys that replace the step's own for those batches. `then` and `split`
+                count as one key, and `null` removes a key.
         """
 
 class Stream(dict[str, Any]):
@@ -787,6 +852,8 @@ class Stream(dict[str, Any]):
         *,
         first_step: str,
         arrivals: Arrivals | Sequence[Arrivals] = ...,
+        gap_seconds: float | str | Distribution | None = ...,
+        attributes: Mapping[str, Mapping[str, float]] = ...,
         log: TableFile | str | PathLike[str] | None = ...,
         forecast: TableFile | str | PathLike[str] | None = ...,
         history: TableFile | str | PathLike[str] | None = ...,
@@ -808,11 +875,15 @@ class Stream(dict[str, Any]):
         priority: int = ...,
         retry: Retry | None = ...,
     ) -> None:
-        """A source of batches. Give `arrivals`, `forecast`, `history` or `log`.
+        """A source of batches. Give `arrivals`, `gap_seconds`, `forecast`, `history` or `log`.
 
         Args:
             first_step: Where its batches enter.
             arrivals: The windows.
+            gap_seconds: The time between arrivals: around the clock, or only inside `arrivals`
+                windows.
+            attributes: By name: each value's share. One is drawn for each batch, unless a log has a
+                column of that name.
             log: A row a batch: `time`, and optionally `items`, `value` (of one item) and
                 `work_seconds`.
             forecast: A row an interval: `time` (its start), `arrivals` (the mean of a Poisson

@@ -26,7 +26,7 @@ from clearsim.io.errors import InputError, Key, require, unknown
 from clearsim.io.inputs import InputFile, input_file
 from clearsim.io.moments import one_date
 from clearsim.sim.clock import SECOND
-from clearsim.sim.drawing.distributions import FAMILIES, Distribution
+from clearsim.sim.drawing.distributions import FAMILIES, Distribution, Shifted
 
 _T = TypeVar("_T")
 
@@ -124,7 +124,8 @@ def parse(kind: type[_T], given: object, key: Key = ()) -> _T:
 
 @cache
 def _adapter(kind: Any) -> TypeAdapter[Any]:
-    is_model = isinstance(kind, type) and issubclass(kind, BaseModel)
+    bare = get_args(kind)[0] if get_origin(kind) is Annotated else kind
+    is_model = isinstance(bare, type) and issubclass(bare, BaseModel)
     config = ConfigDict(allow_inf_nan=False, coerce_numbers_to_str=True)
     return TypeAdapter(kind, config=None if is_model else config)
 
@@ -157,12 +158,17 @@ def _distribution(given: object) -> Distribution:
         return given
     if not isinstance(given, Mapping):
         return FAMILIES["constant"](value=parse(Amount, given))  # type: ignore[call-arg]
+    if "shift" in given and len(given) > 1:
+        return _shifted({name: it for name, it in given.items() if name != "shift"}, given["shift"])
     if len(given) != 1:
         raise InputError("expected a number, or one distribution like {normal: {mean: 5, sd: 1}}.")
     ((name, parameters),) = given.items()
     require("distribution", name, FAMILIES, (name,))
     if not isinstance(parameters, Mapping):
         parameters = {next(iter(FAMILIES[name].model_fields)): parameters}
+    if "shift" in parameters:
+        others = {key: it for key, it in parameters.items() if key != "shift"}
+        return _shifted({name: others}, parameters["shift"], (name,))
     try:
         _check_keys(FAMILIES[name], parameters)
     except InputError as error:
@@ -170,10 +176,14 @@ def _distribution(given: object) -> Distribution:
     return parse(FAMILIES[name], _as_numbers(parameters, (name,)), (name,))
 
 
+def _shifted(base: object, shift: object, key: Key = ()) -> Shifted:
+    return Shifted(base=_distribution(base), shift=parse(Amount, shift, (*key, "shift")))
+
+
 def _in_seconds(given: object, key: Key = ()) -> object:
     """Turn each duration among a distribution's parameters into seconds."""
     if isinstance(given, Mapping):
-        timeless = ("shape", "weights")
+        timeless = ("shape", "weights", "alpha", "beta") if key else ()
         return {
             n: entry if n in timeless else _in_seconds(entry, (*key, n))
             for n, entry in given.items()

@@ -71,9 +71,7 @@ def relax(
 class _Master:
     def __init__(self, site: Site, path: SamplePath, sequenced: bool) -> None:
         windows = Windows(site, path, sequenced)
-        main, parts = (
-            groups(site, path, windows, sequenced, sets) for sets in station_sets(site.floor)
-        )
+        main, parts = (groups(site, path, windows, sequenced, sets) for sets in station_sets(site))
         self._site, self._groups, self._spare = site, list(main), parts
         self._cuts: list[_Cut] = []
         self._seen: set[tuple[int, bytes]] = set()

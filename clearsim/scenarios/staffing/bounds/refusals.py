@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from clearsim.io.errors import InputError, Key
 from clearsim.io.settings import Settings
 from clearsim.scenarios.staffing.model.settings import Model
+from clearsim.sim.clock import WEEK
 
 # For each section of the model, its keys. A key with no section here is supported with any value.
 _BY_EVERY_BOUND = {
@@ -43,6 +44,11 @@ def refusal(model: Model, is_simulated: bool = False) -> InputError | None:
             needs_simulation.append((name, key))
         elif name not in _BY_EVERY_BOUND[section].split():
             return InputError(f"no bound can allow for {name}. Leave out bounds.", key)
+    for name in (name for name, step in model.steps.items() if len(step.station) > 1):
+        cause = "no bound can allow for a list of stations. Leave out bounds."
+        return InputError(cause, ("steps", name, "station"))
+    if model.warm_up_ticks % WEEK:
+        return InputError("the bounds need whole weeks here. Leave out bounds.", ("warm_up",))
     if model.at_shift_end not in ("handover", "finish"):
         needs_simulation.append((f"at_shift_end: {model.at_shift_end}", ("at_shift_end",)))
     needs_simulation += [

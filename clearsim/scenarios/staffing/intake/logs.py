@@ -1,6 +1,7 @@
 """Read a log of arrivals."""
 
 import re
+from collections.abc import Sequence
 from datetime import datetime
 from typing import NamedTuple
 
@@ -42,6 +43,8 @@ class Log(NamedTuple):
     names: tuple[str, ...] = ()  # those in the column `stream`
     interval: int = 0  # where each row counts the arrivals of an interval, its length
     is_profile: bool = False  # its counts are the means of any week, and its dates are made up
+    attribute_names: tuple[str, ...] = ()
+    attributes: NDArray[np.object_] = np.empty((0, 0), object)  # their texts, by row
 
     def batches(self, origin: np.datetime64) -> Batches:
         """A call that hung up would have taken as long as the others do."""
@@ -55,13 +58,17 @@ class Log(NamedTuple):
         if kept.dtype == bool and kept.all():
             return self
         columns = self._asdict().items()
-        return self._replace(**{n: c[kept] for n, c in columns if isinstance(c, np.ndarray)})  # type: ignore[arg-type]
+        by_row = {n: c[kept] for n, c in columns if isinstance(c, np.ndarray) and c.size}
+        return self._replace(**by_row)  # type: ignore[arg-type]
 
 
-def read_log(source: TableFile, for_fit: bool = False) -> Log:
-    """For a fit, `items` at even steps are taken for counts, unless the items have a value."""
+def read_log(source: TableFile, for_fit: bool = False, attributes: Sequence[str] = ()) -> Log:
+    """For a fit, `items` at even steps are taken for counts, unless the items have a value.
+
+    Of the `attributes`, those that it has a column for are read as text.
+    """
     with collecting() as said:  # held back until it is clear that the table is not read again
-        table = columns.with_handle_time(_table(source))
+        table = columns.with_handle_time(_table(source, attributes))
     if is_profile := "items" in table and table.holds_clocks("time"):
         table = profiles.dated(table)
     time = table.moments("time")
@@ -73,7 +80,7 @@ def read_log(source: TableFile, for_fit: bool = False) -> Log:
     columns.check_for_events(table, time, asks=for_fit)
     if header := _unnamed_counts(table, time, stream):
         counted = {"columns": source.columns | {"items": header}, "rows": "intervals"}
-        return read_log(source.model_copy(update=counted), for_fit)
+        return read_log(source.model_copy(update=counted), for_fit, attributes)
     repeat(said)
     interval = _step(time)[0] if is_profile else _interval(table, time, stream, for_fit)
     columns.note_ignored(table)
@@ -87,6 +94,7 @@ def read_log(source: TableFile, for_fit: bool = False) -> Log:
     )
     waits = table.seconds("wait_seconds", blank_ok=True) if has_left.any() else work * np.nan
     is_stray = log_span.strays(table, time)
+    labelled = [name for name in attributes if name in table]
     log = Log(
         time if interval else _unrounded(table, time),
         items,
@@ -99,6 +107,8 @@ def read_log(source: TableFile, for_fit: bool = False) -> Log:
         tuple(names),
         interval,
         is_profile,
+        tuple(labelled),
+        np.array([table.text(name, blank_ok=True) for name in labelled], object).T,
     )
     log = log if interval else log.rows(columns.first_rows(table, time, asks=for_fit))
     if (log.time[1:] >= log.time[:-1]).all():
@@ -106,10 +116,11 @@ def read_log(source: TableFile, for_fit: bool = False) -> Log:
     return log.rows(np.argsort(log.time, kind="stable"))
 
 
-def _table(source: TableFile) -> Table:
+def _table(source: TableFile, attributes: Sequence[str]) -> Table:
     """A column that was taken by its header alone is let go if its cells say otherwise."""
+    optional = [*_OPTIONAL, *(name for name in attributes if name not in ("time", *_OPTIONAL))]
     with collecting() as said:
-        table = read_table(source, ["time"], _OPTIONAL, aliases=headers.LOG)
+        table = read_table(source, ["time"], optional, aliases=headers.LOG)
     wrong = [name for name in ("items", "work_seconds", "start", "end") if _is_misfit(table, name)]
     # Beside a count of calls, a column like Abandoned is another count, and no outcome.
     is_count = "items" in table and "outcome" in table and "outcome" not in source.columns
@@ -122,7 +133,7 @@ def _table(source: TableFile) -> Table:
         )
     chosen: Columns = dict.fromkeys([*wrong, *["outcome"] * is_count], "")
     narrower = source.model_copy(update={"columns": chosen | source.columns})
-    return read_table(narrower, ["time"], _OPTIONAL, aliases=headers.LOG)
+    return read_table(narrower, ["time"], optional, aliases=headers.LOG)
 
 
 def _is_misfit(table: Table, name: str) -> bool:

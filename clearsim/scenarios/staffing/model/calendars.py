@@ -33,7 +33,7 @@ class Calendar(NamedTuple):
 
     def missing_days(self) -> list[int]:
         days = range(self.span.start // DAY, self.span.end // DAY)
-        return [day for day in days if not any(a <= day * DAY < b for a, b in self.dates)]
+        return [day for day in days if not any(a - DAY < day * DAY < b for a, b in self.dates)]
 
 
 def calendar_of(
@@ -102,11 +102,11 @@ def _span(model: Rostered, tables: Tables, origin: np.datetime64 | None, weeks: 
             cause = f"the tables span {weeks:,} weeks, past the limit of {MAX_WEEKS - 1}."
             key = ("streams", name, table_key(model, name))
             raise InputError(f"{cause} Is a date mistyped?", key)
-    start = 0 if model.warm_up == "auto" else model.warm_up * WEEK
-    span = Span(start, model.days * DAY if model.days else weeks * WEEK)
+    span = Span(model.warm_up_ticks, model.length or (model.days or 7 * weeks) * DAY)
     if span.start >= span.end:
-        cause = f"this leaves none of the model's {span.end / WEEK:g} weeks."
-        raise InputError(cause, ("warm_up",))
+        whole = "length" if model.length else f"{span.end / WEEK:g} weeks"
+        hint = " A number is weeks: for less, give a unit." if type(model.warm_up) is int else ""
+        raise InputError(f"this leaves none of the model's {whole}.{hint}", ("warm_up",))
     return span
 
 
@@ -131,13 +131,14 @@ def _covered(
     day = (time - origin) // one_day
     totals = np.bincount(day % 7, volume * ~np.isin(day, known), 7)
     times_seen = np.bincount(ordinary % 7, minlength=7)
-    usual = (totals / np.maximum(times_seen, 1))[days % 7] * (days * DAY >= span.start)
+    usual = (totals / np.maximum(times_seen, 1))[days % 7] * (days >= span.start // DAY)
     is_closed = (times_seen > 0) & (totals == 0)
     is_covered = np.isin(days, [*seen, *known]) | is_closed[days % 7]
     if not usual[is_covered].any():  # a forecast of other weeks, which repeats
         return (span,), 1.0
     share = float(usual[is_covered].sum() / usual.sum())
-    dates = _stretches(is_covered & (days * DAY >= span.start))
+    stretches = _stretches(is_covered & (days >= span.start // DAY))
+    dates = tuple(Span(max(start, span.start), end) for start, end in stretches)
     return dates, 1.0 if share > 1 - _ROUNDING else share
 
 

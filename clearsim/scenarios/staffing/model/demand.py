@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from clearsim.io.notes import note
 from clearsim.io.settings import RandomSeconds, parse
 from clearsim.scenarios.staffing.intake.forecasts import Intervals, counted_in, read_forecast
 from clearsim.scenarios.staffing.intake.logs import Log, read_log
+from clearsim.scenarios.staffing.model.attributes import STREAM, Attributes
 from clearsim.scenarios.staffing.model.calendars import (
     Calendar,
     calendar_of,
@@ -20,10 +22,10 @@ from clearsim.scenarios.staffing.model.calendars import (
 from clearsim.scenarios.staffing.model.history import as_simulated, projected, read_histories
 from clearsim.scenarios.staffing.model.settings import Model
 from clearsim.scenarios.staffing.model.shifts import doubt_the_end
-from clearsim.sim.calendar import daily
+from clearsim.scenarios.staffing.model.steps import Step
 from clearsim.sim.clock import DAY, NEVER, WEEK
 from clearsim.sim.drawing.distributions import ONE, Distribution, Exponential
-from clearsim.sim.drawing.streams import Arrivals, ForecastError, Retry, Stream
+from clearsim.sim.drawing.streams import ForecastError, Retry, Stream
 
 if TYPE_CHECKING:
     from clearsim.scenarios.staffing.intake.forecasting import Projection
@@ -35,11 +37,17 @@ class Demand(NamedTuple):
     streams: tuple[Stream, ...]
     logs: Mapping[str, Log]  # the rows that each stream replays
     projections: Mapping[str, "Projection"]  # of the streams that have a history
+    attributes: Attributes
 
 
 def read_demand(model: Model) -> Demand:
+    named, declared = (
+        model.named_attributes(),
+        {n: it.attributes for n, it in model.streams.items()},
+    )
+    columns = sorted({*named.values(), *chain(*declared.values())} - {STREAM})
     logs = {
-        name: _own_rows(model, name, read_log(it.with_columns(it.log)))
+        name: _own_rows(model, name, read_log(it.with_columns(it.log), attributes=columns))
         for name, it in model.streams.items()
         if it.log
     }
@@ -56,7 +64,8 @@ def read_demand(model: Model) -> Demand:
         elif name in projections:
             tables[name] = projections[name].intervals
     calendar = calendar_of(model, tables, list(model.special_days))
-    streams = []
+    cases = [value for step in model.steps.values() for value in step.cases]
+    attributes, streams = Attributes(declared, logs, named, cases), []
     for name in model.streams:
         stream = _stream(model, name, tables.get(name), calendar)
         if name in projections:
@@ -64,19 +73,52 @@ def read_demand(model: Model) -> Demand:
             projections[name] = as_simulated(projections[name], stream)
         elif name in tables:
             _note_what_is_left_out(model, name, tables[name], calendar)
-        streams.append(stream)
-    return Demand(model, calendar, tuple(streams), logs, projections)
+        streams.append(replace(stream, attributes=attributes.of_stream(name)))
+    return Demand(model, calendar, tuple(streams), logs, projections, attributes)
+
+
+def _first_steps(model: Model, stream: str) -> list[Step]:
+    """Give the keys of each case of its first step that a stream's batches may meet."""
+    given = model.streams[stream]
+    require("step", given.first_step, model.steps, ("streams", stream, "first_step"))
+    step = model.steps[given.first_step]
+    values: list[str | None] = (
+        [stream] if step.by == STREAM else [*given.attributes.get(step.by or "", [""])]
+    )
+    if given.log and step.by != STREAM:  # its column may have any value
+        values = [*step.cases, *([None] if step.station else [])] or [None]
+    return [step.in_case(value) for value in values]
+
+
+def _time_factor(model: Model, stream: str) -> Distribution | None:
+    """Give the factor that the first step's station puts on a forecast's mean work, if any."""
+    key = ("steps", model.streams[stream].first_step, "station")
+    names = [name for step in _first_steps(model, stream) for name in step.station]
+    for name in names:
+        require("station", name, model.stations, key)
+    stations = [model.stations[name] for name in names]
+    factors = {it.time_factor if "time_factor" in it.model_fields_set else None for it in stations}
+    if len(factors) > 1:
+        cause = f'the work of "{stream}" is drawn on arrival, so these need the same time_factor.'
+        raise InputError(cause, key)
+    return next(iter(factors), None)
 
 
 def _with_patience(model: Model, name: str, log: Log) -> Model:
     """Where a table shows callers who hung up, those of the simulation do so too."""
     given, key = model.streams[name], ("model", "streams", name, table_key(model, name))
-    first = model.steps.get(given.first_step)
-    if given.patience_seconds or not first or first.patience_seconds or not log.has_left.any():
+    firsts = _first_steps(model, name)
+    if (
+        given.patience_seconds
+        or any(it.patience_seconds for it in firsts)
+        or not log.has_left.any()
+    ):
         return model
     from clearsim.scenarios.staffing.intake.fitting.patience import fit_patience
 
-    if first.station is None or not (found := fit_patience(log.wait_seconds, log.has_left)):
+    if not any(it.station for it in firsts) or not (
+        found := fit_patience(log.wait_seconds, log.has_left)
+    ):
         cause = "some callers hung up, but the table does not show how long they waited in a queue"
         note(f"Nobody leaves in the simulation: {cause}. Give patience_seconds.", key=key)
         return model
@@ -113,26 +155,27 @@ def _stream(model: Model, name: str, table: Log | Intervals | None, calendar: Ca
     given = model.streams[name]
     for window in given.arrivals:
         doubt_the_end(window, ("model", "streams", name, "arrivals"))
-    first_step = require("step", given.first_step, model.steps, ("streams", name, "first_step"))
-    station = model.steps[given.first_step].station
+    has_stations = all(step.station for step in _first_steps(model, name))
     has_work = table is not None and not np.isnan(table.work_seconds).all()
-    if (has_work or given.work_seconds or given.item_seconds) and station is None:
+    if (has_work or given.work_seconds or given.item_seconds) and not has_stations:
         cause = "this stream gives work times for its first step, so that step needs a station."
         raise InputError(cause, ("streams", name, "first_step"))
     log = forecast = None
     if isinstance(table, Log) and origin is not None:
         log = table.batches(origin)
     elif isinstance(table, Intervals) and origin is not None:
-        factor: Distribution = ONE
-        if station and has_work:
-            is_given = "time_factor" in model.stations[station].model_fields_set
-            factor = model.stations[station].time_factor if is_given else Exponential(mean=1)
+        factor = (_time_factor(model, name) or Exponential(mean=1)) if has_work else ONE
         forecast = table.forecast(origin, factor)._replace(is_counted=given.log is not None)
     special = day_numbers(list(model.special_days), origin, "special_days")
+    try:
+        arrivals = given.windows()
+    except InputError as error:
+        raise error.under("streams", name) from None
     return Stream(
         name,
-        first_step,
-        arrivals=tuple(Arrivals(daily(a.days, a.start, a.end), a.batches) for a in given.arrivals),
+        list(model.steps).index(given.first_step),
+        arrivals=arrivals,
+        gap_seconds=given.gap_seconds,
         log=log,
         forecast=forecast,
         batch_size=given.batch_size,
@@ -156,19 +199,15 @@ def _stream(model: Model, name: str, table: Log | Intervals | None, calendar: Ca
         patience_seconds=given.patience_seconds,
         priority=given.priority,
         holidays=(*calendar.holidays, *calendar.missing_days()),
-        until=model.days * DAY if model.days else NEVER,
-        retry=Retry(retry.share, retry.after_seconds, retry.times)
-        if (retry := given.retry)
-        else None,
+        until=calendar.span.end if model.days else NEVER,
+        retry=Retry(**dict(retry)) if (retry := given.retry) else None,
     )
 
 
 def _as_projected(model: Model, stream: Stream, projection: "Projection") -> Stream:
     """What the history shows fills in the keys that the model leaves out."""
     given, forecast = model.streams[stream.name], stream.forecast
-    station = model.stations.get(model.steps[given.first_step].station or "")
-    is_shaped = station is not None and "time_factor" in station.model_fields_set
-    if forecast and projection.time_factor and not is_shaped:
+    if forecast and projection.time_factor and not _time_factor(model, stream.name):
         stream = replace(stream, forecast=forecast._replace(time_factor=projection.time_factor))
     if projection.batch_size and "batch_size" not in given.model_fields_set:
         stream = replace(stream, batch_size=projection.batch_size)
@@ -182,7 +221,11 @@ def _note_what_is_left_out(
     assert origin is not None
     days, key = (table.time - origin) // np.timedelta64(1, "D"), table_key(model, name)
     end = f"day {span.end // DAY}" if span.end % WEEK else f"week {span.weeks}"
-    left_out = {"before start_date": days < 0, f"after {end}": days >= span.end // DAY}
+    end, is_later = (
+        "length" if model.length else end,
+        table.time - origin >= np.timedelta64(span.end, "us"),
+    )
+    left_out = {"before start_date": days < 0, f"after {end}": is_later}
     if isinstance(table, Intervals):
         left_out["on holidays"] = np.isin(days, holidays)
         del left_out["before start_date"]  # a forecast repeats, so its earlier rows come round

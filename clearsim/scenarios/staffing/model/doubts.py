@@ -13,7 +13,7 @@ from clearsim.scenarios.staffing.model import load
 from clearsim.scenarios.staffing.model.load import MINUTES, Load
 from clearsim.scenarios.staffing.model.site import Site
 from clearsim.sim.arrays import Flags, Floats, Ints
-from clearsim.sim.clock import DAY, MINUTE, WEEKS_PER_YEAR
+from clearsim.sim.clock import DAY, MINUTE, WEEK, WEEKS_PER_YEAR
 
 _DAY = MINUTES // 7
 _LULL = 120  # minutes without an arrival that part two spells of uncovered arrivals
@@ -42,8 +42,10 @@ def _other_meanings(site: Site) -> Iterator[tuple[str, Key]]:
     """Find where a file probably means what another key says."""
     model, pools = site.model, list(site.model.pools.items())
     for (first, ahead), (second, behind) in combinations(pools, 2):
-        if len(ahead.stations) == len(behind.stations) and set(behind.stations[:1]) & set(
-            ahead.stations[1:]
+        if (
+            not model.worker_choice
+            and len(ahead.stations) == len(behind.stations)
+            and set(behind.stations[:1]) & set(ahead.stations[1:])
         ):
             text = (
                 f'While both are idle, "{first}" takes the work at "{behind.stations[0]}" ahead '
@@ -80,6 +82,13 @@ def _other_meanings(site: Site) -> Iterator[tuple[str, Key]]:
                 f"{text} For weeks that differ, give a forecast with dates, and shifts with dates.",
                 ("streams", name, "season"),
             )
+    splits = any(len(step.split) > 1 for step in model.step_keys())
+    if splits and not model.randomness.volume and all(it.mean_items() == 1 for it in site.streams):
+        text = "This also sends batches through each split in a fixed pattern, which hides waits."
+        yield f"{text} For even arrivals alone, give gap_seconds.", ("randomness", "volume")
+    if site.span.start % WEEK and not model.days:
+        text = "The rest is no whole number of weeks, so some days count more often than others."
+        yield f"{text} Where days differ, give whole weeks, or leave this out.", ("warm_up",)
     is_always_open = load.open_minutes(site.floor, site.caps.sum(axis=0) > 0).all()
     if is_always_open and any(0 <= day * DAY < site.span.end for day in site.holidays):
         text = (
@@ -124,11 +133,11 @@ def hours_text(marked: Flags, closed: Flags) -> str:
 
 
 def note_overload(site: Site, expected: Load, workers: Ints) -> None:
-    floor, days = site.floor, min(site.span.end // MINUTE // _DAY, 7)
-    minutes = load.coverage(floor, _DAY)[:, :days].sum(axis=1) * _DAY
+    floor, length = site.floor, min(-(-site.span.end // MINUTE), MINUTES)
+    minutes = load.coverage(floor, length)[:, 0] * length
     by_pool = workers @ minutes * [load.capacity(pool) for pool in floor.pools]
     named: set[int] = set()
-    for stations in (subset for sets in load.station_sets(floor) for subset in sets):
+    for stations in (subset for sets in load.station_sets(site) for subset in sets):
         work = expected.by_station[list(stations)].sum()
         room = by_pool @ load.serving(floor, stations)
         if work > room * (1 + 1e-9) and named.isdisjoint(stations):

@@ -1,61 +1,61 @@
 """Check what a model's batches hold and where they may leave, as far as its structure shows."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
 
 from clearsim.io.errors import InputError, Key, listed
 from clearsim.io.notes import note
+from clearsim.scenarios.staffing.model.networks import Routing, Written
 from clearsim.scenarios.staffing.model.settings import Model
-from clearsim.scenarios.staffing.model.workforce import Counted
-from clearsim.sim.arrays import Flags
+from clearsim.sim.arrays import Ints
 from clearsim.sim.drawing.network import Network
 from clearsim.sim.drawing.streams import Stream
 
 
-def counted_resources(model: Model) -> Iterator[Counted]:
-    for name, given in model.resources.items():
+def check_holding(routing: Routing) -> None:
+    model, steps = routing.model, routing.network.steps
+    for at, (name, given) in enumerate(model.resources.items()):
         if name in model.stations or name in model.pools:
             kind = "station" if name in model.stations else "pool"
             cause = f"a {kind} has this name too, so their metrics could not be told apart."
             raise InputError(cause, ("resources", name))
-        most = given.count or 0 if given.max_count is None else given.max_count
-        least = (
-            most
-            if given.max_count is None
-            else min(1, most)
-            if given.min_count is None
-            else given.min_count
-        )
-        yield Counted(
-            name, least, most, most if given.count is None else given.count, given.yearly_cost
-        )
+        if given.yearly_cost and not any(at in (*step.take, *step.uses) for step in steps):
+            note("No step takes or uses this resource.", key=("model", "resources", name))
+    for at, stream in enumerate(routing.streams):
+        _check_patience(routing, at)
+        for network in routing.routes[at]:
+            _check_parts(routing, network, stream)
+            _check_exits(routing, network)
+    _check_units(routing)
 
 
-def check_holding(model: Model, network: Network, streams: tuple[Stream, ...]) -> None:
-    _check_parts(model, network, streams)
-    _check_patience(network, streams)
-    names, most = list(model.resources), [it.most for it in counted_resources(model)]
-    holds = _may_hold(network, len(names))
+def _check_units(routing: Routing) -> None:
+    network, names = routing.network, list(routing.model.resources)
+    most = [given.counted(name).most for name, given in routing.model.resources.items()]
     waits_for = np.zeros((len(names), len(names)), dtype=bool)
-    for step, held in zip(network.steps, holds, strict=True):
-        for at in (*step.take, *step.uses):
-            key = (
-                "steps",
-                step.name,
-                "take" if names[at] in model.steps[step.name].take else "uses",
-            )
-            if most[at] <= _is_surely_held(network, streams, step.name, at):
-                has = "the batch holds the only one already" if most[at] else "there is none"
+    holds = _may_hold(network, len(names))
+    for index, (step, written) in enumerate(zip(network.steps, routing.written, strict=True)):
+        held = holds[index]
+        for at, units in Counter([*step.take, *step.uses]).items():
+            key = written.key("take" if names[at] in written.keys.take else "uses")
+            has_one = _is_surely_held(network, routing.streams, index, at)
+            if not most[at]:
+                text = f'There is none of "{names[at]}", so no batch gets past this step.'
+                note(text, key=("model", *key))
+            elif most[at] < units + has_one:
+                has = f"the batch needs {units + has_one} at once, and there are {most[at]}"
+                has = "the batch holds the only one already" if most[at] == units == 1 else has
                 raise InputError(f'this can never be met: of "{names[at]}", {has}.', key)
-            waits_for[held, at] = True
-            held[at] |= at in step.take
-        for at in step.release:
-            if not held[at]:
-                cause = (
-                    f'no batch holds "{names[at]}" here. Take it at this step or an earlier one.'
-                )
-                raise InputError(cause, ("steps", step.name, "release"))
+            waits_for[held > 0, at] = True
+            held[at] += step.take.count(at)
+        for at, units in Counter(step.release).items():
+            if held[at] < units:
+                some = f"{units} of " if held[at] else ""
+                cause = f'no batch holds {some}"{names[at]}" here.'
+                advice = "Take it at this step or an earlier one."
+                raise InputError(f"{cause} {advice}", written.key("release"))
     for middle in range(len(names)):
         waits_for |= waits_for[:, [middle]] & waits_for[[middle], :]
     if circle := [names[at] for at in np.flatnonzero(waits_for.diagonal())]:
@@ -63,33 +63,27 @@ def check_holding(model: Model, network: Network, streams: tuple[Stream, ...]) -
             f"Batches that hold {listed(circle)} wait for more of the same, so they may deadlock."
         )
         note(text, key=("model", "resources", circle[0]))
-    needed = {at for step in network.steps for at in (*step.take, *step.uses)}
-    for name in (name for at, name in enumerate(names) if at not in needed):
-        if model.resources[name].yearly_cost:
-            note("No step takes or uses this resource.", key=("model", "resources", name))
 
 
-def _may_hold(network: Network, resources: int) -> Flags:
-    """By step and resource: whether a batch may hold a unit as it gets there."""
-    holds, edges = np.zeros((len(network.steps), resources), dtype=bool), network.flow() > 0
-    for resource in range(resources):
-        takes, gives = np.array(
-            [(resource in it.take, resource in it.release) for it in network.steps]
-        ).T
-        while True:
-            before = holds[:, resource].copy()
-            holds[:, resource] = ((before & takes) | ((before | takes) & ~gives)) @ edges
-            if (holds[:, resource] == before).all():
+def _may_hold(network: Network, resources: int) -> Ints:
+    """By step and resource: the most units that a batch may hold as it gets there."""
+    steps, edges = network.steps, network.flow() > 0
+    holds = np.zeros((len(steps), resources), dtype=np.int64)
+    for at in range(resources):
+        takes, gives = np.array([(it.take.count(at), it.release.count(at)) for it in steps]).T
+        while True:  # a loop could go on taking, but more than all that is released is no news
+            after = np.clip(holds[:, at] + takes - gives, 0, gives.sum() + 1)
+            if ((found := (after[:, None] * edges).max(axis=0)) == holds[:, at]).all():
                 break
+            holds[:, at] = found
     return holds
 
 
 def _is_surely_held(
-    network: Network, streams: tuple[Stream, ...], name: str, resource: int
+    network: Network, streams: tuple[Stream, ...], target: int, resource: int
 ) -> bool:
     """Say whether no batch gets to the step without a unit."""
     steps, free = network.steps, {stream.first_step for stream in streams}
-    target = [step.name for step in steps].index(name)
     if not (target in free or network.reach[list(free), target].any()):
         return False
     free |= {to for step in steps if resource in step.release for to, _ in step.onward}
@@ -101,52 +95,62 @@ def _is_surely_held(
     return target not in free
 
 
-def _check_parts(model: Model, network: Network, streams: tuple[Stream, ...]) -> None:
+def _check_parts(routing: Routing, network: Network, stream: Stream) -> None:
     """A batch holds and leaves as a whole, so it has to be in one piece where it does."""
-    steps = network.steps
-    several = [it.first_step for it in streams if it.mean_items() > 1 or it.batch_size.varies()]
-    for at, fork in enumerate(steps):
-        has_items = at in several or network.reach[several, at].any()
+    steps, has_items = network.steps, stream.mean_items() > 1 or stream.batch_size.varies()
+    for at in (stream.first_step, *np.flatnonzero(network.reach[stream.first_step])):
+        fork, written = steps[at], routing.written[at]
+        for key in _leaving_keys(routing.model, written) if fork.each_item else ():
+            raise InputError(
+                f'this is for a whole batch, and "{written.name}" makes a task for each item.', key
+            )
         ways = len(fork.then) + min(sum(share > 0 for _, share in fork.split), 1 + has_items)
         parted: set[int] = set()
-        following = {to for to, _ in fork.onward} if ways > 1 else set()
+        following = {to for to, _ in fork.onward} if ways > 1 and not fork.is_selector else set()
         while following := {to for to in following - parted if not steps[to].join}:
             parted |= following
             following = {to for index in following for to, _ in steps[index].onward}
-        for key in (
-            key for index in sorted(parted) for key in _whole_batch_keys(model, steps[index].name)
-        ):
-            raise InputError(
-                f'this is for a whole batch, and after "{fork.name}" a batch may be in several '
-                "parts. Put a step with join: true before it, or use batches of one item.",
-                key,
-            )
+        for index in sorted(parted):
+            for key in _whole_batch_keys(routing.model, routing.written[index]):
+                raise InputError(
+                    f'this is for a whole batch, and after "{written.name}" a batch may be in '
+                    "several parts. Put a step with join: true before it, or use batches of one "
+                    "item.",
+                    key,
+                )
 
 
-def _whole_batch_keys(model: Model, name: str) -> Iterator[Key]:
-    step = model.steps[name]
-    yield from (
-        ("steps", name, it) for it in ("take", "release", "patience_seconds") if getattr(step, it)
-    )
-    if step.station is None and step.uses:
-        yield "steps", name, "uses"
-    if step.station is not None and model.stations[step.station].queue_limit is not None:
-        yield "stations", step.station, "queue_limit"
+def _check_exits(routing: Routing, network: Network) -> None:
+    for at in (at for at, step in enumerate(network.steps) if step.exit):
+        for written in (routing.written[it] for it in np.flatnonzero(network.reach[at])):
+            again = [written.key("exit")] if written.keys.exit else []
+            for key in (*again, *_leaving_keys(routing.model, written)):
+                cause = f'a batch may get here after its exit at "{routing.written[at].name}"'
+                raise InputError(f"{cause}, and cannot leave twice.", key)
 
 
-def _check_patience(network: Network, streams: tuple[Stream, ...]) -> None:
-    for stream in streams:
-        met = [
-            it
-            for at, it in enumerate(network.steps)
-            if at == stream.first_step or network.reach[stream.first_step, at]
-        ]
-        if (
-            stream.patience_seconds
-            and any(it.take for it in met)
-            and all(it.station is None for it in met)
-        ):
-            cause = (
-                "this is for the wait for a worker. For a resource, give the step patience_seconds."
-            )
-            raise InputError(cause, ("streams", stream.name, "patience_seconds"))
+def _whole_batch_keys(model: Model, written: Written) -> Iterator[Key]:
+    """With `each_item`, an item gives back the units that it takes, so those are its own."""
+    holding = ("take", "release") if written.keys.station else ("take", "release", "uses")
+    if not written.keys.each_item:
+        yield from (written.key(it) for it in holding if getattr(written.keys, it))
+    yield from _leaving_keys(model, written)
+
+
+def _leaving_keys(model: Model, written: Written) -> Iterator[Key]:
+    keys = written.keys
+    yield from (written.key(it) for it in ("patience_seconds", "balk") if getattr(keys, it))
+    for kind, names in (("stations", keys.station), ("resources", keys.taken)):
+        limited = (name for name in names if getattr(model, kind)[name].queue_limit is not None)
+        yield from ((kind, name, "queue_limit") for name in limited)
+
+
+def _check_patience(routing: Routing, stream: int) -> None:
+    met = [routing.network.steps[at] for at in np.flatnonzero(routing.met(stream))]
+    if (
+        routing.streams[stream].patience_seconds
+        and any(it.take for it in met)
+        and all(it.station is None for it in met)
+    ):
+        cause = "this is for the wait for a worker. For a resource, give the step patience_seconds."
+        raise InputError(cause, ("streams", routing.streams[stream].name, "patience_seconds"))

@@ -11,7 +11,9 @@ from clearsim.sim.calendar import Intervals, standing
 from clearsim.sim.clock import HOUR, MINUTE, SECOND, WEEK
 from clearsim.sim.drawing.roster import SLOWEST, Floor, Pool, Shift
 from clearsim.sim.drawing.streams import Stream
+from clearsim.sim.rules import Discipline
 from clearsim.sim.scoring.periods import Periods
+from clearsim.sim.scoring.span import Span
 
 MINUTES = WEEK // MINUTE
 _MOST_STATIONS = 4  # linked by cross-training, for which every subset is checked
@@ -41,7 +43,7 @@ def expected_load(site: Site) -> Load:
     wrap_up = np.array(
         [s.wrap_up_seconds.expected() * SECOND if s.wrap_up_seconds else 0 for s in steps]
     )
-    wrapping, stations = at_station * wrap_up, site.floor.stations
+    wrapping, stations = at_station * (wrap_up + _changeovers(site)), site.floor.stations
     loads = [
         1 if s.station is None or not (load := stations[s.station].load) else load.up_to
         for s in steps
@@ -51,10 +53,14 @@ def expected_load(site: Site) -> Load:
     )
     at_station = (at_station + lent) / loads  # with every load full
     batches, work = [], []
-    for stream, visits in zip(site.streams, site.source.visits, strict=True):
+    each_item = np.array([s.each_item for s in steps])
+    for stream, visits, routes in zip(
+        site.streams, site.source.visits, site.source.routes, strict=True
+    ):
         count, timed, given = _profile(stream, site)
-        first = np.arange(len(steps)) == stream.first_step
-        usual = at_station @ (first * (per_task + per_item * stream.mean_items()))
+        first = sum(share * network.standing_for(stream.first_step) for share, network in routes)
+        tasks = np.where(each_item, stream.mean_items(), 1)
+        usual = at_station @ (first * (per_task * tasks + per_item * stream.mean_items()))
         whole = (
             at_station @ (visits.parts * per_task + visits.items * per_item)
             + wrapping / loads @ visits.parts
@@ -65,6 +71,24 @@ def expected_load(site: Site) -> Load:
         batches.append(count)
         work.append(np.maximum(by_station, 0) * stream.work_factor.expected() / MINUTE)
     return Load(np.array(batches), np.array(work))
+
+
+def _changeovers(site: Site) -> Floats:
+    """Give the mean ticks of changing over before a task of each step, where tasks come in random
+    order. `same_first` may avoid nearly all of that."""
+    steps, found = site.network.steps, np.zeros(len(site.network.steps))
+    for at, step in enumerate(steps):
+        if not step.changeover or step.station is None:
+            continue
+        if any(
+            row[0].stations[step.station].discipline == Discipline.SAME_FIRST for row in site.floors
+        ):
+            continue
+        tasks = site.weekly_tasks @ [it.station == step.station for it in steps]
+        values = tasks @ [it.attributes[step.changeover.by].shares() for it in site.streams]
+        differs = 1 - ((values / values.sum()) ** 2).sum() if values.any() else 0
+        found[at] = differs * step.changeover.seconds.expected() * SECOND
+    return found
 
 
 def _profile(stream: Stream, site: Site) -> Floats:
@@ -105,7 +129,9 @@ def _profile(stream: Stream, site: Site) -> Floats:
                 > 0
             )
             row += (np.cumsum(edges) * is_used).reshape(2, -1).sum(axis=0)
-    measured = site.repeats(Periods(MINUTE, 1)) + site.span.start // WEEK
+    measured = site.repeats(minutes := Periods(MINUTE, 1)) + minutes.repeats(
+        Span(0, site.span.start)
+    )
     return np.asarray(rows / np.maximum(measured, 1))
 
 
@@ -139,9 +165,13 @@ def capacity(pool: Pool) -> float:
     return max(pool.speed.expected(), SLOWEST) * secondary * (1 - pool.absence) * pool.concurrency
 
 
-def station_sets(floor: Floor) -> tuple[list[tuple[int, ...]], list[tuple[int, ...]]]:
-    """Give each station and each whole group that cross-training links; then parts of groups."""
-    skills = {frozenset(pool.stations) for pool in floor.pools}
+def station_sets(site: Site) -> tuple[list[tuple[int, ...]], list[tuple[int, ...]]]:
+    """Give each station and each whole group that cross-training links; then parts of groups.
+
+    The stations among which a step chooses share their work, so a set has all of them or none.
+    """
+    choices = set(site.network.seats(range(len(site.network.steps))))
+    skills = {frozenset(pool.stations) for pool in site.floor.pools} | choices
     linked: list[frozenset[int]] = []
     for skill in sorted(skills, key=sorted):
         linked = [g for g in linked if not g & skill] + [
@@ -152,7 +182,8 @@ def station_sets(floor: Floor) -> tuple[list[tuple[int, ...]], list[tuple[int, .
     for group in linked:
         sizes = range(2, len(group) if len(group) <= _MOST_STATIONS else 2)
         parts.update(frozenset(some) for size in sizes for some in combinations(group, size))
-    return _in_order(main), _in_order(parts - main)
+    whole = {it for it in main | parts if all(one <= it or not one & it for one in choices)}
+    return _in_order(main & whole), _in_order(whole - main)
 
 
 def serving(floor: Floor, stations: tuple[int, ...]) -> Flags:

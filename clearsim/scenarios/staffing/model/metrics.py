@@ -59,7 +59,7 @@ def interval_counts(staff: Workforce, deadlines: Floats) -> dict[str, Floats]:
 
 def has_overtime(model: Model) -> bool:
     """Say whether anybody may be paid for work past the end of a shift."""
-    wraps_up = any(step.wrap_up_seconds for step in model.steps.values())
+    wraps_up = any(step.wrap_up_seconds for step in model.step_keys())
     is_paid = any(pool.overtime_wage != 0 for pool in model.pools.values())
     return is_paid and (model.at_shift_end != "handover" or wraps_up)
 
@@ -162,5 +162,5 @@ def weekly_names(model: Model) -> list[str]:
 
 def impatient(model: Model) -> list[str]:
     """Name the streams whose batches may run out of patience."""
-    at_steps = any(step.patience_seconds for step in model.steps.values())
+    at_steps = any(step.patience_seconds for step in model.step_keys())
     return [name for name, stream in model.streams.items() if stream.patience_seconds or at_steps]

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from datetime import timedelta
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
+from clearsim.io import spellings
 from clearsim.io.errors import InputError
 from clearsim.io.settings import (
     Amount,
@@ -268,7 +269,7 @@ class Crew(Settings):
     """A kind of worker."""
 
     salary: Amount | None = None
-    """One worker on one shift for a year."""
+    """One worker on one shift for a year. With neither this nor a wage, the pool costs nothing."""
     hourly_wage: Amount | None = None
     """In place of `salary`: paid for the shift's hours, with its breaks, 52 weeks a year."""
     overtime_wage: Amount | None = None
@@ -299,8 +300,6 @@ class Crew(Settings):
     def _has_one_pay(self) -> Self:
         if self.salary is not None and self.hourly_wage is not None:
             raise InputError("give either salary or hourly_wage, not both.", ("hourly_wage",))
-        if self.salary is None and self.hourly_wage is None:
-            raise InputError("this key is required, or else hourly_wage.", ("salary",))
         if self.max_workers is not None and self.min_workers > self.max_workers:
             raise InputError(
                 f"this is more than max_workers, {self.max_workers}.", ("min_workers",)
@@ -338,7 +337,7 @@ class Rostered(Settings):
     """A floor that is staffed by shifts."""
 
     shifts: dict[str, Shift] = {}
-    """By name."""
+    """By name. With no shifts and no patterns there is one, `always`, around the clock."""
     shift_patterns: dict[str, ShiftPattern] = {}
     """By name. Their shifts follow those of `shifts`."""
     shift_shares: OneOrMore[ShiftShare] = ()
@@ -355,30 +354,47 @@ class Rostered(Settings):
     days: int | None = Field(None, ge=1, le=7 * (MAX_WEEKS - 1))
     """In place of `weeks`, for a one-off run: it starts empty on a Monday at 00:00, and arrivals
     stop after this many days."""
+    length: Duration | None = None
+    """The same as a duration, such as `70m`."""
     start_date: Date | None = None
     """The date of the first Monday. Default: the Monday after a `history`, or else that of the
     first log's or forecast's week."""
     holidays: OneOrMore[Date] = ()
     """Dates on which no shift or arrival window starts, and no deadline's `hours` run."""
-    warm_up: Count | Literal["auto"] = "auto"
-    """How many of the first weeks are left out of the figures. With `auto`, all `weeks` are
+    warm_up: int | str = "auto"
+    """The start of the run that is left out of the figures: a duration, or a number of weeks. With
+    `auto`, all `weeks` are
     measured, after as much further time as the model needs to reach its steady state."""
     words: Words = Words()
     """Default: worker and item."""
 
     @field_validator("warm_up", mode="before")
     @classmethod
-    def _is_weeks_or_auto(cls, given: object) -> object:
-        if given != "auto" and (type(given) is not int or given < 0):
-            raise ValueError("expected a whole number of weeks, or auto")
+    def _is_a_time_or_auto(cls, given: object) -> object:
+        if isinstance(given, str) and given != "auto":
+            spellings.duration(given)
+        elif given != "auto" and (type(given) is not int or given < 0):
+            raise ValueError("expected a whole number of weeks, or auto, or a duration like 2h")
         return given
+
+    @property
+    def warm_up_ticks(self) -> int:
+        """The start of the run that the model itself leaves out."""
+        if isinstance(self.warm_up, int):
+            return self.warm_up * WEEK
+        return 0 if self.warm_up == "auto" else spellings.duration(self.warm_up)
 
     @model_validator(mode="after")
     def _has_a_calendar(self) -> Self:
-        if self.pools and not self.shifts and not self.shift_patterns:
-            raise InputError("this key is required, or else shift_patterns.", ("shifts",))
-        if self.days and self.weeks:
-            raise InputError("give either days or weeks, not both.", ("days",))
+        given = [key for key in ("length", "days", "weeks") if key in self.model_fields_set]
+        if len(given := [key for key in given if getattr(self, key) is not None]) > 1:
+            raise InputError(f"give either {given[0]} or {given[1]}, not both.", (given[0],))
+        if self.length is not None:
+            if not 0 < self.length < MAX_WEEKS * WEEK - WEEK:
+                cause = f"expected more than 0, and less than {MAX_WEEKS - 1} weeks."
+                raise InputError(cause, ("length",))
+            # So `days` tells every one-off run, and counts the days that it reaches into.
+            object.__setattr__(self, "days", -(-self.length // DAY))
         if self.start_date and self.start_date.weekday():
             monday = self.start_date - timedelta(self.start_date.weekday())
             cause = f"{self.start_date} is a {self.start_date:%A}. Give a Monday, such as {monday}."

@@ -5,14 +5,13 @@ from typing import Any, ClassVar, Literal, Self
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
-from clearsim.io.errors import InputError
+from clearsim.io.errors import InputError, Key
 from clearsim.io.settings import (
     Amount,
     Count,
     Date,
     Duration,
     OneOrMore,
-    Positive,
     Random,
     RandomSeconds,
     Settings,
@@ -20,101 +19,21 @@ from clearsim.io.settings import (
     TimeOfDay,
 )
 from clearsim.io.tables.source import Columns, TableFile
+from clearsim.scenarios.staffing.model.attributes import Shares
 from clearsim.scenarios.staffing.model.dispatch import DisciplineName, MoveName
-from clearsim.scenarios.staffing.model.passes import Passes
-from clearsim.scenarios.staffing.model.rostering import Crew, Rostered, Service, Window
+from clearsim.scenarios.staffing.model.pools import Pool
+from clearsim.scenarios.staffing.model.resources import Resource
+from clearsim.scenarios.staffing.model.rostering import Rostered, Service, Window
 from clearsim.scenarios.staffing.model.rota import Rota
+from clearsim.scenarios.staffing.model.stations import Station
+from clearsim.scenarios.staffing.model.steps import Step
+from clearsim.sim.calendar import daily, standing
+from clearsim.sim.clock import DAY, SECOND
+from clearsim.sim.drawing import streams
 from clearsim.sim.drawing.distributions import ONE, ZERO
 
-_MOST_UNITS = 10**6
 _MOST_RETRIES = 100
 _MOST_VARIATION = 3  # a larger number is probably a percentage
-
-
-class Breakdowns(Settings):
-    """The whole station stops, by the clock. Its tasks go back to the front of the queue."""
-
-    up_minutes: Random
-    """From a repair to the next breakdown."""
-    down_minutes: Random
-    """From a breakdown to its repair."""
-
-    @model_validator(mode="after")
-    def _cycle_is_not_tiny(self) -> Self:
-        if self.up_minutes.expected() + self.down_minutes.expected() < 1:
-            raise ValueError("a mean cycle of less than a minute is past the limit")
-        return self
-
-
-class Load(Settings):
-    """A worker takes several tasks at once, for the work of the first."""
-
-    up_to: int | None = Field(None, ge=1, le=10**6)
-    """The most tasks. A full load starts at once. Default: no limit."""
-    wait: Duration = 0
-    """A smaller load starts when its oldest task has waited this long."""
-    at: OneOrMore[TimeOfDay] = ()
-    """The only times of day at which a load starts. Default: any."""
-
-    @model_validator(mode="after")
-    def _says_something(self) -> Self:
-        if not (self.up_to or self.wait or self.at):
-            raise ValueError("give up_to, wait or at")
-        return self
-
-
-class Resource(Settings):
-    """Things that are counted and have no shifts: beds, lines, slots, forklifts."""
-
-    model_config = ConfigDict(json_schema_extra={"short": True})
-    _guesses: ClassVar = {"capacity": "count", "size": "count", "cost": "yearly_cost"}
-
-    count: int | None = Field(None, ge=0, le=_MOST_UNITS)
-    """How many there are. A number alone is short for this."""
-    yearly_cost: Amount = 0
-    """Of one."""
-    max_count: int | None = Field(None, ge=0, le=_MOST_UNITS)
-    """With this, a search chooses the count."""
-    min_count: int | None = Field(None, ge=0)
-    """The fewest that it may choose. Default: 1."""
-    queue_limit: int | None = Field(None, ge=0, le=_MOST_UNITS)
-    """A batch that would have to wait to `take` one, and finds this many waiting, is turned
-    away."""
-
-    @classmethod
-    def _expand(cls, given: Any) -> Any:
-        return given if isinstance(given, Mapping | Resource | None) else {"count": given}
-
-    @model_validator(mode="after")
-    def _has_a_range(self) -> Self:
-        if self.count is None and self.max_count is None:
-            raise InputError("this key is required, or else max_count.", ("count",))
-        if self.min_count is not None and self.max_count is None:
-            raise InputError(
-                "a search chooses the count only with max_count. Give it.", ("min_count",)
-            )
-        if self.max_count is not None and (self.min_count or 0) > self.max_count:
-            raise InputError(f"this is more than max_count, {self.max_count}.", ("min_count",))
-        return self
-
-
-class Skill(Settings):
-    """How a pool serves one station."""
-
-    _guesses: ClassVar = {
-        "priority": "rank",
-        "level": "rank",
-        "delay": "after",
-        "overflow": "after",
-    }
-
-    rank: int = Field(1, ge=1, le=10**6)
-    """A task goes to the idle worker who ranks its station lowest, and of those to the longest
-    idle. A free worker takes from the lowest rank that has work."""
-    after: Duration = 0
-    """A worker may take a task only once it has waited this long."""
-    speed: float = Field(1, ge=0.05, le=100)
-    """Multiplies the rate."""
 
 
 class Retry(Settings):
@@ -126,6 +45,8 @@ class Retry(Settings):
     """The time until then."""
     times: int = 3
     """The most often that it does."""
+    keeps_patience: bool = False
+    """Draw the stream's `patience_seconds` once for all attempts. Default: anew for each."""
 
     @field_validator("times", mode="before")
     @classmethod
@@ -133,75 +54,6 @@ class Retry(Settings):
         if not isinstance(times, int) or not 0 <= times <= _MOST_RETRIES:
             raise ValueError(f"retries have to end: give a whole number from 0 to {_MOST_RETRIES}")
         return times
-
-
-class Station(Settings):
-    """A place of work, with one queue."""
-
-    _guesses: ClassVar = {
-        "capacity": "machines for the most at work, or queue_limit for the most waiting",
-        **dict.fromkeys(("batch", "batch_size", "batching", "timetable"), "load"),
-        **dict.fromkeys(("buffer", "queue_capacity", "balk"), "queue_limit"),
-        "preemptive": "preempt",
-    }
-
-    items_per_hour: Positive | None = None
-    """One worker's rate. It is needed only if some task here has no time of its own."""
-    time_factor: Random = ONE
-    """Multiplies each task's time, where that comes from the rate or from a forecast. A forecast
-    gives only the mean, so there the default is `{exponential: {mean: 1}}`."""
-    discipline: DisciplineName | None = None
-    """In place of the model's."""
-    machines: int | None = Field(None, ge=1, le=10**6)
-    """The most workers that can be busy at once."""
-    breakdowns: Breakdowns | None = None
-    """Default: none."""
-    waiting_cost: Amount = 0
-    """For each hour that an item waits in its queue."""
-    queue_limit: int | None = Field(None, ge=0, le=_MOST_UNITS)
-    """A batch that would have to wait, and finds this many waiting, is turned away."""
-    preempt: bool = False
-    """A task that finds nobody free interrupts the task with the highest `priority` number above
-    its own, of equals the latest to start. That one is put back with its remaining work."""
-    load: Load | None = None
-    """Default: one task at a time."""
-
-    @model_validator(mode="after")
-    def _interrupts_no_load(self) -> Self:
-        if self.preempt and self.load:
-            raise InputError("a load may mix priorities, so none can be interrupted.", ("preempt",))
-        return self
-
-
-class Pool(Crew):
-    """A kind of worker."""
-
-    stations: OneOrMore[str] = ()
-    """Where they can work. The first is their own."""
-    skills: dict[str, Skill] = {}
-    """In place of `stations`, by station."""
-    concurrency: int = Field(1, ge=1, le=100)
-    """The tasks that one worker does at once, each at full speed."""
-    speed: Random = ONE
-    """Multiplies the rate; drawn once for each worker. At least 0.05."""
-    secondary_speed: float = Field(1, ge=0.05, le=100)
-    """Multiplies the rate at every station but the first."""
-    fatigue: Share = 0
-    """The share of speed lost with each hour on duty, as of a task's start."""
-    move_rule: MoveName | None = None
-    """In place of the model's."""
-    walk: Duration = 0
-    """The time to get from one station to another."""
-
-    @model_validator(mode="after")
-    def _has_work(self) -> Self:
-        if not self.stations and not self.skills:
-            raise InputError("this key is required, or else skills.", ("stations",))
-        if self.stations and self.skills:
-            raise InputError("give either stations or skills, not both.", ("skills",))
-        if self.skills and self.secondary_speed != 1:
-            raise InputError("with skills, give each of them its own speed.", ("secondary_speed",))
-        return self
 
 
 class Deadline(Service):
@@ -233,94 +85,11 @@ class Deadline(Service):
         return self
 
 
-class Step(Settings):
-    """One thing that is done to a batch."""
-
-    _guesses: ClassVar = {
-        **dict.fromkeys(
-            ("seize", "request", "acquire", "hold", "resource", "resources"),
-            "take, or uses for the task alone",
-        ),
-        **dict.fromkeys(("batch", "batch_size"), "the station's load"),
-        "capacity": "take, with a resource's count",
-        "workers": "helpers",
-        "renege": "patience_seconds",
-        "next": "then",
-    }
-
-    station: str | None = None
-    """A step with no station takes no worker, and no time but its `delay_seconds`."""
-    work_seconds: RandomSeconds | None = None
-    """A task's work at this step, in place of the station's rate and time factor."""
-    delay_seconds: RandomSeconds | None = None
-    """How long a step with no station takes."""
-    join: bool = False
-    """Wait for every part of the batch that will reach this step, and then happen once."""
-    passes: Passes = 1
-    """The mean number of times that an item goes through the station. To take it from the optimum
-    of a sort-tree experiment: `{extends: sort-tree.yaml}`, with any keys to override."""
-    deadline: str | None = None
-    """The deadline that is measured here."""
-    then: OneOrMore[str] = ()
-    """Each of these steps gets all the items."""
-    split: dict[str, Share] = {}
-    """These steps share the items by a multinomial draw. The shares add up to 1."""
-    wrap_up_seconds: RandomSeconds | None = None
-    """The same worker stays busy for this long after the task. The batch moves on."""
-    take: OneOrMore[str] = ()
-    """The batch first waits for one unit of each of these resources in turn, by priority and then
-    by how long it has waited. Only then does its task join the queue, or its delay begin."""
-    release: OneOrMore[str] = ()
-    """A unit of each goes back when this step finishes. What a batch still holds goes back when it
-    is done or leaves."""
-    uses: OneOrMore[str] = ()
-    """The task starts only when a worker and a unit of each are free, and gives them back at its
-    end."""
-    helpers: OneOrMore[str] = Field((), max_length=100)
-    """Stations, each of which lends a worker. The task starts when all are free, and keeps them."""
-    patience_seconds: RandomSeconds | None = None
-    """The batch leaves unless this step starts within this time of reaching it, its `take`
-    included."""
-
-    @field_validator("split")
-    @classmethod
-    def _adds_up(cls, shares: dict[str, float]) -> dict[str, float]:
-        if shares and abs(sum(shares.values()) - 1) > 1e-6:
-            raise ValueError(f"the shares add up to {sum(shares.values()):.7g}, not 1")
-        return shares
-
-    @model_validator(mode="after")
-    def _has_one_time(self) -> Self:
-        if self.work_seconds and self.station is None:
-            raise InputError(
-                "work needs a station. For a wait, give delay_seconds.", ("work_seconds",)
-            )
-        if self.delay_seconds and self.station is not None:
-            raise InputError(
-                "a delay has no station. For work, give work_seconds.", ("delay_seconds",)
-            )
-        for key in ("helpers", "wrap_up_seconds") if self.station is None else ():
-            if getattr(self, key):
-                raise InputError("this needs a station, whose worker does the task.", (key,))
-        if self.patience_seconds and not (self.station is not None or self.take or self.uses):
-            raise InputError(
-                "nothing is waited for here: it has no station or take.", ("patience_seconds",)
-            )
-        for key in ("take", "uses"):
-            if len(set(getattr(self, key))) < len(getattr(self, key)):
-                raise InputError("a step gets one unit of each resource. Name each once.", (key,))
-        if self.work_seconds and self.passes != 1:
-            raise InputError(
-                "this multiplies a station's rate, which work_seconds replaces.", ("passes",)
-            )
-        return self
-
-
 class Arrivals(Window):
     """A window in which batches arrive, uniformly in time."""
 
-    batches: Amount
-    """The mean of their Poisson number."""
+    batches: Amount | None = None
+    """The mean of their Poisson number. It is required unless the stream has `gap_seconds`."""
 
 
 class ForecastError(Settings):
@@ -346,12 +115,21 @@ class ForecastError(Settings):
 
 
 class Stream(Settings):
-    """A source of batches. Give `arrivals`, `forecast`, `history` or `log`."""
+    """A source of batches. Give `arrivals`, `gap_seconds`, `forecast`, `history` or `log`."""
+
+    _guesses: ClassVar = dict.fromkeys(
+        ("interarrival", "interarrival_seconds", "inter_arrival_time", "every"), "gap_seconds"
+    )
 
     first_step: str
     """Where its batches enter."""
     arrivals: OneOrMore[Arrivals] = ()
     """The windows."""
+    gap_seconds: RandomSeconds | None = None
+    """The time between arrivals: around the clock, or only inside `arrivals` windows."""
+    attributes: dict[str, Shares] = Field({}, max_length=100)
+    """By name: each value's share. One is drawn for each batch, unless a log has a column of that
+    name."""
     log: TableFile | None = None
     """A row a batch: `time`, and optionally `items`, `value` (of one item) and `work_seconds`."""
     forecast: TableFile | None = None
@@ -403,8 +181,8 @@ class Stream(Settings):
         given = [key for key in ("arrivals", "log", "forecast", "history") if getattr(self, key)]
         if len(given) > 1:
             raise InputError(f"give either {given[0]} or a {given[1]}, not both.", (given[1],))
-        if not given and not self.backlog:
-            raise ValueError("give arrivals, a forecast, a history or a log")
+        if not (given or self.backlog or self.gap_seconds):
+            raise ValueError("give arrivals, gap_seconds, a forecast, a history or a log")
         if self.work_seconds and self.item_seconds:
             raise ValueError("give either work_seconds or item_seconds, not both")
         if self.work_by_hour and not (self.work_seconds or self.item_seconds):
@@ -416,12 +194,39 @@ class Stream(Settings):
                 raise InputError("this applies to arrivals, not to a log.", (key,))
         return self
 
+    @model_validator(mode="after")
+    def _has_one_rate(self) -> Self:
+        gap = self.gap_seconds
+        if gap and (self.log or self.forecast or self.history):
+            raise InputError("the stream's table says when batches arrive.", ("gap_seconds",))
+        if gap and not gap.expected():
+            raise InputError("expected a mean of more than 0.", ("gap_seconds",))
+        for at, window in enumerate(self.arrivals):
+            if (window.batches is None) == (gap is None):
+                cause = "give either this or gap_seconds." if gap else "this key is required."
+                raise InputError(cause, ("arrivals", at, "batches"))
+        return self
+
+    def windows(self) -> tuple[streams.Arrivals, ...]:
+        """Give the arrival windows, each with its mean number of batches."""
+        weekly = [daily(it.days, it.start, it.end) for it in self.arrivals]
+        if not self.gap_seconds:
+            means = [it.batches or 0 for it in self.arrivals]
+            return tuple(map(streams.Arrivals, weekly, means))
+        weekly, gap = weekly or [daily(range(7), 0, DAY)], self.gap_seconds.expected() * SECOND
+        spans = [span for windows in weekly for span in windows]
+        opens, closes = standing(spans, 1)
+        if (closes - opens).sum() < sum(end - start for start, end in spans):
+            raise InputError("with gap_seconds, these windows may not overlap.", ("arrivals",))
+        return tuple(streams.Arrivals(it, (it[0].end - it[0].start) / gap) for it in weekly)
+
 
 class Randomness(Settings):
     """Set one to false to replace it with its mean."""
 
     volume: bool = True
-    """False: evenly spaced batches, and mean sizes and shares."""
+    """False: evenly spaced batches, and mean sizes and shares. For even arrivals alone, give a
+    stream `gap_seconds`."""
     value: bool = True
     """False: every day has the mean item value."""
 
@@ -466,12 +271,27 @@ class Model(Rostered):
     """Put the task back at the front of its queue, or complete it. With `stay`, a shift that ends
     while no other is on duty also stays until the floor is empty or the next shift starts."""
     discipline: OneOrMore[DisciplineName] = Field("fifo", min_length=1, validate_default=True)
-    """`fifo`, `earliest_deadline`, `highest_risk`, `late_first` or `file.py:function`. From a
-    list, the search chooses."""
+    """`fifo`, `earliest_deadline`, `highest_risk`, `late_first`, `shortest_first`, `same_first`
+    or `file.py:function`. From a list, the search chooses."""
     move_rule: OneOrMore[MoveName] = Field("until_empty", min_length=1, validate_default=True)
     """For cross-trained workers: `until_empty`, `most_work`, `earliest_deadline`, `highest_risk`,
     `longest_wait` or `file.py:function`. From a list, the search chooses."""
+    worker_choice: Literal["longest_idle", "random"] | None = None
+    """Which of equal idle workers gets a task. Default: the longest idle in a pool with `skills`,
+    and the first in one with `stations`."""
     randomness: Randomness = Randomness()
     """Default: all of it."""
     sensitivity: Sensitivity | None = None
     """Default: not studied."""
+
+    def step_keys(self) -> list[Step]:
+        """Give the keys of each step, and those of each case."""
+        return [it for step in self.steps.values() for it in (step, *step.cases.values())]
+
+    def named_attributes(self) -> dict[Key, str]:
+        """Give the attribute that each `by` names."""
+        found: dict[Key, str] = {
+            ("steps", name, "by"): it.by for name, it in self.steps.items() if it.by is not None
+        }
+        changing = ((name, it.changeover) for name, it in self.stations.items() if it.changeover)
+        return found | {("stations", name, "changeover", "by"): it.by for name, it in changing}

@@ -32,6 +32,8 @@ class Offered(NamedTuple):
 
 
 def offered_shifts(model: rostering.Rostered, origin: np.datetime64 | None) -> list[Offered]:
+    if model.pools and not (model.shifts or model.shift_patterns):
+        return [Offered(Shift("always", daily(range(7), 0, DAY)), 0)]
     count = len(model.shifts)
     for name, pattern in model.shift_patterns.items():
         if (count := count + len(pattern.days) * len(pattern.starts.times())) > MAX_SHIFTS:

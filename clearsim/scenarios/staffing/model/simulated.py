@@ -67,7 +67,7 @@ class Simulated:
     @property
     def departure(self) -> Ints:
         """By batch: when its time in the system ends, or NEVER."""
-        return self.lateness.finish
+        return self.schedule.departures(self.workload, self.lateness.finish)
 
     @cached_property
     def dates(self) -> list[Span]:

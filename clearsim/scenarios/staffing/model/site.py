@@ -5,35 +5,28 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from clearsim.io.errors import InputError, Key, listed, require
+from clearsim.io.errors import InputError
 from clearsim.scenarios.staffing.intake.logs import Log
-from clearsim.scenarios.staffing.model import backlog, settings
+from clearsim.scenarios.staffing.model import backlog
 from clearsim.scenarios.staffing.model.demand import read_demand
-from clearsim.scenarios.staffing.model.holding import check_holding, counted_resources
+from clearsim.scenarios.staffing.model.holding import check_holding
 from clearsim.scenarios.staffing.model.horizon import Horizon
+from clearsim.scenarios.staffing.model.networks import Routing
 from clearsim.scenarios.staffing.model.settings import Model
 from clearsim.scenarios.staffing.model.unused import note_unused_keys
 from clearsim.scenarios.staffing.model.workforce import Workforce, workforce
 from clearsim.sim.arrays import Flags, Floats
-from clearsim.sim.calendar import daily
-from clearsim.sim.clock import DAY, HOUR, SECOND, WEEK
+from clearsim.sim.clock import HOUR, SECOND, WEEK
 from clearsim.sim.drawing.draw import Source
-from clearsim.sim.drawing.network import Deadline, Network, Step
+from clearsim.sim.drawing.network import Network
 from clearsim.sim.drawing.roster import (
     MAX_WEEKS,
-    UNLIMITED,
-    Breakdowns,
     Floor,
-    Load,
-    Pool,
     Resource,
-    Skill,
-    Station,
 )
 from clearsim.sim.drawing.streams import Stream
 from clearsim.sim.scoring.span import Span
@@ -50,6 +43,7 @@ class Site(Workforce):
     """A staffing model, validated and in the event core's terms."""
 
     model: Model
+    routing: Routing
     network: Network
     streams: tuple[Stream, ...]
     floors: tuple[tuple[Floor, ...], ...]  # by the model's choice of discipline, then of move rule
@@ -115,8 +109,8 @@ class Site(Workforce):
 
     def lasting(self, weeks: int) -> "Site":
         """Give an undated model with so many measured weeks in place of its own."""
-        span = Span(self.span.start, self.span.start + weeks * WEEK)
-        times = weeks * WEEK / (self.span.end - self.span.start)
+        span = Span(self.span.start, (-(-self.span.start // WEEK) + weeks) * WEEK)
+        times = (span.end - span.start) / (self.span.end - self.span.start)
         scaled: dict[str, Any] = {
             "per_year": self.per_year / times,
             "run_wages": self.run_wages * times,
@@ -127,7 +121,10 @@ class Site(Workforce):
     def longest_time(self) -> int:
         """The ticks that a batch may take without any queueing, or has until it is due."""
         steps, last = self.network.steps, np.arange(self.span.end - WEEK, self.span.end, HOUR)
-        usual = sum(step.seconds.expected() * SECOND for step in steps if step.seconds)
+        means = [step.seconds.expected() * SECOND if step.seconds else 0 for step in steps]
+        longest_cases = np.zeros(len(steps))
+        np.maximum.at(longest_cases, self.network.origins, means)
+        usual = longest_cases.sum()
         allowed = ((it.due(last, MAX_WEEKS) - last).max() for it in self.network.deadlines)
         return int(min(max([_LONG_TIMES * usual, *allowed]), MAX_WEEKS * WEEK))
 
@@ -148,18 +145,15 @@ class Site(Workforce):
 
     @cached_property
     def must_be_staffed(self) -> Flags:
-        """By station and pool: whether it serves a station whose tasks would wait for ever."""
+        """By seat and pool: whether it can fill a seat for which tasks would wait for ever."""
         stays = np.array([not stream.patience_seconds for stream in self.streams])
         is_waited_at = (stays @ self.weekly_tasks > 0) & np.isfinite(self.negligible_queues)
-        steps = compress(self.network.steps, is_waited_at)
-        stations = {
-            at for it in steps if it.station is not None for at in (it.station, *it.helpers)
-        }
-        serves = [[at in pool.stations for pool in self.floor.pools] for at in stations]
-        return np.array(serves, dtype=bool).reshape(len(stations), len(self.floor.pools))
+        seats = self.network.seats(np.flatnonzero(is_waited_at).tolist())
+        serves = [[not it.isdisjoint(pool.stations) for pool in self.floor.pools] for it in seats]
+        return np.array(serves, dtype=bool).reshape(len(seats), len(self.floor.pools))
 
     def _may_grow(self) -> list[bool]:
-        """A queue is bounded by patience, by a limit, or by the units that its batches hold."""
+        """Patience, a limit, certain balking or the units that its batches hold bound a queue."""
         steps, found = self.network.steps, [False] * len(self.network.steps)
         reached = {(stream.first_step, frozenset[int]()) for stream in self.streams}
         unseen = list(reached)
@@ -168,7 +162,7 @@ class Site(Workforce):
             step = steps[at]
             first = self.floor.resources[step.take[0]] if step.take else None
             queue = first or (None if step.station is None else self.floor.stations[step.station])
-            is_open = queue is not None and queue.queue_limit is None
+            is_open = queue is not None and queue.queue_limit is None and step.balk[-1:] != (1,)
             found[at] |= is_open and not held and not step.patience_seconds
             held = held.union(step.take).difference(step.release)
             unseen += (onward := {(to, held) for to, _ in step.onward} - reached)
@@ -177,7 +171,7 @@ class Site(Workforce):
 
     def is_random(self) -> bool:
         steps = self.network.steps
-        splits = any(sum(share > 0 for _, share in step.split) > 1 for step in steps)
+        splits = any(sum(it > 0 for _, it in s.split) > 1 for s in steps if not s.is_selector)
         return (
             any(stream.varies() for stream in self.streams)
             or (splits and self.model.randomness.volume)
@@ -187,27 +181,27 @@ class Site(Workforce):
                 for step in steps
                 for it in (step.wrap_up_seconds, step.patience_seconds)
             )
+            or any(step.changeover.seconds.varies() for step in steps if step.changeover)
+            or any(0 < chance < 1 for step in steps for chance in step.balk)
+            or self.network.has_lots
             or self.floor.is_random()
         )
 
 
 def build(model: Model) -> Site:
     """Check what no single setting shows: names, loops and size. Keys are relative to `model`."""
-    for name, step in model.steps.items():
-        if step.station is not None:
-            require("station", step.station, model.stations, ("steps", name, "station"))
-    model, calendar, streams, logs, projections = read_demand(model)
-    staff = workforce(model, calendar, list(counted_resources(model)))
-    network = _network(model, calendar.holidays)
-    _check_rates(model, network, streams)
-    check_holding(model, network, streams)
+    model, calendar, streams, logs, projections, attributes = read_demand(model)
+    staff = workforce(model, calendar, [it.counted(name) for name, it in model.resources.items()])
+    routing = Routing(model, attributes, streams, calendar.holidays)
+    check_holding(routing)
     floors = tuple(
         tuple(_floor(model, staff, rule.rule, move.rule) for move in model.move_rule)
         for rule in model.discipline
     )
     site = Site(
         **{it.name: getattr(staff, it.name) for it in fields(staff)},
-        network=network,
+        routing=routing,
+        network=routing.network,
         streams=streams,
         floors=floors,
         logs=logs,
@@ -215,143 +209,30 @@ def build(model: Model) -> Site:
     )
     _check_size(site)
     _check_crews(site)
-    note_unused_keys(model, network, streams)
+    note_unused_keys(routing)
     return site
 
 
-def _network(model: Model, holidays: tuple[int, ...]) -> Network:
-    deadlines = tuple(
-        Deadline(
-            given.within,
-            given.by or 0,
-            given.measured_at == "start",
-            given.costed,
-            tuple(sorted({span for w in given.hours for span in daily(w.days, w.start, w.end)})),
-            holidays,
-            given.early_leavers == "ignored",
-            given.cutoff,
-        )
-        for given in model.deadlines.values()
-    )
-    network = Network(tuple(_step(model, name) for name in model.steps), deadlines)
-    for index, step in enumerate(network.steps):
-        if step.join and network.reach[index, index]:
-            cause = "a join cannot lie inside a loop, since it would wait for itself."
-            raise InputError(cause, ("steps", step.name, "join"))
-    if loop := [network.steps[index].name for index in network.endless_loop()]:
-        raise InputError(
-            f"the loop through {listed(loop)} is endless: it never loses items. Give it a split "
-            "that lets a share out.",
-            ("steps", loop[-1]),
-        )
-    return network
-
-
-def _step(model: Model, name: str) -> Step:
-    given, key = model.steps[name], ("steps", name)
-    total = sum(given.split.values())
-    step = Step(
-        name,
-        then=tuple(require("step", to, model.steps, (*key, "then")) for to in given.then),
-        split=tuple(
-            (require("step", to, model.steps, (*key, "split", to)), share / total)
-            for to, share in given.split.items()
-        ),
-        seconds=given.work_seconds or given.delay_seconds,
-        join=given.join,
-        helpers=tuple(
-            require("station", at, model.stations, (*key, "helpers")) for at in given.helpers
-        ),
-        wrap_up_seconds=given.wrap_up_seconds,
-        patience_seconds=given.patience_seconds,
-    )
-    take, release, uses = (
-        tuple(require("resource", at, model.resources, (*key, it)) for at in getattr(given, it))
-        for it in ("take", "release", "uses")
-    )
-    if given.station is None:
-        take, release, uses = take + uses, release + uses, ()
-    step = replace(step, take=take, release=release, uses=uses)
-    if given.deadline is not None:
-        deadline = require("deadline", given.deadline, model.deadlines, (*key, "deadline"))
-        step = replace(step, deadline=deadline)
-    if given.station is None:
-        return step
-    station = model.stations[given.station]
-    step = replace(step, station=list(model.stations).index(given.station))
-    if station.items_per_hour is None:
-        return step
-    rate = station.items_per_hour / given.passes
-    return replace(step, items_per_hour=rate, time_factor=station.time_factor)
-
-
-def _check_rates(model: Model, network: Network, streams: tuple[Stream, ...]) -> None:
-    """A station needs a rate only if some task has no time of its own."""
-    later = network.reach[[stream.first_step for stream in streams]].sum(axis=0)
-    for index, (step, given) in enumerate(zip(network.steps, model.steps.values(), strict=True)):
-        if given.station is None or step.seconds or model.stations[given.station].items_per_hour:
-            continue
-        untimed = [s.name for s in streams if s.first_step == index and not s.gives_all_work()]
-        if later[index] or untimed:
-            tasks = f'some batches of "{untimed[0]}"' if untimed else "its tasks"
-            raise InputError(
-                f'at the step "{step.name}", {tasks} have no time of their own. Give this station '
-                "items_per_hour, or the step work_seconds.",
-                ("stations", given.station),
-            )
-
-
 def _floor(model: Model, staff: Workforce, discipline: object, move: object) -> Floor:
-    pools = tuple(_pool(model, name, move) for name in model.pools)
+    pools = tuple(it.translated(name, model.stations, move) for name, it in model.pools.items())
     for index, name in enumerate(model.stations):
         if not any(index in pool.stations for pool in pools):
             cause = (
                 f'no pool serves the station "{name}". Add it to the stations or skills of a pool.'
             )
             raise InputError(cause, ("stations", name))
-    stations = tuple(_station(name, given, discipline) for name, given in model.stations.items())
+    stations = tuple(it.translated(name, discipline) for name, it in model.stations.items())
     shifts = tuple(offer.shift for offer in staff.offered)
     resources = tuple(
         Resource(it.name, it.usual, model.resources[it.name].queue_limit) for it in staff.resources
     )
-    return Floor(stations, pools, shifts, model.at_shift_end, staff.holidays, resources)
-
-
-def _station(name: str, given: settings.Station, discipline: Any) -> Station:
-    outages, load = given.breakdowns, given.load
-    return Station(
-        name,
-        given.discipline.rule if given.discipline else discipline,
-        given.machines or UNLIMITED,
-        Breakdowns(outages.up_minutes, outages.down_minutes) if outages else None,
-        given.queue_limit,
-        given.preempt,
-        Load(load.up_to or UNLIMITED, load.wait, tuple(it % DAY for it in load.at))
-        if load
-        else None,
-    )
-
-
-def _pool(model: Model, name: str, move: Any) -> Pool:
-    given, key = model.pools[name], ("pools", name)
-    keys: dict[str, Key] = dict.fromkeys(given.stations, (*key, "stations"))
-    keys |= {at: (*key, "skills", at) for at in given.skills}
-    return Pool(
-        name,
-        tuple(require("station", at, model.stations, place) for at, place in keys.items()),
-        given.move_rule.rule if given.move_rule else move,
-        given.walk,
-        given.absence,
-        given.speed,
-        given.secondary_speed,
-        given.fatigue,
-        given.concurrency,
-        tuple(Skill(it.rank, it.after, it.speed) for it in given.skills.values()),
+    return Floor(
+        stations, pools, shifts, model.at_shift_end, staff.holidays, resources, model.worker_choice
     )
 
 
 def _check_crews(site: Site) -> None:
-    for step in site.network.steps:
+    for step, written in zip(site.network.steps, site.routing.written, strict=True):
         seats = Counter([step.station or 0, *step.helpers] if step.helpers else [])
         for station, count in ((site.floor.stations[at], count) for at, count in seats.items()):
             if count > station.machines:
@@ -359,7 +240,7 @@ def _check_crews(site: Site) -> None:
                     f'this needs {count} workers at "{station.name}", and it has '
                     f"{station.machines} machines."
                 )
-                raise InputError(cause, ("steps", step.name, "helpers"))
+                raise InputError(cause, written.key("helpers"))
 
 
 def _check_size(site: Site) -> None:

@@ -13,8 +13,10 @@ from clearsim.io.errors import Key
 from clearsim.io.notes import no_effect
 from clearsim.io.settings import Settings
 from clearsim.scenarios.staffing.model.dispatch import Rule
-from clearsim.scenarios.staffing.model.settings import Model, Pool, Step
-from clearsim.sim.drawing.network import Network
+from clearsim.scenarios.staffing.model.networks import Routing
+from clearsim.scenarios.staffing.model.pools import Pool
+from clearsim.scenarios.staffing.model.settings import Model
+from clearsim.scenarios.staffing.model.steps import Step
 from clearsim.sim.drawing.streams import Stream
 from clearsim.sim.rules import Discipline
 
@@ -22,11 +24,11 @@ from clearsim.sim.rules import Discipline
 _Reasons = Iterator[tuple[str, str]]
 
 
-def note_unused_keys(model: Model, network: Network, streams: tuple[Stream, ...]) -> None:
-    use = _Use(model, network, streams)
+def note_unused_keys(routing: Routing) -> None:
+    model, use = routing.model, _Use(routing)
     _note(model, (), use.of_model())
     for kind, reached, reason, reasons in (
-        ("steps", use.steps, "no stream reaches this step", use.of_step),
+        ("steps", use.written, "no stream reaches this step", use.of_step),
         ("stations", use.stations, "no stream reaches a step at this station", use.of_station),
         ("deadlines", use.deadlines, "no stream reaches a step that names it", use.of_deadline),
         ("pools", model.pools, "", use.of_pool),
@@ -68,29 +70,33 @@ def _note(given: Settings, key: Key, reasons: _Reasons) -> None:
 class _Use:
     """What the streams' batches can reach, and the keys that are left without a use."""
 
-    def __init__(self, model: Model, network: Network, streams: tuple[Stream, ...]) -> None:
-        self._model, self._streams = model, {stream.name: stream for stream in streams}
-        names = list(model.steps)
-        later = {it.name: np.flatnonzero(network.reach[it.first_step]) for it in streams}
+    def __init__(self, routing: Routing) -> None:
+        self._model, self._streams = routing.model, {it.name: it for it in routing.streams}
+        self._routing, numbers = routing, range(len(routing.streams))
         self._routes = {
-            it.name: {names[at]: model.steps[names[at]] for at in (it.first_step, *later[it.name])}
-            for it in streams
+            it.name: {
+                at: routing.written[at].keys for at in np.flatnonzero(routing.met(n)).tolist()
+            }
+            for n, it in enumerate(routing.streams)
         }
-        self.steps = {name: step for way in self._routes.values() for name, step in way.items()}
+        # The keys of each step of the network that is reached, by its position.
+        self.steps = {at: step for way in self._routes.values() for at, step in way.items()}
+        self.written: dict[str, list[int]] = {}  # those positions, by the model's step
+        for at in self.steps:
+            self.written.setdefault(routing.written[at].name, []).append(at)
         self.deadlines = {step.deadline for step in self.steps.values()}
         self.stations = {station for step in self.steps.values() for station in _seats(step)}
-        self._queues = {step.station for step in self.steps.values()} - {None}
-        # The steps at which some task does not bring its time from its stream.
-        self._timing = {names[at] for steps in later.values() for at in steps}
-        self._timing |= {names[it.first_step] for it in streams if not it.gives_all_work()}
+        self._queues = {station for step in self.steps.values() for station in step.station}
+        self._is_timing = np.any([*map(routing.timed_by_step, numbers)], axis=0)
+        self._has_step_priorities = any(it.priority is not None for it in self.steps.values())
 
     def of_model(self) -> _Reasons:
         model = self._model
         if not model.pools:
-            yield "shifts shift_patterns at_shift_end", "the model has no pools"
+            yield "shifts shift_patterns at_shift_end worker_choice", "the model has no pools"
         if all(it.discipline for name, it in model.stations.items() if name in self._queues):
             yield "discipline", "no station with a queue follows the model's discipline"
-        yield from self._of_disciplines(model.discipline)
+        yield from self._of_disciplines(model.discipline, self._queues)
         if all(pool.move_rule or not self._chooses(pool) for pool in model.pools.values()):
             yield "move_rule", "no pool that follows it has work at several stations"
         if not any(map(self._meets_a_costed_deadline, model.streams)):
@@ -105,35 +111,49 @@ class _Use:
         if not any(stream.item_value.varies() for stream in streams):
             yield "value", "no stream's item_value is random"
         is_replayed = all(stream.log is not None and not stream.backlog for stream in streams)
-        if is_replayed and not any(step.split for step in self.steps.values()):
+        if is_replayed and not any(step.split for step in self._model.step_keys()):
             yield "volume", "every batch comes from a log, and no step has a split"
 
     def of_step(self, name: str) -> _Reasons:
-        if self.steps[name].station is None:
+        cases, given = self.written[name], self._model.steps[name]
+        worked = [at for at in cases if self.steps[at].station]
+        if not worked:
             yield "passes", "this step has no station"
-        elif name not in self._timing:
+        elif not self._is_timing[worked].any():
             yield "passes work_seconds", "every task here takes its time from its stream"
+        if all(len(it.station) < 2 for it in (given, *given.cases.values())):
+            yield "choose", "this step has no list of stations"
+        if not any(self.steps[at].station or self.steps[at].taken for at in cases):
+            yield "priority", "nothing is waited for at this step"
+        written = [self._routing.written[at] for at in cases if self.steps[at].model_fields_set]
+        if given.cases and written:
+            replaced = frozenset.intersection(*(it.replaced for it in written))
+            yield " ".join(replaced), "every batch here has a case that replaces it"
 
     def of_station(self, name: str) -> _Reasons:
         if name not in self._queues:
-            keys = "items_per_hour time_factor discipline waiting_cost queue_limit load"
+            keys = "items_per_hour time_factor discipline waiting_cost queue_limit load changeover"
             yield keys, "this station only lends helpers, and has no tasks of its own"
-        here = {key: step for key, step in self.steps.items() if step.station == name}
-        if not any(key in self._timing and not step.work_seconds for key, step in here.items()):
+        here = {key: step for key, step in self.steps.items() if name in step.station}
+        if not any(self._is_timing[key] and not step.work_seconds for key, step in here.items()):
             reason = "every task here takes its time from work_seconds or item_seconds"
             yield "items_per_hour", reason
-            entering = [key for key, it in self._model.streams.items() if it.first_step in here]
-            forecasts = filter(None, (self._streams[key].forecast for key in entering))
+            streams = enumerate(self._routing.streams)
+            entering = (it for n, it in streams if self._routing.entered(n)[list(here)].any())
+            forecasts = filter(None, (stream.forecast for stream in entering))
             if all(np.isnan(forecast.work_seconds).all() for forecast in forecasts):
                 yield "time_factor", f"{reason}, which it does not multiply"
-        if len({stream.priority for stream in self._streams.values()}) == 1:
+        if (
+            len({it.priority for it in self._streams.values()}) == 1
+            and not self._has_step_priorities
+        ):
             yield "preempt", "no stream has another priority than the rest"
         if discipline := self._model.stations[name].discipline:
-            yield from self._of_disciplines((discipline,))
+            yield from self._of_disciplines((discipline,), {name})
 
     def of_pool(self, name: str) -> _Reasons:
         pool = self._model.pools[name]
-        own, *others = _served(pool)
+        own, *others = pool.served
         if self.stations.isdisjoint([own, *others]):
             yield "speed fatigue concurrency", "no stream reaches a station of this pool"
         if self.stations.isdisjoint(others):
@@ -148,7 +168,7 @@ class _Use:
         if station not in self.stations:
             yield "rank after speed", "no stream reaches a step at this station"
         pools = self._model.pools
-        is_shared = sum(station in _served(it) for it in pools.values()) > 1
+        is_shared = sum(station in it.served for it in pools.values()) > 1
         needs_more = any(step.uses or step.helpers for step in self.steps.values())
         if len(pools[pool].skills) == 1 and not is_shared and not needs_more:
             yield "rank", "this pool has no other skill, and this station no other pool"
@@ -174,10 +194,10 @@ class _Use:
         if not self._can_leave(name):
             reason = "none of these batches can leave, as they have no patience_seconds"
             yield "lost_cost retry", f"{reason} and meet no queue_limit"
-        if all(step.station is None for step in self._routes[name].values()):
+        if not any(step.station for step in self._routes[name].values()):
             yield "patience_seconds", "these batches never wait for a worker"
         rivals = (self._needs(other) for other in self._streams if other != name)
-        if all(map(self._needs(name).isdisjoint, rivals)):
+        if all(map(self._needs(name).isdisjoint, rivals)) and not self._has_step_priorities:
             yield "priority", "no other stream needs the same workers or resources"
         if stream.log is None and stream.forecast is None:
             yield "columns", "this stream has no log or forecast"
@@ -189,7 +209,7 @@ class _Use:
             yield "work_seconds item_seconds work_by_hour", "the table gives every batch its time"
 
     def of_resource(self, name: str) -> _Reasons:
-        is_taken = any(name in _taken(step) for step in self.steps.values())
+        is_taken = any(name in step.taken for step in self.steps.values())
         is_used = any(name in step.uses for step in self.steps.values())
         if not is_taken:
             yield "queue_limit", "no step that a stream reaches takes this resource"
@@ -210,13 +230,16 @@ class _Use:
         if _logs_every_value(stream):
             yield "item_value", "the log gives every batch its value"
 
-    def _of_disciplines(self, rules: tuple[Rule, ...]) -> _Reasons:
-        by_deadline = set(Discipline) - {Discipline.FIFO}
+    def _of_disciplines(self, rules: tuple[Rule, ...], stations: set[str]) -> _Reasons:
+        changes_over = any(self._model.stations[name].changeover for name in stations)
+        if not changes_over and all(it.rule == Discipline.SAME_FIRST for it in rules):
+            yield "discipline", "there is no changeover, so this is the same as fifo"
+        by_deadline = {Discipline.EARLIEST_DEADLINE, Discipline.HIGHEST_RISK, Discipline.LATE_FIRST}
         if self.deadlines == {None} and all(it.rule in by_deadline for it in rules):
             yield "discipline", "no task has a deadline, so this is the same as fifo"
 
     def _chooses(self, pool: Pool) -> bool:
-        return len(self._queues.intersection(_served(pool))) > 1
+        return len(self._queues.intersection(pool.served)) > 1
 
     def _meets_a_costed_deadline(self, stream: str) -> bool:
         met = filter(None, (step.deadline for step in self._routes[stream].values()))
@@ -227,11 +250,11 @@ class _Use:
 
     def _can_leave(self, stream: str) -> bool:
         model, steps = self._model, self._routes[stream].values()
-        stations = [model.stations[step.station] for step in steps if step.station is not None]
-        resources = [model.resources[name] for step in steps for name in _taken(step)]
+        stations = [model.stations[name] for step in steps for name in step.station]
+        resources = [model.resources[name] for step in steps for name in step.taken]
         return (
             bool(model.streams[stream].patience_seconds and stations)
-            or any(step.patience_seconds for step in steps)
+            or any(step.patience_seconds or step.balk for step in steps)
             or any(station.queue_limit is not None for station in stations)
             or any(resource.queue_limit is not None for resource in resources)
         )
@@ -240,21 +263,12 @@ class _Use:
         """Name the pools and the resources for which this stream's batches may have to wait."""
         steps = self._routes[stream].values()
         seats = {station for step in steps for station in _seats(step)}
-        pools = {name for name, it in self._model.pools.items() if seats.intersection(_served(it))}
+        pools = {name for name, it in self._model.pools.items() if seats.intersection(it.served)}
         return pools | {name for step in steps for name in (*step.take, *step.uses)}
 
 
-def _served(pool: Pool) -> list[str]:
-    return list(pool.stations or pool.skills)
-
-
 def _seats(step: Step) -> list[str]:
-    return [] if step.station is None else [step.station, *step.helpers]
-
-
-def _taken(step: Step) -> tuple[str, ...]:
-    """A step with no station waits for the resources that it `uses` as for those that it takes."""
-    return step.take + step.uses if step.station is None else step.take
+    return [*step.station, *step.helpers]
 
 
 def _logs_every_value(stream: Stream) -> bool:

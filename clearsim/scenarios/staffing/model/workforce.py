@@ -390,7 +390,9 @@ def fixed_cells(model: Rostered, pool: str, shifts: Sequence[str]) -> Mapping[st
 def _runs_in_a_year(offered: Sequence[Offered], span: Span) -> float:
     """Give how often a one-off run fits into a year of the days on which shifts start."""
     weekdays = {window.start // DAY for offer in offered for window in offer.shift.windows}
-    worked = sum(day % 7 in weekdays for day in range(span.start // DAY, span.end // DAY))
+    if any(offer.hours * HOUR == WEEK for offer in offered):
+        return 0.0  # every hour is like the others
+    worked = sum(day % 7 in weekdays for day in range(span.start // DAY, -(-span.end // DAY)))
     return WEEKS_PER_YEAR * len(weekdays) / worked if worked else 0.0
 
 
@@ -407,10 +409,11 @@ def _named(name: str, targets: Sequence[tuple[float, int | None]]) -> Iterator[S
 
 def _paid_hours(offer: Offered, calendar: Calendar, is_one_off: bool) -> float:
     """A shift that is dated or in a one-off run is paid to its end, and any other for its time
-    within the run's dates."""
+    within the run's dates. One that goes around the clock ends with a `length`."""
     span = calendar.span
     windows = offer.shift.unrolled(span.weeks, calendar.holidays)
-    if not (offer.shift.days or is_one_off):
+    is_endless = offer.hours * HOUR == WEEK and span.end % DAY
+    if is_endless or not (offer.shift.days or is_one_off):
         return float(np.diff(windows.merged().time_before(np.array(calendar.dates))).sum() / HOUR)
     if (
         not offer.shift.days

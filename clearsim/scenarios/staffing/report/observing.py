@@ -39,10 +39,10 @@ def for_tables(run: Run) -> dict[str, Floats]:
 def _weekly(run: Run, late: Ints, risk: Floats) -> Floats:
     """Give the numerators and the denominators of `weekly_names`, by week of arrival."""
     weeks, arrival = run.path.span.weeks, run.workload.arrival
-    mondays = np.arange(1, weeks) * WEEK
+    start, mondays = run.path.span.start, np.arange(1, weeks) * WEEK
 
     def count(times: Ints) -> Ints:
-        return np.diff(np.searchsorted(times, [*mondays, run.path.until]), prepend=0)
+        return np.diff(np.searchsorted(times, [start, *np.maximum(mondays, start), run.path.until]))
 
     late_week = np.minimum(arrival[late] // WEEK, weeks - 1)
     due, waits = run.lateness.by_week, run.waits.by_week

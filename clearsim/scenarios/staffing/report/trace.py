@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from clearsim.scenarios.staffing.model.attributes import STREAM
 from clearsim.scenarios.staffing.model.runs import Run
 from clearsim.sim.arrays import Flags, Floats, Ints
 from clearsim.sim.clock import NEVER, SECOND
@@ -18,7 +19,14 @@ def trace_table(run: Run) -> pd.DataFrame:
     workload = run.workload
     batches = np.searchsorted(workload.arrival, [run.path.time_zero, run.path.until])
     first, end = workload.first_task[batches]
-    columns = _tasks(run) | _batches(run) | _resources(run) | _pools(run) | _deadlines(run)
+    columns = (
+        _tasks(run)
+        | _batches(run)
+        | _attributes(run)
+        | _resources(run)
+        | _pools(run)
+        | _deadlines(run)
+    )
     table = pd.DataFrame({name: values[first:end] for name, values in columns.items()})
     table["task"] -= first
     table["parent"] -= first * (table["parent"] >= 0).astype(np.int32)
@@ -28,6 +36,8 @@ def trace_table(run: Run) -> pd.DataFrame:
 
 def _tasks(run: Run) -> dict[str, Ints | Floats | Flags | pd.Categorical]:
     workload, schedule, model = run.workload, run.schedule, run.site.model
+    names = [step.name for step in workload.network.steps]  # the cases of a step share its name
+    steps = list(dict.fromkeys([*model.steps, *names]))
     # The added last entry is what a task that nobody took points at.
     pool, shift, person = (
         np.append(column, NONE)[schedule.worker] for column in run.roster.workers[:3]
@@ -37,7 +47,7 @@ def _tasks(run: Run) -> dict[str, Ints | Floats | Flags | pd.Categorical]:
         "parent": schedule.released_by(workload),
         "batch": workload.batch,
         "stream": _named(workload.stream[workload.batch], list(model.streams)),
-        "step": _named(workload.step, list(model.steps)),
+        "step": _named(np.array([steps.index(it) for it in names])[workload.step], steps),
         "station": _named(workload.station, list(model.stations)),
         "items": workload.items.astype(np.int64),
         "work_seconds": workload.work / SECOND,
@@ -60,6 +70,16 @@ def _batches(run: Run) -> dict[str, Floats | Flags]:
         "left_seconds": _clock(run, np.full(len(batch), NEVER) if left is None else left[batch]),
         "turned_away": sharing.turned_away[batch] if sharing else never,
         "came_back": sharing.came_back[batch] if sharing else never,
+    }
+
+
+def _attributes(run: Run) -> dict[str, pd.Categorical]:
+    """Value 0 is that of a batch without the attribute."""
+    values, drawn = run.site.routing.attributes.values, run.workload.attributes
+    return {
+        f"attributes.{name}": _named(drawn[run.workload.batch, at] - 1, values[name][1:])
+        for at, name in enumerate(values)
+        if drawn is not None and name != STREAM
     }
 
 

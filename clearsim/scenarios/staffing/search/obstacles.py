@@ -153,10 +153,16 @@ def _too_few(site: Site, expected: Load) -> str:
         len(site.streams) == len(model.deadlines) == 1
         and site.network.steps[site.streams[0].first_step].deadline == 0
     )
-    stays = [
-        max(levels, default=0) * is_alone if stream.patience_seconds else 1
-        for stream in site.streams
-    ]
+    stays = np.array(
+        [
+            max(levels, default=0) * is_alone if stream.patience_seconds else 1
+            for stream in site.streams
+        ],
+        float,
+    )
+    # Where batches may balk, or the work depends on their order, the load is no lower bound.
+    is_unsure = np.array([bool(it.balk or it.changeover) for it in site.network.steps])
+    stays *= site.weekly_tasks @ is_unsure == 0
     work = np.tensordot(stays, expected.work, 1).sum(axis=1) * max(site.span.end // WEEK, 1)
     is_prompt = (
         not model.days or model.clear_by_week_end or (is_alone and site.streams[0].patience_seconds)
@@ -166,7 +172,7 @@ def _too_few(site: Site, expected: Load) -> str:
     if model.at_shift_end == "finish" and expected.work.sum() > _LONG_TASK * expected.batches.sum():
         return ""  # long tasks that are finished after hours add much
     needed = 0.0
-    for stations in load.station_sets(floor)[0]:
+    for stations in load.station_sets(site)[0]:
         pools, offered = load.serving(floor, stations), work[list(stations)].sum()
         if _DOUBT * offered > (each * site.caps)[pools].sum():
             names = listed(floor.stations[at].name for at in stations)

@@ -29,8 +29,8 @@ class Need(NamedTuple):
 def needs_of(site: Site) -> Iterator[Need]:
     """Give those of each stream, at each station on its way to a deadline with a service level."""
     steps, given = site.network.steps, list(site.model.deadlines.values())
-    reach = site.network.reach | np.eye(len(steps), dtype=bool)
-    for stream in site.streams:
+    for stream, later in zip(site.streams, site.routing.reach, strict=True):
+        reach = later | np.eye(len(steps), dtype=bool)
         ends = [
             (at, step.deadline)
             for at, step in enumerate(steps)
@@ -43,12 +43,9 @@ def needs_of(site: Site) -> Iterator[Need]:
             due = site.network.deadlines[deadline].due(arrival, site.weeks)
             if stream.patience_seconds:
                 due = np.minimum(due, arrival + int(stream.patience_seconds.expected() * SECOND))
-            way = (steps[at] for at in np.flatnonzero(reach[stream.first_step] & reach[:, end]))
-            stations = {
-                at for it in way if it.station is not None for at in (it.station, *it.helpers)
-            }
-            for station in sorted(stations):
-                yield Need(load.serving(site.floor, (station,)), arrival, due)
+            way = np.flatnonzero(reach[stream.first_step] & reach[:, end]).tolist()
+            for stations in site.network.seats(way):
+                yield Need(load.serving(site.floor, tuple(stations)), arrival, due)
 
 
 def _arrivals(stream: Stream, weeks: int) -> Intervals:

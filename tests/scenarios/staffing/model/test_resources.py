@@ -259,7 +259,7 @@ def test_the_search_chooses_and_prices_the_count_and_says_what_one_fewer_breaks(
     [
         ({"steps.serve.release": "beds"}, 'steps.serve.release: no batch holds "beds"'),
         ({"steps.serve.take": "bed"}, 'Did you mean "beds"?'),
-        ({"steps.serve.take": "beds", "resources.beds": 0}, "can never be met"),
+        ({"steps.serve.take.beds": 2}, "can never be met"),
         ({"steps.serve.take": "beds", "steps.next.take": "beds"}, "holds the only one already"),
         ({"steps.serve.then": ["next", "last"], "steps.next.take": "beds"}, "in several parts"),
         (

@@ -1,0 +1,98 @@
+"""The attributes of batches: their settings, their values, and their translation.
+
+The event core knows attributes and values by their positions. `stream` is one too, wherever a key
+names it.
+"""
+
+from collections.abc import Iterable, Mapping
+from typing import Annotated
+
+import numpy as np
+from pydantic import AfterValidator
+
+from clearsim.io.cells import distinct
+from clearsim.io.errors import InputError, Key, require
+from clearsim.io.settings import Share
+from clearsim.scenarios.staffing.intake.logs import Log
+from clearsim.sim.drawing.streams import Attribute
+
+STREAM = "stream"
+_NO_VALUE = ""  # of a batch whose stream does not have the attribute
+_MOST_VALUES = 1000
+
+
+def _adds_up(shares: dict[str, float]) -> dict[str, float]:
+    if shares and abs(sum(shares.values()) - 1) > 1e-6:
+        raise ValueError(f"the shares add up to {sum(shares.values()):.7g}, not 1")
+    return shares
+
+
+Shares = Annotated[dict[str, Share], AfterValidator(_adds_up)]
+
+
+class Attributes:
+    """`declared` has each stream's `attributes`, and `named` each key that names one."""
+
+    def __init__(
+        self,
+        declared: Mapping[str, Mapping[str, Mapping[str, float]]],
+        logs: Mapping[str, Log],
+        named: Mapping[Key, str],
+        cases: Iterable[str],
+    ) -> None:
+        self._declared = {stream: dict(given) for stream, given in declared.items()}
+        self._logged: dict[tuple[str, str], tuple[list[str], np.ndarray]] = {}
+        for stream, given in self._declared.items():
+            if STREAM in given:
+                cause = "this name stands for the batch's stream. Choose another."
+                raise InputError(cause, ("streams", stream, "attributes", STREAM))
+            if STREAM in named.values():
+                given[STREAM] = {stream: 1.0}
+        self.values: dict[str, list[str]] = {}  # by attribute
+        for stream, given in self._declared.items():
+            for name, shares in given.items():
+                self._add(name, shares, ("streams", stream, "attributes", name))
+        for stream, log in logs.items():
+            self._read(stream, log, list(cases))
+        for key, name in named.items():
+            require("attribute", name, dict.fromkeys([*self.values, STREAM]), key)
+
+    def _add(self, name: str, values: Iterable[str], key: Key) -> None:
+        self.values[name] = list(dict.fromkeys([*self.values.get(name, [_NO_VALUE]), *values]))
+        if (count := len(self.values[name]) - 1) > _MOST_VALUES:
+            cause = f'"{name}" has {count:,} values, past the limit of {_MOST_VALUES:,}.'
+            raise InputError(cause, key)
+
+    def _read(self, stream: str, log: Log, cases: list[str]) -> None:
+        """A cell stands for the model's own value, whatever its letter case."""
+        key = ("streams", stream, "log")
+        for name, cells in zip(log.attribute_names, log.attributes.T, strict=True):
+            if log.interval:
+                cause = (
+                    f'its rows are counts, so "{name}" is no batch\'s. Give each value a stream.'
+                )
+                raise InputError(cause, key)
+            own = [*self.values.get(name, ()), *cases]
+            spelled = {value.casefold(): value for value in own}
+            texts, rows = distinct(cells.tolist())
+            texts = [it if it in own else spelled.get(it.casefold(), it) for it in texts]
+            self._add(name, texts, key)
+            self._logged[stream, name] = texts, rows
+
+    def position(self, name: str) -> int:
+        return list(self.values).index(name)
+
+    def is_logged(self, name: str) -> bool:
+        return any(name == logged for _, logged in self._logged)
+
+    def of_stream(self, stream: str) -> tuple[Attribute, ...]:
+        found = []
+        for name, values in self.values.items():
+            shares = self._declared[stream].get(name) or {_NO_VALUE: 1.0}
+            chances = tuple(shares.get(value, 0) / sum(shares.values()) for value in values)
+            logged = None
+            if (stream, name) in self._logged:
+                texts, rows = self._logged[stream, name]
+                logged = np.array([values.index(it) if it else -1 for it in texts], int)[rows]
+            found.append(Attribute(name, chances, logged))
+        return tuple(found)

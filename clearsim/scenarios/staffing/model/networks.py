@@ -1,0 +1,268 @@
+"""Translate a model's steps into the event core's network, and check its structure.
+
+The network begins with a step for each of the model's. Where one has cases or several stations, it
+is a selector, and a plain step for each case and station is added at the end. So everything that
+reads the network, from the estimate of the load to the picture, sees only plain steps and shares.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from clearsim.io.errors import InputError, Key, listed, require
+from clearsim.io.notes import no_effect
+from clearsim.scenarios.staffing.model import steps
+from clearsim.scenarios.staffing.model.attributes import Attributes
+from clearsim.scenarios.staffing.model.settings import Model
+from clearsim.sim.arrays import Flags
+from clearsim.sim.calendar import daily
+from clearsim.sim.drawing.distributions import ZERO
+from clearsim.sim.drawing.network import Changeover, Deadline, Network, Step
+from clearsim.sim.drawing.streams import Stream
+from clearsim.sim.rules import Choice
+
+_MOST_KINDS = 1000  # of batches in a stream that meet different cases
+_MOST_STEPS = 3000  # with every case and station
+
+
+class Written(NamedTuple):
+    """Where a step of the network stands in the model, and the keys that hold for it."""
+
+    name: str
+    keys: steps.Step
+    case: str | None = None
+    replaced: frozenset[str] = frozenset()  # the keys that its case gives
+
+    def key(self, name: str, *rest: str) -> Key:
+        within = ("cases", self.case or "") if name in self.replaced else ()
+        return "steps", self.name, *within, name, *rest
+
+
+class Routing:
+    """A model's network, where each of its steps is written, and the ways that its streams take."""
+
+    def __init__(
+        self,
+        model: Model,
+        attributes: Attributes,
+        streams: tuple[Stream, ...],
+        holidays: tuple[int, ...],
+    ) -> None:
+        self.model, self.attributes, self.streams = model, attributes, streams
+        self._steps = [Step(name) for name in model.steps]
+        self.written = [Written(name, steps.Step()) for name in model.steps]
+        for at, (name, given) in enumerate(model.steps.items()):
+            made = self._cases(name, given) if given.cases else self._case(Written(name, given))
+            self._steps[at], self.written[at] = made
+        self.network = Network(
+            tuple(self._steps),
+            tuple(_deadline(model, name, holidays) for name in model.deadlines),
+            tuple(map(len, attributes.values.values())),
+            has_lots=model.worker_choice == "random",
+        )
+        self.routes = [self._routes(stream) for stream in streams]  # by stream, like the next
+        self.reach = [np.any([it.reach for it in own], axis=0) for own in self.routes]
+        self._check_keys()
+        self._check_loops()
+        self._check_rates()
+
+    def met(self, stream: int) -> Flags:
+        """Mark the steps that a stream's batches can reach."""
+        first = self.streams[stream].first_step
+        return np.asarray(self.reach[stream][first] | (np.arange(len(self._steps)) == first))
+
+    def entered(self, stream: int) -> Flags:
+        """Mark the steps at which a stream's batches may have their first task."""
+        first = self.streams[stream].first_step
+        return np.asarray(self.network.standing_for(first) > 0) & self.met(stream)
+
+    def timed_by_step(self, stream: int) -> Flags:
+        """Mark the steps at which some of a stream's tasks do not bring their time with them."""
+        if not self.streams[stream].gives_all_work():
+            return self.met(stream)
+        is_entry, later = self.entered(stream), self.reach[stream][self.entered(stream)].any(axis=0)
+        return np.asarray(self.met(stream) & (later | ~is_entry))
+
+    def _add(self, step: Step, written: Written) -> int:
+        if len(self._steps) == _MOST_STEPS:
+            cause = f"with every case and station, the steps are past the limit of {_MOST_STEPS:,}."
+            raise InputError(cause, ("steps", written.name))
+        self._steps.append(replace(step, origin=list(self.model.steps).index(written.name)))
+        self.written.append(written)
+        return len(self._steps) - 1
+
+    def _cases(self, name: str, given: steps.Step) -> tuple[Step, Written]:
+        """The step's own keys make one more case, if some batch has a value that has none."""
+        assert given.by is not None
+        by, values = self.attributes.position(given.by), self.attributes.values[given.by]
+        for case in given.cases:
+            key = ("steps", name, "cases", case)
+            if case not in values and self.attributes.is_logged(given.by):
+                no_effect(f'no row of a log has this value of "{given.by}"', ("model", *key))
+            else:
+                require(given.by, case, values[1:], key)
+        occurs = np.any([stream.attributes[by].shares() > 0 for stream in self.streams], axis=0)
+        picked = [value if value in given.cases else None for value in values]
+        made: dict[str | None, int] = {}
+        for value in dict.fromkeys([*given.cases, *(picked[at] for at in np.flatnonzero(occurs))]):
+            replaced = frozenset(() if value is None else given.cases[value].model_fields_set)
+            made[value] = self._add(
+                *self._case(Written(name, given.in_case(value), value, replaced))
+            )
+        cases = tuple(made.get(value, min(made.values())) for value in picked)
+        split = tuple((at, 1 / len(made)) for at in made.values())
+        return Step(name, by=by, cases=cases, split=split), Written(name, steps.Step())
+
+    def _case(self, written: Written) -> tuple[Step, Written]:
+        """Give the first of the steps that one case needs, and add the others."""
+        keys, step = written.keys, _plain(self.model, written)
+        bare = written._replace(keys=steps.Step())
+        joins_first = keys.join and (keys.each_item or len(keys.station) > 1)
+        if joins_first:
+            step = replace(step, join=False)
+        if keys.each_item and step.onward:
+            done = Step(f"{step.name} (all items)", then=step.then, split=step.split, seconds=ZERO)
+            step = replace(
+                step, then=(self._add(replace(done, variant=step.variant), bare),), split=()
+            )
+        options = [self._at_station(step, written, station) for station in keys.station]
+        first = (options[0] if options else step), written
+        if len(options) > 1:
+            first = self._choice(options, written), bare
+        if joins_first:
+            return Step(f"{step.name} (join)", join=True, then=(self._add(*first),)), bare
+        return first
+
+    def _at_station(self, step: Step, written: Written, name: str) -> Step:
+        at = require("station", name, self.model.stations, written.key("station"))
+        step, station = replace(step, station=at), self.model.stations[name]
+        if changeover := station.changeover:
+            by = self.attributes.position(changeover.by)
+            step = replace(step, changeover=Changeover(by, changeover.seconds))
+        if station.items_per_hour is None:
+            return step
+        rate = station.items_per_hour / written.keys.passes
+        return replace(step, items_per_hour=rate, time_factor=station.time_factor)
+
+    def _choice(self, options: list[Step], written: Written) -> Step:
+        """The stations are expected to share the tasks in proportion to their rates."""
+        choose, split = Choice[written.keys.choose.upper()], list[tuple[int, float]]()
+        has_rates = not options[0].seconds and all(it.items_per_hour < math.inf for it in options)
+        rates = [it.items_per_hour if has_rates else 1 for it in options]
+        for step, name, rate in zip(options, written.keys.station, rates, strict=True):
+            variant = f"{step.variant} at {name}" if split else step.variant
+            keys = written.keys.model_copy(update={"station": (name,)})
+            at = self._add(
+                replace(step, choose=choose, variant=variant), written._replace(keys=keys)
+            )
+            split.append((at, rate / sum(rates)))
+        return Step(written.name, choose=choose, split=tuple(split))
+
+    def _routes(self, stream: Stream) -> list[Network]:
+        shares = [attribute.shares() for attribute in stream.attributes]
+        if (kinds := math.prod(map(len, self.network.kinds(shares)))) > _MOST_KINDS:
+            cause = f"they meet {kinds:,} combinations of cases, past the limit of {_MOST_KINDS:,}."
+            raise InputError(cause, ("streams", stream.name, "attributes"))
+        return [network for _, network in self.network.routes(shares)]
+
+    def _check_keys(self) -> None:
+        """A step's own keys may be incomplete, if every batch that reaches it has a case."""
+        is_met = np.any([self.met(at) for at in range(len(self.streams))], axis=0)
+        for written, is_reached in zip(self.written, is_met, strict=True):
+            if is_reached or written.case is not None or not self.model.steps[written.name].cases:
+                try:
+                    written.keys.check()
+                except InputError as error:
+                    key, cause = written.key(str(error.key[0])), error.cause
+                    if written.case is not None and "cases" not in key:
+                        cause = f'in the case "{written.case}", {cause}'
+                    raise InputError(cause, key) from None
+
+    def _check_loops(self) -> None:
+        for at, (step, written) in enumerate(zip(self._steps, self.written, strict=True)):
+            if step.join and self.network.reach[at, at]:
+                cause = "a join cannot lie inside a loop, since it would wait for itself."
+                raise InputError(cause, written.key("join"))
+        for network in (network for routes in self.routes for network in routes):
+            if loop := list(dict.fromkeys(self.written[at].name for at in network.endless_loop())):
+                raise InputError(
+                    f"the loop through {listed(loop)} is endless: it never loses items. Give it a "
+                    "split that lets a share out.",
+                    ("steps", loop[-1]),
+                )
+
+    def _check_rates(self) -> None:
+        """A station needs a rate only if some task has no time of its own."""
+        for number, stream in enumerate(self.streams):
+            for at in np.flatnonzero(self.timed_by_step(number)):
+                step, tasks = self._steps[at], "its tasks"
+                if step.station is None or step.seconds or step.items_per_hour < math.inf:
+                    continue
+                if self.entered(number)[at] and not stream.gives_all_work():
+                    tasks = f'some batches of "{stream.name}"'
+                raise InputError(
+                    f'at the step "{step.name}", {tasks} have no time of their own. Give this '
+                    "station items_per_hour, or the step work_seconds.",
+                    ("stations", list(self.model.stations)[step.station]),
+                )
+
+
+def _plain(model: Model, written: Written) -> Step:
+    """Translate all that does not depend on the station."""
+    given, key = written.keys, written.key
+    take, release, uses = (
+        tuple(
+            require("resource", at, model.resources, key(it))
+            for at in steps.units(getattr(given, it))
+        )
+        for it in ("take", "release", "uses")
+    )
+    if not given.station:
+        take, release, uses = (
+            tuple(sorted(take + uses, key=(take + uses).index)),
+            release + uses,
+            (),
+        )
+    total = sum(given.split.values())
+    return Step(
+        written.name,
+        deadline=None
+        if given.deadline is None
+        else require("deadline", given.deadline, model.deadlines, key("deadline")),
+        then=tuple(require("step", to, model.steps, key("then")) for to in given.then),
+        split=tuple(
+            (require("step", to, model.steps, key("split", to)), share / total)
+            for to, share in given.split.items()
+        ),
+        seconds=given.work_seconds or given.delay_seconds,
+        join=given.join,
+        take=take,
+        release=release,
+        uses=uses,
+        helpers=tuple(
+            require("station", at, model.stations, key("helpers")) for at in given.helpers
+        ),
+        wrap_up_seconds=given.wrap_up_seconds,
+        patience_seconds=given.patience_seconds,
+        priority=given.priority,
+        balk=given.balk,
+        each_item=given.each_item,
+        exit=given.exit,
+        variant="" if written.case is None else f" for {written.case}",
+    )
+
+
+def _deadline(model: Model, name: str, holidays: tuple[int, ...]) -> Deadline:
+    given = model.deadlines[name]
+    return Deadline(
+        given.within,
+        given.by or 0,
+        given.measured_at == "start",
+        given.costed,
+        tuple(sorted({span for w in given.hours for span in daily(w.days, w.start, w.end)})),
+        holidays,
+        given.early_leavers == "ignored",
+        given.cutoff,
+    )

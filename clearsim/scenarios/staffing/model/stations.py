@@ -1,0 +1,123 @@
+"""A station's settings, their checks, and their translation for the event core."""
+
+from typing import Any, ClassVar, Self
+
+from pydantic import Field, model_validator
+
+from clearsim.io.errors import InputError
+from clearsim.io.settings import (
+    Amount,
+    Duration,
+    OneOrMore,
+    Positive,
+    Random,
+    RandomSeconds,
+    Settings,
+    TimeOfDay,
+)
+from clearsim.scenarios.staffing.model.dispatch import DisciplineName
+from clearsim.sim.clock import DAY
+from clearsim.sim.drawing import roster
+from clearsim.sim.drawing.distributions import ONE
+
+
+class Breakdowns(Settings):
+    """The whole station stops, by the clock. Its tasks go back to the front of the queue."""
+
+    up_minutes: Random
+    """From a repair to the next breakdown."""
+    down_minutes: Random
+    """From a breakdown to its repair."""
+
+    @model_validator(mode="after")
+    def _cycle_is_not_tiny(self) -> Self:
+        if self.up_minutes.expected() + self.down_minutes.expected() < 1:
+            raise ValueError("a mean cycle of less than a minute is past the limit")
+        return self
+
+
+class Load(Settings):
+    """A worker takes several tasks at once, for the work of the first."""
+
+    up_to: int | None = Field(None, ge=1, le=10**6)
+    """The most tasks. A full load starts at once. Default: no limit."""
+    wait: Duration = 0
+    """A smaller load starts when its oldest task has waited this long."""
+    at: OneOrMore[TimeOfDay] = ()
+    """The only times of day at which a load starts. Default: any."""
+
+    @model_validator(mode="after")
+    def _says_something(self) -> Self:
+        if not (self.up_to or self.wait or self.at):
+            raise ValueError("give up_to, wait or at")
+        return self
+
+
+class Changeover(Settings):
+    """The time that a worker needs before a task that differs from the worker's last task."""
+
+    by: str
+    """The attribute in which they differ, or `stream`."""
+    seconds: RandomSeconds
+    """The worker is busy, and the task starts afterwards. A worker's first task needs none."""
+
+
+class Station(Settings):
+    """A place of work, with one queue."""
+
+    _guesses: ClassVar = {
+        "capacity": "machines for the most at work, or queue_limit for the most waiting",
+        **dict.fromkeys(("batch", "batch_size", "batching", "timetable"), "load"),
+        **dict.fromkeys(("buffer", "queue_capacity"), "queue_limit"),
+        **dict.fromkeys(("setup", "setup_time", "setup_seconds"), "changeover"),
+        "balk": "queue_limit, or a step's balk",
+        "preemptive": "preempt",
+    }
+
+    items_per_hour: Positive | None = None
+    """One worker's rate. It is needed only if some task here has no time of its own."""
+    time_factor: Random = ONE
+    """Multiplies each task's time, where that comes from the rate or from a forecast. A forecast
+    gives only the mean, so there the default is `{exponential: {mean: 1}}`."""
+    discipline: DisciplineName | None = None
+    """In place of the model's."""
+    machines: int | None = Field(None, ge=1, le=10**6)
+    """The most workers that can be busy at once."""
+    breakdowns: Breakdowns | None = None
+    """Default: none."""
+    waiting_cost: Amount = 0
+    """For each hour that an item waits in its queue."""
+    queue_limit: int | None = Field(None, ge=0, le=10**6)
+    """A batch that would have to wait, and finds this many waiting, is turned away."""
+    preempt: bool = False
+    """A task that finds nobody free interrupts the task with the highest `priority` number above
+    its own, of equals the latest to start. That one is put back with its remaining work."""
+    load: Load | None = None
+    """Default: one task at a time."""
+    changeover: Changeover | None = None
+    """Default: none."""
+
+    @model_validator(mode="after")
+    def _has_one_kind_in_a_load(self) -> Self:
+        if self.preempt and self.load:
+            raise InputError("a load may mix priorities, so none can be interrupted.", ("preempt",))
+        if self.changeover and self.load:
+            cause = "a load may mix values, so it is not clear when a changeover is due."
+            raise InputError(cause, ("changeover",))
+        return self
+
+    def translated(self, name: str, discipline: Any) -> roster.Station:
+        outages, load = self.breakdowns, self.load
+        return roster.Station(
+            name,
+            self.discipline.rule if self.discipline else discipline,
+            self.machines or roster.UNLIMITED,
+            roster.Breakdowns(outages.up_minutes, outages.down_minutes) if outages else None,
+            self.queue_limit,
+            self.preempt,
+            roster.Load(
+                load.up_to or roster.UNLIMITED, load.wait, tuple(it % DAY for it in load.at)
+            )
+            if load
+            else None,
+        )
