@@ -30,9 +30,13 @@ _LEVEL_WEEKS = (64, 512)  # to decide and to race on, which show an interval to 
 _SPARE = {"compiled": 20_000_000, "salabim": 400_000}
 
 
+def _warm_up_weeks(site: Site) -> int:
+    return math.ceil(site.span.start / WEEK)
+
+
 def short_weeks(site: Site) -> int | None:
     """Give the weeks of a short run, where a replication is long enough to be worth cutting up."""
-    warm_up = site.span.start // WEEK
+    warm_up = _warm_up_weeks(site)
     counted = max(1, _SHORT_RUN * site.weeks / max(site.tasks, 1), site.longest_time / WEEK)
     weeks = warm_up + max(2 * warm_up, math.ceil(counted - 0.5))
     has_dates = site.model.holidays or site.model.days or site.covered < 1 or site.cycle > 1
@@ -44,14 +48,14 @@ def short_path(site: Site, seeds: Seeds, number: int) -> SamplePath:
     """Draw a short run. Consecutive numbers lie far apart in the year, and go round all of it."""
     weeks = short_weeks(site)
     assert weeks
-    count, counted = parts(site), weeks - site.span.start // WEEK
+    count, counted = parts(site), weeks - _warm_up_weeks(site)
     step = next(n for n in range(round(count / 1.618), count + 2) if math.gcd(n, count) == 1)
     first = 0 if site.is_stationary else number * step % count * counted
     return draw_path(site, seeds, Span(site.span.start, weeks * WEEK), first)
 
 
 def parts(site: Site) -> int:
-    weeks, warm_up = short_weeks(site), site.span.start // WEEK
+    weeks, warm_up = short_weeks(site), _warm_up_weeks(site)
     return 1 if weeks is None else (site.weeks - warm_up) // (weeks - warm_up)
 
 
