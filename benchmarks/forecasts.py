@@ -23,7 +23,7 @@ WEEKS = 4  # that are forecast from each origin
 SHORT, LONG = "6 weeks", "12 weeks or more"  # of history
 STEPS = {"us-bank": 1, "technion": 1, "ed-wales": 2}  # weeks between origins
 SPANS = {"interval": None, "day": "D", "week": "7D"}
-SMALL_SEARCH = {"max_trials": 12, "budget": {"decide": 16, "race": 16}}
+SMALL_SEARCH = {"max_trials": 12, "budget": {"decide": 4, "race": 8}}
 
 
 def pattern(days, first, last, every, length):
@@ -127,7 +127,7 @@ def backtests(folder, name, scratch):
     """The search is cut short, since a promise has to be true of any plan."""
     found = []
     for history, _, _, file in stretches(folder, name, scratch):
-        experiment = center(name, file, optimize=SMALL_SEARCH, replications=40)
+        experiment = center(name, file, optimize=SMALL_SEARCH, replications=30)
         result = clearsim.backtest(experiment, origins=1, out=scratch / "out", force=True, jobs=1)
         found.append(result.backtest.assign(history=history))
         print(found[-1].to_string(header=False, index=False), file=sys.stderr, flush=True)

@@ -85,6 +85,13 @@ def test_a_log_of_calls_is_replayed_call_by_call_without_the_users_what_ifs():
     assert table.filter(like="erlang").isna().all(axis=None)
 
 
+def test_a_week_that_is_missing_from_the_history_has_no_actual_level():
+    rows = counts(5)
+    rows = rows[~rows["time"].between("2025-01-27", "2025-02-03")]
+    table = backtest(center(rows, weeks=1), origins=2).backtest
+    assert table["actual"].isna().tolist() == [True, False]
+
+
 def test_an_origin_with_no_feasible_plan_is_named():
     experiment = center(counts(3), agents=1, weeks=1) | SMALL | {"optimize": {"max_trials": 3}}
     experiment["model"]["pools"]["agents"]["max_workers"] = 2

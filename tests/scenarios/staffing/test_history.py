@@ -47,6 +47,26 @@ def test_arrival_windows_with_a_start_date_give_a_dated_schedule_without_holiday
     assert result.schedule["date"].tolist() == result.intervals["date"].unique().tolist() == dates
 
 
+def test_the_forecast_commands_table_can_be_given_as_a_forecast():
+    experiment = center(counts(3), {"history": None, "forecast": "next.xlsx"})
+    table = clearsim.forecast("history.csv", weeks=1, out="next.xlsx")
+    days = table.query("span == 'day' and mean > 0")["mean"]
+    assert run(experiment, 20).intervals["arrivals"].sum() == pytest.approx(days.sum(), rel=0.03)
+
+
+def test_callers_who_hung_up_in_a_history_give_their_patience():
+    rows, chance = counts(2), np.random.default_rng(1)
+    time = rows["time"].repeat(rows["calls"]).reset_index(drop=True)
+    time += pd.to_timedelta(chance.integers(3600, size=len(time)), "s")
+    wait, patience = chance.exponential([[100], [200]], (2, len(time)))
+    calls = pd.DataFrame({"time": time, "wait_seconds": np.minimum(wait, patience).round()})
+    calls = calls.assign(work_seconds=360, outcome=np.where(patience < wait, "abandoned", "ok"))
+    result = run(center(calls, agents=3, weeks=1))
+    (median,) = re.findall(r"median patience is (\d+) s", " ".join(result.notes["text"]))
+    assert int(median) == pytest.approx(200 * np.log(2), rel=0.15)
+    assert result.intervals["abandoned_share"].mean() > 0.1
+
+
 def test_a_replay_gives_its_results_by_date():
     rows = counts(2)
     rows.loc[rows["time"].dt.day == 15, "calls"] = 70  # seven hours of work an hour, for five

@@ -17,6 +17,7 @@ from clearsim.scenarios.staffing.model.runs import Run
 from clearsim.scenarios.staffing.model.site import Site, build
 from clearsim.scenarios.values import Request, Tables
 from clearsim.sim.arrays import Floats
+from clearsim.sim.drawing.roster import MAX_WEEKS
 from clearsim.sim.seeds import Seeds
 
 _TASKS = {"compiled": 2_000_000, "salabim": 50_000}  # simulated for each plan, in all
@@ -107,7 +108,15 @@ def _as_it_came(site: Site) -> Site:
         earlier = {"start_date": end - timedelta(weeks=site.weeks + 1), "weeks": site.weeks + 1}
         model = model.model_copy(update=earlier | {"warm_up": 1})
     with collecting():  # they would be about the rows of other weeks
-        return build(model)
+        real = build(model)
+    # Counts by interval would otherwise repeat in weeks that the table has no rows for.
+    once = (
+        replace(it, forecast=it.forecast._replace(weeks=it.forecast.weeks + MAX_WEEKS))
+        if it.forecast and it.name in site.projections
+        else it
+        for it in real.streams
+    )
+    return replace(real, streams=tuple(once))
 
 
 def _replay(real: Site, plan: Plan, weeks: int, request: Request) -> _Replayed:

@@ -50,8 +50,11 @@ def counted_in(log: Log) -> Intervals:
 
 
 def read_forecast(source: TableFile, stream: str = "") -> Intervals:
-    wanted = ["time", "arrivals"], ["work_seconds", "stream"]
+    wanted = ["time", "arrivals"], ["work_seconds", "stream", "span"]
     table = columns.with_handle_time(read_table(source, *wanted, aliases=headers.FORECAST))
+    # The table that `clearsim forecast` writes also has the totals of each day and week.
+    if "span" in table and "interval" in (spans := table.text("span", blank_ok=True)):
+        table = table.rows(np.flatnonzero(np.array(spans) == "interval"))
     if table.holds_clocks("time"):
         table = profiles.dated(table)
     if not 2 <= len(table) <= MAX_INTERVALS:

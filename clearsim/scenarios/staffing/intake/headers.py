@@ -41,7 +41,7 @@ LOG = {
     "wait_seconds": WAIT,
     "outcome": OUTCOME,
 }
-FORECAST = {"time": TIME, "arrivals": (*COUNT, "items", "forecast"), "work_seconds": WORK}
+FORECAST = {"time": TIME, "arrivals": (*COUNT, "items", "forecast", "mean"), "work_seconds": WORK}
 GROUP = ("org:group", "org:role")
 EVENTS = {
     "case": ("case id", "case:concept:name", "case number", "trace id"),

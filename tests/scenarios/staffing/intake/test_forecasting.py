@@ -1,5 +1,6 @@
 """The estimator, on histories whose true demand is known, and the command around it."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ from clearsim._app.experiment.document import read_document
 from clearsim._app.experiment.prepare import prepare
 from clearsim.io.settings import parse
 from clearsim.io.tables.source import TableFile
-from clearsim.scenarios.staffing.intake.forecasting import from_history
+from clearsim.scenarios.staffing.intake.forecasting import project, read_history
 from clearsim.scenarios.staffing.intake.forecasting.estimate import ranges
 from clearsim.sim.drawing.streams import ForecastError
 
@@ -46,7 +47,9 @@ def report(means, error=USUAL, seconds=240, seed=1):
 def projected(rows, start=None, left_out=()):
     rows.to_csv("history.csv", index=False)
     start = None if start is None else np.datetime64(start, "us")
-    return from_history(parse(TableFile, "history.csv"), "calls", start, 4, left_out)
+    return project(
+        read_history(parse(TableFile, "history.csv"), start), "calls", start, 4, left_out
+    )
 
 
 def week_of(projection):
@@ -101,6 +104,14 @@ def test_odd_days_are_left_out_and_named(days, hours, factor, said):
     assert max(found.error.week, found.error.day, found.error.interval) < 0.1
 
 
+def test_slightly_quiet_days_beside_closed_ones_stay_in_the_fit():
+    means = 30 * rates(6)
+    means[[28, 29]] = 0
+    means[[30, 31]] *= 0.93
+    found = projected(report(means, ForecastError(day=0.01)))
+    assert "far from the usual volume" not in " ".join(found.findings)
+
+
 def test_days_that_the_user_names_are_left_out_however_usual_they_look():
     rows, day = report(rates(4)), pd.Timestamp("2025-01-28")
     changed = rows.assign(calls=rows["calls"] + 9 * (rows["time"].dt.normalize() == day))
@@ -117,6 +128,14 @@ def test_a_lasting_change_of_level_is_followed_and_named(days, factor):
     assert week_of(found).sum() == pytest.approx(WEEKDAYS.sum() * factor, rel=0.06)
     assert "Volume changed its level" in " ".join(found.findings)
     assert found.error.week < 0.06
+
+
+def test_a_change_in_the_very_last_days_is_not_followed_but_is_pointed_out():
+    means = rates(8)
+    means[-7:] *= 2
+    found = projected(report(means, ForecastError()))
+    assert week_of(found).sum() == pytest.approx(WEEKDAYS.sum(), rel=0.03)
+    assert re.search(r"ends in 6 unusual days, with (1.9[5-9]|2.0[0-5]) times", found.findings[-1])
 
 
 def test_a_lasting_change_of_handle_time_is_followed_and_named():

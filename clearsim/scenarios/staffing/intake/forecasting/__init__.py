@@ -93,27 +93,13 @@ def monday_after(log: Log) -> np.datetime64:
     return monday_of(log.time[-1]) + np.timedelta64(7, "D")
 
 
-def from_history(
-    source: TableFile,
-    stream: str,
-    start: np.datetime64 | None,
-    weeks: int,
-    left_out: Sequence[date],
+def project(
+    log: Log, stream: str, start: np.datetime64 | None, weeks: int, left_out: Sequence[date]
 ) -> Projection:
     """Forecast `weeks` from the Monday `start`, by default the one after the history.
 
     If the table has a `stream` column with this name in it, only those rows count.
     """
-    try:
-        return project(read_history(source, start), stream, start, weeks, left_out)
-    except InputError as error:
-        raise InputError(error.cause, error.key, error.place or source.file.name) from None
-
-
-def project(
-    log: Log, stream: str, start: np.datetime64 | None, weeks: int, left_out: Sequence[date]
-) -> Projection:
-    """Do the same for a table that `read_history` has read."""
     start = monday_after(log) if start is None else start
     first, last = log.time[[0, -1]].astype("datetime64[D]")
     if start - last > np.timedelta64(_FURTHEST_DAYS, "D"):

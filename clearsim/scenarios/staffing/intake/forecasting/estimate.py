@@ -23,6 +23,7 @@ _MOST_NAMED = 30  # dates in one sentence
 _WILD_WORK = 6.0  # median deviations of a day's mean work time, about four standard deviations
 _WILD_WORK_RATIO = 1.5
 _LEAST_STEP = 0.08  # a smaller change of level is followed without a word
+_FEWEST_UNSETTLED = 3  # unusual days at the end of a history, which may be a new level
 _MOST_CV = 3.0  # that an experiment file accepts
 
 
@@ -56,6 +57,7 @@ def estimate(history: History, start: np.datetime64, weeks: int, left_out: Dates
     )
     arrivals = (volume.daily[:, :, None] * shapes.shares).reshape(7 * weeks, -1)
     findings = [*_left_out(history, reasons, changed_on), *_followed("Volume", history, volume)]
+    findings += _unsettled(history, reasons, days[-1], volume)
     work_seconds, work_variance = np.full(arrivals.shape, np.nan), 0.0
     if history.work_seconds[days].any():
         by_interval, work, wild = _fit_work(history, days, ahead)
@@ -171,6 +173,19 @@ def _left_out(
     for reason in (screening.GIVEN, screening.CLOSED, screening.OUTAGE, screening.WILD):
         if len(dates := history.dates[history.is_covered & (reasons == reason)]):
             yield f"Left out as {reason}: {_named(dates)}."
+
+
+def _unsettled(
+    history: History, reasons: np.ndarray, last_used: int, level: Level
+) -> Iterator[str]:
+    """Unusual days at the very end may be the start of a new level, which is too young to show."""
+    days = last_used + np.flatnonzero(reasons[last_used:] == screening.WILD)
+    if len(days) >= _FEWEST_UNSETTLED and (usual := level.daily[0, days % 7].sum()):
+        yield (
+            f"The history ends in {len(days)} unusual days, with "
+            f"{history.totals[days].sum() / usual:.2f} times the forecast's volume. The forecast "
+            "takes this to be over. If it will last, give that number as volume_factor."
+        )
 
 
 def _followed(what: str, history: History, level: Level) -> Iterator[str]:

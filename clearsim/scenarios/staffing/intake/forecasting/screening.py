@@ -20,7 +20,7 @@ WILD = "far from the usual volume"
 OUTDATED = "before the working week changed"
 
 _FAR = 4.0  # standard deviations, beyond which a count is an outlier
-_WILD_RATIO = 1.25  # a day nearer than this to its usual volume is never left out
+_WILD_RATIO = 1.25  # a single day nearer than this to its usual volume is not left out
 _CHANGED_RATIO = 1.4  # the least change of a weekday's or an hour's volume that is a new pattern
 _LASTING_WEEKS = 3  # Christmas and New Year close the same weekday in two weeks running
 _LOCAL_DAYS = 35  # the window of the running median that gives the level around a day
@@ -152,11 +152,12 @@ def _odd_days(history: History, is_open: Flags) -> Iterator[tuple[str, Flags]]:
     cv = _robust_cv(np.where(totals > 0, totals, np.nan).reshape(-1, 7))
     scores = np.abs(_stabilized(totals, cv) - _stabilized(usual, cv))
     is_far = scores > _FAR
-    is_wild = is_far & (np.maximum(totals, usual) > _WILD_RATIO * np.minimum(totals, usual))
+    larger, smaller = np.maximum(totals, usual), np.minimum(totals, usual)
+    is_wild = is_far & (larger > _WILD_RATIO * smaller)
     # Beside two wild days or more, as in a holiday week, half the distance is enough.
     is_off = ~(scores < _FAR / 2) | (usual == 0)
     is_in_spell = long_runs(is_off[None], is_wild[None].astype(float), np.array([2.0]))[0]
-    is_wild |= is_in_spell & (scores >= _FAR / 2)
+    is_wild |= is_in_spell & (scores >= _FAR / 2) & (larger > np.sqrt(_WILD_RATIO) * smaller)
     yield CLOSED, (totals == 0) & (is_far | (usual >= _SURELY_SOME))
 
     # A day is compared with its weekday in nearby weeks, since hours may drift with the season.
