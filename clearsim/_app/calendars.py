@@ -1,4 +1,4 @@
-"""`clearsim export` of a run's rota as an iCalendar file."""
+"""Writes a run's rota as an iCalendar file, for `clearsim export`."""
 
 import hashlib
 from datetime import UTC, datetime
@@ -12,7 +12,7 @@ _PRODUCT = "-//clearsim//rota//EN"  # a calendar program puts its own here when 
 
 
 def export(folder: Path, out: Path, person: str | None, force: bool) -> None:
-    """Times are those of the local clock, wherever the calendar is opened."""
+    """Write the shifts with no time zone, so that any calendar shows the same times of day."""
     try:
         import icalendar
     except ImportError:
@@ -23,7 +23,7 @@ def export(folder: Path, out: Path, person: str | None, force: bool) -> None:
         raise InputError(cause, place=str(out))
     tables = load(folder).tables
     if "rota_grid" not in tables:
-        cause = "this is no run with a rota. Give the model a rota, or name one point of a sweep."
+        cause = "this is not a run with a rota. Give the model one, or name one point of a sweep."
         raise InputError(cause, place=str(folder))
     rota, names = tables["rota"], tables["rota_grid"]["name"].tolist()
     if person is not None and person not in names:

@@ -1,4 +1,4 @@
-"""The command line. Heavy libraries are imported by the commands, so that --help is quick."""
+"""Defines the command line. Each command imports what it needs, so that --help is quick."""
 
 import gc
 import logging
@@ -22,9 +22,10 @@ if TYPE_CHECKING:
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
 _STATUS = {"done": 0, "failed": 1, "infeasible": 3}
+_RESUMABLE = "Stopped. Run the same command again to resume."
 
-# Between two collections of garbage. Importing and compiling make millions of objects that stay,
-# and take a fifth longer at Python's own threshold.
+# Garbage is collected after this many new objects. Importing and compiling make millions that stay
+# alive, and take a fifth longer at Python's own threshold.
 _NEW_OBJECTS = 100_000
 
 _File = Annotated[Path, typer.Argument(metavar="FILE", help="An experiment file.")]
@@ -34,7 +35,7 @@ _Set = Annotated[
 ]
 _Columns = Annotated[
     list[str] | None,
-    typer.Option("--columns", metavar="OURS=HEADER", help="The header that a column has."),
+    typer.Option("--columns", metavar="NAME=HEADER", help="Say which header holds a column."),
 ]
 _TableSet = Annotated[
     list[str] | None,
@@ -56,7 +57,7 @@ def main() -> None:
     try:
         app()
     finally:
-        gc.freeze()  # or the interpreter would search all libraries for garbage as it exits
+        gc.freeze()  # Otherwise Python would search all libraries for garbage as it exits.
 
 
 def _show_version(wanted: bool) -> None:
@@ -86,11 +87,11 @@ def run(
     scheduler: _Scheduler = None,
     force: _Force = False,
 ) -> None:
-    """Run an experiment or a sweep. The same command resumes it.
+    """Run an experiment or a sweep. If it is stopped, the same command resumes it.
 
     Exit status: 0 done, 1 failed, 2 bad input, 3 no feasible plan was found.
     """
-    with _clear_errors("Stopped. The same command resumes."):
+    with _clear_errors(_RESUMABLE):
         document = _document(file, assignments)
         from clearsim._app.api import run_document
 
@@ -132,7 +133,7 @@ def compare(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE.parquet", help="Default: a folder in results/.")
     ] = None,
-    metric: Annotated[str | None, typer.Option(help="What the best run has least of.")] = None,
+    metric: Annotated[str | None, typer.Option(help="Rank by this metric, lowest first.")] = None,
 ) -> None:
     """Compare runs, and say which differences are more than noise."""
     with _clear_errors():
@@ -167,7 +168,7 @@ def export(
             print(printable(f"Calendar: {out}"))
             return
         if person is not None:
-            raise InputError("this goes with a calendar. Name an .ics file.", place="--person")
+            raise InputError("this is only for a calendar. Name an .ics file.", place="--person")
         from clearsim._app.workbook import export as write_workbook
 
         write_workbook(folder, out, force)
@@ -228,7 +229,7 @@ def forecast(
     history: Annotated[
         Path, typer.Argument(metavar="HISTORY", help="A log or a report of counts.")
     ],
-    weeks: Annotated[int, typer.Option(metavar="N", help="How many to forecast.")] = 4,
+    weeks: Annotated[int, typer.Option(metavar="N", help="The weeks to forecast.")] = 4,
     out: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Parquet, CSV or xlsx. Default: HISTORY-forecast.csv."),
@@ -269,11 +270,11 @@ def backtest(
     file: _File,
     origins: Annotated[
         int | None,
-        typer.Option(min=1, metavar="N", help="Past stretches. Default: all that fit, up to 8."),
+        typer.Option(min=1, metavar="N", help="Past start dates. Default: all that fit, up to 8."),
     ] = None,
     step: Annotated[
         int | None,
-        typer.Option(min=1, metavar="WEEKS", help="Between origins. Default: model.weeks."),
+        typer.Option(min=1, metavar="WEEKS", help="Between start dates. Default: model.weeks."),
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Default: results/NAME-backtest-HASH.")
@@ -287,7 +288,7 @@ def backtest(
 
     The same command resumes it. The exit status is that of run.
     """
-    with _clear_errors("Stopped. The same command resumes."):
+    with _clear_errors(_RESUMABLE):
         document = _document(file, assignments)
         from clearsim._app.api import run_document
         from clearsim._app.backtest import sweep_of_origins
@@ -302,11 +303,11 @@ def backtest(
 def validate(
     folder: Annotated[Path, typer.Argument(metavar="RUN", help="A run that replays a log.")],
     actuals: Annotated[
-        Path, typer.Argument(metavar="ACTUALS", help="A table: week, and a column a metric.")
+        Path, typer.Argument(metavar="ACTUALS", help="A table with week, and the real metrics.")
     ],
     level: Annotated[float, typer.Option(help="The confidence level.")] = 0.95,
     tolerance: Annotated[
-        float | None, typer.Option(min=0, help="The error, as a share, that would not matter.")
+        float | None, typer.Option(min=0, help="An error that is acceptable, like 0.05 for 5%.")
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Default: RUN-validation.")
@@ -327,10 +328,10 @@ def validate(
 
 @app.command()
 def init(
-    example: Annotated[str | None, typer.Argument(help="Left out: list them.")] = None,
+    example: Annotated[str | None, typer.Argument(help="Leave it out to list them all.")] = None,
     force: _Force = False,
 ) -> None:
-    """List the shipped experiments, or copy one and its data here."""
+    """List the example experiments, or copy one and its data here."""
     with _clear_errors():
         from clearsim._app import examples
 
@@ -386,6 +387,7 @@ def _show(folder: Path) -> None:
 
 @contextmanager
 def _clear_errors(when_stopped: str = "Stopped.") -> Iterator[None]:
+    """Turn the errors that a user can cause into a message and an exit status."""
     from clearsim.io.errors import DISK_FULL, InputError, RunError
     from clearsim.io.notes import once_each
 
@@ -402,11 +404,10 @@ def _clear_errors(when_stopped: str = "Stopped.") -> Iterator[None]:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         raise typer.Exit(141) from None  # as a shell reports it
     except OSError as error:
-        is_full = error.errno in DISK_FULL
-        advice = " The disk is full. Free some space; the same command then resumes." * is_full
-        _fail(
-            f"cannot write {error.filename or 'the results'}: {error.strerror or error}.{advice}", 1
-        )
+        cause = f"cannot write {error.filename or 'the results'}: {error.strerror or error}."
+        if error.errno in DISK_FULL:
+            cause += " The disk is full. Free some space; the same command then resumes."
+        _fail(cause, 1)
     except KeyboardInterrupt:
         print(when_stopped, file=sys.stderr)
         raise typer.Exit(130) from None

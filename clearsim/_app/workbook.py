@@ -1,4 +1,4 @@
-"""`clearsim export`: a run or a sweep as an xlsx workbook."""
+"""Writes a run or a sweep as an xlsx workbook, for `clearsim export`."""
 
 import json
 import math
@@ -29,23 +29,24 @@ from clearsim.io.spellings import minute_text
 from clearsim.optimizers.verdict import Finding
 from clearsim.scenarios.staffing.model.rosters import SHEET
 
-# A spreadsheet program drops this comment of the archive when it saves, and the file is then the
-# user's.
+# The zip archive gets this comment. A spreadsheet program drops it on saving, which shows an edit.
 _MARK = b"clearsim export"
-_MOST_CELLS = 2_000_000  # of one table, which take a minute to write
-_MOST_ROWS, _MOST_COLUMNS, _LONGEST_TITLE = 1_048_575, 16_384, 31  # the format's limits
-_WIDTHS = (10, 40)  # of a column, in characters
+_MOST_CELLS = 2_000_000  # A table of this size takes a minute to write, and a larger one is cut.
+_MOST_ROWS = 1_048_575  # This and the next two are limits of the xlsx format.
+_MOST_COLUMNS = 16_384
+_LONGEST_TITLE = 31
+_WIDTHS = (10, 40)  # the least and the greatest width of a column, in characters
 _SUMMARY_WIDTHS = (70, 24, 24, 24, 24, 24)
-_PUBLISHED = ("schedule", "intervals")
+_PUBLISHED = ("schedule", "intervals")  # These tables come first, and are formatted for reading.
 _TITLES = {"rota": "rota as a list"}
-_MOST_PARAMETERS = 40  # columns, beyond which nobody reads a sheet
+_MOST_PARAMETERS = 40  # A sheet with more columns of search parameters would be unreadable.
 _FORMATS = {
     "date": "yyyy-mm-dd",
     **dict.fromkeys(("service_level", "abandoned_share", "occupancy"), "0.0%"),
     **dict.fromkeys(("arrivals", "staff_on_duty"), "0.0"),
     "mean_wait_minutes": "0.00",
 }
-_FEW_SHIFTS = 12  # that fit along the top
+_FEW_SHIFTS = 12  # With more shifts, they run down the side of the roster instead of along the top.
 
 
 def export(folder: Path, out: Path, force: bool) -> None:
@@ -86,25 +87,20 @@ def _is_ours(path: Path) -> bool:
 
 
 def _roster(result: Result) -> tuple[pd.DataFrame | None, str]:
-    """Give the plan as a grid; of a sweep, that of its best point, and a sentence that says so."""
+    """Give the plan as a grid. For a sweep, give its best point's, and a sentence that says so."""
     plan = result.tables.get("plan")
     if plan is None or not {"pool", "shift", "workers"} <= set(plan) or plan.empty:
         return None, ""
     plan, best = _of_best(result, plan)
-    whose = (
-        best
-        and f"The schedule and the {SHEET} are those of {best}. The sheet plan has every point's."
-    )
+    whose = f"The schedule and the {SHEET} are those of {best}. The sheet plan has every point's."
     down, across = ("shift", "pool") if plan["shift"].nunique() > _FEW_SHIFTS else ("pool", "shift")
     grid = plan.pivot_table("workers", down, across, "sum", sort=False)
-    rows = [
-        [name, *counts] for name, counts in zip(grid.index, grid.to_numpy().tolist(), strict=True)
-    ]
-    return pd.DataFrame(rows, columns=[down, *grid.columns]), whose
+    rows = [[name, *row] for name, row in zip(grid.index, grid.to_numpy().tolist(), strict=True)]
+    return pd.DataFrame(rows, columns=[down, *grid.columns]), whose if best else ""
 
 
 def _of_best(result: Result, table: pd.DataFrame) -> tuple[pd.DataFrame, str]:
-    """Of a sweep, give the rows of its best point, and that point's label."""
+    """For a sweep, give the rows of its best point, and that point's label."""
     if "point" not in table:
         return table, ""
     runs = run_records(result.tables)
@@ -126,19 +122,15 @@ def _words(result: Result) -> dict[str, str]:
 
 
 def _readable(name: str, table: pd.DataFrame) -> pd.DataFrame:
-    """Write minutes of the week as times, and leave out a search's parameters where they are
-    many."""
+    """Write minutes of the week as times, and drop a search's parameters if they are many."""
     parameters = [column for column in table if str(column).startswith("params.")]
     if len(parameters) > _MOST_PARAMETERS:
         note(f"Only {name}.parquet has the {len(parameters):,} parameters of each plan.")
         table = table.drop(columns=parameters)
     if name in ("limits", "service_by_interval") and "minute" in table:
-        times = [
-            None if pd.isna(minute) else minute_text(int(minute)) for minute in table["minute"]
-        ]
-        table = table.assign(minute=pd.Series(times, table.index, object)).rename(
-            columns={"minute": "from"}
-        )
+        times = [None if pd.isna(it) else minute_text(int(it)) for it in table["minute"]]
+        table = table.assign(minute=pd.Series(times, table.index, object))
+        table = table.rename(columns={"minute": "from"})
     return table
 
 
@@ -153,10 +145,8 @@ def _chart(sheet: Any, table: pd.DataFrame) -> None:
         chart.x_axis.delete = chart.y_axis.delete = False
         return chart
 
-    chart, shares = (
-        drawn(LineChart(), "arrivals", "staff_on_duty"),
-        drawn(LineChart(), "service_level"),
-    )
+    chart = drawn(LineChart(), "arrivals", "staff_on_duty")
+    shares = drawn(LineChart(), "service_level")
     shares.y_axis.axId, shares.y_axis.crosses, shares.y_axis.number_format = 200, "max", "0%"
     shares.y_axis.majorGridlines = None
     chart += shares
@@ -175,11 +165,9 @@ def _summary_rows(summary: Stored, whose: str) -> Iterator[list[Any]]:
     yield from ([text] for text in (summary["description"], summary["headline"], whose) if text)
     for section in summary["sections"]:
         if section["brief"] or section["title"] in ("Notes", "At a glance"):
-            yield from (
-                [],
-                [_Heading(section["title"])],
-                *[[section["text"]]] * bool(section["text"]),
-            )
+            yield from ([], [_Heading(section["title"])])
+            if section["text"]:
+                yield [section["text"]]
             if table := section["table"]:
                 yield list(map(_Heading, table["columns"]))
                 yield from table["rows"]
@@ -196,9 +184,7 @@ def _write_table(book: Any, name: str, table: pd.DataFrame) -> Any:
         for column in zip(*head, strict=True)
     ]
     rows = [list(map(_Heading, head[0])), *table.to_numpy(dtype=object).tolist()]
-    formats = [
-        _FORMATS.get(column.partition(".")[0]) if name in _PUBLISHED else None for column in head[0]
-    ]
+    formats = [_FORMATS.get(it.partition(".")[0]) for it in head[0]] if name in _PUBLISHED else ()
     return _write(book, name, rows, widths, formats=formats)
 
 
@@ -211,20 +197,19 @@ def _write(
     formats: Sequence[str | None] = (),
 ) -> Any:
     taken = {title.casefold() for title in book.sheetnames}
-    titles = (name[: _LONGEST_TITLE - 4] + f" {at}" * (at > 1) for at in range(1, 999))
+    short = name[: _LONGEST_TITLE - 4]
+    titles = (f"{short} {at}" if at > 1 else short for at in range(1, 999))
     sheet = book.create_sheet(next(title for title in titles if title.casefold() not in taken))
     sheet.freeze_panes = "A2"
     for at, width in enumerate(widths, 1):
         sheet.column_dimensions[get_column_letter(at)].width = width
     for row in rows:
-        sheet.append(
-            [_cell(sheet, value, wraps, form) for value, form in zip_longest(row, formats)]
-        )
+        sheet.append([_cell(sheet, it, wraps, form) for it, form in zip_longest(row, formats)])
     return sheet
 
 
 def _cell(sheet: Any, value: Any, wraps: bool, form: str | None) -> Any:
-    """Text is marked as text, so that a name like =1+1 is no formula."""
+    """Convert a value. Text is marked as text, so that a name like =1+1 is not a formula."""
     if value is None or value is pd.NA or value is pd.NaT:
         return None
     if form and isinstance(value, float | datetime) and not pd.isna(value):

@@ -172,7 +172,7 @@ def test_the_number_of_jobs_changes_no_number():
 def test_max_trials_and_a_time_limit_stop_the_search():
     assert len(clearsim.run(coin(optimize={"max_trials": 7})).trials) == 7
     limited = coin(optimize={"time_limit": "0.001s", "patience": 10**6})
-    assert "stopped on time_limit" in cli("run", write(limited)).stdout
+    assert "stopped when it reached its time_limit" in cli("run", write(limited)).stdout
 
 
 def test_a_killed_search_resumes_without_simulating_again_and_ends_the_same():

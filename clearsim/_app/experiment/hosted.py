@@ -1,4 +1,4 @@
-"""A scenario as the runner sees it: with every ability, and with a plug-in's faults named."""
+"""Wraps a scenario for the runner: fills in the interfaces it lacks, and checks what it returns."""
 
 import copy
 import json
@@ -49,9 +49,9 @@ def _blamed(
 
 
 class Hosted:
-    """Each method asks the scenario if it has opted into that interface, and else does the usual.
+    """An adapter whose methods call the scenario if it has that interface, and else use a default.
 
-    `wanted` are the metrics that the experiment names, each with its key.
+    `wanted` lists the metrics that the experiment names, each with its key.
     """
 
     def __init__(

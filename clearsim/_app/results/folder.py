@@ -21,10 +21,10 @@ from clearsim._app.experiment import migration
 from clearsim._app.experiment.snapshot import Snapshot
 from clearsim._app.results import files
 from clearsim._app.results.record import (
+    CACHE,
     EXPERIMENT,
     INPUTS,
     JOURNAL,
-    LEDGER,
     LIBRARY,
     POINTS,
     RECORD,
@@ -38,7 +38,7 @@ from clearsim.io.errors import InputError
 
 _REPLACEMENT = ".replacement"
 _SECOND_EXPERIMENT = "experiment.stored.yaml"  # where experiment.yaml is the user's own
-_OUR_NAMES = (EXPERIMENT, SUMMARY, REPORT, JOURNAL, LEDGER, LIBRARY, INPUTS, POINTS)
+_OUR_NAMES = (EXPERIMENT, SUMMARY, REPORT, JOURNAL, CACHE, LIBRARY, INPUTS, POINTS)
 _ADVICE = "Choose another --out, or overwrite it with --force."
 
 
@@ -186,17 +186,17 @@ class Folder:
         record, names = self.record(), list(tables)
         assert record
         checked = [SUMMARY, *(f"{name}.parquet" for name in names)]
-        stale = [name for name in record.files if name.endswith(".parquet") or name == LEDGER]
+        stale = [name for name in record.files if name.endswith(".parquet") or name == CACHE]
         listed = {name: digest for name, digest in record.files.items() if name not in stale}
         listed |= {name: hashed(self.path / name) for name in checked}
-        for name in set(stale) - set(checked) - {LEDGER}:
+        for name in set(stale) - set(checked) - {CACHE}:
             (self.path / name).unlink(missing_ok=True)
-        if LEDGER in stale and not is_final:
-            listed[LEDGER] = ""
+        if CACHE in stale and not is_final:
+            listed[CACHE] = ""
         done = replace(record, finished=True, tables=names, files=listed, seconds=round(seconds, 3))
         replace(done, is_final=record.is_final and is_final).write(self.path)
-        if LEDGER in stale and is_final:
-            (self.path / LEDGER).unlink(missing_ok=True)
+        if CACHE in stale and is_final:
+            (self.path / CACHE).unlink(missing_ok=True)
 
     def _replacement(self) -> "Folder":
         return Folder(self.path / _REPLACEMENT, self.is_point)
@@ -204,8 +204,8 @@ class Folder:
     def begin(self, snapshot: Snapshot, identity: str, force: bool) -> None:
         before = self.record() or Record()
         listed = dict(before.files)
-        if before.versions != versions() and LEDGER in listed:
-            (self.path / LEDGER).unlink(missing_ok=True)
+        if before.versions != versions() and CACHE in listed:
+            (self.path / CACHE).unlink(missing_ok=True)
         text = self._stored_text(snapshot)
         name = self._name_for_experiment(text)
         replace(

@@ -1,4 +1,4 @@
-"""Decide on the plan to report: it is given, solved for, or searched for."""
+"""Decides which plan to report: one that is given, solved for, or searched for."""
 
 import math
 import time
@@ -15,23 +15,23 @@ from clearsim.optimizers.problem import Budget, Params
 if TYPE_CHECKING:
     from clearsim.optimizers.search import Found
 
-_FOR_FIGURES = 0.08  # of a time limit, which a search leaves for the reported replications
+_FOR_FIGURES = 0.08  # A search leaves this share of a time limit for the reported replications.
 
 
 @dataclass(frozen=True, eq=False)
 class Decision:
     plan: Any
-    budget: Budget  # as far as the model's pace and the time limit allow
+    budget: Budget  # the experiment's, cut to what the model's speed and the time limit allow
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # about a solve
     failure: str = ""  # why no plan can be feasible, where that is proved
     search: "Found | None" = None
     front: Sequence[Any] = ()  # the plans of a search with several objectives
     deadline: float = math.inf  # when the time limit ends, on the monotonic clock
-    is_changed: bool = False  # since a search judged it, as by the gaps of a rota
+    is_changed: bool = False  # The plan changed after a search judged it, as by a rota's gaps.
 
     @property
     def was_cut_short(self) -> bool:
-        """Whether the time limit ended the search, or a solve of the table `solves`."""
+        """Say whether the time limit ended the search, or any solve in the table `solves`."""
         if self.search:
             return self.search.stopped_by == "time_limit"
         solves = self.tables.get("solves", pd.DataFrame())
@@ -53,7 +53,7 @@ def _decided(runner: Runner, folder: Folder, neighbor: Params | None) -> Decisio
     experiment, machine = runner.experiment, runner.machine
     scenario, began = experiment.scenario, time.monotonic()
     scenario.prepare(machine.resources)
-    if experiment.request.optimizer != "mip":  # bounds that were asked for have their own time
+    if experiment.request.optimizer != "mip":  # Lower bounds do not count toward the time limit.
         began = time.monotonic()
     seconds = experiment.request.seconds or math.inf
     if experiment.optimize is None:

@@ -1,4 +1,4 @@
-"""What a search has to say: its trials, how it went, and its Pareto front."""
+"""Builds a search's tables and report sections: its trials, its course and its Pareto front."""
 
 from typing import TYPE_CHECKING
 
@@ -16,6 +16,12 @@ from clearsim.sim.statistics import estimate
 if TYPE_CHECKING:
     from clearsim.optimizers.search import Found
 
+_REASONS = {
+    "patience": "when more plans brought no gain",
+    "max_trials": "when it reached max_trials",
+    "time_limit": "when it reached its time_limit",
+}
+
 
 def objective_names(experiment: Experiment) -> list[str]:
     return [" + ".join(names) for names in experiment.goal.objectives]
@@ -30,14 +36,11 @@ def tables(experiment: Experiment, found: "Found", evaluation: Evaluation) -> Ta
 
 def section(experiment: Experiment, found: "Found", written: Tables, checked: str) -> Section:
     trials = written["trials"]
-    notes = [
-        f"{experiment.request.optimizer} tried {counted(found.tried, 'plan')} "
-        f"and stopped on {found.stopped_by}."
-    ]
+    reason = _REASONS.get(found.stopped_by, f"on {found.stopped_by}")
+    tried = counted(found.tried, "plan")
+    notes = [f"The search ({experiment.request.optimizer}) tried {tried}, and stopped {reason}."]
     if experiment.scenario.facts.is_random:
-        notes.append(
-            "The verdict and the figures rest on replications that the search had not seen."
-        )
+        notes.append("The verdict and the figures come from new replications that it had not seen.")
     feasible = trials["feasible"]
     best = trials["objective"].where(feasible & (trials["stage"] == "decided")).cummin().ffill()
     traces = [
@@ -53,15 +56,8 @@ def section(experiment: Experiment, found: "Found", written: Tables, checked: st
             ("feasible", "#1f5fa8", trials[feasible]),
         )
     ]
-    traces.append(
-        {
-            "mode": "lines",
-            "name": "best",
-            "x": trials["trial"],
-            "y": best,
-            "line": {"shape": "hv", "color": "#e07b1a"},
-        }
-    )
+    line = {"shape": "hv", "color": "#e07b1a"}
+    traces.append({"mode": "lines", "name": "best", "x": trials["trial"], "y": best, "line": line})
     low, high = np.percentile(trials["objective"], [0, 85])
     axis = {"range": [low - 0.05 * (high - low), high + 0.05 * (high - low)]} if high > low else {}
     figure = figures.figure(traces, "plan", "the search's own estimate", yaxis=axis)
@@ -69,7 +65,7 @@ def section(experiment: Experiment, found: "Found", written: Tables, checked: st
 
 
 def _front_table(experiment: Experiment, found: "Found", evaluation: Evaluation) -> pd.DataFrame:
-    """The search's front, judged again on the reported replications."""
+    """Tabulate the search's Pareto front, evaluated again on the reported replications."""
     goal, names = experiment.goal, objective_names(experiment)
     rows = []
     for at, params in enumerate(found.front):
@@ -81,9 +77,7 @@ def _front_table(experiment: Experiment, found: "Found", evaluation: Evaluation)
             rows.append(row | {f"params.{name}": value for name, value in params.items()})
     table = pd.DataFrame(rows) if rows else pd.DataFrame(columns=names, dtype=float)
     values = table[names].to_numpy()
-    beaten = [
-        ((values <= point).all(axis=1) & (values < point).any(axis=1)).any() for point in values
-    ]
+    beaten = [((values <= it).all(axis=1) & (values < it).any(axis=1)).any() for it in values]
     return _storable(table[~np.array(beaten, dtype=bool)].sort_values(names).reset_index(drop=True))
 
 
@@ -99,12 +93,10 @@ def front_section(experiment: Experiment, front: pd.DataFrame) -> Section:
     mode = "lines+markers" if len(names) == 2 else "markers"
     trace: dict[str, object] = {"mode": mode, "name": "front"}
     for axis, name in zip("xy", names, strict=False):
-        trace |= {
-            axis: front[name],
-            f"error_{axis}": figures.error_bars(front[f"{name} half_width"]),
-        }
+        trace[axis] = front[name]
+        trace[f"error_{axis}"] = figures.error_bars(front[f"{name} half_width"])
     decisions = [name for name in front if str(name).startswith("params.")]
-    shown = front[names + decisions * (len(decisions) <= 4)]
+    shown = front[names + decisions if len(decisions) <= 4 else names]
     return Section("Pareto front", text, shown, figures.figure([trace], *names[:2]), brief=True)
 
 
@@ -127,5 +119,5 @@ def _trials_table(found: "Found", objectives: list[str]) -> pd.DataFrame:
 
 
 def _storable(table: pd.DataFrame) -> pd.DataFrame:
-    """A categorical decision may mix kinds of value, which one Parquet column cannot."""
+    """Turn mixed columns into text. A categorical decision may mix types, but Parquet cannot."""
     return table.astype({name: "str" for name, kind in table.dtypes.items() if kind == "object"})

@@ -1,4 +1,4 @@
-"""Search an experiment's space with the optimizers."""
+"""Sets up and runs the search for an experiment's best plan."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from clearsim._app.results.folder import Folder
-from clearsim._app.results.record import JOURNAL, LEDGER
-from clearsim._app.running.ledger import Ledger
+from clearsim._app.results.record import CACHE, JOURNAL
+from clearsim._app.running.cache import SimulationCache
 from clearsim._app.running.runner import Runner
 from clearsim.io.summary import counted, number_text
 from clearsim.optimizers.estimates import Estimate, Estimator
@@ -22,8 +22,8 @@ from clearsim.optimizers.trials import Trials
 from clearsim.optimizers.verdict import Evidence
 from clearsim.scenarios.plugins import blamed_on
 
-_PACE = "seconds for a replication"
-_SLOW_PATIENCE = 8  # proposals for each parameter, where a model is slow and none is given
+_PACE = "seconds for a replication"  # the key under which the cache keeps the model's speed
+_SLOW_PATIENCE = 8  # A slow model's default patience is this many plans for each parameter.
 
 
 class _Problem:
@@ -42,10 +42,9 @@ class _Problem:
 def search(
     runner: Runner, folder: Folder, neighbor: Params | None, deadline: float
 ) -> tuple[Found, Budget, str]:
-    """Give what was found, on what budget, and why no plan can be feasible if that was known at
-    once.
+    """Return the result, the budget used, and the reason if no plan can possibly be feasible.
 
-    `neighbor` is the winner of the sweep's point beside this one.
+    In a sweep, `neighbor` is the best plan of a nearby point, from which the search also starts.
     """
     experiment, progress = runner.experiment, runner.machine.progress
     scenario, optimize, choice = experiment.scenario, experiment.optimize, experiment.sampler
@@ -67,22 +66,24 @@ def search(
 
     def tried(count: int, latest: Estimate) -> None:
         state = "misses a limit" if latest.violation else f"is at {number_text(latest.objective)}"
-        progress.show(
-            "Searching", count, None, f"{counted(count, 'plan')} tried; the latest {state}"
-        )
+        detail = f"{counted(count, 'plan')} tried; the latest {state}"
+        progress.show("Searching", count, None, detail)
 
     is_own = optimize.optimizer in (*BUILT_IN, "auto", "mip")
-    folder.reserve(JOURNAL, LEDGER)
+    folder.reserve(JOURNAL, CACHE)
     with (
-        (folder.path / LEDGER).open("a+b") as ledger_file,
+        (folder.path / CACHE).open("a+b") as cache_file,
         (folder.path / JOURNAL).open("a+b") as journal_file,
         quiet(),
         blamed_on("clearsim." if is_own else optimize.optimizer),
     ):
-        ledger = Ledger(ledger_file)
-        budget = _paced(runner, ledger, starts[0])
+        cache = SimulationCache(cache_file)
+        budget = _paced(runner, cache, starts[0])
         is_slow = budget.decide < experiment.budget.decide or optimize.budget is not None
-        evaluator, goal = Evaluator(_Problem(runner), ledger), experiment.goal
+        patience = optimize.patience
+        if is_slow and "patience" not in optimize.model_fields_set:
+            patience = _SLOW_PATIENCE * (2 + len(space.ranges))
+        evaluator, goal = Evaluator(_Problem(runner), cache), experiment.goal
         parameters = Parameters() if choice.kind else Parameters(**choice.options)
         journal = Journal(journal_file, experiment.name, len(goal.objectives), space.ranges)
         found = Search(
@@ -91,25 +92,23 @@ def search(
             Trials(evaluator, journal, optimize.max_trials, tried),
             choice,
             experiment.request.seed,
-            optimize.patience
-            if "patience" in optimize.model_fields_set or not is_slow
-            else _SLOW_PATIENCE * (2 + len(space.ranges)),
+            patience,
             deadline,
             given,
             bool(space.starts) or is_slow,
             rivals if experiment.request.bounds else lambda _: (),
-            lambda done, most: progress.show("Testing the winner", done, most),
+            lambda done, most: progress.show("Testing the best plan", done, most),
         ).run()
     return found, budget, space.obstacle
 
 
-def _paced(runner: Runner, ledger: Ledger, start: Params) -> Budget:
-    """The ledger keeps the timing, so that a resumed search has the same budget."""
+def _paced(runner: Runner, cache: SimulationCache, start: Params) -> Budget:
+    """Fit the budget to the model's speed, which is cached so that a resumed search keeps it."""
     if not runner.needs_pace():
         return runner.experiment.budget
-    if (timed := ledger.get(_PACE)) is None:
+    if (timed := cache.get(_PACE)) is None:
         seconds = runner.seconds(runner.experiment.scenario.decode(start))
-        ledger[_PACE] = timed = Evidence({_PACE: np.array([seconds])})
+        cache[_PACE] = timed = Evidence({_PACE: np.array([seconds])})
     return runner.paced(float(timed.metrics[_PACE][0]))
 
 

@@ -1,4 +1,4 @@
-"""Run simulations in this process, which may be a cluster's worker."""
+"""Runs simulations in this process, which may be a cluster's worker."""
 
 import threading
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ from clearsim.scenarios.values import Replication
 from clearsim.sim import memory
 from clearsim.sim.seeds import Seeds
 
-_ALSO_KEPT = 80  # sample paths beyond the budget's, for the critical runs of a search
+_ALSO_KEPT = 80  # This many sample paths are kept beyond the budget's, for critical replications.
 
 
 class Observed(NamedTuple):
@@ -43,11 +43,11 @@ class Simulator:
         self._locks: dict[Sample, threading.Lock] = {}
 
     def run(self, plans: Sequence[Any], block: Block) -> list[Evidence]:
-        """Give each plan's evidence. A search's has only the metrics that the goal names."""
+        """Simulate each plan on a batch of replications. A search keeps only the goal's metrics."""
         outcomes: list[list[Outcome]] = [[] for _ in plans]
         is_cut_up = self._scenario.facts.budget.parts > 1
         if is_cut_up and self._paths and not (block.first.short or block.is_kept):
-            self._paths.clear()  # whole replications need the room, and short ones are soon drawn
+            self._paths.clear()  # Full replications need the memory, and short ones redraw quickly.
             memory.release()
         for sample in block.samples():
             path = self._kept(sample) if block.is_kept else self.draw(sample)
@@ -94,7 +94,7 @@ class _Named:
 
 @lru_cache(maxsize=1)
 def _opened(named: _Named) -> tuple[Experiment, Simulator]:
-    """A search sends one experiment again and again, and its sample paths are worth keeping."""
-    with notes.collecting():  # the client has given them
+    """Validate an experiment once, since a search sends it often, and keep its sample paths."""
+    with notes.collecting():  # The client has shown these notes already.
         experiment = reopen(named.snapshot, named.digest)
     return experiment, Simulator(experiment)

@@ -1,4 +1,4 @@
-"""Lay a log or a report of counts out by day and interval."""
+"""Arranges a log or a report of counts as matrices of days by intervals."""
 
 from typing import NamedTuple
 
@@ -13,22 +13,22 @@ from clearsim.sim.clock import DAY, HOUR, MINUTE, WEEK
 
 Dates = NDArray[np.datetime64]
 
-MOST_WEEKS = 52  # of a history; older ones say little about the coming weeks
+MOST_WEEKS = 52  # Older weeks of a history are ignored, since they say little about coming ones.
 _LOG_INTERVALS = (HOUR, 30 * MINUTE, 15 * MINUTE)
-_BUSY_WEEK = 5  # arrivals; a week with none is then under 1% likely by chance
-_FULL_WEEK = 20  # rows of a report, among which some two are sure to be neighbors
+_BUSY_WEEK = 5  # At this many arrivals a week, an empty week has a chance of less than 1%.
+_FULL_WEEK = 20  # A week with this many rows is assumed to have two consecutive intervals.
 
 
 class History(NamedTuple):
-    """Whole weeks from a Monday on. The matrices have a row a day and a column an interval."""
+    """Whole weeks from a Monday on. A matrix has one row per day and one column per interval."""
 
     dates: Dates
-    is_covered: Flags  # the days from the table's first to its last, but for missing weeks
+    is_covered: Flags  # the days from the table's first to its last, except for missing weeks
     interval: int
     offset: int  # from midnight to the start of a day's first interval
     counts: Floats
     timed: Floats  # the arrivals whose work time is known
-    work_seconds: Floats  # the total of those
+    work_seconds: Floats  # the total work time of those arrivals
 
     @property
     def weekdays(self) -> Ints:

@@ -1,4 +1,4 @@
-"""Forecast a daily amount as a weekday's factor times a level that moves from week to week.
+"""Forecasts a daily amount as a weekday's factor times a level that moves from week to week.
 
 The logarithm of the level is a Gaussian process: a constant, an autoregressive part, perhaps a
 trend, and a step wherever the evidence for one is strong. A short history cannot tell which of
@@ -14,30 +14,30 @@ from scipy import special
 
 from clearsim.sim.arrays import Floats, Ints
 
-HALF_LIFE_DAYS = 70  # of a day's weight in the weekly pattern and in the variances
+HALF_LIFE_DAYS = 70  # A day's weight in the weekly pattern and the variances halves in this time.
 
-_WEEKLY_SDS = np.append(0, np.geomspace(0.008, 0.6, 12))
-_USUAL_WEEKLY_SD = 0.04  # the median of the lognormal prior
-_PRIOR_SPREAD = 1.0  # of the logarithm of that prior
+_WEEKLY_SDS = np.append(0, np.geomspace(0.008, 0.6, 12))  # the grid of the level's weekly sd
+_USUAL_WEEKLY_SD = 0.04  # the median of that sd's lognormal prior
+_PRIOR_SPREAD = 1.0  # the standard deviation of that prior's logarithm
 _STEADY_CHANCE = 0.15  # the prior chance that weeks do not vary at all
-_CORRELATIONS = (0.0, 0.5, 0.8, 0.95)  # of one week with the next
-_INDEPENDENT_SHARE = 0.15  # of the weekly variance, which even a correlated level has
-_TREND_CHANCE = 0.1
-_TREND_SD = 0.02  # a week
-_DAMPING = 0.85  # of a trend, in each week beyond the history
-_STEP_CHANCE = 0.02  # in any one week
-_STEP_SD = 0.4
-_LASTING_DAYS = 12  # from a step to either end of the history: two working weeks
-_LIKELY = 0.6  # the posterior probability from which a step is taken, and a trend named
+_CORRELATIONS = (0.0, 0.5, 0.8, 0.95)  # the grid of one week's correlation with the next
+_INDEPENDENT_SHARE = 0.15  # This share of the weekly variance is never correlated.
+_TREND_CHANCE = 0.1  # the prior chance of a trend
+_TREND_SD = 0.02  # the prior sd of a trend, as a share per week
+_DAMPING = 0.85  # A trend is multiplied by this in each week beyond the history.
+_STEP_CHANCE = 0.02  # the prior chance of a step in any one week
+_STEP_SD = 0.4  # the prior sd of a step in the log level
+_LASTING_DAYS = 12  # A step must lie two working weeks from other steps and the history's ends.
+_LIKELY = 0.6  # Above this posterior probability, a step is accepted and a trend is reported.
 # Real demand also changes in ways that its history has not shown. Without this share of a week's
 # variance on top of the level's, the 80% range holds about 70% of real weeks.
 _UNFORESEEN = 0.35
-_SAME_WEEKDAYS = 2.0  # squared standard errors, within which weekdays' factors are pooled
+_SAME_WEEKDAYS = 2.0  # Weekdays' factors are pooled within about this many squared standard errors.
 
 
 class Level(NamedTuple):
     daily: Floats  # the forecast, by coming week and weekday
-    level_variance: float  # each relative to the forecast, and with the error of the estimates
+    level_variance: float  # All three variances are relative, and include the estimation error.
     week_variance: float
     day_variance: float
     steps: list[tuple[int, float]]  # the first day at a new level, and its ratio to the old
@@ -65,7 +65,7 @@ def fit_level(
     `noise` gives each day's relative sampling variance, from its expected amount.
     """
     steps: list[int] = []
-    coming = np.append(ahead, ahead[-1] + 1) + 3 / 7  # one week alone would not show what is shared
+    coming = np.append(ahead, ahead[-1] + 1) + 3 / 7  # It takes two weeks to see a shared error.
     while True:
         periods = _periods(days, amounts, sizes, noise, steps)
         after = np.bincount(periods.of_day, days) / np.bincount(periods.of_day) >= np.c_[steps]
@@ -77,9 +77,8 @@ def fit_level(
         covariance = kernels[:, :past, :past] + np.diag(periods.noise)
         inverse = np.linalg.inv(covariance).astype(float)
         solved = inverse @ logs
-        chances = special.softmax(
-            log_prior - (solved @ logs + np.linalg.slogdet(covariance)[1]) / 2
-        )
+        log_posterior = log_prior - (solved @ logs + np.linalg.slogdet(covariance)[1]) / 2
+        chances = special.softmax(log_posterior)
         options = _step_days(days, periods, steps, inverse, solved, chances)
         if not len(options):
             break
@@ -137,9 +136,8 @@ def _periods(
     variance = max(float(volume @ (squares - free * sampling) / (volume @ free + 1e-9)), 0.0)
     factor_errors = np.bincount(weekday, own_share**2 * (variance + sampling), 7)
     distances = np.log(np.divide.outer(factors + 1e-9, factors + 1e-9)) ** 2
-    likeness = np.exp(
-        -distances / (factor_errors[:, None] + factor_errors + 1e-12) / _SAME_WEEKDAYS
-    )
+    pair_errors = factor_errors[:, None] + factor_errors + 1e-12
+    likeness = np.exp(-distances / pair_errors / _SAME_WEEKDAYS)
     likeness *= np.outer(factors > 0, factors > 0)
     likeness *= seen / np.maximum(likeness @ seen, 1e-9)[:, None]
     pooled, factor_errors = likeness @ factors, factor_errors * likeness.diagonal()

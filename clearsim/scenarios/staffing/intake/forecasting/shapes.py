@@ -1,4 +1,4 @@
-"""Estimate how each weekday's arrivals are spread over its intervals."""
+"""Estimates how each weekday's arrivals are spread over its intervals."""
 
 from itertools import product
 from typing import NamedTuple
@@ -10,8 +10,8 @@ from clearsim.sim.arrays import Floats, Ints
 
 _POOLINGS = (0.01, 0.3, 1.0, 3.0, 30.0)  # how different two weekdays may be and still be pooled
 _SMOOTHINGS = (0.0, 0.1, 0.2, 1 / 3)  # the weight of each neighboring interval
-_PRIOR_PRECISION = 25.0  # of the variance, which is seldom above 0.2
-_SURELY_CLOSED = 5.0  # arrivals that a weekday's empty stretch would have had, were it open
+_PRIOR_PRECISION = 25.0  # The variance, which is seldom above 0.2, is shrunk to 0 by this weight.
+_SURELY_CLOSED = 5.0  # Empty intervals count as closed if they should have had this many arrivals.
 
 
 class Shapes(NamedTuple):
@@ -46,7 +46,7 @@ def fit_shapes(counts: Floats, weekdays: Ints, weights: Floats) -> Shapes:
     scale = weights[:, None] / (means + means.sum() / max(np.count_nonzero(means), 1) / 4 + 1e-9)
     excess = (scale * ((counts - means) ** 2 - counts * free)).sum()
     variance = max(float(excess / ((scale * means**2 * free).sum() + 1e-9)), 0.0)
-    # Sparse arrivals say next to nothing about this variance, which is then drawn toward 0.
+    # Sparse arrivals say almost nothing about this variance, so it is then shrunk toward 0.
     precision = float((means**2).sum() / 2)
     return Shapes(shares, variance * precision / (precision + _PRIOR_PRECISION))
 
@@ -60,7 +60,7 @@ def _smoothed(counts: Floats, weight: float, is_closed: np.ndarray) -> Floats:
 
 
 def _differences(sums: Floats, counts: Floats, weekdays: Ints) -> Floats:
-    """Give the chi-square distance between each two weekdays, in excess of that within one."""
+    """Give the chi-square distance between each pair of weekdays, beyond that within a weekday."""
     totals = np.maximum(sums.sum(axis=1, keepdims=True), 1e-9)
     shares = sums / totals
     means = counts.sum(axis=1, keepdims=True) * shares[weekdays]

@@ -1,4 +1,4 @@
-"""What a search keeps on disk to resume from: the evidence of its simulations, a line a block."""
+"""Caches a search's simulation results on disk, one line for each batch, so that it can resume."""
 
 import base64
 import hashlib
@@ -13,7 +13,7 @@ from clearsim.optimizers.verdict import Evidence
 from clearsim.sim.arrays import Floats
 
 
-class Ledger:
+class SimulationCache:
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
         self._entries: dict[str, Evidence] = {}
