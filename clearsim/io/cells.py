@@ -70,6 +70,6 @@ def parse_distinct(cells: Sequence[Cell], parse: Callable[[list[Cell]], Any]) ->
         raise CellError(int((codes == error.row).argmax()), error.cause) from None
 
 
-def valued(cell: Cell) -> Cell:
+def none_if_missing(cell: Cell) -> Cell:
     """Return the cell, or None if it holds a word for a missing value, such as NULL."""
     return None if isinstance(cell, str) and cell.casefold() in _NO_VALUE else cell

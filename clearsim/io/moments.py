@@ -17,7 +17,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from clearsim.io.cells import ArrowColumn, Cell, CellError, parse_distinct, valued
+from clearsim.io.cells import ArrowColumn, Cell, CellError, none_if_missing, parse_distinct
 from clearsim.io.errors import InputError
 from clearsim.io.spellings import time_of_day
 from clearsim.io.zones import Moments, Stamps
@@ -92,7 +92,7 @@ def clock_offsets(cells: Sequence[Cell]) -> Floats:
 
 def is_clock(cells: Sequence[Cell]) -> bool:
     try:
-        return not np.isnan(parse_clocks(list(map(valued, cells)))).all()
+        return not np.isnan(parse_clocks(list(map(none_if_missing, cells)))).all()
     except CellError:
         return False
 
@@ -199,7 +199,7 @@ def _days(texts: list[str | None], order: str | None, say: Say) -> NDArray[np.vo
     written = {
         int(row): re.sub(r"^(\d+)[.,]0$", r"\1", text)
         for row in np.flatnonzero(np.isnat(found["moment"]))
-        if (text := valued(texts[row])) and not _PLACEHOLDER.fullmatch(text)
+        if (text := none_if_missing(texts[row])) and not _PLACEHOLDER.fullmatch(text)
     }
     if written:
         try:

@@ -1,4 +1,4 @@
-"""Validated settings, and the kinds of value that every scenario's settings are made of."""
+"""Defines the base class of validated settings, and the types of value that settings may have."""
 
 import re
 from collections.abc import Mapping
@@ -19,6 +19,7 @@ from pydantic import (
     WithJsonSchema,
     model_validator,
 )
+from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from clearsim.io import spellings
@@ -42,7 +43,7 @@ class Settings(BaseModel):
         use_attribute_docstrings=True,
         defer_build=True,
     )
-    _guesses: ClassVar[Mapping[str, str]] = {}  # other tools' keys, and ours for the same
+    _guesses: ClassVar[Mapping[str, str]] = {}  # maps other tools' keys to clearsim's, for errors
 
     @model_validator(mode="before")
     @classmethod
@@ -51,13 +52,9 @@ class Settings(BaseModel):
         if not isinstance(given, Mapping):
             return {} if given is None else given
         _check_keys(cls, given)
-        numeric = {
-            name for name, declared in cls.model_fields.items() if _is_numeric(declared.annotation)
-        }
+        numeric = {name for name, field in cls.model_fields.items() if _holds_numbers(field)}
         return {
-            key: _as_numbers(value, (key,))
-            if key in numeric and not _has_own_reader(cls, key)
-            else value
+            key: _as_numbers(value, (key,)) if key in numeric else value
             for key, value in given.items()
             if value is not None
         }
@@ -68,23 +65,23 @@ class Settings(BaseModel):
         return given
 
 
-def _has_own_reader(model: type[BaseModel], key: str) -> bool:
-    return any(
-        isinstance(constraint, PlainValidator) for constraint in model.model_fields[key].metadata
-    )
+def _holds_numbers(field: FieldInfo) -> bool:
+    has_own_parser = any(isinstance(it, PlainValidator) for it in field.metadata)
+    return _is_numeric(field.annotation) and not has_own_parser
 
 
 def _is_numeric(kind: Any) -> bool:
-    """Say whether a type holds numbers alone, if perhaps in a list or a map."""
+    """Say whether a type holds only numbers, by themselves or in a list or a map."""
     origin, parts = get_origin(kind), get_args(kind)
     if origin is Annotated:
         return _is_numeric(parts[0]) and not any(isinstance(p, PlainValidator) for p in parts)
-    inner = [p for p in parts[origin is dict :] if p not in (type(None), Ellipsis)]
+    values = parts[1:] if origin is dict else parts
+    inner = [p for p in values if p not in (type(None), Ellipsis)]
     return kind in (int, float) or (bool(inner) and all(map(_is_numeric, inner)))
 
 
 def _as_numbers(given: Any, key: Key) -> Any:
-    """Read `15%`, and refuse what would pass for a number by mistake."""
+    """Convert percentages like `15%`, and refuse booleans and numbers with separators."""
     if isinstance(given, Mapping):
         return {name: _as_numbers(value, (*key, name)) for name, value in given.items()}
     if isinstance(given, list | tuple):
@@ -93,10 +90,9 @@ def _as_numbers(given: Any, key: Key) -> Any:
         raise InputError("expected a number, not true or false.", key)
     if isinstance(given, str) and re.fullmatch(r"-?\d+(\.\d+)? ?%", given):
         return float(f"{given.rstrip('% ')}e-2")
-    if isinstance(given, str) and re.fullmatch(
-        r"\d+([,. ']\d+)*[, ']\d+(\.\d+)?|\d+(\.\d{3}){2,}", given
-    ):
-        cause = f'"{given}" is no number here. Write numbers without commas, like 30000 or 0.5.'
+    with_separators = r"\d+([,. ']\d+)*[, ']\d+(\.\d+)?|\d+(\.\d{3}){2,}"
+    if isinstance(given, str) and re.fullmatch(with_separators, given):
+        cause = f'"{given}" is not a number. Write numbers without commas, like 30000 or 0.5.'
         raise InputError(cause, key)
     return given
 
@@ -114,7 +110,7 @@ def _check_keys(model: type[BaseModel], given: Mapping[str, object]) -> None:
 
 
 def parse(kind: type[_T], given: object, key: Key = ()) -> _T:
-    """Validate `given`, which stands at `key` in the experiment."""
+    """Validate `given` as a `kind`. Errors name `key`, which is its place in the experiment."""
     given = _as_numbers(given, key) if _is_numeric(kind) else given
     try:
         return _adapter(kind).validate_python(given)  # type: ignore[arg-type, no-any-return]
@@ -139,9 +135,8 @@ def _explain(error: ErrorDetails) -> InputError:
         "missing": "this key is required.",
         "value_error": f"{context.get('error')}.",
         "too_long": (
-            f"it has {context.get('actual_length') or length_hint(error['input']):,} "
-            "entries, past the limit of "
-            f"{context.get('max_length', 0):,}."
+            f"it has {context.get('actual_length') or length_hint(given):,} entries, "
+            f"past the limit of {context.get('max_length', 0):,}."
         ),
         "too_short": f"expected at least {context.get('min_length')}, but found too few entries.",
     }

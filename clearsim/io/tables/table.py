@@ -11,7 +11,14 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from clearsim.io.cells import ArrowColumn, Cell, CellError, distinct, parse_distinct, valued
+from clearsim.io.cells import (
+    ArrowColumn,
+    Cell,
+    CellError,
+    distinct,
+    none_if_missing,
+    parse_distinct,
+)
 from clearsim.io.errors import InputError
 from clearsim.io.moments import clock_offsets, is_clock, parse_clocks, parse_stamps
 from clearsim.io.notes import note
@@ -175,7 +182,7 @@ class Table:
 
     def holds_clocks(self, column: str) -> bool:
         """Say whether the column has times of day with no dates."""
-        cells = [cell for cell in map(valued, self.head(column)) if cell is not None]
+        cells = [cell for cell in map(none_if_missing, self.head(column)) if cell is not None]
         has_dates = any(isinstance(c, date) or re.fullmatch(r"[\d.,]{5,}", str(c)) for c in cells)
         return column + CLOCK not in self and not has_dates and is_clock(cells)
 
@@ -249,7 +256,9 @@ class Table:
         if column not in self:
             return np.repeat(parse([None]), len(self))
         with self._naming(column):
-            return parse_distinct(self.cells[column], lambda cells: parse([*map(valued, cells)]))
+            return parse_distinct(
+                self.cells[column], lambda cells: parse([*map(none_if_missing, cells)])
+            )
 
     def _stamps(self, column: str) -> Stamps:
         if column not in self:

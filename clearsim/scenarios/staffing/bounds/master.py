@@ -1,4 +1,4 @@
-"""Choose whole workers, and tighten the model wherever that choice shows it to be too lenient."""
+"""Solves the bounds `load` and `sequenced` as an integer program, by constraint generation."""
 
 import math
 import time
@@ -45,7 +45,7 @@ class _Choice(NamedTuple):
 def relax(
     site: Site, path: SamplePath, sequenced: bool, start: Ints | None, until: float
 ) -> Relaxed:
-    """Every round's model is a relaxation, so its bound holds wherever the time runs out."""
+    """Solve one sample's bound. Each round is a relaxation, so it is valid even on a time-out."""
     master = _Master(site, path, sequenced)
     for plan in [np.zeros_like(site.caps)] if start is None else [start, start * 7 // 8]:
         master.add_overloads(plan)
@@ -59,7 +59,7 @@ def relax(
         found = Relaxed("time_limit", max(found.value, solved.bound), workers)
         if solved.status != "optimal" or choice is None:
             return found
-        while not master.add_overloads(choice.workers) + master.refine_lines(*choice):
+        while not any([master.add_overloads(choice.workers), master.refine_lines(*choice)]):
             if not master.add_group():
                 return found._replace(status="optimal")
             if time.monotonic() > until:
@@ -82,11 +82,10 @@ class _Master:
 
     def solve(self, seconds: float) -> tuple[Solved, _Choice | None]:
         site, problem = self._site, pulp.LpProblem("bound")
+        ranges = np.column_stack([site.least.flat, site.caps.flat]).tolist()
         workers = [
             problem.add_variable(f"workers{cell}", least, most, "Integer")
-            for cell, (least, most) in enumerate(
-                np.column_stack([site.least.flat, site.caps.flat]).tolist()
-            )
+            for cell, (least, most) in enumerate(ranges)
         ]
         risk = problem.add_variable("risk", 0)
         problem += _dot(site.salaries.ravel(), workers) + risk
@@ -106,13 +105,13 @@ class _Master:
         return solved, _Choice(plan, [charge.value() for charge in charges])
 
     def add_group(self) -> bool:
-        """Parts of a group take long to set up and add little, so they wait for time to spare."""
+        """Add one more subset of stations, if any is left. They are slow to set up, so go last."""
         group = next(self._spare, None)
         self._groups += [group] if group else []
         return group is not None
 
     def add_overloads(self, workers: Ints) -> int:
-        """Add those that the model does not have yet, and count them."""
+        """Add a constraint for each overload that these workers leave, and count those added."""
         before = len(self._cuts)
         for at, group in enumerate(self._groups):
             capacity = workers.ravel() @ group.supply
@@ -127,7 +126,7 @@ class _Master:
         return len(self._cuts) - before
 
     def refine_lines(self, workers: Ints, charged: Sequence[float] = ()) -> int:
-        """Count those whose risk is more than was charged."""
+        """Refine the boxes of each queue whose risk is more than was charged, and count those."""
         return sum(
             boxes.refine(workers[pools].sum(axis=0), charged[at] if charged else 0.0)
             for at, (pools, boxes) in enumerate(self._lines)
@@ -144,7 +143,7 @@ class _Master:
             problem += _dot(hours, workers) + (0 if level is None else missed[at][level]) >= needed
 
     def _state_line(self, problem: pulp.LpProblem, workers: list[Any], at: int) -> Any:
-        """The line's staff reaches the low corner of one box. Return the risk that is charged."""
+        """Make a queue's staff reach the low corner of one box. Return the risk that is charged."""
         pools, boxes = self._lines[at]
         chosen = [
             problem.add_variable(f"box{at}_{number}", 0, 1, "Integer")

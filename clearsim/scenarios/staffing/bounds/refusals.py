@@ -1,4 +1,4 @@
-"""The keys of a model that the bounds support. Any other key could make their argument false."""
+"""Lists the keys of a model that the bounds support. Any other key could make a bound invalid."""
 
 from collections.abc import Iterator, Mapping
 
@@ -63,7 +63,7 @@ def refusal(model: Model, is_simulated: bool = False) -> InputError | None:
 
 
 def left_out(model: Model) -> Iterator[Key]:
-    """Give the limits and costs that the relaxations do without, which only lowers them."""
+    """Give the limits and costs that `load` and `sequenced` ignore, which only lowers them."""
     return (key for _, name, key in _given(model) if name in _LEFT_OUT)
 
 

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from clearsim.io.cells import distinct, valued
+from clearsim.io.cells import distinct, none_if_missing
 from clearsim.io.errors import InputError, listed
 from clearsim.io.notes import note
 from clearsim.io.tables.header import folded, parts_of
@@ -55,7 +55,9 @@ def counts(table: Table) -> list[str]:
     """Name the ignored columns of numbers that go up and down, as counts do and keys do not."""
     found = []
     for header, cells in table.ignored.items():
-        texts = [str(cell).removesuffix(".0") for cell in map(valued, cells) if cell is not None]
+        texts = [
+            str(cell).removesuffix(".0") for cell in map(none_if_missing, cells) if cell is not None
+        ]
         is_whole = texts and all(text.isdecimal() and len(text) < 7 for text in texts)
         name = words(header)
         is_key = _KEY.search(name) or re.search(r"\b(id|year|month|week|day|hour)\b", name)

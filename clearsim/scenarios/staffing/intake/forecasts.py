@@ -1,4 +1,4 @@
-"""Read a forecast: a table with a row for each interval."""
+"""Reads a forecast, which is a table with the expected arrivals of each interval."""
 
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ MAX_INTERVALS = 1_100_000  # ten years by five minutes
 
 
 class Intervals(NamedTuple):
-    """In order of time."""
+    """A forecast's intervals, in order of time."""
 
     time: NDArray[np.datetime64]
     length: int
@@ -36,13 +36,11 @@ class Intervals(NamedTuple):
 
 
 def counted_in(log: Log) -> Intervals:
-    """Give a log whose rows are counts. Those of one interval, as from several queues, add up."""
+    """Convert a log whose rows are counts. Rows of one interval, as from two queues, add up."""
     time, row = np.unique(log.time, return_inverse=True)
     timed = log.items * ~np.isnan(log.work_seconds)
-    work, weights = (
-        np.bincount(row, np.nan_to_num(log.work_seconds) * timed),
-        np.bincount(row, timed),
-    )
+    work = np.bincount(row, np.nan_to_num(log.work_seconds) * timed)
+    weights = np.bincount(row, timed)
     means = np.divide(work, weights, out=np.full(len(time), np.nan), where=weights > 0)
     if weights.any():
         means[np.bincount(row, log.items) == 0] = 0
@@ -50,7 +48,7 @@ def counted_in(log: Log) -> Intervals:
 
 
 def read_forecast(source: TableFile, stream: str = "") -> Intervals:
-    wanted = ["time", "arrivals"], ["work_seconds", "stream", "span"]
+    name, wanted = source.file.name, (["time", "arrivals"], ["work_seconds", "stream", "span"])
     table = columns.with_handle_time(read_table(source, *wanted, aliases=headers.FORECAST))
     # The table that `clearsim forecast` writes also has the totals of each day and week.
     if "span" in table and "interval" in (spans := table.text("span", blank_ok=True)):
@@ -59,54 +57,41 @@ def read_forecast(source: TableFile, stream: str = "") -> Intervals:
         table = profiles.dated(table)
     if not 2 <= len(table) <= MAX_INTERVALS:
         cause = f"a forecast needs 2 to {MAX_INTERVALS:,} rows, and this has {len(table):,}."
-        raise InputError(
-            f"{cause} The step between them is an interval's length.", place=source.file.name
-        )
+        raise InputError(f"{cause} The step between them is an interval's length.", place=name)
     time = table.moments("time")
     log_span.strays(table, time)
     order = np.argsort(time, kind="stable")
-    if (
-        "stream" in table
-        and (is_of_stream := np.array(table.text("stream", blank_ok=True)) == stream).sum() > 1
-    ):
-        order = order[is_of_stream[order]]
+    if "stream" in table:
+        is_of_stream = np.array(table.text("stream", blank_ok=True)) == stream
+        order = order[is_of_stream[order]] if is_of_stream.sum() > 1 else order
     steps = np.diff(time[order]).astype("timedelta64[us]").astype(np.int64)
     for at in np.flatnonzero((steps == 0) & ~_comes_twice(time[order][1:], source.time_zone))[:1]:
         cause = f"this interval is listed twice; it is also on line {table.lines[order[at]]}."
-        hint = " If summer time ends here, say where: {file: ..., time_zone: Europe/Amsterdam}."
-        is_night = 1 <= time[order[at]].item().hour < 4 and not source.time_zone
-        raise table.error(order[at + 1], "time", cause + hint * is_night)
+        if 1 <= time[order[at]].item().hour < 4 and not source.time_zone:
+            cause += " If summer time ends here, say where: "
+            cause += "{file: ..., time_zone: Europe/Amsterdam}."
+        raise table.error(order[at + 1], "time", cause)
     lengths, counts = np.unique(steps[steps > 0], return_counts=True)
     length = int(lengths[counts.argmax()]) if len(lengths) else 0
     if length < MINUTE:
         cause = "its rows are less than a minute apart. If each is one arrival, give it as a log."
-        raise InputError(cause, place=source.file.name)
+        raise InputError(cause, place=name)
     arrivals = table.numbers("arrivals")
     work, arrivals = work_times.interval_means(table, arrivals, length)[order], arrivals[order]
     if not steps.all():
-        note(
-            "The hour that comes twice as summer time ends has the arrivals of both.",
-            source.file.name,
-        )
+        note("The hour that comes twice as summer time ends has the arrivals of both.", name)
         firsts = np.flatnonzero(np.append(True, steps > 0))
-        order, work, arrivals, steps = (
-            order[firsts],
-            work[firsts],
-            np.add.reduceat(arrivals, firsts),
-            steps[steps > 0],
-        )
+        order, work, steps = order[firsts], work[firsts], steps[steps > 0]
+        arrivals = np.add.reduceat(arrivals, firsts)
     for at in np.flatnonzero(steps < length)[:1]:
         note(
             f"Most intervals last {length / MINUTE:g} minutes. This one starts sooner after the "
             "one before, which is cut short.",
-            f"{source.file.name}:{table.lines[order[at + 1]]}",
+            table.place(order[at + 1]),
         )
     if length >= DAY:
-        text = (
-            "Its intervals last a day or more, so the hours are unknown, and work is spread "
-            "over all 24."
-        )
-        note(text, source.file.name)
+        text = "Its intervals last a day or more, so the hours are unknown"
+        note(f"{text}, and work is spread over all 24.", name)
     return Intervals(time[order], length, arrivals, work)
 
 

@@ -1,4 +1,4 @@
-"""The headers under which people's systems export a log or a forecast, the surest first."""
+"""Lists the headers that phone and ticket systems use for each column, the most certain first."""
 
 TIME = (
     "timestamp", "date time", "date/time", "arrival time", "arrival", "arrived", "arrived at",

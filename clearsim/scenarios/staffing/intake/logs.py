@@ -1,4 +1,4 @@
-"""Read a log of arrivals."""
+"""Reads a log of arrivals, in which a row is one batch or the count of one interval."""
 
 import re
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from clearsim.io.cells import distinct, valued
+from clearsim.io.cells import distinct, none_if_missing
 from clearsim.io.errors import InputError, listed
 from clearsim.io.moments import is_moment
 from clearsim.io.notes import collecting, note, repeat
@@ -22,15 +22,15 @@ from clearsim.sim.clock import DAY, HOUR, MINUTE, SECOND, WEEK
 from clearsim.sim.drawing.streams import Batches
 
 _OPTIONAL = ("items", "value", "work_seconds", "stream", "start", "end", "wait_seconds", "outcome")
-_EVEN_SHARE = 0.6  # of the steps between rows that are alike, in a report with closed hours
-_FEWEST_EVEN = 6  # rows, whose even steps are no chance
-_FEWEST_ROUNDED = 20  # rows, which are not all on the hour by chance or by a timetable
+_EVEN_SHARE = 0.6  # Rows are evenly spaced if this share of gaps are equal. Closed hours differ.
+_FEWEST_EVEN = 6  # Fewer rows could be evenly spaced by chance.
+_FEWEST_ROUNDED = 20  # Fewer rows could all be on the hour by chance or by a timetable.
 _ANSWERED = re.compile(r"answer|agent|handl|serv|complet|connect|resolv|success|^ok$|^$")
 _YES = ("yes", "y", "true", "1", "x")
 
 
 class Log(NamedTuple):
-    """In order of time; rows of one instant keep the file's order. NaN where a cell is blank."""
+    """A log's columns, sorted by time. Ties keep the file's order, and blank cells are NaN."""
 
     time: NDArray[np.datetime64]
     items: Floats  # whole, unless the rows count an interval's arrivals
@@ -47,7 +47,7 @@ class Log(NamedTuple):
     attributes: NDArray[np.object_] = np.empty((0, 0), object)  # their texts, by row
 
     def batches(self, origin: np.datetime64) -> Batches:
-        """A call that hung up would have taken as long as the others do."""
+        """Return the batches to replay. A call that hung up gets the others' mean work time."""
         ticks = (self.time - origin).astype("timedelta64[us]").astype(np.int64)
         work, known = self.work_seconds, ~np.isnan(self.work_seconds)
         if self.has_left.any() and known.any():
@@ -63,11 +63,11 @@ class Log(NamedTuple):
 
 
 def read_log(source: TableFile, for_fit: bool = False, attributes: Sequence[str] = ()) -> Log:
-    """For a fit, `items` at even steps are taken for counts, unless the items have a value.
+    """Read a log. With `for_fit`, evenly spaced `items` with no `value` are read as counts.
 
-    Of the `attributes`, those that it has a column for are read as text.
+    Each of the `attributes` that has a column in the log is read as text.
     """
-    with collecting() as said:  # held back until it is clear that the table is not read again
+    with collecting() as said:  # The notes wait until it is clear that the table is not read again.
         table = columns.with_handle_time(_table(source, attributes))
     if is_profile := "items" in table and table.holds_clocks("time"):
         table = profiles.dated(table)
@@ -96,7 +96,7 @@ def read_log(source: TableFile, for_fit: bool = False, attributes: Sequence[str]
     is_stray = log_span.strays(table, time)
     labelled = [name for name in attributes if name in table]
     log = Log(
-        time if interval else _unrounded(table, time),
+        time if interval else _spread_within_hours(table, time),
         items,
         table.numbers("value", blank_ok=True),
         work,
@@ -117,27 +117,28 @@ def read_log(source: TableFile, for_fit: bool = False, attributes: Sequence[str]
 
 
 def _table(source: TableFile, attributes: Sequence[str]) -> Table:
-    """A column that was taken by its header alone is let go if its cells say otherwise."""
+    """Read the table, without any column that was guessed by its header but holds other data."""
     optional = [*_OPTIONAL, *(name for name in attributes if name not in ("time", *_OPTIONAL))]
     with collecting() as said:
         table = read_table(source, ["time"], optional, aliases=headers.LOG)
-    wrong = [name for name in ("items", "work_seconds", "start", "end") if _is_misfit(table, name)]
+    wrong = [
+        name for name in ("items", "work_seconds", "start", "end") if _holds_other_data(table, name)
+    ]
     # Beside a count of calls, a column like Abandoned is another count, and no outcome.
     is_count = "items" in table and "outcome" in table and "outcome" not in source.columns
     if not wrong and not is_count:
         repeat(said)
         return table
     for name in wrong:
-        note(
-            f'"{table.headers[name]}" is ignored, since it does not hold {name}.', source.file.name
-        )
-    chosen: Columns = dict.fromkeys([*wrong, *["outcome"] * is_count], "")
+        text = f'"{table.headers[name]}" is ignored, since it does not hold {name}.'
+        note(text, source.file.name)
+    chosen: Columns = dict.fromkeys([*wrong, "outcome"] if is_count else wrong, "")
     narrower = source.model_copy(update={"columns": chosen | source.columns})
     return read_table(narrower, ["time"], optional, aliases=headers.LOG)
 
 
-def _is_misfit(table: Table, name: str) -> bool:
-    cells = [cell for cell in map(valued, table.head(name)) if cell is not None]
+def _holds_other_data(table: Table, name: str) -> bool:
+    cells = [cell for cell in map(none_if_missing, table.head(name)) if cell is not None]
     is_own = name in ("items", "work_seconds") and folded(table.headers.get(name)) == folded(name)
     if not cells or is_own or name in table.source.columns:
         return False
@@ -159,24 +160,19 @@ def _step(time: NDArray[np.datetime64]) -> tuple[int, bool]:
     return int(steps[counts.argmax()]), bool(counts.max() >= _EVEN_SHARE * counts.sum())
 
 
-def _has_twins(time: NDArray[np.datetime64], stream: Ints) -> bool:
+def _has_ties(time: NDArray[np.datetime64], stream: Ints) -> bool:
     return len(np.unique(time.astype(np.int64) // MINUTE * (stream.max() + 1) + stream)) < len(time)
 
 
 def _unnamed_counts(table: Table, time: NDArray[np.datetime64], stream: Ints) -> str:
-    """Rows at even steps are no arrivals by chance, so a column of numbers beside them counts."""
-    is_open = (
-        "items" not in table
-        and "items" not in table.source.columns
-        and table.source.rows != "batches"
-    )
-    if (
-        not (is_open and table.ignored and len(time) >= _FEWEST_EVEN)
-        or (time.astype(np.int64) % MINUTE).any()
-    ):
+    """Return the header of an unmapped column of counts if the rows are evenly spaced, or ""."""
+    has_items = "items" in table or "items" in table.source.columns
+    if has_items or table.source.rows == "batches" or not table.ignored:
+        return ""
+    if len(time) < _FEWEST_EVEN or (time.astype(np.int64) % MINUTE).any():
         return ""
     step, is_even = _step(time)
-    if not (is_even or step >= WEEK) or (step < HOUR and HOUR % step) or _has_twins(time, stream):
+    if not (is_even or step >= WEEK) or (step < HOUR and HOUR % step) or _has_ties(time, stream):
         return ""
     found, name = columns.counts(table), table.source.file.name
     seen = f"Its rows are {_apart(step)}, like a report of counts."
@@ -187,11 +183,8 @@ def _unnamed_counts(table: Table, time: NDArray[np.datetime64], stream: Ints) ->
             place=name,
         )
     for header in found:
-        note(
-            f'{seen} "{header}" is read as the arrivals of each. If each row is one, set '
-            "rows: batches.",
-            name,
-        )
+        text = f'"{header}" is read as the arrivals of each interval.'
+        note(f"{seen} {text} If each row is one arrival, set rows: batches.", name)
     return "".join(found)
 
 
@@ -200,7 +193,7 @@ def _apart(step: int) -> str:
 
 
 def check_step(step: int, name: str) -> None:
-    """Counts by the day, or longer, do not show when work comes."""
+    """Refuse counts over more than a day, and warn of daily ones: neither shows the peaks."""
     if step > DAY:
         raise InputError(
             f"its rows are {_apart(step)}, and totals over so long do not show when work arrives. "
@@ -209,9 +202,8 @@ def check_step(step: int, name: str) -> None:
         )
     if step == DAY:
         note(
-            "It has totals by the day, so the hours are unknown, and each day's work is "
-            "spread over "
-            "all 24. That understates the peaks: export it by the hour, or write the windows.",
+            "It has totals by the day, so the hours are unknown, and each day's work is spread "
+            "over all 24. That understates the peaks: export it by the hour, or write the windows.",
             name,
         )
 
@@ -227,21 +219,16 @@ def _interval(table: Table, time: NDArray[np.datetime64], stream: Ints, for_fit:
     step, is_even = _step(time)
     if choice == "intervals":
         if step < MINUTE or "items" not in table:
-            raise InputError(
-                "rows: intervals needs a count in items, in rows a minute or more apart.",
-                place=name,
-            )
+            cause = "rows: intervals needs a count in items, in rows a minute or more apart."
+            raise InputError(cause, place=name)
         check_step(step, name)
         return step
     is_count = folded(table.headers["items"]) in map(folded, headers.COUNT)
     is_count |= folded(table.headers.get("work_seconds")) in map(folded, headers.MEAN_WORK)
     if is_count and step and (is_even or step >= WEEK):
         check_step(step, name)
-    if (
-        not is_even
-        or step > (DAY if is_count else 2 * HOUR)
-        or (_has_twins(time, stream) and not is_count)
-    ):
+    longest = DAY if is_count else 2 * HOUR
+    if not is_even or step > longest or (_has_ties(time, stream) and not is_count):
         return 0
     seen = f"Its rows are {_apart(step)}, like a report of counts by interval."
     if is_count or (for_fit and "value" not in table):
@@ -260,15 +247,14 @@ def _interval(table: Table, time: NDArray[np.datetime64], stream: Ints, for_fit:
 
 
 def _work(table: Table, has_left: Flags, for_fit: bool) -> Floats:
-    """Where there is no work time, it is the end less the start.
+    """Return each row's work time, or its end less its start if the log has no work times.
 
-    A replay gives a row whose work cannot be right the mean work of the others.
+    For a replay, a row whose work time cannot be right gets the mean of the others.
     """
     first = next(filter(None, table.head("work_seconds")), "")
     end = "work_seconds" if isinstance(first, datetime) or is_moment(str(first)) else "end"
-    if end not in table or (
-        end == "end" and "work_seconds" in table and end not in table.source.columns
-    ):
+    prefers_given = end == "end" and "work_seconds" in table and end not in table.source.columns
+    if end not in table or prefers_given:
         work, is_wrong = work_times.given(table)
     elif "start" in table:
         work, is_wrong = work_times.between(table, "start", end)
@@ -303,8 +289,8 @@ def _has_left(table: Table) -> Flags:
     return np.asarray(found)
 
 
-def _unrounded(table: Table, time: NDArray[np.datetime64]) -> NDArray[np.datetime64]:
-    """Spread the rows of each hour over it, where all times are on the hour and most are shared."""
+def _spread_within_hours(table: Table, time: NDArray[np.datetime64]) -> NDArray[np.datetime64]:
+    """Spread arrivals at random within their hour, if the log's times were rounded to hours."""
     ticks, name = time.astype(np.int64), table.source.file.name
     if (ticks % HOUR).any():
         return time
@@ -321,6 +307,5 @@ def _unrounded(table: Table, time: NDArray[np.datetime64]) -> NDArray[np.datetim
         "them, set rows: batches.",
         name,
     )
-    return np.asarray(
-        time + np.random.default_rng(0).integers(HOUR, size=len(time)).astype("timedelta64[us]")
-    )
+    within = np.random.default_rng(0).integers(HOUR, size=len(time))
+    return np.asarray(time + within.astype("timedelta64[us]"))

@@ -1,4 +1,4 @@
-"""Forecast the coming weeks, and the error of that forecast, from a log or a report of counts."""
+"""Forecasts the coming weeks, and the error of that forecast, from a log or a report of counts."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ from clearsim.sim.drawing.streams import ForecastError
 
 DEFAULT_WEEKS = 4
 MOST_WEEKS_AHEAD = 104
-_FURTHEST_DAYS = 366  # from the end of a history to the start of its forecast
+_FURTHEST_DAYS = 366  # A forecast may start at most this long after the end of its history.
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class Projection:
     history: History
     estimate: Estimate
     left_out: Dates  # the holidays and special days that were given
-    rows: Log  # those of the days that were used
+    rows: Log  # the history's rows on the days that were used
 
     @property
     def error(self) -> ForecastError:
@@ -43,7 +43,7 @@ class Projection:
 
     @property
     def findings(self) -> tuple[str, ...]:
-        """Sentences that name what was left out or followed."""
+        """Sentences for the user on the days left out, and on any steps and trends."""
         return self.estimate.findings
 
     @property
@@ -60,13 +60,13 @@ class Projection:
 
     @property
     def time_factor(self) -> Distribution | None:
-        """The shape of single work times, with a mean of 1. Only a log shows it."""
+        """The distribution of single work times, scaled to a mean of 1. Only a log shows it."""
         work = self.rows.work_seconds[~np.isnan(self.rows.work_seconds)]
         return None if self.rows.interval or not work.any() else _observed(work / work.mean())
 
     @property
     def batch_size(self) -> Distribution | None:
-        """The items of an arrival, where a log has more than one in some."""
+        """The distribution of the items in an arrival, if a log has any with more than one."""
         items = self.rows.items
         return None if self.rows.interval or (items == 1).all() else _observed(items)
 
@@ -82,10 +82,8 @@ def read_history(source: TableFile, start: np.datetime64 | None = None) -> Log:
         source = TableBefore.model_construct(**dict(source), before=start.astype("M8[D]").item())
     log = read_log(source, for_fit=True)
     if log.is_stray.any():
-        note(
-            f"The {log.is_stray.sum():,} rows far from the other dates are left out.",
-            source.file.name,
-        )
+        text = f"The {log.is_stray.sum():,} rows far from the other dates are left out."
+        note(text, source.file.name)
     return log.rows(~log.is_stray)
 
 

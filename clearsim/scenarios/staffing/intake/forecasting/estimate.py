@@ -1,4 +1,4 @@
-"""The estimator: from a history to the arrivals and work times of coming weeks, and their error."""
+"""Estimates the arrivals and work times of coming weeks from a history, with their errors."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -19,12 +19,14 @@ from clearsim.sim.clock import HOUR
 from clearsim.sim.drawing.streams import ForecastError
 
 RANGE = (0.1, 0.9)  # the quantiles that bound the 80% range
-_MOST_NAMED = 30  # dates in one sentence
-_WILD_WORK = 6.0  # median deviations of a day's mean work time, about four standard deviations
-_WILD_WORK_RATIO = 1.5
-_LEAST_STEP = 0.08  # a smaller change of level is followed without a word
-_FEWEST_UNSETTLED = 3  # unusual days at the end of a history, which may be a new level
-_MOST_CV = 3.0  # that an experiment file accepts
+_MOST_NAMED = 30  # One sentence lists at most this many dates.
+# A day's mean work time is an outlier if it is off by this many median deviations (about four
+# standard deviations), and also by this ratio.
+_OUTLIER_DEVIATIONS = 6.0
+_OUTLIER_WORK_RATIO = 1.5
+_LEAST_STEP = 0.08  # A smaller change of level is followed, but not reported.
+_FEWEST_UNSETTLED = 3  # This many unusual days at the end of a history may be a new level.
+_MOST_CV = 3.0  # the largest coefficient of variation that an experiment file accepts
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,29 +50,25 @@ def estimate(history: History, start: np.datetime64, weeks: int, left_out: Dates
     shapes = fit_shapes(history.counts[days], days % 7, recency(days))
     days = days[np.bincount(days % 7, history.totals[days], 7)[days % 7] > 0]
     from_intervals = shapes.variance * (shapes.shares**2).sum(axis=1)[days % 7]
-    volume = fit_level(
-        days,
-        history.totals[days],
-        np.ones(len(days)),
-        lambda mean: 1 / mean + from_intervals,
-        ahead,
-    )
+    totals, ones = history.totals[days], np.ones(len(days))
+    volume = fit_level(days, totals, ones, lambda mean: 1 / mean + from_intervals, ahead)
     arrivals = (volume.daily[:, :, None] * shapes.shares).reshape(7 * weeks, -1)
     findings = [*_left_out(history, reasons, changed_on), *_followed("Volume", history, volume)]
     findings += _unsettled(history, reasons, days[-1], volume)
     work_seconds, work_variance = np.full(arrivals.shape, np.nan), 0.0
     if history.work_seconds[days].any():
-        by_interval, work, wild = _fit_work(history, days, ahead)
+        by_interval, work, outliers = _fit_work(history, days, ahead)
         daily = np.where(work.daily > 0, work.daily, work.daily[work.daily > 0].mean())
         work_seconds = daily.reshape(-1, 1) * by_interval
         work_variance = work.level_variance + work.week_variance + work.day_variance
         findings += _followed("Handle time", history, work)
-        if len(wild):
-            findings.append(f"Left out of the handle time, as far from the usual: {_named(wild)}.")
+        if len(outliers):
+            findings.append(
+                f"Left out of the handle time, as far from the usual: {_named(outliers)}."
+            )
     variances = (volume.level_variance, volume.week_variance, volume.day_variance, shapes.variance)
-    error = ForecastError(
-        *np.sqrt([*variances, work_variance]).round(4).clip(max=_MOST_CV).tolist()
-    )
+    cvs = np.sqrt([*variances, work_variance]).round(4).clip(max=_MOST_CV)
+    error = ForecastError(*cvs.tolist())
     return Estimate(arrivals, work_seconds, error, reasons, is_used, tuple(findings))
 
 
@@ -123,11 +121,10 @@ def _fit_work(history: History, days: Ints, ahead: Ints) -> tuple[Floats, Level,
     days = days[history.work_seconds[days].sum(axis=1) > 0]
     logs = np.log(history.work_seconds[days].sum(axis=1) / history.timed[days].sum(axis=1))
     off = np.abs(logs - screening.local_median(logs))
-    by_chance = 1 / np.sqrt(history.timed[days].sum(axis=1))  # were the times exponential
-    is_wild = off > np.maximum(
-        _WILD_WORK * np.maximum(np.median(off), 0.7 * by_chance), np.log(_WILD_WORK_RATIO)
-    )
-    wild, days = history.dates[days[is_wild]], days[~is_wild]
+    by_chance = 1 / np.sqrt(history.timed[days].sum(axis=1))  # as for exponential work times
+    limit = _OUTLIER_DEVIATIONS * np.maximum(np.median(off), 0.7 * by_chance)
+    is_outlier = off > np.maximum(limit, np.log(_OUTLIER_WORK_RATIO))
+    outliers, days = history.dates[days[is_outlier]], days[~is_outlier]
 
     timed, work = history.timed[days], history.work_seconds[days]
     by_day = (work.sum(axis=1) / timed.sum(axis=1))[:, None]
@@ -136,19 +133,15 @@ def _fit_work(history: History, days: Ints, ahead: Ints) -> tuple[Floats, Level,
     factors = np.bincount(hour, (work / by_day).sum(axis=0)) / np.maximum(counts, 1e-9)
     residuals = (work / by_day - timed * factors[hour]) ** 2 / np.maximum(timed, 1e-9)
     degrees = np.count_nonzero(timed) - len(days) - np.count_nonzero(counts) + 1
-    # One arrival's squared coefficient of variation; that of an exponential time if none shows.
+    # This is one work time's squared coefficient of variation, or 1 if it cannot be estimated.
     within = float(residuals.sum() / degrees) if degrees > 0 else 1.0
-    between = max(
-        (counts @ (factors - 1) ** 2 - within * np.count_nonzero(counts)) / counts.sum(), 0
-    )
-    # An hour with few arrivals is drawn toward the mean.
+    excess = counts @ (factors - 1) ** 2 - within * np.count_nonzero(counts)
+    between = max(excess / counts.sum(), 0)
+    # The factor of an hour with few arrivals is shrunk toward 1.
     factors = (1 + (factors - 1) * counts * between / (counts * between + within + 1e-12))[hour]
     sampling = within / timed.sum(axis=1)
-    return (
-        factors,
-        fit_level(days, work.sum(axis=1), timed @ factors, lambda _: sampling, ahead),
-        wild,
-    )
+    level = fit_level(days, work.sum(axis=1), timed @ factors, lambda _: sampling, ahead)
+    return factors, level, outliers
 
 
 def _left_out(
@@ -170,7 +163,7 @@ def _left_out(
     is_missing = ~history.is_covered.reshape(-1, 7).any(axis=1)
     if len(mondays := history.dates[::7][is_missing & (np.cumsum(~is_missing) > 0)]):
         yield f"Left out as {screening.CLOSED}: the weeks of {_named(mondays)}."
-    for reason in (screening.GIVEN, screening.CLOSED, screening.OUTAGE, screening.WILD):
+    for reason in (screening.GIVEN, screening.CLOSED, screening.OUTAGE, screening.OUTLIER):
         if len(dates := history.dates[history.is_covered & (reasons == reason)]):
             yield f"Left out as {reason}: {_named(dates)}."
 
@@ -178,8 +171,8 @@ def _left_out(
 def _unsettled(
     history: History, reasons: np.ndarray, last_used: int, level: Level
 ) -> Iterator[str]:
-    """Unusual days at the very end may be the start of a new level, which is too young to show."""
-    days = last_used + np.flatnonzero(reasons[last_used:] == screening.WILD)
+    """Warn if the history ends in unusual days, which may be a new level too recent to detect."""
+    days = last_used + np.flatnonzero(reasons[last_used:] == screening.OUTLIER)
     if len(days) >= _FEWEST_UNSETTLED and (usual := level.daily[0, days % 7].sum()):
         yield (
             f"The history ends in {len(days)} unusual days, with "

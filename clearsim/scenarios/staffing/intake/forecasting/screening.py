@@ -1,4 +1,4 @@
-"""Decide which days of a history show the usual demand, and say why the others do not."""
+"""Decides which days of a history show the usual demand, and says why the others do not."""
 
 import warnings
 from collections.abc import Iterator
@@ -16,20 +16,20 @@ USED = ""
 GIVEN = "holidays or special days"
 CLOSED = "closed, or missing from the table"
 OUTAGE = "cut short, as by an outage"
-WILD = "far from the usual volume"
+OUTLIER = "far from the usual volume"
 OUTDATED = "before the working week changed"
 
-_FAR = 4.0  # standard deviations, beyond which a count is an outlier
-_WILD_RATIO = 1.25  # a single day nearer than this to its usual volume is not left out
-_CHANGED_RATIO = 1.4  # the least change of a weekday's or an hour's volume that is a new pattern
-_LASTING_WEEKS = 3  # Christmas and New Year close the same weekday in two weeks running
+_FAR = 4.0  # A count this many standard deviations from the usual one is an outlier.
+_OUTLIER_RATIO = 1.25  # A single day within this ratio of its usual volume is never left out.
+_CHANGED_RATIO = 1.4  # A weekday's or an hour's volume must change by this to be a new pattern.
+_LASTING_WEEKS = 3  # A new pattern must last this long. Christmas and New Year last two weeks.
 _LOCAL_DAYS = 35  # the window of the running median that gives the level around a day
-_NEARBY_WEEKS = 7
-_SURELY_SOME = 8  # expected arrivals, of which none come by chance once in 3,000 times
-_OUTAGE_SHARE = 0.1  # of the usual arrivals, which may still be counted during an outage
-_NOTABLE_SHARE = 0.05  # of a day's arrivals, which an outage must lose or a spike must add
-_SPIKE_RATIO = 4  # of an interval's count to its usual one
-_MOST_ODD = 0.25  # of the days; if more have gaps or spikes, those are how this work arrives
+_NEARBY_WEEKS = 7  # the window of the running median that gives a weekday's usual shape
+_SURELY_SOME = 8  # If this many arrivals are expected, none come by chance once in 3,000 times.
+_OUTAGE_SHARE = 0.1  # Up to this share of the usual arrivals may still be counted in an outage.
+_NOTABLE_SHARE = 0.05  # An outage must lose, or a spike add, this share of a day's arrivals.
+_SPIKE_RATIO = 4  # In a spike, an interval has over this many times its usual count.
+_MOST_ODD = 0.25  # If a larger share of the days have gaps or spikes, those count as normal.
 _MEDIAN_DEVIATION = 0.6745  # of the standard normal distribution
 
 
@@ -39,7 +39,7 @@ class Screened(NamedTuple):
 
 
 def screen(history: History, given: Dates) -> Screened:
-    """`given` are the dates that the user has named as holidays or special days."""
+    """Find the days to leave out. `given` are the user's holidays and special days."""
     reasons = np.where(np.isin(history.dates, given), GIVEN, USED).astype(object)
     is_open = history.is_covered & (reasons == USED)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # medians of nothing
@@ -62,12 +62,12 @@ def long_runs(is_in_run: Flags, weights: Floats, least: Floats) -> Flags:
 
 
 def _stabilized(counts: Floats, cv: float) -> Floats:
-    """Give counts of variance `mean + (cv * mean) ** 2` a standard deviation near 1."""
+    """Transform counts of variance `mean + (cv * mean) ** 2` to a standard deviation near 1."""
     return np.asarray(2 / cv * np.arcsinh(cv * np.sqrt(counts)))
 
 
 def _robust_cv(weekly: Floats) -> float:
-    """Estimate that `cv` from the median change between weeks, which outliers hardly move."""
+    """Estimate the `cv` of `_stabilized` from the median change between weeks, which is robust."""
     is_busy = weekly[1:] + weekly[:-1] > np.nanmean(weekly) / 2
     for cv in np.geomspace(0.01, 3, 40).tolist():
         changes = np.abs(np.diff(_stabilized(weekly, cv), axis=0))[is_busy]
@@ -77,7 +77,7 @@ def _robust_cv(weekly: Floats) -> float:
 
 
 def _last_change(history: History, is_open: Flags) -> int:
-    """Give the first day of the present working week: its days, and its hours of the day."""
+    """Give the first day since which the pattern of weekdays and hours has stayed the same."""
     counts = np.where(is_open[:, None], history.counts, np.nan)
     days = counts.sum(axis=1).reshape(-1, 7)
     usual = _median(days)
@@ -124,7 +124,7 @@ def _median(rows: Floats) -> Floats:
 
 
 def local_median(values: Floats) -> Floats:
-    """Give a running median, which follows a step and passes over a short excursion."""
+    """Give a running median, which follows a lasting step and ignores a short one."""
     half = min(_LOCAL_DAYS // 2, len(values) - 1)
     windows = sliding_window_view(np.pad(values, half, "symmetric"), 2 * half + 1)
     return _median(windows.T)
@@ -139,10 +139,9 @@ def _usual_totals(totals: Floats) -> Floats:
         low, high = _middles(weekly)
         is_low = low * high > np.median(weekly[weekly > 0]) ** 2
         by_weekday = np.tile(np.where(is_low, low, high), len(weekly))
-        is_telling = (totals > 0) & (by_weekday >= np.nanmean(totals) / 2)
-        level = np.nan_to_num(
-            local_median(np.where(is_telling, totals / by_weekday, np.nan)), nan=1
-        )
+        is_informative = (totals > 0) & (by_weekday >= np.nanmean(totals) / 2)
+        ratios = np.where(is_informative, totals / by_weekday, np.nan)
+        level = np.nan_to_num(local_median(ratios), nan=1)
     return np.asarray(by_weekday * level)
 
 
@@ -153,11 +152,11 @@ def _odd_days(history: History, is_open: Flags) -> Iterator[tuple[str, Flags]]:
     scores = np.abs(_stabilized(totals, cv) - _stabilized(usual, cv))
     is_far = scores > _FAR
     larger, smaller = np.maximum(totals, usual), np.minimum(totals, usual)
-    is_wild = is_far & (larger > _WILD_RATIO * smaller)
-    # Beside two wild days or more, as in a holiday week, half the distance is enough.
+    is_outlier = is_far & (larger > _OUTLIER_RATIO * smaller)
+    # Next to two outlying days or more, as in a holiday week, half the distance is enough.
     is_off = ~(scores < _FAR / 2) | (usual == 0)
-    is_in_spell = long_runs(is_off[None], is_wild[None].astype(float), np.array([2.0]))[0]
-    is_wild |= is_in_spell & (scores >= _FAR / 2) & (larger > np.sqrt(_WILD_RATIO) * smaller)
+    is_in_run = long_runs(is_off[None], is_outlier[None].astype(float), np.array([2.0]))[0]
+    is_outlier |= is_in_run & (scores >= _FAR / 2) & (larger > np.sqrt(_OUTLIER_RATIO) * smaller)
     yield CLOSED, (totals == 0) & (is_far | (usual >= _SURELY_SOME))
 
     # A day is compared with its weekday in nearby weeks, since hours may drift with the season.
@@ -169,7 +168,7 @@ def _odd_days(history: History, is_open: Flags) -> Iterator[tuple[str, Flags]]:
     excess = history.counts - _SPIKE_RATIO * expected
     has_spike = (excess > least[:, None]).any(axis=1)
     is_busy = totals > 0
-    for reason, is_odd in ((OUTAGE, has_gap & is_busy), (WILD, has_spike & is_busy)):
+    for reason, is_odd in ((OUTAGE, has_gap & is_busy), (OUTLIER, has_spike & is_busy)):
         if is_odd.sum() <= _MOST_ODD * is_busy.sum():
             yield reason, is_odd
-    yield WILD, is_wild
+    yield OUTLIER, is_outlier
