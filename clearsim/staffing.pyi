@@ -34,6 +34,7 @@ class Beta(Distribution):
         beta: float | str,
         low: float | str = ...,
         high: float | str = ...,
+        shift: float | str = ...,
     ) -> None:
         """Given by the shapes `alpha` and `beta`, between `low` (default 0) and `high` (default 1).
         """
@@ -89,6 +90,7 @@ class Constant(Distribution):
         self,
         *,
         value: float | str,
+        shift: float | str = ...,
     ) -> None:
         """Always `value`. A bare number means the same.
         """
@@ -169,6 +171,7 @@ class Empirical(Distribution):
         *,
         values: Sequence[float | str],
         weights: Sequence[float | str] | None = ...,
+        shift: float | str = ...,
     ) -> None:
         """One of `values`, each as likely as its entry in `weights` (default: equally).
         """
@@ -221,6 +224,7 @@ class Exponential(Distribution):
         self,
         *,
         mean: float | str,
+        shift: float | str = ...,
     ) -> None:
         """Given by its `mean`.
         """
@@ -256,6 +260,7 @@ class Gamma(Distribution):
         scale: float | str | None = ...,
         mean: float | str | None = ...,
         sd: float | str | None = ...,
+        shift: float | str = ...,
     ) -> None:
         """Given by `shape` and `scale`, or by `mean` and `sd`.
         """
@@ -282,6 +287,7 @@ class Lognormal(Distribution):
         *,
         mean: float | str,
         sd: float | str,
+        shift: float | str = ...,
     ) -> None:
         """Given by the `mean` and `sd` of the values themselves, not of their logarithm.
         """
@@ -388,6 +394,7 @@ class Normal(Distribution):
         *,
         mean: float | str,
         sd: float | str,
+        shift: float | str = ...,
     ) -> None:
         """Given by `mean` and `sd`. A draw below 0 becomes 0.
         """
@@ -962,6 +969,7 @@ class Triangular(Distribution):
         low: float | str,
         mode: float | str,
         high: float | str,
+        shift: float | str = ...,
     ) -> None:
         """Between `low` and `high` (or `min` and `max`), most often near `mode`.
         """
@@ -972,6 +980,7 @@ class Uniform(Distribution):
         *,
         low: float | str,
         high: float | str,
+        shift: float | str = ...,
     ) -> None:
         """Between `low` and `high` (or `min` and `max`).
         """
@@ -984,6 +993,7 @@ class Weibull(Distribution):
         scale: float | str | None = ...,
         mean: float | str | None = ...,
         sd: float | str | None = ...,
+        shift: float | str = ...,
     ) -> None:
         """Given by `shape` and `scale`, or by `mean` and `sd`.
         """

@@ -75,6 +75,8 @@ def declaration(name: str, made: Any) -> Iterator[str]:
     definitions = schema.get("$defs", {})
     if "$ref" in schema:  # the class holds itself
         schema = definitions[schema["$ref"].rpartition("/")[2]]
+    if is_random:
+        schema["properties"]["shift"] = {"type": "number"}
     keys = dict(zip(inspect.signature(made).parameters, schema["properties"].items(), strict=True))
     yield f"class {name}({'Distribution' if is_random else 'dict[str, Any]'}):"
     yield "    def __init__(\n        self,\n        *,"

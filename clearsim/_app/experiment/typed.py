@@ -40,16 +40,18 @@ class Distribution(dict[str, Any]):
 
     def __init__(self, **parameters: Any) -> None:
         super().__init__({type(self).__name__.lower(): parameters})
-        parse(RandomSeconds | None, open_document(self, {}).data)  # type: ignore[arg-type]
+        parse(RandomSeconds, open_document(self, {}).data)  # type: ignore[type-abstract]
 
 
 def typed(name: str, kind: type[BaseModel], module: str) -> type[Any]:
     """Make the class for a settings class or a distribution, with its keys for completion."""
-    names = (field.alias or key for key, field in kind.model_fields.items())
+    base = Typed if issubclass(kind, Settings) else Distribution
+    names = [field.alias or key for key, field in kind.model_fields.items()]
+    if base is Distribution:
+        names.append("shift")
     keys = [f"{it}_" if keyword.iskeyword(it) else it for it in names]
     parameters = [inspect.Parameter(it, inspect.Parameter.KEYWORD_ONLY, default=...) for it in keys]
     about = {"__doc__": kind.__doc__, "__signature__": inspect.Signature(parameters)}
-    base = Typed if issubclass(kind, Settings) else Distribution
     return type(name, (base,), about | {"__module__": module, "kind": kind})
 
 

@@ -37,7 +37,7 @@ def test_an_experiment_of_classes_is_the_same_as_its_dict():
 def test_a_model_runs_by_itself():
     model = s.Model(
         days=1,
-        steps={"rest": s.Step(delay_seconds="5m")},
+        steps={"rest": s.Step(delay_seconds=s.Constant(value="3m", shift="2m"))},
         streams={"guests": s.Stream(first_step="rest", backlog=4)},
     )
     means = clearsim.run(model).summary.set_index("metric")["mean"]

@@ -185,7 +185,7 @@ def test_a_model_without_costs_leads_with_its_throughput():
     # The cars stay for 15, 25 and 35 of the 35 minutes.
     headline, sections = told(wash())
     assert headline == (
-        "On average 3 arrivals are completed in the run. Each spends 25 minutes in the system, "
+        "On average 3 calls are completed in the run. Each spends 25 minutes in the system, "
         "which holds 2.14 at a time."
     )
     assert [title for title, it in sections.items() if it["brief"]][:2] == [
@@ -246,3 +246,48 @@ def test_a_model_is_drawn_without_a_plan_and_no_other_file_is_replaced():
     refused = cli("draw", write(desk(steps={"serve": {"station": "dsk"}})))
     assert "model.steps.serve.station" in refused.output
     assert "only the scenario staffing" in cli("draw", EXPERIMENTS / "debuffing.yaml").output
+
+
+def checkouts():
+    """Four come at once, and two of them wait. After 10 minutes each leaves, and 5 are to tidy."""
+    pay = {"station": ["left", "right"], "work_seconds": "10m", "exit": True, "then": "tidy"}
+    cases = {"by": "stream", "cases": {"staff": {"work_seconds": "1m", "balk": [0, 1]}}}
+    model = {
+        "length": "10m",
+        "stations": {"left": {}, "right": {}},
+        "pools": {name: {"stations": name} for name in ("left", "right")},
+        "steps": {"pay": pay | cases, "tidy": {"delay_seconds": "5m"}},
+        "streams": {
+            "shoppers": {"first_step": "pay", "backlog": 4},
+            "staff": {"first_step": "pay", "arrivals": ALWAYS | {"batches": 0}},
+        },
+    }
+    plan = {name: {"always": 1} for name in model["pools"]}
+    return {"scenario": "staffing", "model": model, "plan": plan, "replications": 1}
+
+
+def test_the_metrics_follow_a_choice_of_stations_and_an_exit():
+    # The run lasts 25 minutes, of which the shoppers stay for 10, 10, 20 and 20.
+    found = means(checkouts())
+    assert found["mean_in_system.shoppers"] == pytest.approx(60 / 25)
+    assert found[["mean_queue.left", "mean_queue.right"]].tolist() == pytest.approx([10 / 25] * 2)
+
+
+def test_the_picture_names_the_cases_and_the_stations_of_a_step():
+    sections = told(checkouts())[1]
+    drawn = sections["Where work waits"]["diagram"]["boxes"]
+    labels = sorted(it["lines"][0] for it in drawn if it["kind"] == "label")
+    assert labels == ["left", "left", "otherwise", "right", "right", "staff"]
+    lines = {line for it in drawn for line in it["lines"]}
+    assert {"by stream", "chooses the shortest queue", "may balk at the queue"} < lines
+    assert {"at left, load 80%", "wait 5 min", "ends the time in the system"} < lines
+    assert sections["The slowest batch"]["figure"]["data"][0]["y"] == ["pay"]
+    assert "The roster" not in sections
+
+
+def test_staff_who_work_past_the_end_of_a_short_run_are_charted_as_people():
+    model = checkouts()
+    model["model"]["streams"]["shoppers"]["backlog"] = 30
+    on_duty = told(model)[1]["Staff against demand"]["figure"]["data"][1]["y"]
+    assert max(on_duty) == 2
+    assert clearsim.run(model).intervals["staff_on_duty"].max() == 2

@@ -8,7 +8,7 @@ import pandas as pd
 from clearsim.io.errors import listed
 from clearsim.io.summary import Section
 from clearsim.scenarios.staffing.model.site import Site
-from clearsim.scenarios.staffing.report.words import minutes_text, rounded
+from clearsim.scenarios.staffing.report.words import is_plural, minutes_text, rounded
 from clearsim.scenarios.values import Evaluation
 from clearsim.sim.arrays import Floats
 
@@ -21,10 +21,11 @@ def sentence(site: Site, evaluation: Evaluation) -> str:
         for kind in ("completed", "mean_in_system")
     )
     minutes = _pooled(evaluation, [f"mean_time_minutes.{name}" for name in names])
+    noun = names[0] if len(names) == 1 and is_plural(names[0]) else "arrivals"
     if not done:
         return "No arrival is completed."
     return (
-        f"On average {rounded(done)} arrivals are completed {_period(site)}. Each spends "
+        f"On average {rounded(done)} {noun} are completed {_period(site)}. Each spends "
         f"{minutes_text(minutes, in_full=True)} in the system, which holds {rounded(present)} at "
         "a time."
     )

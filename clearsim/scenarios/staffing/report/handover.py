@@ -119,7 +119,9 @@ def intervals(staff: Workforce, evaluation: Evaluation) -> pd.DataFrame:
         if staff.cycle == judged.cycle and metrics.interval_minutes(staff.model)[at] == minutes:
             shares = evaluation.service[f"interval.{name}"]
             due[at], late[at] = shares.sums[:2] / shares.count
-    people = ratio(duty / staff.concurrency, repeats + 0 * duty)
+    # Where a run's length ends within an interval, its staff work on through the rest of it.
+    on_duty = np.where(repeats > 0, np.maximum(repeats, minutes), 0)
+    people = ratio(duty / staff.concurrency, on_duty + 0 * duty)
     starts = (staff.interval_starts(minutes) * MINUTE).tolist()
     table = pd.DataFrame([_day(staff, start) for start in starts], columns=["date", "day"])
     columns = {

@@ -14,7 +14,7 @@ from clearsim.sim.drawing.network import Step
 
 LEGEND = (
     "Work arrives at the rounded boxes and follows the arrows. A percentage is the share of the "
-    "items that go that way, and an arrow without one takes them all."
+    "items that go that way, and an arrow with no label takes them all."
 )
 
 
@@ -52,7 +52,7 @@ def diagram(site: Site, loads: Mapping[str, float] = {}, marks: Sequence[Marks] 
     for at, step in enumerate(site.network.steps):
         lines, added = [step.name, *_lines(site, step, loads)], marks[at] if marks else Marks()
         for to, share in step.onward:
-            label = f"{100 * share:.3g}%" if share < 1 else ""
+            label = _label(site, step, to, share)
             if to == at:
                 lines.append(f"{label} do this again")
             else:
@@ -60,6 +60,16 @@ def diagram(site: Site, loads: Mapping[str, float] = {}, marks: Sequence[Marks] 
         kind = "step" if step.station is not None or step.take else "passing"
         boxes.append(Box([*lines, *added.lines], f"{kind} {added.kind}"))
     return laid_out(boxes, arrows)
+
+
+def _label(site: Site, step: Step, to: int, share: float) -> str:
+    """The shares of a step with cases or several stations are estimates, so it names its ways."""
+    written = site.routing.written[to]
+    if step.by is not None:
+        return "otherwise" if written.case is None else written.case
+    if step.is_selector:
+        return written.keys.station[0]
+    return f"{100 * share:.3g}%" if share < 1 else ""
 
 
 def _lines(site: Site, step: Step, loads: Mapping[str, float]) -> Iterator[str]:
@@ -72,20 +82,32 @@ def _lines(site: Site, step: Step, loads: Mapping[str, float]) -> Iterator[str]:
             for name, count in Counter(names[at] for at in places).items()
         ]
 
+    if step.by is not None:
+        yield f"by {list(site.routing.attributes.values)[step.by]}"
+    elif step.is_selector and step.choose is not None:
+        yield f"chooses the {step.choose.name.lower().replace('_', ' ')}"
     if step.join:
         yield "joins all parts"
+    if step.each_item:
+        yield "a task for each item"
     is_lent = step.station is None and step.take == step.release
     yield from needs("uses" if is_lent else "takes", resources, step.take)
     yield from needs("at", stations, [] if step.station is None else [step.station])
     yield from needs("with", stations, step.helpers)
     yield from needs("uses", resources, step.uses)
-    if step.seconds:
+    if step.seconds and step.seconds.expected():
         kind = "delay" if step.station is None and not step.take else "time"
         yield f"{kind} {minutes_text(step.seconds.expected() / 60)}"
-    elif step.items_per_hour < float("inf"):
+    elif not step.seconds and step.items_per_hour < float("inf"):
         yield f"{rounded(step.items_per_hour)} an hour"
     yield from needs("releases", resources, () if is_lent else step.release, loaded=False)
+    if step.changeover:
+        yield f"changeover {minutes_text(step.changeover.seconds.expected() / 60)}"
+    if any(step.balk):
+        yield "may balk at the queue"
     if step.patience_seconds:
         yield "may give up waiting"
+    if step.exit:
+        yield "ends the time in the system"
     if step.deadline is not None:
         yield f"deadline {list(site.model.deadlines)[step.deadline]}"

@@ -1,6 +1,7 @@
 """Work over time: a day on the model's picture, the slowest batch, and the warm-up."""
 
 from collections.abc import Iterator
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,7 @@ def network(run: Simulated, evaluation: Evaluation) -> Iterator[Section]:
         places = [*(len(site.model.stations) + it for it in (*step.take, *step.uses)), step.station]
         lines = [f"wait {minutes_text(waits[at])}"] if places != [None] else []
         kind = "bottleneck" if waits[at] and int(waiting.argmax()) in places else ""
-        if replay and (lines or step.seconds):
+        if replay and (lines or (step.seconds and step.seconds.expected())):
             most = (replay[it][at].max() for it in ("waiting", "busy"))
             lines, kind = [*lines, "{} waiting, {} in progress".format(*most)], f"{kind} replayed"
         marks.append(picture.Marks(lines, kind))
@@ -100,6 +101,8 @@ def slowest(run: Simulated) -> Iterator[Section]:
     parents, arrival = schedule.released_by(workload), int(workload.arrival[batch])
     while parents[path[0]] != NONE:
         path.insert(0, int(parents[path[0]]))
+    takes_time = np.diff(schedule.finish[path], prepend=arrival) > 0
+    path = list(compress(path, takes_time))
     ready, start, finish = (
         schedule.ready(workload)[path],
         schedule.start[path],

@@ -49,7 +49,7 @@ def roster(
     if len(staffed) > _MOST_BARS:
         told = "The workers on duty in each pool, one on top of the other. The dips are breaks."
         yield Section("The roster", told, figure=_stacked(site, workers))
-    elif staffed:
+    elif len(staffed) > 1 or not site.duty[staffed].all():  # one shift that never ends is no chart
         told = "Each bar is a shift, with its days and its workers."
         yield Section("The roster", told, figure=_chart(site, workers, staffed))
     yield Section("Workers", text, table, brief=True)

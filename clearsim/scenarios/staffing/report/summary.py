@@ -24,7 +24,10 @@ def sections(day: Run, expected: Load, evaluation: Evaluation, tables: Tables) -
     found = [*_service(site, evaluation), *replay.network(day, evaluation)]
     found += [*replay.slowest(day), *replay.warm_up(site, evaluation)]
     if site.model.stations:
-        found += [*week.demand_by_station(site, expected), *week.queues(tables["queue_by_hour"])]
+        found += [
+            *week.demand_by_station(site, expected),
+            *week.queues(site, tables["queue_by_hour"]),
+        ]
     return [*found, *_risk(tables), *_sensitivity(site, tables)]
 
 

@@ -1,6 +1,7 @@
 """The week in pictures: staff against demand, service by interval, and queues."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,8 @@ from clearsim.scenarios.staffing.model.workforce import Workforce
 from clearsim.scenarios.staffing.report.axes import DAY_AXIS, DAYS, WEEK_AXIS, time_axis
 from clearsim.scenarios.values import Evaluation
 from clearsim.sim.arrays import Floats
-from clearsim.sim.clock import MINUTE
+from clearsim.sim.clock import DAY, HOUR, MINUTE
+from clearsim.sim.scoring.span import HOURS
 
 _SMALL = 220  # pixels of height
 _DAY = 24 * 60
@@ -30,8 +32,9 @@ def staff_and_demand(
     """`offered` has the workers that arriving work would keep busy, by minute of the week."""
     length, repeats = staff.periods.length / MINUTE, staff.repeats(staff.periods)
     duty, busy = np.moveaxis(staff.in_cycle(evaluation.tallies["pools"]), 2, 0)
-    duty, busy = (it / np.maximum(repeats * length, 1e-9) for it in (duty, busy))
-    hours, axis = np.arange(staff.periods.size) * length / 60, time_axis(staff)
+    # A one-off run goes on past its last measured period, until its work is done.
+    duty, busy = (it / (np.maximum(repeats, 1) * length) for it in (duty, busy))
+    hours, axis = np.arange(staff.periods.size) * length / 60, _axis(staff)
     demand, text = busy.sum(axis=0), "Demand is the work that was done, in workers."
     if offered is not None and staff.cycle == 1:
         demand = offered.reshape(len(hours), -1).mean(axis=1)
@@ -55,7 +58,8 @@ def staff_and_demand(
     day = int(demand.reshape(7 * staff.cycle, -1).sum(axis=1).argmax())
     on_duty, needed = (values.reshape(7 * staff.cycle, -1)[day] for values in (total, demand))
     figure = _against(hours[: len(needed)], on_duty, needed, DAY_AXIS)
-    yield Section(f"The busiest day, {DAY_NAMES[day % 7].title()}", figure=figure)
+    if staff.span.end > DAY:
+        yield Section(f"The busiest day, {DAY_NAMES[day % 7].title()}", figure=figure)
     for at, name in enumerate(staff.model.pools if 1 < len(duty) <= _MOST_LINES else ()):
         if duty[at].any():
             figure = _against(hours[shown], duty[at, shown], busy[at, shown], axis, "busy")
@@ -68,8 +72,19 @@ def demand_by_station(site: Site, expected: Load) -> Iterator[Section]:
     largest = sorted(np.argsort(-demand.sum(axis=1))[:_MOST_LINES].tolist())
     series = {list(site.model.stations)[at]: demand[at] for at in largest}
     if len(series) > 1:
-        figure = figures.lines(list(range(168)), series, "", "workers", xaxis=WEEK_AXIS)
-        yield Section("Demand at each station", figure=figure)
+        yield Section("Demand at each station", figure=_by_hour(site, series, "workers"))
+
+
+def _axis(staff: Workforce) -> dict[str, Any]:
+    return DAY_AXIS if staff.span.end <= DAY else time_axis(staff)
+
+
+def _by_hour(site: Site, series: Mapping[str, Floats], title: str) -> Figure:
+    """Draw the hours of the week, or those of a shorter run."""
+    hours = np.arange(min(-(-site.span.end // HOUR), HOURS))
+    shown = {name: values[hours] for name, values in series.items()}
+    axis = DAY_AXIS if site.span.end <= DAY else WEEK_AXIS
+    return figures.lines(hours, shown, "", title, xaxis=axis, showlegend=True)
 
 
 def _against(
@@ -156,15 +171,13 @@ def _heat_map(rows: pd.DataFrame, length: int, target: float | None) -> Figure:
     )
 
 
-def queues(hourly: pd.DataFrame) -> Iterator[Section]:
+def queues(site: Site, hourly: pd.DataFrame) -> Iterator[Section]:
     longest = hourly.groupby("station", sort=False)["items_waiting"].max().nlargest(_MOST_LINES)
     series = {
-        str(name): rows["items_waiting"].round(3)
+        str(name): rows["items_waiting"].round(3).to_numpy()
         for name, rows in hourly.groupby("station", sort=False)
         if longest.get(name)
     }
-    figure = figures.lines(
-        list(range(168)), series, "", "items waiting", xaxis=WEEK_AXIS, showlegend=True
-    )
     if series:
-        yield Section("Queues through the week", figure=figure)
+        title = f"Queues through the {'run' if site.span.end < HOURS * HOUR else 'week'}"
+        yield Section(title, figure=_by_hour(site, series, "items waiting"))

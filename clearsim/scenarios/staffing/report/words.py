@@ -63,10 +63,13 @@ def minutes_text(minutes: float, in_full: bool = False) -> str:
     return f"{amount} {_SHORT_UNITS.get(unit, unit)}"
 
 
+def is_plural(name: str) -> bool:
+    return name.endswith("s") and not name.endswith(("ss", "us", "is"))
+
+
 def units_text(count: int, resource: str) -> str:
     """Write `13 beds` where the name is a plural, and else `13 units of ward`."""
-    is_plural = resource.endswith("s") and not resource.endswith(("ss", "us", "is"))
-    if is_plural and count != 1:
+    if is_plural(resource) and count != 1:
         return f"{count:,} {resource}"
     return f"{counted(count, 'unit')} of {resource}"
 
