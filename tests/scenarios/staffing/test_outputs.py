@@ -215,16 +215,17 @@ def test_a_model_with_only_resources_has_a_picture_a_replay_and_its_slowest_batc
     }
 
 
-def test_the_chart_of_the_warm_up_rises_from_empty_to_the_steady_level():
-    # One arrival an hour stays for two days, so the number in the system rises to 48 in that time.
+@pytest.mark.parametrize("hours", [48, 41])
+def test_the_chart_of_the_warm_up_rises_from_empty_to_the_steady_level(hours):
+    # With one arrival an hour, the number in the system rises to the hours that each stays.
     streams = {"guests": {"first_step": "stay", "arrivals": ALWAYS | {"batches": 24}}}
-    model = {"weeks": 2, "steps": {"stay": {"delay_seconds": "48h"}}, "streams": streams}
+    model = {"weeks": 2, "steps": {"stay": {"delay_seconds": f"{hours}h"}}, "streams": streams}
     experiment = {"scenario": "staffing", "model": model | {"randomness": {"volume": False}}}
     line = told(experiment)[1]["The warm-up"]["figure"]["data"][0]
     days, level = np.array(line["x"]), np.array(line["y"])
     assert level[0] < 4
     assert np.interp(days[0] + 1, days, level) == pytest.approx(24, abs=3)
-    assert level[days > 0] == pytest.approx(48)
+    assert level[days > 0] == pytest.approx(hours)
 
 
 def test_a_chosen_resource_is_named_in_plain_words():

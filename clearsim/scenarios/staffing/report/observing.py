@@ -95,6 +95,7 @@ def _warm_up(run: Run) -> dict[str, Floats]:
     span, began = run.path.span, run.path.time_zero - run.path.horizon.warm_up
     if began == span.start:
         return {}
+    began = max(began - DAY, 0)  # an arrival window that reaches into the warm-up is drawn whole
     shown = Span(began, min(span.end, span.start + _WARM_UPS_SHOWN * (span.start - began)))
     length = next((it for it in _LENGTHS if shown.end - began <= _POINTS * it), WEEK)
     periods, arrival = Periods(length, shown.weeks), run.workload.arrival

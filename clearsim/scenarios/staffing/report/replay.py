@@ -152,6 +152,8 @@ def warm_up(site: Site, evaluation: Evaluation) -> Iterator[Section]:
     minutes, level = evaluation.tallies["warm_up"]
     if not level.any():
         return
+    first = max(int((level > 0).argmax()) - 1, 0) if site.horizon.warm_up else 0
+    minutes, level = minutes[first:], level[first:]
     unit, length = time_unit(float(np.ptp(minutes)) / 4)
     figure = figures.lines(
         minutes / length,
@@ -159,13 +161,19 @@ def warm_up(site: Site, evaluation: Evaluation) -> Iterator[Section]:
         f"{unit} from the start of the measured time",
         "number in the system",
     )
-    shaded = {"type": "rect", "x0": minutes[0] / length, "x1": 0, "yref": "paper", "y0": 0, "y1": 1}
+    shaded = {
+        "type": "rect",
+        "x0": min(minutes[0], 0) / length,
+        "x1": 0,
+        "yref": "paper",
+        "y0": 0,
+        "y1": 1,
+    }
     figure["layout"]["shapes"] = [shaded | {"fillcolor": "#68727d33", "line": {"width": 0}}]
     figure["layout"]["yaxis"]["rangemode"] = "tozero"
-    warmed = minutes_text((site.horizon.warm_up + site.span.start) / MINUTE, in_full=True)
     text = (
-        f"Each replication starts empty, and its first {warmed} (shaded) are left out of the "
-        "figures. If the line still climbs from cycle to cycle after that, the warm-up is too "
-        "short or the work is too much."
+        "Each replication starts empty, and the shaded time is left out of the figures. If the "
+        "line still climbs from cycle to cycle after that, the warm-up is too short or there is "
+        "more work than the plan can do."
     )
     yield Section("The warm-up", text, figure=figure)

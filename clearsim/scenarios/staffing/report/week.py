@@ -83,8 +83,8 @@ def _by_hour(site: Site, series: Mapping[str, Floats], title: str) -> Figure:
     """Draw the hours of the week, or those of a shorter run."""
     hours = np.arange(min(-(-site.span.end // HOUR), HOURS))
     shown = {name: values[hours] for name, values in series.items()}
-    axis = DAY_AXIS if site.span.end <= DAY else WEEK_AXIS
-    return figures.lines(hours, shown, "", title, xaxis=axis, showlegend=True)
+    axis, from_zero = DAY_AXIS if site.span.end <= DAY else WEEK_AXIS, {"rangemode": "tozero"}
+    return figures.lines(hours, shown, "", title, xaxis=axis, yaxis=from_zero, showlegend=True)
 
 
 def _against(
