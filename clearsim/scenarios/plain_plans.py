@@ -55,6 +55,15 @@ def summary(
     return Summary(headline, [Section("Results", table=pd.DataFrame(means), brief=True), *sections])
 
 
+def with_decisions(told: Summary, varied: pd.DataFrame) -> Summary:
+    """Open the headline with the values in these rows of the table `varied`."""
+    chosen = [
+        f"{key.removeprefix('model.')} = {value.strip(chr(34))}" for key, value in varied.to_numpy()
+    ]
+    opening = f"With {' and '.join(chosen)}, {told.headline[:1].lower()}{told.headline[1:]}"
+    return Summary(opening, told.sections) if chosen else told
+
+
 def _value(name: str, given: object, allowed: "BaseDistribution") -> object:
     from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 

@@ -96,6 +96,7 @@ class Facts:
             multiple of that of the reported ones. See `Replication.reported`.
         has_rare_costs: Whether rare events may drive its cost, so that a few long replications
             would mostly understate it.
+        runs_per_year: The factor from its metric `run_cost` to a year's cost, if it has one.
     """
 
     description: str = ""
@@ -113,6 +114,7 @@ class Facts:
     terms: Mapping[str, Terms] = field(default_factory=dict)
     judged_length: float = 1.0
     has_rare_costs: bool = False
+    runs_per_year: float = 1.0
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,12 @@ from clearsim.io.inputs import InputFile, Text, locate
 
 _MAX_EXTENDS = 200  # files read for one experiment
 
+_MAPS_OF_DOTTED_NAMES = (
+    ["at_most"],
+    ["at_least"],
+    *(["optimize", name] for name in ("at_most", "at_least", "vary")),
+)
+
 
 @dataclass(frozen=True)
 class Document:
@@ -32,7 +38,7 @@ class Document:
         key: list[str | int] = []
         node: Any = self.data
         while parts:
-            is_whole = key in (["at_most"], ["optimize", "at_most"]) or (
+            is_whole = key in _MAPS_OF_DOTTED_NAMES or (
                 key == ["sweep"] and parts[0] not in ("sample", "cases", "together")
             )
             known = [
@@ -54,6 +60,14 @@ class Document:
                 key.append(name)
                 node = node.get(name) if isinstance(node, dict) else None
         return tuple(key)
+
+    def value(self, dotted: str) -> Any:
+        """Give None where the key is left out."""
+        node: Any = self.data
+        for name in self.key(dotted):
+            entries = dict(enumerate(node)) if isinstance(node, list) else node
+            node = entries.get(name) if isinstance(entries, dict) else None
+        return node
 
     def with_value(self, dotted: str, value: object, place: str) -> "Document":
         """The value replaces what was there, and None clears it."""

@@ -34,6 +34,10 @@ class Optimize(Settings):
     """Two or more metrics, or lists to add up, for a Pareto front."""
     at_most: dict[str, float] = {}
     """Limits on metrics' means, beside those of the experiment's own `at_most`."""
+    vary: dict[str, Any] = {}
+    """Settings that are decisions too, by dotted key. Each has a list of choices, or a range
+    `{from, to, whole, log, price}`, whose ends may be durations. `price` is the yearly cost of one
+    unit, and a part of `total_cost`."""
     reliability: float = Field(0.9, ge=0.5, le=0.999)
     """The least share of years in which the plan keeps `max_late` and the like; for a dated or
     one-off run, or a plug-in, the share of replications. It is shown with 95% confidence."""
@@ -59,6 +63,8 @@ class Optimize(Settings):
             raise ValueError(
                 f"{self.optimizer} takes one objective; use auto, scatter, tpe or random"
             )
+        if self.vary and self.optimizer == "mip":
+            raise ValueError("mip cannot vary settings; use auto")
         return self
 
 

@@ -2,7 +2,7 @@
 
 import inspect
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
@@ -15,6 +15,7 @@ from clearsim._app.experiment.hosted import Hosted
 from clearsim._app.experiment.keys import Keys, Optimize, Replications
 from clearsim._app.experiment.places import Places
 from clearsim._app.experiment.snapshot import Snapshot, defaulted
+from clearsim._app.experiment.varied import Varied
 from clearsim.io.errors import InputError, Key, require
 from clearsim.io.notes import collecting, no_effect, repeat
 from clearsim.io.settings import parse
@@ -67,7 +68,7 @@ def prepare(document: Document, digest: str = "") -> Experiment:
         request = _request(keys)
         if keys.responses:
             no_effect("only a sweep is analysed", ("responses",))
-        scenario = _scenario(data["scenario"], keys, request)
+        scenario = _scenario(Document(data, {}), keys, request)
         if isinstance(kept := getattr(scenario.scenario, "request", None), Request):
             request = kept  # to whose goal the scenario may have added limits of its own
         plan = scenario.read_plan(keys.plan)
@@ -201,9 +202,9 @@ def _request(keys: Keys) -> Request:
     )
 
 
-def _scenario(named: object, keys: Keys, request: Request) -> Hosted:
+def _scenario(document: Document, keys: Keys, request: Request) -> Hosted:
     with _at("scenario"):
-        source = reference(named, "clearsim.scenarios")
+        source = reference(document.data["scenario"], "clearsim.scenarios")
         kind = _subclass(source, contract.Scenario, "clearsim.Scenario")
     for name in keys.bounds:
         if not issubclass(kind, contract.Bounded):
@@ -211,10 +212,19 @@ def _scenario(named: object, keys: Keys, request: Request) -> Hosted:
         require("bound", name, kind.bound_names, ("bounds",))
     if keys.trace and not issubclass(kind, contract.Traceable):
         raise InputError("this scenario has no tasks to trace.", ("trace",))
-    with _at("model"), blamed_on(str(source)):
-        model = parse(kind.Model, keys.model)
-        scenario = kind(model, request) if issubclass(kind, contract.TakesRequest) else kind(model)
-    return Hosted(scenario, source, request, _named_metrics(keys, request.goal))
+    named = _named_metrics(keys, request.goal)
+
+    def make(settings: object, request: Request, wanted: Sequence[tuple[str, Key]] = ()) -> Hosted:
+        with _at("model"), blamed_on(str(source)):
+            model = parse(kind.Model, settings)
+            made = kind(model, request) if issubclass(kind, contract.TakesRequest) else kind(model)
+        return Hosted(made, source, request, wanted)
+
+    if not (keys.optimize and keys.optimize.vary):
+        return make(keys.model, request, named)
+    if keys.bounds:
+        raise InputError("no lower bound allows for varied settings.", ("bounds",))
+    return Hosted(Varied(document, request, make), source, request, named)
 
 
 def _named_metrics(keys: Keys, goal: Goal) -> list[tuple[str, Key]]:

@@ -1,7 +1,8 @@
 """The base class of a salabim model of one's own that is staffed by shifts."""
 
 import inspect
-from collections.abc import Callable, Sequence
+import json
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import islice
@@ -12,8 +13,10 @@ import pandas as pd
 
 from clearsim.io.errors import InputError
 from clearsim.io.settings import Duration
-from clearsim.io.summary import Section, counted
-from clearsim.optimizers.problem import WEIGHT, Metrics, Space
+from clearsim.io.summary import Section, Summary, counted
+from clearsim.optimizers.problem import WEIGHT, Metrics, Params, Space
+from clearsim.optimizers.verdict import Verdict
+from clearsim.scenarios import plain_plans
 from clearsim.scenarios.staffing.model import backlog, metrics, rostering
 from clearsim.scenarios.staffing.model.calendars import calendar_of
 from clearsim.scenarios.staffing.model.horizon import Horizon
@@ -51,7 +54,8 @@ class Staffed(RosteredScenario):
     """A salabim model that is staffed by shifts. Its author writes `process`, and nothing else.
 
     Its `Model` has the shifts, patterns, wages and rules of a staffing model, and so has its
-    `plan`. The components may be written with `yield` or without.
+    `plan`. The components may be written with `yield` or without. Decisions that `space` names are
+    searched along with the roster, and a given `plan` has them beside the pools.
 
     When a shift ends or a break begins, no work in hand is interrupted. It passes to a colleague
     who is free or comes on. Otherwise it is finished as overtime, or the break begins late. Nothing
@@ -114,7 +118,8 @@ class Staffed(RosteredScenario):
             ),
             always={self._limit: 0},
             cost_parts=("wages", "overtime_cost", "process_cost"),
-            main_tables=("plan", "service_by_interval", "schedule", "intervals", "daily"),
+            main_tables=("plan", "service_by_interval", "schedule", "intervals", "daily", "varied"),
+            runs_per_year=staff.per_year,
             marks_feasible=True,
             has_covering=True,
             in_processes=True,
@@ -125,10 +130,51 @@ class Staffed(RosteredScenario):
     def _limit(self) -> str:
         return metrics.UNSERVED if self.model.days else metrics.GROWTH
 
+    def read_plan(self, given: object) -> Plan | None:
+        ranges, own = self.space(), {}
+        if taken := ranges.keys() & self.model.pools.keys():
+            raise InputError(f'space() names "{min(taken)}", which is a pool.', ("scenario",))
+        if isinstance(given, Mapping):
+            own = {name: value for name, value in given.items() if name in ranges}
+            given = {name: value for name, value in given.items() if name not in ranges}
+        if (plan := super().read_plan(given)) is None:
+            return None
+        own = self._usual | own if self._is_searched else own
+        self._given = replace(plan, own=plain_plans.read_plan(own, ranges, False))
+        return self._given
+
+    @cached_property
+    def _usual(self) -> Params:
+        """The middle of each of its own decisions' ranges."""
+        if not self.space():
+            return {}
+        from clearsim.optimizers.lattice import Lattice
+
+        lattice = Lattice(self.space())
+        return lattice.params(lattice.top // 2)
+
     def search_space(self, start: Plan | None) -> Space:
         from clearsim.scenarios.staffing.search.space import roster_space
 
-        return roster_space(self._staff, self._work, self.request, [start] if start else [], None)
+        space = roster_space(self._staff, self._work, self.request, [start] if start else [], None)
+        own = dict(start.own) if start else self._usual
+        starts = [params | own for params in space.starts]
+        return replace(space, ranges={**space.ranges, **self.space()}, starts=starts)
+
+    def decode(self, params: Params) -> Plan:
+        return replace(super().decode(params), own={name: params[name] for name in self._usual})
+
+    def tabulate(self, plan: Plan, evaluation: Evaluation) -> Tables:
+        rows = {"key": list(plan.own), "value": [*map(json.dumps, plan.own.values())]}
+        own = {"varied": pd.DataFrame(rows)} if plan.own else {}
+        return super().tabulate(plan, evaluation) | own
+
+    def report(
+        self, plan: Plan, evaluation: Evaluation, verdict: Verdict, tables: Tables
+    ) -> Summary:
+        told = super().report(plan, evaluation, verdict, tables)
+        own = tables["varied"].head(len(plan.own)) if plan.own else pd.DataFrame()
+        return plain_plans.with_decisions(told, own)
 
     @cached_property
     def _horizon(self) -> Horizon:
@@ -261,6 +307,7 @@ class Staffed(RosteredScenario):
         from clearsim.scenarios.staffing.own_environment import environment, needs_yield
         from clearsim.scenarios.staffing.own_floor import OwnFloor
 
+        plan = plan if plan.own else replace(plan, own=self._usual)
         try:
             with environment(replication.seed, self._is_yieldless) as env:
                 floor = OwnFloor(staff, self._floor, plan, replication, env, horizon)

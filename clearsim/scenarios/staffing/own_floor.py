@@ -30,6 +30,7 @@ class OwnFloor:
         pools: A salabim resource for each pool, whose capacity is its workers at work.
         end: When arrivals may stop. It includes any warm-up, and the time for which arrivals go
             on after the measured weeks. The run lasts a week or more longer, or until it is empty.
+        decisions: The value of each name in the class's `space`.
     """
 
     def __init__(
@@ -42,6 +43,7 @@ class OwnFloor:
         horizon: Horizon,
     ) -> None:
         self._staff, self._replication, self.env = staff, replication, env
+        self.decisions = dict(plan.own)
         self.time_zero = zero = horizon.weeks_before * WEEK
         self.span = Span(zero + staff.span.start, zero + staff.span.end)
         self.counted = Span(self.span.start, self.span.end if horizon.run_out else NEVER)

@@ -199,6 +199,7 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
             terms=self._terms(),
             in_processes=self._engine == "salabim",
             judged_length=site.per_year / judged.per_year,
+            runs_per_year=site.per_year,
             has_rare_costs=metrics.has_rare_costs(self.model),
         )
 

@@ -184,6 +184,22 @@ def test_arrivals_that_never_stop_count_only_within_the_run():
     assert agrees(result, "backlog_growth", 0)
 
 
+def test_its_own_decisions_are_searched_along_with_the_roster():
+    space = "class Desk(clearsim.Staffed):\n    def space(self):\n"
+    space += "        return {'pace': optuna.distributions.IntDistribution(0, 9)}\n"
+    own = edited(
+        ("import salabim,", "import optuna, salabim,"),
+        ("class Desk(clearsim.Staffed):\n", space),
+        then("floor.charge(100 * (floor.decisions['pace'] - 7) ** 2)"),
+        optimize={"budget": {"decide": 4, "race": 8}},
+    )
+    own["model"] |= {"shift_patterns": None, "deadlines": {"answer": {"within": "5m"}}}
+    result = clearsim.run(own | {"plan": None}, jobs=1)
+    assert result.varied.to_numpy().tolist() == [["pace", "7"]]
+    with pytest.raises(clearsim.InputError, match="leaves out"):
+        clearsim.run(own | {"optimize": None, "plan": {"clerks": {"day": 4}}})
+
+
 def test_a_mistake_in_the_process_is_shown_as_the_users_with_its_traceback():
     own = both_ways(plan=PLAN)[0]
     Path("desk.py").write_text(DESK.replace("self.hold(minutes)", "self.hold(minutes / 0)"))

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -42,6 +42,7 @@ class Plan:
     spare: tuple[int | None, int] | None = None
     rota: Any = None  # who works when, for the report
     by_day: ByDay | None = None
+    own: Mapping[str, Any] = field(default_factory=dict)  # the decisions of a user's own process
 
     def decisions(self, staff: Workforce) -> Ints:
         counts = self.counts or [resource.usual for resource in staff.resources]

@@ -32,6 +32,7 @@ _COSTS = {
     "lost_cost": "Lost work",
     "resource_cost": "Resources",
     "process_cost": "The process",
+    "varied_cost": "Varied settings",
     "total_cost": "Total",
 }
 _OF_EVERY_MODEL = (metrics.KEEPS_UP, metrics.UNFINISHED, metrics.UNSERVED)  # limits
@@ -189,6 +190,7 @@ def _service_clause(verdict: Verdict) -> str:
 def costs(staff: Workforce, evaluation: Evaluation, parts: Sequence[str]) -> Section:
     """Dated days are priced as they are, and any other run as a year of such weeks."""
     period = "the simulated days" if staff.has_dated_days else "a year"
+    parts = [*parts, *evaluation.metrics.columns.intersection(["varied_cost"])]
     yearly = evaluation.metrics[[*parts, "total_cost"]]
     if staff.has_dated_days:
         yearly = yearly / staff.per_year

@@ -1,0 +1,129 @@
+"""The values that `optimize.vary` allows a setting."""
+
+import json
+import math
+import re
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from clearsim._app.experiment.sweeps import Interval
+from clearsim.io import spellings
+from clearsim.io.errors import InputError
+from clearsim.io.settings import parse
+
+if TYPE_CHECKING:
+    from optuna.distributions import BaseDistribution
+
+_DURATION = re.compile(r"\s*[\d.]+\s*([a-z]+)\s*")
+
+
+class PricedInterval(Interval):
+    price: float = 0
+
+
+def as_json(value: object) -> str:
+    """A stored experiment holds a file where the user named one."""
+    return json.dumps(value, ensure_ascii=False, default=lambda file: str(file.name))
+
+
+@dataclass(frozen=True)
+class Choices:
+    """A position is the number of one of the `values`."""
+
+    values: list[Any]
+    price = 0.0
+
+    def distribution(self) -> "BaseDistribution":
+        from optuna.distributions import CategoricalDistribution
+
+        return CategoricalDistribution([self.parameter(at) for at in self.tried()])
+
+    def parameter(self, position: float) -> Any:
+        value = self.value(position)
+        return value if type(value) in (int, float) else as_json(value).strip('"')
+
+    def position(self, parameter: Any) -> float:
+        return [self.parameter(at) for at in self.tried()].index(parameter)
+
+    def value(self, position: float) -> Any:
+        return self.values[int(position)]
+
+    def first(self, in_file: object) -> float:
+        return self.values.index(in_file) if in_file in self.values else 0
+
+    def standing_for(self, position: float) -> float:
+        return position
+
+    def tried(self) -> list[float]:
+        """Give the positions that are validated before a search."""
+        return list(range(len(self.values)))
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """A position is the number itself, in the `unit` of a duration."""
+
+    interval: PricedInterval
+    unit: str = ""
+
+    @property
+    def price(self) -> float:
+        return self.interval.price
+
+    def distribution(self) -> "BaseDistribution":
+        from optuna.distributions import FloatDistribution, IntDistribution
+
+        low, high = self.tried()[:2]
+        if self.interval.whole:
+            return IntDistribution(int(low), int(high), log=self.interval.log)
+        return FloatDistribution(low, high, log=self.interval.log)
+
+    def parameter(self, position: float) -> Any:
+        return position
+
+    def position(self, parameter: Any) -> float:
+        return int(parameter) if self.interval.whole else float(f"{parameter:.6g}")
+
+    def value(self, position: float) -> Any:
+        return f"{position:f}".rstrip("0").rstrip(".") + self.unit if self.unit else position
+
+    def first(self, in_file: object) -> float:
+        low, high, middle = self.tried()
+        is_duration = self.unit and isinstance(in_file, str | int | float)
+        number = _in_unit(in_file, self.unit) if is_duration else in_file
+        if isinstance(number, int | float) and low <= number <= high:
+            return self.position(number)
+        return middle
+
+    def tried(self) -> list[float]:
+        start, end = self.interval.start, self.interval.to
+        ends = [math.ceil(start), math.floor(end)] if self.interval.whole else [start, end]
+        return [*ends, self.position(min(self.interval.at(0.5), ends[1]))]
+
+    def standing_for(self, position: float) -> float:
+        nearest = min(self.tried(), key=lambda it: abs(it - position))
+        return position if self.interval.whole else nearest
+
+    def whole(self) -> "Numbers":
+        return replace(self, interval=self.interval.model_copy(update={"whole": True}))
+
+
+def read_range(given: object) -> Choices | Numbers:
+    if isinstance(given, list):
+        if not given or len({as_json(value) for value in given}) < len(given):
+            raise InputError("list at least one choice, and each only once.")
+        return Choices(given)
+    if not isinstance(given, dict):
+        raise InputError("expected a list of choices, or a range like {from: 1, to: 9}.")
+    unit = found[1] if (found := _DURATION.fullmatch(str(given.get("to")))) else ""
+    ends = {end: _in_unit(given[end], unit) for end in ("from", "to") if unit and end in given}
+    numbers = Numbers(parse(PricedInterval, given | ends), unit)
+    if numbers.tried()[0] > numbers.tried()[1]:
+        raise InputError("there is no whole number in this range.")
+    return numbers
+
+
+def _in_unit(duration: object, unit: str) -> float:
+    if isinstance(duration, int | float):  # as a key that ends in `_seconds` allows
+        duration = f"{duration:f}s"
+    return spellings.duration(duration) / spellings.duration(f"1{unit}")

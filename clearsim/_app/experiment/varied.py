@@ -1,0 +1,269 @@
+"""A scenario whose settings are decisions of the search, for `optimize.vary`.
+
+Each combination of values is a *variant*: the scenario, made anew from the changed settings. All
+variants meet the same replications, so they are compared on common random numbers.
+"""
+
+import math
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from clearsim._app.experiment.document import Document
+from clearsim._app.experiment.hosted import Hosted
+from clearsim._app.experiment.ranges import Choices, Numbers, as_json, read_range
+from clearsim.io.errors import InputError, Key
+from clearsim.io.notes import collecting
+from clearsim.io.summary import Summary
+from clearsim.optimizers.problem import Outcome, Params, ServiceLevel, Space
+from clearsim.optimizers.verdict import Verdict
+from clearsim.scenarios import contract
+from clearsim.scenarios.plain_plans import with_decisions
+from clearsim.scenarios.values import Evaluation, Facts, Replication, Request, Resources, Tables
+
+COST = "varied_cost"
+_KEPT = 32  # variants in memory
+
+Positions = tuple[float, ...]  # in each key's range
+Draws = Callable[[Positions], Any]  # one replication's sample path, for any variant
+
+
+@dataclass(frozen=True, eq=False)
+class VariedPlan:
+    positions: Positions
+    plan: Any  # the scenario's own
+
+
+class Variant(NamedTuple):
+    scenario: Hosted
+    given: Any  # the experiment's plan, as this variant reads it
+
+
+class Varied(
+    contract.Described,
+    contract.HasOwnPlans,
+    contract.DrawsOnce,
+    contract.HasServiceLevels,
+    contract.Traceable,
+    contract.CrossChecked,
+    contract.WritesTables,
+    contract.WritesSummary,
+    contract.Scenario,
+):
+    def __init__(
+        self, document: Document, request: Request, make: Callable[[Any, Request], Hosted]
+    ) -> None:
+        """`make` gives the scenario for the settings of a model."""
+        self._document, self._make, self._request = document, make, request
+        self._ranges = {key: self._read(key) for key in document.data["optimize"]["vary"]}
+        self._is_alone = False  # whether the scenario has no decisions of its own
+        for key, allowed in self._ranges.items():
+            if isinstance(allowed, Numbers) and self._refuses_fractions(key, allowed):
+                self._ranges[key] = allowed.whole()
+        self._first = tuple(it.first(document.value(key)) for key, it in self._ranges.items())
+        self._is_alone = self._refused_at(self._first) == ("optimize",)
+        self._base = self._built(self._first)
+        self._facts = self._checked_facts()
+        self._variant = lru_cache(_KEPT)(self._ready)
+        self._space = lru_cache(None)(self._own_space)
+        own = getattr(self._base.scenario.scenario, "request", request)
+        self.request = replace(request, goal=own.goal)
+
+    def _read(self, key: str) -> Choices | Numbers:
+        try:
+            if not key.startswith("model."):
+                raise InputError("only a setting of the model can be varied: begin with model.")
+            return read_range(self._document.data["optimize"]["vary"][key])
+        except InputError as error:
+            raise error.under("optimize", "vary", key) from None
+
+    def _refuses_fractions(self, key: str, allowed: Numbers) -> bool:
+        least = {name: it.tried()[0] for name, it in self._ranges.items()}
+        uneven = least | {key: allowed.interval.at(1 / math.pi)}
+        is_refused = self._refused_at(tuple(uneven.values())) == ("optimize", "vary", key)
+        return is_refused and float(least[key]).is_integer() and not allowed.interval.whole
+
+    def _refused_at(self, positions: Positions) -> Key | None:
+        try:
+            with collecting():
+                self._built(positions)
+        except InputError as error:
+            return error.key
+        return None
+
+    def _along(self, key: str) -> list[Positions]:
+        """Give a key's choices, or its range's ends and middle, beside the first values."""
+        first = dict(zip(self._ranges, self._first, strict=True))
+        return [tuple((first | {key: it}).values()) for it in self._ranges[key].tried()]
+
+    def _checked_facts(self) -> Facts:
+        scenarios = [self._base.scenario]
+        for key in self._ranges:
+            with collecting() as said:
+                scenarios += [self._built(it).scenario for it in self._along(key)]
+            place, changed = ("optimize", "vary", key), self._document.key(key)
+            reasons = [it.unused for it in said if it.unused and changed[: len(it.key)] == it.key]
+            if len(reasons) >= len(self._along(key)):
+                raise InputError(f"this has no effect: {reasons[0]}. Leave it out.", place)
+            if any(_limits(it) != _limits(scenarios[0]) for it in scenarios):
+                raise InputError("this changes a limit, so it is no decision. Sweep it.", place)
+        return max((it.facts for it in scenarios), key=lambda facts: facts.is_random)
+
+    def _values(self, positions: Positions) -> dict[str, Any]:
+        pairs = zip(self._ranges.items(), positions, strict=True)
+        return {key: allowed.value(position) for (key, allowed), position in pairs}
+
+    def _built(self, positions: Positions) -> Variant:
+        document, values = self._document, self._values(positions)
+        request = replace(self._request, optimizer=None) if self._is_alone else self._request
+        try:
+            for key, value in values.items():
+                document = document.with_value(key, value, "")
+            scenario = self._make(document.data.get("model", {}), request)
+            return Variant(scenario, scenario.read_plan(document.data.get("plan")))
+        except InputError as error:
+            for key, value in values.items():
+                changed = self._document.key(key)
+                shared = min(len(changed), len(error.key))
+                if shared > 1 and changed[:shared] == error.key[:shared]:
+                    cause = f"{error.cause} (At {as_json(value)}.)"
+                    raise InputError(cause, ("optimize", "vary", key)) from None
+            raise
+
+    def _ready(self, positions: Positions) -> Variant:
+        with collecting():  # validation has given them
+            variant = self._built(positions)
+        variant.scenario.prepare(Resources())
+        return variant
+
+    def _of(self, plan: VariedPlan) -> Hosted:
+        return self._variant(plan.positions).scenario
+
+    def _own_space(self, positions: Positions) -> Space:
+        scenario, given = self._variant(positions)
+        return Space({}) if self._is_alone else scenario.search_space(given)
+
+    def _split(self, params: Params) -> tuple[Positions, Params]:
+        positions = tuple(allowed.position(params[key]) for key, allowed in self._ranges.items())
+        return positions, {name: it for name, it in params.items() if name not in self._ranges}
+
+    def _priced(self, plan: VariedPlan, outcome: Outcome) -> Outcome:
+        prices = [allowed.price for allowed in self._ranges.values()]
+        if not any(prices):
+            return outcome
+        cost = sum(price * at for price, at in zip(prices, plan.positions, strict=True))
+        metrics = {**outcome.metrics, COST: cost}
+        metrics["total_cost"] = metrics.get("total_cost", 0) + cost
+        if "run_cost" in metrics:
+            metrics["run_cost"] += cost / self._facts.runs_per_year
+        return outcome._replace(metrics=metrics)
+
+    def facts(self) -> Facts:
+        facts, tables = self._facts, self._facts.main_tables
+        costs = [COST] if any(allowed.price for allowed in self._ranges.values()) else []
+        return replace(
+            facts,
+            metrics=facts.metrics and [*facts.metrics, *costs],
+            cost_parts=facts.cost_parts and [*facts.cost_parts, *costs],
+            main_tables=tables and [*tables, "varied"],
+            has_covering=facts.has_covering and not self._is_alone,
+        )
+
+    def read_plan(self, given: object) -> VariedPlan | None:
+        return None if given is None else VariedPlan(self._first, self._base.given)
+
+    def search_space(self, start: VariedPlan | None) -> Space:
+        from clearsim.optimizers.lattice import Lattice
+
+        own, ranges = self._space(self._first), self._ranges
+        widest = dict(own.ranges)
+        for key in ranges:
+            for other in map(self._space, self._along(key)):
+                if other.ranges.keys() != widest.keys():
+                    cause = "this changes which decisions there are, such as the shifts. Sweep it."
+                    raise InputError(cause, ("optimize", "vary", key))
+                widest = {name: _wider(widest[name], other.ranges[name]) for name in widest}
+        pairs = zip(ranges.items(), self._first, strict=True)
+        first = {key: allowed.parameter(position) for (key, allowed), position in pairs}
+        lattice = Lattice(own.ranges)
+        return replace(
+            own,
+            ranges=widest | {key: allowed.distribution() for key, allowed in ranges.items()},
+            starts=[it | first for it in own.starts or [lattice.params(lattice.top // 2)]],
+            repair=self._repair if own.ranges else None,
+            obstacle="",
+        )
+
+    def _repair(self, params: Params) -> Params:
+        """Keep a variant's own ranges and rules. A real value has those of a validated one."""
+        positions, decisions = self._split(params)
+        pairs = zip(self._ranges.values(), positions, strict=True)
+        space = self._space(tuple(allowed.standing_for(position) for allowed, position in pairs))
+        for name, allowed in space.ranges.items():
+            if hasattr(allowed, "low") and hasattr(allowed, "high"):
+                decisions[name] = min(max(decisions[name], allowed.low), allowed.high)
+        return params | (space.repair(decisions) if space.repair else decisions)
+
+    def decode(self, params: Params) -> VariedPlan:
+        positions, decisions = self._split(params)
+        scenario, given = self._variant(positions)
+        return VariedPlan(positions, given if self._is_alone else scenario.decode(decisions))
+
+    def identify(self, params: Params) -> str:
+        positions, decisions = self._split(params)
+        return f"{positions} {self._base.scenario.identify(decisions)}"
+
+    def service_levels(self) -> Sequence[ServiceLevel]:
+        return self._base.scenario.service_levels()
+
+    def draw(self, replication: Replication) -> Draws:
+        return lru_cache(2)(lambda positions: self._variant(positions).scenario.draw(replication))
+
+    def measure(self, plan: VariedPlan, path: Draws) -> Outcome:
+        return self._priced(plan, self._of(plan).measure(plan.plan, path(plan.positions)))
+
+    def observe(self, plan: VariedPlan, path: Draws) -> Outcome:
+        return self._priced(plan, self._of(plan).observe(plan.plan, path(plan.positions)))
+
+    def trace(self, plan: VariedPlan, path: Draws) -> pd.DataFrame:
+        return self._of(plan).trace(plan.plan, path(plan.positions))
+
+    def cross_check(self, plan: VariedPlan, replication: Replication) -> str:
+        return self._of(plan).cross_check(plan.plan, replication)
+
+    def alternatives(self, plan: VariedPlan) -> Mapping[Hashable, VariedPlan]:
+        """The given plan is compared with its own settings, and any other with the chosen ones."""
+        scenario, given = self._variant(plan.positions)
+        return {
+            key: VariedPlan(self._first if other is given else plan.positions, other)
+            for key, other in scenario.alternatives(plan.plan).items()
+        }
+
+    def tabulate(self, plan: VariedPlan, evaluation: Evaluation) -> Tables:
+        tables, values = (
+            self._of(plan).tabulate(plan.plan, evaluation),
+            self._values(plan.positions),
+        )
+        rows = pd.DataFrame({"key": list(values), "value": [*map(as_json, values.values())]})
+        return tables | {"varied": pd.concat([tables.get("varied"), rows], ignore_index=True)}
+
+    def report(
+        self, plan: VariedPlan, evaluation: Evaluation, verdict: Verdict, tables: Tables
+    ) -> Summary:
+        told = self._of(plan).report(plan.plan, evaluation, verdict, tables)
+        return with_decisions(told, tables["varied"].tail(len(self._ranges)))
+
+
+def _limits(scenario: Hosted) -> object:
+    return scenario.facts.always, scenario.service_levels()
+
+
+def _wider(first: Any, second: Any) -> Any:
+    """Give an Optuna distribution that holds both, where they are ranges of numbers."""
+    if first == second or not hasattr(first, "high"):
+        return first
+    low, high = min(first.low, second.low), max(first.high, second.high)
+    return type(first)(low, high, log=first.log, step=first.step)
