@@ -189,6 +189,7 @@ class Experiment(dict[str, Any]):
         plan: Any = ...,
         optimize: Optimize | None = ...,
         at_most: Mapping[str, float] = ...,
+        at_least: Mapping[str, float] = ...,
         replications: Replications | float | None = ...,
         engine: Literal["compiled", "salabim"] = ...,
         trace: bool = ...,
@@ -209,6 +210,7 @@ class Experiment(dict[str, Any]):
             plan: The decision to evaluate; with `optimize`, where to start.
             optimize: Default: evaluate `plan`.
             at_most: Limits on metrics' means, for a given plan as for a search.
+            at_least: Lower limits on metrics' means, likewise.
             replications: For the reported figures. Default: as many as they need, and as settle a
                 given plan's limits.
             engine: Both give the same numbers.
@@ -437,8 +439,12 @@ class Optimize(dict[str, Any]):
         optimizer: str = ...,
         options: Mapping[str, Any] = ...,
         minimize: str | Sequence[str] | None = ...,
+        maximize: str | Sequence[str] | None = ...,
         objectives: Sequence[str | Sequence[str]] = ...,
         at_most: Mapping[str, float] = ...,
+        at_least: Mapping[str, float] = ...,
+        max_changes: int | None = ...,
+        vary: Mapping[str, Any] = ...,
         reliability: float = ...,
         patience: int = ...,
         max_trials: int | None = ...,
@@ -452,8 +458,14 @@ class Optimize(dict[str, Any]):
                 named as `file.py:Class`, `module:Class` or an entry point.
             options: The sampler's arguments.
             minimize: A metric, or a list of them to add up. Default: `total_cost`.
+            maximize: In place of `minimize`.
             objectives: Two or more metrics, or lists to add up, for a Pareto front.
             at_most: Limits on metrics' means, beside those of the experiment's own `at_most`.
+            at_least: Lower limits on metrics' means, likewise.
+            max_changes: The most by which the roster may differ from `plan`, summed over its cells.
+            vary: Settings that are decisions too, by dotted key. Each has a list of choices, or a
+                range `{from, to, whole, log, price}`, whose ends may be durations. `price` is the
+                yearly cost of one unit, and a part of `total_cost`.
             reliability: The least share of years in which the plan keeps `max_late` and the like;
                 for a dated or one-off run, or a plug-in, the share of replications. It is shown
                 with 95% confidence.

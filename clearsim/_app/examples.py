@@ -13,7 +13,7 @@ _NAMED_FILE = re.compile(r"[\w./-]+\.(?:yaml|csv|py)\b")
 _GROUPS = {
     "Start here": "help-desk phone-report emergency-department warehouse clinic",
     "Contact centers and service desks": """contact-* skills-center ticket-desk replan-today
-        peak-week overflow-threshold""",
+        phone-rota peak-week overflow-threshold""",
     "Clinics, laboratories and workshops": "*-clinic courier-laboratory repair-shop tie-dye",
     "Programmers with a model of their own": "own-* laboratory",
     "Researchers: staffing a check-clearing operation": """check-clearing reference-plan headcount

@@ -4,6 +4,7 @@ from clearsim._app.experiment.experiment import Experiment, Sweep
 from clearsim._app.experiment.prepare import reopen
 from clearsim.io import notes
 from clearsim.io.summary import counted
+from clearsim.optimizers.problem import unsigned
 
 
 def preview(run: Experiment | Sweep) -> str:
@@ -22,9 +23,17 @@ def _describe(experiment: Experiment) -> str:
         f"Model: {experiment.scenario.facts.description}",
     ]
     if request.optimizer:
-        objective = " + ".join(request.goal.minimize)
-        limits = "".join(f", mean {n} at most {most:g}" for n, most in request.goal.at_most.items())
-        lines.append(f"Search: {request.optimizer}, for the least {objective}{limits}")
+        goal = request.goal
+        objective = f"{'least' if goal.sign > 0 else 'most'} {' + '.join(goal.objective)}"
+        limits = "".join(
+            f", mean {unsigned(name)} at "
+            + (f"most {it:g}" if name == unsigned(name) else f"least {-it:g}")
+            for name, it in goal.at_most.items()
+        )
+        lines.append(f"Search: {request.optimizer}, for the {objective}{limits}")
+        lines.append(
+            f"Varies: {', '.join(experiment.optimize.vary if experiment.optimize else ())}"
+        )
     elif experiment.plan:
         lines.append("Plan: evaluated as given")
     lines.append(f"Bounds: {', '.join(request.bounds)}")

@@ -85,11 +85,11 @@ class Certificate:
         """
         goal, risk = self.goal, RISK * self.share
         unseen = [
-            _in_a_row(1 - most_often, risk)
+            _in_a_row(math.ceil(most_often) - most_often, risk)
             for name, most_often in goal.at_most.items()
             if goal.chances is None
-            and is_chance(goal, name, evidence.metrics[name])
-            and not evidence.metrics[name].any()
+            and is_chance(goal, name, values := evidence.values(name))
+            and (values == math.floor(most_often)).all()
         ]
         unseen += [self.fewest(risk)] if keeps(goal.to_prove, evidence.metrics).all() else []
         if 1 < len(evidence) < max(unseen, default=0) <= most and not evidence.is_exact:

@@ -64,18 +64,28 @@ class _Backend(BaseJournalBackend):
 
 class Journal:
     def __init__(
-        self, file: BinaryIO, name: str, objectives: int, ranges: Mapping[str, BaseDistribution]
+        self,
+        file: BinaryIO,
+        name: str,
+        objectives: int,
+        ranges: Mapping[str, BaseDistribution],
+        sign: int = 1,
     ) -> None:
-        """A resumed search retraces its steps, so its study takes the place of the earlier one."""
+        """A resumed search retraces its steps, so its study takes the place of the earlier one.
+
+        `sign` is -1 where the estimates are the negatives of an objective that is maximized.
+        """
+        self._sign = sign
         self._storage = JournalStorage(_Backend(file))
         for earlier in self._storage.get_all_studies():
             self._storage.delete_study(self._storage.get_study_id_from_name(earlier.study_name))
-        directions = [StudyDirection.MINIMIZE] * max(objectives, 1)
+        direction = StudyDirection.MINIMIZE if sign > 0 else StudyDirection.MAXIMIZE
+        directions = [direction] * max(objectives, 1)
         self._study = self._storage.create_new_study(directions, name)
         self._ranges, self._ids = dict(ranges), dict[int, int]()
 
     def note(self, trial: Trial) -> None:
-        runs, objective = trial.estimate.runs, trial.estimate.objective
+        runs, objective = trial.estimate.runs, self._sign * trial.estimate.objective
         if trial.number in self._ids:
             self._storage.set_trial_intermediate_value(self._ids[trial.number], runs, objective)
             return
@@ -93,7 +103,7 @@ class Journal:
         for trial in trials:
             storage, at, estimate = self._storage, self._ids[trial.number], trial.estimate
             stands = estimate.plan.params == chosen or (trial.is_decided and trial.is_feasible)
-            storage.set_trial_user_attr(at, "objective", estimate.objective)
+            storage.set_trial_user_attr(at, "objective", self._sign * estimate.objective)
             storage.set_trial_user_attr(at, "stage", "decided" if trial.is_decided else "screened")
             constraints = trial.constraints() if stands else None
             named = optuna.trial.create_trial(value=0, constraints=constraints).system_attrs
@@ -101,5 +111,5 @@ class Journal:
             for key, value in (named | {_DASHBOARD_CONSTRAINTS: [violation]}).items():
                 storage.set_trial_system_attr(at, key, value)
             state = TrialState.COMPLETE if stands else TrialState.PRUNED
-            storage.set_trial_state_values(at, state, values(estimate))
+            storage.set_trial_state_values(at, state, [self._sign * it for it in values(estimate)])
         self._storage.set_study_user_attr(self._study, "chosen", chosen)

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from clearsim.optimizers.certificate import FINALISTS, most_replications
 from clearsim.optimizers.parameters import Parameters
-from clearsim.optimizers.problem import MARGIN, WEIGHT, Budget, Goal, ServiceLevel
+from clearsim.optimizers.problem import MARGIN, WEIGHT, Budget, Goal, ServiceLevel, signed, unsigned
 from clearsim.optimizers.verdict import RISK, Evidence, interval_start, standard_errors, tail_skew
 from clearsim.sim.arrays import Floats
 
@@ -167,7 +167,7 @@ class Limits:
 
 
 def _weighted(batch: Evidence, name: str) -> tuple[float, float]:
-    values, weights = batch.metrics[name], batch.metrics.get(WEIGHT + name)
+    values, weights = signed(batch.metrics, name), batch.metrics.get(WEIGHT + unsigned(name))
     if weights is None:
         return values.sum(), len(values)
     return float(values @ weights), weights.sum()

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar
 
 from clearsim.sim.arrays import Floats
 
@@ -23,6 +23,18 @@ WEIGHT = "weight of "
 # Before a limited metric's name, that of a further one which says how much room is left under the
 # limit: below 0 where it is broken, and about 1 where there is plenty.
 MARGIN = "margin of "
+# Before a metric's name in a goal, its negative. That is how `maximize` and `at_least` are stated.
+MINUS = "minus "
+_Values = TypeVar("_Values", float, Floats)
+
+
+def unsigned(name: str) -> str:
+    return name.removeprefix(MINUS)
+
+
+def signed(metrics: Mapping[str, _Values], name: str) -> _Values:
+    """Look up a name of a goal, which may stand for a metric's negative."""
+    return -metrics[unsigned(name)] if name.startswith(MINUS) else metrics[name]
 
 
 class Surrogate(Protocol):
@@ -48,6 +60,7 @@ class Space:
         obstacle: Why no plan can be feasible, where that is sure. Nothing is then searched.
         costs: What one step up in a parameter is known to add to the objective.
         model: Makes the model-based stage of a built-in scenario.
+        planned: The parameters that an experiment's `plan` gives. Default: all.
     """
 
     ranges: Mapping[str, "BaseDistribution"]
@@ -57,6 +70,7 @@ class Space:
     obstacle: str = ""
     costs: Mapping[str, float] = field(default_factory=dict)
     model: "Callable[[Estimator], Surrogate] | None" = None
+    planned: Sequence[str] | None = None
 
     def allowed(self, params: Params) -> Params:
         """Give the nearest parameters that are allowed."""
@@ -155,8 +169,8 @@ class Goal:
     """What a plan should have least of, and the limits that it must keep.
 
     Attributes:
-        minimize: Metrics, which are added up.
-        at_most: Limits on the means of metrics.
+        minimize: Metrics, which are added up. `minus NAME` stands for a metric's negative.
+        at_most: Limits on the means of metrics, which may be negated likewise.
         always: Limits on metrics in every replication.
         objectives: For a Pareto front; each is a sum of metrics.
         reliability: The least share of replications in which a plan keeps `always`.
@@ -175,7 +189,18 @@ class Goal:
 
     def metrics(self) -> set[str]:
         """Name every metric that the goal speaks of."""
-        return {*self.minimize, *self.at_most, *self.always}.union(*self.objectives)
+        named = {*self.minimize, *self.at_most, *self.always}.union(*self.objectives)
+        return set(map(unsigned, named))
+
+    @property
+    def objective(self) -> tuple[str, ...]:
+        """The metrics whose sum is minimized or maximized."""
+        return tuple(map(unsigned, self.minimize))
+
+    @property
+    def sign(self) -> int:
+        """-1 where the objective is maximized, and otherwise 1."""
+        return 1 if self.objective == self.minimize else -1
 
     def terms_of(self, limit: str) -> Terms:
         return self.terms.get(limit) or Terms()

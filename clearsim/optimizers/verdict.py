@@ -10,13 +10,23 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from clearsim.io.spellings import minute_text
-from clearsim.optimizers.problem import WEIGHT, Goal, Metrics, Outcome, ServiceLevel, Terms
+from clearsim.optimizers.problem import (
+    MINUS,
+    WEIGHT,
+    Goal,
+    Metrics,
+    Outcome,
+    ServiceLevel,
+    Terms,
+    unsigned,
+)
 from clearsim.optimizers.shares import Shares
 from clearsim.sim.arrays import Floats
 from clearsim.sim.statistics import pooled, share_interval, skewness, t_quantile
 
 RISK = 0.05  # of a false `holds`, and as much again of a false `fails`
 ALWAYS, MEAN, SERVICE, OCCUPANCY = "every replication", "mean", "service level", "occupancy"
+AT_LEAST = "mean at least"
 HARD = "hard runs"  # the kind of a limit on every replication, as a search's hard runs show it
 _ROUNDING = 1e-12  # a mean that passes its limit by this share does so through rounding only
 _MOST_VARIATION = 3.0  # beyond it, the variation comes from rare events and says little of the tail
@@ -63,6 +73,8 @@ class Evidence:
 
     def values(self, metric: str) -> Floats:
         """Give a value for each replication. For a ratio, their mean is the ratio of the totals."""
+        if metric.startswith(MINUS):
+            return -self.values(unsigned(metric))
         if (weights := self.metrics.get(WEIGHT + metric)) is None or len(weights) < 2:
             return self.metrics[metric]
         return np.nan_to_num(pooled(self.metrics[metric], weights))
@@ -90,7 +102,7 @@ class LimitVerdict(NamedTuple):
 
     Attributes:
         limit: The metric that is limited.
-        kind: `mean`, `every replication`, `service level` or `occupancy`.
+        kind: `mean`, `mean at least`, `every replication`, `service level` or `occupancy`.
         target: The limit's value.
         estimate: The mean; the share of replications that kept the limit; or the long-run share.
         low: The lower end of the range that the finding rests on.
@@ -113,14 +125,16 @@ class LimitVerdict(NamedTuple):
     @property
     def spec(self) -> str:
         """The format of its figures. A share has digits enough to tell it from its target."""
-        if self.kind == MEAN:
+        if self.kind in (MEAN, AT_LEAST):
             return ".4g"
         gap = min(abs(self.estimate - self.target) or 1, 1 - self.target or 1)
         return ".1%" if self.kind == ALWAYS or not gap < 1e-3 else ".2%" if gap > 1e-4 else ".3%"
 
     def describe(self, terms: Terms = _USUAL) -> str:
         """Give the evidence as a clause."""
-        name = terms.label or "mean " * (self.kind == MEAN) + self.limit
+        name = terms.label or (
+            f"mean {self.limit}" if self.kind in (MEAN, AT_LEAST) else self.limit
+        )
         if self.kind == HARD:
             return f"{name} is over {self.target:g} in some of the hardest runs that the search met"
         if self.kind == ALWAYS:
@@ -137,8 +151,9 @@ class LimitVerdict(NamedTuple):
             f"{self.estimate:{spec}}" + f" ({self.low:{spec}} to {self.high:{spec}})" * has_range
         )
         lack = ", but one replication gives no range, so raise replications" * (is_open > has_range)
-        if self.kind == MEAN:
-            return f"{name} is {figure}, against a limit of {self.target:g}{lack}"
+        if self.kind in (MEAN, AT_LEAST):
+            bound = "limit" if self.kind == MEAN else "lower limit"
+            return f"{name} is {figure}, against a {bound} of {self.target:g}{lack}"
         where = "" if self.minute is None else f" from {interval_text(self.minute, terms)}"
         return f"{name} is {figure}{where}, against {target_text(self)}{lack}"
 
@@ -222,8 +237,9 @@ def keeps(always: Metrics, metrics: Mapping[str, float | Floats]) -> Floats:
 
 def is_chance(goal: Goal, name: str, values: Floats) -> bool:
     """Say whether a limited mean is the chance of a yes, which Student's t serves badly."""
-    may_be = 0 < goal.at_most[name] < 1 and (goal.chances is None or name in goal.chances)
-    return may_be and bool(((values == 0) | (values == 1)).all())
+    sign, is_named = -1 if name.startswith(MINUS) else 1, unsigned(name) in (goal.chances or ())
+    may_be = 0 < sign * goal.at_most[name] < 1 and (goal.chances is None or is_named)
+    return may_be and bool(np.isin(sign * values, (0, 1)).all())
 
 
 @dataclass(frozen=True)
@@ -281,23 +297,23 @@ class Look:
         if self.evidence.is_exact:
             low = high = mean
         elif is_chance(self.goal, name, values):
-            yeses = int(values.sum())
-            low, high = (
-                share_interval(yeses, count, 1 - each)[0],
-                share_interval(yeses, count, 1 - self.risk)[1],
-            )
+            shift = 1 if name.startswith(MINUS) else 0  # to the chance of a no
+            yeses = int((values + shift).sum())
+            low = share_interval(yeses, count, 1 - each)[0] - shift
+            high = share_interval(yeses, count, 1 - self.risk)[1] - shift
         elif count < 2:
             low, high = -math.inf, math.inf
         else:
             error, skew = float((values - mean).std(ddof=1)) / math.sqrt(count), skewness(values)
             low = mean - error * float(self._errors(each, -skew))
-            if mean > 0 and self.evidence.metrics[name].min() >= 0:
+            if mean > 0 and self.evidence.metrics[unsigned(name)].min() >= 0:
                 skew = max(skew, float(tail_skew(error * math.sqrt(count) / mean)))
             high = mean + error * float(self._errors(self.risk, skew))
         bar = most + _ROUNDING * abs(most)
-        return LimitVerdict(
-            name, MEAN, most, mean, low, high, count, _finding(high <= bar, low > bar)
-        )
+        finding = _finding(high <= bar, low > bar)
+        if name.startswith(MINUS):
+            return LimitVerdict(unsigned(name), AT_LEAST, -most, -mean, -high, -low, count, finding)
+        return LimitVerdict(name, MEAN, most, mean, low, high, count, finding)
 
     def _service(self, target: ServiceLevel, each: float) -> LimitVerdict:
         shares, terms = self.evidence.service[target.name], self.goal.terms_of(target.name)

@@ -41,7 +41,7 @@ def summary(
 ) -> Summary:
     """Name the plan and its main figures, and list every metric."""
     names = list(map(str, evaluation.metrics))
-    named = [name for name in goal.minimize if name in names]
+    named = [name for name in goal.objective if name in names]
     figures = [f"{name} {evaluation.describe(name)}" for name in named or names]
     choices = ", ".join(
         f"{name} = {number_text(value) if isinstance(value, float) else value}"

@@ -146,3 +146,36 @@ def test_check_refuses_a_wrong_key_or_range(key, allowed, cause):
     outcome = cli("check", write(desk() | {"optimize": {"vary": {key: allowed}}}))
     assert outcome.exit_code == 2
     assert cause in " ".join(outcome.output.split())
+
+
+POINTS = {"model.reorder_point": {"from": 0, "to": 40, "price": 2.5}}
+
+
+def test_the_least_stock_that_meets_demand_often_enough():
+    # Poisson(12) is at most 17 with a chance of 93.7%, and at most 18 with one of 96.3%.
+    result = clearsim.run(stock(vary=POINTS, at_least={"met": 0.95}), jobs=1)
+    assert chosen(result) == {"model.reorder_point": 18}
+    (limit,) = result.limits.itertuples()
+    assert (limit.kind, limit.verdict) == ("mean at least", "holds")
+    assert 0.95 < limit.low < limit.estimate == pytest.approx(0.963, abs=0.005)
+
+
+def test_the_most_demand_that_a_budget_meets_is_also_the_best_of_a_sweep():
+    experiment = stock(vary=POINTS, maximize="met", at_most={"varied_cost": 40})
+    swept = clearsim.run(experiment | {"sweep": {"model.supplier": ["far", "near"]}}, jobs=1)
+    assert swept.varied["value"].tolist() == ["16", "16"]
+    assert "near" in clearsim.compare(swept).best
+    assert clearsim.load(swept.folder / swept.runs["folder"][1]).trials["objective"].min() >= 0
+
+
+@pytest.mark.parametrize(("least", "verdict"), [(0.35, "holds"), (0.45, "fails")])
+def test_a_given_plan_is_judged_by_a_lower_limit(least, verdict):
+    result = clearsim.run(desk() | {"at_least": {"utilization.clerks": least}})  # it is 0.4
+    assert result.runs["verdict"][0] == verdict
+
+
+@pytest.mark.parametrize(("most", "expected"), [(0, 6), (2, 4), (9, 1)])
+def test_a_roster_changes_by_no_more_than_it_may(most, expected):
+    model = desk(deadlines={"soon": {"within": "4h", "service_level": 0.5}})
+    keys = {"plan": {"clerks": {"all": 6}}, "optimize": BUDGET | {"max_changes": most}}
+    assert clearsim.run(model | keys, jobs=1).plan["workers"].tolist() == [expected]

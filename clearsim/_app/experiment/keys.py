@@ -30,10 +30,16 @@ class Optimize(Settings):
     """The sampler's arguments."""
     minimize: OneOrMore[str] | None = Field(None, min_length=1)
     """A metric, or a list of them to add up. Default: `total_cost`."""
+    maximize: OneOrMore[str] | None = Field(None, min_length=1)
+    """In place of `minimize`."""
     objectives: tuple[OneOrMore[str], ...] = ()
     """Two or more metrics, or lists to add up, for a Pareto front."""
     at_most: dict[str, float] = {}
     """Limits on metrics' means, beside those of the experiment's own `at_most`."""
+    at_least: dict[str, float] = {}
+    """Lower limits on metrics' means, likewise."""
+    max_changes: int | None = Field(None, ge=0)
+    """The most by which the roster may differ from `plan`, summed over its cells."""
     vary: dict[str, Any] = {}
     """Settings that are decisions too, by dotted key. Each has a list of choices, or a range
     `{from, to, whole, log, price}`, whose ends may be durations. `price` is the yearly cost of one
@@ -63,8 +69,11 @@ class Optimize(Settings):
             raise ValueError(
                 f"{self.optimizer} takes one objective; use auto, scatter, tpe or random"
             )
-        if self.vary and self.optimizer == "mip":
-            raise ValueError("mip cannot vary settings; use auto")
+        if self.maximize and (self.minimize or self.objectives):
+            raise ValueError("maximize goes with neither minimize nor objectives")
+        for key in ("vary", "maximize", "at_least", "max_changes"):
+            if self.optimizer == "mip" and getattr(self, key) not in (None, {}):
+                raise ValueError(f"mip does not take {key}; use auto")
         return self
 
 
@@ -118,6 +127,8 @@ class Keys(Settings):
     """Default: evaluate `plan`."""
     at_most: dict[str, float] = {}
     """Limits on metrics' means, for a given plan as for a search."""
+    at_least: dict[str, float] = {}
+    """Lower limits on metrics' means, likewise."""
     replications: Replications | None = None
     """For the reported figures. Default: as many as they need, and as settle a given plan's
     limits."""

@@ -19,7 +19,7 @@ from clearsim._app.experiment.varied import Varied
 from clearsim.io.errors import InputError, Key, require
 from clearsim.io.notes import collecting, no_effect, repeat
 from clearsim.io.settings import parse
-from clearsim.optimizers.problem import Budget, Goal
+from clearsim.optimizers.problem import MINUS, Budget, Goal
 from clearsim.scenarios import contract
 from clearsim.scenarios.plugins import Reference, blamed_on, reference
 from clearsim.scenarios.values import Request
@@ -182,16 +182,20 @@ def _subclass(source: Reference, base: type, described: str) -> Any:
 
 
 def _request(keys: Keys) -> Request:
-    request = Request(
-        keys.seed, keys.engine, tuple(dict.fromkeys(keys.bounds)), goal=Goal(at_most=keys.at_most)
-    )
+    at_most: dict[str, float] = {}
+    for given in (keys, keys.optimize or keys):
+        negated = {MINUS + name: -least for name, least in given.at_least.items()}
+        for name, most in (given.at_most | negated).items():
+            at_most[name] = min(most, at_most.get(name, most))
+    bounds = tuple(dict.fromkeys(keys.bounds))
+    request = Request(keys.seed, keys.engine, bounds, goal=Goal(at_most=at_most))
     if (optimize := keys.optimize) is None:
         return request
+    if optimize.max_changes is not None and keys.plan is None:
+        raise InputError("give the plan from which changes count.", ("optimize", "max_changes"))
     summed = tuple(dict.fromkeys(name for names in optimize.objectives for name in names))
-    minimize = optimize.minimize or summed or ("total_cost",)
-    at_most = keys.at_most | {
-        n: min(limit, keys.at_most.get(n, limit)) for n, limit in optimize.at_most.items()
-    }
+    negatives = tuple(MINUS + name for name in optimize.maximize or ())
+    minimize = optimize.minimize or negatives or summed or ("total_cost",)
     return replace(
         request,
         optimizer=optimize.optimizer,
@@ -229,9 +233,12 @@ def _scenario(document: Document, keys: Keys, request: Request) -> Hosted:
 
 def _named_metrics(keys: Keys, goal: Goal) -> list[tuple[str, Key]]:
     named: list[tuple[str, Key]] = [(name, ("at_most", name)) for name in keys.at_most]
+    named += [(name, ("at_least", name)) for name in keys.at_least]
     if keys.optimize:
         named += [(name, ("optimize", "objectives")) for names in goal.objectives for name in names]
-        named += [(name, ("optimize", "minimize")) for name in goal.minimize]
+        key = "minimize" if goal.sign > 0 else "maximize"
+        named += [(name, ("optimize", key)) for name in goal.objective]
+        named += [(name, ("optimize", "at_least", name)) for name in keys.optimize.at_least]
         named += [(name, ("optimize", "at_most", name)) for name in keys.optimize.at_most]
     if keys.replications and keys.replications.precision:
         named.append((keys.replications.metric or "total_cost", ("replications", "metric")))

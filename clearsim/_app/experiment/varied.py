@@ -49,6 +49,7 @@ class Varied(
     contract.HasServiceLevels,
     contract.Traceable,
     contract.CrossChecked,
+    contract.Completes,
     contract.WritesTables,
     contract.WritesSummary,
     contract.Scenario,
@@ -195,7 +196,15 @@ class Varied(
             starts=[it | first for it in own.starts or [lattice.params(lattice.top // 2)]],
             repair=self._repair if own.ranges else None,
             obstacle="",
+            costs={**own.costs, **self._step_costs()},
+            planned=list(own.ranges) if own.planned is None else own.planned,
         )
+
+    def _step_costs(self) -> dict[str, float]:
+        if "total_cost" not in self._request.goal.minimize:
+            return {}
+        numbers = ((key, it) for key, it in self._ranges.items() if isinstance(it, Numbers))
+        return {key: allowed.price for key, allowed in numbers if allowed.interval.whole}
 
     def _repair(self, params: Params) -> Params:
         """Keep a variant's own ranges and rules. A real value has those of a validated one."""
@@ -215,6 +224,10 @@ class Varied(
     def identify(self, params: Params) -> str:
         positions, decisions = self._split(params)
         return f"{positions} {self._base.scenario.identify(decisions)}"
+
+    def complete(self, plan: VariedPlan, resources: Resources) -> tuple[VariedPlan, bool]:
+        completed, is_changed = self._of(plan).complete(plan.plan, resources)
+        return replace(plan, plan=completed), is_changed
 
     def service_levels(self) -> Sequence[ServiceLevel]:
         return self._base.scenario.service_levels()

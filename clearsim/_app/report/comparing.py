@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from clearsim._app.results.records import Ranking, RunRecord, describe, stored_name
+from clearsim._app.results.records import Ranking, RunRecord, describe, direction, stored_name
 from clearsim.io import figures
 from clearsim.io.summary import Section, counted, number_format
 from clearsim.optimizers.verdict import Finding
@@ -61,10 +61,12 @@ def _best(runs: list[RunRecord], metric: str, ranking: Ranking, noun: str) -> st
     best, tied = ranking
     assert best
     rivals = [run for run in runs if run.verdict == best.verdict and run.has(metric)]
-    least = f"{_name(best, noun)} has the least {in_words(metric)}, {mean_text(best, metric)}"
+    sign = direction(runs, metric)
+    extreme = "least" if sign > 0 else "most"
+    least = f"{_name(best, noun)} has the {extreme} {in_words(metric)}, {mean_text(best, metric)}"
     if any(run.verdict != best.verdict for run in runs):
         least += f", of the feasible {noun}s"
-    if any(run.estimate(metric).mean < best.estimate(metric).mean for run in rivals):
+    if any(sign * (run.estimate(metric).mean - best.estimate(metric).mean) < 0 for run in rivals):
         least += ", on the replications that the runs share"
     leads = {run: run.minus(best, metric) for run in rivals if run is not best}
     if any(leads[run].method == "one replication" for run in tied):

@@ -176,6 +176,14 @@ def objective(runs: list[RunRecord]) -> str:
     return next((name for name in choices if ran and all(run.has(name) for run in ran)), "")
 
 
+def direction(runs: list[RunRecord], metric: str) -> int:
+    """Give -1 where more of the metric is better: a service level, or what the runs maximize."""
+    is_maximized = any(
+        run.facts.get("maximized") is True and run.facts["objective"] == metric for run in runs
+    )
+    return -1 if is_maximized or stored_name(metric) != metric else 1
+
+
 class Ranking(NamedTuple):
     best: RunRecord | None
     tied: list[RunRecord]  # those that cannot be told apart from it
@@ -189,10 +197,11 @@ def ranked(runs: list[RunRecord], metric: str) -> Ranking:
     rivals = [run for run in runs if run.verdict == Finding.HOLDS and run.has(metric)]
     if not rivals:
         return Ranking(None, [])
+    sign = direction(rivals, metric)
     # Two runs are compared on the replications that they share, so the longest are compared first.
     best, *others = sorted(rivals, key=lambda run: -len(run.sample(metric)))
     for run in others:
-        best = run if run.gap(best, metric) < 0 else best
+        best = run if sign * run.gap(best, metric) < 0 else best
     level = 1 - 0.05 / max(len(rivals) - 1, 1)
     others = [run for run in rivals if run is not best]
     return Ranking(

@@ -15,7 +15,7 @@ from clearsim._app.running.pairing import beside, on_hard_runs
 from clearsim._app.running.replicating import Replications
 from clearsim._app.running.runner import Runner
 from clearsim.optimizers.certificate import Certificate, most_replications
-from clearsim.optimizers.problem import WEIGHT, Block, Sample
+from clearsim.optimizers.problem import WEIGHT, Block, Sample, unsigned
 from clearsim.optimizers.verdict import ALWAYS, RISK, Evidence, Finding, Look, Verdict
 from clearsim.scenarios.values import Evaluation, Neighbor
 from clearsim.sim.statistics import estimate
@@ -66,8 +66,8 @@ def evaluate(runner: Runner, decision: Decision, folder: Folder) -> tuple[Verdic
         service={**evaluation.service, **evidence.service},
         limited={
             name: estimate(evidence.values(name))
-            for name in goal.at_most
-            if name not in goal.minimize
+            for name in map(unsigned, goal.at_most)
+            if name not in goal.objective
         },
     )
     return verdict, _with_alternatives(runner, decision, evaluation)

@@ -13,6 +13,7 @@ from clearsim.optimizers.problem import Goal, ServiceLevel
 from clearsim.optimizers.shares import Shares
 from clearsim.optimizers.verdict import (
     ALWAYS,
+    AT_LEAST,
     HARD,
     MEAN,
     OCCUPANCY,
@@ -44,10 +45,11 @@ def beside(
         if limit.kind == ALWAYS:
             always = named.get(limit.limit, goal.to_prove)
             broken += [limit] * bool(limit.estimate < keeps(always, plan.metrics).mean())
-        elif limit.kind == MEAN:
+        elif limit.kind in (MEAN, AT_LEAST):
             changes = (neighbor.values(limit.limit) - plan.values(limit.limit))[:, None]
             figure = whole.values(limit.limit).mean() + changes.mean(axis=0)
-            if _worst(figure - limit.target, changes) is not None:
+            sign = 1 if limit.kind == MEAN else -1
+            if _worst(sign * (figure - limit.target), sign * changes) is not None:
                 broken.append(limit._replace(estimate=float(figure[0])))
         else:
             ours, theirs = (

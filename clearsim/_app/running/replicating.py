@@ -115,7 +115,7 @@ class Replications:
     def _are_precise_enough(self) -> bool:
         names = (name for name in self._rows[0] if not name.startswith(WEIGHT))
         varying = [name for name in names if np.ptp(self._values(name))]
-        named = [name for name in varying if name in self._experiment.goal.minimize]
+        named = [name for name in varying if name in self._experiment.goal.objective]
         precision = _GOAL_PRECISION if named else _OTHER_PRECISION
         return all(
             self._is_narrow(n, precision) and not is_skewed(self._values(n))

@@ -28,7 +28,7 @@ def objective_names(experiment: Experiment) -> list[str]:
 
 
 def tables(experiment: Experiment, found: "Found", evaluation: Evaluation) -> Tables:
-    trials = {"trials": _trials_table(found, objective_names(experiment))}
+    trials = {"trials": _trials_table(found, objective_names(experiment), experiment.goal.sign)}
     if not experiment.goal.objectives:
         return trials
     return trials | {"pareto": _front_table(experiment, found, evaluation)}
@@ -42,7 +42,8 @@ def section(experiment: Experiment, found: "Found", written: Tables, checked: st
     if experiment.scenario.facts.is_random:
         notes.append("The verdict and the figures come from new replications that it had not seen.")
     feasible = trials["feasible"]
-    best = trials["objective"].where(feasible & (trials["stage"] == "decided")).cummin().ffill()
+    decided = trials["objective"].where(feasible & (trials["stage"] == "decided"))
+    best = (decided.cummin() if experiment.goal.sign > 0 else decided.cummax()).ffill()
     traces = [
         {
             "mode": "markers",
@@ -58,7 +59,9 @@ def section(experiment: Experiment, found: "Found", written: Tables, checked: st
     ]
     line = {"shape": "hv", "color": "#e07b1a"}
     traces.append({"mode": "lines", "name": "best", "x": trials["trial"], "y": best, "line": line})
-    low, high = np.percentile(trials["objective"], [0, 85])
+    low, high = np.percentile(
+        trials["objective"], [0, 85] if experiment.goal.sign > 0 else [15, 100]
+    )
     axis = {"range": [low - 0.05 * (high - low), high + 0.05 * (high - low)]} if high > low else {}
     figure = figures.figure(traces, "plan", "the search's own estimate", yaxis=axis)
     return Section("Search", " ".join([*notes, checked]).strip(), figure=figure, brief=True)
@@ -100,12 +103,12 @@ def front_section(experiment: Experiment, front: pd.DataFrame) -> Section:
     return Section("Pareto front", text, shown, figures.figure([trace], *names[:2]), brief=True)
 
 
-def _trials_table(found: "Found", objectives: list[str]) -> pd.DataFrame:
+def _trials_table(found: "Found", objectives: list[str], sign: int) -> pd.DataFrame:
     columns = ["objective", *(f"objective.{name}" for name in objectives)]
     rows = [
         {
             "trial": trial.number,
-            **dict(zip(columns, trial.estimate.objectives.tolist(), strict=True)),
+            **dict(zip(columns, (sign * trial.estimate.objectives).tolist(), strict=True)),
             "feasible": trial.is_feasible,
             "stage": "decided" if trial.is_decided else "screened",
             "chosen": trial.estimate.plan.params == found.params,

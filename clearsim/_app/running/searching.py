@@ -10,6 +10,7 @@ from clearsim._app.results.record import CACHE, JOURNAL
 from clearsim._app.running.cache import SimulationCache
 from clearsim._app.running.runner import Runner
 from clearsim.io.summary import counted, number_text
+from clearsim.optimizers.changes import near
 from clearsim.optimizers.estimates import Estimate, Estimator
 from clearsim.optimizers.evaluator import Evaluator, Job
 from clearsim.optimizers.journal import Journal
@@ -52,6 +53,10 @@ def search(
     progress.announce("Finding first plans")
     space = scenario.search_space(experiment.plan)
     given = space.starts[0] if experiment.plan and space.starts else None
+    if given and optimize.max_changes is not None:
+        space = near(space, given, optimize.max_changes)
+    if experiment.goal.sign < 0:  # the model's slopes are those of figures that staff lowers
+        space = replace(space, model=None)
     if neighbor and (start := _inside(space, neighbor)):
         space = replace(space, starts=[*space.starts[:1], start, *space.starts[1:]])
     lattice = Lattice(space.ranges)
@@ -65,7 +70,8 @@ def search(
         return [inside | choices for params in found if (inside := _inside(space, params))]
 
     def tried(count: int, latest: Estimate) -> None:
-        state = "misses a limit" if latest.violation else f"is at {number_text(latest.objective)}"
+        objective = number_text(experiment.goal.sign * latest.objective)
+        state = "misses a limit" if latest.violation else f"is at {objective}"
         detail = f"{counted(count, 'plan')} tried; the latest {state}"
         progress.show("Searching", count, None, detail)
 
@@ -85,7 +91,9 @@ def search(
             patience = _SLOW_PATIENCE * (2 + len(space.ranges))
         evaluator, goal = Evaluator(_Problem(runner), cache), experiment.goal
         parameters = Parameters() if choice.kind else Parameters(**choice.options)
-        journal = Journal(journal_file, experiment.name, len(goal.objectives), space.ranges)
+        journal = Journal(
+            journal_file, experiment.name, len(goal.objectives), space.ranges, goal.sign
+        )
         found = Search(
             replace(space, starts=starts),
             Estimator(evaluator, goal, budget, parameters),

@@ -12,6 +12,7 @@ from clearsim._app.running.replicating import FEW_RUNS
 from clearsim.io.summary import Section, Summary, counted
 from clearsim.optimizers.verdict import (
     ALWAYS,
+    AT_LEAST,
     MEAN,
     SERVICE,
     Finding,
@@ -37,7 +38,7 @@ RUN_COLUMNS = dict.fromkeys(
         "verdict",
     ),
     "str",
-) | {"random": "boolean", "out_of_time": "boolean"}
+) | {"random": "boolean", "out_of_time": "boolean", "maximized": "boolean"}
 _LIMIT_TYPES = {
     "limit": "str",
     "kind": "str",
@@ -106,7 +107,7 @@ def summarize(
 def _caution(experiment: Experiment, evaluation: Evaluation) -> Iterator[Section]:
     """Say where an interval rests on few or skewed replications."""
     metrics, goal = evaluation.pooled, experiment.goal
-    named = [name for name in dict.fromkeys([*goal.minimize, *goal.at_most]) if name in metrics]
+    named = [name for name in sorted(goal.metrics() - goal.always.keys()) if name in metrics]
     names = named or list(map(str, metrics))
     varying = [str(name) for name in names if metrics[name].nunique() > 1]
     skewed = [name for name in varying if is_skewed(metrics[name].to_numpy())]
@@ -183,7 +184,8 @@ def _run(
         "status": "infeasible" if failure else "done",
         "cause": failure,
         "random": facts.is_random,
-        "objective": " + ".join(n for n in experiment.goal.minimize if n in evaluation.metrics),
+        "objective": " + ".join(n for n in experiment.goal.objective if n in evaluation.metrics),
+        "maximized": experiment.goal.sign < 0,
         "main_table": next(iter(facts.main_tables), first_table),
         "cost_parts": " + ".join(facts.cost_parts),
         "verdict": verdict.finding.value,
@@ -201,7 +203,7 @@ def _limits_section(verdict: Verdict) -> Iterator[Section]:
             return (
                 f"{figures} at worst, from {interval_text(limit.minute, verdict.terms_of(limit))}"
             )
-        return {ALWAYS: "kept in ", MEAN: "mean "}.get(limit.kind, "") + figures
+        return {ALWAYS: "kept in ", MEAN: "mean ", AT_LEAST: "mean "}.get(limit.kind, "") + figures
 
     limits = verdict.limits
     if not limits:

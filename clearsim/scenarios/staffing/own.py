@@ -110,7 +110,9 @@ class Staffed(RosteredScenario):
 
     def facts(self) -> Facts:
         staff, goal = self._staff, self.request.goal
-        known = [it for it in (*goal.at_most, self._limit) if it.partition(".")[0] in words.LABELS]
+        known = [
+            it for it in (*goal.metrics(), self._limit) if it.partition(".")[0] in words.LABELS
+        ]
         return Facts(
             description=(
                 f"{counted(len(self.model.pools), 'pool')}, "

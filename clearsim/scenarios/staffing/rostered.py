@@ -130,7 +130,7 @@ class RosteredScenario(
             "schedule": handover.schedule(staff, plan.workers),
             "intervals": handover.intervals(staff, evaluation),
             "service_by_interval": handover.service_table(staff, evaluation),
-            "neighbors": reasons.table(staff, evaluation, self.request.goal.minimize),
+            "neighbors": reasons.table(staff, evaluation, self.request.goal.objective),
         }
         if staff.has_dated_days and staff.model.deadlines:
             tables["daily"] = handover.daily(staff, evaluation)

@@ -16,7 +16,7 @@ from clearsim.io.errors import InputError, RunError
 from clearsim.io.notes import note
 from clearsim.io.summary import Section, Summary, counted
 from clearsim.optimizers.limits import gap
-from clearsim.optimizers.problem import Metrics, Space, Terms
+from clearsim.optimizers.problem import Metrics, Space, Terms, signed, unsigned
 from clearsim.optimizers.verdict import Verdict
 from clearsim.scenarios.contract import (
     Bounded,
@@ -60,7 +60,7 @@ from clearsim.scenarios.values import (
     Tables,
 )
 from clearsim.sim.arrays import Floats, Ints
-from clearsim.sim.clock import WEEK, WEEKS_PER_YEAR
+from clearsim.sim.clock import HOUR, WEEK, WEEKS_PER_YEAR
 from clearsim.sim.engines.choice import disagreement
 from clearsim.sim.scoring.span import Span
 from clearsim.sim.seeds import Seeds
@@ -70,8 +70,8 @@ if TYPE_CHECKING:
     from clearsim.scenarios.staffing.rota.planning import Planner
     from clearsim.scenarios.staffing.search.space import Work
 
-_CROSS_CHECK_TASKS = 40_000  # which salabim runs in half a second
-_MOST_CHECKED = 400_000  # tasks in its shortest run, of a week
+_CROSS_CHECK_TASKS = 10_000  # which salabim runs in half a second
+_MOST_CHECKED = 120_000  # tasks in its shortest run, of a week
 _CROSS_CHECK_STAFF = 30_000_000  # workers times spells, by which its time grows
 _WORTH_THREADS = 8_000  # tasks; a smaller replication is mostly Python, where threads only queue
 _YEAR_TASKS = {"compiled": 20_000_000, "salabim": 100_000}  # the most in a verdict's replication
@@ -168,6 +168,8 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
             counted(len(getattr(site.floor, f"{n}s")), n) for n in ("station", "pool", "shift")
         ]
         length = counted(self.model.days, "day") if self.model.days else counted(site.weeks, "week")
+        if self.model.length:
+            length = f"{self.model.length / HOUR:.3g} hours"
         tasks = max(site.tasks, judged.tasks)
         is_threaded = self._engine == "compiled" and site.tasks >= _WORTH_THREADS
         return Facts(
@@ -401,7 +403,10 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
         run = Run(site, plan, path or self._pilot, self._engine, self._searched_metrics)
         found, service = run.metrics(), run.service()
         limits = [*metrics.limits(self.model).items(), *self.request.goal.at_most.items()]
-        breaches = {name: (found[name], float(gap(found[name], most))) for name, most in limits}
+        breaches = {
+            unsigned(name): (found[unsigned(name)], float(gap(signed(found, name), most)))
+            for name, most in limits
+        }
         for level, terms, _ in site.levels:
             due, late = service[level.name].sum(axis=0).tolist()
             share = late / max(due, 1)
@@ -413,7 +418,7 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
 
     def _order(self, decisions: Ints, path: SamplePath | None = None) -> tuple[float, float]:
         breaches, found = self._breaches(self.site, Plan(self.site.least).deciding(decisions), path)
-        objective = sum(found[name] for name in self.request.goal.minimize)
+        objective = sum(signed(found, name) for name in self.request.goal.minimize)
         return sum(max(excess, 0) for _, excess in breaches.values()), objective
 
     def _broken(self, site: Site, plan: Plan) -> list[str]:

@@ -191,7 +191,7 @@ def test_its_own_decisions_are_searched_along_with_the_roster():
         ("import salabim,", "import optuna, salabim,"),
         ("class Desk(clearsim.Staffed):\n", space),
         then("floor.charge(100 * (floor.decisions['pace'] - 7) ** 2)"),
-        optimize={"budget": {"decide": 4, "race": 8}},
+        optimize={"budget": {"decide": 4, "race": 16}},
     )
     own["model"] |= {"shift_patterns": None, "deadlines": {"answer": {"within": "5m"}}}
     result = clearsim.run(own | {"plan": None}, jobs=1)

@@ -10,7 +10,7 @@ import pandas as pd
 from clearsim.io.errors import InputError
 from clearsim.io.notes import collecting
 from clearsim.io.settings import parse
-from clearsim.optimizers.problem import Goal, Outcome
+from clearsim.optimizers.problem import Goal, Outcome, signed, unsigned
 from clearsim.optimizers.shares import Shares
 from clearsim.optimizers.verdict import Evidence
 from clearsim.scenarios.staffing.model import metrics, settings
@@ -165,9 +165,10 @@ def _gaps(
         late = 1 - own.level[worst[0]] + after[1] / max(after[0], 1) - before[1] / max(before[0], 1)
         yield late / max(1 - level.target, 1e-6) - 1
     for name, most in [*goal.at_most.items(), *metrics.limits(site.model).items()]:
-        if name != metrics.GROWTH and name not in site.linear:
+        if name != metrics.GROWTH and unsigned(name) not in site.linear:
             change = changed.values(name).mean() - base.values(name).mean()
-            figure = np.nan_to_num(evaluation.estimate(name).mean) + change
+            measured = {unsigned(name): evaluation.estimate(unsigned(name)).mean}
+            figure = np.nan_to_num(signed(measured, name)) + change
             yield (figure - most) / (abs(most) or 1e-3) if figure or most else -1.0
 
 

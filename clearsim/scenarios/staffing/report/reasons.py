@@ -9,6 +9,7 @@ import pandas as pd
 from clearsim.io.summary import Section, counted, number_format
 from clearsim.optimizers.verdict import (
     ALWAYS,
+    AT_LEAST,
     HARD,
     SERVICE,
     Finding,
@@ -92,7 +93,9 @@ def _room(limit: LimitVerdict) -> float:
     if limit.kind in (ALWAYS, HARD):
         return limit.estimate - 1
     room = limit.target - limit.estimate
-    return -room if limit.kind == SERVICE else room / (abs(limit.target) or 1)
+    if limit.kind == SERVICE:
+        return -room
+    return (-room if limit.kind == AT_LEAST else room) / (abs(limit.target) or 1)
 
 
 def section(

@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from clearsim.optimizers.estimates import Estimate, Estimator
 from clearsim.optimizers.evaluator import Candidate
 from clearsim.optimizers.limits import LEAST_GAP, interval_name
+from clearsim.optimizers.problem import unsigned
 from clearsim.scenarios.staffing.model.plans import SPARE, decision_names
 from clearsim.scenarios.staffing.model.rules import Rules
 from clearsim.scenarios.staffing.model.workforce import Workforce
@@ -184,7 +185,10 @@ class Cutting:
             figure = self._slopes.figure(level.name, level.minutes)
             rows = range(figure.rows[-1] + 1)
             yield figure, np.array([position[interval_name(level, at)] for at in rows])
-        means = [(name, f"mean {name}") for name in goal.at_most if name not in self._staff.linear]
+        upper = [
+            name for name in goal.at_most if name == unsigned(name)
+        ]  # which staff helps to keep
+        means = [(name, f"mean {name}") for name in upper if name not in self._staff.linear]
         for name, limit in [*zip(goal.always, goal.always, strict=True), *means]:
             yield self._slopes.figure(name), np.array([position[limit]])
 

@@ -80,6 +80,7 @@ def roster_space(
         begin,
         [{names[at]: step for at, step in move.items()} for move in hints],
         repair if rules.rows else None,
+        planned=names[: staff.caps.size],
         costs=dict(zip(names, costs.tolist(), strict=True)),
         model=partial(
             Cutting, staff, rules, nearest, rivals, work.reach, nearest([*known, lean][0])

@@ -11,7 +11,7 @@ from itertools import islice
 import numpy as np
 from scipy.special import bdtrik
 
-from clearsim.optimizers.problem import Terms
+from clearsim.optimizers.problem import MINUS, Terms
 from clearsim.optimizers.shares import Shares
 from clearsim.scenarios.staffing.model import metrics
 from clearsim.scenarios.staffing.model.costs import risk_by_shift
@@ -67,7 +67,7 @@ class SampleSimulator:
         self._means = {
             name: most
             for name, most in request.goal.at_most.items()
-            if not name.startswith(_RISES_WITH_STAFF)
+            if not name.startswith((MINUS, *_RISES_WITH_STAFF))
         }
 
     def of(self, site: Site, size: tuple[int, int] | None = None) -> "SampleSimulator":
