@@ -139,7 +139,7 @@ class LimitVerdict(NamedTuple):
             return f"{name} is over {self.target:g} in some of the hardest runs that the search met"
         if self.kind == ALWAYS:
             if not (broken := round((1 - self.estimate) * self.replications)):
-                return f"{self.replications:,} {terms.runs} are too few to be sure of {name}"
+                return f"it takes more {terms.runs} than {self.replications:,} to be sure"
             breach = terms.breach or f"{name} is over {self.target:g}"
             times = f" in {broken:,} of {self.replications:,} {terms.runs}"
             return breach + times if self.replications > 1 else breach
@@ -198,7 +198,7 @@ class Verdict:
     def reasons(self) -> str:
         """Name the limits that decide a finding other than `holds`, with their evidence."""
         deciding = (it for it in self.limits if it.verdict == self.finding != Finding.HOLDS)
-        named = [limit.describe(self.terms_of(limit)) for limit in deciding]
+        named = list(dict.fromkeys(limit.describe(self.terms_of(limit)) for limit in deciding))
         more = [f"so too for {len(named) - _MOST_NAMED} more limits"] * (
             len(named) > _MOST_NAMED + 1
         )

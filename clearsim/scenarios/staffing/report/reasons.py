@@ -86,7 +86,9 @@ def _effect(verdict: Verdict) -> str:
 
 def _changes(base: pd.DataFrame, metrics: pd.DataFrame, name: str) -> Iterator[str]:
     if (wait := f"mean_wait_minutes.{name}") in metrics and metrics[wait].any():
-        yield f"its wait goes from {base[wait].mean():.3g} to {metrics[wait].mean():.3g} minutes"
+        before, after = (f"{it[wait].mean():.3g}" for it in (base, metrics))
+        if before != after:
+            yield f"its wait goes from {before} to {after} minutes"
 
 
 def _room(limit: LimitVerdict) -> float:
