@@ -1,4 +1,4 @@
-"""Plans for past weeks, beside what those weeks brought."""
+"""Backtests, which compare plans for past weeks with what really came in those weeks."""
 
 from pathlib import Path
 

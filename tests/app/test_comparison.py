@@ -1,4 +1,4 @@
-"""Comparisons, beside scipy's tests and a known truth."""
+"""Comparisons, checked against scipy's tests and a known truth."""
 
 from pathlib import Path
 

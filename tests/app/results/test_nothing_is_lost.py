@@ -197,7 +197,7 @@ def test_an_unfinished_sweep_of_another_release_is_redone_and_kept_until_then():
 
 @pytest.mark.parametrize("name", ["metrics.parquet", "runs.parquet", "summary.json", "run.json"])
 @pytest.mark.parametrize("harm", ["cut", "removed", "foreign"])
-def test_damage_is_named_by_readers_and_mended_by_run(name, harm):
+def test_damage_is_named_by_readers_and_repaired_by_run(name, harm):
     command = ("run", write(coin()), "--out", "out")
     cli(*command)
     path, whole = Path("out", name), clearsim.load("out").metrics

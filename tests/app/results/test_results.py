@@ -1,4 +1,4 @@
-"""Result folders, and the package's manners."""
+"""Result folders, and how the package behaves when it is imported and called."""
 
 import errno
 import subprocess

@@ -1,4 +1,4 @@
-"""A neighbor beside the plan, on made-up evidence."""
+"""The paired comparison of a neighboring plan with the chosen one, on made-up evidence."""
 
 import numpy as np
 import pytest

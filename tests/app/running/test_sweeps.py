@@ -17,7 +17,7 @@ def levels(*values):
 
 
 def simulated():
-    """The levels that were simulated since the last look."""
+    """The levels that were simulated since the last call."""
     found = {float(line.split()[0]) for line in Path("calls").read_text().splitlines()}
     Path("calls").write_text("")
     return found

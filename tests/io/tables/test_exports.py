@@ -323,7 +323,7 @@ def test_a_plan_may_be_a_grid(grid):
         ("{stations: desk, salary: 1, absence: 150%}\t# a tab", "1.5"),
     ],
 )
-def test_a_doubtful_number_in_yaml_gets_a_message(written, said, caplog):
+def test_an_ambiguous_number_in_yaml_gets_a_message(written, said, caplog):
     text = Path(write(desk(pools={"clerks": "HERE"}))).read_text()
     Path("experiment.yaml").write_text(text.replace("{clerks: HERE}", f"\n    clerks: {written}"))
     assert said in cli("check", "experiment.yaml").output + caplog.text

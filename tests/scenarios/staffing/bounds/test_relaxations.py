@@ -1,4 +1,4 @@
-"""The lower bounds, beside enumeration and cases small enough to work out."""
+"""The lower bounds, checked against enumeration and cases small enough to work out."""
 
 import itertools
 import math
@@ -147,9 +147,9 @@ def test_boxes_hold_all_feasible_staff_once_and_never_overstate_its_risk(seed):
     boxes, asked = Boxes(risk, most, np.ones(3)), rng.integers(most + 1)
     boxes.refine(asked, 0)
     for staff in map(np.array, np.ndindex(*(most + 1))):
-        floors = [box.risk for box in boxes.all if box.holds(staff)]
-        assert len(floors) == 1 or (not floors and risk(staff) == math.inf)
-        assert all(floor <= risk(staff) for floor in floors)
+        bounds = [box.risk for box in boxes.all if box.holds(staff)]
+        assert len(bounds) == 1 or (not bounds and risk(staff) == math.inf)
+        assert all(bound <= risk(staff) for bound in bounds)
     assert all(box.risk == risk(asked) for box in boxes.all if box.holds(asked))
 
 
@@ -231,7 +231,7 @@ def test_a_speed_that_varies_is_refused_by_name():
         clearsim.run(desk(), overrides=speed)
 
 
-def test_one_hopeless_sample_does_not_make_a_bound_infeasible():
+def test_one_infeasible_sample_does_not_make_a_bound_infeasible():
     model = desk(deadlines={"soon": {"within": "2h", "max_late": 0.05}}, start_date="2027-01-04")
     model["model"]["pools"]["clerks"]["max_workers"] = 2
     surge = {"empirical": {"values": [1, 8], "weights": [0.95, 0.05]}}

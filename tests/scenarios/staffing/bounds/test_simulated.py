@@ -1,4 +1,4 @@
-"""The bound from simulation, beside enumeration."""
+"""The bound from simulation, checked against enumeration."""
 
 import numpy as np
 import pytest
@@ -11,40 +11,40 @@ from clearsim.scenarios.staffing.bounds.simulated.samples import SampleSimulator
 EXACT = {"volume": False}
 
 
-def bound(floor, cells=None, **keys):
+def bound(experiment, cells=None, **keys):
     if cells:
-        shifts = list(floor["model"]["shifts"])
+        shifts = list(experiment["model"]["shifts"])
         rows = zip(
-            floor["model"]["pools"], np.reshape(cells, (-1, len(shifts))).tolist(), strict=True
+            experiment["model"]["pools"], np.reshape(cells, (-1, len(shifts))).tolist(), strict=True
         )
-        floor = floor | {"plan": {pool: dict(zip(shifts, row, strict=True)) for pool, row in rows}}
-    return clearsim.run(floor | {"bounds": "simulated"} | keys, jobs=1).bounds.iloc[0]
+        experiment = experiment | {"plan": {pool: dict(zip(shifts, row, strict=True)) for pool, row in rows}}
+    return clearsim.run(experiment | {"bounds": "simulated"} | keys, jobs=1).bounds.iloc[0]
 
 
 @pytest.mark.parametrize(("seed", "headcount"), [(1, None), (2, None), (3, None), (4, 6)])
 def test_with_nothing_random_it_closes_on_the_optimum(seed, headcount):
-    floor = small_floor(seed, headcount=headcount, randomness=EXACT)
-    costs = enumerated(floor, 1)
-    found = bound(floor, max(costs, key=sum))
+    experiment = small_floor(seed, headcount=headcount, randomness=EXACT)
+    costs = enumerated(experiment, 1)
+    found = bound(experiment, max(costs, key=sum))
     assert 0.9 * min(costs.values()) <= found["value"] <= min(costs.values()) + 1e-6
     assert found["confidence"] == 1
 
 
 @pytest.mark.parametrize("discipline", ["fifo", "late_first"])
-def test_it_lies_under_the_optimum_of_a_random_floor_for_most_seeds(discipline, monkeypatch):
+def test_it_lies_under_the_optimum_of_a_random_model_for_most_seeds(discipline, monkeypatch):
     monkeypatch.setattr(simulated_bound, "sample_size", lambda site: (2, 5))
-    floor = small_floor(6, discipline=discipline)
-    costs = enumerated(floor, 20)
+    experiment = small_floor(6, discipline=discipline)
+    costs = enumerated(experiment, 20)
     best = min(costs, key=costs.get)
-    costs = enumerated(floor, 400, among=[best])
-    values = [bound(floor, best, seed=seed)["value"] for seed in range(6)]
+    costs = enumerated(experiment, 400, among=[best])
+    values = [bound(experiment, best, seed=seed)["value"] for seed in range(6)]
     assert sum(value <= costs[best] for value in values) >= 5
     assert min(values) > 0.7 * costs[best]
 
 
 def test_the_gap_grows_by_what_needless_workers_cost():
-    floor = desk(randomness=EXACT)
-    lean, padded = (bound(floor, [count]) for count in (1, 6))
+    experiment = desk(randomness=EXACT)
+    lean, padded = (bound(experiment, [count]) for count in (1, 6))
     assert lean["gap"] == pytest.approx(0)
     assert padded["gap"] * 6000 == pytest.approx(5000)
 
@@ -52,7 +52,7 @@ def test_the_gap_grows_by_what_needless_workers_cost():
 def test_where_more_staff_hurts_it_says_so_and_stays_under_the_optimum():
     """Quick sorters send junk to the one desk ahead of the items that matter."""
     hour = {"days": "mon-fri", "start": "09:00", "end": "09:10"}
-    floor = desk(
+    experiment = desk(
         randomness=EXACT,
         stations={"sort": {"items_per_hour": 5}, "desk": {"items_per_hour": 10}},
         pools={
@@ -73,14 +73,14 @@ def test_where_more_staff_hurts_it_says_so_and_stays_under_the_optimum():
             },
         },
     )
-    found = bound(floor, [1, 1])
+    found = bound(experiment, [1, 1])
     assert found["violations"] > 0
     assert found["value"] <= 200
 
 
 @pytest.mark.parametrize("stop", ["time_limit", "interrupted"])
 def test_stopped_early_it_reports_its_open_boxes(stop, monkeypatch):
-    floor, run, calls = small_floor(1, randomness=EXACT), SampleSimulator.run, []
+    experiment, run, calls = small_floor(1, randomness=EXACT), SampleSimulator.run, []
 
     def stopping(simulator, wanted):
         calls.append(wanted)
@@ -90,9 +90,9 @@ def test_stopped_early_it_reports_its_open_boxes(stop, monkeypatch):
         return run(simulator, wanted)
 
     monkeypatch.setattr(SampleSimulator, "run", stopping)
-    found = bound(floor)
+    found = bound(experiment)
     assert found["status"] == stop
-    assert found["value"] < min(enumerated(floor, 1).values())
+    assert found["value"] < min(enumerated(experiment, 1).values())
 
 
 def test_an_interrupted_bound_says_so_and_the_same_command_finishes_it(monkeypatch):
@@ -111,25 +111,25 @@ def test_an_interrupted_bound_says_so_and_the_same_command_finishes_it(monkeypat
 
 @pytest.mark.parametrize(("seed", "headcount"), [(1, None), (2, None), (3, None), (4, 6)])
 def test_after_every_step_it_is_a_bound(seed, headcount, monkeypatch):
-    floor, floors = small_floor(seed, headcount=headcount, randomness=EXACT), []
+    experiment, values = small_floor(seed, headcount=headcount, randomness=EXACT), []
 
     def watched(tree, steps, _):
-        floors.extend(tree._method.lower_bound().mean() for _ in steps)
+        values.extend(tree._method.lower_bound().mean() for _ in steps)
 
     monkeypatch.setattr(simulated_bound.SimulatedBound, "_work", watched)
-    costs = enumerated(floor, 1)
-    bound(floor, max(costs, key=sum))
-    assert len(floors) > 5
-    assert max(floors) <= min(costs.values()) + 1e-6
+    costs = enumerated(experiment, 1)
+    bound(experiment, max(costs, key=sum))
+    assert len(values) > 5
+    assert max(values) <= min(costs.values()) + 1e-6
 
 
 def test_its_better_plan_goes_back_to_the_search_and_the_headline_states_the_supposition():
-    floor = small_floor(2, randomness=EXACT) | {
+    experiment = small_floor(2, randomness=EXACT) | {
         "bounds": "simulated",
         "optimize": {"max_trials": 1},
     }
-    outcome = cli("run", write(floor), "--out", "out")
-    costs = enumerated(floor, 1)
+    outcome = cli("run", write(experiment), "--out", "out")
+    costs = enumerated(experiment, 1)
     assert costs[tuple(clearsim.load("out").plan["workers"])] == pytest.approx(min(costs.values()))
     assert "cheaper, if more staff never adds risk." in outcome.stdout
     assert "is not a proof" in outcome.stdout
@@ -151,7 +151,7 @@ def test_needs_with_leavers_lie_just_under_the_cheapest_roster_that_holds(monkey
     monkeypatch.setattr(simulated_bound.needs, "_TASKS", 800_000)
     days = {"days": "mon-sun"}
     hours = {"a": ("08:00", "09:00"), "b": ("09:00", "10:00"), "ab": ("08:00", "10:00")}
-    floor = desk(
+    experiment = desk(
         weeks=1,
         at_shift_end="finish",
         shifts={name: days | {"start": start, "end": end} for name, (start, end) in hours.items()},
@@ -168,7 +168,7 @@ def test_needs_with_leavers_lie_just_under_the_cheapest_roster_that_holds(monkey
             }
         },
     )
-    found = bound(floor | {"plan": None, "optimize": {"budget": {"decide": 32, "race": 128}}})
+    found = bound(experiment | {"plan": None, "optimize": {"budget": {"decide": 32, "race": 128}}})
     assert 0 <= found["gap"] < 0.15
     assert found["violations"] == 0
 

@@ -34,7 +34,7 @@ def arrivals_of(path, **changes):
     return MONDAY + workload.arrival.astype("timedelta64[us]"), workload
 
 
-def test_a_year_of_the_reference_house_gives_back_its_peaks():
+def test_a_year_of_check_clearing_gives_back_its_peaks():
     times, _ = arrivals_of(EXPERIMENTS / "check-clearing.yaml")
     profile = fit_arrivals(times, MONDAY.astype("datetime64[D]") + np.arange(364))
     found = [span.settings() for span in profile.spans]

@@ -26,7 +26,7 @@ USUAL = ForecastError(week=0.03, day=0.05, interval=0.08, work=0.04)
 
 
 def rates(weeks):
-    """By day and hour."""
+    """Give the arrivals by day and hour."""
     return np.tile(WEEKDAYS, weeks)[:, None] * HOURS
 
 

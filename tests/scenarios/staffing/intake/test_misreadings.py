@@ -98,7 +98,7 @@ def test_activities_that_overlap_are_a_fork_and_a_join():
     assert means("fit.yaml")["mean_time_minutes.cases"] == pytest.approx(40)
 
 
-def test_a_floor_that_cannot_keep_up_with_its_log_says_so():
+def test_a_model_that_cannot_keep_up_with_its_log_says_so():
     """Ann is always busy. On one day in twenty she also has thirty long cases open at once."""
     hours = [(day, hour) for day in range(28) if day % 7 < 5 for hour in range(9, 17)]
     rows = [(n, "quick", "ann", at(*hour), at(*hour, 58)) for n, hour in enumerate(hours)]
