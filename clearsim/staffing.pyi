@@ -159,8 +159,8 @@ class Effort(dict[str, Any]):
         """How many replications a search takes. Default: sized to the model.
 
         Args:
-            screen: For the first look at a plan.
-            decide: For a plan that may beat the best.
+            screen: The replications for the first test of a plan.
+            decide: The replications for a plan that may beat the best.
             race: The most for plans that are still too close to call. The verdict takes up to four
                 times as many new ones.
         """
@@ -211,11 +211,12 @@ class Experiment(dict[str, Any]):
             optimize: Default: evaluate `plan`.
             at_most: Limits on metrics' means, for a given plan as for a search.
             at_least: Lower limits on metrics' means, likewise.
-            replications: For the reported figures. Default: as many as they need, and as settle a
-                given plan's limits.
-            engine: Both give the same numbers.
+            replications: The replications for the reported figures. Default: as many as make them
+                precise, and decide whether a given plan keeps its limits.
+            engine: The simulation engine. Both give the same numbers.
             trace: Write every task's times to `trace.parquet`.
-            bounds: For staffing: any of `simulated`, `load` and `sequenced`.
+            bounds: Lower bounds on the cost, for staffing: any of `simulated`, `load` and
+                `sequenced`.
             sweep: Dotted keys and their values; every combination is a run.
             responses: The metrics that a sweep analyses, which may include
                 `service_level.DEADLINE`. Default: the objective and each limit's figure.
@@ -458,7 +459,7 @@ class Optimize(dict[str, Any]):
                 named as `file.py:Class`, `module:Class` or an entry point.
             options: The sampler's arguments.
             minimize: A metric, or a list of them to add up. Default: `total_cost`.
-            maximize: In place of `minimize`.
+            maximize: A metric to maximize, in place of `minimize`.
             objectives: Two or more metrics, or lists to add up, for a Pareto front.
             at_most: Limits on metrics' means, beside those of the experiment's own `at_most`.
             at_least: Lower limits on metrics' means, likewise.
@@ -471,9 +472,9 @@ class Optimize(dict[str, Any]):
                 with 95% confidence.
             patience: Stop after this many plans in a row bring no improvement.
             max_trials: The most plans to try.
-            budget: For a slow model.
-            time_limit: For the search and its verdict, or for an exact solve. A bare number is
-                seconds.
+            budget: The replications that the search takes. Set it for a slow model.
+            time_limit: The time for the search and its verdict, or for an exact solve. A bare
+                number is seconds.
         """
 
 class Pause(dict[str, Any]):
@@ -577,7 +578,7 @@ class Replications(dict[str, Any]):
             metric: The metric that must be that precise. Default: `total_cost`.
             min: The fewest. With fewer than 40, a bad replication that comes once in ten may not be
                 seen.
-            max: The most.
+            max: The most replications.
         """
 
 class Resource(dict[str, Any]):

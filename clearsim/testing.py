@@ -92,17 +92,17 @@ def check_sampler(optimizer: str | type, options: Mapping[str, Any] | None = Non
 
 def _plans(experiment: Experiment) -> list[Any]:
     """Give the corners and the middle of the search space, or the only plan if it has none."""
-    hosted, scenario = experiment.scenario, experiment.scenario.scenario
-    hosted.prepare(Resources())
+    adapter, scenario = experiment.scenario, experiment.scenario.scenario
+    adapter.prepare(Resources())
     if isinstance(scenario, Solvable) and experiment.request.optimizer == "mip":
-        return [hosted.solve().plan]
+        return [adapter.solve().plan]
     if isinstance(scenario, HasOwnPlans) and experiment.sampler is None:
         return [experiment.plan]
-    space = hosted.search_space(experiment.plan)
+    space = adapter.search_space(experiment.plan)
     lattice = Lattice(space.ranges)
     points = [lattice.params(lattice.top * half // 2) for half in (0, 1, 2) if lattice.ranges]
     allowed = [params | space.repair(params) if space.repair else params for params in points]
-    return [hosted.decode(params) for params in allowed] or [experiment.plan]
+    return [adapter.decode(params) for params in allowed] or [experiment.plan]
 
 
 class _Bowl(Scenario):

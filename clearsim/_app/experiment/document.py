@@ -1,4 +1,4 @@
-"""An experiment's keys and values before validation, with `extends` and overrides applied."""
+"""Holds an experiment's keys before validation, with `extends` and overrides applied."""
 
 import os
 import re
@@ -16,7 +16,7 @@ from clearsim._app.experiment.yaml_text import Lines
 from clearsim.io.errors import InputError, Key
 from clearsim.io.inputs import InputFile, Text, locate
 
-_MAX_EXTENDS = 200  # files read for one experiment
+_MAX_EXTENDS = 200  # At most this many files are read for one experiment.
 
 _MAPS_OF_DOTTED_NAMES = (
     ["at_most"],
@@ -41,19 +41,14 @@ class Document:
             is_whole = key in _MAPS_OF_DOTTED_NAMES or (
                 key == ["sweep"] and parts[0] not in ("sample", "cases", "together")
             )
-            known = [
-                n
-                for n in range(len(parts), 0, -1)
-                if isinstance(node, dict) and ".".join(parts[:n]) in node
-            ]
+            names = node if isinstance(node, dict) else {}
+            known = [n for n in range(len(parts), 0, -1) if ".".join(parts[:n]) in names]
             taken = known[0] if known else len(parts) if is_whole else 1
             name, parts = ".".join(parts[:taken]), parts[taken:]
             if isinstance(node, list):
                 if not name.isdecimal() or int(name) >= len(node):
-                    raise InputError(
-                        f'"{name}" is not a position in this list; it has 0 to {len(node) - 1}.',
-                        tuple(key),
-                    )
+                    cause = f'"{name}" is not a position in this list; it has 0 to {len(node) - 1}.'
+                    raise InputError(cause, tuple(key))
                 key.append(int(name))
                 node = node[int(name)]
             else:
@@ -62,7 +57,7 @@ class Document:
         return tuple(key)
 
     def value(self, dotted: str) -> Any:
-        """Give None where the key is left out."""
+        """Return a key's value, or None if the key is left out."""
         node: Any = self.data
         for name in self.key(dotted):
             entries = dict(enumerate(node)) if isinstance(node, list) else node
@@ -70,7 +65,7 @@ class Document:
         return node
 
     def with_value(self, dotted: str, value: object, place: str) -> "Document":
-        """The value replaces what was there, and None clears it."""
+        """Return the document with one value replaced. None clears the key."""
         try:
             key = self.key(dotted)
             data = _replaced(self.data, key, value, 0)
@@ -98,7 +93,7 @@ def read_document(path: Path) -> Document:
 def open_document(
     given: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any]
 ) -> Document:
-    """As Python gives it. The paths in a dict are relative to the working directory."""
+    """Open a file or a dict, with overrides. A dict's paths start from the working directory."""
     if isinstance(given, Mapping):
         document = Document(*_extended(plain(given), {(): "experiment"}, (), []))
     else:
@@ -109,7 +104,7 @@ def open_document(
 
 
 def plain(value: Any) -> Any:
-    """A Python value as an experiment file would give it."""
+    """Convert a Python value to what an experiment file would give for it."""
     if isinstance(value, np.ndarray | np.generic):
         return plain(value.tolist())
     if isinstance(value, Mapping):
@@ -142,7 +137,7 @@ def _read(path: Path, within: tuple[Path, ...], read: list[Path]) -> tuple[dict[
 def _extended(
     value: Any, places: Lines, within: tuple[Path, ...], read: list[Path], key: Key = ()
 ) -> tuple[Any, Lines]:
-    """`extends` works in any map, so that one experiment can hold another."""
+    """Apply `extends`, which works in any map so that one experiment can hold another."""
     if not isinstance(value, dict):
         return value, places
     adopted = {}
@@ -155,7 +150,7 @@ def _extended(
     except InputError as error:
         place = Places(places).of((*key, "extends"))
         raise error if error.place else InputError(error.cause, (*key, "extends"), place) from None
-    if not key and isinstance(base, dict):  # a subtitle speaks of its own file alone
+    if not key and isinstance(base, dict):  # A description is not inherited.
         base = {name: item for name, item in base.items() if name != "description"}
     return _merged(base, adopted), {(*key, *k): at for k, at in inherited.items()} | places
 

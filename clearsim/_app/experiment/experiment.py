@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from clearsim._app.experiment.hosted import Hosted
+from clearsim._app.experiment.adapter import Adapter
 from clearsim._app.experiment.keys import Optimize, Replications
 from clearsim._app.experiment.places import Places
 from clearsim._app.experiment.snapshot import Snapshot
@@ -24,7 +24,7 @@ class Experiment:
     name: str
     description: str
     scenario_name: str
-    scenario: Hosted
+    scenario: Adapter
     request: Request
     goal: Goal  # the request's, with the scenario's own limits
     plan: Any  # to evaluate, or to start from

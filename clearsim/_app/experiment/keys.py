@@ -1,4 +1,4 @@
-"""The keys that every experiment has, whatever its scenario."""
+"""Defines the keys that every experiment has, whatever its scenario."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
@@ -12,9 +12,9 @@ class Effort(Settings):
     """How many replications a search takes. Default: sized to the model."""
 
     screen: int | None = Field(None, ge=1, le=10**6)
-    """For the first look at a plan."""
+    """The replications for the first test of a plan."""
     decide: int | None = Field(None, ge=1, le=10**6)
-    """For a plan that may beat the best."""
+    """The replications for a plan that may beat the best."""
     race: int | None = Field(None, ge=2, le=10**6)
     """The most for plans that are still too close to call. The verdict takes up to four times as
     many new ones."""
@@ -31,7 +31,7 @@ class Optimize(Settings):
     minimize: OneOrMore[str] | None = Field(None, min_length=1)
     """A metric, or a list of them to add up. Default: `total_cost`."""
     maximize: OneOrMore[str] | None = Field(None, min_length=1)
-    """In place of `minimize`."""
+    """A metric to maximize, in place of `minimize`."""
     objectives: tuple[OneOrMore[str], ...] = ()
     """Two or more metrics, or lists to add up, for a Pareto front."""
     at_most: dict[str, float] = {}
@@ -52,9 +52,9 @@ class Optimize(Settings):
     max_trials: int | None = Field(None, ge=1)
     """The most plans to try."""
     budget: Effort | None = None
-    """For a slow model."""
+    """The replications that the search takes. Set it for a slow model."""
     time_limit: Duration | None = None
-    """For the search and its verdict, or for an exact solve. A bare number is seconds."""
+    """The time for the search and its verdict, or for an exact solve. A bare number is seconds."""
 
     @field_validator("time_limit", mode="before")
     @classmethod
@@ -62,13 +62,12 @@ class Optimize(Settings):
         return f"{given:f}s" if isinstance(given, int | float) else given
 
     @model_validator(mode="after")
-    def _has_a_front_to_find(self) -> Self:
+    def _has_a_consistent_goal(self) -> Self:
         if len(self.objectives) == 1 or not all(self.objectives):
             raise ValueError("objectives needs two or more metrics; for one, use minimize")
         if self.objectives and self.optimizer in ("cmaes", "mip"):
-            raise ValueError(
-                f"{self.optimizer} takes one objective; use auto, scatter, tpe or random"
-            )
+            advice = "use auto, scatter, tpe or random"
+            raise ValueError(f"{self.optimizer} takes one objective; {advice}")
         if self.maximize and (self.minimize or self.objectives):
             raise ValueError("maximize goes with neither minimize nor objectives")
         for key in ("vary", "maximize", "at_least", "max_changes"):
@@ -89,7 +88,7 @@ class Replications(Settings):
     min: int = Field(40, ge=1, le=10**7)
     """The fewest. With fewer than 40, a bad replication that comes once in ten may not be seen."""
     max: int = Field(200, ge=1, le=10**7)
-    """The most."""
+    """The most replications."""
 
     @classmethod
     def _expand(cls, given: Any) -> Any:
@@ -130,14 +129,14 @@ class Keys(Settings):
     at_least: dict[str, float] = {}
     """Lower limits on metrics' means, likewise."""
     replications: Replications | None = None
-    """For the reported figures. Default: as many as they need, and as settle a given plan's
-    limits."""
+    """The replications for the reported figures. Default: as many as make them precise, and decide
+    whether a given plan keeps its limits."""
     engine: Literal["compiled", "salabim"] = "compiled"
-    """Both give the same numbers."""
+    """The simulation engine. Both give the same numbers."""
     trace: bool = False
     """Write every task's times to `trace.parquet`."""
     bounds: OneOrMore[str] = ()
-    """For staffing: any of `simulated`, `load` and `sequenced`."""
+    """Lower bounds on the cost, for staffing: any of `simulated`, `load` and `sequenced`."""
     sweep: dict[str, Any] | None = None
     """Dotted keys and their values; every combination is a run."""
     responses: OneOrMore[str] = ()

@@ -1,4 +1,4 @@
-"""Validate a document into an experiment or a sweep. No later stage sees the document."""
+"""Validates a document, and builds the experiment or sweep that all later stages use."""
 
 import inspect
 import json
@@ -8,10 +8,10 @@ from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
 
 from clearsim._app.experiment import sweeps
+from clearsim._app.experiment.adapter import Adapter
 from clearsim._app.experiment.document import Document
 from clearsim._app.experiment.effects import Validated, require_an_effect
 from clearsim._app.experiment.experiment import Experiment, Point, Sweep
-from clearsim._app.experiment.hosted import Hosted
 from clearsim._app.experiment.keys import Keys, Optimize, Replications
 from clearsim._app.experiment.places import Places
 from clearsim._app.experiment.snapshot import Snapshot, defaulted
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 def validate(
     document: Document, counting: Callable[[int], None] = lambda points: None
 ) -> Experiment | Sweep:
-    """`counting` is told how many points of a sweep have been validated."""
+    """Validate a document. `counting` is told how many points of a sweep are done."""
     with _notes_after():
         if document.data.get("sweep"):
             return _sweep(document, counting)
@@ -44,7 +44,7 @@ def validate(
 
 @contextmanager
 def _notes_after() -> Iterator[None]:
-    """Give the block's notes as it ends. After an error, those on unused keys are left out."""
+    """Issue the block's notes when it ends. After an error, those on unused keys are left out."""
     try:
         with collecting() as given:
             yield
@@ -56,7 +56,7 @@ def _notes_after() -> Iterator[None]:
 
 
 def reopen(snapshot: Snapshot, digest: str) -> Experiment:
-    """Prepare it in another process, where a script's own definitions would hash differently."""
+    """Rebuild an experiment in another process. Its hash is passed, since it may differ there."""
     return prepare(Document(snapshot.data, {}), digest)
 
 
@@ -70,7 +70,7 @@ def prepare(document: Document, digest: str = "") -> Experiment:
             no_effect("only a sweep is analysed", ("responses",))
         scenario = _scenario(Document(data, {}), keys, request)
         if isinstance(kept := getattr(scenario.scenario, "request", None), Request):
-            request = kept  # to whose goal the scenario may have added limits of its own
+            request = kept  # The scenario may have added limits of its own to the goal.
         plan = scenario.read_plan(keys.plan)
         sampler = _sampler(keys.optimize, data.get("optimize", {}).get("optimizer"), scenario)
         snapshot = Snapshot.of(data)
@@ -117,7 +117,7 @@ def _sweep(document: Document, counting: Callable[[int], None]) -> Sweep:
     main_tables = set[tuple[str, ...]]()
     optimizers = set[str | None]()
     validated: list[Validated] = []
-    metrics: dict[str, None] = {}  # a plug-in need not name them before it runs
+    metrics: dict[str, None] = {}  # This stays empty for a plug-in that does not declare them.
     for labels, point_document, swept in sweeps.points(document):
         try:
             experiment = prepare(point_document)
@@ -156,7 +156,7 @@ def label_text(value: object) -> str:
 
 
 def _without_references(data: dict[str, Any]) -> dict[str, Any]:
-    """A snapshot holds its plug-ins where the keys expect their names."""
+    """Replace a snapshot's loaded plug-ins by their names, which the keys expect."""
     optimize = data.get("optimize")
     if isinstance(optimize, dict) and isinstance(optimize.get("optimizer"), Reference):
         data = data | {"optimize": optimize | {"optimizer": str(optimize["optimizer"])}}
@@ -206,7 +206,7 @@ def _request(keys: Keys) -> Request:
     )
 
 
-def _scenario(document: Document, keys: Keys, request: Request) -> Hosted:
+def _scenario(document: Document, keys: Keys, request: Request) -> Adapter:
     with _at("scenario"):
         source = reference(document.data["scenario"], "clearsim.scenarios")
         kind = _subclass(source, contract.Scenario, "clearsim.Scenario")
@@ -218,17 +218,17 @@ def _scenario(document: Document, keys: Keys, request: Request) -> Hosted:
         raise InputError("this scenario has no tasks to trace.", ("trace",))
     named = _named_metrics(keys, request.goal)
 
-    def make(settings: object, request: Request, wanted: Sequence[tuple[str, Key]] = ()) -> Hosted:
+    def make(settings: object, request: Request, wanted: Sequence[tuple[str, Key]] = ()) -> Adapter:
         with _at("model"), blamed_on(str(source)):
             model = parse(kind.Model, settings)
             made = kind(model, request) if issubclass(kind, contract.TakesRequest) else kind(model)
-        return Hosted(made, source, request, wanted)
+        return Adapter(made, source, request, wanted)
 
     if not (keys.optimize and keys.optimize.vary):
         return make(keys.model, request, named)
     if keys.bounds:
         raise InputError("no lower bound allows for varied settings.", ("bounds",))
-    return Hosted(Varied(document, request, make), source, request, named)
+    return Adapter(Varied(document, request, make), source, request, named)
 
 
 def _named_metrics(keys: Keys, goal: Goal) -> list[tuple[str, Key]]:
@@ -258,14 +258,14 @@ def _parameters(options: dict[str, Any]) -> dict[str, Any]:
     return found
 
 
-def _sampler(optimize: Optimize | None, named: object, hosted: Hosted) -> "SamplerChoice | None":
+def _sampler(optimize: Optimize | None, named: object, adapter: Adapter) -> "SamplerChoice | None":
     if optimize is None:
         return None
-    if optimize.optimizer == "mip" and isinstance(hosted.scenario, contract.Solvable):
+    if optimize.optimizer == "mip" and isinstance(adapter.scenario, contract.Solvable):
         for key in sorted(optimize.model_fields_set & {"patience", "options"}):
             no_effect("mip solves this scenario, and does not search", ("optimize", key))
         return None
-    if optimize.optimizer == "mip" and not hosted.facts.has_covering:
+    if optimize.optimizer == "mip" and not adapter.facts.has_covering:
         raise InputError("this scenario has no exact model.", ("optimize", "optimizer"))
     from optuna.samplers import BaseSampler
 

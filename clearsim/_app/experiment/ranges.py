@@ -1,4 +1,4 @@
-"""The values that `optimize.vary` allows a setting."""
+"""Reads the range or the choices that `optimize.vary` allows a setting."""
 
 import json
 import math
@@ -22,13 +22,13 @@ class PricedInterval(Interval):
 
 
 def as_json(value: object) -> str:
-    """A stored experiment holds a file where the user named one."""
+    """Write a value as JSON. An input file is written as its name."""
     return json.dumps(value, ensure_ascii=False, default=lambda file: str(file.name))
 
 
 @dataclass(frozen=True)
 class Choices:
-    """A position is the number of one of the `values`."""
+    """A list of choices. A position is the index of one of the `values`."""
 
     values: list[Any]
     price = 0.0
@@ -61,7 +61,7 @@ class Choices:
 
 @dataclass(frozen=True)
 class Numbers:
-    """A position is the number itself, in the `unit` of a duration."""
+    """A range of numbers. A position is the number itself, in the `unit` if it is a duration."""
 
     interval: PricedInterval
     unit: str = ""

@@ -1,4 +1,4 @@
-"""A scenario whose settings are decisions of the search, for `optimize.vary`.
+"""Wraps a scenario so that some of its settings become decisions, for `optimize.vary`.
 
 Each combination of values is a *variant*: the scenario, made anew from the changed settings. All
 variants meet the same replications, so they are compared on common random numbers.
@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from clearsim._app.experiment.adapter import Adapter
 from clearsim._app.experiment.document import Document
-from clearsim._app.experiment.hosted import Hosted
 from clearsim._app.experiment.ranges import Choices, Numbers, as_json, read_range
 from clearsim.io.errors import InputError, Key
 from clearsim.io.notes import collecting
@@ -25,7 +25,7 @@ from clearsim.scenarios.plain_plans import with_decisions
 from clearsim.scenarios.values import Evaluation, Facts, Replication, Request, Resources, Tables
 
 COST = "varied_cost"
-_KEPT = 32  # variants in memory
+_KEPT = 32  # This many variants are kept in memory.
 
 Positions = tuple[float, ...]  # in each key's range
 Draws = Callable[[Positions], Any]  # one replication's sample path, for any variant
@@ -38,7 +38,7 @@ class VariedPlan:
 
 
 class Variant(NamedTuple):
-    scenario: Hosted
+    scenario: Adapter
     given: Any  # the experiment's plan, as this variant reads it
 
 
@@ -55,7 +55,7 @@ class Varied(
     contract.Scenario,
 ):
     def __init__(
-        self, document: Document, request: Request, make: Callable[[Any, Request], Hosted]
+        self, document: Document, request: Request, make: Callable[[Any, Request], Adapter]
     ) -> None:
         """`make` gives the scenario for the settings of a model."""
         self._document, self._make, self._request = document, make, request
@@ -96,7 +96,7 @@ class Varied(
         return None
 
     def _along(self, key: str) -> list[Positions]:
-        """Give a key's choices, or its range's ends and middle, beside the first values."""
+        """Vary one key over its choices, or its range's ends and middle, and keep the others."""
         first = dict(zip(self._ranges, self._first, strict=True))
         return [tuple((first | {key: it}).values()) for it in self._ranges[key].tried()]
 
@@ -135,12 +135,12 @@ class Varied(
             raise
 
     def _ready(self, positions: Positions) -> Variant:
-        with collecting():  # validation has given them
+        with collecting():  # Validation has shown these notes already.
             variant = self._built(positions)
         variant.scenario.prepare(Resources())
         return variant
 
-    def _of(self, plan: VariedPlan) -> Hosted:
+    def _of(self, plan: VariedPlan) -> Adapter:
         return self._variant(plan.positions).scenario
 
     def _own_space(self, positions: Positions) -> Space:
@@ -207,7 +207,7 @@ class Varied(
         return {key: allowed.price for key, allowed in numbers if allowed.interval.whole}
 
     def _repair(self, params: Params) -> Params:
-        """Keep a variant's own ranges and rules. A real value has those of a validated one."""
+        """Apply a variant's ranges and rules. A fractional value uses the nearest validated one."""
         positions, decisions = self._split(params)
         pairs = zip(self._ranges.values(), positions, strict=True)
         space = self._space(tuple(allowed.standing_for(position) for allowed, position in pairs))
@@ -256,10 +256,8 @@ class Varied(
         }
 
     def tabulate(self, plan: VariedPlan, evaluation: Evaluation) -> Tables:
-        tables, values = (
-            self._of(plan).tabulate(plan.plan, evaluation),
-            self._values(plan.positions),
-        )
+        tables = self._of(plan).tabulate(plan.plan, evaluation)
+        values = self._values(plan.positions)
         rows = pd.DataFrame({"key": list(values), "value": [*map(as_json, values.values())]})
         return tables | {"varied": pd.concat([tables.get("varied"), rows], ignore_index=True)}
 
@@ -270,7 +268,7 @@ class Varied(
         return with_decisions(told, tables["varied"].tail(len(self._ranges)))
 
 
-def _limits(scenario: Hosted) -> object:
+def _limits(scenario: Adapter) -> object:
     return scenario.facts.always, scenario.service_levels()
 
 

@@ -1,4 +1,4 @@
-"""Give the decided plan its verdict and its figures, and the same to the plans beside it."""
+"""Evaluates the chosen plan and gives its verdict, and does the same for its alternatives."""
 
 import math
 import time
@@ -11,7 +11,7 @@ import pandas as pd
 
 from clearsim._app.results.folder import Folder
 from clearsim._app.running.deciding import Decision
-from clearsim._app.running.pairing import beside, on_hard_runs
+from clearsim._app.running.pairing import beside, on_critical_runs
 from clearsim._app.running.replicating import Replications
 from clearsim._app.running.runner import Runner
 from clearsim.optimizers.certificate import Certificate, most_replications
@@ -20,9 +20,9 @@ from clearsim.optimizers.verdict import ALWAYS, RISK, Evidence, Finding, Look, V
 from clearsim.scenarios.values import Evaluation, Neighbor
 from clearsim.sim.statistics import estimate
 
-_FEWEST_BRIEF = 3  # replications of a neighbor, whose paired difference varies little
-_HARD_RUNS = 12  # of a search, which its neighbors meet too
-_JOBS = 16  # into which replications are cut, for the cores to share
+_FEWEST_BRIEF = 3  # A neighboring plan needs few replications, since it is compared in pairs.
+_CRITICAL_RUNS = 12  # Neighboring plans are also tested on this many of a search's critical runs.
+_JOBS = 16  # Replications are cut into about this many jobs, for the cores to share.
 
 
 class Rival(NamedTuple):
@@ -33,8 +33,11 @@ class Rival(NamedTuple):
 
 
 def evaluate(runner: Runner, decision: Decision, folder: Folder) -> tuple[Verdict, Evaluation]:
-    """A searched plan has its verdict already. A given one is judged by the reported replications,
-    unless its limits need longer ones."""
+    """Return the plan's verdict and figures.
+
+    A plan from a search has its verdict already. A given one is judged on the reported
+    replications, unless its limits need longer ones.
+    """
     experiment, goal = runner.experiment, runner.experiment.goal
     facts, fixed = experiment.scenario.facts, experiment.replications
     certificate = Certificate(goal, is_found=experiment.optimize is not None)
@@ -87,22 +90,16 @@ def _with_alternatives(runner: Runner, decision: Decision, evaluation: Evaluatio
     verdicts = {key: Look(goal, it, False, RISK).verdict() for key, it in evidence.items()}
     neighbors = [key for key in plans if isinstance(key, Neighbor)]
     if neighbors and not decision.is_out_of_time():
-        brief = range(
-            min(
-                max(
-                    int(budget.decide * scenario.facts.judged_length / budget.parts), _FEWEST_BRIEF
-                ),
-                reported,
-            )
-        )
+        usual = int(budget.decide * scenario.facts.judged_length / budget.parts)
+        brief = range(min(max(usual, _FEWEST_BRIEF), reported))
         paired = [decision.plan, *map(plans.get, neighbors)]
         of_plan, *found = _simulated(runner, paired, "report", brief, decision.deadline)
-        hard = decision.search.critical[:_HARD_RUNS] if decision.search else []
-        by_run = list(runner.simulate((paired, block) for block in hard))
+        critical = decision.search.critical[:_CRITICAL_RUNS] if decision.search else []
+        by_run = list(runner.simulate((paired, block) for block in critical))
         for at, (key, blocks) in enumerate(zip(neighbors, found, strict=True), 1):
             evidence[key] = sum(blocks, Evidence({}))
             verdict = beside(goal, _evidence(runner, evaluation), of_plan, blocks)
-            rare = on_hard_runs(goal, [it[0] for it in by_run], [it[at] for it in by_run])
+            rare = on_critical_runs(goal, [it[0] for it in by_run], [it[at] for it in by_run])
             verdicts[key] = replace(verdict, limits=verdict.limits or rare)
     return replace(
         evaluation,
@@ -144,10 +141,8 @@ def _simulated(
 
 
 def _marked(runner: Runner, metrics: pd.DataFrame, verdict: Verdict) -> pd.DataFrame:
-    """No replication of a plan is called feasible where it fails a limit on a long-run figure."""
+    """Mark every replication as infeasible if the plan fails a limit on a long-run figure."""
     fails = any(it.verdict == Finding.FAILS and it.kind != ALWAYS for it in verdict.limits)
-    return (
-        metrics.assign(feasible=0.0)
-        if fails and runner.experiment.scenario.facts.marks_feasible
-        else metrics
-    )
+    if fails and runner.experiment.scenario.facts.marks_feasible:
+        return metrics.assign(feasible=0.0)
+    return metrics

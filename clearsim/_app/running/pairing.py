@@ -1,7 +1,8 @@
-"""Judge a neighbor in pairs with the plan, which shows far more than its few replications alone.
+"""Finds the limits that a neighboring plan would break, by paired comparison with the chosen plan.
 
-Its figure is the plan's own, plus their difference on the same random numbers. A limit is held
-against it only where that figure is past the target, and the difference is more than noise.
+A neighbor is estimated as the plan's own figure plus their difference on common random numbers,
+which is far more precise than its few replications alone. It breaks a limit only if that estimate
+is past the target, and the difference is more than noise.
 """
 
 from collections.abc import Sequence
@@ -35,7 +36,7 @@ def beside(
 ) -> Verdict:
     """Give the neighbor's verdict, with only the limits that its change is seen to break.
 
-    `whole` is all of the plan's evidence. The others are of the same blocks of replications.
+    `whole` is all of the plan's evidence. The other two are from the same replications.
     """
     plan, neighbor = (sum(blocks, Evidence({})) for blocks in (of_plan, of_neighbor))
     verdict, broken = Look(goal, neighbor, False, RISK).verdict(), []
@@ -44,7 +45,8 @@ def beside(
     for limit in verdict.limits:
         if limit.kind == ALWAYS:
             always = named.get(limit.limit, goal.to_prove)
-            broken += [limit] * bool(limit.estimate < keeps(always, plan.metrics).mean())
+            if limit.estimate < keeps(always, plan.metrics).mean():
+                broken.append(limit)
         elif limit.kind in (MEAN, AT_LEAST):
             changes = (neighbor.values(limit.limit) - plan.values(limit.limit))[:, None]
             figure = whole.values(limit.limit).mean() + changes.mean(axis=0)
@@ -60,13 +62,12 @@ def beside(
     return replace(verdict, limits=tuple(broken))
 
 
-def on_hard_runs(
+def on_critical_runs(
     goal: Goal, of_plan: Sequence[Evidence], of_neighbor: Sequence[Evidence]
 ) -> tuple[LimitVerdict, ...]:
     """Give the limits of 0 that the neighbor breaks in more of these runs than the plan does.
 
-    Such a failure is too rare to show in a few replications, and yet it is why the plan is no
-    leaner.
+    Such a failure is too rare to show in a few replications, yet it is why the plan needs its size.
     """
     found, count = [], len(of_plan)
     for name in (name for name, most in goal.to_prove.items() if most <= 0):
@@ -75,9 +76,8 @@ def on_hard_runs(
             for runs in (of_plan, of_neighbor)
         )
         if theirs > ours:
-            found.append(
-                LimitVerdict(name, HARD, 0, 1 - theirs / count, 0, 1, count, Finding.TOO_CLOSE)
-            )
+            kept = 1 - theirs / count
+            found.append(LimitVerdict(name, HARD, 0, kept, 0, 1, count, Finding.TOO_CLOSE))
     return tuple(found)
 
 
@@ -93,8 +93,7 @@ def _share(
 
 
 def _late(blocks: Sequence[Shares]) -> Floats:
-    """Give the late share by block and interval, linearized so that its mean is the ratio of
-    sums."""
+    """Give the late share by block and interval, linearized so that its mean is the pooled one."""
     due, late = np.array([block.sums[:2] for block in blocks]).swapaxes(0, 1)
     usual = np.maximum(due.mean(axis=0), np.finfo(float).tiny)
     share = late.mean(axis=0) / usual
@@ -102,11 +101,11 @@ def _late(blocks: Sequence[Shares]) -> Floats:
 
 
 def _worst(misses: Floats, changes: Floats) -> int | None:
-    """Give the figure that misses by most, of those whose `changes` by block are surely above 0."""
+    """Give the index of the largest miss, among those whose `changes` are significantly above 0."""
     count, is_missed = len(changes), misses > 0
-    doubt = np.zeros(len(misses))
+    margin = np.zeros(len(misses))
     if count > 1 and is_missed.any():
         errors = t_quantile(count - 1, 1 - 2 * RISK / np.count_nonzero(is_missed))
-        doubt = errors * changes.std(axis=0, ddof=1) / np.sqrt(count)
-    is_harmed = is_missed & (changes.mean(axis=0) > doubt)
+        margin = errors * changes.std(axis=0, ddof=1) / np.sqrt(count)
+    is_harmed = is_missed & (changes.mean(axis=0) > margin)
     return int(np.argmax(misses * is_harmed)) if is_harmed.any() else None

@@ -1,4 +1,4 @@
-"""From a plan's evaluation and verdict to the result tables, and to what the report says."""
+"""Turns a plan's evaluation and verdict into the result tables and the report's summary."""
 
 from collections.abc import Iterator
 
@@ -25,20 +25,9 @@ from clearsim.scenarios.values import Evaluation, Tables
 from clearsim.sim.clock import MINUTE, WEEK
 from clearsim.sim.statistics import is_skewed
 
-RUN_COLUMNS = dict.fromkeys(
-    (
-        "name",
-        "scenario",
-        "seed",
-        "status",
-        "cause",
-        "objective",
-        "main_table",
-        "cost_parts",
-        "verdict",
-    ),
-    "str",
-) | {"random": "boolean", "out_of_time": "boolean", "maximized": "boolean"}
+_TEXT_COLUMNS = "name scenario seed status cause objective main_table cost_parts verdict"
+RUN_COLUMNS = dict.fromkeys(_TEXT_COLUMNS.split(), "str")
+RUN_COLUMNS |= {"random": "boolean", "out_of_time": "boolean", "maximized": "boolean"}
 _LIMIT_TYPES = {
     "limit": "str",
     "kind": "str",
@@ -58,13 +47,12 @@ def tabulate(
         tables |= search_report.tables(experiment, decision.search, evaluation)
     failure = _failure(experiment, decision, verdict)
     settings = experiment.snapshot.flat()
+    run = _run(experiment, evaluation, verdict, failure, next(iter(tables), "plan"))
     return tables | {
         "metrics": _metrics(experiment, evaluation, bool(failure)),
         "limits": _limits(verdict),
         "settings": pd.DataFrame({"key": list(settings), "value": list(settings.values())}),
-        "runs": _run(experiment, evaluation, verdict, failure, next(iter(tables), "plan")).assign(
-            out_of_time=decision.was_cut_short
-        ),
+        "runs": run.assign(out_of_time=decision.was_cut_short),
     }
 
 
@@ -83,29 +71,20 @@ def summarize(
         *_caution(experiment, evaluation),
     ]
     if decision.search:
-        first = experiment.replication("report", 0)
-        checked = (
-            ""
-            if decision.is_out_of_time()
-            else experiment.scenario.cross_check(decision.plan, first)
-        )
+        first, checked = experiment.replication("report", 0), ""
+        if not decision.is_out_of_time():
+            checked = experiment.scenario.cross_check(decision.plan, first)
         sections.append(search_report.section(experiment, decision.search, tables, checked))
     if "pareto" in tables:
         sections.insert(0, search_report.front_section(experiment, tables["pareto"]))
-    is_late = decision.search is not None and decision.was_cut_short
-    late = "Time ran out before the search was done, so a better plan may exist." * is_late
-    return Summary(
-        " ".join(
-            filter(
-                None, (tables["runs"]["cause"][0], told.headline, late, bounds_report.claim(tables))
-            )
-        ),
-        sections,
-    )
+    sentences = [tables["runs"]["cause"][0], told.headline]
+    if decision.search and decision.was_cut_short:
+        sentences.append("Time ran out before the search was done, so a better plan may exist.")
+    return Summary(" ".join(filter(None, [*sentences, bounds_report.claim(tables)])), sections)
 
 
 def _caution(experiment: Experiment, evaluation: Evaluation) -> Iterator[Section]:
-    """Say where an interval rests on few or skewed replications."""
+    """Warn if the intervals are based on few replications, or on skewed ones."""
     metrics, goal = evaluation.pooled, experiment.goal
     named = [name for name in sorted(goal.metrics() - goal.always.keys()) if name in metrics]
     names = named or list(map(str, metrics))
@@ -114,22 +93,17 @@ def _caution(experiment: Experiment, evaluation: Evaluation) -> Iterator[Section
     facts = experiment.scenario.facts
     worth = 1 if facts.has_rare_costs else max(experiment.budget.parts / facts.judged_length, 1)
     if varying and len(metrics) * worth < FEW_RUNS:
-        cause = (
-            f"The intervals rest on too few replications, {len(metrics)}, to show a rare bad one."
-        )
+        cause = f"There are too few replications, {len(metrics)}, to show a rare bad one."
     elif skewed:
         cause = f"The replications of {skewed[0]} are skewed, so its interval may be too narrow."
     else:
         return
-    yield Section(
-        "How sure the figures are",
-        f"{cause} Raise replications, or give it a precision.",
-        brief=True,
-    )
+    text = f"{cause} Raise replications, or give it a precision."
+    yield Section("How sure the figures are", text, brief=True)
 
 
 def _failure(experiment: Experiment, decision: Decision, verdict: Verdict) -> str:
-    """Say why a search or a solve is infeasible. A given plan that fails is a result like any."""
+    """Say why a search or a solve is infeasible. A given plan that fails is an ordinary result."""
     if verdict.finding != Finding.FAILS or experiment.optimize is None:
         return ""
     if decision.search is None or decision.failure:
@@ -160,16 +134,12 @@ def _limits(verdict: Verdict) -> pd.DataFrame:
     table["verdict"] = [limit.verdict.value for limit in verdict.limits]
     table = table.astype(dict.fromkeys(table, "float64") | _LIMIT_TYPES)
     terms = [(limit, verdict.terms_of(limit)) for limit in verdict.limits]
-    dates = [
-        None if limit.minute is None else interval_date(limit.minute, it) for limit, it in terms
-    ]
+    dates = [None if lim.minute is None else interval_date(lim.minute, it) for lim, it in terms]
+    tolerances = [it.tolerance_at(lim.target) if lim.kind == SERVICE else 0 for lim, it in terms]
     return table.assign(
         minute=table["minute"] % (WEEK // MINUTE),
         date=pd.Series(dates, dtype="datetime64[us]"),
-        tolerance=pd.Series(
-            [it.tolerance_at(limit.target) if limit.kind == SERVICE else 0 for limit, it in terms],
-            dtype=float,
-        ),
+        tolerance=pd.Series(tolerances, dtype=float),
     )
 
 
@@ -200,9 +170,8 @@ def _limits_section(verdict: Verdict) -> Iterator[Section]:
         spec = limit.spec
         figures = f"{limit.estimate:{spec}} ({limit.low:{spec}} to {limit.high:{spec}})"
         if limit.minute is not None:
-            return (
-                f"{figures} at worst, from {interval_text(limit.minute, verdict.terms_of(limit))}"
-            )
+            start = interval_text(limit.minute, verdict.terms_of(limit))
+            return f"{figures} at worst, from {start}"
         return {ALWAYS: "kept in ", MEAN: "mean ", AT_LEAST: "mean "}.get(limit.kind, "") + figures
 
     limits = verdict.limits
@@ -210,9 +179,7 @@ def _limits_section(verdict: Verdict) -> Iterator[Section]:
         return
     rows = [(it.limit, it.target, evidence(it), it.replications, it.verdict.value) for it in limits]
     table = pd.DataFrame(rows, columns=["limit", "target", "evidence", "replications", "verdict"])
-    text = [
-        "Each range is the one that its finding rests on, with 95% confidence over the whole run."
-    ]
+    text = ["Each verdict is based on the range shown, with 95% confidence over the whole run."]
     levels = (it for it in limits if it.kind == SERVICE)
     if tolerances := sorted({verdict.terms_of(it).tolerance_at(it.target) for it in levels}):
         points = " or ".join(f"{100 * tolerance:g}" for tolerance in tolerances)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from clearsim._app.running.pairing import beside, on_hard_runs
+from clearsim._app.running.pairing import beside, on_critical_runs
 from clearsim.optimizers.problem import Goal, Outcome, ServiceLevel
 from clearsim.optimizers.verdict import Evidence
 
@@ -46,5 +46,5 @@ def test_a_rare_failure_shows_in_the_hard_runs_unless_the_plan_has_it_too():
     plan, lower = (
         [Evidence({"floods": np.array([count])}) for count in counts] for counts in ([2, 0], [2, 1])
     )
-    assert [limit.limit for limit in on_hard_runs(goal, plan, lower)] == ["floods"]
-    assert on_hard_runs(goal, plan, plan) == ()
+    assert [limit.limit for limit in on_critical_runs(goal, plan, lower)] == ["floods"]
+    assert on_critical_runs(goal, plan, plan) == ()

@@ -17,7 +17,9 @@ def bound(experiment, cells=None, **keys):
         rows = zip(
             experiment["model"]["pools"], np.reshape(cells, (-1, len(shifts))).tolist(), strict=True
         )
-        experiment = experiment | {"plan": {pool: dict(zip(shifts, row, strict=True)) for pool, row in rows}}
+        experiment = experiment | {
+            "plan": {pool: dict(zip(shifts, row, strict=True)) for pool, row in rows}
+        }
     return clearsim.run(experiment | {"bounds": "simulated"} | keys, jobs=1).bounds.iloc[0]
 
 

@@ -38,17 +38,17 @@ RUNNER_TABLES = ("metrics", "runs", "settings", "limits", "notes", "trials", "pa
 
 
 def _blamed(
-    method: Callable[Concatenate["Hosted", _Arguments], _Answer],
-) -> Callable[Concatenate["Hosted", _Arguments], _Answer]:
+    method: Callable[Concatenate["Adapter", _Arguments], _Answer],
+) -> Callable[Concatenate["Adapter", _Arguments], _Answer]:
     @wraps(method)
-    def call(hosted: "Hosted", /, *args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Answer:
-        with blamed_on(hosted.name):
-            return method(hosted, *args, **kwargs)
+    def call(adapter: "Adapter", /, *args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Answer:
+        with blamed_on(adapter.name):
+            return method(adapter, *args, **kwargs)
 
     return call
 
 
-class Hosted:
+class Adapter:
     """An adapter whose methods call the scenario if it has that interface, and else use a default.
 
     `wanted` lists the metrics that the experiment names, each with its key.
