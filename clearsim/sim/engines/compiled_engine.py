@@ -630,14 +630,21 @@ def grant(floor: FloorState) -> bool:
             for claim in range(first, first + units):
                 floor.got[claim] = clock.now
             resource.free_machines -= units
-            if line_up(floor, task):
-                continue
-            if floor.work[task]:
-                delay(floor, task)
-            else:
-                floor.start[task] = clock.now
-                finish(floor, task)
+            go_on(floor, task)
+            if resource.keeps:
+                return True
     return is_granted
+
+
+@inlined
+def go_on(floor: FloorState, task: int) -> None:
+    if line_up(floor, task):
+        return
+    if floor.work[task]:
+        delay(floor, task)
+    else:
+        floor.start[task] = floor.clock[0].now
+        finish(floor, task)
 
 
 @inlined
@@ -645,7 +652,7 @@ def begin(floor: FloorState, task: int) -> None:
     step, number = floor.steps[floor.step[task]], floor.crew[0]
     for seat in range(step.first_use - step.first_seat):
         if floor.workers[floor.crew[seat]].task != NONE:
-            hand_over(floor, floor.crew[seat])
+            interrupt(floor, floor.crew[seat], task)
     take(floor, number, floor.links[step.first_seat], task)
     lead, line, size = floor.workers[number], floor.station[task], 1
     for seat in range(1, step.first_use - step.first_seat):
@@ -662,6 +669,13 @@ def begin(floor: FloorState, task: int) -> None:
         dequeue(floor, task)
         pick_up(floor, number, task, lead.began)
     floor.rider[task] = NONE
+
+
+@outlined
+def interrupt(floor: FloorState, number: int, task: int) -> None:
+    dequeue(floor, task)
+    hand_over(floor, number)
+    put_back(floor, task)
 
 
 @outlined

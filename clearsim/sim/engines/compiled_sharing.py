@@ -38,6 +38,7 @@ def lay_out_shared(workload: Workload, roster: Roster, claims: Claims, stints: i
         "has_turns": is_random or any(layout.is_grouped),
     }.items():
         floor.clock[name] = value
+    most_needs = max(1 + len(it.helpers) + len(it.uses) + len(it.take) for it in network.steps)
     timers = 2 * batches + tasks * (workload.patience is not None)
     return floor._replace(
         **{name: column.ravel() for name, column in given.items() if column is not None},
@@ -64,7 +65,7 @@ def lay_out_shared(workload: Workload, roster: Roster, claims: Claims, stints: i
         unfinished=np.diff(workload.first_task),
         joined=np.empty(tasks + len(claims.task), np.int32),
         crew=np.empty(1 + max(len(step.helpers) for step in workload.network.steps), np.int64),
-        kept=np.empty(len(links) + sum(len(it.take) for it in network.steps), floor.kept.dtype),
+        kept=np.empty(len(layout.keeping) * most_needs, floor.kept.dtype),
     )
 
 

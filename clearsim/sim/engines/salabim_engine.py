@@ -122,19 +122,25 @@ class Engine(KeepingFloor):
                 for claim in claims:
                     self.got[claim] = self.now
                 resource.free_machines -= len(claims)
-                if self.line_up(task):
-                    continue
-                if self.tasks.remaining[task]:
-                    self.delay(task)
-                else:
-                    self.start[task] = self.now
-                    self.finish(task)
+                self.go_on(task)
+                if resource in self.keeping:
+                    return True  # what was kept for this task has to be worked out anew
         return is_granted
+
+    def go_on(self, task: int) -> None:
+        """Move a task that has got its units to its next line, or else begin its delay."""
+        if self.line_up(task):
+            return
+        if self.tasks.remaining[task]:
+            self.delay(task)
+        else:
+            self.start[task] = self.now
+            self.finish(task)
 
     def begin(self, task: int, crew: list[Worker]) -> None:
         for worker in crew:
             if worker.task != NONE:
-                self.hand_over(worker)
+                self.interrupt(worker, task)
         for worker in crew:
             worker.team.remove(worker)
         (lead, *helpers), (station, *lending) = crew, self.seats(task)
@@ -149,6 +155,12 @@ class Engine(KeepingFloor):
         while load and line.waiting and 1 + len(lead.riders) < load.up_to:
             lead.riders.append(line.first_in_queue(self.now))
             self.pick_up(lead, lead.riders[-1])
+
+    def interrupt(self, worker: Worker, task: int) -> None:
+        """Free a worker for this task, which stays ahead of any that are put back in its line."""
+        self.count(task, -1).dequeue(task)
+        self.hand_over(worker)
+        self.count(task, 1).put_back(task)
 
     def take(self, worker: Worker, station: Station, task: int) -> None:
         station.free_machines -= 1

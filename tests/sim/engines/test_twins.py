@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from random_floors import assert_twins, plain_case, random_case, shared_case
 from support import ROOT
@@ -29,6 +29,8 @@ SEEDS = st.integers(0, 2**32)
 
 
 @given(SEEDS)
+@example(342)  # a batch gets the units that were kept for it
+@example(2285)  # an interrupted load goes back into the line of the task that interrupts it
 def test_the_engines_give_every_task_the_same_start_finish_and_worker(seed):
     assert_twins(*random_case(seed, variants=seed % 2)[1:])
     assert_twins(*plain_case(seed))
