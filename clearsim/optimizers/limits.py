@@ -133,11 +133,13 @@ class Limits:
             aims[at] = self._failure_rate(name) / parts
         return np.asarray(aims)
 
-    def correct(self, sums: Floats, aims: Floats, fresh: Evidence) -> None:
-        """Learn from a plan's fresh evidence, where it missed an aim that the sample met."""
+    def correct(self, sums: Floats, fresh: Evidence) -> None:
+        """Pool a plan's `sums` with fresh evidence, which alone counts where it is past a limit."""
         seen, found = (ratios(it)[self.columns] for it in (sums, self.sums(fresh, 0.0)))
-        is_missed = found > aims + self.corrections
-        self.corrections[is_missed] = np.maximum(self.corrections, found - seen)[is_missed]
+        runs = len(fresh) * self._budget.parts
+        self._largest += runs
+        weights = np.where(found > self._most, 1, runs / self._largest)
+        self.corrections += weights * (found - seen - self.corrections)
         self.caution *= self._parameters.caution
 
     def _failure_rate(self, name: str) -> float:

@@ -74,7 +74,7 @@ class Parameters:
     critical_batches: float = 8.0
     near_failures: int = 10
     safety: float = 1.0
-    safety_of_many: float = 1.7
+    safety_of_many: float = 1.4
     caution: float = 1.6
     least_allowance: float = 0.25
     # The cuts

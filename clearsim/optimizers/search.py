@@ -25,7 +25,6 @@ from clearsim.optimizers.trials import OutOfTrialsError, Trials
 from clearsim.optimizers.verdict import ALWAYS, Evidence, Finding, judge
 
 _STAGE_TIME = 0.6  # of the search's time that is left, which each stage but the last may use
-_NEAR = 0.02  # of the objective; a descent that gains more has left the plan that its subset suits
 
 
 class Found(NamedTuple):
@@ -114,7 +113,7 @@ class Search:
     def _learn(self, finalist: Estimate) -> None:
         """What turned a finalist down may choose the next, whose own test is on new evidence."""
         estimator, (verdict, evidence, _) = self.estimator, self._tested[finalist.plan.key]
-        estimator.limits.correct(finalist.sums, finalist.aims, evidence)
+        estimator.limits.correct(finalist.sums, evidence)
         for earlier in self.trials.ranked():
             if earlier.runs == estimator.size:
                 estimator.estimate(earlier.plan)
@@ -173,7 +172,7 @@ class Search:
             plans = ends[:1]
 
     def _finish(self, plan: Candidate) -> None:
-        """Descend on the largest sample, until that sample confirms where a descent has ended."""
+        """Descend on the largest sample, until that sample shows a feasible plan and no more gain."""
         estimator = self.estimator
         earlier = [it.plan for it in self.trials.ranked() if not it.violation]
         self._neighbors.waiting = earlier[:SIDE_BY_SIDE] + self._starts[: self.given is not None]
@@ -182,8 +181,9 @@ class Search:
             start = self._repaired(plan)
             plan = self._descend(start, max(self.patience >> number, SIDE_BY_SIDE))
             first, last = estimator.estimate(start), estimator.estimate(plan)
-            is_near = first.objective - last.objective <= _NEAR * abs(first.objective)
-            if plan.key == start.key or (is_near and not last.violation):
+            saving = first.objective - last.objective
+            is_idle = saving <= self._parameters.least_gain * abs(first.objective)
+            if plan.key == start.key or (is_idle and not last.violation):
                 break
         while (best := self._leader()).runs < estimator.size:
             estimator.estimate(best.plan)

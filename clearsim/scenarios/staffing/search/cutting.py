@@ -1,5 +1,6 @@
 """The model-based stage: simulate a plan and its slopes, solve for a better plan, and repeat."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
@@ -92,7 +93,7 @@ class Cutting:
                 return
             if self._worst_gap(now) > 0:
                 misses += 1
-                best = now if self._worst_gap(best) > 0 else best
+                best = min(best, now, key=lambda it: max(self._worst_gap(it), 0) and it.violation)
             else:
                 saving = best.objective - now.objective if self._worst_gap(best) <= 0 else np.inf
                 best, misses = now if saving > 0 else best, 0
@@ -100,7 +101,7 @@ class Cutting:
             self.best = best.plan
             if idle > 1 or now.plan.key == last.plan.key:
                 return
-        if now.objective < best.objective:
+        if now.objective < best.objective and self._worst_gap(best) <= 0:
             repaired = self._estimator.estimate(self.repair(now.plan))
             self.best = min(best, repaired, key=lambda it: it.order).plan
 
@@ -138,12 +139,7 @@ class Cutting:
         curves = {name: self._slopes.figure(name) for name in minimized if amounts[name] > 0}
         for name, figure in curves.items():
             master.curves(figure._replace(shares=figure.shares * amounts[name] / unit))
-        # A limit that is still missed after a cautious round asks for twice as much.
-        self._misses = (self._misses + 1) * (now.gaps > 0) * (staying > _STAYING[0])
-        gaps, new = now.gaps * 2 ** np.maximum(self._misses - 1, 0), []
-        gaps[: len(now.limits.failing)] /= np.where(
-            gaps[: len(now.limits.failing)] > LEAST_GAP, _FAILURES_PER_WAIT, 1
-        )
+        gaps, new = self._gaps_to_close(now, staying), []
         for figure, limits in self._limits(now):
             new.append(tangents(figure, limits, gaps[limits], plan))
             master.curves(figure, gaps[limits])
@@ -158,6 +154,19 @@ class Cutting:
         if not now.violation and saving < self._least_gain(now):
             return now
         return estimator.estimate(self._plan(now.plan, found))
+
+    def _gaps_to_close(self, now: Estimate, staying: float) -> Floats:
+        """A limit that is still missed after a cautious round asks for twice as much.
+
+        One that is only just kept would often be missed by chance after a change of plan, so a
+        round that may change much aims half a standard error further.
+        """
+        self._misses = (self._misses + 1) * (now.gaps > 0) * (staying > _STAYING[0])
+        gaps = now.gaps * 2 ** np.maximum(self._misses - 1, 0)
+        if staying < _STAYING[-1]:
+            gaps += now.gap_errors * math.sqrt(now.runs / self._estimator.largest) / 2
+        gaps[: len(now.limits.failing)] /= _FAILURES_PER_WAIT
+        return np.where(now.gaps > LEAST_GAP, gaps, LEAST_GAP)
 
     def _with_missed(self, new: Cuts, now: Estimate, plan: Ints) -> Cuts:
         """Add the cuts of limits that were missed, unless this plan shows them to be too strict."""
