@@ -64,7 +64,11 @@ def sweep_of_origins(
     for name, value in (("origins", count), ("step", step)):
         if value is not None and value < 1:
             raise InputError("expected at least 1.", place=name)
+    if document.value("model.rota") is not None:  # Its people and their leave are not the past's.
+        document = document.with_value("model.rota", None, "")
     with Places(document.places).placing():
+        if document.value("optimize.vary"):
+            raise InputError("a backtest cannot vary settings. Fix them.", ("optimize", "vary"))
         if document.data.get("sweep"):
             raise InputError("a backtest cannot have a sweep. Add --set sweep=null.", ("sweep",))
         experiment = validate(document)

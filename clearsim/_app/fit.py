@@ -58,7 +58,8 @@ def fit(log: TableFile, out: Path, base: Path | None, name: str | None, force: b
             old = _readers(model, log, name)
             fits = _fits(_as_the_base_reads(log, old), name, _named_days(model))
             extends = Path(os.path.relpath(base, out.parent)).as_posix()
-            changes = {"streams": _streams(model, old, fits)}
+            changes: dict[str, Any] = {"streams": _streams(model, old, fits)}
+            changes |= _first_monday(base, model)
             changes |= _outdated_rates(base, changes)
             text = yaml_text.dump({"extends": extends, "name": out.stem, "model": changes})
             found = summarize(fits)
@@ -146,6 +147,20 @@ def _streams(
             first_step = str(inherited.get("first_step") or streams[name]["first_step"])
             streams[name] = _plain(inherited) | streams[name] | {"first_step": first_step}
     return streams
+
+
+def _first_monday(base: Path, model: dict[str, Any]) -> dict[str, Any]:
+    """Keep the dates that the replaced table gave, if other keys of the model refer to them."""
+    shifts = (*(model.get("shifts") or {}).values(), *(model.get("shift_patterns") or {}).values())
+    has_dated_shifts = any(isinstance(it, dict) and it.get("dates") for it in shifts)
+    if _named_days(model) or model.get("rota") or has_dated_shifts:
+        with notes.collecting(), suppress(InputError):  # A run will report the base's errors.
+            site = build(parse(Model, read_document(base).data["model"]))
+            return {
+                "start_date": str(site.origin)[:10],
+                "weeks": None if site.model.days else site.weeks,
+            }
+    return {}
 
 
 def _outdated_rates(base: Path, changes: dict[str, Any]) -> dict[str, Any]:
