@@ -4,6 +4,7 @@ The event core knows attributes and values by their positions. `stream` is one t
 names it.
 """
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import Annotated
 
@@ -64,7 +65,7 @@ class Attributes:
             raise InputError(cause, key)
 
     def _read(self, stream: str, log: Log, cases: list[str]) -> None:
-        """A cell stands for the model's own value, whatever its letter case."""
+        """A cell stands for the model's own value, whatever its letter case. `1.0` stands for 1."""
         key = ("streams", stream, "log")
         for name, cells in zip(log.attribute_names, log.attributes.T, strict=True):
             if log.interval:
@@ -75,7 +76,11 @@ class Attributes:
             own = [*self.values.get(name, ()), *cases]
             spelled = {value.casefold(): value for value in own}
             texts, rows = distinct(cells.tolist())
-            texts = [it if it in own else spelled.get(it.casefold(), it) for it in texts]
+            plain = (re.sub(r"^(-?\d+)[.,]0+$", r"\1", it) for it in texts)
+            texts = [
+                text if text in own else spelled.get(it.casefold(), it)
+                for text, it in zip(texts, plain, strict=True)
+            ]
             self._add(name, texts, key)
             self._logged[stream, name] = texts, rows
 

@@ -110,6 +110,15 @@ def test_cases_replace_the_steps_keys_for_the_values_in_a_logs_column():
     assert minutes(found, "finish") == [2, 19, 20, 42]
 
 
+def test_a_whole_number_in_a_log_is_a_value_however_it_is_written():
+    steps = {"do": work(2, by="level", cases={1: {"work_seconds": "9m"}})}
+    assert minutes(run(steps, log("level", (0, "1.0"), (20, "2.0"), (30, 1))), "finish") == [
+        9,
+        22,
+        39,
+    ]
+
+
 def test_an_attribute_is_drawn_once_and_the_load_follows_it_through_the_steps():
     steps = {
         "sort": {"by": "kind", "cases": {"x": {"then": "do"}, "y": {}}},
