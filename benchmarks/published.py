@@ -86,13 +86,13 @@ def tandem():
 
 
 def tie_dye():
-    _, trace = run(EXAMPLES / "tie-dye.yaml", trace=True)
+    _, trace = run(EXAMPLES / "tie-dye.yaml", trace=True, replications=400)
     show("tie-dye: minutes in the system", stays(trace, 8 * 3600), 75.45, 7.20)
     show("tie-dye: a shirt's wait", waits(trace[trace["step"] == "dye"], 8 * 3600), 21.48, 5.03)
 
 
 def clinic():
-    _, trace = run(EXAMPLES / "triage-clinic.yaml", trace=True)
+    _, trace = run(EXAMPLES / "triage-clinic.yaml", trace=True, replications=300)
     stop, urgency = 10 * 3600, trace["attributes.urgency"]
     for value, *published in (("high", 43.77, 0.85), ("medium", 31.47, 1.63), ("low", 17.19, 0.65)):
         show(f"clinic: minutes, {value}", stays(trace[urgency == value], stop), *published)

@@ -28,4 +28,4 @@ model:
       gap_seconds: {exponential: {mean: 1h}}
       batch_size: {empirical: {values: [3, 5], weights: [0.75, 0.25]}}
 plan: {dyers: {always: 2}, packer: {always: 1}}
-replications: 400
+replications: 100

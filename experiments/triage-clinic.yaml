@@ -31,5 +31,5 @@ model:
       gap_seconds: {exponential: {mean: 6m}}
       attributes: {urgency: {high: 0.25, medium: 0.6, low: 0.15}}
 plan: {nurse: {always: 1}, doctors: {always: 5}}
-replications: 300
+replications: 100
 trace: true
