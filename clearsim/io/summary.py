@@ -21,6 +21,7 @@ class Section:
         figure: A Plotly figure, or its JSON as `{"data": [...], "layout": {...}}`.
         brief: Whether the terminal shows its text and table too.
         diagram: The picture of a staffing model, which only that scenario makes.
+        folded: Whether the report shows it only under "More detail", which the reader opens.
     """
 
     title: str
@@ -29,6 +30,7 @@ class Section:
     figure: Figure | None = None
     brief: bool = False
     diagram: Diagram | None = None
+    folded: bool = False
 
 
 @dataclass(frozen=True)

@@ -15,9 +15,13 @@ from clearsim._app.results.record import LIBRARY
 
 def write_page(path: Path, summary: Stored, library_at: str = "", belongs_to: str = "") -> None:
     """Write the page. Plotly is embedded in it, unless `library_at` gives the path of a copy."""
-    figures = [_as_text(section["figure"]) for section in summary["sections"] if section["figure"]]
+    shown = [section for section in summary["sections"] if not section.get("folded")]
+    folded = [section for section in summary["sections"] if section.get("folded")]
+    figures = [_as_text(section["figure"]) for section in (*shown, *folded) if section["figure"]]
     page = _template("page.html").render(
         summary=summary,
+        shown=shown,
+        folded=folded,
         figures=figures,
         library="" if library_at or not figures else library(),
         library_at=library_at,

@@ -37,7 +37,7 @@ def with_notes(summary: Summary, notes: Sequence[Note]) -> Summary:
     """Add the notes after the summary's first section, and what was read at its end."""
     listed, read = _listed(notes), dict.fromkeys(str(note) for note in notes if note.is_plain)
     first = [Section("Notes", table=listed)] if len(listed) else []
-    last = [Section("What was read", " ".join(read))] if read else []
+    last = [Section("What was read", " ".join(read), folded=True)] if read else []
     return Summary(summary.headline, [*summary.sections[:1], *first, *summary.sections[1:], *last])
 
 

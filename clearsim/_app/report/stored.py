@@ -52,6 +52,7 @@ def _section(section: Section) -> Stored:
         "title": section.title,
         "text": section.text,
         "brief": section.brief,
+        "folded": section.folded,
         "table": None if section.table is None else _table(section.table),
         "figure": _jsonable(json.loads(figure.to_json()) if hasattr(figure, "to_json") else figure),
         "diagram": _jsonable(section.diagram),

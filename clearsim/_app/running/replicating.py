@@ -13,6 +13,7 @@ from clearsim._app.results.folder import Folder
 from clearsim._app.running.deciding import Decision
 from clearsim._app.running.runner import Runner
 from clearsim.io.notes import note
+from clearsim.io.summary import counted
 from clearsim.optimizers.problem import WEIGHT, Metrics, Outcome
 from clearsim.optimizers.shares import Shares
 from clearsim.optimizers.verdict import Evidence, added
@@ -92,8 +93,15 @@ class Replications:
                 self._moments.setdefault(name, _Moments()).add(values)
             if tasks is not None:
                 self._write(tasks.assign(replication=number))
-            self._runner.machine.progress.show("Evaluating", len(self._rows), numbers.stop)
+            self._show_progress()
             yield outcome._replace(tallies={})
+
+    def _show_progress(self) -> None:
+        """Give a total only if the number of replications is fixed beforehand."""
+        wanted, done = self._experiment.replications, len(self._rows)
+        total = wanted.max if wanted and wanted.precision is None else None
+        detail = "" if total else counted(done, "replication")
+        self._runner.machine.progress.show("Evaluating", done, total, detail)
 
     def _write(self, tasks: pd.DataFrame) -> None:
         table = files.arrow_table(tasks)

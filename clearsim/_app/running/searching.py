@@ -69,11 +69,19 @@ def search(
         choices = {name: value for name, value in best.items() if isinstance(value, str)}
         return [inside | choices for params in found if (inside := _inside(space, params))]
 
+    stage = "Searching"
+
+    def testing(done: int, _most: int) -> None:
+        """A test ends as soon as it is settled, so it has no total. Repairs are part of it."""
+        nonlocal stage
+        stage = "Testing the best plan"
+        progress.show(stage, done, None, counted(done, "replication") if done else "")
+
     def tried(count: int, latest: Estimate) -> None:
         objective = number_text(experiment.goal.sign * latest.objective)
         state = "misses a limit" if latest.violation else f"is at {objective}"
         detail = f"{counted(count, 'plan')} tried; the latest {state}"
-        progress.show("Searching", count, None, detail)
+        progress.show(stage, count, None, detail)
 
     is_own = optimize.optimizer in (*BUILT_IN, "auto", "mip")
     folder.reserve(JOURNAL, CACHE)
@@ -105,7 +113,7 @@ def search(
             given,
             bool(space.starts) or is_slow,
             rivals if experiment.request.bounds else lambda _: (),
-            lambda done, most: progress.show("Testing the best plan", done, most),
+            testing,
         ).run()
     return found, budget, space.obstacle
 

@@ -146,27 +146,24 @@ class RosteredScenario(
         lead, flow = self._flow(evaluation)
         if answer.has_costs(staff, evaluation):
             lead = ""
+        objective, is_random = self.request.goal.objective, self._facts.is_random
         sections = [
-            answer.at_a_glance(staff, evaluation, verdict, tables, self._facts.is_random, lead),
+            answer.at_a_glance(staff, evaluation, verdict, tables, is_random, lead),
             *(flow if lead else ()),
-            reasons.section(staff, evaluation, verdict, tables, bottleneck),
-            *roster.against_today(staff, tables),
             *roster.roster(staff, plan.workers, tables, self._choices),
-            *(
-                week.staff_and_demand(staff, evaluation, self._offered())
-                if self.model.pools
-                else ()
-            ),
+            *roster.against_today(staff, tables),
+            reasons.section(staff, evaluation, verdict, tables, bottleneck, objective),
+            *week.staff_and_demand(staff, evaluation, self._offered()),
             *week.service_by_interval(staff, tables["service_by_interval"]),
             *(() if lead else [answer.costs(staff, evaluation, self._shown_costs()), *flow]),
             *self._sections(plan, evaluation, tables),
         ]
-        headline = answer.headline(staff, evaluation, verdict, tables, self._is_searched, lead)
-        told = " ".join(filter(None, [
-            headline,
+        sentences = [
+            answer.headline(staff, evaluation, verdict, tables, self._is_searched, lead),
+            roster.saving(staff, tables),
             finding,
             *self._outlook(evaluation, tables),
             *findings.sentences(staff, evaluation, verdict, tables),
-            roster.saving(staff, tables),
-        ]))  # fmt: skip
+        ]
+        told = " ".join(filter(None, sentences))
         return words.in_own_words(Summary(told, sections), self.model)

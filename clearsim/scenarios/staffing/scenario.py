@@ -311,7 +311,7 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
             len(roster) * len(roster.duty.end) > _CROSS_CHECK_STAFF
             or len(path.workload) > _MOST_CHECKED
         ):
-            return "The floor is too large to be checked on salabim in a few seconds."
+            return "The model is too large to be checked on salabim in a few seconds."
         if found := disagreement(path.workload, roster):
             raise RunError(found)
         tasks = counted(len(path.workload), "task")
@@ -376,7 +376,8 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
         for name, projection in self.site.projections.items():
             from clearsim.scenarios.staffing.report.forecasted import forecast_sections
 
-            found += forecast_sections(name, projection, self._day_factors, brief=False)
+            forecast = forecast_sections(name, projection, self._day_factors, brief=False)
+            found += [replace(section, folded=True) for section in forecast]
         return found
 
     @cached_property
@@ -437,7 +438,7 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
         if self.request.bounds and (error := refusal(self.model, is_simulated=not names)):
             raise error
         for key in left_out(self.model) if names else ():
-            text = f"The bounds load and sequenced leave this {key[-1]} out, so they lie low."
+            text = f"The bounds load and sequenced leave this {key[-1]} out, so they are looser."
             note(text, key=("model", *key))
         is_of_use = self.request.optimizer == "mip" and not (
             refusal(self.model) or self.service_levels()

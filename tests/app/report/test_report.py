@@ -99,6 +99,10 @@ def test_nothing_is_clipped_or_covered_on_a_desk_or_a_phone_and_the_day_plays(pa
         page.set_viewport_size({"width": width, "height": 800})
         page.goto(report.as_uri())
         page.wait_for_selector(".figure .main-svg")
+        if folder in ("center", "house"):
+            page.wait_for_selector("details:not([open])")
+            assert not page.locator("section", has_text="Queues through the week").is_visible()
+            page.locator("summary").click()
         assert page.evaluate(FAULTS) == [], (folder, width)
     assert page.evaluate(CROSSED) == []
     day = page.locator("section", has_text="One simulated day")

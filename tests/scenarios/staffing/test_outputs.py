@@ -228,6 +228,17 @@ def test_the_chart_of_the_warm_up_rises_from_empty_to_the_steady_level(hours):
     assert level[days > 0] == pytest.approx(hours)
 
 
+@pytest.mark.parametrize(
+    ("end", "plan"), [("13:00", "4 workers (2.0 full-time equivalents)"), ("17:00", "4 workers")]
+)
+def test_the_headline_gives_full_time_equivalents_only_for_part_time_staff(end, plan):
+    model = desk(shifts={"all": {"days": "mon-fri", "start": "09:00", "end": end}})
+    headline, sections = told(model | {"plan": {"clerks": {"all": 4}}, "replications": 2})
+    assert headline.startswith(f"The plan of {plan} costs")
+    assert not sections["Costs"]["figure"]
+    assert sections["Queues through the week"]["folded"]
+
+
 def test_a_chosen_resource_is_named_in_plain_words():
     model = wash() | {"optimize": {"at_most": {"mean_queue.bays": 0.5}}}
     model["model"]["resources"] = {"bays": {"max_count": 5, "yearly_cost": 100}}

@@ -9,6 +9,7 @@ import numpy as np
 from clearsim.io.errors import Key, listed
 from clearsim.io.notes import note
 from clearsim.io.spellings import clock_text, days_text
+from clearsim.io.summary import counted
 from clearsim.scenarios.staffing.model import load
 from clearsim.scenarios.staffing.model.load import MINUTES, Load
 from clearsim.scenarios.staffing.model.site import Site
@@ -33,7 +34,7 @@ def doubt_the_model(site: Site) -> None:
     if unequal and salaried:
         note(
             f"Shifts of {unequal[0]:g} and of {unequal[-1]:g} hours a week cost the same salary, "
-            "so the longer look cheap. To pay by the hour, give hourly_wage instead.",
+            "so the longer ones look cheap. To pay by the hour, give hourly_wage instead.",
             key=("model", "pools", salaried[0], "salary"),
         )
 
@@ -67,7 +68,7 @@ def _other_meanings(site: Site) -> Iterator[tuple[str, Key]]:
                 f"{least.sum()} in all."
             )
             yield (
-                f"{text} For so many at work at any time, give min_on_duty.",
+                f"{text} To have that many at work at any time, give min_on_duty.",
                 ("pools", name, "min_workers"),
             )
     for name, stream in model.streams.items():
@@ -87,12 +88,12 @@ def _other_meanings(site: Site) -> Iterator[tuple[str, Key]]:
         text = "This also sends batches through each split in a fixed pattern, which hides waits."
         yield f"{text} For even arrivals alone, give gap_seconds.", ("randomness", "volume")
     if site.span.start % WEEK and not model.days:
-        text = "The rest is no whole number of weeks, so some days count more often than others."
+        text = "What remains is not a whole number of weeks, so some days count more than others."
         yield f"{text} Where days differ, give whole weeks, or leave this out.", ("warm_up",)
     is_always_open = load.open_minutes(site.floor, site.caps.sum(axis=0) > 0).all()
     if is_always_open and any(0 <= day * DAY < site.span.end for day in site.holidays):
         text = (
-            "This floor works around the clock, and on a holiday no shift starts and nothing "
+            "This operation works around the clock, and on a holiday no shift starts and nothing "
             "arrives."
         )
         yield (
@@ -128,8 +129,8 @@ def hours_text(marked: Flags, closed: Flags) -> str:
         f"{days_text(tuple(weekdays))} {clock_text(start * MINUTE)}-{clock_text(end * MINUTE)}"
         for (start, end), weekdays in days.items()
     ]
-    more = f" and {len(named) - _MOST_SPELLS} more spells" * (len(named) > _MOST_SPELLS)
-    return ", ".join(named[:_MOST_SPELLS]) + more
+    text, others = ", ".join(named[:_MOST_SPELLS]), len(named) - _MOST_SPELLS
+    return f"{text} and {counted(others, 'more period')}" if others > 0 else text
 
 
 def note_overload(site: Site, expected: Load, workers: Ints) -> None:
@@ -159,10 +160,10 @@ def doubt_the_waits(site: Site, closed: Floats) -> None:
             advice = (
                 "Staff it on the last shift, or let the shifts run longer."
                 if site.model.at_shift_end == "stay"
-                else "To keep the last shift until the floor is empty, set at_shift_end: stay."
+                else "To keep the last shift until all work is done, set at_shift_end: stay."
             )
             note(
-                f'At "{name}", work that waits while the floor is closed makes up '
+                f'At "{name}", work that waits through closed hours makes up '
                 f"{through / whole:.0%} of the mean wait. {advice}",
                 key=("model", "at_shift_end"),
             )

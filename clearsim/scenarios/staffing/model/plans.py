@@ -73,7 +73,7 @@ def read_plan(staff: Workforce, given: object, searched: bool) -> Plan:
         )
     if (spells := int((workers * staff.concurrency).sum(axis=0) @ staff.spells)) > MAX_SPELLS:
         cause = (
-            f"its workers have {spells:,} spells of duty in a replication, past the limit of "
+            f"its workers have {spells:,} duty periods in a replication, past the limit of "
             f"{MAX_SPELLS:,}."
         )
         raise InputError(f"{cause} Simulate fewer weeks.", ("plan",))
@@ -82,7 +82,7 @@ def read_plan(staff: Workforce, given: object, searched: bool) -> Plan:
         if not searched or "max_workers" in cause:
             raise InputError(cause, key)
         note(
-            f"{cause[0].upper()}{cause[1:]} The search starts from the nearest plan that may be.",
+            f"{cause[0].upper()}{cause[1:]} The search starts from the nearest allowed plan.",
             key=key,
         )
         break

@@ -470,19 +470,30 @@ def _check_rules(staff: Workforce) -> None:
             f"{headcount} workers are too many: {limit} {most:,} in all.", ("headcount",)
         )
     if headcount is not None and headcount < fewest:
-        cause = f"{headcount} workers are too few: the pools' min_workers need {fewest:,} in all."
+        has_minimum = any(pool.min_workers for pool in staff.model.pools.values())
+        key = "min_workers" if has_minimum else "fixed workers"
+        cause = f"{headcount} workers are too few: the pools' {key} need {fewest:,} in all."
         raise InputError(cause, ("headcount",))
     for rule in rules.rows:
         if rule.most == math.inf and rule.weights @ rules.high < rule.least - 1e-9:
-            cause = (
-                "Offer a shift that is at work then, give its break slots, or raise max_workers."
-            )
-            raise InputError(f"every plan {rule.says}. {cause}", rule.key)
+            cause = "Offer a shift that is at work then"
+            if any(offer.shift.breaks for offer in staff.offered):
+                cause += ", or give its break slots"
+            if any(pool.max_workers is not None for pool in staff.model.pools.values()):
+                cause += ", or raise max_workers"
+            raise InputError(f"every plan {rule.says}. {cause}.", rule.key)
     someone = np.append(np.ones(staff.caps.size), np.zeros(len(staff.resources)))
     staffed = replace(
         rules, rows=[*rules.rows, Rule(someone, int(headcount != 0 and most > 0), math.inf, ())]
     )
     if rules.rows and staffed.broken(nearest := staffed.nearest(rules.low)):
-        others = "headcount, max_share, fixed, min_workers and min_on_duty"
-        cause = f"no plan with any workers keeps this beside the other rules: {others}."
+        cause = f"no plan with any workers keeps all of these rules: {_rule_keys(staff.model)}."
         raise InputError(cause, (rules.broken(nearest) or rules.rows)[-1].key)
+
+
+def _rule_keys(model: Rostered) -> str:
+    """List the keys by which this model restricts its plans."""
+    parts = (model, *model.pools.values(), *model.shift_patterns.values(), *model.shift_shares)
+    written = {key for part in parts for key in part.model_fields_set}
+    keys = ("headcount", "max_share", "fixed", "min_workers", "max_workers", "min_on_duty")
+    return ", ".join(key for key in keys if key in written)

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from clearsim.io import figures
 from clearsim.io.summary import Section, counted
 from clearsim.optimizers.verdict import (
     ALWAYS,
@@ -35,7 +34,8 @@ _COSTS = {
     "varied_cost": "Varied settings",
     "total_cost": "Total",
 }
-_OF_EVERY_MODEL = (metrics.KEEPS_UP, metrics.UNFINISHED, metrics.UNSERVED)  # limits
+_BUILT_IN_LIMITS = (metrics.KEEPS_UP, metrics.UNFINISHED, metrics.UNSERVED)
+_PART_TIME = 0.85  # Below this many full-time equivalents per head, a sentence gives both figures.
 
 
 def has_costs(staff: Workforce, evaluation: Evaluation) -> bool:
@@ -52,18 +52,20 @@ def at_a_glance(
 ) -> Section:
     """`lead` takes the place of the cost, where the model has none."""
     holds = {
-        Finding.HOLDS: "Yes. It keeps every limit of the model."
+        Finding.HOLDS: "Yes. It meets every target and limit that the model sets."
         if _has_targets(verdict)
         else _without_targets(staff),
         Finding.FAILS: f"No: {verdict.reasons()}.",
         Finding.TOO_CLOSE: f"It is too close to call: {verdict.reasons()}.",
     }
     runs = max([len(evaluation.metrics), *(limit.replications for limit in verdict.limits)])
-    sure = (
-        f"The verdict rests on {counted(runs, 'simulated replication')}, and the "
-        f"{'figures' if lead else 'cost'} on {len(evaluation.metrics):,}. Each ± is a 95% "
-        "interval, given that the model is right."
-    )
+    sure = "Nothing in the model is random, so the figures are exact."
+    if is_random:
+        sure = (
+            f"The plan was tested in {counted(runs, 'replication')} (independent simulated runs), "
+            f"and its figures are means of {len(evaluation.metrics):,}. Each ± is a 95% confidence "
+            "interval, which covers chance but not errors in the model."
+        )
     cost = f"{_cost(staff, evaluation)}. {roster.saving(staff, tables)}"
     has_hours = tables["plan"]["workers"].any() and not lead
     answers = {
@@ -72,9 +74,7 @@ def at_a_glance(
         "What does it cost?": "" if lead else cost,
         "How many hours?": handover.hours_text(staff, tables["schedule"]) if has_hours else "",
         "Will it hold?": holds[verdict.finding],
-        "How sure is that?": sure
-        if is_random
-        else "Nothing in the model is random, so it is exact.",
+        "How sure is that?": sure,
     }
     rows = [(question, answer) for question, answer in answers.items() if answer]
     return Section("At a glance", table=pd.DataFrame(rows, columns=["question", "answer"]))
@@ -82,10 +82,7 @@ def at_a_glance(
 
 def _action(staff: Workforce, verdict: Verdict, tables: Tables) -> str:
     staffed, units = tables["plan"].query("workers > 0"), _chosen_units(staff, tables)
-    crew = (
-        f"{counted(int(staffed['workers'].sum()), 'worker')} on "
-        f"{counted(staffed['shift'].nunique(), 'shift')}"
-    )
+    crew = f"{_heads(staff, tables)} on {counted(staffed['shift'].nunique(), 'shift')}"
     sentences = []
     if verdict.finding == Finding.FAILS:
         sentences.append(f"Do not adopt this plan{f' of {crew}' if staff.model.pools else ''}.")
@@ -96,9 +93,9 @@ def _action(staff: Workforce, verdict: Verdict, tables: Tables) -> str:
             sentences.append(f"Provide {_and(units)}.")
     changes = tables["plan_changes"]["change"] if "plan_changes" in tables else pd.Series([0])
     off, on = -changes[changes < 0].sum(), changes[changes > 0].sum()
-    steps = [f"take {off:,} off their shifts"] if off else []
+    steps = [f"take {counted(off, 'worker')} off their shifts"] if off else []
     if on:
-        steps.append(f"put {on:,} on others" if off else f"add {on:,}")
+        steps.append(f"put {on:,} on other shifts" if off else f"add {counted(on, 'worker')}")
     if steps:
         sentences.append(f"From today's roster, {_and(steps)}.")
     return " ".join(sentences)
@@ -112,8 +109,8 @@ def headline(
     searched: bool,
     lead: str,
 ) -> str:
-    workers = counted(int(evaluation.metrics["workers"].iloc[0]), "worker")
-    chosen = _chosen_units(staff, tables)
+    """Give the plan, its cost and its verdict. A model without costs opens with `lead`."""
+    workers, chosen = _heads(staff, tables), _chosen_units(staff, tables)
     decided = _and([workers, *chosen] if staff.model.pools else chosen)
     plan = f"The plan of {decided}" if decided else "The model"
     cost = f"costs {_cost(staff, evaluation)}"
@@ -131,12 +128,21 @@ def headline(
     return f"{lead} The plan has {decided}." if searched and decided else lead
 
 
+def _heads(staff: Workforce, tables: Tables) -> str:
+    """Count the plan's workers, and add their full-time equivalents if many work part time."""
+    heads = int(tables["plan"]["workers"].sum())
+    equivalents = handover.full_time_equivalents(staff, tables["schedule"])
+    if equivalents and equivalents < _PART_TIME * heads:
+        return f"{counted(heads, 'worker')} ({equivalents:,.1f} full-time equivalents)"
+    return counted(heads, "worker")
+
+
 def _and(parts: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
 def _has_targets(verdict: Verdict) -> bool:
-    return any(limit.limit not in _OF_EVERY_MODEL for limit in verdict.limits)
+    return any(limit.limit not in _BUILT_IN_LIMITS for limit in verdict.limits)
 
 
 def _without_targets(staff: Workforce) -> str:
@@ -146,14 +152,16 @@ def _without_targets(staff: Workforce) -> str:
 
 def _record(verdict: Verdict) -> str:
     """Give the evidence on the limit that was kept least often, or else on the first mean."""
-    limits = [limit for limit in verdict.limits if limit.limit not in _OF_EVERY_MODEL]
+    limits = [limit for limit in verdict.limits if limit.limit not in _BUILT_IN_LIMITS]
     if not (always := [limit for limit in limits if limit.kind == ALWAYS]):
         return limits[0].describe(verdict.terms_of(limits[0]))
     limit = min(always, key=lambda it: it.estimate)
     if limit.replications == 1:
         return "it keeps its limits"
-    held = round(limit.estimate * limit.replications)
-    return f"it held in {held:,} of {limit.replications:,} {verdict.terms_of(limit).runs}"
+    held, runs = round(limit.estimate * limit.replications), verdict.terms_of(limit).runs
+    return (
+        f"it kept its limits in {held:,} of {limit.replications:,} {runs}"
+    )
 
 
 def _cost(staff: Workforce, evaluation: Evaluation) -> str:
@@ -178,7 +186,8 @@ def _service_clause(verdict: Verdict) -> str:
     if not (levels := [limit for limit in levels if not math.isnan(limit.estimate)]):
         return ""
     level = min(levels, key=lambda limit: limit.estimate - limit.target)
-    terms, where = verdict.terms_of(level), " in the worst interval" * (level.minute is not None)
+    terms = verdict.terms_of(level)
+    where = "" if level.minute is None else " in the worst interval"
     if level.minute is not None and terms.first_day:
         where += f", from {interval_text(level.minute, terms)}"
     figure = f"{level.estimate:{level.spec}} are on time"
@@ -196,19 +205,10 @@ def costs(staff: Workforce, evaluation: Evaluation, parts: Sequence[str]) -> Sec
         yearly = yearly / staff.per_year
         yearly["wages"] += evaluation.metrics["run_cost"] - yearly["total_cost"]
         yearly["total_cost"] = evaluation.metrics["run_cost"]
-    costs = {
-        label: estimate(yearly[name])
+    rows = [
+        (label, estimate(yearly[name]).describe())
         for name, label in _COSTS.items()
-        if name in (*parts, "total_cost")
-    }
-    table = pd.DataFrame(
-        {"cost": list(costs), period: [cost.describe() for cost in costs.values()]}
-    )
-    means, widths = zip(*costs.values(), strict=True)
-    figure = figures.bars(list(costs), {"cost": means}, period, half_widths={"cost": widths})
-    text = (
-        "Means with 95% intervals."
-        if len(evaluation.metrics) > 1
-        else "One replication gives no interval."
-    )
-    return Section("Costs", text, table, figure if len(parts) > 1 else None, brief=True)
+        if name == "total_cost" or (name in parts and yearly[name].any())
+    ]
+    text = "Each ± is a 95% confidence interval." if any("±" in it for _, it in rows) else ""
+    return Section("Costs", text, pd.DataFrame(rows, columns=["cost", period]), brief=True)

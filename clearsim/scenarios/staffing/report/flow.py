@@ -106,6 +106,6 @@ def deadlock(site: Site, evaluation: Evaluation) -> str:
         return ""
     return (
         f"There is a deadlock over {listed(names)} in {shares.max():.0%} of the "
-        "replications: every "
-        "unit is held by a batch that waits for another. Take them in one order, or add units."
+        "replications: every unit is held by a batch that waits for another one. Let all batches "
+        "take the resources in the same order, or add units."
     )

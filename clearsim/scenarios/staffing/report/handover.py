@@ -18,7 +18,7 @@ from clearsim.sim.clock import DAY, HOUR, MINUTE, WEEK
 from clearsim.sim.drawing.roster import Shift
 from clearsim.sim.scoring.span import ratio
 
-_FULL_TIME = 40  # paid hours in a week
+_FULL_TIME_HOURS = 40  # One full-time equivalent is paid for this many hours a week.
 _SCHEDULE = {
     "date": "datetime64[us]",
     **dict.fromkeys(("day", "pool", "shift", "start", "end", "breaks"), "str"),
@@ -66,17 +66,25 @@ def _dates(staff: Workforce) -> Intervals:
     return Intervals(*np.transpose(staff.dates if staff.has_dated_days else whole))
 
 
-def hours_text(staff: Workforce, table: pd.DataFrame) -> str:
-    starts, ends = _dates(staff)
-    hours, days = table["paid_hours"].sum(), int((ends - starts).sum()) // DAY
-    if days < 7:
-        return f"{hours:,.0f} paid hours."
+def full_time_equivalents(staff: Workforce, schedule: pd.DataFrame) -> float | None:
+    """Convert the paid hours into full-time workers. A run of under a week has no such figure."""
+    if (days := _days(staff)) < 7:
+        return None
+    return float(schedule["paid_hours"].sum() * 7 / days / _FULL_TIME_HOURS)
+
+
+def hours_text(staff: Workforce, schedule: pd.DataFrame) -> str:
+    hours, days = f"{schedule['paid_hours'].sum():,.0f} paid hours", _days(staff)
+    if (equivalents := full_time_equivalents(staff, schedule)) is None:
+        return f"{hours}."
     period = f"in {days} days" if days > 7 else "a week"
-    equivalents = hours * 7 / days / _FULL_TIME
-    return (
-        f"{hours:,.0f} paid hours {period}: {equivalents:,.1f} full-time equivalents of "
-        f"{_FULL_TIME} hours a week."
-    )
+    full_time = f"{equivalents:,.1f} full-time equivalents of {_FULL_TIME_HOURS} hours a week"
+    return f"{hours} {period}: {full_time}."
+
+
+def _days(staff: Workforce) -> int:
+    starts, ends = _dates(staff)
+    return int((ends - starts).sum()) // DAY
 
 
 def _day(staff: Workforce, time: int) -> tuple[Any, str]:

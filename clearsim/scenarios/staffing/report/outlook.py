@@ -57,7 +57,7 @@ def sentences(site: Site, evaluation: Evaluation, tables: Tables) -> Iterator[st
             for name, level in tables["new_weeks"][["deadline", "service_level"]].to_numpy()
         )
         others = f": in new weeks like it, expect {' and '.join(levels)}"
-        yield f"That is about this log alone{others if len(tables['new_weeks']) else ''}."
+        yield f"These figures are about this log alone{others if len(tables['new_weeks']) else ''}."
     if "headroom" not in tables:
         return
     if any(any(stream.forecast_error) for stream in site.streams):
@@ -70,7 +70,7 @@ def sentences(site: Site, evaluation: Evaluation, tables: Tables) -> Iterator[st
         yield f"It would keep its limits only with {amount} less volume."
     else:
         amount = amount if change >= 0.01 else "under 1%"
-        yield f"It can take {amount} more volume before it misses."
+        yield f"It can take {amount} more volume before it misses a target."
 
 
 def _for(site: Site, deadline: str) -> str:
@@ -95,7 +95,7 @@ def _ranges(site: Site, evaluation: Evaluation) -> Iterator[str]:
         deadline = site.model.deadlines[name]
         if (deadline.levels or deadline.max_late is not None) and low < high:
             yield (
-                f"The expected level{_for(site, name)} is {level:.1%}, "
+                f"The expected service level{_for(site, name)} is {level:.1%}, "
                 f"with an 80% range of {low:.0%} to {high:.0%} for these weeks."
             )
 

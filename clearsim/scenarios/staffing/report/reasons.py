@@ -1,6 +1,6 @@
 """Why this plan: the limits that bind, and what one fewer would break or one more would save."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -101,32 +101,37 @@ def _room(limit: LimitVerdict) -> float:
 
 
 def section(
-    staff: Workforce, evaluation: Evaluation, verdict: Verdict, tables: Tables, cause: str
+    staff: Workforce,
+    evaluation: Evaluation,
+    verdict: Verdict,
+    tables: Tables,
+    cause: str,
+    objective: Sequence[str],
 ) -> Section:
-    """`cause` is a sentence on the bottleneck."""
-    binding = list(_binding(staff, evaluation, verdict))
-    more = f", and {counted(len(binding) - _MOST_NAMED, 'more limit')}" * (
-        len(binding) > _MOST_NAMED
-    )
-    text = (
-        f"What binds is {'; '.join(binding[:_MOST_NAMED])}{more}."
-        if binding
-        else "No limit is close to binding." * (len(verdict.limits) > 1)
-    )
+    """Write "Why this plan". `cause` is a sentence on the bottleneck."""
+    goal = "the cost" if set(objective) <= {"total_cost", "run_cost"} else "the objective"
+    binding, text = list(_binding(staff, evaluation, verdict)), ""
+    if len(binding) > _MOST_NAMED:
+        binding[_MOST_NAMED:] = [f"and {counted(len(binding) - _MOST_NAMED, 'other limit')}"]
+    if binding:
+        text = f"The plan has little or no margin on {'; '.join(binding)}."
+    elif len(verdict.limits) > 1 and verdict.finding == Finding.HOLDS:
+        text = "The plan keeps all of its limits with room to spare."
     rows: dict[str, dict[str, str]] = {}
     is_priced = tables["neighbors"]["objective_change"].any()
     for row in tables["neighbors"].to_dict("records"):
         change = Estimate(row["objective_change"], row["half_width"])
-        what = row["name"] + f" on {row['shift']}" * bool(row["shift"])
+        what = f"{row['name']} on {row['shift']}" if row["shift"] else row["name"]
         cells = rows.setdefault(what, {"where": what, "one fewer": "", "one more": "", "and": ""})
         step = "one more" if row["change"] > 0 else "one fewer"
         if is_priced:
-            cells[step] = "+" * (change.mean > 0) + change.describe(number_format(change.mean))
+            sign = "+" if change.mean > 0 else ""
+            cells[step] = sign + change.describe(number_format(change.mean))
         if told := "; ".join(it for it in row["effect"].split("; ") if it and it != _NO_BREACH):
             cells["and"] = f"{cells['and']} With {step}, {told}.".strip()
     shown = pd.DataFrame(rows.values()).rename(columns={"and": "what else changes"})
     shown = shown.loc[:, (shown != "").any()]
-    key = "The table gives the change in the objective, and any limit that is seen to break."
+    key = f"The table shows how one fewer or one more changes {goal}, and which limit it breaks."
     if not is_priced:
         key, shown = "", shown.rename(columns={"what else changes": "what changes"})
     return Section(
@@ -153,9 +158,10 @@ def _binding(staff: Workforce, evaluation: Evaluation, verdict: Verdict) -> Iter
                 interval_text(interval_start(at, level.minutes), terms)
                 for at in near[:_MOST_NAMED].tolist()
             ]
-            if starts:
-                count = f" in {len(near):,} intervals, above all" * (len(near) > len(starts))
-                yield f"{name}{count} from {', '.join(starts)}"
+            if len(near) > len(starts):
+                yield f"{name} in {len(near):,} intervals, worst of all from {', '.join(starts)}"
+            elif starts:
+                yield f"{name} from {', '.join(starts)}"
             elif limit.limit in broken:
                 yield name
         elif limit.limit in broken or _room(limit) < _NEAR.get(limit.kind, 1 - _NEAR_MEAN):

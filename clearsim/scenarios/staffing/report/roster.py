@@ -17,7 +17,8 @@ from clearsim.sim.drawing.roster import Shift
 from clearsim.sim.statistics import Estimate
 
 _FEW_SHIFTS = 8  # that fit side by side in a table
-_MOST_BARS = 12  # shifts; more are drawn as each pool's staff through the week
+_FEWEST_BARS = 4  # With fewer shifts, a chart adds nothing to the table.
+_MOST_BARS = 12  # With more shifts, the chart shows each pool's staff through the week instead.
 _BAR_PIXELS = 20
 
 
@@ -46,13 +47,13 @@ def roster(
             :, : 2 if len(pools) == 1 else None
         ]
         text = f"{len(staffed):,} of {counted(len(site.offered), 'shift')} are used. {text}".strip()
+    yield Section("Workers", text, table, brief=True)
     if len(staffed) > _MOST_BARS:
         told = "The workers on duty in each pool, one on top of the other. The dips are breaks."
         yield Section("The roster", told, figure=_stacked(site, workers))
-    elif len(staffed) > 1 or not site.duty[staffed].all():  # one shift that never ends is no chart
+    elif len(staffed) >= _FEWEST_BARS:
         told = "Each bar is a shift, with its days and its workers."
         yield Section("The roster", told, figure=_chart(site, workers, staffed))
-    yield Section("Workers", text, table, brief=True)
 
 
 def _order(site: Workforce, at: int) -> tuple[int, int]:
@@ -118,7 +119,7 @@ def _chart(site: Workforce, workers: Ints, staffed: list[int]) -> Figure:
         xaxis=DAY_AXIS,
         yaxis=names | {"range": [len(staffed) - 0.5, -0.5], "zeroline": False},
         barmode="overlay",
-        height=110 + _BAR_PIXELS * max(len(staffed), 4),
+        height=110 + _BAR_PIXELS * len(staffed),
     )
 
 
@@ -126,22 +127,16 @@ def saving(staff: Workforce, tables: Tables) -> str:
     """Say in a sentence what the plan saves against today's, if there is one."""
     if "savings" not in tables:
         return ""
-    cost = (
-        tables["savings"]
-        .set_index("metric")
-        .loc["run_cost" if staff.has_dated_days else "total_cost"]
-        .to_dict()
-    )
+    metric = "run_cost" if staff.has_dated_days else "total_cost"
+    cost = tables["savings"].set_index("metric").loc[metric].to_dict()
     change = Estimate(abs(cost["change"]), cost["half_width"])
     if not tables["plan_changes"]["change"].any() and not change.mean:
         return "It is today's plan."
     share = f" ({change.mean / cost['today']:.1%})" if cost["today"] else ""
-    noise = ", which may be noise" * bool(change.mean <= change.half_width)
+    noise = ", a difference that may be due to chance" if change.mean <= change.half_width else ""
+    amount = change.describe() if staff.has_dated_days else f"{change.describe()} a year"
     way = "less" if cost["change"] <= 0 else "more"
-    return (
-        f"That is {change.describe()}{' a year' * (not staff.has_dated_days)} {way} than "
-        f"today's plan{share}{noise}."
-    )
+    return f"It costs {amount} {way} than today's plan{share}{noise}."
 
 
 def against_today(staff: Workforce, tables: Tables) -> Iterator[Section]:
@@ -159,10 +154,10 @@ def against_today(staff: Workforce, tables: Tables) -> Iterator[Section]:
             and not (is_yearly and staff.has_dated_days)
             and not (name == "feasible" and today == plan == 1)
         ):
-            gap = "+" * (change > 0) + Estimate(change, half_width).describe(spec)
+            gap = ("+" if change > 0 else "") + Estimate(change, half_width).describe(spec)
             rows.append((label, f"{today:{spec}}", f"{plan:{spec}}", gap))
     table = pd.DataFrame(rows, columns=["measure", "today", "this plan", "change"])
-    text = "Both plans met the same simulated work. Each change has its 95% interval."
+    text = "Both plans were simulated on the same work. Each ± is a 95% confidence interval."
     yield Section("Against today", text, table, brief=True)
     changes = tables["plan_changes"].query("change != 0").rename(columns={"workers": "this plan"})
     if len(changes):

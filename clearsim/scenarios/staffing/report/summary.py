@@ -1,12 +1,13 @@
 """What the report of a site has beyond that of any floor with shifts."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from clearsim.io import figures
-from clearsim.io.summary import Section
+from clearsim.io.summary import Section, counted
 from clearsim.optimizers.verdict import Finding
 from clearsim.scenarios.staffing.model.load import Load
 from clearsim.scenarios.staffing.model.metrics import PAST_WEEK_END, UNFINISHED, limits
@@ -21,14 +22,16 @@ _FEW_GROUPS = 24  # shifts or streams, whose risk can be drawn side by side
 def sections(day: Run, expected: Load, evaluation: Evaluation, tables: Tables) -> list[Section]:
     """`day` is a short run of the reported plan, of which one day is shown."""
     site = day.site
-    found = [*_service(site, evaluation), *replay.network(day, evaluation)]
-    found += [*replay.slowest(day), *replay.warm_up(site, evaluation)]
+    details = [*replay.slowest(day), *replay.warm_up(site, evaluation), *_risk(tables)]
     if site.model.stations:
-        found += [
-            *week.demand_by_station(site, expected),
-            *week.queues(site, tables["queue_by_hour"]),
-        ]
-    return [*found, *_risk(tables), *_sensitivity(site, tables)]
+        details += week.demand_by_station(site, expected)
+        details += week.queues(site, tables["queue_by_hour"])
+    return [
+        *_service(site, evaluation),
+        *_sensitivity(site, tables),
+        *replay.network(day, evaluation),
+        *(replace(section, folded=True) for section in details),
+    ]
 
 
 def _grid(cells: pd.DataFrame, site: Site, values: str) -> pd.DataFrame:
@@ -50,43 +53,21 @@ def _service(site: Site, evaluation: Evaluation) -> Iterator[Section]:
         worst = "" if np.isnan(mean.mean) else f"{metrics[name].max():{spec}}"
         rows.append([label, mean.describe(spec), worst])
     table = pd.DataFrame(rows, columns=["measure", "mean", "worst replication"])
-    series = {
-        "mean": [100 * np.nan_to_num(evaluation.estimate(name).mean) for name in shares],
-        "worst": [100 * metrics[name].max() for name in shares],
-    }
-    figure = figures.bars(list(site.model.deadlines), series, "% of items late")
-    most = [
-        None
-        if not deadline.levels and deadline.max_late is None
-        else 100
-        * min(
-            1 - max((share for share, _ in deadline.levels), default=0),
-            1 if deadline.max_late is None else deadline.max_late,
-        )
-        for deadline in site.model.deadlines.values()
-    ]
-    if any(name is not None for name in most):
-        look = {"symbol": "line-ew", "size": 44, "line": {"width": 3, "color": "#c23b4b"}}
-        limit_marks = {
-            "mode": "markers",
-            "name": "limit",
-            "x": list(site.model.deadlines),
-            "y": most,
-        }
-        figure["data"].append(limit_marks | {"marker": look})
     if shares or metrics[list(names)].any(axis=None):
-        shown = figure if any(series["worst"]) else None
-        yield Section("Service levels", table=table, figure=shown, brief=True)
+        yield Section("Service levels", table=table, brief=True)
 
 
 def _risk(tables: Tables) -> Iterator[Section]:
-    for by, text in (("shift", "By the shift on which a batch arrived."), ("stream", "")):
+    for by, text in (
+        ("shift", "Late work counts under the shift in which it arrived."),
+        ("stream", ""),
+    ):
         risk = tables[f"risk_by_{by}"]
         risk = risk.loc[
             (risk["float_cost"] + risk["fraud_cost"]).nlargest(_FEW_GROUPS).index.sort_values()
         ]
         series = {"float": risk["float_cost"], "fraud": risk["fraud_cost"]}
-        if any(costs.any() for costs in series.values()):
+        if len(risk) > 1 and any(costs.any() for costs in series.values()):
             most = [
                 f"{risk[by].iloc[c.argmax()]} carries the most {kind}"
                 for kind, c in series.items()
@@ -94,9 +75,8 @@ def _risk(tables: Tables) -> Iterator[Section]:
             ]
             widths = {kind: risk[f"{kind}_cost_half_width"] for kind in series}
             figure = figures.bars(risk[by], series, "cost a year", half_widths=widths)
-            yield Section(
-                f"Risk by {by}", f"{text} The {by} {', and '.join(most)}.".strip(), figure=figure
-            )
+            told = f"{text} The {by} {', and '.join(most)}.".strip()
+            yield Section(f"Risk by {by}", told, figure=figure)
 
 
 def _sensitivity(site: Site, tables: Tables) -> Iterator[Section]:
@@ -112,12 +92,12 @@ def _sensitivity(site: Site, tables: Tables) -> Iterator[Section]:
         table = tables["misplacement"]
         enough = table["extra_workers"][table["covers"]]
         answer = (
-            f"the fewest extra workers tried that cover it are {enough.min()}"
+            f"it takes {counted(enough.min(), 'extra worker')} to make up for it"
             if len(enough)
-            else "even twice the staff does not cover it"
+            else "even twice the staff does not make up for it"
         )
         text = (
-            f"With {site.model.sensitivity.misplaced:.0%} of workers misplaced, {answer}. Covered "
-            "means feasible as often as the exact plan, at no more float and fraud cost."
+            f"If {site.model.sensitivity.misplaced:.0%} of workers are misplaced, {answer}: "
+            "to be feasible as often as the exact plan, at no more float and fraud cost."
         )
         yield Section("Misplaced workers", text, table, brief=True)

@@ -30,6 +30,8 @@ def staff_and_demand(
     staff: Workforce, evaluation: Evaluation, offered: Floats | None
 ) -> Iterator[Section]:
     """`offered` has the workers that arriving work would keep busy, by minute of the week."""
+    if not staff.model.pools:
+        return
     length, repeats = staff.periods.length / MINUTE, staff.repeats(staff.periods)
     duty, busy = np.moveaxis(staff.in_cycle(evaluation.tallies["pools"]), 2, 0)
     # A one-off run goes on past its last measured period, until its work is done.
@@ -42,29 +44,21 @@ def staff_and_demand(
             "Demand is the number of workers that arriving work would keep busy without a pause. "
             "Where it is above the staff, work waits."
         )
-    shown = slice(
-        0,
-        max(
-            int(staff.span.end / MINUTE / length),
-            int(np.flatnonzero(duty.any(axis=0)).max(initial=0)) + 2,
-        ),
-    )
+    last_staffed = int(np.flatnonzero(duty.any(axis=0)).max(initial=0))
+    shown = slice(0, max(int(staff.span.end / MINUTE / length), last_staffed + 2))
     total = duty.sum(axis=0)
-    yield Section(
-        "Staff against demand",
-        text,
-        figure=_against(hours[shown], total[shown], demand[shown], axis),
-    )
+    figure = _against(hours[shown], total[shown], demand[shown], axis)
+    yield Section("Staff against demand", text, figure=figure)
     day = int(demand.reshape(7 * staff.cycle, -1).sum(axis=1).argmax())
     on_duty, needed = (values.reshape(7 * staff.cycle, -1)[day] for values in (total, demand))
     figure = _against(hours[: len(needed)], on_duty, needed, DAY_AXIS)
     if staff.span.end > DAY:
-        yield Section(f"The busiest day, {DAY_NAMES[day % 7].title()}", figure=figure)
+        yield Section(f"The busiest day, {DAY_NAMES[day % 7].title()}", figure=figure, folded=True)
     for at, name in enumerate(staff.model.pools if 1 < len(duty) <= _MOST_LINES else ()):
         if duty[at].any():
             figure = _against(hours[shown], duty[at, shown], busy[at, shown], axis, "busy")
             figure["layout"]["height"] = _SMALL
-            yield Section(f"On duty and busy: {name}", figure=figure)
+            yield Section(f"On duty and busy: {name}", figure=figure, folded=True)
 
 
 def demand_by_station(site: Site, expected: Load) -> Iterator[Section]:
@@ -116,20 +110,14 @@ def service_by_interval(site: Workforce, table: pd.DataFrame) -> Iterator[Sectio
             for at, day, level in worst[["minute", "date", "service_level"]].to_numpy()
             if level < 1
         )
-        aim = "" if target is None else f"The target is {100 * target:.4g}%"
-        scope = (
-            " in each interval. " if by_interval else " over all intervals together. " * bool(aim)
-        )
         if not named:
             continue
-        found = f"The worst intervals begin at {named}."
+        text = f"The worst intervals begin at {named}."
+        if target is not None:
+            scope = "in each interval" if by_interval else "over all intervals together"
+            text = f"The target is {100 * target:.4g}% {scope}. {text}"
         figure = _heat_map(rows, length, target) if _DAY % length == 0 else None
-        yield Section(
-            f"Service by interval: {name}",
-            aim + scope + found,
-            figure=figure,
-            brief=by_interval,
-        )
+        yield Section(f"Service by interval: {name}", text, figure=figure, brief=by_interval)
 
 
 def dated_text(minute: int, day: pd.Timestamp) -> str:
@@ -157,7 +145,8 @@ def _heat_map(rows: pd.DataFrame, length: int, target: float | None) -> Figure:
     }
     middle = float(np.nanmin(levels) + 1) / 2 if target is None else min(target, 0.9999)
     low, high = max(middle - _REACH, 0), min(middle + _REACH, 1)
-    ticks = {low: f"{low:.0%}", middle: f"{100 * middle:.3g}%" + " target" * (target is not None)}
+    suffix = "" if target is None else " target"
+    ticks = {low: f"{low:.0%}", middle: f"{100 * middle:.3g}%{suffix}"}
     ticks |= {high: f"{high:.0%}"} if high - middle > _REACH / 5 else {}
     trace |= {
         "zmin": low,

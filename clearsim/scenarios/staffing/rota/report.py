@@ -76,14 +76,12 @@ def with_rota(
     surplus = sum(-min(it, 0) for pool, slots, *_ in rotas for it in pool.problem.missing(slots))
     if surplus:
         cover += f", and has {counted(surplus, 'shift')} more than the plan"
-    is_changed = bool(surplus or len(gaps))
-    sentence = (
-        f"The rota of {people} {cover}."
-        + " The verdict and the figures are the rota's." * is_changed
-    )
+    sentence = f"The rota of {people} {cover}."
+    if surplus or len(gaps):
+        sentence += " The verdict and the figures are those of this rota."
     status = next(text for it, text in _STATUSES.items() if it in {rota.status for rota in rotas})
     asked, granted = grid[["requests", "requests_granted"]].sum()
-    text = f"It grants {granted:,} of {counted(asked, 'request')}. " * bool(asked) + status
+    text = f"It grants {granted:,} of {counted(asked, 'request')}. {status}" if asked else status
     sections = [Section("The rota", text, brief=True), *_gaps(staff, rotas, tables)]
     sections.append(Section("Who works when", table=grid))
     return Summary(
@@ -112,7 +110,7 @@ def _causes(name: str, rota: PoolRota) -> str:
         subject = f"the leave{whose}" if rule == LEAVE else f"the rule {rule}"
         said.append(f"Without {subject}, {count:,} would close.")
     if not closed:
-        said.append("Lifting any one rule was not seen to close one: it has too few people.")
+        said.append("Dropping any one rule closed no gap, so the pool has too few people.")
     if more:
         said.append(f"{more:,} more {'person' if more == 1 else 'people'} would close them all.")
     return " ".join(said)
