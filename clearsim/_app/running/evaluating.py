@@ -14,6 +14,7 @@ from clearsim._app.running.deciding import Decision
 from clearsim._app.running.pairing import beside, on_critical_runs
 from clearsim._app.running.replicating import Replications
 from clearsim._app.running.runner import Runner
+from clearsim.io.summary import counted
 from clearsim.optimizers.certificate import Certificate, most_replications
 from clearsim.optimizers.problem import WEIGHT, Block, Sample, unsigned
 from clearsim.optimizers.verdict import ALWAYS, RISK, Evidence, Finding, Look, Verdict
@@ -23,6 +24,7 @@ from clearsim.sim.statistics import estimate
 _FEWEST_BRIEF = 3  # A neighboring plan needs few replications, since it is compared in pairs.
 _CRITICAL_RUNS = 12  # Neighboring plans are also tested on this many of a search's critical runs.
 _JOBS = 16  # Replications are cut into about this many jobs, for the cores to share.
+_STAGES = {"verdict": "Testing the plan", "report": "Comparing with other plans"}
 
 
 class Rival(NamedTuple):
@@ -134,7 +136,8 @@ def _simulated(
     found = []
     for done, pieces in enumerate(runner.simulate((plans, block) for block in blocks)):
         found.append(pieces)
-        runner.machine.progress.show("Evaluating", numbers[done * step], numbers.stop)
+        detail = counted(numbers[done * step] + len(pieces[0]), "replication")
+        runner.machine.progress.show(_STAGES[stage], done, None, detail)
         if done and time.monotonic() > deadline:
             break
     return [[pieces[at] for pieces in found] for at in range(len(plans))]

@@ -159,9 +159,7 @@ def _record(verdict: Verdict) -> str:
     if limit.replications == 1:
         return "it keeps its limits"
     held, runs = round(limit.estimate * limit.replications), verdict.terms_of(limit).runs
-    return (
-        f"it kept its limits in {held:,} of {limit.replications:,} {runs}"
-    )
+    return f"it kept its limits in {held:,} of {limit.replications:,} {runs}"
 
 
 def _cost(staff: Workforce, evaluation: Evaluation) -> str:

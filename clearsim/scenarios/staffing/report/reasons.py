@@ -114,7 +114,8 @@ def section(
     if len(binding) > _MOST_NAMED:
         binding[_MOST_NAMED:] = [f"and {counted(len(binding) - _MOST_NAMED, 'other limit')}"]
     if binding:
-        text = f"The plan has little or no margin on {'; '.join(binding)}."
+        subject = "The tightest limit is" if len(binding) == 1 else "The tightest limits are"
+        text = f"{subject} on {'; '.join(binding)}."
     elif len(verdict.limits) > 1 and verdict.finding == Finding.HOLDS:
         text = "The plan keeps all of its limits with room to spare."
     rows: dict[str, dict[str, str]] = {}

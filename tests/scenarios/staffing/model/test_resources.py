@@ -251,7 +251,7 @@ def test_the_search_chooses_and_prices_the_count_and_says_what_one_fewer_breaks(
         [-1, "fails"],
         [1, "holds"],
     ]
-    assert "little or no margin on the share" in (result.folder / "summary.json").read_text()
+    assert "tightest limit is on the share" in (result.folder / "summary.json").read_text()
 
 
 @pytest.mark.parametrize(
