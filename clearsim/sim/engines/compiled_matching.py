@@ -56,7 +56,9 @@ def choose(floor: FloorState, position: int) -> tuple[int, int, int, int, int, i
     if chosen == NONE:
         return NEVER, 0, 0, 0, NONE, NONE
     if floor.clock[0].has_turns:
-        number = first_idle(floor, team, 0, chosen)
+        preferred = first_idle(floor, team, 0, chosen)
+        if preferred != number and gather(floor, chosen, preferred):
+            number = preferred
     place = turn(floor, number, chosen, 0)
     return lowest, level_of(floor, chosen), floor.order[chosen], place, number, chosen
 

@@ -64,6 +64,8 @@ class MatchingFloor(HoldingFloor):
         rank = min(skills[it].rank for it in tasks)
         task = tasks[self.move(team[0], {it: tasks[it] for it in tasks if skills[it].rank == rank})]
         worker = self.first_idle(team, [], task) or team[0]
+        if worker is not team[0] and not self.gather(task, worker):
+            worker = team[0]  # another lead gets other helpers, and may leave a seat unfilled
         return _Choice(rank, self.urgency(task), self.turn(worker, task, []), worker.number, task)
 
     def move(self, worker: Worker, options: dict[Station, int]) -> Station:

@@ -31,6 +31,7 @@ SEEDS = st.integers(0, 2**32)
 @given(SEEDS)
 @example(342)  # a batch gets the units that were kept for it
 @example(2285)  # an interrupted load goes back into the line of the task that interrupts it
+@example(5697)  # a lead who is chosen at random would leave a helper's seat unfilled
 def test_the_engines_give_every_task_the_same_start_finish_and_worker(seed):
     assert_twins(*random_case(seed, variants=seed % 2)[1:])
     assert_twins(*plain_case(seed))
