@@ -52,7 +52,7 @@ class Break(dict[str, Any]):
         Args:
             start: When it starts.
             end: If this is not after `start`, it runs past midnight.
-            slots: The turns in which it is taken: seat k of a pool and shift begins it k mod
+            slots: The turns in which it is taken: worker k of a pool and shift begins it k mod
                 `slots` lengths later.
         """
 
@@ -378,8 +378,8 @@ class Model(dict[str, Any]):
             clear_by_week_end: Whether each batch must be done by the Sunday midnight after it
                 arrives.
             at_shift_end: Put the task back at the front of its queue, or complete it. With `stay`,
-                a shift that ends while no other is on duty also stays until the floor is empty or
-                the next shift starts.
+                a shift that ends while no other is on duty also stays until all work is done or the
+                next shift starts.
             discipline: `fifo`, `earliest_deadline`, `highest_risk`, `late_first`, `shortest_first`,
                 `same_first` or `file.py:function`. From a list, the search chooses.
             move_rule: For cross-trained workers: `until_empty`, `most_work`, `earliest_deadline`,
@@ -490,7 +490,7 @@ class Pause(dict[str, Any]):
         Args:
             after: From the shift's start.
             length: How long it lasts. It is paid.
-            slots: The turns in which it is taken: seat k of a pool and shift begins it k mod
+            slots: The turns in which it is taken: worker k of a pool and shift begins it k mod
                 `slots` lengths later.
         """
 

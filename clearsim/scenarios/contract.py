@@ -102,7 +102,7 @@ class Prepares(ABC):
 
     @abstractmethod
     def prepare(self, resources: Resources) -> None:
-        """Do that work. `clearsim check` and a cluster's single replications do not call this."""
+        """Do the slow work. `clearsim check` and a cluster's single replications skip this."""
 
 
 class HasOwnPlans(ABC):
@@ -130,7 +130,7 @@ class HasOwnPlans(ABC):
 
 
 class DrawsOnce(ABC):
-    """A scenario that draws a replication's sample path once, for all the plans that meet it."""
+    """A scenario that draws a replication's sample path once, and reuses it for every plan."""
 
     @abstractmethod
     def draw(self, replication: Replication) -> Any:
@@ -146,7 +146,7 @@ class HasServiceLevels(ABC):
 
     @abstractmethod
     def measure(self, plan: Any, path: Any) -> Outcome:
-        """Stand in for `simulate`, and add each service level's counts."""
+        """Replace `simulate`: return its metrics, and each service level's counts."""
 
 
 class Solvable(ABC):
@@ -201,7 +201,7 @@ class WritesTables(ABC):
     """A scenario with result tables of its own, which are written as Parquet."""
 
     def observe(self, plan: Any, path: Any) -> Outcome:
-        """Stand in for `simulate` in the reported replications, and add arrays for the tables."""
+        """Replace `simulate` in the reported replications, and add arrays for the tables."""
         assert isinstance(self, Scenario)
         if isinstance(self, HasServiceLevels):
             return self.measure(plan, path)

@@ -1,4 +1,4 @@
-"""Plans that are just a value for each decision: reading them, and reporting on them."""
+"""Reads and reports on the plans of simple scenarios, which give one value for each decision."""
 
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any

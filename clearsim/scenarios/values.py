@@ -1,4 +1,4 @@
-"""The values that pass between a scenario and the rest of clearsim."""
+"""Defines the values that pass between a scenario and the rest of clearsim."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -75,11 +75,11 @@ class Request:
 
 @dataclass(frozen=True)
 class Facts:
-    """What a scenario says of itself once its model is known.
+    """The properties of a scenario that depend on its model.
 
     Attributes:
         description: The model's size in a few words, for `clearsim check`.
-        is_random: False where one replication says it all.
+        is_random: False if every replication gives the same result.
         metrics: The metrics' names, so that a misspelled goal is caught before any work.
         always: Limits on metrics that every replication must keep.
         threads: How many replications may run at once in one process.
@@ -119,7 +119,7 @@ class Facts:
 
 @dataclass(frozen=True)
 class Resources:
-    """What slow work may use.
+    """What a scenario may use for slow work, such as a solve.
 
     Attributes:
         jobs: The number of cores.
@@ -162,8 +162,8 @@ class Bound(NamedTuple):
         plan: The plan that the bound's own model chose, if it has one.
         excess: Of a bound that was estimated in pairs with the reported plan: by how much that
             plan costs more, with a one-sided margin. The reported value then follows from this.
-        assumes: In words, a supposition without which it is no bound.
-        violations: How often that supposition was seen to fail.
+        assumes: In words, an assumption without which the bound may be invalid.
+        violations: How often that assumption was seen to fail.
         is_plan_better: Whether its own plan seems to beat the reported one. A search then races it.
     """
 
@@ -185,7 +185,7 @@ class Evaluation:
     Attributes:
         metrics: A row for each replication, and a column for each metric.
         tallies: The means of the outcomes' tallies.
-        half_widths: Those of the tallies' 95% intervals; NaN from one replication.
+        half_widths: The half-widths of the tallies' 95% intervals; NaN with one replication.
         alternatives: The metrics of `WritesTables.alternatives`, on the same random numbers.
         bounds: The lower bounds that the experiment asked for.
         service: The outcomes' `service`, each with its `level`, `items` and `half_width()`.
@@ -214,7 +214,7 @@ class Evaluation:
         return self.first(len(self.metrics))
 
     def first(self, count: int) -> pd.DataFrame:
-        """Give the same for the first replications alone."""
+        """Return the first `count` replications' metrics, with ratios adjusted as in `pooled`."""
         metrics, weights = self.metrics[:count], self.weights[:count]
         ratios = {name: pooled(metrics[name], it) for name, it in weights.items()}
         return pd.DataFrame(dict(metrics.items()) | ratios)

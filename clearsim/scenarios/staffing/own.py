@@ -1,4 +1,4 @@
-"""The base class of a salabim model of one's own that is staffed by shifts."""
+"""Defines `Staffed`, the base class of a user's own salabim model with staff on shifts."""
 
 import inspect
 import json
@@ -19,10 +19,11 @@ from clearsim.optimizers.verdict import Verdict
 from clearsim.scenarios import plain_plans
 from clearsim.scenarios.staffing.model import backlog, metrics, rostering
 from clearsim.scenarios.staffing.model.calendars import calendar_of
+from clearsim.scenarios.staffing.model.employment import workforce
 from clearsim.scenarios.staffing.model.horizon import Horizon
 from clearsim.scenarios.staffing.model.plans import Plan
 from clearsim.scenarios.staffing.model.settling import Pilot, Sizing, settle
-from clearsim.scenarios.staffing.model.workforce import Workforce, workforce
+from clearsim.scenarios.staffing.model.workforce import Workforce
 from clearsim.scenarios.staffing.report import words
 from clearsim.scenarios.staffing.rostered import RosteredScenario
 from clearsim.scenarios.values import Evaluation, Facts, Outcome, Replication, Request, Tables
@@ -37,9 +38,9 @@ if TYPE_CHECKING:
     from clearsim.scenarios.staffing.own_floor import OwnFloor
     from clearsim.scenarios.staffing.search.space import Work
 
-_AMPLE = 500  # workers of each pool in the pilot run, whose busy ones are the load
-_SMOOTHED = 3  # periods, over which the load of that one run is averaged
-_WARM_UP_WEEKS = 4  # the most, unless a deadline is longer: a process in plain Python is slow
+_AMPLE = 500  # The pilot run gives each pool this many workers, and measures how many are busy.
+_SMOOTHED = 3  # The load of that single run is averaged over this many periods.
+_WARM_UP_WEEKS = 4  # Python processes are slow, so only a long deadline gets a longer warm-up.
 _Read = TypeVar("_Read")
 
 
@@ -113,11 +114,9 @@ class Staffed(RosteredScenario):
         known = [
             it for it in (*goal.metrics(), self._limit) if it.partition(".")[0] in words.LABELS
         ]
+        pools, shifts = counted(len(self.model.pools), "pool"), counted(len(staff.offered), "shift")
         return Facts(
-            description=(
-                f"{counted(len(self.model.pools), 'pool')}, "
-                f"{counted(len(staff.offered), 'shift')}; a process of its own"
-            ),
+            description=f"{pools}, {shifts}; a process of its own",
             always={self._limit: 0},
             cost_parts=("wages", "overtime_cost", "process_cost"),
             main_tables=("plan", "service_by_interval", "schedule", "intervals", "daily", "varied"),
@@ -147,7 +146,7 @@ class Staffed(RosteredScenario):
 
     @cached_property
     def _usual(self) -> Params:
-        """The middle of each of its own decisions' ranges."""
+        """The default for each of the process's own decisions, which is the middle of its range."""
         if not self.space():
             return {}
         from clearsim.optimizers.lattice import Lattice
@@ -180,7 +179,7 @@ class Staffed(RosteredScenario):
 
     @cached_property
     def _horizon(self) -> Horizon:
-        """The warm-up and the run-out, in the whole weeks and days that a process can be given."""
+        """The warm-up and the run-out, rounded up to whole weeks and whole days."""
         staff, model = self._staff, self.model
         if model.days:
             return Horizon()
@@ -206,7 +205,7 @@ class Staffed(RosteredScenario):
 
     @cached_property
     def _work(self) -> "Work":
-        """The load and the arrivals, from a run with as many workers as it can use."""
+        """The offered load and the arrivals, measured in a run with unlimited staff."""
         from scipy.ndimage import uniform_filter1d
 
         from clearsim.scenarios.staffing.search.opening import Need, first_arrivals
@@ -281,18 +280,14 @@ class Staffed(RosteredScenario):
         service = staff.service(folded, staff.in_cycle(pools[..., :2]))
         service |= metrics.interval_counts(staff, folded)
         flow = np.stack([it.sum(axis=0) for it in (due, minutes, waits, 0 * due)], axis=-1)
-        tallies = {
-            "flow": flow[None],
-            "pools": pools[..., :2],
-            "deadlines": counts,
-            "waited": pools[..., 3],
-        }
+        tallies = {"flow": flow[None], "deadlines": counts}
+        tallies |= {"pools": pools[..., :2], "waited": pools[..., 3]}
         return Outcome(found | dict(self.metrics(floor)), tallies, service)
 
     def _growth(self, floor: "OwnFloor") -> float:
         if self.model.days:
             return 0.0
-        if floor.waiting() and floor.counted != floor.span:  # a week more was not enough
+        if floor.waiting() and floor.counted != floor.span:  # An extra week did not clear it.
             return floor.waiting()
         window = backlog.window(floor.span.end, self.model.warm_up == "auto")
         return sum(queue.growth(floor.span.end, window) for queue in floor.queues())
@@ -334,7 +329,7 @@ class Staffed(RosteredScenario):
         return {"total_cost": sum(parts.values()), **parts, "run_cost": run_cost}
 
     def _profiles(self, outcome: Outcome) -> dict[str, Floats]:
-        """Any figure that has no periods of its own is taken to arise where work waits."""
+        """Spread each figure over the periods. One without periods follows the waiting time."""
         tallies = {name: self._staff.in_cycle(it) for name, it in outcome.tallies.items()}
         found = dict.fromkeys(
             (*self.request.goal.metrics(), self._limit), tallies["waited"].sum(axis=0)
@@ -346,17 +341,13 @@ class Staffed(RosteredScenario):
         if len(waited) < 2 or not waited.any():
             return "", ""
         name = list(self.model.pools)[int(waited.argmax())]
-        return (
-            "",
-            f"The bottleneck is {name}: it has {waited.max() / waited.sum():.0%} of all waiting.",
-        )
+        share = waited.max() / waited.sum()
+        return "", f"The bottleneck is {name}: it has {share:.0%} of all waiting."
 
     def _sections(self, plan: Plan, evaluation: Evaluation, tables: Tables) -> Sequence[Section]:
         shown = evaluation.metrics.columns.drop(
             [*self._facts.cost_parts, "total_cost", "run_cost", "workers", "feasible"]
         )
         table = pd.DataFrame({"metric": shown, "mean": [*map(evaluation.describe, shown)]})
-        return [
-            Section("Results", table=table, brief=True),
-            *self.summarize(plan, evaluation.metrics.copy()),
-        ]
+        own = self.summarize(plan, evaluation.metrics.copy())
+        return [Section("Results", table=table, brief=True), *own]

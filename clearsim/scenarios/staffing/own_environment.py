@@ -1,4 +1,4 @@
-"""The salabim environment of one replication of a user's own process."""
+"""Creates and closes the salabim environment for one replication of a user's own process."""
 
 import random
 import threading
@@ -59,7 +59,7 @@ class YieldlessEnvironment(Environment):
 
 @contextmanager
 def environment(seed: int, is_yieldless: bool) -> Iterator[Environment]:
-    """salabim's distributions draw from the global generators, which are seeded meanwhile."""
+    """Open an environment, and seed the global generators that salabim's distributions use."""
     kind = YieldlessEnvironment if is_yieldless else Environment
     with _ONE_AT_A_TIME:
         states = random.getstate(), np.random.get_state()

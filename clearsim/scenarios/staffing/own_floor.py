@@ -1,4 +1,4 @@
-"""One replication of a user's own salabim process, whose pools follow the roster."""
+"""Runs one replication of a user's own salabim process, with pools that follow the roster."""
 
 import heapq
 from dataclasses import replace
@@ -96,7 +96,7 @@ class OwnFloor:
         self.records.append((at, arrived, wait, not on_time, self.env.now()))
 
     def _note_endless_arrivals(self) -> None:
-        """What happens after the measured weeks is then no longer their work being finished."""
+        """Stop counting after the measured weeks, since later work includes new arrivals."""
         if self._staff.model.days:
             raise InputError(
                 "the process has arrivals after floor.end. In a run of days, they must stop there."
@@ -141,10 +141,10 @@ class OwnFloor:
         return sum(len(pool.requesters()) for pool in self.pools.values())
 
     def queues(self) -> list[backlog.Queue]:
-        # Each pool's requests that had to wait.
+        # A pool's queue has only those of its requests that had to wait.
         found = []
         for pool in self._pools:
-            joined, left = pool.queue.spells()
+            joined, left = pool.queue.intervals()
             weekly, waits = len(joined) / self.span.weeks, left > joined
             found.append(backlog.Queue(joined[waits], left[waits], backlog.negligible(weekly)))
         return found
@@ -152,14 +152,14 @@ class OwnFloor:
     def pilot(self) -> Pilot:
         # The recorded items and the pools' tasks stand for the batches.
         _, arrived, _, _, recorded = np.reshape(self.records, (-1, 5)).T
-        spells = [(ticks(arrived * MINUTE), ticks(recorded * MINUTE))]
-        spells += [pool.busy.spells() for pool in self._pools]
-        arrival, departure = map(np.concatenate, zip(*spells, strict=True))
+        intervals = [(ticks(arrived * MINUTE), ticks(recorded * MINUTE))]
+        intervals += [pool.busy.intervals() for pool in self._pools]
+        arrival, departure = map(np.concatenate, zip(*intervals, strict=True))
         departure = np.minimum(departure, self.roster.end)
         return Pilot(self.span.weeks, arrival, departure, self.queues())
 
     def by_period(self) -> Floats:
-        # By pool and period: the minutes on duty, busy on duty, busy beyond it, and waited.
+        # Return the minutes on duty, busy on duty, of overtime and waited, by pool and period.
         return np.array([self._minutes(pool) for pool in self._pools])
 
     def _minutes(self, pool: OwnPool) -> Floats:

@@ -1,4 +1,4 @@
-"""A pool of a user's own process: a salabim resource whose capacity follows the roster."""
+"""Models a pool in a user's own process as a salabim resource that follows the roster."""
 
 from collections import deque
 from typing import Any
@@ -11,7 +11,7 @@ from clearsim.sim.engines.salabim_import import salabim
 
 
 class Level:
-    """The history of a count. The user may reset salabim's own monitor, or switch it off."""
+    """The history of a count. It is kept here since users may reset salabim's own monitors."""
 
     def __init__(self) -> None:
         self.changes: list[tuple[float, float]] = [(0.0, 0.0)]  # the minute, and the new value
@@ -20,7 +20,7 @@ class Level:
         minutes, values = np.array(self.changes, dtype=float).T
         return ticks(minutes * MINUTE), values
 
-    def spells(self) -> tuple[Ints, Ints]:
+    def intervals(self) -> tuple[Ints, Ints]:
         """Pair each rise with a fall, first in and first out."""
         times, values = self.steps()
         steps = np.diff(np.ceil(values), prepend=0).astype(np.int64)
@@ -29,10 +29,10 @@ class Level:
 
 
 class OwnPool:
-    """Its workers are the roster's duty periods, by number.
+    """One pool, which identifies its workers by the numbers of their duty periods in the roster.
 
-    No work in hand is interrupted, so more may be busy than the capacity allows. A worker who is
-    due for a break then begins it as soon as that excess falls, and takes it in full.
+    Work in progress is never interrupted, so more workers may be busy than the capacity allows. A
+    worker who is due for a break then begins it as soon as that excess falls, and takes it in full.
     """
 
     def __init__(self, name: str, env: Any) -> None:

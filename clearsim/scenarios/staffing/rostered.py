@@ -1,4 +1,4 @@
-"""What every scenario with shifts does alike: its plans, its limits, and its roster's report."""
+"""Holds what all scenarios with shifts share: their plans, limits, tables and report."""
 
 from abc import abstractmethod
 from collections.abc import Hashable, Iterable, Mapping, Sequence
@@ -41,15 +41,16 @@ from clearsim.sim.statistics import Estimate
 class RosteredScenario(
     TakesRequest, Described, HasOwnPlans, HasServiceLevels, WritesTables, WritesSummary, Scenario
 ):
-    """Its `observe` gives three tallies by period, for the table `intervals`.
+    """The base class of the built-in staffing scenario and of a user's `Staffed` process.
 
-    `flow` has a column each for the arrivals, the minutes waited, the waits and the leavers.
-    `pools` has the minutes on duty and busy, and `deadlines` the items due and late.
+    A subclass's `observe` returns three tallies by period, for the table `intervals`. `flow` has
+    columns for the arrivals, the minutes waited, the number of waits and the abandonments. `pools`
+    has the minutes on duty and busy, and `deadlines` has the items due and late.
     """
 
     _staff: Workforce
-    _choices: Mapping[str, list[str]] = {}  # of dispatch rules
-    _given: Plan | None = None  # to evaluate, or for a search to start from
+    _choices: Mapping[str, list[str]] = {}  # the dispatch rules among which a search chooses
+    _given: Plan | None = None  # the plan to evaluate, or for a search to start from
 
     @abstractmethod
     def _cause(self, evaluation: Evaluation) -> tuple[str, str]:
@@ -57,10 +58,10 @@ class RosteredScenario(
 
     @abstractmethod
     def _sections(self, plan: Plan, evaluation: Evaluation, tables: Tables) -> Sequence[Section]:
-        """Give those that follow the roster's."""
+        """Return the scenario's own sections, which follow those on the roster."""
 
     def _flow(self, evaluation: Evaluation) -> tuple[str, Sequence[Section]]:
-        """Give a sentence and sections on throughput, with which a model without costs leads."""
+        """Return a sentence and sections on throughput. They open a report that has no costs."""
         return "", ()
 
     def _outlook(self, evaluation: Evaluation, tables: Tables) -> Iterable[str]:
@@ -68,7 +69,7 @@ class RosteredScenario(
         return ()
 
     def _as_judged(self, evaluation: Evaluation) -> Evaluation:
-        """Show each share that has a limit as the verdict measured it, wherever it appears."""
+        """Use the verdict's estimate of each limited share, so that all tables agree with it."""
         service, limited = dict(evaluation.service), dict(evaluation.limited)
         names, lengths = list(self.model.deadlines), metrics.interval_minutes(self.model)
         for limit, terms, at in self._staff.levels:

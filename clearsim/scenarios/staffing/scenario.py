@@ -1,4 +1,4 @@
-"""The staffing scenario."""
+"""Defines the built-in staffing scenario, which joins the model, the search and the report."""
 
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
@@ -34,17 +34,9 @@ from clearsim.scenarios.staffing.model.pilots import horizon_for
 from clearsim.scenarios.staffing.model.plans import Plan
 from clearsim.scenarios.staffing.model.runs import Run
 from clearsim.scenarios.staffing.model.site import MAX_TASKS, Site, build
-from clearsim.scenarios.staffing.report import (
-    flow,
-    observing,
-    outlook,
-    sensitivity,
-    summary,
-    words,
-)
+from clearsim.scenarios.staffing.report import flow, observing, outlook, sensitivity, summary, words
 from clearsim.scenarios.staffing.report.tables import result_tables
 from clearsim.scenarios.staffing.report.trace import trace_table
-from clearsim.scenarios.staffing.report.words import label
 from clearsim.scenarios.staffing.rostered import RosteredScenario
 from clearsim.scenarios.staffing.search import budget
 from clearsim.scenarios.staffing.search.obstacles import diagnose, obstacle
@@ -70,14 +62,18 @@ if TYPE_CHECKING:
     from clearsim.scenarios.staffing.rota.planning import Planner
     from clearsim.scenarios.staffing.search.space import Work
 
-_CROSS_CHECK_TASKS = 10_000  # which salabim runs in half a second
-_MOST_CHECKED = 120_000  # tasks in its shortest run, of a week
-_CROSS_CHECK_STAFF = 30_000_000  # workers times spells, by which its time grows
-_WORTH_THREADS = 8_000  # tasks; a smaller replication is mostly Python, where threads only queue
+_CROSS_CHECK_TASKS = 10_000  # salabim simulates this many tasks in half a second.
+_MOST_CHECKED = 120_000  # The cross-check is skipped if a single week has more tasks.
+_CROSS_CHECK_STAFF = 30_000_000  # It is also skipped above this many workers times duty periods.
+_WORTH_THREADS = 8_000  # With fewer tasks, a replication is mostly Python and threads do not help.
 _YEAR_TASKS = {"compiled": 20_000_000, "salabim": 100_000}  # the most in a verdict's replication
-_PERCENTILE_WEEKS = 13  # whose percentile is close to that of the long run, as one week's is not
-_CHARTED_WEEKS = 260  # of an undated run's replications, which are enough for its charts
-_SHARE_FOR_BOUND = 0.4  # of the time limit of `optimizer: mip`
+_PERCENTILE_WEEKS = 13  # A percentile over this many weeks is close to that of the long run.
+_CHARTED_WEEKS = 260  # This many simulated weeks are enough for the charts of an undated run.
+_SHARE_FOR_BOUND = 0.4  # `optimizer: mip` spends this share of its time limit on the lower bound.
+_MAIN_TABLES = (
+    *("bounds", "rules", "risk_by_shift", "risk_by_stream", "service_by_interval"),
+    *("schedule", "intervals", "daily", "rota", "rota_gaps"),
+)
 
 
 class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked, RosteredScenario):
@@ -98,13 +94,13 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
         self._bound_names = self._bounds_to_solve()
         self._found_bounds: list[Bound] = []
         self._planner = _planner(site)
-        doubts.doubt_the_model(site)
+        doubts.warn_about_model(site)
 
     def _long_enough(self) -> Site:
-        """Give the model as a search and a verdict simulate it.
+        """Return the model at the length at which a search and a verdict simulate it.
 
-        A limit such as `max_late` is on a year, whatever the length of the reported replications.
-        Only where a year has too many tasks do they take fewer weeks, and a higher reliability.
+        A limit such as `max_late` applies to a year, however long the reported replications are. If
+        a year has too many tasks, the replications are shorter and the reliability is higher.
         """
         site, own = self.site, (self.site.span.end - self.site.span.start) // WEEK
         is_undated = site.is_stationary and not (site.has_dated_days or self.model.days)
@@ -121,13 +117,12 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
 
     @cached_property
     def _settled(self) -> tuple[Site, Site]:
-        """The model with its warm-up and run-out: as it is reported, and as it is judged."""
+        """The model with its warm-up and run-out, at the reported length and at the judged one."""
         site, judged = self.site, self._judged
         if not (self._given or self._is_searched):
             return site, judged
-        shortest = min(
-            site.weeks, (self._is_searched and budget.short_weeks(judged)) or judged.weeks
-        )
+        short_weeks = budget.short_weeks(judged) if self._is_searched else 0
+        shortest = min(site.weeks, short_weeks or judged.weeks)
         horizon = horizon_for(judged, self._pilot_plans, shortest, self._is_searched)
         if not any(horizon):
             return site, judged
@@ -172,6 +167,8 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
             length = f"{self.model.length / HOUR:.3g} hours"
         tasks = max(site.tasks, judged.tasks)
         is_threaded = self._engine == "compiled" and site.tasks >= _WORTH_THREADS
+        parts = {"plan": self.model.pools, "resources": self.model.resources}
+        decided = [table for table, given in parts.items() if given]
         return Facts(
             description=f"{', '.join(sizes)}; about {site.tasks:,.0f} tasks in "
             f"{length}, on the {self._engine} engine",
@@ -182,20 +179,7 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
             budget=budget.search_budget(judged, self._engine),
             has_covering=True,
             cost_parts=metrics.cost_parts(self.model),
-            main_tables=(
-                *["plan"] * bool(self.model.pools),
-                *["resources"] * bool(self.model.resources),
-                "bounds",
-                "rules",
-                "risk_by_shift",
-                "risk_by_stream",
-                "service_by_interval",
-                "schedule",
-                "intervals",
-                "daily",
-                "rota",
-                "rota_gaps",
-            ),
+            main_tables=(*decided, *_MAIN_TABLES),
             marks_feasible=True,
             chances=("feasible",),
             terms=self._terms(),
@@ -222,7 +206,7 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
         return terms
 
     def read_plan(self, given: object) -> Plan | None:
-        searched = self.request.optimizer is not None
+        searched = self._is_searched
         for key in ("discipline", "move_rule"):
             if len(getattr(self.model, key)) > 1 and not searched:
                 raise InputError("only a search can choose among rules. Name one.", ("model", key))
@@ -232,24 +216,21 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
                 raise InputError(cause, ("model", "resources", name, "max_count"))
         plan = super().read_plan(given)
         workers = None if searched or plan is None else plan.workers
-        doubts.doubt_the_plan(self.site, self._load, workers)
+        doubts.warn_about_plan(self.site, self._load, workers)
         if searched and self._obstacle:
             note(self._obstacle, key=("model",))
         return plan
 
     def prepare(self, resources: Resources) -> None:
-        """The relaxations come first, since their plans are starts for a search."""
+        """Solve the relaxations first, since a search uses their plans as starting points."""
         if self._bound_names:
             from clearsim.scenarios.staffing.bounds.relaxations import SECONDS, lower_bounds
 
             is_limited = self.request.optimizer == "mip" and self.request.seconds
             seconds = _SHARE_FOR_BOUND * (self.request.seconds or 0) if is_limited else None
+            names, seed = self._bound_names, self.request.seed
             self._found_bounds = lower_bounds(
-                self._judged,
-                self._bound_names,
-                self.request.seed,
-                seconds or SECONDS,
-                resources.announce,
+                self._judged, names, seed, seconds or SECONDS, resources.announce
             )
 
     def complete(self, plan: Plan, resources: Resources) -> tuple[Plan, bool]:
@@ -259,7 +240,7 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
         return plan, plan.by_day is not None
 
     def lower_bounds(self, names: Sequence[str], plan: Plan, resources: Resources) -> list[Bound]:
-        """A bound's own plan is simulated under the reported plan's rules."""
+        """Return the bounds. Their own plans take the dispatch rules of the reported plan."""
         found = [
             bound._replace(plan=bound.plan and replace(plan, workers=bound.plan.workers))
             for bound in self._found_bounds
@@ -301,16 +282,12 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
     def cross_check(self, plan: Plan, replication: Replication) -> str:
         if self._engine == "salabim":
             return ""
-        weeks = min(
-            max(round(_CROSS_CHECK_TASKS * self.site.weeks / max(self.site.tasks, 1)), 1),
-            self.site.weeks,
-        )
+        affordable = round(_CROSS_CHECK_TASKS * self.site.weeks / max(self.site.tasks, 1))
+        weeks = min(max(affordable, 1), self.site.weeks)
         path = draw_path(self.site, replication.seeds, Span(0, weeks * WEEK))
         roster = roster_for(self.site, plan, path)
-        if (
-            len(roster) * len(roster.duty.end) > _CROSS_CHECK_STAFF
-            or len(path.workload) > _MOST_CHECKED
-        ):
+        staff_size = len(roster) * len(roster.duty.end)
+        if staff_size > _CROSS_CHECK_STAFF or len(path.workload) > _MOST_CHECKED:
             return "The model is too large to be checked on salabim in a few seconds."
         if found := disagreement(path.workload, roster):
             raise RunError(found)
@@ -321,7 +298,7 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
         return {**sensitivity.alternatives(self.site, plan), **super().alternatives(plan)}
 
     def tabulate(self, plan: Plan, evaluation: Evaluation) -> Tables:
-        doubts.doubt_the_waits(self.site, evaluation.tallies["closed"])
+        doubts.warn_about_waits(self.site, evaluation.tallies["closed"])
         tables = super().tabulate(plan, evaluation) | result_tables(self.site, plan, evaluation)
         request, judged = replace(self.request, engine=self._engine), self._as_judged(evaluation)
         tables |= outlook.tables(self._settled[0], plan, judged, request)
@@ -382,7 +359,7 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
 
     @cached_property
     def _pilot(self) -> SamplePath:
-        """A short replication that no figure is reported from."""
+        """A short replication for rough comparisons, from which no figure is reported."""
         short = 0 if budget.short_weeks(self._judged) else None
         return self.draw(Replication(Seeds(self.request.seed, ("pilot",)), short))
 
@@ -400,7 +377,7 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
     def _breaches(
         self, site: Site, plan: Plan, path: SamplePath | None = None
     ) -> tuple[dict[str, tuple[float, float]], Metrics]:
-        """Give each limit's figure and excess on a pilot, with service levels overall."""
+        """Return each limit's figure and excess in a pilot run, pooling all intervals."""
         run = Run(site, plan, path or self._pilot, self._engine, self._searched_metrics)
         found, service = run.metrics(), run.service()
         limits = [*metrics.limits(self.model).items(), *self.request.goal.at_most.items()]
@@ -411,39 +388,37 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
         for level, terms, _ in site.levels:
             due, late = service[level.name].sum(axis=0).tolist()
             share = late / max(due, 1)
-            breaches[level.name] = (
-                share if terms.is_occupancy else 1 - share,
-                float(gap(share, 1 - level.target)),
-            )
+            figure = share if terms.is_occupancy else 1 - share
+            breaches[level.name] = figure, float(gap(share, 1 - level.target))
         return breaches, found
 
     def _order(self, decisions: Ints, path: SamplePath | None = None) -> tuple[float, float]:
+        """Rank a plan in a pilot run: first by its excess over the limits, then by objective."""
         breaches, found = self._breaches(self.site, Plan(self.site.least).deciding(decisions), path)
         objective = sum(signed(found, name) for name in self.request.goal.minimize)
         return sum(max(excess, 0) for _, excess in breaches.values()), objective
 
     def _broken(self, site: Site, plan: Plan) -> list[str]:
-        """More staff cannot help a limit on what it costs, so those are left out."""
+        """Describe the limits that a plan breaks, except those on its own size or wages."""
         breaches = self._breaches(site, plan)[0].items()
         return [
-            f"{label(n)} is "
+            f"{words.label(n)} is "
             f"{figure:{'.1%' if n.startswith(('service_level.', 'occupancy.')) else '.3g'}}"
             for n, (figure, excess) in breaches
             if excess > 0 and site.linear.get(n) is None
         ]
 
     def _bounds_to_solve(self) -> tuple[str, ...]:
-        """`optimizer: mip` reports the sequenced bound beside its plan, where that is of use."""
+        """Name the relaxations to solve. `optimizer: mip` adds `sequenced` where it applies."""
         names = tuple(name for name in self.request.bounds if name != "simulated")
         if self.request.bounds and (error := refusal(self.model, is_simulated=not names)):
             raise error
         for key in left_out(self.model) if names else ():
             text = f"The bounds load and sequenced leave this {key[-1]} out, so they are looser."
             note(text, key=("model", *key))
-        is_of_use = self.request.optimizer == "mip" and not (
-            refusal(self.model) or self.service_levels()
-        )
-        return tuple(dict.fromkeys((*names, *["sequenced"] * is_of_use)))
+        if self.request.optimizer == "mip" and not (refusal(self.model) or self.service_levels()):
+            names += ("sequenced",)
+        return tuple(dict.fromkeys(names))
 
 
 def _planner(site: Site) -> "Planner | None":

@@ -32,31 +32,31 @@ def test_each_dated_day_is_judged_by_itself_and_named():
     pd.DataFrame({"time": hours, "arrivals": pd.Series(calls).repeat(24).to_numpy() / 24}).to_csv(
         "f.csv"
     )
-    floor = answering(per="24h")
-    floor["model"] |= {
+    setup = answering(per="24h")
+    setup["model"] |= {
         "weeks": 4,
         "streams": {"calls": {"first_step": "serve", "forecast": "f.csv"}},
     }
-    result = clearsim.run(floor)
+    result = clearsim.run(setup)
     limit = result.limits.set_index("limit").loc["service_level.soon"]
     assert (limit["verdict"], limit["date"]) == ("fails", days[23])
     assert result.service_by_interval["date"].tolist() == list(days)
-    assert "2027-01-27" in said(floor)
+    assert "2027-01-27" in said(setup)
 
 
 def test_sensitivity_asks_the_verdict_and_keeps_min_workers():
-    floor = answering(0.6)
-    floor["model"]["sensitivity"] = {"cells": True}
-    cells = clearsim.run(floor).sensitivity.set_index("change")
+    setup = answering(0.6)
+    setup["model"]["sensitivity"] = {"cells": True}
+    cells = clearsim.run(setup).sensitivity.set_index("change")
     assert cells["verdict"].to_dict() == {-1: "fails", 1: "holds"}
     assert cells["feasible_share"].to_dict() == {-1: 0, 1: 1}
-    kept = clearsim.run(floor, overrides={"model.pools.clerks.min_workers": 2}, out="kept")
+    kept = clearsim.run(setup, overrides={"model.pools.clerks.min_workers": 2}, out="kept")
     assert kept.sensitivity["change"].tolist() == [1]
 
 
 def test_a_share_that_is_always_zero_holds():
-    floor = desk() | {"at_most": {"abandoned_share.walk_ins": 0.01}, "replications": 5}
-    assert clearsim.run(floor).runs["verdict"][0] == "holds"
+    setup = desk() | {"at_most": {"abandoned_share.walk_ins": 0.01}, "replications": 5}
+    assert clearsim.run(setup).runs["verdict"][0] == "holds"
 
 
 def test_one_replication_says_that_replications_are_missing():
@@ -69,17 +69,17 @@ def test_no_tolerance_lets_a_level_under_its_target_hold():
 
 
 def test_no_feasible_plan_names_the_machines_that_bind():
-    floor = answering(0.95) | {"optimize": {}}
-    floor["model"]["stations"]["desk"]["machines"] = 2
-    assert 'the 2 machines at "desk"' in said(floor)
+    setup = answering(0.95) | {"optimize": {}}
+    setup["model"]["stations"]["desk"]["machines"] = 2
+    assert 'the 2 machines at "desk"' in said(setup)
 
 
 def test_no_feasible_plan_names_the_work_that_falls_due_on_a_closed_day():
-    floor = desk(shifts={"all": OFFICE}, deadlines={"soon": {"by": "17:00", "max_late": 0.02}})
-    floor["model"]["streams"]["walk_ins"]["arrivals"] = [
+    setup = desk(shifts={"all": OFFICE}, deadlines={"soon": {"by": "17:00", "max_late": 0.02}})
+    setup["model"]["streams"]["walk_ins"]["arrivals"] = [
         ALWAYS | {"days": "mon-fri", "batches": 40}
     ]
-    assert "fall due on a closed day" in said(floor | {"optimize": {}})
+    assert "fall due on a closed day" in said(setup | {"optimize": {}})
 
 
 def test_a_sweep_says_that_its_least_cost_is_of_the_feasible_points():
@@ -97,32 +97,32 @@ def patterns(**pool):
             "length": length,
         }
 
-    floor = desk(
+    setup = desk(
         shifts={"day": OFFICE},
         shift_patterns={"two": short("2h"), "four": short("4h")},
         pools={"clerks": {"stations": "desk", "hourly_wage": 20} | pool},
         at_shift_end="finish",
     )
     rush = OFFICE | {"start": "11:00", "end": "13:00", "batches": 80}
-    floor["model"]["streams"]["walk_ins"]["arrivals"] = [rush]
-    floor["model"]["float_penalty"] = 0.2
-    return floor | {"plan": None, "replications": 2}
+    setup["model"]["streams"]["walk_ins"]["arrivals"] = [rush]
+    setup["model"]["float_penalty"] = 0.2
+    return setup | {"plan": None, "replications": 2}
 
 
 @pytest.mark.parametrize("optimizer", ["auto", "scatter", "tpe", "cmaes", "random", "mip"])
 def test_every_optimizer_keeps_the_rules(optimizer):
-    floor = patterns(
+    setup = patterns(
         shifts=["day", "two", "four_mon-fri_1100"], fixed={"two_mon-fri_0900": 1}, min_on_duty=2
     )
-    floor["model"]["shift_shares"] = [{"patterns": ["two", "four"], "max_share": 0.5}]
-    floor["optimize"] = {
+    setup["model"]["shift_shares"] = [{"patterns": ["two", "four"], "max_share": 0.5}]
+    setup["optimize"] = {
         "optimizer": optimizer,
         "max_trials": 25,
         "budget": {"decide": 8, "race": 20},
     }
     if optimizer == "mip":  # which would else work on its bound for half a minute
-        floor["optimize"]["time_limit"] = "4s"
-    tried = clearsim.run(floor).trials.filter(like="params.").rename(columns=lambda name: name[14:])
+        setup["optimize"]["time_limit"] = "4s"
+    tried = clearsim.run(setup).trials.filter(like="params.").rename(columns=lambda name: name[14:])
     assert (tried["two_mon-fri_0900"] == 1).all()
     assert not tried[["four_mon-fri_0900", "four_mon-fri_1300"]].any(axis=None)
     assert (2 * tried["day"] >= tried.sum(axis=1)).all()
@@ -146,10 +146,10 @@ def test_waiting_and_leaving_are_priced():
     """Of three at 10:00 for one worker, one waits six minutes, and one leaves after nine."""
     Path("log.csv").write_text("time\n" + "2024-01-01 10:00\n" * 3)
     stream = {"first_step": "serve", "log": "log.csv", "patience_seconds": "9m", "lost_cost": 7}
-    floor = desk(
+    setup = desk(
         streams={"calls": stream}, stations={"desk": {"items_per_hour": 10, "waiting_cost": 60}}
     )
-    found = clearsim.run(floor, overrides={"plan.clerks.all": 1}).summary.set_index("metric")[
+    found = clearsim.run(setup, overrides={"plan.clerks.all": 1}).summary.set_index("metric")[
         "mean"
     ]
     assert found[["waiting_cost", "lost_cost"]].tolist() == pytest.approx([52 * 15, 52 * 7])
@@ -157,7 +157,7 @@ def test_waiting_and_leaving_are_priced():
 
 
 def test_a_stations_load_is_the_utilization_of_the_pools_that_serve_it():
-    floor = desk(
+    setup = desk(
         shifts={"day": OFFICE},
         stations={"desk": {"items_per_hour": 1}, "rare": {"items_per_hour": 1}},
         pools={
@@ -172,7 +172,7 @@ def test_a_stations_load_is_the_utilization_of_the_pools_that_serve_it():
         },
     )
     plan = {"clerks": {"day": 9}, "both": {"day": 1}}
-    result = clearsim.run(floor | {"plan": plan})
+    result = clearsim.run(setup | {"plan": plan})
     clerks, both = result.summary.set_index("metric")["mean"].filter(like="utilization.")
     loads = re.findall(r"load (\d+%)", (result.folder / "report.html").read_text("utf-8"))
     assert loads == [f"{(9 * clerks + both) / 10:.0%}", f"{both:.0%}"]

@@ -18,7 +18,7 @@ from clearsim.scenarios.staffing.intake.logs import Log
 from clearsim.sim.drawing.streams import Attribute
 
 STREAM = "stream"
-_NO_VALUE = ""  # of a batch whose stream does not have the attribute
+_NO_VALUE = ""  # the value for a batch whose stream does not have the attribute
 _MOST_VALUES = 1000
 
 
@@ -32,7 +32,11 @@ Shares = Annotated[dict[str, Share], AfterValidator(_adds_up)]
 
 
 class Attributes:
-    """`declared` has each stream's `attributes`, and `named` each key that names one."""
+    """The attributes of a model's batches, with all of their values.
+
+    `declared` has each stream's `attributes`, and `named` maps keys to the attributes they refer
+    to.
+    """
 
     def __init__(
         self,
@@ -65,7 +69,7 @@ class Attributes:
             raise InputError(cause, key)
 
     def _read(self, stream: str, log: Log, cases: list[str]) -> None:
-        """A cell stands for the model's own value, whatever its letter case. `1.0` stands for 1."""
+        """Take attribute values from a log's columns. They match the model's in any letter case."""
         key = ("streams", stream, "log")
         for name, cells in zip(log.attribute_names, log.attributes.T, strict=True):
             if log.interval:

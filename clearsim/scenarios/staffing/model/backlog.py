@@ -58,9 +58,9 @@ def queues_of(joined: Ints, left: Ints, queue: Ints, tolerances: list[float]) ->
 
 
 def window(simulated: int, is_settled: bool) -> int:
-    """Give the time before the end within which a stable queue must have been empty.
+    """Return the time before the end within which a stable queue must have been empty.
 
-    Where the warm-up was sized to the model, a queue has no longer to empty than it had before the
-    last week: otherwise that warm-up was too short for the plan, and its figures would flatter it.
+    After an automatic warm-up, it is at most the time simulated before the last week. A queue that
+    needs longer shows that the warm-up was too short, and that the plan's figures look too good.
     """
     return min(simulated // 2, simulated - WEEK) if is_settled else simulated // 2

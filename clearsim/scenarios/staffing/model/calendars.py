@@ -1,4 +1,4 @@
-"""The length and the dates of a run, from the model's keys and the dates of its tables."""
+"""Derives the length and the dates of a run from the model's keys and its tables."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -39,7 +39,7 @@ class Calendar(NamedTuple):
 def calendar_of(
     model: Rostered, tables: Tables, special: Sequence[date] = (), weeks: int = WEEKS_PER_YEAR
 ) -> Calendar:
-    """`weeks` is the length where neither the model nor a table gives one."""
+    """Return the run's calendar. `weeks` is its length unless the model or a table gives one."""
     origin: np.datetime64 | None = None
     if model.start_date:
         origin = np.datetime64(model.start_date, "us")

@@ -1,4 +1,4 @@
-"""What a replication costs."""
+"""Computes the costs of one replication."""
 
 from functools import lru_cache
 
@@ -34,7 +34,7 @@ def of(run: Simulated) -> list[float]:
 
 
 def overtime_hours(run: Simulated) -> Floats:
-    """Give each pool's hours a week."""
+    """Return each pool's hours of overtime a week."""
     span = Span(run.path.span.start, run.path.until)
     return overtime(run.roster, run.schedule, span) * (run.per_week / HOUR)
 

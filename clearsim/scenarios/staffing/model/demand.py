@@ -1,4 +1,4 @@
-"""The model's streams in the event core's terms, with the tables that they name."""
+"""Reads the tables that a model's streams name, and translates the streams for the simulation."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -21,7 +21,7 @@ from clearsim.scenarios.staffing.model.calendars import (
 )
 from clearsim.scenarios.staffing.model.history import as_simulated, projected, read_histories
 from clearsim.scenarios.staffing.model.settings import Model
-from clearsim.scenarios.staffing.model.shifts import doubt_the_end
+from clearsim.scenarios.staffing.model.shifts import warn_about_end
 from clearsim.scenarios.staffing.model.steps import Step
 from clearsim.sim.clock import DAY, NEVER, WEEK
 from clearsim.sim.drawing.distributions import ONE, Distribution, Exponential
@@ -41,10 +41,8 @@ class Demand(NamedTuple):
 
 
 def read_demand(model: Model) -> Demand:
-    named, declared = (
-        model.named_attributes(),
-        {n: it.attributes for n, it in model.streams.items()},
-    )
+    named = model.named_attributes()
+    declared = {name: stream.attributes for name, stream in model.streams.items()}
     columns = sorted({*named.values(), *chain(*declared.values())} - {STREAM})
     logs = {
         name: _own_rows(model, name, read_log(it.with_columns(it.log), attributes=columns))
@@ -105,14 +103,11 @@ def _time_factor(model: Model, stream: str) -> Distribution | None:
 
 
 def _with_patience(model: Model, name: str, log: Log) -> Model:
-    """Where a table shows callers who hung up, those of the simulation do so too."""
+    """Give a stream the patience that its table shows, unless the model sets one."""
     given, key = model.streams[name], ("model", "streams", name, table_key(model, name))
     firsts = _first_steps(model, name)
-    if (
-        given.patience_seconds
-        or any(it.patience_seconds for it in firsts)
-        or not log.has_left.any()
-    ):
+    has_patience = given.patience_seconds or any(it.patience_seconds for it in firsts)
+    if has_patience or not log.has_left.any():
         return model
     from clearsim.scenarios.staffing.intake.fitting.patience import fit_patience
 
@@ -143,10 +138,8 @@ def _own_rows(model: Model, name: str, log: Log) -> Log:
         note(text, key=("model", *key))
         return log
     if unread := [other for other in log.names if other not in readers]:
-        note(
-            f"No stream takes the rows of {listed(unread)}.",
-            key=("model", "streams", readers[0], kind),
-        )
+        text = f"No stream takes the rows of {listed(unread)}."
+        note(text, key=("model", "streams", readers[0], kind))
     return log.rows(log.stream == log.names.index(name))
 
 
@@ -154,7 +147,7 @@ def _stream(model: Model, name: str, table: Log | Intervals | None, calendar: Ca
     origin = calendar.origin
     given = model.streams[name]
     for window in given.arrivals:
-        doubt_the_end(window, ("model", "streams", name, "arrivals"))
+        warn_about_end(window, ("model", "streams", name, "arrivals"))
     has_stations = all(step.station for step in _first_steps(model, name))
     has_work = table is not None and not np.isnan(table.work_seconds).all()
     if (has_work or given.work_seconds or given.item_seconds) and not has_stations:
@@ -205,7 +198,7 @@ def _stream(model: Model, name: str, table: Log | Intervals | None, calendar: Ca
 
 
 def _as_projected(model: Model, stream: Stream, projection: "Projection") -> Stream:
-    """What the history shows fills in the keys that the model leaves out."""
+    """Fill in the keys that a stream leaves out with the estimates from its history."""
     given, forecast = model.streams[stream.name], stream.forecast
     if forecast and projection.time_factor and not _time_factor(model, stream.name):
         stream = replace(stream, forecast=forecast._replace(time_factor=projection.time_factor))
@@ -221,10 +214,8 @@ def _note_what_is_left_out(
     assert origin is not None
     days, key = (table.time - origin) // np.timedelta64(1, "D"), table_key(model, name)
     end = f"day {span.end // DAY}" if span.end % WEEK else f"week {span.weeks}"
-    end, is_later = (
-        "length" if model.length else end,
-        table.time - origin >= np.timedelta64(span.end, "us"),
-    )
+    end = "length" if model.length else end
+    is_later = table.time - origin >= np.timedelta64(span.end, "us")
     left_out = {"before start_date": days < 0, f"after {end}": is_later}
     if isinstance(table, Intervals):
         left_out["on holidays"] = np.isin(days, holidays)

@@ -1,4 +1,4 @@
-"""Dispatch rules by name: the built-in ones, and users' functions."""
+"""Looks up dispatch rules by name, both the built-in ones and users' functions."""
 
 from collections.abc import Callable, Sequence
 from enum import IntEnum

@@ -1,4 +1,4 @@
-"""Notes on what looks wrong with a floor."""
+"""Warns about a staffing model or plan that is valid, but probably not what its author meant."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -17,12 +17,12 @@ from clearsim.sim.arrays import Flags, Floats, Ints
 from clearsim.sim.clock import DAY, MINUTE, WEEK, WEEKS_PER_YEAR
 
 _DAY = MINUTES // 7
-_LULL = 120  # minutes without an arrival that part two spells of uncovered arrivals
-_MOST_SPELLS = 4  # that a note names
-_SWAMPING = 0.25  # the share of a station's waiting, beyond which closed hours dominate its mean
+_LULL = 120  # Uncovered arrivals more than this many minutes apart are named as two periods.
+_MOST_PERIODS = 4  # A note names at most this many periods.
+_SWAMPING = 0.25  # Closed hours dominate a station's mean wait above this share of its waiting.
 
 
-def doubt_the_model(site: Site) -> None:
+def warn_about_model(site: Site) -> None:
     """Give the notes that need neither a plan nor a simulation."""
     model = site.model
     for text, key in _other_meanings(site):
@@ -42,47 +42,32 @@ def doubt_the_model(site: Site) -> None:
 def _other_meanings(site: Site) -> Iterator[tuple[str, Key]]:
     """Find where a file probably means what another key says."""
     model, pools = site.model, list(site.model.pools.items())
-    for (first, ahead), (second, behind) in combinations(pools, 2):
-        if (
-            not model.worker_choice
-            and len(ahead.stations) == len(behind.stations)
-            and set(behind.stations[:1]) & set(ahead.stations[1:])
-        ):
+    for (first, ahead), (second, behind) in () if model.worker_choice else combinations(pools, 2):
+        is_backup = set(behind.stations[:1]) & set(ahead.stations[1:])
+        if is_backup and len(ahead.stations) == len(behind.stations):
             text = (
                 f'While both are idle, "{first}" takes the work at "{behind.stations[0]}" ahead '
-                f'of "{second}", since it is listed first.'
+                f'of "{second}", since it is listed first. For a backup, give the pools skills '
+                "with a rank."
             )
-            yield (
-                f"{text} For a backup, give the pools skills with a rank.",
-                ("pools", first, "stations"),
-            )
+            yield text, ("pools", first, "stations")
+    has_patterns = any(it.pattern for it in site.offered)
     for (name, pool), least in zip(pools, site.least, strict=True):
-        duty = least @ site.duty
-        if (
-            pool.min_workers
-            and any(it.pattern for it in site.offered)
-            and duty.max() > 2 * pool.min_workers
-        ):
+        if pool.min_workers and has_patterns and (least @ site.duty).max() > 2 * pool.min_workers:
             text = (
                 f"This puts {pool.min_workers} on each of {np.count_nonzero(least)} shifts, "
-                f"{least.sum()} in all."
+                f"{least.sum()} in all. To have that many at work at any time, give min_on_duty."
             )
-            yield (
-                f"{text} To have that many at work at any time, give min_on_duty.",
-                ("pools", name, "min_workers"),
-            )
+            yield text, ("pools", name, "min_workers")
     for name, stream in model.streams.items():
-        if len(set(stream.season)) > 1 and site.weeks * len(stream.season) <= WEEKS_PER_YEAR * (
-            len(stream.season) - 1
-        ):
+        seasons = len(stream.season)
+        if len(set(stream.season)) > 1 and site.weeks * seasons <= WEEKS_PER_YEAR * (seasons - 1):
             text = (
-                f"These factors span a year, {WEEKS_PER_YEAR / len(stream.season):.3g} weeks "
-                f"each, and the run has {site.weeks}."
+                f"These factors span a year, {WEEKS_PER_YEAR / seasons:.3g} weeks each, and the "
+                f"run has {site.weeks}. For weeks that differ, give a forecast with dates, and "
+                "shifts with dates."
             )
-            yield (
-                f"{text} For weeks that differ, give a forecast with dates, and shifts with dates.",
-                ("streams", name, "season"),
-            )
+            yield text, ("streams", name, "season")
     splits = any(len(step.split) > 1 for step in model.step_keys())
     if splits and not model.randomness.volume and all(it.mean_items() == 1 for it in site.streams):
         text = "This also sends batches through each split in a fixed pattern, which hides waits."
@@ -94,16 +79,13 @@ def _other_meanings(site: Site) -> Iterator[tuple[str, Key]]:
     if is_always_open and any(0 <= day * DAY < site.span.end for day in site.holidays):
         text = (
             "This operation works around the clock, and on a holiday no shift starts and nothing "
-            "arrives."
+            "arrives. To stay open with other staff, leave it out, and give shifts dates."
         )
-        yield (
-            f"{text} To stay open with other staff, leave it out, and give shifts dates.",
-            ("holidays",),
-        )
+        yield text, ("holidays",)
 
 
-def doubt_the_plan(site: Site, expected: Load, workers: Ints | None) -> None:
-    """With no `workers`, a search may staff any shift."""
+def warn_about_plan(site: Site, expected: Load, workers: Ints | None) -> None:
+    """Warn of uncovered arrivals and of overload. `workers` is None before a search."""
     staffed = (site.caps if workers is None else workers).sum(axis=0) > 0
     arrivals, is_open = expected.batches.sum(axis=0), load.open_minutes(site.floor, staffed)
     if (outside := arrivals * ~is_open).any() and site.model.pools:
@@ -118,18 +100,18 @@ def doubt_the_plan(site: Site, expected: Load, workers: Ints | None) -> None:
 
 
 def hours_text(marked: Flags, closed: Flags) -> str:
-    """Name the spells of the week that hold the marked minutes, with the days that share each."""
+    """Name the periods of the week that hold the marked minutes, as in `mon-fri 17:00-18:00`."""
     minutes = np.flatnonzero(marked)
     passed = np.cumsum(~closed)[minutes]
     cuts = (np.diff(minutes) > _LULL) | (np.diff(passed) > 0) | (np.diff(minutes // _DAY) > 0)
     days = defaultdict(list)
-    for spell in np.split(minutes, np.flatnonzero(cuts) + 1):
-        days[spell[0] % _DAY, spell[-1] % _DAY + 1].append(int(spell[0] // _DAY))
+    for period in np.split(minutes, np.flatnonzero(cuts) + 1):
+        days[period[0] % _DAY, period[-1] % _DAY + 1].append(int(period[0] // _DAY))
     named = [
         f"{days_text(tuple(weekdays))} {clock_text(start * MINUTE)}-{clock_text(end * MINUTE)}"
         for (start, end), weekdays in days.items()
     ]
-    text, others = ", ".join(named[:_MOST_SPELLS]), len(named) - _MOST_SPELLS
+    text, others = ", ".join(named[:_MOST_PERIODS]), len(named) - _MOST_PERIODS
     return f"{text} and {counted(others, 'more period')}" if others > 0 else text
 
 
@@ -140,11 +122,13 @@ def note_overload(site: Site, expected: Load, workers: Ints) -> None:
     named: set[int] = set()
     for stations in (subset for sets in load.station_sets(site) for subset in sets):
         work = expected.by_station[list(stations)].sum()
-        room = by_pool @ load.serving(floor, stations)
-        if work > room * (1 + 1e-9) and named.isdisjoint(stations):
+        capacity = by_pool @ load.serving(floor, stations)
+        if work > capacity * (1 + 1e-9) and named.isdisjoint(stations):
             named.update(stations)
             names = listed(floor.stations[at].name for at in stations)
-            excess = f"is {work / room:.0%} of the plan's capacity" if room else "has no worker"
+            excess = (
+                f"is {work / capacity:.0%} of the plan's capacity" if capacity else "has no worker"
+            )
             note(
                 f"The work at {names} {excess}. It exceeds what the plan can do, so work piles up "
                 "or leaves.",
@@ -152,8 +136,8 @@ def note_overload(site: Site, expected: Load, workers: Ints) -> None:
             )
 
 
-def doubt_the_waits(site: Site, closed: Floats) -> None:
-    """`closed` has, by station, the waiting that outlasted a closing, and then all waiting."""
+def warn_about_waits(site: Site, closed: Floats) -> None:
+    """Warn if closed hours dominate a wait. `closed` has that waiting, then all, by station."""
     has_office_hours = any(deadline.hours for deadline in site.network.deadlines)
     for name, (through, whole) in zip(site.model.stations, closed.T, strict=True):
         if through > _SWAMPING * whole and not has_office_hours:

@@ -1,4 +1,4 @@
-"""Check what a model's batches hold and where they may leave, as far as its structure shows."""
+"""Checks from a model's structure that its batches can take and release resources, and leave."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -71,7 +71,7 @@ def _may_hold(network: Network, resources: int) -> Ints:
     holds = np.zeros((len(steps), resources), dtype=np.int64)
     for at in range(resources):
         takes, gives = np.array([(it.take.count(at), it.release.count(at)) for it in steps]).T
-        while True:  # a loop could go on taking, but more than all that is released is no news
+        while True:  # A loop could take units for ever, so stop above all that are released.
             after = np.clip(holds[:, at] + takes - gives, 0, gives.sum() + 1)
             if ((found := (after[:, None] * edges).max(axis=0)) == holds[:, at]).all():
                 break
@@ -96,7 +96,7 @@ def _is_surely_held(
 
 
 def _check_parts(routing: Routing, network: Network, stream: Stream) -> None:
-    """A batch holds and leaves as a whole, so it has to be in one piece where it does."""
+    """Refuse keys that need a whole batch at steps where it may be in several parts."""
     steps, has_items = network.steps, stream.mean_items() > 1 or stream.batch_size.varies()
     for at in (stream.first_step, *np.flatnonzero(network.reach[stream.first_step])):
         fork, written = steps[at], routing.written[at]
@@ -104,7 +104,8 @@ def _check_parts(routing: Routing, network: Network, stream: Stream) -> None:
             raise InputError(
                 f'this is for a whole batch, and "{written.name}" makes a task for each item.', key
             )
-        ways = len(fork.then) + min(sum(share > 0 for _, share in fork.split), 1 + has_items)
+        branches = sum(share > 0 for _, share in fork.split)
+        ways = len(fork.then) + min(branches, 2 if has_items else 1)
         parted: set[int] = set()
         following = {to for to, _ in fork.onward} if ways > 1 and not fork.is_selector else set()
         while following := {to for to in following - parted if not steps[to].join}:
@@ -147,10 +148,7 @@ def _leaving_keys(model: Model, written: Written) -> Iterator[Key]:
 
 def _check_patience(routing: Routing, stream: int) -> None:
     met = [routing.network.steps[at] for at in np.flatnonzero(routing.met(stream))]
-    if (
-        routing.streams[stream].patience_seconds
-        and any(it.take for it in met)
-        and all(it.station is None for it in met)
-    ):
+    needs_only_resources = any(it.take for it in met) and all(it.station is None for it in met)
+    if routing.streams[stream].patience_seconds and needs_only_resources:
         cause = "this is for the wait for a worker. For a resource, give the step patience_seconds."
         raise InputError(cause, ("streams", routing.streams[stream].name, "patience_seconds"))

@@ -32,7 +32,7 @@ class Horizon(NamedTuple):
         return replace(earlier, forecast=stream.forecast_of_week(0), since=since)
 
     def running_out(self, stream: Stream, weeks: int) -> Stream:
-        """Give a stream as it goes on after so many weeks, with a forecast's last week repeated."""
+        """Return a stream's arrivals after these weeks. A forecast repeats its last week."""
         forecast = stream.forecast_of_week(weeks - 1)
         return replace(stream.from_week(weeks), forecast=forecast, until=self.run_out)
 
@@ -42,7 +42,7 @@ class Horizon(NamedTuple):
         return replace(network, deadlines=tuple(deadlines))
 
     def floor(self, floor: Floor, weeks: int) -> Floor:
-        """Give the workplace on the sample path's clock, for a model of so many weeks."""
+        """Move the shifts' dates and the holidays onto the sample path's clock."""
         if not any(self):
             return floor
         continued = self.weeks_before, self.weeks_before + weeks - 1

@@ -1,4 +1,4 @@
-"""The figures of a replication that the model's own limits are set on."""
+"""Computes the figures behind a model's built-in limits: unfinished work and backlog growth."""
 
 from collections.abc import Iterator
 from functools import lru_cache
@@ -14,8 +14,8 @@ from clearsim.sim.arrays import Flags
 from clearsim.sim.calendar import Intervals, standing
 from clearsim.sim.clock import HOUR, NEVER, WEEK
 
-_AMPLE_HOURS = 4  # before the week's end, which are a margin of 1
-_LATE_BATCHES = 100  # past the week's end, which weigh like an hour in its margin
+_AMPLE_HOURS = 4  # Finishing this many hours before the week's end is a margin of 1.
+_LATE_BATCHES = 100  # This many batches past the week's end count as one hour too late.
 
 
 def past_week_end(run: Simulated) -> Flags:
@@ -82,11 +82,9 @@ def margins(run: Simulated) -> dict[str, float]:
     ends = np.arange(run.path.span.start // WEEK + 1, weeks + 1) * WEEK
     firsts = np.searchsorted(arrival, ends - WEEK)
     has_work = np.diff(firsts, append=len(arrival)) > 0
-    last = (
-        np.maximum.reduceat(run.lateness.finish[: len(arrival)], firsts[has_work])
-        if has_work.any()
-        else ends[:0]
-    )
+    last = ends[:0]
+    if has_work.any():
+        last = np.maximum.reduceat(run.lateness.finish[: len(arrival)], firsts[has_work])
     clock = _staffed_hours(run.site, run.plan.workers.any(axis=0).tobytes(), weeks + 1)
     hours = (clock.time_before(ends[has_work]) - clock.time_before(last)).min(initial=WEEK) / HOUR
     late = np.count_nonzero(past_week_end(run))

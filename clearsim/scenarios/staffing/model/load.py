@@ -1,4 +1,4 @@
-"""The work that a site expects and the work that its shifts can do, with nothing simulated."""
+"""Computes a model's expected work and its shifts' capacity, without simulating."""
 
 from dataclasses import dataclass
 from itertools import combinations
@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from clearsim.scenarios.staffing.model.site import Site
-from clearsim.sim.arrays import Flags, Floats
+from clearsim.sim.arrays import Flags, Floats, Ints
 from clearsim.sim.calendar import Intervals, standing
 from clearsim.sim.clock import HOUR, MINUTE, SECOND, WEEK
 from clearsim.sim.drawing.roster import SLOWEST, Floor, Pool, Shift
@@ -16,12 +16,12 @@ from clearsim.sim.scoring.periods import Periods
 from clearsim.sim.scoring.span import Span
 
 MINUTES = WEEK // MINUTE
-_MOST_STATIONS = 4  # linked by cross-training, for which every subset is checked
+_MOST_STATIONS = 4  # In a cross-trained group of up to this many, every subset is checked.
 
 
 @dataclass(frozen=True, eq=False)
 class Load:
-    """Means for each minute of the week, by when the batches arrive."""
+    """The expected arrivals and work in each minute of the week, counted at the time of arrival."""
 
     batches: Floats  # by stream
     work: Floats  # by stream and station, in minutes of work
@@ -74,15 +74,16 @@ def expected_load(site: Site) -> Load:
 
 
 def _changeovers(site: Site) -> Floats:
-    """Give the mean ticks of changing over before a task of each step, where tasks come in random
-    order. `same_first` may avoid nearly all of that."""
+    """Return each step's mean changeover in ticks, for tasks in random order.
+
+    It is taken as 0 with the discipline `same_first`, which may avoid nearly all changeovers.
+    """
     steps, found = site.network.steps, np.zeros(len(site.network.steps))
     for at, step in enumerate(steps):
         if not step.changeover or step.station is None:
             continue
-        if any(
-            row[0].stations[step.station].discipline == Discipline.SAME_FIRST for row in site.floors
-        ):
+        disciplines = (row[0].stations[step.station].discipline for row in site.floors)
+        if Discipline.SAME_FIRST in disciplines:
             continue
         tasks = site.weekly_tasks @ [it.station == step.station for it in steps]
         values = tasks @ [it.attributes[step.changeover.by].shares() for it in site.streams]
@@ -111,28 +112,22 @@ def _profile(stream: Stream, site: Site) -> Floats:
     rows = np.zeros((3, MINUTES))
     for starts, ends, batches, work in sources:
         work = np.where(np.isnan(work), fallback, work)
-        first, length = (
-            starts % WEEK // MINUTE,
-            np.maximum(np.minimum(ends - starts, WEEK) // MINUTE, 1),
-        )
+        first = starts % WEEK // MINUTE
+        length = np.maximum(np.minimum(ends - starts, WEEK) // MINUTE, 1)
         each = np.array([np.ones(len(work)), ~np.isnan(work), np.nan_to_num(work)])
         for row, amounts in zip(rows, each, strict=True):
             rate = amounts * batches / length
-            edges = np.bincount(first, rate, 2 * MINUTES) - np.bincount(
-                first + length, rate, 2 * MINUTES
-            )
-            is_used = (
-                np.cumsum(
-                    np.bincount(first, rate > 0, 2 * MINUTES)
-                    - np.bincount(first + length, rate > 0, 2 * MINUTES)
-                )
-                > 0
-            )
-            row += (np.cumsum(edges) * is_used).reshape(2, -1).sum(axis=0)
-    measured = site.repeats(minutes := Periods(MINUTE, 1)) + minutes.repeats(
-        Span(0, site.span.start)
-    )
+            is_used = _spread(first, length, rate > 0) > 0  # This clears rounding residues.
+            row += (_spread(first, length, rate) * is_used).reshape(2, -1).sum(axis=0)
+    minutes = Periods(MINUTE, 1)
+    measured = site.repeats(minutes) + minutes.repeats(Span(0, site.span.start))
     return np.asarray(rows / np.maximum(measured, 1))
+
+
+def _spread(first: Ints, length: Ints, rate: Floats | Flags) -> Floats:
+    """Add up rates that each last `length` minutes from the minute `first`, over two weeks."""
+    rises, falls = (np.bincount(it, rate, 2 * MINUTES) for it in (first, first + length))
+    return np.asarray(np.cumsum(rises - falls))
 
 
 def on_duty(shift: Shift) -> Intervals:
@@ -166,17 +161,17 @@ def capacity(pool: Pool) -> float:
 
 
 def station_sets(site: Site) -> tuple[list[tuple[int, ...]], list[tuple[int, ...]]]:
-    """Give each station and each whole group that cross-training links; then parts of groups.
+    """Return the sets of stations whose load is compared with their capacity, in two lists.
 
-    The stations among which a step chooses share their work, so a set has all of them or none.
+    The first has single stations and the groups that cross-training links. The second has subsets
+    of those groups. Stations among which a step chooses share their work, so they stay together.
     """
     choices = set(site.network.seats(range(len(site.network.steps))))
     skills = {frozenset(pool.stations) for pool in site.floor.pools} | choices
     linked: list[frozenset[int]] = []
     for skill in sorted(skills, key=sorted):
-        linked = [g for g in linked if not g & skill] + [
-            skill.union(*(g for g in linked if g & skill))
-        ]
+        merged = skill.union(*(group for group in linked if group & skill))
+        linked = [*(group for group in linked if not group & skill), merged]
     main = {*linked, *(frozenset([station]) for group in linked for station in group)}
     parts = set(skills)
     for group in linked:
@@ -192,6 +187,4 @@ def serving(floor: Floor, stations: tuple[int, ...]) -> Flags:
 
 
 def _in_order(sets: set[frozenset[int]]) -> list[tuple[int, ...]]:
-    return sorted(
-        (tuple(sorted(subset)) for subset in sets), key=lambda subset: (len(subset), subset)
-    )
+    return sorted((tuple(sorted(it)) for it in sets), key=lambda it: (len(it), it))

@@ -1,4 +1,4 @@
-"""The names of a staffing model's metrics, and the limits that the model sets on them."""
+"""Names a staffing model's metrics, and lists the limits that the model sets on them."""
 
 from clearsim.scenarios.staffing.model.rostering import Rostered
 from clearsim.scenarios.staffing.model.settings import Model
@@ -6,14 +6,14 @@ from clearsim.scenarios.staffing.model.workforce import Workforce
 from clearsim.sim.arrays import Floats
 
 UNFINISHED = "unfinished_batches"
-UNSERVED = "unserved_requests"  # the same, in a process of one's own
+UNSERVED = "unserved_requests"  # its counterpart in a user's own process
 GROWTH = "backlog_growth"  # the metric of the limit `keeps_up`
 KEEPS_UP = "keeps_up"
-# The share of replications in which no queue may grow. That of a stable plan does so by chance in
-# few, and that of a plan with just as much work as capacity in about half.
+# A plan keeps up if no queue grows in this share of replications. By chance, a stable plan's queue
+# grows in a few replications, and that of a plan at 100% load grows in about half of them.
 KEEPING_UP = 0.75
 PAST_WEEK_END = "batches_past_week_end"
-LEAST_WEIGHT = 1e-9  # of a mean over nothing, which is 0. A share of nothing has no value
+LEAST_WEIGHT = 1e-9  # With this weight, a mean over no items is 0, while a share has no value.
 COSTS = (
     "wages",
     "float_cost",
@@ -27,17 +27,16 @@ _HOUR = 60  # minutes in an interval of a deadline that has no `per`
 
 
 def limits(model: Model) -> dict[str, float]:
-    """Give what a feasible plan keeps to, in nearly every replication."""
+    """Return the upper limits on metrics that a feasible plan keeps in nearly every replication."""
     found = {
         f"late_share.{name}": deadline.max_late
         for name, deadline in model.deadlines.items()
         if deadline.max_late is not None
     }
-    return (
-        found
-        | {UNFINISHED if model.days else GROWTH: 0}
-        | ({PAST_WEEK_END: 0} if model.clear_by_week_end else {})
-    )
+    found[UNFINISHED if model.days else GROWTH] = 0
+    if model.clear_by_week_end:
+        found[PAST_WEEK_END] = 0
+    return found
 
 
 def interval_minutes(model: Rostered) -> list[int]:
@@ -80,27 +79,18 @@ def cost_parts(model: Model) -> tuple[str, ...]:
 
 
 def basic_names(model: Model) -> list[str]:
-    """Name those that are cheap enough to compute for every plan of a search."""
+    """Name the metrics that are cheap enough to compute for every plan of a search."""
     shares = [f"late_share.{name}" for name in model.deadlines]
-    return [
-        "total_cost",
-        *COSTS,
-        "run_cost",
-        "workers",
-        "feasible",
-        *shares,
-        PAST_WEEK_END,
-        UNFINISHED,
-        GROWTH,
-    ]
+    counts = [PAST_WEEK_END, UNFINISHED, GROWTH]
+    return ["total_cost", *COSTS, "run_cost", "workers", "feasible", *shares, *counts]
 
 
-def floor_names(model: Model) -> list[str]:
+def station_and_pool_names(model: Model) -> list[str]:
     waits = [f"mean_wait_minutes.{name}" for name in model.stations]
     return waits + [f"utilization.{name}" for name in model.pools]
 
 
-def flow_names(model: Model) -> list[str]:
+def abandonment_names(model: Model) -> list[str]:
     return [f"abandoned_share.{name}" for name in model.streams]
 
 
@@ -109,11 +99,8 @@ def overtime_names(model: Model) -> list[str]:
 
 
 def resource_names(model: Model) -> list[str]:
-    return [
-        f"{kind}.{name}"
-        for kind in ("utilization", "mean_wait_minutes")
-        for name in model.resources
-    ]
+    kinds = ("utilization", "mean_wait_minutes")
+    return [f"{kind}.{name}" for kind in kinds for name in model.resources]
 
 
 def attempt_names(model: Model) -> list[str]:
@@ -140,9 +127,9 @@ def percentile_names(model: Model) -> list[str]:
 def all_names(model: Model) -> list[str]:
     groups = (
         basic_names,
-        floor_names,
+        station_and_pool_names,
         resource_names,
-        flow_names,
+        abandonment_names,
         overtime_names,
         attempt_names,
         time_names,

@@ -23,8 +23,8 @@ from clearsim.sim.drawing.network import Changeover, Deadline, Network, Step
 from clearsim.sim.drawing.streams import Stream
 from clearsim.sim.rules import Choice
 
-_MOST_KINDS = 1000  # of batches in a stream that meet different cases
-_MOST_STEPS = 3000  # with every case and station
+_MOST_KINDS = 1000  # the most combinations of cases that one stream's batches may meet
+_MOST_STEPS = 3000  # the most steps, once each case and station has its own
 
 
 class Written(NamedTuple):
@@ -94,7 +94,7 @@ class Routing:
         return len(self._steps) - 1
 
     def _cases(self, name: str, given: steps.Step) -> tuple[Step, Written]:
-        """The step's own keys make one more case, if some batch has a value that has none."""
+        """Add a step for each case, and one with the step's own keys if some value has no case."""
         assert given.by is not None
         by, values = self.attributes.position(given.by), self.attributes.values[given.by]
         for case in given.cases:
@@ -147,7 +147,7 @@ class Routing:
         return replace(step, items_per_hour=rate, time_factor=station.time_factor)
 
     def _choice(self, options: list[Step], written: Written) -> Step:
-        """The stations are expected to share the tasks in proportion to their rates."""
+        """Add a step for each station to choose from. Their estimated shares follow their rates."""
         choose, split = Choice[written.keys.choose.upper()], list[tuple[int, float]]()
         has_rates = not options[0].seconds and all(it.items_per_hour < math.inf for it in options)
         rates = [it.items_per_hour if has_rates else 1 for it in options]
@@ -168,7 +168,7 @@ class Routing:
         return [network for _, network in self.network.routes(shares)]
 
     def _check_keys(self) -> None:
-        """A step's own keys may be incomplete, if every batch that reaches it has a case."""
+        """Check each step's keys. They may be incomplete if every batch there has a case."""
         is_met = np.any([self.met(at) for at in range(len(self.streams))], axis=0)
         for written, is_reached in zip(self.written, is_met, strict=True):
             if is_reached or written.case is not None or not self.model.steps[written.name].cases:
@@ -220,11 +220,8 @@ def _plain(model: Model, written: Written) -> Step:
         for it in ("take", "release", "uses")
     )
     if not given.station:
-        take, release, uses = (
-            tuple(sorted(take + uses, key=(take + uses).index)),
-            release + uses,
-            (),
-        )
+        take = tuple(sorted(take + uses, key=(take + uses).index))
+        release, uses = release + uses, ()
     total = sum(given.split.values())
     return Step(
         written.name,

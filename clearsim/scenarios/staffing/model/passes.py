@@ -1,4 +1,4 @@
-"""A step's passes: a number, or the mean of a sort-tree experiment's optimum."""
+"""Reads a step's `passes`, which is a number or the mean passes of an optimal sort tree."""
 
 from collections.abc import Mapping
 from typing import Annotated

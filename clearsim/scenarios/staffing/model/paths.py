@@ -1,4 +1,4 @@
-"""Sample paths, and the rosters that meet them."""
+"""Draws the random inputs of a replication: its sample path of work, and a plan's roster."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -16,23 +16,23 @@ from clearsim.sim.drawing.workload import Workload, end_to_end
 from clearsim.sim.scoring.span import Span
 from clearsim.sim.seeds import Seeds
 
-_KEPT_ROSTERS = 64  # the plans that take turns on each path seldom number more
+_KEPT_ROSTERS = 64  # A search seldom compares more plans than this on one path.
 _Rules = tuple[int, int, bool]  # the discipline, the move rule, and whether there are spare shifts
 
 
 @dataclass(frozen=True, eq=False)
 class SamplePath:
-    """What every plan meets in one replication. Its clock begins with the warm-up."""
+    """The work of one replication, which is the same for every plan. It starts with the warm-up."""
 
     workload: Workload
     seeds: Seeds
     span: Span
-    weeks: int  # for which the shifts run
+    weeks: int  # the number of weeks for which the shifts run
     horizon: Horizon = Horizon()  # noqa: RUF009
 
     @property
     def time_zero(self) -> int:
-        """The model's time 0."""
+        """The model's time 0 on this path's clock."""
         return self.horizon.weeks_before * WEEK
 
     @property
@@ -75,7 +75,7 @@ def draw_path(site: Site, seeds: Seeds, span: Span | None = None, first: int = 0
 
 @lru_cache(maxsize=64)
 def _sources(site: Site, first: int, weeks: int) -> tuple[Source | None, Source, Source | None]:
-    """Give those of the warm-up, of so many measured weeks, and of the run-out."""
+    """Return the sources of work for the warm-up, the measured weeks and the run-out."""
     horizon, network = site.horizon, site.network
     streams = [stream.from_week(first) for stream in site.streams] if first else site.streams
     return (
@@ -122,7 +122,7 @@ def _fixed_roster(
 
 
 def _misplaced(site: Site, plan: Plan, seeds: Seeds) -> Ints:
-    """A misplaced worker lands in another cell, with a chance in proportion to its size."""
+    """Move some workers at random to other cells, chosen in proportion to their sizes."""
     planned = plan.workers.ravel()
     actual = planned.copy()
     for cell in np.flatnonzero(planned).tolist():

@@ -57,7 +57,7 @@ def attempts(run: Simulated) -> Ratios:
 
 
 def throughput(run: Simulated) -> Ratios:
-    """Where arrivals go on after the measured weeks, the batches that end within those count."""
+    """Count completions and work in progress. With a run-out, only the measured weeks' count."""
     departure, span = run.departure, run.path.span
     if run.path.horizon.run_out:
         is_done = (span.start <= departure) & (departure < span.end)

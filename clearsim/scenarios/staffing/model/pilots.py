@@ -1,4 +1,4 @@
-"""The pilot runs from which a staffing model's warm-up and run-out are sized."""
+"""Runs the pilot simulations from which a staffing model's warm-up and run-out are sized."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -18,21 +18,21 @@ from clearsim.sim.engines.schedules import EngineName
 from clearsim.sim.scoring.span import Span
 from clearsim.sim.seeds import Seeds
 
-# The tasks of the longest warm-up. A queue at 98% load settles within a few thousand tasks, and
+# A warm-up has at most these tasks. A queue at 98% load settles within a few thousand tasks, and
 # one that is 1% overloaded shows it within some tens of thousands.
 _TASKS_FOR_A_PLAN, _TASKS_FOR_A_SEARCH = 200_000, 40_000
-_STILL_FILLING = 0.2  # the share of its length that such a queue gains in a pilot's later half
-_SLOWER_ON_SALABIM = 10  # times fewer tasks, where a dispatch rule needs that engine
+_STILL_FILLING = 0.2  # A bounded queue is filling if it gains this share in a pilot's later half.
+_SLOWER_ON_SALABIM = 10  # On the salabim engine, a warm-up has this many times fewer tasks.
 
 
 def horizon_for(
     site: Site, plans: Callable[[SamplePath], Sequence[Plan]], shortest_run: int, is_searched: bool
 ) -> Horizon:
-    """`plans` gives those that the horizon has to suit, and may try them on the pilot's path.
+    """Size the warm-up and run-out for the plans that `plans` returns for a pilot's path.
 
-    A search may end on a leaner plan, under which batches stay longer. So its pilot counts each
-    batch as staying until it is due, unless it gives up first. It also tries half of the staff, if
-    the queues are bounded enough for so few to keep up.
+    A search may end on a plan with fewer staff, under which batches stay longer. Its pilot
+    therefore counts each batch as staying until it is due, unless it gives up first. It also tries
+    half of the staff, if the queues are bounded enough for so few to keep up.
     """
     if site.model.days or site.logs or (is_searched and site.model.clear_by_week_end):
         return Horizon()
@@ -46,8 +46,8 @@ def horizon_for(
         runs = [Run(site, plan, path, engine) for plan in plans(path)]
         if is_searched and _has_bounded_queues(site) and site.may_warm_up:
             halved = runs[-1].plan.deciding(-(-runs[-1].plan.decisions(site) // 2))
-            starved = Run(site, halved, path, engine)
-            runs += [] if any(_growth(starved, it) for it in limits.queues(starved)) else [starved]
+            lean = Run(site, halved, path, engine)
+            runs += [] if any(_growth(lean, it) for it in limits.queues(lean)) else [lean]
         arrival = np.concatenate([it.workload.arrival for it in runs])
         departure = np.concatenate([_departures(it, is_searched) for it in runs])
         queues = [queue for it in runs for queue in (*limits.queues(it), *_filling(it))]
@@ -59,7 +59,7 @@ def horizon_for(
 
 
 def _path(site: Site, weeks: int) -> SamplePath:
-    """The seed is fixed, so that the experiment's seed changes nothing but the replications."""
+    """Draw a pilot's path with a fixed seed, so that the warm-up is the same for every seed."""
     seeds = Seeds(0, ("warm-up pilot",))
     if site.is_stationary and not site.has_dated_days:
         return draw_path(site, seeds, Span(0, weeks * WEEK))

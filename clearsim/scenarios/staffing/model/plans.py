@@ -1,4 +1,4 @@
-"""A staffing plan, and how it is read."""
+"""Defines a staffing plan, and reads one from an experiment or from a search's parameters."""
 
 import hashlib
 from collections.abc import Iterator, Mapping
@@ -14,31 +14,32 @@ from clearsim.io.notes import note
 from clearsim.io.settings import Count, parse
 from clearsim.io.tables.source import TableFile
 from clearsim.optimizers.problem import Params
+from clearsim.scenarios.staffing.model.employment import fixed_cells
 from clearsim.scenarios.staffing.model.rosters import UNLISTED, read_roster
-from clearsim.scenarios.staffing.model.workforce import Workforce, fixed_cells
+from clearsim.scenarios.staffing.model.workforce import Workforce
 from clearsim.sim.arrays import Ints
 from clearsim.sim.drawing.roster import MAX_WORKERS
 
-MAX_SPELLS = 15_000_000  # each worker's stretches between breaks, which take about 2 GB
-SPARE = "(spare)"  # a parameter that no trial has: a decision's group, and how many it gets more
+MAX_DUTY_PERIODS = 15_000_000  # This many stretches of work between breaks take about 2 GB.
+SPARE = "(spare)"  # the name under which a search passes `Plan.spare` among the parameters
 
 
 class ByDay(NamedTuple):
     """How a rota differs from its plan."""
 
-    changes: Ints  # in the workers, by pool, shift and day
+    changes: Ints  # the change in workers, by pool, shift and day
     pay: float  # the change in the run's wages
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
     workers: Ints  # by pool and shift
-    discipline: int = 0  # which of the model's choices
+    discipline: int = 0  # its position among the model's choices
     move_rule: int = 0
     misplaced: float = 0.0  # the chance that a worker ends up in another cell
-    counts: tuple[int, ...] = ()  # of the resources. Default: the model's
+    counts: tuple[int, ...] = ()  # the resources' counts; by default the model's
     in_full: bool = False  # whether to score all metrics, and not just those of the goal
-    # For a search's slopes: a pool, or None for all, and so many more in it all week.
+    # A search estimates gradients by adding staff all week: the pool (None for all) and how many.
     spare: tuple[int | None, int] | None = None
     rota: Any = None  # who works when, for the report
     by_day: ByDay | None = None
@@ -56,7 +57,7 @@ class Plan:
 
 
 def read_plan(staff: Workforce, given: object, searched: bool) -> Plan:
-    """Cells that are left out have nobody, unless they are fixed. A search mends a broken rule."""
+    """Read and check a plan. It may break a rule only if a search will start from it."""
     if not isinstance(given, Mapping) or ("file" in given and "file" not in staff.model.pools):
         source = parse(TableFile, given, ("plan",))
         workers = read_roster(source, staff.model.pools, staff.shift_names)
@@ -64,27 +65,21 @@ def read_plan(staff: Workforce, given: object, searched: bool) -> Plan:
         workers = _from_map(staff, given)
     usual = np.where(staff.least == staff.caps, staff.least, 0)
     workers = np.where(workers == UNLISTED, usual, workers)
-    if (workers * staff.concurrency).sum() > MAX_WORKERS:
-        each = ", counted once for each task that they do at a time" * bool(
-            staff.concurrency.max() > 1
-        )
-        raise InputError(
-            f"this is more than the limit of {MAX_WORKERS:,} workers{each}.", ("plan",)
-        )
-    if (spells := int((workers * staff.concurrency).sum(axis=0) @ staff.spells)) > MAX_SPELLS:
-        cause = (
-            f"its workers have {spells:,} duty periods in a replication, past the limit of "
-            f"{MAX_SPELLS:,}."
-        )
-        raise InputError(f"{cause} Simulate fewer weeks.", ("plan",))
+    by_shift = (workers * staff.concurrency).sum(axis=0)
+    if by_shift.sum() > MAX_WORKERS:
+        cause = f"this is more than the limit of {MAX_WORKERS:,} workers"
+        if staff.concurrency.max() > 1:
+            cause += ", counted once for each task that they do at a time"
+        raise InputError(f"{cause}.", ("plan",))
+    if (periods := int(by_shift @ staff.duty_periods)) > MAX_DUTY_PERIODS:
+        cause = f"its workers have {periods:,} duty periods in a replication, past the limit of"
+        raise InputError(f"{cause} {MAX_DUTY_PERIODS:,}. Simulate fewer weeks.", ("plan",))
     plan = Plan(workers)
     for cause, key in _breaches(staff, plan):
         if not searched or "max_workers" in cause:
             raise InputError(cause, key)
-        note(
-            f"{cause[0].upper()}{cause[1:]} The search starts from the nearest allowed plan.",
-            key=key,
-        )
+        remedy = "The search starts from the nearest allowed plan."
+        note(f"{cause[0].upper()}{cause[1:]} {remedy}", key=key)
         break
     return plan
 
@@ -114,20 +109,20 @@ def decision_names(staff: Workforce) -> list[str]:
         [repr(name) if "." in name else name for name in names]
         for names in (staff.model.pools, staff.shift_names, [it.name for it in staff.resources])
     )
-    return [f"{pool}.{shift}" for pool in pools for shift in shifts] + [
-        f"count of {it}" for it in resources
-    ]
+    cells = [f"{pool}.{shift}" for pool in pools for shift in shifts]
+    return cells + [f"count of {it}" for it in resources]
 
 
 def decode(staff: Workforce, params: Params, choices: Mapping[str, list[str]]) -> Plan:
-    plan = Plan(staff.least).deciding(
-        np.array([params[name] for name in decision_names(staff)], np.int64)
-    )
+    decisions = np.array([params[name] for name in decision_names(staff)], np.int64)
+    plan = Plan(staff.least).deciding(decisions)
     workers = plan.workers
     if (slots := (workers * staff.concurrency).sum()) > MAX_WORKERS:
         workers = workers * MAX_WORKERS // slots
-    if (spells := (workers * staff.concurrency).sum(axis=0) @ staff.spells) > MAX_SPELLS:
-        workers = workers * MAX_SPELLS // spells
+    if (
+        periods := (workers * staff.concurrency).sum(axis=0) @ staff.duty_periods
+    ) > MAX_DUTY_PERIODS:
+        workers = workers * MAX_DUTY_PERIODS // periods
     chosen: dict[str, Any] = {key: names.index(params[key]) for key, names in choices.items()}
     return replace(plan, workers=workers, spare=params.get(SPARE), **chosen)
 
@@ -137,7 +132,7 @@ def identify(params: Params) -> str:
 
 
 def seats(plan: Plan) -> Ints:
-    """Give the workers by pool and by the floor's shifts, which end with each pool's spare one."""
+    """Return the workers by pool and shift, followed by the spare shifts if the plan has any."""
     if plan.spare is None:
         return plan.workers
     pool, count = plan.spare
@@ -163,7 +158,7 @@ def _from_map(site: Workforce, given: object) -> Ints:
 
 
 def apportion(total: int, weights: Ints, caps: Ints) -> Ints:
-    """`total` workers in proportion to `weights`, within `caps`, by Sainte-Laguë's method."""
+    """Divide `total` in proportion to `weights`, within `caps`, by Sainte-Laguë's method."""
     shares = weights.ravel() + 1e-6
     workers = np.minimum(np.floor(total * shares / shares.sum()).astype(np.int64), caps.ravel())
     for _ in range(total - workers.sum()):

@@ -1,4 +1,4 @@
-"""A pool's settings, their checks, and their translation for the event core."""
+"""Defines a pool's settings, checks them, and translates them for the simulation."""
 
 from collections.abc import Mapping
 from typing import Any, ClassVar, Self

@@ -1,4 +1,4 @@
-"""A resource's settings, their checks, and the range of its count. `holding.py` checks its use."""
+"""Defines a resource's settings and the range of its count. `holding.py` checks its use."""
 
 from collections.abc import Mapping
 from typing import Any, ClassVar, Self
@@ -51,6 +51,5 @@ class Resource(Settings):
         if self.max_count is not None:
             most = self.max_count
             least = min(1, most) if self.min_count is None else self.min_count
-        return Counted(
-            name, least, most, most if self.count is None else self.count, self.yearly_cost
-        )
+        usual = most if self.count is None else self.count
+        return Counted(name, least, most, usual, self.yearly_cost)

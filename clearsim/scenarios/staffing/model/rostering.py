@@ -1,4 +1,4 @@
-"""The settings that every floor with shifts has: the shifts, the wages and the rules on a plan."""
+"""Defines the settings of every model with shifts: the shifts, wages and rules on a plan."""
 
 from collections.abc import Mapping
 from datetime import timedelta
@@ -24,7 +24,7 @@ from clearsim.io.tables.source import TableFile
 from clearsim.sim.clock import DAY, MINUTE, WEEK
 from clearsim.sim.drawing.roster import MAX_WEEKS
 
-_MOST_SLOTS = 48  # quarter hours in a long shift
+_MOST_SLOTS = 48  # A shift of 12 hours has this many quarter hours.
 
 
 class Hours(Settings):
@@ -47,7 +47,7 @@ class Break(Hours):
     """A break in a shift."""
 
     slots: int = Field(1, ge=1, le=_MOST_SLOTS)
-    """The turns in which it is taken: seat k of a pool and shift begins it k mod `slots` lengths
+    """The turns in which it is taken: worker k of a pool and shift begins it k mod `slots` lengths
     later."""
 
 
@@ -139,7 +139,7 @@ class Pause(Settings):
     length: Duration
     """How long it lasts. It is paid."""
     slots: int = Field(1, ge=1, le=_MOST_SLOTS)
-    """The turns in which it is taken: seat k of a pool and shift begins it k mod `slots` lengths
+    """The turns in which it is taken: worker k of a pool and shift begins it k mod `slots` lengths
     later."""
 
 
@@ -334,7 +334,7 @@ class Words(Settings):
 
 
 class Rostered(Settings):
-    """A floor that is staffed by shifts."""
+    """An operation that is staffed by shifts."""
 
     shifts: dict[str, Shift] = {}
     """By name. With no shifts and no patterns there is one, `always`, around the clock."""
@@ -393,7 +393,7 @@ class Rostered(Settings):
             if not 0 < self.length < MAX_WEEKS * WEEK - WEEK:
                 cause = f"expected more than 0, and less than {MAX_WEEKS - 1} weeks."
                 raise InputError(cause, ("length",))
-            # So `days` tells every one-off run, and counts the days that it reaches into.
+            # Every one-off run thus has `days`, which counts the days that it reaches into.
             object.__setattr__(self, "days", -(-self.length // DAY))
         if self.start_date and self.start_date.weekday():
             monday = self.start_date - timedelta(self.start_date.weekday())

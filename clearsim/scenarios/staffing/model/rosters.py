@@ -16,14 +16,14 @@ from clearsim.io.tables.source import TableFile
 from clearsim.io.tables.table import Table
 from clearsim.sim.arrays import Ints
 
-SHEET = "roster"  # of an exported workbook, which goes before its other sheets
+SHEET = "roster"  # In an exported workbook, this sheet is tried before the others.
 _COLUMNS = ("pool", "shift", "workers")
-_SUMS = ("all", "total", "totals", "sum")  # a grid's margins
+_SUMS = ("all", "total", "totals", "sum")  # the labels of a grid's totals
 UNLISTED = -1
 
 
 def as_in_a_table(name: str) -> str:
-    """A cell loses the spaces around it, and its accents may be written in either way."""
+    """Normalize a name as a table's cell is: with single spaces, and one encoding of accents."""
     return unicodedata.normalize("NFC", " ".join(name.split()))
 
 
@@ -71,7 +71,7 @@ def _is_a_list(source: TableFile, known: dict[str, list[str]]) -> bool:
 
 
 def _grid(source: TableFile, known: dict[str, list[str]]) -> Ints | None:
-    """Pools may run down the side or along the top. The answer is None if it is no such grid."""
+    """Read a grid of pools by shifts, in either orientation. Return None if it is not one."""
     source = source.model_copy(update={"total_rows": "keep"})
     for down, across in (("pool", "shift"), ("shift", "pool")):
         table, label = None, f"({down})"

@@ -1,4 +1,4 @@
-"""The settings of a rota of named people."""
+"""Defines the settings of a rota of named people."""
 
 from pydantic import Field
 

@@ -1,4 +1,4 @@
-"""The rules on a plan that are known without simulating it, as linear rows over its decisions."""
+"""Holds the rules on a plan as linear constraints, and rounds a point to a plan that keeps them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,8 +11,8 @@ from clearsim.io.errors import Key
 from clearsim.sim.arrays import Floats, Ints
 
 _ROUNDING = 1e-9
-_OFF_TOTAL = 0.4  # of a step; a move that mends one rule may unsettle a total, for the next
-_SECONDS = 20  # for the exact rounding, which takes milliseconds
+_OFF_TOTAL = 0.4  # A total counts less, so that a repair may upset it and the next restore it.
+_SECONDS = 20  # the time limit of the exact rounding, which usually takes milliseconds
 
 
 class Rule(NamedTuple):
@@ -21,8 +21,8 @@ class Rule(NamedTuple):
     weights: Floats
     least: float
     most: float
-    key: Key  # of the model
-    says: str = ""  # of a plan that breaks it
+    key: Key  # where the model states the rule
+    says: str = ""  # how a sentence on a plan that breaks it goes on after "the plan"
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +41,11 @@ class Rules:
         return least, most
 
     def broken(self, decisions: Ints) -> list[Rule]:
-        return [
-            self.rows[at]
-            for at in np.flatnonzero(self._steps_off(self.matrix @ decisions)).tolist()
-        ]
+        breaches = self._steps_off(self.matrix @ decisions)
+        return [self.rows[at] for at in np.flatnonzero(breaches).tolist()]
 
     def nearest(self, point: Floats | Ints) -> Ints:
-        """Round onto the rules. If no plan keeps them all, it comes as near as single steps can."""
+        """Round to a nearby plan that keeps the rules, or that breaks them least if none does."""
         wanted = self._scaled(np.clip(point, self.low, self.high).astype(float))
         found = np.floor(wanted + _ROUNDING).astype(np.int64)
         found[np.argsort(found - wanted, kind="stable")[: round(wanted.sum()) - found.sum()]] += 1
@@ -61,7 +59,7 @@ class Rules:
                 return found if exact is None else exact
             strain = 2 + np.clip([found - wanted, wanted - found], -1, None)
             is_down, at = divmod(int(np.argmax(is_open * (off - after) / strain)), len(found))
-            found[at] += 1 - 2 * is_down
+            found[at] += -1 if is_down else 1
         return found
 
     def exactly(self, wanted: Floats) -> Ints | None:
@@ -89,19 +87,18 @@ class Rules:
         return np.asarray(np.maximum(np.abs(self.matrix).max(axis=1, initial=0), _ROUNDING))
 
     def _steps_off(self, sums: Floats) -> Floats:
-        """Any breach counts as at least half a step, so that it outweighs an unsettled total."""
+        """Measure each breach in workers. An inequality's adds a half, to outweigh a total's."""
         least, most = self.limits
         off = np.maximum(least - sums, sums - most) / self._step
-        return np.asarray(
-            np.where(off > _ROUNDING, np.where(least == most, _OFF_TOTAL * off, off + 0.5), 0)
-        )
+        weighted = np.where(least == most, _OFF_TOTAL * off, off + 0.5)
+        return np.asarray(np.where(off > _ROUNDING, weighted, 0))
 
     def _scaled(self, point: Floats) -> Floats:
         """Meet a total or a budget by scaling all that it counts, which keeps the plan's shape."""
         for weights, least, most, *_ in self.rows:
             if most < np.inf and weights.min() >= 0 and not least <= weights @ point <= most:
                 above = (point - self.low + 1e-6) * (weights > 0)
-                room = float(np.clip(weights @ point, least, most) - weights @ self.low)
-                scaled = self.low + above * max(room, 0) / max(float(weights @ above), _ROUNDING)
+                slack = float(np.clip(weights @ point, least, most) - weights @ self.low)
+                scaled = self.low + above * max(slack, 0) / max(float(weights @ above), _ROUNDING)
                 point = np.minimum(np.where(weights > 0, scaled, point), self.high)
         return point

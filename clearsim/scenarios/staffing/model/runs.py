@@ -1,4 +1,4 @@
-"""One replication of a plan, and the metrics that it yields."""
+"""Computes the metrics and the service levels of one replication of a plan."""
 
 from collections.abc import Collection
 
@@ -21,9 +21,9 @@ _PLAIN = (
     (metrics.percentile_names, performance.percentiles),
 )
 _RATIOS = (
-    (metrics.floor_names, performance.stations_and_pools),
+    (metrics.station_and_pool_names, performance.stations_and_pools),
     (metrics.resource_names, performance.resources),
-    (metrics.flow_names, performance.abandonment),
+    (metrics.abandonment_names, performance.abandonment),
     (metrics.attempt_names, performance.attempts),
     (metrics.time_names, performance.times_in_system),
     (metrics.throughput_names, performance.throughput),
@@ -32,7 +32,7 @@ _RATIOS = (
 
 
 class Run(Simulated):
-    """Beyond the basic metrics, only the groups that hold a `wanted` one are computed."""
+    """A replication that computes the basic metrics, and each group that has a `wanted` one."""
 
     def __init__(
         self,
@@ -68,7 +68,7 @@ class Run(Simulated):
         return self.site.service(*self.counts())
 
     def counts(self) -> tuple[Floats, Floats | None]:
-        """Give each deadline's by period, and each pool's where its occupancy is limited."""
+        """Return by period the items due and late, and the pools' minutes if those are limited."""
         is_limited = any(level.terms.is_occupancy for level in self.site.levels)
         fold = self.site.in_cycle
         return fold(self.lateness.by_period), fold(self.occupancy) if is_limited else None

@@ -1,4 +1,4 @@
-"""The settings of a staffing model."""
+"""Defines the settings of a staffing model. Their docstrings become the reference of keys."""
 
 from collections.abc import Mapping
 from typing import Any, ClassVar, Literal, Self
@@ -33,7 +33,7 @@ from clearsim.sim.drawing import streams
 from clearsim.sim.drawing.distributions import ONE, ZERO
 
 _MOST_RETRIES = 100
-_MOST_VARIATION = 3  # a larger number is probably a percentage
+_MOST_VARIATION = 3  # A larger coefficient of variation is probably a percentage.
 
 
 class Retry(Settings):
@@ -269,7 +269,7 @@ class Model(Rostered):
     """Whether each batch must be done by the Sunday midnight after it arrives."""
     at_shift_end: Literal["handover", "finish", "stay"] = "handover"
     """Put the task back at the front of its queue, or complete it. With `stay`, a shift that ends
-    while no other is on duty also stays until the floor is empty or the next shift starts."""
+    while no other is on duty also stays until all work is done or the next shift starts."""
     discipline: OneOrMore[DisciplineName] = Field("fifo", min_length=1, validate_default=True)
     """`fifo`, `earliest_deadline`, `highest_risk`, `late_first`, `shortest_first`, `same_first`
     or `file.py:function`. From a list, the search chooses."""

@@ -16,11 +16,11 @@ from clearsim.sim.arrays import Ints
 from clearsim.sim.clock import HOUR, NEVER, WEEK
 from clearsim.sim.drawing.roster import MAX_WEEKS
 
-_WARM_UP_MEMORIES = 3  # times the longest memory that a pilot saw
-_PILOT_MEMORIES = 8  # a pilot that is shorter than so many is repeated at four times the length
-_NEGLIGIBLE_SHARE = 0.0025  # of a run's batches, within the mean memory: then it needs no warm-up
-_SELDOM = 0.05  # of the weeks, in which a queue may be left without any warm-up being needed
-_FEWEST_PILOT_WEEKS, _MOST_PILOT_WEEKS = 2, 26  # at first
+_WARM_UP_MEMORIES = 3  # The warm-up is this many times the longest memory that a pilot saw.
+_PILOT_MEMORIES = 8  # A pilot shorter than this many memories is repeated at four times the length.
+_NEGLIGIBLE_SHARE = 0.0025  # No warm-up is needed if the mean memory spans this share of a run,
+_SELDOM = 0.05  # and, for runs of one week, at most this share of the weeks ends with a queue.
+_FEWEST_PILOT_WEEKS, _MOST_PILOT_WEEKS = 2, 26  # the range for the first pilot's length
 _LONGEST_WARM_UP = 200  # weeks
 
 
@@ -34,10 +34,10 @@ class Pilot(NamedTuple):
 
 
 class Memory(NamedTuple):
-    longest: int  # ticks before a Sunday midnight
-    remaining: int  # the most ticks for which a batch stayed after one
-    weeks_of_batches: float  # that arrive within the mean memory
-    queue_share: float  # of the weeks, which end with more than a negligible queue
+    longest: int  # the most ticks before a Sunday midnight on which its state depended
+    remaining: int  # the most ticks for which a batch stayed after a Sunday midnight
+    weeks_of_batches: float  # the arrivals within the mean memory, in weeks of arrivals
+    queue_share: float  # the share of weeks that end with more than a negligible queue
 
 
 def memory_of(pilot: Pilot) -> Memory:
@@ -66,9 +66,9 @@ def memory_of(pilot: Pilot) -> Memory:
 class Sizing(NamedTuple):
     """What the choice of a horizon has to know of the model."""
 
-    weeks: int  # of a replication
+    weeks: int  # the length of a replication
     shortest_run: int  # the fewest weeks that are measured in one run
-    affordable_weeks: float  # of warm-up, at each replication
+    affordable_weeks: float  # the longest warm-up that is cheap enough for each replication
     longest_time: int  # the ticks that a batch may take without any queueing, or has until due
     may_warm_up: bool
 
@@ -78,13 +78,13 @@ class Sizing(NamedTuple):
 
     @property
     def most(self) -> int:
-        """The ticks of the longest warm-up. An overloaded plan, which never settles, gets it."""
+        """The longest warm-up in ticks, which an overloaded plan gets since it never settles."""
         weeks = max(self.affordable_weeks, 2 * self.longest_time / WEEK, _FEWEST_PILOT_WEEKS)
         return min(math.ceil(weeks), _LONGEST_WARM_UP, (MAX_WEEKS - self.weeks - 1) // 2) * WEEK
 
 
 def settle(run: Callable[[int], Pilot], sizing: Sizing) -> Horizon:
-    """`run` simulates a pilot of at least so many weeks."""
+    """Return the warm-up and run-out. `run` simulates a pilot of at least the given weeks."""
     weeks = sizing.pilot_weeks
     memory = memory_of(run(weeks))
     while _PILOT_MEMORIES * memory.longest > weeks * WEEK < sizing.most:

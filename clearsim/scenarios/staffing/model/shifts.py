@@ -1,4 +1,4 @@
-"""The model's shifts, with those that its patterns make."""
+"""Lists the shifts that a model offers, including those that its patterns generate."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -57,8 +57,8 @@ def offered_shifts(model: rostering.Rostered, origin: np.datetime64 | None) -> l
     return list(found.values())
 
 
-def doubt_the_end(window: rostering.Window, key: Key) -> None:
-    """An end that fits the start's own day twelve hours later was perhaps meant so."""
+def warn_about_end(window: rostering.Window, key: Key) -> None:
+    """Warn about an end such as 5:00 after a start of 9:00, which probably means 17:00."""
     afternoon = window.end + DAY // 2
     if 0 < window.end < window.start < min(afternoon, DAY // 2 + HOUR):
         hours = (window.end + DAY - window.start) / HOUR
@@ -69,7 +69,7 @@ def doubt_the_end(window: rostering.Window, key: Key) -> None:
 def _shift(name: str, given: rostering.Shift) -> Shift:
     windows = {span for w in given.windows for span in daily(w.days, w.start, w.end)}
     for window in given.windows:
-        doubt_the_end(window, ("model", "shifts", name))
+        warn_about_end(window, ("model", "shifts", name))
     duty, slots = standing(tuple(windows), 1), dict[Window, int]()
     for index, pause in enumerate(given.breaks):
         pauses, key = daily(range(7), pause.start, pause.end), ("shifts", name, "breaks", index)

@@ -1,4 +1,4 @@
-"""One simulated replication of a plan, and the facts about it that several figures share."""
+"""Simulates one replication of a plan, and derives the values that several metrics share."""
 
 from dataclasses import replace
 from functools import cached_property, lru_cache
@@ -20,13 +20,13 @@ from clearsim.sim.scoring.span import Span
 from clearsim.sim.scoring.staff import occupancy
 from clearsim.sim.scoring.waits import Waits, waits
 
-_SHORTEST_CLOSING = 4 * 60  # minutes; a shorter gap between shifts is a pause, not a closing
+_SHORTEST_CLOSING = 4 * 60  # A gap between shifts of fewer minutes is not a closing.
 
 
 class Simulated:
-    """Each fact is computed when it is first asked for.
+    """One simulated replication. Each derived value is computed when it is first needed.
 
-    With `keeps_waits`, the pass over the tasks also keeps what percentiles and charts need.
+    With `keeps_waits`, single waits are kept too, for percentiles and charts.
     """
 
     def __init__(
@@ -41,9 +41,8 @@ class Simulated:
         self.site, self.plan, self.roster = site, plan, roster_for(site, plan, path)
         found = schedule(path.workload, self.roster, engine)
         self.workload, self.schedule = found.attempted(path.workload, path.weeks)
-        self.path = (
-            path if self.workload is path.workload else replace(path, workload=self.workload)
-        )
+        has_retries = self.workload is not path.workload
+        self.path = replace(path, workload=self.workload) if has_retries else path
         self.periods, self._keeps_waits = periods, keeps_waits
         late = lateness(self.workload, self.schedule, path.span, self.periods, path.until)
         self.lateness = late._replace(by_period=self._from_time_zero(late.by_period))
@@ -54,7 +53,7 @@ class Simulated:
         self._waits: Waits | None = None
 
     def _from_time_zero(self, by_period: Floats) -> Floats:
-        """Turn the second axis, so that its periods begin with the model's first week."""
+        """Rotate the second axis, so that its periods begin with the model's first week."""
         skipped = self.path.time_zero // self.periods.length % self.periods.size
         return np.roll(by_period, -skipped, axis=1) if skipped else by_period
 
@@ -76,25 +75,24 @@ class Simulated:
         if not site.model.days:
             is_whole = site.dates == (site.span,) or span.end - zero != site.span.end
             return [span] if is_whole else [Span(a + zero, b + zero) for a, b in site.dates]
-        if load.open_minutes(site.floor, self.plan.workers.sum(axis=0) > 0)[
-            : span.end // MINUTE
-        ].all():
+        is_open = load.open_minutes(site.floor, self.plan.workers.sum(axis=0) > 0)
+        if is_open[: span.end // MINUTE].all():
             return [self._lasted]
         return [Span(span.start, max(span.end, self._lasted.end))]
 
     @property
     def measured_spans(self) -> list[Span]:
-        """Those over which queues, work in progress and the use of resources are averaged."""
+        """The times over which queues, work in progress and resource use are averaged."""
         return [self._lasted] if self.site.model.days else self.dates
 
     @property
     def measured(self) -> Span:
-        """From the start of the first of those to the end of the last."""
+        """The time from the start of the first measured span to the end of the last."""
         return Span(self.measured_spans[0].start, self.measured_spans[-1].end)
 
     @cached_property
     def _lasted(self) -> Span:
-        """From the first arrival of a one-off run until its last batch is done."""
+        """The time from the first arrival of a one-off run until its last batch is done."""
         counted, finish = self.path.counted, self.lateness.finish
         first = int(self.workload.arrival[counted].min(initial=self.path.span.end))
         return Span(first, int(finish[counted & (finish != NEVER)].max(initial=first)))
@@ -135,7 +133,7 @@ class Simulated:
         return np.asarray(ends)
 
     def waited_by_period(self) -> Floats:
-        """By station and then resource, and by the period in which the wait began: its minutes."""
+        """Return the minutes waited, by station and then resource, and by the period of joining."""
         workload = self.workload
         ready, until = self.schedule.ready(workload), self.wait_ends()
         waited = np.flatnonzero(
@@ -154,7 +152,7 @@ class Simulated:
         return np.flatnonzero(self.path.counted & (False if left is None else left != NEVER))
 
     def leavers_who(self, flag: str, is_set: bool = True) -> Ints:
-        """Give those who were `turned_away`, or `came_back`; or the others."""
+        """Return the leaving batches whose flag, `turned_away` or `came_back`, has this value."""
         if sharing := self.schedule.sharing:
             return np.asarray(self.leavers[getattr(sharing, flag)[self.leavers] == is_set])
         return self.leavers[:0] if is_set else self.leavers

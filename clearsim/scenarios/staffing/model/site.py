@@ -1,11 +1,11 @@
-"""From a model's settings, which use names, to the event core's terms, which use numbers."""
+"""Validates a staffing model, and translates its names into the numbers that the engines use."""
 
 import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,28 +13,25 @@ from clearsim.io.errors import InputError
 from clearsim.scenarios.staffing.intake.logs import Log
 from clearsim.scenarios.staffing.model import backlog
 from clearsim.scenarios.staffing.model.demand import read_demand
+from clearsim.scenarios.staffing.model.employment import workforce
 from clearsim.scenarios.staffing.model.holding import check_holding
 from clearsim.scenarios.staffing.model.horizon import Horizon
 from clearsim.scenarios.staffing.model.networks import Routing
 from clearsim.scenarios.staffing.model.settings import Model
 from clearsim.scenarios.staffing.model.unused import note_unused_keys
-from clearsim.scenarios.staffing.model.workforce import Workforce, workforce
+from clearsim.scenarios.staffing.model.workforce import Workforce
 from clearsim.sim.arrays import Flags, Floats
 from clearsim.sim.clock import HOUR, SECOND, WEEK
 from clearsim.sim.drawing.draw import Source
 from clearsim.sim.drawing.network import Network
-from clearsim.sim.drawing.roster import (
-    MAX_WEEKS,
-    Floor,
-    Resource,
-)
+from clearsim.sim.drawing.roster import MAX_WEEKS, Floor, Resource
 from clearsim.sim.drawing.streams import Stream
 from clearsim.sim.scoring.span import Span
 
 if TYPE_CHECKING:
     from clearsim.scenarios.staffing.intake.forecasting import Projection
 
-_LONG_TIMES = 3  # times a step's mean time, which it seldom passes
+_LONG_TIMES = 3  # A step seldom takes longer than this many times its mean.
 MAX_TASKS = 100_000_000  # in one replication
 
 
@@ -88,7 +85,7 @@ class Site(Workforce):
 
     @cached_property
     def may_warm_up(self) -> bool:
-        """Whether it starts in steady state. A log, a backlog or a number says how else."""
+        """Whether it gets an automatic warm-up. A log, a backlog or `days` fixes the start."""
         has_start = self.logs or self.model.days or any(it.backlog for it in self.streams)
         return self.model.warm_up == "auto" and not has_start
 
@@ -108,14 +105,11 @@ class Site(Workforce):
         )
 
     def lasting(self, weeks: int) -> "Site":
-        """Give an undated model with so many measured weeks in place of its own."""
+        """Return a copy of this undated model with this many measured weeks."""
         span = Span(self.span.start, (-(-self.span.start // WEEK) + weeks) * WEEK)
         times = (span.end - span.start) / (self.span.end - self.span.start)
-        scaled: dict[str, Any] = {
-            "per_year": self.per_year / times,
-            "run_wages": self.run_wages * times,
-        }
-        return replace(self, span=span, dates=(span,), **scaled)
+        per_year, run_wages = self.per_year / times, self.run_wages * times
+        return replace(self, span=span, dates=(span,), per_year=per_year, run_wages=run_wages)
 
     @cached_property
     def longest_time(self) -> int:
@@ -130,13 +124,13 @@ class Site(Workforce):
 
     @cached_property
     def weekly_tasks(self) -> Floats:
-        """By stream and step: about how many come in a week."""
+        """The expected number of tasks in a week, by stream and step."""
         batches = [stream.expected_batches(self.weeks) / self.weeks for stream in self.streams]
         return np.array([it.parts * n for it, n in zip(self.source.visits, batches, strict=True)])
 
     @cached_property
     def negligible_queues(self) -> list[float]:
-        """By step: the longest queue that is no backlog. It is infinite where none can grow."""
+        """The longest queue that is not a backlog, by step. It is infinite if none can grow."""
         tasks = self.weekly_tasks.sum(axis=0).tolist()
         return [
             backlog.negligible(count) if may_grow else math.inf
@@ -145,7 +139,7 @@ class Site(Workforce):
 
     @cached_property
     def must_be_staffed(self) -> Flags:
-        """By seat and pool: whether it can fill a seat for which tasks would wait for ever."""
+        """Which pools can fill each role for which tasks would otherwise wait for ever."""
         stays = np.array([not stream.patience_seconds for stream in self.streams])
         is_waited_at = (stays @ self.weekly_tasks > 0) & np.isfinite(self.negligible_queues)
         seats = self.network.seats(np.flatnonzero(is_waited_at).tolist())
@@ -153,7 +147,7 @@ class Site(Workforce):
         return np.array(serves, dtype=bool).reshape(len(seats), len(self.floor.pools))
 
     def _may_grow(self) -> list[bool]:
-        """Patience, a limit, certain balking or the units that its batches hold bound a queue."""
+        """Mark the steps whose queue is not bounded by patience, a limit, balking or held units."""
         steps, found = self.network.steps, [False] * len(self.network.steps)
         reached = {(stream.first_step, frozenset[int]()) for stream in self.streams}
         unseen = list(reached)
@@ -189,7 +183,7 @@ class Site(Workforce):
 
 
 def build(model: Model) -> Site:
-    """Check what no single setting shows: names, loops and size. Keys are relative to `model`."""
+    """Build the site, and check names, loops and size. Keys in errors are relative to the model."""
     model, calendar, streams, logs, projections, attributes = read_demand(model)
     staff = workforce(model, calendar, [it.counted(name) for name, it in model.resources.items()])
     routing = Routing(model, attributes, streams, calendar.holidays)
@@ -217,10 +211,8 @@ def _floor(model: Model, staff: Workforce, discipline: object, move: object) -> 
     pools = tuple(it.translated(name, model.stations, move) for name, it in model.pools.items())
     for index, name in enumerate(model.stations):
         if not any(index in pool.stations for pool in pools):
-            cause = (
-                f'no pool serves the station "{name}". Add it to the stations or skills of a pool.'
-            )
-            raise InputError(cause, ("stations", name))
+            advice = "Add it to the stations or skills of a pool."
+            raise InputError(f'no pool serves the station "{name}". {advice}', ("stations", name))
     stations = tuple(it.translated(name, discipline) for name, it in model.stations.items())
     shifts = tuple(offer.shift for offer in staff.offered)
     resources = tuple(
@@ -236,10 +228,8 @@ def _check_crews(site: Site) -> None:
         seats = Counter([step.station or 0, *step.helpers] if step.helpers else [])
         for station, count in ((site.floor.stations[at], count) for at, count in seats.items()):
             if count > station.machines:
-                cause = (
-                    f'this needs {count} workers at "{station.name}", and it has '
-                    f"{station.machines} machines."
-                )
+                needs = f'this needs {count} workers at "{station.name}"'
+                cause = f"{needs}, and it has {station.machines} machines."
                 raise InputError(cause, written.key("helpers"))
 
 

@@ -1,4 +1,4 @@
-"""A station's settings, their checks, and their translation for the event core."""
+"""Defines a station's settings, checks them, and translates them for the simulation."""
 
 from typing import Any, ClassVar, Self
 

@@ -1,4 +1,4 @@
-"""A step's settings, and the checks that need no other step. `networks.py` translates them."""
+"""Defines a step's settings, and checks each step by itself. `networks.py` translates them."""
 
 from collections import Counter
 from collections.abc import Callable, Mapping

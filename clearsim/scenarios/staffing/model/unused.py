@@ -20,7 +20,7 @@ from clearsim.scenarios.staffing.model.steps import Step
 from clearsim.sim.drawing.streams import Stream
 from clearsim.sim.rules import Discipline
 
-# Keys of one map, with a space between them, and why they have no effect.
+# Each item has some keys of one map, separated by spaces, and the reason that they have no effect.
 _Reasons = Iterator[tuple[str, str]]
 
 
@@ -68,7 +68,7 @@ def _note(given: Settings, key: Key, reasons: _Reasons) -> None:
 
 
 class _Use:
-    """What the streams' batches can reach, and the keys that are left without a use."""
+    """Finds what the streams' batches can reach, and from that the keys that have no effect."""
 
     def __init__(self, routing: Routing) -> None:
         self._model, self._streams = routing.model, {it.name: it for it in routing.streams}
@@ -143,10 +143,8 @@ class _Use:
             forecasts = filter(None, (stream.forecast for stream in entering))
             if all(np.isnan(forecast.work_seconds).all() for forecast in forecasts):
                 yield "time_factor", f"{reason}, which it does not multiply"
-        if (
-            len({it.priority for it in self._streams.values()}) == 1
-            and not self._has_step_priorities
-        ):
+        priorities = {it.priority for it in self._streams.values()}
+        if len(priorities) == 1 and not self._has_step_priorities:
             yield "preempt", "no stream has another priority than the rest"
         if discipline := self._model.stations[name].discipline:
             yield from self._of_disciplines((discipline,), {name})
@@ -181,9 +179,7 @@ class _Use:
         ]
         if not any(map(self._can_leave, streams)):
             yield "early_leavers", "no batch with this deadline can leave"
-        if not any(
-            _has_value(it) and it.loss_rate for it in map(self._streams.__getitem__, streams)
-        ):
+        if not any(_has_value(self._streams[it]) and self._streams[it].loss_rate for it in streams):
             yield "costed", "that takes an item_value, and a float_penalty or fraud_probability"
         if all(level.per for level in self._model.deadlines[name].service_level):
             yield "per", "every service level has its own"
@@ -219,10 +215,8 @@ class _Use:
     def _of_value(self, name: str) -> _Reasons:
         stream = self._streams[name]
         if not self._meets_a_costed_deadline(name):
-            yield (
-                "item_value fraud_probability",
-                "this stream reaches no deadline with costed: true",
-            )
+            reason = "this stream reaches no deadline with costed: true"
+            yield "item_value fraud_probability", reason
         if not stream.loss_rate:
             yield "item_value", "there is no float_penalty, and no fraud_probability here"
         if not _has_value(stream):

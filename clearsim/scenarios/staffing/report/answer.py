@@ -1,4 +1,4 @@
-"""The answer of any floor with shifts: in a headline, at a glance, and by the parts of its cost."""
+"""Writes the answer of a run with shifts: the headline, "At a glance" and the table of costs."""
 
 import math
 from collections.abc import Sequence
@@ -50,7 +50,7 @@ def at_a_glance(
     is_random: bool,
     lead: str,
 ) -> Section:
-    """`lead` takes the place of the cost, where the model has none."""
+    """Answer a manager's first questions. In a model without costs, `lead` replaces the cost."""
     holds = {
         Finding.HOLDS: "Yes. It meets every target and limit that the model sets."
         if _has_targets(verdict)
@@ -166,10 +166,8 @@ def _cost(staff: Workforce, evaluation: Evaluation) -> str:
     if not staff.has_dated_days:
         return f"{evaluation.estimate('total_cost').describe()} a year"
     days = sum(end - start for start, end in staff.dates) // DAY
-    return (
-        f"{evaluation.estimate('run_cost').describe()} for "
-        f"{f'its {days} days' if days > 1 else 'the day'}"
-    )
+    period = f"its {days} days" if days > 1 else "the day"
+    return f"{evaluation.estimate('run_cost').describe()} for {period}"
 
 
 def _chosen_units(staff: Workforce, tables: Tables) -> list[str]:
@@ -179,7 +177,7 @@ def _chosen_units(staff: Workforce, tables: Tables) -> list[str]:
 
 
 def _service_clause(verdict: Verdict) -> str:
-    """Give the service level with the least to spare, which no single replication has to keep."""
+    """Describe the long-run service level that has the smallest margin over its target."""
     levels = [limit for limit in verdict.limits if limit.kind == SERVICE]
     if not (levels := [limit for limit in levels if not math.isnan(limit.estimate)]):
         return ""
@@ -195,7 +193,7 @@ def _service_clause(verdict: Verdict) -> str:
 
 
 def costs(staff: Workforce, evaluation: Evaluation, parts: Sequence[str]) -> Section:
-    """Dated days are priced as they are, and any other run as a year of such weeks."""
+    """Tabulate the parts of the cost: for a dated run's own days, and otherwise for a year."""
     period = "the simulated days" if staff.has_dated_days else "a year"
     parts = [*parts, *evaluation.metrics.columns.intersection(["varied_cost"])]
     yearly = evaluation.metrics[[*parts, "total_cost"]]

@@ -1,4 +1,4 @@
-"""The axes of figures that run over a week or a day, in hours."""
+"""Defines the time axes, in hours, of charts that span a day, a week or several weeks."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ import numpy as np
 from clearsim.io.spellings import DAY_NAMES
 from clearsim.scenarios.staffing.model.workforce import Workforce
 
-_MOST_MONDAYS = 5  # that fit on a phone
+_MOST_MONDAYS = 5  # This many dates fit along an axis on a phone.
 DAYS = [day[:3].title() for day in DAY_NAMES]
 WEEK_AXIS = {"tickvals": list(range(0, 168, 24)), "ticktext": DAYS}
 DAY_AXIS = {
@@ -17,7 +17,7 @@ DAY_AXIS = {
 
 
 def time_axis(staff: Workforce) -> dict[str, Any]:
-    """Weeks that differ are marked by their Mondays."""
+    """Label the axis with weekdays, or with the dates of Mondays if the weeks differ."""
     if staff.cycle == 1 or staff.origin is None:
         return WEEK_AXIS
     weeks = np.arange(0, staff.cycle, staff.cycle // _MOST_MONDAYS + 1)

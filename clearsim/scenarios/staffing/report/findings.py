@@ -1,4 +1,4 @@
-"""What a manager would want to know before agreeing to a plan, beyond its verdict."""
+"""Writes the headline's warnings on lost work, overtime, and the worst day and hour."""
 
 from collections.abc import Iterator
 
@@ -12,11 +12,11 @@ from clearsim.scenarios.staffing.model.workforce import Workforce
 from clearsim.scenarios.values import Evaluation, Tables
 from clearsim.sim.clock import DAY, MINUTE, WEEKS_PER_YEAR
 
-_LEAST_LOST = 0.0005  # as a share, which rounds to 0.1%
-_LEAST_OVERTIME = 0.05  # hours
-# A day or an hour is far below a target if it has so many times the late share that the target
-# allows, and is so far under it.
-_FAR_TIMES, _FAR_BELOW = 1.5, 0.03
+_LEAST_LOST = 0.0005  # A smaller share of lost work would be rounded to 0.0%.
+_LEAST_OVERTIME_HOURS = 0.05
+_FAR_TIMES = 1.5  # A day or an hour is named if it has this many times the allowed late share,
+_FAR_BELOW = 0.03  # and is also this far under the target.
+_LOSSES = {"abandoned_share": "leave unserved", "turned_away_share": "are turned away"}
 
 
 def sentences(
@@ -30,13 +30,8 @@ def sentences(
 
 def _lost(evaluation: Evaluation) -> Iterator[str]:
     clauses, arrivals = [], evaluation.weights.sum()
-    for kind, verb in (
-        ("abandoned_share", "leave unserved"),
-        ("turned_away_share", "are turned away"),
-    ):
-        names = [
-            it for it in map(str, arrivals.index) if it.startswith(f"{kind}.") and arrivals[it]
-        ]
+    for kind, verb in _LOSSES.items():
+        names = [str(it) for it, n in arrivals.items() if n and str(it).startswith(f"{kind}.")]
         shares = [evaluation.estimate(name).mean for name in names]
         if names and (share := np.average(shares, weights=arrivals[names])) >= _LEAST_LOST:
             clauses.append(f"{share:.1%} {verb}")
@@ -49,7 +44,7 @@ def _overtime(staff: Workforce, evaluation: Evaluation) -> Iterator[str]:
     period = "a week"
     if staff.model.days:
         hours, period = hours * WEEKS_PER_YEAR / staff.per_year, "in all"
-    if hours >= _LEAST_OVERTIME:
+    if hours >= _LEAST_OVERTIME_HOURS:
         yield f"It takes {number_text(float(f'{hours:.2g}'))} hours of overtime {period}."
 
 
@@ -62,17 +57,16 @@ def _worst_times(staff: Workforce, tables: Tables) -> Iterator[str]:
         if rows.empty or not deadline.levels or any(minutes for _, minutes in deadline.levels):
             continue
         target = min(share for share, _ in deadline.levels)
-        bar = min(1 - _FAR_TIMES * (1 - target), target - _FAR_BELOW)
+        threshold = min(1 - _FAR_TIMES * (1 - target), target - _FAR_BELOW)
         days = rows["date"].dt.strftime(" %Y-%m-%d").fillna("")
         days = np.take(DAY_NAMES, rows["minute"] * MINUTE // DAY).astype(object) + days
-        totals = rows.assign(on_time=rows["items"] * rows["service_level"]).groupby(
-            days.str.title()
-        )
+        on_time = rows["items"] * rows["service_level"]
+        totals = rows.assign(on_time=on_time).groupby(days.str.title())
         by_day = totals["on_time"].sum() / totals["items"].sum()
         clauses = []
-        if len(by_day) > 1 and by_day.min() < bar:
+        if len(by_day) > 1 and by_day.min() < threshold:
             clauses.append(f"{by_day.min():.1%} on {by_day.idxmin()}")
-        if (rows["service_level"] + rows["half_width"].fillna(0)).min() < bar:
+        if (rows["service_level"] + rows["half_width"].fillna(0)).min() < threshold:
             worst = int(rows["service_level"].argmin())
             start = int(rows["minute"].iloc[worst]) * MINUTE % DAY
             hour = f"{clock_text(start)} to {clock_text(start + length * MINUTE)}"

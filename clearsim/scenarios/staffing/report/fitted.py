@@ -1,4 +1,4 @@
-"""What a fit has to say."""
+"""Writes the report of `clearsim fit` on the arrivals and distributions fitted to a log."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -45,11 +45,8 @@ def stream_sections(name: str, fit: StreamFit) -> Iterator[Section]:
     yield Section(f"{name}: arrivals", _arrivals_text(fit), figure=figure, brief=True)
     for key, fitted in fit.amounts.items():
         text, table = _amounts_text(fitted), _ranking(fitted)
-        drawn = (
-            None
-            if fitted.family in ("constant", ASSUMED)
-            else _over_the_data(fitted, _MEANINGS[key])
-        )
+        has_no_curve = fitted.family in ("constant", ASSUMED)
+        drawn = None if has_no_curve else _over_the_data(fitted, _MEANINGS[key])
         yield Section(f"{name}: {_MEANINGS[key]}", text, table, drawn, brief=True)
     if (factors := fit.work_by_hour) is not None:
         text = (
@@ -85,7 +82,8 @@ def _amounts_text(fitted: Fitted) -> str:
         return f"Mean {mean}. A report of counts shows no more, so it is assumed to be exponential."
     if not fitted.candidates:
         return f"Mean {mean}. There are few distinct values, so the empirical distribution is used."
-    tested = f"{MOST_TESTED:,} of the " * (count > MOST_TESTED) + counted(count, "value")
+    sampled = f"{MOST_TESTED:,} of the " if count > MOST_TESTED else ""
+    tested = sampled + counted(count, "value")
     verdict = (
         "No family fits: each is rejected, so the empirical distribution is used."
         if fitted.family == "empirical"

@@ -1,4 +1,4 @@
-"""How the work flows: throughput and time in the system, queues, and the bottleneck."""
+"""Reports how the work flows: throughput, time in the system, queues and the bottleneck."""
 
 from collections.abc import Iterator
 
@@ -49,9 +49,8 @@ def sections(site: Site, evaluation: Evaluation) -> Iterator[Section]:
         for name in (*model.stations, *model.resources)
     }
     for name in (*model.resources, *model.pools):
-        rows.setdefault(name, [""] * 3)[2] = evaluation.estimate(f"utilization.{name}").describe(
-            ".1%"
-        )
+        utilization = evaluation.estimate(f"utilization.{name}")
+        rows.setdefault(name, [""] * 3)[2] = utilization.describe(".1%")
     table = pd.DataFrame(
         [(name, *cells) for name, cells in rows.items()],
         columns=["where", "wait in minutes", "number waiting", "utilization"],

@@ -1,4 +1,4 @@
-"""What a forecast has to say: its table, its charts, and how earlier forecasts fared."""
+"""Reports on a forecast: its table, its charts, and the accuracy of earlier forecasts."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -16,12 +16,12 @@ from clearsim.scenarios.staffing.intake.forecasting.estimate import estimate, ra
 from clearsim.scenarios.staffing.intake.forecasting.history import has_two_weeks
 from clearsim.sim.drawing.streams import ForecastError
 
-Factors = Mapping[date, float]  # on the days ahead: 0 for a holiday
+Factors = Mapping[date, float]  # the volume factors of coming days, with 0 for a holiday
 
 BLUE, PALE_BLUE, GRAY, RED = "#1f5fa8", "rgba(31, 95, 168, 0.2)", "#7a8591", "#c0392b"
-_SHOWN_DAYS = 16 * 7  # of the history, until the reader zooms out
+_SHOWN_DAYS = 16 * 7  # The chart shows this much history until the reader zooms out.
 _MOST_ORIGINS = 12
-_CHECKED_WEEKS = 4  # of each earlier forecast
+_CHECKED_WEEKS = 4  # Each earlier forecast is checked this far ahead.
 
 
 def forecast_table(name: str, projection: Projection, factors: Factors) -> pd.DataFrame:
@@ -87,28 +87,17 @@ def band(rows: pd.DataFrame, name: str) -> list[dict[str, Any]]:
     """Draw the column `mean` over the range from `low` to `high`, against `time`."""
     x = rows["time"].astype(str)
     edge = {"x": x, "mode": "lines", "line": {"width": 0, "color": BLUE}}
+    filled = {"fill": "tonexty", "fillcolor": PALE_BLUE}
     return [
         edge | {"y": rows["low"].round(3), "name": "low", "showlegend": False},
-        edge
-        | {
-            "y": rows["high"].round(3),
-            "name": "80% range",
-            "fill": "tonexty",
-            "fillcolor": PALE_BLUE,
-        },
+        edge | {"y": rows["high"].round(3), "name": "80% range"} | filled,
         edge | {"y": rows["mean"].round(3), "name": name, "line": {"color": BLUE}},
     ]
 
 
 def dots(x: Any, y: Any, name: str, color: str, **more: Any) -> dict[str, Any]:
     marker = {"color": color, "size": 7}
-    return {
-        "x": list(map(str, x)),
-        "y": y,
-        "name": name,
-        "mode": "markers",
-        "marker": marker,
-    } | more
+    return {"x": [*map(str, x)], "y": y, "name": name, "mode": "markers", "marker": marker} | more
 
 
 def _by_day(projection: Projection, days: pd.DataFrame) -> Figure:

@@ -1,4 +1,4 @@
-"""The tables that a planner hands over: the schedule, and what each interval will be like."""
+"""Builds the tables that a planner hands over: the schedule, and the outlook by interval."""
 
 import math
 from collections.abc import Iterator
@@ -32,30 +32,15 @@ def schedule(staff: Workforce, workers: Ints) -> pd.DataFrame:
     rows, pools, dates = [], list(staff.model.pools), _dates(staff)
     for at in np.flatnonzero(workers.any(axis=0)).tolist():
         shift = staff.offered[at].shift
-        windows = (
-            shift.unrolled(staff.weeks, staff.holidays)
-            if staff.has_dated_days
-            else shift.unrolled(1)
-        )
+        weeks, holidays = (staff.weeks, staff.holidays) if staff.has_dated_days else (1, ())
+        windows = shift.unrolled(weeks, holidays)
         for start, until in np.transpose(windows.where(dates.covers(windows.starts))).tolist():
-            times = (
-                clock_text(start % DAY),
-                clock_text(until % DAY),
-                ", ".join(_breaks(shift, start, until)),
-            )
-            rows += [
-                (
-                    start,
-                    *_day(staff, start),
-                    pools[pool],
-                    shift.name,
-                    *times,
-                    count,
-                    count * (until - start) / HOUR,
-                )
-                for pool, count in enumerate(workers[:, at].tolist())
-                if count
-            ]
+            day, breaks = _day(staff, start), ", ".join(_breaks(shift, start, until))
+            times = clock_text(start % DAY), clock_text(until % DAY), breaks
+            for pool, count in zip(pools, workers[:, at].tolist(), strict=True):
+                if count:
+                    hours = count * (until - start) / HOUR
+                    rows.append((start, *day, pool, shift.name, *times, count, hours))
     rows.sort(key=lambda row: (row[0] // DAY, pools.index(row[3]), row[0]))
     return pd.DataFrame([row[1:] for row in rows], columns=list(_SCHEDULE)).astype(_SCHEDULE)
 
@@ -88,11 +73,9 @@ def _days(staff: Workforce) -> int:
 
 
 def _day(staff: Workforce, time: int) -> tuple[Any, str]:
-    date = (
-        staff.origin + np.timedelta64(time // DAY, "D")
-        if staff.origin and staff.has_dated_days
-        else None
-    )
+    date = None
+    if staff.origin and staff.has_dated_days:
+        date = staff.origin + np.timedelta64(time // DAY, "D")
     return date, DAY_NAMES[time // DAY % 7].title()
 
 
@@ -104,19 +87,15 @@ def _breaks(shift: Shift, start: int, end: int) -> Iterator[str]:
         if after < end - start:
             ends = (start + after, start + after + slots * length)
             span = "-".join(clock_text(time % DAY) for time in ends)
-            yield span + f" in {slots} turns" * (slots > 1)
+            yield f"{span} in {slots} turns" if slots > 1 else span
 
 
 def intervals(staff: Workforce, evaluation: Evaluation) -> pd.DataFrame:
-    """Intervals with neither staff nor arrivals are left out.
-
-    Each pool and deadline has columns.
-    """
+    """Tabulate the arrivals, staff and service of each interval that has staff or arrivals."""
     minutes = math.gcd(60, *(level.limit.minutes or 60 for level in staff.levels))
     judged, staff = staff, staff.by_date
-    repeats = (
-        staff.by_interval(staff.repeats(staff.periods), minutes) * staff.periods.length / MINUTE
-    )
+    periods = staff.by_interval(staff.repeats(staff.periods), minutes)
+    repeats = periods * staff.periods.length / MINUTE
 
     def summed(name: str) -> Floats:
         return staff.by_interval(np.moveaxis(evaluation.tallies[name], 1, 0), minutes).T
@@ -142,10 +121,8 @@ def intervals(staff: Workforce, evaluation: Evaluation) -> pd.DataFrame:
         "occupancy": _share(busy.sum(axis=0), duty.sum(axis=0)),
     }
     for at, name in enumerate(staff.model.pools if len(duty) > 1 else ()):
-        columns |= {
-            f"staff_on_duty.{name}": people[at],
-            f"occupancy.{name}": _share(busy[at], duty[at]),
-        }
+        columns[f"staff_on_duty.{name}"] = people[at]
+        columns[f"occupancy.{name}"] = _share(busy[at], duty[at])
     for at, name in enumerate(staff.model.deadlines if len(due) > 1 else ()):
         columns[f"service_level.{name}"] = 1 - _share(late[at], due[at])
     table = pd.concat([table.astype({"date": "datetime64[us]"}), pd.DataFrame(columns)], axis=1)
@@ -169,7 +146,7 @@ def daily(staff: Workforce, evaluation: Evaluation) -> pd.DataFrame:
 
 
 def service_table(staff: Workforce, evaluation: Evaluation) -> pd.DataFrame:
-    """Intervals in which nothing was due are left out. Only dated weeks are told apart."""
+    """Tabulate the service level of each interval in which items are due, by week if dated."""
     counted = Intervals(*np.transpose(staff.dates))
     columns = {"deadline": "str", "minute": "int64"}
     columns |= dict.fromkeys(("items", "service_level", "half_width"), "float64")

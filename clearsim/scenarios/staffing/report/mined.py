@@ -1,4 +1,4 @@
-"""What a model that was made from an event log has to say, beside the log."""
+"""Writes the report that compares a model mined from an event log with that log."""
 
 import math
 
@@ -20,7 +20,7 @@ from clearsim.scenarios.staffing.report.fitted import stream_sections
 from clearsim.sim.clock import DAY, MINUTE, NEVER
 from clearsim.sim.seeds import Seeds
 
-_CASES = 20_000  # that are simulated, which shows a mean to about 1%
+_CASES = 20_000  # Simulating this many cases estimates a mean to about 1%.
 _MOST_RUNS = 100
 _FIGURES = (
     "tasks",
@@ -29,8 +29,8 @@ _FIGURES = (
     "the median of those",
     "share done on the first day",
 )
-_BEHIND = 0.01  # of the cases that are unfinished, which no long task explains
-_SLOWER = 5  # times the log's stay, which arrivals that are more random than its own do not explain
+_BEHIND = 0.01  # If more cases than this share are unfinished, the model does not keep up.
+_SLOWER = 5  # The same holds if its cases take this many times as long as the log's.
 
 
 def summarize(mined: Mined, stream: str) -> Summary:
@@ -63,10 +63,8 @@ def summarize(mined: Mined, stream: str) -> Summary:
     if overloads or unfinished > _BEHIND or modeled[2] > _SLOWER * logged[2]:
         headline += (
             f" It cannot keep up with its own log: {unfinished:.0%} of its cases are never "
-            "finished, "
-            f"and the others take {modeled[2]:,.0f} minutes against {logged[2]:,.0f}. Check "
-            "the work "
-            "times, the hours and the plan before you use it."
+            f"finished, and the others take {modeled[2]:,.0f} minutes against {logged[2]:,.0f}. "
+            "Check the work times, the hours and the plan before you use it."
         )
         text = " ".join([*overloads, text])
     sections = [
@@ -92,14 +90,7 @@ def _simulated(mined: Mined, cases: int) -> tuple[list[float], float, list[str]]
         begun.append(run.workload.arrival)
         ended.append(run.lateness.finish)
     first, last = np.concatenate(begun), np.concatenate(ended)
-    stays, count = (
-        np.append((last - first)[last != NEVER] / MINUTE, [0] * bool((last == NEVER).all())),
-        max(len(first), 1),
-    )
-    figures = [
-        *(totals / count),
-        stays.mean(),
-        np.median(stays),
-        (first // DAY == last // DAY).sum() / count,
-    ]
+    stays, count = (last - first)[last != NEVER] / MINUTE, max(len(first), 1)
+    mean, median = (stays.mean(), np.median(stays)) if len(stays) else (0.0, 0.0)
+    figures = [*(totals / count), mean, median, (first // DAY == last // DAY).sum() / count]
     return figures, (last == NEVER).sum() / count, [note.text for note in said]

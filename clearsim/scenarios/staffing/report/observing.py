@@ -1,4 +1,4 @@
-"""The tallies of a reported replication, from which the tables and the charts are made."""
+"""Tallies a reported replication into the arrays from which tables and charts are made."""
 
 from typing import Any
 
@@ -14,10 +14,10 @@ from clearsim.sim.scoring.periods import Periods
 from clearsim.sim.scoring.span import Span, ratio
 from clearsim.sim.scoring.staff import staff_by_hour
 
-_REFUSAL = HOUR  # of waiting, which turning a batch away counts as
-# The chart of the warm-up goes on for so many times its length, in at most so many points.
-_WARM_UPS_SHOWN, _POINTS = 3, 400
-_LENGTHS = (MINUTE, 10 * MINUTE, HOUR, 4 * HOUR, DAY)  # over which a point may be averaged
+_REFUSAL = HOUR  # In finding the bottleneck, turning a batch away counts as this much waiting.
+_WARM_UPS_SHOWN = 3  # The chart of the warm-up goes on for this many times its length.
+_POINTS = 400  # It has at most this many points,
+_LENGTHS = (MINUTE, 10 * MINUTE, HOUR, 4 * HOUR, DAY)  # each averaged over one of these times.
 
 
 def for_tables(run: Run) -> dict[str, Floats]:
@@ -49,16 +49,16 @@ def _weekly(run: Run, late: Ints, risk: Floats) -> Floats:
     rows: list[Any] = [count(arrival), *(np.bincount(late_week, cost, weeks) for cost in risk)]
     parts: list[Any] = [due[..., 1], waits[..., 0] / MINUTE]
     wholes: list[Any] = [due[..., 0], waits[..., 1]]
-    tired, names = run.leavers_who("turned_away", False), list(run.site.model.streams)
+    abandoned, names = run.leavers_who("turned_away", False), list(run.site.model.streams)
     for at in map(names.index, metrics.impatient(run.site.model)):
-        parts.append(count(arrival[tired[run.workload.stream[tired] == at]])[None])
+        parts.append(count(arrival[abandoned[run.workload.stream[abandoned] == at]])[None])
         wholes.append(count(arrival[run.workload.stream == at])[None])
     found = [np.vstack([*rows, *parts]), np.vstack([np.ones((len(rows), weeks)), *wholes])]
     return np.array(found, dtype=float)[..., run.path.span.start // WEEK :]
 
 
 def for_charts(run: Run) -> dict[str, Floats]:
-    """Give those that take longer, and for which a few replications are enough."""
+    """Return the tallies that are slower to compute, and for which a few replications suffice."""
     workload = run.workload
     ready, until = run.schedule.ready(workload), run.wait_ends()
     is_queued = (ready != NEVER) & (workload.station != NONE) & run.path.counted[workload.batch]
@@ -91,7 +91,7 @@ def _step_waits(run: Run, waits: Floats, is_queued: Flags) -> Floats:
 
 
 def _warm_up(run: Run) -> dict[str, Floats]:
-    """Give minutes from the start of the measured time, and the number in the system then."""
+    """Return two rows: minutes since the measured time began, and the number in the system."""
     span, began = run.path.span, run.path.time_zero - run.path.horizon.warm_up
     if began == span.start:
         return {}
@@ -107,9 +107,9 @@ def _warm_up(run: Run) -> dict[str, Floats]:
 
 
 def _blame(run: Run, waits: Floats) -> Floats:
-    """By station and then resource: the waiting times its harm, and all waiting.
+    """Return two rows by station and then resource: waiting weighted by its harm, and all waiting.
 
-    A wait for a worker that is really one for a unit counts against the resource.
+    If a task in a station's queue is really waiting for a unit, that counts against the resource.
     """
     workload, stations = run.workload, len(run.site.floor.stations)
     task, place = np.arange(len(workload)), np.maximum(workload.station, 0)
@@ -139,10 +139,9 @@ def _refusing(run: Run) -> Ints:
 
 
 def _harm(run: Run) -> Floats:
-    """By task: its items that go on to miss a deadline which matters, to leave, or to pay for
-    waiting.
+    """Count each task's items that later miss a deadline with a limit, leave, or pay for waiting.
 
-    Where late items cost money, each counts by its loss.
+    If late items cost money, each item is weighted by its loss.
     """
     workload, model = run.workload, run.site.model
     parts, _, is_late = late_parts(workload, run.schedule)
@@ -150,14 +149,10 @@ def _harm(run: Run) -> Floats:
     steps = workload.network.steps
     is_limited = np.array([it.deadline is not None and has_limit[it.deadline] for it in steps])
     losses = parts.loss * is_late
-    harm = workload.passed_back(
-        parts._replace(
-            loss=losses if losses.any() else 1.0 * parts.items * is_limited[parts.step] * is_late
-        )
-    )[1]
+    weights = losses if losses.any() else 1.0 * parts.items * is_limited[parts.step] * is_late
+    harm = workload.passed_back(parts._replace(loss=weights))[1]
     if not losses.any():
-        pays = np.array([*(it.waiting_cost > 0 for it in model.stations.values()), False])[
-            workload.station
-        ]
+        has_cost = np.array([*(it.waiting_cost > 0 for it in model.stations.values()), False])
+        pays = has_cost[workload.station]
         harm += workload.items * (pays | np.isin(workload.batch, run.leavers))
     return harm

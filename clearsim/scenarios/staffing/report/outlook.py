@@ -1,4 +1,4 @@
-"""What the real weeks may bring: more volume than was forecast, or other weeks than a log's."""
+"""Estimates how a plan fares with more volume than was forecast, or in weeks unlike its log."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -23,12 +23,13 @@ from clearsim.scenarios.values import Evaluation, Request, Tables
 from clearsim.sim.drawing.streams import Stream
 from clearsim.sim.seeds import Seeds
 
-_TASKS = {"compiled": 300_000, "salabim": 10_000}  # simulated for each figure
+_TASKS = {"compiled": 300_000, "salabim": 10_000}  # the tasks simulated for each figure
 _FEWEST_RUNS, _MOST_RUNS = 2, 40
-_FEWEST_LEVELS = 8  # runs, which stand for equally likely levels of a forecast's error
-_MORE, _LESS = (1.05, 1.15, 1.4, 2.0), (0.95, 0.85, 0.7, 0.5)  # factors on the volume, in turn
-_REFINEMENTS = 2  # of the factor, by linear interpolation
-_WORST_SHARE = 0.1  # of a limit's intervals, which together show how its worst one changes
+_FEWEST_LEVELS = 8  # It takes this many runs to represent the distribution of a forecast's error.
+_MORE = (1.05, 1.15, 1.4, 2.0)  # the volume factors to try on a plan that keeps its limits
+_LESS = (0.95, 0.85, 0.7, 0.5)  # the volume factors to try on a plan that does not
+_REFINEMENTS = 2  # The factor is then refined this often by linear interpolation.
+_WORST_SHARE = 0.1  # The change in the worst interval is estimated from this share of intervals.
 _RANGE = (0.1, 0.9)
 
 
@@ -37,9 +38,7 @@ def tables(site: Site, plan: Plan, evaluation: Evaluation, request: Request) -> 
     if is_forecast(site):
         found["outlook"] = _levels(site, evaluation)
         found["headroom"] = _headroom(site, plan, evaluation, request)
-    if site.logs and any(
-        it.levels or it.max_late is not None for it in site.model.deadlines.values()
-    ):
+    if site.logs and any(map(_has_target, site.model.deadlines.values())):
         found["new_weeks"] = _new_weeks(site, plan, request)
     return found
 
@@ -50,7 +49,7 @@ def is_forecast(site: Site) -> bool:
 
 
 def sentences(site: Site, evaluation: Evaluation, tables: Tables) -> Iterator[str]:
-    """Give those of the headline."""
+    """Write the headline's sentences on new weeks, the forecast's error and the spare capacity."""
     if "new_weeks" in tables:
         levels = (
             f"{level:.1%} on time{_for(site, name)}"
@@ -73,6 +72,10 @@ def sentences(site: Site, evaluation: Evaluation, tables: Tables) -> Iterator[st
         yield f"It can take {amount} more volume before it misses a target."
 
 
+def _has_target(deadline: settings.Deadline) -> bool:
+    return bool(deadline.levels) or deadline.max_late is not None
+
+
 def _for(site: Site, deadline: str) -> str:
     return f' for "{deadline}"' if len(site.model.deadlines) > 1 else ""
 
@@ -92,8 +95,7 @@ def _levels(site: Site, evaluation: Evaluation) -> pd.DataFrame:
 
 def _ranges(site: Site, evaluation: Evaluation) -> Iterator[str]:
     for name, level, low, high in _levels(site, evaluation).itertuples(index=False):
-        deadline = site.model.deadlines[name]
-        if (deadline.levels or deadline.max_late is not None) and low < high:
+        if _has_target(site.model.deadlines[name]) and low < high:
             yield (
                 f"The expected service level{_for(site, name)} is {level:.1%}, "
                 f"with an 80% range of {low:.0%} to {high:.0%} for these weeks."
@@ -105,9 +107,9 @@ def _runs(site: Site, request: Request) -> int:
 
 
 def _headroom(site: Site, plan: Plan, evaluation: Evaluation, request: Request) -> pd.DataFrame:
-    """Find the factor on all volume at which the first limit is reached.
+    """Find the factor on all volume at which the plan reaches its first limit.
 
-    At each factor, a figure is the plan's own plus its change on common random numbers.
+    The figure at each factor is the reported one plus its change on common random numbers.
     """
     count = _runs(site, request)
     if any(stream.forecast_error.level for stream in site.streams):
@@ -118,9 +120,8 @@ def _headroom(site: Site, plan: Plan, evaluation: Evaluation, request: Request) 
         outcomes = []
         for number in range(count):
             streams = tuple(_scaled(it, factor, number, count) for it in site.streams)
-            path = draw_path(
-                replace(site, streams=streams), Seeds(request.seed, ("headroom", number))
-            )
+            seeds = Seeds(request.seed, ("headroom", number))
+            path = draw_path(replace(site, streams=streams), seeds)
             run = Run(site, plan, path, request.engine, wanted)
             outcomes.append(Outcome(run.metrics(), service=run.service()))
         return Evidence.of(outcomes)
@@ -128,26 +129,22 @@ def _headroom(site: Site, plan: Plan, evaluation: Evaluation, request: Request) 
     base = simulate(1.0)
 
     def gap(factor: float) -> float:
-        return max(
-            _gaps(site, request.goal, evaluation, base, base if factor == 1 else simulate(factor))
-        )
+        changed = base if factor == 1 else simulate(factor)
+        return max(_gaps(site, request.goal, evaluation, base, changed))
 
     factor, is_found = _root(gap)
     return pd.DataFrame({"volume_change": [factor - 1], "is_reached": [is_found]})
 
 
 def _scaled(stream: Stream, factor: float, number: int, count: int) -> Stream:
-    """The runs take evenly spaced quantiles of the level's error, since they are few."""
+    """Scale a stream's volume. Runs are few, so each takes a quantile of the forecast's error."""
     if variation := stream.forecast_error.level:
         from scipy.special import gammaincinv
 
         levels = gammaincinv(variation**-2, (np.arange(count) + 0.5) / count)
         factor *= Seeds(0).generator(stream.name).permutation(levels / levels.mean())[number]
-    return replace(
-        stream,
-        season=tuple(factor * it for it in stream.season),
-        forecast_error=stream.forecast_error._replace(level=0),
-    )
+    season, error = tuple(factor * it for it in stream.season), stream.forecast_error
+    return replace(stream, season=season, forecast_error=error._replace(level=0))
 
 
 def _gaps(
@@ -173,7 +170,7 @@ def _gaps(
 
 
 def _root(gap: Callable[[float], float]) -> tuple[float, bool]:
-    """Give the factor at which the gap is 0, or else the furthest that was tried and False."""
+    """Return the factor at which the gap is 0 and True, or the furthest one tried and False."""
     near = (1.0, gap(1.0))
     for factor in _MORE if near[1] <= 0 else _LESS:
         far = (factor, gap(factor))
@@ -207,7 +204,7 @@ def _new_weeks(site: Site, plan: Plan, request: Request) -> pd.DataFrame:
             for (name, it), (level, half_width, items) in zip(
                 site.model.deadlines.items(), figures, strict=True
             )
-            if items and (it.levels or it.max_late is not None)
+            if items and _has_target(it)
         ]
     columns = {"deadline": "str", "service_level": "float64", "half_width": "float64"}
     return pd.DataFrame(rows, columns=list(columns)).astype(columns)
@@ -219,10 +216,8 @@ def _fitted(site: Site) -> Site | None:
 
     model, streams = site.model, dict(site.model.streams)
     assert site.origin is not None
-    dated = {
-        "start_date": pd.Timestamp(site.origin).date(),
-        "weeks": None if model.days else site.weeks,
-    }
+    start = pd.Timestamp(site.origin).date()
+    dated = {"start_date": start, "weeks": None if model.days else site.weeks}
     try:
         with collecting():
             for name, log in site.logs.items():

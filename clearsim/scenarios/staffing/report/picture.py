@@ -1,4 +1,4 @@
-"""The picture of a model: a box for each stream and step, and an arrow for each way between."""
+"""Draws a model, with a box for each stream and step and an arrow for each route between them."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -45,7 +45,7 @@ def drawn(site: Site) -> Summary:
 
 
 def diagram(site: Site, loads: Mapping[str, float] = {}, marks: Sequence[Marks] = ()) -> Diagram:
-    """`loads` is by station and resource, and `marks` by step."""
+    """Lay out the picture. `loads` is by station and resource, and `marks` is by step."""
     first = len(site.streams)
     boxes = [Box([stream.name], "stream") for stream in site.streams]
     arrows = [Arrow(at, first + stream.first_step) for at, stream in enumerate(site.streams)]
@@ -63,7 +63,7 @@ def diagram(site: Site, loads: Mapping[str, float] = {}, marks: Sequence[Marks] 
 
 
 def _label(site: Site, step: Step, to: int, share: float) -> str:
-    """The shares of a step with cases or several stations are estimates, so it names its ways."""
+    """Label an arrow with its share, or with its case or station, whose share is only estimated."""
     written = site.routing.written[to]
     if step.by is not None:
         return "otherwise" if written.case is None else written.case

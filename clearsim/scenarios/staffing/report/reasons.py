@@ -1,4 +1,4 @@
-"""Why this plan: the limits that bind, and what one fewer would break or one more would save."""
+"""Explains a plan by its binding limits and by its neighbors, with one unit more or one fewer."""
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
@@ -24,11 +24,11 @@ from clearsim.scenarios.staffing.report.words import label
 from clearsim.scenarios.values import Evaluation, Neighbor, Tables
 from clearsim.sim.statistics import Estimate, estimate
 
-_NEAR_SHARE = 0.03  # a long-run share within so much of its target binds
-_NEAR_MEAN = 0.85  # and so does a mean that has used this much of its limit
-_NEAR = {SERVICE: _NEAR_SHARE, ALWAYS: 0.0}  # the room under which a limit binds, if it is no mean
-_MOST_NAMED = 4  # intervals, or limits
-_MOST_POOLS = 12  # whose neighbors are worth their replications
+_NEAR_SHARE = 0.03  # A service level within this distance of its target counts as binding.
+_NEAR_MEAN = 0.85  # A mean counts as binding once it reaches this share of its limit.
+_NEAR = {SERVICE: _NEAR_SHARE, ALWAYS: 0.0}  # the slack under which other kinds of limit bind
+_MOST_NAMED = 4  # A sentence names at most this many intervals or limits.
+_MOST_POOLS = 12  # Only the largest pools get neighbors, since each neighbor costs replications.
 _NO_BREACH = "no limit is seen to break"
 _COLUMNS = {
     **dict.fromkeys(("kind", "name", "shift"), "str"),
@@ -39,19 +39,20 @@ _COLUMNS = {
 
 
 def alternatives(staff: Workforce, plan: Plan, searched: bool) -> dict[Hashable, Plan]:
-    """Change each resource; and in a plan that a search found, each pool on its fullest shift."""
+    """Return the neighbors: one for each resource, and after a search each pool's fullest shift."""
     decisions, shifts = plan.decisions(staff), plan.workers.shape[1]
     changed = list(range(plan.workers.size, len(decisions)))
     free = plan.workers * (staff.least < staff.caps)
-    for pool in np.argsort(-free.sum(axis=1), kind="stable")[: _MOST_POOLS * searched]:
-        changed += [int(pool * shifts + free[pool].argmax())] * bool(free[pool].any())
+    for pool in np.argsort(-free.sum(axis=1), kind="stable")[:_MOST_POOLS]:
+        if searched and free[pool].any():
+            changed.append(int(pool * shifts + free[pool].argmax()))
     return {
         Neighbor(at, change): replace(plan, in_full=at >= plan.workers.size).deciding(
             decisions + change * (np.arange(len(decisions)) == at)
         )
         for at in sorted(changed)
         for change in (-1, 1)
-        if decisions[at] + change >= (at >= plan.workers.size)
+        if decisions[at] + change >= (1 if at >= plan.workers.size else 0)
     }
 
 
@@ -69,19 +70,18 @@ def table(staff: Workforce, evaluation: Evaluation, minimize: tuple[str, ...]) -
             where = "resource", staff.resources[key.decision - staff.caps.size].name, ""
         change = estimate((metrics[list(minimize)] - base[list(minimize)]).sum(axis=1))
         effects = [_effect(verdict), *_changes(base, metrics, where[1])]
-        rows.append(
-            (*where, key.change, *change, verdict.finding.value, "; ".join(filter(None, effects)))
-        )
+        effect = "; ".join(filter(None, effects))
+        rows.append((*where, key.change, *change, verdict.finding.value, effect))
     return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
 
 
 def _effect(verdict: Verdict) -> str:
-    """Name the limit that a neighbor's change breaks by most, even where that is not yet sure."""
+    """Name the limit that a neighbor breaks by most, even if the evidence is not yet conclusive."""
     if not verdict.limits:
         return _NO_BREACH
-    limit = min(verdict.limits, key=lambda it: (it.verdict != Finding.FAILS, _room(it)))
-    doubt = "it breaks a limit" if limit.verdict == Finding.FAILS else "it may break a limit"
-    return f"{doubt}: {limit._replace(verdict=Finding.FAILS).describe(verdict.terms_of(limit))}"
+    limit = min(verdict.limits, key=lambda it: (it.verdict != Finding.FAILS, _slack(it)))
+    finding = "it breaks a limit" if limit.verdict == Finding.FAILS else "it may break a limit"
+    return f"{finding}: {limit._replace(verdict=Finding.FAILS).describe(verdict.terms_of(limit))}"
 
 
 def _changes(base: pd.DataFrame, metrics: pd.DataFrame, name: str) -> Iterator[str]:
@@ -91,13 +91,13 @@ def _changes(base: pd.DataFrame, metrics: pd.DataFrame, name: str) -> Iterator[s
             yield f"its wait goes from {before} to {after} minutes"
 
 
-def _room(limit: LimitVerdict) -> float:
+def _slack(limit: LimitVerdict) -> float:
     if limit.kind in (ALWAYS, HARD):
         return limit.estimate - 1
-    room = limit.target - limit.estimate
+    slack = limit.target - limit.estimate
     if limit.kind == SERVICE:
-        return -room
-    return (-room if limit.kind == AT_LEAST else room) / (abs(limit.target) or 1)
+        return -slack
+    return (-slack if limit.kind == AT_LEAST else slack) / (abs(limit.target) or 1)
 
 
 def section(
@@ -135,26 +135,21 @@ def section(
     key = f"The table shows how one fewer or one more changes {goal}, and which limit it breaks."
     if not is_priced:
         key, shown = "", shown.rename(columns={"what else changes": "what changes"})
-    return Section(
-        "Why this plan",
-        " ".join(filter(None, (text, cause, key))),
-        shown if shown.shape[1] > 1 else None,
-        brief=True,
-    )
+    text = " ".join(filter(None, (text, cause, key)))
+    return Section("Why this plan", text, shown if shown.shape[1] > 1 else None, brief=True)
 
 
 def _binding(staff: Workforce, evaluation: Evaluation, verdict: Verdict) -> Iterator[str]:
     levels = {level.limit.name: level for level in staff.levels}
     neighbors = (it for key, it in evaluation.verdicts.items() if isinstance(key, Neighbor))
     broken = {limit.limit for it in neighbors for limit in it.limits}
-    for limit in sorted((it for it in verdict.limits if not np.isnan(it.estimate)), key=_room):
+    for limit in sorted((it for it in verdict.limits if not np.isnan(it.estimate)), key=_slack):
         name, terms = label(limit.limit), verdict.terms_of(limit)
         if limit.limit in levels and (level := levels[limit.limit].limit).minutes:
             shares = evaluation.service[level.name]
             order = np.argsort(shares.level, kind="stable")
-            near = order[
-                (shares.items[order] > 0) & (shares.level[order] < level.target + _NEAR_SHARE)
-            ]
+            is_near = (shares.items > 0) & (shares.level < level.target + _NEAR_SHARE)
+            near = order[is_near[order]]
             starts = [
                 interval_text(interval_start(at, level.minutes), terms)
                 for at in near[:_MOST_NAMED].tolist()
@@ -165,5 +160,5 @@ def _binding(staff: Workforce, evaluation: Evaluation, verdict: Verdict) -> Iter
                 yield f"{name} from {', '.join(starts)}"
             elif limit.limit in broken:
                 yield name
-        elif limit.limit in broken or _room(limit) < _NEAR.get(limit.kind, 1 - _NEAR_MEAN):
+        elif limit.limit in broken or _slack(limit) < _NEAR.get(limit.kind, 1 - _NEAR_MEAN):
             yield name

@@ -1,4 +1,4 @@
-"""Work over time: a day on the model's picture, the slowest batch, and the warm-up."""
+"""Shows work over time: a day replayed on the picture, the slowest batch, and the warm-up."""
 
 from collections.abc import Iterator
 from itertools import compress
@@ -20,13 +20,13 @@ from clearsim.sim.clock import DAY, MINUTE, NEVER
 from clearsim.sim.drawing.workload import NONE
 from clearsim.sim.scoring.span import ratio
 
-_MOST_ARROWS = 300  # in a report's picture; a larger one may take long, and is left to `draw`
-_FRAMES = 144  # the most in a replay
+_MOST_ARROWS = 300  # A larger picture is slow to lay out, and is left to `clearsim draw`.
+_FRAMES = 144  # A replay has at most this many frames.
 _BAR_PIXELS = 26
 
 
 def network(run: Simulated, evaluation: Evaluation) -> Iterator[Section]:
-    """The loads and waits are those of all replications, and the replay is of `run`."""
+    """Draw the steps with their mean loads and waits, and replay one day of `run` on them."""
     site, steps = run.site, run.site.network.steps
     if sum(len(step.onward) for step in steps) > _MOST_ARROWS:
         return
@@ -103,11 +103,8 @@ def slowest(run: Simulated) -> Iterator[Section]:
         path.insert(0, int(parents[path[0]]))
     takes_time = np.diff(schedule.finish[path], prepend=arrival) > 0
     path = list(compress(path, takes_time))
-    ready, start, finish = (
-        schedule.ready(workload)[path],
-        schedule.start[path],
-        schedule.finish[path],
-    )
+    ready = schedule.ready(workload)[path]
+    start, finish = schedule.start[path], schedule.finish[path]
     reached = np.append(arrival, finish[:-1])
     phases = {
         "waiting for a resource": (reached, ready, "#c23b4b"),
@@ -161,15 +158,9 @@ def warm_up(site: Site, evaluation: Evaluation) -> Iterator[Section]:
         f"{unit} from the start of the measured time",
         "number in the system",
     )
-    shaded = {
-        "type": "rect",
-        "x0": min(minutes[0], 0) / length,
-        "x1": 0,
-        "yref": "paper",
-        "y0": 0,
-        "y1": 1,
-    }
-    figure["layout"]["shapes"] = [shaded | {"fillcolor": "#68727d33", "line": {"width": 0}}]
+    area = {"x0": min(minutes[0], 0) / length, "x1": 0, "yref": "paper", "y0": 0, "y1": 1}
+    look = {"type": "rect", "fillcolor": "#68727d33", "line": {"width": 0}}
+    figure["layout"]["shapes"] = [area | look]
     figure["layout"]["yaxis"]["rangemode"] = "tozero"
     text = (
         "Each replication starts empty, and the shaded time is left out of the figures. If the "

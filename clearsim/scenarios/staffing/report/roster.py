@@ -1,4 +1,4 @@
-"""The roster, and how it differs from today's."""
+"""Writes the report sections that show the roster, and how it differs from today's."""
 
 from collections.abc import Iterable, Iterator
 
@@ -16,7 +16,7 @@ from clearsim.sim.clock import DAY, HOUR
 from clearsim.sim.drawing.roster import Shift
 from clearsim.sim.statistics import Estimate
 
-_FEW_SHIFTS = 8  # that fit side by side in a table
+_FEW_SHIFTS = 8  # This many shifts fit side by side as the columns of a table.
 _FEWEST_BARS = 4  # With fewer shifts, a chart adds nothing to the table.
 _MOST_BARS = 12  # With more shifts, the chart shows each pool's staff through the week instead.
 _BAR_PIXELS = 20
@@ -25,7 +25,7 @@ _BAR_PIXELS = 20
 def roster(
     site: Workforce, workers: Ints, tables: Tables, choices: Iterable[str]
 ) -> Iterator[Section]:
-    """Shifts with nobody on them are left out."""
+    """Show the workers on each staffed shift as a table, and as a chart if there are many."""
     staffed = sorted(np.flatnonzero(workers.any(axis=0)).tolist(), key=lambda at: _order(site, at))
     pools, names = list(site.model.pools), [site.shift_names[at] for at in staffed]
     chosen = [f"{key} {tables['rules'][key][0]}" for key in choices]
@@ -35,17 +35,13 @@ def roster(
     grid = np.column_stack([workers[:, staffed], workers.sum(axis=1)])
     grid = np.vstack([grid, grid.sum(axis=0)])
     if len(staffed) <= _FEW_SHIFTS:
-        rows = [
-            [pool, *counts] for pool, counts in zip([*pools, "all"], grid.tolist(), strict=True)
-        ]
-        table = pd.DataFrame(rows, columns=["pool", *names, "all"])
+        table = pd.DataFrame(grid, columns=[*names, "all"])
+        table.insert(0, "pool", [*pools, "all"], allow_duplicates=True)
     else:
-        rows = [
-            [name, *counts] for name, counts in zip([*names, "all"], grid.T.tolist(), strict=True)
-        ]
-        table = pd.DataFrame(rows, columns=["shift", *pools, "all"]).iloc[
-            :, : 2 if len(pools) == 1 else None
-        ]
+        table = pd.DataFrame(grid.T, columns=[*pools, "all"])
+        table.insert(0, "shift", [*names, "all"], allow_duplicates=True)
+        if len(pools) == 1:
+            table = table.iloc[:, :2]
         text = f"{len(staffed):,} of {counted(len(site.offered), 'shift')} are used. {text}".strip()
     yield Section("Workers", text, table, brief=True)
     if len(staffed) > _MOST_BARS:
@@ -62,12 +58,12 @@ def _order(site: Workforce, at: int) -> tuple[int, int]:
     return (0, at) if not offer.pattern else (1, offer.shift.windows[0].start % DAY)
 
 
-def _spells(shift: Shift) -> dict[tuple[int, int], tuple[int, ...]]:
-    """Give the days of each start and length."""
+def _days_by_window(shift: Shift) -> dict[tuple[int, int], tuple[int, ...]]:
+    """Group a shift's windows by their start time and length, and return the days of each."""
     found: dict[tuple[int, int], tuple[int, ...]] = {}
     for start, end in shift.windows:
-        spell = start % DAY, end - start
-        found[spell] = (*found.get(spell, ()), start // DAY % 7)
+        window = start % DAY, end - start
+        found[window] = (*found.get(window, ()), start // DAY % 7)
     return found
 
 
@@ -90,9 +86,9 @@ def _chart(site: Workforce, workers: Ints, staffed: list[int]) -> Figure:
         for crew in workers.T
     ]
     bars = [
-        (row, at, *spell)
+        (row, at, *window)
         for row, at in enumerate(staffed)
-        for spell in _spells(site.offered[at].shift).items()
+        for window in _days_by_window(site.offered[at].shift).items()
     ]
     trace = {
         "type": "bar",
@@ -110,10 +106,8 @@ def _chart(site: Workforce, workers: Ints, staffed: list[int]) -> Figure:
         ],
         "hoverinfo": "text",
     }
-    names = {
-        "tickvals": list(range(len(staffed))),
-        "ticktext": [site.shift_names[at] for at in staffed],
-    }
+    labels = [site.shift_names[at] for at in staffed]
+    names = {"tickvals": list(range(len(staffed))), "ticktext": labels}
     return figures.figure(
         [trace],
         xaxis=DAY_AXIS,
@@ -148,12 +142,8 @@ def against_today(staff: Workforce, tables: Tables) -> Iterator[Section]:
         label, is_share = _LABELS.get(kind, kind).format(subject), kind in _SHARES
         spec = ".1%" if is_share else number_format(max(abs(today), abs(plan)))
         is_yearly = name != "run_cost" and name.endswith(("_cost", "wages"))
-        if (
-            (today or plan)
-            and not np.isnan(plan)
-            and not (is_yearly and staff.has_dated_days)
-            and not (name == "feasible" and today == plan == 1)
-        ):
+        is_trivial = not (today or plan) or (name == "feasible" and today == plan == 1)
+        if not (is_trivial or np.isnan(plan) or (is_yearly and staff.has_dated_days)):
             gap = ("+" if change > 0 else "") + Estimate(change, half_width).describe(spec)
             rows.append((label, f"{today:{spec}}", f"{plan:{spec}}", gap))
     table = pd.DataFrame(rows, columns=["measure", "today", "this plan", "change"])

@@ -1,4 +1,4 @@
-"""What it costs when a plan is not followed exactly."""
+"""Estimates what it costs when a plan is not followed exactly."""
 
 from collections.abc import Hashable
 from dataclasses import replace
@@ -42,7 +42,7 @@ def tables(site: Site, plan: Plan, evaluation: Evaluation) -> Tables:
 
 
 def _changes(site: Site, plan: Plan) -> list[tuple[int, int]]:
-    """No cell goes under its `min_workers`."""
+    """List the changes of one worker that leave a cell at or above its `min_workers`."""
     spare = enumerate((plan.workers - site.least).ravel())
     return [(cell, change) for cell, count in spare for change in (-1, 1) if count + change >= 0]
 

@@ -1,4 +1,4 @@
-"""What the report of a site has beyond that of any floor with shifts."""
+"""Lists the report sections that only the built-in staffing scenario has."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,11 +16,11 @@ from clearsim.scenarios.staffing.model.site import Site
 from clearsim.scenarios.staffing.report import replay, week
 from clearsim.scenarios.values import Evaluation, Tables
 
-_FEW_GROUPS = 24  # shifts or streams, whose risk can be drawn side by side
+_FEW_GROUPS = 24  # A chart of risk has room for this many shifts or streams.
 
 
 def sections(day: Run, expected: Load, evaluation: Evaluation, tables: Tables) -> list[Section]:
-    """`day` is a short run of the reported plan, of which one day is shown."""
+    """Return the sections. `day` is a short run of the reported plan, for the replay."""
     site = day.site
     details = [*replay.slowest(day), *replay.warm_up(site, evaluation), *_risk(tables)]
     if site.model.stations:
@@ -40,7 +40,7 @@ def _grid(cells: pd.DataFrame, site: Site, values: str) -> pd.DataFrame:
 
 
 def _service(site: Site, evaluation: Evaluation) -> Iterator[Section]:
-    """The table of limits says how often each was kept."""
+    """Tabulate the share of items that are late, on average and in the worst replication."""
     rules, metrics = limits(site.model), evaluation.metrics
     names = {f"late_share.{name}": f"{name}: items late" for name in site.model.deadlines}
     shares = list(names)
@@ -63,9 +63,8 @@ def _risk(tables: Tables) -> Iterator[Section]:
         ("stream", ""),
     ):
         risk = tables[f"risk_by_{by}"]
-        risk = risk.loc[
-            (risk["float_cost"] + risk["fraud_cost"]).nlargest(_FEW_GROUPS).index.sort_values()
-        ]
+        totals = risk["float_cost"] + risk["fraud_cost"]
+        risk = risk.loc[totals.nlargest(_FEW_GROUPS).index.sort_values()]
         series = {"float": risk["float_cost"], "fraud": risk["fraud_cost"]}
         if len(risk) > 1 and any(costs.any() for costs in series.values()):
             most = [
@@ -83,9 +82,9 @@ def _sensitivity(site: Site, tables: Tables) -> Iterator[Section]:
     for change, cells in tables["sensitivity"].groupby("change") if "sensitivity" in tables else ():
         failing = cells[(cells["feasible_share"] < 1) | (cells["verdict"] != Finding.HOLDS)]
         names = ", ".join(failing["pool"] + " on " + failing["shift"])
-        text = "The change in yearly cost." + (
-            f" Not shown to be feasible: {names}." if names else ""
-        )
+        text = "The chart shows the change in yearly cost."
+        if names:
+            text += f" Not shown to be feasible: {names}."
         figure = figures.heat_map(_grid(cells, site, "cost_change"), "+,.0f", signed=True)
         yield Section(f"One worker {'more' if change == 1 else 'fewer'}", text, figure=figure)
     if "misplacement" in tables and site.model.sensitivity:

@@ -1,4 +1,4 @@
-"""The result tables of a staffing run."""
+"""Builds the result tables of a staffing run from the tallies of its replications."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""A found plan beside the one that the experiment gave as today's."""
+"""Compares the plan that a search found with today's plan, which the experiment gave."""
 
 from collections.abc import Sequence
 
@@ -10,19 +10,19 @@ from clearsim.scenarios.staffing.model.workforce import Workforce
 from clearsim.scenarios.values import Evaluation, Tables
 from clearsim.sim.statistics import estimate
 
-KEY = "today"  # among the alternatives
+KEY = "today"  # the key of today's plan among the simulated alternatives
 
 
 def tables(
     site: Workforce, today: Plan, plan: Plan, evaluation: Evaluation, parts: Sequence[str]
 ) -> Tables:
     before, after = evaluation.alternatives[KEY], evaluation.pooled
-    names = ["total_cost", *["run_cost"] * site.has_dated_days, *parts, "workers", "feasible"]
-    rows = []
+    totals = ["total_cost", "run_cost"] if site.has_dated_days else ["total_cost"]
+    names, rows = [*totals, *parts, "workers", "feasible"], []
     for name in (*names, *(f"late_share.{deadline}" for deadline in site.model.deadlines)):
         ours, change = evaluation.estimate(name).mean, estimate(after[name] - before[name])
         theirs = before[name].mean()
-        if name in evaluation.limited:  # the plan's figure is the verdict's, and the change paired
+        if name in evaluation.limited:  # Use the verdict's figure and the paired change.
             theirs = max(ours - change.mean, 0.0) if theirs else 0.0
         rows.append((name, theirs, ours, *change))
     for name in (

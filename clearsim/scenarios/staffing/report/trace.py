@@ -1,4 +1,4 @@
-"""The table `trace`: a row for each task of a replication, from which its metrics follow."""
+"""Builds the table `trace`, which has a row for each task of a replication."""
 
 from collections.abc import Sequence
 
@@ -19,14 +19,8 @@ def trace_table(run: Run) -> pd.DataFrame:
     workload = run.workload
     batches = np.searchsorted(workload.arrival, [run.path.time_zero, run.path.until])
     first, end = workload.first_task[batches]
-    columns = (
-        _tasks(run)
-        | _batches(run)
-        | _attributes(run)
-        | _resources(run)
-        | _pools(run)
-        | _deadlines(run)
-    )
+    columns = _tasks(run) | _batches(run) | _attributes(run)
+    columns |= _resources(run) | _pools(run) | _deadlines(run)
     table = pd.DataFrame({name: values[first:end] for name, values in columns.items()})
     table["task"] -= first
     table["parent"] -= first * (table["parent"] >= 0).astype(np.int32)
@@ -38,7 +32,7 @@ def _tasks(run: Run) -> dict[str, Ints | Floats | Flags | pd.Categorical]:
     workload, schedule, model = run.workload, run.schedule, run.site.model
     names = [step.name for step in workload.network.steps]  # the cases of a step share its name
     steps = list(dict.fromkeys([*model.steps, *names]))
-    # The added last entry is what a task that nobody took points at.
+    # A task that nobody took has the worker -1, which selects the appended entry.
     pool, shift, person = (
         np.append(column, NONE)[schedule.worker] for column in run.roster.workers[:3]
     )
@@ -74,7 +68,7 @@ def _batches(run: Run) -> dict[str, Floats | Flags]:
 
 
 def _attributes(run: Run) -> dict[str, pd.Categorical]:
-    """Value 0 is that of a batch without the attribute."""
+    """Return each task's attribute values. The code 0 means that its batch has no value."""
     values, drawn = run.site.routing.attributes.values, run.workload.attributes
     return {
         f"attributes.{name}": _named(drawn[run.workload.batch, at] - 1, values[name][1:])
@@ -104,11 +98,11 @@ def _resources(run: Run) -> dict[str, Floats]:
 
 def _pools(run: Run) -> dict[str, Floats]:
     """Give the measured time on duty that each pool spent on a task, with help and wrap-up."""
-    stints = run.schedule.stints()
-    ticks = sum(busy_on_duty(run.roster, run.schedule, stints, span) for span in run.dates)
-    pool, tasks = run.roster.workers.pool[stints.worker], len(run.workload)
+    worked = run.schedule.stints()
+    ticks = sum(busy_on_duty(run.roster, run.schedule, worked, span) for span in run.dates)
+    pool, tasks = run.roster.workers.pool[worked.worker], len(run.workload)
     return {
-        f"busy_seconds.{name}": np.bincount(stints.task, ticks * (pool == at), tasks) / SECOND
+        f"busy_seconds.{name}": np.bincount(worked.task, ticks * (pool == at), tasks) / SECOND
         for at, name in enumerate(run.site.model.pools)
     }
 

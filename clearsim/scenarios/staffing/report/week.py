@@ -1,4 +1,4 @@
-"""The week in pictures: staff against demand, service by interval, and queues."""
+"""Draws the charts over the week: staff against demand, service by interval, and queues."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -19,17 +19,17 @@ from clearsim.sim.arrays import Floats
 from clearsim.sim.clock import DAY, HOUR, MINUTE
 from clearsim.sim.scoring.span import HOURS
 
-_SMALL = 220  # pixels of height
-_DAY = 24 * 60
-_WORST = 3  # intervals that are named
-_REACH = 0.15  # of a service level to either side of its target, at which the colors are full
-_MOST_LINES = 12  # that can be told apart
+_SMALL_PIXELS = 220  # the height of one pool's chart
+_DAY_MINUTES = 24 * 60
+_WORST = 3  # The text names this many of the worst intervals.
+_REACH = 0.15  # The heat map's colors are full at this distance from the target service level.
+_MOST_LINES = 12  # A reader cannot tell more lines in one chart apart.
 
 
 def staff_and_demand(
     staff: Workforce, evaluation: Evaluation, offered: Floats | None
 ) -> Iterator[Section]:
-    """`offered` has the workers that arriving work would keep busy, by minute of the week."""
+    """Chart the staff on duty against the `offered` load, in workers by minute of the week."""
     if not staff.model.pools:
         return
     length, repeats = staff.periods.length / MINUTE, staff.repeats(staff.periods)
@@ -57,7 +57,7 @@ def staff_and_demand(
     for at, name in enumerate(staff.model.pools if 1 < len(duty) <= _MOST_LINES else ()):
         if duty[at].any():
             figure = _against(hours[shown], duty[at, shown], busy[at, shown], axis, "busy")
-            figure["layout"]["height"] = _SMALL
+            figure["layout"]["height"] = _SMALL_PIXELS
             yield Section(f"On duty and busy: {name}", figure=figure, folded=True)
 
 
@@ -86,10 +86,8 @@ def _against(
 ) -> Figure:
     series = {name: demand.round(2), "staff on duty": staff.round(2)}
     figure = figures.lines(hours, series, "", "workers", xaxis=axis)
-    figure["data"][0] |= {
-        "fill": "tozeroy",
-        "line": {"shape": "hv", "width": 0, "color": "#e07b1a"},
-    }
+    area = {"shape": "hv", "width": 0, "color": "#e07b1a"}
+    figure["data"][0] |= {"fill": "tozeroy", "line": area}
     figure["data"][1] |= {"line": {"shape": "hv", "color": "#1f5fa8"}}
     return figure
 
@@ -98,9 +96,8 @@ def service_by_interval(site: Workforce, table: pd.DataFrame) -> Iterator[Sectio
     lengths = dict(zip(site.model.deadlines, metrics.interval_minutes(site.model), strict=True))
     for name, rows in table.groupby("deadline", sort=False):
         given, length = site.model.deadlines[str(name)], lengths[str(name)]
-        shares = [share for share, minutes in given.levels if minutes == length] or [
-            share for share, _ in given.levels
-        ]
+        shares = [share for share, minutes in given.levels if minutes == length]
+        shares = shares or [share for share, _ in given.levels]
         max_late = getattr(given, "max_late", None)
         target = max(shares, default=None if max_late is None else 1 - max_late)
         by_interval = any(minutes for _, minutes in given.levels)
@@ -116,7 +113,7 @@ def service_by_interval(site: Workforce, table: pd.DataFrame) -> Iterator[Sectio
         if target is not None:
             scope = "in each interval" if by_interval else "over all intervals together"
             text = f"The target is {100 * target:.4g}% {scope}. {text}"
-        figure = _heat_map(rows, length, target) if _DAY % length == 0 else None
+        figure = _heat_map(rows, length, target) if _DAY_MINUTES % length == 0 else None
         yield Section(f"Service by interval: {name}", text, figure=figure, brief=by_interval)
 
 
@@ -125,17 +122,19 @@ def dated_text(minute: int, day: pd.Timestamp) -> str:
 
 
 def _heat_map(rows: pd.DataFrame, length: int, target: float | None) -> Figure:
-    day, minute = np.divmod((rows["minute"] + (rows["week"] - 1) * MINUTES).to_numpy(), _DAY)
+    day, minute = np.divmod(
+        (rows["minute"] + (rows["week"] - 1) * MINUTES).to_numpy(), _DAY_MINUTES
+    )
     days = list(DAYS)
     if rows["date"].notna().all():
         dates = pd.date_range(rows["date"].min(), rows["date"].max())
         day, days = day - day.min(), list(dates.strftime("%a %Y-%m-%d"))
-    levels = np.full((len(days), _DAY // length), np.nan)
+    levels = np.full((len(days), _DAY_MINUTES // length), np.nan)
     levels[day, minute // length] = rows["service_level"].round(4)
     shown = slice(minute.min() // length, minute.max() // length + 1)
     trace = {
         "type": "heatmap",
-        "x": [clock_text(at * MINUTE) for at in range(0, _DAY, length)][shown],
+        "x": [clock_text(at * MINUTE) for at in range(0, _DAY_MINUTES, length)][shown],
         "y": days,
         "z": levels[:, shown],
         "xgap": 1,

@@ -1,4 +1,4 @@
-"""A model's own words for a worker and an item, and its figures' names in a sentence."""
+"""Words metrics, times and counts for sentences, and applies the model's own `words`."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -51,7 +51,7 @@ def rounded(value: float) -> str:
 
 
 def time_unit(minutes: float) -> tuple[str, float]:
-    """Give the longest unit of which this time has at least two, and its minutes."""
+    """Return the largest unit that fits twice into this time, and that unit's minutes."""
     return next((it for it in _UNITS.items() if minutes >= 2 * it[1]), ("seconds", 1 / 60))
 
 
@@ -75,7 +75,7 @@ def units_text(count: int, resource: str) -> str:
 
 
 def terms(staff: Workforce, names: Iterable[str]) -> dict[str, Terms]:
-    """Give the terms of these metrics, of the long-run shares, and of keeping up."""
+    """Return how the verdict names and judges these metrics, the service levels and `keeps_up`."""
     found = {name: Terms(label=label(name)) for name in names}
     for limit, given, _ in staff.levels:
         text = label(limit.name)
@@ -93,7 +93,7 @@ def terms(staff: Workforce, names: Iterable[str]) -> dict[str, Terms]:
 
 
 def in_own_words(summary: Summary, model: Rostered) -> Summary:
-    """The names that the model gives to its pools and the like are left as they are."""
+    """Replace "worker" and "item" by the model's words, except inside the model's own names."""
     say = _translator(model)
 
     def translated(value: Any) -> Any:
@@ -104,9 +104,8 @@ def in_own_words(summary: Summary, model: Rostered) -> Summary:
         return say(value) if isinstance(value, str) else value
 
     def section(given: Section) -> Section:
-        table = (
-            None if given.table is None else given.table.map(translated).rename(columns=translated)
-        )
+        if (table := given.table) is not None:
+            table = table.map(translated).rename(columns=translated)
         title, text, figure = say(given.title), say(given.text), translated(given.figure)
         return replace(given, title=title, text=text, table=table, figure=figure)
 

@@ -1,4 +1,4 @@
-"""The duties of a dated run: each shift on each date on which it starts."""
+"""Lists the duties of a dated run. A duty is one shift on one date."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -11,17 +11,17 @@ from clearsim.scenarios.staffing.model.workforce import Workforce
 from clearsim.sim.calendar import Intervals
 from clearsim.sim.clock import DAY, HOUR, MINUTE
 
-_NIGHT = (22 * HOUR, 30 * HOUR)  # from a day's midnight
+_NIGHT = (22 * HOUR, 30 * HOUR)  # A night lasts from 22:00 to 06:00 on the next day.
 _LEAST_NIGHT_WORK = 3 * HOUR
 
 
 class Duty(NamedTuple):
-    """The windows of a split shift are one duty. Times are ticks from the first Monday."""
+    """One shift on one date, with all parts of a split shift. Times are ticks from time 0."""
 
     shift: int
     start: int
     end: int
-    minutes: int  # that are paid
+    minutes: int  # the paid time
 
     @property
     def day(self) -> int:
@@ -44,7 +44,7 @@ def dates_of(staff: Workforce) -> list[date]:
 
 
 def duties_of(staff: Workforce) -> list[Duty]:
-    """Give them in order of their starts."""
+    """List the run's duties in order of their starts."""
     found, dates = [], Intervals(*np.transpose(staff.dates))
     for shift, offer in enumerate(staff.offered):
         windows, by_day = offer.shift.unrolled(staff.weeks, staff.holidays), defaultdict(list)

@@ -1,4 +1,4 @@
-"""Find what causes a pool's gaps, by solving again with one rule lifted or with more people."""
+"""Finds why a rota has unfilled shifts, by solving again without one rule or with more people."""
 
 import statistics
 import time
@@ -11,34 +11,30 @@ from clearsim.scenarios.staffing.rota.pools import LIFTED, Pool, is_on_leave, li
 from clearsim.scenarios.staffing.rota.problem import GAPS_ONLY, Assignment
 from clearsim.scenarios.staffing.rota.search import Limits, improved
 
-_PATIENCE = 6
+_PATIENCE = 6  # A trial solve ends after this many rounds without improvement.
 
 
 class Causes(NamedTuple):
     closed: dict[str, int]  # by rule: the gaps that close without it
-    on_leave: list[str]  # those whose leave covers a gap
-    more_people: int | None  # who close all gaps; None if that was not found
+    on_leave: list[str]  # the people whose leave falls on a gap
+    more_people: int | None  # the extra people who close all gaps, if such a number was found
 
 
 def causes(
     pool: Pool, assignment: Assignment, newcomer: Member, seconds: float, jobs: int
 ) -> Causes:
-    """A newcomer has the model's rules, and the pool's median `max_hours`."""
-    gaps, limits = (
-        pool.problem.gaps(assignment),
-        Limits(time.monotonic() + seconds, _PATIENCE, jobs),
-    )
+    """Explain the gaps. An added person has the default rules and the pool's median `max_hours`."""
+    gaps = pool.problem.gaps(assignment)
+    limits = Limits(time.monotonic() + seconds, _PATIENCE, jobs)
     hours = [member.max_hours for member in pool.members] or [newcomer.max_hours]
-    more = _more_people(
-        pool, assignment, replace(newcomer, max_hours=statistics.median_high(hours)), limits
-    )
+    typical = replace(newcomer, max_hours=statistics.median_high(hours))
+    more = _more_people(pool, assignment, typical, limits)
     closed = {}
     for rule, members in _variants(pool, newcomer):
         if members != list(pool.members):
             closed[rule] = gaps - _covered(replace(pool, members=members), assignment, limits)[0]
-    short = [
-        it for it, n in zip(pool.duties, pool.problem.missing(assignment), strict=True) if n > 0
-    ]
+    missing = pool.problem.missing(assignment)
+    short = [duty for duty, count in zip(pool.duties, missing, strict=True) if count > 0]
     away = [it.name for it in pool.members if any(is_on_leave(it, duty) for duty in short)]
     return Causes({rule: count for rule, count in closed.items() if count > 0}, away, more)
 
@@ -58,7 +54,7 @@ def _covered(pool: Pool, start: Assignment, limits: Limits) -> tuple[int, Assign
 def _more_people(
     pool: Pool, assignment: Assignment, newcomer: Member, limits: Limits
 ) -> int | None:
-    """Add as few at a time as could close the gaps if each worked every day."""
+    """Count the extra people who close all gaps. Each round adds the fewest that might do so."""
     gaps, members = pool.problem.gaps(assignment), list(pool.members)
     while gaps:
         count = -(-gaps // pool.days)

@@ -1,4 +1,4 @@
-"""The rota as a grid of people by dates: its form, and reading an edited one back."""
+"""Reads a rota from a grid of people by dates, and checks it against their rules."""
 
 from collections.abc import Iterator, Sequence
 from datetime import date
@@ -20,7 +20,7 @@ _FREE = ("", LEAVE, "off", "-")
 
 
 def header(day: date) -> str:
-    """A spreadsheet program leaves this as text, as it would not a bare date."""
+    """Head a date's column. The weekday keeps a spreadsheet program from converting the text."""
     return f"{DAY_NAMES[day.weekday()].title()} {day}"
 
 
@@ -36,9 +36,8 @@ def read_grid(source: TableFile, staff: Workforce, whole: Pool) -> dict[str, lis
         for row, cell in enumerate(table.text(column, blank_ok=True)):
             if cell in shifts or cell.lower() not in _FREE:
                 if (day, shift := known(table, row, column, cell, shifts)) not in duties:
-                    raise table.error(
-                        row, column, f'the shift "{cell}" does not start on that day.'
-                    )
+                    cause = f'the shift "{cell}" does not start on that day.'
+                    raise table.error(row, column, cause)
                 worked[names[row]].append(duties[day, shift])
     breaches = [
         (table.place(names.index(name)) if name in names else source.file.name, f'"{name}" {it}')

@@ -56,7 +56,7 @@ def usual_member(staff: Workforce, rota: Rota, pool: int) -> Member:
 
 
 def read_names(source: TableFile, required: list[str], optional: list[str]) -> Table:
-    """A person may well be called Total."""
+    """Read a table with a column `name`. A row named "Total" is kept, since it may be a person."""
     source = source.model_copy(update={"total_rows": source.total_rows or "keep"})
     return read_table(source, ["name", *required], optional)
 
@@ -84,10 +84,8 @@ def read_people(staff: Workforce, rota: Rota) -> list[Member]:
             given["shifts"] = usual.shifts & _shifts(staff, table, row, "shifts", shifts)
         if rest:
             given["min_rest"] = _rest(table, row, rest)
-        place = table.place(row)
-        people.append(
-            replace(usual, name=name, place=place, requests=tuple(requests[name]), **given)
-        )
+        given |= {"place": table.place(row), "requests": tuple(requests[name])}
+        people.append(replace(usual, name=name, **given))
     return people
 
 
@@ -99,7 +97,7 @@ def known(table: Table, row: int, column: str, name: str, names: Collection[str]
 
 
 def _rest(table: Table, row: int, text: str) -> int:
-    """A bare number is hours."""
+    """Read a `min_rest` in ticks. A number without a unit means hours."""
     try:
         if clock := re.fullmatch(r"(\d+):(\d\d)(:00)?", text):
             return round((int(clock[1]) + int(clock[2]) / 60) * HOUR)
@@ -109,7 +107,7 @@ def _rest(table: Table, row: int, text: str) -> int:
 
 
 def _shifts(staff: Workforce, table: Table, row: int, column: str, text: str) -> frozenset[int]:
-    """Names of shifts or patterns are parted by bars, semicolons, commas or spaces."""
+    """Read a list of shifts or patterns, separated by bars, semicolons, commas or spaces."""
     named = defaultdict(set)
     for at, offer in enumerate(staff.offered):
         for name in filter(None, (offer.shift.name, offer.pattern)):
@@ -129,10 +127,8 @@ def _read_requests(staff: Workforce, rota: Rota, names: list[str]) -> dict[str, 
     found: dict[str, list[Request]] = {name: [] for name in names}
     if rota.requests is None:
         return found
-    table, dates = (
-        read_names(rota.requests, ["date", "request"], ["shift", "weight"]),
-        dates_of(staff),
-    )
+    table = read_names(rota.requests, ["date", "request"], ["shift", "weight"])
+    dates = dates_of(staff)
     weights = table.numbers("weight", blank_ok=True)
     table.refuse(weights > _MOST_WEIGHT, "weight", f"is past the limit of {_MOST_WEIGHT:,}.")
     columns = table.text("name"), table.dates("date"), table.text("request")

@@ -1,4 +1,4 @@
-"""From a plan to its rota, and to the staff that this puts on each date."""
+"""Turns a plan into a rota of named people, and finds the staff that this puts on each date."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -28,7 +28,7 @@ class PoolRota(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Planner:
-    """It holds the people, who are read and checked before any search."""
+    """Makes rotas. It is built before any search, so that errors in its tables show up early."""
 
     staff: Workforce
     settings: Rota
@@ -50,7 +50,7 @@ class Planner:
         return replace(plan, rota=rotas, by_day=self._by_day(rotas))
 
     def _rota(self, at: int, needs: list[int], seed: int, jobs: int) -> PoolRota:
-        """The pools have no people in common, so each is solved by itself in its share of time."""
+        """Solve one pool's rota in its share of the time limit. No person is in two pools."""
         pool = self._pool(at, needs)
         if self.given is not None:
             number = {duty: slot for slot, duty in enumerate(pool.duties)}
@@ -67,7 +67,7 @@ class Planner:
         return PoolRota(pool, assignment, status, causes(pool, assignment, newcomer, seconds, jobs))
 
     def _pool(self, at: int, needs: list[int]) -> Pool:
-        """It has the plan's shifts, and others only for people who cannot do without them."""
+        """Set up a pool with the plan's shifts, and any that a person needs for `min_hours`."""
         members = [member for member in self.whole.members if member.pool == at]
         shifts = {shift for shift, count in enumerate(needs) if count}
 
@@ -81,7 +81,7 @@ class Planner:
         return within(shifts.union(*(it.shifts for it in members if not planned.can_keep(it))))
 
     def _by_day(self, rotas: list[PoolRota]) -> ByDay | None:
-        """Give None where the rota has just the plan's workers. Only worked duties are paid."""
+        """Return how the rota differs from the plan in staff and pay, or None if it does not."""
         changes: Ints = np.zeros((*self.staff.caps.shape, self.whole.days), dtype=np.int64)
         minutes = np.zeros(changes.shape[1:])
         for duty in self.whole.duties:

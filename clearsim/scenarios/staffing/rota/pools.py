@@ -12,8 +12,8 @@ from clearsim.scenarios.staffing.rota.problem import Person, Problem, Slot, Tota
 from clearsim.scenarios.staffing.rota.search import first_assignment
 from clearsim.sim.clock import DAY
 
-_WISH_UNITS = 10  # in a weight of 1
-_MOST_WISHES = 100_000  # units that a surplus outweighs, which keeps the costs within 64 bits
+_WISH_UNITS = 10  # The solver needs whole numbers, so a request's weight is scaled by this.
+_MOST_WISHES = 100_000  # This cap on the weight of a surplus keeps the costs within 64 bits.
 # Each rule's value when it is lifted.
 LIFTED: dict[str, object] = {
     "max_hours": math.inf,
@@ -26,7 +26,7 @@ LIFTED: dict[str, object] = {
 
 
 def is_on_leave(member: Member, duty: Duty) -> bool:
-    """A duty that only ends on a day of leave is barred too, unless the leave names a shift."""
+    """Say whether leave bars this duty. A whole day's leave also bars one that only ends on it."""
     return any(
         it.kind == "leave"
         and (_is_about(it, duty) or (it.shifts is None and duty.start < it.day * DAY < duty.end))
@@ -46,7 +46,7 @@ def lifted(member: Member, rule: str) -> Member:
 
 @dataclass(frozen=True, eq=False)
 class Pool:
-    """`needs` has the workers that the plan puts on each shift."""
+    """The people and the duties of one pool. `needs` has the plan's workers on each shift."""
 
     days: int
     duties: Sequence[Duty]
@@ -55,7 +55,7 @@ class Pool:
 
     @cached_property
     def problem(self) -> Problem:
-        """Gaps outweigh surplus workers, those outweigh requests, and those unfairness."""
+        """The assignment problem. It minimizes gaps, surplus, unmet requests, then unfairness."""
         slots = [Slot(it.day, self.needs[it.shift], it.is_night) for it in self.duties]
         rests = cache(
             lambda rest: [Total(dict.fromkeys(it, 1), 1) for it in too_close(self.duties, rest)]
@@ -64,9 +64,8 @@ class Pool:
         fairness, wishes = 2 * self.days, sum(it.weight for one in people for it in one.wishes)
         wish = fairness * self.days
         surplus = wish * (min(wishes, _MOST_WISHES) + _WISH_UNITS)
-        return Problem(
-            self.days, slots, people, Weights(surplus * self.days, surplus, wish, fairness, 1)
-        )
+        weights = Weights(surplus * self.days, surplus, wish, fairness, 1)
+        return Problem(self.days, slots, people, weights)
 
     def minutes_allowed(self, member: Member) -> tuple[int, int]:
         least, most = (
@@ -101,9 +100,8 @@ class Pool:
     def can_keep(self, member: Member) -> bool:
         """Say whether some rota keeps all of this person's rules."""
         leave = tuple(it for it in member.requests if it.kind == "leave")
-        return not member.min_hours or self._has_a_rota(
-            replace(member, name="", place="", requests=leave)
-        )
+        anonymous = replace(member, name="", place="", requests=leave)  # so that equals are cached
+        return not member.min_hours or self._has_a_rota(anonymous)
 
     @cached_property
     def _has_a_rota(self) -> Callable[[Member], bool]:
@@ -114,7 +112,7 @@ class Pool:
         return cache(solved)
 
     def refuse_contradictions(self) -> None:
-        """Name the first person whose rules cannot all be kept, and those that are in the way."""
+        """Raise an error for the first person whose rules contradict each other, and name them."""
         for member in self.members:
             if (member.max_days_in_a_row or 0) < member.min_days_in_a_row:
                 cause = "min_days_in_a_row is more than max_days_in_a_row."

@@ -1,4 +1,4 @@
-"""The assignment problem of one pool, free of dates and tables."""
+"""Defines one pool's assignment problem in plain numbers, without dates or tables."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -41,7 +41,7 @@ class Wish(NamedTuple):
 
 @dataclass(frozen=True)
 class Person:
-    """A run of days at either end of the rota may be shorter than its least length."""
+    """One person's rules. A run of days at either end of the rota may be under its minimum."""
 
     allowed: frozenset[int]
     totals: Sequence[Total] = ()

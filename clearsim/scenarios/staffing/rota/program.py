@@ -1,4 +1,4 @@
-"""The CP-SAT model of a part of a rota: some people on some days, with the rest held as it is."""
+"""Solves part of a rota with CP-SAT: some people on some days, with the rest held fixed."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ class Part(NamedTuple):
 
 class Solved(NamedTuple):
     changes: dict[int, frozenset[int]]  # by person; empty if no solution was found
-    is_proved: bool  # to be the best, or to have none
+    is_proved: bool  # whether the solution is proved optimal, or proved not to exist
 
 
 class Effort(NamedTuple):
@@ -134,7 +134,7 @@ class _Program:
         return found
 
     def _square(self, weight: int, literals: list[Literal]) -> None:
-        """Charge for the square of their sum, which lies above each of its chords."""
+        """Add the square of the literals' sum to the cost, modeled as the maximum of its chords."""
         if weight and literals:
             most = min(len(literals), self._problem.days)
             count, square = (self.model.new_int_var(0, it, "") for it in (most, most**2))

@@ -1,4 +1,4 @@
-"""The rota's tables, and what the report says of it."""
+"""Builds a rota's result tables and its sections of the report."""
 
 from collections.abc import Iterator, Sequence
 
@@ -45,16 +45,10 @@ def rota_tables(staff: Workforce, rotas: Sequence[PoolRota]) -> Tables:
             cells |= {duty.day: shifts[duty.shift] for duty in duties}
             granted = [wish.is_granted(slots) for wish in person.wishes]
             hours = sum(duty.minutes for duty in duties) / 60
-            totals = (
-                hours,
-                problem.nights(slots),
-                problem.weekends(slots),
-                len(granted),
-                sum(granted),
-            )
-            grid.append(
-                (member.name, name, *(cells.get(day, "") for day in range(len(dates))), *totals)
-            )
+            nights, weekends = problem.nights(slots), problem.weekends(slots)
+            row = [cells.get(day, "") for day in range(len(dates))]
+            totals = hours, nights, weekends, len(granted), sum(granted)
+            grid.append((member.name, name, *row, *totals))
     return {
         "rota": pd.DataFrame(worked, columns=list(_ROTA)).astype(_ROTA),
         "rota_gaps": pd.DataFrame(gaps, columns=list(_GAPS))

@@ -1,7 +1,7 @@
-"""Find a rota by large neighborhood search: solve one part of it after another anew.
+"""Finds a rota by large neighborhood search, which solves one part of it again in each step.
 
-A kind of part grows while the solver proves its answers, and shrinks when it runs out of work.
-So a small rota is soon solved whole, which proves it optimal.
+The parts grow while the solver proves them optimal, and shrink when it reaches its work limit. A
+small rota is therefore soon solved as a whole, which proves it optimal.
 """
 
 import math
@@ -26,12 +26,12 @@ from clearsim.scenarios.staffing.rota.program import Effort, Part, solve_part
 
 Status = Literal["optimal", "no_improvement", "time_limit"]
 
-_AT_ONCE = 2  # parts. It does not follow the number of cores, so that they change no result
-_WORK = 0.3  # the solver's deterministic seconds for a part
-_FIRST_SIZE = 60  # people times days in a part
+_AT_ONCE = 2  # The parts solved at once are fixed, so that the number of cores changes no result.
+_WORK = 0.3  # The solver gets this many of its deterministic seconds for a part.
+_FIRST_SIZE = 60  # A part starts with this many people times days.
 _GROWTH = 1.2
-_WINDOWS = (0, 7, 14)  # the days of each kind of part; 0 stands for all of them
-# The rounds with no improvement that end a stage, for each second of the time limit.
+_WINDOWS = (0, 7, 14)  # Each kind of part spans this many days, where 0 stands for all of them.
+# A stage ends after this many rounds without improvement for each second of the time limit.
 _PATIENCE_FOR_GAPS, _PATIENCE_FOR_THE_REST = 0.75, 0.25
 
 
@@ -48,7 +48,7 @@ class Limits(NamedTuple):
 
 
 def solve(problem: Problem, seconds: float, seed: int, jobs: int, enough: int = 0) -> Found:
-    """Close gaps first, with no other cost. Requests would block moves that leave them equal."""
+    """Minimize the gaps alone, and then all costs. Requests would block useful neutral moves."""
     began = time.monotonic()
     limits = Limits(began + seconds / 2, 1 + _PATIENCE_FOR_GAPS * seconds, jobs)
     first = first_assignment(problem, began + seconds)
@@ -111,9 +111,8 @@ def improved(problem: Problem, assignment: Assignment, seed: int, limits: Limits
             kinds = generator.choice(_WINDOWS, _AT_ONCE).tolist()
             parts = [_part(problem, assignment, it, sizes[it], generator) for it in kinds]
             effort = Effort(_WORK, seconds, int(generator.integers(2**31)))
-            answers = list(
-                threads.map(partial(solve_part, problem, assignment, effort=effort), parts)
-            )
+            solver = partial(solve_part, problem, assignment, effort=effort)
+            answers = list(threads.map(solver, parts))
             start, before = assignment, cost
             for kind, part, solved in zip(kinds, parts, answers, strict=True):
                 sizes[kind] *= _GROWTH if solved.is_proved else 1 / _GROWTH
@@ -121,10 +120,8 @@ def improved(problem: Problem, assignment: Assignment, seed: int, limits: Limits
                     changed = [solved.changes.get(at, it) for at, it in enumerate(base)]
                     if (found := problem.cost(changed)) <= cost:
                         assignment, cost = changed, found
-                if (
-                    solved.is_proved
-                    and len(part.people) * len(part.days) == len(start) * problem.days
-                ):
+                is_whole = len(part.people) * len(part.days) == len(start) * problem.days
+                if solved.is_proved and is_whole:
                     return Found(assignment, "optimal")
             stalled = stalled + 1 if cost == before else 0
     return Found(assignment, "optimal")
@@ -133,7 +130,7 @@ def improved(problem: Problem, assignment: Assignment, seed: int, limits: Limits
 def _part(
     problem: Problem, assignment: Assignment, window: int, size: float, rng: np.random.Generator
 ) -> Part:
-    """Half of the windows lie around a gap. A window widens once all people are in its part."""
+    """Choose people and days to solve again. Half of the time, the days lie around a gap."""
     count, missing = len(problem.people), problem.missing(assignment)
     length = min(max(window or problem.days, round(size / count)), problem.days)
     short = [slot.day for slot, it in zip(problem.slots, missing, strict=True) if it > 0]

@@ -98,10 +98,10 @@ def test_adding_a_stream_leaves_the_others_draws_as_they_were():
 
 
 def test_sensitivity_prices_a_worker_as_a_run_of_that_plan_would():
-    floor = desk(sensitivity={"cells": True}) | {"replications": 5}
-    cells = clearsim.run(floor).sensitivity.set_index("change")
+    setup = desk(sensitivity={"cells": True}) | {"replications": 5}
+    cells = clearsim.run(setup).sensitivity.set_index("change")
     for change in (-1, 1):
-        expected = means(floor, plan__clerks__all=2 + change) - means(floor)
+        expected = means(setup, plan__clerks__all=2 + change) - means(setup)
         # The runs have warm-ups of their own.
         assert cells["cost_change"][change] == pytest.approx(expected["total_cost"], rel=0.005)
 

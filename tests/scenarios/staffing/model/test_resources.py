@@ -22,7 +22,7 @@ def calls(per_minute, first_step="serve", **keys):
     return {"first_step": first_step, "arrivals": ALWAYS | {"batches": per_minute * 1440}} | keys
 
 
-def floor(steps, streams, workers=None, stations=None, **model):
+def operation(steps, streams, workers=None, stations=None, **model):
     """Each station has a pool of its own, around the clock."""
     model |= {"weeks": 2, "warm_up": 1, "steps": steps, "streams": streams}
     if not workers:
@@ -40,7 +40,7 @@ def test_a_finite_queue_turns_away_as_m_m_c_k():
     weights = np.array([1, 0.75, 0.75**2 / 2, 0.75**3 / 4])
     steps = {"serve": {"station": "desk", "work_seconds": exponential(1 / 4)}}
     result = clearsim.run(
-        floor(steps, {"calls": calls(3)}, {"desk": 2}, {"desk": {"queue_limit": 1}})
+        operation(steps, {"calls": calls(3)}, {"desk": 2}, {"desk": {"queue_limit": 1}})
     )
     refused, inside = weights[3] / weights.sum(), weights @ range(4) / weights.sum()
     assert (refused, inside) == pytest.approx((0.04936, 0.7623), abs=1e-4)
@@ -52,7 +52,7 @@ def test_a_finite_queue_turns_away_as_m_m_c_k():
 def test_twelve_agents_turn_away_what_contact_centers_publishes():
     day = {"days": "mon", "start": "08:00", "end": "16:00", "batches": 4.2 * 480}
     steps = {"serve": {"station": "desk", "work_seconds": exponential(2)}}
-    model = floor(
+    model = operation(
         steps,
         {"calls": {"first_step": "serve", "arrivals": day, "lost_cost": 1}},
         {"desk": 12},
@@ -65,7 +65,7 @@ def test_twelve_agents_turn_away_what_contact_centers_publishes():
 def test_lines_with_no_staff_lose_calls_as_erlang_b():
     steps = {"serve": {"take": "lines", "delay_seconds": {"uniform": {"low": 0, "high": 480}}}}
     result = clearsim.run(
-        floor(steps, {"calls": calls(1)}, resources={"lines": {"count": 5, "queue_limit": 0}})
+        operation(steps, {"calls": calls(1)}, resources={"lines": {"count": 5, "queue_limit": 0}})
     )
     lost = stats.poisson.pmf(5, 4) / stats.poisson.cdf(5, 4)
     assert agrees(result, "turned_away_share.calls", lost)
@@ -75,7 +75,7 @@ def test_lines_with_no_staff_lose_calls_as_erlang_b():
 def test_preemptive_priorities_stay_as_in_their_formula():
     steps = {"serve": {"station": "desk", "work_seconds": exponential(1)}}
     streams = {"high": calls(0.3), "low": calls(0.4, priority=1)}
-    result = clearsim.run(floor(steps, streams, {"desk": 1}, {"desk": {"preempt": True}}))
+    result = clearsim.run(operation(steps, streams, {"desk": 1}, {"desk": {"preempt": True}}))
     assert agrees(result, "mean_time_minutes.high", 1 / (1 - 0.3))
     assert agrees(result, "mean_time_minutes.low", 1 / (1 - 0.3) / (1 - 0.7))
     assert agrees(result, "utilization.at_desk", 0.7)
@@ -92,7 +92,7 @@ def line(first, second):
 def test_a_blocked_line_makes_two_thirds_of_one_machines_rate():
     resources = {"first": {"count": 1, "queue_limit": 30}, "second": 1}
     assert agrees(
-        clearsim.run(floor(line(1, 1), {"calls": calls(2)}, resources=resources)),
+        clearsim.run(operation(line(1, 1), {"calls": calls(2)}, resources=resources)),
         "utilization.second",
         2 / 3,
     )
@@ -123,7 +123,7 @@ def test_a_blocking_network_loses_and_holds_as_in_ciw():
             )
         )
     resources = {"first": {"count": 2, "queue_limit": 3}, "second": 2}
-    result = clearsim.run(floor(line(1.2, 1.6), {"calls": calls(1)}, resources=resources))
+    result = clearsim.run(operation(line(1.2, 1.6), {"calls": calls(1)}, resources=resources))
     assert agrees(result, "turned_away_share.calls", np.mean(lost), 2.4 * stats.sem(lost))
     assert agrees(result, "mean_time_minutes.calls", np.mean(stays), 2.4 * stats.sem(stays))
 
@@ -144,7 +144,7 @@ def test_a_retrial_queue_follows_its_markov_chain():
     retry = {"share": 0.6, "after_seconds": exponential(2), "times": 30}
     steps = {"serve": {"station": "desk", "work_seconds": exponential(1)}}
     streams = {"calls": calls(0.7, retry=retry, lost_cost=1)}
-    result = clearsim.run(floor(steps, streams, {"desk": 1}, {"desk": {"queue_limit": 0}}))
+    result = clearsim.run(operation(steps, streams, {"desk": 1}, {"desk": {"queue_limit": 0}}))
     assert agrees(result, "retries.calls", again * 10080)
     assert agrees(result, "turned_away_share.calls", refused / (0.7 + again))
     assert agrees(result, "lost_cost", 52 * 10080 * 0.4 * refused)
@@ -163,7 +163,7 @@ def minutes(times, steps, workers, stations=None, column="start_seconds", **mode
     """Give a column of the trace, in minutes after 10:00, for batches that come so many after
     it."""
     streams = logged([f"2024-01-01 10:{minute:02}" for minute in times], "time")
-    experiment = floor(steps, streams, workers, stations, **model) | {
+    experiment = operation(steps, streams, workers, stations, **model) | {
         "trace": True,
         "replications": 1,
     }
@@ -225,7 +225,7 @@ def test_a_deadlock_is_a_finding_that_names_its_resources(caplog):
         }
 
     streams = {name: calls(0.05, name) for name in ("knife", "fork")}
-    model = floor(
+    model = operation(
         holding("knife", "fork") | holding("fork", "knife"),
         streams,
         resources={"knife": 1, "fork": 1, "spoon": 1},
@@ -243,7 +243,7 @@ def test_the_search_chooses_and_prices_the_count_and_says_what_one_fewer_breaks(
     lines = {"max_count": 30, "queue_limit": 0, "yearly_cost": 10}
     search = {"at_most": {"turned_away_share.calls": 0.05}}
     result = clearsim.run(
-        floor(steps, {"calls": calls(1)}, resources={"lines": lines}) | {"optimize": search}
+        operation(steps, {"calls": calls(1)}, resources={"lines": lines}) | {"optimize": search}
     )
     assert result.resources.to_numpy().tolist() == [["lines", 8]]
     assert agrees(result, "total_cost", 80)
@@ -278,7 +278,7 @@ def test_check_refuses_what_has_no_meaning(changes, message):
         "next": {},
         "last": {},
     }
-    name = write(floor(steps, {"calls": calls(1)}, {"desk": 1}, resources={"beds": 1}))
+    name = write(operation(steps, {"calls": calls(1)}, {"desk": 1}, resources={"beds": 1}))
     outcome = cli("check", name, *(f"--set=model.{key}={value}" for key, value in changes.items()))
     assert outcome.exit_code == 2
     assert message in " ".join(outcome.output.split())
@@ -288,4 +288,4 @@ def test_check_refuses_what_has_no_meaning(changes, message):
 def test_a_bound_refuses_a_key_that_it_does_not_model(bound):
     steps = {"serve": {"station": "desk", "work_seconds": 5, "wrap_up_seconds": 5}}
     with pytest.raises(clearsim.InputError, match="no bound can allow for wrap_up_seconds"):
-        clearsim.run(floor(steps, {"calls": calls(1)}, {"desk": 1}) | {"bounds": bound})
+        clearsim.run(operation(steps, {"calls": calls(1)}, {"desk": 1}) | {"bounds": bound})

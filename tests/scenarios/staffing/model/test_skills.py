@@ -108,8 +108,8 @@ def test_overflow_after_a_wait_is_as_in_simpy():
 
 
 def traced(times, workers, **model):
-    floor = desk(streams=logged([f"2024-01-01 {time}" for time in times], "time"), **model)
-    return clearsim.run(floor | {"plan": {"clerks": {"all": workers}}, "trace": True})
+    operation = desk(streams=logged([f"2024-01-01 {time}" for time in times], "time"), **model)
+    return clearsim.run(operation | {"plan": {"clerks": {"all": workers}}, "trace": True})
 
 
 def test_work_goes_to_the_longest_idle():
@@ -135,7 +135,7 @@ def test_breaks_in_turns_leave_the_others_at_work():
 
 
 def test_a_busy_morning_breaks_an_hourly_limit_that_the_day_keeps():
-    floor = desk(
+    operation = desk(
         deadlines={
             "soon": {
                 "within": "15m",
@@ -143,11 +143,11 @@ def test_a_busy_morning_breaks_an_hourly_limit_that_the_day_keeps():
             }
         }
     )
-    floor["model"]["pools"]["clerks"]["max_occupancy"] = [0.8, {"share": 0.8, "per": "1h"}]
-    floor["model"]["streams"]["walk_ins"]["arrivals"].append(
+    operation["model"]["pools"]["clerks"]["max_occupancy"] = [0.8, {"share": 0.8, "per": "1h"}]
+    operation["model"]["streams"]["walk_ins"]["arrivals"].append(
         ALWAYS | {"start": "08:00", "end": "11:00", "batches": 36}
     )
-    verdicts = clearsim.run(floor).limits.set_index("limit")["verdict"].drop("keeps_up")
+    verdicts = clearsim.run(operation).limits.set_index("limit")["verdict"].drop("keeps_up")
     assert verdicts.to_dict() == {
         "service_level.soon": "holds",
         "service_level.soon.per_60m": "fails",
@@ -163,11 +163,11 @@ def test_a_dated_shift_works_and_is_paid_on_its_dates_alone():
         "end": "17:00",
         "dates": {"from": "2027-01-14", "to": "2027-01-18"},
     }
-    floor = desk(
+    operation = desk(
         weeks=3, start_date="2027-01-04", shifts={"all": ALWAYS, "temp": temp}, float_penalty=0
     )
-    floor["model"]["pools"]["clerks"] = {"stations": "desk", "hourly_wage": 10}
-    result = clearsim.run(floor | {"plan": {"clerks": {"all": 2, "temp": 1}}})
+    operation["model"]["pools"]["clerks"] = {"stations": "desk", "hourly_wage": 10}
+    result = clearsim.run(operation | {"plan": {"clerks": {"all": 2, "temp": 1}}})
     assert result.schedule.query("shift == 'temp'")["date"].dt.day.tolist() == [14, 15, 18]
     assert agrees(result, "run_cost", 10 * (2 * 3 * 168 + 3 * 8))
     assert result.intervals["staff_on_duty"].sum() == pytest.approx(2 * 3 * 168 + 3 * 8)

@@ -230,7 +230,7 @@ def test_a_forecasts_missing_row_has_no_arrivals_and_it_repeats():
         ({"model.shifts.short": OFFICE}, "hourly_wage"),
     ],
 )
-def test_check_says_what_is_wrong_with_a_floor(changes, words, caplog):
+def test_check_says_what_is_wrong_with_a_model(changes, words, caplog):
     name = write(desk())
     assert (cli("check", name).exit_code, caplog.text) == (0, "")
     cli("check", name, *(f"--set={key}={value}" for key, value in changes.items()))
