@@ -78,10 +78,13 @@ class LocalSearch:
         self._known_step = statistics.median([cost for cost in costs if cost > 0] or [0.0])
         self._step, self._noise, self._temperature = self._known_step, 0.0, 0.0
         self._subset: Subset
+        self._depth = 1  # the batches on which a round of annealing takes its moves
 
     def anneal(self, start: Candidate, proposer: Proposer, round_: Round) -> Candidate:
         """Give the best feasible plan that it has moved to, or else the last."""
         self._subset, met = Subset(self._estimator, start, self._rng), []
+        share = min(math.sqrt(2 * self._parameters.cold / round_.hot), 1)
+        self._depth = math.ceil(share * self._subset.deciding)
         first, began, stalled = self.work, time.monotonic(), 0
         while stalled < round_.patience and (by_work := (self.work - first) / round_.work) < 1:
             if (by_time := (time.monotonic() - began) / round_.seconds) >= 1:
@@ -157,7 +160,7 @@ class LocalSearch:
         return rivals
 
     def _has_won(self, rival: _Rival) -> bool:
-        resolution = max(self._temperature, self._parameters.cold) * self._step
+        resolution = self._parameters.cold * self._step
         worst = self._excess(rival, self._parameters.doubt)
         return self._excess(rival, 0) < 0 and worst < resolution
 
@@ -182,13 +185,14 @@ class LocalSearch:
             rival.estimate, rival.batches = estimate, batches
 
     def _depths(self) -> tuple[int, int]:
-        """Give the fewest and the most batches on which a move is taken."""
-        subset = self._subset
+        """Give the fewest and the most batches on which a move is taken.
+
+        A round of annealing takes all its moves on the same batches. Otherwise their noise would
+        add to the temperature, and lucky estimates would add up.
+        """
         if self._temperature:
-            coldness = math.sqrt(min(self._parameters.cold / self._temperature, 1))
-            fewest = max(math.ceil(coldness * subset.deciding / 2), 2)
-            return min(fewest, subset.deciding), subset.deciding
-        return subset.deciding, len(subset.order)
+            return self._depth, self._depth
+        return self._subset.deciding, len(self._subset.order)
 
     def _excess(self, rival: _Rival, errors: float) -> float:
         """Say by how much a rival misses its threshold, if so many standard errors are added."""

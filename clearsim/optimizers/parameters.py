@@ -45,6 +45,7 @@ class Parameters:
             gets a much shorter and colder run, since it could not recover from a hot one.
         rounds: The most rounds of annealing. Each begins by simulating the incumbent on the whole
             sample.
+        round_batches: The least work of a round, which needs some moves to get anywhere.
         hot: The first temperature, in steps.
         cold: The last temperature, in steps. A race also ends once its doubt is no larger.
         starts: How many plans get a first round of annealing, of which the best goes on.
@@ -92,7 +93,8 @@ class Parameters:
     # The local search
     sweeps: float = 80.0
     most_races: float = 12.0
-    rounds: int = 8
+    rounds: int = 12
+    round_batches: int = 150
     hot: float = 0.8
     cold: float = 0.04
     starts: int = 2

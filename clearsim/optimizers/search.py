@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -132,7 +133,7 @@ class Search:
             with self._for(_STAGE_TIME):
                 self._descend(plan, self.patience)
             return self._finish(self._leader().plan)
-        starts = [plan]
+        starts = [plan, max(self._starts, key=partial(_differences, plan))]
         if self._model:
             with self._for(_STAGE_TIME):
                 self._model.improve(plan)
@@ -151,7 +152,8 @@ class Search:
         heat = min(parameters.most_races * self._race / needed, 1)
         work = needed * heat**3
         # A round simulates its incumbent on a third as many batches as its moves take.
-        count = min(int(work / estimator.batches_in(3 * estimator.size)), parameters.rounds)
+        least_work = max(estimator.batches_in(3 * estimator.size), parameters.round_batches)
+        count = min(int(work / least_work), parameters.rounds)
         if count:
             estimator.grow(min(work * estimator.batch / count / 3, estimator.largest / 2))
         plans = list({it.key: it for it in starts}.values())[
@@ -172,7 +174,7 @@ class Search:
             plans = ends[:1]
 
     def _finish(self, plan: Candidate) -> None:
-        """Descend on the largest sample, until that sample shows a feasible plan and no more gain."""
+        """Descend on the largest sample, until it shows a feasible plan and no more gain."""
         estimator = self.estimator
         earlier = [it.plan for it in self.trials.ranked() if not it.violation]
         self._neighbors.waiting = earlier[:SIDE_BY_SIDE] + self._starts[: self.given is not None]
@@ -258,3 +260,7 @@ class Search:
             self._stopped_by = "max_trials"
         finally:
             self._evaluator.deadline = outer
+
+
+def _differences(plan: Candidate, other: Candidate) -> int:
+    return sum(other.params[name] != value for name, value in plan.params.items())

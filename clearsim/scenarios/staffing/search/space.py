@@ -56,6 +56,7 @@ def roster_space(
     lean = min([*first, highest], key=np.sum)
     rivals = np.array([[bool(one & other) for other in work.skills] for one in work.skills], bool)
     rivals = rivals.reshape(len(work.skills), len(work.skills))
+    first.append(_nearest(staff, rules, starts.mixed(staff, rivals, min(first, key=np.sum))))
     rules = replace(
         rules, high=_top(staff, rules, rivals, min(first, key=np.sum), [*known, *first])
     )

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from clearsim.scenarios.solver.matrix import Program
 from clearsim.scenarios.staffing.model.workforce import Workforce
-from clearsim.sim.arrays import Floats, Ints
+from clearsim.sim.arrays import Flags, Floats, Ints
 from clearsim.sim.drawing.roster import MAX_WORKERS
 
 Order = Callable[[Ints], tuple[float, float]]  # a plan's violation and objective
@@ -65,6 +65,17 @@ def _by_period(staff: Workforce, loads: Floats) -> Iterator[Floats]:
                 whole=0,
             ).solve()[0][: len(wages)]
         yield workers
+
+
+def mixed(staff: Workforce, rivals: Flags, plan: Ints) -> Floats:
+    """Share out each pool's workers among the pools that can do some of its work.
+
+    Flexible workers pay only once there are several, so a search from a plan with none finds few.
+    """
+    shares = rivals[:, :, None] * (staff.caps > 0)
+    shares = shares / np.maximum(shares.sum(axis=1, keepdims=True), 1)
+    workers, counts = np.split(plan, [staff.caps.size])
+    return np.append(np.einsum("ps,pqs->qs", workers.reshape(staff.caps.shape), shares), counts)
 
 
 def best_of(ladder: Iterable[Ints], order: Order) -> Ints:
