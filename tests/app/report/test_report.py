@@ -67,12 +67,13 @@ def page():
 def test_every_kind_of_report_draws_its_plots_offline_and_keeps_names_as_text(page):
     model = desk(shifts={NAME: ALWAYS}, pools={NAME: {"stations": "desk", "salary": 1}})
     model["plan"] = {NAME: {NAME: 2}}
+    cases = {NAME: {"seed": 1}, "other": {"seed": 2}}
     clearsim.run(model | {"optimize": {"max_trials": 4}}, out="run")
-    sweep = clearsim.run(model | {"sweep": {"seed": [1, 2]}}, out="sweep", jobs=1)
+    sweep = clearsim.run(model | {"sweep": {"cases": cases}}, out="sweep", jobs=1)
     cli("compare", "run", "sweep", "--out", "both")
     cli("fit", EXPERIMENTS / "data" / "help-desk-log.csv", "--out", "fit/log.yaml")
     point = f"sweep/{sweep.runs['folder'][0]}"
-    pages = [f"{folder}/report.html" for folder in ("both", "sweep", point, "run")]
+    pages = [f"{folder}/report.html" for folder in ("both", point, "run", "sweep")]
     trouble = []
     page.on("console", lambda note: note.type == "error" and trouble.append(note.text))
     page.on("pageerror", lambda error: trouble.append(error))
