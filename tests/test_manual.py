@@ -84,7 +84,9 @@ def test_a_shipped_experiment_can_be_copied_and_runs(name, monkeypatch):
     if document.data.get("sweep"):
         document = list(points(document))[-1].document
     if document.data.get("optimize") is not None:
-        changes |= {"optimize.budget": {"decide": 4, "race": 20}, "optimize.patience": 12}
+        changes |= {"optimize.budget": {"decide": 4, "race": 20}}
+        if document.data["optimize"].get("optimizer") != "mip":
+            changes |= {"optimize.patience": 12}
         changes |= {"replications": 2} if "pools" in document.data["model"] else {}
     result = clearsim.run(document.data, overrides=changes, jobs=1)
     means = result.summary.set_index("metric")["mean"]

@@ -217,6 +217,8 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
         plan = super().read_plan(given)
         workers = None if searched or plan is None else plan.workers
         doubts.warn_about_plan(self.site, self._load, workers)
+        if searched and "total_cost" in self.request.goal.minimize:
+            doubts.warn_about_free_pools(self.site)
         if searched and self._obstacle:
             note(self._obstacle, key=("model",))
         return plan

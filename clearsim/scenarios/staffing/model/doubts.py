@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import combinations, compress
 
 import numpy as np
 
@@ -82,6 +82,15 @@ def _other_meanings(site: Site) -> Iterator[tuple[str, Key]]:
             "arrives. To stay open with other staff, leave it out, and give shifts dates."
         )
         yield text, ("holidays",)
+
+
+def warn_about_free_pools(site: Site) -> None:
+    """Name the pools that a search for the least cost has no reason to keep small."""
+    is_chosen = (site.least < site.caps).any(axis=1)
+    for name, pool in compress(site.model.pools.items(), is_chosen):
+        if pool.salary is None and pool.hourly_wage is None:
+            text = "This pool costs nothing, so the search may give it more workers than it needs."
+            note(f"{text} Give it pay, or set minimize: workers.", key=("model", "pools", name))
 
 
 def warn_about_plan(site: Site, expected: Load, workers: Ints | None) -> None:
