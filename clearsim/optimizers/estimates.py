@@ -7,10 +7,10 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from clearsim.optimizers.evaluator import Candidate, Evaluator
+from clearsim.optimizers.evaluator import Evaluator
 from clearsim.optimizers.limits import LEAST_GAP, Limits, deviations, gap, ratios
 from clearsim.optimizers.parameters import Parameters
-from clearsim.optimizers.problem import Block, Budget, Goal, Params, Sample
+from clearsim.optimizers.problem import Block, Budget, Candidate, Goal, Params, Sample
 from clearsim.optimizers.verdict import Evidence
 from clearsim.sim.arrays import Floats, Ints
 

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
-from clearsim.optimizers.problem import Block, Params
+from clearsim.optimizers.problem import Block, Candidate, Params
 from clearsim.optimizers.verdict import Evidence
 
 _JOBS = 4  # that a request is cut into at least, where it can be, to keep several cores busy
@@ -31,11 +31,6 @@ class Memory(Protocol):
     def get(self, key: str, /) -> Evidence | None: ...
 
     def __setitem__(self, key: str, value: Evidence, /) -> None: ...
-
-
-class Candidate(NamedTuple):
-    key: str
-    params: Params
 
 
 class OutOfTimeError(Exception):

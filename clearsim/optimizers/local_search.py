@@ -15,8 +15,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from clearsim.optimizers.estimates import Estimate, Estimator, Subset
-from clearsim.optimizers.evaluator import Candidate
-from clearsim.optimizers.problem import Params
+from clearsim.optimizers.problem import Candidate, Params
 from clearsim.optimizers.trials import Trials
 
 SIDE_BY_SIDE = 4  # proposals. The number is fixed, so that the number of cores changes nothing

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from clearsim.optimizers.estimates import Estimate
-from clearsim.optimizers.evaluator import Candidate, Evaluator
+from clearsim.optimizers.evaluator import Evaluator
 from clearsim.optimizers.lattice import Lattice, Points
 from clearsim.optimizers.moves import Moves
 from clearsim.optimizers.parameters import Parameters
-from clearsim.optimizers.problem import Params, Space
+from clearsim.optimizers.problem import Candidate, Params, Space
 from clearsim.sim.arrays import Floats
 
 _ATTEMPTS = 4  # series of draws that bring no new plan, after which none is taken to be left

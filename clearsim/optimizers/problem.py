@@ -10,9 +10,6 @@ from clearsim.sim.arrays import Floats
 if TYPE_CHECKING:
     from optuna.distributions import BaseDistribution
 
-    from clearsim.optimizers.estimates import Estimator
-    from clearsim.optimizers.evaluator import Candidate
-
 Params = dict[str, Any]
 Metrics = Mapping[str, float]
 
@@ -37,14 +34,21 @@ def signed(metrics: Mapping[str, _Values], name: str) -> _Values:
     return -metrics[unsigned(name)] if name.startswith(MINUS) else metrics[name]
 
 
+class Candidate(NamedTuple):
+    """A plan's parameters, and a text that is the same for all that stand for that plan."""
+
+    key: str
+    params: Params
+
+
 class Surrogate(Protocol):
     """A model of a scenario's figures, with which a search takes large steps."""
 
-    best: "Candidate | None"  # so far, since time may run out at any point
+    best: Candidate | None  # so far, since time may run out at any point
 
-    def improve(self, start: "Candidate") -> None: ...
+    def improve(self, start: Candidate) -> None: ...
 
-    def repair(self, plan: "Candidate") -> "Candidate":
+    def repair(self, plan: Candidate) -> Candidate:
         """Give a plan near this one that keeps the limits on long-run figures, if it finds one."""
 
 
@@ -59,7 +63,7 @@ class Space:
         repair: Maps parameters to the nearest that are allowed.
         obstacle: Why no plan can be feasible, where that is sure. Nothing is then searched.
         costs: What one step up in a parameter is known to add to the objective.
-        model: Makes the model-based stage of a built-in scenario.
+        model: Makes the model-based stage of a built-in scenario, from the search's `Estimator`.
         planned: The parameters that an experiment's `plan` gives. Default: all.
     """
 
@@ -69,7 +73,7 @@ class Space:
     repair: Callable[[Params], Params] | None = None
     obstacle: str = ""
     costs: Mapping[str, float] = field(default_factory=dict)
-    model: "Callable[[Estimator], Surrogate] | None" = None
+    model: Callable[[Any], Surrogate] | None = None
     planned: Sequence[str] | None = None
 
     def allowed(self, params: Params) -> Params:

@@ -11,9 +11,9 @@ import optuna
 from optuna.samplers import BaseSampler, CmaEsSampler, RandomSampler, TPESampler
 
 from clearsim.optimizers.estimates import Estimate
-from clearsim.optimizers.evaluator import Candidate, Evaluator
+from clearsim.optimizers.evaluator import Evaluator
 from clearsim.optimizers.journal import values
-from clearsim.optimizers.problem import Params, Space
+from clearsim.optimizers.problem import Candidate, Params, Space
 from clearsim.optimizers.scatter import ScatterSampler
 
 BUILT_IN: dict[str, type[BaseSampler]] = {

@@ -16,11 +16,11 @@ import numpy as np
 
 from clearsim.optimizers.certificate import FINALISTS, Certificate, Tested, most_replications
 from clearsim.optimizers.estimates import Estimate, Estimator
-from clearsim.optimizers.evaluator import Candidate, OutOfTimeError
+from clearsim.optimizers.evaluator import OutOfTimeError
 from clearsim.optimizers.journal import Trial
 from clearsim.optimizers.local_search import PENALTIES, SIDE_BY_SIDE, LocalSearch, Proposer, Round
 from clearsim.optimizers.neighbors import Neighbors
-from clearsim.optimizers.problem import Block, Budget, Params, Sample, Space
+from clearsim.optimizers.problem import Block, Budget, Candidate, Params, Sample, Space
 from clearsim.optimizers.samplers import SamplerAdapter, SamplerChoice
 from clearsim.optimizers.trials import OutOfTrialsError, Trials
 from clearsim.optimizers.verdict import ALWAYS, Evidence, Finding, judge
@@ -205,7 +205,8 @@ class Search:
         began = time.monotonic()
         with self._for(math.inf):
             for params in self.rivals(self._leader().plan.params):
-                self.estimator.estimate(self._plan(params))
+                self.trials.tried.add((plan := self._plan(params)).key)  # even past `max_trials`
+                self.estimator.estimate(plan)
         self.deadline += time.monotonic() - began
 
     def _leader(self) -> Estimate:

@@ -6,8 +6,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from clearsim.optimizers.estimates import Estimate
-from clearsim.optimizers.evaluator import Candidate, Evaluator
+from clearsim.optimizers.evaluator import Evaluator
 from clearsim.optimizers.journal import Journal, Trial
+from clearsim.optimizers.problem import Candidate
 from clearsim.sim.arrays import Floats
 
 _AS_CLOSE = 1.15  # with no feasible plan, one whose violation is within this factor is as close

@@ -8,9 +8,8 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from clearsim.optimizers.estimates import Estimate, Estimator
-from clearsim.optimizers.evaluator import Candidate
 from clearsim.optimizers.limits import LEAST_GAP, interval_name
-from clearsim.optimizers.problem import unsigned
+from clearsim.optimizers.problem import Candidate, unsigned
 from clearsim.scenarios.staffing.model.plans import SPARE, decision_names
 from clearsim.scenarios.staffing.model.rules import Rules
 from clearsim.scenarios.staffing.model.workforce import Workforce
