@@ -11,7 +11,6 @@ from support import EXPERIMENTS, cli, desk, logged, outside, write
 import clearsim
 from clearsim._app.experiment.document import read_document
 from clearsim._app.experiment.prepare import prepare
-from clearsim.optimizers.problem import Candidate
 from clearsim.scenarios.staffing.intake.fitting import fit_starts
 from clearsim.scenarios.staffing.intake.fitting.amounts import (
     SIGNIFICANCE,

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from clearsim.optimizers.problem import Candidate
 from clearsim.sim.arrays import Floats
 
 if TYPE_CHECKING:
