@@ -44,6 +44,7 @@ def follow(line, caplog):
     return outcome.stdout + caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.all_replications
 @pytest.mark.parametrize(
     "page",
@@ -75,6 +76,7 @@ def test_a_pages_commands_work_in_an_empty_folder(page, caplog):
                 ) in " ".join(printed.split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [path.stem for path in sorted(EXPERIMENTS.glob("*.yaml"))])
 def test_a_shipped_experiment_can_be_copied_and_runs(name, monkeypatch):
     monkeypatch.setattr(relaxations, "SECONDS", 0.5)

@@ -106,7 +106,9 @@ class LocalSearch:
         while stalled < patience:
             if (failed := self._advance(proposer)) is None:
                 return self._subset.incumbent.plan, "running out of moves"
-            if self.work > until and not self._subset.incumbent.violation:
+            if self._subset.incumbent.violation:  # a repair may overshoot, so some work is kept
+                until = max(until, self.work + work / 2)
+            elif self.work > until:
                 return self._subset.incumbent.plan, "its budget"
             stalled = stalled + failed if failed else 0
         return self._subset.incumbent.plan, "patience"

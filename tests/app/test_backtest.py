@@ -66,6 +66,7 @@ def test_the_command_searches_at_each_origin_and_resumes():
     assert "Beside Erlang A" in Path("out/report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_a_log_of_calls_is_replayed_call_by_call_without_the_users_what_ifs():
     rows = counts(4, rate=5)
     calls = rows.loc[rows.index.repeat(rows["calls"]), ["time"]].reset_index(drop=True)
@@ -92,6 +93,7 @@ def test_a_week_that_is_missing_from_the_history_has_no_actual_level():
     assert table["actual"].isna().tolist() == [True, False]
 
 
+@pytest.mark.slow
 def test_an_origin_with_no_feasible_plan_is_named():
     experiment = center(counts(3), agents=1, weeks=1) | SMALL | {"optimize": {"max_trials": 3}}
     experiment["model"]["pools"]["agents"]["max_workers"] = 2

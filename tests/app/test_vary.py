@@ -50,6 +50,7 @@ def test_a_plug_ins_reorder_point_and_supplier_are_those_of_the_newsvendor():
     assert (mean["varied_cost"], mean["total_cost"]) == (35, pytest.approx(50.3, abs=0.2))
 
 
+@pytest.mark.slow
 def test_a_queue_limit_is_searched_along_with_the_roster():
     def yearly_cost(clerks, limit):
         def moves(n):
@@ -109,6 +110,7 @@ def oven():
     return model, "model.stations.oven.load.up_to", {"from": 2, "to": 12}, [4, 5, 6, 7]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", [overflow, oven])
 def test_a_setting_alone_costs_no_more_than_the_best_of_a_sweep(case):
     model, key, allowed, values = case()
@@ -120,6 +122,7 @@ def test_a_setting_alone_costs_no_more_than_the_best_of_a_sweep(case):
     assert cost.item() <= 1.02 * costs.min()
 
 
+@pytest.mark.slow
 def test_a_companion_that_has_no_decisions_can_vary_a_setting():
     vary = {"model.pockets": {"from": 5, "to": 8, "price": 1e9}}
     changes = {"optimize": {"vary": vary}}

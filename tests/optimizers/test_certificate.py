@@ -11,6 +11,7 @@ def test_the_test_of_one_plan_errs_at_most_once_in_twenty(case, how):
     assert rate(case, how, range(150)) <= 14 / 150
 
 
+@pytest.mark.slow
 def test_a_search_calls_a_plan_feasible_that_is_not_at_most_once_in_twenty():
     """A true rate of 20% passes this in 3% of trials, and one of 5% in 97%."""
     cases = [case for case in CASES if case.startswith("holds")]

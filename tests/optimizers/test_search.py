@@ -40,6 +40,7 @@ def two_shifts(**optimize):
     return model | {"plan": None, "optimize": {"patience": 40, "budget": SMALL} | optimize}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("optimizer", ["auto", "scatter", "tpe", "cmaes", "random"])
 def test_every_optimizer_finds_the_plan_that_just_keeps_up(optimizer):
     # 8 and 33 tasks an hour, for workers who do 10.
@@ -47,6 +48,7 @@ def test_every_optimizer_finds_the_plan_that_just_keeps_up(optimizer):
     assert result.plan["workers"].tolist() == [1, 4]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("optimizer", ["auto", "scatter", "tpe", "cmaes", "random"])
 def test_every_plan_that_an_optimizer_tries_keeps_to_the_headcount_and_the_cap(optimizer):
     limits = {"model.headcount": 8, "model.pools.clerks.max_workers": 5}

@@ -35,6 +35,7 @@ def chosen(experiment):
     return int(clearsim.run(experiment).plan["value"][0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "headcount"), [(1, None), (2, None), (3, None), (4, 6), (5, 7)])
 def test_it_finds_the_optimum_of_a_floor_where_nothing_is_random(seed, headcount):
     floor = small_floor(seed, headcount=headcount, randomness={"volume": False})

@@ -64,6 +64,7 @@ def page():
         yield playwright.chromium.launch(executable_path=path, args=flags).new_page()
 
 
+@pytest.mark.slow
 def test_every_kind_of_report_draws_its_plots_offline_and_keeps_names_as_text(page):
     model = desk(shifts={NAME: ALWAYS}, pools={NAME: {"stations": "desk", "salary": 1}})
     model["plan"] = {NAME: {NAME: 2}}
@@ -88,6 +89,7 @@ def test_every_kind_of_report_draws_its_plots_offline_and_keeps_names_as_text(pa
     assert not trouble
 
 
+@pytest.mark.slow
 def test_nothing_is_clipped_or_covered_on_a_desk_or_a_phone_and_the_day_plays(page):
     clearsim.run(EXPERIMENTS / "contact-roster.yaml", overrides={"replications": 2}, out="center")
     short = {"model.weeks": 1, "replications": 2}

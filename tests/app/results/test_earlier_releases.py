@@ -44,6 +44,7 @@ def test_a_stored_folder_opens_reports_and_is_not_run_twice(release, name):
     assert contents(name).items() >= before.items()
 
 
+@pytest.mark.slow
 def test_a_stored_sweep_runs_again_and_compares_with_itself(release):
     again = clearsim.run("sweep/experiment.yaml", out="again", jobs=1)
     # Three tasks of ten minutes arrive at once. With two clerks one is late, and with three none.

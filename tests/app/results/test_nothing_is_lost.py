@@ -84,6 +84,7 @@ def test_force_does_not_replace_a_users_file_that_has_one_of_our_names(name):
     assert Path("out", name).read_text() == "{}"
 
 
+@pytest.mark.slow
 def test_a_forced_run_that_cannot_write_leaves_the_old_results_whole():
     clearsim.run(desk(streams=logged(["2024-01-01 10:00,5,100,900"])), out="r")
     before = contents("r")
@@ -101,6 +102,7 @@ def test_a_forced_run_that_cannot_write_leaves_the_old_results_whole():
     assert contents("r").keys() == before.keys()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("had_results", [False, True])
 def test_the_same_command_resumes_an_interrupted_forced_sweep(had_results):
     command = (
@@ -155,6 +157,7 @@ def test_a_stored_experiment_reads_back_as_it_was_written(value):
     assert repr(yaml_text.load(text, "name", Path())[0]) == repr({"model": value})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("named", ["scaled.py:Scaled", "scaled:Scaled"])
 @pytest.mark.parametrize(("file", "text"), [("deep.py", "FACTOR = 5"), ("rate.txt", "5")])
 def test_a_changed_helper_or_data_file_gives_new_results(named, file, text, monkeypatch):

@@ -75,6 +75,7 @@ def test_help_loads_no_heavy_library():
     assert loaded.isdisjoint({"numpy", "pandas", "numba", "optuna", "salabim", "pydantic", "scipy"})
 
 
+@pytest.mark.slow
 def test_a_run_leaves_generators_and_logging_alone_beside_the_users_own_modules():
     for name in ("sim.py", "scenarios.py", "optimizers.py"):
         Path(name).write_text("raise SystemExit('the wrong module')")

@@ -12,7 +12,8 @@ from support import ALWAYS, agrees, coin, desk, held_process, logged, write
 import clearsim
 from clearsim._app.running import remote
 
-pytestmark = [pytest.mark.xdist_group("cluster"), pytest.mark.all_replications]  # as its workers do
+# Its workers take as many replications as they would for a user.
+pytestmark = [pytest.mark.xdist_group("cluster"), pytest.mark.all_replications, pytest.mark.slow]
 
 
 @pytest.fixture(scope="module")

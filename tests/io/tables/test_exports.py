@@ -266,6 +266,7 @@ def test_patience_is_fitted_from_censored_waits_and_hang_ups_are_no_work():
     assert stream["work_seconds"] == 120
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dropped", [[], ["Resource"], ["Start Timestamp"]])
 def test_an_event_log_gives_a_model_with_the_logs_tasks_and_work(dropped):
     generator, rows = np.random.default_rng(3), []

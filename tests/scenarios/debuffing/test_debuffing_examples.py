@@ -19,6 +19,7 @@ def variants(tmp_path_factory):
     return without_noise("debuffing-variants", tmp_path_factory.mktemp("variants"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "metric", "expected", "within"),
     [

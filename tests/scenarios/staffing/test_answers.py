@@ -68,6 +68,7 @@ def test_no_tolerance_lets_a_level_under_its_target_hold():
     assert clearsim.run(answering(0.76, tolerance=0)).runs["verdict"][0] == "holds"
 
 
+@pytest.mark.slow
 def test_no_feasible_plan_names_the_machines_that_bind():
     setup = answering(0.95) | {"optimize": {}}
     setup["model"]["stations"]["desk"]["machines"] = 2
@@ -109,6 +110,7 @@ def patterns(**pool):
     return setup | {"plan": None, "replications": 2}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("optimizer", ["auto", "scatter", "tpe", "cmaes", "random", "mip"])
 def test_every_optimizer_keeps_the_rules(optimizer):
     setup = patterns(

@@ -249,6 +249,7 @@ def small_model(seed):
     return office(batches, 1 / hours, promise, stream, steps=steps, **hours_open)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2, 8))
 def test_the_winner_of_one_week_holds_over_years_and_is_not_wasteful(seed):
     """The long run has a fixed warm-up, so it shares no sizing with the search."""

@@ -74,6 +74,7 @@ def both_ways(**keys):
 PLAN = {"clerks": {"day": 4, "short_mon_1100": 3}}
 
 
+@pytest.mark.slow
 def test_it_gives_the_figures_and_tables_of_the_built_in_scenario():
     own, built_in = (
         clearsim.run(it, out=it["scenario"][:4], jobs=1)
@@ -130,6 +131,7 @@ def test_a_break_that_begins_late_is_taken_in_full():
     assert (found["mean_wait_minutes.answer"], found["overtime_cost"]) == (45 / 2, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [
@@ -184,6 +186,7 @@ def test_arrivals_that_never_stop_count_only_within_the_run():
     assert agrees(result, "backlog_growth", 0)
 
 
+@pytest.mark.slow
 def test_its_own_decisions_are_searched_along_with_the_roster():
     space = "class Desk(clearsim.Staffed):\n    def space(self):\n"
     space += "        return {'pace': optuna.distributions.IntDistribution(0, 9)}\n"
@@ -207,5 +210,6 @@ def test_a_mistake_in_the_process_is_shown_as_the_users_with_its_traceback():
     assert all(part in said for part in ("desk.py:Desk failed", "minutes / 0", "ZeroDivisionError"))
 
 
+@pytest.mark.slow
 def test_the_example_passes_the_checks_for_plug_ins():
     check_scenario(EXPERIMENTS / "own-floor.yaml")

@@ -69,6 +69,7 @@ def test_no_unit_is_lost_doubled_or_held_by_a_batch_that_has_gone(seed):
         assert all(earlier[1] <= later[0] for earlier, later in pairwise(spans))
 
 
+@pytest.mark.slow
 def test_they_do_so_with_nothing_compiled():
     command = [sys.executable, "-W", "error", ROOT / "tests" / "random_floors.py", "15"]
     plain = os.environ | {"NUMBA_DISABLE_JIT": "1"}

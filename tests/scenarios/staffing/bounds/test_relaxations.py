@@ -75,6 +75,7 @@ def random_model(rng):
     }
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(st.integers(0, 2**32))
 def test_load_is_below_sequenced_and_both_are_below_the_best_of_all_plans(seed):
@@ -201,6 +202,7 @@ def test_the_mip_optimizer_returns_the_sequenced_plan():
     assert (result.status, result.plan["workers"].tolist()) == ("done", [3, 3])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("optimizer", ["mip", "scatter"])
 def test_too_low_a_headcount_is_named_as_the_cause(optimizer):
     name = write(two_steps(optimize={"optimizer": optimizer}))

@@ -32,6 +32,7 @@ def test_with_nothing_random_it_closes_on_the_optimum(seed, headcount):
     assert found["confidence"] == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("discipline", ["fifo", "late_first"])
 def test_it_lies_under_the_optimum_of_a_random_model_for_most_seeds(discipline, monkeypatch):
     monkeypatch.setattr(simulated_bound, "sample_size", lambda site: (2, 5))
@@ -137,6 +138,7 @@ def test_its_better_plan_goes_back_to_the_search_and_the_headline_states_the_sup
     assert "is not a proof" in outcome.stdout
 
 
+@pytest.mark.slow
 def test_needs_by_interval_bound_a_roster_from_below(monkeypatch):
     monkeypatch.setattr(simulated_bound.needs, "_TASKS", 400_000)
     changes = {"bounds": "simulated", "replications": 20}
@@ -147,6 +149,7 @@ def test_needs_by_interval_bound_a_roster_from_below(monkeypatch):
     assert "never lowers service" in found["assumes"]
 
 
+@pytest.mark.slow
 def test_needs_with_leavers_lie_just_under_the_cheapest_roster_that_holds(monkeypatch):
     """Calls of ten minutes, which those who go home finish, so that they lighten the next hour."""
     monkeypatch.setattr(simulated_bound, "_FEW_SHIFTS", 0)

@@ -122,6 +122,7 @@ def test_replications_go_on_until_the_cost_is_as_precise_as_asked():
     assert cost["half_width"] <= 0.03 * cost["mean"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rows", "wages", "risk", "margin"),
     [

@@ -219,6 +219,7 @@ def test_a_forecasts_missing_row_has_no_arrivals_and_it_repeats():
     assert set(trace["work_seconds"]) == {120}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "words"),
     [

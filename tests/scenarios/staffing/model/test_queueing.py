@@ -29,6 +29,7 @@ def line(rates, steps):
     return model | {"plan": {name: {"all": 1} for name in rates}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("servers", "rate"), [(1, 12), (3, 4)])
 def test_markovian_queues_wait_as_erlang_says(servers, rate):
     station = {"desk": {"items_per_hour": rate, "time_factor": EXPONENTIAL}}
@@ -52,6 +53,7 @@ def test_each_station_of_a_tandem_line_waits_as_if_it_stood_alone():
         assert found[f"mean_wait_minutes.{name}"] == pytest.approx(expected, rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_network_with_rework_waits_as_in_ciw():
     steps = {
         "serve": {"station": "a", "split": {"mend": 0.3, "done": 0.7}},
@@ -144,6 +146,7 @@ def two_classes(**stream):
     return means(desk(weeks=300, streams=streams, stations=station), plan__clerks__all=3)
 
 
+@pytest.mark.slow
 def test_priorities_wait_as_cobham_says():
     # The wait of all classes together, times (1 - load), over (1 - load above)(1 - load with it).
     base, found = erlang_wait_minutes(9, 4, 3) * (1 - 0.75), two_classes()
@@ -151,6 +154,7 @@ def test_priorities_wait_as_cobham_says():
     assert waits == pytest.approx([base / 0.75, base / 0.75 / 0.25], rel=0.03)
 
 
+@pytest.mark.slow
 def test_priorities_with_abandonment_do_as_in_ciw():
     found, laws = two_classes(patience_seconds={"exponential": "20m"}), ciw.dists
 
@@ -174,6 +178,7 @@ def test_priorities_with_abandonment_do_as_in_ciw():
         assert found[f"abandoned_share.{name}"] == pytest.approx(np.mean(left), abs=0.008)
 
 
+@pytest.mark.slow
 def test_a_fork_and_join_of_two_queues_takes_as_long_as_nelson_and_tantawi_say():
     steps = {"serve": {"then": ["x", "y"]}, "end": {"join": True}}
     steps |= {"x": {"station": "a", "then": "end"}, "y": {"station": "b", "then": "end"}}

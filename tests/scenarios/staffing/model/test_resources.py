@@ -150,6 +150,7 @@ def test_a_retrial_queue_follows_its_markov_chain():
     assert agrees(result, "lost_cost", 52 * 10080 * 0.4 * refused)
 
 
+@pytest.mark.slow
 def test_the_emergency_department_has_the_means_of_its_simpy_twin():
     replication = emergency.ours()
     ours = [replication(number) for number in range(100)]
@@ -237,6 +238,7 @@ def test_a_deadlock_is_a_finding_that_names_its_resources(caplog):
     assert 'a deadlock over "knife", "fork" in 100%' in said
 
 
+@pytest.mark.slow
 def test_the_search_chooses_and_prices_the_count_and_says_what_one_fewer_breaks():
     """At a load of 4, Erlang B loses 6.3% with seven lines, and 3.0% with eight."""
     steps = {"serve": {"take": "lines", "delay_seconds": exponential(4)}}

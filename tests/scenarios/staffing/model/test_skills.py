@@ -173,6 +173,7 @@ def test_a_dated_shift_works_and_is_paid_on_its_dates_alone():
     assert result.intervals["staff_on_duty"].sum() == pytest.approx(2 * 3 * 168 + 3 * 8)
 
 
+@pytest.mark.slow
 def test_temporary_staff_are_hired_for_the_peak_week_alone():
     plan = clearsim.run(
         EXPERIMENTS / "peak-week.yaml", overrides={"optimize.budget": {"decide": 4, "race": 8}}
@@ -180,6 +181,7 @@ def test_temporary_staff_are_hired_for_the_peak_week_alone():
     assert plan.query("pool == 'temps' and workers > 0")["shift"].tolist() == ["week3"]
 
 
+@pytest.mark.slow
 def test_a_day_that_is_planned_anew_keeps_its_shifts_and_leads_with_its_own_cost():
     said = cli("run", EXPERIMENTS / "replan-today.yaml", "--out", "out").stdout
     result = clearsim.load("out")
