@@ -68,7 +68,7 @@ _CROSS_CHECK_STAFF = 30_000_000  # It is also skipped above this many workers ti
 _WORTH_THREADS = 8_000  # With fewer tasks, a replication is mostly Python and threads do not help.
 _YEAR_TASKS = {"compiled": 20_000_000, "salabim": 100_000}  # the most in a verdict's replication
 _PERCENTILE_WEEKS = 13  # A percentile over this many weeks is close to that of the long run.
-_CHARTED_WEEKS = 260  # This many simulated weeks are enough for the charts of an undated run.
+_CHARTED_WEEKS = 104  # This many simulated weeks are enough for the charts of an undated run.
 _SHARE_FOR_BOUND = 0.4  # `optimizer: mip` spends this share of its time limit on the lower bound.
 _MAIN_TABLES = (
     *("bounds", "rules", "risk_by_shift", "risk_by_stream", "service_by_interval"),
