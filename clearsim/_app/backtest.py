@@ -25,6 +25,7 @@ from clearsim.scenarios.staffing.model.site import Site
 from clearsim.scenarios.staffing.scenario import Staffing
 from clearsim.scenarios.values import Tables
 
+_LEAST_RACE = 56  # replications, with which a verdict can still show a reliability of 90%
 _JOINED = ("plan", "resources", "rules", "outlook", "daily")
 _COLUMNS = ["origin", "deadline", "promised", "low", "high", "actual", "run_cost"]
 
@@ -74,6 +75,10 @@ def sweep_of_origins(
         experiment = validate(document)
         assert isinstance(experiment, Experiment)
         dates = choose_origins(_site(experiment), count, step)
+    if experiment.optimize and not experiment.optimize.budget and experiment.budget.race:
+        usual = experiment.budget
+        smaller = {"decide": -(-usual.decide // 2), "race": max(usual.race // 4, _LEAST_RACE)}
+        document = document.with_value("optimize.budget", smaller, "")
     swept = {"model.start_date": list(map(str, dates))}
     with notes.collecting():  # Each origin's own report shows these notes.
         sweep = validate(Document(document.data | {"sweep": swept}, document.places), counting)
@@ -82,7 +87,7 @@ def sweep_of_origins(
         sweep,
         name=f"{sweep.name}-backtest",
         tables=_JOINED,
-        searches_by_auto=False,  # so that each origin's plan is the one that `run` would give
+        searches_by_auto=False,  # so that no origin's plan depends on another's
         identity=Snapshot({"backtest": sweep.identity}).digest,
         conclude=partial(_replayed, sweep, experiment),
     )
