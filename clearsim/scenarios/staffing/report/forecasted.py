@@ -110,7 +110,8 @@ def _by_day(projection: Projection, days: pd.DataFrame) -> Figure:
         dots(dates[is_out], totals[is_out], "left out", RED, text=reasons[is_out]),
         *band(days, "forecast"),
     ]
-    shown = [str(dates[-_SHOWN_DAYS:][0] - 1), str(projection.dates[-1] + 1)]
+    day = np.timedelta64(1, "D")
+    shown = [str(dates[-_SHOWN_DAYS:][0] - day), str(projection.dates[-1] + day)]
     return figures.figure(traces, "", "arrivals a day", xaxis={"range": shown})
 
 

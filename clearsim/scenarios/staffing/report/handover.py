@@ -160,7 +160,7 @@ def service_table(staff: Workforce, evaluation: Evaluation) -> pd.DataFrame:
         rows = zip(columns, (name, minute, items, shares.level, shares.half_width()), strict=True)
         parts.append(pd.DataFrame(dict(rows))[items > 0])
     table = pd.concat(parts, ignore_index=True)
-    first = np.datetime64("NaT") if staff.cycle == 1 or staff.origin is None else staff.origin
+    first = np.datetime64("NaT", "us") if staff.cycle == 1 or staff.origin is None else staff.origin
     starts = first + table["minute"].to_numpy().astype("m8[m]")
     return table.assign(
         minute=table["minute"] % MINUTES,

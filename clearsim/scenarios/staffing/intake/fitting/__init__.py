@@ -115,7 +115,8 @@ def _for_coming_weeks(
     history = laid_out(log, days, HOUR)  # an arrival window's error is drawn for each hour
     if not has_two_weeks(history):
         return fit(log, days)
-    found = estimate(history, history.dates[-1] + 1, DEFAULT_WEEKS, np.array(left_out, "M8[D]"))
+    next_day = history.dates[-1] + np.timedelta64(1, "D")
+    found = estimate(history, next_day, DEFAULT_WEEKS, np.array(left_out, "M8[D]"))
     days = history.dates[found.is_used]
     used = log.rows(np.isin(log.time.astype("datetime64[D]"), days))
     if history.work_seconds[found.is_used].any():
