@@ -86,7 +86,7 @@ def _other_meanings(site: Site) -> Iterator[tuple[str, Key]]:
 
 def warn_about_free_pools(site: Site) -> None:
     """Name the pools that a search for the least cost has no reason to keep small."""
-    is_chosen = (site.least < site.caps).any(axis=1)
+    is_chosen = [bool(free.any()) for free in site.least < site.caps]
     for name, pool in compress(site.model.pools.items(), is_chosen):
         if pool.salary is None and pool.hourly_wage is None:
             text = "This pool costs nothing, so the search may give it more workers than it needs."
