@@ -21,6 +21,7 @@ FINALISTS = (0.6, 0.25, 0.15)  # their shares of the risk; the first mostly pass
 _ENDS = 0.35  # of a plan's risk, for the first look, which settles most, and for the last
 _FIRST_LOOK = 20  # replications; fewer say too little about the spread of a skewed figure
 _MOST_LOOKS = 5
+_LEAST_PART = 8  # the first test of a found plan's mean takes at least one such part of the most
 _HOPELESS = (4, 0.7)  # failures, and their share of those allowed, with which few plans would pass
 _RACES = 4  # times a race's replications; that halves the doubt which the search was left with
 _FAILURES_SEEN = (
@@ -109,6 +110,8 @@ class Certificate:
         least = max(least, self.fewest(risk * _ENDS))
         if self.is_found and self.goal.service_levels:
             least = max(least, most >> _MOST_LOOKS)
+        if self.is_found and self.goal.at_most:  # a small sample may lack a mean's long tail
+            least = max(least, most // _LEAST_PART)
         count = min(int(math.log2(max(most / least, 1))) + 1, _MOST_LOOKS)
         if count < 2:
             return [(max(most, 1), risk)]
