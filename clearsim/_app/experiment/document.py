@@ -58,11 +58,7 @@ class Document:
 
     def value(self, dotted: str) -> Any:
         """Return a key's value, or None if the key is left out."""
-        node: Any = self.data
-        for name in self.key(dotted):
-            entries = dict(enumerate(node)) if isinstance(node, list) else node
-            node = entries.get(name) if isinstance(entries, dict) else None
-        return node
+        return value_at(self.data, self.key(dotted))
 
     def with_value(self, dotted: str, value: object, place: str) -> "Document":
         """Return the document with one value replaced. None clears the key."""
@@ -83,6 +79,14 @@ class Document:
             raise InputError("write it as dotted.key=VALUE.", place=place)
         value = _extended(*yaml_text.load(text, place, Path()), (), [])[0]
         return self.with_value(dotted.strip(), value, place)
+
+
+def value_at(data: Any, key: Key) -> Any:
+    """Give the value under a key of nested maps and lists, or None where it is left out."""
+    for name in key:
+        entries = dict(enumerate(data)) if isinstance(data, list) else data
+        data = entries.get(name) if isinstance(entries, Mapping) else None
+    return data
 
 
 def read_document(path: Path) -> Document:

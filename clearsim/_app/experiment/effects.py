@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from clearsim._app.experiment.document import value_at
 from clearsim._app.experiment.migration import is_stored
 from clearsim.io.errors import InputError, Key
 from clearsim.io.notes import Note
@@ -26,7 +27,8 @@ def require_an_effect(overridden: Mapping[Key, str], runs: Sequence[Validated]) 
     swept = {key: place for run in runs for key, place in run.swept.items()}
     swept = {key: at for key, at in swept.items() if not is_stored(Path(at.rpartition(":")[0]))}
     for key, place in {**overridden, **swept}.items():
-        reasons = (_reason(key, run.notes) for run in runs if _holds(run.data, key))
+        holding = (run for run in runs if value_at(run.data, key) is not None)
+        reasons = (_reason(key, run.notes) for run in holding)
         if (reason := next(reasons, "")) and all(reasons):
             where = " at any point of the sweep" if len(runs) > 1 else ""
             raise InputError(f"this has no effect{where}: {reason}. Leave it out.", key, place)
@@ -35,10 +37,3 @@ def require_an_effect(overridden: Mapping[Key, str], runs: Sequence[Validated]) 
 def _reason(key: Key, notes: Iterable[Note]) -> str:
     """Say why the key, or a map around it, has no effect, if a note says so."""
     return next((it.unused for it in notes if it.unused and key[: len(it.key)] == it.key), "")
-
-
-def _holds(data: Any, key: Key) -> bool:
-    for name in key:
-        entries = dict(enumerate(data)) if isinstance(data, list) else data
-        data = entries.get(name) if isinstance(entries, Mapping) else None
-    return data is not None

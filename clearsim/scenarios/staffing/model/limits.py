@@ -10,7 +10,7 @@ from clearsim.optimizers.problem import MARGIN
 from clearsim.scenarios.staffing.model import backlog, metrics
 from clearsim.scenarios.staffing.model.simulated import Simulated
 from clearsim.scenarios.staffing.model.site import Site
-from clearsim.sim.arrays import Flags
+from clearsim.sim.arrays import Flags, Ints
 from clearsim.sim.calendar import Intervals, standing
 from clearsim.sim.clock import HOUR, NEVER, WEEK
 
@@ -35,13 +35,19 @@ def unfinished(run: Simulated) -> Flags:
     return np.asarray(found)
 
 
+def times_in_queue(run: Simulated) -> tuple[Ints, Ints]:
+    """Give when each task reached its step, and when it started or its batch left."""
+    left = run.schedule.start
+    if run.schedule.left is not None:
+        left = np.minimum(left, run.schedule.left[run.workload.batch])
+    return run.schedule.reached(run.workload), left
+
+
 def queues(run: Simulated) -> Iterator[backlog.Queue]:
     """Give each step's queue, where it could grow without end."""
     workload, tolerances = run.workload, run.site.negligible_queues
-    joined, left = run.schedule.reached(workload), run.schedule.start
+    joined, left = times_in_queue(run)
     may_grow = np.isfinite(tolerances)[workload.step]
-    if run.schedule.left is not None:
-        left = np.minimum(left, run.schedule.left[workload.batch])
     if workload.gives_up is not None:
         gives_up = workload.gives_up[workload.batch]
         may_grow &= (gives_up == NEVER) | (left > gives_up)

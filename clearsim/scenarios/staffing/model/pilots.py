@@ -80,12 +80,8 @@ def _filling(run: Run) -> Iterator[backlog.Queue]:
     """Give the queues that are still far from the bound that patience or a limit sets them."""
     if not _has_bounded_queues(run.site):
         return
-    workload, schedule = run.workload, run.schedule
-    left = schedule.start
-    if schedule.left is not None:
-        left = np.minimum(left, schedule.left[workload.batch])
     tolerances = list(map(backlog.negligible, run.site.weekly_tasks.sum(axis=0)))
-    for queue in backlog.queues_of(schedule.reached(workload), left, workload.step, tolerances):
+    for queue in backlog.queues_of(*limits.times_in_queue(run), run.workload.step, tolerances):
         if _growth(run, queue) > _STILL_FILLING * queue.length_at(run.path.span.end):
             yield queue
 
