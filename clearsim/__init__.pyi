@@ -15,7 +15,7 @@ from .scenarios.contract import Scenario as Scenario
 from .scenarios.dea.api import dea as dea
 from .scenarios.electre.api import electre as electre
 from .scenarios.sort_tree.api import sort_tree as sort_tree
-from .scenarios.staffing.own import Staffed as Staffed
+from .scenarios.staffing.staffed.scenario import Staffed as Staffed
 from .scenarios.values import Replication as Replication
 from .sim.rules import StationQueue as StationQueue
 from .sim.rules import WaitingTask as WaitingTask

@@ -27,7 +27,7 @@ from clearsim.io.errors import InputError
 from clearsim.io.notes import note
 from clearsim.io.spellings import minute_text
 from clearsim.optimizers.verdict import Finding
-from clearsim.scenarios.staffing.model.rosters import SHEET
+from clearsim.scenarios.staffing.model.plan_files import SHEET
 
 # The zip archive gets this comment. A spreadsheet program drops it on saving, which shows an edit.
 _MARK = b"clearsim export"

@@ -27,7 +27,7 @@ from clearsim.scenarios.contract import (
     Traceable,
 )
 from clearsim.scenarios.staffing.bounds.refusals import left_out, refusal
-from clearsim.scenarios.staffing.model import doubts, metrics, settings
+from clearsim.scenarios.staffing.model import metrics, settings, warnings
 from clearsim.scenarios.staffing.model.load import expected_load
 from clearsim.scenarios.staffing.model.paths import SamplePath, draw_path, roster_for
 from clearsim.scenarios.staffing.model.pilots import horizon_for
@@ -94,7 +94,7 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
         self._bound_names = self._bounds_to_solve()
         self._found_bounds: list[Bound] = []
         self._planner = _planner(site)
-        doubts.warn_about_model(site)
+        warnings.warn_about_model(site)
 
     def _long_enough(self) -> Site:
         """Return the model at the length at which a search and a verdict simulate it.
@@ -216,9 +216,9 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
                 raise InputError(cause, ("model", "resources", name, "max_count"))
         plan = super().read_plan(given)
         workers = None if searched or plan is None else plan.workers
-        doubts.warn_about_plan(self.site, self._load, workers)
+        warnings.warn_about_plan(self.site, self._load, workers)
         if searched and "total_cost" in self.request.goal.minimize:
-            doubts.warn_about_free_pools(self.site)
+            warnings.warn_about_free_pools(self.site)
         if searched and self._obstacle:
             note(self._obstacle, key=("model",))
         return plan
@@ -300,7 +300,7 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
         return {**sensitivity.alternatives(self.site, plan), **super().alternatives(plan)}
 
     def tabulate(self, plan: Plan, evaluation: Evaluation) -> Tables:
-        doubts.warn_about_waits(self.site, evaluation.tallies["closed"])
+        warnings.warn_about_waits(self.site, evaluation.tallies["closed"])
         tables = super().tabulate(plan, evaluation) | result_tables(self.site, plan, evaluation)
         request, judged = replace(self.request, engine=self._engine), self._as_judged(evaluation)
         tables |= outlook.tables(self._settled[0], plan, judged, request)

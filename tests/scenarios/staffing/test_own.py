@@ -167,7 +167,7 @@ def test_components_that_wait_for_ever_are_freed():
     own = edited(("yield ", ""), ("self.hold(minutes)", "self.passivate()"))
     clearsim.run(own | {"replications": 6}, jobs=1)
     gc.collect()
-    environment = sys.modules["clearsim.scenarios.staffing.own_environment"].Environment
+    environment = sys.modules["clearsim.scenarios.staffing.staffed.environment"].Environment
     assert sum(issubclass(type(it), environment) for it in gc.get_objects()) <= 1
 
 

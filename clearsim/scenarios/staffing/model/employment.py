@@ -8,8 +8,8 @@ import numpy as np
 
 from clearsim.io.errors import InputError, require
 from clearsim.scenarios.staffing.model.calendars import Calendar
+from clearsim.scenarios.staffing.model.plan_files import UNLISTED, as_in_a_table, read_roster
 from clearsim.scenarios.staffing.model.rostering import Rostered
-from clearsim.scenarios.staffing.model.rosters import UNLISTED, as_in_a_table, read_roster
 from clearsim.scenarios.staffing.model.rules import Rule
 from clearsim.scenarios.staffing.model.shifts import Offered, offered_shifts
 from clearsim.scenarios.staffing.model.workforce import Counted, Workforce, among

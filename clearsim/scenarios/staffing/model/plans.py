@@ -15,7 +15,7 @@ from clearsim.io.settings import Count, parse
 from clearsim.io.tables.source import TableFile
 from clearsim.optimizers.problem import Params
 from clearsim.scenarios.staffing.model.employment import fixed_cells
-from clearsim.scenarios.staffing.model.rosters import UNLISTED, read_roster
+from clearsim.scenarios.staffing.model.plan_files import UNLISTED, read_roster
 from clearsim.scenarios.staffing.model.workforce import Workforce
 from clearsim.sim.arrays import Ints
 from clearsim.sim.drawing.roster import MAX_WORKERS

@@ -9,13 +9,13 @@ from clearsim.io.notes import collecting
 from clearsim.io.settings import parse
 from clearsim.io.summary import Section, Summary, counted
 from clearsim.scenarios.staffing.intake.mining import Mined
-from clearsim.scenarios.staffing.model.doubts import note_overload
 from clearsim.scenarios.staffing.model.load import expected_load
 from clearsim.scenarios.staffing.model.paths import draw_path
 from clearsim.scenarios.staffing.model.plans import read_plan
 from clearsim.scenarios.staffing.model.runs import Run
 from clearsim.scenarios.staffing.model.settings import Model
 from clearsim.scenarios.staffing.model.site import build
+from clearsim.scenarios.staffing.model.warnings import note_overload
 from clearsim.scenarios.staffing.report.fitted import stream_sections
 from clearsim.sim.clock import DAY, MINUTE, NEVER
 from clearsim.sim.seeds import Seeds

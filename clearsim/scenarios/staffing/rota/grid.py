@@ -8,7 +8,7 @@ from clearsim.io.errors import InputError
 from clearsim.io.spellings import DAY_NAMES
 from clearsim.io.summary import counted
 from clearsim.io.tables.source import TableFile
-from clearsim.scenarios.staffing.model.rosters import as_in_a_table
+from clearsim.scenarios.staffing.model.plan_files import as_in_a_table
 from clearsim.scenarios.staffing.model.workforce import Workforce
 from clearsim.scenarios.staffing.rota.duties import Duty, dates_of
 from clearsim.scenarios.staffing.rota.people import Member, known, read_names

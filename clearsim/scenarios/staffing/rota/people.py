@@ -12,7 +12,7 @@ from clearsim.io.errors import InputError, unknown
 from clearsim.io.tables.reader import read_table
 from clearsim.io.tables.source import TableFile
 from clearsim.io.tables.table import Table
-from clearsim.scenarios.staffing.model.rosters import as_in_a_table
+from clearsim.scenarios.staffing.model.plan_files import as_in_a_table
 from clearsim.scenarios.staffing.model.rota import Rota
 from clearsim.scenarios.staffing.model.workforce import Workforce
 from clearsim.scenarios.staffing.rota.duties import dates_of

@@ -8,10 +8,10 @@ import numpy as np
 
 from clearsim.io.errors import listed
 from clearsim.scenarios.staffing.model import load
-from clearsim.scenarios.staffing.model.doubts import hours_text
 from clearsim.scenarios.staffing.model.load import MINUTES, Load
 from clearsim.scenarios.staffing.model.plans import Plan
 from clearsim.scenarios.staffing.model.site import Site
+from clearsim.scenarios.staffing.model.warnings import hours_text
 from clearsim.sim.arrays import Floats
 from clearsim.sim.clock import MINUTE, NEVER, WEEK
 from clearsim.sim.drawing.roster import MAX_WORKERS, UNLIMITED

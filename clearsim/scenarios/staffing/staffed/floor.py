@@ -12,7 +12,7 @@ from clearsim.scenarios.staffing.model.horizon import Horizon
 from clearsim.scenarios.staffing.model.plans import Plan, seats
 from clearsim.scenarios.staffing.model.settling import Pilot
 from clearsim.scenarios.staffing.model.workforce import Workforce
-from clearsim.scenarios.staffing.own_pool import OwnPool
+from clearsim.scenarios.staffing.staffed.pool import OwnPool
 from clearsim.scenarios.values import Replication
 from clearsim.sim.arrays import Floats, Ints
 from clearsim.sim.clock import MINUTE, NEVER, WEEK, ticks

@@ -35,8 +35,8 @@ from clearsim.sim.scoring.span import Span
 from clearsim.sim.seeds import Seeds
 
 if TYPE_CHECKING:
-    from clearsim.scenarios.staffing.own_floor import OwnFloor
     from clearsim.scenarios.staffing.search.space import Work
+    from clearsim.scenarios.staffing.staffed.floor import OwnFloor
 
 _AMPLE = 500  # The pilot run gives each pool this many workers, and measures how many are busy.
 _SMOOTHED = 3  # The load of that single run is averaged over this many periods.
@@ -301,8 +301,8 @@ class Staffed(RosteredScenario):
         read: Callable[["OwnFloor"], _Read],
     ) -> _Read:
         """Simulate one replication, and `read` it before its components are freed."""
-        from clearsim.scenarios.staffing.own_environment import environment, needs_yield
-        from clearsim.scenarios.staffing.own_floor import OwnFloor
+        from clearsim.scenarios.staffing.staffed.environment import environment, needs_yield
+        from clearsim.scenarios.staffing.staffed.floor import OwnFloor
 
         plan = plan if plan.own else replace(plan, own=self._usual)
         try:
