@@ -6,7 +6,6 @@ import pytest
 from hypothesis import settings
 
 import clearsim.sim.engines.salabim_import  # noqa: F401  (it makes the clinic's salabim quick here too)
-from clearsim._app.running import replicating
 
 # A shell's background job ignores Ctrl-C, and so would the runs that the tests interrupt.
 with suppress(ValueError):
@@ -18,13 +17,6 @@ gc.set_threshold(20_000)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
-
-
-@pytest.fixture(autouse=True)
-def few_replications(request, monkeypatch):
-    """Where a test names no number, a run stops at 30 and not 200. Most look only at its shape."""
-    if not request.node.get_closest_marker("all_replications"):
-        monkeypatch.setattr(replicating, "_MOST", replicating.FEW_RUNS)
 
 
 @pytest.fixture(autouse=True)

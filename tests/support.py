@@ -25,6 +25,7 @@ from clearsim.sim.seeds import Seeds
 ROOT = Path(__file__).parents[1]
 EXPERIMENTS = ROOT / "experiments"
 ALWAYS = {"days": "mon-sun", "start": "00:00", "end": "24:00"}
+FEW = {"replications": 30}  # A noisy model would otherwise take up to 200.
 COMMAND = [sys.executable, "-m", "clearsim"]
 
 

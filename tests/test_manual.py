@@ -45,7 +45,6 @@ def follow(line, caplog):
 
 
 @pytest.mark.slow
-@pytest.mark.all_replications
 @pytest.mark.parametrize(
     "page",
     [p for p in PAGES if re.search("```(sh|python|sql)", p.read_text("utf-8"))],

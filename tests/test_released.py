@@ -8,7 +8,7 @@ from pathlib import Path
 import optuna
 import pandas as pd
 import pytest
-from support import cli, coin, desk, write
+from support import FEW, cli, coin, desk, write
 
 import clearsim
 from clearsim.testing import check_sampler, check_scenario
@@ -91,7 +91,7 @@ def test_the_released_functions_on_arrays_work():
 
 
 def test_the_released_commands_work():
-    write(desk())
+    write(desk() | FEW)
     for line in (
         "--version",
         "init",

@@ -4,35 +4,32 @@ from pathlib import Path
 
 import openpyxl
 import pytest
-from support import cli, desk, means, write
+from support import FEW, cli, desk, means, write
 
 import clearsim
 
 NAME = "=1+1"
 
 
-def floor(**keys):
-    return (
-        desk(pools={NAME: {"stations": "desk", "salary": 1000}})
-        | {"plan": {NAME: {"all": 3}}}
-        | keys
-    )
+def oddly_named(**keys):
+    model = desk(pools={NAME: {"stations": "desk", "salary": 1000}})
+    return model | FEW | {"plan": {NAME: {"all": 3}}} | keys
 
 
 def test_the_roster_reads_back_with_its_edits_and_names_stay_text():
-    clearsim.run(floor(), out="run")
+    clearsim.run(oddly_named(), out="run")
     assert cli("export", "run", "--out", "plan.xlsx").exit_code == 0
-    assert means(floor(plan="plan.xlsx"))["workers"] == 3
+    assert means(oddly_named(plan="plan.xlsx"))["workers"] == 3
     book = openpyxl.load_workbook("plan.xlsx")
     assert {"summary", "roster", "metrics", "plan"} <= set(book.sheetnames)
     assert (book["roster"]["A2"].value, book["roster"]["A2"].data_type) == (NAME, "s")
     book["roster"]["B2"] = 5
     book.save("plan.xlsx")
-    assert means(floor(plan="plan.xlsx"))["workers"] == 5
+    assert means(oddly_named(plan="plan.xlsx"))["workers"] == 5
 
 
 def test_only_its_own_unedited_workbook_is_replaced():
-    clearsim.run(floor(), out="run")
+    clearsim.run(oddly_named(), out="run")
     assert [cli("export", "run", "--out", "plan.xlsx").exit_code for _ in range(2)] == [0, 0]
     openpyxl.load_workbook("plan.xlsx").save("plan.xlsx")
     edited = Path("plan.xlsx").read_bytes()
@@ -41,13 +38,13 @@ def test_only_its_own_unedited_workbook_is_replaced():
 
 
 def test_a_sweeps_roster_is_that_of_its_best_point():
-    clearsim.run(desk() | {"sweep": {"plan.clerks.all": [9, 2]}}, out="sweep", jobs=1)
+    clearsim.run(desk() | FEW | {"sweep": {"plan.clerks.all": [9, 2]}}, out="sweep", jobs=1)
     cli("export", "sweep", "--out", "plan.xlsx")
-    assert means(desk() | {"plan": "plan.xlsx"})["workers"] == 2
+    assert means(desk() | FEW | {"plan": "plan.xlsx"})["workers"] == 2
 
 
 def test_the_saving_against_today_is_the_paired_difference_of_the_two_plans():
-    today = desk() | {"plan": {"clerks": {"all": 6}}}
+    today = desk() | FEW | {"plan": {"clerks": {"all": 6}}}
     outcome = cli("run", write(today | {"optimize": {}}), "--out", "best")
     result = clearsim.load("best")
     saving = result.savings.set_index("metric").loc["total_cost"]
@@ -61,7 +58,7 @@ def test_a_model_without_costed_deadlines_shows_no_float_but_stores_it():
     uncosted = desk(deadlines={"soon": {"within": "5m"}})
     del uncosted["model"]["float_penalty"]
     del uncosted["model"]["streams"]["walk_ins"]["item_value"]
-    outcome = cli("run", write(uncosted), "--out", "run")
+    outcome = cli("run", write(uncosted | FEW), "--out", "run")
     assert "float" not in (outcome.stdout + Path("run/summary.json").read_text()).lower()
     assert "float_cost" in set(clearsim.load("run").metrics["metric"])
 
@@ -69,7 +66,7 @@ def test_a_model_without_costed_deadlines_shows_no_float_but_stores_it():
 def test_a_comparison_says_that_the_cheaper_plan_serves_worse():
     for count in (3, 1):
         plan = {"plan": {"clerks": {"all": count}}}
-        clearsim.run(desk(deadlines={"soon": {"within": "15m"}}) | plan, out=f"of {count}")
+        clearsim.run(desk(deadlines={"soon": {"within": "15m"}}) | FEW | plan, out=f"of {count}")
     assert "Its service is worse" in cli("compare", "of 3", "of 1").stdout
 
 
@@ -84,7 +81,7 @@ def test_it_opens_on_the_schedule_and_the_intervals_in_the_models_own_words():
         shifts={"all": office},
         words={"worker": "agent", "item": {"one": "query", "many": "queries"}},
     )
-    said = cli("run", write(model), "--out", "run").stdout
+    said = cli("run", write(model | FEW), "--out", "run").stdout
     assert "The plan of 2 agents" in said
     assert "queries late" in said
     cli("export", "run", "--out", "plan.xlsx")
@@ -115,7 +112,7 @@ def test_the_bottleneck_is_where_lateness_arises_and_not_where_the_wait_is_longe
         "plan": {"clerks": {"all": 2}, "filers": {"all": 1}}
     }
     assert "The bottleneck is desk" in " ".join(
-        cli("run", write(model), "--out", "run").stdout.split()
+        cli("run", write(model | FEW), "--out", "run").stdout.split()
     )
     waits = clearsim.load("run").summary.set_index("metric")["mean"]
     assert waits["mean_wait_minutes.archive"] > waits["mean_wait_minutes.desk"]

@@ -144,7 +144,7 @@ def test_the_reported_cost_is_the_plans_own_and_the_journal_opens_in_optuna():
 def test_a_reader_that_ignores_constraints_finds_the_winner_best_in_the_journal():
     """optuna-dashboard asks the storage, and the storage looks at the values alone."""
     limit = {"at_most": {"late_share.soon": 0.05}, "minimize": "wages"}
-    result = clearsim.run(desk() | {"plan": None, "optimize": limit})
+    result = clearsim.run(desk() | {"plan": None, "optimize": limit, "replications": 30})
     storage = JournalStorage(JournalFileBackend(str(result.folder / "study.journal")))
     best, trials = storage.get_best_trial(0), storage.get_all_trials(0)
     assert list(best.params.values()) == result.plan["workers"].tolist()

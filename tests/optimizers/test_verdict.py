@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import cli, desk
+from support import FEW, cli, desk
 
 import clearsim
 from clearsim.optimizers import Evidence, Goal, judge
@@ -60,7 +60,7 @@ def test_a_chance_that_was_never_seen_in_a_few_replications_is_not_settled():
 
 
 def test_the_run_and_the_comparison_give_one_status_and_one_verdict():
-    model = desk(deadlines={"soon": {"within": "15m", "max_late": 0.2}})
+    model = desk(deadlines={"soon": {"within": "15m", "max_late": 0.2}}) | FEW
     few, enough = (
         clearsim.run(model, overrides={"plan.clerks.all": n}, out=f"{n}") for n in (1, 3)
     )

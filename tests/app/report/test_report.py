@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
-from support import ALWAYS, EXPERIMENTS, cli, desk, write
+from support import ALWAYS, EXPERIMENTS, FEW, cli, desk, write
 
 import clearsim
 
@@ -94,7 +94,7 @@ def test_nothing_is_clipped_or_covered_on_a_desk_or_a_phone_and_the_day_plays(pa
     clearsim.run(EXPERIMENTS / "contact-roster.yaml", overrides={"replications": 2}, out="center")
     short = {"model.weeks": 1, "replications": 2}
     clearsim.run(EXPERIMENTS / "reference-plan.yaml", overrides=short, out="house")
-    clearsim.run(desk() | {"sweep": {"plan.clerks.all": [1, 2, 3, 4]}}, out="sweep", jobs=1)
+    clearsim.run(desk() | FEW | {"sweep": {"plan.clerks.all": [1, 2, 3, 4]}}, out="sweep", jobs=1)
     cli("compare", "sweep", "--out", "both")
     for folder, width in itertools.product(("both", "sweep", "center", "house"), (1280, 400)):
         report = Path(folder, "report.html").resolve()
@@ -135,7 +135,7 @@ def test_no_arrow_meets_a_box_in_a_drawing_of_forty_steps_with_loops(page):
 
 def test_a_sweep_draws_no_metric_that_is_the_same_at_every_point():
     sweep = {"together": {"plan.clerks.all": [2, 3], "replications": [2, 3]}}
-    page = (clearsim.run(desk() | {"sweep": sweep}, jobs=1).folder / "report.html").read_text(
+    page = (clearsim.run(desk() | FEW | {"sweep": sweep}, jobs=1).folder / "report.html").read_text(
         "utf-8"
     )
     assert "wages by " in page

@@ -8,7 +8,7 @@ from pathlib import Path
 import duckdb
 import pyarrow.parquet as pq
 import pytest
-from support import cli, coin, desk, logged, write
+from support import FEW, cli, coin, desk, logged, write
 
 import clearsim
 
@@ -29,7 +29,7 @@ def test_a_changed_input_file_gets_a_new_folder():
 
 
 def test_another_experiments_folder_is_overwritten_only_by_force_which_spares_other_files():
-    name = write(desk())
+    name = write(desk() | FEW)
     assert cli("run", name, "--out", "out").exit_code == 0
     Path("out/notes.txt").write_text("mine")
     changed = ("run", name, "--out", "out", "--set", "plan.clerks.all=3")
@@ -93,5 +93,5 @@ assert not logging.root.handlers and logging.getLogger("optuna").level == loggin
 
 
 def test_a_result_opens_from_a_folders_name():
-    run = clearsim.run(desk(), out="a/folder")
+    run = clearsim.run(desk() | FEW, out="a/folder")
     assert clearsim.Result("a/folder").metrics.equals(run.metrics)

@@ -13,7 +13,7 @@ import clearsim
 from clearsim._app.running import remote
 
 # Its workers take as many replications as they would for a user.
-pytestmark = [pytest.mark.xdist_group("cluster"), pytest.mark.all_replications, pytest.mark.slow]
+pytestmark = [pytest.mark.xdist_group("cluster"), pytest.mark.slow]
 
 
 @pytest.fixture(scope="module")

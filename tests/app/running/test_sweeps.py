@@ -5,7 +5,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from support import cli, coin, desk, held_process, start, write
+from support import FEW, cli, coin, desk, held_process, start, write
 
 import clearsim
 
@@ -25,8 +25,8 @@ def simulated():
 
 def test_a_point_equals_a_run_of_its_own_and_has_a_folder():
     sweep = {"plan.clerks.all": {"from": 1, "to": 3}, "model.discipline": ["fifo", "late_first"]}
-    result = clearsim.run(desk() | {"sweep": sweep}, jobs=1)
-    alone = clearsim.run(desk(discipline="late_first")).metrics
+    result = clearsim.run(desk() | FEW | {"sweep": sweep}, jobs=1)
+    alone = clearsim.run(desk(discipline="late_first") | FEW).metrics
     chosen = result.metrics.query("`plan.clerks.all` == 2 and `model.discipline` == 'late_first'")
     assert chosen[list(alone)].reset_index(drop=True).equals(alone)
     assert result.plan["workers"].tolist() == [1, 1, 2, 2, 3, 3]

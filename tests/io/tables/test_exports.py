@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import cli, desk, logged, means, write
+from support import FEW, cli, desk, logged, means, write
 
 import clearsim
 from clearsim import InputError
@@ -303,7 +303,7 @@ def test_a_fit_that_extends_keeps_the_columns_and_replaces_the_old_stream():
     streams = logged(rows, "time,Talk,stream")
     streams["calls"] |= {"columns": {"work_seconds": "Talk"}, "priority": 3}
     cli("fit", "log.csv", "--extends", write(desk(streams=streams)), "--out", "fit.yaml")
-    trace = clearsim.run("fit.yaml", overrides={"trace": True}).trace
+    trace = clearsim.run("fit.yaml", overrides=FEW | {"trace": True}).trace
     assert set(trace["stream"].cat.categories) == {"a", "b"}
     assert set(trace["work_seconds"]) == {600}
 
@@ -311,7 +311,7 @@ def test_a_fit_that_extends_keeps_the_columns_and_replaces_the_old_stream():
 @pytest.mark.parametrize("grid", ["Team,all,Total\nclerks,3,3\nTotal,3,3", "shift,clerks\nall,3"])
 def test_a_plan_may_be_a_grid(grid):
     Path("plan.csv").write_text(grid)
-    assert means(desk() | {"plan": "plan.csv"})["workers"] == 3
+    assert means(desk() | FEW | {"plan": "plan.csv"})["workers"] == 3
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from support import ALWAYS, cli, desk, write
+from support import ALWAYS, FEW, cli, desk, write
 
 import clearsim
 
@@ -32,7 +32,7 @@ def test_each_dated_day_is_judged_by_itself_and_named():
     pd.DataFrame({"time": hours, "arrivals": pd.Series(calls).repeat(24).to_numpy() / 24}).to_csv(
         "f.csv"
     )
-    setup = answering(per="24h")
+    setup = answering(per="24h") | FEW
     setup["model"] |= {
         "weeks": 4,
         "streams": {"calls": {"first_step": "serve", "forecast": "f.csv"}},
@@ -45,7 +45,7 @@ def test_each_dated_day_is_judged_by_itself_and_named():
 
 
 def test_sensitivity_asks_the_verdict_and_keeps_min_workers():
-    setup = answering(0.6)
+    setup = answering(0.6) | FEW
     setup["model"]["sensitivity"] = {"cells": True}
     cells = clearsim.run(setup).sensitivity.set_index("change")
     assert cells["verdict"].to_dict() == {-1: "fails", 1: "holds"}
@@ -174,7 +174,7 @@ def test_a_stations_load_is_the_utilization_of_the_pools_that_serve_it():
         },
     )
     plan = {"clerks": {"day": 9}, "both": {"day": 1}}
-    result = clearsim.run(setup | {"plan": plan})
+    result = clearsim.run(setup | FEW | {"plan": plan})
     clerks, both = result.summary.set_index("metric")["mean"].filter(like="utilization.")
     loads = re.findall(r"load (\d+%)", (result.folder / "report.html").read_text("utf-8"))
     assert loads == [f"{(9 * clerks + both) / 10:.0%}", f"{both:.0%}"]

@@ -82,7 +82,7 @@ def test_a_promise_that_falls_due_weeks_after_the_run_is_kept():
         "serve": {"station": "desk", "deadline": "reply"},
     }
     promise = {"within": "504h", "service_level": 0.95}
-    result = run(office(20, 2, promise, {"first_step": "order"}, steps=steps), 3)
+    result = run(office(20, 2, promise, {"first_step": "order"}, steps=steps), 3, replications=30)
     assert (verdict(result), mean(result, "late_share.reply")) == ("holds", 0)
     assert agrees(result, "utilization.clerks", 10 / 24)
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import cli, desk, logged, write
+from support import FEW, cli, desk, logged, write
 
 import clearsim
 from clearsim.io.settings import parse
@@ -221,7 +221,7 @@ def test_a_bound_that_runs_out_of_time_says_so_and_stays_below_the_optimum():
 
 
 def test_a_random_models_bound_states_its_confidence():
-    result = clearsim.run(desk() | {"bounds": "sequenced"})
+    result = clearsim.run(desk() | FEW | {"bounds": "sequenced"})
     (bound,) = result.bounds.to_dict("records")
     assert bound["confidence"] == 0.95
     assert 0 < bound["gap"] < 1
@@ -238,6 +238,6 @@ def test_one_infeasible_sample_does_not_make_a_bound_infeasible():
     model["model"]["pools"]["clerks"]["max_workers"] = 2
     surge = {"empirical": {"values": [1, 8], "weights": [0.95, 0.05]}}
     model["model"]["streams"]["walk_ins"]["volume_factor"] = surge
-    runs = [clearsim.run(model | {"bounds": "load", "seed": seed}) for seed in range(1, 5)]
+    runs = [clearsim.run(model | FEW | {"bounds": "load", "seed": seed}) for seed in range(1, 5)]
     assert any("No plan could keep" in " ".join(run.notes["text"]) for run in runs)
     assert [run.bounds["status"][0] for run in runs] == ["optimal"] * 4

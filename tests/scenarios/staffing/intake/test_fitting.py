@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import EXPERIMENTS, cli, desk, logged, outside, write
+from support import EXPERIMENTS, FEW, cli, desk, logged, outside, write
 
 import clearsim
 from clearsim._app.experiment.document import read_document
@@ -108,7 +108,7 @@ def test_a_fit_takes_the_place_of_an_experiments_log_and_overwrites_nothing():
     rows = [f"2024-01-0{day} 10:{minute}0,3,7,60" for day in range(1, 8) for minute in range(6)]
     base = write(desk(streams=logged(rows)))
     assert cli("fit", "log.csv", "--extends", base, "--out", "new/fit.yaml").exit_code == 0
-    tasks = clearsim.run("new/fit.yaml", overrides={"trace": True}).trace
+    tasks = clearsim.run("new/fit.yaml", overrides=FEW | {"trace": True}).trace
     assert set(zip(tasks["stream"], tasks["items"], tasks["work_seconds"], strict=True)) == {
         ("calls", 3, 60)
     }

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import pytest
-from support import ALWAYS, EXPERIMENTS, cli, desk, logged, means, write
+from support import ALWAYS, EXPERIMENTS, FEW, cli, desk, logged, means, write
 
 import clearsim
 
@@ -175,6 +175,7 @@ def test_a_service_level_holds_overall_and_fails_in_its_worst_interval():
         streams=streams,
         deadlines={"soon": ANSWER["soon"] | {"service_level": 0.8}},
     )
+    model |= FEW
     whole = clearsim.run(model, overrides={"plan.clerks.all": 6})
     hourly = clearsim.run(model, overrides={"plan.clerks.all": 6, "model.deadlines.soon.per": "1h"})
     assert [run.runs["verdict"][0] for run in (whole, hourly)] == ["holds", "fails"]

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import simpy
 from scipy import stats
-from support import ALWAYS, EXPERIMENTS, agrees, chain, cli, desk, logged, write
+from support import ALWAYS, EXPERIMENTS, FEW, agrees, chain, cli, desk, logged, write
 
 import clearsim
 
@@ -147,7 +147,7 @@ def test_a_busy_morning_breaks_an_hourly_limit_that_the_day_keeps():
     operation["model"]["streams"]["walk_ins"]["arrivals"].append(
         ALWAYS | {"start": "08:00", "end": "11:00", "batches": 36}
     )
-    verdicts = clearsim.run(operation).limits.set_index("limit")["verdict"].drop("keeps_up")
+    verdicts = clearsim.run(operation | FEW).limits.set_index("limit")["verdict"].drop("keeps_up")
     assert verdicts.to_dict() == {
         "service_level.soon": "holds",
         "service_level.soon.per_60m": "fails",
@@ -167,7 +167,7 @@ def test_a_dated_shift_works_and_is_paid_on_its_dates_alone():
         weeks=3, start_date="2027-01-04", shifts={"all": ALWAYS, "temp": temp}, float_penalty=0
     )
     operation["model"]["pools"]["clerks"] = {"stations": "desk", "hourly_wage": 10}
-    result = clearsim.run(operation | {"plan": {"clerks": {"all": 2, "temp": 1}}})
+    result = clearsim.run(operation | FEW | {"plan": {"clerks": {"all": 2, "temp": 1}}})
     assert result.schedule.query("shift == 'temp'")["date"].dt.day.tolist() == [14, 15, 18]
     assert agrees(result, "run_cost", 10 * (2 * 3 * 168 + 3 * 8))
     assert result.intervals["staff_on_duty"].sum() == pytest.approx(2 * 3 * 168 + 3 * 8)
