@@ -4,6 +4,7 @@ With `NUMBA_BOUNDSCHECK=1` every access to an array is checked, and with `NUMBA_
 nothing is compiled, so that a debugger can step through the engine.
 """
 
+import gc
 import hashlib
 import pickle
 import threading
@@ -17,13 +18,21 @@ from typing import Any, TypeVar, cast
 import llvmlite.binding
 import numba
 import numpy as np
-from numba import extending
+from numba import extending, types
 from numba.core import event
+from numba.core.typing import templates
 
 from clearsim._version import code_digest
+from clearsim.sim.pipeline import Pipeline, translated
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {
+    "nogil": True,
+    "_nrt": False,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "pipeline_class": Pipeline,
+}
 # What unpickling a damaged cache file raises, or writing one to a full disk.
 _DAMAGE = (
     EOFError,
@@ -89,7 +98,8 @@ def _variant(function: Any, signature: tuple[Any, ...]) -> Any:
     files = list(Path(variant.stats.cache_path).glob(pattern))
     stale = [path for path in files if f"_{source}_" not in path.name]
     try:
-        variant.compile(signature)
+        with _no_collection():
+            variant.compile(signature)
     except _DAMAGE:
         stale += [path for path in files if named.__qualname__ in path.name]
         variant = numba.njit(**_OPTIONS)(named)
@@ -99,20 +109,32 @@ def _variant(function: Any, signature: tuple[Any, ...]) -> Any:
     return variant
 
 
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """Pause the garbage collector, which would otherwise take a tenth of the compile time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def inlined(function: _Function) -> _Function:
     """Compile a helper of compiled code into each of its callers."""
-    return cast(_Function, extending.register_jitable(forceinline=True, **_OPTIONS)(function))
+    return _helper(function, function, is_inlined=True)
 
 
 def outlined(function: _Function) -> _Function:
-    """Compile a helper that is seldom called, and so need not swell its callers."""
-    return cast(_Function, extending.register_jitable(**_OPTIONS)(function))
+    """Compile a helper that is large or seldom called, so that its callers stay small."""
+    return _helper(function, function, is_inlined=False)
 
 
 def only_with(switch: str, inline: bool = False) -> Callable[[_Function], _Function]:
-    """Compile a helper only where this switch of its first argument is on. Elsewhere it gives 0.
+    """Compile a helper only where this switch of its first argument is on. Elsewhere it returns 0.
 
-    Most floors need little of the engine, which then compiles in half the time and runs faster.
+    Most models need a small part of the engine, which then compiles sooner and runs faster.
     """
 
     def decorate(function: _Function) -> _Function:
@@ -120,14 +142,36 @@ def only_with(switch: str, inline: bool = False) -> Callable[[_Function], _Funct
         def switched(*arguments: Any) -> Any:
             return function(*arguments) if getattr(arguments[0], switch) else 0
 
-        def choose(*kinds: Any) -> Any:
-            return function if kinds[0].is_on[switch] else lambda *arguments: 0
-
-        options = _OPTIONS | {"forceinline": inline}
-        extending.overload(switched, jit_options=options, strict=False)(choose)
-        return cast(_Function, switched)
+        return _helper(cast(_Function, switched), function, inline, switch)
 
     return decorate
+
+
+def _helper(called: _Function, body: _Function, is_inlined: bool, switch: str = "") -> _Function:
+    """Make numba run `body` wherever compiled code calls `called`."""
+
+    def is_off(kinds: tuple[Any, ...]) -> bool:
+        return bool(switch) and not kinds[0].is_on[switch]
+
+    class Typing(templates.AbstractTemplate):  # type: ignore[misc]
+        key = staticmethod(called)
+
+        def generic(self, given: tuple[Any, ...], _: object) -> Any:
+            kinds = tuple(map(types.unliteral, given))
+            if is_off(kinds):
+                return types.int64(*kinds)
+            return translated(body, kinds, is_inlined).signature
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        if is_off(signature.args):
+            return context.get_constant(types.int64, 0)
+        result = translated(body, signature.args, is_inlined)
+        context.add_linking_libs([result.library])
+        return context.call_internal(builder, result.fndesc, signature, arguments)
+
+    templates.infer_global(called, types.Function(Typing))
+    extending.lower_builtin(called, types.VarArg(types.Any))(lower)
+    return called
 
 
 @contextmanager

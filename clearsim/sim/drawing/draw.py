@@ -296,10 +296,6 @@ class Source:
         self, router: Router, batches: Batches, weeks: int, patience: Ints | None
     ) -> Workload:
         tasks, parts, joins = (int(router.counts[name][0]) for name in ("tasks", "parts", "joins"))
-        shape = len(self._network.deadlines), len(batches.time)
-        due_times = memory.empty(math.prod(shape), np.int64).reshape(shape)
-        for times, deadline in zip(due_times, self._network.deadlines, strict=True):
-            times[:] = deadline.due(batches.time, weeks)
         return Workload(
             self._network,
             arrival=batches.time,
@@ -318,7 +314,7 @@ class Source:
                 router.part_step[:parts],
                 router.part_items[:parts],
             ),
-            due_times=due_times,
+            due_times=self._network.due_times(batches.time, weeks),
             loss_rates=np.array([stream.loss_rate for stream in self._streams], dtype=float),
             priorities=self._priorities,
             step_priorities=own.astype(np.int16)

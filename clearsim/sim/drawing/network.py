@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from clearsim.sim import memory
 from clearsim.sim.arrays import Flags, Floats, Ints
 from clearsim.sim.calendar import Window, standing, unroll
 from clearsim.sim.clock import DAY, WEEK
@@ -199,6 +200,14 @@ class Network:
     @cached_property
     def most_options(self) -> int:
         return max(1, *map(len, self.options))
+
+    def due_times(self, arrivals: Ints, weeks: int) -> Ints:
+        # By deadline and batch, in a run of so many weeks.
+        found = memory.empty(len(self.deadlines) * len(arrivals), np.int64)
+        rows = found.reshape(len(self.deadlines), len(arrivals))
+        for times, deadline in zip(rows, self.deadlines, strict=True):
+            times[:] = deadline.due(arrivals, weeks)
+        return rows
 
     def option(self, step: int) -> int:
         return self.options[step].index(step) if self.options[step] else 0

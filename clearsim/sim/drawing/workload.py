@@ -191,17 +191,6 @@ class Workload:
             return np.zeros(len(self.arrival), dtype=bool)
         return np.asarray(np.roll(self.retry_after != NEVER, 1))
 
-    def between(self, start: int, end: int) -> "Workload":
-        # The batches that arrive in this span. Their times are counted from its start.
-        found = self.of_batches(np.arange(*np.searchsorted(self.arrival, [start, end])))[0]
-        gives_up = found.gives_up
-        return replace(
-            found,
-            arrival=found.arrival - start,
-            due_times=found.due_times - start,
-            gives_up=None if gives_up is None else gives_up - start * (gives_up != NEVER),
-        )
-
     def of_batches(self, batches: Ints) -> tuple["Workload", Ints]:
         # These batches in this order, and each of our tasks' number there, or NONE.
         first_task, tasks = _gathered(self.first_task, batches)
@@ -252,11 +241,12 @@ def end_to_end(network: Network, parts: Sequence[tuple[Workload, int]], weeks: i
             return None
         for at, offset in enumerate(offsets[: len(columns)]):
             column = columns[at][: None if end is None else -1]
-            columns[at] = np.where((column < 0) | (column == NEVER), column, column + offset)
+            if offset:
+                column = np.where((column < 0) | (column == NEVER), column, column + offset)
+            columns[at] = column
         return np.concatenate(columns if end is None else [*columns, np.array([end], np.int32)])
 
     arrival = joined("arrival", begins)
-    due_times = [deadline.due(arrival, weeks) for deadline in network.deadlines]
     found: Workload = replace(
         workloads[0],
         **{name: joined(name) for name in (*_BY_BATCH, *_BY_TASK)},
@@ -271,7 +261,7 @@ def end_to_end(network: Network, parts: Sequence[tuple[Workload, int]], weeks: i
             joined("parts.step"),
             joined("parts.items"),
         ),
-        due_times=np.array(due_times, dtype=np.int64).reshape(len(due_times), len(arrival)),
+        due_times=network.due_times(arrival, weeks),
         joins=Joins(joined("joins.source", tasks_before), joined("joins.target", tasks_before)),
         gives_up=joined("gives_up", begins),
     )

@@ -29,7 +29,7 @@ from clearsim.sim.engines.compiled_holding import (
     unmet,
 )
 from clearsim.sim.engines.compiled_keeping import keep, seat_complete_crew
-from clearsim.sim.engines.compiled_matching import changes_over, match, spare_machines
+from clearsim.sim.engines.compiled_matching import changes_over, match, may_start, spare_machines
 from clearsim.sim.engines.compiled_queues import dequeue, enqueue, first_in_queue, give_up, put_back
 from clearsim.sim.engines.compiled_sharing import lay_out_shared
 from clearsim.sim.engines.compiled_state import EXTRAS, GONE, NO_KEY, SHARED, FloorState, lay_out
@@ -577,12 +577,13 @@ def ring(floor: FloorState) -> None:
 @only_with(SHARED)
 def dispatch_shared(floor: FloorState) -> None:
     while floor.clock[0].waiting + floor.clock[0].joined:
-        floor.clock[0].alarm = NEVER
-        if floor.clock[0].keeps:
+        floor.clock[0].alarm, floor.clock[0].kept, floor.clock[0].complete_crew = NEVER, 0, NONE
+        is_promising = not floor.is_contested or bool(may_start(floor))
+        if is_promising and floor.clock[0].keeps:
             keep(floor)
         if grant(floor):
             continue
-        task = match(floor)
+        task = match(floor) if is_promising else NONE
         if task == NONE and floor.clock[0].complete_crew != NONE:
             task = seat_complete_crew(floor)
         if task != NONE:

@@ -22,16 +22,15 @@ from clearsim.sim.engines.compiled_matching import (
     units_used,
 )
 from clearsim.sim.engines.compiled_queues import first_in_queue
-from clearsim.sim.engines.compiled_state import FloorState
-from clearsim.sim.jit import inlined, outlined
+from clearsim.sim.engines.compiled_state import CONTESTED, FloorState
+from clearsim.sim.jit import inlined, only_with, outlined
 
 _UNREACHED = -2
 
 
-@outlined
+@only_with(CONTESTED)
 def keep(floor: FloorState) -> None:
     clock, last = floor.clock[0], (NONE, 0, NONE)
-    clock.kept, clock.complete_crew = 0, NONE
     for index in range(clock.first_resource + clock.resources):
         floor.stations[index].is_wanted = False
     while True:
@@ -243,7 +242,7 @@ def frees_all(floor: FloorState, number: int, task: int) -> bool:
     return has_units
 
 
-@outlined
+@only_with(CONTESTED)
 def seat_complete_crew(floor: FloorState) -> int:
     """Give the first task that lacks nothing, with its crew in `floor.crew`."""
     first = floor.clock[0].complete_crew

@@ -8,13 +8,45 @@ from clearsim.sim.clock import DAY, NEVER
 from clearsim.sim.drawing.workload import NONE
 from clearsim.sim.engines.compiled_containers import next_bit
 from clearsim.sim.engines.compiled_queues import backlog_at, first_in_queue, value_of, waiting_at
-from clearsim.sim.engines.compiled_state import FloorState
+from clearsim.sim.engines.compiled_state import CONTESTED, FloorState
 from clearsim.sim.engines.lines import LAST_TURN, shuffled
-from clearsim.sim.jit import inlined, outlined
+from clearsim.sim.jit import inlined, only_with, outlined
 from clearsim.sim.rules import Discipline, Move
 
 _, _EARLIEST, _RISKIEST, _LATE_FIRST, _SHORTEST, _ = map(int, Discipline)
 _UNTIL_EMPTY, _MOST_WORK, _TO_EARLIEST, _TO_RISKIEST, _ = map(int, Move)
+
+
+@only_with(CONTESTED, inline=True)
+def may_start(floor: FloorState) -> bool:
+    """Test cheaply whether any task could start. If not, reservations and matching are skipped."""
+    clock = floor.clock[0]
+    for index in range(clock.stations):
+        line = floor.stations[index]
+        if not line.waiting:
+            continue
+        if clock.first_resource <= index < clock.first_resource + clock.resources:
+            if clock.uses_units and line.free_machines > 0:
+                return True
+            continue
+        least_urgent = floor.stations[index + (clock.levels - 1) * clock.stations]
+        if clock.preempts and line.waiting > least_urgent.queued:
+            return True
+        if has_idle_workers(floor, floor.steps[floor.step[first_in_queue(floor, index)]]):
+            return True
+    return False
+
+
+@inlined
+def has_idle_workers(floor: FloorState, step: Any) -> bool:
+    """Say whether each of a step's seats has an idle worker with its skill."""
+    for link in range(step.first_seat, step.first_use):
+        idle = 0
+        for team in range(floor.clock[0].teams):
+            idle += floor.teams[team].idle * (skill_of(floor, team, floor.links[link]).rank != NONE)
+        if not idle:
+            return False
+    return True
 
 
 @inlined
@@ -25,7 +57,8 @@ def match(floor: FloorState) -> int:
         if floor.teams[position].idle:
             choice = choose(floor, position)
             chosen = choice if choice < chosen else chosen
-    for index in range(clock.first_resource if clock.preempts and chosen[5] == NONE else 0):
+    may_preempt = floor.is_contested and clock.preempts and chosen[5] == NONE
+    for index in range(clock.first_resource if may_preempt else 0):
         task = next_task(floor, index, NONE) if waiting_at(floor, index) else NONE
         if task != NONE:
             choice = (0, level_of(floor, task), floor.order[task], 0, NONE, task)
@@ -204,7 +237,7 @@ def gather(floor: FloorState, task: int, lead: int) -> bool:
             number = idlest(floor, task, index, seat)
         elif machines > 0 and may_take(floor, floor.workers[lead].team, index, task, seat):
             number = lead
-        if number == NONE and lead == NONE:
+        if floor.is_contested and number == NONE and lead == NONE:
             number = victim(floor, task, index, seat)
         if number == NONE:
             return False
@@ -217,7 +250,7 @@ def gather(floor: FloorState, task: int, lead: int) -> bool:
     return True
 
 
-@outlined
+@only_with(CONTESTED)
 def units_freed(floor: FloorState, line: int, seats: int) -> int:
     """Count the units of this resource that the tasks which the crew would interrupt use."""
     units = 0
@@ -244,7 +277,7 @@ def may_take(floor: FloorState, team: int, index: int, task: int, seats: int) ->
     """Say whether one more of a team's idle workers may join the crew."""
     if not may_serve(floor, team, index, task):
         return False
-    return not floor.clock[0].kept or is_spare(floor, team, index, task, seats)
+    return not floor.clock[0].kept or bool(is_spare(floor, team, index, task, seats))
 
 
 @inlined
@@ -265,7 +298,7 @@ def idlest(floor: FloorState, task: int, index: int, seats: int) -> int:
     return chosen[2]
 
 
-@outlined
+@only_with(CONTESTED)
 def victim(floor: FloorState, task: int, index: int, seats: int) -> int:
     clock, level, chosen = floor.clock[0], level_of(floor, task), (0, 0, 0, NONE)
     for number in range(clock.workers if level + 1 < clock.levels else 0):
@@ -290,7 +323,7 @@ def victim(floor: FloorState, task: int, index: int, seats: int) -> int:
     return chosen[3]
 
 
-@outlined
+@only_with(CONTESTED)
 def is_spare(floor: FloorState, team: int, index: int, task: int, seats: int) -> bool:
     seated = 0
     for seat in range(seats):
@@ -303,7 +336,7 @@ def is_spare(floor: FloorState, team: int, index: int, task: int, seats: int) ->
 def spare_workers(floor: FloorState, team: int, task: int, index: int) -> int:
     spare: int = floor.teams[team].idle
     for row in range(floor.clock[0].kept):
-        spare -= floor.kept[row].team == team and is_kept_from(floor, row, task, index)
+        spare -= floor.kept[row].team == team and bool(is_kept_from(floor, row, task, index))
     return spare
 
 
@@ -311,11 +344,11 @@ def spare_workers(floor: FloorState, team: int, task: int, index: int) -> int:
 def spare_machines(floor: FloorState, index: int, task: int) -> int:
     spare: int = floor.stations[index].free_machines
     for row in range(floor.clock[0].kept):
-        spare -= floor.kept[row].station == index and is_kept_from(floor, row, task, index)
+        spare -= floor.kept[row].station == index and bool(is_kept_from(floor, row, task, index))
     return spare
 
 
-@outlined
+@only_with(CONTESTED, inline=True)
 def is_kept_from(floor: FloorState, row: int, task: int, index: int) -> bool:
     kept = floor.kept[row]
     if level_of(floor, kept.task) < level_of(floor, task):

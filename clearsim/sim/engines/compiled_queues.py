@@ -104,19 +104,16 @@ def value_of(floor: FloorState, batch: int, task: int) -> int:
 @inlined
 def first_in_queue(floor: FloorState, index: int) -> int:
     """Give the task that a station serves next. One must be waiting."""
+    while floor.has_extras and not floor.stations[index].queued:
+        index += floor.clock[0].stations
     queue = floor.stations[index]
-    if not floor.has_extras or (
-        queue.queued and queue.head != NONE and floor.taken_by[queue.head] != GONE
-    ):
+    if not floor.has_extras or (queue.head != NONE and floor.taken_by[queue.head] != GONE):
         return int(queue.head)
-    return _first_of_any(floor, index)
+    return _first_of_any(floor, queue)
 
 
 @only_with(EXTRAS)
-def _first_of_any(floor: FloorState, index: int) -> int:
-    while not floor.stations[index].queued:
-        index += floor.clock[0].stations
-    queue = floor.stations[index]
+def _first_of_any(floor: FloorState, queue: Any) -> int:
     while queue.head != NONE and floor.taken_by[queue.head] == GONE:
         queue.head = floor.behind[queue.head]
     if queue.head != NONE:

@@ -19,6 +19,7 @@ def lay_out_shared(workload: Workload, roster: Roster, claims: Claims, stints: i
     drawn = ("patience", "wrap_up", "retry_after", "lot", "attributes", "work_at", "changeover")
     network, given = workload.network, {name: getattr(workload, name) for name in drawn}
     chooses, is_random = any(network.options), roster.floor.worker_choice == "random"
+    preempts = any(station.preempt for station in layout.stations)
     for name, value in {
         "stint_room": room,
         "alarm": NEVER,
@@ -26,7 +27,8 @@ def lay_out_shared(workload: Workload, roster: Roster, claims: Claims, stints: i
         "complete_crew": NONE,
         "timers_at": len(floor.heaps),
         "resources": len(roster.floor.resources),
-        "preempts": any(station.preempt for station in layout.stations),
+        "preempts": preempts,
+        "uses_units": any(step.uses for step in network.steps),
         "has_patience": workload.patience is not None,
         "wraps_up": workload.wrap_up is not None,
         "retries": workload.retry_after is not None,
@@ -43,6 +45,7 @@ def lay_out_shared(workload: Workload, roster: Roster, claims: Claims, stints: i
     return floor._replace(
         **{name: column.ravel() for name, column in given.items() if column is not None},
         is_shared=True,
+        is_contested=bool(layout.keeping) or preempts or None,
         heaps=np.empty(len(floor.heaps) + timers, floor.heaps.dtype),
         stints=np.empty(4 * room, dtype=np.int64),
         due=floor.due.copy(),

@@ -16,7 +16,7 @@ from clearsim.sim.engines.lines import Lines
 from clearsim.sim.pointers import Switch
 from clearsim.sim.rules import Discipline, Move
 
-EXTRAS, SHARED = "has_extras", "is_shared"
+EXTRAS, SHARED, CONTESTED = "has_extras", "is_shared", "is_contested"
 NO_KEY = np.iinfo(np.int64).max
 UNRELEASED = -2  # as what is behind a task that has joined no queue yet
 GONE = -2  # as the taker of a task whose batch has left
@@ -25,7 +25,7 @@ _CLOCK = record(
     "now end handover key_bits stirred queued stints delayed delays_at staying is_impatient "
     "has_joins levels stations teams workers tasks blank batches changes exits "
     "waiting stint_room alarm timers_at timed idled joined first_resource resources has_dues "
-    "preempts has_patience wraps_up retries keeps kept complete_crew "
+    "preempts uses_units has_patience wraps_up retries keeps kept complete_crew "
     "undecided decided changes_over attributes options has_work_at is_random has_turns"
 )
 # A station's record is also the queue of its first priority. Those of the others follow.
@@ -58,6 +58,7 @@ _UNUSED: dict[type, Ints] = {
 class FloorState(NamedTuple):
     has_extras: Switch  # anything but first come, first served by dedicated workers at one pace
     is_shared: Switch  # see `lines.is_shared`
+    is_contested: Switch  # whether a task may reserve or preempt workers
     clock: Records  # one record, for the scalars
     stations: Records
     teams: Records  # each station's dedicated workers, then each cross-trained pool
@@ -172,6 +173,7 @@ def lay_out(workload: Workload, roster: Roster, shared: Lines | None = None) -> 
     )
     return FloorState(
         has_extras or bool(shared) or None,
+        None,
         None,
         clock,
         stations,

@@ -86,8 +86,7 @@ class Schedule:
         made = np.flatnonzero(sharing.arrival != NEVER)
         made = made[np.argsort(sharing.arrival[made], kind="stable")]
         (found, numbers), arrival = workload.of_batches(made), sharing.arrival[made]
-        for times, deadline in zip(found.due_times, found.network.deadlines, strict=True):
-            times[:] = deadline.due(arrival, weeks)
+        due_times = found.network.due_times(arrival, weeks)
         tasks = np.empty(len(found), dtype=np.int64)
         tasks[numbers[numbers != NONE]] = np.flatnonzero(numbers != NONE)
         holds = sharing.holds._replace(task=numbers[sharing.holds.task])
@@ -95,7 +94,7 @@ class Schedule:
             it._replace(task=numbers[it.task]) for it in (self.interrupted, sharing.supporting)
         )
         assert self.left is not None
-        return replace(found, arrival=arrival, retry_after=None), Schedule(
+        return replace(found, arrival=arrival, due_times=due_times, retry_after=None), Schedule(
             self.start[tasks], self.finish[tasks], self.worker[tasks],
             leading, self.went_home, self.came, self.left[made],
             Sharing(
