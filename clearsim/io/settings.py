@@ -65,6 +65,17 @@ class Settings(BaseModel):
         return given
 
 
+class ShortForm(Settings):
+    """Settings that may be written as a single value, which stands for the keys in `_short_for`."""
+
+    model_config = ConfigDict(json_schema_extra={"short": True})
+    _short_for: ClassVar[tuple[str, ...]]
+
+    @classmethod
+    def _expand(cls, given: Any) -> Any:
+        return given if isinstance(given, Mapping | cls) else dict.fromkeys(cls._short_for, given)
+
+
 def _holds_numbers(field: FieldInfo) -> bool:
     has_own_parser = any(isinstance(it, PlainValidator) for it in field.metadata)
     return _is_numeric(field.annotation) and not has_own_parser
