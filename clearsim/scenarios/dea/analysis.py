@@ -8,9 +8,9 @@ import pandas as pd
 
 from clearsim.io.errors import InputError, RunError, listed
 from clearsim.scenarios.dea import cross, envelope, free_disposal, restrictions, slacks_based
+from clearsim.scenarios.dea.envelope import TOLERANCE, Projection, Scores
 from clearsim.scenarios.dea.model import Method, Returns
 from clearsim.scenarios.dea.simplex import INFEASIBLE, OPTIMAL, UNBOUNDED
-from clearsim.scenarios.dea.stages import TOLERANCE, Projection, Scores
 from clearsim.scenarios.dea.technology import Technology
 from clearsim.sim.arrays import Flags, Floats, Ints
 

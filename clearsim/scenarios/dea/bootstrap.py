@@ -20,7 +20,7 @@ COLUMNS = ("bias_corrected", "score_low", "score_high")
 
 _CORRECTION_ROUNDS = 7
 _SAMPLES_PER_ROUND = 8
-_FAR_QUANTILE = 0.975  # the interval's near end is certain, so 2.5% is left for approximations
+_FAR_QUANTILE = 0.975  # one end of a 95% interval is certain, which leaves 2.5% as a safety margin
 _SILVERMAN_FACTOR = 1.06  # from Silverman's rule of thumb for a kernel's bandwidth
 
 
@@ -61,7 +61,7 @@ class _Sampler:
     random: np.random.Generator
 
     def simulate(self, samples: int, bandwidth: float) -> tuple[Floats, Floats]:
-        """Give the drawn distances, and how much each sample understates the real units' ones.
+        """Give the drawn distances, and how much each sample understates the real units' distances.
 
         Both have a row for each sample. The bandwidth is a share of the root mean square distance.
         """

@@ -1,20 +1,55 @@
-"""DEA's envelopment form: the linear programs for radial scores, and for the slacks they leave.
+"""DEA's two stages in envelopment form: the programs for radial scores, and then for the slacks.
 
 Each program has an equation for each column of the data, and one for the sum of the peers' weights,
 which is all zeros under constant returns. See Damaskos and Kalfakakou (2005), section 5.1.
 """
 
+from typing import NamedTuple, Self
+
 import numpy as np
 
 from clearsim.scenarios.dea.programs import Optima, Programs
 from clearsim.scenarios.dea.simplex import OPTIMAL, UNBOUNDED
-from clearsim.scenarios.dea.stages import Projection, Scores, snapped
 from clearsim.scenarios.dea.technology import Technology, sizes
 from clearsim.sim.arrays import Floats, Ints
 
+TOLERANCE = 1e-8  # a score this close to 1 is 1
 _NEGLIGIBLE = 1e-9  # a peer or a slack that is a smaller share of a unit is rounding error
 _LEAST_SLACK = 1e-7  # a smaller share of a value may come from rounding error in the score
 _RELAXATIONS = (1e-10, 1e-8, 1e-6)  # the shares by which a score is relaxed if it proves infeasible
+
+
+class Scores(NamedTuple):
+    """The first stage's result for each unit. Unless its status is optimal, its numbers are NaN."""
+
+    status: Ints
+    score: Floats
+    points: Floats  # the unit's inputs and negated outputs after the score is applied
+    multipliers: Floats
+    intercept: Floats
+    scale: Floats  # the sum of the peers' weights
+
+    def updated(self, units: Ints, others: Self) -> "Scores":
+        """Give a copy in which these units have the entries of `others`."""
+        copy = Scores._make(np.copy(field) for field in self)
+        for target, other in zip(copy, others, strict=True):
+            target[units] = other
+        return copy
+
+
+class Projection(NamedTuple):
+    """The result of the second stage. A unit's target is its point less its slacks."""
+
+    status: Ints
+    points: Floats
+    slacks: Floats
+    peers: Ints  # the numbers of the unit's peers, padded with -1
+    weights: Floats
+
+
+def snapped(scores: Floats) -> Floats:
+    """Set scores within `TOLERANCE` of 1 to exactly 1, and turn -0.0 into 0.0."""
+    return np.where(abs(scores - 1) <= TOLERANCE, 1.0, scores + 0.0)
 
 
 def radial(technology: Technology, measured: Floats, without: Ints | None = None) -> Scores:
@@ -22,7 +57,7 @@ def radial(technology: Technology, measured: Floats, without: Ints | None = None
     count, width = measured.shape
     radial_part = measured * technology.is_radial
     factor = padded(-radial_part)[:, None]
-    # The multipliers value the radial columns at 1, so a bound is a trade-off against those.
+    # The radial columns are worth 1 in all, so a bound's constant becomes a multiple of them.
     bounds = technology.bounds[:, :-1] + technology.bounds[:, -1:] * abs(radial_part)[:, None]
     per_unit = np.hstack([factor, -factor, padded(bounds), slack_columns(technology, count)])
     costs = np.zeros(per_unit.shape[:2])

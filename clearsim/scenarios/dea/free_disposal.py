@@ -3,9 +3,9 @@
 import numpy as np
 
 from clearsim.scenarios.dea import envelope, slacks_based
+from clearsim.scenarios.dea.envelope import Projection, Scores, snapped
 from clearsim.scenarios.dea.model import Measure
 from clearsim.scenarios.dea.simplex import INFEASIBLE, OPTIMAL, UNBOUNDED
-from clearsim.scenarios.dea.stages import Projection, Scores, snapped
 from clearsim.scenarios.dea.technology import Technology
 from clearsim.sim.arrays import Floats, Ints
 

@@ -8,10 +8,11 @@ import numpy as np
 from clearsim.scenarios.dea import simplex
 from clearsim.scenarios.dea.simplex import ARTIFICIAL, INFEASIBLE, OPTIMAL, UNBOUNDED, UNVERIFIED
 from clearsim.scenarios.dea.technology import sizes
-from clearsim.scenarios.solver.linear import LinearProgram
+from clearsim.scenarios.solver.linear import optimum
+from clearsim.scenarios.solver.matrix import Program
 from clearsim.sim.arrays import Floats, Ints
 
-_BATCH = 500  # one compiled call solves this many programs, while Ctrl-C has to wait
+_BATCH = 500  # one compiled call, which Ctrl-C cannot interrupt, solves this many programs
 _STATUSES = {"optimal": OPTIMAL, "infeasible": INFEASIBLE, "unbounded": UNBOUNDED}
 
 
@@ -29,7 +30,8 @@ class Optima(NamedTuple):
 class Programs:
     """Minimize `costs @ x` where `weights @ shared + x @ unit_variables = limits`.
 
-    All variables are non-negative. Every field but `shared` has an entry for each program.
+    There is one program for each unit. All variables are non-negative, and each has a row of
+    coefficients. Every field but `shared` has an entry for each program.
     """
 
     shared: Floats
@@ -62,18 +64,15 @@ class Programs:
     def _by_highs(self, program: int, basis: Ints, values: Floats, duals: Floats) -> int:
         """Fill in HiGHS's answer. If that is inaccurate, scale by the shared columns instead."""
         columns = np.vstack([self.shared, self.unit_variables[program]])
-        status = UNVERIFIED
+        is_left_out = np.arange(len(columns)) == self.without[program]
+        status, bounds = UNVERIFIED, (np.zeros(len(columns)), np.where(is_left_out, 0, np.inf))
         for scales in (self.scales[program], sizes(self.shared.T)):
             column_scales = sizes(columns / scales)
             limits = self.limits[program] / scales
             costs = np.append(np.zeros(len(self.shared)), self.costs[program]) / column_scales
             (limit_scale,), (cost_scale,) = sizes(limits[None]), sizes(costs[None])
-            solver = LinearProgram((columns / scales / column_scales[:, None]).T)
-            solver.set_limits(range(len(limits)), limits / limit_scale, limits / limit_scale)
-            solver.set_costs(range(len(costs)), costs / cost_scale)
-            if self.without[program] >= 0:
-                solver.set_bounds(self.without[program], 0, 0)
-            found = solver.minimize()
+            matrix, limits = (columns / scales / column_scales[:, None]).T, limits / limit_scale
+            found = optimum(Program(costs / cost_scale, matrix, (limits, limits), bounds, whole=0))
             if found.is_accurate or status == UNVERIFIED:
                 status = _STATUSES.get(found.status, UNVERIFIED)
                 if status == OPTIMAL:

@@ -8,7 +8,8 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from clearsim.io.errors import InputError, listed, unknown
-from clearsim.scenarios.solver.linear import LinearProgram
+from clearsim.scenarios.solver.linear import optimum
+from clearsim.scenarios.solver.matrix import Program
 from clearsim.sim.arrays import Floats
 
 KEY = "weight_restrictions"
@@ -139,9 +140,8 @@ def _forced_to_zero(matrix: Floats) -> list[int]:
     count = matrix.shape[1]
     middle = [np.exp(np.log(abs(row[row != 0])).mean()) for row in matrix]
     balanced = matrix / np.array(middle)[:, None]
-    program = LinearProgram(np.hstack([balanced, balanced]))  # a weight's part up to 1, and beyond
-    program.set_limits(range(len(matrix)), 0, np.inf)
-    program.set_bounds(range(count), 0, 1)
-    program.set_costs(range(count), -1)
-    found = program.minimize()
+    # Each weight is split into a part up to 1, which is maximized, and the part beyond.
+    costs, upper = np.repeat([-1.0, 0.0], count), np.repeat([1.0, np.inf], count)
+    limits = np.zeros(len(matrix)), np.full(len(matrix), np.inf)
+    found = optimum(Program(costs, np.tile(balanced, 2), limits, (np.zeros(2 * count), upper), 0))
     return list(np.flatnonzero(found.values[:count] < 0.5).tolist())

@@ -30,6 +30,8 @@ _MEAN_CHANGE = "mean_malmquist"
 
 
 class Dea(TakesRequest, Described, Prepares, WritesTables, WritesSummary, Scenario):
+    """Rates the efficiency of units, such as branches, by data envelopment analysis."""
+
     Model = settings.Model
 
     def __init__(self, model: settings.Model, request: Request | None = None) -> None:

@@ -1,7 +1,8 @@
 """The revised simplex method, compiled, for many small programs that share most of their columns.
 
-HiGHS is over ten times slower on these even with warm starts, and a bootstrap solves millions. This
-solver checks each answer against the duals, and leaves any that fails as `UNVERIFIED` for HiGHS.
+These are the programs of `programs.Programs`, one for each unit. HiGHS is over ten times slower on
+them even with warm starts, and a bootstrap solves millions. This solver checks each answer against
+the duals, and leaves any that fails as `UNVERIFIED` for HiGHS.
 
 Pricing is partial. The shared columns that have entered a basis, which are the known frontier, are
 kept at the front. The others are priced only when none of those improves the program.
@@ -15,7 +16,7 @@ from clearsim.sim.arrays import Floats, Ints
 from clearsim.sim.jit import compiled, inlined
 
 OPTIMAL, INFEASIBLE, UNBOUNDED, UNVERIFIED = range(4)
-ARTIFICIAL = -1
+ARTIFICIAL = -1  # in a basis, an artificial variable of phase 1
 
 _RELATIVE_ERROR = 1e-9  # the tolerance for a row, a reduced cost or the duality gap
 _ROUNDING = 1e-14  # an absolute tolerance on top of that, for terms that are nearly 0

@@ -7,9 +7,8 @@ grow). Multiplying every variable by t, the reciprocal of that divisor, makes th
 import numpy as np
 
 from clearsim.scenarios.dea import envelope
-from clearsim.scenarios.dea.envelope import padded
+from clearsim.scenarios.dea.envelope import Projection, Scores, padded, snapped
 from clearsim.scenarios.dea.programs import Optima, Programs
-from clearsim.scenarios.dea.stages import Projection, Scores, snapped
 from clearsim.scenarios.dea.technology import Technology
 from clearsim.sim.arrays import Floats, Ints
 

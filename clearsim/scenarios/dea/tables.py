@@ -1,4 +1,4 @@
-"""Run the analysis for each period, and build the result tables."""
+"""Run a data envelopment analysis for each period, and build the result tables."""
 
 from dataclasses import dataclass, field
 
@@ -9,9 +9,8 @@ from clearsim.io.errors import InputError, listed
 from clearsim.io.notes import note
 from clearsim.scenarios.dea import bootstrap, restrictions
 from clearsim.scenarios.dea.analysis import Analysis
-from clearsim.scenarios.dea.malmquist import malmquist
 from clearsim.scenarios.dea.model import Method
-from clearsim.scenarios.dea.periods import Periods
+from clearsim.scenarios.dea.periods import Periods, malmquist
 from clearsim.scenarios.dea.simplex import INFEASIBLE, OPTIMAL, UNBOUNDED
 from clearsim.scenarios.dea.technology import Technology
 from clearsim.scenarios.measures import ranks

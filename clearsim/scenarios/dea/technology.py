@@ -14,7 +14,7 @@ from clearsim.sim.arrays import Flags, Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Technology:
-    """The data and assumptions of one frontier. Outputs are negated, so less is always better.
+    """The data and assumptions of a DEA frontier. Outputs are negated, so less is always better.
 
     Multipliers `m` and an intercept `w` are admissible if `net @ m >= w` and `trade_offs @ m >= 0`.
     In the envelopment form, each weight restriction becomes a trade-off that any unit may make.

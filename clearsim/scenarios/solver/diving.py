@@ -14,13 +14,15 @@ from clearsim.scenarios.solver.mip import run
 from clearsim.sim.arrays import Floats
 
 _FEW_VARIABLES = 200  # HiGHS solves for this many integer variables in about a second
-_OPEN_SUM = 15  # a dive leaves this much of the variables' sum open, as late roundings err most
+# A dive ends when the variables exceed their lower bounds by this much in all. HiGHS then solves
+# the rest, because the last roundings would cost the most.
+_OPEN_SUM = 15
 _ROUND_UP_FRACTION = 0.8  # a rough dive rounds up all larger fractions at once
 _INTEGRALITY = 1e-6  # HiGHS's own tolerance
 _QUICK_OPTIONS = {
-    "mip_rel_gap": 0.004,  # a covering model's requirements are less accurate than this
+    "mip_rel_gap": 0.004,  # the staffing constraints that are solved here are less accurate
     "mip_max_nodes": 60,  # unlike a limit on time, this gives the same solution on any machine
-    # On covering models these four take half of the time, and find nothing better.
+    # On shift scheduling models, these four take half of the time and find nothing better.
     "mip_allow_restart": False,
     "mip_pscost_minreliable": 0,
     "mip_heuristic_run_root_reduced_cost": False,

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
+from scipy import sparse
 
-from clearsim.scenarios.solver.linear import add_rows
+from clearsim.io.errors import RunError
 from clearsim.scenarios.solver.mip import Solved, configure, outcome, run
 from clearsim.sim.arrays import Floats
 
@@ -14,7 +15,10 @@ _LEAST_SECONDS = 0.2  # a solve gets this long to find a solution, even if its t
 
 
 class Program(NamedTuple):
-    """Minimize `costs @ x`, with `matrix @ x` in `limits`. The first `whole` of x are integer."""
+    """Minimize `costs @ x`, with `matrix @ x` within `limits` and x within `bounds`.
+
+    The first `whole` variables are integer.
+    """
 
     costs: Floats
     matrix: Any
@@ -24,12 +28,15 @@ class Program(NamedTuple):
 
     def relaxed(self, seconds: float = math.inf, **options: object) -> Any:
         """Give a HiGHS instance that holds the LP relaxation, not yet solved."""
-        highs, rows, count = highspy.Highs(), self.matrix.tocsr(), len(self.costs)
+        highs, rows, count = highspy.Highs(), sparse.csr_array(self.matrix), len(self.costs)
         options |= {"threads": 1, "time_limit": max(seconds, _LEAST_SECONDS)}
         configure(highs, {"output_flag": False} | options)
         highs.addVars(count, *(np.asarray(bound, dtype=float) for bound in self.bounds))
         highs.changeColsCost(count, np.arange(count, dtype=np.int32), self.costs)
-        add_rows(highs, self.limits, rows.indptr[:-1], rows.indices, rows.data)
+        entries = rows.nnz, rows.indptr[:-1], rows.indices, rows.data
+        # HiGHS adds no row at all if it rejects one entry, and raises nothing.
+        if highs.addRows(rows.shape[0], *self.limits, *entries) == highspy.HighsStatus.kError:
+            raise RunError("HiGHS rejected a model's constraints: a number is out of range.")
         return highs
 
     def solve(self, seconds: float = math.inf, **options: object) -> tuple[Floats, Solved]:

@@ -12,8 +12,7 @@ import pulp
 from clearsim.io.errors import InputError, RunError, unknown
 
 Status = Literal["optimal", "time_limit", "node_limit", "infeasible", "unbounded"]
-_PULP_OPTIONS = ("mip", "callbackTuple", "callbacksToActivate")  # options that are not HiGHS's own
-_STOP_SECONDS = 1.0  # the wait for a cancelled solve; presolve cannot stop, and is abandoned
+_STOP_SECONDS = 1.0  # A cancelled solve is abandoned after this time, as presolve cannot stop.
 
 
 class Solved(NamedTuple):
@@ -39,9 +38,11 @@ class Solved(NamedTuple):
 
 
 class _Interruptible(pulp.HiGHS):  # type: ignore[misc]
+    """PuLP's interface to HiGHS, with checked options and a solve that Ctrl-C can stop."""
+
     def __init__(self, options: Mapping[str, object]) -> None:
-        super().__init__(msg=False, **{n: v for n, v in options.items() if n in _PULP_OPTIONS})
-        self._chosen = {n: v for n, v in options.items() if n not in _PULP_OPTIONS}
+        super().__init__(msg=False)
+        self._chosen = options
 
     def callSolver(self, problem: pulp.LpProblem, **_: Any) -> None:  # noqa: N802
         configure(problem.solverModel, self._chosen)
@@ -62,8 +63,6 @@ def configure(highs: Any, options: Mapping[str, object]) -> None:
             is_taken = highs.setOptionValue(name, value) == highspy.HighsStatus.kOk
         except TypeError:
             is_taken = False
-        if name == "gapAbs":
-            raise InputError("\"gapAbs\" is PuLP's name. Write HiGHS's own, mip_abs_gap.")
         if not is_taken:
             known = [option for option in dir(highs.getOptions()) if not option.startswith("_")]
             rejected = f'HiGHS does not take {value!r} for its option "{name}".'

@@ -1,4 +1,4 @@
-"""The solver's door."""
+"""The interface to HiGHS."""
 
 import _thread
 import math
