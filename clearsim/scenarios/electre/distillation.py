@@ -1,12 +1,14 @@
-"""ELECTRE III's two distillations, in time that grows with the square of the alternatives.
+"""ELECTRE III's two distillations, and the final and median orders that follow from them.
 
-Each round needs the highest credibility below a ceiling, and each alternative's qualification (its
-wins less its losses) above a cut level. The alternatives differ little from one round to the next,
-so the pairs are sorted once, and each round updates the answers of the round before.
+Each round of a distillation needs the highest credibility below a ceiling, and each alternative's
+qualification (its wins less its losses) above a cut level. Few alternatives leave in a round, so
+the pairs are sorted once, and each round updates the answers of the round before. The time then
+grows only with the square of the number of alternatives.
 """
 
 from bisect import bisect_right
 from collections import defaultdict
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,14 +24,50 @@ _STEPS = 2.0**36  # credibilities are rounded to steps of 1.5e-11, well within `
 _PAIR_BITS = 27  # this is enough to number the pairs of 11,585 alternatives
 
 
-def distil(credibility: Floats, discrimination: Threshold) -> tuple[Ints, Ints]:
-    """Give each alternative's place in the descending and the ascending distillation, from 1.
+@dataclass(frozen=True, eq=False)
+class Orders:
+    """Each alternative's place in the two distillations, from 1 for the best. Ties share one."""
 
-    The diagonal of `credibility` must be 0. The matrix is rounded in place.
-    """
+    descending: Ints
+    ascending: Ints
+
+    def among(self, chosen: Ints) -> "Orders":
+        """Keep only these alternatives, at their places among all."""
+        return Orders(self.descending[chosen], self.ascending[chosen])
+
+    def incomparable_pairs(self) -> int:
+        """Count the pairs that the distillations put in opposite orders."""
+        places = zip(self.descending, self.ascending, strict=True)
+        return sum(
+            int(np.count_nonzero((self.descending < down) & (self.ascending > up)))
+            for down, up in places
+        )
+
+    def at_least(self) -> Flags:
+        """Give the final partial order: whether neither distillation puts a row after a column."""
+        down, up = self.descending, self.ascending
+        return np.less_equal.outer(down, down) & np.less_equal.outer(up, up)
+
+    def final(self) -> Ints:
+        """Give the levels. An alternative is one level below the lowest of the better ones."""
+        down, up = self.descending, self.ascending
+        totals, levels = down + up, np.zeros(len(down), dtype=np.int64)
+        for at in np.argsort(totals):
+            at_least = (down <= down[at]) & (up <= up[at])
+            levels[at] = 1 + (levels * (at_least & (totals < totals[at]))).max()
+        return levels
+
+    def median(self) -> Ints:
+        """Give the median order: by level, and then by the sum of the two distillations' places."""
+        keys = np.column_stack([self.final(), self.descending + self.ascending])
+        return 1 + np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+
+
+def distil(credibility: Floats, discrimination: Threshold) -> Orders:
+    """Run both distillations. `credibility` must have a diagonal of 0, and is rounded in place."""
     pairs = _Pairs(credibility, discrimination)
     from_worst = _places(pairs, -1)
-    return _places(pairs, 1), from_worst.max() + 1 - from_worst
+    return Orders(_places(pairs, 1), from_worst.max() + 1 - from_worst)
 
 
 def _places(pairs: "_Pairs", sense: int) -> Ints:

@@ -1,10 +1,14 @@
-"""Compiled loops that compute the concordance, discordance and credibility of each pair."""
+"""Compiled loops for ELECTRE III's concordance, discordance and credibility of each pair.
+
+A *merit* is an alternative's value in a criterion, negated where less is better. `thresholds` holds
+the indifference, preference and veto thresholds, by criterion and alternative.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from clearsim.sim.arrays import Floats, Ints
+from clearsim.sim.arrays import Floats
 from clearsim.sim.jit import compiled, inlined
 
 # 0.4 - 0.1 is a little over 0.3 in binary, and must still equal a threshold of 0.3.
@@ -69,28 +73,19 @@ class NetFlows(NamedTuple):
     lowest: Floats  # a lower bound on the concordance with each other alternative, over all sets
     highest: Floats  # the greatest discordance with each other alternative
     concordance: Floats  # one pair's concordance under each set of weights
-    credible: Floats  # that pair's credibility under each set
-    agreeing: Ints  # the criteria that add to that concordance
-    opposing: Floats  # the discordances that may exceed it
+    weakening: Floats  # the factor from that concordance to the pair's credibility
 
     @classmethod
     def of(cls, shares: Floats, alternatives: int) -> "NetFlows":
         """Allocate the arrays, with every flow at 0."""
         criteria, draws = shares.shape
-        padded_length = (
-            criteria + 3
-        )  # the unrolled loops may read three entries past the last criterion
         return cls(
             shares,
             shares.min(axis=1),
             np.zeros((criteria, alternatives)),
             np.zeros((alternatives, draws)),
-            np.empty(alternatives),
-            np.empty(alternatives),
-            np.empty(draws),
-            np.empty(draws),
-            np.zeros(padded_length, dtype=np.int64),
-            np.zeros(padded_length),
+            *np.empty((2, alternatives)),
+            *np.empty((2, draws)),
         )
 
 
@@ -114,51 +109,26 @@ def add_to_flows(alternative: int, found: Indices, flows: NetFlows) -> None:
         flows.linear[at, alternative] += total
     for other in range(len(lowest)):
         if lowest[other] < highest[other] < 1:
-            _concordances(other, found, flows)
             _add_weakened(alternative, other, found, flows)
 
 
 @inlined
-def _concordances(other: int, found: Indices, flows: NetFlows) -> None:
-    """Fill in `flows.concordance`. The loop is unrolled by four criteria, for speed."""
-    concordance, agreeing, shares, count = flows.concordance, flows.agreeing, flows.shares, 0
-    for at in range(len(shares)):
-        agreeing[count] = at
-        count += int(found.partial[at, other] > 0)
-    for at in range(count, count + 3):
-        agreeing[at] = 0
-    for draw in range(len(concordance)):
-        concordance[draw] = 0.0
-    for at in range(0, count, 4):
-        a, first = found.partial[agreeing[at], other], shares[agreeing[at]]
-        b, second = found.partial[agreeing[at + 1], other], shares[agreeing[at + 1]]
-        c, third = found.partial[agreeing[at + 2], other], shares[agreeing[at + 2]]
-        d, fourth = found.partial[agreeing[at + 3], other], shares[agreeing[at + 3]]
-        b, c, d = b * (at + 1 < count), c * (at + 2 < count), d * (at + 3 < count)
-        for draw in range(len(concordance)):
-            concordance[draw] += (
-                a * first[draw] + b * second[draw] + c * third[draw] + d * fourth[draw]
-            )
-
-
-@inlined
 def _add_weakened(alternative: int, other: int, found: Indices, flows: NetFlows) -> None:
-    """Add the pair's credibilities. The loop is unrolled by three discordances, padded with 0."""
-    concordance, opposing, count = flows.concordance, flows.opposing, 0
-    for at in range(len(flows.least)):
-        opposing[count] = found.discordance[at, other]
-        count += int(opposing[count] > flows.lowest[other])
-    opposing[count] = opposing[count + 1] = 0.0
-    winner, loser = flows.weakened[alternative], flows.weakened[other]
-    credible = flows.credible
-    for at in range(0, count, 3):
-        a, b, c = opposing[at], opposing[at + 1], opposing[at + 2]
-        kept = (1 - a) * (1 - b) * (1 - c)
-        for draw in range(len(concordance)):
-            agreement = concordance[draw]
-            so_far = agreement if at == 0 else credible[draw]
-            divisor = (1 - min(agreement, a)) * (1 - min(agreement, b)) * (1 - min(agreement, c))
-            credible[draw] = so_far * kept / divisor
+    """Add the credibility of one pair under each set of weights."""
+    concordance, weakening = flows.concordance, flows.weakening
     for draw in range(len(concordance)):
-        winner[draw] += credible[draw]
-        loser[draw] -= credible[draw]
+        concordance[draw], weakening[draw] = 0.0, 1.0
+    for at in range(len(flows.least)):
+        partial, shares = found.partial[at, other], flows.shares[at]
+        if partial > 0:
+            for draw in range(len(concordance)):
+                concordance[draw] += partial * shares[draw]
+    for at in range(len(flows.least)):
+        discordance = found.discordance[at, other]
+        if discordance > flows.lowest[other]:
+            for draw in range(len(concordance)):
+                weakening[draw] *= (1 - discordance) / (1 - min(concordance[draw], discordance))
+    winner, loser = flows.weakened[alternative], flows.weakened[other]
+    for draw in range(len(concordance)):
+        winner[draw] += concordance[draw] * weakening[draw]
+        loser[draw] -= concordance[draw] * weakening[draw]

@@ -75,7 +75,7 @@ class Sensitivity(Settings):
     spread: float = Field(default=0.25, ge=0, lt=1)
     """The share by which each weight may be higher or lower."""
     samples: int = Field(default=200, ge=0, le=10_000)
-    """How many sets of weights are drawn, from the experiment's `seed`. 0 leaves the study out."""
+    """How many sets of weights are drawn, from the experiment's `seed`. 0 turns this off."""
 
 
 class Method(Settings):

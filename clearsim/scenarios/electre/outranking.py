@@ -49,7 +49,8 @@ class Criteria:
     def indices(self, others: "Criteria") -> Iterator[Indices]:
         """Compare each alternative in turn with all of `others`. Each result overwrites the last.
 
-        A threshold counts only where the other is the better of the two.
+        A threshold matters only where the other alternative is the better one, so by default it is
+        taken at the other's value.
         """
         found = Indices(*np.empty((2, *others.merit.shape)), *np.empty((2, len(others))))
         merit, thresholds = others.merit.copy(), others.thresholds.copy()

@@ -5,7 +5,7 @@ import pandas as pd
 
 from clearsim.io import figures
 from clearsim.io.summary import Figure
-from clearsim.scenarios.electre.orders import Orders
+from clearsim.scenarios.electre.distillation import Orders
 
 _MOST_NAMES = 3  # a node's label lists no more alternatives than this
 

@@ -9,14 +9,13 @@ import pandas as pd
 from clearsim.io.errors import InputError
 from clearsim.io.notes import note
 from clearsim.scenarios.electre import outranking, sorting
-from clearsim.scenarios.electre.distillation import ROUNDING, distil
+from clearsim.scenarios.electre.distillation import ROUNDING, Orders, distil
 from clearsim.scenarios.electre.model import (
     MOST_ALTERNATIVES,
     MOST_PAIRED,
     MOST_PAIRED_BY_DEFAULT,
     Method,
 )
-from clearsim.scenarios.electre.orders import Orders
 from clearsim.scenarios.electre.outranking import Criteria
 from clearsim.scenarios.measures import ranks
 from clearsim.sim.arrays import Floats, Ints
@@ -101,7 +100,7 @@ def _distil(criteria: Criteria, method: Method) -> tuple[Orders, int]:
     credibility = criteria.credibility(criteria)
     np.fill_diagonal(credibility, 0)
     count = int(np.count_nonzero(credibility >= method.cut_level - ROUNDING))
-    return Orders(*distil(credibility, method.discrimination)), count
+    return distil(credibility, method.discrimination), count
 
 
 def _weights(criteria: Criteria, method: Method, seed: int) -> Floats:

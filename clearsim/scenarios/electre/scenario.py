@@ -28,6 +28,8 @@ _METRICS = ("alternatives", "top_score", "outranking_pairs", "incomparable_pairs
 
 
 class Electre(TakesRequest, Described, Prepares, WritesTables, WritesSummary, Scenario):
+    """Ranks alternatives on several criteria with ELECTRE III."""
+
     Model = settings.Model
 
     def __init__(self, model: settings.Model, request: Request | None = None) -> None:
