@@ -17,6 +17,8 @@ from clearsim.sim.seeds import Seeds
 
 @dataclass(frozen=True, eq=False)
 class Answer:
+    """The solution for one batch."""
+
     sorter: Sorter
     batch: Batch
     best: Priced  # the cheapest sort vector

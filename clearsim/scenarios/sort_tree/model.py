@@ -2,7 +2,7 @@
 
 from typing import Annotated, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from clearsim.io.errors import InputError
 from clearsim.io.settings import Amount, Duration, OneOrMore, Positive, Settings, TimeOfDay
@@ -79,13 +79,6 @@ class Sorter(Settings):
     Default: 1, 2, 3, ..."""
     rejects: Rejects | None = None
     """Derives the pass costs, in seconds, from reject rates. In place of `pass_costs`."""
-
-    @field_validator("max_passes", mode="before")
-    @classmethod
-    def _is_not_boolean(cls, given: object) -> object:
-        if isinstance(given, bool):
-            raise InputError("expected a number, not true or false.")
-        return given
 
     @model_validator(mode="after")
     def _has_increasing_costs(self) -> Self:

@@ -1,7 +1,8 @@
 """Find the cheapest sort vector, by dynamic programming over the passes with a lower bound.
 
 This is Murphy and Stohr's recursion (2), run forward as a beam search. Narrow beams find a cheap
-tree to prune against, and the first beam that drops no state proves the optimum.
+tree to prune against, and the first beam that drops no state proves the optimum. A sort vector
+lists the set-ups (sorter runs) of each pass, and a *rehandle* is any set-up after the first.
 """
 
 import math
@@ -38,6 +39,8 @@ class _States(NamedTuple):
 
 
 class _Found(NamedTuple):
+    """The cheapest tree so far, and what the last beam search proved."""
+
     cost: float = math.inf
     vector: Vector = ()
     is_complete: bool = False  # the beam dropped no state that could be cheaper
@@ -79,6 +82,8 @@ def _cheapest_with(rehandles: int, batch: Batch, sorter: Sorter, found: _Found) 
 
 @dataclass(frozen=True, eq=False)
 class _Search:
+    """The search among the trees with a given number of set-ups, up to a horizon of passes."""
+
     lightest: Floats  # the total volume of the 0, 1, ... smallest endpoints
     pockets: int
     reserved: list[int]  # the pockets that special endpoints take in each pass
@@ -136,10 +141,8 @@ class _Search:
         most_setups, specials = np.minimum(free, states.left), sum(self.reserved[level + 1 :])
         special_passes = max(len(self.reserved) - level - 2, 0)  # after the next pass
         relaxation = self._early_relaxation if special_passes else self._relaxation
-        rows, descendants = (
-            np.lexsort((-most_setups, states.cost, states.left)),
-            self._most_descendants(level),
-        )
+        rows = np.lexsort((-most_setups, states.cost, states.left))
+        descendants = self._most_descendants(level)
         for alike in np.split(rows, np.flatnonzero(np.diff(states.left[rows])) + 1):
             left, widest = states.left[alike[0]], np.maximum.accumulate(most_setups[alike])
             others = (self.pockets - 1) * left - specials
@@ -147,7 +150,7 @@ class _Search:
                 left - relaxation.most_left(level), math.ceil(left / descendants), -others, 1
             )
             setups = np.arange(fewest, min(widest[-1], left - special_passes) + 1)
-            # The cheapest state with enough pockets.
+            # Each successor comes from the cheapest state that has enough pockets for it.
             origin = alike[np.searchsorted(widest, setups)]
             passed = self.lightest[others + setups]
             cost = states.cost[origin] + self.added[level] * passed

@@ -3,6 +3,7 @@
 from functools import cached_property
 
 from clearsim.io.errors import InputError
+from clearsim.io.settings import parse
 from clearsim.io.summary import Summary, counted, number_text
 from clearsim.optimizers.problem import Metrics, Space
 from clearsim.optimizers.verdict import Verdict
@@ -29,6 +30,8 @@ _NO_SEARCH = "the cheapest sort tree is always solved exactly, so leave optimize
 class SortTree(
     TakesRequest, Described, HasOwnPlans, Prepares, WritesTables, WritesSummary, Scenario
 ):
+    """Finds the cheapest sort tree of each batch, and a pattern for its deadlines."""
+
     Model = settings.Model
 
     def __init__(self, model: settings.Model, request: Request | None = None) -> None:
@@ -75,3 +78,16 @@ class SortTree(
     def _answers(self) -> list[Answer]:
         model = self.model
         return solve(self.batches, model, model.sequencing, self.request.seed, model.present_vector)
+
+
+def mean_passes(model: object) -> float:
+    """Give the passes of the average item in the cheapest tree, or in those of a day's batches.
+
+    A staffing model derives its sorting work from this. `model` is the `model` map of a sort-tree
+    experiment, and the key of an `InputError` starts inside that map.
+    """
+    sorter = parse(settings.Model, model)
+    batches = read_batches(sorter.model_copy(update={"sequencing": None}))
+    check_batches(batches, sorter)
+    answers = solve(batches, sorter, sequencing=None, seed=0)
+    return metrics(answers, uncertain=False)["mean_passes"]

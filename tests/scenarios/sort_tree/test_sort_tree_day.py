@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import clearsim
-from clearsim.scenarios.sort_tree.passes import mean_passes
+from clearsim.scenarios.sort_tree.scenario import mean_passes
 
 ENDPOINTS = "endpoint,deadline\na,9:00\nb,10:00\nc,10:00\n"
 VOLUMES = """origin,time,endpoint,volume,value

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import clearsim
-from clearsim.scenarios.sort_tree.passes import mean_passes
+from clearsim.scenarios.sort_tree.scenario import mean_passes
 
 EXPERIMENTS = Path(__file__).parents[3] / "experiments"
 FOUR = "endpoint,volume,value,deadline\na,10,1,9:00\nb,10,20,\nc,10,300,\nd,10,4000,9:00\n"

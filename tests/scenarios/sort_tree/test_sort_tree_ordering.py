@@ -14,8 +14,7 @@ from clearsim.scenarios.sort_tree.ordering import program
 from clearsim.scenarios.sort_tree.ordering.annealing import Annealing
 from clearsim.scenarios.sort_tree.ordering.choice import sequence
 from clearsim.scenarios.sort_tree.ordering.groupings import best_pattern, can_try_all
-from clearsim.scenarios.sort_tree.ordering.jobs import Jobs, Order
-from clearsim.scenarios.sort_tree.ordering.lagrangian import lagrangian_order
+from clearsim.scenarios.sort_tree.ordering.jobs import Jobs, Order, lagrangian_order
 from clearsim.scenarios.sort_tree.ordering.subsets import best_order
 from clearsim.scenarios.sort_tree.ordering.timing import Timing
 from clearsim.scenarios.sort_tree.tree import build_tree

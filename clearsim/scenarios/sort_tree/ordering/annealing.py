@@ -19,8 +19,9 @@ class _Schedule(NamedTuple):
     smoothing: float = 0.0  # an artificial deviation of each finish, as a share of the sort's time
 
 
-# No schedule suits all batches. Many deadlines need a high temperature, but a large tree cannot
-# cool from it in time. Smoothing rewards small gains in time that add up to a deadline being met.
+# No cooling schedule suits all batches. A batch with many deadlines needs a high temperature, but a
+# large tree has too few moves to cool from it. Smoothing makes the finishes random, so that a move
+# which saves a little time is rewarded even before a deadline is met.
 _SCHEDULES = (
     _Schedule(3),
     _Schedule(0.5, 0.03),

@@ -10,15 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from clearsim.scenarios.sort_tree.ordering import groupings
-from clearsim.scenarios.sort_tree.ordering.jobs import Jobs, Order
-from clearsim.scenarios.sort_tree.ordering.lagrangian import lagrangian_order
+from clearsim.scenarios.sort_tree.ordering.jobs import Jobs, Order, lagrangian_order
 from clearsim.scenarios.sort_tree.ordering.subsets import MOST_SETUPS, best_order
 from clearsim.scenarios.sort_tree.ordering.timing import Timing
 from clearsim.scenarios.sort_tree.tree import Tree, build_tree
 from clearsim.scenarios.sort_tree.vectors import Priced
 
-# The annealing's work is in proportion to the endpoints up to the usual number, and beyond that to
-# their square root, so that the wait stays short.
+# The annealing's work grows in proportion to the endpoints up to this many, and beyond that with
+# their square root, so that a large batch does not take too long.
 _USUAL_ENDPOINTS = 1_000
 _USUAL_WORK = 5e8  # this takes about two seconds
 _LEAST_WORK = 5e7
@@ -36,6 +35,8 @@ class Pattern(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Sequenced:
+    """The pattern that was chosen, and the simpler ones that the report compares it with."""
+
     timing: Timing
     pattern: Pattern
     by_volume: Tree  # grouped by volume (the paper's step 2) and run pass by pass
@@ -46,7 +47,7 @@ class Sequenced:
 def sequence(
     priced: Priced, timing: Timing, pockets: int, generator: np.random.Generator, effort: float = 1
 ) -> Sequenced:
-    """Find a pattern that misses little. `effort` is the share of the usual work that it takes."""
+    """Find a pattern that misses little. `effort` is a factor on the annealing's work."""
     by_volume = build_tree(priced, timing.batch, pockets)
     by_deadline = build_tree(priced, timing.batch, pockets, by_deadline=True)
     size = len(timing.batch) / _USUAL_ENDPOINTS
@@ -78,9 +79,9 @@ def _searched(
 
         tree = Annealing(timing, pockets, generator, lower_bound).improved(tree, work)
     pattern = _ordered(tree, timing) if timing.missed(tree) > lower_bound else Pattern(tree)
-    return (
-        Pattern(pattern.tree, True, True) if timing.missed(pattern.tree) <= lower_bound else pattern
-    )
+    if timing.missed(pattern.tree) > lower_bound:
+        return pattern
+    return Pattern(pattern.tree, is_exact=True, order_is_exact=True)
 
 
 def _unavoidable(tree: Tree, timing: Timing) -> float:

@@ -15,7 +15,7 @@ from clearsim.scenarios.sort_tree.ordering.timing import Timing
 from clearsim.scenarios.sort_tree.tree import Tree
 from clearsim.sim.arrays import Floats, Ints
 
-# No tree of 12 endpoints is past these limits, and one at them takes a second or two.
+# Every tree of 12 endpoints is within these limits. A tree at the limits takes a second or two.
 _MOST_GROUPINGS = 50_000
 _MOST_STATES = 8_000_000  # groupings × sets of set-ups that may run first
 _MOST_CELLS = 20_000_000  # states × pockets

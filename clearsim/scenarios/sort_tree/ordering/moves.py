@@ -1,5 +1,6 @@
 """The annealing's compiled moves: swap two pockets of a pass, or move a set-up in the order.
 
+A *set-up* is one run of the sorter, and a *place* is a position in the order of the set-ups.
 A *node* is what a pocket holds. The endpoints are numbered first, then each set-up's *pile* (its
 input), and last one node for an empty pocket. Only endpoints have a value.
 """

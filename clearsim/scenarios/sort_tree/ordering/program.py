@@ -10,7 +10,7 @@ from clearsim.scenarios.sort_tree.ordering.jobs import Jobs, Order
 from clearsim.sim.arrays import Flags
 from clearsim.sim.clock import SECOND
 
-# These limits, unlike one on time, are alike on any machine. A solve takes a second or two.
+# Unlike a time limit, these give the same result on any machine. A solve takes a second or two.
 _MOST_ENTRIES = 10_000  # set-ups × deadlines
 _MOST_VARIABLES = 3_000
 _MOST_NODES = 2_000  # nodes of the branch-and-bound tree
@@ -54,7 +54,8 @@ def _program(
 ) -> tuple[pulp.LpProblem, list[dict[int, pulp.LpVariable]]]:
     """Build the program. A binary says whether a set-up ends by a deadline that matters to it.
 
-    By any other deadline, it need only have ended if it did by the last one that matters.
+    `matters` flags those deadlines. At any other deadline, the set-up's last binary before it
+    stands in.
     """
     problem, value = pulp.LpProblem("order"), jobs.value_due(jobs.deadlines) / unit
     done = [

@@ -7,7 +7,7 @@ import numpy as np
 from clearsim.scenarios.sort_tree.ordering.jobs import Jobs, Order
 from clearsim.sim.arrays import Floats, Ints
 
-MOST_SETUPS = 20  # these have half a million sets at worst, which take a second or two
+MOST_SETUPS = 20  # so many set-ups have up to half a million subsets, which take a second or two
 
 LateValue = Callable[[Ints, int, Floats], Floats]
 """Maps some groupings, a set-up, and the cumulative `Timing.loads` at its end to its late value."""

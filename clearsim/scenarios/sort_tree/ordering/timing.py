@@ -18,7 +18,7 @@ from clearsim.scenarios.sort_tree.tree import Tree
 from clearsim.sim.arrays import Floats, Ints
 from clearsim.sim.clock import HOUR, ticks
 
-_NEGLIGIBLE = 1e-9  # a smaller share counts as 0, so that a safe pattern is seen to miss nothing
+_NEGLIGIBLE = 1e-9  # a smaller late share counts as 0, so that a search can stop at no lateness
 
 
 class Start(NamedTuple):

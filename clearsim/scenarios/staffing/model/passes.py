@@ -16,7 +16,7 @@ def _passes(given: object) -> float:
         return parse(Positive, given)
     if given.get("scenario") != "sort_tree":
         raise InputError("expected a number, or a sort tree like {extends: sort-tree.yaml}.")
-    from clearsim.scenarios.sort_tree.passes import mean_passes
+    from clearsim.scenarios.sort_tree.scenario import mean_passes
 
     try:
         return mean_passes(given.get("model"))
