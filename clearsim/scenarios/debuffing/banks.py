@@ -41,7 +41,8 @@ def read_center(model: Model) -> Center:
     is_fixed = fixed != NO_NIGHT
     table.refuse(has_no_night & is_fixed, "bank", "is fixed to a date that it is barred from.")
     table.refuse(~permitted.any(axis=1), "bank", "is barred from every night.")
-    table.refuse(has_no_night, "bank", "is barred from every night within max_move of its wish.")
+    cause = "is barred from every night within max_move of its preferred date."
+    table.refuse(has_no_night, "bank", cause)
     return Center(
         dates=dates,
         capacity=np.array(list(model.nights.values())),

@@ -26,9 +26,9 @@ class Center:
         banks: The name of each bank.
         places: The file and line of each bank.
         daily: Each bank's statements on a normal night; M.
-        on_date: Its further statements on the night that it debuffs; M × S1.
-        after: Its further statements on each later night; M × S2.
-        preferred: Its preferred night, or `NO_NIGHT`; D.
+        on_date: Each bank's further statements on the night that it debuffs; M × S1.
+        after: Each bank's further statements on each later night; M × S2.
+        preferred: Each bank's preferred night, or `NO_NIGHT`; D.
         permitted: By bank and night, whether the fixed and barred dates leave that choice.
         allowed: Whether an optimizer may make that choice: it is permitted and within `max_move`.
         cost_per_statement: The cost of printing and mailing one statement.

@@ -1,4 +1,4 @@
-"""Compute the chance that a debuffing plan overruns the capacity of any night.
+"""The random factors on the banks' volumes, and the chance that they make any night overrun.
 
 The first night to overrun starts with no backlog, and nights are independent. So the chance of no
 overrun is the product of the chances that each night's own load fits. A night's *hazard* is minus
@@ -7,21 +7,58 @@ the logarithm of its chance to fit, and hazards therefore add up.
 
 import math
 from functools import cached_property
+from statistics import NormalDist
 
 import numpy as np
 from scipy.special import ndtr, roots_hermitenorm
 
 from clearsim.scenarios.debuffing.center import Center
-from clearsim.scenarios.debuffing.noise import bank_variance, unscaled_capacity
+from clearsim.scenarios.values import Replication
 from clearsim.sim.arrays import Floats, Ints
 from clearsim.sim.seeds import Seeds
 
 # Gauss-Hermite quadrature runs over the factor that varies less, which keeps the integrand smooth.
 _NODES, _WEIGHTS = roots_hermitenorm(24)
 _CLIPPED_CV = 0.2  # up to this, fewer than one factor in a million is clipped at 0
-_DRAWS = 4_000_000  # so many of the banks' factors are drawn for clipping, and stay in memory
-_FEWEST_YEARS, _MOST_YEARS = 4_000, 200_000  # the range of the years that those draws make
+_DRAWS = 4_000_000  # so many of the banks' factors are drawn to estimate the effect of clipping
+_FEWEST_YEARS, _MOST_YEARS = 4_000, 200_000  # the simulated years stay within this range
 _ALMOST_SURE = 1 - 1e-12  # a larger chance has no finite hazard
+
+
+def draw_factors(center: Center, replication: Replication) -> Floats:
+    """Draw the factors on the expected volumes, by night and bank. They are 1 on average."""
+
+    def factors(source: str, cv: float, columns: int) -> Floats:
+        if not cv:
+            return np.ones((1, 1))
+        draws = replication.generator(source).normal(1, cv, (len(center.dates), columns))
+        return np.maximum(draws, 0) / _clipped_mean(cv)
+
+    noise = center.noise
+    return factors("night", noise.night_cv, 1) * factors("bank", noise.bank_cv, len(center.banks))
+
+
+def unscaled_capacity(center: Center) -> Floats:
+    """Give the equivalent capacities for factors that are clipped at 0 but not scaled down."""
+    noise = center.noise
+    return center.capacity * _clipped_mean(noise.night_cv) * _clipped_mean(noise.bank_cv)
+
+
+def _clipped_mean(cv: float) -> float:
+    """Give the mean of a normal factor around 1, if values below 0 count as 0."""
+    return NormalDist().cdf(1 / cv) + cv * NormalDist().pdf(1 / cv) if cv else 1.0
+
+
+def bank_variance(center: Center, volumes: Floats) -> Floats:
+    """Give the variance that the banks' own factors give each night's load."""
+    return np.asarray(center.noise.bank_cv**2 * (volumes**2).sum(axis=1))
+
+
+def variation(center: Center, volumes: Floats) -> Floats:
+    """Give each night's standard deviation as a share of its expected load."""
+    shared = center.noise.night_cv**2
+    by_bank = bank_variance(center, volumes) / np.maximum(volumes.sum(axis=1), 1e-12) ** 2
+    return np.asarray(np.sqrt(shared + (1 + shared) * by_bank))
 
 
 def hazard(chance: Floats | float) -> Floats:

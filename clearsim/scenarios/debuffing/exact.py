@@ -16,15 +16,15 @@ from clearsim.scenarios.debuffing.center import Center, costs_of, total
 from clearsim.scenarios.debuffing.model import Exact
 from clearsim.scenarios.debuffing.plans import SHORTFALL, DebuffingPlan
 from clearsim.scenarios.debuffing.printer import Printer
-from clearsim.scenarios.debuffing.program import Limit
-from clearsim.scenarios.debuffing.solver import CLOSEST_GAP, Result, Solver, gap_for, with_rounding
+from clearsim.scenarios.debuffing.program import Limit, Result
+from clearsim.scenarios.debuffing.solver import CLOSEST_GAP, Solver, gap_for, with_rounding
 from clearsim.scenarios.values import Solution
 from clearsim.sim.arrays import Floats, Ints
 
-# Simulation cannot tell a plan that is right at its limit from one just over it. The final check
-# sees about 2,000 overruns, so this share of the limit is four standard errors inside it.
+# Simulation cannot tell a plan that is right at its limit from one just over it. The verdict's
+# sample has about 2,000 overruns, so this share of the limit is four standard errors inside it.
 _SAFE_SHARE = 0.9
-_TIE_SHARES = (_SAFE_SHARE, 0.95, 1.0)  # ties are broken under the first share that any tie keeps
+_TIE_SHARES = (_SAFE_SHARE, 0.95, 1.0)  # among tied plans, those within the least share win
 _SAFETY_PRICE = 0.05  # a large model gives up this share of its objective for that safety margin
 _SAFE_PLAN_TIME = 0.7  # the safe plan gets this share of the time left, and the bound the rest
 _GAP = 2e-5  # the default for a large model, where the last digits would take minutes
@@ -133,7 +133,7 @@ def _or_greedy(
 def _break_ties(
     solver: Solver, tied: Sequence[Limit], chances: Sequence[float | None], nights: Ints
 ) -> tuple[_Solve, Ints]:
-    """Give the tied plan with the fewest statements, under the first chance that any tie keeps."""
+    """Among the tied plans within the first of `chances` that has any, minimize the statements."""
     statements = solver.center.coefficients["statements"]
     for chance in chances:
         has_plan = solver.keeps(nights, (), chance)

@@ -10,7 +10,7 @@ from clearsim.sim.arrays import Floats, Ints
 
 _ROUNDING = 1e-7  # a change in the excess of fewer statements than this is rounding error
 _MOST_TRIES = 12  # each try doubles the weight of a broken ceiling, so by then it dominates
-_ROUNDS_PER_STEP = 8  # after each so many rounds, a descent makes more moves per round
+_ROUNDS_PER_STEP = 8  # a descent makes more moves per round each time this many have passed
 
 # Ranks moves by their changes in cost and in excess, lowest first. Infinity rules a move out.
 _Rank = Callable[[Floats, Floats], Floats]

@@ -1,22 +1,23 @@
 """The debuffing search space: a safety margin for each night, not a date for each bank.
 
-The search starts from the integer program's plans, and the margins that one of them leaves are
-decoded to that same plan. Other margins are decoded by local search from the nearest start.
+The search starts from the integer program's best plan, and from ever safer ones. The margins that a
+start leaves are decoded to that start. Other margins are decoded by local search from the nearest.
 """
 
+import time
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
 from optuna.distributions import IntDistribution
 
 from clearsim.optimizers.problem import Goal, Params, Space
-from clearsim.scenarios.debuffing import noise
 from clearsim.scenarios.debuffing.center import Center, costs_of
-from clearsim.scenarios.debuffing.chance import OverrunChance
-from clearsim.scenarios.debuffing.exact import chance_limit, limits_of
+from clearsim.scenarios.debuffing.chance import OverrunChance, variation
+from clearsim.scenarios.debuffing.exact import chance_limit, limits_of, minimize
 from clearsim.scenarios.debuffing.local_search import LocalSearch
 from clearsim.scenarios.debuffing.plans import DebuffingPlan
-from clearsim.scenarios.debuffing.starts import starting_plans
+from clearsim.scenarios.debuffing.solver import Solver, gap_for
 from clearsim.sim.arrays import Floats, Ints
 
 _WIDEST_SDS = 4.5  # a night with a margin of so many deviations overruns 3 times in a million
@@ -24,13 +25,25 @@ _STEPS = 400  # the range of a margin has at least so many steps
 # Without noise, margins add no safety, but they still lead the local search to other plans.
 _LEAST_VARIATION = 0.002
 _CACHED_PLANS = 16  # plans are cached with their volumes; a search compares fewer at once
+# The safer starts have these shares of the limit on overruns, which are ever easier to confirm.
+_SHARES_OF_LIMIT = (0.9, 0.8, 0.6, 0.3)
+_CHANCES = (0.3, 0.1, 0.03, 0.01, 0.001)  # these span a Pareto front, where overruns have no limit
+_GAP = 1e-3  # a local search goes on from these plans, so the last digits do not matter
+_SECONDS = 60.0  # this limit on each plan keeps a hard model from holding up the search
+# Shares of the time limit. The exact plan is what a short search returns, so it gets the most.
+_EXACT_TIME = 0.75
+_SAFER_TIME = 0.25
+_FAILURES = {
+    "infeasible": "The exact model shows that no schedule keeps the limits.",
+    "time_limit": "Time ran out before the exact model found a starting plan. Raise time_limit.",
+}
 
 
 class Margins:
     """Turns a search's parameters into plans.
 
     Attributes:
-        shortcoming: Why no starting plan keeps the limits, if none does.
+        failure: Why no starting plan keeps the limits, if none does.
     """
 
     def __init__(
@@ -41,7 +54,7 @@ class Margins:
         cost, limits = costs_of(center, primary), limits_of(center, goal)
         sums = [costs_of(center, names) for names in secondary]
         self._local_search = LocalSearch(center, cost, [*sums, *(limit.cost for limit in limits)])
-        self._starts, self.failure = starting_plans(center, goal, [cost, *sums], seconds)
+        self._starts, self.failure = _starting_plans(center, goal, [cost, *sums], seconds)
         self._chance_of, self._most = OverrunChance(center), chance_limit(center, goal)
         if start is not None:
             distance = abs(np.arange(len(center.dates)) - start[:, None])
@@ -92,11 +105,8 @@ class Margins:
         """
         ceilings = self._ceilings.copy()
         ceilings[: len(margins)] -= margins
-        nights = (
-            self._start_of[margins]
-            if margins in self._start_of
-            else self._by_local_search(ceilings)
-        )
+        if (nights := self._start_of.get(margins)) is None:
+            nights = self._by_local_search(ceilings)
         if not self._safe_starts or self._is_safe(nights):
             return nights
         search = self._local_search
@@ -129,9 +139,49 @@ def _split_objectives(center: Center, goal: Goal) -> tuple[list[str], list[list[
 def _widest_margins(center: Center, like: Ints) -> Floats:
     """Give each night's largest useful margin, at most what its lightest plan would leave."""
     least = center.volume_range()[0].sum(axis=1)
-    spread = _WIDEST_SDS * np.maximum(
-        noise.variation(center, center.volumes(like)), _LEAST_VARIATION
-    )
+    spread = _WIDEST_SDS * np.maximum(variation(center, center.volumes(like)), _LEAST_VARIATION)
     safe = np.minimum(center.capacity / (1 + spread), center.peak)
     widest = np.minimum(center.capacity - least, safe * spread)
     return np.where(widest > 0, widest, 0.0)
+
+
+def _starting_plans(
+    center: Center, goal: Goal, costs: Sequence[Floats], seconds: float | None
+) -> tuple[list[Ints], str]:
+    """Give plans for each objective's `costs`, the best first, and a reason if none is feasible."""
+    limits, most = limits_of(center, goal), chance_limit(center, goal)
+    allowance = _SECONDS if seconds is None else _EXACT_TIME * seconds / len(costs)
+    plans, results = [], []
+    for cost in costs:
+        solver = Solver(center, gap_for(center, _GAP), allowance)
+        result, _ = minimize(solver, cost, limits, most)
+        nights = result.nights
+        if nights is None and result.status != "time_limit":
+            nights = solver.closest(limits, most, center.cheapest(cost)).nights
+        plans.append(solver.greedy(cost, limits, most) if nights is None else nights)
+        results.append(result)
+    if all(result.nights is None for result in results):
+        return plans, _FAILURES.get(results[0].status, "")
+    for cost, exact in zip(costs, list(plans), strict=True):
+        allowance = _SECONDS if seconds is None else _SAFER_TIME * seconds / len(costs)
+        plans += _safer_plans(center, goal, cost, exact, allowance)
+    return plans, ""
+
+
+def _safer_plans(
+    center: Center, goal: Goal, cost: Floats, nights: Ints, seconds: float
+) -> Iterator[Ints]:
+    if not center.is_random:
+        return
+    limits, most = limits_of(center, goal), chance_limit(center, goal)
+    ends = time.monotonic() + seconds
+    for chance in _CHANCES if most is None else [most * share for share in _SHARES_OF_LIMIT]:
+        solver = Solver(center, gap_for(center, _GAP), ends - time.monotonic())
+        if solver.keeps(nights, limits, chance):
+            continue
+        found = solver.find(cost, limits, chance, nights)
+        if found is None:
+            found = solver.closest(limits, chance, nights).nights
+            yield solver.greedy(cost, limits, chance) if found is None else found
+            return
+        yield (nights := found)

@@ -31,10 +31,10 @@ class Exact(Settings):
     """A plan counts as optimal within this share of the bound. Default: 0 for up to 200 choices
     of a bank and a night, and 0.00002 beyond."""
     aim: float | None = Field(default=None, gt=0, le=1)
-    """The share of the allowed chance of overrun to plan for; if no plan is that safe, all of it is
-    used. Default: 0.9 of what `reliability` allows. Of a stated limit on `overrun` it is all, but a
-    plan within 0.9 of it is preferred if it is as good, or, beyond 200 choices of a bank and a
-    night, at most 5% worse."""
+    """The share of the limit on overruns to plan for. If no plan is that safe, the whole limit is
+    used. Default: 0.9 if `reliability` sets the limit, and 1 if `at_most` does. In the second case
+    a plan within 0.9 of the limit is still preferred if it is as good, or, beyond 200 choices of a
+    bank and a night, at most 5% worse."""
 
 
 class Model(Settings):
@@ -73,10 +73,3 @@ class Model(Settings):
             if (first := spellings.setdefault(one_date(text), text)) != text:
                 raise InputError(f'this night is listed twice; it is also "{first}".', (text,))
         return dict(sorted(nights.items()))
-
-    @field_validator("max_move", mode="before")
-    @classmethod
-    def _is_not_boolean(cls, given: object) -> object:
-        if isinstance(given, bool):
-            raise InputError("expected a number of nights, or null for any date.")
-        return given

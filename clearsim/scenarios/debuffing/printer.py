@@ -35,6 +35,8 @@ class Printed(NamedTuple):
 
 
 class Printer:
+    """Works out what is printed and what is late, from the statements by night and bank."""
+
     def __init__(self, center: Center) -> None:
         self._nights, self._banks = len(center.dates), len(center.banks)
         usable = np.minimum(center.capacity, _LARGEST_NOISE * self._nights * center.peak)

@@ -6,6 +6,7 @@ the base night's variable substituted out. So the solver gets a known plan as th
 """
 
 import math
+import time
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, Literal, NamedTuple
@@ -14,8 +15,7 @@ import numpy as np
 import pulp
 
 from clearsim.scenarios.debuffing.center import Center, total
-from clearsim.scenarios.debuffing.chance import hazard
-from clearsim.scenarios.debuffing.noise import bank_variance
+from clearsim.scenarios.debuffing.chance import bank_variance, hazard
 from clearsim.scenarios.debuffing.relaxation import Piece
 from clearsim.scenarios.solver import mip
 from clearsim.sim.arrays import Floats, Ints
@@ -25,6 +25,7 @@ _NO_SUB_MIPS = {
     f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")
 }
 
+Status = Literal["optimal", "feasible", "time_limit", "infeasible", "unknown"]
 Soft = Literal["nights", "limits"]
 
 
@@ -50,14 +51,26 @@ class Constraints(NamedTuple):
     risk: Risk | None = None
 
 
-class Attempt(NamedTuple):
-    """How a solve ended, and each bank's night if it found a plan."""
+class Result(NamedTuple):
+    """The best plan that a solve found, and what is known about it.
 
-    solved: mip.Solved
-    nights: Ints | None
+    Attributes:
+        status: `optimal` and `infeasible` are proven. `feasible` has a plan without that proof,
+            `unknown` has neither, and `time_limit` may have a plan.
+        nights: Each bank's night, if there is a plan.
+        value: The plan's objective; NaN if there is none.
+        bound: No plan that keeps the constraints is better than this.
+    """
+
+    status: Status
+    nights: Ints | None = None
+    value: float = math.nan
+    bound: float = -math.inf
 
 
 class Program:
+    """One integer program. Its solves stop at the time `ends`, on the monotonic clock."""
+
     def __init__(
         self, center: Center, base: Ints, constraints: Constraints, soft: Soft | None = None
     ) -> None:
@@ -77,28 +90,29 @@ class Program:
         if constraints.risk:
             self._limit_risk(loads, constraints.risk, soft == "limits")
 
-    def best(self, cost: Floats, gap: float, seconds: float | None) -> Attempt:
+    def best(self, cost: Floats, gap: float, ends: float) -> Result:
         constant = total(cost, self._base)
-        objective = self._sum(self._change(cost))
-        solved, nights = self._solve(objective, gap, gap * constant, seconds)
-        value = math.nan if nights is None else total(cost, nights)
-        return Attempt(mip.Solved(solved.status, value, solved.bound + constant), nights)
+        found = self._solve(self._sum(self._change(cost)), gap, gap * constant, ends)
+        value = math.nan if found.nights is None else total(cost, found.nights)
+        return found._replace(value=value, bound=found.bound + constant)
 
-    def closest(self, gap: float, seconds: float | None) -> Attempt:
-        return self._solve(pulp.lpSum(self._violations), gap, 0.0, seconds)
+    def closest(self, gap: float, ends: float) -> Result:
+        return self._solve(pulp.lpSum(self._violations), gap, 0.0, ends)
 
-    def _solve(self, objective: Any, gap: float, slack: float, seconds: float | None) -> Attempt:
+    def _solve(self, objective: Any, gap: float, slack: float, ends: float) -> Result:
         # PuLP needs a variable in the objective, even where no move changes the cost.
         self._problem.setObjective(objective + self._variable(0))
         heuristics = _NO_SUB_MIPS if self._center.is_small else {}
         options = {"mip_abs_gap": max(slack, 1e-7), **heuristics}
+        seconds = max(ends - time.monotonic(), 1e-3)
         solved = mip.minimize(self._problem, seconds=seconds, gap=gap, **options)
+        status = solved.status if solved.status in ("optimal", "infeasible") else "time_limit"
         if not solved.has_solution:
-            return Attempt(solved, None)
+            return Result(status, bound=solved.bound)
         chosen = np.array([(move.varValue or 0) > 0.5 for move in self._moves], dtype=bool)
         nights = self._base.copy()
         nights[self._banks[chosen]] = self._nights[chosen]
-        return Attempt(solved, nights)
+        return Result(status, nights, solved.objective, solved.bound)
 
     def _one_night_each(self) -> None:
         edges = np.searchsorted(self._banks, np.arange(len(self._base) + 1)).tolist()

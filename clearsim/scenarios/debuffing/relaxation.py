@@ -14,8 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from clearsim.scenarios.debuffing.center import Center
-from clearsim.scenarios.debuffing.chance import hazard, night_chance
-from clearsim.scenarios.debuffing.noise import bank_variance, unscaled_capacity
+from clearsim.scenarios.debuffing.chance import (
+    bank_variance,
+    hazard,
+    night_chance,
+    unscaled_capacity,
+)
 from clearsim.sim.arrays import Floats, Ints
 
 # The planes first touch the hazard at these shares of the limit. Squares spread the error evenly,

@@ -24,12 +24,11 @@ from clearsim.scenarios.contract import (
 )
 from clearsim.scenarios.debuffing.banks import read_center
 from clearsim.scenarios.debuffing.center import NO_NIGHT
+from clearsim.scenarios.debuffing.chance import draw_factors
 from clearsim.scenarios.debuffing.model import Model as DebuffingModel
-from clearsim.scenarios.debuffing.noise import draw_factors
 from clearsim.scenarios.debuffing.plans import FORBIDDEN, SHORTFALL, DebuffingPlan, read_nights
 from clearsim.scenarios.debuffing.printer import Printed, Printer
-from clearsim.scenarios.debuffing.summary import summarize
-from clearsim.scenarios.debuffing.tables import result_tables
+from clearsim.scenarios.debuffing.report import result_tables, summarize
 from clearsim.scenarios.values import (
     Evaluation,
     Facts,
@@ -54,9 +53,9 @@ _DECIDE_OVERRUNS = 120
 _RACE_OVERRUNS = 500
 _RAREST = 0.01  # a smaller limit gets no more years than this one
 _COMMONEST = 0.1  # a larger limit gets no fewer years than this one
-_SCREEN_SHARE = 1 / 8  # this share of the deciding years can reject a plan at twice the limit
+_SCREEN_SHARE = 1 / 8  # this share of `Budget.decide` can reject a plan at twice the limit
 _FEWEST_YEARS = 200  # fewer would show too few overruns to rank plans by
-_KEPT_JOBS = 40_000_000  # the deciding years keep at most so many print jobs, of 8 bytes each
+_KEPT_FACTORS = 40_000_000  # a search keeps at most so many random factors, of 8 bytes each
 
 
 class Debuffing(
@@ -91,6 +90,7 @@ class Debuffing(
             self.request = replace(self.request, goal=replace(goal, at_most=at_most))
 
     def simulate(self, plan: DebuffingPlan, replication: Floats) -> Metrics:
+        """Give one year's metrics. `replication` holds the random factors that `draw` gave."""
         return self._metrics(plan, self._printer.totals(plan.volumes * replication))
 
     def facts(self) -> Facts:
@@ -130,11 +130,11 @@ class Debuffing(
         return self._margins.space()
 
     def decode(self, params: Params) -> DebuffingPlan:
-        assert self._margins, "the search space comes first"
+        assert self._margins, "search_space is called first"
         return self._margins.plan(params)
 
     def identify(self, params: Params) -> str:
-        assert self._margins, "the search space comes first"
+        assert self._margins, "search_space is called first"
         return hashlib.blake2b(self._margins.nights(params).tobytes(), digest_size=12).hexdigest()
 
     def diagnose(self) -> str:
@@ -185,7 +185,7 @@ class Debuffing(
         elif self.model.exact.aim and not self.center.is_random:
             no_effect("without noise there is no chance of overrun", ("model", "exact", "aim"))
         if is_exact and plan is not None:
-            no_effect("mip starts from no plan, and only optimize: null evaluates one", ("plan",))
+            no_effect("mip does not use it. To evaluate this plan, set optimize: null", ("plan",))
         if "max_move" in written and (self.center.preferred == NO_NIGHT).all():
             no_effect("no bank has a preferred_date", ("model", "max_move"))
         if self.request.goal.reliability != Goal.reliability and not self._has_reliability:
@@ -207,7 +207,7 @@ class Debuffing(
         if not self.center.is_random:
             return Budget(screen=0, decide=1, race=0)
         chance = float(np.clip(self.request.goal.at_most["overrun"], _RAREST, _COMMONEST))
-        affordable = max(_KEPT_JOBS / self.center.allowed.size, _FEWEST_YEARS)
+        affordable = max(_KEPT_FACTORS / self.center.allowed.size, _FEWEST_YEARS)
         decide = min(_DECIDE_OVERRUNS / chance, affordable)
         race = round(_RACE_OVERRUNS / chance)
         return Budget(round(decide * _SCREEN_SHARE), round(decide), race, settle=4 * race)

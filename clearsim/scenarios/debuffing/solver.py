@@ -8,47 +8,25 @@ cut off, the bound is tightened at that plan, and the program is solved again.
 import math
 import time
 from collections.abc import Iterator, Sequence
-from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from clearsim.scenarios.debuffing.center import Center, total
-from clearsim.scenarios.debuffing.chance import OverrunChance
+from clearsim.scenarios.debuffing.chance import OverrunChance, variation
 from clearsim.scenarios.debuffing.local_search import fit_greedily
-from clearsim.scenarios.debuffing.noise import variation
 from clearsim.scenarios.debuffing.printer import Printer
-from clearsim.scenarios.debuffing.program import Attempt, Constraints, Limit, Program, Risk
+from clearsim.scenarios.debuffing.program import Constraints, Limit, Program, Result, Risk, Status
 from clearsim.scenarios.debuffing.relaxation import Relaxation
-from clearsim.scenarios.solver.mip import Solved
 from clearsim.sim.arrays import Floats, Ints
 
-Status = Literal["optimal", "feasible", "time_limit", "infeasible", "unknown"]
-
 CLOSEST_GAP = 1e-3  # a plan that is infeasible anyway is not worth a long solve
-_CAPACITY_CUTS = 6  # each cut is ten times the last, so the sixth exceeds any solver tolerance
+_CAPACITY_CUTS = 6  # an overloaded capacity is lowered so often, each time by ten times more
 _PROOF_WORK = 10_000  # a proof may take this many solves, divided by the model's binary variables
 _FEWEST_SOLVES, _MOST_SOLVES = 3, 100  # but its solves stay within this range
 _TRIES = 6  # the solves allowed for finding a plan that passes, or the plan that comes closest
 _FIRST_MARGIN = 0.01  # a first try aims this share under the limit: about the error of the bound
 _ROUNDING = 1e-9  # two totals that differ by this share are equal
-
-
-class Result(NamedTuple):
-    """The best plan that was found to keep the constraints, and what is known about it.
-
-    Attributes:
-        status: `optimal` and `infeasible` are proven. `feasible` has a plan without that proof,
-            `unknown` has neither, and `time_limit` may have a plan.
-        nights: Each bank's night, if there is a plan.
-        value: The plan's objective; NaN if there is none.
-        bound: No plan that keeps the constraints is better than this.
-    """
-
-    status: Status
-    nights: Ints | None
-    value: float
-    bound: float
 
 
 def gap_for(center: Center, usual: float) -> float:
@@ -93,19 +71,19 @@ class Solver:
             np.clip(_PROOF_WORK // self.center.allowed.sum(), _FEWEST_SOLVES, _MOST_SOLVES)
         )
         for number in range(rounds):
-            solved, nights = self._solve_once(cost, self._constraints(limits, chance), incumbent)
+            solved = self._solve_once(cost, self._constraints(limits, chance), incumbent)
             if solved.status == "infeasible":
                 if incumbent is None:
-                    return Result("infeasible", None, math.nan, math.inf)
+                    return solved
                 # The incumbent is feasible, so this status comes from the solver's tolerances.
                 return _result("feasible", cost, incumbent, bound)
             bound = max(bound, solved.bound)
-            if nights is not None and self._passes(nights, chance):
-                incumbent = _cheaper(cost, incumbent, nights)
+            if solved.nights is not None and self._passes(solved.nights, chance):
+                incumbent = _cheaper(cost, incumbent, solved.nights)
             value = math.inf if incumbent is None else total(cost, incumbent)
             if solved.status != "optimal":
                 return _result("time_limit", cost, incumbent, bound)
-            if value <= with_rounding(max(solved.objective, bound * (1 + self.gap))):
+            if value <= with_rounding(max(solved.value, bound * (1 + self.gap))):
                 return _result("optimal", cost, incumbent, bound)
             if incumbent is first and value * (1 - accepted_gap) <= bound:
                 break
@@ -128,10 +106,10 @@ class Solver:
         for number in range(_TRIES):
             margin = gap_for(self.center, _FIRST_MARGIN * 2**number)
             aim = None if chance is None else chance * modeled * (1 - margin)
-            solved, nights = self._solve_once(cost, self._constraints(limits, aim), base, ends)
+            status, nights, *_ = self._solve_once(cost, self._constraints(limits, aim), base, ends)
             if nights is None or self._passes(nights, chance):
                 return nights
-            if solved.status != "optimal":
+            if status != "optimal":
                 break
             modeled = self.chance_of.unclipped(nights) / self.chance_of(nights)
         return None
@@ -140,19 +118,19 @@ class Solver:
         """Minimize the shortfall of capacity, and then, if it is 0, the excess over the limits."""
         center, gap = self.center, max(self.gap, gap_for(self.center, CLOSEST_GAP))
         if time.monotonic() >= self._ends:
-            return Result("time_limit", None, math.nan, -math.inf)
+            return Result("time_limit")
         program = Program(center, base, Constraints(center.capacity), "nights")
-        solved, nights = program.closest(gap, _seconds_until(self._ends))
-        if nights is not None and solved.objective <= 1e-6 and (limits or chance is not None):
-            plans = [*self._least_excess_plans(limits, chance, nights, gap), nights]
-            nights = min(plans, key=lambda plan: self._excess(plan, limits, chance))
-        status: Status = "optimal" if solved.status == "optimal" else "time_limit"
-        return Result(status, nights, solved.objective, solved.bound)
+        found = program.closest(gap, self._ends)
+        if found.nights is None or found.value > 1e-6 or (not limits and chance is None):
+            return found
+        plans = [*self._least_excess_plans(limits, chance, found.nights, gap), found.nights]
+        return found._replace(nights=min(plans, key=lambda it: self._excess(it, limits, chance)))
 
     def greedy(self, cost: Floats, limits: Sequence[Limit], chance: float | None) -> Ints:
         """Make a plan by local search, for when the solver has run out of time. It may not fit.
 
-        The chance is divided evenly among ever more nights, until the plan keeps it.
+        Each night's own chance of overrun is limited to `chance`, and then to ever smaller shares
+        of it, until the plan keeps the limit.
         """
         center = self.center
         plans = [fit_greedily(center, cost, limits, center.capacity)]
@@ -187,7 +165,7 @@ class Solver:
         for _ in range(_TRIES if chance is not None and self.center.is_small else 1):
             constraints = Constraints(self.center.capacity, limits, self._risk(chance))
             program = Program(self.center, base, constraints, "limits")
-            nights = program.closest(gap, _seconds_until(self._ends)).nights
+            nights = program.closest(gap, self._ends).nights
             if nights is None or np.array_equal(nights, last):
                 return
             yield (last := nights)
@@ -196,21 +174,21 @@ class Solver:
 
     def _solve_once(
         self, cost: Floats, constraints: Constraints, base: Ints | None, ends: float = math.inf
-    ) -> Attempt:
+    ) -> Result:
         """Solve. If the solver's tolerance hid an overload, cut that capacity and try again."""
         center, ends = self.center, min(ends, self._ends)
         base = center.cheapest(cost) if base is None else base
         for number in range(_CAPACITY_CUTS):
             if time.monotonic() >= ends:
-                return Attempt(Solved("time_limit", math.nan, -math.inf), None)
-            attempt = Program(center, base, constraints).best(cost, self.gap, _seconds_until(ends))
+                return Result("time_limit")
+            attempt = Program(center, base, constraints).best(cost, self.gap, ends)
             if attempt.nights is None:
                 return attempt
             if not (short := Printer(center).shortfall(center.volumes(attempt.nights))).any():
                 return attempt
             cuts = np.where(short > 0, np.maximum(short, 1e-6), 0) * 10**number
             constraints = constraints._replace(capacity=constraints.capacity - cuts)
-        return Attempt(Solved("infeasible", math.nan, math.inf), None)
+        return Result("infeasible", bound=math.inf)
 
     def _constraints(self, limits: Sequence[Limit], chance: float | None) -> Constraints:
         """Add a no-good cut for each rejected plan: at least one bank must change its night."""
@@ -232,14 +210,10 @@ class Solver:
         """Check the program's plan against the true chance, and tighten the bound if it fails."""
         if chance is None or (found_chance := self.chance_of(nights)) <= chance:
             return True
-        assert self._relaxation, "the program came first"
+        assert self._relaxation, "a solve under a chance limit makes the relaxation"
         self._relaxation.tighten(nights)
         self._rejected.append((nights, found_chance))
         return False
-
-
-def _seconds_until(ends: float) -> float | None:
-    return None if math.isinf(ends) else max(ends - time.monotonic(), 1e-3)
 
 
 def _cheaper(cost: Floats, incumbent: Ints | None, nights: Ints | None) -> Ints | None:
@@ -250,5 +224,5 @@ def _cheaper(cost: Floats, incumbent: Ints | None, nights: Ints | None) -> Ints 
 
 def _result(status: Status, cost: Floats, nights: Ints | None, bound: float) -> Result:
     if nights is None:
-        return Result(status, None, math.nan, bound)
+        return Result(status, bound=bound)
     return Result(status, nights, total(cost, nights), min(bound, total(cost, nights)))

@@ -1,4 +1,4 @@
-"""The headline and the sections of a debuffing report, which the terminal shows in part."""
+"""The result tables of a debuffing run, and the headline and the sections of its report."""
 
 from collections.abc import Iterator
 
@@ -9,15 +9,53 @@ from clearsim.io import figures
 from clearsim.io.errors import listed
 from clearsim.io.summary import Section, Summary, counted, number_text
 from clearsim.optimizers.verdict import Finding, Verdict
-from clearsim.scenarios.debuffing.center import Center, total
+from clearsim.scenarios.debuffing.center import NO_NIGHT, Center, total
 from clearsim.scenarios.debuffing.chance import OverrunChance
 from clearsim.scenarios.debuffing.plans import FORBIDDEN, SHORTFALL, DebuffingPlan
-from clearsim.scenarios.debuffing.tables import STATES
 from clearsim.scenarios.values import Evaluation, Tables
 
+_STATES = ("normal", "debuffing", "debuffed")  # a bank before, on and after its night
 _COLORS = ("#9db4cc", "#e07b1a", "#1f5fa8")
 _BRIEF_MOVES = 20  # more would not fit on a terminal's screen
 _LATEST_BANKS = 15  # the table late_by_bank has them all
+
+
+def result_tables(center: Center, plan: DebuffingPlan, evaluation: Evaluation) -> Tables:
+    dates = pd.array(center.dates, dtype="date32[pyarrow]")
+    banks = pd.DataFrame({"bank": center.banks, "date": dates[plan.nights]})
+    is_moved = (center.preferred != NO_NIGHT) & (plan.nights != center.preferred)
+    moves = banks.assign(
+        preferred_date=dates[center.preferred],
+        nights_moved=plan.nights - center.preferred,
+        accounts_moved=center.coefficients["accounts_moved"][np.arange(len(banks)), plan.nights],
+    )
+    late = banks.assign(
+        late_statements=evaluation.tallies["late_by_bank"],
+        late_statements_half_width=evaluation.half_widths["late_by_bank"],
+    )
+    return {
+        "plan": banks,
+        "nights": pd.DataFrame({"date": dates}).join(_night_table(center, plan, evaluation)),
+        "moves": moves[is_moved].reset_index(drop=True),
+        "late_by_bank": late,
+    }
+
+
+def _night_table(center: Center, plan: DebuffingPlan, evaluation: Evaluation) -> pd.DataFrame:
+    state = np.sign(np.arange(len(center.dates))[:, None] - plan.nights) + 1
+    expected, tallies = plan.volumes.sum(axis=1), evaluation.tallies
+    return pd.DataFrame({
+        "capacity": center.capacity,
+        "banks": (state == 1).sum(axis=1),
+        **{name: np.where(state == at, plan.volumes, 0).sum(1) for at, name in enumerate(_STATES)},
+        "expected_load": expected,
+        "load": tallies["load"],
+        "spare": center.capacity - tallies["load"],
+        "overrun": tallies["overrun"],
+        "overrun_half_width": evaluation.half_widths["overrun"],
+        "late_statements": tallies["late"],
+        "backlog": tallies["backlog"],
+    })  # fmt: skip
 
 
 def summarize(
@@ -100,7 +138,7 @@ def _broken_rules(center: Center, plan: DebuffingPlan) -> Iterator[Section]:
 
 def _nights(center: Center, nights: pd.DataFrame) -> Section:
     labels = [day.isoformat() for day in center.dates]
-    loads = {state: nights[state] for state in STATES}
+    loads = {state: nights[state] for state in _STATES}
     figure = figures.bars(labels, loads, "expected statements", stacked=True)
     for trace, color in zip(figure["data"], _COLORS, strict=True):
         trace["marker"] = {"color": color}
@@ -133,7 +171,7 @@ def _solves(tables: Tables) -> Iterator[Section]:
     if (solves := tables.get("solves")) is None:
         return
     gaps = [f"{gap:.4%}" if np.isfinite(gap) else "" for gap in solves["gap"]]
-    notes = ["No plan can be better than the bound. The gap is how far this one is from it."]
+    notes = ["No plan can be better than the bound. The gap is this plan's distance from it."]
     if list(solves["objective"][1:]) == ["statements"]:
         notes.append(
             "Among equally good plans, the second row finds the one with fewest statements."
