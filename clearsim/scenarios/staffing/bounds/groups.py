@@ -1,4 +1,8 @@
-"""Works out, for a set of stations, the work that they must do and the hours that a plan gives."""
+"""Works out, for a set of stations, the work that they must do and the hours that a plan gives.
+
+This is steps 2 to 4 of the argument for `load` and `sequenced` in docs/scenarios/bounds.md. A cell
+of a plan is one pool on one shift, and a task's *loss* is what it costs if it is late.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -17,7 +21,7 @@ from clearsim.sim.clock import HOUR, MINUTE, WEEK
 
 _LOAD_PERIOD = 15 * MINUTE
 _SEQUENCED_PERIOD = 5 * MINUTE
-_LEVELS = (0, 0.05, 0.3, 0.6, 0.8, 0.92)  # quantiles of the loss per hour of work, if it is late
+_LEVELS = (0, 0.05, 0.3, 0.6, 0.8, 0.92)  # tasks are classed by these quantiles of loss per hour
 
 
 class Need(NamedTuple):
@@ -30,6 +34,8 @@ class Need(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class StationGroup:
+    """The supply of hours at a set of stations, and the needs that it must meet."""
+
     supply: Floats  # by cell of the plan and period of the week: one worker's hours of work
     needs: list[Need]
     prices: Floats  # by level of loss: the yearly cost of a late hour, less that of the level below
@@ -38,6 +44,7 @@ class StationGroup:
 def groups(
     site: Site, path: SamplePath, windows: Windows, sequenced: bool, sets: list[tuple[int, ...]]
 ) -> Iterator[StationGroup]:
+    """Give a group for each of these sets of stations that has any work."""
     period = _SEQUENCED_PERIOD if sequenced else _LOAD_PERIOD
     workload, supply = path.workload, _supply(site, path, period)
     for stations in sets:
@@ -50,7 +57,7 @@ def groups(
 
 
 def _supply(site: Site, path: SamplePath, period: int) -> Floats:
-    """Return one worker's hours by pool, shift and period, with the most overtime that may add."""
+    """Return one worker's hours by pool, shift and period, with the longest possible overtime."""
     floor, workload = site.floor, path.workload
     edges = np.arange(2 * WEEK, 3 * WEEK + 1, period)
     hours = []
@@ -67,10 +74,11 @@ def _supply(site: Site, path: SamplePath, period: int) -> Floats:
 def _needs(
     site: Site, path: SamplePath, windows: Windows, tasks: Flags, sequenced: bool, period: int
 ) -> tuple[list[Need], Floats]:
+    """Give the needs that these tasks make, and the price of each level of loss."""
     weeks = site.weeks - site.span.start // WEEK
     hours = (path.workload.work[tasks] - 1) / HOUR  # an engine may round a tick away
     monday = np.zeros(len(hours), dtype=np.int64)
-    if not sequenced:  # The load bound lays all weeks over each other.
+    if not sequenced:  # The load bound adds up all weeks into one.
         monday = np.minimum(windows.arrival[tasks] // WEEK, site.weeks - 1) * WEEK
     first = ((windows.earliest[tasks] - monday) // period).astype(np.int64)
     soonest, last = windows.soonest_finish[tasks], windows.last[tasks]
@@ -90,7 +98,7 @@ def _needs(
     soonest_limit = np.minimum.reduce([last, *(latest for latest, _ in late_limits)])
     excused = sum(allowance for _, allowance in late_limits)
     needs += [Need(due_by(soonest_limit), excused)] if len(late_limits) > 1 else []
-    risk = _risk(site, path, windows, tasks)
+    risk = _costed_exposure(site, path, windows, tasks)
     hourly_loss = risk.penalty / hours
     levels = _levels(hourly_loss[np.isfinite(risk.latest)], hours[np.isfinite(risk.latest)])
     for level, least in enumerate(levels):
@@ -114,7 +122,7 @@ def _late_limits(
                 yield latest, float(np.interp(allowed, late[0], late[1]))
 
 
-def _risk(site: Site, path: SamplePath, windows: Windows, tasks: Flags) -> Exposure:
+def _costed_exposure(site: Site, path: SamplePath, windows: Windows, tasks: Flags) -> Exposure:
     """Return each task's exposure to the earliest of its costed deadlines."""
     found = Exposure(np.full(tasks.sum(), np.inf), np.zeros(tasks.sum()))
     for index, deadline in enumerate(site.network.deadlines):

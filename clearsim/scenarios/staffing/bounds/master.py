@@ -1,4 +1,8 @@
-"""Solves the bounds `load` and `sequenced` as an integer program, by constraint generation."""
+"""Solves the bounds `load` and `sequenced` as an integer program, by constraint generation.
+
+The program chooses the workers of each pool and shift, for the least wages plus *risk*, which is
+the cost of lateness. Each round adds the constraints that its last plan is found to break.
+"""
 
 import math
 import time
@@ -9,10 +13,9 @@ import numpy as np
 import pulp
 
 from clearsim.scenarios.solver.mip import Solved, Status, minimize
-from clearsim.scenarios.staffing.bounds.boxes import Boxes
 from clearsim.scenarios.staffing.bounds.groups import groups
-from clearsim.scenarios.staffing.bounds.lines import lines
 from clearsim.scenarios.staffing.bounds.overload import overload
+from clearsim.scenarios.staffing.bounds.queues import Boxes, entry_queues
 from clearsim.scenarios.staffing.bounds.windows import Windows
 from clearsim.scenarios.staffing.model.load import station_sets
 from clearsim.scenarios.staffing.model.paths import SamplePath
@@ -23,23 +26,25 @@ _TOLERANCE = 1e-4  # hours
 
 
 class Relaxed(NamedTuple):
+    """The bound on one sample path, and the plan that its program chose."""
+
     status: Status
     value: float  # the solver's dual bound
     workers: Ints | None
 
 
 class _Cut(NamedTuple):
-    """The workers' `hours`, and those that a group pays for at this level, must reach `needed`."""
+    """The hours on duty, plus the late hours paid for at this `level`, must reach `needed`."""
 
     group: int
     level: int | None
-    hours: Floats
+    hours: Floats  # the hours that one worker of each pool and shift gives
     needed: float
 
 
 class _Choice(NamedTuple):
     workers: Ints
-    charged: list[float]  # the risk of each line
+    charged: list[float]  # the risk that the program charged for each entry queue
 
 
 def relax(
@@ -49,7 +54,7 @@ def relax(
     master = _Master(site, path, sequenced)
     for plan in [np.zeros_like(site.caps)] if start is None else [start, start * 7 // 8]:
         master.add_overloads(plan)
-        master.refine_lines(plan)
+        master.refine_queues(plan)
     found = Relaxed("time_limit", 0.0, start)
     while True:
         solved, choice = master.solve(max(until - time.monotonic(), 1.0))
@@ -59,7 +64,7 @@ def relax(
         found = Relaxed("time_limit", max(found.value, solved.bound), workers)
         if solved.status != "optimal" or choice is None:
             return found
-        while not any([master.add_overloads(choice.workers), master.refine_lines(*choice)]):
+        while not any([master.add_overloads(choice.workers), master.refine_queues(*choice)]):
             if not master.add_group():
                 return found._replace(status="optimal")
             if time.monotonic() > until:
@@ -72,13 +77,13 @@ class _Master:
     def __init__(self, site: Site, path: SamplePath, sequenced: bool) -> None:
         windows = Windows(site, path, sequenced)
         main, parts = (groups(site, path, windows, sequenced, sets) for sets in station_sets(site))
-        self._site, self._groups, self._spare = site, list(main), parts
+        self._site, self._groups, self._subsets = site, list(main), parts
         self._cuts: list[_Cut] = []
         self._seen: set[tuple[int, bytes]] = set()
-        self._lines: list[tuple[Flags, Boxes]] = []
-        for line in lines(site, path, windows) if sequenced else ():
-            most, salaries = site.caps[line.pools].sum(axis=0), site.salaries[line.pools]
-            self._lines.append((line.pools, Boxes(line.risk, most, salaries.min(axis=0))))
+        self._queues: list[tuple[Flags, Boxes]] = []
+        for queue in entry_queues(site, path, windows) if sequenced else ():
+            most, salaries = site.caps[queue.pools].sum(axis=0), site.salaries[queue.pools]
+            self._queues.append((queue.pools, Boxes(queue.risk, most, salaries.min(axis=0))))
 
     def solve(self, seconds: float) -> tuple[Solved, _Choice | None]:
         site, problem = self._site, pulp.LpProblem("bound")
@@ -95,8 +100,8 @@ class _Master:
                 problem += _dot(weights, workers) >= least
             if most < math.inf:
                 problem += _dot(weights, workers) <= most
-        self._state_overloads(problem, workers, risk)
-        charges = [self._state_line(problem, workers, at) for at in range(len(self._lines))]
+        self._overload_constraints(problem, workers, risk)
+        charges = [self._queue_constraints(problem, workers, at) for at in range(len(self._queues))]
         problem += risk >= pulp.lpSum(charges)
         solved = minimize(problem, seconds=seconds, gap=1e-6)
         if not solved.has_solution:
@@ -105,8 +110,8 @@ class _Master:
         return solved, _Choice(plan, [charge.value() for charge in charges])
 
     def add_group(self) -> bool:
-        """Add one more subset of stations, if any is left. They are slow to set up, so go last."""
-        group = next(self._spare, None)
+        """Add one more subset of stations, if any is left. These come last, as they are slow."""
+        group = next(self._subsets, None)
         self._groups += [group] if group else []
         return group is not None
 
@@ -125,26 +130,26 @@ class _Master:
                     self._cuts.append(_Cut(at, level, group.supply @ periods, needed))
         return len(self._cuts) - before
 
-    def refine_lines(self, workers: Ints, charged: Sequence[float] = ()) -> int:
+    def refine_queues(self, workers: Ints, charged: Sequence[float] = ()) -> int:
         """Refine the boxes of each queue whose risk is more than was charged, and count those."""
         return sum(
             boxes.refine(workers[pools].sum(axis=0), charged[at] if charged else 0.0)
-            for at, (pools, boxes) in enumerate(self._lines)
+            for at, (pools, boxes) in enumerate(self._queues)
         )
 
-    def _state_overloads(self, problem: pulp.LpProblem, workers: list[Any], risk: Any) -> None:
+    def _overload_constraints(self, problem: pulp.LpProblem, workers: list[Any], risk: Any) -> None:
         missed = [
             [problem.add_variable(f"missed{at}_{level}", 0) for level in range(len(group.prices))]
             for at, group in enumerate(self._groups)
         ]
-        for group, missed_items in zip(self._groups, missed, strict=True):
-            problem += risk >= _dot(group.prices, missed_items)
+        for group, late_hours in zip(self._groups, missed, strict=True):
+            problem += risk >= _dot(group.prices, late_hours)
         for at, level, hours, needed in self._cuts:
             problem += _dot(hours, workers) + (0 if level is None else missed[at][level]) >= needed
 
-    def _state_line(self, problem: pulp.LpProblem, workers: list[Any], at: int) -> Any:
+    def _queue_constraints(self, problem: pulp.LpProblem, workers: list[Any], at: int) -> Any:
         """Make a queue's staff reach the low corner of one box. Return the risk that is charged."""
-        pools, boxes = self._lines[at]
+        pools, boxes = self._queues[at]
         chosen = [
             problem.add_variable(f"box{at}_{number}", 0, 1, "Integer")
             for number in range(len(boxes.all))

@@ -7,7 +7,8 @@ from clearsim.io.settings import Settings
 from clearsim.scenarios.staffing.model.settings import Model
 from clearsim.sim.clock import WEEK
 
-# For each section of the model, its keys. A key with no section here is supported with any value.
+# The supported keys of each section of the model. A key that is not itself listed as a section is
+# supported with any value.
 _BY_EVERY_BOUND = {
     "": """shifts shift_patterns shift_shares pools deadlines stations steps streams headcount weeks
         days start_date holidays warm_up words year float_penalty clear_by_week_end at_shift_end

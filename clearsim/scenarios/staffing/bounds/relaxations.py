@@ -21,6 +21,7 @@ _CONFIDENCE = 0.95
 def lower_bounds(
     site: Site, names: Sequence[str], seed: int, seconds: float, announce: Callable[[str], None]
 ) -> list[Bound]:
+    """Give the named bounds. `sequenced` is raised to `load` if it should come out lower."""
     found: dict[str, Bound] = {}
     for name in sorted(names):
         announce(f"Solving the {name} bound")
@@ -33,14 +34,15 @@ def lower_bounds(
 def _bound(site: Site, name: str, seeds: Seeds, seconds: float) -> Bound:
     """Return one bound. For a random model it is a lower confidence limit (Mak, Morton and Wood).
 
-    A feasible plan may break its limits in a few replications. So a sample in which every plan does
-    is replaced by another, and the model is called infeasible only if most samples are like that.
+    A feasible plan may break its limits in a few replications. So a sample in which no plan keeps
+    them is replaced by another, and the model is called infeasible only if most samples are so.
     """
     wanted, end = _SAMPLES if site.is_random() else 1, time.monotonic() + seconds
     solved: list[Relaxed] = []
     infeasible = 0
     while (left := wanted - len(solved)) and infeasible < wanted:
-        share = 1 / left if solved else min(1.5 / left, 1)  # Later ones start from the first plan.
+        # The first sample gets more time, because the others start from its plan.
+        share = 1 / left if solved else min(1.5 / left, 1)
         until = time.monotonic() + share * (end - time.monotonic())
         attempt_seeds = seeds.child(left, infeasible) if infeasible else seeds.child(left)
         path = draw_path(site, attempt_seeds)

@@ -30,6 +30,7 @@ class Windows:
         least = np.zeros(len(workload))  # each task's shortest possible duration
         if sequenced:
             least = np.maximum(workload.work / max(map(fastest, pools)) - 1, 0)
+        # A task's chain is its own least duration plus those of all the tasks before it.
         self._least, self._chain = least, self._sum_down(least)
         self.arrival = workload.arrival[workload.batch]
         self.earliest = self.arrival + self._chain - least
@@ -51,7 +52,7 @@ class Windows:
     def latest_entry(self, deadline: int) -> tuple[Ints, Ints, Floats]:
         """Give the due items, the first task that leads to each, and that task's latest start."""
         workload, due_items = self._path.workload, self._path.workload.due_items
-        entries = np.flatnonzero(self._meets(deadline) & (due_items.task != NONE))
+        entries = np.flatnonzero(self._is_under(deadline) & (due_items.task != NONE))
         task = due_items.task[entries]
         latest = due_items.time[entries] - self._chain[task]
         if self._site.network.deadlines[deadline].at_start:
@@ -64,9 +65,10 @@ class Windows:
         return self._sum_down(np.arange(len(parent)) * (parent == NONE)).astype(np.int64)
 
     def items_due(self, deadline: int) -> float:
-        return float(self._path.workload.due_items.items[self._meets(deadline)].sum(dtype=float))
+        return float(self._path.workload.due_items.items[self._is_under(deadline)].sum(dtype=float))
 
-    def _meets(self, deadline: int) -> Flags:
+    def _is_under(self, deadline: int) -> Flags:
+        """Flag the due items that this deadline applies to, in the measured weeks."""
         due_items = self._path.workload.due_items
         steps = np.array([step.deadline == deadline for step in self._site.network.steps])
         return np.asarray(steps[due_items.step] & self._path.counted[due_items.batch])
@@ -74,7 +76,7 @@ class Windows:
     def _due_entries(self, deadline: int) -> tuple[Ints, Ints, Floats]:
         """Give the due items, the task that must finish for each, and its latest finish."""
         workload, network, floor = self._path.workload, self._site.network, self._site.floor
-        entries = np.flatnonzero(self._meets(deadline) & (workload.due_items.task != NONE))
+        entries = np.flatnonzero(self._is_under(deadline) & (workload.due_items.task != NONE))
         task, due = workload.due_items.task[entries], workload.due_items.time[entries].astype(float)
         if network.deadlines[deadline].at_start:
             is_measured = workload.step[task] == workload.due_items.step[entries]
@@ -92,12 +94,14 @@ class Windows:
         return np.asarray(slack + self._chain)
 
     def _sum_down(self, by_task: Floats | Flags | Ints) -> Floats:
+        """Give each task the sum of its own value and those of the tasks that lead to it."""
         totals = by_task.astype(float)
         _add_down(self._path.workload.parent, totals)
         return totals
 
 
 def fastest(pool: Pool) -> float:
+    """Give the highest speed at which one of the pool's workers ever works."""
     return max(pool.speed.expected(), SLOWEST) * max(_secondary(pool), 1)
 
 

@@ -13,9 +13,8 @@ from support import FEW, cli, desk, logged, write
 import clearsim
 from clearsim.io.settings import parse
 from clearsim.scenarios.staffing import Staffing
-from clearsim.scenarios.staffing.bounds.boxes import Boxes
-from clearsim.scenarios.staffing.bounds.lines import lines
 from clearsim.scenarios.staffing.bounds.overload import demand, overload
+from clearsim.scenarios.staffing.bounds.queues import Boxes, entry_queues
 from clearsim.scenarios.staffing.bounds.relaxations import lower_bounds
 from clearsim.scenarios.staffing.bounds.windows import Windows
 from clearsim.scenarios.staffing.model.plans import Plan
@@ -110,7 +109,7 @@ def test_the_overload_is_the_greatest_of_any_set_of_periods(seed):
 
 @settings(max_examples=60)
 @given(st.integers(0, 2**32))
-def test_no_plan_takes_a_task_sooner_or_at_less_risk_than_its_line_allows(seed):
+def test_no_plan_takes_a_task_sooner_or_at_less_risk_than_its_queue_allows(seed):
     rng = np.random.default_rng(seed)
     model = random_model(rng) | {"discipline": "fifo", "randomness": {}, "headcount": None}
     model["start_date"] = "2027-01-04"
@@ -126,7 +125,7 @@ def test_no_plan_takes_a_task_sooner_or_at_less_risk_than_its_line_allows(seed):
         np.flatnonzero(path.workload.parent < 0),
     )
     stations, risk = path.workload.station[roots], 0
-    found = lines(site, path, Windows(site, path, sequenced=True))
+    found = entry_queues(site, path, Windows(site, path, sequenced=True))
     for station, line in zip(np.unique(stations), found, strict=True):
         at_most = workers[line.pools].sum(axis=0) + rng.integers(2, size=2)
         start = run.schedule.start[roots[stations == station]]

@@ -178,9 +178,15 @@ def test_needs_with_leavers_lie_just_under_the_cheapest_roster_that_holds(monkey
     assert found["violations"] == 0
 
 
-def test_the_cuts_allow_every_staff_that_meets_its_rung_and_touch_the_corners():
+def test_the_cuts_allow_every_staff_that_meets_its_need_and_touch_the_corners():
     leavers, needs = np.array([40, 8, 4, 2, 1, 0]), np.array([20, 21, 21, 22, 22, 23])
     cuts = simulated_bound.needs._cuts(leavers, needs)
     least = [max(limit - slope * gone for slope, limit in cuts) for gone in range(12)]
     staircase = [23, 22, 22, 21, 21, 21, 21, 21, 21, 20, 20, 20]
     assert np.ceil(np.round(least, 9)).tolist() == staircase
+
+
+def test_the_cuts_take_cases_with_equally_many_leavers():
+    # Without leavers the need is 4, and with one or more it is 2.
+    cuts = simulated_bound.needs._cuts(np.array([3, 0, 0, 0]), np.array([2, 4, 4, 4]))
+    assert cuts == [(0, 2), (2, 4)]

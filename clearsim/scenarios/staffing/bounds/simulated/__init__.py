@@ -29,7 +29,7 @@ from clearsim.sim.threads import threads
 
 NAME = "simulated"
 _CONFIDENCE = 0.95
-_MOST_SECONDS = 170  # This stops a slow machine, or the salabim engine.
+_MOST_SECONDS = 170  # Only a slow machine or the salabim engine reaches this time limit.
 _WIDE = 0.06  # While the gap is wider than this, the bound may use further simulation budgets.
 _FEW_SHIFTS = 12  # With more shifts and service levels by interval, `Needs` replaces `Parts`.
 
@@ -47,6 +47,7 @@ class SimulatedBound:
         self._status, self._assumes = "optimal", "more staff never adds risk"
 
     def beside(self, plan: Plan, resources: Resources) -> Bound:
+        """Give the bound, with this plan's excess over it on the same random numbers."""
         with threads(resources.jobs) as executor:
             self._simulator.executor = executor
             costs = self._simulator.costs(plan)
@@ -77,6 +78,7 @@ class SimulatedBound:
         )
 
     def _begin(self, plan: Plan) -> Iterator[None]:
+        """Choose the method that suits the model, record its assumptions, and give its steps."""
         site, cost = self._site, self._cost
         if len(site.model.discipline) * len(site.model.move_rule) > 1:
             self._assumes += ", and the plan's dispatch rules are kept"

@@ -6,10 +6,9 @@ The needs are necessary conditions, so the dual bound of the covering program is
 import math
 from collections.abc import Generator, Iterator
 from contextlib import suppress
-from itertools import pairwise
+from itertools import combinations
 
 import numpy as np
-from scipy import sparse
 
 from clearsim.scenarios.solver.matrix import Program
 from clearsim.scenarios.staffing.bounds.simulated.periods import PeriodTests
@@ -27,9 +26,9 @@ _COARSE = 16  # A first pass with this many times fewer runs finds where the pre
 # The numbers of leavers to test, as shares of the load. The first stands for any number.
 _LEAVERS = (2, 0.4, 0.2, 0.1, 0.05, 0)
 _SECONDS = 8  # The integer program stops after this time. Its dual bound is valid even then.
-_PERIODS = (15, 60)  # A period has minutes in this range. A queue cannot follow quicker changes.
+_PERIODS = (15, 60)  # A period's minutes are in this range. Shorter periods interact too much.
 
-_Search = Generator[tuple[int, int], bool, None]  # yields workers and leavers; is sent a miss
+_Search = Generator[tuple[int, int], bool, None]  # yields workers and leavers; is told of a miss
 
 
 class Needs:
@@ -58,7 +57,7 @@ class Needs:
         self._tests = PeriodTests(site, plan, minutes, is_open, staff + leaving)
         self._leavers = (before[:, None] * np.array(_LEAVERS)[:, None]).astype(np.int64)
         self._leavers *= self._tests.follows
-        # With this many, a test has no fewer workers than the plan at any time.
+        # A test with this many workers has at all times at least the staff of the plan.
         self._planned = staff[:, None] + np.maximum(leaving[:, None] - self._leavers, 0)
         self._planned[:, 0] = staff
         self._needs = np.zeros_like(self._leavers)
@@ -75,7 +74,7 @@ class Needs:
         rules, (least_by_rule, most_by_rule) = site.rules.matrix, site.rules.limits
         solved = Program(
             site.salaries.ravel(),
-            sparse.csr_array(np.vstack([*rows, rules])),
+            np.vstack([*rows, rules]),
             (np.append(lower, least_by_rule), np.append([math.inf] * len(rows), most_by_rule)),
             (site.least.ravel().astype(float), site.caps.ravel().astype(float)),
             whole=site.caps.size,
@@ -134,18 +133,15 @@ class Needs:
 def _cuts(leavers: Ints, needs: Ints) -> list[tuple[float, float]]:
     """Give each slope and limit of `workers + slope * leavers >= limit` along the needs' hull.
 
-    A case's need holds for up to its number of leavers, so the case before it starts at one more.
+    The cases have ever fewer leavers. A case's need holds for up to its number of leavers, so the
+    case before it starts at one more. An edge of the hull is a line that has no corner under it.
     """
-    corners = [(0, int(needs[-1]))]
-    for count, need in zip((leavers[:0:-1] + 1).tolist(), needs[-2::-1].tolist(), strict=True):
-        if need < corners[-1][1]:
-            while len(corners) > 1 and _slope(*corners[-2:]) <= _slope(corners[-1], (count, need)):
-                corners.pop()
-            corners.append((count, need))
-    edges = [(_slope(a, b), a[1] + _slope(a, b) * a[0]) for a, b in pairwise(corners)]
-    return [*edges, (0.0, float(needs[0]))]
-
-
-def _slope(first: tuple[int, int], second: tuple[int, int]) -> float:
-    """Give the workers that each further leaver saves."""
-    return (first[1] - second[1]) / (second[0] - first[0])
+    corners = [*zip(np.append(leavers[1:] + 1, 0).tolist(), needs.tolist(), strict=True)]
+    cuts = {(0.0, float(needs[0]))}
+    for (more, low), (fewer, high) in combinations(corners, 2):
+        if high > low and more > fewer:
+            slope = (high - low) / (more - fewer)
+            limit = min(need + slope * count for count, need in corners)
+            if math.isclose(limit, high + slope * fewer):
+                cuts.add((slope, limit))
+    return sorted(cuts)

@@ -1,7 +1,8 @@
 """Bounds a model by decomposition: splits the plan's cells into parts, and bounds each by itself.
 
-A cell is one pool on one shift. Risk is grouped by the shift on which a batch arrived, and each
-group belongs to one part. The parts that interact most are then joined, which raises the bound.
+A *cell* is one pool on one shift, and *risk* is the cost of lateness. Risk is grouped by the shift
+on which a batch arrived, and each group belongs to one part. While one part is bounded, the other
+cells have ample staff. The parts that interact most are then joined, which raises the bound.
 """
 
 import itertools
@@ -22,17 +23,18 @@ from clearsim.sim.drawing.roster import MAX_WORKERS
 
 _AMPLE = 4  # Ample staff, at which hardly any task waits, is this many times the busiest shift's.
 _NARROW = 0.002  # No more parts are joined once the gap is under this share of the plan's cost.
-_LEAST_EFFECT = (
-    0.05  # A cell affects a shift if it changes its risk by this share of a worker's wage.
-)
+# A cell affects a shift if it changes that shift's risk by this share of a worker's wage.
+_LEAST_EFFECT = 0.05
 _RIVAL = 2  # Violations are sought among plans within this many wages of the given plan's cost.
 _GROWTH = 1.35  # Each cell of the largest part multiplies the work by this, in check-clearing.yaml.
 _ROUNDING = 1e-9
 
-_Choice = list[tuple[Tree, int, int | None]]  # each tree's box, and its part of a headcount
+_Choice = list[tuple[Tree, int, int | None]]  # each part's tree, box, and workers under a headcount
 
 
 class Parts:
+    """The decomposition around a `plan` of this `cost`. `has_plans` is false for merged pools."""
+
     def __init__(
         self, simulator: SampleSimulator, plan: Plan, cost: float, has_plans: bool = True
     ) -> None:
@@ -45,6 +47,7 @@ class Parts:
             SimulatedPlans(len(self._wages), self._groups, simulator.runs)
             for _ in range(simulator.samples)
         ]
+        # By cell and number of workers: the risk that the cell adds when all others are ample.
         self._alone: list[Floats] = [np.zeros(1) for _ in self._wages]
         self._parts = [Part(tuple(range(len(self._wages))), tuple(range(self._groups)))]
         self._trees: dict[Part, list[Tree]] = {}
@@ -85,6 +88,7 @@ class Parts:
         return count, float(largest.mean())
 
     def steps(self) -> Iterator[None]:
+        """Raise the bound, and yield after each batch of simulations so that a caller can stop."""
         self._simulate_all([self._ample, self._plan.workers.ravel()])
         effects = yield from self._probe()
         self._parts = self._first_parts(effects)
@@ -113,8 +117,8 @@ class Parts:
         rivals = np.array([[bool(skill & other) for other in skills] for skill in skills])
         plenty = _AMPLE * (rivals @ workers).max(axis=1, keepdims=True) + _AMPLE
         affordable = self._cost // np.maximum(site.salaries, _ROUNDING * self._cost + _ROUNDING)
-        room = MAX_WORKERS // site.concurrency // workers.size
-        most = np.minimum(np.minimum(plenty, room), np.minimum(affordable + 1, site.caps))
+        engine_limit = MAX_WORKERS // site.concurrency // workers.size
+        most = np.minimum(np.minimum(plenty, engine_limit), np.minimum(affordable + 1, site.caps))
         most = np.minimum(most, site.model.headcount or MAX_WORKERS)
         most = np.maximum(most, np.maximum(workers, site.least))
         return np.asarray(most.astype(np.int64).ravel())
@@ -141,7 +145,7 @@ class Parts:
         return means, any(known.is_broken[row] for known, row in rows)
 
     def _probe(self) -> Generator[None, None, Floats]:
-        """Cut one cell at a time, with ample staff elsewhere. Give the risk added to each group."""
+        """Reduce one cell at a time, with ample staff elsewhere. Give each group's added risk."""
         base, effects = self._means(self._ample)[0], np.zeros((len(self._wages), self._groups))
         for cell, planned in enumerate(self._plan.workers.ravel().tolist()):
             rises, step, count = np.zeros(planned + 2), 1, planned
@@ -157,6 +161,7 @@ class Parts:
         return effects
 
     def _only(self, cells: Sequence[int], plan: Ints) -> Ints:
+        """Give the plan in these cells, with ample staff in all others."""
         return np.where(np.isin(np.arange(len(plan)), cells), plan, self._ample)
 
     def _first_parts(self, effects: Floats) -> list[Part]:
@@ -200,6 +205,7 @@ class Parts:
         return lowest
 
     def _cheapest(self, sample: int) -> _Choice | None:
+        """Choose each part's cheapest box. A headcount is shared out by dynamic programming."""
         trees, most = self._trees_of(sample), self._headcount
         tables = [tree.by_count(most) for tree in trees]
         if most is None:
@@ -234,6 +240,7 @@ class Parts:
         return None
 
     def _next_plans(self, sample: int) -> list[Ints]:
+        """Split the cheapest boxes until their high corners need simulating, and give those."""
         while lowest := self._lowest(sample):
             boxes = [(tree, box) for tree, box, _ in lowest if not tree.is_single(box)]
             known = self._known[sample]

@@ -25,7 +25,8 @@ class PeriodTests:
 
     The workers are on duty in the period and the one before, and the leavers only in the one
     before. No roster with so few of each has more staff in either. The leavers take work first,
-    which spares the others most. Periods of one color lie far enough apart to share a run.
+    which helps the others most. Periods are colored as in graph coloring: those of one color lie
+    far enough apart to be tested in the same run.
     """
 
     def __init__(self, site: Site, plan: Plan, minutes: int, is_open: Flags, staff: Ints) -> None:
@@ -34,8 +35,9 @@ class PeriodTests:
         self.periods: list[int] = np.flatnonzero(is_open).tolist()
         self.follows: Flags = is_open & np.append(False, is_open[:-1])  # comes after an open one
         self._ample = _AMPLE * (int(staff.max()) + 1)
-        room = MAX_WORKERS // int(site.concurrency.max()) // 2
-        spacing = max(_TRIED * int((staff + 2).sum(axis=1).max()) // room + 1, _LEAST_SPACING)
+        most_workers = MAX_WORKERS // int(site.concurrency.max()) // 2
+        tested_workers = _TRIED * int((staff + 2).sum(axis=1).max())
+        spacing = max(tested_workers // most_workers + 1, _LEAST_SPACING)
         numbers, whole = np.arange(len(is_open)), len(is_open) // spacing * spacing
         self._colors = np.where(numbers < whole, numbers % spacing, numbers - whole + spacing)
         colors = int(self._colors.max()) + 1
@@ -48,6 +50,8 @@ class PeriodTests:
             is_ample = is_open & ~is_tried & ~np.roll(is_tried & self.follows, -1)
             return tuple(window(at, at) for at in np.flatnonzero(is_ample).tolist())
 
+        # The test model has a shift for each period's leavers, one for each period's workers, and
+        # one for each color's ample staff.
         firsts = (numbers - self.follows).tolist()
         windows: list[tuple[Window, ...]] = [(window(first, first),) for first in firsts]
         windows += [(window(first, last),) for last, first in enumerate(firsts)]
@@ -60,9 +64,8 @@ class PeriodTests:
         """Say of each period whether it surely misses with these workers and leavers."""
         colors = sorted({int(self._colors[period]) for period in tried})
         plans = [(self._staffed(station, color, tried), 0) for color in colors]
-        found = dict(
-            zip(colors, (self._misses(simulator, t) for t in simulator.run(plans)), strict=True)
-        )
+        results = zip(colors, simulator.run(plans), strict=True)
+        found = {color: self._misses(simulator, result) for color, result in results}
         return {period: bool(found[self._colors[period]][period]) for period in tried}
 
     def _staffed(self, station: int, color: int, tried: Mapping[int, tuple[int, int]]) -> Plan:
@@ -76,7 +79,7 @@ class PeriodTests:
         return replace(self._plan, workers=workers)
 
     def _tried_pools(self, station: int) -> list[int]:
-        """Give the station's most able pool, and any without which another would have nobody."""
+        """Give the station's fastest pool, and any that another station cannot do without."""
         pools = self.site.floor.pools
         serving = [at for at, pool in enumerate(pools) if station in pool.stations]
         kept = [max(serving, key=lambda at: (load.capacity(pools[at]), -len(pools[at].stations)))]

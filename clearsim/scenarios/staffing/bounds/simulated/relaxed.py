@@ -4,18 +4,20 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from clearsim.scenarios.staffing.model.site import Site
 from clearsim.sim.arrays import Ints
 from clearsim.sim.drawing.roster import MAX_WORKERS, Floor, Pool, Shift
 
-_FEW_FLEXIBLE = 4  # Pools are merged only if the cross-trained ones have more cells than this.
+_FEW_FLEXIBLE = 4  # Pools are merged only if the cross-trained ones have more shifts in all.
 
 
 def pooled(site: Site, workers: Ints) -> tuple[Site, Ints] | None:
     """Merge the pools that share stations into one, with all their skills and their least wage.
 
-    Return None if there are few such cells, or if the pools differ in more than their skills.
+    Return that model and the merged `workers`, or None if cross-trained pools have few shifts, or
+    if the pools differ in more than their skills.
     """
     pools, groups = site.floor.pools, _linked(site.floor.pools)
     flexible = [at for at, pool in enumerate(pools) if len(pool.stations) > 1]
@@ -69,13 +71,7 @@ def _traits(pool: Pool) -> tuple[object, ...]:
 
 
 def _linked(pools: Sequence[Pool]) -> list[list[int]]:
-    groups: list[list[int]] = []
-    for at, pool in enumerate(pools):
-        touched = [
-            group
-            for group in groups
-            if any(set(pools[other].stations) & set(pool.stations) for other in group)
-        ]
-        rest = [group for group in groups if group not in touched]
-        groups = [*rest, [*(other for group in touched for other in group), at]]
-    return sorted(groups)
+    """Group the pools that share stations, directly or through other pools."""
+    shares = [[bool({*pool.stations} & {*other.stations}) for other in pools] for pool in pools]
+    count, labels = connected_components(np.array(shares))
+    return [np.flatnonzero(labels == label).tolist() for label in range(count)]

@@ -28,7 +28,7 @@ from clearsim.sim.statistics import estimate, t_quantile
 # The budget is a count of simulated tasks, so that every machine gives the same bound.
 MOST_TASKS = 1_300_000_000
 MOST_BUDGETS = 3  # While the gap is wide, this many budgets may be used.
-_SAMPLE_TASKS = 500_000  # the tasks in one sample, which a bound of 18 cells simulates 900 times
+_SAMPLE_TASKS = 500_000  # the tasks in one sample, which is simulated for about a thousand plans
 _RUNS = (4, 40)  # A sample has a number of runs in this range.
 _SET_UP = 8_000  # Setting up a run takes as long as this many tasks.
 _SURE = 0.99  # A plan must break a limit with this confidence before smaller plans are dropped.
@@ -41,7 +41,7 @@ _Figures = tuple[Floats, dict[str, float], dict[str, Floats]]  # a run's risk, m
 class SampleResult:
     """The results of one plan on one sample."""
 
-    risk: Floats  # by run, and by the shift on which a batch arrived
+    risk: Floats  # the cost of lateness, by run and by the shift on which a batch arrived
     costs: Floats  # by run
     service: dict[str, Shares]
     is_broken: bool  # whether it surely breaks a limit that more staff would help to keep
@@ -49,7 +49,7 @@ class SampleResult:
 
 
 def sample_size(site: Site) -> tuple[int, int]:
-    """Give the samples and the runs in each. Two are averaged, after Bayraksan and Morton."""
+    """Give the number of samples, and of runs in each. Two samples follow Bayraksan and Morton."""
     if not site.is_random():
         return 1, budget.search_budget(site).decide
     tasks = site.tasks / budget.parts(site) + _SET_UP
@@ -57,7 +57,7 @@ def sample_size(site: Site) -> tuple[int, int]:
 
 
 class SampleSimulator:
-    """Simulates plans on the samples. `tasks[0]` counts the work, with that of its copies."""
+    """Simulates plans on the samples. `tasks[0]` counts the tasks simulated, by its copies too."""
 
     def __init__(self, site: Site, request: Request, size: tuple[int, int]) -> None:
         self.site, self._request, (self.samples, self.runs) = site, request, size
@@ -120,6 +120,7 @@ class SampleSimulator:
 
     @cached_property
     def _parts(self) -> int:
+        """The number of short runs that stand for one whole replication."""
         return budget.parts(self._origin.site)
 
     def _simulate(self, job: tuple[list[Plan], int]) -> list[_Figures]:
@@ -134,6 +135,7 @@ class SampleSimulator:
         return [(risk_by_shift(run).sum(axis=0), run.metrics(), run.service()) for run in runs]
 
     def _outcome(self, runs: Sequence[_Figures]) -> SampleResult:
+        """Judge from one plan's runs whether each limit is surely broken, or seems to be kept."""
         values = {name: np.array([run[1][name] for run in runs]) for name in runs[0][1]}
         service = {
             name: sum((Shares.of(run[2][name]) for run in runs[1:]), Shares.of(first))
@@ -141,28 +143,26 @@ class SampleSimulator:
         }
         means = dict(self._means)
         broken: list[bool | np.bool] = []
-        clean: list[bool | np.bool] = []
+        kept: list[bool | np.bool] = []
         for name, most in metrics.limits(self.site.model).items():
             if name == metrics.GROWTH:  # a queue that keeps up may grow in a few runs by chance
                 broken.append((values[name] > most).all())
-                clean.append(np.mean(values[name] <= most) >= metrics.KEEPING_UP)
+                kept.append(np.mean(values[name] <= most) >= metrics.KEEPING_UP)
             elif self._parts > 1 and most > 0:  # a whole replication averages its short runs
                 means[name] = min(most, means.get(name, most))
             else:
                 broken.append((values[name] > most).sum() > self._failures_allowed)
-                clean.append(values[name].max() <= most)
+                kept.append(values[name].max() <= most)
         for name, most in means.items():
             mean, margin = estimate(values[name], 2 * _SURE - 1)
             is_uncertain = self.site.is_random() and len(runs) > 1
             broken.append((mean - margin if is_uncertain else mean) > most)
-            clean.append(mean <= most)
+            kept.append(mean <= most)
         for level, terms, _ in self.site.levels:
             broken.append(self.misses(service[level.name], level.target, terms).any())
-            clean.append(service[level.name].level.min() >= level.target)
+            kept.append(service[level.name].level.min() >= level.target)
         risk = np.array([run[0] for run in runs])
-        return SampleResult(
-            risk, values["total_cost"], service, bool(any(broken)), bool(all(clean))
-        )
+        return SampleResult(risk, values["total_cost"], service, bool(any(broken)), bool(all(kept)))
 
     @property
     def _failures_allowed(self) -> int:

@@ -1,4 +1,8 @@
-"""Runs branch and bound over boxes of plans, for one part of the cells on one sample."""
+"""Runs branch and bound over boxes of plans, for one part of the cells on one sample.
+
+A *cell* is one pool on one shift, and a *box* is a range of workers for each cell. *Risk* is the
+cost of lateness, which is assumed never to rise with more staff.
+"""
 
 from typing import NamedTuple
 
@@ -76,6 +80,7 @@ class Tree:
         return table.min(axis=0), table.argmin(axis=0)
 
     def by_run(self, box: int, count: int | None) -> Floats:
+        """Give a box's bound in each run, with `count` workers in the part if that is set."""
         spare = 0 if count is None else count - self.lows[box] @ self._inside
         risk = self._known.least_risk_by_run(self.highs[box], self.part.groups)
         return np.asarray(self.lows[box] @ self._wages + spare * self._cheapest + risk)

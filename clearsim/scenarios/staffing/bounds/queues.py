@@ -1,10 +1,12 @@
-"""Finds the least lateness at a `fifo` station where batches enter the model.
+"""Bounds the cost of lateness, or *risk*, at a `fifo` station where batches enter the model.
 
 There, tasks start in order of arrival whatever the plan. So the staff on each shift determines how
-soon each task can start, and which items must be late.
+soon each task can start, and which items must be late. That risk is not linear in the staff, but
+never rises with it. So the staffing levels are divided into boxes, of which a solver picks one.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +22,9 @@ from clearsim.sim.drawing.workload import NONE
 from clearsim.sim.jit import compiled
 from clearsim.sim.rules import Discipline
 
+_MOST_BOXES = 800
+_MOST_SPLITS = 150  # One refinement splits this many boxes, besides those around the given staff.
+
 
 class _Exposures(NamedTuple):
     """The loss at one deadline if the task at each `place` in the queue starts after `latest`."""
@@ -31,7 +36,7 @@ class _Exposures(NamedTuple):
     excused: float  # the items that may be late within `max_late`
 
 
-class Line:
+class EntryQueue:
     """The queue of the first tasks of batches at one `fifo` station."""
 
     def __init__(self, site: Site, path: SamplePath, windows: Windows, station: int) -> None:
@@ -62,20 +67,21 @@ class Line:
         return total
 
     def soonest_taken(self, staff: Ints) -> Floats:
+        """Give each task's earliest possible start, with this many workers on each shift."""
         taken, ends = np.empty((2, len(self._work)))
-        on_duty, forget = self._duty @ staff, self._overtime @ staff > 0
-        _take_in_order(self._arrival, self._work, self._edges, on_duty, forget, ends, taken)
+        on_duty, stays_on = self._duty @ staff, self._overtime @ staff > 0
+        _take_in_order(self._arrival, self._work, self._edges, on_duty, stays_on, ends, taken)
         return taken
 
 
-def lines(site: Site, path: SamplePath, windows: Windows) -> Iterator[Line]:
+def entry_queues(site: Site, path: SamplePath, windows: Windows) -> Iterator[EntryQueue]:
     """Give the queues that are `fifo` under every choice of rules. With priorities, none is."""
     workload = path.workload
     if workload.priorities.any():
         return
     for station in np.unique(workload.station[workload.parent == NONE]).tolist():
         if all(floors[0].stations[station].discipline is Discipline.FIFO for floors in site.floors):
-            yield Line(site, path, windows, station)
+            yield EntryQueue(site, path, windows, station)
 
 
 def _duty(floor: Floor, weeks: int) -> tuple[Floats, Ints]:
@@ -106,13 +112,13 @@ def _exposure(site: Site, path: SamplePath, windows: Windows, tasks: Ints) -> It
 
 @compiled
 def _take_in_order(
-    arrival: Floats, work: Floats, edges: Floats, on_duty: Ints, forget: Flags,
+    arrival: Floats, work: Floats, edges: Floats, on_duty: Ints, stays_on: Flags,
     ends: Floats, taken: Floats,
 ) -> None:  # fmt: skip
     """Start each task once fewer earlier tasks are unfinished than there are workers on duty.
 
-    No task is interrupted. Where `forget` is set, workers stay on to finish, so their tasks no
-    longer count. The tasks that do count end at `ends[first:task]`, which is kept sorted.
+    No task is interrupted. Where `stays_on` is set, workers finish their tasks after their shift,
+    so those no longer count. The tasks that do count end at `ends[first:task]`, in order.
     """
     now, interval, first = 0.0, 0, 0
     for task in range(len(arrival)):
@@ -120,7 +126,7 @@ def _take_in_order(
         while now < np.inf:
             while edges[interval + 1] <= now:
                 interval += 1
-                first = task if forget[interval] else first
+                first = task if stays_on[interval] else first
             while first < task and ends[first] <= now:
                 first += 1
             if task - first < on_duty[interval]:
@@ -131,3 +137,68 @@ def _take_in_order(
             ends[place] = ends[place - 1]
             place -= 1
         ends[place] = now + work[task]
+
+
+class Box(NamedTuple):
+    """The staffing levels from `low` to `high` on each shift. `risk` is that of `high`."""
+
+    low: Ints
+    high: Ints
+    risk: float
+
+    def holds(self, staff: Ints) -> bool:
+        return bool((self.low <= staff).all() and (staff <= self.high).all())
+
+
+class Boxes:
+    """A partition of all the staffing levels up to `most` whose risk is finite."""
+
+    def __init__(self, risk: Callable[[Ints], float], most: Ints, salaries: Floats) -> None:
+        self._risk = cache(lambda staff: risk(np.array(staff)))
+        self._salaries = salaries
+        self.all: list[Box] = []
+        self._add(0 * most, most)
+
+    def refine(self, staff: Ints, charged: float) -> bool:
+        """Say whether `staff` has more risk than was `charged`. If so, split its box until exact.
+
+        The cheapest boxes are split too, which saves the solver many rounds.
+        """
+        risk = self._risk(tuple(staff))
+        if risk <= charged * (1 + 1e-6) + 1e-6 or len(self.all) > _MOST_BOXES:
+            return False
+        while (at := self._place(staff)) is not None and self.all[at].risk < risk:
+            shift = int((self.all[at].high - staff).argmax())
+            self._split(at, shift, staff[shift])
+        for _ in range(_MOST_SPLITS):
+            if not self._split_cheapest():
+                break
+        return True
+
+    def _split_cheapest(self) -> bool:
+        """Split the cheapest inexact box, unless an exact one is a whole salary cheaper."""
+        costs = [box.low @ self._salaries + box.risk for box in self.all]
+        limit = np.inf
+        for at in np.argsort(costs, kind="stable").tolist():
+            low, high, risk = self.all[at]
+            if costs[at] > limit:
+                break
+            if self._risk(tuple(low)) > risk:
+                shift = int(((high + 1) / (low + 1)).argmax())
+                self._split(at, shift, min((low[shift] + high[shift]) // 2, 2 * low[shift] + 3))
+                return True
+            limit = min(limit, costs[at] + self._salaries.max())
+        return False
+
+    def _place(self, staff: Ints) -> int | None:
+        return next((at for at, box in enumerate(self.all) if box.holds(staff)), None)
+
+    def _split(self, at: int, shift: int, last: int) -> None:
+        low, high, _ = self.all.pop(at)
+        is_cut = np.arange(len(low)) == shift
+        self._add(low, np.where(is_cut, last, high))
+        self._add(np.where(is_cut, last + 1, low), high)
+
+    def _add(self, low: Ints, high: Ints) -> None:
+        if (risk := self._risk(tuple(high))) < np.inf:
+            self.all.append(Box(low, high, risk))
