@@ -13,6 +13,7 @@ import pytest
 from support import cli, write
 
 import clearsim
+from clearsim.scenarios.staffing.rota import program, search
 
 MONDAY = pd.Timestamp("2027-01-04")
 SHIFTS = {
@@ -148,6 +149,16 @@ def test_a_rule_that_causes_gaps_is_named_with_the_people_who_would_close_them()
     # 21 shifts, of which three people of 24 hours work 9. Four more such people work the rest.
     text = said(run(ward(named(3, max_hours=24), weeks=1)))
     assert "has 12 gaps" in text and "the rule max_hours" in text and "4 more people" in text
+
+
+def test_the_search_gives_its_parts_more_work_before_it_gives_up(monkeypatch):
+    def needs_much_work(problem, assignment, part, effort):
+        if effort.work <= search._WORK:
+            return program.Solved({}, is_proved=False)
+        return program.solve_part(problem, assignment, part, effort)
+
+    monkeypatch.setattr(search, "solve_part", needs_much_work)
+    assert run(ward(named(2), weeks=1, plan={"early": 1})).rota_gaps.empty
 
 
 def test_a_rota_that_ran_out_of_time_is_not_called_optimal():

@@ -23,7 +23,7 @@ class Causes(NamedTuple):
 def causes(
     pool: Pool, assignment: Assignment, newcomer: Member, seconds: float, jobs: int
 ) -> Causes:
-    """Explain the gaps. An added person has the default rules and the pool's median `max_hours`."""
+    """Explain the gaps. An added person is `newcomer`, with the pool's median `max_hours`."""
     gaps = pool.problem.gaps(assignment)
     limits = Limits(time.monotonic() + seconds, _PATIENCE, jobs)
     hours = [member.max_hours for member in pool.members] or [newcomer.max_hours]
@@ -46,6 +46,7 @@ def _variants(pool: Pool, newcomer: Member) -> Iterator[tuple[str, list[Member]]
 
 
 def _covered(pool: Pool, start: Assignment, limits: Limits) -> tuple[int, Assignment]:
+    """Minimize the gaps alone, and give their number with the assignment."""
     problem = replace(pool.problem, weights=GAPS_ONLY)
     assignment = improved(problem, start, 0, limits).assignment
     return problem.gaps(assignment), assignment

@@ -20,7 +20,7 @@ _FREE = ("", LEAVE, "off", "-")
 
 
 def header(day: date) -> str:
-    """Head a date's column. The weekday keeps a spreadsheet program from converting the text."""
+    """Give a date's column header. The weekday keeps a spreadsheet from converting the text."""
     return f"{DAY_NAMES[day.weekday()].title()} {day}"
 
 

@@ -1,4 +1,4 @@
-"""Read the tables of people and of their requests."""
+"""Reads the tables of the people in a rota, and of their requests."""
 
 import math
 import re
@@ -25,8 +25,10 @@ _MOST_WEIGHT = 1000
 
 
 class Request(NamedTuple):
-    day: int
-    kind: str
+    """A row of the table of requests."""
+
+    day: int  # counted from the run's first Monday
+    kind: str  # leave, off or on
     shifts: frozenset[int] | None  # None for any
     weight: float
 
@@ -65,7 +67,7 @@ def read_people(staff: Workforce, rota: Rota) -> list[Member]:
     own = ["min_hours", "max_hours", *COUNTED_RULES]
     table = read_names(rota.people, ["pool"], ["shifts", "min_rest", *own])
     if (size := len(table) * len(dates_of(staff))) > MAX_PERSON_DAYS:
-        cause = f"the people times the days are {size:,}, past the limit of {MAX_PERSON_DAYS:,}."
+        cause = f"this rota has {size:,} person-days, and the limit is {MAX_PERSON_DAYS:,}."
         raise InputError(f"{cause} Plan fewer weeks at a time.", ("rota", "people"))
     numbers = {key: table.numbers(key, blank_ok=True, whole=key in COUNTED_RULES) for key in own}
     pools, names = list(map(as_in_a_table, staff.model.pools)), table.ids("name")
@@ -90,6 +92,7 @@ def read_people(staff: Workforce, rota: Rota) -> list[Member]:
 
 
 def known(table: Table, row: int, column: str, name: str, names: Collection[str]) -> str:
+    """Give a cell's text as it is spelled in `names`, or raise an error if it is not among them."""
     if as_in_a_table(name) not in names:
         kind = {"name": "person", "pool": "pool", "request": "request"}.get(column, "shift")
         raise table.error(row, column, unknown(kind, name, names))

@@ -20,10 +20,12 @@ from clearsim.sim.clock import SECOND
 
 
 class PoolRota(NamedTuple):
+    """The rota of one pool."""
+
     pool: Pool
     assignment: Assignment
     status: str  # the solver's, or `given`
-    causes: Causes | None = None  # of its gaps
+    causes: Causes | None = None  # why shifts are unfilled, if any are
 
 
 @dataclass(frozen=True, eq=False)

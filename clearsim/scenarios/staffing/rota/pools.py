@@ -1,4 +1,4 @@
-"""Turn a pool's people and duties into an assignment problem."""
+"""Turns a pool's people and duties into an assignment problem. A duty is one shift on one date."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -13,8 +13,8 @@ from clearsim.scenarios.staffing.rota.search import first_assignment
 from clearsim.sim.clock import DAY
 
 _WISH_UNITS = 10  # The solver needs whole numbers, so a request's weight is scaled by this.
-_MOST_WISHES = 100_000  # This cap on the weight of a surplus keeps the costs within 64 bits.
-# Each rule's value when it is lifted.
+_MOST_WISHES = 100_000  # A cap on the requests' total weight keeps the costs within 64 bits.
+# For each rule, the value at which it restricts nothing.
 LIFTED: dict[str, object] = {
     "max_hours": math.inf,
     "min_rest": 0,
@@ -39,6 +39,7 @@ def _is_about(request: Request, duty: Duty) -> bool:
 
 
 def lifted(member: Member, rule: str) -> Member:
+    """Give this person without one of their rules, or without their leave."""
     if rule == "leave":
         return replace(member, requests=tuple(it for it in member.requests if it.kind != "leave"))
     return replace(member, **{rule: LIFTED[rule]})  # type: ignore[arg-type]
@@ -61,6 +62,7 @@ class Pool:
             lambda rest: [Total(dict.fromkeys(it, 1), 1) for it in too_close(self.duties, rest)]
         )
         people = [self._person(it, rests(it.min_rest)) for it in self.members]
+        # Each weight is large enough to outweigh the aims that come after it.
         fairness, wishes = 2 * self.days, sum(it.weight for one in people for it in one.wishes)
         wish = fairness * self.days
         surplus = wish * (min(wishes, _MOST_WISHES) + _WISH_UNITS)
@@ -100,7 +102,7 @@ class Pool:
     def can_keep(self, member: Member) -> bool:
         """Say whether some rota keeps all of this person's rules."""
         leave = tuple(it for it in member.requests if it.kind == "leave")
-        anonymous = replace(member, name="", place="", requests=leave)  # so that equals are cached
+        anonymous = replace(member, name="", place="", requests=leave)  # to share the cache
         return not member.min_hours or self._has_a_rota(anonymous)
 
     @cached_property
@@ -112,7 +114,7 @@ class Pool:
         return cache(solved)
 
     def refuse_contradictions(self) -> None:
-        """Raise an error for the first person whose rules contradict each other, and name them."""
+        """Raise an error for the first person whose rules contradict each other."""
         for member in self.members:
             if (member.max_days_in_a_row or 0) < member.min_days_in_a_row:
                 cause = "min_days_in_a_row is more than max_days_in_a_row."

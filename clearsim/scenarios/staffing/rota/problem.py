@@ -21,7 +21,7 @@ class Slot(NamedTuple):
 
 
 class Total(NamedTuple):
-    """A rule that bounds a weighted sum of the slots that a person works."""
+    """A rule that bounds a weighted sum of the slots that a person works, such as their hours."""
 
     weights: Mapping[int, int]
     most: int
@@ -29,7 +29,7 @@ class Total(NamedTuple):
 
 
 class Wish(NamedTuple):
-    """A request to work one of these slots, or else none of them."""
+    """A request to work one of these slots if `is_for`, and otherwise to work none of them."""
 
     slots: frozenset[int]
     is_for: bool
@@ -70,6 +70,8 @@ GAPS_ONLY = Weights(gap=1, surplus=0, wish=0)
 
 @dataclass(frozen=True)
 class Problem:
+    """People are assigned to slots. A *gap* is one worker that a slot lacks."""
+
     days: int
     slots: Sequence[Slot]
     people: Sequence[Person]

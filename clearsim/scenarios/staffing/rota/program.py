@@ -12,6 +12,8 @@ Literal = Any  # a Boolean variable, or a bool where the value is held
 
 
 class Part(NamedTuple):
+    """The people and the days whose assignments may change."""
+
     people: Sequence[int]
     days: range
 
@@ -58,6 +60,7 @@ class _Program:
         self.model.minimize(cp_model.LinearExpr.sum(self._costs))
 
     def _cover(self, needs: list[int]) -> None:
+        """Add the costs of gaps and surplus workers, apart from a constant."""
         weights = self._problem.weights
         for at in self._free:
             workers = [works[at] for works in self.works.values() if at in works]
@@ -70,10 +73,10 @@ class _Program:
                 self._costs += [weights.surplus * sum(workers)]
 
     def _person(self, person: Person, worked: frozenset[int]) -> dict[int, Literal]:
-        """Add a person's rules and costs. Give whether they work each slot that they may."""
+        """Add a person's rules and costs. Give a literal for each slot that they may work."""
         model, slots, weights = self.model, self._problem.slots, self._problem.weights
         free = {at: model.new_bool_var("") for at in self._free if at in person.allowed}
-        # With no hint, the solver may return another of the many parts that have as few gaps.
+        # While only gaps count there is no hint, so that the search moves among equal solutions.
         for at, variable in () if weights == GAPS_ONLY else free.items():
             model.add_hint(variable, at in worked)
         held = [at for at in sorted(worked) if slots[at].day not in self._days]

@@ -18,10 +18,10 @@ _ROTA = {"name": "str", "date": _TIME, "pool": "str", "shift": "str", "start": _
 _GAPS = {"date": _TIME, "pool": "str", "shift": "str", "missing": "int64"}
 _TOTALS = ["hours", "nights", "weekends", "requests", "requests_granted"]
 _STATUSES = {
-    "time_limit": "Its solver ran out of time, so a better rota may exist.",
-    "no_improvement": "Its solver found no better one, but has not proved that none exists.",
-    "optimal": "It is proved to be optimal.",
-    "given": "It was given as a grid, and keeps every rule.",
+    "time_limit": "The solver ran out of time, so a better rota may exist.",
+    "no_improvement": "The solver found no better rota, but has not proved that none exists.",
+    "optimal": "The rota is proved to be optimal.",
+    "given": "The rota was given as a grid, and keeps every rule.",
 }
 
 
@@ -59,8 +59,9 @@ def rota_tables(staff: Workforce, rotas: Sequence[PoolRota]) -> Tables:
 
 
 def with_rota(
-    told: Summary, staff: Workforce, rotas: Sequence[PoolRota], tables: Tables
+    summary: Summary, staff: Workforce, rotas: Sequence[PoolRota], tables: Tables
 ) -> Summary:
+    """Add the rota to the headline and the sections of a plan's summary."""
     gaps, grid = tables["rota_gaps"], tables["rota_grid"]
     people = f"{len(grid):,} people" if len(grid) != 1 else "one person"
     cover = "covers every shift"
@@ -75,11 +76,12 @@ def with_rota(
         sentence += " The verdict and the figures are those of this rota."
     status = next(text for it, text in _STATUSES.items() if it in {rota.status for rota in rotas})
     asked, granted = grid[["requests", "requests_granted"]].sum()
-    text = f"It grants {granted:,} of {counted(asked, 'request')}. {status}" if asked else status
+    grants = f" The rota grants {granted:,} of {counted(asked, 'request')}."
+    text = status + grants if asked else status
     sections = [Section("The rota", text, brief=True), *_gaps(staff, rotas, tables)]
     sections.append(Section("Who works when", table=grid))
     return Summary(
-        f"{told.headline} {sentence}", [*told.sections[:1], *sections, *told.sections[1:]]
+        f"{summary.headline} {sentence}", [*summary.sections[:1], *sections, *summary.sections[1:]]
     )
 
 

@@ -1,7 +1,8 @@
 """Finds a rota by large neighborhood search, which solves one part of it again in each step.
 
 The parts grow while the solver proves them optimal, and shrink when it reaches its work limit. A
-small rota is therefore soon solved as a whole, which proves it optimal.
+small rota is therefore soon solved as a whole, which proves it optimal. Where no small part can be
+improved, a higher work limit lets the parts grow further.
 """
 
 import math
@@ -26,9 +27,10 @@ from clearsim.scenarios.staffing.rota.program import Effort, Part, solve_part
 
 Status = Literal["optimal", "no_improvement", "time_limit"]
 
-_AT_ONCE = 2  # The parts solved at once are fixed, so that the number of cores changes no result.
+_AT_ONCE = 2  # A round always has this many parts, so that the number of cores changes no result.
 _WORK = 0.3  # The solver gets this many of its deterministic seconds for a part.
-_FIRST_SIZE = 60  # A part starts with this many people times days.
+_LAST_WORK = 1.2  # The last stage goes on with this much work once it stops improving.
+_FIRST_SIZE = 60  # The first parts have this many person-days.
 _GROWTH = 1.2
 _WINDOWS = (0, 7, 14)  # Each kind of part spans this many days, where 0 stands for all of them.
 # A stage ends after this many rounds without improvement for each second of the time limit.
@@ -45,24 +47,28 @@ class Limits(NamedTuple):
     patience: float  # rounds with no improvement
     jobs: int = 1
     enough: int = 0  # a cost at which to stop
+    last_work: float = _WORK  # the work for a part after the patience has first run out
 
 
 def solve(problem: Problem, seconds: float, seed: int, jobs: int, enough: int = 0) -> Found:
-    """Minimize the gaps alone, and then all costs. Requests would block useful neutral moves."""
+    """Minimize the gaps alone, and then all costs, stopping early at a cost of `enough`.
+
+    The first stage ignores requests, which would block the neutral moves that lead to fewer gaps.
+    """
     began = time.monotonic()
     limits = Limits(began + seconds / 2, 1 + _PATIENCE_FOR_GAPS * seconds, jobs)
     first = first_assignment(problem, began + seconds)
     covered = improved(replace(problem, weights=GAPS_ONLY), first, seed, limits)
-    limits = Limits(began + seconds, 1 + _PATIENCE_FOR_THE_REST * seconds, jobs, enough)
+    limits = Limits(began + seconds, 1 + _PATIENCE_FOR_THE_REST * seconds, jobs, enough, _LAST_WORK)
     found = improved(problem, covered.assignment, seed, limits)
     is_cut_short = covered.status == "time_limit" and found.status != "optimal"
     return found._replace(status="time_limit") if is_cut_short else found
 
 
 def first_assignment(problem: Problem, deadline: float) -> Assignment:
-    """Give each person in turn the best of what is left, or nothing if their rules allow no rota.
+    """Give each person in turn the best open slots, or none if their rules allow no rota.
 
-    Past the deadline, only those who must work get anything.
+    After the deadline, only people with a minimum of work get any slots.
     """
     assignment: Assignment = [frozenset()] * len(problem.people)
     for at, person in enumerate(problem.people):
@@ -100,17 +106,21 @@ def _with_fair_share(problem: Problem, assignment: Assignment, at: int) -> Probl
 
 
 def improved(problem: Problem, assignment: Assignment, seed: int, limits: Limits) -> Found:
+    """Solve parts again, round by round, and keep each change that costs no more."""
     generator, cost = np.random.default_rng(seed), problem.cost(assignment)
     sizes, stalled = dict.fromkeys(_WINDOWS, float(_FIRST_SIZE)), 0
+    work = _WORK
     with ThreadPoolExecutor(min(limits.jobs, _AT_ONCE)) as threads:
         while cost and problem.people:
             if (seconds := limits.deadline - time.monotonic()) <= 0:
                 return Found(assignment, "time_limit")
+            if stalled >= limits.patience and work < limits.last_work:
+                work, stalled = limits.last_work, 0
             if stalled >= limits.patience or cost <= limits.enough:
                 return Found(assignment, "no_improvement")
             kinds = generator.choice(_WINDOWS, _AT_ONCE).tolist()
             parts = [_part(problem, assignment, it, sizes[it], generator) for it in kinds]
-            effort = Effort(_WORK, seconds, int(generator.integers(2**31)))
+            effort = Effort(work, seconds, int(generator.integers(2**31)))
             solver = partial(solve_part, problem, assignment, effort=effort)
             answers = list(threads.map(solver, parts))
             start, before = assignment, cost
