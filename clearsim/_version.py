@@ -1,4 +1,4 @@
-"""Which clearsim this is."""
+"""Identifies this copy of clearsim, by its version and by a hash of its source."""
 
 import hashlib
 from functools import cache

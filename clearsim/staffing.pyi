@@ -161,8 +161,8 @@ class Effort(dict[str, Any]):
         Args:
             screen: The replications for the first test of a plan.
             decide: The replications for a plan that may beat the best.
-            race: The most for plans that are still too close to call. The verdict takes up to four
-                times as many new ones.
+            race: The replications in the search's whole sample. The verdict takes up to four times
+                as many new ones.
         """
 
 class Empirical(Distribution):
@@ -209,8 +209,8 @@ class Experiment(dict[str, Any]):
             seed: Runs with the same seed share their random numbers.
             plan: The decision to evaluate; with `optimize`, where to start.
             optimize: Default: evaluate `plan`.
-            at_most: Limits on metrics' means, for a given plan as for a search.
-            at_least: Lower limits on metrics' means, likewise.
+            at_most: Upper limits on metrics' means, for a given plan as for a search.
+            at_least: Lower limits on metrics' means, in the form of `at_most`.
             replications: The replications for the reported figures. Default: as many as make them
                 precise, and decide whether a given plan keeps its limits.
             engine: The simulation engine. Both give the same numbers.
@@ -218,7 +218,7 @@ class Experiment(dict[str, Any]):
             bounds: Lower bounds on the cost, for staffing: any of `simulated`, `load` and
                 `sequenced`.
             sweep: Dotted keys and their values; every combination is a run.
-            responses: The metrics that a sweep analyses, which may include
+            responses: The metrics that a sweep analyzes, which may include
                 `service_level.DEADLINE`. Default: the objective and each limit's figure.
         """
 
@@ -461,9 +461,10 @@ class Optimize(dict[str, Any]):
             minimize: A metric, or a list of them to add up. Default: `total_cost`.
             maximize: A metric to maximize, in place of `minimize`.
             objectives: Two or more metrics, or lists to add up, for a Pareto front.
-            at_most: Limits on metrics' means, beside those of the experiment's own `at_most`.
-            at_least: Lower limits on metrics' means, likewise.
-            max_changes: The most by which the roster may differ from `plan`, summed over its cells.
+            at_most: Upper limits on metrics' means, in addition to the experiment's own `at_most`.
+            at_least: Lower limits on metrics' means, in the form of `at_most`.
+            max_changes: The most by which the roster may differ from `plan`, summed over pools and
+                shifts.
             vary: Settings that are decisions too, by dotted key. Each has a list of choices, or a
                 range `{from, to, whole, log, price}`, whose ends may be durations. `price` is the
                 yearly cost of one unit, and a part of `total_cost`.

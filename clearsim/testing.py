@@ -29,7 +29,7 @@ from clearsim.scenarios.values import Resources
 
 __all__ = ["check_sampler", "check_scenario"]
 
-_SECONDS = 3  # for the short search, which only has to work
+_SECONDS = 3  # the time limit of the search that `check_scenario` runs
 
 
 def check_scenario(experiment: str | os.PathLike[str] | Mapping[str, Any]) -> None:
@@ -59,9 +59,9 @@ def check_scenario(experiment: str | os.PathLike[str] | Mapping[str, Any]) -> No
     _require(len(set(map(frozenset, first))) == 1, "simulate must always return the same metrics.")
     _require(
         all(
-            math.isclose(quick[name], whole.get(name, math.nan), rel_tol=1e-9)
-            for quick, whole in zip(searched, first[::2], strict=True)
-            for name in quick
+            math.isclose(measured[name], observed.get(name, math.nan), rel_tol=1e-9)
+            for measured, observed in zip(searched, first[::2], strict=True)
+            for name in measured
             if not name.startswith(MARGIN)
         ),
         "simulate must give the metrics that observe gives, and leave what draw gave it unchanged.",
@@ -80,7 +80,7 @@ def check_sampler(optimizer: str | type, options: Mapping[str, Any] | None = Non
     try more than one plan, and repeat itself under the same seed, which resuming depends on.
     """
     optimize = {"optimizer": optimizer, "options": options or {}, "max_trials": 24}
-    experiment = {"scenario": _Bowl, "optimize": optimize | {"at_most": {"size": 9}}}
+    experiment = {"scenario": _ConvexProblem, "optimize": optimize | {"at_most": {"size": 9}}}
     with tempfile.TemporaryDirectory() as scratch:
         first, again = (run(experiment, out=Path(scratch, n), jobs=1).trials for n in "ab")
     _require(len(first) > 1, "the sampler proposed only one plan.")
@@ -105,7 +105,7 @@ def _plans(experiment: Experiment) -> list[Any]:
     return [adapter.decode(params) for params in allowed] or [experiment.plan]
 
 
-class _Bowl(Scenario):
+class _ConvexProblem(Scenario):
     """A small convex problem with one parameter of each kind, on which samplers are checked."""
 
     def space(self) -> dict[str, BaseDistribution]:

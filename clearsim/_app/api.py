@@ -70,6 +70,7 @@ def run_document(
     progress: bool,
     prepare: Callable[[Document, Callable[[int], None]], Experiment | Sweep] = validate,
 ) -> Result:
+    """Validate the document with `prepare`, and run it. The other arguments are those of `run`."""
     if jobs is not None and jobs < 1:
         raise InputError("expected at least 1.", place="jobs")
     with ExitStack() as stack:

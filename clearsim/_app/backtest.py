@@ -12,9 +12,9 @@ import pandas as pd
 from clearsim._app.api import run_document
 from clearsim._app.experiment.document import Document, open_document
 from clearsim._app.experiment.experiment import Experiment, Sweep
-from clearsim._app.experiment.places import Places
 from clearsim._app.experiment.prepare import reopen, validate
 from clearsim._app.experiment.snapshot import Snapshot
+from clearsim._app.report.stored import notes_table
 from clearsim._app.result import Result
 from clearsim.io import notes
 from clearsim.io.errors import InputError
@@ -25,7 +25,7 @@ from clearsim.scenarios.staffing.model.site import Site
 from clearsim.scenarios.staffing.scenario import Staffing
 from clearsim.scenarios.values import Tables
 
-_LEAST_RACE = 56  # replications, with which a verdict can still show a reliability of 90%
+_LEAST_RACE = 56  # With a sample of this size, a verdict can still show a reliability of 90%.
 _JOINED = ("plan", "resources", "rules", "outlook", "daily")
 _COLUMNS = ["origin", "deadline", "promised", "low", "high", "actual", "run_cost"]
 
@@ -62,12 +62,13 @@ def backtest(
 def sweep_of_origins(
     count: int | None, step: int | None, document: Document, counting: Callable[[int], None]
 ) -> Sweep:
+    """Turn the experiment into a sweep over past start dates, which are called origins."""
     for name, value in (("origins", count), ("step", step)):
         if value is not None and value < 1:
             raise InputError("expected at least 1.", place=name)
-    if document.value("model.rota") is not None:  # Its people and their leave are not the past's.
+    if document.value("model.rota") is not None:  # Its people and leave do not apply to the past.
         document = document.with_value("model.rota", None, "")
-    with Places(document.places).placing():
+    with document.places.placing():
         if document.value("optimize.vary"):
             raise InputError("a backtest cannot vary settings. Fix them.", ("optimize", "vary"))
         if document.data.get("sweep"):
@@ -120,6 +121,5 @@ def _replayed(
     for name in ("backtest", "backtest_daily"):
         parts = [it[name] for it in found] or [pd.DataFrame(columns=_COLUMNS)]
         tables[name] = pd.concat(parts, ignore_index=True)
-    said = [(note.place, note.text) for note in whole.notes if not note.is_plain]
-    tables["notes"] = pd.DataFrame(said, columns=["place", "text"], dtype="str")
+    tables["notes"] = notes_table(whole.notes)
     return tables, report.summarize(tables)

@@ -18,9 +18,7 @@ def export(folder: Path, out: Path, person: str | None, force: bool) -> None:
     except ImportError:
         raise InputError('this needs the extra "rota": pip install "clearsim[rota]".') from None
     is_ours = out.is_file() and f"PRODID:{_PRODUCT}".encode() in out.read_bytes()
-    if out.exists() and not (is_ours or (force and out.is_file())):
-        cause = "clearsim did not write this, or it was edited since. Change --out, or use --force."
-        raise InputError(cause, place=str(out))
+    files.check_output(out, is_ours, force)
     tables = load(folder).tables
     if "rota_grid" not in tables:
         cause = "this is not a run with a rota. Give the model one, or name one point of a sweep."
@@ -38,5 +36,4 @@ def export(folder: Path, out: Path, person: str | None, force: bool) -> None:
             event.add("dtend", end.to_pydatetime())
             event.add("summary", f"{shift} ({pool})" if person else f"{name}: {shift} ({pool})")
             calendar.add_component(event)
-    out.parent.mkdir(parents=True, exist_ok=True)
     files.write_bytes(out, calendar.to_ical())

@@ -1,4 +1,4 @@
-"""Compares runs, using only their stored Parquet files."""
+"""Implements `clearsim compare`, which compares runs by their stored Parquet files alone."""
 
 import hashlib
 import itertools
@@ -66,12 +66,7 @@ def compare(
         runs: Result folders or results, or one list of them.
         metric: The metric to rank by, lowest first. Default: the objective, or `total_cost`.
     """
-    given = [one for run in runs for one in (run if isinstance(run, list | tuple) else [run])]
-    return compared(given, metric)[0]
-
-
-def compared(given: Sequence[Any], metric: str | None) -> tuple[Comparison, Stored]:
-    """Give the comparison, and its report."""
+    given: list[Any] = [it for r in runs for it in (r if isinstance(r, list | tuple) else [r])]
     results = [run if isinstance(run, Result) else load(run) for run in given]
     found: list[RunRecord] = []
     settings: dict[str, pd.DataFrame] = {}
@@ -101,10 +96,10 @@ def compared(given: Sequence[Any], metric: str | None) -> tuple[Comparison, Stor
     page = stored(Summary(comparing.headline(found, metric, ranking), sections), "Comparison")
     best = ranking.best.label if ranking.best else None
     tied = tuple(run.label for run in ranking.tied)
-    return Comparison(_table(ran, ranking), keys, cells, metric, best, tied, page), page
+    return Comparison(_table(ran, ranking), keys, cells, metric, best, tied, page)
 
 
-def save(found: Comparison, summary: Stored, out: Path | None) -> tuple[Path, Path]:
+def save(found: Comparison, out: Path | None) -> tuple[Stored, Path, Path]:
     """Write the table, and the report beside it. Each replaces only its own earlier version."""
     if out is None:
         digest = hashlib.sha256(found.table.to_csv().encode()).hexdigest()
@@ -113,15 +108,15 @@ def save(found: Comparison, summary: Stored, out: Path | None) -> tuple[Path, Pa
         out = out / "comparison.parquet"
     if out.exists() and not _is_a_comparison(out):
         raise InputError("this file holds something else. Choose another --out.", place=str(out))
-    out.parent.mkdir(parents=True, exist_ok=True)
     files.write_table(out, found.table)
     mark = f"comparison {hashlib.sha256(out.name.encode()).hexdigest()[:8]}"
     numbered = (f"{out.stem}-report-{number}.html" for number in itertools.count(2))
     names = itertools.chain(["report.html", f"{out.stem}-report.html"], numbered)
     pages = map(out.with_name, names)
     page = next(it for it in pages if not os.path.lexists(it) or files.page_owner(it) == mark)
+    summary = found._page  # noqa: SLF001
     write_page(page, summary, belongs_to=mark)
-    return out, page
+    return summary, out, page
 
 
 def _is_a_comparison(path: Path) -> bool:
@@ -144,6 +139,7 @@ def _names(results: list[Result]) -> list[str]:
 
 
 def _by_run(result: Result, name: str, records: list[RunRecord]) -> dict[str, pd.DataFrame]:
+    """Give the rows of a table for each run or sweep point, by its label."""
     if name not in result.tables:
         return {}
     table = result.tables[name]
@@ -154,7 +150,7 @@ def _by_run(result: Result, name: str, records: list[RunRecord]) -> dict[str, pd
 
 
 def _side_by_side(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    """Tabulate the cells that differ. Rows are matched by the fewest leading columns that can."""
+    """Tabulate the cells that differ. Rows are matched by the shortest unique prefix of columns."""
     if len(tables) < 2 or len({tuple(table.columns) for table in tables.values()}) > 1:
         return pd.DataFrame()
     stacked = pd.concat(tables, names=["\0run"]).reset_index(level=0)

@@ -4,11 +4,10 @@ from pathlib import Path
 
 from clearsim._app.experiment import sweeps
 from clearsim._app.experiment.document import Document
-from clearsim._app.experiment.places import Places
 from clearsim._app.report.page import write_page
 from clearsim._app.report.stored import stored
 from clearsim._app.results import files
-from clearsim.io.errors import InputError
+from clearsim.io.errors import InputError, under
 from clearsim.io.settings import parse
 from clearsim.scenarios.staffing.model.settings import Model
 from clearsim.scenarios.staffing.model.site import build
@@ -21,18 +20,13 @@ def draw(document: Document, out: Path, force: bool) -> str:
     """Write the page, and give its headline. It needs no plan, and shows a sweep's first point."""
     if out.suffix != ".html":
         raise InputError("expected a page whose name ends in .html.", place="--out")
-    if out.exists() and files.page_owner(out) != _OWNER and not force:
-        cause = "this is not an earlier drawing. Change --out, or overwrite it with --force."
-        raise InputError(cause, place=str(out))
+    files.check_output(out, files.page_owner(out) == _OWNER, force)
     if document.data.get("sweep"):
         document = next(iter(sweeps.points(document)))[1]
-    with Places(document.places).placing():
+    with document.places.placing():
         if document.data.get("scenario") != "staffing":
             raise InputError("only the scenario staffing has steps to draw.", ("scenario",))
-        try:
+        with under("model"):
             summary = drawn(build(parse(Model, document.data.get("model"))))
-        except InputError as error:
-            raise error.under("model") from None
-    out.parent.mkdir(parents=True, exist_ok=True)
     write_page(out, stored(summary, str(document.data["name"])), belongs_to=_OWNER)
     return summary.headline

@@ -46,6 +46,7 @@ def listing() -> str:
 
 
 def copy(name: str, into: Path, force: bool) -> str:
+    """Copy an example and its files. An edited YAML file that it extends is kept."""
     found, name = _examples(), name.removesuffix(".yaml")
     if name not in found:
         raise InputError(unknown("example", name, found))
@@ -53,10 +54,9 @@ def copy(name: str, into: Path, force: bool) -> str:
     changed = [to for to, content in contents.items() if to.exists() and to.read_bytes() != content]
     if not force:
         if into / found[name].name in changed or any(to.suffix != ".yaml" for to in changed):
-            raise InputError(f"{listed(changed)}: here already, and changed. --force overwrites.")
+            raise InputError(f"you have changed {listed(changed)}. Use --force to overwrite.")
         contents = {to: content for to, content in contents.items() if to not in changed}
     for to, content in contents.items():
-        to.parent.mkdir(parents=True, exist_ok=True)
         files.write_bytes(to, content)
     kept = "" if force or not changed else f" It builds on your own {listed(changed)}."
     return f"Wrote {', '.join(map(str, contents))}.{kept}\nRun it with: clearsim run {name}.yaml"

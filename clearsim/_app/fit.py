@@ -13,7 +13,6 @@ from clearsim._app.experiment import yaml_text
 from clearsim._app.experiment.document import open_document, read_document
 from clearsim._app.flags import in_flags
 from clearsim._app.report.page import write_page
-from clearsim._app.report.publishing import with_notes
 from clearsim._app.report.stored import Stored, stored
 from clearsim._app.results import files
 from clearsim.io import notes
@@ -53,13 +52,13 @@ def fit(log: TableFile, out: Path, base: Path | None, name: str | None, force: b
     model = _model_of(base) if base else {}
     names = list(model.get("streams") or ())
     name = name or (names[0] if len(names) == 1 else None)
-    with in_flags() as said:
+    with in_flags() as issued:
         if base:
-            old = _readers(model, log, name)
-            fits = _fits(_as_the_base_reads(log, old), name, _named_days(model))
+            old = _replaced_streams(model, log, name)
+            fits = _fits(_with_base_settings(log, old), name, _special_dates(model))
             extends = Path(os.path.relpath(base, out.parent)).as_posix()
             changes: dict[str, Any] = {"streams": _streams(model, old, fits)}
-            changes |= _first_monday(base, model)
+            changes |= _kept_dates(base, model)
             changes |= _outdated_rates(base, changes)
             text = yaml_text.dump({"extends": extends, "name": out.stem, "model": changes})
             found = summarize(fits)
@@ -73,8 +72,7 @@ def fit(log: TableFile, out: Path, base: Path | None, name: str | None, force: b
         else:
             fits = _fits(log, name)
             text, found = _STARTER + yaml_text.dump(_starter(fits)), summarize(fits)
-    summary = stored(with_notes(found, said), Path(log.file.name).name)
-    out.parent.mkdir(parents=True, exist_ok=True)
+    summary = stored(found, Path(log.file.name).name, notes=issued)
     write_page(page, summary)
     files.write_bytes(out, text.encode())
     return summary
@@ -89,7 +87,7 @@ def _fits(log: TableFile, name: str | None, left_out: Sequence[date] = ()) -> di
     return fit_streams(read_log(log, for_fit=True), name or "arrivals", log.file.name, left_out)
 
 
-def _named_days(model: dict[str, Any]) -> tuple[date, ...]:
+def _special_dates(model: dict[str, Any]) -> tuple[date, ...]:
     holidays = parse(OneOrMore[Date], model.get("holidays") or (), ("model", "holidays"))
     special = parse(dict[Date, Amount], model.get("special_days") or {}, ("model", "special_days"))
     return (*holidays, *special)
@@ -99,8 +97,8 @@ def _table_of(stream: dict[str, Any]) -> Any:
     return stream.get("log") or stream.get("forecast") or stream.get("history")
 
 
-def _readers(model: dict[str, Any], log: TableFile, name: str | None) -> dict[str, Any]:
-    """Give the base's streams that replay this file, or else the one that is named."""
+def _replaced_streams(model: dict[str, Any], log: TableFile, name: str | None) -> dict[str, Any]:
+    """Give the base experiment's streams that read this file, or else the one called `name`."""
 
     def reads_it(stream: Any) -> bool:
         table = isinstance(stream, dict) and _table_of(stream)
@@ -113,8 +111,8 @@ def _readers(model: dict[str, Any], log: TableFile, name: str | None) -> dict[st
     return found or {key: stream for key, stream in streams.items() if key == name and stream}
 
 
-def _as_the_base_reads(log: TableFile, old: dict[str, Any]) -> TableFile:
-    """Take over the base's columns and settings, except where the command gives its own."""
+def _with_base_settings(log: TableFile, old: dict[str, Any]) -> TableFile:
+    """Add the columns and settings with which the base reads its table, unless they are given."""
     stream: dict[str, Any] = next(iter(old.values()), {})
     table = _table_of(stream)
     given = dict(table) if isinstance(table, dict) else {}
@@ -140,20 +138,21 @@ def _streams(
     if streams:
         notes.note(f"The fitted streams replace {listed(streams)}.")
     inherited = {key: value for key, value in next(iter(old.values()), {}).items() if key in _KEPT}
+    inherited = json.loads(json.dumps(inherited))  # The YAML writer takes only plain strings.
     for name, fitted in fits.items():
         is_new = name not in (model.get("streams") or {})
         streams[name] = _replacing(model, name, fitted)
         if is_new:
             first_step = str(inherited.get("first_step") or streams[name]["first_step"])
-            streams[name] = _plain(inherited) | streams[name] | {"first_step": first_step}
+            streams[name] = inherited | streams[name] | {"first_step": first_step}
     return streams
 
 
-def _first_monday(base: Path, model: dict[str, Any]) -> dict[str, Any]:
+def _kept_dates(base: Path, model: dict[str, Any]) -> dict[str, Any]:
     """Keep the dates that the replaced table gave, if other keys of the model refer to them."""
     shifts = (*(model.get("shifts") or {}).values(), *(model.get("shift_patterns") or {}).values())
     has_dated_shifts = any(isinstance(it, dict) and it.get("dates") for it in shifts)
-    if _named_days(model) or model.get("rota") or has_dated_shifts:
+    if _special_dates(model) or model.get("rota") or has_dated_shifts:
         with notes.collecting(), suppress(InputError):  # A run will report the base's errors.
             site = build(parse(Model, read_document(base).data["model"]))
             return {
@@ -165,18 +164,14 @@ def _first_monday(base: Path, model: dict[str, Any]) -> dict[str, Any]:
 
 def _outdated_rates(base: Path, changes: dict[str, Any]) -> dict[str, Any]:
     """Clear the stations' settings that the fitted work times take the place of."""
-    with notes.collecting() as said, suppress(InputError):  # A run will report the base's errors.
+    with notes.collecting() as issued, suppress(InputError):  # A run will report the base's errors.
         build(parse(Model, open_document({"extends": base, "model": changes}, {}).data["model"]))
     stations: dict[str | int, dict[str | int, None]] = {}
-    for key in (note.key for note in said if note.unused and note.key[1] == "stations"):
+    for key in (note.key for note in issued if note.unused and note.key[1] == "stations"):
         if key[3:] in (("items_per_hour",), ("time_factor",)):
             stations.setdefault(key[2], {})[key[3]] = None
             notes.note(f'The fitted work times replace the {key[3]} of the station "{key[2]}".')
     return {"stations": stations} if stations else {}
-
-
-def _plain(given: Any) -> Any:
-    return json.loads(json.dumps(given))
 
 
 def _model_of(base: Path) -> dict[str, Any]:
@@ -196,17 +191,19 @@ def _replacing(model: dict[str, Any], name: str, fitted: StreamFit) -> dict[str,
     cleared = {key: None for key in old if key not in kept and key in Stream.model_fields}
     for key in new.keys() & old.keys():
         if isinstance(new[key], dict) and isinstance(old[key], dict):
-            new[key] = _over(old[key], new[key])
+            new[key] = _overriding(old[key], new[key])
     return {"first_step": str(old.get("first_step") or next(iter(model["steps"])))} | cleared | new
 
 
-def _over(old: Any, new: Any) -> Any:
+def _overriding(old: Any, new: Any) -> Any:
+    """Give `new`, with a null for each key that only `old` has, at every depth."""
     if not isinstance(old, dict) or not isinstance(new, dict):
         return new
-    return dict.fromkeys(old) | {key: _over(old.get(key), value) for key, value in new.items()}
+    return dict.fromkeys(old) | {key: _overriding(old.get(key), it) for key, it in new.items()}
 
 
 def _starter(fits: dict[str, StreamFit]) -> dict[str, Any]:
+    """Build a minimal experiment around the streams, staffed by the square-root rule."""
     streams = {name: {"first_step": "serve"} | fitted.settings() for name, fitted in fits.items()}
     peak = sum(fitted.peak_hour(default_item_seconds=60) for fitted in fits.values())
     has_work = all(it.keys() & {"work_seconds", "item_seconds"} for it in streams.values())

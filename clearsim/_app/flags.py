@@ -9,7 +9,7 @@ from clearsim.io import notes
 from clearsim.io.errors import InputError
 
 
-def as_flags(text: str) -> str:
+def _as_flags(text: str) -> str:
     text = re.sub(
         r"columns: \{(\w+): ([^}]+)\}",
         lambda it: f"--columns {shlex.quote(f'{it[1]}={it[2]}')}",
@@ -22,13 +22,13 @@ def as_flags(text: str) -> str:
 
 @contextmanager
 def in_flags() -> Iterator[list[notes.Note]]:
-    """Rewrite the block's error and notes with `as_flags`. The list then holds those notes."""
-    said: list[notes.Note] = []
+    """Rewrite the block's error and notes in terms of flags. The list then holds those notes."""
+    issued: list[notes.Note] = []
     try:
         with notes.collecting() as given:
-            yield said
+            yield issued
     except InputError as error:
-        rewritten = error if error.key else InputError(as_flags(error.cause), place=error.place)
+        rewritten = error if error.key else InputError(_as_flags(error.cause), place=error.place)
         raise rewritten from None
-    said += dict.fromkeys(note._replace(text=as_flags(note.text)) for note in given)
-    notes.repeat(said)
+    issued += dict.fromkeys(note._replace(text=_as_flags(note.text)) for note in given)
+    notes.repeat(issued)

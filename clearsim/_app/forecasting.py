@@ -13,7 +13,6 @@ from pydantic import Field
 from clearsim._app.experiment.document import plain
 from clearsim._app.flags import in_flags
 from clearsim._app.report.page import write_page
-from clearsim._app.report.publishing import with_notes
 from clearsim._app.report.stored import Stored, stored
 from clearsim._app.results import files
 from clearsim.io import notes
@@ -51,7 +50,7 @@ def forecast(
 
     Args:
         history: The path of a log or a report of counts, or a dict with `file` and its settings.
-        weeks: How many to forecast.
+        weeks: The number of weeks to forecast.
         start_date: The first Monday. Rows from then on are not read. Default: after the history.
         holidays: Closed days. Past ones stay out of the fit, and coming ones have no arrivals.
         special_days: Factors on the volume of coming days. Past ones stay out of the fit.
@@ -80,16 +79,13 @@ def write_forecast(
         raise InputError("name a .parquet, .csv or .xlsx file.", place="--out")
     if out.exists() and (out.is_dir() or out.samefile(source.file.name)):
         raise InputError("this is the history, or a folder. Choose another --out.", place=str(out))
-    if os.path.lexists(out) and not (force or files.is_by_clearsim(out)):
-        cause = "this is here already. Choose another --out, or overwrite it with --force."
-        raise InputError(cause, place=str(out))
+    files.check_output(out, files.is_by_clearsim(out), force)
     files.check_replaceable(page)
-    with in_flags() as said:
+    with in_flags() as issued:
         projections = _projections(source, options)
     table = _joined(projections, options)
-    found = with_notes(summarize(projections, options.factors), said)
-    summary = stored(found, f"Forecast from {Path(source.file.name).name}")
-    out.parent.mkdir(parents=True, exist_ok=True)
+    title = f"Forecast from {Path(source.file.name).name}"
+    summary = stored(summarize(projections, options.factors), title, notes=issued)
     write_page(page, summary)
     _write(table, out)
     return table, summary

@@ -28,7 +28,6 @@ def validate(
     summary = stored(found, f"{run.name} beside {Path(actuals.file.name).name}")
     for name in ("validation.parquet", "validation.html"):
         files.check_replaceable(out / name)
-    out.mkdir(parents=True, exist_ok=True)
     files.write_table(out / "validation.parquet", verdicts)
     write_page(out / "validation.html", summary)
     return summary

@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -37,7 +36,7 @@ _MOST_COLUMNS = 16_384
 _LONGEST_TITLE = 31
 _WIDTHS = (10, 40)  # the least and the greatest width of a column, in characters
 _SUMMARY_WIDTHS = (70, 24, 24, 24, 24, 24)
-_PUBLISHED = ("schedule", "intervals")  # These tables come first, and are formatted for reading.
+_LEADING = ("schedule", "intervals")  # These tables come first, and are formatted for reading.
 _TITLES = {"rota": "rota as a list"}
 _MOST_PARAMETERS = 40  # A sheet with more columns of search parameters would be unreadable.
 _FORMATS = {
@@ -52,28 +51,25 @@ _FEW_SHIFTS = 12  # With more shifts, they run down the side of the roster inste
 def export(folder: Path, out: Path, force: bool) -> None:
     if out.suffix.lower() != ".xlsx":
         raise InputError("name an .xlsx or an .ics file.", place="--out")
-    if os.path.lexists(out) and not (_is_ours(out) or (force and out.is_file())):
-        cause = "clearsim did not write this, or it was edited since. Change --out, or use --force."
-        raise InputError(cause, place=str(out))
+    files.check_output(out, _is_ours(out), force)
     result, summary = load(folder), read_summary(folder)
     book = openpyxl.Workbook(write_only=True)
-    roster, whose = _roster(result)
+    roster, remark = _roster(result)
     words = _words(result)
     if "rota_grid" in result.tables:
         _write_table(book, "rota", result.tables["rota_grid"])
-    for name in (name for name in _PUBLISHED if len(result.tables.get(name, ()))):
+    for name in (name for name in _LEADING if len(result.tables.get(name, ()))):
         table = _of_best(result, result.tables[name])[0].dropna(axis=1, how="all")
         sheet = _write_table(book, name, table.rename(columns=words))
         if name == "intervals":
             _chart(sheet, table)
-    _write(book, "summary", _summary_rows(summary, whose), _SUMMARY_WIDTHS, wraps=True)
+    _write(book, "summary", _summary_rows(summary, remark), _SUMMARY_WIDTHS, wraps=True)
     if roster is not None:
         _write_table(book, SHEET, roster)
     for name, table in result.tables.items():
-        if name not in (*_PUBLISHED, "rota_grid") or "point" in table:
-            title = f"{name} by point" if name in _PUBLISHED else _TITLES.get(name, name)
+        if name not in (*_LEADING, "rota_grid") or "point" in table:
+            title = f"{name} by point" if name in _LEADING else _TITLES.get(name, name)
             _write_table(book, title, _readable(name, table))
-    out.parent.mkdir(parents=True, exist_ok=True)
     with files.replacing(out) as partial:
         book.save(partial)
         with zipfile.ZipFile(partial, "a") as archive:
@@ -92,11 +88,11 @@ def _roster(result: Result) -> tuple[pd.DataFrame | None, str]:
     if plan is None or not {"pool", "shift", "workers"} <= set(plan) or plan.empty:
         return None, ""
     plan, best = _of_best(result, plan)
-    whose = f"The schedule and the {SHEET} are those of {best}. The sheet plan has every point's."
+    remark = f"The schedule and the {SHEET} are those of {best}. The sheet plan has every point's."
     down, across = ("shift", "pool") if plan["shift"].nunique() > _FEW_SHIFTS else ("pool", "shift")
     grid = plan.pivot_table("workers", down, across, "sum", sort=False)
     rows = [[name, *row] for name, row in zip(grid.index, grid.to_numpy().tolist(), strict=True)]
-    return pd.DataFrame(rows, columns=[down, *grid.columns]), whose if best else ""
+    return pd.DataFrame(rows, columns=[down, *grid.columns]), remark if best else ""
 
 
 def _of_best(result: Result, table: pd.DataFrame) -> tuple[pd.DataFrame, str]:
@@ -106,8 +102,8 @@ def _of_best(result: Result, table: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     runs = run_records(result.tables)
     shown = ranked(runs, objective(runs)).best or runs[table["point"].iloc[0]]
     rows = table[table["point"] == runs.index(shown)]
-    doubt = "" if shown.verdict == Finding.HOLDS else ", although no point is shown to be feasible"
-    return rows.drop(columns=["point", *shown.swept], errors="ignore"), shown.label + doubt
+    caveat = "" if shown.verdict == Finding.HOLDS else ", although no point is shown to be feasible"
+    return rows.drop(columns=["point", *shown.swept], errors="ignore"), shown.label + caveat
 
 
 def _words(result: Result) -> dict[str, str]:
@@ -160,9 +156,9 @@ class _Heading(str):
     """Text that is set in bold."""
 
 
-def _summary_rows(summary: Stored, whose: str) -> Iterator[list[Any]]:
+def _summary_rows(summary: Stored, remark: str) -> Iterator[list[Any]]:
     yield [_Heading(summary["title"])]
-    yield from ([text] for text in (summary["description"], summary["headline"], whose) if text)
+    yield from ([text] for text in (summary["description"], summary["headline"], remark) if text)
     for section in summary["sections"]:
         if section["brief"] or section["title"] in ("Notes", "At a glance"):
             yield from ([], [_Heading(section["title"])])
@@ -184,7 +180,7 @@ def _write_table(book: Any, name: str, table: pd.DataFrame) -> Any:
         for column in zip(*head, strict=True)
     ]
     rows = [list(map(_Heading, head[0])), *table.to_numpy(dtype=object).tolist()]
-    formats = [_FORMATS.get(it.partition(".")[0]) for it in head[0]] if name in _PUBLISHED else ()
+    formats = [_FORMATS.get(it.partition(".")[0]) for it in head[0]] if name in _LEADING else ()
     return _write(book, name, rows, widths, formats=formats)
 
 

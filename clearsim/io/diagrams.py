@@ -38,7 +38,7 @@ class Box(NamedTuple):
 
 class Arrow(NamedTuple):
     source: int
-    target: int  # another box than the source
+    target: int  # This must differ from the source.
     label: str = ""
 
 
@@ -84,9 +84,8 @@ def _size(box: Box) -> tuple[float, float]:
         return 0, 0
     letters = max(len(it) + sum(east_asian_width(c) in "WF" for c in it) for it in box.lines)
     padding = 1 if box.kind == "label" else _PADDING
-    return round(_LETTER_WIDTH * (letters + 1) + 2 * padding), _LINE_HEIGHT * len(
-        box.lines
-    ) + 2 * padding
+    width = round(_LETTER_WIDTH * (letters + 1) + 2 * padding)
+    return width, _LINE_HEIGHT * len(box.lines) + 2 * padding
 
 
 def _closes_a_loop(count: int, arrows: Sequence[Arrow]) -> list[bool]:
@@ -153,7 +152,8 @@ def _x_positions(
         wanted = {node: fmean(x[other] for other in neighbors[node] or [node]) for node in row}
         row.sort(key=wanted.__getitem__)
         centers = packed(row)
-        shifts = np.array([wanted[node] for node in row]) - centers  # which must not decrease
+        shifts = np.array([wanted[node] for node in row]) - centers
+        # Nodes do not overlap as long as their shifts never decrease from left to right.
         shifts = (np.maximum.accumulate(shifts) + np.minimum.accumulate(shifts[::-1])[::-1]) / 2
         x.update(zip(row, (centers + shifts).tolist(), strict=True))
     left = min(at - sizes[node][0] / 2 for node, at in x.items()) - _MARGIN

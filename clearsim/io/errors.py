@@ -1,10 +1,11 @@
 """Errors that are shown to the user as a message, without a traceback."""
 
 import errno
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from difflib import get_close_matches
 
-Key = tuple[str | int, ...]
+Key = tuple[str | int, ...]  # the path to a value in an experiment, such as ("model", "weeks")
 
 DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
@@ -27,6 +28,15 @@ class InputError(ValueError):
 
 class RunError(Exception):
     """A run could not be completed, although its input is valid."""
+
+
+@contextmanager
+def under(*parents: str | int) -> Iterator[None]:
+    """Put these parent keys in front of the key of any `InputError` that the block raises."""
+    try:
+        yield
+    except InputError as error:
+        raise error.under(*parents) from None
 
 
 def first_few(texts: Sequence[str], most: int = 12) -> str:

@@ -37,8 +37,8 @@ class InputFile:
     def text(self, encoding: str | None = None, advice: str = "Save it as UTF-8") -> str:
         """Decode the file; `advice` says what to do if its code page has to be assumed.
 
-        Excel saves CSV in Windows-1252, which nothing in the file shows. Libraries that guess
-        from the letters take short UTF-8 files for it too, so it is tried only after UTF-8 fails.
+        Excel saves CSV in Windows-1252, with no mark that says so. Libraries that guess encodings
+        mistake short UTF-8 files for it, so it is assumed only if the file is not valid UTF-8.
         """
         chosen = encoding or json.detect_encoding(self.content)
         if chosen == "utf-8" and b"\0" in self.content:
@@ -83,6 +83,7 @@ def locate(text: str) -> Path:
 
 
 def input_file(given: object) -> InputFile:
+    """Read the file that a setting names. A `Text` keeps the content, so it is read only once."""
     if isinstance(given, InputFile):
         return given
     if isinstance(given, Path):

@@ -41,7 +41,7 @@ _PLACEHOLDER = re.compile(r"(.*\D)?(0000|0001|9999|1753)([-/. ].*)?|1899-12-3.|1
 _ORDERS = ("ymd", "dmy", "mdy")
 _CODES = {"y": ("%Y", "%y"), "m": ("%m", "%b"), "d": ("%d",)}
 _REAL_TIMES = np.array(["1901", "9000"], dtype="datetime64[us]")  # Other dates are placeholders.
-_LONGEST_RANGE = 2 * HOUR  # In a longer one, such as 08:00-12:00, the end may be a UTC offset.
+_LONGEST_RANGE = 2 * HOUR  # In a longer range, such as 08:00-12:00, the end may be a UTC offset.
 _SERIAL_DAYS = (15_000, 80_000)  # a spreadsheet's day numbers for the years 1941 to 2119
 _UNIX_TICKS = {9: SECOND, 10: SECOND, 12: 1000, 13: 1000, 15: 1, 16: 1}  # by the number of digits
 _NO_TIME = np.datetime64("NaT", "us")
@@ -73,7 +73,7 @@ def parse_stamps(cells: Sequence[Cell], order: str | None, say: Say = lambda tex
 
 
 def parse_clocks(cells: Sequence[Cell]) -> Floats:
-    """Give ticks since midnight of times, of whole hours, or of the starts of ranges."""
+    """Parse times, whole hours or the starts of ranges into ticks (microseconds) since midnight."""
     found = []
     for row, cell in enumerate(cells):
         try:
@@ -91,13 +91,14 @@ def clock_offsets(cells: Sequence[Cell]) -> Floats:
 
 
 def is_clock(cells: Sequence[Cell]) -> bool:
+    """Say whether these are times of day."""
     try:
         return not np.isnan(parse_clocks(list(map(none_if_missing, cells)))).all()
     except CellError:
         return False
 
 
-def is_date_alone(cells: Sequence[Cell]) -> bool:
+def are_dates_only(cells: Sequence[Cell]) -> bool:
     """Say whether these are dates, none of which has a time of day."""
     for order in _ORDERS:
         with suppress(CellError):
@@ -137,7 +138,7 @@ def _time_of_day(cell: Cell) -> float:
     if isinstance(cell, timedelta):
         return cell // timedelta(microseconds=1)
     text = str(cell.time() if isinstance(cell, datetime) else cell)
-    if re.fullmatch(r"0?[.,]\d+", text):  # a spreadsheet's share of a day
+    if re.fullmatch(r"0?[.,]\d+", text):  # A spreadsheet stores a time as a share of a day.
         return round(float(text.replace(",", ".")) * 86_400) * SECOND
     text = re.sub(r"(?i)\s?(Z|UTC|\+\d\d:?\d\d)$", "", text.removesuffix(".0"))
     start, *end = re.split(r" ?[-–] ?| to ", text, maxsplit=1)
@@ -238,7 +239,7 @@ def _in_one_order(texts: list[str], order: str | None, say: Say) -> Moments:
     return days
 
 
-def _readings(texts: list[str], preferred: str = "dmy") -> dict[str, Moments]:
+def _readings(texts: list[str], preferred: str) -> dict[str, Moments]:
     """Return the dates under each order, or NaT. An unambiguous date is the same under all."""
     found, shown = {}, np.full(len(texts), "NaT", "datetime64[D]")
     for order in ("mdy", "ymd", "dmy"):

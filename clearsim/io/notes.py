@@ -1,4 +1,4 @@
-"""Notes tell the user how a file was read, or what looks wrong, where the run can go on."""
+"""Issues notes: messages on how a file was read or what looks wrong, which do not stop a run."""
 
 import logging
 from collections.abc import Callable, Iterable, Iterator
@@ -12,9 +12,9 @@ from clearsim.io.errors import Key
 class Note(NamedTuple):
     text: str
     place: str = ""  # a file and a line
-    key: Key = ()  # where in the experiment, until the line is known
-    is_plain: bool = False  # It only says what was read, and is left out of the table `notes`.
-    unused: str = ""  # For a note that its key has no effect, this is the reason.
+    key: Key = ()  # the key of the experiment that it is about
+    is_plain: bool = False  # It is information, not a warning, and the table `notes` omits it.
+    unused: str = ""  # If the note says that its key has no effect, this is the reason.
 
     def __str__(self) -> str:
         return ": ".join(filter(None, (self.place, self.text)))
@@ -35,13 +35,13 @@ def note(text: str, place: str = "", key: Key = ()) -> None:
     Args:
         text: One or more full sentences.
         place: The file and line that the note is about.
-        key: Or else the key of the experiment that it is about, such as `("model", "weeks")`.
+        key: In place of that, the key of the experiment, such as `("model", "weeks")`.
     """
     _listener.get()(Note(text, place, key))
 
 
 def no_effect(reason: str, key: Key) -> None:
-    """Note that a key of the experiment changes nothing. If it was set or swept, it is refused.
+    """Note that a key of the experiment changes nothing. Under `--set` or a sweep it is an error.
 
     Args:
         reason: A clause, such as "no stream has a trend". It has to hold for any value of the key.

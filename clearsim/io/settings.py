@@ -23,7 +23,7 @@ from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from clearsim.io import spellings
-from clearsim.io.errors import InputError, Key, require, unknown
+from clearsim.io.errors import InputError, Key, require, under, unknown
 from clearsim.io.inputs import InputFile, input_file
 from clearsim.io.moments import one_date
 from clearsim.sim.clock import SECOND
@@ -43,7 +43,7 @@ class Settings(BaseModel):
         use_attribute_docstrings=True,
         defer_build=True,
     )
-    _guesses: ClassVar[Mapping[str, str]] = {}  # maps other tools' keys to clearsim's, for errors
+    _guesses: ClassVar[Mapping[str, str]] = {}  # For a key of another tool, errors suggest this.
 
     @model_validator(mode="before")
     @classmethod
@@ -138,6 +138,7 @@ def _adapter(kind: Any) -> TypeAdapter[Any]:
 
 
 def _explain(error: ErrorDetails) -> InputError:
+    """Reword one of pydantic's errors for the author of an experiment file."""
     key = tuple(part for part in error["loc"] if part != "[key]")
     context, given = error.get("ctx", {}), error["input"]
     if isinstance(context.get("error"), InputError):
@@ -175,11 +176,9 @@ def _distribution(given: object) -> Distribution:
     if "shift" in parameters:
         others = {key: it for key, it in parameters.items() if key != "shift"}
         return _shifted({name: others}, parameters["shift"], (name,))
-    try:
+    with under(name):
         _check_keys(FAMILIES[name], parameters)
-    except InputError as error:
-        raise error.under(name) from None
-    return parse(FAMILIES[name], _as_numbers(parameters, (name,)), (name,))
+        return parse(FAMILIES[name], _as_numbers(parameters, ()))
 
 
 def _shifted(base: object, shift: object, key: Key = ()) -> Shifted:
@@ -189,26 +188,21 @@ def _shifted(base: object, shift: object, key: Key = ()) -> Shifted:
 def _in_seconds(given: object, key: Key = ()) -> object:
     """Turn each duration among a distribution's parameters into seconds."""
     if isinstance(given, Mapping):
-        timeless = ("shape", "weights", "alpha", "beta") if key else ()
-        return {
-            n: entry if n in timeless else _in_seconds(entry, (*key, n))
-            for n, entry in given.items()
-        }
+        unitless = ("shape", "weights", "alpha", "beta") if key else ()
+        return {n: it if n in unitless else _in_seconds(it, (*key, n)) for n, it in given.items()}
     if isinstance(given, list):
         return [_in_seconds(entry, (*key, at)) for at, entry in enumerate(given)]
     if not isinstance(given, str) or not any(letter.isalpha() for letter in given):
         return given
-    try:
+    with under(*key):
         return spellings.duration(given) / SECOND
-    except InputError as error:
-        raise error.under(*key) from None
 
 
 def _as_list(given: object) -> object:
     return given if isinstance(given, list | tuple) else [given]
 
 
-def _written(title: str, *json_types: str) -> WithJsonSchema:
+def _schema(title: str, *json_types: str) -> WithJsonSchema:
     return WithJsonSchema({"title": title, "type": list(json_types)})
 
 
@@ -216,25 +210,25 @@ Amount = Annotated[float, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Count = Annotated[int, Field(ge=0)]
-Duration = Annotated[int, PlainValidator(spellings.duration), _written("duration", "string")]
-"""A setting written like `90s` or `1h 30m`, and held in ticks."""
-TimeOfDay = Annotated[int, PlainValidator(spellings.time_of_day), _written("time of day", "string")]
+Duration = Annotated[int, PlainValidator(spellings.duration), _schema("duration", "string")]
+"""A setting written like `90s` or `1h 30m`, and held in ticks (microseconds)."""
+TimeOfDay = Annotated[int, PlainValidator(spellings.time_of_day), _schema("time of day", "string")]
 """A setting written like `16:30`, and held in ticks since midnight."""
-Date = Annotated[date, PlainValidator(one_date), _written("date", "string")]
+Date = Annotated[date, PlainValidator(one_date), _schema("date", "string")]
 Days = Annotated[
-    tuple[int, ...], PlainValidator(spellings.days), _written("days", "string", "array")
+    tuple[int, ...], PlainValidator(spellings.days), _schema("days", "string", "array")
 ]
 """A setting written like `mon-fri`, and held as the days' numbers, with Monday 0."""
 Random = Annotated[
-    Distribution, PlainValidator(_distribution), _written("distribution", "number", "object")
+    Distribution, PlainValidator(_distribution), _schema("distribution", "number", "object")
 ]
 """A setting that is a number or a distribution, and is held as a `clearsim.sim.Distribution`."""
 RandomSeconds = Annotated[
     Distribution,
     PlainValidator(lambda given: _distribution(_in_seconds(given))),
-    _written("distribution of seconds", "number", "string", "object"),
+    _schema("distribution of seconds", "number", "string", "object"),
 ]
-File = Annotated[InputFile, PlainValidator(input_file), _written("path", "string")]
+File = Annotated[InputFile, PlainValidator(input_file), _schema("path", "string")]
 """A setting that names a file. Its `content` is hashed, stored and sent to workers."""
 OneOrMore = Annotated[
     tuple[_T, ...], BeforeValidator(_as_list), Field(json_schema_extra={"short": True})

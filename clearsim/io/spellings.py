@@ -1,4 +1,7 @@
-"""Parses and formats times of day, durations and days of the week, as people write them."""
+"""Parses and formats times of day, durations and days of the week, as people write them.
+
+Times and durations are held in ticks, which are microseconds.
+"""
 
 import re
 from fractions import Fraction

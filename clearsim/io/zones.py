@@ -18,7 +18,7 @@ _ADVICE = "as in {file: ..., time_zone: Europe/Amsterdam}."
 
 class Stamps(NamedTuple):
     written: Moments  # the dates and times as the file has them
-    offsets: Floats  # from UTC in ticks, and NaN for a time that has none
+    offsets: Floats  # from UTC in ticks (microseconds), and NaN for a time that has none
 
     def local(self, zone: str | None) -> Moments:
         """Return local times. With no `zone` they stay as written, if all are in one zone."""
@@ -36,7 +36,7 @@ class Stamps(NamedTuple):
                 "this time is in UTC, but shifts follow the local clock. Give its time zone, "
                 f"{_ADVICE} If the shifts are in UTC too, give UTC.",
             )
-        if not _is_one_clock(utc[rows], offsets):
+        if not _is_one_zone(utc[rows], offsets):
             row = rows[~np.isclose(offsets, offsets[0], equal_nan=True)][0]
             cause = f"its time zone differs from the first row's. Give the shifts' zone, {_ADVICE}"
             raise CellError(row, cause)
@@ -74,7 +74,7 @@ def elapsed_seconds(start: Stamps, end: Stamps, zone: str | None) -> Floats:
     return np.asarray(np.where(spans >= 0, spans, spans.max(axis=0)).min(axis=0))
 
 
-def _is_one_clock(utc: Moments, offsets: Floats) -> bool:
+def _is_one_zone(utc: Moments, offsets: Floats) -> bool:
     """Say whether the offsets change only as summer time does: by an hour, and months apart."""
     order = np.argsort(utc)
     changes = utc[order][1:][np.diff(offsets[order]) != 0]

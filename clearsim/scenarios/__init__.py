@@ -1,4 +1,4 @@
-"""The contract that a problem implements, the solver's door, and the built-in problems.
+"""The interfaces that a scenario implements, the solver interface, and the built-in scenarios.
 
 A scenario returns values, and never prints or writes. The names in `__init__.pyi` are public. The
 modules that hold them may move.

@@ -1,7 +1,7 @@
 """The contract between a scenario and the rest of clearsim.
 
 `Scenario` is all that a plug-in needs. Each further ability is an interface, which a scenario opts
-into by inheriting from it. A method of the same name on any other class is never called.
+into by inheriting from it. Without that base class, a method of the same name is never called.
 """
 
 import json
@@ -102,11 +102,11 @@ class Prepares(ABC):
 
     @abstractmethod
     def prepare(self, resources: Resources) -> None:
-        """Do the slow work. `clearsim check` and a cluster's single replications skip this."""
+        """Do the slow work. `clearsim check` skips it, as does a worker that only simulates."""
 
 
 class HasOwnPlans(ABC):
-    """A scenario whose plans are its own values, or that gives a search its starts and moves."""
+    """A scenario with its own type of plan, or with starting points and moves for a search."""
 
     @abstractmethod
     def read_plan(self, given: object) -> Any:
@@ -134,7 +134,7 @@ class DrawsOnce(ABC):
 
     @abstractmethod
     def draw(self, replication: Replication) -> Any:
-        """Give what `simulate` then gets as its second argument, and must leave unchanged."""
+        """Draw the sample path. `simulate` gets it as `replication`, and must not change it."""
 
 
 class HasServiceLevels(ABC):
@@ -142,7 +142,7 @@ class HasServiceLevels(ABC):
 
     @abstractmethod
     def service_levels(self) -> Sequence[ServiceLevel]:
-        """Name the limits."""
+        """List the service levels that a plan must keep."""
 
     @abstractmethod
     def measure(self, plan: Any, path: Any) -> Outcome:
@@ -162,7 +162,7 @@ class Completes(ABC):
 
     @abstractmethod
     def complete(self, plan: Any, resources: Resources) -> tuple[Any, bool]:
-        """Give the plan to report, and whether it has changed so as to need a new verdict."""
+        """Give the plan to report, and whether it has changed enough to need a new verdict."""
 
 
 class Bounded(ABC):

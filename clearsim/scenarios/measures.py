@@ -23,6 +23,8 @@ _TIE = 1e-9  # Scores that differ by no more than this are equal, apart from rou
 
 @dataclass(frozen=True, eq=False)
 class Measures:
+    """The table as a matrix of numbers. A word such as "good" becomes its position on a scale."""
+
     ids: pd.Index
     columns: tuple[str, ...]
     values: Floats  # one row for each id
@@ -96,7 +98,7 @@ def ranks(scores: Floats) -> Ints:
 
 
 def step(cell: Any, scale: Sequence[str]) -> int:
-    """Give a word's place on a scale, from 0 for the worst. Capitals do not matter."""
+    """Give a word's place on a scale, from 0 for the worst. Letter case does not matter."""
     if pd.isna(cell) is True:
         raise InputError("the value is missing.")
     word = str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip()

@@ -55,13 +55,13 @@ def summary(
     return Summary(headline, [Section("Results", table=pd.DataFrame(means), brief=True), *sections])
 
 
-def with_decisions(told: Summary, varied: pd.DataFrame) -> Summary:
-    """Open the headline with the values in these rows of the table `varied`."""
+def with_decisions(original: Summary, varied: pd.DataFrame) -> Summary:
+    """Begin the headline with the chosen settings, which are these rows of the table `varied`."""
     chosen = [
         f"{key.removeprefix('model.')} = {value.strip(chr(34))}" for key, value in varied.to_numpy()
     ]
-    opening = f"With {' and '.join(chosen)}, {told.headline[:1].lower()}{told.headline[1:]}"
-    return Summary(opening, told.sections) if chosen else told
+    opening = f"With {' and '.join(chosen)}, {original.headline[:1].lower()}{original.headline[1:]}"
+    return Summary(opening, original.sections) if chosen else original
 
 
 def _value(name: str, given: object, allowed: "BaseDistribution") -> object:

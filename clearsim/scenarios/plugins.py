@@ -15,7 +15,7 @@ from typing import Any
 from clearsim.io.errors import InputError, RunError, unknown
 from clearsim.io.inputs import InputFile, Text, locate
 from clearsim.scenarios.contract import ReadsFiles
-from clearsim.scenarios.sources import Bundle, import_current, module_digest, reloaded_for
+from clearsim.scenarios.sources import Bundle, import_latest, module_digest, reload_if_data_changed
 
 RENAMED = {"clearing": "staffing"}  # the old and new names of scenarios
 _PACKAGE = str(Path(__file__).parents[1])
@@ -31,7 +31,7 @@ class Reference:
 
     source: Bundle | str  # a file with those that it needs, or the name of a module
     attribute: str
-    entry_point: str = ""  # the name that the experiment gave it, if it is one
+    entry_point: str = ""  # the name of its entry point, if the experiment used that
 
     def __str__(self) -> str:
         name = self.source if isinstance(self.source, str) else Path(self.source.main.name).name
@@ -50,18 +50,18 @@ class Reference:
         """Pickle a script's or a notebook's definition by value, since no worker can import it."""
         if self.source != "__main__":
             return Reference, (self.source, self.attribute, self.entry_point)
-        return _adopt, (self.attribute, _by_value(self.load()))
+        return _unpickled, (self.attribute, _by_value(self.load()))
 
     def load(self) -> Any:
         with blamed_on(str(self)):
             source = self.source
-            module = import_current(source) if isinstance(source, str) else source.module()
+            module = import_latest(source) if isinstance(source, str) else source.module()
         if not hasattr(module, self.attribute):
             public = [name for name in vars(module) if not name.startswith("_")]
             raise InputError(unknown("definition", self.attribute, public))
         if isinstance(source, str) and (data := _data_files(getattr(module, self.attribute))):
             with blamed_on(str(self)):
-                module = reloaded_for(module, data)
+                module = reload_if_data_changed(module, data)
         return getattr(module, self.attribute)
 
     def with_data(self) -> "Reference":
@@ -77,7 +77,7 @@ def _data_files(kind: object) -> Sequence[str]:
 
 
 def reference(given: object, group: str = "", built_in: tuple[str, ...] = ()) -> Reference:
-    """Find what `given` names. `group` holds the entry points; `built_in` is for the message."""
+    """Find what `given` names, or its entry point in `group`. An error also suggests `built_in`."""
     if isinstance(given, Reference):
         return given
     if not isinstance(given, str):
@@ -93,14 +93,14 @@ def reference(given: object, group: str = "", built_in: tuple[str, ...] = ()) ->
             kind = group.removeprefix("clearsim.").removesuffix("s") or "rule"
             raise InputError(unknown(kind, given, [*built_in, *installed]))
         found = installed[given]
-        if str(found).startswith("clearsim."):  # Built-in code is not hashed: run.json has it.
+        if str(found).startswith("clearsim."):  # run.json has the hash of built-in code.
             return found
     else:
         found = Reference(source, attribute)
     if source.endswith(".py"):
         folder = given.folder if isinstance(given, Text) else Path()
         main = InputFile.read(locate(Text.within(folder, source)))
-        found = Reference(Bundle.around(main), attribute).with_data()
+        found = Reference(Bundle.of(main), attribute).with_data()
     if isinstance(given, Text):
         given.resolved = found
     return found
@@ -108,7 +108,7 @@ def reference(given: object, group: str = "", built_in: tuple[str, ...] = ()) ->
 
 @contextmanager
 def blamed_on(plugin: str) -> Iterator[None]:
-    """Report an exception in the block as the plug-in's, unless that is one of clearsim's own.
+    """Report an exception in the block as a failure of the plug-in, unless that is built in.
 
     A call of `sys.exit` counts as an exception, since it would otherwise end a whole sweep.
     """
@@ -118,15 +118,15 @@ def blamed_on(plugin: str) -> Iterator[None]:
         raise
     except (Exception, SystemExit) as error:
         frames = traceback.extract_tb(error.__traceback__)
-        theirs = [
+        in_plugin = [
             frame
             for frame in frames
             if not frame.filename.startswith(_PACKAGE)
             and not any(name in frame.filename for name in ("contextlib", "importlib"))
         ]
-        if plugin.startswith("clearsim.") or (isinstance(error, OSError) and not theirs):
+        if plugin.startswith("clearsim.") or (isinstance(error, OSError) and not in_plugin):
             raise
-        lines = [*traceback.format_list(theirs or frames), *traceback.format_exception_only(error)]
+        lines = traceback.format_list(in_plugin or frames) + traceback.format_exception_only(error)
         raise PluginError(
             f"the plug-in {plugin} failed.\nTraceback (most recent call last):\n{''.join(lines)}"
         ) from error
@@ -138,7 +138,7 @@ def _by_value(definition: object) -> bytes:
     return bytes(dumps(definition))
 
 
-def _adopt(attribute: str, definition: bytes) -> Reference:
+def _unpickled(attribute: str, definition: bytes) -> Reference:
     setattr(sys.modules["__main__"], attribute, pickle.loads(definition))
     return Reference("__main__", attribute)
 

@@ -36,8 +36,8 @@ class Bundle:
     elsewhere: tuple[tuple[str, str], ...] = ()  # the user's other modules, and their hashes
 
     @classmethod
-    def around(cls, main: InputFile) -> "Bundle":
-        found = _closure("", main, Path(main.name).parent).items()
+    def of(cls, main: InputFile) -> "Bundle":
+        found = _imported_sources("", main, Path(main.name).parent).items()
         beside = tuple((source.place, source.file) for _, source in found if source.place)
         elsewhere = {name: source.file.digest for name, source in found if not source.place}
         _forget_if_edited(elsewhere)
@@ -54,16 +54,16 @@ class Bundle:
 
     def module(self) -> ModuleType:
         with _LOADING:
-            return _run(self)
+            return _import_bundle(self)
 
 
 class _Source(NamedTuple):
     file: InputFile
-    place: str  # from the plug-in's folder; empty for a module that Python's own path finds
+    place: str  # its path from the plug-in's folder, or "" if it is found through `sys.path`
 
 
-def import_current(name: str) -> ModuleType:
-    """Import a plug-in's module, again if it or a module of the user's that it imports changed."""
+def import_latest(name: str) -> ModuleType:
+    """Import a plug-in's module. Reload it if it or a user module that it imports has changed."""
     if not all(part.isidentifier() for part in name.split(".")):
         raise InputError(f'"{name}" is neither a .py file nor the name of a module.')
     try:
@@ -78,8 +78,8 @@ def import_current(name: str) -> ModuleType:
 
 
 def module_digest(name: str, data: Iterable[str]) -> str:
-    """Hash a module, the user's modules that it imports, and its data. A notebook gives ""."""
-    path = getattr(import_current(name), "__file__", None)
+    """Hash a module with its data and the user modules that it imports. Without a file, give ""."""
+    path = getattr(import_latest(name), "__file__", None)
     if not path or not Path(path).is_file():
         return ""
     others = {file_name: digest for file_name, digest in _hashes(name).items() if file_name != name}
@@ -87,7 +87,7 @@ def module_digest(name: str, data: Iterable[str]) -> str:
     return joined(InputFile.read(Path(path)).digest, [*map(" ".join, sorted(others.items()))])
 
 
-def reloaded_for(module: ModuleType, data: Iterable[str]) -> ModuleType:
+def reload_if_data_changed(module: ModuleType, data: Iterable[str]) -> ModuleType:
     """Run a module again if its data has changed: it may have read that as it was imported."""
     if module.__name__ == "__main__" or not module.__file__:
         return module
@@ -110,19 +110,19 @@ def _data_files(folder: Path, patterns: Iterable[str]) -> dict[str, InputFile]:
 
 
 def _hashes(name: str) -> dict[str, str]:
-    """Hash the module and the user's modules that it imports. Its own package counts as theirs."""
+    """Hash the module, and each module that it imports from the user's code or its own package."""
     top = name.partition(".")[0]
     if name == "__main__":
         path = Path(getattr(sys.modules[name], "__file__", None) or "")
-        found = _closure("", InputFile.read(path), None) if path.is_file() else {}
-    elif _is_own(top) and top != "optuna":
-        found = _closure("", InputFile(name, f"import {name}".encode()), None, top)
+        found = _imported_sources("", InputFile.read(path), None) if path.is_file() else {}
+    elif _may_be_users(top) and top != "optuna":
+        found = _imported_sources("", InputFile(name, f"import {name}".encode()), None, top)
     else:
         found = {}
     return {module_name: source.file.digest for module_name, source in found.items()}
 
 
-def _closure(
+def _imported_sources(
     package: str, file: InputFile, folder: Path | None, top: str = ""
 ) -> dict[str, _Source]:
     """Find the user's modules that a file imports, directly or through each other."""
@@ -130,7 +130,8 @@ def _closure(
     waiting = [(package, file)]
     while waiting:
         for module in _imported(*waiting.pop()):
-            if module not in found and _is_own(module) and (located := _find(module, folder, top)):
+            is_new = module not in found and _may_be_users(module)
+            if is_new and (located := _find(module, folder, top)):
                 found[module] = located
                 is_package = Path(located.file.name).name == "__init__.py"
                 waiting.append((module if is_package else module.rpartition(".")[0], located.file))
@@ -138,7 +139,7 @@ def _closure(
 
 
 def _find(module: str, folder: Path | None, own_top: str) -> _Source | None:
-    """Find a user's module. An installed library hides a file of its name, and gives None."""
+    """Find a user's module. Give None for an installed library, even if a file has its name."""
     top = module.partition(".")[0]
     try:
         spec = importlib.util.find_spec(top)
@@ -149,7 +150,7 @@ def _find(module: str, folder: Path | None, own_top: str) -> _Source | None:
     if top != own_top and any(root.name in ("site-packages", "dist-packages") for root in roots):
         return None
     for root in [folder, *roots] if folder else roots:
-        for place in _places(module):
+        for place in _possible_paths(module):
             if (root / place).is_file():
                 return _Source(InputFile.read(root / place), place if root is folder else "")
     return None
@@ -173,12 +174,12 @@ def joined(main: str, others: Sequence[str]) -> str:
     return hashlib.sha256("\n".join([main, *others]).encode()).hexdigest() if others else main
 
 
-def _is_own(module: str) -> bool:
+def _may_be_users(module: str) -> bool:
     """Say whether a module could be the user's: it is neither standard nor clearsim."""
     return module.partition(".")[0] not in {*sys.stdlib_module_names, "clearsim", "__main__"}
 
 
-def _places(module: str) -> tuple[str, str]:
+def _possible_paths(module: str) -> tuple[str, str]:
     path = module.replace(".", "/")
     return f"{path}/__init__.py", f"{path}.py"
 
@@ -215,14 +216,14 @@ def _import_statements(file: InputFile) -> tuple[str, ...]:
 
 
 @cache
-def _run(bundle: Bundle) -> ModuleType:
+def _import_bundle(bundle: Bundle) -> ModuleType:
     """Import a bundle from its content rather than its path, which a cluster's workers lack."""
     name, folder = f"clearsim_plugin_{bundle.digest[:12]}", _folder_with(bundle).absolute()
     importer = _Importer(name, folder, bundle)
+    path = folder / Path(bundle.main.name).name
     spec = importlib.util.spec_from_file_location(
-        name, folder / Path(bundle.main.name).name, loader=importer,
-        submodule_search_locations=[str(folder)],
-    )  # fmt: skip
+        name, path, loader=importer, submodule_search_locations=[str(folder)]
+    )
     assert spec
     sys.meta_path.insert(0, importer)
     importlib.invalidate_caches()

@@ -26,16 +26,13 @@ class Replication:
     """The random numbers of one replication. Every plan gets the same ones.
 
     Attributes:
-        seeds: What the event core draws from.
-        short: The number of the short run that a search asks for, if any; see `Budget.parts`.
-        part: The only part of the run that is asked for. A search asks for whole runs.
-        stress: The share by which that part's work is to be raised. A search asks for none.
+        seeds: The seeds from which `clearsim.sim` draws.
+        short: If a search wants a short run in place of a whole replication, that run's number.
+            See `Budget.parts`.
     """
 
     seeds: Seeds
     short: int | None = None
-    part: int | None = None
-    stress: float = 0.0
 
     @property
     def reported(self) -> int | None:
@@ -87,11 +84,12 @@ class Facts:
         cost_parts: The metrics that add up to `total_cost`.
         main_tables: The tables that a sweep joins; a comparison shows the first. Default: all.
         marks_feasible: Whether its metric `feasible` is to be 0 where no feasible plan was found.
-        has_covering: Whether `optimizer: mip` is the default search, with its space's model.
-        chances: The metrics that are 1 or 0 for a yes or no. Default: any that look so.
-        in_processes: Whether replications may run in other processes, on a new instance. That is
-            taken for granted unless the scenario `Prepares` or `HasOwnPlans`.
-        terms: By limit, how it is judged and named.
+        has_covering: Whether its search space has a covering model. If so, `optimizer: mip` runs
+            the default search, which uses that model.
+        chances: The metrics that are 1 for yes and 0 for no. Default: those with no other values.
+        in_processes: Whether replications may run in other processes, on a new instance. They
+            always may, unless the scenario inherits from `Prepares` or `HasOwnPlans`.
+        terms: For each limit, how it is judged and how reports name it.
         judged_length: The length of the replications that a search and a verdict take, as a
             multiple of that of the reported ones. See `Replication.reported`.
         has_rare_costs: Whether rare events may drive its cost, so that a few long replications
@@ -131,7 +129,7 @@ class Resources:
 
 
 class Neighbor(NamedTuple):
-    """The key of an alternative that only explains a plan, and so gets fewer replications."""
+    """The key of an alternative plan with one decision changed. It gets fewer replications."""
 
     decision: int
     change: int
@@ -160,11 +158,11 @@ class Bound(NamedTuple):
         status: `optimal`, `time_limit`, `interrupted` or `infeasible`.
         confidence: The chance that the bound is right; 1 where nothing is random.
         plan: The plan that the bound's own model chose, if it has one.
-        excess: Of a bound that was estimated in pairs with the reported plan: by how much that
-            plan costs more, with a one-sided margin. The reported value then follows from this.
+        excess: How much more the reported plan costs than the bound, with a one-sided margin, if
+            both were estimated on the same replications. The reported bound then follows from it.
         assumes: In words, an assumption without which the bound may be invalid.
         violations: How often that assumption was seen to fail.
-        is_plan_better: Whether its own plan seems to beat the reported one. A search then races it.
+        is_plan_better: Whether `plan` seems to beat the reported one. A search then tries it.
     """
 
     name: str
@@ -184,17 +182,18 @@ class Evaluation:
 
     Attributes:
         metrics: A row for each replication, and a column for each metric.
-        tallies: The means of the outcomes' tallies.
+        tallies: The mean of each array in `Outcome.tallies`.
         half_widths: The half-widths of the tallies' 95% intervals; NaN with one replication.
         alternatives: The metrics of `WritesTables.alternatives`, on the same random numbers.
         bounds: The lower bounds that the experiment asked for.
-        service: The outcomes' `service`, each with its `level`, `items` and `half_width()`.
+        service: `Outcome.service` over all replications. Each service level has its `level`,
+            `items` and `half_width()`.
         alternative_service: The same for each of the alternatives.
-        verdicts: What the reported replications say of each of the alternatives. A neighbor's
-            has only the limits that its change is seen to break.
-        weights: Like `metrics`, the denominators of those that are ratios.
+        verdicts: The verdict on each of the alternatives. For a plan with one decision changed, it
+            lists only the limits that the change is seen to break.
+        weights: The denominators of the metrics that are ratios, laid out like `metrics`.
         limited: The estimates of the means that have a limit, from the verdict's replications.
-            `service` has that evidence too, so that a page shows each figure once.
+            `service` uses those replications too, so that a report has one value for each figure.
     """
 
     metrics: pd.DataFrame
@@ -210,7 +209,7 @@ class Evaluation:
 
     @cached_property
     def pooled(self) -> pd.DataFrame:
-        """`metrics`, with values for each ratio whose mean is the ratio of the totals."""
+        """`metrics`, with each ratio adjusted so that its mean is the ratio of the totals."""
         return self.first(len(self.metrics))
 
     def first(self, count: int) -> pd.DataFrame:

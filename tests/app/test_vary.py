@@ -37,6 +37,27 @@ def stock(**optimize):
     return {"scenario": "stock.py:Stock", "optimize": optimize}
 
 
+def test_each_choice_is_built_once_and_a_note_on_one_does_not_refuse_the_others():
+    Path("noted.py").write_text(
+        STOCK
+        + """
+    def __init__(self, model):
+        from clearsim.io.notes import no_effect
+
+        self.model = model
+        with open("built", "a") as built:
+            print(model.supplier, file=built)
+        if model.supplier == "far":
+            no_effect("it is far", ("model", "supplier"))
+            no_effect("it is very far", ("model", "supplier"))
+"""
+    )
+    vary = {"model.supplier": ["near", "far"]}
+    result = clearsim.run({"scenario": "noted.py:Stock", "optimize": {"vary": vary}}, jobs=1)
+    assert chosen(result) == {"model.supplier": "near"}
+    assert Path("built").read_text().split().count("far") == 1
+
+
 def test_a_plug_ins_reorder_point_and_supplier_are_those_of_the_newsvendor():
     # The far supplier's best point is Poisson(20)'s 75% quantile, 23. It costs 64.5, and the near
     # one's, at 14, costs 50.3.

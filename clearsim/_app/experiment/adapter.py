@@ -33,13 +33,15 @@ from clearsim.scenarios.values import (
 
 _Arguments = ParamSpec("_Arguments")
 _Answer = TypeVar("_Answer")
-_NUMBERS = (float, Real, np.bool_)  # float is there for speed
+_NUMBERS = (float, Real, np.bool_)  # `float` is a `Real`, but is much faster to test for.
 RUNNER_TABLES = ("metrics", "runs", "settings", "limits", "notes", "trials", "pareto", "trace")
 
 
 def _blamed(
     method: Callable[Concatenate["Adapter", _Arguments], _Answer],
 ) -> Callable[Concatenate["Adapter", _Arguments], _Answer]:
+    """Make a method report any exception as a failure of the plug-in."""
+
     @wraps(method)
     def call(adapter: "Adapter", /, *args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Answer:
         with blamed_on(adapter.name):
@@ -49,7 +51,7 @@ def _blamed(
 
 
 class Adapter:
-    """An adapter whose methods call the scenario if it has that interface, and else use a default.
+    """Has the methods of `scenarios/contract.py`, with a default for those that a scenario lacks.
 
     `wanted` lists the metrics that the experiment names, each with its key.
     """

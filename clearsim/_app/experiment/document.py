@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, time
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,6 @@ import numpy as np
 
 from clearsim._app.experiment import migration, yaml_text
 from clearsim._app.experiment.places import Places
-from clearsim._app.experiment.yaml_text import Lines
 from clearsim.io.errors import InputError, Key
 from clearsim.io.inputs import InputFile, Text, locate
 
@@ -28,10 +27,10 @@ _MAPS_OF_DOTTED_NAMES = (
 @dataclass(frozen=True)
 class Document:
     data: dict[str, Any]
-    places: Lines
+    places: Places = field(default_factory=Places)
 
     def key(self, dotted: str) -> Key:
-        """Split at the dots, except within a name that has dots of its own."""
+        """Split a dotted key into its parts. A part may have dots, as a metric's name does."""
         parts = re.sub(r"\[(\d+)\]", r".\1", dotted).split(".")
         if not all(parts):
             raise InputError(f'"{dotted}" is not a dotted key, like model.weeks.')
@@ -69,7 +68,7 @@ class Document:
             raise InputError(error.cause, error.key, place) from None
         places = {k: at for k, at in self.places.items() if k[: len(key)] != key}
         fresh = {key[:depth]: place for depth in range(1, len(key) + 1)}
-        return Document(data, fresh | places)
+        return Document(data, Places(fresh | places))
 
     def with_assignment(self, assignment: str) -> "Document":
         """Apply `dotted.key=VALUE` from the command line."""
@@ -99,7 +98,7 @@ def open_document(
 ) -> Document:
     """Open a file or a dict, with overrides. A dict's paths start from the working directory."""
     if isinstance(given, Mapping):
-        document = Document(*_extended(plain(given), {(): "experiment"}, (), []))
+        document = Document(*_extended(plain(given), Places({(): "experiment"}), (), []))
     else:
         document = read_document(Path(given))
     for key, value in overrides.items():
@@ -124,7 +123,8 @@ def plain(value: Any) -> Any:
     raise InputError(f"an experiment cannot hold a {type(value).__name__}. Give tables as paths.")
 
 
-def _read(path: Path, within: tuple[Path, ...], read: list[Path]) -> tuple[dict[str, Any], Lines]:
+def _read(path: Path, within: tuple[Path, ...], read: list[Path]) -> tuple[dict[str, Any], Places]:
+    """Read a file that the files `within` extend. `read` collects all files read so far."""
     read.append(path)
     if path.resolve() in within:
         raise InputError(f'"{path}" extends itself, directly or through other files.')
@@ -139,24 +139,25 @@ def _read(path: Path, within: tuple[Path, ...], read: list[Path]) -> tuple[dict[
 
 
 def _extended(
-    value: Any, places: Lines, within: tuple[Path, ...], read: list[Path], key: Key = ()
-) -> tuple[Any, Lines]:
+    value: Any, places: Places, within: tuple[Path, ...], read: list[Path], key: Key = ()
+) -> tuple[Any, Places]:
     """Apply `extends`, which works in any map so that one experiment can hold another."""
     if not isinstance(value, dict):
         return value, places
-    adopted = {}
+    own = {}
     for name, item in value.items():
-        adopted[name], places = _extended(item, places, within, read, (*key, name))
-    if not isinstance(adopted.get("extends"), str):
-        return adopted, places
+        own[name], places = _extended(item, places, within, read, (*key, name))
+    if not isinstance(own.get("extends"), str):
+        return own, places
     try:
-        base, inherited = _read(locate(adopted.pop("extends")), within, read)
+        base, inherited = _read(locate(own.pop("extends")), within, read)
     except InputError as error:
-        place = Places(places).of((*key, "extends"))
+        place = places.of((*key, "extends"))
         raise error if error.place else InputError(error.cause, (*key, "extends"), place) from None
-    if not key and isinstance(base, dict):  # A description is not inherited.
+    if not key:  # A description is not inherited.
         base = {name: item for name, item in base.items() if name != "description"}
-    return _merged(base, adopted), {(*key, *k): at for k, at in inherited.items()} | places
+    moved = {(*key, *inner): place for inner, place in inherited.items()}
+    return _merged(base, own), Places(moved | places)
 
 
 def _merged(base: object, override: Any) -> Any:
@@ -171,8 +172,8 @@ def _replaced(node: Any, key: Key, value: object, depth: int) -> Any:
         return value
     name = key[depth]
     if isinstance(name, int):
-        items = [*node[:name], _replaced(node[name], key, value, depth + 1), *node[name + 1 :]]
-        return [item for item in items if item is not None]
+        entry = _replaced(node[name], key, value, depth + 1)
+        return [*node[:name], *([] if entry is None else [entry]), *node[name + 1 :]]
     if node is not None and not isinstance(node, dict):
         raise InputError(f'this is a single value, so it has no "{name}".', key[:depth])
     changed = (node or {}) | {name: _replaced((node or {}).get(name), key, value, depth + 1)}

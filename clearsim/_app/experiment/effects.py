@@ -27,13 +27,16 @@ def require_an_effect(overridden: Mapping[Key, str], runs: Sequence[Validated]) 
     swept = {key: place for run in runs for key, place in run.swept.items()}
     swept = {key: at for key, at in swept.items() if not is_stored(Path(at.rpartition(":")[0]))}
     for key, place in {**overridden, **swept}.items():
-        holding = (run for run in runs if value_at(run.data, key) is not None)
-        reasons = (_reason(key, run.notes) for run in holding)
-        if (reason := next(reasons, "")) and all(reasons):
+        with_key = (run.notes for run in runs if value_at(run.data, key) is not None)
+        if reason := why_no_effect(key, with_key):
             where = " at any point of the sweep" if len(runs) > 1 else ""
             raise InputError(f"this has no effect{where}: {reason}. Leave it out.", key, place)
 
 
-def _reason(key: Key, notes: Iterable[Note]) -> str:
-    """Say why the key, or a map around it, has no effect, if a note says so."""
-    return next((it.unused for it in notes if it.unused and key[: len(it.key)] == it.key), "")
+def why_no_effect(key: Key, notes_by_run: Iterable[Sequence[Note]]) -> str:
+    """Give the reason if every run has a note that the key, or a map around it, has no effect."""
+    reasons = [
+        next((it.unused for it in notes if it.unused and key[: len(it.key)] == it.key), "")
+        for notes in notes_by_run
+    ]
+    return reasons[0] if reasons and all(reasons) else ""

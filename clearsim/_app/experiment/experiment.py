@@ -26,27 +26,29 @@ class Experiment:
     scenario_name: str
     scenario: Adapter
     request: Request
-    goal: Goal  # the request's, with the scenario's own limits
+    goal: Goal  # the request's goal, with the scenario's own limits added
     plan: Any  # to evaluate, or to start from
     optimize: Optimize | None
     sampler: "SamplerChoice | None"  # None where the plan is given or solved for
     replications: Replications | None  # None: as many as the figures need
-    budget: Budget  # the scenario's, with the experiment's changes
+    budget: Budget  # the scenario's budget, as changed by `optimize.budget`
     trace: bool
     notes: tuple[Note, ...]
     snapshot: Snapshot
-    digest: str
+    digest: str  # the snapshot's hash
     places: Places  # only to name a line in an error or a note
 
     def replication(self, stage: str, number: int) -> Replication:
-        """Give a replication's seeds. All runs share those of the stage `report`, and pair up."""
+        """Give a replication's seeds. They depend only on the seed, the stage and the number."""
         return Replication(Seeds(self.request.seed, (stage, number)))
 
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    labels: dict[str, Any]  # by swept key
-    validated: dict[str, Any]  # most of it is shared with the other points
+    """One run of a sweep."""
+
+    labels: dict[str, Any]  # the value of each swept key
+    validated: dict[str, Any]  # its keys, most of which are shared with the other points
     neighbor: Params | None = None  # a nearby point's best plan, from which its search also starts
 
     @property
@@ -71,8 +73,8 @@ class Sweep:
     name: str
     description: str
     points: list[Point]
-    tables: tuple[str, ...] | None  # those of the points that the sweep joins; None for all
-    searches_by_auto: bool
+    tables: tuple[str, ...] | None  # the points' tables that the sweep joins; None for all
+    searches_by_auto: bool  # If so, a point's search may start from a nearby point's best plan.
     design: Design
     snapshot: Snapshot
     identity: str  # This hash leaves out the swept values, so that a sweep can be extended.

@@ -16,8 +16,8 @@ class Effort(Settings):
     decide: int | None = Field(None, ge=1, le=10**6)
     """The replications for a plan that may beat the best."""
     race: int | None = Field(None, ge=2, le=10**6)
-    """The most for plans that are still too close to call. The verdict takes up to four times as
-    many new ones."""
+    """The replications in the search's whole sample. The verdict takes up to four times as many
+    new ones."""
 
 
 class Optimize(Settings):
@@ -35,11 +35,11 @@ class Optimize(Settings):
     objectives: tuple[OneOrMore[str], ...] = ()
     """Two or more metrics, or lists to add up, for a Pareto front."""
     at_most: dict[str, float] = {}
-    """Limits on metrics' means, beside those of the experiment's own `at_most`."""
+    """Upper limits on metrics' means, in addition to the experiment's own `at_most`."""
     at_least: dict[str, float] = {}
-    """Lower limits on metrics' means, likewise."""
+    """Lower limits on metrics' means, in the form of `at_most`."""
     max_changes: int | None = Field(None, ge=0)
-    """The most by which the roster may differ from `plan`, summed over its cells."""
+    """The most by which the roster may differ from `plan`, summed over pools and shifts."""
     vary: dict[str, Any] = {}
     """Settings that are decisions too, by dotted key. Each has a list of choices, or a range
     `{from, to, whole, log, price}`, whose ends may be durations. `price` is the yearly cost of one
@@ -125,9 +125,9 @@ class Keys(Settings):
     optimize: Optimize | None = None
     """Default: evaluate `plan`."""
     at_most: dict[str, float] = {}
-    """Limits on metrics' means, for a given plan as for a search."""
+    """Upper limits on metrics' means, for a given plan as for a search."""
     at_least: dict[str, float] = {}
-    """Lower limits on metrics' means, likewise."""
+    """Lower limits on metrics' means, in the form of `at_most`."""
     replications: Replications | None = None
     """The replications for the reported figures. Default: as many as make them precise, and decide
     whether a given plan keeps its limits."""
@@ -140,5 +140,5 @@ class Keys(Settings):
     sweep: dict[str, Any] | None = None
     """Dotted keys and their values; every combination is a run."""
     responses: OneOrMore[str] = ()
-    """The metrics that a sweep analyses, which may include `service_level.DEADLINE`. Default: the
+    """The metrics that a sweep analyzes, which may include `service_level.DEADLINE`. Default: the
     objective and each limit's figure."""

@@ -1,4 +1,4 @@
-"""Translates what earlier releases stored into today's terms. No other module knows the old ones.
+"""Converts what earlier releases stored to the current formats, which all other modules assume.
 
 The files on disk are never changed: each function is applied as a file is read.
 """
@@ -46,7 +46,10 @@ def experiment(data: dict[str, Any], path: Path) -> dict[str, Any]:
 
 
 def record(given: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """Migrate a `run.json`. Version 0.1 kept no hashes, so only a comment shows a user's edit."""
+    """Migrate a `run.json`, which in version 0.1 listed no files and no hashes.
+
+    The stored experiment then counts as unedited unless it has a comment.
+    """
     if given.get("files") is not None:
         return given
     listed, path = dict.fromkeys(_FILES_OF_0_1.split(), ""), folder / "experiment.yaml"

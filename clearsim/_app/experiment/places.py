@@ -1,8 +1,7 @@
 """Records where each key of an experiment was written, so that messages can name the line."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 
 from clearsim.io import notes
 from clearsim.io.errors import InputError, Key
@@ -10,18 +9,17 @@ from clearsim.io.errors import InputError, Key
 _OVERRIDES = ("--set ", "overrides[")  # The place of an overridden key begins with one of these.
 
 
-@dataclass(frozen=True)
-class Places:
-    lines: Mapping[Key, str] = field(default_factory=dict)
+class Places(dict[Key, str]):
+    """The place of each key: a file and a line like `desk.yaml:12`, or an option like `--set`."""
 
     def of(self, key: Key) -> str:
         """Say where the key, or else the nearest map or list around it, was written."""
-        found = (self.lines.get(key[:depth]) for depth in range(len(key), -1, -1))
+        found = (self.get(key[:depth]) for depth in range(len(key), -1, -1))
         return next((place for place in found if place), "")
 
     def overridden(self) -> dict[Key, str]:
         """Give the keys that `--set` or Python's `overrides` gave a value, each with its place."""
-        given = {key: at for key, at in self.lines.items() if at.startswith(_OVERRIDES)}
+        given = {key: at for key, at in self.items() if at.startswith(_OVERRIDES)}
         around = {key[:depth] for key in given for depth in range(len(key))}
         return {key: at for key, at in given.items() if key not in around}
 

@@ -13,10 +13,9 @@ from clearsim._app.experiment.document import Document
 from clearsim._app.experiment.effects import Validated, require_an_effect
 from clearsim._app.experiment.experiment import Experiment, Point, Sweep
 from clearsim._app.experiment.keys import Keys, Optimize, Replications
-from clearsim._app.experiment.places import Places
 from clearsim._app.experiment.snapshot import Snapshot, defaulted
 from clearsim._app.experiment.varied import Varied
-from clearsim.io.errors import InputError, Key, require
+from clearsim.io.errors import InputError, Key, require, under
 from clearsim.io.notes import collecting, no_effect, repeat
 from clearsim.io.settings import parse
 from clearsim.optimizers.problem import MINUS, Budget, Goal
@@ -33,7 +32,7 @@ def validate(
     document: Document, counting: Callable[[int], None] = lambda points: None
 ) -> Experiment | Sweep:
     """Validate a document. `counting` is told how many points of a sweep are done."""
-    with _notes_after():
+    with _deferring_notes():
         if document.data.get("sweep"):
             return _sweep(document, counting)
         experiment = prepare(document)
@@ -43,7 +42,7 @@ def validate(
 
 
 @contextmanager
-def _notes_after() -> Iterator[None]:
+def _deferring_notes() -> Iterator[None]:
     """Issue the block's notes when it ends. After an error, those on unused keys are left out."""
     try:
         with collecting() as given:
@@ -57,18 +56,18 @@ def _notes_after() -> Iterator[None]:
 
 def reopen(snapshot: Snapshot, digest: str) -> Experiment:
     """Rebuild an experiment in another process. Its hash is passed, since it may differ there."""
-    return prepare(Document(snapshot.data, {}), digest)
+    return prepare(Document(snapshot.data), digest)
 
 
 def prepare(document: Document, digest: str = "") -> Experiment:
-    places = Places(document.places)
-    with places.placing() as notes:
+    """Validate a document that has no sweep, and load its scenario."""
+    with document.places.placing() as notes:
         data = defaulted(document.data)
         keys = parse(Keys, _without_references(data))
         request = _request(keys)
         if keys.responses:
             no_effect("only a sweep is analysed", ("responses",))
-        scenario = _scenario(Document(data, {}), keys, request)
+        scenario = _scenario(Document(data), keys, request)
         if isinstance(kept := getattr(scenario.scenario, "request", None), Request):
             request = kept  # The scenario may have added limits of its own to the goal.
         plan = scenario.read_plan(keys.plan)
@@ -99,7 +98,7 @@ def prepare(document: Document, digest: str = "") -> Experiment:
         notes=tuple(notes),
         snapshot=snapshot,
         digest=digest,
-        places=places,
+        places=document.places,
     )
 
 
@@ -131,12 +130,12 @@ def _sweep(document: Document, counting: Callable[[int], None]) -> Sweep:
         points.append(Point(labels, point_document.data))
         validated.append(Validated(point_document.data, experiment.notes, swept))
         counting(len(points))
-    require_an_effect(Places(document.places).overridden(), validated)
+    require_an_effect(document.places.overridden(), validated)
     snapshot, design = Snapshot.with_defaults(document.data), sweeps.design(document)
-    with Places(document.places).placing():
+    with document.places.placing():
         for name in design.responses if metrics else ():
             require("metric", name, metrics, ("responses",))
-    analysis = {"sweep": sorted(points[0].labels), "responses": None}
+    without_values = {"sweep": sorted(points[0].labels), "responses": None}
     tables = tuple(dict.fromkeys(name for names in sorted(main_tables) for name in names))
     return Sweep(
         name=str(snapshot.data["name"]),
@@ -146,7 +145,7 @@ def _sweep(document: Document, counting: Callable[[int], None]) -> Sweep:
         searches_by_auto="auto" in optimizers,
         design=design,
         snapshot=snapshot,
-        identity=Snapshot.with_defaults(snapshot.data | analysis).digest,
+        identity=Snapshot.with_defaults(snapshot.data | without_values).digest,
     )
 
 
@@ -164,14 +163,6 @@ def _without_references(data: dict[str, Any]) -> dict[str, Any]:
     if isinstance(source, Reference):
         data = data | {"scenario": source.entry_point or str(source)}
     return data
-
-
-@contextmanager
-def _at(*key: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise error.under(*key) from None
 
 
 def _subclass(source: Reference, base: type, described: str) -> Any:
@@ -207,7 +198,7 @@ def _request(keys: Keys) -> Request:
 
 
 def _scenario(document: Document, keys: Keys, request: Request) -> Adapter:
-    with _at("scenario"):
+    with under("scenario"):
         source = reference(document.data["scenario"], "clearsim.scenarios")
         kind = _subclass(source, contract.Scenario, "clearsim.Scenario")
     for name in keys.bounds:
@@ -219,7 +210,7 @@ def _scenario(document: Document, keys: Keys, request: Request) -> Adapter:
     named = _named_metrics(keys, request.goal)
 
     def make(settings: object, request: Request, wanted: Sequence[tuple[str, Key]] = ()) -> Adapter:
-        with _at("model"), blamed_on(str(source)):
+        with under("model"), blamed_on(str(source)):
             model = parse(kind.Model, settings)
             made = kind(model, request) if issubclass(kind, contract.TakesRequest) else kind(model)
         return Adapter(made, source, request, wanted)
@@ -227,7 +218,7 @@ def _scenario(document: Document, keys: Keys, request: Request) -> Adapter:
     if not (keys.optimize and keys.optimize.vary):
         return make(keys.model, request, named)
     if keys.bounds:
-        raise InputError("no lower bound allows for varied settings.", ("bounds",))
+        raise InputError("lower bounds cannot be combined with optimize.vary.", ("bounds",))
     return Adapter(Varied(document, request, make), source, request, named)
 
 
@@ -246,6 +237,7 @@ def _named_metrics(keys: Keys, goal: Goal) -> list[tuple[str, Key]]:
 
 
 def _parameters(options: dict[str, Any]) -> dict[str, Any]:
+    """Validate `optimize.options` as parameters of the default search."""
     from clearsim.optimizers.parameters import Parameters
 
     known, found = {it.name: type(it.default) for it in fields(Parameters)}, {}
@@ -272,7 +264,7 @@ def _sampler(optimize: Optimize | None, named: object, adapter: Adapter) -> "Sam
     from clearsim.optimizers.samplers import BUILT_IN, SamplerChoice
 
     options = Snapshot.of(optimize.options).data
-    with _at("optimize", "optimizer"):
+    with under("optimize", "optimizer"):
         kind = BUILT_IN.get(optimize.optimizer)
         if optimize.optimizer in ("auto", "mip"):
             if not optimize.objectives:

@@ -1,4 +1,8 @@
-"""Reads the range or the choices that `optimize.vary` allows a setting."""
+"""Reads the range or the choices that `optimize.vary` allows a setting.
+
+A value has three forms. Its *position* is a number that identifies it, its *parameter* is what the
+search's Optuna distribution holds, and its *value* is what goes into the model.
+"""
 
 import json
 import math
@@ -36,25 +40,26 @@ class Choices:
     def distribution(self) -> "BaseDistribution":
         from optuna.distributions import CategoricalDistribution
 
-        return CategoricalDistribution([self.parameter(at) for at in self.tried()])
+        return CategoricalDistribution([self.parameter(at) for at in self.validated()])
 
     def parameter(self, position: float) -> Any:
         value = self.value(position)
         return value if type(value) in (int, float) else as_json(value).strip('"')
 
     def position(self, parameter: Any) -> float:
-        return [self.parameter(at) for at in self.tried()].index(parameter)
+        return [self.parameter(at) for at in self.validated()].index(parameter)
 
     def value(self, position: float) -> Any:
         return self.values[int(position)]
 
     def first(self, in_file: object) -> float:
+        """Give the position from which a search starts: the file's own value, if it is allowed."""
         return self.values.index(in_file) if in_file in self.values else 0
 
-    def standing_for(self, position: float) -> float:
+    def nearest_validated(self, position: float) -> float:
         return position
 
-    def tried(self) -> list[float]:
+    def validated(self) -> list[float]:
         """Give the positions that are validated before a search."""
         return list(range(len(self.values)))
 
@@ -73,7 +78,7 @@ class Numbers:
     def distribution(self) -> "BaseDistribution":
         from optuna.distributions import FloatDistribution, IntDistribution
 
-        low, high = self.tried()[:2]
+        low, high = self.validated()[:2]
         if self.interval.whole:
             return IntDistribution(int(low), int(high), log=self.interval.log)
         return FloatDistribution(low, high, log=self.interval.log)
@@ -88,20 +93,20 @@ class Numbers:
         return f"{position:f}".rstrip("0").rstrip(".") + self.unit if self.unit else position
 
     def first(self, in_file: object) -> float:
-        low, high, middle = self.tried()
+        low, high, middle = self.validated()
         is_duration = self.unit and isinstance(in_file, str | int | float)
         number = _in_unit(in_file, self.unit) if is_duration else in_file
         if isinstance(number, int | float) and low <= number <= high:
             return self.position(number)
         return middle
 
-    def tried(self) -> list[float]:
+    def validated(self) -> list[float]:
         start, end = self.interval.start, self.interval.to
         ends = [math.ceil(start), math.floor(end)] if self.interval.whole else [start, end]
         return [*ends, self.position(min(self.interval.at(0.5), ends[1]))]
 
-    def standing_for(self, position: float) -> float:
-        nearest = min(self.tried(), key=lambda it: abs(it - position))
+    def nearest_validated(self, position: float) -> float:
+        nearest = min(self.validated(), key=lambda it: abs(it - position))
         return position if self.interval.whole else nearest
 
     def whole(self) -> "Numbers":
@@ -118,7 +123,7 @@ def read_range(given: object) -> Choices | Numbers:
     unit = found[1] if (found := _DURATION.fullmatch(str(given.get("to")))) else ""
     ends = {end: _in_unit(given[end], unit) for end in ("from", "to") if unit and end in given}
     numbers = Numbers(parse(PricedInterval, given | ends), unit)
-    if numbers.tried()[0] > numbers.tried()[1]:
+    if numbers.validated()[0] > numbers.validated()[1]:
         raise InputError("there is no whole number in this range.")
     return numbers
 

@@ -34,7 +34,7 @@ def json_schema() -> dict[str, Any]:
 
 
 def _lenient(kind: dict[str, Any]) -> dict[str, Any]:
-    """Loosen a schema, since a key may be inherited or cleared, and some have a short form."""
+    """Loosen a schema, since a key may be inherited or cleared, and some maps have a short form."""
     if "properties" not in kind:
         return kind
     properties = {name: _nullable(definition) for name, definition in kind["properties"].items()}

@@ -19,6 +19,8 @@ DEFAULTS = {"name": "experiment", "seed": 1, "engine": "compiled"}
 
 @dataclass(frozen=True)
 class Snapshot:
+    """An experiment's keys, with each path replaced by the file or plug-in that it names."""
+
     data: dict[str, Any]
 
     @classmethod

@@ -11,12 +11,11 @@ from pydantic import Field, model_validator
 
 from clearsim._app.experiment.document import Document
 from clearsim._app.experiment.experiment import Design
-from clearsim._app.experiment.places import Places
-from clearsim.io.errors import InputError, Key
+from clearsim.io.errors import InputError, Key, under
 from clearsim.io.settings import OneOrMore, Positive, Settings, parse
 
 MAX_POINTS = 100_000
-_OF_THE_WHOLE = ("sweep", "responses")  # These keys belong to the sweep, and not to its points.
+_SWEEP_KEYS = ("sweep", "responses")  # These keys belong to the sweep, and not to its points.
 
 
 class Range(Settings):
@@ -56,6 +55,7 @@ class Interval(Settings):
         return self
 
     def at(self, share: float) -> int | float:
+        """Give the value that lies this share of the way through the interval."""
         low, high = self.start, self.to
         if self.whole:
             low, high = math.ceil(low), math.floor(high) + 1
@@ -88,6 +88,8 @@ class Sample(Settings):
 
 
 class _Choice(NamedTuple):
+    """One value of an axis."""
+
     labels: dict[str, Any]  # its columns in the sweep's tables
     changes: dict[str, Any]
     written_at: Key
@@ -100,8 +102,8 @@ class Case(NamedTuple):
 
 
 def points(document: Document) -> Iterator[Case]:
-    places = Places(document.places)
-    with places.placing():
+    """Give the points of the sweep: every combination of its axes' values."""
+    with document.places.placing():
         sweep = parse(dict[str, Any], document.data["sweep"], ("sweep",))
         axes = [_axis(name, given) for name, given in sweep.items() if given is not None]
         _check_size(math.prod(map(len, axes)), ("sweep",))
@@ -109,15 +111,15 @@ def points(document: Document) -> Iterator[Case]:
         for key in swept:
             if swept.count(key) > 1:
                 raise InputError(f'"{key}" cannot be swept twice.', ("sweep", key))
-            if key.split(".")[0] in (*_OF_THE_WHOLE, "extends"):
+            if key.split(".")[0] in (*_SWEEP_KEYS, "extends"):
                 raise InputError(f'"{key}" cannot be swept.', ("sweep", key))
-    shared = {key: value for key, value in document.data.items() if key not in _OF_THE_WHOLE}
+    shared = {key: value for key, value in document.data.items() if key not in _SWEEP_KEYS}
     base = Document(shared, document.places)
     for choices in itertools.product(*axes):
         point, changed = base, {}
         for choice in choices:
             for key, value in choice.changes.items():
-                place = places.of((*choice.written_at, key))
+                place = document.places.of((*choice.written_at, key))
                 before, point = point, point.with_value(key, value, place)
                 changed[before.key(key)] = place
         labels = {key: value for choice in choices for key, value in choice.labels.items()}
@@ -128,7 +130,7 @@ def design(document: Document) -> Design:
     """Find the sweep's responses and factors. The seed is not a factor, but is averaged over."""
     sweep = document.data["sweep"].items()
     axes = {name: tuple(_axis(name, given)[0].labels) for name, given in sweep if given is not None}
-    with Places(document.places).placing():
+    with document.places.placing():
         responses = parse(OneOrMore[str], document.data.get("responses") or (), ("responses",))
     factors = tuple(keys for name, keys in axes.items() if name not in ("sample", "seed"))
     return Design(responses, factors, axes.get("sample", ()))
@@ -154,10 +156,8 @@ def _axis(name: str, given: object) -> list[_Choice]:
 
 def _values(given: object, key: Key) -> list[Any]:
     if isinstance(given, dict) and not given.keys().isdisjoint(("from", "to")):
-        try:
+        with under(*key):
             return parse(Range, given).values()
-        except InputError as error:
-            raise error.under(*key) from None
     if not isinstance(given, list) or not given:
         cause = "expected a list of values, or a range like {from: 1, to: 9, step: 2}."
         raise InputError(cause, key)

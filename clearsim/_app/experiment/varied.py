@@ -1,7 +1,7 @@
 """Wraps a scenario so that some of its settings become decisions, for `optimize.vary`.
 
 Each combination of values is a *variant*: the scenario, made anew from the changed settings. All
-variants meet the same replications, so they are compared on common random numbers.
+variants are simulated on common random numbers.
 """
 
 import math
@@ -14,9 +14,10 @@ import pandas as pd
 
 from clearsim._app.experiment.adapter import Adapter
 from clearsim._app.experiment.document import Document
+from clearsim._app.experiment.effects import why_no_effect
 from clearsim._app.experiment.ranges import Choices, Numbers, as_json, read_range
-from clearsim.io.errors import InputError, Key
-from clearsim.io.notes import collecting
+from clearsim.io.errors import InputError, Key, under
+from clearsim.io.notes import Note, collecting, repeat
 from clearsim.io.summary import Summary
 from clearsim.optimizers.problem import Outcome, Params, ServiceLevel, Space
 from clearsim.optimizers.verdict import Verdict
@@ -27,19 +28,20 @@ from clearsim.scenarios.values import Evaluation, Facts, Replication, Request, R
 COST = "varied_cost"
 _KEPT = 32  # This many variants are kept in memory.
 
-Positions = tuple[float, ...]  # in each key's range
+Positions = tuple[float, ...]  # the position of each varied setting in its range
 Draws = Callable[[Positions], Any]  # one replication's sample path, for any variant
 
 
 @dataclass(frozen=True, eq=False)
 class VariedPlan:
     positions: Positions
-    plan: Any  # the scenario's own
+    plan: Any  # the variant's own plan, such as a roster
 
 
 class Variant(NamedTuple):
     scenario: Adapter
     given: Any  # the experiment's plan, as this variant reads it
+    notes: Sequence[Note]  # those that its validation issued
 
 
 class Varied(
@@ -60,34 +62,36 @@ class Varied(
         """`make` gives the scenario for the settings of a model."""
         self._document, self._make, self._request = document, make, request
         self._ranges = {key: self._read(key) for key in document.data["optimize"]["vary"]}
-        self._is_alone = False  # whether the scenario has no decisions of its own
+        self._settings_only = False  # This is true if the scenario has no decisions of its own.
         for key, allowed in self._ranges.items():
             if isinstance(allowed, Numbers) and self._refuses_fractions(key, allowed):
                 self._ranges[key] = allowed.whole()
         self._first = tuple(it.first(document.value(key)) for key, it in self._ranges.items())
-        self._is_alone = self._refused_at(self._first) == ("optimize",)
+        self._settings_only = self._refused_at(self._first) == ("optimize",)
         self._base = self._built(self._first)
+        repeat(self._base.notes)
+        self._validated = {self._first: self._base}  # A variant stays here until it is prepared.
         self._facts = self._checked_facts()
-        self._variant = lru_cache(_KEPT)(self._ready)
+        self._variant = lru_cache(_KEPT)(self._prepared)
         self._space = lru_cache(None)(self._own_space)
         own = getattr(self._base.scenario.scenario, "request", request)
         self.request = replace(request, goal=own.goal)
 
     def _read(self, key: str) -> Choices | Numbers:
-        try:
+        with under("optimize", "vary", key):
             if not key.startswith("model."):
                 raise InputError("only a setting of the model can be varied: begin with model.")
             return read_range(self._document.data["optimize"]["vary"][key])
-        except InputError as error:
-            raise error.under("optimize", "vary", key) from None
 
     def _refuses_fractions(self, key: str, allowed: Numbers) -> bool:
-        least = {name: it.tried()[0] for name, it in self._ranges.items()}
+        """Say whether the setting takes whole numbers only, by trying a value that is not one."""
+        least = {name: it.validated()[0] for name, it in self._ranges.items()}
         uneven = least | {key: allowed.interval.at(1 / math.pi)}
         is_refused = self._refused_at(tuple(uneven.values())) == ("optimize", "vary", key)
         return is_refused and float(least[key]).is_integer() and not allowed.interval.whole
 
     def _refused_at(self, positions: Positions) -> Key | None:
+        """Give the key of the error with which this variant fails validation, if it does."""
         try:
             with collecting():
                 self._built(positions)
@@ -98,20 +102,21 @@ class Varied(
     def _along(self, key: str) -> list[Positions]:
         """Vary one key over its choices, or its range's ends and middle, and keep the others."""
         first = dict(zip(self._ranges, self._first, strict=True))
-        return [tuple((first | {key: it}).values()) for it in self._ranges[key].tried()]
+        return [tuple((first | {key: it}).values()) for it in self._ranges[key].validated()]
 
     def _checked_facts(self) -> Facts:
-        scenarios = [self._base.scenario]
+        """Validate each setting along its range. Give a random variant's facts, if there is one."""
         for key in self._ranges:
-            with collecting() as said:
-                scenarios += [self._built(it).scenario for it in self._along(key)]
-            place, changed = ("optimize", "vary", key), self._document.key(key)
-            reasons = [it.unused for it in said if it.unused and changed[: len(it.key)] == it.key]
-            if len(reasons) >= len(self._along(key)):
-                raise InputError(f"this has no effect: {reasons[0]}. Leave it out.", place)
-            if any(_limits(it) != _limits(scenarios[0]) for it in scenarios):
-                raise InputError("this changes a limit, so it is no decision. Sweep it.", place)
-        return max((it.facts for it in scenarios), key=lambda facts: facts.is_random)
+            new = (positions for positions in self._along(key) if positions not in self._validated)
+            self._validated |= {positions: self._built(positions) for positions in new}
+            variants = [self._validated[positions] for positions in self._along(key)]
+            place = ("optimize", "vary", key)
+            if reason := why_no_effect(self._document.key(key), (it.notes for it in variants)):
+                raise InputError(f"this has no effect: {reason}. Leave it out.", place)
+            if any(_limits(it.scenario) != _limits(self._base.scenario) for it in variants):
+                raise InputError("this changes a limit, so it cannot be varied. Sweep it.", place)
+        facts = (variant.scenario.facts for variant in self._validated.values())
+        return max(facts, key=lambda it: it.is_random)
 
     def _values(self, positions: Positions) -> dict[str, Any]:
         pairs = zip(self._ranges.items(), positions, strict=True)
@@ -119,13 +124,15 @@ class Varied(
 
     def _built(self, positions: Positions) -> Variant:
         document, values = self._document, self._values(positions)
-        request = replace(self._request, optimizer=None) if self._is_alone else self._request
+        request = replace(self._request, optimizer=None) if self._settings_only else self._request
         try:
-            for key, value in values.items():
-                document = document.with_value(key, value, "")
-            scenario = self._make(document.data.get("model", {}), request)
-            return Variant(scenario, scenario.read_plan(document.data.get("plan")))
+            with collecting() as notes:
+                for key, value in values.items():
+                    document = document.with_value(key, value, "")
+                scenario = self._make(document.data.get("model", {}), request)
+                return Variant(scenario, scenario.read_plan(document.data.get("plan")), notes)
         except InputError as error:
+            repeat(notes)
             for key, value in values.items():
                 changed = self._document.key(key)
                 shared = min(len(changed), len(error.key))
@@ -134,9 +141,8 @@ class Varied(
                     raise InputError(cause, ("optimize", "vary", key)) from None
             raise
 
-    def _ready(self, positions: Positions) -> Variant:
-        with collecting():  # Validation has shown these notes already.
-            variant = self._built(positions)
+    def _prepared(self, positions: Positions) -> Variant:
+        variant = self._validated.pop(positions, None) or self._built(positions)
         variant.scenario.prepare(Resources())
         return variant
 
@@ -144,8 +150,8 @@ class Varied(
         return self._variant(plan.positions).scenario
 
     def _own_space(self, positions: Positions) -> Space:
-        scenario, given = self._variant(positions)
-        return Space({}) if self._is_alone else scenario.search_space(given)
+        scenario, given, _ = self._variant(positions)
+        return Space({}) if self._settings_only else scenario.search_space(given)
 
     def _split(self, params: Params) -> tuple[Positions, Params]:
         positions = tuple(allowed.position(params[key]) for key, allowed in self._ranges.items())
@@ -170,7 +176,7 @@ class Varied(
             metrics=facts.metrics and [*facts.metrics, *costs],
             cost_parts=facts.cost_parts and [*facts.cost_parts, *costs],
             main_tables=tables and [*tables, "varied"],
-            has_covering=facts.has_covering and not self._is_alone,
+            has_covering=facts.has_covering and not self._settings_only,
         )
 
     def read_plan(self, given: object) -> VariedPlan | None:
@@ -210,7 +216,9 @@ class Varied(
         """Apply a variant's ranges and rules. A fractional value uses the nearest validated one."""
         positions, decisions = self._split(params)
         pairs = zip(self._ranges.values(), positions, strict=True)
-        space = self._space(tuple(allowed.standing_for(position) for allowed, position in pairs))
+        space = self._space(
+            tuple(allowed.nearest_validated(position) for allowed, position in pairs)
+        )
         for name, allowed in space.ranges.items():
             if hasattr(allowed, "low") and hasattr(allowed, "high"):
                 decisions[name] = min(max(decisions[name], allowed.low), allowed.high)
@@ -218,8 +226,8 @@ class Varied(
 
     def decode(self, params: Params) -> VariedPlan:
         positions, decisions = self._split(params)
-        scenario, given = self._variant(positions)
-        return VariedPlan(positions, given if self._is_alone else scenario.decode(decisions))
+        scenario, given, _ = self._variant(positions)
+        return VariedPlan(positions, given if self._settings_only else scenario.decode(decisions))
 
     def identify(self, params: Params) -> str:
         positions, decisions = self._split(params)
@@ -248,8 +256,8 @@ class Varied(
         return self._of(plan).cross_check(plan.plan, replication)
 
     def alternatives(self, plan: VariedPlan) -> Mapping[Hashable, VariedPlan]:
-        """The given plan is compared with its own settings, and any other with the chosen ones."""
-        scenario, given = self._variant(plan.positions)
+        """Give the user's own plan its starting settings, and any other plan the chosen ones."""
+        scenario, given, _ = self._variant(plan.positions)
         return {
             key: VariedPlan(self._first if other is given else plan.positions, other)
             for key, other in scenario.alternatives(plan.plan).items()
@@ -264,8 +272,8 @@ class Varied(
     def report(
         self, plan: VariedPlan, evaluation: Evaluation, verdict: Verdict, tables: Tables
     ) -> Summary:
-        told = self._of(plan).report(plan.plan, evaluation, verdict, tables)
-        return with_decisions(told, tables["varied"].tail(len(self._ranges)))
+        summary = self._of(plan).report(plan.plan, evaluation, verdict, tables)
+        return with_decisions(summary, tables["varied"].tail(len(self._ranges)))
 
 
 def _limits(scenario: Adapter) -> object:

@@ -9,6 +9,7 @@ from ruamel.yaml import YAML
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.nodes import MappingNode, ScalarNode, SequenceNode
 
+from clearsim._app.experiment.places import Places
 from clearsim.io.errors import InputError, Key
 from clearsim.io.inputs import Text
 from clearsim.io.notes import note
@@ -16,8 +17,6 @@ from clearsim.io.notes import note
 MAX_BYTES = 2**20
 MAX_DEPTH = 40
 MAX_VALUES = 200_000  # with every alias written out
-
-Lines = dict[Key, str]
 
 _STANDARD = "tag:yaml.org,2002:"
 _TYPED = ("int", "float", "bool", "null")
@@ -27,7 +26,7 @@ _THOUSANDS = re.compile(r",\d{3}(?=\s*[],}]|\.\d)")
 _TOO_DEEP = f"this is nested deeper than the limit of {MAX_DEPTH} levels."
 
 
-def load(text: str, name: str, folder: Path) -> tuple[Any, Lines]:
+def load(text: str, name: str, folder: Path) -> tuple[Any, Places]:
     """Return the data and each key's line. Keys, dates, `16:30` and `007` stay text."""
     reader = _Reader(text, name, folder)
     try:
@@ -67,7 +66,7 @@ class _Reader:
     """Turns the library's nodes into plain data, and keeps the line of each."""
 
     def __init__(self, text: str, name: str, folder: Path) -> None:
-        self.places: Lines = {(): name}
+        self.places = Places({(): name})
         self._yaml = YAML(typ="safe", pure=True)
         self._yaml.composer.warn_double_anchors = False
         self._name, self._folder, self._text = name, folder, text

@@ -30,13 +30,13 @@ _PROBLEMS = {
 }
 
 
-def state(run: RunRecord) -> str:
+def outcome(run: RunRecord) -> str:
     """Give the run's verdict, unless it ended in an error."""
     return "failed" if run.status == "failed" else run.verdict.value
 
 
 def headline(runs: list[RunRecord], metric: str, ranking: Ranking, noun: str = "run") -> str:
-    states, of_all = [state(run) for run in runs], f"of {counted(len(runs), noun)}"
+    states, of_all = [outcome(run) for run in runs], f"of {counted(len(runs), noun)}"
     if ranking.best:
         sentences = [_best(runs, metric, ranking, noun), _service_lost(runs, ranking.best)]
     elif Finding.HOLDS not in states:
@@ -73,7 +73,7 @@ def _best(runs: list[RunRecord], metric: str, ranking: Ranking, noun: str) -> st
         return f"{least}, but one replication gives no interval: that may be noise."
     if tied:
         others = counted(len(tied), f"other {noun}")
-        names = "; ".join(map(spoken, tied)) if len(tied) < 3 else others
+        names = "; ".join(map(plain_label, tied)) if len(tied) < 3 else others
         if all(leads[run].method == "exact" for run in tied):
             return f"{least}, which is the same as that of {names}."
         return f"{least}, but cannot be told apart from {names}."
@@ -88,7 +88,7 @@ def in_words(key: str) -> str:
     return " ".join(parts).replace("_", " ")
 
 
-def spoken(run: RunRecord) -> str:
+def plain_label(run: RunRecord) -> str:
     """Give a run's label with its swept keys in words."""
     swept = {in_words(key): value for key, value in run.swept.items()}
     label = describe(swept if len(swept) == len(run.swept) else run.swept).replace(" = ", " ")
@@ -97,7 +97,7 @@ def spoken(run: RunRecord) -> str:
 
 def _name(run: RunRecord, noun: str) -> str:
     is_numbered = noun == "point" and "case" not in run.swept
-    return f"The point with {spoken(run)}" if is_numbered else spoken(run)
+    return f"The point with {plain_label(run)}" if is_numbered else plain_label(run)
 
 
 def _service_lost(runs: list[RunRecord], best: RunRecord) -> str:
@@ -112,7 +112,7 @@ def _service_lost(runs: list[RunRecord], best: RunRecord) -> str:
                 loss = _SERVICE[kind].format(subject)
                 return (
                     f"Its service is worse: {now:.1%} {loss}, against {before:.1%} with "
-                    f"{spoken(other)}."
+                    f"{plain_label(other)}."
                 )
     return ""
 
@@ -126,8 +126,8 @@ def sections(runs: list[RunRecord], metric: str, ranking: Ranking) -> Iterator[S
     others = [run for run in ran[1:] if run.has(metric)]
     if others and ran[0].has(metric):
         means, widths, methods = zip(*(run.minus(ran[0], metric) for run in others), strict=True)
-        names = list(map(spoken, others))
-        title = f"The {in_words(metric)}, less that of {spoken(ran[0])}"
+        names = list(map(plain_label, others))
+        title = f"The {in_words(metric)}, less that of {plain_label(ran[0])}"
         trace = {"mode": "markers", "x": means, "y": names, "marker": {"size": 11}}
         figure = figures.figure(
             [trace | {"error_x": figures.error_bars(widths)}],
@@ -162,7 +162,7 @@ def overview(
     means = {name: [mean_text(run, name) for run in runs] for name in shown}
     tied = set(ranking.tied)
     verdicts = [
-        "best" if run is ranking.best else "tied with the best" if run in tied else state(run)
+        "best" if run is ranking.best else "tied with the best" if run in tied else outcome(run)
         for run in runs
     ]
     table = labels.assign(**means, verdict=[word.removesuffix("holds") for word in verdicts])

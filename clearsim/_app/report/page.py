@@ -14,10 +14,13 @@ from clearsim._app.results.record import LIBRARY
 
 
 def write_page(path: Path, summary: Stored, library_at: str = "", belongs_to: str = "") -> None:
-    """Write the page. Plotly is embedded in it, unless `library_at` gives the path of a copy."""
+    """Write the page. Plotly is embedded in it, unless `library_at` gives the path of a copy.
+
+    `belongs_to` goes into a meta tag, by which a command knows the page that it may replace.
+    """
     shown = [section for section in summary["sections"] if not section.get("folded")]
     folded = [section for section in summary["sections"] if section.get("folded")]
-    figures = [_as_text(section["figure"]) for section in (*shown, *folded) if section["figure"]]
+    figures = [_escaped(section["figure"]) for section in (*shown, *folded) if section["figure"]]
     page = _template("page.html").render(
         summary=summary,
         shown=shown,
@@ -38,6 +41,7 @@ def fragment(summary: Stored) -> str:
 
 @cache
 def library() -> str:
+    """Give the JavaScript source of Plotly, without importing that slow package."""
     package = find_spec("plotly")
     assert package and package.origin
     return (Path(package.origin).parent / "package_data" / LIBRARY).read_text(encoding="utf-8")
@@ -46,16 +50,16 @@ def library() -> str:
 @cache
 def _template(name: str) -> jinja2.Template:
     loader = jinja2.FileSystemLoader(Path(__file__).parent / "templates")
-    options: dict[str, Any] = {"trim_blocks": True, "lstrip_blocks": True}
-    return jinja2.Environment(loader=loader, autoescape=True, **options).get_template(name)
+    jinja = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    return jinja.get_template(name)
 
 
-def _as_text(value: Any, key: str = "") -> Any:
+def _escaped(value: Any, key: str = "") -> Any:
     """Plotly reads tags in its labels, so they are escaped here, once for all figures."""
     if isinstance(value, dict):
-        return {name: _as_text(item, name) for name, item in value.items()}
+        return {name: _escaped(item, name) for name, item in value.items()}
     if isinstance(value, list):
-        return [_as_text(item) for item in value]
+        return [_escaped(item) for item in value]
     if not isinstance(value, str):
         return value
     text = html.escape(value, quote=False).replace("\n", "<br>")

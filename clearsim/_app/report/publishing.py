@@ -1,17 +1,17 @@
 """Writes the tables, the summary and the report of a run or a sweep, as its last stage."""
 
+import json
 import time
 from collections.abc import Callable, Sequence
 
-import pandas as pd
-
 from clearsim._app.experiment.experiment import Experiment, Sweep
 from clearsim._app.report.page import write_page
-from clearsim._app.report.stored import Stored, read_summary, stored, write_summary
+from clearsim._app.report.stored import Stored, notes_table, read_summary, stored
+from clearsim._app.results import files
 from clearsim._app.results.folder import Folder
-from clearsim._app.results.record import LIBRARY, REPORT
+from clearsim._app.results.record import LIBRARY, REPORT, SUMMARY
 from clearsim.io.notes import Note
-from clearsim.io.summary import Section, Summary
+from clearsim.io.summary import Summary
 from clearsim.scenarios.values import Tables
 
 
@@ -24,26 +24,13 @@ def publish(
     began: float,
     is_final: bool = True,
 ) -> None:
-    tables = {"notes": _listed(notes)} | tables
-    page = stored(with_notes(summary, notes), run.name, run.description)
+    tables = {"notes": notes_table(notes)} | tables
+    page = stored(summary, run.name, run.description, notes)
     folder.write_tables(tables)
-    write_summary(folder.path, page)
+    files.write_bytes(folder.path / SUMMARY, json.dumps(page, allow_nan=False).encode())
     _write_report(folder, page)
     has_trace = isinstance(run, Experiment) and run.trace
     folder.finish([*tables, "trace"] if has_trace else tables, time.monotonic() - began, is_final)
-
-
-def with_notes(summary: Summary, notes: Sequence[Note]) -> Summary:
-    """Add the notes after the summary's first section, and what was read at its end."""
-    listed, read = _listed(notes), dict.fromkeys(str(note) for note in notes if note.is_plain)
-    first = [Section("Notes", table=listed)] if len(listed) else []
-    last = [Section("What was read", " ".join(read), folded=True)] if read else []
-    return Summary(summary.headline, [*summary.sections[:1], *first, *summary.sections[1:], *last])
-
-
-def _listed(notes: Sequence[Note]) -> pd.DataFrame:
-    rows = dict.fromkeys((note.place, note.text) for note in notes if not note.is_plain)
-    return pd.DataFrame(list(rows), columns=["place", "text"], dtype="str")
 
 
 def show_again(folder: Folder, say: Callable[[str], None]) -> None:

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any
@@ -14,26 +14,35 @@ from clearsim._app.results import files
 from clearsim._app.results.record import RECORD, SUMMARY
 from clearsim._version import __version__
 from clearsim.io.errors import InputError
+from clearsim.io.notes import Note
 from clearsim.io.summary import Section, Summary, number_text
 
-Stored = dict[str, Any]
+Stored = dict[str, Any]  # a summary or a part of one, as `summary.json` has it
 
 _MOST_ROWS = 1000
 
 
-def stored(summary: Summary, title: str, description: str = "") -> Stored:
-    sections = [_section(section) for section in summary.sections]
+def stored(
+    summary: Summary, title: str, description: str = "", notes: Sequence[Note] = ()
+) -> Stored:
+    """Convert a summary to JSON. Notes follow its first section, and what was read comes last."""
+    sections = list(summary.sections)
+    if len(table := notes_table(notes)):
+        sections.insert(1, Section("Notes", table=table))
+    if read := dict.fromkeys(str(note) for note in notes if note.is_plain):
+        sections.append(Section("What was read", " ".join(read), folded=True))
     return {
         "version": __version__,
         "title": title,
         "description": description,
         "headline": summary.headline,
-        "sections": sections,
+        "sections": list(map(_section, sections)),
     }
 
 
-def write_summary(folder: Path, summary: Stored) -> None:
-    files.write_bytes(folder / SUMMARY, json.dumps(summary, allow_nan=False).encode())
+def notes_table(notes: Sequence[Note]) -> pd.DataFrame:
+    rows = dict.fromkeys((note.place, note.text) for note in notes if not note.is_plain)
+    return pd.DataFrame(list(rows), columns=["place", "text"], dtype="str")
 
 
 def read_summary(folder: Path) -> Stored:

@@ -28,7 +28,7 @@ _MOST_LINES = 8
 _MOST_FIGURES = 60
 _MOST_EFFECTS = 30  # With more effects than this, only the report shows them, not the terminal.
 
-_Lines = Mapping[str, tuple[Sequence[RunRecord], str]]  # by name: its points, and the metric
+_Lines = Mapping[str, tuple[Sequence[RunRecord], str]]  # each line's points and metric, by its name
 
 
 def analyzed(points: list[RunRecord], design: Design) -> Tables:
@@ -170,12 +170,12 @@ def _effects(table: pd.DataFrame, points: list[RunRecord]) -> Iterator[Section]:
     rows = ["key", "change", "other_key", "other_change"]
     shown = table.assign(cell=cells).set_index([*rows, "response"])["cell"]
     wide = shown.unstack(sort=False).fillna("").rename_axis(columns=None).reset_index()
-    sure = "The intervals have a joint confidence of 95%. * marks one that leaves out 0."
+    confidence = "The intervals have a joint confidence of 95%. * marks one that leaves out 0."
     if all(point.is_exact for point in points):
-        sure = "Nothing is random, so the changes are exact."
+        confidence = "Nothing is random, so the changes are exact."
     is_main, is_brief = wide["other_key"] == "", len(wide) <= _MOST_EFFECTS
-    text = f"What each change does, on average over the other keys. {sure}"
-    if points and any(point.verdict == Finding.FAILS for point in points):
+    text = f"What each change does, on average over the other keys. {confidence}"
+    if any(point.verdict == Finding.FAILS for point in points):
         text += " Points with an infeasible plan count too."
     yield Section("Main effects", text, wide[is_main].drop(columns=rows[2:]), brief=is_brief)
     if not is_main.all():

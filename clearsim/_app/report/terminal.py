@@ -1,17 +1,23 @@
 """Prints a summary in the terminal."""
 
+import re
+from typing import Any
+
 from rich import box
 from rich.console import Console, JustifyMethod
 from rich.table import Table
 from rich.text import Text
 
-from clearsim._app.report.printable import printable
-from clearsim._app.report.stored import Stored
-
 _MOST_ROWS = 40
 
 
-def show(summary: Stored) -> None:
+def printable(text: str) -> str:
+    """Replace the control characters, which a terminal would interpret as commands."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
+
+
+def show(summary: dict[str, Any], **written: object) -> None:
+    """Print a summary in its stored form, and then the name and path of each file `written`."""
     console = Console(highlight=False, markup=False, emoji=False)
     if not console.is_terminal:
         console.width = 200
@@ -23,9 +29,10 @@ def show(summary: Stored) -> None:
                 console.print(printable(section["text"]), soft_wrap=True)
             if section["table"]:
                 console.print(_table(section["table"]))
+    print("", *(printable(f"{name.title()}: {path}") for name, path in written.items()), sep="\n")
 
 
-def _table(stored: Stored) -> Table:
+def _table(stored: dict[str, Any]) -> Table:
     more = stored["more"] + max(len(stored["rows"]) - _MOST_ROWS, 0)
     caption = f"and {more:,} more" if more else None
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, caption=caption)

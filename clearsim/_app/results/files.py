@@ -25,7 +25,7 @@ _VERSION_KEY = b"clearsim.format_version"
 _PAGE_MARK = b'<meta name="clearsim" content="'
 _SECTION_KEYS = {"title", "text", "brief", "table", "figure"}
 _TABLE_KEYS = {"columns", "numeric", "rows", "more"}
-_HEAD_BYTES = 400  # A page's mark is within this many bytes of its start.
+_HEAD_BYTES = 400  # A page's meta tag is within this many bytes of its start.
 
 
 class LaterFormatError(InputError):
@@ -35,6 +35,7 @@ class LaterFormatError(InputError):
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Give a temporary path to write to, which replaces `path` if the block raises no error."""
+    path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.{os.getpid()}{PARTIAL}")
     try:
         _remove_orphans(path)
@@ -69,7 +70,6 @@ def write_bytes(path: Path, content: bytes) -> None:
 
 def link(source: Path, path: Path) -> None:
     """Replace `path` with a hard link to `source` or a copy of it, flushed to the disk first."""
-    path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as partial:
         try:
             partial.hardlink_to(source)
@@ -111,7 +111,7 @@ def is_summary(path: Path) -> bool:
 
 
 def page_owner(path: Path) -> str | None:
-    """Return the owner that a clearsim page names in its mark, or None for any other file."""
+    """Return the command that a clearsim page names in its meta tag, or None for other files."""
     if not path.is_file():
         return None
     with path.open("rb") as file:
@@ -141,6 +141,13 @@ def check_replaceable(path: Path) -> None:
     """Refuse to replace a user's own file with one that has the same name."""
     if os.path.lexists(path) and not is_by_clearsim(path):
         raise in_the_way(path)
+
+
+def check_output(path: Path, is_earlier_output: bool, force: bool) -> None:
+    """Let a command replace its own unedited output, and any other file only with `--force`."""
+    if os.path.lexists(path) and not (is_earlier_output or (force and path.is_file())):
+        cause = "this is here already, and this command did not write it, or it was edited since."
+        raise InputError(f"{cause} Change --out, or overwrite it with --force.", place=str(path))
 
 
 def check_version(version: str, path: Path) -> None:

@@ -1,7 +1,8 @@
 """Manages a result folder while it is written: locking, resuming and replacing.
 
-clearsim deletes or replaces only the files that its record lists, and only once their replacements
-exist. A run that replaces another is written to a hidden subfolder, and moved up when it ends.
+clearsim deletes or replaces only the files that the folder's record (`run.json`) lists, and only
+once their replacements exist. A run that replaces another is written to a hidden subfolder, and
+moved up when it ends. An *identity* is the hash of an experiment.
 """
 
 import hashlib
@@ -37,7 +38,7 @@ from clearsim._app.results.record import (
 from clearsim.io.errors import InputError
 
 _REPLACEMENT = ".replacement"
-_SECOND_EXPERIMENT = "experiment.stored.yaml"  # where experiment.yaml is the user's own
+_SECOND_EXPERIMENT = "experiment.stored.yaml"  # used if experiment.yaml is the user's own file
 _OUR_NAMES = (EXPERIMENT, SUMMARY, REPORT, JOURNAL, CACHE, LIBRARY, INPUTS, POINTS)
 _ADVICE = "Choose another --out, or overwrite it with --force."
 
@@ -133,7 +134,10 @@ class Folder:
     def writing(
         self, snapshot: Snapshot, identity: str, force: bool, say: Callable[[str], None]
     ) -> Iterator["Folder"]:
-        """Give the folder to write to, and call `finish` on. An unfinished run of it is resumed."""
+        """Give the folder in which the caller writes the run and then calls `finish`.
+
+        That is this folder if it is new or the run resumes, and otherwise a hidden subfolder.
+        """
         record, staged = self.record(), self._replacement()
         pending = staged.record()
         is_begun = bool(pending and pending.identity == identity)
@@ -154,7 +158,6 @@ class Folder:
         self._check_replaceable([SUMMARY, REPORT, RECORD, "metrics.parquet", "runs.parquet"])
         if not (is_begun and pending and pending.is_current):
             shutil.rmtree(staged.path, ignore_errors=True)
-        staged.path.mkdir(exist_ok=True)
         staged.begin(snapshot, identity, force)
         yield staged
         self.take_over(staged, say)
@@ -170,7 +173,6 @@ class Folder:
 
     def receive(self, written: Mapping[str, bytes]) -> None:
         """Store the files of a run that was finished on a cluster. The record is written last."""
-        self.path.mkdir(parents=True, exist_ok=True)
         unfinished = json.loads(written[RECORD]) | {"finished": False}
         files.write_bytes(self.path / RECORD, json.dumps(unfinished).encode())
         for name in sorted(written, key=lambda name: name == RECORD):
@@ -202,6 +204,7 @@ class Folder:
         return Folder(self.path / _REPLACEMENT, self.is_point)
 
     def begin(self, snapshot: Snapshot, identity: str, force: bool) -> None:
+        """Record that the run has begun, and store its experiment and its input files."""
         before = self.record() or Record()
         listed = dict(before.files)
         if before.versions != versions() and CACHE in listed:
@@ -220,7 +223,6 @@ class Folder:
         ).write(self.path)
         for place, file in () if self.is_point else snapshot.files.items():
             if hashed(copy := self.path / INPUTS / place) != file.digest:
-                copy.parent.mkdir(parents=True, exist_ok=True)
                 files.write_bytes(copy, file.content)
         files.write_bytes(self.path / name, text)
 
@@ -236,6 +238,7 @@ class Folder:
         raise files.in_the_way(self.path / _SECOND_EXPERIMENT)
 
     def _is_ours(self, name: str) -> bool:
+        """Say whether clearsim wrote this file, so that it may be replaced or deleted."""
         path = self.path / name
         if (record := self.record()) is None:
             return self._has_lost_its_record() and (name == RECORD or files.is_by_clearsim(path))
@@ -268,8 +271,7 @@ class Folder:
                 raise files.in_the_way(self.path / name)
 
     def take_over(self, staged: "Folder", say: Callable[[str], None]) -> None:
-        """Replace this run with `staged`. Its files are linked, so it can resume after a kill."""
-        self.path.mkdir(parents=True, exist_ok=True)
+        """Replace this run with `staged`. Files are linked, not moved, so that this can resume."""
         old, new = self.record(), staged.record()
         assert new and new.finished and new.files
         moves = {name: name for name in new.owned() if (staged.path / name).is_file()}

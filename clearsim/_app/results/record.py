@@ -19,11 +19,11 @@ SUMMARY = "summary.json"
 REPORT = "report.html"
 JOURNAL = "study.journal"
 CACHE = "simulations.jsonl"
-LIBRARY = "plotly.min.js"
+LIBRARY = "plotly.min.js"  # the copy of Plotly that the reports of a sweep's points share
 INPUTS = "inputs"
 POINTS = "points"
 
-_LIBRARIES = "numpy numba salabim optuna pandas pyarrow pulp highspy scipy"
+_VERSIONED = "numpy numba salabim optuna pandas pyarrow pulp highspy scipy"
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class Record:
 
     @property
     def is_current(self) -> bool:
-        """Say whether the same version and code as are running now wrote it."""
+        """Say whether it was written by the version and the code that are running now."""
         return all(self.versions.get(name) == versions()[name] for name in ("clearsim", "code"))
 
     def owned(self) -> dict[str, str]:
@@ -77,7 +77,7 @@ class Record:
 @cache
 def versions() -> dict[str, str]:
     known = {"clearsim": __version__, "code": code_digest(), "python": platform.python_version()}
-    return known | {name: version(name) for name in _LIBRARIES.split()}
+    return known | {name: version(name) for name in _VERSIONED.split()}
 
 
 def hashed(path: Path) -> str:

@@ -30,7 +30,7 @@ class Difference(NamedTuple):
 
     @property
     def is_starred(self) -> bool:
-        """Say whether to mark it as significant. A constant one, such as in wages, is not."""
+        """Say whether a report marks it with *. A difference with no noise gets no mark."""
         return self.is_significant and self.half_width > _ROUNDING * abs(self.mean)
 
     def describe(self, spec: str) -> str:
@@ -75,12 +75,6 @@ class RunRecord:
     def estimate(self, metric: str) -> Estimate:
         return estimate(_defined(self.sample(metric)) if self.has(metric) else [])
 
-    def has_same_seed(self, other: "RunRecord") -> bool:
-        is_alike = all(
-            str(self.facts.get(key)) == str(other.facts.get(key)) for key in ("scenario", "seed")
-        )
-        return "seed" in self.facts and is_alike
-
     def gap(self, other: "RunRecord", metric: str) -> float:
         """Give the mean of `minus`, without computing its interval."""
         ours, theirs = self._compared(other, metric)
@@ -90,6 +84,7 @@ class RunRecord:
         return 0.0 if abs(gap) < _SUM_ROUNDING * abs(ours.mean()) else gap
 
     def minus(self, other: "RunRecord", metric: str, level: float = 0.95) -> Difference:
+        """Estimate this run's mean less the other's, with a confidence interval at `level`."""
         ours, theirs = self._compared(other, metric)
         gap = self.gap(other, metric)
         if self.is_exact and other.is_exact:
@@ -103,7 +98,10 @@ class RunRecord:
         return Difference(*welch(ours, theirs, level), "Welch")
 
     def _pairs_with(self, other: "RunRecord") -> bool:
-        return self.has_same_seed(other) and not (self.is_exact or other.is_exact)
+        """Say whether both runs are random and used common random numbers."""
+        keys = ("scenario", "seed")
+        is_alike = all(str(self.facts.get(key)) == str(other.facts.get(key)) for key in keys)
+        return is_alike and "seed" in self.facts and not (self.is_exact or other.is_exact)
 
     def _compared(self, other: "RunRecord", metric: str) -> tuple[Floats, Floats]:
         """Give both runs' values; if they pair up, only of the replications where both have one."""
@@ -119,7 +117,7 @@ class RunRecord:
 
 
 def stored_name(response: str) -> str:
-    """Name the metric behind a response. A service level is one less the share that is late."""
+    """Name the metric behind a response. A service level is 1 minus the share that is late."""
     return re.sub(r"^service_level\.", "late_share.", response)
 
 
@@ -134,6 +132,7 @@ def weighted(metrics: pd.DataFrame) -> tuple[Floats, Floats]:
 
 
 def run_records(tables: Mapping[str, pd.DataFrame], prefix: str = "") -> list[RunRecord]:
+    """Give the record of a run, or one for each point of a sweep. Labels begin with `prefix`."""
     metrics = tables["metrics"]
     rows: list[Any] = tables["runs"].to_dict("records") if "runs" in tables else [{}]
     point = metrics["point"] if "point" in metrics else np.zeros(len(metrics), dtype=int)
@@ -203,7 +202,5 @@ def ranked(runs: list[RunRecord], metric: str) -> Ranking:
     for run in others:
         best = run if sign * run.gap(best, metric) < 0 else best
     level = 1 - 0.05 / max(len(rivals) - 1, 1)
-    others = [run for run in rivals if run is not best]
-    return Ranking(
-        best, [run for run in others if not run.minus(best, metric, level).is_significant]
-    )
+    leads = {run: run.minus(best, metric, level) for run in rivals if run is not best}
+    return Ranking(best, [run for run, lead in leads.items() if not lead.is_significant])

@@ -59,7 +59,7 @@ def read_body(source: TableFile, wanted: Wanted, header: Header, positions: set[
 
 
 def _is_regular(columns: list[Any], header: Header) -> bool:
-    """Say whether no row is empty, a header or perhaps a total."""
+    """Say whether all rows are data: none is empty, repeats the header, or may be a total."""
     first = next(iter(header.positions.values()))
     for at, column in enumerate(columns):
         # Text that begins with a digit sorts before all words.
@@ -81,7 +81,7 @@ class _RowFilter:
         self._width = _width(header.cells)
         self._header_names = {folded(header.cells[at]) for at in header.positions.values()}
         self._rows: list[_Row] = []
-        self._since_total = 0
+        self._since_total = 0  # the index of the first row after the last total
         self._left_out: dict[str, list[int]] = {}
         self._has_noted_total = False
 

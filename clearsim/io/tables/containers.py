@@ -11,12 +11,12 @@ from typing import Any
 from clearsim.io.errors import InputError, listed
 from clearsim.io.inputs import MAX_FILE_BYTES, InputFile
 
-ZIP = b"PK\x03\x04"  # the first bytes of a workbook too
+ZIP = b"PK\x03\x04"  # the first bytes of a zip archive, and so of an xlsx workbook
 _CODECS: dict[str, Any] = {".gz": gzip, ".bz2": bz2, ".xz": lzma}
 
 
 def unpacked(file: InputFile, member: str | None) -> tuple[InputFile, bool]:
-    """Give the file inside, and whether `member` was used to choose it."""
+    """Decompress the file, and say whether `member` named the file to take from a zip archive."""
     suffix, packed = PurePath(file.name).suffix.lower(), io.BytesIO(file.content)
     if suffix not in (".zip", *_CODECS):
         return file, False

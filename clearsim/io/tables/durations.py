@@ -36,7 +36,7 @@ def is_spelled(cell: Cell) -> bool:
 
 
 def header_unit(header: str) -> tuple[str, float]:
-    """Give the unit that a header names, as in `Talk (min)`, and its seconds."""
+    """Give the unit that a header names, as in `Talk (min)`, and its length in seconds."""
     words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).casefold())
     for name, (pattern, seconds) in _HEADER_UNITS.items():
         if words and re.fullmatch(pattern, words[-1]):

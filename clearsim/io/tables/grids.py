@@ -27,7 +27,7 @@ _BULK_LINES = 2000  # From this many lines on, it is faster to keep the columns 
 _TAIL_LINES = 30  # The last lines are always read one by one, since they may include a footer.
 _OPENING = re.compile(r"(?:\s*[^\r\n]*){,200}")  # the lines among which a header is looked for
 _LATEST = 6 * 10**16  # A date more than this many microseconds from 1970 is a placeholder.
-_EPOCHS = {1900: datetime(1899, 12, 31), 1904: datetime(1904, 1, 1)}  # of the two date systems
+_EPOCHS = {1900: datetime(1899, 12, 31), 1904: datetime(1904, 1, 1)}  # of Excel's date systems
 
 Rows = Iterator[tuple[int, list[Cell]]]  # each with its line or row number
 
@@ -35,8 +35,8 @@ Rows = Iterator[tuple[int, list[Cell]]]  # each with its line or row number
 class Grid(NamedTuple):
     """One way to read the file: with one delimiter, or as one of its sheets."""
 
-    opening: Callable[[], Rows]  # at least the rows that may be the header
-    rows: Callable[[int, int], Rows]  # those after a line, given the header's width
+    opening: Callable[[], Rows]  # gives the first rows, among which the header must be
+    rows: Callable[[int, int], Rows]  # gives the rows after a line, for a header of this width
     delimiter: str = ""
     sheet: str = ""
     # Given the header's line and width, this returns the columns below it as Arrow arrays, or [].
@@ -44,6 +44,7 @@ class Grid(NamedTuple):
 
 
 def grids(source: TableFile) -> list[Grid]:
+    """Give each way to read the file. The caller picks the one in which it finds its header."""
     file, is_chosen = unpacked(source.file, source.sheet)
     source = source.model_copy(update={"file": file} | ({"sheet": None} if is_chosen else {}))
     if file.content.startswith(b"PAR1"):
@@ -51,7 +52,6 @@ def grids(source: TableFile) -> list[Grid]:
     if file.content.startswith(b"\xd0\xcf\x11\xe0") or file.name.endswith((".ods", ".numbers")):
         cause = "this is an old or encrypted Excel file, or another program's."
         raise InputError(f"{cause} Save it as xlsx or CSV.", place=file.name)
-        raise InputError(cause, place=file.name)
     if file.content.startswith(ZIP):
         return _sheets(source)
     text = file.text(source.encoding, "Set the table's encoding")
@@ -77,7 +77,7 @@ def _delimited(text: str, delimiter: str, name: str) -> Grid:
         lines, columns = parsed(width)
         first = int(np.searchsorted(lines, line, "right"))
         count = len(lines) - first - _TAIL_LINES
-        if count < _BULK_LINES or lines[first + count] != line + 1 + count:  # a cell has a break
+        if count < _BULK_LINES or lines[first + count] != line + 1 + count:  # a multi-line cell
             return []
         found = [_cleaned(column.slice(first, count)) for column in columns]
         return found if all(extra.null_count == count for extra in found[width:]) else []
@@ -225,7 +225,7 @@ def _shown(cell: Cell, formula: Cell) -> Cell:
         return _clean(formula) if cell.data_type == "n" else None
     if isinstance(cell.value, int) and re.fullmatch("00+", cell.number_format or ""):
         return str(cell.value).zfill(len(cell.number_format))
-    if isinstance(cell.value, datetime) and cell.value.year in _EPOCHS:  # 24:00, or longer
+    if isinstance(cell.value, datetime) and cell.value.year in _EPOCHS:  # a time from 24:00 up
         epoch = _EPOCHS[cell.value.year]
         if (epoch.year == 1904) == (cell.parent.parent.epoch.year == 1904):
             return cell.value - epoch

@@ -16,7 +16,7 @@ from clearsim.io.tables.grids import Grid, grids
 from clearsim.io.tables.source import MOST_PARTS, TableFile
 
 CLOCK = ".clock"  # Added to a column's name, this names a second column with its time of day.
-_ALIKE = 0.82  # Headers this similar may be misspellings. "status" and "start" are just below it.
+_SIMILAR = 0.82  # Headers this similar may be misspellings; "status" and "start" are less so.
 _TITLE_ROWS = 50  # The header is looked for in this many rows.
 _DATES = ("date", "day", "call date", "start date", "arrival date", "datum", "fecha")
 _CLOCKS = (
@@ -39,21 +39,24 @@ class Wanted(NamedTuple):
 
 
 class Header(NamedTuple):
+    """A row that may be the header, with the position of each wanted column that it has."""
+
     grid: Grid
     line: int
     cells: list[Cell]
     positions: dict[str, int]
-    missing: list[str]  # headers that it must have and lacks
+    missing: list[str]  # the required headers that it lacks
 
 
 @lru_cache(maxsize=4096, typed=True)
 def folded(header: Cell) -> str:
+    """Normalize a header, so that letter case, spaces, hyphens and underscores do not matter."""
     text = unicodedata.normalize("NFKC", "" if header is None else str(header))
     return re.sub(r"[\s_-]+", "", text.casefold())
 
 
 def parts_of(name: str) -> list[str]:
-    """Name the parts of a column with several headers: a date and a time, or durations."""
+    """Name the parts that a column may be made of: durations to add up, or a date and a time."""
     if name.endswith("_seconds"):
         return [name, *(f"{name}.{at}" for at in range(1, MOST_PARTS))]
     return [name, name + CLOCK]
@@ -65,7 +68,7 @@ def find_header(source: TableFile, wanted: Wanted) -> Header:
         if ours not in wanted.names:
             cause = "columns: " + unknown("column", ours, wanted.names)
             raise InputError(cause, place=source.file.name)
-        if len(_given(source, ours)) > len(parts_of(ours)):
+        if len(_headers_for(source, ours)) > len(parts_of(ours)):
             cause = f"columns: {ours} can have two headers at most, a date and a time of day."
             raise InputError(cause, place=source.file.name)
     candidates = [
@@ -96,7 +99,7 @@ def find_header(source: TableFile, wanted: Wanted) -> Header:
         raise InputError(f"{cause}, among them {listed(wanted.required)}.", place=place)
     if best.missing:
         theirs = best.missing[0]
-        ours = next((n for n in wanted.names if theirs in _given(source, n)), theirs)
+        ours = next((n for n in wanted.names if theirs in _headers_for(source, n)), theirs)
         raise InputError(
             f"{unknown('column', theirs, [str(c) for c in best.cells if c is not None])} "
             f"To use another header, map it: columns: {{{ours}: HEADER}}.",
@@ -126,10 +129,11 @@ def match(source: TableFile, wanted: Wanted, grid: Grid, line: int, cells: list[
     missing: dict[str, str] = {}
     is_off = {name for name, theirs in source.columns.items() if not theirs} - set(wanted.required)
     for name in (name for name in wanted.names if name not in positions and name not in is_off):
-        for part, theirs in zip(parts_of(name), _given(source, name), strict=False):
+        for part, theirs in zip(parts_of(name), _headers_for(source, name), strict=False):
             at = places.get((theirs,), places.get(folded(theirs), -1))
             is_taken = name not in source.columns and any(
-                folded(theirs) in map(folded, _given(source, other)) for other in source.columns
+                folded(theirs) in map(folded, _headers_for(source, other))
+                for other in source.columns
             )
             if at >= 0 and not (is_taken and name not in wanted.required):
                 positions[part] = at
@@ -148,7 +152,7 @@ def match(source: TableFile, wanted: Wanted, grid: Grid, line: int, cells: list[
     return Header(grid, line, cells, positions, list(missing.values()))
 
 
-def beside(header: Header, is_date: bool) -> int | None:
+def other_half(header: Header, is_date: bool) -> int | None:
     """Give the column that completes a date with a time of day, or a time of day with a date."""
     places = {folded(cell): at for at, cell in enumerate(header.cells)}
     time_header = folded(header.cells[header.positions["time"]])
@@ -162,6 +166,7 @@ def beside(header: Header, is_date: bool) -> int | None:
 
 
 def note_guesses(source: TableFile, wanted: Wanted, header: Header) -> None:
+    """Note each column that was found by an alias, and each ignored one that may be misspelled."""
     place, positions = f"{source.file.name}:{header.line}", header.positions
     guessed = [
         f'"{header.cells[at]}" is taken as {name}'
@@ -176,7 +181,7 @@ def note_guesses(source: TableFile, wanted: Wanted, header: Header) -> None:
     unused = {folded(c): c for at, c in enumerate(header.cells) if at not in positions.values()}
     for name in () if wanted.first_column else wanted.names:
         if name not in (*positions, *source.columns) and (
-            close := get_close_matches(folded(name), unused, 1, _ALIKE)
+            close := get_close_matches(folded(name), unused, 1, _SIMILAR)
         ):
             text = f'The column "{unused[close[0]]}" is ignored. If it is "{name}", map it'
             note(f"{text} with columns.", place)
@@ -189,7 +194,7 @@ def _is_record(cells: Sequence[Cell]) -> bool:
     return any(map(is_moment, values)) or 2 * len(values) > len(filled)
 
 
-def _given(source: TableFile, name: str) -> Sequence[str]:
+def _headers_for(source: TableFile, name: str) -> Sequence[str]:
     theirs = source.columns.get(name, name)
     return [theirs] if isinstance(theirs, str) else theirs
 
@@ -197,12 +202,13 @@ def _given(source: TableFile, name: str) -> Sequence[str]:
 def _has_own_name(source: TableFile, header: Header) -> bool:
     """Say whether any column was found by its own name, rather than by an alias."""
     found = header.positions.items()
-    return any(folded(header.cells[at]) in map(folded, _given(source, n)) for n, at in found)
+    return any(folded(header.cells[at]) in map(folded, _headers_for(source, n)) for n, at in found)
 
 
 def _is_exact(source: TableFile, wanted: Wanted, header: Header, at: int) -> bool:
     cell = header.cells[at]
-    return header.cells.count(cell) == 1 and any(cell in _given(source, n) for n in wanted.names)
+    is_wanted = any(cell in _headers_for(source, name) for name in wanted.names)
+    return is_wanted and header.cells.count(cell) == 1
 
 
 def _opening(grid: Grid) -> list[tuple[int, list[Cell]]]:

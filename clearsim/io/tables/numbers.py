@@ -22,8 +22,9 @@ _LOOKALIKES = str.maketrans("−–’\u00a0\u202f\u2009", "--'   ")
 
 
 def _pattern(mark: str, other: str) -> re.Pattern[str]:
+    """Match a number with this decimal mark, whose digits may be grouped by the other mark."""
     grouped = rf"[1-9]\d{{0,2}}(?P<by>[{other}' ])\d{{3}}(?:(?P=by)\d{{3}})*"
-    lakhs = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if other == "," else ""
+    lakhs = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if other == "," else ""  # as in India: 1,00,000
     return re.compile(rf"(?:\d*|{grouped}{lakhs})(?:[{mark}]\d*)?")
 
 
@@ -60,7 +61,10 @@ def evident_marks(cells: Iterable[Cell]) -> set[str]:
 
 
 def parse_numbers(cells: Sequence[Cell], mark: str | None, point_is_safe: bool) -> Floats:
-    """Parse numbers, with NaN for blanks. With no `mark`, `1.234` needs `point_is_safe`."""
+    """Parse numbers with this decimal mark, and give NaN for blanks.
+
+    Without a mark, `1,234` is an error, and so is `1.234` unless `point_is_safe`.
+    """
     values: dict[Cell, float] = {None: math.nan}
     for row, cell in enumerate(cells):
         if cell not in values:

@@ -3,16 +3,15 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
 from clearsim.io.errors import InputError, first_few
-from clearsim.io.moments import is_clock, is_date_alone
+from clearsim.io.moments import are_dates_only, is_clock
 from clearsim.io.notes import Note, collecting, note, repeat
 from clearsim.io.summary import counted
 from clearsim.io.tables.body import read_body
-from clearsim.io.tables.header import CLOCK, Header, Wanted, beside, find_header, note_guesses
+from clearsim.io.tables.header import CLOCK, Header, Wanted, find_header, note_guesses, other_half
 from clearsim.io.tables.source import TableBefore, TableFile
 from clearsim.io.tables.table import Table
 
@@ -39,45 +38,34 @@ def read_table(
         first_column: A name for the first column, whatever its header.
     """
     others = tuple((name, tuple(spellings)) for name, spellings in (aliases or {}).items())
-    cached = _Cached(source.file.digest, repr(source), source)
-    table, said = _read_once(cached, Wanted((*required,), (*optional,), others, first_column))
-    repeat(said)
+    wanted = Wanted(tuple(required), tuple(optional), others, first_column)
+    table, issued = _read_once(source, source.file.name, wanted)
+    repeat(issued)
     return table
 
 
-class _Cached(NamedTuple):
-    """The cache key of a table, so that the points of a sweep read it only once."""
-
-    digest: str
-    options: str
-    source: TableFile
-
-    def __hash__(self) -> int:
-        return hash(self[:2])
-
-
 @lru_cache(maxsize=4)
-def _read_once(cached: _Cached, wanted: Wanted) -> tuple[Table, list[Note]]:
-    with collecting() as said:
-        return _read(cached.source, wanted), said
+def _read_once(source: TableFile, name: str, wanted: Wanted) -> tuple[Table, list[Note]]:
+    """Read a table once for all points of a sweep. Its `name` is in the cache key, for messages."""
+    with collecting() as issued:
+        return _read(source, wanted), issued
 
 
 def _read(source: TableFile, wanted: Wanted) -> Table:
     header = find_header(source, wanted)
-    joins = "time" in header.positions and "time" + CLOCK not in header.positions
-    spare = [beside(header, is_date) for is_date in (True, False)] if joins else []
     named = [at for at, cell in enumerate(header.cells) if cell is not None]
     positions = {*header.positions.values(), *named}
     lines, columns, skipped = read_body(source, wanted, header, positions)
     place = f"{source.file.name}:{header.line}"
     if not len(lines):
         raise InputError("there are no rows below the header.", place=place)
-    if joins:
+    if "time" in header.positions and "time" + CLOCK not in header.positions:
         peeks = {at: column[:_PEEK] for at, column in columns.items()}
-        time_column, (clock, date) = header.positions["time"], spare
-        if clock is not None and is_date_alone(peeks[time_column]) and is_clock(peeks[clock]):
+        time_column = header.positions["time"]
+        clock, date = (other_half(header, is_date) for is_date in (True, False))
+        if clock is not None and are_dates_only(peeks[time_column]) and is_clock(peeks[clock]):
             header = _joined(header, time_column, clock, place)
-        elif date is not None and is_clock(peeks[time_column]) and is_date_alone(peeks[date]):
+        elif date is not None and is_clock(peeks[time_column]) and are_dates_only(peeks[date]):
             header = _joined(header, date, time_column, place)
     note_guesses(source, wanted, header)
     taken = header.positions

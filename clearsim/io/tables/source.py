@@ -1,23 +1,22 @@
 """Defines the settings with which an experiment names a table and says how to read it."""
 
 import codecs
-from collections.abc import Mapping
 from datetime import date
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import ConfigDict, Field, field_validator
+from pydantic import Field, field_validator
 
-from clearsim.io.settings import File, Settings, Share
+from clearsim.io.settings import File, Share, ShortForm
 
 MOST_PARTS = 8  # One column may be made up of this many of the file's columns.
 Columns = dict[str, str | Annotated[tuple[str, ...], Field(min_length=1, max_length=MOST_PARTS)]]
 
 
-class TableFile(Settings):
+class TableFile(ShortForm):
     """A path, or a map with the path under `file` and any of these settings."""
 
-    model_config = ConfigDict(json_schema_extra={"short": True})
+    _short_for = ("file",)
 
     file: File
     """CSV, TSV, xlsx or Parquet. It is unpacked if its name ends in gz, bz2, xz or zip."""
@@ -47,9 +46,8 @@ class TableFile(Settings):
     held_share: Share | None = None
     """The share of calls over which a report averages its hold time: 1 for all of them."""
 
-    @classmethod
-    def _expand(cls, given: Any) -> Any:
-        return given if isinstance(given, Mapping | TableFile) else {"file": given}
+    def __hash__(self) -> int:
+        return hash(self.file)  # The default would fail on the dict `columns`.
 
     @field_validator("encoding")
     @classmethod

@@ -34,8 +34,8 @@ _FLAGS = dict.fromkeys(("true", "yes", "y", "x", "1"), True) | dict.fromkeys(
     ("false", "no", "n", "0", ""), False
 )
 _DECIMAL = r"^\d+(\.\d+)?$"
-_UTC = re.compile(r"(?i:(?<![a-z])(utc|gmt)|(?-i:Utc|UTC))(?![a-z]| ?[-+] ?0?[1-9])")  # in a header
-_HEAD = 50  # rows
+_UTC_HEADER = re.compile(r"(?i:(?<![a-z])(utc|gmt)|(?-i:Utc|UTC))(?![a-z]| ?[-+] ?0?[1-9])")
+_HEAD = 50  # This many rows are inspected to see what a column holds.
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +69,7 @@ class Table:
         return f"{self.source.file.name}:{self.lines[row]}"
 
     def refuse(self, wrong: Flags, column: str, cause: str) -> None:
-        """Raise for the first row that is `wrong`; `cause` follows the cell's text."""
+        """Raise an error for the first row that is `wrong`, with its cell and then `cause`."""
         if wrong.any():
             row = int(wrong.argmax())
             raise self.error(row, column, f'"{_text(self.cells[column][row])}" {cause}')
@@ -98,7 +98,8 @@ class Table:
 
     def text(self, column: str, *, blank_ok: bool = False) -> list[str]:
         """Give a column as it was typed."""
-        cells, codes = distinct(self._column(column, blank_ok))
+        cells, codes = distinct(self._cells(column))
+        self._require(column, np.array([cell is None for cell in cells], bool)[codes], blank_ok)
         return list(np.array([_text(cell) for cell in cells], dtype=object)[codes].tolist())
 
     def ids(self, column: str) -> list[str]:
@@ -134,7 +135,7 @@ class Table:
         return np.asarray(self._seconds(column, blank_ok) + sum(map(np.nan_to_num, further)))
 
     def _seconds(self, column: str, blank_ok: bool) -> Floats:
-        header, say = self.headers.get(column, column), partial(self._say, column)
+        header, say = self.headers.get(column, column), partial(self._note, column)
         unit, size = header_unit(header)
 
         def scaled(numbers: Floats) -> Floats:
@@ -157,7 +158,7 @@ class Table:
 
         Times in UTC are an error, unless the table has a `time_zone`.
         """
-        with self._naming(column):
+        with self._placing_errors(column):
             found = self._stamps(column).local(self._zone(column))
         if column + CLOCK in self and not (blank_ok and column != "time"):
             self._require(column + CLOCK, np.isnan(self.clocks(column + CLOCK)), blank_ok)
@@ -200,15 +201,17 @@ class Table:
         )
 
     def clocks(self, column: str) -> Floats:
-        """Give the ticks since midnight of times, whole hours or ranges. Blank cells are NaN."""
+        """Like `times_of_day`, but also accept whole hours, ranges (their starts) and blanks."""
         return np.asarray(self._parsed(column, parse_clocks))
 
     def dates(self, column: str, *, blank_ok: bool = False) -> list[date | None]:
         return list(self.moments(column, blank_ok=blank_ok).astype("datetime64[D]").tolist())
 
     def times_of_day(self, column: str, *, blank_ok: bool = False) -> Floats:
-        """Give the ticks since midnight. Blank cells are NaN."""
-        times = self._each(column, blank_ok, lambda text: time_of_day(text) if text else np.nan)
+        """Give times like `16:30` in ticks (microseconds) since midnight. Blank cells are NaN."""
+        times = self._read_each(
+            column, blank_ok, lambda text: time_of_day(text) if text else np.nan
+        )
         return np.array(times, dtype=float)
 
     def flags(self, column: str) -> Flags:
@@ -219,9 +222,9 @@ class Table:
                 raise InputError(f'"{text}" is neither yes nor no.')
             return _FLAGS[text.casefold()]
 
-        return np.array(self._each(column, True, flag), dtype=bool)
+        return np.array(self._read_each(column, True, flag), dtype=bool)
 
-    def _each(self, column: str, blank_ok: bool, read: Callable[[str], float]) -> list[float]:
+    def _read_each(self, column: str, blank_ok: bool, read: Callable[[str], float]) -> list[float]:
         values = []
         for row, text in enumerate(self.text(column, blank_ok=blank_ok)):
             try:
@@ -230,23 +233,18 @@ class Table:
                 raise self.error(row, column, error.cause) from None
         return values
 
-    def _column(self, column: str, blank_ok: bool) -> Sequence[Cell]:
-        cells = self.cells[column] if column in self else [None] * len(self)
-        if not blank_ok and (
-            cells.array.null_count if isinstance(cells, ArrowColumn) else None in cells
-        ):
-            raise self.error(list(cells).index(None), column, "the value is missing.")
-        return cells
+    def _cells(self, column: str) -> Sequence[Cell]:
+        return self.cells[column] if column in self else [None] * len(self)
 
     def _require(self, column: str, is_blank: Flags, blank_ok: bool) -> None:
         if not blank_ok and is_blank.any():
             row = int(is_blank.argmax())
-            cell = self._column(column, True)[row]
+            cell = self._cells(column)[row]
             detail = f': "{cell}" stands for none.' if cell else "."
             raise self.error(row, column, f"the value is missing{detail}")
 
     @contextmanager
-    def _naming(self, column: str) -> Iterator[None]:
+    def _placing_errors(self, column: str) -> Iterator[None]:
         try:
             yield
         except CellError as error:
@@ -255,23 +253,22 @@ class Table:
     def _parsed(self, column: str, parse: Callable[[list[Cell]], Any]) -> Any:
         if column not in self:
             return np.repeat(parse([None]), len(self))
-        with self._naming(column):
-            return parse_distinct(
-                self.cells[column], lambda cells: parse([*map(none_if_missing, cells)])
-            )
+        with self._placing_errors(column):
+            cells = self.cells[column]
+            return parse_distinct(cells, lambda unique: parse([*map(none_if_missing, unique)]))
 
     def _stamps(self, column: str) -> Stamps:
         if column not in self:
             return Stamps(np.full(len(self), "NaT", "datetime64[us]"), np.full(len(self), np.nan))
         if column not in self._known_stamps:
-            with self._naming(column):
-                say = partial(self._say, column)
+            with self._placing_errors(column):
+                say = partial(self._note, column)
                 written, offsets = parse_stamps(self.cells[column], self.source.date_order, say)
                 if (clock := column + CLOCK) in self:
                     ticks = self.clocks(clock).astype("timedelta64[us]")
                     written = written.astype("datetime64[D]") + ticks
                     offsets = clock_offsets(self.cells[clock])
-            if any(_UTC.search(self.headers.get(part, "")) for part in parts_of(column)):
+            if any(_UTC_HEADER.search(self.headers.get(part, "")) for part in parts_of(column)):
                 offsets = np.nan_to_num(offsets)
             self._known_stamps[column] = Stamps(written, offsets)
         return self._known_stamps[column]
@@ -315,7 +312,7 @@ class Table:
         )
         is_safe = self.delimiter != ";" and not (is_ambiguous and is_grouped)
         if is_ambiguous and is_safe:
-            self._say(column, f'The point in "{three_decimals[0]}" is read as a decimal mark.')
+            self._note(column, f'The point in "{three_decimals[0]}" is read as a decimal mark.')
         return parse_numbers(cells, mark, is_safe)
 
     def _decimal_mark(self, cells: Sequence[Cell]) -> str | None:
@@ -328,7 +325,7 @@ class Table:
             marks = set().union(*map(evident_marks, self.cells.values()))
         return marks.pop() if len(marks) == 1 else None
 
-    def _say(self, column: str, text: str) -> None:
+    def _note(self, column: str, text: str) -> None:
         note(text, f"{self.source.file.name}: {self.headers.get(column, column)}")
 
 

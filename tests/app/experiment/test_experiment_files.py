@@ -87,6 +87,12 @@ def test_maps_merge_lists_replace_null_clears_and_paths_follow_their_file():
     assert (found["wages"], found["utilization.clerks"]) == (30, 0)
 
 
+def test_setting_one_entry_of_a_list_keeps_a_null_beside_it():
+    name = write(desk() | {"sweep": {"model.weeks": [None, 2, 3]}})
+    assert "over 3 points" in cli("check", name, "--set", "sweep.model.weeks.1=4").stdout
+    assert "over 2 points" in cli("check", name, "--set", "sweep.model.weeks.1=null").stdout
+
+
 def test_the_schema_accepts_every_shipped_experiment_and_no_misspelled_key():
     validator = jsonschema.Draft202012Validator(json.loads(cli("schema").stdout))
     for path in EXPERIMENTS.glob("*.yaml"):
