@@ -66,8 +66,8 @@ class Breakdowns(dict[str, Any]):
         """The whole station stops, by the clock. Its tasks go back to the front of the queue.
 
         Args:
-            up_minutes: From a repair to the next breakdown.
-            down_minutes: From a breakdown to its repair.
+            up_minutes: The time from a repair to the next breakdown.
+            down_minutes: The time from a breakdown to its repair.
         """
 
 class Changeover(dict[str, Any]):
@@ -102,11 +102,11 @@ class Dates(dict[str, Any]):
         from_: str | date,
         to: str | date,
     ) -> None:
-        """One date is short for both ends.
+        """A range of dates. One date is short for both ends.
 
         Args:
             from_: The first date on which the shift starts.
-            to: The last.
+            to: The last such date.
         """
 
 class Deadline(dict[str, Any]):
@@ -126,7 +126,7 @@ class Deadline(dict[str, Any]):
         early_leavers: Literal["late", "ignored"] = ...,
         cutoff: str | time | None = ...,
     ) -> None:
-        """Give `within` or `by`.
+        """The time by which a step is due. Give `within` or `by`.
 
         Args:
             service_level: The least share of items that are on time in the long run, over all
@@ -138,7 +138,8 @@ class Deadline(dict[str, Any]):
                 them in time.
             within: Due this long after the batch's arrival.
             by: Due at the first such time of day from the batch's arrival on.
-            measured_at: Of the step that names the deadline.
+            measured_at: Whether the step that names the deadline has to finish by then, or only to
+                start.
             costed: Whether late items cost float and fraud.
             max_late: The share of items that may be late in a year, or in a dated or one-off run.
             hours: `within` counts only time inside these windows, and `by` falls only on their
@@ -276,7 +277,7 @@ class Load(dict[str, Any]):
         wait: str = ...,
         at: str | time | Sequence[str | time] = ...,
     ) -> None:
-        """A worker takes several tasks at once, for the work of the first.
+        """A worker does several tasks together, as an oven does, in the time of the first.
 
         Args:
             up_to: The most tasks. A full load starts at once. Default: no limit.
@@ -302,7 +303,7 @@ class LongRunShare(dict[str, Any]):
         share: float,
         per: str | None = ...,
     ) -> None:
-        """A long-run share.
+        """A limit on a share in the long run.
 
         Args:
             share: A number alone is short for this.
@@ -357,7 +358,7 @@ class Model(dict[str, Any]):
                 tables span, or else 52.
             days: In place of `weeks`, for a one-off run: it starts empty on a Monday at 00:00, and
                 arrivals stop after this many days.
-            length: The same as a duration, such as `70m`.
+            length: The length of a one-off run as a duration, such as `70m`, in place of `days`.
             start_date: The date of the first Monday. Default: the Monday after a `history`, or else
                 that of the first log's or forecast's week.
             holidays: Dates on which no shift or arrival window starts, and no deadline's `hours`
@@ -387,7 +388,7 @@ class Model(dict[str, Any]):
                 chooses.
             worker_choice: Which of equal idle workers gets a task. Default: the longest idle in a
                 pool with `skills`, and the first in one with `stations`.
-            randomness: Default: all of it.
+            randomness: Default: volumes and values are both random.
             sensitivity: Default: not studied.
         """
 
@@ -409,7 +410,7 @@ class OnDuty(dict[str, Any]):
         workers: int,
         hours: Window | Sequence[Window] = ...,
     ) -> None:
-        """A number is short for `workers`.
+        """A minimum of staff. A number is short for `workers`.
 
         Args:
             workers: The fewest at work, and not on a break.
@@ -489,7 +490,7 @@ class Pause(dict[str, Any]):
         """A break in a pattern's shifts.
 
         Args:
-            after: From the shift's start.
+            after: The time from the shift's start to the break.
             length: How long it lasts. It is paid.
             slots: The turns in which it is taken: worker k of a pool and shift begins it k mod
                 `slots` lengths later.
@@ -521,7 +522,7 @@ class Pool(dict[str, Any]):
         """A kind of worker.
 
         Args:
-            salary: One worker on one shift for a year. With neither this nor a wage, the pool costs
+            salary: The yearly pay of one worker on one shift. With no pay at all, the pool costs
                 nothing.
             hourly_wage: In place of `salary`: paid for the shift's hours, with its breaks, 52 weeks
                 a year.
@@ -531,8 +532,8 @@ class Pool(dict[str, Any]):
             shifts: The shifts or patterns on which the pool may work. Default: all.
             fixed: By shift: workers whom no search changes. It may be a table with `shift` and
                 `workers`, or any table that `plan` takes, of which this pool's cells are fixed.
-            min_workers: The fewest on each of its shifts.
-            max_workers: The most on each shift.
+            min_workers: The fewest workers on each of the pool's shifts.
+            max_workers: The most workers on each shift.
             min_on_duty: The fewest at work at any time, whatever their shifts. Absence is not
                 counted.
             max_occupancy: The most of its time on duty that the pool is busy, in the long run.
@@ -555,7 +556,7 @@ class Randomness(dict[str, Any]):
         volume: bool = ...,
         value: bool = ...,
     ) -> None:
-        """Set one to false to replace it with its mean.
+        """The sources of randomness. Set one to false to replace it with its mean.
 
         Args:
             volume: False: evenly spaced batches, and mean sizes and shares. For even arrivals
@@ -596,7 +597,7 @@ class Resource(dict[str, Any]):
 
         Args:
             count: How many there are. A number alone is short for this.
-            yearly_cost: Of one.
+            yearly_cost: The yearly cost of one unit.
             max_count: With this, a search chooses the count.
             min_count: The fewest that it may choose. Default: 1.
             queue_limit: A batch that would have to wait to `take` one, and finds this many waiting,
@@ -615,9 +616,9 @@ class Retry(dict[str, Any]):
         """A batch that leaves or is turned away may come back. Each attempt counts as an arrival.
 
         Args:
-            share: The chance that it does.
-            after_seconds: The time until then.
-            times: The most often that it does.
+            share: The chance that it comes back.
+            after_seconds: The time until it comes back.
+            times: The most times that one batch comes back.
             keeps_patience: Draw the stream's `patience_seconds` once for all attempts. Default:
                 anew for each.
         """
@@ -645,12 +646,14 @@ class Rota(dict[str, Any]):
                 may have `shift` and `weight`. Only `leave` is binding.
             grid: The sheet `rota` of an exported workbook, perhaps edited. It is checked against
                 the rules, and simulated in place of a solved rota.
-            min_rest: Between two shifts of one person.
-            max_days_in_a_row: On which a person starts a shift.
-            min_days_in_a_row: Of such days. A run at either end of the rota may be shorter.
-            min_days_off_in_a_row: Between two runs of working days.
-            max_weekends: In the whole run, on whose Saturday or Sunday a person starts a shift.
-            time_limit: Of the solver. If gaps remain, finding their causes may take as long again.
+            min_rest: The least time between two shifts of one person.
+            max_days_in_a_row: The most consecutive days on which a person starts a shift.
+            min_days_in_a_row: The fewest such days. A stretch at either end of the rota may be
+                shorter.
+            min_days_off_in_a_row: The fewest days off between two stretches of working days.
+            max_weekends: The most weekends of the run in which a person starts a shift.
+            time_limit: The solver's time limit. If gaps remain, finding their causes may take as
+                long again.
         """
 
 class Sensitivity(dict[str, Any]):
@@ -680,7 +683,7 @@ class Shift(dict[str, Any]):
         start: str | time = ...,
         end: str | time = ...,
     ) -> None:
-        """`days`, `start` and `end`, or a list of such windows, are short for `windows`.
+        """A shift. `days`, `start` and `end`, or a list of such windows, are short for `windows`.
 
         Args:
             windows: Windows that touch are one stretch of duty.
@@ -706,7 +709,7 @@ class ShiftPattern(dict[str, Any]):
         Args:
             days: Each entry is one choice of the days on which the shift starts.
             starts: The choices of start.
-            length: With the breaks. At most 24 hours.
+            length: The length of a shift, with its breaks. At most 24 hours.
             breaks: Default: none.
             dates: Its shifts start only on these dates, and are paid only for them. Default: in
                 every week.
@@ -787,7 +790,7 @@ class Station(dict[str, Any]):
             discipline: In place of the model's.
             machines: The most workers that can be busy at once.
             breakdowns: Default: none.
-            waiting_cost: For each hour that an item waits in its queue.
+            waiting_cost: The cost of each hour that an item waits in its queue.
             queue_limit: A batch that would have to wait, and finds this many waiting, is turned
                 away.
             preempt: A task that finds nobody free interrupts the task with the highest `priority`
@@ -900,7 +903,7 @@ class Stream(dict[str, Any]):
 
         Args:
             first_step: Where its batches enter.
-            arrivals: The windows.
+            arrivals: The weekly windows in which batches arrive.
             gap_seconds: The time between arrivals: around the clock, or only inside `arrivals`
                 windows.
             attributes: By name: each value's share. One is drawn for each batch, unless a log has a
@@ -912,10 +915,10 @@ class Stream(dict[str, Any]):
                 more `weeks`.
             history: A log or a report of counts, from which the run's weeks and their
                 `forecast_error` are forecast. Rows from `start_date` on are not used.
-            columns: For any of those tables: our name for a column, and its header. A time may have
-                two.
-            batch_size: Rounded, and at least 1.
-            item_value: Drawn once a day. A log's `value` goes before it.
+            columns: Maps a column's name to its header in the stream's table. A time may have two
+                headers.
+            batch_size: The items in a batch. It is rounded, and at least 1.
+            item_value: The value of one item, drawn once a day. A log's `value` replaces it.
             fraud_probability: The share of a late item's value that is lost to fraud.
             work_seconds: A batch's work at the first step, in place of the station's rate and time
                 factor.
@@ -931,7 +934,7 @@ class Stream(dict[str, Any]):
             backlog: Batches that are waiting at time 0.
             patience_seconds: A batch leaves if its first task has not started within this time of
                 its arrival.
-            lost_cost: For each batch that leaves or is turned away for good.
+            lost_cost: The cost of each batch that leaves or is turned away for good.
             priority: A station serves lower numbers first. Only one with `preempt` interrupts a
                 task.
             retry: Default: a batch that leaves is gone for good.
@@ -1035,7 +1038,7 @@ class Word(dict[str, Any]):
         one: str,
         many: str | None = ...,
     ) -> None:
-        """One word is short for `one`.
+        """A noun. A single word is short for `one`.
 
         Args:
             one: The singular.

@@ -1,5 +1,6 @@
 """Holds what all scenarios with shifts share: their plans, limits, tables and report."""
 
+import hashlib
 from abc import abstractmethod
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -21,14 +22,13 @@ from clearsim.scenarios.contract import (
     WritesTables,
 )
 from clearsim.scenarios.staffing.model import metrics
-from clearsim.scenarios.staffing.model.plans import Plan, decode, identify, plan_table, read_plan
+from clearsim.scenarios.staffing.model.plans import Plan, decode, plan_table, read_plan
 from clearsim.scenarios.staffing.model.workforce import Workforce
 from clearsim.scenarios.staffing.report import (
     answer,
-    findings,
-    handover,
     reasons,
     roster,
+    timetables,
     today,
     week,
     words,
@@ -83,6 +83,7 @@ class RosteredScenario(
         return replace(evaluation, service=service, limited=limited)
 
     def _offered(self) -> Floats | None:
+        """Return the offered load in workers by minute of the week, if it is known."""
         return None
 
     def _shown_costs(self) -> Sequence[str]:
@@ -108,15 +109,14 @@ class RosteredScenario(
             return None
         if given is None and self.model.pools:
             raise InputError("give a plan to evaluate, or search for one with optimize.")
-        plan = read_plan(self._staff, {} if given is None else given, self._is_searched)
-        self._given = plan
-        return plan
+        self._given = read_plan(self._staff, {} if given is None else given, self._is_searched)
+        return self._given
 
     def decode(self, params: Params) -> Plan:
         return decode(self._staff, params, self._choices)
 
     def identify(self, params: Params) -> str:
-        return identify(params)
+        return hashlib.blake2b(repr(sorted(params.items())).encode(), digest_size=12).hexdigest()
 
     def alternatives(self, plan: Plan) -> Mapping[Hashable, Plan]:
         others = reasons.alternatives(self._staff, plan, self._is_searched)
@@ -128,13 +128,13 @@ class RosteredScenario(
         tables = {
             "plan": plan_table(staff, plan.workers),
             "resources": pd.DataFrame({"resource": pd.Series(names, dtype="str"), "count": counts}),
-            "schedule": handover.schedule(staff, plan.workers),
-            "intervals": handover.intervals(staff, evaluation),
-            "service_by_interval": handover.service_table(staff, evaluation),
+            "schedule": timetables.schedule(staff, plan.workers),
+            "intervals": timetables.intervals(staff, evaluation),
+            "service_by_interval": timetables.service_table(staff, evaluation),
             "neighbors": reasons.table(staff, evaluation, self.request.goal.objective),
         }
         if staff.has_dated_days and staff.model.deadlines:
-            tables["daily"] = handover.daily(staff, evaluation)
+            tables["daily"] = timetables.daily(staff, evaluation)
         if self._today:
             tables |= today.tables(staff, self._today, plan, evaluation, self._facts.cost_parts)
         return tables
@@ -152,7 +152,7 @@ class RosteredScenario(
             answer.at_a_glance(staff, evaluation, verdict, tables, is_random, lead),
             *(flow if lead else ()),
             *roster.roster(staff, plan.workers, tables, self._choices),
-            *roster.against_today(staff, tables),
+            *today.sections(staff, tables),
             reasons.section(staff, evaluation, verdict, tables, bottleneck, objective),
             *week.staff_and_demand(staff, evaluation, self._offered()),
             *week.service_by_interval(staff, tables["service_by_interval"]),
@@ -161,10 +161,10 @@ class RosteredScenario(
         ]
         sentences = [
             answer.headline(staff, evaluation, verdict, tables, self._is_searched, lead),
-            roster.saving(staff, tables),
+            today.saving(staff, tables),
             finding,
             *self._outlook(evaluation, tables),
-            *findings.sentences(staff, evaluation, verdict, tables),
+            *answer.caveats(staff, evaluation, verdict, tables),
         ]
         told = " ".join(filter(None, sentences))
         return words.in_own_words(Summary(told, sections), self.model)

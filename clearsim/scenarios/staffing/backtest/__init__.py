@@ -1,1 +1,1 @@
-"""Compare what plans promised for past weeks with what those weeks brought."""
+"""Compares the service that plans promised for past weeks with a replay of those weeks."""

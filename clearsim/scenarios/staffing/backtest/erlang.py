@@ -1,4 +1,4 @@
-"""The usual alternative to simulation: Erlang A in each period of the point forecast."""
+"""Applies Erlang A, the usual alternative to simulation, to each period of the point forecast."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from clearsim.sim.clock import MINUTE
 from clearsim.sim.drawing.streams import Stream
 from clearsim.sim.scoring.span import ratio
 
-_PATIENT = 1000  # handle times of patience, with which Erlang A is as good as Erlang C
+_PATIENT = 1000  # With a patience of this many handle times, Erlang A is in effect Erlang C.
 _COVERING_SECONDS = 20
 _COVERING_GAP = 0.001
 
@@ -23,7 +23,7 @@ class Queue(NamedTuple):
 
     deadline: int
     pool: int
-    arrivals: Floats  # a minute
+    arrivals: Floats  # per minute
     handle_minutes: Floats
     patience_minutes: Floats
     within_minutes: float
@@ -58,9 +58,10 @@ class Queue(NamedTuple):
 
 
 def queues(site: Site) -> list[Queue]:
-    """Give none unless each batch has one task, which must start within a time.
+    """Split the model into separate queues, or return none if Erlang A does not apply.
 
-    A station gets the first pool that is at home there, and no help from others.
+    It applies if each batch has one task, which must start within a time. A station is served by
+    the first pool that lists it first, with no help from others.
     """
     steps, deadlines = site.network.steps, list(site.model.deadlines.values())
     homes = [pool.stations[0] for pool in site.floor.pools]
@@ -130,7 +131,7 @@ def roster(site: Site, separate: list[Queue]) -> Ints | None:
 
 
 def _arrivals(site: Site, stream: Stream) -> Floats:
-    """Give the mean number in each period."""
+    """Return a stream's mean number of arrivals in each period."""
     windows, periods = stream.timetable(site.weeks), site.by_date.periods
     edges = np.arange(periods.size + 1) * periods.length
     rates = windows.batches / (windows.ends - windows.starts) * stream.volume_factor.expected()

@@ -1,4 +1,4 @@
-"""Choose the Mondays from which a backtest plans."""
+"""Chooses a backtest's origins: the past Mondays from which it plans with the rows before them."""
 
 from datetime import date, timedelta
 
@@ -9,21 +9,21 @@ from clearsim.io.notes import collecting
 from clearsim.io.summary import counted
 from clearsim.scenarios.staffing.intake.forecasting import monday_after
 from clearsim.scenarios.staffing.intake.logs import Log, monday_of
-from clearsim.scenarios.staffing.model.history import read_histories
+from clearsim.scenarios.staffing.model.demand import read_histories
 from clearsim.scenarios.staffing.model.site import Site
 
-_LEAST_WEEKS = 2  # of history before an origin
+_LEAST_WEEKS = 2  # An origin needs this many weeks of history before it.
 _USUAL_ORIGINS = 8
-_NEGLIGIBLE = 0.02  # of a week's arrivals, which a history's last week may lack and still count
+_NEGLIGIBLE = 0.02  # The first or last week counts as whole if it lacks at most this share.
 _WEEK = np.timedelta64(7, "D")
 
 
 def origins(site: Site, count: int | None, step: int | None) -> list[date]:
     """Give the starts of the last stretches of the history, `step` weeks apart, oldest first."""
-    with collecting():  # the site has given the notes
+    with collecting():  # The user has seen these notes already.
         logs = read_histories(site.model).values()
-    first = max(monday_of(log.time[0]) + _WEEK * _starts_late(log) for log in logs)
-    end = min(monday_after(log) - _WEEK * _ends_early(log) for log in logs)
+    firsts, ends = zip(*map(_whole_weeks, logs), strict=True)
+    first, end = max(firsts), min(ends)
     weeks, step = int((end - first) // _WEEK), step or site.weeks
     spare = weeks - _LEAST_WEEKS - site.weeks
     most = max(spare // step + 1, 0)
@@ -41,11 +41,10 @@ def origins(site: Site, count: int | None, step: int | None) -> list[date]:
     return [last - timedelta(weeks=step * back) for back in reversed(range(count))]
 
 
-def _starts_late(log: Log) -> bool:
-    in_week = (log.time - monday_of(log.time[0])) % _WEEK
-    return bool(log.items[in_week < in_week[0]].sum() > _NEGLIGIBLE * log.items.sum())
-
-
-def _ends_early(log: Log) -> bool:
-    in_week = (log.time - monday_of(log.time[0])) % _WEEK
-    return bool(log.items[in_week > in_week[-1]].sum() > _NEGLIGIBLE * log.items.sum())
+def _whole_weeks(log: Log) -> tuple[np.datetime64, np.datetime64]:
+    """Return the Mondays on which the log's whole weeks begin and end."""
+    first, end = monday_of(log.time[0]), monday_after(log)
+    in_week, few = (log.time - first) % _WEEK, _NEGLIGIBLE * log.items.sum()
+    starts_late = log.items[in_week < in_week[0]].sum() > few
+    ends_early = log.items[in_week > in_week[-1]].sum() > few
+    return first + _WEEK if starts_late else first, end - _WEEK if ends_early else end

@@ -1,4 +1,4 @@
-"""Replay the weeks that a plan was made for, and set the result beside the plan's promise."""
+"""Replays the weeks that a plan was made for, and sets the result beside the plan's promise."""
 
 from dataclasses import replace
 from datetime import timedelta
@@ -15,12 +15,13 @@ from clearsim.scenarios.staffing.model.paths import draw_path
 from clearsim.scenarios.staffing.model.plans import Plan
 from clearsim.scenarios.staffing.model.runs import Run
 from clearsim.scenarios.staffing.model.site import Site, build
+from clearsim.scenarios.staffing.report.timetables import by_day
 from clearsim.scenarios.values import Request, Tables
 from clearsim.sim.arrays import Floats
 from clearsim.sim.drawing.roster import MAX_WEEKS
 from clearsim.sim.seeds import Seeds
 
-_TASKS = {"compiled": 2_000_000, "salabim": 50_000}  # simulated for each plan, in all
+_TASKS = {"compiled": 2_000_000, "salabim": 50_000}  # the tasks simulated for each plan
 _MOST_RUNS = 40
 _ABOUT_A_FORECAST = ("history", "volume_factor", "forecast_error", "trend", "season")
 
@@ -36,7 +37,7 @@ def compare(site: Site, planned: Tables, request: Request) -> Tables:
     plan, real, queues = _plan(site, planned), _as_it_came(site), erlang.queues(site)
     replayed = _replay(real, plan, site.weeks, request)
     unknown = _Replayed(replayed.counts * np.nan, np.nan)
-    by_erlang = _by_day(erlang.counts(site, queues, plan.workers), site.weeks)
+    by_erlang = by_day(erlang.counts(site, queues, plan.workers), site.weeks)
     workers = erlang.roster(site, queues) if queues else None
     rival = unknown
     if workers is not None:
@@ -72,16 +73,14 @@ def compare(site: Site, planned: Tables, request: Request) -> Tables:
 
 
 def _plan(site: Site, planned: Tables) -> Plan:
-    rules = {
-        key: [rule.name for rule in getattr(site.model, key)].index(planned["rules"][key].iloc[0])
+    """Rebuild the plan from the tables of its run."""
+    discipline, move_rule = (
+        [rule.name for rule in getattr(site.model, key)].index(planned["rules"][key].iloc[0])
         for key in ("discipline", "move_rule")
-    }
-    return Plan(
-        planned["plan"]["workers"].to_numpy().reshape(site.caps.shape),
-        rules["discipline"],
-        rules["move_rule"],
-        counts=tuple(planned["resources"]["count"].tolist()),
     )
+    workers = planned["plan"]["workers"].to_numpy().reshape(site.caps.shape)
+    counts = tuple(planned["resources"]["count"].tolist())
+    return Plan(workers, discipline, move_rule, counts=counts)
 
 
 def _as_it_came(site: Site) -> Site:
@@ -127,13 +126,9 @@ def _replay(real: Site, plan: Plan, weeks: int, request: Request) -> _Replayed:
     for number in range(count if real.is_random() else 1):
         path = draw_path(real, Seeds(request.seed, ("replay", number)))
         run = Run(real, plan, path, engine, (), real.by_date.periods)
-        counts.append(_by_day(run.lateness.by_period, real.weeks)[:, -7 * weeks :])
+        counts.append(by_day(run.lateness.by_period, real.weeks)[:, -7 * weeks :])
         costs.append(run.metrics()["run_cost"])
     return _Replayed(np.mean(counts, axis=0), float(np.mean(costs)))
-
-
-def _by_day(by_period: Floats, weeks: int) -> Floats:
-    return np.asarray(by_period.reshape(len(by_period), 7 * weeks, -1, 2).sum(axis=2))
 
 
 def _level(counts: Floats) -> Floats:

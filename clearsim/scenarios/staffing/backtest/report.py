@@ -1,4 +1,4 @@
-"""What a backtest has to say."""
+"""Writes the report of a backtest, which sets promised service levels beside the actual ones."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -8,7 +8,7 @@ import pandas as pd
 
 from clearsim.io import figures
 from clearsim.io.summary import Section, Summary, counted
-from clearsim.scenarios.staffing.report.forecasted import BLUE, GRAY, RED, dots
+from clearsim.scenarios.staffing.report.charts import BLUE, GRAY, RED, dots
 from clearsim.scenarios.values import Tables
 
 _SHARE_AXIS = {"tickformat": ".0%"}
@@ -16,10 +16,8 @@ _ERLANG = "Erlang A's promise"
 
 
 def summarize(tables: Tables) -> Summary:
-    whole, daily = (
-        tables["backtest"].dropna(subset=["promised", "actual"]),
-        tables["backtest_daily"],
-    )
+    whole = tables["backtest"].dropna(subset=["promised", "actual"])
+    daily = tables["backtest_daily"]
     sentences: list[str] = []
     sections: list[Section] = []
     for name, rows in whole.groupby("deadline", sort=False):
@@ -97,7 +95,7 @@ def _beside_erlang(rows: pd.DataFrame, whose: str) -> Section:
 
 
 def _by_day(days: pd.DataFrame, whose: str) -> Iterator[Section]:
-    """Where stretches overlap, a date is shown from the last origin before it."""
+    """Chart each day's level and volume, as planned from the last origin before that day."""
     days = days.drop_duplicates("date", keep="last").sort_values("date")
 
     def line(column: str, name: str, color: str) -> dict[str, Any]:

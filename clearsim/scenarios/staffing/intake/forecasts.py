@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from clearsim.io.errors import InputError
 from clearsim.io.notes import note
 from clearsim.io.tables.reader import read_table
 from clearsim.io.tables.source import TableFile
-from clearsim.scenarios.staffing.intake import columns, headers, log_span, profiles, work_times
+from clearsim.io.zones import Moments
+from clearsim.scenarios.staffing.intake import headers, log_span, profiles, work_times
 from clearsim.scenarios.staffing.intake.logs import Log
 from clearsim.sim.arrays import Flags, Floats
 from clearsim.sim.clock import DAY, MINUTE, WEEK
@@ -23,8 +23,8 @@ MAX_INTERVALS = 1_100_000  # ten years by five minutes
 class Intervals(NamedTuple):
     """A forecast's intervals, in order of time."""
 
-    time: NDArray[np.datetime64]
-    length: int
+    time: Moments
+    length: int  # in ticks
     arrivals: Floats
     work_seconds: Floats  # NaN where a cell is blank
 
@@ -49,7 +49,7 @@ def counted_in(log: Log) -> Intervals:
 
 def read_forecast(source: TableFile, stream: str = "") -> Intervals:
     name, wanted = source.file.name, (["time", "arrivals"], ["work_seconds", "stream", "span"])
-    table = columns.with_handle_time(read_table(source, *wanted, aliases=headers.FORECAST))
+    table = work_times.with_handle_time(read_table(source, *wanted, aliases=headers.FORECAST))
     # The table that `clearsim forecast` writes also has the totals of each day and week.
     if "span" in table and "interval" in (spans := table.text("span", blank_ok=True)):
         table = table.rows(np.flatnonzero(np.array(spans) == "interval"))
@@ -71,8 +71,7 @@ def read_forecast(source: TableFile, stream: str = "") -> Intervals:
             cause += " If summer time ends here, say where: "
             cause += "{file: ..., time_zone: Europe/Amsterdam}."
         raise table.error(order[at + 1], "time", cause)
-    lengths, counts = np.unique(steps[steps > 0], return_counts=True)
-    length = int(lengths[counts.argmax()]) if len(lengths) else 0
+    length, _ = log_span.usual_step(time[order])
     if length < MINUTE:
         cause = "its rows are less than a minute apart. If each is one arrival, give it as a log."
         raise InputError(cause, place=name)
@@ -95,6 +94,7 @@ def read_forecast(source: TableFile, stream: str = "") -> Intervals:
     return Intervals(time[order], length, arrivals, work)
 
 
-def _comes_twice(time: NDArray[np.datetime64], zone: str | None) -> Flags:
+def _comes_twice(time: Moments, zone: str | None) -> Flags:
+    """Mark the local times in the hour that is repeated as summer time ends."""
     local = pd.DatetimeIndex(time).tz_localize(zone, ambiguous="NaT", nonexistent="shift_forward")
     return np.asarray(local.isna())

@@ -1,4 +1,16 @@
-"""Lists the headers that phone and ticket systems use for each column, the most certain first."""
+"""Recognizes the headers that phone and ticket systems give to their columns.
+
+Each list of headers has the most certain first. `LOG`, `FORECAST` and `EVENTS` map the columns of
+each kind of table to such a list.
+"""
+
+import re
+from collections.abc import Sequence
+
+from clearsim.io.cells import distinct
+from clearsim.io.notes import note
+from clearsim.io.tables.header import folded
+from clearsim.io.tables.table import Table
 
 TIME = (
     "timestamp", "date time", "date/time", "arrival time", "arrival", "arrived", "arrived at",
@@ -53,3 +65,48 @@ EVENTS = {
     "lifecycle": ("lifecycle:transition", "transition"),
     "instance": ("concept:instance", "activity instance", "instance id"),
 }
+_HUNG_UP = re.compile(
+    r"\b(h[au]ng ?(up)?s?|hanging up|aban\w*|abn\w*|drop(ped)?|lost|miss(ed)?|un ?answered"
+    r"|not? ?answer(ed)?|reneg\w*|left(?! (a )?(message|voice))|lwbs)\b"
+)
+# An ignored column whose header matches one of these patterns may be the column of that name.
+_MEANINGS = {
+    "items": re.compile(r"\b(count|quantity|qty|volume|pieces|units|lines|offered|arrivals)\b"),
+    "work_seconds": re.compile(r"\b(talk|hold|wrap|acw|handle|handling|duration|aht|processing)\b"),
+    "stream": re.compile(r"^(queue|skill|channel|priority)( name)?$"),
+}
+
+
+def words(text: str) -> str:
+    """Split a header such as `TalkTime_s` into lowercase words, with one space between them."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
+    return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
+
+
+def has_hung_up(outcome: str) -> bool:
+    return bool(_HUNG_UP.search(words(outcome)))
+
+
+def is_among(header: str, names: Sequence[str]) -> bool:
+    """Say whether a header is one of these names, ignoring a unit in brackets."""
+    return folded(re.sub(r"[(\[].*[)\]]$", "", header)) in map(folded, names)
+
+
+def note_ignored(table: Table) -> None:
+    """Tell the user of each ignored column whose header suggests that it matters."""
+    has_talk_only = folded(table.headers.get("work_seconds")) in map(folded, TALK)
+    may_have_outcome = "outcome" not in table and "items" not in table
+    for header, cells in table.ignored.items():
+        meant = [
+            name
+            for name, pattern in _MEANINGS.items()
+            if pattern.search(words(header))
+            and name not in table.source.columns
+            and (name not in table or (name == "work_seconds" and has_talk_only))
+        ]
+        is_status = may_have_outcome and re.search(r"status|state|outcome|result", words(header))
+        if is_status and any(has_hung_up(str(it)) for it in distinct(cells)[0]):
+            meant.append("outcome")
+        if meant:
+            text = f'The column "{header}" is ignored, and may change the answer. To use it, map it'
+            note(f"{text}: columns: {{{meant[0]}: {header}}}.", table.source.file.name)

@@ -1,28 +1,43 @@
-"""Finds the days that a log covers, so that gaps and mistyped dates do not distort its rates."""
+"""Examines a table's times: the days that they cover, their spacing, and any mistyped dates."""
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from clearsim.io.notes import note
+from clearsim.io.summary import counted
 from clearsim.io.tables.table import Table
+from clearsim.io.zones import Moments
 from clearsim.sim.arrays import Flags, Floats
 from clearsim.sim.drawing.roster import MAX_WEEKS
 
 _FAR = np.timedelta64(8 * 7, "D")  # A longer gap is too long to be a closing for holidays.
 _STRAY_SHARE = 0.01  # At most this share of the rows, beyond such a gap, count as mistyped.
-_BUSY_WEEK = 5  # At this many rows a week, an empty week has a chance of less than 1%.
+_EVEN_SHARE = 0.6  # Rows are evenly spaced if this share of gaps are equal. Closed hours differ.
+BUSY_WEEK = 5  # At this many arrivals a week, an empty week has a chance of less than 1%.
 
 
 class Covered(NamedTuple):
-    days: NDArray[np.datetime64]  # from the first to the last, but for the weeks that are skipped
+    days: Moments  # from the first to the last, but for the weeks that are skipped
     weeks: float  # how many whole weeks the rows are worth
     empty: int  # weeks with no rows between the first and the last
     are_skipped: bool  # whether those are taken to be missing from the file
 
 
-def strays(table: Table, time: NDArray[np.datetime64], column: str = "time") -> Flags:
+def usual_step(time: Moments | Floats) -> tuple[int, bool]:
+    """Return the most common step between distinct times, and whether most steps are that one."""
+    steps, counts = np.unique(np.diff(np.unique(time.astype(np.int64))), return_counts=True)
+    if not len(steps):
+        return 0, False
+    return int(steps[counts.argmax()]), bool(counts.max() >= _EVEN_SHARE * counts.sum())
+
+
+def note_strays_left_out(is_stray: Flags, noun: str, place: str) -> None:
+    if count := int(is_stray.sum()):
+        note(f"Left out as far from the other dates: {counted(count, noun)}.", place)
+
+
+def strays(table: Table, time: Moments, column: str = "time") -> Flags:
     """Mark the rows whose dates lie far from the rest, and tell the user the first one's line."""
     days = time.astype("datetime64[D]")
     ordered = np.sort(days.astype(np.int64)).astype("datetime64[D]")
@@ -45,14 +60,14 @@ def strays(table: Table, time: NDArray[np.datetime64], column: str = "time") -> 
     return found
 
 
-def covered(time: NDArray[np.datetime64], volume: Floats) -> Covered:
+def covered(time: Moments, volume: Floats) -> Covered:
     """Measure a log's span. Each day counts for its weekday's usual share of a week's volume."""
     first = time.min().astype("datetime64[D]")
     volumes = np.bincount((time.astype("datetime64[D]") - first).astype(np.int64), volume + 1e-9)
     days = first + np.arange(len(volumes))
     week, weekday = np.divmod(days.astype(np.int64) + 3, 7)  # 1 January 1970 was a Thursday
     has_rows = np.bincount(week - week[0], volumes) > 0
-    are_skipped = bool(volume.sum() >= _BUSY_WEEK * has_rows.sum())
+    are_skipped = bool(volume.sum() >= BUSY_WEEK * has_rows.sum())
     seen = has_rows[week - week[0]] | (not are_skipped)
     days_seen = np.maximum(np.bincount(weekday[seen], minlength=7), 1)
     usual = np.bincount(weekday[seen], volumes[seen], 7) / days_seen

@@ -12,7 +12,8 @@ from clearsim.io.errors import InputError
 from clearsim.io.moments import parse_clocks
 from clearsim.io.notes import note
 from clearsim.io.tables.table import Table
-from clearsim.scenarios.staffing.intake.columns import words
+from clearsim.scenarios.staffing.intake.headers import words
+from clearsim.scenarios.staffing.intake.log_span import usual_step
 from clearsim.sim.arrays import Floats
 from clearsim.sim.clock import DAY, MINUTE
 
@@ -43,14 +44,13 @@ def dated(table: Table) -> Table:
 
 def _check_lengths(table: Table, starts: Floats) -> None:
     """Refuse a range such as 08:00-09:00 whose length differs from the usual gap between rows."""
-    steps, counts = np.unique(np.diff(np.unique(starts)), return_counts=True)
-    if not len(steps):
+    if not (step := usual_step(starts)[0]):
         raise table.error(0, "time", "a profile needs two times of day or more.")
     ends = [re.split(r" ?[-–] ?| to ", text)[1:] or [None] for text in table.text("time")]
     with suppress(CellError):  # lengths count modulo 12 hours, since an end may lack its PM
         lengths = (parse_clocks([end[0] for end in ends]) - starts) % (DAY / 2)
         table.refuse(
-            abs(lengths - steps[counts.argmax()] % (DAY / 2)) > MINUTE,
+            abs(lengths - step % (DAY / 2)) > MINUTE,
             "time",
             "differs in length from the step between the rows. Give intervals of one length.",
         )

@@ -5,12 +5,12 @@ import re
 
 import numpy as np
 
-from clearsim.io.errors import InputError, first_few
+from clearsim.io.errors import InputError, first_few, listed
 from clearsim.io.notes import note
 from clearsim.io.tables.durations import header_unit, is_spelled
 from clearsim.io.tables.header import folded, parts_of
 from clearsim.io.tables.table import Table
-from clearsim.scenarios.staffing.intake import columns, headers
+from clearsim.scenarios.staffing.intake import headers
 from clearsim.sim.arrays import Flags, Floats
 from clearsim.sim.clock import DAY, SECOND
 
@@ -25,8 +25,26 @@ _LEAST_MEAN_SECONDS = 10  # A column that would give each arrival less work is n
 _NEGLIGIBLE_HOLD = 0.01  # A hold time under this share of the work is added as it stands.
 
 
+def with_handle_time(table: Table) -> Table:
+    """Add the hold and wrap-up columns to the work time, if that was found as talk time alone."""
+    talk = table.headers.get("work_seconds", "")
+    if "work_seconds" in table.source.columns or not headers.is_among(talk, headers.TALK):
+        return table
+    others = [
+        header
+        for names in (headers.HOLD, headers.WRAP_UP)
+        for header in [it for it in table.ignored if headers.is_among(it, names)][:1]
+    ]
+    if others:
+        note(f"The work is the sum of {listed([talk, *others])}.", table.source.file.name)
+    return table.taking(dict(zip(parts_of("work_seconds")[1:], others, strict=False)))
+
+
 def between(table: Table, start: str, end: str) -> tuple[Floats, Flags]:
-    """Give each row's seconds from start to end, and mark those that cannot be right as NaN."""
+    """Return each row's seconds from start to end, and the rows in which they cannot be right.
+
+    The seconds of those rows are NaN.
+    """
     seconds = table.seconds_between(start, end)
     is_early = seconds < 0
     if table.holds_clocks(end):  # With no date, an end just before its start looks like a day.
@@ -51,7 +69,7 @@ def between(table: Table, start: str, end: str) -> tuple[Floats, Flags]:
 
 
 def given(table: Table) -> tuple[Floats, Flags]:
-    """Give each row's `work_seconds`, and mark placeholders such as 999999 as NaN."""
+    """Return each row's `work_seconds`, and the rows where NaN replaces a value such as 999999."""
     seconds = table.seconds("work_seconds", blank_ok=True)
     is_far = _outliers(seconds) & (table.source.work_times is None)
     advice = " If it is right, say {file: ..., work_times: means}."
@@ -77,7 +95,7 @@ def interval_means(table: Table, arrivals: Floats, length: int) -> Floats:
             text = f'"{header}" is read as the total of each interval, and divided by its count.'
             note(text, table.source.file.name)
             means += np.divide(seconds, served, out=np.full(len(table), np.nan), where=served > 0)
-        elif name != names[0] and columns.is_among(header, headers.HOLD):
+        elif name != names[0] and headers.is_among(header, headers.HOLD):
             is_negligible = seconds.sum() <= _NEGLIGIBLE_HOLD * np.nansum(whole)
             means += seconds if is_negligible else seconds * _held_share(table, header, served)
         else:
@@ -99,14 +117,16 @@ def _note_lines(table: Table, rows: Flags, text: str, advice: str = "") -> None:
 
 
 def _count(table: Table, names: tuple[str, ...]) -> Floats | None:
+    """Read the first ignored column that has one of these headers."""
     for header in table.ignored:
-        if columns.is_among(header, names):
+        if headers.is_among(header, names):
             return np.nan_to_num(table.taking({header: header}).numbers(header, blank_ok=True))
     return None
 
 
 def _named_kind(header: str) -> str | None:
-    words = columns.words(header)
+    """Return "means" or "totals" if the header says which its column holds."""
+    words = headers.words(header)
     if re.search(r"\b(avg|average|mean|aht|att|per)\b", words):
         return "means"
     return "totals" if re.search(r"\b(total|sum)\b", words) else None
@@ -147,7 +167,7 @@ def _are_totals(table: Table, seconds: Floats, counts: Floats, length_seconds: f
 def _has_unit(table: Table) -> bool:
     """Say whether the header or the cells show the unit of the work."""
     header = table.headers["work_seconds"]
-    is_named = header_unit(header)[1] != 1 or re.search(r"\b(s|sec\w*)$", columns.words(header))
+    is_named = header_unit(header)[1] != 1 or re.search(r"\b(s|sec\w*)$", headers.words(header))
     return bool(is_named) or any(map(is_spelled, table.head("work_seconds")))
 
 

@@ -1,7 +1,7 @@
-"""The attributes of batches: their settings, their values, and their translation.
+"""Collects the attributes of a model's batches, such as an urgency, from its streams and logs.
 
-The event core knows attributes and values by their positions. `stream` is one too, wherever a key
-names it.
+The engines know attributes and their values by position. Where a `by` names `stream`, a batch's
+stream is treated as one more attribute.
 """
 
 import re
@@ -34,8 +34,8 @@ Shares = Annotated[dict[str, Share], AfterValidator(_adds_up)]
 class Attributes:
     """The attributes of a model's batches, with all of their values.
 
-    `declared` has each stream's `attributes`, and `named` maps keys to the attributes they refer
-    to.
+    `declared` has each stream's `attributes`, `named` has the attribute that each `by` names, and
+    `cases` has the values that any step has a case for.
     """
 
     def __init__(
@@ -73,13 +73,12 @@ class Attributes:
         key = ("streams", stream, "log")
         for name, cells in zip(log.attribute_names, log.attributes.T, strict=True):
             if log.interval:
-                cause = (
-                    f'its rows are counts, so "{name}" is no batch\'s. Give each value a stream.'
-                )
-                raise InputError(cause, key)
+                cause = f'its rows are counts, so "{name}" does not describe single batches.'
+                raise InputError(f"{cause} Give each value a stream.", key)
             own = [*self.values.get(name, ()), *cases]
             spelled = {value.casefold(): value for value in own}
             texts, rows = distinct(cells.tolist())
+            # A spreadsheet may have saved the value 2 as 2.0.
             plain = (re.sub(r"^(-?\d+)[.,]0+$", r"\1", it) for it in texts)
             texts = [
                 text if text in own else spelled.get(it.casefold(), it)

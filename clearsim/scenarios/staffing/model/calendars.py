@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from datetime import date
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from clearsim.scenarios.staffing.intake import log_span
 from clearsim.scenarios.staffing.intake.forecasts import Intervals
 from clearsim.scenarios.staffing.intake.logs import Log, monday_of
 from clearsim.scenarios.staffing.model.rostering import Rostered
-from clearsim.sim.arrays import Flags
+from clearsim.scenarios.staffing.model.shifts import day_numbers
 from clearsim.sim.clock import DAY, WEEK, WEEKS_PER_YEAR
 from clearsim.sim.drawing.roster import MAX_WEEKS
 from clearsim.sim.scoring.span import Span
@@ -22,8 +22,11 @@ _ROUNDING = 1e-6
 Tables = Mapping[str, Log | Intervals]  # by stream
 
 
-class Calendar(NamedTuple):
-    span: Span
+@dataclass(frozen=True, eq=False)
+class Calendar:
+    """The time that a run measures, and where it lies in the year."""
+
+    span: Span  # from the end of any given warm-up to the end of the run
     origin: np.datetime64 | None  # the date of time 0, where the model has dates
     holidays: tuple[int, ...]  # days from time 0
     dates: tuple[Span, ...]  # the parts of the span that its tables cover
@@ -32,6 +35,7 @@ class Calendar(NamedTuple):
     has_dated_days: bool  # whether it stands for its own days, and not for any weeks like them
 
     def missing_days(self) -> list[int]:
+        """List the days of the span that the tables do not cover."""
         days = range(self.span.start // DAY, self.span.end // DAY)
         return [day for day in days if not any(a - DAY < day * DAY < b for a, b in self.dates)]
 
@@ -39,15 +43,18 @@ class Calendar(NamedTuple):
 def calendar_of(
     model: Rostered, tables: Tables, special: Sequence[date] = (), weeks: int = WEEKS_PER_YEAR
 ) -> Calendar:
-    """Return the run's calendar. `weeks` is its length unless the model or a table gives one."""
+    """Return the run's calendar. `special` are the dates of the model's `special_days`.
+
+    The run lasts `weeks` unless the model or a table gives its length.
+    """
     origin: np.datetime64 | None = None
     if model.start_date:
         origin = np.datetime64(model.start_date, "us")
     elif tables:
         origin = monday_of(min(table.time[0] for table in tables.values()))
     span = _span(model, tables, origin, weeks)
-    holidays = tuple(sorted(set(day_numbers(model.holidays, origin, "holidays"))))
-    special_days = day_numbers(special, origin, "special_days")
+    holidays = tuple(sorted(set(day_numbers(model.holidays, origin, ("holidays",)))))
+    special_days = day_numbers(special, origin, ("special_days",))
     dates: tuple[Span, ...] = (span,)
     covered, cycle = 1.0, 1
     if tables and origin is not None:
@@ -58,10 +65,9 @@ def calendar_of(
     if any(0 <= day * DAY < span.end for day in special_days):
         cycle = span.weeks
     is_replayed = any(table_key(model, name) == "log" for name in tables)
-    is_dated = origin is not None and bool(
-        model.start_date or model.days or holidays or special or is_replayed
-    )
-    if not (is_dated := is_dated or cycle > 1 or covered < 1):
+    names_days = model.start_date or model.days or holidays or special or is_replayed
+    is_dated = bool(origin is not None and names_days) or cycle > 1 or covered < 1
+    if not is_dated:
         dates = (span,)
     if covered < 1:
         name = next(iter(tables))
@@ -77,15 +83,6 @@ def table_key(model: Rostered, stream: str) -> str:
     """Name the key under which a stream gives its table."""
     given = getattr(model, "streams", {})[stream]
     return next(key for key in ("log", "forecast", "history") if getattr(given, key))
-
-
-def day_numbers(dates: Sequence[date], origin: np.datetime64 | None, key: str) -> list[int]:
-    """Count each date's days from time 0."""
-    if not dates:
-        return []
-    if origin is None:
-        raise InputError("the model has no dates. Give start_date, its first Monday.", (key,))
-    return list(map(int, (np.array(dates, "datetime64[us]") - origin) // np.timedelta64(1, "D")))
 
 
 def _weeks_of(table: Log | Intervals, first: np.datetime64 | None = None) -> int:
@@ -137,11 +134,7 @@ def _covered(
     if not usual[is_covered].any():  # a forecast of other weeks, which repeats
         return (span,), 1.0
     share = float(usual[is_covered].sum() / usual.sum())
-    stretches = _stretches(is_covered & (days >= span.start // DAY))
-    dates = tuple(Span(max(start, span.start), end) for start, end in stretches)
+    is_covered &= days >= span.start // DAY
+    edges = np.flatnonzero(np.diff(is_covered, prepend=False, append=False)) * DAY
+    dates = tuple(Span(max(start, span.start), end) for start, end in edges.reshape(-1, 2).tolist())
     return dates, 1.0 if share > 1 - _ROUNDING else share
-
-
-def _stretches(days: Flags) -> tuple[Span, ...]:
-    edges = np.flatnonzero(np.diff(days, prepend=False, append=False)) * DAY
-    return tuple(Span(*pair) for pair in edges.reshape(-1, 2).tolist())

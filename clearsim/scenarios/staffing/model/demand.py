@@ -1,33 +1,30 @@
 """Reads the tables that a model's streams name, and translates the streams for the simulation."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from clearsim.io.errors import InputError, listed, require
 from clearsim.io.notes import note
 from clearsim.io.settings import RandomSeconds, parse
+from clearsim.io.summary import counted
 from clearsim.scenarios.staffing.intake.forecasts import Intervals, counted_in, read_forecast
 from clearsim.scenarios.staffing.intake.logs import Log, read_log
 from clearsim.scenarios.staffing.model.attributes import STREAM, Attributes
-from clearsim.scenarios.staffing.model.calendars import (
-    Calendar,
-    calendar_of,
-    day_numbers,
-    table_key,
-)
-from clearsim.scenarios.staffing.model.history import as_simulated, projected, read_histories
+from clearsim.scenarios.staffing.model.calendars import Calendar, calendar_of, table_key
 from clearsim.scenarios.staffing.model.settings import Model
-from clearsim.scenarios.staffing.model.shifts import warn_about_end
+from clearsim.scenarios.staffing.model.shifts import day_numbers
 from clearsim.scenarios.staffing.model.steps import Step
 from clearsim.sim.clock import DAY, NEVER, WEEK
 from clearsim.sim.drawing.distributions import ONE, Distribution, Exponential
 from clearsim.sim.drawing.streams import ForecastError, Retry, Stream
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # Forecasting imports scipy, which is slow, so it is imported only where used.
     from clearsim.scenarios.staffing.intake.forecasting import Projection
 
 
@@ -52,7 +49,7 @@ def read_demand(model: Model) -> Demand:
     histories = read_histories(model)
     for name, log in (logs | {n: _own_rows(model, n, it) for n, it in histories.items()}).items():
         model = _with_patience(model, name, log)
-    model, projections = projected(model, histories)
+    model, projections = _projected(model, histories)
     tables: dict[str, Log | Intervals] = {}
     for name, given in model.streams.items():
         if given.forecast:
@@ -68,7 +65,7 @@ def read_demand(model: Model) -> Demand:
         stream = _stream(model, name, tables.get(name), calendar)
         if name in projections:
             stream = _as_projected(model, stream, projections[name])
-            projections[name] = as_simulated(projections[name], stream)
+            projections[name] = _as_simulated(projections[name], stream)
         elif name in tables:
             _note_what_is_left_out(model, name, tables[name], calendar)
         streams.append(replace(stream, attributes=attributes.of_stream(name)))
@@ -76,7 +73,7 @@ def read_demand(model: Model) -> Demand:
 
 
 def _first_steps(model: Model, stream: str) -> list[Step]:
-    """Give the keys of each case of its first step that a stream's batches may meet."""
+    """List the settings of a stream's first step, once for each case that its batches may meet."""
     given = model.streams[stream]
     require("step", given.first_step, model.steps, ("streams", stream, "first_step"))
     step = model.steps[given.first_step]
@@ -144,10 +141,9 @@ def _own_rows(model: Model, name: str, log: Log) -> Log:
 
 
 def _stream(model: Model, name: str, table: Log | Intervals | None, calendar: Calendar) -> Stream:
-    origin = calendar.origin
-    given = model.streams[name]
+    given, origin = model.streams[name], calendar.origin
     for window in given.arrivals:
-        warn_about_end(window, ("model", "streams", name, "arrivals"))
+        window.warn_about_end(("model", "streams", name, "arrivals"))
     has_stations = all(step.station for step in _first_steps(model, name))
     has_work = table is not None and not np.isnan(table.work_seconds).all()
     if (has_work or given.work_seconds or given.item_seconds) and not has_stations:
@@ -159,7 +155,8 @@ def _stream(model: Model, name: str, table: Log | Intervals | None, calendar: Ca
     elif isinstance(table, Intervals) and origin is not None:
         factor = (_time_factor(model, name) or Exponential(mean=1)) if has_work else ONE
         forecast = table.forecast(origin, factor)._replace(is_counted=given.log is not None)
-    special = day_numbers(list(model.special_days), origin, "special_days")
+    factors = {} if given.log else model.special_days  # A log shows those days as they were.
+    special = day_numbers(list(factors), origin, ("special_days",))
     try:
         arrivals = given.windows()
     except InputError as error:
@@ -179,9 +176,7 @@ def _stream(model: Model, name: str, table: Log | Intervals | None, calendar: Ca
         volume_factor=given.volume_factor,
         work_factor=given.work_factor,
         forecast_error=ForecastError(**dict(given.forecast_error or ())),
-        special_days=()
-        if given.log
-        else tuple(zip(special, model.special_days.values(), strict=True)),
+        special_days=tuple(zip(special, factors.values(), strict=True)),
         trend=given.trend,
         years_on=model.year - 1,
         season=given.season,
@@ -194,6 +189,53 @@ def _stream(model: Model, name: str, table: Log | Intervals | None, calendar: Ca
         holidays=(*calendar.holidays, *calendar.missing_days()),
         until=calendar.span.end if model.days else NEVER,
         retry=Retry(**dict(retry)) if (retry := given.retry) else None,
+    )
+
+
+def read_histories(model: Model) -> dict[str, Log]:
+    """Read the rows before the model's `start_date`."""
+    sources = {
+        name: it.with_columns(it.history) for name, it in model.streams.items() if it.history
+    }
+    if not sources:
+        return {}
+    from clearsim.scenarios.staffing.intake.forecasting import read_history
+
+    start = None if model.start_date is None else np.datetime64(model.start_date, "us")
+    return {name: read_history(source, start) for name, source in sources.items()}
+
+
+def _projected(model: Model, histories: dict[str, Log]) -> tuple[Model, dict[str, "Projection"]]:
+    """Forecast each history, and fill in the model's dates and length from the forecasts."""
+    if not histories:
+        return model, {}
+    from clearsim.scenarios.staffing.intake.forecasting import DEFAULT_WEEKS, monday_after, project
+
+    first = model.start_date or pd.Timestamp(max(map(monday_after, histories.values()))).date()
+    start = np.datetime64(first, "us")
+    weeks = math.ceil(model.days / 7) if model.days else model.weeks or DEFAULT_WEEKS
+    projections = {}
+    for name, log in histories.items():
+        key = ("streams", name, "history")
+        try:
+            found = project(log, name, start, weeks, [*model.holidays, *model.special_days])
+        except InputError as error:
+            raise InputError(error.cause, key) from None
+        for finding in found.findings:
+            note(finding, key=("model", *key))
+        projections[name] = found
+    dated = {"start_date": first, "weeks": None if model.days else weeks}
+    return model.model_copy(update=dated), projections
+
+
+def _as_simulated(projection: "Projection", stream: Stream) -> "Projection":
+    """Give the forecast under the stream's own factors and error, as the run's tables show it."""
+    growth = stream.growth(np.arange(len(projection.arrivals)) * DAY)[:, None]
+    return replace(
+        projection,
+        arrivals=projection.arrivals * growth * stream.volume_factor.expected(),
+        work_seconds=projection.work_seconds * stream.work_factor.expected(),
+        error=stream.forecast_error,
     )
 
 
@@ -210,7 +252,7 @@ def _as_projected(model: Model, stream: Stream, projection: "Projection") -> Str
 def _note_what_is_left_out(
     model: Model, name: str, table: Log | Intervals, calendar: Calendar
 ) -> None:
-    span, origin, holidays = calendar[:3]
+    span, origin = calendar.span, calendar.origin
     assert origin is not None
     days, key = (table.time - origin) // np.timedelta64(1, "D"), table_key(model, name)
     end = f"day {span.end // DAY}" if span.end % WEEK else f"week {span.weeks}"
@@ -218,9 +260,9 @@ def _note_what_is_left_out(
     is_later = table.time - origin >= np.timedelta64(span.end, "us")
     left_out = {"before start_date": days < 0, f"after {end}": is_later}
     if isinstance(table, Intervals):
-        left_out["on holidays"] = np.isin(days, holidays)
+        left_out["on holidays"] = np.isin(days, calendar.holidays)
         del left_out["before start_date"]  # a forecast repeats, so its earlier rows come round
     for where, rows in left_out.items():
         if rows.any():
-            text = f"The {key} has {rows.sum():,} rows {where}, which are left out."
+            text = f"The {key} has {counted(rows.sum(), 'row')} {where}, which the run leaves out."
             note(text, key=("model", "streams", name, key))

@@ -11,7 +11,7 @@ from clearsim.scenarios.staffing.model.calendars import Calendar
 from clearsim.scenarios.staffing.model.plan_files import UNLISTED, as_in_a_table, read_roster
 from clearsim.scenarios.staffing.model.rostering import Rostered
 from clearsim.scenarios.staffing.model.rules import Rule
-from clearsim.scenarios.staffing.model.shifts import Offered, offered_shifts
+from clearsim.scenarios.staffing.model.shifts import ALWAYS, Offered, offered_shifts
 from clearsim.scenarios.staffing.model.workforce import Counted, Workforce, among
 from clearsim.sim.arrays import Ints
 from clearsim.sim.clock import DAY, HOUR, WEEK, WEEKS_PER_YEAR
@@ -21,7 +21,8 @@ from clearsim.sim.scoring.span import Span
 
 def workforce(model: Rostered, calendar: Calendar, resources: Sequence[Counted] = ()) -> Workforce:
     """Validate the shifts, wages and rules. The keys in errors are relative to the model."""
-    offered, span = offered_shifts(model, calendar.origin), calendar.span
+    offered = offered_shifts(model.shifts, model.shift_patterns, calendar.origin)
+    offered, span = offered or ([ALWAYS] if model.pools else []), calendar.span
     paid = np.array([_paid_hours(offer, calendar, bool(model.days)) for offer in offered])
     premiums, hours = np.reshape([(1 + offer.premium, offer.hours) for offer in offered], (-1, 2)).T
     pay = [
@@ -34,18 +35,23 @@ def workforce(model: Rostered, calendar: Calendar, resources: Sequence[Counted] 
     if model.days:
         per_year = _runs_in_a_year(offered, span) or per_year
     if has_dated_shifts := any(offer.shift.days for offer in offered):
-        calendar = calendar._replace(cycle=span.weeks, has_dated_days=True)
+        calendar = replace(calendar, cycle=span.weeks, has_dated_days=True)
     if has_dated_shifts or model.days:  # Then the weeks differ, so pay is not weekly.
         salaries = run_wages * per_year
     ranges = [_ranges(model, name, offered) for name in model.pools]
     least, caps = np.array(ranges, np.int64).reshape(len(ranges), 2, len(offered)).swapaxes(0, 1)
-    for kind, names in (("pools", model.pools), ("shifts", [it.shift.name for it in offered])):
-        seen: dict[str, str] = {}
-        for name in (name for name in names if seen.setdefault(as_in_a_table(name), name) != name):
-            cause = f"a table would read this name as {seen[as_in_a_table(name)]!a}. Rename one."
-            raise InputError(cause, (kind, name))
+    _check_names("pools", list(model.pools))
+    _check_names("shifts", [offer.shift.name for offer in offered])
     found = Workforce(
-        model, offered, *calendar, per_year, salaries, run_wages, least, caps, tuple(resources)
+        **vars(calendar),
+        model=model,
+        offered=offered,
+        per_year=per_year,
+        salaries=salaries,
+        run_wages=run_wages,
+        least=least,
+        caps=caps,
+        resources=tuple(resources),
     )
     _check_rules(found)
     return found
@@ -57,6 +63,16 @@ def fixed_cells(model: Rostered, pool: str, shifts: Sequence[str]) -> Mapping[st
         return fixed
     workers = read_roster(fixed, model.pools, shifts, pool)[list(model.pools).index(pool)].tolist()
     return {shift: count for shift, count in zip(shifts, workers, strict=True) if count != UNLISTED}
+
+
+def _check_names(kind: str, names: list[str]) -> None:
+    """Refuse two names that would be the same in a table of the plan."""
+    seen: dict[str, str] = {}
+    for name in names:
+        if (other := seen.setdefault(as_in_a_table(name), name)) != name:
+            raise InputError(
+                f"a table would read this name as {other!a}. Rename one.", (kind, name)
+            )
 
 
 def _runs_in_a_year(offered: Sequence[Offered], span: Span) -> float:
@@ -87,6 +103,7 @@ def _paid_hours(offer: Offered, calendar: Calendar, is_one_off: bool) -> float:
 
 
 def _ranges(model: Rostered, name: str, offered: Sequence[Offered]) -> tuple[Ints, Ints]:
+    """Return the fewest and the most workers that a pool may have on each shift."""
     pool, key = model.pools[name], ("pools", name)
     most = MAX_WORKERS // getattr(pool, "concurrency", 1)
     most = most if pool.max_workers is None else min(most, pool.max_workers)
@@ -107,6 +124,7 @@ def _ranges(model: Rostered, name: str, offered: Sequence[Offered]) -> tuple[Int
 
 
 def _check_rules(staff: Workforce) -> None:
+    """Refuse rules that no plan could keep."""
     headcount, rules = staff.model.headcount, staff.rules
     most, fewest = min(staff.caps.sum(), MAX_WORKERS), staff.least.sum()
     if (staff.least * staff.concurrency).sum() > MAX_WORKERS:

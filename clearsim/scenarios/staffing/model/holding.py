@@ -32,6 +32,7 @@ def check_holding(routing: Routing) -> None:
 
 
 def _check_units(routing: Routing) -> None:
+    """Refuse a `take` or a `release` that can never be met, and warn of a possible deadlock."""
     network, names = routing.network, list(routing.model.resources)
     most = [given.counted(name).most for name, given in routing.model.resources.items()]
     waits_for = np.zeros((len(names), len(names)), dtype=bool)
@@ -56,17 +57,15 @@ def _check_units(routing: Routing) -> None:
                 cause = f'no batch holds {some}"{names[at]}" here.'
                 advice = "Take it at this step or an earlier one."
                 raise InputError(f"{cause} {advice}", written.key("release"))
-    for middle in range(len(names)):
+    for middle in range(len(names)):  # Warshall's algorithm gives the transitive closure.
         waits_for |= waits_for[:, [middle]] & waits_for[[middle], :]
     if circle := [names[at] for at in np.flatnonzero(waits_for.diagonal())]:
-        text = (
-            f"Batches that hold {listed(circle)} wait for more of the same, so they may deadlock."
-        )
-        note(text, key=("model", "resources", circle[0]))
+        text = f"Batches that hold {listed(circle)} wait for more of the same"
+        note(f"{text}, so they may deadlock.", key=("model", "resources", circle[0]))
 
 
 def _may_hold(network: Network, resources: int) -> Ints:
-    """By step and resource: the most units that a batch may hold as it gets there."""
+    """Return the most units that a batch may hold as it reaches a step, by step and resource."""
     steps, edges = network.steps, network.flow() > 0
     holds = np.zeros((len(steps), resources), dtype=np.int64)
     for at in range(resources):
@@ -82,16 +81,16 @@ def _may_hold(network: Network, resources: int) -> Ints:
 def _is_surely_held(
     network: Network, streams: tuple[Stream, ...], target: int, resource: int
 ) -> bool:
-    """Say whether no batch gets to the step without a unit."""
+    """Say whether every batch that reaches the step `target` holds a unit of the resource."""
     steps, free = network.steps, {stream.first_step for stream in streams}
     if not (target in free or network.reach[list(free), target].any()):
         return False
     free |= {to for step in steps if resource in step.release for to, _ in step.onward}
-    while (
-        more := {to for at in free if resource not in steps[at].take for to, _ in steps[at].onward}
-        - free
-    ):
-        free |= more
+    reached = set(free)
+    while reached:
+        passed = (steps[at] for at in reached if resource not in steps[at].take)
+        reached = {to for step in passed for to, _ in step.onward} - free
+        free |= reached
     return target not in free
 
 
@@ -101,9 +100,8 @@ def _check_parts(routing: Routing, network: Network, stream: Stream) -> None:
     for at in (stream.first_step, *np.flatnonzero(network.reach[stream.first_step])):
         fork, written = steps[at], routing.written[at]
         for key in _leaving_keys(routing.model, written) if fork.each_item else ():
-            raise InputError(
-                f'this is for a whole batch, and "{written.name}" makes a task for each item.', key
-            )
+            cause = f'this is for a whole batch, and "{written.name}" makes a task for each item.'
+            raise InputError(cause, key)
         branches = sum(share > 0 for _, share in fork.split)
         ways = len(fork.then) + min(branches, 2 if has_items else 1)
         parted: set[int] = set()
@@ -131,7 +129,7 @@ def _check_exits(routing: Routing, network: Network) -> None:
 
 
 def _whole_batch_keys(model: Model, written: Written) -> Iterator[Key]:
-    """With `each_item`, an item gives back the units that it takes, so those are its own."""
+    """Yield a step's keys that act on a whole batch. With `each_item`, units are an item's own."""
     holding = ("take", "release") if written.keys.station else ("take", "release", "uses")
     if not written.keys.each_item:
         yield from (written.key(it) for it in holding if getattr(written.keys, it))
@@ -139,6 +137,7 @@ def _whole_batch_keys(model: Model, written: Written) -> Iterator[Key]:
 
 
 def _leaving_keys(model: Model, written: Written) -> Iterator[Key]:
+    """Yield the keys by which a batch may leave at this step."""
     keys = written.keys
     yield from (written.key(it) for it in ("patience_seconds", "balk") if getattr(keys, it))
     for kind, names in (("stations", keys.station), ("resources", keys.taken)):

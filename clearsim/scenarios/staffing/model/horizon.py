@@ -1,6 +1,6 @@
-"""The simulated time around the measured weeks of an operation that goes on.
+"""Describes the simulated time around the measured weeks of an ongoing operation.
 
-A warm-up comes before them, and arrivals go on after them. The engines know no time before 0, so
+A warm-up comes before them, and a run-out after them. The engines know no time before 0, so
 a sample path's clock is ahead of the model's by the whole weeks that the warm-up reaches into.
 """
 
@@ -26,7 +26,7 @@ class Horizon(NamedTuple):
         return -(-self.run_out // WEEK)
 
     def warming(self, stream: Stream) -> Stream:
-        """Give a stream's warm-up, in which a forecast repeats its first week."""
+        """Return a stream's arrivals in the warm-up, in which a forecast repeats its first week."""
         earlier = stream.from_week(-self.weeks_before)
         since = self.weeks_before * WEEK - self.warm_up
         return replace(earlier, forecast=stream.forecast_of_week(0), since=since)

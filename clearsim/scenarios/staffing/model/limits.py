@@ -19,6 +19,7 @@ _LATE_BATCHES = 100  # This many batches past the week's end count as one hour t
 
 
 def past_week_end(run: Simulated) -> Flags:
+    """Mark the batches that are not done by the Sunday midnight after their arrival."""
     return run.path.counted & (run.lateness.finish > run.path.week_ends)
 
 

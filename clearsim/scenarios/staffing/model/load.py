@@ -1,7 +1,7 @@
 """Computes a model's expected work and its shifts' capacity, without simulating."""
 
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, compress
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from clearsim.scenarios.staffing.model.site import Site
 from clearsim.sim.arrays import Flags, Floats, Ints
 from clearsim.sim.calendar import Intervals, standing
 from clearsim.sim.clock import HOUR, MINUTE, SECOND, WEEK
+from clearsim.sim.drawing.distributions import Distribution
 from clearsim.sim.drawing.roster import SLOWEST, Floor, Pool, Shift
 from clearsim.sim.drawing.streams import Stream
 from clearsim.sim.rules import Discipline
@@ -32,25 +33,21 @@ class Load:
 
 
 def expected_load(site: Site) -> Load:
+    """Multiply each stream's arrivals by its mean visits to each step, and by their mean times."""
     steps = site.network.steps
-    at_station = np.array(
-        [[s.station == at for s in steps] for at in range(len(site.floor.stations))]
-    ).reshape(-1, len(steps))
-    per_task = np.array([s.seconds.expected() * SECOND if s.seconds else 0 for s in steps])
+    stations, shape = site.floor.stations, (len(site.floor.stations), len(steps))
+    at_station = np.reshape([[s.station == at for s in steps] for at in range(shape[0])], shape)
+    lent = np.reshape([[s.helpers.count(at) for s in steps] for at in range(shape[0])], shape)
+    per_task = np.array([_mean_ticks(s.seconds) for s in steps])
     per_item = np.array(
         [0 if s.seconds else HOUR / s.items_per_hour * s.time_factor.expected() for s in steps]
     )
-    wrap_up = np.array(
-        [s.wrap_up_seconds.expected() * SECOND if s.wrap_up_seconds else 0 for s in steps]
-    )
-    wrapping, stations = at_station * (wrap_up + _changeovers(site)), site.floor.stations
+    wrap_up = np.array([_mean_ticks(s.wrap_up_seconds) for s in steps])
+    wrapping = at_station * (wrap_up + _changeovers(site))
     loads = [
         1 if s.station is None or not (load := stations[s.station].load) else load.up_to
         for s in steps
     ]
-    lent = np.reshape(
-        [[s.helpers.count(at) for s in steps] for at in range(len(stations))], at_station.shape
-    )
     at_station = (at_station + lent) / loads  # with every load full
     batches, work = [], []
     each_item = np.array([s.each_item for s in steps])
@@ -65,12 +62,16 @@ def expected_load(site: Site) -> Load:
             at_station @ (visits.parts * per_task + visits.items * per_item)
             + wrapping / loads @ visits.parts
         )
-        by_station = (
-            np.outer(whole, count) - np.outer(usual, timed) + np.outer(at_station @ first, given)
-        )
+        # Batches that bring their own time at the first step take that in place of the usual one.
+        by_station = np.outer(whole, count) - np.outer(usual, timed)
+        by_station += np.outer(at_station @ first, given)
         batches.append(count)
         work.append(np.maximum(by_station, 0) * stream.work_factor.expected() / MINUTE)
     return Load(np.array(batches), np.array(work))
+
+
+def _mean_ticks(seconds: Distribution | None) -> float:
+    return seconds.expected() * SECOND if seconds else 0
 
 
 def _changeovers(site: Site) -> Floats:
@@ -93,7 +94,7 @@ def _changeovers(site: Site) -> Floats:
 
 
 def _profile(stream: Stream, site: Site) -> Floats:
-    """Give three rows: the batches, those with their own first work time, and that time."""
+    """Return three rows by minute: all batches, those that bring a work time, and that time."""
     fallback = np.nan
     if stream.work_seconds:
         fallback = stream.work_seconds.expected() * SECOND
@@ -147,9 +148,7 @@ def coverage(floor: Floor, minutes: int) -> Floats:
 
 def open_minutes(floor: Floor, staffed: Flags) -> Flags:
     """Mark the minutes of the week in which one of these shifts is at work or on a break."""
-    windows = [
-        w for shift, kept in zip(floor.shifts, staffed, strict=True) if kept for w in shift.windows
-    ]
+    windows = [window for shift in compress(floor.shifts, staffed) for window in shift.windows]
     return standing(windows, 1).covers(np.arange(MINUTES) * MINUTE + MINUTE // 2)
 
 

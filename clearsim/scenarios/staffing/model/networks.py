@@ -1,11 +1,12 @@
-"""Translate a model's steps into the event core's network, and check its structure.
+"""Translates a model's steps into the network that the engines simulate, and checks its structure.
 
-The network begins with a step for each of the model's. Where one has cases or several stations, it
-is a selector, and a plain step for each case and station is added at the end. So everything that
-reads the network, from the estimate of the load to the picture, sees only plain steps and shares.
+The network begins with a step for each of the model's. A step with cases or several stations
+becomes a selector, which only routes batches, and a plain step for each case and station is added
+at the end. So code that reads the network sees only plain steps and the shares between them.
 """
 
 import math
+from collections import Counter
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,8 +17,8 @@ from clearsim.io.notes import no_effect
 from clearsim.scenarios.staffing.model import steps
 from clearsim.scenarios.staffing.model.attributes import Attributes
 from clearsim.scenarios.staffing.model.settings import Model
+from clearsim.scenarios.staffing.model.shifts import weekly
 from clearsim.sim.arrays import Flags
-from clearsim.sim.calendar import daily
 from clearsim.sim.drawing.distributions import ZERO
 from clearsim.sim.drawing.network import Changeover, Deadline, Network, Step
 from clearsim.sim.drawing.streams import Stream
@@ -28,7 +29,7 @@ _MOST_STEPS = 3000  # the most steps, once each case and station has its own
 
 
 class Written(NamedTuple):
-    """Where a step of the network stands in the model, and the keys that hold for it."""
+    """The step and case of the model that a step of the network comes from, and their settings."""
 
     name: str
     keys: steps.Step
@@ -36,6 +37,7 @@ class Written(NamedTuple):
     replaced: frozenset[str] = frozenset()  # the keys that its case gives
 
     def key(self, name: str, *rest: str) -> Key:
+        """Return the place of this setting in the model, for an error or a note."""
         within = ("cases", self.case or "") if name in self.replaced else ()
         return "steps", self.name, *within, name, *rest
 
@@ -62,7 +64,8 @@ class Routing:
             tuple(map(len, attributes.values.values())),
             has_lots=model.worker_choice == "random",
         )
-        self.routes = [self._routes(stream) for stream in streams]  # by stream, like the next
+        # A stream has a route for each combination of cases, which is the network that it meets.
+        self.routes = [self._routes(stream) for stream in streams]
         self.reach = [np.any([it.reach for it in own], axis=0) for own in self.routes]
         self._check_keys()
         self._check_loops()
@@ -108,9 +111,8 @@ class Routing:
         made: dict[str | None, int] = {}
         for value in dict.fromkeys([*given.cases, *(picked[at] for at in np.flatnonzero(occurs))]):
             replaced = frozenset(() if value is None else given.cases[value].model_fields_set)
-            made[value] = self._add(
-                *self._case(Written(name, given.in_case(value), value, replaced))
-            )
+            written = Written(name, given.in_case(value), value, replaced)
+            made[value] = self._add(*self._case(written))
         cases = tuple(made.get(value, min(made.values())) for value in picked)
         split = tuple((at, 1 / len(made)) for at in made.values())
         return Step(name, by=by, cases=cases, split=split), Written(name, steps.Step())
@@ -124,9 +126,8 @@ class Routing:
             step = replace(step, join=False)
         if keys.each_item and step.onward:
             done = Step(f"{step.name} (all items)", then=step.then, split=step.split, seconds=ZERO)
-            step = replace(
-                step, then=(self._add(replace(done, variant=step.variant), bare),), split=()
-            )
+            after = self._add(replace(done, variant=step.variant), bare)
+            step = replace(step, then=(after,), split=())
         options = [self._at_station(step, written, station) for station in keys.station]
         first = (options[0] if options else step), written
         if len(options) > 1:
@@ -154,10 +155,8 @@ class Routing:
         for step, name, rate in zip(options, written.keys.station, rates, strict=True):
             variant = f"{step.variant} at {name}" if split else step.variant
             keys = written.keys.model_copy(update={"station": (name,)})
-            at = self._add(
-                replace(step, choose=choose, variant=variant), written._replace(keys=keys)
-            )
-            split.append((at, rate / sum(rates)))
+            option = replace(step, choose=choose, variant=variant)
+            split.append((self._add(option, written._replace(keys=keys)), rate / sum(rates)))
         return Step(written.name, choose=choose, split=tuple(split))
 
     def _routes(self, stream: Stream) -> list[Network]:
@@ -172,13 +171,10 @@ class Routing:
         is_met = np.any([self.met(at) for at in range(len(self.streams))], axis=0)
         for written, is_reached in zip(self.written, is_met, strict=True):
             if is_reached or written.case is not None or not self.model.steps[written.name].cases:
-                try:
-                    written.keys.check()
-                except InputError as error:
-                    key, cause = written.key(str(error.key[0])), error.cause
-                    if written.case is not None and "cases" not in key:
+                for name, cause in written.keys.conflicts():
+                    if written.case is not None and name not in written.replaced:
                         cause = f'in the case "{written.case}", {cause}'
-                    raise InputError(cause, key) from None
+                    raise InputError(cause, written.key(name))
 
     def _check_loops(self) -> None:
         for at, (step, written) in enumerate(zip(self._steps, self.written, strict=True)):
@@ -210,15 +206,16 @@ class Routing:
 
 
 def _plain(model: Model, written: Written) -> Step:
-    """Translate all that does not depend on the station."""
+    """Translate the settings of a step that do not depend on its station."""
     given, key = written.keys, written.key
-    take, release, uses = (
-        tuple(
-            require("resource", at, model.resources, key(it))
-            for at in steps.units(getattr(given, it))
-        )
-        for it in ("take", "release", "uses")
-    )
+
+    def positions(kind: str, name: str) -> tuple[int, ...]:
+        """Look up the names under a key. A resource is listed once for each of its units."""
+        names = getattr(given, name)
+        names = Counter(names).elements() if kind == "resource" else names
+        return tuple(require(kind, it, getattr(model, f"{kind}s"), key(name)) for it in names)
+
+    take, release, uses = (positions("resource", it) for it in ("take", "release", "uses"))
     if not given.station:
         take = tuple(sorted(take + uses, key=(take + uses).index))
         release, uses = release + uses, ()
@@ -228,7 +225,7 @@ def _plain(model: Model, written: Written) -> Step:
         deadline=None
         if given.deadline is None
         else require("deadline", given.deadline, model.deadlines, key("deadline")),
-        then=tuple(require("step", to, model.steps, key("then")) for to in given.then),
+        then=positions("step", "then"),
         split=tuple(
             (require("step", to, model.steps, key("split", to)), share / total)
             for to, share in given.split.items()
@@ -238,9 +235,7 @@ def _plain(model: Model, written: Written) -> Step:
         take=take,
         release=release,
         uses=uses,
-        helpers=tuple(
-            require("station", at, model.stations, key("helpers")) for at in given.helpers
-        ),
+        helpers=positions("station", "helpers"),
         wrap_up_seconds=given.wrap_up_seconds,
         patience_seconds=given.patience_seconds,
         priority=given.priority,
@@ -258,7 +253,7 @@ def _deadline(model: Model, name: str, holidays: tuple[int, ...]) -> Deadline:
         given.by or 0,
         given.measured_at == "start",
         given.costed,
-        tuple(sorted({span for w in given.hours for span in daily(w.days, w.start, w.end)})),
+        tuple(weekly(given.hours)),
         holidays,
         given.early_leavers == "ignored",
         given.cutoff,

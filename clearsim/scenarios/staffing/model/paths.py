@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from clearsim.scenarios.staffing.model.horizon import Horizon
-from clearsim.scenarios.staffing.model.plans import Plan, seats
+from clearsim.scenarios.staffing.model.plans import Plan
 from clearsim.scenarios.staffing.model.site import Site
 from clearsim.sim.arrays import Flags, Ints
 from clearsim.sim.clock import DAY, NEVER, WEEK
@@ -88,7 +88,7 @@ def _sources(site: Site, first: int, weeks: int) -> tuple[Source | None, Source,
 
 
 def roster_for(site: Site, plan: Plan, path: SamplePath) -> Roster:
-    workers = _misplaced(site, plan, path.seeds) if plan.misplaced else seats(plan)
+    workers = _misplaced(site, plan, path.seeds) if plan.misplaced else plan.with_spares()
     rules = plan.discipline, plan.move_rule, plan.spare is not None
     floor = _floor(site, rules, path.horizon)
     if plan.by_day:
@@ -107,6 +107,7 @@ def roster_for(site: Site, plan: Plan, path: SamplePath) -> Roster:
 
 @lru_cache(maxsize=_KEPT_ROSTERS)
 def _floor(site: Site, rules: _Rules, horizon: Horizon) -> Floor:
+    """Return the stations, pools and shifts under these rules, on the sample path's clock."""
     discipline, move_rule, has_spares = rules
     floors = site.spare_floors if has_spares else site.floors
     return horizon.floor(floors[discipline][move_rule], site.weeks)

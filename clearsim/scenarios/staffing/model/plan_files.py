@@ -1,4 +1,4 @@
-"""Read a plan from a table: a row for each pool and shift, or a grid of the two."""
+"""Reads a plan from a table: a row for each pool and shift, or a grid of the two."""
 
 import unicodedata
 from collections.abc import Iterable
@@ -19,7 +19,7 @@ from clearsim.sim.arrays import Ints
 SHEET = "roster"  # In an exported workbook, this sheet is tried before the others.
 _COLUMNS = ("pool", "shift", "workers")
 _SUMS = ("all", "total", "totals", "sum")  # the labels of a grid's totals
-UNLISTED = -1
+UNLISTED = -1  # stands for the workers of a pool and shift that the table leaves out
 
 
 def as_in_a_table(name: str) -> str:
@@ -39,9 +39,7 @@ def read_roster(
         if (found := _grid(sheet, known)) is not None:
             return found
     try:
-        table = read_table(
-            source, ["shift", "workers"] if pool else _COLUMNS, ["pool"] if pool else []
-        )
+        table = read_table(source, _COLUMNS[1:] if pool else _COLUMNS, ["pool"] if pool else [])
     except InputError:
         if _is_a_list(source, known) or (found := _grid(source, known)) is None:
             raise
@@ -52,12 +50,10 @@ def read_roster(
     of_row = table.text("pool", blank_ok=True) if "pool" in table else [pool] * len(counts)
     for row in range(1, len(of_row)):
         of_row[row] = of_row[row] or of_row[row - 1]
-    for row, names in enumerate(zip(of_row, table.text("shift"), strict=True)):
-        cell = tuple(
-            _number(table, row, kind, n, known) for kind, n in zip(known, names, strict=True)
-        )
+    for row, (name, shift) in enumerate(zip(of_row, table.text("shift"), strict=True)):
+        cell = _number(table, row, "pool", name, known), _number(table, row, "shift", shift, known)
         if workers[cell] >= 0:
-            raise table.error(row, "shift", f'"{names[0]}" on "{names[1]}" is listed twice.')
+            raise table.error(row, "shift", f'"{name}" on "{shift}" is listed twice.')
         workers[cell] = counts[row]
     return workers
 

@@ -1,6 +1,5 @@
 """Defines a staffing plan, and reads one from an experiment or from a search's parameters."""
 
-import hashlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -34,7 +33,7 @@ class ByDay(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Plan:
     workers: Ints  # by pool and shift
-    discipline: int = 0  # its position among the model's choices
+    discipline: int = 0  # its position among the model's choices, like the next
     move_rule: int = 0
     misplaced: float = 0.0  # the chance that a worker ends up in another cell
     counts: tuple[int, ...] = ()  # the resources' counts; by default the model's
@@ -42,18 +41,26 @@ class Plan:
     # A search estimates gradients by adding staff all week: the pool (None for all) and how many.
     spare: tuple[int | None, int] | None = None
     rota: Any = None  # who works when, for the report
-    by_day: ByDay | None = None
+    by_day: ByDay | None = None  # set if a rota leaves gaps or adds staff
     own: Mapping[str, Any] = field(default_factory=dict)  # the decisions of a user's own process
 
     def decisions(self, staff: Workforce) -> Ints:
+        """Flatten the plan into a vector: the workers, followed by the resources' counts."""
         counts = self.counts or [resource.usual for resource in staff.resources]
         return np.append(self.workers, counts).astype(np.int64)
 
     def deciding(self, decisions: Ints) -> "Plan":
-        workers, counts = np.split(decisions, [self.workers.size])
-        return replace(
-            self, workers=workers.reshape(self.workers.shape), counts=tuple(counts.tolist())
-        )
+        """Return a copy with the workers and counts of such a vector."""
+        workers = decisions[: self.workers.size].reshape(self.workers.shape)
+        return replace(self, workers=workers, counts=tuple(decisions[workers.size :].tolist()))
+
+    def with_spares(self) -> Ints:
+        """Return the workers by pool and shift, followed by the spare shifts if there are any."""
+        if self.spare is None:
+            return self.workers
+        pool, count = self.spare
+        spare = np.diag([count * (pool in (None, at)) for at in range(len(self.workers))])
+        return np.hstack([self.workers, spare])
 
 
 def read_plan(staff: Workforce, given: object, searched: bool) -> Plan:
@@ -114,53 +121,27 @@ def decision_names(staff: Workforce) -> list[str]:
 
 
 def decode(staff: Workforce, params: Params, choices: Mapping[str, list[str]]) -> Plan:
+    """Turn a search's parameters into a plan, scaled down if it is too large to simulate."""
     decisions = np.array([params[name] for name in decision_names(staff)], np.int64)
     plan = Plan(staff.least).deciding(decisions)
     workers = plan.workers
-    if (slots := (workers * staff.concurrency).sum()) > MAX_WORKERS:
-        workers = workers * MAX_WORKERS // slots
-    if (
-        periods := (workers * staff.concurrency).sum(axis=0) @ staff.duty_periods
-    ) > MAX_DUTY_PERIODS:
-        workers = workers * MAX_DUTY_PERIODS // periods
+    for each, most in ((1, MAX_WORKERS), (staff.duty_periods, MAX_DUTY_PERIODS)):
+        if (size := (workers * staff.concurrency * each).sum()) > most:
+            workers = workers * most // size
     chosen: dict[str, Any] = {key: names.index(params[key]) for key, names in choices.items()}
     return replace(plan, workers=workers, spare=params.get(SPARE), **chosen)
 
 
-def identify(params: Params) -> str:
-    return hashlib.blake2b(repr(sorted(params.items())).encode(), digest_size=12).hexdigest()
+def plan_table(staff: Workforce, workers: Ints) -> pd.DataFrame:
+    cells = pd.MultiIndex.from_product([staff.model.pools, staff.shift_names])
+    return cells.to_frame(index=False, name=["pool", "shift"]).assign(workers=workers.ravel())
 
 
-def seats(plan: Plan) -> Ints:
-    """Return the workers by pool and shift, followed by the spare shifts if the plan has any."""
-    if plan.spare is None:
-        return plan.workers
-    pool, count = plan.spare
-    spare = np.diag([count * (pool in (None, at)) for at in range(len(plan.workers))])
-    return np.hstack([plan.workers, spare])
-
-
-def plan_table(site: Workforce, workers: Ints) -> pd.DataFrame:
-    cells = pd.MultiIndex.from_product(
-        [site.model.pools, site.shift_names], names=["pool", "shift"]
-    )
-    return cells.to_frame(index=False).assign(workers=workers.ravel())
-
-
-def _from_map(site: Workforce, given: object) -> Ints:
-    workers = np.full_like(site.least, UNLISTED)
+def _from_map(staff: Workforce, given: object) -> Ints:
+    workers = np.full_like(staff.least, UNLISTED)
     for pool, row in parse(dict[str, dict[str, Count] | None], given, ("plan",)).items():
-        at = require("pool", pool, site.model.pools, ("plan", pool))
+        at = require("pool", pool, staff.model.pools, ("plan", pool))
         for shift, count in (row or {}).items():
-            on = require("shift", shift, site.shift_names, ("plan", pool, shift))
+            on = require("shift", shift, staff.shift_names, ("plan", pool, shift))
             workers[at, on] = min(count, MAX_WORKERS + 1)
     return workers
-
-
-def apportion(total: int, weights: Ints, caps: Ints) -> Ints:
-    """Divide `total` in proportion to `weights`, within `caps`, by Sainte-Laguë's method."""
-    shares = weights.ravel() + 1e-6
-    workers = np.minimum(np.floor(total * shares / shares.sum()).astype(np.int64), caps.ravel())
-    for _ in range(total - workers.sum()):
-        workers[np.where(workers < caps.ravel(), shares / (workers + 0.5), -1).argmax()] += 1
-    return np.asarray(workers.reshape(weights.shape))

@@ -1,10 +1,13 @@
-"""Defines the settings of every model with shifts: the shifts, wages and rules on a plan."""
+"""Defines the settings that every model with shifts has: its dates, wages, targets and rules.
+
+Both the built-in staffing model and a user's `Staffed` process derive from `Rostered`.
+"""
 
 from collections.abc import Mapping
 from datetime import timedelta
 from typing import Any, Self
 
-from pydantic import ConfigDict, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from clearsim.io import spellings
 from clearsim.io.errors import InputError
@@ -12,208 +15,42 @@ from clearsim.io.settings import (
     Amount,
     Count,
     Date,
-    Days,
     Duration,
     OneOrMore,
     Settings,
-    Share,
-    TimeOfDay,
+    ShortForm,
     parse,
 )
 from clearsim.io.tables.source import TableFile
+from clearsim.scenarios.staffing.model.shifts import Shift, ShiftPattern, ShiftShare, Window
 from clearsim.sim.clock import DAY, MINUTE, WEEK
 from clearsim.sim.drawing.roster import MAX_WEEKS
 
-_MOST_SLOTS = 48  # A shift of 12 hours has this many quarter hours.
 
+class OnDuty(ShortForm):
+    """A minimum of staff. A number is short for `workers`."""
 
-class Hours(Settings):
-    """A part of a day."""
-
-    start: TimeOfDay
-    """When it starts."""
-    end: TimeOfDay
-    """If this is not after `start`, it runs past midnight."""
-
-
-class Window(Hours):
-    """A part of every week."""
-
-    days: Days
-    """The days on which it starts."""
-
-
-class Break(Hours):
-    """A break in a shift."""
-
-    slots: int = Field(1, ge=1, le=_MOST_SLOTS)
-    """The turns in which it is taken: worker k of a pool and shift begins it k mod `slots` lengths
-    later."""
-
-
-class Dates(Settings):
-    """One date is short for both ends."""
-
-    model_config = ConfigDict(json_schema_extra={"short": True})
-
-    first: Date = Field(alias="from")
-    """The first date on which the shift starts."""
-    to: Date
-    """The last."""
-
-    @classmethod
-    def _expand(cls, given: Any) -> Any:
-        return given if isinstance(given, Mapping | Dates) else {"from": given, "to": given}
-
-    @model_validator(mode="after")
-    def _runs_forward(self) -> Self:
-        if self.to < self.first:
-            raise InputError(f"this is before the first date, {self.first}.", ("to",))
-        return self
-
-
-class Shift(Settings):
-    """`days`, `start` and `end`, or a list of such windows, are short for `windows`."""
-
-    model_config = ConfigDict(json_schema_extra={"short": True})
-
-    windows: OneOrMore[Window] = Field(min_length=1)
-    """Windows that touch are one stretch of duty."""
-    breaks: OneOrMore[Break] = ()
-    """`at_shift_end` applies as a break begins."""
-    dates: Dates | None = None
-    """It starts only on these dates, and is paid only for them. Default: in every week."""
-    premium: Amount = 0
-    """The share that this shift adds to salaries and hourly wages."""
-
-    @classmethod
-    def _expand(cls, given: Any) -> Any:
-        if isinstance(given, list):
-            return {"windows": given}
-        if not isinstance(given, Mapping) or "windows" in given:
-            return given
-        known = {key: value for key, value in given.items() if key in cls.model_fields}
-        return known | {
-            "windows": parse(Window, {k: v for k, v in given.items() if k not in known})
-        }
-
-
-class Starts(Settings):
-    """The times of day at which a pattern's shifts may start. One time is short for both ends."""
-
-    model_config = ConfigDict(json_schema_extra={"short": True})
-
-    first: TimeOfDay = Field(alias="from")
-    """The earliest."""
-    to: TimeOfDay
-    """The latest. If this is before `from`, the starts run past midnight."""
-    every: Duration = Field("1h", validate_default=True)
-    """The step between them, in whole minutes."""
-
-    @classmethod
-    def _expand(cls, given: Any) -> Any:
-        if isinstance(given, Mapping | Starts):
-            return given
-        if not isinstance(given, str):
-            raise InputError(
-                "expected a time of day, or a range like {from: 7:00, to: 13:00, every: 30m}."
-            )
-        return {"from": given, "to": given}
-
-    @model_validator(mode="after")
-    def _is_in_minutes(self) -> Self:
-        if not self.every or self.every % MINUTE or self.first % MINUTE:
-            raise ValueError("shifts start on whole minutes, at least one minute apart")
-        return self
-
-    def times(self) -> list[int]:
-        last = self.to + DAY * (self.to < self.first)
-        return list(dict.fromkeys(time % DAY for time in range(self.first, last + 1, self.every)))
-
-
-class Pause(Settings):
-    """A break in a pattern's shifts."""
-
-    after: Duration
-    """From the shift's start."""
-    length: Duration
-    """How long it lasts. It is paid."""
-    slots: int = Field(1, ge=1, le=_MOST_SLOTS)
-    """The turns in which it is taken: worker k of a pool and shift begins it k mod `slots` lengths
-    later."""
-
-
-class ShiftPattern(Settings):
-    """Makes a shift for each choice of days and start, named like `full_mon-fri_0730`."""
-
-    days: OneOrMore[Days] = Field(min_length=1)
-    """Each entry is one choice of the days on which the shift starts."""
-    starts: Starts
-    """The choices of start."""
-    length: Duration
-    """With the breaks. At most 24 hours."""
-    breaks: OneOrMore[Pause] = ()
-    """Default: none."""
-    dates: Dates | None = None
-    """Its shifts start only on these dates, and are paid only for them. Default: in every week."""
-    premium: Amount = 0
-    """The share that these shifts add to salaries and hourly wages."""
-    max_share: Share = 1
-    """The largest share of all workers that may be on these shifts."""
-
-    @model_validator(mode="after")
-    def _fits_a_day(self) -> Self:
-        if not 0 < self.length <= DAY:
-            raise InputError("expected more than 0, and at most 24 hours.", ("length",))
-        for index, pause in enumerate(self.breaks):
-            if not pause.length or pause.after + pause.slots * pause.length > self.length:
-                raise InputError(
-                    "this break is empty, or its last turn ends after its shift.", ("breaks", index)
-                )
-        return self
-
-
-class ShiftShare(Settings):
-    """A limit on several patterns together."""
-
-    patterns: OneOrMore[str] = Field(min_length=1)
-    """Their names. A single shift may be named too."""
-    max_share: Share
-    """The largest share of all workers that may be on them."""
-
-
-class OnDuty(Settings):
-    """A number is short for `workers`."""
-
-    model_config = ConfigDict(json_schema_extra={"short": True})
+    _short_for = ("workers",)
 
     workers: Count
     """The fewest at work, and not on a break."""
     hours: OneOrMore[Window] = ()
     """Default: whenever one of the pool's shifts could be at work."""
 
-    @classmethod
-    def _expand(cls, given: Any) -> Any:
-        return given if isinstance(given, Mapping | OnDuty) else {"workers": parse(Count, given)}
 
+class LongRunShare(ShortForm):
+    """A limit on a share in the long run."""
 
-class LongRunShare(Settings):
-    """A long-run share."""
-
-    model_config = ConfigDict(json_schema_extra={"short": True})
+    _short_for = ("share",)
 
     share: float = Field(gt=0, le=1)
     """A number alone is short for this."""
     per: Duration | None = None
     """It holds in each such interval. Default: over all of them together."""
 
-    @classmethod
-    def _expand(cls, given: Any) -> Any:
-        return given if isinstance(given, Mapping | LongRunShare) else {"share": given}
-
     @model_validator(mode="after")
     def _has_whole_minutes(self) -> Self:
-        check_interval(self.per)
+        _check_interval(self.per)
         return self
 
 
@@ -225,7 +62,7 @@ class OnTimeShare(LongRunShare):
     Default: the limit is on the expected level."""
 
 
-def check_interval(per: int | None) -> None:
+def _check_interval(per: int | None) -> None:
     if per is not None and (per % MINUTE or not 0 < per <= WEEK):
         raise InputError("expected whole minutes, from 1m to 1w.", ("per",))
 
@@ -246,7 +83,7 @@ class Service(Settings):
 
     @model_validator(mode="after")
     def _has_distinct_intervals(self) -> Self:
-        check_interval(self.per)
+        _check_interval(self.per)
         for key in ("per", "tolerance", "may_close"):
             if key in self.model_fields_set and not self.service_level:
                 raise InputError("this applies to a service_level. Give one.", (key,))
@@ -258,18 +95,15 @@ class Service(Settings):
     @property
     def levels(self) -> list[tuple[float, int | None]]:
         """Each target, with the minutes of its intervals."""
-        pers = (level.per or self.per for level in self.service_level)
-        return [
-            (it.share, per and per // MINUTE)
-            for it, per in zip(self.service_level, pers, strict=True)
-        ]
+        targets = ((level.share, level.per or self.per) for level in self.service_level)
+        return [(share, per and per // MINUTE) for share, per in targets]
 
 
 class Crew(Settings):
     """A kind of worker."""
 
     salary: Amount | None = None
-    """One worker on one shift for a year. With neither this nor a wage, the pool costs nothing."""
+    """The yearly pay of one worker on one shift. With no pay at all, the pool costs nothing."""
     hourly_wage: Amount | None = None
     """In place of `salary`: paid for the shift's hours, with its breaks, 52 weeks a year."""
     overtime_wage: Amount | None = None
@@ -282,9 +116,9 @@ class Crew(Settings):
     """By shift: workers whom no search changes. It may be a table with `shift` and `workers`, or
     any table that `plan` takes, of which this pool's cells are fixed."""
     min_workers: Count = 0
-    """The fewest on each of its shifts."""
+    """The fewest workers on each of the pool's shifts."""
     max_workers: Count | None = None
-    """The most on each shift."""
+    """The most workers on each shift."""
     min_on_duty: OneOrMore[OnDuty] = ()
     """The fewest at work at any time, whatever their shifts. Absence is not counted."""
     max_occupancy: OneOrMore[LongRunShare] = ()
@@ -301,27 +135,22 @@ class Crew(Settings):
         if self.salary is not None and self.hourly_wage is not None:
             raise InputError("give either salary or hourly_wage, not both.", ("hourly_wage",))
         if self.max_workers is not None and self.min_workers > self.max_workers:
-            raise InputError(
-                f"this is more than max_workers, {self.max_workers}.", ("min_workers",)
-            )
+            cause = f"this is more than max_workers, {self.max_workers}."
+            raise InputError(cause, ("min_workers",))
         if len({limit.per for limit in self.max_occupancy}) < len(self.max_occupancy):
             raise InputError("two of these have the same per. Keep the lower.", ("max_occupancy",))
         return self
 
 
-class Word(Settings):
-    """One word is short for `one`."""
+class Word(ShortForm):
+    """A noun. A single word is short for `one`."""
 
-    model_config = ConfigDict(json_schema_extra={"short": True})
+    _short_for = ("one",)
 
     one: str = Field(min_length=1, max_length=40)
     """The singular."""
     many: str | None = Field(None, min_length=1, max_length=40)
     """The plural. Default: the singular with an s."""
-
-    @classmethod
-    def _expand(cls, given: Any) -> Any:
-        return {"one": given} if isinstance(given, str) else given
 
 
 class Words(Settings):
@@ -355,7 +184,7 @@ class Rostered(Settings):
     """In place of `weeks`, for a one-off run: it starts empty on a Monday at 00:00, and arrivals
     stop after this many days."""
     length: Duration | None = None
-    """The same as a duration, such as `70m`."""
+    """The length of a one-off run as a duration, such as `70m`, in place of `days`."""
     start_date: Date | None = None
     """The date of the first Monday. Default: the Monday after a `history`, or else that of the
     first log's or forecast's week."""
@@ -363,8 +192,8 @@ class Rostered(Settings):
     """Dates on which no shift or arrival window starts, and no deadline's `hours` run."""
     warm_up: int | str = "auto"
     """The start of the run that is left out of the figures: a duration, or a number of weeks. With
-    `auto`, all `weeks` are
-    measured, after as much further time as the model needs to reach its steady state."""
+    `auto`, all `weeks` are measured, after as much further time as the model needs to reach its
+    steady state."""
     words: Words = Words()
     """Default: worker and item."""
 
@@ -386,8 +215,8 @@ class Rostered(Settings):
 
     @model_validator(mode="after")
     def _has_a_calendar(self) -> Self:
-        given = [key for key in ("length", "days", "weeks") if key in self.model_fields_set]
-        if len(given := [key for key in given if getattr(self, key) is not None]) > 1:
+        written = (key for key in ("length", "days", "weeks") if key in self.model_fields_set)
+        if len(given := [key for key in written if getattr(self, key) is not None]) > 1:
             raise InputError(f"give either {given[0]} or {given[1]}, not both.", (given[0],))
         if self.length is not None:
             if not 0 < self.length < MAX_WEEKS * WEEK - WEEK:

@@ -20,14 +20,14 @@ class Rota(Settings):
     """The sheet `rota` of an exported workbook, perhaps edited. It is checked against the rules,
     and simulated in place of a solved rota."""
     min_rest: Duration = Field(11 * HOUR, json_schema_extra={"default": "11h"})
-    """Between two shifts of one person."""
+    """The least time between two shifts of one person."""
     max_days_in_a_row: int = Field(6, ge=1)
-    """On which a person starts a shift."""
+    """The most consecutive days on which a person starts a shift."""
     min_days_in_a_row: int = Field(1, ge=1)
-    """Of such days. A run at either end of the rota may be shorter."""
+    """The fewest such days. A stretch at either end of the rota may be shorter."""
     min_days_off_in_a_row: int = Field(1, ge=1)
-    """Between two runs of working days."""
+    """The fewest days off between two stretches of working days."""
     max_weekends: int | None = Field(None, ge=0)
-    """In the whole run, on whose Saturday or Sunday a person starts a shift."""
+    """The most weekends of the run in which a person starts a shift."""
     time_limit: Duration = Field(MINUTE, json_schema_extra={"default": "1m"})
-    """Of the solver. If gaps remain, finding their causes may take as long again."""
+    """The solver's time limit. If gaps remain, finding their causes may take as long again."""

@@ -11,24 +11,25 @@ from clearsim.io.errors import Key
 from clearsim.sim.arrays import Floats, Ints
 
 _ROUNDING = 1e-9
-_OFF_TOTAL = 0.4  # A total counts less, so that a repair may upset it and the next restore it.
+# A broken equality weighs less, so that one step of a repair may break it and the next restore it.
+_EQUALITY_WEIGHT = 0.4
 _SECONDS = 20  # the time limit of the exact rounding, which usually takes milliseconds
 
 
 class Rule(NamedTuple):
-    """`least <= weights @ decisions <= most`."""
+    """The constraint `least <= weights @ decisions <= most`."""
 
     weights: Floats
     least: float
     most: float
     key: Key  # where the model states the rule
-    says: str = ""  # how a sentence on a plan that breaks it goes on after "the plan"
+    says: str = ""  # the breach in words that follow "the plan", such as "has fewer than 2 ..."
 
 
 @dataclass(frozen=True, eq=False)
 class Rules:
-    low: Ints
-    high: Ints
+    low: Ints  # the least value of each decision
+    high: Ints  # the greatest
     rows: Sequence[Rule]
 
     @cached_property
@@ -45,7 +46,10 @@ class Rules:
         return [self.rows[at] for at in np.flatnonzero(breaches).tolist()]
 
     def nearest(self, point: Floats | Ints) -> Ints:
-        """Round to a nearby plan that keeps the rules, or that breaks them least if none does."""
+        """Round to a nearby plan that keeps the rules, or that breaks them least if none does.
+
+        It changes one decision at a time while that helps, and then solves an integer program.
+        """
         wanted = self._scaled(np.clip(point, self.low, self.high).astype(float))
         found = np.floor(wanted + _ROUNDING).astype(np.int64)
         found[np.argsort(found - wanted, kind="stable")[: round(wanted.sum()) - found.sum()]] += 1
@@ -55,14 +59,14 @@ class Rules:
             )
             is_open = np.array([found < self.high, found > self.low]) & (after < off - _ROUNDING)
             if not is_open.any():
-                exact = self.exactly(wanted)
+                exact = self._solved(wanted)
                 return found if exact is None else exact
-            strain = 2 + np.clip([found - wanted, wanted - found], -1, None)
-            is_down, at = divmod(int(np.argmax(is_open * (off - after) / strain)), len(found))
+            distance = 2 + np.clip([found - wanted, wanted - found], -1, None)
+            is_down, at = divmod(int(np.argmax(is_open * (off - after) / distance)), len(found))
             found[at] += -1 if is_down else 1
         return found
 
-    def exactly(self, wanted: Floats) -> Ints | None:
+    def _solved(self, wanted: Floats) -> Ints | None:
         """Give the plan with the least distance, or None if the rules contradict each other."""
         from scipy import sparse
 
@@ -87,10 +91,10 @@ class Rules:
         return np.asarray(np.maximum(np.abs(self.matrix).max(axis=1, initial=0), _ROUNDING))
 
     def _steps_off(self, sums: Floats) -> Floats:
-        """Measure each breach in workers. An inequality's adds a half, to outweigh a total's."""
+        """Measure each breach in workers. An inequality's adds a half, so that it comes first."""
         least, most = self.limits
         off = np.maximum(least - sums, sums - most) / self._step
-        weighted = np.where(least == most, _OFF_TOTAL * off, off + 0.5)
+        weighted = np.where(least == most, _EQUALITY_WEIGHT * off, off + 0.5)
         return np.asarray(np.where(off > _ROUNDING, weighted, 0))
 
     def _scaled(self, point: Floats) -> Floats:

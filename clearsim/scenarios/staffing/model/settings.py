@@ -1,9 +1,8 @@
 """Defines the settings of a staffing model. Their docstrings become the reference of keys."""
 
-from collections.abc import Mapping
-from typing import Any, ClassVar, Literal, Self
+from typing import ClassVar, Literal, Self
 
-from pydantic import ConfigDict, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from clearsim.io.errors import InputError, Key
 from clearsim.io.settings import (
@@ -16,6 +15,7 @@ from clearsim.io.settings import (
     RandomSeconds,
     Settings,
     Share,
+    ShortForm,
     TimeOfDay,
 )
 from clearsim.io.tables.source import Columns, TableFile
@@ -23,8 +23,9 @@ from clearsim.scenarios.staffing.model.attributes import Shares
 from clearsim.scenarios.staffing.model.dispatch import DisciplineName, MoveName
 from clearsim.scenarios.staffing.model.pools import Pool
 from clearsim.scenarios.staffing.model.resources import Resource
-from clearsim.scenarios.staffing.model.rostering import Rostered, Service, Window
+from clearsim.scenarios.staffing.model.rostering import Rostered, Service
 from clearsim.scenarios.staffing.model.rota import Rota
+from clearsim.scenarios.staffing.model.shifts import Window
 from clearsim.scenarios.staffing.model.stations import Station
 from clearsim.scenarios.staffing.model.steps import Step
 from clearsim.sim.calendar import daily, standing
@@ -40,11 +41,11 @@ class Retry(Settings):
     """A batch that leaves or is turned away may come back. Each attempt counts as an arrival."""
 
     share: Share
-    """The chance that it does."""
+    """The chance that it comes back."""
     after_seconds: RandomSeconds
-    """The time until then."""
+    """The time until it comes back."""
     times: int = 3
-    """The most often that it does."""
+    """The most times that one batch comes back."""
     keeps_patience: bool = False
     """Draw the stream's `patience_seconds` once for all attempts. Default: anew for each."""
 
@@ -57,14 +58,14 @@ class Retry(Settings):
 
 
 class Deadline(Service):
-    """Give `within` or `by`."""
+    """The time by which a step is due. Give `within` or `by`."""
 
     within: Duration | None = None
     """Due this long after the batch's arrival."""
     by: TimeOfDay | None = None
     """Due at the first such time of day from the batch's arrival on."""
     measured_at: Literal["finish", "start"] = "finish"
-    """Of the step that names the deadline."""
+    """Whether the step that names the deadline has to finish by then, or only to start."""
     costed: bool = False
     """Whether late items cost float and fraud."""
     max_late: Share | None = None
@@ -92,11 +93,11 @@ class Arrivals(Window):
     """The mean of their Poisson number. It is required unless the stream has `gap_seconds`."""
 
 
-class ForecastError(Settings):
+class ForecastError(ShortForm):
     """How far real demand may be from its mean, as the coefficients of variation of independent
     gamma factors. A number is short for `level`."""
 
-    model_config = ConfigDict(json_schema_extra={"short": True})
+    _short_for = ("level",)
 
     level: float = Field(0, ge=0, le=_MOST_VARIATION)
     """Of the volume, drawn once a replication: 0.1 if the whole forecast may well be 10% off."""
@@ -109,10 +110,6 @@ class ForecastError(Settings):
     work: float = Field(0, ge=0, le=_MOST_VARIATION)
     """Of the work times, drawn once a day."""
 
-    @classmethod
-    def _expand(cls, given: Any) -> Any:
-        return given if isinstance(given, Mapping | ForecastError | None) else {"level": given}
-
 
 class Stream(Settings):
     """A source of batches. Give `arrivals`, `gap_seconds`, `forecast`, `history` or `log`."""
@@ -124,7 +121,7 @@ class Stream(Settings):
     first_step: str
     """Where its batches enter."""
     arrivals: OneOrMore[Arrivals] = ()
-    """The windows."""
+    """The weekly windows in which batches arrive."""
     gap_seconds: RandomSeconds | None = None
     """The time between arrivals: around the clock, or only inside `arrivals` windows."""
     attributes: dict[str, Shares] = Field({}, max_length=100)
@@ -139,11 +136,11 @@ class Stream(Settings):
     """A log or a report of counts, from which the run's weeks and their `forecast_error` are
     forecast. Rows from `start_date` on are not used."""
     columns: Columns = {}
-    """For any of those tables: our name for a column, and its header. A time may have two."""
+    """Maps a column's name to its header in the stream's table. A time may have two headers."""
     batch_size: Random = ONE
-    """Rounded, and at least 1."""
+    """The items in a batch. It is rounded, and at least 1."""
     item_value: Random = ZERO
-    """Drawn once a day. A log's `value` goes before it."""
+    """The value of one item, drawn once a day. A log's `value` replaces it."""
     fraud_probability: Share = 0
     """The share of a late item's value that is lost to fraud."""
     work_seconds: RandomSeconds | None = None
@@ -167,7 +164,7 @@ class Stream(Settings):
     patience_seconds: RandomSeconds | None = None
     """A batch leaves if its first task has not started within this time of its arrival."""
     lost_cost: Amount = 0
-    """For each batch that leaves or is turned away for good."""
+    """The cost of each batch that leaves or is turned away for good."""
     priority: int = 0
     """A station serves lower numbers first. Only one with `preempt` interrupts a task."""
     retry: Retry | None = None
@@ -186,9 +183,8 @@ class Stream(Settings):
         if self.work_seconds and self.item_seconds:
             raise ValueError("give either work_seconds or item_seconds, not both")
         if self.work_by_hour and not (self.work_seconds or self.item_seconds):
-            raise InputError(
-                "this multiplies work_seconds or item_seconds. Give one.", ("work_by_hour",)
-            )
+            cause = "this multiplies work_seconds or item_seconds. Give one."
+            raise InputError(cause, ("work_by_hour",))
         for key in ("volume_factor", "forecast_error", "trend", "season") if self.log else ():
             if key in self.model_fields_set and getattr(self, key) is not None:
                 raise InputError("this applies to arrivals, not to a log.", (key,))
@@ -209,7 +205,7 @@ class Stream(Settings):
 
     def windows(self) -> tuple[streams.Arrivals, ...]:
         """Give the arrival windows, each with its mean number of batches."""
-        weekly = [daily(it.days, it.start, it.end) for it in self.arrivals]
+        weekly = [it.weekly() for it in self.arrivals]
         if not self.gap_seconds:
             means = [it.batches or 0 for it in self.arrivals]
             return tuple(map(streams.Arrivals, weekly, means))
@@ -222,7 +218,7 @@ class Stream(Settings):
 
 
 class Randomness(Settings):
-    """Set one to false to replace it with its mean."""
+    """The sources of randomness. Set one to false to replace it with its mean."""
 
     volume: bool = True
     """False: evenly spaced batches, and mean sizes and shares. For even arrivals alone, give a
@@ -280,7 +276,7 @@ class Model(Rostered):
     """Which of equal idle workers gets a task. Default: the longest idle in a pool with `skills`,
     and the first in one with `stations`."""
     randomness: Randomness = Randomness()
-    """Default: all of it."""
+    """Default: volumes and values are both random."""
     sensitivity: Sensitivity | None = None
     """Default: not studied."""
 

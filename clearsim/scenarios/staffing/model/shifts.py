@@ -1,28 +1,198 @@
-"""Lists the shifts that a model offers, including those that its patterns generate."""
+"""Defines the settings of shifts and shift patterns, and lists the shifts that they offer."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from datetime import date
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from pydantic import Field, model_validator
 
 from clearsim.io.errors import InputError, Key
 from clearsim.io.notes import note
+from clearsim.io.settings import (
+    Amount,
+    Date,
+    Days,
+    Duration,
+    OneOrMore,
+    Settings,
+    Share,
+    ShortForm,
+    TimeOfDay,
+    parse,
+)
 from clearsim.io.spellings import clock_text, days_text
-from clearsim.scenarios.staffing.model import rostering
-from clearsim.sim.calendar import Window, daily, standing
-from clearsim.sim.clock import DAY, HOUR, WEEK
-from clearsim.sim.drawing.roster import Shift
+from clearsim.sim import calendar
+from clearsim.sim.calendar import daily, standing
+from clearsim.sim.clock import DAY, HOUR, MINUTE, WEEK
+from clearsim.sim.drawing import roster
 
-MAX_SHIFTS = 5000
+_MOST_SHIFTS = 5000
+_MOST_SLOTS = 48  # A shift of 12 hours has this many quarter hours.
+
+
+class Hours(Settings):
+    """A part of a day."""
+
+    start: TimeOfDay
+    """When it starts."""
+    end: TimeOfDay
+    """If this is not after `start`, it runs past midnight."""
+
+
+class Window(Hours):
+    """A part of every week."""
+
+    days: Days
+    """The days on which it starts."""
+
+    def weekly(self) -> tuple[calendar.Window, ...]:
+        return daily(self.days, self.start, self.end)
+
+    def warn_about_end(self, key: Key) -> None:
+        """Warn about an end such as 5:00 after a start of 9:00, which probably means 17:00."""
+        afternoon = self.end + DAY // 2
+        if 0 < self.end < self.start < min(afternoon, DAY // 2 + HOUR):
+            hours = (self.end + DAY - self.start) / HOUR
+            text = f"It ends at {clock_text(self.end)} on the next day, after {hours:g} hours."
+            note(f"{text} For the afternoon, write {clock_text(afternoon)}.", key=key)
+
+
+class Break(Hours):
+    """A break in a shift."""
+
+    slots: int = Field(1, ge=1, le=_MOST_SLOTS)
+    """The turns in which it is taken: worker k of a pool and shift begins it k mod `slots` lengths
+    later."""
+
+
+class Dates(ShortForm):
+    """A range of dates. One date is short for both ends."""
+
+    _short_for = ("from", "to")
+
+    first: Date = Field(alias="from")
+    """The first date on which the shift starts."""
+    to: Date
+    """The last such date."""
+
+    @model_validator(mode="after")
+    def _runs_forward(self) -> Self:
+        if self.to < self.first:
+            raise InputError(f"this is before the first date, {self.first}.", ("to",))
+        return self
+
+
+class Shift(ShortForm):
+    """A shift. `days`, `start` and `end`, or a list of such windows, are short for `windows`."""
+
+    windows: OneOrMore[Window] = Field(min_length=1)
+    """Windows that touch are one stretch of duty."""
+    breaks: OneOrMore[Break] = ()
+    """`at_shift_end` applies as a break begins."""
+    dates: Dates | None = None
+    """It starts only on these dates, and is paid only for them. Default: in every week."""
+    premium: Amount = 0
+    """The share that this shift adds to salaries and hourly wages."""
+
+    @classmethod
+    def _expand(cls, given: Any) -> Any:
+        if isinstance(given, list):
+            return {"windows": given}
+        if not isinstance(given, Mapping) or "windows" in given:
+            return given
+        known = {key: value for key, value in given.items() if key in cls.model_fields}
+        window = {key: value for key, value in given.items() if key not in known}
+        return known | {"windows": parse(Window, window)}
+
+
+class Starts(ShortForm):
+    """The times of day at which a pattern's shifts may start. One time is short for both ends."""
+
+    _short_for = ("from", "to")
+
+    first: TimeOfDay = Field(alias="from")
+    """The earliest."""
+    to: TimeOfDay
+    """The latest. If this is before `from`, the starts run past midnight."""
+    every: Duration = Field("1h", validate_default=True)
+    """The step between them, in whole minutes."""
+
+    @classmethod
+    def _expand(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping | Starts | str):
+            example = "{from: 7:00, to: 13:00, every: 30m}"
+            raise InputError(f"expected a time of day, or a range like {example}.")
+        return super()._expand(given)
+
+    @model_validator(mode="after")
+    def _is_in_minutes(self) -> Self:
+        if not self.every or self.every % MINUTE or self.first % MINUTE:
+            raise ValueError("shifts start on whole minutes, at least one minute apart")
+        return self
+
+    def times(self) -> list[int]:
+        last = self.to + DAY * (self.to < self.first)
+        return list(dict.fromkeys(time % DAY for time in range(self.first, last + 1, self.every)))
+
+
+class Pause(Settings):
+    """A break in a pattern's shifts."""
+
+    after: Duration
+    """The time from the shift's start to the break."""
+    length: Duration
+    """How long it lasts. It is paid."""
+    slots: int = Field(1, ge=1, le=_MOST_SLOTS)
+    """The turns in which it is taken: worker k of a pool and shift begins it k mod `slots` lengths
+    later."""
+
+
+class ShiftPattern(Settings):
+    """Makes a shift for each choice of days and start, named like `full_mon-fri_0730`."""
+
+    days: OneOrMore[Days] = Field(min_length=1)
+    """Each entry is one choice of the days on which the shift starts."""
+    starts: Starts
+    """The choices of start."""
+    length: Duration
+    """The length of a shift, with its breaks. At most 24 hours."""
+    breaks: OneOrMore[Pause] = ()
+    """Default: none."""
+    dates: Dates | None = None
+    """Its shifts start only on these dates, and are paid only for them. Default: in every week."""
+    premium: Amount = 0
+    """The share that these shifts add to salaries and hourly wages."""
+    max_share: Share = 1
+    """The largest share of all workers that may be on these shifts."""
+
+    @model_validator(mode="after")
+    def _fits_a_day(self) -> Self:
+        if not 0 < self.length <= DAY:
+            raise InputError("expected more than 0, and at most 24 hours.", ("length",))
+        for index, pause in enumerate(self.breaks):
+            if not pause.length or pause.after + pause.slots * pause.length > self.length:
+                cause = "this break is empty, or its last turn ends after its shift."
+                raise InputError(cause, ("breaks", index))
+        return self
+
+
+class ShiftShare(Settings):
+    """A limit on several patterns together."""
+
+    patterns: OneOrMore[str] = Field(min_length=1)
+    """Their names. A single shift may be named too."""
+    max_share: Share
+    """The largest share of all workers that may be on them."""
 
 
 class Offered(NamedTuple):
     """A shift that a plan may staff."""
 
-    shift: Shift
+    shift: roster.Shift
     premium: float
-    pattern: str | None = None
+    pattern: str | None = None  # the name of the pattern that made it
 
     @property
     def hours(self) -> float:
@@ -31,23 +201,25 @@ class Offered(NamedTuple):
         return float((ends - starts).sum() / HOUR)
 
 
-def offered_shifts(model: rostering.Rostered, origin: np.datetime64 | None) -> list[Offered]:
-    if model.pools and not (model.shifts or model.shift_patterns):
-        return [Offered(Shift("always", daily(range(7), 0, DAY)), 0)]
-    count = len(model.shifts)
-    for name, pattern in model.shift_patterns.items():
-        if (count := count + len(pattern.days) * len(pattern.starts.times())) > MAX_SHIFTS:
-            cause = f"this makes {count:,} shifts, past the limit of {MAX_SHIFTS:,}."
+ALWAYS = Offered(roster.Shift("always", daily(range(7), 0, DAY)), 0)  # for a model with no shifts
+
+
+def offered_shifts(
+    shifts: Mapping[str, Shift], patterns: Mapping[str, ShiftPattern], origin: np.datetime64 | None
+) -> list[Offered]:
+    """List the single shifts, and then those of each pattern. `origin` is the date of time 0."""
+    count = len(shifts)
+    for name, pattern in patterns.items():
+        if (count := count + len(pattern.days) * len(pattern.starts.times())) > _MOST_SHIFTS:
+            cause = f"this makes {count:,} shifts, past the limit of {_MOST_SHIFTS:,}."
             raise InputError(f"{cause} Offer fewer starts or days.", ("shift_patterns", name))
-    if count > MAX_SHIFTS:
-        raise InputError(f"{count:,} shifts are past the limit of {MAX_SHIFTS:,}.", ("shifts",))
+    if count > _MOST_SHIFTS:
+        raise InputError(f"{count:,} shifts are past the limit of {_MOST_SHIFTS:,}.", ("shifts",))
     found = {
-        name: Offered(
-            _dated(_shift(name, given), given.dates, origin, ("shifts", name)), given.premium
-        )
-        for name, given in model.shifts.items()
+        name: Offered(_dated(_shift(name, it), it.dates, origin, ("shifts", name)), it.premium)
+        for name, it in shifts.items()
     }
-    for name, pattern in model.shift_patterns.items():
+    for name, pattern in patterns.items():
         for shift in _patterned(name, pattern):
             if shift.name in found:
                 cause = f'this makes a shift "{shift.name}", and there is one of that name already.'
@@ -57,20 +229,25 @@ def offered_shifts(model: rostering.Rostered, origin: np.datetime64 | None) -> l
     return list(found.values())
 
 
-def warn_about_end(window: rostering.Window, key: Key) -> None:
-    """Warn about an end such as 5:00 after a start of 9:00, which probably means 17:00."""
-    afternoon = window.end + DAY // 2
-    if 0 < window.end < window.start < min(afternoon, DAY // 2 + HOUR):
-        hours = (window.end + DAY - window.start) / HOUR
-        text = f"It ends at {clock_text(window.end)} on the next day, after {hours:g} hours."
-        note(f"{text} For the afternoon, write {clock_text(afternoon)}.", key=key)
+def weekly(windows: Sequence[Window]) -> list[calendar.Window]:
+    """List the distinct parts of the week that these windows stand for, in order."""
+    return sorted({span for window in windows for span in window.weekly()})
 
 
-def _shift(name: str, given: rostering.Shift) -> Shift:
-    windows = {span for w in given.windows for span in daily(w.days, w.start, w.end)}
+def day_numbers(dates: Sequence[date], origin: np.datetime64 | None, key: Key) -> list[int]:
+    """Count each date's days from `origin`, which is the date of time 0."""
+    if not dates:
+        return []
+    if origin is None:
+        raise InputError("the model has no dates. Give start_date, its first Monday.", key)
+    return list(map(int, (np.array(dates, "datetime64[us]") - origin) // np.timedelta64(1, "D")))
+
+
+def _shift(name: str, given: Shift) -> roster.Shift:
     for window in given.windows:
-        warn_about_end(window, ("model", "shifts", name))
-    duty, slots = standing(tuple(windows), 1), dict[Window, int]()
+        window.warn_about_end(("model", "shifts", name))
+    windows, slots = weekly(given.windows), dict[calendar.Window, int]()
+    duty = standing(windows, 1)
     for index, pause in enumerate(given.breaks):
         pauses, key = daily(range(7), pause.start, pause.end), ("shifts", name, "breaks", index)
         starts, length = np.array([start for start, _ in pauses]), pauses[0].end - pauses[0].start
@@ -79,40 +256,34 @@ def _shift(name: str, given: rostering.Shift) -> Shift:
         if not duty.covers((starts[is_taken] + (pause.slots - 1) * length) % WEEK).all():
             raise InputError("this break's last turn starts after its shift has ended.", key)
         slots |= dict.fromkeys(pauses, pause.slots)
-    return _with_breaks(name, sorted(windows), slots)
+    return _with_breaks(name, windows, slots)
 
 
-def _with_breaks(name: str, windows: list[Window], slots: dict[Window, int]) -> Shift:
+def _with_breaks(
+    name: str, windows: list[calendar.Window], slots: dict[calendar.Window, int]
+) -> roster.Shift:
     breaks = tuple(sorted(slots))
-    return Shift(name, tuple(windows), breaks, tuple(slots[pause] for pause in breaks))
+    return roster.Shift(name, tuple(windows), breaks, tuple(slots[pause] for pause in breaks))
 
 
 def _dated(
-    shift: Shift, dates: rostering.Dates | None, origin: np.datetime64 | None, key: Key
-) -> Shift:
+    shift: roster.Shift, dates: Dates | None, origin: np.datetime64 | None, key: Key
+) -> roster.Shift:
     if dates is None:
         return shift
-    if origin is None:
-        cause = "the model has no dates. Give start_date, its first Monday."
-        raise InputError(cause, (*key, "dates"))
-    first, last = (
-        int((np.datetime64(day) - origin) // np.timedelta64(1, "D"))
-        for day in (dates.first, dates.to)
-    )
+    first, last = day_numbers([dates.first, dates.to], origin, (*key, "dates"))
     return replace(shift, days=(first, last))
 
 
-def _patterned(name: str, given: rostering.ShiftPattern) -> Iterator[Shift]:
+def _patterned(name: str, given: ShiftPattern) -> Iterator[roster.Shift]:
     for days in given.days:
         for time in given.starts.times():
             starts = [day * DAY + time for day in days]
             slots = {
-                Window(begins := (start + pause.after) % WEEK, begins + pause.length): pause.slots
+                calendar.Window(begins := (start + it.after) % WEEK, begins + it.length): it.slots
                 for start in starts
-                for pause in given.breaks
+                for it in given.breaks
             }
-            yield _with_breaks(
-                f"{name}_{days_text(days)}_{clock_text(time).replace(':', '')}",
-                [Window(start, start + given.length) for start in starts],
-                slots,
-            )
+            windows = [calendar.Window(start, start + given.length) for start in starts]
+            hour = clock_text(time).replace(":", "")
+            yield _with_breaks(f"{name}_{days_text(days)}_{hour}", windows, slots)

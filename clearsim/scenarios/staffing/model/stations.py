@@ -25,9 +25,9 @@ class Breakdowns(Settings):
     """The whole station stops, by the clock. Its tasks go back to the front of the queue."""
 
     up_minutes: Random
-    """From a repair to the next breakdown."""
+    """The time from a repair to the next breakdown."""
     down_minutes: Random
-    """From a breakdown to its repair."""
+    """The time from a breakdown to its repair."""
 
     @model_validator(mode="after")
     def _cycle_is_not_tiny(self) -> Self:
@@ -37,7 +37,7 @@ class Breakdowns(Settings):
 
 
 class Load(Settings):
-    """A worker takes several tasks at once, for the work of the first."""
+    """A worker does several tasks together, as an oven does, in the time of the first."""
 
     up_to: int | None = Field(None, ge=1, le=10**6)
     """The most tasks. A full load starts at once. Default: no limit."""
@@ -86,7 +86,7 @@ class Station(Settings):
     breakdowns: Breakdowns | None = None
     """Default: none."""
     waiting_cost: Amount = 0
-    """For each hour that an item waits in its queue."""
+    """The cost of each hour that an item waits in its queue."""
     queue_limit: int | None = Field(None, ge=0, le=10**6)
     """A batch that would have to wait, and finds this many waiting, is turned away."""
     preempt: bool = False
@@ -107,7 +107,10 @@ class Station(Settings):
         return self
 
     def translated(self, name: str, discipline: Any) -> roster.Station:
-        outages, load = self.breakdowns, self.load
+        outages, load = self.breakdowns, None
+        if given := self.load:
+            times = tuple(time % DAY for time in given.at)
+            load = roster.Load(given.up_to or roster.UNLIMITED, given.wait, times)
         return roster.Station(
             name,
             self.discipline.rule if self.discipline else discipline,
@@ -115,9 +118,5 @@ class Station(Settings):
             roster.Breakdowns(outages.up_minutes, outages.down_minutes) if outages else None,
             self.queue_limit,
             self.preempt,
-            roster.Load(
-                load.up_to or roster.UNLIMITED, load.wait, tuple(it % DAY for it in load.at)
-            )
-            if load
-            else None,
+            load,
         )

@@ -1,7 +1,7 @@
 """Defines a step's settings, and checks each step by itself. `networks.py` translates them."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, PlainValidator, field_validator, model_validator
@@ -22,11 +22,6 @@ Units = Annotated[
     tuple[str, ...] | dict[str, int],
     PlainValidator(_read_units, json_schema_input_type=OneOrMore[str] | _UnitsByName),
 ]
-
-
-def units(given: Units) -> list[str]:
-    """Name a resource once for each of its units."""
-    return list(Counter(given).elements())
 
 
 class Step(Settings):
@@ -124,7 +119,7 @@ class Step(Settings):
 
     @property
     def taken(self) -> tuple[str, ...]:
-        """With no station, it waits for the resources that it `uses` as for those that it takes."""
+        """The resources for which a batch queues here. With no station, `uses` acts as `take`."""
         return (*self.take,) if self.station else (*self.take, *self.uses)
 
     def in_case(self, value: str | None) -> "Step":
@@ -135,32 +130,25 @@ class Step(Settings):
             replaced |= {"then", "split"}
         return self.model_copy(update={key: getattr(case, key) for key in replaced})
 
-    def check(self) -> None:
-        """Check the keys of one case against each other."""
+    def conflicts(self) -> Iterator[tuple[str, str]]:
+        """Yield each key that does not fit the others of one case, with the cause."""
         if self.work_seconds and not self.station:
-            raise InputError(
-                "work needs a station. For a wait, give delay_seconds.", ("work_seconds",)
-            )
+            yield "work_seconds", "work needs a station. For a wait, give delay_seconds."
         if self.delay_seconds and self.station:
-            raise InputError(
-                "a delay has no station. For work, give work_seconds.", ("delay_seconds",)
-            )
-        for key in ("helpers", "wrap_up_seconds") if not self.station else ():
-            if getattr(self, key):
-                raise InputError("this needs a station, whose worker does the task.", (key,))
+            yield "delay_seconds", "a delay has no station. For work, give work_seconds."
+        for key in ("helpers", "wrap_up_seconds"):
+            if getattr(self, key) and not self.station:
+                yield key, "this needs a station, whose worker does the task."
         for key in ("patience_seconds", "balk"):
             if getattr(self, key) and not (self.station or self.take or self.uses):
-                raise InputError("nothing is waited for here: it has no station or take.", (key,))
+                yield key, "nothing is waited for here: it has no station or take."
         if self.work_seconds and self.passes != 1:
-            raise InputError(
-                "this multiplies a station's rate, which work_seconds replaces.", ("passes",)
-            )
+            yield "passes", "this multiplies a station's rate, which work_seconds replaces."
         if self.each_item and not (self.station or self.delay_seconds or self.uses):
-            cause = "nothing is done here: it has no station or delay_seconds."
-            raise InputError(cause, ("each_item",))
-        if self.each_item and Counter(units(self.take)) != Counter(units(self.release)):
-            raise InputError(
+            yield "each_item", "nothing is done here: it has no station or delay_seconds."
+        if self.each_item and Counter(self.take) != Counter(self.release):
+            cause = (
                 "with each_item, it is not clear whether this is for the batch or for each item. "
-                "For the batch, put it on a step of its own. For each item, give uses.",
-                ("take" if self.take else "release",),
+                "For the batch, put it on a step of its own. For each item, give uses."
             )
+            yield "take" if self.take else "release", cause

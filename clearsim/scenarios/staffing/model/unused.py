@@ -1,10 +1,10 @@
-"""Name the keys that are written in a staffing model and cannot change its results.
+"""Tells the user which keys of a staffing model cannot change its results.
 
-Each rule reads the model's other keys, and not the value of the key that it names. A value that
-happens to do nothing, such as a priority equal to the others, may still replace one that did.
+Each rule looks at the model's other keys, and not at the value of the key that it names. A value
+such as a priority equal to the others does nothing, but a sweep may set it in place of another.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -49,7 +49,7 @@ def note_unused_keys(routing: Routing) -> None:
 
 
 def _closed_shifts(model: Model) -> Iterator[Key]:
-    """A pool may name a pattern, or single shifts of it, whose names begin with the pattern's."""
+    """Yield the shifts and patterns that no pool may work. A pattern's shifts bear its name."""
     if model.pools and all(pool.shifts for pool in model.pools.values()):
         named = {name for pool in model.pools.values() for name in pool.shifts or ()}
         yield from (("shifts", name) for name in model.shifts if name not in named)
@@ -59,7 +59,7 @@ def _closed_shifts(model: Model) -> Iterator[Key]:
 
 
 def _note(given: Settings, key: Key, reasons: _Reasons) -> None:
-    """Each key that is written gets the first reason that applies to it."""
+    """Note each written key that has no effect, with the first reason that applies to it."""
     written = set(given.model_fields_set)
     for names, reason in reasons:
         for name in filter(written.__contains__, names.split()):
@@ -73,19 +73,17 @@ class _Use:
     def __init__(self, routing: Routing) -> None:
         self._model, self._streams = routing.model, {it.name: it for it in routing.streams}
         self._routing, numbers = routing, range(len(routing.streams))
-        self._routes = {
-            it.name: {
-                at: routing.written[at].keys for at in np.flatnonzero(routing.met(n)).tolist()
-            }
-            for n, it in enumerate(routing.streams)
-        }
+        self._routes: dict[str, dict[int, Step]] = {}  # the steps that each stream reaches
+        for number, stream in enumerate(routing.streams):
+            met = np.flatnonzero(routing.met(number)).tolist()
+            self._routes[stream.name] = {at: routing.written[at].keys for at in met}
         # The keys of each step of the network that is reached, by its position.
         self.steps = {at: step for way in self._routes.values() for at, step in way.items()}
         self.written: dict[str, list[int]] = {}  # those positions, by the model's step
         for at in self.steps:
             self.written.setdefault(routing.written[at].name, []).append(at)
         self.deadlines = {step.deadline for step in self.steps.values()}
-        self.stations = {station for step in self.steps.values() for station in _seats(step)}
+        self.stations = _stations(self.steps.values())
         self._queues = {station for step in self.steps.values() for station in step.station}
         self._is_timing = np.any([*map(routing.timed_by_step, numbers)], axis=0)
         self._has_step_priorities = any(it.priority is not None for it in self.steps.values())
@@ -172,11 +170,8 @@ class _Use:
             yield "rank", "this pool has no other skill, and this station no other pool"
 
     def of_deadline(self, name: str) -> _Reasons:
-        streams = [
-            stream
-            for stream, route in self._routes.items()
-            if any(step.deadline == name for step in route.values())
-        ]
+        routes = self._routes.items()
+        streams = [it for it, way in routes if any(step.deadline == name for step in way.values())]
         if not any(map(self._can_leave, streams)):
             yield "early_leavers", "no batch with this deadline can leave"
         if not any(_has_value(self._streams[it]) and self._streams[it].loss_rate for it in streams):
@@ -221,7 +216,7 @@ class _Use:
             yield "item_value", "there is no float_penalty, and no fraud_probability here"
         if not _has_value(stream):
             yield "fraud_probability", "these items have no item_value"
-        if _logs_every_value(stream):
+        if stream.log is not None and not stream.backlog and not np.isnan(stream.log.value).any():
             yield "item_value", "the log gives every batch its value"
 
     def _of_disciplines(self, rules: tuple[Rule, ...], stations: set[str]) -> _Reasons:
@@ -256,17 +251,14 @@ class _Use:
     def _needs(self, stream: str) -> set[str]:
         """Name the pools and the resources for which this stream's batches may have to wait."""
         steps = self._routes[stream].values()
-        seats = {station for step in steps for station in _seats(step)}
-        pools = {name for name, it in self._model.pools.items() if seats.intersection(it.served)}
+        stations = _stations(steps)
+        pools = {name for name, it in self._model.pools.items() if stations.intersection(it.served)}
         return pools | {name for step in steps for name in (*step.take, *step.uses)}
 
 
-def _seats(step: Step) -> list[str]:
-    return [*step.station, *step.helpers]
-
-
-def _logs_every_value(stream: Stream) -> bool:
-    return stream.log is not None and not stream.backlog and not np.isnan(stream.log.value).any()
+def _stations(steps: Iterable[Step]) -> set[str]:
+    """Name the stations that do these steps or lend helpers to them."""
+    return {station for step in steps for station in (*step.station, *step.helpers)}
 
 
 def _has_value(stream: Stream) -> bool:

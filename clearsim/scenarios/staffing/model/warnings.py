@@ -17,9 +17,9 @@ from clearsim.sim.arrays import Flags, Floats, Ints
 from clearsim.sim.clock import DAY, MINUTE, WEEK, WEEKS_PER_YEAR
 
 _DAY = MINUTES // 7
-_LULL = 120  # Uncovered arrivals more than this many minutes apart are named as two periods.
+_APART_MINUTES = 120  # Uncovered arrivals that lie further apart are named as two periods.
 _MOST_PERIODS = 4  # A note names at most this many periods.
-_SWAMPING = 0.25  # Closed hours dominate a station's mean wait above this share of its waiting.
+_CLOSED_SHARE = 0.25  # A warning is given if more of a station's waiting falls in closed hours.
 
 
 def warn_about_model(site: Site) -> None:
@@ -40,7 +40,7 @@ def warn_about_model(site: Site) -> None:
 
 
 def _other_meanings(site: Site) -> Iterator[tuple[str, Key]]:
-    """Find where a file probably means what another key says."""
+    """Yield a note and its key wherever the author probably wanted what another key does."""
     model, pools = site.model, list(site.model.pools.items())
     for (first, ahead), (second, behind) in () if model.worker_choice else combinations(pools, 2):
         is_backup = set(behind.stations[:1]) & set(ahead.stations[1:])
@@ -112,7 +112,8 @@ def hours_text(marked: Flags, closed: Flags) -> str:
     """Name the periods of the week that hold the marked minutes, as in `mon-fri 17:00-18:00`."""
     minutes = np.flatnonzero(marked)
     passed = np.cumsum(~closed)[minutes]
-    cuts = (np.diff(minutes) > _LULL) | (np.diff(passed) > 0) | (np.diff(minutes // _DAY) > 0)
+    cuts = (np.diff(minutes) > _APART_MINUTES) | (np.diff(passed) > 0)
+    cuts |= np.diff(minutes // _DAY) > 0
     days = defaultdict(list)
     for period in np.split(minutes, np.flatnonzero(cuts) + 1):
         days[period[0] % _DAY, period[-1] % _DAY + 1].append(int(period[0] // _DAY))
@@ -125,6 +126,7 @@ def hours_text(marked: Flags, closed: Flags) -> str:
 
 
 def note_overload(site: Site, expected: Load, workers: Ints) -> None:
+    """Name the stations whose expected work exceeds the capacity of the pools that serve them."""
     floor, length = site.floor, min(-(-site.span.end // MINUTE), MINUTES)
     minutes = load.coverage(floor, length)[:, 0] * length
     by_pool = workers @ minutes * [load.capacity(pool) for pool in floor.pools]
@@ -146,10 +148,10 @@ def note_overload(site: Site, expected: Load, workers: Ints) -> None:
 
 
 def warn_about_waits(site: Site, closed: Floats) -> None:
-    """Warn if closed hours dominate a wait. `closed` has that waiting, then all, by station."""
+    """Warn if much waiting falls in closed hours. `closed` has that, then all, by station."""
     has_office_hours = any(deadline.hours for deadline in site.network.deadlines)
     for name, (through, whole) in zip(site.model.stations, closed.T, strict=True):
-        if through > _SWAMPING * whole and not has_office_hours:
+        if through > _CLOSED_SHARE * whole and not has_office_hours:
             advice = (
                 "Staff it on the last shift, or let the shifts run longer."
                 if site.model.at_shift_end == "stay"

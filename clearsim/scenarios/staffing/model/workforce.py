@@ -12,15 +12,16 @@ import numpy as np
 from clearsim.io.errors import Key, require
 from clearsim.io.spellings import minute_text
 from clearsim.optimizers.problem import ServiceLevel, Terms
+from clearsim.scenarios.staffing.model.calendars import Calendar
 from clearsim.scenarios.staffing.model.rostering import Rostered
 from clearsim.scenarios.staffing.model.rules import Rule, Rules
-from clearsim.scenarios.staffing.model.shifts import Offered
+from clearsim.scenarios.staffing.model.shifts import Offered, weekly
 from clearsim.sim.arrays import Flags, Floats, Ints
-from clearsim.sim.calendar import Intervals, daily, standing
+from clearsim.sim.calendar import Intervals, standing
 from clearsim.sim.clock import MINUTE, WEEK, WEEKS_PER_YEAR
 from clearsim.sim.drawing.roster import Shift
 from clearsim.sim.scoring.periods import Periods
-from clearsim.sim.scoring.span import Span, ratio
+from clearsim.sim.scoring.span import ratio
 
 _ROUNDING = 1e-12
 _SHORTEST_PERIOD = 15  # A queue hardly responds to changes of staff within fewer minutes.
@@ -32,7 +33,7 @@ class Counted(NamedTuple):
     name: str
     least: int
     most: int
-    usual: int
+    usual: int  # the count in a plan that does not choose one
     yearly_cost: float
 
 
@@ -45,7 +46,7 @@ class Level(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Workforce:
+class Workforce(Calendar):
     """The shifts, wages and rules of a model, whatever process its workers serve.
 
     A plan's decisions are its cells (the workers of one pool on one shift), in the order of pools
@@ -55,13 +56,6 @@ class Workforce:
 
     model: Rostered
     offered: list[Offered]
-    span: Span
-    origin: np.datetime64 | None
-    holidays: tuple[int, ...]
-    dates: tuple[Span, ...]
-    covered: float  # as in `Calendar`, like the fields around it
-    cycle: int  # the number of weeks after which the periods repeat
-    has_dated_days: bool
     per_year: float  # the factor from a replication's total to a year's
     salaries: Floats  # a worker's yearly pay, by pool and shift like the next three
     run_wages: Floats  # a worker's pay for the simulated days alone
@@ -102,7 +96,7 @@ class Workforce:
 
     @cached_property
     def levels(self) -> list[Level]:
-        """The limits on service and occupancy. A second one on a subject gets a name suffix."""
+        """The limits on each deadline's service level, and then on each pool's occupancy."""
         monday = None
         if self.origin is not None and self.cycle != 1:
             monday = self.origin.astype("M8[D]").item()
@@ -124,7 +118,10 @@ class Workforce:
 
     @cached_property
     def periods(self) -> Periods:
-        """The periods. They divide the hour and each limit's interval, and shifts if possible."""
+        """The periods of the tallies. They divide the hour and each limit's interval.
+
+        They also divide every shift and break, unless that would make them too short.
+        """
         minutes = math.gcd(60, *(level.limit.minutes or 60 for level in self.levels))
         shifts = (offer.shift for offer in self.offered)
         edges = {
@@ -160,15 +157,18 @@ class Workforce:
         """The share of each period that a worker is at work, by shift, averaged over turns."""
         return self.at_work(np.arange(self.periods.size + 1) * self.periods.length)
 
-    def at_work(self, edges: Ints, seat: int | None = None) -> Floats:
-        """Return that share between these times, for a cell's `seat`-th worker or on average."""
+    def at_work(self, edges: Ints, turn: int | None = None) -> Floats:
+        """Return the share of the time between each two `edges` that a worker is at work, by shift.
+
+        The worker takes breaks in this `turn`. By default, the share is the mean over all turns.
+        """
         holidays, rows = self.holidays if self.cycle > 1 else (), []
         for shift in (offer.shift for offer in self.offered):
             windows = shift.unrolled(self.cycle, holidays).merged()
-            seats = range(shift.turns) if seat is None else [seat]
+            turns = range(shift.turns) if turn is None else [turn]
             worked = [
                 windows.without(shift.pauses(it, self.cycle)) if shift.breaks else windows
-                for it in seats
+                for it in turns
             ]
             rows.append(np.mean([np.diff(it.time_before(edges)) for it in worked], axis=0))
         return np.asarray(np.reshape(rows, (len(rows), len(edges) - 1)) / np.diff(edges))
@@ -198,7 +198,7 @@ class Workforce:
         return found
 
     def profiles(self, deadlines: Floats, pools: Floats | None) -> dict[str, Floats]:
-        """Return the periods in which each of the `levels` is missed, from the same counts."""
+        """Return each of the `levels`' late items or occupancy by period, from the same counts."""
         return {
             limit.name: ratio(*pools[subject].T[::-1])
             if pools is not None and terms.is_occupancy
@@ -234,20 +234,18 @@ class Workforce:
     def rules(self) -> Rules:
         low = np.append(self.least, [it.least for it in self.resources]).astype(np.int64)
         high = np.append(self.caps, [it.most for it in self.resources]).astype(np.int64)
-        rows = [*self._totals(), *self._least_on_duty()]
-        padding = np.zeros(len(self.resources))
-        return Rules(
-            low, high, [it._replace(weights=np.append(it.weights, padding)) for it in rows]
-        )
+        on_duty = {(it.weights.tobytes(), it.least): it for _, it, _ in self._minimums[::-1]}
+        rows, padding = [*self._totals(), *on_duty.values()], np.zeros(len(self.resources))
+        padded = [it._replace(weights=np.append(it.weights, padding)) for it in rows]
+        return Rules(low, high, padded)
 
     def short_handed(self, workers: Ints) -> tuple[Rule, int] | None:
         """Find a breach of `min_on_duty` due to break turns, and a cell that would repair it."""
         turns = np.array([offer.shift.turns for offer in self.offered])
-        for pool, rule, moment in self._demands if turns.max(initial=1) > 1 else ():
+        for pool, rule, moment in self._minimums if turns.max(initial=1) > 1 else ():
             rounds, rest = np.divmod(workers[pool], turns)
-            seated = self._seated[:, :, moment]
-            shifts = np.arange(len(turns))
-            at_work = rounds @ seated[turns, shifts] + seated[rest, shifts].sum()
+            present, shifts = self._present[:, :, moment], np.arange(len(turns))
+            at_work = rounds @ present[turns, shifts] + present[rest, shifts].sum()
             helps = rule.weights.reshape(workers.shape)[pool] * (workers[pool] < self.caps[pool])
             if at_work < rule.least - 1e-9:
                 return rule, pool * len(turns) + int(np.argmax(helps * (1 + workers[pool])))
@@ -272,38 +270,28 @@ class Workforce:
             says = f"has more than the max_share of {most:g} of its workers on {patterns}"
             yield Rule(weights, -math.inf, 0, key, says)
 
-    def _least_on_duty(self) -> Iterator[Rule]:
-        rules = [rule for _, rule, _ in self._demands[::-1]]
-        return iter({(rule.weights.tobytes(), rule.least): rule for rule in rules}.values())
-
     @cached_property
     def edges(self) -> Ints:
         """The times of the cycle between which nobody comes, goes or takes a break."""
         spans = [Intervals(np.array([0]), np.array([self.cycle * WEEK]))]
         for shift in (offer.shift for offer in self.offered):
-            spans += [
-                shift.unrolled(self.cycle),
-                *(shift.pauses(it, self.cycle) for it in range(shift.turns)),
-            ]
+            spans.append(shift.unrolled(self.cycle))
+            spans += [shift.pauses(turn, self.cycle) for turn in range(shift.turns)]
         demands = (demand for pool in self.model.pools.values() for demand in pool.min_on_duty)
-        spans += [
-            standing(daily(it.days, it.start, it.end), self.cycle)
-            for demand in demands
-            for it in demand.hours
-        ]
+        spans += [standing(it.weekly(), self.cycle) for demand in demands for it in demand.hours]
         times = np.concatenate([np.ravel(it) for it in spans])
         return np.unique(np.clip(times, 0, self.cycle * WEEK))
 
     @cached_property
-    def _seated(self) -> Floats:
+    def _present(self) -> Floats:
         """How many of a cell's first n workers are at work, by n, shift and time in `edges`."""
-        seats = range(max(offer.shift.turns for offer in self.offered))
-        each = np.array([self.at_work(self.edges, seat) for seat in seats])
+        turns = range(max(offer.shift.turns for offer in self.offered))
+        each = np.array([self.at_work(self.edges, turn) for turn in turns])
         return np.concatenate([0 * each[:1], np.cumsum(each, axis=0)])
 
     @cached_property
-    def _demands(self) -> list[tuple[int, Rule, int]]:
-        """Give `min_on_duty` as a rule for each pool and edge at which it applies."""
+    def _minimums(self) -> list[tuple[int, Rule, int]]:
+        """Each `min_on_duty` at each of the `edges`: the pool, the rule and the edge's position."""
         found: list[tuple[int, Rule, int]] = []
         if not any(pool.min_on_duty for pool in self.model.pools.values()):
             return found
@@ -314,8 +302,7 @@ class Workforce:
         )
         for at, (name, pool) in enumerate(self.model.pools.items()):
             for demand in pool.min_on_duty:
-                hours = [span for it in demand.hours for span in daily(it.days, it.start, it.end)]
-                if hours:
+                if hours := weekly(demand.hours):
                     applies = standing(hours, self.cycle, holidays).covers(times)
                 else:
                     applies = covers[self.caps[at] > 0].any(axis=0)
@@ -340,6 +327,7 @@ def among(offered: Sequence[Offered], names: Sequence[str], key: Key) -> Flags:
 
 
 def _named(name: str, targets: Sequence[tuple[float, int | None]]) -> Iterator[ServiceLevel]:
+    """Make a limit of each target. The first has this name, and the others get a suffix."""
     for at, (share, minutes) in enumerate(targets):
         suffix = f".per_{minutes}m" if minutes else ".overall"
         yield ServiceLevel(name + suffix if at else name, share, minutes)

@@ -1,1 +1,1 @@
-"""The tables, sentences and charts of a staffing run or a fit."""
+"""Builds the tables, sentences and charts of a staffing run or a fit."""

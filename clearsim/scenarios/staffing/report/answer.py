@@ -1,11 +1,13 @@
 """Writes the answer of a run with shifts: the headline, "At a glance" and the table of costs."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
+import numpy as np
 import pandas as pd
 
-from clearsim.io.summary import Section, counted
+from clearsim.io.spellings import DAY_NAMES, clock_text
+from clearsim.io.summary import Section, counted, number_text
 from clearsim.optimizers.verdict import (
     ALWAYS,
     SERVICE,
@@ -16,26 +18,19 @@ from clearsim.optimizers.verdict import (
 )
 from clearsim.scenarios.staffing.model import metrics
 from clearsim.scenarios.staffing.model.workforce import Workforce
-from clearsim.scenarios.staffing.report import handover, roster
-from clearsim.scenarios.staffing.report.words import units_text
+from clearsim.scenarios.staffing.report import timetables, today
+from clearsim.scenarios.staffing.report.words import COSTS, units_text
 from clearsim.scenarios.values import Evaluation, Tables
-from clearsim.sim.clock import DAY
+from clearsim.sim.clock import DAY, MINUTE, WEEKS_PER_YEAR
 from clearsim.sim.statistics import estimate
 
-_COSTS = {
-    "wages": "Wages",
-    "float_cost": "Float",
-    "fraud_cost": "Fraud",
-    "overtime_cost": "Overtime",
-    "waiting_cost": "Waiting",
-    "lost_cost": "Lost work",
-    "resource_cost": "Resources",
-    "process_cost": "The process",
-    "varied_cost": "Varied settings",
-    "total_cost": "Total",
-}
 _BUILT_IN_LIMITS = (metrics.KEEPS_UP, metrics.UNFINISHED, metrics.UNSERVED)
 _PART_TIME = 0.85  # Below this many full-time equivalents per head, a sentence gives both figures.
+_LEAST_LOST = 0.0005  # A smaller share of lost work would be rounded to 0.0%.
+_LEAST_OVERTIME_HOURS = 0.05
+_FAR_TIMES = 1.5  # A day or an hour is named if it has this many times the allowed late share,
+_FAR_BELOW = 0.03  # and is also this far under the target.
+_LOSSES = {"abandoned_share": "leave unserved", "turned_away_share": "are turned away"}
 
 
 def has_costs(staff: Workforce, evaluation: Evaluation) -> bool:
@@ -50,7 +45,10 @@ def at_a_glance(
     is_random: bool,
     lead: str,
 ) -> Section:
-    """Answer a manager's first questions. In a model without costs, `lead` replaces the cost."""
+    """Answer a manager's first questions.
+
+    `lead` is empty if the model has costs. Otherwise it is a sentence on throughput.
+    """
     holds = {
         Finding.HOLDS: "Yes. It meets every target and limit that the model sets."
         if _has_targets(verdict)
@@ -66,13 +64,13 @@ def at_a_glance(
             f"and its figures are means of {len(evaluation.metrics):,}. Each ± is a 95% confidence "
             "interval, which covers chance but not errors in the model."
         )
-    cost = f"{_cost(staff, evaluation)}. {roster.saving(staff, tables)}"
+    cost = f"{_cost(staff, evaluation)}. {today.saving(staff, tables)}"
     has_hours = tables["plan"]["workers"].any() and not lead
     answers = {
         "How does it perform?": lead,
         "What should I do?": _action(staff, verdict, tables),
         "What does it cost?": "" if lead else cost,
-        "How many hours?": handover.hours_text(staff, tables["schedule"]) if has_hours else "",
+        "How many hours?": timetables.hours_text(staff, tables["schedule"]) if has_hours else "",
         "Will it hold?": holds[verdict.finding],
         "How sure is that?": sure,
     }
@@ -131,7 +129,7 @@ def headline(
 def _heads(staff: Workforce, tables: Tables) -> str:
     """Count the plan's workers, and add their full-time equivalents if many work part time."""
     heads = int(tables["plan"]["workers"].sum())
-    equivalents = handover.full_time_equivalents(staff, tables["schedule"])
+    equivalents = timetables.full_time_equivalents(staff, tables["schedule"])
     if equivalents and equivalents < _PART_TIME * heads:
         return f"{counted(heads, 'worker')} ({equivalents:,.1f} full-time equivalents)"
     return counted(heads, "worker")
@@ -192,6 +190,65 @@ def _service_clause(verdict: Verdict) -> str:
     return f"{figure}{where}, against {target_text(level)}"
 
 
+def caveats(
+    staff: Workforce, evaluation: Evaluation, verdict: Verdict, tables: Tables
+) -> Iterator[str]:
+    """Write the headline's last sentences, on lost work, overtime, and the worst day and hour."""
+    yield from _lost(evaluation)
+    yield from _overtime(staff, evaluation)
+    if verdict.finding != Finding.FAILS:
+        yield from _worst_times(staff, tables)
+
+
+def _lost(evaluation: Evaluation) -> Iterator[str]:
+    clauses, arrivals = [], evaluation.weights.sum()
+    for kind, verb in _LOSSES.items():
+        names = [str(it) for it, n in arrivals.items() if n and str(it).startswith(f"{kind}.")]
+        shares = [evaluation.estimate(name).mean for name in names]
+        if names and (share := np.average(shares, weights=arrivals[names])) >= _LEAST_LOST:
+            clauses.append(f"{share:.1%} {verb}")
+    if clauses:
+        yield f"Of all arrivals, {' and '.join(clauses)}."
+
+
+def _overtime(staff: Workforce, evaluation: Evaluation) -> Iterator[str]:
+    hours = sum(evaluation.estimate(f"overtime_hours.{it}").mean for it in staff.model.pools)
+    period = "a week"
+    if staff.model.days:
+        hours, period = hours * WEEKS_PER_YEAR / staff.per_year, "in all"
+    if hours >= _LEAST_OVERTIME_HOURS:
+        yield f"It takes {number_text(float(f'{hours:.2g}'))} hours of overtime {period}."
+
+
+def _worst_times(staff: Workforce, tables: Tables) -> Iterator[str]:
+    """Name the worst day and hour of a deadline whose only target is over all of them together."""
+    table = tables["service_by_interval"]
+    lengths = metrics.interval_minutes(staff.model)
+    for (name, deadline), length in zip(staff.model.deadlines.items(), lengths, strict=True):
+        rows = table[table["deadline"] == name]
+        if rows.empty or not deadline.levels or any(minutes for _, minutes in deadline.levels):
+            continue
+        target = min(share for share, _ in deadline.levels)
+        threshold = min(1 - _FAR_TIMES * (1 - target), target - _FAR_BELOW)
+        days = rows["date"].dt.strftime(" %Y-%m-%d").fillna("")
+        days = np.take(DAY_NAMES, rows["minute"] * MINUTE // DAY).astype(object) + days
+        on_time = rows["items"] * rows["service_level"]
+        totals = rows.assign(on_time=on_time).groupby(days.str.title())
+        by_day = totals["on_time"].sum() / totals["items"].sum()
+        clauses = []
+        if len(by_day) > 1 and by_day.min() < threshold:
+            clauses.append(f"{by_day.min():.1%} on {by_day.idxmin()}")
+        if (rows["service_level"] + rows["half_width"].fillna(0)).min() < threshold:
+            worst = int(rows["service_level"].argmin())
+            start = int(rows["minute"].iloc[worst]) * MINUTE % DAY
+            hour = f"{clock_text(start)} to {clock_text(start + length * MINUTE)}"
+            level = rows["service_level"].iloc[worst]
+            clauses.append(f"{level:.1%} on {days.iloc[worst].title()} from {hour}")
+        if clauses:
+            subject = f' for "{name}"' if len(lengths) > 1 else ""
+            yield f"At worst, the share on time{subject} is {', and '.join(clauses)}."
+
+
 def costs(staff: Workforce, evaluation: Evaluation, parts: Sequence[str]) -> Section:
     """Tabulate the parts of the cost: for a dated run's own days, and otherwise for a year."""
     period = "the simulated days" if staff.has_dated_days else "a year"
@@ -203,7 +260,7 @@ def costs(staff: Workforce, evaluation: Evaluation, parts: Sequence[str]) -> Sec
         yearly["total_cost"] = evaluation.metrics["run_cost"]
     rows = [
         (label, estimate(yearly[name]).describe())
-        for name, label in _COSTS.items()
+        for name, label in COSTS.items()
         if name == "total_cost" or (name in parts and yearly[name].any())
     ]
     text = "Each ± is a 95% confidence interval." if any("±" in it for _, it in rows) else ""

@@ -12,7 +12,7 @@ from clearsim.io.summary import Figure, Section, Summary, counted, number_text
 from clearsim.scenarios.staffing.intake.fitting import ASSUMED, StreamFit
 from clearsim.scenarios.staffing.intake.fitting.amounts import MOST_TESTED, SIGNIFICANCE, Fitted
 from clearsim.scenarios.staffing.intake.fitting.arrivals import BIN_MINUTES
-from clearsim.scenarios.staffing.report.axes import WEEK_AXIS
+from clearsim.scenarios.staffing.report.charts import WEEK_AXIS
 from clearsim.scenarios.staffing.report.forecasted import error_text
 
 _MEANINGS = {
@@ -68,10 +68,10 @@ def _arrivals_text(fit: StreamFit) -> str:
     notes = [f"{counted(len(fit.profile.spans), 'window')}."]
     if unseen := [DAY_NAMES[day].title() for day in np.flatnonzero(fit.profile.seen == 0)]:
         notes.append(f"The log does not reach {', '.join(unseen)}, so nothing arrives then.")
-    if fit.estimate is None:
+    if fit.forecast is None:
         return " ".join([*notes, "No forecast error is estimated, so the volumes count as exact."])
     notes.append(f"The coming weeks get {fit.profile.level:.2f} times the volume of the days used.")
-    return " ".join([*notes, *fit.estimate.findings, error_text(fit.estimate.error)])
+    return " ".join([*notes, *fit.forecast.findings, error_text(fit.forecast.error)])
 
 
 def _amounts_text(fitted: Fitted) -> str:

@@ -82,7 +82,7 @@ def _period(site: Site) -> str:
 
 def bottleneck(site: Site, evaluation: Evaluation) -> str:
     names = [*site.model.stations, *site.model.resources]
-    waiting, is_harm = blame(evaluation)
+    waiting, is_harm = waiting_by_place(evaluation)
     if not waiting.any():
         return "No work waits."
     name, share = names[int(waiting.argmax())], waiting.max() / waiting.sum()
@@ -93,8 +93,11 @@ def bottleneck(site: Site, evaluation: Evaluation) -> str:
     return f"The bottleneck is {name}: it has {share:.0%} of {what}, and a mean wait of {wait}."
 
 
-def blame(evaluation: Evaluation) -> tuple[Floats, bool]:
-    """Give the harmful waiting by station and resource, or all waiting where none does harm."""
+def waiting_by_place(evaluation: Evaluation) -> tuple[Floats, bool]:
+    """Return the waiting at each station and resource that makes items late, lost or costly.
+
+    If there is none, return all waiting. The second value says whether there is any.
+    """
     harmful, whole = evaluation.tallies["blame"]
     return (harmful, True) if harmful.any() else (whole, False)
 

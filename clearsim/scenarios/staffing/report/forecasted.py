@@ -14,11 +14,11 @@ from clearsim.io.summary import Figure, Section, Summary, counted
 from clearsim.scenarios.staffing.intake.forecasting import Projection
 from clearsim.scenarios.staffing.intake.forecasting.estimate import estimate, ranges
 from clearsim.scenarios.staffing.intake.forecasting.history import has_two_weeks
+from clearsim.scenarios.staffing.report.charts import BLUE, GRAY, PALE_BLUE, RED, dots
 from clearsim.sim.drawing.streams import ForecastError
 
 Factors = Mapping[date, float]  # the volume factors of coming days, with 0 for a holiday
 
-BLUE, PALE_BLUE, GRAY, RED = "#1f5fa8", "rgba(31, 95, 168, 0.2)", "#7a8591", "#c0392b"
 _SHOWN_DAYS = 16 * 7  # The chart shows this much history until the reader zooms out.
 _MOST_ORIGINS = 12
 _CHECKED_WEEKS = 4  # Each earlier forecast is checked this far ahead.
@@ -28,15 +28,10 @@ def forecast_table(name: str, projection: Projection, factors: Factors) -> pd.Da
     """Give a row for each week, each day, and each interval in which work ever arrives."""
     intervals, dates = projection.intervals, projection.dates.astype("datetime64[us]")
     times = {"interval": intervals.time, "day": dates, "week": dates[::7]}
-    parts = {
-        span: pd.DataFrame(
-            {"stream": name, "span": span, "time": times[span]}
-            | {"mean": mean, "low": low, "high": high}
-        )
-        for span, (mean, low, high) in ranges(
-            projection.arrivals_with(factors), projection.error
-        ).items()
-    }
+    spans, parts = ranges(projection.arrivals_with(factors), projection.error), {}
+    for span, (mean, low, high) in spans.items():
+        amounts = {"mean": mean, "low": low, "high": high}
+        parts[span] = pd.DataFrame({"stream": name, "span": span, "time": times[span]} | amounts)
     if not np.isnan(intervals.work_seconds).all():
         parts["interval"]["work_seconds"] = intervals.work_seconds
     parts["interval"] = parts["interval"][intervals.arrivals > 0]
@@ -57,7 +52,7 @@ def forecast_sections(
 ) -> Iterator[Section]:
     table = forecast_table(name, projection, factors)
     weeks, days, intervals = (table[table["span"] == it] for it in ("week", "day", "interval"))
-    text = f"It rests on {counted(int(projection.estimate.is_used.sum()), 'day')} of history."
+    text = f"The forecast uses {counted(int(projection.is_used.sum()), 'day')} of history."
     shown = weeks[["mean", "low", "high"]].round().astype(int)
     shown.insert(0, "week of", weeks["time"])
     shown.columns = ["week of", "expected", "80% range from", "to"]
@@ -75,7 +70,7 @@ def forecast_sections(
 
 
 def error_text(error: ForecastError) -> str:
-    work = f" A day's handle time has one of {error.work:.1%}." if error.work else ""
+    work = f" For a day's handle time, it is {error.work:.1%}." if error.work else ""
     return (
         "Beyond Poisson variation, the forecast's error has a coefficient of variation of "
         f"{error.level:.1%} for the level of all the weeks, {error.week:.1%} for a week, "
@@ -95,15 +90,10 @@ def band(rows: pd.DataFrame, name: str) -> list[dict[str, Any]]:
     ]
 
 
-def dots(x: Any, y: Any, name: str, color: str, **more: Any) -> dict[str, Any]:
-    marker = {"color": color, "size": 7}
-    return {"x": [*map(str, x)], "y": y, "name": name, "mode": "markers", "marker": marker} | more
-
-
 def _by_day(projection: Projection, days: pd.DataFrame) -> Figure:
-    history, found = projection.history, projection.estimate
-    dates, totals = history.dates[history.is_covered], history.totals[history.is_covered]
-    is_out, reasons = ~found.is_used[history.is_covered], found.reasons[history.is_covered]
+    history, covered = projection.history, projection.history.is_covered
+    dates, totals = history.dates[covered], history.totals[covered]
+    is_out, reasons = ~projection.is_used[covered], projection.reasons[covered]
     past = {"x": dates.astype(str), "y": totals, "name": "history", "mode": "lines"}
     traces = [
         past | {"line": {"color": GRAY, "width": 1}},
@@ -120,14 +110,12 @@ def _track_record(name: str, projection: Projection, brief: bool) -> Section:
     if rows.empty:
         return Section(title, "The history is too short to try an earlier forecast on it.")
     sums = rows.groupby("span", sort=False)[["checked", "inside", "error", "actual"]].sum()
-    table = pd.DataFrame(
-        {
-            "span": sums.index,
-            "forecasts": sums["checked"],
-            "inside the 80% range": (sums["inside"] / sums["checked"]).map("{:.0%}".format),
-            "error (WAPE)": (sums["error"] / sums["actual"].clip(lower=1)).map("{:.1%}".format),
-        }
-    )
+    table = pd.DataFrame({
+        "span": sums.index,
+        "forecasts": sums["checked"],
+        "inside the 80% range": (sums["inside"] / sums["checked"]).map("{:.0%}".format),
+        "error (WAPE)": (sums["error"] / sums["actual"].clip(lower=1)).map("{:.1%}".format),
+    })  # fmt: skip
     first = rows[rows["span"] == "week"].iloc[::-1]
     traces = [*band(first, "forecast"), dots(first["time"], first["first"], "actual", RED)]
     text = (
@@ -139,15 +127,16 @@ def _track_record(name: str, projection: Projection, brief: bool) -> Section:
 
 
 def _earlier(projection: Projection) -> Iterator[dict[str, Any]]:
+    """Forecast from each of the last Mondays, and compare its intervals, days and weeks."""
     history = projection.history
-    is_counted = (history.totals > 0) & ~np.isin(history.dates, projection.left_out)
+    is_counted = (history.totals > 0) & ~np.isin(history.dates, projection.named_days)
     for origin in range(len(history.dates) - 7, 0, -7)[:_MOST_ORIGINS]:
         past, days = history.before(origin), slice(origin, origin + 7 * _CHECKED_WEEKS)
         real = history.counts[days] * is_counted[days, None]
         if not has_two_weeks(past) or not real[:7].any():
             continue
         with suppress(InputError):  # too little of that history is usable
-            found = estimate(past, history.dates[origin], len(real) // 7, projection.left_out)
+            found = estimate(past, history.dates[origin], len(real) // 7, projection.named_days)
             spans = ranges(found.arrivals * is_counted[days, None], found.error)
             for span, (mean, low, high) in spans.items():
                 actual = real.reshape(len(mean), -1).sum(axis=1)

@@ -38,19 +38,12 @@ def summarize(mined: Mined, stream: str) -> Summary:
     cases, kinds = by_case.ngroups, events["activity"].nunique()
     first, last = by_case["start"].min(), by_case["end"].max()
     stays, same_day = (last - first).dt.total_seconds() / 60, last.dt.date == first.dt.date
-    logged = [
-        len(events) / cases,
-        events["work"].sum() / 60 / cases,
-        stays.mean(),
-        stays.median(),
-        same_day.mean(),
-    ]
+    work = events["work"].sum() / 60 / cases
+    logged = [len(events) / cases, work, stays.mean(), stays.median(), same_day.mean()]
     modeled, unfinished, overloads = _simulated(mined, cases)
     gaps = [f"{b / a - 1:+.1%}" if a else "" for a, b in zip(logged, modeled, strict=True)]
-    table = pd.DataFrame(
-        {"for a case": _FIGURES, "log": logged, "model": modeled, "difference": gaps}
-    )
-    table["is a check"] = ["no"] * 2 + ["yes"] * 3
+    columns = {"for a case": _FIGURES, "log": logged, "model": modeled, "difference": gaps}
+    table = pd.DataFrame(columns | {"is a check": ["no"] * 2 + ["yes"] * 3})
     text = (
         "The model was built from the first two rows, so they agree whatever the log means. It was "
         "not built from the times in the system. Where the log's are longer, it has waits that are "

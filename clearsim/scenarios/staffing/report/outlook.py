@@ -1,4 +1,8 @@
-"""Estimates how a plan fares with more volume than was forecast, or in weeks unlike its log."""
+"""Estimates how a plan fares if demand differs from the model's. It builds three tables.
+
+`outlook` has the range of the service level under the forecast's error. `headroom` has the change
+in volume that the plan can take. `new_weeks` has the level in other weeks like those of a log.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -35,17 +39,12 @@ _RANGE = (0.1, 0.9)
 
 def tables(site: Site, plan: Plan, evaluation: Evaluation, request: Request) -> Tables:
     found = {}
-    if is_forecast(site):
+    if any(it.forecast or it.history or it.forecast_error for it in site.model.streams.values()):
         found["outlook"] = _levels(site, evaluation)
         found["headroom"] = _headroom(site, plan, evaluation, request)
     if site.logs and any(map(_has_target, site.model.deadlines.values())):
         found["new_weeks"] = _new_weeks(site, plan, request)
     return found
-
-
-def is_forecast(site: Site) -> bool:
-    given = site.model.streams.values()
-    return any(it.forecast or it.history or it.forecast_error for it in given)
 
 
 def sentences(site: Site, evaluation: Evaluation, tables: Tables) -> Iterator[str]:
@@ -60,7 +59,12 @@ def sentences(site: Site, evaluation: Evaluation, tables: Tables) -> Iterator[st
     if "headroom" not in tables:
         return
     if any(any(stream.forecast_error) for stream in site.streams):
-        yield from _ranges(site, evaluation)
+        for name, level, low, high in _levels(site, evaluation).itertuples(index=False):
+            if _has_target(site.model.deadlines[name]) and low < high:
+                yield (
+                    f"The expected service level{_for(site, name)} is {level:.1%}, "
+                    f"with an 80% range of {low:.0%} to {high:.0%} for these weeks."
+                )
     else:
         yield "The forecast is taken as exact."
     change, is_found = tables["headroom"].iloc[0]
@@ -91,15 +95,6 @@ def _levels(site: Site, evaluation: Evaluation) -> pd.DataFrame:
             rows.append((name, 1 - evaluation.estimate(late).mean, low, high))
     columns = {"deadline": "str"} | dict.fromkeys(("service_level", "low", "high"), "float64")
     return pd.DataFrame(rows, columns=list(columns)).astype(columns)
-
-
-def _ranges(site: Site, evaluation: Evaluation) -> Iterator[str]:
-    for name, level, low, high in _levels(site, evaluation).itertuples(index=False):
-        if _has_target(site.model.deadlines[name]) and low < high:
-            yield (
-                f"The expected service level{_for(site, name)} is {level:.1%}, "
-                f"with an 80% range of {low:.0%} to {high:.0%} for these weeks."
-            )
 
 
 def _runs(site: Site, request: Request) -> int:
@@ -199,13 +194,9 @@ def _new_weeks(site: Site, plan: Plan, request: Request) -> pd.DataFrame:
         first, *others = (Shares.of(run.lateness.by_week.sum(axis=1)) for run in runs)
         shares = sum(others, first)
         figures = zip(shares.level, shares.half_width(), shares.items, strict=True)
-        rows = [
-            (name, level, half_width)
-            for (name, it), (level, half_width, items) in zip(
-                site.model.deadlines.items(), figures, strict=True
-            )
-            if items and _has_target(it)
-        ]
+        for name, (level, half_width, items) in zip(site.model.deadlines, figures, strict=True):
+            if items and _has_target(site.model.deadlines[name]):
+                rows.append((name, level, half_width))
     columns = {"deadline": "str", "service_level": "float64", "half_width": "float64"}
     return pd.DataFrame(rows, columns=list(columns)).astype(columns)
 
@@ -227,9 +218,8 @@ def _fitted(site: Site) -> Site | None:
                 fit = parse(settings.Stream, keys | {"first_step": streams[name].first_step})
                 if fit.work_seconds or fit.item_seconds:
                     keys |= dict.fromkeys(("work_seconds", "item_seconds", "work_by_hour"))
-                streams[name] = streams[name].model_copy(
-                    update={it: getattr(fit, it) for it in (*keys, "log")}
-                )
+                fitted = {it: getattr(fit, it) for it in (*keys, "log")}
+                streams[name] = streams[name].model_copy(update=fitted)
             return build(model.model_copy(update=dated | {"streams": streams}))
     except InputError:
         return None

@@ -69,8 +69,7 @@ def table(staff: Workforce, evaluation: Evaluation, minimize: tuple[str, ...]) -
         else:
             where = "resource", staff.resources[key.decision - staff.caps.size].name, ""
         change = estimate((metrics[list(minimize)] - base[list(minimize)]).sum(axis=1))
-        effects = [_effect(verdict), *_changes(base, metrics, where[1])]
-        effect = "; ".join(filter(None, effects))
+        effect = "; ".join([_effect(verdict), *_wait_change(base, metrics, where[1])])
         rows.append((*where, key.change, *change, verdict.finding.value, effect))
     return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
 
@@ -84,7 +83,7 @@ def _effect(verdict: Verdict) -> str:
     return f"{finding}: {limit._replace(verdict=Finding.FAILS).describe(verdict.terms_of(limit))}"
 
 
-def _changes(base: pd.DataFrame, metrics: pd.DataFrame, name: str) -> Iterator[str]:
+def _wait_change(base: pd.DataFrame, metrics: pd.DataFrame, name: str) -> Iterator[str]:
     if (wait := f"mean_wait_minutes.{name}") in metrics and metrics[wait].any():
         before, after = (f"{it[wait].mean():.3g}" for it in (base, metrics))
         if before != after:
@@ -92,6 +91,7 @@ def _changes(base: pd.DataFrame, metrics: pd.DataFrame, name: str) -> Iterator[s
 
 
 def _slack(limit: LimitVerdict) -> float:
+    """Measure how far inside a limit the plan is. It is negative where the limit is broken."""
     if limit.kind in (ALWAYS, HARD):
         return limit.estimate - 1
     slack = limit.target - limit.estimate
@@ -140,6 +140,7 @@ def section(
 
 
 def _binding(staff: Workforce, evaluation: Evaluation, verdict: Verdict) -> Iterator[str]:
+    """Name the limits that the plan only just keeps, or that a neighbor breaks, tightest first."""
     levels = {level.limit.name: level for level in staff.levels}
     neighbors = (it for key, it in evaluation.verdicts.items() if isinstance(key, Neighbor))
     broken = {limit.limit for it in neighbors for limit in it.limits}

@@ -30,7 +30,7 @@ def network(run: Simulated, evaluation: Evaluation) -> Iterator[Section]:
     site, steps = run.site, run.site.network.steps
     if sum(len(step.onward) for step in steps) > _MOST_ARROWS:
         return
-    waits, waiting = ratio(*evaluation.tallies["steps"]), flow.blame(evaluation)[0]
+    waits, waiting = ratio(*evaluation.tallies["steps"]), flow.waiting_by_place(evaluation)[0]
     replay, marks = _replay(run), []
     for at, step in enumerate(steps):
         places = [*(len(site.model.stations) + it for it in (*step.take, *step.uses)), step.station]
@@ -143,7 +143,7 @@ def slowest(run: Simulated) -> Iterator[Section]:
 
 
 def warm_up(site: Site, evaluation: Evaluation) -> Iterator[Section]:
-    """Plot the mean work in progress from the empty start on, as Welch does."""
+    """Plot the mean work in progress from the empty start on, which is Welch's method."""
     if "warm_up" not in evaluation.tallies:
         return
     minutes, level = evaluation.tallies["warm_up"]
@@ -159,8 +159,8 @@ def warm_up(site: Site, evaluation: Evaluation) -> Iterator[Section]:
         "number in the system",
     )
     area = {"x0": min(minutes[0], 0) / length, "x1": 0, "yref": "paper", "y0": 0, "y1": 1}
-    look = {"type": "rect", "fillcolor": "#68727d33", "line": {"width": 0}}
-    figure["layout"]["shapes"] = [area | look]
+    shading = {"type": "rect", "fillcolor": "#68727d33", "line": {"width": 0}}
+    figure["layout"]["shapes"] = [area | shading]
     figure["layout"]["yaxis"]["rangemode"] = "tozero"
     text = (
         "Each replication starts empty, and the shaded time is left out of the figures. If the "

@@ -1,15 +1,18 @@
 """Estimates what it costs when a plan is not followed exactly."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from clearsim.io import figures
+from clearsim.io.summary import Section, counted
 from clearsim.optimizers.verdict import ALWAYS, Finding
-from clearsim.scenarios.staffing.model.plans import Plan, apportion, plan_table
+from clearsim.scenarios.staffing.model.plans import Plan, plan_table
 from clearsim.scenarios.staffing.model.site import Site
 from clearsim.scenarios.values import Evaluation, Tables
+from clearsim.sim.arrays import Ints
 from clearsim.sim.drawing.roster import MAX_WORKERS
 from clearsim.sim.statistics import estimate
 
@@ -25,9 +28,8 @@ def alternatives(site: Site, plan: Plan) -> dict[Hashable, Plan]:
         workers.flat[cell] += change
         plans["cell", cell, change] = replace(plan, workers=workers)
     if study and study.misplaced:
-        total, caps = int(plan.workers.sum()), np.full_like(plan.workers, MAX_WORKERS)
         for extra in _extras(plan):
-            workers = apportion(total + extra, plan.workers, caps)
+            workers = _scaled_up(plan.workers, extra)
             plans["extra", extra] = replace(plan, workers=workers, misplaced=study.misplaced)
     return plans
 
@@ -39,6 +41,15 @@ def tables(site: Site, plan: Plan, evaluation: Evaluation) -> Tables:
     if study and study.misplaced:
         found["misplacement"] = _misplacement(plan, evaluation)
     return found
+
+
+def _scaled_up(workers: Ints, extra: int) -> Ints:
+    """Add workers in proportion to those of each cell, by Sainte-Laguë's method."""
+    shares, total = workers.ravel() + 1e-6, workers.sum() + extra
+    found = np.floor(total * shares / shares.sum()).astype(np.int64)
+    for _ in range(total - found.sum()):
+        found[(shares / (found + 0.5)).argmax()] += 1
+    return np.asarray(found.reshape(workers.shape))
 
 
 def _changes(site: Site, plan: Plan) -> list[tuple[int, int]]:
@@ -68,9 +79,9 @@ def _by_cell(site: Site, plan: Plan, evaluation: Evaluation) -> pd.DataFrame:
 
 
 def _misplacement(plan: Plan, evaluation: Evaluation) -> pd.DataFrame:
-    """Workers are added in proportion to the plan, while each may be misplaced.
+    """Tabulate plans with more and more extra workers, where each worker may be misplaced.
 
-    The misplacement is covered once the plan is feasible as often as the exact one, at no more
+    The misplacement is covered once a plan is feasible as often as the exact one, at no more
     float and fraud cost, and its limits on long-run figures hold.
     """
     extras, base = _extras(plan), evaluation.metrics
@@ -92,3 +103,29 @@ def _misplacement(plan: Plan, evaluation: Evaluation) -> pd.DataFrame:
         for of_plan in limits
     ]
     return table.assign(covers=as_safe & as_often & np.array(in_the_long_run))
+
+
+def sections(site: Site, tables: Tables) -> Iterator[Section]:
+    for change, cells in tables["sensitivity"].groupby("change") if "sensitivity" in tables else ():
+        failing = cells[(cells["feasible_share"] < 1) | (cells["verdict"] != Finding.HOLDS)]
+        names = ", ".join(failing["pool"] + " on " + failing["shift"])
+        text = "The chart shows the change in yearly cost."
+        if names:
+            text += f" Not shown to be feasible: {names}."
+        grid = cells.pivot(index="pool", columns="shift", values="cost_change")
+        grid = grid.reindex(index=list(site.model.pools), columns=site.shift_names)
+        figure = figures.heat_map(grid, "+,.0f", signed=True)
+        yield Section(f"One worker {'more' if change == 1 else 'fewer'}", text, figure=figure)
+    if "misplacement" in tables and site.model.sensitivity:
+        table = tables["misplacement"]
+        enough = table["extra_workers"][table["covers"]]
+        answer = (
+            f"it takes {counted(enough.min(), 'extra worker')} to make up for it"
+            if len(enough)
+            else "even twice the staff does not make up for it"
+        )
+        text = (
+            f"If {site.model.sensitivity.misplaced:.0%} of workers are misplaced, {answer}: "
+            "to be feasible as often as the exact plan, at no more float and fraud cost."
+        )
+        yield Section("Misplaced workers", text, table, brief=True)

@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 
 from clearsim.io import figures
-from clearsim.io.summary import Section, counted
-from clearsim.optimizers.verdict import Finding
+from clearsim.io.summary import Section
 from clearsim.scenarios.staffing.model.load import Load
 from clearsim.scenarios.staffing.model.metrics import PAST_WEEK_END, UNFINISHED, limits
 from clearsim.scenarios.staffing.model.runs import Run
 from clearsim.scenarios.staffing.model.site import Site
-from clearsim.scenarios.staffing.report import replay, week
+from clearsim.scenarios.staffing.report import replay, sensitivity, week
 from clearsim.scenarios.values import Evaluation, Tables
 
 _FEW_GROUPS = 24  # A chart of risk has room for this many shifts or streams.
@@ -28,15 +27,10 @@ def sections(day: Run, expected: Load, evaluation: Evaluation, tables: Tables) -
         details += week.queues(site, tables["queue_by_hour"])
     return [
         *_service(site, evaluation),
-        *_sensitivity(site, tables),
+        *sensitivity.sections(site, tables),
         *replay.network(day, evaluation),
         *(replace(section, folded=True) for section in details),
     ]
-
-
-def _grid(cells: pd.DataFrame, site: Site, values: str) -> pd.DataFrame:
-    grid = cells.pivot(index="pool", columns="shift", values=values)
-    return grid.reindex(index=list(site.model.pools), columns=list(site.shift_names))
 
 
 def _service(site: Site, evaluation: Evaluation) -> Iterator[Section]:
@@ -58,10 +52,9 @@ def _service(site: Site, evaluation: Evaluation) -> Iterator[Section]:
 
 
 def _risk(tables: Tables) -> Iterator[Section]:
-    for by, text in (
-        ("shift", "Late work counts under the shift in which it arrived."),
-        ("stream", ""),
-    ):
+    """Chart the cost of late work by shift and by stream."""
+    texts = {"shift": "Late work counts under the shift in which it arrived.", "stream": ""}
+    for by, text in texts.items():
         risk = tables[f"risk_by_{by}"]
         totals = risk["float_cost"] + risk["fraud_cost"]
         risk = risk.loc[totals.nlargest(_FEW_GROUPS).index.sort_values()]
@@ -76,27 +69,3 @@ def _risk(tables: Tables) -> Iterator[Section]:
             figure = figures.bars(risk[by], series, "cost a year", half_widths=widths)
             told = f"{text} The {by} {', and '.join(most)}.".strip()
             yield Section(f"Risk by {by}", told, figure=figure)
-
-
-def _sensitivity(site: Site, tables: Tables) -> Iterator[Section]:
-    for change, cells in tables["sensitivity"].groupby("change") if "sensitivity" in tables else ():
-        failing = cells[(cells["feasible_share"] < 1) | (cells["verdict"] != Finding.HOLDS)]
-        names = ", ".join(failing["pool"] + " on " + failing["shift"])
-        text = "The chart shows the change in yearly cost."
-        if names:
-            text += f" Not shown to be feasible: {names}."
-        figure = figures.heat_map(_grid(cells, site, "cost_change"), "+,.0f", signed=True)
-        yield Section(f"One worker {'more' if change == 1 else 'fewer'}", text, figure=figure)
-    if "misplacement" in tables and site.model.sensitivity:
-        table = tables["misplacement"]
-        enough = table["extra_workers"][table["covers"]]
-        answer = (
-            f"it takes {counted(enough.min(), 'extra worker')} to make up for it"
-            if len(enough)
-            else "even twice the staff does not make up for it"
-        )
-        text = (
-            f"If {site.model.sensitivity.misplaced:.0%} of workers are misplaced, {answer}: "
-            "to be feasible as often as the exact plan, at no more float and fraud cost."
-        )
-        yield Section("Misplaced workers", text, table, brief=True)

@@ -56,7 +56,7 @@ def _tasks(run: Run) -> dict[str, Ints | Floats | Flags | pd.Categorical]:
 
 
 def _batches(run: Run) -> dict[str, Floats | Flags]:
-    """Give what is known of a batch, on each of its rows."""
+    """Return the columns that describe a task's batch."""
     left, sharing, batch = run.schedule.left, run.schedule.sharing, run.workload.batch
     never = np.zeros(len(batch), dtype=bool)
     return {

@@ -13,7 +13,7 @@ from clearsim.scenarios.staffing.model import metrics
 from clearsim.scenarios.staffing.model.load import MINUTES, Load
 from clearsim.scenarios.staffing.model.site import Site
 from clearsim.scenarios.staffing.model.workforce import Workforce
-from clearsim.scenarios.staffing.report.axes import DAY_AXIS, DAYS, WEEK_AXIS, time_axis
+from clearsim.scenarios.staffing.report.charts import DAY_AXIS, DAYS, WEEK_AXIS, time_axis
 from clearsim.scenarios.values import Evaluation
 from clearsim.sim.arrays import Floats
 from clearsim.sim.clock import DAY, HOUR, MINUTE
@@ -47,16 +47,16 @@ def staff_and_demand(
     last_staffed = int(np.flatnonzero(duty.any(axis=0)).max(initial=0))
     shown = slice(0, max(int(staff.span.end / MINUTE / length), last_staffed + 2))
     total = duty.sum(axis=0)
-    figure = _against(hours[shown], total[shown], demand[shown], axis)
+    figure = _staff_chart(hours[shown], total[shown], demand[shown], axis)
     yield Section("Staff against demand", text, figure=figure)
     day = int(demand.reshape(7 * staff.cycle, -1).sum(axis=1).argmax())
     on_duty, needed = (values.reshape(7 * staff.cycle, -1)[day] for values in (total, demand))
-    figure = _against(hours[: len(needed)], on_duty, needed, DAY_AXIS)
+    figure = _staff_chart(hours[: len(needed)], on_duty, needed, DAY_AXIS)
     if staff.span.end > DAY:
         yield Section(f"The busiest day, {DAY_NAMES[day % 7].title()}", figure=figure, folded=True)
     for at, name in enumerate(staff.model.pools if 1 < len(duty) <= _MOST_LINES else ()):
         if duty[at].any():
-            figure = _against(hours[shown], duty[at, shown], busy[at, shown], axis, "busy")
+            figure = _staff_chart(hours[shown], duty[at, shown], busy[at, shown], axis, "busy")
             figure["layout"]["height"] = _SMALL_PIXELS
             yield Section(f"On duty and busy: {name}", figure=figure, folded=True)
 
@@ -81,7 +81,7 @@ def _by_hour(site: Site, series: Mapping[str, Floats], title: str) -> Figure:
     return figures.lines(hours, shown, "", title, xaxis=axis, yaxis=from_zero, showlegend=True)
 
 
-def _against(
+def _staff_chart(
     hours: Floats, staff: Floats, demand: Floats, axis: object, name: str = "demand"
 ) -> Figure:
     series = {name: demand.round(2), "staff on duty": staff.round(2)}
@@ -92,10 +92,10 @@ def _against(
     return figure
 
 
-def service_by_interval(site: Workforce, table: pd.DataFrame) -> Iterator[Section]:
-    lengths = dict(zip(site.model.deadlines, metrics.interval_minutes(site.model), strict=True))
+def service_by_interval(staff: Workforce, table: pd.DataFrame) -> Iterator[Section]:
+    lengths = dict(zip(staff.model.deadlines, metrics.interval_minutes(staff.model), strict=True))
     for name, rows in table.groupby("deadline", sort=False):
-        given, length = site.model.deadlines[str(name)], lengths[str(name)]
+        given, length = staff.model.deadlines[str(name)], lengths[str(name)]
         shares = [share for share, minutes in given.levels if minutes == length]
         shares = shares or [share for share, _ in given.levels]
         max_late = getattr(given, "max_late", None)
@@ -103,7 +103,7 @@ def service_by_interval(site: Workforce, table: pd.DataFrame) -> Iterator[Sectio
         by_interval = any(minutes for _, minutes in given.levels)
         worst = rows.nsmallest(_WORST, "service_level")
         named = ", ".join(
-            f"{dated_text(at, day)} ({level:.1%})"
+            f"{_dated_text(at, day)} ({level:.1%})"
             for at, day, level in worst[["minute", "date", "service_level"]].to_numpy()
             if level < 1
         )
@@ -117,14 +117,13 @@ def service_by_interval(site: Workforce, table: pd.DataFrame) -> Iterator[Sectio
         yield Section(f"Service by interval: {name}", text, figure=figure, brief=by_interval)
 
 
-def dated_text(minute: int, day: pd.Timestamp) -> str:
+def _dated_text(minute: int, day: pd.Timestamp) -> str:
     return minute_text(minute).replace(" ", " " if pd.isna(day) else f" {day:%Y-%m-%d} ")
 
 
 def _heat_map(rows: pd.DataFrame, length: int, target: float | None) -> Figure:
-    day, minute = np.divmod(
-        (rows["minute"] + (rows["week"] - 1) * MINUTES).to_numpy(), _DAY_MINUTES
-    )
+    starts = rows["minute"] + (rows["week"] - 1) * MINUTES
+    day, minute = np.divmod(starts.to_numpy(), _DAY_MINUTES)
     days = list(DAYS)
     if rows["date"].notna().all():
         dates = pd.date_range(rows["date"].min(), rows["date"].max())
@@ -154,9 +153,8 @@ def _heat_map(rows: pd.DataFrame, length: int, target: float | None) -> Figure:
         "colorbar": {"tickvals": list(ticks), "ticktext": list(ticks.values()), "thickness": 12},
     }
     axis = {"type": "category", "showgrid": False}
-    return figures.figure(
-        [trace], xaxis=axis | {"nticks": 8}, yaxis=axis | {"autorange": "reversed"}
-    )
+    across, down = axis | {"nticks": 8}, axis | {"autorange": "reversed"}
+    return figures.figure([trace], xaxis=across, yaxis=down)
 
 
 def queues(site: Site, hourly: pd.DataFrame) -> Iterator[Section]:

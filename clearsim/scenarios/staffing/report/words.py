@@ -1,4 +1,4 @@
-"""Words metrics, times and counts for sentences, and applies the model's own `words`."""
+"""Puts metrics, times and counts into words, and applies the model's setting `words`."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -13,6 +13,18 @@ from clearsim.scenarios.staffing.model.workforce import Workforce
 
 _UNITS = {"weeks": 7 * 24 * 60.0, "days": 24 * 60.0, "hours": 60.0, "minutes": 1.0}
 _SHORT_UNITS = {"hours": "h", "minutes": "min", "seconds": "s"}
+COSTS = {
+    "wages": "Wages",
+    "float_cost": "Float",
+    "fraud_cost": "Fraud",
+    "overtime_cost": "Overtime",
+    "waiting_cost": "Waiting",
+    "lost_cost": "Lost work",
+    "resource_cost": "Resources",
+    "process_cost": "The process",
+    "varied_cost": "Varied settings",
+    "total_cost": "Total",
+}
 LABELS = {
     "service_level": 'the share of items on time for "{}"',
     "occupancy": 'the occupancy of "{}"',

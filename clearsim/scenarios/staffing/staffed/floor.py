@@ -9,7 +9,7 @@ import numpy as np
 from clearsim.io.errors import InputError, unknown
 from clearsim.scenarios.staffing.model import backlog
 from clearsim.scenarios.staffing.model.horizon import Horizon
-from clearsim.scenarios.staffing.model.plans import Plan, seats
+from clearsim.scenarios.staffing.model.plans import Plan
 from clearsim.scenarios.staffing.model.settling import Pilot
 from clearsim.scenarios.staffing.model.workforce import Workforce
 from clearsim.scenarios.staffing.staffed.pool import OwnPool
@@ -54,15 +54,14 @@ class OwnFloor:
         }
         self.roster = draw_roster(
             horizon.floor(floor, staff.weeks),
-            seats(replace(plan, spare=plan.spare or (None, 0))),
+            replace(plan, spare=plan.spare or (None, 0)).with_spares(),
             self.span.weeks + horizon.weeks_after + 1,
             replication.seeds,
         )
+        # Each record has a deadline, the arrival, the wait, whether it was late, and its own time.
         self.records: list[tuple[int, float, float, bool, float]] = []
         self.cost = 0.0
-        self._deadlines = {
-            name: (at, it) for at, (name, it) in enumerate(staff.model.deadlines.items())
-        }
+        self._deadlines = {name: at for at, name in enumerate(staff.model.deadlines)}
 
     def generator(self, name: str) -> np.random.Generator:
         """Make a new generator for one source of randomness. Every plan gets the same numbers."""
@@ -84,7 +83,7 @@ class OwnFloor:
             raise KeyError(unknown("deadline", deadline, self._deadlines))
         if arrived > self.end:
             self._note_endless_arrivals()
-        at, given = self._deadlines[deadline]
+        at, given = self._deadlines[deadline], self._staff.model.deadlines[deadline]
         if on_time is None:
             within = getattr(given, "within", None)
             if waited is None or (within is None and given.levels):
@@ -108,13 +107,12 @@ class OwnFloor:
         return bool(self.counted.start <= self.env.now() * MINUTE < self.counted.end)
 
     def charge(self, cost: float) -> None:
-        """Add to the metric `process_cost`, which is scaled to a year and is part of
-        `total_cost`."""
+        """Add to the metric `process_cost`, which is scaled to a year as a part of `total_cost`."""
         if self.is_measured():
             self.cost += cost
 
     def run(self) -> None:
-        # Advance from each change of the roster to the next.
+        """Run the environment, from each change of the roster to the next."""
         duty, breaks = self.roster.duty, [*self.roster.break_after.tolist(), 0]
         pools = [self._pools[at] for at in self.roster.workers.pool[duty.worker]]
         changes = [(time, _ARRIVES, period) for period, time in enumerate(duty.start.tolist())]
@@ -141,7 +139,7 @@ class OwnFloor:
         return sum(len(pool.requesters()) for pool in self.pools.values())
 
     def queues(self) -> list[backlog.Queue]:
-        # A pool's queue has only those of its requests that had to wait.
+        """Return each pool's queue, with only those of its requests that had to wait."""
         found = []
         for pool in self._pools:
             joined, left = pool.queue.intervals()
@@ -150,7 +148,7 @@ class OwnFloor:
         return found
 
     def pilot(self) -> Pilot:
-        # The recorded items and the pools' tasks stand for the batches.
+        """Describe the run for sizing a warm-up. Recorded items and tasks stand for batches."""
         _, arrived, _, _, recorded = np.reshape(self.records, (-1, 5)).T
         intervals = [(ticks(arrived * MINUTE), ticks(recorded * MINUTE))]
         intervals += [pool.busy.intervals() for pool in self._pools]
@@ -159,7 +157,7 @@ class OwnFloor:
         return Pilot(self.span.weeks, arrival, departure, self.queues())
 
     def by_period(self) -> Floats:
-        # Return the minutes on duty, busy on duty, of overtime and waited, by pool and period.
+        """Return the minutes on duty, busy on duty, of overtime and waited, by pool and period."""
         return np.array([self._minutes(pool) for pool in self._pools])
 
     def _minutes(self, pool: OwnPool) -> Floats:
@@ -181,6 +179,5 @@ class OwnFloor:
             np.maximum(busy - duty, 0) * late,
             queue * late,
         )
-        return np.vstack(
-            [staff.periods.totals((edges[:-1] - self.time_zero) % cycle, it) for it in levels]
-        ).T
+        times = (edges[:-1] - self.time_zero) % cycle
+        return np.vstack([staff.periods.totals(times, it) for it in levels]).T

@@ -47,6 +47,7 @@ class OwnPool:
         self._break_began: dict[int, int] = {}
 
     def leave(self, period: int, has_break: bool) -> None:
+        """End a duty period. With `has_break`, a break lies between it and the next."""
         self._at_work.discard(period)
         if period in self._due_for_break:
             self._due_for_break.remove(period)
@@ -69,6 +70,7 @@ class OwnPool:
         self._begin_breaks()
 
     def _follow(self, monitor: Any) -> Level:
+        """Record every change of one of salabim's monitors."""
         level, tally = Level(), monitor.tally
 
         def record(value: float) -> None:

@@ -38,14 +38,14 @@ if TYPE_CHECKING:
     from clearsim.scenarios.staffing.search.space import Work
     from clearsim.scenarios.staffing.staffed.floor import OwnFloor
 
-_AMPLE = 500  # The pilot run gives each pool this many workers, and measures how many are busy.
-_SMOOTHED = 3  # The load of that single run is averaged over this many periods.
+_AMPLE_WORKERS = 500  # The pilot run gives each pool this many, and measures how many are busy.
+_SMOOTHED_PERIODS = 3  # The load of that single run is averaged over this many periods.
 _WARM_UP_WEEKS = 4  # Python processes are slow, so only a long deadline gets a longer warm-up.
 _Read = TypeVar("_Read")
 
 
 class Deadline(rostering.Service):
-    """What the process records its items under."""
+    """A deadline, under whose name the process records its items."""
 
     within: Duration | None = None
     """The longest wait that is on time."""
@@ -111,9 +111,8 @@ class Staffed(RosteredScenario):
 
     def facts(self) -> Facts:
         staff, goal = self._staff, self.request.goal
-        known = [
-            it for it in (*goal.metrics(), self._limit) if it.partition(".")[0] in words.LABELS
-        ]
+        names = (*goal.metrics(), self._limit)
+        known = [name for name in names if name.partition(".")[0] in words.LABELS]
         pools, shifts = counted(len(self.model.pools), "pool"), counted(len(staff.offered), "shift")
         return Facts(
             description=f"{pools}, {shifts}; a process of its own",
@@ -129,6 +128,7 @@ class Staffed(RosteredScenario):
 
     @property
     def _limit(self) -> str:
+        """The metric that must be 0 in a feasible plan, whatever the model's targets."""
         return metrics.UNSERVED if self.model.days else metrics.GROWTH
 
     def read_plan(self, given: object) -> Plan | None:
@@ -212,14 +212,14 @@ class Staffed(RosteredScenario):
         from clearsim.scenarios.staffing.search.space import Work
 
         staff, count = self._staff, len(self.model.pools)
-        ample = Plan(0 * staff.least, spare=(None, _AMPLE))
+        ample = Plan(0 * staff.least, spare=(None, _AMPLE_WORKERS))
         pilot = Replication(Seeds(self.request.seed, ("pilot",)))
         by_period, records = self._run(
             staff, ample, pilot, Horizon(), lambda floor: (floor.by_period(), floor.records[:])
         )
         minutes = staff.repeats(staff.periods) * staff.periods.length / MINUTE
         loads = staff.in_cycle(by_period)[..., 1] / np.maximum(minutes, 1e-9)
-        loads = uniform_filter1d(loads, _SMOOTHED, mode="wrap") * (loads > 0)
+        loads = uniform_filter1d(loads, _SMOOTHED_PERIODS, mode="wrap") * (loads > 0)
         deadlines = list(self.model.deadlines.values())
         reach = {
             it.limit.name: (deadlines[it.subject].within or 0) // MINUTE // 2
@@ -329,11 +329,10 @@ class Staffed(RosteredScenario):
         return {"total_cost": sum(parts.values()), **parts, "run_cost": run_cost}
 
     def _profiles(self, outcome: Outcome) -> dict[str, Floats]:
-        """Spread each figure over the periods. One without periods follows the waiting time."""
+        """Say in which periods each limited figure arises. By default, that is where work waits."""
         tallies = {name: self._staff.in_cycle(it) for name, it in outcome.tallies.items()}
-        found = dict.fromkeys(
-            (*self.request.goal.metrics(), self._limit), tallies["waited"].sum(axis=0)
-        )
+        names = (*self.request.goal.metrics(), self._limit)
+        found = dict.fromkeys(names, tallies["waited"].sum(axis=0))
         return found | self._staff.profiles(tallies["deadlines"], tallies["pools"])
 
     def _cause(self, evaluation: Evaluation) -> tuple[str, str]:

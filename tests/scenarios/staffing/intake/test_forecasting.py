@@ -53,14 +53,14 @@ def projected(rows, start=None, left_out=()):
 
 
 def week_of(projection):
-    return projection.estimate.arrivals[:7].sum(axis=1)
+    return projection.arrivals[:7].sum(axis=1)
 
 
 def test_a_long_history_gives_back_its_rates_its_handle_times_and_its_errors():
     error = ForecastError(week=0.08, day=0.1, interval=0.15, work=0.06)
     found = projected(report(rates(52), error, np.where(np.arange(24) < 12, 200, 300)))
-    assert found.estimate.arrivals[:7] == pytest.approx(rates(1), rel=0.12)
-    assert found.estimate.work_seconds[0, [9, 15]] == pytest.approx([200, 300], rel=0.04)
+    assert found.arrivals[:7] == pytest.approx(rates(1), rel=0.12)
+    assert found.work_seconds[0, [9, 15]] == pytest.approx([200, 300], rel=0.04)
     assert found.error[1:] == pytest.approx(error[1:], rel=0.25)
     assert found.start == np.datetime64("2026-01-05")
 
@@ -116,7 +116,7 @@ def test_days_that_the_user_names_are_left_out_however_usual_they_look():
     rows, day = report(rates(4)), pd.Timestamp("2025-01-28")
     changed = rows.assign(calls=rows["calls"] + 9 * (rows["time"].dt.normalize() == day))
     first, second = (projected(it, left_out=[day.date()]) for it in (rows, changed))
-    assert (first.estimate.arrivals == second.estimate.arrivals).all()
+    assert (first.arrivals == second.arrivals).all()
     assert first.findings == ("Left out as holidays or special days: 2025-01-28.",)
 
 
@@ -140,7 +140,7 @@ def test_a_change_in_the_very_last_days_is_not_followed_but_is_pointed_out():
 
 def test_a_lasting_change_of_handle_time_is_followed_and_named():
     found = projected(report(rates(12), seconds=np.where(np.arange(84) < 56, 240, 320)[:, None]))
-    assert found.estimate.work_seconds[:, 12].mean() == pytest.approx(320, rel=0.04)
+    assert found.work_seconds[:, 12].mean() == pytest.approx(320, rel=0.04)
     assert "Handle time changed its level" in " ".join(found.findings)
 
 
@@ -148,7 +148,7 @@ def test_new_opening_hours_are_followed_and_named():
     means = rates(12)
     means[-28:, 18:22] = means[-28:, 8:12] * [0, 0, 1, 1]
     found = projected(report(means))
-    assert found.estimate.arrivals[0, 18:22] == pytest.approx([0, 0, 132, 144], rel=0.15)
+    assert found.arrivals[0, 18:22] == pytest.approx([0, 0, 132, 144], rel=0.15)
     assert "The working week changed in the week of 2025-03-03" in found.findings[0]
 
 

@@ -46,6 +46,13 @@ def refusal(header, rows):
     return outcome.output
 
 
+def test_a_single_mistyped_date_is_left_out_and_counted_in_the_singular(caplog):
+    rows = [(at(day, minute=7 * n + day),) for day in range(5) for n in range(30)]
+    _, said = fitted("time", [*rows, (at(day=365),)])
+    assert "Left out as far from the other dates: 1 row." in caplog.text
+    assert "150 rows over 5 days" in said
+
+
 EVENTS = "case,activity,resource,start,end"
 
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy import special
 
 from clearsim.io.errors import InputError
 from clearsim.io.notes import note
 from clearsim.io.summary import counted
+from clearsim.io.zones import Moments
 from clearsim.scenarios.staffing.intake.fitting.amounts import (
     SIGNIFICANCE,
     Fitted,
@@ -22,7 +22,7 @@ from clearsim.scenarios.staffing.intake.fitting.amounts import (
 from clearsim.scenarios.staffing.intake.fitting.arrivals import Profile, fit_arrivals
 from clearsim.scenarios.staffing.intake.fitting.patience import Patience, fit_patience
 from clearsim.scenarios.staffing.intake.forecasting import DEFAULT_WEEKS
-from clearsim.scenarios.staffing.intake.forecasting.estimate import Estimate, estimate
+from clearsim.scenarios.staffing.intake.forecasting.estimate import Projection, estimate
 from clearsim.scenarios.staffing.intake.forecasting.history import has_two_weeks, laid_out
 from clearsim.scenarios.staffing.intake.log_span import covered
 from clearsim.scenarios.staffing.intake.logs import Log
@@ -39,17 +39,17 @@ _MOST_COUNTED = 50_000_000  # A report may count this many arrivals, since each 
 class StreamFit:
     rows: int
     profile: Profile
-    amounts: dict[str, Fitted]  # by the stream's key
+    amounts: dict[str, Fitted]  # by the key of the stream that gets it, such as `batch_size`
     patience: Patience | None = None
     work_by_hour: Floats | None = None
-    estimate: Estimate | None = None  # the forecast, or None with under two weeks of history
+    forecast: Projection | None = None  # None with under two weeks of history
 
     def settings(self) -> dict[str, Any]:
         found: dict[str, Any] = {
             "arrivals": [span.settings(self.profile.level) for span in self.profile.spans]
         }
-        if self.estimate:
-            found["forecast_error"] = self.estimate.error._asdict()
+        if self.forecast:
+            found["forecast_error"] = self.forecast.error._asdict()
         if self.work_by_hour is not None:
             found["work_by_hour"] = self.work_by_hour.round(3).tolist()
         if self.patience:
@@ -67,15 +67,16 @@ class StreamFit:
 def fit_streams(
     log: Log, default: str, place: str, left_out: Sequence[date] = ()
 ) -> dict[str, StreamFit]:
-    """Fit the rows that have items, by their `stream` column if there is one."""
-    if log.is_stray.any():
-        note(f"The {log.is_stray.sum():,} rows far from the other dates are left out.", place)
-    log = log.rows(~log.is_stray)
+    """Fit each value of the column `stream`, or else one stream with the name `default`.
+
+    `place` names the file in notes and errors, and the dates `left_out` are not fitted.
+    """
+    log = log.without_strays(place)
     span = covered(log.time, log.items if log.interval else np.ones(len(log.time)))
     if span.empty:
         taken = "missing from the file" if span.are_skipped else "quiet"
-        text = f"{counted(span.empty, 'week')} between its dates have no rows"
-        note(f"{text}, and are taken as {taken}.", place)
+        text = f"Between its dates, it has no rows for {counted(span.empty, 'week')}."
+        note(f"{text} That time is taken as {taken}.", place)
     log = log.rows(log.items > 0)
     numbers = list(dict.fromkeys(log.stream.tolist()))
     if not 0 < len(numbers) <= _MOST_STREAMS:
@@ -98,16 +99,14 @@ def fit_streams(
     }
 
 
-def fit_starts(times: NDArray[np.datetime64], days: NDArray[np.datetime64]) -> StreamFit:
+def fit_starts(times: Moments, days: Moments) -> StreamFit:
     """Fit arrivals of which only the times are known."""
     unknown, no = np.full(len(times), np.nan), np.zeros(len(times), dtype=bool)
     log = Log(times, np.ones(len(times)), unknown, unknown, unknown, no, no.astype(int), no)
     return replace(_for_coming_weeks(log, days, ()), amounts={})
 
 
-def _for_coming_weeks(
-    log: Log, days: NDArray[np.datetime64], left_out: Sequence[date]
-) -> StreamFit:
+def _for_coming_weeks(log: Log, days: Moments, left_out: Sequence[date]) -> StreamFit:
     """Fit the days that a forecast would use, and scale to the forecast's volume and work time."""
     fit = _fit_counts if log.interval else _fit_single
     if log.interval and DAY % log.interval:
@@ -117,8 +116,7 @@ def _for_coming_weeks(
         return fit(log, days)
     next_day = history.dates[-1] + np.timedelta64(1, "D")
     found = estimate(history, next_day, DEFAULT_WEEKS, np.array(left_out, "M8[D]"))
-    days = history.dates[found.is_used]
-    used = log.rows(np.isin(log.time.astype("datetime64[D]"), days))
+    days, used = history.dates[found.is_used], found.rows
     if history.work_seconds[found.is_used].any():
         coming = np.average(found.work_seconds, weights=found.arrivals)
         past = history.work_seconds[found.is_used].sum() / history.timed[found.is_used].sum()
@@ -128,10 +126,10 @@ def _for_coming_weeks(
     fitted = fit(used, days)
     level = found.arrivals.sum() / DEFAULT_WEEKS / fitted.profile.fitted().sum()
     profile = fitted.profile._replace(level=float(level))
-    return replace(fitted, rows=len(log.time), profile=profile, estimate=found)
+    return replace(fitted, rows=len(log.time), profile=profile, forecast=found)
 
 
-def _fit_single(log: Log, days: NDArray[np.datetime64]) -> StreamFit:
+def _fit_single(log: Log, days: Moments) -> StreamFit:
     """Fit a log with one row for each batch. `days` are the days that were observed in full."""
     work = log.work_seconds / log.items if "item_seconds" in _work(log) else log.work_seconds
     factors = _by_hour(log.time, work, np.ones(len(log.time)))
@@ -143,7 +141,7 @@ def _fit_single(log: Log, days: NDArray[np.datetime64]) -> StreamFit:
     return StreamFit(len(log.time), fit_arrivals(log.time, days), amounts, patience, factors)
 
 
-def _fit_counts(log: Log, days: NDArray[np.datetime64]) -> StreamFit:
+def _fit_counts(log: Log, days: Moments) -> StreamFit:
     """Fit a report of counts, by spreading each count evenly over its interval.
 
     A report gives only mean work times, so their distribution is assumed to be exponential.
@@ -162,11 +160,11 @@ def _fit_counts(log: Log, days: NDArray[np.datetime64]) -> StreamFit:
     return StreamFit(len(log.time), fit_arrivals(times, days, edges), amounts, None, factors)
 
 
-def _hours(time: NDArray[np.datetime64]) -> Ints:
+def _hours(time: Moments) -> Ints:
     return time.astype("datetime64[h]").astype(np.int64) % 24
 
 
-def _by_hour(time: NDArray[np.datetime64], work: Floats, weights: Floats) -> Floats | None:
+def _by_hour(time: Moments, work: Floats, weights: Floats) -> Floats | None:
     """Give each hour's work time over the mean, if an analysis of variance finds that they differ.
 
     The ratio of an hour with few rows is shrunk toward 1.

@@ -23,7 +23,7 @@ _ENOUGH = 40  # Once this many resamples exceed the statistic, p is clearly larg
 class Candidate(NamedTuple):
     family: str
     aic: float
-    chi_square_p: float
+    chi_square_p: float  # the p-values of the chi-square and Kolmogorov–Smirnov tests
     ks_statistic: float
     ks_p: float
     law: Any  # the fitted distribution of scipy.stats

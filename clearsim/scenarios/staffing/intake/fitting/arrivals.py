@@ -6,10 +6,10 @@ from itertools import combinations, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
 from clearsim.io.spellings import clock_text, days_text
+from clearsim.io.zones import Moments
 from clearsim.scenarios.staffing.intake.fitting.amounts import SIGNIFICANCE, rounded
 from clearsim.sim.arrays import Flags, Floats, Ints
 from clearsim.sim.clock import MINUTE
@@ -36,6 +36,8 @@ class Span(NamedTuple):
 
 
 class Profile(NamedTuple):
+    """The fitted windows of a week, beside the observed arrivals."""
+
     spans: list[Span]
     observed: Floats  # mean batches, by day of the week and bin
     seen: Ints  # how often each day of the week was observed
@@ -48,11 +50,7 @@ class Profile(NamedTuple):
         return rates
 
 
-def fit_arrivals(
-    times: NDArray[np.datetime64],
-    dates: NDArray[np.datetime64],
-    edges: NDArray[np.datetime64] | None = None,
-) -> Profile:
+def fit_arrivals(times: Moments, dates: Moments, edges: Moments | None = None) -> Profile:
     """Fit the arrival `times`, which all lie on the fully observed `dates`.
 
     For a report of counts, a window may end only at one of the `edges` of its intervals.
@@ -67,9 +65,7 @@ def fit_arrivals(
     counts = np.bincount(weekdays[day] * _BINS + within, minlength=7 * _BINS).reshape(7, _BINS)
     seen = np.bincount(weekdays, minlength=7)
     spans = [
-        Span(
-            days, start, end, int(counts[list(days), start:end].sum()), int(seen[list(days)].sum())
-        )
+        Span(days, start, end, int(counts[days, start:end].sum()), int(seen[list(days)].sum()))
         for days, steps in _day_groups(counts, seen, is_edge).items()
         for start, end in pairwise(steps)
     ]
@@ -77,9 +73,7 @@ def fit_arrivals(
     return Profile(_joined([span for span in spans if span.batches]), observed, seen)
 
 
-def is_regular(
-    times: NDArray[np.datetime64], dates: NDArray[np.datetime64], profile: Profile
-) -> bool:
+def is_regular(times: Moments, dates: Moments, profile: Profile) -> bool:
     """Say whether the hours' counts vary far less about the profile than Poisson ones would."""
     day = np.searchsorted(dates, times.astype("datetime64[D]"), side="right") - 1
     hours = 24 * day + times.astype("datetime64[h]").astype(np.int64) % 24
@@ -101,7 +95,7 @@ def _day_groups(counts: Ints, seen: Ints, is_edge: Flags) -> dict[tuple[int, ...
         totals = counts[list(days)].sum(axis=0)
         return _partition(totals, int(seen[list(days)].sum()), penalty, is_edge)
 
-    groups: dict[tuple[int, ...], tuple[float, list[int]]]
+    groups: dict[tuple[int, ...], tuple[float, list[int]]]  # each with its score and its edges
     groups = {(day,): split((day,)) for day in range(7) if seen[day]}
     while len(groups) > 1:
         pooled = {(a, b): split(a + b) for a, b in combinations(groups, 2)}

@@ -1,7 +1,9 @@
 """Estimates the arrivals and work times of coming weeks from a history, with their errors."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -10,12 +12,16 @@ from scipy import special
 from clearsim.io.errors import InputError
 from clearsim.io.spellings import DAY_NAMES
 from clearsim.io.summary import counted
+from clearsim.io.zones import Moments
 from clearsim.scenarios.staffing.intake.forecasting import screening
-from clearsim.scenarios.staffing.intake.forecasting.history import Dates, History
+from clearsim.scenarios.staffing.intake.forecasting.history import History
 from clearsim.scenarios.staffing.intake.forecasting.levels import Level, fit_level, recency
 from clearsim.scenarios.staffing.intake.forecasting.shapes import fit_shapes
+from clearsim.scenarios.staffing.intake.forecasts import Intervals
+from clearsim.scenarios.staffing.intake.logs import Log
 from clearsim.sim.arrays import Flags, Floats, Ints
 from clearsim.sim.clock import HOUR
+from clearsim.sim.drawing.distributions import Distribution, Empirical
 from clearsim.sim.drawing.streams import ForecastError
 
 RANGE = (0.1, 0.9)  # the quantiles that bound the 80% range
@@ -30,19 +36,62 @@ _MOST_CV = 3.0  # the largest coefficient of variation that an experiment file a
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
-    """The matrices have a row for each coming day, and a column for each interval."""
+class Projection:
+    """The forecast of one stream. Holidays and special days ahead are not applied to it."""
 
-    arrivals: Floats
+    start: np.datetime64
+    arrivals: Floats  # by coming day and interval, like the next
     work_seconds: Floats  # NaN where the history has no work times
     error: ForecastError
+    history: History
+    named_days: Moments  # the holidays and special days that the user gave
     reasons: np.ndarray  # for each day of the history, why it is left out
-    is_used: Flags
-    findings: tuple[str, ...]
+    is_used: Flags  # by day of the history
+    findings: tuple[str, ...]  # sentences for the user on the days left out, steps and trends
+
+    @property
+    def dates(self) -> Moments:
+        return np.asarray(self.start.astype("datetime64[D]") + np.arange(len(self.arrivals)))
+
+    @property
+    def intervals(self) -> Intervals:
+        """Every interval of the coming weeks, also those in which nothing arrives."""
+        time = self.dates[:, None] + self.history.starts.astype("timedelta64[us]")
+        arrivals, work = self.arrivals.ravel(), self.work_seconds.ravel()
+        return Intervals(time.ravel(), self.history.interval, arrivals, work)
+
+    @cached_property
+    def rows(self) -> Log:
+        """The history's rows that have items, on the days that were used."""
+        log, days = self.history.log, self.history.dates[self.is_used]
+        return log.rows(np.isin(log.time.astype("datetime64[D]"), days) & (log.items > 0))
+
+    @property
+    def time_factor(self) -> Distribution | None:
+        """The distribution of single work times, scaled to a mean of 1. Only a log shows it."""
+        work = self.rows.work_seconds[~np.isnan(self.rows.work_seconds)]
+        return None if self.rows.interval or not work.any() else _observed(work / work.mean())
+
+    @property
+    def batch_size(self) -> Distribution | None:
+        """The distribution of the items in an arrival, if a log has any with more than one."""
+        items = self.rows.items
+        return None if self.rows.interval or (items == 1).all() else _observed(items)
+
+    def arrivals_with(self, factors: Mapping[date, float]) -> Floats:
+        """Give the arrivals by day and interval, with these factors on their dates."""
+        by_day = np.array([factors.get(day, 1.0) for day in self.dates.tolist()])
+        return np.asarray(self.arrivals * by_day[:, None])
 
 
-def estimate(history: History, start: np.datetime64, weeks: int, left_out: Dates) -> Estimate:
-    reasons, changed_on = screening.screen(history, left_out)
+def _observed(sample: Floats) -> Distribution:
+    values, counts = np.unique(sample.round(3), return_counts=True)
+    return Empirical(values=values.tolist(), weights=counts.tolist())
+
+
+def estimate(history: History, start: np.datetime64, weeks: int, named_days: Moments) -> Projection:
+    """Forecast `weeks` from the Monday `start`. The `named_days` stay out of the fit."""
+    reasons, changed_on = screening.screen(history, named_days)
     is_used = history.is_covered & (reasons == screening.USED)
     _require_every_weekday(history, is_used)
     days = np.flatnonzero(is_used)
@@ -69,7 +118,9 @@ def estimate(history: History, start: np.datetime64, weeks: int, left_out: Dates
     variances = (volume.level_variance, volume.week_variance, volume.day_variance, shapes.variance)
     cvs = np.sqrt([*variances, work_variance]).round(4).clip(max=_MOST_CV)
     error = ForecastError(*cvs.tolist())
-    return Estimate(arrivals, work_seconds, error, reasons, is_used, tuple(findings))
+    return Projection(
+        start, arrivals, work_seconds, error, history, named_days, reasons, is_used, tuple(findings)
+    )
 
 
 def ranges(arrivals: Floats, error: ForecastError) -> dict[str, tuple[Floats, Floats, Floats]]:
@@ -116,7 +167,7 @@ def _require_every_weekday(history: History, is_used: Flags) -> None:
             )
 
 
-def _fit_work(history: History, days: Ints, ahead: Ints) -> tuple[Floats, Level, Dates]:
+def _fit_work(history: History, days: Ints, ahead: Ints) -> tuple[Floats, Level, Moments]:
     """Give the mean work time by interval, the daily factors on it, and the days left out."""
     days = days[history.work_seconds[days].sum(axis=1) > 0]
     logs = np.log(history.work_seconds[days].sum(axis=1) / history.timed[days].sum(axis=1))
@@ -147,6 +198,7 @@ def _fit_work(history: History, days: Ints, ahead: Ints) -> tuple[Floats, Level,
 def _left_out(
     history: History, reasons: np.ndarray, changed_on: np.datetime64 | None
 ) -> Iterator[str]:
+    """Write a sentence on each kind of day that is left out of the fit."""
     if changed_on is not None:
         weekly = np.where(history.is_covered, history.totals, np.nan).reshape(-1, 7)
         split = int(np.searchsorted(history.dates, changed_on)) // 7
@@ -182,6 +234,7 @@ def _unsettled(
 
 
 def _followed(what: str, history: History, level: Level) -> Iterator[str]:
+    """Write a sentence on each step or trend that the forecast follows."""
     steps = [(day, ratio) for day, ratio in level.steps if abs(ratio - 1) >= _LEAST_STEP]
     for day, ratio in steps:
         yield (
@@ -200,6 +253,6 @@ def _followed(what: str, history: History, level: Level) -> Iterator[str]:
         )
 
 
-def _named(dates: Dates) -> str:
+def _named(dates: Moments) -> str:
     earlier = f" and {len(dates) - _MOST_NAMED} earlier" if len(dates) > _MOST_NAMED else ""
     return ", ".join(map(str, dates[-_MOST_NAMED:])) + earlier

@@ -4,31 +4,30 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from clearsim.io.errors import InputError
+from clearsim.io.zones import Moments
+from clearsim.scenarios.staffing.intake.log_span import BUSY_WEEK
 from clearsim.scenarios.staffing.intake.logs import Log, monday_of
 from clearsim.sim.arrays import Flags, Floats, Ints
 from clearsim.sim.clock import DAY, HOUR, MINUTE, WEEK
 
-Dates = NDArray[np.datetime64]
-
 MOST_WEEKS = 52  # Older weeks of a history are ignored, since they say little about coming ones.
 _LOG_INTERVALS = (HOUR, 30 * MINUTE, 15 * MINUTE)
-_BUSY_WEEK = 5  # At this many arrivals a week, an empty week has a chance of less than 1%.
 _FULL_WEEK = 20  # A week with this many rows is assumed to have two consecutive intervals.
 
 
 class History(NamedTuple):
     """Whole weeks from a Monday on. A matrix has one row per day and one column per interval."""
 
-    dates: Dates
+    dates: Moments
     is_covered: Flags  # the days from the table's first to its last, except for missing weeks
-    interval: int
-    offset: int  # from midnight to the start of a day's first interval
+    interval: int  # in ticks
+    offset: int  # the ticks from midnight to the start of a day's first interval
     counts: Floats
     timed: Floats  # the arrivals whose work time is known
     work_seconds: Floats  # the total work time of those arrivals
+    log: Log  # the rows that were counted
 
     @property
     def weekdays(self) -> Ints:
@@ -44,12 +43,12 @@ class History(NamedTuple):
         return np.arange(self.offset, DAY, self.interval)
 
     def before(self, days: int) -> "History":
-        """Keep only the first days."""
+        """Cut the arrays down to the first days."""
         fields = self._asdict().items()
         return self._replace(**{n: f[:days] for n, f in fields if isinstance(f, np.ndarray)})  # type: ignore[arg-type]
 
 
-def laid_out(log: Log, covered: Dates, interval: int = 0) -> History:
+def laid_out(log: Log, covered: Moments, interval: int = 0) -> History:
     """Count the rows of one stream. `covered` are the first and the last date of its table.
 
     The intervals are at least as long as `interval`, if that is given.
@@ -79,9 +78,9 @@ def laid_out(log: Log, covered: Dates, interval: int = 0) -> History:
     )
     is_covered = (covered[0] <= dates) & (dates <= covered[-1])
     has_arrivals = counts.reshape(len(dates) // 7, -1).any(axis=1)
-    if counts.sum() >= _BUSY_WEEK * has_arrivals.sum():
+    if counts.sum() >= BUSY_WEEK * has_arrivals.sum():
         is_covered &= np.repeat(has_arrivals, 7)
-    return History(dates, is_covered, length, offset, counts, timed, work)
+    return History(dates, is_covered, length, offset, counts, timed, work, log)
 
 
 def has_two_weeks(history: History) -> bool:

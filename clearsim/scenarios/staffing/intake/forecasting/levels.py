@@ -48,12 +48,12 @@ class Level(NamedTuple):
 class _Periods(NamedTuple):
     """The weeks of a history, each split where the level has a step."""
 
-    of_day: Ints
-    time: Floats  # in weeks
+    of_day: Ints  # the period of each day
+    time: Floats  # the middle of each period, in weeks
     level: Floats
     exposure: Floats  # the amount that the period would have at a level of 1
     noise: Floats  # the variance of the logarithm of its level
-    factors: Floats  # by weekday
+    factors: Floats  # each weekday's amount at a level of 1
     day_variance: float
 
 
@@ -82,9 +82,10 @@ def fit_level(
         options = _step_days(days, periods, steps, inverse, solved, chances)
         if not len(options):
             break
-        step = _sharpest(options, days, amounts, sizes * periods.factors[days % 7])
+        step = _likeliest_day(options, days, amounts, sizes * periods.factors[days % 7])
         steps = sorted([*steps, step])
 
+    # Each model's posterior at the coming weeks is that of Gaussian process regression.
     means = np.einsum("mij,mj->mi", kernels[:, :, :past], solved)
     mean, cross = chances @ means, kernels[:, past:, :past]
     errors = kernels[:, past:, past:] - cross @ inverse @ cross.transpose(0, 2, 1)
@@ -111,6 +112,7 @@ def fit_level(
 
 
 def recency(days: Ints) -> Floats:
+    """Weigh the days, so that the latest counts most."""
     return np.asarray(0.5 ** ((days[-1] - days) / HALF_LIFE_DAYS))
 
 
@@ -201,7 +203,7 @@ def _step_days(
     return np.asarray(options[np.abs(options - options[log_odds.argmax()]) < 7])
 
 
-def _sharpest(options: Ints, days: Ints, amounts: Floats, usual: Floats) -> int:
+def _likeliest_day(options: Ints, days: Ints, amounts: Floats, usual: Floats) -> int:
     """Place a step on one of these days, by the Poisson likelihood of the weeks around it."""
     is_near = np.abs(days - np.median(options)) < 3 * 7
     is_after = days >= options[:, None]

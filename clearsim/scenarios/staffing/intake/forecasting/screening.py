@@ -2,16 +2,17 @@
 
 import warnings
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from clearsim.scenarios.staffing.intake.forecasting.history import Dates, History
+from clearsim.io.zones import Moments
+from clearsim.scenarios.staffing.intake.forecasting.history import History
 from clearsim.sim.arrays import Flags, Floats
 from clearsim.sim.clock import HOUR
 
+# These are the reasons for leaving a day out, as the user reads them.
 USED = ""
 GIVEN = "holidays or special days"
 CLOSED = "closed, or missing from the table"
@@ -33,13 +34,11 @@ _MOST_ODD = 0.25  # If a larger share of the days have gaps or spikes, those cou
 _MEDIAN_DEVIATION = 0.6745  # of the standard normal distribution
 
 
-class Screened(NamedTuple):
-    reasons: np.ndarray  # for each day, why it is left out; USED if it is not
-    changed_on: np.datetime64 | None  # the Monday from which the working week is different
+def screen(history: History, given: Moments) -> tuple[np.ndarray, np.datetime64 | None]:
+    """Return each day's reason for being left out, and the Monday of any new working week.
 
-
-def screen(history: History, given: Dates) -> Screened:
-    """Find the days to leave out. `given` are the user's holidays and special days."""
+    `given` are the user's holidays and special days.
+    """
     reasons = np.where(np.isin(history.dates, given), GIVEN, USED).astype(object)
     is_open = history.is_covered & (reasons == USED)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # medians of nothing
@@ -50,7 +49,7 @@ def screen(history: History, given: Dates) -> Screened:
     # A weekday on which every day looks odd has no usual demand to compare them with.
     has_usual = np.bincount(history.weekdays, is_open & (reasons == USED)) > 0
     reasons[is_open & ~has_usual[history.weekdays]] = USED
-    return Screened(reasons, history.dates[first] if first else None)
+    return reasons, history.dates[first] if first else None
 
 
 def long_runs(is_in_run: Flags, weights: Floats, least: Floats) -> Flags:
@@ -146,6 +145,7 @@ def _usual_totals(totals: Floats) -> Floats:
 
 
 def _odd_days(history: History, is_open: Flags) -> Iterator[tuple[str, Flags]]:
+    """Yield reasons for leaving days out, each with its days. A day gets the first that applies."""
     totals = np.where(is_open, history.totals, np.nan)
     usual = _usual_totals(totals)
     cv = _robust_cv(np.where(totals > 0, totals, np.nan).reshape(-1, 7))

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from clearsim.io.summary import counted
 from clearsim.scenarios.staffing.intake.fitting import StreamFit, fit_starts
 from clearsim.scenarios.staffing.intake.fitting.arrivals import is_regular
 from clearsim.scenarios.staffing.intake.log_span import covered
-from clearsim.scenarios.staffing.intake.mining import paths, worked
+from clearsim.scenarios.staffing.intake.mining import paths, work_intervals
 from clearsim.scenarios.staffing.intake.mining.staff import staff
 
 _WEEKS = (4, 52)  # A replication is as long as the log, within this range.
@@ -23,7 +24,7 @@ class Mined:
     experiment: dict[str, Any]
     events: pd.DataFrame  # with the `work` of each, given or assumed
     arrivals: StreamFit
-    assumed: list[str]
+    assumed: list[str]  # sentences for the user on what the log does not show
 
 
 def mine(events: pd.DataFrame, stream: str) -> Mined:
@@ -31,8 +32,8 @@ def mine(events: pd.DataFrame, stream: str) -> Mined:
     assumed = [
         "A case arrives when its first event begins. Its next step depends only on its last one."
     ]
-    intervals = worked.intervals(events, assumed)
-    events = events.assign(work=_work(events, worked.seconds(intervals, events), assumed))
+    intervals = work_intervals.intervals(events, assumed)
+    events = events.assign(work=_work(events, work_intervals.seconds(intervals, events), assumed))
     has_start = events["start"].notna()
     began = (events["end"] - pd.to_timedelta(events["work"], unit="s")).astype("datetime64[us]")
     events = events.assign(start=events["start"].fillna(began))
@@ -42,7 +43,7 @@ def mine(events: pd.DataFrame, stream: str) -> Mined:
     steps, first_step = paths.steps(
         events.assign(start=events["start"].where(has_start, events["end"])), assumed
     )
-    shifts, pools, plan = staff(events, span.weeks, worked.at_once(intervals), assumed)
+    shifts, pools, plan = staff(events, span.weeks, work_intervals.at_once(intervals), assumed)
     model = {
         "weeks": int(np.clip(math.ceil(span.weeks), *_WEEKS)),
         "shifts": shifts,
@@ -69,9 +70,9 @@ def _work(events: pd.DataFrame, work: Any, assumed: list[str]) -> Any:
     gaps = ordered.groupby("resource")["end"].diff().dt.total_seconds().reindex(events.index)
     pace = gaps.where((gaps > 0) & (gaps < _LONGEST_GAP)).groupby(activity).transform("median")
     assumed.append(
-        f"{count:,} events have no start. Each takes its activity's mean work time; or else the "
-        f"median time between one resource's events; or else {_USUAL_SECONDS / 60:g} minutes. "
-        "Replace those work_seconds with your own."
+        f"The log has no start for {counted(count, 'event')}. Each takes its activity's mean work "
+        "time; or else the median time between one resource's events; or else "
+        f"{_USUAL_SECONDS / 60:g} minutes. Replace those work_seconds with your own."
     )
     means = work.groupby(activity).transform("mean")
     return work.fillna(means).fillna(pace).fillna(_USUAL_SECONDS)

@@ -16,12 +16,13 @@ from clearsim.io.tables.reader import read_table
 from clearsim.io.tables.source import TableFile
 from clearsim.io.zones import Moments
 from clearsim.scenarios.staffing.intake import headers, log_span, work_times
-from clearsim.scenarios.staffing.intake.columns import MOST_ACTIVITIES, is_among
+from clearsim.scenarios.staffing.intake.row_kinds import MOST_ACTIVITIES
 from clearsim.sim.clock import SECOND
 
 _REQUIRED = ("case", "activity")
 _OPTIONAL = ("start", "end", "time", "resource", "lifecycle", "instance")
-# `withdraw` is none of these: it ends an instance that has not started (IEEE 1849).
+# These patterns match the lifecycle transitions of XES (IEEE 1849). `withdraw` is left out, since
+# it ends an instance that has not started.
 _PHASES = {
     "start": "start",
     "suspend": "suspend|pause",
@@ -53,15 +54,15 @@ def read_events(source: TableFile) -> pd.DataFrame:
         raise InputError("an event log needs a time. Map it: columns: {end: HEADER}.", place=name)
     start: Any = table.moments(times[0] if len(times) > 1 else "(none)", blank_ok=True)
     end = table.moments(times[-1], blank_ok=len(times) > 1)
-    if is_open := np.isnat(end).any():
+    if open_ended := int(np.isnat(end).sum()):
         table.refuse(np.isnat(end) & np.isnat(start), times[-1], "is blank, and so is the start.")
-        note(f"{np.isnat(end).sum():,} events have no end, so their work time is not known.", name)
+        note(f"The end is blank, so the work is unknown, in {counted(open_ended, 'event')}.", name)
     if len(times) > 1:  # The end is moved if the clock changed, to keep the true duration.
         seconds, is_wrong = work_times.between(table, times[0], times[-1])
         took = (seconds * SECOND).round().astype("timedelta64[us]")
         end = np.where(is_wrong, start, np.where(np.isnat(took), end, start + took))
         start = np.where(is_wrong, np.datetime64("NaT", "us"), start)
-    if is_open:
+    if open_ended:
         start, end = np.where(np.isnat(end), end, start), np.where(np.isnat(end), start, end)
     events = pd.DataFrame({
         "case": table.text("case"),
@@ -73,9 +74,9 @@ def read_events(source: TableFile) -> pd.DataFrame:
     if (count := events["activity"].nunique()) > MOST_ACTIVITIES:
         cause = f"it has {count:,} activities, past the limit of {MOST_ACTIVITIES}."
         raise InputError(f"{cause} Is that the right column?", place=name)
-    if (is_stray := log_span.strays(table, end, times[-1])).any():
-        note(f"The {is_stray.sum():,} events far from the other dates are left out.", name)
-    for header in (it for it in table.ignored if is_among(it, headers.GROUP)):
+    is_stray = log_span.strays(table, end, times[-1])
+    log_span.note_strays_left_out(is_stray, "event", name)
+    for header in (it for it in table.ignored if headers.is_among(it, headers.GROUP)):
         note(
             f'"{header}" names groups and not people, so it is not used: pools are made of the '
             "resources that do the same activities, and work with no resource gets workers of its "
@@ -100,12 +101,14 @@ def _in_order(cases: "pd.Series[str]", early: Moments, late: Moments) -> Moments
 
 @dataclass
 class _Running:
+    """An instance of an activity that has started and not yet ended."""
+
     instance: str
     resource: str
     start: Any
     offset: Any  # of the local clock from UTC at the start; its other times are on that clock too
     pauses: list[tuple[Any, Any]] = field(default_factory=list)
-    suspended: Any = None
+    suspended: Any = None  # when the present pause began
 
 
 def _paired(rows: pd.DataFrame, name: str) -> pd.DataFrame:

@@ -91,6 +91,7 @@ def _is_in_a_loop(fork: _Stage, following: dict[_Stage | None, Counter[_Stage]])
 def _step_settings(
     following: dict[_Stage | None, Counter[_Stage]], work: dict[str, Any]
 ) -> tuple[dict[str, Any], str]:
+    """Turn the counts of `_following` into the settings of steps, and name the first step."""
     taken = set(work)
 
     def unique_name(name: str) -> str:

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from clearsim.io.spellings import clock_text, days_text
-from clearsim.scenarios.staffing.intake.mining.hours import Hours, working_hours
+from clearsim.io.summary import counted
+from clearsim.scenarios.staffing.intake.mining.work_intervals import Hours, working_hours
 from clearsim.sim.clock import HOUR
 
 _BUSY = 0.8  # Work with no named resource gets enough workers to keep occupancy under this.
@@ -21,7 +22,10 @@ _Staff = tuple[dict[str, Any], dict[str, Any], dict[str, dict[str, int]]]
 def staff(
     events: pd.DataFrame, weeks: float, at_once: dict[str, int], assumed: list[str]
 ) -> _Staff:
-    """Give the model's `shifts` and `pools`, and the plan."""
+    """Return the model's `shifts` and `pools`, and the plan. Assumptions are added to `assumed`.
+
+    The log covers `weeks`, and `at_once` has the number of tasks that each resource does together.
+    """
     named, overall = events[events["resource"] != ""], working_hours(events)
     people = [rows for _, rows in named.groupby("resource", sort=False)]
     skills = [tuple(sorted(person["activity"].unique())) for person in people]
@@ -62,13 +66,13 @@ def staff(
         for it, skill in zip(people, skills, strict=True)
     ):
         assumed.append(
-            f"{others:,} resources do more or fewer events at once than their pool, which "
-            "the model leaves out."
+            f"The model gives {counted(others, 'resource')} the concurrency of the pool, although "
+            "the log shows more or fewer events at once."
         )
-    return _named(workers, concurrency)
+    return _as_settings(workers, concurrency)
 
 
-def _named(
+def _as_settings(
     workers: dict[tuple[tuple[str, ...], Hours], float], concurrency: dict[tuple[str, ...], int]
 ) -> _Staff:
     shifts, pools = {}, {}

@@ -1,4 +1,4 @@
-"""Builds the tables that a planner hands over: the schedule, and the outlook by interval."""
+"""Builds the tables by date and time: the schedule of shifts, and service by interval and day."""
 
 import math
 from collections.abc import Iterator
@@ -93,7 +93,7 @@ def _breaks(shift: Shift, start: int, end: int) -> Iterator[str]:
 def intervals(staff: Workforce, evaluation: Evaluation) -> pd.DataFrame:
     """Tabulate the arrivals, staff and service of each interval that has staff or arrivals."""
     minutes = math.gcd(60, *(level.limit.minutes or 60 for level in staff.levels))
-    judged, staff = staff, staff.by_date
+    is_by_date, staff = staff.cycle == staff.by_date.cycle, staff.by_date
     periods = staff.by_interval(staff.repeats(staff.periods), minutes)
     repeats = periods * staff.periods.length / MINUTE
 
@@ -103,7 +103,8 @@ def intervals(staff: Workforce, evaluation: Evaluation) -> pd.DataFrame:
     arrivals, waited, waits, left = summed("flow")[:, 0]
     (duty, busy), (due, late) = summed("pools"), summed("deadlines")
     for at, name in enumerate(staff.model.deadlines):
-        if staff.cycle == judged.cycle and metrics.interval_minutes(staff.model)[at] == minutes:
+        # Where the verdict has judged the same intervals, its larger sample is shown.
+        if is_by_date and metrics.interval_minutes(staff.model)[at] == minutes:
             shares = evaluation.service[f"interval.{name}"]
             due[at], late[at] = shares.sums[:2] / shares.count
     # Where a run's length ends within an interval, its staff work on through the rest of it.
@@ -133,8 +134,7 @@ def daily(staff: Workforce, evaluation: Evaluation) -> pd.DataFrame:
     """Give the items due and late of a dated run, by the date on which they arrive."""
     assert staff.origin is not None
     names, days = list(staff.model.deadlines), np.arange(7 * staff.weeks)
-    by_period = evaluation.tallies["deadlines"]
-    due, late = by_period.reshape(len(names), len(days), -1, 2).sum(axis=2).reshape(-1, 2).T
+    due, late = by_day(evaluation.tallies["deadlines"], staff.weeks).reshape(-1, 2).T
     table = pd.DataFrame({
         "deadline": pd.Series(np.repeat(names, len(days)), dtype="str"),
         "date": np.tile(staff.origin + days.astype("m8[D]"), len(names)),
@@ -167,6 +167,11 @@ def service_table(staff: Workforce, evaluation: Evaluation) -> pd.DataFrame:
         week=table["minute"] // MINUTES + 1,
         date=starts.astype("M8[D]").astype("M8[us]"),
     )
+
+
+def by_day(by_period: Floats, weeks: int) -> Floats:
+    """Add up each deadline's items due and late, from periods into days."""
+    return np.asarray(by_period.reshape(len(by_period), 7 * weeks, -1, 2).sum(axis=2))
 
 
 def _share(parts: Floats, wholes: Floats) -> Floats:

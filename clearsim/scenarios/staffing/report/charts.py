@@ -1,4 +1,4 @@
-"""Defines the time axes, in hours, of charts that span a day, a week or several weeks."""
+"""Holds what the charts share: colors, markers, and time axes, whose unit is the hour."""
 
 from typing import Any
 
@@ -7,6 +7,7 @@ import numpy as np
 from clearsim.io.spellings import DAY_NAMES
 from clearsim.scenarios.staffing.model.workforce import Workforce
 
+BLUE, PALE_BLUE, GRAY, RED = "#1f5fa8", "rgba(31, 95, 168, 0.2)", "#7a8591", "#c0392b"
 _MOST_MONDAYS = 5  # This many dates fit along an axis on a phone.
 DAYS = [day[:3].title() for day in DAY_NAMES]
 WEEK_AXIS = {"tickvals": list(range(0, 168, 24)), "ticktext": DAYS}
@@ -23,3 +24,8 @@ def time_axis(staff: Workforce) -> dict[str, Any]:
     weeks = np.arange(0, staff.cycle, staff.cycle // _MOST_MONDAYS + 1)
     mondays = staff.origin.astype("M8[D]") + 7 * weeks
     return {"tickvals": 168 * weeks, "ticktext": list(map(str, mondays))}
+
+
+def dots(x: Any, y: Any, name: str, color: str, **more: Any) -> dict[str, Any]:
+    marker = {"color": color, "size": 7}
+    return {"x": [*map(str, x)], "y": y, "name": name, "mode": "markers", "marker": marker} | more

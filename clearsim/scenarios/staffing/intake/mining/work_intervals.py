@@ -1,11 +1,10 @@
-"""Finds when each event was really worked on, and how many events a resource handles at once."""
+"""Finds from an event log when each resource is on duty, and when each event is worked on."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 import numpy as np
 import pandas as pd
 
-from clearsim.scenarios.staffing.intake.mining.hours import working_hours
 from clearsim.sim.arrays import Ints
 from clearsim.sim.calendar import Intervals
 from clearsim.sim.clock import DAY, HOUR, SECOND
@@ -13,14 +12,30 @@ from clearsim.sim.clock import DAY, HOUR, SECOND
 _FEW_EVENTS = 30  # A resource with fewer events is assumed to work the operation's hours.
 _USUAL = 0.1  # A resource's concurrency is the most tasks that it has for this share of busy time.
 _MOST_AT_ONCE = 100
+_RARE_DAY = 0.2  # A weekday with under this share of the busiest one's events is a day off.
+_RARE_HOUR = 0.01  # An hour with under this share of the events is outside the shift.
+
+Hours = tuple[tuple[int, ...], int, int]  # the weekdays, the first hour, and the number of hours
+
+
+def working_hours(events: pd.DataFrame) -> Hours:
+    """Return the usual days and hours. The longest gap in the day is taken as time off duty."""
+    last = np.maximum(events["end"] - pd.Timedelta(1, "s"), events["start"])
+    counts = np.bincount(pd.concat([events["start"], last]).dt.hour, minlength=24)
+    used = np.flatnonzero(counts >= _RARE_HOUR * counts.sum())
+    gaps = np.diff(used, prepend=used[-1] - 24)
+    first = int(used[gaps.argmax()])
+    days = Counter((events["start"] - pd.Timedelta(first, "h")).dt.day_of_week)
+    usual = tuple(sorted(d for d, count in days.items() if count >= _RARE_DAY * max(days.values())))
+    return usual, first, 25 - int(gaps.max())
 
 
 def intervals(events: pd.DataFrame, assumed: list[str]) -> pd.DataFrame:
     """List the work intervals, without pauses and time off: `event`, `resource`, `start`, `end`."""
     timed, rows, removed = events[events["start"].notna()], [], defaultdict[str, float](float)
-    overall = _closed(timed) if len(timed) else None
+    overall = _off_duty(timed) if len(timed) else None
     for resource, own in timed.groupby("resource", sort=False):
-        closed = _closed(own) if resource and len(own) >= _FEW_EVENTS else overall
+        closed = _off_duty(own) if resource and len(own) >= _FEW_EVENTS else overall
         assert closed
         starts, ends = _ticks(own["start"]), _ticks(own["end"])
         firsts = np.searchsorted(closed.starts, starts)
@@ -50,7 +65,7 @@ def intervals(events: pd.DataFrame, assumed: list[str]) -> pd.DataFrame:
 
 
 def seconds(worked: pd.DataFrame, events: pd.DataFrame) -> "pd.Series[float]":
-    """Give each event's work; NaN where it has no start."""
+    """Give each event's work; NaN where it has no start. `worked` is from `intervals`."""
     found = (worked["end"] - worked["start"]).groupby(worked["event"]).sum().astype(float) / SECOND
     return found.reindex(events.index, fill_value=0.0).where(events["start"].notna())
 
@@ -68,7 +83,7 @@ def at_once(worked: pd.DataFrame) -> dict[str, int]:
     return found
 
 
-def _closed(events: pd.DataFrame) -> Intervals:
+def _off_duty(events: pd.DataFrame) -> Intervals:
     """Give the gaps between the working hours of the days on which anything began or ended."""
     _, first, length = working_hours(events)
     stamps = _ticks(pd.concat([events["start"], events["end"]]))
