@@ -25,6 +25,7 @@ def read_table(
     *,
     aliases: Mapping[str, Sequence[str]] | None = None,
     first_column: str | None = None,
+    empty_ok: bool = False,
 ) -> Table:
     """Read a user's CSV, TSV, xlsx or Parquet table, as people save them.
 
@@ -36,28 +37,31 @@ def read_table(
         optional: Columns to read if it has them.
         aliases: For a column, other headers that mean the same, the best first. Using one is noted.
         first_column: A name for the first column, whatever its header.
+        empty_ok: Whether a header with no rows below it is a table, and not an error.
     """
     others = tuple((name, tuple(spellings)) for name, spellings in (aliases or {}).items())
     wanted = Wanted(tuple(required), tuple(optional), others, first_column)
-    table, issued = _read_once(source, source.file.name, wanted)
+    table, issued = _read_once(source, source.file.name, wanted, empty_ok)
     repeat(issued)
     return table
 
 
 @lru_cache(maxsize=4)
-def _read_once(source: TableFile, name: str, wanted: Wanted) -> tuple[Table, list[Note]]:
+def _read_once(
+    source: TableFile, name: str, wanted: Wanted, empty_ok: bool
+) -> tuple[Table, list[Note]]:
     """Read a table once for all points of a sweep. Its `name` is in the cache key, for messages."""
     with collecting() as issued:
-        return _read(source, wanted), issued
+        return _read(source, wanted, empty_ok), issued
 
 
-def _read(source: TableFile, wanted: Wanted) -> Table:
+def _read(source: TableFile, wanted: Wanted, empty_ok: bool) -> Table:
     header = find_header(source, wanted)
     named = [at for at, cell in enumerate(header.cells) if cell is not None]
     positions = {*header.positions.values(), *named}
     lines, columns, skipped = read_body(source, wanted, header, positions)
     place = f"{source.file.name}:{header.line}"
-    if not len(lines):
+    if not len(lines) and not empty_ok:
         raise InputError("there are no rows below the header.", place=place)
     if "time" in header.positions and "time" + CLOCK not in header.positions:
         peeks = {at: column[:_PEEK] for at, column in columns.items()}

@@ -151,6 +151,13 @@ def test_a_rule_that_causes_gaps_is_named_with_the_people_who_would_close_them()
     assert "has 12 gaps" in text and "the rule max_hours" in text and "4 more people" in text
 
 
+def test_a_table_of_requests_may_have_no_rows():
+    experiment = ward(named(2), [request("N0", 0, "leave")], weeks=1, plan={"early": 1})
+    Path("requests.csv").write_text("name,date,request\n")
+    result = run(experiment)
+    assert (len(result.rota), result.rota_grid["requests"].sum()) == (7, 0)
+
+
 def test_the_search_gives_its_parts_more_work_before_it_gives_up(monkeypatch):
     def needs_much_work(problem, assignment, part, effort):
         if effort.work <= search._WORK:

@@ -57,10 +57,12 @@ def usual_member(staff: Workforce, rota: Rota, pool: int) -> Member:
     return Member("", pool, "", frozenset(staff.caps[pool].nonzero()[0].tolist()), **rules)
 
 
-def read_names(source: TableFile, required: list[str], optional: list[str]) -> Table:
+def read_names(
+    source: TableFile, required: list[str], optional: list[str], *, empty_ok: bool = False
+) -> Table:
     """Read a table with a column `name`. A row named "Total" is kept, since it may be a person."""
     source = source.model_copy(update={"total_rows": source.total_rows or "keep"})
-    return read_table(source, ["name", *required], optional)
+    return read_table(source, ["name", *required], optional, empty_ok=empty_ok)
 
 
 def read_people(staff: Workforce, rota: Rota) -> list[Member]:
@@ -130,7 +132,7 @@ def _read_requests(staff: Workforce, rota: Rota, names: list[str]) -> dict[str, 
     found: dict[str, list[Request]] = {name: [] for name in names}
     if rota.requests is None:
         return found
-    table = read_names(rota.requests, ["date", "request"], ["shift", "weight"])
+    table = read_names(rota.requests, ["date", "request"], ["shift", "weight"], empty_ok=True)
     dates = dates_of(staff)
     weights = table.numbers("weight", blank_ok=True)
     table.refuse(weights > _MOST_WEIGHT, "weight", f"is past the limit of {_MOST_WEIGHT:,}.")
