@@ -7,7 +7,7 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from clearsim.io.errors import InputError, listed, unknown
+from clearsim.io.errors import InputError, listed, under, unknown
 from clearsim.scenarios.solver.linear import optimum
 from clearsim.scenarios.solver.matrix import Program
 from clearsim.sim.arrays import Floats
@@ -25,10 +25,8 @@ def parse_restrictions(texts: Sequence[str], columns: Sequence[str]) -> Floats:
     """Give a row `r` for each inequality `r[:-1] @ multipliers + r[-1] >= 0`."""
     rows: list[Floats] = []
     for at, text in enumerate(texts):
-        try:
+        with under(KEY, at):
             rows += _inequalities(text.strip(), columns)
-        except InputError as error:
-            raise error.under(KEY, at) from None
     matrix = np.array([row for row in rows if row.any()]).reshape(-1, len(columns) + 1)
     if len(matrix) and (zeros := _forced_to_zero(matrix)):
         if len(columns) in zeros:

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from clearsim.io.errors import InputError, listed
+from clearsim.io.errors import InputError, listed, under
 from clearsim.io.summary import Summary, counted
 from clearsim.optimizers.problem import Metrics
 from clearsim.optimizers.verdict import Verdict
@@ -90,19 +90,15 @@ class Dea(TakesRequest, Described, Prepares, WritesTables, WritesSummary, Scenar
 
     @cached_property
     def _result(self) -> Efficiency:
-        try:
+        with under("model"):
             return assess(self.ids, self.technology, self.model, self._periods, self.request.seed)
-        except InputError as error:
-            raise error.under("model") from None
 
 
 def _ranking_of(ids: pd.Index, model: settings.Model) -> Electre | None:
     if model.ranking is None:
         return None
-    try:
+    with under("ranking", "model"):
         ranking = Electre(model.ranking.model)
-    except InputError as error:
-        raise error.under("ranking", "model") from None
     if len(absent := ids.difference(ranking.ids, sort=False)):
         raise InputError(f"its table has no row for {listed(absent)}.", ("ranking",))
     return ranking

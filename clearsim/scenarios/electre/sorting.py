@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from clearsim.io.errors import InputError, require
+from clearsim.io.errors import InputError, require, under
 from clearsim.io.notes import note
 from clearsim.io.settings import parse
 from clearsim.scenarios.electre.distillation import ROUNDING
@@ -26,10 +26,8 @@ def read_profiles(method: Method) -> Criteria | None:
         for column, (name, criterion) in enumerate(method.criteria.items()):
             if name not in profile:
                 raise InputError(f'there is no limit for "{name}".', (_KEY, row))
-            try:
+            with under(_KEY, row, name):
                 values[row, column] = _value(profile[name], criterion)
-            except InputError as error:
-                raise error.under(_KEY, row, name) from None
     ids = pd.Index([f"profile {row}" for row in range(1, len(values) + 1)])
     names = tuple(method.criteria)
     measures = Measures(
