@@ -307,7 +307,8 @@ class LongRunShare(dict[str, Any]):
 
         Args:
             share: A number alone is short for this.
-            per: It holds in each such interval. Default: over all of them together.
+            per: The limit holds in each interval of this length. Default: over all of them
+                together.
         """
 
 class Model(dict[str, Any]):
@@ -413,7 +414,7 @@ class OnDuty(dict[str, Any]):
         """A minimum of staff. A number is short for `workers`.
 
         Args:
-            workers: The fewest at work, and not on a break.
+            workers: The fewest workers who are at work, and not on a break.
             hours: Default: whenever one of the pool's shifts could be at work.
         """
 
@@ -429,7 +430,8 @@ class OnTimeShare(dict[str, Any]):
 
         Args:
             share: A number alone is short for this.
-            per: It holds in each such interval. Default: over all of them together.
+            per: The limit holds in each interval of this length. Default: over all of them
+                together.
             chance: The level over one replication's weeks reaches the share with at least this
                 chance. Default: the limit is on the expected level.
         """
@@ -540,12 +542,12 @@ class Pool(dict[str, Any]):
             stations: Where they can work. The first is their own. It is short for `skills` of one
                 rank, except that idle workers take tasks in a fixed order, unless
                 `model.worker_choice` says otherwise.
-            skills: In place of `stations`, by station.
+            skills: How the pool serves each station, in place of `stations`.
             concurrency: The tasks that one worker does at once, each at full speed.
             speed: Multiplies the rate; drawn once for each worker. At least 0.05.
             secondary_speed: Multiplies the rate at every station but the first.
             fatigue: The share of speed lost with each hour on duty, as of a task's start.
-            move_rule: In place of the model's.
+            move_rule: Replaces the model's `move_rule` for this pool.
             walk: The time to get from one station to another.
         """
 
@@ -745,7 +747,7 @@ class Skill(dict[str, Any]):
             rank: A task goes to the idle worker who ranks its station lowest, and of those to the
                 longest idle. A free worker takes from the lowest rank that has work.
             after: A worker may take a task only once it has waited this long.
-            speed: Multiplies the rate.
+            speed: Multiplies the pool's rate of work at this station.
         """
 
 class Starts(dict[str, Any]):
@@ -759,8 +761,8 @@ class Starts(dict[str, Any]):
         """The times of day at which a pattern's shifts may start. One time is short for both ends.
 
         Args:
-            from_: The earliest.
-            to: The latest. If this is before `from`, the starts run past midnight.
+            from_: The earliest start.
+            to: The latest start. If this is before `from`, the starts run past midnight.
             every: The step between them, in whole minutes.
         """
 
@@ -787,7 +789,7 @@ class Station(dict[str, Any]):
             time_factor: Multiplies each task's time, where that comes from the rate or from a
                 forecast. A forecast gives only the mean, so there the default is `{exponential:
                 {mean: 1}}`.
-            discipline: In place of the model's.
+            discipline: Replaces the model's `discipline` at this station.
             machines: The most workers that can be busy at once.
             breakdowns: Default: none.
             waiting_cost: The cost of each hour that an item waits in its queue.
@@ -858,7 +860,7 @@ class Step(dict[str, Any]):
                 keeps them.
             patience_seconds: The batch leaves unless this step starts within this time of reaching
                 it, its `take` included.
-            priority: In place of the stream's, at this step.
+            priority: Replaces the stream's `priority` at this step.
             balk: The chance that a batch leaves at once when it finds 0, 1, 2 and so on tasks
                 waiting for this step's station and `take`. The last holds for longer queues. It
                 counts as turned away.
@@ -922,9 +924,10 @@ class Stream(dict[str, Any]):
             fraud_probability: The share of a late item's value that is lost to fraud.
             work_seconds: A batch's work at the first step, in place of the station's rate and time
                 factor.
-            item_seconds: The same for one item, drawn once a batch.
-            work_by_hour: Factors on either of those, for the 24 hours of the day in which a batch
-                may arrive.
+            item_seconds: One item's work at the first step, drawn once a batch, in place of
+                `work_seconds`.
+            work_by_hour: 24 factors on `work_seconds` or `item_seconds`, by the hour in which a
+                batch arrives.
             volume_factor: Drawn once a day; multiplies the batches of the windows that start on it.
             work_factor: Drawn once a day; multiplies the work and wrap-up of that day's batches, at
                 every station.

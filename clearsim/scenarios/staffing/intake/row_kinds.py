@@ -37,6 +37,7 @@ _REPEATED = 0.1  # If a smaller share of rows repeats a key, they are mistakes o
 
 
 def _has_ties(time: Moments, stream: Ints) -> bool:
+    """Say whether two rows of one stream fall in the same minute."""
     return len(np.unique(time.astype(np.int64) // MINUTE * (stream.max() + 1) + stream)) < len(time)
 
 

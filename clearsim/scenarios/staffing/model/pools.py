@@ -30,7 +30,7 @@ class Skill(Settings):
     after: Duration = 0
     """A worker may take a task only once it has waited this long."""
     speed: float = Field(1, ge=0.05, le=100)
-    """Multiplies the rate."""
+    """Multiplies the pool's rate of work at this station."""
 
 
 class Pool(Crew):
@@ -40,7 +40,7 @@ class Pool(Crew):
     """Where they can work. The first is their own. It is short for `skills` of one rank, except
     that idle workers take tasks in a fixed order, unless `model.worker_choice` says otherwise."""
     skills: dict[str, Skill] = {}
-    """In place of `stations`, by station."""
+    """How the pool serves each station, in place of `stations`."""
     concurrency: int = Field(1, ge=1, le=100)
     """The tasks that one worker does at once, each at full speed."""
     speed: Random = ONE
@@ -50,7 +50,7 @@ class Pool(Crew):
     fatigue: Share = 0
     """The share of speed lost with each hour on duty, as of a task's start."""
     move_rule: MoveName | None = None
-    """In place of the model's."""
+    """Replaces the model's `move_rule` for this pool."""
     walk: Duration = 0
     """The time to get from one station to another."""
 

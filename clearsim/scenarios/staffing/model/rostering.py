@@ -33,7 +33,7 @@ class OnDuty(ShortForm):
     _short_for = ("workers",)
 
     workers: Count
-    """The fewest at work, and not on a break."""
+    """The fewest workers who are at work, and not on a break."""
     hours: OneOrMore[Window] = ()
     """Default: whenever one of the pool's shifts could be at work."""
 
@@ -46,7 +46,7 @@ class LongRunShare(ShortForm):
     share: float = Field(gt=0, le=1)
     """A number alone is short for this."""
     per: Duration | None = None
-    """It holds in each such interval. Default: over all of them together."""
+    """The limit holds in each interval of this length. Default: over all of them together."""
 
     @model_validator(mode="after")
     def _has_whole_minutes(self) -> Self:

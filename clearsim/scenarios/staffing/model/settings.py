@@ -146,9 +146,9 @@ class Stream(Settings):
     work_seconds: RandomSeconds | None = None
     """A batch's work at the first step, in place of the station's rate and time factor."""
     item_seconds: RandomSeconds | None = None
-    """The same for one item, drawn once a batch."""
+    """One item's work at the first step, drawn once a batch, in place of `work_seconds`."""
     work_by_hour: tuple[Amount, ...] | None = Field(None, min_length=24, max_length=24)
-    """Factors on either of those, for the 24 hours of the day in which a batch may arrive."""
+    """24 factors on `work_seconds` or `item_seconds`, by the hour in which a batch arrives."""
     volume_factor: Random = ONE
     """Drawn once a day; multiplies the batches of the windows that start on it."""
     work_factor: Random = ONE

@@ -113,9 +113,9 @@ class Starts(ShortForm):
     _short_for = ("from", "to")
 
     first: TimeOfDay = Field(alias="from")
-    """The earliest."""
+    """The earliest start."""
     to: TimeOfDay
-    """The latest. If this is before `from`, the starts run past midnight."""
+    """The latest start. If this is before `from`, the starts run past midnight."""
     every: Duration = Field("1h", validate_default=True)
     """The step between them, in whole minutes."""
 

@@ -80,7 +80,7 @@ class Station(Settings):
     """Multiplies each task's time, where that comes from the rate or from a forecast. A forecast
     gives only the mean, so there the default is `{exponential: {mean: 1}}`."""
     discipline: DisciplineName | None = None
-    """In place of the model's."""
+    """Replaces the model's `discipline` at this station."""
     machines: int | None = Field(None, ge=1, le=10**6)
     """The most workers that can be busy at once."""
     breakdowns: Breakdowns | None = None

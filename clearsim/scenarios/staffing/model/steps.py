@@ -4,12 +4,11 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, PlainValidator, field_validator, model_validator
+from pydantic import Field, PlainValidator, WithJsonSchema, field_validator, model_validator
 
 from clearsim.io.errors import InputError
-from clearsim.io.settings import OneOrMore, RandomSeconds, Settings, Share, parse
+from clearsim.io.settings import OneOrMore, Positive, RandomSeconds, Settings, Share, parse
 from clearsim.scenarios.staffing.model.attributes import Shares
-from clearsim.scenarios.staffing.model.passes import Passes
 
 _UnitsByName = dict[str, Annotated[int, Field(ge=1, le=1000)]]
 
@@ -21,6 +20,29 @@ def _read_units(given: object) -> object:
 Units = Annotated[
     tuple[str, ...] | dict[str, int],
     PlainValidator(_read_units, json_schema_input_type=OneOrMore[str] | _UnitsByName),
+]
+
+
+def _read_passes(given: object) -> float:
+    """Read a number, or take the mean passes from the optimum of a sort-tree experiment."""
+    if isinstance(given, str) and given.lower().endswith((".yaml", ".yml")):
+        raise InputError(f"to take the passes from a sort tree, write {{extends: {given}}}.")
+    if not isinstance(given, Mapping):
+        return parse(Positive, given)
+    if given.get("scenario") != "sort_tree":
+        raise InputError("expected a number, or a sort tree like {extends: sort-tree.yaml}.")
+    from clearsim.scenarios.sort_tree.scenario import mean_passes
+
+    try:
+        return mean_passes(given.get("model"))
+    except InputError as error:
+        raise error.under("model") from None
+
+
+Passes = Annotated[
+    float,
+    PlainValidator(_read_passes),
+    WithJsonSchema({"title": "passes", "type": ["number", "object"]}),
 ]
 
 
@@ -81,7 +103,7 @@ class Step(Settings):
     included."""
 
     priority: int | None = None
-    """In place of the stream's, at this step."""
+    """Replaces the stream's `priority` at this step."""
     balk: OneOrMore[Share] = ()
     """The chance that a batch leaves at once when it finds 0, 1, 2 and so on tasks waiting for this
     step's station and `take`. The last holds for longer queues. It counts as turned away."""
