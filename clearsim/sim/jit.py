@@ -7,10 +7,9 @@ nothing is compiled, so that a debugger can step through the engine.
 import gc
 import hashlib
 import pickle
-import threading
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager, suppress
-from functools import wraps
+from functools import cache, wraps
 from pathlib import Path
 from types import FunctionType
 from typing import Any, TypeVar, cast
@@ -19,20 +18,17 @@ import llvmlite.binding
 import numba
 import numpy as np
 from numba import extending, types
-from numba.core import event
+from numba.core import caching, event
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
 from numba.core.typing import templates
 
 from clearsim._version import code_digest
-from clearsim.sim.pipeline import Pipeline, translated
+from clearsim.sim.pipeline import translate
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_OPTIONS = {
-    "nogil": True,
-    "_nrt": False,
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-    "pipeline_class": Pipeline,
-}
+_COMPILING = "clearsim:compile"  # the name of a numba event
+_LAYOUT = 0x403  # numpy's flags for C order, Fortran order and being writable
 # What unpickling a damaged cache file raises, or writing one to a full disk.
 _DAMAGE = (
     EOFError,
@@ -55,12 +51,11 @@ def compiled(function: _Function) -> _Function:
     if numba.config.DISABLE_JIT:
         return np.errstate(over="ignore")(function)  # the random generator's words wrap around
     variants: dict[Hashable, Callable[..., Any]] = {}
-    lock = threading.Lock()
 
     @wraps(function)
     def call(*arguments: object) -> object:
         if (kinds := _kinds(arguments)) not in variants:
-            with lock:
+            with global_compiler_lock:
                 if kinds not in variants:
                     variants[kinds] = _variant(function, tuple(map(numba.typeof, arguments)))
         return variants[kinds](*arguments)
@@ -69,9 +64,9 @@ def compiled(function: _Function) -> _Function:
 
 
 def _kinds(values: tuple[Any, ...]) -> tuple[Any, ...]:
-    """Tell apart all that numba's types do, in a tenth of the time."""
+    """Describe the arguments' types as exactly as numba does, in a tenth of the time."""
     return tuple([
-        (value.dtype, value.ndim, value.flags.writeable, value.flags.c_contiguous)
+        (value.dtype, value.ndim, value.flags.num & _LAYOUT)
         if isinstance(value, np.ndarray)
         else _kinds(value) if isinstance(value, tuple) else type(value)
         for value in values
@@ -91,31 +86,30 @@ def _variant(function: Any, signature: tuple[Any, ...]) -> Any:
     named = FunctionType(function.__code__, function.__globals__)
     named.__qualname__ = f"{stem}_{source}_{hashlib.sha256(repr(origin).encode()).hexdigest()[:16]}"
     try:
-        variant = numba.njit(cache=True, **_OPTIONS)(named)
-    except RuntimeError:  # neither the installation nor the home folder is writable
-        return numba.njit(**_OPTIONS)(named)
+        store = caching.FunctionCache(named)
+    except RuntimeError:  # Neither the installation nor the home folder is writable.
+        return _compile(named, signature).entry_point
     pattern = f"{Path(function.__code__.co_filename).stem}.{stem}_{'?' * len(source)}[_-]*.nb[ic]"
-    files = list(Path(variant.stats.cache_path).glob(pattern))
-    stale = [path for path in files if f"_{source}_" not in path.name]
-    try:
-        with _no_collection():
-            variant.compile(signature)
-    except _DAMAGE:
-        stale += [path for path in files if named.__qualname__ in path.name]
-        variant = numba.njit(**_OPTIONS)(named)
-    for path in stale:
-        with suppress(OSError):
-            path.unlink()
-    return variant
+    with suppress(*_DAMAGE):
+        # `load_overload` would first import all of numba's library, which takes half a second.
+        if loaded := store._load_overload(signature, cpu_target.target_context):  # noqa: SLF001
+            return loaded.entry_point
+    result = _compile(named, signature)
+    with suppress(*_DAMAGE):
+        for path in Path(store.cache_path).glob(pattern):
+            if f"_{source}_" not in path.name or named.__qualname__ in path.name:
+                path.unlink(missing_ok=True)
+        store.save_overload(signature, result)
+    return result.entry_point
 
 
-@contextmanager
-def _no_collection() -> Iterator[None]:
-    """Pause the garbage collector, which would otherwise take a tenth of the compile time."""
+def _compile(function: Any, signature: tuple[Any, ...]) -> Any:
+    """Compile an entry point. The garbage collector pauses, which saves a tenth of the time."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
-        yield
+        with event.trigger_event(_COMPILING):
+            return translate(function, signature, is_entry=True, is_inlined=False)
     finally:
         if was_enabled:
             gc.enable()
@@ -150,6 +144,10 @@ def only_with(switch: str, inline: bool = False) -> Callable[[_Function], _Funct
 def _helper(called: _Function, body: _Function, is_inlined: bool, switch: str = "") -> _Function:
     """Make numba run `body` wherever compiled code calls `called`."""
 
+    @cache
+    def translated(kinds: tuple[Any, ...]) -> Any:
+        return translate(body, kinds, is_entry=False, is_inlined=is_inlined)
+
     def is_off(kinds: tuple[Any, ...]) -> bool:
         return bool(switch) and not kinds[0].is_on[switch]
 
@@ -160,12 +158,12 @@ def _helper(called: _Function, body: _Function, is_inlined: bool, switch: str = 
             kinds = tuple(map(types.unliteral, given))
             if is_off(kinds):
                 return types.int64(*kinds)
-            return translated(body, kinds, is_inlined).signature
+            return translated(kinds).signature
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         if is_off(signature.args):
             return context.get_constant(types.int64, 0)
-        result = translated(body, signature.args, is_inlined)
+        result = translated(signature.args)
         context.add_linking_libs([result.library])
         return context.call_internal(builder, result.fndesc, signature, arguments)
 
@@ -187,5 +185,5 @@ def on_first_compile(announce: Callable[[], None]) -> Iterator[None]:
         def on_end(self, _: object) -> None:
             pass
 
-    with event.install_listener("numba:compile", Listener()):
+    with event.install_listener(_COMPILING, Listener()):
         yield

@@ -5,7 +5,6 @@ machine code for it. The innermost helper is thus processed once for each functi
 helpers are only translated to LLVM's language, and the entry point is optimized once, as a whole.
 """
 
-from functools import cache
 from typing import Any
 
 import llvmlite.binding
@@ -60,7 +59,7 @@ class _EntryLibrary(_HelperLibrary):
         self._finalize_final_module()
 
 
-class Pipeline(compiler.CompilerBase):  # type: ignore[misc]
+class _Pipeline(compiler.CompilerBase):  # type: ignore[misc]
     def define_pipelines(self) -> list[Any]:
         state, passes = self.state, compiler_machinery.PassManager("clearsim")
         kind = _HelperLibrary if state.flags.no_compile else _EntryLibrary
@@ -72,14 +71,18 @@ class Pipeline(compiler.CompilerBase):  # type: ignore[misc]
         return [passes]
 
 
-@cache
-def translated(function: Any, kinds: tuple[Any, ...], is_inlined: bool) -> Any:
-    """Translate a helper for these argument types, and return numba's result."""
+def translate(function: Any, kinds: tuple[Any, ...], *, is_entry: bool, is_inlined: bool) -> Any:
+    """Compile a function for these argument types, and return numba's `CompileResult`.
+
+    Only an entry point gets machine code. It runs without the GIL, and nothing may allocate memory.
+    """
     flags = compiler.Flags()
-    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.enable_ssa = True
-    flags.forceinline, flags.error_model = is_inlined, "numpy"
+    flags.no_compile = flags.no_cpython_wrapper = not is_entry
+    flags.no_cfunc_wrapper = flags.enable_ssa = flags.release_gil = True
+    flags.nrt, flags.forceinline, flags.error_model = False, is_inlined, "numpy"
+    flags.boundscheck = bool(config.BOUNDSCHECK)
     contexts = cpu_target.typing_context, cpu_target.target_context
     with global_compiler_lock:
         return compiler.compile_extra(
-            *contexts, function, kinds, None, flags, {}, pipeline_class=Pipeline
+            *contexts, function, kinds, None, flags, {}, pipeline_class=_Pipeline
         )

@@ -68,7 +68,8 @@ _CROSS_CHECK_STAFF = 30_000_000  # It is also skipped above this many workers ti
 _WORTH_THREADS = 8_000  # With fewer tasks, a replication is mostly Python and threads do not help.
 _YEAR_TASKS = {"compiled": 20_000_000, "salabim": 100_000}  # the most in a verdict's replication
 _PERCENTILE_WEEKS = 13  # A percentile over this many weeks is close to that of the long run.
-_CHARTED_WEEKS = 104  # This many simulated weeks are enough for the charts of an undated run.
+# The charts of an undated run need no more than this many simulated weeks, or this many tasks.
+_CHARTED_WEEKS, _CHARTED_TASKS = 104, 1_000_000
 _SHARE_FOR_BOUND = 0.4  # `optimizer: mip` spends this share of its time limit on the lower bound.
 _MAIN_TABLES = (
     *("bounds", "rules", "risk_by_shift", "risk_by_stream", "service_by_interval"),
@@ -273,7 +274,8 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
         run = Run(site, plan, path, self._engine, self._all_metrics, site.by_date.periods)
         tallies, due = observing.for_tables(run), run.lateness.by_period
         number = Replication(path.seeds).reported or 0
-        if site.has_dated_days or number * site.weeks < _CHARTED_WEEKS:
+        is_early = number * site.weeks < _CHARTED_WEEKS and number * site.tasks < _CHARTED_TASKS
+        if site.has_dated_days or is_early:
             tallies |= observing.for_charts(run)
         service = run.service() | metrics.interval_counts(site, site.in_cycle(due))
         return Outcome(run.metrics(), tallies, service)
