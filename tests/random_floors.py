@@ -27,7 +27,7 @@ from clearsim.sim.drawing.roster import (
 )
 from clearsim.sim.drawing.streams import Attribute, Batches, Forecast, Retry, Stream
 from clearsim.sim.engines.choice import schedule as schedule_on
-from clearsim.sim.engines.compiled_state import lay_out
+from clearsim.sim.engines.compiled_setup import set_up
 from clearsim.sim.rules import Choice, Discipline, Move
 from clearsim.sim.seeds import Seeds
 
@@ -168,7 +168,7 @@ def plain_case(seed):
     workload = draw_workload(replace(network, steps=steps), streams, 1, Seeds(seed))
     staff = rng.integers(0, 4, (len(floor.pools), len(floor.shifts)))
     roster = draw_roster(floor, staff, 2, Seeds(seed))
-    assert not lay_out(workload, roster).has_extras
+    assert not set_up(workload, roster).has_extras
     return workload, roster
 
 

@@ -1,4 +1,4 @@
-"""The event core: draw a workload, schedule it on an engine, and score the schedule.
+"""Provides the event core, which draws a workload, schedules it on an engine and scores it.
 
 The names in `__init__.pyi` are public. The modules that hold them may move.
 """

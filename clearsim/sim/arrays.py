@@ -1,4 +1,4 @@
-"""Names for the array types that cross module boundaries."""
+"""Names the array types that modules share, and has a few array utilities."""
 
 from typing import Any
 
@@ -12,12 +12,12 @@ Records = NDArray[Any]
 
 
 def record(whole: str, real: str = "") -> np.dtype[np.void]:
-    """Make the type of a record, from the names of its whole and of its real numbers."""
+    """Make a record type from the space-separated names of its integer and its float fields."""
     return np.dtype([(n, np.int64) for n in whole.split()] + [(n, float) for n in real.split()])
 
 
 def stable_order(times: Ints) -> Ints:
-    """Like a stable `argsort` of numbers from 0 up, but several times as fast where keys fit."""
+    """Do a stable `argsort` of non-negative integers, several times as fast if they are small."""
     bits = len(times).bit_length()
     if int(times.max(initial=0)).bit_length() + bits > 63:
         return np.argsort(times, kind="stable")
@@ -25,6 +25,6 @@ def stable_order(times: Ints) -> Ints:
 
 
 def unrolled(counts: Ints) -> tuple[Ints, Ints]:
-    """Give each member's group, and its position there, in groups of these sizes."""
+    """For groups of these sizes, return each member's group and its position in the group."""
     group = np.repeat(np.arange(len(counts)), counts)
     return group, np.arange(len(group)) - (np.cumsum(counts) - counts)[group]

@@ -1,4 +1,4 @@
-"""Weekly calendars, and the intervals of time that they unroll into."""
+"""Expands weekly windows into intervals of time, and does arithmetic on such intervals."""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -17,7 +17,7 @@ class Window(NamedTuple):
 
 
 def daily(days: Iterable[int], start: int, end: int) -> tuple[Window, ...]:
-    """One window on each day (0 is Monday); past midnight if `end` is not after `start`."""
+    """Make a window on each day (0 is Monday). It passes midnight if `end` is not after `start`."""
     start %= DAY
     length = end - start if end > start else end - start + DAY
     return tuple(Window(day * DAY + start, day * DAY + start + length) for day in sorted(days))
@@ -45,7 +45,7 @@ class Intervals(NamedTuple):
         return inside.where(inside.ends > inside.starts)
 
     def covers(self, times: Ints) -> Flags:
-        """Which times lie in an interval, with its start and without its end."""
+        """Mark the times that lie in an interval, which includes its start but not its end."""
         begun = np.searchsorted(self.starts, times, side="right")
         return np.asarray(begun > np.searchsorted(self.ends, times, side="right"))
 
@@ -56,7 +56,7 @@ class Intervals(NamedTuple):
         return pieces.where(self.covers(pieces.starts) & ~gaps.covers(pieces.starts)).merged()
 
     def time_before(self, times: Ints) -> Floats:
-        """How much of these merged intervals lies before each time."""
+        """Return the total length of these merged intervals that lies before each time."""
         if not len(self.starts):
             return np.zeros(np.shape(times))
         lengths = self.ends - self.starts
@@ -66,7 +66,7 @@ class Intervals(NamedTuple):
         return np.asarray(np.interp(times, edges, passed))
 
     def after(self, times: Ints, duration: int) -> Ints:
-        """Give the last instant by which at most `duration` inside has passed since each."""
+        """Return when `duration` has passed since each time, counting only these intervals."""
         passed = np.append(0, np.cumsum(self.ends - self.starts))
         starts = np.append(self.starts, NEVER)
         begun = np.searchsorted(self.ends, times, side="right")
@@ -78,7 +78,7 @@ class Intervals(NamedTuple):
 def unroll(
     windows: Sequence[Window], weeks: int, first_week: int = 0, holidays: Sequence[int] = ()
 ) -> Intervals:
-    """List every window that starts in these weeks, but not on a holiday. None is merged."""
+    """List every window that starts in these weeks, except on holidays. They are not merged."""
     spans = np.array(sorted(windows), dtype=np.int64).reshape(-1, 2)
     mondays = np.arange(first_week, weeks, dtype=np.int64)[:, None] * WEEK
     found = Intervals((mondays + spans[:, 0]).ravel(), (mondays + spans[:, 1]).ravel())
@@ -86,5 +86,5 @@ def unroll(
 
 
 def standing(windows: Sequence[Window], weeks: int, holidays: Sequence[int] = ()) -> Intervals:
-    """Give a calendar that was already running at time 0, so that Sunday night reaches into it."""
+    """Return the merged windows of these weeks, including one that is open at time 0."""
     return unroll(windows, weeks, -1, holidays).merged().clipped(0, weeks * WEEK)

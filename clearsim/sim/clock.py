@@ -1,6 +1,6 @@
-"""Time, in whole microseconds from a Monday at 00:00.
+"""Defines the clock, which counts ticks of one microsecond from a Monday at 00:00.
 
-Whole numbers make "exactly on time" exact, and leave the two engines nothing to round differently.
+With whole numbers, a task can be exactly on time, and the two engines cannot round differently.
 """
 
 import numpy as np
@@ -19,10 +19,10 @@ WEEK = 7 * DAY
 """A week, in ticks."""
 WEEKS_PER_YEAR = 52
 NEVER = 2**62
-"""The time of what did not happen. It is later than any other."""
+"""The time of an event that did not happen. It is later than any other time."""
 
-LEEWAY = 1 + 1e-14  # so that a whole number of ticks survives the rounding of a division
-LONGEST = 2.0**50  # 35 years: longer than any run, and exact as a float
+LEEWAY = 1 + 1e-14  # This factor keeps a whole number of ticks whole after a division.
+LONGEST = 2.0**50  # 35 years, which is longer than any run and exact as a float
 
 
 def ticks(microseconds: Floats) -> Ints:

@@ -1,7 +1,7 @@
-"""The ways in which the core compiles a function with numba.
+"""Provides the decorators that compile functions with numba, and caches the code on disk.
 
-With `NUMBA_BOUNDSCHECK=1` every access to an array is checked, and with `NUMBA_DISABLE_JIT=1`
-nothing is compiled, so that a debugger can step through the engine.
+With `NUMBA_BOUNDSCHECK=1` every access to an array is checked. With `NUMBA_DISABLE_JIT=1` nothing
+is compiled, so that a debugger can step through the engine.
 """
 
 import gc
@@ -18,7 +18,7 @@ import llvmlite.binding
 import numba
 import numpy as np
 from numba import extending, types
-from numba.core import caching, event
+from numba.core import caching
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.core.typing import templates
@@ -27,20 +27,10 @@ from clearsim._version import code_digest
 from clearsim.sim.pipeline import translate
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_COMPILING = "clearsim:compile"  # the name of a numba event
+_announcers: list[Callable[[], None]] = []  # see `on_first_compile`
 _LAYOUT = 0x403  # numpy's flags for C order, Fortran order and being writable
-# What unpickling a damaged cache file raises, or writing one to a full disk.
-_DAMAGE = (
-    EOFError,
-    pickle.UnpicklingError,
-    OSError,
-    ValueError,
-    KeyError,
-    AttributeError,
-    ImportError,
-    IndexError,
-    TypeError,
-)
+# Unpickling a damaged cache file can raise almost anything, and a full disk raises OSError.
+_DAMAGE = EOFError, pickle.PickleError, OSError, ValueError, LookupError, AttributeError, TypeError
 
 
 def compiled(function: _Function) -> _Function:
@@ -49,7 +39,7 @@ def compiled(function: _Function) -> _Function:
     Each combination of its arguments' types is a variant with cache files of its own.
     """
     if numba.config.DISABLE_JIT:
-        return np.errstate(over="ignore")(function)  # the random generator's words wrap around
+        return np.errstate(over="ignore")(function)  # The random generator's integers wrap around.
     variants: dict[Hashable, Callable[..., Any]] = {}
 
     @wraps(function)
@@ -74,10 +64,10 @@ def _kinds(values: tuple[Any, ...]) -> tuple[Any, ...]:
 
 
 def _variant(function: Any, signature: tuple[Any, ...]) -> Any:
-    """Load or compile one variant, under a name that no other machine code can have.
+    """Load or compile one variant, under a file name that no other machine code can have.
 
-    numba notices changes to the entry point's own file only. It also numbers a function's files as
-    they come, writes their index first, and never checks that it has loaded what it asked for.
+    numba's own names are not safe. It notices changes to the entry point's source file only, writes
+    a cache's index before its data, and never checks that it has loaded what it asked for.
     """
     stem, source = function.__qualname__, code_digest("sim")
     processor = llvmlite.binding.get_host_cpu_name(), numba.config.CPU_NAME
@@ -90,7 +80,7 @@ def _variant(function: Any, signature: tuple[Any, ...]) -> Any:
     except RuntimeError:  # Neither the installation nor the home folder is writable.
         return _compile(named, signature).entry_point
     pattern = f"{Path(function.__code__.co_filename).stem}.{stem}_{'?' * len(source)}[_-]*.nb[ic]"
-    with suppress(*_DAMAGE):
+    with suppress(*_DAMAGE, ImportError):
         # `load_overload` would first import all of numba's library, which takes half a second.
         if loaded := store._load_overload(signature, cpu_target.target_context):  # noqa: SLF001
             return loaded.entry_point
@@ -105,11 +95,12 @@ def _variant(function: Any, signature: tuple[Any, ...]) -> Any:
 
 def _compile(function: Any, signature: tuple[Any, ...]) -> Any:
     """Compile an entry point. The garbage collector pauses, which saves a tenth of the time."""
+    while _announcers:
+        _announcers.pop()()
     was_enabled = gc.isenabled()
     gc.disable()
     try:
-        with event.trigger_event(_COMPILING):
-            return translate(function, signature, is_entry=True, is_inlined=False)
+        return translate(function, signature, is_entry=True, is_inlined=False)
     finally:
         if was_enabled:
             gc.enable()
@@ -175,15 +166,9 @@ def _helper(called: _Function, body: _Function, is_inlined: bool, switch: str = 
 @contextmanager
 def on_first_compile(announce: Callable[[], None]) -> Iterator[None]:
     """Call `announce` once if anything in the block is compiled rather than loaded from disk."""
-    pending = [announce]
-
-    class Listener(event.Listener):  # type: ignore[misc]
-        def on_start(self, _: object) -> None:
-            if pending:
-                pending.pop()()
-
-        def on_end(self, _: object) -> None:
-            pass
-
-    with event.install_listener(_COMPILING, Listener()):
+    _announcers.append(announce)
+    try:
         yield
+    finally:
+        with suppress(ValueError):
+            _announcers.remove(announce)

@@ -1,7 +1,7 @@
-"""Memory for the arrays that have an entry a task, which each replication passes on to the next.
+"""Recycles the memory of large arrays from one replication to the next.
 
-The system clears new memory page by page when it is first written, and on a virtual machine that
-takes a third as long as the simulation itself.
+The operating system clears new memory page by page when it is first written. On a virtual machine,
+that takes a third as long as the simulation itself.
 """
 
 import ctypes
@@ -14,13 +14,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-_SMALLEST = 1 << 17  # bytes; below this, the C library reuses memory by itself
-_SPARE = 1.04  # so that the next replication, which may be a little larger, fits too
-_ROOMIEST = 1.25  # times what is asked for; a larger block is not wasted on it
-_MOST_IDLE = 1 << 31  # bytes that are kept while nothing uses them: those of 40 million tasks
+_SMALLEST = 1 << 17  # The C library itself reuses blocks of fewer bytes.
+_SPARE = 1.04  # A new block is this much larger, so that the next replication fits too.
+_ROOMIEST = 1.25  # An array does not get a block that is more than this many times its size.
+_MOST_IDLE = 1 << 31  # At most this many unused bytes are kept, which serve 40 million tasks.
 
 _idle: list[NDArray[np.uint8]] = []
-_returned: deque[NDArray[np.uint8]] = deque()  # the collector adds to it, and may take no lock
+_returned: deque[NDArray[np.uint8]] = deque()  # The garbage collector appends without the lock.
 _lock = threading.Lock()
 
 
@@ -41,11 +41,11 @@ def release() -> None:
         _returned.clear()
         _idle.clear()
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)  # glibc would keep what lies between blocks that are in use
+        trim(0)  # glibc would keep free pages that lie between blocks in use.
 
 
 def _take(size: int) -> NDArray[np.uint8]:
-    """New memory first displaces as much of the idle, so that keeping it raises no peak."""
+    """Return a block that fits. A new one replaces as much idle memory, so the peak stays level."""
     with _lock:
         while _returned:
             _idle.append(_returned.popleft())

@@ -1,18 +1,18 @@
-"""Arrays as bare pointers, for compiled code.
+"""Lets compiled code access arrays through bare pointers.
 
 numba passes an array as seven words, and tests every index for being negative. A function that
 takes thirty arrays then compiles slowly and runs out of registers. A table of pointers has neither
 cost. Each access also tells the compiler what it cannot overwrite, so that a record's fields may
 stay in registers.
 
-Whoever indexes a pointer must know that the index is inside. With `NUMBA_BOUNDSCHECK=1` a pointer
-leads to its array's address and length instead, and an index outside, or below 0, is an IndexError.
+Indexes are not checked. With `NUMBA_BOUNDSCHECK=1` a pointer leads to its array's address and
+length instead, and an index that is negative or too large raises an IndexError.
 """
 
 import operator
 import zlib
 from collections.abc import Callable
-from typing import Any, Literal, TypeVar, cast
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 from llvmlite import ir
@@ -20,7 +20,6 @@ from numba import config, extending, types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 
-_Arrays = TypeVar("_Arrays")
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 Switch = Literal[True] | None
 _BYTES = ir.IntType(8).as_pointer()
@@ -65,6 +64,7 @@ class Pointers(types.Type):  # type: ignore[misc]
             for name, member in zip(given.fields, given, strict=True)
             if not isinstance(member, types.Array)
         }
+        self.scalars: Any = self.fields["scalars"].stored if "scalars" in self.fields else None
         super().__init__(name=f"Pointers({given})")
 
     @property
@@ -76,11 +76,14 @@ class _Fields(AttributeTemplate):  # type: ignore[misc]
     key = Pointers
 
     def generic_resolve(self, table: Pointers, name: str) -> Any:
-        return table.fields.get(name)
+        return table.fields.get(name) or (table.scalars and table.scalars.fields.get(name))
 
 
-class _RowFields(_Fields):
-    key = Row  # type: ignore[assignment]
+class _RowFields(AttributeTemplate):  # type: ignore[misc]
+    key = Row
+
+    def generic_resolve(self, row: Row, name: str) -> Any:
+        return row.fields.get(name)
 
 
 def _type_bare(_: Any, given: Any) -> Any:
@@ -103,7 +106,7 @@ def _type_bare(_: Any, given: Any) -> Any:
             for place, word in enumerate(words[:_WORDS], _WORDS * at):
                 builder.store(word, builder.gep(table, [_index(place)]))
         # The table is read as if it never changed, so no read may move above its filling. An empty
-        # instruction that seems to compute its address sees to that.
+        # assembly instruction that seems to compute its address prevents that.
         barrier = ir.FunctionType(_BYTES, [_BYTES])
         return builder.asm(barrier, "", "=r,0,~{memory}", [builder.bitcast(table, _BYTES)], True)
 
@@ -113,11 +116,30 @@ def _type_bare(_: Any, given: Any) -> Any:
 def _field(context: Any, builder: Any, kind: Pointers, table: Any, name: str) -> Any:
     if name in kind.is_on:
         return context.get_constant(types.boolean, kind.is_on[name])
+    if name not in kind.fields:
+        return _get_member(context, builder, kind.scalars, _scalars(builder, kind, table), name)
+    entry = _entry(builder, kind, table, name)
+    return builder.bitcast(entry, _BYTES) if config.BOUNDSCHECK else _constant(builder, entry)
+
+
+def _set_scalar(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
+    kind, given = signature.args
+    row = _scalars(builder, kind, arguments[0])
+    _set_member(context, builder, types.none(kind.scalars, given), (row, arguments[1]), name)
+
+
+def _scalars(builder: Any, kind: Pointers, table: Any) -> Any:
+    return _constant(builder, _entry(builder, kind, table, "scalars"))
+
+
+def _entry(builder: Any, kind: Pointers, table: Any, name: str) -> Any:
     entries = builder.bitcast(table, _BYTES.as_pointer())
-    entry = builder.gep(entries, [_index(_WORDS * list(kind.fields).index(name))])
-    if config.BOUNDSCHECK:
-        return builder.bitcast(entry, _BYTES)
-    pointer = builder.load(entry)
+    return builder.gep(entries, [_index(_WORDS * list(kind.fields).index(name))])
+
+
+def _constant(builder: Any, address: Any) -> Any:
+    """Load a pointer, and tell the compiler that it never changes."""
+    pointer = builder.load(address)
     pointer.set_metadata("invariant.load", builder.module.add_metadata([]))
     return pointer
 
@@ -128,11 +150,8 @@ def _index(number: int) -> Any:
 
 def _type_get(_: Any) -> Any:
     def typer(pointer: Any, index: Any) -> Any:
-        return (
-            pointer.entry
-            if isinstance(pointer, Pointer) and isinstance(index, types.Integer)
-            else None
-        )
+        is_ours = isinstance(pointer, Pointer) and isinstance(index, types.Integer)
+        return pointer.entry if is_ours else None
 
     return typer
 
@@ -142,10 +161,8 @@ def _type_set(_: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    pointer, index = (
-        arguments[0],
-        context.cast(builder, arguments[1], signature.args[1], types.intp),
-    )
+    pointer = arguments[0]
+    index = context.cast(builder, arguments[1], signature.args[1], types.intp)
     if config.BOUNDSCHECK:
         entry = builder.bitcast(pointer, _BYTES.as_pointer())
         pointer, length = (builder.load(builder.gep(entry, [_index(at)])) for at in range(2))
@@ -158,7 +175,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 
 def _tagged(builder: Any, access: Any, kind: str) -> Any:
-    """Accesses of different kinds never touch the same memory: type-based alias analysis."""
+    """Tell LLVM's alias analysis that accesses of different kinds never touch the same memory."""
     node = builder.module.add_metadata
     tag = node([kind, node(["clearsim"]), _index(0)])
     access.set_metadata("tbaa", node([tag, tag, _index(0)]))
@@ -210,6 +227,7 @@ extending.lower_getattr_generic(Row)(_get_member)
 extending.lower_setattr_generic(Row)(_set_member)
 extending.infer_getattr(_Fields)
 extending.lower_getattr_generic(Pointers)(_field)
+extending.lower_setattr_generic(Pointers)(_set_scalar)
 extending.type_callable(operator.getitem)(_type_get)
 extending.type_callable(operator.setitem)(_type_set)
 extending.lower_builtin(operator.getitem, Pointer, types.Integer)(_get)
@@ -217,17 +235,32 @@ extending.lower_builtin(operator.setitem, Pointer, types.Integer, types.Any)(_se
 
 
 def _intrinsic(typer: Callable[..., Any]) -> Callable[[_Function], _Function]:
-    """Give a function machine code of its own. Its body is what runs when nothing is compiled."""
+    """Give a function hand-written machine code. Its Python body runs if nothing is compiled."""
     return lambda plain: plain if config.DISABLE_JIT else extending.intrinsic(typer)
 
 
+class Table:
+    """What `bare` returns where nothing is compiled."""
+
+    def __init__(self, arrays: Any) -> None:
+        for name, field in arrays._asdict().items():
+            has_records = isinstance(field, np.ndarray) and field.dtype.names
+            vars(self)[name] = field.view(np.recarray) if has_records else field
+
+    def __getattr__(self, name: str) -> Any:
+        return vars(self)["scalars"][name][0]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self.scalars[name][0] = value
+
+
 @_intrinsic(_type_bare)
-def bare(arrays: _Arrays) -> _Arrays:
-    """Give a named tuple of flat arrays as a table of pointers, for the caller's lifetime."""
-    return type(arrays)(*(
-        field.view(np.recarray) if isinstance(field, np.ndarray) and field.dtype.names else field
-        for field in cast(tuple[Any, ...], arrays)
-    ))  # fmt: skip
+def bare(arrays: tuple[Any, ...]) -> Any:
+    """Turn a named tuple of flat arrays into a table of pointers, for the caller's lifetime.
+
+    If it has an array `scalars` of one record, that record's fields are attributes of the table.
+    """
+    return Table(arrays)
 
 
 def _type_trailing_zeros(_: Any, word: Any) -> Any:
@@ -239,5 +272,5 @@ def _type_trailing_zeros(_: Any, word: Any) -> Any:
 
 @_intrinsic(_type_trailing_zeros)
 def trailing_zeros(word: Any) -> int:
-    """Count the zero bits below the lowest one; in compiled code, by a single instruction."""
+    """Count the zero bits below the lowest set bit, which takes one machine instruction."""
     return (int(word) & -int(word)).bit_length() - 1

@@ -1,4 +1,4 @@
-"""Dispatch rules: which task a station gives out next, and where a free worker goes."""
+"""Defines the dispatch rules: which task a station serves next, and where an idle worker goes."""
 
 from collections.abc import Callable, Sequence
 from enum import IntEnum
@@ -11,7 +11,7 @@ class Discipline(IntEnum):
     HIGHEST_RISK = 2
     LATE_FIRST = 3
     SHORTEST_FIRST = 4
-    SAME_FIRST = 5  # one that needs no changeover
+    SAME_FIRST = 5  # prefers a task that needs no changeover
 
 
 class Choice(IntEnum):

@@ -1,4 +1,4 @@
-"""Named sources of random numbers."""
+"""Derives an independent random number stream for each named source of randomness."""
 
 import hashlib
 from dataclasses import dataclass
@@ -32,14 +32,14 @@ class Seeds:
         return np.random.Generator(np.random.PCG64(named))
 
     def word(self, *name: str | int) -> int:
-        # 64 random bits, for a generator in compiled code.
+        # Returns 64 random bits, which seed a generator in compiled code.
         named = repr((self.seed, *self.path, *name)).encode()
         return int.from_bytes(hashlib.blake2b(named, digest_size=8).digest(), "little")
 
 
 @dataclass
 class _Named(ISpawnableSeedSequence):
-    """A generator's first state, from the hash of its name.
+    """Derives a generator's initial state from a hash of its name.
 
     numpy's own `SeedSequence` takes as long to set up as a short run's numbers take to draw.
     """
@@ -57,7 +57,7 @@ class _Named(ISpawnableSeedSequence):
 
 
 def uniform(words: NDArray[np.uint64], source: Ints, counter: Ints) -> Floats:
-    """Give a number from 0 to 1 for each pair of a source's word and a counter, by hashing them."""
+    """Return a number from 0 to 1 for each pair of a source and a counter, by hashing both."""
     return np.asarray(mixed(mixed(words)[source] + counter.astype(np.uint64)) * 2.0**-64)
 
 

@@ -1,4 +1,4 @@
-"""Intervals for means over replications."""
+"""Computes confidence intervals from independent replications."""
 
 import math
 from typing import NamedTuple
@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 
 from clearsim.sim.arrays import Floats
 
-# Values for each unit of squared skewness, with which a 95% t interval covers at least 92%.
+# With this many values for each unit of squared skewness, a 95% t interval covers at least 92%.
 _RUNS_PER_SKEW = 10
 
 
 class Estimate(NamedTuple):
-    """A mean, and the half-width of its interval: NaN where one value gives none."""
+    """A mean, and the half-width of its confidence interval, which is NaN for a single value."""
 
     mean: float
     half_width: float
@@ -33,14 +33,14 @@ class Estimate(NamedTuple):
 
 
 def t_quantile(degrees: float, level: float = 0.95) -> float:
-    """The factor from a standard error to the half-width of a two-sided interval."""
+    """Return the factor from a standard error to the half-width of a two-sided interval."""
     from scipy.special import stdtrit
 
     return float(stdtrit(degrees, (1 + level) / 2))
 
 
 def welch(first: Floats, second: Floats, level: float = 0.95) -> Estimate:
-    """The difference of two independent means. A single value is taken as exact."""
+    """Estimate the difference of two independent means. A single value is taken as exact."""
     parts = [(s.var(ddof=1) / len(s), len(s) - 1) for s in (first, second) if np.ptp(s)]
     variance, gap = sum(part for part, _ in parts), float(first.mean() - second.mean())
     if not variance:
@@ -97,5 +97,5 @@ def skewness(values: Floats) -> float:
 
 
 def is_skewed(values: Floats) -> bool:
-    """Say whether the values are too few for their skewness, by a rule like Cochran's."""
+    """Say whether the sample is too small for its skewness, by a rule like Cochran's."""
     return len(values) < _RUNS_PER_SKEW * skewness(values) ** 2

@@ -1,4 +1,4 @@
-"""Threads for work that releases the GIL."""
+"""Runs work that releases the GIL on several threads."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -12,7 +12,7 @@ _Out = TypeVar("_Out")
 
 @contextmanager
 def threads(count: int) -> Iterator[Executor | None]:
-    """None for a single one. On the way out, work that has not begun is dropped."""
+    """Open a thread pool, or yield None for one thread. On exit, work not yet begun is dropped."""
     if count < 2:
         yield None
         return
@@ -26,7 +26,7 @@ def threads(count: int) -> Iterator[Executor | None]:
 def ahead(
     executor: Executor | None, work: Callable[[_In], _Out], items: Iterable[_In], count: int
 ) -> Iterator[_Out]:
-    """Like `map`, at most `count` items ahead of the consumer, so that memory stays flat."""
+    """Like `map`, but compute at most `count` items ahead, so that memory use stays flat."""
     if executor is None:
         yield from map(work, items)
         return

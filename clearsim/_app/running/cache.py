@@ -4,7 +4,9 @@ import base64
 import hashlib
 import json
 import zlib
-from typing import Any, BinaryIO
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import BinaryIO
 
 import numpy as np
 
@@ -12,17 +14,26 @@ from clearsim.optimizers.shares import Shares
 from clearsim.optimizers.verdict import Evidence
 from clearsim.sim.arrays import Floats
 
+# Tallies only tell a search where in the week a figure arises. They are far noisier than this
+# many significant bits, and would otherwise take up most of the file.
+_TALLY_BITS = 5
+
 
 class SimulationCache:
+    """A line has a key, the names and exact figures, and the rounded tallies.
+
+    Successive batches repeat the names and often the counts of arrivals, so each line's figures are
+    compressed with those of the line before as a dictionary.
+    """
+
     def __init__(self, file: BinaryIO) -> None:
-        self._file = file
+        self._file, self._previous = file, b""
         self._entries: dict[str, Evidence] = {}
         file.seek(0)
         whole = 0
         for line in file:
             try:
-                key, *fields = json.loads(line if line.endswith(b"\n") else b"")
-                self._entries[key] = _evidence(*fields)
+                self._read(*json.loads(line if line.endswith(b"\n") else b""))
             except (ValueError, TypeError, zlib.error):  # cut short by a kill or a full disk
                 break
             whole += len(line)
@@ -32,33 +43,53 @@ class SimulationCache:
         return self._entries.get(_short(key))
 
     def __setitem__(self, key: str, value: Evidence, /) -> None:
-        self._entries[_short(key)] = value
-        metrics = {name: column.tolist() for name, column in value.metrics.items()}
-        service = {name: _packed(shares.sums) for name, shares in value.service.items()}
-        tallies = {name: _packed(tally) for name, tally in value.tallies.items()}
-        line = json.dumps([_short(key), metrics, value.is_exact, service, tallies])
-        self._file.write(line.encode() + b"\n")
+        tallies = {name: _rounded(tally) for name, tally in value.tallies.items()}
+        self._entries[_short(key)] = replace(value, tallies=tallies)
+        service = {name: shares.sums for name, shares in value.service.items()}
+        shapes = [{n: it.shape for n, it in of.items()} for of in (value.metrics, service, tallies)]
+        figures = json.dumps([value.is_exact, *shapes]).encode() + b"\n"
+        figures += _to_bytes([*value.metrics.values(), *service.values()])
+        packed = _compressed(figures, self._previous), _compressed(_to_bytes(tallies.values()))
+        self._previous = figures
+        self._file.write(json.dumps([_short(key), *packed]).encode() + b"\n")
         self._file.flush()
 
+    def _read(self, key: str, packed_figures: str, packed_tallies: str) -> None:
+        figures = _expanded(packed_figures, self._previous)
+        header, _, exact = figures.partition(b"\n")
+        is_exact, *shapes = json.loads(header)
+        numbers = np.append(_from_bytes(exact), _from_bytes(_expanded(packed_tallies)))
+        metrics, sums, tallies = groups = [dict[str, Floats]() for _ in shapes]
+        for group, of_group in zip(groups, shapes, strict=True):
+            for name, shape in of_group.items():
+                own, numbers = np.split(numbers, [int(np.prod(shape))])
+                group[name] = own.reshape(shape)
+        service = {name: Shares(len(Evidence(metrics)), it) for name, it in sums.items()}
+        self._entries[key], self._previous = Evidence(metrics, is_exact, service, tallies), figures
 
-def _packed(array: Floats) -> str:
-    return base64.b64encode(zlib.compress(np.asarray(array, float).tobytes(), level=1)).decode()
+
+def _rounded(values: Floats) -> Floats:
+    fraction, exponent = np.frexp(values)
+    return np.asarray(np.ldexp(np.rint(fraction * 2**_TALLY_BITS), exponent - _TALLY_BITS))
 
 
-def _unpacked(text: str) -> Floats:
-    return np.frombuffer(zlib.decompress(base64.b64decode(text)))
+def _to_bytes(arrays: Iterable[Floats]) -> bytes:
+    """List the first byte of every number, then the second and so on, which compresses better."""
+    numbers = np.concatenate([np.empty(0), *map(np.ravel, arrays)])
+    return numbers.view(np.uint8).reshape(-1, 8).T.tobytes()
 
 
-def _evidence(
-    metrics: dict[str, Any], is_exact: bool, service: dict[str, str], tallies: dict[str, str]
-) -> Evidence:
-    count = len(next(iter(metrics.values())))
-    return Evidence(
-        {name: np.array(column) for name, column in metrics.items()},
-        is_exact,
-        {name: Shares(count, _unpacked(text).reshape(5, -1)) for name, text in service.items()},
-        {name: _unpacked(text) for name, text in tallies.items()},
-    )
+def _from_bytes(data: bytes) -> Floats:
+    return np.frombuffer(np.frombuffer(data, np.uint8).reshape(8, -1).T.tobytes())
+
+
+def _compressed(data: bytes, dictionary: bytes = b"") -> str:
+    packer = zlib.compressobj(level=4, zdict=dictionary)
+    return base64.b64encode(packer.compress(data) + packer.flush()).decode()
+
+
+def _expanded(text: str, dictionary: bytes = b"") -> bytes:
+    return zlib.decompressobj(zdict=dictionary).decompress(base64.b64decode(text))
 
 
 def _short(key: str) -> str:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from clearsim._app.results.folder import Folder
 from clearsim._app.running.deciding import Decision
-from clearsim._app.running.pairing import beside, on_critical_runs
+from clearsim._app.running.pairing import on_critical_runs, paired_verdict
 from clearsim._app.running.replicating import Replications
 from clearsim._app.running.runner import Runner
 from clearsim.io.summary import counted
@@ -100,7 +100,7 @@ def _with_alternatives(runner: Runner, decision: Decision, evaluation: Evaluatio
         by_run = list(runner.simulate((paired, block) for block in critical))
         for at, (key, blocks) in enumerate(zip(neighbors, found, strict=True), 1):
             evidence[key] = sum(blocks, Evidence({}))
-            verdict = beside(goal, _evidence(runner, evaluation), of_plan, blocks)
+            verdict = paired_verdict(goal, _evidence(runner, evaluation), of_plan, blocks)
             rare = on_critical_runs(goal, [it[0] for it in by_run], [it[at] for it in by_run])
             verdicts[key] = replace(verdict, limits=verdict.limits or rare)
     return replace(
@@ -128,7 +128,7 @@ def _table(evidence: Evidence) -> pd.DataFrame:
 def _simulated(
     runner: Runner, plans: list[Any], stage: str, numbers: range, deadline: float = math.inf
 ) -> list[list[Evidence]]:
-    """Give the evidence by plan and block. Past the deadline, two blocks are enough."""
+    """Return the evidence by plan and batch. Past the deadline, two batches are enough."""
     step = len(numbers) // _JOBS + 1
     blocks = (
         Block(Sample(stage, at), min(step, numbers.stop - at)) for at in numbers[::step] if plans

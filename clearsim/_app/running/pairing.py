@@ -31,10 +31,10 @@ from clearsim.sim.arrays import Floats
 from clearsim.sim.statistics import t_quantile
 
 
-def beside(
+def paired_verdict(
     goal: Goal, whole: Evidence, of_plan: Sequence[Evidence], of_neighbor: Sequence[Evidence]
 ) -> Verdict:
-    """Give the neighbor's verdict, with only the limits that its change is seen to break.
+    """Return the neighbor's verdict, with only the limits that its change is seen to break.
 
     `whole` is all of the plan's evidence. The other two are from the same replications.
     """
@@ -65,7 +65,7 @@ def beside(
 def on_critical_runs(
     goal: Goal, of_plan: Sequence[Evidence], of_neighbor: Sequence[Evidence]
 ) -> tuple[LimitVerdict, ...]:
-    """Give the limits of 0 that the neighbor breaks in more of these runs than the plan does.
+    """Return the limits of 0 that the neighbor breaks in more critical replications than the plan.
 
     Such a failure is too rare to show in a few replications, yet it is why the plan needs its size.
     """
@@ -93,7 +93,7 @@ def _share(
 
 
 def _late(blocks: Sequence[Shares]) -> Floats:
-    """Give the late share by block and interval, linearized so that its mean is the pooled one."""
+    """Give the late share by batch and interval, linearized so that its mean is the pooled one."""
     due, late = np.array([block.sums[:2] for block in blocks]).swapaxes(0, 1)
     usual = np.maximum(due.mean(axis=0), np.finfo(float).tiny)
     share = late.mean(axis=0) / usual

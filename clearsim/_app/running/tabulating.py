@@ -63,9 +63,9 @@ def summarize(
     verdict: Verdict,
     tables: Tables,
 ) -> Summary:
-    told = experiment.scenario.report(decision.plan, evaluation, verdict, tables)
+    reported = experiment.scenario.report(decision.plan, evaluation, verdict, tables)
     sections = [
-        *told.sections,
+        *reported.sections,
         *_limits_section(verdict),
         *bounds_report.section(tables),
         *_caution(experiment, evaluation),
@@ -77,7 +77,7 @@ def summarize(
         sections.append(search_report.section(experiment, decision.search, tables, checked))
     if "pareto" in tables:
         sections.insert(0, search_report.front_section(experiment, tables["pareto"]))
-    sentences = [tables["runs"]["cause"][0], told.headline]
+    sentences = [tables["runs"]["cause"][0], reported.headline]
     if decision.search and decision.was_cut_short:
         sentences.append("Time ran out before the search was done, so a better plan may exist.")
     return Summary(" ".join(filter(None, [*sentences, bounds_report.claim(tables)])), sections)

@@ -1,1 +1,1 @@
-"""The first stage: all of a replication's randomness, as a workload and a roster."""
+"""Draws all random inputs of a replication, which is its first stage."""

@@ -1,7 +1,7 @@
-"""Walker's alias tables of binomial distributions, from which a draw takes one look-up.
+"""Builds Walker's alias tables of binomial distributions, from which a draw takes one look-up.
 
-A sum of binomial counts with one chance is binomial. So a table for each value of each digit of
-the trials is enough for any number of them below `MOST_TRIALS`.
+A sum of binomial counts with the same probability is binomial. So one table for each value of each
+base-32 digit is enough for any number of trials below `MOST_TRIALS`.
 """
 
 import math
@@ -14,22 +14,23 @@ from numpy.typing import NDArray
 
 from clearsim.sim.arrays import Floats, Ints, Records, record
 
-DIGIT_BITS, DIGITS = 5, 3  # with more, the tables that a run uses outgrow the processor's cache
+DIGIT_BITS, DIGITS = 5, 3  # With more, a run's tables outgrow the processor's cache.
 MOST_TRIALS = 1 << DIGIT_BITS * DIGITS
-ROWS = DIGITS << DIGIT_BITS  # for each chance
-COLUMN_BITS = 11  # the widest row has about 1,500 counts that are not negligible
+ROWS = DIGITS << DIGIT_BITS  # the rows for each probability
+COLUMN_BITS = 11  # The widest row has about 1,500 counts that are not negligible.
 _NEGLIGIBLE = 2.0**-54  # a probability that is lost in rounding beside 1
-_REACH = (10, 40)  # standard deviations, and counts more, beyond which all are negligible
+# Counts that are further from the mean than these two together are negligible.
+_REACH_DEVIATIONS, _REACH_COUNTS = 10, 40
 _ROW = record("first width lowest")
 
 
 class Tables(NamedTuple):
     rows: Records  # by chance, digit and the digit's value
-    columns: NDArray[np.uint64]  # the chance of keeping the column, and in the low bits its alias
+    columns: NDArray[np.uint64]  # the probability of keeping it, then its alias in the low bits
 
 
 def tables(chances: Sequence[float], trials: int) -> Tables:
-    """Make the tables for so many trials at the most. A chance of 0 or 1 gets none."""
+    """Make the tables for up to this many trials. A probability of 0 or 1 gets none."""
     return _tables(tuple(chances), min(1 << trials.bit_length(), MOST_TRIALS))
 
 
@@ -53,9 +54,9 @@ def _tables(chances: tuple[float, ...], limit: int) -> Tables:
 
 
 def _masses(trials: int, chance: float) -> tuple[int, Floats]:
-    """Give the lowest count that is not negligible, and the probabilities from there on."""
+    """Return the lowest count that is not negligible, and the probabilities from there on."""
     mean = trials * chance
-    reach = _REACH[0] * math.sqrt(mean * (1 - chance)) + _REACH[1]
+    reach = _REACH_DEVIATIONS * math.sqrt(mean * (1 - chance)) + _REACH_COUNTS
     lowest = max(int(mean - reach), 0)
     counts = np.arange(lowest, min(int(mean + reach), trials))
     steps = np.log((trials - counts) / (counts + 1)) + math.log(chance) - math.log1p(-chance)
@@ -66,9 +67,10 @@ def _masses(trials: int, chance: float) -> tuple[int, Floats]:
 
 
 def aliases(masses: Floats) -> tuple[Floats, Ints]:
-    """Give each column's chance of standing for itself, and the column that it else stands for.
+    """Return each column's probability of being kept, and the column that replaces it otherwise.
 
-    The tall columns fill the short ones in order. One that gives too much is filled by the next.
+    Columns above the mean fill those below it, in order. One that gives too much is filled by the
+    next.
     """
     keep, other = masses * len(masses), np.arange(len(masses))
     is_tall = keep >= min(1.0, keep.max())

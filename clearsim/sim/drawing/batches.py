@@ -1,4 +1,4 @@
-"""Draw the batches of a stream: when they arrive, and with how many items of what value."""
+"""Draws a stream's batches: their arrival times, their sizes and the values of their items."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -16,15 +16,15 @@ from clearsim.sim.jit import compiled
 from clearsim.sim.pointers import bare
 from clearsim.sim.seeds import Seeds
 
-_MOST_ITEMS = 2**50  # in a batch, which a float still holds exactly
-_SPARE_DEVIATIONS = 8  # of room for the arrivals; with too little, they are drawn again
-_MARGIN = 0.5  # ticks; it rounds times to the nearest tick, and keeps each inside its window
-_ROUNDING = 1e-6  # mean gaps; an arrival so close to a window's end belongs to the next window
-_GAPS_FOR_THE_FIRST = 2000  # from which the gap that is under way at time 0 is picked
+_MOST_ITEMS = 2**50  # A batch has at most this many items, which a float still holds exactly.
+_SPARE_DEVIATIONS = 8  # Arrays have this many standard deviations to spare, or are drawn again.
+_MARGIN = 0.5  # This many ticks round a time to the nearest tick, and keep it inside its window.
+_ROUNDING = 1e-6  # An arrival within this many mean gaps of a window's end belongs to the next.
+_GAPS_FOR_THE_FIRST = 2000  # The gap that spans time 0 is picked from this many.
 
 
 def draw_batches(stream: Stream, weeks: int, seeds: Seeds, level: float = 1.0) -> Batches:
-    """`level` is the replication's factor on the volume."""
+    """Draw a stream's batches. `level` is the replication's factor on the volume."""
     times, work = _arrivals(stream, weeks, seeds, level)
     batches = Batches(times, _sizes(stream, len(times), seeds), np.empty(len(times)), work)
     if (log := stream.logged(weeks)) is not None:
@@ -47,7 +47,7 @@ def draw_batches(stream: Stream, weeks: int, seeds: Seeds, level: float = 1.0) -
 
 
 def draw_attributes(stream: Stream, count: int, weeks: int, seeds: Seeds) -> Ints:
-    """Give the values of so many batches, of which the last are the log's."""
+    """Draw the attribute values of `count` batches, of which the last ones come from the log."""
     found = np.empty((count, len(stream.attributes)), np.int16)
     for column, (name, chances, logged) in zip(found.T, stream.attributes, strict=True):
         column[:] = seeds.generator("attribute", name).choice(len(chances), count, p=chances)
@@ -70,7 +70,7 @@ def daily_work_factors(stream: Stream, days: int, seeds: Seeds) -> Floats:
 
 
 def with_retries(stream: Stream, batches: Batches, seeds: Seeds) -> tuple[Batches, Ints]:
-    """Follow each batch by the attempts that it would make, and give the ticks before each next."""
+    """Insert after each batch the retries that it would make, and return the ticks before each."""
     if (retry := stream.retry) is None:
         return batches, np.full(len(batches.time), NEVER)
     chances = retry.share ** np.arange(1, retry.times + 1)
@@ -93,7 +93,7 @@ def _sizes(stream: Stream, count: int, seeds: Seeds) -> Ints:
 
 
 def _arrivals(stream: Stream, weeks: int, seeds: Seeds, level: float) -> tuple[Ints, Floats]:
-    """Draw the times, and the work that a forecast gives them."""
+    """Draw the arrival times, and the work that a forecast gives each arrival."""
     windows, factor = stream.timetable(weeks), stream.volume_factor
     if stream.random_volume and factor.varies():
         daily = factor.sample(seeds.generator("volume"), 7 * weeks + 1)
@@ -122,7 +122,7 @@ def _arrivals(stream: Stream, weeks: int, seeds: Seeds, level: float) -> tuple[I
             work *= factor.expected()
     # A forecast's intervals do not overlap, so sorting keeps each time beside its interval's work.
     if stream.arrivals:
-        times.sort(kind="stable")  # which only merges what is in order
+        times.sort(kind="stable")  # This only has to merge sorted runs.
     if stream.backlog:
         times = np.append(np.zeros(stream.backlog, dtype=np.int64), times)
         work = np.append(np.full(stream.backlog, np.nan), work)
@@ -139,9 +139,9 @@ def _regular(windows: Timetable, means: Floats) -> tuple[Ints, Ints]:
 
 
 def _renewal(stream: Stream, windows: Timetable, means: Floats, seeds: Seeds) -> tuple[Ints, Ints]:
-    """Give the times of a renewal process, and each window's count.
+    """Draw the times of a renewal process, and return them with each window's count.
 
-    It is drawn on a clock that counts mean gaps, and runs only inside the windows.
+    The process runs on a clock that counts mean gaps, and stands still outside the windows.
     """
     assert stream.gap_seconds
     order = np.argsort(windows.starts, kind="stable")
@@ -151,7 +151,7 @@ def _renewal(stream: Stream, windows: Timetable, means: Floats, seeds: Seeds) ->
         points = _random_gaps(stream.gap_seconds, clock[-1], seeds.generator("gaps"))
     else:
         openings = clock[np.append(np.flatnonzero(starts != np.append(-1, ends[:-1])), -1)]
-        # A stream that never closes keeps its rhythm through the warm-up and the run-out.
+        # A stream that never closes keeps its spacing through the warm-up and the run-out.
         weekly = sum(end - start for it in stream.arrivals for start, end in it.windows)
         goes_on = weekly == WEEK and len(starts) > 0
         passed = (starts[0] + stream.skipped) * means[0] / (ends - starts)[0] if goes_on else 0
@@ -165,8 +165,10 @@ def _renewal(stream: Stream, windows: Timetable, means: Floats, seeds: Seeds) ->
 
 
 def _random_gaps(gap: Distribution, end: float, generator: np.random.Generator) -> Floats:
-    """Add up gaps of mean 1. The process is stationary, so it begins part of the way through a gap,
-    and a long gap is that much more likely to be the one."""
+    """Draw the points of a stationary renewal process whose mean gap is 1.
+
+    Time 0 falls inside a gap, which is chosen with a probability in proportion to its length.
+    """
     mean, lengths = gap.expected(), gap.sample(generator, _GAPS_FOR_THE_FIRST)
     first = generator.choice(lengths, p=lengths / lengths.sum()) if lengths.any() else 0.0
     points = np.array([first * generator.random() / mean])
@@ -184,18 +186,20 @@ def _scattered(windows: Timetable, means: Floats, seeds: Seeds) -> tuple[Ints, I
 
 
 def _poisson(windows: Timetable, means: Floats, word: int) -> tuple[Ints, Ints]:
-    """Give the times of a Poisson process, and each window's count.
+    """Draw the times of a Poisson process, and return them with each window's count.
 
-    Each window has a source of its own, so a change to one leaves the others' arrivals alone.
+    Each window has its own random numbers, so a change to one leaves the others' arrivals alone.
     """
     expected, counts = float(means.sum()), np.empty(len(means), dtype=np.int64)
-    room = int(expected + _SPARE_DEVIATIONS * (math.sqrt(expected) + 1))
+    capacity = int(expected + _SPARE_DEVIATIONS * (math.sqrt(expected) + 1))
     while True:
-        times, states = np.empty(room, dtype=np.int64), windows.sources + np.uint64(word)
-        drawn = _arrive(_Process(windows.starts, windows.ends, means, states, counts, times), room)
-        if drawn <= room:
+        times, states = np.empty(capacity, dtype=np.int64), windows.sources + np.uint64(word)
+        drawn = _arrive(
+            _Process(windows.starts, windows.ends, means, states, counts, times), capacity
+        )
+        if drawn <= capacity:
             return times[:drawn], counts
-        room = drawn
+        capacity = drawn
 
 
 class _Process(NamedTuple):
@@ -208,8 +212,8 @@ class _Process(NamedTuple):
 
 
 @compiled
-def _arrive(arrays: _Process, room: int) -> int:
-    """Add up exponential gaps until each window is over. Count those that find no room, too."""
+def _arrive(arrays: _Process, capacity: int) -> int:
+    """Add up exponential gaps to each window's end. Arrivals past `capacity` are only counted."""
     process, drawn = bare(arrays), 0
     for window in range(len(arrays.means)):
         start, mean, first = process.starts[window], process.means[window], drawn
@@ -217,7 +221,7 @@ def _arrive(arrays: _Process, room: int) -> int:
         scale = length / mean if mean else 0.0
         passed = -math.log(binomial.uniform(process.states, window))
         while passed < mean:
-            if drawn < room:
+            if drawn < capacity:
                 process.times[drawn] = start + min(int(passed * scale), length - 1)
             drawn += 1
             passed -= math.log(binomial.uniform(process.states, window))
@@ -226,11 +230,11 @@ def _arrive(arrays: _Process, room: int) -> int:
 
 
 def _evenly(amounts: Floats) -> Floats:
-    """Give whole numbers whose running total keeps closest to that of `amounts`."""
+    """Round amounts so that their running total stays as close as possible to the exact one."""
     return np.asarray(np.diff(np.floor(np.cumsum(np.append(0, amounts)) + 0.5)))
 
 
 def joined(arrays: Sequence[NDArray[Any]]) -> NDArray[Any]:
-    """Concatenate the arrays, but copy none that is the only one with entries."""
+    """Concatenate arrays, without a copy if only one of them has entries."""
     filled = [array for array in arrays if len(array)]
     return filled[0] if len(filled) == 1 else np.concatenate(arrays)

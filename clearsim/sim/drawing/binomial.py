@@ -1,4 +1,4 @@
-"""Exact binomial draws inside compiled code, where numpy's generators are slow to call.
+"""Draws exact binomial counts inside compiled code, where numpy's generators are slow to call.
 
 Each source of randomness is one word of state for SplitMix64 (Steele, Lea and Flood, 2014).
 """
@@ -13,7 +13,7 @@ from clearsim.sim.drawing.alias import COLUMN_BITS, DIGIT_BITS
 from clearsim.sim.jit import inlined
 
 States = NDArray[np.uint64]
-_LEAST_MEAN = 10  # for which Hörmann's method holds; below it, inversion takes only a few steps
+_LEAST_MEAN = 10  # Hörmann's method needs this mean. Below it, inversion takes only a few steps.
 _DIGIT = 1 << DIGIT_BITS
 
 
@@ -35,7 +35,7 @@ def uniform(states: States, source: int) -> float:
 def from_tables(
     states: States, source: int, trials: int, rows: Records, row: int, columns: NDArray[np.uint64]
 ) -> int:
-    """Draw from the alias tables whose first row is `row`, a digit of the trials at a time."""
+    """Draw from the alias tables that begin at `row`, with a look-up for each digit of `trials`."""
     count, low = 0, np.uint64(COLUMN_BITS)
     while trials:
         table = rows[row + (trials & _DIGIT - 1)]
@@ -50,7 +50,7 @@ def from_tables(
 
 @inlined
 def by_formula(states: States, source: int, trials: int, chance: float) -> int:
-    """Draw for any number of trials. `chance` is at most a half."""
+    """Draw for any number of trials, without tables. `chance` is at most a half."""
     if trials * chance >= _LEAST_MEAN:
         return _by_rejection(states, source, trials, chance)
     left, mass = uniform(states, source), math.exp(trials * math.log1p(-chance))
@@ -100,8 +100,8 @@ def _log_ratio(trials: int, chance: float, count: int) -> float:
 
 @inlined
 def _stirling_error(x: float) -> float:
-    """Give what Stirling's formula leaves out of the logarithm of the gamma function."""
-    if x < 16:  # from here on, three terms of the series are right to eleven places
+    """Return the error of Stirling's formula for the logarithm of the gamma function."""
+    if x < 16:  # From 16 on, three terms of the series are right to eleven places.
         return math.lgamma(x) - (x - 0.5) * math.log(x) + x - 0.5 * math.log(2 * math.pi)
     inverse = 1 / x
     return (1 / 12 - (1 / 360 - inverse * inverse / 1260) * inverse * inverse) * inverse

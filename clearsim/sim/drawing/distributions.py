@@ -1,4 +1,4 @@
-"""The distributions that a model may draw from. No draw is negative."""
+"""Defines the probability distributions that a model may use. No draw is negative."""
 
 import math
 from abc import abstractmethod

@@ -1,4 +1,4 @@
-"""Draw a workload: send every batch through the network before any worker is seen."""
+"""Draws a workload: every batch, its route through the network, and the work of its tasks."""
 
 import math
 from collections.abc import Sequence
@@ -22,25 +22,25 @@ from clearsim.sim.drawing.batches import (
 )
 from clearsim.sim.drawing.distributions import ONE, ZERO, Distribution
 from clearsim.sim.drawing.network import Network, Step, Visits
-from clearsim.sim.drawing.routing import Room, Router
+from clearsim.sim.drawing.routing import Capacity, Router
 from clearsim.sim.drawing.streams import Batches, Stream
 from clearsim.sim.drawing.workload import LOTS, NONE, Joins, Parts, Workload
 from clearsim.sim.seeds import Seeds
 
-_SPARE_SHARE = 1.03  # of the expected tasks; with too little room, the routing starts over
-_SPARE_DEVIATIONS = 30  # times the square root of their number, for small and uneven runs
-_FIRST_SCRATCH = 256  # parts and tasks of one batch
+_SPARE_SHARE = 1.03  # Arrays have space for this many times the expected tasks,
+_SPARE_DEVIATIONS = 30  # plus this many times their square root, for small and uneven runs.
+_FIRST_SCRATCH = 256  # At first, there is space for this many parts and tasks of one batch.
 
 
 def draw_workload(
     network: Network, streams: Sequence[Stream], weeks: int, seeds: Seeds
 ) -> Workload:
-    """Draw every task that the streams bring to the network in so many weeks."""
+    """Draw every task that the streams bring to the network in this many weeks."""
     return Source(network, streams).draw(weeks, seeds)
 
 
 class Source:
-    """A network and its streams, set up once for the draws of many replications."""
+    """A network and its streams, prepared once for drawing many replications."""
 
     def __init__(self, network: Network, streams: Sequence[Stream]) -> None:
         self._network, self._streams = network, streams
@@ -56,26 +56,22 @@ class Source:
             and not step.is_selector
             and (index == stream.first_step or network.reach[stream.first_step, index])
         ]
-        self._growth = 1  # by how much the estimate of the room has had to grow
+        self._growth = 1  # the factor by which the arrays have had to be enlarged
         own = [step.priority for step in network.steps]
         ranks = sorted({it.priority for it in streams}.union(it for it in own if it is not None))
         self._priorities = np.array([ranks.index(it.priority) for it in streams], np.int16)
-        self._step_priorities = np.array([NONE if it is None else ranks.index(it) for it in own])
+        by_step = np.array([NONE if it is None else ranks.index(it) for it in own], np.int16)
+        self._step_priorities = by_step if by_step.max() >= 0 else None
 
     def draw(self, weeks: int, seeds: Seeds, part: str = "") -> Workload:
-        """A named `part` of a replication has random numbers of its own, but the same level."""
+        """Draw a workload. A named `part` has its own random numbers, but the same demand level."""
         levels = [
             error_factors(it.forecast_error.level, 1, seeds.child("stream", it.name), "level")[0]
             for it in self._streams
         ]
         seeds = seeds.child(part) if part else seeds
         streams_seeds = [seeds.child("stream", stream.name) for stream in self._streams]
-        drawn = [
-            draw_batches(stream, weeks, stream_seeds, level)
-            for stream, stream_seeds, level in zip(
-                self._streams, streams_seeds, levels, strict=True
-            )
-        ]
+        drawn = [*map(draw_batches, self._streams, repeat(weeks), streams_seeds, levels)]
         retry_after = attributes = None
         if self._network.values:
             counts = [len(batches.time) for batches in drawn]
@@ -132,16 +128,14 @@ class Source:
                 times.T[:] = ticks(times.T * factors)
 
     def _by_task(self, workload: Workload, key: str, otherwise: int, seeds: Seeds) -> Ints | None:
-        """Draw a further time of the steps that have one."""
+        """Draw the time that the steps' field `key` describes, if any step has it."""
         steps = [(at, step) for at, step in enumerate(self._network.steps) if getattr(step, key)]
         if not steps:
             return None
         found = np.full(len(workload), otherwise, dtype=np.int64)
         for at, step in steps:
-            tasks, generator = (
-                np.flatnonzero(workload.step == at),
-                seeds.generator(key, step.source),
-            )
+            tasks = np.flatnonzero(workload.step == at)
+            generator = seeds.generator(key, step.source)
             found[tasks] = ticks(getattr(step, key).sample(generator, len(tasks)) * SECOND)
         return found
 
@@ -151,7 +145,7 @@ class Source:
         return None
 
     def _work_at(self, workload: Workload, batches: Batches, seeds: Seeds) -> Ints | None:
-        """Draw a task's work at each of its step's other stations, where that is not the same."""
+        """Draw each task's work at its step's other stations, where their rates differ."""
         network, found = self._network, None
         for at, step in enumerate(network.steps):
             if not network.option(at) or step.seconds:
@@ -200,27 +194,27 @@ class Source:
         visits: Any,
         seeds: list[Seeds],
     ) -> Router:
-        def spacious(expected: float) -> int:
+        """Route the batches, and start over with larger arrays if they prove too small."""
+
+        def generous(expected: float) -> int:
             return int(_SPARE_SHARE * expected + _SPARE_DEVIATIONS * math.sqrt(expected)) + 1
 
         # A batch has no more links into joins than parts, and seldom nearly as many.
         links = visits.sum() * self._network.has_joins
         sizes = [
-            spacious(n)
+            generous(n)
             for n in (visits @ self._steps["has_task"], visits @ self._steps["is_due"], links)
         ]
         most = int(batches.items.max(initial=0)) if self._steps["each_item"].any() else 0
         while True:
             growth = self._growth
             tasks, parts, joins = (int(size * math.sqrt(growth)) for size in sizes)
-            room = Room(
-                tasks,
-                parts,
-                joins,
-                min((_FIRST_SCRATCH + 2 * most) * growth**2, growth * max(sizes) + _FIRST_SCRATCH),
+            scratch = (_FIRST_SCRATCH + 2 * most) * growth**2
+            capacity = Capacity(
+                tasks, parts, joins, min(scratch, growth * max(sizes) + _FIRST_SCRATCH)
             )
-            router = self._router(stream, batches, attributes, room, seeds)
-            if routing.route(router, room):
+            router = self._router(stream, batches, attributes, capacity, seeds)
+            if routing.route(router, capacity):
                 return router
             self._growth = 2 * growth
 
@@ -229,7 +223,7 @@ class Source:
         stream: Ints,
         batches: Batches,
         attributes: Ints | None,
-        room: Room,
+        capacity: Capacity,
         seeds: list[Seeds],
     ) -> Router:
         steps, streams, count = self._network.steps, self._streams, len(stream)
@@ -241,8 +235,8 @@ class Source:
             states[at, index] = seeds[at].word("step", "split", steps[index].source)
         most = int(batches.items.max(initial=0))
         items = np.int32 if most < 2**31 else np.int64
-        scratch = room.scratch + len(self._edges)
-        joins, parts = room.joins + scratch, room.parts + scratch
+        scratch = capacity.scratch + len(self._edges)
+        joins, parts = capacity.joins + scratch, capacity.parts + scratch
         return Router(
             self._network.has_joins or None,
             (most >= alias.MOST_TRIALS and bool(self._splits)) or None,
@@ -263,12 +257,12 @@ class Source:
             given_work=batches.work,
             attributes=np.empty(0, np.int16) if attributes is None else attributes.ravel(),
             first_task=memory.empty(count + 1, np.int32),
-            parent=memory.empty(room.tasks, np.int32),
-            first_child=memory.empty(room.tasks, np.int32),
-            step=memory.empty(room.tasks, np.int16),
-            station=memory.empty(room.tasks, np.int16),
-            items=memory.empty(room.tasks, items),
-            work=memory.empty(room.tasks, np.int64),
+            parent=memory.empty(capacity.tasks, np.int32),
+            first_child=memory.empty(capacity.tasks, np.int32),
+            step=memory.empty(capacity.tasks, np.int16),
+            station=memory.empty(capacity.tasks, np.int16),
+            items=memory.empty(capacity.tasks, items),
+            work=memory.empty(capacity.tasks, np.int64),
             first_part=memory.empty(count + 1, np.int32),
             part_task=memory.empty(parts, np.int32),
             part_step=memory.empty(parts, np.int16),
@@ -282,7 +276,7 @@ class Source:
         )
 
     def _draw_times(self, router: Router, seeds: list[Seeds]) -> None:
-        """Each step of each stream draws its tasks' times from a generator of its own."""
+        """Draw the tasks' random times, with a generator for each stream and step."""
         steps, draws = self._network.steps, []
         for source in np.flatnonzero(router.undrawn).tolist():
             stream, index = divmod(source, len(steps))
@@ -317,15 +311,13 @@ class Source:
             due_times=self._network.due_times(batches.time, weeks),
             loss_rates=np.array([stream.loss_rate for stream in self._streams], dtype=float),
             priorities=self._priorities,
-            step_priorities=own.astype(np.int16)
-            if (own := self._step_priorities).max() >= 0
-            else None,
+            step_priorities=self._step_priorities,
             joins=Joins(router.join_source[:joins], router.join_target[:joins]),
             gives_up=None if patience is None else self._gives_up(router, batches.time, patience),
         )
 
     def _gives_up(self, router: Router, arrival: Ints, patience: Ints) -> Ints:
-        """A batch that never meets a station has no queue to leave."""
+        """Return when each batch reneges. One that never queues at a station never does."""
         gives_up = np.minimum(arrival + patience, NEVER)
         if any(self._network.steps[stream.first_step].station is None for stream in self._streams):
             served = np.append(0, np.cumsum(router.station[: router.first_task[-1]] != NONE))
@@ -341,7 +333,7 @@ def _mean_visits(stream: Stream, routes: list[tuple[float, Network]]) -> Visits:
 
 
 def _drawn_at(steps: Sequence[Step], at: int) -> int:
-    """A task that will choose among stations is drawn at the first."""
+    """Return the step at which a task is drawn, which is the first if it has several stations."""
     return steps[at].split[0][0] if steps[at].is_selector and steps[at].by is None else at
 
 
@@ -350,7 +342,7 @@ def _factor(step: Step) -> Distribution:
 
 
 def _tables(network: Network) -> tuple[Records, Records, Ints]:
-    """Give the steps, their edges and their cases as the compiled pass reads them."""
+    """Return the steps, their edges and their cases as records for `routing.route`."""
     steps = np.zeros(len(network.steps), routing.STEP)
     edges: list[tuple[float, ...]] = []
     cases: list[int] = []

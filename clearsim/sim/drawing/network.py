@@ -1,4 +1,4 @@
-"""A network of steps, and what follows from its structure alone."""
+"""Defines a network of steps, and derives what follows from its structure alone."""
 
 import math
 from collections import defaultdict
@@ -17,9 +17,10 @@ from clearsim.sim.clock import DAY, WEEK
 from clearsim.sim.drawing.distributions import ONE, Distribution
 from clearsim.sim.rules import Choice
 
-_ROUNDS = (200, 20_000)  # of a loop that are followed part by part: the fewest, and the most
-_SINGLE = 1.05  # items in a part, from which on a loop's parts are as many as its items
-_NEGLIGIBLE = 1e-6  # parts of a batch
+# A loop is followed round by round for at least and at most this long. The rest is solved for.
+_FEWEST_ROUNDS, _MOST_ROUNDS = 200, 20_000
+_SINGLE = 1.05  # With fewer items in a part on average, a loop's parts are counted as items.
+_NEGLIGIBLE = 1e-6  # A smaller expected number of parts is ignored.
 _Picks = tuple[tuple[int, int], ...]  # selectors, each with the step that it stands for
 
 
@@ -29,10 +30,10 @@ class Deadline:
 
     Attributes:
         within: They are due this long after their batch's arrival.
-        by: Or else at the next such time of day.
+        by: Without `within`, they are due at the next such time of day.
         at_start: Whether the task's start is measured, and not its finish.
         costed: Whether late items lose value.
-        hours: The only time that `within` counts, and the only days on which `by` falls.
+        hours: The only times during which `within` runs, and the only days on which `by` falls.
         holidays: The days, counted from 0, on which none of `hours` starts.
         ignores_early_leavers: Whether a batch that leaves before it is due does not count.
         cutoff: With `by`: the time of day after which a batch counts as the next day's.
@@ -110,7 +111,7 @@ class Step:
         by: The position of the attribute by which a selector chooses.
         cases: The position of the step that it stands for, by that attribute's value.
         choose: How a selector of stations chooses among its steps, which have this too.
-        variant: It tells the random numbers of steps with the same name apart.
+        variant: It keeps apart the random numbers of steps that have the same name.
         origin: The position of the step that it was made from. Default: its own.
     """
 
@@ -142,7 +143,7 @@ class Step:
 
     @property
     def source(self) -> str:
-        # The name of its random numbers.
+        # This names the step's random numbers.
         return self.name + self.variant
 
     @property
@@ -192,7 +193,7 @@ class Network:
 
     @cached_property
     def options(self) -> list[tuple[int, ...]]:
-        # By step: those among which its task chooses as it joins a queue. It is drawn at the first.
+        # By step: the alternative steps, one for each station, among which its task chooses.
         groups = [tuple(dict(it.split)) for it in self.steps if it.is_selector and it.by is None]
         of_step = {at: group for group in groups for at in group}
         return [of_step.get(at, ()) for at in range(len(self.steps))]
@@ -202,7 +203,7 @@ class Network:
         return max(1, *map(len, self.options))
 
     def due_times(self, arrivals: Ints, weeks: int) -> Ints:
-        # By deadline and batch, in a run of so many weeks.
+        # Returns the due times by deadline and batch, in a run of this many weeks.
         found = memory.empty(len(self.deadlines) * len(arrivals), np.int64)
         rows = found.reshape(len(self.deadlines), len(arrivals))
         for times, deadline in zip(rows, self.deadlines, strict=True):
@@ -213,7 +214,7 @@ class Network:
         return self.options[step].index(step) if self.options[step] else 0
 
     def seats(self, steps: Iterable[int]) -> list[frozenset[int]]:
-        # The sets of stations, at one of each of which these steps need a worker.
+        # Returns sets of stations. These steps need a worker at one station of each set.
         found = set()
         for at in steps:
             options = [self.steps[it].station for it in self.options[at] or [at]]
@@ -222,7 +223,7 @@ class Network:
         return sorted(filter(None, found), key=sorted)
 
     def standing_for(self, step: int) -> Floats:
-        # By step: the share of the batches that reach this one, and in fact meet that one.
+        # Returns the share of this step's batches that a selector passes on to each real step.
         if not self.steps[step].is_selector:
             return np.asarray(1.0 * (np.arange(len(self.steps)) == step))
         return np.asarray(
@@ -230,8 +231,8 @@ class Network:
         )
 
     def routes(self, shares: Sequence[Floats]) -> list[tuple[float, "Network"]]:
-        # The network as each kind of batch meets it, and that kind's share of the batches.
-        # `shares` has those of each attribute's values, which are taken to be independent.
+        # Returns each kind of batch's share, and the network with the cases that it takes.
+        # `shares` are those of each attribute's values. Attributes are taken to be independent.
         found = []
         for kind in product(*self.kinds(shares)):
             picks = tuple(pick for some, _ in kind for pick in some)
@@ -244,7 +245,7 @@ class Network:
         return found
 
     def kinds(self, shares: Sequence[Floats]) -> list[list[tuple[_Picks, float]]]:
-        # By attribute: each way in which its values pick the selectors' cases, and its share.
+        # Returns by attribute each distinct choice of cases that its values make, with its share.
         found = []
         for by, of_values in enumerate(shares):
             selectors = [(at, step.cases) for at, step in enumerate(self.steps) if step.by == by]
@@ -275,7 +276,7 @@ class Network:
         return reach
 
     def endless_loop(self) -> tuple[int, ...]:
-        # The steps of a loop that never loses items, if there is one.
+        # Returns the steps of a loop that no item can leave, if there is one.
         flow, loops = self.flow(), self.reach & self.reach.T
         for loop in sorted({tuple(np.flatnonzero(row).tolist()) for row in loops}):
             if loop and np.abs(np.linalg.eigvals(flow[np.ix_(loop, loop)])).max() > 1 - 1e-9:
@@ -283,7 +284,7 @@ class Network:
         return ()
 
     def visits(self, first_step: int, items: float) -> Visits:
-        # An estimate: parts are pooled by step and by their order of magnitude.
+        # This is an estimate, since parts are pooled by step and by the magnitude of their size.
         found = Visits(np.zeros(len(self.steps)), np.zeros(len(self.steps)))
         parts = {(first_step, 0): np.array([1.0, items])}
         while parts:
@@ -303,9 +304,9 @@ class Network:
     def _follow(
         self, parts: dict[tuple[int, int], Floats], found: Visits
     ) -> dict[tuple[int, int], Floats]:
-        """Add up the parts' visits as far as the joins, and give the parts that wait at those."""
+        """Add the parts' visits up to the joins to `found`, and return the parts at the joins."""
         joining: dict[tuple[int, int], Floats] = defaultdict(lambda: np.zeros(2))
-        for done in range(_ROUNDS[1]):
+        for done in range(_MOST_ROUNDS):
             for (at, size), amounts in list(parts.items()):
                 if self.steps[at].join:
                     joining[at, size] += parts.pop((at, size))
@@ -314,7 +315,7 @@ class Network:
                     found.items[at] += amounts[1]
             if not (parts := self._next_parts(parts)):
                 return joining
-            if done > _ROUNDS[0] and all(
+            if done > _FEWEST_ROUNDS and all(
                 items < _SINGLE * count for count, items in parts.values()
             ):
                 break

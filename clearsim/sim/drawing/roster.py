@@ -1,4 +1,4 @@
-"""A roster: who works where, and every instant at which a worker or a station changes state."""
+"""Defines stations, pools and shifts, and draws a roster of who is on duty when."""
 
 import math
 import zlib
@@ -17,12 +17,12 @@ from clearsim.sim.rules import Discipline, DisciplineFunction, Move, MoveFunctio
 from clearsim.sim.seeds import Seeds, uniform
 
 # The kinds of change, in the order in which they happen at one instant. STAY is a LEAVE that is
-# put off until the floor is empty.
+# put off until all work is done.
 LEAVE, STAY, BREAK_DOWN, REPAIR, COME = range(5)
 
 UNLIMITED = 2**30
-SLOWEST = 0.05  # neither a drawn speed nor fatigue takes a worker below this share of full speed
-MAX_WORKERS = 2**14  # with MAX_WEEKS: a time and a worker's number fit one 64-bit key
+SLOWEST = 0.05  # Neither a drawn speed nor fatigue takes a worker below this share of full speed.
+MAX_WORKERS = 2**14  # With these two limits, a time and a worker's number fit one 64-bit key.
 MAX_WEEKS = 520
 _NONE = np.empty(0, dtype=np.int64)
 
@@ -37,8 +37,8 @@ class Load:
     """How a worker takes several tasks at once, for the work of the first.
 
     Attributes:
-        up_to: The most tasks. So many start at once.
-        wait: The ticks after which fewer do, from when the oldest joined the queue.
+        up_to: The most tasks in a load. A full load starts at once.
+        wait: The ticks that the oldest task waits before a smaller load starts.
         at: The only times of day at which a load starts, in ticks. Default: any.
     """
 
@@ -49,11 +49,11 @@ class Load:
 
 @dataclass(frozen=True)
 class Resource:
-    """Things that are counted, and have no shifts.
+    """Countable things that have no shifts, such as beds.
 
     Attributes:
         count: Its units.
-        queue_limit: A batch that would have to wait to take one, behind so many, is turned away.
+        queue_limit: A batch that would have to wait behind this many others is turned away.
     """
 
     name: str
@@ -66,8 +66,8 @@ class Skill:
     """How a pool serves one station.
 
     Attributes:
-        rank: Work goes to the lowest, and a free worker takes from the lowest.
-        after: The ticks that a task has to have waited.
+        rank: A task goes to the pool with the lowest rank, and a worker prefers the lowest too.
+        after: The ticks that a task must have waited before this pool serves it.
         speed: Multiplies the rate.
     """
 
@@ -83,7 +83,7 @@ class Station:
     Attributes:
         name: It also names the station's random numbers.
         machines: The most workers that can be busy at once.
-        queue_limit: A batch that would have to wait, behind so many tasks, is turned away.
+        queue_limit: A batch that would have to wait behind this many tasks is turned away.
         preempt: Whether a task that finds nobody free interrupts one of a higher priority number.
         load: Default: one task at a time.
     """
@@ -124,6 +124,7 @@ class Pool:
     concurrency: int = 1
     skills: tuple[Skill, ...] = ()
 
+    @cached_property
     def skill_at(self) -> dict[int, Skill]:
         # The engines know only skills. `stations` and `secondary_speed` are short for these.
         own, *others = self.skills or [Skill()] * len(self.stations)
@@ -152,11 +153,11 @@ class Shift:
 
     @property
     def turns(self) -> int:
-        """The seats after which the breaks repeat."""
+        """The number of seats after which the pattern of breaks repeats."""
         return math.lcm(*self.slots)
 
     def unrolled(self, weeks: int, holidays: Sequence[int] = ()) -> Intervals:
-        # With those of the week before time 0. A window that overlaps the last starts at its end.
+        # This includes the week before time 0. An overlapping window starts when the last ends.
         windows = unroll(self.windows, weeks, -1, holidays)
         if self.days:
             day = windows.starts // DAY
@@ -186,7 +187,7 @@ class Floor:
 
     Attributes:
         at_shift_end: `handover` puts a task back in its queue, `finish` completes it, and `stay`
-            also keeps the last shift until the floor is empty.
+            also keeps the last shift until all work is done.
         holidays: The days, counted from 0, on which no shift starts.
         resources: Steps name them by their positions.
         worker_choice: Which of equal idle workers gets a task. Default: the longest idle in a pool
@@ -220,12 +221,12 @@ class Floor:
 
     @cached_property
     def calendars(self) -> dict[tuple[int, int, int], Ints]:
-        # By shift, turn and weeks. Searches ask again and again, so they are kept.
+        # This caches `_calendar` by shift, turn and weeks, since a search asks again and again.
         return {}
 
 
 class Workers(NamedTuple):
-    """In order of precedence. One who does several tasks at once has an entry for each."""
+    """The workers in order of precedence, with an entry for each task that one does at a time."""
 
     pool: Ints
     shift: Ints
@@ -234,13 +235,13 @@ class Workers(NamedTuple):
 
 
 class Duty(NamedTuple):
-    """Spells on duty, with the breaks cut out, by worker and then by time."""
+    """The duty periods, which are shifts with their breaks cut out, by worker and then by time."""
 
     worker: Ints
     start: Ints
     end: Ints
-    since: Ints  # when the worker came in
-    shift_end: Ints  # when they are to go home
+    since: Ints  # when the shift began
+    shift_end: Ints  # when it is due to end
 
     def of(self, worker: int) -> Intervals:
         return Intervals(self.start, self.end).where(self.worker == worker)
@@ -249,7 +250,7 @@ class Duty(NamedTuple):
 class Changes(NamedTuple):
     time: Ints
     kind: Ints
-    who: Ints  # a spell of duty, or a station
+    who: Ints  # a duty period, or a station
 
 
 @dataclass(frozen=True, eq=False)
@@ -268,7 +269,7 @@ class Roster:
 
     @cached_property
     def break_after(self) -> Ints:
-        # For each spell of duty, the ticks of the break that follows it, or 0 at a shift's end.
+        # The ticks of the break after each duty period, or 0 at the end of a shift.
         worker, start, end, since, _ = self.duty
         lengths = np.zeros_like(end)
         is_same_shift = (worker[1:] == worker[:-1]) & (since[1:] == since[:-1])
@@ -277,29 +278,29 @@ class Roster:
 
     @cached_property
     def changes(self) -> Changes:
-        duty, spells = self.duty, np.arange(len(self.duty.end))
-        leaving = np.full(len(spells), LEAVE)
+        duty, periods = self.duty, np.arange(len(self.duty.end))
+        leaving = np.full(len(periods), LEAVE)
         if self.floor.at_shift_end == "stay":
             order = np.argsort(duty.since, kind="stable")
             closings = Intervals(duty.since[order], duty.shift_end[order]).merged().ends
             leaving[np.isin(duty.end, closings)] = STAY
-        # The last worker leaves first, so that the first one's task ends up foremost in the queue.
-        runs = [(duty.end[::-1], leaving[::-1], spells[::-1])]
+        # The last worker leaves first, so that the first one's task ends up first in the queue.
+        runs = [(duty.end[::-1], leaving[::-1], periods[::-1])]
         for side, change in enumerate((BREAK_DOWN, REPAIR)):
             for station, outages in enumerate(self.outages):
                 if count := len(outages.ends):
                     runs.append((outages[side], np.full(count, change), np.full(count, station)))
-        runs.append((duty.start, np.full(len(spells), COME), spells))
+        runs.append((duty.start, np.full(len(periods), COME), periods))
         time, kind, who = map(np.concatenate, zip(*runs, strict=True))
         order = stable_order(time)
         return Changes(time[order], kind[order], who[order])
 
 
 def lone_worker(floor: Floor, duty: Intervals, end: int) -> Roster:
-    """Make the roster of one worker of the first pool, on any calendar that is over by `end`."""
+    """Make a roster of one worker of the first pool, with any duty periods that end by `end`."""
     first = np.zeros(1, dtype=np.int64)
-    spells = Duty(np.zeros_like(duty.starts), *duty, *duty)
-    return Roster(floor, Workers(first, first, first, np.ones(1)), spells, end)
+    periods = Duty(np.zeros_like(duty.starts), *duty, *duty)
+    return Roster(floor, Workers(first, first, first, np.ones(1)), periods, end)
 
 
 def draw_roster(
@@ -310,7 +311,7 @@ def draw_roster(
     cut_from: tuple[int, int] | None = None,
     daily: Ints | None = None,
 ) -> Roster:
-    """Draw the roster of `staff[pool, shift]` workers, for so many weeks.
+    """Draw the roster of `staff[pool, shift]` workers, for this many weeks.
 
     Each seat of a pool and shift has its own draws, which stay the same when the plan changes.
     `cut_from` is a first week, and the weeks of a longer roster with no holidays: the absences and
@@ -320,7 +321,7 @@ def draw_roster(
     first_week = cut_from[0] if cut_from else 0
 
     def precedence(pool: int) -> tuple[int, int]:
-        # Dedicated workers at different stations never compete, so they can sit together.
+        # Dedicated workers at different stations never compete, so their order is free.
         stations = floor.pools[pool].stations
         return len(stations), stations[0] if len(stations) == 1 else 0
 
@@ -339,8 +340,8 @@ def draw_roster(
 
 
 def _workers(floor: Floor, pools: list[int], staff: Ints, seeds: Seeds) -> tuple[Workers, Ints]:
-    """Give the pools' workers, and the seat that each has in the crew of its pool and shift."""
-    # Everyone gets a task before any gets two.
+    """Return the workers, and each one's seat, which is its number within its pool and shift."""
+    # In this order, everyone gets one task before anyone gets a second.
     rows = np.repeat(pools, [floor.pools[at].concurrency for at in pools]).astype(np.int64)
     cell, seat = unrolled(staff[rows].ravel())
     row, shift = np.divmod(cell, staff.shape[1])
@@ -364,7 +365,7 @@ def _duties(
     seeds: Seeds,
     daily: Ints | None,
 ) -> Duty:
-    """Give each worker a copy of a calendar, less the windows that the seat misses by chance."""
+    """Give each worker the shift's calendar, less the days on which the worker is absent."""
     shifts, on = np.unique(workers.shift, return_inverse=True)
     turns = np.array([floor.shifts[at].turns for at in shifts.tolist()], dtype=np.int64)
     kinds, kind = np.unique(workers.shift * MAX_WORKERS + seat % turns[on], return_inverse=True)
@@ -372,13 +373,13 @@ def _duties(
         _calendar(floor, it // MAX_WORKERS, it % MAX_WORKERS, weeks) for it in kinds.tolist()
     ]
     counts = np.array([calendar.shape[1] for calendar in calendars], dtype=np.int64)
-    worker, spell = unrolled(counts[kind])
-    spell += (np.cumsum(counts) - counts)[kind][worker]
+    worker, period = unrolled(counts[kind])
+    period += (np.cumsum(counts) - counts)[kind][worker]
     columns = np.concatenate([np.empty((4, 0), np.int64), *calendars], axis=1)
     if daily is not None:
-        day = columns[2, spell] // DAY + 7
+        day = columns[2, period] // DAY + 7
         is_filled = seat[worker] < daily[workers.pool[worker], workers.shift[worker], day]
-        worker, spell = worker[is_filled], spell[is_filled]
+        worker, period = worker[is_filled], period[is_filled]
     if (absence := np.array([pool.absence for pool in floor.pools])).any():
         pools = np.array([seeds.word("absence", pool.name) for pool in floor.pools], np.uint64)
         names = [
@@ -387,27 +388,27 @@ def _duties(
         seats = pools[workers.pool] ^ (np.array(names, np.int64)[on] * MAX_WORKERS + seat).astype(
             np.uint64
         )
-        draws = uniform(seats, worker, columns[2, spell] + first_week * WEEK)
+        draws = uniform(seats, worker, columns[2, period] + first_week * WEEK)
         is_there = draws >= absence[workers.pool][worker]
-        worker, spell = worker[is_there], spell[is_there]
-    return _joined(Duty(worker, *columns.take(spell, axis=1)))
+        worker, period = worker[is_there], period[is_there]
+    return _joined(Duty(worker, *columns.take(period, axis=1)))
 
 
 def _calendar(floor: Floor, at: int, turn: int, weeks: int) -> Ints:
-    """Give the rows of a `Duty` after its first, with each window as a stretch of its own."""
+    """Return one worker's `Duty` columns after the first, before adjacent periods are joined."""
     if (at, turn, weeks) not in floor.calendars:
         shift = floor.shifts[at]
         windows, pauses = shift.unrolled(weeks, floor.holidays), shift.pauses(turn, weeks)
         edges = np.unique(np.clip(np.concatenate([*windows, *pauses]), 0, weeks * WEEK))
-        spells = Intervals(edges[:-1], edges[1:])
-        spells = spells.where(windows.covers(spells.starts) & ~pauses.covers(spells.starts))
-        within = np.searchsorted(windows.starts, spells.starts, side="right") - 1
-        floor.calendars[at, turn, weeks] = np.array([*spells, *(it[within] for it in windows)])
+        periods = Intervals(edges[:-1], edges[1:])
+        periods = periods.where(windows.covers(periods.starts) & ~pauses.covers(periods.starts))
+        within = np.searchsorted(windows.starts, periods.starts, side="right") - 1
+        floor.calendars[at, turn, weeks] = np.array([*periods, *(it[within] for it in windows)])
     return floor.calendars[at, turn, weeks]
 
 
 def _joined(duty: Duty) -> Duty:
-    """Make one stretch of a worker's windows that touch, and one spell of spells that do."""
+    """Join each worker's shifts that touch, and then the duty periods that do."""
     worker, start, end, since, shift_end = duty
     is_same = worker[1:] == worker[:-1]
     if not (is_same & (since[1:] == shift_end[:-1])).any():

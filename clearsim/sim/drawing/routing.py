@@ -1,4 +1,4 @@
-"""Send every batch through the network, in one compiled pass that lays its tasks out in order."""
+"""Routes every batch through the network in one compiled pass, which lists its tasks in order."""
 
 from typing import Any, NamedTuple
 
@@ -13,14 +13,14 @@ from clearsim.sim.drawing.workload import JOINED, NONE
 from clearsim.sim.jit import compiled, inlined, only_with
 from clearsim.sim.pointers import Switch, bare
 
-UNDRAWN = -1  # as the work of a task whose time is still to be drawn
+UNDRAWN = -1  # the `work` of a task whose time is still to be drawn
 
 COUNTS = record("batches steps edges tasks parts joins waiting held branches batch attributes")
 STEP = record(
     "station has_task is_due join_rank is_fork first_edge end_edge varies each_item by first_case",
     "per_item per_task factor",
 )
-# `share` is of the items that the split's earlier edges left; a copy or the last edge takes all.
+# `share` applies to the items that the split's earlier edges left. Its last edge takes them all.
 EDGE = record("to is_split takes_all", "share")
 # A part of a batch on its way to a step. `order` sorts by distance from its task, then by step.
 PART = record("order step items source branch")
@@ -30,20 +30,20 @@ BRANCH = record("trunk fork items")
 
 class Router(NamedTuple):
     has_joins: Switch
-    has_huge: Switch  # batches, for which there are no alias tables
+    has_huge: Switch  # whether a batch is too large for the alias tables
     has_cases: Switch
     has_item_tasks: Switch
     counts: Records  # one record, for the scalars
     steps: Records
     edges: Records
     cases: Ints  # the steps that the selectors stand for, by value
-    rows: Records  # of the edges' alias tables
+    rows: Records  # This and the next are the edges' alias tables.
     columns: NDArray[np.uint64]
     first_step: Ints  # by stream, like the next
     is_random: Ints
     states: States  # by stream and step, like the next
     undrawn: Ints
-    carried: Floats  # by stream and edge: what rounding has left over, where shares are even
+    carried: Floats  # by stream and edge: the remainder of rounding, where splits are not random
     stream: Ints  # by batch, like the next two
     batch_items: Ints
     given_work: Floats
@@ -67,7 +67,7 @@ class Router(NamedTuple):
     task_branch: Ints
 
 
-class Room(NamedTuple):
+class Capacity(NamedTuple):
     """How many entries the router's arrays have. The scratch arrays have a few more."""
 
     tasks: int
@@ -77,8 +77,8 @@ class Room(NamedTuple):
 
 
 @compiled
-def route(arrays: Router, room: Room) -> bool:
-    """Fill in the tasks. The answer is false if the room is too small."""
+def route(arrays: Router, capacity: Capacity) -> bool:
+    """Fill in the tasks. Return False if the arrays are too small."""
     router = bare(arrays)
     counts = router.counts[0]
     for batch in range(counts.batches):
@@ -91,20 +91,20 @@ def route(arrays: Router, room: Room) -> bool:
         given, reached = router.given_work[batch], 0
         while True:
             if (
-                counts.tasks >= room.tasks
-                or counts.parts >= room.parts
-                or counts.joins >= room.joins
+                counts.tasks >= capacity.tasks
+                or counts.parts >= capacity.parts
+                or counts.joins >= capacity.joins
             ):
                 return False
             for_joins = max(counts.held, counts.branches, counts.tasks - first)
-            if max(counts.waiting, for_joins if router.has_joins else 0) >= room.scratch:
+            if max(counts.waiting, for_joins if router.has_joins else 0) >= capacity.scratch:
                 return False
             if reached < counts.waiting:
                 part = router.waiting[reached]
                 step, items, source, branch = part.step, part.items, part.source, part.branch
                 distance, reached = (part.order >> 32) + 1, reached + 1
                 if router.has_item_tasks and router.steps[step].each_item:
-                    if not _has_room(router, room, items, first):
+                    if not _has_capacity(router, capacity, items, first):
                         return False
                     _arrive_by_item(router, stream, part, first, given)
                     given = np.nan
@@ -129,15 +129,14 @@ def route(arrays: Router, room: Room) -> bool:
             else:
                 break
             _send(router, stream, step, items, source, branch, distance)
-    router.first_task[counts.batches], router.first_part[counts.batches] = (
-        counts.tasks,
-        counts.parts,
-    )
+    router.first_task[counts.batches] = counts.tasks
+    router.first_part[counts.batches] = counts.parts
     return True
 
 
 @inlined
 def _wait(router: Router, distance: int, step: int, items: int, source: int, branch: int) -> None:
+    """Insert a part into `waiting`, which is kept in order."""
     counts = router.counts[0]
     if router.has_cases and router.steps[step].by != NONE:
         value = router.attributes[counts.batch * counts.attributes + router.steps[step].by]
@@ -154,7 +153,7 @@ def _wait(router: Router, distance: int, step: int, items: int, source: int, bra
 
 @inlined
 def _arrive(router: Router, stream: int, part: Any, first: int, given: float) -> bool:
-    """Make the part's task. The answer is true if the step takes no time, so the part goes on."""
+    """Make a part's task. Return True if the step takes no time, so that the part goes on."""
     counts, step, task = router.counts[0], router.steps[part.step], part.source
     if router.has_joins and step.join_rank and part.order >= 0:
         router.held[counts.held] = part
@@ -182,15 +181,15 @@ def _arrive(router: Router, stream: int, part: Any, first: int, given: float) ->
 
 
 @only_with("has_item_tasks")
-def _has_room(router: Router, room: Room, items: int, first: int) -> bool:
-    """The arrays of parts and of links have room for as many more as the scratch arrays."""
+def _has_capacity(router: Router, capacity: Capacity, items: int, first: int) -> bool:
+    """Say whether a task for each item fits. The other arrays then have enough space too."""
     tasks = router.counts[0].tasks + items
-    return bool(tasks < room.tasks and tasks - first < room.scratch)
+    return bool(tasks < capacity.tasks and tasks - first < capacity.scratch)
 
 
 @only_with("has_item_tasks")
 def _arrive_by_item(router: Router, stream: int, part: Any, first: int, given: float) -> None:
-    """Make a task for each item. For now, the last one's `first_child` holds their number."""
+    """Make a task for each item. The last one's `first_child` holds their number for `_collect`."""
     items, part.items = part.items, 1
     for item in range(1, items + 1):
         _arrive(router, stream, part, first, given / items)
@@ -199,23 +198,23 @@ def _arrive_by_item(router: Router, stream: int, part: Any, first: int, given: f
 
 @only_with("has_item_tasks")
 def _collect(router: Router, task: int) -> int:
-    """Give the items that go on from an item's task: all from the last, and none from the others.
+    """Return the items that go on from an item's task: all from the last, and none from others.
 
-    The next task that is made waits for them all.
+    The next task that is made waits for all of the items' tasks.
     """
-    counts, step, items = (
-        router.counts[0],
-        router.steps[router.step[task]],
-        router.first_child[task],
-    )
+    step, items = router.steps[router.step[task]], router.first_child[task]
     if step.first_edge < step.end_edge:
         for source in range(task + 1 - items, task + 1):
-            router.join_source[counts.joins], router.join_target[counts.joins] = (
-                source,
-                counts.tasks,
-            )
-            counts.joins += 1
+            _link(router, source)
     return int(items)
+
+
+@inlined
+def _link(router: Router, source: int) -> None:
+    """Let the next task that is made wait for this one."""
+    counts = router.counts[0]
+    router.join_source[counts.joins], router.join_target[counts.joins] = source, counts.tasks
+    counts.joins += 1
 
 
 @inlined
@@ -227,7 +226,7 @@ def _ticks(microseconds: float) -> int:
 def _send(
     router: Router, stream: int, index: int, items: int, source: int, trunk: int, distance: int
 ) -> None:
-    """A multinomial draw is a binomial one for each edge, from what the earlier ones left."""
+    """Send items along a step's edges. A split draws a binomial count for each edge in turn."""
     counts, step, left, branch = router.counts[0], router.steps[index], items, trunk
     fork, is_splitting = counts.branches, False
     for number in range(step.first_edge, step.end_edge):
@@ -264,7 +263,7 @@ def _of_huge(router: Router, state: int, items: int, share: float) -> int:
 def _join(router: Router, most: int) -> None:
     """Merge the parts at the earliest join into one, which is marked by a negative order.
 
-    Parts of a split add up. Branches of a fork hold the same items, so the fullest counts.
+    The parts of a split add up. The branches of a fork hold the same items, so the largest counts.
     """
     counts, step = router.counts[0], router.held[0].step
     for at in range(counts.held):
@@ -282,11 +281,7 @@ def _join(router: Router, most: int) -> None:
         router.branches[part.branch].items += part.items
         deepest = max(deepest, part.branch)
         if part.source != NONE:
-            router.join_source[counts.joins], router.join_target[counts.joins] = (
-                part.source,
-                counts.tasks,
-            )
-            counts.joins += 1
+            _link(router, part.source)
             source = JOINED
     counts.held, fullest = kept, 0
     for at in range(counts.branches - 1, 0, -1):
@@ -302,7 +297,7 @@ def _join(router: Router, most: int) -> None:
 
 @compiled
 def fill_work(arrays: Router, draws: Floats) -> None:
-    """Give the undrawn tasks their times. `undrawn` now says where each source's draws begin."""
+    """Fill in the undrawn times. `undrawn` now says where each source's values begin in `draws`."""
     router = bare(arrays)
     counts = router.counts[0]
     for batch in range(counts.batches):

@@ -1,4 +1,4 @@
-"""Streams of batches: drawn in arrival windows, or replayed from a log."""
+"""Defines streams of batches, which arrive in windows, follow a forecast or replay a log."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -37,7 +37,7 @@ class Forecast(NamedTuple):
     ends: Ints
     batches: Floats
     work_seconds: Floats  # the mean at the first step, or NaN
-    weeks: int  # after which it repeats
+    weeks: int  # the number of weeks after which it repeats
     time_factor: Distribution = ONE  # multiplies each batch's work
     is_counted: bool = False  # whether `batches` are real counts, and not the means of random ones
 
@@ -52,7 +52,7 @@ class Timetable(NamedTuple):
     ends: Ints
     batches: Floats
     work: Floats  # the mean ticks at the first step, or NaN
-    sources: NDArray[np.uint64]  # a word that tells its random numbers from the others'
+    sources: NDArray[np.uint64]  # a different seed for each window
 
 
 class ForecastError(NamedTuple):
@@ -92,9 +92,9 @@ class Retry:
     """How a batch that has left, or was turned away, comes back.
 
     Attributes:
-        share: The chance that it does.
+        share: The chance that it comes back.
         after_seconds: The time until then.
-        times: The most often that it does.
+        times: The most retries of one batch.
         keeps_patience: Whether the stream's patience is drawn once for all of a batch's attempts.
     """
 
@@ -148,24 +148,24 @@ class Stream:
     priority: int = 0
     holidays: tuple[int, ...] = ()  # days, counted from 0, on which no window or interval starts
     skipped: int = 0  # the ticks of its trend and season that lie before time 0
-    until: int = NEVER  # no batch arrives from this time on
+    until: int = NEVER  # No batch arrives from this time on.
     retry: Retry | None = None
     work_by_hour: tuple[float, ...] = ()  # 24 factors on `work_seconds`, by the hour of arrival
     work_factor: Distribution = ONE
     forecast_error: ForecastError = ForecastError()  # noqa: RUF009
     special_days: tuple[tuple[int, float], ...] = ()  # days from 0, and factors on their volume
-    since: int = 0  # no window or interval counts that has ended by this time
+    since: int = 0  # A window or interval that has ended by this time is left out.
     gap_seconds: Distribution | None = None
     attributes: tuple[Attribute, ...] = ()
 
     def growth(self, times: Ints) -> Floats:
-        # What trend and season multiply the volume by.
+        # Returns the factor by which trend and season multiply the volume at these times.
         years = (times + self.skipped) / (WEEKS_PER_YEAR * WEEK)
         part = (years % 1 * len(self.season)).astype(np.int64)
         return np.asarray((1 + self.trend) ** (self.years_on + years) * np.take(self.season, part))
 
     def windows(self, weeks: int) -> list[Forecast]:
-        # Each kind of window, or the forecast, unrolled, with trend and season applied.
+        # Returns the intervals of the forecast and of each kind of window, with trend and season.
         found = [_repeated(self.forecast, weeks)] if self.forecast else []
         for windows, batches in self.arrivals:
             spans = unroll(windows, weeks)
@@ -175,7 +175,7 @@ class Stream:
         return list(map(self._applied, found))
 
     def timetable(self, weeks: int) -> Timetable:
-        # All of those together. Every replication asks again, so they are kept.
+        # Returns all of `windows` in one table, which is cached for later replications.
         if weeks not in self._timetables:
             kinds = self.windows(weeks) or [_NO_WINDOWS]
             starts, ends, means, seconds = (
@@ -202,7 +202,7 @@ class Stream:
         return {}
 
     def logged(self, weeks: int) -> Batches | None:
-        # The log's rows that are replayed.
+        # Returns the log's rows that are replayed.
         if self.log is None:
             return None
         kept = self.replayed(weeks)
@@ -220,11 +220,11 @@ class Stream:
         return self.backlog + in_windows * self.volume_factor.expected()
 
     def attempts(self) -> float:
-        # How many are drawn for a batch, on average. All but the first may never be made.
+        # Returns the mean number of attempts drawn for a batch. A retry may never be made.
         return sum(self.retry.share**n for n in range(self.retry.times + 1)) if self.retry else 1
 
     def from_week(self, week: int) -> "Stream":
-        # The stream as it goes on from another Monday, which becomes time 0.
+        # Returns the stream from this week on, whose Monday becomes time 0.
         skipped, log, forecast = week * WEEK, self.log, self.forecast
         return replace(
             self,
@@ -238,7 +238,7 @@ class Stream:
         )
 
     def forecast_of_week(self, week: int) -> Forecast | None:
-        # One week of its forecast, as a forecast that repeats every week.
+        # Returns one week of its forecast, as a forecast that repeats every week.
         if self.forecast is None:
             return None
         whole = _repeated(self.forecast, week + 1)
@@ -248,7 +248,7 @@ class Stream:
         return found if len(starts) else None
 
     def gives_all_work(self) -> bool:
-        # Whether every batch has its own time at the first step.
+        # Says whether every batch brings its own work time for the first step.
         table = self.log.work if self.log else np.full(1, np.nan)
         if self.forecast:
             table = self.forecast.work_seconds[self.forecast.batches > 0]
@@ -260,12 +260,12 @@ class Stream:
         return max(self.batch_size.expected(), 1.0)
 
     def varies(self) -> bool:
-        # Whether two replications can differ in this stream's batches.
-        is_clockwork = self.gap_seconds is not None and not (
+        # Says whether this stream's batches can differ between two replications.
+        is_regular = self.gap_seconds is not None and not (
             self.gap_seconds.varies() or self.volume_factor.varies() or any(self.forecast_error)
         )
-        times = bool(self.arrivals or self.forecast) and not is_clockwork
-        sizes = (self.backlog > 0 or is_clockwork) and self.batch_size.varies()
+        times = bool(self.arrivals or self.forecast) and not is_regular
+        sizes = (self.backlog > 0 or is_regular) and self.batch_size.varies()
         return (
             (self.random_volume and (times or sizes))
             or any(max(it.chances) < 1 for it in self.attributes)

@@ -1,4 +1,4 @@
-"""A workload: every task of one replication, with nothing left to chance."""
+"""Defines a workload, which lists every task of one replication with all of its random values."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -14,21 +14,12 @@ from clearsim.sim.drawing.network import Network
 from clearsim.sim.jit import compiled
 
 NONE = -1
-JOINED = -2  # as the parent of a task that waits for several others
-LOTS = 2**32  # a task's lot is a random whole number below this
-# The columns of a workload that hold no times of the run, and no positions of tasks.
+JOINED = -2  # the `parent` of a task that waits for several others
+LOTS = 2**32  # A task's lot is a uniform random whole number below this.
+# These columns hold no clock times and no task numbers, so they can be copied as they are.
 _BY_BATCH = ("stream", "value", "retry_after", "attributes")
-_BY_TASK = (
-    "step",
-    "station",
-    "items",
-    "work",
-    "wrap_up",
-    "patience",
-    "lot",
-    "work_at",
-    "changeover",
-)
+_BY_TASK = ("step", "station", "items", "work", "wrap_up", "patience", "lot")
+_BY_OPTION = ("work_at", "changeover")
 
 
 def _empty(kind: type = np.int32) -> Ints:
@@ -36,10 +27,10 @@ def _empty(kind: type = np.int32) -> Ints:
 
 
 class Parts(NamedTuple):
-    """The parts of batches that meet a deadline, batch by batch.
+    """The parts of batches that reach a step with a deadline, batch by batch.
 
     `task` is the task whose finish (or start) is measured. At a step that takes no time it is the
-    task before, or NONE if the items have met none yet and so cannot be late.
+    task before, or NONE if the items have had no task yet and so cannot be late.
     """
 
     first: Ints  # where each batch's parts begin, and last where they all end
@@ -49,7 +40,7 @@ class Parts(NamedTuple):
 
 
 class DueItems(NamedTuple):
-    """The same parts, with all that is known of each."""
+    """The `Parts` with their batches, their due times and their losses if late."""
 
     task: Ints
     batch: Ints
@@ -102,11 +93,11 @@ class Workload:
     wrap_up: Ints | None = None  # by task, in ticks
     patience: Ints | None = None  # by task: the ticks within which it has to start, or NEVER
     # By batch: the ticks from its leaving to its next attempt, or NEVER. That attempt is the next
-    # batch, which lies dormant until then, and has the first attempt's `arrival`.
+    # batch, which is dormant (absent) until then, and has the first attempt's `arrival`.
     retry_after: Ints | None = None
     step_priorities: Ints | None = None  # by step, like `priorities`; NONE leaves the stream's
     attributes: Ints | None = None  # by batch and attribute: the number of its value; int16
-    lot: Ints | None = None  # by task: it decides on balking, and on a worker at random
+    lot: Ints | None = None  # by task: the random number for balking and for choosing a worker
     # By task, and by its step's option (see `Network.options`): the ticks of its work where those
     # differ by station, and of the changeover that it may need.
     work_at: Ints | None = None
@@ -135,7 +126,7 @@ class Workload:
         return np.where(own == NONE, found, own)
 
     def at_steps(self, step: Ints) -> "Workload":
-        # The same tasks, each at the option of its step that it has chosen.
+        # Returns the same tasks, each at the station that it chose.
         network, work = self.network, self.work
         station = np.array([NONE if it.station is None else it.station for it in network.steps])
         if self.work_at is not None:
@@ -159,14 +150,8 @@ class Workload:
         first, task, step, items = self.parts
         deadline = np.array([step.deadline or 0 for step in self.network.steps], dtype=np.int64)
         costed = np.array([1.0 * it.costed for it in self.network.deadlines] or [0.0])[deadline]
-        found = DueItems(
-            task,
-            np.empty(len(task), np.int32),
-            step,
-            np.empty(len(task), np.int64),
-            items,
-            np.empty(len(task)),
-        )
+        batch, time = np.empty(len(task), np.int32), np.empty(len(task), np.int64)
+        found = DueItems(task, batch, step, time, items, np.empty(len(task)))
         rates = self.value * self.loss_rates[self.stream] if costed.any() else self.value
         _fill_in(found, first, deadline, costed, rates, self.due_times)
         return found
@@ -174,7 +159,7 @@ class Workload:
     @cached_property
     def exposure(self) -> tuple[Ints, Floats]:
         # For each task, the earliest deadline still ahead of its items, and their loss if late.
-        return self.passed_back(self.all_due_items())  # which are not kept, since they are large
+        return self.passed_back(self.all_due_items())  # The parts are too large to cache.
 
     def passed_back(self, parts: DueItems) -> tuple[Ints, Floats]:
         due, loss = np.full(len(self), NEVER, dtype=np.int64), np.zeros(len(self))
@@ -182,7 +167,7 @@ class Workload:
         return due, loss
 
     def risk(self) -> Floats:
-        # Each task's loss if late, for a minute of its work.
+        # Returns each task's loss if late, for each minute of its work.
         return np.asarray(self.exposure[1] * MINUTE / np.maximum(self.work, 1))
 
     @cached_property
@@ -192,7 +177,7 @@ class Workload:
         return np.asarray(np.roll(self.retry_after != NEVER, 1))
 
     def of_batches(self, batches: Ints) -> tuple["Workload", Ints]:
-        # These batches in this order, and each of our tasks' number there, or NONE.
+        # Returns a workload of these batches, and each old task's new number or NONE.
         first_task, tasks = _gathered(self.first_task, batches)
         first_part, parts = _gathered(self.parts.first, batches)
         numbers = np.full(len(self), NONE, dtype=np.int32)
@@ -210,7 +195,7 @@ class Workload:
         found = replace(
             self,
             **chosen(("arrival", "gives_up", *_BY_BATCH), batches),
-            **chosen(_BY_TASK, tasks),
+            **chosen(_BY_TASK + _BY_OPTION, tasks),
             first_task=first_task,
             parent=moved(self.parent[tasks]),
             first_child=(self.first_child[tasks] + numbers[tasks] - tasks).astype(np.int32),
@@ -227,7 +212,7 @@ class Workload:
 
 
 def end_to_end(network: Network, parts: Sequence[tuple[Workload, int]], weeks: int) -> Workload:
-    """Make one workload of several, each of which begins at the time beside it.
+    """Concatenate workloads in time. Each comes with the time at which it begins.
 
     `weeks` is the length of the roster, for the deadlines.
     """
@@ -249,7 +234,7 @@ def end_to_end(network: Network, parts: Sequence[tuple[Workload, int]], weeks: i
     arrival = joined("arrival", begins)
     found: Workload = replace(
         workloads[0],
-        **{name: joined(name) for name in (*_BY_BATCH, *_BY_TASK)},
+        **{name: joined(name) for name in (*_BY_BATCH, *_BY_TASK, *_BY_OPTION)},
         network=network,
         arrival=arrival,
         first_task=joined("first_task", tasks_before, tasks_before[-1]),
@@ -265,19 +250,19 @@ def end_to_end(network: Network, parts: Sequence[tuple[Workload, int]], weeks: i
         joins=Joins(joined("joins.source", tasks_before), joined("joins.target", tasks_before)),
         gives_up=joined("gives_up", begins),
     )
-    is_in_order = (arrival[1:] >= arrival[:-1]).all()  # a window may run past Sunday midnight
+    is_in_order = (arrival[1:] >= arrival[:-1]).all()  # A window may run past Sunday midnight.
     return found if is_in_order else found.of_batches(stable_order(arrival))[0]
 
 
 def _gathered(first: Ints, batches: Ints) -> tuple[Ints, Ints]:
-    """Give where each of these batches' rows begin once they are put together, and the rows."""
+    """Select these batches' rows. Return where each batch begins among them, and the rows."""
     sizes = np.diff(first)[batches]
     begins = np.append(0, np.cumsum(sizes)).astype(np.int32)
     return begins, np.arange(begins[-1]) + np.repeat(first[batches] - begins[:-1], sizes)
 
 
 def independent_tasks(network: Network, arrival: Ints, tasks_each: int) -> Workload:
-    """Make a workload whose batches each have so many tasks at the first step, of no work."""
+    """Make a workload whose batches each have `tasks_each` tasks of no work at the first step."""
     count, batches = len(arrival) * tasks_each, len(arrival)
     first = np.zeros(count, dtype=np.int16)
     return Workload(
@@ -303,6 +288,7 @@ def independent_tasks(network: Network, arrival: Ints, tasks_each: int) -> Workl
 def _pass_back(
     tasks: Ints, times: Ints, losses: Floats, parent: Ints, joins: Joins, due: Ints, loss: Floats
 ) -> None:
+    """Pass each part's due time and loss back to all tasks that precede it."""
     for entry in range(len(tasks)):
         if tasks[entry] != NONE:
             due[tasks[entry]] = min(due[tasks[entry]], times[entry])

@@ -1,1 +1,1 @@
-"""The second stage: salabim and its compiled twin, which schedule and draw nothing."""
+"""Schedules a workload's tasks on a roster's workers, which is a replication's second stage."""

@@ -1,4 +1,4 @@
-"""Choose an engine, and hold the two to each other."""
+"""Runs a workload on the chosen engine, or on both engines to compare them."""
 
 from clearsim.sim.drawing.roster import Roster
 from clearsim.sim.drawing.workload import Workload
@@ -6,10 +6,10 @@ from clearsim.sim.engines.schedules import EngineName, Schedule
 
 
 def schedule(workload: Workload, roster: Roster, engine: EngineName = "compiled") -> Schedule:
-    """Give every task its start, its finish and its worker. Nothing is drawn here.
+    """Give every task its start, its finish and its worker. No random numbers are drawn here.
 
-    Both engines give the same times. `salabim` is the definition, and `compiled` is about a
-    hundred times as fast. A floor with a Python dispatch rule always runs on salabim.
+    Both engines give the same times. `salabim` defines them, and `compiled` is about a hundred
+    times as fast. A model with a Python dispatch rule always runs on salabim.
     """
     if engine == "salabim" or roster.floor.has_python_rule():
         from clearsim.sim.engines.salabim_engine import Engine
@@ -21,12 +21,12 @@ def schedule(workload: Workload, roster: Roster, engine: EngineName = "compiled"
 
 
 def disagreement(workload: Workload, roster: Roster) -> str:
-    """The first task to which the engines give a different start, finish or worker, if any."""
+    """Describe the first task that the engines schedule differently, or return an empty text."""
     both = schedule(workload, roster, "salabim"), schedule(workload, roster, "compiled")
     if (task := both[0].first_difference(both[1])) is None:
         return ""
-    defined, twin = ((int(s.start[task]), int(s.finish[task]), int(s.worker[task])) for s in both)
+    defined, other = ((int(s.start[task]), int(s.finish[task]), int(s.worker[task])) for s in both)
     return (
         f"the engines disagree on task {task}: (start, finish, worker) is {defined} on salabim and "
-        f"{twin} compiled. This is a defect in clearsim; use `engine: salabim` meanwhile."
+        f"{other} compiled. This is a defect in clearsim; use `engine: salabim` meanwhile."
     )

@@ -1,4 +1,4 @@
-"""The compiled engine's three containers, each kept in an array that it is handed."""
+"""Implements a tournament tree, a bit set and a binary heap in arrays, for the compiled engine."""
 
 from typing import Any
 
@@ -12,9 +12,9 @@ from clearsim.sim.pointers import trailing_zeros
 
 @inlined
 def set_leaf(tree: Ints, depth: int, leaf: int, key: int) -> int:
-    """Update a tournament tree, and give its least key, which stands at index 1.
+    """Set a key of a tournament tree, and return the smallest key, which is at index 1.
 
-    Unlike a heap's, its path does not depend on the keys, so no branch is mispredicted.
+    Unlike in a heap, the path does not depend on the keys, so no branch is mispredicted.
     """
     node = (1 << depth) + leaf
     tree[node] = key

@@ -1,4 +1,4 @@
-"""salabim, without its side effects on the caller's random generators and environment."""
+"""Imports salabim without its side effects on the caller's random generators and environment."""
 
 import inspect
 import random
@@ -18,7 +18,7 @@ __all__ = ["private_environment", "salabim"]
 
 
 def _caller_frame() -> FrameType:
-    """The nearest frame outside salabim."""
+    """Return the nearest stack frame outside salabim."""
     current = inspect.currentframe()
     assert current and current.f_back
     frame = current.f_back
@@ -28,7 +28,7 @@ def _caller_frame() -> FrameType:
     return frame
 
 
-# salabim's own reads the source of every frame, which in a worker process takes half a second.
+# salabim's version reads the source of every frame, which takes half a second in a worker process.
 # A release of salabim that has no such function is left as it is, and is only slower to start.
 _namespace = vars(sys.modules[salabim.Environment.__module__])
 if "_get_caller_frame" in _namespace:
@@ -50,9 +50,9 @@ _namespace["_check_overlapping_parameters"] = _check_once
 
 class _Unanimated(salabim.Environment):  # type: ignore[misc]
     def an_modelname(self) -> None:
-        """salabim draws its logo in the default environment, and fails where there is none."""
+        """Skip salabim's logo, which it draws in the default environment and so may fail on."""
 
 
 def private_environment() -> salabim.Environment:
-    """An environment that touches no global state, and needs no greenlet."""
+    """Make an environment that touches no global state, and needs no greenlet."""
     return _Unanimated(random_seed="", isdefault_env=False, yieldless=False)

@@ -1,8 +1,9 @@
-"""On the salabim engine: which crew starts which task, under skills, helpers, loads and preemption.
+"""Chooses the salabim engine's next task and its crew, under skills, loads and preemption.
 
-Each pool's next worker chooses a task. The choice of the lowest rank is carried out; among equals
-that of the most urgent and oldest task, and then that of the worker whose turn it is. In a model
-that is not shared (see `lines.shares`), the pools simply choose in their order.
+A crew is the workers that a task needs at once, and a seat is one place in it. Each pool's next
+idle worker chooses a task. The choice with the lowest skill rank wins. Ties go to the most urgent
+and oldest task, and then to the worker whose turn it is. In a model that does not need the general
+path (see `waiting_lines.py`), the pools simply choose in their order.
 """
 
 from typing import NamedTuple
@@ -10,22 +11,22 @@ from typing import NamedTuple
 from clearsim.sim.clock import DAY, MINUTE
 from clearsim.sim.drawing.roster import Roster
 from clearsim.sim.drawing.workload import NONE, Workload
-from clearsim.sim.engines.lines import LAST_TURN, shuffled
-from clearsim.sim.engines.salabim_holding import HoldingFloor
-from clearsim.sim.engines.salabim_state import Station, Worker
+from clearsim.sim.engines.salabim_state import Line, Worker
+from clearsim.sim.engines.salabim_steps import StepsEngine
+from clearsim.sim.engines.waiting_lines import LAST_TURN, shuffled
 from clearsim.sim.rules import Discipline, Move, StationQueue
 
 Start = tuple[int, list[Worker]]  # a task, and its crew
 
 
-class Kept(NamedTuple):
-    """A station's machine or a resource's unit, and perhaps an idle worker, kept for a task."""
+class Reservation(NamedTuple):
+    """A station's machine or a resource's unit, and perhaps an idle worker, reserved for a task."""
 
     task: int
-    station: Station
+    station: Line
     pool: int  # of the worker, or NONE
-    has_turn: bool  # whether it is also kept from later tasks of the same priority
-    is_lent: bool  # to less urgent tasks at this station, since the task can interrupt them
+    has_turn: bool  # whether it also holds against later tasks of the same priority
+    is_lent: bool  # whether less urgent tasks at this station may use it, as they can be preempted
 
 
 class _Choice(NamedTuple):
@@ -36,20 +37,20 @@ class _Choice(NamedTuple):
     task: int
 
 
-class MatchingFloor(HoldingFloor):
+class MatchingEngine(StepsEngine):
     def __init__(self, workload: Workload, roster: Roster) -> None:
         super().__init__(workload, roster)
-        self.kept: list[Kept] = []  # see `salabim_keeping`
+        self.reservations: list[Reservation] = []  # see `salabim_reservations.py`
         self.preempts = any(station.preempt for station in roster.floor.stations)
 
     def match(self) -> Start | None:
-        """Give a task that can start. Only when none can is another interrupted."""
+        """Return a task that can start. It preempts another only if none can start otherwise."""
         choices = filter(None, map(self.choose, filter(None, self.teams.values())))
-        if choice := min(choices, default=None) if self.is_shared else next(choices, None):
-            return choice.task, self.gather(choice.task, self.workers[choice.worker])
-        stations = self.stations[: self.layout.first_resource] if self.preempts else []
+        if choice := min(choices, default=None) if self.is_general else next(choices, None):
+            return choice.task, self.find_crew(choice.task, self.workers[choice.worker])
+        stations = self.lines[: self.layout.first_resource] if self.preempts else []
         if urgent := {self.next_task(station, None) for station in stations} - {NONE}:
-            return (task := min(urgent, key=self.urgency)), self.gather(task, None)
+            return (task := min(urgent, key=self.urgency)), self.find_crew(task, None)
         return None
 
     def choose(self, team: list[Worker]) -> _Choice | None:
@@ -64,12 +65,12 @@ class MatchingFloor(HoldingFloor):
         rank = min(skills[it].rank for it in tasks)
         task = tasks[self.move(team[0], {it: tasks[it] for it in tasks if skills[it].rank == rank})]
         worker = self.first_idle(team, [], task) or team[0]
-        if worker is not team[0] and not self.gather(task, worker):
-            worker = team[0]  # another lead gets other helpers, and may leave a seat unfilled
+        if worker is not team[0] and not self.find_crew(task, worker):
+            worker = team[0]  # Another lead gets other helpers, and may leave a seat unfilled.
         return _Choice(rank, self.urgency(task), self.turn(worker, task, []), worker.number, task)
 
-    def move(self, worker: Worker, options: dict[Station, int]) -> Station:
-        """`options` has each station's next task."""
+    def move(self, worker: Worker, options: dict[Line, int]) -> Line:
+        """Choose a worker's next station by the pool's rule. `options` has each one's next task."""
         move = worker.pool.move
         if callable(move):
             views = [self.view(station, task, worker) for station, task in options.items()]
@@ -78,9 +79,9 @@ class MatchingFloor(HoldingFloor):
             return next(iter(options))
         if move == Move.UNTIL_EMPTY and worker.freed_at == self.now and worker.station in options:
             return worker.station
-        return max(options, key=lambda station: self.appeal(station, options[station], move))
+        return max(options, key=lambda station: self.move_score(station, options[station], move))
 
-    def appeal(self, station: Station, task: int, move: Move) -> float:
+    def move_score(self, station: Line, task: int, move: Move) -> float:
         if move == Move.EARLIEST_DEADLINE:
             return -float(self.tasks.due[task])
         if move == Move.HIGHEST_RISK:
@@ -89,7 +90,7 @@ class MatchingFloor(HoldingFloor):
             return -float(self.tasks.queued_at[task])
         return float(station.backlog_in_all)
 
-    def view(self, station: Station, task: int, worker: Worker) -> StationQueue:
+    def view(self, station: Line, task: int, worker: Worker) -> StationQueue:
         name, minutes = station.settings.name, station.backlog_in_all / MINUTE
         is_here = station is worker.station
         return StationQueue(name, station.waiting_in_all, minutes, self.tasks.view(task), is_here)
@@ -98,14 +99,14 @@ class MatchingFloor(HoldingFloor):
         return self.tasks.level[task], self.order[task]
 
     def first_idle(self, team: list[Worker], crew: list[Worker], task: int) -> Worker | None:
-        """Give the worker whose turn it is for the crew's next seat."""
+        """Return the team's idle worker whose turn it is for the crew's next seat."""
         idle = (worker for worker in team if worker not in crew)
         if self.roster.floor.worker_choice == "random" or self.is_grouped(task):
             return min(idle, key=lambda it: (self.turn(it, task, crew), it.number), default=None)
         return next(idle, None)
 
     def turn(self, worker: Worker, task: int, crew: list[Worker]) -> int:
-        """Among equal idle workers, the lowest goes first."""
+        """Return a key that orders equally suitable idle workers. The lowest goes first."""
         turn: int = worker.idled
         if self.roster.floor.worker_choice == "random":
             turn = shuffled(self.tasks.lot(task), worker.number)
@@ -119,11 +120,11 @@ class MatchingFloor(HoldingFloor):
         value = self.tasks.value(self.tasks.batch[task], task)
         return value != self.tasks.value(worker.last_batch, task)
 
-    def next_task(self, station: Station, lead: Worker | None) -> int:
-        """Give the foremost task that this worker could start; with none, by interrupting."""
-        queues = (it for line in station.lines if self.is_loaded(line) for it in line.queues)
+    def next_task(self, station: Line, lead: Worker | None) -> int:
+        """Return the first task that `lead` could start, or with no `lead` one that can preempt."""
+        queues = (it for line in station.lines if self.is_ready(line) for it in line.queues)
         firsts = [queue.first_in_queue(self.now) for queue in queues if queue.queued]
-        able = [task for task in firsts if self.gather(task, lead)]
+        able = [task for task in firsts if self.find_crew(task, lead)]
         return min(able, key=lambda task: self.precedence(task, lead), default=NONE)
 
     def precedence(self, task: int, lead: Worker | None) -> tuple[int, bool, float, int]:
@@ -140,28 +141,32 @@ class MatchingFloor(HoldingFloor):
             key = float(self.changes_over(lead, task))
         return self.tasks.level[task], self.taken_by[task] == NONE, key, self.order[task]
 
-    def has_come(self, time: int) -> bool:
+    def has_time_come(self, time: int) -> bool:
+        """Say whether this time has been reached. If not, ask for a dispatch at that time."""
         if time > self.now:
-            self.alarm = min(self.alarm, time)
+            self.wake_up = min(self.wake_up, time)
         return time <= self.now
 
-    def is_loaded(self, line: Station) -> bool:
+    def is_ready(self, line: Line) -> bool:
+        """Say whether a line has a task to start. A load must also be full, overdue or on time."""
         if (load := line.settings.load) is None or not line.waiting:
             return bool(line.waiting)
-        if load.at and not self.has_come(self.now + min((at - self.now) % DAY for at in load.at)):
+        if load.at and not self.has_time_come(
+            self.now + min((at - self.now) % DAY for at in load.at)
+        ):
             return False
         oldest = min(
             self.tasks.queued_at[it.first_in_queue(self.now)] for it in line.queues if it.queued
         )
-        return line.waiting >= load.up_to or self.has_come(oldest + load.wait)
+        return line.waiting >= load.up_to or self.has_time_come(oldest + load.wait)
 
-    def seats(self, task: int) -> list[Station]:
-        return [self.station_of(task), *(self.stations[at] for at in self.tasks.step(task).helpers)]
+    def seats(self, task: int) -> list[Line]:
+        return [self.station_of(task), *(self.lines[at] for at in self.tasks.step(task).helpers)]
 
-    def gather(self, task: int, lead: Worker | None) -> list[Worker]:
-        """Give a crew for the task, or none. With no `lead`, it may have workers who are busy."""
-        if lead and not (self.kept or (step := self.tasks.step(task)).helpers or step.uses):
-            station = self.station_of(task)  # most tasks need nothing but their worker
+    def find_crew(self, task: int, lead: Worker | None) -> list[Worker]:
+        """Return a crew for the task, or an empty list. With no `lead`, it may preempt workers."""
+        if lead and not (self.reservations or (step := self.tasks.step(task)).helpers or step.uses):
+            station = self.station_of(task)  # Most tasks need nothing but their worker.
             is_able = station.free_machines > 0 and self.may_serve(lead.pool_number, station, task)
             return [lead] if is_able else []
         crew, seats = list[Worker](), self.seats(task)
@@ -170,7 +175,7 @@ class MatchingFloor(HoldingFloor):
             taken = sum(seats[at] is station and it.task == NONE for at, it in enumerate(crew))
             if self.spare_machines(station, task) > taken:
                 if crew or not lead:
-                    worker = self.idlest(task, station, crew)
+                    worker = self.best_idle(task, station, crew)
                 elif self.may_take(lead, station, task, crew):
                     worker = lead
             if not worker and not lead:
@@ -181,7 +186,7 @@ class MatchingFloor(HoldingFloor):
         return crew if self.is_equipped(task, crew) else []
 
     def is_equipped(self, task: int, crew: list[Worker]) -> bool:
-        """The units of the tasks that the crew would interrupt count as free."""
+        """Say whether the task's units are free, counting those of the tasks it would preempt."""
         if not (uses := self.tasks.step(task).uses):
             return True
         interrupted = {it.task for it in crew} - {NONE}
@@ -192,7 +197,7 @@ class MatchingFloor(HoldingFloor):
             for at in uses
         )
 
-    def idlest(self, task: int, station: Station, crew: list[Worker]) -> Worker | None:
+    def best_idle(self, task: int, station: Line, crew: list[Worker]) -> Worker | None:
         idle = filter(None, (self.first_idle(team, crew, task) for team in self.teams.values()))
         able = [
             (self.skills[it.pool_number][station].rank, self.turn(it, task, crew), it.number)
@@ -201,20 +206,19 @@ class MatchingFloor(HoldingFloor):
         ]
         return self.workers[min(able)[-1]] if able else None
 
-    def may_take(self, worker: Worker, station: Station, task: int, crew: list[Worker]) -> bool:
-        """Say whether one more of this worker's pool may join the crew."""
+    def may_take(self, worker: Worker, station: Line, task: int, crew: list[Worker]) -> bool:
+        """Say whether one more worker of this worker's pool may join the crew."""
         if not self.may_serve(worker.pool_number, station, task):
             return False
         seated = sum(it.team is worker.team and it.task == NONE for it in crew)
         return self.spare_workers(worker.pool_number, task, station) > seated
 
-    def may_serve(self, pool: int, station: Station, task: int) -> bool:
+    def may_serve(self, pool: int, station: Line, task: int) -> bool:
         skill = self.skills[pool].get(station)
-        return skill is not None and self.has_come(self.tasks.queued_at[task] + skill.after)
+        return skill is not None and self.has_time_come(self.tasks.queued_at[task] + skill.after)
 
-    def victim(self, task: int, station: Station, crew: list[Worker]) -> Worker | None:
-        """One whose task is interrupted anyway goes first; then the least urgent, and latest
-        begun."""
+    def victim(self, task: int, station: Line, crew: list[Worker]) -> Worker | None:
+        """Choose whom to preempt: one interrupted anyway, or the least urgent and latest begun."""
         leads, level = [it.lead for it in crew if it.task != NONE], self.tasks.level
         busy = [
             (it.lead in leads, level[it.task], it.lead.began, it.number)
@@ -226,22 +230,21 @@ class MatchingFloor(HoldingFloor):
         ]  # fmt: skip
         return self.workers[max(busy)[-1]] if busy else None
 
-    def spare_workers(self, pool: int, task: int, station: Station | None) -> int:
-        """Count a pool's idle workers who are not kept from this task."""
-        kept = [it for it in self.kept if it.pool == pool and self.is_kept_from(it, task, station)]
-        return len(self.teams[pool]) - len(kept)
+    def spare_workers(self, pool: int, task: int, station: Line | None) -> int:
+        """Count a pool's idle workers who are not reserved against this task."""
+        own = (it for it in self.reservations if it.pool == pool)
+        reserved = sum(self.is_reserved_against(it, task, station) for it in own)
+        return len(self.teams[pool]) - reserved
 
-    def spare_machines(self, place: Station, task: int) -> int:
-        """Count the free machines or units that are not kept from this task."""
-        kept = [
-            it for it in self.kept if it.station is place and self.is_kept_from(it, task, place)
-        ]
-        return place.free_machines - len(kept)
+    def spare_machines(self, place: Line, task: int) -> int:
+        """Count the free machines or units that are not reserved against this task."""
+        own = (it for it in self.reservations if it.station is place)
+        return place.free_machines - sum(self.is_reserved_against(it, task, place) for it in own)
 
-    def is_kept_from(self, kept: Kept, task: int, station: Station | None) -> bool:
-        if self.tasks.level[kept.task] < self.tasks.level[task]:
-            return not (kept.is_lent and kept.station is station)
-        return kept.has_turn and self.goes_before(kept.task, task)
+    def is_reserved_against(self, reserved: Reservation, task: int, station: Line | None) -> bool:
+        if self.tasks.level[reserved.task] < self.tasks.level[task]:
+            return not (reserved.is_lent and reserved.station is station)
+        return reserved.has_turn and self.goes_before(reserved.task, task)
 
     def goes_before(self, task: int, other: int) -> bool:
         if self.station_of(task) is self.station_of(other):

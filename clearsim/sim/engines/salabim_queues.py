@@ -1,10 +1,9 @@
-"""The salabim engine's queues, one class a discipline."""
+"""Keeps the salabim engine's queues of waiting tasks, in the order of their disciplines."""
 
 import heapq
 import math
 from collections import Counter, deque
 from functools import cached_property
-from typing import Protocol
 
 from clearsim.sim.clock import MINUTE, NEVER
 from clearsim.sim.drawing.network import Step
@@ -18,7 +17,7 @@ class Tasks:
     def __init__(self, workload: Workload) -> None:
         self._workload = workload
         self.step_number: list[int] = workload.step.tolist()
-        self.line = [NONE] * len(workload)  # that it joined last
+        self.line = [NONE] * len(workload)  # the line that each task joined last
         self.work: list[int] = workload.work.tolist()
         self.remaining = self.work.copy()
         self.batch: list[int] = workload.batch.tolist()
@@ -47,7 +46,7 @@ class Tasks:
         return int(self._workload.lot[task])
 
     def value(self, batch: int, task: int) -> int:
-        """Give a batch's value of the attribute by which a task's station changes over."""
+        """Return a batch's value of the attribute by which a task's station changes over."""
         changeover, attributes = self.step(task).changeover, self._workload.attributes
         assert changeover and attributes is not None
         return int(attributes[batch, changeover.by])
@@ -68,23 +67,14 @@ class Tasks:
         )
 
 
-class Ranking(Protocol):
-    """The tasks that nobody has taken yet, where they are not served in order of arrival."""
-
-    def add(self, task: int) -> None: ...
-
-    def first(self, now: int) -> int: ...
-
-    def remove(self, task: int) -> None:
-        """Take out a task, wherever it stands."""
-
-
 class _ByKey:
+    """Ranks tasks by a fixed key, and then in order of arrival."""
+
     def __init__(self, keys: list[int] | list[float]) -> None:
         self._keys = keys
         self._heap: list[tuple[float, int, int]] = []
         self._added = 0
-        self._removed: set[int] = set()
+        self._removed: set[int] = set()  # Their entries are dropped when they come first.
 
     def add(self, task: int) -> None:
         self._added += 1
@@ -92,41 +82,29 @@ class _ByKey:
 
     def first(self, now: int) -> int:
         while self._heap[0][2] in self._removed:
-            self._removed.remove(heapq.heappop(self._heap)[2])
+            heapq.heappop(self._heap)
         return self._heap[0][2]
 
     def remove(self, task: int) -> None:
         self._removed.add(task)
 
 
-class _LateFirst:
+class _LateFirst(_ByKey):
+    """Ranks tasks in order of arrival, but ranks a task again, ahead of those, once it is late."""
+
     def __init__(self, due: list[int]) -> None:
+        super().__init__([1] * len(due))
         self._due = due
-        self._line: deque[int] = deque()
         self._watched: list[tuple[int, int, int]] = []
-        self._late: list[tuple[int, int]] = []
-        self._waiting: set[int] = set()
-        self._added = 0
 
     def add(self, task: int) -> None:
-        self._added += 1
-        self._waiting.add(task)
-        self._line.append(task)
+        super().add(task)
         heapq.heappush(self._watched, (self._due[task], self._added, task))
 
     def first(self, now: int) -> int:
         while self._watched and self._watched[0][0] < now:
-            _, order, task = heapq.heappop(self._watched)
-            if task in self._waiting:
-                heapq.heappush(self._late, (order, task))
-        while self._line[0] not in self._waiting:
-            self._line.popleft()
-        while self._late and self._late[0][1] not in self._waiting:
-            heapq.heappop(self._late)
-        return self._late[0][1] if self._late else self._line[0]
-
-    def remove(self, task: int) -> None:
-        self._waiting.remove(task)
+            heapq.heappush(self._heap, (0, *heapq.heappop(self._watched)[1:]))
+        return super().first(now)
 
 
 class _ByFunction:
@@ -145,7 +123,9 @@ class _ByFunction:
         del self._waiting[task]
 
 
-def _ranking(discipline: Discipline | DisciplineFunction, tasks: Tasks) -> Ranking | None:
+def _ranking(
+    discipline: Discipline | DisciplineFunction, tasks: Tasks
+) -> _ByKey | _ByFunction | None:
     if callable(discipline):
         return _ByFunction(discipline, tasks)
     if discipline == Discipline.EARLIEST_DEADLINE:
@@ -161,9 +141,9 @@ class Queue:
     """The tasks of one priority at one station."""
 
     def __init__(self, discipline: Discipline | DisciplineFunction, tasks: Tasks) -> None:
-        self._line: deque[int] = deque()  # served before the ranking: hand-overs, or all if FIFO
+        self._line: deque[int] = deque()  # interrupted tasks, which go first; all under FIFO
         self._ranking = _ranking(discipline, tasks)
-        self._gone: set[int] = set()  # those that left from the middle of the line
+        self._gone: set[int] = set()  # the tasks that left from the middle of the line
         self.queued = 0
 
     def enqueue(self, task: int) -> None:

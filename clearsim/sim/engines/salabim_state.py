@@ -1,4 +1,4 @@
-"""The salabim engine's state: its lines, its workers, and what has happened to each task."""
+"""Holds the salabim engine's state: its waiting lines, its workers and each task's progress."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -9,51 +9,51 @@ from clearsim.sim.clock import NEVER
 from clearsim.sim.drawing import roster as rosters
 from clearsim.sim.drawing.roster import Roster
 from clearsim.sim.drawing.workload import NONE, Workload
-from clearsim.sim.engines.lines import claims, is_shared, lines
 from clearsim.sim.engines.salabim_import import private_environment, salabim
 from clearsim.sim.engines.salabim_queues import Queue, Tasks
+from clearsim.sim.engines.waiting_lines import claims, lay_out_lines, takes_general_path
 
 
-class Station:
-    """One line. A station or a resource is the first of its lines, and the owner of them all."""
+class Line:
+    """A waiting line. A station or resource is represented by its first line, which owns all."""
 
     def __init__(self, station: rosters.Station, tasks: Tasks, levels: int) -> None:
         self.free_machines, self.settings = station.machines, station
         self.queues = [Queue(station.discipline, tasks) for _ in range(levels)]  # by priority
         self.waiting = self.waiting_in_all = self.backlog_in_all = 0
-        self.owner, self.lines = self, list[Station]()
+        self.owner, self.lines = self, list[Line]()
 
     def first_in_queue(self, now: int) -> int:
         return next(queue for queue in self.queues if queue.queued).first_in_queue(now)
 
 
 class Worker(salabim.Component):  # type: ignore[misc]
-    def setup(self, floor: Any, number: int, roster: Roster) -> None:
+    """A worker, or one of the simultaneous tasks of a person who does several at once."""
+
+    def setup(self, engine: Any, number: int, roster: Roster) -> None:
         self.pool_number = int(roster.workers.pool[number])
         self.pool = roster.floor.pools[self.pool_number]
-        self.floor, self.number, self.speed = floor, number, float(roster.workers.speed[number])
-        self.team: list[Worker] = floor.teams.setdefault(self.pool_number, [])
-        self.station: Station = floor.stations[self.pool.stations[0]]
-        self.lead: Worker = self  # or the worker whom this one helps
+        self.engine, self.number, self.speed = engine, number, float(roster.workers.speed[number])
+        self.team: list[Worker] = engine.teams.setdefault(self.pool_number, [])
+        self.station: Line = engine.lines[self.pool.stations[0]]
+        self.lead: Worker = self  # the crew's first worker
         self.helpers: list[Worker] = []
-        self.riders: list[int] = []  # the tasks of a load, after the first
+        self.load_mates: list[int] = []  # the tasks of a load, after the first
         self.on_duty = self.is_staying = self.is_wrapping = False
-        self.owes_break = False  # from a break that finds the person busy, until it has been taken
+        self.owes_break = False  # whether a break fell due while the person was busy
         self.person = int(roster.workers.person[number])
         self.task = self.last_batch = NONE
-        self.spell = self.since = self.idled = 0
-        self.changed_from = self.began = self.finishes = (
-            0  # a changeover lies between the first two
-        )
+        self.period = self.since = self.idled = 0
+        self.changed_from = self.began = self.finishes = 0  # A changeover precedes `began`.
         self.freed_at = NEVER
         self.pace = 1.0
 
     def process(self) -> Iterator[None]:
         yield self.passivate()
         while True:
-            self.floor.now = self.finishes
-            self.floor.complete(self)
-            self.floor.dispatch_if_last()
+            self.engine.now = self.finishes
+            self.engine.complete(self)
+            self.engine.dispatch_if_last()
             if self.task == NONE or self.lead is not self:
                 yield self.passivate()
             else:
@@ -61,23 +61,25 @@ class Worker(salabim.Component):  # type: ignore[misc]
 
 
 class _Timer(salabim.Component):  # type: ignore[misc]
-    def process(self, floor: Any, time: int, act: Callable[[int], None], who: int) -> None:
-        floor.now = time
+    def process(self, engine: Any, time: int, act: Callable[[int], None], who: int) -> None:
+        engine.now = time
         act(who)
-        floor.dispatch_if_last()
+        engine.dispatch_if_last()
 
 
-class FloorState:
+class EngineState:
     def __init__(self, workload: Workload, roster: Roster) -> None:
         self.env, self.workload, self.roster = private_environment(), workload, roster
-        self.layout, self.is_shared = lines(workload, roster), is_shared(workload, roster)
-        self.now = self.waiting = self.delayed = self.queued = self.idled = 0
-        self.alarm = NEVER  # the next time at which mere waiting lets a task start
-        self.staying = False
+        self.layout = lay_out_lines(workload, roster)
+        self.is_general = takes_general_path(workload, roster)
+        self.now = self.waiting = self.delayed = 0  # the time, and the tasks in queues and delays
+        self.sequence = self.idled = 0  # counters that order waiting tasks and idle workers
+        self.wake_up = NEVER  # the next time at which waiting alone may let a task start
+        self.staying = False  # whether workers are staying past their shift to clear the queues
         self.tasks, self.claims = Tasks(workload), claims(workload)
         self.start, self.finished = [NEVER] * len(workload), [NEVER] * len(workload)
         self.taken_by = [NONE] * len(workload)
-        self.stints: list[tuple[int, int, int, int]] = []
+        self.intervals: list[tuple[int, int, int, int]] = []
         self.went_home: list[int] = roster.duty.end.tolist()
         self.came: list[int] = roster.duty.start.tolist()
         self._set_up_batches(workload)
@@ -96,41 +98,42 @@ class FloorState:
         self.unfinished: list[int] = np.diff(workload.first_task).tolist()
 
     def _set_up_lines(self, levels: int) -> None:
-        self.stations = [Station(it, self.tasks, levels) for it in self.layout.stations]
-        for line, owner in zip(self.stations, self.layout.owner, strict=True):
-            line.owner = self.stations[owner]
+        self.lines = [Line(it, self.tasks, levels) for it in self.layout.stations]
+        for line, owner in zip(self.lines, self.layout.owner, strict=True):
+            line.owner = self.lines[owner]
             line.owner.lines.append(line)
         first = self.layout.first_resource
-        self.resources = self.stations[first : first + len(self.roster.floor.resources)]
-        self.order = [0] * len(self.workload)  # in which the tasks joined their lines
+        self.resources = self.lines[first : first + len(self.roster.floor.resources)]
+        self.order = [0] * len(self.workload)  # the order in which the tasks joined their lines
         self.joined: list[int] = []  # the tasks that joined a limited queue since the last dispatch
 
     def _set_up_workers(self, roster: Roster) -> None:
-        self.teams: dict[int, list[Worker]] = {}  # each pool's idle workers, in their turn
+        self.teams: dict[int, list[Worker]] = {}  # each pool's idle workers, in order of turn
         self.workers = [
-            Worker(env=self.env, floor=self, number=n, roster=roster) for n in range(len(roster))
+            Worker(env=self.env, engine=self, number=n, roster=roster) for n in range(len(roster))
         ]
-        self.people: dict[int, list[Worker]] = {}  # a worker for each task that one does at a time
+        self.people: dict[int, list[Worker]] = {}  # the workers that stand for each person
         for worker in self.workers:
             self.people.setdefault(worker.person, []).append(worker)
         self.skills = {
-            pool: {self.stations[at]: it for at, it in roster.floor.pools[pool].skill_at().items()}
+            pool: {self.lines[at]: it for at, it in roster.floor.pools[pool].skill_at.items()}
             for pool in self.teams
         }
 
     def set_timer(self, time: int, act: Callable[[int], None], who: int, rank: int = -1) -> None:
-        """Timers of one instant ring in the order of their ranks."""
+        """Call `act` at this time. Timers of one instant fire in the order of their ranks."""
         if time <= self.roster.end:
-            _Timer(env=self.env, at=time, priority=rank, floor=self, time=time, act=act, who=who)
+            _Timer(env=self.env, at=time, priority=rank, engine=self, time=time, act=act, who=who)
 
     def count(self, task: int, change: int) -> Queue:
-        line = self.stations[self.tasks.line[task]]
+        """Update the counts as a task joins or leaves its line, and return its queue."""
+        line = self.lines[self.tasks.line[task]]
         self.waiting += change
         line.waiting += change
         line.owner.waiting_in_all += change
         line.owner.backlog_in_all += change * self.tasks.remaining[task]
         return line.queues[self.tasks.level[task]]
 
-    def station_of(self, task: int) -> Station:
-        """Give the station or the resource that a task waits for."""
-        return self.stations[self.tasks.line[task]].owner
+    def station_of(self, task: int) -> Line:
+        """Return the station or the resource that a task waits for."""
+        return self.lines[self.tasks.line[task]].owner

@@ -1,4 +1,4 @@
-"""What an engine returns."""
+"""Defines the schedule that an engine returns."""
 
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
@@ -12,8 +12,8 @@ from clearsim.sim.drawing.workload import NONE, Workload
 EngineName = Literal["compiled", "salabim"]
 
 
-class Stints(NamedTuple):
-    """Unbroken spells of one worker on one task."""
+class WorkIntervals(NamedTuple):
+    """Intervals in which one worker worked on one task without interruption."""
 
     task: Ints
     worker: Ints
@@ -22,7 +22,7 @@ class Stints(NamedTuple):
 
 
 class Holds(NamedTuple):
-    """Units that batches took: the task, the resource, when it got one, and when that went back."""
+    """The units that batches took, with the times at which each was granted and returned."""
 
     task: Ints
     resource: Ints
@@ -31,19 +31,19 @@ class Holds(NamedTuple):
 
 
 class Sharing(NamedTuple):
-    """What else there is to tell of a floor with resources, helpers, skills or the like."""
+    """The further results of a model with resources, helpers, skills or the like."""
 
     holds: Holds
-    supporting: Stints  # of helpers, of changing over and of wrapping up
+    supporting: WorkIntervals  # those of helpers, changeovers and wrap-ups
     turned_away: Flags  # by batch, like the next two
     arrival: Ints  # NEVER for an attempt that was not made
     came_back: Flags
-    step: Ints  # by task: of a step with several stations, that of the station which it joined
+    step: Ints  # by task; where a step has several stations, the option that the task chose
 
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """What an engine made of a workload. The arrays have an entry for each task.
+    """The result of running a workload on an engine. The arrays have an entry for each task.
 
     Attributes:
         start: When work on the task first began, or `NEVER`.
@@ -54,29 +54,28 @@ class Schedule:
     start: Ints
     finish: Ints
     worker: Ints
-    interrupted: (
-        Stints  # every stint of the tasks that were not done in one; with `sharing`, of all
-    )
-    went_home: Ints  # for each spell of duty, when the worker really stopped
-    came: Ints  # and when the worker really began, which is later after a late break
-    left: Ints | None  # when each batch gave up, or NEVER; None where no batch is impatient
+    # The work intervals of the tasks that were interrupted; with `sharing`, of all tasks.
+    interrupted: WorkIntervals
+    went_home: Ints  # when each duty period really ended
+    came: Ints  # when it really began, which is later after a delayed break
+    left: Ints | None  # when each batch left unserved, or NEVER; None if no batch can
     sharing: Sharing | None = None
 
-    def done_in_one(self) -> Flags:
-        in_one: Flags = (self.finish != NEVER) & (self.worker != NONE) & (self.sharing is None)
-        in_one[self.interrupted.task] = False
-        return in_one
+    def is_uninterrupted(self) -> Flags:
+        is_whole: Flags = (self.finish != NEVER) & (self.worker != NONE) & (self.sharing is None)
+        is_whole[self.interrupted.task] = False
+        return is_whole
 
-    def stints(self) -> Stints:
-        tasks = np.flatnonzero(self.done_in_one())
+    def work_intervals(self) -> WorkIntervals:
+        tasks = np.flatnonzero(self.is_uninterrupted())
         whole = (tasks, self.worker[tasks], self.start[tasks], self.finish[tasks])
         others = self.sharing.supporting if self.sharing else whole
-        return Stints(*map(np.concatenate, zip(others, self.interrupted, strict=True)))
+        return WorkIntervals(*map(np.concatenate, zip(others, self.interrupted, strict=True)))
 
     def attempted(self, workload: Workload, weeks: int) -> tuple[Workload, "Schedule"]:
         """Give the workload and the schedule of the attempts that were made, in order of arrival.
 
-        Where streams have a `retry` or steps have several stations, score these. `weeks` is the
+        Score these instead if streams have a `retry` or steps have several stations. `weeks` is the
         length of the roster.
         """
         if (sharing := self.sharing) and any(workload.network.options):
@@ -104,7 +103,7 @@ class Schedule:
         )  # fmt: skip
 
     def released_by(self, workload: Workload) -> Ints:
-        # Each task's parent. That of a join is the last to finish of the tasks that it awaits.
+        # Returns each task's parent. For a join, it is the awaited task that finished last.
         source, target = workload.joins
         if not len(target):
             return workload.parent
@@ -114,7 +113,7 @@ class Schedule:
         return parent
 
     def reached(self, workload: Workload) -> Ints:
-        # When each task's batch came to its step, or NEVER.
+        # Returns when each task's batch reached its step, or NEVER.
         parent = self.released_by(workload)
         arrival = self.sharing.arrival if self.sharing else workload.arrival
         found = np.where(parent == NONE, arrival[workload.batch], self.finish[parent])
@@ -132,7 +131,7 @@ class Schedule:
         return found
 
     def departures(self, workload: Workload, finish: Ints) -> Ints:
-        # By batch: when its exit step finished, or else `finish`, which is when all of it did.
+        # Returns when each batch's exit step finished, or else its `finish`.
         is_exit = np.array([step.exit for step in workload.network.steps])
         if not is_exit.any():
             return finish
@@ -141,21 +140,19 @@ class Schedule:
         return np.where(exited == NONE, finish, np.minimum(exited, finish))
 
     def first_difference(self, other: "Schedule") -> int | None:
-        differs = (
-            (self.start != other.start)
-            | (self.finish != other.finish)
-            | (self.worker != other.worker)
-        )
+        differs = (self.start != other.start) | (self.finish != other.finish)
+        differs |= self.worker != other.worker
         return int(differs.argmax()) if differs.any() else None
 
 
 def with_sharing(
     found: Schedule, workload: Workload, holds: Holds, turned_away: Flags, arrival: Ints, step: Ints
 ) -> Schedule:
-    """An engine notes a supporting stint under the complement of its task."""
-    stints, is_lead = found.interrupted, found.interrupted.task >= 0
-    leading = Stints._make(column[is_lead] for column in stints)
-    supporting = Stints._make(it[~is_lead] for it in stints._replace(task=~stints.task))
+    """Add the general path's results. Engines record a supporting interval under `~task`."""
+    intervals = found.interrupted
+    leads, others = np.flatnonzero(intervals.task >= 0), np.flatnonzero(intervals.task < 0)
+    leading = WorkIntervals._make(column[leads] for column in intervals)
+    supporting = WorkIntervals._make(it[others] for it in intervals._replace(task=~intervals.task))
     came_back = np.roll(workload.is_dormant & (arrival != NEVER), -1)
     sharing = Sharing(holds, supporting, turned_away, arrival, came_back, step)
     return replace(found, interrupted=leading, sharing=sharing)

@@ -1,1 +1,1 @@
-"""The third stage: from a schedule to lateness, waits and busy time."""
+"""Computes lateness, waits and busy time from a schedule, which is a replication's last stage."""

@@ -1,4 +1,4 @@
-"""Score the items that were due, and those that were late."""
+"""Counts the items that were due, and those that were late."""
 
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ _STEP = record("deadline at_start costed ignores_early_leavers")
 
 
 class Lateness(NamedTuple):
-    """Each pair is of the items that were due, and of those that were late."""
+    """The results. The last axis of `by_week` and `by_period` has the items due and late."""
 
     finish: Ints  # by batch: when its last task finished or it left, or NEVER
     costed: Floats  # by batch: its items that missed a costed deadline
@@ -66,16 +66,8 @@ def lateness(
         by_week=np.zeros(2 * deadlines * span.weeks),
         by_period=np.zeros(2 * deadlines * periods.size),
     )
-    is_impatient = schedule.left is not None
-    _add_lateness(
-        arrays,
-        batches,
-        Span(span.start, until),
-        span.weeks,
-        periods.length,
-        periods.size,
-        is_impatient,
-    )
+    counted, is_impatient = Span(span.start, until), schedule.left is not None
+    _add_lateness(arrays, batches, counted, span.weeks, periods.length, periods.size, is_impatient)
     return Lateness(
         arrays.batch_finish,
         arrays.costed,
@@ -85,17 +77,17 @@ def lateness(
 
 
 def late_parts(workload: Workload, schedule: Schedule) -> tuple[DueItems, Flags, Flags]:
-    """Give each part that has a deadline, whether it counts, and whether it is late."""
+    """Return each part that has a deadline, whether it counts, and whether it is late."""
     parts, steps = workload.all_due_items(), _rules(workload)[workload.parts.step]
     left = NEVER if schedule.left is None else schedule.left[parts.batch]
     counts = ~((steps["ignores_early_leavers"] != 0) & (left < parts.time))
-    # The added last entry is the time of a part that has met no task.
+    # The added last entry is the time of a part that has had no task.
     start, finish = (np.append(it, 0)[parts.task] for it in (schedule.start, schedule.finish))
     return parts, counts, counts & (np.where(steps["at_start"], start, finish) > parts.time)
 
 
 def _rules(workload: Workload) -> NDArray[np.void]:
-    """Give, by step, how its deadline is measured."""
+    """Return for each step how its deadline is measured."""
     network = workload.network
     steps = np.zeros(len(network.steps), _STEP)
     for at, step in enumerate(network.steps):

@@ -1,4 +1,4 @@
-"""Score by period: where in the week the waiting arises, and how busy the workers are."""
+"""Adds up amounts and durations by period of the week."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from clearsim.sim.scoring.span import Span
 class Periods(NamedTuple):
     """Equal parts of a cycle of whole weeks, into which all the weeks of a run are folded."""
 
-    length: int  # it divides a week
+    length: int  # in ticks; a week is a multiple of it
     weeks: int
 
     @property
@@ -30,7 +30,7 @@ class Periods(NamedTuple):
         return found.reshape(rows, self.size).astype(float)
 
     def spread(self, starts: Ints, ends: Ints, span: Span, row: Ints, rows: int) -> Floats:
-        """Give the ticks of these spells that lie within the span, by row and period."""
+        """Return the ticks of these intervals that lie within the span, by row and period."""
         cycles = -(-span.end // (self.weeks * WEEK))
         width = cycles * self.size + 1
         level = np.zeros((rows, width))
@@ -44,6 +44,6 @@ class Periods(NamedTuple):
         return np.asarray(level[:, :-1].reshape(rows, cycles, self.size).sum(axis=1))
 
     def repeats(self, span: Span) -> Floats:
-        """Count how often the span holds each period."""
+        """Count how often each period occurs in the span."""
         whole = np.array([span.start]), np.array([span.end])
         return np.asarray(self.spread(*whole, span, np.zeros(1, np.int64), 1)[0] / self.length)

@@ -1,4 +1,4 @@
-"""Score the resources: what was held and when, how long it was waited for, and any deadlock."""
+"""Measures how long resources were held and waited for, and detects deadlocks."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from clearsim.sim.scoring.span import Span
 
 
 class Requests(NamedTuple):
-    """Each time that a task needed a unit, and was not turned away."""
+    """The requests of tasks for units, except those of batches that were turned away."""
 
     task: Ints
     resource: Ints
@@ -23,26 +23,26 @@ class Requests(NamedTuple):
 
 
 def held(workload: Workload, schedule: Schedule) -> Holds:
-    """Give every spell in which a unit was taken or used."""
+    """Return every interval in which a unit was held by a batch or used by a task."""
     assert schedule.sharing
-    taken, stints = schedule.sharing.holds, schedule.interrupted
+    taken, worked = schedule.sharing.holds, schedule.interrupted
     parts = [Holds._make(column[taken.got != NEVER] for column in taken)]
     for resource, units, is_user in _users(workload):
-        at = np.repeat(np.flatnonzero(is_user[stints.task]), units)
+        at = np.repeat(np.flatnonzero(is_user[worked.task]), units)
         parts.append(
-            Holds(stints.task[at], np.full(len(at), resource), stints.began[at], stints.ended[at])
+            Holds(worked.task[at], np.full(len(at), resource), worked.began[at], worked.ended[at])
         )
     return Holds(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def time_in_use(spells: Holds, counts: Ints, span: Span) -> Floats:
+def time_in_use(holds: Holds, counts: Ints, span: Span) -> Floats:
     """Give the ticks for which each resource's average unit was in use."""
-    ticks = np.clip(spells.returned, *span) - np.clip(spells.got, *span)
-    return np.asarray(np.bincount(spells.resource, ticks, len(counts)) / np.maximum(counts, 1))
+    ticks = np.clip(holds.returned, *span) - np.clip(holds.got, *span)
+    return np.asarray(np.bincount(holds.resource, ticks, len(counts)) / np.maximum(counts, 1))
 
 
 def requests(
-    workload: Workload, schedule: Schedule, spells: Holds, counts: Ints, end: int
+    workload: Workload, schedule: Schedule, holds: Holds, counts: Ints, end: int
 ) -> Requests:
     assert schedule.sharing and schedule.left is not None
     task, resource, got, _ = schedule.sharing.holds
@@ -56,7 +56,7 @@ def requests(
     for at, units, is_user in _users(workload):
         task = np.flatnonzero(is_user)
         asked, until = schedule.ready(workload)[task], np.minimum(schedule.start, left)[task]
-        full = _fully_used(spells, at, counts[at] - units + 1)
+        full = _fully_used(holds, at, counts[at] - units + 1)
         waited = full.time_before(np.minimum(until, end)) - full.time_before(asked)
         parts.append(Requests(task, np.full(len(task), at), asked, waited, until))
     found = Requests(*map(np.concatenate, zip(*parts, strict=True)))
@@ -64,7 +64,7 @@ def requests(
 
 
 def time_waiting(
-    workload: Workload, asking: Requests, spells: Holds, counts: Ints, span: Span
+    workload: Workload, asking: Requests, holds: Holds, counts: Ints, span: Span
 ) -> Floats:
     """Give, by resource, the ticks of all waits for it that lie within the span."""
     asked, until = np.clip(asking.asked, *span), np.clip(asking.until, *span)
@@ -72,15 +72,15 @@ def time_waiting(
     for at, units, is_user in _users(workload):
         # A task that uses a unit waits for it only while none is free, and otherwise for a worker.
         own = (asking.resource == at) & is_user[asking.task]
-        full = _fully_used(spells, at, counts[at] - units + 1)
+        full = _fully_used(holds, at, counts[at] - units + 1)
         ticks[own] = full.time_before(until[own]) - full.time_before(asked[own])
     return np.bincount(asking.resource, ticks, len(counts)).astype(float)
 
 
-def deadlocked(workload: Workload, spells: Holds, asking: Requests, counts: Ints) -> Flags:
-    """Mark the resources too many of whose units end with batches that wait for such a resource."""
-    is_kept, is_open = spells.returned == NEVER, asking.until == NEVER
-    holders, resources = workload.batch[spells.task[is_kept]], spells.resource[is_kept]
+def deadlocked(workload: Workload, holds: Holds, asking: Requests, counts: Ints) -> Flags:
+    """Mark the resources whose units end up held by batches that wait for such a resource."""
+    is_kept, is_open = holds.returned == NEVER, asking.until == NEVER
+    holders, resources = workload.batch[holds.task[is_kept]], holds.resource[is_kept]
     is_stuck = np.bincount(asking.resource[is_open], minlength=len(counts)) > 0
     steps, needed = workload.network.steps, np.ones(len(counts))
     for step, at in np.unique(
@@ -94,7 +94,7 @@ def deadlocked(workload: Workload, spells: Holds, asking: Requests, counts: Ints
 
 
 def _users(workload: Workload) -> list[tuple[int, int, Flags]]:
-    """Give each resource and number of its units that steps use, and mark their tasks."""
+    """Return each resource and number of units that steps use, with a mask of their tasks."""
     steps = workload.network.steps
     used = sorted({(at, step.uses.count(at)) for step in steps for at in step.uses})
     return [
@@ -103,8 +103,9 @@ def _users(workload: Workload) -> list[tuple[int, int, Flags]]:
     ]
 
 
-def _fully_used(spells: Holds, resource: int, count: int) -> Intervals:
-    got, returned = (times[spells.resource == resource] for times in spells[2:])
+def _fully_used(holds: Holds, resource: int, count: int) -> Intervals:
+    """Return the intervals in which at least `count` of a resource's units were in use."""
+    got, returned = (times[holds.resource == resource] for times in holds[2:])
     times = np.concatenate([[0], returned, got, [NEVER]])
     order = stable_order(times)
     in_use = np.cumsum(np.repeat([0, -1, 1, 0], [1, len(got), len(got), 1])[order])

@@ -1,4 +1,4 @@
-"""The time that figures are taken over, and the arithmetic that all of them share."""
+"""Defines the measured time of a replication, and arithmetic that several measures share."""
 
 from typing import NamedTuple
 
@@ -12,14 +12,14 @@ HOURS = WEEK // HOUR
 
 
 class Span(NamedTuple):
-    """The time that figures are taken over. Batches that arrive before it only warm up."""
+    """The time over which figures are measured. Batches that arrive earlier only warm up."""
 
     start: int
     end: int
 
     @property
     def weeks(self) -> int:
-        """The weeks from time 0 that it reaches into."""
+        """The number of weeks from time 0 to its end, rounded up."""
         return -(-self.end // WEEK)
 
 
@@ -31,7 +31,10 @@ def folded(level: Floats, span: Span) -> Floats:
 
 
 def percentile(positive: NDArray[np.floating], count: int, share: float) -> float:
-    """Of `count` values that are 0 but for these, which are reordered. It interpolates linearly."""
+    """Interpolate a percentile of `count` values, which are 0 apart from the `positive` ones.
+
+    Those are reordered in place.
+    """
     below, weight = divmod(share * (count - 1) - (count - len(positive)), 1)
     if below < -1 or not len(positive):
         return 0.0
@@ -42,5 +45,5 @@ def percentile(positive: NDArray[np.floating], count: int, share: float) -> floa
 
 
 def ratio(parts: Floats | Ints, wholes: Floats | Ints) -> Floats:
-    """Divide, and give 0 where the whole is."""
+    """Divide, and return 0 where the denominator is 0."""
     return np.asarray(np.divide(parts, wholes, out=np.zeros(np.shape(parts)), where=wholes > 0))

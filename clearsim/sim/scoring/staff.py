@@ -1,14 +1,13 @@
-"""Score the workers: their time on duty, their busy time and their overtime."""
+"""Measures the workers' time on duty, their busy time and their overtime."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from clearsim.sim.arrays import Flags, Floats, Ints
-from clearsim.sim.calendar import Intervals
 from clearsim.sim.clock import HOUR, WEEK
 from clearsim.sim.drawing.roster import Duty, Roster
-from clearsim.sim.engines.schedules import Schedule, Stints
+from clearsim.sim.engines.schedules import Schedule, WorkIntervals
 from clearsim.sim.jit import compiled
 from clearsim.sim.pointers import bare
 from clearsim.sim.scoring.periods import Periods
@@ -16,20 +15,24 @@ from clearsim.sim.scoring.span import Span
 
 
 def busy_time(roster: Roster, schedule: Schedule, span: Span, first_to_last: Floats) -> Floats:
-    """`first_to_last` charges each task's last worker with all the time from its first start."""
+    """Return each pool's busy ticks on duty.
+
+    `first_to_last` is by worker: the time from first start to finish of the tasks that the worker
+    took last. It needs correcting only for interrupted tasks, unless work goes on past a shift.
+    """
     if not roster.floor.handover or schedule.sharing:
         return np.asarray(_busy_by_period(roster, schedule, span, Periods(WEEK, 1))[:, 0])
     cut, workers = schedule.interrupted, len(roster)
     tasks = np.unique(cut.task)
     whole = np.clip(schedule.finish[tasks], *span) - np.clip(schedule.start[tasks], *span)
-    stints = np.clip(cut.ended, *span) - np.clip(cut.began, *span)
+    worked = np.clip(cut.ended, *span) - np.clip(cut.began, *span)
     busy = first_to_last - np.bincount(schedule.worker[tasks], whole, workers)
-    busy += np.bincount(cut.worker, stints, workers)
+    busy += np.bincount(cut.worker, worked, workers)
     return np.bincount(roster.workers.pool, busy, len(roster.floor.pools)).astype(float)
 
 
 def _actual_duty(roster: Roster, schedule: Schedule) -> Duty:
-    """Give the spells of duty with each break where it was really taken."""
+    """Return the duty periods with each break where it was really taken."""
     end = np.where(roster.break_after, schedule.went_home, roster.duty.end)
     return roster.duty._replace(start=schedule.came, end=end)
 
@@ -37,9 +40,9 @@ def _actual_duty(roster: Roster, schedule: Schedule) -> Duty:
 def _busy_by_period(roster: Roster, schedule: Schedule, span: Span, periods: Periods) -> Floats:
     """Give the ticks by pool and period."""
     duty, busy = _actual_duty(roster, schedule), np.zeros((len(roster.floor.pools), periods.size))
-    cut = schedule.stints() if schedule.sharing else schedule.interrupted
+    cut = schedule.work_intervals() if schedule.sharing else schedule.interrupted
     firsts = np.searchsorted(duty.worker, np.arange(len(roster) + 1))
-    spells = _Spells(
+    arrays = _DutyPass(
         firsts,
         firsts[:-1].copy(),
         roster.workers.pool.astype(np.int64) * periods.size,
@@ -48,16 +51,16 @@ def _busy_by_period(roster: Roster, schedule: Schedule, span: Span, periods: Per
         busy.ravel(),
     )
     for kept, worker, began, ended in (
-        (schedule.done_in_one(), schedule.worker, schedule.start, schedule.finish),
+        (schedule.is_uninterrupted(), schedule.worker, schedule.start, schedule.finish),
         (np.ones(len(cut.task), dtype=bool), cut.worker.astype(np.int16), cut.began, cut.ended),
     ):
-        _add_duty(spells, kept, worker, began, ended, periods.length, periods.size)
+        _add_duty(arrays, kept, worker, began, ended, periods.length, periods.size)
     return busy
 
 
-class _Spells(NamedTuple):
+class _DutyPass(NamedTuple):
     first: Ints  # by worker, like the next two
-    latest: Ints  # the spell that was looked at last, which is near the next one needed
+    latest: Ints  # the duty period that was used last, where the next search starts
     row: Ints  # where its pool's periods begin in `busy`
     start: Ints
     end: Ints
@@ -66,40 +69,46 @@ class _Spells(NamedTuple):
 
 @compiled
 def _add_duty(
-    arrays: _Spells, kept: Flags, worker: Ints, began: Ints, ended: Ints, length: int, periods: int
+    arrays: _DutyPass,
+    kept: Flags,
+    worker: Ints,
+    began: Ints,
+    ended: Ints,
+    length: int,
+    periods: int,
 ) -> None:
-    """Add the part of each stint that lies within its worker's spells of duty."""
-    spells = bare(arrays)
-    for stint in range(len(kept)):
-        if kept[stint]:
-            number = worker[stint]
-            spell, last = spells.latest[number], spells.first[number + 1] - 1
-            while spell > spells.first[number] and spells.start[spell] > began[stint]:
-                spell -= 1
-            while spell < last and spells.end[spell] <= began[stint]:
-                spell += 1
-            spells.latest[number] = spell
-            while spell <= last and spells.start[spell] < ended[stint]:
-                now = max(spells.start[spell], began[stint])
-                end = min(spells.end[spell], ended[stint])
-                if periods == 1:  # which spares two divisions
-                    spells.busy[spells.row[number]] += max(end - now, 0)
+    """Add the part of each work interval that lies within its worker's duty periods."""
+    duty = bare(arrays)
+    for at in range(len(kept)):
+        if kept[at]:
+            number = worker[at]
+            part, last = duty.latest[number], duty.first[number + 1] - 1
+            while part > duty.first[number] and duty.start[part] > began[at]:
+                part -= 1
+            while part < last and duty.end[part] <= began[at]:
+                part += 1
+            duty.latest[number] = part
+            while part <= last and duty.start[part] < ended[at]:
+                now = max(duty.start[part], began[at])
+                end = min(duty.end[part], ended[at])
+                if periods == 1:  # This case avoids two divisions.
+                    duty.busy[duty.row[number]] += max(end - now, 0)
                 while now < end and periods > 1:
                     period = now // length
                     until = min((period + 1) * length, end)
-                    spells.busy[spells.row[number] + period % periods] += until - now
+                    duty.busy[duty.row[number] + period % periods] += until - now
                     now = until
-                spell += 1
+                part += 1
 
 
-def busy_on_duty(roster: Roster, schedule: Schedule, stints: Stints, span: Span) -> Floats:
-    """Give the ticks of each stint that lie within the span and its worker's time on duty."""
-    duty, ticks = _actual_duty(roster, schedule), np.zeros(len(stints.task))
-    order = np.argsort(stints.worker, kind="stable")
-    firsts = np.searchsorted(stints.worker[order], np.arange(1, len(roster)))
+def busy_on_duty(roster: Roster, schedule: Schedule, worked: WorkIntervals, span: Span) -> Floats:
+    """Return the ticks of each work interval that lie within the span and its worker's duty."""
+    duty, ticks = _actual_duty(roster, schedule), np.zeros(len(worked.task))
+    order = np.argsort(worked.worker, kind="stable")
+    firsts = np.searchsorted(worked.worker[order], np.arange(1, len(roster)))
     for worker, own in enumerate(np.split(order, firsts)):
-        spells = Intervals(duty.start, duty.end).where(duty.worker == worker).clipped(*span)
-        ticks[own] = spells.time_before(stints.ended[own]) - spells.time_before(stints.began[own])
+        there = duty.of(worker).clipped(*span)
+        ticks[own] = there.time_before(worked.ended[own]) - there.time_before(worked.began[own])
     return ticks
 
 
@@ -107,9 +116,8 @@ def on_duty(roster: Roster, span: Span, schedule: Schedule | None = None) -> Flo
     """Give each pool's ticks on duty, once for each task that its workers can do at a time."""
     duty = _actual_duty(roster, schedule) if schedule else roster.duty
     lengths = np.clip(duty.end, *span) - np.clip(duty.start, *span)
-    return np.bincount(roster.workers.pool[duty.worker], lengths, len(roster.floor.pools)).astype(
-        float
-    )
+    pool = roster.workers.pool[duty.worker]
+    return np.bincount(pool, lengths, len(roster.floor.pools)).astype(float)
 
 
 def occupancy(roster: Roster, schedule: Schedule, span: Span, periods: Periods) -> Floats:
@@ -133,9 +141,8 @@ def overtime(roster: Roster, schedule: Schedule, span: Span) -> Floats:
     order = np.lexsort((extra, shift_end, person))
     is_last = np.append((np.diff(person[order]) != 0) | (np.diff(shift_end[order]) != 0), True)
     kept = order[is_last[: len(order)]]
-    return np.bincount(
-        workers.pool[duty.worker[late][kept]], extra[kept], len(roster.floor.pools)
-    ).astype(float)
+    pool = workers.pool[duty.worker[late][kept]]
+    return np.bincount(pool, extra[kept], len(roster.floor.pools)).astype(float)
 
 
 def staff_by_hour(roster: Roster, span: Span) -> Floats:

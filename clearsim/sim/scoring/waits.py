@@ -1,4 +1,4 @@
-"""Score the waits and the queues."""
+"""Measures the waiting times and the queue lengths."""
 
 from typing import NamedTuple
 
@@ -18,13 +18,11 @@ from clearsim.sim.scoring.staff import busy_time
 
 
 class Waits(NamedTuple):
-    """From joining a queue to the first start, or to leaving, or else to the end of the run."""
+    """A wait lasts from joining a queue to the first start, to leaving, or to the run's end."""
 
     by_week: Floats  # by station and week of arrival: the ticks that tasks waited, and their number
     queue: Floats  # by station and hour of the week: the mean number of items waiting
-    closed: (
-        Floats  # by station: the ticks of waits that began in open hours and outlasted a closing
-    )
+    closed: Floats  # by station: the waits that began in open hours and outlasted a closing
     minutes: list[NDArray[np.float32]]  # by station: the waits above 0, if they were asked for
     item_ticks: Floats  # by station: the waits, each times its items
     queued: Floats  # by station: the ticks of all waits that lie within the measured time
@@ -35,7 +33,7 @@ class _WaitsPass(NamedTuple):
     arrival: Ints
     first_task: Ints
     parent: Ints
-    ready: Ints  # by task, on a shared floor
+    ready: Ints  # by task, on the general path
     station: Ints
     items: Ints
     start: Ints
@@ -64,10 +62,10 @@ def waits(
     keep: bool,
     until: int = NEVER,
 ) -> Waits:
-    """`reopens` gives, for each minute of the week, the ticks until the end of the next closing.
+    """Score the waits of the batches that arrive before `until`.
 
-    Only with `keep` does it score `queue`, `closed` and `minutes`, which a search seldom steers by.
-    Batches that arrive from `until` on are left out.
+    `reopens` has, for each minute of the week, the ticks until the end of the next closing. Only
+    with `keep` are `queue`, `closed` and `minutes` filled in, which a search seldom needs.
     """
     stations, hours = len(roster.floor.stations), span.weeks * HOURS + 1
     sizes = _tasks_at(workload, stations) * keep
@@ -88,19 +86,9 @@ def waits(
         kept_at=firsts.copy(),
         busy=np.zeros(len(roster) + 1),
     )
-    is_impatient, shortest = schedule.left is not None, int(reopens.min())
-    _add_waits(
-        arrays,
-        int(np.searchsorted(workload.arrival, until)),
-        span,
-        measured,
-        span.weeks,
-        roster.end,
-        shortest,
-        is_impatient,
-        keep,
-        bool(schedule.sharing),
-    )
+    batches, shortest = int(np.searchsorted(workload.arrival, until)), int(reopens.min())
+    flags = schedule.left is not None, keep, bool(schedule.sharing)
+    _add_waits(arrays, batches, span, measured, span.weeks, roster.end, shortest, *flags)
     level = arrays.area.reshape(-1, hours) / HOUR + np.cumsum(
         arrays.steps.reshape(-1, hours), axis=1
     )
@@ -116,7 +104,7 @@ def waits(
 
 
 def _tasks_at(workload: Workload, stations: int) -> Ints:
-    """Give room enough for each station's tasks."""
+    """Return an upper bound on the number of tasks at each station."""
     if stations == 1:
         return np.array([len(workload)])
     counts = np.zeros(stations + 1, dtype=np.int64)
@@ -133,7 +121,7 @@ def _count(station: Ints, counts: Ints) -> None:
 @compiled
 def _add_waits(
     arrays: _WaitsPass, batches: int, span: Span, measured: Span, weeks: int, end: int,
-    shortest: int, is_impatient: bool, keep: bool, is_shared: bool,
+    shortest: int, is_impatient: bool, keep: bool, is_general: bool,
 ) -> None:  # fmt: skip
     table, hours = bare(arrays), weeks * HOURS + 1
     week = 0
@@ -146,7 +134,7 @@ def _add_waits(
         for task in range(table.first_task[batch], table.first_task[batch + 1]):
             station, parent = table.station[task], table.parent[task]
             ready = arrival if parent == NONE else table.finish[parent]
-            ready = table.ready[task] if is_shared else ready
+            ready = table.ready[task] if is_general else ready
             if station == NONE or ready == NEVER:
                 continue
             start, finish = max(min(table.start[task], gone), ready), table.finish[task]
@@ -164,21 +152,16 @@ def _add_waits(
             table.kept_at[station] += counts & (wait > 0)
             if wait >= shortest and counts and wait >= table.reopens[ready % WEEK // MINUTE]:
                 table.closed[station] += wait
-            _spread(
-                table,
-                station * hours,
-                min(max(ready, span.start), span.end),
-                min(max(start, span.start), span.end),
-                table.items[task],
-            )
+            since = min(max(ready, span.start), span.end)
+            until = min(max(start, span.start), span.end)
+            _spread(table, station * hours, since, until, table.items[task])
 
 
 @inlined
 def _spread(table: _WaitsPass, row: int, start: int, end: int, size: int) -> None:
-    first, last = (
-        np.int64(np.uint64(start) // np.uint64(HOUR)),
-        np.int64(np.uint64(end) // np.uint64(HOUR)),
-    )
+    """Add a wait to the hours that it covers. Unsigned division is the faster."""
+    first = np.int64(np.uint64(start) // np.uint64(HOUR))
+    last = np.int64(np.uint64(end) // np.uint64(HOUR))
     if first == last:
         table.area[row + first] += size * float(end - start)
     else:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from clearsim._app.running.pairing import beside, on_critical_runs
+from clearsim._app.running.pairing import on_critical_runs, paired_verdict
 from clearsim.optimizers.problem import Goal, Outcome, ServiceLevel
 from clearsim.optimizers.verdict import Evidence
 
@@ -17,7 +17,9 @@ def blocks(late):
 
 
 def judged(of_plan, of_neighbor):
-    return beside(HOURS, sum(blocks(of_plan), Evidence({})), blocks(of_plan), blocks(of_neighbor))
+    return paired_verdict(
+        HOURS, sum(blocks(of_plan), Evidence({})), blocks(of_plan), blocks(of_neighbor)
+    )
 
 
 def test_a_small_harm_shows_through_noise_that_both_plans_share():
@@ -37,7 +39,7 @@ def test_an_hour_that_is_unlucky_for_both_is_not_held_against_the_neighbor():
 def test_a_mean_is_the_plans_own_plus_the_difference(rise, estimates):
     whole, waits = Evidence({"wait": np.array([4.0, 5.0])}), np.array([[1.0], [9.0], [8.0]])
     plan, neighbor = ([Evidence({"wait": row + more}) for row in waits] for more in (0, rise))
-    limits = beside(Goal(at_most={"wait": 5}), whole, plan, neighbor).limits
+    limits = paired_verdict(Goal(at_most={"wait": 5}), whole, plan, neighbor).limits
     assert [limit.estimate for limit in limits] == estimates
 
 

@@ -43,7 +43,7 @@ def test_the_engines_give_every_task_the_same_start_finish_and_worker(seed):
 def test_no_unit_is_lost_doubled_or_held_by_a_batch_that_has_gone(seed):
     drawn, roster = shared_case(seed)
     workload, schedule = schedule_on(drawn, roster).attempted(drawn, 2)
-    spells, stints = held(workload, schedule), schedule.stints()
+    spells, stints = held(workload, schedule), schedule.work_intervals()
     ended = np.minimum(lateness(workload, schedule, Span(0, WEEK), Periods(HOUR, 1)).finish, NEVER)
     taken = schedule.sharing.holds
     assert (taken.returned <= ended[workload.batch[taken.task]] + 1)[taken.got != NEVER].all()
@@ -109,7 +109,11 @@ def test_a_step_passes_on_all_its_items_and_a_join_happens_once(seed):
 def test_work_is_done_once_on_duty_one_task_at_a_time(seed):
     _, workload, roster = random_case(seed, steady=True)
     schedule = schedule_on(workload, roster)
-    stints, finished, delays = schedule.stints(), schedule.finish != NEVER, workload.station < 0
+    stints, finished, delays = (
+        schedule.work_intervals(),
+        schedule.finish != NEVER,
+        workload.station < 0,
+    )
     done = np.bincount(stints.task, stints.ended - stints.began, minlength=len(workload))
     done[delays] = (schedule.finish - schedule.ready(workload))[delays]
     np.testing.assert_array_equal(done[finished], workload.work[finished])
@@ -134,7 +138,7 @@ def test_work_is_done_once_on_duty_one_task_at_a_time(seed):
 def test_nobody_idles_beside_work_or_passes_over_a_priority_and_no_station_is_overused(seed):
     _, workload, roster = random_case(seed, steady=True)
     schedule = schedule_on(workload, roster)
-    stints, ready = schedule.stints(), schedule.ready(workload)
+    stints, ready = schedule.work_intervals(), schedule.ready(workload)
     gone = (
         schedule.finish
         if schedule.left is None
@@ -179,7 +183,7 @@ def test_a_batch_leaves_just_when_no_task_of_it_has_started_in_time(seed):
 def test_the_scores_are_those_of_plain_sums_over_the_tasks(seed):
     network, workload, roster = random_case(seed)
     schedule, span = schedule_on(workload, roster), Span(0, WEEK)
-    ready, stints = schedule.ready(workload), schedule.stints()
+    ready, stints = schedule.ready(workload), schedule.work_intervals()
     left = np.full(len(workload), NEVER) if schedule.left is None else schedule.left[workload.batch]
     until = np.minimum.reduce([schedule.start, left, np.full(len(workload), roster.end)])
     found = score_waits(workload, roster, schedule, span, span, np.full(10080, NEVER), keep=True)

@@ -1,4 +1,4 @@
-"""Judge whether a plan keeps up with its work, from the queues of one replication.
+"""Judges whether a plan keeps up with its work, from the queues of one replication.
 
 A stable queue empties again and again, and an overloaded one stops doing so. A queue is therefore
 taken to grow if it has not been empty in the later half of the run, and is longer than it was then.

@@ -1,4 +1,4 @@
-"""The performance measures of a replication: waits, queues, utilization and throughput.
+"""Computes the performance measures of a replication: waits, queues, utilization and throughput.
 
 Each function gives one group of `metrics.py`, in the order of its names. A ratio comes with its
 denominator, so that replications can be pooled.

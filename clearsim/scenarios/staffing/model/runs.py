@@ -1,18 +1,11 @@
 """Computes the metrics and the service levels of one replication of a plan."""
 
-from collections.abc import Collection
-
 import numpy as np
 
 from clearsim.optimizers.problem import WEIGHT
 from clearsim.scenarios.staffing.model import costs, limits, metrics, performance
-from clearsim.scenarios.staffing.model.paths import SamplePath
-from clearsim.scenarios.staffing.model.plans import Plan
 from clearsim.scenarios.staffing.model.simulated import Simulated
-from clearsim.scenarios.staffing.model.site import Site
 from clearsim.sim.arrays import Floats
-from clearsim.sim.engines.schedules import EngineName
-from clearsim.sim.scoring.periods import Periods
 from clearsim.sim.scoring.span import ratio
 
 # Each group of metrics: the function that names them, and the one that computes them.
@@ -34,27 +27,14 @@ _RATIOS = (
 class Run(Simulated):
     """A replication that computes the basic metrics, and each group that has a `wanted` one."""
 
-    def __init__(
-        self,
-        site: Site,
-        plan: Plan,
-        path: SamplePath,
-        engine: EngineName,
-        wanted: Collection[str] = (),
-        periods: Periods | None = None,
-    ) -> None:
-        self._wanted = wanted
-        keeps_waits = self._asks_for(metrics.percentile_names(site.model))
-        super().__init__(site, plan, path, engine, periods or site.periods, keeps_waits)
-
     def metrics(self) -> dict[str, float]:
         model = self.site.model
         found = self._basic()
         for names, compute in _PLAIN:
-            if self._asks_for(names(model)):
+            if self.asks_for(names(model)):
                 found.update(zip(names(model), map(float, compute(self)), strict=True))
         for names, divide in _RATIOS:
-            if self._asks_for(names(model)):
+            if self.asks_for(names(model)):
                 for name, value, weight in zip(names(model), *divide(self), strict=True):
                     is_share = name.partition(".")[0].endswith("_share")
                     least = 0.0 if is_share else metrics.LEAST_WEIGHT
@@ -72,9 +52,6 @@ class Run(Simulated):
         is_limited = any(level.terms.is_occupancy for level in self.site.levels)
         fold = self.site.in_cycle
         return fold(self.lateness.by_period), fold(self.occupancy) if is_limited else None
-
-    def _asks_for(self, names: list[str]) -> bool:
-        return any(name in self._wanted for name in names)
 
     def _basic(self) -> dict[str, float]:
         model, (due, late) = self.site.model, self.lateness.by_week.sum(axis=1).T

@@ -1,7 +1,8 @@
-"""Size the warm-up and the run-out from pilot runs.
+"""Sizes the warm-up and the run-out from pilot runs.
 
 At each Sunday midnight of a pilot, the state depends on what has arrived since the oldest batch in
-the system did, or since a queue was last empty. The warm-up is a few times the longest such memory.
+the system did, or since a queue was last empty. That time is the system's memory, and the warm-up
+is a few times the longest one.
 """
 
 import math

@@ -1,11 +1,12 @@
 """Simulates one replication of a plan, and derives the values that several metrics share."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 
-from clearsim.scenarios.staffing.model import load
+from clearsim.scenarios.staffing.model import load, metrics
 from clearsim.scenarios.staffing.model.paths import SamplePath, roster_for
 from clearsim.scenarios.staffing.model.plans import Plan
 from clearsim.scenarios.staffing.model.site import Site
@@ -26,7 +27,7 @@ _SHORTEST_CLOSING = 4 * 60  # A gap between shifts of fewer minutes is not a clo
 class Simulated:
     """One simulated replication. Each derived value is computed when it is first needed.
 
-    With `keeps_waits`, single waits are kept too, for percentiles and charts.
+    If a `wanted` metric is a percentile, single waits are kept too, which the charts also use.
     """
 
     def __init__(
@@ -35,15 +36,15 @@ class Simulated:
         plan: Plan,
         path: SamplePath,
         engine: EngineName,
-        periods: Periods,
-        keeps_waits: bool,
+        wanted: Collection[str] = (),
+        periods: Periods | None = None,
     ) -> None:
         self.site, self.plan, self.roster = site, plan, roster_for(site, plan, path)
         found = schedule(path.workload, self.roster, engine)
         self.workload, self.schedule = found.attempted(path.workload, path.weeks)
         has_retries = self.workload is not path.workload
         self.path = replace(path, workload=self.workload) if has_retries else path
-        self.periods, self._keeps_waits = periods, keeps_waits
+        self.periods, self._wanted = periods or site.periods, wanted
         late = lateness(self.workload, self.schedule, path.span, self.periods, path.until)
         self.lateness = late._replace(by_period=self._from_time_zero(late.by_period))
         share = (site.span.end - site.span.start) / (path.span.end - path.span.start)
@@ -51,6 +52,9 @@ class Simulated:
         self.per_week = site.per_year * share / WEEKS_PER_YEAR
         self.per_year = self.per_week * WEEKS_PER_YEAR
         self._waits: Waits | None = None
+
+    def asks_for(self, names: list[str]) -> bool:
+        return any(name in self._wanted for name in names)
 
     def _from_time_zero(self, by_period: Floats) -> Floats:
         """Rotate the second axis, so that its periods begin with the model's first week."""
@@ -107,8 +111,8 @@ class Simulated:
     def waits(self) -> Waits:
         # In Python 3.11 a cached property has one lock for all instances, and so for all threads.
         if self._waits is None:
-            keeps = self._keeps_waits
-            staffed = self.plan.workers.any(axis=0) | (not keeps)  # a search needs no closed hours
+            keeps = self.asks_for(metrics.percentile_names(self.site.model))
+            staffed = self.plan.workers.any(axis=0) | (not keeps)  # A search ignores closed hours.
             self._waits = waits(
                 self.workload,
                 self.roster,

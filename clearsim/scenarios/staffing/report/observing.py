@@ -73,7 +73,7 @@ def for_charts(run: Run) -> dict[str, Floats]:
     return {
         "flow": np.vstack(flow).T[None],
         "pools": run.occupancy,
-        "blame": _blame(run, waits),
+        "blame": _waiting_by_cause(run, waits),
         "steps": _step_waits(run, waits, is_queued),
     } | _warm_up(run)
 
@@ -106,7 +106,7 @@ def _warm_up(run: Run) -> dict[str, Floats]:
     return {"warm_up": np.array([(middles - span.start) / MINUTE, ticks[at] / covered[at]])}
 
 
-def _blame(run: Run, waits: Floats) -> Floats:
+def _waiting_by_cause(run: Run, waits: Floats) -> Floats:
     """Return two rows by station and then resource: waiting weighted by its harm, and all waiting.
 
     If a task in a station's queue is really waiting for a unit, that counts against the resource.

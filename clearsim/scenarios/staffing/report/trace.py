@@ -98,7 +98,7 @@ def _resources(run: Run) -> dict[str, Floats]:
 
 def _pools(run: Run) -> dict[str, Floats]:
     """Give the measured time on duty that each pool spent on a task, with help and wrap-up."""
-    worked = run.schedule.stints()
+    worked = run.schedule.work_intervals()
     ticks = sum(busy_on_duty(run.roster, run.schedule, worked, span) for span in run.dates)
     pool, tasks = run.roster.workers.pool[worked.worker], len(run.workload)
     return {

@@ -8,8 +8,8 @@ from clearsim.optimizers.problem import Budget
 from clearsim.scenarios.staffing.model.paths import SamplePath, draw_path
 from clearsim.scenarios.staffing.model.site import Site
 from clearsim.sim.clock import WEEK
-from clearsim.sim.engines.lines import shares
 from clearsim.sim.engines.schedules import EngineName
+from clearsim.sim.engines.waiting_lines import needs_general_path
 from clearsim.sim.scoring.span import Span
 from clearsim.sim.seeds import Seeds
 
@@ -61,7 +61,9 @@ def parts(site: Site) -> int:
 
 def search_budget(site: Site, engine: EngineName = "compiled") -> Budget:
     count = parts(site)
-    effort = site.tasks * (_SHARED if shares(site.network, site.floor, site.streams) else 1)
+    effort = site.tasks * (
+        _SHARED if needs_general_path(site.network, site.floor, site.streams) else 1
+    )
     tasks, whole = effort / count + _SET_UP, effort + _SET_UP
     kept = int(_KEPT / (site.tasks / count + _SET_UP))
     if not site.is_random():

@@ -1,8 +1,8 @@
-"""The lines in which tasks wait, on a floor where they share more than a station's workers.
+"""Assigns a waiting line to each combination of workers and resources that a task may need.
 
-The first lines are the stations'. Then comes one for each resource, whose units are its machines.
-Last come a station's tasks that need a unit or helpers, a line for each kind of need, so that none
-of them holds up a task that could start. Under `same_first`, each kind has a line for each value of
+The stations' lines come first, and then one for each resource, whose units count as its machines.
+Last come the lines of tasks that need units or helpers, one for each kind of need, so that such a
+task never holds up one that could start. Under `same_first`, each kind has a line for each value of
 the changeover's attribute.
 """
 
@@ -20,39 +20,40 @@ from clearsim.sim.drawing.workload import LOTS, NONE, Workload
 from clearsim.sim.jit import inlined
 from clearsim.sim.rules import Discipline, Move
 
-LAST_TURN = 2**62  # it is added to the turn of an idle worker who would need a changeover
+LAST_TURN = 2**62  # This is added to the turn of an idle worker who would need a changeover.
 
 
-class Lines(NamedTuple):
+class LineLayout(NamedTuple):
     stations: list[Station]  # by line: the settings of its station or resource
     owner: list[int]  # by line: the first line of that station or resource
-    of_step: list[int]  # or NONE for a delay
-    is_grouped: list[bool]  # by step: whether the batch's value is added to that line
+    of_step: list[int]  # each step's line, or NONE for a delay
+    is_grouped: list[bool]  # by step: whether the batch's attribute value is added to its line
     first_resource: int
-    keeping: list[int]  # those for whose first task workers and units are kept as they come free
+    reserving: list[int]  # the lines whose first task reserves workers and units
 
 
 class _Need(NamedTuple):
     station: int
     uses: tuple[int, ...] = ()
     helpers: tuple[int, ...] = ()
-    values: int = 0  # that each have a line
+    values: int = 0  # the number of attribute values, if each has a line
 
 
 class Claims(NamedTuple):
-    """The units that the tasks take, in the order in which they do."""
+    """The units that tasks take, one entry for each, in the order in which they are taken."""
 
     first: Ints  # where each task's claims begin, and last where they all end
     task: Ints
     resource: Ints
 
 
-def is_shared(workload: Workload, roster: Roster) -> bool:
-    return workload.retry_after is not None or shares(workload.network, roster.floor, ())
+def takes_general_path(workload: Workload, roster: Roster) -> bool:
+    has_retries = workload.retry_after is not None
+    return has_retries or needs_general_path(workload.network, roster.floor, ())
 
 
-def shares(network: Network, floor: Floor, streams: Sequence[Stream]) -> bool:
-    """Say whether a task may need more than a worker who is free, or leave in mid-course."""
+def needs_general_path(network: Network, floor: Floor, streams: Sequence[Stream]) -> bool:
+    """Say whether a task may need more than an idle worker, or a batch may leave midway."""
     return (
         bool(floor.resources or floor.worker_choice or any(network.options))
         or any(stream.retry for stream in streams)
@@ -63,7 +64,7 @@ def shares(network: Network, floor: Floor, streams: Sequence[Stream]) -> bool:
     )
 
 
-def lines(workload: Workload, roster: Roster) -> Lines:
+def lay_out_lines(workload: Workload, roster: Roster) -> LineLayout:
     floor, steps = roster.floor, workload.network.steps
     if floor.worker_choice == "random" and workload.lot is None:
         raise ValueError("a random worker_choice needs a network with has_lots")
@@ -79,9 +80,9 @@ def lines(workload: Workload, roster: Roster) -> Lines:
             further[need] = len(owner)
             owner += [need.station] * max(need.values, 1)
         of_step.append(further.get(need, need.station))
-    is_grouped, keeping = [it.values > 0 for it in needs], _keeping(further, steps, floor)
+    is_grouped, reserving = [it.values > 0 for it in needs], _reserving(further, steps, floor)
     stations = [places[at] for at in owner]
-    return Lines(stations, owner, of_step, is_grouped, len(floor.stations), keeping)
+    return LineLayout(stations, owner, of_step, is_grouped, len(floor.stations), reserving)
 
 
 def _need(step: Step, floor: Floor, network: Network) -> _Need:
@@ -92,8 +93,11 @@ def _need(step: Step, floor: Floor, network: Network) -> _Need:
     return _Need(step.station, step.uses, step.helpers)
 
 
-def _keeping(further: dict[_Need, int], steps: Sequence[Step], floor: Floor) -> list[int]:
-    """A unit that no other line asks for needs no keeping. A load with set times cannot wait."""
+def _reserving(further: dict[_Need, int], steps: Sequence[Step], floor: Floor) -> list[int]:
+    """List the lines that need reservations.
+
+    A unit that no other line asks for needs none, and a load with fixed times cannot wait for one.
+    """
     used = Counter(at for need in further for at in need.uses)
     asked = used + Counter(at for step in steps for at in step.take)
     taken_together = {at for step in steps for at in step.take if step.take.count(at) > 1}
@@ -108,7 +112,7 @@ def _keeping(further: dict[_Need, int], steps: Sequence[Step], floor: Floor) -> 
 
 @inlined
 def shuffled(lot: int, number: int) -> int:
-    """Give a worker's place in the random order that a task's lot stands for, by hashing both."""
+    """Return a worker's place in a random order, by hashing its number and a task's lot."""
     word = (lot + number * 0x9E3779B1) % LOTS
     for _ in range(3):
         word = (word ^ (word >> 16)) * 0x45D9F3B % LOTS

@@ -1,7 +1,7 @@
-"""On the salabim engine: a batch's way through its steps, the units that it holds, and its leaving.
+"""Moves the salabim engine's batches through their steps, with resources, balking and reneging.
 
-salabim's own resources honor a request the moment that it is made. Here nothing is given out until
-all events of the instant are over, so a resource is a line like a station's.
+salabim's own resources grant a request the moment it is made. Here nothing is granted until all
+events of the instant are over, so a resource has a waiting line like a station's.
 """
 
 from collections import deque
@@ -9,11 +9,11 @@ from collections import deque
 from clearsim.sim.clock import NEVER
 from clearsim.sim.drawing.roster import Roster
 from clearsim.sim.drawing.workload import LOTS, NONE, Workload
-from clearsim.sim.engines.salabim_state import FloorState
+from clearsim.sim.engines.salabim_state import EngineState
 from clearsim.sim.rules import Choice
 
 
-class HoldingFloor(FloorState):
+class StepsEngine(EngineState):
     def __init__(self, workload: Workload, roster: Roster) -> None:
         super().__init__(workload, roster)
         self.undecided: deque[int] = deque()  # tasks that have yet to see whether they balk
@@ -24,7 +24,7 @@ class HoldingFloor(FloorState):
         tasks = range(self.first_task[batch], self.first_task[batch + 1])
         later = self.arrived[batch] - int(self.workload.arrival[batch])
         if self.gives_up[batch] != NEVER:
-            self.set_timer(self.gives_up[batch] + later + 1, self.tire, batch)
+            self.set_timer(self.gives_up[batch] + later + 1, self.renege, batch)
         for task in tasks:
             if later and self.tasks.due[task] != NEVER:
                 self.tasks.due[task] += later
@@ -43,22 +43,22 @@ class HoldingFloor(FloorState):
         if self.has_left(task):
             return
         if (patience := self.workload.patience) is not None:
-            self.set_timer(self.now + int(patience[task]) + 1, self.tire_of_step, task)
+            self.set_timer(self.now + int(patience[task]) + 1, self.renege_at_step, task)
         if self.tasks.step(task).balk:
             self.undecided.append(task)
-        elif not self.line_up(task):
+        elif not self.join_line(task):
             self.delay(task)
 
-    def unmet(self, task: int) -> list[int]:
-        """Give a task's claims on the next resource that it takes. They are met together."""
+    def unmet_claims(self, task: int) -> list[int]:
+        """Return a task's claims on the next resource that it takes. They are granted together."""
         claims, resource = range(*self.first_claim[task : task + 2]), self.claims.resource
-        unmet = [at for at in claims if self.got[at] == NEVER]
-        return [at for at in unmet if resource[at] == resource[unmet[0]]]
+        unmet_claims = [at for at in claims if self.got[at] == NEVER]
+        return [at for at in unmet_claims if resource[at] == resource[unmet_claims[0]]]
 
-    def line_up(self, task: int) -> bool:
-        """Join the line for the next resource, or else the station's. A delay has none."""
-        if self.tasks.step(task).take and (unmet := self.unmet(task)):
-            line = self.layout.first_resource + int(self.claims.resource[unmet[0]])
+    def join_line(self, task: int) -> bool:
+        """Queue for the next resource, or else for the station. Return False for a delay."""
+        if self.tasks.step(task).take and (unmet_claims := self.unmet_claims(task)):
+            line = self.layout.first_resource + int(self.claims.resource[unmet_claims[0]])
         else:
             self.choose_station(task)
             line = self.layout.of_step[self.tasks.step_number[task]]
@@ -67,10 +67,10 @@ class HoldingFloor(FloorState):
         self.tasks.line[task], self.tasks.queued_at[task] = line, NEVER
         if line == NONE:
             return False
-        self.queued = self.order[task] = self.queued + 1
+        self.sequence = self.order[task] = self.sequence + 1
         self.tasks.queued_at[task] = self.now
         self.count(task, 1).enqueue(task)
-        if self.stations[line].settings.queue_limit is not None:
+        if self.lines[line].settings.queue_limit is not None:
             self.joined.append(task)
         return True
 
@@ -78,18 +78,18 @@ class HoldingFloor(FloorState):
         return self.layout.is_grouped[self.tasks.step_number[task]]
 
     def choose_station(self, task: int) -> None:
-        """Where a step has several stations, make the task that of the least burdened one."""
+        """Where a step has several stations, send the task to the least congested one."""
         network = self.workload.network
         if options := network.options[self.tasks.step_number[task]]:
-            self.tasks.step_number[task] = chosen = min(options, key=self.burden)
+            self.tasks.step_number[task] = chosen = min(options, key=self.congestion)
             if self.workload.work_at is not None:
                 work = int(self.workload.work_at[task, options.index(chosen)])
                 self.tasks.work[task] = self.tasks.remaining[task] = work
 
-    def burden(self, option: int) -> tuple[bool, int]:
-        """Say whether a step's station is closed, and give its tasks or their work."""
+    def congestion(self, option: int) -> tuple[bool, int]:
+        """Return whether a step's station is closed, and the number or the work of its tasks."""
         step = self.workload.network.steps[option]
-        station = self.stations[step.station or 0]
+        station = self.lines[step.station or 0]
         busy = [it for it in self.workers if it.task != NONE and it.station is station]
         is_staffed = any(
             it.on_duty and station in self.skills[it.pool_number] for it in self.workers
@@ -98,18 +98,18 @@ class HoldingFloor(FloorState):
         if step.choose == Choice.LEAST_WORK:
             in_hand = sum(int((it.lead.finishes - self.now) * it.lead.pace) for it in busy)
             return is_closed, station.backlog_in_all + in_hand
-        return is_closed, station.waiting_in_all + sum(1 + len(it.riders) for it in busy)
+        return is_closed, station.waiting_in_all + sum(1 + len(it.load_mates) for it in busy)
 
     def balk_or_join(self) -> bool:
-        """Let the next task that may balk see the queue, once all who can start have done so."""
+        """Let the next task that may balk decide, after all tasks that can start have started."""
         if not self.undecided:
             return False
         if self.has_left(task := self.undecided.popleft()):
             return True
         if self.balks(task):
             self.turned_away[self.tasks.batch[task]] = True
-            self.lose(self.tasks.batch[task], self.now)
-        elif not self.line_up(task):
+            self.lose_batch(self.tasks.batch[task], self.now)
+        elif not self.join_line(task):
             self.delay(task)
         return True
 
@@ -118,7 +118,7 @@ class HoldingFloor(FloorState):
         step = self.tasks.step(task)
         waiting = sum(self.resources[at].waiting for at in set(step.take))
         if step.station is not None:
-            waiting += self.stations[step.station].waiting_in_all
+            waiting += self.lines[step.station].waiting_in_all
         return self.tasks.lot(task) < int(step.balk[min(waiting, len(step.balk) - 1)] * LOTS)
 
     def delay(self, task: int) -> None:
@@ -133,7 +133,7 @@ class HoldingFloor(FloorState):
             self.finish(task)
 
     def finish(self, task: int) -> None:
-        self.settle(task)
+        self.release_units(task)
         self.finished[task] = self.now
         child = self.tasks.first_child[task]
         while self.tasks.parent[child] == task:
@@ -144,8 +144,8 @@ class HoldingFloor(FloorState):
             if not self.tasks.awaited[target]:
                 self.release(target)
 
-    def settle(self, task: int) -> None:
-        """Give back what a task's finish releases."""
+    def release_units(self, task: int) -> None:
+        """Return the units that a task's step releases, or all after a batch's last task."""
         batch = self.tasks.batch[task]
         for resource in self.tasks.step(task).release:
             self.give_back(batch, resource)
@@ -164,30 +164,31 @@ class HoldingFloor(FloorState):
                 if resource != NONE:
                     return
 
-    def is_unbegun(self, task: int) -> bool:
+    def is_unstarted(self, task: int) -> bool:
         return self.taken_by[task] == NONE and self.start[task] == NEVER and not self.has_left(task)
 
-    def tire(self, batch: int) -> None:
+    def renege(self, batch: int) -> None:
         if self.gives_up[batch] != NEVER and self.left[batch] == NEVER:
-            self.lose(batch, self.now - 1)
+            self.lose_batch(batch, self.now - 1)
 
-    def tire_of_step(self, task: int) -> None:
-        if self.is_unbegun(task):
-            self.lose(self.tasks.batch[task], self.now - 1)
+    def renege_at_step(self, task: int) -> None:
+        if self.is_unstarted(task):
+            self.lose_batch(self.tasks.batch[task], self.now - 1)
 
     def turn_away(self) -> bool:
-        """Of those who have just come and still wait, lose the last in a line that is too long."""
+        """Turn away the latest arrival that still waits in a full queue, if there is one."""
         while self.joined:
-            if self.is_unbegun(task := self.joined.pop()):
+            if self.is_unstarted(task := self.joined.pop()):
                 station = self.station_of(task)
                 limit = station.settings.queue_limit
                 if limit is not None and station.waiting_in_all > limit:
                     self.turned_away[self.tasks.batch[task]] = True
-                    self.lose(self.tasks.batch[task], self.now)
+                    self.lose_batch(self.tasks.batch[task], self.now)
                     return True
         return False
 
-    def lose(self, batch: int, time: int) -> None:
+    def lose_batch(self, batch: int, time: int) -> None:
+        """Remove a batch that reneges, balks or is turned away, and schedule its retry."""
         self.left[batch] = time
         for task in range(self.first_task[batch], self.first_task[batch + 1]):
             if self.tasks.queued_at[task] != NEVER and self.taken_by[task] == NONE:
@@ -197,3 +198,13 @@ class HoldingFloor(FloorState):
             self.set_timer(
                 self.now + int(self.workload.retry_after[batch]), self.come_back, batch + 1
             )
+
+    def continue_step(self, task: int) -> None:
+        """Move a task that has got its units to its next line, or else start its delay."""
+        if self.join_line(task):
+            return
+        if self.tasks.remaining[task]:
+            self.delay(task)
+        else:
+            self.start[task] = self.now
+            self.finish(task)

@@ -1,45 +1,46 @@
-"""On the salabim engine: workers, machines and units are kept for a task that needs several.
+"""Reserves the salabim engine's workers, machines and units for a task that needs several.
 
-Such a task would starve if each thing that came free went to a task that needs only that one. So
-the first task of each line in `Lines.keeping` keeps what it needs, the most urgent one first. What
-is kept is a count for each pool, station and resource, and is worked out anew before every start.
+Such a task would starve if everything that came free went to a task that needs only that. So the
+first task of each line in `LineLayout.reserving` reserves what it needs, the most urgent one first.
+Reservations are counts by pool, station and resource, and are computed again before every start.
 
-A task keeps nothing unless the tasks in progress will free all that it lacks. So nobody waits for a
-worker who is off duty, a station that is down or a unit that a batch holds, and keeping cannot
-cause a deadlock.
+A task reserves nothing unless the tasks in progress will free all that it lacks. So nobody waits
+for a worker who is off duty, a station that is down or a unit that a batch holds, and reservations
+cannot cause a deadlock.
 """
 
 from collections import Counter
 
 from clearsim.sim.drawing.roster import Roster
 from clearsim.sim.drawing.workload import NONE, Workload
-from clearsim.sim.engines.salabim_matching import Kept, MatchingFloor, Start
-from clearsim.sim.engines.salabim_state import Station, Worker
+from clearsim.sim.engines.salabim_matching import MatchingEngine, Reservation, Start
+from clearsim.sim.engines.salabim_state import Line, Worker
 
 
-class KeepingFloor(MatchingFloor):
+class ReservationsEngine(MatchingEngine):
     def __init__(self, workload: Workload, roster: Roster) -> None:
         super().__init__(workload, roster)
-        self.keeping = [self.stations[at] for at in self.layout.keeping]
-        self.wanted: set[Station] = set()  # by the tasks that have been looked at
-        self.complete_crew: list[Kept] = []  # of the first task that lacks nothing
+        self.reserving = [self.lines[at] for at in self.layout.reserving]
+        self.wanted: set[Line] = set()  # what the tasks considered so far need
+        self.complete_crew: list[Reservation] = []  # of the first task that lacks nothing
 
-    def keep(self) -> None:
-        self.kept, self.wanted, self.complete_crew = [], set(), []
-        firsts = [it.first_in_queue(self.now) for it in self.keeping if self.is_loaded(it)]
+    def reserve(self) -> None:
+        self.reservations, self.wanted, self.complete_crew = [], set(), []
+        firsts = [it.first_in_queue(self.now) for it in self.reserving if self.is_ready(it)]
         for task in sorted(firsts, key=self.urgency):
             if (place := self.station_of(task)) in self.resources:
-                self.keep_units(task, place)
+                self.reserve_units(task, place)
             else:
-                self.keep_for(task)
+                self.reserve_for(task)
 
-    def keep_units(self, task: int, resource: Station) -> None:
-        """Keep the units that a batch waits to take from the tasks that would use them."""
-        if resource.free_machines + self.in_use(resource) >= (units := len(self.unmet(task))):
-            self.kept += [Kept(task, resource, NONE, resource not in self.wanted, False)] * units
+    def reserve_units(self, task: int, resource: Line) -> None:
+        """Reserve the units that a batch waits to take, so that no task uses them meanwhile."""
+        units, has_turn = len(self.unmet_claims(task)), resource not in self.wanted
+        if resource.free_machines + self.in_use(resource) >= units:
+            self.reservations += [Reservation(task, resource, NONE, has_turn, False)] * units
             self.wanted.add(resource)
 
-    def keep_for(self, task: int) -> None:
+    def reserve_for(self, task: int) -> None:
         seats, units = self.seats(task), [self.resources[at] for at in self.tasks.step(task).uses]
         needs = Counter([*seats, *units])
         short = [it for it, count in needs.items() if self.spare_machines(it, task) < count]
@@ -56,31 +57,33 @@ class KeepingFloor(MatchingFloor):
         if short and self.is_freed_at_once(task, short):
             return
         if len(seats) == 1 and all(self.spare_machines(it, task) > needs[it] for it in units):
-            pools = [NONE]  # with units to spare, it waits for a worker as any task does
+            pools = [NONE]  # With units to spare, it waits for a worker like any task.
         lent = [at for at, it in enumerate(seats) if self.may_lend(pools[at], it, seats)]
-        if not short or (lent and self.gather(task, None)):
-            lent = []  # it can start at once
-        crew = [Kept(task, it, pools[at], has_turn, at in lent) for at, it in enumerate(seats)]
-        self.kept += crew + [Kept(task, it, NONE, has_turn, False) for it in units]
+        if not short or (lent and self.find_crew(task, None)):
+            lent = []  # It can start at once.
+        crew = [
+            Reservation(task, it, pools[at], has_turn, at in lent) for at, it in enumerate(seats)
+        ]
+        self.reservations += crew + [Reservation(task, it, NONE, has_turn, False) for it in units]
         if not (short or NONE in pools or self.complete_crew):
             self.complete_crew = crew
 
-    def may_lend(self, pool: int, station: Station, seats: list[Station]) -> bool:
-        """A worker is interrupted only for a seat at the station where the worker is."""
+    def may_lend(self, pool: int, station: Line, seats: list[Line]) -> bool:
+        """Say whether a reserved worker may do other work, from which the task can preempt them."""
         skills = self.skills.get(pool, {})
         return station.settings.preempt and {it for it in seats if it in skills} == {station}
 
-    def in_use(self, place: Station) -> int:
+    def in_use(self, place: Line) -> int:
         """Count the machines or units that tasks in progress will give back."""
         return sum(self.used_by(it).count(place) for it in self.workers if it.task != NONE)
 
-    def used_by(self, worker: Worker) -> list[Station]:
+    def used_by(self, worker: Worker) -> list[Line]:
         has_units = worker.lead is worker and not worker.is_wrapping
         uses = self.tasks.step(worker.task).uses if has_units else ()
         return [worker.station, *(self.resources[at] for at in uses)]
 
     def fill_seats(self, task: int, pools: list[int], workers: dict[int, int]) -> list[int]:
-        """Give a pool to as many more seats as can have one, with so many workers in each pool.
+        """Assign a pool to as many more seats as possible, given the `workers` in each pool.
 
         This is a bipartite matching. Each seat searches breadth first for an augmenting path.
         """
@@ -100,15 +103,17 @@ class KeepingFloor(MatchingFloor):
                         path.append(other)
         return pools
 
-    def is_wanted_first(self, place: Station, task: int) -> bool:
+    def is_wanted_first(self, place: Line, task: int) -> bool:
         """Say whether a task that goes before this one waits for the station or resource."""
         if place in self.wanted:
             return True
-        return self.is_loaded(place) and self.goes_before(place.first_in_queue(self.now), task)
+        return self.is_ready(place) and self.goes_before(place.first_in_queue(self.now), task)
 
-    def is_freed_at_once(self, task: int, short: list[Station]) -> bool:
-        """Say whether each task in progress that has something of `short` frees all that this one
-        needs. To keep anything meanwhile would then be a waste."""
+    def is_freed_at_once(self, task: int, short: list[Line]) -> bool:
+        """Say whether every task in progress that has something `short` frees all that is needed.
+
+        A reservation would then only leave workers idle.
+        """
         return all(
             self.frees_all(worker.lead, task)
             for worker in self.workers
@@ -132,8 +137,8 @@ class KeepingFloor(MatchingFloor):
         )
 
     def seat_complete_crew(self) -> Start | None:
-        """`gather` fills seats one by one, and may miss the only crew of cross-trained workers."""
+        """Return the first task that lacks nothing, whose crew the greedy `find_crew` may miss."""
         crew = list[Worker]()
-        for kept in self.complete_crew:
-            crew += filter(None, [self.first_idle(self.teams[kept.pool], crew, kept.task)])
+        for reserved in self.complete_crew:
+            crew += filter(None, [self.first_idle(self.teams[reserved.pool], crew, reserved.task)])
         return (self.complete_crew[0].task, crew) if crew else None

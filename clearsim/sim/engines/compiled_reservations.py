@@ -1,0 +1,253 @@
+"""Reserves workers and units in the compiled engine. It mirrors `salabim_reservations.py`.
+
+A task needs the seats and the resources of its step. Its needs are worked out in the rows of
+`state.reservations` after those in use, and take effect when `reservation_count` includes them.
+"""
+
+from typing import Any
+
+from clearsim.sim.clock import NEVER
+from clearsim.sim.drawing.workload import NONE
+from clearsim.sim.engines.compiled_matching import (
+    find_crew,
+    first_idle,
+    goes_before,
+    is_ready,
+    level_of,
+    may_serve,
+    skill_of,
+    spare_machines,
+    spare_workers,
+    units_used,
+)
+from clearsim.sim.engines.compiled_queues import first_in_queue
+from clearsim.sim.engines.compiled_state import CONTESTED, EngineState
+from clearsim.sim.engines.compiled_steps import first_unmet_claim, units_of
+from clearsim.sim.jit import inlined, only_with, outlined
+
+_UNREACHED = -2
+
+
+@only_with(CONTESTED)
+def reserve(state: EngineState) -> None:
+    last = (NONE, 0, NONE)
+    for index in range(state.first_resource + state.resource_count):
+        state.lines[index].is_wanted = False
+    while True:
+        chosen = (NEVER, 0, NONE)
+        for line in range(state.first_resource, state.line_count):
+            if state.lines[line].reserves and is_ready(state, line):
+                task = first_in_queue(state, line)
+                choice = (level_of(state, task), state.order[task], task)
+                chosen = choice if last < choice < chosen else chosen
+        if chosen[2] == NONE:
+            return
+        if state.line[chosen[2]] < state.first_resource + state.resource_count:
+            reserve_units(state, chosen[2], state.line[chosen[2]])
+        else:
+            reserve_for(state, chosen[2])
+        last = chosen
+
+
+@outlined
+def reserve_units(state: EngineState, task: int, index: int) -> None:
+    resource = state.lines[index]
+    units = units_of(state, task, first_unmet_claim(state, task))
+    if resource.free_machines + in_use(state, index) >= units:
+        for row in range(state.reservation_count, state.reservation_count + units):
+            reservation = state.reservations[row]
+            reservation.task, reservation.station, reservation.team = task, index, NONE
+            reservation.has_turn, reservation.is_lent = not resource.is_wanted, False
+        state.reservation_count += units
+        resource.is_wanted = True
+
+
+@inlined
+def reserve_for(state: EngineState, task: int) -> None:
+    step = state.steps[state.step[task]]
+    first, seats = state.reservation_count, step.first_use - step.first_seat
+    end = first + step.first_release - step.first_seat
+    if not (list_needs(state, task, end) and plan_crew(state, task, seats)):
+        return
+    has_turn, is_short, is_scarce, lends = True, False, seats > 1, False
+    for row in range(first, end):
+        need = state.reservations[row]
+        has_turn = has_turn and not is_wanted_first(state, need.station, task)
+        need.is_short = need.is_short != 0 or need.seated != need.team
+        need.is_lent = may_lend(state, need.team, need.station, step)
+        is_short |= need.is_short != 0
+        lends |= need.is_lent != 0
+        if row > first and not is_scarce:
+            units = units_used(state, task, need.station)
+            is_scarce = spare_machines(state, need.station, task) <= units
+    for row in range(first, end):
+        state.lines[state.reservations[row].station].is_wanted = True
+    if is_short and is_freed_at_once(state, task, end):
+        return
+    lends = lends and is_short and not find_crew(state, task, NONE)
+    for row in range(first, end):
+        need = state.reservations[row]
+        need.has_turn, need.is_lent = has_turn, lends and need.is_lent != 0
+    if not is_scarce:
+        state.reservations[first].team = NONE
+    elif not is_short and state.complete_crew == NONE:
+        state.complete_crew = first
+    state.reservation_count = end
+
+
+@inlined
+def list_needs(state: EngineState, task: int, end: int) -> bool:
+    """Write a row for each need. Return False if tasks in progress cannot free what is short."""
+    first, step = state.reservation_count, state.steps[state.step[task]]
+    for row in range(first, end):
+        need, index, count = state.reservations[row], state.links[step.first_seat + row - first], 0
+        for link in range(step.first_seat, step.first_release):
+            count += state.links[link] == index
+        need.task, need.station, need.team, need.seated = task, index, NONE, NONE
+        need.is_short = spare_machines(state, index, task) < count
+        if need.is_short and state.lines[index].free_machines + in_use(state, index) < count:
+            return False
+    return True
+
+
+@inlined
+def plan_crew(state: EngineState, task: int, seats: int) -> bool:
+    """Seat the idle workers, and say whether those on duty could fill the other seats."""
+    for position in range(state.team_count):
+        state.teams[position].unseated = spare_workers(state, position, task, NONE)
+    is_complete = fill_seats(state, task, seats)
+    for position in range(state.team_count):
+        state.teams[position].unseated = state.teams[position].on_duty
+    for row in range(state.reservation_count, state.reservation_count + seats):
+        need = state.reservations[row]
+        need.team = need.seated
+        if need.team != NONE:
+            state.teams[need.team].unseated -= 1
+    return is_complete or fill_seats(state, task, seats)
+
+
+@inlined
+def may_lend(state: EngineState, team: int, index: int, step: Any) -> bool:
+    if team == NONE or not state.lines[index].preempt:
+        return False
+    for link in range(step.first_seat, step.first_use):
+        if state.links[link] != index and skill_of(state, team, state.links[link]).rank != NONE:
+            return False
+    return True
+
+
+@inlined
+def in_use(state: EngineState, index: int) -> int:
+    count = 0
+    for number in range(state.worker_count):
+        if state.workers[number].task != NONE:
+            count += used_by(state, index, number)
+    return count
+
+
+@inlined
+def used_by(state: EngineState, index: int, number: int) -> int:
+    worker = state.workers[number]
+    if worker.station == index:
+        return 1
+    has_units = worker.lead == number and not worker.is_wrapping
+    return units_used(state, worker.task, index) if has_units else 0
+
+
+@outlined
+def fill_seats(state: EngineState, task: int, seats: int) -> bool:
+    """Assign teams to the empty seats, and say whether all are filled."""
+    first, is_complete = state.reservation_count, True
+    for row in range(first, first + seats):
+        if state.reservations[row].seated == NONE:
+            is_complete &= augment(state, task, row, first + seats)
+    return is_complete
+
+
+@inlined
+def augment(state: EngineState, task: int, empty: int, end: int) -> bool:
+    """Search breadth first for an augmenting path. `state.crew` serves as the search's queue."""
+    searched, found = 0, 1
+    for row in range(state.reservation_count, end):
+        state.reservations[row].reached_from = _UNREACHED
+    state.crew[0], state.reservations[empty].reached_from = empty, NONE
+    while searched < found:
+        row, searched = state.crew[searched], searched + 1
+        index, team, lowest = state.reservations[row].station, NONE, NEVER
+        for position in range(state.team_count):
+            rank = skill_of(state, position, index).rank
+            is_able = may_serve(state, position, index, task)
+            if is_able and state.teams[position].unseated > 0 and rank < lowest:
+                team, lowest = position, rank
+        if team != NONE:
+            state.teams[team].unseated -= 1
+            while row != NONE:
+                need = state.reservations[row]
+                need.seated, team, row = team, need.seated, need.reached_from
+            return True
+        for other in range(state.reservation_count, end):
+            need = state.reservations[other]
+            is_new = need.seated != NONE and need.reached_from == _UNREACHED
+            if is_new and may_serve(state, need.seated, index, task):
+                need.reached_from, state.crew[found] = row, other
+                found += 1
+    return False
+
+
+@inlined
+def is_wanted_first(state: EngineState, index: int, task: int) -> bool:
+    if state.lines[index].is_wanted:
+        return True
+    return is_ready(state, index) and goes_before(state, first_in_queue(state, index), task)
+
+
+@inlined
+def is_freed_at_once(state: EngineState, task: int, end: int) -> bool:
+    for number in range(state.worker_count):
+        worker = state.workers[number]
+        if worker.task == NONE:
+            continue
+        for row in range(state.reservation_count, end):
+            index = state.reservations[row].station
+            is_awaited = state.reservations[row].is_short != 0 and (
+                used_by(state, index, number) > 0 or stays_for(state, worker, index)
+            )
+            if is_awaited and not frees_all(state, worker.lead, task):
+                return False
+    return True
+
+
+@inlined
+def stays_for(state: EngineState, worker: Any, index: int) -> bool:
+    """Say whether a worker is on duty, and has the skill for this station."""
+    if not worker.on_duty or index >= state.first_resource:
+        return False
+    return bool(skill_of(state, worker.team, index).rank != NONE)
+
+
+@inlined
+def frees_all(state: EngineState, number: int, task: int) -> bool:
+    step, running = state.steps[state.step[task]], state.workers[number].task
+    if state.wraps_up and state.wrap_up[running]:
+        return False
+    for link in range(step.first_seat, step.first_use):
+        if number == NONE or not stays_for(state, state.workers[number], state.links[link]):
+            return False
+        number = state.workers[number].helper
+    has_units = True
+    for link in range(step.first_use, step.first_release):
+        line = state.links[link]
+        has_units &= units_used(state, running, line) >= units_used(state, task, line)
+    return has_units
+
+
+@only_with(CONTESTED)
+def seat_complete_crew(state: EngineState) -> int:
+    """Return the first task that lacks nothing. Its crew is left in `state.crew`."""
+    first = state.complete_crew
+    task = state.reservations[first].task
+    step = state.steps[state.step[task]]
+    for seat in range(step.first_use - step.first_seat):
+        team = state.teams[state.reservations[first + seat].team]
+        state.crew[seat] = first_idle(state, team, seat, task)
+    return int(task)
