@@ -7,6 +7,7 @@ python bootstrap.py lint              ruff, mypy and import-linter
 
 import hashlib
 import os
+import re
 import subprocess
 import sys
 import venv
@@ -15,20 +16,21 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 HOME = ROOT / os.environ.get("CLEARSIM_VENV", ".venv")
 TOOLS = HOME / ("Scripts" if os.name == "nt" else "bin")
+PIP = ("python", "-m", "pip", "install", "-q", "--disable-pip-version-check", "--prefer-binary")
 EXTRAS = {"run": "", "test": "[test]", "lint": "[test,lint]"}
 
 
+def succeeds(tool: str, *arguments: object, cwd: Path = ROOT) -> bool:
+    return subprocess.call([TOOLS / tool, *map(str, arguments)], cwd=cwd) == 0
+
+
 def call(tool: str, *arguments: object, cwd: Path = ROOT) -> None:
-    try:
-        status = subprocess.call([TOOLS / tool, *map(str, arguments)], cwd=cwd)
-    except KeyboardInterrupt:
-        status = 130
-    if status:
+    if status := subprocess.call([TOOLS / tool, *map(str, arguments)], cwd=cwd):
         sys.exit(status)
 
 
 def install(task: str) -> None:
-    """Once, and again whenever pyproject.toml changes."""
+    """Install what the task needs: once, and again whenever pyproject.toml changes."""
     wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes()).hexdigest()
     stamp = HOME / f"installed-for-{task}"
     if stamp.exists() and stamp.read_text() == wanted:
@@ -36,10 +38,22 @@ def install(task: str) -> None:
     print(f"Installing into {HOME}. This happens once.", file=sys.stderr, flush=True)
     if not any(TOOLS.glob("pip*")):
         venv.create(HOME, with_pip=True, symlinks=os.name != "nt")
-    options = ("--quiet", "--disable-pip-version-check", "--prefer-binary", "--editable")
-    call("python", "-m", "pip", "install", *options, f".{EXTRAS[task]}")
-    call("python", "-m", "compileall", "-q", "clearsim")
+    project = ("--editable", f".{EXTRAS[task]}")
+    if not install_with_uv(*project, compile_all=task != "run"):
+        call(*PIP, *project)
     stamp.write_text(wanted)
+
+
+def install_with_uv(*project: str, compile_all: bool) -> bool:
+    """uv is several times as fast as pip, but ignores a mirror or a proxy that pip is set to use.
+
+    A run imports few of the installed modules, so compiling them all beforehand would not pay.
+    """
+    settings = subprocess.check_output([TOOLS / "python", "-m", "pip", "config", "list"], text=True)
+    if re.search(r"\.(index-url|no-index|proxy)=", settings) or not succeeds(*PIP, "uv"):
+        return False
+    options = ["--quiet", "--python", HOME, *(["--compile-bytecode"] if compile_all else [])]
+    return succeeds("uv", "pip", "install", *options, *project)
 
 
 def main(task: str = "", *arguments: str) -> None:
@@ -47,6 +61,7 @@ def main(task: str = "", *arguments: str) -> None:
         sys.exit("clearsim needs Python 3.11 or later.")
     if task not in EXTRAS:
         sys.exit(__doc__)
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # Modules are compiled at their first import.
     install(task)
     if task == "run":
         named = bool(arguments) and not arguments[0].startswith("-")
@@ -62,4 +77,7 @@ def main(task: str = "", *arguments: str) -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    try:
+        main(*sys.argv[1:])
+    except KeyboardInterrupt:
+        sys.exit(130)

@@ -3,10 +3,8 @@
 python benchmarks/engines.py
 """
 
-import os
 import tempfile
 import tracemalloc
-from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -18,7 +16,9 @@ from timing import EXPERIMENTS, command, seconds, show
 from clearsim._app.experiment.document import open_document
 from clearsim._app.experiment.prepare import prepare
 from clearsim.scenarios.staffing.model.paths import roster_for
+from clearsim.scenarios.values import Replication
 from clearsim.sim.engines.choice import schedule as schedule_on
+from clearsim.sim.seeds import Seeds
 
 REFERENCE = EXPERIMENTS / "reference-plan.yaml"
 CUSTOMERS = 54 * 168 * 100
@@ -65,22 +65,47 @@ def reference_year():
     workload, roster = drawn(REFERENCE)
     peer = seconds(lambda: in_simpy(workload, [7, 7, 4, 3, 6, 8]), repeats=1)
     show(f"SimPy, {len(workload):,} tasks", f"{peer / len(workload) * 1e6:.2f} µs a task")
-    for name, repeats in (("compiled", 5), ("salabim", 1)):
-        taken = seconds(lambda name=name: schedule_on(workload, roster, name), repeats)
-        show(f"{name} engine", f"{peer / taken:.1f} × as fast")
+    engine = seconds(lambda: schedule_on(workload, roster), 5)
+    show("compiled engine", f"{peer / engine:.1f} × as fast")
+    short = drawn(REFERENCE, {"model.weeks": 8})
+    per_task = seconds(lambda: schedule_on(*short, "salabim"), 1) / len(short[0])
+    show("salabim engine, on 8 weeks", f"{peer / len(workload) / per_task:.1f} × as fast")
+    prepared = prepare(open_document(REFERENCE, {}))
+    drawing = seconds(lambda: prepared.scenario.draw(prepared.replication("report", 0)), 5)
     with tempfile.TemporaryDirectory() as scratch:
-        os.environ["NUMBA_CACHE_DIR"] = str(Path(scratch, "cache"))
-        run = partial(command, "run", REFERENCE, "--jobs=1", folder=Path(scratch))
-        first, years = (run(f"--set=replications={count}")[0] for count in (1, 40))
-        show("a first run, which compiles", f"{first:.1f} s")
+
+        def run(file, count):
+            options = (f"--set=replications={count}", "--jobs=1", "--force")
+            return command("run", file, *options, folder=Path(scratch)).seconds
+
+        run(REFERENCE, 1)  # compiles whatever is missing
+        years = min(run(REFERENCE, 40) for _ in range(2))
         show("40 years on one job", f"{years:.1f} s, {40 * peer / years:.0f} × SimPy")
-        del os.environ["NUMBA_CACHE_DIR"]
-        center = ["run", EXPERIMENTS / "contact-roster.yaml", "--set=replications=500", "--jobs=1"]
-        command(*center, "--out", Path(scratch, "compiled"), "--set=replications=2")
         show(
-            "500 weeks of the contact center",
-            f"{command(*center, '--out', Path(scratch, 'c'))[0]:.1f} s",
+            "of that, all but drawing and scheduling", f"{1 - 40 * (drawing + engine) / years:.0%}"
         )
+        center = EXPERIMENTS / "contact-roster.yaml"
+        run(center, 2)
+        show("500 weeks of the contact center", f"{run(center, 500):.1f} s")
+
+
+def multi_skill():
+    """A task's time in a search: drawn, scheduled and scored, under the best known plan."""
+    floors, times = Path(__file__).parent / "floors", []
+    for file, plan, short in (
+        (floors / "multi-skill.yaml", "multi-skill-best.csv", None),
+        (EXPERIMENTS / "check-clearing.yaml", "house-best.csv", 0),
+    ):
+        prepared = prepare(open_document(file, {"plan": {"file": str(floors / plan)}}))
+        scenario, replication = prepared.scenario, Replication(Seeds(0), short)
+
+        def once(scenario=scenario, plan=prepared.plan, replication=replication):
+            scenario.measure(plan, path := scenario.draw(replication))
+            return len(path.workload)
+
+        times.append(seconds(once, 50) / once())
+    figure = f"{times[0] / times[1]:.1f} × {times[1] * 1e9:.0f} ns"
+    show("a task in multi-skill, beside one in the clearing house", figure)
 
 
 def single_queue():
@@ -200,5 +225,6 @@ def ten_times():
 if __name__ == "__main__":
     single_queue()  # first, since cimba fails to compile once numba has been used
     reference_year()
+    multi_skill()
     tandem_line()
     ten_times()

@@ -1,4 +1,4 @@
-"""Two jobs beside one, and what a sweep adds to each of its points."""
+"""Two jobs beside one in a sweep and in a search, and what a sweep adds to each of its points."""
 
 import tempfile
 from pathlib import Path
@@ -18,9 +18,13 @@ class Tiny(clearsim.Scenario):
 
 
 def main(scratch):
+    command("run", EXPERIMENTS / "reference-plan.yaml", "--set=replications=1", folder=scratch)
     heavy = ["run", EXPERIMENTS / "reference-plan.yaml", "--set=sweep.seed=[1, 2, 3, 4]"]
     one, two = (command(*heavy, "--jobs", n, "--out", scratch / f"by {n}")[0] for n in (1, 2))
     show("4 points of 30 years: two jobs beside one", f"{one / two:.2f} × as fast")
+    search = ["run", EXPERIMENTS / "check-clearing.yaml"]
+    one, two = (command(*search, "--jobs", n, "--out", scratch / f"on {n}")[0] for n in (1, 2))
+    show("the clearing house's search: two jobs beside one", f"{one / two:.2f} × as fast")
     (scratch / "tiny.py").write_text(TINY)
     (scratch / "tiny.yaml").write_text("scenario: tiny.py:Tiny")
     tiny = ["run", scratch / "tiny.yaml", "--jobs", 1]

@@ -1,11 +1,14 @@
 """What the benchmarks share."""
 
+import json
+import os
 import subprocess
 import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import psutil
 
@@ -22,17 +25,28 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
     return min(times)
 
 
+class Usage(NamedTuple):
+    seconds: float
+    gigabytes: float  # the peak of the main process
+
+
+def overrides(settings: dict[str, object]) -> list[str]:
+    return [f"--set={key}={json.dumps(value)}" for key, value in settings.items()]
+
+
 def command(
     *arguments: object,
     folder: Path | None = None,
     statuses: tuple[int, ...] = (0,),
-) -> tuple[float, float]:
-    """Run clearsim, and return its seconds and the peak gigabytes of its main process."""
+    variables: dict[str, str] | None = None,
+) -> Usage:
+    """Run clearsim, with these further environment variables."""
     began, peak = time.perf_counter(), 0
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     process = psutil.Popen(
         [sys.executable, "-P", "-m", "clearsim", *map(str, arguments)],
         cwd=folder,
+        env=os.environ | (variables or {}),
         **quiet,
     )
     while process.poll() is None:
@@ -41,7 +55,7 @@ def command(
         time.sleep(0.05)
     if process.returncode not in statuses:
         raise RuntimeError(f"clearsim {arguments} ended with status {process.returncode}")
-    return time.perf_counter() - began, peak / 1e9
+    return Usage(time.perf_counter() - began, peak / 1e9)
 
 
 def show(label: str, figure: str) -> None:
