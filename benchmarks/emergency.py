@@ -8,7 +8,7 @@ import random
 from collections import Counter
 
 import simpy
-from timing import EXPERIMENTS, seconds, show
+from timing import EXPERIMENTS, cpu_seconds, show
 
 from clearsim._app.experiment.document import open_document
 from clearsim._app.experiment.prepare import prepare
@@ -179,13 +179,12 @@ def ours():
 
 if __name__ == "__main__":
     replication, runs = ours(), range(40)
-    for name in Department(0).run():
-        theirs = sum(Department(seed).run()[name] for seed in runs) / len(runs)
-        show(
-            name, f"{sum(replication(at)[name] for at in runs) / len(runs):.4f}; SimPy {theirs:.4f}"
-        )
-    here = seconds(lambda: [*map(replication, runs)], 5)
-    there = seconds(lambda: [Department(seed).run() for seed in runs[:10]]) * 4
+    results = [Department(seed).run() for seed in runs], [*map(replication, runs)]
+    for name in results[0][0]:
+        theirs, mine = (sum(run[name] for run in of_one) / len(runs) for of_one in results)
+        show(name, f"{mine:.4f}; SimPy {theirs:.4f}")
+    here = cpu_seconds(lambda: [*map(replication, runs)], 5)
+    there = cpu_seconds(lambda: [Department(seed).run() for seed in runs[:10]]) * 4
     show(
         "a replication, drawn, run and scored",
         f"{here * 25:.1f} ms; SimPy {there * 25:.0f} ms; {there / here:.0f} times",

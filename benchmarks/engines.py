@@ -11,7 +11,7 @@ from pathlib import Path
 import ciw
 import numpy as np
 import simpy
-from timing import EXPERIMENTS, command, seconds, show
+from timing import EXPERIMENTS, command, cpu_seconds, seconds, show
 
 from clearsim._app.experiment.document import open_document
 from clearsim._app.experiment.prepare import prepare
@@ -103,7 +103,7 @@ def multi_skill():
             scenario.measure(plan, path := scenario.draw(replication))
             return len(path.workload)
 
-        times.append(seconds(once, 50) / once())
+        times.append(cpu_seconds(once, 50) / once())
     figure = f"{times[0] / times[1]:.1f} × {times[1] * 1e9:.0f} ns"
     show("a task in multi-skill, beside one in the clearing house", figure)
 

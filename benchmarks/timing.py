@@ -15,14 +15,20 @@ import psutil
 EXPERIMENTS = Path(__file__).parents[1] / "experiments"
 
 
-def seconds(work: Callable[[], object], repeats: int = 3) -> float:
+def seconds(
+    work: Callable[[], object], repeats: int = 3, clock: Callable[[], float] = time.perf_counter
+) -> float:
     """The quickest of a few runs, which other load on the machine has disturbed least."""
     times = []
     for _ in range(repeats):
-        began = time.perf_counter()
+        began = clock()
         work()
-        times.append(time.perf_counter() - began)
+        times.append(clock() - began)
     return min(times)
+
+
+def cpu_seconds(work: Callable[[], object], repeats: int = 3) -> float:
+    return seconds(work, repeats, time.process_time)
 
 
 class Usage(NamedTuple):

@@ -182,13 +182,11 @@ class Workload:
         first_part, parts = _gathered(self.parts.first, batches)
         numbers = np.full(len(self), NONE, dtype=np.int32)
         numbers[tasks] = np.arange(len(tasks))
-
-        def moved(old: Ints) -> Ints:
-            return np.where(old < 0, old, numbers[np.maximum(old, 0)]) if len(self) else old
+        moved = np.append(numbers, np.array([JOINED, NONE], np.int32)).take  # Those two stay.
 
         def chosen(names: Sequence[str], rows: Ints) -> dict[str, Any]:
             columns = {name: getattr(self, name) for name in names}
-            return {name: it[rows] for name, it in columns.items() if it is not None}
+            return {name: it.take(rows, axis=0) for name, it in columns.items() if it is not None}
 
         source, target = map(moved, self.joins)
         joins = np.argsort(target, kind="stable")[np.count_nonzero(target == NONE) :]

@@ -78,12 +78,13 @@ def lateness(
 
 def late_parts(workload: Workload, schedule: Schedule) -> tuple[DueItems, Flags, Flags]:
     """Return each part that has a deadline, whether it counts, and whether it is late."""
-    parts, steps = workload.all_due_items(), _rules(workload)[workload.parts.step]
+    parts, rules = workload.all_due_items(), _rules(workload)
     left = NEVER if schedule.left is None else schedule.left[parts.batch]
-    counts = ~((steps["ignores_early_leavers"] != 0) & (left < parts.time))
+    counts = ~((rules["ignores_early_leavers"] != 0)[parts.step] & (left < parts.time))
     # The added last entry is the time of a part that has had no task.
     start, finish = (np.append(it, 0)[parts.task] for it in (schedule.start, schedule.finish))
-    return parts, counts, counts & (np.where(steps["at_start"], start, finish) > parts.time)
+    done = np.where((rules["at_start"] != 0)[parts.step], start, finish)
+    return parts, counts, counts & (done > parts.time)
 
 
 def _rules(workload: Workload) -> NDArray[np.void]:

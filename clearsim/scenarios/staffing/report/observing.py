@@ -1,11 +1,13 @@
 """Tallies a reported replication into the arrays from which tables and charts are made."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from clearsim.scenarios.staffing.model import costs, metrics
 from clearsim.scenarios.staffing.model.runs import Run
+from clearsim.scenarios.staffing.model.site import Site
 from clearsim.sim.arrays import Flags, Floats, Ints
 from clearsim.sim.clock import DAY, HOUR, MINUTE, NEVER, WEEK
 from clearsim.sim.drawing.workload import NONE
@@ -22,18 +24,25 @@ _LENGTHS = (MINUTE, 10 * MINUTE, HOUR, 4 * HOUR, DAY)  # each averaged over one 
 
 def for_tables(run: Run) -> dict[str, Floats]:
     """Give the tallies that every replication adds to."""
-    site, (batches, risk), hours = run.site, run.risk(), Periods(HOUR, 1)
+    site, (batches, risk) = run.site, run.risk()
     streams, yearly = run.workload.stream[batches], risk * run.per_year
     return {
         "risk_by_stream": np.array([np.bincount(streams, it, len(site.streams)) for it in yearly]),
         "risk_by_shift": costs.risk_by_shift(run),
-        "queue": run.waits.queue * ratio(hours.repeats(site.span), site.repeats(hours)),
+        "queue": run.waits.queue * _open_hours_factor(site),
         "staff": staff_by_hour(run.roster, run.path.span),
         "weekly": _weekly(run, batches, risk),
         "closed": np.array([run.waits.closed, run.station_waits()[0]]),
         "deadlocked": run.deadlocked().astype(float),
         "deadlines": run.lateness.by_period,
     }
+
+
+@lru_cache(maxsize=2)
+def _open_hours_factor(site: Site) -> Floats:
+    """Return by hour of the week the factor from a mean over all weeks to one over open dates."""
+    hours = Periods(HOUR, 1)
+    return ratio(hours.repeats(site.span), site.repeats(hours))
 
 
 def _weekly(run: Run, late: Ints, risk: Floats) -> Floats:
