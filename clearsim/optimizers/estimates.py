@@ -79,6 +79,8 @@ class Estimator:
         self.size, self._fresh = self.batch, 0
         self.observe: Callable[[Estimate], None] = lambda estimate: None
         self.limits: Limits
+        self._latest: Estimate
+        self._recent: dict[str, Floats] = {}  # by plan: the objective and the slack of each batch
 
     def begin(self, plan: Candidate) -> None:
         """Learn from one batch which intervals the service levels have."""
@@ -121,7 +123,40 @@ class Estimator:
         aims, errors = self.limits.aims(sums, self.batch), deviations(sums) / math.sqrt(len(sums))
         found = Estimate(plan, self.limits, sums.mean(axis=0), aims, self.size, True, errors)
         self.observe(found)
+        self._latest, costs = found, [self.limits.objectives(ratios(it))[0] for it in sums]
+        self._recent.pop(plan.key, None)
+        self._recent[plan.key] = np.array([costs, [self.limits.slack(it).min() for it in batches]])
+        self._recent = dict([*self._recent.items()][-self.parameters.remembered_plans :])
         return found
+
+    def importance(self) -> Floats:
+        """Give each batch a share: some alike, some by its cost, and some by its slack.
+
+        Those are taken from the latest plans, since a move may bring back a weakness of theirs.
+        """
+        parameters, recent = self.parameters, [*self._recent.values()]
+        shares = []
+        for known in recent:
+            costs, slack = np.hstack([known, recent[-1][:, known.shape[1] :]])
+            ranks = np.searchsorted(np.sort(slack), slack)
+            critical = np.exp(-ranks / parameters.critical_batches) * np.isfinite(slack)
+            for part in (costs - costs.min(), critical):
+                shares.append(part / part.sum() if part.any() else np.full(len(part), 1 / len(part)))
+        weighted = parameters.weighted_share
+        return np.asarray((1 - weighted) / len(shares[0]) + weighted * np.mean(shares, axis=0))
+
+    def estimate_if_promising(self, plan: Candidate) -> Estimate:
+        """Simulate a plan on a quarter of a large sample, and on the rest only if it may hold.
+
+        The quarter gives its difference from the latest plan that met the whole sample.
+        """
+        if self._latest.runs == self.size >= 4 * self.budget.decide:
+            subset = Subset(self, self._latest.plan, np.random.default_rng(0))
+            (rough,) = subset.compare([plan], self.batches_in(self.size / 4))
+            if rough.violation_within(-2 * self.parameters.standard_errors):
+                self.observe(rough)
+                return rough
+        return self.estimate(plan)
 
     def probe(self, plans: Sequence[Params], runs: int) -> list[Evidence]:
         """Simulate plans that are no trials, on runs that are in no sample."""
@@ -144,7 +179,7 @@ class Subset:
         batches = estimator.batches(plan)
         self._sums = partial(self._limits.sums, bandwidth=self._limits.bandwidth(batches))
         self._own = dict(enumerate(map(self._sums, batches)))
-        self._importance = self._importance_of(batches)
+        self._importance = estimator.importance()
         self.order: Ints = np.argsort(rng.random(len(batches)) / self._importance)
         self.deciding = min(estimator.batches_in(estimator.budget.decide), len(batches))
         self._kept = max(estimator.budget.kept // estimator.batch, 1)
@@ -206,16 +241,3 @@ class Subset:
         odds = np.maximum(1 / (count * self._importance[self.order[:count]]) - 1, 1e-9)
         return np.asarray((1 + (len(self.order) - count) * odds / odds.sum()) / len(self.order))
 
-    def _importance_of(self, batches: Sequence[Evidence]) -> Floats:
-        """Give each batch a share: some alike, some by its cost, and some by its slack."""
-        parameters = self._estimator.parameters
-        costs = np.array([self._limits.objectives(ratios(it))[0] for it in self._own.values()])
-        slack = np.array([self._limits.slack(batch).min() for batch in batches])
-        ranks = np.searchsorted(np.sort(slack), slack)
-        critical = np.exp(-ranks / parameters.critical_batches) * np.isfinite(slack)
-        shares = [
-            part / part.sum() if part.any() else np.full(len(part), 1 / len(part))
-            for part in (costs - costs.min(), critical)
-        ]
-        weighted = parameters.weighted_share
-        return np.asarray((1 - weighted) / len(costs) + weighted * np.mean(shares, axis=0))

@@ -1,7 +1,8 @@
-"""The local search: race proposed plans against an incumbent, and move to one that passes.
+"""The local search, which races proposed plans against an incumbent and moves to one that passes.
 
-A proposal's threshold is drawn before it is simulated, by Metropolis's rule, so most are rejected
-after one batch. At a temperature of 0 the search is a descent that never leaves the feasible plans.
+Each proposal comes with a threshold, which is the most that it may add to the merit. Drawing that
+before the simulation, by Metropolis's rule, lets most proposals be rejected after one batch. At a
+temperature of 0 the search is a descent that never leaves the feasible plans.
 """
 
 import math
@@ -15,33 +16,42 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from clearsim.optimizers.estimates import Estimate, Estimator, Subset
-from clearsim.optimizers.problem import Candidate, Params
+from clearsim.optimizers.problem import ROUNDING, Candidate, Params
 from clearsim.optimizers.trials import Trials
 
-SIDE_BY_SIDE = 4  # proposals. The number is fixed, so that the number of cores changes nothing
-_SHARED_BATCHES = 4  # on which they race together. After those they take turns
-PENALTIES = (0.01, 1e4)  # the least and the most, as shares of the objective
-_REMEMBERED = 100  # moves, from which the size of a step and the noise are taken
+# So many plans are proposed at once. The number is fixed, so that `--jobs` changes no result.
+SIDE_BY_SIDE = 4
+
+
+class Proposal(NamedTuple):
+    plan: Candidate
+    threshold: float = 0.0  # the most that the plan may add to the merit and still be taken
 
 
 class Proposer(Protocol):
-    def ask(self, incumbent: Estimate, thresholds: Sequence[float], step: float) -> list[Candidate]:
-        """Give a plan for each threshold, which is the most that it may lose; or fewer."""
+    """A source of plans. Each step of the search calls `ask`, then `follow_up`, then `tell`."""
+
+    def ask(self, incumbent: Estimate, temperature: float, step: float) -> list[Proposal]:
+        """Give up to `SIDE_BY_SIDE` proposals. The temperature is in the objective's unit."""
+
+    def follow_up(self, plan: Candidate, incumbent: Candidate) -> Candidate:
+        """Give the plan to try in place of a promising one, after another has been taken."""
 
     def tell(
         self, incumbent: Estimate, rivals: Sequence[Estimate], losses: Sequence[float]
     ) -> None:
-        """Learn what became of the plans. A loss is what one added to the merit."""
+        """Learn how the proposals did. A loss is what one of them added to the merit."""
 
 
 class Round(NamedTuple):
-    """One round of annealing, which ends with its work, its time or its patience."""
+    """One round of annealing, which ends when its work, its time or its patience is used up."""
 
     hot: float  # the first temperature, in steps
-    cooling: float  # the last one over that
-    work: float  # batches
+    cooling: float  # the last temperature divided by the first
+    depth: int  # the batches on which each move is taken
+    work: float  # in batches
     seconds: float
-    patience: int  # moves that may fail in a row
+    patience: int  # the moves that may be rejected in a row
 
 
 @dataclass
@@ -57,7 +67,7 @@ class LocalSearch:
 
     Attributes:
         penalty: The price of a unit of violation, as a share of the objective.
-        work: The batches that its races have taken.
+        work: The batches that its races have simulated.
     """
 
     def __init__(
@@ -71,19 +81,23 @@ class LocalSearch:
         self._estimator, self._trials, self._rng, self._given = estimator, trials, rng, given
         self._parameters = estimator.parameters
         self.penalty, self.work = self._parameters.penalty, 0
-        self._changes = deque[float](maxlen=_REMEMBERED)
-        self._noises = deque[float](maxlen=_REMEMBERED)
-        self._scale = 0.0  # a step, but at most a fiftieth of the objective
+        # By how much the latest moves changed the objective, and a second batch their estimates.
+        self._changes = deque[float](maxlen=self._parameters.remembered_moves // 2)
+        self._noises = self._changes.copy()
         self._known_step = statistics.median([cost for cost in costs if cost > 0] or [0.0])
-        self._step, self._noise, self._temperature = self._known_step, 0.0, 0.0
+        self.step, self._noise, self._temperature = self._known_step, 0.0, 0.0
+        self._change_cost = 0.0  # for each decision in which a plan differs from the given one
         self._subset: Subset
-        self._depth = 1  # the batches on which a round of annealing takes its moves
+        self._least = self._deepest = 1  # the batches on which a move is taken
 
     def anneal(self, start: Candidate, proposer: Proposer, round_: Round) -> Candidate:
-        """Give the best feasible plan that it has moved to, or else the last."""
-        self._subset, met = Subset(self._estimator, start, self._rng), []
-        share = min(math.sqrt(2 * self._parameters.cold / round_.hot), 1)
-        self._depth = math.ceil(share * self._subset.deciding)
+        """Give the best feasible plan that the round has moved to, or else its last plan.
+
+        All moves are taken on the same batches. Otherwise their noise would act as extra
+        temperature, and lucky estimates would add up.
+        """
+        self._subset, visited = Subset(self._estimator, start, self._rng), []
+        self._least = self._deepest = min(round_.depth, len(self._subset.order))
         first, began, stalled = self.work, time.monotonic(), 0
         while stalled < round_.patience and (by_work := (self.work - first) / round_.work) < 1:
             if (by_time := (time.monotonic() - began) / round_.seconds) >= 1:
@@ -92,9 +106,9 @@ class LocalSearch:
             self._temperature = round_.hot * round_.cooling ** max(by_work, by_time)
             stalled += SIDE_BY_SIDE
             if self._advance(proposer) == 0:
-                met.append(self._subset.incumbent)
+                visited.append(self._subset.incumbent)
                 stalled = 0
-        feasible = (estimate for estimate in met if not estimate.violation)
+        feasible = (estimate for estimate in visited if not estimate.violation)
         return min(feasible, key=self.merit, default=self._subset.incumbent).plan
 
     def descend(
@@ -102,41 +116,39 @@ class LocalSearch:
     ) -> tuple[Candidate, str]:
         """Take improving moves, and give the last plan with the reason for stopping."""
         self._subset, self._temperature = Subset(self._estimator, start, self._rng), 0.0
+        self._least = self._subset.deciding
+        self._deepest = min(self._parameters.longest_race * self._least, len(self._subset.order))
         stalled, until = 0, self.work + work
         while stalled < patience:
-            if (failed := self._advance(proposer)) is None:
-                return self._subset.incumbent.plan, "running out of moves"
-            if self._subset.incumbent.violation:  # a repair may overshoot, so some work is kept
+            if (rejected := self._advance(proposer)) is None:
+                return self._subset.incumbent.plan, "moves"
+            if self._subset.incumbent.violation:  # A repair may add too much, so work is kept.
                 until = max(until, self.work + work / 2)
             elif self.work > until:
-                return self._subset.incumbent.plan, "its budget"
-            stalled = stalled + failed if failed else 0
+                return self._subset.incumbent.plan, "budget"
+            stalled = stalled + rejected if rejected else 0
         return self._subset.incumbent.plan, "patience"
 
     def merit(self, estimate: Estimate) -> float:
         """Give the objective with the penalties for missed limits and for changes."""
         missed = self._price(estimate) * estimate.violation
-        return estimate.objective + missed + self.change_cost(estimate.plan)
+        return estimate.objective + missed + self._cost_of_changes(estimate.plan)
 
-    def change_cost(self, plan: Candidate) -> float:
+    def _cost_of_changes(self, plan: Candidate) -> float:
         changed = sum(plan.params[name] != value for name, value in (self._given or {}).items())
-        return self._parameters.change_cost * self._scale * changed
+        return self._change_cost * changed
 
     def _advance(self, proposer: Proposer) -> int | None:
-        """Race some proposals. Give 0 if one was taken, or how many failed; None if none came."""
+        """Race some proposals. Give 0 if any was taken, else their number, or None if none came."""
         self._estimator.evaluator.check_time()
         incumbent = self._subset.incumbent
-        thresholds = self._rng.exponential(self._temperature * self._step, SIDE_BY_SIDE).tolist()
-        plans = self._trials.admit(proposer.ask(incumbent, thresholds, self._step))
-        self.work += SIDE_BY_SIDE - len(plans)
-        rivals = [_Rival(*pair, incumbent) for pair in zip(plans, thresholds, strict=False)]
-        left, is_taken = self._race(rivals, _SHARED_BATCHES), False
-        for rival in sorted(left, key=lambda it: self._loss(it.estimate) - it.threshold):
-            rival.batches *= not is_taken  # it has to race the new incumbent from the start
-            if self._race([rival], math.inf):
-                self._trials.note(rival.estimate)
-                self._subset.move_to(rival.estimate, rival.batches)
-                is_taken = True
+        proposals = proposer.ask(incumbent, self._temperature * self.step, self.step)
+        count = len(self._trials.admit([proposal.plan for proposal in proposals]))
+        self.work += SIDE_BY_SIDE - count
+        rivals = [_Rival(*proposal, incumbent) for proposal in proposals[:count]]
+        promising = self._race(rivals, SIDE_BY_SIDE)
+        for rival in sorted(promising, key=lambda it: self._excess(it, 0)):
+            self._finish_race(rival, proposer, incumbent)
         estimates = [rival.estimate for rival in rivals]
         for estimate in estimates:
             self._trials.note(estimate, is_minor=True)
@@ -146,91 +158,91 @@ class LocalSearch:
         ]
         proposer.tell(incumbent, estimates, losses)
         self._adapt([abs(it.objective - incumbent.objective) for it in estimates])
-        return 0 if is_taken else len(plans) or None
+        return 0 if self._subset.incumbent is not incumbent else count or None
+
+    def _finish_race(self, rival: _Rival, proposer: Proposer, raced: Estimate) -> None:
+        """Take a rival if it passes. It starts anew if the incumbent that it `raced` has gone."""
+        if (incumbent := self._subset.incumbent) is not raced:
+            plan = proposer.follow_up(rival.plan, incumbent.plan)
+            if plan.key == rival.plan.key:
+                rival.batches = 0
+            else:
+                rival = _Rival(plan, rival.threshold, incumbent)
+        if self._race([rival], math.inf):
+            self._trials.note(rival.estimate)
+            self._subset.move_to(rival.estimate, rival.batches)
 
     def _race(self, rivals: list[_Rival], most: float) -> list[_Rival]:
         """Double the rivals' batches up to `most`. Give those that have not lost by then."""
-        least, deepest = self._depths()
-        while rivals and (done := rivals[0].batches) < min(most, deepest):
-            if done >= least and all(map(self._has_won, rivals)):
+        while rivals and (done := rivals[0].batches) < min(most, self._deepest):
+            if done >= self._least and all(map(self._has_won, rivals)):
                 break
-            # The second batch is the one in which an infeasible incumbent does worst.
-            batches = min(2 * done or 1 + (self._subset.incumbent.violation > 0), deepest)
-            self._simulate(rivals, least if done < least < batches else batches)
+            # An infeasible incumbent does worst in the second batch, so a repair needs two.
+            first = 2 if self._subset.incumbent.violation else 1
+            batches = min(2 * done or first, self._deepest)
+            self._simulate(rivals, self._least if done < self._least < batches else batches)
             rivals = [rival for rival in rivals if not self._has_lost(rival)]
         return rivals
 
     def _has_won(self, rival: _Rival) -> bool:
-        resolution = self._parameters.cold * self._step
-        worst = self._excess(rival, self._parameters.doubt)
-        return self._excess(rival, 0) < 0 and worst < resolution
+        worst = self._excess(rival, self._parameters.standard_errors)
+        return self._excess(rival, 0) < 0 and worst < self._parameters.cold * self.step
 
     def _has_lost(self, rival: _Rival) -> bool:
-        """A rival is simulated further only for a gain that is worth it."""
-        (least, deepest), parameters = self._depths(), self._parameters
-        if rival.batches >= deepest:
+        """A rival has lost once even an optimistic estimate gains too little to go on for."""
+        parameters = self._parameters
+        if rival.batches >= self._deepest:
             return self._excess(rival, 0) >= 0
         worth = parameters.cold * self._known_step
-        if rival.batches >= least:
+        if rival.batches >= self._least:
             if self._has_won(rival):
                 return False
             worth = max(worth, parameters.least_gain / 2 * abs(rival.estimate.objective))
-        return self._excess(rival, -parameters.doubt) >= -worth
+        return self._excess(rival, -parameters.standard_errors) >= -worth
 
     def _simulate(self, rivals: list[_Rival], batches: int) -> None:
         estimates = self._subset.compare([rival.plan for rival in rivals], batches)
         for rival, estimate in zip(rivals, estimates, strict=True):
-            if batches == 2 * rival.batches == 2:
+            if (rival.batches, batches) == (1, 2):
                 self._noises.append(2 * abs(estimate.objective - rival.estimate.objective))
             self.work += batches - rival.batches
             rival.estimate, rival.batches = estimate, batches
 
-    def _depths(self) -> tuple[int, int]:
-        """Give the fewest and the most batches on which a move is taken.
-
-        A round of annealing takes all its moves on the same batches. Otherwise their noise would
-        add to the temperature, and lucky estimates would add up.
-        """
-        if self._temperature:
-            return self._depth, self._depth
-        return self._subset.deciding, len(self._subset.order)
-
     def _excess(self, rival: _Rival, errors: float) -> float:
-        """Say by how much a rival misses its threshold, if so many standard errors are added."""
-        unseen = 0 if rival.estimate.is_complete else self._noise / rival.batches
-        tie = 1e-9 * abs(self._subset.incumbent.objective)
-        return self._loss(rival.estimate, errors, unseen) + tie - rival.threshold
-
-    def _loss(self, rival: Estimate, errors: float = 0.0, unseen: float = 0.0) -> float:
-        """Give what a rival adds to the merit. `unseen` is noise that few batches do not show."""
-        incumbent, spread = self._subset.incumbent, rival.limits.objectives(rival.errors)
-        missed = rival.violation_within(errors) - incumbent.violation
+        """Say by how much a rival exceeds its threshold, with so many standard errors added."""
+        estimate, incumbent = rival.estimate, self._subset.incumbent
+        missed = estimate.violation_within(errors) - incumbent.violation
         if missed > 0 and not (self._temperature or incumbent.violation):
             return math.inf
-        dearer = rival.objective + errors * math.hypot(spread[0], unseen) - incumbent.objective
+        spread = estimate.limits.objectives(estimate.errors)
+        # A few batches understate their own noise, so that of earlier moves is added.
+        unseen = 0 if estimate.is_complete else self._noise / rival.batches
+        dearer = estimate.objective + errors * math.hypot(spread[0], unseen) - incumbent.objective
         if len(spread) > 1 and not incumbent.violation:
-            dearer = self._trials.dominance(rival.objectives + errors * spread)
-        changes = self.change_cost(rival.plan) - self.change_cost(incumbent.plan)
-        return dearer + self._price(incumbent) * missed + changes
+            dearer = self._trials.dominance(estimate.objectives + errors * spread)
+        changes = self._cost_of_changes(rival.plan) - self._cost_of_changes(incumbent.plan)
+        tie = ROUNDING * abs(incumbent.objective)
+        return dearer + self._price(incumbent) * missed + changes + tie - rival.threshold
 
     def _price(self, estimate: Estimate) -> float:
-        return self.penalty * (max(abs(estimate.objective), self._step) or 1.0)
+        return self.penalty * (max(abs(estimate.objective), self.step) or 1.0)
 
     def _adapt(self, changes: list[float]) -> None:
-        least = 1e-9 * abs(self._subset.incumbent.objective)
-        self._changes.extend(change for change in changes if change > least)
-        self._step = self._known_step or _typical(self._changes)
-        self._scale = min(self._step, abs(self._subset.incumbent.objective) / 50 or self._step)
-        self._noise = _typical(self._noises or [self._step])
-        growth = self._parameters.penalty_growth
-        if not self._subset.incumbent.violation:
-            self.penalty /= growth if self._temperature else 1
-        else:
+        """Update the size of a step, the noise and the penalty after some moves."""
+        parameters, size = self._parameters, abs(self._subset.incumbent.objective)
+        self._changes.extend(change for change in changes if change > ROUNDING * size)
+        self.step = self._known_step or _trimmed_mean(self._changes)
+        self._noise = _trimmed_mean(self._noises or [self.step])
+        self._change_cost = min(parameters.cold * self.step, parameters.least_gain / 2 * size)
+        growth = parameters.penalty_growth
+        if self._subset.incumbent.violation:
             self.penalty *= growth if self._temperature else growth**SIDE_BY_SIDE
-        self.penalty = float(np.clip(self.penalty, *PENALTIES))
+        elif self._temperature:
+            self.penalty /= growth
+        self.penalty = min(max(self.penalty, parameters.least_penalty), parameters.most_penalty)
 
 
-def _typical(values: Iterable[float]) -> float:
+def _trimmed_mean(values: Iterable[float]) -> float:
     """Give the mean of all but the largest tenth."""
     ranked = sorted(values) or [0.0]
     return statistics.fmean(ranked[: len(ranked) - len(ranked) // 10])

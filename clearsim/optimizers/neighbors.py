@@ -1,4 +1,4 @@
-"""The proposals of the default search: random moves, screened by what similar moves have lost."""
+"""The proposals of the default search: random moves, screened by how similar moves have done."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -8,21 +8,19 @@ import numpy as np
 from clearsim.optimizers.estimates import Estimate
 from clearsim.optimizers.evaluator import Evaluator
 from clearsim.optimizers.lattice import Lattice, Points
+from clearsim.optimizers.local_search import SIDE_BY_SIDE, Proposal
 from clearsim.optimizers.moves import Moves
 from clearsim.optimizers.parameters import Parameters
 from clearsim.optimizers.problem import Candidate, Params, Space
 from clearsim.sim.arrays import Floats
 
-_ATTEMPTS = 4  # series of draws that bring no new plan, after which none is taken to be left
-_RESTORING = 0.15  # the share of moves that give one or two decisions their given values again
-_LIKELY = 0.3  # standard deviations inside its threshold, beyond which no move is preferred
-
 
 class Neighbors:
-    """A move's loss is predicted as its known cost, plus a regression on the latest moves.
+    """It draws several moves for each proposal, and picks the one that is likeliest to pass.
 
-    That is a Gaussian process whose kernel has a term for each decision that rises or falls, and
-    for each pair of those. So it learns that one worker can stand in for another.
+    A move's loss is predicted as its known cost plus a regression on the latest moves. That is a
+    Gaussian process whose kernel has a term for each decision that rises or falls, and for each
+    pair of those, so it learns that one kind of worker can replace another.
 
     Attributes:
         waiting: Plans to propose before any move.
@@ -36,72 +34,89 @@ class Neighbors:
         rng: np.random.Generator,
         given: Params | None,
     ) -> None:
-        self._space, self._evaluator, self._draws = space, evaluator, parameters.draws
+        self._space, self._evaluator, self._parameters = space, evaluator, parameters
         self._lattice, self._rng, self._given = Lattice(space.ranges), rng, given or {}
         self.moves, self.waiting = Moves(self._lattice, space.moves, rng), list[Candidate]()
         self._costs = np.array([space.costs.get(name, 0.0) for name in space.ranges])
         self._given_point = self._lattice.point(given) if given else None
         self._history = deque[tuple[Points, float]](maxlen=parameters.remembered_moves)
-        self._tried: set[bytes] = set()
-        self._asked: list[Points] = []
-        self._center, self._point = "", self._lattice.top
+        self._tried: set[bytes] = set()  # the points that were proposed around this incumbent
+        self._asked: list[Points] = []  # the moves of the latest proposals
+        self._incumbent, self._point = Candidate("", {}), self._lattice.top
 
     def forget(self) -> None:
         """Let the plans that have lost be proposed again."""
         self._tried = set()
 
-    def ask(self, incumbent: Estimate, thresholds: Sequence[float], step: float) -> list[Candidate]:
-        params = incumbent.plan.params
-        if incumbent.plan.key != self._center:
-            last, self._point = self._point, self._lattice.point(params)
-            self._center, self._tried = incumbent.plan.key, set()
-            if not any(thresholds) and any((self._point == it).all() for it in self._asked):
-                further = self._lattice.clip(3 * self._point - 2 * last)  # twice the step that paid
-                self.waiting.append(self._plan(params, further))
-        if incumbent.violation or any(thresholds):  # a plan that lost may pass at another price
+    def ask(self, incumbent: Estimate, temperature: float, step: float) -> list[Proposal]:
+        if incumbent.plan.key != self._incumbent.key:
+            last, self._point = self._point, self._lattice.point(incumbent.plan.params)
+            self._incumbent, self._tried, taken = incumbent.plan, set(), self._point - last
+            if not temperature and any((taken == move).all() for move in self._asked):
+                # A descent tries twice the move that has just paid, to cross a long range quickly.
+                self.waiting.append(self._plan(self._point + 2 * taken))
+        if incumbent.violation or temperature:  # A plan that lost may pass at another threshold.
             self.forget()
         self._tried.add(self._point.tobytes())
+        thresholds = self._rng.exponential(temperature, SIDE_BY_SIDE).tolist()
         plans = [self.waiting.pop() for _ in thresholds if self.waiting]
-        for attempt in range(_ATTEMPTS):
-            if len(plans) < len(thresholds):
-                plans += self._promising(params, thresholds[len(plans) :], step or 1.0, attempt)
+        for may_repair in (False, False, True, True):
+            if wanted := thresholds[len(plans) :]:
+                plans += self._promising(wanted, temperature, step or 1.0, may_repair)
         plans = [*{it.key: it for it in plans if it.key != incumbent.plan.key}.values()]
-        self._asked = [self._lattice.point(plan.params) for plan in plans]
-        return plans
+        self._asked = [self._lattice.point(plan.params) - self._point for plan in plans]
+        return [
+            Proposal(plan, threshold - float(self._handicap(self._costs @ move, temperature)))
+            for plan, move, threshold in zip(plans, self._asked, thresholds, strict=False)
+        ]
+
+    def follow_up(self, plan: Candidate, incumbent: Candidate) -> Candidate:
+        """Make a plan's move again from the new incumbent, since both moves may pay."""
+        move = self._lattice.point(plan.params) - self._point
+        both = self._plan(self._lattice.point(incumbent.params) + move)
+        return plan if both.key == incumbent.key else both
 
     def tell(
         self, incumbent: Estimate, rivals: Sequence[Estimate], losses: Sequence[float]
     ) -> None:
-        for point, loss in zip(self._asked, losses, strict=False):
-            move = point - self._point
+        for move, loss in zip(self._asked, losses, strict=False):
             self._history.append((move, loss - float(self._costs @ move)))
 
+    def _handicap(self, known: Floats, temperature: float) -> Floats:
+        """Give the extra weight of a change in known costs; see `Parameters.cost_bias`."""
+        return np.clip(self._parameters.cost_bias * known, -temperature, temperature)
+
     def _promising(
-        self, params: Params, thresholds: Sequence[float], step: float, attempt: int
+        self, thresholds: Sequence[float], temperature: float, step: float, may_repair: bool
     ) -> list[Candidate]:
-        """Give the drawn moves that are likeliest to pass. At first, none may need a repair."""
-        drawn = (self._drawn() for _ in range(self._draws * len(thresholds)))
+        """Draw moves, and give for each threshold the new plan that is likeliest to pass it."""
+        drawn = (self._drawn() for _ in range(self._parameters.draws * len(thresholds)))
         points = [*{it.tobytes(): it for it in drawn if it.tobytes() not in self._tried}.values()]
         if not points:
             return []
         moves, plans = np.array(points) - self._point, list[Candidate]()
+        known = moves @ self._costs + self._handicap(moves @ self._costs, temperature)
         mean, deviation = self._predicted(moves, step)
         for threshold in thresholds:
-            chances = (np.arcsinh((threshold - moves @ self._costs) / step) - mean) / deviation
-            for at in np.argsort(-np.minimum(chances, _LIKELY), kind="stable"):
-                if points[at].tobytes() not in self._tried:
-                    plan = self._plan(params, points[at])
-                    allowed = self._lattice.point(plan.params).tobytes()
-                    is_kept = allowed == points[at].tobytes() or 2 * attempt >= _ATTEMPTS
-                    is_new = allowed not in self._tried
-                    self._tried |= {points[at].tobytes(), *([allowed] if is_kept else [])}
-                    if is_kept and is_new:
-                        plans.append(plan)
-                        break
+            scores = (np.arcsinh((threshold - known) / step) - mean) / deviation
+            ranked = np.argsort(-np.minimum(scores, self._parameters.likely_score), kind="stable")
+            new = (self._if_new(points[at], may_repair) for at in ranked)
+            if plan := next(filter(None, new), None):
+                plans.append(plan)
         return plans
 
+    def _if_new(self, point: Points, may_repair: bool) -> Candidate | None:
+        """Give a point's plan unless it was tried, or breaks a rule and may not be repaired."""
+        if (drawn := point.tobytes()) in self._tried:
+            return None
+        plan = self._plan(point)
+        allowed = self._lattice.point(plan.params).tobytes()
+        is_new = (allowed == drawn or may_repair) and allowed not in self._tried
+        self._tried |= {drawn, allowed} if is_new else {drawn}
+        return plan if is_new else None
+
     def _predicted(self, moves: Points, step: float) -> tuple[Floats, Floats]:
-        """Give the mean and the deviation of each move's unknown loss, as arsinh of steps."""
+        """Give the mean and the deviation of each move's unknown loss, as arsinh(loss / step)."""
         count = len(self._history)
         if not count:
             return np.zeros(len(moves)), np.ones(len(moves))
@@ -112,24 +127,25 @@ class Neighbors:
         features = np.hstack([sizes * (both > 0), sizes * (both < 0)])
         shared = features @ features.T
         kernel = (shared + shared**2 / 4) / 2
-        noise = np.linspace(1.0, 0.2, count)  # the plan has moved on since the older ones
+        noise = np.linspace(1.0, 0.2, count)  # The older moves were made from other plans.
         weights = np.linalg.solve(kernel[:count, :count] + np.diag(noise), kernel[:count, count:])
         variance = kernel.diagonal()[count:] - (weights * kernel[:count, count:]).sum(axis=0)
         return np.arcsinh(losses / step) @ weights, np.sqrt(variance + noise[-1])
 
     def _drawn(self) -> Points:
-        if self._given_point is None or self._rng.random() > _RESTORING:
+        """Draw a move, or give one or two decisions their values in the given plan again."""
+        if self._given_point is None or self._rng.random() > self._parameters.restoring_share:
             return self.moves.draw(self._point)
         point, changed = self._point.copy(), np.flatnonzero(self._given_point != self._point)
         axes = self._rng.permutation(changed)[: self._rng.integers(1, 3)]
         point[axes] = self._given_point[axes]
         return point
 
-    def _plan(self, params: Params, point: Points) -> Candidate:
-        """A real decision keeps its exact value unless it moves, and may move to the given one."""
-        moved, given = dict(params), self._given_point
+    def _plan(self, point: Points) -> Candidate:
+        """Give the allowed plan at a point. A real value stays exact if it is not moved."""
+        params, point = dict(self._incumbent.params), self._lattice.clip(point)
         for axis in np.flatnonzero(point != self._point).tolist():
             name = self._lattice.names[axis]
-            is_given = given is not None and given[axis] == point[axis]
-            moved[name] = self._given[name] if is_given else self._lattice.value(axis, point[axis])
-        return self._evaluator.candidate(self._space.allowed(moved))
+            is_given = self._given_point is not None and self._given_point[axis] == point[axis]
+            params[name] = self._given[name] if is_given else self._lattice.value(axis, point[axis])
+        return self._evaluator.candidate(self._space.allowed(params))

@@ -74,20 +74,20 @@ class Parameters:
     weighted_share: float = 0.67
     critical_batches: float = 8.0
     near_failures: int = 10
+    remembered_plans: int = 4
     safety: float = 1.0
     safety_of_many: float = 1.4
     caution: float = 1.6
     least_allowance: float = 0.25
     # The cuts
-    approach_rounds: int = 10
-    saving_rounds: int = 8
-    repair_rounds: int = 8
+    rounds_of_cuts: int = 8
+    settled: float = 0.015
+    failure_slope: float = 4.0
     trust: float = 0.6
     least_gain: float = 0.002
     binding_gap: float = -0.3
     precision: float = 0.015
-    cliff_gap: float = 0.5
-    overshoot: float = 0.5
+    large_gap: float = 0.5
     slope_memory: float = 0.6
     slope_minutes: int = 90
     # The local search
@@ -100,10 +100,16 @@ class Parameters:
     starts: int = 2
     penalty: float = 0.1
     penalty_growth: float = 1.1
-    doubt: float = 1.3
+    least_penalty: float = 0.01
+    most_penalty: float = 1e4
+    standard_errors: float = 1.3
+    longest_race: int = 8
+    cost_bias: float = 2.5
+    likely_score: float = 0.3
+    restoring_share: float = 0.15
+    sample_per_depth: int = 12
     draws: int = 8
     remembered_moves: int = 200
-    change_cost: float = 0.05
     descent_races: float = 2.0
     descents: int = 5
     # The verdict

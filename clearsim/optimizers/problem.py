@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 Params = dict[str, Any]
 Metrics = Mapping[str, float]
 
+ROUNDING = 1e-9  # a relative difference below this is floating-point error
 _TOLERATED = 0.05  # of the late share that a service level allows
 # Before the name of a metric that is a ratio, that of a further one which holds its denominator.
 # Its mean over replications is then the ratio of the totals.

@@ -13,6 +13,7 @@ from optuna.samplers import BaseSampler, CmaEsSampler, RandomSampler, TPESampler
 from clearsim.optimizers.estimates import Estimate
 from clearsim.optimizers.evaluator import Evaluator
 from clearsim.optimizers.journal import values
+from clearsim.optimizers.local_search import SIDE_BY_SIDE, Proposal
 from clearsim.optimizers.problem import Candidate, Params, Space
 from clearsim.optimizers.scatter import ScatterSampler
 
@@ -67,9 +68,13 @@ class SamplerAdapter:
             )
             self._study.add_trial(trial)
 
-    def ask(self, incumbent: Estimate, thresholds: Sequence[float], step: float) -> list[Candidate]:
-        self._asked = [self._study.ask(dict(self._space.ranges)) for _ in thresholds]
-        return [self._evaluator.candidate(self._space.allowed(it.params)) for it in self._asked]
+    def ask(self, incumbent: Estimate, temperature: float, step: float) -> list[Proposal]:
+        self._asked = [self._study.ask(dict(self._space.ranges)) for _ in range(SIDE_BY_SIDE)]
+        allowed = (self._space.allowed(trial.params) for trial in self._asked)
+        return [Proposal(self._evaluator.candidate(params)) for params in allowed]
+
+    def follow_up(self, plan: Candidate, incumbent: Candidate) -> Candidate:
+        return plan
 
     def tell(
         self, incumbent: Estimate, rivals: Sequence[Estimate], losses: Sequence[float]

@@ -18,7 +18,7 @@ from clearsim.optimizers.certificate import FINALISTS, Certificate, Tested, most
 from clearsim.optimizers.estimates import Estimate, Estimator
 from clearsim.optimizers.evaluator import OutOfTimeError
 from clearsim.optimizers.journal import Trial
-from clearsim.optimizers.local_search import PENALTIES, SIDE_BY_SIDE, LocalSearch, Proposer, Round
+from clearsim.optimizers.local_search import SIDE_BY_SIDE, LocalSearch, Proposer, Round
 from clearsim.optimizers.neighbors import Neighbors
 from clearsim.optimizers.problem import Block, Budget, Candidate, Params, Sample, Space
 from clearsim.optimizers.samplers import SamplerAdapter, SamplerChoice
@@ -63,7 +63,7 @@ class Search:
         self._local = LocalSearch(estimator, self.trials, rng, given, self.space.costs.values())
         self._neighbors = Neighbors(self.space, self._evaluator, self._parameters, rng, given)
         self._proposer: Proposer = self._neighbors
-        is_modeled = self.choice.kind is None and self._parameters.approach_rounds > 0
+        is_modeled = self.choice.kind is None and self._parameters.rounds_of_cuts > 0
         self._model = self.space.model(estimator) if self.space.model and is_modeled else None
         self._tested: dict[str, Tested] = {}
         estimator.observe = self.trials.note
@@ -129,7 +129,7 @@ class Search:
             start = plan.params if self.has_good_starts else None
             sampler, known = self.choice.make(self.seed, self.space, start), self.trials.ranked()
             self._proposer = SamplerAdapter(sampler, self.space, self._evaluator, known)
-            self._local.penalty = PENALTIES[1]  # a sampler does not propose a rejected plan again
+            self._local.penalty = parameters.most_penalty
             with self._for(_STAGE_TIME):
                 self._descend(plan, self.patience)
             return self._finish(self._leader().plan)
@@ -154,24 +154,30 @@ class Search:
         # A round simulates its incumbent on a third as many batches as its moves take.
         least_work = max(estimator.batches_in(3 * estimator.size), parameters.round_batches)
         count = min(int(work / least_work), parameters.rounds)
-        if count:
-            estimator.grow(min(work * estimator.batch / count / 3, estimator.largest / 2))
         plans = list({it.key: it for it in starts}.values())[
             : min(parameters.starts, count // 4 + 1)
         ]
+        idle = 0
         for number in range(count):
             left = count - number
             cooling = (parameters.cold / parameters.hot) ** (1 / count)
             seconds = max(self._evaluator.deadline - time.monotonic(), 1e-9) / (left + len(plans))
             hot = heat * parameters.hot * cooling**number
-            round_ = Round(hot, cooling, work / count, seconds, self.patience)
+            share = min(math.sqrt(2 * parameters.cold / hot), 1)
+            depth = math.ceil(share * estimator.batches_in(self._budget.decide))
+            batches = min(parameters.sample_per_depth * depth, work / count / 3)
+            estimator.grow(min(batches * estimator.batch, estimator.largest / 2))
+            round_ = Round(hot, cooling, depth, work / count, seconds, self.patience)
             ends = [self._local.anneal(plan, self._neighbors, round_) for plan in plans]
-            if len(ends) > 1:
-                ends.sort(key=lambda plan: self._local.merit(estimator.estimate(plan)))
-            yield ends[0]
-            if ends[0].key == plans[0].key and left <= count / 2 + 1:
+            merits = {it.key: self._local.merit(estimator.estimate(it)) for it in plans + ends}
+            end = min(ends, key=lambda it: merits[it.key])
+            loss = merits[end.key] - merits[plans[0].key]
+            is_taken = loss < hot * self._local.step and end.key != plans[0].key
+            idle = 0 if is_taken and loss < 0 else idle + 1
+            plans = [end if is_taken else plans[0]]
+            yield plans[0]
+            if idle > 1 and left <= count / 2 + 1:
                 return
-            plans = ends[:1]
 
     def _finish(self, plan: Candidate) -> None:
         """Descend on the largest sample, until it shows a feasible plan and no more gain."""
@@ -185,7 +191,7 @@ class Search:
             first, last = estimator.estimate(start), estimator.estimate(plan)
             saving = first.objective - last.objective
             is_idle = saving <= self._parameters.least_gain * abs(first.objective)
-            if plan.key == start.key or (is_idle and not last.violation):
+            if plan.key == start.key or (is_idle and not (first.violation or last.violation)):
                 break
         while (best := self._leader()).runs < estimator.size:
             estimator.estimate(best.plan)

@@ -17,6 +17,7 @@ from clearsim.scenarios.staffing.model.workforce import Workforce
 from clearsim.sim.arrays import Floats, Ints
 from clearsim.sim.clock import MINUTE
 
+LARGEST_EXPONENT = 9  # Larger ones are cut to this, to keep a program's numbers in scale.
 _PRIOR = 0.1  # of a usual period's evidence, which the pool's slope over the whole week counts for
 _NOISE = 0.03  # of the strongest pool's slope, below which a pool's is taken for noise
 _STEEPEST = -2.0  # of a slope; a steeper one comes from a handful of late items
@@ -38,6 +39,10 @@ class Figure(NamedTuple):
     rows: Ints  # by piece, like the others
     shares: Floats  # of its row, at the plan
     gains: Floats  # by piece and decision
+
+    def growth(self, change: Ints) -> float:
+        """Give by how much a change of plan raises the sum of all pieces."""
+        return float(self.shares @ np.expm1(np.minimum(-self.gains @ change, LARGEST_EXPONENT)))
 
 
 class Slopes:

@@ -13,7 +13,8 @@ from clearsim.scenarios.staffing.model.plans import Plan, decision_names
 from clearsim.scenarios.staffing.model.rules import Rule, Rules
 from clearsim.scenarios.staffing.model.workforce import Workforce
 from clearsim.scenarios.staffing.search import moves, starts
-from clearsim.scenarios.staffing.search.cutting import Cutting, known_costs
+from clearsim.scenarios.staffing.search.cutting import Cutting
+from clearsim.scenarios.staffing.search.local_model import LocalModel, known_costs
 from clearsim.scenarios.staffing.search.opening import Need, with_somebody_on_duty
 from clearsim.scenarios.values import Request
 from clearsim.sim.arrays import Flags, Floats, Ints
@@ -76,6 +77,7 @@ def roster_space(
     choices = {key: options[0] for key, options in work.choices.items()}
     begin = [dict(zip(names, plan.tolist(), strict=True)) | choices for plan in (*known, *first)]
     begin += [begin[0] | {key: it} for key, options in work.choices.items() for it in options[1:]]
+    model = partial(LocalModel, staff, rules, nearest, rivals, work.reach)
     return Space(
         ranges,
         begin,
@@ -83,9 +85,7 @@ def roster_space(
         repair if rules.rows else None,
         planned=names[: staff.caps.size],
         costs=dict(zip(names, costs.tolist(), strict=True)),
-        model=partial(
-            Cutting, staff, rules, nearest, rivals, work.reach, nearest([*known, lean][0])
-        ),
+        model=partial(Cutting, model, nearest([*known, lean][0])),
     )
 
 
