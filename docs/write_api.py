@@ -4,6 +4,7 @@ import ast
 import inspect
 import re
 from collections.abc import Iterator
+from dataclasses import is_dataclass
 from functools import cached_property
 from importlib import import_module
 from itertools import pairwise
@@ -28,6 +29,16 @@ def constants(package: ModuleType) -> dict[str, str]:
             match first, second:
                 case ast.Assign(targets=[ast.Name(id=name)]), ast.Expr(ast.Constant(str(text))):
                     found[name] = text
+    return found
+
+
+def field_docs(kind: type) -> list[tuple[str, str]]:
+    """Find the docstrings that stand below a dataclass's fields."""
+    found = []
+    for first, second in pairwise(ast.parse(inspect.getsource(kind)).body[0].body):
+        match first, second:
+            case ast.AnnAssign(target=ast.Name(id=name)), ast.Expr(ast.Constant(str(text))):
+                found.append((name, text))
     return found
 
 
@@ -56,6 +67,8 @@ def entry(name: str, value: object) -> Iterator[str]:
     is_made = not inspect.isclass(value) or {"__init__", "_fields"} & vars(value).keys()
     yield f"### {call(name, value) if is_made else f'`{name}`'}\n"
     yield prose(value.__doc__) + "\n"
+    if is_dataclass(value) and (fields := field_docs(value)):
+        yield "".join(f"- `{name}`: {' '.join(text.split())}\n" for name, text in fields)
     for member, attribute in vars(value).items() if inspect.isclass(value) else ():
         is_attribute = isinstance(attribute, property | cached_property)
         is_method = inspect.isfunction(attribute) or isinstance(attribute, classmethod)

@@ -9,10 +9,10 @@ from clearsim.optimizers.problem import Params, Space
 
 
 def near(space: Space, given: Params, most: int) -> Space:
-    """A change is one step of a whole decision, or any other value of a choice or a real one.
+    """Give the space in which a plan with over `most` changes is moved back toward the given one.
 
-    A plan that is further away is moved back toward the given one. The model-based stage knows
-    nothing of this limit, and so is left out.
+    Each step of a whole decision is one change, and so is any new value of a choice or a real one.
+    The model-based stage does not know of this limit, and so is left out.
     """
     lattice = Lattice(space.ranges)
     is_counted = np.isin(lattice.names, lattice.names if space.planned is None else space.planned)
@@ -36,7 +36,7 @@ def near(space: Space, given: Params, most: int) -> Space:
 
     def repair(params: Params) -> Params:
         params = space.allowed(params)
-        for count in (most, 0):  # the rules may undo the first cut
+        for count in (most, 0):  # The rules may add changes again, and then none is kept.
             if np.abs(changes(params)).sum() > most:
                 params = space.allowed(cut_to(params, count))
         return params

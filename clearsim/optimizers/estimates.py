@@ -17,15 +17,15 @@ from clearsim.sim.arrays import Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """What the sample says of a plan. A rival's errors are those of its paired difference."""
+    """What the sample says of a plan's objectives and limits."""
 
     plan: Candidate
     limits: Limits
-    sums: Floats  # of a mean batch; see `Limits.sums`
-    aims: Floats
-    runs: int  # that were simulated for it
+    sums: Floats  # the mean of `Limits.sums` over the batches
+    tightened: Floats  # each limit less its safety margin
+    runs: int  # the number that were simulated for this plan
     is_complete: bool  # whether those were the whole sample
-    errors: Floats  # by column
+    errors: Floats  # each column's standard error; for a rival, that of its paired difference
 
     @cached_property
     def objectives(self) -> Floats:
@@ -38,7 +38,7 @@ class Estimate:
     @cached_property
     def gaps(self) -> Floats:
         sums = self.sums[:, self.limits.columns]
-        return np.where(sums[1] > 0, gap(ratios(sums), self.aims), LEAST_GAP)
+        return np.where(sums[1] > 0, gap(ratios(sums), self.tightened), LEAST_GAP)
 
     @cached_property
     def violation(self) -> float:
@@ -56,7 +56,7 @@ class Estimate:
     @cached_property
     def gap_errors(self) -> Floats:
         columns = self.limits.columns
-        scale = np.maximum(np.abs(ratios(self.sums)[columns]), np.abs(self.aims))
+        scale = np.maximum(np.abs(ratios(self.sums)[columns]), np.abs(self.tightened))
         return ratios(np.array([self.errors[columns], scale]))
 
     def violation_within(self, errors: float) -> float:
@@ -65,7 +65,14 @@ class Estimate:
 
 
 class Estimator:
-    """It holds the sample: `size` runs, in batches of `batch`. A larger one keeps those runs."""
+    """It holds the search's sample, on which all plans meet the same random numbers.
+
+    Attributes:
+        size: The runs in the sample. When it grows, it keeps those that it had.
+        batch: The runs in one batch.
+        largest: The most runs that the sample may grow to.
+        race_batches: `Budget.race` in batches, which is the unit of the local search's work.
+    """
 
     def __init__(
         self, evaluator: Evaluator, goal: Goal, budget: Budget, parameters: Parameters
@@ -76,16 +83,18 @@ class Estimator:
         most = max(parameters.largest_sample * budget.decide, budget.race)
         most = 0 if goal.objectives else min(budget.race * budget.parts, most)
         self.largest = self.batches_in(max(most, budget.decide)) * self.batch
-        self.size, self._fresh = self.batch, 0
+        self.race_batches = (budget.race or Budget.race) * budget.parts / self.batch
+        self.size, self._probed = self.batch, 0
         self.observe: Callable[[Estimate], None] = lambda estimate: None
         self.limits: Limits
         self._latest: Estimate
         self._recent: dict[str, Floats] = {}  # by plan: the objective and the slack of each batch
 
     def begin(self, plan: Candidate) -> None:
-        """Learn from one batch which intervals the service levels have."""
+        """Estimate a first plan on one batch, which shows the service levels' intervals."""
         ((first,),) = self.simulate([plan], [0])
         self.limits = Limits(self.goal, self.budget, self.parameters, first, self.largest)
+        self.estimate(plan)
 
     def batches_in(self, runs: float) -> int:
         return max(math.ceil(runs / self.batch), 1)
@@ -96,7 +105,7 @@ class Estimator:
     def simulate(
         self, plans: Sequence[Candidate], batches: Sequence[int], kept: int = 0
     ) -> list[list[Evidence]]:
-        """The sample paths of the first `kept` batches stay in memory for the next plan."""
+        """Give evidence by plan and batch. The first `kept` batches' draws stay in memory."""
         is_short = self.budget.parts > 1
         blocks = [
             Block(Sample("search", number * self.batch, is_short), self.batch, at < kept)
@@ -105,7 +114,7 @@ class Estimator:
         return self.evaluator.by_piece(plans, blocks)
 
     def batches(self, plan: Candidate, runs: int = 0) -> list[Evidence]:
-        """Give the evidence of the first so many runs. Default: the whole sample."""
+        """Give a plan's evidence by batch, on the first so many runs or else on all."""
         kept = self.size if self.size <= self.budget.kept else 0
         return self.simulate([plan], range((runs or self.size) // self.batch), kept)[0]
 
@@ -120,8 +129,9 @@ class Estimator:
         """Simulate a plan on the whole sample."""
         bandwidth = self.limits.bandwidth(batches := self.batches(plan))
         sums = np.array([self.limits.sums(batch, bandwidth) for batch in batches])
-        aims, errors = self.limits.aims(sums, self.batch), deviations(sums) / math.sqrt(len(sums))
-        found = Estimate(plan, self.limits, sums.mean(axis=0), aims, self.size, True, errors)
+        tightened = self.limits.tightened(sums, self.batch)
+        errors = deviations(sums) / math.sqrt(len(sums))
+        found = Estimate(plan, self.limits, sums.mean(axis=0), tightened, self.size, True, errors)
         self.observe(found)
         self._latest, costs = found, [self.limits.objectives(ratios(it))[0] for it in sums]
         self._recent.pop(plan.key, None)
@@ -130,9 +140,9 @@ class Estimator:
         return found
 
     def importance(self) -> Floats:
-        """Give each batch a share: some alike, some by its cost, and some by its slack.
+        """Give each batch's chance of being picked, which rises with its cost and falls with slack.
 
-        Those are taken from the latest plans, since a move may bring back a weakness of theirs.
+        Both are taken from several plans, since a move may bring back an earlier plan's weakness.
         """
         parameters, recent = self.parameters, [*self._recent.values()]
         shares = []
@@ -141,7 +151,7 @@ class Estimator:
             ranks = np.searchsorted(np.sort(slack), slack)
             critical = np.exp(-ranks / parameters.critical_batches) * np.isfinite(slack)
             for part in (costs - costs.min(), critical):
-                shares.append(part / part.sum() if part.any() else np.full(len(part), 1 / len(part)))
+                shares.append(part / part.sum() if part.any() else 0 * part + 1 / len(part))
         weighted = parameters.weighted_share
         return np.asarray((1 - weighted) / len(shares[0]) + weighted * np.mean(shares, axis=0))
 
@@ -159,18 +169,21 @@ class Estimator:
         return self.estimate(plan)
 
     def probe(self, plans: Sequence[Params], runs: int) -> list[Evidence]:
-        """Simulate plans that are no trials, on runs that are in no sample."""
-        block = Block(Sample("probe", self._fresh, self.budget.parts > 1), runs)
-        self._fresh += runs
+        """Simulate plans on new runs outside the sample, and record no trials for them."""
+        block = Block(Sample("probe", self._probed, self.budget.parts > 1), runs)
+        self._probed += runs
         return self.evaluator.evidence([*map(self.evaluator.candidate, plans)], [block])
 
 
 class Subset:
-    """The sample's batches in an order whose every beginning, with weights, stands for them all.
+    """An order of the sample's batches in which the first few, with weights, stand for them all.
 
-    This is priority sampling (Duffield, Lund and Thorup, 2007). Batches in which the first
-    incumbent was costly or nearly failed tend to come early, and weigh less. A rival's estimate is
-    the incumbent's plus their weighted difference on common random numbers.
+    This is priority sampling (Duffield, Lund and Thorup, 2007). Batches of high importance tend to
+    come early, and weigh less. A rival's estimate is the incumbent's plus their weighted difference
+    on common random numbers.
+
+    Attributes:
+        deciding: The batches that make up `Budget.decide`.
     """
 
     def __init__(self, estimator: Estimator, plan: Candidate, rng: np.random.Generator) -> None:
@@ -186,9 +199,10 @@ class Subset:
         self.move_to(self.incumbent, len(batches))
 
     def move_to(self, incumbent: Estimate, batches: int) -> None:
-        """Take a new incumbent, which has met so many batches, and shuffle the first few.
+        """Take a new incumbent that was simulated on so many batches, and reorder the first few.
 
-        An ordinary batch then comes first, and the one that it comes nearest to failing second.
+        A race then begins with a random batch, so that no single one screens all moves. It goes on
+        with the batch in which the incumbent comes nearest to failing.
         """
         if incumbent.plan.key != self.incumbent.plan.key:
             self._own = {}
@@ -216,28 +230,29 @@ class Subset:
         ]
 
     def _estimate(self, plan: Candidate, ours: Floats, theirs: Floats) -> Estimate:
+        """Estimate a rival from the incumbent's sums and its own, both by batch."""
         count, whole, limits = len(ours), self.incumbent.sums, self._limits
         runs, weights = count * self._estimator.batch, self._weights(count)
         if count == len(self.order):
-            aims = limits.aims(theirs, self._estimator.batch)
-            return Estimate(plan, limits, theirs.mean(axis=0), aims, runs, True, 0 * whole[0])
+            tightened = limits.tightened(theirs, self._estimator.batch)
+            return Estimate(plan, limits, theirs.mean(axis=0), tightened, runs, True, 0 * whole[0])
         before, after = np.tensordot(weights, ours, 1), np.tensordot(weights, theirs, 1)
         sums = whole + (after - before)
-        # A figure that falls is taken to fall in proportion in the other batches, so never below 0.
+        # A limited figure that falls is assumed to fall in proportion elsewhere, to stay above 0.
         falls = (after[0] >= 0) & (after[0] < before[0]) & (whole[0] > 0)
         falls[: limits.columns.start] = False
         sums[0, falls] = (whole[0] * ratios(np.array([after[0], before[0]])))[falls]
         changes = (theirs - ours) - (after - before)
         residuals = changes[:, 0] - ratios(sums) * changes[:, 1]
         variance = (weights * (weights - 1 / len(self.order))) @ residuals**2
-        # A few batches show too little of their spread, so a limit's change is doubted by half.
-        doubted = (sums[0] - whole[0]) / 2 * (weights @ weights)
-        variance[limits.columns] += doubted[limits.columns] ** 2
+        # A few batches understate their spread, so one batch gets an error of half the change.
+        variance[limits.columns] += ((sums[0] - whole[0]) / 2 * (weights @ weights))[
+            limits.columns
+        ] ** 2
         errors = ratios(np.array([np.sqrt(np.maximum(variance, 0)), sums[1]]))
-        return Estimate(plan, limits, sums, self.incumbent.aims, runs, False, errors)
+        return Estimate(plan, limits, sums, self.incumbent.tightened, runs, False, errors)
 
     def _weights(self, count: int) -> Floats:
-        """Each batch stands for itself, and for others by the odds against its being picked."""
+        """Each batch stands for itself, and for unpicked ones by the odds against picking it."""
         odds = np.maximum(1 / (count * self._importance[self.order[:count]]) - 1, 1e-9)
         return np.asarray((1 + (len(self.order) - count) * odds / odds.sum()) / len(self.order))
-

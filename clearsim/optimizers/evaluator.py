@@ -8,8 +8,8 @@ from typing import NamedTuple, Protocol
 from clearsim.optimizers.problem import Block, Candidate, Params
 from clearsim.optimizers.verdict import Evidence
 
-_JOBS = 4  # that a request is cut into at least, where it can be, to keep several cores busy
-_LONGEST_JOB = 64  # replications, so that a time limit is heard and a cluster has enough jobs
+_JOBS = 4  # A request is split into at least so many jobs, to keep several cores busy.
+_LONGEST_JOB = 64  # With more replications in a job, a time limit would be noticed too late.
 
 
 class Job(NamedTuple):
@@ -38,11 +38,17 @@ class OutOfTimeError(Exception):
 
 
 class Evaluator:
+    """It runs the simulations of a search, and keeps the time.
+
+    Attributes:
+        deadline: When the present stage has to end, on the monotonic clock.
+        is_late: Whether anything has been cut short for lack of time.
+        simulations: The runs that the search has used, whether they were cached or not.
+    """
+
     def __init__(self, problem: Problem, memory: Memory) -> None:
         self.problem, self._memory = problem, memory
-        self.deadline = math.inf  # on the monotonic clock
-        self.is_late = False  # whether anything has been cut short for want of time
-        self.simulations = 0  # the runs that the search has used. Resuming does not change it
+        self.deadline, self.is_late, self.simulations = math.inf, False, 0
         self._used: set[str] = set()
 
     def candidate(self, params: Params) -> Candidate:
@@ -53,11 +59,11 @@ class Evaluator:
             raise OutOfTimeError
 
     def evidence(self, plans: Sequence[Candidate], blocks: Sequence[Block]) -> list[Evidence]:
-        """Give each plan's, on all the blocks together."""
+        """Give each plan's evidence on all the blocks together."""
         return [sum(pieces, Evidence({})) for pieces in self.by_piece(plans, _pieces(blocks))]
 
     def by_piece(self, plans: Sequence[Candidate], pieces: Sequence[Block]) -> list[list[Evidence]]:
-        """Give it by plan and piece. The plans of one job share its draws."""
+        """Give the evidence by plan and piece. The plans of one job share its draws."""
         distinct, jobs = {plan.key: plan for plan in plans}.values(), []
         for piece in dict.fromkeys(pieces):
             new = [plan for plan in distinct if self._memory.get(_key(plan, piece)) is None]
@@ -91,7 +97,7 @@ class Evaluator:
 
 
 def _pieces(blocks: Sequence[Block]) -> list[Block]:
-    """The cuts depend on nothing but the block, so the number of cores changes no sum."""
+    """Split blocks into jobs. The number of cores plays no part, so it changes no sum."""
     pieces = []
     for first, size, is_kept in blocks:
         step = min(math.ceil(size / _JOBS), _LONGEST_JOB) or 1

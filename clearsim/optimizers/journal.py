@@ -25,8 +25,8 @@ _DASHBOARD_CONSTRAINTS = "constraints"  # optuna-dashboard reads a list under th
 class Trial(NamedTuple):
     number: int
     estimate: Estimate
-    simulations: int  # that the search had used when it first tried the plan
-    is_decided: bool = False  # whether it met the last sample, and did not lose on better evidence
+    simulations: int  # the runs that the search had used when it first tried the plan
+    is_decided: bool = False  # see `Trials.close`
     is_feasible: bool = False
 
     def constraints(self) -> dict[str, float]:
@@ -35,17 +35,17 @@ class Trial(NamedTuple):
 
 
 def values(estimate: Estimate) -> list[float]:
+    """Give a trial's values, which are those of the Pareto front's objectives if it has any."""
     return list(estimate.objectives[1:].tolist() or [estimate.objective])
 
 
 class _Backend(BaseJournalBackend):
-    """Optuna's format, without its sync for each line and its lock: the folder is locked
-    already."""
+    """Optuna's file format, without its slow sync and its lock, since the folder is locked."""
 
     def __init__(self, file: BinaryIO) -> None:
         self._file, self._unread, whole = file, list[dict[str, Any]](), 0
         file.seek(0)
-        with suppress(ValueError):  # a kill has cut the last line short
+        with suppress(ValueError):  # A killed run may have left half a line.
             for line in file:
                 self._unread.append(json.loads(line if line.endswith(b"\n") else b""))
                 whole += len(line)
@@ -102,14 +102,14 @@ class Journal:
         """A dashboard picks its best trial by the values alone, so an infeasible one is pruned."""
         for trial in trials:
             storage, at, estimate = self._storage, self._ids[trial.number], trial.estimate
-            stands = estimate.plan.params == chosen or (trial.is_decided and trial.is_feasible)
+            is_complete = estimate.plan.params == chosen or (trial.is_decided and trial.is_feasible)
             storage.set_trial_user_attr(at, "objective", self._sign * estimate.objective)
             storage.set_trial_user_attr(at, "stage", "decided" if trial.is_decided else "screened")
-            constraints = trial.constraints() if stands else None
+            constraints = trial.constraints() if is_complete else None
             named = optuna.trial.create_trial(value=0, constraints=constraints).system_attrs
             violation = 0.0 if trial.is_feasible else estimate.violation
             for key, value in (named | {_DASHBOARD_CONSTRAINTS: [violation]}).items():
                 storage.set_trial_system_attr(at, key, value)
-            state = TrialState.COMPLETE if stands else TrialState.PRUNED
+            state = TrialState.COMPLETE if is_complete else TrialState.PRUNED
             storage.set_trial_state_values(at, state, [self._sign * it for it in values(estimate)])
         self._storage.set_study_user_attr(self._study, "chosen", chosen)

@@ -1,4 +1,4 @@
-"""Any Optuna search space as a box of whole numbers, where "one step" has a meaning."""
+"""Represent any Optuna search space as a grid of whole numbers, on which moves take steps."""
 
 import math
 from collections.abc import Mapping
@@ -12,10 +12,12 @@ from clearsim.optimizers.problem import Params
 
 Points = NDArray[np.int64]
 
-_FINEST = 2**12  # steps across a continuous range
+_FINEST = 2**12  # A continuous range is divided into so many steps.
 
 
 class Lattice:
+    """A point has a position from 0 to `top` for each decision. Choices are `unordered`."""
+
     def __init__(self, ranges: Mapping[str, BaseDistribution]) -> None:
         self.ranges, self.names = dict(ranges), list(ranges)
         self.top = np.array([_top(allowed) for allowed in ranges.values()], dtype=np.int64)

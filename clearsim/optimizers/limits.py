@@ -1,7 +1,7 @@
 """A goal's objectives and limits as the columns of one array, and the search's safety margins.
 
 Every figure is a ratio of two sums over replications, so a batch of them is two rows of numbers.
-The search aims inside each limit, far enough that the verdict is likely to show that it holds.
+The search tightens each limit by a safety margin, so that the verdict is likely to confirm it.
 """
 
 import math
@@ -13,24 +13,33 @@ from numpy.typing import ArrayLike
 
 from clearsim.optimizers.certificate import FINALISTS, most_replications
 from clearsim.optimizers.parameters import Parameters
-from clearsim.optimizers.problem import MARGIN, WEIGHT, Budget, Goal, ServiceLevel, signed, unsigned
+from clearsim.optimizers.problem import (
+    MARGIN,
+    ROUNDING,
+    WEIGHT,
+    Budget,
+    Goal,
+    ServiceLevel,
+    signed,
+    unsigned,
+)
 from clearsim.optimizers.verdict import RISK, Evidence, interval_start, standard_errors, tail_skew
-from clearsim.sim.arrays import Floats
+from clearsim.sim.arrays import Flags, Floats
 
 LEAST_GAP = -3.0  # a limit with more slack than this counts as having this much
-# A failing replication counts 1, plus this times how far it fails. That ranks plans that all fail.
+# A failing run counts as 1 plus this times how far it fails, which ranks plans that always fail.
 _SEVERITY = 0.2
-_ROUNDING = 1e-9
 
 
 def gap(figure: ArrayLike, limit: ArrayLike) -> Floats:
-    """Give about the logarithm of a figure over its limit, in which staff counts about linearly."""
+    """Give the logarithm of a figure over its limit, which is about linear in the staff."""
     relative = np.subtract(figure, limit) / np.where(limit, np.abs(limit), 1.0)
     logarithm = np.log(np.maximum(1 + relative, math.exp(LEAST_GAP)))
-    return np.where(relative > _ROUNDING, logarithm, np.minimum(logarithm, 0))
+    return np.where(relative > ROUNDING, logarithm, np.minimum(logarithm, 0))
 
 
 def ratios(sums: Floats) -> Floats:
+    """Divide the first row by the second, and give 0 where that is not positive."""
     return np.asarray(np.divide(sums[0], sums[1], out=np.zeros(sums.shape[1:]), where=sums[1] > 0))
 
 
@@ -57,8 +66,8 @@ class Limits:
         self, goal: Goal, budget: Budget, parameters: Parameters, first: Evidence, largest: int
     ) -> None:
         """`first` is any evidence, and `largest` the most runs in the search's sample."""
-        self._goal, self._budget, self._parameters = goal, budget, parameters
-        self._largest, self.caution = largest, 1.0
+        self._goal, self._budget, self.parameters = goal, budget, parameters
+        self._largest, self._judged, self.caution = largest, most_replications(goal, budget), 1.0
         sums = [goal.minimize, *goal.objectives]
         self._metrics = sorted(set().union(*sums))
         self._sums = np.array([[it.count(name) for name in self._metrics] for it in sums])
@@ -79,9 +88,13 @@ class Limits:
         self.corrections = np.zeros(len(rows))
 
     def bandwidth(self, batches: Sequence[Evidence]) -> float:
-        """Give half the scale of an exponential tail that fits the least slacks of these runs."""
+        """Give the slack over which a near miss's weight as a failure falls by a factor of e.
+
+        It is half the scale of an exponential tail that is fitted to the least slacks. The near
+        misses then count, in expectation, as much as the failures in that tail.
+        """
         slack = np.sort(np.concatenate([*map(self.slack, batches)]))
-        least = slack[(slack > 0) & np.isfinite(slack)][: self._parameters.near_failures + 1]
+        least = slack[(slack > 0) & np.isfinite(slack)][: self.parameters.near_failures + 1]
         if not self._budget.race or not 2 <= len(least) <= len(slack) / 4:
             return 0.0
         return float((least[-1] - least[:-1]).mean() / 2)
@@ -102,62 +115,68 @@ class Limits:
         return np.asarray(self._sums @ figures[: len(self._metrics)])
 
     def slack(self, batch: Evidence) -> Floats:
-        """Say how near each run came to failing. A count of 0 does not show that."""
+        """Give each run's least slack. A slack of exactly 0 says nothing, and is left out."""
         slacks = np.reshape([self._slack(batch, name) for name in self.failing], (-1, len(batch)))
         return np.asarray(np.where(slacks, slacks, math.inf).min(axis=0, initial=math.inf))
 
-    def aims(self, batches: Floats, size: int) -> Floats:
-        """Give the value to aim at under each limit, from a plan's `sums` in batches of a size."""
-        budget, sums = self._budget, batches[:, :, self.columns]
-        if not budget.race:
+    def tightened(self, batches: Floats, size: int) -> Floats:
+        """Give each limit less its safety margin, from a plan's `sums` in batches of this size."""
+        if not self._budget.race:
             return np.asarray(self._most)
-        mean, is_level = sums.mean(axis=0), np.arange(len(self.names)) >= self._first_level
-        figures, judged = ratios(mean), most_replications(self._goal, budget)
-        spread = deviations(sums) * math.sqrt(size / budget.parts)
-        variation = ratios(np.array([spread, figures]))
-        # A plan that is far past a limit varies more than one at the limit would.
-        spread = np.where(self._most > 0, np.minimum(spread, variation * self._most), spread)
-        unseen = 2 * size / budget.parts / np.maximum(mean[1], _ROUNDING) / math.sqrt(judged)
-        spread = np.hypot(spread, unseen * is_level)  # as in `Shares.doubt`
-        proof = self._proof(tail_skew(variation))
-        luck = self._luck(int(np.count_nonzero(spread[len(self.failing) :])))
-        margins = np.maximum(proof * spread - self._tolerance, 0) + luck * spread
+        is_level = np.arange(len(self.names)) >= self._first_level
+        spread, variation = self._spread(batches[:, :, self.columns], size, is_level)
+        margins = np.maximum(self._half_width(tail_skew(variation)) * spread - self._tolerance, 0)
+        margins += self._sampling_margin(np.count_nonzero(spread[len(self.failing) :])) * spread
         averaged = slice(len(self.failing), len(self.failing) + len(self._averaged))
         rates = [self._failure_rate(name) for name in self._averaged]
         margins[averaged] = -spread[averaged] * [*map(NormalDist().inv_cdf, rates)]
-        has_floor = is_level | (self._most > 0)
-        floors = np.where(has_floor, self._parameters.least_allowance * self._most, -np.inf)
-        aims = np.maximum(self._most - margins - self.corrections, floors)
+        least = self.parameters.least_allowance * self._most
+        least = np.where(is_level | (self._most > 0), least, -np.inf)
+        found = np.maximum(self._most - margins - self.corrections, least)
         for at, name in enumerate(self.failing):
-            parts = budget.parts if name in self._goal.to_prove else 1
-            aims[at] = self._failure_rate(name) / parts
-        return np.asarray(aims)
+            parts = self._budget.parts if name in self._goal.to_prove else 1
+            found[at] = self._failure_rate(name) / parts
+        return np.asarray(found)
+
+    def _spread(self, sums: Floats, size: int, is_level: Flags) -> tuple[Floats, Floats]:
+        """Give each figure's standard deviation and coefficient of variation in a replication."""
+        mean, replications = sums.mean(axis=0), size / self._budget.parts
+        spread = deviations(sums) * math.sqrt(replications)
+        variation = ratios(np.array([spread, ratios(mean)]))
+        # A plan that is far past a limit varies more than one at the limit would.
+        spread = np.where(self._most > 0, np.minimum(spread, variation * self._most), spread)
+        # The verdict adds two late items to a level's error; see `Shares.cautious_error`.
+        added = 2 * replications / np.maximum(mean[1], ROUNDING) / math.sqrt(self._judged)
+        return np.hypot(spread, added * is_level), variation
 
     def correct(self, sums: Floats, fresh: Evidence) -> None:
-        """Pool a plan's `sums` with fresh evidence, which alone counts where it is past a limit."""
+        """Learn the sample's bias from a plan's `sums` and new evidence on the same plan.
+
+        The two are pooled, except that the new evidence alone counts where it is past a limit.
+        """
         seen, found = (ratios(it)[self.columns] for it in (sums, self.sums(fresh, 0.0)))
         runs = len(fresh) * self._budget.parts
         self._largest += runs
         weights = np.where(found > self._most, 1, runs / self._largest)
         self.corrections += weights * (found - seen - self.corrections)
-        self.caution *= self._parameters.caution
+        self.caution *= self.parameters.caution
 
     def _failure_rate(self, name: str) -> float:
-        """Give the share of replications that may break a limit on every replication."""
+        """Give the share of replications that may break a limit, less the safety margin."""
         allowed = 1 - self._goal.reliability_of(name)
-        margin = math.sqrt(allowed * (1 - allowed)) * (float(self._proof(0.0)) + self._luck(1))
-        return max(allowed - margin, self._parameters.least_allowance * allowed / self.caution)
+        margin = float(self._half_width(0.0)) + self._sampling_margin(1)
+        least = self.parameters.least_allowance * allowed / self.caution
+        return max(allowed - margin * math.sqrt(allowed * (1 - allowed)), least)
 
-    def _proof(self, skew: float | Floats) -> Floats:
-        """Give the half-width of the verdict's last range, in a replication's deviations."""
-        judged = max(most_replications(self._goal, self._budget), 2)
+    def _half_width(self, skew: float | Floats) -> Floats:
+        """Give the half-width of the verdict's last interval, in a replication's deviations."""
+        judged = max(self._judged, 2)
         return standard_errors(judged, RISK * FINALISTS[0] / 3, skew) / math.sqrt(judged)
 
-    def _luck(self, count: int) -> float:
+    def _sampling_margin(self, count: int) -> float:
         """Give the margin for the sampling errors of so many limits, in the same unit."""
-        safety = self._parameters.safety, self._parameters.safety_of_many
-        judged = most_replications(self._goal, self._budget)
-        error = math.sqrt(1 / judged + self._budget.parts / self._largest)
+        safety = self.parameters.safety, self.parameters.safety_of_many
+        error = math.sqrt(1 / self._judged + self._budget.parts / self._largest)
         return self.caution * float(np.interp(count, (1, 30), safety)) * error
 
     def _slack(self, batch: Evidence, name: str) -> Floats:
@@ -169,6 +188,7 @@ class Limits:
 
 
 def _weighted(batch: Evidence, name: str) -> tuple[float, float]:
+    """Give the numerator and the denominator of a metric's mean."""
     values, weights = signed(batch.metrics, name), batch.metrics.get(WEIGHT + unsigned(name))
     if weights is None:
         return values.sum(), len(values)

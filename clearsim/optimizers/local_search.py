@@ -243,6 +243,6 @@ class LocalSearch:
 
 
 def _trimmed_mean(values: Iterable[float]) -> float:
-    """Give the mean of all but the largest tenth."""
+    """Give the mean of all but the largest quarter."""
     ranked = sorted(values) or [0.0]
-    return statistics.fmean(ranked[: len(ranked) - len(ranked) // 10])
+    return statistics.fmean(ranked[: len(ranked) - len(ranked) // 4])

@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from clearsim.optimizers.lattice import Lattice, Points
+from clearsim.optimizers.parameters import Parameters
 
 Move = dict[int, int]  # by how many steps each decision changes
 
-_KINDS = {"step": 0.25, "transfer": 0.15, "paired hint": 0.4, "larger hint": 0.2}
-_TWO_AT_ONCE = 0.3  # the share of moves that join two, since one may pay only with the other
-_LONGEST = 0.25  # of a decision's range
+# A move's kind is drawn from these. A transfer lowers one decision and raises another.
+_KINDS = ("step", "transfer", "hinted transfer", "hinted transfer", "other hint")
 
 
 class Moves:
@@ -22,46 +22,54 @@ class Moves:
     """
 
     def __init__(
-        self, lattice: Lattice, hints: Sequence[Mapping[str, int]], rng: np.random.Generator
+        self,
+        lattice: Lattice,
+        hints: Sequence[Mapping[str, int]],
+        rng: np.random.Generator,
+        double_share: float = Parameters.double_moves,
     ) -> None:
-        self._lattice, self._rng, self._free = lattice, rng, np.flatnonzero(lattice.top)
-        self._hints: dict[tuple[str, int], list[Move]] = defaultdict(list)
+        self._lattice, self._rng, self._double_share = lattice, rng, double_share
+        self._free = np.flatnonzero(lattice.top)
+        self._hints: dict[tuple[str, int], list[Move]] = defaultdict(list)  # by kind and source
         self.count = 2 * len(self._free)
         axes = {name: at for at, name in enumerate(lattice.ranges) if lattice.top[at]}
         for hint in (hint for hint in hints if hint.keys() <= axes.keys()):
-            move = {axes[name]: step for name, step in hint.items()}
-            is_transfer = len(move) == 2 and not sum(move.values())
-            self.count += is_transfer
-            for axis in [axis for axis, step in move.items() if step < 0] or move:
-                self._hints["paired hint" if is_transfer else "larger hint", axis].append(move)
+            move, kind = {axes[name]: step for name, step in hint.items()}, "other hint"
+            if len(move) == 2 and not sum(move.values()):
+                self.count, kind = self.count + 1, "hinted transfer"
+            for source in [axis for axis, step in move.items() if step < 0] or move:
+                self._hints[kind, source].append(move)
 
     def draw(self, point: Points) -> Points:
         """Give a neighbor inside the ranges. It may be the point itself."""
         if not len(self._free):
             return point
         moved = self._moved(point)
-        return self._moved(moved) if self._rng.random() < _TWO_AT_ONCE else moved
+        return self._moved(moved) if self._rng.random() < self._double_share else moved
 
     def _moved(self, point: Points) -> Points:
-        """The move is repeated a random number of times, which in a short range is mostly once."""
+        """Repeat a move a random number of times, for up to a quarter of its decisions' ranges.
+
+        In a long range the number is about log-uniform, and in a short one it is mostly 1.
+        """
         move, top, moved = self._unit_move(point), self._lattice.top, point.copy()
         axes, steps = np.array(list(move)), np.array(list(move.values()))
-        room = np.where(steps > 0, top[axes] - point[axes], point[axes]) // np.abs(steps)
-        longest = max(_LONGEST * top[axes].min(), 2)
+        possible = np.where(steps > 0, top[axes] - point[axes], point[axes]) // np.abs(steps)
+        longest = max(top[axes].min() / 4, 2)
         times = int(longest ** (self._rng.random() ** min(1 + 12 / longest, 3)))
-        moved[axes] += steps * min(times, room.min())
+        moved[axes] += steps * min(times, possible.min())
         for axis in axes[self._lattice.unordered[axes]]:
             moved[axis] = (point[axis] + self._rng.integers(top[axis]) + 1) % (top[axis] + 1)
         return moved
 
     def _unit_move(self, point: Points) -> Move:
-        rng, used = self._rng, np.flatnonzero(point)
-        source, target = (int(it[rng.integers(len(it))]) for it in (
-            used if len(used) else self._free, self._free
-        ))  # fmt: skip
-        kind = list(_KINDS)[np.searchsorted(np.cumsum([*_KINDS.values()]), rng.random())]
+        """Draw a move whose source is a decision that can still fall."""
+        rng, sources = self._rng, np.flatnonzero(point) if point.any() else self._free
+        source = int(sources[rng.integers(len(sources))])
+        target = int(self._free[rng.integers(len(self._free))])
+        kind = _KINDS[rng.integers(len(_KINDS))]
         if hints := self._hints.get((kind, source)):
             return hints[rng.integers(len(hints))]
-        if kind in ("transfer", "paired hint") and source != target:
+        if kind.endswith("transfer") and source != target:
             return {source: -1, target: 1}
         return {source: -1} if rng.random() < 0.5 else {target: 1}

@@ -36,7 +36,8 @@ class Neighbors:
     ) -> None:
         self._space, self._evaluator, self._parameters = space, evaluator, parameters
         self._lattice, self._rng, self._given = Lattice(space.ranges), rng, given or {}
-        self.moves, self.waiting = Moves(self._lattice, space.moves, rng), list[Candidate]()
+        self.moves = Moves(self._lattice, space.moves, rng, parameters.double_moves)
+        self.waiting: list[Candidate] = []
         self._costs = np.array([space.costs.get(name, 0.0) for name in space.ranges])
         self._given_point = self._lattice.point(given) if given else None
         self._history = deque[tuple[Points, float]](maxlen=parameters.remembered_moves)
@@ -134,7 +135,7 @@ class Neighbors:
 
     def _drawn(self) -> Points:
         """Draw a move, or give one or two decisions their values in the given plan again."""
-        if self._given_point is None or self._rng.random() > self._parameters.restoring_share:
+        if self._given_point is None or self._rng.random() > self._parameters.restoring_moves:
             return self.moves.draw(self._point)
         point, changed = self._point.copy(), np.flatnonzero(self._given_point != self._point)
         axes = self._rng.permutation(changed)[: self._rng.integers(1, 3)]

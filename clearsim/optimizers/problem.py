@@ -14,14 +14,14 @@ Params = dict[str, Any]
 Metrics = Mapping[str, float]
 
 ROUNDING = 1e-9  # a relative difference below this is floating-point error
-_TOLERATED = 0.05  # of the late share that a service level allows
-# Before the name of a metric that is a ratio, that of a further one which holds its denominator.
+_DEFAULT_TOLERANCE = 0.05  # as a share of the late share that a service level allows
+# A metric that is a ratio comes with another, named with this prefix, that holds its denominator.
 # Its mean over replications is then the ratio of the totals.
 WEIGHT = "weight of "
-# Before a limited metric's name, that of a further one which says how much room is left under the
-# limit: below 0 where it is broken, and about 1 where there is plenty.
+# A limited metric may come with another, named with this prefix, that holds its slack. That is
+# negative where the limit is broken, and about 1 where it is kept with ease.
 MARGIN = "margin of "
-# Before a metric's name in a goal, its negative. That is how `maximize` and `at_least` are stated.
+# In a goal, this prefix negates a metric, which is how `maximize` and `at_least` are stated.
 MINUS = "minus "
 _Values = TypeVar("_Values", float, Floats)
 
@@ -45,9 +45,10 @@ class Candidate(NamedTuple):
 class Surrogate(Protocol):
     """A model of a scenario's figures, with which a search takes large steps."""
 
-    best: Candidate | None  # so far, since time may run out at any point
+    best: Candidate | None
 
-    def improve(self, start: Candidate) -> None: ...
+    def improve(self, start: Candidate) -> None:
+        """Look for a better plan. Keep the best in `best`, since time may run out at any point."""
 
     def repair(self, plan: Candidate) -> Candidate:
         """Give a plan near this one that keeps the limits on long-run figures, if it finds one."""
@@ -87,11 +88,11 @@ class Budget:
     """How many replications each stage of a search takes.
 
     Attributes:
-        screen: In one batch, on which a plan is first compared with the best.
-        decide: For a plan that may beat the best.
-        race: In the search's whole sample; 0 where nothing is random. A verdict takes up to four
-            times as many new ones.
-        parts: Above 1, a search uses short runs, so many of which make a replication.
+        screen: Those in one batch, on which a plan is first compared with the best.
+        decide: Those that a plan must meet before it replaces the best.
+        race: Those in the search's whole sample, or 0 where nothing is random. A verdict takes up
+            to four times as many new ones.
+        parts: If this is above 1, a search uses short runs, and so many of them make a replication.
             Each metric must then be a mean over time, or a count whose limit is 0.
         kept: The most sample paths that stay in memory for the next plan.
         settle: The most that a verdict takes.
@@ -138,17 +139,17 @@ class Terms:
     """How a limit is judged and named.
 
     Attributes:
-        tolerance: How far under a service level its range may reach. Default: a twentieth of the
-            late share that the target allows.
-        first_day: A Monday, where its intervals run on for several weeks.
+        tolerance: How far under a service level its confidence interval may reach. Default: a
+            twentieth of the late share that the target allows.
+        first_day: The Monday on which its intervals begin, if they run on for several weeks.
         is_occupancy: Whether its items are minutes on duty, of which the late ones are busy.
-        label: The figure in a sentence, in place of its name.
+        label: What a sentence calls the figure, in place of its name.
         may_be_empty: Whether a service level holds although no item was due.
-        reliability: Of a limit on every replication, in place of the goal's.
+        reliability: For a limit on every replication, the share to use in place of the goal's.
         is_presumed: Whether such a limit also holds if no replication broke it, however few ran.
         name: What the results call such a limit, in place of its metric.
         breach: A clause which says that it is broken.
-        share: Of a service level that is a chance: the share on time that a replication has to
+        share: For a service level with a `chance`, the share on time that a replication has to
             reach. Its items are then replications.
         runs: What its replications are called in a sentence.
     """
@@ -166,7 +167,8 @@ class Terms:
     runs: str = "replications"
 
     def tolerance_at(self, target: float) -> float:
-        return round(_TOLERATED * (1 - target), 12) if self.tolerance is None else self.tolerance
+        default = round(_DEFAULT_TOLERANCE * (1 - target), 12)
+        return default if self.tolerance is None else self.tolerance
 
 
 @dataclass(frozen=True)

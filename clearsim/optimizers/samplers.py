@@ -23,8 +23,8 @@ BUILT_IN: dict[str, type[BaseSampler]] = {
     "cmaes": CmaEsSampler,
     "random": RandomSampler,
 }
-_FIRST_SPREAD = 0.05  # of each range, for CMA-ES around a start that is already good
-_PENALTY = 0.02  # of the best objective, by which a sampler that ignores constraints sees a breach
+_FIRST_SPREAD = 0.05  # From a good start, CMA-ES first samples this share of each range.
+_PENALTY = 0.02  # An infeasible plan is told as dearer than the best by at least this share.
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class SamplerChoice:
     options: Mapping[str, Any] = field(default_factory=dict)  # its arguments, or `Parameters`
 
     def make(self, seed: int, space: Space, start: Params | None) -> BaseSampler:
-        """The sampler looks near `start` first, if there is one and it can."""
+        """Make the sampler. If it can, it looks near `start` first."""
         assert self.kind
         options = dict[str, Any]()
         if "seed" in inspect.signature(self.kind).parameters:
@@ -46,7 +46,7 @@ class SamplerChoice:
             is_variant = self.options.get("use_separable_cma") or self.options.get("lr_adapt")
             options |= {"warn_independent_sampling": False, "with_margin": not is_variant}
             options |= {"x0": start, "sigma0": _FIRST_SPREAD} if start else {}
-        with warnings.catch_warnings(action="ignore"):  # about the options that we chose
+        with warnings.catch_warnings(action="ignore"):  # Optuna calls these options experimental.
             return self.kind(**(options | dict(self.options)))
 
 

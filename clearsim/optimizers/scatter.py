@@ -14,9 +14,9 @@ from clearsim.optimizers.lattice import Lattice, Points
 from clearsim.optimizers.moves import Moves
 from clearsim.optimizers.problem import Params
 
-_REFERENCE_SET = 5  # the best points, beside all that no other dominates
-_COMBINED = 0.25  # the share of proposals that combine two of them
-_ATTEMPTS = 50  # to find a new point near them, and as many again anywhere
+_REFERENCE_SET = 5  # So many of the best points are combined, beside the undominated ones.
+_COMBINED = 0.25  # This share of the proposals combines two points.
+_ATTEMPTS = 50  # So many tries look for a new point near the best, and as many again anywhere.
 
 
 class ScatterSampler(BaseSampler):
@@ -95,11 +95,11 @@ class ScatterSampler(BaseSampler):
                 lattice.point(trials[rng.choice(ranked[:count])].params)
                 for count in (leaders, leaders + _REFERENCE_SET)
             )
-            if rng.random() < _COMBINED:  # between the two, or beyond the better one
+            if rng.random() < _COMBINED:  # a point between the two, or beyond the better one
                 shares = rng.uniform(-1, 1, len(first))
                 shares = np.where(lattice.unordered, shares > 0, shares)
                 yield lattice.clip(first + shares * (second - first))
-            else:  # the simpler of two moves, until those are tabu
+            else:  # Of two moves, the one that changes fewer decisions is preferred.
                 pair = moves.draw(first), moves.draw(first)
                 yield min(pair, key=lambda point: np.count_nonzero(point != first))
         for _ in range(_ATTEMPTS):

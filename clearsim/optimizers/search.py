@@ -1,7 +1,7 @@
 """The one loop of a search: first plans, large steps by a model, the local search, and the verdict.
 
-It is deterministic. Run again with the memory of an interrupted run, it retraces its steps without
-simulating, and goes on from where that one stopped.
+It is deterministic. When it runs again with the simulation cache of an interrupted run, it retraces
+its steps without simulating, and goes on from where that run stopped.
 """
 
 import math
@@ -14,32 +14,35 @@ from typing import NamedTuple
 
 import numpy as np
 
+from clearsim.optimizers.annealing import anneal
 from clearsim.optimizers.certificate import FINALISTS, Certificate, Tested, most_replications
 from clearsim.optimizers.estimates import Estimate, Estimator
 from clearsim.optimizers.evaluator import OutOfTimeError
 from clearsim.optimizers.journal import Trial
-from clearsim.optimizers.local_search import SIDE_BY_SIDE, LocalSearch, Proposer, Round
+from clearsim.optimizers.local_search import SIDE_BY_SIDE, LocalSearch, Proposer
 from clearsim.optimizers.neighbors import Neighbors
-from clearsim.optimizers.problem import Block, Budget, Candidate, Params, Sample, Space
+from clearsim.optimizers.problem import Block, Candidate, Params, Sample, Space
 from clearsim.optimizers.samplers import SamplerAdapter, SamplerChoice
 from clearsim.optimizers.trials import OutOfTrialsError, Trials
 from clearsim.optimizers.verdict import ALWAYS, Evidence, Finding, judge
 
-_STAGE_TIME = 0.6  # of the search's time that is left, which each stage but the last may use
-
 
 class Found(NamedTuple):
+    """The result of a search."""
+
     params: Params
     tested: Tested
     trials: list[Trial]
-    tried: int  # plans, of which a long search records only some as trials
+    tried: int  # the number of plans, of which a long search records only some as trials
     stopped_by: str
-    front: list[Params]  # of a search with several objectives
+    front: list[Params]  # the Pareto front, if there are several objectives
     critical: list[Block]  # the runs in which the plan came nearest to failing, the nearest first
 
 
 @dataclass
 class Search:
+    """A search of a space, with the default method or with the Optuna sampler in `choice`."""
+
     space: Space
     estimator: Estimator
     trials: Trials
@@ -47,30 +50,29 @@ class Search:
     seed: int
     patience: int
     deadline: float = math.inf  # on the monotonic clock
-    given: Params | None = None  # today's plan, which is the first of the space's starts
-    has_good_starts: bool = True  # whether a sampler should look near them first
-    rivals: Callable[[Params], Sequence[Params]] = lambda best: ()  # found by other means
-    on_verdict: Callable[[int, int], None] = lambda done, most: None
+    given: Params | None = None  # the user's own plan, which is the first of the space's starts
+    has_good_starts: bool = True  # whether a sampler should look near the starts first
+    rivals: Callable[[Params], Sequence[Params]] = lambda best: ()  # plans found by other means
+    on_verdict: Callable[[int], None] = lambda replications: None
 
     def __post_init__(self) -> None:
         estimator, rng = self.estimator, np.random.default_rng(self.seed)
         self._evaluator, self._parameters = estimator.evaluator, estimator.parameters
         self._budget, self._stopped_by = estimator.budget, "patience"
-        # The batches in a race. With nothing random there is none, and runs are as cheap as usual.
-        self._race = (self._budget.race or Budget().race) * self._budget.parts / estimator.batch
+        self._is_random = self._budget.race > 0
         self._starts = [self._plan(params) for params in self.space.starts]
         given = self._starts[0].params if self.given else None
         self._local = LocalSearch(estimator, self.trials, rng, given, self.space.costs.values())
         self._neighbors = Neighbors(self.space, self._evaluator, self._parameters, rng, given)
         self._proposer: Proposer = self._neighbors
-        is_modeled = self.choice.kind is None and self._parameters.rounds_of_cuts > 0
-        self._model = self.space.model(estimator) if self.space.model and is_modeled else None
+        has_cuts = self.choice.kind is None and self._parameters.rounds_of_cuts > 0
+        self._model = self.space.model(estimator) if self.space.model and has_cuts else None
         self._tested: dict[str, Tested] = {}
         estimator.observe = self.trials.note
 
     def run(self) -> Found:
+        """Test finalists until one holds. If none does, the first with the best finding wins."""
         self.estimator.begin(self._starts[0])
-        self.estimator.estimate(self._starts[0])
         for number, (plan, most) in zip(range(len(FINALISTS)), self._finalists(), strict=False):
             self._tested[plan.key] = self._test(plan, number, most)
             if self._tested[plan.key].verdict.finding == Finding.HOLDS:
@@ -89,104 +91,64 @@ class Search:
         )
 
     def _finalists(self) -> Iterator[tuple[Candidate, int]]:
-        """Give the plans for the verdict, with the most replications for each, until one holds."""
-        most = most_replications(self.estimator.goal, self._budget)
-        share = self._parameters.search_time if self._budget.race else 1
+        """Search, and give the plans for the verdict, each with its most replications."""
+        parameters, most = self._parameters, most_replications(self.estimator.goal, self._budget)
+        share = parameters.time_share if self._is_random else 1
         if not self.space.obstacle:
-            with self._for(share):
+            with self._within(share):
                 self._search()
-            self._consider_rivals()
+            self._estimate_rivals()
         best = self._leader()
         if given := self._cheaper_given(best):
             saving = 1 - given.objective / best.objective if best.objective else 1
-            times = 1 + self._parameters.evidence_per_saving * abs(saving)
-            yield given.plan, int(most * min(times, self._parameters.most_evidence))
+            times = 1 + parameters.evidence_per_saving * abs(saving)
+            yield given.plan, int(most * min(times, parameters.most_evidence))
         while best.plan.key not in self._tested:
             yield best.plan, most
-            if best.violation or not self._budget.race or time.monotonic() > self.deadline:
+            if best.violation or not self._is_random or time.monotonic() > self.deadline:
                 return
-            with self._for(share / 2):
-                self._learn(best)
+            with self._within(share / 2):
+                self._learn_from_verdict(best)
                 self._finish(best.plan)
             if (best := self._leader()).violation:
                 return
 
-    def _learn(self, finalist: Estimate) -> None:
-        """What turned a finalist down may choose the next, whose own test is on new evidence."""
-        estimator, (verdict, evidence, _) = self.estimator, self._tested[finalist.plan.key]
-        estimator.limits.correct(finalist.sums, evidence)
-        for earlier in self.trials.ranked():
-            if earlier.runs == estimator.size:
-                estimator.estimate(earlier.plan)
-        if any(it.kind == ALWAYS and it.verdict != Finding.HOLDS for it in verdict.limits):
-            estimator.largest += estimator.size  # the sample lacks the runs that fail
-
     def _search(self) -> None:
-        estimator, parameters = self.estimator, self._parameters
-        estimator.grow(self._budget.decide * (parameters.first_sample if self._model else 1))
+        estimator, share = self.estimator, self._parameters.time_share
+        estimator.grow(self._budget.decide * (self._parameters.first_sample if self._model else 1))
         plan = min(map(estimator.estimate, self._starts), key=lambda it: it.order).plan
         if self.choice.kind:
-            start = plan.params if self.has_good_starts else None
-            sampler, known = self.choice.make(self.seed, self.space, start), self.trials.ranked()
-            self._proposer = SamplerAdapter(sampler, self.space, self._evaluator, known)
-            self._local.penalty = parameters.most_penalty
-            with self._for(_STAGE_TIME):
-                self._descend(plan, self.patience)
-            return self._finish(self._leader().plan)
+            return self._search_with_sampler(plan)
         starts = [plan, max(self._starts, key=partial(_differences, plan))]
         if self._model:
-            with self._for(_STAGE_TIME):
+            with self._within(share):
                 self._model.improve(plan)
             if self._evaluator.is_late:
-                estimator.limits.caution *= parameters.caution
-            starts.insert(0, self._repaired(self._model.best or plan))
-        with self._for(_STAGE_TIME):
-            for end in self._anneal(starts):
-                starts[0] = end
+                estimator.limits.caution *= self._parameters.caution
+            starts.insert(0, self._model.repair(self._model.best or plan))
+        with self._within(share):
+            for incumbent in anneal(self._local, self._neighbors, estimator, starts, self.patience):
+                starts[0] = incumbent
         return self._finish(starts[0])
 
-    def _anneal(self, starts: list[Candidate]) -> Iterator[Candidate]:
-        """Cool down over several rounds, and give each round's plan."""
-        estimator, parameters = self.estimator, self._parameters
-        needed = max(parameters.sweeps * self._neighbors.moves.count, 1)
-        heat = min(parameters.most_races * self._race / needed, 1)
-        work = needed * heat**3
-        # A round simulates its incumbent on a third as many batches as its moves take.
-        least_work = max(estimator.batches_in(3 * estimator.size), parameters.round_batches)
-        count = min(int(work / least_work), parameters.rounds)
-        plans = list({it.key: it for it in starts}.values())[
-            : min(parameters.starts, count // 4 + 1)
-        ]
-        idle = 0
-        for number in range(count):
-            left = count - number
-            cooling = (parameters.cold / parameters.hot) ** (1 / count)
-            seconds = max(self._evaluator.deadline - time.monotonic(), 1e-9) / (left + len(plans))
-            hot = heat * parameters.hot * cooling**number
-            share = min(math.sqrt(2 * parameters.cold / hot), 1)
-            depth = math.ceil(share * estimator.batches_in(self._budget.decide))
-            batches = min(parameters.sample_per_depth * depth, work / count / 3)
-            estimator.grow(min(batches * estimator.batch, estimator.largest / 2))
-            round_ = Round(hot, cooling, depth, work / count, seconds, self.patience)
-            ends = [self._local.anneal(plan, self._neighbors, round_) for plan in plans]
-            merits = {it.key: self._local.merit(estimator.estimate(it)) for it in plans + ends}
-            end = min(ends, key=lambda it: merits[it.key])
-            loss = merits[end.key] - merits[plans[0].key]
-            is_taken = loss < hot * self._local.step and end.key != plans[0].key
-            idle = 0 if is_taken and loss < 0 else idle + 1
-            plans = [end if is_taken else plans[0]]
-            yield plans[0]
-            if idle > 1 and left <= count / 2 + 1:
-                return
+    def _search_with_sampler(self, plan: Candidate) -> None:
+        """The penalty starts high, since a sampler does not propose a rejected plan again."""
+        start = plan.params if self.has_good_starts else None
+        sampler, known = self.choice.make(self.seed, self.space, start), self.trials.ranked()
+        self._proposer = SamplerAdapter(sampler, self.space, self._evaluator, known)
+        self._local.penalty = self._parameters.most_penalty
+        with self._within(self._parameters.time_share):
+            self._descend(plan, self.patience)
+        self._finish(self._leader().plan)
 
     def _finish(self, plan: Candidate) -> None:
         """Descend on the largest sample, until it shows a feasible plan and no more gain."""
         estimator = self.estimator
-        earlier = [it.plan for it in self.trials.ranked() if not it.violation]
-        self._neighbors.waiting = earlier[:SIDE_BY_SIDE] + self._starts[: self.given is not None]
+        earlier = [it.plan for it in self.trials.ranked() if not it.violation][:SIDE_BY_SIDE]
+        self._neighbors.waiting = earlier + (self._starts[:1] if self.given else [])
         estimator.grow(estimator.largest)
         for number in range(self._parameters.descents):
-            start = self._repaired(plan)
+            start = self._model.repair(plan) if self._model else plan
             plan = self._descend(start, max(self.patience >> number, SIDE_BY_SIDE))
             first, last = estimator.estimate(start), estimator.estimate(plan)
             saving = first.objective - last.objective
@@ -196,34 +158,42 @@ class Search:
         while (best := self._leader()).runs < estimator.size:
             estimator.estimate(best.plan)
 
-    def _repaired(self, plan: Candidate) -> Candidate:
-        return self._model.repair(plan) if self._model else plan
-
     def _descend(self, plan: Candidate, patience: int) -> Candidate:
-        work = max(self._parameters.descent_races * self._race, patience)
-        work = math.inf if self.choice.kind else work
+        work = max(self._parameters.descent_races * self.estimator.race_batches, patience)
         self._neighbors.forget()
-        plan, self._stopped_by = self._local.descend(plan, self._proposer, patience, work)
+        plan, self._stopped_by = self._local.descend(
+            plan, self._proposer, patience, math.inf if self.choice.kind else work
+        )
         return plan
 
-    def _consider_rivals(self) -> None:
-        """The time that they take to find is not the search's."""
+    def _learn_from_verdict(self, finalist: Estimate) -> None:
+        """The evidence against a finalist may choose the next, which is tested on new evidence."""
+        estimator, (verdict, evidence, _) = self.estimator, self._tested[finalist.plan.key]
+        estimator.limits.correct(finalist.sums, evidence)
+        for earlier in self.trials.ranked():
+            if earlier.runs == estimator.size:
+                estimator.estimate(earlier.plan)
+        if any(it.kind == ALWAYS and it.verdict != Finding.HOLDS for it in verdict.limits):
+            estimator.largest += estimator.size  # The sample lacks the runs that fail.
+
+    def _estimate_rivals(self) -> None:
+        """Neither `time_limit` nor `max_trials` applies to the plans found by other means."""
         began = time.monotonic()
-        with self._for(math.inf):
+        with self._within(math.inf):
             for params in self.rivals(self._leader().plan.params):
-                self.trials.tried.add((plan := self._plan(params)).key)  # even past `max_trials`
+                self.trials.tried.add((plan := self._plan(params)).key)
                 self.estimator.estimate(plan)
         self.deadline += time.monotonic() - began
 
     def _leader(self) -> Estimate:
-        """Give the best plan, but no feasible one that the verdict has not passed."""
+        """Give the best plan, other than one that seems feasible but did not pass its verdict."""
         ranked = self.trials.ranked()
         left = [it for it in ranked if it.violation or it.plan.key not in self._tested] or ranked
         equals = (it for it in left if it.runs == left[0].runs and not it.violation)
         return min(equals, key=self._local.merit, default=left[0])
 
     def _cheaper_given(self, best: Estimate) -> Estimate | None:
-        """A search aims inside the limits, so it passes over a given plan that only just holds."""
+        """Give the user's plan if it is cheaper and may hold, though outside the safety margins."""
         if not self.given or self._starts[0].key == best.plan.key:
             return None
         given = self.trials.by_key[self._starts[0].key].estimate
@@ -235,13 +205,13 @@ class Search:
         return None if judge(goal, evidence).finding == Finding.FAILS else given
 
     def _test(self, plan: Candidate, number: int, most: int) -> Tested:
-        """Even when time is up, a verdict gets two replications."""
+        """Give the verdict on a finalist. Even when time is up, it gets two replications."""
         stage = f"confirm {number + 1}"
 
         def gather(numbers: range) -> Evidence:
-            self.on_verdict(numbers.start, most)
+            self.on_verdict(numbers.start)
             block = Block(Sample(stage, numbers.start), len(numbers))
-            with self._for(1):
+            with self._within(1):
                 found = self._evaluator.in_time(plan, block)
             self._evaluator.is_late |= len(found) < len(numbers)
             if numbers.start + len(found) >= min(numbers.stop, 2):
@@ -249,14 +219,14 @@ class Search:
             return self._evaluator.evidence([plan], [Block(Sample(stage, 0), 2)])[0]
 
         certificate = Certificate(self.estimator.goal, is_found=True, share=FINALISTS[number])
-        return certificate.sequential(gather, most if self._budget.race else 1)
+        return certificate.sequential(gather, most if self._is_random else 1)
 
     def _plan(self, params: Params) -> Candidate:
         return self._evaluator.candidate(self.space.allowed(params))
 
     @contextmanager
-    def _for(self, share: float) -> Iterator[None]:
-        """Give the block this share of the time that is left, and leave it when that is over."""
+    def _within(self, share: float) -> Iterator[None]:
+        """Give the enclosed code this share of the remaining time, and leave it when that ends."""
         now, outer = time.monotonic(), self._evaluator.deadline
         self._evaluator.deadline = now + share * max(min(outer, self.deadline) - now, 1e-9)
         try:

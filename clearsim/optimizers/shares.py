@@ -17,7 +17,7 @@ class Shares:
 
     @classmethod
     def of(cls, counts: Floats) -> "Shares":
-        # From one replication, which has a row for each interval: the items due, and those late.
+        """Take one replication, which has a row for each interval: the items due and late."""
         due, late = np.asarray(counts, dtype=float).T
         return cls(1, np.array([due, late, due * due, late * late, due * late]))
 
@@ -36,7 +36,7 @@ class Shares:
         return np.asarray(1 - np.divide(late, due, out=np.zeros(len(due)), where=due > 0))
 
     def error(self) -> Floats:
-        # The standard error of a ratio of sums, by the delta method.
+        """Give the standard error of each level, by the delta method for a ratio of sums."""
         due, _, due_squares, late_squares, products = self.sums
         share = 1 - self.level
         squares = np.maximum(late_squares - 2 * share * products + share**2 * due_squares, 0)
@@ -45,17 +45,17 @@ class Shares:
         )
 
     def variation(self) -> Floats:
-        # The coefficient of variation of a replication's late items, less Poisson's part.
+        """Give the coefficient of variation of a replication's late items, less Poisson's part."""
         due, late = np.maximum(self.sums[:2], 1)
         squared = np.maximum((self.error() * due / late) ** 2 - 1 / late, 0)
         return np.asarray(np.sqrt(self.count * squared))
 
-    def doubt(self) -> Floats:
-        # Where no item was late yet the replications show no spread, so this adds two items to it.
+    def cautious_error(self) -> Floats:
+        """Add two items to the standard error, which is 0 where no item has been late yet."""
         return np.asarray(
             np.hypot(self.error(), 2 / np.maximum(self.sums[0], 1)) * (self.sums[0] > 0)
         )
 
     def half_width(self, level: float = 0.95) -> Floats:
-        """Give that of each interval's confidence interval; NaN from one replication."""
+        """Give the half-width of each level's confidence interval, or NaN from one replication."""
         return self.error() * (t_quantile(self.count - 1, level) if self.count > 1 else np.nan)

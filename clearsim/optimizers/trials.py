@@ -11,8 +11,7 @@ from clearsim.optimizers.journal import Journal, Trial
 from clearsim.optimizers.problem import Candidate
 from clearsim.sim.arrays import Floats
 
-_AS_CLOSE = 1.15  # with no feasible plan, one whose violation is within this factor is as close
-# A study that holds so many values of parameters takes no more of the moves that were rejected.
+# Once a study holds so many values of parameters, it records no more of the rejected moves.
 _FULL_STUDY = 10_000
 
 
@@ -21,7 +20,13 @@ class OutOfTrialsError(Exception):
 
 
 class Trials:
-    """`observe` is told how many plans have been tried, and the latest incumbent."""
+    """It writes the journal, and tells `observe` the number of plans and the latest incumbent.
+
+    Attributes:
+        by_key: The trials that are recorded.
+        tried: The keys of all plans, which `max_trials` counts.
+        front: The Pareto front, if there are several objectives.
+    """
 
     def __init__(
         self,
@@ -34,7 +39,7 @@ class Trials:
         self._most, self._observe = most or math.inf, observe
         self.by_key: dict[str, Trial] = {}
         self.tried: set[str] = set()
-        self.front: list[Estimate] = []  # of a search with several objectives
+        self.front: list[Estimate] = []
 
     def admit(self, plans: Sequence[Candidate]) -> list[Candidate]:
         """Give the first of these plans, as far as `max_trials` allows."""
@@ -47,7 +52,10 @@ class Trials:
         return list(plans)
 
     def note(self, estimate: Estimate, is_minor: bool = False) -> None:
-        """Record an estimate, unless the plan has one that rests on more."""
+        """Record an estimate, unless the plan has one from more runs.
+
+        A minor estimate is that of a proposal, which need not have become the incumbent.
+        """
         plan, earlier = estimate.plan, self.by_key.get(estimate.plan.key)
         if earlier is None:
             if is_minor and len(self.by_key) * len(plan.params) > _FULL_STUDY:
@@ -59,8 +67,8 @@ class Trials:
         self.by_key[plan.key] = trial._replace(estimate=estimate)
         if earlier is None or estimate.is_complete:
             self._journal.note(self.by_key[plan.key])
-        is_sound = estimate.is_complete and not estimate.violation
-        if is_sound and len(ours := estimate.objectives[1:]):
+        is_feasible = estimate.is_complete and not estimate.violation
+        if is_feasible and len(ours := estimate.objectives[1:]):
             others = [it for it in self.front if not (ours <= it.objectives[1:]).all()]
             if not any((it.objectives[1:] <= ours).all() for it in self.front):
                 self.front = [*others, estimate]
@@ -76,25 +84,29 @@ class Trials:
         """Give the plans that met a whole sample: the feasible first, and by the sample's size."""
         complete = [it.estimate for it in self.by_key.values() if it.estimate.is_complete]
         most = max(it.runs for it in complete)
-        bar = _AS_CLOSE * min(it.violation for it in complete if it.runs == most)
+        least = min(it.violation for it in complete if it.runs == most)
+        bar = complete[0].limits.parameters.as_close * least
         return sorted(
             complete,
             key=lambda it: (it.violation > 0, -it.runs, max(it.violation, bar), it.objective),
         )
 
     def close(self, chosen: Estimate, holds: bool) -> list[Trial]:
-        """Mark the trials that stand: those of the chosen plan's sample that are no better.
+        """Finish the journal, and give all trials.
 
-        A plan that was shown to hold meets its constraints, whatever margin the search aimed at.
+        A trial is *decided* if it met the chosen plan's whole sample and is no better than that
+        plan. A plan that the verdict confirms is feasible, even if it is outside a safety margin.
         """
         trials = []
         for trial in self.by_key.values():
             estimate, is_chosen = trial.estimate, trial.estimate.plan.key == chosen.plan.key
             is_beaten = estimate.order > (0 if holds else chosen.violation, chosen.objective)
-            stands = estimate.is_complete and estimate.runs >= chosen.runs
-            stands &= is_beaten or len(estimate.objectives) > 1
+            is_comparable = estimate.is_complete and estimate.runs >= chosen.runs
+            is_decided = is_chosen or (
+                is_comparable and (is_beaten or len(estimate.objectives) > 1)
+            )
             is_feasible = not estimate.violation or (is_chosen and holds)
-            trials.append(trial._replace(is_decided=stands or is_chosen, is_feasible=is_feasible))
+            trials.append(trial._replace(is_decided=is_decided, is_feasible=is_feasible))
         self._journal.close(trials, chosen.plan.params)
         return trials
 

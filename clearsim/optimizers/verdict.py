@@ -1,4 +1,4 @@
-"""What evidence says of a plan's limits. `certificate` decides how much of it is gathered."""
+"""Test a plan's limits on simulated evidence. `certificate` decides how much of it is gathered."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -24,15 +24,16 @@ from clearsim.optimizers.shares import Shares
 from clearsim.sim.arrays import Floats
 from clearsim.sim.statistics import pooled, share_interval, skewness, t_quantile
 
-RISK = 0.05  # of a false `holds`, and as much again of a false `fails`
+RISK = 0.05  # the chance of a false `holds` in a whole run, and also that of a false `fails`
+# The kinds of limit. The last is a limit on every replication that is seen to be broken in the
+# search's critical replications.
 ALWAYS, MEAN, SERVICE, OCCUPANCY = "every replication", "mean", "service level", "occupancy"
-AT_LEAST = "mean at least"
-HARD = "hard runs"  # the kind of a limit on every replication, as a search's hard runs show it
-_ROUNDING = 1e-12  # a mean that passes its limit by this share does so through rounding only
-_MOST_VARIATION = 3.0  # beyond it, the variation comes from rare events and says little of the tail
-_APPROXIMATE = 0.6  # of its risk, which a range aims at, since even that term is not exact
-_WEEK = 7 * 24 * 60  # minutes
-_MOST_NAMED = 2  # limits in one sentence
+AT_LEAST, HARD = "mean at least", "critical replications"
+_ROUNDING = 1e-12  # A mean that passes its limit by this share does so through rounding only.
+_MOST_VARIATION = 3.0  # A larger coefficient of variation comes from rare events, not from a tail.
+_SPENT_RISK = 0.6  # An interval uses this share of its risk, since it is only approximate.
+_WEEK_MINUTES = 7 * 24 * 60
+_MOST_NAMED = 3  # One sentence names at most so many limits.
 _USUAL = Terms()
 _Sum = TypeVar("_Sum", Shares, Floats)
 
@@ -92,6 +93,7 @@ class Evidence:
 
 
 def added(first: Mapping[str, _Sum], second: Mapping[str, _Sum]) -> dict[str, _Sum]:
+    """Add up the values that both mappings have. An empty first one counts as zeros."""
     if not first:
         return dict(second)
     return {name: total + second[name] for name, total in first.items() if name in second}
@@ -105,11 +107,11 @@ class LimitVerdict(NamedTuple):
         kind: `mean`, `mean at least`, `every replication`, `service level` or `occupancy`.
         target: The limit's value.
         estimate: The mean; the share of replications that kept the limit; or the long-run share.
-        low: The lower end of the range that the finding rests on.
+        low: The lower end of the confidence interval that the finding rests on.
         high: Its upper end.
         replications: How many the evidence rests on.
         verdict: What that shows.
-        minute: Of a limit by interval, the minute from the first Monday at which the worst starts.
+        minute: For a limit by interval, when the worst one starts, counted from the first Monday.
     """
 
     limit: str
@@ -128,15 +130,16 @@ class LimitVerdict(NamedTuple):
         if self.kind in (MEAN, AT_LEAST):
             return ".4g"
         gap = min(abs(self.estimate - self.target) or 1, 1 - self.target or 1)
-        return ".1%" if self.kind == ALWAYS or not gap < 1e-3 else ".2%" if gap > 1e-4 else ".3%"
+        if self.kind != ALWAYS and gap < 1e-3:
+            return ".2%" if gap > 1e-4 else ".3%"
+        return ".1%"
 
     def describe(self, terms: Terms = _USUAL) -> str:
         """Give the evidence as a clause."""
-        name = terms.label or (
-            f"mean {self.limit}" if self.kind in (MEAN, AT_LEAST) else self.limit
-        )
+        is_mean = self.kind in (MEAN, AT_LEAST)
+        name = terms.label or (f"mean {self.limit}" if is_mean else self.limit)
         if self.kind == HARD:
-            return f"{name} is over {self.target:g} in some of the hardest runs that the search met"
+            return f"{name} is over {self.target:g} in some of the busiest runs of the search"
         if self.kind == ALWAYS:
             if not (broken := round((1 - self.estimate) * self.replications)):
                 return f"it takes more {terms.runs} than {self.replications:,} to be sure"
@@ -145,17 +148,16 @@ class LimitVerdict(NamedTuple):
             return breach + times if self.replications > 1 else breach
         if math.isnan(self.estimate):
             return f"no item counts toward {name}"
-        is_open, spec = self.verdict == Finding.TOO_CLOSE, self.spec
-        has_range = is_open and self.replications > 1
-        figure = (
-            f"{self.estimate:{spec}}" + f" ({self.low:{spec}} to {self.high:{spec}})" * has_range
-        )
-        lack = ", but one replication gives no range, so raise replications" * (is_open > has_range)
-        if self.kind in (MEAN, AT_LEAST):
+        figure, advice, spec = f"{self.estimate:{self.spec}}", "", self.spec
+        if self.verdict == Finding.TOO_CLOSE and self.replications > 1:
+            figure += f" ({self.low:{spec}} to {self.high:{spec}})"
+        elif self.verdict == Finding.TOO_CLOSE:
+            advice = ", but one replication gives no range, so raise replications"
+        if is_mean:
             bound = "limit" if self.kind == MEAN else "lower limit"
-            return f"{name} is {figure}, against a {bound} of {self.target:g}{lack}"
+            return f"{name} is {figure}, against a {bound} of {self.target:g}{advice}"
         where = "" if self.minute is None else f" from {interval_text(self.minute, terms)}"
-        return f"{name} is {figure}{where}, against {target_text(self)}{lack}"
+        return f"{name} is {figure}{where}, against {target_text(self)}{advice}"
 
 
 def target_text(limit: LimitVerdict) -> str:
@@ -175,8 +177,8 @@ def interval_text(minute: int, terms: Terms) -> str:
 
 def interval_start(at: int, minutes: int) -> int:
     """Give the minute at which the interval of this number starts. Each Monday starts one."""
-    week, number = divmod(at, -(-_WEEK // minutes))
-    return week * _WEEK + number * minutes
+    week, number = divmod(at, -(-_WEEK_MINUTES // minutes))
+    return week * _WEEK_MINUTES + number * minutes
 
 
 @dataclass(frozen=True)
@@ -199,10 +201,9 @@ class Verdict:
         """Name the limits that decide a finding other than `holds`, with their evidence."""
         deciding = (it for it in self.limits if it.verdict == self.finding != Finding.HOLDS)
         named = list(dict.fromkeys(limit.describe(self.terms_of(limit)) for limit in deciding))
-        more = [f"so too for {len(named) - _MOST_NAMED} more limits"] * (
-            len(named) > _MOST_NAMED + 1
-        )
-        return " and ".join(named[:_MOST_NAMED] + more if more else named)
+        if len(named) > _MOST_NAMED:
+            named[_MOST_NAMED - 1 :] = [f"so too for {len(named) - _MOST_NAMED + 1} more limits"]
+        return " and ".join(named)
 
     def sentence(self) -> str:
         """Say the finding and its reasons to a reader."""
@@ -215,7 +216,7 @@ class Verdict:
 
 
 def judge(goal: Goal, evidence: Evidence, promised: bool = False) -> Verdict:
-    """Judge a plan by one look at evidence whose size was fixed beforehand.
+    """Judge a plan by one test on evidence whose size was fixed beforehand.
 
     A limit on a mean holds or fails once its confidence interval lies on one side of it. A limit
     on every replication holds once it is shown to be kept with `goal.reliability`, and fails once
@@ -224,7 +225,7 @@ def judge(goal: Goal, evidence: Evidence, promised: bool = False) -> Verdict:
     service level holds if, in each of its intervals, it reaches its target and its confidence
     interval lies above the target less the tolerance.
     """
-    return Look(goal, evidence, promised, RISK, is_wary=False).verdict()
+    return Look(goal, evidence, promised, RISK, allows_for_skew=False).verdict()
 
 
 def keeps(always: Metrics, metrics: Mapping[str, float | Floats]) -> Floats:
@@ -244,17 +245,21 @@ def is_chance(goal: Goal, name: str, values: Floats) -> bool:
 
 @dataclass(frozen=True)
 class Look:
-    """That all limits hold takes no correction for their number, but that one fails does."""
+    """One test of all of a goal's limits, with this `risk` of each kind of error.
+
+    That all limits hold needs no correction for their number. That one of them fails does, so the
+    risk of that is divided among them as `each` (Bonferroni). `judge` explains `promised`.
+    """
 
     goal: Goal
     evidence: Evidence
     promised: bool
     risk: float
-    is_wary: bool = True  # whether ranges are widened for skew
+    allows_for_skew: bool = True
 
     def verdict(self) -> Verdict:
         goal, service = self.goal, self.evidence.service
-        tests = len(goal.always) + (len(goal.to_prove) > 1) + len(goal.at_most)
+        tests = len(goal.always) + len(goal.at_most) + (1 if len(goal.to_prove) > 1 else 0)
         tests += sum(int(np.count_nonzero(service[it.name].items)) for it in goal.service_levels)
         each = self.risk / max(tests, 1)
         limits = [self._always(name, each) for name in goal.always]
@@ -268,22 +273,20 @@ class Look:
 
     def _errors(self, risk: float, skew: float | Floats) -> Floats:
         count = len(self.evidence) or next(iter(self.evidence.service.values())).count
-        if self.is_wary:
+        if self.allows_for_skew:
             return standard_errors(count, risk, skew)
         return np.asarray(t_quantile(count - 1, 1 - 2 * risk))
 
     def _always(self, name: str | None, each: float) -> LimitVerdict:
-        """With no `name`, all the limits together: each may be broken in other replications."""
+        """With no `name`, test all together, since each may be broken in other replications."""
         goal, count = self.goal, len(self.evidence)
         limits = goal.to_prove if name is None else {name: goal.always[name]}
         terms, reliability = goal.terms_of(name or ""), max(map(goal.reliability_of, limits))
         held = int(keeps(limits, self.evidence.metrics).sum())
         low = high = share = held / count
         if not self.evidence.is_exact:
-            low, high = (
-                share_interval(held, count, 1 - self.risk)[0],
-                share_interval(held, count, 1 - each)[1],
-            )
+            low = share_interval(held, count, 1 - self.risk)[0]
+            high = share_interval(held, count, 1 - each)[1]
         finding = _finding(
             low >= reliability or (held == count and (terms.is_presumed or not self.promised)),
             high < reliability or not held,
@@ -297,7 +300,7 @@ class Look:
         if self.evidence.is_exact:
             low = high = mean
         elif is_chance(self.goal, name, values):
-            shift = 1 if name.startswith(MINUS) else 0  # to the chance of a no
+            shift = 1 if name.startswith(MINUS) else 0  # A negated chance becomes that of a no.
             yeses = int((values + shift).sum())
             low = share_interval(yeses, count, 1 - each)[0] - shift
             high = share_interval(yeses, count, 1 - self.risk)[1] - shift
@@ -322,12 +325,13 @@ class Look:
             low, high = np.where(shares.items > 0, 0.0, 1.0), np.ones_like(level)
         elif not self.evidence.is_exact:
             skew = tail_skew(shares.variation())
-            low = np.maximum(level - shares.doubt() * self._errors(self.risk, skew), 0)
-            high = np.minimum(level + shares.doubt() * self._errors(each, 0), 1)
+            low = np.maximum(level - shares.cautious_error() * self._errors(self.risk, skew), 0)
+            high = np.minimum(level + shares.cautious_error() * self._errors(each, 0), 1)
         bar = target.target - _ROUNDING
         is_reached = (level >= bar) & (low >= bar - terms.tolerance_at(target.target))
         is_counted = terms.may_be_empty or terms.is_occupancy or bool(shares.items.any())
         finding = _finding(is_counted and bool(is_reached.all()), bool((high < bar).any()))
+        # The row shows the interval with the lowest level among those that decide the finding.
         deciding = {Finding.HOLDS: level, Finding.TOO_CLOSE: is_reached, Finding.FAILS: high >= bar}
         at = int(np.lexsort((level, shares.items == 0, deciding[finding]))[0])
         figures = [target.target, float(level[at]), float(low[at]), float(high[at])]
@@ -336,18 +340,18 @@ class Look:
         elif not shares.items.any():
             figures[1:] = [math.nan] * 3
         minute = target.minutes and interval_start(at, target.minutes)
-        kind, (aim, found, least, most) = OCCUPANCY if terms.is_occupancy else SERVICE, figures
+        kind, (limit, found, least, most) = OCCUPANCY if terms.is_occupancy else SERVICE, figures
         return LimitVerdict(
-            target.name, kind, aim, found, least, most, shares.count, finding, minute
+            target.name, kind, limit, found, least, most, shares.count, finding, minute
         )
 
 
 def standard_errors(count: int, risk: float, skew: float | Floats) -> Floats:
-    """Give the standard errors to one end of a range, with Cornish and Fisher's term.
+    """Give the standard errors to one end of an interval, with the Cornish-Fisher term for skew.
 
     A small sample tends to miss the long tail, so its skew is taken one standard error up.
     """
-    level = 1 - 2 * (risk * _APPROXIMATE)
+    level = 1 - 2 * (risk * _SPENT_RISK)
     per_skew = (2 * t_quantile(math.inf, level) ** 2 + 1) / 6 / math.sqrt(count)
     widening = np.maximum(skew + math.sqrt(6 / count), 0) * per_skew
     return np.asarray(t_quantile(count - 1, level) + widening)

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 _REASONS = {
     "patience": "when more plans brought no gain",
+    "moves": "when no untried move was left",
+    "budget": "when it had used its budget of simulations",
     "max_trials": "when it reached max_trials",
     "time_limit": "when it reached its time_limit",
 }
@@ -36,8 +38,7 @@ def tables(experiment: Experiment, found: "Found", evaluation: Evaluation) -> Ta
 
 def section(experiment: Experiment, found: "Found", written: Tables, checked: str) -> Section:
     trials = written["trials"]
-    reason = _REASONS.get(found.stopped_by, f"on {found.stopped_by}")
-    tried = counted(found.tried, "plan")
+    tried, reason = counted(found.tried, "plan"), _REASONS[found.stopped_by]
     notes = [f"The search ({experiment.request.optimizer}) tried {tried}, and stopped {reason}."]
     if experiment.scenario.facts.is_random:
         notes.append("The verdict and the figures come from new replications that it had not seen.")

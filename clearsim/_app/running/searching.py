@@ -71,7 +71,7 @@ def search(
 
     stage = "Searching"
 
-    def testing(done: int, _most: int) -> None:
+    def testing(done: int) -> None:
         """A test ends as soon as it is settled, so it has no total. Repairs are part of it."""
         nonlocal stage
         stage = "Testing the best plan"

@@ -42,13 +42,13 @@ def test_a_cost_of_waiting_is_traded_against_wages():
 def test_an_intervals_cut_asks_for_whole_workers():
     # The gaps over the slopes are 1.2, -1.5 and -0.1 workers.
     figure = FIGURE._replace(rows=np.arange(3), shares=np.ones(3))
-    cuts = tangents(figure, np.arange(3), np.array([0.6, -0.9, -0.07]), PLAN)
+    cuts = tangents(figure, np.arange(3), np.array([0.6, -0.9, -0.07]), PLAN, most_growth=0.4)
     assert cuts.needs.tolist() == [7, 4, 5]
 
 
 def test_the_trust_region_bounds_what_a_round_takes_away():
     master = Master(RULES, np.array([9, 4, 1]), COSTS)
-    master.trust([Group(np.arange(3), np.eye(3))], roots=1)
+    master.trust([Group(np.arange(3), np.eye(3))], roots=1, most_rows=10)
     assert master.solve(math.inf, is_rough=False).tolist() == [6, 2, 0]
 
 

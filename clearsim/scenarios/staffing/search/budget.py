@@ -1,4 +1,8 @@
-"""How much a search of a site simulates, and the short runs that it does so on."""
+"""Size the samples of a staffing search to the model, and draw the search's short runs.
+
+Where a replication is long, such as a year, the search simulates single weeks or a few. It can
+then reject a plan early, and pick out the weeks that matter.
+"""
 
 import math
 
@@ -13,21 +17,17 @@ from clearsim.sim.engines.waiting_lines import needs_general_path
 from clearsim.sim.scoring.span import Span
 from clearsim.sim.seeds import Seeds
 
-# In tasks, each of which takes about a tenth of a microsecond.
-_SHORT_RUN = 30_000  # the fewest in a short run, below which its set-up would dominate
-_DECIDE = 2_400_000  # for a plan that may beat the best
-_KEPT = 3_500_000  # that stay in memory
-_RACE = 20_000_000  # for one that is still too close to call
-_SETTLE = 80_000_000  # for a verdict on long-run shares
-_SHARED = 3  # times as much as one of those costs a task on a floor with resources or skills
-_SET_UP = 8_000  # what a replication costs beyond its tasks
-_BATCHES = 64  # into which the deciding runs are cut
-_DECIDING_RUNS = (6, 256)  # the fewest that give an interval, and the most that are of use
-_RACING_RUNS = (56, 1024)  # the fewest for a verdict on a promise of 90%, and the most of use
-_SETTLING_RACES = (4, 8)  # the fewest and the most races that such a verdict takes
-_LEVEL_WEEKS = (64, 512)  # to decide and to race on, which show an interval to 4 and to 1.5 points
-# That a verdict may add to replications whose number the user has fixed, by engine.
-_SPARE = {"compiled": 20_000_000, "salabim": 400_000}
+# These amounts of work are in tasks, each of which takes about a tenth of a microsecond.
+_SHORT_RUN = 30_000  # A short run has at least so many, or its set-up would dominate.
+_SET_UP = 8_000  # The set-up of a run costs as much as so many.
+_SHARED_COST = 3  # With resources or skills, a task costs as much as so many.
+_DECIDE, _KEPT, _RACE, _SETTLE = 2_400_000, 3_500_000, 20_000_000, 80_000_000  # see `Budget`
+_SPARE = {"compiled": 20_000_000, "salabim": 400_000}  # likewise, by engine
+# These ranges go from the fewest that give a sound test to the most that are of use.
+_DECIDING_RUNS, _RACING_RUNS, _RACES_TO_SETTLE = (6, 256), (56, 1024), (4, 8)
+_BATCHES = 64  # The deciding runs are divided into so many batches.
+# So many weeks show an interval's service level to about 4 points, and to about 1.5 points.
+_DECIDING_WEEKS, _RACING_WEEKS = 64, 512
 
 
 def _warm_up_weeks(site: Site) -> int:
@@ -45,7 +45,7 @@ def short_weeks(site: Site) -> int | None:
 
 
 def short_path(site: Site, seeds: Seeds, number: int) -> SamplePath:
-    """Draw a short run. Consecutive numbers lie far apart in the year, and go round all of it."""
+    """Draw a short run. By a golden-ratio step, consecutive numbers lie far apart in the year."""
     weeks = short_weeks(site)
     assert weeks
     count, counted = parts(site), weeks - _warm_up_weeks(site)
@@ -55,15 +55,15 @@ def short_path(site: Site, seeds: Seeds, number: int) -> SamplePath:
 
 
 def parts(site: Site) -> int:
+    """Count the short runs that make up one replication."""
     weeks, warm_up = short_weeks(site), _warm_up_weeks(site)
     return 1 if weeks is None else (site.weeks - warm_up) // (weeks - warm_up)
 
 
 def search_budget(site: Site, engine: EngineName = "compiled") -> Budget:
     count = parts(site)
-    effort = site.tasks * (
-        _SHARED if needs_general_path(site.network, site.floor, site.streams) else 1
-    )
+    is_shared = needs_general_path(site.network, site.floor, site.streams)
+    effort = site.tasks * (_SHARED_COST if is_shared else 1)
     tasks, whole = effort / count + _SET_UP, effort + _SET_UP
     kept = int(_KEPT / (site.tasks / count + _SET_UP))
     if not site.is_random():
@@ -73,9 +73,9 @@ def search_budget(site: Site, engine: EngineName = "compiled") -> Budget:
     screen = max(int(decide) // _BATCHES, 1)
     if any(level.limit.minutes for level in site.levels):
         repeats = site.weeks / site.cycle
-        decide = max(decide, _LEVEL_WEEKS[0] * count / repeats)
-        race = max(race, _LEVEL_WEEKS[1] / repeats)
-        screen = max(int(decide) * 4 // _BATCHES, 1)  # an interval has few items in one run
-    races = np.clip(_SETTLE / whole / race, *_SETTLING_RACES) if site.levels else _SETTLING_RACES[0]
+        decide = max(decide, _DECIDING_WEEKS * count / repeats)
+        race = max(race, _RACING_WEEKS / repeats)
+        screen = max(int(decide) * 4 // _BATCHES, 1)  # An interval has few items in one run.
+    races = np.clip(_SETTLE / whole / race if site.levels else 0, *_RACES_TO_SETTLE)
     settle = int(races * int(race))
     return Budget(screen, int(decide), int(race), count, kept, settle, int(_SPARE[engine] / whole))

@@ -84,11 +84,11 @@ class LocalModel:
             master.curves(figure)
         gaps, cuts = self._gaps_to_close(now, care), []
         for figure, limits in self._limited_figures(now):
-            cuts.append(tangents(figure, limits, gaps[limits], plan))
+            cuts.append(tangents(figure, limits, gaps[limits], plan, self._parameters.most_growth))
             master.curves(figure, gaps[limits])
         master.require(*self._with_missed(stacked(cuts, len(plan)), now, plan)[:2])
         master.require(np.eye(len(plan))[plan > 0], plan[plan > 0], care.value)
-        master.trust(self._trusted(), trust)
+        master.trust(self._trusted(), trust, self._parameters.most_pieces)
         found = self._nearest(master.solve(self._estimator.evaluator.deadline, care is Care.ROUGH))
         saving = costs @ (plan - found) - sum(it.growth(found - plan) for it in curves)
         if not now.violation and saving * wage < self._parameters.least_gain * abs(now.objective):

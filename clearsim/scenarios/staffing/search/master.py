@@ -1,6 +1,6 @@
-"""The integer program of one round of cuts: the cheapest plan that the figures' model accepts.
+"""The integer program of one round of cuts, which finds the cheapest plan that the slopes accept.
 
-Costs are in workers' wages, and rows are in workers.
+Its costs are in units of one worker's wage, and its rows are in workers.
 """
 
 from collections.abc import Sequence
@@ -13,24 +13,23 @@ from clearsim.optimizers.limits import LEAST_GAP
 from clearsim.scenarios.solver.diving import good_solution
 from clearsim.scenarios.solver.matrix import Program
 from clearsim.scenarios.staffing.model.rules import Rules
-from clearsim.scenarios.staffing.search.slopes import Figure, Group
+from clearsim.scenarios.staffing.search.slopes import LARGEST_EXPONENT, Figure, Group
 from clearsim.sim.arrays import Flags, Floats, Ints
 
 _SHORTFALL = 40.0  # the price of each worker that a limit lacks
-_MOST_GROWTH = 0.4  # of the workers who help a limit, by which a cut may raise them; at least two
-_MOST_TRUSTED = 450  # rows of a trust region; neighbors differ by a break, and all would be slow
-_FEW_PIECES = 4  # of a limit, for which its tangent is close enough, and far quicker to solve
-_BREAKPOINTS = np.array([0, 1, 2, 3, 5, 8, 16, 32, 64, 1024])  # workers more or fewer in a piece
-_WHOLE = 1e-6
+_FEW_PIECES = 4  # A limit with so few pieces gets only its tangent, which is far quicker to solve.
+# A piece's curve is followed in straight segments between these changes of staff.
+_BREAKPOINTS = np.array([0, 1, 2, 3, 5, 8, 16, 32, 64, 1024])
+_TINY = 1e-6  # HiGHS's own tolerance
 
 
 class Cuts(NamedTuple):
-    """`weights @ decisions >= needs`."""
+    """Linear constraints of the form `weights @ decisions >= needs`."""
 
     weights: Floats
     needs: Floats
-    limits: Ints  # the position of each one's limit
-    gaps: Floats  # of that limit, when the cut was made
+    limits: Ints  # the position of the limit that each cut stands for
+    gaps: Floats  # that limit's gap when the cut was made
 
     def where(self, keep: Flags) -> "Cuts":
         return Cuts(*(column[keep] for column in self))  # type: ignore[arg-type]
@@ -41,17 +40,17 @@ def stacked(parts: Sequence[Cuts], size: int) -> Cuts:
     return Cuts(*map(np.concatenate, zip(empty, *parts, strict=True)))
 
 
-def tangents(figure: Figure, limits: Ints, gaps: Floats, plan: Ints) -> Cuts:
-    """Cut off the plans under which the logarithm of a row does not fall by its gap."""
+def tangents(figure: Figure, limits: Ints, gaps: Floats, plan: Ints, most_growth: float) -> Cuts:
+    """Give a cut for each row of a figure, which requires its logarithm to fall by its gap."""
     gains = sparse.csr_array((figure.shares, (figure.rows, np.arange(len(figure.rows)))))
     gains = gains @ figure.gains
     strongest = gains.max(axis=1)
-    is_kept = (strongest > _WHOLE) & (gaps > LEAST_GAP)
+    is_kept = (strongest > _TINY) & (gaps > LEAST_GAP)
     weights, gaps = gains[is_kept] / strongest[is_kept, None], gaps[is_kept]
     staff = weights @ plan
-    needs = staff + np.minimum(gaps / strongest[is_kept], np.maximum(_MOST_GROWTH * staff, 2))
-    is_whole = (np.abs(weights - weights.round()) < _WHOLE).all(axis=1)
-    return Cuts(weights, np.where(is_whole, np.ceil(needs - _WHOLE), needs), limits[is_kept], gaps)
+    needs = staff + np.minimum(gaps / strongest[is_kept], np.maximum(most_growth * staff, 2))
+    is_whole = (np.abs(weights - weights.round()) < _TINY).all(axis=1)
+    return Cuts(weights, np.where(is_whole, np.ceil(needs - _TINY), needs), limits[is_kept], gaps)
 
 
 class Master:
@@ -67,25 +66,28 @@ class Master:
         """Charge this price for each worker that `weights @ decisions` has less than it needs."""
         self._add(weights, sparse.eye_array(len(needs)), needs, price + 0 * needs, np.inf + needs)
 
-    def trust(self, groups: Sequence[Group], roots: float) -> None:
-        """In no period does a group lose more than so many roots of its staff, or else one."""
+    def trust(self, groups: Sequence[Group], roots: float, most_rows: int) -> None:
+        """Let no period lose more of a group than `roots` times the square root of its staff, or 1.
+
+        Neighboring periods differ only by a break, so with many of them some are left out.
+        """
         for at, supply, _ in groups:
             periods = np.unique(supply.T, axis=0)
             staff = periods @ self._plan[at]
             least = staff - np.maximum(np.round(roots * np.sqrt(staff)), 1)
-            stride = len(periods) * len(groups) // _MOST_TRUSTED + 1
+            stride = len(periods) * len(groups) // most_rows + 1
             is_kept = (staff > 1) & ((np.arange(len(staff)) % stride == 0) | (least < 3))
             weights = np.zeros((is_kept.sum(), len(self._plan)))
             weights[:, at] = periods[is_kept]
             self.require(weights, least[is_kept], _SHORTFALL**2)
 
     def curves(self, figure: Figure, gaps: Floats | None = None) -> None:
-        """Follow each piece's curve, which a tangent to a sum of pieces does not.
+        """Add a figure whose pieces each follow their own exponential curve.
 
-        With `gaps` the rows are limits, whose logarithms must fall by those. Else they are costs.
+        With `gaps` its rows are limits, whose logarithms must fall by those. If not, it is a cost.
         """
         slopes = figure.gains.max(axis=1)
-        is_kept = slopes > _WHOLE
+        is_kept = slopes > _TINY
         if gaps is not None:
             is_kept &= ((np.bincount(figure.rows) > _FEW_PIECES) & (gaps > LEAST_GAP))[figure.rows]
         rows, shares, slopes = figure.rows[is_kept], figure.shares[is_kept], slopes[is_kept]
@@ -96,7 +98,7 @@ class Master:
         if gaps is None:
             return self._add(weights, links, weights @ self._plan, effects, lengths)
         used, row = np.unique(rows, return_inverse=True)
-        worker = np.zeros(len(used))  # the most that one gains in each row
+        worker = np.zeros(len(used))  # the most that one worker gains in each row
         np.maximum.at(worker, row, shares * slopes)
         gained = -effects / worker[row[piece]]
         sums = sparse.csr_array((gained, (row[piece], columns)), (len(used), len(piece)))
@@ -136,11 +138,13 @@ class Master:
 def _segments(shares: Floats, slopes: Floats) -> tuple[Ints, Floats, Floats, Floats]:
     """Cut each piece's curve into straight segments, as far as it changes by a factor of e³.
 
-    Give each one's piece, 1 for more workers or -1 for fewer, its length, and what a worker adds.
+    Give by segment: its piece, 1 for more workers or -1 for fewer, its length, and its slope.
     """
     piece, at = np.nonzero(np.outer(slopes, _BREAKPOINTS[:-1]) < -LEAST_GAP)
     sign, piece, at = np.repeat([1.0, -1.0], len(piece)), np.tile(piece, 2), np.tile(at, 2)
     first, last = _BREAKPOINTS[at], _BREAKPOINTS[at + 1]
     rates, lengths = -sign * slopes[piece], 1.0 * (last - first)
-    effects = shares[piece] * (np.exp(np.minimum(rates * last, 9)) - np.exp(rates * first))
+    effects = shares[piece] * (
+        np.exp(np.minimum(rates * last, LARGEST_EXPONENT)) - np.exp(rates * first)
+    )
     return piece, sign, lengths, effects / lengths

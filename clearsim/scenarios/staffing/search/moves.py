@@ -1,4 +1,4 @@
-"""Changes of several cells of a plan that are worth trying together, by the cells' positions."""
+"""List the changes of several cells that a search should try together, by the cells' positions."""
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations_with_replacement, permutations, product
@@ -8,7 +8,7 @@ import numpy as np
 from clearsim.scenarios.staffing.model.workforce import Workforce
 from clearsim.sim.arrays import Flags, Floats
 
-_NEIGHBORS = 4  # the most similar shifts, among which a worker is moved
+_NEIGHBORS = 4  # A worker is moved among so many of the most similar shifts.
 
 _Move = dict[int, int]
 
@@ -20,7 +20,7 @@ def worth_trying(
     shifts, alike = len(staff.offered), _alike(staff.duty)
     changes = [{old: -1, new: 1} for old, near in enumerate(alike) for new in near]
     steps = [{shift: step} for shift in range(shifts) for step in (-1, 1)]
-    mergers = [  # one worker on the right shift may do for two on others
+    mergers = [  # One worker on the right shift may replace two on others.
         _two_for_one(new, *pair)
         for new, near in enumerate(alike)
         for pair in combinations_with_replacement(near, 2)

@@ -1,4 +1,4 @@
-"""Why no plan can be feasible, where the load alone shows it."""
+"""Explain why no plan is feasible: from the load before a search, or by pilot runs after it."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -16,29 +16,29 @@ from clearsim.sim.arrays import Floats
 from clearsim.sim.clock import MINUTE, NEVER, WEEK
 from clearsim.sim.drawing.roster import MAX_WORKERS, UNLIMITED
 
-_DOUBT = 0.95  # the load is an estimate, so only this share of it is counted on
-_FEWEST_LOST = 5  # items in a replication; fewer may by chance not come at all
-_LONG_TASK = 30  # minutes of work in a batch
-_MOST_NAMED = 3  # limits
-_LAVISH = 300  # workers in each cell of a plan that lacks nobody
+_SURE_SHARE = 0.95  # The load is an estimate, so only this share of it is relied on.
+_FEWEST_LOST = 5  # Fewer late items in a replication may by chance not arrive at all.
+_LONG_TASK_MINUTES = 30
+_MOST_NAMED = 3  # A message names at most so many limits.
+_AMPLE = 300  # With so many workers in each cell, a plan lacks nobody.
 
 
 def obstacle(site: Site, expected: Load) -> str:
-    """It is empty unless it is sure. Workers who stay on can do what no shift's hours show."""
+    """Give a reason only where it is certain, which it is not if workers stay after their shift."""
     if site.model.at_shift_end == "stay":
         return ""
     return _uncovered(site, expected) or _too_few(site, expected)
 
 
 def diagnose(site: Site, broken: Callable[[Site, Plan], list[str]], expected: Load) -> str:
-    """Say what binds where a search found no feasible plan, by lifting each cap in turn.
+    """Say what would help where a search found no feasible plan, by lifting each cap in turn.
 
     `broken` names the limits that a plan misses on a pilot run, with their figures.
     """
-    plenty = min(MAX_WORKERS // max(int(site.concurrency.sum() * site.caps.shape[1]), 1), _LAVISH)
+    plenty = min(MAX_WORKERS // max(int(site.concurrency.sum() * site.caps.shape[1]), 1), _AMPLE)
     counts = tuple(resource.most for resource in site.resources)
-    lavish = Plan(np.minimum(site.caps, plenty), counts=counts)
-    if not (missed := broken(site, lavish)):
+    ample = Plan(np.minimum(site.caps, plenty), counts=counts)
+    if not (missed := broken(site, ample)):
         if site.model.headcount is not None:
             return (
                 "More workers would help: look at model.headcount, which is "
@@ -50,11 +50,11 @@ def diagnose(site: Site, broken: Callable[[Site, Plan], list[str]], expected: Lo
         )
     staff = (
         "every pool at its max_workers"
-        if (lavish.workers == site.caps).all()
-        else f"{lavish.workers.sum():,} workers"
+        if (ample.workers == site.caps).all()
+        else f"{ample.workers.sum():,} workers"
     )
     opening = f"Even with {staff}, {' and '.join(missed[:_MOST_NAMED])}"
-    for advice, lifted, plan in _lifted(site, lavish, plenty):
+    for advice, lifted, plan in _lifted(site, ample, plenty):
         if len(broken(lifted, plan)) < len(missed):
             return f"{opening}: {advice}."
     closed = _uncovered(site, expected, is_sure=False)
@@ -62,7 +62,7 @@ def diagnose(site: Site, broken: Callable[[Site, Plan], list[str]], expected: Lo
     return f"{opening}. {closed or otherwise}"
 
 
-def _lifted(site: Site, lavish: Plan, plenty: int) -> Iterator[tuple[str, Site, Plan]]:
+def _lifted(site: Site, ample: Plan, plenty: int) -> Iterator[tuple[str, Site, Plan]]:
     """Give each cap that may bind, with the site and the plan as they would be without it."""
     stations = site.floor.stations
     capped = [at for at, station in enumerate(stations) if station.machines < UNLIMITED]
@@ -75,25 +75,25 @@ def _lifted(site: Site, lavish: Plan, plenty: int) -> Iterator[tuple[str, Site, 
         )
         floors = ((replace(site.floor, stations=freed),),)
         yield (
-            f"what binds is {named}, and more of them would help",
+            f"{named} are too few",
             replace(site, floors=floors),
-            lavish,
+            ample,
         )
     for at, resource in enumerate(site.resources):
-        counts = tuple(it + plenty * (on == at) for on, it in enumerate(lavish.counts))
+        counts = tuple(it + plenty * (on == at) for on, it in enumerate(ample.counts))
         yield (
-            f'what binds is the {resource.most} of "{resource.name}", and more would help',
+            f'more than {resource.most} of "{resource.name}" are needed',
             site,
-            replace(lavish, counts=counts),
+            replace(ample, counts=counts),
         )
     for at, name in enumerate(site.model.pools):
-        workers = lavish.workers.copy()
+        workers = ample.workers.copy()
         workers[at] = plenty
-        if (workers != lavish.workers).any():
+        if (workers != ample.workers).any():
             yield (
-                f'what binds is the max_workers, shifts or fixed cells of "{name}"',
+                f'"{name}" needs more workers than its max_workers, shifts or fixed cells allow',
                 site,
-                replace(lavish, workers=workers),
+                replace(ample, workers=workers),
             )
 
 
@@ -117,7 +117,7 @@ def _uncovered(site: Site, expected: Load, is_sure: bool = True) -> str:
             )
             if (
                 most is not None
-                and (_DOUBT * late > most * whole * is_sure).any()
+                and (_SURE_SHARE * late > most * whole * is_sure).any()
                 and lost.sum() * site.weeks >= _FEWEST_LOST
             ):
                 return (
@@ -169,18 +169,21 @@ def _too_few(site: Site, expected: Load) -> str:
     )
     minutes = load.coverage(floor, MINUTES)[:, 0] * MINUTES * (site.weeks + (not is_prompt))
     each = np.outer([load.capacity(pool) for pool in floor.pools], minutes)
-    if model.at_shift_end == "finish" and expected.work.sum() > _LONG_TASK * expected.batches.sum():
-        return ""  # long tasks that are finished after hours add much
+    if (
+        model.at_shift_end == "finish"
+        and expected.work.sum() > _LONG_TASK_MINUTES * expected.batches.sum()
+    ):
+        return ""  # Long tasks that are finished after hours add much capacity.
     needed = 0.0
     for stations in load.station_sets(site)[0]:
         pools, offered = load.serving(floor, stations), work[list(stations)].sum()
-        if _DOUBT * offered > (each * site.caps)[pools].sum():
+        if _SURE_SHARE * offered > (each * site.caps)[pools].sum():
             names = listed(floor.stations[at].name for at in stations)
             return (
                 f"No plan can do the work at {names}: it exceeds what the pools' max_workers allow."
             )
         needed += offered / max(each[pools].max(), 1e-9) * (len(stations) == 1)
-    if model.headcount is not None and model.headcount < _DOUBT * needed:
+    if model.headcount is not None and model.headcount < _SURE_SHARE * needed:
         return (
             f"No plan with the model.headcount of {model.headcount} is feasible: the work alone "
             f"would keep {math.ceil(needed)} workers busy without a pause."

@@ -1,4 +1,4 @@
-"""The work that a site offers its pools, as a search is told of it."""
+"""Work out the offered load of each pool, from which a search makes its first plans."""
 
 import numpy as np
 
@@ -10,8 +10,8 @@ from clearsim.scenarios.staffing.search.space import Work
 from clearsim.sim.arrays import Floats
 from clearsim.sim.clock import MINUTE
 
-_LONGEST_SPREAD = 8 * 60  # minutes over which work may be put off in the model: one shift
-_MAIN_FLOW = 0.25  # a share of a step's items
+_LONGEST_SPREAD = 8 * 60  # Work is assumed to be put off by at most so many minutes.
+_MAIN_FLOW = 0.25  # A step hands its work on to another if this share of its items goes there.
 
 
 def work_of(site: Site, expected: Load) -> Work:
@@ -50,19 +50,17 @@ def station_loads(site: Site, expected: Load, minutes: int) -> Floats:
 
 
 def _by_pool(site: Site, expected: Load) -> Floats:
-    """Give each station's load to its most dedicated, and then its cheapest, pool with room."""
+    """Give each station's load to the pools with the fewest skills first, up to their caps."""
     pools, minutes = site.floor.pools, site.periods.length // MINUTE
-    room, found = (
-        np.minimum(site.caps, 10**6) @ site.duty,
-        np.zeros((len(pools), site.periods.size)),
-    )
+    most = np.minimum(site.caps, 10**6) @ site.duty
+    found = np.zeros(most.shape)
     preferred = sorted(
         range(len(pools)), key=lambda at: (len(pools[at].stations), site.salaries[at].sum())
     )
     for station, need in enumerate(np.tile(station_loads(site, expected, minutes), site.cycle)):
         for at in (at for at in preferred if station in pools[at].stations):
             each = max(load.capacity(pools[at]), 1e-3)
-            taken = np.clip(need / each, 0, room[at] - found[at])
+            taken = np.clip(need / each, 0, most[at] - found[at])
             found[at] += taken
             need = need - taken * each
     return np.where(found > 1e-9, found, 0)

@@ -1,4 +1,4 @@
-"""The rule that a search shuts nobody out: somebody is on duty for each arrival in time."""
+"""Add the rule that a search keeps somebody on duty who can serve each arrival in time."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -15,7 +15,7 @@ from clearsim.sim.calendar import Intervals
 from clearsim.sim.clock import SECOND, WEEK
 from clearsim.sim.drawing.streams import Stream
 
-_IN_TURNS = 0.5  # what a worker counts while the shift takes a break in turns: it takes two
+_IN_TURNS = 0.5  # During staggered breaks a worker counts as this, since two keep one on duty.
 
 
 class Need(NamedTuple):
@@ -27,7 +27,7 @@ class Need(NamedTuple):
 
 
 def needs_of(site: Site) -> Iterator[Need]:
-    """Give those of each stream, at each station on its way to a deadline with a service level."""
+    """Give a need for each stream and station on the way to a deadline with a service level."""
     steps, given = site.network.steps, list(site.model.deadlines.values())
     for stream, later in zip(site.streams, site.routing.reach, strict=True):
         reach = later | np.eye(len(steps), dtype=bool)
@@ -87,7 +87,7 @@ def with_somebody_on_duty(staff: Workforce, rules: Rules, needs: Iterable[Need])
 
 
 def _shift_weights(staff: Workforce, duty: Floats, need: Need) -> Floats:
-    """Give each distinct row of what a worker on each shift counts, for some arrival."""
+    """Give what a worker on each shift counts toward an arrival's need, in distinct rows."""
     cycle = staff.cycle * WEEK
     edges = np.append(staff.edges[:-1], staff.edges[:-1] + cycle)
     start = need.arrival % cycle

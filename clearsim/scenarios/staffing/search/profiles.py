@@ -1,4 +1,4 @@
-"""Where in the week each figure of a run arises, which tells a search where staff would help."""
+"""Tally where in the week each figure of a run arises, which shows where staff would help."""
 
 from collections.abc import Iterable
 

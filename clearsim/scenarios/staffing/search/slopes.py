@@ -18,26 +18,26 @@ from clearsim.sim.arrays import Floats, Ints
 from clearsim.sim.clock import MINUTE
 
 LARGEST_EXPONENT = 9  # Larger ones are cut to this, to keep a program's numbers in scale.
-_PRIOR = 0.1  # of a usual period's evidence, which the pool's slope over the whole week counts for
-_NOISE = 0.03  # of the strongest pool's slope, below which a pool's is taken for noise
-_STEEPEST = -2.0  # of a slope; a steeper one comes from a handful of late items
-_LEAST_SHARE = 0.02  # of a figure's mean period, which even one with nothing to show weighs
-_MOST_PIECES = 400  # of all figures together, beyond which neighboring periods are joined
+_STEEPEST = -2.0  # A steeper slope comes from a handful of late items, and is cut to this.
 
 
 class Group(NamedTuple):
     """A pool or a resource."""
 
-    decisions: Ints  # their positions
-    supply: Floats  # by decision and period: what one gives
-    team: int = 0  # the same for groups that can do each other's work, directly or through others
+    decisions: Ints  # the positions of its cells, or of its count
+    supply: Floats  # by decision and period: the workers or units that one more provides
+    team: int = 0  # Groups that share work, directly or through others, have the same number.
 
 
 class Figure(NamedTuple):
-    """After a change of plan, a row is the sum of its pieces' `shares × exp(-gains @ change)`."""
+    """A metric or a service level as a function of the plan, with a row for each of its limits.
 
-    rows: Ints  # by piece, like the others
-    shares: Floats  # of its row, at the plan
+    A row is a sum of pieces, each of which stands for some periods. After a change of plan, a piece
+    is `shares × exp(-gains @ change)` times the row's present value.
+    """
+
+    rows: Ints  # the row to which each piece belongs
+    shares: Floats  # each piece's share of its row, at the present plan
     gains: Floats  # by piece and decision
 
     def growth(self, change: Ints) -> float:
@@ -46,6 +46,8 @@ class Figure(NamedTuple):
 
 
 class Slopes:
+    """It keeps, for each figure, a moving average of each group's slope in each period."""
+
     def __init__(
         self,
         staff: Workforce,
@@ -57,16 +59,19 @@ class Slopes:
         self._staff, self._groups, self._reach, self._parameters = staff, groups, reach, parameters
         self._minutes = staff.periods.length // MINUTE
         self._is_open = np.any([group.supply.any(axis=0) for group in groups], axis=0)
-        self._sums: dict[str, tuple[Floats, Floats]] = {}  # of weighted slopes, and of weights
+        self._sums: dict[str, tuple[Floats, Floats]] = {}  # the weighted slopes, and their weights
         self._profiles: dict[str, Floats] = {}
 
     def learn(self, name: str, base: Floats, raised: Floats, steps: Ints) -> None:
-        """`raised` has the amounts by period with each group in turn larger by its step."""
+        """`base` has a figure by period, and `raised` the same with each group `steps` larger."""
         width = self._parameters.slope_minutes // self._minutes | 1
         before, after = (
             np.maximum(uniform_filter1d(it, width, mode="wrap"), 0) for it in (base, raised)
         )
-        prior = _PRIOR * before.sum() / max(np.count_nonzero(before > 1e-9), 1) + 1e-12
+        prior = (
+            self._parameters.slope_prior * before.sum() / max(np.count_nonzero(before > 1e-9), 1)
+            + 1e-12
+        )
         overall = (raised.sum(axis=1, keepdims=True) + prior) / (base.sum() + prior)
         local = np.log((after + prior * overall) / (before + prior)) / steps[:, None]
         total, weight = self._sums.get(name, (0 * local, 0 * before))
@@ -79,15 +84,16 @@ class Slopes:
 
     def figure(self, name: str, minutes: int | None = None) -> Figure:
         """Give a figure with one row, or with one for each interval of so many minutes."""
+        negligible = self._parameters.negligible
         profile, periods = self._profiles[name], np.arange(self._staff.periods.size)
         firsts = self._staff.interval_starts(minutes) // self._minutes if minutes else periods[:1]
         row = np.searchsorted(firsts, periods, "right") - 1
         usual = np.bincount(row, profile) / np.bincount(row)
-        weights = profile + (_LEAST_SHARE * usual[row] + 1e-9) * (self._is_open + 1e-3)
+        weights = profile + (negligible * usual[row] + 1e-9) * (self._is_open + 1e-3)
         weights /= np.bincount(row, weights)[row]
         counted: Ints = np.cumsum(profile > 0) - (profile > 0)  # earlier periods with amounts
         part = (counted - counted[firsts][row]) // (
-            counted[-1] * len(self._profiles) // _MOST_PIECES + 1
+            counted[-1] * len(self._profiles) // self._parameters.most_pieces + 1
         )
         _, starts, piece = np.unique(row * len(row) + part, return_index=True, return_inverse=True)
         shares = np.bincount(piece, weights).astype(float)
@@ -96,19 +102,19 @@ class Slopes:
         overall = np.minimum(total.sum(axis=1), 0)
         slopes = np.clip(total / weight, _STEEPEST, 0)
         teams: dict[int, Floats] = {}
-        for at in np.flatnonzero(overall <= _NOISE * overall.min()).tolist():
+        for at in np.flatnonzero(overall <= negligible * overall.min()).tolist():
             decisions, supply, team = self._groups[at]
             helping = _ahead(supply, self._reach.get(name, 0) // self._minutes)
             gains = teams.setdefault(team, np.zeros((len(shares), len(self._staff.rules.low))))
             gains[:, decisions] = averaging @ (-slopes[at] * helping).T
-        return _by_team(row[starts], shares, np.array([*teams.values()]))
+        return _by_team(row[starts], shares, np.array([*teams.values()]), negligible)
 
 
-def _by_team(rows: Ints, shares: Floats, gains: Floats) -> Figure:
+def _by_team(rows: Ints, shares: Floats, gains: Floats, negligible: float) -> Figure:
     """Divide each piece among the teams by their slopes, since none makes up for another's lack."""
     slopes = gains.max(axis=2) + 1e-12
     parts = slopes / slopes.sum(axis=0)
-    is_kept = (parts > _NOISE / len(parts)).T
+    is_kept = (parts > negligible / len(parts)).T
     piece, team = np.nonzero(is_kept)
     parts = parts[team, piece]
     return Figure(rows[piece], shares[piece] * parts, gains[team, piece] / parts[:, None])

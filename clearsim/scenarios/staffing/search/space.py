@@ -1,4 +1,4 @@
-"""The search space of a floor with shifts, derived from the load on each of its pools."""
+"""Build the search space of a model with shifts: its ranges, first plans, moves and cuts."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -19,22 +19,23 @@ from clearsim.scenarios.staffing.search.opening import Need, with_somebody_on_du
 from clearsim.scenarios.values import Request
 from clearsim.sim.arrays import Flags, Floats, Ints
 
-# The cuts start from no higher rung. One that a pilot run prefers is lavish in all pools for the
-# sake of one, and cuts add staff faster than they take it away.
+# The cuts start from at most the fourth plan of a series. A later one has too many workers in all
+# pools for the sake of one, and the cuts add staff faster than they take it away.
 _HIGHEST_START = 3
-_LEANER = (0.95, 0.9, 0.85)  # times a first plan, down to the one before it
-_ROOM = (2, 4)  # times a good plan's staff: in a usual week, and where the weeks differ
+_LEANER = (0.95, 0.9, 0.85)  # These multiples of a first plan reach down to the one before it.
+# A cell's range is so many times a good plan's staff: in a usual week, and where the weeks differ.
+_USUAL_RANGE, _DATED_RANGE = 2, 4
 
 
 @dataclass(frozen=True, eq=False)
 class Work:
-    """What a search is told of a floor's work."""
+    """What a search is told about a model's work."""
 
-    loads: Floats  # by pool and period: the workers whom its share would keep busy without a pause
-    skills: Sequence[frozenset[int]]  # of each pool
+    loads: Floats  # by pool and period: the workers whom the pool's share would keep fully busy
+    skills: Sequence[frozenset[int]]  # each pool's stations
     handed: Flags  # by two pools: whether much of the first one's work goes on to the second
     reach: Mapping[str, int] = field(default_factory=dict)  # see `Slopes`
-    choices: Mapping[str, list[str]] = field(default_factory=dict)  # of dispatch rules
+    choices: Mapping[str, list[str]] = field(default_factory=dict)  # the dispatch rules to try
     needs: Sequence[Need] = ()
 
 
@@ -48,18 +49,20 @@ def roster_space(
     """`given` plans are tried first. `order` rates a plan on a pilot run, where that is cheap."""
     rules, names = rules_of(staff, work, request), decision_names(staff)
     known = [_nearest(staff, rules, plan.decisions(staff)) for plan in given]
-    ladders = _ladders(staff, work, rules)
+    series = _series(staff, work, rules)
     if order:
-        first = [starts.best_of(ladder, order) for ladder in ladders]
+        first = [starts.best_of(plans, order) for plans in series]
     else:
-        first = [plan for ladder in ladders for plan in islice(ladder, 1, 4, 2)]
-    highest = next(islice(_ladders(staff, work, rules)[0], _HIGHEST_START, None))
+        first = [plan for plans in series for plan in islice(plans, 1, 4, 2)]
+    highest = next(islice(_series(staff, work, rules)[0], _HIGHEST_START, None))
     lean = min([*first, highest], key=np.sum)
-    rivals = np.array([[bool(one & other) for other in work.skills] for one in work.skills], bool)
-    rivals = rivals.reshape(len(work.skills), len(work.skills))
-    first.append(_nearest(staff, rules, starts.mixed(staff, rivals, min(first, key=np.sum))))
+    shares_work = np.array(
+        [[bool(one & other) for other in work.skills] for one in work.skills], bool
+    )
+    shares_work = shares_work.reshape(len(work.skills), len(work.skills))
+    first.append(_nearest(staff, rules, starts.mixed(staff, shares_work, min(first, key=np.sum))))
     rules = replace(
-        rules, high=_top(staff, rules, rivals, min(first, key=np.sum), [*known, *first])
+        rules, high=_top(staff, rules, shares_work, min(first, key=np.sum), [*known, *first])
     )
     nearest = partial(_nearest, staff, rules)
 
@@ -77,7 +80,7 @@ def roster_space(
     choices = {key: options[0] for key, options in work.choices.items()}
     begin = [dict(zip(names, plan.tolist(), strict=True)) | choices for plan in (*known, *first)]
     begin += [begin[0] | {key: it} for key, options in work.choices.items() for it in options[1:]]
-    model = partial(LocalModel, staff, rules, nearest, rivals, work.reach)
+    model = partial(LocalModel, staff, rules, nearest, shares_work, work.reach)
     return Space(
         ranges,
         begin,
@@ -89,14 +92,16 @@ def roster_space(
     )
 
 
-def _ladders(staff: Workforce, work: Work, rules: Rules) -> list[Iterator[Ints]]:
-    return [map(partial(_nearest, staff, rules), it) for it in starts.ladders(staff, work.loads)]
+def _series(staff: Workforce, work: Work, rules: Rules) -> list[Iterator[Ints]]:
+    return [map(partial(_nearest, staff, rules), it) for it in starts.series(staff, work.loads)]
 
 
 def rules_of(staff: Workforce, work: Work, request: Request) -> Rules:
     """Give the rules that a search keeps, beyond those of any plan."""
     rules = _with_limits(staff, request)
-    if staff.model.days:  # a shift that starts after a one-off run would work for nothing
+    if (
+        staff.model.days
+    ):  # A shift that starts after a one-off run would be unpaid, so it is unused.
         is_unpaid = (staff.run_wages == 0) & staff.run_wages.any(axis=1, keepdims=True)
         is_unpaid = np.append(is_unpaid, np.zeros(len(staff.resources), dtype=bool))
         rules = replace(rules, high=np.where(is_unpaid, rules.low, rules.high))
@@ -105,9 +110,7 @@ def rules_of(staff: Workforce, work: Work, request: Request) -> Rules:
 
 def leanest(staff: Workforce, work: Work, rules: Rules, order: starts.Order) -> Ints:
     """Give a plan about as lean as a search will find, with no more work than a few runs."""
-    best = first = min(
-        (starts.best_of(it, order) for it in _ladders(staff, work, rules)), key=order
-    )
+    best = first = min((starts.best_of(it, order) for it in _series(staff, work, rules)), key=order)
     rank = order(best)
     for share in _LEANER:
         plan = _nearest(staff, rules, np.floor(share * first))
@@ -130,7 +133,7 @@ def _with_limits(staff: Workforce, request: Request) -> Rules:
 
 
 def _nearest(staff: Workforce, rules: Rules, point: Floats | Ints) -> Ints:
-    """Breaks in turns are linear only on average, so a cell that they leave short is raised."""
+    """Round to an allowed plan, and raise any cell that staggered breaks leave under a minimum."""
     found = rules.nearest(point)
     while short := staff.short_handed(found[: staff.caps.size].reshape(staff.caps.shape)):
         low, cell = rules.low.copy(), short[1]
@@ -142,16 +145,14 @@ def _nearest(staff: Workforce, rules: Rules, point: Floats | Ints) -> Ints:
     return found
 
 
-def _top(staff: Workforce, rules: Rules, rivals: Flags, good: Ints, first: list[Ints]) -> Ints:
-    """Leave room for a few times a good plan's staff at a pool's work, or for it all on one
-    shift."""
+def _top(staff: Workforce, rules: Rules, shares_work: Flags, good: Ints, first: list[Ints]) -> Ints:
+    """Give each range's top: a few times a good plan's staff, or all of it on one shift."""
     cells, duty = staff.caps.size, staff.duty
-    shared = rivals @ good[:cells].reshape(staff.caps.shape)
+    shared = shares_work @ good[:cells].reshape(staff.caps.shape)
     at_once = np.reshape([(it * (duty > 0)).max(axis=1) for it in shared @ duty], shared.shape)
     in_all = shared.sum(axis=1, keepdims=True)
-    top = np.append(
-        np.maximum(_ROOM[staff.cycle > 1] * at_once + 2, in_all + 1), rules.high[cells:]
-    )
+    times = _DATED_RANGE if staff.cycle > 1 else _USUAL_RANGE
+    top = np.append(np.maximum(times * at_once + 2, in_all + 1), rules.high[cells:])
     top = np.maximum.reduce(
         [np.minimum(np.ceil(top).astype(np.int64), rules.high), rules.low, *first]
     )

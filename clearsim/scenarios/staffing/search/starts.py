@@ -1,10 +1,11 @@
-"""The first plans of a search, from the load."""
+"""Make the first plans of a search from the load, and pick among them on a pilot run."""
 
 from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 from scipy import sparse
 
+from clearsim.optimizers.parameters import Parameters
 from clearsim.scenarios.solver.matrix import Program
 from clearsim.scenarios.staffing.model.workforce import Workforce
 from clearsim.sim.arrays import Flags, Floats, Ints
@@ -12,14 +13,13 @@ from clearsim.sim.drawing.roster import MAX_WORKERS
 
 Order = Callable[[Ints], tuple[float, float]]  # a plan's violation and objective
 
-# Staff over the load: in small steps where most models lie, and on to what rare bursts may need.
+# The staff is these multiples of the load. The last are for work that comes in rare bursts.
 _FACTORS = (1, 1.15, 1.3, 1.45, 1.6, 1.8, 2.1, 2.5, 3, 4, 6, 10, 20, 50, 150, 500)
-_SAFETIES = (0.5, 1, 1.5, 2.5, 4, 6, 10, 30)  # the same for a covering, in roots of the load
-_SHORTFALL = 20  # dearest workers, for each one that a period lacks
-_AS_CLOSE = 1.15  # a violation within this factor of the least is no reason to hire
+_SAFETIES = (0.5, 1, 1.5, 2.5, 4, 6, 10, 30)  # A covering adds so many square roots of the load.
+_SHORTFALL = 20  # A worker that a period lacks costs so many times the highest wage.
 
 
-def ladders(staff: Workforce, loads: Floats) -> list[Iterator[Floats]]:
+def series(staff: Workforce, loads: Floats) -> list[Iterator[Floats]]:
     """Give two series of ever more generous decisions, which may break the rules.
 
     The first covers each period, as work that cannot wait needs. The second follows each shift's
@@ -28,12 +28,13 @@ def ladders(staff: Workforce, loads: Floats) -> list[Iterator[Floats]]:
     return [_with_resources(staff, way(staff, loads)) for way in (_by_period, _by_shift)]
 
 
-def _with_resources(staff: Workforce, ladder: Iterator[Floats]) -> Iterator[Floats]:
+def _with_resources(staff: Workforce, plans: Iterator[Floats]) -> Iterator[Floats]:
+    """Add the resources' counts, and scale down a plan that is too large to simulate."""
     usual = np.array([resource.usual for resource in staff.resources])
-    for rung, workers in enumerate(ladder):
-        if rung:
+    for number, workers in enumerate(plans):
+        if number:
             workers *= min(MAX_WORKERS // 4 / max((workers * staff.concurrency).sum(), 1), 1)
-        yield np.append(workers, usual * _FACTORS[rung])
+        yield np.append(workers, usual * _FACTORS[number])
 
 
 def _by_shift(staff: Workforce, loads: Floats) -> Iterator[Floats]:
@@ -48,7 +49,7 @@ def _by_shift(staff: Workforce, loads: Floats) -> Iterator[Floats]:
 
 
 def _by_period(staff: Workforce, loads: Floats) -> Iterator[Floats]:
-    """Cover each period's load and a margin, pool by pool, in the relaxation."""
+    """Cover each period's load and a safety margin, pool by pool, by a linear program."""
     for safety in _SAFETIES:
         workers = np.zeros(staff.caps.shape)
         for pool, load in enumerate(loads):
@@ -67,24 +68,24 @@ def _by_period(staff: Workforce, loads: Floats) -> Iterator[Floats]:
         yield workers
 
 
-def mixed(staff: Workforce, rivals: Flags, plan: Ints) -> Floats:
+def mixed(staff: Workforce, shares_work: Flags, plan: Ints) -> Floats:
     """Share out each pool's workers among the pools that can do some of its work.
 
     Flexible workers pay only once there are several, so a search from a plan with none finds few.
     """
-    shares = rivals[:, :, None] * (staff.caps > 0)
+    shares = shares_work[:, :, None] * (staff.caps > 0)
     shares = shares / np.maximum(shares.sum(axis=1, keepdims=True), 1)
     workers, counts = np.split(plan, [staff.caps.size])
     return np.append(np.einsum("ps,pqs->qs", workers.reshape(staff.caps.shape), shares), counts)
 
 
-def best_of(ladder: Iterable[Ints], order: Order) -> Ints:
+def best_of(plans: Iterable[Ints], order: Order) -> Ints:
     """Try ever more generous plans, until one that keeps the limits has beaten the next."""
     rated: list[tuple[float, float, Ints]] = []
-    for plan in ladder:
+    for plan in plans:
         if not rated or (plan != rated[-1][2]).any():
             rated.append((*order(plan), plan))
         if any(not it[0] and it[1] <= rated[-1][1] for it in rated[:-1]):
             break
-    bar = _AS_CLOSE * min(violation for violation, _, _ in rated)
+    bar = Parameters.as_close * min(violation for violation, _, _ in rated)
     return min(rated, key=lambda it: (max(it[0], bar), it[1]))[2]

@@ -115,7 +115,7 @@ class SampleSimulator:
         level = 1 - 2 * (1 - _SURE) / max(int(np.count_nonzero(shares.items)), 1)
         errors = t_quantile(shares.count - 1, level)
         return np.asarray(
-            shares.level + errors * shares.doubt() < target - terms.tolerance_at(target)
+            shares.level + errors * shares.cautious_error() < target - terms.tolerance_at(target)
         )
 
     @cached_property

@@ -1,0 +1,53 @@
+"""The schedule of simulated annealing: its rounds, with their temperatures and samples."""
+
+import math
+import time
+from collections.abc import Iterator, Sequence
+
+from clearsim.optimizers.estimates import Estimator
+from clearsim.optimizers.local_search import LocalSearch, Round
+from clearsim.optimizers.neighbors import Neighbors
+from clearsim.optimizers.problem import Candidate
+
+_WORK_PER_SAMPLE = 3  # A round's moves take at least so many times the batches of its sample.
+
+
+def anneal(
+    local: LocalSearch,
+    neighbors: Neighbors,
+    estimator: Estimator,
+    starts: Sequence[Candidate],
+    patience: int,
+) -> Iterator[Candidate]:
+    """Cool down over several rounds, and give the incumbent after each.
+
+    A round takes its moves on a small subset of the sample, and may come to fit that subset. So the
+    whole sample judges its last plan, which is dropped if it has lost more than the temperature.
+    """
+    parameters, evaluator = estimator.parameters, estimator.evaluator
+    needed = max(parameters.sweeps * neighbors.moves.count, 1)
+    affordable = min(parameters.most_races * estimator.race_batches / needed, 1)
+    work = needed * affordable**3
+    least = max(_WORK_PER_SAMPLE * estimator.batches_in(estimator.size), parameters.round_batches)
+    count = min(int(work / least), parameters.rounds)
+    # Further starts may add a quarter to the number of rounds.
+    plans = [*{it.key: it for it in starts}.values()][: min(parameters.starts, count // 4 + 1)]
+    idle = 0
+    for number in range(count):
+        cooling = (parameters.cold / parameters.hot) ** (1 / count)
+        hot = affordable * parameters.hot * cooling**number
+        # A colder round needs more batches to tell its smaller gains from noise.
+        share = min(math.sqrt(2 * parameters.cold / hot), 1)
+        depth = math.ceil(share * estimator.batches_in(estimator.budget.decide))
+        sample = min(parameters.sample_per_depth * depth, work / count / _WORK_PER_SAMPLE)
+        estimator.grow(min(sample * estimator.batch, estimator.largest / 2))
+        seconds = max(evaluator.deadline - time.monotonic(), 1e-9) / (count - number + len(plans))
+        round_ = Round(hot, cooling, depth, work / count, seconds, patience)
+        ends = [estimator.estimate(local.anneal(plan, neighbors, round_)) for plan in plans]
+        end = min(ends, key=local.merit)
+        loss = local.merit(end) - local.merit(estimator.estimate(plans[0]))
+        plans = [end.plan if loss < hot * local.step else plans[0]]
+        yield plans[0]
+        idle = 0 if loss < 0 else idle + 1
+        if idle > 1 and 2 * number >= count - 2:
+            return
