@@ -59,6 +59,10 @@ class Estimate:
         scale = np.maximum(np.abs(ratios(self.sums)[columns]), np.abs(self.tightened))
         return ratios(np.array([self.errors[columns], scale]))
 
+    @property
+    def is_clearly_infeasible(self) -> bool:
+        return self.violation_within(-2 * self.limits.parameters.standard_errors) > 0
+
     def violation_within(self, errors: float) -> float:
         """Give the violation if each figure is higher by so many standard errors."""
         return float(np.maximum(self.gaps + errors * self.gap_errors, 0).sum())
@@ -163,7 +167,7 @@ class Estimator:
         if self._latest.runs == self.size >= 4 * self.budget.decide:
             subset = Subset(self, self._latest.plan, np.random.default_rng(0))
             (rough,) = subset.compare([plan], self.batches_in(self.size / 4))
-            if rough.violation_within(-2 * self.parameters.standard_errors):
+            if rough.is_clearly_infeasible:
                 self.observe(rough)
                 return rough
         return self.estimate(plan)

@@ -45,7 +45,7 @@ class Cutting:
         parameters, widening = self._parameters, 2.0
         self.best = now.plan
         for _ in range(parameters.rounds_of_cuts):
-            last, now = now, self._step(now, Care.ROUGH, widening)
+            last, now = now, self._step(now, Care.FREE, widening, is_rough=True)
             if self._overshoots(now, last):
                 now, widening = last, widening / 2
                 if widening < 0.5:
@@ -64,7 +64,8 @@ class Cutting:
             self._model.forget_near_misses()
             now = estimator.estimate(now.plan)
             if self._needs_more_runs(now):
-                stepped = self._step(now, Care.ROUGH)
+                care = Care.CAUTIOUS if now.is_clearly_infeasible else Care.FREE
+                stepped = self._step(now, care, is_rough=True)
                 now = now if self._overshoots(stepped, now) else stepped
             self.best = now.plan
         return now
@@ -96,8 +97,10 @@ class Cutting:
             repaired = self._estimator.estimate(self.repair(now.plan))
             self.best = min(best, repaired, key=lambda it: it.order).plan
 
-    def _step(self, now: Estimate, care: Care, widening: float = 1.0) -> Estimate:
-        plan = self._model.next_plan(now, care, widening * self._parameters.trust)
+    def _step(
+        self, now: Estimate, care: Care, widening: float = 1.0, is_rough: bool = False
+    ) -> Estimate:
+        plan = self._model.next_plan(now, care, widening * self._parameters.trust, is_rough)
         return now if plan.key == now.plan.key else self._estimator.estimate_if_promising(plan)
 
     def _overshoots(self, now: Estimate, last: Estimate) -> bool:

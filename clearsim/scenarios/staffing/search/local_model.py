@@ -25,7 +25,6 @@ class Care(Enum):
     The value is the price of taking a worker off a cell, as a share of a worker's wage.
     """
 
-    ROUGH = 0.002  # The program is solved only roughly, since the plan is still far from the best.
     FREE = 0.003
     CLOSE = 0.03
     CAUTIOUS = 0.2
@@ -56,7 +55,7 @@ class LocalModel:
         self.pools = max(len(self._pools), 1)
         self._slopes = Slopes(staff, [*self.groups.values()], reach, self._parameters)
         self._missed = stacked([], len(self._names))
-        self._misses = np.zeros(1)  # by limit: the careful rounds in a row that have missed it
+        self._misses = np.zeros(1)  # by limit: the repairs in a row that have been needed
 
     def candidate(self, other: Candidate, decisions: Ints) -> Candidate:
         """Give a plan with these cells and counts, and with the other's remaining decisions."""
@@ -68,8 +67,11 @@ class LocalModel:
         self._missed = self._missed.where(self._missed.gaps > self._parameters.large_gap)
         self._misses = np.zeros(1)
 
-    def next_plan(self, now: Estimate, care: Care, trust: float) -> Candidate:
-        """Give the model's best plan, or the same if it is feasible and little would be saved."""
+    def next_plan(self, now: Estimate, care: Care, trust: float, is_rough: bool) -> Candidate:
+        """Give the model's best plan, or the same if it is feasible and little would be saved.
+
+        With `is_rough` the program is solved less exactly, which will do while the sample is small.
+        """
         plan = np.array([now.plan.params[name] for name in self._names])
         amounts, wage = self._probe(now.plan, plan), (abs(now.objective) or 1) / max(plan.sum(), 1)
         minimized = self._estimator.goal.minimize
@@ -89,7 +91,7 @@ class LocalModel:
         master.require(*self._with_missed(stacked(cuts, len(plan)), now, plan)[:2])
         master.require(np.eye(len(plan))[plan > 0], plan[plan > 0], care.value)
         master.trust(self._trusted(), trust, self._parameters.most_pieces)
-        found = self._nearest(master.solve(self._estimator.evaluator.deadline, care is Care.ROUGH))
+        found = self._nearest(master.solve(self._estimator.evaluator.deadline, is_rough))
         saving = costs @ (plan - found) - sum(it.growth(found - plan) for it in curves)
         if not now.violation and saving * wage < self._parameters.least_gain * abs(now.objective):
             return now.plan
@@ -105,12 +107,11 @@ class LocalModel:
     def _gaps_to_close(self, now: Estimate, care: Care) -> Floats:
         """Give how far the logarithm of each limit's figure has to fall.
 
-        A limit that is still missed after a careful round asks for twice as much. One that is only
+        A limit that is still missed after a repair asks for twice as much. One that is only
         just kept would often be missed by chance after a change of plan, so a round that may change
         much aims half a standard error further.
         """
-        is_careful = care.value > Care.FREE.value
-        self._misses = np.where(is_careful & (now.gaps > 0), self._misses + 1, 0)
+        self._misses = np.where((care is Care.ONLY_ADD) & (now.gaps > 0), self._misses + 1, 0)
         gaps = now.gaps * 2 ** np.maximum(self._misses - 1, 0)
         if care is not Care.ONLY_ADD:
             gaps += now.gap_errors * math.sqrt(now.runs / self._estimator.largest) / 2
