@@ -59,10 +59,6 @@ class Estimate:
         scale = np.maximum(np.abs(ratios(self.sums)[columns]), np.abs(self.tightened))
         return ratios(np.array([self.errors[columns], scale]))
 
-    @property
-    def is_clearly_infeasible(self) -> bool:
-        return self.violation_within(-2 * self.limits.parameters.standard_errors) > 0
-
     def violation_within(self, errors: float) -> float:
         """Give the violation if each figure is higher by so many standard errors."""
         return float(np.maximum(self.gaps + errors * self.gap_errors, 0).sum())
@@ -167,7 +163,7 @@ class Estimator:
         if self._latest.runs == self.size >= 4 * self.budget.decide:
             subset = Subset(self, self._latest.plan, np.random.default_rng(0))
             (rough,) = subset.compare([plan], self.batches_in(self.size / 4))
-            if rough.is_clearly_infeasible:
+            if rough.violation_within(-2 * self.parameters.standard_errors):
                 self.observe(rough)
                 return rough
         return self.estimate(plan)
@@ -242,10 +238,10 @@ class Subset:
             return Estimate(plan, limits, theirs.mean(axis=0), tightened, runs, True, 0 * whole[0])
         before, after = np.tensordot(weights, ours, 1), np.tensordot(weights, theirs, 1)
         sums = whole + (after - before)
-        # A limited figure that falls is assumed to fall in proportion elsewhere, to stay above 0.
-        falls = (after[0] >= 0) & (after[0] < before[0]) & (whole[0] > 0)
-        falls[: limits.columns.start] = False
-        sums[0, falls] = (whole[0] * ratios(np.array([after[0], before[0]])))[falls]
+        # A limit's sum that falls is assumed to fall in proportion elsewhere, to stay above 0.
+        falls = (after >= 0) & (after < before) & (whole > 0)
+        falls[:, : limits.columns.start] = False
+        sums[falls] = whole[falls] * after[falls] / before[falls]
         changes = (theirs - ours) - (after - before)
         residuals = changes[:, 0] - ratios(sums) * changes[:, 1]
         variance = (weights * (weights - 1 / len(self.order))) @ residuals**2

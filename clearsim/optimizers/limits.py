@@ -146,8 +146,8 @@ class Limits:
         # A plan that is far past a limit varies more than one at the limit would.
         spread = np.where(self._most > 0, np.minimum(spread, variation * self._most), spread)
         # The verdict adds two late items to a level's error; see `Shares.cautious_error`.
-        added = 2 * replications / np.maximum(mean[1], ROUNDING) / math.sqrt(self._judged)
-        return np.hypot(spread, added * is_level), variation
+        added = ratios(np.array([2.0 * is_level, mean[1]])) * replications / math.sqrt(self._judged)
+        return np.hypot(spread, added), variation
 
     def correct(self, sums: Floats, fresh: Evidence) -> None:
         """Learn the sample's bias from a plan's `sums` and new evidence on the same plan.

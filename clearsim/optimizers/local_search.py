@@ -132,9 +132,9 @@ class LocalSearch:
     def merit(self, estimate: Estimate) -> float:
         """Give the objective with the penalties for missed limits and for changes."""
         missed = self._price(estimate) * estimate.violation
-        return estimate.objective + missed + self._cost_of_changes(estimate.plan)
+        return estimate.objective + missed + self.cost_of_changes(estimate.plan)
 
-    def _cost_of_changes(self, plan: Candidate) -> float:
+    def cost_of_changes(self, plan: Candidate) -> float:
         changed = sum(plan.params[name] != value for name, value in (self._given or {}).items())
         return self._change_cost * changed
 
@@ -220,7 +220,7 @@ class LocalSearch:
         dearer = estimate.objective + errors * math.hypot(spread[0], unseen) - incumbent.objective
         if len(spread) > 1 and not incumbent.violation:
             dearer = self._trials.dominance(estimate.objectives + errors * spread)
-        changes = self._cost_of_changes(rival.plan) - self._cost_of_changes(incumbent.plan)
+        changes = self.cost_of_changes(rival.plan) - self.cost_of_changes(incumbent.plan)
         tie = ROUNDING * abs(incumbent.objective)
         return dearer + self._price(incumbent) * missed + changes + tie - rival.threshold
 

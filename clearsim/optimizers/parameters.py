@@ -39,6 +39,8 @@ class Parameters:
 
     rounds_of_cuts: int = 8
     """The most rounds to approach the limits, to find savings, and to repair. 0 means no cuts."""
+    idle_rounds: int = 3
+    """The cuts end after so many rounds in a row with no gain."""
     first_sample: float = 1 / 8
     """The sample of the first rounds, as a share of `Budget.decide`."""
     trust: float = 0.6
@@ -118,6 +120,8 @@ class Parameters:
     time_share: float = 0.6
     """The search may use this share of a time limit, and the rest is kept for the verdict. Each
     stage but the last may use this share of the search's remaining time."""
+    worth_a_verdict: float = 0.005
+    """A plan that is just outside a safety margin is tested first if it saves this share."""
     evidence_per_saving: float = 60.0
     """The verdict on the user's own plan gets 1 + this × its relative saving times the usual
     replications."""

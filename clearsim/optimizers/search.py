@@ -103,6 +103,8 @@ class Search:
             saving = 1 - given.objective / best.objective if best.objective else 1
             times = 1 + parameters.evidence_per_saving * abs(saving)
             yield given.plan, int(most * min(times, parameters.most_evidence))
+        elif near := self._cheaper_near_miss(best):
+            yield near.plan, most
         while best.plan.key not in self._tested:
             yield best.plan, most
             if best.violation or not self._is_random or time.monotonic() > self.deadline:
@@ -203,6 +205,28 @@ class Search:
         goal = replace(self.estimator.goal, always=self.estimator.limits.failing)
         evidence = sum(self.estimator.batches(given.plan, runs), Evidence({}))
         return None if judge(goal, evidence).finding == Finding.FAILS else given
+
+    def _cheaper_near_miss(self, best: Estimate) -> Estimate | None:
+        """Give the cheapest plan that is within one standard error of the safety margins.
+
+        It will probably pass its verdict. It is not tried under a time limit, or past a limit on
+        every replication, whose verdict is long.
+        """
+        if best.violation or self.deadline < math.inf or self.estimator.goal.objectives:
+            return None
+        allowed = best.gap_errors.copy()
+        allowed[: len(best.limits.failing)] = 0
+        bar = best.objective - self._parameters.worth_a_verdict * abs(best.objective)
+
+        def qualifies(it: Estimate) -> bool:
+            is_near = bool((it.gaps <= allowed).all()) and it.runs >= self._budget.decide
+            return is_near and it.objective + self._local.cost_of_changes(it.plan) < bar
+
+        known = (trial.estimate for trial in self.trials.by_key.values())
+        for near in sorted(filter(qualifies, known), key=lambda it: it.objective)[:2]:
+            if qualifies(complete := self.estimator.estimate(near.plan)):
+                return complete
+        return None
 
     def _test(self, plan: Candidate, number: int, most: int) -> Tested:
         """Give the verdict on a finalist. Even when time is up, it gets two replications."""

@@ -4,6 +4,7 @@ It first approaches the limits in wide steps on a small sample. It then enlarges
 the limits that bind are measured well, looks for savings, and repairs the limits that are missed.
 """
 
+import math
 from collections.abc import Callable
 
 from clearsim.optimizers.estimates import Estimate, Estimator
@@ -63,39 +64,39 @@ class Cutting:
             estimator.grow(size if 2 * size <= estimator.largest else estimator.largest)
             self._model.forget_near_misses()
             now = estimator.estimate(now.plan)
-            if self._needs_more_runs(now):
-                care = Care.CAUTIOUS if now.is_clearly_infeasible else Care.FREE
-                stepped = self._step(now, care, is_rough=True)
-                now = now if self._overshoots(stepped, now) else stepped
+            # The first of these samples is the cheapest, and so gets two steps.
+            for _ in range(2 if size == estimator.budget.decide else 1):
+                if self._needs_more_runs(now):
+                    stepped = self._step(now, Care.FREE, is_rough=True)
+                    now = now if self._overshoots(stepped, now) else stepped
             self.best = now.plan
         return now
 
     def _save(self, now: Estimate) -> None:
-        """Look for savings, and stay ever closer to the last plan while the plans miss a limit.
+        """Look for savings. A round that misses a limit makes the next more careful.
 
-        The model's errors add up over the pools, so that with many it finds few savings that hold.
+        One that keeps all limits makes the next bolder, so the rounds settle at the step length
+        over which this model's slopes hold.
         """
+        parameters, levels = self._parameters, list(Care)
         best, idle = now, 0
-        care = Care.CAUTIOUS if _worst_gap(now) > 0 else Care.FREE
-        for _ in range(-(-self._parameters.rounds_of_cuts // self._model.pools)):
-            last, now = now, self._step(now, care)
+        level = levels.index(Care.CAUTIOUS if _worst_gap(now) > 0 else Care.FREE)
+        for _ in range(parameters.rounds_of_cuts):
+            last, now = now, self._step(now, levels[level])
             if self._overshoots(now, last):
                 return
-            if _worst_gap(now) > 0:
-                care = Care.CLOSE if care is Care.FREE else Care.CAUTIOUS
-                if _worst_gap(best) > 0 and now.violation < best.violation:
-                    best = now
+            is_missed = _worst_gap(now) > 0
+            if _worst_gap(best) > 0:
+                is_better = is_gain = not is_missed or now.violation < best.violation
             else:
-                care, saving = Care.FREE, best.objective - now.objective
-                is_first = _worst_gap(best) > 0
-                is_gain = is_first or saving > self._parameters.least_gain * abs(now.objective)
-                best, idle = now if is_first or saving > 0 else best, 0 if is_gain else idle + 1
+                saving = -math.inf if is_missed else best.objective - now.objective
+                is_better, is_gain = saving > 0, saving > parameters.least_gain * abs(now.objective)
+            best, idle = now if is_better else best, 0 if is_gain else idle + 1
             self.best = best.plan
-            if idle > 1 or now.plan.key == last.plan.key:
+            is_stuck = now.plan.key == last.plan.key and level in (0, len(levels) - 1)
+            if idle >= parameters.idle_rounds or is_stuck:
                 return
-        if now.objective < best.objective and _worst_gap(best) <= 0:
-            repaired = self._estimator.estimate(self.repair(now.plan))
-            self.best = min(best, repaired, key=lambda it: it.order).plan
+            level = min(level + 1, len(levels) - 1) if is_missed else max(level - 1, 0)
 
     def _step(
         self, now: Estimate, care: Care, widening: float = 1.0, is_rough: bool = False

@@ -34,9 +34,7 @@ class Care(Enum):
 class LocalModel:
     """It carries its slopes, and the cuts of the limits that were missed, from round to round.
 
-    Attributes:
-        groups: The pools and the resources that the search may change, by their numbers.
-        pools: How many of them are pools, but at least 1.
+    `groups` has the pools and the resources that the search may change, by their numbers.
     """
 
     def __init__(
@@ -52,10 +50,9 @@ class LocalModel:
         self._estimator, self._parameters = estimator, estimator.parameters
         self._names, self.groups = decision_names(staff), _groups(staff, rules, shares_work)
         self._pools = [group for at, group in self.groups.items() if at < len(staff.caps)]
-        self.pools = max(len(self._pools), 1)
         self._slopes = Slopes(staff, [*self.groups.values()], reach, self._parameters)
         self._missed = stacked([], len(self._names))
-        self._misses = np.zeros(1)  # by limit: the repairs in a row that have been needed
+        self._factors, self._last_gaps = np.ones(1), np.zeros(1)  # both by limit
 
     def candidate(self, other: Candidate, decisions: Ints) -> Candidate:
         """Give a plan with these cells and counts, and with the other's remaining decisions."""
@@ -65,7 +62,7 @@ class LocalModel:
     def forget_near_misses(self) -> None:
         """Drop the cuts that may come from the noise of a smaller sample."""
         self._missed = self._missed.where(self._missed.gaps > self._parameters.large_gap)
-        self._misses = np.zeros(1)
+        self._factors = np.ones(1)
 
     def next_plan(self, now: Estimate, care: Care, trust: float, is_rough: bool) -> Candidate:
         """Give the model's best plan, or the same if it is feasible and little would be saved.
@@ -107,12 +104,13 @@ class LocalModel:
     def _gaps_to_close(self, now: Estimate, care: Care) -> Floats:
         """Give how far the logarithm of each limit's figure has to fall.
 
-        A limit that is still missed after a repair asks for twice as much. One that is only
-        just kept would often be missed by chance after a change of plan, so a round that may change
-        much aims half a standard error further.
+        If the last round failed to halve a gap, its slope is overrated, so the gap is doubled.
+        A limit that is only just kept would often be missed by chance after a change of plan, so a
+        round that may change much aims half a standard error further.
         """
-        self._misses = np.where((care is Care.ONLY_ADD) & (now.gaps > 0), self._misses + 1, 0)
-        gaps = now.gaps * 2 ** np.maximum(self._misses - 1, 0)
+        persists = (now.gaps > 0) & (now.gaps > self._last_gaps / 2) & (self._last_gaps > 0)
+        self._factors, self._last_gaps = np.where(persists, 2 * self._factors, 1), now.gaps
+        gaps = now.gaps * self._factors
         if care is not Care.ONLY_ADD:
             gaps += now.gap_errors * math.sqrt(now.runs / self._estimator.largest) / 2
         gaps[: len(now.limits.failing)] /= self._parameters.failure_slope
