@@ -30,9 +30,7 @@ def anneal(
     work = needed * affordable**3
     least = max(_WORK_PER_SAMPLE * estimator.batches_in(estimator.size), parameters.round_batches)
     count = min(int(work / least), parameters.rounds)
-    # Further starts may add a quarter to the number of rounds.
-    plans = [*{it.key: it for it in starts}.values()][: min(parameters.starts, count // 4 + 1)]
-    idle = 0
+    plans, idle = starts[: parameters.starts], 0
     for number in range(count):
         cooling = (parameters.cold / parameters.hot) ** (1 / count)
         hot = affordable * parameters.hot * cooling**number
@@ -43,10 +41,13 @@ def anneal(
         estimator.grow(min(sample * estimator.batch, estimator.largest / 2))
         seconds = max(evaluator.deadline - time.monotonic(), 1e-9) / (count - number + len(plans))
         round_ = Round(hot, cooling, depth, work / count, seconds, patience)
-        ends = [estimator.estimate(local.anneal(plan, neighbors, round_)) for plan in plans]
-        end = min(ends, key=local.merit)
-        loss = local.merit(end) - local.merit(estimator.estimate(plans[0]))
-        plans = [end.plan if loss < hot * local.step else plans[0]]
+        ends = [local.anneal(plan, neighbors, round_) for plan in plans]
+        before, after = (
+            estimator.estimate(plans[0]),
+            min(map(estimator.estimate, ends), key=local.merit),
+        )
+        loss = local.merit(after) - local.merit(before)
+        plans = [after.plan if loss < hot * local.step else before.plan]
         yield plans[0]
         idle = 0 if loss < 0 else idle + 1
         if idle > 1 and 2 * number >= count - 2:

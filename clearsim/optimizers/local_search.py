@@ -93,11 +93,12 @@ class LocalSearch:
     def anneal(self, start: Candidate, proposer: Proposer, round_: Round) -> Candidate:
         """Give the best feasible plan that the round has moved to, or else its last plan.
 
-        All moves are taken on the same batches. Otherwise their noise would act as extra
-        temperature, and lucky estimates would add up.
+        A move is taken on the round's full depth unless it passes clearly. Otherwise noise would
+        act as extra temperature, and lucky estimates would add up.
         """
         self._subset, visited = Subset(self._estimator, start, self._rng), []
-        self._least = self._deepest = min(round_.depth, len(self._subset.order))
+        self._deepest = min(round_.depth, len(self._subset.order))
+        self._least = math.ceil(self._parameters.early_share * self._deepest)
         first, began, stalled = self.work, time.monotonic(), 0
         while stalled < round_.patience and (by_work := (self.work - first) / round_.work) < 1:
             if (by_time := (time.monotonic() - began) / round_.seconds) >= 1:
@@ -215,8 +216,10 @@ class LocalSearch:
         if missed > 0 and not (self._temperature or incumbent.violation):
             return math.inf
         spread = estimate.limits.objectives(estimate.errors)
-        # A few batches understate their own noise, so that of earlier moves is added.
-        unseen = 0 if estimate.is_complete else self._noise / rival.batches
+        # A few batches understate their own noise, so that of earlier moves is added. It counts
+        # for less toward going on with a poor move, since a wrong rejection does little harm.
+        noise = 0 if estimate.is_complete else self._noise
+        unseen = noise / (math.sqrt(rival.batches) if errors > 0 else rival.batches)
         dearer = estimate.objective + errors * math.hypot(spread[0], unseen) - incumbent.objective
         if len(spread) > 1 and not incumbent.violation:
             dearer = self._trials.dominance(estimate.objectives + errors * spread)

@@ -50,8 +50,8 @@ class Parameters:
     """A cut asks for at most this share more of the workers who help its limit, or else for two."""
     settled: float = 0.015
     """The first rounds end when one changes the objective by less than this share."""
-    binding_gap: float = -0.3
-    """A limit on a long-run figure counts as binding if its gap is above this."""
+    binding_gap: float = 0.3
+    """A limit on a long-run figure counts as binding if its gap is within this of 0."""
     precision: float = 0.015
     """The sample grows for as long as such a gap has a larger standard error."""
     large_gap: float = 0.5
@@ -70,7 +70,7 @@ class Parameters:
     most_pieces: int = 400
     """Beyond so many periods in the integer program, neighboring ones are joined."""
 
-    sweeps: float = 60.0
+    sweeps: float = 65.0
     """The batches that annealing spends for each single step or transfer that the space has."""
     most_races: float = 9.0
     """Annealing simulates at most so many times `Budget.race`. A space that needs more gets a much
@@ -81,8 +81,11 @@ class Parameters:
     """The least work of a round."""
     sample_per_depth: int = 12
     """A round's sample is so many times the batches on which it takes a move."""
+    early_share: float = 0.3
+    """A move that clearly passes is taken after this share of those batches."""
     starts: int = 2
-    """So many plans get a first round of annealing, and the best of them goes on."""
+    """With 2, the first plan that uses the most decisions also gets a first round, if it uses more
+    than the best plan. The better end goes on."""
     hot: float = 0.8
     """The first temperature, in steps."""
     cold: float = 0.04

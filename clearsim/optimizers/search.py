@@ -9,7 +9,6 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -121,17 +120,19 @@ class Search:
         plan = min(map(estimator.estimate, self._starts), key=lambda it: it.order).plan
         if self.choice.kind:
             return self._search_with_sampler(plan)
-        starts = [plan, max(self._starts, key=partial(_differences, plan))]
         if self._model:
             with self._within(share):
                 self._model.improve(plan)
             if self._evaluator.is_late:
                 estimator.limits.caution *= self._parameters.caution
-            starts.insert(0, self._model.repair(self._model.best or plan))
+            plan = self._model.repair(self._model.best or plan)
+        # A decision that pays only in numbers, such as a flexible pool, is seldom found from 0.
+        broadest = max(self._starts, key=_used)
+        starts = [plan, broadest] if _used(broadest) > _used(plan) else [plan]
         with self._within(share):
             for incumbent in anneal(self._local, self._neighbors, estimator, starts, self.patience):
-                starts[0] = incumbent
-        return self._finish(starts[0])
+                plan = incumbent
+        return self._finish(plan)
 
     def _search_with_sampler(self, plan: Candidate) -> None:
         """The penalty starts high, since a sampler does not propose a rejected plan again."""
@@ -263,5 +264,5 @@ class Search:
             self._evaluator.deadline = outer
 
 
-def _differences(plan: Candidate, other: Candidate) -> int:
-    return sum(other.params[name] != value for name, value in plan.params.items())
+def _used(plan: Candidate) -> int:
+    return sum(value != 0 for value in plan.params.values())

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from clearsim.io.errors import Key
-from clearsim.sim.arrays import Floats, Ints
+from clearsim.sim.arrays import Flags, Floats, Ints
 
 _ROUNDING = 1e-9
 # A broken equality weighs less, so that one step of a repair may break it and the next restore it.
@@ -54,9 +54,10 @@ class Rules:
         found = np.floor(wanted + _ROUNDING).astype(np.int64)
         found[np.argsort(found - wanted, kind="stable")[: round(wanted.sum()) - found.sum()]] += 1
         while off := self._steps_off(sums := self.matrix @ found).sum():
-            after = np.array(
-                [self._steps_off(sums + step * self.matrix.T).sum(axis=1) for step in (1, -1)]
-            )
+            # Only the rows that are within one step of a limit can tell the changes apart.
+            near = (sums - self._step < self.limits[0]) | (sums + self._step > self.limits[1])
+            changed = sums[near] + np.multiply.outer((1, -1), self.matrix[near].T)
+            after = self._steps_off(changed, near).sum(axis=2)
             is_open = np.array([found < self.high, found > self.low]) & (after < off - _ROUNDING)
             if not is_open.any():
                 exact = self._solved(wanted)
@@ -90,10 +91,10 @@ class Rules:
         """The most by which one step changes each row."""
         return np.asarray(np.maximum(np.abs(self.matrix).max(axis=1, initial=0), _ROUNDING))
 
-    def _steps_off(self, sums: Floats) -> Floats:
+    def _steps_off(self, sums: Floats, rows: Flags | slice = slice(None)) -> Floats:
         """Measure each breach in workers. An inequality's adds a half, so that it comes first."""
-        least, most = self.limits
-        off = np.maximum(least - sums, sums - most) / self._step
+        least, most = (limit[rows] for limit in self.limits)
+        off = np.maximum(least - sums, sums - most) / self._step[rows]
         weighted = np.where(least == most, _EQUALITY_WEIGHT * off, off + 0.5)
         return np.asarray(np.where(off > _ROUNDING, weighted, 0))
 

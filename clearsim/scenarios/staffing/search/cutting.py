@@ -7,6 +7,8 @@ the limits that bind are measured well, looks for savings, and repairs the limit
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from clearsim.optimizers.estimates import Estimate, Estimator
 from clearsim.optimizers.limits import LEAST_GAP
 from clearsim.optimizers.problem import Candidate
@@ -25,10 +27,15 @@ class Cutting:
         self.best: Candidate | None = None
 
     def improve(self, start: Candidate) -> None:
-        """Run the whole stage. `start` gives only the decisions that are not cells or counts."""
-        if self._model.groups:
-            first = self._estimator.estimate(self._model.candidate(start, self._start))
-            self._save(self._enlarge_sample(self._approach(first)))
+        """Approach from a lean plan. Go on from `start` instead if that is better all round."""
+        if not self._model.groups:
+            return
+        estimate = self._estimator.estimate
+        rival, now = estimate(start), estimate(self._model.candidate(start, self._start))
+        now = self._approach(now)
+        if rival.objective < now.objective and rival.violation <= now.violation:
+            now = rival
+        self._save(self._enlarge_sample(now))
 
     def repair(self, plan: Candidate) -> Candidate:
         """Add workers until the limits on long-run figures are kept."""
@@ -113,7 +120,9 @@ class Cutting:
     def _needs_more_runs(self, now: Estimate) -> bool:
         """Say whether a long-run limit that binds is measured too roughly to aim at."""
         parameters, first = self._parameters, len(now.limits.failing)
-        is_vague = (now.gaps > parameters.binding_gap) & (now.gap_errors > parameters.precision)
+        is_vague = (np.abs(now.gaps) < parameters.binding_gap) & (
+            now.gap_errors > parameters.precision
+        )
         return bool(is_vague[first:].any()) and self._estimator.size < self._estimator.largest
 
 

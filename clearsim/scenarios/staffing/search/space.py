@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import islice
+from itertools import islice, tee
 
 import numpy as np
 from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
@@ -50,11 +50,12 @@ def roster_space(
     rules, names = rules_of(staff, work, request), decision_names(staff)
     known = [_nearest(staff, rules, plan.decisions(staff)) for plan in given]
     series = _series(staff, work, rules)
+    series[0], by_period = tee(series[0])
     if order:
         first = [starts.best_of(plans, order) for plans in series]
     else:
         first = [plan for plans in series for plan in islice(plans, 1, 4, 2)]
-    highest = next(islice(_series(staff, work, rules)[0], _HIGHEST_START, None))
+    highest = next(islice(by_period, _HIGHEST_START, None))
     lean = min([*first, highest], key=np.sum)
     shares_work = np.array(
         [[bool(one & other) for other in work.skills] for one in work.skills], bool
