@@ -22,6 +22,7 @@ class Lattice:
         self.ranges, self.names = dict(ranges), list(ranges)
         self.top = np.array([_top(allowed) for allowed in ranges.values()], dtype=np.int64)
         self.unordered = np.array([isinstance(r, CategoricalDistribution) for r in ranges.values()])
+        self.is_real = np.array([getattr(it, "step", 1) is None for it in ranges.values()])
 
     def point(self, params: Params) -> Points:
         return np.array([_position(r, params[name]) for name, r in self.ranges.items()], np.int64)

@@ -236,7 +236,9 @@ class LocalSearch:
         self._changes.extend(change for change in changes if change > ROUNDING * size)
         self.step = self._known_step or _trimmed_mean(self._changes)
         self._noise = _trimmed_mean(self._noises or [self.step])
-        self._change_cost = min(parameters.cold * self.step, parameters.least_gain / 2 * size)
+        self._change_cost = min(
+            parameters.cold * self.step, parameters.least_gain / 2 * (size or self.step)
+        )
         growth = parameters.penalty_growth
         if self._subset.incumbent.violation:
             self.penalty *= growth if self._temperature else growth**SIDE_BY_SIDE

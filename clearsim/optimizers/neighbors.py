@@ -1,7 +1,8 @@
 """The proposals of the default search: random moves, screened by how similar moves have done."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import islice, product
 
 import numpy as np
 
@@ -39,6 +40,8 @@ class Neighbors:
         self.moves = Moves(self._lattice, space.moves, rng, parameters.double_moves)
         self.waiting: list[Candidate] = []
         self._costs = np.array([space.costs.get(name, 0.0) for name in space.ranges])
+        steps = product(range(len(self._costs)), (-1, 1))
+        self._steps = deque((axis, step) for axis, step in steps if self._costs[axis] * step <= 0)
         self._given_point = self._lattice.point(given) if given else None
         self._history = deque[tuple[Points, float]](maxlen=parameters.remembered_moves)
         self._tried: set[bytes] = set()  # the points that were proposed around this incumbent
@@ -61,6 +64,8 @@ class Neighbors:
         self._tried.add(self._point.tobytes())
         thresholds = self._rng.exponential(temperature, SIDE_BY_SIDE).tolist()
         plans = [self.waiting.pop() for _ in thresholds if self.waiting]
+        if not temperature:
+            plans += islice(self._single_steps(), max(SIDE_BY_SIDE // 2 - len(plans), 0))
         for may_repair in (False, False, True, True):
             if wanted := thresholds[len(plans) :]:
                 plans += self._promising(wanted, temperature, step or 1.0, may_repair)
@@ -82,6 +87,15 @@ class Neighbors:
     ) -> None:
         for move, loss in zip(self._asked, losses, strict=False):
             self._history.append((move, loss - float(self._costs @ move)))
+
+    def _single_steps(self) -> Iterator[Candidate]:
+        """Go round the single steps that may gain, so that a descent overlooks none by chance."""
+        for _ in range(len(self._steps)):
+            self._steps.rotate()
+            point, (axis, step) = self._point.copy(), self._steps[0]
+            point[axis] += step
+            if 0 <= point[axis] <= self._lattice.top[axis] and (plan := self._if_new(point, False)):
+                yield plan
 
     def _handicap(self, known: Floats, temperature: float) -> Floats:
         """Give the extra weight of a change in known costs; see `Parameters.cost_bias`."""

@@ -13,8 +13,11 @@ from optuna.trial import FrozenTrial, TrialState
 from clearsim.optimizers.lattice import Lattice, Points
 from clearsim.optimizers.moves import Moves
 from clearsim.optimizers.problem import Params
+from clearsim.sim.arrays import Flags
 
 _REFERENCE_SET = 5  # So many of the best points are combined, beside the undominated ones.
+_DRAWS = 4  # A local move is the best of so many random ones.
+_MEMORY = 200  # The whole values of so many trials are tabu, whatever their real ones.
 _COMBINED = 0.25  # This share of the proposals combines two points.
 _ATTEMPTS = 50  # So many tries look for a new point near the best, and as many again anywhere.
 
@@ -90,6 +93,8 @@ class ScatterSampler(BaseSampler):
         beaten_by = ((is_as_good & ~is_as_good.T) | (violations[:, None] > violations)).sum(axis=1)
         ranked = np.argsort(beaten_by, kind="stable")
         leaders = np.count_nonzero(beaten_by == 0)
+        is_whole = ~lattice.is_real & (rng.random() >= lattice.is_real.mean())
+        seen = {lattice.point(trial.params)[is_whole].tobytes() for trial in trials[-_MEMORY:]}
         for _ in range(_ATTEMPTS if len(trials) >= self._startup else 0):
             first, second = (
                 lattice.point(trials[rng.choice(ranked[:count])].params)
@@ -99,8 +104,18 @@ class ScatterSampler(BaseSampler):
                 shares = rng.uniform(-1, 1, len(first))
                 shares = np.where(lattice.unordered, shares > 0, shares)
                 yield lattice.clip(first + shares * (second - first))
-            else:  # Of two moves, the one that changes fewer decisions is preferred.
-                pair = moves.draw(first), moves.draw(first)
-                yield min(pair, key=lambda point: np.count_nonzero(point != first))
+            else:
+                yield _preferred([moves.draw(first) for _ in range(_DRAWS)], first, is_whole, seen)
         for _ in range(_ATTEMPTS):
             yield rng.integers(lattice.top + 1)
+
+
+def _preferred(points: list[Points], start: Points, is_whole: Flags, seen: set[bytes]) -> Points:
+    """Prefer new values of the whole decisions, then few changed decisions, then a short move."""
+
+    def rank(point: Points) -> tuple[bool, int, int]:
+        distances = np.abs(point - start)
+        changed = max(np.count_nonzero(distances), 2 if is_whole.any() else 1)
+        return point[is_whole].tobytes() in seen, changed, int(distances @ is_whole)
+
+    return min(points, key=rank)

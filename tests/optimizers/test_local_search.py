@@ -5,6 +5,7 @@ import io
 import numpy as np
 import pytest
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
+from threadpoolctl import threadpool_limits
 
 from clearsim.optimizers.estimates import Estimator, Subset
 from clearsim.optimizers.evaluator import Evaluator
@@ -45,7 +46,7 @@ def estimator(metrics, goal, budget, **parameters):
 
 def search(metrics, space, goal=Goal(), budget=EXACT, given=None, **parameters):  # noqa: B008
     sample = estimator(metrics, goal, budget, **parameters)
-    with quiet():
+    with quiet(), threadpool_limits(1):
         trials = Trials(sample.evaluator, Journal(io.BytesIO(), "test", 1, space.ranges))
         return Search(space, sample, trials, SamplerChoice(), 1, 200, given=given).run()
 
@@ -89,6 +90,19 @@ def test_annealing_crosses_to_a_plan_that_no_single_move_leads_toward():
     ranges = dict.fromkeys(("plain", "flexible"), IntDistribution(0, 12))
     space = Space(ranges, [{"plain": 10, "flexible": 0}], costs={"plain": 100, "flexible": 105})
     assert search(metrics, space, Goal(at_most={"late": 1})).params == {"plain": 3, "flexible": 6}
+
+
+def test_a_descent_tries_every_removal_before_it_stops():
+    """Of sixty cells, only one has a worker too many."""
+
+    def metrics(luck, **cells):
+        lacking = sum(count < 5 for count in cells.values())
+        return {"total_cost": sum(cells.values()), "lacking": lacking}
+
+    start = {f"cell{at}": 5 for at in range(60)}
+    ranges = dict.fromkeys(start, IntDistribution(0, 9))
+    space = Space(ranges, [start | {"cell17": 6}], costs=dict.fromkeys(start, 1))
+    assert search(metrics, space, Goal(at_most={"lacking": 0}), rounds=0, draws=0).params == start
 
 
 def test_a_failure_too_rare_for_the_deciding_runs_is_avoided():
