@@ -93,12 +93,11 @@ class LocalSearch:
     def anneal(self, start: Candidate, proposer: Proposer, round_: Round) -> Candidate:
         """Give the best feasible plan that the round has moved to, or else its last plan.
 
-        A move is taken on the round's full depth unless it passes clearly. Otherwise noise would
-        act as extra temperature, and lucky estimates would add up.
+        All moves are taken on the same batches. Otherwise their noise would act as extra
+        temperature, and lucky estimates would add up.
         """
         self._subset, visited = Subset(self._estimator, start, self._rng), []
-        self._deepest = min(round_.depth, len(self._subset.order))
-        self._least = math.ceil(self._parameters.early_share * self._deepest)
+        self._least = self._deepest = min(round_.depth, len(self._subset.order))
         first, began, stalled = self.work, time.monotonic(), 0
         while stalled < round_.patience and (by_work := (self.work - first) / round_.work) < 1:
             if (by_time := (time.monotonic() - began) / round_.seconds) >= 1:

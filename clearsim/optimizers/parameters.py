@@ -70,19 +70,17 @@ class Parameters:
     most_pieces: int = 400
     """Beyond so many periods in the integer program, neighboring ones are joined."""
 
-    sweeps: float = 65.0
+    sweeps: float = 80.0
     """The batches that annealing spends for each single step or transfer that the space has."""
-    most_races: float = 9.0
+    most_races: float = 11.0
     """Annealing simulates at most so many times `Budget.race`. A space that needs more gets a much
     shorter and colder run, since it could not recover from a hot one."""
-    rounds: int = 10
+    rounds: int = 12
     """The most rounds of annealing. The whole sample judges the plan that each one ends with."""
     round_batches: int = 150
     """The least work of a round."""
     sample_per_depth: int = 12
     """A round's sample is so many times the batches on which it takes a move."""
-    early_share: float = 0.3
-    """A move that clearly passes is taken after this share of those batches."""
     starts: int = 2
     """With 2, the first plan that uses the most decisions also gets a first round, if it uses more
     than the best plan. The better end goes on."""
