@@ -126,7 +126,8 @@ class Limits:
         is_level = np.arange(len(self.names)) >= self._first_level
         spread, variation = self._spread(batches[:, :, self.columns], size, is_level)
         margins = np.maximum(self._half_width(tail_skew(variation)) * spread - self._tolerance, 0)
-        margins += self._sampling_margin(np.count_nonzero(spread[len(self.failing) :])) * spread
+        count = int(np.count_nonzero(spread[len(self.failing) :]))
+        margins += self._sampling_margin(count) * spread
         averaged = slice(len(self.failing), len(self.failing) + len(self._averaged))
         rates = [self._failure_rate(name) for name in self._averaged]
         margins[averaged] = -spread[averaged] * [*map(NormalDist().inv_cdf, rates)]

@@ -115,7 +115,7 @@ def _preferred(points: list[Points], start: Points, is_whole: Flags, seen: set[b
 
     def rank(point: Points) -> tuple[bool, int, int]:
         distances = np.abs(point - start)
-        changed = max(np.count_nonzero(distances), 2 if is_whole.any() else 1)
+        changed = max(int(np.count_nonzero(distances)), 2 if is_whole.any() else 1)
         return point[is_whole].tobytes() in seen, changed, int(distances @ is_whole)
 
     return min(points, key=rank)
