@@ -71,6 +71,7 @@ class Estimator:
         size: The runs in the sample. When it grows, it keeps those that it had.
         batch: The runs in one batch.
         largest: The most runs that the sample may grow to.
+        latest: The latest estimate from the whole sample.
         race_batches: `Budget.race` in batches, which is the unit of the local search's work.
     """
 
@@ -87,7 +88,7 @@ class Estimator:
         self.size, self._probed = self.batch, 0
         self.observe: Callable[[Estimate], None] = lambda estimate: None
         self.limits: Limits
-        self._latest: Estimate
+        self.latest: Estimate
         self._recent: dict[str, Floats] = {}  # by plan: the objective and the slack of each batch
 
     def begin(self, plan: Candidate) -> None:
@@ -133,7 +134,7 @@ class Estimator:
         errors = deviations(sums) / math.sqrt(len(sums))
         found = Estimate(plan, self.limits, sums.mean(axis=0), tightened, self.size, True, errors)
         self.observe(found)
-        self._latest, costs = found, [self.limits.objectives(ratios(it))[0] for it in sums]
+        self.latest, costs = found, [self.limits.objectives(ratios(it))[0] for it in sums]
         self._recent.pop(plan.key, None)
         self._recent[plan.key] = np.array([costs, [self.limits.slack(it).min() for it in batches]])
         self._recent = dict([*self._recent.items()][-self.parameters.remembered_plans :])
@@ -160,8 +161,8 @@ class Estimator:
 
         The quarter gives its difference from the latest plan that met the whole sample.
         """
-        if self._latest.runs == self.size >= 4 * self.budget.decide:
-            subset = Subset(self, self._latest.plan, np.random.default_rng(0))
+        if self.latest.runs == self.size >= 4 * self.budget.decide:
+            subset = Subset(self, self.latest.plan, np.random.default_rng(0))
             (rough,) = subset.compare([plan], self.batches_in(self.size / 4))
             if rough.violation_within(-2 * self.parameters.standard_errors):
                 self.observe(rough)

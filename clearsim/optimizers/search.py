@@ -210,22 +210,29 @@ class Search:
     def _cheaper_near_miss(self, best: Estimate) -> Estimate | None:
         """Give the cheapest plan that is within one standard error of the safety margins.
 
-        It will probably pass its verdict. It is not tried under a time limit, or past a limit on
-        every replication, whose verdict is long.
+        It will probably pass its verdict. A limit on every replication gets no such allowance,
+        since its verdict is long. A time limit may allow only one long verdict, so the plan is then
+        tried only if the search has left `best` behind on a smaller sample.
         """
-        if best.violation or self.deadline < math.inf or self.estimator.goal.objectives:
+        estimator, is_timed = self.estimator, self.deadline < math.inf
+        if (
+            best.violation
+            or estimator.goal.objectives
+            or (is_timed and best.runs == estimator.size)
+        ):
             return None
-        allowed = best.gap_errors.copy()
+        allowed = estimator.latest.gap_errors.copy()
         allowed[: len(best.limits.failing)] = 0
+        runs = estimator.size if is_timed else self._budget.decide
         bar = best.objective - self._parameters.worth_a_verdict * abs(best.objective)
 
         def qualifies(it: Estimate) -> bool:
-            is_near = bool((it.gaps <= allowed).all()) and it.runs >= self._budget.decide
+            is_near = bool((it.gaps <= allowed).all()) and it.runs >= runs
             return is_near and it.objective + self._local.cost_of_changes(it.plan) < bar
 
         known = (trial.estimate for trial in self.trials.by_key.values())
         for near in sorted(filter(qualifies, known), key=lambda it: it.objective)[:2]:
-            if qualifies(complete := self.estimator.estimate(near.plan)):
+            if qualifies(complete := estimator.estimate(near.plan)):
                 return complete
         return None
 

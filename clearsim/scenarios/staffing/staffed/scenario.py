@@ -185,9 +185,9 @@ class Staffed(RosteredScenario):
             return Horizon()
         plan = self._given
         if self._is_searched or plan is None:
-            from clearsim.scenarios.staffing.search.starts import ladders
+            from clearsim.scenarios.staffing.search.starts import series
 
-            _, lean, *_ = islice(ladders(staff, self._work.loads)[0], 2)
+            _, lean, *_ = islice(series(staff, self._work.loads)[0], 2)
             plan = Plan(staff.least).deciding(staff.rules.nearest(lean))
 
         def run(weeks: int) -> Pilot:
