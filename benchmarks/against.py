@@ -14,7 +14,7 @@ from emergency import SETTINGS
 from timing import EXPERIMENTS, command, overrides, show
 
 ROOT = EXPERIMENTS.parent
-BEST_ROSTER = {"optimize": None, "plan": {"file": "multi-skill-best.csv"}}
+BEST_ROSTER = {"optimize": None, "plan.file": str(ROOT / "benchmarks/floors/multi-skill-best.csv")}
 CASES = {
     "years of the clearing house": ("experiments/reference-plan.yaml", {}, 30),
     "weeks of the contact center": ("experiments/contact-roster.yaml", {}, 500),
