@@ -9,7 +9,7 @@ from clearsim.optimizers.local_search import LocalSearch, Round
 from clearsim.optimizers.neighbors import Neighbors
 from clearsim.optimizers.problem import Candidate
 
-_WORK_PER_SAMPLE = 3  # A round's moves take at least so many times the batches of its sample.
+_WORK_PER_SAMPLE = 2  # A round's moves take at least so many times the batches of its sample.
 
 
 def anneal(
@@ -18,11 +18,13 @@ def anneal(
     estimator: Estimator,
     starts: Sequence[Candidate],
     patience: int,
+    skipped: float = 0.0,
 ) -> Iterator[Candidate]:
     """Cool down over several rounds, and give the incumbent after each.
 
     A round takes its moves on a small subset of the sample, and may come to fit that subset. So the
     whole sample judges its last plan, which is dropped if it has lost more than the temperature.
+    The share `skipped` of the rounds is left out, beginning with the hottest.
     """
     parameters, evaluator = estimator.parameters, estimator.evaluator
     needed = max(parameters.sweeps * neighbors.moves.count, 1)
@@ -31,14 +33,14 @@ def anneal(
     least = max(_WORK_PER_SAMPLE * estimator.batches_in(estimator.size), parameters.round_batches)
     count = min(int(work / least), parameters.rounds)
     plans, idle = starts[: parameters.starts], 0
-    for number in range(count):
+    for number in range(math.ceil(skipped * count), count):
         cooling = (parameters.cold / parameters.hot) ** (1 / count)
         hot = affordable * parameters.hot * cooling**number
-        # A colder round needs more batches to tell its smaller gains from noise.
+        # A colder round needs more batches and a larger sample, to tell its gains from noise.
         share = min(math.sqrt(2 * parameters.cold / hot), 1)
         depth = math.ceil(share * estimator.batches_in(estimator.budget.decide))
-        sample = min(parameters.sample_per_depth * depth, work / count / _WORK_PER_SAMPLE)
-        estimator.grow(min(sample * estimator.batch, estimator.largest / 2))
+        affordable_runs = work / count / _WORK_PER_SAMPLE * estimator.batch
+        estimator.grow(min(share**2 * estimator.largest, affordable_runs))
         seconds = max(evaluator.deadline - time.monotonic(), 1e-9) / (count - number + len(plans))
         round_ = Round(hot, cooling, depth, work / count, seconds, patience)
         ends = [local.anneal(plan, neighbors, round_) for plan in plans]

@@ -79,8 +79,8 @@ class Parameters:
     """The most rounds of annealing. The whole sample judges the plan that each one ends with."""
     round_batches: int = 150
     """The least work of a round."""
-    sample_per_depth: int = 12
-    """A round's sample is so many times the batches on which it takes a move."""
+    reheating: float = 1 / 3
+    """If the largest sample shows a missed limit, this share of the rounds runs again."""
     starts: int = 2
     """With 2, the first plan that uses the most decisions also gets a first round, if it uses more
     than the best plan. The better end goes on."""
@@ -93,7 +93,7 @@ class Parameters:
     Otherwise the search drifts among the many plans with needlessly well-paid workers."""
     penalty: float = 0.3
     """The first price of a unit of violation, as a share of the objective."""
-    least_penalty: float = 0.01
+    least_penalty: float = 0.025
     """The price falls to this while the incumbent keeps all limits."""
     most_penalty: float = 1e4
     """It rises to this while the incumbent misses one."""

@@ -148,10 +148,11 @@ class Search:
         """Descend on the largest sample, until it shows a feasible plan and no more gain."""
         estimator = self.estimator
         earlier = [it.plan for it in self.trials.ranked() if not it.violation][:SIDE_BY_SIDE]
-        self._neighbors.waiting = earlier + (self._starts[:1] if self.given else [])
         estimator.grow(estimator.largest)
         for number in range(self._parameters.descents):
-            start = self._model.repair(plan) if self._model else plan
+            start = self._repaired(plan, may_anneal=number == 0 and not self.choice.kind)
+            if number == 0:
+                self._neighbors.waiting = earlier + (self._starts[:1] if self.given else [])
             plan = self._descend(start, max(self.patience >> number, SIDE_BY_SIDE))
             first, last = estimator.estimate(start), estimator.estimate(plan)
             saving = first.objective - last.objective
@@ -160,6 +161,17 @@ class Search:
                 break
         while (best := self._leader()).runs < estimator.size:
             estimator.estimate(best.plan)
+
+    def _repaired(self, plan: Candidate, may_anneal: bool) -> Candidate:
+        """Repair by cuts, and then by cold annealing, since a descent takes the first fix."""
+        estimator, skipped = self.estimator, 1 - self._parameters.reheating
+        plan = self._model.repair(plan) if self._model else plan
+        if may_anneal and estimator.estimate(plan).violation:
+            rounds = anneal(self._local, self._neighbors, estimator, [plan], self.patience, skipped)
+            for incumbent in rounds:
+                if not estimator.estimate(plan := incumbent).violation:
+                    break
+        return plan
 
     def _descend(self, plan: Candidate, patience: int) -> Candidate:
         work = max(self._parameters.descent_races * self.estimator.race_batches, patience)

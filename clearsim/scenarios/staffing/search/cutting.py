@@ -33,9 +33,7 @@ class Cutting:
         estimate = self._estimator.estimate
         rival, now = estimate(start), estimate(self._model.candidate(start, self._start))
         now = self._approach(now)
-        if rival.objective < now.objective and rival.violation <= now.violation:
-            now = rival
-        self._save(self._enlarge_sample(now))
+        self._save(self._enlarge_sample(rival if _dominates(rival, now) else now))
 
     def repair(self, plan: Candidate) -> Candidate:
         """Add workers until the limits on long-run figures are kept."""
@@ -75,7 +73,8 @@ class Cutting:
             for _ in range(2 if size == estimator.budget.decide else 1):
                 if self._needs_more_runs(now):
                     stepped = self._step(now, Care.FREE, is_rough=True)
-                    now = now if self._overshoots(stepped, now) else stepped
+                    is_worse = self._overshoots(stepped, now) or _dominates(now, stepped)
+                    now = now if is_worse else stepped
             self.best = now.plan
         return now
 
@@ -124,6 +123,10 @@ class Cutting:
             now.gap_errors > parameters.precision
         )
         return bool(is_vague[first:].any()) and self._estimator.size < self._estimator.largest
+
+
+def _dominates(one: Estimate, other: Estimate) -> bool:
+    return one.objective < other.objective and one.violation <= other.violation
 
 
 def _worst_gap(estimate: Estimate) -> float:
