@@ -14,11 +14,14 @@ from emergency import SETTINGS
 from timing import EXPERIMENTS, command, overrides, show
 
 ROOT = EXPERIMENTS.parent
-BEST_ROSTER = {"optimize": None, "plan.file": str(ROOT / "benchmarks/floors/multi-skill-best.csv")}
+BEST_ROSTER = {
+    "optimize": None,
+    "plan.file": str(ROOT / "benchmarks/searched/multi-skill-best.csv"),
+}
 CASES = {
     "years of the clearing house": ("experiments/reference-plan.yaml", {}, 30),
     "weeks of the contact center": ("experiments/contact-roster.yaml", {}, 500),
-    "weeks of multi-skill": ("benchmarks/floors/multi-skill.yaml", BEST_ROSTER, 100),
+    "weeks of multi-skill": ("benchmarks/searched/multi-skill.yaml", BEST_ROSTER, 100),
     "runs of the emergency department": ("experiments/emergency-department.yaml", SETTINGS, 150),
 }
 

@@ -12,7 +12,7 @@ from scipy.sparse import eye_array, kron
 from clearsim._app.experiment.document import open_document
 from clearsim._app.experiment.prepare import prepare
 from clearsim._app.running.simulator import Simulator
-from clearsim.optimizers.problem import Block, Sample
+from clearsim.optimizers.problem import RunBatch, Sample
 from clearsim.optimizers.verdict import Finding, judge
 from clearsim.scenarios.staffing.model.plans import Plan, decision_names
 
@@ -88,7 +88,7 @@ def curves(experiment):
     simulator = Simulator(prepare(open_document(experiment | changes, {})))
     shape = len(pools), len(model["shifts"])
     plans = [Plan(np.full(shape, count)) for count in range(1, MOST_IN_A_SHIFT + 1)]
-    found = simulator.run(plans, Block(Sample("curves", 0), CURVE_WEEKS))
+    found = simulator.run(plans, RunBatch(Sample("curves", 0), CURVE_WEEKS))
     sums = np.array([np.hstack([it.sums[:2] for it in runs.service.values()]) for runs in found])
     due, late = sums[:, :, sums[0, 0] > 0].transpose(1, 2, 0)
     return due, late
@@ -141,7 +141,7 @@ def best_neighbor(file, params, weeks=400, tries=40):
         points = [plan, *(it for it in points if costs @ it < costs @ plan)]
     for size in (8, weeks) if experiment.scenario.facts.is_random else (1,):
         plans = [Plan(site.least).deciding(point) for point in points]
-        runs = simulator.run(plans, Block(Sample("neighbors", 0), size))
+        runs = simulator.run(plans, RunBatch(Sample("neighbors", 0), size))
         totals = np.array([it.values("total_cost") for it in runs])
         savings = totals[0] - totals
         savings = savings.mean(axis=1) - 2 * savings.std(axis=1) / size**0.5

@@ -91,12 +91,12 @@ def reference_year():
 
 def multi_skill():
     """A task's time in a search: drawn, scheduled and scored, under the best known plan."""
-    floors, times = Path(__file__).parent / "floors", []
+    folder, times = Path(__file__).parent / "searched", []
     for file, plan, short in (
-        (floors / "multi-skill.yaml", "multi-skill-best.csv", None),
+        (folder / "multi-skill.yaml", "multi-skill-best.csv", None),
         (EXPERIMENTS / "check-clearing.yaml", "house-best.csv", 0),
     ):
-        prepared = prepare(open_document(file, {"plan": {"file": str(floors / plan)}}))
+        prepared = prepare(open_document(file, {"plan": {"file": str(folder / plan)}}))
         scenario, replication = prepared.scenario, Replication(Seeds(0), short)
 
         def once(scenario=scenario, plan=prepared.plan, replication=replication):

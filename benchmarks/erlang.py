@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 from scipy import linalg, optimize, sparse
-from search import Floor, floors, judged
+from search import cases, judged
 from timing import show
 
 from clearsim._app.experiment.document import open_document
@@ -70,9 +70,9 @@ def needs(site, station, patience):
     return pool, found
 
 
-def roster(floor: Floor, patience):
-    document = open_document(floor.file, {})
-    for key, value in floor.settings.items():
+def roster(case, patience):
+    document = open_document(case.file, {})
+    for key, value in case.settings.items():
         document = document.with_assignment(f"{key}={value}")
     site = prepare(document).scenario.scenario.site
     workers = np.zeros(site.caps.shape, dtype=int)
@@ -94,9 +94,9 @@ if __name__ == "__main__":
             ("contact-center", "A"),
             ("skills-center", "A"),
         ):
-            floor, plan = floors(scratch)[name], scratch / f"{name} {formula}.csv"
-            roster(floor, PATIENT * (formula == "C")).to_csv(plan, index=False)
-            cost, held, _ = judged(floor, plan, ["total_cost"], plan.with_suffix(""))
+            case, plan = cases(scratch)[name], scratch / f"{name} {formula}.csv"
+            roster(case, PATIENT * (formula == "C")).to_csv(plan, index=False)
+            cost, held, _ = judged(case, plan, ["total_cost"], plan.with_suffix(""))
             show(
                 f"{name}, Erlang {formula}",
                 f"{cost:,.0f}, and it {'holds' if held else 'misses a limit'}",

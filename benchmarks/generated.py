@@ -1,4 +1,4 @@
-"""Seeded small floors, and the best plan of each by enumeration.
+"""Seeded small models, and the best plan of each by enumeration.
 
 The search's constants were chosen on the seeds below 100. The manual reports those from 100 on.
 """
@@ -10,7 +10,7 @@ import numpy as np
 from clearsim._app.experiment.document import open_document
 from clearsim._app.experiment.prepare import prepare
 from clearsim._app.running.simulator import Simulator
-from clearsim.optimizers.problem import Block, Sample
+from clearsim.optimizers.problem import RunBatch, Sample
 from clearsim.optimizers.verdict import Finding, judge, keeps
 
 SHIFTS = {
@@ -23,7 +23,7 @@ ROUNDS = (6, 24, 96, 400, 1600)  # further replications, for the plans that may 
 MOST_PLANS = 2500
 
 
-def floor(seed):
+def small_experiment(seed):
     """Vary the network, the pools, the shifts, the limits and the objective."""
     rng = np.random.default_rng(seed)
 
@@ -129,7 +129,7 @@ def enumerated(file, found):
     for size in ROUNDS:
         points = list({*points, found})
         plans = [scenario.decode(dict(zip(names, point, strict=True))) for point in points]
-        runs = simulator.run(plans, Block(Sample("enumeration", first), size))
+        runs = simulator.run(plans, RunBatch(Sample("enumeration", first), size))
         evidence = {
             point: evidence[point] + new if first else new
             for point, new in zip(points, runs, strict=True)

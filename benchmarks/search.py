@@ -1,6 +1,6 @@
-"""Search every floor on several seeds, and judge each winner on replications that no search saw.
+"""Search every model on several seeds, and judge each winner on replications that no search saw.
 
-python benchmarks/search.py [FLOOR...] [--seeds N] [--more FOLDER] [--first SEED] [--count N]
+python benchmarks/search.py [MODEL...] [--seeds N] [--more FOLDER] [--first SEED] [--count N]
     [--set KEY=VALUE]...
 
 Beside the named models there are three generated families: `small`, `separate` and `overlapping`.
@@ -22,10 +22,10 @@ from timing import EXPERIMENTS, command, show
 
 import clearsim
 
-KNOWN = Path(__file__).parent / "floors"
+KNOWN = Path(__file__).parent / "searched"
 EXAMPLES = (
     *("skills-center", "peak-week", "replan-today"),
-    *("emergency-department", "warehouse", "courier-laboratory", "own-floor"),
+    *("emergency-department", "warehouse", "courier-laboratory", "own-case"),
 )
 FIVE_DAYS = "[mon-fri, tue-sat, wed-sun, thu-mon, fri-tue, sat-wed, sun-thu]"
 FEWER_DAYS = "[mon-thu, tue-fri, wed-sat, thu-sun, fri-mon, sat-tue, sun-wed, sat-sun, mon-wed]"
@@ -43,25 +43,25 @@ QUARTER_HOURS = {
 }
 
 
-class Floor(NamedTuple):
+class Case(NamedTuple):
     file: Path
     settings: dict = {}
     fresh: int = 1000  # replications that judge a winner
 
 
-def floors(scratch):
+def cases(scratch):
     center, crossed = EXPERIMENTS / "contact-center.yaml", EXPERIMENTS / "cross-trained.yaml"
     forecast = pd.read_csv(EXPERIMENTS / "data" / "call-forecast.csv")
     forecast.assign(arrivals=10 * forecast["arrivals"]).to_csv(scratch / "ten.csv", index=False)
     return {
-        "house": Floor(EXPERIMENTS / "check-clearing.yaml", fresh=100),
-        "contact-center": Floor(center),
-        "ten-times": Floor(center, {"model.streams.calls.forecast": scratch / "ten.csv"}, 400),
-        "quarter-hours": Floor(center, QUARTER_HOURS),
-        "cross-trained-86": Floor(crossed, {"model.headcount": 86}, 100),
-        "cross-trained-82": Floor(crossed, {"model.headcount": 82}, 100),
-        **{name: Floor(EXPERIMENTS / f"{name}.yaml", fresh=600) for name in EXAMPLES},
-        **{file.stem: Floor(file) for file in sorted(KNOWN.glob("*.yaml"))},
+        "house": Case(EXPERIMENTS / "check-clearing.yaml", fresh=100),
+        "contact-center": Case(center),
+        "ten-times": Case(center, {"model.streams.calls.forecast": scratch / "ten.csv"}, 400),
+        "quarter-hours": Case(center, QUARTER_HOURS),
+        "cross-trained-86": Case(crossed, {"model.headcount": 86}, 100),
+        "cross-trained-82": Case(crossed, {"model.headcount": 82}, 100),
+        **{name: Case(EXPERIMENTS / f"{name}.yaml", fresh=600) for name in EXAMPLES},
+        **{file.stem: Case(file) for file in sorted(KNOWN.glob("*.yaml"))},
     }
 
 
@@ -69,38 +69,38 @@ def assignments(settings):
     return [f"--set={key}={value}" for key, value in settings.items()]
 
 
-def judged(floor, plan, names, out):
+def judged(case, plan, names, out):
     """Give a plan's objective, whether it broke no limit, and its share of feasible
     replications."""
-    own = {key: it for key, it in floor.settings.items() if not key.startswith("optimize.")}
-    anew = {"optimize": "null", "plan": plan, "seed": 1000, "replications": floor.fresh}
+    own = {key: it for key, it in case.settings.items() if not key.startswith("optimize.")}
+    anew = {"optimize": "null", "plan": plan, "seed": 1000, "replications": case.fresh}
     if (counts := plan.with_name("resources.parquet")).exists():
         anew |= {
             f"model.resources.{name}.count": n for name, n in pd.read_parquet(counts).to_numpy()
         }
-    command("run", floor.file, "--out", out, *assignments(own | anew | {"bounds": []}))
+    command("run", case.file, "--out", out, *assignments(own | anew | {"bounds": []}))
     result = clearsim.load(out)
     means, limits = result.summary.set_index("metric")["mean"], result.limits
-    room = limits["target"] - limits["estimate"]
-    room = room.mask(limits["kind"] == "service level", limits["tolerance"] - room)
-    room = room.mask(limits["kind"] == "every replication", limits["estimate"] - 0.9)
-    return means[names].sum(), bool((room >= 0).all()), means["feasible"]
+    slack = limits["target"] - limits["estimate"]
+    slack = slack.mask(limits["kind"] == "service level", limits["tolerance"] - slack)
+    slack = slack.mask(limits["kind"] == "every replication", limits["estimate"] - 0.9)
+    return means[names].sum(), bool((slack >= 0).all()), means["feasible"]
 
 
-def search(name, floor, seeds, scratch):
+def search(name, case, seeds, scratch):
     rows = []
     for seed in seeds:
-        out, settings = scratch / f"{name} {seed}", floor.settings | {"seed": seed, "bounds": []}
-        took = command("run", floor.file, "--out", out, *assignments(settings), statuses=(0, 3))[0]
+        out, settings = scratch / f"{name} {seed}", case.settings | {"seed": seed, "bounds": []}
+        took = command("run", case.file, "--out", out, *assignments(settings), statuses=(0, 3))[0]
         run = clearsim.load(out).runs.iloc[0]
         names = run["objective"].split(" + ")
-        fresh = judged(floor, out / "plan.parquet", names, out / "fresh")
+        fresh = judged(case, out / "plan.parquet", names, out / "fresh")
         rows.append((*fresh, run["verdict"] == "holds", took))
         show(f"  seed {seed}", f"{fresh[0]:,.8g}, {run['verdict']}, {took:.0f} s")
     found = pd.DataFrame(rows, columns=["cost", "held", "share", "certified", "seconds"])
-    files = [folder / f"{name}-best.csv" for folder in (KNOWN, floor.file.parent)]
+    files = [folder / f"{name}-best.csv" for folder in (KNOWN, case.file.parent)]
     known = next((file for file in files if file.exists()), None)
-    best = judged(floor, known, names, scratch / name)[0] if known else found["cost"].min()
+    best = judged(case, known, names, scratch / name)[0] if known else found["cost"].min()
     low, high = found["cost"].agg(["min", "max"])
     show(
         f"{name}: {low:,.8g} to {high:,.8g}",
@@ -121,7 +121,9 @@ def searched(experiment, file, settings):
 
 def small(seed, scratch, settings):
     """Each family gives the share by which a plan is too dear, or None, and whether it held."""
-    result = searched(generated.floor(seed), file := scratch / f"small {seed}.yaml", settings)[0]
+    result = searched(
+        generated.small_experiment(seed), file := scratch / f"small {seed}.yaml", settings
+    )[0]
     ratio, held = generated.enumerated(file, tuple(result.plan["workers"]))
     return ratio and ratio - 1, held and result.runs["verdict"][0] == "holds"
 
@@ -164,23 +166,23 @@ def family(name, seeds, scratch, settings):
 
 def main(scratch):
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("floors", nargs="*", help="Default: all, and the families.")
+    parser.add_argument("models", nargs="*", help="Default: all, and the families.")
     parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--more", type=Path, help="A folder of further floors.")
+    parser.add_argument("--more", type=Path, help="A folder of further models.")
     parser.add_argument("--first", type=int, default=100, help="The generators' first seed.")
     parser.add_argument("--count", type=int, default=16, help="Models of each family.")
     parser.add_argument("--set", action="append", default=[], help="As for `clearsim run`.")
     given, worst = parser.parse_args(), 0.0
     settings = {key: yaml.safe_load(value) for key, value in (it.split("=") for it in given.set)}
     more = sorted(given.more.resolve().glob("*.yaml")) if given.more else ()
-    known = {file.stem: Floor(file) for file in more} | floors(scratch)
-    for name in given.floors or [*known, *FAMILIES]:
+    known = {file.stem: Case(file) for file in more} | cases(scratch)
+    for name in given.models or [*known, *FAMILIES]:
         if name in FAMILIES:
             seeds = range(given.first, given.first + given.count)
             worst = max(worst, family(name, seeds, scratch, settings))
         else:
-            floor = known[name]._replace(settings=known[name].settings | settings)
-            search(name, floor, range(1, given.seeds + 1), scratch)
+            case = known[name]._replace(settings=known[name].settings | settings)
+            search(name, case, range(1, given.seeds + 1), scratch)
     return int(worst > 0.03)
 
 

@@ -13,7 +13,7 @@ from timing import command, show
 
 from clearsim._app.results.record import CACHE
 
-MODEL = Path(__file__).parent / "floors" / "multi-skill.yaml"
+MODEL = Path(__file__).parent / "searched" / "multi-skill.yaml"
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(1) as executor:

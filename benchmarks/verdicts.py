@@ -18,7 +18,7 @@ from clearsim.optimizers.estimates import Estimator
 from clearsim.optimizers.evaluator import Evaluator
 from clearsim.optimizers.journal import Journal
 from clearsim.optimizers.parameters import Parameters
-from clearsim.optimizers.problem import WEIGHT, Block, Budget, Goal, Sample, ServiceLevel, Space
+from clearsim.optimizers.problem import WEIGHT, Budget, Goal, RunBatch, Sample, ServiceLevel, Space
 from clearsim.optimizers.samplers import SamplerChoice, quiet
 from clearsim.optimizers.search import Search
 from clearsim.optimizers.shares import Shares
@@ -59,10 +59,10 @@ class Edge:
         return repr(params)
 
     def run(self, jobs):
-        return ([self.evidence(plan["x"], block) for plan in plans] for plans, block in jobs)
+        return ([self.evidence(plan["x"], batch) for plan in plans] for plans, batch in jobs)
 
-    def evidence(self, x, block):
-        generator, size = self.seeds.generator(x, *block.first[:2]), block.size
+    def evidence(self, x, batch):
+        generator, size = self.seeds.generator(x, *batch.first[:2]), batch.size
         late = generator.binomial(ITEMS, generator.beta(8, 8 / min(self.figure, 0.5) - 8, size))
         day = generator.integers(len(VOLUMES), size=size)
         calls = generator.poisson(800 * VOLUMES[day])
@@ -83,7 +83,7 @@ def finding(goal, problem, how, seed) -> Finding:
             Certificate(goal, is_found=how == "solved")
             .sequential(
                 lambda numbers: problem.evidence(
-                    0, Block(Sample("verdict", numbers.start), len(numbers))
+                    0, RunBatch(Sample("verdict", numbers.start), len(numbers))
                 ),
                 most_replications(goal, Budget()),
                 *[30] * (how == "given"),

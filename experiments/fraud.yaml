@@ -1,4 +1,4 @@
-# What it costs to staff the house without regard to fraud.
+# What it costs to staff the clearing house without regard to fraud.
 extends: check-clearing.yaml
 name: fraud
 description: At which headcounts does a plan gain by counting fraud as well as float?

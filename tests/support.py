@@ -136,7 +136,7 @@ def held_process():
     return int(next(Path().glob("held by *")).name.split()[-1])
 
 
-def small_floor(seed, **model):
+def small_model(seed, **model):
     """Two stations in a row on two shifts, with at most three workers in each of the four cells."""
     generator = np.random.default_rng(seed)
     halves = {
@@ -148,7 +148,7 @@ def small_floor(seed, **model):
         for start, end in (("06:00", "12:00"), ("12:00", "17:00"))
     ]
     salaries = generator.integers(500, 3000, 2).tolist()
-    floor = desk(
+    experiment = desk(
         shifts=halves,
         stations={name: {"items_per_hour": int(generator.integers(7, 14))} for name in "ab"},
         pools={
@@ -162,13 +162,13 @@ def small_floor(seed, **model):
         deadlines={"soon": {"within": "25m", "costed": True}},
         **model,
     )
-    floor["model"]["streams"]["walk_ins"]["arrivals"] = arrivals
-    return floor | {"plan": {name: dict.fromkeys(halves, 3) for name in "ab"}, "seed": seed}
+    experiment["model"]["streams"]["walk_ins"]["arrivals"] = arrivals
+    return experiment | {"plan": {name: dict.fromkeys(halves, 3) for name in "ab"}, "seed": seed}
 
 
-def enumerated(floor, replications, among=None):
+def enumerated(experiment, replications, among=None):
     """Give the mean cost of each plan that always clears its work, on replications of its own."""
-    site = build(parse(Model, floor["model"]))
+    site = build(parse(Model, experiment["model"]))
     paths = [draw_path(site, Seeds(99, ("all", number))) for number in range(replications)]
     costs = {}
     for cells in among or itertools.product(range(4), repeat=site.caps.size):

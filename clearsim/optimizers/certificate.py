@@ -13,7 +13,15 @@ from typing import NamedTuple
 import numpy as np
 
 from clearsim.optimizers.problem import Budget, Goal
-from clearsim.optimizers.verdict import RISK, Evidence, Finding, Look, Verdict, is_chance, keeps
+from clearsim.optimizers.verdict import (
+    RISK,
+    Evidence,
+    Finding,
+    LimitTest,
+    Verdict,
+    is_chance,
+    keeps,
+)
 
 # It simulates the replications with these numbers, or only the first few if time runs out.
 Gather = Callable[[range], Evidence]
@@ -58,7 +66,7 @@ class Certificate:
         evidence = Evidence({})
         for size, risk in self._interim_tests(least, most):
             evidence += gather(range(len(evidence), size))
-            verdict = Look(self.goal, evidence, True, risk).verdict()
+            verdict = LimitTest(self.goal, evidence, True, risk).verdict()
             if verdict.finding != Finding.TOO_CLOSE or len(evidence) < size:
                 break
             if self.share < 1 and self._is_hopeless(evidence):
@@ -70,7 +78,7 @@ class Certificate:
 
         They can only withdraw its finding, which spends no risk.
         """
-        verdict = Look(self.goal, evidence, True, tested.risk).verdict()
+        verdict = LimitTest(self.goal, evidence, True, tested.risk).verdict()
         if verdict.finding != tested.verdict.finding:
             verdict = replace(verdict, finding=Finding.TOO_CLOSE)
         return Tested(verdict, evidence, tested.risk)
@@ -98,7 +106,7 @@ class Certificate:
         unseen += [self.fewest(risk)] if keeps(goal.to_prove, evidence.metrics).all() else []
         if 1 < len(evidence) < max(unseen, default=0) <= most and not evidence.is_exact:
             evidence += gather(range(len(evidence), max(unseen)))
-        return Tested(Look(goal, evidence, True, risk).verdict(), evidence, risk)
+        return Tested(LimitTest(goal, evidence, True, risk).verdict(), evidence, risk)
 
     def _is_hopeless(self, evidence: Evidence) -> bool:
         """Giving up on a finalist spends no risk, and leaves the time to the next."""

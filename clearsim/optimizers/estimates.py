@@ -10,7 +10,7 @@ import numpy as np
 from clearsim.optimizers.evaluator import Evaluator
 from clearsim.optimizers.limits import LEAST_GAP, Limits, deviations, gap, ratios
 from clearsim.optimizers.parameters import Parameters
-from clearsim.optimizers.problem import Block, Budget, Candidate, Goal, Params, Sample
+from clearsim.optimizers.problem import Budget, Candidate, Goal, Params, RunBatch, Sample
 from clearsim.optimizers.verdict import Evidence
 from clearsim.sim.arrays import Floats, Ints
 
@@ -108,23 +108,23 @@ class Estimator:
     ) -> list[list[Evidence]]:
         """Give evidence by plan and batch. The first `kept` batches' draws stay in memory."""
         is_short = self.budget.parts > 1
-        blocks = [
-            Block(Sample("search", number * self.batch, is_short), self.batch, at < kept)
+        pieces = [
+            RunBatch(Sample("search", number * self.batch, is_short), self.batch, at < kept)
             for at, number in enumerate(batches)
         ]
-        return self.evaluator.by_piece(plans, blocks)
+        return self.evaluator.by_piece(plans, pieces)
 
     def batches(self, plan: Candidate, runs: int = 0) -> list[Evidence]:
         """Give a plan's evidence by batch, on the first so many runs or else on all."""
         kept = self.size if self.size <= self.budget.kept else 0
         return self.simulate([plan], range((runs or self.size) // self.batch), kept)[0]
 
-    def critical(self, estimate: Estimate) -> list[Block]:
+    def critical(self, estimate: Estimate) -> list[RunBatch]:
         """Give the runs of a plan's sample that show a slack, the nearest to failing first."""
         batches = self.batches(estimate.plan, estimate.runs)
         slack = np.concatenate([*map(self.limits.slack, batches)])
         numbers = np.argsort(slack, kind="stable")[: np.isfinite(slack).sum()].tolist()
-        return [Block(Sample("search", number, self.budget.parts > 1)) for number in numbers]
+        return [RunBatch(Sample("search", number, self.budget.parts > 1)) for number in numbers]
 
     def estimate(self, plan: Candidate) -> Estimate:
         """Simulate a plan on the whole sample."""
@@ -171,9 +171,9 @@ class Estimator:
 
     def probe(self, plans: Sequence[Params], runs: int) -> list[Evidence]:
         """Simulate plans on new runs outside the sample, and record no trials for them."""
-        block = Block(Sample("probe", self._probed, self.budget.parts > 1), runs)
+        batch = RunBatch(Sample("probe", self._probed, self.budget.parts > 1), runs)
         self._probed += runs
-        return self.evaluator.evidence([*map(self.evaluator.candidate, plans)], [block])
+        return self.evaluator.evidence([*map(self.evaluator.candidate, plans)], [batch])
 
 
 class Subset:

@@ -1,11 +1,11 @@
-"""Simulate plans on blocks of replications: in parallel, and never the same thing twice."""
+"""Simulate plans on batches of replications: in parallel, and never the same thing twice."""
 
 import math
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
-from clearsim.optimizers.problem import Block, Candidate, Params
+from clearsim.optimizers.problem import Candidate, Params, RunBatch
 from clearsim.optimizers.verdict import Evidence
 
 _JOBS = 4  # A request is split into at least so many jobs, to keep several cores busy.
@@ -14,7 +14,7 @@ _LONGEST_JOB = 64  # With more replications in a job, a time limit would be noti
 
 class Job(NamedTuple):
     plans: list[Params]
-    block: Block
+    batch: RunBatch
 
 
 class Problem(Protocol):
@@ -58,11 +58,13 @@ class Evaluator:
         if time.monotonic() > self.deadline:
             raise OutOfTimeError
 
-    def evidence(self, plans: Sequence[Candidate], blocks: Sequence[Block]) -> list[Evidence]:
-        """Give each plan's evidence on all the blocks together."""
-        return [sum(pieces, Evidence({})) for pieces in self.by_piece(plans, _pieces(blocks))]
+    def evidence(self, plans: Sequence[Candidate], batches: Sequence[RunBatch]) -> list[Evidence]:
+        """Give each plan's evidence on all the batches together."""
+        return [sum(pieces, Evidence({})) for pieces in self.by_piece(plans, _pieces(batches))]
 
-    def by_piece(self, plans: Sequence[Candidate], pieces: Sequence[Block]) -> list[list[Evidence]]:
+    def by_piece(
+        self, plans: Sequence[Candidate], pieces: Sequence[RunBatch]
+    ) -> list[list[Evidence]]:
         """Give the evidence by plan and piece. The plans of one job share its draws."""
         distinct, jobs = {plan.key: plan for plan in plans}.values(), []
         for piece in dict.fromkeys(pieces):
@@ -79,15 +81,15 @@ class Evaluator:
                 self.check_time()
         return [[self._recall(plan, piece) for piece in pieces] for plan in plans]
 
-    def in_time(self, plan: Candidate, block: Block) -> Evidence:
-        """Give the evidence of as much of the block as there is time for."""
+    def in_time(self, plan: Candidate, batch: RunBatch) -> Evidence:
+        """Give the evidence of as much of the batch as there is time for."""
         try:
-            return self.evidence([plan], [block])[0]
+            return self.evidence([plan], [batch])[0]
         except OutOfTimeError:
-            known = (self._memory.get(_key(plan, piece)) for piece in _pieces([block]))
+            known = (self._memory.get(_key(plan, piece)) for piece in _pieces([batch]))
             return sum(filter(None, known), Evidence({}))
 
-    def _recall(self, plan: Candidate, piece: Block) -> Evidence:
+    def _recall(self, plan: Candidate, piece: RunBatch) -> Evidence:
         found = self._memory.get(key := _key(plan, piece))
         assert found is not None
         if key not in self._used:
@@ -96,17 +98,17 @@ class Evaluator:
         return found
 
 
-def _pieces(blocks: Sequence[Block]) -> list[Block]:
-    """Split blocks into jobs. The number of cores plays no part, so it changes no sum."""
+def _pieces(batches: Sequence[RunBatch]) -> list[RunBatch]:
+    """Split batches into jobs. The number of cores plays no part, so it changes no sum."""
     pieces = []
-    for first, size, is_kept in blocks:
+    for first, size, is_kept in batches:
         step = min(math.ceil(size / _JOBS), _LONGEST_JOB) or 1
         pieces += [
-            Block(first._replace(number=first.number + at), min(step, size - at), is_kept)
+            RunBatch(first._replace(number=first.number + at), min(step, size - at), is_kept)
             for at in range(0, size, step)
         ]
     return pieces
 
 
-def _key(plan: Candidate, piece: Block) -> str:
+def _key(plan: Candidate, piece: RunBatch) -> str:
     return f"{plan.key} {tuple(piece.first)} {piece.size}"

@@ -243,7 +243,7 @@ class Sample(NamedTuple):
     short: bool = False
 
 
-class Block(NamedTuple):
+class RunBatch(NamedTuple):
     """Consecutive replications, from `first` on."""
 
     first: Sample

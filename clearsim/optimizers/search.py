@@ -20,7 +20,7 @@ from clearsim.optimizers.evaluator import OutOfTimeError
 from clearsim.optimizers.journal import Trial
 from clearsim.optimizers.local_search import SIDE_BY_SIDE, LocalSearch, Proposer
 from clearsim.optimizers.neighbors import Neighbors
-from clearsim.optimizers.problem import Block, Candidate, Params, Sample, Space
+from clearsim.optimizers.problem import Candidate, Params, RunBatch, Sample, Space
 from clearsim.optimizers.samplers import SamplerAdapter, SamplerChoice
 from clearsim.optimizers.trials import OutOfTrialsError, Trials
 from clearsim.optimizers.verdict import ALWAYS, Evidence, Finding, judge
@@ -35,7 +35,9 @@ class Found(NamedTuple):
     tried: int  # the number of plans, of which a long search records only some as trials
     stopped_by: str
     front: list[Params]  # the Pareto front, if there are several objectives
-    critical: list[Block]  # the runs in which the plan came nearest to failing, the nearest first
+    critical: list[
+        RunBatch
+    ]  # the runs in which the plan came nearest to failing, the nearest first
 
 
 @dataclass
@@ -254,13 +256,13 @@ class Search:
 
         def gather(numbers: range) -> Evidence:
             self.on_verdict(numbers.start)
-            block = Block(Sample(stage, numbers.start), len(numbers))
+            batch = RunBatch(Sample(stage, numbers.start), len(numbers))
             with self._within(1):
-                found = self._evaluator.in_time(plan, block)
+                found = self._evaluator.in_time(plan, batch)
             self._evaluator.is_late |= len(found) < len(numbers)
             if numbers.start + len(found) >= min(numbers.stop, 2):
                 return found
-            return self._evaluator.evidence([plan], [Block(Sample(stage, 0), 2)])[0]
+            return self._evaluator.evidence([plan], [RunBatch(Sample(stage, 0), 2)])[0]
 
         certificate = Certificate(self.estimator.goal, is_found=True, share=FINALISTS[number])
         return certificate.sequential(gather, most if self._is_random else 1)

@@ -28,7 +28,7 @@ RISK = 0.05  # the chance of a false `holds` in a whole run, and also that of a 
 # The kinds of limit. The last is a limit on every replication that is seen to be broken in the
 # search's critical replications.
 ALWAYS, MEAN, SERVICE, OCCUPANCY = "every replication", "mean", "service level", "occupancy"
-AT_LEAST, HARD = "mean at least", "critical replications"
+AT_LEAST, CRITICAL = "mean at least", "critical replications"
 _ROUNDING = 1e-12  # A mean that passes its limit by this share does so through rounding only.
 _MOST_VARIATION = 3.0  # A larger coefficient of variation comes from rare events, not from a tail.
 _SPENT_RISK = 0.6  # An interval uses this share of its risk, since it is only approximate.
@@ -138,7 +138,7 @@ class LimitVerdict(NamedTuple):
         """Give the evidence as a clause."""
         is_mean = self.kind in (MEAN, AT_LEAST)
         name = terms.label or (f"mean {self.limit}" if is_mean else self.limit)
-        if self.kind == HARD:
+        if self.kind == CRITICAL:
             return f"{name} is over {self.target:g} in some of the busiest runs of the search"
         if self.kind == ALWAYS:
             if not (broken := round((1 - self.estimate) * self.replications)):
@@ -225,7 +225,7 @@ def judge(goal: Goal, evidence: Evidence, promised: bool = False) -> Verdict:
     service level holds if, in each of its intervals, it reaches its target and its confidence
     interval lies above the target less the tolerance.
     """
-    return Look(goal, evidence, promised, RISK, allows_for_skew=False).verdict()
+    return LimitTest(goal, evidence, promised, RISK, allows_for_skew=False).verdict()
 
 
 def keeps(always: Metrics, metrics: Mapping[str, float | Floats]) -> Floats:
@@ -244,7 +244,7 @@ def is_chance(goal: Goal, name: str, values: Floats) -> bool:
 
 
 @dataclass(frozen=True)
-class Look:
+class LimitTest:
     """One test of all of a goal's limits, with this `risk` of each kind of error.
 
     That all limits hold needs no correction for their number. That one of them fails does, so the

@@ -14,7 +14,7 @@ from clearsim._app.experiment.prepare import prepare
 from clearsim._app.results.records import RunRecord, ranked
 from clearsim._app.running.simulator import Simulator
 from clearsim.optimizers import Finding
-from clearsim.optimizers.problem import Block, Sample
+from clearsim.optimizers.problem import RunBatch, Sample
 
 
 def costs(result):
@@ -39,7 +39,7 @@ def test_the_intervals_cover_a_known_difference_95_times_in_100(offset):
 
     def record(seed, level):
         experiment = prepare(open_document(model, {"seed": seed, "model.level": level}))
-        (evidence,) = Simulator(experiment).run([experiment.plan], Block(Sample("report", 0), 5))
+        (evidence,) = Simulator(experiment).run([experiment.plan], RunBatch(Sample("report", 0), 5))
         values = evidence.metrics["total_cost"]
         return RunRecord("", {}, {"seed": seed}, {"cost": values})
 

@@ -1,9 +1,9 @@
-"""The default search on floors that can be enumerated, and each of its promises."""
+"""The default search on models that can be enumerated, and each of its promises."""
 
 from pathlib import Path
 
 import pytest
-from support import EXPERIMENTS, cli, coin, desk, enumerated, small_floor, write
+from support import EXPERIMENTS, cli, coin, desk, enumerated, small_model, write
 
 import clearsim
 
@@ -37,18 +37,18 @@ def chosen(experiment):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("seed", "headcount"), [(1, None), (2, None), (3, None), (4, 6), (5, 7)])
-def test_it_finds_the_optimum_of_a_floor_where_nothing_is_random(seed, headcount):
-    floor = small_floor(seed, headcount=headcount, randomness={"volume": False})
-    costs = enumerated(floor, 1)
-    found = clearsim.run(floor | {"plan": None, "optimize": {}}).plan["workers"]
+def test_it_finds_the_optimum_of_a_model_where_nothing_is_random(seed, headcount):
+    experiment = small_model(seed, headcount=headcount, randomness={"volume": False})
+    costs = enumerated(experiment, 1)
+    found = clearsim.run(experiment | {"plan": None, "optimize": {}}).plan["workers"]
     assert costs[tuple(found)] == pytest.approx(min(costs.values()))
 
 
 @pytest.mark.parametrize("seed", [6])
 def test_it_comes_within_a_percent_of_the_optimum_of_a_random_floor(seed):
-    rough = enumerated(small_floor(seed), 10)
-    costs = enumerated(small_floor(seed), 200, among=sorted(rough, key=rough.get)[:8])
-    found = clearsim.run(small_floor(seed) | {"plan": None, "optimize": BRIEF}).plan["workers"]
+    rough = enumerated(small_model(seed), 10)
+    costs = enumerated(small_model(seed), 200, among=sorted(rough, key=rough.get)[:8])
+    found = clearsim.run(small_model(seed) | {"plan": None, "optimize": BRIEF}).plan["workers"]
     assert costs[tuple(found)] <= 1.01 * min(costs.values())
 
 
@@ -107,7 +107,7 @@ def test_a_search_that_runs_out_of_time_says_so_and_reports_a_plan():
 def test_the_search_meets_each_hour_with_less_than_a_flat_roster():
     peak = {"days": "mon-fri", "start": "11:00", "end": "13:00", "batches": 120}
     hours = {"days": "mon-fri", "start": "09:00", "end": "17:00"}
-    floor = desk(
+    experiment = desk(
         shifts={},
         shift_patterns={
             "short": {"days": "mon-fri", "starts": {"from": "9:00", "to": "15:00"}, "length": "2h"}
@@ -117,8 +117,8 @@ def test_the_search_meets_each_hour_with_less_than_a_flat_roster():
         },
         at_shift_end="finish",
     )
-    floor["model"]["streams"]["walk_ins"]["arrivals"] = [hours | {"batches": 80}, peak]
-    result = clearsim.run(floor | {"plan": None, "optimize": BRIEF, "replications": 150})
+    experiment["model"]["streams"]["walk_ins"]["arrivals"] = [hours | {"batches": 80}, peak]
+    result = clearsim.run(experiment | {"plan": None, "optimize": BRIEF, "replications": 150})
     assert result.service_by_interval["service_level"].min() > 0.78
     assert result.plan["workers"].sum() <= 3 * 3 + 10  # Erlang C wants 3 off peak, and 10 in it
 

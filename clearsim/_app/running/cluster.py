@@ -20,7 +20,7 @@ from clearsim._app.running import remote, simulator
 from clearsim._app.running.points import Backlog
 from clearsim._app.running.simulator import Observed
 from clearsim.io.errors import InputError, RunError
-from clearsim.optimizers.problem import Block
+from clearsim.optimizers.problem import RunBatch
 from clearsim.optimizers.verdict import Evidence
 
 try:
@@ -135,9 +135,9 @@ class Cluster:
             yield from observed
 
     def simulate(
-        self, experiment: Experiment, work: Iterable[tuple[list[Any], Block]]
+        self, experiment: Experiment, work: Iterable[tuple[list[Any], RunBatch]]
     ) -> Iterator[list[Evidence]]:
-        """Run a search's jobs, each of which is some plans and a block."""
+        """Run a search's jobs, each of which is some plans and a batch."""
         futures = (
             self._submit(simulator.evidence, experiment.snapshot, experiment.digest, *job)
             for job in work

@@ -16,8 +16,8 @@ from clearsim._app.running.replicating import Replications
 from clearsim._app.running.runner import Runner
 from clearsim.io.summary import counted
 from clearsim.optimizers.certificate import Certificate, most_replications
-from clearsim.optimizers.problem import WEIGHT, Block, Sample, unsigned
-from clearsim.optimizers.verdict import ALWAYS, RISK, Evidence, Finding, Look, Verdict
+from clearsim.optimizers.problem import WEIGHT, RunBatch, Sample, unsigned
+from clearsim.optimizers.verdict import ALWAYS, RISK, Evidence, Finding, LimitTest, Verdict
 from clearsim.scenarios.values import Evaluation, Neighbor
 from clearsim.sim.statistics import estimate
 
@@ -88,8 +88,8 @@ def _with_alternatives(runner: Runner, decision: Decision, evaluation: Evaluatio
     goal, budget, reported = runner.experiment.goal, decision.budget, len(evaluation.metrics)
     keys = [key for key in plans if not isinstance(key, Neighbor)]
     found = _simulated(runner, [plans[key] for key in keys], "report", range(reported))
-    evidence = {key: sum(blocks, Evidence({})) for key, blocks in zip(keys, found, strict=True)}
-    verdicts = {key: Look(goal, it, False, RISK).verdict() for key, it in evidence.items()}
+    evidence = {key: sum(batches, Evidence({})) for key, batches in zip(keys, found, strict=True)}
+    verdicts = {key: LimitTest(goal, it, False, RISK).verdict() for key, it in evidence.items()}
     neighbors = [key for key in plans if isinstance(key, Neighbor)]
     if neighbors and not decision.is_out_of_time():
         usual = int(budget.decide * scenario.facts.judged_length / budget.parts)
@@ -97,10 +97,10 @@ def _with_alternatives(runner: Runner, decision: Decision, evaluation: Evaluatio
         paired = [decision.plan, *map(plans.get, neighbors)]
         of_plan, *found = _simulated(runner, paired, "report", brief, decision.deadline)
         critical = decision.search.critical[:_CRITICAL_RUNS] if decision.search else []
-        by_run = list(runner.simulate((paired, block) for block in critical))
-        for at, (key, blocks) in enumerate(zip(neighbors, found, strict=True), 1):
-            evidence[key] = sum(blocks, Evidence({}))
-            verdict = paired_verdict(goal, _evidence(runner, evaluation), of_plan, blocks)
+        by_run = list(runner.simulate((paired, batch) for batch in critical))
+        for at, (key, batches) in enumerate(zip(neighbors, found, strict=True), 1):
+            evidence[key] = sum(batches, Evidence({}))
+            verdict = paired_verdict(goal, _evidence(runner, evaluation), of_plan, batches)
             rare = on_critical_runs(goal, [it[0] for it in by_run], [it[at] for it in by_run])
             verdicts[key] = replace(verdict, limits=verdict.limits or rare)
     return replace(
@@ -130,11 +130,11 @@ def _simulated(
 ) -> list[list[Evidence]]:
     """Return the evidence by plan and batch. Past the deadline, two batches are enough."""
     step = len(numbers) // _JOBS + 1
-    blocks = (
-        Block(Sample(stage, at), min(step, numbers.stop - at)) for at in numbers[::step] if plans
+    batches = (
+        RunBatch(Sample(stage, at), min(step, numbers.stop - at)) for at in numbers[::step] if plans
     )
     found = []
-    for done, pieces in enumerate(runner.simulate((plans, block) for block in blocks)):
+    for done, pieces in enumerate(runner.simulate((plans, batch) for batch in batches)):
         found.append(pieces)
         detail = counted(numbers[done * step] + len(pieces[0]), "replication")
         runner.machine.progress.show(_STAGES[stage], done, None, detail)

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 from clearsim._app.experiment.experiment import Experiment
 from clearsim._app.progress import Progress
 from clearsim._app.running.simulator import Observed
-from clearsim.optimizers.problem import Block
+from clearsim.optimizers.problem import RunBatch
 from clearsim.optimizers.verdict import Evidence
 from clearsim.scenarios.values import Resources
 
@@ -19,9 +19,9 @@ class Workers(Protocol):
         """Run a plan's reported replications."""
 
     def simulate(
-        self, experiment: Experiment, work: Iterable[tuple[list[Any], Block]]
+        self, experiment: Experiment, work: Iterable[tuple[list[Any], RunBatch]]
     ) -> Iterator[list[Evidence]]:
-        """Run jobs, each of which is some plans and a block of replications."""
+        """Run jobs, each of which is some plans and a batch of replications."""
 
 
 @dataclass(frozen=True)

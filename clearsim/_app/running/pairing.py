@@ -15,14 +15,14 @@ from clearsim.optimizers.shares import Shares
 from clearsim.optimizers.verdict import (
     ALWAYS,
     AT_LEAST,
-    HARD,
+    CRITICAL,
     MEAN,
     OCCUPANCY,
     RISK,
     Evidence,
     Finding,
+    LimitTest,
     LimitVerdict,
-    Look,
     Verdict,
     interval_start,
     keeps,
@@ -38,8 +38,8 @@ def paired_verdict(
 
     `whole` is all of the plan's evidence. The other two are from the same replications.
     """
-    plan, neighbor = (sum(blocks, Evidence({})) for blocks in (of_plan, of_neighbor))
-    verdict, broken = Look(goal, neighbor, False, RISK).verdict(), []
+    plan, neighbor = (sum(batches, Evidence({})) for batches in (of_plan, of_neighbor))
+    verdict, broken = LimitTest(goal, neighbor, False, RISK).verdict(), []
     levels = {level.name: level for level in goal.service_levels}
     named = {goal.terms_of(it).name or it: {it: most} for it, most in goal.always.items()}
     for limit in verdict.limits:
@@ -55,8 +55,8 @@ def paired_verdict(
                 broken.append(limit._replace(estimate=float(figure[0])))
         else:
             ours, theirs = (
-                _late([block.service[limit.limit] for block in blocks])
-                for blocks in (of_plan, of_neighbor)
+                _late([batch.service[limit.limit] for batch in batches])
+                for batches in (of_plan, of_neighbor)
             )
             broken += _share(limit, levels[limit.limit], whole.service[limit.limit], theirs - ours)
     return replace(verdict, limits=tuple(broken))
@@ -77,7 +77,7 @@ def on_critical_runs(
         )
         if theirs > ours:
             kept = 1 - theirs / count
-            found.append(LimitVerdict(name, HARD, 0, kept, 0, 1, count, Finding.TOO_CLOSE))
+            found.append(LimitVerdict(name, CRITICAL, 0, kept, 0, 1, count, Finding.TOO_CLOSE))
     return tuple(found)
 
 
@@ -92,9 +92,9 @@ def _share(
     return [limit._replace(estimate=figure, minute=minute)]
 
 
-def _late(blocks: Sequence[Shares]) -> Floats:
+def _late(batches: Sequence[Shares]) -> Floats:
     """Give the late share by batch and interval, linearized so that its mean is the pooled one."""
-    due, late = np.array([block.sums[:2] for block in blocks]).swapaxes(0, 1)
+    due, late = np.array([batch.sums[:2] for batch in batches]).swapaxes(0, 1)
     usual = np.maximum(due.mean(axis=0), np.finfo(float).tiny)
     share = late.mean(axis=0) / usual
     return np.asarray(share + (late - share * due) / usual)

@@ -14,11 +14,11 @@ from clearsim._app.running import simulator
 from clearsim._app.running.machine import Machine
 from clearsim._app.running.simulator import Observed, Simulator
 from clearsim.io.errors import RunError
-from clearsim.optimizers.problem import Block, Budget, Sample, within
+from clearsim.optimizers.problem import Budget, RunBatch, Sample, within
 from clearsim.optimizers.verdict import Evidence
 from clearsim.sim.threads import ahead, threads
 
-Work = tuple[list[Any], Block]
+Work = tuple[list[Any], RunBatch]
 
 _SECONDS_BEFORE_PROCESSES = 1.5  # Processes are started once one core has worked for this long.
 _HANDOVER_SECONDS = 0.004  # Sending a job to a process takes this long, so shorter jobs stay here.
@@ -66,7 +66,7 @@ class Runner:
         budget, quickest = self.experiment.budget, math.inf
         for number in range(2):
             began = time.monotonic()
-            self.simulator.run([plan], Block(Sample("pace", number, budget.parts > 1)))
+            self.simulator.run([plan], RunBatch(Sample("pace", number, budget.parts > 1)))
             quickest = min(quickest, time.monotonic() - began)
             if quickest * budget.parts < _SLOW / 10:
                 break

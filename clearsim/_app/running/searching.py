@@ -36,7 +36,7 @@ class _Problem:
 
     def run(self, jobs: Iterable[Job]) -> Iterator[list[Evidence]]:
         return self._runner.simulate(
-            ([*map(self._scenario.decode, job.plans)], job.block) for job in jobs
+            ([*map(self._scenario.decode, job.plans)], job.batch) for job in jobs
         )
 
 

@@ -12,7 +12,7 @@ from clearsim._app.experiment.experiment import Experiment
 from clearsim._app.experiment.prepare import reopen
 from clearsim._app.experiment.snapshot import Snapshot
 from clearsim.io import notes
-from clearsim.optimizers.problem import MARGIN, WEIGHT, Block, Outcome, Sample
+from clearsim.optimizers.problem import MARGIN, WEIGHT, Outcome, RunBatch, Sample
 from clearsim.optimizers.verdict import Evidence
 from clearsim.scenarios.values import Replication
 from clearsim.sim import memory
@@ -42,22 +42,22 @@ class Simulator:
         self._paths: dict[Sample, Any] = {}
         self._locks: dict[Sample, threading.Lock] = {}
 
-    def run(self, plans: Sequence[Any], block: Block) -> list[Evidence]:
+    def run(self, plans: Sequence[Any], batch: RunBatch) -> list[Evidence]:
         """Simulate each plan on a batch of replications. A search keeps only the goal's metrics."""
         outcomes: list[list[Outcome]] = [[] for _ in plans]
         is_cut_up = self._scenario.facts.budget.parts > 1
-        if is_cut_up and self._paths and not (block.first.short or block.is_kept):
+        if is_cut_up and self._paths and not (batch.first.short or batch.is_kept):
             self._paths.clear()  # Full replications need the memory, and short ones redraw quickly.
             memory.release()
-        for sample in block.samples():
-            path = self._kept(sample) if block.is_kept else self.draw(sample)
+        for sample in batch.samples():
+            path = self._kept(sample) if batch.is_kept else self.draw(sample)
             for plan, of_plan in zip(plans, outcomes, strict=True):
                 outcome = self._scenario.measure(plan, path)
                 metrics = {
                     n: v
                     for n, v in outcome.metrics.items()
                     if n in self._wanted
-                    or (block.first.stage == "report" and not n.startswith(MARGIN))
+                    or (batch.first.stage == "report" and not n.startswith(MARGIN))
                 }
                 of_plan.append(outcome._replace(metrics=metrics))
         return [Evidence.of(of_plan, not self._scenario.facts.is_random) for of_plan in outcomes]
@@ -82,8 +82,8 @@ def outcomes(snapshot: Snapshot, digest: str, plan: Any, numbers: range) -> list
     return [observe(experiment, plan, number) for number in numbers]
 
 
-def evidence(snapshot: Snapshot, digest: str, plans: list[Any], block: Block) -> list[Evidence]:
-    return _opened(_Named(digest, snapshot))[1].run(plans, block)
+def evidence(snapshot: Snapshot, digest: str, plans: list[Any], batch: RunBatch) -> list[Evidence]:
+    return _opened(_Named(digest, snapshot))[1].run(plans, batch)
 
 
 @dataclass(frozen=True)

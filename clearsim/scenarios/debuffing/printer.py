@@ -59,9 +59,9 @@ class Printer:
         schedule = choice.schedule(self.workload(volumes), self.roster, name)
         time_left = (self._opens + self._windows)[:, None] - schedule.start.reshape(work.shape)
         late = work - np.clip(time_left, 0, work)
-        stints, load = schedule.work_intervals(), work.sum(axis=1)
+        intervals, load = schedule.work_intervals(), work.sum(axis=1)
         printed = np.zeros_like(load)
-        np.add.at(printed, stints.began // self._slot, stints.ended - stints.began)
+        np.add.at(printed, intervals.began // self._slot, intervals.ended - intervals.began)
         nightly = np.array([load, late.sum(axis=1), np.cumsum(load - printed)]) / self._scale
         return Printed(*nightly), late.sum(axis=0) / self._scale
 

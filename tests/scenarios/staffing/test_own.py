@@ -1,4 +1,4 @@
-"""A salabim process of one's own on shifts, beside the same floor in YAML."""
+"""A salabim process of one's own on shifts, beside the same model in YAML."""
 
 import gc
 import sys

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from random_floors import assert_twins, pick
+from random_models import assert_twins, pick
 
 from clearsim.sim.calendar import Intervals, Window
 from clearsim.sim.clock import HOUR, MINUTE, NEVER, WEEK

@@ -1,4 +1,4 @@
-"""The two engines, held to each other and to the rules of the floor, on random networks."""
+"""The two engines, held to each other and to the rules of the model, on random networks."""
 
 import os
 import subprocess
@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
-from random_floors import assert_twins, plain_case, random_case, shared_case
+from random_models import assert_twins, plain_case, random_case, shared_case
 from support import ROOT
 
 from clearsim.sim.calendar import Intervals
@@ -71,7 +71,7 @@ def test_no_unit_is_lost_doubled_or_held_by_a_batch_that_has_gone(seed):
 
 @pytest.mark.slow
 def test_they_do_so_with_nothing_compiled():
-    command = [sys.executable, "-W", "error", ROOT / "tests" / "random_floors.py", "15"]
+    command = [sys.executable, "-W", "error", ROOT / "tests" / "random_models.py", "15"]
     plain = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     done = subprocess.run(command, env=plain, capture_output=True, text=True)
     assert (done.returncode, done.stdout.split()[-1]) == (0, "14"), done.stderr

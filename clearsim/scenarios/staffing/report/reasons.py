@@ -10,7 +10,7 @@ from clearsim.io.summary import Section, counted, number_format
 from clearsim.optimizers.verdict import (
     ALWAYS,
     AT_LEAST,
-    HARD,
+    CRITICAL,
     SERVICE,
     Finding,
     LimitVerdict,
@@ -92,7 +92,7 @@ def _wait_change(base: pd.DataFrame, metrics: pd.DataFrame, name: str) -> Iterat
 
 def _slack(limit: LimitVerdict) -> float:
     """Measure how far inside a limit the plan is. It is negative where the limit is broken."""
-    if limit.kind in (ALWAYS, HARD):
+    if limit.kind in (ALWAYS, CRITICAL):
         return limit.estimate - 1
     slack = limit.target - limit.estimate
     if limit.kind == SERVICE:

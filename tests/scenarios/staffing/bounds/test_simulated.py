@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import EXPERIMENTS, cli, desk, enumerated, small_floor, write
+from support import EXPERIMENTS, cli, desk, enumerated, small_model, write
 
 import clearsim
 from clearsim.scenarios.staffing.bounds import simulated as simulated_bound
@@ -25,7 +25,7 @@ def bound(experiment, cells=None, **keys):
 
 @pytest.mark.parametrize(("seed", "headcount"), [(1, None), (2, None), (3, None), (4, 6)])
 def test_with_nothing_random_it_closes_on_the_optimum(seed, headcount):
-    experiment = small_floor(seed, headcount=headcount, randomness=EXACT)
+    experiment = small_model(seed, headcount=headcount, randomness=EXACT)
     costs = enumerated(experiment, 1)
     found = bound(experiment, max(costs, key=sum))
     assert 0.9 * min(costs.values()) <= found["value"] <= min(costs.values()) + 1e-6
@@ -36,7 +36,7 @@ def test_with_nothing_random_it_closes_on_the_optimum(seed, headcount):
 @pytest.mark.parametrize("discipline", ["fifo", "late_first"])
 def test_it_lies_under_the_optimum_of_a_random_model_for_most_seeds(discipline, monkeypatch):
     monkeypatch.setattr(simulated_bound, "sample_size", lambda site: (2, 5))
-    experiment = small_floor(6, discipline=discipline)
+    experiment = small_model(6, discipline=discipline)
     costs = enumerated(experiment, 20)
     best = min(costs, key=costs.get)
     costs = enumerated(experiment, 400, among=[best])
@@ -83,7 +83,7 @@ def test_where_more_staff_hurts_it_says_so_and_stays_under_the_optimum():
 
 @pytest.mark.parametrize("stop", ["time_limit", "interrupted"])
 def test_stopped_early_it_reports_its_open_boxes(stop, monkeypatch):
-    experiment, run, calls = small_floor(1, randomness=EXACT), SampleSimulator.run, []
+    experiment, run, calls = small_model(1, randomness=EXACT), SampleSimulator.run, []
 
     def stopping(simulator, wanted):
         calls.append(wanted)
@@ -103,7 +103,7 @@ def test_an_interrupted_bound_says_so_and_the_same_command_finishes_it(monkeypat
         if text.startswith("Simulating the bound"):
             raise KeyboardInterrupt
 
-    command = "run", write(small_floor(1, randomness=EXACT) | {"bounds": "simulated"}), "--out", "o"
+    command = "run", write(small_model(1, randomness=EXACT) | {"bounds": "simulated"}), "--out", "o"
     with monkeypatch.context() as patch:
         patch.setattr("clearsim._app.progress.Progress.announce", interrupted)
         assert "The same command finishes it" in " ".join(cli(*command).stdout.split())
@@ -114,7 +114,7 @@ def test_an_interrupted_bound_says_so_and_the_same_command_finishes_it(monkeypat
 
 @pytest.mark.parametrize(("seed", "headcount"), [(1, None), (2, None), (3, None), (4, 6)])
 def test_after_every_step_it_is_a_bound(seed, headcount, monkeypatch):
-    experiment, values = small_floor(seed, headcount=headcount, randomness=EXACT), []
+    experiment, values = small_model(seed, headcount=headcount, randomness=EXACT), []
 
     def watched(tree, steps, _):
         values.extend(tree._method.lower_bound().mean() for _ in steps)
@@ -127,7 +127,7 @@ def test_after_every_step_it_is_a_bound(seed, headcount, monkeypatch):
 
 
 def test_its_better_plan_goes_back_to_the_search_and_the_headline_states_the_supposition():
-    experiment = small_floor(2, randomness=EXACT) | {
+    experiment = small_model(2, randomness=EXACT) | {
         "bounds": "simulated",
         "optimize": {"max_trials": 1},
     }

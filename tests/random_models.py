@@ -1,6 +1,6 @@
-"""Random networks and floors, on which the two engines are held to each other.
+"""Random models, on which the two engines are held to each other.
 
-Run as a script, it compares them on so many cases: `python tests/random_floors.py 500`.
+Run as a script, it compares them on so many cases: `python tests/random_models.py 500`.
 """
 
 import sys
@@ -151,7 +151,7 @@ def random_case(seed, steady=False, variants=False):
 
 
 def plain_case(seed):
-    """A floor for the engine that is compiled without extras."""
+    """A model for the engine that is compiled without extras."""
     rng = np.random.default_rng(seed)
     network, floor = random_network(rng, 2), random_floor(rng, 2, steady=True)
     steps = tuple(
@@ -227,7 +227,7 @@ def with_variants(rng, network, stations, shared=True):
 
 
 def shared_case(seed, teams=False, variants=False):
-    """A floor with any mix of skills, resources, helpers, loads, preemption, limits and retries.
+    """A model with any mix of skills, resources, helpers, loads, preemption, limits and retries.
 
     With `teams`, half of the steps have helpers or use units, and few workers compete for them.
     `variants` adds the keys of `with_variants`, attributes and a choice of worker.
