@@ -91,7 +91,7 @@ class Parameters:
     cost_bias: float = 2.5
     """While annealing, a change in known costs counts so many times extra, up to the temperature.
     Otherwise the search drifts among the many plans with needlessly well-paid workers."""
-    penalty: float = 0.3
+    penalty: float = 0.1
     """The first price of a unit of violation, as a share of the objective."""
     least_penalty: float = 0.025
     """The price falls to this while the incumbent keeps all limits."""
