@@ -1,6 +1,7 @@
 """Two jobs beside one in a sweep and in a search, and what a sweep adds to each of its points."""
 
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from timing import EXPERIMENTS, command, show
@@ -22,6 +23,11 @@ def main(scratch):
     heavy = ["run", EXPERIMENTS / "reference-plan.yaml", "--set=sweep.seed=[1, 2, 3, 4]"]
     one, two = (command(*heavy, "--jobs", n, "--out", scratch / f"by {n}")[0] for n in (1, 2))
     show("4 points of 30 years: two jobs beside one", f"{one / two:.2f} × as fast")
+    with ThreadPoolExecutor(2) as both:
+        apart = max(
+            both.map(lambda name: command(*heavy, "--jobs=1", "--out", scratch / name)[0], "ab")
+        )
+    show("two such sweeps at once, which is the machine's own limit", f"{2 * one / apart:.2f} ×")
     search = ["run", EXPERIMENTS / "check-clearing.yaml"]
     one, two = (command(*search, "--jobs", n, "--out", scratch / f"on {n}")[0] for n in (1, 2))
     show("the clearing house's search: two jobs beside one", f"{one / two:.2f} × as fast")
