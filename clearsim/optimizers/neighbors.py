@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator, Sequence
-from itertools import islice, product
+from itertools import islice
 
 import numpy as np
 
@@ -40,8 +40,7 @@ class Neighbors:
         self.moves = Moves(self._lattice, space.moves, rng, parameters.double_moves)
         self.waiting: list[Candidate] = []
         self._costs = np.array([space.costs.get(name, 0.0) for name in space.ranges])
-        steps = product(range(len(self._costs)), (-1, 1))
-        self._steps = deque((axis, step) for axis, step in steps if self._costs[axis] * step <= 0)
+        self._steps = deque(_steps_that_may_gain(self._costs))
         self._given_point = self._lattice.point(given) if given else None
         self._history = deque[tuple[Points, float]](maxlen=parameters.remembered_moves)
         self._tried: set[bytes] = set()  # the points that were proposed around this incumbent
@@ -92,9 +91,7 @@ class Neighbors:
         """Go round the single steps that may gain, so that a descent overlooks none by chance."""
         for _ in range(len(self._steps)):
             self._steps.rotate()
-            point, (axis, step) = self._point.copy(), self._steps[0]
-            point[axis] += step
-            if 0 <= point[axis] <= self._lattice.top[axis] and (plan := self._if_new(point, False)):
+            if plan := self._if_new(self._lattice.clip(self._point + self._steps[0]), False):
                 yield plan
 
     def _handicap(self, known: Floats, temperature: float) -> Floats:
@@ -164,3 +161,18 @@ class Neighbors:
             is_given = self._given_point is not None and self._given_point[axis] == point[axis]
             params[name] = self._given[name] if is_given else self._lattice.value(axis, point[axis])
         return self._evaluator.candidate(self._space.allowed(params))
+
+
+def _steps_that_may_gain(costs: Floats) -> Iterator[Points]:
+    """Give each decision's step down, and its step up if that is not known to cost anything.
+
+    A descent trims cheap decisions, such as a buffer's size, until no worker can go. So a step down
+    is also tried with half of its saving spent on the decisions that cost under a quarter as much.
+    """
+    for step, cost in zip(np.eye(len(costs), dtype=np.int64), costs.tolist(), strict=True):
+        yield from (sign * step for sign in (-1, 1) if sign * cost <= 0)
+        is_cheap = (costs > 0) & (costs < cost / 4)
+        bought = np.zeros_like(step)
+        bought[is_cheap] = cost / 2 / max(is_cheap.sum(), 1) / costs[is_cheap]
+        if bought.any():
+            yield bought - step

@@ -105,6 +105,19 @@ def test_a_descent_tries_every_removal_before_it_stops():
     assert search(metrics, space, Goal(at_most={"lacking": 0}), rounds=0, draws=0).params == start
 
 
+def test_a_descent_gives_up_a_worker_for_several_cheap_units():
+    """Four workers need 60 places, and five need 40. Three never do."""
+
+    def metrics(luck, workers, places):
+        is_short = workers < 4 or places < (60 if workers == 4 else 40)
+        return {"total_cost": 1000 * workers + 5 * places, "short": float(is_short)}
+
+    ranges = {"workers": IntDistribution(0, 9), "places": IntDistribution(0, 200)}
+    space = Space(ranges, [{"workers": 5, "places": 40}], costs={"workers": 1000, "places": 5})
+    found = search(metrics, space, Goal(at_most={"short": 0}), rounds=0)
+    assert found.params == {"workers": 4, "places": 60}
+
+
 def test_a_failure_too_rare_for_the_deciding_runs_is_avoided():
     """A dike of 9 floods in one week of 200, which is 22% of years. One of 10 never does."""
 
