@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields, replace
@@ -26,6 +27,9 @@ from clearsim.sim.clock import SECOND
 
 if TYPE_CHECKING:
     from clearsim.optimizers.samplers import SamplerChoice
+
+# pydantic builds a validator at its first use, which is not safe on two threads at once.
+_REOPENING = threading.Lock()
 
 
 def validate(
@@ -56,7 +60,8 @@ def _deferring_notes() -> Iterator[None]:
 
 def reopen(snapshot: Snapshot, digest: str) -> Experiment:
     """Rebuild an experiment in another process. Its hash is passed, since it may differ there."""
-    return prepare(Document(snapshot.data), digest)
+    with _REOPENING:
+        return prepare(Document(snapshot.data), digest)
 
 
 def prepare(document: Document, digest: str = "") -> Experiment:
