@@ -1,5 +1,5 @@
 # Are the larger bank branches the more efficient ones?
-# It plots efficiency (by data envelopment analysis) against size (by an ELECTRE III ranking).
+# The report plots efficiency (by data envelopment analysis) against size (by an ELECTRE III ranking).
 extends: branch-efficiency.yaml
 name: branch-size-and-efficiency
 

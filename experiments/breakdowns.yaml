@@ -1,4 +1,4 @@
-# What breakdowns and absence do to the reference plan, and the best plan under them.
+# What breakdowns and absence do to a plan for the check-clearing house, and the best plan under them.
 #
 # Assumed: the sorting room stops for 20 minutes once in 40 hours, and 2% of shifts are missed.
 extends: reference-plan.yaml

@@ -1,4 +1,4 @@
-# A scenario of your own: a walk-in clinic, written in plain salabim. Its figures are made up.
+# A model of your own in Python: a walk-in clinic, written with the salabim library. Its figures are made up.
 name: clinic
 scenario: clinic.py:Clinic
 

@@ -1,4 +1,4 @@
-# How the contact center does under the roster that Erlang C and a covering model give.
+# How the contact center does under the cheapest roster that has the agents that Erlang C asks for.
 extends: contact-center.yaml
 name: contact-roster
 optimize: null

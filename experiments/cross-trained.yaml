@@ -1,6 +1,6 @@
 # The check-clearing house with four cross-trained kinds of worker as well.
 #
-# The kinds are those of Kekre et al., Table 3. Assumed: 10% over their dearest station's salary.
+# The kinds are those of Kekre et al., Table 3. Assumed: each earns 10% more than its best-paid station's workers.
 extends: check-clearing.yaml
 name: cross-trained
 

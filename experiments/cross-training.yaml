@@ -1,4 +1,4 @@
-# What cross-training saves at each headcount.
+# What cross-training saves in the check-clearing house, at each headcount.
 extends: cross-trained.yaml
 name: cross-training
 description: At which headcounts do cross-trained workers pay?

@@ -1,4 +1,4 @@
-# On which night should each of 342 banks print its year-end peak of statements, at a second center?
+# On which night should each of 342 banks print its year-end peak of account statements?
 #
 # The capacities are the Eindhoven center's, from Peffer, Rijvordt and Telgen. The banks are synthetic.
 extends: debuffing.yaml

@@ -7,7 +7,7 @@ name: debuffing-variants
 
 sweep:
   cases:
-    fewest statements:  # equation (7) of the paper
+    fewest statements:  # equation (7) of Peffer, Rijvordt and Telgen
       optimize.minimize: statements
       model.max_move: null
     within a day:  # (7) and (10)

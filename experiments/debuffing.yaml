@@ -12,7 +12,7 @@ model:
   cost_per_statement: 0.60
   max_move: 1  # working days from a bank's preferred date; left out or null: any date
 
-  nights:  # statements that can be printed before the cars leave
+  nights:  # statements that can be printed before the delivery cars leave
     1983-12-15: 700000
     1983-12-16: 1000000
     1983-12-19: 700000

@@ -33,7 +33,7 @@ model:
               work_seconds: {lognormal: {mean: 15m, sd: 8m}}, split: {tests: 0.5, treat: 0.5}}
     tests:   {delay_seconds: {triangular: {low: 20m, mode: 45m, high: 2h}}, then: treat}
     treat:   {station: nursing, work_seconds: {exponential: {mean: 15m}}, split: {board: 0.12, home: 0.88}}
-    board:   {take: ward, release: beds, then: stay}   # keeps its bed until the ward has one
+    board:   {take: ward, release: beds, then: stay}   # the patient keeps the bed until the ward has one
     stay:    {delay_seconds: {lognormal: {mean: 30h, sd: 20h}}, release: ward}
     home:    {release: beds}
 

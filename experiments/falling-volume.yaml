@@ -1,6 +1,6 @@
-# The best plan for each of five years of falling volume, and the cost of keeping today's.
+# The best plan for each of five years of falling check volume, and the cost of keeping today's.
 #
-# Assumed: every stream falls by 8% a year.
+# Assumed: the volume of every stream falls by 8% a year.
 extends: reference-plan.yaml
 name: falling-volume
 description: What does it cost to keep today's plan while volumes fall?

@@ -1,7 +1,7 @@
 # The least cost at each headcount of the check-clearing house.
 extends: check-clearing.yaml
 name: headcount
-description: How do wages, float and fraud change as the workforce shrinks?
+description: How do wages, float (lost interest) and fraud change as the workforce shrinks?
 replications: 10
 
 sweep:

@@ -1,4 +1,4 @@
-# Replay a help desk's log of calls under today's roster. The log and the actuals are synthetic.
+# Replay a help desk's log of calls under today's roster. The log and the actual figures are synthetic.
 name: help-desk
 description: Today's roster; validate it against data/help-desk-actuals.csv
 scenario: staffing

@@ -1,4 +1,4 @@
-# A scenario of your own on the compiled engine: a hospital laboratory. Its figures are made up.
+# A model of your own in Python, on clearsim's compiled engine: a hospital laboratory. Its figures are made up.
 name: laboratory
 scenario: laboratory.py:Laboratory
 

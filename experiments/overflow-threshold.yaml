@@ -1,4 +1,4 @@
-# How long should a billing call wait before a seller takes it, and with how many of each?
+# How long should a billing call wait before a seller takes it, and how many agents of each kind are needed?
 # The search chooses the threshold along with the roster. The volumes and wages are assumed.
 name: overflow-threshold
 scenario: staffing

@@ -1,6 +1,6 @@
-# What a sorter with more pockets saves in staff.
+# What a check sorter with more pockets saves in staff.
 #
-# Assumed: rehandled checks are spread over endpoints like the sort tree's batch.
+# Assumed: the checks that are sorted again have the same mix of destinations as the sort-tree example.
 extends: check-clearing.yaml
 name: pockets-and-staff
 replications: 10

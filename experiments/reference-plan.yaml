@@ -1,4 +1,4 @@
-# Evaluate one plan for the check-clearing house, over 30 years.
+# Evaluate one plan for the check-clearing house, on 30 simulated years.
 extends: check-clearing.yaml
 name: reference-plan
 optimize: null

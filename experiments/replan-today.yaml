@@ -1,4 +1,4 @@
-# Three are sick and calls are up 15% today: how many should be called in? It is synthetic.
+# Three agents are sick and calls are up 15% today: how many should be called in? It is synthetic.
 name: replan-today
 scenario: staffing
 
@@ -16,7 +16,7 @@ model:
 
   stations: {phone: {}}
   pools:
-    agents: {stations: phone, hourly_wage: 20, fixed: {early: 9, late: 6}}   # of 12 and 6
+    agents: {stations: phone, hourly_wage: 20, fixed: {early: 9, late: 6}}   # 12 and 6 were planned
 
   deadlines: {answer: {within: 20s, measured_at: start, service_level: 0.8, per: 2h}}
   steps: {talk: {station: phone, deadline: answer, work_seconds: {exponential: {mean: 5m}}}}

@@ -1,7 +1,7 @@
-# What it costs when the reference plan is not followed exactly.
+# What it costs when a plan for the check-clearing house is not followed exactly.
 extends: reference-plan.yaml
 name: sensitivity
-description: What does one worker more or fewer cost, and how many cover 5% being misplaced?
+description: What does one worker more or fewer cost, and how many extra make up for 5% being in the wrong job or shift?
 replications: 10
 
 model:

@@ -1,4 +1,4 @@
-# Lower bounds for the clearing house, and what a plan costs that ignores the order of steps.
+# Lower bounds on the clearing house's cost, and the cost of a plan that ignores the order of steps.
 extends: check-clearing.yaml
 name: sequencing
 description: How far from optimal can the best plan be, and what do the bounds' own plans cost?

@@ -1,4 +1,4 @@
-# A multi-skill center with ranks, overflow, wrap-up and breaks in turns. It is synthetic.
+# A contact center with ranked skills, overflow, wrap-up and staggered breaks. It is synthetic.
 name: skills-center
 scenario: staffing
 

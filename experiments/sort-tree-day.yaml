@@ -11,7 +11,7 @@ model:
     batches:                       # left out: one for each origin and time in the table
       - {origin: branches, time: "08:00"}
       - {origin: lockbox, time: "10:00"}
-      - {origin: branches, time: "10:45", items: 20000}  # the mix of 08:00, scaled
+      - {origin: branches, time: "10:45", items: 20000}  # the volumes of 08:00, scaled to this total
       - {origin: branches, time: "12:45"}
   sequencing:
     start: "08:00"

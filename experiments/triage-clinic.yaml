@@ -1,5 +1,5 @@
-# A nurse sees patients in order of arrival, and the doctors then see them by urgency. Those who are
-# least urgent do not join a long queue, and give up after a while.
+# A nurse sees patients in order of arrival, and the doctors then see them by urgency.
+# The least urgent do not join a long queue, and give up after a while.
 # It shows attributes, cases, a step's priority and balking.
 # The figures are those of Example 7.8 in Manuel Rossetti's Simulation Modeling using the Kotlin
 # Simulation Library (github.com/rossetti/KSLBook), with the arrival rate and the five doctors that
@@ -23,7 +23,7 @@ model:
         low:
           priority: 3
           work_seconds: {lognormal: {mean: 12m, sd: 2m}}
-          balk: [0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1]  # with ten waiting
+          balk: [0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1]  # the chance of leaving with 0, 1, ... 10 waiting
           patience_seconds: {uniform: {low: 10m, high: 20m}}
   streams:
     patients:

@@ -1,7 +1,7 @@
-# What random volumes and values add to the cost, with and without cross-training.
+# What random volumes and values add to the clearing house's cost, with and without cross-training.
 #
-# Cross-training's effect without volume noise is the gain from following the daily wave. What it
-# gains beyond that, with the noise, comes from pooling risk.
+# With fixed volumes, cross-training gains because workers follow the work from station to station.
+# Any further gain with random volumes comes from pooling the stations' variation.
 extends: cross-training.yaml
 name: uncertainty
 description: What does each kind of noise cost, and why does cross-training pay?

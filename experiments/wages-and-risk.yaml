@@ -1,4 +1,4 @@
-# The trade-off between wages and risk in the clearing house, as a Pareto front.
+# The trade-off between wages and the cost of late checks in the clearing house, as a Pareto front.
 extends: check-clearing.yaml
 name: wages-and-risk
 

@@ -1,4 +1,4 @@
-# Pickers, packers, forklifts and a put wall for a truck with a cut-off. It is synthetic.
+# How many pickers, packers, forklifts and sorting slots get orders onto the daily truck? It is synthetic.
 name: warehouse
 scenario: staffing
 
@@ -11,7 +11,7 @@ model:
     late:  {days: mon-fri, start: "10:00", end: "18:00"}
 
   stations:
-    picking: {load: {up_to: 12, wait: 20m}}   # a wave
+    picking: {load: {up_to: 12, wait: 20m}}   # orders are picked in groups (waves)
     packing: {}
     dock: {}
   pools:
@@ -19,7 +19,7 @@ model:
     packers: {stations: packing, hourly_wage: 19}
   resources:
     forklifts: {count: 4, max_count: 10, yearly_cost: 14000}
-    slots:     {count: 60, min_count: 12, max_count: 150, yearly_cost: 150}   # of the put wall
+    slots:     {count: 60, min_count: 12, max_count: 150, yearly_cost: 150}   # picked orders wait here (a put wall)
 
   deadlines:
     truck:    {by: "17:00", cutoff: "15:00", service_level: 0.98,
