@@ -19,10 +19,11 @@ class Arrivals(dict[str, Any]):
         """A window in which batches arrive, uniformly in time.
 
         Args:
-            start: When it starts.
-            end: If this is not after `start`, it runs past midnight.
+            start: The time of day at which it starts.
+            end: The time of day at which it ends, which is on the next day unless it is after
+                `start`.
             days: The days on which it starts.
-            batches: The mean of their Poisson number. It is required unless the stream has
+            batches: The mean of the Poisson number of batches. Required unless the stream has
                 `gap_seconds`.
         """
 
@@ -50,10 +51,11 @@ class Break(dict[str, Any]):
         """A break in a shift.
 
         Args:
-            start: When it starts.
-            end: If this is not after `start`, it runs past midnight.
-            slots: The turns in which it is taken: worker k of a pool and shift begins it k mod
-                `slots` lengths later.
+            start: The time of day at which it starts.
+            end: The time of day at which it ends, which is on the next day unless it is after
+                `start`.
+            slots: The number of consecutive turns in which the break is taken. Worker k of a pool
+                and shift takes turn k mod `slots`.
         """
 
 class Breakdowns(dict[str, Any]):
@@ -106,7 +108,7 @@ class Dates(dict[str, Any]):
 
         Args:
             from_: The first date on which the shift starts.
-            to: The last such date.
+            to: The last date on which the shift starts.
         """
 
 class Deadline(dict[str, Any]):
@@ -140,7 +142,8 @@ class Deadline(dict[str, Any]):
             by: Due at the first such time of day from the batch's arrival on.
             measured_at: Whether the step that names the deadline has to finish by then, or only to
                 start.
-            costed: Whether late items cost float and fraud.
+            costed: Whether late items cost `float_penalty` (lost interest) and their stream's fraud
+                losses.
             max_late: The share of items that may be late in a year, or in a dated or one-off run.
             hours: `within` counts only time inside these windows, and `by` falls only on their
                 days.
@@ -162,8 +165,8 @@ class Effort(dict[str, Any]):
         Args:
             screen: The replications for the first test of a plan.
             decide: The replications for a plan that may beat the best.
-            race: The replications in the search's whole sample. The verdict takes up to four times
-                as many new ones.
+            race: The replications in the search's whole sample. The final test of its plan (the
+                verdict) takes up to four times as many new ones.
         """
 
 class Empirical(Distribution):
@@ -204,12 +207,12 @@ class Experiment(dict[str, Any]):
             scenario: `staffing`, `debuffing`, `sort_tree`, `electre`, `dea`, or your own, named as
                 `file.py:Class`, `module:Class` or an entry point.
             model: The scenario's settings.
-            name: Default: the file's name.
-            description: The question that it answers, for the report.
+            name: The experiment's name. Default: the file's name.
+            description: The question that the experiment answers, for the report.
             extends: A file whose keys this one overrides: maps merge, lists replace, `null` clears.
             seed: Runs with the same seed share their random numbers.
             plan: The decision to evaluate; with `optimize`, where to start.
-            optimize: Default: evaluate `plan`.
+            optimize: The settings of a search for the best plan. Default: evaluate `plan`.
             at_most: Upper limits on metrics' means, for a given plan as for a search.
             at_least: Lower limits on metrics' means, in the form of `at_most`.
             replications: The replications for the reported figures. Default: as many as make them
@@ -230,7 +233,7 @@ class Exponential(Distribution):
         mean: float | str,
         shift: float | str = ...,
     ) -> None:
-        """Given by its `mean`.
+        """The exponential distribution with this `mean`.
         """
 
 class ForecastError(dict[str, Any]):
@@ -247,13 +250,13 @@ class ForecastError(dict[str, Any]):
         gamma factors. A number is short for `level`.
 
         Args:
-            level: Of the volume, drawn once a replication: 0.1 if the whole forecast may well be
+            level: The volume's error, drawn once a replication: 0.1 if the whole forecast may be
                 10% off.
-            week: Of the volume, drawn once a week.
-            day: Of the volume, drawn once a day.
-            interval: Of the volume, drawn for each row of a forecast or each hour of an arrival
-                window.
-            work: Of the work times, drawn once a day.
+            week: The volume's error, drawn once a week.
+            day: The volume's error, drawn once a day.
+            interval: The volume's error, drawn for each row of a forecast or each hour of an
+                arrival window.
+            work: The work times' error, drawn once a day.
         """
 
 class Gamma(Distribution):
@@ -351,9 +354,9 @@ class Model(dict[str, Any]):
                 clock.
             shift_patterns: By name. Their shifts follow those of `shifts`.
             shift_shares: Limits on the share of all workers that several patterns have together.
-            pools: By name. Among idle workers with `stations`, those with fewer go first, then this
-                order.
-            deadlines: By name.
+            pools: The kinds of worker, by name. Among idle workers with `stations`, those with
+                fewer stations get a task first, and then those listed first.
+            deadlines: The times by which steps are due, by name.
             headcount: Fixes the total of workers.
             weeks: The length of a replication. Default: 4 after a `history`, the weeks that the
                 tables span, or else 52.
@@ -368,10 +371,10 @@ class Model(dict[str, Any]):
                 of weeks. With `auto`, all `weeks` are measured, after as much further time as the
                 model needs to reach its steady state.
             words: Default: worker and item.
-            stations: By name.
-            resources: By name.
-            steps: By name.
-            streams: By name.
+            stations: The places of work, each with one queue, by name.
+            resources: The things that are counted and have no shifts, such as beds, by name.
+            steps: The things that are done to a batch, by name.
+            streams: The sources of batches, by name.
             rota: For a dated run: who works each shift of the plan.
             special_days: By date: a factor on that day's arrivals. Those in a `history` stay out of
                 its fit.
@@ -379,18 +382,19 @@ class Model(dict[str, Any]):
             float_penalty: The cost of each unit of value that misses a costed deadline.
             clear_by_week_end: Whether each batch must be done by the Sunday midnight after it
                 arrives.
-            at_shift_end: Put the task back at the front of its queue, or complete it. With `stay`,
-                a shift that ends while no other is on duty also stays until all work is done or the
-                next shift starts.
-            discipline: `fifo`, `earliest_deadline`, `highest_risk`, `late_first`, `shortest_first`,
-                `same_first` or `file.py:function`. From a list, the search chooses.
+            at_shift_end: `handover` puts a task in progress back at the front of its queue, and
+                `finish` completes it. With `stay`, a shift that no other relieves stays until all
+                work is done or the next starts.
+            discipline: The order of a queue: `fifo`, `earliest_deadline`, `highest_risk`,
+                `late_first`, `shortest_first`, `same_first` or `file.py:function`. From a list, the
+                search chooses.
             move_rule: For cross-trained workers: `until_empty`, `most_work`, `earliest_deadline`,
                 `highest_risk`, `longest_wait` or `file.py:function`. From a list, the search
                 chooses.
             worker_choice: Which of equal idle workers gets a task. Default: the longest idle in a
                 pool with `skills`, and the first in one with `stations`.
-            randomness: Default: volumes and values are both random.
-            sensitivity: Default: not studied.
+            randomness: Which inputs are random. Default: both volumes and values.
+            sensitivity: A study of what it costs to deviate from the plan. Default: none.
         """
 
 class Normal(Distribution):
@@ -401,7 +405,7 @@ class Normal(Distribution):
         sd: float | str,
         shift: float | str = ...,
     ) -> None:
-        """Given by `mean` and `sd`. A draw below 0 becomes 0.
+        """The normal distribution with this `mean` and `sd`. A draw below 0 becomes 0.
         """
 
 class OnDuty(dict[str, Any]):
@@ -494,8 +498,8 @@ class Pause(dict[str, Any]):
         Args:
             after: The time from the shift's start to the break.
             length: How long it lasts. It is paid.
-            slots: The turns in which it is taken: worker k of a pool and shift begins it k mod
-                `slots` lengths later.
+            slots: The number of consecutive turns in which the break is taken. Worker k of a pool
+                and shift takes turn k mod `slots`.
         """
 
 class Pool(dict[str, Any]):
@@ -575,13 +579,12 @@ class Replications(dict[str, Any]):
         min: int = ...,
         max: int = ...,
     ) -> None:
-        """A number, or a precision to reach.
+        """The replications to run: a fixed number, or as many as reach a precision.
 
         Args:
             precision: Go on until the 95% interval's half-width is within this share of the mean.
             metric: The metric that must be that precise. Default: `total_cost`.
-            min: The fewest. With fewer than 40, a bad replication that comes once in ten may not be
-                seen.
+            min: The fewest replications. Under 40 may miss a bad outcome that comes once in ten.
             max: The most replications.
         """
 
@@ -688,9 +691,10 @@ class Shift(dict[str, Any]):
         """A shift. `days`, `start` and `end`, or a list of such windows, are short for `windows`.
 
         Args:
-            windows: Windows that touch are one stretch of duty.
-            breaks: `at_shift_end` applies as a break begins.
-            dates: It starts only on these dates, and is paid only for them. Default: in every week.
+            windows: The times of the week on duty. Windows that touch are one stretch of duty.
+            breaks: The shift's breaks. The model's `at_shift_end` also applies when a break begins.
+            dates: The shift starts only on these dates, and is paid only for them. Default: in
+                every week.
             premium: The share that this shift adds to salaries and hourly wages.
         """
 
@@ -712,7 +716,7 @@ class ShiftPattern(dict[str, Any]):
             days: Each entry is one choice of the days on which the shift starts.
             starts: The choices of start.
             length: The length of a shift, with its breaks. At most 24 hours.
-            breaks: Default: none.
+            breaks: The breaks in each shift. Default: none.
             dates: Its shifts start only on these dates, and are paid only for them. Default: in
                 every week.
             premium: The share that these shifts add to salaries and hourly wages.
@@ -726,10 +730,10 @@ class ShiftShare(dict[str, Any]):
         patterns: str | Sequence[str],
         max_share: float,
     ) -> None:
-        """A limit on several patterns together.
+        """A limit on the share of workers on several shift patterns together.
 
         Args:
-            patterns: Their names. A single shift may be named too.
+            patterns: The patterns' names. A single shift may be named too.
             max_share: The largest share of all workers that may be on them.
         """
 
@@ -763,7 +767,7 @@ class Starts(dict[str, Any]):
         Args:
             from_: The earliest start.
             to: The latest start. If this is before `from`, the starts run past midnight.
-            every: The step between them, in whole minutes.
+            every: The time from one start to the next, in whole minutes.
         """
 
 class Station(dict[str, Any]):
@@ -901,20 +905,21 @@ class Stream(dict[str, Any]):
         priority: int = ...,
         retry: Retry | None = ...,
     ) -> None:
-        """A source of batches. Give `arrivals`, `gap_seconds`, `forecast`, `history` or `log`.
+        """A source of batches, which are items that arrive together. Give `arrivals`, `gap_seconds`,
+        `forecast`, `history` or `log`.
 
         Args:
-            first_step: Where its batches enter.
+            first_step: The step at which its batches enter.
             arrivals: The weekly windows in which batches arrive.
             gap_seconds: The time between arrivals: around the clock, or only inside `arrivals`
                 windows.
-            attributes: By name: each value's share. One is drawn for each batch, unless a log has a
-                column of that name.
-            log: A row a batch: `time`, and optionally `items`, `value` (of one item) and
+            attributes: The share of each value, by attribute. A value is drawn for each batch,
+                unless a log has a column with the attribute's name.
+            log: A table of batches: `time`, and optionally `items`, `value` (per item) and
                 `work_seconds`.
-            forecast: A row an interval: `time` (its start), `arrivals` (the mean of a Poisson
-                number) and optionally `work_seconds` (the mean at the first step). It repeats under
-                more `weeks`.
+            forecast: A table of intervals: `time` (the start), `arrivals` (the mean of a Poisson
+                number) and optionally `work_seconds` (the mean at the first step). It repeats if
+                the run is longer.
             history: A log or a report of counts, from which the run's weeks and their
                 `forecast_error` are forecast. Rows from `start_date` on are not used.
             columns: Maps a column's name to its header in the stream's table. A time may have two
@@ -928,10 +933,12 @@ class Stream(dict[str, Any]):
                 `work_seconds`.
             work_by_hour: 24 factors on `work_seconds` or `item_seconds`, by the hour in which a
                 batch arrives.
-            volume_factor: Drawn once a day; multiplies the batches of the windows that start on it.
-            work_factor: Drawn once a day; multiplies the work and wrap-up of that day's batches, at
-                every station.
-            forecast_error: Default: as estimated from a `history`, and otherwise none.
+            volume_factor: A factor, drawn once a day, on the batches of the windows that start on
+                that day.
+            work_factor: A factor, drawn once a day, on the work and wrap-up of that day's batches
+                at all stations.
+            forecast_error: How far demand may be from its mean. Default: as estimated from a
+                `history`, or else none.
             trend: The yearly change in the number of batches: -0.08 for a fall of 8%.
             season: Factors on the number of batches, for equal parts of a 52-week year.
             backlog: Batches that are waiting at time 0.
@@ -940,7 +947,7 @@ class Stream(dict[str, Any]):
             lost_cost: The cost of each batch that leaves or is turned away for good.
             priority: A station serves lower numbers first. Only one with `preempt` interrupts a
                 task.
-            retry: Default: a batch that leaves is gone for good.
+            retry: How batches that leave come back. Default: they are gone for good.
         """
 
 class TableFile(dict[str, Any]):
@@ -1029,8 +1036,9 @@ class Window(dict[str, Any]):
         """A part of every week.
 
         Args:
-            start: When it starts.
-            end: If this is not after `start`, it runs past midnight.
+            start: The time of day at which it starts.
+            end: The time of day at which it ends, which is on the next day unless it is after
+                `start`.
             days: The days on which it starts.
         """
 

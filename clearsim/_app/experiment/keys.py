@@ -16,8 +16,8 @@ class Effort(Settings):
     decide: int | None = Field(None, ge=1, le=10**6)
     """The replications for a plan that may beat the best."""
     race: int | None = Field(None, ge=2, le=10**6)
-    """The replications in the search's whole sample. The verdict takes up to four times as many
-    new ones."""
+    """The replications in the search's whole sample. The final test of its plan (the verdict) takes
+    up to four times as many new ones."""
 
 
 class Optimize(Settings):
@@ -77,7 +77,7 @@ class Optimize(Settings):
 
 
 class Replications(Settings):
-    """A number, or a precision to reach."""
+    """The replications to run: a fixed number, or as many as reach a precision."""
 
     model_config = ConfigDict(json_schema_extra={"short": True})
 
@@ -86,7 +86,7 @@ class Replications(Settings):
     metric: str | None = None
     """The metric that must be that precise. Default: `total_cost`."""
     min: int = Field(40, ge=1, le=10**7)
-    """The fewest. With fewer than 40, a bad replication that comes once in ten may not be seen."""
+    """The fewest replications. Under 40 may miss a bad outcome that comes once in ten."""
     max: int = Field(200, ge=1, le=10**7)
     """The most replications."""
 
@@ -113,9 +113,9 @@ class Keys(Settings):
     model: dict[str, Any] = {}
     """The scenario's settings."""
     name: str = "experiment"
-    """Default: the file's name."""
+    """The experiment's name. Default: the file's name."""
     description: str = ""
-    """The question that it answers, for the report."""
+    """The question that the experiment answers, for the report."""
     extends: str | None = None
     """A file whose keys this one overrides: maps merge, lists replace, `null` clears."""
     seed: int = Field(1, ge=0)
@@ -123,7 +123,7 @@ class Keys(Settings):
     plan: Any = None
     """The decision to evaluate; with `optimize`, where to start."""
     optimize: Optimize | None = None
-    """Default: evaluate `plan`."""
+    """The settings of a search for the best plan. Default: evaluate `plan`."""
     at_most: dict[str, float] = {}
     """Upper limits on metrics' means, for a given plan as for a search."""
     at_least: dict[str, float] = {}

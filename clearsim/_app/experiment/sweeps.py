@@ -1,4 +1,4 @@
-"""Expands the key `sweep` into one document for each point."""
+"""Expands an experiment's `sweep` into one experiment for each point (combination of values)."""
 
 import itertools
 import math
@@ -40,9 +40,9 @@ class Interval(Settings):
     """The values that a sampled key may take."""
 
     start: float = Field(alias="from")
-    """The least."""
+    """The least value."""
     to: float
-    """The greatest."""
+    """The greatest value."""
     whole: bool = False
     """Whole numbers only."""
     log: bool = False
@@ -88,11 +88,11 @@ class Sample(Settings):
 
 
 class _Choice(NamedTuple):
-    """One value of an axis."""
+    """One value of an axis of the sweep's grid."""
 
     labels: dict[str, Any]  # its columns in the sweep's tables
-    changes: dict[str, Any]
-    written_at: Key
+    changes: dict[str, Any]  # the value that it gives each dotted key
+    written_at: Key  # where the experiment file has it
 
 
 class Case(NamedTuple):

@@ -50,7 +50,7 @@ class Constant(Distribution):
 
 
 class Exponential(Distribution):
-    """Given by its `mean`."""
+    """The exponential distribution with this `mean`."""
 
     mean: _Positive
 
@@ -62,7 +62,7 @@ class Exponential(Distribution):
 
 
 class Normal(Distribution):
-    """Given by `mean` and `sd`. A draw below 0 becomes 0."""
+    """The normal distribution with this `mean` and `sd`. A draw below 0 becomes 0."""
 
     mean: _Amount
     sd: _Amount
@@ -88,9 +88,8 @@ class Lognormal(Distribution):
 
     def sample(self, generator: np.random.Generator, size: int) -> Floats:
         variance = math.log1p((self.sd / self.mean) ** 2)
-        return np.exp(
-            generator.normal(math.log(self.mean) - variance / 2, math.sqrt(variance), size)
-        )
+        logs = generator.normal(math.log(self.mean) - variance / 2, math.sqrt(variance), size)
+        return np.exp(logs)
 
     def expected(self) -> float:
         return self.mean

@@ -67,7 +67,7 @@ class Deadline(Service):
     measured_at: Literal["finish", "start"] = "finish"
     """Whether the step that names the deadline has to finish by then, or only to start."""
     costed: bool = False
-    """Whether late items cost float and fraud."""
+    """Whether late items cost `float_penalty` (lost interest) and their stream's fraud losses."""
     max_late: Share | None = None
     """The share of items that may be late in a year, or in a dated or one-off run."""
     hours: OneOrMore[Window] = ()
@@ -90,7 +90,7 @@ class Arrivals(Window):
     """A window in which batches arrive, uniformly in time."""
 
     batches: Amount | None = None
-    """The mean of their Poisson number. It is required unless the stream has `gap_seconds`."""
+    """The mean of the Poisson number of batches. Required unless the stream has `gap_seconds`."""
 
 
 class ForecastError(ShortForm):
@@ -100,38 +100,39 @@ class ForecastError(ShortForm):
     _short_for = ("level",)
 
     level: float = Field(0, ge=0, le=_MOST_VARIATION)
-    """Of the volume, drawn once a replication: 0.1 if the whole forecast may well be 10% off."""
+    """The volume's error, drawn once a replication: 0.1 if the whole forecast may be 10% off."""
     week: float = Field(0, ge=0, le=_MOST_VARIATION)
-    """Of the volume, drawn once a week."""
+    """The volume's error, drawn once a week."""
     day: float = Field(0, ge=0, le=_MOST_VARIATION)
-    """Of the volume, drawn once a day."""
+    """The volume's error, drawn once a day."""
     interval: float = Field(0, ge=0, le=_MOST_VARIATION)
-    """Of the volume, drawn for each row of a forecast or each hour of an arrival window."""
+    """The volume's error, drawn for each row of a forecast or each hour of an arrival window."""
     work: float = Field(0, ge=0, le=_MOST_VARIATION)
-    """Of the work times, drawn once a day."""
+    """The work times' error, drawn once a day."""
 
 
 class Stream(Settings):
-    """A source of batches. Give `arrivals`, `gap_seconds`, `forecast`, `history` or `log`."""
+    """A source of batches, which are items that arrive together. Give `arrivals`, `gap_seconds`,
+    `forecast`, `history` or `log`."""
 
     _guesses: ClassVar = dict.fromkeys(
         ("interarrival", "interarrival_seconds", "inter_arrival_time", "every"), "gap_seconds"
     )
 
     first_step: str
-    """Where its batches enter."""
+    """The step at which its batches enter."""
     arrivals: OneOrMore[Arrivals] = ()
     """The weekly windows in which batches arrive."""
     gap_seconds: RandomSeconds | None = None
     """The time between arrivals: around the clock, or only inside `arrivals` windows."""
     attributes: dict[str, Shares] = Field({}, max_length=100)
-    """By name: each value's share. One is drawn for each batch, unless a log has a column of that
-    name."""
+    """The share of each value, by attribute. A value is drawn for each batch, unless a log has a
+    column with the attribute's name."""
     log: TableFile | None = None
-    """A row a batch: `time`, and optionally `items`, `value` (of one item) and `work_seconds`."""
+    """A table of batches: `time`, and optionally `items`, `value` (per item) and `work_seconds`."""
     forecast: TableFile | None = None
-    """A row an interval: `time` (its start), `arrivals` (the mean of a Poisson number) and
-    optionally `work_seconds` (the mean at the first step). It repeats under more `weeks`."""
+    """A table of intervals: `time` (the start), `arrivals` (the mean of a Poisson number) and
+    optionally `work_seconds` (the mean at the first step). It repeats if the run is longer."""
     history: TableFile | None = None
     """A log or a report of counts, from which the run's weeks and their `forecast_error` are
     forecast. Rows from `start_date` on are not used."""
@@ -150,11 +151,11 @@ class Stream(Settings):
     work_by_hour: tuple[Amount, ...] | None = Field(None, min_length=24, max_length=24)
     """24 factors on `work_seconds` or `item_seconds`, by the hour in which a batch arrives."""
     volume_factor: Random = ONE
-    """Drawn once a day; multiplies the batches of the windows that start on it."""
+    """A factor, drawn once a day, on the batches of the windows that start on that day."""
     work_factor: Random = ONE
-    """Drawn once a day; multiplies the work and wrap-up of that day's batches, at every station."""
+    """A factor, drawn once a day, on the work and wrap-up of that day's batches at all stations."""
     forecast_error: ForecastError | None = None
-    """Default: as estimated from a `history`, and otherwise none."""
+    """How far demand may be from its mean. Default: as estimated from a `history`, or else none."""
     trend: float = Field(0, gt=-1, le=10)
     """The yearly change in the number of batches: -0.08 for a fall of 8%."""
     season: tuple[Amount, ...] = Field((1.0,), min_length=1)
@@ -168,7 +169,7 @@ class Stream(Settings):
     priority: int = 0
     """A station serves lower numbers first. Only one with `preempt` interrupts a task."""
     retry: Retry | None = None
-    """Default: a batch that leaves is gone for good."""
+    """How batches that leave come back. Default: they are gone for good."""
 
     def with_columns(self, table: TableFile) -> TableFile:
         return table.model_copy(update={"columns": table.columns | self.columns})
@@ -242,17 +243,18 @@ class Model(Rostered):
     _guesses: ClassVar = dict.fromkeys(("beds", "buffers", "capacity", "equipment"), "resources")
 
     stations: dict[str, Station] = Field({}, max_length=30_000)
-    """By name."""
+    """The places of work, each with one queue, by name."""
     pools: dict[str, Pool] = {}
-    """By name. Among idle workers with `stations`, those with fewer go first, then this order."""
+    """The kinds of worker, by name. Among idle workers with `stations`, those with fewer stations
+    get a task first, and then those listed first."""
     resources: dict[str, Resource] = Field({}, max_length=1000)
-    """By name."""
+    """The things that are counted and have no shifts, such as beds, by name."""
     steps: dict[str, Step] = Field(min_length=1, max_length=1000)
-    """By name."""
+    """The things that are done to a batch, by name."""
     streams: dict[str, Stream] = Field(min_length=1)
-    """By name."""
+    """The sources of batches, by name."""
     deadlines: dict[str, Deadline] = {}
-    """By name."""
+    """The times by which steps are due, by name."""
     rota: Rota | None = None
     """For a dated run: who works each shift of the plan."""
     special_days: dict[Date, Amount] = {}
@@ -264,11 +266,11 @@ class Model(Rostered):
     clear_by_week_end: bool = False
     """Whether each batch must be done by the Sunday midnight after it arrives."""
     at_shift_end: Literal["handover", "finish", "stay"] = "handover"
-    """Put the task back at the front of its queue, or complete it. With `stay`, a shift that ends
-    while no other is on duty also stays until all work is done or the next shift starts."""
+    """`handover` puts a task in progress back at the front of its queue, and `finish` completes it.
+    With `stay`, a shift that no other relieves stays until all work is done or the next starts."""
     discipline: OneOrMore[DisciplineName] = Field("fifo", min_length=1, validate_default=True)
-    """`fifo`, `earliest_deadline`, `highest_risk`, `late_first`, `shortest_first`, `same_first`
-    or `file.py:function`. From a list, the search chooses."""
+    """The order of a queue: `fifo`, `earliest_deadline`, `highest_risk`, `late_first`,
+    `shortest_first`, `same_first` or `file.py:function`. From a list, the search chooses."""
     move_rule: OneOrMore[MoveName] = Field("until_empty", min_length=1, validate_default=True)
     """For cross-trained workers: `until_empty`, `most_work`, `earliest_deadline`, `highest_risk`,
     `longest_wait` or `file.py:function`. From a list, the search chooses."""
@@ -276,18 +278,17 @@ class Model(Rostered):
     """Which of equal idle workers gets a task. Default: the longest idle in a pool with `skills`,
     and the first in one with `stations`."""
     randomness: Randomness = Randomness()
-    """Default: volumes and values are both random."""
+    """Which inputs are random. Default: both volumes and values."""
     sensitivity: Sensitivity | None = None
-    """Default: not studied."""
+    """A study of what it costs to deviate from the plan. Default: none."""
 
     def step_keys(self) -> list[Step]:
-        """Give the keys of each step, and those of each case."""
+        """Give the settings of each step, and those of its cases (one for each attribute value)."""
         return [it for step in self.steps.values() for it in (step, *step.cases.values())]
 
     def named_attributes(self) -> dict[Key, str]:
-        """Give the attribute that each `by` names."""
-        found: dict[Key, str] = {
-            ("steps", name, "by"): it.by for name, it in self.steps.items() if it.by is not None
-        }
+        """Give the attribute that each step's or changeover's `by` names, by that setting's key."""
+        by_step = ((name, it.by) for name, it in self.steps.items() if it.by is not None)
+        found: dict[Key, str] = {("steps", name, "by"): by for name, by in by_step}
         changing = ((name, it.changeover) for name, it in self.stations.items() if it.changeover)
         return found | {("stations", name, "changeover", "by"): it.by for name, it in changing}

@@ -36,9 +36,9 @@ class Hours(Settings):
     """A part of a day."""
 
     start: TimeOfDay
-    """When it starts."""
+    """The time of day at which it starts."""
     end: TimeOfDay
-    """If this is not after `start`, it runs past midnight."""
+    """The time of day at which it ends, which is on the next day unless it is after `start`."""
 
 
 class Window(Hours):
@@ -63,8 +63,8 @@ class Break(Hours):
     """A break in a shift."""
 
     slots: int = Field(1, ge=1, le=_MOST_SLOTS)
-    """The turns in which it is taken: worker k of a pool and shift begins it k mod `slots` lengths
-    later."""
+    """The number of consecutive turns in which the break is taken. Worker k of a pool and shift
+    takes turn k mod `slots`."""
 
 
 class Dates(ShortForm):
@@ -75,7 +75,7 @@ class Dates(ShortForm):
     first: Date = Field(alias="from")
     """The first date on which the shift starts."""
     to: Date
-    """The last such date."""
+    """The last date on which the shift starts."""
 
     @model_validator(mode="after")
     def _runs_forward(self) -> Self:
@@ -88,11 +88,11 @@ class Shift(ShortForm):
     """A shift. `days`, `start` and `end`, or a list of such windows, are short for `windows`."""
 
     windows: OneOrMore[Window] = Field(min_length=1)
-    """Windows that touch are one stretch of duty."""
+    """The times of the week on duty. Windows that touch are one stretch of duty."""
     breaks: OneOrMore[Break] = ()
-    """`at_shift_end` applies as a break begins."""
+    """The shift's breaks. The model's `at_shift_end` also applies when a break begins."""
     dates: Dates | None = None
-    """It starts only on these dates, and is paid only for them. Default: in every week."""
+    """The shift starts only on these dates, and is paid only for them. Default: in every week."""
     premium: Amount = 0
     """The share that this shift adds to salaries and hourly wages."""
 
@@ -117,7 +117,7 @@ class Starts(ShortForm):
     to: TimeOfDay
     """The latest start. If this is before `from`, the starts run past midnight."""
     every: Duration = Field("1h", validate_default=True)
-    """The step between them, in whole minutes."""
+    """The time from one start to the next, in whole minutes."""
 
     @classmethod
     def _expand(cls, given: Any) -> Any:
@@ -145,8 +145,8 @@ class Pause(Settings):
     length: Duration
     """How long it lasts. It is paid."""
     slots: int = Field(1, ge=1, le=_MOST_SLOTS)
-    """The turns in which it is taken: worker k of a pool and shift begins it k mod `slots` lengths
-    later."""
+    """The number of consecutive turns in which the break is taken. Worker k of a pool and shift
+    takes turn k mod `slots`."""
 
 
 class ShiftPattern(Settings):
@@ -159,7 +159,7 @@ class ShiftPattern(Settings):
     length: Duration
     """The length of a shift, with its breaks. At most 24 hours."""
     breaks: OneOrMore[Pause] = ()
-    """Default: none."""
+    """The breaks in each shift. Default: none."""
     dates: Dates | None = None
     """Its shifts start only on these dates, and are paid only for them. Default: in every week."""
     premium: Amount = 0
@@ -179,10 +179,10 @@ class ShiftPattern(Settings):
 
 
 class ShiftShare(Settings):
-    """A limit on several patterns together."""
+    """A limit on the share of workers on several shift patterns together."""
 
     patterns: OneOrMore[str] = Field(min_length=1)
-    """Their names. A single shift may be named too."""
+    """The patterns' names. A single shift may be named too."""
     max_share: Share
     """The largest share of all workers that may be on them."""
 

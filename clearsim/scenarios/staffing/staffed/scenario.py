@@ -1,4 +1,7 @@
-"""Defines `Staffed`, the base class of a user's own salabim model with staff on shifts."""
+"""Defines `Staffed`, the base class of a user's own salabim model with staff on shifts.
+
+A `floor` is one running replication. The *own* decisions are those that the user's `space` adds.
+"""
 
 import inspect
 import json
@@ -58,9 +61,9 @@ class Staffed(RosteredScenario):
     `plan`. The components may be written with `yield` or without. Decisions that `space` names are
     searched along with the roster, and a given `plan` has them beside the pools.
 
-    When a shift ends or a break begins, no work in hand is interrupted. It passes to a colleague
-    who is free or comes on. Otherwise it is finished as overtime, or the break begins late. Nothing
-    new starts until fewer are busy than are at work.
+    When a shift ends or a break begins, no work in progress is interrupted. It passes to a
+    colleague who is free or comes on. Otherwise it is finished as overtime, or the break begins
+    late. Nothing new starts until fewer workers are busy than are at work.
 
     Attributes:
         Model: Derive from `Staffed.Model` to add settings of your own.
@@ -70,9 +73,9 @@ class Staffed(RosteredScenario):
         """A process of your own, staffed by pools on shifts."""
 
         pools: dict[str, rostering.Crew]
-        """By name."""
+        """The kinds of worker, by name."""
         deadlines: dict[str, Deadline] = {}
-        """By name."""
+        """The deadlines, by name."""
 
     def __init__(self, model: Any, request: Request | None = None) -> None:
         super().__init__(model, request)
@@ -173,9 +176,9 @@ class Staffed(RosteredScenario):
     def report(
         self, plan: Plan, evaluation: Evaluation, verdict: Verdict, tables: Tables
     ) -> Summary:
-        told = super().report(plan, evaluation, verdict, tables)
+        summary = super().report(plan, evaluation, verdict, tables)
         own = tables["varied"].head(len(plan.own)) if plan.own else pd.DataFrame()
-        return plain_plans.with_decisions(told, own)
+        return plain_plans.with_decisions(summary, own)
 
     @cached_property
     def _horizon(self) -> Horizon:
@@ -248,6 +251,7 @@ class Staffed(RosteredScenario):
 
     def _outcome(self, plan: Plan, floor: "OwnFloor") -> Outcome:
         staff = self._staff
+        # The last axis of `pools` has the minutes on duty, busy, in overtime, and of waiting.
         pools, names = floor.by_period(), list(self.model.deadlines)
         deadline, minute, waited, is_late, _ = np.reshape(floor.records, (-1, 5)).T
         arrival, has_wait = ticks(minute * MINUTE), ~np.isnan(waited)
@@ -276,9 +280,9 @@ class Staffed(RosteredScenario):
             for name, part, whole in zip(subjects, parts.sum(1), wholes.sum(1), strict=True):
                 found[f"{kind}.{name}"] = part / whole if whole else 0.0
                 found[f"{WEIGHT}{kind}.{name}"] = max(whole, least)
-        folded = staff.in_cycle(counts)
-        service = staff.service(folded, staff.in_cycle(pools[..., :2]))
-        service |= metrics.interval_counts(staff, folded)
+        in_cycle = staff.in_cycle(counts)
+        service = staff.service(in_cycle, staff.in_cycle(pools[..., :2]))
+        service |= metrics.interval_counts(staff, in_cycle)
         flow = np.stack([it.sum(axis=0) for it in (due, minutes, waits, 0 * due)], axis=-1)
         tallies = {"flow": flow[None], "deadlines": counts}
         tallies |= {"pools": pools[..., :2], "waited": pools[..., 3]}
@@ -329,7 +333,7 @@ class Staffed(RosteredScenario):
         return {"total_cost": sum(parts.values()), **parts, "run_cost": run_cost}
 
     def _profiles(self, outcome: Outcome) -> dict[str, Floats]:
-        """Say in which periods each limited figure arises. By default, that is where work waits."""
+        """Give each limited metric's amount by period. By default, that is the waiting time."""
         tallies = {name: self._staff.in_cycle(it) for name, it in outcome.tallies.items()}
         names = (*self.request.goal.metrics(), self._limit)
         found = dict.fromkeys(names, tallies["waited"].sum(axis=0))
@@ -344,9 +348,8 @@ class Staffed(RosteredScenario):
         return "", f"The bottleneck is {name}: it has {share:.0%} of all waiting."
 
     def _sections(self, plan: Plan, evaluation: Evaluation, tables: Tables) -> Sequence[Section]:
-        shown = evaluation.metrics.columns.drop(
-            [*self._facts.cost_parts, "total_cost", "run_cost", "workers", "feasible"]
-        )
+        hidden = [*self._facts.cost_parts, "total_cost", "run_cost", "workers", "feasible"]
+        shown = evaluation.metrics.columns.drop(hidden)
         table = pd.DataFrame({"metric": shown, "mean": [*map(evaluation.describe, shown)]})
         own = self.summarize(plan, evaluation.metrics.copy())
         return [Section("Results", table=table, brief=True), *own]
