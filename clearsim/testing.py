@@ -40,11 +40,11 @@ def check_scenario(experiment: str | os.PathLike[str] | Mapping[str, Any]) -> No
     """
     document = open_document(experiment, {"sweep": None})
     prepared = prepare(document)
-    sent = reopen(pickle.loads(pickle.dumps(prepared.snapshot)), prepared.digest)
+    unpickled = reopen(pickle.loads(pickle.dumps(prepared.snapshot)), prepared.digest)
     plans = _plans(prepared)
     before = _global_generators()
     first = [observe(prepared, plan, number).outcome.metrics for plan in plans for number in (0, 1)]
-    again = [observe(sent, p, number).outcome.metrics for p in plans[::-1] for number in (1, 0)]
+    again = [observe(unpickled, p, n).outcome.metrics for p in plans[::-1] for n in (1, 0)]
     path = prepared.scenario.draw(prepared.replication("report", 0))
     searched = [prepared.scenario.measure(plan, path).metrics for plan in plans]
     _require(

@@ -1,4 +1,4 @@
-"""Implements `clearsim backtest`, which plans from past start dates and replays the real weeks."""
+"""Implements `clearsim backtest`, which plans from past dates (origins) and replays real demand."""
 
 import os
 from collections.abc import Callable, Mapping
@@ -25,8 +25,8 @@ from clearsim.scenarios.staffing.model.site import Site
 from clearsim.scenarios.staffing.scenario import Staffing
 from clearsim.scenarios.values import Tables
 
-_LEAST_RACE = 56  # With a sample of this size, a verdict can still show a reliability of 90%.
-_JOINED = ("plan", "resources", "rules", "outlook", "daily")
+_LEAST_RACE = 56  # This many replications can still show that limits hold in 90% of runs.
+_JOINED = ("plan", "resources", "rules", "outlook", "daily")  # the tables kept from each origin
 _COLUMNS = ["origin", "deadline", "promised", "low", "high", "actual", "run_cost"]
 
 

@@ -109,13 +109,13 @@ def save(found: Comparison, out: Path | None) -> tuple[Stored, Path, Path]:
     if out.exists() and not _is_a_comparison(out):
         raise InputError("this file holds something else. Choose another --out.", place=str(out))
     files.write_table(out, found.table)
-    mark = f"comparison {hashlib.sha256(out.name.encode()).hexdigest()[:8]}"
+    owner = f"comparison {hashlib.sha256(out.name.encode()).hexdigest()[:8]}"
     numbered = (f"{out.stem}-report-{number}.html" for number in itertools.count(2))
     names = itertools.chain(["report.html", f"{out.stem}-report.html"], numbered)
     pages = map(out.with_name, names)
-    page = next(it for it in pages if not os.path.lexists(it) or files.page_owner(it) == mark)
+    page = next(it for it in pages if not os.path.lexists(it) or files.page_owner(it) == owner)
     summary = found._page  # noqa: SLF001
-    write_page(page, summary, belongs_to=mark)
+    write_page(page, summary, belongs_to=owner)
     return summary, out, page
 
 
@@ -174,9 +174,9 @@ def _listing(title: str, table: pd.DataFrame) -> Iterator[Section]:
         return
     if table.columns[0] == "column" and table.iloc[:, 0].nunique() == 1:
         table = table.iloc[:, 1:]
-    most = comparing.MOST_RUNS + 3
-    text = "The first runs only." if table.shape[1] > most else ""
-    yield Section(title, text, table.iloc[:, :most], brief=table.shape[1] <= 8)
+    most_columns = comparing.MOST_RUNS + 3
+    text = "The first runs only." if table.shape[1] > most_columns else ""
+    yield Section(title, text, table.iloc[:, :most_columns], brief=table.shape[1] <= 8)
 
 
 def _table(runs: list[RunRecord], ranking: Ranking) -> pd.DataFrame:

@@ -155,10 +155,8 @@ def _kept_dates(base: Path, model: dict[str, Any]) -> dict[str, Any]:
     if _special_dates(model) or model.get("rota") or has_dated_shifts:
         with notes.collecting(), suppress(InputError):  # A run will report the base's errors.
             site = build(parse(Model, read_document(base).data["model"]))
-            return {
-                "start_date": str(site.origin)[:10],
-                "weeks": None if site.model.days else site.weeks,
-            }
+            weeks = None if site.model.days else site.weeks
+            return {"start_date": str(site.origin)[:10], "weeks": weeks}
     return {}
 
 
@@ -177,9 +175,8 @@ def _outdated_rates(base: Path, changes: dict[str, Any]) -> dict[str, Any]:
 def _model_of(base: Path) -> dict[str, Any]:
     model = read_document(base).data.get("model")
     if not isinstance(model, dict) or not isinstance(model.get("steps"), dict):
-        raise InputError(
-            "this is not a staffing experiment: it lacks model.steps.", place=str(base)
-        )
+        cause = "this is not a staffing experiment: it lacks model.steps."
+        raise InputError(cause, place=str(base))
     return model
 
 

@@ -1,4 +1,4 @@
-"""Rewrites advice about a table's settings as flags, for the commands that take no YAML file."""
+"""Rewrites the YAML in messages as command-line flags, for commands that take no YAML file."""
 
 import re
 import shlex
@@ -22,7 +22,7 @@ def _as_flags(text: str) -> str:
 
 @contextmanager
 def in_flags() -> Iterator[list[notes.Note]]:
-    """Rewrite the block's error and notes in terms of flags. The list then holds those notes."""
+    """Rewrite the errors and notes of a `with` block. The list then gets those notes."""
     issued: list[notes.Note] = []
     try:
         with notes.collecting() as given:

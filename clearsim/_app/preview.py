@@ -31,9 +31,8 @@ def _describe(experiment: Experiment) -> str:
             for name, it in goal.at_most.items()
         )
         lines.append(f"Search: {request.optimizer}, for the {objective}{limits}")
-        lines.append(
-            f"Varies: {', '.join(experiment.optimize.vary if experiment.optimize else ())}"
-        )
+        varied = experiment.optimize.vary if experiment.optimize else ()
+        lines.append(f"Varies: {', '.join(varied)}")
     elif experiment.plan:
         lines.append("Plan: evaluated as given")
     lines.append(f"Bounds: {', '.join(request.bounds)}")

@@ -1,4 +1,4 @@
-"""Implements `clearsim validate`, which compares a run's weeks with the actual ones."""
+"""Implements `clearsim validate`, which compares a run's weekly metrics with the actual ones."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""Types and helpers that the parsers of a table's columns share."""
+"""Defines the types and helpers that the parsers of a table's columns share."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any

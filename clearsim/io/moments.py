@@ -183,9 +183,8 @@ def _days(texts: list[str | None], order: str | None, say: Say) -> NDArray[np.vo
     digits = pd.Series(np.floor(np.log10(numbers.clip(lower=1))) + 1)
     unix = (numbers * digits.map(_UNIX_TICKS)).round()
     # Among six-digit dates such as 010299, five digits are a date that has lost its leading zero.
-    is_serial = (
-        numbers.between(*_SERIAL_DAYS) & ~column.str.startswith("0") & bool((digits != 6).all())
-    )
+    is_in_range = numbers.between(*_SERIAL_DAYS)
+    is_serial = is_in_range & ~column.str.startswith("0") & bool((digits != 6).all())
     serial = (numbers.where(is_serial) * 86_400).round() * SECOND
     found = np.zeros(len(texts), [("moment", "datetime64[us]"), ("is_utc", bool)])
     found["moment"], found["is_utc"] = _NO_TIME, unix.notna()
@@ -267,9 +266,10 @@ def _words(text: str, order: str) -> list[str]:
 def _unswapped(days: Moments, is_typed: NDArray[np.bool_], texts: list[str], say: Say) -> Moments:
     """Undo a spreadsheet's swap of day and month, which leaves days above 12 as text."""
     dates = pd.Series(days).dropna()
-    typed, left = dates[is_typed[dates.index]], dates[~is_typed[dates.index]]
-    shows_order = any(re.search(r"^\d{4}|[a-zA-Z]", texts[row]) for row in left.index)
-    if typed.empty or left.empty or shows_order or not typed.dt.day.max() <= 12 < left.dt.day.min():
+    typed, as_text = dates[is_typed[dates.index]], dates[~is_typed[dates.index]]
+    shows_order = any(re.search(r"^\d{4}|[a-zA-Z]", texts[row]) for row in as_text.index)
+    is_mixed = not (typed.empty or as_text.empty)
+    if not is_mixed or shows_order or not typed.dt.day.max() <= 12 < as_text.dt.day.min():
         return days
     swapped = days.copy()
     swapped[typed.index] = pd.to_datetime(typed.dt.strftime("%Y-%d-%m"), format="%Y-%m-%d")

@@ -21,9 +21,8 @@ class Note(NamedTuple):
 
 
 def _log(given: Note) -> None:
-    logging.getLogger("clearsim").log(
-        logging.INFO if given.is_plain else logging.WARNING, "%s", given
-    )
+    level = logging.INFO if given.is_plain else logging.WARNING
+    logging.getLogger("clearsim").log(level, "%s", given)
 
 
 _listener: ContextVar[Callable[[Note], None]] = ContextVar("listener", default=_log)

@@ -43,7 +43,7 @@ class Settings(BaseModel):
         use_attribute_docstrings=True,
         defer_build=True,
     )
-    _guesses: ClassVar[Mapping[str, str]] = {}  # For a key of another tool, errors suggest this.
+    _guesses: ClassVar[Mapping[str, str]] = {}  # maps a likely wrong key to the one to suggest
 
     @model_validator(mode="before")
     @classmethod
@@ -114,8 +114,8 @@ def _check_keys(model: type[BaseModel], given: Mapping[str, object]) -> None:
         alias = field.validation_alias or name
         known += alias.choices if isinstance(alias, AliasChoices) else [alias]
     for key in given:
-        if key not in known and (ours := getattr(model, "_guesses", {}).get(key)):
-            raise InputError(f'there is no key "{key}". Here that is {ours}.', (key,))
+        if key not in known and (meant := getattr(model, "_guesses", {}).get(key)):
+            raise InputError(f'there is no key "{key}". Here that is {meant}.', (key,))
         if key not in known:
             raise InputError(unknown("key", str(key), list(map(str, known))), (key,))
 

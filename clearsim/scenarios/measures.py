@@ -45,7 +45,7 @@ class Measures:
         table = read_table(source, list(columns) if id_column is None else [id_column, *columns])
         ids = range(1, len(table) + 1) if id_column is None else table.ids(id_column)
         values = [
-            _steps(table.text(name), name, scales[name], table.error)
+            _grades(table.text(name), name, scales[name], table.error)
             if name in scales
             else table.numbers(name, signed=signed)
             for name in columns
@@ -55,14 +55,14 @@ class Measures:
 
     @classmethod
     def of(cls, frame: pd.DataFrame, *, signed: bool, scales: Scales = _NO_SCALES) -> Self:
-        """Check and convert the result of `as_frame`, or some of its columns."""
+        """Check and convert a frame from `as_frame`. With `signed`, values may be negative."""
 
         def error(row: int, column: str, cause: str) -> InputError:
             return InputError(cause, place=f'row "{frame.index[row]}", column "{column}"')
 
         values = np.array([[_number(cell) for cell in row] for row in frame.to_numpy(dtype=object)])
         for name, scale in scales.items():
-            values[:, list(frame).index(name)] = _steps(frame[name].tolist(), name, scale, error)
+            values[:, list(frame).index(name)] = _grades(frame[name].tolist(), name, scale, error)
         for row, column in np.argwhere(~np.isfinite(values) | ((values < 0) & (not signed)))[:1]:
             cell = frame.iloc[row, column]
             fault = "is negative" if np.isfinite(values[row, column]) else "is not a finite number"
@@ -110,19 +110,19 @@ def step(cell: Any, scale: Sequence[str]) -> int:
     raise InputError(unknown("grade", word, scale))
 
 
-def _steps(
+def _grades(
     cells: Sequence[Any],
     column: str,
     scale: Sequence[str],
     error: Callable[[int, str, str], InputError],
 ) -> Floats:
-    steps = np.empty(len(cells))
+    positions = np.empty(len(cells))
     for row, cell in enumerate(cells):
         try:
-            steps[row] = step(cell, scale)
+            positions[row] = step(cell, scale)
         except InputError as fault:
             raise error(row, column, fault.cause) from None
-    return steps
+    return positions
 
 
 def _number(cell: Any) -> float:

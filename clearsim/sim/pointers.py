@@ -21,12 +21,14 @@ from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-Switch = Literal[True] | None
+Switch = Literal[True] | None  # a flag whose value numba knows at compile time, from its type
 _BYTES = ir.IntType(8).as_pointer()
-_WORDS = 2 if config.BOUNDSCHECK else 1  # of each entry in a table of pointers
+_WORDS = 2 if config.BOUNDSCHECK else 1  # the words in each entry of a table of pointers
 
 
 class Pointer(types.Type):  # type: ignore[misc]
+    """The numba type of the address of an array's data."""
+
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
         self.stored = Row(dtype) if isinstance(dtype, types.Record) else dtype
@@ -36,7 +38,7 @@ class Pointer(types.Type):  # type: ignore[misc]
 
 
 class Row(types.Type):  # type: ignore[misc]
-    """The address of one record in an array of them."""
+    """The numba type of the address of one record in an array of them."""
 
     def __init__(self, record: Any) -> None:
         self.record = record
@@ -49,7 +51,7 @@ def _model(manager: Any, kind: Any) -> Any:
 
 
 class Pointers(types.Type):  # type: ignore[misc]
-    """The address of a table of pointers, which are named like the fields of a tuple.
+    """The numba type of the address of a table of pointers, named like the fields of a tuple.
 
     A field that is True or None is a switch. Its value is part of the type, and so a constant.
     """
@@ -87,9 +89,8 @@ class _RowFields(AttributeTemplate):  # type: ignore[misc]
 
 
 def _type_bare(_: Any, given: Any) -> Any:
-    arrays = {
-        at: member for at, member in enumerate(given) if member not in (types.none, types.boolean)
-    }
+    """Give the signature of `bare`, and the function that generates its machine code."""
+    arrays = {at: it for at, it in enumerate(given) if it not in (types.none, types.boolean)}
     if not all(
         isinstance(member, types.Array) and member.ndim == 1 and member.layout == "C"
         for member in arrays.values()
@@ -99,9 +100,8 @@ def _type_bare(_: Any, given: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         table = cgutils.alloca_once(builder, _BYTES, _WORDS * len(given))
         for at, kind in arrays.items():
-            array = context.make_array(kind)(
-                context, builder, builder.extract_value(arguments[0], at)
-            )
+            member = builder.extract_value(arguments[0], at)
+            array = context.make_array(kind)(context, builder, member)
             words = builder.bitcast(array.data, _BYTES), builder.inttoptr(array.nitems, _BYTES)
             for place, word in enumerate(words[:_WORDS], _WORDS * at):
                 builder.store(word, builder.gep(table, [_index(place)]))
@@ -240,7 +240,7 @@ def _intrinsic(typer: Callable[..., Any]) -> Callable[[_Function], _Function]:
 
 
 class Table:
-    """What `bare` returns where nothing is compiled."""
+    """Stands in for a table of pointers when numba is disabled."""
 
     def __init__(self, arrays: Any) -> None:
         for name, field in arrays._asdict().items():

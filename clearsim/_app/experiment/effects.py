@@ -11,11 +11,11 @@ from clearsim.io.notes import Note
 
 
 class Validated(NamedTuple):
-    """An experiment, or a point of a sweep."""
+    """An experiment, or one run (point) of a sweep, with the notes that validating it gave."""
 
     data: Mapping[str, Any]
     notes: Sequence[Note]
-    swept: Mapping[Key, str]  # the keys that the sweep changes here, each with its place
+    swept: Mapping[Key, str]  # the keys that the sweep changes here, each with its file and line
 
 
 def require_an_effect(overridden: Mapping[Key, str], runs: Sequence[Validated]) -> None:

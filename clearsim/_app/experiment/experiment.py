@@ -27,16 +27,16 @@ class Experiment:
     scenario: Adapter
     request: Request
     goal: Goal  # the request's goal, with the scenario's own limits added
-    plan: Any  # to evaluate, or to start from
+    plan: Any  # the plan to evaluate, or from which a search starts
     optimize: Optimize | None
     sampler: "SamplerChoice | None"  # None where the plan is given or solved for
     replications: Replications | None  # None: as many as the figures need
-    budget: Budget  # the scenario's budget, as changed by `optimize.budget`
+    budget: Budget  # the replications for each stage of a search, after `optimize.budget`
     trace: bool
     notes: tuple[Note, ...]
-    snapshot: Snapshot
+    snapshot: Snapshot  # the validated keys and input files, from which it can be opened again
     digest: str  # the snapshot's hash
-    places: Places  # only to name a line in an error or a note
+    places: Places  # the file and line of each key, for errors and notes
 
     def replication(self, stage: str, number: int) -> Replication:
         """Give a replication's seeds. They depend only on the seed, the stage and the number."""

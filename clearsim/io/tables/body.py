@@ -52,9 +52,8 @@ def read_body(source: TableFile, wanted: Wanted, header: Header, positions: set[
         at: ArrowColumn(pa.concat_arrays([bulk[at], pa.array(cell, bulk[at].type)]))
         for at, cell in tail.items()
     }
-    numbers: Any = np.concatenate(
-        [np.arange(header.line + 1, start + 1), np.array(lines, dtype=int)]
-    )
+    bulk_lines = np.arange(header.line + 1, start + 1)
+    numbers: Any = np.concatenate([bulk_lines, np.array(lines, dtype=int)])
     return Body(numbers, cells, skipped)
 
 
@@ -134,13 +133,12 @@ class _RowFilter:
         if label is None or choice == "keep":
             return False
         is_plain = bool(_TOTAL.fullmatch(label))
-        leads = label is next(cell for cell in row if cell is not None)
+        is_first_cell = label is next(cell for cell in row if cell is not None)
         ends_in_total = label.casefold().rstrip(":").endswith(("total", "totals"))
-        needed = [
-            at for name, at in self._header.positions.items() if name in self._wanted.required
-        ]
+        positions = self._header.positions
+        needed = [at for name, at in positions.items() if name in self._wanted.required]
         lacks_required = any(at >= len(row) or row[at] is None for at in needed)
-        is_sure = (is_plain and leads) or lacks_required or self._adds_up(row)
+        is_sure = (is_plain and is_first_cell) or lacks_required or self._adds_up(row)
         self._since_total = len(self._rows)
         if choice == "skip" and (is_sure or is_plain or ends_in_total):
             self._left_out.setdefault("a total", []).append(line)
@@ -151,7 +149,7 @@ class _RowFilter:
                 "{file: ..., total_rows: skip} or {file: ..., total_rows: keep}.",
                 place=self._place(line),
             )
-        if not self._has_noted_total and (leads or is_plain):
+        if not self._has_noted_total and (is_first_cell or is_plain):
             text = f'"{label}" is read as a record, since it is not the sum of the rows above.'
             note(text, self._place(line))
             self._has_noted_total = True

@@ -23,7 +23,7 @@ def records(text: str, delimiter: str, width: int, name: str) -> tuple[Ints, lis
     """
     if not delimiter.isascii():
         text, delimiter = text.replace(delimiter, "\x1f"), "\x1f"
-    if has_quotes := '"' in text:  # Arrow takes a quote after a space for text
+    if has_quotes := '"' in text:  # Arrow would read a quote after a space as plain text.
         text = re.sub(f'{re.escape(delimiter)} +"', lambda _: f'{delimiter}"', text)
     others: dict[int, dict[int, str]] = defaultdict(dict)  # rows of other widths: [width][row]
 

@@ -51,9 +51,8 @@ def parse_durations(cells: Sequence[Cell], header: str, say: Callable[[str], Non
     short = [c for c in cells if isinstance(c, str) and c.count(":") == 1]
     typed = [c for c in cells if isinstance(c, time)]
     if short:
-        units, other = (
-            ("hours and minutes", "0:2:30") if in_hours else ("minutes and seconds", "2:30:00")
-        )
+        units = "hours and minutes" if in_hours else "minutes and seconds"
+        other = "0:2:30" if in_hours else "2:30:00"
         say(f'"{short[0]}" is read as {units}. For the other meaning, write it like {other}.')
     elif typed and not any(cell.second for cell in typed) and any(cell.hour for cell in typed):
         say("Its cells are read as hours and minutes, as a workbook stores a typed 2:30.")
@@ -72,9 +71,8 @@ def _seconds(cell: Cell, row: int, in_hours: bool) -> float:
         seconds = float(np.dot(parts, [86_400, 3600, 60, 1]))
         return 60 * seconds if in_hours and cell.count(":") == 1 else seconds
     if re.fullmatch(r"P\d+[YM].*", cell):
-        raise CellError(
-            row, f'"{cell}" is in months or years, which differ in length. A minute is PT1M.'
-        )
+        cause = f'"{cell}" is in months or years, which differ in length. A minute is PT1M.'
+        raise CellError(row, cause)
     try:
         return spellings.duration(cell) / SECOND
     except InputError:

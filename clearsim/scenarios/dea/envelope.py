@@ -1,4 +1,4 @@
-"""DEA's two stages in envelopment form: the programs for radial scores, and then for the slacks.
+"""Solves data envelopment analysis in envelopment form: first radial scores, and then slacks.
 
 Each program has an equation for each column of the data, and one for the sum of the peers' weights,
 which is all zeros under constant returns. See Damaskos and Kalfakakou (2005), section 5.1.
@@ -13,10 +13,10 @@ from clearsim.scenarios.dea.simplex import OPTIMAL, UNBOUNDED
 from clearsim.scenarios.dea.technology import Technology, sizes
 from clearsim.sim.arrays import Floats, Ints
 
-TOLERANCE = 1e-8  # a score this close to 1 is 1
-_NEGLIGIBLE = 1e-9  # a peer or a slack that is a smaller share of a unit is rounding error
-_LEAST_SLACK = 1e-7  # a smaller share of a value may come from rounding error in the score
-_RELAXATIONS = (1e-10, 1e-8, 1e-6)  # the shares by which a score is relaxed if it proves infeasible
+TOLERANCE = 1e-8  # A score this close to 1 is taken as 1.
+_NEGLIGIBLE = 1e-9  # A peer or a slack that is a smaller share of a unit is rounding error.
+_LEAST_SLACK = 1e-7  # A smaller share of a value may come from rounding error in the score.
+_RELAXATIONS = (1e-10, 1e-8, 1e-6)  # A score that proves infeasible is relaxed by these shares.
 
 
 class Scores(NamedTuple):
@@ -57,7 +57,7 @@ def radial(technology: Technology, measured: Floats, without: Ints | None = None
     count, width = measured.shape
     radial_part = measured * technology.is_radial
     factor = padded(-radial_part)[:, None]
-    # The radial columns are worth 1 in all, so a bound's constant becomes a multiple of them.
+    # The radial columns' weighted sum is 1, so a weight bound's constant is a multiple of that sum.
     bounds = technology.bounds[:, :-1] + technology.bounds[:, -1:] * abs(radial_part)[:, None]
     per_unit = np.hstack([factor, -factor, padded(bounds), slack_columns(technology, count)])
     costs = np.zeros(per_unit.shape[:2])

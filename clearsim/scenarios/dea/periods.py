@@ -1,4 +1,4 @@
-"""The periods of a DEA: their order in time, and the change in productivity between them.
+"""Orders the periods of a data envelopment analysis, and measures productivity change over them.
 
 That change is the Malmquist index of Färe, Grosskopf, Lindgren and Roos.
 """
@@ -84,9 +84,7 @@ def _in_order(names: pd.Index) -> pd.Index:
         how = "as they first appear"
     else:
         parts = [_DIGITS.findall(str(name)) for name in names]
-        keys = [
-            [int(n) for n in sorted(part, key=lambda n: len(n) != _YEAR_DIGITS)] for part in parts
-        ]
+        keys = [[*map(int, sorted(it, key=lambda n: len(n) != _YEAR_DIGITS))] for it in parts]
         names, how = names[sorted(range(len(names)), key=keys.__getitem__)], "by their numbers"
     if len(names) > 1:
         note(f"The periods are neither numbers nor dates, and were ordered {how}: {listed(names)}.")
@@ -101,11 +99,11 @@ def malmquist(ids: pd.Index, technology: Technology, periods: Periods) -> pd.Dat
     for before, after in pairwise(periods.rows()):
         places = ids[before].get_indexer(ids[after])
         old, new = before[places[places >= 0]], after[places >= 0]
-        both = np.concatenate([old, new])
-        old_then, new_then = _efficiencies(constant, before, both).reshape(2, -1)
-        old_now, new_now = _efficiencies(constant, after, both).reshape(2, -1)
-        efficiency_change[new] = new_now / old_then
-        technical_change[new] = np.sqrt(new_then / new_now * old_then / old_now)
+        both = np.concatenate([old, new])  # `old_on_new` is old data against the new frontier.
+        old_on_old, new_on_old = _efficiencies(constant, before, both).reshape(2, -1)
+        old_on_new, new_on_new = _efficiencies(constant, after, both).reshape(2, -1)
+        efficiency_change[new] = new_on_new / old_on_old
+        technical_change[new] = np.sqrt(new_on_old / new_on_new * old_on_old / old_on_new)
         is_paired[new] = True
     if len(new_units := ids[~is_paired & (periods.of_row > 0)].unique()):
         note(f"There is no Malmquist index for {listed(new_units, 3)} after a period with no row.")

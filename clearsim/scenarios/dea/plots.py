@@ -1,4 +1,4 @@
-"""The charts of a DEA report, drawn from rows of the result tables."""
+"""Draws the charts of a data envelopment analysis (DEA), from rows of its result tables."""
 
 import numpy as np
 import pandas as pd
@@ -7,7 +7,7 @@ from clearsim.io import figures
 from clearsim.io.summary import Figure
 
 _MOST_LABELS = 60
-_HIGHEST_END = 3  # the axis ends at this multiple of the largest corrected score
+_HIGHEST_END = 3  # The axis ends at this multiple of the largest bias-corrected score.
 _DOTTED = {"color": "#68727d", "width": 1, "dash": "dot"}
 _FRONTIER = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": 1, "y1": 1, "line": _DOTTED}
 
@@ -28,13 +28,13 @@ def intervals(table: pd.DataFrame) -> Figure:
     """Draw each score beside its corrected value and interval."""
     middle = table["bias_corrected"]
     top = _HIGHEST_END * middle.max()
-    reach = {
+    error_bars = {
         "array": table["score_high"].clip(upper=2 * top) - middle,
         "arrayminus": middle - table["score_low"],
     }
     traces = [
         {"name": "score", "y": table["ordinary_score"]},
-        {"name": "corrected for bias", "y": middle, "error_y": reach | {"thickness": 1}},
+        {"name": "corrected for bias", "y": middle, "error_y": error_bars | {"thickness": 1}},
     ]
     traces = [trace | {"mode": "markers", "x": table["id"]} for trace in traces]
     axes = {"xaxis": {"type": "category"}, "yaxis": {"autorangeoptions": {"clipmax": top}}}
@@ -42,7 +42,7 @@ def intervals(table: pd.DataFrame) -> Figure:
 
 
 def productivity(malmquist: pd.DataFrame, periods: pd.Index) -> Figure:
-    """Draw the two factors of each index, on logarithmic axes, with a color for each period."""
+    """Draw the two factors of each Malmquist index, on log axes, with a color for each period."""
     traces = [
         _points(rows, "efficiency_change", "technical_change", len(malmquist)) | {"name": str(name)}
         for name in periods

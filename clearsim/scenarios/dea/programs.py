@@ -1,4 +1,4 @@
-"""Solve a linear program for each unit, by the compiled simplex method or else by HiGHS."""
+"""Solves a linear program for each unit of a data envelopment analysis, by simplex or by HiGHS."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ from clearsim.scenarios.solver.linear import optimum
 from clearsim.scenarios.solver.matrix import Program
 from clearsim.sim.arrays import Floats, Ints
 
-_BATCH = 500  # one compiled call, which Ctrl-C cannot interrupt, solves this many programs
+_BATCH = 500  # One compiled call, which Ctrl-C cannot interrupt, solves this many programs.
 _STATUSES = {"optimal": OPTIMAL, "infeasible": INFEASIBLE, "unbounded": UNBOUNDED}
 
 

@@ -1,4 +1,7 @@
-"""Read a debuffing model's table of banks, with their volumes and dates, into a `Center`."""
+"""Reads the table of banks of a debuffing model into a `Center`, which prints their statements.
+
+Each bank *debuffs* on one night: it empties its buffers, which adds a surplus of statements.
+"""
 
 import re
 from collections.abc import Sequence
@@ -34,8 +37,8 @@ def read_center(model: Model) -> Center:
     fixed = _fixed(model, table, banks)
     nights, is_free = np.arange(len(dates)), (fixed == NO_NIGHT)[:, None]
     permitted = (is_free | (nights == fixed[:, None])) & ~_barred(model, table, banks)
-    reach = len(dates) if model.max_move is None else min(model.max_move, len(dates))
-    is_near = (abs(nights - preferred[:, None]) <= reach) | (preferred == NO_NIGHT)[:, None]
+    max_move = len(dates) if model.max_move is None else min(model.max_move, len(dates))
+    is_near = (abs(nights - preferred[:, None]) <= max_move) | (preferred == NO_NIGHT)[:, None]
     allowed = permitted & (is_near | ~is_free)
     has_no_night = ~allowed.any(axis=1)
     is_fixed = fixed != NO_NIGHT

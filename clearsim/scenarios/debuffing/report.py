@@ -1,4 +1,8 @@
-"""The result tables of a debuffing run, and the headline and the sections of its report."""
+"""Builds the result tables and the report of a debuffing run.
+
+Each bank *debuffs* on one night: it empties its buffers, which makes a peak of statements to print.
+A night *overruns* if its statements are not all printed in time.
+"""
 
 from collections.abc import Iterator
 
@@ -16,8 +20,8 @@ from clearsim.scenarios.values import Evaluation, Tables
 
 _STATES = ("normal", "debuffing", "debuffed")  # a bank before, on and after its night
 _COLORS = ("#9db4cc", "#e07b1a", "#1f5fa8")
-_BRIEF_MOVES = 20  # more would not fit on a terminal's screen
-_LATEST_BANKS = 15  # the table late_by_bank has them all
+_BRIEF_MOVES = 20  # More moves would not fit on a terminal's screen.
+_LATEST_BANKS = 15  # The report lists this many, and the table late_by_bank has them all.
 
 
 def result_tables(center: Center, plan: DebuffingPlan, evaluation: Evaluation) -> Tables:
@@ -173,9 +177,8 @@ def _solves(tables: Tables) -> Iterator[Section]:
     gaps = [f"{gap:.4%}" if np.isfinite(gap) else "" for gap in solves["gap"]]
     notes = ["No plan can be better than the bound. The gap is this plan's distance from it."]
     if list(solves["objective"][1:]) == ["statements"]:
-        notes.append(
-            "Among equally good plans, the second row finds the one with fewest statements."
-        )
+        text = "Among equally good plans, the second row finds the one with fewest statements."
+        notes.append(text)
     table = solves.drop(columns="planned_overrun").assign(gap=gaps)
     if np.isfinite(chances := solves["planned_overrun"]).any():
         notes.append("Each row considers only the plans within its chance of overrun.")

@@ -1,4 +1,4 @@
-"""Compiled loops for ELECTRE III's concordance, discordance and credibility of each pair.
+"""Computes ELECTRE III's concordance, discordance and credibility of each pair, in compiled loops.
 
 A *merit* is an alternative's value in a criterion, negated where less is better. `thresholds` holds
 the indifference, preference and veto thresholds, by criterion and alternative.

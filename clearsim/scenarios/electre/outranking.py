@@ -1,6 +1,6 @@
-"""The credibility that one alternative is at least as good as another, and the score from it.
+"""Computes ELECTRE III's credibility that one alternative is at least as good as another.
 
-The formulas are those of Damaskos and Kalfakakou (2005), section 3.
+It also derives a score from that. The formulas are in Damaskos and Kalfakakou (2005), section 3.
 """
 
 from collections.abc import Iterator, Mapping
@@ -16,7 +16,7 @@ from clearsim.scenarios.electre.model import Criterion, Threshold
 from clearsim.scenarios.measures import Measures
 from clearsim.sim.arrays import Flags, Floats, Ints
 
-_SCORE_DIGITS = 12  # later digits are rounding error, which must not change a category
+_SCORE_DIGITS = 12  # Later digits are rounding error, which must not change a category.
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,15 +86,15 @@ def scores(criteria: Criteria, weights: Floats) -> Floats:
 
 
 def _thresholds(measures: Measures, name: str, criterion: Criterion) -> Floats:
-    """Give the indifference, preference and veto thresholds at each value, which must not fall."""
+    """Give the indifference, preference and veto thresholds at each value, checked for order."""
     values = measures.values[:, measures.columns.index(name)]
-    lines = {
+    linear = {
         "zero": Threshold(),
         "indifference": criterion.indifference,
         "preference": criterion.preference or criterion.indifference,
         "veto": criterion.veto or Threshold.model_construct(intercept=np.inf),
     }
-    for (below, lower), (key, upper) in pairwise(lines.items()):
+    for (below, lower), (key, upper) in pairwise(linear.items()):
         low, high = lower.at(values), upper.at(values)
         noise = NOISE * (abs(low) + abs(upper.intercept))
         for row in np.flatnonzero(high < low - noise)[:1]:
@@ -102,4 +102,4 @@ def _thresholds(measures: Measures, name: str, criterion: Criterion) -> Floats:
             where = f' for "{measures.ids[row]}"' if lower.slope or upper.slope else ""
             cause = f"the threshold is {high[row]:g}{where}, and may not be below {lowest}."
             raise InputError(cause, ("criteria", name, key))
-    return np.maximum.accumulate([line.at(values) for line in lines.values()])[1:]
+    return np.maximum.accumulate([threshold.at(values) for threshold in linear.values()])[1:]

@@ -1,4 +1,4 @@
-"""The charts of an ELECTRE report, drawn from rows of the ranking table with the best first."""
+"""Draws the charts of an ELECTRE III report, from rows of the ranking table with the best first."""
 
 import numpy as np
 import pandas as pd
@@ -7,13 +7,13 @@ from clearsim.io import figures
 from clearsim.io.summary import Figure
 from clearsim.scenarios.electre.distillation import Orders
 
-_MOST_NAMES = 3  # a node's label lists no more alternatives than this
+_MOST_NAMES = 3  # A node's label lists at most this many alternatives.
 
 
 def graph(ranking: pd.DataFrame) -> Figure:
     """Draw the Hasse diagram of the final order. Indifferent alternatives share a node.
 
-    A node's x is the difference of its two places, which keeps the nodes of one level apart.
+    A node's x is its descending less its ascending rank, so that nodes of one level do not overlap.
     """
     nodes = ranking.groupby(["descending", "ascending"])["id"].agg(list).reset_index()
     orders = Orders(nodes["descending"].to_numpy(), nodes["ascending"].to_numpy())
@@ -39,12 +39,12 @@ def graph(ranking: pd.DataFrame) -> Figure:
 
 
 def rank_ranges(ranking: pd.DataFrame) -> Figure:
-    reach = {
+    error_bars = {
         "array": ranking["worst_rank"] - ranking["rank"],
         "arrayminus": ranking["rank"] - ranking["best_rank"],
         "thickness": 1,
     }
-    trace = {"mode": "markers", "x": ranking["rank"], "y": ranking["id"], "error_x": reach}
+    trace = {"mode": "markers", "x": ranking["rank"], "y": ranking["id"], "error_x": error_bars}
     return figures.figure(
         [trace],
         "rank, with the best and worst under other weights",

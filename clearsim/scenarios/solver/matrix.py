@@ -1,4 +1,4 @@
-"""Solve an integer program that is given as a matrix, which is quicker to build than PuLP's."""
+"""Solves an integer program in matrix form with HiGHS. A matrix is quicker to build than PuLP's."""
 
 import math
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ from clearsim.io.errors import RunError
 from clearsim.scenarios.solver.mip import Solved, configure, outcome, run
 from clearsim.sim.arrays import Floats
 
-_LEAST_SECONDS = 0.2  # a solve gets this long to find a solution, even if its time is up
+_LEAST_SECONDS = 0.2  # A solve gets this long to find a solution, even if its time is up.
 
 
 class Program(NamedTuple):

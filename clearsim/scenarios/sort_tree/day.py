@@ -1,4 +1,7 @@
-"""Make the batches of a day from a table of volumes by origin and time (the paper's step 1)."""
+"""Makes a day's batches of items to sort, from a table of volumes by origin, time and endpoint.
+
+An *endpoint* is a destination. This is step 1 of Murphy and Stohr (1976).
+"""
 
 import math
 import unicodedata
@@ -24,7 +27,7 @@ Profiles = dict[str, dict[int, list[int]]]  # the table's rows, by origin and ti
 
 
 class Endpoints(NamedTuple):
-    """The endpoint's name, special pass and deadline, for each row of the table of volumes."""
+    """The endpoint's name, required sorter pass and deadline, for each row of the volumes."""
 
     names: pd.Index
     special: Ints

@@ -1,4 +1,7 @@
-"""Read the batches of a model from its files, and check that the sorter can separate them."""
+"""Reads the batches of items to sort, and checks that the sorter can separate their endpoints.
+
+An *endpoint* is a destination. A *special* one has to be separated in a given pass of the sorter.
+"""
 
 from collections.abc import Iterable, Sequence
 
@@ -17,7 +20,7 @@ _AMOUNTS = ("volume", "value", "volume_sd")
 
 
 def read_batches(model: Model) -> list[Batch]:
-    """Give the one batch, or those of the `day` in order of arrival."""
+    """Give the model's single batch, or all batches of its `day` in order of arrival."""
     if model.day:
         return _read_day(model, model.day)
     optional = ("value", "deadline", "special", "volume_sd")
@@ -37,16 +40,16 @@ def _read_day(model: Model, settings: Day) -> list[Batch]:
     names, special = pd.Index(table.ids("endpoint"), dtype="str"), columns.special_passes(table)
     volumes = read_table(settings.volumes, day.REQUIRED, day.OPTIONAL)
     rows = names.get_indexer(pd.Index(named := volumes.text("endpoint")))
-    if len(strays := np.flatnonzero(rows < 0)):
-        cause = unknown("endpoint", named[strays[0]], list(names))
-        raise volumes.error(strays[0], "endpoint", f"in {model.endpoints.file.name}, {cause}")
+    if len(unlisted := np.flatnonzero(rows < 0)):
+        cause = unknown("endpoint", named[unlisted[0]], list(names))
+        raise volumes.error(unlisted[0], "endpoint", f"in {model.endpoints.file.name}, {cause}")
     deadline = columns.deadlines(table, model.sequencing)
     endpoints = day.Endpoints(names[rows], special[rows], deadline[rows])
     return day.day_batches(volumes, endpoints, settings.batches, model.sequencing)
 
 
 def check_batches(batches: Iterable[Batch], sorter: Sorter, present: Sequence[int] = ()) -> None:
-    """Raise unless the sorter, and the `present` sort vector, can separate each batch."""
+    """Raise unless each batch fits the sorter, and the `present` number of set-ups in each pass."""
     for batch in batches:
         try:
             check_fit(batch, sorter)

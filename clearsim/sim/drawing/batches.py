@@ -1,4 +1,4 @@
-"""Draws a stream's batches: their arrival times, their sizes and the values of their items."""
+"""Draws the batches (items that arrive together) of one source: their times, sizes and values."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -18,9 +18,9 @@ from clearsim.sim.seeds import Seeds
 
 _MOST_ITEMS = 2**50  # A batch has at most this many items, which a float still holds exactly.
 _SPARE_DEVIATIONS = 8  # Arrays have this many standard deviations to spare, or are drawn again.
-_MARGIN = 0.5  # This many ticks round a time to the nearest tick, and keep it inside its window.
+_MARGIN = 0.5  # Adding this rounds a time to the nearest tick (microsecond), inside its window.
 _ROUNDING = 1e-6  # An arrival within this many mean gaps of a window's end belongs to the next.
-_GAPS_FOR_THE_FIRST = 2000  # The gap that spans time 0 is picked from this many.
+_GAPS_FOR_THE_FIRST = 2000  # The gap that spans time 0 is picked from this many draws.
 
 
 def draw_batches(stream: Stream, weeks: int, seeds: Seeds, level: float = 1.0) -> Batches:
@@ -194,9 +194,8 @@ def _poisson(windows: Timetable, means: Floats, word: int) -> tuple[Ints, Ints]:
     capacity = int(expected + _SPARE_DEVIATIONS * (math.sqrt(expected) + 1))
     while True:
         times, states = np.empty(capacity, dtype=np.int64), windows.sources + np.uint64(word)
-        drawn = _arrive(
-            _Process(windows.starts, windows.ends, means, states, counts, times), capacity
-        )
+        process = _Process(windows.starts, windows.ends, means, states, counts, times)
+        drawn = _arrive(process, capacity)
         if drawn <= capacity:
             return times[:drawn], counts
         capacity = drawn

@@ -1,4 +1,8 @@
-"""Draws a workload: every batch, its route through the network, and the work of its tasks."""
+"""Draws a workload: every batch of arrivals, its route through the steps, and its tasks' work.
+
+A *stream* is a source of batches. A batch may split into *parts*, and a *task* is one step for one
+part. All of this is drawn before the simulation, so that every plan sees the same random numbers.
+"""
 
 import math
 from collections.abc import Sequence
@@ -64,7 +68,7 @@ class Source:
         self._step_priorities = by_step if by_step.max() >= 0 else None
 
     def draw(self, weeks: int, seeds: Seeds, part: str = "") -> Workload:
-        """Draw a workload. A named `part` has its own random numbers, but the same demand level."""
+        """Draw a workload. A `part` of a run, like its warm-up, shares only the demand level."""
         levels = [
             error_factors(it.forecast_error.level, 1, seeds.child("stream", it.name), "level")[0]
             for it in self._streams
@@ -90,9 +94,7 @@ class Source:
             caller = np.cumsum(is_last) - is_last  # the batch of which each is an attempt
             attributes = None if attributes is None else attributes[caller]
             if patience is not None:
-                keeps = np.array(
-                    [bool(it.retry and it.retry.keeps_patience) for it in self._streams]
-                )
+                keeps = np.array([bool(s.retry and s.retry.keeps_patience) for s in self._streams])
                 patience = np.where(keeps[stream], patience[is_last][caller], patience)
         if len(drawn) > 1:
             order = stable_order(batches.time)
@@ -140,6 +142,7 @@ class Source:
         return found
 
     def _lots(self, workload: Workload, seeds: Seeds) -> Ints | None:
+        """Draw a random integer for each task, which decides balking and the choice of a worker."""
         if self._network.has_lots or any(step.balk for step in self._network.steps):
             return seeds.generator("lots").integers(LOTS, size=len(workload))
         return None

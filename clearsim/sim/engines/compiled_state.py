@@ -1,4 +1,9 @@
-"""Defines the compiled engine's state, as flat arrays that `compiled_setup.py` allocates."""
+"""Defines the compiled engine's state, as flat arrays that `compiled_setup.py` allocates.
+
+A *line* is a queue of tasks that need the same workers and resources. A *team* is a set of workers
+with the same stations, and a *crew* is the workers who do one task together. The *general path* is
+the slower code for tasks that need more than an idle worker, or whose batch may leave midway.
+"""
 
 from typing import NamedTuple
 
@@ -62,7 +67,7 @@ class EngineArrays(NamedTuple):
     """
 
     has_extras: Switch  # anything but first come, first served by dedicated workers at one pace
-    is_general: Switch  # see `waiting_lines.needs_general_path`
+    is_general: Switch  # whether the model needs the general path
     is_contested: Switch  # whether a task may reserve or preempt workers
     scalars: Records  # one record, whose fields the engine reads like those of this tuple
     lines: Records

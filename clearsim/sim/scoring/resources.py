@@ -1,4 +1,8 @@
-"""Measures how long resources were held and waited for, and detects deadlocks."""
+"""Measures how long resources were held and waited for, and detects deadlocks.
+
+A resource has a count of units, such as beds. A batch may *take* a unit and hold it across steps,
+or a task may *use* one only while it is worked on. Times are in ticks (microseconds).
+"""
 
 from typing import NamedTuple
 
@@ -17,9 +21,9 @@ class Requests(NamedTuple):
 
     task: Ints
     resource: Ints
-    asked: Ints
-    waited: Floats  # ticks, while no unit was free
-    until: Ints  # when it got one or left, or NEVER if it still waits as the run ends
+    asked: Ints  # the time of the request
+    waited: Floats  # the time for which it waited while no unit was free
+    until: Ints  # when it got a unit or left, or NEVER if it still waits as the run ends
 
 
 def held(workload: Workload, schedule: Schedule) -> Holds:
@@ -28,10 +32,9 @@ def held(workload: Workload, schedule: Schedule) -> Holds:
     taken, worked = schedule.sharing.holds, schedule.interrupted
     parts = [Holds._make(column[taken.got != NEVER] for column in taken)]
     for resource, units, is_user in _users(workload):
-        at = np.repeat(np.flatnonzero(is_user[worked.task]), units)
-        parts.append(
-            Holds(worked.task[at], np.full(len(at), resource), worked.began[at], worked.ended[at])
-        )
+        rows = np.repeat(np.flatnonzero(is_user[worked.task]), units)
+        times = worked.began[rows], worked.ended[rows]
+        parts.append(Holds(worked.task[rows], np.full(len(rows), resource), *times))
     return Holds(*map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -44,21 +47,22 @@ def time_in_use(holds: Holds, counts: Ints, span: Span) -> Floats:
 def requests(
     workload: Workload, schedule: Schedule, holds: Holds, counts: Ints, end: int
 ) -> Requests:
+    """List all requests. A task that takes several resources asks for them one after another."""
     assert schedule.sharing and schedule.left is not None
     task, resource, got, _ = schedule.sharing.holds
     is_first_unit = (np.diff(task, prepend=-1) != 0) | (np.diff(resource, prepend=-1) != 0)
     task, resource, got = task[is_first_unit], resource[is_first_unit], got[is_first_unit]
-    left, is_next = schedule.left[workload.batch], np.diff(task, prepend=-1) == 0
-    asked = np.where(is_next, np.roll(got, 1), schedule.reached(workload)[task])
+    left, is_same_task = schedule.left[workload.batch], np.diff(task, prepend=-1) == 0
+    asked = np.where(is_same_task, np.roll(got, 1), schedule.reached(workload)[task])
     asked[(got == NEVER) & schedule.sharing.turned_away[workload.batch[task]]] = NEVER
     until = np.minimum(got, left[task])
     parts = [Requests(task, resource, asked, 1.0 * (np.minimum(until, end) - asked), until)]
-    for at, units, is_user in _users(workload):
+    for used, units, is_user in _users(workload):
         task = np.flatnonzero(is_user)
         asked, until = schedule.ready(workload)[task], np.minimum(schedule.start, left)[task]
-        full = _fully_used(holds, at, counts[at] - units + 1)
+        full = _fully_used(holds, used, counts[used] - units + 1)
         waited = full.time_before(np.minimum(until, end)) - full.time_before(asked)
-        parts.append(Requests(task, np.full(len(task), at), asked, waited, until))
+        parts.append(Requests(task, np.full(len(task), used), asked, waited, until))
     found = Requests(*map(np.concatenate, zip(*parts, strict=True)))
     return Requests._make(column[found.asked != NEVER] for column in found)
 
@@ -69,10 +73,10 @@ def time_waiting(
     """Give, by resource, the ticks of all waits for it that lie within the span."""
     asked, until = np.clip(asking.asked, *span), np.clip(asking.until, *span)
     ticks = np.maximum(until - asked, 0).astype(float)
-    for at, units, is_user in _users(workload):
+    for used, units, is_user in _users(workload):
         # A task that uses a unit waits for it only while none is free, and otherwise for a worker.
-        own = (asking.resource == at) & is_user[asking.task]
-        full = _fully_used(holds, at, counts[at] - units + 1)
+        own = (asking.resource == used) & is_user[asking.task]
+        full = _fully_used(holds, used, counts[used] - units + 1)
         ticks[own] = full.time_before(until[own]) - full.time_before(asked[own])
     return np.bincount(asking.resource, ticks, len(counts)).astype(float)
 
@@ -83,11 +87,10 @@ def deadlocked(workload: Workload, holds: Holds, asking: Requests, counts: Ints)
     holders, resources = workload.batch[holds.task[is_kept]], holds.resource[is_kept]
     is_stuck = np.bincount(asking.resource[is_open], minlength=len(counts)) > 0
     steps, needed = workload.network.steps, np.ones(len(counts))
-    for step, at in np.unique(
-        [workload.step[asking.task[is_open]], asking.resource[is_open]], axis=1
-    ).T:
+    waits = [workload.step[asking.task[is_open]], asking.resource[is_open]]
+    for step, at in np.unique(waits, axis=1).T:
         needed[at] = max(needed[at], steps[step].take.count(at), steps[step].uses.count(at))
-    for _ in counts:
+    for _ in counts:  # Each round clears the resources of which enough units can still be returned.
         blocked = workload.batch[asking.task[is_open & is_stuck[asking.resource]]]
         is_stuck &= np.bincount(resources, np.isin(holders, blocked), len(counts)) > counts - needed
     return np.asarray(is_stuck & (counts > 0))

@@ -1,4 +1,8 @@
-"""The best order of a few set-ups, by dynamic programming over the sets that may run first."""
+"""Finds the order of a sorter's set-ups with the least late value, by dynamic programming.
+
+A *set-up* runs one pile of items through the sorter, after the `parent` set-up that made the pile.
+A *grouping* is one way to form the piles. An item's value is *missed* if it is sorted too late.
+"""
 
 from collections.abc import Callable
 
@@ -7,10 +11,10 @@ import numpy as np
 from clearsim.scenarios.sort_tree.ordering.jobs import Jobs, Order
 from clearsim.sim.arrays import Floats, Ints
 
-MOST_SETUPS = 20  # so many set-ups have up to half a million subsets, which take a second or two
+MOST_SETUPS = 20  # This many set-ups have up to half a million subsets, which take a second or two.
 
 LateValue = Callable[[Ints, int, Floats], Floats]
-"""Maps some groupings, a set-up, and the cumulative `Timing.loads` at its end to its late value."""
+"""Gives a set-up's late value from the groupings, the set-up, and the sum of loads at its end."""
 
 
 def best_order(jobs: Jobs) -> Order:
@@ -30,9 +34,9 @@ def least_missed(
 ) -> tuple[int, Ints] | None:
     """Give the grouping and the order that miss least, or None if none misses under `to_beat`.
 
-    `parent` and `loads` have a row for each grouping and a column for each set-up. A state is one
-    integer: a grouping's number in the high bits, and a mask of the finished set-ups in the low
-    ones. That is enough, since their total time does not depend on their order.
+    `parent` and `loads` (a duration, and any other amounts that add up) are by grouping and set-up.
+    A state is one integer: a grouping's number in the high bits, and a mask of the finished set-ups
+    in the low ones. That is enough, since their total time does not depend on their order.
     """
     count = parent.shape[1]
     groupings = np.arange(len(parent))
@@ -61,7 +65,7 @@ def least_missed(
 
 
 def _least_of_each(states: Ints, missed: Floats) -> Ints:
-    """For each distinct state, the first of its rows that misses least."""
+    """Give, for each distinct state, the first of its rows that has the least late value."""
     rows = np.argsort(states, kind="stable")  # quick, since the states come in sorted runs
     starts = np.flatnonzero(np.diff(states[rows], prepend=-1))
     least = np.repeat(np.minimum.reduceat(missed[rows], starts), np.diff(starts, append=len(rows)))

@@ -1,4 +1,8 @@
-"""Computes the bounds `load` and `sequenced`, which docs/scenarios/bounds.md derives."""
+"""Computes two lower bounds on the staffing cost, each from a relaxed integer program.
+
+Under `load` a batch's steps have no order, and under `sequenced` a step waits for those before it.
+docs/scenarios/bounds.md derives both.
+"""
 
 import math
 import time

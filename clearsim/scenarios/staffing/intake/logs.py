@@ -1,4 +1,4 @@
-"""Reads a log of arrivals, in which a row is one batch or the count of one interval."""
+"""Reads a log of arrivals. A row is a batch (items that arrive together) or an interval's count."""
 
 import re
 from collections.abc import Sequence
@@ -70,22 +70,21 @@ def read_log(source: TableFile, for_fit: bool = False, attributes: Sequence[str]
     With `for_fit`, the rows will be fitted and not replayed. Evenly spaced `items` with no `value`
     are then read as counts, and rows that may not be arrivals are an error.
     """
-    with collecting() as said:  # The notes wait until it is clear that the table is not read again.
+    with collecting() as held_notes:  # They are issued only if the table is not read again.
         table = work_times.with_handle_time(_table(source, attributes))
-    if is_profile := "items" in table and table.holds_clocks("time"):
+    if has_times_only := "items" in table and table.holds_clocks("time"):
         table = profiles.dated(table)
     time = table.moments("time")
-    names, stream = (
-        distinct(table.text("stream", blank_ok=True))
-        if "stream" in table
-        else ([], np.zeros(len(time), np.int64))
-    )
+    names: list[str] = []
+    stream: Ints = np.zeros(len(time), np.int64)
+    if "stream" in table:
+        names, stream = distinct(table.text("stream", blank_ok=True))
     row_kinds.check_for_events(table, time, is_strict=for_fit)
     if header := row_kinds.unmapped_counts(table, time, stream):
         counted = {"columns": source.columns | {"items": header}, "rows": "intervals"}
         return read_log(source.model_copy(update=counted), for_fit, attributes)
-    repeat(said)
-    if is_profile:
+    repeat(held_notes)
+    if has_times_only:
         interval, _ = log_span.usual_step(time)
     else:
         interval = row_kinds.interval(table, time, stream, for_fit)
@@ -124,15 +123,14 @@ def read_log(source: TableFile, for_fit: bool = False, attributes: Sequence[str]
 def _table(source: TableFile, attributes: Sequence[str]) -> Table:
     """Read the table, without any column that was guessed by its header but holds other data."""
     optional = [*_OPTIONAL, *(name for name in attributes if name not in ("time", *_OPTIONAL))]
-    with collecting() as said:
+    with collecting() as held_notes:
         table = read_table(source, ["time"], optional, aliases=headers.LOG)
-    wrong = [
-        name for name in ("items", "work_seconds", "start", "end") if _holds_other_data(table, name)
-    ]
+    guessed = ("items", "work_seconds", "start", "end")
+    wrong = [name for name in guessed if _holds_other_data(table, name)]
     # Beside a count of calls, a column like Abandoned is another count, and no outcome.
     is_count = "items" in table and "outcome" in table and "outcome" not in source.columns
     if not wrong and not is_count:
-        repeat(said)
+        repeat(held_notes)
         return table
     for name in wrong:
         text = f'"{table.headers[name]}" is ignored, since it does not hold {name}.'

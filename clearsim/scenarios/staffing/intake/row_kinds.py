@@ -1,4 +1,4 @@
-"""Decides what a row of a log stands for, where the user has not said so with `rows`.
+"""Decides what a row of an arrival log stands for, where the user has not said so with `rows`.
 
 A row is usually one arrival. But it may count the arrivals of an interval, repeat the ticket of an
 earlier row, or be one step of a case in an event log.
@@ -42,7 +42,7 @@ def _has_ties(time: Moments, stream: Ints) -> bool:
 
 
 def unmapped_counts(table: Table, time: Moments, stream: Ints) -> str:
-    """Return the header of an unmapped column of counts if the rows are evenly spaced, or ""."""
+    """Return the header of a column of counts that `columns` omits, if rows are evenly spaced."""
     has_items = "items" in table or "items" in table.source.columns
     if has_items or table.source.rows == "batches" or not table.ignored:
         return ""
@@ -126,9 +126,8 @@ def _count_columns(table: Table) -> list[str]:
     """Name the ignored columns of numbers that go up and down, as counts do and keys do not."""
     found = []
     for header, cells in table.ignored.items():
-        texts = [
-            str(cell).removesuffix(".0") for cell in map(none_if_missing, cells) if cell is not None
-        ]
+        filled = (cell for cell in map(none_if_missing, cells) if cell is not None)
+        texts = [str(cell).removesuffix(".0") for cell in filled]
         is_whole = texts and all(text.isdecimal() and len(text) < 7 for text in texts)
         name = words(header)
         is_key = _KEY.search(name) or re.search(r"\b(id|year|month|week|day|hour)\b", name)
@@ -184,9 +183,9 @@ def check_for_events(table: Table, time: Moments, is_strict: bool) -> None:
     for label, key in product(labels, codes.columns[1:]):
         cases = codes[[label, ""]].groupby(codes[key].to_numpy())
         starts = cases[label].first().value_counts(normalize=True)
-        lead = starts.iloc[0] - (codes[label] == starts.index[0]).mean()
+        excess_share = starts.iloc[0] - (codes[label] == starts.index[0]).mean()
         is_named = _ACTIVITY.search(words(label)) and not _STAFF.search(words(key))
-        is_ordered = cases.ngroups >= _FEWEST_CASES and starts.iloc[0] > 0.6 and lead > 0.25
+        is_ordered = cases.ngroups >= _FEWEST_CASES and starts.iloc[0] > 0.6 and excess_share > 0.25
         if (is_named or is_ordered) and (cases.nunique() > 1).mean().min() >= 0.5:
             seen = f'Each "{key}" has rows with several values of "{label}", as in an event log.'
             if not is_strict:

@@ -19,13 +19,12 @@ def paired_weeks(weekly: pd.DataFrame, actuals: TableFile) -> pd.DataFrame:
     names = list(weekly["metric"].unique())
     table = read_table(actuals, ["week"], [*names, "metric", "value"])
     weeks, rows = _weeks(table, weekly), np.arange(len(table))
-    given = [(name, name) for name in names if name in table]
     if "metric" in table and "value" in table:
         for row, name in enumerate(table.text("metric")):
             if name not in names:
                 raise table.error(row, "metric", unknown("metric", name, names))
         columns: list[tuple[object, str]] = [(table.text("metric"), "value")]
-    elif not (columns := list(given)):
+    elif not (columns := [(name, name) for name in names if name in table]):
         cause = f"no column is a weekly metric of the run. They are {listed(names, 40)}."
         raise InputError(cause, place=actuals.file.name)
     pairs = pd.concat(

@@ -1,4 +1,4 @@
-"""Computes the costs of one replication."""
+"""Computes the costs of one replication: wages, overtime, lateness, waiting and lost arrivals."""
 
 from functools import lru_cache
 
@@ -40,7 +40,7 @@ def overtime_hours(run: Simulated) -> Floats:
 
 
 def risk_by_shift(run: Simulated) -> Floats:
-    """Give the yearly float and fraud, by the shift on which a batch arrived.
+    """Give the yearly cost of late items (interest, and fraud), by the shift of their arrival.
 
     A batch belongs in equal parts to the shifts on duty as it arrives, or else to none.
     """

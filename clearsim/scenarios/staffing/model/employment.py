@@ -1,4 +1,4 @@
-"""Builds a model's `Workforce`: prices its shifts, bounds each cell, and checks its rules."""
+"""Builds a model's `Workforce`: the pay and range of workers by pool and shift, and its rules."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -70,16 +70,15 @@ def _check_names(kind: str, names: list[str]) -> None:
     seen: dict[str, str] = {}
     for name in names:
         if (other := seen.setdefault(as_in_a_table(name), name)) != name:
-            raise InputError(
-                f"a table would read this name as {other!a}. Rename one.", (kind, name)
-            )
+            cause = f"a table would read this name as {other!a}. Rename one."
+            raise InputError(cause, (kind, name))
 
 
 def _runs_in_a_year(offered: Sequence[Offered], span: Span) -> float:
-    """Give how often a one-off run fits into a year of the days on which shifts start."""
+    """Count the one-off runs in a year of working days, or give 0 if those days do not matter."""
     weekdays = {window.start // DAY for offer in offered for window in offer.shift.windows}
     if any(offer.hours * HOUR == WEEK for offer in offered):
-        return 0.0  # every hour is like the others
+        return 0.0  # With a round-the-clock shift, every hour is like the others.
     worked = sum(day % 7 in weekdays for day in range(span.start // DAY, -(-span.end // DAY)))
     return WEEKS_PER_YEAR * len(weekdays) / worked if worked else 0.0
 

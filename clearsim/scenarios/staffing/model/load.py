@@ -37,31 +37,28 @@ def expected_load(site: Site) -> Load:
     steps = site.network.steps
     stations, shape = site.floor.stations, (len(site.floor.stations), len(steps))
     at_station = np.reshape([[s.station == at for s in steps] for at in range(shape[0])], shape)
-    lent = np.reshape([[s.helpers.count(at) for s in steps] for at in range(shape[0])], shape)
+    helpers = np.reshape([[s.helpers.count(at) for s in steps] for at in range(shape[0])], shape)
     per_task = np.array([_mean_ticks(s.seconds) for s in steps])
     per_item = np.array(
         [0 if s.seconds else HOUR / s.items_per_hour * s.time_factor.expected() for s in steps]
     )
     wrap_up = np.array([_mean_ticks(s.wrap_up_seconds) for s in steps])
-    wrapping = at_station * (wrap_up + _changeovers(site))
-    loads = [
+    overhead = at_station * (wrap_up + _changeovers(site))
+    tasks_at_once = [  # A machine that takes several tasks together is assumed to run full.
         1 if s.station is None or not (load := stations[s.station].load) else load.up_to
         for s in steps
     ]
-    at_station = (at_station + lent) / loads  # with every load full
+    at_station = (at_station + helpers) / tasks_at_once
     batches, work = [], []
     each_item = np.array([s.each_item for s in steps])
-    for stream, visits, routes in zip(
-        site.streams, site.source.visits, site.source.routes, strict=True
-    ):
+    source = site.source
+    for stream, visits, routes in zip(site.streams, source.visits, source.routes, strict=True):
         count, timed, given = _profile(stream, site)
         first = sum(share * network.standing_for(stream.first_step) for share, network in routes)
         tasks = np.where(each_item, stream.mean_items(), 1)
         usual = at_station @ (first * (per_task * tasks + per_item * stream.mean_items()))
-        whole = (
-            at_station @ (visits.parts * per_task + visits.items * per_item)
-            + wrapping / loads @ visits.parts
-        )
+        whole = at_station @ (visits.parts * per_task + visits.items * per_item)
+        whole = whole + overhead / tasks_at_once @ visits.parts
         # Batches that bring their own time at the first step take that in place of the usual one.
         by_station = np.outer(whole, count) - np.outer(usual, timed)
         by_station += np.outer(at_station @ first, given)
@@ -132,18 +129,16 @@ def _spread(first: Ints, length: Ints, rate: Floats | Flags) -> Floats:
 
 
 def on_duty(shift: Shift) -> Intervals:
-    """Give a shift's time in the week, without the first turn of its breaks."""
+    """Give a shift's time in the week without its breaks, as the first worker takes them."""
     windows = standing(shift.windows, 1)
     return windows.without(standing(shift.breaks, 1)) if shift.breaks else windows
 
 
 def coverage(floor: Floor, minutes: int) -> Floats:
-    """Give the share that each shift works of each period of so many minutes of the week."""
+    """Cut the week into periods of `minutes`, and give the share of each that each shift works."""
     edges = np.minimum(np.arange(0, MINUTES + minutes, minutes), MINUTES) * MINUTE
-    worked = np.reshape(
-        [on_duty(shift).time_before(edges) for shift in floor.shifts], (-1, len(edges))
-    )
-    return np.asarray(np.diff(worked) / np.diff(edges))
+    worked = [on_duty(shift).time_before(edges) for shift in floor.shifts]
+    return np.asarray(np.diff(np.reshape(worked, (-1, len(edges)))) / np.diff(edges))
 
 
 def open_minutes(floor: Floor, staffed: Flags) -> Flags:

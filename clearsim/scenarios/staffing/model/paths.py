@@ -1,4 +1,8 @@
-"""Draws the random inputs of a replication: its sample path of work, and a plan's roster."""
+"""Draws the random inputs of a replication: its work (the sample path), and its workers (roster).
+
+A `Site` is a validated model, and a `Floor` is its stations, pools and shifts. The *run-out* is the
+time simulated after the measured weeks. *Spare* staff are added by a search, to estimate gradients.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -28,7 +32,7 @@ class SamplePath:
     seeds: Seeds
     span: Span
     weeks: int  # the number of weeks for which the shifts run
-    horizon: Horizon = Horizon()  # noqa: RUF009
+    horizon: Horizon = Horizon()  # the warm-up and the run-out  # noqa: RUF009
 
     @property
     def time_zero(self) -> int:
@@ -78,13 +82,11 @@ def _sources(site: Site, first: int, weeks: int) -> tuple[Source | None, Source,
     """Return the sources of work for the warm-up, the measured weeks and the run-out."""
     horizon, network = site.horizon, site.network
     streams = [stream.from_week(first) for stream in site.streams] if first else site.streams
-    return (
-        Source(network, [*map(horizon.warming, streams)]) if horizon.warm_up else None,
-        Source(network, streams) if first else site.source,
-        Source(network, [horizon.running_out(it, weeks) for it in streams])
-        if horizon.run_out
-        else None,
-    )
+    warm_up = Source(network, [*map(horizon.warming, streams)]) if horizon.warm_up else None
+    measured = Source(network, streams) if first else site.source
+    if not horizon.run_out:
+        return warm_up, measured, None
+    return warm_up, measured, Source(network, [horizon.running_out(it, weeks) for it in streams])
 
 
 def roster_for(site: Site, plan: Plan, path: SamplePath) -> Roster:
@@ -123,14 +125,14 @@ def _fixed_roster(
 
 
 def _misplaced(site: Site, plan: Plan, seeds: Seeds) -> Ints:
-    """Move some workers at random to other cells, chosen in proportion to their sizes."""
+    """Move some workers at random to other pools or shifts, in proportion to the staff there."""
     planned = plan.workers.ravel()
     actual = planned.copy()
     for cell in np.flatnonzero(planned).tolist():
         others = np.cumsum(np.where(np.arange(len(planned)) == cell, 0, planned))
-        strays, where = seeds.generator("misplaced", cell).random((planned[cell], 2)).T
+        move_draw, where = seeds.generator("misplaced", cell).random((planned[cell], 2)).T
         if others[-1]:
-            landed = np.searchsorted(others, where[strays < plan.misplaced] * others[-1], "right")
+            landed = others.searchsorted(where[move_draw < plan.misplaced] * others[-1], "right")
             actual += np.bincount(landed, minlength=len(planned))
             actual[cell] -= len(landed)
     return actual.reshape(site.caps.shape)

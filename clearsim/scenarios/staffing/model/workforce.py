@@ -51,7 +51,7 @@ class Workforce(Calendar):
 
     A plan's decisions are its cells (the workers of one pool on one shift), in the order of pools
     and then shifts, followed by its resources' counts. Figures are tallied in periods of at most an
-    hour, which repeat after a cycle of one or more weeks.
+    hour, which repeat after a cycle of one or more weeks. Staggered breaks are taken in *turns*.
     """
 
     model: Rostered
@@ -198,7 +198,7 @@ class Workforce(Calendar):
         return found
 
     def profiles(self, deadlines: Floats, pools: Floats | None) -> dict[str, Floats]:
-        """Return each of the `levels`' late items or occupancy by period, from the same counts."""
+        """Return each level's late items or occupancy by period. The inputs are as in `service`."""
         return {
             limit.name: ratio(*pools[subject].T[::-1])
             if pools is not None and terms.is_occupancy
@@ -318,9 +318,8 @@ class Workforce(Calendar):
 
 def among(offered: Sequence[Offered], names: Sequence[str], key: Key) -> Flags:
     """Mark the shifts that have one of these names, or whose pattern has."""
-    known = dict.fromkeys(
-        [*(it.pattern for it in offered if it.pattern), *(it.shift.name for it in offered)]
-    )
+    patterns = [it.pattern for it in offered if it.pattern]
+    known = dict.fromkeys([*patterns, *(it.shift.name for it in offered)])
     for name in names:
         require("shift or pattern", name, known, key)
     return np.array([offer.pattern in names or offer.shift.name in names for offer in offered])

@@ -1,4 +1,4 @@
-"""Writes the answer of a run with shifts: the headline, "At a glance" and the table of costs."""
+"""Writes the opening of a staffing report: the headline, "At a glance" and the table of costs."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -28,8 +28,8 @@ _BUILT_IN_LIMITS = (metrics.KEEPS_UP, metrics.UNFINISHED, metrics.UNSERVED)
 _PART_TIME = 0.85  # Below this many full-time equivalents per head, a sentence gives both figures.
 _LEAST_LOST = 0.0005  # A smaller share of lost work would be rounded to 0.0%.
 _LEAST_OVERTIME_HOURS = 0.05
-_FAR_TIMES = 1.5  # A day or an hour is named if it has this many times the allowed late share,
-_FAR_BELOW = 0.03  # and is also this far under the target.
+_FAR_TIMES = 1.5  # A day or an hour is reported if it has this many times the allowed late share,
+_FAR_BELOW = 0.03  # and if its service level is also this far under the target.
 _LOSSES = {"abandoned_share": "leave unserved", "turned_away_share": "are turned away"}
 
 
@@ -45,7 +45,7 @@ def at_a_glance(
     is_random: bool,
     lead: str,
 ) -> Section:
-    """Answer a manager's first questions.
+    """Answer a manager's first questions. The `verdict` says whether the plan keeps its limits.
 
     `lead` is empty if the model has costs. Otherwise it is a sentence on throughput.
     """
@@ -149,7 +149,7 @@ def _without_targets(staff: Workforce) -> str:
 
 
 def _record(verdict: Verdict) -> str:
-    """Give the evidence on the limit that was kept least often, or else on the first mean."""
+    """Say how often the plan kept its least reliable limit, or else describe its first limit."""
     limits = [limit for limit in verdict.limits if limit.limit not in _BUILT_IN_LIMITS]
     if not (always := [limit for limit in limits if limit.kind == ALWAYS]):
         return limits[0].describe(verdict.terms_of(limits[0]))

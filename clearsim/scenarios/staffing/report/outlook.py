@@ -145,7 +145,7 @@ def _scaled(stream: Stream, factor: float, number: int, count: int) -> Stream:
 def _gaps(
     site: Site, goal: Goal, evaluation: Evaluation, base: Evidence, changed: Evidence
 ) -> Iterator[float]:
-    """Give each limit's excess, as a share of what it allows."""
+    """Give the amount by which each limit is exceeded, as a share of what the limit allows."""
     yield np.mean(changed.metrics[metrics.GROWTH] > 0) / (1 - metrics.KEEPING_UP) - 1
     for level in (it.limit for it in site.levels):
         own = evaluation.service[level.name]

@@ -1,4 +1,4 @@
-"""Draws a model, with a box for each stream and step and an arrow for each route between them."""
+"""Draws a model as a flow chart, with a box for each source of arrivals (stream) and each step."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -19,7 +19,7 @@ LEGEND = (
 
 
 class Marks(NamedTuple):
-    """What a run adds to a step's box."""
+    """The lines of text and the style that a run's results add to a step's box."""
 
     lines: Sequence[str] = ()
     kind: str = ""
@@ -90,8 +90,8 @@ def _lines(site: Site, step: Step, loads: Mapping[str, float]) -> Iterator[str]:
         yield "joins all parts"
     if step.each_item:
         yield "a task for each item"
-    is_lent = step.station is None and step.take == step.release
-    yield from needs("uses" if is_lent else "takes", resources, step.take)
+    releases_at_once = step.station is None and step.take == step.release
+    yield from needs("uses" if releases_at_once else "takes", resources, step.take)
     yield from needs("at", stations, [] if step.station is None else [step.station])
     yield from needs("with", stations, step.helpers)
     yield from needs("uses", resources, step.uses)
@@ -100,7 +100,7 @@ def _lines(site: Site, step: Step, loads: Mapping[str, float]) -> Iterator[str]:
         yield f"{kind} {minutes_text(step.seconds.expected() / 60)}"
     elif not step.seconds and step.items_per_hour < float("inf"):
         yield f"{rounded(step.items_per_hour)} an hour"
-    yield from needs("releases", resources, () if is_lent else step.release, loaded=False)
+    yield from needs("releases", resources, () if releases_at_once else step.release, loaded=False)
     if step.changeover:
         yield f"changeover {minutes_text(step.changeover.seconds.expected() / 60)}"
     if any(step.balk):

@@ -1,4 +1,4 @@
-"""Lists the duties of a dated run. A duty is one shift on one date."""
+"""Lists the duties of a run with calendar dates. A duty is one shift on one date."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -16,7 +16,7 @@ _LEAST_NIGHT_WORK = 3 * HOUR
 
 
 class Duty(NamedTuple):
-    """One shift on one date, with all parts of a split shift. Times are ticks from time 0."""
+    """One shift on one date, with all parts of a split shift. Times are in microseconds."""
 
     shift: int
     start: int
@@ -29,11 +29,9 @@ class Duty(NamedTuple):
 
     @property
     def is_night(self) -> bool:
-        midnights = (day * DAY for day in (self.day - 1, self.day))
-        inside = (
-            min(self.end, it + _NIGHT[1]) - max(self.start, it + _NIGHT[0]) for it in midnights
-        )
-        return max(inside) >= _LEAST_NIGHT_WORK
+        nights = ([day * DAY + it for it in _NIGHT] for day in (self.day - 1, self.day))
+        overlaps = (min(self.end, end) - max(self.start, start) for start, end in nights)
+        return max(overlaps) >= _LEAST_NIGHT_WORK
 
 
 def dates_of(staff: Workforce) -> list[date]:
@@ -57,7 +55,7 @@ def duties_of(staff: Workforce) -> list[Duty]:
 
 
 def too_close(duties: Sequence[Duty], rest: int) -> Iterator[list[int]]:
-    """Give the largest sets of duties, by number, of which one person can work only one."""
+    """Yield the maximal sets of duties (as positions) that are all less than `rest` apart."""
     current: list[int] = []
     for at, duty in enumerate(duties):
         lasting = [it for it in current if duties[it].end + rest > duty.start]

@@ -1,8 +1,9 @@
-"""Finds a rota by large neighborhood search, which solves one part of it again in each step.
+"""Finds a rota (who works which shift on each date) by large neighborhood search.
 
-The parts grow while the solver proves them optimal, and shrink when it reaches its work limit. A
-small rota is therefore soon solved as a whole, which proves it optimal. Where no small part can be
-improved, a higher work limit lets the parts grow further.
+Each step solves one *part* again: some people on some days. A *slot* is a shift to be filled on one
+date, and a *gap* is a person that it lacks. The parts grow while the solver proves them optimal,
+and shrink when it reaches its work limit. A small rota is therefore soon solved as a whole, which
+proves it optimal. Where no small part can be improved, a higher work limit lets the parts grow.
 """
 
 import math
@@ -31,7 +32,7 @@ _AT_ONCE = 2  # A round always has this many parts, so that the number of cores 
 _WORK = 0.3  # The solver gets this many of its deterministic seconds for a part.
 _LAST_WORK = 1.2  # The last stage goes on with this much work once it stops improving.
 _FIRST_SIZE = 60  # The first parts have this many person-days.
-_GROWTH = 1.2
+_GROWTH = 1.2  # A part's size is multiplied or divided by this after each solve.
 _WINDOWS = (0, 7, 14)  # Each kind of part spans this many days, where 0 stands for all of them.
 # A stage ends after this many rounds without improvement for each second of the time limit.
 _PATIENCE_FOR_GAPS, _PATIENCE_FOR_THE_REST = 0.75, 0.25

@@ -1,4 +1,4 @@
-"""Add the rule that a search keeps somebody on duty who can serve each arrival in time."""
+"""Adds constraints to a search, so that somebody is on duty who can serve each arrival in time."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -15,11 +15,11 @@ from clearsim.sim.calendar import Intervals
 from clearsim.sim.clock import SECOND, WEEK
 from clearsim.sim.drawing.streams import Stream
 
-_IN_TURNS = 0.5  # During staggered breaks a worker counts as this, since two keep one on duty.
+_IN_TURNS = 0.5  # During staggered breaks a worker counts as half, since two keep one on duty.
 
 
 class Need(NamedTuple):
-    """Somebody of these pools has to be at work at some time from each arrival until it is due."""
+    """A worker from these pools must be at work at some time from each arrival until it is due."""
 
     pools: Flags
     arrival: Ints
@@ -43,8 +43,8 @@ def needs_of(site: Site) -> Iterator[Need]:
             due = site.network.deadlines[deadline].due(arrival, site.weeks)
             if stream.patience_seconds:
                 due = np.minimum(due, arrival + int(stream.patience_seconds.expected() * SECOND))
-            way = np.flatnonzero(reach[stream.first_step] & reach[:, end]).tolist()
-            for stations in site.network.seats(way):
+            on_route = np.flatnonzero(reach[stream.first_step] & reach[:, end]).tolist()
+            for stations in site.network.seats(on_route):
                 yield Need(load.serving(site.floor, tuple(stations)), arrival, due)
 
 
@@ -87,7 +87,7 @@ def with_somebody_on_duty(staff: Workforce, rules: Rules, needs: Iterable[Need])
 
 
 def _shift_weights(staff: Workforce, duty: Floats, need: Need) -> Floats:
-    """Give what a worker on each shift counts toward an arrival's need, in distinct rows."""
+    """Give how much a worker on each shift counts toward each arrival's need, in distinct rows."""
     cycle = staff.cycle * WEEK
     edges = np.append(staff.edges[:-1], staff.edges[:-1] + cycle)
     start = need.arrival % cycle
@@ -103,7 +103,7 @@ def _shift_weights(staff: Workforce, duty: Floats, need: Need) -> Floats:
 
 
 def _strictest(rows: Floats) -> Floats:
-    """Leave out each of these distinct rows that another one implies."""
+    """Leave out each constraint `row @ workers >= 1` that another of the distinct rows implies."""
     marks = np.hstack([rows > 0, rows == 1]).astype(np.float32)
     is_within = marks @ (1 - marks).T == 0
     return np.asarray(rows[is_within.sum(axis=0) == 1])

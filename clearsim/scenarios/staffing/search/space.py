@@ -1,4 +1,7 @@
-"""Build the search space of a model with shifts: its ranges, first plans, moves and cuts."""
+"""Builds the search space of a model with shifts: its ranges, starting plans, moves and cuts.
+
+A *cell* is one pool of workers on one shift. A *cut* is a linear approximation of a limit.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -19,22 +22,22 @@ from clearsim.scenarios.staffing.search.opening import Need, with_somebody_on_du
 from clearsim.scenarios.values import Request
 from clearsim.sim.arrays import Flags, Floats, Ints
 
-# The cuts start from at most the fourth plan of a series. A later one has too many workers in all
-# pools for the sake of one, and the cuts add staff faster than they take it away.
+# A series has ever larger starting plans. The cutting-plane method starts from at most the fourth:
+# a later one overstaffs all pools for the sake of one, and cuts add staff faster than they drop it.
 _HIGHEST_START = 3
-_LEANER = (0.95, 0.9, 0.85)  # These multiples of a first plan reach down to the one before it.
-# A cell's range is so many times a good plan's staff: in a usual week, and where the weeks differ.
+_LEANER = (0.95, 0.9, 0.85)  # These multiples of a starting plan span the gap to the one before it.
+# A cell may have this many times a good plan's staff: if all weeks are alike, and if they differ.
 _USUAL_RANGE, _DATED_RANGE = 2, 4
 
 
 @dataclass(frozen=True, eq=False)
 class Work:
-    """What a search is told about a model's work."""
+    """The facts about a model's work that a search needs."""
 
     loads: Floats  # by pool and period: the workers whom the pool's share would keep fully busy
     skills: Sequence[frozenset[int]]  # each pool's stations
-    handed: Flags  # by two pools: whether much of the first one's work goes on to the second
-    reach: Mapping[str, int] = field(default_factory=dict)  # see `Slopes`
+    hands_on: Flags  # by two pools: whether much of the first one's work goes on to the second
+    reach: Mapping[str, int] = field(default_factory=dict)  # by metric: minutes that work may wait
     choices: Mapping[str, list[str]] = field(default_factory=dict)  # the dispatch rules to try
     needs: Sequence[Need] = ()
 
@@ -46,7 +49,7 @@ def roster_space(
     given: Sequence[Plan],
     order: starts.Order | None,
 ) -> Space:
-    """`given` plans are tried first. `order` rates a plan on a pilot run, where that is cheap."""
+    """Build the space. `given` plans are tried first, and `order` ranks plans on a pilot run."""
     rules, names = rules_of(staff, work, request), decision_names(staff)
     known = [_nearest(staff, rules, plan.decisions(staff)) for plan in given]
     series = _series(staff, work, rules)
@@ -57,14 +60,11 @@ def roster_space(
         first = [plan for plans in series for plan in islice(plans, 1, 4, 2)]
     highest = next(islice(by_period, _HIGHEST_START, None))
     lean = min([*first, highest], key=np.sum)
-    shares_work = np.array(
-        [[bool(one & other) for other in work.skills] for one in work.skills], bool
-    )
-    shares_work = shares_work.reshape(len(work.skills), len(work.skills))
+    overlaps = [[bool(one & other) for other in work.skills] for one in work.skills]
+    shares_work = np.array(overlaps, bool).reshape(len(work.skills), len(work.skills))
     first.append(_nearest(staff, rules, starts.mixed(staff, shares_work, min(first, key=np.sum))))
-    rules = replace(
-        rules, high=_top(staff, rules, shares_work, min(first, key=np.sum), [*known, *first])
-    )
+    high = _upper_ends(staff, rules, shares_work, min(first, key=np.sum), [*known, *first])
+    rules = replace(rules, high=high)
     nearest = partial(_nearest, staff, rules)
 
     def repair(params: Params) -> Params:
@@ -76,7 +76,7 @@ def roster_space(
         for name, low, high in zip(names, rules.low.tolist(), rules.high.tolist(), strict=True)
     }
     ranges |= {key: CategoricalDistribution(options) for key, options in work.choices.items()}
-    hints = moves.worth_trying(staff, work.skills, work.handed)
+    hints = moves.worth_trying(staff, work.skills, work.hands_on)
     costs = known_costs(staff, request.goal.minimize)
     choices = {key: options[0] for key, options in work.choices.items()}
     begin = [dict(zip(names, plan.tolist(), strict=True)) | choices for plan in (*known, *first)]
@@ -98,11 +98,9 @@ def _series(staff: Workforce, work: Work, rules: Rules) -> list[Iterator[Ints]]:
 
 
 def rules_of(staff: Workforce, work: Work, request: Request) -> Rules:
-    """Give the rules that a search keeps, beyond those of any plan."""
+    """Give the model's own rules for a plan, with those that only a search has to keep."""
     rules = _with_limits(staff, request)
-    if (
-        staff.model.days
-    ):  # A shift that starts after a one-off run would be unpaid, so it is unused.
+    if staff.model.days:  # No one is put on a shift that starts after a one-off run has ended.
         is_unpaid = (staff.run_wages == 0) & staff.run_wages.any(axis=1, keepdims=True)
         is_unpaid = np.append(is_unpaid, np.zeros(len(staff.resources), dtype=bool))
         rules = replace(rules, high=np.where(is_unpaid, rules.low, rules.high))
@@ -110,7 +108,7 @@ def rules_of(staff: Workforce, work: Work, request: Request) -> Rules:
 
 
 def leanest(staff: Workforce, work: Work, rules: Rules, order: starts.Order) -> Ints:
-    """Give a plan about as lean as a search will find, with no more work than a few runs."""
+    """Estimate the smallest plan that a search will find, from a few pilot runs."""
     best = first = min((starts.best_of(it, order) for it in _series(staff, work, rules)), key=order)
     rank = order(best)
     for share in _LEANER:
@@ -146,17 +144,18 @@ def _nearest(staff: Workforce, rules: Rules, point: Floats | Ints) -> Ints:
     return found
 
 
-def _top(staff: Workforce, rules: Rules, shares_work: Flags, good: Ints, first: list[Ints]) -> Ints:
-    """Give each range's top: a few times a good plan's staff, or all of it on one shift."""
+def _upper_ends(
+    staff: Workforce, rules: Rules, shares_work: Flags, good: Ints, first: list[Ints]
+) -> Ints:
+    """Give each range's upper end: a few times a good plan's staff, or all of it on one shift."""
     cells, duty = staff.caps.size, staff.duty
     shared = shares_work @ good[:cells].reshape(staff.caps.shape)
     at_once = np.reshape([(it * (duty > 0)).max(axis=1) for it in shared @ duty], shared.shape)
     in_all = shared.sum(axis=1, keepdims=True)
     times = _DATED_RANGE if staff.cycle > 1 else _USUAL_RANGE
     top = np.append(np.maximum(times * at_once + 2, in_all + 1), rules.high[cells:])
-    top = np.maximum.reduce(
-        [np.minimum(np.ceil(top).astype(np.int64), rules.high), rules.low, *first]
-    )
+    top = np.minimum(np.ceil(top).astype(np.int64), rules.high)
+    top = np.maximum.reduce([top, rules.low, *first])
     if (headcount := staff.model.headcount) is not None:
         wide = top if top[:cells].sum() > 2 * headcount else rules.high
         top[:cells] = np.minimum(wide[:cells], headcount)

@@ -34,11 +34,11 @@ class Environment(salabim.Environment):  # type: ignore[misc]
             )
 
     def close(self) -> None:
-        """Free what the garbage collector cannot."""
+        """Free what the garbage collector cannot. Only a yieldless environment has any of that."""
 
 
 class YieldlessEnvironment(Environment):
-    """Each component runs in a greenlet, which keeps the whole model alive while it is paused."""
+    """Runs components as greenlets. Paused ones keep the model in memory, so `close` ends them."""
 
     def setup(self) -> None:
         self._paused: set[Any] = set()

@@ -1,4 +1,4 @@
-"""Computes a lower bound by simulation, on the assumption that more staff never adds risk.
+"""Computes a lower bound on the staffing cost by simulation, assuming more staff never adds risk.
 
 Risk is the cost of lateness. docs/scenarios/bounds.md gives the argument and its limits.
 """
@@ -30,12 +30,12 @@ from clearsim.sim.threads import threads
 NAME = "simulated"
 _CONFIDENCE = 0.95
 _MOST_SECONDS = 170  # Only a slow machine or the salabim engine reaches this time limit.
-_WIDE = 0.06  # While the gap is wider than this, the bound may use further simulation budgets.
-_FEW_SHIFTS = 12  # With more shifts and service levels by interval, `Needs` replaces `Parts`.
+_WIDE = 0.06  # While the relative gap to the plan is above this, the bound may simulate for longer.
+_FEW_SHIFTS = 12  # With more shifts, and service levels by interval, each period is bounded alone.
 
 
 class SimulatedBound:
-    """The bound is computed once, for the first plan. A later plan is only compared with it."""
+    """Computes the bound once, for the first plan. A later plan is only compared with it."""
 
     def __init__(self, site: Site, expected: Load, request: Request) -> None:
         self._site, self._expected, self._request = site, expected, request
@@ -88,9 +88,9 @@ class SimulatedBound:
             self._method = Needs(self._simulator, self._expected, plan)
         elif merged := pooled(site, plan.workers):
             self._assumes += ", and a worker with more skills is never worth less"
-            simulator, image = self._simulator.of(merged[0]), replace(plan, workers=merged[1])
-            self._harm_of_skills = max(simulator.risk(image) - self._simulator.risk(plan), 0.0)
-            self._method = Parts(simulator, image, cost, has_plans=False)
+            simulator, same_staff = self._simulator.of(merged[0]), replace(plan, workers=merged[1])
+            self._harm_of_skills = max(simulator.risk(same_staff) - self._simulator.risk(plan), 0.0)
+            self._method = Parts(simulator, same_staff, cost, has_plans=False)
         else:
             self._method = Parts(self._simulator, plan, cost)
         return self._method.steps()

@@ -1,6 +1,6 @@
-"""Bounds a model with service levels by interval: finds each period's least staff, and covers it.
+"""Computes a lower bound on wages by finding each period's least staff (its need) and covering it.
 
-The needs are necessary conditions, so the dual bound of the covering program is a lower bound.
+It suits service levels by interval. The needs are necessary, so the covering's dual bound is valid.
 """
 
 import math
@@ -23,12 +23,12 @@ from clearsim.sim.arrays import Floats, Ints
 _TASKS = 14_000_000  # One precise test of a third of the periods simulates this many tasks.
 _RUNS = (6, 600)  # A precise test has a number of runs in this range.
 _COARSE = 16  # A first pass with this many times fewer runs finds where the precise tests start.
-# The numbers of leavers to test, as shares of the load. The first stands for any number.
+# The numbers of workers going off shift to test, as shares of the load. The first means any number.
 _LEAVERS = (2, 0.4, 0.2, 0.1, 0.05, 0)
 _SECONDS = 8  # The integer program stops after this time. Its dual bound is valid even then.
 _PERIODS = (15, 60)  # A period's minutes are in this range. Shorter periods interact too much.
 
-_Search = Generator[tuple[int, int], bool, None]  # yields workers and leavers; is told of a miss
+_Search = Generator[tuple[int, int], bool, None]  # yields (workers, leavers); is sent "missed"
 
 
 class Needs:
@@ -46,9 +46,8 @@ class Needs:
         duty = load.coverage(site.floor, minutes) > 0
         self._duty, self._leaves = duty, np.roll(duty, 1, axis=1) & ~duty
         self._simulator = simulator
-        self._serves = np.array(
-            [load.serving(site.floor, (at,)) for at in range(len(site.floor.stations))], dtype=int
-        )
+        serving = [load.serving(site.floor, (at,)) for at in range(len(site.floor.stations))]
+        self._serves = np.array(serving, dtype=int)
         loads = station_loads(site, expected, minutes)
         capacity = (self._serves * [load.capacity(pool) for pool in site.floor.pools]).max(axis=1)
         before = np.roll(loads, 1, axis=1) / np.maximum(capacity, 1e-3)[:, None] + 2
@@ -97,15 +96,12 @@ class Needs:
         coarse = max(precise // _COARSE, _RUNS[0])
         for runs in (coarse, precise) if 2 * coarse <= precise and site.is_random() else (precise,):
             for station in np.flatnonzero(self._serves.any(axis=1)).tolist():
-                yield from self._test_station(
-                    self._simulator.of(self._tests.site, (1, runs)), station
-                )
+                simulator = self._simulator.of(self._tests.site, (1, runs))
+                yield from self._test_station(simulator, station)
 
     def _test_station(self, simulator: SampleSimulator, station: int) -> Iterator[None]:
         searches = {period: self._search_need(station, period) for period in self._tests.periods}
-        tried = {
-            period: case for period, search in searches.items() if (case := next(search, None))
-        }
+        tried = {at: case for at, search in searches.items() if (case := next(search, None))}
         while tried:
             missed, tried = self._tests.missed(simulator, station, tried), {}
             for period, is_missed in missed.items():
@@ -131,7 +127,7 @@ class Needs:
 
 
 def _cuts(leavers: Ints, needs: Ints) -> list[tuple[float, float]]:
-    """Give each slope and limit of `workers + slope * leavers >= limit` along the needs' hull.
+    """Give the cuts `workers + slope * leavers >= limit` that form the needs' lower convex hull.
 
     The cases have ever fewer leavers. A case's need holds for up to its number of leavers, so the
     case before it starts at one more. An edge of the hull is a line that has no corner under it.

@@ -1,8 +1,10 @@
-"""Bounds a model by decomposition: splits the plan's cells into parts, and bounds each by itself.
+"""Computes a lower bound on the staffing cost by splitting the cells into separate parts.
 
 A *cell* is one pool on one shift, and *risk* is the cost of lateness. Risk is grouped by the shift
 on which a batch arrived, and each group belongs to one part. While one part is bounded, the other
-cells have ample staff. The parts that interact most are then joined, which raises the bound.
+cells have ample staff. The parts that interact most are then joined, which raises the bound. Each
+part is solved by branch and bound over *boxes*, which give each cell a range of workers. A *sample*
+is a fixed set of replications (runs). A *violation* is a case in which more staff added risk.
 """
 
 import itertools
@@ -26,14 +28,14 @@ _NARROW = 0.002  # No more parts are joined once the gap is under this share of 
 # A cell affects a shift if it changes that shift's risk by this share of a worker's wage.
 _LEAST_EFFECT = 0.05
 _RIVAL = 2  # Violations are sought among plans within this many wages of the given plan's cost.
-_GROWTH = 1.35  # Each cell of the largest part multiplies the work by this, in check-clearing.yaml.
+_GROWTH = 1.35  # In check-clearing.yaml, one more cell in a part multiplies the work by this.
 _ROUNDING = 1e-9
 
 _Choice = list[tuple[Tree, int, int | None]]  # each part's tree, box, and workers under a headcount
 
 
 class Parts:
-    """The decomposition around a `plan` of this `cost`. `has_plans` is false for merged pools."""
+    """Bounds the cost around `plan`. `has_plans` is false for merged pools, which are not real."""
 
     def __init__(
         self, simulator: SampleSimulator, plan: Plan, cost: float, has_plans: bool = True
@@ -94,16 +96,16 @@ class Parts:
         self._parts = self._first_parts(effects)
         while True:
             before, largest = self._simulator.tasks[0], self._largest()
-            corners = yield from self._solve()
+            combined = yield from self._solve()
             lower = self.lower_bound()
-            if corners is None or lower is None:
+            if combined is None or lower is None:
                 return
-            self._joined.append(corners)
+            self._joined.append(combined)
             if len(self._parts) == 1 or self._cost - lower.mean() < _NARROW * self._cost:
                 return
             spent = self._simulator.tasks[0] - before
             left = MOST_BUDGETS * MOST_TASKS - self._simulator.tasks[0]
-            self._join(corners)
+            self._join(combined)
             if spent * _GROWTH ** (self._largest() - largest) > left:
                 return  # An unfinished search would not even reach the current bound.
 
@@ -114,8 +116,8 @@ class Parts:
         """Return the most workers that a cheaper plan could afford, or could need, in each cell."""
         site, workers = self._site, self._plan.workers
         skills = [set(pool.stations) for pool in site.floor.pools]
-        rivals = np.array([[bool(skill & other) for other in skills] for skill in skills])
-        plenty = _AMPLE * (rivals @ workers).max(axis=1, keepdims=True) + _AMPLE
+        shares_work = np.array([[bool(skill & other) for other in skills] for skill in skills])
+        plenty = _AMPLE * (shares_work @ workers).max(axis=1, keepdims=True) + _AMPLE
         affordable = self._cost // np.maximum(site.salaries, _ROUNDING * self._cost + _ROUNDING)
         engine_limit = MAX_WORKERS // site.concurrency // workers.size
         most = np.minimum(np.minimum(plenty, engine_limit), np.minimum(affordable + 1, site.caps))
@@ -167,7 +169,7 @@ class Parts:
     def _first_parts(self, effects: Floats) -> list[Part]:
         """Put each cell in the part of the shift whose risk it affects most.
 
-        A cell that affects none goes with its own shift, or with its pool if no cell of that does.
+        A cell with no effect goes with its own shift, or with its pool if the whole pool has none.
         """
         shifts = len(self._site.offered)
         has_effect = (effects.sum(axis=1) > _LEAST_EFFECT * self._wages).reshape(-1, shifts)
@@ -180,9 +182,7 @@ class Parts:
             members.setdefault(part_key, []).append(cell)
         owners = {group: group for group in members if group < self._groups}
         for group in set(range(self._groups)) - set(owners):
-            owners[group] = max(
-                members, key=lambda part_key: effects[members[part_key], group].sum()
-            )
+            owners[group] = max(members, key=lambda key: effects[members[key], group].sum())
         return [
             Part(tuple(cells), tuple(sorted(g for g, owner in owners.items() if owner == part_key)))
             for part_key, cells in members.items()
@@ -240,7 +240,7 @@ class Parts:
         return None
 
     def _next_plans(self, sample: int) -> list[Ints]:
-        """Split the cheapest boxes until their high corners need simulating, and give those."""
+        """Split the cheapest boxes until their largest plans need simulating, and give those."""
         while lowest := self._lowest(sample):
             boxes = [(tree, box) for tree, box, _ in lowest if not tree.is_single(box)]
             known = self._known[sample]
@@ -262,11 +262,11 @@ class Parts:
             if new.mean() > old.mean():
                 self._bounds[sample], self._bounding[sample] = new, self._parts
 
-    def _join(self, corners: Ints) -> None:
+    def _join(self, combined: Ints) -> None:
         """Join the two parts whose best plans add the most risk per cell when they are combined."""
 
         def risk(part: Part) -> float:
-            means, is_broken = self._means(self._only(part.cells, corners))
+            means, is_broken = self._means(self._only(part.cells, combined))
             found = float(means[list(part.groups)].sum())
             return self._cost if is_broken else min(found, self._cost)
 

@@ -1,4 +1,4 @@
-"""Fits a stream's settings to a log: its arrivals, batch sizes, work times and patience."""
+"""Fits a source of arrivals (a stream) to a log: its rates, sizes, work times and patience."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -45,9 +45,8 @@ class StreamFit:
     forecast: Projection | None = None  # None with under two weeks of history
 
     def settings(self) -> dict[str, Any]:
-        found: dict[str, Any] = {
-            "arrivals": [span.settings(self.profile.level) for span in self.profile.spans]
-        }
+        arrivals = [span.settings(self.profile.level) for span in self.profile.spans]
+        found: dict[str, Any] = {"arrivals": arrivals}
         if self.forecast:
             found["forecast_error"] = self.forecast.error._asdict()
         if self.work_by_hour is not None:
@@ -165,7 +164,7 @@ def _hours(time: Moments) -> Ints:
 
 
 def _by_hour(time: Moments, work: Floats, weights: Floats) -> Floats | None:
-    """Give each hour's work time over the mean, if an analysis of variance finds that they differ.
+    """Give each hour's mean work time over the overall mean, if an F-test says they differ.
 
     The ratio of an hour with few rows is shrunk toward 1.
     """

@@ -14,7 +14,7 @@ _SHAPES = (0.2, 8)  # The Weibull shape is searched for in this range.
 
 class Patience(NamedTuple):
     setting: dict[str, Any]  # as an experiment file has it
-    left: int
+    left: int  # the callers who hung up
     answered: int
     median: float  # seconds
 

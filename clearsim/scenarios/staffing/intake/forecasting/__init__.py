@@ -18,7 +18,7 @@ _FURTHEST_DAYS = 366  # A forecast may start at most this long after the end of 
 
 
 def read_history(source: TableFile, start: np.datetime64 | None = None) -> Log:
-    """Read the rows before `start`, as if the file had no others, and drop stray dates."""
+    """Read the rows before `start` as if there were no others, and drop dates far from the rest."""
     if start is not None:
         source = TableBefore.model_construct(**dict(source), before=start.astype("M8[D]").item())
     return read_log(source, for_fit=True).without_strays(source.file.name)

@@ -16,7 +16,7 @@ from clearsim.scenarios.staffing.intake.mining.staff import staff
 
 _WEEKS = (4, 52)  # A replication is as long as the log, within this range.
 _USUAL_SECONDS = 600.0  # A task takes this long if the log shows nothing about it.
-_LONGEST_GAP = 3600  # A gap of more seconds between one person's events is not work on the second.
+_LONGEST_GAP = 3600  # More seconds between one person's events are not taken as a work time.
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +40,8 @@ def mine(events: pd.DataFrame, stream: str) -> Mined:
     firsts = events.groupby("case", sort=False)["start"].min().sort_values().to_numpy()
     span = covered(firsts, np.ones(len(firsts)))
     arrivals = fit_starts(firsts, span.days)
-    steps, first_step = paths.steps(
-        events.assign(start=events["start"].where(has_start, events["end"])), assumed
-    )
+    with_known_starts = events.assign(start=events["start"].where(has_start, events["end"]))
+    steps, first_step = paths.steps(with_known_starts, assumed)
     shifts, pools, plan = staff(events, span.weeks, work_intervals.at_once(intervals), assumed)
     model = {
         "weeks": int(np.clip(math.ceil(span.weeks), *_WEEKS)),
@@ -62,7 +61,7 @@ def mine(events: pd.DataFrame, stream: str) -> Mined:
 
 
 def _work(events: pd.DataFrame, work: Any, assumed: list[str]) -> Any:
-    """Fill in the work time of each event that has no start, as the added assumption explains."""
+    """Estimate the work time of each event that has no start, and add the method to `assumed`."""
     activity = events["activity"]
     if (count := int(work.isna().sum())) == 0:
         return work
