@@ -1,1 +1,1 @@
-"""Compares the service that plans promised for past weeks with a replay of those weeks."""
+"""Backtests staffing: makes plans for past weeks, and replays those weeks' real arrivals."""

@@ -1,4 +1,5 @@
-"""Replays the weeks that a plan was made for, and sets the result beside the plan's promise."""
+"""Runs one origin (past Monday) of a backtest: simulates the plan made then on the arrivals that
+really came, and compares the service level with the promised one and with Erlang A's."""
 
 from dataclasses import replace
 from datetime import timedelta
@@ -23,7 +24,7 @@ from clearsim.sim.seeds import Seeds
 
 _TASKS = {"compiled": 2_000_000, "salabim": 50_000}  # the tasks simulated for each plan
 _MOST_RUNS = 40
-_ABOUT_A_FORECAST = ("history", "volume_factor", "forecast_error", "trend", "season")
+_FORECAST_KEYS = ("history", "volume_factor", "forecast_error", "trend", "season")
 
 
 class _Replayed(NamedTuple):
@@ -32,44 +33,44 @@ class _Replayed(NamedTuple):
 
 
 def compare(site: Site, planned: Tables, request: Request) -> Tables:
-    """Give one origin's rows of the backtest's tables. `planned` has those of its run."""
+    """Give one origin's rows of the backtest's tables. `planned` has its planning run's tables."""
     assert site.origin is not None
-    plan, real, queues = _plan(site, planned), _as_it_came(site), erlang.queues(site)
+    plan, real, queues = _plan(site, planned), _with_real_arrivals(site), erlang.queues(site)
     replayed = _replay(real, plan, site.weeks, request)
     unknown = _Replayed(replayed.counts * np.nan, np.nan)
     by_erlang = by_day(erlang.counts(site, queues, plan.workers), site.weeks)
     workers = erlang.roster(site, queues) if queues else None
-    rival = unknown
+    erlang_replayed = unknown
     if workers is not None:
-        rival = _replay(real, replace(plan, workers=workers), site.weeks, request)
+        erlang_replayed = _replay(real, replace(plan, workers=workers), site.weeks, request)
     names = pd.Series(list(site.model.deadlines), dtype="str")
     promises = planned["outlook"].set_index("deadline").reindex(names)
-    whole = pd.DataFrame({
+    overall = pd.DataFrame({
         "origin": site.origin,
         "deadline": names,
         "promised": promises["service_level"].to_numpy(),
         "low": promises["low"].to_numpy(),
         "high": promises["high"].to_numpy(),
-        "actual": _level(replayed.counts.sum(axis=1)),
+        "actual": _on_time_share(replayed.counts.sum(axis=1)),
         "run_cost": replayed.run_cost,
         "verdict": planned["runs"]["verdict"].iloc[0],
-        "erlang_promised": _level(by_erlang.sum(axis=1)),
-        "erlang_plan_actual": _level(rival.counts.sum(axis=1)),
-        "erlang_plan_run_cost": rival.run_cost,
+        "erlang_promised": _on_time_share(by_erlang.sum(axis=1)),
+        "erlang_plan_actual": _on_time_share(erlang_replayed.counts.sum(axis=1)),
+        "erlang_plan_run_cost": erlang_replayed.run_cost,
     })  # fmt: skip
     dates = site.origin + np.arange(7 * site.weeks).astype("timedelta64[D]")
     days = pd.MultiIndex.from_product([names, dates], names=["deadline", "date"])
     expected = planned["daily"].set_index(["deadline", "date"]).reindex(days)
     daily = pd.DataFrame({
         "promised": expected["service_level"],
-        "actual": _level(replayed.counts).ravel(),
-        "erlang_promised": _level(by_erlang).ravel(),
+        "actual": _on_time_share(replayed.counts).ravel(),
+        "erlang_promised": _on_time_share(by_erlang).ravel(),
         "forecast_items": expected["items"].fillna(0),
         "actual_items": replayed.counts[..., 0].ravel(),
     }).reset_index()  # fmt: skip
     daily.insert(0, "origin", site.origin)
     has_items = daily["forecast_items"] + daily["actual_items"] > 0
-    return {"backtest": whole, "backtest_daily": daily[has_items]}
+    return {"backtest": overall, "backtest_daily": daily[has_items]}
 
 
 def _plan(site: Site, planned: Tables) -> Plan:
@@ -83,11 +84,9 @@ def _plan(site: Site, planned: Tables) -> Plan:
     return Plan(workers, discipline, move_rule, counts=counts)
 
 
-def _as_it_came(site: Site) -> Site:
-    """Give the model with each history as a log.
-
-    Where the plan was judged in steady state, the real week before is the warm-up.
-    """
+def _with_real_arrivals(site: Site) -> Site:
+    """Give the model with each stream's history as a log to replay, in place of a forecast. If the
+    plan was judged in steady state, the real week before the origin is the warm-up."""
     model = site.model
     assert model.start_date is not None
     streams, end = dict(model.streams), model.start_date + timedelta(weeks=site.weeks)
@@ -96,7 +95,7 @@ def _as_it_came(site: Site) -> Site:
         assert given.history is not None
         rows = "intervals" if projection.rows.interval else "batches"
         table: dict[str, Any] = dict(given.history) | {"rows": rows, "before": end}
-        cleared: tuple[str, ...] = _ABOUT_A_FORECAST
+        cleared: tuple[str, ...] = _FORECAST_KEYS
         if projection.history.timed.any():
             cleared += ("work_factor",)
         keys = {key: getattr(given, key) for key in given.model_fields_set.difference(cleared)}
@@ -106,20 +105,20 @@ def _as_it_came(site: Site) -> Site:
     if site.may_warm_up:
         earlier = {"start_date": end - timedelta(weeks=site.weeks + 1), "weeks": site.weeks + 1}
         model = model.model_copy(update=earlier | {"warm_up": 1})
-    with collecting():  # they would be about the rows of other weeks
+    with collecting():  # The notes are dropped, as they would be about the rows of other weeks.
         real = build(model)
     # Counts by interval would otherwise repeat in weeks that the table has no rows for.
-    once = (
+    unrepeated = (
         replace(it, forecast=it.forecast._replace(weeks=it.forecast.weeks + MAX_WEEKS))
         if it.forecast and it.name in site.projections
         else it
         for it in real.streams
     )
-    return replace(real, streams=tuple(once))
+    return replace(real, streams=tuple(unrepeated))
 
 
 def _replay(real: Site, plan: Plan, weeks: int, request: Request) -> _Replayed:
-    """Average over what the table leaves open, such as the times within a report's interval."""
+    """Simulate the real weeks, averaging over what the data omits, such as exact arrival times."""
     engine = "salabim" if real.has_python_rule else request.engine
     count = int(np.clip(_TASKS[engine] / max(real.tasks, 1), 1, _MOST_RUNS))
     counts, costs = [], []
@@ -131,6 +130,6 @@ def _replay(real: Site, plan: Plan, weeks: int, request: Request) -> _Replayed:
     return _Replayed(np.mean(counts, axis=0), float(np.mean(costs)))
 
 
-def _level(counts: Floats) -> Floats:
+def _on_time_share(counts: Floats) -> Floats:
     due, late = counts[..., 0], counts[..., 1]
     return np.asarray(1 - late / np.where(due > 0, due, np.nan))

@@ -1,4 +1,5 @@
-"""Writes the report of a backtest, which sets promised service levels beside the actual ones."""
+"""Writes the report of a backtest, which compares promised service levels with the actual ones. An
+*origin* is a past Monday from which a plan was made with only the earlier data."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -16,31 +17,31 @@ _ERLANG = "Erlang A's promise"
 
 
 def summarize(tables: Tables) -> Summary:
-    whole = tables["backtest"].dropna(subset=["promised", "actual"])
+    overall = tables["backtest"].dropna(subset=["promised", "actual"])
     daily = tables["backtest_daily"]
     sentences: list[str] = []
     sections: list[Section] = []
-    for name, rows in whole.groupby("deadline", sort=False):
-        whose = f' for "{name}"' if whole["deadline"].nunique() > 1 else ""
+    for name, rows in overall.groupby("deadline", sort=False):
+        suffix = f' for "{name}"' if overall["deadline"].nunique() > 1 else ""
         inside = rows["actual"].between(rows["low"], rows["high"]).sum()
         promised, actual = rows["promised"].mean(), rows["actual"].mean()
         sentences.append(
             f"Over {counted(len(rows), 'origin')}, the plans promised {promised:.1%} on time"
-            f"{whose}, and the real weeks gave {actual:.1%}. The real level lay inside the "
+            f"{suffix}, and the real weeks gave {actual:.1%}. The real level lay inside the "
             f"promised 80% range at {inside} of them."
         )
         days = daily[daily["deadline"] == name]
-        sections += [_by_origin(rows, whose), _beside_erlang(rows, whose), *_by_day(days, whose)]
+        sections += [_by_origin(rows, suffix), _beside_erlang(rows, suffix), *_by_day(days, suffix)]
     runs = tables["runs"]
-    if len(troubled := runs[runs["status"] != "done"]):
-        sentences.append(f"{counted(len(troubled), 'origin')} had no feasible plan, or failed.")
-        table = troubled[["model.start_date", "status", "cause"]]
+    if len(failed := runs[runs["status"] != "done"]):
+        sentences.append(f"{counted(len(failed), 'origin')} had no feasible plan, or failed.")
+        table = failed[["model.start_date", "status", "cause"]]
         table = table.rename(columns={"model.start_date": "origin"})
         sections.append(Section("Origins without a feasible plan", table=table, brief=True))
     return Summary(" ".join(sentences) or "Nothing was due in the replayed weeks.", sections)
 
 
-def _by_origin(rows: pd.DataFrame, whose: str) -> Section:
+def _by_origin(rows: pd.DataFrame, suffix: str) -> Section:
     percent = "{:.1%}".format
     table = pd.DataFrame({
         "origin": rows["origin"],
@@ -61,18 +62,18 @@ def _by_origin(rows: pd.DataFrame, whose: str) -> Section:
         traces.append(dots(origins, rows["erlang_promised"], _ERLANG, GRAY))
     text = (
         "Each plan was made from the rows before its origin, and then met the arrivals that really "
-        "came. A sound range holds the actual level at about four origins in five."
+        "came. The actual level should lie inside the range at about four origins in five."
     )
     figure = figures.figure(traces, "", "on time", xaxis={"type": "category"}, yaxis=_SHARE_AXIS)
-    return Section(f"Promised and actual{whose}, by origin", text, table, figure, brief=True)
+    return Section(f"Promised and actual{suffix}, by origin", text, table, figure, brief=True)
 
 
-def _beside_erlang(rows: pd.DataFrame, whose: str) -> Section:
-    title, means = f"Beside Erlang A{whose}", rows.mean(numeric_only=True)
+def _beside_erlang(rows: pd.DataFrame, suffix: str) -> Section:
+    title, means = f"Beside Erlang A{suffix}", rows.mean(numeric_only=True)
     if np.isnan(means["erlang_promised"]):
         text = (
             "Erlang A does not apply. It needs queues of one step, each with a pool of its own "
-            "and a deadline with within and measured_at: start."
+            'and a deadline on the wait (one that has "within" and "measured_at: start").'
         )
         return Section(title, text)
     text = (
@@ -94,7 +95,7 @@ def _beside_erlang(rows: pd.DataFrame, whose: str) -> Section:
     return Section(title, text, table, brief=True)
 
 
-def _by_day(days: pd.DataFrame, whose: str) -> Iterator[Section]:
+def _by_day(days: pd.DataFrame, suffix: str) -> Iterator[Section]:
     """Chart each day's level and volume, as planned from the last origin before that day."""
     days = days.drop_duplicates("date", keep="last").sort_values("date")
 
@@ -111,9 +112,9 @@ def _by_day(days: pd.DataFrame, whose: str) -> Iterator[Section]:
         f"{worst['forecast_items']:,.0f}."
     )
     figure = figures.figure(traces, "", "on time", yaxis=_SHARE_AXIS)
-    yield Section(f"Promised and actual{whose}, by day", text, figure=figure)
+    yield Section(f"Promised and actual{suffix}, by day", text, figure=figure)
     traces = [
         line("forecast_items", "forecast", BLUE),
         dots(days["date"], days["actual_items"], "actual", RED),
     ]
-    yield Section(f"Volume{whose}, by day", figure=figures.figure(traces, "", "items due"))
+    yield Section(f"Volume{suffix}, by day", figure=figures.figure(traces, "", "items due"))
