@@ -1,1 +1,1 @@
-"""Computes lower bounds on the cost of any feasible plan, as docs/scenarios/bounds.md explains."""
+"""Computes lower bounds on the cost of any feasible staffing plan (docs/scenarios/bounds.md)."""

@@ -1,7 +1,8 @@
-"""Works out, for a set of stations, the work that they must do and the hours that a plan gives.
+"""Computes the work and the capacity of sets of stations, for the lower bounds on staffing cost.
 
-This is steps 2 to 4 of the argument for `load` and `sequenced` in docs/scenarios/bounds.md. A cell
-of a plan is one pool on one shift, and a task's *loss* is what it costs if it is late.
+The bound `load` adds up all weeks and ignores the order of steps; `sequenced` does neither. This is
+steps 2 to 4 of their argument in docs/scenarios/bounds.md. A *cell* is one pool on one shift. A
+task's *loss* is what it costs if it is late, and a *level* is a class of tasks by loss per hour.
 """
 
 from collections.abc import Iterator
@@ -21,7 +22,7 @@ from clearsim.sim.clock import HOUR, MINUTE, WEEK
 
 _LOAD_PERIOD = 15 * MINUTE
 _SEQUENCED_PERIOD = 5 * MINUTE
-_LEVELS = (0, 0.05, 0.3, 0.6, 0.8, 0.92)  # tasks are classed by these quantiles of loss per hour
+_QUANTILES = (0, 0.05, 0.3, 0.6, 0.8, 0.92)  # of loss per hour, at which the levels begin
 
 
 class Need(NamedTuple):
@@ -74,9 +75,10 @@ def _supply(site: Site, path: SamplePath, period: int) -> Floats:
 def _needs(
     site: Site, path: SamplePath, windows: Windows, tasks: Flags, sequenced: bool, period: int
 ) -> tuple[list[Need], Floats]:
-    """Give the needs that these tasks make, and the price of each level of loss."""
-    weeks = site.weeks - site.span.start // WEEK
-    hours = (path.workload.work[tasks] - 1) / HOUR  # an engine may round a tick away
+    """Give the needs of these tasks, and the price of each level. All work must fit into the run
+    and be done by `windows.last`. Each `max_late` and each level of loss then adds needs."""
+    weeks = 1 if sequenced else site.weeks - site.span.start // WEEK
+    hours = (path.workload.work[tasks] - 1) / HOUR  # rounding may save a microsecond
     monday = np.zeros(len(hours), dtype=np.int64)
     if not sequenced:  # The load bound adds up all weeks into one.
         monday = np.minimum(windows.arrival[tasks] // WEEK, site.weeks - 1) * WEEK
@@ -84,11 +86,12 @@ def _needs(
     soonest, last = windows.soonest_finish[tasks], windows.last[tasks]
 
     def due_by(latest: Floats) -> Demand:
-        has = np.isfinite(latest)
-        end = np.ceil((np.minimum(latest, last)[has] - monday[has]) / period)
-        is_impossible = soonest[has] > latest[has]
+        # A task that cannot finish by `latest` gets an empty window, so all of its work is late.
+        is_due = np.isfinite(latest)
+        end = np.ceil((np.minimum(latest, last)[is_due] - monday[is_due]) / period)
+        is_impossible = soonest[is_due] > latest[is_due]
         ends = np.where(is_impossible, 0, np.maximum(end, 0)).astype(np.int64)
-        return demand(np.minimum(first[has], ends), ends, hours[has], 1 if sequenced else weeks)
+        return demand(np.minimum(first[is_due], ends), ends, hours[is_due], weeks)
 
     whole_run = np.array([(site.weeks + 1) * WEEK // period])
     needs = [Need(demand(0 * whole_run, whole_run, hours.sum(keepdims=True), 1))]
@@ -115,15 +118,15 @@ def _late_limits(
     for index, deadline in enumerate(site.model.deadlines.values()):
         if deadline.max_late is not None:
             latest, items = windows.exposure(tasks, index, path.workload.due_items.items)
-            if (has := np.isfinite(latest)).any():
-                order = np.argsort(items[has] / hours[has])
-                late = [np.append(0, np.cumsum(part[has][order])) for part in (items, hours)]
+            if (is_due := np.isfinite(latest)).any():
+                order = np.argsort(items[is_due] / hours[is_due])  # most hours per item first
+                late = [np.append(0, np.cumsum(it[is_due][order])) for it in (items, hours)]
                 allowed = deadline.max_late * windows.items_due(index)
                 yield latest, float(np.interp(allowed, late[0], late[1]))
 
 
 def _costed_exposure(site: Site, path: SamplePath, windows: Windows, tasks: Flags) -> Exposure:
-    """Return each task's exposure to the earliest of its costed deadlines."""
+    """Return each task's latest finish and loss at its earliest deadline that has a cost."""
     found = Exposure(np.full(tasks.sum(), np.inf), np.zeros(tasks.sum()))
     for index, deadline in enumerate(site.network.deadlines):
         if deadline.costed:
@@ -136,4 +139,4 @@ def _costed_exposure(site: Site, path: SamplePath, windows: Windows, tasks: Flag
 def _levels(hourly_loss: Floats, hours: Floats) -> Floats:
     if not len(hourly_loss):
         return hourly_loss
-    return np.unique(np.quantile(hourly_loss, _LEVELS, weights=hours, method="inverted_cdf"))
+    return np.unique(np.quantile(hourly_loss, _QUANTILES, weights=hours, method="inverted_cdf"))

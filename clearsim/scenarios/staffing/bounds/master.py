@@ -1,7 +1,8 @@
-"""Solves the bounds `load` and `sequenced` as an integer program, by constraint generation.
+"""Solves the staffing cost's lower bounds `load` and `sequenced` by constraint generation.
 
-The program chooses the workers of each pool and shift, for the least wages plus *risk*, which is
-the cost of lateness. Each round adds the constraints that its last plan is found to break.
+An integer program chooses the workers of each *cell* (pool and shift), for the least wages plus
+*risk*, the cost of lateness. Each round adds the constraints that its last plan breaks. The risk at
+a first-in, first-out entry queue is nonlinear, so it is bounded on *boxes*, or ranges of staff.
 """
 
 import math
@@ -34,10 +35,10 @@ class Relaxed(NamedTuple):
 
 
 class _Cut(NamedTuple):
-    """The hours on duty, plus the late hours paid for at this `level`, must reach `needed`."""
+    """A constraint: the hours on duty, plus the late hours paid for, must reach `needed`."""
 
-    group: int
-    level: int | None
+    group: int  # the index of a set of stations
+    level: int | None  # the price class of the late hours, or None if none may be late
     hours: Floats  # the hours that one worker of each pool and shift gives
     needed: float
 
@@ -76,14 +77,14 @@ def relax(
 class _Master:
     def __init__(self, site: Site, path: SamplePath, sequenced: bool) -> None:
         windows = Windows(site, path, sequenced)
-        main, parts = (groups(site, path, windows, sequenced, sets) for sets in station_sets(site))
-        self._site, self._groups, self._subsets = site, list(main), parts
+        main, rest = (groups(site, path, windows, sequenced, sets) for sets in station_sets(site))
+        self._site, self._groups, self._subsets = site, list(main), rest
         self._cuts: list[_Cut] = []
         self._seen: set[tuple[int, bytes]] = set()
         self._queues: list[tuple[Flags, Boxes]] = []
         for queue in entry_queues(site, path, windows) if sequenced else ():
-            most, salaries = site.caps[queue.pools].sum(axis=0), site.salaries[queue.pools]
-            self._queues.append((queue.pools, Boxes(queue.risk, most, salaries.min(axis=0))))
+            caps, salaries = site.caps[queue.pools].sum(axis=0), site.salaries[queue.pools]
+            self._queues.append((queue.pools, Boxes(queue.risk, caps, salaries.min(axis=0))))
 
     def solve(self, seconds: float) -> tuple[Solved, _Choice | None]:
         site, problem = self._site, pulp.LpProblem("bound")
@@ -118,16 +119,16 @@ class _Master:
     def add_overloads(self, workers: Ints) -> int:
         """Add a constraint for each overload that these workers leave, and count those added."""
         before = len(self._cuts)
-        for at, group in enumerate(self._groups):
+        for index, group in enumerate(self._groups):
             capacity = workers.ravel() @ group.supply
-            if (at, capacity.tobytes()) in self._seen:
+            if (index, capacity.tobytes()) in self._seen:
                 continue
-            self._seen.add((at, capacity.tobytes()))
+            self._seen.add((index, capacity.tobytes()))
             for work, excused, level in group.needs:
                 hours, periods = overload(work, capacity)
                 needed = hours * (1 - 1e-9) - excused
                 if needed - capacity @ periods > _TOLERANCE:
-                    self._cuts.append(_Cut(at, level, group.supply @ periods, needed))
+                    self._cuts.append(_Cut(index, level, group.supply @ periods, needed))
         return len(self._cuts) - before
 
     def refine_queues(self, workers: Ints, charged: Sequence[float] = ()) -> int:
@@ -148,7 +149,7 @@ class _Master:
             problem += _dot(hours, workers) + (0 if level is None else missed[at][level]) >= needed
 
     def _queue_constraints(self, problem: pulp.LpProblem, workers: list[Any], at: int) -> Any:
-        """Make a queue's staff reach the low corner of one box. Return the risk that is charged."""
+        """Make a queue's staff reach the lower limits of one chosen box. Return that box's risk."""
         pools, boxes = self._queues[at]
         chosen = [
             problem.add_variable(f"box{at}_{number}", 0, 1, "Integer")

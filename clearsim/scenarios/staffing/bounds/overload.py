@@ -1,7 +1,5 @@
-"""Finds the periods in which the work that is due does not fit into the hours on duty.
-
-Periods are equal stretches of time, numbered from the start of the run.
-"""
+"""Finds the periods (equal time steps, numbered from the run's start) in which the work that is due
+exceeds the hours on duty. They give the constraints of the lower bounds on staffing cost."""
 
 from typing import NamedTuple
 
@@ -40,7 +38,7 @@ def overload(work: Demand, capacity: Floats) -> Overload:
     free = np.tile(capacity * work.weeks, int(work.end[-1]) // len(capacity) + 1)
     following, run_start = np.arange(len(free)), np.arange(len(free))
     edges = np.zeros(len(free), dtype=np.int64)
-    _fill(work.first, work.end, work.hours, free, following, run_start, edges)
+    _mark_overloads(work.first, work.end, work.hours, free, following, run_start, edges)
     if not edges.any():
         return Overload(float(work.hours @ (work.first == work.end)), 0 * capacity)
     chosen = np.cumsum(edges) > 0
@@ -51,14 +49,15 @@ def overload(work: Demand, capacity: Floats) -> Overload:
 
 
 @compiled
-def _fill(
+def _mark_overloads(
     first: Ints, end: Ints, hours: Floats, free: Floats, following: Ints, run_start: Ints,
     edges: Ints,
 ) -> None:  # fmt: skip
-    """Schedule by earliest deadline, each as early as it can, which fits the most (Glover, 1967).
+    """Schedule work by deadline, as early as possible, which fits the most (Glover, 1967).
 
-    `following` is a union-find structure that leads from a full period to the next free one.
-    Work that is left over marks, in `edges`, the run of full periods that ends with its window.
+    `following` is a union-find structure that leads from a full period to the next free one, and
+    `run_start` from there to the first of the full periods before it. Work that does not fit marks
+    the full periods that end its window, by +1 in `edges` at their start and -1 at their end.
     """
     for entry in range(len(first)):
         left, period = hours[entry], _next_free(following, first[entry])

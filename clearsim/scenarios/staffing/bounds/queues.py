@@ -1,8 +1,8 @@
-"""Bounds the cost of lateness, or *risk*, at a `fifo` station where batches enter the model.
+"""Bounds the cost of lateness, or *risk*, at a first-in, first-out station where work enters.
 
-There, tasks start in order of arrival whatever the plan. So the staff on each shift determines how
-soon each task can start, and which items must be late. That risk is not linear in the staff, but
-never rises with it. So the staffing levels are divided into boxes, of which a solver picks one.
+It is part of the lower bound `sequenced` on staffing cost. Tasks there start in order of arrival,
+so the staff on each shift determines which items must be late. That risk is nonlinear in the staff,
+but never rises with it. So staffing levels are divided into *boxes* (ranges), for a solver to pick.
 """
 
 from collections.abc import Callable, Iterator
@@ -54,24 +54,24 @@ class EntryQueue:
         self._exposure = list(_exposure(site, path, windows, tasks))
 
     def risk(self, staff: Ints) -> float:
-        """Return the least yearly cost of lateness with at most this `staff`, or infinity."""
-        taken = self.soonest_taken(staff)
-        if (taken > self._last).any():
+        """Return the least yearly risk with at most this `staff`, or infinity if infeasible."""
+        starts = self.soonest_taken(staff)
+        if (starts > self._last).any():
             return np.inf
         total = 0.0
-        for column in self._exposure:
-            late = taken[column.place] > column.latest
-            if column.items @ late > column.excused:
+        for exposures in self._exposure:
+            late = starts[exposures.place] > exposures.latest
+            if exposures.items @ late > exposures.excused:
                 return np.inf
-            total += float(column.loss @ late)
+            total += float(exposures.loss @ late)
         return total
 
     def soonest_taken(self, staff: Ints) -> Floats:
         """Give each task's earliest possible start, with this many workers on each shift."""
-        taken, ends = np.empty((2, len(self._work)))
+        starts, ends = np.empty((2, len(self._work)))
         on_duty, stays_on = self._duty @ staff, self._overtime @ staff > 0
-        _take_in_order(self._arrival, self._work, self._edges, on_duty, stays_on, ends, taken)
-        return taken
+        _start_in_order(self._arrival, self._work, self._edges, on_duty, stays_on, ends, starts)
+        return starts
 
 
 def entry_queues(site: Site, path: SamplePath, windows: Windows) -> Iterator[EntryQueue]:
@@ -111,9 +111,9 @@ def _exposure(site: Site, path: SamplePath, windows: Windows, tasks: Ints) -> It
 
 
 @compiled
-def _take_in_order(
+def _start_in_order(
     arrival: Floats, work: Floats, edges: Floats, on_duty: Ints, stays_on: Flags,
-    ends: Floats, taken: Floats,
+    ends: Floats, starts: Floats,
 ) -> None:  # fmt: skip
     """Start each task once fewer earlier tasks are unfinished than there are workers on duty.
 
@@ -132,7 +132,7 @@ def _take_in_order(
             if task - first < on_duty[interval]:
                 break
             now = min(edges[interval + 1], ends[first] if first < task else np.inf)
-        taken[task], place = now, task
+        starts[task], place = now, task
         while place > first and ends[place - 1] > now + work[task]:
             ends[place] = ends[place - 1]
             place -= 1
@@ -160,14 +160,15 @@ class Boxes:
         self._add(0 * most, most)
 
     def refine(self, staff: Ints, charged: float) -> bool:
-        """Say whether `staff` has more risk than was `charged`. If so, split its box until exact.
+        """Say whether `staff` has more risk than the solver `charged`. If so, split its box.
 
-        The cheapest boxes are split too, which saves the solver many rounds.
+        The splits go on until the box has the risk of `staff`. The cheapest boxes are split too,
+        which saves the solver many rounds.
         """
         risk = self._risk(tuple(staff))
         if risk <= charged * (1 + 1e-6) + 1e-6 or len(self.all) > _MOST_BOXES:
             return False
-        while (at := self._place(staff)) is not None and self.all[at].risk < risk:
+        while (at := self._index_of(staff)) is not None and self.all[at].risk < risk:
             shift = int((self.all[at].high - staff).argmax())
             self._split(at, shift, staff[shift])
         for _ in range(_MOST_SPLITS):
@@ -176,7 +177,7 @@ class Boxes:
         return True
 
     def _split_cheapest(self) -> bool:
-        """Split the cheapest inexact box, unless an exact one is a whole salary cheaper."""
+        """Split the cheapest box whose risk varies, unless a uniform one is a salary cheaper."""
         costs = [box.low @ self._salaries + box.risk for box in self.all]
         limit = np.inf
         for at in np.argsort(costs, kind="stable").tolist():
@@ -190,7 +191,7 @@ class Boxes:
             limit = min(limit, costs[at] + self._salaries.max())
         return False
 
-    def _place(self, staff: Ints) -> int | None:
+    def _index_of(self, staff: Ints) -> int | None:
         return next((at for at, box in enumerate(self.all) if box.holds(staff)), None)
 
     def _split(self, at: int, shift: int, last: int) -> None:

@@ -1,4 +1,5 @@
-"""Lists the keys of a model that the bounds support. Any other key could make a bound invalid."""
+"""Checks that the lower bounds on staffing cost are valid for all the settings of a model. `load`
+and `sequenced` are relaxations, and support fewer settings than the bound `simulated`."""
 
 from collections.abc import Iterator, Mapping
 
@@ -34,13 +35,13 @@ _BY_THE_SIMULATED_BOUND = {
     "steps": "join delay_seconds",
     "streams": "patience_seconds",
 }
-_LEFT_OUT = ("service_level", "waiting_cost", "max_occupancy")
+_IGNORED_BY_RELAXATIONS = ("service_level", "waiting_cost", "max_occupancy")
 
 
 def refusal(model: Model, is_simulated: bool = False) -> InputError | None:
     """Give the error for a model that the simulated bound, or else the relaxations, cannot take."""
     needs_simulation: list[tuple[str, Key]] = []
-    for section, name, key in _given(model):
+    for section, name, key in _changed(model):
         if name in _BY_THE_SIMULATED_BOUND.get(section, "").split():
             needs_simulation.append((name, key))
         elif name not in _BY_EVERY_BOUND[section].split():
@@ -49,7 +50,7 @@ def refusal(model: Model, is_simulated: bool = False) -> InputError | None:
         cause = "no bound can allow for a list of stations. Leave out bounds."
         return InputError(cause, ("steps", name, "station"))
     if model.warm_up_ticks % WEEK:
-        return InputError("the bounds need whole weeks here. Leave out bounds.", ("warm_up",))
+        return InputError("bounds need a warm-up of whole weeks. Leave out bounds.", ("warm_up",))
     if model.at_shift_end not in ("handover", "finish"):
         needs_simulation.append((f"at_shift_end: {model.at_shift_end}", ("at_shift_end",)))
     needs_simulation += [
@@ -65,17 +66,17 @@ def refusal(model: Model, is_simulated: bool = False) -> InputError | None:
 
 def left_out(model: Model) -> Iterator[Key]:
     """Give the limits and costs that `load` and `sequenced` ignore, which only lowers them."""
-    return (key for _, name, key in _given(model) if name in _LEFT_OUT)
+    return (key for _, name, key in _changed(model) if name in _IGNORED_BY_RELAXATIONS)
 
 
-def _given(value: object, section: str = "", key: Key = ()) -> Iterator[tuple[str, str, Key]]:
+def _changed(value: object, section: str = "", key: Key = ()) -> Iterator[tuple[str, str, Key]]:
     """Give the section, name and whole key of each setting that differs from its default."""
     if isinstance(value, Mapping | tuple):
         for at, entry in value.items() if isinstance(value, Mapping) else enumerate(value):
-            yield from _given(entry, section, (*key, at))
+            yield from _changed(entry, section, (*key, at))
     elif isinstance(value, Settings) and section in _BY_EVERY_BOUND:
         for name, field in type(value).model_fields.items():
             if name in value.model_fields_set and getattr(value, name) != field.default:
                 yield section, name, (*key, name)
                 inner = f"{section}.{name}".lstrip(".")
-                yield from _given(getattr(value, name), inner, (*key, name))
+                yield from _changed(getattr(value, name), inner, (*key, name))

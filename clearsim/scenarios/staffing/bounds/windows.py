@@ -1,4 +1,5 @@
-"""Computes the time window in which each task must be done for its items to meet a deadline."""
+"""Computes each task's time window, for the lower bounds on staffing cost. A task is one step for
+one batch. Its *exposure* is its latest finish for a deadline, and the cost of missing that."""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -31,21 +32,22 @@ class Windows:
         if sequenced:
             least = np.maximum(workload.work / max(map(fastest, pools)) - 1, 0)
         # A task's chain is its own least duration plus those of all the tasks before it.
-        self._least, self._chain = least, self._sum_down(least)
+        self._least, self._chain = least, self._path_sums(least)
         self.arrival = workload.arrival[workload.batch]
         self.earliest = self.arrival + self._chain - least
         self.soonest_finish = self.arrival + self._chain
         last_week = self.arrival // WEEK if site.model.clear_by_week_end else site.weeks
+        # Deadlines aside, a task must be done by `last`: the end of its week, or else of the run.
         self.last = np.broadcast_to((last_week + 1.0) * WEEK, len(workload))
         self._entries = [self._due_entries(at) for at in range(len(site.network.deadlines))]
-        self._latest = [self._latest_finish(*entries) for entries in self._entries]
+        self._latest = [self._latest_finish(task, due) for _, task, due in self._entries]
 
-    def exposure(self, tasks: Flags, deadline: int, by_due: Floats | Ints) -> Exposure:
-        """Give these tasks' exposure. Tasks that lead to the same items share their penalty."""
+    def exposure(self, tasks: Flags, deadline: int, amounts: Floats | Ints) -> Exposure:
+        """Give these tasks' exposure. Tasks that lead to the same items share their `amounts`."""
         entries, measured, _ = self._entries[deadline]
-        shares = by_due[entries] / np.maximum(self._sum_down(tasks)[measured], 1)
+        shares = amounts[entries] / np.maximum(self._path_sums(tasks)[measured], 1)
         penalty = np.bincount(measured, shares, len(tasks)).astype(float)
-        _add_up(self._path.workload.parent, penalty)
+        _add_into_parents(self._path.workload.parent, penalty)
         latest = np.where(penalty[tasks] > 0, self._latest[deadline][tasks], np.inf)
         return Exposure(latest, penalty[tasks])
 
@@ -62,7 +64,7 @@ class Windows:
     @cached_property
     def _root(self) -> Ints:
         parent = self._path.workload.parent
-        return self._sum_down(np.arange(len(parent)) * (parent == NONE)).astype(np.int64)
+        return self._path_sums(np.arange(len(parent)) * (parent == NONE)).astype(np.int64)
 
     def items_due(self, deadline: int) -> float:
         return float(self._path.workload.due_items.items[self._is_under(deadline)].sum(dtype=float))
@@ -87,16 +89,17 @@ class Windows:
                 due += is_measured * workload.work[task] / min(map(slowest, floor.pools))
         return entries[task != NONE], task[task != NONE], due[task != NONE]
 
-    def _latest_finish(self, entries: Ints, task: Ints, due: Floats) -> Floats:
+    def _latest_finish(self, task: Ints, due: Floats) -> Floats:
+        """Give each task the finish after which all the due items that it leads to are late."""
         slack = np.full(len(self._chain), -np.inf)
         np.maximum.at(slack, task, due - self._chain[task])
-        _keep_most(self._path.workload.parent, slack)
+        _max_into_parents(self._path.workload.parent, slack)
         return np.asarray(slack + self._chain)
 
-    def _sum_down(self, by_task: Floats | Flags | Ints) -> Floats:
+    def _path_sums(self, by_task: Floats | Flags | Ints) -> Floats:
         """Give each task the sum of its own value and those of the tasks that lead to it."""
         totals = by_task.astype(float)
-        _add_down(self._path.workload.parent, totals)
+        _add_into_children(self._path.workload.parent, totals)
         return totals
 
 
@@ -115,21 +118,21 @@ def _secondary(pool: Pool) -> float:
 
 
 @compiled
-def _add_down(parent: Ints, values: Floats) -> None:
+def _add_into_children(parent: Ints, values: Floats) -> None:
     for task in range(len(parent)):
         if parent[task] != NONE:
             values[task] += values[parent[task]]
 
 
 @compiled
-def _add_up(parent: Ints, values: Floats) -> None:
+def _add_into_parents(parent: Ints, values: Floats) -> None:
     for task in range(len(parent) - 1, -1, -1):
         if parent[task] != NONE:
             values[parent[task]] += values[task]
 
 
 @compiled
-def _keep_most(parent: Ints, values: Floats) -> None:
+def _max_into_parents(parent: Ints, values: Floats) -> None:
     for task in range(len(parent) - 1, -1, -1):
         if parent[task] != NONE:
             values[parent[task]] = max(values[parent[task]], values[task])

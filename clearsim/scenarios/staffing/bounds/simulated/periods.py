@@ -1,4 +1,5 @@
-"""Tests staffing levels in many periods of the week at once, with ample staff between them."""
+"""Tests by simulation whether a period of the week has too few workers for its service level. The
+simulated lower bound on staffing cost derives each period's least staff from these tests."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -15,28 +16,28 @@ from clearsim.sim.calendar import Window
 from clearsim.sim.clock import MINUTE
 from clearsim.sim.drawing.roster import MAX_WORKERS, Shift
 
-_AMPLE = 2  # Ample staff is this many times one more than the plan's largest staff.
-_LEAST_SPACING = 3  # a period, the one before it, and one with ample staff that clears the queue
-_TRIED = 3  # A test's workers and leavers may come to this many times the plan's staff.
+_AMPLE_FACTOR = 2  # Ample staff, with which no queue lasts, is this times (the peak staff + 1).
+_LEAST_SPACING = 3  # A test takes its period, the one before, and one that clears the queue.
+_MOST_TESTED = 3  # A test may put up to this many times the plan's staff on duty.
 
 
 class PeriodTests:
     """Tests whether a period misses its service level with some number of workers and leavers.
 
-    The workers are on duty in the period and the one before, and the leavers only in the one
-    before. No roster with so few of each has more staff in either. The leavers take work first,
-    which helps the others most. Periods are colored as in graph coloring: those of one color lie
-    far enough apart to be tested in the same run.
+    The workers are on duty in the period and the one before. *Leavers* are on duty only in the one
+    before, and take work first, which helps the others most. So no roster with these numbers does
+    better. Periods are colored as in graph coloring: those of one color lie far enough apart to be
+    tested in the same run, with ample staff between them.
     """
 
     def __init__(self, site: Site, plan: Plan, minutes: int, is_open: Flags, staff: Ints) -> None:
-        """`staff` is the plan's, by station and period."""
+        """`minutes` is a period's length. `staff` has the plan's workers by station and period."""
         self._plan, self._minutes = plan, minutes
         self.periods: list[int] = np.flatnonzero(is_open).tolist()
         self.follows: Flags = is_open & np.append(False, is_open[:-1])  # comes after an open one
-        self._ample = _AMPLE * (int(staff.max()) + 1)
+        self._ample = _AMPLE_FACTOR * (int(staff.max()) + 1)
         most_workers = MAX_WORKERS // int(site.concurrency.max()) // 2
-        tested_workers = _TRIED * int((staff + 2).sum(axis=1).max())
+        tested_workers = _MOST_TESTED * int((staff + 2).sum(axis=1).max())
         spacing = max(tested_workers // most_workers + 1, _LEAST_SPACING)
         numbers, whole = np.arange(len(is_open)), len(is_open) // spacing * spacing
         self._colors = np.where(numbers < whole, numbers % spacing, numbers - whole + spacing)
@@ -45,7 +46,7 @@ class PeriodTests:
         def window(first: int, last: int) -> Window:
             return Window(first * minutes * MINUTE, (last + 1) * minutes * MINUTE)
 
-        def between(color: int) -> tuple[Window, ...]:
+        def ample_windows(color: int) -> tuple[Window, ...]:
             is_tried = is_open & (self._colors == color)
             is_ample = is_open & ~is_tried & ~np.roll(is_tried & self.follows, -1)
             return tuple(window(at, at) for at in np.flatnonzero(is_ample).tolist())
@@ -55,20 +56,20 @@ class PeriodTests:
         firsts = (numbers - self.follows).tolist()
         windows: list[tuple[Window, ...]] = [(window(first, first),) for first in firsts]
         windows += [(window(first, last),) for last, first in enumerate(firsts)]
-        windows += map(between, range(colors + 1))  # the last has every open period
+        windows += map(ample_windows, range(colors + 1))  # the last has all open periods
         self.site = by_period(site, [Shift(str(at), window) for at, window in enumerate(windows)])
 
     def missed(
         self, simulator: SampleSimulator, station: int, tried: Mapping[int, tuple[int, int]]
     ) -> dict[int, bool]:
-        """Say of each period whether it surely misses with these workers and leavers."""
+        """Say whether each period in `tried` surely misses with its (workers, leavers)."""
         colors = sorted({int(self._colors[period]) for period in tried})
-        plans = [(self._staffed(station, color, tried), 0) for color in colors]
+        plans = [(self._test_plan(station, color, tried), 0) for color in colors]
         results = zip(colors, simulator.run(plans), strict=True)
         found = {color: self._misses(simulator, result) for color, result in results}
         return {period: bool(found[self._colors[period]][period]) for period in tried}
 
-    def _staffed(self, station: int, color: int, tried: Mapping[int, tuple[int, int]]) -> Plan:
+    def _test_plan(self, station: int, color: int, tried: Mapping[int, tuple[int, int]]) -> Plan:
         floor, periods = self.site.floor, len(self._colors)
         serves, pools = load.serving(floor, (station,)), self._tried_pools(station)
         workers = np.zeros(self.site.caps.shape, dtype=np.int64)

@@ -1,4 +1,5 @@
-"""Simulates plans on the bound's own samples, each of which is a fixed set of replications."""
+"""Simulates staffing plans for the simulated lower bound on cost, and checks their limits. A
+*sample* is a fixed set of replications (runs), and *risk* is the cost of lateness."""
 
 import copy
 from collections import defaultdict
@@ -27,11 +28,11 @@ from clearsim.sim.statistics import estimate, t_quantile
 
 # The budget is a count of simulated tasks, so that every machine gives the same bound.
 MOST_TASKS = 1_300_000_000
-MOST_BUDGETS = 3  # While the gap is wide, this many budgets may be used.
+MOST_BUDGETS = 3  # This many budgets may be used while the bound is far below the plan's cost.
 _SAMPLE_TASKS = 500_000  # the tasks in one sample, which is simulated for about a thousand plans
-_RUNS = (4, 40)  # A sample has a number of runs in this range.
-_SET_UP = 8_000  # Setting up a run takes as long as this many tasks.
-_SURE = 0.99  # A plan must break a limit with this confidence before smaller plans are dropped.
+_RUNS = (4, 40)  # the fewest and the most runs in a sample
+_SETUP_TASKS = 8_000  # Setting up a run takes as long as this many tasks.
+_CONFIDENCE = 0.99  # A plan *surely* breaks a limit if it does so with this confidence.
 _RISES_WITH_STAFF = ("total_cost", "wages", "workers", "overtime", "feasible")
 
 _Figures = tuple[Floats, dict[str, float], dict[str, Floats]]  # a run's risk, metrics and service
@@ -49,22 +50,22 @@ class SampleResult:
 
 
 def sample_size(site: Site) -> tuple[int, int]:
-    """Give the number of samples, and of runs in each. Two samples follow Bayraksan and Morton."""
+    """Give the number of samples (two, as in Bayraksan and Morton), and of runs in each."""
     if not site.is_random():
         return 1, budget.search_budget(site).decide
-    tasks = site.tasks / budget.parts(site) + _SET_UP
+    tasks = site.tasks / budget.parts(site) + _SETUP_TASKS
     return 2, int(np.clip(round(_SAMPLE_TASKS / tasks), *_RUNS))
 
 
 class SampleSimulator:
-    """Simulates plans on the samples. `tasks[0]` counts the tasks simulated, by its copies too."""
+    """Simulates plans on the samples. `tasks[0]` counts tasks, and is shared with its copies."""
 
     def __init__(self, site: Site, request: Request, size: tuple[int, int]) -> None:
         self.site, self._request, (self.samples, self.runs) = site, request, size
-        self._origin, self.tasks = self, [0.0]
+        self._original, self.tasks = self, [0.0]
         self.executor: Executor | None = None
         self._drawn: dict[int, SamplePath] = {}
-        self._means = {
+        self._at_most = {
             name: most
             for name, most in request.goal.at_most.items()
             if not name.startswith((MINUS, *_RISES_WITH_STAFF))
@@ -77,18 +78,18 @@ class SampleSimulator:
         return other
 
     def run(self, wanted: Sequence[tuple[Plan, int]]) -> list[SampleResult]:
-        """Simulate each plan on the sample of that number."""
+        """Simulate each (plan, sample number) pair, and give the results in the same order."""
         plans: dict[int, list[Plan]] = defaultdict(list)
         for plan, sample in wanted:
             plans[sample].append(plan)
         jobs = [(plan, n * self.runs + at) for n, plan in plans.items() for at in range(self.runs)]
-        executor = self._origin.executor
+        executor = self._original.executor
         found = iter((executor.map if executor else map)(self._simulate, jobs))
         outcomes = {
             sample: iter([*map(self._outcome, zip(*islice(found, self.runs), strict=True))])
             for sample in plans
         }
-        self.tasks[0] += len(wanted) * self.runs * (self.site.tasks / self._parts + _SET_UP)
+        self.tasks[0] += len(wanted) * self.runs * (self.site.tasks / self._parts + _SETUP_TASKS)
         return [next(outcomes[sample]) for _, sample in wanted]
 
     def on_all_samples(self, plan: Plan) -> list[SampleResult]:
@@ -109,29 +110,29 @@ class SampleSimulator:
         )
 
     def misses(self, shares: Shares, target: float, terms: Terms) -> np.ndarray:
-        """Say which intervals surely miss, with the confidence shared among them all."""
+        """Flag the intervals that surely miss the service target, with a Bonferroni correction."""
         if not self.site.is_random():
             return np.asarray(shares.level < target - 1e-9)
-        level = 1 - 2 * (1 - _SURE) / max(int(np.count_nonzero(shares.items)), 1)
-        errors = t_quantile(shares.count - 1, level)
+        confidence = 1 - 2 * (1 - _CONFIDENCE) / max(int(np.count_nonzero(shares.items)), 1)
+        quantile = t_quantile(shares.count - 1, confidence)
         return np.asarray(
-            shares.level + errors * shares.cautious_error() < target - terms.tolerance_at(target)
+            shares.level + quantile * shares.cautious_error() < target - terms.tolerance_at(target)
         )
 
     @cached_property
     def _parts(self) -> int:
         """The number of short runs that stand for one whole replication."""
-        return budget.parts(self._origin.site)
+        return budget.parts(self._original.site)
 
     def _simulate(self, job: tuple[list[Plan], int]) -> list[_Figures]:
         plans, number = job
         if (path := self._drawn.get(number)) is None:
-            site, seeds = self._origin.site, Seeds(self._request.seed, ("simulated", number))
+            site, seeds = self._original.site, Seeds(self._request.seed, ("simulated", number))
             is_short = self._parts > 1
             path = budget.short_path(site, seeds, number) if is_short else draw_path(site, seeds)
-            if number < self._origin.samples * self._origin.runs:
+            if number < self._original.samples * self._original.runs:
                 self._drawn[number] = path
-        runs = (Run(self.site, plan, path, self._request.engine, self._means) for plan in plans)
+        runs = (Run(self.site, plan, path, self._request.engine, self._at_most) for plan in plans)
         return [(risk_by_shift(run).sum(axis=0), run.metrics(), run.service()) for run in runs]
 
     def _outcome(self, runs: Sequence[_Figures]) -> SampleResult:
@@ -141,23 +142,23 @@ class SampleSimulator:
             name: sum((Shares.of(run[2][name]) for run in runs[1:]), Shares.of(first))
             for name, first in runs[0][2].items()
         }
-        means = dict(self._means)
+        means = dict(self._at_most)
         broken: list[bool | np.bool] = []
         kept: list[bool | np.bool] = []
-        for name, most in metrics.limits(self.site.model).items():
+        for name, limit in metrics.limits(self.site.model).items():
             if name == metrics.GROWTH:  # a queue that keeps up may grow in a few runs by chance
-                broken.append((values[name] > most).all())
-                kept.append(np.mean(values[name] <= most) >= metrics.KEEPING_UP)
-            elif self._parts > 1 and most > 0:  # a whole replication averages its short runs
-                means[name] = min(most, means.get(name, most))
+                broken.append((values[name] > limit).all())
+                kept.append(np.mean(values[name] <= limit) >= metrics.KEEPING_UP)
+            elif self._parts > 1 and limit > 0:  # a whole replication averages its short runs
+                means[name] = min(limit, means.get(name, limit))
             else:
-                broken.append((values[name] > most).sum() > self._failures_allowed)
-                kept.append(values[name].max() <= most)
-        for name, most in means.items():
-            mean, margin = estimate(values[name], 2 * _SURE - 1)
+                broken.append((values[name] > limit).sum() > self._failures_allowed)
+                kept.append(values[name].max() <= limit)
+        for name, limit in means.items():
+            mean, margin = estimate(values[name], 2 * _CONFIDENCE - 1)
             is_uncertain = self.site.is_random() and len(runs) > 1
-            broken.append((mean - margin if is_uncertain else mean) > most)
-            kept.append(mean <= most)
+            broken.append((mean - margin if is_uncertain else mean) > limit)
+            kept.append(mean <= limit)
         for level, terms, _ in self.site.levels:
             broken.append(self.misses(service[level.name], level.target, terms).any())
             kept.append(service[level.name].level.min() >= level.target)
@@ -168,6 +169,6 @@ class SampleSimulator:
     def _failures_allowed(self) -> int:
         """Give the number of runs that a plan with the required reliability may fail by chance."""
         chance = 1 - self._request.goal.reliability ** (1 / self._parts)
-        if not self.site.is_random() or (1 - chance) ** self.runs >= 2 * _SURE - 1:
+        if not self.site.is_random() or (1 - chance) ** self.runs >= 2 * _CONFIDENCE - 1:
             return 0
-        return int(np.ceil(bdtrik(2 * _SURE - 1, self.runs, chance)))
+        return int(np.ceil(bdtrik(2 * _CONFIDENCE - 1, self.runs, chance)))

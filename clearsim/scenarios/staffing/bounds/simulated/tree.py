@@ -1,7 +1,8 @@
-"""Runs branch and bound over boxes of plans, for one part of the cells on one sample.
+"""Runs the branch and bound of the simulated lower bound on staffing cost, on fixed replications.
 
-A *cell* is one pool on one shift, and a *box* is a range of workers for each cell. *Risk* is the
-cost of lateness, which is assumed never to rise with more staff.
+A *cell* is one pool on one shift. A tree covers a *part*, or subset of the cells. Its nodes are
+*boxes*: a range of workers for each cell. *Risk*, the cost of lateness, is assumed never to rise
+with more staff.
 """
 
 from typing import NamedTuple
@@ -22,8 +23,8 @@ class SimulatedPlans:
 
     def __init__(self, cells: int, groups: int, runs: int) -> None:
         self.plans: Ints = np.zeros((0, cells), dtype=np.int64)
-        self.means: Floats = np.zeros((0, groups))
-        self.is_broken: Flags = np.zeros(0, dtype=bool)
+        self.means: Floats = np.zeros((0, groups))  # the mean risk, by plan and shift of arrival
+        self.is_broken: Flags = np.zeros(0, dtype=bool)  # whether the plan surely breaks a limit
         self.outcomes: list[SampleResult] = []
         self._rows: dict[bytes, int] = {}
         self._runs = runs
@@ -40,24 +41,22 @@ class SimulatedPlans:
 
     def least_risk(self, plan: Ints, groups: tuple[int, ...]) -> float:
         """Bound a plan's risk from below. It is infinite if a larger plan breaks a limit."""
-        above = (self.plans >= plan).all(axis=1)
-        if self.is_broken[above].any():
+        larger = (self.plans >= plan).all(axis=1)
+        if self.is_broken[larger].any():
             return np.inf
-        return float(self.means[above][:, groups].sum(axis=1).max(initial=0))
+        return float(self.means[larger][:, groups].sum(axis=1).max(initial=0))
 
     def least_risk_by_run(self, plan: Ints, groups: tuple[int, ...]) -> Floats:
-        above = np.flatnonzero((self.plans >= plan).all(axis=1))
-        if not len(above):
+        larger = np.flatnonzero((self.plans >= plan).all(axis=1))
+        if not len(larger):
             return np.zeros(self._runs)
-        worst = above[self.means[above][:, groups].sum(axis=1).argmax()]
+        worst = larger[self.means[larger][:, groups].sum(axis=1).argmax()]
         return np.asarray(self.outcomes[worst].risk[:, groups].sum(axis=1))
 
 
 class Tree:
-    """Holds the open boxes. Each costs at least its low corner's wages plus its high corner's risk.
-
-    Cells outside the part have no wages here, and ample staff.
-    """
+    """Holds the open boxes. A box's bound is the wages of its smallest plan (`lows`) plus the risk
+    of its largest (`highs`). Cells outside the part have no wages here, and ample staff."""
 
     def __init__(
         self, part: Part, known: SimulatedPlans, wages: Floats, least: Ints, ample: Ints, plan: Ints
@@ -98,7 +97,8 @@ class Tree:
     def split(self, box: int, alone: list[Floats]) -> None:
         """Split the box into one with a cell fixed at its lowest value, and one with the rest.
 
-        It picks the cell that raises both bounds most, judging by each cell's own risks, `alone`.
+        It picks the cell that raises both bounds most. `alone` has the risk that each cell causes
+        by its number of workers, when all other cells have ample staff.
         """
         low, high = self.lows[box], self.highs[box]
 
