@@ -1,4 +1,4 @@
-"""Holds what the charts share: colors, markers, and time axes, whose unit is the hour."""
+"""Defines the colors, markers and time axes (in hours) that the staffing report's charts share."""
 
 from typing import Any
 
@@ -26,6 +26,6 @@ def time_axis(staff: Workforce) -> dict[str, Any]:
     return {"tickvals": 168 * weeks, "ticktext": list(map(str, mondays))}
 
 
-def dots(x: Any, y: Any, name: str, color: str, **more: Any) -> dict[str, Any]:
+def dots(x: Any, y: Any, name: str, color: str, **extra: Any) -> dict[str, Any]:
     marker = {"color": color, "size": 7}
-    return {"x": [*map(str, x)], "y": y, "name": name, "mode": "markers", "marker": marker} | more
+    return {"x": [*map(str, x)], "y": y, "name": name, "mode": "markers", "marker": marker} | extra

@@ -1,4 +1,4 @@
-"""Writes the report of `clearsim fit` on the arrivals and distributions fitted to a log."""
+"""Writes the report of `clearsim fit`, which fits arrival rates and distributions to a log."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -15,7 +15,7 @@ from clearsim.scenarios.staffing.intake.fitting.arrivals import BIN_MINUTES
 from clearsim.scenarios.staffing.report.charts import WEEK_AXIS
 from clearsim.scenarios.staffing.report.forecasted import error_text
 
-_MEANINGS = {
+_LABELS = {
     "batch_size": "batch size",
     "item_value": "each day's item value",
     "work_seconds": "seconds of work a batch",
@@ -46,8 +46,8 @@ def stream_sections(name: str, fit: StreamFit) -> Iterator[Section]:
     for key, fitted in fit.amounts.items():
         text, table = _amounts_text(fitted), _ranking(fitted)
         has_no_curve = fitted.family in ("constant", ASSUMED)
-        drawn = None if has_no_curve else _over_the_data(fitted, _MEANINGS[key])
-        yield Section(f"{name}: {_MEANINGS[key]}", text, table, drawn, brief=True)
+        chart = None if has_no_curve else _histogram_with_fits(fitted, _LABELS[key])
+        yield Section(f"{name}: {_LABELS[key]}", text, table, chart, brief=True)
     if (factors := fit.work_by_hour) is not None:
         text = (
             f"Work takes from {factors.min():.2f} times its mean, at {factors.argmin()}:00, to "
@@ -104,7 +104,7 @@ def _ranking(fitted: Fitted) -> pd.DataFrame | None:
     return pd.DataFrame(rows, columns=columns) if rows else None
 
 
-def _over_the_data(fitted: Fitted, meaning: str) -> Figure:
+def _histogram_with_fits(fitted: Fitted, label: str) -> Figure:
     low, high = np.quantile(fitted.sample, [0, 0.995])
     step = (high - low) / 50 or 1.0
     if (fitted.sample % 1 == 0).all():
@@ -113,7 +113,7 @@ def _over_the_data(fitted: Fitted, meaning: str) -> Figure:
     middles = edges[:-1] + step / 2
     shares = np.histogram(fitted.sample, edges)[0] / len(fitted.sample)
     curves = {c.family: np.diff(c.law.cdf(edges)) for c in fitted.candidates}
-    figure = figures.lines(middles, curves, meaning, "share of the values")
+    figure = figures.lines(middles, curves, label, "share of the values")
     for rank, trace in enumerate(figure["data"]):
         trace["visible"] = rank < 2 or trace["name"] == fitted.family or "legendonly"
     bars = {"type": "bar", "name": "log", "x": middles, "y": shares, "marker": {"color": "#c9ced4"}}

@@ -1,4 +1,4 @@
-"""Reports how the work flows: throughput, time in the system, queues and the bottleneck."""
+"""Writes the staffing report's text on throughput, time in system, queues and the bottleneck."""
 
 from collections.abc import Iterator
 
@@ -20,7 +20,7 @@ def sentence(site: Site, evaluation: Evaluation) -> str:
         sum(evaluation.estimate(f"{kind}.{name}").mean for name in names)
         for kind in ("completed", "mean_in_system")
     )
-    minutes = _pooled(evaluation, [f"mean_time_minutes.{name}" for name in names])
+    minutes = _weighted_mean(evaluation, [f"mean_time_minutes.{name}" for name in names])
     noun = names[0] if len(names) == 1 and is_plural(names[0]) else "arrivals"
     if not done:
         return "No arrival is completed."
@@ -66,12 +66,12 @@ def loads(site: Site, evaluation: Evaluation) -> dict[str, float]:
         for at, name in enumerate(site.model.stations)
     }
     return {
-        place: _pooled(evaluation, [f"utilization.{name}" for name in names])
+        place: _weighted_mean(evaluation, [f"utilization.{name}" for name in names])
         for place, names in users.items()
     }
 
 
-def _pooled(evaluation: Evaluation, names: list[str]) -> float:
+def _weighted_mean(evaluation: Evaluation, names: list[str]) -> float:
     means = [evaluation.estimate(name).mean for name in names]
     return float(np.average(means, weights=evaluation.weights[names].sum()))
 
@@ -82,22 +82,20 @@ def _period(site: Site) -> str:
 
 def bottleneck(site: Site, evaluation: Evaluation) -> str:
     names = [*site.model.stations, *site.model.resources]
-    waiting, is_harm = waiting_by_place(evaluation)
+    waiting, is_harmful = waiting_by_place(evaluation)
     if not waiting.any():
         return "No work waits."
     name, share = names[int(waiting.argmax())], waiting.max() / waiting.sum()
     wait = minutes_text(evaluation.estimate(f"mean_wait_minutes.{name}").mean, in_full=True)
     if len(names) == 1:
         return f"The bottleneck is {name}, with a mean wait of {wait}."
-    what = "the waiting that makes items late, lost or costly" if is_harm else "all waiting"
+    what = "the waiting that makes items late, lost or costly" if is_harmful else "all waiting"
     return f"The bottleneck is {name}: it has {share:.0%} of {what}, and a mean wait of {wait}."
 
 
 def waiting_by_place(evaluation: Evaluation) -> tuple[Floats, bool]:
-    """Return the waiting at each station and resource that makes items late, lost or costly.
-
-    If there is none, return all waiting. The second value says whether there is any.
-    """
+    """Return the waiting at each station and resource that makes items late, lost or costly, and
+    True. If there is no such waiting, return all waiting and False."""
     harmful, whole = evaluation.tallies["blame"]
     return (harmful, True) if harmful.any() else (whole, False)
 

@@ -1,4 +1,4 @@
-"""Reports on a forecast: its table, its charts, and the accuracy of earlier forecasts."""
+"""Reports on a forecast of arrivals: its table, its charts, and its accuracy on past weeks."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -20,7 +20,7 @@ from clearsim.sim.drawing.streams import ForecastError
 Factors = Mapping[date, float]  # the volume factors of coming days, with 0 for a holiday
 
 _SHOWN_DAYS = 16 * 7  # The chart shows this much history until the reader zooms out.
-_MOST_ORIGINS = 12
+_MOST_ORIGINS = 12  # The accuracy is measured on forecasts from up to this many past Mondays.
 _CHECKED_WEEKS = 4  # Each earlier forecast is checked this far ahead.
 
 
@@ -106,7 +106,7 @@ def _by_day(projection: Projection, days: pd.DataFrame) -> Figure:
 
 
 def _track_record(name: str, projection: Projection, brief: bool) -> Section:
-    title, rows = f"{name}: how earlier forecasts fared", pd.DataFrame(_earlier(projection))
+    title, rows = f"{name}: how earlier forecasts fared", pd.DataFrame(_past_forecasts(projection))
     if rows.empty:
         return Section(title, "The history is too short to try an earlier forecast on it.")
     sums = rows.groupby("span", sort=False)[["checked", "inside", "error", "actual"]].sum()
@@ -116,18 +116,18 @@ def _track_record(name: str, projection: Projection, brief: bool) -> Section:
         "inside the 80% range": (sums["inside"] / sums["checked"]).map("{:.0%}".format),
         "error (WAPE)": (sums["error"] / sums["actual"].clip(lower=1)).map("{:.1%}".format),
     })  # fmt: skip
-    first = rows[rows["span"] == "week"].iloc[::-1]
-    traces = [*band(first, "forecast"), dots(first["time"], first["first"], "actual", RED)]
+    weekly = rows[rows["span"] == "week"].iloc[::-1]
+    traces = [*band(weekly, "forecast"), dots(weekly["time"], weekly["first"], "actual", RED)]
     text = (
         f"The same method forecast up to {_CHECKED_WEEKS} weeks ahead from each of the last "
-        f"{counted(len(first), 'Monday')}, with only the rows before it. Days that you named and "
+        f"{counted(len(weekly), 'Monday')}, with only the rows before it. Days that you named and "
         "days with no arrivals are not counted. The chart shows the first week of each forecast."
     )
     return Section(title, text, table, figures.figure(traces, "", "arrivals a week"), brief)
 
 
-def _earlier(projection: Projection) -> Iterator[dict[str, Any]]:
-    """Forecast from each of the last Mondays, and compare its intervals, days and weeks."""
+def _past_forecasts(projection: Projection) -> Iterator[dict[str, Any]]:
+    """Forecast from each of the last Mondays, and yield the errors by interval, day and week."""
     history = projection.history
     is_counted = (history.totals > 0) & ~np.isin(history.dates, projection.named_days)
     for origin in range(len(history.dates) - 7, 0, -7)[:_MOST_ORIGINS]:
@@ -136,8 +136,8 @@ def _earlier(projection: Projection) -> Iterator[dict[str, Any]]:
         if not has_two_weeks(past) or not real[:7].any():
             continue
         with suppress(InputError):  # too little of that history is usable
-            found = estimate(past, history.dates[origin], len(real) // 7, projection.named_days)
-            spans = ranges(found.arrivals * is_counted[days, None], found.error)
+            forecast = estimate(past, history.dates[origin], len(real) // 7, projection.named_days)
+            spans = ranges(forecast.arrivals * is_counted[days, None], forecast.error)
             for span, (mean, low, high) in spans.items():
                 actual = real.reshape(len(mean), -1).sum(axis=1)
                 is_open = (mean > 0) | (actual > 0)

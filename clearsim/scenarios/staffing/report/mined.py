@@ -1,4 +1,5 @@
-"""Writes the report that compares a model mined from an event log with that log."""
+"""Writes the report of process mining, which compares a model built from an event log with that
+log. A *case* is one unit that passes through the process, such as a patient's visit."""
 
 import math
 
@@ -22,38 +23,33 @@ from clearsim.sim.seeds import Seeds
 
 _CASES = 20_000  # Simulating this many cases estimates a mean to about 1%.
 _MOST_RUNS = 100
-_FIGURES = (
-    "tasks",
-    "minutes of work",
-    "minutes in the system",
-    "the median of those",
-    "share done on the first day",
-)
-_BEHIND = 0.01  # If more cases than this share are unfinished, the model does not keep up.
-_SLOWER = 5  # The same holds if its cases take this many times as long as the log's.
+_FITTED = ("tasks", "minutes of work")
+_CHECKS = ("minutes in the system", "median minutes in the system", "share done on the first day")
+_MOST_UNFINISHED = 0.01  # With a larger share of cases unfinished, the model does not keep up.
+_MOST_SLOWDOWN = 5  # The same holds if its cases take this many times as long as the log's.
 
 
 def summarize(mined: Mined, stream: str) -> Summary:
     events, by_case = mined.events, mined.events.groupby("case")
-    cases, kinds = by_case.ngroups, events["activity"].nunique()
+    cases, activities = by_case.ngroups, events["activity"].nunique()
     first, last = by_case["start"].min(), by_case["end"].max()
     stays, same_day = (last - first).dt.total_seconds() / 60, last.dt.date == first.dt.date
     work = events["work"].sum() / 60 / cases
     logged = [len(events) / cases, work, stays.mean(), stays.median(), same_day.mean()]
     modeled, unfinished, overloads = _simulated(mined, cases)
-    gaps = [f"{b / a - 1:+.1%}" if a else "" for a, b in zip(logged, modeled, strict=True)]
-    columns = {"for a case": _FIGURES, "log": logged, "model": modeled, "difference": gaps}
-    table = pd.DataFrame(columns | {"is a check": ["no"] * 2 + ["yes"] * 3})
+    errors = [f"{b / a - 1:+.1%}" if a else "" for a, b in zip(logged, modeled, strict=True)]
+    columns = {"for a case": _FITTED + _CHECKS, "log": logged, "model": modeled}
+    table = pd.DataFrame(columns | {"difference": errors, "is a check": ["no"] * 2 + ["yes"] * 3})
     text = (
-        "The model was built from the first two rows, so they agree whatever the log means. It was "
-        "not built from the times in the system. Where the log's are longer, it has waits that are "
-        "not for a worker: add those as steps with delay_seconds."
+        "The model was fitted to the first two rows, so only the other rows are a check on it. "
+        "If cases stay longer in the log, they also wait for something other than a worker: "
+        "add those waits as steps with delay_seconds."
     )
     headline = (
         f"{counted(cases, 'case')} with {counted(len(events), 'event')} give a model of "
-        f"{counted(kinds, 'step')} and {counted(len(mined.experiment['plan']), 'pool')}."
+        f"{counted(activities, 'step')} and {counted(len(mined.experiment['plan']), 'pool')}."
     )
-    if overloads or unfinished > _BEHIND or modeled[2] > _SLOWER * logged[2]:
+    if overloads or unfinished > _MOST_UNFINISHED or modeled[2] > _MOST_SLOWDOWN * logged[2]:
         headline += (
             f" It cannot keep up with its own log: {unfinished:.0%} of its cases are never "
             f"finished, and the others take {modeled[2]:,.0f} minutes against {logged[2]:,.0f}. "
@@ -70,10 +66,10 @@ def summarize(mined: Mined, stream: str) -> Summary:
 
 def _simulated(mined: Mined, cases: int) -> tuple[list[float], float, list[str]]:
     """Give the model's figures, its share of unfinished cases, and any notes on too much work."""
-    with collecting() as said:
+    with collecting() as notes:
         site = build(parse(Model, mined.experiment["model"]))
         plan = read_plan(site, mined.experiment["plan"], searched=False)
-        said.clear()
+        notes.clear()
         note_overload(site, expected_load(site), plan.workers)
     totals, begun, ended = np.zeros(2), [], []
     for number in range(min(math.ceil(_CASES / cases), _MOST_RUNS)):
@@ -86,4 +82,4 @@ def _simulated(mined: Mined, cases: int) -> tuple[list[float], float, list[str]]
     stays, count = (last - first)[last != NEVER] / MINUTE, max(len(first), 1)
     mean, median = (stays.mean(), np.median(stays)) if len(stays) else (0.0, 0.0)
     figures = [*(totals / count), mean, median, (first // DAY == last // DAY).sum() / count]
-    return figures, (last == NEVER).sum() / count, [note.text for note in said]
+    return figures, (last == NEVER).sum() / count, [note.text for note in notes]

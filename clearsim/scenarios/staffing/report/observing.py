@@ -1,4 +1,5 @@
-"""Tallies a reported replication into the arrays from which tables and charts are made."""
+"""Reduces a staffing replication to *tallies*: named arrays, such as the queue by hour, from which
+the report's tables and charts are made. *Risk* is the cost of late items."""
 
 from functools import lru_cache
 from typing import Any
@@ -16,14 +17,14 @@ from clearsim.sim.scoring.periods import Periods
 from clearsim.sim.scoring.span import Span, ratio
 from clearsim.sim.scoring.staff import staff_by_hour
 
-_REFUSAL = HOUR  # In finding the bottleneck, turning a batch away counts as this much waiting.
+_REFUSAL_WAIT = HOUR  # For the bottleneck, turning a batch away counts as this much waiting.
 _WARM_UPS_SHOWN = 3  # The chart of the warm-up goes on for this many times its length.
-_POINTS = 400  # It has at most this many points,
-_LENGTHS = (MINUTE, 10 * MINUTE, HOUR, 4 * HOUR, DAY)  # each averaged over one of these times.
+_MOST_POINTS = 400  # That chart has at most this many points.
+_LENGTHS = (MINUTE, 10 * MINUTE, HOUR, 4 * HOUR, DAY)  # the times that one point may cover
 
 
 def for_tables(run: Run) -> dict[str, Floats]:
-    """Give the tallies that every replication adds to."""
+    """Give the tallies that are computed in every replication."""
     site, (batches, risk) = run.site, run.risk()
     streams, yearly = run.workload.stream[batches], risk * run.per_year
     return {
@@ -40,13 +41,13 @@ def for_tables(run: Run) -> dict[str, Floats]:
 
 @lru_cache(maxsize=2)
 def _open_hours_factor(site: Site) -> Floats:
-    """Return by hour of the week the factor from a mean over all weeks to one over open dates."""
+    """Give the factors, by hour of the week, that take closed dates out of a weekly mean."""
     hours = Periods(HOUR, 1)
     return ratio(hours.repeats(site.span), site.repeats(hours))
 
 
 def _weekly(run: Run, late: Ints, risk: Floats) -> Floats:
-    """Give the numerators and the denominators of `weekly_names`, by week of arrival."""
+    """Give the numerators and denominators of `metrics.weekly_names`, by week of arrival."""
     weeks, arrival = run.path.span.weeks, run.workload.arrival
     start, mondays = run.path.span.start, np.arange(1, weeks) * WEEK
 
@@ -56,13 +57,14 @@ def _weekly(run: Run, late: Ints, risk: Floats) -> Floats:
     late_week = np.minimum(arrival[late] // WEEK, weeks - 1)
     due, waits = run.lateness.by_week, run.waits.by_week
     rows: list[Any] = [count(arrival), *(np.bincount(late_week, cost, weeks) for cost in risk)]
-    parts: list[Any] = [due[..., 1], waits[..., 0] / MINUTE]
-    wholes: list[Any] = [due[..., 0], waits[..., 1]]
+    numerators: list[Any] = [due[..., 1], waits[..., 0] / MINUTE]
+    denominators: list[Any] = [due[..., 0], waits[..., 1]]
     abandoned, names = run.leavers_who("turned_away", False), list(run.site.model.streams)
     for at in map(names.index, metrics.impatient(run.site.model)):
-        parts.append(count(arrival[abandoned[run.workload.stream[abandoned] == at]])[None])
-        wholes.append(count(arrival[run.workload.stream == at])[None])
-    found = [np.vstack([*rows, *parts]), np.vstack([np.ones((len(rows), weeks)), *wholes])]
+        numerators.append(count(arrival[abandoned[run.workload.stream[abandoned] == at]])[None])
+        denominators.append(count(arrival[run.workload.stream == at])[None])
+    ones = np.ones((len(rows), weeks))
+    found = [np.vstack([*rows, *numerators]), np.vstack([ones, *denominators])]
     return np.array(found, dtype=float)[..., run.path.span.start // WEEK :]
 
 
@@ -88,7 +90,7 @@ def for_charts(run: Run) -> dict[str, Floats]:
 
 
 def _step_waits(run: Run, waits: Floats, is_queued: Flags) -> Floats:
-    """Give two rows, by step: the minutes from reaching it to its start, and its tasks."""
+    """Give two rows, by step: its tasks' total minutes of waiting, and the number of tasks."""
     workload, schedule = run.workload, run.schedule
     if schedule.sharing:  # then a task may wait for a resource before it joins a queue
         reached = schedule.reached(workload)
@@ -106,13 +108,13 @@ def _warm_up(run: Run) -> dict[str, Floats]:
         return {}
     began = max(began - DAY, 0)  # an arrival window that reaches into the warm-up is drawn whole
     shown = Span(began, min(span.end, span.start + _WARM_UPS_SHOWN * (span.start - began)))
-    length = next((it for it in _LENGTHS if shown.end - began <= _POINTS * it), WEEK)
+    length = next((it for it in _LENGTHS if shown.end - began <= _MOST_POINTS * it), WEEK)
     periods, arrival = Periods(length, shown.weeks), run.workload.arrival
-    ticks = periods.spread(arrival, run.departure, shown, np.zeros_like(arrival), 1)[0]
+    presence = periods.spread(arrival, run.departure, shown, np.zeros_like(arrival), 1)[0]
     covered = periods.repeats(shown) * length
-    at = np.flatnonzero(covered)
-    middles = np.maximum(at * length, began) + covered[at] / 2
-    return {"warm_up": np.array([(middles - span.start) / MINUTE, ticks[at] / covered[at]])}
+    kept = np.flatnonzero(covered)
+    middles = np.maximum(kept * length, began) + covered[kept] / 2
+    return {"warm_up": np.array([(middles - span.start) / MINUTE, presence[kept] / covered[kept]])}
 
 
 def _waiting_by_cause(run: Run, waits: Floats) -> Floats:
@@ -123,19 +125,20 @@ def _waiting_by_cause(run: Run, waits: Floats) -> Floats:
     workload, stations = run.workload, len(run.site.floor.stations)
     task, place = np.arange(len(workload)), np.maximum(workload.station, 0)
     if run.site.resources:
-        asking = run.requests
+        asked = run.requests
         is_used = np.array([bool(step.uses) for step in workload.network.steps])[workload.step]
-        waits = np.maximum(waits - np.bincount(asking.task, asking.waited, len(waits)) * is_used, 0)
-        task, place = np.append(task, asking.task), np.append(place, stations + asking.resource)
-        waits = np.append(waits, asking.waited)
+        waits = np.maximum(waits - np.bincount(asked.task, asked.waited, len(waits)) * is_used, 0)
+        task, place = np.append(task, asked.task), np.append(place, stations + asked.resource)
+        waits = np.append(waits, asked.waited)
     size = stations + len(run.site.resources)
     harmful, whole = (
-        np.bincount(place, it, size)[:size] for it in (waits * _harm(run)[task], waits)
+        np.bincount(place, it, size)[:size] for it in (waits * _harm_by_task(run)[task], waits)
     )
-    return np.array([harmful + _REFUSAL * np.bincount(_refusing(run), minlength=size), whole])
+    refusals = np.bincount(_refused_at(run), minlength=size)
+    return np.array([harmful + _REFUSAL_WAIT * refusals, whole])
 
 
-def _refusing(run: Run) -> Ints:
+def _refused_at(run: Run) -> Ints:
     """Give the station or resource that turned away each batch."""
     workload, schedule, stations = run.workload, run.schedule, len(run.site.floor.stations)
     if schedule.sharing is None:
@@ -147,11 +150,9 @@ def _refusing(run: Run) -> Ints:
     return np.asarray(place[is_refused & (schedule.reached(workload) != NEVER) & (place != NONE)])
 
 
-def _harm(run: Run) -> Floats:
-    """Count each task's items that later miss a deadline with a limit, leave, or pay for waiting.
-
-    If late items cost money, each item is weighted by its loss.
-    """
+def _harm_by_task(run: Run) -> Floats:
+    """Weigh each task's wait by its items that miss a deadline with a limit, leave, or pay for
+    waiting. If any late items cost money, the weight is that cost instead."""
     workload, model = run.workload, run.site.model
     parts, _, is_late = late_parts(workload, run.schedule)
     has_limit = [bool(it.levels) or it.max_late is not None for it in model.deadlines.values()]

@@ -1,4 +1,5 @@
-"""Explains a plan by its binding limits and by its neighbors, with one unit more or one fewer."""
+"""Writes the staffing report's section "Why this plan". It names the binding limits, and compares
+the plan with its *neighbors*: plans with one worker or resource unit more or fewer."""
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
@@ -26,7 +27,7 @@ from clearsim.sim.statistics import Estimate, estimate
 
 _NEAR_SHARE = 0.03  # A service level within this distance of its target counts as binding.
 _NEAR_MEAN = 0.85  # A mean counts as binding once it reaches this share of its limit.
-_NEAR = {SERVICE: _NEAR_SHARE, ALWAYS: 0.0}  # the slack under which other kinds of limit bind
+_NEAR = {SERVICE: _NEAR_SHARE, ALWAYS: 0.0}  # by kind of limit: the slack under which it binds
 _MOST_NAMED = 4  # A sentence names at most this many intervals or limits.
 _MOST_POOLS = 12  # Only the largest pools get neighbors, since each neighbor costs replications.
 _NO_BREACH = "no limit is seen to break"
@@ -39,7 +40,7 @@ _COLUMNS = {
 
 
 def alternatives(staff: Workforce, plan: Plan, searched: bool) -> dict[Hashable, Plan]:
-    """Return the neighbors: one for each resource, and after a search each pool's fullest shift."""
+    """Give neighbors for each resource and, after a search, for each pool's largest shift."""
     decisions, shifts = plan.decisions(staff), plan.workers.shape[1]
     changed = list(range(plan.workers.size, len(decisions)))
     free = plan.workers * (staff.least < staff.caps)
@@ -57,6 +58,7 @@ def alternatives(staff: Workforce, plan: Plan, searched: bool) -> dict[Hashable,
 
 
 def table(staff: Workforce, evaluation: Evaluation, minimize: tuple[str, ...]) -> pd.DataFrame:
+    """Tabulate each neighbor's paired change in the objective, and the limit that it breaks."""
     rows = []
     if staff.has_dated_days:
         minimize = tuple("run_cost" if name == "total_cost" else name for name in minimize)
@@ -122,20 +124,20 @@ def section(
     is_priced = tables["neighbors"]["objective_change"].any()
     for row in tables["neighbors"].to_dict("records"):
         change = Estimate(row["objective_change"], row["half_width"])
-        what = f"{row['name']} on {row['shift']}" if row["shift"] else row["name"]
-        cells = rows.setdefault(what, {"where": what, "one fewer": "", "one more": "", "and": ""})
-        step = "one more" if row["change"] > 0 else "one fewer"
+        where = f"{row['name']} on {row['shift']}" if row["shift"] else row["name"]
+        cells = rows.setdefault(where, {"where": where, "one fewer": "", "one more": "", "and": ""})
+        direction = "one more" if row["change"] > 0 else "one fewer"
         if is_priced:
             sign = "+" if change.mean > 0 else ""
-            cells[step] = sign + change.describe(number_format(change.mean))
-        if told := "; ".join(it for it in row["effect"].split("; ") if it and it != _NO_BREACH):
-            cells["and"] = f"{cells['and']} With {step}, {told}.".strip()
+            cells[direction] = sign + change.describe(number_format(change.mean))
+        if effect := "; ".join(it for it in row["effect"].split("; ") if it and it != _NO_BREACH):
+            cells["and"] = f"{cells['and']} With {direction}, {effect}.".strip()
     shown = pd.DataFrame(rows.values()).rename(columns={"and": "what else changes"})
     shown = shown.loc[:, (shown != "").any()]
-    key = f"The table shows how one fewer or one more changes {goal}, and which limit it breaks."
+    legend = f"The table shows how one fewer or one more changes {goal}, and which limit it breaks."
     if not is_priced:
-        key, shown = "", shown.rename(columns={"what else changes": "what changes"})
-    text = " ".join(filter(None, (text, cause, key)))
+        legend, shown = "", shown.rename(columns={"what else changes": "what changes"})
+    text = " ".join(filter(None, (text, cause, legend)))
     return Section("Why this plan", text, shown if shown.shape[1] > 1 else None, brief=True)
 
 

@@ -1,4 +1,5 @@
-"""Shows work over time: a day replayed on the picture, the slowest batch, and the warm-up."""
+"""Draws three parts of the staffing report: the diagram of the steps with one day animated on it,
+the timeline of the slowest batch, and the chart of the warm-up."""
 
 from collections.abc import Iterator
 from itertools import compress
@@ -20,7 +21,7 @@ from clearsim.sim.clock import DAY, MINUTE, NEVER
 from clearsim.sim.drawing.workload import NONE
 from clearsim.sim.scoring.span import ratio
 
-_MOST_ARROWS = 300  # A larger picture is slow to lay out, and is left to `clearsim draw`.
+_MOST_ARROWS = 300  # A larger diagram is slow to lay out, so only `clearsim draw` shows it.
 _FRAMES = 144  # A replay has at most this many frames.
 _BAR_PIXELS = 26
 
@@ -37,8 +38,8 @@ def network(run: Simulated, evaluation: Evaluation) -> Iterator[Section]:
         lines = [f"wait {minutes_text(waits[at])}"] if places != [None] else []
         kind = "bottleneck" if waits[at] and int(waiting.argmax()) in places else ""
         if replay and (lines or (step.seconds and step.seconds.expected())):
-            most = (replay[it][at].max() for it in ("waiting", "busy"))
-            lines, kind = [*lines, "{} waiting, {} in progress".format(*most)], f"{kind} replayed"
+            peaks = (replay[it][at].max() for it in ("waiting", "busy"))
+            lines, kind = [*lines, "{} waiting, {} in progress".format(*peaks)], f"{kind} replayed"
         marks.append(picture.Marks(lines, kind))
     diagram = picture.diagram(site, flow.loads(site, evaluation), marks)
     text = (
@@ -54,7 +55,7 @@ def network(run: Simulated, evaluation: Evaluation) -> Iterator[Section]:
 
 
 def _replay(run: Simulated) -> dict[str, Any]:
-    """Count each step's tasks through the day with the most arrivals, while it has any work."""
+    """Count each step's waiting and busy tasks at each frame of the day with the most arrivals."""
     workload, schedule, arrival = run.workload, run.schedule, run.workload.arrival
     if not run.path.counted.any():
         return {}
@@ -64,27 +65,28 @@ def _replay(run: Simulated) -> dict[str, Any]:
     last = min(run.lateness.finish[is_present].max(), day + DAY - 1) // MINUTE
     times = np.arange(first, last + 1, (last - first) // _FRAMES + 1) * MINUTE
     steps, reached = len(run.site.network.steps), schedule.reached(workload)
-    cell = workload.step.astype(np.int64) * (len(times) + 1)
+    offset = workload.step.astype(np.int64) * (len(times) + 1)
 
-    def passed(moments: Ints) -> Ints:
-        counts = np.bincount(cell + np.searchsorted(times, moments), None, steps * (len(times) + 1))
+    def so_far(moments: Ints) -> Ints:
+        bins = offset + np.searchsorted(times, moments)
+        counts = np.bincount(bins, None, steps * (len(times) + 1))
         return counts.reshape(steps, -1).cumsum(axis=1)[:, :-1]
 
     ended = schedule.finish
     if schedule.left is not None:  # a batch that leaves abandons its tasks
         left = np.maximum(schedule.left[workload.batch], schedule.start)
         ended = np.where(ended == NEVER, left, ended)
-    waiting = passed(reached) - passed(np.maximum(run.wait_ends(), reached))
-    busy = passed(schedule.start) - passed(ended)
+    waiting = so_far(reached) - so_far(np.maximum(run.wait_ends(), reached))
+    busy = so_far(schedule.start) - so_far(ended)
     return {
-        "times": [_moment(time) for time in times.tolist()],
+        "times": [_time_text(time) for time in times.tolist()],
         "first": int((waiting + busy).sum(axis=0).argmax()),
         "waiting": waiting,
         "busy": busy,
     }
 
 
-def _moment(time: int) -> str:
+def _time_text(time: int) -> str:
     return f"{DAY_NAMES[time // DAY % 7].title()} {clock_text(time % DAY // MINUTE * MINUTE)}"
 
 
@@ -123,7 +125,7 @@ def slowest(run: Simulated) -> Iterator[Section]:
     period = "run" if run.site.model.days else "week"
     text = (
         f"In one simulated {period}, the slowest arrival came from "
-        f"{run.site.streams[workload.stream[batch]].name} on {_moment(arrival)}, and stayed for "
+        f"{run.site.streams[workload.stream[batch]].name} on {_time_text(arrival)}, and stayed for "
         f"{minutes_text(stays[batch] / MINUTE, in_full=True)}."
     )
     if waits.any():

@@ -1,4 +1,4 @@
-"""Writes the report sections that show the roster, as a table and a chart."""
+"""Shows a plan's roster, the number of workers on each shift, in the staffing report."""
 
 from collections.abc import Iterable, Iterator
 
@@ -46,17 +46,17 @@ def roster(
         )
     yield Section("Workers", text, table, brief=True)
     if len(staffed) > _MOST_BARS:
-        told = "The workers on duty in each pool, one on top of the other. The dips are breaks."
-        yield Section("The roster", told, figure=_stacked(staff, workers))
+        caption = "The workers on duty in each pool, one on top of the other. The dips are breaks."
+        yield Section("The roster", caption, figure=_stacked_chart(staff, workers))
     elif len(staffed) >= _FEWEST_BARS:
-        told = "Each bar is a shift, with its days and its workers."
-        yield Section("The roster", told, figure=_chart(staff, workers, staffed))
+        caption = "Each bar is a shift, with its days and its workers."
+        yield Section("The roster", caption, figure=_shift_bars(staff, workers, staffed))
 
 
-def _order(staff: Workforce, at: int) -> tuple[int, int]:
-    """Give a sort key: single shifts keep the model's order, and a pattern's follow by start."""
-    offer = staff.offered[at]
-    return (0, at) if not offer.pattern else (1, offer.shift.windows[0].start % DAY)
+def _order(staff: Workforce, shift: int) -> tuple[int, int]:
+    """Give a sort key: listed shifts in the model's order, then those of patterns by start time."""
+    offer = staff.offered[shift]
+    return (0, shift) if not offer.pattern else (1, offer.shift.windows[0].start % DAY)
 
 
 def _days_by_window(shift: Shift) -> dict[tuple[int, int], tuple[int, ...]]:
@@ -68,7 +68,7 @@ def _days_by_window(shift: Shift) -> dict[tuple[int, int], tuple[int, ...]]:
     return found
 
 
-def _stacked(staff: Workforce, workers: Ints) -> Figure:
+def _stacked_chart(staff: Workforce, workers: Ints) -> Figure:
     hours = np.arange(staff.periods.size) * staff.periods.length / HOUR
     series = dict(zip(staff.model.pools, (workers @ staff.duty).round(1), strict=True))
     figure = figures.lines(
@@ -79,17 +79,17 @@ def _stacked(staff: Workforce, workers: Ints) -> Figure:
     return figure
 
 
-def _chart(staff: Workforce, workers: Ints, staffed: list[int]) -> Figure:
+def _shift_bars(staff: Workforce, workers: Ints, staffed: list[int]) -> Figure:
     """Draw a bar for each staffed shift, over the hours of the day."""
 
-    def crew(at: int) -> str:
-        counts = zip(staff.model.pools, workers[:, at], strict=True)
+    def crew(shift: int) -> str:
+        counts = zip(staff.model.pools, workers[:, shift], strict=True)
         return ", ".join(f"{count:,} {pool}" for pool, count in counts if count)
 
     bars = [
-        (row, at, *window)
-        for row, at in enumerate(staffed)
-        for window in _days_by_window(staff.offered[at].shift).items()
+        (row, shift, *window)
+        for row, shift in enumerate(staffed)
+        for window in _days_by_window(staff.offered[shift].shift).items()
     ]
     trace = {
         "type": "bar",
@@ -97,17 +97,17 @@ def _chart(staff: Workforce, workers: Ints, staffed: list[int]) -> Figure:
         "y": [row for row, *_ in bars],
         "base": [start / HOUR for _, _, (start, _), _ in bars],
         "x": [length / HOUR for _, _, (_, length), _ in bars],
-        "text": [f"{days_text(days)}: {workers[:, at].sum():,}" for _, at, _, days in bars],
+        "text": [f"{days_text(days)}: {workers[:, shift].sum():,}" for _, shift, _, days in bars],
         "textposition": "auto",
         "insidetextanchor": "middle",
         "textangle": 0,
         "hovertext": [
-            f"{clock_text(start)} to {clock_text((start + length) % DAY)}: {crew(at)}"
-            for _, at, (start, length), _ in bars
+            f"{clock_text(start)} to {clock_text((start + length) % DAY)}: {crew(shift)}"
+            for _, shift, (start, length), _ in bars
         ],
         "hoverinfo": "text",
     }
-    labels = [staff.shift_names[at] for at in staffed]
+    labels = [staff.shift_names[shift] for shift in staffed]
     names = {"tickvals": list(range(len(staffed))), "ticktext": labels}
     return figures.figure(
         [trace],

@@ -1,4 +1,5 @@
-"""Estimates what it costs when a plan is not followed exactly."""
+"""Estimates what it costs when a staffing plan is not followed exactly: when a *cell* (one pool on
+one shift) has a worker more or fewer, or workers are *misplaced* into other cells."""
 
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
@@ -16,7 +17,7 @@ from clearsim.sim.arrays import Ints
 from clearsim.sim.drawing.roster import MAX_WORKERS
 from clearsim.sim.statistics import estimate
 
-# The extra staff to try against misplacement: finely where the answer usually lies, up to double.
+# These shares of extra staff are tried, to find how much makes up for the misplaced workers.
 _EXTRA_SHARES = (0, 0.01, 0.02, 0.04, 0.06, 0.08, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.75, 1)
 
 
@@ -46,10 +47,10 @@ def tables(site: Site, plan: Plan, evaluation: Evaluation) -> Tables:
 def _scaled_up(workers: Ints, extra: int) -> Ints:
     """Add workers in proportion to those of each cell, by Sainte-Laguë's method."""
     shares, total = workers.ravel() + 1e-6, workers.sum() + extra
-    found = np.floor(total * shares / shares.sum()).astype(np.int64)
-    for _ in range(total - found.sum()):
-        found[(shares / (found + 0.5)).argmax()] += 1
-    return np.asarray(found.reshape(workers.shape))
+    scaled = np.floor(total * shares / shares.sum()).astype(np.int64)
+    for _ in range(total - scaled.sum()):
+        scaled[(shares / (scaled + 0.5)).argmax()] += 1
+    return np.asarray(scaled.reshape(workers.shape))
 
 
 def _changes(site: Site, plan: Plan) -> list[tuple[int, int]]:
@@ -82,7 +83,7 @@ def _misplacement(plan: Plan, evaluation: Evaluation) -> pd.DataFrame:
     """Tabulate plans with more and more extra workers, where each worker may be misplaced.
 
     The misplacement is covered once a plan is feasible as often as the exact one, at no more
-    float and fraud cost, and its limits on long-run figures hold.
+    cost of lateness (float and fraud), and its limits on long-run figures hold.
     """
     extras, base = _extras(plan), evaluation.metrics
     others = [evaluation.alternatives["extra", extra] for extra in extras]

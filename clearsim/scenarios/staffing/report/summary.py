@@ -1,4 +1,5 @@
-"""Lists the report sections that only the built-in staffing scenario has."""
+"""Assembles the report sections that only the built-in staffing scenario has. Among them is the
+*risk*, or cost of late items, which is lost interest (float) plus fraud."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -19,7 +20,7 @@ _FEW_GROUPS = 24  # A chart of risk has room for this many shifts or streams.
 
 
 def sections(day: Run, expected: Load, evaluation: Evaluation, tables: Tables) -> list[Section]:
-    """Return the sections. `day` is a short run of the reported plan, for the replay."""
+    """Return the sections. `day` is a short run of the reported plan, for the animation."""
     site = day.site
     details = [*replay.slowest(day), *replay.warm_up(site, evaluation), *_risk(tables)]
     if site.model.stations:
@@ -60,12 +61,12 @@ def _risk(tables: Tables) -> Iterator[Section]:
         risk = risk.loc[totals.nlargest(_FEW_GROUPS).index.sort_values()]
         series = {"float": risk["float_cost"], "fraud": risk["fraud_cost"]}
         if len(risk) > 1 and any(costs.any() for costs in series.values()):
-            most = [
-                f"{risk[by].iloc[c.argmax()]} carries the most {kind}"
-                for kind, c in series.items()
-                if c.any()
+            largest = [
+                f"{risk[by].iloc[cost.argmax()]} carries the most {kind}"
+                for kind, cost in series.items()
+                if cost.any()
             ]
             widths = {kind: risk[f"{kind}_cost_half_width"] for kind in series}
             figure = figures.bars(risk[by], series, "cost a year", half_widths=widths)
-            told = f"{text} The {by} {', and '.join(most)}.".strip()
-            yield Section(f"Risk by {by}", told, figure=figure)
+            caption = f"{text} The {by} {', and '.join(largest)}.".strip()
+            yield Section(f"Risk by {by}", caption, figure=figure)

@@ -1,4 +1,4 @@
-"""Builds the tables by date and time: the schedule of shifts, and service by interval and day."""
+"""Builds a staffing run's tables of shifts worked, and of service by interval and by day."""
 
 import math
 from collections.abc import Iterator
@@ -30,14 +30,14 @@ _SCHEDULE = {
 def schedule(staff: Workforce, workers: Ints) -> pd.DataFrame:
     """Give a row for each date, or else each weekday, on which a pool starts a shift."""
     rows, pools, dates = [], list(staff.model.pools), _dates(staff)
-    for at in np.flatnonzero(workers.any(axis=0)).tolist():
-        shift = staff.offered[at].shift
+    for index in np.flatnonzero(workers.any(axis=0)).tolist():
+        shift = staff.offered[index].shift
         weeks, holidays = (staff.weeks, staff.holidays) if staff.has_dated_days else (1, ())
         windows = shift.unrolled(weeks, holidays)
         for start, until in np.transpose(windows.where(dates.covers(windows.starts))).tolist():
             day, breaks = _day(staff, start), ", ".join(_breaks(shift, start, until))
             times = clock_text(start % DAY), clock_text(until % DAY), breaks
-            for pool, count in zip(pools, workers[:, at].tolist(), strict=True):
+            for pool, count in zip(pools, workers[:, index].tolist(), strict=True):
                 if count:
                     hours = count * (until - start) / HOUR
                     rows.append((start, *day, pool, shift.name, *times, count, hours))
@@ -80,14 +80,15 @@ def _day(staff: Workforce, time: int) -> tuple[Any, str]:
 
 
 def _breaks(shift: Shift, start: int, end: int) -> Iterator[str]:
+    """Write the times of the breaks between `start` and `end`, which may be taken in turns."""
     pauses = zip(shift.breaks, shift.slots or [1] * len(shift.breaks), strict=True)
-    for after, length, slots in sorted(
+    for offset, length, turns in sorted(
         ((it.start - start) % WEEK, it.end - it.start, n) for it, n in pauses
     ):
-        if after < end - start:
-            ends = (start + after, start + after + slots * length)
+        if offset < end - start:
+            ends = (start + offset, start + offset + turns * length)
             span = "-".join(clock_text(time % DAY) for time in ends)
-            yield f"{span} in {slots} turns" if slots > 1 else span
+            yield f"{span} in {turns} turns" if turns > 1 else span
 
 
 def intervals(staff: Workforce, evaluation: Evaluation) -> pd.DataFrame:
@@ -95,30 +96,30 @@ def intervals(staff: Workforce, evaluation: Evaluation) -> pd.DataFrame:
     minutes = math.gcd(60, *(level.limit.minutes or 60 for level in staff.levels))
     is_by_date, staff = staff.cycle == staff.by_date.cycle, staff.by_date
     periods = staff.by_interval(staff.repeats(staff.periods), minutes)
-    repeats = periods * staff.periods.length / MINUTE
+    measured = periods * staff.periods.length / MINUTE  # each interval's minutes over all weeks
 
     def summed(name: str) -> Floats:
         return staff.by_interval(np.moveaxis(evaluation.tallies[name], 1, 0), minutes).T
 
-    arrivals, waited, waits, left = summed("flow")[:, 0]
+    arrivals, waited, waits, abandoned = summed("flow")[:, 0]
     (duty, busy), (due, late) = summed("pools"), summed("deadlines")
     for at, name in enumerate(staff.model.deadlines):
-        # Where the verdict has judged the same intervals, its larger sample is shown.
+        # If the final test of the limits used the same intervals, its larger sample is shown.
         if is_by_date and metrics.interval_minutes(staff.model)[at] == minutes:
             shares = evaluation.service[f"interval.{name}"]
             due[at], late[at] = shares.sums[:2] / shares.count
     # Where a run's length ends within an interval, its staff work on through the rest of it.
-    on_duty = np.where(repeats > 0, np.maximum(repeats, minutes), 0)
+    on_duty = np.where(measured > 0, np.maximum(measured, minutes), 0)
     people = ratio(duty / staff.concurrency, on_duty + 0 * duty)
     starts = (staff.interval_starts(minutes) * MINUTE).tolist()
     table = pd.DataFrame([_day(staff, start) for start in starts], columns=["date", "day"])
     columns = {
         "time": [clock_text(start % DAY) for start in starts],
-        "arrivals": ratio(arrivals * minutes, repeats),
+        "arrivals": ratio(arrivals * minutes, measured),
         "staff_on_duty": people.sum(axis=0),
         "service_level": 1 - _share(late.sum(axis=0), due.sum(axis=0)),
         "mean_wait_minutes": _share(waited, waits),
-        "abandoned_share": _share(left, arrivals),
+        "abandoned_share": _share(abandoned, arrivals),
         "occupancy": _share(busy.sum(axis=0), duty.sum(axis=0)),
     }
     for at, name in enumerate(staff.model.pools if len(duty) > 1 else ()):
@@ -147,7 +148,7 @@ def daily(staff: Workforce, evaluation: Evaluation) -> pd.DataFrame:
 
 def service_table(staff: Workforce, evaluation: Evaluation) -> pd.DataFrame:
     """Tabulate the service level of each interval in which items are due, by week if dated."""
-    counted = Intervals(*np.transpose(staff.dates))
+    dates = Intervals(*np.transpose(staff.dates))
     columns = {"deadline": "str", "minute": "int64"}
     columns |= dict.fromkeys(("items", "service_level", "half_width"), "float64")
     parts = [pd.DataFrame(columns=list(columns)).astype(columns)]
@@ -155,8 +156,8 @@ def service_table(staff: Workforce, evaluation: Evaluation) -> pd.DataFrame:
     for name, length in zip(staff.model.deadlines, lengths, strict=True):
         shares, minute = evaluation.service[f"interval.{name}"], staff.interval_starts(length)
         mondays = np.arange(0, staff.weeks, staff.cycle)[:, None] * WEEK
-        times = counted.covers((mondays + minute * MINUTE).ravel()).reshape(len(mondays), -1)
-        items = shares.items / np.maximum(times.sum(axis=0), 1)
+        repeats = dates.covers((mondays + minute * MINUTE).ravel()).reshape(len(mondays), -1)
+        items = shares.items / np.maximum(repeats.sum(axis=0), 1)
         rows = zip(columns, (name, minute, items, shares.level, shares.half_width()), strict=True)
         parts.append(pd.DataFrame(dict(rows))[items > 0])
     table = pd.concat(parts, ignore_index=True)

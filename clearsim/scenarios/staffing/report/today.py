@@ -1,4 +1,4 @@
-"""Compares the plan that a search found with today's plan, which the experiment gave."""
+"""Reports how the staffing plan that a search found compares with today's, which the user gave."""
 
 from collections.abc import Iterator, Sequence
 
@@ -31,11 +31,11 @@ def tables(
     totals = ["total_cost", "run_cost"] if staff.has_dated_days else ["total_cost"]
     names, rows = [*totals, *parts, "workers", "feasible"], []
     for name in (*names, *(f"late_share.{deadline}" for deadline in staff.model.deadlines)):
-        ours, change = evaluation.estimate(name).mean, estimate(after[name] - before[name])
-        theirs = before[name].mean()
-        if name in evaluation.limited:  # Use the verdict's figure and the paired change.
-            theirs = max(ours - change.mean, 0.0) if theirs else 0.0
-        rows.append((name, theirs, ours, *change))
+        new_mean, change = evaluation.estimate(name).mean, estimate(after[name] - before[name])
+        old_mean = before[name].mean()
+        if name in evaluation.limited:  # Its mean is from the final test of the limits.
+            old_mean = max(new_mean - change.mean, 0.0) if old_mean else 0.0
+        rows.append((name, old_mean, new_mean, *change))
     for limit, terms, _ in staff.levels:
         if limit.minutes and not (terms.is_occupancy or terms.share):
             old = float(evaluation.alternative_service[KEY][limit.name].level.min())
@@ -62,8 +62,8 @@ def saving(staff: Workforce, tables: Tables) -> str:
     share = f" ({change.mean / cost['today']:.1%})" if cost["today"] else ""
     noise = ", a difference that may be due to chance" if change.mean <= change.half_width else ""
     amount = change.describe() if staff.has_dated_days else f"{change.describe()} a year"
-    way = "less" if cost["change"] <= 0 else "more"
-    return f"It costs {amount} {way} than today's plan{share}{noise}."
+    direction = "less" if cost["change"] <= 0 else "more"
+    return f"It costs {amount} {direction} than today's plan{share}{noise}."
 
 
 def sections(staff: Workforce, tables: Tables) -> Iterator[Section]:
@@ -77,8 +77,8 @@ def sections(staff: Workforce, tables: Tables) -> Iterator[Section]:
         is_yearly = name != "run_cost" and name.endswith(("_cost", "wages"))
         is_trivial = not (today or plan) or (name == "feasible" and today == plan == 1)
         if not (is_trivial or np.isnan(plan) or (is_yearly and staff.has_dated_days)):
-            gap = ("+" if change > 0 else "") + Estimate(change, half_width).describe(spec)
-            rows.append((label, f"{today:{spec}}", f"{plan:{spec}}", gap))
+            difference = ("+" if change > 0 else "") + Estimate(change, half_width).describe(spec)
+            rows.append((label, f"{today:{spec}}", f"{plan:{spec}}", difference))
     table = pd.DataFrame(rows, columns=["measure", "today", "this plan", "change"])
     text = "Both plans were simulated on the same work. Each ± is a 95% confidence interval."
     yield Section("Against today", text, table, brief=True)

@@ -1,4 +1,4 @@
-"""Builds the table `trace`, which has a row for each task of a replication."""
+"""Builds the staffing table `trace`: a row for each task (one step of one batch) of a run."""
 
 from collections.abc import Sequence
 
@@ -15,7 +15,7 @@ from clearsim.sim.scoring.staff import busy_on_duty
 
 
 def trace_table(run: Run) -> pd.DataFrame:
-    """Give the tasks of the model's own weeks, on the model's clock."""
+    """Give the tasks of the model's own weeks, with times in seconds from the start of those."""
     workload = run.workload
     batches = np.searchsorted(workload.arrival, [run.path.time_zero, run.path.until])
     first, end = workload.first_task[batches]
@@ -40,30 +40,30 @@ def _tasks(run: Run) -> dict[str, Ints | Floats | Flags | pd.Categorical]:
         "task": np.arange(len(workload)),
         "parent": schedule.released_by(workload),
         "batch": workload.batch,
-        "stream": _named(workload.stream[workload.batch], list(model.streams)),
-        "step": _named(np.array([steps.index(it) for it in names])[workload.step], steps),
-        "station": _named(workload.station, list(model.stations)),
+        "stream": _labeled(workload.stream[workload.batch], list(model.streams)),
+        "step": _labeled(np.array([steps.index(it) for it in names])[workload.step], steps),
+        "station": _labeled(workload.station, list(model.stations)),
         "items": workload.items.astype(np.int64),
         "work_seconds": workload.work / SECOND,
-        "reached_seconds": _clock(run, schedule.reached(workload)),
-        "ready_seconds": _clock(run, schedule.ready(workload)),
-        "start_seconds": _clock(run, schedule.start),
-        "finish_seconds": _clock(run, schedule.finish),
+        "reached_seconds": _seconds(run, schedule.reached(workload)),
+        "ready_seconds": _seconds(run, schedule.ready(workload)),
+        "start_seconds": _seconds(run, schedule.start),
+        "finish_seconds": _seconds(run, schedule.finish),
         "worker": person.astype(np.int32),
-        "pool": _named(pool, list(model.pools)),
-        "shift": _named(shift, run.site.shift_names),
+        "pool": _labeled(pool, list(model.pools)),
+        "shift": _labeled(shift, run.site.shift_names),
     }
 
 
 def _batches(run: Run) -> dict[str, Floats | Flags]:
     """Return the columns that describe a task's batch."""
     left, sharing, batch = run.schedule.left, run.schedule.sharing, run.workload.batch
-    never = np.zeros(len(batch), dtype=bool)
+    all_false = np.zeros(len(batch), dtype=bool)
     return {
         "value": run.workload.value[batch],
-        "left_seconds": _clock(run, np.full(len(batch), NEVER) if left is None else left[batch]),
-        "turned_away": sharing.turned_away[batch] if sharing else never,
-        "came_back": sharing.came_back[batch] if sharing else never,
+        "left_seconds": _seconds(run, np.full(len(batch), NEVER) if left is None else left[batch]),
+        "turned_away": sharing.turned_away[batch] if sharing else all_false,
+        "came_back": sharing.came_back[batch] if sharing else all_false,
     }
 
 
@@ -71,7 +71,7 @@ def _attributes(run: Run) -> dict[str, pd.Categorical]:
     """Return each task's attribute values. The code 0 means that its batch has no value."""
     values, drawn = run.site.routing.attributes.values, run.workload.attributes
     return {
-        f"attributes.{name}": _named(drawn[run.workload.batch, at] - 1, values[name][1:])
+        f"attributes.{name}": _labeled(drawn[run.workload.batch, at] - 1, values[name][1:])
         for at, name in enumerate(values)
         if drawn is not None and name != STREAM
     }
@@ -86,12 +86,12 @@ def _resources(run: Run) -> dict[str, Floats]:
         last[task] = 0
         np.minimum.at(first, task, got)
         np.maximum.at(last, task, returned)
-        asking, waited = run.requests.resource == at, np.full(len(run.workload), np.nan)
-        waited[run.requests.task[asking]] = run.requests.waited[asking] / SECOND
+        is_own, waited = run.requests.resource == at, np.full(len(run.workload), np.nan)
+        waited[run.requests.task[is_own]] = run.requests.waited[is_own] / SECOND
         columns |= {
             f"wait_seconds.{name}": waited,
-            f"taken_seconds.{name}": _clock(run, first),
-            f"released_seconds.{name}": _clock(run, last),
+            f"taken_seconds.{name}": _seconds(run, first),
+            f"released_seconds.{name}": _seconds(run, last),
         }
     return columns
 
@@ -108,25 +108,23 @@ def _pools(run: Run) -> dict[str, Floats]:
 
 
 def _deadlines(run: Run) -> dict[str, Ints]:
-    """Give the items that are due with a task, and those that are late.
-
-    Items that are due before their batch's first task are listed with that task.
-    """
+    """Give the items that are due with each task, and those that are late. Items that are due
+    before their batch has had any task are listed with its first task."""
     workload, columns = run.workload, {}
-    parts, counts, is_late = late_parts(workload, run.schedule)
+    parts, is_counted, is_late = late_parts(workload, run.schedule)
     task = np.where(parts.task == NONE, workload.first_task[parts.batch], parts.task)
-    counts &= task < workload.first_task[parts.batch + 1]
+    is_counted &= task < workload.first_task[parts.batch + 1]
     for at, name in enumerate(run.site.model.deadlines):
         is_own = np.array([step.deadline == at for step in workload.network.steps])[parts.step]
-        for kind, kept in (("due", counts & is_own), ("late", counts & is_own & is_late)):
+        for kind, kept in (("due", is_counted & is_own), ("late", is_counted & is_own & is_late)):
             items = np.bincount(task[kept], parts.items[kept], len(workload))
             columns[f"{kind}_items.{name}"] = items.astype(np.int64)
     return columns
 
 
-def _named(codes: Ints, names: Sequence[str]) -> pd.Categorical:
+def _labeled(codes: Ints, names: Sequence[str]) -> pd.Categorical:
     return pd.Categorical.from_codes(codes, pd.Index(list(names), dtype="str"))
 
 
-def _clock(run: Run, times: Ints) -> Floats:
+def _seconds(run: Run, times: Ints) -> Floats:
     return np.where(times == NEVER, np.nan, (times - run.path.time_zero) / SECOND)

@@ -1,4 +1,4 @@
-"""Draws the charts over the week: staff against demand, service by interval, and queues."""
+"""Draws the staffing report's weekly charts: staff against demand, service levels and queues."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -21,8 +21,8 @@ from clearsim.sim.scoring.span import HOURS
 
 _SMALL_PIXELS = 220  # the height of one pool's chart
 _DAY_MINUTES = 24 * 60
-_WORST = 3  # The text names this many of the worst intervals.
-_REACH = 0.15  # The heat map's colors are full at this distance from the target service level.
+_WORST_NAMED = 3  # The text names this many of the worst intervals.
+_COLOR_RANGE = 0.15  # The heat map's colors saturate this far from the target service level.
 _MOST_LINES = 12  # A reader cannot tell more lines in one chart apart.
 
 
@@ -95,16 +95,16 @@ def _staff_chart(
 def service_by_interval(staff: Workforce, table: pd.DataFrame) -> Iterator[Section]:
     lengths = dict(zip(staff.model.deadlines, metrics.interval_minutes(staff.model), strict=True))
     for name, rows in table.groupby("deadline", sort=False):
-        given, length = staff.model.deadlines[str(name)], lengths[str(name)]
-        shares = [share for share, minutes in given.levels if minutes == length]
-        shares = shares or [share for share, _ in given.levels]
-        max_late = getattr(given, "max_late", None)
+        deadline, length = staff.model.deadlines[str(name)], lengths[str(name)]
+        shares = [share for share, minutes in deadline.levels if minutes == length]
+        shares = shares or [share for share, _ in deadline.levels]
+        max_late = getattr(deadline, "max_late", None)
         target = max(shares, default=None if max_late is None else 1 - max_late)
-        by_interval = any(minutes for _, minutes in given.levels)
-        worst = rows.nsmallest(_WORST, "service_level")
+        by_interval = any(minutes for _, minutes in deadline.levels)
+        worst = rows.nsmallest(_WORST_NAMED, "service_level")
         named = ", ".join(
-            f"{_dated_text(at, day)} ({level:.1%})"
-            for at, day, level in worst[["minute", "date", "service_level"]].to_numpy()
+            f"{_dated_text(minute, day)} ({level:.1%})"
+            for minute, day, level in worst[["minute", "date", "service_level"]].to_numpy()
             if level < 1
         )
         if not named:
@@ -122,6 +122,7 @@ def _dated_text(minute: int, day: pd.Timestamp) -> str:
 
 
 def _heat_map(rows: pd.DataFrame, length: int, target: float | None) -> Figure:
+    """Color the service level of each interval of `length` minutes, by day and time of day."""
     starts = rows["minute"] + (rows["week"] - 1) * MINUTES
     day, minute = np.divmod(starts.to_numpy(), _DAY_MINUTES)
     days = list(DAYS)
@@ -142,10 +143,10 @@ def _heat_map(rows: pd.DataFrame, length: int, target: float | None) -> Figure:
         "hovertemplate": "%{y} %{x}: %{z:.1%} on time<extra></extra>",
     }
     middle = float(np.nanmin(levels) + 1) / 2 if target is None else min(target, 0.9999)
-    low, high = max(middle - _REACH, 0), min(middle + _REACH, 1)
+    low, high = max(middle - _COLOR_RANGE, 0), min(middle + _COLOR_RANGE, 1)
     suffix = "" if target is None else " target"
     ticks = {low: f"{low:.0%}", middle: f"{100 * middle:.3g}%{suffix}"}
-    ticks |= {high: f"{high:.0%}"} if high - middle > _REACH / 5 else {}
+    ticks |= {high: f"{high:.0%}"} if high - middle > _COLOR_RANGE / 5 else {}
     trace |= {
         "zmin": low,
         "zmax": high,

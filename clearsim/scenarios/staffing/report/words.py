@@ -1,4 +1,5 @@
-"""Puts metrics, times and counts into words, and applies the model's setting `words`."""
+"""Puts metrics, times and counts into words for the staffing report, and applies the setting
+`words`, by which a user renames "worker" and "item"."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -87,7 +88,7 @@ def units_text(count: int, resource: str) -> str:
 
 
 def terms(staff: Workforce, names: Iterable[str]) -> dict[str, Terms]:
-    """Return how the verdict names and judges these metrics, the service levels and `keeps_up`."""
+    """Say how to name and test limits on these metrics, the service levels and backlog growth."""
     found = {name: Terms(label=label(name)) for name in names}
     for limit, given, _ in staff.levels:
         text = label(limit.name)
@@ -106,33 +107,33 @@ def terms(staff: Workforce, names: Iterable[str]) -> dict[str, Terms]:
 
 def in_own_words(summary: Summary, model: Rostered) -> Summary:
     """Replace "worker" and "item" by the model's words, except inside the model's own names."""
-    say = _translator(model)
+    reword = _translator(model)
 
     def translated(value: Any) -> Any:
         if isinstance(value, dict):
             return {key: translated(item) for key, item in value.items()}
         if isinstance(value, list):
             return [*map(translated, value)]
-        return say(value) if isinstance(value, str) else value
+        return reword(value) if isinstance(value, str) else value
 
     def section(given: Section) -> Section:
         if (table := given.table) is not None:
             table = table.map(translated).rename(columns=translated)
-        title, text, figure = say(given.title), say(given.text), translated(given.figure)
+        title, text, figure = reword(given.title), reword(given.text), translated(given.figure)
         return replace(given, title=title, text=text, table=table, figure=figure)
 
     if not (model.words.worker or model.words.item):
         return summary
-    return Summary(say(summary.headline), [*map(section, summary.sections)])
+    return Summary(reword(summary.headline), [*map(section, summary.sections)])
 
 
 def _translator(model: Rostered) -> Callable[[str], str]:
     words: dict[str, str] = {}
-    for ours, theirs in (("worker", model.words.worker), ("item", model.words.item)):
-        if theirs:
-            words |= {ours: theirs.one, f"{ours}s": theirs.many or f"{theirs.one}s"}
-    words |= {ours.title(): theirs[0].upper() + theirs[1:] for ours, theirs in words.items()}
+    for usual, custom in (("worker", model.words.worker), ("item", model.words.item)):
+        if custom:
+            words |= {usual: custom.one, f"{usual}s": custom.many or f"{custom.one}s"}
+    words |= {usual.title(): custom[0].upper() + custom[1:] for usual, custom in words.items()}
     names = {name for _, value in model if isinstance(value, dict) for name in map(str, value)}
-    kept = sorted((name for name in names if re.search("worker|item", name, re.I)), key=len)
-    pattern = re.compile(rf"\b(?:{'|'.join(map(re.escape, [*kept[::-1], *words]))})\b")
+    protected = sorted((name for name in names if re.search("worker|item", name, re.I)), key=len)
+    pattern = re.compile(rf"\b(?:{'|'.join(map(re.escape, [*protected[::-1], *words]))})\b")
     return lambda text: pattern.sub(lambda it: it[0] if it[0] in names else words[it[0]], text)
