@@ -1,1 +1,1 @@
-"""Assign named people to a plan's shifts, date by date."""
+"""Makes the rota: assigns named people to a staffing plan's shifts, date by date."""

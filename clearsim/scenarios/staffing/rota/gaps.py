@@ -1,4 +1,5 @@
-"""Finds why a rota has unfilled shifts, by solving again without one rule or with more people."""
+"""Explains the *gaps* (unfilled shifts) in a rota, which assigns named people to shifts. It solves
+again without one rule at a time, or with more people, to see which gaps close."""
 
 import statistics
 import time
@@ -28,24 +29,25 @@ def causes(
     limits = Limits(time.monotonic() + seconds, _PATIENCE, jobs)
     hours = [member.max_hours for member in pool.members] or [newcomer.max_hours]
     typical = replace(newcomer, max_hours=statistics.median_high(hours))
-    more = _more_people(pool, assignment, typical, limits)
+    extra_people = _more_people(pool, assignment, typical, limits)
     closed = {}
-    for rule, members in _variants(pool, newcomer):
+    for rule, members in _without_each_rule(pool, newcomer):
         if members != list(pool.members):
-            closed[rule] = gaps - _covered(replace(pool, members=members), assignment, limits)[0]
+            left, _ = _fewest_gaps(replace(pool, members=members), assignment, limits)
+            closed[rule] = gaps - left
     missing = pool.problem.missing(assignment)
-    short = [duty for duty, count in zip(pool.duties, missing, strict=True) if count > 0]
-    away = [it.name for it in pool.members if any(is_on_leave(it, duty) for duty in short)]
-    return Causes({rule: count for rule, count in closed.items() if count > 0}, away, more)
+    unfilled = [duty for duty, count in zip(pool.duties, missing, strict=True) if count > 0]
+    away = [it.name for it in pool.members if any(is_on_leave(it, duty) for duty in unfilled)]
+    return Causes({rule: count for rule, count in closed.items() if count > 0}, away, extra_people)
 
 
-def _variants(pool: Pool, newcomer: Member) -> Iterator[tuple[str, list[Member]]]:
+def _without_each_rule(pool: Pool, newcomer: Member) -> Iterator[tuple[str, list[Member]]]:
     for rule in ("leave", *LIFTED):
         yield rule, [lifted(member, rule) for member in pool.members]
     yield "shifts", [replace(member, shifts=newcomer.shifts) for member in pool.members]
 
 
-def _covered(pool: Pool, start: Assignment, limits: Limits) -> tuple[int, Assignment]:
+def _fewest_gaps(pool: Pool, start: Assignment, limits: Limits) -> tuple[int, Assignment]:
     """Minimize the gaps alone, and give their number with the assignment."""
     problem = replace(pool.problem, weights=GAPS_ONLY)
     assignment = improved(problem, start, 0, limits).assignment
@@ -61,7 +63,7 @@ def _more_people(
         count = -(-gaps // pool.days)
         members += [newcomer] * count
         start = [*assignment, *[frozenset[int]()] * count]
-        left, assignment = _covered(replace(pool, members=members), start, limits)
+        left, assignment = _fewest_gaps(replace(pool, members=members), start, limits)
         if left == gaps:
             return None
         gaps = left

@@ -1,4 +1,5 @@
-"""Reads a rota from a grid of people by dates, and checks it against their rules."""
+"""Reads a user's own rota from a table with a row for each person and a column for each date, and
+checks it against each person's rules. A *duty* is one shift on one date."""
 
 from collections.abc import Iterator, Sequence
 from datetime import date
@@ -16,7 +17,7 @@ from clearsim.scenarios.staffing.rota.pools import Pool, is_on_leave
 from clearsim.sim.clock import HOUR
 
 LEAVE = "leave"
-_FREE = ("", LEAVE, "off", "-")
+_DAY_OFF = ("", LEAVE, "off", "-")
 
 
 def header(day: date) -> str:
@@ -24,17 +25,17 @@ def header(day: date) -> str:
     return f"{DAY_NAMES[day.weekday()].title()} {day}"
 
 
-def read_grid(source: TableFile, staff: Workforce, whole: Pool) -> dict[str, list[Duty]]:
-    """Give each person's duties. `whole` has all people and all duties."""
+def read_grid(source: TableFile, staff: Workforce, everyone: Pool) -> dict[str, list[Duty]]:
+    """Give each person's duties. `everyone` has all people and all duties."""
     dates, shifts = dates_of(staff), list(map(as_in_a_table, staff.shift_names))
     table = read_names(source, list(map(header, dates)), [])
-    members = {member.name: member for member in whole.members}
+    members = {member.name: member for member in everyone.members}
     names = [known(table, row, "name", it, members) for row, it in enumerate(table.ids("name"))]
-    duties = {(duty.day, shifts[duty.shift]): duty for duty in whole.duties}
+    duties = {(duty.day, shifts[duty.shift]): duty for duty in everyone.duties}
     worked: dict[str, list[Duty]] = {name: [] for name in members}
     for day, column in enumerate(map(header, dates)):
         for row, cell in enumerate(table.text(column, blank_ok=True)):
-            if cell in shifts or cell.lower() not in _FREE:
+            if cell in shifts or cell.lower() not in _DAY_OFF:
                 if (day, shift := known(table, row, column, cell, shifts)) not in duties:
                     cause = f'the shift "{cell}" does not start on that day.'
                     raise table.error(row, column, cause)
@@ -42,7 +43,7 @@ def read_grid(source: TableFile, staff: Workforce, whole: Pool) -> dict[str, lis
     breaches = [
         (table.place(names.index(name)) if name in names else source.file.name, f'"{name}" {it}')
         for name, member in members.items()
-        for it in _breaches(member, worked[name], whole, dates)
+        for it in _breaches(member, worked[name], everyone, dates)
     ]
     if breaches:
         others = "".join(f"\n{place}: {text}." for place, text in breaches[1:])
@@ -51,7 +52,7 @@ def read_grid(source: TableFile, staff: Workforce, whole: Pool) -> dict[str, lis
 
 
 def _breaches(
-    member: Member, duties: list[Duty], whole: Pool, dates: Sequence[date]
+    member: Member, duties: list[Duty], everyone: Pool, dates: Sequence[date]
 ) -> Iterator[str]:
     for duty in duties:
         if is_on_leave(member, duty):
@@ -62,7 +63,7 @@ def _breaches(
         if (rest := after.start - before.end) < member.min_rest:
             hours = f"{rest / HOUR:g} hours of rest before {dates[after.day]}"
             yield f"has {hours}, against a min_rest of {member.min_rest / HOUR:g}"
-    minutes, (least, most) = sum(it.minutes for it in duties), whole.minutes_allowed(member)
+    minutes, (least, most) = sum(it.minutes for it in duties), everyone.minutes_allowed(member)
     if not least <= minutes <= most:
         rule = "min_hours" if minutes < least else "max_hours"
         weekly = f"{minutes / 60 * 7 / len(dates):.4g} hours a week"
@@ -71,6 +72,7 @@ def _breaches(
     weekends = len({day // 7 for day in days if day % 7 >= 5})
     if member.max_weekends is not None and weekends > member.max_weekends:
         yield f"works {weekends} weekends, against max_weekends of {member.max_weekends}"
+    # A run of days on or off may be under its minimum if it begins or ends the rota.
     for works, group in groupby(range(len(dates)), days.__contains__):
         run = list(group)
         rule = "min_days_in_a_row" if works else "min_days_off_in_a_row"

@@ -1,4 +1,4 @@
-"""Reads the tables of the people in a rota, and of their requests."""
+"""Reads the people to whom a rota assigns shifts: their working rules, leave and requests."""
 
 import math
 import re
@@ -29,7 +29,7 @@ class Request(NamedTuple):
 
     day: int  # counted from the run's first Monday
     kind: str  # leave, off or on
-    shifts: frozenset[int] | None  # None for any
+    shifts: frozenset[int] | None  # the shifts that it is about, or None for all
     weight: float
 
 
@@ -39,14 +39,14 @@ class Member:
 
     name: str
     pool: int
-    place: str  # the file and the line
-    shifts: frozenset[int]
-    min_rest: int
+    place: str  # the file and line of their row, for errors
+    shifts: frozenset[int]  # the shifts that they may work
+    min_rest: int  # the least time between two shifts, in microseconds
     max_days_in_a_row: int | None
     min_days_in_a_row: int
     min_days_off_in_a_row: int
     max_weekends: int | None
-    min_hours: float = 0
+    min_hours: float = 0  # per week, as a mean over the rota
     max_hours: float = math.inf
     requests: tuple[Request, ...] = ()
 
@@ -66,12 +66,12 @@ def read_names(
 
 
 def read_people(staff: Workforce, rota: Rota) -> list[Member]:
-    own = ["min_hours", "max_hours", *COUNTED_RULES]
-    table = read_names(rota.people, ["pool"], ["shifts", "min_rest", *own])
+    numeric = ["min_hours", "max_hours", *COUNTED_RULES]
+    table = read_names(rota.people, ["pool"], ["shifts", "min_rest", *numeric])
     if (size := len(table) * len(dates_of(staff))) > MAX_PERSON_DAYS:
         cause = f"this rota has {size:,} person-days, and the limit is {MAX_PERSON_DAYS:,}."
         raise InputError(f"{cause} Plan fewer weeks at a time.", ("rota", "people"))
-    numbers = {key: table.numbers(key, blank_ok=True, whole=key in COUNTED_RULES) for key in own}
+    numbers = {it: table.numbers(it, blank_ok=True, whole=it in COUNTED_RULES) for it in numeric}
     pools, names = list(map(as_in_a_table, staff.model.pools)), table.ids("name")
     requests, people = _read_requests(staff, rota, names), []
     texts = [
@@ -102,7 +102,7 @@ def known(table: Table, row: int, column: str, name: str, names: Collection[str]
 
 
 def _rest(table: Table, row: int, text: str) -> int:
-    """Read a `min_rest` in ticks. A number without a unit means hours."""
+    """Read a `min_rest` into microseconds. A number without a unit means hours."""
     try:
         if clock := re.fullmatch(r"(\d+):(\d\d)(:00)?", text):
             return round((int(clock[1]) + int(clock[2]) / 60) * HOUR)
@@ -129,9 +129,9 @@ def _shifts(staff: Workforce, table: Table, row: int, column: str, text: str) ->
 
 
 def _read_requests(staff: Workforce, rota: Rota, names: list[str]) -> dict[str, list[Request]]:
-    found: dict[str, list[Request]] = {name: [] for name in names}
+    requests: dict[str, list[Request]] = {name: [] for name in names}
     if rota.requests is None:
-        return found
+        return requests
     table = read_names(rota.requests, ["date", "request"], ["shift", "weight"], empty_ok=True)
     dates = dates_of(staff)
     weights = table.numbers("weight", blank_ok=True)
@@ -141,7 +141,7 @@ def _read_requests(staff: Workforce, rota: Rota, names: list[str]) -> dict[str, 
     for row, (name, day, kind, shift, weight) in enumerate(rows):
         if day is None or not dates[0] <= day <= dates[-1]:
             raise table.error(row, "date", f"{day} is outside the run, {dates[0]} to {dates[-1]}.")
-        found[known(table, row, "name", name, found)].append(
+        requests[known(table, row, "name", name, requests)].append(
             Request(
                 (day - dates[0]).days,
                 known(table, row, "request", kind.lower(), _KINDS),
@@ -149,4 +149,4 @@ def _read_requests(staff: Workforce, rota: Rota, names: list[str]) -> dict[str, 
                 1 if math.isnan(weight) else weight,
             )
         )
-    return found
+    return requests

@@ -1,4 +1,5 @@
-"""Turns a plan into a rota of named people, and finds the staff that this puts on each date."""
+"""Turns a staffing plan (workers per pool and shift) into a rota of named people, and finds the
+staff that the rota puts on each date. A *duty* is one shift on one date."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -24,7 +25,7 @@ class PoolRota(NamedTuple):
 
     pool: Pool
     assignment: Assignment
-    status: str  # the solver's, or `given`
+    status: str  # how the solver ended, or `given` if the user supplied the rota
     causes: Causes | None = None  # why shifts are unfilled, if any are
 
 
@@ -34,8 +35,8 @@ class Planner:
 
     staff: Workforce
     settings: Rota
-    whole: Pool  # all people and all duties, with no needs
-    given: dict[str, list[Duty]] | None
+    whole: Pool  # all people and all duties, with no workers required
+    given: dict[str, list[Duty]] | None  # each person's duties, if the user supplied the rota
 
     @classmethod
     def of(cls, staff: Workforce, settings: Rota) -> "Planner":
@@ -51,13 +52,13 @@ class Planner:
         ]
         return replace(plan, rota=rotas, by_day=self._by_day(rotas))
 
-    def _rota(self, at: int, needs: list[int], seed: int, jobs: int) -> PoolRota:
+    def _rota(self, index: int, needs: list[int], seed: int, jobs: int) -> PoolRota:
         """Solve one pool's rota in its share of the time limit. No person is in two pools."""
-        pool = self._pool(at, needs)
+        pool = self._pool(index, needs)
         if self.given is not None:
-            number = {duty: slot for slot, duty in enumerate(pool.duties)}
+            positions = {duty: position for position, duty in enumerate(pool.duties)}
             worked = [
-                frozenset(map(number.__getitem__, self.given[it.name])) for it in pool.members
+                frozenset(positions[duty] for duty in self.given[it.name]) for it in pool.members
             ]
             return PoolRota(pool, worked, "given")
         share = max(len(pool.members), 1) / len(self.whole.members)
@@ -65,12 +66,12 @@ class Planner:
         assignment, status = solve(pool.problem, seconds, seed, jobs)
         if not pool.problem.gaps(assignment):
             return PoolRota(pool, assignment, status)
-        newcomer = usual_member(self.staff, self.settings, at)
+        newcomer = usual_member(self.staff, self.settings, index)
         return PoolRota(pool, assignment, status, causes(pool, assignment, newcomer, seconds, jobs))
 
-    def _pool(self, at: int, needs: list[int]) -> Pool:
+    def _pool(self, index: int, needs: list[int]) -> Pool:
         """Set up a pool with the plan's shifts, and any that a person needs for `min_hours`."""
-        members = [member for member in self.whole.members if member.pool == at]
+        members = [member for member in self.whole.members if member.pool == index]
         shifts = {shift for shift, count in enumerate(needs) if count}
 
         def within(shifts: set[int]) -> Pool:

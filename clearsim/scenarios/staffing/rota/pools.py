@@ -1,4 +1,5 @@
-"""Turns a pool's people and duties into an assignment problem. A duty is one shift on one date."""
+"""Builds the problem of assigning the people of one pool (kind of worker) to shifts in a rota. A
+*duty* is one shift on one date, and a *gap* is one worker that a duty lacks."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -58,11 +59,11 @@ class Pool:
     def problem(self) -> Problem:
         """The assignment problem. It minimizes gaps, surplus, unmet requests, then unfairness."""
         slots = [Slot(it.day, self.needs[it.shift], it.is_night) for it in self.duties]
-        rests = cache(
+        rests = cache(  # Of duties with too little rest between them, a person works at most one.
             lambda rest: [Total(dict.fromkeys(it, 1), 1) for it in too_close(self.duties, rest)]
         )
         people = [self._person(it, rests(it.min_rest)) for it in self.members]
-        # Each weight is large enough to outweigh the aims that come after it.
+        # Each weight is large enough to outweigh the objectives that come after it.
         fairness, wishes = 2 * self.days, sum(it.weight for one in people for it in one.wishes)
         wish = fairness * self.days
         surplus = wish * (min(wishes, _MOST_WISHES) + _WISH_UNITS)
@@ -122,10 +123,8 @@ class Pool:
                 cause = "min_hours is more than max_hours."
             elif not self.can_keep(member):
                 rules = [it for it in ("leave", *LIFTED) if self.can_keep(lifted(member, it))]
-                within = " or ".join(rules) or "their shifts and rules"
-                cause = (
-                    f"min_hours of {member.min_hours:g} a week cannot be reached, given {within}."
-                )
+                why = " or ".join(rules) or "their shifts and rules"
+                cause = f"min_hours of {member.min_hours:g} a week cannot be reached, given {why}."
             else:
                 continue
             raise InputError(

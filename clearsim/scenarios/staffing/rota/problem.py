@@ -1,4 +1,4 @@
-"""Defines one pool's assignment problem in plain numbers, without dates or tables."""
+"""Defines rota planning (nurse rostering) in plain numbers: who works which shift on which day."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -12,7 +12,7 @@ class Slot(NamedTuple):
     """One shift on one day. Day 0 is a Monday."""
 
     day: int
-    need: int
+    need: int  # the workers required
     is_night: bool = False
 
     @property
@@ -43,7 +43,7 @@ class Wish(NamedTuple):
 class Person:
     """One person's rules. A run of days at either end of the rota may be under its minimum."""
 
-    allowed: frozenset[int]
+    allowed: frozenset[int]  # the slots that they may work
     totals: Sequence[Total] = ()
     wishes: Sequence[Wish] = ()
     max_days_in_a_row: int | None = None
@@ -53,10 +53,8 @@ class Person:
 
 
 class Weights(NamedTuple):
-    """The cost of a gap, of a surplus worker, and of a unit of a request's weight.
-
-    Unfairness is the sum over people of the squares of their nights, weekends and days.
-    """
+    """The costs of a missing worker, a surplus one, and a unit of an unmet request's weight. The
+    last two penalize unfairness: the squares of each person's nights, weekends and days."""
 
     gap: int
     surplus: int

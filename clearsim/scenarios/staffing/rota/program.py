@@ -1,4 +1,5 @@
-"""Solves part of a rota with CP-SAT: some people on some days, with the rest held fixed."""
+"""Reassigns some people on some days of a rota with CP-SAT, and holds the rest fixed. A *slot* is
+one shift on one day, and a *gap* is one worker that a slot lacks."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -56,10 +57,10 @@ class _Program:
         self._free = [at for at, slot in enumerate(problem.slots) if slot.day in part.days]
         self.works = {at: self._person(problem.people[at], assignment[at]) for at in part.people}
         held = [worked for at, worked in enumerate(assignment) if at not in self.works]
-        self._cover(problem.missing(held))
+        self._add_cover_costs(problem.missing(held))
         self.model.minimize(cp_model.LinearExpr.sum(self._costs))
 
-    def _cover(self, needs: list[int]) -> None:
+    def _add_cover_costs(self, needs: list[int]) -> None:
         """Add the costs of gaps and surplus workers, apart from a constant."""
         weights = self._problem.weights
         for at in self._free:
@@ -86,48 +87,48 @@ class _Program:
                 terms = [it * works[at] for at, it in total.weights.items() if at in works]
                 model.add_linear_constraint(cp_model.LinearExpr.sum(terms), total.least, total.most)
         for wish in person.wishes:
-            is_worked = self._any([works[at] for at in sorted(wish.slots) if at in works])
+            is_worked = self._at_most_one([works[at] for at in sorted(wish.slots) if at in works])
             self._costs.append(weights.wish * wish.weight * (-1 if wish.is_for else 1) * is_worked)
         by_day = defaultdict(list)
         for at, literal in works.items():
             by_day[slots[at].day].append(literal)
-        days = [self._any(by_day[day]) for day in range(self._problem.days)]
-        self._runs(person, days)
-        weekends = [self._either(days[day : day + 2]) for day in range(5, len(days), 7)]
+        days = [self._at_most_one(by_day[day]) for day in range(self._problem.days)]
+        self._limit_runs(person, days)
+        weekends = [self._any_of(days[day : day + 2]) for day in range(5, len(days), 7)]
         if person.max_weekends is not None:
             model.add(sum(weekends) <= person.max_weekends)
         nights = [literal for at, literal in works.items() if slots[at].is_night]
-        self._square(weights.nights_and_weekends, nights)
-        self._square(weights.nights_and_weekends, weekends)
-        self._square(weights.days, days)
+        self._add_square_cost(weights.nights_and_weekends, nights)
+        self._add_square_cost(weights.nights_and_weekends, weekends)
+        self._add_square_cost(weights.days, days)
         return works
 
-    def _runs(self, person: Person, days: list[Literal]) -> None:
+    def _limit_runs(self, person: Person, days: list[Literal]) -> None:
         """Bound the lengths of the runs of working days, and of days off."""
         if most := person.max_days_in_a_row:
             for first in range(len(days) - most):
                 self._clause([_negated(it) for it in days[first : first + most + 1]])
-        for run, least in (
+        for flags, least in (
             (days, person.min_days_in_a_row),
             ([_negated(it) for it in days], person.min_days_off_in_a_row),
         ):
-            for first in range(1, len(run)):
-                for later in run[first + 1 : first + least]:
-                    self._clause([run[first - 1], _negated(run[first]), later])
+            for first in range(1, len(flags)):  # A run that starts here must last `least` days.
+                for later in flags[first + 1 : first + least]:
+                    self._clause([flags[first - 1], _negated(flags[first]), later])
 
     def _clause(self, literals: list[Literal]) -> None:
         if not any(it is True for it in literals):
             self.model.add_bool_or(literals)
 
-    def _any(self, literals: list[Literal]) -> Literal:
-        """Give whether one of a day's slots is worked. No more than one may be."""
+    def _at_most_one(self, literals: list[Literal]) -> Literal:
+        """Allow at most one of these literals to be true, and give a literal for whether one is."""
         if len(literals) < 2:
             return literals[0] if literals else False
         found = self.model.new_bool_var("")
         self.model.add_exactly_one([*literals, ~found])
         return found
 
-    def _either(self, literals: list[Literal]) -> Literal:
+    def _any_of(self, literals: list[Literal]) -> Literal:
         """Give a literal that is true at least when one of these is."""
         if all(isinstance(it, bool) for it in literals):
             return any(literals)
@@ -136,7 +137,7 @@ class _Program:
             self._clause([_negated(literal), found])
         return found
 
-    def _square(self, weight: int, literals: list[Literal]) -> None:
+    def _add_square_cost(self, weight: int, literals: list[Literal]) -> None:
         """Add the square of the literals' sum to the cost, modeled as the maximum of its chords."""
         if weight and literals:
             most = min(len(literals), self._problem.days)

@@ -1,4 +1,4 @@
-"""Builds a rota's result tables and its sections of the report."""
+"""Builds the tables and report sections of a rota, which assigns named people to dated shifts."""
 
 from collections.abc import Iterator, Sequence
 
@@ -98,15 +98,16 @@ def _gaps(staff: Workforce, rotas: Sequence[PoolRota], tables: Tables) -> Iterat
 
 
 def _causes(name: str, rota: PoolRota) -> str:
+    """Say which rules cause a pool's gaps (unfilled shifts), and how many more people it needs."""
     assert rota.causes
     closed, on_leave, more = rota.causes
-    said = [f'"{name}" has {counted(rota.pool.problem.gaps(rota.assignment), "gap")}.']
+    sentences = [f'"{name}" has {counted(rota.pool.problem.gaps(rota.assignment), "gap")}.']
     for rule, count in closed.items():
         whose = f" of {listed(on_leave)}" if rule == LEAVE and on_leave else ""
         subject = f"the leave{whose}" if rule == LEAVE else f"the rule {rule}"
-        said.append(f"Without {subject}, {count:,} would close.")
+        sentences.append(f"Without {subject}, {count:,} would close.")
     if not closed:
-        said.append("Dropping any one rule closed no gap, so the pool has too few people.")
+        sentences.append("Dropping any one rule closed no gap, so the pool has too few people.")
     if more:
-        said.append(f"{more:,} more {'person' if more == 1 else 'people'} would close them all.")
-    return " ".join(said)
+        sentences.append(f"{more:,} more {'person' if more == 1 else 'people'} would fill them.")
+    return " ".join(sentences)
