@@ -16,8 +16,8 @@ class Effort(Settings):
     decide: int | None = Field(None, ge=1, le=10**6)
     """The replications for a plan that may beat the best."""
     race: int | None = Field(None, ge=2, le=10**6)
-    """The replications in the search's whole sample. The final test of its plan (the verdict) takes
-    up to four times as many new ones."""
+    """The replications in the search's whole sample. If you set it, the final test of the search's
+    plan (the verdict) takes at most four times as many new ones."""
 
 
 class Optimize(Settings):
