@@ -1,4 +1,5 @@
-"""Holds an experiment's keys before validation, with `extends` and overrides applied."""
+"""Reads an experiment file into a `Document`: its keys before validation, merged with the files
+that it `extends` and with any overrides, and the file and line where each key was written."""
 
 import os
 import re
@@ -17,7 +18,7 @@ from clearsim.io.inputs import InputFile, Text, locate
 
 _MAX_EXTENDS = 200  # At most this many files are read for one experiment.
 
-_MAPS_OF_DOTTED_NAMES = (
+_MAPS_OF_DOTTED_NAMES = (  # A name in one of these maps may itself contain dots.
     ["at_most"],
     ["at_least"],
     *(["optimize", name] for name in ("at_most", "at_least", "vary")),
@@ -37,13 +38,13 @@ class Document:
         key: list[str | int] = []
         node: Any = self.data
         while parts:
-            is_whole = key in _MAPS_OF_DOTTED_NAMES or (
+            takes_rest = key in _MAPS_OF_DOTTED_NAMES or (
                 key == ["sweep"] and parts[0] not in ("sample", "cases", "together")
             )
             names = node if isinstance(node, dict) else {}
-            known = [n for n in range(len(parts), 0, -1) if ".".join(parts[:n]) in names]
-            taken = known[0] if known else len(parts) if is_whole else 1
-            name, parts = ".".join(parts[:taken]), parts[taken:]
+            matches = [n for n in range(len(parts), 0, -1) if ".".join(parts[:n]) in names]
+            length = matches[0] if matches else len(parts) if takes_rest else 1
+            name, parts = ".".join(parts[:length]), parts[length:]
             if isinstance(node, list):
                 if not name.isdecimal() or int(name) >= len(node):
                     cause = f'"{name}" is not a position in this list; it has 0 to {len(node) - 1}.'
@@ -66,9 +67,9 @@ class Document:
             data = _replaced(self.data, key, value, 0)
         except InputError as error:
             raise InputError(error.cause, error.key, place) from None
-        places = {k: at for k, at in self.places.items() if k[: len(key)] != key}
-        fresh = {key[:depth]: place for depth in range(1, len(key) + 1)}
-        return Document(data, Places(fresh | places))
+        places = {k: where for k, where in self.places.items() if k[: len(key)] != key}
+        overridden = {key[:depth]: place for depth in range(1, len(key) + 1)}
+        return Document(data, Places(overridden | places))
 
     def with_assignment(self, assignment: str) -> "Document":
         """Apply `dotted.key=VALUE` from the command line."""
@@ -123,34 +124,34 @@ def plain(value: Any) -> Any:
     raise InputError(f"an experiment cannot hold a {type(value).__name__}. Give tables as paths.")
 
 
-def _read(path: Path, within: tuple[Path, ...], read: list[Path]) -> tuple[dict[str, Any], Places]:
-    """Read a file that the files `within` extend. `read` collects all files read so far."""
-    read.append(path)
-    if path.resolve() in within:
+def _read(path: Path, chain: tuple[Path, ...], seen: list[Path]) -> tuple[dict[str, Any], Places]:
+    """Read a file. `chain` has the files that extend it, and `seen` all files read so far."""
+    seen.append(path)
+    if path.resolve() in chain:
         raise InputError(f'"{path}" extends itself, directly or through other files.')
-    if len(read) > _MAX_EXTENDS or len(within) > yaml_text.MAX_DEPTH:
+    if len(seen) > _MAX_EXTENDS or len(chain) > yaml_text.MAX_DEPTH:
         raise InputError("too many files extend each other.")
     file = InputFile.read(path, yaml_text.MAX_BYTES)
     name = os.path.normpath(path)
     data, places = yaml_text.load(file.text(), name, path.parent)
     if not isinstance(data, dict):
         raise InputError("expected keys and values, such as scenario: staffing.", place=name)
-    return _extended(migration.experiment(data, path), places, (*within, path.resolve()), read)
+    return _extended(migration.experiment(data, path), places, (*chain, path.resolve()), seen)
 
 
 def _extended(
-    value: Any, places: Places, within: tuple[Path, ...], read: list[Path], key: Key = ()
+    value: Any, places: Places, chain: tuple[Path, ...], seen: list[Path], key: Key = ()
 ) -> tuple[Any, Places]:
     """Apply `extends`, which works in any map so that one experiment can hold another."""
     if not isinstance(value, dict):
         return value, places
     own = {}
     for name, item in value.items():
-        own[name], places = _extended(item, places, within, read, (*key, name))
+        own[name], places = _extended(item, places, chain, seen, (*key, name))
     if not isinstance(own.get("extends"), str):
         return own, places
     try:
-        base, inherited = _read(locate(own.pop("extends")), within, read)
+        base, inherited = _read(locate(own.pop("extends")), chain, seen)
     except InputError as error:
         place = places.of((*key, "extends"))
         raise error if error.place else InputError(error.cause, (*key, "extends"), place) from None
@@ -168,6 +169,7 @@ def _merged(base: object, override: Any) -> Any:
 
 
 def _replaced(node: Any, key: Key, value: object, depth: int) -> Any:
+    """Copy `node` with the value at `key[depth:]` replaced, or removed if `value` is None."""
     if depth == len(key):
         return value
     name = key[depth]

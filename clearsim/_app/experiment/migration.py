@@ -1,6 +1,7 @@
-"""Converts what earlier releases stored to the current formats, which all other modules assume.
+"""Converts experiments and result folders from earlier releases to the current formats.
 
-The files on disk are never changed: each function is applied as a file is read.
+The files on disk are never changed: each function is applied as a file is read. A *stored*
+experiment is the copy that a result folder keeps, with its input files under `inputs/`.
 """
 
 import json
@@ -33,12 +34,12 @@ _FILES_OF_0_1 = "summary.json report.html study.journal simulations.jsonl plotly
 
 
 def is_stored(path: Path) -> bool:
-    """Say whether this is the experiment of a result folder, which has to run as it did."""
+    """Say whether this is a result folder's stored experiment, which must run as it first did."""
     return path.name.startswith("experiment.") and path.with_name("run.json").is_file()
 
 
 def experiment(data: dict[str, Any], path: Path) -> dict[str, Any]:
-    """Migrate an experiment file. A stored one also gets the settings that were assumed then."""
+    """Migrate an experiment file. A stored one also gets the settings that its release assumed."""
     if new := RENAMED.get(str(data.get("scenario"))):
         note(f'The scenario "{data["scenario"]}" is now called "{new}".', str(path))
         data = data | {"scenario": Text.within(path.parent, new)}
@@ -58,14 +59,14 @@ def record(given: dict[str, Any], folder: Path) -> dict[str, Any]:
     return given | {"files": listed}
 
 
-def identity(stored: str, inputs: Mapping[str, str], folder: Path) -> str:
+def identity(old_hash: str, inputs: Mapping[str, str], folder: Path) -> str:
     """Give the hash that a folder's experiment has once it is migrated, if it was not edited."""
     path = folder / "experiment.yaml"
     with suppress(OSError, LookupError, TypeError, ValueError, InputError), collecting():
         data = yaml_text.load(path.read_text("utf-8"), str(path), folder)[0]
-        if _digest(data, inputs, folder) == stored:
+        if _digest(data, inputs, folder) == old_hash:
             return _digest(experiment(data, path), inputs, folder)
-    return stored
+    return old_hash
 
 
 def run(facts: dict[str, Any], metrics: Mapping[str, Floats]) -> dict[str, Any]:
@@ -80,7 +81,7 @@ def run(facts: dict[str, Any], metrics: Mapping[str, Floats]) -> dict[str, Any]:
 
 
 def _with_assumed(value: Any, key: str, columns: Any, path: Path) -> Any:
-    """Give each stored log and forecast, a swept one too, the settings that were assumed then."""
+    """Add to each stored log and forecast the table settings that earlier releases assumed."""
     if isinstance(value, list):
         return [_with_assumed(item, key, columns, path) for item in value]
     kind, table = key.rpartition(".")[2], value if isinstance(value, dict) else {"file": value}
@@ -99,6 +100,7 @@ def _with_assumed(value: Any, key: str, columns: Any, path: Path) -> Any:
 
 @cache  # The points of a sweep share their inputs, and an input's name includes its hash.
 def _assumed_settings(kind: str, settings: str) -> dict[str, Any]:
+    """Read a table, and give each setting in `_ASSUMED` that the reader's errors ask for."""
     from clearsim.scenarios.staffing.intake.forecasts import read_forecast
     from clearsim.scenarios.staffing.intake.logs import read_log
 
@@ -129,7 +131,7 @@ def _digest(data: dict[str, Any], inputs: Mapping[str, str], folder: Path) -> st
 
 
 def _content_digest(name: str, inputs: Mapping[str, str]) -> str:
-    """A plug-in of several files is stored in a folder, and is hashed with the others in it."""
+    """Give a stored input's hash. A plug-in's hash covers the other files in its folder too."""
     folder = f"{name.rpartition('/')[0]}/"
     others = sorted(place for place in inputs if place.startswith(folder) and place != name)
     return joined(inputs[name], [f"{it.removeprefix(folder)} {inputs[it]}" for it in others])

@@ -19,13 +19,13 @@ class Places(dict[Key, str]):
 
     def overridden(self) -> dict[Key, str]:
         """Give the keys that `--set` or Python's `overrides` gave a value, each with its place."""
-        given = {key: at for key, at in self.items() if at.startswith(_OVERRIDES)}
-        around = {key[:depth] for key in given for depth in range(len(key))}
-        return {key: at for key, at in given.items() if key not in around}
+        given = {key: place for key, place in self.items() if place.startswith(_OVERRIDES)}
+        parents = {key[:depth] for key in given for depth in range(len(key))}
+        return {key: place for key, place in given.items() if key not in parents}
 
     @contextmanager
     def placing(self) -> Iterator[list[notes.Note]]:
-        """Add the file and line to the block's errors and notes. The list then holds the notes."""
+        """Add the file and line to errors and notes (warnings) in the block. Yield the notes."""
         given: list[notes.Note] = []
         try:
             with notes.collecting() as given:

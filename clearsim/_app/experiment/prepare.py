@@ -1,4 +1,5 @@
-"""Validates a document, and builds the experiment or sweep that all later stages use."""
+"""Validates a document (an experiment file's raw keys), and builds the `Experiment` or `Sweep` to
+run. A sweep has one experiment, called a point, for each combination of values."""
 
 import inspect
 import json
@@ -33,12 +34,12 @@ _REOPENING = threading.Lock()
 
 
 def validate(
-    document: Document, counting: Callable[[int], None] = lambda points: None
+    document: Document, on_progress: Callable[[int], None] = lambda points: None
 ) -> Experiment | Sweep:
-    """Validate a document. `counting` is told how many points of a sweep are done."""
+    """Validate a document. `on_progress` gets the number of a sweep's points validated so far."""
     with _deferring_notes():
         if document.data.get("sweep"):
-            return _sweep(document, counting)
+            return _sweep(document, on_progress)
         experiment = prepare(document)
         validated = Validated(document.data, experiment.notes, {})
         require_an_effect(experiment.places.overridden(), [validated])
@@ -47,7 +48,7 @@ def validate(
 
 @contextmanager
 def _deferring_notes() -> Iterator[None]:
-    """Issue the block's notes when it ends. After an error, those on unused keys are left out."""
+    """Hold back warnings until the block ends. After an error, drop those about unused keys."""
     try:
         with collecting() as given:
             yield
@@ -73,8 +74,8 @@ def prepare(document: Document, digest: str = "") -> Experiment:
         if keys.responses:
             no_effect("only a sweep is analysed", ("responses",))
         scenario = _scenario(Document(data), keys, request)
-        if isinstance(kept := getattr(scenario.scenario, "request", None), Request):
-            request = kept  # The scenario may have added limits of its own to the goal.
+        if isinstance(own_request := getattr(scenario.scenario, "request", None), Request):
+            request = own_request  # The scenario may have added limits of its own to the goal.
         plan = scenario.read_plan(keys.plan)
         sampler = _sampler(keys.optimize, data.get("optimize", {}).get("optimizer"), scenario)
         snapshot = Snapshot.of(data)
@@ -108,6 +109,7 @@ def prepare(document: Document, digest: str = "") -> Experiment:
 
 
 def _budget(usual: Budget, optimize: Optimize | None) -> Budget:
+    """Apply `optimize.budget` to the usual sample sizes. `settle` caps that of the final test."""
     if not (optimize and optimize.budget and usual.race):
         return usual
     given = optimize.budget.model_dump(exclude_none=True)
@@ -116,7 +118,7 @@ def _budget(usual: Budget, optimize: Optimize | None) -> Budget:
     return replace(budget, screen=min(budget.screen, budget.decide), settle=settle)
 
 
-def _sweep(document: Document, counting: Callable[[int], None]) -> Sweep:
+def _sweep(document: Document, on_progress: Callable[[int], None]) -> Sweep:
     points: list[Point] = []
     main_tables = set[tuple[str, ...]]()
     optimizers = set[str | None]()
@@ -126,15 +128,15 @@ def _sweep(document: Document, counting: Callable[[int], None]) -> Sweep:
         try:
             experiment = prepare(point_document)
         except InputError as error:
-            at = ", ".join(f"{key} = {label_text(value)}" for key, value in labels.items())
-            raise InputError(f"{error.cause} (At {at}.)", error.key, error.place) from None
+            values = ", ".join(f"{key} = {label_text(value)}" for key, value in labels.items())
+            raise InputError(f"{error.cause} (At {values}.)", error.key, error.place) from None
         main_tables.add(tuple(experiment.scenario.facts.main_tables))
         optimizers.add(experiment.request.optimizer)
         for name in experiment.scenario.facts.metrics or ():
             metrics |= dict.fromkeys((name, name.replace("late_share.", "service_level.", 1)))
         points.append(Point(labels, point_document.data))
         validated.append(Validated(point_document.data, experiment.notes, swept))
-        counting(len(points))
+        on_progress(len(points))
     require_an_effect(document.places.overridden(), validated)
     snapshot, design = Snapshot.with_defaults(document.data), sweeps.design(document)
     with document.places.placing():
@@ -170,7 +172,7 @@ def _without_references(data: dict[str, Any]) -> dict[str, Any]:
     return data
 
 
-def _subclass(source: Reference, base: type, described: str) -> Any:
+def _load_subclass(source: Reference, base: type, described: str) -> Any:
     kind = source.load()
     if not isinstance(kind, type) or not issubclass(kind, base):
         raise InputError(f"{source} is not a subclass of {described}.")
@@ -179,10 +181,10 @@ def _subclass(source: Reference, base: type, described: str) -> Any:
 
 def _request(keys: Keys) -> Request:
     at_most: dict[str, float] = {}
-    for given in (keys, keys.optimize or keys):
-        negated = {MINUS + name: -least for name, least in given.at_least.items()}
-        for name, most in (given.at_most | negated).items():
-            at_most[name] = min(most, at_most.get(name, most))
+    for given in (keys, keys.optimize or keys):  # A lower limit is an upper one on the negative.
+        negated = {MINUS + name: -lower for name, lower in given.at_least.items()}
+        for name, upper in (given.at_most | negated).items():
+            at_most[name] = min(upper, at_most.get(name, upper))
     bounds = tuple(dict.fromkeys(keys.bounds))
     request = Request(keys.seed, keys.engine, bounds, goal=Goal(at_most=at_most))
     if (optimize := keys.optimize) is None:
@@ -192,20 +194,15 @@ def _request(keys: Keys) -> Request:
     summed = tuple(dict.fromkeys(name for names in optimize.objectives for name in names))
     negatives = tuple(MINUS + name for name in optimize.maximize or ())
     minimize = optimize.minimize or negatives or summed or ("total_cost",)
-    return replace(
-        request,
-        optimizer=optimize.optimizer,
-        goal=Goal(
-            minimize, at_most, objectives=optimize.objectives, reliability=optimize.reliability
-        ),
-        seconds=None if optimize.time_limit is None else optimize.time_limit / SECOND,
-    )
+    goal = Goal(minimize, at_most, objectives=optimize.objectives, reliability=optimize.reliability)
+    seconds = None if optimize.time_limit is None else optimize.time_limit / SECOND
+    return replace(request, optimizer=optimize.optimizer, goal=goal, seconds=seconds)
 
 
 def _scenario(document: Document, keys: Keys, request: Request) -> Adapter:
     with under("scenario"):
         source = reference(document.data["scenario"], "clearsim.scenarios")
-        kind = _subclass(source, contract.Scenario, "clearsim.Scenario")
+        kind = _load_subclass(source, contract.Scenario, "clearsim.Scenario")
     for name in keys.bounds:
         if not issubclass(kind, contract.Bounded):
             raise InputError("this scenario has no lower bounds.", ("bounds",))
@@ -256,6 +253,7 @@ def _parameters(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _sampler(optimize: Optimize | None, named: object, adapter: Adapter) -> "SamplerChoice | None":
+    """Choose the search's Optuna sampler. Give None if the plan is given, or is solved exactly."""
     if optimize is None:
         return None
     if optimize.optimizer == "mip" and isinstance(adapter.scenario, contract.Solvable):
@@ -277,7 +275,7 @@ def _sampler(optimize: Optimize | None, named: object, adapter: Adapter) -> "Sam
             kind = BUILT_IN["scatter"]
         elif kind is None:
             source = reference(named, "clearsim.optimizers", ("auto", *BUILT_IN, "mip"))
-            kind = _subclass(source, BaseSampler, "optuna.samplers.BaseSampler")
+            kind = _load_subclass(source, BaseSampler, "optuna.samplers.BaseSampler")
     try:
         seed = {"seed": 0} if "seed" in inspect.signature(kind).parameters else {}
         inspect.signature(kind).bind(**(seed | options))

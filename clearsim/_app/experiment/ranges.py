@@ -1,4 +1,4 @@
-"""Reads the range or the choices that `optimize.vary` allows a setting.
+"""Reads the range or the choices within which a search may vary a model setting (`optimize.vary`).
 
 A value has three forms. Its *position* is a number that identifies it, its *parameter* is what the
 search's Optuna distribution holds, and its *value* is what goes into the model.
@@ -22,7 +22,7 @@ _DURATION = re.compile(r"\s*[\d.]+\s*([a-z]+)\s*")
 
 
 class PricedInterval(Interval):
-    price: float = 0
+    price: float = 0  # the cost of each unit of the setting, which is added to `total_cost`
 
 
 def as_json(value: object) -> str:
@@ -101,6 +101,7 @@ class Numbers:
         return middle
 
     def validated(self) -> list[float]:
+        """Give the positions that are validated before a search: both ends, then the middle."""
         start, end = self.interval.start, self.interval.to
         ends = [math.ceil(start), math.floor(end)] if self.interval.whole else [start, end]
         return [*ends, self.position(min(self.interval.at(0.5), ends[1]))]
@@ -129,6 +130,6 @@ def read_range(given: object) -> Choices | Numbers:
 
 
 def _in_unit(duration: object, unit: str) -> float:
-    if isinstance(duration, int | float):  # as a key that ends in `_seconds` allows
+    if isinstance(duration, int | float):  # A plain number is in seconds.
         duration = f"{duration:f}s"
     return spellings.duration(duration) / spellings.duration(f"1{unit}")

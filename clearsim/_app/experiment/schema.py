@@ -10,25 +10,25 @@ from clearsim.io.settings import Settings
 
 
 def built_in_models() -> dict[str, type[Settings]]:
-    points = entry_points(group="clearsim.scenarios")
-    return {p.name: p.load().Model for p in points if p.module.startswith("clearsim.")}
+    scenarios = entry_points(group="clearsim.scenarios")
+    return {it.name: it.load().Model for it in scenarios if it.module.startswith("clearsim.")}
 
 
 def json_schema() -> dict[str, Any]:
     models = built_in_models()
     kinds: list[Any] = [(kind, "validation") for kind in dict.fromkeys((Keys, *models.values()))]
-    places, schema = models_json_schema(kinds)
+    references, schema = models_json_schema(kinds)
     by_scenario = [
         {
             "if": {"properties": {"scenario": {"const": name}}, "required": ["scenario"]},
-            "then": {"properties": {"model": places[model, "validation"]}},
+            "then": {"properties": {"model": references[model, "validation"]}},
         }
         for name, model in models.items()
     ]
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "A clearsim experiment",
-        "allOf": [places[Keys, "validation"], *by_scenario],
+        "allOf": [references[Keys, "validation"], *by_scenario],
         "$defs": {name: _lenient(kind) for name, kind in schema["$defs"].items()},
     }
 
@@ -46,11 +46,12 @@ def _lenient(kind: dict[str, Any]) -> dict[str, Any]:
 
 
 def _nullable(field: dict[str, Any]) -> dict[str, Any]:
-    about = {key: field[key] for key in ("description", "default") if key in field}
+    """Let a field also be null, and let a list that has a short form be a single item."""
+    annotations = {key: field[key] for key in ("description", "default") if key in field}
     if isinstance(field.get("additionalProperties"), dict):
         field = field | {"additionalProperties": _nullable(field["additionalProperties"])}
     if isinstance(field.get("items"), dict):
         field = field | {"items": _nullable(field["items"])}
     forms = [form for form in field.get("anyOf", [field]) if form != {"type": "null"}]
     singles = [form["items"] for form in forms if form.get("short") and "items" in form]
-    return about | {"anyOf": [*forms, *singles, {"type": "null"}]}
+    return annotations | {"anyOf": [*forms, *singles, {"type": "null"}]}

@@ -38,7 +38,7 @@ class Snapshot:
 
     @cached_property
     def files(self) -> dict[str, InputFile]:
-        """The input files, by their paths within a result's `inputs`."""
+        """The input files, by their paths within a result folder's subfolder `inputs`."""
         found: dict[str, InputFile] = {}
         for source, name in self._names.items():
             if isinstance(source, InputFile):
@@ -51,7 +51,7 @@ class Snapshot:
 
     @cached_property
     def digest(self) -> str:
-        """The hash depends on the content of files and plug-ins, and not on their paths."""
+        """The experiment's hash. It depends on the content of input files, not on their paths."""
         text = json.dumps(dict(sorted(self.data.items())), default=lambda leaf: leaf.digest)
         return hashlib.sha256(text.encode()).hexdigest()
 
@@ -60,7 +60,7 @@ class Snapshot:
         return any(isinstance(leaf, Reference) for _, leaf in _leaves(self.data))
 
     def yaml(self, inputs: str) -> str:
-        """Write it as a file that finds its inputs in the folder `inputs`."""
+        """Give the experiment as YAML text whose paths lead into the folder `inputs`."""
         first = {key: self.data[key] for key in ("name", "scenario", "seed") if key in self.data}
         return yaml_text.dump(self._as_written(first | self.data, f"{inputs}/"))
 
@@ -73,7 +73,7 @@ class Snapshot:
 
     @cached_property
     def _names(self) -> dict[InputFile | Bundle, str]:
-        """Files with the same content are stored once, under the first one's name."""
+        """The stored name of each input. Files with the same content share the first one's."""
         names: dict[InputFile | Bundle, str] = {}
         for _, leaf in _leaves(self.data):
             source = leaf.source if isinstance(leaf, Reference) else leaf
@@ -82,11 +82,11 @@ class Snapshot:
         return names
 
     def _as_written(self, value: Any, prefix: str) -> Any:
-        return map_leaves(value, lambda leaf: self._written(leaf, prefix))
+        return map_leaves(value, lambda leaf: self._leaf_text(leaf, prefix))
 
-    def _written(self, leaf: object, prefix: str) -> object:
+    def _leaf_text(self, leaf: object, prefix: str) -> object:
         if isinstance(leaf, Reference):
-            return leaf.entry_point or f"{self._written(leaf.source, prefix)}:{leaf.attribute}"
+            return leaf.entry_point or f"{self._leaf_text(leaf.source, prefix)}:{leaf.attribute}"
         return prefix + self._names[leaf] if isinstance(leaf, InputFile | Bundle) else leaf
 
 
@@ -100,7 +100,7 @@ def safe_name(name: str) -> str:
 
 
 def _stored_name(source: InputFile | Bundle) -> str:
-    """A plug-in of several files gets a folder, in which they keep their names."""
+    """Name an input's copy by its hash. A plug-in of several files gets a folder."""
     file = source if isinstance(source, InputFile) else source.main
     name = PurePath(file.name.replace("\\", "/")).name.removeprefix(f"{file.digest[:8]}-")
     if isinstance(source, Bundle) and source.beside:

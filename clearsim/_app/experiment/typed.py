@@ -1,8 +1,8 @@
 """Generates the classes with which Python code builds an experiment, from the settings classes.
 
-A settings class holds values as the simulation needs them, such as a duration in ticks, so it
-cannot be written back to a file. These classes keep values as they were given, so a run is the
-same as that of a file or a dict with the same keys.
+A settings class converts values for the simulation, such as a duration to microseconds, so it
+cannot be written back to a file. The generated classes are dicts that keep values as they were
+given, so a run is the same as that of a file with the same keys.
 """
 
 import inspect
@@ -36,7 +36,7 @@ class Typed(dict[str, Any]):
 
 
 class Distribution(dict[str, Any]):
-    """A distribution's name with its parameters, which may be durations where it is of seconds."""
+    """A distribution's name with its parameters. Those of a time may be durations, like `2m`."""
 
     def __init__(self, **parameters: Any) -> None:
         super().__init__({type(self).__name__.lower(): parameters})
@@ -44,15 +44,15 @@ class Distribution(dict[str, Any]):
 
 
 def typed(name: str, kind: type[BaseModel], module: str) -> type[Any]:
-    """Make the class for a settings class or a distribution, with its keys for completion."""
+    """Generate the dict class for `kind`, with a signature from which editors complete its keys."""
     base = Typed if issubclass(kind, Settings) else Distribution
     names = [field.alias or key for key, field in kind.model_fields.items()]
     if base is Distribution:
         names.append("shift")
     keys = [f"{it}_" if keyword.iskeyword(it) else it for it in names]
     parameters = [inspect.Parameter(it, inspect.Parameter.KEYWORD_ONLY, default=...) for it in keys]
-    about = {"__doc__": kind.__doc__, "__signature__": inspect.Signature(parameters)}
-    return type(name, (base,), about | {"__module__": module, "kind": kind})
+    attributes = {"__doc__": kind.__doc__, "__signature__": inspect.Signature(parameters)}
+    return type(name, (base,), attributes | {"__module__": module, "kind": kind})
 
 
 def settings_within(annotation: Any) -> list[type[Settings]]:

@@ -1,7 +1,8 @@
-"""Wraps a scenario so that some of its settings become decisions, for `optimize.vary`.
+"""Lets a search choose some of a model's settings along with the plan, for `optimize.vary`.
 
-Each combination of values is a *variant*: the scenario, made anew from the changed settings. All
-variants are simulated on common random numbers.
+Each combination of values is a *variant*: the scenario (the simulation model), built anew from the
+changed settings. A variant is identified by its *positions*: for each setting, the number itself or
+the index of the choice. All variants are simulated on common random numbers.
 """
 
 import math
@@ -26,9 +27,9 @@ from clearsim.scenarios.plain_plans import with_decisions
 from clearsim.scenarios.values import Evaluation, Facts, Replication, Request, Resources, Tables
 
 COST = "varied_cost"
-_KEPT = 32  # This many variants are kept in memory.
+_CACHED_VARIANTS = 32
 
-Positions = tuple[float, ...]  # the position of each varied setting in its range
+Positions = tuple[float, ...]
 Draws = Callable[[Positions], Any]  # one replication's sample path, for any variant
 
 
@@ -41,7 +42,7 @@ class VariedPlan:
 class Variant(NamedTuple):
     scenario: Adapter
     given: Any  # the experiment's plan, as this variant reads it
-    notes: Sequence[Note]  # those that its validation issued
+    notes: Sequence[Note]  # the warnings from its validation
 
 
 class Varied(
@@ -66,13 +67,13 @@ class Varied(
         for key, allowed in self._ranges.items():
             if isinstance(allowed, Numbers) and self._refuses_fractions(key, allowed):
                 self._ranges[key] = allowed.whole()
-        self._first = tuple(it.first(document.value(key)) for key, it in self._ranges.items())
-        self._settings_only = self._refused_at(self._first) == ("optimize",)
-        self._base = self._built(self._first)
+        self._start = tuple(it.first(document.value(key)) for key, it in self._ranges.items())
+        self._settings_only = self._refused_at(self._start) == ("optimize",)
+        self._base = self._built(self._start)
         repeat(self._base.notes)
-        self._validated = {self._first: self._base}  # A variant stays here until it is prepared.
+        self._validated = {self._start: self._base}  # A variant stays here until it is prepared.
         self._facts = self._checked_facts()
-        self._variant = lru_cache(_KEPT)(self._prepared)
+        self._variant = lru_cache(_CACHED_VARIANTS)(self._prepared)
         self._space = lru_cache(None)(self._own_space)
         own = getattr(self._base.scenario.scenario, "request", request)
         self.request = replace(request, goal=own.goal)
@@ -85,10 +86,10 @@ class Varied(
 
     def _refuses_fractions(self, key: str, allowed: Numbers) -> bool:
         """Say whether the setting takes whole numbers only, by trying a value that is not one."""
-        least = {name: it.validated()[0] for name, it in self._ranges.items()}
-        uneven = least | {key: allowed.interval.at(1 / math.pi)}
-        is_refused = self._refused_at(tuple(uneven.values())) == ("optimize", "vary", key)
-        return is_refused and float(least[key]).is_integer() and not allowed.interval.whole
+        lowest = {name: it.validated()[0] for name, it in self._ranges.items()}
+        fractional = lowest | {key: allowed.interval.at(1 / math.pi)}
+        is_refused = self._refused_at(tuple(fractional.values())) == ("optimize", "vary", key)
+        return is_refused and float(lowest[key]).is_integer() and not allowed.interval.whole
 
     def _refused_at(self, positions: Positions) -> Key | None:
         """Give the key of the error with which this variant fails validation, if it does."""
@@ -99,17 +100,17 @@ class Varied(
             return error.key
         return None
 
-    def _along(self, key: str) -> list[Positions]:
-        """Vary one key over its choices, or its range's ends and middle, and keep the others."""
-        first = dict(zip(self._ranges, self._first, strict=True))
+    def _variants_along(self, key: str) -> list[Positions]:
+        """Vary one setting over its choices, or its ends and middle, with the others unchanged."""
+        first = dict(zip(self._ranges, self._start, strict=True))
         return [tuple((first | {key: it}).values()) for it in self._ranges[key].validated()]
 
     def _checked_facts(self) -> Facts:
-        """Validate each setting along its range. Give a random variant's facts, if there is one."""
+        """Validate each setting along its range. Give the facts of a variant, random if any is."""
         for key in self._ranges:
-            new = (positions for positions in self._along(key) if positions not in self._validated)
+            new = (it for it in self._variants_along(key) if it not in self._validated)
             self._validated |= {positions: self._built(positions) for positions in new}
-            variants = [self._validated[positions] for positions in self._along(key)]
+            variants = [self._validated[positions] for positions in self._variants_along(key)]
             place = ("optimize", "vary", key)
             if reason := why_no_effect(self._document.key(key), (it.notes for it in variants)):
                 raise InputError(f"this has no effect: {reason}. Leave it out.", place)
@@ -123,6 +124,7 @@ class Varied(
         return {key: allowed.value(position) for (key, allowed), position in pairs}
 
     def _built(self, positions: Positions) -> Variant:
+        """Build a variant. An error in a varied setting is reported under `optimize.vary`."""
         document, values = self._document, self._values(positions)
         request = replace(self._request, optimizer=None) if self._settings_only else self._request
         try:
@@ -146,7 +148,7 @@ class Varied(
         variant.scenario.prepare(Resources())
         return variant
 
-    def _of(self, plan: VariedPlan) -> Adapter:
+    def _scenario(self, plan: VariedPlan) -> Adapter:
         return self._variant(plan.positions).scenario
 
     def _own_space(self, positions: Positions) -> Space:
@@ -157,7 +159,7 @@ class Varied(
         positions = tuple(allowed.position(params[key]) for key, allowed in self._ranges.items())
         return positions, {name: it for name, it in params.items() if name not in self._ranges}
 
-    def _priced(self, plan: VariedPlan, outcome: Outcome) -> Outcome:
+    def _with_cost(self, plan: VariedPlan, outcome: Outcome) -> Outcome:
         prices = [allowed.price for allowed in self._ranges.values()]
         if not any(prices):
             return outcome
@@ -180,20 +182,21 @@ class Varied(
         )
 
     def read_plan(self, given: object) -> VariedPlan | None:
-        return None if given is None else VariedPlan(self._first, self._base.given)
+        return None if given is None else VariedPlan(self._start, self._base.given)
 
     def search_space(self, start: VariedPlan | None) -> Space:
+        """Join the varied settings with the scenario's own decisions, at their widest ranges."""
         from clearsim.optimizers.lattice import Lattice
 
-        own, ranges = self._space(self._first), self._ranges
+        own, ranges = self._space(self._start), self._ranges
         widest = dict(own.ranges)
         for key in ranges:
-            for other in map(self._space, self._along(key)):
+            for other in map(self._space, self._variants_along(key)):
                 if other.ranges.keys() != widest.keys():
                     cause = "this changes which decisions there are, such as the shifts. Sweep it."
                     raise InputError(cause, ("optimize", "vary", key))
                 widest = {name: _wider(widest[name], other.ranges[name]) for name in widest}
-        pairs = zip(ranges.items(), self._first, strict=True)
+        pairs = zip(ranges.items(), self._start, strict=True)
         first = {key: allowed.parameter(position) for (key, allowed), position in pairs}
         lattice = Lattice(own.ranges)
         return replace(
@@ -213,12 +216,10 @@ class Varied(
         return {key: allowed.price for key, allowed in numbers if allowed.interval.whole}
 
     def _repair(self, params: Params) -> Params:
-        """Apply a variant's ranges and rules. A fractional value uses the nearest validated one."""
+        """Make the decisions obey the ranges and rules of the nearest validated variant."""
         positions, decisions = self._split(params)
         pairs = zip(self._ranges.values(), positions, strict=True)
-        space = self._space(
-            tuple(allowed.nearest_validated(position) for allowed, position in pairs)
-        )
+        space = self._space(tuple(allowed.nearest_validated(at) for allowed, at in pairs))
         for name, allowed in space.ranges.items():
             if hasattr(allowed, "low") and hasattr(allowed, "high"):
                 decisions[name] = min(max(decisions[name], allowed.low), allowed.high)
@@ -234,7 +235,7 @@ class Varied(
         return f"{positions} {self._base.scenario.identify(decisions)}"
 
     def complete(self, plan: VariedPlan, resources: Resources) -> tuple[VariedPlan, bool]:
-        completed, is_changed = self._of(plan).complete(plan.plan, resources)
+        completed, is_changed = self._scenario(plan).complete(plan.plan, resources)
         return replace(plan, plan=completed), is_changed
 
     def service_levels(self) -> Sequence[ServiceLevel]:
@@ -244,27 +245,27 @@ class Varied(
         return lru_cache(2)(lambda positions: self._variant(positions).scenario.draw(replication))
 
     def measure(self, plan: VariedPlan, path: Draws) -> Outcome:
-        return self._priced(plan, self._of(plan).measure(plan.plan, path(plan.positions)))
+        return self._with_cost(plan, self._scenario(plan).measure(plan.plan, path(plan.positions)))
 
     def observe(self, plan: VariedPlan, path: Draws) -> Outcome:
-        return self._priced(plan, self._of(plan).observe(plan.plan, path(plan.positions)))
+        return self._with_cost(plan, self._scenario(plan).observe(plan.plan, path(plan.positions)))
 
     def trace(self, plan: VariedPlan, path: Draws) -> pd.DataFrame:
-        return self._of(plan).trace(plan.plan, path(plan.positions))
+        return self._scenario(plan).trace(plan.plan, path(plan.positions))
 
     def cross_check(self, plan: VariedPlan, replication: Replication) -> str:
-        return self._of(plan).cross_check(plan.plan, replication)
+        return self._scenario(plan).cross_check(plan.plan, replication)
 
     def alternatives(self, plan: VariedPlan) -> Mapping[Hashable, VariedPlan]:
         """Give the user's own plan its starting settings, and any other plan the chosen ones."""
         scenario, given, _ = self._variant(plan.positions)
         return {
-            key: VariedPlan(self._first if other is given else plan.positions, other)
+            key: VariedPlan(self._start if other is given else plan.positions, other)
             for key, other in scenario.alternatives(plan.plan).items()
         }
 
     def tabulate(self, plan: VariedPlan, evaluation: Evaluation) -> Tables:
-        tables = self._of(plan).tabulate(plan.plan, evaluation)
+        tables = self._scenario(plan).tabulate(plan.plan, evaluation)
         values = self._values(plan.positions)
         rows = pd.DataFrame({"key": list(values), "value": [*map(as_json, values.values())]})
         return tables | {"varied": pd.concat([tables.get("varied"), rows], ignore_index=True)}
@@ -272,7 +273,7 @@ class Varied(
     def report(
         self, plan: VariedPlan, evaluation: Evaluation, verdict: Verdict, tables: Tables
     ) -> Summary:
-        summary = self._of(plan).report(plan.plan, evaluation, verdict, tables)
+        summary = self._scenario(plan).report(plan.plan, evaluation, verdict, tables)
         return with_decisions(summary, tables["varied"].tail(len(self._ranges)))
 
 

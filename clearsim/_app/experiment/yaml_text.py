@@ -1,4 +1,4 @@
-"""Reads YAML 1.2 into plain data with the line of each key, and writes it back."""
+"""Reads an experiment's YAML 1.2 into plain data with the line of each key, and writes it back."""
 
 import io
 import re
@@ -16,7 +16,7 @@ from clearsim.io.notes import note
 
 MAX_BYTES = 2**20
 MAX_DEPTH = 40
-MAX_VALUES = 200_000  # with every alias written out
+MAX_VALUES = 200_000  # the most values in a file, once every YAML alias is expanded
 
 _STANDARD = "tag:yaml.org,2002:"
 _TYPED = ("int", "float", "bool", "null")
@@ -70,7 +70,7 @@ class _Reader:
         self._yaml = YAML(typ="safe", pure=True)
         self._yaml.composer.warn_double_anchors = False
         self._name, self._folder, self._text = name, folder, text
-        self._values = 0
+        self._value_count = 0
 
     def document(self) -> Any:
         first, *others = [*self._yaml.compose_all(self._text)] or [None]
@@ -79,10 +79,10 @@ class _Reader:
         return first and self._value(first, ())
 
     def _value(self, node: Any, key: Key) -> Any:
-        self._values += 1
+        self._value_count += 1
         if len(key) > MAX_DEPTH:
             raise self._error(node, _TOO_DEEP)
-        if self._values > MAX_VALUES:
+        if self._value_count > MAX_VALUES:
             cause = f"with its aliases written out, the file has over {MAX_VALUES:,} values."
             raise self._error(node, cause)
         if (kind := node.tag.removeprefix(_STANDARD)) not in (*_TYPED, *_UNTYPED):
@@ -131,8 +131,9 @@ class _Reader:
         if re.fullmatch(r"[1-9]\d{0,2}", text) and (rest := _THOUSANDS.match(self._text, end)):
             cause = f'"{text}{rest[0]}" is two values. Write numbers without commas, like 30000.'
             line = self._text[self._text.rfind("\n", 0, end) + 1 : end + 80].split("\n")[0]
-            opened = re.sub(r"\[[^][]*\]|\{[^{}]*\}", "", line[: node.end_mark.column])
-            if rest[0][1] == "0" or opened.rfind("{") > opened.rfind("["):
+            unclosed = re.sub(r"\[[^][]*\]|\{[^{}]*\}", "", line[: node.end_mark.column])
+            # Two values may be meant in a list, but not in a map or if the second starts with 0.
+            if rest[0][1] == "0" or unclosed.rfind("{") > unclosed.rfind("["):
                 raise self._error(node, cause)
             if re.search(r"\d, \d", line):
                 note(cause, self._place(node))
