@@ -1,4 +1,5 @@
-"""Builds the table, the headline's sentence and the report's section on a run's lower bounds."""
+"""Reports a run's lower bounds, which are costs that no feasible plan can beat. A bound's gap is
+how far it lies below the reported plan's cost, as a share of that cost."""
 
 import math
 from collections.abc import Iterator
@@ -14,7 +15,7 @@ from clearsim.optimizers.verdict import Finding, Verdict, keeps
 from clearsim.scenarios.values import Evaluation, Tables
 from clearsim.sim.statistics import estimate
 
-_TELLS_LITTLE = 0.25  # A wider gap is mostly the bound's own looseness, and is not in the headline.
+_WIDEST_USEFUL_GAP = 0.25  # A wider gap mostly shows a loose bound, so the headline omits it.
 
 
 def table(experiment: Experiment, evaluation: Evaluation, verdict: Verdict) -> pd.DataFrame:
@@ -27,11 +28,11 @@ def table(experiment: Experiment, evaluation: Evaluation, verdict: Verdict) -> p
         bound_metrics = evaluation.alternatives.get(Rival("bound", bound.name))
         plan_cost = estimate([] if bound_metrics is None else bound_metrics["total_cost"])
         if bound_metrics is None:
-            kept: Any = math.nan
+            is_feasible: Any = math.nan
         elif experiment.scenario.facts.marks_feasible:
-            kept = bound_metrics["feasible"]
+            is_feasible = bound_metrics["feasible"]
         else:
-            kept = keeps(experiment.goal.always, dict(bound_metrics.items()))  # type: ignore[arg-type]
+            is_feasible = keeps(experiment.goal.always, dict(bound_metrics.items()))  # type: ignore[arg-type]
         value = math.nan if bound.status == "infeasible" else bound.value
         excess, margin = cost - value, cost_margin
         if bound.excess:
@@ -45,7 +46,7 @@ def table(experiment: Experiment, evaluation: Evaluation, verdict: Verdict) -> p
             "confidence": bound.confidence,
             "plan_cost": plan_cost.mean,
             "plan_cost_half_width": plan_cost.half_width,
-            "plan_feasible": float(np.mean(kept)),
+            "plan_feasible": float(np.mean(is_feasible)),
             "gap_high": min((excess + margin) / scale, 1.0),
             "assumes": bound.assumes,
             "violations": bound.violations,
@@ -58,14 +59,14 @@ def is_cut_off(tables: Tables) -> bool:
 
 
 def claim(tables: Tables) -> str:
-    """Give the headline's last sentence, from the narrowest gap."""
+    """Give the headline's sentence on how much cheaper a plan could be, from the narrowest gap."""
     bounds = tables.get("bounds")
     if is_cut_off(tables):
         return "The work on the bound was interrupted. The same command finishes it."
     if bounds is None or "gap_high" not in bounds or bounds["gap_high"].isna().all():
         return ""
     best = bounds.sort_values("gap_high").iloc[0]
-    if best["gap_high"] > _TELLS_LITTLE:
+    if best["gap_high"] > _WIDEST_USEFUL_GAP:
         return ""
     share = math.ceil(1000 * max(best["gap_high"], 0) - 1e-6) / 1000
     condition = f", if {best['assumes']}" if best["assumes"] else ""
@@ -97,6 +98,6 @@ def section(tables: Tables) -> Iterator[Section]:
             f" The {bound['bound']} bound is not a proof: it assumes that {bound['assumes']}. It "
             f"saw {counted(bound['violations'], 'case')} against that{added}."
         )
-    for name in bounds["bound"][bounds["gap_high"] > _TELLS_LITTLE]:
-        text += f" The {name} bound is over {_TELLS_LITTLE:.0%} away, so it tells little."
+    for name in bounds["bound"][bounds["gap_high"] > _WIDEST_USEFUL_GAP]:
+        text += f" The {name} bound is over {_WIDEST_USEFUL_GAP:.0%} away, so it tells little."
     yield Section("Lower bounds", text, shown, brief=True)

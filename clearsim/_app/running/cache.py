@@ -1,4 +1,4 @@
-"""Caches a search's simulation results on disk, one line for each batch, so that it can resume."""
+"""Caches a search's simulation results on disk, so that an interrupted search can resume."""
 
 import base64
 import hashlib
@@ -14,54 +14,54 @@ from clearsim.optimizers.shares import Shares
 from clearsim.optimizers.verdict import Evidence
 from clearsim.sim.arrays import Floats
 
-# Tallies only tell a search where in the week a figure arises. They are far noisier than this
-# many significant bits, and would otherwise take up most of the file.
+# Tallies are arrays, such as the queue by hour, that show a search when in the week work waits.
+# They are noisy and would take up most of the file, so they are rounded to this many bits.
 _TALLY_BITS = 5
 
 
 class SimulationCache:
-    """A line has a key, the names and exact figures, and the rounded tallies.
+    """A file with one line for each batch of replications: its key, exact figures and tallies.
 
-    Successive batches repeat the names and often the counts of arrivals, so each line's figures are
-    compressed with those of the line before as a dictionary.
+    Successive batches repeat the metrics' names and often the counts of arrivals, so each line's
+    figures are compressed with those of the line before as zlib's preset dictionary.
     """
 
     def __init__(self, file: BinaryIO) -> None:
         self._file, self._previous = file, b""
         self._entries: dict[str, Evidence] = {}
         file.seek(0)
-        whole = 0
+        valid_bytes = 0
         for line in file:
             try:
                 self._read(*json.loads(line if line.endswith(b"\n") else b""))
             except (ValueError, TypeError, zlib.error):  # cut short by a kill or a full disk
                 break
-            whole += len(line)
-        file.truncate(whole)
+            valid_bytes += len(line)
+        file.truncate(valid_bytes)
 
     def get(self, key: str, /) -> Evidence | None:
-        return self._entries.get(_short(key))
+        return self._entries.get(_hashed(key))
 
     def __setitem__(self, key: str, value: Evidence, /) -> None:
         tallies = {name: _rounded(tally) for name, tally in value.tallies.items()}
-        self._entries[_short(key)] = replace(value, tallies=tallies)
+        self._entries[_hashed(key)] = replace(value, tallies=tallies)
         service = {name: shares.sums for name, shares in value.service.items()}
         shapes = [{n: it.shape for n, it in of.items()} for of in (value.metrics, service, tallies)]
         figures = json.dumps([value.is_exact, *shapes]).encode() + b"\n"
         figures += _to_bytes([*value.metrics.values(), *service.values()])
         packed = _compressed(figures, self._previous), _compressed(_to_bytes(tallies.values()))
         self._previous = figures
-        self._file.write(json.dumps([_short(key), *packed]).encode() + b"\n")
+        self._file.write(json.dumps([_hashed(key), *packed]).encode() + b"\n")
         self._file.flush()
 
     def _read(self, key: str, packed_figures: str, packed_tallies: str) -> None:
-        figures = _expanded(packed_figures, self._previous)
+        figures = _decompressed(packed_figures, self._previous)
         header, _, exact = figures.partition(b"\n")
         is_exact, *shapes = json.loads(header)
-        numbers = np.append(_from_bytes(exact), _from_bytes(_expanded(packed_tallies)))
+        numbers = np.append(_from_bytes(exact), _from_bytes(_decompressed(packed_tallies)))
         metrics, sums, tallies = groups = [dict[str, Floats]() for _ in shapes]
-        for group, of_group in zip(groups, shapes, strict=True):
-            for name, shape in of_group.items():
+        for group, shape_by_name in zip(groups, shapes, strict=True):
+            for name, shape in shape_by_name.items():
                 own, numbers = np.split(numbers, [int(np.prod(shape))])
                 group[name] = own.reshape(shape)
         service = {name: Shares(len(Evidence(metrics)), it) for name, it in sums.items()}
@@ -88,9 +88,9 @@ def _compressed(data: bytes, dictionary: bytes = b"") -> str:
     return base64.b64encode(packer.compress(data) + packer.flush()).decode()
 
 
-def _expanded(text: str, dictionary: bytes = b"") -> bytes:
+def _decompressed(text: str, dictionary: bytes = b"") -> bytes:
     return zlib.decompressobj(zdict=dictionary).decompress(base64.b64decode(text))
 
 
-def _short(key: str) -> str:
+def _hashed(key: str) -> str:
     return hashlib.blake2b(key.encode(), digest_size=12).hexdigest()

@@ -1,4 +1,5 @@
-"""Runs points or replications on dask.distributed. The input files are sent with the work."""
+"""Runs replications, or a sweep's points (whole experiments), on a dask.distributed cluster. The
+input files are sent with the work, so the workers need no shared file system."""
 
 import logging
 import pickle
@@ -32,7 +33,7 @@ except ImportError:
 _KILLED = (distributed.KilledWorker, BrokenExecutor)
 _CONNECT_SECONDS = 10
 _CHECK_SECONDS = 2
-_AT_SCHEDULER = 200  # This many points are queued there, so that an adaptive cluster scales up.
+_QUEUED_POINTS = 200  # So many wait at the scheduler, so that an adaptive cluster scales up.
 _PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 
 # A worker first runs this check, which is sent as source text. Bytecode would crash another version
@@ -87,8 +88,8 @@ class Cluster:
     def __init__(self, client: Any) -> None:
         self._client = client
         self._checked: set[str] = set()
-        self._contents: dict[str, Any] = {}
-        self._wanted = {
+        self._inputs: dict[str, Any] = {}  # a future for each input file, by its hash
+        self._globals = {  # the variables that `_GUARD` reads
             "source": _GUARD,
             "python": _PYTHON,
             "module": remote.__name__,
@@ -96,23 +97,23 @@ class Cluster:
         }
 
     def check_workers(self) -> int:
-        """Refuse any new worker that lacks this clearsim; return the threads of them all."""
-        with _lost_scheduler():
+        """Refuse any new worker that lacks this clearsim. Return the cluster's thread count."""
+        with _scheduler_errors():
             threads = self._client.nthreads()
             new = sorted(threads.keys() - self._checked)
-            names, answers = self._wanted | {"call": b""}, {}
+            names, answers = self._globals | {"call": b""}, {}
             if new:
                 answers = self._client.run(eval, _GUARDED, names, workers=new, on_error="ignore")
         self._checked.update(new)
         for address, (fault, _) in answers.items():
             if fault:
-                raise _unfit(f"the worker {address}", fault)
+                raise _worker_error(f"the worker {address}", fault)
         return int(sum(threads.values()))
 
     def run_points(self, backlog: Backlog, sweep: Folder) -> Iterator[tuple[Point, str]]:
         running: dict[Any, Point] = {}
         while backlog.ready or running:
-            while backlog.ready and len(running) < _AT_SCHEDULER + len(self._checked):
+            while backlog.ready and len(running) < _QUEUED_POINTS + len(self._checked):
                 point = backlog.ready.popleft()
                 work = (remote.point_files, point.snapshot, point.digest, point.neighbor)
                 running[self._submit(*work)] = point
@@ -127,25 +128,25 @@ class Cluster:
                 yield point, cause
 
     def observe(self, experiment: Experiment, plan: Any, numbers: range) -> Iterator[Observed]:
-        ahead = 4 * max(self.check_workers(), 2)
-        size = 1 if experiment.trace else min(max(len(numbers) // (4 * ahead), 1), 1000)
+        in_flight = 4 * max(self.check_workers(), 2)
+        size = 1 if experiment.trace else min(max(len(numbers) // (4 * in_flight), 1), 1000)
         work = (simulator.outcomes, experiment.snapshot, experiment.digest, plan)
         futures = (self._submit(*work, numbers[n : n + size]) for n in range(0, len(numbers), size))
-        for observed in self._in_order(futures, ahead):
+        for observed in self._in_order(futures, in_flight):
             yield from observed
 
     def simulate(
         self, experiment: Experiment, work: Iterable[tuple[list[Any], RunBatch]]
     ) -> Iterator[list[Evidence]]:
-        """Run a search's jobs, each of which is some plans and a batch."""
+        """Run jobs, each of which simulates some plans on one batch of replications."""
         futures = (
             self._submit(simulator.evidence, experiment.snapshot, experiment.digest, *job)
             for job in work
         )
         return self._in_order(futures, 4 * max(len(self._checked), 2))
 
-    def _in_order(self, futures: Iterator[Any], ahead: int) -> Iterator[Any]:
-        running = deque(islice(futures, ahead))
+    def _in_order(self, futures: Iterator[Any], in_flight: int) -> Iterator[Any]:
+        running = deque(islice(futures, in_flight))
         while running:
             self._finished([running[0]])
             running.extend(islice(futures, 1))
@@ -157,12 +158,12 @@ class Cluster:
     def _submit(self, work: Callable[..., object], snapshot: Snapshot, *arguments: object) -> Any:
         call, contents = remote.pack(work, snapshot, *arguments)
         server = remote.serve_in_child if snapshot.has_plugins else remote.serve
-        with _lost_scheduler(), warnings.catch_warnings(action="ignore"):  # about large inputs
+        with _scheduler_errors(), warnings.catch_warnings(action="ignore"):  # about large inputs
             # A file is sent as a task, because scattered data would be lost with its worker.
-            for digest in contents.keys() - self._contents.keys():
-                self._contents[digest] = self._client.submit(bytes, contents[digest], pure=False)
-            shared = {digest: self._contents[digest] for digest in contents}
-            names = self._wanted | {"server": server.__name__, "call": call, "contents": shared}
+            for digest in contents.keys() - self._inputs.keys():
+                self._inputs[digest] = self._client.submit(bytes, contents[digest], pure=False)
+            shared = {digest: self._inputs[digest] for digest in contents}
+            names = self._globals | {"server": server.__name__, "call": call, "contents": shared}
             return self._client.submit(eval, _GUARDED, names, pure=False)
 
     def _finished(self, futures: list[Any]) -> list[Any]:
@@ -176,20 +177,20 @@ class Cluster:
         return done
 
     def _result(self, future: Any) -> Any:
-        with _lost_scheduler():
+        with _scheduler_errors():
             fault, answer = future.result()
         if fault:
-            raise _unfit("a worker", fault)
+            raise _worker_error("a worker", fault)
         return pickle.loads(answer)
 
 
-def _unfit(worker: str, fault: str) -> InputError:
+def _worker_error(worker: str, fault: str) -> InputError:
     needs = f"Every worker needs clearsim {remote.fingerprint()} on Python {_PYTHON}."
     return InputError(f"{worker} {fault}. {needs}", place="--scheduler")
 
 
 @contextmanager
-def _lost_scheduler() -> Iterator[None]:
+def _scheduler_errors() -> Iterator[None]:
     lost = (CancelledError, OSError, distributed.client.ClosedClientError)
     try:
         yield

@@ -1,4 +1,5 @@
-"""Decides which plan to report: one that is given, solved for, or searched for."""
+"""Obtains the plan (the decision, such as a roster) that a run reports: the user's own, that of an
+exact solver, or the best that a search finds."""
 
 import math
 import time
@@ -15,19 +16,19 @@ from clearsim.optimizers.problem import Budget, Params
 if TYPE_CHECKING:
     from clearsim.optimizers.search import Found
 
-_FOR_FIGURES = 0.08  # A search leaves this share of a time limit for the reported replications.
+_SEARCH_SHARE = 1 - 0.08  # The rest of a time limit is left for the reported replications.
 
 
 @dataclass(frozen=True, eq=False)
 class Decision:
     plan: Any
-    budget: Budget  # the experiment's, cut to what the model's speed and the time limit allow
-    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # about a solve
+    budget: Budget  # the sample sizes, cut to what the model's speed and the time limit allow
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # an exact solver's tables
     failure: str = ""  # why no plan can be feasible, where that is proved
     search: "Found | None" = None
-    front: Sequence[Any] = ()  # the plans of a search with several objectives
+    front: Sequence[Any] = ()  # the Pareto-optimal plans of a search with several objectives
     deadline: float = math.inf  # when the time limit ends, on the monotonic clock
-    is_changed: bool = False  # The plan changed after a search judged it, as by a rota's gaps.
+    is_changed: bool = False  # It needs a new verdict, as when a rota leaves shifts unfilled.
 
     @property
     def was_cut_short(self) -> bool:
@@ -42,14 +43,16 @@ class Decision:
 
 
 def decide(runner: Runner, folder: Folder, neighbor: Params | None) -> Decision:
-    decision = _decided(runner, folder, neighbor)
+    """Obtain the plan, then let the scenario complete it, as with a rota, outside the time limit.
+    In a sweep, `neighbor` is a nearby run's best plan, from which a search also starts."""
+    decision = _obtained(runner, folder, neighbor)
     began = time.monotonic()
     plan, is_changed = runner.experiment.scenario.complete(decision.plan, runner.machine.resources)
     deadline = decision.deadline + time.monotonic() - began
     return replace(decision, plan=plan, is_changed=is_changed, deadline=deadline)
 
 
-def _decided(runner: Runner, folder: Folder, neighbor: Params | None) -> Decision:
+def _obtained(runner: Runner, folder: Folder, neighbor: Params | None) -> Decision:
     experiment, machine = runner.experiment, runner.machine
     scenario, began = experiment.scenario, time.monotonic()
     scenario.prepare(machine.resources)
@@ -66,6 +69,6 @@ def _decided(runner: Runner, folder: Folder, neighbor: Params | None) -> Decisio
         return Decision(plan, experiment.budget, tables, failure, deadline=began + seconds)
     from clearsim._app.running.searching import search
 
-    found, budget, obstacle = search(runner, folder, neighbor, began + (1 - _FOR_FIGURES) * seconds)
+    found, budget, obstacle = search(runner, folder, neighbor, began + _SEARCH_SHARE * seconds)
     plan, *front = map(scenario.decode, [found.params, *found.front])
     return Decision(plan, budget, {}, obstacle, found, front, began + seconds)

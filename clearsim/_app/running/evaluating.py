@@ -1,4 +1,8 @@
-"""Evaluates the chosen plan and gives its verdict, and does the same for its alternatives."""
+"""Simulates the chosen plan, and the alternatives that the report compares it with.
+
+A verdict is a statistical test of whether a plan keeps its limits, and evidence is the simulation
+output that it rests on. A neighbor is the plan with one small change, such as one worker fewer.
+"""
 
 import math
 import time
@@ -21,14 +25,14 @@ from clearsim.optimizers.verdict import ALWAYS, RISK, Evidence, Finding, LimitTe
 from clearsim.scenarios.values import Evaluation, Neighbor
 from clearsim.sim.statistics import estimate
 
-_FEWEST_BRIEF = 3  # A neighboring plan needs few replications, since it is compared in pairs.
-_CRITICAL_RUNS = 12  # Neighboring plans are also tested on this many of a search's critical runs.
+_FEWEST_PAIRED = 3  # A neighboring plan needs few replications, since it is compared in pairs.
+_CRITICAL_RUNS = 12  # Neighbors also run this many replications that came closest to failing.
 _JOBS = 16  # Replications are cut into about this many jobs, for the cores to share.
 _STAGES = {"verdict": "Testing the plan", "report": "Comparing with other plans"}
 
 
 class Rival(NamedTuple):
-    """The key of a plan that the runner itself adds to the alternatives."""
+    """The key of an alternative plan that comes from a lower bound or from the Pareto front."""
 
     role: str
     name: Hashable
@@ -43,31 +47,31 @@ def evaluate(runner: Runner, decision: Decision, folder: Folder) -> tuple[Verdic
     experiment, goal = runner.experiment, runner.experiment.goal
     facts, fixed = experiment.scenario.facts, experiment.replications
     certificate = Certificate(goal, is_found=experiment.optimize is not None)
-    most = most_replications(goal, decision.budget) if facts.is_random else 1
+    cap = most_replications(goal, decision.budget) if facts.is_random else 1
     if fixed and not certificate.is_found:
         spare = decision.budget.spare if decision.budget.spare >= certificate.fewest() else 0
-        most = min(most, max(math.ceil(fixed.max / facts.judged_length), spare))
+        cap = min(cap, max(math.ceil(fixed.max / facts.judged_length), spare))
     tested = decision.search.tested if decision.search and not decision.is_changed else None
 
-    def further(numbers: range) -> Evidence:
+    def simulate_more(numbers: range) -> Evidence:
         return sum(_simulated(runner, [decision.plan], "verdict", numbers)[0], Evidence({}))
 
     if tested is None and (certificate.is_found or facts.judged_length != 1):
-        tested = certificate.sequential(further, most)
+        tested = certificate.sequential(simulate_more, cap)
     with ExitStack() as stack:
-        replications, first = Replications(runner, decision, folder, stack), None
+        replications, early_test = Replications(runner, decision, folder, stack), None
         if tested is None and fixed is None:
-            first = certificate.sequential(replications.gather, most, replications.least)
+            early_test = certificate.sequential(replications.gather, cap, replications.fewest)
         evaluation = replications.complete()
     reported = _evidence(runner, evaluation)
-    if first:
-        tested = certificate.extended(first, reported)
-    verdict, evidence, _ = tested or certificate.fixed(reported, further, most)
+    if early_test:
+        tested = certificate.extended(early_test, reported)
+    verdict, evidence, _ = tested or certificate.fixed(reported, simulate_more, cap)
     if decision.failure:
         verdict = replace(verdict, finding=Finding.FAILS)
     evaluation = replace(
         evaluation,
-        metrics=_marked(runner, evaluation.metrics, verdict),
+        metrics=_flag_failure(runner, evaluation.metrics, verdict),
         service={**evaluation.service, **evidence.service},
         limited={
             name: estimate(evidence.values(name))
@@ -93,20 +97,20 @@ def _with_alternatives(runner: Runner, decision: Decision, evaluation: Evaluatio
     neighbors = [key for key in plans if isinstance(key, Neighbor)]
     if neighbors and not decision.is_out_of_time():
         usual = int(budget.decide * scenario.facts.judged_length / budget.parts)
-        brief = range(min(max(usual, _FEWEST_BRIEF), reported))
+        numbers = range(min(max(usual, _FEWEST_PAIRED), reported))
         paired = [decision.plan, *map(plans.get, neighbors)]
-        of_plan, *found = _simulated(runner, paired, "report", brief, decision.deadline)
+        of_plan, *found = _simulated(runner, paired, "report", numbers, decision.deadline)
         critical = decision.search.critical[:_CRITICAL_RUNS] if decision.search else []
         by_run = list(runner.simulate((paired, batch) for batch in critical))
         for at, (key, batches) in enumerate(zip(neighbors, found, strict=True), 1):
             evidence[key] = sum(batches, Evidence({}))
             verdict = paired_verdict(goal, _evidence(runner, evaluation), of_plan, batches)
-            rare = on_critical_runs(goal, [it[0] for it in by_run], [it[at] for it in by_run])
-            verdicts[key] = replace(verdict, limits=verdict.limits or rare)
+            failed = on_critical_runs(goal, [it[0] for it in by_run], [it[at] for it in by_run])
+            verdicts[key] = replace(verdict, limits=verdict.limits or failed)
     return replace(
         evaluation,
         alternatives={
-            key: _marked(runner, _table(it), verdicts[key]) for key, it in evidence.items()
+            key: _flag_failure(runner, _table(it), verdicts[key]) for key, it in evidence.items()
         },
         bounds=bounds,
         alternative_service={key: it.service for key, it in evidence.items()},
@@ -128,7 +132,7 @@ def _table(evidence: Evidence) -> pd.DataFrame:
 def _simulated(
     runner: Runner, plans: list[Any], stage: str, numbers: range, deadline: float = math.inf
 ) -> list[list[Evidence]]:
-    """Return the evidence by plan and batch. Past the deadline, two batches are enough."""
+    """Give each plan's evidence by batch. Past the deadline, stop once two batches are done."""
     step = len(numbers) // _JOBS + 1
     batches = (
         RunBatch(Sample(stage, at), min(step, numbers.stop - at)) for at in numbers[::step] if plans
@@ -143,7 +147,7 @@ def _simulated(
     return [[pieces[at] for pieces in found] for at in range(len(plans))]
 
 
-def _marked(runner: Runner, metrics: pd.DataFrame, verdict: Verdict) -> pd.DataFrame:
+def _flag_failure(runner: Runner, metrics: pd.DataFrame, verdict: Verdict) -> pd.DataFrame:
     """Mark every replication as infeasible if the plan fails a limit on a long-run figure."""
     fails = any(it.verdict == Finding.FAILS and it.kind != ALWAYS for it in verdict.limits)
     if fails and runner.experiment.scenario.facts.marks_feasible:

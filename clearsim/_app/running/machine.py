@@ -16,17 +16,17 @@ class Workers(Protocol):
     """Other processes that take a run's simulations. Each method yields its results in order."""
 
     def observe(self, experiment: Experiment, plan: Any, numbers: range) -> Iterator[Observed]:
-        """Run a plan's reported replications."""
+        """Run the replications with these numbers, from which a plan's report is made."""
 
     def simulate(
         self, experiment: Experiment, work: Iterable[tuple[list[Any], RunBatch]]
     ) -> Iterator[list[Evidence]]:
-        """Run jobs, each of which is some plans and a batch of replications."""
+        """Run jobs, each of which simulates some plans on one batch of replications."""
 
 
 @dataclass(frozen=True)
 class Machine:
-    jobs: int
+    jobs: int  # the number of local cores to use
     progress: Progress
     cluster: Workers | None = None  # takes the simulations, in place of local threads
 

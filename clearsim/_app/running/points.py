@@ -1,4 +1,4 @@
-"""Runs one point of a sweep, in this process, a child process or a cluster's worker."""
+"""Runs one point of a sweep (the experiment for one combination of values), in any process."""
 
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -17,7 +17,7 @@ from clearsim.optimizers.problem import Params
 
 
 class Backlog(NamedTuple):
-    """The points that are left to run. More may be ready after each that a runner yields."""
+    """The points that are left to run. When one ends, others that waited for it become ready."""
 
     ready: deque[Point]
     size: int  # the number of points left, whether or not they are ready
@@ -30,9 +30,9 @@ PointRunner = Callable[[Backlog, Folder], Iterator[tuple[Point, str]]]
 def run_point(
     snapshot: Snapshot, digest: str, folder: Folder, jobs: int, neighbor: Params | None
 ) -> str:
-    """Run a point, and return why it failed or "". A full disk is raised, since all would fail."""
+    """Run a point, and return why it failed or "". A full disk raises, since all would fail."""
     try:
-        with notes.collecting():  # The sweep shows the notes, from the points' tables.
+        with notes.collecting():  # The sweep shows the warnings later, from the points' tables.
             machine = Machine(jobs, Progress())
             run_experiment(reopen(snapshot, digest), folder, machine, neighbor=neighbor)
     except (InputError, RunError) as error:

@@ -1,4 +1,4 @@
-"""Runs a sweep's points on this machine's cores."""
+"""Runs a sweep's points (one experiment for each combination of values) on this machine's cores."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -28,20 +28,20 @@ def _in_processes(backlog: Backlog, sweep: Folder, jobs: int) -> Iterator[tuple[
     waiting, deaths = backlog.ready, Counter[str]()
     workers = [processes(1) for _ in range(min(jobs, backlog.size))]
     idle = list(range(len(workers)))
-    running: dict[Future[str], tuple[int, Point, int]] = {}
+    running: dict[Future[str], tuple[int, Point, int]] = {}  # worker's index, point, threads
     try:
         while waiting or running:
             while waiting and (free := jobs - sum(job[2] for job in running.values())):
-                threads, slot, point = max(free // len(waiting), 1), idle.pop(), waiting.popleft()
-                running[_start(workers[slot], point, sweep, threads)] = slot, point, threads
+                threads, index, point = max(free // len(waiting), 1), idle.pop(), waiting.popleft()
+                running[_start(workers[index], point, sweep, threads)] = index, point, threads
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                slot, point, _ = running.pop(future)
-                idle.append(slot)
+                index, point, _ = running.pop(future)
+                idle.append(index)
                 if not isinstance(future.exception(), BrokenExecutor):
                     yield point, future.result()
                     continue
-                workers[slot].shutdown(kill_workers=True)
-                workers[slot] = processes(1)
+                workers[index].shutdown(kill_workers=True)
+                workers[index] = processes(1)
                 deaths[point.digest] += 1
                 if deaths[point.digest] < ATTEMPTS:
                     waiting.appendleft(point)

@@ -13,12 +13,12 @@ import psutil
 
 ATTEMPTS = 3  # Work whose process dies is tried this many times.
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
-# glibc then keeps a replication's freed arrays for the next, and does not fault them in again.
+# These make glibc keep one replication's freed memory for the next, which avoids page faults.
 _KEEP_PAGES = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**29)}
 
 
 def processes(count: int) -> Any:
-    # loky takes the kept pages for a leak, and harmlessly restarts the process between two points.
+    # loky mistakes that kept memory for a leak, and harmlessly restarts the process between jobs.
     warnings.filterwarnings("ignore", "A worker (was restarted|stopped) while", module="loky")
     return loky.ProcessPoolExecutor(
         count, initializer=_initialize, initargs=(os.getpid(),), env=_ONE_THREAD | _KEEP_PAGES
@@ -26,12 +26,12 @@ def processes(count: int) -> Any:
 
 
 def _initialize(parent: int) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent handles Ctrl-C.
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
 
 
 def _end_with(parent: int) -> None:
-    """A parent that is killed cannot stop its workers, so they watch it."""
+    """Exit when the parent process ends, since a parent that is killed cannot stop its workers."""
     with suppress(psutil.Error):
         process = psutil.Process(parent)
         while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:

@@ -1,4 +1,4 @@
-"""Holds the code that a cluster's workers run. They need no access to the client's files."""
+"""Pickles calls for a dask cluster (`pack`), and runs them on its workers (`serve`)."""
 
 import io
 import multiprocessing
@@ -17,7 +17,7 @@ from clearsim._version import __version__, code_digest
 from clearsim.io.inputs import InputFile
 from clearsim.optimizers.problem import Params
 
-_of_thread = threading.local()  # the child process of each of a worker's threads
+_thread_state = threading.local()  # the child process of each of a worker's threads
 
 
 def fingerprint() -> str:
@@ -58,18 +58,18 @@ def serve_in_child(call: bytes, contents: Mapping[str, bytes]) -> bytes:
     multiprocessing.current_process().daemon = False  # a daemon may have no children
     files = {digest: bytes(content) for digest, content in contents.items()}
     for _ in range(ATTEMPTS):
-        child = _of_thread.child = getattr(_of_thread, "child", None) or processes(1)
+        child = _thread_state.child = getattr(_thread_state, "child", None) or processes(1)
         try:
             return bytes(child.submit(serve, call, files).result())
         except BrokenExecutor:
-            _of_thread.child = None
+            _thread_state.child = None
     raise BrokenExecutor
 
 
 def point_files(
     snapshot: Snapshot, digest: str, neighbor: Params | None
 ) -> tuple[str, dict[str, bytes]]:
-    """Run a point. Return the cause if it failed, or else its folder's files by name."""
+    """Run one experiment of a sweep. Return why it failed, or else its result files by name."""
     with tempfile.TemporaryDirectory() as scratch:
         if cause := run_point(snapshot, digest, Folder(Path(scratch), is_point=True), 1, neighbor):
             return cause, {}

@@ -1,4 +1,5 @@
-"""Runs the replications on which a plan is reported, which no search has seen, until enough."""
+"""Runs the replications from which a plan's figures are reported, until they are precise enough.
+They use random numbers that no search has seen, so the figures have no selection bias."""
 
 import math
 from collections.abc import Iterable
@@ -23,7 +24,7 @@ from clearsim.sim.statistics import estimate, is_skewed, t_quantile
 
 FEW_RUNS = 30  # With fewer runs, a bad one that comes once in ten is missed too often.
 _FEWEST = 5  # With fewer replications, a t interval is several times too wide.
-_MOST = 200  # By default there are no more, since they narrow an interval too slowly.
+_DEFAULT_CAP = 200  # By default there are no more, since they narrow an interval too slowly.
 _GOAL_PRECISION = 0.02  # the relative half-width that is wanted for the objective
 _OTHER_PRECISION = 0.1  # the same for all metrics, if the objective does not vary
 
@@ -35,16 +36,16 @@ class Replications:
         self._runner, self._decision, self._folder, self._stack = runner, decision, folder, stack
         self._experiment = runner.experiment
         self._rows: list[Metrics] = []
-        self._moments: dict[str, _Moments] = {}
+        self._moments: dict[str, _Moments] = {}  # for the tallies: arrays like the queue by hour
         self._service: dict[str, Shares] = {}
         self._trace: pq.ParquetWriter | None = None
 
     @property
-    def least(self) -> int:
+    def fewest(self) -> int:
         """The fewest replications. A long one counts as several, unless rare events drive costs."""
         budget, facts = self._decision.budget, self._experiment.scenario.facts
-        worth = 1 if facts.has_rare_costs else budget.parts / facts.judged_length
-        return min(max(math.ceil(FEW_RUNS / max(worth, 1)), _FEWEST), max(budget.race, _FEWEST))
+        counts_as = 1 if facts.has_rare_costs else budget.parts / facts.judged_length
+        return min(max(math.ceil(FEW_RUNS / max(counts_as, 1)), _FEWEST), max(budget.race, _FEWEST))
 
     def gather(self, numbers: range) -> Evidence:
         """Run the replications with these numbers."""
@@ -54,17 +55,17 @@ class Replications:
         """Run as many more as the experiment asks for, or else as its figures need."""
         wanted, decision = self._experiment.replications, self._decision
         if wanted is None:
-            most = min(decision.budget.race, _MOST)
-            while len(self._rows) < self.least or not (
-                len(self._rows) >= most or self._are_precise_enough() or decision.failure
+            cap = min(decision.budget.race, _DEFAULT_CAP)
+            while len(self._rows) < self.fewest or not (
+                len(self._rows) >= cap or self._meets_default_precision() or decision.failure
             ):
-                size = max(min(2 * len(self._rows), most), self.least)
+                size = max(min(2 * len(self._rows), cap), self.fewest)
                 if any(
                     decision.is_out_of_time() and len(self._rows) > 1
                     for _ in self._run(range(len(self._rows), size))
                 ):
                     break
-        elif not any(self._is_precise() for _ in self._run(range(wanted.max))) and wanted.precision:
+        elif not any(self._may_stop() for _ in self._run(range(wanted.max))) and wanted.precision:
             text = f"The precision of {wanted.precision:.2%} was not reached in the most"
             advice = f"replications allowed, {wanted.max}. Raise replications.max."
             note(f"{text} {advice}", key=("replications",))
@@ -92,7 +93,7 @@ class Replications:
             for name, values in outcome.tallies.items():
                 self._moments.setdefault(name, _Moments()).add(values)
             if tasks is not None:
-                self._write(tasks.assign(replication=number))
+                self._write_trace(tasks.assign(replication=number))
             self._show_progress()
             yield outcome._replace(tallies={})
 
@@ -103,7 +104,7 @@ class Replications:
         detail = "" if total else counted(done, "replication")
         self._runner.machine.progress.show("Evaluating", done, total, detail)
 
-    def _write(self, tasks: pd.DataFrame) -> None:
+    def _write_trace(self, tasks: pd.DataFrame) -> None:
         table = files.arrow_table(tasks)
         if self._trace is None:
             self._folder.reserve("trace.parquet")
@@ -120,18 +121,16 @@ class Replications:
         mean, half_width = estimate(self._values(name))
         return half_width <= precision * abs(mean)
 
-    def _are_precise_enough(self) -> bool:
+    def _meets_default_precision(self) -> bool:
         names = (name for name in self._rows[0] if not name.startswith(WEIGHT))
         varying = [name for name in names if np.ptp(self._values(name))]
         named = [name for name in varying if name in self._experiment.goal.objective]
         precision = _GOAL_PRECISION if named else _OTHER_PRECISION
-        return all(
-            self._is_narrow(n, precision) and not is_skewed(self._values(n))
-            for n in named or varying
-        )
+        tested = named or varying
+        return all(self._is_narrow(n, precision) and not is_skewed(self._values(n)) for n in tested)
 
-    def _is_precise(self) -> bool:
-        """Say whether to stop. A skewed sample goes on, since its interval is too narrow."""
+    def _may_stop(self) -> bool:
+        """Say whether the user's precision is reached. A skewed sample's interval is distrusted."""
         wanted = self._experiment.replications
         assert wanted
         if wanted.precision is None or not self._experiment.scenario.facts.is_random:
@@ -140,9 +139,8 @@ class Replications:
             return False
         name = wanted.metric or "total_cost"
         is_last = len(self._rows) == wanted.max
-        return self._is_narrow(name, wanted.precision) and (
-            is_last or not is_skewed(self._values(name))
-        )
+        is_narrow = self._is_narrow(name, wanted.precision)
+        return is_narrow and (is_last or not is_skewed(self._values(name)))
 
 
 class _Moments:

@@ -1,4 +1,5 @@
-"""Runs one experiment's replications on threads, in processes or on a cluster."""
+"""Runs one experiment's replications on threads, in processes or on a cluster. It also times them,
+to cut the budget (the sample sizes of a search and its final test) for a slow model."""
 
 import math
 import pickle
@@ -18,12 +19,12 @@ from clearsim.optimizers.problem import Budget, RunBatch, Sample, within
 from clearsim.optimizers.verdict import Evidence
 from clearsim.sim.threads import ahead, threads
 
-Work = tuple[list[Any], RunBatch]
+Work = tuple[list[Any], RunBatch]  # some plans, and the batch of replications to simulate them on
 
 _SECONDS_BEFORE_PROCESSES = 1.5  # Processes are started once one core has worked for this long.
 _HANDOVER_SECONDS = 0.004  # Sending a job to a process takes this long, so shorter jobs stay here.
-_SLOW = 0.02  # If a replication takes more seconds, the usual budget would take too long.
-# A slow model's search and verdict get this many seconds of one core, plus this many replications.
+_SLOW_SECONDS = 0.02  # If a replication takes longer, the usual budget would take too long.
+# A slow model's budget is this many seconds of one core, plus this many replications.
 _SLOW_BUDGET_SECONDS = 100
 _SLOW_BUDGET_REPLICATIONS = 700
 
@@ -43,11 +44,10 @@ class Runner:
     ) -> None:
         self.experiment, self.machine, self.simulator = experiment, machine, Simulator(experiment)
         self._threads, self._stack = executor, stack
-        self._may_spread = (
-            not executor and machine.jobs > 1 and experiment.scenario.facts.in_processes
-        )
+        allows_processes = experiment.scenario.facts.in_processes
+        self._may_use_processes = not executor and machine.jobs > 1 and allows_processes
         self._processes: Executor | None = None
-        self._warming: list[Future[Any]] = []
+        self._starting: list[Future[Any]] = []
         self._seconds, self._done = 0.0, 0
 
     def simulate(self, work: Iterable[Work]) -> Iterator[list[Evidence]]:
@@ -68,58 +68,58 @@ class Runner:
             began = time.monotonic()
             self.simulator.run([plan], RunBatch(Sample("pace", number, budget.parts > 1)))
             quickest = min(quickest, time.monotonic() - began)
-            if quickest * budget.parts < _SLOW / 10:
+            if quickest * budget.parts < _SLOW_SECONDS / 10:
                 break
-            self._spent(quickest * number)
+            self._record_time(quickest * number)
         return quickest * budget.parts
 
     def needs_pace(self) -> bool:
-        """Say whether the budget depends on speed. One that was set is cut only by a time limit."""
-        experiment = self.experiment
-        return bool(
-            experiment.budget.race and (experiment.request.seconds or experiment.budget == Budget())
-        )
+        """Say whether to time the model: its budget is the default, or there is a time limit."""
+        budget, time_limit = self.experiment.budget, self.experiment.request.seconds
+        return bool(budget.race and (time_limit or budget == Budget()))  # race is 0 if not random
 
     def paced(self, seconds: float) -> Budget:
         """Fit the budget to this time per replication, in powers of 2 so that it is stable."""
         limit, budget = self.experiment.request.seconds, self.experiment.budget
-        if not limit and seconds < _SLOW:
+        if not limit and seconds < _SLOW_SECONDS:
             return budget
         usual = _SLOW_BUDGET_SECONDS + _SLOW_BUDGET_REPLICATIONS * seconds
         allowed = limit * self.machine.jobs if limit else usual
         return within(budget, int(2 ** round(math.log2(max(allowed / max(seconds, 1e-6), 1)))))
 
-    def _map(self, here: Any, there: Any, jobs: Iterable[Any]) -> Iterator[Any]:
+    def _map(self, run_here: Any, run_in_process: Any, jobs: Iterable[Any]) -> Iterator[Any]:
+        """Run the jobs on threads, or else one by one until worker processes have started."""
         if self._threads:
-            yield from ahead(self._threads, here, jobs, 2 * self.machine.jobs)
+            yield from ahead(self._threads, run_here, jobs, 2 * self.machine.jobs)
             return
         remaining = iter(jobs)
-        while not (self._warming and all(future.done() for future in self._warming)):
+        while not (self._starting and all(future.done() for future in self._starting)):
             if (job := next(remaining, None)) is None:
                 return
             began = time.monotonic()
-            found = here(job)
-            self._may_spread = self._may_spread and _can_be_sent(job)
-            self._spent(time.monotonic() - began)
+            found = run_here(job)
+            self._may_use_processes = self._may_use_processes and _can_be_sent(job)
+            self._record_time(time.monotonic() - began)
             yield found
-        work = partial(there, self.experiment.snapshot, self.experiment.digest)
+        work = partial(run_in_process, self.experiment.snapshot, self.experiment.digest)
         try:
             yield from ahead(self._processes, work, remaining, 2 * self.machine.jobs)
         except BrokenExecutor:
             cause = "a process that ran replications died. Is there enough memory?"
             raise RunError(cause) from None
 
-    def _spent(self, seconds: float) -> None:
+    def _record_time(self, seconds: float) -> None:
+        """Add a job's time, and start worker processes once they would pay off."""
         self._seconds, self._done = self._seconds + seconds, self._done + 1
         threshold = max(_SECONDS_BEFORE_PROCESSES, _HANDOVER_SECONDS * self._done)
-        if self._may_spread and self._seconds > threshold:
+        if self._may_use_processes and self._seconds > threshold:
             from clearsim._app.running.processes import processes
 
-            self._may_spread, self._processes = False, processes(self.machine.jobs)
+            self._may_use_processes, self._processes = False, processes(self.machine.jobs)
             self._stack.callback(self._processes.shutdown, kill_workers=True)
             snapshot, digest = self.experiment.snapshot, self.experiment.digest
             opening = (simulator.outcomes, snapshot, digest, None, range(0))
-            self._warming = [self._processes.submit(*opening) for _ in range(self.machine.jobs)]
+            self._starting = [self._processes.submit(*opening) for _ in range(self.machine.jobs)]
 
 
 def _can_be_sent(job: object) -> bool:

@@ -1,4 +1,4 @@
-"""Builds a search's tables and report sections: its trials, its course and its Pareto front."""
+"""Builds the tables and report sections on a search: the plans tried, and any Pareto front."""
 
 from typing import TYPE_CHECKING
 
@@ -36,13 +36,14 @@ def tables(experiment: Experiment, found: "Found", evaluation: Evaluation) -> Ta
     return trials | {"pareto": _front_table(experiment, found, evaluation)}
 
 
-def section(experiment: Experiment, found: "Found", written: Tables, checked: str) -> Section:
-    trials = written["trials"]
+def section(experiment: Experiment, found: "Found", results: Tables, check_text: str) -> Section:
+    trials = results["trials"]
     tried, reason = counted(found.tried, "plan"), _REASONS[found.stopped_by]
     notes = [f"The search ({experiment.request.optimizer}) tried {tried}, and stopped {reason}."]
     if experiment.scenario.facts.is_random:
         notes.append("The verdict and the figures come from new replications that it had not seen.")
     feasible = trials["feasible"]
+    # A "decided" plan had the larger sample that a new best needs, not only a first screening.
     decided = trials["objective"].where(feasible & (trials["stage"] == "decided"))
     best = (decided.cummin() if experiment.goal.sign > 0 else decided.cummax()).ffill()
     traces = [
@@ -60,12 +61,11 @@ def section(experiment: Experiment, found: "Found", written: Tables, checked: st
     ]
     line = {"shape": "hv", "color": "#e07b1a"}
     traces.append({"mode": "lines", "name": "best", "x": trials["trial"], "y": best, "line": line})
-    low, high = np.percentile(
-        trials["objective"], [0, 85] if experiment.goal.sign > 0 else [15, 100]
-    )
+    percentiles = [0, 85] if experiment.goal.sign > 0 else [15, 100]  # The worst are off the chart.
+    low, high = np.percentile(trials["objective"], percentiles)
     axis = {"range": [low - 0.05 * (high - low), high + 0.05 * (high - low)]} if high > low else {}
     figure = figures.figure(traces, "plan", "the search's own estimate", yaxis=axis)
-    return Section("Search", " ".join([*notes, checked]).strip(), figure=figure, brief=True)
+    return Section("Search", " ".join([*notes, check_text]).strip(), figure=figure, brief=True)
 
 
 def _front_table(experiment: Experiment, found: "Found", evaluation: Evaluation) -> pd.DataFrame:
@@ -81,8 +81,8 @@ def _front_table(experiment: Experiment, found: "Found", evaluation: Evaluation)
             rows.append(row | {f"params.{name}": value for name, value in params.items()})
     table = pd.DataFrame(rows) if rows else pd.DataFrame(columns=names, dtype=float)
     values = table[names].to_numpy()
-    beaten = [((values <= it).all(axis=1) & (values < it).any(axis=1)).any() for it in values]
-    return _storable(table[~np.array(beaten, dtype=bool)].sort_values(names).reset_index(drop=True))
+    dominated = [((values <= it).all(axis=1) & (values < it).any(axis=1)).any() for it in values]
+    return _storable(table[~np.array(dominated, bool)].sort_values(names).reset_index(drop=True))
 
 
 def front_section(experiment: Experiment, front: pd.DataFrame) -> Section:

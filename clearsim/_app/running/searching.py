@@ -1,4 +1,5 @@
-"""Sets up and runs the search for an experiment's best plan."""
+"""Sets up and runs the simulation-based search for an experiment's best plan. Its budget is the
+replications for each stage, and its patience is how many plans in a row may bring no gain."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -23,7 +24,7 @@ from clearsim.optimizers.trials import Trials
 from clearsim.optimizers.verdict import Evidence
 from clearsim.scenarios.plugins import blamed_on
 
-_PACE = "seconds for a replication"  # the key under which the cache keeps the model's speed
+_SPEED_KEY = "seconds for a replication"  # the key under which the cache keeps the model's speed
 _SLOW_PATIENCE = 8  # A slow model's default patience is this many plans for each parameter.
 
 
@@ -45,7 +46,7 @@ def search(
 ) -> tuple[Found, Budget, str]:
     """Return the result, the budget used, and the reason if no plan can possibly be feasible.
 
-    In a sweep, `neighbor` is the best plan of a nearby point, from which the search also starts.
+    In a sweep, `neighbor` is the best plan of a similar run, from which the search also starts.
     """
     experiment, progress = runner.experiment, runner.machine.progress
     scenario, optimize, choice = experiment.scenario, experiment.optimize, experiment.sampler
@@ -55,24 +56,24 @@ def search(
     given = space.starts[0] if experiment.plan and space.starts else None
     if given and optimize.max_changes is not None:
         space = near(space, given, optimize.max_changes)
-    if experiment.goal.sign < 0:  # the model's slopes are those of figures that staff lowers
+    if experiment.goal.sign < 0:  # The surrogate model assumes that more staff lowers a figure.
         space = replace(space, model=None)
-    if neighbor and (start := _inside(space, neighbor)):
+    if neighbor and (start := _nearest_in(space, neighbor)):
         space = replace(space, starts=[*space.starts[:1], start, *space.starts[1:]])
     lattice = Lattice(space.ranges)
     starts = space.starts or [lattice.params(lattice.top // 2)]
 
     def rivals(best: Params) -> list[Params]:
-        """Give the plans that the work on a lower bound found to be better."""
+        """Give the plans that seemed better than `best` while its lower bounds were computed."""
         bounds = scenario.lower_bounds(scenario.decode(best), runner.machine.resources)
         found = (scenario.search_space(it.plan).starts[0] for it in bounds if it.is_plan_better)
         choices = {name: value for name, value in best.items() if isinstance(value, str)}
-        return [inside | choices for params in found if (inside := _inside(space, params))]
+        return [inside | choices for params in found if (inside := _nearest_in(space, params))]
 
     stage = "Searching"
 
     def testing(done: int) -> None:
-        """A test ends as soon as it is settled, so it has no total. Repairs are part of it."""
+        """Show the final test's progress. It stops once it is conclusive, so it has no total."""
         nonlocal stage
         stage = "Testing the best plan"
         progress.show(stage, done, None, counted(done, "replication") if done else "")
@@ -83,16 +84,16 @@ def search(
         detail = f"{counted(count, 'plan')} tried; the latest {state}"
         progress.show(stage, count, None, detail)
 
-    is_own = optimize.optimizer in (*BUILT_IN, "auto", "mip")
+    is_built_in = optimize.optimizer in (*BUILT_IN, "auto", "mip")
     folder.reserve(JOURNAL, CACHE)
     with (
         (folder.path / CACHE).open("a+b") as cache_file,
         (folder.path / JOURNAL).open("a+b") as journal_file,
         quiet(),
-        blamed_on("clearsim." if is_own else optimize.optimizer),
+        blamed_on("clearsim." if is_built_in else optimize.optimizer),
     ):
         cache = SimulationCache(cache_file)
-        budget = _paced(runner, cache, starts[0])
+        budget = _fitted_budget(runner, cache, starts[0])
         is_slow = budget.decide < experiment.budget.decide or optimize.budget is not None
         patience = optimize.patience
         if is_slow and "patience" not in optimize.model_fields_set:
@@ -118,17 +119,17 @@ def search(
     return found, budget, space.obstacle
 
 
-def _paced(runner: Runner, cache: SimulationCache, start: Params) -> Budget:
+def _fitted_budget(runner: Runner, cache: SimulationCache, start: Params) -> Budget:
     """Fit the budget to the model's speed, which is cached so that a resumed search keeps it."""
     if not runner.needs_pace():
         return runner.experiment.budget
-    if (timed := cache.get(_PACE)) is None:
+    if (timed := cache.get(_SPEED_KEY)) is None:
         seconds = runner.seconds(runner.experiment.scenario.decode(start))
-        cache[_PACE] = timed = Evidence({_PACE: np.array([seconds])})
-    return runner.paced(float(timed.metrics[_PACE][0]))
+        cache[_SPEED_KEY] = timed = Evidence({_SPEED_KEY: np.array([seconds])})
+    return runner.paced(float(timed.metrics[_SPEED_KEY][0]))
 
 
-def _inside(space: Space, params: Params) -> Params | None:
+def _nearest_in(space: Space, params: Params) -> Params | None:
     """Give the nearest point of the space, if it has these parameters and choices."""
     if params.keys() != space.ranges.keys():
         return None

@@ -1,4 +1,5 @@
-"""Runs simulations in this process, which may be a cluster's worker."""
+"""Simulates plans in this process, which may be a cluster's worker. A sample path is all the random
+draws of one replication. A search keeps its paths in memory, to reuse them for each plan."""
 
 import threading
 from collections.abc import Sequence
@@ -18,7 +19,7 @@ from clearsim.scenarios.values import Replication
 from clearsim.sim import memory
 from clearsim.sim.seeds import Seeds
 
-_ALSO_KEPT = 80  # This many sample paths are kept beyond the budget's, for critical replications.
+_EXTRA_PATHS = 80  # So many more paths are kept, for replications in which plans nearly failed.
 
 
 class Observed(NamedTuple):
@@ -36,7 +37,7 @@ def observe(experiment: Experiment, plan: Any, number: int) -> Observed:
 class Simulator:
     def __init__(self, experiment: Experiment) -> None:
         self._scenario, self._seed = experiment.scenario, experiment.request.seed
-        self._wanted = {
+        self._goal_metrics = {
             prefix + name for name in experiment.goal.metrics() for prefix in ("", MARGIN, WEIGHT)
         }
         self._paths: dict[Sample, Any] = {}
@@ -45,19 +46,19 @@ class Simulator:
     def run(self, plans: Sequence[Any], batch: RunBatch) -> list[Evidence]:
         """Simulate each plan on a batch of replications. A search keeps only the goal's metrics."""
         outcomes: list[list[Outcome]] = [[] for _ in plans]
-        is_cut_up = self._scenario.facts.budget.parts > 1
-        if is_cut_up and self._paths and not (batch.first.short or batch.is_kept):
+        has_short_runs = self._scenario.facts.budget.parts > 1
+        if has_short_runs and self._paths and not (batch.first.short or batch.is_kept):
             self._paths.clear()  # Full replications need the memory, and short ones redraw quickly.
             memory.release()
         for sample in batch.samples():
-            path = self._kept(sample) if batch.is_kept else self.draw(sample)
+            path = self._cached_path(sample) if batch.is_kept else self.draw(sample)
             for plan, of_plan in zip(plans, outcomes, strict=True):
                 outcome = self._scenario.measure(plan, path)
                 metrics = {
-                    n: v
-                    for n, v in outcome.metrics.items()
-                    if n in self._wanted
-                    or (batch.first.stage == "report" and not n.startswith(MARGIN))
+                    name: value
+                    for name, value in outcome.metrics.items()
+                    if name in self._goal_metrics
+                    or (batch.first.stage == "report" and not name.startswith(MARGIN))
                 }
                 of_plan.append(outcome._replace(metrics=metrics))
         return [Evidence.of(of_plan, not self._scenario.facts.is_random) for of_plan in outcomes]
@@ -67,34 +68,34 @@ class Simulator:
         short = sample.number if sample.short else None
         return self._scenario.draw(Replication(seeds, short))
 
-    def _kept(self, sample: Sample) -> Any:
+    def _cached_path(self, sample: Sample) -> Any:
         with self._locks.setdefault(sample, threading.Lock()):
             if (path := self._paths.pop(sample, None)) is None:
                 path = self.draw(sample)
             self._paths[sample] = path
-        for unused in list(self._paths)[: -self._scenario.facts.budget.kept - _ALSO_KEPT]:
+        for unused in list(self._paths)[: -self._scenario.facts.budget.kept - _EXTRA_PATHS]:
             self._paths.pop(unused, None)
         return path
 
 
 def outcomes(snapshot: Snapshot, digest: str, plan: Any, numbers: range) -> list[Observed]:
-    experiment = _opened(_Named(digest, snapshot))[0]
+    experiment = _opened(_CacheKey(digest, snapshot))[0]
     return [observe(experiment, plan, number) for number in numbers]
 
 
 def evidence(snapshot: Snapshot, digest: str, plans: list[Any], batch: RunBatch) -> list[Evidence]:
-    return _opened(_Named(digest, snapshot))[1].run(plans, batch)
+    return _opened(_CacheKey(digest, snapshot))[1].run(plans, batch)
 
 
 @dataclass(frozen=True)
-class _Named:
+class _CacheKey:
     digest: str
     snapshot: Snapshot = field(compare=False)
 
 
 @lru_cache(maxsize=1)
-def _opened(named: _Named) -> tuple[Experiment, Simulator]:
+def _opened(key: _CacheKey) -> tuple[Experiment, Simulator]:
     """Validate an experiment once, since a search sends it often, and keep its sample paths."""
     with notes.collecting():  # The client has shown these notes already.
-        experiment = reopen(named.snapshot, named.digest)
+        experiment = reopen(key.snapshot, key.digest)
     return experiment, Simulator(experiment)

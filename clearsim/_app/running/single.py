@@ -21,7 +21,7 @@ def run_experiment(
     force: bool = False,
     neighbor: Params | None = None,
 ) -> None:
-    """Run it, unless the folder holds its results already. A search also starts from `neighbor`."""
+    """Run it, unless the folder has its results. `neighbor` is one more start for a search."""
     say = machine.progress.say
     with folder.locked(say):
         is_there = not force and folder.holds(experiment.digest, say)
@@ -33,7 +33,7 @@ def run_experiment(
 
 
 def _run(experiment: Experiment, folder: Folder, machine: Machine, neighbor: Params | None) -> None:
-    """This is the whole run. Each stage hands the next a frozen value."""
+    """Choose the plan, simulate and judge it, and write its tables and report."""
     began = time.monotonic()
     with experiment.places.placing() as notes, running(experiment, machine) as runner:
         decision = decide(runner, folder, neighbor)

@@ -1,4 +1,5 @@
-"""Runs the points of a sweep that are not yet done, and joins the tables of all its points."""
+"""Runs a sweep: one experiment, called a point, for each combination of some settings' values. It
+skips the points that are done already, and joins the tables of all points."""
 
 import json
 import time
@@ -55,7 +56,7 @@ def _run(sweep: Sweep, folder: Folder, run_points: PointRunner, progress: Progre
         progress.say(f"{done:,} of {len(distinct):,} points are done already.")
     progress.show("Sweeping", done, len(distinct))
     failures = {}
-    for count, (point, cause) in enumerate(_in_turn(sweep, todo, folder, run_points), done + 1):
+    for count, (point, cause) in enumerate(_run_all(sweep, todo, folder, run_points), done + 1):
         if cause:
             failures[point.digest] = cause
         progress.show("Sweeping", count, len(distinct))
@@ -67,31 +68,31 @@ def _run(sweep: Sweep, folder: Folder, run_points: PointRunner, progress: Progre
         points = run_records(tables)
         tables |= analyzed(points, sweep.design)
         summary = sweep_summary(points, tables, sweep.design)
-    given = tables.get("notes", {"text": (), "place": ()})
-    said = list(map(notes.Note, given["text"], given["place"]))
-    publish(folder, sweep, tables, summary, said, began)
-    notes.repeat(said)
+    note_rows = tables.get("notes", {"text": (), "place": ()})
+    warnings = list(map(notes.Note, note_rows["text"], note_rows["place"]))
+    publish(folder, sweep, tables, summary, warnings, began)
+    notes.repeat(warnings)
 
 
-def _in_turn(
+def _run_all(
     sweep: Sweep, todo: list[Point], folder: Folder, run_points: PointRunner
 ) -> Iterator[tuple[Point, str]]:
-    """Run the points. Under `auto`, each search also starts from an earlier point's best plan.
+    """Run the points. A default search also starts from the best plan of an earlier point.
 
-    Along the last axis, point n starts from point n with its lowest set bit cleared. That depends
-    on neither the number of jobs nor the later values, and lets ever more points run at once.
+    Among points that differ only in the last key, number n follows n with its lowest set bit
+    cleared. This binary tree lets many points run at once, and is the same for any number of cores.
     """
     followers: dict[str | None, list[Point]] = defaultdict(list)
-    lines: dict[str, list[Point]] = defaultdict(list)
+    series_by_labels: dict[str, list[Point]] = defaultdict(list)
     waiting = {point.digest for point in todo}
     for point in sweep.points:
         *others, (last, _) = point.labels.items()
-        line = lines[repr(others)]
-        number = len(line) if sweep.searches_by_auto and last != "seed" else 0
+        series = series_by_labels[repr(others)]
+        number = len(series) if sweep.searches_by_auto and last != "seed" else 0
         if point.digest in waiting:
             waiting.remove(point.digest)
-            followers[line[number & (number - 1)].digest if number else None].append(point)
-        line.append(point)
+            followers[series[number & (number - 1)].digest if number else None].append(point)
+        series.append(point)
     backlog = Backlog(deque(), len(todo))
 
     def release(digest: str | None) -> None:
@@ -119,17 +120,13 @@ def _best_plan(folder: Folder) -> Params | None:
 
 
 def _is_of_another_release(sweep: Sweep, folder: Folder) -> bool:
-    """Say whether another release finished just these points, which are then shown as they are."""
+    """Say whether another release of clearsim finished exactly these points. They are not rerun."""
     record = folder.record()
     if not record or record.is_current:
         return False
     places = files.read_table(folder.table("runs"))["folder"]
     stored = [Folder(folder.path / place).record() for place in places]
     return [it and it.identity for it in stored] == [point.digest for point in sweep.points]
-
-
-def _places(sweep: Sweep, folder: Folder) -> list[str]:
-    return [folder.point(p.digest).path.relative_to(folder.path).as_posix() for p in sweep.points]
 
 
 def _check_nothing_is_dropped(points: Iterable[Point], folder: Folder) -> None:
@@ -144,9 +141,9 @@ def _check_nothing_is_dropped(points: Iterable[Point], folder: Folder) -> None:
 
 
 def _joined(sweep: Sweep, folder: Folder, failures: Mapping[str, str]) -> Tables:
-    labels = _labels(sweep.points)
-    points = enumerate(sweep.points)
-    ran = {n: folder.point(point.digest) for n, point in points if point.digest not in failures}
+    """Stack the points' tables, with columns for the swept values. `runs` lists failures too."""
+    points, labels = sweep.points, _labels(sweep.points)
+    ran = {n: folder.point(p.digest) for n, p in enumerate(points) if p.digest not in failures}
     tables = {"metrics": labels[:0].assign(replication=0, metric="", value=0.0)}
     written = (path.stem for it in ran.values() for path in sorted(it.path.glob("*.parquet")))
     main = sweep.tables or [name for name in written if name not in _NEVER_JOINED]
@@ -163,7 +160,7 @@ def _joined(sweep: Sweep, folder: Folder, failures: Mapping[str, str]) -> Tables
     tables["runs"] = runs.assign(
         status=runs["status"].where(causes.isna(), "failed"),
         cause=causes.fillna(runs["cause"]),
-        folder=_places(sweep, folder),
+        folder=[folder.point(p.digest).path.relative_to(folder.path).as_posix() for p in points],
         swept=json.dumps(list(labels.columns[1:])),
     )
     return tables
@@ -177,7 +174,7 @@ def _labels(points: Sequence[Point]) -> pd.DataFrame:
 
 
 def _column(values: list[Any]) -> pd.Series:
-    """Numbers stay numbers, and booleans booleans. A list, a map or a mixture becomes text."""
+    """Make a column of swept values. Lists, maps and mixed types become text."""
     kinds = {type(value) for value in values}
     is_plain = kinds <= {int, float, type(None)} and all(abs(v or 0) < 2**63 for v in values)
     if kinds == {bool} or (is_plain and kinds != {type(None)}):

@@ -1,4 +1,5 @@
-"""Turns a plan's evaluation and verdict into the result tables and the report's summary."""
+"""Builds a run's result tables and report summary from the chosen plan's simulated figures (its
+evaluation) and the statistical test of whether it keeps its limits (its verdict)."""
 
 from collections.abc import Iterator
 
@@ -28,13 +29,8 @@ from clearsim.sim.statistics import is_skewed
 _TEXT_COLUMNS = "name scenario seed status cause objective main_table cost_parts verdict"
 RUN_COLUMNS = dict.fromkeys(_TEXT_COLUMNS.split(), "str")
 RUN_COLUMNS |= {"random": "boolean", "out_of_time": "boolean", "maximized": "boolean"}
-_LIMIT_TYPES = {
-    "limit": "str",
-    "kind": "str",
-    "replications": "int64",
-    "verdict": "str",
-    "minute": "Int64",
-}
+_LIMIT_TYPES = dict.fromkeys(("limit", "kind", "verdict"), "str")
+_LIMIT_TYPES |= {"replications": "int64", "minute": "Int64"}
 
 
 def tabulate(
@@ -47,10 +43,10 @@ def tabulate(
         tables |= search_report.tables(experiment, decision.search, evaluation)
     failure = _failure(experiment, decision, verdict)
     settings = experiment.snapshot.flat()
-    run = _run(experiment, evaluation, verdict, failure, next(iter(tables), "plan"))
+    run = _runs_table(experiment, evaluation, verdict, failure, next(iter(tables), "plan"))
     return tables | {
-        "metrics": _metrics(experiment, evaluation, bool(failure)),
-        "limits": _limits(verdict),
+        "metrics": _metrics_table(experiment, evaluation, bool(failure)),
+        "limits": _limits_table(verdict),
         "settings": pd.DataFrame({"key": list(settings), "value": list(settings.values())}),
         "runs": run.assign(out_of_time=decision.was_cut_short),
     }
@@ -91,8 +87,8 @@ def _caution(experiment: Experiment, evaluation: Evaluation) -> Iterator[Section
     varying = [str(name) for name in names if metrics[name].nunique() > 1]
     skewed = [name for name in varying if is_skewed(metrics[name].to_numpy())]
     facts = experiment.scenario.facts
-    worth = 1 if facts.has_rare_costs else max(experiment.budget.parts / facts.judged_length, 1)
-    if varying and len(metrics) * worth < FEW_RUNS:
+    counts_as = 1 if facts.has_rare_costs else max(experiment.budget.parts / facts.judged_length, 1)
+    if varying and len(metrics) * counts_as < FEW_RUNS:
         cause = f"There are too few replications, {len(metrics)}, to show a rare bad one."
     elif skewed:
         cause = f"The replications of {skewed[0]} are skewed, so its interval may be too narrow."
@@ -116,9 +112,11 @@ def _failure(experiment: Experiment, decision: Decision, verdict: Verdict) -> st
     return f"{cause} {experiment.scenario.diagnose()}".strip()
 
 
-def _metrics(experiment: Experiment, evaluation: Evaluation, is_infeasible: bool) -> pd.DataFrame:
+def _metrics_table(
+    experiment: Experiment, evaluation: Evaluation, has_failed: bool
+) -> pd.DataFrame:
     wide = evaluation.metrics
-    if is_infeasible and ("feasible" not in wide or experiment.scenario.facts.marks_feasible):
+    if has_failed and ("feasible" not in wide or experiment.scenario.facts.marks_feasible):
         wide = wide.assign(feasible=0.0)
     weights = evaluation.weights.reindex(index=wide.index, columns=wide.columns, fill_value=1.0)
     return pd.DataFrame({
@@ -129,7 +127,7 @@ def _metrics(experiment: Experiment, evaluation: Evaluation, is_infeasible: bool
     })  # fmt: skip
 
 
-def _limits(verdict: Verdict) -> pd.DataFrame:
+def _limits_table(verdict: Verdict) -> pd.DataFrame:
     table = pd.DataFrame(list(verdict.limits), columns=list(LimitVerdict._fields))
     table["verdict"] = [limit.verdict.value for limit in verdict.limits]
     table = table.astype(dict.fromkeys(table, "float64") | _LIMIT_TYPES)
@@ -143,7 +141,7 @@ def _limits(verdict: Verdict) -> pd.DataFrame:
     )
 
 
-def _run(
+def _runs_table(
     experiment: Experiment, evaluation: Evaluation, verdict: Verdict, failure: str, first_table: str
 ) -> pd.DataFrame:
     facts = experiment.scenario.facts
