@@ -1,4 +1,4 @@
-"""Runs an experiment from Python. The command line calls the same code."""
+"""Runs an experiment, or a sweep of experiments over several values, for Python and the CLI."""
 
 import os
 from collections.abc import Callable, Mapping
@@ -70,29 +70,29 @@ def run_document(
     progress: bool,
     prepare: Callable[[Document, Callable[[int], None]], Experiment | Sweep] = validate,
 ) -> Result:
-    """Validate the document with `prepare`, and run it. The other arguments are those of `run`."""
+    """Validate an experiment's raw keys with `prepare`, and run it. See `run` for the rest."""
     if jobs is not None and jobs < 1:
         raise InputError("expected at least 1.", place="jobs")
     with ExitStack() as stack:
-        shown = stack.enter_context(showing_progress(progress))
+        display = stack.enter_context(showing_progress(progress))
         stack.callback(memory.release)
         stack.enter_context(threadpool_limits(1))
         stack.enter_context(
-            on_first_compile(lambda: shown.say("Compiling the engine. This happens once."))
+            on_first_compile(lambda: display.say("Compiling the engine. This happens once."))
         )
         stack.enter_context(notes.once_each())
-        work = prepare(document, lambda points: shown.show("Validating points", points, None))
+        work = prepare(document, lambda points: display.show("Validating points", points, None))
         default = Path("results", f"{safe_name(work.name)}-{work.snapshot.digest[:8]}")
         folder = Folder(out or default)
-        cores, cluster = jobs or _cores(), stack.enter_context(_cluster(scheduler, shown))
+        cores, cluster = jobs or _usable_cores(), stack.enter_context(_cluster(scheduler, display))
         if isinstance(work, Sweep):
             from clearsim._app.running.pool import run_here
             from clearsim._app.running.sweep import run_sweep
 
             run_points = cluster.run_points if cluster else partial(run_here, jobs=cores)
-            run_sweep(work, folder, run_points, shown, force)
+            run_sweep(work, folder, run_points, display, force)
         else:
-            run_experiment(work, folder, Machine(cores, shown, cluster), force)
+            run_experiment(work, folder, Machine(cores, display, cluster), force)
         result = Result(folder.path.absolute())
         if "notes" in result.tables and not isinstance(work, Sweep):
             notes.repeat(map(notes.Note, result.notes["text"], result.notes["place"]))
@@ -107,7 +107,7 @@ def _cluster(address: str | None, progress: Progress) -> "AbstractContextManager
     return connected(address, progress)
 
 
-def _cores() -> int:
+def _usable_cores() -> int:
     """Count the cores that this process may use, which a container or a batch job may limit."""
     from loky import cpu_count
 

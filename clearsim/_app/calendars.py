@@ -1,4 +1,4 @@
-"""Writes a run's rota as an iCalendar file, for `clearsim export`."""
+"""Writes a run's rota (who works which shift on each date) as an iCalendar file, for export."""
 
 import hashlib
 from datetime import UTC, datetime
@@ -8,7 +8,7 @@ from clearsim._app.result import load
 from clearsim._app.results import files
 from clearsim.io.errors import InputError, unknown
 
-_PRODUCT = "-//clearsim//rota//EN"  # a calendar program puts its own here when it saves the file
+_PRODUCT = "-//clearsim//rota//EN"  # A calendar program replaces this, which shows an edit.
 
 
 def export(folder: Path, out: Path, person: str | None, force: bool) -> None:
@@ -17,8 +17,8 @@ def export(folder: Path, out: Path, person: str | None, force: bool) -> None:
         import icalendar
     except ImportError:
         raise InputError('this needs the extra "rota": pip install "clearsim[rota]".') from None
-    is_ours = out.is_file() and f"PRODID:{_PRODUCT}".encode() in out.read_bytes()
-    files.check_output(out, is_ours, force)
+    is_unedited = out.is_file() and f"PRODID:{_PRODUCT}".encode() in out.read_bytes()
+    files.check_output(out, is_unedited, force)
     tables = load(folder).tables
     if "rota_grid" not in tables:
         cause = "this is not a run with a rota. Give the model one, or name one point of a sweep."

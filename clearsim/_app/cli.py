@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 app = Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
-_STATUS = {"done": 0, "failed": 1, "infeasible": 3}
+_EXIT_STATUS = {"done": 0, "failed": 1, "infeasible": 3}
 _RESUMABLE = ("run", "backtest")
 
 # Garbage is collected after this many new objects. Importing and compiling make millions that stay
@@ -54,7 +54,7 @@ _Force = Annotated[bool, Option("--force", help="Overwrite what is there.")]
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
-    logging.getLogger("clearsim").addHandler(_Notes())
+    logging.getLogger("clearsim").addHandler(_NotePrinter())
     logging.getLogger("clearsim").setLevel(logging.INFO)
     gc.set_threshold(_GC_THRESHOLD)
     try:
@@ -64,7 +64,7 @@ def main() -> None:
 
 
 @contextmanager
-def _clear_errors(command: str) -> Iterator[None]:
+def _reporting_errors(command: str) -> Iterator[None]:
     """Turn the errors that a user can cause into a message and an exit status."""
     try:
         with once_each():
@@ -90,7 +90,7 @@ def _clear_errors(command: str) -> Iterator[None]:
 
 
 def _command(function: Callable[..., None]) -> Callable[..., None]:
-    return app.command()(_clear_errors(function.__name__)(function))
+    return app.command()(_reporting_errors(function.__name__)(function))
 
 
 def _show_version(wanted: bool) -> None:
@@ -203,7 +203,7 @@ def report(folder: _Folder) -> None:
 
     summary, record = read_summary(folder), Record.read(folder)
     if record:
-        load(folder)
+        load(folder)  # This refuses a run that is unfinished or damaged.
     else:
         check_replaceable(folder / "report.html")
     write_page(folder / "report.html", summary)
@@ -358,11 +358,11 @@ def _table(file: Path, columns: list[str] | None, assignments: list[str] | None)
     from clearsim.io.tables.source import TableFile
 
     given: dict[str, list[str]] = {}
-    for ours, _, theirs in (column.partition("=") for column in columns or ()):
-        is_pair = theirs.startswith("[") and theirs.endswith("]") and "," in theirs
-        their_headers = [part.strip() for part in theirs[1:-1].split(",")] if is_pair else [theirs]
-        given.setdefault(ours, []).extend(their_headers)
-    headers = {ours: headers if len(headers) > 1 else headers[0] for ours, headers in given.items()}
+    for name, _, header in (column.partition("=") for column in columns or ()):
+        is_list = header.startswith("[") and header.endswith("]") and "," in header
+        listed = [part.strip() for part in header[1:-1].split(",")] if is_list else [header]
+        given.setdefault(name, []).extend(listed)
+    headers = {name: listed if len(listed) > 1 else listed[0] for name, listed in given.items()}
     document = Document({"file": file, "columns": headers})
     for assignment in assignments or ():
         document = document.with_assignment(assignment)
@@ -377,7 +377,7 @@ def _finish(result: "Result") -> NoReturn:
     folder = result.folder
     shown = folder.relative_to(Path.cwd()) if folder.is_relative_to(Path.cwd()) else folder
     show(read_summary(folder), results=shown, report=shown / "report.html")
-    raise Exit(_STATUS[result.status])
+    raise Exit(_EXIT_STATUS[result.status])
 
 
 def _fail(message: str, status: int) -> NoReturn:
@@ -385,7 +385,7 @@ def _fail(message: str, status: int) -> NoReturn:
     raise Exit(status)
 
 
-class _Notes(logging.Handler):
+class _NotePrinter(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         kind = "read" if record.levelno == logging.INFO else "note"
         print(printable(f"{kind}: {record.getMessage()}"), file=sys.stderr)

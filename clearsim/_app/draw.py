@@ -1,4 +1,4 @@
-"""Implements `clearsim draw`, which draws a staffing model's steps without running it."""
+"""Implements `clearsim draw`, which draws a staffing model's network of steps as an HTML page."""
 
 from pathlib import Path
 
@@ -13,11 +13,11 @@ from clearsim.scenarios.staffing.model.settings import Model
 from clearsim.scenarios.staffing.model.site import build
 from clearsim.scenarios.staffing.report.picture import drawn
 
-_OWNER = "draw"  # marks the page, so that only such a page is replaced
+_OWNER = "draw"  # The page carries this mark, so that no other file is overwritten.
 
 
 def draw(document: Document, out: Path, force: bool) -> str:
-    """Write the page, and give its headline. It needs no plan, and shows a sweep's first point."""
+    """Write the page, and return its headline. Of a sweep, only the first model is drawn."""
     if out.suffix != ".html":
         raise InputError("expected a page whose name ends in .html.", place="--out")
     files.check_output(out, files.page_owner(out) == _OWNER, force)

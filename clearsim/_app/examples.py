@@ -36,7 +36,7 @@ def listing() -> str:
     unlisted, lines = _examples(), []
     width = max(map(len, unlisted))
     for heading, patterns in _GROUPS.items():
-        names = dict.fromkeys(n for it in patterns.split() for n in unlisted if fnmatch(n, it))
+        names = dict.fromkeys(n for glob in patterns.split() for n in unlisted if fnmatch(n, glob))
         if names:
             lines.append(f"\n{heading}")
         for name in names:
@@ -46,11 +46,11 @@ def listing() -> str:
 
 
 def copy(name: str, into: Path, force: bool) -> str:
-    """Copy an example and its files. An edited YAML file that it extends is kept."""
+    """Copy an example and the files it needs. A file that it extends is kept if it was edited."""
     found, name = _examples(), name.removesuffix(".yaml")
     if name not in found:
         raise InputError(unknown("example", name, found))
-    contents = {into / path.relative_to(home()): path.read_bytes() for path in _needs(found[name])}
+    contents = {into / it.relative_to(home()): it.read_bytes() for it in _files_of(found[name])}
     changed = [to for to, content in contents.items() if to.exists() and to.read_bytes() != content]
     if not force:
         if into / found[name].name in changed or any(to.suffix != ".yaml" for to in changed):
@@ -66,10 +66,10 @@ def _examples() -> dict[str, Path]:
     return {path.stem: path for path in sorted(home().glob("*.yaml"), key=lambda path: path.stem)}
 
 
-def _needs(path: Path) -> list[Path]:
+def _files_of(path: Path) -> list[Path]:
     """Return the file, and every file that it names outside its comments."""
     if path.suffix != ".yaml":
         return [path]
     names = _NAMED_FILE.findall(re.sub(r"(^|\s)#.*", "", path.read_text("utf-8")))
     others = (other for name in names if (other := path.parent / name).is_file() and other != path)
-    return list(dict.fromkeys([path, *(need for other in others for need in _needs(other))]))
+    return list(dict.fromkeys([path, *(need for other in others for need in _files_of(other))]))

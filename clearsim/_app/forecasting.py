@@ -1,4 +1,5 @@
-"""Implements `clearsim forecast`, which turns a history into a table and a page of charts."""
+"""Implements `clearsim forecast`: from past arrivals, it writes a table and charts of the coming
+weeks' volume for each stream (source of arrivals)."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -68,7 +69,7 @@ def forecast(
     options = parse(_Options, given)
     projections = _projections(source, options)
     notes.repeat(notes.Note(text, name) for name, it in projections.items() for text in it.findings)
-    return _joined(projections, options)
+    return _stacked(projections, options)
 
 
 def write_forecast(
@@ -83,7 +84,7 @@ def write_forecast(
     files.check_replaceable(page)
     with in_flags() as issued:
         projections = _projections(source, options)
-    table = _joined(projections, options)
+    table = _stacked(projections, options)
     title = f"Forecast from {Path(source.file.name).name}"
     summary = stored(summarize(projections, options.factors), title, notes=issued)
     write_page(page, summary)
@@ -99,21 +100,21 @@ def _projections(source: TableFile, options: _Options) -> dict[str, forecasting.
     if len(log.names) > _MOST_STREAMS:
         cause = f"it has {len(log.names):,} streams, and at most {_MOST_STREAMS} can be forecast."
         raise InputError(cause, place=source.file.name)
-    found, refusals = {}, []
+    by_stream, refusals = {}, []
     for name in log.names or [""]:
         try:
             projection = forecasting.project(log, name, start, options.weeks, [*options.factors])
-            found[name or "arrivals"] = projection
+            by_stream[name or "arrivals"] = projection
         except InputError as error:
             cause = error.cause
             refusals.append(notes.Note(f'"{name}" is not forecast: {cause}', source.file.name))
-    if not found:
+    if not by_stream:
         raise InputError(cause, place=source.file.name)
     notes.repeat(refusals)
-    return found
+    return by_stream
 
 
-def _joined(projections: Mapping[str, forecasting.Projection], options: _Options) -> pd.DataFrame:
+def _stacked(projections: Mapping[str, forecasting.Projection], options: _Options) -> pd.DataFrame:
     tables = [forecast_table(name, it, options.factors) for name, it in projections.items()]
     return pd.concat(tables, ignore_index=True)
 

@@ -22,22 +22,22 @@ class Progress:
         self.show(stage, 0, None)
 
 
-class _Lines(Progress):
+class _PrintedLines(Progress):
     def __init__(self) -> None:
-        self._stage, self._began, self._first, self._shown = "", 0.0, 0, 0.0
+        self._stage, self._began, self._done_at_start, self._last_shown = "", 0.0, 0, 0.0
 
     def show(self, stage: str, done: int, total: int | None, detail: str = "") -> None:
         now = time.monotonic()
         if stage != self._stage:
-            self._stage, self._began, self._first = stage, now, done
-        elif now - self._shown < _SECONDS_BETWEEN_LINES:
+            self._stage, self._began, self._done_at_start = stage, now, done
+        elif now - self._last_shown < _SECONDS_BETWEEN_LINES:
             return
-        self._shown = now
-        notes = [f"{done:,} of {total:,}" if total else "", detail]
-        if total and done > self._first and not detail:
-            seconds_each = (now - self._began) / (done - self._first)
-            notes.append(f"about {seconds_each * (total - done):,.0f} s left")
-        self.say(f"{stage}: {', '.join(filter(None, notes))}".removesuffix(": "))
+        self._last_shown = now
+        parts = [f"{done:,} of {total:,}" if total else "", detail]
+        if total and done > self._done_at_start and not detail:
+            seconds_each = (now - self._began) / (done - self._done_at_start)
+            parts.append(f"about {seconds_each * (total - done):,.0f} s left")
+        self.say(f"{stage}: {', '.join(filter(None, parts))}".removesuffix(": "))
 
     def say(self, text: str) -> None:
         print(text, file=sys.stderr, flush=True)
@@ -63,7 +63,7 @@ class _Bar(Progress):
 def showing_progress(wanted: bool) -> Iterator[Progress]:
     console = Console(stderr=True)
     if not wanted or not (console.is_terminal or console.is_jupyter):
-        yield _Lines() if wanted else Progress()
+        yield _PrintedLines() if wanted else Progress()
         return
     columns = (
         bars.TextColumn("{task.description}", markup=False),

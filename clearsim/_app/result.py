@@ -1,4 +1,4 @@
-"""Opens a finished run or sweep from its folder."""
+"""Opens the folder of a finished run or sweep, and gives Python users its tables as data frames."""
 
 import os
 from collections.abc import Iterator, Mapping
@@ -15,7 +15,7 @@ from clearsim.sim.statistics import estimate, pooled
 
 class _Tables(Mapping[str, pd.DataFrame]):
     def __init__(self, folder: Path) -> None:
-        """List the tables that the record names. The folder may hold the user's own tables too."""
+        """List the tables that `run.json` names, since the folder may hold the user's own too."""
         record = Record.read(folder)
         listed = (folder / f"{name}.parquet" for name in record.tables) if record else ()
         self._paths = {path.stem: path for path in sorted(listed or folder.glob("*.parquet"))}
@@ -42,7 +42,7 @@ class Result:
     """The tables of a run or a sweep. `result.plan` is short for `result.tables["plan"]`.
 
     Attributes:
-        folder: Where they are.
+        folder: The result folder.
         tables: Data frames by name, each read when it is asked for.
     """
 

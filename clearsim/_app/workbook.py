@@ -36,7 +36,7 @@ _MOST_COLUMNS = 16_384
 _LONGEST_TITLE = 31
 _WIDTHS = (10, 40)  # the least and the greatest width of a column, in characters
 _SUMMARY_WIDTHS = (70, 24, 24, 24, 24, 24)
-_LEADING = ("schedule", "intervals")  # These tables come first, and are formatted for reading.
+_FIRST_SHEETS = ("schedule", "intervals")  # These tables come first, and are formatted for reading.
 _TITLES = {"rota": "rota as a list"}
 _MOST_PARAMETERS = 40  # A sheet with more columns of search parameters would be unreadable.
 _FORMATS = {
@@ -51,24 +51,24 @@ _FEW_SHIFTS = 12  # With more shifts, they run down the side of the roster inste
 def export(folder: Path, out: Path, force: bool) -> None:
     if out.suffix.lower() != ".xlsx":
         raise InputError("name an .xlsx or an .ics file.", place="--out")
-    files.check_output(out, _is_ours(out), force)
+    files.check_output(out, _is_unedited_export(out), force)
     result, summary = load(folder), read_summary(folder)
     book = openpyxl.Workbook(write_only=True)
     roster, remark = _roster(result)
-    words = _words(result)
+    headers = _own_headers(result)
     if "rota_grid" in result.tables:
         _write_table(book, "rota", result.tables["rota_grid"])
-    for name in (name for name in _LEADING if len(result.tables.get(name, ()))):
-        table = _of_best(result, result.tables[name])[0].dropna(axis=1, how="all")
-        sheet = _write_table(book, name, table.rename(columns=words))
+    for name in (name for name in _FIRST_SHEETS if len(result.tables.get(name, ()))):
+        table = _best_rows(result, result.tables[name])[0].dropna(axis=1, how="all")
+        sheet = _write_table(book, name, table.rename(columns=headers))
         if name == "intervals":
             _chart(sheet, table)
     _write(book, "summary", _summary_rows(summary, remark), _SUMMARY_WIDTHS, wraps=True)
     if roster is not None:
         _write_table(book, SHEET, roster)
     for name, table in result.tables.items():
-        if name not in (*_LEADING, "rota_grid") or "point" in table:
-            title = f"{name} by point" if name in _LEADING else _TITLES.get(name, name)
+        if name not in (*_FIRST_SHEETS, "rota_grid") or "point" in table:
+            title = f"{name} by point" if name in _FIRST_SHEETS else _TITLES.get(name, name)
             _write_table(book, title, _readable(name, table))
     with files.replacing(out) as partial:
         book.save(partial)
@@ -76,18 +76,18 @@ def export(folder: Path, out: Path, force: bool) -> None:
             archive.comment = _MARK
 
 
-def _is_ours(path: Path) -> bool:
+def _is_unedited_export(path: Path) -> bool:
     with suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
         return archive.comment == _MARK
     return False
 
 
 def _roster(result: Result) -> tuple[pd.DataFrame | None, str]:
-    """Give the plan as a grid. For a sweep, give its best point's, and a sentence that says so."""
+    """Give the workers by pool and shift. For a sweep, give the best run's, with a remark."""
     plan = result.tables.get("plan")
     if plan is None or not {"pool", "shift", "workers"} <= set(plan) or plan.empty:
         return None, ""
-    plan, best = _of_best(result, plan)
+    plan, best = _best_rows(result, plan)
     remark = f"The schedule and the {SHEET} are those of {best}. The sheet plan has every point's."
     down, across = ("shift", "pool") if plan["shift"].nunique() > _FEW_SHIFTS else ("pool", "shift")
     grid = plan.pivot_table("workers", down, across, "sum", sort=False)
@@ -95,8 +95,8 @@ def _roster(result: Result) -> tuple[pd.DataFrame | None, str]:
     return pd.DataFrame(rows, columns=[down, *grid.columns]), remark if best else ""
 
 
-def _of_best(result: Result, table: pd.DataFrame) -> tuple[pd.DataFrame, str]:
-    """For a sweep, give the rows of its best point, and that point's label."""
+def _best_rows(result: Result, table: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """Give the rows of a sweep's best point (one of its runs), and that point's label."""
     if "point" not in table:
         return table, ""
     runs = run_records(result.tables)
@@ -106,8 +106,8 @@ def _of_best(result: Result, table: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     return rows.drop(columns=["point", *shown.swept], errors="ignore"), shown.label + caveat
 
 
-def _words(result: Result) -> dict[str, str]:
-    """Give the model's own word for the header `workers`, and for `arrivals`."""
+def _own_headers(result: Result) -> dict[str, str]:
+    """Give the model's own words, such as "nurses", for the headers `workers` and `arrivals`."""
     stored = result.tables.get("settings", pd.DataFrame(columns=["key", "value"]))
     found, settings = {}, dict(zip(stored["key"], stored["value"], strict=True))
     for header, key in (("workers", "model.words.worker"), ("arrivals", "model.words.item")):
@@ -132,12 +132,14 @@ def _readable(name: str, table: pd.DataFrame) -> pd.DataFrame:
 
 def _chart(sheet: Any, table: pd.DataFrame) -> None:
     """Draw the staff on duty over the arrivals, with the service level on a second axis."""
-    at, rows = {name: place for place, name in enumerate(table, 1)}, len(table) + 1
+    index, rows = {name: place for place, name in enumerate(table, 1)}, len(table) + 1
 
     def drawn(chart: Any, *names: str) -> Any:
-        for name in (name for name in names if name in at):
-            chart.add_data(Reference(sheet, at[name], 1, at[name], rows), titles_from_data=True)
-        chart.set_categories(Reference(sheet, at["day"], 2, at["time"], rows))
+        for name in (name for name in names if name in index):
+            chart.add_data(
+                Reference(sheet, index[name], 1, index[name], rows), titles_from_data=True
+            )
+        chart.set_categories(Reference(sheet, index["day"], 2, index["time"], rows))
         chart.x_axis.delete = chart.y_axis.delete = False
         return chart
 
@@ -149,7 +151,7 @@ def _chart(sheet: Any, table: pd.DataFrame) -> None:
     chart.width, chart.height, chart.legend.position = 32, 11, "b"
     for line in (*chart.series, *shares.series):
         line.smooth, line.graphicalProperties.line.width = False, 15_000
-    sheet.add_chart(chart, f"{get_column_letter(len(at) + 2)}2")
+    sheet.add_chart(chart, f"{get_column_letter(len(index) + 2)}2")
 
 
 class _Heading(str):
@@ -170,17 +172,17 @@ def _summary_rows(summary: Stored, remark: str) -> Iterator[list[Any]]:
 
 
 def _write_table(book: Any, name: str, table: pd.DataFrame) -> Any:
-    most = min(_MOST_ROWS, _MOST_CELLS // max(table.shape[1], 1))
-    if len(table) > most or table.shape[1] > _MOST_COLUMNS:
+    row_cap = min(_MOST_ROWS, _MOST_CELLS // max(table.shape[1], 1))
+    if len(table) > row_cap or table.shape[1] > _MOST_COLUMNS:
         note(f"The table {name} is too large for a workbook. Only its Parquet file has all of it.")
-        name, table = f"{name} (part)", table.iloc[:most, :_MOST_COLUMNS]
+        name, table = f"{name} (part)", table.iloc[:row_cap, :_MOST_COLUMNS]
     head = [list(map(str, table.columns)), *table.head(20).to_numpy(dtype=object).tolist()]
     widths = [
         min(max(*(len(str(c)) + 2 for c in column), _WIDTHS[0]), _WIDTHS[1])
         for column in zip(*head, strict=True)
     ]
     rows = [list(map(_Heading, head[0])), *table.to_numpy(dtype=object).tolist()]
-    formats = [_FORMATS.get(it.partition(".")[0]) for it in head[0]] if name in _LEADING else ()
+    formats = [_FORMATS.get(it.partition(".")[0]) for it in head[0] if name in _FIRST_SHEETS]
     return _write(book, name, rows, widths, formats=formats)
 
 

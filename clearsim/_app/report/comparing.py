@@ -1,4 +1,8 @@
-"""Builds the headline and the report sections that compare runs, or the points of a sweep."""
+"""Builds the headline and the report sections that compare runs, or the points of a sweep.
+
+A point is the run for one combination of swept values. A response is a metric that the comparison
+is about. A run's verdict says whether its plan keeps its limits, and so is feasible.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -15,8 +19,8 @@ MOST_RUNS = 12  # At most this many runs are shown side by side.
 
 _COLUMNS = 6  # The table of results is filled up to this many metrics.
 _LEAST_LOSS = 0.0005  # A smaller loss of service would be rounded away in the headline.
-_SERVICE = {"late_share": "are late for {}", "abandoned_share": "of {} give up"}
-_SECTIONS = ("model", "optimize", "pools", "streams", "stations", "steps", "deadlines", "shifts")
+_SERVICE_PHRASES = {"late_share": "are late for {}", "abandoned_share": "of {} give up"}
+_OMITTED_KEY_PARTS = "model optimize pools streams stations steps deadlines shifts"
 _METHODS = {
     "paired-t": "Paired-t intervals, where the runs share random numbers.",
     "Welch": "Welch's intervals, where the runs do not share random numbers.",
@@ -63,28 +67,28 @@ def _best(runs: list[RunRecord], metric: str, ranking: Ranking, noun: str) -> st
     rivals = [run for run in runs if run.verdict == best.verdict and run.has(metric)]
     sign = direction(runs, metric)
     extreme = "least" if sign > 0 else "most"
-    least = f"{_name(best, noun)} has the {extreme} {in_words(metric)}, {mean_text(best, metric)}"
+    claim = f"{_name(best, noun)} has the {extreme} {in_words(metric)}, {mean_text(best, metric)}"
     if any(run.verdict != best.verdict for run in runs):
-        least += f", of the feasible {noun}s"
+        claim += f", of the feasible {noun}s"
     if any(sign * (run.estimate(metric).mean - best.estimate(metric).mean) < 0 for run in rivals):
-        least += ", on the replications that the runs share"
+        claim += ", on the replications that the runs share"
     leads = {run: run.minus(best, metric) for run in rivals if run is not best}
     if any(leads[run].method == "one replication" for run in tied):
-        return f"{least}, but one replication gives no interval: that may be noise."
+        return f"{claim}, but one replication gives no interval: that may be noise."
     if tied:
         others = counted(len(tied), f"other {noun}")
         names = "; ".join(map(plain_label, tied)) if len(tied) < 3 else others
         if all(leads[run].method == "exact" for run in tied):
-            return f"{least}, which is the same as that of {names}."
-        return f"{least}, but cannot be told apart from {names}."
+            return f"{claim}, which is the same as that of {names}."
+        return f"{claim}, but cannot be told apart from {names}."
     if any(lead.is_starred for lead in leads.values()):
-        return f"{least}, and its lead is more than noise."
-    return f"{least}."
+        return f"{claim}, and its lead is more than noise."
+    return f"{claim}."
 
 
 def in_words(key: str) -> str:
     """Write `model.pools.clerks.salary` as `clerks salary`."""
-    parts = [part for part in key.split(".") if part not in _SECTIONS] or [key]
+    parts = [part for part in key.split(".") if part not in _OMITTED_KEY_PARTS.split()] or [key]
     return " ".join(parts).replace("_", " ")
 
 
@@ -105,11 +109,11 @@ def _service_lost(runs: list[RunRecord], best: RunRecord) -> str:
     other = next((run for run in runs if run is not best and run.values), None)
     for name in best.values if other else ():
         kind, _, subject = name.partition(".")
-        if other and kind in _SERVICE and other.has(name):
-            gap = best.minus(other, name)
-            if gap.is_significant and gap.mean > _LEAST_LOSS:
+        if other and kind in _SERVICE_PHRASES and other.has(name):
+            change = best.minus(other, name)
+            if change.is_significant and change.mean > _LEAST_LOSS:
                 now, before = best.estimate(name).mean, other.estimate(name).mean
-                loss = _SERVICE[kind].format(subject)
+                loss = _SERVICE_PHRASES[kind].format(subject)
                 return (
                     f"Its service is worse: {now:.1%} {loss}, against {before:.1%} with "
                     f"{plain_label(other)}."
@@ -120,14 +124,14 @@ def _service_lost(runs: list[RunRecord], best: RunRecord) -> str:
 def sections(runs: list[RunRecord], metric: str, ranking: Ranking) -> Iterator[Section]:
     labels = pd.DataFrame({"run": [run.label for run in runs]})
     yield overview(runs, usual_responses(runs, metric), ranking, labels)
-    ran = [run for run in runs if run.values]
-    if len(ran) > 1:
-        yield differences(ran[:MOST_RUNS])
-    others = [run for run in ran[1:] if run.has(metric)]
-    if others and ran[0].has(metric):
-        means, widths, methods = zip(*(run.minus(ran[0], metric) for run in others), strict=True)
+    done = [run for run in runs if run.values]
+    if len(done) > 1:
+        yield differences(done[:MOST_RUNS])
+    others = [run for run in done[1:] if run.has(metric)]
+    if others and done[0].has(metric):
+        means, widths, methods = zip(*(run.minus(done[0], metric) for run in others), strict=True)
         names = list(map(plain_label, others))
-        title = f"The {in_words(metric)}, less that of {plain_label(ran[0])}"
+        title = f"The {in_words(metric)}, less that of {plain_label(done[0])}"
         trace = {"mode": "markers", "x": means, "y": names, "marker": {"size": 11}}
         figure = figures.figure(
             [trace | {"error_x": figures.error_bars(widths)}],
@@ -141,10 +145,7 @@ def sections(runs: list[RunRecord], metric: str, ranking: Ranking) -> Iterator[S
 
 
 def usual_responses(runs: list[RunRecord], objective: str) -> list[str]:
-    """Name the objective, and the figures of the limits that differ between the runs.
-
-    If none differs, the service levels are used instead.
-    """
+    """Name the objective and the limited metrics that vary, or else the varying service levels."""
     varying = varying_metrics(runs)
     limited = [name for run in runs for name in run.limited if stored_name(name) in varying]
     late = (name for name in varying if name.startswith("late_share."))
@@ -197,12 +198,12 @@ def differences(runs: list[RunRecord]) -> Section:
 
 
 def change_text(run: RunRecord, first: RunRecord, metric: str, base: float) -> str:
-    gap = run.minus(first, metric)
-    if math.isnan(gap.mean):
+    change = run.minus(first, metric)
+    if math.isnan(change.mean):
         return ""
-    share = f" ({gap.mean / abs(base):+.1%})" if base and gap.mean else ""
-    spec = number_format(max(abs(base), abs(gap.mean)))
-    return f"{gap.describe(spec)}{share}{' *' if gap.is_starred else ''}"
+    share = f" ({change.mean / abs(base):+.1%})" if base and change.mean else ""
+    spec = number_format(max(abs(base), abs(change.mean)))
+    return f"{change.describe(spec)}{share}{' *' if change.is_starred else ''}"
 
 
 def mean_text(run: RunRecord, metric: str) -> str:
@@ -221,11 +222,12 @@ def cost_parts(runs: list[RunRecord]) -> list[str]:
 
 
 def varying_metrics(runs: list[RunRecord]) -> list[str]:
+    """Name the metrics whose values are not the same in all runs."""
     seen: dict[str, set[bytes]] = {}
     for run in runs:
         for name, values in run.values.items():
             if len(seen.setdefault(name, set())) < 2:
-                sample = values[~np.isnan(values)]  # a share of no items has no value
-                is_constant = (sample == sample[:1]).all()  # however many replications it has
+                sample = values[~np.isnan(values)]  # A share of no items is NaN.
+                is_constant = (sample == sample[:1]).all()  # Then its length must not matter.
                 seen[name].add((sample[:1] if is_constant else sample).tobytes())
     return [name for name, samples in seen.items() if len(samples) > 1]

@@ -1,4 +1,4 @@
-"""Writes a summary as one HTML file that works offline."""
+"""Writes a result's summary (its headline and sections) as one HTML file that works offline."""
 
 import html
 from functools import cache
@@ -55,7 +55,7 @@ def _template(name: str) -> jinja2.Template:
 
 
 def _escaped(value: Any, key: str = "") -> Any:
-    """Plotly reads tags in its labels, so they are escaped here, once for all figures."""
+    """Escape the text in a figure, since Plotly would interpret HTML tags in its labels."""
     if isinstance(value, dict):
         return {name: _escaped(item, name) for name, item in value.items()}
     if isinstance(value, list):

@@ -21,20 +21,20 @@ def publish(
     tables: Tables,
     summary: Summary,
     notes: Sequence[Note],
-    began: float,
-    is_final: bool = True,
+    began: float,  # when the run started, on the monotonic clock
+    is_final: bool = True,  # If this is false, running the same command again continues the work.
 ) -> None:
     tables = {"notes": notes_table(notes)} | tables
-    page = stored(summary, run.name, run.description, notes)
+    as_json = stored(summary, run.name, run.description, notes)
     folder.write_tables(tables)
-    files.write_bytes(folder.path / SUMMARY, json.dumps(page, allow_nan=False).encode())
-    _write_report(folder, page)
+    files.write_bytes(folder.path / SUMMARY, json.dumps(as_json, allow_nan=False).encode())
+    _write_report(folder, as_json)
     has_trace = isinstance(run, Experiment) and run.trace
     folder.finish([*tables, "trace"] if has_trace else tables, time.monotonic() - began, is_final)
 
 
 def show_again(folder: Folder, say: Callable[[str], None]) -> None:
-    """Say that the folder holds these results already, and restore their report if damaged."""
+    """Tell the user that the folder holds these results already. Rewrite a damaged report."""
     record, page = folder.record(), folder.path / REPORT
     assert record
     maker = "" if record.is_current else f", made by clearsim {record.release}"

@@ -1,4 +1,5 @@
-"""Stores a summary as JSON with the results, so that a report needs no scenario's code."""
+"""Converts a result's summary (headline and sections) to and from JSON. It is stored with the
+results, so that the report can be rebuilt without the model's code."""
 
 import json
 import math
@@ -25,12 +26,12 @@ _MOST_ROWS = 1000
 def stored(
     summary: Summary, title: str, description: str = "", notes: Sequence[Note] = ()
 ) -> Stored:
-    """Convert a summary to JSON. Notes follow its first section, and what was read comes last."""
+    """Convert a summary to JSON. Add sections for the warnings, and for how inputs were read."""
     sections = list(summary.sections)
     if len(table := notes_table(notes)):
         sections.insert(1, Section("Notes", table=table))
-    if read := dict.fromkeys(str(note) for note in notes if note.is_plain):
-        sections.append(Section("What was read", " ".join(read), folded=True))
+    if remarks := dict.fromkeys(str(note) for note in notes if note.is_plain):
+        sections.append(Section("What was read", " ".join(remarks), folded=True))
     return {
         "version": __version__,
         "title": title,
@@ -70,7 +71,7 @@ def _section(section: Section) -> Stored:
 
 def _table(table: pd.DataFrame) -> Stored:
     cells = table.head(_MOST_ROWS).to_numpy(dtype=object).tolist()
-    rows = [[_cell(cell) for cell in row] for row in cells]
+    rows = [[_cell_text(cell) for cell in row] for row in cells]
     return {
         "columns": list(map(str, table.columns)),
         "numeric": [all(_is_numeric(row[at]) for row in rows) for at in range(table.shape[1])],
@@ -83,7 +84,7 @@ def _is_numeric(text: str) -> bool:
     return text.lstrip("+-−")[:1] in "0123456789"
 
 
-def _cell(value: Any) -> str:
+def _cell_text(value: Any) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, int | np.integer):

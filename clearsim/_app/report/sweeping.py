@@ -1,4 +1,5 @@
-"""Analyzes a sweep's points, and builds its headline, tables and charts."""
+"""Builds the report of a sweep, which runs an experiment for several values of some keys. A point
+is one of those runs, and a response is a metric whose dependence on the keys is analyzed."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -24,11 +25,11 @@ from clearsim.optimizers.verdict import Finding
 from clearsim.scenarios.values import Tables
 
 _SHARES = ("feasible", "late_share", "service_level", "abandoned_share")  # metrics from 0 to 1
-_MOST_LINES = 8
+_MOST_CURVES = 8
 _MOST_FIGURES = 60
 _MOST_EFFECTS = 30  # With more effects than this, only the report shows them, not the terminal.
 
-_Lines = Mapping[str, tuple[Sequence[RunRecord], str]]  # each line's points and metric, by its name
+_Curves = Mapping[str, tuple[Sequence[RunRecord], str]]  # each curve's points and metric, by name
 
 
 def analyzed(points: list[RunRecord], design: Design) -> Tables:
@@ -56,17 +57,17 @@ def sweep_summary(points: list[RunRecord], tables: Tables, design: Design = Desi
     ran = [point for point in points if point.values]
     responses = _responses(points, design)
     shown = list(dict.fromkeys(filter(None, [metric, *responses])))
-    sections = [*_costs(ran), comparing.overview(points, shown, ranking, labels)]
+    sections = [*_cost_charts(ran), comparing.overview(points, shown, ranking, labels)]
     sections += _failures(points)
     if "effects" in tables:
-        sections += _effects(tables["effects"], ran)
+        sections += _effect_sections(tables["effects"], ran)
     if "importance" in tables:
-        sections.append(_importance(tables["importance"]))
+        sections.append(_importance_section(tables["importance"]))
     if 1 < len(ran) <= comparing.MOST_RUNS:
         sections.append(comparing.differences(ran))
     if "bounds" in tables:
         sections.append(Section("Lower bounds", table=tables["bounds"].drop(columns="point")))
-    sections += _metrics(ran, shown)
+    sections += _metric_charts(ran, shown)
     return Summary(comparing.headline(points, metric, ranking, "point"), sections)
 
 
@@ -77,7 +78,7 @@ def _failures(points: list[RunRecord]) -> Iterator[Section]:
         yield Section("Points without an answer", table=table, brief=True)
 
 
-def _split(points: Sequence[RunRecord], key: str) -> dict[str, list[RunRecord]]:
+def _grouped(points: Sequence[RunRecord], key: str) -> dict[str, list[RunRecord]]:
     """Group the points that differ only in `key`. Each group is named by its other keys."""
     groups: dict[str, list[RunRecord]] = {}
     for point in points:
@@ -96,42 +97,42 @@ def _main_key(points: Sequence[RunRecord]) -> str:
     return max(points[0].swept, key=merit)
 
 
-def _costs(points: list[RunRecord]) -> Iterator[Section]:
+def _cost_charts(points: list[RunRecord]) -> Iterator[Section]:
     if not (parts := comparing.cost_parts(points)):
         return
     key = _main_key(points)
-    groups = _split(points, key)
+    groups = _grouped(points, key)
     for name, group in groups.items() if len(groups) <= 4 else ():
         figure = _figure({m: (group, m) for m in ("total_cost", *parts)}, key, "cost")
         if best := ranked(group, "total_cost").best:
             star = {"symbol": "star", "size": 16, "color": "#e0a81a"}
-            least = _trace([best], "total_cost", key) | {"name": "best feasible", "marker": star}
-            figure["data"].append(least)
+            mark = _trace([best], "total_cost", key) | {"name": "best feasible", "marker": star}
+            figure["data"].append(mark)
         yield Section(f"The cost and its parts{f', {name}' if name else ''}", figure=figure)
 
 
-def _metrics(points: list[RunRecord], first: list[str]) -> Iterator[Section]:
+def _metric_charts(points: list[RunRecord], leading: list[str]) -> Iterator[Section]:
     if not points:
         return
-    names = list(dict.fromkeys([*first, *comparing.varying_metrics(points)]))
-    groups = _split(points, _main_key(points))
-    has_lines = len(groups) <= _MOST_LINES and len(groups) < len(points)
+    names = list(dict.fromkeys([*leading, *comparing.varying_metrics(points)]))
+    groups = _grouped(points, _main_key(points))
+    has_lines = len(groups) <= _MOST_CURVES and len(groups) < len(points)
     keys = [_main_key(points)] if has_lines else list(points[0].swept)
     plots = [(name, key) for name in names for key in keys]
     for name, key in plots[:_MOST_FIGURES]:
-        lines = {n or name: (g, name) for n, g in (groups if has_lines else {"": points}).items()}
+        curves = {n or name: (g, name) for n, g in (groups if has_lines else {"": points}).items()}
         title = f"{name} by {comparing.in_words(key)}"
-        yield Section(title, figure=_figure(lines, key, name, has_lines))
+        yield Section(title, figure=_figure(curves, key, name, has_lines))
     if len(plots) > _MOST_FIGURES:
         yield Section("Further metrics", "The rest are in metrics.parquet.")
 
 
-def _figure(lines: _Lines, key: str, y_title: str, joined: bool = True) -> Figure:
+def _figure(curves: _Curves, key: str, y_title: str, joined: bool = True) -> Figure:
     traces: list[dict[str, Any]] = []
     crosses: list[dict[str, Any]] = []
-    for name, (points, metric) in lines.items():
-        others = [point for point in points if point.verdict != Finding.FAILS]
-        trace = _trace(others, metric, key) | {"name": name}
+    for name, (points, metric) in curves.items():
+        not_failing = [point for point in points if point.verdict != Finding.FAILS]
+        trace = _trace(not_failing, metric, key) | {"name": name}
         is_numeric = not any(isinstance(point.swept[key], str | bool) for point in points)
         traces.append(trace | {"mode": "lines+markers" if joined and is_numeric else "markers"})
         if failing := [point for point in points if point.verdict == Finding.FAILS]:
@@ -159,16 +160,16 @@ def _trace(points: Sequence[RunRecord], metric: str, key: str) -> dict[str, Any]
     }
 
 
-def _effects(table: pd.DataFrame, points: list[RunRecord]) -> Iterator[Section]:
+def _effect_sections(table: pd.DataFrame, points: list[RunRecord]) -> Iterator[Section]:
     if len(points[0].swept) == 1 and len(points) <= comparing.MOST_RUNS:
         return  # The table of differences from the first point says the same.
     cells = []
     for response, effect, half_width in table[["response", "effect", "half_width"]].to_numpy():
-        gap = Difference(effect, half_width, "paired-t")
-        text = gap.describe(comparing.format_of(response, effect))
-        cells.append(f"{text} *" if gap.is_starred else text)
-    rows = ["key", "change", "other_key", "other_change"]
-    shown = table.assign(cell=cells).set_index([*rows, "response"])["cell"]
+        change = Difference(effect, half_width, "paired-t")
+        text = change.describe(comparing.format_of(response, effect))
+        cells.append(f"{text} *" if change.is_starred else text)
+    index = ["key", "change", "other_key", "other_change"]
+    shown = table.assign(cell=cells).set_index([*index, "response"])["cell"]
     wide = shown.unstack(sort=False).fillna("").rename_axis(columns=None).reset_index()
     confidence = "The intervals have a joint confidence of 95%. * marks one that leaves out 0."
     if all(point.is_exact for point in points):
@@ -177,13 +178,13 @@ def _effects(table: pd.DataFrame, points: list[RunRecord]) -> Iterator[Section]:
     text = f"What each change does, on average over the other keys. {confidence}"
     if any(point.verdict == Finding.FAILS for point in points):
         text += " Points with an infeasible plan count too."
-    yield Section("Main effects", text, wide[is_main].drop(columns=rows[2:]), brief=is_brief)
+    yield Section("Main effects", text, wide[is_main].drop(columns=index[2:]), brief=is_brief)
     if not is_main.all():
         text = "How much larger the effect of the first change is once the second is made."
         yield Section("Interactions", text, wide[~is_main], brief=is_brief)
 
 
-def _importance(table: pd.DataFrame) -> Section:
+def _importance_section(table: pd.DataFrame) -> Section:
     by_response = {str(name): rows for name, rows in table.groupby("response", sort=False)}
     keys = table["key"].unique().tolist()
     shown = pd.DataFrame({"key": keys})

@@ -1,4 +1,4 @@
-"""Prints a summary in the terminal."""
+"""Prints a result's summary in the terminal: its headline, and the sections marked `brief`."""
 
 import re
 from typing import Any
@@ -17,7 +17,7 @@ def printable(text: str) -> str:
 
 
 def show(summary: dict[str, Any], **written: object) -> None:
-    """Print a summary in its stored form, and then the name and path of each file `written`."""
+    """Print a summary as `summary.json` holds it, then the name and path of each file `written`."""
     console = Console(highlight=False, markup=False, emoji=False)
     if not console.is_terminal:
         console.width = 200

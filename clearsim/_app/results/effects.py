@@ -1,4 +1,8 @@
-"""Estimates how a sweep's responses depend on its keys: effects in a grid, and importance."""
+"""Estimates how a sweep's metrics (responses) depend on its swept settings (keys).
+
+A point is the run for one combination of values. A grid of points gets the main effects and
+interactions of a factorial design, and a random sample of points gets variance shares.
+"""
 
 import math
 from collections import defaultdict
@@ -18,8 +22,8 @@ Factor = tuple[str, ...]  # the keys of one axis of a grid, which move together
 
 _MOST_LEVELS = 12  # If a factor has more levels, only its last is compared with its first.
 _MOST_DEGREE = 3  # the highest degree of the polynomial in each sampled key
-_POINTS_PER_TERM = 3
-_EFFECTS = dict.fromkeys(("response", "key", "change", "other_key", "other_change"), "str")
+_POINTS_PER_TERM = 3  # The degree is lowered until each coefficient has this many points.
+_LABEL_COLUMNS = dict.fromkeys(("response", "key", "change", "other_key", "other_change"), "str")
 
 
 class _Change(NamedTuple):
@@ -53,7 +57,7 @@ def effects(
             if weights := _weights(measured, contrast):
                 names = [name for change in contrast for name in change.names()]
                 rows.append((response, *[*names, "", ""][:4], *_estimate(weights, response, level)))
-    columns = _EFFECTS | {"effect": "float64", "half_width": "float64"}
+    columns = _LABEL_COLUMNS | {"effect": "float64", "half_width": "float64"}
     return pd.DataFrame(rows, columns=list(columns)).astype(columns)
 
 
@@ -68,14 +72,15 @@ def _changes(points: Sequence[RunRecord], factor: Factor) -> Iterator[_Change]:
 
 
 def _weights(points: Sequence[RunRecord], contrast: Sequence[_Change]) -> dict[RunRecord, float]:
-    """Weight the points of a contrast. Values of the other keys that lack a point are left out."""
-    own = {key for change in contrast for key in change.factor}
-    cells = defaultdict[str, dict[RunRecord, int]](dict)
+    """Weight a contrast's points, in blocks with equal other keys. Skip incomplete blocks."""
+    contrasted = {key for change in contrast for key in change.factor}
+    blocks = defaultdict[str, dict[RunRecord, int]](dict)
     for point in points:
         if sign := math.prod(change.sign(point) for change in contrast):
-            cells[_level(point, tuple(key for key in point.swept if key not in own))][point] = sign
-    whole = [cell for cell in cells.values() if len(cell) == 2 ** len(contrast)]
-    return {point: sign / len(whole) for cell in whole for point, sign in cell.items()}
+            other_keys = tuple(key for key in point.swept if key not in contrasted)
+            blocks[_level(point, other_keys)][point] = sign
+    complete = [block for block in blocks.values() if len(block) == 2 ** len(contrast)]
+    return {point: sign / len(complete) for block in complete for point, sign in block.items()}
 
 
 def _estimate(weights: dict[RunRecord, float], response: str, level: float) -> tuple[float, float]:

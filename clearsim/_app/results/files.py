@@ -80,7 +80,7 @@ def link(source: Path, path: Path) -> None:
 
 
 def remove_partials(folder: Path) -> None:
-    """Remove what a killed run left half written."""
+    """Remove the temporary files that a killed run left half written."""
     for path in folder.glob(f".*{PARTIAL}"):
         if re.fullmatch(r"\..+\.(parquet|json|yaml|html|js|journal)\.\d+", path.stem):
             path.unlink()
@@ -97,7 +97,7 @@ def is_table(path: Path) -> bool:
 
 
 def is_summary(path: Path) -> bool:
-    """Say whether the file has all that a report is made from."""
+    """Say whether the file is a `summary.json` with all that a report is made from."""
     try:
         sections = (given := read_json(path))["sections"]
         tables = [section["table"] for section in sections if section.keys() >= _SECTION_KEYS]

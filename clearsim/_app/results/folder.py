@@ -2,7 +2,8 @@
 
 clearsim deletes or replaces only the files that the folder's record (`run.json`) lists, and only
 once their replacements exist. A run that replaces another is written to a hidden subfolder, and
-moved up when it ends. An *identity* is the hash of an experiment.
+moved up when it ends. An *identity* is the hash of an experiment. A sweep has a subfolder for each
+*point*, which is the run for one combination of values. `say` shows a message to the user.
 """
 
 import hashlib
@@ -53,11 +54,7 @@ class Folder:
 
     def points(self) -> list["Folder"]:
         found = (Folder(path, is_point=True) for path in sorted(self.path.glob(f"{POINTS}/*/")))
-        return [
-            entry
-            for entry in found
-            if re.fullmatch("[0-9a-f]{12}", entry.path.name) and entry.record()
-        ]
+        return [it for it in found if re.fullmatch("[0-9a-f]{12}", it.path.name) and it.record()]
 
     def table(self, name: str) -> Path:
         return self.path / f"{name}.parquet"
@@ -82,24 +79,24 @@ class Folder:
         for name, digest in record.owned().items():
             path = self.path / name
             if name.endswith(".parquet") and not digest:
-                is_whole = files.is_table(path)
+                is_intact = files.is_table(path)
             elif name == SUMMARY and not digest:
-                is_whole = files.is_summary(path)
+                is_intact = files.is_summary(path)
             elif name in (EXPERIMENT, _SECOND_EXPERIMENT):  # it may have been edited on purpose
-                is_whole = path.is_file()
+                is_intact = path.is_file()
             elif name.startswith(f"{INPUTS}/") and self.is_point:
-                is_whole = True
+                is_intact = True
             else:
-                is_whole = not digest or hashed(path) == digest
-            if not is_whole:
+                is_intact = not digest or hashed(path) == digest
+            if not is_intact:
                 return str(path)
         return ""
 
     def is_done(self, digest: str) -> bool:
         """Say whether it holds these results, complete and made by this same code."""
         record = self.record()
-        is_ours = record and record.finished and record.is_current and record.identity == digest
-        return bool(record and is_ours and record.is_final) and not self.damage()
+        matches = record and record.finished and record.is_current and record.identity == digest
+        return bool(record and matches and record.is_final) and not self.damage()
 
     @contextmanager
     def locked(self, say: Callable[[str], None]) -> Iterator[None]:
@@ -140,23 +137,23 @@ class Folder:
         """
         record, staged = self.record(), self._replacement()
         pending = staged.record()
-        is_begun = bool(pending and pending.identity == identity)
-        if not force and not is_begun:
-            self._check_owner(snapshot, identity)
+        is_staged = bool(pending and pending.identity == identity)
+        if not force and not is_staged:
+            self._check_same_experiment(snapshot, identity)
         if record and record.identity == identity and not record.is_current and not force:
             say(
                 f"{self.path} was begun by clearsim {record.release}, whose numbers may differ, so "
                 "its work is done again. Its files stay until then."
             )
         is_fresh = not record and not self._taken_names()
-        is_same = record and record.identity == identity and record.is_current and not is_begun
+        is_same = record and record.identity == identity and record.is_current and not is_staged
         may_resume = not force or (record and record.forced and not record.finished)
         if is_fresh or (is_same and may_resume):
             self.begin(snapshot, identity, force)
             yield self
             return
         self._check_replaceable([SUMMARY, REPORT, RECORD, "metrics.parquet", "runs.parquet"])
-        if not (is_begun and pending and pending.is_current):
+        if not (is_staged and pending and pending.is_current):
             shutil.rmtree(staged.path, ignore_errors=True)
         staged.begin(snapshot, identity, force)
         yield staged
@@ -233,41 +230,41 @@ class Folder:
         """Choose the stored experiment's name, so that it replaces no file that the user edited."""
         for name in (EXPERIMENT, _SECOND_EXPERIMENT):
             path = self.path / name
-            if not path.exists() or path.read_bytes() == text or self._is_ours(name):
+            if not path.exists() or path.read_bytes() == text or self._owns(name):
                 return name
         raise files.in_the_way(self.path / _SECOND_EXPERIMENT)
 
-    def _is_ours(self, name: str) -> bool:
+    def _owns(self, name: str) -> bool:
         """Say whether clearsim wrote this file, so that it may be replaced or deleted."""
         path = self.path / name
         if (record := self.record()) is None:
-            return self._has_lost_its_record() and (name == RECORD or files.is_by_clearsim(path))
+            return self._has_clearsim_tables() and (name == RECORD or files.is_by_clearsim(path))
         digest = record.owned().get(name)
         if digest and not name.endswith((".parquet", SUMMARY)):
             return hashed(path) == digest
         return name == RECORD or digest is not None
 
-    def _has_lost_its_record(self) -> bool:
+    def _has_clearsim_tables(self) -> bool:
         return any(files.is_by_clearsim(self.table(name)) for name in ("runs", "metrics"))
 
     def _taken_names(self) -> list[str]:
         names, ours = sorted(path.name for path in self.path.iterdir()), (RECORD, *_OUR_NAMES)
         return [name for name in names if name in ours or name.endswith(".parquet")]
 
-    def _check_owner(self, snapshot: Snapshot, identity: str) -> None:
+    def _check_same_experiment(self, snapshot: Snapshot, identity: str) -> None:
         if record := self.record():
             if record.identity != identity:
                 raise InputError(f"this holds another experiment. {_ADVICE}", place=str(self.path))
         elif taken := self._taken_names():
             stored = self.path / EXPERIMENT
             is_same = stored.is_file() and stored.read_bytes() == self._stored_text(snapshot)
-            if not (self.is_point or (is_same and self._has_lost_its_record())):
+            if not (self.is_point or (is_same and self._has_clearsim_tables())):
                 cause = f'this is not a result folder, and it holds "{taken[0]}". {_ADVICE}'
                 raise InputError(cause, place=str(self.path))
 
     def _check_replaceable(self, names: Iterable[str]) -> None:
         for name in names:
-            if os.path.lexists(self.path / name) and not self.is_point and not self._is_ours(name):
+            if os.path.lexists(self.path / name) and not self.is_point and not self._owns(name):
                 raise files.in_the_way(self.path / name)
 
     def take_over(self, staged: "Folder", say: Callable[[str], None]) -> None:
@@ -279,15 +276,13 @@ class Folder:
         if moves[EXPERIMENT] != EXPERIMENT:
             say(f"Your {self.path / EXPERIMENT} is kept. The run's own is {_SECOND_EXPERIMENT}.")
         differing = (
-            to
-            for origin, to in moves.items()
-            if hashed(self.path / to) != hashed(staged.path / origin)
+            to for name, to in moves.items() if hashed(self.path / to) != hashed(staged.path / name)
         )
         self._check_replaceable(name for name in differing if not name.startswith(f"{INPUTS}/"))
-        stale = [name for name in (old.owned() if old else ()) if self._is_ours(name)]
+        stale = [name for name in (old.owned() if old else ()) if self._owns(name)]
         new = replace(new, files={moves.get(name, name): it for name, it in new.files.items()})
-        both = dict.fromkeys([*stale, *moves.values()], "")
-        replace(new, finished=False, files=both).write(self.path)
+        old_and_new = dict.fromkeys([*stale, *moves.values()], "")
+        replace(new, finished=False, files=old_and_new).write(self.path)
         for name, target in moves.items():
             files.link(staged.path / name, self.path / target)
         finished = [point for point in staged.points() if (it := point.record()) and it.finished]
@@ -303,7 +298,7 @@ class Folder:
         """Remove what clearsim wrote here, and the folder if that was all."""
         record = self.record()
         assert record
-        self._remove([*filter(self._is_ours, record.owned()), ".lock", RECORD])
+        self._remove([*filter(self._owns, record.owned()), ".lock", RECORD])
 
     def _remove(self, names: Iterable[str]) -> None:
         for name in names:

@@ -1,4 +1,4 @@
-"""Defines `run.json`, which records a folder's experiment, its progress and its files."""
+"""Defines `run.json`, which records a result folder's experiment, its progress and its files."""
 
 import hashlib
 import json
@@ -17,11 +17,11 @@ RECORD = "run.json"
 EXPERIMENT = "experiment.yaml"
 SUMMARY = "summary.json"
 REPORT = "report.html"
-JOURNAL = "study.journal"
-CACHE = "simulations.jsonl"
+JOURNAL = "study.journal"  # a search's trials, as an Optuna journal
+CACHE = "simulations.jsonl"  # a search's simulation results, from which it resumes
 LIBRARY = "plotly.min.js"  # the copy of Plotly that the reports of a sweep's points share
 INPUTS = "inputs"
-POINTS = "points"
+POINTS = "points"  # the subfolder with a sweep's runs, one for each combination of values
 
 _VERSIONED = "numpy numba salabim optuna pandas pyarrow pulp highspy scipy"
 
@@ -31,14 +31,14 @@ class Record:
     format_version: int = files.FORMAT_VERSION
     identity: str = ""  # the hash of the experiment
     finished: bool = False
-    is_final: bool = True  # This is false if the run finished, but its lower bound was interrupted.
+    is_final: bool = True  # This is false if the computation of a lower bound was interrupted.
     forced: bool = False  # If --force began the run, --force also resumes it.
     tables: list[str] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=dict)
     inputs: dict[str, str] = field(default_factory=dict)  # the hash of each input file
     # Every other file that clearsim wrote or is about to, with its hash where that is checked.
     files: dict[str, str] = field(default_factory=dict)
-    seconds: float | None = None
+    seconds: float | None = None  # how long the run took
 
     @classmethod
     def read(cls, folder: Path) -> "Record | None":
@@ -81,7 +81,7 @@ def versions() -> dict[str, str]:
 
 
 def hashed(path: Path) -> str:
-    """Hash a file's content. It is empty for a file that is not there."""
+    """Give the hash of a file's content, or "" if there is no such file."""
     if not path.is_file():
         return ""
     with path.open("rb") as file:

@@ -1,4 +1,5 @@
-"""Reads each run or sweep point from a folder's tables, and compares and ranks them."""
+"""Reads runs from a result folder's tables, estimates their differences, and ranks them. A sweep
+has one run, called a point, for each combination of the swept values."""
 
 import json
 import math
@@ -15,14 +16,14 @@ from clearsim.optimizers.verdict import Finding
 from clearsim.sim.arrays import Floats
 from clearsim.sim.statistics import Estimate, estimate, pooled, welch
 
-_ROUNDING = 1e-9
+_ROUNDING = 1e-9  # A half-width below this share of the mean is rounding error, not noise.
 _SUM_ROUNDING = 1e-12  # The same sum, added up in another order, differs by less than this share.
 
 
 class Difference(NamedTuple):
     mean: float
     half_width: float  # NaN where there is no interval
-    method: str
+    method: str  # "paired-t", "Welch", "exact" (nothing is random) or "one replication"
 
     @property
     def is_significant(self) -> bool:
@@ -43,9 +44,9 @@ class RunRecord:
     """One run, or one point of a sweep, as its tables hold it."""
 
     label: str
-    swept: dict[str, Any]
+    swept: dict[str, Any]  # its value of each swept key
     facts: dict[str, Any]  # its row of runs.parquet
-    values: dict[str, Floats]  # by metric, in order of replication
+    values: dict[str, Floats]  # each metric's values, in order of replication
     limited: tuple[str, ...] = ()  # the metrics that its limits apply to
 
     @property
@@ -73,29 +74,29 @@ class RunRecord:
         return np.asarray(np.sum([self.values[name] for name in self._parts(metric)], axis=0))
 
     def estimate(self, metric: str) -> Estimate:
-        return estimate(_defined(self.sample(metric)) if self.has(metric) else [])
+        return estimate(_without_nan(self.sample(metric)) if self.has(metric) else [])
 
-    def gap(self, other: "RunRecord", metric: str) -> float:
-        """Give the mean of `minus`, without computing its interval."""
-        ours, theirs = self._compared(other, metric)
-        if not len(ours) or not len(theirs):
+    def mean_difference(self, other: "RunRecord", metric: str) -> float:
+        """Give this run's mean less the other's, without the interval that `minus` computes."""
+        own, others = self._compared(other, metric)
+        if not len(own) or not len(others):
             return math.nan
-        gap = float(ours.mean() - theirs.mean())
-        return 0.0 if abs(gap) < _SUM_ROUNDING * abs(ours.mean()) else gap
+        difference = float(own.mean() - others.mean())
+        return 0.0 if abs(difference) < _SUM_ROUNDING * abs(own.mean()) else difference
 
     def minus(self, other: "RunRecord", metric: str, level: float = 0.95) -> Difference:
         """Estimate this run's mean less the other's, with a confidence interval at `level`."""
-        ours, theirs = self._compared(other, metric)
-        gap = self.gap(other, metric)
+        own, others = self._compared(other, metric)
+        mean = self.mean_difference(other, metric)
         if self.is_exact and other.is_exact:
-            return Difference(gap, math.nan, "exact")
-        if any(len(it) < 2 and not run.is_exact for it, run in ((ours, self), (theirs, other))):
-            return Difference(gap, math.nan, "one replication")
+            return Difference(mean, math.nan, "exact")
+        if any(len(it) < 2 and not run.is_exact for it, run in ((own, self), (others, other))):
+            return Difference(mean, math.nan, "one replication")
         if self._pairs_with(other):
-            gaps = ours - theirs
-            gaps[np.abs(gaps) < _SUM_ROUNDING * np.abs(ours)] = 0
-            return Difference(*estimate(gaps, level), "paired-t")
-        return Difference(*welch(ours, theirs, level), "Welch")
+            differences = own - others
+            differences[np.abs(differences) < _SUM_ROUNDING * np.abs(own)] = 0
+            return Difference(*estimate(differences, level), "paired-t")
+        return Difference(*welch(own, others, level), "Welch")
 
     def _pairs_with(self, other: "RunRecord") -> bool:
         """Say whether both runs are random and used common random numbers."""
@@ -104,13 +105,13 @@ class RunRecord:
         return is_alike and "seed" in self.facts and not (self.is_exact or other.is_exact)
 
     def _compared(self, other: "RunRecord", metric: str) -> tuple[Floats, Floats]:
-        """Give both runs' values; if they pair up, only of the replications where both have one."""
-        ours, theirs = self.sample(metric), other.sample(metric)
+        """Give both runs' values. Paired runs keep only the replications where both have one."""
+        own, others = self.sample(metric), other.sample(metric)
         if not self._pairs_with(other):
-            return _defined(ours), _defined(theirs)
-        common = min(len(ours), len(theirs))
-        shared = np.flatnonzero(~np.isnan(ours[:common] + theirs[:common]))
-        return ours[shared], theirs[shared]
+            return _without_nan(own), _without_nan(others)
+        common = min(len(own), len(others))
+        shared = np.flatnonzero(~np.isnan(own[:common] + others[:common]))
+        return own[shared], others[shared]
 
     def _parts(self, metric: str) -> list[str]:
         return [metric] if metric in self.values else metric.split(" + ")
@@ -121,7 +122,7 @@ def stored_name(response: str) -> str:
     return re.sub(r"^service_level\.", "late_share.", response)
 
 
-def _defined(values: Floats) -> Floats:
+def _without_nan(values: Floats) -> Floats:
     return values[~np.isnan(values)]
 
 
@@ -150,9 +151,9 @@ def run_records(tables: Mapping[str, pd.DataFrame], prefix: str = "") -> list[Ru
 
 
 def _response_of(limit: str) -> str:
-    """Name the metric behind a limit. For a limit by interval, that is the one over all of them."""
-    whole = re.sub(r"(\.per_\d+m|\.overall)?(\.chance)?$", "", limit)
-    return re.sub(r"^occupancy\.", "utilization.", whole)
+    """Name the metric that a limit applies to, without suffixes such as `.per_30m`."""
+    metric = re.sub(r"(\.per_\d+m|\.overall)?(\.chance)?$", "", limit)
+    return re.sub(r"^occupancy\.", "utilization.", metric)
 
 
 def describe(swept: Mapping[str, Any]) -> str:
@@ -200,7 +201,7 @@ def ranked(runs: list[RunRecord], metric: str) -> Ranking:
     # Two runs are compared on the replications that they share, so the longest are compared first.
     best, *others = sorted(rivals, key=lambda run: -len(run.sample(metric)))
     for run in others:
-        best = run if sign * run.gap(best, metric) < 0 else best
+        best = run if sign * run.mean_difference(best, metric) < 0 else best
     level = 1 - 0.05 / max(len(rivals) - 1, 1)
     leads = {run: run.minus(best, metric, level) for run in rivals if run is not best}
     return Ranking(best, [run for run, lead in leads.items() if not lead.is_significant])
