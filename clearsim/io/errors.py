@@ -39,17 +39,18 @@ def under(*parents: str | int) -> Iterator[None]:
         raise error.under(*parents) from None
 
 
-def first_few(texts: Sequence[str], most: int = 12) -> str:
-    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
-    return ", ".join(texts[:most]) + more
+def first_few(texts: Sequence[str], limit: int = 12) -> str:
+    """Join the texts with commas. Past the first `limit` of them, say only how many more follow."""
+    more = f" and {len(texts) - limit:,} more" if len(texts) > limit else ""
+    return ", ".join(texts[:limit]) + more
 
 
-def listed(names: Iterable[object], most: int = 12) -> str:
-    return first_few([f'"{name}"' for name in names], most)
+def listed(names: Iterable[object], limit: int = 12) -> str:
+    return first_few([f'"{name}"' for name in names], limit)
 
 
 def unknown(kind: str, name: str, known: Collection[str]) -> str:
-    """Word the error for a name that does not exist, and suggest the closest name that does."""
+    """Write the message for a name that does not exist, and suggest the closest that does."""
     folded = {option.casefold(): option for option in known}
     if close := get_close_matches(name.casefold(), folded, n=1):
         return f'there is no {kind} "{name}". Did you mean "{folded[close[0]]}"?'

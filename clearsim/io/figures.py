@@ -1,7 +1,7 @@
-"""Builds the common charts as Plotly's JSON, in plain dictionaries, since Plotly is slow to import.
+"""Builds the reports' common charts as Plotly's JSON, without Plotly, which is slow to import.
 
 Values may be lists, arrays or series. The report escapes every string, so a name is never read as
-HTML. A newline starts a new line.
+HTML. A newline in a string starts a new line in the chart.
 """
 
 from collections.abc import Mapping
@@ -50,7 +50,7 @@ def lines(
 
 
 def heat_map(grid: pd.DataFrame, number_format: str = ",.0f", *, signed: bool = False) -> Figure:
-    """Draw a frame as a heat map, with its index down the side. A small one shows its values."""
+    """Draw a frame as a heat map, with its index down the side. `signed` centers colors on 0."""
     trace: dict[str, Any] = {
         "type": "heatmap",
         "x": list(map(str, grid.columns)),
@@ -61,7 +61,7 @@ def heat_map(grid: pd.DataFrame, number_format: str = ",.0f", *, signed: bool = 
     }
     if signed:
         trace["zmid"] = 0
-    if grid.size <= 300:
+    if grid.size <= 300:  # A small map also prints its values.
         trace |= {"texttemplate": f"%{{z:{number_format}}}", "xgap": 2, "ygap": 2}
     axis = {"type": "category", "showgrid": False}
     height = min(max(120 + 32 * len(grid), 220), 800)

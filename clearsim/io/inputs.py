@@ -15,7 +15,7 @@ _NO_TEXT = "this is not a text file. If it is compressed, end its name in .gz, .
 
 @dataclass(frozen=True)
 class InputFile:
-    name: str = field(compare=False)  # as messages show it
+    name: str = field(compare=False)  # the file's name, as messages show it
     content: bytes = field(repr=False)
 
     @cached_property
@@ -40,18 +40,18 @@ class InputFile:
         Excel saves CSV in Windows-1252, with no mark that says so. Libraries that guess encodings
         mistake short UTF-8 files for it, so it is assumed only if the file is not valid UTF-8.
         """
-        chosen = encoding or json.detect_encoding(self.content)
-        if chosen == "utf-8" and b"\0" in self.content:
+        codec = encoding or json.detect_encoding(self.content)
+        if codec == "utf-8" and b"\0" in self.content:
             raise InputError(_NO_TEXT, place=self.name)
         try:
-            text = self.content.decode(chosen).lstrip("\ufeff").rstrip("\x1a")
+            text = self.content.decode(codec).lstrip("\ufeff").rstrip("\x1a")
         except UnicodeError as error:
-            if encoding is None and chosen == "utf-8":
+            if encoding is None and codec == "utf-8":
                 assumed = "This is not UTF-8, and was read as Windows-1252."
                 note(f"{assumed} {advice} if names look wrong.", self.name)
                 return self.text("cp1252", advice)
             line = self.content.count(b"\n", 0, getattr(error, "start", 0)) + 1
-            cause = f"this is not {chosen} text. {advice}."
+            cause = f"this is not {codec} text. {advice}."
             raise InputError(cause, place=f"{self.name}:{line}") from None
         if "\0" in text:
             raise InputError(_NO_TEXT, place=self.name)
@@ -61,8 +61,8 @@ class InputFile:
 class Text(str):
     """Text from an experiment file, which knows the folder that a path in it is relative to.
 
-    Only validation can tell a path from other text. It stores the file that it read in
-    `resolved`, from where the experiment's input files are collected later.
+    Which texts are paths is known only once the settings are validated. `input_file` then stores
+    the file in `resolved`, from where the experiment's input files are collected later.
     """
 
     folder: Path = Path()
@@ -70,9 +70,9 @@ class Text(str):
 
     @classmethod
     def within(cls, folder: Path, text: str) -> "Text":
-        made = cls(text)
-        made.folder = folder
-        return made
+        located = cls(text)
+        located.folder = folder
+        return located
 
 
 def locate(text: str) -> Path:

@@ -11,6 +11,7 @@ from clearsim.sim.clock import DAY, HOUR, MINUTE, SECOND, WEEK
 
 DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
+# The groups are the hours, minutes, seconds, fraction of a second, and the "a" or "p" of AM or PM.
 _CLOCK = re.compile(
     r"(\d{1,2})(?:[:h](\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)?)?\s*(?:([ap])\.?\s?m\.?)?", re.ASCII
 )
@@ -29,13 +30,13 @@ _UNITS = {
 _DAY_SETS = {"weekdays": "mon-fri", "weekend": "sat-sun", "weekends": "sat-sun", "daily": "mon-sun"}
 
 
-def _plain(given: object) -> str:
+def _normalized(given: object) -> str:
     return " ".join(str(given).casefold().split())
 
 
 def time_of_day(given: object) -> int:
     """Parse `16:30`, `16:30:05` or `4:30 PM` into ticks since midnight. `24:00` is a whole day."""
-    text = {"noon": "12:00", "midnight": "0:00"}.get(_plain(given), _plain(given))
+    text = {"noon": "12:00", "midnight": "0:00"}.get(_normalized(given), _normalized(given))
     if (match := _CLOCK.fullmatch(text)) and (match[2] or match[5]):
         hours, minutes, seconds = (int(part or 0) for part in match.group(1, 2, 3))
         fits_clock = minutes < 60 and seconds < 60 and (not match[5] or 1 <= hours <= 12)
@@ -61,7 +62,7 @@ def minute_text(minute: int) -> str:
 
 def duration(given: object) -> int:
     """Parse `90s`, `90 min`, `1.5h` or `1h 30m` into ticks."""
-    text = _plain(given)
+    text = _normalized(given)
     parts = _AMOUNT.findall(text)
     if text == "0" or (parts and not _AMOUNT.sub("", text) and all(u in _UNITS for _, u in parts)):
         total = round(sum(Fraction(amount) * _UNITS[unit] for amount, unit in parts))
@@ -73,11 +74,11 @@ def duration(given: object) -> int:
 
 def days(given: object) -> tuple[int, ...]:
     """Parse `mon-fri`, `Sat`, `fri-mon`, `mon, wed` or a list of these. Monday is day 0."""
-    text = _plain(",".join(map(str, given)) if isinstance(given, list | tuple) else given)
+    text = _normalized(",".join(map(str, given)) if isinstance(given, list | tuple) else given)
     found: set[int] = set()
     for part in re.split(r"\s?[,;]\s?| and ", text):
         ends = [
-            _day(end, given)
+            _day_number(end, given)
             for end in re.split(r" ?[-–—] ?| to ", _DAY_SETS.get(part, part), maxsplit=1)
         ]
         found.update((ends[0] + offset) % 7 for offset in range((ends[-1] - ends[0]) % 7 + 1))
@@ -95,8 +96,8 @@ def days_text(given: tuple[int, ...]) -> str:
     return ",".join(runs)
 
 
-def _day(name: str, given: object) -> int:
-    for number, whole in enumerate(DAY_NAMES):
-        if len(name) >= 2 and whole.startswith(name.removesuffix(".")) and name[1] != ".":
+def _day_number(name: str, given: object) -> int:
+    for number, full_name in enumerate(DAY_NAMES):
+        if len(name) >= 2 and full_name.startswith(name.removesuffix(".")) and name[1] != ".":
             return number
     raise InputError(f'"{given}" does not name days. Write them like mon-fri, sat or [mon, wed].')

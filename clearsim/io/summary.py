@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-Figure = dict[str, Any]
-Diagram = dict[str, Any]
+Figure = dict[str, Any]  # a Plotly chart, as JSON
+Diagram = dict[str, Any]  # the boxes and arrows of a flow diagram, with their positions
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,7 @@ class Section:
         table: A data frame, shown without its index.
         figure: A Plotly figure, or its JSON as `{"data": [...], "layout": {...}}`.
         brief: Whether the terminal shows its text and table too.
-        diagram: The picture of a staffing model, which only that scenario makes.
+        diagram: A flow diagram of the model. Only the staffing scenario makes one.
         folded: Whether the report shows it only under "More detail", which the reader opens.
     """
 

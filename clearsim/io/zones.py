@@ -1,4 +1,4 @@
-"""Converts time stamps to local time, which shifts follow, and to UTC, to measure durations."""
+"""Converts a table's time stamps to local time (for shifts) and to UTC (for durations)."""
 
 from typing import NamedTuple
 
@@ -18,10 +18,10 @@ _ADVICE = "as in {file: ..., time_zone: Europe/Amsterdam}."
 
 class Stamps(NamedTuple):
     written: Moments  # the dates and times as the file has them
-    offsets: Floats  # from UTC in ticks (microseconds), and NaN for a time that has none
+    offsets: Floats  # each time's offset from UTC in microseconds, or NaN if it has none
 
     def local(self, zone: str | None) -> Moments:
-        """Return local times. With no `zone` they stay as written, if all are in one zone."""
+        """Return local times in `zone`. With no zone they stay as written, if all share one."""
         rows = np.flatnonzero(~np.isnat(self.written))
         offsets = self.offsets[rows]
         if np.isnan(offsets).all():
@@ -43,11 +43,9 @@ class Stamps(NamedTuple):
         return self.written
 
     def instants(self, zone: str | None) -> tuple[Moments, Moments]:
-        """Give the earlier and the later time in UTC that each may mean.
-
-        They differ only in the hour that comes twice as summer time ends.
-        """
-        exact, local = self.written - self.offsets.astype("timedelta64[us]"), self.written
+        """Give the earlier and the later time in UTC that each stamp may mean. The two differ only
+        in the hour that comes twice as summer time ends."""
+        from_offset, local = self.written - self.offsets.astype("timedelta64[us]"), self.written
         first, second = (
             pd.DatetimeIndex(local)
             .tz_localize(zone or "UTC", np.full(len(local), is_summer), "shift_forward")
@@ -56,11 +54,12 @@ class Stamps(NamedTuple):
             for is_summer in (True, False)
         )
         early, late = np.minimum(first, second), np.maximum(first, second)
-        return np.where(np.isnat(exact), early, exact), np.where(np.isnat(exact), late, exact)
+        is_local = np.isnat(from_offset)
+        return np.where(is_local, early, from_offset), np.where(is_local, late, from_offset)
 
 
 def elapsed_seconds(start: Stamps, end: Stamps, zone: str | None) -> Floats:
-    """Return the seconds between two stamps. If a time is ambiguous, the shortest span is used."""
+    """Return the seconds from each start to its end: if ambiguous, the least non-negative span."""
     if zone is None:  # an offset on one side alone cannot be compared with the other side
         is_known = ~np.isnan(start.offsets + end.offsets)
         start, end = (Stamps(it.written, np.where(is_known, it.offsets, 0)) for it in (start, end))

@@ -1,4 +1,4 @@
-"""Decompresses a table's file if its name ends in gz, bz2, xz or zip."""
+"""Decompresses the file of a user's table if its name ends in gz, bz2, xz or zip."""
 
 import bz2
 import gzip
@@ -25,10 +25,11 @@ def unpacked(file: InputFile, member: str | None) -> tuple[InputFile, bool]:
             names, stream = [], _CODECS[suffix].open(packed)
         else:
             archive = zipfile.ZipFile(packed)
+            # Folders and hidden files are left out.
             names = [it for it in archive.namelist() if it.rpartition("/")[2][:1] not in ("", ".")]
             if len(names) != 1 and member not in names:
-                choose = "Choose one: {file: ..., sheet: NAME}"
-                raise ValueError(f"it holds {listed(names) or 'no file'}. {choose}")
+                advice = "Choose one: {file: ..., sheet: NAME}"
+                raise ValueError(f"it holds {listed(names) or 'no file'}. {advice}")
             stream = archive.open(member if member in names else names[0])
         if len(content := stream.read(MAX_FILE_BYTES + 1)) > MAX_FILE_BYTES:
             raise ValueError("it unpacks to more than the limit of 1 GiB")

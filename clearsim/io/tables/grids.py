@@ -1,4 +1,4 @@
-"""Turns a file's bytes into rows of cells, before anything is known about their meaning."""
+"""Turns a user's CSV, xlsx or Parquet file into rows of cells, before its header is known."""
 
 import io
 import re
@@ -26,27 +26,27 @@ from clearsim.sim.arrays import Ints
 _BULK_LINES = 2000  # From this many lines on, it is faster to keep the columns as Arrow arrays.
 _TAIL_LINES = 30  # The last lines are always read one by one, since they may include a footer.
 _OPENING = re.compile(r"(?:\s*[^\r\n]*){,200}")  # the lines among which a header is looked for
-_LATEST = 6 * 10**16  # A date more than this many microseconds from 1970 is a placeholder.
-_EPOCHS = {1900: datetime(1899, 12, 31), 1904: datetime(1904, 1, 1)}  # of Excel's date systems
+_MAX_DATE = 6 * 10**16  # A date more than this many microseconds from 1970 is a placeholder.
+_EPOCHS = {1900: datetime(1899, 12, 31), 1904: datetime(1904, 1, 1)}  # Excel's date origins
 
-Rows = Iterator[tuple[int, list[Cell]]]  # each with its line or row number
+Rows = Iterator[tuple[int, list[Cell]]]  # Each row comes with its line or row number.
 
 
 class Grid(NamedTuple):
     """One way to read the file: with one delimiter, or as one of its sheets."""
 
     opening: Callable[[], Rows]  # gives the first rows, among which the header must be
-    rows: Callable[[int, int], Rows]  # gives the rows after a line, for a header of this width
+    rows: Callable[[int, int], Rows]  # takes the header's line and width; gives the rows below
     delimiter: str = ""
     sheet: str = ""
-    # Given the header's line and width, this returns the columns below it as Arrow arrays, or [].
+    # This is a faster `rows` for long files. It gives columns as Arrow arrays, or [] if it cannot.
     bulk: Callable[[int, int], list[Any]] = lambda line, width: []
 
 
 def grids(source: TableFile) -> list[Grid]:
     """Give each way to read the file. The caller picks the one in which it finds its header."""
-    file, is_chosen = unpacked(source.file, source.sheet)
-    source = source.model_copy(update={"file": file} | ({"sheet": None} if is_chosen else {}))
+    file, is_member = unpacked(source.file, source.sheet)
+    source = source.model_copy(update={"file": file} | ({"sheet": None} if is_member else {}))
     if file.content.startswith(b"PAR1"):
         return [_parquet(source)]
     if file.content.startswith(b"\xd0\xcf\x11\xe0") or file.name.endswith((".ods", ".numbers")):
@@ -79,7 +79,7 @@ def _delimited(text: str, delimiter: str, name: str) -> Grid:
         count = len(lines) - first - _TAIL_LINES
         if count < _BULK_LINES or lines[first + count] != line + 1 + count:  # a multi-line cell
             return []
-        found = [_cleaned(column.slice(first, count)) for column in columns]
+        found = [_clean_column(column.slice(first, count)) for column in columns]
         return found if all(extra.null_count == count for extra in found[width:]) else []
 
     def rows(after: int, width: int) -> Rows:
@@ -88,15 +88,15 @@ def _delimited(text: str, delimiter: str, name: str) -> Grid:
     return Grid(opening, rows, delimiter, bulk=bulk)
 
 
-def _clean(cell: Cell) -> Cell:
+def _clean_cell(cell: Cell) -> Cell:
     if isinstance(cell, str):
         return unicodedata.normalize("NFC", cell.strip().strip("\u200b\ufeff")) or None
-    return None if cell != cell else cell
+    return None if cell != cell else cell  # NaN is blank
 
 
-def _cleaned(column: Any) -> Any:
+def _clean_column(column: Any) -> Any:
     if not pc.all(pc.string_is_ascii(column)).as_py():
-        return pa.array(map(_clean, column.to_pylist()), pa.string())
+        return pa.array(map(_clean_cell, column.to_pylist()), pa.string())
     trimmed = pc.ascii_trim_whitespace(column)
     is_blank = pc.equal(pc.binary_length(trimmed), 0)
     return pc.if_else(is_blank, None, trimmed) if is_blank.true_count else trimmed
@@ -109,22 +109,22 @@ def _column_rows(columns: list[Any], first: int) -> Iterator[tuple[Cell, ...]]:
 
 
 def _text_rows(lines: Ints, columns: list[Any], after: int, delimiter: str, name: str) -> Rows:
-    first, before = int(np.searchsorted(lines, after, "right")), list[str]()
+    first, previous = int(np.searchsorted(lines, after, "right")), list[str]()
     for line, cells in zip(lines[first:].tolist(), _column_rows(columns, first), strict=True):
         row = [cell for cell in cells if cell is not None]
-        if row[0] == END:
+        if row[0] == END:  # the marker that `records` appends to the text
             return
-        if any("\n" in cell or "\r" in cell for cell in row) and _has_unclosed_quote(
-            row, before, delimiter
-        ):
-            cause = "cannot read this row: a quote is not closed, and swallows the rows below it."
+        is_multiline = any("\n" in cell or "\r" in cell for cell in row)
+        if is_multiline and _has_unclosed_quote(row, previous, delimiter):
+            cause = "cannot read this row: a quote is not closed, so it runs into the rows below."
             raise InputError(cause, place=f"{name}:{line}")
-        yield line, [_clean(cell) for cell in row]
-        before = row if any(row) else before
+        yield line, [_clean_cell(cell) for cell in row]
+        previous = row if any(row) else previous
 
 
-def _has_unclosed_quote(row: list[str], before: list[str], delimiter: str) -> bool:
-    """Say whether a multi-line cell holds a line shaped like a record, as after an open quote."""
+def _has_unclosed_quote(row: list[str], previous: list[str], delimiter: str) -> bool:
+    """Say whether a multi-line cell holds a line that looks like a row, as after an open quote.
+    Lines look alike if the same cells start with a digit, as in this row or the `previous` one."""
 
     def shape(cells: list[str]) -> list[bool]:
         return [cell.lstrip(' "')[:1].isdigit() for cell in cells]
@@ -134,7 +134,7 @@ def _has_unclosed_quote(row: list[str], before: list[str], delimiter: str) -> bo
             is_like_this = (
                 len(line_shape) > at and any(line_shape[:at]) and line_shape[:at] == shape(row[:at])
             )
-            if is_like_this or (any(line_shape) and line_shape == shape(before)):
+            if is_like_this or (any(line_shape) and line_shape == shape(previous)):
                 return True
     return END in row[-1]
 
@@ -147,26 +147,26 @@ def _parquet(source: TableFile) -> Grid:
         file = pyarrow.parquet.ParquetFile(pa.BufferReader(source.file.content))
         if file.metadata.num_rows * file.metadata.num_columns > MAX_CELLS:
             raise InputError(f"it has more than {MAX_CELLS:,} cells.", place=source.file.name)
-        columns = [_plain(column.combine_chunks()) for column in file.read().columns]
+        columns = [_python_safe(column.combine_chunks()) for column in file.read().columns]
     except (pa.ArrowException, OSError, ValueError) as error:
         raise InputError(f"cannot read it as Parquet: {error}", place=source.file.name) from None
     return Grid(
-        lambda: iter([(1, list(map(_clean, file.schema_arrow.names)))]),
+        lambda: iter([(1, list(map(_clean_cell, file.schema_arrow.names)))]),
         lambda after, width: enumerate(map(list, _column_rows(columns, after - 1)), after + 1),
         bulk=lambda line, width: columns if file.metadata.num_rows > _BULK_LINES else [],
     )
 
 
-def _plain(column: Any) -> Any:
+def _python_safe(column: Any) -> Any:
     """Convert a Parquet column so that values which Python cannot hold become blank or text."""
     kind = column.type
     if pa.types.is_dictionary(kind):
-        return _plain(column.dictionary_decode())
+        return _python_safe(column.dictionary_decode())
     if pa.types.is_timestamp(kind):
         column = column.cast(pa.timestamp("us", kind.tz), safe=False)
-        return pc.if_else(pc.less(pc.abs(column.cast(pa.int64())), _LATEST), column, None)
+        return pc.if_else(pc.less(pc.abs(column.cast(pa.int64())), _MAX_DATE), column, None)
     if pa.types.is_string(kind) or pa.types.is_large_string(kind):
-        return _cleaned(column.cast(pa.string()))
+        return _clean_column(column.cast(pa.string()))
     if pa.types.is_floating(kind):
         return pc.if_else(pc.is_nan(column), None, column)
     if pa.types.is_duration(kind):
@@ -187,8 +187,8 @@ def _sheets(source: TableFile) -> list[Grid]:
 
     name, content = source.file.name, source.file.content
     try:
-        unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
-        if unpacked > MAX_FILE_BYTES:
+        size = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
+        if size > MAX_FILE_BYTES:
             raise ValueError("it unpacks to more than the limit of 1 GiB")
         with warnings.catch_warnings(action="ignore"):
             values, formulas = (
@@ -214,19 +214,19 @@ def _sheet_rows(values: Cell, formulas: Cell, name: str, after: int = 0, width: 
     try:
         rows = zip(values.iter_rows(), formulas.iter_rows(values_only=True), strict=True)
         for number, (row, written) in islice(enumerate(rows, 1), after, None):
-            yield number, [_shown(*pair) for pair in zip(row, written, strict=True)]
+            yield number, [_sheet_value(*pair) for pair in zip(row, written, strict=True)]
     except Exception as error:
         raise InputError(f"cannot read the sheet: {error}.", place=name) from None
 
 
-def _shown(cell: Cell, formula: Cell) -> Cell:
+def _sheet_value(cell: Cell, formula: Cell) -> Cell:
     """Return a cell's value. An uncalculated formula is not blank, and `007` keeps its zeros."""
     if cell.value is None:
-        return _clean(formula) if cell.data_type == "n" else None
+        return _clean_cell(formula) if cell.data_type == "n" else None
     if isinstance(cell.value, int) and re.fullmatch("00+", cell.number_format or ""):
         return str(cell.value).zfill(len(cell.number_format))
-    if isinstance(cell.value, datetime) and cell.value.year in _EPOCHS:  # a time from 24:00 up
+    if isinstance(cell.value, datetime) and cell.value.year in _EPOCHS:  # 24:00 or later
         epoch = _EPOCHS[cell.value.year]
         if (epoch.year == 1904) == (cell.parent.parent.epoch.year == 1904):
             return cell.value - epoch
-    return _clean(cell.value)
+    return _clean_cell(cell.value)

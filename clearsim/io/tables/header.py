@@ -1,4 +1,8 @@
-"""Finds a table's header row, and the position of each column that the caller asks for."""
+"""Finds the header row of a user's table, and the position of each column that is asked for.
+
+A column's *name* is the program's word for it, and its *header* is the file's. The user may map one
+to the other with the table's setting `columns`. An *alias* is another usual header for a name.
+"""
 
 import re
 import unicodedata
@@ -31,7 +35,7 @@ class Wanted(NamedTuple):
     required: tuple[str, ...]
     optional: tuple[str, ...]
     aliases: tuple[tuple[str, tuple[str, ...]], ...]  # other headers for a name, the best first
-    first_column: str | None  # the name of the first column, whatever its header
+    first_column: str | None  # the name that the first column gets, whatever its header
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -41,7 +45,7 @@ class Wanted(NamedTuple):
 class Header(NamedTuple):
     """A row that may be the header, with the position of each wanted column that it has."""
 
-    grid: Grid
+    grid: Grid  # the sheet or the delimiter with which the file was read
     line: int
     cells: list[Cell]
     positions: dict[str, int]
@@ -63,18 +67,18 @@ def parts_of(name: str) -> list[str]:
 
 
 def find_header(source: TableFile, wanted: Wanted) -> Header:
-    """Take the first row that has the columns and does not look like a line of a title."""
-    for ours in source.columns:
-        if ours not in wanted.names:
-            cause = "columns: " + unknown("column", ours, wanted.names)
+    """Return the first row that has the wanted columns and does not look like a title."""
+    for name in source.columns:
+        if name not in wanted.names:
+            cause = "columns: " + unknown("column", name, wanted.names)
             raise InputError(cause, place=source.file.name)
-        if len(_headers_for(source, ours)) > len(parts_of(ours)):
-            cause = f"columns: {ours} can have two headers at most, a date and a time of day."
+        if len(_headers_for(source, name)) > len(parts_of(name)):
+            cause = f"columns: {name} can have two headers at most, a date and a time of day."
             raise InputError(cause, place=source.file.name)
     candidates = [
         match(source, wanted, grid, line, cells)
         for grid in grids(source)
-        for line, cells in _opening(grid)
+        for line, cells in _candidate_rows(grid)
     ]
     if not candidates:
         raise InputError("the file is empty.", place=source.file.name)
@@ -84,7 +88,7 @@ def find_header(source: TableFile, wanted: Wanted) -> Header:
         words = sum(isinstance(cell, str) and not cell[0].isdigit() for cell in candidate.cells)
         filled = sum(cell is not None for cell in candidate.cells)
         if candidate.missing and not wanted.first_column:
-            is_heading, found = not _is_record(candidate.cells), len(candidate.positions)
+            is_heading, found = not _is_data_row(candidate.cells), len(candidate.positions)
             return -len(candidate.missing), filled > 1, is_heading, found, -candidate.line
         if wanted.first_column:
             return -len(candidate.missing), len(candidate.positions), words, -candidate.line
@@ -94,22 +98,19 @@ def find_header(source: TableFile, wanted: Wanted) -> Header:
 
     best = max(candidates, key=merit)
     place = f"{source.file.name}:{best.line}"
-    if best.missing and _is_record(best.cells):
+    if best.missing and _is_data_row(best.cells):
         cause = "it has no header: its first row holds values. Add a row that names the columns"
         raise InputError(f"{cause}, among them {listed(wanted.required)}.", place=place)
     if best.missing:
-        theirs = best.missing[0]
-        ours = next((n for n in wanted.names if theirs in _headers_for(source, n)), theirs)
+        lacking = best.missing[0]
+        name = next((n for n in wanted.names if lacking in _headers_for(source, n)), lacking)
         raise InputError(
-            f"{unknown('column', theirs, [str(c) for c in best.cells if c is not None])} "
-            f"To use another header, map it: columns: {{{ours}: HEADER}}.",
+            f"{unknown('column', lacking, [str(c) for c in best.cells if c is not None])} "
+            f"To use another header, map it: columns: {{{name}: HEADER}}.",
             place=place,
         )
-    rivals = (
-        c
-        for c in candidates
-        if not c.missing and _has_own_name(source, c) >= _has_own_name(source, best)
-    )
+    is_by_name = _has_own_name(source, best)
+    rivals = (c for c in candidates if not c.missing and _has_own_name(source, c) >= is_by_name)
     if len(sheets := dict.fromkeys(c.grid.sheet for c in rivals)) > 1:
         cause = f"the sheets {listed(sheets)} all fit. Choose one: {{file: ..., sheet: NAME}}."
         raise InputError(cause, place=source.file.name)
@@ -121,28 +122,29 @@ def find_header(source: TableFile, wanted: Wanted) -> Header:
 
 
 def match(source: TableFile, wanted: Wanted, grid: Grid, line: int, cells: list[Cell]) -> Header:
-    """Read a row as if it were the header."""
-    places: dict[Cell, int] = {}
+    """Read a row as if it were the header: find each wanted column by name, or else by alias."""
+    places: dict[Cell, int] = {}  # A key is a normalized header, or an exact one in a 1-tuple.
     for at, cell in reversed(list(enumerate(cells))):
         places |= {folded(cell): at, (str(cell),): at} if cell is not None else {}
     positions: dict[str, int] = {wanted.first_column: 0} if wanted.first_column else {}
     missing: dict[str, str] = {}
-    is_off = {name for name, theirs in source.columns.items() if not theirs} - set(wanted.required)
-    for name in (name for name in wanted.names if name not in positions and name not in is_off):
-        for part, theirs in zip(parts_of(name), _headers_for(source, name), strict=False):
-            at = places.get((theirs,), places.get(folded(theirs), -1))
+    disabled = {name for name, it in source.columns.items() if not it} - set(wanted.required)
+    for name in (it for it in wanted.names if it not in positions and it not in disabled):
+        for part, header in zip(parts_of(name), _headers_for(source, name), strict=False):
+            at = places.get((header,), places.get(folded(header), -1))
             is_taken = name not in source.columns and any(
-                folded(theirs) in map(folded, _headers_for(source, other))
+                folded(header) in map(folded, _headers_for(source, other))
                 for other in source.columns
             )
             if at >= 0 and not (is_taken and name not in wanted.required):
                 positions[part] = at
             elif name in wanted.required or name in source.columns:
-                missing[name] = theirs
+                missing[name] = header
+    # An alias also matches a header that ends in a unit in brackets.
     bare = {re.sub(r"[(\[].*[)\]]$", "", k): at for k, at in places.items() if isinstance(k, str)}
-    for name, others in wanted.aliases:
+    for name, aliases in wanted.aliases:
         if name not in positions and name not in source.columns:
-            free = map(bare.__getitem__, filter(bare.__contains__, map(folded, (name, *others))))
+            free = map(bare.__getitem__, filter(bare.__contains__, map(folded, (name, *aliases))))
             if (at := next((a for a in free if a not in positions.values()), -1)) >= 0:
                 positions[name] = at
                 missing.pop(name, None)
@@ -187,16 +189,16 @@ def note_guesses(source: TableFile, wanted: Wanted, header: Header) -> None:
             note(f"{text} with columns.", place)
 
 
-def _is_record(cells: Sequence[Cell]) -> bool:
-    """Say whether a row has a date or a time, or more numbers than words."""
+def _is_data_row(cells: Sequence[Cell]) -> bool:
+    """Say whether a row holds values: a date or a time, or more numbers than words."""
     filled = [cell for cell in cells if cell is not None]
     values = [str(cell) for cell in filled if not isinstance(cell, str) or cell[0].isdigit()]
     return any(map(is_moment, values)) or 2 * len(values) > len(filled)
 
 
 def _headers_for(source: TableFile, name: str) -> Sequence[str]:
-    theirs = source.columns.get(name, name)
-    return [theirs] if isinstance(theirs, str) else theirs
+    mapped = source.columns.get(name, name)
+    return [mapped] if isinstance(mapped, str) else mapped
 
 
 def _has_own_name(source: TableFile, header: Header) -> bool:
@@ -206,12 +208,13 @@ def _has_own_name(source: TableFile, header: Header) -> bool:
 
 
 def _is_exact(source: TableFile, wanted: Wanted, header: Header, at: int) -> bool:
+    """Say whether the header at this position is unique and spelled exactly as it is wanted."""
     cell = header.cells[at]
     is_wanted = any(cell in _headers_for(source, name) for name in wanted.names)
     return is_wanted and header.cells.count(cell) == 1
 
 
-def _opening(grid: Grid) -> list[tuple[int, list[Cell]]]:
+def _candidate_rows(grid: Grid) -> list[tuple[int, list[Cell]]]:
     """Give the rows that may be the header. A wrong delimiter may make a later one unreadable."""
     rows: list[tuple[int, list[Cell]]] = []
     try:

@@ -1,4 +1,4 @@
-"""Parses numbers with decimal commas, thousands separators, percent and currency signs."""
+"""Parses a table's numbers, with decimal commas, thousands separators, percent and currency."""
 
 import math
 import re
@@ -29,7 +29,7 @@ def _pattern(mark: str, other: str) -> re.Pattern[str]:
 
 
 _WITH_MARK = {".": _pattern(".", ","), ",": _pattern(",", ".")}
-_PLAIN = re.compile(r"[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,})")  # the common case, which is quick
+_PLAIN = re.compile(r"[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,})")  # a fast path; 1.234 is ambiguous
 
 
 def readings(text: str) -> dict[str, float]:
@@ -42,8 +42,8 @@ def readings(text: str) -> dict[str, float]:
     signs = "".join(match.group("sign", "inner", "after")) + ("-" if match["open"] else "")
     if len(signs) > 1:
         return {}
-    has_point = _POINT_CURRENCY.search(text) and _WITH_MARK["."].fullmatch(match["digits"])
-    marks = "." if has_point else ".,"
+    must_be_point = _POINT_CURRENCY.search(text) and _WITH_MARK["."].fullmatch(match["digits"])
+    marks = "." if must_be_point else ".,"
     exponent = int((match["exponent"] or "e0")[1:]) - (2 if match["percent"] else 0)
     return {
         mark: float(
@@ -61,10 +61,8 @@ def evident_marks(cells: Iterable[Cell]) -> set[str]:
 
 
 def parse_numbers(cells: Sequence[Cell], mark: str | None, point_is_safe: bool) -> Floats:
-    """Parse numbers with this decimal mark, and give NaN for blanks.
-
-    Without a mark, `1,234` is an error, and so is `1.234` unless `point_is_safe`.
-    """
+    """Parse numbers with this decimal mark, and give NaN for blanks. Without a mark, `1,234` is an
+    error, and so is `1.234` unless `point_is_safe`."""
     values: dict[Cell, float] = {None: math.nan}
     for row, cell in enumerate(cells):
         if cell not in values:

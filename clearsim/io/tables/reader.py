@@ -1,4 +1,4 @@
-"""Reads a table: finds its header and its rows, and tells the user what was read."""
+"""Reads a user's table: finds its header and its rows, and notes for the user what was read."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -15,7 +15,7 @@ from clearsim.io.tables.header import CLOCK, Header, Wanted, find_header, note_g
 from clearsim.io.tables.source import TableBefore, TableFile
 from clearsim.io.tables.table import Table
 
-_PEEK = 50  # This many rows are inspected to see whether a column holds dates or times of day.
+_HEAD = 50  # This many rows are inspected to see whether a column holds dates or times of day.
 
 
 def read_table(
@@ -35,14 +35,14 @@ def read_table(
         source: The file and its settings, usually a field of the scenario's `Model`.
         required: The columns that it must have.
         optional: Columns to read if it has them.
-        aliases: For a column, other headers that mean the same, the best first. Using one is noted.
+        aliases: Other headers for each column, the best first. The user is told if one is used.
         first_column: A name for the first column, whatever its header.
         empty_ok: Whether a header with no rows below it is a table, and not an error.
     """
-    others = tuple((name, tuple(spellings)) for name, spellings in (aliases or {}).items())
-    wanted = Wanted(tuple(required), tuple(optional), others, first_column)
-    table, issued = _read_once(source, source.file.name, wanted, empty_ok)
-    repeat(issued)
+    alias_pairs = tuple((name, tuple(spellings)) for name, spellings in (aliases or {}).items())
+    wanted = Wanted(tuple(required), tuple(optional), alias_pairs, first_column)
+    table, notes = _read_once(source, source.file.name, wanted, empty_ok)
+    repeat(notes)
     return table
 
 
@@ -50,9 +50,9 @@ def read_table(
 def _read_once(
     source: TableFile, name: str, wanted: Wanted, empty_ok: bool
 ) -> tuple[Table, list[Note]]:
-    """Read a table once for all points of a sweep. Its `name` is in the cache key, for messages."""
-    with collecting() as issued:
-        return _read(source, wanted, empty_ok), issued
+    """Read a table once for all runs of a sweep. `name` is in the cache key, as notes show it."""
+    with collecting() as notes:
+        return _read(source, wanted, empty_ok), notes
 
 
 def _read(source: TableFile, wanted: Wanted, empty_ok: bool) -> Table:
@@ -64,12 +64,13 @@ def _read(source: TableFile, wanted: Wanted, empty_ok: bool) -> Table:
     if not len(lines) and not empty_ok:
         raise InputError("there are no rows below the header.", place=place)
     if "time" in header.positions and "time" + CLOCK not in header.positions:
-        peeks = {at: column[:_PEEK] for at, column in columns.items()}
+        # The date and the time of day may be in two columns, which are then joined.
+        heads = {at: column[:_HEAD] for at, column in columns.items()}
         time_column = header.positions["time"]
         clock, date = (other_half(header, is_date) for is_date in (True, False))
-        if clock is not None and are_dates_only(peeks[time_column]) and is_clock(peeks[clock]):
+        if clock is not None and are_dates_only(heads[time_column]) and is_clock(heads[clock]):
             header = _joined(header, time_column, clock, place)
-        elif date is not None and is_clock(peeks[time_column]) and are_dates_only(peeks[date]):
+        elif date is not None and is_clock(heads[time_column]) and are_dates_only(heads[date]):
             header = _joined(header, date, time_column, place)
     note_guesses(source, wanted, header)
     taken = header.positions

@@ -14,37 +14,37 @@ Columns = dict[str, str | Annotated[tuple[str, ...], Field(min_length=1, max_len
 
 
 class TableFile(ShortForm):
-    """A path, or a map with the path under `file` and any of these settings."""
+    """A table's file: a path, or a map with the path under `file` and any of these settings."""
 
     _short_for = ("file",)
 
     file: File
-    """CSV, TSV, xlsx or Parquet. It is unpacked if its name ends in gz, bz2, xz or zip."""
+    """A CSV, TSV, xlsx or Parquet file. It is unpacked if its name ends in gz, bz2, xz or zip."""
     columns: Columns = {}
     """Maps a column's name to its header in the file. A time may have two: `[Date, Hour]`.
     Several durations are added up: `work_seconds: [Talk, Hold, Wrap]`."""
     sheet: str | None = None
-    """The worksheet, where several have the columns; or the file in a zip archive."""
+    """The worksheet to read if several have the columns, or the file to read in a zip archive."""
     encoding: str | None = None
-    """Such as `cp1250`. Default: what the file shows, or else Windows-1252."""
+    """The text encoding, such as `cp1250`. Default: what the file shows, or else Windows-1252."""
     delimiter: str | None = Field(None, min_length=1, max_length=1, pattern=r'[^"\r\n]')
-    """Default: the comma, semicolon, tab or bar that separates the headers."""
+    """The character between cells. Default: the comma, semicolon, tab or bar in the header."""
     decimal: Literal[".", ",", "point", "comma"] | None = None
     """The decimal mark, for a file in which `1,234` is ambiguous."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """The order of day, month and year, for a file in which `03/04/1999` is ambiguous."""
     time_zone: str | None = None
-    """Such as `Europe/Amsterdam`: the clock that the shifts follow. Times in UTC need it, and times
-    with an offset are converted to it."""
+    """The time zone that the shifts follow, such as `Europe/Amsterdam`. Times in UTC need it, and
+    times with an offset are converted to it."""
     total_rows: Literal["skip", "keep"] | None = None
     """What to do with a row that is labelled Total."""
     rows: Literal["batches", "intervals"] | None = None
-    """Whether each row of a log is one batch, or counts the arrivals of an interval."""
+    """Whether a log's row is a batch (items that arrive together) or an interval's count."""
     work_times: Literal["means", "totals"] | None = None
-    """Whether a report gives the mean work time of an interval's arrivals, or their total.
+    """Whether a table of intervals gives the mean work time of their arrivals, or the total.
     `means` also keeps a log's work times that lie far above the others."""
     held_share: Share | None = None
-    """The share of calls over which a report averages its hold time: 1 for all of them."""
+    """The share of calls over which a phone system's report averages hold time: 1 for all."""
 
     def __hash__(self) -> int:
         return hash(self.file)  # The default would fail on the dict `columns`.
@@ -70,6 +70,6 @@ class TableFile(ShortForm):
 
 
 class TableBefore(TableFile):
-    """A table of which only the rows before a date are read."""
+    """A table of which only the rows before a date are read, as in a backtest."""
 
     before: date

@@ -1,4 +1,8 @@
-"""Defines `Table`, which parses each column on request and names the line of any error."""
+"""Defines `Table`, a user's table that parses columns on request and names each error's line.
+
+A *clock* is a time of day with no date. The column `name + CLOCK` holds the times of day of the
+column `name`, if the file has them apart. A *stamp* is a date and time with any offset from UTC.
+"""
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -47,11 +51,11 @@ class Table:
     """
 
     source: TableFile
-    lines: Sequence[int]
+    lines: Sequence[int]  # each row's line in the file
     cells: dict[str, Sequence[Cell]]
     delimiter: str
-    headers: Mapping[str, str] = field(default_factory=dict)  # as the file has them
-    ignored: Mapping[str, Sequence[Cell]] = field(default_factory=dict)  # by their headers
+    headers: Mapping[str, str] = field(default_factory=dict)  # each column's header in the file
+    ignored: Mapping[str, Sequence[Cell]] = field(default_factory=dict)  # other columns, by header
     _known_stamps: dict[str, Stamps] = field(default_factory=dict, repr=False)
 
     def __len__(self) -> int:
@@ -99,7 +103,7 @@ class Table:
     def text(self, column: str, *, blank_ok: bool = False) -> list[str]:
         """Give a column as it was typed."""
         cells, codes = distinct(self._cells(column))
-        self._require(column, np.array([cell is None for cell in cells], bool)[codes], blank_ok)
+        self._refuse_blanks(column, np.array([it is None for it in cells], bool)[codes], blank_ok)
         return list(np.array([_text(cell) for cell in cells], dtype=object)[codes].tolist())
 
     def ids(self, column: str) -> list[str]:
@@ -118,7 +122,7 @@ class Table:
         values = self._plain_numbers(column)
         if values is None:
             values = self._parsed(column, partial(self._numbers, column))
-        self._require(column, np.isnan(values), blank_ok)
+        self._refuse_blanks(column, np.isnan(values), blank_ok)
         if not signed:
             self.refuse(values < 0, column, "is negative.")
         if whole:
@@ -131,25 +135,25 @@ class Table:
 
         If the column is mapped to several headers, their durations are added up.
         """
-        further = (self._seconds(part, True) for part in parts_of(column)[1:] if part in self)
-        return np.asarray(self._seconds(column, blank_ok) + sum(map(np.nan_to_num, further)))
+        extras = (self._seconds(part, True) for part in parts_of(column)[1:] if part in self)
+        return np.asarray(self._seconds(column, blank_ok) + sum(map(np.nan_to_num, extras)))
 
     def _seconds(self, column: str, blank_ok: bool) -> Floats:
-        header, say = self.headers.get(column, column), partial(self._note, column)
-        unit, size = header_unit(header)
+        header, notify = self.headers.get(column, column), partial(self._note, column)
+        unit, unit_seconds = header_unit(header)
 
         def scaled(numbers: Floats) -> Floats:
-            if size != 1 and not np.isnan(numbers).all():
-                say(f"Its numbers are read as {unit}.")
-            return numbers * size
+            if unit_seconds != 1 and not np.isnan(numbers).all():
+                notify(f"Its numbers are read as {unit}.")
+            return numbers * unit_seconds
 
         def parse(cells: list[Cell]) -> Floats:
             numbers = self._numbers(column, [None if is_spelled(c) else c for c in cells])
-            return np.asarray(np.fmax(scaled(numbers), parse_durations(cells, header, say)))
+            return np.asarray(np.fmax(scaled(numbers), parse_durations(cells, header, notify)))
 
         plain = self._plain_numbers(column)
         values = self._parsed(column, parse) if plain is None else scaled(plain)
-        self._require(column, np.isnan(values), blank_ok)
+        self._refuse_blanks(column, np.isnan(values), blank_ok)
         self.refuse(values < 0, column, "is negative.")
         return np.asarray(values)
 
@@ -158,11 +162,11 @@ class Table:
 
         Times in UTC are an error, unless the table has a `time_zone`.
         """
-        with self._placing_errors(column):
+        with self._locating_errors(column):
             found = self._stamps(column).local(self._zone(column))
         if column + CLOCK in self and not (blank_ok and column != "time"):
-            self._require(column + CLOCK, np.isnan(self.clocks(column + CLOCK)), blank_ok)
-        self._require(column, np.isnat(found), blank_ok)
+            self._refuse_blanks(column + CLOCK, np.isnan(self.clocks(column + CLOCK)), blank_ok)
+        self._refuse_blanks(column, np.isnat(found), blank_ok)
         return found.copy()
 
     def instants(self, column: str) -> tuple[Moments, Moments]:
@@ -175,8 +179,8 @@ class Table:
     def seconds_between(self, start: str, end: str) -> Floats:
         """Give the time that passed between two columns, even across a change of the clock.
 
-        A time of day with no date means its first occurrence after `start`, or for `start` after
-        the column `time`.
+        An `end` with no date is the first such time of day after `start`. A `start` with no date
+        is the first after the column `time`.
         """
         began = self._stamps_from(start, self._stamps("time"))
         return elapsed_seconds(began, self._stamps_from(end, began), self._zone(start))
@@ -209,9 +213,7 @@ class Table:
 
     def times_of_day(self, column: str, *, blank_ok: bool = False) -> Floats:
         """Give times like `16:30` in ticks (microseconds) since midnight. Blank cells are NaN."""
-        times = self._read_each(
-            column, blank_ok, lambda text: time_of_day(text) if text else np.nan
-        )
+        times = self._read_each(column, blank_ok, lambda it: time_of_day(it) if it else np.nan)
         return np.array(times, dtype=float)
 
     def flags(self, column: str) -> Flags:
@@ -236,15 +238,15 @@ class Table:
     def _cells(self, column: str) -> Sequence[Cell]:
         return self.cells[column] if column in self else [None] * len(self)
 
-    def _require(self, column: str, is_blank: Flags, blank_ok: bool) -> None:
+    def _refuse_blanks(self, column: str, is_blank: Flags, blank_ok: bool) -> None:
         if not blank_ok and is_blank.any():
             row = int(is_blank.argmax())
             cell = self._cells(column)[row]
-            detail = f': "{cell}" stands for none.' if cell else "."
+            detail = f': "{cell}" counts as blank.' if cell else "."
             raise self.error(row, column, f"the value is missing{detail}")
 
     @contextmanager
-    def _placing_errors(self, column: str) -> Iterator[None]:
+    def _locating_errors(self, column: str) -> Iterator[None]:
         try:
             yield
         except CellError as error:
@@ -253,7 +255,7 @@ class Table:
     def _parsed(self, column: str, parse: Callable[[list[Cell]], Any]) -> Any:
         if column not in self:
             return np.repeat(parse([None]), len(self))
-        with self._placing_errors(column):
+        with self._locating_errors(column):
             cells = self.cells[column]
             return parse_distinct(cells, lambda unique: parse([*map(none_if_missing, unique)]))
 
@@ -261,9 +263,9 @@ class Table:
         if column not in self:
             return Stamps(np.full(len(self), "NaT", "datetime64[us]"), np.full(len(self), np.nan))
         if column not in self._known_stamps:
-            with self._placing_errors(column):
-                say = partial(self._note, column)
-                written, offsets = parse_stamps(self.cells[column], self.source.date_order, say)
+            with self._locating_errors(column):
+                notify = partial(self._note, column)
+                written, offsets = parse_stamps(self.cells[column], self.source.date_order, notify)
                 if (clock := column + CLOCK) in self:
                     ticks = self.clocks(clock).astype("timedelta64[us]")
                     written = written.astype("datetime64[D]") + ticks
@@ -274,6 +276,7 @@ class Table:
         return self._known_stamps[column]
 
     def _stamps_from(self, column: str, since: Stamps) -> Stamps:
+        """Give a column's stamps. A time of day is dated as its first occurrence from `since`."""
         if not self.holds_clocks(column):
             return self._stamps(column)
         ticks = self.clocks(column).astype("timedelta64[us]")
@@ -284,8 +287,8 @@ class Table:
 
     def _zone(self, column: str) -> str | None:
         """Return the table's time zone, or else the one that a Parquet column names."""
-        own = next((str(c.tzinfo) for c in self.head(column) if isinstance(c, datetime)), "")
-        return self.source.time_zone or (own if "/" in own and "UTC" not in own else None)
+        zone = next((str(c.tzinfo) for c in self.head(column) if isinstance(c, datetime)), "")
+        return self.source.time_zone or (zone if "/" in zone and "UTC" not in zone else None)
 
     def _plain_numbers(self, column: str) -> Floats | None:
         """Convert a long column in one step, or return None if its format may be ambiguous."""
@@ -307,16 +310,14 @@ class Table:
         mark, texts = self._decimal_mark(cells), [c for c in cells if isinstance(c, str)]
         three_decimals = [text for text in texts if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text)]
         is_ambiguous = mark is None and bool(three_decimals) and self.delimiter not in (",", "")
-        is_grouped = any(map(str.isdigit, texts)) and any(
-            text[-1] == "0" for text in three_decimals
-        )
+        is_grouped = any(map(str.isdigit, texts)) and any(it[-1] == "0" for it in three_decimals)
         is_safe = self.delimiter != ";" and not (is_ambiguous and is_grouped)
         if is_ambiguous and is_safe:
             self._note(column, f'The point in "{three_decimals[0]}" is read as a decimal mark.')
         return parse_numbers(cells, mark, is_safe)
 
     def _decimal_mark(self, cells: Sequence[Cell]) -> str | None:
-        """Return the mark that is set, or else evident in this column, or else in the others."""
+        """Return the decimal mark of the settings, or else of this column, or else of the rest."""
         if self.source.decimal:
             return "." if self.source.decimal in (".", "point") else ","
         if marks := evident_marks(cells):
