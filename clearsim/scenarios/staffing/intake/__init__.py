@@ -1,1 +1,1 @@
-"""Reads users' logs, forecasts and event logs, and turns them into a model's settings."""
+"""Turns users' logs, forecasts and event logs into the settings of a staffing model."""

@@ -1,4 +1,4 @@
-"""Reads a forecast, which is a table with the expected arrivals of each interval."""
+"""Reads a user's forecast for a staffing model: a table of the expected arrivals by interval."""
 
 from typing import NamedTuple
 
@@ -23,10 +23,10 @@ MAX_INTERVALS = 1_100_000  # ten years by five minutes
 class Intervals(NamedTuple):
     """A forecast's intervals, in order of time."""
 
-    time: Moments
-    length: int  # in ticks
+    time: Moments  # the start of each interval
+    length: int  # the usual length of an interval, in ticks (microseconds)
     arrivals: Floats
-    work_seconds: Floats  # NaN where a cell is blank
+    work_seconds: Floats  # the mean work time of an arrival, or NaN where it is not given
 
     def forecast(self, origin: np.datetime64, time_factor: Distribution) -> Forecast:
         starts = (self.time - origin).astype("timedelta64[us]").astype(np.int64)
@@ -48,6 +48,7 @@ def counted_in(log: Log) -> Intervals:
 
 
 def read_forecast(source: TableFile, stream: str = "") -> Intervals:
+    """Read a forecast. If the table has several streams of work, keep the rows of `stream`."""
     name, wanted = source.file.name, (["time", "arrivals"], ["work_seconds", "stream", "span"])
     table = work_times.with_handle_time(read_table(source, *wanted, aliases=headers.FORECAST))
     # The table that `clearsim forecast` writes also has the totals of each day and week.
@@ -59,7 +60,7 @@ def read_forecast(source: TableFile, stream: str = "") -> Intervals:
         cause = f"a forecast needs 2 to {MAX_INTERVALS:,} rows, and this has {len(table):,}."
         raise InputError(f"{cause} The step between them is an interval's length.", place=name)
     time = table.moments("time")
-    log_span.strays(table, time)
+    log_span.strays(table, time)  # warns of mistyped dates
     order = np.argsort(time, kind="stable")
     if "stream" in table:
         is_of_stream = np.array(table.text("stream", blank_ok=True)) == stream
@@ -68,7 +69,7 @@ def read_forecast(source: TableFile, stream: str = "") -> Intervals:
     for at in np.flatnonzero((steps == 0) & ~_comes_twice(time[order][1:], source.time_zone))[:1]:
         cause = f"this interval is listed twice; it is also on line {table.lines[order[at]]}."
         if 1 <= time[order[at]].item().hour < 4 and not source.time_zone:
-            cause += " If summer time ends here, say where: "
+            cause += " If summer time ends here, give the time zone: "
             cause += "{file: ..., time_zone: Europe/Amsterdam}."
         raise table.error(order[at + 1], "time", cause)
     length, _ = log_span.usual_step(time[order])
@@ -84,8 +85,8 @@ def read_forecast(source: TableFile, stream: str = "") -> Intervals:
         arrivals = np.add.reduceat(arrivals, firsts)
     for at in np.flatnonzero(steps < length)[:1]:
         note(
-            f"Most intervals last {length / MINUTE:g} minutes. This one starts sooner after the "
-            "one before, which is cut short.",
+            f"Most intervals last {length / MINUTE:g} minutes. This one starts sooner than that "
+            "after the one before, so the one before is cut short.",
             table.place(order[at + 1]),
         )
     if length >= DAY:

@@ -1,4 +1,4 @@
-"""Recognizes the headers that phone and ticket systems give to their columns.
+"""Recognizes the column headers in tables that users export from phone and ticket systems.
 
 Each list of headers has the most certain first. `LOG`, `FORECAST` and `EVENTS` map the columns of
 each kind of table to such a list.
@@ -25,17 +25,18 @@ HANDLED = ("handled", "calls handled", "contacts handled", "answered", "calls an
 HELD = ("held", "calls held", "held calls", "contacts held", "hold count", "contacts put on hold")
 
 
-def _each_way(
-    *names: str, kinds: tuple[str, ...] = ("", "avg", "average", "mean", "total")
+def _variants(
+    *names: str, prefixes: tuple[str, ...] = ("", "avg", "average", "mean", "total")
 ) -> tuple[str, ...]:
-    units = (" time", "", " duration", " sec")
-    return tuple(f"{kind} {name}{unit}" for kind in kinds for name in names for unit in units)
+    """List each name with each prefix and suffix, as in `avg talk time`."""
+    suffixes = (" time", "", " duration", " sec")
+    return tuple(f"{pre} {name}{end}" for pre in prefixes for name in names for end in suffixes)
 
 
-MEAN_WORK = ("aht", *_each_way("handle", "handling", kinds=("avg", "average", "mean")))
-TALK = (*_each_way("talk"), "att")
-HOLD = _each_way("hold")
-WRAP_UP = _each_way("wrap", "wrap up", "acw", "after call work")
+MEAN_WORK = ("aht", *_variants("handle", "handling", prefixes=("avg", "average", "mean")))
+TALK = (*_variants("talk"), "att")
+HOLD = _variants("hold")
+WRAP_UP = _variants("wrap", "wrap up", "acw", "after call work")
 WORK = (
     *MEAN_WORK, "handle time", "handling time", "service time", "total handle time", "total handle",
     "talk time", "duration", "call duration", "duration seconds", "duration sec", "talk duration",
@@ -54,7 +55,7 @@ LOG = {
     "outcome": OUTCOME,
 }
 FORECAST = {"time": TIME, "arrivals": (*COUNT, "items", "forecast", "mean"), "work_seconds": WORK}
-GROUP = ("org:group", "org:role")
+GROUP = ("org:group", "org:role")  # The headers with a colon are those of XES event logs.
 EVENTS = {
     "case": ("case id", "case:concept:name", "case number", "trace id"),
     "activity": ("concept:name", "activity name", "event", "task"),
@@ -97,7 +98,7 @@ def note_ignored(table: Table) -> None:
     has_talk_only = folded(table.headers.get("work_seconds")) in map(folded, TALK)
     may_have_outcome = "outcome" not in table and "items" not in table
     for header, cells in table.ignored.items():
-        meant = [
+        meanings = [
             name
             for name, pattern in _MEANINGS.items()
             if pattern.search(words(header))
@@ -106,7 +107,7 @@ def note_ignored(table: Table) -> None:
         ]
         is_status = may_have_outcome and re.search(r"status|state|outcome|result", words(header))
         if is_status and any(has_hung_up(str(it)) for it in distinct(cells)[0]):
-            meant.append("outcome")
-        if meant:
+            meanings.append("outcome")
+        if meanings:
             text = f'The column "{header}" is ignored, and may change the answer. To use it, map it'
-            note(f"{text}: columns: {{{meant[0]}: {header}}}.", table.source.file.name)
+            note(f"{text}: columns: {{{meanings[0]}: {header}}}.", table.source.file.name)

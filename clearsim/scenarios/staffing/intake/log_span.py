@@ -1,4 +1,4 @@
-"""Examines a table's times: the days that they cover, their spacing, and any mistyped dates."""
+"""Examines the times in a user's log: the days they cover, their spacing, and mistyped dates."""
 
 from typing import NamedTuple
 
@@ -18,10 +18,10 @@ BUSY_WEEK = 5  # At this many arrivals a week, an empty week has a chance of les
 
 
 class Covered(NamedTuple):
-    days: Moments  # from the first to the last, but for the weeks that are skipped
-    weeks: float  # how many whole weeks the rows are worth
-    empty: int  # weeks with no rows between the first and the last
-    are_skipped: bool  # whether those are taken to be missing from the file
+    days: Moments  # the days from the log's first to its last, without any skipped weeks
+    weeks: float  # the log's length in weeks, with each day weighted by its usual volume
+    empty: int  # the number of weeks with no rows, between the first and the last
+    are_skipped: bool  # whether those weeks are skipped, as missing from the file
 
 
 def usual_step(time: Moments | Floats) -> tuple[int, bool]:
@@ -42,11 +42,11 @@ def strays(table: Table, time: Moments, column: str = "time") -> Flags:
     days = time.astype("datetime64[D]")
     ordered = np.sort(days.astype(np.int64)).astype("datetime64[D]")
     found = np.zeros(len(days), dtype=bool)
-    few = max(_STRAY_SHARE * len(days), 1) if len(days) > 2 else 0
+    max_strays = max(_STRAY_SHARE * len(days), 1) if len(days) > 2 else 0
     for at in np.flatnonzero(np.diff(ordered) > _FAR).tolist():
-        if at + 1 <= few:
+        if at + 1 <= max_strays:
             found |= days <= ordered[at]
-        elif len(days) - at - 1 <= few:
+        elif len(days) - at - 1 <= max_strays:
             found |= days > ordered[at]
     if found.all():
         return ~found

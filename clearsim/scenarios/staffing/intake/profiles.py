@@ -1,4 +1,4 @@
-"""Reads a profile, which is a table of mean arrivals by time of day that has no dates."""
+"""Reads a user's arrival profile: a table of mean arrivals by time of day, with no dates."""
 
 import re
 from contextlib import suppress
@@ -21,13 +21,13 @@ _MONDAY = np.datetime64("2024-01-01", "us")  # any Monday would do
 
 
 def dated(table: Table) -> Table:
-    """Lay the rows out over one week: on every day, or on those that a column of weekdays names."""
-    ticks, weekdays = table.clocks("time"), _weekdays(table)
-    table.refuse(np.isnan(ticks), "time", "is not a time of day.")
-    _check_lengths(table, ticks)
+    """Give the rows dates in one week: every day, or those that a column of weekdays names."""
+    clock_times, weekdays = table.clocks("time"), _weekdays_of_rows(table)
+    table.refuse(np.isnan(clock_times), "time", "is not a time of day.")
+    _check_lengths(table, clock_times)
     if weekdays is None:
         streams = table.text("stream", blank_ok=True)
-        if len(set(zip(ticks, streams, strict=True))) < len(table):
+        if len(set(zip(clock_times, streams, strict=True))) < len(table):
             raise InputError(
                 "its times of day repeat, and have no dates. If the date is in another column, "
                 "join them: columns: {time: [DATE, TIME]}.",
@@ -37,7 +37,7 @@ def dated(table: Table) -> Table:
         note(f'{text} For other days, add a column "day", such as mon-fri.', table.source.file.name)
     days = weekdays or [tuple(range(7))] * len(table)
     rows = np.repeat(np.arange(len(table)), [*map(len, days)])
-    times = _MONDAY + (np.concatenate(days) * DAY + ticks[rows]).astype("timedelta64[us]")
+    times = _MONDAY + (np.concatenate(days) * DAY + clock_times[rows]).astype("timedelta64[us]")
     week = table.rows(rows)
     return replace(week, cells=week.cells | {"time": times.tolist()})
 
@@ -56,7 +56,7 @@ def _check_lengths(table: Table, starts: Floats) -> None:
         )
 
 
-def _weekdays(table: Table) -> list[tuple[int, ...]] | None:
+def _weekdays_of_rows(table: Table) -> list[tuple[int, ...]] | None:
     for header, cells in table.ignored.items():
         if "day" in words(header) or words(header) == "dow":
             with suppress(InputError):

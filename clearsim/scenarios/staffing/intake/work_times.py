@@ -1,4 +1,7 @@
-"""Finds the work time of each row of a log or a report, and screens out impossible values."""
+"""Finds the work time of each row of a user's table, and screens out impossible values.
+
+A log has a row per arrival. A *report* has a row per interval, with the mean or total work time.
+"""
 
 import math
 import re
@@ -16,7 +19,7 @@ from clearsim.sim.clock import DAY, SECOND
 
 _HOUR_SECONDS = 3600
 _MOST_REVERSED = 0.1  # If a larger share of rows end before they start, the columns are wrong.
-_OVERNIGHT_HOURS = (4, 20)  # The longest plausible work past midnight is clipped to this range.
+_OVERNIGHT_HOURS = (4, 20)  # bounds on the longest work time that is accepted across midnight
 _LONGEST_MEAN_HOURS = 4  # A longer mean, if it also outlasts its interval, may be in milliseconds.
 _OUTLIER_FACTOR = 100  # An outlier is over this many times the 90th percentile of the work times.
 _RARE = 0.02  # If a larger share of rows are outliers, they are real work of another kind.
@@ -41,13 +44,10 @@ def with_handle_time(table: Table) -> Table:
 
 
 def between(table: Table, start: str, end: str) -> tuple[Floats, Flags]:
-    """Return each row's seconds from start to end, and the rows in which they cannot be right.
-
-    The seconds of those rows are NaN.
-    """
+    """Return each row's seconds from start to end, and the implausible rows, which get NaN."""
     seconds = table.seconds_between(start, end)
     is_early = seconds < 0
-    if table.holds_clocks(end):  # With no date, an end just before its start looks like a day.
+    if table.holds_clocks(end):  # With no date, an end before its start looks like the next day.
         began = (
             table.clocks(start)
             if table.holds_clocks(start)
@@ -78,25 +78,25 @@ def given(table: Table) -> tuple[Floats, Flags]:
 
 
 def interval_means(table: Table, arrivals: Floats, length: int) -> Floats:
-    """Give the mean work in each row of a report, whose intervals last `length` ticks."""
-    whole = table.seconds("work_seconds", blank_ok=True)
+    """Give the mean work time in each row of a report, with intervals of `length` microseconds."""
+    summed = table.seconds("work_seconds", blank_ok=True)
     names = [name for name in parts_of("work_seconds") if name in table]
     if not names:
-        return whole
-    further = [np.nan_to_num(table.seconds(name, blank_ok=True)) for name in names[1:]]
-    handled = _count(table, headers.HANDLED)
+        return summed
+    extras = [np.nan_to_num(table.seconds(name, blank_ok=True)) for name in names[1:]]
+    handled = _ignored_counts(table, headers.HANDLED)
     served = arrivals if handled is None else handled
-    are_totals = _are_totals(table, whole - sum(further), served, length / SECOND)
+    are_totals = _are_totals(table, summed - sum(extras), served, length / SECOND)
     means = np.zeros(len(table))
-    for name, seconds in zip(names, [whole - sum(further), *further], strict=True):
+    for name, seconds in zip(names, [summed - sum(extras), *extras], strict=True):
         header = table.headers[name]
-        kind = None if table.source.work_times else _named_kind(header)
+        kind = None if table.source.work_times else _kind_in_header(header)
         if kind == "totals" or (kind is None and are_totals):
             text = f'"{header}" is read as the total of each interval, and divided by its count.'
             note(text, table.source.file.name)
             means += np.divide(seconds, served, out=np.full(len(table), np.nan), where=served > 0)
         elif name != names[0] and headers.is_among(header, headers.HOLD):
-            is_negligible = seconds.sum() <= _NEGLIGIBLE_HOLD * np.nansum(whole)
+            is_negligible = seconds.sum() <= _NEGLIGIBLE_HOLD * np.nansum(summed)
             means += seconds if is_negligible else seconds * _held_share(table, header, served)
         else:
             means += seconds
@@ -116,7 +116,7 @@ def _note_lines(table: Table, rows: Flags, text: str, advice: str = "") -> None:
         note(f"{text}, on line {lines}.{advice}", table.source.file.name)
 
 
-def _count(table: Table, names: tuple[str, ...]) -> Floats | None:
+def _ignored_counts(table: Table, names: tuple[str, ...]) -> Floats | None:
     """Read the first ignored column that has one of these headers."""
     for header in table.ignored:
         if headers.is_among(header, names):
@@ -124,7 +124,7 @@ def _count(table: Table, names: tuple[str, ...]) -> Floats | None:
     return None
 
 
-def _named_kind(header: str) -> str | None:
+def _kind_in_header(header: str) -> str | None:
     """Return "means" or "totals" if the header says which its column holds."""
     words = headers.words(header)
     if re.search(r"\b(avg|average|mean|aht|att|per)\b", words):
@@ -137,23 +137,23 @@ def _are_totals(table: Table, seconds: Floats, counts: Floats, length_seconds: f
     header, is_busy = table.headers["work_seconds"], (seconds > 0) & (counts > 0)
     if table.source.work_times or not is_busy.any():
         return table.source.work_times == "totals"
-    named = "means" if folded(header) == folded("work_seconds") else _named_kind(header)
-    usual, each = np.median(seconds[is_busy]), np.median(seconds[is_busy] / counts[is_busy])
-    shown = _shown_kind(np.log(counts[is_busy]), np.log(seconds[is_busy]))
-    may_be_total = usual > length_seconds / 2 and _LEAST_MEAN_SECONDS <= each < usual
+    named = "means" if folded(header) == folded("work_seconds") else _kind_in_header(header)
+    if_means, if_totals = np.median(seconds[is_busy]), np.median(seconds[is_busy] / counts[is_busy])
+    shown = _kind_in_data(np.log(counts[is_busy]), np.log(seconds[is_busy]))
+    may_be_total = if_means > length_seconds / 2 and _LEAST_MEAN_SECONDS <= if_totals < if_means
     if named == "means":
         is_ambiguous = may_be_total and shown == "totals"
     else:
         is_ambiguous = shown == "means" if named else may_be_total and not shown
     if is_ambiguous:
         raise InputError(
-            f'is "{header}" the mean of an interval\'s arrivals, about {usual:,.0f} s each, or '
-            f"their total, about {each:,.0f} s each? Say which: {{file: ..., work_times: means}} "
-            "or {file: ..., work_times: totals}.",
+            f'is "{header}" the mean of an interval\'s arrivals, about {if_means:,.0f} s each, or '
+            f"their total, about {if_totals:,.0f} s each? Say which: "
+            "{file: ..., work_times: means} or {file: ..., work_times: totals}.",
             place=table.source.file.name,
         )
     are_totals = (named or shown) == "totals"
-    mean = each if are_totals else usual
+    mean = if_totals if are_totals else if_means
     if mean > max(length_seconds, _LONGEST_MEAN_HOURS * _HOUR_SECONDS) and not _has_unit(table):
         raise InputError(
             f'"{header}" gives each arrival about {mean / _HOUR_SECONDS:,.0f} hours of work. If it '
@@ -171,8 +171,8 @@ def _has_unit(table: Table) -> bool:
     return bool(is_named) or any(map(is_spelled, table.head("work_seconds")))
 
 
-def _shown_kind(log_counts: Floats, log_seconds: Floats) -> str | None:
-    """Regress log work on log count: a slope of 0 shows means, 1 totals, and None is unclear."""
+def _kind_in_data(log_counts: Floats, log_seconds: Floats) -> str | None:
+    """Regress log work on log count. A slope of 0 shows means, and 1 totals. None is unclear."""
     spread = log_counts - log_counts.mean()
     if len(spread) < _FEWEST_INTERVALS or np.ptp(spread) == 0:
         return None
@@ -190,7 +190,7 @@ def _held_share(table: Table, header: str, served: Floats) -> Floats | float:
         return table.source.held_share
     if "work_seconds" in table.source.columns:
         return 1.0
-    if (held := _count(table, headers.HELD)) is not None:
+    if (held := _ignored_counts(table, headers.HELD)) is not None:
         note(f'"{header}" is read as the mean of the held calls alone.', table.source.file.name)
         return np.divide(held, served, out=np.zeros(len(held)), where=served > 0)
     raise InputError(

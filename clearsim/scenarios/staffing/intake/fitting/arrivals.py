@@ -1,4 +1,7 @@
-"""Finds the windows of the week within which batches arrive at a constant Poisson rate."""
+"""Fits a piecewise constant Poisson rate over the week to a log's arrivals (batches).
+
+A *bin* is five minutes of a day. A *window* is a run of bins with one rate, on certain weekdays.
+"""
 
 import math
 from functools import cache
@@ -26,7 +29,7 @@ class Span(NamedTuple):
     days: tuple[int, ...]
     first: int  # its first bin of the day
     end: int  # the bin after its last
-    batches: int  # the total that arrived in it
+    batches: int  # the total that arrived in it, over all days observed
     seen: int  # how many times the window was observed
 
     def settings(self, level: float = 1.0) -> dict[str, Any]:
@@ -41,7 +44,7 @@ class Profile(NamedTuple):
     spans: list[Span]
     observed: Floats  # mean batches, by day of the week and bin
     seen: Ints  # how often each day of the week was observed
-    level: float = 1.0  # the volume of the coming weeks, over that of the days observed
+    level: float = 1.0  # the ratio of the coming weeks' volume to that of the days observed
 
     def fitted(self) -> Floats:
         rates = np.zeros_like(self.observed)
@@ -53,7 +56,7 @@ class Profile(NamedTuple):
 def fit_arrivals(times: Moments, dates: Moments, edges: Moments | None = None) -> Profile:
     """Fit the arrival `times`, which all lie on the fully observed `dates`.
 
-    For a report of counts, a window may end only at one of the `edges` of its intervals.
+    If the data are counts by interval, a window may end only at one of the intervals' `edges`.
     """
     is_edge = np.full(_BINS + 1, edges is None)
     if edges is not None:
@@ -61,13 +64,13 @@ def fit_arrivals(times: Moments, dates: Moments, edges: Moments | None = None) -
         is_edge[[0, _BINS, *np.unique(bins)]] = True
     weekdays = (dates.astype(np.int64) + 3) % 7  # 1 January 1970 was a Thursday
     day = np.searchsorted(dates, times.astype("datetime64[D]"), side="right") - 1
-    within = (times - dates[0]) // np.timedelta64(BIN_MINUTES, "m") % _BINS
-    counts = np.bincount(weekdays[day] * _BINS + within, minlength=7 * _BINS).reshape(7, _BINS)
+    bin_of_day = (times - dates[0]) // np.timedelta64(BIN_MINUTES, "m") % _BINS
+    counts = np.bincount(weekdays[day] * _BINS + bin_of_day, minlength=7 * _BINS).reshape(7, _BINS)
     seen = np.bincount(weekdays, minlength=7)
     spans = [
         Span(days, start, end, int(counts[days, start:end].sum()), int(seen[list(days)].sum()))
-        for days, steps in _day_groups(counts, seen, is_edge).items()
-        for start, end in pairwise(steps)
+        for days, bounds in _day_groups(counts, seen, is_edge).items()
+        for start, end in pairwise(bounds)
     ]
     observed = counts / np.maximum(seen, 1)[:, None]
     return Profile(_joined([span for span in spans if span.batches]), observed, seen)
@@ -87,8 +90,8 @@ def is_regular(times: Moments, dates: Moments, profile: Profile) -> bool:
 
 
 def _day_groups(counts: Ints, seen: Ints, is_edge: Flags) -> dict[tuple[int, ...], list[int]]:
-    """Group the days that share a profile, and return the edges of each group's windows."""
-    penalty = max(math.log(max(counts.sum() / 7, 1)) / 2, 3.0)  # BIC's, for one more rate
+    """Merge weekdays greedily while BIC improves. Return the edges of each group's windows."""
+    penalty = max(math.log(max(counts.sum() / 7, 1)) / 2, 3.0)  # the BIC penalty per rate
 
     @cache
     def split(days: tuple[int, ...]) -> tuple[float, list[int]]:
@@ -111,7 +114,7 @@ def _day_groups(counts: Ints, seen: Ints, is_edge: Flags) -> dict[tuple[int, ...
 def _partition(counts: Ints, seen: int, penalty: float, is_edge: Flags) -> tuple[float, list[int]]:
     """Find the windows of highest penalized Poisson likelihood, by dynamic programming."""
     totals, bins = np.append(0, np.cumsum(counts)), np.arange(_BINS + 1)
-    batches = np.maximum(totals[:, None] - totals, 0)  # by the end of a step, and its start
+    batches = np.maximum(totals[:, None] - totals, 0)  # indexed by a window's end and start
     rates = np.maximum(batches, 1) / (seen * np.maximum(bins[:, None] - bins, 1))
     gains = batches * np.log(rates) - penalty
     gains[:, ~is_edge] = -np.inf

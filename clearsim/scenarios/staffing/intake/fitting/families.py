@@ -1,4 +1,4 @@
-"""Lists the families of distributions that can be fitted, each by maximum likelihood."""
+"""Lists the families of distributions that are fitted to a log's data, by maximum likelihood."""
 
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ from clearsim.sim.arrays import Floats
 
 
 class Family(NamedTuple):
-    distribution: Any  # of scipy.stats
+    distribution: Any  # a distribution of scipy.stats
     fixed: dict[str, float]  # the parameters that are not fitted
     keys: tuple[str, ...] = ("mean", "sd")  # its parameters in an experiment file
     is_positive: bool = False  # whether a value of 0 rules it out
@@ -17,7 +17,7 @@ class Family(NamedTuple):
     def fit(self, sample: Floats) -> tuple[float, ...]:
         if self.is_positive:  # a draw may underflow to 0
             sample = np.maximum(sample, np.finfo(float).tiny)
-        if self.distribution is stats.weibull_min:  # its logarithm's fit takes a tenth of the time
+        if self.distribution is stats.weibull_min:  # Its log is Gumbel, which fits 10 times faster.
             location, scale = stats.gumbel_l.fit(np.log(sample))
             return 1 / scale, 0, np.exp(location)
         return tuple(self.distribution.fit(sample, **self.fixed))

@@ -1,4 +1,8 @@
-"""Estimates the arrivals and work times of coming weeks from a history, with their errors."""
+"""Forecasts the arrivals and work times of one stream of work from its history, with errors.
+
+Unusual days are left out first. An interval's forecast is then its day's volume (see `levels`)
+times its share of that weekday (see `shapes`). A *step* is a lasting change in the weekly level.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -30,7 +34,7 @@ _MOST_NAMED = 30  # One sentence lists at most this many dates.
 # standard deviations), and also by this ratio.
 _OUTLIER_DEVIATIONS = 6.0
 _OUTLIER_WORK_RATIO = 1.5
-_LEAST_STEP = 0.08  # A smaller change of level is followed, but not reported.
+_LEAST_STEP = 0.08  # A smaller change of level is in the forecast, but is not reported.
 _FEWEST_UNSETTLED = 3  # This many unusual days at the end of a history may be a new level.
 _MOST_CV = 3.0  # the largest coefficient of variation that an experiment file accepts
 
@@ -40,13 +44,13 @@ class Projection:
     """The forecast of one stream. Holidays and special days ahead are not applied to it."""
 
     start: np.datetime64
-    arrivals: Floats  # by coming day and interval, like the next
+    arrivals: Floats  # indexed by coming day and interval, as is `work_seconds`
     work_seconds: Floats  # NaN where the history has no work times
-    error: ForecastError
+    error: ForecastError  # the coefficients of variation of the forecast's errors
     history: History
     named_days: Moments  # the holidays and special days that the user gave
     reasons: np.ndarray  # for each day of the history, why it is left out
-    is_used: Flags  # by day of the history
+    is_used: Flags  # for each day of the history, whether it is in the fit
     findings: tuple[str, ...]  # sentences for the user on the days left out, steps and trends
 
     @property
@@ -70,13 +74,13 @@ class Projection:
     def time_factor(self) -> Distribution | None:
         """The distribution of single work times, scaled to a mean of 1. Only a log shows it."""
         work = self.rows.work_seconds[~np.isnan(self.rows.work_seconds)]
-        return None if self.rows.interval or not work.any() else _observed(work / work.mean())
+        return None if self.rows.interval or not work.any() else _empirical(work / work.mean())
 
     @property
     def batch_size(self) -> Distribution | None:
         """The distribution of the items in an arrival, if a log has any with more than one."""
         items = self.rows.items
-        return None if self.rows.interval or (items == 1).all() else _observed(items)
+        return None if self.rows.interval or (items == 1).all() else _empirical(items)
 
     def arrivals_with(self, factors: Mapping[date, float]) -> Floats:
         """Give the arrivals by day and interval, with these factors on their dates."""
@@ -84,7 +88,7 @@ class Projection:
         return np.asarray(self.arrivals * by_day[:, None])
 
 
-def _observed(sample: Floats) -> Distribution:
+def _empirical(sample: Floats) -> Distribution:
     values, counts = np.unique(sample.round(3), return_counts=True)
     return Empirical(values=values.tolist(), weights=counts.tolist())
 
@@ -98,23 +102,23 @@ def estimate(history: History, start: np.datetime64, weeks: int, named_days: Mom
     ahead = (start - history.dates[0]) // np.timedelta64(7, "D") + np.arange(weeks)
     shapes = fit_shapes(history.counts[days], days % 7, recency(days))
     days = days[np.bincount(days % 7, history.totals[days], 7)[days % 7] > 0]
+    # The errors of a day's intervals add this relative variance to its total.
     from_intervals = shapes.variance * (shapes.shares**2).sum(axis=1)[days % 7]
     totals, ones = history.totals[days], np.ones(len(days))
     volume = fit_level(days, totals, ones, lambda mean: 1 / mean + from_intervals, ahead)
     arrivals = (volume.daily[:, :, None] * shapes.shares).reshape(7 * weeks, -1)
-    findings = [*_left_out(history, reasons, changed_on), *_followed("Volume", history, volume)]
-    findings += _unsettled(history, reasons, days[-1], volume)
+    findings = list(_left_out_findings(history, reasons, changed_on))
+    findings += _level_findings("Volume", history, volume)
+    findings += _unusual_ending(history, reasons, days[-1], volume)
     work_seconds, work_variance = np.full(arrivals.shape, np.nan), 0.0
     if history.work_seconds[days].any():
         by_interval, work, outliers = _fit_work(history, days, ahead)
         daily = np.where(work.daily > 0, work.daily, work.daily[work.daily > 0].mean())
         work_seconds = daily.reshape(-1, 1) * by_interval
         work_variance = work.level_variance + work.week_variance + work.day_variance
-        findings += _followed("Handle time", history, work)
+        findings += _level_findings("Handle time", history, work)
         if len(outliers):
-            findings.append(
-                f"Left out of the handle time, as far from the usual: {_named(outliers)}."
-            )
+            findings.append(f"Left out of the handle time as unusual: {_dates_text(outliers)}.")
     variances = (volume.level_variance, volume.week_variance, volume.day_variance, shapes.variance)
     cvs = np.sqrt([*variances, work_variance]).round(4).clip(max=_MOST_CV)
     error = ForecastError(*cvs.tolist())
@@ -137,8 +141,8 @@ def ranges(arrivals: Floats, error: ForecastError) -> dict[str, tuple[Floats, Fl
         variances = (squares - means**2).reshape(-1, parts).sum(axis=1)
         means = means.reshape(-1, parts).sum(axis=1)
         squares = (variances + means**2) * (1 + cv**2)
-        above = [it for _, _, it in spans[len(found) + 1 :]] + [error.level]
-        second_moment = squares * np.prod(1 + np.square(above))
+        longer_cvs = [it for _, _, it in spans[len(found) + 1 :]] + [error.level]
+        second_moment = squares * np.prod(1 + np.square(longer_cvs))
         low, high = (_quantile(means, second_moment - means**2, chance) for chance in RANGE)
         found[span] = (means, np.minimum(low, means), np.maximum(high, means))
     return found
@@ -152,8 +156,8 @@ def _quantile(means: Floats, rate_variances: Floats, chance: float) -> Floats:
     shape = np.clip(means**2 / np.maximum(rate_variances, 1e-12), 1e-3, 1e7)
     success = shape / (shape + np.maximum(means, 1e-6))
     found = special.nbdtrik(chance, shape, success) + 0.5
-    none = np.maximum(success**shape, chance)  # the chance of no arrival, where that is greater
-    return np.where(none == chance, found, np.maximum(chance / none - 0.5, 0))
+    zero_chance = np.maximum(success**shape, chance)  # the chance of 0, but at least `chance`
+    return np.where(zero_chance == chance, found, np.maximum(chance / zero_chance - 0.5, 0))
 
 
 def _require_every_weekday(history: History, is_used: Flags) -> None:
@@ -171,10 +175,10 @@ def _fit_work(history: History, days: Ints, ahead: Ints) -> tuple[Floats, Level,
     """Give the mean work time by interval, the daily factors on it, and the days left out."""
     days = days[history.work_seconds[days].sum(axis=1) > 0]
     logs = np.log(history.work_seconds[days].sum(axis=1) / history.timed[days].sum(axis=1))
-    off = np.abs(logs - screening.local_median(logs))
-    by_chance = 1 / np.sqrt(history.timed[days].sum(axis=1))  # as for exponential work times
-    limit = _OUTLIER_DEVIATIONS * np.maximum(np.median(off), 0.7 * by_chance)
-    is_outlier = off > np.maximum(limit, np.log(_OUTLIER_WORK_RATIO))
+    deviations = np.abs(logs - screening.local_median(logs))
+    sampling_sd = 1 / np.sqrt(history.timed[days].sum(axis=1))  # as for exponential work times
+    limit = _OUTLIER_DEVIATIONS * np.maximum(np.median(deviations), 0.7 * sampling_sd)
+    is_outlier = deviations > np.maximum(limit, np.log(_OUTLIER_WORK_RATIO))
     outliers, days = history.dates[days[is_outlier]], days[~is_outlier]
 
     timed, work = history.timed[days], history.work_seconds[days]
@@ -186,6 +190,7 @@ def _fit_work(history: History, days: Ints, ahead: Ints) -> tuple[Floats, Level,
     degrees = np.count_nonzero(timed) - len(days) - np.count_nonzero(counts) + 1
     # This is one work time's squared coefficient of variation, or 1 if it cannot be estimated.
     within = float(residuals.sum() / degrees) if degrees > 0 else 1.0
+    # `between` is the variance of the hours' true factors, by the method of moments.
     excess = counts @ (factors - 1) ** 2 - within * np.count_nonzero(counts)
     between = max(excess / counts.sum(), 0)
     # The factor of an hour with few arrivals is shrunk toward 1.
@@ -195,7 +200,7 @@ def _fit_work(history: History, days: Ints, ahead: Ints) -> tuple[Floats, Level,
     return factors, level, outliers
 
 
-def _left_out(
+def _left_out_findings(
     history: History, reasons: np.ndarray, changed_on: np.datetime64 | None
 ) -> Iterator[str]:
     """Write a sentence on each kind of day that is left out of the fit."""
@@ -214,13 +219,13 @@ def _left_out(
         )
     is_missing = ~history.is_covered.reshape(-1, 7).any(axis=1)
     if len(mondays := history.dates[::7][is_missing & (np.cumsum(~is_missing) > 0)]):
-        yield f"Left out as {screening.CLOSED}: the weeks of {_named(mondays)}."
+        yield f"Left out as {screening.CLOSED}: the weeks of {_dates_text(mondays)}."
     for reason in (screening.GIVEN, screening.CLOSED, screening.OUTAGE, screening.OUTLIER):
         if len(dates := history.dates[history.is_covered & (reasons == reason)]):
-            yield f"Left out as {reason}: {_named(dates)}."
+            yield f"Left out as {reason}: {_dates_text(dates)}."
 
 
-def _unsettled(
+def _unusual_ending(
     history: History, reasons: np.ndarray, last_used: int, level: Level
 ) -> Iterator[str]:
     """Warn if the history ends in unusual days, which may be a new level too recent to detect."""
@@ -229,11 +234,11 @@ def _unsettled(
         yield (
             f"The history ends in {len(days)} unusual days, with "
             f"{history.totals[days].sum() / usual:.2f} times the forecast's volume. The forecast "
-            "takes this to be over. If it will last, give that number as volume_factor."
+            "assumes that this has ended. If it will last, give that number as volume_factor."
         )
 
 
-def _followed(what: str, history: History, level: Level) -> Iterator[str]:
+def _level_findings(what: str, history: History, level: Level) -> Iterator[str]:
     """Write a sentence on each step or trend that the forecast follows."""
     steps = [(day, ratio) for day, ratio in level.steps if abs(ratio - 1) >= _LEAST_STEP]
     for day, ratio in steps:
@@ -244,7 +249,7 @@ def _followed(what: str, history: History, level: Level) -> Iterator[str]:
     if trend := level.weekly_trend:
         yield (
             f"{what} {'grows' if trend > 0 else 'falls'} by {abs(trend):.1%} a week. The forecast "
-            "follows this trend, and lets it fade."
+            "follows this trend, but assumes that it weakens each week."
         )
     elif not steps and abs(change := level.over_mean - 1) >= _LEAST_STEP:
         yield (
@@ -253,6 +258,6 @@ def _followed(what: str, history: History, level: Level) -> Iterator[str]:
         )
 
 
-def _named(dates: Moments) -> str:
+def _dates_text(dates: Moments) -> str:
     earlier = f" and {len(dates) - _MOST_NAMED} earlier" if len(dates) > _MOST_NAMED else ""
     return ", ".join(map(str, dates[-_MOST_NAMED:])) + earlier

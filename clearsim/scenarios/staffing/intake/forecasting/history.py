@@ -1,4 +1,7 @@
-"""Arranges a log or a report of counts as matrices of days by intervals."""
+"""Arranges past arrivals as matrices of days by intervals, from which forecasts are made.
+
+A log has a row per arrival, and a *report* a count per interval. A *tick* is a microsecond.
+"""
 
 from typing import NamedTuple
 
@@ -22,9 +25,9 @@ class History(NamedTuple):
 
     dates: Moments
     is_covered: Flags  # the days from the table's first to its last, except for missing weeks
-    interval: int  # in ticks
+    interval: int  # an interval's length in ticks
     offset: int  # the ticks from midnight to the start of a day's first interval
-    counts: Floats
+    counts: Floats  # the arrivals
     timed: Floats  # the arrivals whose work time is known
     work_seconds: Floats  # the total work time of those arrivals
     log: Log  # the rows that were counted
@@ -43,16 +46,14 @@ class History(NamedTuple):
         return np.arange(self.offset, DAY, self.interval)
 
     def before(self, days: int) -> "History":
-        """Cut the arrays down to the first days."""
+        """Return the history of only the first `days` days."""
         fields = self._asdict().items()
         return self._replace(**{n: f[:days] for n, f in fields if isinstance(f, np.ndarray)})  # type: ignore[arg-type]
 
 
 def laid_out(log: Log, covered: Moments, interval: int = 0) -> History:
-    """Count the rows of one stream. `covered` are the first and the last date of its table.
-
-    The intervals are at least as long as `interval`, if that is given.
-    """
+    """Count a log's arrivals by day and interval. `covered` holds the first and the last date of
+    its table. The intervals are at least as long as `interval`, if that is given."""
     end = monday_of(covered[-1]) + np.timedelta64(7, "D")
     first = max(monday_of(covered[0]), end - np.timedelta64(7 * MOST_WEEKS, "D"))
     dates = np.arange(first, end, np.timedelta64(1, "D")).astype("datetime64[D]")
@@ -70,15 +71,15 @@ def laid_out(log: Log, covered: Moments, interval: int = 0) -> History:
     if log.interval and len(ticks) and length == log.interval < DAY:
         offset = int(pd.Series(ticks % length).mode().iloc[0])
     shape = (len(dates), DAY // length)
-    cell = ticks // DAY * shape[1] + np.maximum(ticks % DAY - offset, 0) // length
+    flat_index = ticks // DAY * shape[1] + np.maximum(ticks % DAY - offset, 0) // length
     timed = arrivals * ~np.isnan(log.work_seconds)
     counts, timed, work = (
-        np.bincount(cell, weights, shape[0] * shape[1]).reshape(shape).astype(float)
+        np.bincount(flat_index, weights, shape[0] * shape[1]).reshape(shape).astype(float)
         for weights in (arrivals, timed, timed * np.nan_to_num(log.work_seconds))
     )
     is_covered = (covered[0] <= dates) & (dates <= covered[-1])
     has_arrivals = counts.reshape(len(dates) // 7, -1).any(axis=1)
-    if counts.sum() >= BUSY_WEEK * has_arrivals.sum():
+    if counts.sum() >= BUSY_WEEK * has_arrivals.sum():  # Then an empty week is missing data.
         is_covered &= np.repeat(has_arrivals, 7)
     return History(dates, is_covered, length, offset, counts, timed, work, log)
 

@@ -1,4 +1,4 @@
-"""Forecasts a daily amount as a weekday's factor times a level that moves from week to week.
+"""Forecasts daily arrivals or mean work time as a weekday's factor times a weekly level.
 
 The logarithm of the level is a Gaussian process: a constant, an autoregressive part, perhaps a
 trend, and a step wherever the evidence for one is strong. A short history cannot tell which of
@@ -37,12 +37,12 @@ _SAME_WEEKDAYS = 2.0  # Weekdays' factors are pooled within about this many squa
 
 class Level(NamedTuple):
     daily: Floats  # the forecast, by coming week and weekday
-    level_variance: float  # All three variances are relative, and include the estimation error.
-    week_variance: float
-    day_variance: float
+    level_variance: float  # the relative variance of the error that all coming weeks share
+    week_variance: float  # the same for one week's own error
+    day_variance: float  # the same for one day's own error; all include the estimation error
     steps: list[tuple[int, float]]  # the first day at a new level, and its ratio to the old
     weekly_trend: float  # 0 unless one is likely
-    over_mean: float  # the first coming week's level, over the mean of the history
+    over_mean: float  # the ratio of the first coming week's level to the mean of the history
 
 
 class _Periods(NamedTuple):
@@ -65,8 +65,9 @@ def fit_level(
     `noise` gives each day's relative sampling variance, from its expected amount.
     """
     steps: list[int] = []
-    coming = np.append(ahead, ahead[-1] + 1) + 3 / 7  # It takes two weeks to see a shared error.
-    while True:
+    # These are the weeks' middles. An extra week is added, since a shared error needs two weeks.
+    coming = np.append(ahead, ahead[-1] + 1) + 3 / 7
+    while True:  # Steps are added one at a time, until the evidence for another is too weak.
         periods = _periods(days, amounts, sizes, noise, steps)
         after = np.bincount(periods.of_day, days) / np.bincount(periods.of_day) >= np.c_[steps]
         after = np.hstack([after, np.ones((len(steps), len(coming)))])
@@ -76,30 +77,30 @@ def fit_level(
         logs = np.log(np.maximum(periods.level / center, np.minimum(periods.noise, 1) / 2))
         covariance = kernels[:, :past, :past] + np.diag(periods.noise)
         inverse = np.linalg.inv(covariance).astype(float)
-        solved = inverse @ logs
-        log_posterior = log_prior - (solved @ logs + np.linalg.slogdet(covariance)[1]) / 2
+        alpha = inverse @ logs  # the weights of Gaussian process regression, for each model
+        log_posterior = log_prior - (alpha @ logs + np.linalg.slogdet(covariance)[1]) / 2
         chances = special.softmax(log_posterior)
-        options = _step_days(days, periods, steps, inverse, solved, chances)
+        options = _step_days(days, periods, steps, inverse, alpha, chances)
         if not len(options):
             break
         step = _likeliest_day(options, days, amounts, sizes * periods.factors[days % 7])
         steps = sorted([*steps, step])
 
     # Each model's posterior at the coming weeks is that of Gaussian process regression.
-    means = np.einsum("mij,mj->mi", kernels[:, :, :past], solved)
+    means = np.einsum("mij,mj->mi", kernels[:, :, :past], alpha)
     mean, cross = chances @ means, kernels[:, past:, :past]
     errors = kernels[:, past:, past:] - cross @ inverse @ cross.transpose(0, 2, 1)
     bias = means[:, past:] - mean[past:]
     errors += bias[:, :, None] * bias[:, None]
-    own = np.einsum("mii->m", errors) / len(coming)
-    shared = (errors.sum(axis=(1, 2)) / len(coming) - own) / (len(coming) - 1)
+    total = np.einsum("mii->m", errors) / len(coming)
+    shared = (errors.sum(axis=(1, 2)) / len(coming) - total) / (len(coming) - 1)
     level_variance = max(float(chances @ shared), 0.0)
-    week_variance = max(float(chances @ own) - level_variance, 0.0)
+    week_variance = max(float(chances @ total) - level_variance, 0.0)
     level_variance += _UNFORESEEN * (level_variance + week_variance + periods.day_variance / 7)
     # This undoes the bias of averaging logarithms.
     scale = periods.level @ periods.exposure / (np.exp(mean[:past]) @ periods.exposure)
-    jumps = _STEP_SD**2 * after[:, :past] @ (chances @ solved)
-    trend = _TREND_SD**2 * (periods.time - periods.time[-1]) @ ((chances * has_trend) @ solved)
+    jumps = _STEP_SD**2 * after[:, :past] @ (chances @ alpha)
+    trend = _TREND_SD**2 * (periods.time - periods.time[-1]) @ ((chances * has_trend) @ alpha)
     return Level(
         scale * np.exp(mean[past:-1, None]) * periods.factors,
         level_variance,
@@ -123,27 +124,28 @@ def _periods(
     period = np.unique(days // 7 + np.searchsorted(steps, days, "right"), return_inverse=True)[1]
     weekday, weights = days % 7, recency(days)
     level = np.ones(period[-1] + 1)
-    for _ in range(5):
-        seen = np.bincount(weekday, weights * sizes * level[period], 7)
-        factors = np.bincount(weekday, weights * amounts, 7) / np.maximum(seen, 1e-9)
+    for _ in range(5):  # Factors and levels are fitted in turn.
+        weekday_exposure = np.bincount(weekday, weights * sizes * level[period], 7)
+        factors = np.bincount(weekday, weights * amounts, 7) / np.maximum(weekday_exposure, 1e-9)
         usual = sizes * factors[weekday]
         exposure = np.maximum(np.bincount(period, usual), 1e-9)
         level = np.bincount(period, amounts) / exposure
     means = usual * level[period]
     sampling = noise(usual * np.maximum(level, 0.1)[period] + 1e-9)
-    own_share = weights * sizes * level[period] / np.maximum(seen, 1e-9)[weekday]
-    free = (1 - usual / exposure[period]) * (1 - own_share)
+    own_share = weights * sizes * level[period] / np.maximum(weekday_exposure, 1e-9)[weekday]
+    free = (1 - usual / exposure[period]) * (1 - own_share)  # each day's degrees of freedom
     squares = (amounts / np.maximum(means, 1e-9) - 1) ** 2 * (means > 0)
     volume = weights * usual
     variance = max(float(volume @ (squares - free * sampling) / (volume @ free + 1e-9)), 0.0)
+    # Weekdays whose factors differ by little more than their errors are averaged together.
     factor_errors = np.bincount(weekday, own_share**2 * (variance + sampling), 7)
     distances = np.log(np.divide.outer(factors + 1e-9, factors + 1e-9)) ** 2
     pair_errors = factor_errors[:, None] + factor_errors + 1e-12
     likeness = np.exp(-distances / pair_errors / _SAME_WEEKDAYS)
     likeness *= np.outer(factors > 0, factors > 0)
-    likeness *= seen / np.maximum(likeness @ seen, 1e-9)[:, None]
+    likeness *= weekday_exposure / np.maximum(likeness @ weekday_exposure, 1e-9)[:, None]
     pooled, factor_errors = likeness @ factors, factor_errors * likeness.diagonal()
-    pooled *= (seen @ factors) / (seen @ pooled)
+    pooled *= (weekday_exposure @ factors) / (weekday_exposure @ pooled)
     return _Periods(
         period,
         np.bincount(period, days) / np.bincount(period) / 7,
@@ -156,7 +158,8 @@ def _periods(
 
 
 def _models(past: Floats, coming: Floats, after: Floats) -> tuple[Floats, Floats, Floats]:
-    """Give each model's log prior, whether it has a trend, and its covariance of all the weeks."""
+    """Give each model's log prior, whether it has a trend, and its covariance of all the weeks.
+    `after` marks, for each step, the past periods and coming weeks that follow it."""
     time = np.append(past, coming)
     lags = np.abs(time[:, None] - time)
     damped = (1 - _DAMPING ** (coming - past[-1])) * _DAMPING / (1 - _DAMPING)
@@ -182,20 +185,16 @@ def _models(past: Floats, coming: Floats, after: Floats) -> tuple[Floats, Floats
 
 
 def _step_days(
-    days: Ints,
-    periods: _Periods,
-    steps: list[int],
-    inverse: Floats,
-    solved: Floats,
-    chances: Floats,
+    days: Ints, periods: _Periods, steps: list[int], inverse: Floats, alpha: Floats, chances: Floats
 ) -> Ints:
-    """Give the days around the likeliest further step, if the Bayes factors show one."""
+    """Give the days around the likeliest further step, if the Bayes factors show one. Each model
+    has an `inverse` covariance, regression weights `alpha`, and a posterior in `chances`."""
     edges = np.array([days[0], *steps, days[-1] + 1])
     options = days[np.abs(days[:, None] - edges).min(axis=1) >= _LASTING_DAYS]
     in_period = np.eye(len(periods.time))[periods.of_day]
     after = (days >= options[:, None]) @ in_period / in_period.sum(axis=0)
     precision = ((after @ inverse) * after).sum(axis=2) + _STEP_SD**-2
-    log_factors = ((solved @ after.T) ** 2 / precision - np.log(precision * _STEP_SD**2)) / 2
+    log_factors = ((alpha @ after.T) ** 2 / precision - np.log(precision * _STEP_SD**2)) / 2
     prior = _STEP_CHANCE * len(periods.time) / len(days)
     log_odds = special.logsumexp(log_factors + np.log(chances + 1e-300)[:, None], axis=0)
     if not len(options) or special.logsumexp(log_odds) + np.log(prior) < special.logit(_LIKELY):

@@ -1,4 +1,4 @@
-"""Decides which days of a history show the usual demand, and says why the others do not."""
+"""Screens a history of arrivals before forecasting: finds the unusual days, and says why."""
 
 import warnings
 from collections.abc import Iterator
@@ -22,23 +22,21 @@ OUTDATED = "before the working week changed"
 
 _FAR = 4.0  # A count this many standard deviations from the usual one is an outlier.
 _OUTLIER_RATIO = 1.25  # A single day within this ratio of its usual volume is never left out.
-_CHANGED_RATIO = 1.4  # A weekday's or an hour's volume must change by this to be a new pattern.
+_CHANGED_RATIO = 1.4  # In a new pattern, a weekday's or an hour's volume changes by this ratio.
 _LASTING_WEEKS = 3  # A new pattern must last this long. Christmas and New Year last two weeks.
 _LOCAL_DAYS = 35  # the window of the running median that gives the level around a day
 _NEARBY_WEEKS = 7  # the window of the running median that gives a weekday's usual shape
-_SURELY_SOME = 8  # If this many arrivals are expected, none come by chance once in 3,000 times.
+_SURELY_SOME = 8  # If this many arrivals are expected, the chance of none is 1 in 3,000.
 _OUTAGE_SHARE = 0.1  # Up to this share of the usual arrivals may still be counted in an outage.
 _NOTABLE_SHARE = 0.05  # An outage must lose, or a spike add, this share of a day's arrivals.
 _SPIKE_RATIO = 4  # In a spike, an interval has over this many times its usual count.
 _MOST_ODD = 0.25  # If a larger share of the days have gaps or spikes, those count as normal.
-_MEDIAN_DEVIATION = 0.6745  # of the standard normal distribution
+_MEDIAN_DEVIATION = 0.6745  # the median absolute deviation of the standard normal distribution
 
 
 def screen(history: History, given: Moments) -> tuple[np.ndarray, np.datetime64 | None]:
-    """Return each day's reason for being left out, and the Monday of any new working week.
-
-    `given` are the user's holidays and special days.
-    """
+    """Return each day's reason for being left out, and the Monday on which the weekly pattern last
+    changed, if it did. `given` are the user's holidays and special days."""
     reasons = np.where(np.isin(history.dates, given), GIVEN, USED).astype(object)
     is_open = history.is_covered & (reasons == USED)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # medians of nothing
@@ -53,7 +51,7 @@ def screen(history: History, given: Moments) -> tuple[np.ndarray, np.datetime64 
 
 
 def long_runs(is_in_run: Flags, weights: Floats, least: Floats) -> Flags:
-    """Mark the runs along each row whose weights add up to that row's `least`."""
+    """Mark each run of true values along a row whose weights add up to that row's `least`."""
     run = np.cumsum(np.pad(~is_in_run, ((0, 0), (1, 0)), constant_values=True))
     run = run.reshape(len(weights), -1)[:, 1:]
     sums = np.bincount(run.ravel(), (weights * is_in_run).ravel())
@@ -83,20 +81,21 @@ def _last_change(history: History, is_open: Flags) -> int:
     level = _median((days / usual).T[usual >= np.nanmean(usual) / 2])
     hours = np.nansum(counts.reshape(len(days), 7, -1), axis=1)
     hours = np.add.reduceat(hours, np.unique(history.starts // HOUR, return_index=True)[1], axis=1)
+    # A week that lacks a fifth of its volume says nothing about the usual hours.
     hours[np.nansum(days, axis=1) < 0.8 * level * np.nansum(usual)] = np.nan
     levels = np.where(level > 0, level, np.nan)[:, None]
     parts = [(part / levels, _robust_cv(part)) for part in (days, hours)]
     first = 0
-    while True:
+    while True:  # Split at the week that explains most outliers, then search the rest again.
         splits = range(first + 2, len(days) - _LASTING_WEEKS + 1)
-        gains = [sum(_gain(part[first:], at - first, cv) for part, cv in parts) for at in splits]
+        gains = [sum(_split_gain(it[first:], at - first, cv) for it, cv in parts) for at in splits]
         if max(gains, default=0) < _LASTING_WEEKS - 0.5:
             return 7 * first
         first = splits[int(np.argmax(gains))]
 
 
-def _gain(weekly: Floats, split: int, cv: float) -> float:
-    """Give the most outliers of one column that a new median from `split` on would explain."""
+def _split_gain(weekly: Floats, split: int, cv: float) -> float:
+    """Count the outliers that a new median from week `split` on explains, in the best column."""
 
     def outliers(part: Floats, center: Floats) -> Floats:
         scores = _stabilized(part, cv) - _stabilized(center, cv)
@@ -112,14 +111,14 @@ def _gain(weekly: Floats, split: int, cv: float) -> float:
     return float(gains[is_changed].max())
 
 
-def _middles(rows: Floats) -> Floats:
-    """Give the two middle values of each column, less its NaNs. `nanmedian` is far slower."""
+def _middle_values(rows: Floats) -> Floats:
+    """Give the two middle values of each column, ignoring NaNs. `nanmedian` is far slower."""
     ordered, count = np.sort(rows, axis=0), (~np.isnan(rows)).sum(axis=0)
     return np.take_along_axis(ordered, np.array([(count - 1) // 2, count // 2]), axis=0)
 
 
 def _median(rows: Floats) -> Floats:
-    return np.asarray(_middles(rows).mean(axis=0))
+    return np.asarray(_middle_values(rows).mean(axis=0))
 
 
 def local_median(values: Floats) -> Floats:
@@ -135,7 +134,7 @@ def _usual_totals(totals: Floats) -> Floats:
     for _ in range(2):
         weekly = (totals / level).reshape(-1, 7)
         # Of two middle values, the one nearer to an ordinary open day is taken.
-        low, high = _middles(weekly)
+        low, high = _middle_values(weekly)
         is_low = low * high > np.median(weekly[weekly > 0]) ** 2
         by_weekday = np.tile(np.where(is_low, low, high), len(weekly))
         is_informative = (totals > 0) & (by_weekday >= np.nanmean(totals) / 2)

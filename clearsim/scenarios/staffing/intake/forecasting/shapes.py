@@ -1,4 +1,4 @@
-"""Estimates how each weekday's arrivals are spread over its intervals."""
+"""Estimates for a forecast how each weekday's arrivals are spread over its time intervals."""
 
 from itertools import product
 from typing import NamedTuple
@@ -8,21 +8,22 @@ import numpy as np
 from clearsim.scenarios.staffing.intake.forecasting.screening import long_runs
 from clearsim.sim.arrays import Floats, Ints
 
-_POOLINGS = (0.01, 0.3, 1.0, 3.0, 30.0)  # how different two weekdays may be and still be pooled
-_SMOOTHINGS = (0.0, 0.1, 0.2, 1 / 3)  # the weight of each neighboring interval
+_POOLINGS = (0.01, 0.3, 1.0, 3.0, 30.0)  # the grid of distances at which weekdays are pooled
+_SMOOTHINGS = (0.0, 0.1, 0.2, 1 / 3)  # the grid of the weight of each neighboring interval
 _PRIOR_PRECISION = 25.0  # The variance, which is seldom above 0.2, is shrunk to 0 by this weight.
 _SURELY_CLOSED = 5.0  # Empty intervals count as closed if they should have had this many arrivals.
 
 
 class Shapes(NamedTuple):
-    shares: Floats  # by weekday and interval; an open weekday's add up to 1
-    variance: float  # of an interval's rate over its forecast, given the day's total
+    shares: Floats  # indexed by weekday and interval; those of an open weekday add up to 1
+    variance: float  # the relative variance of an interval's rate, given the day's total
 
 
 def fit_shapes(counts: Floats, weekdays: Ints, weights: Floats) -> Shapes:
     """Pool similar weekdays and smooth neighboring intervals, as far as cross-validation advises.
 
-    Each day is predicted from the others, so the variance includes the error of the shares.
+    `counts` has a row for each day, and `weekdays` and `weights` an entry. Each day is predicted
+    from the others, so the variance includes the error of the shares.
     """
     weighted, totals = counts * weights[:, None], counts.sum(axis=1, keepdims=True)
     sums = np.eye(7)[weekdays].T @ weighted
@@ -68,6 +69,6 @@ def _differences(sums: Floats, counts: Floats, weekdays: Ints) -> Floats:
     dispersion = max(((counts - means) ** 2 / np.maximum(means, 1e-9)).sum() / max(degrees, 1), 1)
     common = (sums[:, None] + sums) / (totals + totals.T)[..., None]
     terms = (shares[:, None] - shares) ** 2 / np.maximum(common, 1e-12)
-    cells = np.maximum(np.count_nonzero(common, axis=2) - 1, 1)
-    chi_square = terms.sum(axis=2) / (1 / totals + 1 / totals.T) / cells
+    pair_degrees = np.maximum(np.count_nonzero(common, axis=2) - 1, 1)
+    chi_square = terms.sum(axis=2) / (1 / totals + 1 / totals.T) / pair_degrees
     return np.asarray(np.maximum(chi_square / dispersion - 1, 0))

@@ -1,4 +1,7 @@
-"""Reads an event log, which has a row for each activity that was done for a case."""
+"""Reads an event log for process mining: the activities done for each case, such as a ticket.
+
+A *resource* is a worker. With a *lifecycle* column, each start, pause and end has its own row.
+"""
 
 import re
 from collections import defaultdict
@@ -44,10 +47,8 @@ def is_event_log(source: TableFile) -> bool:
 
 
 def read_events(source: TableFile) -> pd.DataFrame:
-    """Give `case`, `activity`, `start`, `end` and `resource`, with each case's events in order.
-
-    `pauses` lists the times between which an event was suspended.
-    """
+    """Return the events in order of time, with the columns `case`, `activity`, `start`, `end`,
+    `resource` and `pauses` (the pairs of times between which an event was suspended)."""
     table, name = read_table(source, _REQUIRED, _OPTIONAL, aliases=headers.EVENTS), source.file.name
     times = [column for column in ("start", "time", "end") if column in table]
     if not times:
@@ -59,10 +60,10 @@ def read_events(source: TableFile) -> pd.DataFrame:
         note(f"The end is blank, so the work is unknown, in {counted(open_ended, 'event')}.", name)
     if len(times) > 1:  # The end is moved if the clock changed, to keep the true duration.
         seconds, is_wrong = work_times.between(table, times[0], times[-1])
-        took = (seconds * SECOND).round().astype("timedelta64[us]")
-        end = np.where(is_wrong, start, np.where(np.isnat(took), end, start + took))
+        durations = (seconds * SECOND).round().astype("timedelta64[us]")
+        end = np.where(is_wrong, start, np.where(np.isnat(durations), end, start + durations))
         start = np.where(is_wrong, np.datetime64("NaT", "us"), start)
-    if open_ended:
+    if open_ended:  # An event with only a start is stored like one with only an end.
         start, end = np.where(np.isnat(end), end, start), np.where(np.isnat(end), start, end)
     events = pd.DataFrame({
         "case": table.text("case"),
@@ -84,16 +85,16 @@ def read_events(source: TableFile) -> pd.DataFrame:
             name,
         )
     if "lifecycle" in table:
-        marks = {it: table.text(it, blank_ok=True) for it in ("lifecycle", "instance")}
-        utc = _in_order(events["case"], *table.instants(times[-1]))
-        events = _paired(events.assign(**marks, utc=utc)[~is_stray], name)
+        lifecycle = {it: table.text(it, blank_ok=True) for it in ("lifecycle", "instance")}
+        utc = _resolved_utc(events["case"], *table.instants(times[-1]))
+        events = _paired(events.assign(**lifecycle, utc=utc)[~is_stray], name)
     else:
         events = events.assign(pauses=pd.Series([()] * len(events)))[~is_stray]
     began = events["start"].fillna(events["end"])
     return events.loc[began.sort_values(kind="stable").index].reset_index(drop=True)
 
 
-def _in_order(cases: "pd.Series[str]", early: Moments, late: Moments) -> Moments:
+def _resolved_utc(cases: "pd.Series[str]", early: Moments, late: Moments) -> Moments:
     """Resolve the hour that repeats as summer time ends: a case's times must not run backward."""
     is_back = pd.Series(early) < pd.Series(early).groupby(cases).cummax()
     return np.where(is_back, late, early)
@@ -106,13 +107,13 @@ class _Running:
     instance: str
     resource: str
     start: Any
-    offset: Any  # of the local clock from UTC at the start; its other times are on that clock too
+    offset: Any  # local time minus UTC at the start, which is applied to its later times too
     pauses: list[tuple[Any, Any]] = field(default_factory=list)
     suspended: Any = None  # when the present pause began
 
 
 def _paired(rows: pd.DataFrame, name: str) -> pd.DataFrame:
-    """Follow each activity of a case through its lifecycle, instance by instance.
+    """Combine the lifecycle rows of each instance of an activity into one event.
 
     An abort cancels its start, but not the work that was done before a suspension.
     """
@@ -124,6 +125,7 @@ def _paired(rows: pd.DataFrame, name: str) -> pd.DataFrame:
         if phase:
             used += 1
         running = begun[case, activity]
+        # A row matches an instance in the right state if possible, and then its own resource's.
         suited = (it for it in running if it.instance == instance or not (instance and it.instance))
         match = max(
             suited,
@@ -144,8 +146,8 @@ def _paired(rows: pd.DataFrame, name: str) -> pd.DataFrame:
         elif match and phase:
             running.remove(match)
             if phase == "complete" or match.suspended is not None:
-                own = (match.start, utc + match.offset)
-                began, ended = own if pd.isna(start) else (start, time)
+                from_rows = (match.start, utc + match.offset)
+                began, ended = from_rows if pd.isna(start) else (start, time)
                 ended, worker = match.suspended or ended, match.resource or resource
                 events.append((case, activity, began, ended, worker, match.pauses))
         elif phase == "complete":

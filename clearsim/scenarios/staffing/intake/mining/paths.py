@@ -1,4 +1,7 @@
-"""Infers a model's steps from an event log: sequences, splits, and forks with their joins."""
+"""Infers a staffing model's steps from the order of activities in each case of an event log.
+
+A case takes one next step at random at a *split*, and all of them from a *fork* until its *join*.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
@@ -18,19 +21,21 @@ _Stage = tuple[str, ...]  # an activity, or several that are done side by side; 
 
 
 def steps(events: pd.DataFrame, assumed: list[str]) -> tuple[dict[str, Any], str]:
-    """Return the steps and the first step's name. The splits keep each activity's mean visits."""
+    """Return the settings of the steps and the first step's name, and add any assumptions to
+    `assumed`. The splits keep each activity's mean number of visits per case."""
     rows: dict[str, list[Any]] = defaultdict(list)
     times = (events[it].to_numpy().astype(np.int64).tolist() for it in ("start", "end"))
     for case, *row in zip(events["case"], events["activity"], *times, strict=True):
         rows[case].append(row)
     paths = [[activity for activity, *_ in of_case] for of_case in rows.values()]
     overlaps = Counter(stage for of_case in rows.values() for stage in _overlapping(of_case))
-    have = [set(path) for path in paths]
+    activity_sets = [set(path) for path in paths]
     forks = [
         stage
         for stage, count in overlaps.most_common(int(1 / _RARE))
         if len(set(stage)) == len(stage)
-        and count >= max(_USUAL * sum(it.issuperset(stage) for it in have), _RARE * len(paths), 2)
+        and count >= max(_RARE * len(paths), 2)
+        and count >= _USUAL * sum(it.issuperset(stage) for it in activity_sets)
     ]
     following = _following(paths, forks)
     while looped := [fork for fork in forks if _is_in_a_loop(fork, following)]:
@@ -41,10 +46,10 @@ def steps(events: pd.DataFrame, assumed: list[str]) -> tuple[dict[str, Any], str
         for fork in forks
         if fork in following
     ]
-    if rest := sum(count for stage, count in overlaps.items() if stage not in forks):
+    if serialized := sum(count for stage, count in overlaps.items() if stage not in forks):
         assumed.append(
-            f"In {rest:,} places events of one case overlap but are rare, chained or inside a "
-            "loop. The model does those one after another, so its cases take longer."
+            f"In {serialized:,} places events of one case overlap, but rarely, in a chain or in "
+            "a loop. The model does those one after another, so its cases take longer."
         )
     work = {
         str(name): as_observed(it.to_numpy())
@@ -54,7 +59,7 @@ def steps(events: pd.DataFrame, assumed: list[str]) -> tuple[dict[str, Any], str
 
 
 def _overlapping(rows: Sequence[Sequence[Any]]) -> Iterator[_Stage]:
-    """Give each run of events that are all under way at some moment."""
+    """Give each run of one case's events (activity, start, end) that are under way at one time."""
     together: list[str] = []
     until = 0
     for activity, start, end in [*rows, ("", np.inf, np.inf)]:
@@ -103,28 +108,28 @@ def _step_settings(
     names = {it: it[0] if len(it) == 1 else unique_name(" and ".join(it)) for it in following if it}
     names[()] = unique_name("done")
 
-    def onward(stage: _Stage | None) -> dict[str, Any]:
+    def routing(stage: _Stage | None) -> dict[str, Any]:
         counts = following[stage]
         if len(counts) > 1:
             total = counts.total()
             return {"split": {names[it]: round(n / total, 10) for it, n in counts.most_common()}}
         return {"then": [names[it] for it in counts]} if () not in counts else {}
 
-    first, found = onward(None), dict[str, Any]()
+    first, settings = routing(None), dict[str, Any]()
     entry = unique_name("arrive") if "split" in first else first["then"][0]
-    found |= {entry: first} if "split" in first else {}
+    settings |= {entry: first} if "split" in first else {}
     for stage in filter(None, following):
         tasks = [{"station": activity, "work_seconds": work[activity]} for activity in stage]
         if len(stage) == 1:
-            found[stage[0]] = tasks[0] | onward(stage)
+            settings[stage[0]] = tasks[0] | routing(stage)
             continue
         join = unique_name(f"after {names[stage]}")
         branches = [
-            it if (it,) not in following and it not in found else unique_name(it) for it in stage
+            it if (it,) not in following and it not in settings else unique_name(it) for it in stage
         ]
-        found[names[stage]] = {"then": branches}
-        found |= {name: task | {"then": [join]} for name, task in zip(branches, tasks, strict=True)}
-        found[join] = {"join": True} | onward(stage)
-    if any(names[()] in step.get("split", ()) for step in found.values()):
-        found[names[()]] = {}
-    return found, entry
+        settings[names[stage]] = {"then": branches}
+        settings |= {it: task | {"then": [join]} for it, task in zip(branches, tasks, strict=True)}
+        settings[join] = {"join": True} | routing(stage)
+    if any(names[()] in step.get("split", ()) for step in settings.values()):
+        settings[names[()]] = {}
+    return settings, entry

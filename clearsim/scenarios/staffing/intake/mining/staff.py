@@ -1,4 +1,7 @@
-"""Infers the pools, the shifts and the current plan from who did what in an event log, and when."""
+"""Infers a model's pools, shifts and plan (numbers of workers) from who did what in an event log.
+
+A *resource* is a person in the log. A *pool* is the people who do the same activities (skills).
+"""
 
 import math
 from collections import defaultdict
@@ -16,7 +19,7 @@ _BUSY = 0.8  # Work with no named resource gets enough workers to keep occupancy
 _MOST_POOLS = 40  # With more sets of skills, everybody is given all skills.
 _MOST_SHIFTS = 40  # With more sets of hours, everybody is given the operation's hours.
 
-_Staff = tuple[dict[str, Any], dict[str, Any], dict[str, dict[str, int]]]
+_Staff = tuple[dict[str, Any], dict[str, Any], dict[str, dict[str, int]]]  # shifts, pools, plan
 
 
 def staff(
@@ -32,14 +35,14 @@ def staff(
     hours = list(map(working_hours, people))
     if len(set(skills)) > _MOST_POOLS:
         skills = [tuple(sorted(named["activity"].unique()))] * len(people)
-        assumed.append("The resources' skills differ too much to list, so all have them all.")
+        assumed.append("The resources' skills differ too much to list, so each gets all skills.")
     if len(set(hours)) > _MOST_SHIFTS:
         hours = [overall] * len(people)
         assumed.append("The resources' hours differ too much to list, so all have the same hours.")
     workers: dict[tuple[tuple[str, ...], Hours], float] = defaultdict(float)
     for person, skill, shift in zip(people, skills, hours, strict=True):
-        present = person["start"].dt.normalize().nunique()
-        workers[skill, shift] += min(present / (weeks * len(shift[0])), 1)
+        days_present = person["start"].dt.normalize().nunique()
+        workers[skill, shift] += min(days_present / (weeks * len(shift[0])), 1)
     if people:
         assumed.append(
             f"Each of the {len(people):,} resources can do the activities, and works the hours, in "
@@ -58,16 +61,16 @@ def staff(
     for person, skill in zip(people, skills, strict=True):
         together[skill] += [at_once.get(person["resource"].iloc[0], 1)] * len(person)
     concurrency = {skill: int(np.median(counts)) for skill, counts in together.items()}
-    if (most := max(concurrency.values(), default=1)) > 1:
-        text = f"Resources work on up to {most} events at once, which is their pool's concurrency."
+    if (peak := max(concurrency.values(), default=1)) > 1:
+        text = f"Resources work on up to {peak} events at once, which is their pool's concurrency."
         assumed.append(text)
-    if others := sum(
+    if mismatched := sum(
         at_once.get(it["resource"].iloc[0], 1) != concurrency[skill]
         for it, skill in zip(people, skills, strict=True)
     ):
         assumed.append(
-            f"The model gives {counted(others, 'resource')} the concurrency of the pool, although "
-            "the log shows more or fewer events at once."
+            f"The model gives {counted(mismatched, 'resource')} the concurrency of the pool, "
+            "although the log shows more or fewer events at once."
         )
     return _as_settings(workers, concurrency)
 
