@@ -1,4 +1,4 @@
-"""Defines a pool's settings, checks them, and translates them for the simulation."""
+"""Defines and checks the settings of a pool (a kind of worker) in a staffing model."""
 
 from collections.abc import Mapping
 from typing import Any, ClassVar, Self
@@ -18,41 +18,39 @@ class Skill(Settings):
     """How a pool serves one station."""
 
     _guesses: ClassVar = {
-        "priority": "rank",
-        "level": "rank",
-        "delay": "after",
-        "overflow": "after",
+        **dict.fromkeys(("priority", "level"), "rank"),
+        **dict.fromkeys(("delay", "overflow"), "after"),
     }
 
     rank: int = Field(1, ge=1, le=10**6)
-    """A task goes to the idle worker who ranks its station lowest, and of those to the longest
-    idle. A free worker takes from the lowest rank that has work."""
+    """The pool's preference for this station, lowest first. A task goes to the idle worker with the
+    lowest rank for it, then to the longest idle. A free worker takes the lowest rank with work."""
     after: Duration = 0
-    """A worker may take a task only once it has waited this long."""
+    """How long a task must have waited before a worker of this pool may take it."""
     speed: float = Field(1, ge=0.05, le=100)
-    """Multiplies the pool's rate of work at this station."""
+    """A factor on the pool's rate of work at this station."""
 
 
 class Pool(Crew):
     """A kind of worker."""
 
     stations: OneOrMore[str] = ()
-    """Where they can work. The first is their own. It is short for `skills` of one rank, except
-    that idle workers take tasks in a fixed order, unless `model.worker_choice` says otherwise."""
+    """The stations that the pool serves, its main one first. This is like `skills` of one rank, but
+    idle workers take tasks in a fixed order, unless `model.worker_choice` says otherwise."""
     skills: dict[str, Skill] = {}
     """How the pool serves each station, in place of `stations`."""
     concurrency: int = Field(1, ge=1, le=100)
-    """The tasks that one worker does at once, each at full speed."""
+    """The number of tasks that one worker does at once, each at full speed."""
     speed: Random = ONE
-    """Multiplies the rate; drawn once for each worker. At least 0.05."""
+    """A factor on the rate of work, drawn once for each worker. It is at least 0.05."""
     secondary_speed: float = Field(1, ge=0.05, le=100)
-    """Multiplies the rate at every station but the first."""
+    """A factor on the rate of work at every station but the first of `stations`."""
     fatigue: Share = 0
-    """The share of speed lost with each hour on duty, as of a task's start."""
+    """The share of speed that a worker loses with each hour on duty, as of a task's start."""
     move_rule: MoveName | None = None
-    """Replaces the model's `move_rule` for this pool."""
+    """How these workers choose their next station. Default: the model's `move_rule`."""
     walk: Duration = 0
-    """The time to get from one station to another."""
+    """The time that a worker needs to get from one station to another."""
 
     @model_validator(mode="after")
     def _has_work(self) -> Self:
@@ -70,11 +68,11 @@ class Pool(Crew):
 
     def translated(self, name: str, stations: Mapping[str, Station], move: Any) -> roster.Pool:
         positions = []
-        for at in self.served:
-            key = ("pools", name, *(("skills", at) if self.skills else ("stations",)))
-            positions.append(require("station", at, stations, key))
-            if stations[at].changeover and self.concurrency > 1:
-                cause = f'"{at}" has a changeover, and of several tasks at once none is the last.'
+        for station in self.served:
+            key = ("pools", name, *(("skills", station) if self.skills else ("stations",)))
+            positions.append(require("station", station, stations, key))
+            if stations[station].changeover and self.concurrency > 1:
+                cause = f'"{station}" has a changeover, so its workers must do one task at a time.'
                 raise InputError(cause, ("pools", name, "concurrency"))
         return roster.Pool(
             name,

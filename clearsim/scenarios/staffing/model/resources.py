@@ -1,4 +1,4 @@
-"""Defines a resource's settings and the range of its count. `holding.py` checks its use."""
+"""Defines the settings of a resource, such as beds, in a staffing model, and its count's range."""
 
 from typing import ClassVar, Self
 
@@ -12,22 +12,21 @@ _MOST_UNITS = 10**6
 
 
 class Resource(ShortForm):
-    """Things that are counted and have no shifts: beds, lines, slots, forklifts."""
+    """Things that are counted and have no shifts, such as beds, phone lines or forklifts."""
 
     _short_for = ("count",)
     _guesses: ClassVar = {"capacity": "count", "size": "count", "cost": "yearly_cost"}
 
     count: int | None = Field(None, ge=0, le=_MOST_UNITS)
-    """How many there are. A number alone is short for this."""
+    """The number of units. A number in place of the resource's settings is short for this."""
     yearly_cost: Amount = 0
     """The yearly cost of one unit."""
     max_count: int | None = Field(None, ge=0, le=_MOST_UNITS)
-    """With this, a search chooses the count."""
+    """The most units that a search may choose. Without it, the count is not searched."""
     min_count: int | None = Field(None, ge=0)
-    """The fewest that it may choose. Default: 1."""
+    """The fewest units that a search may choose. Default: 1."""
     queue_limit: int | None = Field(None, ge=0, le=_MOST_UNITS)
-    """A batch that would have to wait to `take` one, and finds this many waiting, is turned
-    away."""
+    """The most batches that may wait to `take` a unit. Any further one is turned away."""
 
     @model_validator(mode="after")
     def _has_a_range(self) -> Self:

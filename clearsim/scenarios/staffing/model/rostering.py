@@ -1,6 +1,7 @@
 """Defines the settings that every model with shifts has: its dates, wages, targets and rules.
 
-Both the built-in staffing model and a user's `Staffed` process derive from `Rostered`.
+`Rostered` is the base of the settings of the built-in staffing model and of a user's own salabim
+process. A *pool* is a kind of worker, and a *pattern* is a rule that generates shifts.
 """
 
 from collections.abc import Mapping
@@ -28,14 +29,14 @@ from clearsim.sim.drawing.roster import MAX_WEEKS
 
 
 class OnDuty(ShortForm):
-    """A minimum of staff. A number is short for `workers`."""
+    """A minimum number of workers on duty. A number is short for `workers`."""
 
     _short_for = ("workers",)
 
     workers: Count
     """The fewest workers who are at work, and not on a break."""
     hours: OneOrMore[Window] = ()
-    """Default: whenever one of the pool's shifts could be at work."""
+    """When the minimum applies. Default: whenever one of the pool's shifts could be at work."""
 
 
 class LongRunShare(ShortForm):
@@ -44,9 +45,9 @@ class LongRunShare(ShortForm):
     _short_for = ("share",)
 
     share: float = Field(gt=0, le=1)
-    """A number alone is short for this."""
+    """The limit, as a share of at most 1. A number alone is short for this."""
     per: Duration | None = None
-    """The limit holds in each interval of this length. Default: over all of them together."""
+    """The length of the intervals that must each keep the limit. Default: all times together."""
 
     @model_validator(mode="after")
     def _has_whole_minutes(self) -> Self:
@@ -55,11 +56,11 @@ class LongRunShare(ShortForm):
 
 
 class OnTimeShare(LongRunShare):
-    """A share of items that are on time."""
+    """A service level: the least share of items that must be on time."""
 
     chance: float | None = Field(None, gt=0, lt=1)
-    """The level over one replication's weeks reaches the share with at least this chance.
-    Default: the limit is on the expected level."""
+    """The least probability that the service level of one replication's weeks reaches `share`.
+    Default: the limit is on the expected service level."""
 
 
 def _check_interval(per: int | None) -> None:
@@ -71,10 +72,10 @@ class Service(Settings):
     """How many items have to be on time."""
 
     service_level: OneOrMore[OnTimeShare] = ()
-    """The least share of items that are on time in the long run, over all replications. Each of a
-    list is a limit of its own."""
+    """The least share of items that are on time in the long run, over all replications. In a list,
+    each entry is a limit of its own."""
     per: Duration | None = None
-    """The service level holds in each such interval of the week, by the batch's arrival."""
+    """The length of the intervals that must each meet the service level, by time of arrival."""
     tolerance: float | None = Field(None, ge=0, le=0.2)
     """How far under its target the lower end of a service level's confidence interval may lie.
     Default: a twentieth of the late share that the target allows."""
@@ -94,7 +95,7 @@ class Service(Settings):
 
     @property
     def levels(self) -> list[tuple[float, int | None]]:
-        """Each target, with the minutes of its intervals."""
+        """Each target share, with the length of its intervals in minutes, or None for overall."""
         targets = ((level.share, level.per or self.per) for level in self.service_level)
         return [(share, per and per // MINUTE) for share, per in targets]
 
@@ -105,24 +106,24 @@ class Crew(Settings):
     salary: Amount | None = None
     """The yearly pay of one worker on one shift. With no pay at all, the pool costs nothing."""
     hourly_wage: Amount | None = None
-    """In place of `salary`: paid for the shift's hours, with its breaks, 52 weeks a year."""
+    """The hourly pay, in place of `salary`. It is paid for breaks too, and for 52 weeks a year."""
     overtime_wage: Amount | None = None
-    """For each hour worked past the end of a shift. Default: the ordinary pay for an hour."""
+    """The pay for each hour past the end of a shift. Default: the ordinary pay for an hour."""
     absence: float = Field(0, ge=0, le=1)
-    """The chance that a worker misses one window of the shift."""
+    """The chance that a worker misses one window of the shift, such as one day's hours."""
     shifts: OneOrMore[str] | None = Field(None, min_length=1)
     """The shifts or patterns on which the pool may work. Default: all."""
     fixed: dict[str, Count] | TableFile = {}
-    """By shift: workers whom no search changes. It may be a table with `shift` and `workers`, or
-    any table that `plan` takes, of which this pool's cells are fixed."""
+    """The numbers of workers that no search changes, by shift. It may be a table with `shift` and
+    `workers`, or any table that `plan` takes, from which this pool's numbers are read."""
     min_workers: Count = 0
     """The fewest workers on each of the pool's shifts."""
     max_workers: Count | None = None
-    """The most workers on each shift."""
+    """The most workers on each of the pool's shifts."""
     min_on_duty: OneOrMore[OnDuty] = ()
-    """The fewest at work at any time, whatever their shifts. Absence is not counted."""
+    """The fewest workers at work at any time, whatever their shifts. Absence is not counted."""
     max_occupancy: OneOrMore[LongRunShare] = ()
-    """The most of its time on duty that the pool is busy, in the long run."""
+    """The largest share of its time on duty that the pool may be busy, in the long run."""
 
     @field_validator("fixed", mode="plain", json_schema_input_type=dict[str, Count] | TableFile)
     @classmethod
@@ -143,46 +144,46 @@ class Crew(Settings):
 
 
 class Word(ShortForm):
-    """A noun. A single word is short for `one`."""
+    """A noun for the report, in both of its forms. A single word is short for `one`."""
 
     _short_for = ("one",)
 
     one: str = Field(min_length=1, max_length=40)
-    """The singular."""
+    """The noun's singular."""
     many: str | None = Field(None, min_length=1, max_length=40)
-    """The plural. Default: the singular with an s."""
+    """The noun's plural. Default: the singular with an s."""
 
 
 class Words(Settings):
     """What the report and the workbook call things."""
 
     worker: Word | None = None
-    """Such as agent or nurse."""
+    """The word for a worker, such as agent or nurse."""
     item: Word | None = None
-    """Such as call or patient."""
+    """The word for an item of work, such as call or patient."""
 
 
 class Rostered(Settings):
     """An operation that is staffed by shifts."""
 
     shifts: dict[str, Shift] = {}
-    """By name. With no shifts and no patterns there is one, `always`, around the clock."""
+    """The shifts, by name. With no shifts or patterns there is one, `always`, around the clock."""
     shift_patterns: dict[str, ShiftPattern] = {}
-    """By name. Their shifts follow those of `shifts`."""
+    """The rules that generate shifts, by name. Their shifts are listed after `shifts`."""
     shift_shares: OneOrMore[ShiftShare] = ()
     """Limits on the share of all workers that several patterns have together."""
     pools: Mapping[str, Crew] = Field(min_length=1)
-    """By name."""
+    """The kinds of worker, by name."""
     deadlines: Mapping[str, Service] = {}
-    """By name."""
+    """The targets for items being on time, by name."""
     headcount: Count | None = None
-    """Fixes the total of workers."""
+    """The exact total of workers that a plan must have. Default: any."""
     weeks: int | None = Field(None, ge=1, lt=MAX_WEEKS)
-    """The length of a replication. Default: 4 after a `history`, the weeks that the tables span,
-    or else 52."""
+    """The length of a replication in weeks. Default: 4 after a `history`, the weeks that the logs
+    and forecasts span, or else 52."""
     days: int | None = Field(None, ge=1, le=7 * (MAX_WEEKS - 1))
-    """In place of `weeks`, for a one-off run: it starts empty on a Monday at 00:00, and arrivals
-    stop after this many days."""
+    """The length of a one-off run in days, in place of `weeks`. It starts empty on a Monday at
+    00:00, and arrivals stop after this many days."""
     length: Duration | None = None
     """The length of a one-off run as a duration, such as `70m`, in place of `days`."""
     start_date: Date | None = None
@@ -195,7 +196,7 @@ class Rostered(Settings):
     `auto`, all `weeks` are measured, after as much further time as the model needs to reach its
     steady state."""
     words: Words = Words()
-    """Default: worker and item."""
+    """What the report calls a worker and an item of work. Default: worker and item."""
 
     @field_validator("warm_up", mode="before")
     @classmethod
@@ -208,7 +209,7 @@ class Rostered(Settings):
 
     @property
     def warm_up_ticks(self) -> int:
-        """The start of the run that the model itself leaves out."""
+        """The warm-up that the model states, in microseconds. It is 0 for `auto`."""
         if isinstance(self.warm_up, int):
             return self.warm_up * WEEK
         return 0 if self.warm_up == "auto" else spellings.duration(self.warm_up)

@@ -1,4 +1,4 @@
-"""Defines a station's settings, checks them, and translates them for the simulation."""
+"""Defines and checks the settings of a station (a place of work) in a staffing model."""
 
 from typing import Any, ClassVar, Self
 
@@ -22,7 +22,7 @@ from clearsim.sim.drawing.distributions import ONE
 
 
 class Breakdowns(Settings):
-    """The whole station stops, by the clock. Its tasks go back to the front of the queue."""
+    """Stops of the whole station, busy or idle. Its tasks go back to the front of the queue."""
 
     up_minutes: Random
     """The time from a repair to the next breakdown."""
@@ -32,17 +32,17 @@ class Breakdowns(Settings):
     @model_validator(mode="after")
     def _cycle_is_not_tiny(self) -> Self:
         if self.up_minutes.expected() + self.down_minutes.expected() < 1:
-            raise ValueError("a mean cycle of less than a minute is past the limit")
+            raise ValueError("the means of up_minutes and down_minutes must add up to at least 1")
         return self
 
 
 class Load(Settings):
-    """A worker does several tasks together, as an oven does, in the time of the first."""
+    """Several tasks that a worker does together, as an oven does, in the time of the first."""
 
     up_to: int | None = Field(None, ge=1, le=10**6)
-    """The most tasks. A full load starts at once. Default: no limit."""
+    """The most tasks in one load. A full load starts at once. Default: no limit."""
     wait: Duration = 0
-    """A smaller load starts when its oldest task has waited this long."""
+    """How long the oldest task waits before a load that is not full starts."""
     at: OneOrMore[TimeOfDay] = ()
     """The only times of day at which a load starts. Default: any."""
 
@@ -57,9 +57,9 @@ class Changeover(Settings):
     """The time that a worker needs before a task that differs from the worker's last task."""
 
     by: str
-    """The attribute in which they differ, or `stream`."""
+    """The attribute, or `stream`, in which two tasks must differ to need a changeover."""
     seconds: RandomSeconds
-    """The worker is busy, and the task starts afterwards. A worker's first task needs none."""
+    """The changeover's time, in which the worker is busy. A worker's first task needs none."""
 
 
 class Station(Settings):
@@ -75,34 +75,34 @@ class Station(Settings):
     }
 
     items_per_hour: Positive | None = None
-    """One worker's rate. It is needed only if some task here has no time of its own."""
+    """One worker's rate of work. It is needed only if some task here has no time of its own."""
     time_factor: Random = ONE
-    """Multiplies each task's time, where that comes from the rate or from a forecast. A forecast
+    """A factor on each task's time, where that comes from the rate or from a forecast. A forecast
     gives only the mean, so there the default is `{exponential: {mean: 1}}`."""
     discipline: DisciplineName | None = None
-    """Replaces the model's `discipline` at this station."""
+    """The order in which this station serves its queue. Default: the model's `discipline`."""
     machines: int | None = Field(None, ge=1, le=10**6)
-    """The most workers that can be busy at once."""
+    """The most workers that can be busy here at once. Default: no limit."""
     breakdowns: Breakdowns | None = None
-    """Default: none."""
+    """How often the station breaks down, and for how long. Default: never."""
     waiting_cost: Amount = 0
-    """The cost of each hour that an item waits in its queue."""
+    """The cost of each hour that an item waits in this station's queue."""
     queue_limit: int | None = Field(None, ge=0, le=10**6)
-    """A batch that would have to wait, and finds this many waiting, is turned away."""
+    """The longest queue allowed. A batch that would make it longer is turned away."""
     preempt: bool = False
-    """A task that finds nobody free interrupts the task with the highest `priority` number above
-    its own, of equals the latest to start. That one is put back with its remaining work."""
+    """Whether a task that finds nobody free interrupts one with a higher `priority` number: the
+    highest, and of equals the latest to start. That one is put back with its remaining work."""
     load: Load | None = None
-    """Default: one task at a time."""
+    """How a worker does several tasks together, as an oven does. Default: one task at a time."""
     changeover: Changeover | None = None
-    """Default: none."""
+    """The setup time between tasks of different kinds. Default: none."""
 
     @model_validator(mode="after")
     def _has_one_kind_in_a_load(self) -> Self:
         if self.preempt and self.load:
             raise InputError("a load may mix priorities, so none can be interrupted.", ("preempt",))
         if self.changeover and self.load:
-            cause = "a load may mix values, so it is not clear when a changeover is due."
+            cause = "a load may mix kinds of task, so it is not clear when a changeover is due."
             raise InputError(cause, ("changeover",))
         return self
 

@@ -1,4 +1,5 @@
-"""Defines a step's settings, and checks each step by itself. `networks.py` translates them."""
+"""Defines and checks the settings of one step in a staffing model's process. A batch is items
+that arrive together, and a *case* is a step's settings for one value of a batch's attribute."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
@@ -47,7 +48,7 @@ Passes = Annotated[
 
 
 class Step(Settings):
-    """One thing that is done to a batch."""
+    """One thing that is done to a batch, which is a group of items that arrive together."""
 
     _guesses: ClassVar = {
         **dict.fromkeys(
@@ -64,65 +65,64 @@ class Step(Settings):
     }
 
     station: OneOrMore[str] = Field(default=(), max_length=100)
-    """A step with no station takes no worker, and no time but its `delay_seconds`. Of a list, the
-    task joins one."""
+    """The station that does the work, or a list from which each task joins one. A step with no
+    station takes no worker, and no time but its `delay_seconds`."""
     choose: Literal["shortest_queue", "least_work"] = "shortest_queue"
-    """Among a list of stations: the one with the fewest tasks, or the least work, waiting and in
-    hand. Ties go to the first. One that is down or has nobody on duty comes last."""
+    """How a task picks from a list of stations: by the fewest tasks or the least work, waiting and
+    in progress. Ties go to the first. A station that is down or has nobody on duty comes last."""
     work_seconds: RandomSeconds | None = None
     """A task's work at this step, in place of the station's rate and time factor."""
     delay_seconds: RandomSeconds | None = None
     """How long a step with no station takes."""
     join: bool = False
-    """Wait for every part of the batch that will reach this step, and then happen once."""
+    """Whether the step waits for every part of the batch that will reach it, and happens once."""
     passes: Passes = 1
     """The mean number of times that an item goes through the station. To take it from the optimum
     of a sort-tree experiment: `{extends: sort-tree.yaml}`, with any keys to override."""
     deadline: str | None = None
-    """The deadline that is measured here."""
+    """The name of the deadline that this step has to meet."""
     then: OneOrMore[str] = ()
-    """Each of these steps gets all the items."""
+    """The next steps, each of which gets all the items."""
     split: Shares = {}
-    """These steps share the items by a multinomial draw. The shares add up to 1."""
+    """The next steps that divide the items at random, each with its share. These add up to 1."""
     wrap_up_seconds: RandomSeconds | None = None
-    """The same worker stays busy for this long after the task. The batch moves on."""
+    """How long the worker stays busy after the task, while the batch moves on."""
     take: Units = ()
-    """The batch first waits for one unit of each of these resources in turn, by priority and then
-    by how long it has waited. Only then does its task join the queue, or its delay begin.
-    Here and in the next two, a map gives each resource's units, which go together."""
+    """The resources that the batch takes, a unit of each in turn, before its task queues or its
+    delay begins. Batches get units by priority, and then by how long they have waited. For several
+    units at once, map each resource to a number, as also in `release` and `uses`."""
     release: Units = ()
-    """A unit of each goes back when this step finishes. What a batch still holds goes back when it
-    is done or leaves."""
+    """The resources of which the batch gives back a unit when this step finishes. What it still
+    holds goes back when it is done or leaves."""
     uses: Units = ()
-    """The task starts only when a worker and a unit of each are free, and gives them back at its
-    end."""
+    """The resources that are held only during the task. It starts when a worker and a unit of each
+    are free."""
     helpers: OneOrMore[str] = Field(default=(), max_length=100)
-    """Stations, each of which lends a worker. The task starts when all are free, and keeps them."""
+    """The stations that each lend a worker for the whole task. It starts when all are free."""
     patience_seconds: RandomSeconds | None = None
-    """The batch leaves unless this step starts within this time of reaching it, its `take`
-    included."""
-
+    """How long a batch waits for this step to start, its `take` included, before it leaves."""
     priority: int | None = None
-    """Replaces the stream's `priority` at this step."""
+    """The batch's priority at this step, lowest first. Default: the stream's `priority`."""
     balk: OneOrMore[Share] = ()
-    """The chance that a batch leaves at once when it finds 0, 1, 2 and so on tasks waiting for this
+    """The chances that a batch leaves at once if it finds 0, 1, 2 and so on tasks waiting for this
     step's station and `take`. The last holds for longer queues. It counts as turned away."""
     each_item: bool = False
-    """Make one task for each item. The batch goes on when all are done."""
+    """Whether each item is a task of its own. The batch goes on when all are done."""
     exit: bool = False
-    """The batch's time in the system ends with this step. Later steps still hold its resources."""
+    """Whether the batch's time in the system ends with this step. It still holds its resources at
+    later steps."""
     by: str | None = None
     """The attribute whose values `cases` names, or `stream`."""
     cases: dict[str, "Step"] = {}
-    """By value: keys that replace the step's own for those batches. `then` and `split` count as
-    one key, and `null` removes a key."""
+    """The settings that replace the step's own, for each value of the attribute `by`. `then` and
+    `split` count as one setting, and `null` removes a setting."""
 
     @field_validator("cases", mode="wrap")
     @classmethod
     def _keeps_nulls(cls, given: Any, read: Callable[[Any], dict[str, "Step"]]) -> object:
         cases = read(given)
         for (value, case), written in zip(cases.items(), given.values(), strict=True):
-            if isinstance(written, Mapping):
+            if isinstance(written, Mapping):  # A key set to null must still override the step's.
                 case.model_fields_set.update(written)
             if case.cases:
                 cause = "a case cannot have cases. Send it on to a further step that has them."
@@ -145,7 +145,7 @@ class Step(Settings):
         return (*self.take,) if self.station else (*self.take, *self.uses)
 
     def in_case(self, value: str | None) -> "Step":
-        """Give the keys that hold for batches with this value."""
+        """Return the settings that apply to batches with this value of the attribute `by`."""
         case = self.cases[value] if value in self.cases else Step()
         replaced = {"by", "cases", *case.model_fields_set}
         if replaced & {"then", "split"}:
@@ -153,7 +153,7 @@ class Step(Settings):
         return self.model_copy(update={key: getattr(case, key) for key in replaced})
 
     def conflicts(self) -> Iterator[tuple[str, str]]:
-        """Yield each key that does not fit the others of one case, with the cause."""
+        """Yield the name of each setting that contradicts the others, and the error's text."""
         if self.work_seconds and not self.station:
             yield "work_seconds", "work needs a station. For a wait, give delay_seconds."
         if self.delay_seconds and self.station:
