@@ -1,6 +1,6 @@
-"""Plan a network of stations against deadlines (Kekre, Secomandi, Sönmez and West, 2009)."""
+"""Staff a network of stations to meet deadlines (Kekre, Secomandi, Sönmez and West, 2009)."""
 
 import lazy_loader
 
-# Fitting a log imports this package, and needs no compiler.
+# Imports are lazy, so that fitting a model to a log does not load the compiled engine.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

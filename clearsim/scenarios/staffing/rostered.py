@@ -1,4 +1,4 @@
-"""Holds what all scenarios with shifts share: their plans, limits, tables and report."""
+"""Defines the base class of the staffing scenarios, with their shared plans, tables and report."""
 
 import hashlib
 from abc import abstractmethod
@@ -41,11 +41,11 @@ from clearsim.sim.statistics import Estimate
 class RosteredScenario(
     TakesRequest, Described, HasOwnPlans, HasServiceLevels, WritesTables, WritesSummary, Scenario
 ):
-    """The base class of the built-in staffing scenario and of a user's `Staffed` process.
+    """The base class of the built-in staffing scenario and of a user's own salabim process.
 
-    A subclass's `observe` returns three tallies by period, for the table `intervals`. `flow` has
-    columns for the arrivals, the minutes waited, the number of waits and the abandonments. `pools`
-    has the minutes on duty and busy, and `deadlines` has the items due and late.
+    For the table `intervals`, a subclass's `observe` returns three arrays by time period. `flow`
+    has columns for the arrivals, the minutes waited, the number of waits and the abandonments.
+    `pools` has the minutes on duty and busy, and `deadlines` has the items due and late.
     """
 
     _staff: Workforce
@@ -54,7 +54,7 @@ class RosteredScenario(
 
     @abstractmethod
     def _cause(self, evaluation: Evaluation) -> tuple[str, str]:
-        """Give a finding for the headline, and a sentence on the bottleneck."""
+        """Return a sentence for the headline, such as on a deadlock, and one on the bottleneck."""
 
     @abstractmethod
     def _sections(self, plan: Plan, evaluation: Evaluation, tables: Tables) -> Sequence[Section]:
@@ -65,21 +65,21 @@ class RosteredScenario(
         return "", ()
 
     def _outlook(self, evaluation: Evaluation, tables: Tables) -> Iterable[str]:
-        """Give the headline's sentences on how far the real weeks may differ."""
+        """Return the headline's sentences on how far real weeks may differ from the simulated."""
         return ()
 
     def _as_judged(self, evaluation: Evaluation) -> Evaluation:
-        """Use the verdict's estimate of each limited share, so that all tables agree with it."""
+        """Use the final test's estimate of each service level, so that all tables agree with it."""
         service, limited = dict(evaluation.service), dict(evaluation.limited)
         names, lengths = list(self.model.deadlines), metrics.interval_minutes(self.model)
-        for limit, terms, at in self._staff.levels:
+        for limit, terms, deadline in self._staff.levels:
             if terms.is_occupancy or terms.share is not None:
                 continue
-            if limit.minutes == lengths[at]:
-                service[f"interval.{names[at]}"] = service[limit.name]
+            if limit.minutes == lengths[deadline]:
+                service[f"interval.{names[deadline]}"] = service[limit.name]
             elif limit.minutes is None and (shares := service[limit.name]).items.any():
                 late = Estimate(1 - float(shares.level[0]), float(shares.half_width()[0]))
-                limited[f"late_share.{names[at]}"] = late
+                limited[f"late_share.{names[deadline]}"] = late
         return replace(evaluation, service=service, limited=limited)
 
     def _offered(self) -> Floats | None:
@@ -98,7 +98,7 @@ class RosteredScenario(
         return self.request.optimizer is not None
 
     @property
-    def _today(self) -> Plan | None:
+    def _today(self) -> Plan | None:  # the user's current plan, to compare a search's result with
         return self._given if self._is_searched else None
 
     def service_levels(self) -> Sequence[ServiceLevel]:
@@ -144,27 +144,27 @@ class RosteredScenario(
     ) -> Summary:
         evaluation = self._as_judged(evaluation)
         staff, (finding, bottleneck) = self._staff, self._cause(evaluation)
-        lead, flow = self._flow(evaluation)
+        throughput, flow = self._flow(evaluation)
         if answer.has_costs(staff, evaluation):
-            lead = ""
+            throughput = ""
         objective, is_random = self.request.goal.objective, self._facts.is_random
         sections = [
-            answer.at_a_glance(staff, evaluation, verdict, tables, is_random, lead),
-            *(flow if lead else ()),
+            answer.at_a_glance(staff, evaluation, verdict, tables, is_random, throughput),
+            *(flow if throughput else ()),
             *roster.roster(staff, plan.workers, tables, self._choices),
             *today.sections(staff, tables),
             reasons.section(staff, evaluation, verdict, tables, bottleneck, objective),
             *week.staff_and_demand(staff, evaluation, self._offered()),
             *week.service_by_interval(staff, tables["service_by_interval"]),
-            *(() if lead else [answer.costs(staff, evaluation, self._shown_costs()), *flow]),
+            *(() if throughput else [answer.costs(staff, evaluation, self._shown_costs()), *flow]),
             *self._sections(plan, evaluation, tables),
         ]
         sentences = [
-            answer.headline(staff, evaluation, verdict, tables, self._is_searched, lead),
+            answer.headline(staff, evaluation, verdict, tables, self._is_searched, throughput),
             today.saving(staff, tables),
             finding,
             *self._outlook(evaluation, tables),
             *answer.caveats(staff, evaluation, verdict, tables),
         ]
-        told = " ".join(filter(None, sentences))
-        return words.in_own_words(Summary(told, sections), self.model)
+        opening = " ".join(filter(None, sentences))
+        return words.in_own_words(Summary(opening, sections), self.model)

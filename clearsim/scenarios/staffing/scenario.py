@@ -1,4 +1,5 @@
-"""Defines the built-in staffing scenario, which joins the model, the search and the report."""
+"""Defines the built-in staffing scenario, which connects the model, the search and the report.
+A `Site` is a validated model. The *verdict* is the final test of a plan against its limits."""
 
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
@@ -63,10 +64,10 @@ if TYPE_CHECKING:
     from clearsim.scenarios.staffing.search.space import Work
 
 _CROSS_CHECK_TASKS = 10_000  # salabim simulates this many tasks in half a second.
-_MOST_CHECKED = 120_000  # The cross-check is skipped if a single week has more tasks.
+_MOST_CHECKED_TASKS = 120_000  # The cross-check is skipped if a single week has more tasks.
 _CROSS_CHECK_STAFF = 30_000_000  # It is also skipped above this many workers times duty periods.
-_WORTH_THREADS = 8_000  # With fewer tasks, a replication is mostly Python and threads do not help.
-_YEAR_TASKS = {"compiled": 20_000_000, "salabim": 100_000}  # the most in a verdict's replication
+_FEWEST_TASKS_FOR_THREADS = 8_000  # Smaller replications are mostly Python, which holds the GIL.
+_YEAR_TASKS = {"compiled": 20_000_000, "salabim": 100_000}  # most tasks in a lengthened run
 _PERCENTILE_WEEKS = 13  # A percentile over this many weeks is close to that of the long run.
 # The charts of an undated run need no more than this many simulated weeks, or this many tasks.
 _CHARTED_WEEKS, _CHARTED_TASKS = 104, 1_000_000
@@ -90,36 +91,36 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
             note("A dispatch rule is a Python function, so this runs on the salabim engine.")
             self._engine = "salabim"
         self._searched_metrics = self.request.goal.metrics()
-        self._load, self._judged = expected_load(site), self._long_enough()
+        self._load, self._verdict_site = expected_load(site), self._at_verdict_length()
         self._all_metrics = dict.fromkeys(metrics.all_names(model))
         self._bound_names = self._bounds_to_solve()
         self._found_bounds: list[Bound] = []
         self._planner = _planner(site)
         warnings.warn_about_model(site)
 
-    def _long_enough(self) -> Site:
+    def _at_verdict_length(self) -> Site:
         """Return the model at the length at which a search and a verdict simulate it.
 
         A limit such as `max_late` applies to a year, however long the reported replications are. If
         a year has too many tasks, the replications are shorter and the reliability is higher.
         """
-        site, own = self.site, (self.site.span.end - self.site.span.start) // WEEK
+        site, own_weeks = self.site, (self.site.span.end - self.site.span.start) // WEEK
         is_undated = site.is_stationary and not (site.has_dated_days or self.model.days)
         if not (is_undated and site.is_random()):
             return site
-        wanted = own
-        if len(metrics.limits(self.model)) > 1:
+        wanted = own_weeks
+        if len(metrics.limits(self.model)) > 1:  # Every model has the limit on backlog growth.
             wanted = WEEKS_PER_YEAR
         elif set(metrics.percentile_names(self.model)).intersection(self._searched_metrics):
-            wanted = max(own, _PERCENTILE_WEEKS)
+            wanted = max(own_weeks, _PERCENTILE_WEEKS)
         affordable = int(_YEAR_TASKS[self._engine] * site.weeks / max(site.tasks, 1))
-        weeks = min(max(affordable, own), wanted)
-        return site if weeks == own else site.lasting(weeks)
+        weeks = min(max(affordable, own_weeks), wanted)
+        return site if weeks == own_weeks else site.lasting(weeks)
 
     @cached_property
-    def _settled(self) -> tuple[Site, Site]:
-        """The model with its warm-up and run-out, at the reported length and at the judged one."""
-        site, judged = self.site, self._judged
+    def _warmed_up(self) -> tuple[Site, Site]:
+        """The model with its warm-up and run-out, at the report's length and at the verdict's."""
+        site, judged = self.site, self._verdict_site
         if not (self._given or self._is_searched):
             return site, judged
         short_weeks = budget.short_weeks(judged) if self._is_searched else 0
@@ -135,7 +136,7 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
             from clearsim.scenarios.staffing.search.space import leanest, rules_of
 
             rules = rules_of(self.site, self._work, self.request)
-            found = leanest(self.site, self._work, rules, partial(self._order, path=path))
+            found = leanest(self.site, self._work, rules, partial(self._pilot_rank, path=path))
             plans.append(Plan(self.site.least).deciding(found))
         return plans
 
@@ -151,15 +152,15 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
     def measure(self, plan: Plan, path: SamplePath) -> Outcome:
         wanted = self._all_metrics if plan.in_full else self._searched_metrics
         run = Run(self.site, plan, path, self._engine, wanted)
-        steering = [*self._searched_metrics, *metrics.limits(self.model)]
+        guiding_metrics = [*self._searched_metrics, *metrics.limits(self.model)]
         return Outcome(
             run.metrics() | run.margins(),
-            profiles(run, sorted(steering)) if plan.spare else {},
+            profiles(run, sorted(guiding_metrics)) if plan.spare else {},
             run.service(),
         )
 
     def facts(self) -> Facts:
-        site, judged = self.site, self._judged
+        site, judged = self.site, self._verdict_site
         sizes = [
             counted(len(getattr(site.floor, f"{n}s")), n) for n in ("station", "pool", "shift")
         ]
@@ -167,7 +168,7 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
         if self.model.length:
             length = f"{self.model.length / HOUR:.3g} hours"
         tasks = max(site.tasks, judged.tasks)
-        is_threaded = self._engine == "compiled" and site.tasks >= _WORTH_THREADS
+        is_threaded = self._engine == "compiled" and site.tasks >= _FEWEST_TASKS_FOR_THREADS
         parts = {"plan": self.model.pools, "resources": self.model.resources}
         decided = [table for table, given in parts.items() if given]
         return Facts(
@@ -191,9 +192,10 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
         )
 
     def _terms(self) -> dict[str, Terms]:
+        """Return how each limit is worded and judged, adjusted for the replications' length."""
         site, terms = self.site, words.terms(self.site, self._all_metrics)
-        years = 1 / self._judged.per_year
-        if self._judged is not site or math.isclose(years, 1):
+        years = 1 / self._verdict_site.per_year
+        if self._verdict_site is not site or math.isclose(years, 1):
             for name in metrics.limits(self.model).keys() - {metrics.GROWTH}:
                 terms[name] = (
                     replace(terms[name], runs="simulated years")
@@ -201,9 +203,9 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
                     else replace(terms[name], reliability=self.request.goal.reliability**years)
                 )
         is_reached = site.weekly_tasks.sum(axis=0) > 0
-        met = {step.deadline for step in compress(site.network.steps, is_reached)}
+        reached = {step.deadline for step in compress(site.network.steps, is_reached)}
         for limit, _, deadline in site.levels:
-            terms[limit.name] = replace(terms[limit.name], may_be_empty=deadline not in met)
+            terms[limit.name] = replace(terms[limit.name], may_be_empty=deadline not in reached)
         return terms
 
     def read_plan(self, given: object) -> Plan | None:
@@ -225,7 +227,7 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
         return plan
 
     def prepare(self, resources: Resources) -> None:
-        """Solve the relaxations first, since a search uses their plans as starting points."""
+        """Solve the lower bounds' relaxations first, since a search starts from their plans."""
         if self._bound_names:
             from clearsim.scenarios.staffing.bounds.relaxations import SECONDS, lower_bounds
 
@@ -233,7 +235,7 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
             seconds = _SHARE_FOR_BOUND * (self.request.seconds or 0) if is_limited else None
             names, seed = self._bound_names, self.request.seed
             self._found_bounds = lower_bounds(
-                self._judged, names, seed, seconds or SECONDS, resources.announce
+                self._verdict_site, names, seed, seconds or SECONDS, resources.announce
             )
 
     def complete(self, plan: Plan, resources: Resources) -> tuple[Plan, bool]:
@@ -244,30 +246,30 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
 
     def lower_bounds(self, names: Sequence[str], plan: Plan, resources: Resources) -> list[Bound]:
         """Return the bounds. Their own plans take the dispatch rules of the reported plan."""
-        found = [
+        bounds = [
             bound._replace(plan=bound.plan and replace(plan, workers=bound.plan.workers))
             for bound in self._found_bounds
         ]
         if "simulated" in names:
-            found.insert(names.index("simulated"), self._simulated_bound.beside(plan, resources))
-        return found
+            bounds.insert(names.index("simulated"), self._simulated_bound.beside(plan, resources))
+        return bounds
 
     def search_space(self, start: Plan | None) -> Space:
         from clearsim.scenarios.staffing.search.space import roster_space
 
         given = [plan for plan in (start, *(it.plan for it in self._found_bounds)) if plan]
-        space = roster_space(self.site, self._work, self.request, given, self._order)
+        space = roster_space(self.site, self._work, self.request, given, self._pilot_rank)
         return replace(space, obstacle=self._obstacle)
 
     def draw(self, replication: Replication) -> SamplePath:
-        reported, judged = self._settled
+        reported, judged = self._warmed_up
         if replication.short is not None:
             return budget.short_path(judged, replication.seeds, replication.short)
         site = judged if replication.reported is None else reported
         return draw_path(site, replication.seeds)
 
     def diagnose(self) -> str:
-        return diagnose(self.site, self._broken, self._load) if self._engine == "compiled" else ""
+        return diagnose(self.site, self._failures, self._load) if self._engine == "compiled" else ""
 
     def observe(self, plan: Plan, path: SamplePath) -> Outcome:
         site = self.site
@@ -291,10 +293,10 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
         path = draw_path(self.site, replication.seeds, Span(0, weeks * WEEK))
         roster = roster_for(self.site, plan, path)
         staff_size = len(roster) * len(roster.duty.end)
-        if staff_size > _CROSS_CHECK_STAFF or len(path.workload) > _MOST_CHECKED:
+        if staff_size > _CROSS_CHECK_STAFF or len(path.workload) > _MOST_CHECKED_TASKS:
             return "The model is too large to be checked on salabim in a few seconds."
-        if found := disagreement(path.workload, roster):
-            raise RunError(found)
+        if mismatch := disagreement(path.workload, roster):
+            raise RunError(mismatch)
         tasks = counted(len(path.workload), "task")
         return f"salabim gave the same times for all {tasks} of {counted(weeks, 'week')}."
 
@@ -305,7 +307,7 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
         warnings.warn_about_waits(self.site, evaluation.tallies["closed"])
         tables = super().tabulate(plan, evaluation) | result_tables(self.site, plan, evaluation)
         request, judged = replace(self.request, engine=self._engine), self._as_judged(evaluation)
-        tables |= outlook.tables(self._settled[0], plan, judged, request)
+        tables |= outlook.tables(self._warmed_up[0], plan, judged, request)
         if projections := self.site.projections:
             from clearsim.scenarios.staffing.report.forecasted import forecast_table
 
@@ -320,12 +322,12 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
     def report(
         self, plan: Plan, evaluation: Evaluation, verdict: Verdict, tables: Tables
     ) -> Summary:
-        told = super().report(plan, evaluation, verdict, tables)
+        base_report = super().report(plan, evaluation, verdict, tables)
         if not plan.rota:
-            return told
+            return base_report
         from clearsim.scenarios.staffing.rota.report import with_rota
 
-        return with_rota(told, self.site, plan.rota, tables)
+        return with_rota(base_report, self.site, plan.rota, tables)
 
     @property
     def _day_factors(self) -> dict[date, float]:
@@ -351,20 +353,20 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
     def _sections(self, plan: Plan, evaluation: Evaluation, tables: Tables) -> Sequence[Section]:
         span = self.site.span
         first_week = Span(span.start, min(span.start + WEEK, span.end))
-        path = draw_path(self._settled[0], Seeds(self.request.seed, ("day",)), first_week)
-        day = Run(self._settled[0], plan, path, self._engine)
-        found = summary.sections(day, self._load, evaluation, tables)
+        path = draw_path(self._warmed_up[0], Seeds(self.request.seed, ("day",)), first_week)
+        run = Run(self._warmed_up[0], plan, path, self._engine)
+        sections = summary.sections(run, self._load, evaluation, tables)
         for name, projection in self.site.projections.items():
             from clearsim.scenarios.staffing.report.forecasted import forecast_sections
 
             forecast = forecast_sections(name, projection, self._day_factors, brief=False)
-            found += [replace(section, folded=True) for section in forecast]
-        return found
+            sections += [replace(section, folded=True) for section in forecast]
+        return sections
 
     @cached_property
-    def _pilot(self) -> SamplePath:
+    def _pilot_path(self) -> SamplePath:
         """A short replication for rough comparisons, from which no figure is reported."""
-        short = 0 if budget.short_weeks(self._judged) else None
+        short = 0 if budget.short_weeks(self._verdict_site) else None
         return self.draw(Replication(Seeds(self.request.seed, ("pilot",)), short))
 
     @cached_property
@@ -372,7 +374,7 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
         from clearsim.scenarios.staffing.bounds.simulated import SimulatedBound
 
         request = replace(self.request, engine=self._engine)
-        return SimulatedBound(self._settled[1], self._load, request)
+        return SimulatedBound(self._warmed_up[1], self._load, request)
 
     @cached_property
     def _obstacle(self) -> str:
@@ -381,35 +383,36 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
     def _breaches(
         self, site: Site, plan: Plan, path: SamplePath | None = None
     ) -> tuple[dict[str, tuple[float, float]], Metrics]:
-        """Return each limit's figure and excess in a pilot run, pooling all intervals."""
-        run = Run(site, plan, path or self._pilot, self._engine, self._searched_metrics)
-        found, service = run.metrics(), run.service()
+        """Return each limit's value and excess in a pilot run, and the run's metrics."""
+        run = Run(site, plan, path or self._pilot_path, self._engine, self._searched_metrics)
+        values, service = run.metrics(), run.service()
         limits = [*metrics.limits(self.model).items(), *self.request.goal.at_most.items()]
         breaches = {
-            unsigned(name): (found[unsigned(name)], float(gap(signed(found, name), most)))
-            for name, most in limits
+            unsigned(name): (values[unsigned(name)], float(gap(signed(values, name), limit)))
+            for name, limit in limits
         }
         for level, terms, _ in site.levels:
-            due, late = service[level.name].sum(axis=0).tolist()
+            due, late = service[level.name].sum(axis=0).tolist()  # All intervals are pooled.
             share = late / max(due, 1)
             figure = share if terms.is_occupancy else 1 - share
             breaches[level.name] = figure, float(gap(share, 1 - level.target))
-        return breaches, found
+        return breaches, values
 
-    def _order(self, decisions: Ints, path: SamplePath | None = None) -> tuple[float, float]:
+    def _pilot_rank(self, decisions: Ints, path: SamplePath | None = None) -> tuple[float, float]:
         """Rank a plan in a pilot run: first by its excess over the limits, then by objective."""
-        breaches, found = self._breaches(self.site, Plan(self.site.least).deciding(decisions), path)
-        objective = sum(signed(found, name) for name in self.request.goal.minimize)
+        plan = Plan(self.site.least).deciding(decisions)
+        breaches, values = self._breaches(self.site, plan, path)
+        objective = sum(signed(values, name) for name in self.request.goal.minimize)
         return sum(max(excess, 0) for _, excess in breaches.values()), objective
 
-    def _broken(self, site: Site, plan: Plan) -> list[str]:
+    def _failures(self, site: Site, plan: Plan) -> list[str]:
         """Describe the limits that a plan breaks, except those on its own size or wages."""
         breaches = self._breaches(site, plan)[0].items()
         return [
-            f"{words.label(n)} is "
-            f"{figure:{'.1%' if n.startswith(('service_level.', 'occupancy.')) else '.3g'}}"
-            for n, (figure, excess) in breaches
-            if excess > 0 and site.linear.get(n) is None
+            f"{words.label(name)} is "
+            f"{figure:{'.1%' if name.startswith(('service_level.', 'occupancy.')) else '.3g'}}"
+            for name, (figure, excess) in breaches
+            if excess > 0 and site.linear.get(name) is None
         ]
 
     def _bounds_to_solve(self) -> tuple[str, ...]:

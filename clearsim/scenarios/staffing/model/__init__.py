@@ -1,1 +1,1 @@
-"""A staffing model: its settings, its plans, and one replication of a plan."""
+"""Defines a staffing model's settings and plans, and simulates and scores one replication."""

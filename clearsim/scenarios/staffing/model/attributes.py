@@ -1,7 +1,7 @@
-"""Collects the attributes of a model's batches, such as an urgency, from its streams and logs.
+"""Collects the attributes, such as an urgency, of the batches (arrivals) in a staffing model.
 
-The engines know attributes and their values by position. Where a `by` names `stream`, a batch's
-stream is treated as one more attribute.
+The simulation refers to attributes and their values by position. A step or a changeover names an
+attribute in its `by` setting. If that is `stream`, the batch's source counts as an attribute too.
 """
 
 import re
@@ -34,8 +34,8 @@ Shares = Annotated[dict[str, Share], AfterValidator(_adds_up)]
 class Attributes:
     """The attributes of a model's batches, with all of their values.
 
-    `declared` has each stream's `attributes`, `named` has the attribute that each `by` names, and
-    `cases` has the values that any step has a case for.
+    `declared` has each stream's `attributes` setting, `named` has the attribute that each `by`
+    setting names, and `cases` has the values for which any step has settings of its own.
     """
 
     def __init__(
@@ -46,6 +46,7 @@ class Attributes:
         cases: Iterable[str],
     ) -> None:
         self._declared = {stream: dict(given) for stream, given in declared.items()}
+        # By stream and attribute: a log column's distinct values, and each row's index in them.
         self._logged: dict[tuple[str, str], tuple[list[str], np.ndarray]] = {}
         for stream, given in self._declared.items():
             if STREAM in given:
@@ -53,7 +54,7 @@ class Attributes:
                 raise InputError(cause, ("streams", stream, "attributes", STREAM))
             if STREAM in named.values():
                 given[STREAM] = {stream: 1.0}
-        self.values: dict[str, list[str]] = {}  # by attribute
+        self.values: dict[str, list[str]] = {}  # the possible values of each attribute
         for stream, given in self._declared.items():
             for name, shares in given.items():
                 self._add(name, shares, ("streams", stream, "attributes", name))
@@ -71,17 +72,17 @@ class Attributes:
     def _read(self, stream: str, log: Log, cases: list[str]) -> None:
         """Take attribute values from a log's columns. They match the model's in any letter case."""
         key = ("streams", stream, "log")
-        for name, cells in zip(log.attribute_names, log.attributes.T, strict=True):
+        for name, column in zip(log.attribute_names, log.attributes.T, strict=True):
             if log.interval:
                 cause = f'its rows are counts, so "{name}" does not describe single batches.'
                 raise InputError(f"{cause} Give each value a stream.", key)
-            own = [*self.values.get(name, ()), *cases]
-            spelled = {value.casefold(): value for value in own}
-            texts, rows = distinct(cells.tolist())
+            known = [*self.values.get(name, ()), *cases]
+            spellings = {value.casefold(): value for value in known}
+            texts, rows = distinct(column.tolist())
             # A spreadsheet may have saved the value 2 as 2.0.
             plain = (re.sub(r"^(-?\d+)[.,]0+$", r"\1", it) for it in texts)
             texts = [
-                text if text in own else spelled.get(it.casefold(), it)
+                text if text in known else spellings.get(it.casefold(), it)
                 for text, it in zip(texts, plain, strict=True)
             ]
             self._add(name, texts, key)
@@ -94,7 +95,7 @@ class Attributes:
         return any(name == logged for _, logged in self._logged)
 
     def of_stream(self, stream: str) -> tuple[Attribute, ...]:
-        found = []
+        attributes = []
         for name, values in self.values.items():
             shares = self._declared[stream].get(name) or {_NO_VALUE: 1.0}
             chances = tuple(shares.get(value, 0) / sum(shares.values()) for value in values)
@@ -102,5 +103,5 @@ class Attributes:
             if (stream, name) in self._logged:
                 texts, rows = self._logged[stream, name]
                 logged = np.array([values.index(it) if it else -1 for it in texts], int)[rows]
-            found.append(Attribute(name, chances, logged))
-        return tuple(found)
+            attributes.append(Attribute(name, chances, logged))
+        return tuple(attributes)

@@ -1,4 +1,5 @@
-"""Derives the length and the dates of a run from the model's keys and its tables."""
+"""Derives the length and the dates of a staffing run from its settings and its arrival tables.
+An arrival table is a log or a forecast. Times are microseconds from the first Monday at 00:00."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -28,11 +29,11 @@ class Calendar:
 
     span: Span  # from the end of any given warm-up to the end of the run
     origin: np.datetime64 | None  # the date of time 0, where the model has dates
-    holidays: tuple[int, ...]  # days from time 0
-    dates: tuple[Span, ...]  # the parts of the span that its tables cover
+    holidays: tuple[int, ...]  # the holidays, as days from time 0
+    dates: tuple[Span, ...]  # the parts of the span that the arrival tables cover
     covered: float  # the share of a whole span's volume that falls on those dates
-    cycle: int  # the weeks after which its demand repeats
-    has_dated_days: bool  # whether it stands for its own days, and not for any weeks like them
+    cycle: int  # the number of weeks after which demand repeats
+    has_dated_days: bool  # whether the run is of specific dates, and not of typical weeks
 
     def missing_days(self) -> list[int]:
         """List the days of the span that the tables do not cover."""
@@ -65,8 +66,8 @@ def calendar_of(
     if any(0 <= day * DAY < span.end for day in special_days):
         cycle = span.weeks
     is_replayed = any(table_key(model, name) == "log" for name in tables)
-    names_days = model.start_date or model.days or holidays or special or is_replayed
-    is_dated = bool(origin is not None and names_days) or cycle > 1 or covered < 1
+    mentions_dates = model.start_date or model.days or holidays or special or is_replayed
+    is_dated = bool(origin is not None and mentions_dates) or cycle > 1 or covered < 1
     if not is_dated:
         dates = (span,)
     if covered < 1:
@@ -80,7 +81,7 @@ def calendar_of(
 
 
 def table_key(model: Rostered, stream: str) -> str:
-    """Name the key under which a stream gives its table."""
+    """Name the setting that holds a stream's arrival table: log, forecast or history."""
     given = getattr(model, "streams", {})[stream]
     return next(key for key in ("log", "forecast", "history") if getattr(given, key))
 
@@ -93,27 +94,27 @@ def _weeks_of(table: Log | Intervals, first: np.datetime64 | None = None) -> int
 def _span(model: Rostered, tables: Tables, origin: np.datetime64 | None, weeks: int) -> Span:
     weeks = model.weeks or weeks
     if tables and origin is not None and not model.weeks and not model.days:
-        name, last = max(tables.items(), key=lambda pair: pair[1].time[-1])
-        weeks = _weeks_of(last, origin if origin <= last.time[-1] else None)
+        name, latest_table = max(tables.items(), key=lambda pair: pair[1].time[-1])
+        weeks = _weeks_of(latest_table, origin if origin <= latest_table.time[-1] else None)
         if weeks >= MAX_WEEKS:
             cause = f"the tables span {weeks:,} weeks, past the limit of {MAX_WEEKS - 1}."
             key = ("streams", name, table_key(model, name))
             raise InputError(f"{cause} Is a date mistyped?", key)
     span = Span(model.warm_up_ticks, model.length or (model.days or 7 * weeks) * DAY)
     if span.start >= span.end:
-        whole = "length" if model.length else f"{span.end / WEEK:g} weeks"
+        run_length = "length" if model.length else f"{span.end / WEEK:g} weeks"
         hint = " A number is weeks: for less, give a unit." if type(model.warm_up) is int else ""
-        raise InputError(f"this leaves none of the model's {whole}.{hint}", ("warm_up",))
+        raise InputError(f"this leaves none of the model's {run_length}.{hint}", ("warm_up",))
     return span
 
 
 def _covered(
-    tables: Tables, origin: np.datetime64, span: Span, known: Sequence[int]
+    tables: Tables, origin: np.datetime64, span: Span, exceptional: Sequence[int]
 ) -> tuple[tuple[Span, ...], float]:
     """Give the dates that the tables cover, and their share of a whole span's usual volume.
 
     A day without rows is covered if it lies between rows, if its weekday never has any, or if it
-    is `known` as a holiday or a special day.
+    is `exceptional`, which means a holiday or a special day.
     """
     rows = [
         (table.time[~table.is_stray], np.ones((~table.is_stray).sum()))
@@ -123,15 +124,15 @@ def _covered(
     ]
     time, volume = (np.concatenate(column) for column in zip(*rows, strict=True))
     one_day = np.timedelta64(1, "D")
-    seen = (log_span.covered(time, volume).days - origin) // one_day
-    days, ordinary = np.arange(span.end // DAY), seen[~np.isin(seen, known)]
-    day = (time - origin) // one_day
-    totals = np.bincount(day % 7, volume * ~np.isin(day, known), 7)
+    seen_days = (log_span.covered(time, volume).days - origin) // one_day
+    days, ordinary = np.arange(span.end // DAY), seen_days[~np.isin(seen_days, exceptional)]
+    row_day = (time - origin) // one_day
+    weekday_totals = np.bincount(row_day % 7, volume * ~np.isin(row_day, exceptional), 7)
     times_seen = np.bincount(ordinary % 7, minlength=7)
-    usual = (totals / np.maximum(times_seen, 1))[days % 7] * (days >= span.start // DAY)
-    is_closed = (times_seen > 0) & (totals == 0)
-    is_covered = np.isin(days, [*seen, *known]) | is_closed[days % 7]
-    if not usual[is_covered].any():  # a forecast of other weeks, which repeats
+    usual = (weekday_totals / np.maximum(times_seen, 1))[days % 7] * (days >= span.start // DAY)
+    is_closed = (times_seen > 0) & (weekday_totals == 0)
+    is_covered = np.isin(days, [*seen_days, *exceptional]) | is_closed[days % 7]
+    if not usual[is_covered].any():  # A forecast of other weeks repeats, so it covers all.
         return (span,), 1.0
     share = float(usual[is_covered].sum() / usual.sum())
     is_covered &= days >= span.start // DAY

@@ -1,4 +1,5 @@
-"""Reads the tables that a model's streams name, and translates the streams for the simulation."""
+"""Builds a staffing model's arrival streams for the simulation, and reads the tables they name.
+A *log* is replayed, a *forecast* gives mean counts, and a *history* is projected to a forecast."""
 
 import math
 from collections.abc import Mapping
@@ -29,11 +30,11 @@ if TYPE_CHECKING:  # Forecasting imports scipy, which is slow, so it is imported
 
 
 class Demand(NamedTuple):
-    model: Model  # with what its tables imply filled in: dates, and the callers' patience
+    model: Model  # a copy with the dates and the callers' patience that the tables imply
     calendar: Calendar
     streams: tuple[Stream, ...]
     logs: Mapping[str, Log]  # the rows that each stream replays
-    projections: Mapping[str, "Projection"]  # of the streams that have a history
+    projections: Mapping[str, "Projection"]  # the forecast made from each stream's history
     attributes: Attributes
 
 
@@ -42,12 +43,13 @@ def read_demand(model: Model) -> Demand:
     declared = {name: stream.attributes for name, stream in model.streams.items()}
     columns = sorted({*named.values(), *chain(*declared.values())} - {STREAM})
     logs = {
-        name: _own_rows(model, name, read_log(it.with_columns(it.log), attributes=columns))
+        name: _stream_rows(model, name, read_log(it.with_columns(it.log), attributes=columns))
         for name, it in model.streams.items()
         if it.log
     }
     histories = read_histories(model)
-    for name, log in (logs | {n: _own_rows(model, n, it) for n, it in histories.items()}).items():
+    own_histories = {name: _stream_rows(model, name, it) for name, it in histories.items()}
+    for name, log in (logs | own_histories).items():
         model = _with_patience(model, name, log)
     model, projections = _projected(model, histories)
     tables: dict[str, Log | Intervals] = {}
@@ -64,29 +66,29 @@ def read_demand(model: Model) -> Demand:
     for name in model.streams:
         stream = _stream(model, name, tables.get(name), calendar)
         if name in projections:
-            stream = _as_projected(model, stream, projections[name])
-            projections[name] = _as_simulated(projections[name], stream)
+            stream = _with_estimates(model, stream, projections[name])
+            projections[name] = _scaled_projection(projections[name], stream)
         elif name in tables:
-            _note_what_is_left_out(model, name, tables[name], calendar)
+            _note_unused_rows(model, name, tables[name], calendar)
         streams.append(replace(stream, attributes=attributes.of_stream(name)))
     return Demand(model, calendar, tuple(streams), logs, projections, attributes)
 
 
 def _first_steps(model: Model, stream: str) -> list[Step]:
-    """List the settings of a stream's first step, once for each case that its batches may meet."""
+    """List the settings of a stream's first step, for each attribute value that may occur."""
     given = model.streams[stream]
     require("step", given.first_step, model.steps, ("streams", stream, "first_step"))
     step = model.steps[given.first_step]
     values: list[str | None] = (
         [stream] if step.by == STREAM else [*given.attributes.get(step.by or "", [""])]
     )
-    if given.log and step.by != STREAM:  # its column may have any value
+    if given.log and step.by != STREAM:  # A log's column may hold any value.
         values = [*step.cases, *([None] if step.station else [])] or [None]
     return [step.in_case(value) for value in values]
 
 
 def _time_factor(model: Model, stream: str) -> Distribution | None:
-    """Give the factor that the first step's station puts on a forecast's mean work, if any."""
+    """Return the `time_factor` that the first step's stations set on work times, if any."""
     key = ("steps", model.streams[stream].first_step, "station")
     names = [name for step in _first_steps(model, stream) for name in step.station]
     for name in names:
@@ -102,26 +104,26 @@ def _time_factor(model: Model, stream: str) -> Distribution | None:
 def _with_patience(model: Model, name: str, log: Log) -> Model:
     """Give a stream the patience that its table shows, unless the model sets one."""
     given, key = model.streams[name], ("model", "streams", name, table_key(model, name))
-    firsts = _first_steps(model, name)
-    has_patience = given.patience_seconds or any(it.patience_seconds for it in firsts)
+    first_steps = _first_steps(model, name)
+    has_patience = given.patience_seconds or any(it.patience_seconds for it in first_steps)
     if has_patience or not log.has_left.any():
         return model
     from clearsim.scenarios.staffing.intake.fitting.patience import fit_patience
 
-    if not any(it.station for it in firsts) or not (
-        found := fit_patience(log.wait_seconds, log.has_left)
+    if not any(it.station for it in first_steps) or not (
+        fitted := fit_patience(log.wait_seconds, log.has_left)
     ):
         cause = "some callers hung up, but the table does not show how long they waited in a queue"
         note(f"Nobody leaves in the simulation: {cause}. Give patience_seconds.", key=key)
         return model
-    note(f"From the calls that hung up, the median patience is {found.median:.3g} s.", key=key)
-    patience = {"patience_seconds": parse(RandomSeconds, found.setting)}  # type: ignore[type-abstract]
+    note(f"From the calls that hung up, the median patience is {fitted.median:.3g} s.", key=key)
+    patience = {"patience_seconds": parse(RandomSeconds, fitted.setting)}  # type: ignore[type-abstract]
     streams = model.streams | {name: given.model_copy(update=patience)}
     return model.model_copy(update={"streams": streams})
 
 
-def _own_rows(model: Model, name: str, log: Log) -> Log:
-    """Where a table has a `stream` column, each stream takes the rows with its name."""
+def _stream_rows(model: Model, name: str, log: Log) -> Log:
+    """Select the rows that belong to a stream: all, unless the table has a `stream` column."""
     kind = table_key(model, name)
     files = {n: getattr(it, kind).file for n, it in model.streams.items() if getattr(it, kind)}
     readers, key = [n for n in files if files[n] == files[name]], ("streams", name, kind)
@@ -156,7 +158,7 @@ def _stream(model: Model, name: str, table: Log | Intervals | None, calendar: Ca
         factor = (_time_factor(model, name) or Exponential(mean=1)) if has_work else ONE
         forecast = table.forecast(origin, factor)._replace(is_counted=given.log is not None)
     factors = {} if given.log else model.special_days  # A log shows those days as they were.
-    special = day_numbers(list(factors), origin, ("special_days",))
+    special_days = day_numbers(list(factors), origin, ("special_days",))
     try:
         arrivals = given.windows()
     except InputError as error:
@@ -176,7 +178,7 @@ def _stream(model: Model, name: str, table: Log | Intervals | None, calendar: Ca
         volume_factor=given.volume_factor,
         work_factor=given.work_factor,
         forecast_error=ForecastError(**dict(given.forecast_error or ())),
-        special_days=tuple(zip(special, factors.values(), strict=True)),
+        special_days=tuple(zip(special_days, factors.values(), strict=True)),
         trend=given.trend,
         years_on=model.year - 1,
         season=given.season,
@@ -193,7 +195,7 @@ def _stream(model: Model, name: str, table: Log | Intervals | None, calendar: Ca
 
 
 def read_histories(model: Model) -> dict[str, Log]:
-    """Read the rows before the model's `start_date`."""
+    """Read each stream's `history` table, up to the model's `start_date`."""
     sources = {
         name: it.with_columns(it.history) for name, it in model.streams.items() if it.history
     }
@@ -211,25 +213,25 @@ def _projected(model: Model, histories: dict[str, Log]) -> tuple[Model, dict[str
         return model, {}
     from clearsim.scenarios.staffing.intake.forecasting import DEFAULT_WEEKS, monday_after, project
 
-    first = model.start_date or pd.Timestamp(max(map(monday_after, histories.values()))).date()
-    start = np.datetime64(first, "us")
+    start_date = model.start_date or pd.Timestamp(max(map(monday_after, histories.values()))).date()
+    start = np.datetime64(start_date, "us")
     weeks = math.ceil(model.days / 7) if model.days else model.weeks or DEFAULT_WEEKS
     projections = {}
     for name, log in histories.items():
         key = ("streams", name, "history")
         try:
-            found = project(log, name, start, weeks, [*model.holidays, *model.special_days])
+            projection = project(log, name, start, weeks, [*model.holidays, *model.special_days])
         except InputError as error:
             raise InputError(error.cause, key) from None
-        for finding in found.findings:
+        for finding in projection.findings:
             note(finding, key=("model", *key))
-        projections[name] = found
-    dated = {"start_date": first, "weeks": None if model.days else weeks}
+        projections[name] = projection
+    dated = {"start_date": start_date, "weeks": None if model.days else weeks}
     return model.model_copy(update=dated), projections
 
 
-def _as_simulated(projection: "Projection", stream: Stream) -> "Projection":
-    """Give the forecast under the stream's own factors and error, as the run's tables show it."""
+def _scaled_projection(projection: "Projection", stream: Stream) -> "Projection":
+    """Apply the stream's trend, factors and error to its forecast, for the result tables."""
     growth = stream.growth(np.arange(len(projection.arrivals)) * DAY)[:, None]
     return replace(
         projection,
@@ -239,7 +241,7 @@ def _as_simulated(projection: "Projection", stream: Stream) -> "Projection":
     )
 
 
-def _as_projected(model: Model, stream: Stream, projection: "Projection") -> Stream:
+def _with_estimates(model: Model, stream: Stream, projection: "Projection") -> Stream:
     """Fill in the keys that a stream leaves out with the estimates from its history."""
     given, forecast = model.streams[stream.name], stream.forecast
     if forecast and projection.time_factor and not _time_factor(model, stream.name):
@@ -249,9 +251,7 @@ def _as_projected(model: Model, stream: Stream, projection: "Projection") -> Str
     return stream if given.forecast_error else replace(stream, forecast_error=projection.error)
 
 
-def _note_what_is_left_out(
-    model: Model, name: str, table: Log | Intervals, calendar: Calendar
-) -> None:
+def _note_unused_rows(model: Model, name: str, table: Log | Intervals, calendar: Calendar) -> None:
     span, origin = calendar.span, calendar.origin
     assert origin is not None
     days, key = (table.time - origin) // np.timedelta64(1, "D"), table_key(model, name)
@@ -261,7 +261,7 @@ def _note_what_is_left_out(
     left_out = {"before start_date": days < 0, f"after {end}": is_later}
     if isinstance(table, Intervals):
         left_out["on holidays"] = np.isin(days, calendar.holidays)
-        del left_out["before start_date"]  # a forecast repeats, so its earlier rows come round
+        del left_out["before start_date"]  # A forecast repeats, so its earlier rows are used.
     for where, rows in left_out.items():
         if rows.any():
             text = f"The {key} has {counted(rows.sum(), 'row')} {where}, which the run leaves out."

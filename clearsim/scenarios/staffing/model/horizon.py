@@ -1,7 +1,7 @@
-"""Describes the simulated time around the measured weeks of an ongoing operation.
+"""Describes the warm-up before a staffing run's measured weeks, and the run-out after them.
 
-A warm-up comes before them, and a run-out after them. The engines know no time before 0, so
-a sample path's clock is ahead of the model's by the whole weeks that the warm-up reaches into.
+Arrivals go on in both, so that the measured weeks are in steady state. The simulation's clock has
+no negative times, so it is ahead of the model's by the warm-up, rounded up to whole weeks.
 """
 
 from dataclasses import replace
@@ -14,8 +14,8 @@ from clearsim.sim.drawing.streams import Stream
 
 
 class Horizon(NamedTuple):
-    warm_up: int = 0  # the ticks of arrivals before the model's time 0
-    run_out: int = 0  # the ticks of arrivals after its last measured week
+    warm_up: int = 0  # for how many microseconds work arrives before the model's time 0
+    run_out: int = 0  # for how many microseconds it arrives after the last measured week
 
     @property
     def weeks_before(self) -> int:
@@ -37,15 +37,15 @@ class Horizon(NamedTuple):
         return replace(stream.from_week(weeks), forecast=forecast, until=self.run_out)
 
     def network(self, network: Network) -> Network:
-        """Give the network on the sample path's clock."""
+        """Move the holidays of the network's deadlines onto the simulation's clock."""
         deadlines = (replace(it, holidays=self._later(it.holidays)) for it in network.deadlines)
         return replace(network, deadlines=tuple(deadlines))
 
     def floor(self, floor: Floor, weeks: int) -> Floor:
-        """Move the shifts' dates and the holidays onto the sample path's clock."""
+        """Move the dates of a `Floor` (stations, pools and shifts) onto the simulation's clock."""
         if not any(self):
             return floor
-        continued = self.weeks_before, self.weeks_before + weeks - 1
+        continued = self.weeks_before, self.weeks_before + weeks - 1  # the model's own weeks
         shifts = []
         for shift in floor.shifts:
             if shift.days:

@@ -1,4 +1,5 @@
-"""Computes the figures behind a model's built-in limits: unfinished work and backlog growth."""
+"""Measures unfinished work and backlog growth in one replication of a staffing plan.
+The built-in limits are set on these. A batch is items that arrive together."""
 
 from collections.abc import Iterator
 from functools import lru_cache
@@ -14,8 +15,8 @@ from clearsim.sim.arrays import Flags, Ints
 from clearsim.sim.calendar import Intervals, standing
 from clearsim.sim.clock import HOUR, NEVER, WEEK
 
-_AMPLE_HOURS = 4  # Finishing this many hours before the week's end is a margin of 1.
-_LATE_BATCHES = 100  # This many batches past the week's end count as one hour too late.
+_AMPLE_HOURS = 4  # Finishing this many staffed hours before the week ends is a slack of 1.
+_LATE_BATCHES = 100  # In the slack, this many overdue batches count as one hour late.
 
 
 def past_week_end(run: Simulated) -> Flags:
@@ -25,15 +26,15 @@ def past_week_end(run: Simulated) -> Flags:
 
 def unfinished(run: Simulated) -> Flags:
     """Mark the batches that are not done as the run ends, unless only a delay remains."""
-    found = run.path.counted & (run.lateness.finish == NEVER)
-    if found.any():
+    is_unfinished = run.path.counted & (run.lateness.finish == NEVER)
+    if is_unfinished.any():
         workload, is_open = run.workload, run.schedule.finish == NEVER
         needs_work, is_delayed = (
-            np.bincount(workload.batch, is_open & tasks, len(found)) > 0
+            np.bincount(workload.batch, is_open & tasks, len(is_unfinished)) > 0
             for tasks in (workload.station >= 0, run.schedule.start != NEVER)
         )
-        found &= needs_work | ~is_delayed
-    return np.asarray(found)
+        is_unfinished &= needs_work | ~is_delayed
+    return np.asarray(is_unfinished)
 
 
 def times_in_queue(run: Simulated) -> tuple[Ints, Ints]:
@@ -45,7 +46,7 @@ def times_in_queue(run: Simulated) -> tuple[Ints, Ints]:
 
 
 def queues(run: Simulated) -> Iterator[backlog.Queue]:
-    """Give each step's queue, where it could grow without end."""
+    """Return the queues of the steps at which nothing, such as patience, bounds the length."""
     workload, tolerances = run.workload, run.site.negligible_queues
     joined, left = times_in_queue(run)
     may_grow = np.isfinite(tolerances)[workload.step]
@@ -67,13 +68,14 @@ def growth(run: Simulated, unfinished: float) -> float:
     is_stuck = unfinished and (not path.horizon.run_out or run.deadlocked().any())
     if is_unstaffed or is_stuck:
         return max(unfinished, 1.0)
+    # Building the queues is slow, so first check whether enough tasks are left to matter.
     arrived = int(np.searchsorted(workload.arrival, path.span.end, side="right"))
     is_open = run.lateness.finish[:arrived] > path.span.end
     if not is_open.any():
         return 0.0
     tasks = slice(workload.first_task[is_open.argmax()], workload.first_task[arrived])
-    ahead = workload.step[tasks][run.schedule.start[tasks] > path.span.end]
-    if (np.bincount(ahead, minlength=len(site.network.steps)) <= site.negligible_queues).all():
+    pending = workload.step[tasks][run.schedule.start[tasks] > path.span.end]
+    if (np.bincount(pending, minlength=len(site.network.steps)) <= site.negligible_queues).all():
         return 0.0
     simulated = path.span.end - path.time_zero + path.horizon.warm_up
     window = backlog.window(simulated, site.may_warm_up)
@@ -81,7 +83,7 @@ def growth(run: Simulated, unfinished: float) -> float:
 
 
 def margins(run: Simulated) -> dict[str, float]:
-    """Give the slack before a week's end: the hours on duty after its last task."""
+    """Return the slack in `clear_by_week_end`: the fewest staffed hours left in any week."""
     if not run.site.model.clear_by_week_end:
         return {}
     arrival, weeks = run.workload.arrival, run.path.span.weeks
@@ -89,12 +91,12 @@ def margins(run: Simulated) -> dict[str, float]:
     ends = np.arange(run.path.span.start // WEEK + 1, weeks + 1) * WEEK
     firsts = np.searchsorted(arrival, ends - WEEK)
     has_work = np.diff(firsts, append=len(arrival)) > 0
-    last = ends[:0]
+    last_finish = ends[:0]
     if has_work.any():
-        last = np.maximum.reduceat(run.lateness.finish[: len(arrival)], firsts[has_work])
-    clock = _staffed_hours(run.site, run.plan.workers.any(axis=0).tobytes(), weeks + 1)
-    hours = (clock.time_before(ends[has_work]) - clock.time_before(last)).min(initial=WEEK) / HOUR
-    late = np.count_nonzero(past_week_end(run))
+        last_finish = np.maximum.reduceat(run.lateness.finish[: len(arrival)], firsts[has_work])
+    staffed = _staffed_hours(run.site, run.plan.workers.any(axis=0).tobytes(), weeks + 1)
+    time_left = staffed.time_before(ends[has_work]) - staffed.time_before(last_finish)
+    hours, late = time_left.min(initial=WEEK) / HOUR, np.count_nonzero(past_week_end(run))
     slack = -np.log1p(max(-hours, 0) + late / _LATE_BATCHES) if late else hours / _AMPLE_HOURS
     return {MARGIN + metrics.PAST_WEEK_END: float(slack)}
 

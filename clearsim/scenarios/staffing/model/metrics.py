@@ -6,14 +6,14 @@ from clearsim.scenarios.staffing.model.workforce import Workforce
 from clearsim.sim.arrays import Floats
 
 UNFINISHED = "unfinished_batches"
-UNSERVED = "unserved_requests"  # its counterpart in a user's own process
+UNSERVED = "unserved_requests"  # replaces UNFINISHED in a user's own salabim process
 GROWTH = "backlog_growth"  # the metric of the limit `keeps_up`
 KEEPS_UP = "keeps_up"
 # A plan keeps up if no queue grows in this share of replications. By chance, a stable plan's queue
 # grows in a few replications, and that of a plan at 100% load grows in about half of them.
 KEEPING_UP = 0.75
 PAST_WEEK_END = "batches_past_week_end"
-LEAST_WEIGHT = 1e-9  # With this weight, a mean over no items is 0, while a share has no value.
+LEAST_WEIGHT = 1e-9  # A mean's least weight in pooling, so that a mean over no items is 0.
 COSTS = (
     "wages",
     "float_cost",
@@ -23,32 +23,32 @@ COSTS = (
     "lost_cost",
     "resource_cost",
 )
-_HOUR = 60  # minutes in an interval of a deadline that has no `per`
+_DEFAULT_MINUTES = 60  # the reporting interval of a service level that has no `per`
 
 
 def limits(model: Model) -> dict[str, float]:
     """Return the upper limits on metrics that a feasible plan keeps in nearly every replication."""
-    found = {
+    upper = {
         f"late_share.{name}": deadline.max_late
         for name, deadline in model.deadlines.items()
         if deadline.max_late is not None
     }
-    found[UNFINISHED if model.days else GROWTH] = 0
+    upper[UNFINISHED if model.days else GROWTH] = 0
     if model.clear_by_week_end:
-        found[PAST_WEEK_END] = 0
-    return found
+        upper[PAST_WEEK_END] = 0
+    return upper
 
 
 def interval_minutes(model: Rostered) -> list[int]:
-    """Give the length of each deadline's rows in `service_by_interval`: its shortest `per`."""
+    """Return each deadline's interval in the table `service_by_interval`: its shortest `per`."""
     return [
-        min((minutes for _, minutes in deadline.levels if minutes), default=_HOUR)
+        min((minutes for _, minutes in deadline.levels if minutes), default=_DEFAULT_MINUTES)
         for deadline in model.deadlines.values()
     ]
 
 
 def interval_counts(staff: Workforce, deadlines: Floats) -> dict[str, Floats]:
-    """Add up each deadline's counts by period, for the table `service_by_interval`."""
+    """Sum each deadline's due and late items into the intervals of `service_by_interval`."""
     lengths = zip(staff.model.deadlines, interval_minutes(staff.model), strict=True)
     return {
         f"interval.{name}": staff.by_interval(deadlines[at], minutes)
@@ -64,18 +64,19 @@ def has_overtime(model: Model) -> bool:
 
 
 def has_rare_costs(model: Model) -> bool:
+    """Say whether lateness, waiting or lost work has a cost, which rare events may dominate."""
     is_costed = any(deadline.costed for deadline in model.deadlines.values())
     return is_costed or not {"waiting_cost", "lost_cost"}.isdisjoint(cost_parts(model))
 
 
 def cost_parts(model: Model) -> tuple[str, ...]:
-    has = {
+    applies = {
         "overtime_cost": has_overtime(model),
         "waiting_cost": any(station.waiting_cost for station in model.stations.values()),
         "lost_cost": any(stream.lost_cost for stream in model.streams.values()),
         "resource_cost": any(resource.yearly_cost for resource in model.resources.values()),
     }
-    return tuple(name for name in COSTS if has.get(name, True))
+    return tuple(name for name in COSTS if applies.get(name, True))
 
 
 def basic_names(model: Model) -> list[str]:
@@ -143,8 +144,8 @@ def all_names(model: Model) -> list[str]:
 def weekly_names(model: Model) -> list[str]:
     shares = [f"late_share.{name}" for name in model.deadlines]
     waits = [f"mean_wait_minutes.{name}" for name in model.stations]
-    left = [f"abandoned_share.{name}" for name in impatient(model)]
-    return ["batches", "float_cost", "fraud_cost", *shares, *waits, *left]
+    abandoned = [f"abandoned_share.{name}" for name in impatient(model)]
+    return ["batches", "float_cost", "fraud_cost", *shares, *waits, *abandoned]
 
 
 def impatient(model: Model) -> list[str]:

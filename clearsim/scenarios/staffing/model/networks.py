@@ -1,8 +1,8 @@
-"""Translates a model's steps into the network that the engines simulate, and checks its structure.
+"""Translates a staffing model's steps into the network that is simulated, and checks it.
 
-The network begins with a step for each of the model's. A step with cases or several stations
-becomes a selector, which only routes batches, and a plain step for each case and station is added
-at the end. So code that reads the network sees only plain steps and the shares between them.
+The network begins with a step for each of the model's. A *case* is a step's settings for one value
+of a batch's attribute. A step with cases or several stations becomes a selector, which only routes
+batches, and a plain step for each case and station is added at the end.
 """
 
 import math
@@ -32,9 +32,9 @@ class Written(NamedTuple):
     """The step and case of the model that a step of the network comes from, and their settings."""
 
     name: str
-    keys: steps.Step
+    keys: steps.Step  # the step's settings, with those of the case applied
     case: str | None = None
-    replaced: frozenset[str] = frozenset()  # the keys that its case gives
+    replaced: frozenset[str] = frozenset()  # the names of the settings that the case overrides
 
     def key(self, name: str, *rest: str) -> Key:
         """Return the place of this setting in the model, for an error or a note."""
@@ -43,7 +43,7 @@ class Written(NamedTuple):
 
 
 class Routing:
-    """A model's network, where each of its steps is written, and the ways that its streams take."""
+    """A model's network, the settings behind each step, and the steps each stream can reach."""
 
     def __init__(
         self,
@@ -56,7 +56,7 @@ class Routing:
         self._steps = [Step(name) for name in model.steps]
         self.written = [Written(name, steps.Step()) for name in model.steps]
         for at, (name, given) in enumerate(model.steps.items()):
-            made = self._cases(name, given) if given.cases else self._case(Written(name, given))
+            made = self._add_cases(name, given) if given.cases else self._case(Written(name, given))
             self._steps[at], self.written[at] = made
         self.network = Network(
             tuple(self._steps),
@@ -64,7 +64,7 @@ class Routing:
             tuple(map(len, attributes.values.values())),
             has_lots=model.worker_choice == "random",
         )
-        # A stream has a route for each combination of cases, which is the network that it meets.
+        # A route is the network that a stream's batches see under one combination of cases.
         self.routes = [self._routes(stream) for stream in streams]
         self.reach = [np.any([it.reach for it in own], axis=0) for own in self.routes]
         self._check_keys()
@@ -82,7 +82,7 @@ class Routing:
         return np.asarray(self.network.standing_for(first) > 0) & self.met(stream)
 
     def timed_by_step(self, stream: int) -> Flags:
-        """Mark the steps at which some of a stream's tasks do not bring their time with them."""
+        """Mark the steps at which the step, and not the stream, sets some tasks' work times."""
         if not self.streams[stream].gives_all_work():
             return self.met(stream)
         is_entry, later = self.entered(stream), self.reach[stream][self.entered(stream)].any(axis=0)
@@ -96,8 +96,8 @@ class Routing:
         self.written.append(written)
         return len(self._steps) - 1
 
-    def _cases(self, name: str, given: steps.Step) -> tuple[Step, Written]:
-        """Add a step for each case, and one with the step's own keys if some value has no case."""
+    def _add_cases(self, name: str, given: steps.Step) -> tuple[Step, Written]:
+        """Add a step for each case, and one for values with no case. Return their selector."""
         assert given.by is not None
         by, values = self.attributes.position(given.by), self.attributes.values[given.by]
         for case in given.cases:
@@ -107,19 +107,19 @@ class Routing:
             else:
                 require(given.by, case, values[1:], key)
         occurs = np.any([stream.attributes[by].shares() > 0 for stream in self.streams], axis=0)
-        picked = [value if value in given.cases else None for value in values]
-        made: dict[str | None, int] = {}
-        for value in dict.fromkeys([*given.cases, *(picked[at] for at in np.flatnonzero(occurs))]):
+        case_of = [value if value in given.cases else None for value in values]
+        step_of: dict[str | None, int] = {}
+        for value in dict.fromkeys([*given.cases, *(case_of[at] for at in np.flatnonzero(occurs))]):
             replaced = frozenset(() if value is None else given.cases[value].model_fields_set)
             written = Written(name, given.in_case(value), value, replaced)
-            made[value] = self._add(*self._case(written))
-        cases = tuple(made.get(value, min(made.values())) for value in picked)
-        split = tuple((at, 1 / len(made)) for at in made.values())
+            step_of[value] = self._add(*self._case(written))
+        cases = tuple(step_of.get(value, min(step_of.values())) for value in case_of)
+        split = tuple((at, 1 / len(step_of)) for at in step_of.values())
         return Step(name, by=by, cases=cases, split=split), Written(name, steps.Step())
 
     def _case(self, written: Written) -> tuple[Step, Written]:
-        """Give the first of the steps that one case needs, and add the others."""
-        keys, step = written.keys, _plain(self.model, written)
+        """Return the first of the network steps that one case needs, and add the others."""
+        keys, step = written.keys, _base_step(self.model, written)
         bare = written._replace(keys=steps.Step())
         joins_first = keys.join and (keys.each_item or len(keys.station) > 1)
         if joins_first:
@@ -148,7 +148,7 @@ class Routing:
         return replace(step, items_per_hour=rate, time_factor=station.time_factor)
 
     def _choice(self, options: list[Step], written: Written) -> Step:
-        """Add a step for each station to choose from. Their estimated shares follow their rates."""
+        """Add a step for each station, and return their selector, with shares by their rates."""
         choose, split = Choice[written.keys.choose.upper()], list[tuple[int, float]]()
         has_rates = not options[0].seconds and all(it.items_per_hour < math.inf for it in options)
         rates = [it.items_per_hour if has_rates else 1 for it in options]
@@ -162,12 +162,12 @@ class Routing:
     def _routes(self, stream: Stream) -> list[Network]:
         shares = [attribute.shares() for attribute in stream.attributes]
         if (kinds := math.prod(map(len, self.network.kinds(shares)))) > _MOST_KINDS:
-            cause = f"they meet {kinds:,} combinations of cases, past the limit of {_MOST_KINDS:,}."
+            cause = f"they make {kinds:,} combinations of cases, past the limit of {_MOST_KINDS:,}."
             raise InputError(cause, ("streams", stream.name, "attributes"))
         return [network for _, network in self.network.routes(shares)]
 
     def _check_keys(self) -> None:
-        """Check each step's keys. They may be incomplete if every batch there has a case."""
+        """Refuse conflicting settings. A step's own are exempt if cases always replace them."""
         is_met = np.any([self.met(at) for at in range(len(self.streams))], axis=0)
         for written, is_reached in zip(self.written, is_met, strict=True):
             if is_reached or written.case is not None or not self.model.steps[written.name].cases:
@@ -190,7 +190,7 @@ class Routing:
                 )
 
     def _check_rates(self) -> None:
-        """A station needs a rate only if some task has no time of its own."""
+        """Require `items_per_hour` at each station where some task has no time of its own."""
         for number, stream in enumerate(self.streams):
             for at in np.flatnonzero(self.timed_by_step(number)):
                 step, tasks = self._steps[at], "its tasks"
@@ -205,7 +205,7 @@ class Routing:
                 )
 
 
-def _plain(model: Model, written: Written) -> Step:
+def _base_step(model: Model, written: Written) -> Step:
     """Translate the settings of a step that do not depend on its station."""
     given, key = written.keys, written.key
 
@@ -216,7 +216,7 @@ def _plain(model: Model, written: Written) -> Step:
         return tuple(require(kind, it, getattr(model, f"{kind}s"), key(name)) for it in names)
 
     take, release, uses = (positions("resource", it) for it in ("take", "release", "uses"))
-    if not given.station:
+    if not given.station:  # With no task, `uses` is a take and a release at the same step.
         take = tuple(sorted(take + uses, key=(take + uses).index))
         release, uses = release + uses, ()
     total = sum(given.split.values())

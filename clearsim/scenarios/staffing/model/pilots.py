@@ -1,4 +1,5 @@
-"""Runs the pilot simulations from which a staffing model's warm-up and run-out are sized."""
+"""Runs the pilot simulations that size a staffing model's warm-up and run-out (its `Horizon`).
+The run-out is the time simulated after the measured weeks. A `Site` is a validated model."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -18,8 +19,8 @@ from clearsim.sim.engines.schedules import EngineName
 from clearsim.sim.scoring.span import Span
 from clearsim.sim.seeds import Seeds
 
-# A warm-up has at most these tasks. A queue at 98% load settles within a few thousand tasks, and
-# one that is 1% overloaded shows it within some tens of thousands.
+# The most tasks in a warm-up, for a given plan and for a search. A queue at 98% load settles within
+# a few thousand tasks, and one that is 1% overloaded shows it within some tens of thousands.
 _TASKS_FOR_A_PLAN, _TASKS_FOR_A_SEARCH = 200_000, 40_000
 _STILL_FILLING = 0.2  # A bounded queue is filling if it gains this share in a pilot's later half.
 _SLOWER_ON_SALABIM = 10  # On the salabim engine, a warm-up has this many times fewer tasks.
@@ -46,15 +47,16 @@ def horizon_for(
         runs = [Run(site, plan, path, engine) for plan in plans(path)]
         if is_searched and _has_bounded_queues(site) and site.may_warm_up:
             halved = runs[-1].plan.deciding(-(-runs[-1].plan.decisions(site) // 2))
-            lean = Run(site, halved, path, engine)
-            runs += [] if any(_growth(lean, it) for it in limits.queues(lean)) else [lean]
+            half_run = Run(site, halved, path, engine)
+            if not any(_growth(half_run, it) for it in limits.queues(half_run)):
+                runs.append(half_run)
         arrival = np.concatenate([it.workload.arrival for it in runs])
         departure = np.concatenate([_departures(it, is_searched) for it in runs])
         queues = [queue for it in runs for queue in (*limits.queues(it), *_filling(it))]
         return Pilot(path.span.weeks, arrival, departure, queues)
 
-    affordable = tasks * site.weeks / max(site.tasks, 1)
-    sizing = Sizing(site.weeks, shortest_run, affordable, site.longest_time, site.may_warm_up)
+    affordable_weeks = tasks * site.weeks / max(site.tasks, 1)
+    sizing = Sizing(site.weeks, shortest_run, affordable_weeks, site.longest_time, site.may_warm_up)
     return settle(run, sizing)
 
 
@@ -77,7 +79,7 @@ def _growth(run: Run, queue: backlog.Queue) -> int:
 
 
 def _filling(run: Run) -> Iterator[backlog.Queue]:
-    """Give the queues that are still far from the bound that patience or a limit sets them."""
+    """Yield the queues that still grow fast, although patience or a limit bounds them."""
     if not _has_bounded_queues(run.site):
         return
     tolerances = list(map(backlog.negligible, run.site.weekly_tasks.sum(axis=0)))
@@ -89,7 +91,7 @@ def _filling(run: Run) -> Iterator[backlog.Queue]:
 def _departures(run: Run, may_wait_until_due: bool) -> Ints:
     workload, departure = run.workload, np.minimum(run.lateness.finish, run.roster.end)
     if may_wait_until_due:
-        parts, gives_up = workload.due_items, workload.gives_up
-        due = parts.time if gives_up is None else np.minimum(parts.time, gives_up[parts.batch])
-        np.maximum.at(departure, parts.batch, due)
+        items, gives_up = workload.due_items, workload.gives_up
+        due = items.time if gives_up is None else np.minimum(items.time, gives_up[items.batch])
+        np.maximum.at(departure, items.batch, due)
     return np.asarray(departure)

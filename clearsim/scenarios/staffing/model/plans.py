@@ -1,4 +1,5 @@
-"""Defines a staffing plan, and reads one from an experiment or from a search's parameters."""
+"""Defines a staffing plan, and reads one from an experiment or from a search's parameters.
+A plan gives the workers in each *cell*, which is one pool (a kind of worker) on one shift."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -24,7 +25,7 @@ SPARE = "(spare)"  # the name under which a search passes `Plan.spare` among the
 
 
 class ByDay(NamedTuple):
-    """How a rota differs from its plan."""
+    """How a rota, which assigns named people to dates, differs from the plan that it fills."""
 
     changes: Ints  # the change in workers, by pool, shift and day
     pay: float  # the change in the run's wages
@@ -32,17 +33,17 @@ class ByDay(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    workers: Ints  # by pool and shift
-    discipline: int = 0  # its position among the model's choices, like the next
-    move_rule: int = 0
+    workers: Ints  # the number of workers, by pool and shift
+    discipline: int = 0  # the queue discipline's position in the model's list
+    move_rule: int = 0  # the position of the rule by which workers change stations
     misplaced: float = 0.0  # the chance that a worker ends up in another cell
     counts: tuple[int, ...] = ()  # the resources' counts; by default the model's
     in_full: bool = False  # whether to score all metrics, and not just those of the goal
-    # A search estimates gradients by adding staff all week: the pool (None for all) and how many.
+    # Staff added all week so that a search can estimate gradients: (pool or None for all, count).
     spare: tuple[int | None, int] | None = None
     rota: Any = None  # who works when, for the report
-    by_day: ByDay | None = None  # set if a rota leaves gaps or adds staff
-    own: Mapping[str, Any] = field(default_factory=dict)  # the decisions of a user's own process
+    by_day: ByDay | None = None  # set if a rota leaves shifts unfilled or adds staff
+    own: Mapping[str, Any] = field(default_factory=dict)  # a user-written process's decisions
 
     def decisions(self, staff: Workforce) -> Ints:
         """Flatten the plan into a vector: the workers, followed by the resources' counts."""
@@ -50,12 +51,12 @@ class Plan:
         return np.append(self.workers, counts).astype(np.int64)
 
     def deciding(self, decisions: Ints) -> "Plan":
-        """Return a copy with the workers and counts of such a vector."""
+        """Return a copy with the workers and counts of a vector like that of `decisions`."""
         workers = decisions[: self.workers.size].reshape(self.workers.shape)
         return replace(self, workers=workers, counts=tuple(decisions[workers.size :].tolist()))
 
     def with_spares(self) -> Ints:
-        """Return the workers by pool and shift, followed by the spare shifts if there are any."""
+        """Return the workers by pool and shift, with a column for each pool's `spare` staff."""
         if self.spare is None:
             return self.workers
         pool, count = self.spare
@@ -70,7 +71,7 @@ def read_plan(staff: Workforce, given: object, searched: bool) -> Plan:
         workers = read_roster(source, staff.model.pools, staff.shift_names)
     else:
         workers = _from_map(staff, given)
-    usual = np.where(staff.least == staff.caps, staff.least, 0)
+    usual = np.where(staff.least == staff.caps, staff.least, 0)  # Fixed cells may be omitted.
     workers = np.where(workers == UNLISTED, usual, workers)
     by_shift = (workers * staff.concurrency).sum(axis=0)
     if by_shift.sum() > MAX_WORKERS:
@@ -93,16 +94,16 @@ def read_plan(staff: Workforce, given: object, searched: bool) -> Plan:
 
 def _breaches(staff: Workforce, plan: Plan) -> Iterator[tuple[str, Key]]:
     workers, pools = plan.workers, list(staff.model.pools.items())
-    for at, on in (*np.argwhere(workers > staff.caps), *np.argwhere(workers < staff.least)):
-        (name, pool), shift = pools[at], staff.shift_names[on]
+    for row, column in (*np.argwhere(workers > staff.caps), *np.argwhere(workers < staff.least)):
+        (name, pool), shift = pools[row], staff.shift_names[column]
         if shift in (fixed := fixed_cells(staff.model, name, staff.shift_names)):
             cause = f"the pool is fixed at {fixed[shift]} on this shift."
-        elif workers[at, on] < staff.least[at, on]:
-            cause = f"this is fewer than the pool's min_workers of {staff.least[at, on]}."
-        elif pool.shifts and not staff.caps[at, on]:
+        elif workers[row, column] < staff.least[row, column]:
+            cause = f"this is fewer than the pool's min_workers of {staff.least[row, column]}."
+        elif pool.shifts and not staff.caps[row, column]:
             cause = "this is not among the pool's shifts."
         else:
-            cause = f"this is more than the pool's max_workers of {staff.caps[at, on]}."
+            cause = f"this is more than the pool's max_workers of {staff.caps[row, column]}."
         yield cause, ("plan", name, shift)
     short = staff.short_handed(workers)
     for rule in [*staff.rules.broken(plan.decisions(staff)), *(short or ())[:1]]:
@@ -125,9 +126,9 @@ def decode(staff: Workforce, params: Params, choices: Mapping[str, list[str]]) -
     decisions = np.array([params[name] for name in decision_names(staff)], np.int64)
     plan = Plan(staff.least).deciding(decisions)
     workers = plan.workers
-    for each, most in ((1, MAX_WORKERS), (staff.duty_periods, MAX_DUTY_PERIODS)):
-        if (size := (workers * staff.concurrency * each).sum()) > most:
-            workers = workers * most // size
+    for per_worker, limit in ((1, MAX_WORKERS), (staff.duty_periods, MAX_DUTY_PERIODS)):
+        if (size := (workers * staff.concurrency * per_worker).sum()) > limit:
+            workers = workers * limit // size
     chosen: dict[str, Any] = {key: names.index(params[key]) for key, names in choices.items()}
     return replace(plan, workers=workers, spare=params.get(SPARE), **chosen)
 
@@ -139,9 +140,9 @@ def plan_table(staff: Workforce, workers: Ints) -> pd.DataFrame:
 
 def _from_map(staff: Workforce, given: object) -> Ints:
     workers = np.full_like(staff.least, UNLISTED)
-    for pool, row in parse(dict[str, dict[str, Count] | None], given, ("plan",)).items():
-        at = require("pool", pool, staff.model.pools, ("plan", pool))
-        for shift, count in (row or {}).items():
-            on = require("shift", shift, staff.shift_names, ("plan", pool, shift))
-            workers[at, on] = min(count, MAX_WORKERS + 1)
+    for pool, by_shift in parse(dict[str, dict[str, Count] | None], given, ("plan",)).items():
+        row = require("pool", pool, staff.model.pools, ("plan", pool))
+        for shift, count in (by_shift or {}).items():
+            column = require("shift", shift, staff.shift_names, ("plan", pool, shift))
+            workers[row, column] = min(count, MAX_WORKERS + 1)
     return workers

@@ -1,4 +1,5 @@
-"""Holds the rules on a plan as linear constraints, and rounds a point to a plan that keeps them."""
+"""Holds the rules on a staffing plan, such as a fixed headcount, as linear constraints on its
+decisions (the numbers of workers and resources), and rounds a point to a plan that keeps them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,9 +12,9 @@ from clearsim.io.errors import Key
 from clearsim.sim.arrays import Flags, Floats, Ints
 
 _ROUNDING = 1e-9
-# A broken equality weighs less, so that one step of a repair may break it and the next restore it.
+# A broken equality weighs less, so that one change in a repair may break it and the next fix it.
 _EQUALITY_WEIGHT = 0.4
-_SECONDS = 20  # the time limit of the exact rounding, which usually takes milliseconds
+_SOLVER_SECONDS = 20  # the time limit of the exact rounding, which usually takes milliseconds
 
 
 class Rule(NamedTuple):
@@ -29,7 +30,7 @@ class Rule(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Rules:
     low: Ints  # the least value of each decision
-    high: Ints  # the greatest
+    high: Ints  # the greatest value of each decision
     rows: Sequence[Rule]
 
     @cached_property
@@ -42,7 +43,7 @@ class Rules:
         return least, most
 
     def broken(self, decisions: Ints) -> list[Rule]:
-        breaches = self._steps_off(self.matrix @ decisions)
+        breaches = self._violations(self.matrix @ decisions)
         return [self.rows[at] for at in np.flatnonzero(breaches).tolist()]
 
     def nearest(self, point: Floats | Ints) -> Ints:
@@ -50,56 +51,58 @@ class Rules:
 
         It changes one decision at a time while that helps, and then solves an integer program.
         """
-        wanted = self._scaled(np.clip(point, self.low, self.high).astype(float))
-        found = np.floor(wanted + _ROUNDING).astype(np.int64)
-        found[np.argsort(found - wanted, kind="stable")[: round(wanted.sum()) - found.sum()]] += 1
-        while off := self._steps_off(sums := self.matrix @ found).sum():
-            # Only the rows that are within one step of a limit can tell the changes apart.
-            near = (sums - self._step < self.limits[0]) | (sums + self._step > self.limits[1])
-            changed = sums[near] + np.multiply.outer((1, -1), self.matrix[near].T)
-            after = self._steps_off(changed, near).sum(axis=2)
-            is_open = np.array([found < self.high, found > self.low]) & (after < off - _ROUNDING)
-            if not is_open.any():
-                exact = self._solved(wanted)
-                return found if exact is None else exact
-            distance = 2 + np.clip([found - wanted, wanted - found], -1, None)
-            is_down, at = divmod(int(np.argmax(is_open * (off - after) / distance)), len(found))
-            found[at] += -1 if is_down else 1
-        return found
+        target = self._scaled(np.clip(point, self.low, self.high).astype(float))
+        # Round down, and then round up the largest remainders, which keeps the sum.
+        plan = np.floor(target + _ROUNDING).astype(np.int64)
+        plan[np.argsort(plan - target, kind="stable")[: round(target.sum()) - plan.sum()]] += 1
+        while total := self._violations(sums := self.matrix @ plan).sum():
+            # Try +1 and -1 on each decision. Only rules near or past a limit can be affected.
+            tight = (sums - self._unit < self.limits[0]) | (sums + self._unit > self.limits[1])
+            changed = sums[tight] + np.multiply.outer((1, -1), self.matrix[tight].T)
+            after = self._violations(changed, tight).sum(axis=2)
+            helps = np.array([plan < self.high, plan > self.low]) & (after < total - _ROUNDING)
+            if not helps.any():
+                exact = self._solve_program(target)
+                return plan if exact is None else exact
+            # Take the change with the most gain for the distance that it adds from the target.
+            distance = 2 + np.clip([plan - target, target - plan], -1, None)
+            is_down, at = divmod(int(np.argmax(helps * (total - after) / distance)), len(plan))
+            plan[at] += -1 if is_down else 1
+        return plan
 
-    def _solved(self, wanted: Floats) -> Ints | None:
-        """Give the plan with the least distance, or None if the rules contradict each other."""
+    def _solve_program(self, target: Floats) -> Ints | None:
+        """Minimize the L1 distance to the target. Return None if no allowed plan is found."""
         from scipy import sparse
 
         from clearsim.scenarios.solver.matrix import Program
 
-        size, unit = len(wanted), sparse.eye_array(len(wanted))
+        size, eye = len(target), sparse.eye_array(len(target))
         values, solved = Program(
             np.append(np.zeros(size), np.ones(2 * size)),
-            sparse.block_array([[sparse.csr_array(self.matrix), None, None], [unit, unit, -unit]]),
-            (np.append(self.limits[0], wanted), np.append(self.limits[1], wanted)),
+            sparse.block_array([[sparse.csr_array(self.matrix), None, None], [eye, eye, -eye]]),
+            (np.append(self.limits[0], target), np.append(self.limits[1], target)),
             (
                 np.append(self.low, np.zeros(2 * size)),
                 np.append(self.high, np.full(2 * size, np.inf)),
             ),
             whole=size,
-        ).solve(_SECONDS, mip_rel_gap=0.2)
+        ).solve(_SOLVER_SECONDS, mip_rel_gap=0.2)
         return np.rint(values[:size]).astype(np.int64) if solved.has_solution else None
 
     @cached_property
-    def _step(self) -> Floats:
-        """The most by which one step changes each row."""
+    def _unit(self) -> Floats:
+        """The most by which one more or one fewer of any decision changes each rule's sum."""
         return np.asarray(np.maximum(np.abs(self.matrix).max(axis=1, initial=0), _ROUNDING))
 
-    def _steps_off(self, sums: Floats, rows: Flags | slice = slice(None)) -> Floats:
-        """Measure each breach in workers. An inequality's adds a half, so that it comes first."""
+    def _violations(self, sums: Floats, rows: Flags | slice = slice(None)) -> Floats:
+        """Measure each violation in workers. An inequality's adds 0.5, to be repaired first."""
         least, most = (limit[rows] for limit in self.limits)
-        off = np.maximum(least - sums, sums - most) / self._step[rows]
-        weighted = np.where(least == most, _EQUALITY_WEIGHT * off, off + 0.5)
-        return np.asarray(np.where(off > _ROUNDING, weighted, 0))
+        excess = np.maximum(least - sums, sums - most) / self._unit[rows]
+        weighted = np.where(least == most, _EQUALITY_WEIGHT * excess, excess + 0.5)
+        return np.asarray(np.where(excess > _ROUNDING, weighted, 0))
 
     def _scaled(self, point: Floats) -> Floats:
-        """Meet a total or a budget by scaling all that it counts, which keeps the plan's shape."""
+        """Meet a headcount or a budget by scaling its decisions, which keeps their proportions."""
         for weights, least, most, *_ in self.rows:
             if most < np.inf and weights.min() >= 0 and not least <= weights @ point <= most:
                 above = (point - self.low + 1e-6) * (weights > 0)

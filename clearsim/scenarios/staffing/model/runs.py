@@ -1,4 +1,4 @@
-"""Computes the metrics and the service levels of one replication of a plan."""
+"""Computes the metrics and the service levels of one replication of a staffing plan."""
 
 import numpy as np
 
@@ -25,21 +25,21 @@ _RATIOS = (
 
 
 class Run(Simulated):
-    """A replication that computes the basic metrics, and each group that has a `wanted` one."""
+    """A replication that computes the basic metrics, and any group with a requested metric."""
 
     def metrics(self) -> dict[str, float]:
         model = self.site.model
-        found = self._basic()
+        values = self._basic()
         for names, compute in _PLAIN:
             if self.asks_for(names(model)):
-                found.update(zip(names(model), map(float, compute(self)), strict=True))
+                values.update(zip(names(model), map(float, compute(self)), strict=True))
         for names, divide in _RATIOS:
             if self.asks_for(names(model)):
                 for name, value, weight in zip(names(model), *divide(self), strict=True):
                     is_share = name.partition(".")[0].endswith("_share")
-                    least = 0.0 if is_share else metrics.LEAST_WEIGHT
-                    found |= {name: float(value), WEIGHT + name: max(float(weight), least)}
-        return found
+                    least_weight = 0.0 if is_share else metrics.LEAST_WEIGHT
+                    values |= {name: float(value), WEIGHT + name: max(float(weight), least_weight)}
+        return values
 
     def margins(self) -> dict[str, float]:
         return limits.margins(self)
@@ -48,7 +48,7 @@ class Run(Simulated):
         return self.site.service(*self.counts())
 
     def counts(self) -> tuple[Floats, Floats | None]:
-        """Return by period the items due and late, and the pools' minutes if those are limited."""
+        """Return by period the items due and late, and any limited pools' duty and busy minutes."""
         is_limited = any(level.terms.is_occupancy for level in self.site.levels)
         fold = self.site.in_cycle
         return fold(self.lateness.by_period), fold(self.occupancy) if is_limited else None
@@ -57,10 +57,11 @@ class Run(Simulated):
         model, (due, late) = self.site.model, self.lateness.by_week.sum(axis=1).T
         overdue = float(np.count_nonzero(limits.past_week_end(self)))
         unfinished = float(np.count_nonzero(limits.unfinished(self)))
+        # The order is that of `basic_names`. The 0.0 holds the place of `feasible`.
         values = [*costs.of(self), float(self.plan.workers.sum()), 0.0, *ratio(late, due).tolist()]
         values += [overdue, unfinished, limits.growth(self, unfinished)]
-        found = dict(zip(metrics.basic_names(model), values, strict=True))
-        is_feasible = all(found[name] <= most for name, most in metrics.limits(model).items())
+        by_name = dict(zip(metrics.basic_names(model), values, strict=True))
+        is_feasible = all(by_name[name] <= limit for name, limit in metrics.limits(model).items())
         weights = zip(model.deadlines, due.tolist(), strict=True)
-        found["feasible"] = float(is_feasible)
-        return found | {f"{WEIGHT}late_share.{name}": items for name, items in weights}
+        by_name["feasible"] = float(is_feasible)
+        return by_name | {f"{WEIGHT}late_share.{name}": items for name, items in weights}

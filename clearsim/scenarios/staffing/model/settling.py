@@ -1,8 +1,8 @@
-"""Sizes the warm-up and the run-out from pilot runs.
+"""Sizes a staffing run's warm-up and run-out (the time after the measured weeks) from pilot runs.
 
-At each Sunday midnight of a pilot, the state depends on what has arrived since the oldest batch in
-the system did, or since a queue was last empty. That time is the system's memory, and the warm-up
-is a few times the longest one.
+At each Sunday midnight of a pilot, the state depends on the arrivals since the oldest batch in the
+system arrived, or since a queue was last empty. That time is the system's *memory*, and the warm-up
+is a few times the longest one. Times are in ticks (microseconds).
 """
 
 import math
@@ -19,18 +19,18 @@ from clearsim.sim.drawing.roster import MAX_WEEKS
 
 _WARM_UP_MEMORIES = 3  # The warm-up is this many times the longest memory that a pilot saw.
 _PILOT_MEMORIES = 8  # A pilot shorter than this many memories is repeated at four times the length.
-_NEGLIGIBLE_SHARE = 0.0025  # No warm-up is needed if the mean memory spans this share of a run,
-_SELDOM = 0.05  # and, for runs of one week, at most this share of the weeks ends with a queue.
+_NEGLIGIBLE_SHARE = 0.0025  # A mean memory of at most this share of a run needs no warm-up.
+_QUEUE_SHARE = 0.05  # Yet a one-week run needs one if more of the weeks end with a queue.
 _FEWEST_PILOT_WEEKS, _MOST_PILOT_WEEKS = 2, 26  # the range for the first pilot's length
-_LONGEST_WARM_UP = 200  # weeks
+_MOST_WARM_UP_WEEKS = 200
 
 
 class Pilot(NamedTuple):
     """What a pilot run shows of its batches and queues."""
 
     weeks: int
-    arrival: Ints
-    departure: Ints
+    arrival: Ints  # when each batch arrived
+    departure: Ints  # when each batch left the system
     queues: Iterable[Queue]
 
 
@@ -45,16 +45,16 @@ def memory_of(pilot: Pilot) -> Memory:
     weeks, order = pilot.weeks, np.argsort(pilot.arrival, kind="stable")
     ends, arrival = np.arange(1, weeks + 1) * WEEK, pilot.arrival[order]
     latest = np.maximum.accumulate(np.append(pilot.departure[order], NEVER))
-    oldest = np.searchsorted(latest, ends, side="right")
-    since = np.minimum(np.append(arrival, NEVER)[oldest], ends)
+    oldest = np.searchsorted(latest, ends, side="right")  # the first batch still there
+    since = np.minimum(np.append(arrival, NEVER)[oldest], ends)  # when each memory begins
     arrived = np.searchsorted(arrival, ends)
     remaining = np.where(arrived > 0, latest[np.maximum(arrived - 1, 0)] - ends, 0)
     has_queue = np.zeros(weeks, dtype=bool)
     for queue in pilot.queues:
         periods = queue.busy_periods()
-        for at in np.flatnonzero(periods.covers(ends)):
-            since[at] = min(since[at], periods.starts[periods.starts <= ends[at]][-1])
-            has_queue[at] |= queue.length_at(ends[at]) > queue.negligible
+        for week in np.flatnonzero(periods.covers(ends)):
+            since[week] = min(since[week], periods.starts[periods.starts <= ends[week]][-1])
+            has_queue[week] |= queue.length_at(ends[week]) > queue.negligible
     batches = (arrived - np.searchsorted(arrival, since)).mean()
     return Memory(
         int((ends - since).max()),
@@ -65,7 +65,7 @@ def memory_of(pilot: Pilot) -> Memory:
 
 
 class Sizing(NamedTuple):
-    """What the choice of a horizon has to know of the model."""
+    """The facts about a model from which its warm-up and run-out are sized."""
 
     weeks: int  # the length of a replication
     shortest_run: int  # the fewest weeks that are measured in one run
@@ -81,7 +81,7 @@ class Sizing(NamedTuple):
     def most(self) -> int:
         """The longest warm-up in ticks, which an overloaded plan gets since it never settles."""
         weeks = max(self.affordable_weeks, 2 * self.longest_time / WEEK, _FEWEST_PILOT_WEEKS)
-        return min(math.ceil(weeks), _LONGEST_WARM_UP, (MAX_WEEKS - self.weeks - 1) // 2) * WEEK
+        return min(math.ceil(weeks), _MOST_WARM_UP_WEEKS, (MAX_WEEKS - self.weeks - 1) // 2) * WEEK
 
 
 def settle(run: Callable[[int], Pilot], sizing: Sizing) -> Horizon:
@@ -91,7 +91,7 @@ def settle(run: Callable[[int], Pilot], sizing: Sizing) -> Horizon:
     while _PILOT_MEMORIES * memory.longest > weeks * WEEK < sizing.most:
         weeks = min(4 * weeks, sizing.most // WEEK)
         memory = memory_of(run(weeks))
-    leaves_queues = sizing.shortest_run == 1 and memory.queue_share > _SELDOM
+    leaves_queues = sizing.shortest_run == 1 and memory.queue_share > _QUEUE_SHARE
     if memory.weeks_of_batches <= _NEGLIGIBLE_SHARE * sizing.shortest_run and not leaves_queues:
         return Horizon()
     run_out = max(min(2 * memory.remaining, sizing.most // 4), sizing.longest_time)

@@ -1,4 +1,5 @@
-"""Simulates one replication of a plan, and derives the values that several metrics share."""
+"""Simulates one replication of a staffing plan, and derives the values that metrics share.
+A `Site` is a validated model. A batch is items that arrive together. A tick is a microsecond."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -21,13 +22,13 @@ from clearsim.sim.scoring.span import Span
 from clearsim.sim.scoring.staff import occupancy
 from clearsim.sim.scoring.waits import Waits, waits
 
-_SHORTEST_CLOSING = 4 * 60  # A gap between shifts of fewer minutes is not a closing.
+_SHORTEST_CLOSING = 4 * 60  # Fewer minutes between two shifts do not count as closed hours.
 
 
 class Simulated:
     """One simulated replication. Each derived value is computed when it is first needed.
 
-    If a `wanted` metric is a percentile, single waits are kept too, which the charts also use.
+    `wanted` names the metrics needed. If one is a percentile, each task's wait is kept too.
     """
 
     def __init__(
@@ -40,8 +41,8 @@ class Simulated:
         periods: Periods | None = None,
     ) -> None:
         self.site, self.plan, self.roster = site, plan, roster_for(site, plan, path)
-        found = schedule(path.workload, self.roster, engine)
-        self.workload, self.schedule = found.attempted(path.workload, path.weeks)
+        scheduled = schedule(path.workload, self.roster, engine)
+        self.workload, self.schedule = scheduled.attempted(path.workload, path.weeks)
         has_retries = self.workload is not path.workload
         self.path = replace(path, workload=self.workload) if has_retries else path
         self.periods, self._wanted = periods or site.periods, wanted
@@ -69,7 +70,7 @@ class Simulated:
 
     @property
     def departure(self) -> Ints:
-        """By batch: when its time in the system ends, or NEVER."""
+        """When each batch's time in the system ends, or NEVER."""
         return self.schedule.departures(self.workload, self.lateness.finish)
 
     @cached_property
@@ -81,13 +82,13 @@ class Simulated:
             return [span] if is_whole else [Span(a + zero, b + zero) for a, b in site.dates]
         is_open = load.open_minutes(site.floor, self.plan.workers.sum(axis=0) > 0)
         if is_open[: span.end // MINUTE].all():
-            return [self._lasted]
-        return [Span(span.start, max(span.end, self._lasted.end))]
+            return [self._active_span]
+        return [Span(span.start, max(span.end, self._active_span.end))]
 
     @property
     def measured_spans(self) -> list[Span]:
         """The times over which queues, work in progress and resource use are averaged."""
-        return [self._lasted] if self.site.model.days else self.dates
+        return [self._active_span] if self.site.model.days else self.dates
 
     @property
     def measured(self) -> Span:
@@ -95,7 +96,7 @@ class Simulated:
         return Span(self.measured_spans[0].start, self.measured_spans[-1].end)
 
     @cached_property
-    def _lasted(self) -> Span:
+    def _active_span(self) -> Span:
         """The time from the first arrival of a one-off run until its last batch is done."""
         counted, finish = self.path.counted, self.lateness.finish
         first = int(self.workload.arrival[counted].min(initial=self.path.span.end))
@@ -103,7 +104,7 @@ class Simulated:
 
     @cached_property
     def occupancy(self) -> Floats:
-        """By pool and period: the minutes on duty, and those of them that were busy."""
+        """The minutes on duty, and those of them that were busy, by pool and period."""
         ticks = (occupancy(self.roster, self.schedule, it, self.periods) for it in self.dates)
         return self._from_time_zero(sum(ticks, np.zeros(())) / MINUTE)
 
@@ -111,16 +112,16 @@ class Simulated:
     def waits(self) -> Waits:
         # In Python 3.11 a cached property has one lock for all instances, and so for all threads.
         if self._waits is None:
-            keeps = self.asks_for(metrics.percentile_names(self.site.model))
-            staffed = self.plan.workers.any(axis=0) | (not keeps)  # A search ignores closed hours.
+            in_full = self.asks_for(metrics.percentile_names(self.site.model))
+            staffed = self.plan.workers.any(axis=0) | (not in_full)  # Searches ignore closed hours.
             self._waits = waits(
                 self.workload,
                 self.roster,
                 self.schedule,
                 self.path.span,
                 self.measured,
-                _reopens(self.site, staffed.tobytes()),
-                keeps,
+                _waits_until_reopening(self.site, staffed.tobytes()),
+                in_full,
                 self.path.until,
             )
         return self._waits
@@ -144,11 +145,11 @@ class Simulated:
             (until > ready) & (workload.station >= 0) & self.path.counted[workload.batch]
         )
         minutes, stations = (until - ready)[waited] / MINUTE, len(self.site.floor.stations)
-        found = self.totals(ready[waited], minutes, workload.station[waited], stations)
+        totals = self.totals(ready[waited], minutes, workload.station[waited], stations)
         if count := len(self.site.resources):
             _, resource, asked, ticks, _ = self.requests
-            found = np.vstack([found, self.totals(asked, ticks / MINUTE, resource, count)])
-        return found
+            totals = np.vstack([totals, self.totals(asked, ticks / MINUTE, resource, count)])
+        return totals
 
     @cached_property
     def leavers(self) -> Ints:
@@ -185,7 +186,7 @@ class Simulated:
         return resources.deadlocked(self.workload, self.held, self.requests, self.counts_of_units)
 
     def risk(self) -> tuple[Ints, Floats]:
-        """Give the batches that missed a costed deadline, and the float and the fraud of each."""
+        """Return the batches late for a costed deadline, and their lost interest and fraud."""
         model, batches = self.site.model, np.flatnonzero(self.lateness.costed > 0)
         value = self.lateness.costed[batches] * self.workload.value[batches]
         fraud = np.array([stream.fraud_probability for stream in model.streams.values()])
@@ -195,11 +196,11 @@ class Simulated:
 
 
 @lru_cache(maxsize=8)
-def _reopens(site: Site, staffed: bytes) -> Ints:
+def _waits_until_reopening(site: Site, staffed: bytes) -> Ints:
     """Give, for each open minute of the week, the least wait that outlasts the next closing."""
     is_open = np.tile(load.open_minutes(site.floor, np.frombuffer(staffed, dtype=bool)), 3)
-    steps = np.flatnonzero(np.diff(is_open)) + 1
-    closes, opens = steps[~is_open[steps]], steps[is_open[steps]]
+    changes = np.flatnonzero(np.diff(is_open)) + 1
+    closes, opens = changes[~is_open[changes]], changes[is_open[changes]]
     opens = opens[opens > closes.min(initial=NEVER)]
     opens = np.append(opens[opens - closes[: len(opens)] >= _SHORTEST_CLOSING], NEVER // MINUTE)
     minute = np.arange(load.MINUTES)

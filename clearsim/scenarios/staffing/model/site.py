@@ -1,4 +1,5 @@
-"""Validates a staffing model, and translates its names into the numbers that the engines use."""
+"""Builds the `Site`: a staffing model that is validated, with its names turned into indices.
+Its `Floor` holds the stations, pools, shifts and resources. A tick is a microsecond."""
 
 import math
 from collections import Counter
@@ -31,22 +32,22 @@ from clearsim.sim.scoring.span import Span
 if TYPE_CHECKING:
     from clearsim.scenarios.staffing.intake.forecasting import Projection
 
-_LONG_TIMES = 3  # A step seldom takes longer than this many times its mean.
-MAX_TASKS = 100_000_000  # in one replication
+_TIMES_THE_MEAN = 3  # A step seldom takes longer than this many times its mean.
+MAX_TASKS = 100_000_000  # the most tasks in one replication
 
 
 @dataclass(frozen=True, eq=False)
 class Site(Workforce):
-    """A staffing model, validated and in the event core's terms."""
+    """A validated staffing model, in the form that the simulation engines take."""
 
     model: Model
     routing: Routing
     network: Network
     streams: tuple[Stream, ...]
     floors: tuple[tuple[Floor, ...], ...]  # by the model's choice of discipline, then of move rule
-    logs: Mapping[str, Log]  # by stream, like the next
-    projections: Mapping[str, "Projection"]
-    horizon: Horizon = Horizon()  # noqa: RUF009
+    logs: Mapping[str, Log]  # the arrivals that each stream replays
+    projections: Mapping[str, "Projection"]  # the forecast made from each stream's history
+    horizon: Horizon = Horizon()  # the warm-up and the run-out  # noqa: RUF009
 
     @property
     def floor(self) -> Floor:
@@ -60,7 +61,7 @@ class Site(Workforce):
 
     @cached_property
     def spare_floors(self) -> list[list[Floor]]:
-        """Like `floors`, with the spare shifts after the others."""
+        """Like `floors`, with added shifts for the staff by which a search estimates gradients."""
         shifts = self.floor.shifts + self.spare_shifts
         return [[replace(floor, shifts=shifts) for floor in row] for row in self.floors]
 
@@ -85,7 +86,7 @@ class Site(Workforce):
 
     @cached_property
     def may_warm_up(self) -> bool:
-        """Whether it gets an automatic warm-up. A log, a backlog or `days` fixes the start."""
+        """Whether the warm-up is automatic. A log, a backlog or `days` fixes the start instead."""
         has_start = self.logs or self.model.days or any(it.backlog for it in self.streams)
         return self.model.warm_up == "auto" and not has_start
 
@@ -107,20 +108,20 @@ class Site(Workforce):
     def lasting(self, weeks: int) -> "Site":
         """Return a copy of this undated model with this many measured weeks."""
         span = Span(self.span.start, (-(-self.span.start // WEEK) + weeks) * WEEK)
-        times = (span.end - span.start) / (self.span.end - self.span.start)
-        per_year, run_wages = self.per_year / times, self.run_wages * times
+        factor = (span.end - span.start) / (self.span.end - self.span.start)
+        per_year, run_wages = self.per_year / factor, self.run_wages * factor
         return replace(self, span=span, dates=(span,), per_year=per_year, run_wages=run_wages)
 
     @cached_property
     def longest_time(self) -> int:
         """The ticks that a batch may take without any queueing, or has until it is due."""
-        steps, last = self.network.steps, np.arange(self.span.end - WEEK, self.span.end, HOUR)
+        steps, hours = self.network.steps, np.arange(self.span.end - WEEK, self.span.end, HOUR)
         means = [step.seconds.expected() * SECOND if step.seconds else 0 for step in steps]
         longest_cases = np.zeros(len(steps))
         np.maximum.at(longest_cases, self.network.origins, means)
         usual = longest_cases.sum()
-        allowed = ((it.due(last, MAX_WEEKS) - last).max() for it in self.network.deadlines)
-        return int(min(max([_LONG_TIMES * usual, *allowed]), MAX_WEEKS * WEEK))
+        allowed = ((it.due(hours, MAX_WEEKS) - hours).max() for it in self.network.deadlines)
+        return int(min(max([_TIMES_THE_MEAN * usual, *allowed]), MAX_WEEKS * WEEK))
 
     @cached_property
     def weekly_tasks(self) -> Floats:
@@ -139,29 +140,29 @@ class Site(Workforce):
 
     @cached_property
     def must_be_staffed(self) -> Flags:
-        """Which pools can fill each role for which tasks would otherwise wait for ever."""
-        stays = np.array([not stream.patience_seconds for stream in self.streams])
-        is_waited_at = (stays @ self.weekly_tasks > 0) & np.isfinite(self.negligible_queues)
-        seats = self.network.seats(np.flatnonzero(is_waited_at).tolist())
-        serves = [[not it.isdisjoint(pool.stations) for pool in self.floor.pools] for it in seats]
-        return np.array(serves, dtype=bool).reshape(len(seats), len(self.floor.pools))
+        """Whether each pool (column) serves each set of stations (row) that must have a worker."""
+        is_patient = np.array([not stream.patience_seconds for stream in self.streams])
+        is_waited_at = (is_patient @ self.weekly_tasks > 0) & np.isfinite(self.negligible_queues)
+        needs = self.network.seats(np.flatnonzero(is_waited_at).tolist())
+        serves = [[not it.isdisjoint(pool.stations) for pool in self.floor.pools] for it in needs]
+        return np.array(serves, dtype=bool).reshape(len(needs), len(self.floor.pools))
 
     def _may_grow(self) -> list[bool]:
         """Mark the steps whose queue is not bounded by patience, a limit, balking or held units."""
-        steps, found = self.network.steps, [False] * len(self.network.steps)
+        steps, may_grow = self.network.steps, [False] * len(self.network.steps)
         reached = {(stream.first_step, frozenset[int]()) for stream in self.streams}
-        unseen = list(reached)
-        while unseen:
-            at, held = unseen.pop()
+        to_visit = list(reached)
+        while to_visit:
+            at, held = to_visit.pop()
             step = steps[at]
-            first = self.floor.resources[step.take[0]] if step.take else None
-            queue = first or (None if step.station is None else self.floor.stations[step.station])
-            is_open = queue is not None and queue.queue_limit is None and step.balk[-1:] != (1,)
-            found[at] |= is_open and not held and not step.patience_seconds
+            taken = self.floor.resources[step.take[0]] if step.take else None
+            queue = taken or (None if step.station is None else self.floor.stations[step.station])
+            no_limit = queue is not None and queue.queue_limit is None and step.balk[-1:] != (1,)
+            may_grow[at] |= no_limit and not held and not step.patience_seconds
             held = held.union(step.take).difference(step.release)
-            unseen += (onward := {(to, held) for to, _ in step.onward} - reached)
+            to_visit += (onward := {(to, held) for to, _ in step.onward} - reached)
             reached |= onward
-        return found
+        return may_grow
 
     def is_random(self) -> bool:
         steps = self.network.steps
@@ -202,7 +203,7 @@ def build(model: Model) -> Site:
         projections=projections,
     )
     _check_size(site)
-    _check_crews(site)
+    _check_machines_for_helpers(site)
     note_unused_keys(routing)
     return site
 
@@ -223,10 +224,10 @@ def _floor(model: Model, staff: Workforce, discipline: object, move: object) -> 
     )
 
 
-def _check_crews(site: Site) -> None:
+def _check_machines_for_helpers(site: Site) -> None:
     for step, written in zip(site.network.steps, site.routing.written, strict=True):
-        seats = Counter([step.station or 0, *step.helpers] if step.helpers else [])
-        for station, count in ((site.floor.stations[at], count) for at, count in seats.items()):
+        crew = Counter([step.station or 0, *step.helpers] if step.helpers else [])
+        for station, count in ((site.floor.stations[at], count) for at, count in crew.items()):
             if count > station.machines:
                 needs = f'this needs {count} workers at "{station.name}"'
                 cause = f"{needs}, and it has {station.machines} machines."

@@ -1,7 +1,7 @@
-"""Tells the user which keys of a staffing model cannot change its results.
+"""Tells the user which keys (settings) of a staffing model cannot change its results.
 
-Each rule looks at the model's other keys, and not at the value of the key that it names. A value
-such as a priority equal to the others does nothing, but a sweep may set it in place of another.
+Each check looks at the model's other keys, and not at the value of the key that it names. A value
+such as a priority equal to the others does nothing, but a parameter sweep may set it on purpose.
 """
 
 from collections.abc import Iterable, Iterator
@@ -20,35 +20,35 @@ from clearsim.scenarios.staffing.model.steps import Step
 from clearsim.sim.drawing.streams import Stream
 from clearsim.sim.rules import Discipline
 
-# Each item has some keys of one map, separated by spaces, and the reason that they have no effect.
+# Each item has the names of some settings, separated by spaces, and why they have no effect.
 _Reasons = Iterator[tuple[str, str]]
 
 
 def note_unused_keys(routing: Routing) -> None:
-    model, use = routing.model, _Use(routing)
-    _note(model, (), use.of_model())
+    model, usage = routing.model, _Usage(routing)
+    _note(model, (), usage.of_model())
     for kind, reached, reason, reasons in (
-        ("steps", use.written, "no stream reaches this step", use.of_step),
-        ("stations", use.stations, "no stream reaches a step at this station", use.of_station),
-        ("deadlines", use.deadlines, "no stream reaches a step that names it", use.of_deadline),
-        ("pools", model.pools, "", use.of_pool),
-        ("streams", model.streams, "", use.of_stream),
-        ("resources", model.resources, "", use.of_resource),
+        ("steps", usage.positions, "no stream reaches this step", usage.of_step),
+        ("stations", usage.stations, "no stream reaches a step at this station", usage.of_station),
+        ("deadlines", usage.deadlines, "no stream reaches a step that names it", usage.of_deadline),
+        ("pools", model.pools, "", usage.of_pool),
+        ("streams", model.streams, "", usage.of_stream),
+        ("resources", model.resources, "", usage.of_resource),
     ):
         for name, given in getattr(model, kind).items():
             if name in reached:
                 _note(given, (kind, name), reasons(name))
             else:
                 no_effect(reason, ("model", kind, name))
-    for key in _closed_shifts(model):
+    for key in _unused_shifts(model):
         no_effect("it is not among the shifts of any pool", ("model", *key))
-    _note(model.randomness, ("randomness",), use.of_randomness())
+    _note(model.randomness, ("randomness",), usage.of_randomness())
     for name, pool in model.pools.items():
         for station, skill in pool.skills.items():
-            _note(skill, ("pools", name, "skills", station), use.of_skill(name, station))
+            _note(skill, ("pools", name, "skills", station), usage.of_skill(name, station))
 
 
-def _closed_shifts(model: Model) -> Iterator[Key]:
+def _unused_shifts(model: Model) -> Iterator[Key]:
     """Yield the shifts and patterns that no pool may work. A pattern's shifts bear its name."""
     if model.pools and all(pool.shifts for pool in model.pools.values()):
         named = {name for pool in model.pools.values() for name in pool.shifts or ()}
@@ -67,7 +67,7 @@ def _note(given: Settings, key: Key, reasons: _Reasons) -> None:
             no_effect(reason, ("model", *key, name))
 
 
-class _Use:
+class _Usage:
     """Finds what the streams' batches can reach, and from that the keys that have no effect."""
 
     def __init__(self, routing: Routing) -> None:
@@ -75,17 +75,17 @@ class _Use:
         self._routing, numbers = routing, range(len(routing.streams))
         self._routes: dict[str, dict[int, Step]] = {}  # the steps that each stream reaches
         for number, stream in enumerate(routing.streams):
-            met = np.flatnonzero(routing.met(number)).tolist()
-            self._routes[stream.name] = {at: routing.written[at].keys for at in met}
+            reached = np.flatnonzero(routing.met(number)).tolist()
+            self._routes[stream.name] = {at: routing.written[at].keys for at in reached}
         # The keys of each step of the network that is reached, by its position.
-        self.steps = {at: step for way in self._routes.values() for at, step in way.items()}
-        self.written: dict[str, list[int]] = {}  # those positions, by the model's step
+        self.steps = {at: step for route in self._routes.values() for at, step in route.items()}
+        self.positions: dict[str, list[int]] = {}  # those positions, by the model's step name
         for at in self.steps:
-            self.written.setdefault(routing.written[at].name, []).append(at)
+            self.positions.setdefault(routing.written[at].name, []).append(at)
         self.deadlines = {step.deadline for step in self.steps.values()}
         self.stations = _stations(self.steps.values())
         self._queues = {station for step in self.steps.values() for station in step.station}
-        self._is_timing = np.any([*map(routing.timed_by_step, numbers)], axis=0)
+        self._sets_time = np.any([*map(routing.timed_by_step, numbers)], axis=0)
         self._has_step_priorities = any(it.priority is not None for it in self.steps.values())
 
     def of_model(self) -> _Reasons:
@@ -95,7 +95,7 @@ class _Use:
         if all(it.discipline for name, it in model.stations.items() if name in self._queues):
             yield "discipline", "no station with a queue follows the model's discipline"
         yield from self._of_disciplines(model.discipline, self._queues)
-        if all(pool.move_rule or not self._chooses(pool) for pool in model.pools.values()):
+        if all(pool.move_rule or not self._has_choice(pool) for pool in model.pools.values()):
             yield "move_rule", "no pool that follows it has work at several stations"
         if not any(map(self._meets_a_costed_deadline, model.streams)):
             yield "float_penalty", "no stream reaches a deadline with costed: true"
@@ -113,11 +113,11 @@ class _Use:
             yield "volume", "every batch comes from a log, and no step has a split"
 
     def of_step(self, name: str) -> _Reasons:
-        cases, given = self.written[name], self._model.steps[name]
-        worked = [at for at in cases if self.steps[at].station]
-        if not worked:
+        cases, given = self.positions[name], self._model.steps[name]
+        at_stations = [at for at in cases if self.steps[at].station]
+        if not at_stations:
             yield "passes", "this step has no station"
-        elif not self._is_timing[worked].any():
+        elif not self._sets_time[at_stations].any():
             yield "passes work_seconds", "every task here takes its time from its stream"
         if all(len(it.station) < 2 for it in (given, *given.cases.values())):
             yield "choose", "this step has no list of stations"
@@ -133,7 +133,7 @@ class _Use:
             keys = "items_per_hour time_factor discipline waiting_cost queue_limit load changeover"
             yield keys, "this station only lends helpers, and has no tasks of its own"
         here = {key: step for key, step in self.steps.items() if name in step.station}
-        if not any(self._is_timing[key] and not step.work_seconds for key, step in here.items()):
+        if not any(self._sets_time[key] and not step.work_seconds for key, step in here.items()):
             reason = "every task here takes its time from work_seconds or item_seconds"
             yield "items_per_hour", reason
             streams = enumerate(self._routing.streams)
@@ -143,7 +143,7 @@ class _Use:
                 yield "time_factor", f"{reason}, which it does not multiply"
         priorities = {it.priority for it in self._streams.values()}
         if len(priorities) == 1 and not self._has_step_priorities:
-            yield "preempt", "no stream has another priority than the rest"
+            yield "preempt", "all streams have the same priority"
         if discipline := self._model.stations[name].discipline:
             yield from self._of_disciplines((discipline,), {name})
 
@@ -154,7 +154,7 @@ class _Use:
             yield "speed fatigue concurrency", "no stream reaches a station of this pool"
         if self.stations.isdisjoint(others):
             yield "walk secondary_speed", "this pool has no work at a second station"
-        if not self._chooses(pool):
+        if not self._has_choice(pool):
             yield "move_rule", "this pool never has several stations to choose from"
         wraps_up = any(step.wrap_up_seconds for step in self.steps.values())
         if self._model.at_shift_end == "handover" and not wraps_up:
@@ -171,13 +171,13 @@ class _Use:
 
     def of_deadline(self, name: str) -> _Reasons:
         routes = self._routes.items()
-        streams = [it for it, way in routes if any(step.deadline == name for step in way.values())]
+        streams = [it for it, met in routes if any(step.deadline == name for step in met.values())]
         if not any(map(self._can_leave, streams)):
             yield "early_leavers", "no batch with this deadline can leave"
         if not any(_has_value(self._streams[it]) and self._streams[it].loss_rate for it in streams):
-            yield "costed", "that takes an item_value, and a float_penalty or fraud_probability"
+            yield "costed", "a cost needs item_value, and float_penalty or fraud_probability"
         if all(level.per for level in self._model.deadlines[name].service_level):
-            yield "per", "every service level has its own"
+            yield "per", "every service level has its own per"
 
     def of_stream(self, name: str) -> _Reasons:
         stream = self._streams[name]
@@ -227,7 +227,7 @@ class _Use:
         if self.deadlines == {None} and all(it.rule in by_deadline for it in rules):
             yield "discipline", "no task has a deadline, so this is the same as fifo"
 
-    def _chooses(self, pool: Pool) -> bool:
+    def _has_choice(self, pool: Pool) -> bool:
         return len(self._queues.intersection(pool.served)) > 1
 
     def _meets_a_costed_deadline(self, stream: str) -> bool:

@@ -1,4 +1,5 @@
-"""Warns about a staffing model or plan that is valid, but probably not what its author meant."""
+"""Warns about a staffing model or plan that is valid, but probably not what its author meant.
+A `Site` is a validated model, and a `Load` is its expected work by minute of the week."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -16,16 +17,16 @@ from clearsim.scenarios.staffing.model.site import Site
 from clearsim.sim.arrays import Flags, Floats, Ints
 from clearsim.sim.clock import DAY, MINUTE, WEEK, WEEKS_PER_YEAR
 
-_DAY = MINUTES // 7
-_APART_MINUTES = 120  # Uncovered arrivals that lie further apart are named as two periods.
+_DAY_MINUTES = MINUTES // 7
+_APART_MINUTES = 120  # Unstaffed arrival times further apart are reported as two periods.
 _MOST_PERIODS = 4  # A note names at most this many periods.
-_CLOSED_SHARE = 0.25  # A warning is given if more of a station's waiting falls in closed hours.
+_CLOSED_SHARE = 0.25  # Warn if more than this share of a station's waiting is in closed hours.
 
 
 def warn_about_model(site: Site) -> None:
     """Give the notes that need neither a plan nor a simulation."""
     model = site.model
-    for text, key in _other_meanings(site):
+    for text, key in _likely_mix_ups(site):
         note(text, key=("model", *key))
     lengths = {(offer.premium, round(offer.hours, 2)) for offer in site.offered}
     premiums = [premium for premium, _ in lengths]
@@ -39,7 +40,7 @@ def warn_about_model(site: Site) -> None:
         )
 
 
-def _other_meanings(site: Site) -> Iterator[tuple[str, Key]]:
+def _likely_mix_ups(site: Site) -> Iterator[tuple[str, Key]]:
     """Yield a note and its key wherever the author probably wanted what another key does."""
     model, pools = site.model, list(site.model.pools.items())
     for (first, ahead), (second, behind) in () if model.worker_choice else combinations(pools, 2):
@@ -94,7 +95,7 @@ def warn_about_free_pools(site: Site) -> None:
 
 
 def warn_about_plan(site: Site, expected: Load, workers: Ints | None) -> None:
-    """Warn of uncovered arrivals and of overload. `workers` is None before a search."""
+    """Warn of arrivals in unstaffed hours, and of overload. `workers` is None before a search."""
     staffed = (site.caps if workers is None else workers).sum(axis=0) > 0
     arrivals, is_open = expected.batches.sum(axis=0), load.open_minutes(site.floor, staffed)
     if (outside := arrivals * ~is_open).any() and site.model.pools:
@@ -111,12 +112,13 @@ def warn_about_plan(site: Site, expected: Load, workers: Ints | None) -> None:
 def hours_text(marked: Flags, closed: Flags) -> str:
     """Name the periods of the week that hold the marked minutes, as in `mon-fri 17:00-18:00`."""
     minutes = np.flatnonzero(marked)
-    passed = np.cumsum(~closed)[minutes]
-    cuts = (np.diff(minutes) > _APART_MINUTES) | (np.diff(passed) > 0)
-    cuts |= np.diff(minutes // _DAY) > 0
+    open_so_far = np.cumsum(~closed)[minutes]
+    cuts = (np.diff(minutes) > _APART_MINUTES) | (np.diff(open_so_far) > 0)
+    cuts |= np.diff(minutes // _DAY_MINUTES) > 0
     days = defaultdict(list)
     for period in np.split(minutes, np.flatnonzero(cuts) + 1):
-        days[period[0] % _DAY, period[-1] % _DAY + 1].append(int(period[0] // _DAY))
+        start, end = period[0] % _DAY_MINUTES, period[-1] % _DAY_MINUTES + 1
+        days[start, end].append(int(period[0] // _DAY_MINUTES))
     named = [
         f"{days_text(tuple(weekdays))} {clock_text(start * MINUTE)}-{clock_text(end * MINUTE)}"
         for (start, end), weekdays in days.items()
@@ -148,10 +150,10 @@ def note_overload(site: Site, expected: Load, workers: Ints) -> None:
 
 
 def warn_about_waits(site: Site, closed: Floats) -> None:
-    """Warn if much waiting falls in closed hours. `closed` has that, then all, by station."""
+    """Warn if much waiting is in closed hours. `closed` has that and all waiting, by station."""
     has_office_hours = any(deadline.hours for deadline in site.network.deadlines)
-    for name, (through, whole) in zip(site.model.stations, closed.T, strict=True):
-        if through > _CLOSED_SHARE * whole and not has_office_hours:
+    for name, (in_closed, total) in zip(site.model.stations, closed.T, strict=True):
+        if in_closed > _CLOSED_SHARE * total and not has_office_hours:
             advice = (
                 "Staff it on the last shift, or let the shifts run longer."
                 if site.model.at_shift_end == "stay"
@@ -159,6 +161,6 @@ def warn_about_waits(site: Site, closed: Floats) -> None:
             )
             note(
                 f'At "{name}", work that waits through closed hours makes up '
-                f"{through / whole:.0%} of the mean wait. {advice}",
+                f"{in_closed / total:.0%} of the mean wait. {advice}",
                 key=("model", "at_shift_end"),
             )

@@ -1,4 +1,4 @@
-"""Runs one replication of a user's own salabim process, with pools that follow the roster."""
+"""Runs one replication of a user's own salabim process, with workers who follow their shifts."""
 
 import heapq
 from dataclasses import replace
@@ -27,9 +27,9 @@ class OwnFloor:
 
     Attributes:
         env: The salabim environment, which is the default one while the replication runs.
-        pools: A salabim resource for each pool, whose capacity is its workers at work.
-        end: When arrivals may stop. It includes any warm-up, and the time for which arrivals go
-            on after the measured weeks. The run lasts a week or more longer, or until it is empty.
+        pools: A salabim resource for each pool of workers, whose capacity is the number at work.
+        end: The time at which arrivals may stop, after the warm-up, the measured weeks and any
+            run-out. The run goes on for at least a week more, or until the system is empty.
         decisions: The value of each name in the class's `space`.
     """
 
@@ -58,7 +58,7 @@ class OwnFloor:
             self.span.weeks + horizon.weeks_after + 1,
             replication.seeds,
         )
-        # Each record has a deadline, the arrival, the wait, whether it was late, and its own time.
+        # For each item: its deadline, arrival and wait, if it was late, and when it was recorded.
         self.records: list[tuple[int, float, float, bool, float]] = []
         self.cost = 0.0
         self._deadlines = {name: at for at, name in enumerate(staff.model.deadlines)}
@@ -83,7 +83,7 @@ class OwnFloor:
             raise KeyError(unknown("deadline", deadline, self._deadlines))
         if arrived > self.end:
             self._note_endless_arrivals()
-        at, given = self._deadlines[deadline], self._staff.model.deadlines[deadline]
+        position, given = self._deadlines[deadline], self._staff.model.deadlines[deadline]
         if on_time is None:
             within = getattr(given, "within", None)
             if waited is None or (within is None and given.levels):
@@ -92,7 +92,7 @@ class OwnFloor:
                 )
             on_time = within is None or waited * MINUTE <= within + 1
         wait = np.nan if waited is None else waited
-        self.records.append((at, arrived, wait, not on_time, self.env.now()))
+        self.records.append((position, arrived, wait, not on_time, self.env.now()))
 
     def _note_endless_arrivals(self) -> None:
         """Stop counting after the measured weeks, since later work includes new arrivals."""
@@ -112,7 +112,7 @@ class OwnFloor:
             self.cost += cost
 
     def run(self) -> None:
-        """Run the environment, from each change of the roster to the next."""
+        """Run the simulation, pausing whenever a worker goes on or off duty, as for a break."""
         duty, breaks = self.roster.duty, [*self.roster.break_after.tolist(), 0]
         pools = [self._pools[at] for at in self.roster.workers.pool[duty.worker]]
         changes = [(time, _ARRIVES, period) for period, time in enumerate(duty.start.tolist())]
@@ -128,9 +128,9 @@ class OwnFloor:
                 if kind == _LEAVES:
                     pools[period].leave(period, breaks[period] > 0)
                     continue
-                later = pools[period].arrive(period, now, breaks[period - 1])
-                if later and later < duty.end[period]:
-                    heapq.heappush(changes, (later, _ARRIVES, period))
+                break_end = pools[period].arrive(period, now, breaks[period - 1])
+                if break_end and break_end < duty.end[period]:
+                    heapq.heappush(changes, (break_end, _ARRIVES, period))
             for pool in self._pools:
                 pool.update()
         self.env.advance(max(self.roster.end / MINUTE, self.env.now()))
@@ -140,12 +140,12 @@ class OwnFloor:
 
     def queues(self) -> list[backlog.Queue]:
         """Return each pool's queue, with only those of its requests that had to wait."""
-        found = []
+        queues = []
         for pool in self._pools:
             joined, left = pool.queue.intervals()
             weekly, waits = len(joined) / self.span.weeks, left > joined
-            found.append(backlog.Queue(joined[waits], left[waits], backlog.negligible(weekly)))
-        return found
+            queues.append(backlog.Queue(joined[waits], left[waits], backlog.negligible(weekly)))
+        return queues
 
     def pilot(self) -> Pilot:
         """Describe the run for sizing a warm-up. Recorded items and tasks stand for batches."""
@@ -170,14 +170,14 @@ class OwnFloor:
         capacity, held_back, busy, queue = (
             values[np.searchsorted(times, edges[:-1], "right") - 1] for times, values in changes
         )
-        duty = capacity + held_back
-        inside = np.diff(np.clip(edges, *self.span)) / MINUTE
-        late = np.diff(np.clip(edges, *self.counted)) / MINUTE
+        duty = capacity + held_back  # Workers who are too busy to start a break are still on duty.
+        measured = np.diff(np.clip(edges, *self.span)) / MINUTE
+        counted = np.diff(np.clip(edges, *self.counted)) / MINUTE
         levels: tuple[Any, ...] = (
-            duty * inside,
-            np.minimum(busy, duty) * inside,
-            np.maximum(busy - duty, 0) * late,
-            queue * late,
+            duty * measured,
+            np.minimum(busy, duty) * measured,
+            np.maximum(busy - duty, 0) * counted,
+            queue * counted,
         )
         times = (edges[:-1] - self.time_zero) % cycle
         return np.vstack([staff.periods.totals(times, it) for it in levels]).T

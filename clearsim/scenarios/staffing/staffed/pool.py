@@ -1,4 +1,5 @@
-"""Models a pool in a user's own process as a salabim resource that follows the roster."""
+"""Models a pool of workers in a user's own process as a salabim resource whose capacity follows
+their shifts. A *duty period* is one worker's unbroken time on duty. A tick is a microsecond."""
 
 from collections import deque
 from typing import Any
@@ -17,11 +18,12 @@ class Level:
         self.changes: list[tuple[float, float]] = [(0.0, 0.0)]  # the minute, and the new value
 
     def steps(self) -> tuple[Ints, Floats]:
+        """Return the ticks at which the count changed, and its new values."""
         minutes, values = np.array(self.changes, dtype=float).T
         return ticks(minutes * MINUTE), values
 
     def intervals(self) -> tuple[Ints, Ints]:
-        """Pair each rise with a fall, first in and first out."""
+        """Return when each counted unit came and went, taking them as first in, first out."""
         times, values = self.steps()
         steps = np.diff(np.ceil(values), prepend=0).astype(np.int64)
         rises, falls = (np.repeat(times, np.maximum(it, 0)) for it in (steps, -steps))
@@ -41,10 +43,10 @@ class OwnPool:
         self.busy = self._follow(self.resource.claimed_quantity)
         self.queue = self._follow(self.resource.requesters().length)
         self.held_back = Level()  # the workers whose break is due, but who are still busy
-        self._at_work: set[int] = set()
-        self._count = 0
-        self._due_for_break: deque[int] = deque()  # by the duty period that follows the break
-        self._break_began: dict[int, int] = {}
+        self._at_work: set[int] = set()  # the duty periods in progress
+        self._count = 0  # the capacity that was last set
+        self._due_for_break: deque[int] = deque()  # the duty periods after the breaks now due
+        self._break_began: dict[int, int] = {}  # the tick, by the duty period after the break
 
     def leave(self, period: int, has_break: bool) -> None:
         """End a duty period. With `has_break`, a break lies between it and the next."""
