@@ -1,1 +1,1 @@
-"""Draws all random inputs of a replication, which is its first stage."""
+"""Draws all random inputs of a simulation run, before any of its tasks is scheduled."""

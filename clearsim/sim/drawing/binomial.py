@@ -1,6 +1,6 @@
 """Draws exact binomial counts inside compiled code, where numpy's generators are slow to call.
 
-Each source of randomness is one word of state for SplitMix64 (Steele, Lea and Flood, 2014).
+`states[source]` is the 64-bit state of one SplitMix64 generator (Steele, Lea and Flood, 2014).
 """
 
 import math
@@ -14,11 +14,11 @@ from clearsim.sim.jit import inlined
 
 States = NDArray[np.uint64]
 _LEAST_MEAN = 10  # Hörmann's method needs this mean. Below it, inversion takes only a few steps.
-_DIGIT = 1 << DIGIT_BITS
+_BASE = 1 << DIGIT_BITS
 
 
 @inlined
-def _word(states: States, source: int) -> np.uint64:
+def _next_bits(states: States, source: int) -> np.uint64:
     word = states[source] = states[source] + np.uint64(0x9E3779B97F4A7C15)
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -28,7 +28,7 @@ def _word(states: States, source: int) -> np.uint64:
 @inlined
 def uniform(states: States, source: int) -> float:
     """Draw a number strictly between 0 and 1."""
-    return float((np.int64(_word(states, source) >> np.uint64(12)) + 0.5) * 2.0**-52)
+    return float((np.int64(_next_bits(states, source) >> np.uint64(12)) + 0.5) * 2.0**-52)
 
 
 @inlined
@@ -36,27 +36,27 @@ def from_tables(
     states: States, source: int, trials: int, rows: Records, row: int, columns: NDArray[np.uint64]
 ) -> int:
     """Draw from the alias tables that begin at `row`, with a look-up for each digit of `trials`."""
-    count, low = 0, np.uint64(COLUMN_BITS)
+    count, shift = 0, np.uint64(COLUMN_BITS)
     while trials:
-        table = rows[row + (trials & _DIGIT - 1)]
-        scaled = (_word(states, source) >> low) * np.uint64(table.width)
+        table = rows[row + (trials & _BASE - 1)]
+        scaled = (_next_bits(states, source) >> shift) * np.uint64(table.width)
         column = np.int64(scaled >> np.uint64(64 - COLUMN_BITS))
         entry = columns[table.first + column]
-        other = np.int64(entry) & (1 << COLUMN_BITS) - 1
-        count += table.lowest + other + (column - other) * (scaled << low < entry)
-        trials, row = trials >> DIGIT_BITS, row + _DIGIT
+        alias = np.int64(entry) & (1 << COLUMN_BITS) - 1
+        count += table.lowest + alias + (column - alias) * (scaled << shift < entry)
+        trials, row = trials >> DIGIT_BITS, row + _BASE
     return count
 
 
 @inlined
 def by_formula(states: States, source: int, trials: int, chance: float) -> int:
-    """Draw for any number of trials, without tables. `chance` is at most a half."""
+    """Draw by inversion or rejection, without tables. `chance` is at most a half."""
     if trials * chance >= _LEAST_MEAN:
         return _by_rejection(states, source, trials, chance)
-    left, mass = uniform(states, source), math.exp(trials * math.log1p(-chance))
+    residual, mass = uniform(states, source), math.exp(trials * math.log1p(-chance))
     odds, count = chance / (1 - chance), 0
-    while left > mass > 0 and count < trials:
-        left -= mass
+    while residual > mass > 0 and count < trials:
+        residual -= mass
         mass *= odds * (trials - count) / (count + 1)
         count += 1
     return count
@@ -65,8 +65,8 @@ def by_formula(states: States, source: int, trials: int, chance: float) -> int:
 @inlined
 def _by_rejection(states: States, source: int, trials: int, chance: float) -> int:
     """Draw by transformed rejection with a squeeze: algorithm BTRS (Hörmann, 1993)."""
-    spread = math.sqrt(trials * chance * (1 - chance))
-    b = 1.15 + 2.53 * spread
+    deviation = math.sqrt(trials * chance * (1 - chance))
+    b = 1.15 + 2.53 * deviation
     a = -0.0873 + 0.0248 * b + 0.01 * chance
     while True:
         u, v = uniform(states, source) - 0.5, uniform(states, source)
@@ -77,7 +77,7 @@ def _by_rejection(states: States, source: int, trials: int, chance: float) -> in
         count = int(drawn)
         if edge >= 0.07 and v * b <= 0.92 * b - 4.2:
             return count
-        height = v * (2.83 + 5.1 / b) * spread / (a / (edge * edge) + b)
+        height = v * (2.83 + 5.1 / b) * deviation / (a / (edge * edge) + b)
         if math.log(height) <= _log_ratio(trials, chance, count):
             return count
 

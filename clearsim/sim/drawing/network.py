@@ -1,4 +1,5 @@
-"""Defines a network of steps, and derives what follows from its structure alone."""
+"""Defines the network of steps through which batches (items that arrive together) flow, and their
+expected visits. A split divides a batch into parts. Times are in ticks of one microsecond."""
 
 import math
 from collections import defaultdict
@@ -17,11 +18,12 @@ from clearsim.sim.clock import DAY, WEEK
 from clearsim.sim.drawing.distributions import ONE, Distribution
 from clearsim.sim.rules import Choice
 
-# A loop is followed round by round for at least and at most this long. The rest is solved for.
+# `visits` follows a loop for this range of rounds, and then solves linear equations for the rest.
 _FEWEST_ROUNDS, _MOST_ROUNDS = 200, 20_000
-_SINGLE = 1.05  # With fewer items in a part on average, a loop's parts are counted as items.
+_NEARLY_ONE_ITEM = 1.05  # Once parts average fewer items, each item is counted as a part.
 _NEGLIGIBLE = 1e-6  # A smaller expected number of parts is ignored.
-_Picks = tuple[tuple[int, int], ...]  # selectors, each with the step that it stands for
+_Picks = tuple[tuple[int, int], ...]  # selectors (see `Step`), each with the step that it picks
+_Parts = dict[tuple[int, int], Floats]  # (step, log2 of a part's size) -> mean parts and items
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Deadline:
     """When items are due at a step.
 
     Attributes:
-        within: They are due this long after their batch's arrival.
+        within: Items are due this long after their batch's arrival.
         by: Without `within`, they are due at the next such time of day.
         at_start: Whether the task's start is measured, and not its finish.
         costed: Whether late items lose value.
@@ -55,10 +57,10 @@ class Deadline:
         if not self.hours:
             wait = (self.by - arrivals) % DAY if self.within is None else self.within
             return arrivals + wait
-        beyond = (weeks + 2) * WEEK  # later than any task can finish
+        after_end = (weeks + 2) * WEEK  # later than any task can finish
         if self.within is not None:
-            clock = standing(self.hours, weeks + 2, self.holidays)
-            return np.minimum(clock.after(arrivals, self.within), beyond)
+            open_hours = standing(self.hours, weeks + 2, self.holidays)
+            return np.minimum(open_hours.after(arrivals, self.within), after_end)
         days = np.unique(unroll(self.hours, weeks + 2, -1, self.holidays).starts // DAY)
         # Hours that run past midnight belong to the day on which they start.
         is_morning_after = any(
@@ -67,7 +69,7 @@ class Deadline:
             and self.by < window.start % DAY
             for window in self.hours
         )
-        times = np.append((days + is_morning_after) * DAY + self.by, beyond)
+        times = np.append((days + is_morning_after) * DAY + self.by, after_end)
         return np.asarray(times[np.searchsorted(times[:-1], arrivals)])
 
 
@@ -87,7 +89,7 @@ class Step:
 
     Attributes:
         name: It also names the step's random numbers.
-        station: The position of the station that does it. With none, it takes no worker.
+        station: The position of the station that does it. With none, the step takes no worker.
         items_per_hour: One worker's rate.
         time_factor: Multiplies the time that the rate gives.
         deadline: The position of the deadline that is measured here.
@@ -97,21 +99,21 @@ class Step:
         join: Whether it waits for all parts of the batch that will reach it, and happens once.
         take: The positions of the resources for a unit of which the batch first waits, in turn.
             Here and in the next two, a position is repeated for several units at once.
-        release: Those of which it gives a unit back as the step finishes.
-        uses: Those of which a station's task needs a unit while it is worked on.
+        release: The resources of which the batch gives a unit back as the step finishes.
+        uses: The resources of which a station's task needs a unit while it is worked on.
         helpers: The positions of the stations that each lend it a worker.
         wrap_up_seconds: How long its worker stays busy afterwards.
         patience_seconds: How long a batch waits for it to start, before it leaves.
-        priority: In place of the stream's.
+        priority: The priority of its tasks, which overrides the stream's.
         balk: The chance that a batch leaves when it finds 0, 1, 2 and so on tasks waiting.
         each_item: Whether each item has a task. Its only following step has a task, which waits
             for all of these.
         exit: Whether the batch's time in the system ends with it.
-        changeover: That of its station.
+        changeover: The changeover time of its station.
         by: The position of the attribute by which a selector chooses.
         cases: The position of the step that it stands for, by that attribute's value.
-        choose: How a selector of stations chooses among its steps, which have this too.
-        variant: It keeps apart the random numbers of steps that have the same name.
+        choose: The rule by which a selector chooses a station. Its steps have the same rule.
+        variant: A suffix that gives steps of the same name different random numbers.
         origin: The position of the step that it was made from. Default: its own.
     """
 
@@ -143,8 +145,7 @@ class Step:
 
     @property
     def source(self) -> str:
-        # This names the step's random numbers.
-        return self.name + self.variant
+        return self.name + self.variant  # the name of the step's random number stream
 
     @property
     def is_selector(self) -> bool:
@@ -161,7 +162,7 @@ class Step:
 
 
 class Visits(NamedTuple):
-    """By step, what one batch brings on average."""
+    """The mean numbers of parts and of items that one batch brings to each step."""
 
     parts: Floats
     items: Floats
@@ -173,7 +174,7 @@ class Network:
 
     Attributes:
         values: How many values each attribute of a batch has.
-        has_lots: Whether each task gets a random number, even where no step has `balk`.
+        has_lots: Whether each task gets a uniform random number (a lot), even with no `balk`.
     """
 
     steps: tuple[Step, ...]
@@ -183,9 +184,7 @@ class Network:
 
     @cached_property
     def origins(self) -> Ints:
-        return np.array(
-            [at if it.origin is None else it.origin for at, it in enumerate(self.steps)]
-        )
+        return np.array([n if it.origin is None else it.origin for n, it in enumerate(self.steps)])
 
     @cached_property
     def has_joins(self) -> bool:
@@ -204,8 +203,8 @@ class Network:
 
     def due_times(self, arrivals: Ints, weeks: int) -> Ints:
         # Returns the due times by deadline and batch, in a run of this many weeks.
-        found = memory.empty(len(self.deadlines) * len(arrivals), np.int64)
-        rows = found.reshape(len(self.deadlines), len(arrivals))
+        flat = memory.empty(len(self.deadlines) * len(arrivals), np.int64)
+        rows = flat.reshape(len(self.deadlines), len(arrivals))
         for times, deadline in zip(rows, self.deadlines, strict=True):
             times[:] = deadline.due(arrivals, weeks)
         return rows
@@ -226,9 +225,8 @@ class Network:
         # Returns the share of this step's batches that a selector passes on to each real step.
         if not self.steps[step].is_selector:
             return np.asarray(1.0 * (np.arange(len(self.steps)) == step))
-        return np.asarray(
-            sum(share * self.standing_for(at) for at, share in self.steps[step].split)
-        )
+        cases = self.steps[step].split
+        return np.asarray(sum(share * self.standing_for(case) for case, share in cases))
 
     def routes(self, shares: Sequence[Floats]) -> list[tuple[float, "Network"]]:
         # Returns each kind of batch's share, and the network with the cases that it takes.
@@ -247,11 +245,11 @@ class Network:
     def kinds(self, shares: Sequence[Floats]) -> list[list[tuple[_Picks, float]]]:
         # Returns by attribute each distinct choice of cases that its values make, with its share.
         found = []
-        for by, of_values in enumerate(shares):
-            selectors = [(at, step.cases) for at, step in enumerate(self.steps) if step.by == by]
+        for attr, by_value in enumerate(shares):
+            selectors = [(at, step.cases) for at, step in enumerate(self.steps) if step.by == attr]
             pooled: dict[_Picks, float] = defaultdict(float)
-            for value in np.flatnonzero(of_values):
-                pooled[tuple((at, cases[value]) for at, cases in selectors)] += of_values[value]
+            for value in np.flatnonzero(by_value):
+                pooled[tuple((at, cases[value]) for at, cases in selectors)] += by_value[value]
             found.append(list(pooled.items()))
         return found
 
@@ -284,29 +282,28 @@ class Network:
         return ()
 
     def visits(self, first_step: int, items: float) -> Visits:
-        # This is an estimate, since parts are pooled by step and by the magnitude of their size.
+        # Estimates a batch's visits. Each pass follows its parts to the joins and merges those at
+        # the earliest join. Parts of similar size are pooled, so the result is not exact.
         found = Visits(np.zeros(len(self.steps)), np.zeros(len(self.steps)))
         parts = {(first_step, 0): np.array([1.0, items])}
         while parts:
             joining = self._follow(parts, found)
             parts = {}
             if joining:
-                first = min(joining, key=lambda key: self.reach[:, key[0]].sum())[0]
-                reaching = sum(amounts for key, amounts in joining.items() if key[0] == first)
-                parts = {key: amounts for key, amounts in joining.items() if key[0] != first}
-                joined = {(first, 0): np.minimum(reaching, (1.0, items))}
-                found.parts[first], found.items[first] = joined[first, 0]
+                join = min(joining, key=lambda key: self.reach[:, key[0]].sum())[0]
+                reaching = sum(amounts for key, amounts in joining.items() if key[0] == join)
+                parts = {key: amounts for key, amounts in joining.items() if key[0] != join}
+                joined = {(join, 0): np.minimum(reaching, (1.0, items))}
+                found.parts[join], found.items[join] = joined[join, 0]
                 for key, amounts in self._next_parts(joined).items():
                     parts[key] = parts.get(key, 0) + amounts
         np.copyto(found.parts, found.items, where=[step.each_item for step in self.steps])
         return found
 
-    def _follow(
-        self, parts: dict[tuple[int, int], Floats], found: Visits
-    ) -> dict[tuple[int, int], Floats]:
+    def _follow(self, parts: _Parts, found: Visits) -> _Parts:
         """Add the parts' visits up to the joins to `found`, and return the parts at the joins."""
-        joining: dict[tuple[int, int], Floats] = defaultdict(lambda: np.zeros(2))
-        for done in range(_MOST_ROUNDS):
+        joining: _Parts = defaultdict(lambda: np.zeros(2))
+        for rounds in range(_MOST_ROUNDS):
             for (at, size), amounts in list(parts.items()):
                 if self.steps[at].join:
                     joining[at, size] += parts.pop((at, size))
@@ -315,9 +312,8 @@ class Network:
                     found.items[at] += amounts[1]
             if not (parts := self._next_parts(parts)):
                 return joining
-            if done > _FEWEST_ROUNDS and all(
-                items < _SINGLE * count for count, items in parts.values()
-            ):
+            are_single = (items < _NEARLY_ONE_ITEM * count for count, items in parts.values())
+            if rounds > _FEWEST_ROUNDS and all(are_single):
                 break
         entering = np.zeros(len(self.steps))
         for (at, _), amounts in parts.items():
@@ -327,14 +323,15 @@ class Network:
             total += rest
         return joining
 
-    def _next_parts(self, parts: dict[tuple[int, int], Floats]) -> dict[tuple[int, int], Floats]:
-        following: dict[tuple[int, int], Floats] = defaultdict(lambda: np.zeros(2))
+    def _next_parts(self, parts: _Parts) -> _Parts:
+        """Move the parts on by one step. A branch of a split that gets no item makes no part."""
+        following: _Parts = defaultdict(lambda: np.zeros(2))
         for (at, _), (count, items) in parts.items():
             for step, share in self.steps[at].onward:
-                filled = count * (1 - (1 - min(share, 1)) ** (items / count))
+                nonempty = count * (1 - (1 - min(share, 1)) ** (items / count))
                 if self.steps[at].is_selector:
-                    filled = count * share
-                if filled > _NEGLIGIBLE:
-                    magnitude = round(math.log2(items * share / filled))
-                    following[step, magnitude] += (filled, items * share)
+                    nonempty = count * share
+                if nonempty > _NEGLIGIBLE:
+                    magnitude = round(math.log2(items * share / nonempty))
+                    following[step, magnitude] += (nonempty, items * share)
         return following

@@ -1,4 +1,5 @@
-"""Defines stations, pools and shifts, and draws a roster of who is on duty when."""
+"""Defines stations, pools (kinds of worker) and shifts, and draws who is on duty when in one run. A
+seat is a worker's number within a pool and shift. Times are in ticks of one microsecond."""
 
 import math
 import zlib
@@ -16,8 +17,8 @@ from clearsim.sim.drawing.distributions import ONE, Distribution
 from clearsim.sim.rules import Discipline, DisciplineFunction, Move, MoveFunction
 from clearsim.sim.seeds import Seeds, uniform
 
-# The kinds of change, in the order in which they happen at one instant. STAY is a LEAVE that is
-# put off until all work is done.
+# The kinds of roster event, in the order in which they happen at one instant. STAY is a LEAVE that
+# is put off until all work is done.
 LEAVE, STAY, BREAK_DOWN, REPAIR, COME = range(5)
 
 UNLIMITED = 2**30
@@ -34,7 +35,7 @@ class Breakdowns(NamedTuple):
 
 @dataclass(frozen=True)
 class Load:
-    """How a worker takes several tasks at once, for the work of the first.
+    """How a worker does several tasks as one load, which takes as long as its first task.
 
     Attributes:
         up_to: The most tasks in a load. A full load starts at once.
@@ -52,7 +53,7 @@ class Resource:
     """Countable things that have no shifts, such as beds.
 
     Attributes:
-        count: Its units.
+        count: The number of its units.
         queue_limit: A batch that would have to wait behind this many others is turned away.
     """
 
@@ -68,7 +69,7 @@ class Skill:
     Attributes:
         rank: A task goes to the pool with the lowest rank, and a worker prefers the lowest too.
         after: The ticks that a task must have waited before this pool serves it.
-        speed: Multiplies the rate.
+        speed: Multiplies the rate of work at the station.
     """
 
     rank: int = 1
@@ -85,7 +86,7 @@ class Station:
         machines: The most workers that can be busy at once.
         queue_limit: A batch that would have to wait behind this many tasks is turned away.
         preempt: Whether a task that finds nobody free interrupts one of a higher priority number.
-        load: Default: one task at a time.
+        load: How several tasks are done together. Default: one task at a time.
     """
 
     name: str
@@ -110,7 +111,7 @@ class Pool:
         secondary_speed: Multiplies the rate at every station but the first.
         fatigue: The share of speed that is lost with each hour on duty.
         concurrency: The tasks that one worker does at once, each at full speed.
-        skills: One for each of its stations. With them, work goes to the longest idle.
+        skills: One for each of its stations. With skills, the longest idle worker gets a task.
     """
 
     name: str
@@ -161,23 +162,19 @@ class Shift:
         windows = unroll(self.windows, weeks, -1, holidays)
         if self.days:
             day = windows.starts // DAY
-            like = np.clip(day // 7, *self.continued) * 7 + day % 7 if self.continued else day
-            is_dated, is_like = (np.clip(it, *self.days) == it for it in (day, like))
-            windows = windows.where(is_dated | is_like)
-        reach = np.append(windows.starts[:1], np.maximum.accumulate(windows.ends)[:-1])
-        windows = Intervals(np.maximum(windows.starts, reach), windows.ends)
+            copied = np.clip(day // 7, *self.continued) * 7 + day % 7 if self.continued else day
+            is_dated, is_copy = (np.clip(it, *self.days) == it for it in (day, copied))
+            windows = windows.where(is_dated | is_copy)
+        previous_end = np.append(windows.starts[:1], np.maximum.accumulate(windows.ends)[:-1])
+        windows = Intervals(np.maximum(windows.starts, previous_end), windows.ends)
         return windows.where(windows.starts < windows.ends)
 
     def pauses(self, seat: int, weeks: int) -> Intervals:
         slots = self.slots or [1] * len(self.breaks)
-        later = [
-            seat % count * (end - start)
-            for (start, end), count in zip(self.breaks, slots, strict=True)
-        ]
-        shifted = [
-            Window(start + by, end + by)
-            for (start, end), by in zip(self.breaks, later, strict=True)
-        ]
+        shifted = []
+        for (start, end), count in zip(self.breaks, slots, strict=True):
+            delay = seat % count * (end - start)  # Workers take a break in turns.
+            shifted.append(Window(start + delay, end + delay))
         return standing(shifted, weeks)
 
 
@@ -189,7 +186,7 @@ class Floor:
         at_shift_end: `handover` puts a task back in its queue, `finish` completes it, and `stay`
             also keeps the last shift until all work is done.
         holidays: The days, counted from 0, on which no shift starts.
-        resources: Steps name them by their positions.
+        resources: The resources, which steps name by their positions.
         worker_choice: Which of equal idle workers gets a task. Default: the longest idle in a pool
             with skills, and otherwise the first. `random` needs a network with `has_lots`.
     """
@@ -261,8 +258,8 @@ class Roster:
     workers: Workers
     duty: Duty
     end: int
-    outages: Sequence[Intervals] = ()  # of each station
-    counts: tuple[int, ...] = ()  # of the resources, in place of their own
+    outages: Sequence[Intervals] = ()  # the times at which each station is broken down
+    counts: tuple[int, ...] = ()  # each resource's units, in place of its `count`
 
     def __len__(self) -> int:
         return len(self.workers.pool)
@@ -285,13 +282,13 @@ class Roster:
             closings = Intervals(duty.since[order], duty.shift_end[order]).merged().ends
             leaving[np.isin(duty.end, closings)] = STAY
         # The last worker leaves first, so that the first one's task ends up first in the queue.
-        runs = [(duty.end[::-1], leaving[::-1], periods[::-1])]
+        events = [(duty.end[::-1], leaving[::-1], periods[::-1])]
         for side, change in enumerate((BREAK_DOWN, REPAIR)):
             for station, outages in enumerate(self.outages):
                 if count := len(outages.ends):
-                    runs.append((outages[side], np.full(count, change), np.full(count, station)))
-        runs.append((duty.start, np.full(len(periods), COME), periods))
-        time, kind, who = map(np.concatenate, zip(*runs, strict=True))
+                    events.append((outages[side], np.full(count, change), np.full(count, station)))
+        events.append((duty.start, np.full(len(periods), COME), periods))
+        time, kind, who = map(np.concatenate, zip(*events, strict=True))
         order = stable_order(time)
         return Changes(time[order], kind[order], who[order])
 
@@ -343,17 +340,17 @@ def _workers(floor: Floor, pools: list[int], staff: Ints, seeds: Seeds) -> tuple
     """Return the workers, and each one's seat, which is its number within its pool and shift."""
     # In this order, everyone gets one task before anyone gets a second.
     rows = np.repeat(pools, [floor.pools[at].concurrency for at in pools]).astype(np.int64)
-    cell, seat = unrolled(staff[rows].ravel())
-    row, shift = np.divmod(cell, staff.shape[1])
-    pool, before = rows[row], np.empty(staff.shape, dtype=np.int64)
-    before[pools] = np.cumsum(staff[pools]).reshape(staff.shape) - staff[pools]
+    group, seat = unrolled(staff[rows].ravel())
+    row, shift = np.divmod(group, staff.shape[1])
+    pool, offset = rows[row], np.empty(staff.shape, dtype=np.int64)
+    offset[pools] = np.cumsum(staff[pools]).reshape(staff.shape) - staff[pools]
     speed = np.array([pool.speed.expected() for pool in floor.pools], dtype=float)[pool]
     for at, kind in enumerate(floor.pools):
-        for on in np.flatnonzero(staff[at]).tolist() if kind.speed.varies() else ():
-            generator = seeds.generator("workers", kind.name, floor.shifts[on].name, "speed")
-            crew = (pool == at) & (shift == on)
-            speed[crew] = kind.speed.sample(generator, int(staff[at, on]))[seat[crew]]
-    return Workers(pool, shift, before[pool, shift] + seat, np.maximum(speed, SLOWEST)), seat
+        for shift_at in np.flatnonzero(staff[at]).tolist() if kind.speed.varies() else ():
+            generator = seeds.generator("workers", kind.name, floor.shifts[shift_at].name, "speed")
+            members = (pool == at) & (shift == shift_at)
+            speed[members] = kind.speed.sample(generator, int(staff[at, shift_at]))[seat[members]]
+    return Workers(pool, shift, offset[pool, shift] + seat, np.maximum(speed, SLOWEST)), seat
 
 
 def _duties(
@@ -366,36 +363,32 @@ def _duties(
     daily: Ints | None,
 ) -> Duty:
     """Give each worker the shift's calendar, less the days on which the worker is absent."""
-    shifts, on = np.unique(workers.shift, return_inverse=True)
+    shifts, shift = np.unique(workers.shift, return_inverse=True)
     turns = np.array([floor.shifts[at].turns for at in shifts.tolist()], dtype=np.int64)
-    kinds, kind = np.unique(workers.shift * MAX_WORKERS + seat % turns[on], return_inverse=True)
-    calendars = [
-        _calendar(floor, it // MAX_WORKERS, it % MAX_WORKERS, weeks) for it in kinds.tolist()
-    ]
+    kinds, kind = np.unique(workers.shift * MAX_WORKERS + seat % turns[shift], return_inverse=True)
+    calendars = [_calendar(floor, *divmod(int(it), MAX_WORKERS), weeks) for it in kinds]
     counts = np.array([calendar.shape[1] for calendar in calendars], dtype=np.int64)
     worker, period = unrolled(counts[kind])
     period += (np.cumsum(counts) - counts)[kind][worker]
     columns = np.concatenate([np.empty((4, 0), np.int64), *calendars], axis=1)
     if daily is not None:
-        day = columns[2, period] // DAY + 7
+        day = columns[2, period] // DAY + 7  # Row 2 is the shift's start; `daily` starts at day -7.
         is_filled = seat[worker] < daily[workers.pool[worker], workers.shift[worker], day]
         worker, period = worker[is_filled], period[is_filled]
     if (absence := np.array([pool.absence for pool in floor.pools])).any():
-        pools = np.array([seeds.word("absence", pool.name) for pool in floor.pools], np.uint64)
-        names = [
-            zlib.crc32(floor.shifts[at].name.encode(errors="replace")) for at in shifts.tolist()
-        ]
-        seats = pools[workers.pool] ^ (np.array(names, np.int64)[on] * MAX_WORKERS + seat).astype(
-            np.uint64
-        )
-        draws = uniform(seats, worker, columns[2, period] + first_week * WEEK)
-        is_there = draws >= absence[workers.pool][worker]
-        worker, period = worker[is_there], period[is_there]
+        pool_seeds = np.array([seeds.word("absence", pool.name) for pool in floor.pools], np.uint64)
+        names = [floor.shifts[at].name.encode(errors="replace") for at in shifts.tolist()]
+        hashes = np.array([zlib.crc32(name) for name in names], np.int64)
+        seat_keys = (hashes[shift] * MAX_WORKERS + seat).astype(np.uint64)
+        seat_seeds = pool_seeds[workers.pool] ^ seat_keys
+        draws = uniform(seat_seeds, worker, columns[2, period] + first_week * WEEK)
+        is_present = draws >= absence[workers.pool][worker]
+        worker, period = worker[is_present], period[is_present]
     return _joined(Duty(worker, *columns.take(period, axis=1)))
 
 
 def _calendar(floor: Floor, at: int, turn: int, weeks: int) -> Ints:
-    """Return one worker's `Duty` columns after the first, before adjacent periods are joined."""
+    """Return the rows `start`, `end`, `since` and `shift_end` of one worker's duty on a shift."""
     if (at, turn, weeks) not in floor.calendars:
         shift = floor.shifts[at]
         windows, pauses = shift.unrolled(weeks, floor.holidays), shift.pauses(turn, weeks)
@@ -410,20 +403,20 @@ def _calendar(floor: Floor, at: int, turn: int, weeks: int) -> Ints:
 def _joined(duty: Duty) -> Duty:
     """Join each worker's shifts that touch, and then the duty periods that do."""
     worker, start, end, since, shift_end = duty
-    is_same = worker[1:] == worker[:-1]
-    if not (is_same & (since[1:] == shift_end[:-1])).any():
+    is_same_worker = worker[1:] == worker[:-1]
+    if not (is_same_worker & (since[1:] == shift_end[:-1])).any():
         return duty
-    parts = ~is_same | (since[1:] > shift_end[:-1])
-    stretch = np.append(0, np.cumsum(parts))
-    since, shift_end = since[np.append(True, parts)], shift_end[np.append(parts, True)]
-    parts = ~is_same | (start[1:] > end[:-1])
-    first, last = np.append(True, parts), np.append(parts, True)
-    return Duty(
-        worker[first], start[first], end[last], since[stretch[first]], shift_end[stretch[first]]
-    )
+    is_gap = ~is_same_worker | (since[1:] > shift_end[:-1])
+    shift = np.append(0, np.cumsum(is_gap))
+    since, shift_end = since[np.append(True, is_gap)], shift_end[np.append(is_gap, True)]
+    is_gap = ~is_same_worker | (start[1:] > end[:-1])
+    first, last = np.append(True, is_gap), np.append(is_gap, True)
+    shifts = shift[first]
+    return Duty(worker[first], start[first], end[last], since[shifts], shift_end[shifts])
 
 
 def draw_outages(station: Station, end: int, seeds: Seeds) -> Intervals:
+    """Draw a station's breakdowns before `end`, from alternating up times and repair times."""
     starts = ends = np.empty(0, dtype=np.int64)
     if station.breakdowns is None:
         return Intervals(starts, ends)

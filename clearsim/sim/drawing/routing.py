@@ -1,4 +1,9 @@
-"""Routes every batch through the network in one compiled pass, which lists its tasks in order."""
+"""Routes every batch of items through the network of steps, and lists the tasks that result.
+
+A split divides items among a step's edges, a fork sends all of them along each edge, and a join
+merges them again. A part is the items of a batch that travel together. `draw.py` allocates the
+arrays, and `workload.Workload` explains those that hold the results.
+"""
 
 from typing import Any, NamedTuple
 
@@ -20,9 +25,9 @@ STEP = record(
     "station has_task is_due join_rank is_fork first_edge end_edge varies each_item by first_case",
     "per_item per_task factor",
 )
-# `share` applies to the items that the split's earlier edges left. Its last edge takes them all.
+# `share` applies to the items that the split's earlier edges left. The last edge takes the rest.
 EDGE = record("to is_split takes_all", "share")
-# A part of a batch on its way to a step. `order` sorts by distance from its task, then by step.
+# A part on its way to a step. `order` sorts by the steps since its `source` task, then by step.
 PART = record("order step items source branch")
 # The forks of one batch form a tree of branches, by which a join counts each item once.
 BRANCH = record("trunk fork items")
@@ -36,17 +41,17 @@ class Router(NamedTuple):
     counts: Records  # one record, for the scalars
     steps: Records
     edges: Records
-    cases: Ints  # the steps that the selectors stand for, by value
+    cases: Ints  # for a step that branches on a batch's attribute: the step for each value
     rows: Records  # This and the next are the edges' alias tables.
     columns: NDArray[np.uint64]
     first_step: Ints  # by stream, like the next
     is_random: Ints
     states: States  # by stream and step, like the next
-    undrawn: Ints
+    undrawn: Ints  # the number of tasks whose work is UNDRAWN
     carried: Floats  # by stream and edge: the remainder of rounding, where splits are not random
     stream: Ints  # by batch, like the next two
     batch_items: Ints
-    given_work: Floats
+    given_work: Floats  # the first task's work if the stream gives it, or else NaN
     attributes: Ints  # by batch and attribute
     first_task: Ints
     parent: Ints
@@ -78,7 +83,7 @@ class Capacity(NamedTuple):
 
 @compiled
 def route(arrays: Router, capacity: Capacity) -> bool:
-    """Fill in the tasks. Return False if the arrays are too small."""
+    """Fill in the tasks, breadth first. Return False if the arrays are too small."""
     router = bare(arrays)
     counts = router.counts[0]
     for batch in range(counts.batches):
@@ -87,8 +92,8 @@ def route(arrays: Router, capacity: Capacity) -> bool:
         stream = router.stream[batch]
         counts.waiting = counts.held = 0
         counts.branches, counts.batch = 1, batch
-        _wait(router, 0, router.first_step[stream], router.batch_items[batch], NONE, 0)
-        given, reached = router.given_work[batch], 0
+        _queue(router, 0, router.first_step[stream], router.batch_items[batch], NONE, 0)
+        given, next_part = router.given_work[batch], 0
         while True:
             if (
                 counts.tasks >= capacity.tasks
@@ -99,10 +104,10 @@ def route(arrays: Router, capacity: Capacity) -> bool:
             for_joins = max(counts.held, counts.branches, counts.tasks - first)
             if max(counts.waiting, for_joins if router.has_joins else 0) >= capacity.scratch:
                 return False
-            if reached < counts.waiting:
-                part = router.waiting[reached]
+            if next_part < counts.waiting:  # The next part arrives at its step.
+                part = router.waiting[next_part]
                 step, items, source, branch = part.step, part.items, part.source, part.branch
-                distance, reached = (part.order >> 32) + 1, reached + 1
+                distance, next_part = (part.order >> 32) + 1, next_part + 1
                 if router.has_item_tasks and router.steps[step].each_item:
                     if not _has_capacity(router, capacity, items, first):
                         return False
@@ -113,16 +118,16 @@ def route(arrays: Router, capacity: Capacity) -> bool:
                 given = np.nan
                 if not goes_on:
                     continue
-            elif task < counts.tasks:
+            elif task < counts.tasks:  # The next task sends its items on.
                 step, items, source = router.step[task], router.items[task], task
                 if router.has_item_tasks and router.steps[step].each_item:
                     items, source = _collect(router, task), JOINED
                 router.first_child[task] = counts.tasks
                 branch = router.task_branch[task - first] if router.has_joins else 0
-                counts.waiting = reached = distance = 0
+                counts.waiting = next_part = distance = 0
                 task += 1
-            elif counts.held:
-                counts.waiting = reached = 0
+            elif counts.held:  # Only parts at joins are left.
+                counts.waiting = next_part = 0
                 _join(router, router.batch_items[batch])
                 given = router.given_work[batch] if counts.tasks == first else np.nan
                 continue
@@ -135,7 +140,7 @@ def route(arrays: Router, capacity: Capacity) -> bool:
 
 
 @inlined
-def _wait(router: Router, distance: int, step: int, items: int, source: int, branch: int) -> None:
+def _queue(router: Router, distance: int, step: int, items: int, source: int, branch: int) -> None:
     """Insert a part into `waiting`, which is kept in order."""
     counts = router.counts[0]
     if router.has_cases and router.steps[step].by != NONE:
@@ -227,7 +232,7 @@ def _send(
     router: Router, stream: int, index: int, items: int, source: int, trunk: int, distance: int
 ) -> None:
     """Send items along a step's edges. A split draws a binomial count for each edge in turn."""
-    counts, step, left, branch = router.counts[0], router.steps[index], items, trunk
+    counts, step, unsent, branch = router.counts[0], router.steps[index], items, trunk
     fork, is_splitting = counts.branches, False
     for number in range(step.first_edge, step.end_edge):
         edge = router.edges[number]
@@ -235,32 +240,31 @@ def _send(
             branch = counts.branches
             counts.branches += 1
             router.branches[branch].trunk, router.branches[branch].fork = trunk, fork
-        is_splitting, taken = edge.is_split != 0, left
+        is_splitting, taken = edge.is_split != 0, unsent
         if not edge.takes_all and router.is_random[stream]:
             state = stream * counts.steps + index
-            if router.has_huge and left >= MOST_TRIALS:
-                taken = _of_huge(router, state, left, edge.share)
+            if router.has_huge and unsent >= MOST_TRIALS:
+                taken = _draw_huge(router, state, unsent, edge.share)
             else:
-                taken = from_tables(
-                    router.states, state, left, router.rows, number * ROWS, router.columns
-                )
+                row = number * ROWS
+                taken = from_tables(router.states, state, unsent, router.rows, row, router.columns)
         elif not edge.takes_all:
-            owed = router.carried[stream * counts.edges + number] + left * edge.share
-            taken = min(int(owed + 0.5), left)
-            router.carried[stream * counts.edges + number] = owed - taken
+            exact = router.carried[stream * counts.edges + number] + unsent * edge.share
+            taken = min(int(exact + 0.5), unsent)
+            router.carried[stream * counts.edges + number] = exact - taken
         if taken:
-            _wait(router, distance, edge.to, taken, source, branch)
-        left -= taken * edge.is_split
+            _queue(router, distance, edge.to, taken, source, branch)
+        unsent -= taken * edge.is_split
 
 
 @only_with("has_huge")
-def _of_huge(router: Router, state: int, items: int, share: float) -> int:
+def _draw_huge(router: Router, state: int, items: int, share: float) -> int:
     fewer = by_formula(router.states, state, items, min(share, 1 - share))
     return fewer if share <= 1 - share else items - fewer
 
 
 @only_with("has_joins")
-def _join(router: Router, most: int) -> None:
+def _join(router: Router, batch_items: int) -> None:
     """Merge the parts at the earliest join into one, which is marked by a negative order.
 
     The parts of a split add up. The branches of a fork hold the same items, so the largest counts.
@@ -283,21 +287,21 @@ def _join(router: Router, most: int) -> None:
         if part.source != NONE:
             _link(router, part.source)
             source = JOINED
-    counts.held, fullest = kept, 0
+    counts.held, largest = kept, 0
     for at in range(counts.branches - 1, 0, -1):
         branch = router.branches[at]
-        fullest = max(fullest, branch.items)
+        largest = max(largest, branch.items)
         if branch.fork == at:
-            router.branches[branch.trunk].items += fullest
-            fullest = 0
+            router.branches[branch.trunk].items += largest
+            largest = 0
     merged = router.waiting[0]
     merged.order, merged.step, merged.source, merged.branch = -1, step, source, deepest
-    merged.items, counts.waiting = min(router.branches[0].items, most), 1
+    merged.items, counts.waiting = min(router.branches[0].items, batch_items), 1
 
 
 @compiled
 def fill_work(arrays: Router, draws: Floats) -> None:
-    """Fill in the undrawn times. `undrawn` now says where each source's values begin in `draws`."""
+    """Fill in the undrawn times. `undrawn` now has each stream and step's offset in `draws`."""
     router = bare(arrays)
     counts = router.counts[0]
     for batch in range(counts.batches):
@@ -306,6 +310,5 @@ def fill_work(arrays: Router, draws: Floats) -> None:
                 source = router.stream[batch] * counts.steps + router.step[task]
                 step, drawn = router.steps[router.step[task]], draws[router.undrawn[source]]
                 router.undrawn[source] += 1
-                router.work[task] = _ticks(
-                    (router.items[task] * step.per_item + step.per_task) * drawn
-                )
+                base_work = router.items[task] * step.per_item + step.per_task
+                router.work[task] = _ticks(base_work * drawn)

@@ -1,4 +1,5 @@
-"""Defines streams of batches, which arrive in windows, follow a forecast or replay a log."""
+"""Defines the arrival streams of batches (items that arrive together), which come in weekly
+windows, follow a forecast or replay a log. Times are in ticks of one microsecond."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,7 +16,7 @@ from clearsim.sim.seeds import mixed
 
 
 class Batches(NamedTuple):
-    """One entry a batch, in order of arrival. NaN stands for a value or work that is not given."""
+    """A table of batches in order of arrival. NaN stands for a value or work that is not given."""
 
     time: Ints
     items: Ints
@@ -56,14 +57,14 @@ class Timetable(NamedTuple):
 
 
 class ForecastError(NamedTuple):
-    """The coefficients of variation of independent gamma factors whose mean is 1.
+    """A forecast's errors, as coefficients of variation of independent gamma factors of mean 1.
 
     Attributes:
-        level: Of the volume, drawn once a replication.
-        week: Of the volume, drawn once a week.
-        day: Of the volume, drawn once a day.
-        interval: Of the volume, drawn for each row of a forecast or each hour of a window.
-        work: Of the work times, drawn once a day.
+        level: The volume's error, drawn once a replication.
+        week: The volume's error, drawn once a week.
+        day: The volume's error, drawn once a day.
+        interval: The volume's error, drawn for each row of a forecast or each hour of a window.
+        work: The work times' error, drawn once a day.
     """
 
     level: float = 0.0
@@ -119,12 +120,12 @@ class Stream:
         backlog: The batches that are waiting at time 0.
         patience_seconds: How long a batch waits for its first task to start, before it leaves.
         priority: A station serves lower numbers first.
-        retry: Default: a batch that leaves is gone for good.
+        retry: How a batch that leaves comes back. Default: it is gone for good.
         work_factor: Multiplies all work on each day's batches.
         forecast_error: How far the real volume and work may be from their means.
         gap_seconds: The times between arrivals, in place of exponential ones. They are scaled to
             the mean of each window of `arrivals`, none of which may overlap.
-        attributes: One for each of the network's.
+        attributes: How each of the network's attributes is drawn for a batch.
     """
 
     name: str
@@ -136,9 +137,9 @@ class Stream:
     work_seconds: Distribution | None = None
     work_is_per_item: bool = False
     volume_factor: Distribution = ONE
-    trend: float = 0.0
-    years_on: float = 0.0
-    season: tuple[float, ...] = (1.0,)
+    trend: float = 0.0  # the yearly change in volume, as a share
+    years_on: float = 0.0  # the years of trend that are applied before the run
+    season: tuple[float, ...] = (1.0,)  # factors on the volume, for equal parts of a year
     backlog: int = 0
     loss_rate: float = 0.0  # the share of a late item's value that is lost
     random_volume: bool = True
@@ -172,7 +173,7 @@ class Stream:
             means, unknown = np.full((len(spans.starts), 2), (batches, np.nan)).T
             whole = Forecast(*spans, means, unknown, weeks)
             found.append(_by_hour(whole) if self.forecast_error.interval else whole)
-        return list(map(self._applied, found))
+        return list(map(self._adjusted, found))
 
     def timetable(self, weeks: int) -> Timetable:
         # Returns all of `windows` in one table, which is cached for later replications.
@@ -186,16 +187,17 @@ class Stream:
             self._timetables[weeks] = Timetable(starts, ends, means, seconds * SECOND, sources)
         return self._timetables[weeks]
 
-    def _applied(self, forecast: Forecast) -> Forecast:
+    def _adjusted(self, forecast: Forecast) -> Forecast:
+        """Drop holidays and times outside the run, and apply trend, season and special days."""
         kept = ~np.isin(forecast.starts // DAY, self.holidays) & (forecast.starts < self.until)
         kept &= forecast.ends > self.since
         starts, ends = forecast.starts[kept], forecast.ends[kept]
         batches, work = forecast.batches[kept], forecast.work_seconds[kept]
-        cut = np.minimum(ends, self.until)
-        batches = batches * self.growth(starts) * ((cut - starts) / (ends - starts))
+        cut_ends = np.minimum(ends, self.until)
+        batches = batches * self.growth(starts) * ((cut_ends - starts) / (ends - starts))
         for day, factor in self.special_days:
             batches[starts // DAY == day] *= factor
-        return forecast._replace(starts=starts, ends=cut, batches=batches, work_seconds=work)
+        return forecast._replace(starts=starts, ends=cut_ends, batches=batches, work_seconds=work)
 
     @cached_property
     def _timetables(self) -> dict[int, Timetable]:
@@ -290,17 +292,16 @@ def _by_hour(windows: Forecast) -> Forecast:
     starts = np.maximum(hour, windows.starts[window])
     ends = np.minimum(hour + HOUR, windows.ends[window])
     rates = windows.batches / (windows.ends - windows.starts)
-    return Forecast(
-        starts, ends, rates[window] * (ends - starts), windows.work_seconds[window], windows.weeks
-    )
+    batches = rates[window] * (ends - starts)
+    return Forecast(starts, ends, batches, windows.work_seconds[window], windows.weeks)
 
 
 def _repeated(forecast: Forecast, weeks: int) -> Forecast:
+    """Repeat a forecast's intervals until they fill this many weeks."""
     length = forecast.weeks * WEEK
     rounds = np.arange(max(-((int(forecast.starts[0]) - weeks * WEEK) // length), 0))
     starts, ends = ((rounds[:, None] * length + times).ravel() for times in forecast[:2])
     kept = (starts >= 0) & (starts < weeks * WEEK)
     batches, work = (np.tile(column, len(rounds))[kept] for column in forecast[2:4])
-    return forecast._replace(
-        starts=starts[kept], ends=ends[kept], batches=batches, work_seconds=work
-    )
+    starts, ends = starts[kept], ends[kept]
+    return forecast._replace(starts=starts, ends=ends, batches=batches, work_seconds=work)

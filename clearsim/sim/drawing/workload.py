@@ -1,4 +1,5 @@
-"""Defines a workload, which lists every task of one replication with all of its random values."""
+"""Defines a workload, which lists every task of one simulation run with all of its random values. A
+task is one step's work on a batch (items that arrive together). A tick is one microsecond."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -66,9 +67,9 @@ class Workload:
         stream: The position of each batch's stream.
         value: The value of one item of each batch.
         step: The position of each task's step.
-        station: That of its station, or -1 for a delay.
-        items: Its number of items.
-        work: The ticks that it takes at full speed.
+        station: The position of each task's station, or -1 for a delay.
+        items: Each task's number of items.
+        work: The ticks that each task takes at full speed.
     """
 
     network: Network
@@ -118,8 +119,7 @@ class Workload:
 
     @cached_property
     def level(self) -> Ints:
-        # Each task's priority.
-        found = self.priorities[self.stream][self.batch]
+        found = self.priorities[self.stream][self.batch]  # A task's level is its priority.
         if self.step_priorities is None:
             return found
         own = self.step_priorities[self.step]
@@ -136,7 +136,7 @@ class Workload:
 
     @cached_property
     def exits(self) -> Ints:
-        # The impatient batches, in the order in which they would give up.
+        # Returns the batches that may renege, in the order in which they would give up.
         if self.gives_up is None:
             return _empty(np.int64)
         impatient = np.flatnonzero(self.gives_up != NEVER)
@@ -182,27 +182,23 @@ class Workload:
         first_part, parts = _gathered(self.parts.first, batches)
         numbers = np.full(len(self), NONE, dtype=np.int32)
         numbers[tasks] = np.arange(len(tasks))
-        moved = np.append(numbers, np.array([JOINED, NONE], np.int32)).take  # Those two stay.
+        renumber = np.append(numbers, np.array([JOINED, NONE], np.int32)).take  # Markers stay.
 
         def chosen(names: Sequence[str], rows: Ints) -> dict[str, Any]:
             columns = {name: getattr(self, name) for name in names}
             return {name: it.take(rows, axis=0) for name, it in columns.items() if it is not None}
 
-        source, target = map(moved, self.joins)
+        source, target = map(renumber, self.joins)
         joins = np.argsort(target, kind="stable")[np.count_nonzero(target == NONE) :]
+        part_task, part_step, part_items = (column[parts] for column in self.parts[1:])
         found = replace(
             self,
             **chosen(("arrival", "gives_up", *_BY_BATCH), batches),
             **chosen(_BY_TASK + _BY_OPTION, tasks),
             first_task=first_task,
-            parent=moved(self.parent[tasks]),
+            parent=renumber(self.parent[tasks]),
             first_child=(self.first_child[tasks] + numbers[tasks] - tasks).astype(np.int32),
-            parts=Parts(
-                first_part,
-                moved(self.parts.task[parts]),
-                self.parts.step[parts],
-                self.parts.items[parts],
-            ),
+            parts=Parts(first_part, renumber(part_task), part_step, part_items),
             due_times=self.due_times.take(batches, axis=1),
             joins=Joins(source[joins], target[joins]),
         )
@@ -219,6 +215,7 @@ def end_to_end(network: Network, parts: Sequence[tuple[Workload, int]], weeks: i
     parts_before = np.cumsum([0, *(len(it.parts.task) for it in workloads)]).tolist()
 
     def joined(name: str, offsets: Sequence[int] = (), end: int | None = None) -> Any:
+        """Concatenate a column with each workload's offset. `end` replaces their end markers."""
         columns = [attrgetter(name)(it) for it in workloads]
         if columns[0] is None:
             return None
@@ -307,7 +304,7 @@ def _pass_back(
 def _fill_in(
     parts: DueItems, first: Ints, deadline: Ints, costed: Floats, rates: Floats, due_times: Ints
 ) -> None:
-    """`deadline` and `costed` are by step, and `rates` has each batch's loss for a late item."""
+    """Fill in each part's batch, due time and loss. `rates` is each batch's loss per late item."""
     for batch in range(len(rates)):
         for part in range(first[batch], first[batch + 1]):
             step = parts.step[part]
