@@ -1,1 +1,1 @@
-"""Schedules a workload's tasks on a roster's workers, which is a replication's second stage."""
+"""Holds the two simulation engines, which give each task its start, its finish and its worker."""

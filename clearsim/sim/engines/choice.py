@@ -1,4 +1,4 @@
-"""Runs a workload on the chosen engine, or on both engines to compare them."""
+"""Simulates a run's tasks on the chosen engine, or on both engines to compare them."""
 
 from clearsim.sim.drawing.roster import Roster
 from clearsim.sim.drawing.workload import Workload
@@ -25,8 +25,8 @@ def disagreement(workload: Workload, roster: Roster) -> str:
     both = schedule(workload, roster, "salabim"), schedule(workload, roster, "compiled")
     if (task := both[0].first_difference(both[1])) is None:
         return ""
-    defined, other = ((int(s.start[task]), int(s.finish[task]), int(s.worker[task])) for s in both)
+    expected, other = ((int(s.start[task]), int(s.finish[task]), int(s.worker[task])) for s in both)
     return (
-        f"the engines disagree on task {task}: (start, finish, worker) is {defined} on salabim and "
-        f"{other} compiled. This is a defect in clearsim; use `engine: salabim` meanwhile."
+        f"the engines disagree on task {task}: (start, finish, worker) is {expected} on salabim "
+        f"and {other} compiled. This is a defect in clearsim; use `engine: salabim` meanwhile."
     )

@@ -1,4 +1,4 @@
-"""Implements a tournament tree, a bit set and a binary heap in arrays, for the compiled engine."""
+"""Implements a tournament tree, a bit set and a binary heap for the compiled simulation engine."""
 
 from typing import Any
 

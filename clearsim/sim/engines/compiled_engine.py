@@ -1,8 +1,9 @@
-"""Runs the compiled engine's event loop, and dispatches work after each instant's events.
+"""Runs the compiled simulation engine's event loop, and starts tasks after each instant's events.
 
-The `compiled_` modules repeat the `salabim_` ones in numba, under the same function names, and the
-behavior is explained there. Only this engine has two paths. The general one does all that the
-salabim engine does. The fast one serves models whose tasks need nothing but an idle worker.
+The `compiled_` modules repeat the `salabim_` ones in numba, under the same function names. The fast
+path serves models whose tasks need nothing but an idle worker, and the general path all others. A
+line is a queue of tasks, a team is the workers who serve the same stations, and a crew is those who
+do one task together. `compiled_state.py` describes the fields of `state`.
 """
 
 from dataclasses import replace
@@ -51,14 +52,14 @@ def schedule(workload: Workload, roster: Roster) -> Schedule:
 
 def _schedule_general(workload: Workload, roster: Roster) -> Schedule:
     """Run the general path. If the work intervals do not fit, it runs again with enough space."""
-    each = max(2 + len(it.helpers) + bool(it.wrap_up_seconds) for it in workload.network.steps)
-    wanted, spare = claims(workload), each * len(workload)
+    per_task = max(2 + len(it.helpers) + bool(it.wrap_up_seconds) for it in workload.network.steps)
+    needed, spare = claims(workload), per_task * len(workload)
     while True:
-        _run(state := set_up_general(workload, roster, wanted, spare))
+        _run(state := set_up_general(workload, roster, needed, spare))
         if (spare := int(state.scalars["interval_count"][0])) <= len(state.intervals) // 4:
             break
     state.finish[state.finish < 0] = NEVER
-    found, holds = _results(state), Holds(wanted.task, wanted.resource, state.got, state.returned)
+    found, holds = _results(state), Holds(needed.task, needed.resource, state.got, state.returned)
     found = replace(found, left=state.left)
     return with_sharing(found, workload, holds, state.turned_away > 0, state.arrived, state.step)
 
@@ -77,11 +78,11 @@ def _results(state: EngineArrays) -> Schedule:
 def _run(arrays: EngineArrays) -> None:
     state = bare(arrays)
     bits, change, batch, leaver = state.key_bits, 0, 0, 0
-    # `calendar` is the time of the next roster change or reneging. `outside` also counts arrivals.
-    outside = calendar = 0
+    # `next_change` is when the roster changes or a batch reneges; `next_external` adds arrivals.
+    next_external = next_change = 0
     while True:
-        soonest = state.finish_tree[1]
-        now = min(soonest >> bits, outside)
+        soonest = state.finish_tree[1]  # the next worker event: its time, then the worker's number
+        now = min(soonest >> bits, next_external)
         if state.has_extras and state.delayed:
             now = min(now, int(state.heaps[state.delays_at].key))
         if state.is_general:
@@ -91,7 +92,7 @@ def _run(arrays: EngineArrays) -> None:
             break
         state.now = now
         steps.fire_timers(state)
-        if state.has_extras and now == calendar:
+        if state.has_extras and now == next_change:
             leaver = steps.renege_due(state, leaver)
         while soonest >> bits == now:
             number = soonest & ((1 << bits) - 1)
@@ -101,19 +102,20 @@ def _run(arrays: EngineArrays) -> None:
                 soonest = workers.complete_general(state, number)
             else:
                 soonest = workers.complete(state, number)
-        if now == outside or (state.has_extras and state.delayed):
+        if now == next_external or (state.has_extras and state.delayed):
             steps.end_delays(state)
-            if now == calendar:
+            if now == next_change:
                 while change < state.change_count and state.change_time[change] == now:
                     workers.apply_change(state, state.change_kind[change], state.change_who[change])
                     change += 1
-                calendar = state.change_time[change] if change < state.change_count else NEVER
+                next_change = state.change_time[change] if change < state.change_count else NEVER
                 if leaver < state.exit_count:
-                    calendar = min(calendar, state.exit_time[leaver])
+                    next_change = min(next_change, state.exit_time[leaver])
             while batch < state.batch_count and state.arrival[batch] == now:
                 steps.arrive(state, batch)
                 batch += 1
-            outside = min(calendar, state.arrival[batch] if batch < state.batch_count else NEVER)
+            next_arrival = state.arrival[batch] if batch < state.batch_count else NEVER
+            next_external = min(next_change, next_arrival)
             steps.end_delays(state)
             is_pending = state.staying + state.timer_count
             if batch == state.batch_count and not is_pending and is_empty(state):
@@ -138,9 +140,7 @@ def dispatch(state: EngineState) -> None:
         station.is_changed = 0
         while min(team.idle, station.waiting, station.free_machines) > 0:
             task = first_in_queue(state, index)
-            if steps.has_left(
-                state, task
-            ):  # Reneging that `renege_due` does not watch is noticed here.
+            if steps.has_left(state, task):  # Reneging with no event of its own is noticed here.
                 dequeue(state, task)
                 state.taken_by[task] = GONE
             else:
@@ -176,7 +176,7 @@ def is_empty(state: EngineState) -> bool:
 def move(state: EngineState, worker: Any, team: Any) -> int:
     """Return the station at which a cross-trained worker takes the next task, or NONE."""
     stays = team.move == _UNTIL_EMPTY and worker.freed_at == state.now
-    chosen, most = NONE, 0.0
+    chosen, best_score = NONE, 0.0
     for skill in range(team.first_skill, team.first_skill + team.skills):
         index = state.skills[skill]
         station = state.lines[index]
@@ -184,14 +184,14 @@ def move(state: EngineState, worker: Any, team: Any) -> int:
             if stays and index == worker.station:
                 return int(index)
             score = station_score(state, index, team.move)
-            if chosen == NONE or score > most:
-                chosen, most = index, score
+            if chosen == NONE or score > best_score:
+                chosen, best_score = index, score
     return chosen
 
 
 @inlined
 def station_score(state: EngineState, index: int, rule: int) -> float:
-    if rule < _EARLIEST:
+    if rule < _EARLIEST:  # UNTIL_EMPTY and MOST_WORK both prefer the most waiting work.
         return float(state.lines[index].backlog_in_all)
     task = first_in_queue(state, index)
     return float(state.risk[task]) if rule == _RISKIEST else -float(state.due[task])
@@ -199,14 +199,15 @@ def station_score(state: EngineState, index: int, rule: int) -> float:
 
 @only_with(GENERAL)
 def dispatch_general(state: EngineState) -> None:
+    """Grant resources and start tasks until nothing more can start, then turn away and balk."""
     while state.waiting + state.joined_count:
         state.wake_up, state.reservation_count, state.complete_crew = NEVER, 0, NONE
-        is_promising = not state.is_contested or bool(may_start(state))
-        if is_promising and state.reserves:
+        may_match = not state.is_contested or bool(may_start(state))
+        if may_match and state.reserves:
             reserve(state)
         if grant(state):
             continue
-        task = match(state) if is_promising else NONE
+        task = match(state) if may_match else NONE
         if task == NONE and state.complete_crew != NONE:
             task = seat_complete_crew(state)
         if task != NONE:
@@ -225,6 +226,7 @@ def dispatch_general(state: EngineState) -> None:
 
 @inlined
 def grant(state: EngineState) -> bool:
+    """Grant free units of resources to waiting tasks, and say whether any was granted."""
     is_granted = False
     for index in range(state.first_resource, state.first_resource + state.resource_count):
         resource = state.lines[index]

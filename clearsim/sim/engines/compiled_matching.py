@@ -1,4 +1,9 @@
-"""Chooses the next task and its crew in the compiled engine. It mirrors `salabim_matching.py`."""
+"""Chooses the next task and its workers in the compiled engine, as `salabim_matching.py` does.
+
+A crew is the workers that a task needs at once, a seat is one place in it, and the lead has the
+first. A team is one pool's workers, and a line is a queue. `number` is a worker, `index` is a
+station's or resource's line, and `state.links` lists the lines that each step needs.
+"""
 
 from typing import Any
 
@@ -69,22 +74,22 @@ def match(state: EngineState) -> int:
 
 @inlined
 def choose(state: EngineState, position: int) -> tuple[int, int, int, int, int, int]:
-    """Return a team's choice, with the fields of `salabim_matching._Choice` flattened."""
+    """Return a team's best start as (skill rank, priority, queue order, turn, worker, task)."""
     team, waiting = state.teams[position], 0
     for skill in range(team.first_skill, team.first_skill + team.skills):
         waiting += state.lines[state.skills[skill]].waiting_in_all
     if not waiting:
         return NEVER, 0, 0, 0, NONE, NONE
     number = first_idle(state, team, 0, NONE)
-    chosen, lowest, most = NONE, NEVER, 0.0
+    chosen, best_rank, best_score = NONE, NEVER, 0.0
     for skill in range(team.first_skill, team.first_skill + team.skills):
         index = state.skills[skill]
         task = next_task(state, index, number) if state.lines[index].waiting_in_all else NONE
         if task != NONE:
             rank = skill_of(state, position, index).rank
             score = move_score(state, state.workers[number], index, task, team.move)
-            if rank < lowest or (rank == lowest and score > most):
-                chosen, lowest, most = task, rank, score
+            if rank < best_rank or (rank == best_rank and score > best_score):
+                chosen, best_rank, best_score = task, rank, score
     if chosen == NONE:
         return NEVER, 0, 0, 0, NONE, NONE
     if state.has_turns:
@@ -92,7 +97,7 @@ def choose(state: EngineState, position: int) -> tuple[int, int, int, int, int, 
         if preferred != number and find_crew(state, chosen, preferred):
             number = preferred
     place = turn(state, number, chosen, 0)
-    return lowest, level_of(state, chosen), state.order[chosen], place, number, chosen
+    return best_rank, level_of(state, chosen), state.order[chosen], place, number, chosen
 
 
 @inlined
@@ -103,7 +108,7 @@ def move_score(state: EngineState, worker: Any, index: int, task: int, move: int
         return -float(state.due[task])
     if move == _TO_RISKIEST and state.teams[worker.team].skills > 1:
         return float(state.risk[task])
-    if move > _MOST_WORK:
+    if move > _MOST_WORK:  # The longest wait also stands in for a rule that lacks its data.
         return -float(state.queued_at[task])
     return float(state.lines[index].backlog_in_all)
 
@@ -128,14 +133,14 @@ def is_seated(state: EngineState, number: int, seats: int) -> bool:
 
 @outlined
 def first_idle(state: EngineState, team: Any, seats: int, task: int) -> int:
-    """Skip the workers in the crew's first `seats` seats. With no task, take the longest idle."""
+    """Return the team's next idle worker in turn who is not in the crew's first `seats` seats."""
     has_turns = state.has_turns and task != NONE
-    chosen, lowest, number = NONE, 0, team.first_worker - 1
+    chosen, best_place, number = NONE, 0, team.first_worker - 1
     for _ in range(team.idle):
         number = next_bit(state.idle, number + 1)
         place = turn(state, number, task, seats) if has_turns else state.workers[number].idled
-        if (chosen == NONE or place < lowest) and not is_seated(state, number, seats):
-            chosen, lowest = number, place
+        if (chosen == NONE or place < best_place) and not is_seated(state, number, seats):
+            chosen, best_place = number, place
             if not (team.rotates or has_turns):
                 break
     return chosen
@@ -143,6 +148,7 @@ def first_idle(state: EngineState, team: Any, seats: int, task: int) -> int:
 
 @inlined
 def turn(state: EngineState, number: int, task: int, seats: int) -> int:
+    """Return a key that orders equally suitable idle workers. The lowest goes first."""
     place = int(state.workers[number].idled)
     if state.has_turns:
         if state.is_random:
@@ -168,6 +174,7 @@ def changes_over(state: EngineState, number: int, task: int) -> bool:
 
 @outlined
 def next_task(state: EngineState, index: int, lead: int) -> int:
+    """Return the first task that `lead` could start, or with no `lead` one that can preempt."""
     line, chosen = index, NONE
     while line != NONE:
         for level in range(state.levels if is_ready(state, line) else 0):
@@ -184,6 +191,7 @@ def next_task(state: EngineState, index: int, lead: int) -> int:
 
 @outlined
 def precedence(state: EngineState, task: int, lead: int) -> tuple[int, bool, float, int]:
+    """Return a sort key: priority, interrupted tasks first, the discipline's key, queue order."""
     discipline, key = state.lines[state.line[task]].discipline, 0.0
     if discipline == _EARLIEST:
         key = float(state.due[task])
@@ -200,6 +208,7 @@ def precedence(state: EngineState, task: int, lead: int) -> tuple[int, bool, flo
 
 @inlined
 def has_time_come(state: EngineState, time: int) -> bool:
+    """Say whether this time has been reached. If not, ask for a dispatch at that time."""
     if time > state.now:
         state.wake_up = min(state.wake_up, time)
     return bool(time <= state.now)
@@ -207,13 +216,14 @@ def has_time_come(state: EngineState, time: int) -> bool:
 
 @inlined
 def is_ready(state: EngineState, index: int) -> bool:
+    """Say whether a line has a task to start. A machine's load must be on time, and full or due."""
     line = state.lines[index]
     if not line.up_to or not line.waiting:
         return bool(line.waiting)
-    ahead, oldest = DAY * (line.first_time < line.end_time), NEVER
+    to_next, oldest = DAY * (line.first_time < line.end_time), NEVER
     for at in range(line.first_time, line.end_time):
-        ahead = min(ahead, (state.timetable[at] - state.now) % DAY)
-    if not has_time_come(state, state.now + ahead):
+        to_next = min(to_next, (state.timetable[at] - state.now) % DAY)
+    if not has_time_come(state, state.now + to_next):
         return False
     for queue in range(index, state.levels * state.line_count, state.line_count):
         if state.lines[queue].queued:
@@ -223,6 +233,7 @@ def is_ready(state: EngineState, index: int) -> bool:
 
 @outlined
 def find_crew(state: EngineState, task: int, lead: int) -> bool:
+    """Fill `state.crew` for a task, and say whether it can start. With no `lead` it may preempt."""
     step = state.steps[state.step[task]]
     seats = step.first_use - step.first_seat
     for seat in range(seats):
@@ -285,6 +296,7 @@ def may_serve(state: EngineState, team: int, index: int, task: int) -> bool:
 
 @outlined
 def best_idle(state: EngineState, task: int, index: int, seats: int) -> int:
+    """Return the idle worker for a crew's next seat, by skill rank and then by turn, or NONE."""
     chosen = (NEVER, 0, NONE)
     for position in range(state.team_count):
         rank = skill_of(state, position, index).rank
@@ -297,24 +309,26 @@ def best_idle(state: EngineState, task: int, index: int, seats: int) -> int:
 
 @only_with(CONTESTED)
 def victim(state: EngineState, task: int, index: int, seats: int) -> int:
+    """Choose whom to preempt: one interrupted anyway, or else the least urgent and latest begun."""
     level, chosen = level_of(state, task), (0, 0, 0, NONE)
     for number in range(state.worker_count if level + 1 < state.levels else 0):
-        worker, is_anyway = state.workers[number], 0
+        worker, stops_anyway = state.workers[number], 0
         if worker.task == NONE or worker.station != index or level_of(state, worker.task) <= level:
             continue
         for seat in range(seats):
-            is_anyway |= state.workers[state.crew[seat]].lead == worker.lead
-        is_open = worker.on_duty and not (worker.is_wrapping or is_seated(state, number, seats))
-        may_preempt = is_open and (state.lines[index].preempt or is_anyway)
+            stops_anyway |= state.workers[state.crew[seat]].lead == worker.lead
+        is_eligible = worker.on_duty and not (worker.is_wrapping or is_seated(state, number, seats))
+        may_preempt = is_eligible and (state.lines[index].preempt or stops_anyway)
         if may_preempt and may_serve(state, worker.team, index, task):
             began = state.workers[worker.lead].began
-            choice = (is_anyway, level_of(state, worker.task), began, number)
+            choice = (stops_anyway, level_of(state, worker.task), began, number)
             chosen = choice if choice > chosen else chosen
     return chosen[3]
 
 
 @only_with(CONTESTED)
 def is_spare(state: EngineState, team: int, index: int, task: int, seats: int) -> bool:
+    """Say whether a team has an idle worker who is neither reserved nor already in the crew."""
     seated = 0
     for seat in range(seats):
         worker = state.workers[state.crew[seat]]
@@ -326,9 +340,8 @@ def is_spare(state: EngineState, team: int, index: int, task: int, seats: int) -
 def spare_workers(state: EngineState, team: int, task: int, index: int) -> int:
     spare: int = state.teams[team].idle
     for row in range(state.reservation_count):
-        spare -= state.reservations[row].team == team and bool(
-            is_reserved_against(state, row, task, index)
-        )
+        is_of_team = state.reservations[row].team == team
+        spare -= is_of_team and bool(is_reserved_against(state, row, task, index))
     return spare
 
 
@@ -336,14 +349,14 @@ def spare_workers(state: EngineState, team: int, task: int, index: int) -> int:
 def spare_machines(state: EngineState, index: int, task: int) -> int:
     spare: int = state.lines[index].free_machines
     for row in range(state.reservation_count):
-        spare -= state.reservations[row].station == index and bool(
-            is_reserved_against(state, row, task, index)
-        )
+        is_here = state.reservations[row].station == index
+        spare -= is_here and bool(is_reserved_against(state, row, task, index))
     return spare
 
 
 @only_with(CONTESTED, inline=True)
 def is_reserved_against(state: EngineState, row: int, task: int, index: int) -> bool:
+    """Say whether the reservation in this row keeps its worker or unit from this task."""
     reservation = state.reservations[row]
     if level_of(state, reservation.task) < level_of(state, task):
         return not (reservation.is_lent and reservation.station == index)

@@ -1,4 +1,6 @@
-"""Keeps the compiled engine's queues of waiting tasks. It mirrors `salabim_queues.py`."""
+"""Keeps the compiled simulation engine's queues of waiting tasks, as `salabim_queues.py` does. A
+line is the tasks that need the same workers and resources, with a queue for each priority level. A
+queue is a linked list (for FIFO and interrupted tasks) and a heap (for other disciplines)."""
 
 from typing import Any
 
@@ -19,6 +21,7 @@ def queue_of(state: EngineState, task: int) -> Any:
 
 @inlined
 def remaining(state: EngineState, task: int) -> int:
+    """Return a task's remaining work. An interrupted task keeps it in `finish`, complemented."""
     return int(state.work[task] if state.finish[task] >= 0 else ~state.finish[task])
 
 
@@ -59,7 +62,7 @@ def rank(state: EngineState, queue: Any, task: int) -> None:
         key = -state.risk[task]
     elif queue.discipline == _SHORTEST:
         key = float(state.work[task])
-    else:
+    else:  # Under LATE_FIRST, a second heap watches due times. A late task is ranked again at 0.
         key = 1.0
         heap_push(state.heaps, queue.watched_at, queue.watched, float(state.due[task]), order, task)
         queue.watched += 1
@@ -80,6 +83,7 @@ def put_back(state: EngineState, task: int) -> None:
 
 @inlined
 def value_of(state: EngineState, batch: int, task: int) -> int:
+    """Return a batch's value of the attribute that decides whether the task needs a changeover."""
     by = state.steps[state.step[task]].changeover_by
     return int(state.attributes[batch * state.attribute_count + by])
 
@@ -139,6 +143,6 @@ def remove_from_queues(state: EngineState, batch: int) -> None:
 @inlined
 def mark_changed(state: EngineState, index: int) -> None:
     station = state.lines[index]
-    state.changed[state.changed_count] = index
+    state.changed[state.changed_count] = index  # The next dispatch looks at the listed stations.
     state.changed_count += 1 - station.is_changed
     station.is_changed = 1

@@ -1,25 +1,15 @@
-"""Reserves workers and units in the compiled engine. It mirrors `salabim_reservations.py`.
+"""Reserves workers and resources in the compiled engine, so that tasks needing several can start.
 
-A task needs the seats and the resources of its step. Its needs are worked out in the rows of
-`state.reservations` after those in use, and take effect when `reservation_count` includes them.
+It mirrors `salabim_reservations.py`. A task needs a worker for each seat of its crew, from a team
+(a pool), and units of resources. `index` is a station or resource. The needs are worked out in the
+rows of `state.reservations` after those in use, and take effect when `reservation_count` grows.
 """
 
 from typing import Any
 
 from clearsim.sim.clock import NEVER
 from clearsim.sim.drawing.workload import NONE
-from clearsim.sim.engines.compiled_matching import (
-    find_crew,
-    first_idle,
-    goes_before,
-    is_ready,
-    level_of,
-    may_serve,
-    skill_of,
-    spare_machines,
-    spare_workers,
-    units_used,
-)
+from clearsim.sim.engines import compiled_matching as matching
 from clearsim.sim.engines.compiled_queues import first_in_queue
 from clearsim.sim.engines.compiled_state import CONTESTED, EngineState
 from clearsim.sim.engines.compiled_steps import first_unmet_claim, units_of
@@ -30,27 +20,29 @@ _UNREACHED = -2
 
 @only_with(CONTESTED)
 def reserve(state: EngineState) -> None:
-    last = (NONE, 0, NONE)
+    """Let the first task of each queue that may reserve do so, the most urgent first."""
+    previous = (NONE, 0, NONE)
     for index in range(state.first_resource + state.resource_count):
         state.lines[index].is_wanted = False
     while True:
         chosen = (NEVER, 0, NONE)
         for line in range(state.first_resource, state.line_count):
-            if state.lines[line].reserves and is_ready(state, line):
+            if state.lines[line].reserves and matching.is_ready(state, line):
                 task = first_in_queue(state, line)
-                choice = (level_of(state, task), state.order[task], task)
-                chosen = choice if last < choice < chosen else chosen
+                choice = (matching.level_of(state, task), state.order[task], task)
+                chosen = choice if previous < choice < chosen else chosen
         if chosen[2] == NONE:
             return
         if state.line[chosen[2]] < state.first_resource + state.resource_count:
             reserve_units(state, chosen[2], state.line[chosen[2]])
         else:
             reserve_for(state, chosen[2])
-        last = chosen
+        previous = chosen
 
 
 @outlined
 def reserve_units(state: EngineState, task: int, index: int) -> None:
+    """Reserve the units that a batch waits to take, so that no task uses them meanwhile."""
     resource = state.lines[index]
     units = units_of(state, task, first_unmet_claim(state, task))
     if resource.free_machines + in_use(state, index) >= units:
@@ -64,6 +56,8 @@ def reserve_units(state: EngineState, task: int, index: int) -> None:
 
 @inlined
 def reserve_for(state: EngineState, task: int) -> None:
+    """Reserve a task's workers and units, unless that is of no use. `has_turn` holds them against
+    later tasks of equal priority too, and `is_lent` lets tasks that can be preempted use them."""
     step = state.steps[state.step[task]]
     first, seats = state.reservation_count, step.first_use - step.first_seat
     end = first + step.first_release - step.first_seat
@@ -78,13 +72,13 @@ def reserve_for(state: EngineState, task: int) -> None:
         is_short |= need.is_short != 0
         lends |= need.is_lent != 0
         if row > first and not is_scarce:
-            units = units_used(state, task, need.station)
-            is_scarce = spare_machines(state, need.station, task) <= units
+            units = matching.units_used(state, task, need.station)
+            is_scarce = matching.spare_machines(state, need.station, task) <= units
     for row in range(first, end):
         state.lines[state.reservations[row].station].is_wanted = True
     if is_short and is_freed_at_once(state, task, end):
         return
-    lends = lends and is_short and not find_crew(state, task, NONE)
+    lends = lends and is_short and not matching.find_crew(state, task, NONE)
     for row in range(first, end):
         need = state.reservations[row]
         need.has_turn, need.is_lent = has_turn, lends and need.is_lent != 0
@@ -104,7 +98,7 @@ def list_needs(state: EngineState, task: int, end: int) -> bool:
         for link in range(step.first_seat, step.first_release):
             count += state.links[link] == index
         need.task, need.station, need.team, need.seated = task, index, NONE, NONE
-        need.is_short = spare_machines(state, index, task) < count
+        need.is_short = matching.spare_machines(state, index, task) < count
         if need.is_short and state.lines[index].free_machines + in_use(state, index) < count:
             return False
     return True
@@ -114,7 +108,7 @@ def list_needs(state: EngineState, task: int, end: int) -> bool:
 def plan_crew(state: EngineState, task: int, seats: int) -> bool:
     """Seat the idle workers, and say whether those on duty could fill the other seats."""
     for position in range(state.team_count):
-        state.teams[position].unseated = spare_workers(state, position, task, NONE)
+        state.teams[position].unseated = matching.spare_workers(state, position, task, NONE)
     is_complete = fill_seats(state, task, seats)
     for position in range(state.team_count):
         state.teams[position].unseated = state.teams[position].on_duty
@@ -128,16 +122,19 @@ def plan_crew(state: EngineState, task: int, seats: int) -> bool:
 
 @inlined
 def may_lend(state: EngineState, team: int, index: int, step: Any) -> bool:
+    """Say whether a reserved worker may do other work, from which the task can preempt them."""
     if team == NONE or not state.lines[index].preempt:
         return False
     for link in range(step.first_seat, step.first_use):
-        if state.links[link] != index and skill_of(state, team, state.links[link]).rank != NONE:
+        other = state.links[link]
+        if other != index and matching.skill_of(state, team, other).rank != NONE:
             return False
     return True
 
 
 @inlined
 def in_use(state: EngineState, index: int) -> int:
+    """Count the machines or units that tasks in progress will give back."""
     count = 0
     for number in range(state.worker_count):
         if state.workers[number].task != NONE:
@@ -151,7 +148,7 @@ def used_by(state: EngineState, index: int, number: int) -> int:
     if worker.station == index:
         return 1
     has_units = worker.lead == number and not worker.is_wrapping
-    return units_used(state, worker.task, index) if has_units else 0
+    return matching.units_used(state, worker.task, index) if has_units else 0
 
 
 @outlined
@@ -173,12 +170,12 @@ def augment(state: EngineState, task: int, empty: int, end: int) -> bool:
     state.crew[0], state.reservations[empty].reached_from = empty, NONE
     while searched < found:
         row, searched = state.crew[searched], searched + 1
-        index, team, lowest = state.reservations[row].station, NONE, NEVER
+        index, team, best_rank = state.reservations[row].station, NONE, NEVER
         for position in range(state.team_count):
-            rank = skill_of(state, position, index).rank
-            is_able = may_serve(state, position, index, task)
-            if is_able and state.teams[position].unseated > 0 and rank < lowest:
-                team, lowest = position, rank
+            rank = matching.skill_of(state, position, index).rank
+            is_able = matching.may_serve(state, position, index, task)
+            if is_able and state.teams[position].unseated > 0 and rank < best_rank:
+                team, best_rank = position, rank
         if team != NONE:
             state.teams[team].unseated -= 1
             while row != NONE:
@@ -188,7 +185,7 @@ def augment(state: EngineState, task: int, empty: int, end: int) -> bool:
         for other in range(state.reservation_count, end):
             need = state.reservations[other]
             is_new = need.seated != NONE and need.reached_from == _UNREACHED
-            if is_new and may_serve(state, need.seated, index, task):
+            if is_new and matching.may_serve(state, need.seated, index, task):
                 need.reached_from, state.crew[found] = row, other
                 found += 1
     return False
@@ -198,11 +195,13 @@ def augment(state: EngineState, task: int, empty: int, end: int) -> bool:
 def is_wanted_first(state: EngineState, index: int, task: int) -> bool:
     if state.lines[index].is_wanted:
         return True
-    return is_ready(state, index) and goes_before(state, first_in_queue(state, index), task)
+    is_ready = matching.is_ready(state, index)
+    return is_ready and matching.goes_before(state, first_in_queue(state, index), task)
 
 
 @inlined
 def is_freed_at_once(state: EngineState, task: int, end: int) -> bool:
+    """Say whether each running task that holds something this one lacks frees all it needs."""
     for number in range(state.worker_count):
         worker = state.workers[number]
         if worker.task == NONE:
@@ -222,11 +221,12 @@ def stays_for(state: EngineState, worker: Any, index: int) -> bool:
     """Say whether a worker is on duty, and has the skill for this station."""
     if not worker.on_duty or index >= state.first_resource:
         return False
-    return bool(skill_of(state, worker.team, index).rank != NONE)
+    return bool(matching.skill_of(state, worker.team, index).rank != NONE)
 
 
 @inlined
 def frees_all(state: EngineState, number: int, task: int) -> bool:
+    """Say whether this lead worker's running task will free all that `task` needs at once."""
     step, running = state.steps[state.step[task]], state.workers[number].task
     if state.wraps_up and state.wrap_up[running]:
         return False
@@ -237,7 +237,8 @@ def frees_all(state: EngineState, number: int, task: int) -> bool:
     has_units = True
     for link in range(step.first_use, step.first_release):
         line = state.links[link]
-        has_units &= units_used(state, running, line) >= units_used(state, task, line)
+        freed = matching.units_used(state, running, line)
+        has_units &= freed >= matching.units_used(state, task, line)
     return has_units
 
 
@@ -249,5 +250,5 @@ def seat_complete_crew(state: EngineState) -> int:
     step = state.steps[state.step[task]]
     for seat in range(step.first_use - step.first_seat):
         team = state.teams[state.reservations[first + seat].team]
-        state.crew[seat] = first_idle(state, team, seat, task)
+        state.crew[seat] = matching.first_idle(state, team, seat, task)
     return int(task)

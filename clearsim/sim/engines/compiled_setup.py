@@ -1,4 +1,8 @@
-"""Allocates and fills the compiled engine's arrays, since compiled code cannot allocate memory."""
+"""Allocates and fills the compiled simulation engine's arrays, as compiled code cannot allocate.
+
+`compiled_state.py` describes them. A line is a queue, and a team is the workers who serve the same
+stations. The general path is the engine's code for tasks that need more than an idle worker.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -24,7 +28,7 @@ class _Staff(NamedTuple):
     skills: Ints
     skill_at: Records
     workers: Records
-    most_interruptions: int
+    most_interruptions: int  # an upper bound, from the duty periods and the breakdowns
     is_steady: bool  # whether all work at full speed, and nobody walks
 
 
@@ -33,8 +37,8 @@ _STAFF: WeakKeyDictionary[Roster, dict[bool, _Staff]] = WeakKeyDictionary()  # R
 
 def set_up(workload: Workload, roster: Roster, layout: LineLayout | None = None) -> EngineArrays:
     """Make the arrays that both paths need. Only the general path has a `layout`."""
-    is_general, known = layout is not None, _STAFF.setdefault(roster, {})
-    staff = known.get(is_general) or known.setdefault(is_general, _staff(roster, is_general))
+    is_general, cached = layout is not None, _STAFF.setdefault(roster, {})
+    staff = cached.get(is_general) or cached.setdefault(is_general, _staff(roster, is_general))
     stations = layout.stations if layout else roster.floor.stations
     count, levels, has_joins = len(workload), workload.levels, workload.network.has_joins
     lines, heap_size = _lines(workload, stations, layout.of_step if layout else None)
@@ -57,19 +61,19 @@ def set_up(workload: Workload, roster: Roster, layout: LineLayout | None = None)
     )  # fmt: skip
     extras = has_dues, has_delays, levels > 1, watches_exits, has_joins, not staff.is_steady
     return EngineArrays(
-        any(extras) or is_general or None,
-        None,
-        None,
+        any(extras) or is_general or None,  # A compile-time switch is True or None.
+        None,  # is_general
+        None,  # is_contested
         scalars,
         lines,
         staff.teams.copy(),
         staff.workers.copy(),
         staff.skills,
         staff.skill_at,
-        np.zeros(len(roster) // 64 + 1, dtype=np.uint64),
-        np.full(2 << key_bits, types.NO_KEY, dtype=np.int64),
-        np.empty(len(lines) + 1, dtype=np.int64),
-        np.empty(heap_size + delays, types.HEAP_ENTRY),
+        np.zeros(len(roster) // 64 + 1, dtype=np.uint64),  # idle
+        np.full(2 << key_bits, types.NO_KEY, dtype=np.int64),  # finish_tree
+        np.empty(len(lines) + 1, dtype=np.int64),  # changed
+        np.empty(heap_size + delays, types.HEAP_ENTRY),  # heaps
         *roster.changes,
         duty_worker=roster.duty.worker,
         duty_since=roster.duty.since,
@@ -198,10 +202,10 @@ def _lines(
 def _fill_in_lines(records: Records, layout: LineLayout) -> Ints:
     """Fill in the general path's fields, and return the times of day at which loads start."""
     timetable: list[int] = []
-    latest: dict[int, int] = {}  # by station: the line that follows
+    later: dict[int, int] = {}  # by station: its line after the current one
     for line in reversed(range(len(layout.stations))):
         record, station, owner = records[line], layout.stations[line], layout.owner[line]
-        record["owner"], record["sibling"], latest[owner] = owner, latest.get(owner, NONE), line
+        record["owner"], record["sibling"], later[owner] = owner, later.get(owner, NONE), line
         record["queue_limit"] = UNLIMITED if station.queue_limit is None else station.queue_limit
         record["reserves"] = line in layout.reserving
         record["preempt"], record["first_time"] = station.preempt, len(timetable)
@@ -230,33 +234,32 @@ def _steps(workload: Workload, layout: LineLayout) -> tuple[Records, Ints]:
 
 
 def _staff(roster: Roster, is_general: bool) -> _Staff:
-    """Form the teams. On the general path each pool is a team, and no station has its own."""
+    """Form a team for each station and cross-trained pool, or on the general path for each pool."""
     pools, pool = roster.floor.pools, roster.workers.pool
-    own = 0 if is_general else len(roster.floor.stations)
-    flexible = [
-        at for at in dict.fromkeys(pool.tolist()) if is_general or len(pools[at].stations) > 1
-    ]
+    dedicated = 0 if is_general else len(roster.floor.stations)
+    used_pools = dict.fromkeys(pool.tolist())
+    flexible = [at for at in used_pools if is_general or len(pools[at].stations) > 1]
     team_of = [
-        own + flexible.index(at) if at in flexible else it.stations[0]
+        dedicated + flexible.index(at) if at in flexible else it.stations[0]
         for at, it in enumerate(pools)
     ]
     workers = _workers(roster, team_of, is_general)
-    teams = np.zeros(own + len(flexible), types.TEAM)
+    teams = np.zeros(dedicated + len(flexible), types.TEAM)
     staffed, first_worker = np.unique(workers["team"], return_index=True)
     teams["first_worker"][staffed] = first_worker
     skills: list[int] = []
     skill_at = np.zeros((len(flexible), len(roster.floor.stations)), types.SKILL)
     skill_at["rank"] = NONE
-    for team, row, at in zip(teams[own:], skill_at, flexible, strict=True):
+    for team, row, at in zip(teams[dedicated:], skill_at, flexible, strict=True):
         team["first_skill"], team["skills"] = len(skills), len(pools[at].stations)
         team["move"], team["rotates"] = pools[at].move, roster.floor.rotates(pools[at])
         skills.extend(pools[at].stations)
         for station, skill in pools[at].skill_at.items():
             row[station] = skill.rank, skill.after, skill.speed
     kinds = np.bincount(roster.changes.kind, minlength=COME + 1)
-    most = int(kinds[COME] + (kinds[BREAK_DOWN] + 1) * len(workers))
+    bound = int(kinds[COME] + (kinds[BREAK_DOWN] + 1) * len(workers))
     is_steady = bool(workers["is_steady"].all())
-    return _Staff(teams, np.array(skills, np.int64), skill_at.ravel(), workers, most, is_steady)
+    return _Staff(teams, np.array(skills, np.int64), skill_at.ravel(), workers, bound, is_steady)
 
 
 def _workers(roster: Roster, team_of: list[int], is_general: bool) -> Records:
@@ -265,13 +268,13 @@ def _workers(roster: Roster, team_of: list[int], is_general: bool) -> Records:
     _assign(kinds, team=team_of, task=NONE, helper=NONE, last_batch=NONE, freed_at=NEVER, pace=1)
     for kind, it in zip(kinds, pools, strict=True):
         kind["station"], kind["walk"], kind["fatigue"] = it.stations[0], it.walk, it.fatigue
-        is_even = all(skill.speed == 1 for skill in it.skill_at.values())
-        kind["is_steady"] = is_even and not (is_general or it.walk or it.fatigue)
+        is_full_speed = all(skill.speed == 1 for skill in it.skill_at.values())
+        kind["is_steady"] = is_full_speed and not (is_general or it.walk or it.fatigue)
     workers, numbers = kinds.take(pool), np.arange(len(pool))
     _assign(workers, speed=speed, lead=numbers, same_person=numbers)
     workers["is_steady"] &= speed == 1
     for at, it in enumerate(pools):
         if it.concurrency > 1:
-            own = np.flatnonzero(pool == at)
-            workers["same_person"][own] = np.roll(own, len(own) // it.concurrency)
+            members = np.flatnonzero(pool == at)
+            workers["same_person"][members] = np.roll(members, len(members) // it.concurrency)
     return workers

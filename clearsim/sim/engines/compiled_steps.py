@@ -1,4 +1,8 @@
-"""Moves batches through their steps in the compiled engine. It mirrors `salabim_steps.py`."""
+"""Moves batches of items through their steps in the compiled engine, as `salabim_steps.py` does.
+
+A line is a queue for a station or resource, a claim is a request for one unit of a resource, and a
+delay is a task with no worker. `GENERAL` code serves models whose tasks need more than a worker.
+"""
 
 from clearsim.sim.clock import NEVER
 from clearsim.sim.drawing.roster import UNLIMITED
@@ -9,17 +13,17 @@ from clearsim.sim.engines.compiled_state import EXTRAS, GENERAL, UNRELEASED, Eng
 from clearsim.sim.jit import inlined, only_with, outlined
 from clearsim.sim.rules import Choice
 
-RENEGE, RENEGE_AT_STEP, COME_BACK, TIMERS = range(4)
+RENEGE, RENEGE_AT_STEP, COME_BACK, TIMERS = range(4)  # the kinds of timer, and their number
 _LEAST_WORK = int(Choice.LEAST_WORK)
 _CLOSED = NEVER // 2  # This is added to the congestion of a closed station.
-_AHEAD = 128  # Tasks are initialized in groups of this size, so that few arrivals have to do it.
+_GROUP_SIZE = 128  # Tasks are initialized in groups, so that few arrivals have to do it.
 
 
 @inlined
 def arrive(state: EngineState, batch: int) -> None:
     first, end = state.first_task[batch], state.first_task[batch + 1]
     if end > state.initialized:
-        initialize_tasks(state, min(end + _AHEAD, state.task_count))
+        initialize_tasks(state, min(end + _GROUP_SIZE, state.task_count))
     if state.is_general and not admit(state, batch):
         return
     for task in range(first, end):
@@ -116,14 +120,14 @@ def renege_due(state: EngineState, leaver: int) -> int:
 @only_with(GENERAL, inline=True)
 def fire_timers(state: EngineState) -> None:
     while state.timer_count and state.heaps[state.timers_at].key == state.now:
-        who, act = divmod(state.heaps[state.timers_at].task, TIMERS)
+        who, kind = divmod(state.heaps[state.timers_at].task, TIMERS)
         heap_pop(state.heaps, state.timers_at, state.timer_count)
         state.timer_count -= 1
-        if act == COME_BACK:
+        if kind == COME_BACK:
             state.arrived[who] = state.now
             arrive(state, who)
         else:
-            renege(state, act, who)
+            renege(state, kind, who)
 
 
 @outlined
@@ -141,13 +145,11 @@ def balk_or_join(state: EngineState) -> None:
 
 
 @outlined
-def set_timer(state: EngineState, time: int, act: int, who: int) -> None:
+def set_timer(state: EngineState, time: int, kind: int, who: int) -> None:
     if time <= state.end:
         state.sequence += 1
-        entry = TIMERS * who + act
-        heap_push(
-            state.heaps, state.timers_at, state.timer_count, float(time), state.sequence, entry
-        )
+        key, entry = float(time), TIMERS * who + kind  # `who` is a batch or a task.
+        heap_push(state.heaps, state.timers_at, state.timer_count, key, state.sequence, entry)
         state.timer_count += 1
 
 
@@ -156,18 +158,18 @@ def admit(state: EngineState, batch: int) -> bool:
     """Start a batch's patience timer. Return False for a retry that is not made, or not yet."""
     if state.arrived[batch] == NEVER:
         return False
-    later = state.arrived[batch] - state.arrival[batch]
-    if later and state.has_dues:
+    lag = state.arrived[batch] - state.arrival[batch]
+    if lag and state.has_dues:
         for task in range(state.first_task[batch], state.first_task[batch + 1]):
-            state.due[task] += later * (state.due[task] != NEVER)
+            state.due[task] += lag * (state.due[task] != NEVER)
     if state.is_impatient and state.gives_up[batch] != NEVER:
-        set_timer(state, state.gives_up[batch] + later + 1, RENEGE, batch)
+        set_timer(state, state.gives_up[batch] + lag + 1, RENEGE, batch)
     return True
 
 
 @only_with(GENERAL)
 def reach(state: EngineState, task: int) -> None:
-    """Bring a batch to a step, on the general path."""
+    """Bring a batch to a step, where it queues, starts a delay or has to decide whether to balk."""
     if has_left(state, task):
         return
     if state.has_patience:
@@ -200,6 +202,7 @@ def units_of(state: EngineState, task: int, first: int) -> int:
 
 @outlined
 def join_line(state: EngineState, task: int) -> bool:
+    """Queue for the next resource, or else for the station. Return False for a delay."""
     claim = first_unmet_claim(state, task)
     if claim == NONE:
         if state.option_count > 1:
@@ -224,9 +227,9 @@ def join_line(state: EngineState, task: int) -> bool:
 def choose_station(state: EngineState, task: int) -> None:
     step, least = state.steps[state.step[task]], NEVER
     for link in range(step.first_option, step.first_balk):
-        found = congestion(state, state.links[link])
-        if found < least:
-            state.step[task], least = state.links[link], found
+        amount = congestion(state, state.links[link])
+        if amount < least:
+            state.step[task], least = state.links[link], amount
     if state.has_work_at:
         option = state.steps[state.step[task]].option
         state.work[task] = state.work_at[task * state.option_count + option]
@@ -234,6 +237,7 @@ def choose_station(state: EngineState, task: int) -> None:
 
 @inlined
 def congestion(state: EngineState, option: int) -> int:
+    """Return the tasks or the work at a step's station, both waiting and in progress."""
     step = state.steps[option]
     index, is_staffed = state.links[step.first_seat], False
     tasks, work = state.lines[index].waiting_in_all, state.lines[index].backlog_in_all
@@ -263,7 +267,8 @@ def balks(state: EngineState, task: int) -> bool:
         claim += units_of(state, task, claim)
     if step.line != NONE:
         waiting += state.lines[state.links[step.first_seat]].waiting_in_all
-    return bool(state.lot[task] < state.links[min(step.first_balk + waiting, step.end - 1)])
+    threshold = state.links[min(step.first_balk + waiting, step.end - 1)]
+    return bool(state.lot[task] < threshold)  # `lot` is the task's uniform random integer.
 
 
 @only_with(GENERAL)
@@ -278,6 +283,7 @@ def release_units(state: EngineState, task: int) -> None:
 
 @outlined
 def give_back(state: EngineState, batch: int, line: int) -> None:
+    """Return one unit of the resource with this line, or with NONE all that the batch holds."""
     first, end = state.first_task[batch], state.first_task[batch + 1]
     for claim in range(state.first_claim[first], state.first_claim[end]):
         is_held = state.got[claim] != NEVER and state.returned[claim] == NEVER
@@ -295,8 +301,8 @@ def is_unstarted(state: EngineState, task: int) -> bool:
 
 
 @outlined
-def renege(state: EngineState, act: int, who: int) -> None:
-    if act == RENEGE_AT_STEP:
+def renege(state: EngineState, kind: int, who: int) -> None:
+    if kind == RENEGE_AT_STEP:
         if is_unstarted(state, who):
             lose_batch(state, state.batch[who], state.now - 1)
     elif state.gives_up[who] != NEVER and state.left[who] == NEVER:
@@ -305,6 +311,7 @@ def renege(state: EngineState, act: int, who: int) -> None:
 
 @inlined
 def turn_away(state: EngineState) -> bool:
+    """Turn away the latest arrival that still waits in a full queue, if there is one."""
     while state.joined_count:
         state.joined_count -= 1
         task = state.joined[state.joined_count]
@@ -319,6 +326,7 @@ def turn_away(state: EngineState) -> bool:
 
 @outlined
 def lose_batch(state: EngineState, batch: int, time: int) -> None:
+    """Remove a batch that reneges, balks or is turned away, and schedule its retry."""
     state.left[batch] = time
     remove_from_queues(state, batch)
     give_back(state, batch, NONE)

@@ -1,4 +1,8 @@
-"""Lets workers do tasks and keep shifts in the compiled engine. It mirrors `salabim_workers.py`."""
+"""Lets workers do tasks and keep shifts in the compiled engine, as `salabim_workers.py` does.
+
+A crew is the workers on one task: a lead and helpers. A load is tasks that are done together.
+`number` is a worker, `index` a station, and `period` one worker's unbroken time on duty.
+"""
 
 from typing import Any
 
@@ -15,6 +19,7 @@ from clearsim.sim.jit import inlined, only_with, outlined
 
 @inlined
 def begin(state: EngineState, task: int) -> None:
+    """Start a task with the workers in `state.crew`, preempting any who are busy."""
     step, number = state.steps[state.step[task]], state.crew[0]
     for seat in range(step.first_use - step.first_seat):
         if state.workers[state.crew[seat]].task != NONE:
@@ -46,6 +51,7 @@ def interrupt(state: EngineState, number: int, task: int) -> None:
 
 @inlined
 def take(state: EngineState, number: int, index: int, task: int) -> None:
+    """Let a worker start a task, after any walk to its station and any changeover."""
     worker = state.workers[number]
     count_idle(state, number, -1)
     began, duration = state.now, dequeue(state, task)
@@ -99,7 +105,7 @@ def set_event(state: EngineState, number: int, time: int) -> None:
 
 @inlined
 def complete(state: EngineState, number: int) -> int:
-    """Finish a worker's task on the fast path, and return the next key of `finish_tree`."""
+    """Finish a lone worker's task, and return the next key of the event list `finish_tree`."""
     worker = state.workers[number]
     task, worker.freed_at = worker.task, state.now
     if worker.resumes:
@@ -111,6 +117,7 @@ def complete(state: EngineState, number: int) -> int:
 
 @only_with(GENERAL)
 def complete_general(state: EngineState, number: int) -> int:
+    """End a crew's task or its lead's wrap-up, and return the next key of `finish_tree`."""
     worker = state.workers[number]
     note_interval(state, number)
     task = NONE if worker.is_wrapping else worker.task
@@ -132,6 +139,7 @@ def complete_general(state: EngineState, number: int) -> int:
 
 @outlined
 def release_crew(state: EngineState, lead: Any) -> None:
+    """Free a task's helpers and the units of resources that it uses."""
     step = state.steps[state.step[lead.task]]
     if state.changes_over:
         note_changeover(state, lead)
@@ -160,7 +168,7 @@ def note_changeover(state: EngineState, lead: Any) -> None:
 def note_interval(state: EngineState, number: int) -> None:
     worker = state.workers[number]
     task = ~worker.task if worker.is_wrapping or worker.lead != number else worker.task
-    add_interval(state, task, number, worker.began, state.now)
+    add_interval(state, task, number, worker.began, state.now)  # `~task` marks supporting work.
 
 
 @inlined
@@ -175,6 +183,7 @@ def add_interval(state: EngineState, task: int, number: int, began: int, ended: 
 
 @outlined
 def hand_over(state: EngineState, number: int) -> None:
+    """Put a worker's task back in its queue. The whole crew stops, but a wrap-up goes on."""
     number = state.workers[number].lead
     worker = state.workers[number]
     if worker.is_wrapping:
@@ -202,7 +211,7 @@ def requeue_load(state: EngineState, lead: Any) -> None:
 @inlined
 def requeue(state: EngineState, worker: Any, task: int) -> None:
     if worker.began < state.now:
-        state.finish[task] = ~int((worker.finishes - state.now) * worker.pace)
+        state.finish[task] = ~int((worker.finishes - state.now) * worker.pace)  # the work left
     elif state.start[task] == worker.began:  # The worker was walking or changing over.
         state.start[task] = NEVER
     put_back(state, task)
@@ -234,12 +243,13 @@ def count_idle(state: EngineState, number: int, change: int) -> None:
 
 @outlined
 def go_off_duty(state: EngineState, number: int) -> None:
+    """Let a worker go after working past a period's end, and start any delayed break."""
     worker = state.workers[number]
     state.went_home[worker.period] = state.now
     if not worker.owes_break:
         return
     other = worker.same_person
-    while other != number:
+    while other != number:  # A person with several tasks at once has a worker for each.
         if state.workers[other].task != NONE:
             return
         other = state.workers[other].same_person
@@ -252,6 +262,7 @@ def go_off_duty(state: EngineState, number: int) -> None:
 
 @outlined
 def begin_late_break(state: EngineState, number: int) -> None:
+    """Take all breaks that fall due before the worker is back, one after the other."""
     worker = state.workers[number]
     ends = state.now
     while state.break_after[worker.period] and state.duty_end[worker.period] <= ends:
@@ -277,13 +288,14 @@ def apply_change(state: EngineState, kind: int, who: int) -> None:
         come(state, who)
     elif kind == BREAK_DOWN:
         break_down(state, who)
-    else:
+    else:  # The station is repaired.
         state.lines[who].free_machines += UNLIMITED
         mark_changed(state, who)
 
 
 @inlined
 def end_period(state: EngineState, kind: int, period: int) -> None:
+    """End a duty period. A worker who is busy when a break is due takes it afterwards."""
     number, is_break = state.duty_worker[period], state.break_after[period] > 0
     worker = state.workers[number]
     if not worker.on_duty:

@@ -1,8 +1,8 @@
-"""Runs the salabim engine, which defines how tasks are scheduled.
+"""Runs the reference engine, written in salabim, which defines how tasks are scheduled.
 
 The events of one instant happen in this order. Batches whose patience has run out leave. Tasks and
-late breaks end, in the order of the workers. Delays end, the roster changes, and batches arrive.
-Only after the last event is new work dispatched.
+delayed breaks end, in the order of the workers. Delays end, workers come and go, and batches of
+items arrive. Only after the last event are waiting tasks started (dispatched).
 
 Each of the modules `salabim_state`, `_steps`, `_matching`, `_reservations` and `_workers` adds a
 group of methods to the class of the one before.
@@ -37,7 +37,7 @@ class _Timetable(salabim.Component):  # type: ignore[misc]
 
 
 class _WakeUp(salabim.Component):  # type: ignore[misc]
-    """Dispatches at a time when waiting alone may let a task start, as a load's timeout does."""
+    """Dispatches when time alone may let a task start, as when a machine stops waiting to fill."""
 
     def process(self, engine: "Engine", time: int) -> None:
         if time in (engine.wake_up, engine.now):
@@ -81,12 +81,12 @@ class Engine(WorkersEngine):
         return with_sharing(found, self.workload, holds, refused, arrived, steps)
 
     def dispatch_if_last(self) -> None:
-        if self.env.peek() > self.now:
+        if self.env.peek() > self.now:  # No other event is left at this instant.
             self.dispatch()
 
     def dispatch(self) -> None:
-        """Grant units and start tasks until nothing more can start, then turn away and balk."""
-        before = self.wake_up
+        """Grant resources and start tasks until nothing more can start, then turn away and balk."""
+        old_wake_up = self.wake_up
         while self.waiting or self.joined or self.undecided:
             self.wake_up = NEVER
             if self.reserving:
@@ -101,14 +101,14 @@ class Engine(WorkersEngine):
             self.wake_up = NEVER
         if self.staying and self.is_empty():
             self.send_home()
-        if before != self.wake_up <= self.roster.end:
+        if old_wake_up != self.wake_up <= self.roster.end:
             _WakeUp(env=self.env, at=self.wake_up, engine=self, time=self.wake_up)
 
     def is_empty(self) -> bool:
         return not (self.delayed or self.waiting) and all(it.task == NONE for it in self.workers)
 
     def grant(self) -> bool:
-        """Grant free units to the tasks that wait for them, and say whether any was granted."""
+        """Grant free units of resources to waiting tasks, and say whether any was granted."""
         is_granted = False
         for resource in self.resources:
             while resource.waiting and resource.free_machines > 0:

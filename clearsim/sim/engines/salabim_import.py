@@ -22,8 +22,8 @@ def _caller_frame() -> FrameType:
     current = inspect.currentframe()
     assert current and current.f_back
     frame = current.f_back
-    inside = (frame.f_code.co_filename, "<string>")
-    while frame.f_back and frame.f_code.co_filename in inside:
+    salabim_files = (frame.f_code.co_filename, "<string>")
+    while frame.f_back and frame.f_code.co_filename in salabim_files:
         frame = frame.f_back
     return frame
 
@@ -34,14 +34,14 @@ _namespace = vars(sys.modules[salabim.Environment.__module__])
 if "_get_caller_frame" in _namespace:
     _namespace["_get_caller_frame"] = _caller_frame
 
-# salabim reads five signatures for each new component, which is most of a small model's time.
+# salabim reads five signatures for each new component, which is slow. Each is now checked once.
 _check, _checked = _namespace.get("_check_overlapping_parameters"), set[tuple[object, ...]]()
 
 
-def _check_once(made: object, *methods: str, process: object = None) -> None:
-    key = type(made), *methods, getattr(process, "__func__", process)
+def _check_once(component: object, *methods: str, process: object = None) -> None:
+    key = type(component), *methods, getattr(process, "__func__", process)
     if _check and key not in _checked:
-        _check(made, *methods, process=process)
+        _check(component, *methods, process=process)
         _checked.add(key)
 
 

@@ -1,9 +1,10 @@
-"""Chooses the salabim engine's next task and its crew, under skills, loads and preemption.
+"""Chooses the next task to start, and its workers, in the salabim simulation engine.
 
-A crew is the workers that a task needs at once, and a seat is one place in it. Each pool's next
-idle worker chooses a task. The choice with the lowest skill rank wins. Ties go to the most urgent
-and oldest task, and then to the worker whose turn it is. In a model that does not need the general
-path (see `waiting_lines.py`), the pools simply choose in their order.
+A crew is the workers that a task needs at once, a seat is one place in it, and the lead has the
+first. A team is one pool's idle workers, and a `Line` is a station's or resource's queue. Each
+team's next worker chooses a task, and the lowest skill rank wins. Ties go to the most urgent and
+oldest task, and then to the worker whose turn it is. In a simple model (not `is_general`), the
+teams just choose in their order.
 """
 
 from typing import NamedTuple
@@ -54,6 +55,7 @@ class MatchingEngine(StepsEngine):
         return None
 
     def choose(self, team: list[Worker]) -> _Choice | None:
+        """Return the best task that a team can start, and the worker who would lead it."""
         skills = self.skills[team[0].pool_number]
         tasks = {
             it: task
@@ -96,7 +98,7 @@ class MatchingEngine(StepsEngine):
         return StationQueue(name, station.waiting_in_all, minutes, self.tasks.view(task), is_here)
 
     def urgency(self, task: int) -> tuple[int, int]:
-        return self.tasks.level[task], self.order[task]
+        return self.tasks.level[task], self.order[task]  # its priority, then when it queued
 
     def first_idle(self, team: list[Worker], crew: list[Worker], task: int) -> Worker | None:
         """Return the team's idle worker whose turn it is for the crew's next seat."""
@@ -148,16 +150,14 @@ class MatchingEngine(StepsEngine):
         return time <= self.now
 
     def is_ready(self, line: Line) -> bool:
-        """Say whether a line has a task to start. A load must also be full, overdue or on time."""
+        """Say whether a line can start a task. A machine's load must be on time and full or due."""
         if (load := line.settings.load) is None or not line.waiting:
             return bool(line.waiting)
-        if load.at and not self.has_time_come(
-            self.now + min((at - self.now) % DAY for at in load.at)
-        ):
+        to_next_start = min(((at - self.now) % DAY for at in load.at), default=0)
+        if not self.has_time_come(self.now + to_next_start):
             return False
-        oldest = min(
-            self.tasks.queued_at[it.first_in_queue(self.now)] for it in line.queues if it.queued
-        )
+        firsts = (queue.first_in_queue(self.now) for queue in line.queues if queue.queued)
+        oldest = min(self.tasks.queued_at[task] for task in firsts)
         return line.waiting >= load.up_to or self.has_time_come(oldest + load.wait)
 
     def seats(self, task: int) -> list[Line]:

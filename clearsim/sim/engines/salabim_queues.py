@@ -1,4 +1,4 @@
-"""Keeps the salabim engine's queues of waiting tasks, in the order of their disciplines."""
+"""Keeps the queues of waiting tasks in the salabim simulation engine, in order of service."""
 
 import heapq
 import math
@@ -12,16 +12,16 @@ from clearsim.sim.rules import Discipline, DisciplineFunction, WaitingTask
 
 
 class Tasks:
-    """A workload as plain lists, which Python reads faster than arrays."""
+    """A run's tasks as plain lists, which Python reads faster than arrays."""
 
     def __init__(self, workload: Workload) -> None:
         self._workload = workload
         self.step_number: list[int] = workload.step.tolist()
-        self.line = [NONE] * len(workload)  # the line that each task joined last
+        self.line = [NONE] * len(workload)  # the waiting line that each task joined last
         self.work: list[int] = workload.work.tolist()
         self.remaining = self.work.copy()
         self.batch: list[int] = workload.batch.tolist()
-        self.level: list[int] = workload.level.tolist()
+        self.level: list[int] = workload.level.tolist()  # the priority; lower goes first
         self.parent: list[int] = [*workload.parent.tolist(), NONE]
         self.first_child: list[int] = workload.first_child.tolist()
         self.joins: dict[int, list[int]] = {}
@@ -43,10 +43,10 @@ class Tasks:
 
     def lot(self, task: int) -> int:
         assert self._workload.lot is not None
-        return int(self._workload.lot[task])
+        return int(self._workload.lot[task])  # the task's uniform random integer
 
     def value(self, batch: int, task: int) -> int:
-        """Return a batch's value of the attribute by which a task's station changes over."""
+        """Return a batch's value of the attribute that decides if the task needs a changeover."""
         changeover, attributes = self.step(task).changeover, self._workload.attributes
         assert changeover and attributes is not None
         return int(attributes[batch, changeover.by])
@@ -90,20 +90,20 @@ class _ByKey:
 
 
 class _LateFirst(_ByKey):
-    """Ranks tasks in order of arrival, but ranks a task again, ahead of those, once it is late."""
+    """Ranks late tasks first, and then in order of arrival. A task is added again when late."""
 
     def __init__(self, due: list[int]) -> None:
         super().__init__([1] * len(due))
         self._due = due
-        self._watched: list[tuple[int, int, int]] = []
+        self._by_due_time: list[tuple[int, int, int]] = []
 
     def add(self, task: int) -> None:
         super().add(task)
-        heapq.heappush(self._watched, (self._due[task], self._added, task))
+        heapq.heappush(self._by_due_time, (self._due[task], self._added, task))
 
     def first(self, now: int) -> int:
-        while self._watched and self._watched[0][0] < now:
-            heapq.heappush(self._heap, (0, *heapq.heappop(self._watched)[1:]))
+        while self._by_due_time and self._by_due_time[0][0] < now:
+            heapq.heappush(self._heap, (0, *heapq.heappop(self._by_due_time)[1:]))
         return super().first(now)
 
 
@@ -141,7 +141,7 @@ class Queue:
     """The tasks of one priority at one station."""
 
     def __init__(self, discipline: Discipline | DisciplineFunction, tasks: Tasks) -> None:
-        self._line: deque[int] = deque()  # interrupted tasks, which go first; all under FIFO
+        self._line: deque[int] = deque()  # interrupted tasks, and under FIFO all the others too
         self._ranking = _ranking(discipline, tasks)
         self._gone: set[int] = set()  # the tasks that left from the middle of the line
         self.queued = 0

@@ -1,8 +1,8 @@
-"""Reserves the salabim engine's workers, machines and units for a task that needs several.
+"""Reserves workers, machines and resources in the salabim engine for tasks that need several.
 
 Such a task would starve if everything that came free went to a task that needs only that. So the
-first task of each line in `LineLayout.reserving` reserves what it needs, the most urgent one first.
-Reservations are counts by pool, station and resource, and are computed again before every start.
+first such task in each queue (`Line`) reserves what it needs, the most urgent one first: a worker
+for each seat (place) in its crew, and its units. This is computed again before every start.
 
 A task reserves nothing unless the tasks in progress will free all that it lacks. So nobody waits
 for a worker who is off duty, a station that is down or a unit that a batch holds, and reservations
@@ -41,6 +41,7 @@ class ReservationsEngine(MatchingEngine):
             self.wanted.add(resource)
 
     def reserve_for(self, task: int) -> None:
+        """Reserve a task's workers and units. `short` lists the places where it lacks some."""
         seats, units = self.seats(task), [self.resources[at] for at in self.tasks.step(task).uses]
         needs = Counter([*seats, *units])
         short = [it for it, count in needs.items() if self.spare_machines(it, task) < count]
@@ -49,9 +50,9 @@ class ReservationsEngine(MatchingEngine):
         idle = {pool: self.spare_workers(pool, task, None) for pool in self.teams}
         pools = self.fill_seats(task, [NONE] * len(seats), idle)
         on_duty = Counter(it.pool_number for it in self.workers if it.on_duty)
-        if NONE in (in_the_end := self.fill_seats(task, pools, on_duty)):
+        if NONE in (planned := self.fill_seats(task, pools, on_duty)):
             return
-        short += [it for seat, it in enumerate(seats) if pools[seat] != in_the_end[seat]]
+        short += [it for seat, it in enumerate(seats) if pools[seat] != planned[seat]]
         has_turn = not any(self.is_wanted_first(it, task) for it in needs)
         self.wanted.update(needs)
         if short and self.is_freed_at_once(task, short):
@@ -110,10 +111,8 @@ class ReservationsEngine(MatchingEngine):
         return self.is_ready(place) and self.goes_before(place.first_in_queue(self.now), task)
 
     def is_freed_at_once(self, task: int, short: list[Line]) -> bool:
-        """Say whether every task in progress that has something `short` frees all that is needed.
-
-        A reservation would then only leave workers idle.
-        """
+        """Say whether each running task that holds something `short` frees all that this one needs.
+        A reservation would then only leave workers idle."""
         return all(
             self.frees_all(worker.lead, task)
             for worker in self.workers

@@ -1,4 +1,5 @@
-"""Holds the salabim engine's state: its waiting lines, its workers and each task's progress."""
+"""Holds the salabim simulation engine's state: its queues, its workers and each task's progress. A
+station has a waiting line for each combination of workers and resources that its tasks need."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -15,12 +16,12 @@ from clearsim.sim.engines.waiting_lines import claims, lay_out_lines, takes_gene
 
 
 class Line:
-    """A waiting line. A station or resource is represented by its first line, which owns all."""
+    """A waiting line. The first line of a station or resource is the `owner` of all its lines."""
 
     def __init__(self, station: rosters.Station, tasks: Tasks, levels: int) -> None:
         self.free_machines, self.settings = station.machines, station
         self.queues = [Queue(station.discipline, tasks) for _ in range(levels)]  # by priority
-        self.waiting = self.waiting_in_all = self.backlog_in_all = 0
+        self.waiting = self.waiting_in_all = self.backlog_in_all = 0  # `_in_all`: over owned lines
         self.owner, self.lines = self, list[Line]()
 
     def first_in_queue(self, now: int) -> int:
@@ -36,17 +37,17 @@ class Worker(salabim.Component):  # type: ignore[misc]
         self.engine, self.number, self.speed = engine, number, float(roster.workers.speed[number])
         self.team: list[Worker] = engine.teams.setdefault(self.pool_number, [])
         self.station: Line = engine.lines[self.pool.stations[0]]
-        self.lead: Worker = self  # the crew's first worker
+        self.lead: Worker = self  # the first of the workers who share its task
         self.helpers: list[Worker] = []
-        self.load_mates: list[int] = []  # the tasks of a load, after the first
+        self.load_mates: list[int] = []  # the other tasks that it does in the same machine load
         self.on_duty = self.is_staying = self.is_wrapping = False
         self.owes_break = False  # whether a break fell due while the person was busy
         self.person = int(roster.workers.person[number])
         self.task = self.last_batch = NONE
-        self.period = self.since = self.idled = 0
+        self.period = self.since = self.idled = 0  # its duty period, shift start and idle order
         self.changed_from = self.began = self.finishes = 0  # A changeover precedes `began`.
         self.freed_at = NEVER
-        self.pace = 1.0
+        self.pace = 1.0  # its speed on the current task
 
     def process(self) -> Iterator[None]:
         yield self.passivate()
@@ -71,7 +72,7 @@ class EngineState:
     def __init__(self, workload: Workload, roster: Roster) -> None:
         self.env, self.workload, self.roster = private_environment(), workload, roster
         self.layout = lay_out_lines(workload, roster)
-        self.is_general = takes_general_path(workload, roster)
+        self.is_general = takes_general_path(workload, roster)  # if tasks need more than a worker
         self.now = self.waiting = self.delayed = 0  # the time, and the tasks in queues and delays
         self.sequence = self.idled = 0  # counters that order waiting tasks and idle workers
         self.wake_up = NEVER  # the next time at which waiting alone may let a task start
@@ -80,7 +81,7 @@ class EngineState:
         self.start, self.finished = [NEVER] * len(workload), [NEVER] * len(workload)
         self.taken_by = [NONE] * len(workload)
         self.intervals: list[tuple[int, int, int, int]] = []
-        self.went_home: list[int] = roster.duty.end.tolist()
+        self.went_home: list[int] = roster.duty.end.tolist()  # when each duty period really ended
         self.came: list[int] = roster.duty.start.tolist()
         self._set_up_batches(workload)
         self._set_up_lines(workload.levels)
@@ -88,13 +89,12 @@ class EngineState:
 
     def _set_up_batches(self, workload: Workload) -> None:
         self.first_task: list[int] = workload.first_task.tolist()
-        self.first_claim: list[int] = self.claims.first.tolist()
+        self.first_claim: list[int] = self.claims.first.tolist()  # A claim is for one unit.
         self.got, self.returned = [NEVER] * len(self.claims.task), [NEVER] * len(self.claims.task)
         self.arrived: list[int] = np.where(workload.is_dormant, NEVER, workload.arrival).tolist()
         self.left, self.turned_away = [NEVER] * len(self.arrived), [False] * len(self.arrived)
-        self.gives_up: list[int] = (
-            self.left.copy() if workload.gives_up is None else workload.gives_up.tolist()
-        )
+        gives_up = workload.gives_up
+        self.gives_up: list[int] = self.left.copy() if gives_up is None else gives_up.tolist()
         self.unfinished: list[int] = np.diff(workload.first_task).tolist()
 
     def _set_up_lines(self, levels: int) -> None:

@@ -1,7 +1,8 @@
-"""Moves the salabim engine's batches through their steps, with resources, balking and reneging.
+"""Moves batches of items through their steps in the salabim engine, with balking and reneging.
 
 salabim's own resources grant a request the moment it is made. Here nothing is granted until all
-events of the instant are over, so a resource has a waiting line like a station's.
+events of the instant are over, so a resource has a waiting line like a station's. A claim is a
+request for one unit of a resource, and a delay is a task that takes time but no worker.
 """
 
 from collections import deque
@@ -22,12 +23,12 @@ class StepsEngine(EngineState):
         if self.arrived[batch] == NEVER:
             return
         tasks = range(self.first_task[batch], self.first_task[batch + 1])
-        later = self.arrived[batch] - int(self.workload.arrival[batch])
+        retry_lag = self.arrived[batch] - int(self.workload.arrival[batch])
         if self.gives_up[batch] != NEVER:
-            self.set_timer(self.gives_up[batch] + later + 1, self.renege, batch)
+            self.set_timer(self.gives_up[batch] + retry_lag + 1, self.renege, batch)
         for task in tasks:
-            if later and self.tasks.due[task] != NEVER:
-                self.tasks.due[task] += later
+            if retry_lag and self.tasks.due[task] != NEVER:
+                self.tasks.due[task] += retry_lag
             if self.tasks.parent[task] == NONE:
                 self.release(task)
 
@@ -75,7 +76,7 @@ class StepsEngine(EngineState):
         return True
 
     def is_grouped(self, task: int) -> bool:
-        return self.layout.is_grouped[self.tasks.step_number[task]]
+        return self.layout.is_grouped[self.tasks.step_number[task]]  # a line per attribute value
 
     def choose_station(self, task: int) -> None:
         """Where a step has several stations, send the task to the least congested one."""
@@ -91,13 +92,12 @@ class StepsEngine(EngineState):
         step = self.workload.network.steps[option]
         station = self.lines[step.station or 0]
         busy = [it for it in self.workers if it.task != NONE and it.station is station]
-        is_staffed = any(
-            it.on_duty and station in self.skills[it.pool_number] for it in self.workers
-        )
+        on_duty = (it for it in self.workers if it.on_duty)
+        is_staffed = any(station in self.skills[it.pool_number] for it in on_duty)
         is_closed = not is_staffed or station.free_machines + len(busy) <= 0
         if step.choose == Choice.LEAST_WORK:
-            in_hand = sum(int((it.lead.finishes - self.now) * it.lead.pace) for it in busy)
-            return is_closed, station.backlog_in_all + in_hand
+            in_progress = sum(int((it.lead.finishes - self.now) * it.lead.pace) for it in busy)
+            return is_closed, station.backlog_in_all + in_progress
         return is_closed, station.waiting_in_all + sum(1 + len(it.load_mates) for it in busy)
 
     def balk_or_join(self) -> bool:
@@ -195,9 +195,8 @@ class StepsEngine(EngineState):
                 self.count(task, -1).dequeue(task)
         self.give_back(batch, NONE)
         if self.workload.retry_after is not None:
-            self.set_timer(
-                self.now + int(self.workload.retry_after[batch]), self.come_back, batch + 1
-            )
+            retry_time = self.now + int(self.workload.retry_after[batch])
+            self.set_timer(retry_time, self.come_back, batch + 1)  # The retry is the next batch.
 
     def continue_step(self, task: int) -> None:
         """Move a task that has got its units to its next line, or else start its delay."""

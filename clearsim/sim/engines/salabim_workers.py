@@ -1,4 +1,5 @@
-"""Lets the salabim engine's workers start, finish and hand over tasks, and follow the roster."""
+"""Lets workers start, finish and hand over tasks and keep their shifts, in the salabim engine. A
+crew is the workers on one task: a lead and helpers. A load is tasks that are done together."""
 
 from bisect import insort
 from operator import attrgetter
@@ -12,7 +13,7 @@ from clearsim.sim.engines.salabim_state import Line, Worker
 
 class WorkersEngine(ReservationsEngine):
     def begin(self, task: int, crew: list[Worker]) -> None:
-        """Start a task with its crew, whose first worker leads. Others may join it in a load."""
+        """Start a task with its crew, preempting any who are busy. More tasks may join its load."""
         for worker in crew:
             if worker.task != NONE:
                 self.interrupt(worker, task)
@@ -20,9 +21,9 @@ class WorkersEngine(ReservationsEngine):
             worker.team.remove(worker)
         (lead, *helpers), (station, *helped) = crew, self.seats(task)
         self.take(lead, station, task)
-        for helper, at in zip(helpers, helped, strict=True):
-            helper.task, helper.station, helper.lead = task, at, lead
-            at.free_machines -= 1
+        for helper, place in zip(helpers, helped, strict=True):
+            helper.task, helper.station, helper.lead = task, place, lead
+            place.free_machines -= 1
         lead.helpers = helpers
         for resource in self.tasks.step(task).uses:
             self.resources[resource].free_machines -= 1
@@ -48,7 +49,7 @@ class WorkersEngine(ReservationsEngine):
         worker.pace = self.pace(worker)
         worker.finishes = worker.began + int(self.tasks.remaining[task] / worker.pace)
         self.pick_up(worker, task)
-        if worker is not self.env.current_component():  # That one holds in its own process.
+        if worker is not self.env.current_component():  # A running process schedules itself.
             worker.activate(at=worker.finishes, priority=worker.number)
 
     def pick_up(self, worker: Worker, task: int) -> None:
@@ -68,8 +69,8 @@ class WorkersEngine(ReservationsEngine):
         """End a worker's task, which may be followed by a wrap-up, or end that wrap-up."""
         task, done, wrap_up = worker.task, [], 0
         if self.is_general or self.start[task] != worker.began:  # see `Schedule.interrupted`
-            noted = ~task if worker.is_wrapping else task
-            self.intervals.append((noted, worker.number, worker.began, self.now))
+            recorded = ~task if worker.is_wrapping else task  # `~task` marks supporting work.
+            self.intervals.append((recorded, worker.number, worker.began, self.now))
         if not worker.is_wrapping:
             done = [task, *self.release_crew(worker)]
             wrap_up = 0 if self.workload.wrap_up is None else int(self.workload.wrap_up[task])
@@ -165,7 +166,7 @@ class WorkersEngine(ReservationsEngine):
             self.come(who)
         elif kind == BREAK_DOWN:
             self.break_down(self.lines[who])
-        else:
+        else:  # The station is repaired.
             self.lines[who].free_machines += UNLIMITED
 
     def end_period(self, kind: int, period: int) -> None:

@@ -1,4 +1,4 @@
-"""Defines the schedule that an engine returns."""
+"""Defines the result of a simulation engine: each task's start, finish and worker."""
 
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
@@ -22,7 +22,7 @@ class WorkIntervals(NamedTuple):
 
 
 class Holds(NamedTuple):
-    """The units that batches took, with the times at which each was granted and returned."""
+    """The units of resources that batches took, with when each was granted and returned."""
 
     task: Ints
     resource: Ints
@@ -34,7 +34,7 @@ class Sharing(NamedTuple):
     """The further results of a model with resources, helpers, skills or the like."""
 
     holds: Holds
-    supporting: WorkIntervals  # those of helpers, changeovers and wrap-ups
+    supporting: WorkIntervals  # the intervals of helpers, changeovers and wrap-ups
     turned_away: Flags  # by batch, like the next two
     arrival: Ints  # NEVER for an attempt that was not made
     came_back: Flags
@@ -148,7 +148,7 @@ class Schedule:
 def with_sharing(
     found: Schedule, workload: Workload, holds: Holds, turned_away: Flags, arrival: Ints, step: Ints
 ) -> Schedule:
-    """Add the general path's results. Engines record a supporting interval under `~task`."""
+    """Add `Sharing` to a schedule. Engines record a supporting interval under `~task`."""
     intervals = found.interrupted
     leads, others = np.flatnonzero(intervals.task >= 0), np.flatnonzero(intervals.task < 0)
     leading = WorkIntervals._make(column[leads] for column in intervals)

@@ -1,9 +1,9 @@
-"""Assigns a waiting line to each combination of workers and resources that a task may need.
+"""Gives the simulation engines a queue (line) for each set of workers and resources a task needs.
 
 The stations' lines come first, and then one for each resource, whose units count as its machines.
 Last come the lines of tasks that need units or helpers, one for each kind of need, so that such a
-task never holds up one that could start. Under `same_first`, each kind has a line for each value of
-the changeover's attribute.
+task never holds up one that could start. Under the discipline `same_first`, which avoids
+changeovers, each kind has a line for each value of the attribute that causes them.
 """
 
 from collections import Counter
@@ -20,7 +20,7 @@ from clearsim.sim.drawing.workload import LOTS, NONE, Workload
 from clearsim.sim.jit import inlined
 from clearsim.sim.rules import Discipline, Move
 
-LAST_TURN = 2**62  # This is added to the turn of an idle worker who would need a changeover.
+LAST_TURN = 2**62  # This puts an idle worker who would need a changeover last in the order.
 
 
 class LineLayout(NamedTuple):
@@ -53,7 +53,7 @@ def takes_general_path(workload: Workload, roster: Roster) -> bool:
 
 
 def needs_general_path(network: Network, floor: Floor, streams: Sequence[Stream]) -> bool:
-    """Say whether a task may need more than an idle worker, or a batch may leave midway."""
+    """Say whether the engine needs its slower code: tasks need more than a worker, or may leave."""
     return (
         bool(floor.resources or floor.worker_choice or any(network.options))
         or any(stream.retry for stream in streams)
@@ -73,14 +73,14 @@ def lay_out_lines(workload: Workload, roster: Roster) -> LineLayout:
         Station(resource.name, machines=count, queue_limit=resource.queue_limit)
         for resource, count in zip(floor.resources, counts, strict=True)
     ]
-    owner, of_step, further = [*range(len(places))], [], dict[_Need, int]()
+    owner, of_step, extra_lines = [*range(len(places))], [], dict[_Need, int]()
     needs = [_need(step, floor, workload.network) for step in steps]
     for need in needs:
-        if any(need[1:]) and need not in further:
-            further[need] = len(owner)
+        if any(need[1:]) and need not in extra_lines:
+            extra_lines[need] = len(owner)
             owner += [need.station] * max(need.values, 1)
-        of_step.append(further.get(need, need.station))
-    is_grouped, reserving = [it.values > 0 for it in needs], _reserving(further, steps, floor)
+        of_step.append(extra_lines.get(need, need.station))
+    is_grouped, reserving = [it.values > 0 for it in needs], _reserving(extra_lines, steps, floor)
     stations = [places[at] for at in owner]
     return LineLayout(stations, owner, of_step, is_grouped, len(floor.stations), reserving)
 
@@ -93,17 +93,17 @@ def _need(step: Step, floor: Floor, network: Network) -> _Need:
     return _Need(step.station, step.uses, step.helpers)
 
 
-def _reserving(further: dict[_Need, int], steps: Sequence[Step], floor: Floor) -> list[int]:
+def _reserving(extra_lines: dict[_Need, int], steps: Sequence[Step], floor: Floor) -> list[int]:
     """List the lines that need reservations.
 
-    A unit that no other line asks for needs none, and a load with fixed times cannot wait for one.
+    A unit that no other line asks for needs none. Loads with fixed start times cannot wait for one.
     """
-    used = Counter(at for need in further for at in need.uses)
+    used = Counter(at for need in extra_lines for at in need.uses)
     asked = used + Counter(at for step in steps for at in step.take)
     taken_together = {at for step in steps for at in step.take if step.take.count(at) > 1}
     return [len(floor.stations) + at for at in sorted(taken_together) if used[at]] + [
         line + value
-        for need, line in further.items()
+        for need, line in extra_lines.items()
         for value in range(max(need.values, 1))
         if (need.helpers or any(asked[at] > 1 for at in need.uses))
         and not (floor.stations[need.station].load or Load()).at
@@ -112,7 +112,7 @@ def _reserving(further: dict[_Need, int], steps: Sequence[Step], floor: Floor) -
 
 @inlined
 def shuffled(lot: int, number: int) -> int:
-    """Return a worker's place in a random order, by hashing its number and a task's lot."""
+    """Return a worker's place in a random order, by hashing it with a task's random `lot`."""
     word = (lot + number * 0x9E3779B1) % LOTS
     for _ in range(3):
         word = (word ^ (word >> 16)) * 0x45D9F3B % LOTS
