@@ -1,4 +1,4 @@
-"""Provides the event core, which draws a workload, schedules it on an engine and scores it.
+"""Provides the discrete-event simulation, which draws random tasks, schedules and measures them.
 
 The names in `__init__.pyi` are public. The modules that hold them may move.
 """

@@ -1,4 +1,4 @@
-"""Names the array types that modules share, and has a few array utilities."""
+"""Names the numpy array types that modules share, and has a few array utilities."""
 
 from typing import Any
 

@@ -1,4 +1,5 @@
-"""Expands weekly windows into intervals of time, and does arithmetic on such intervals."""
+"""Expands weekly windows, such as shifts, into intervals of simulated time (in microseconds from a
+Monday at 00:00), and does arithmetic on such intervals."""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -33,12 +34,12 @@ class Intervals(NamedTuple):
         return Intervals(self.starts[keep], self.ends[keep])
 
     def merged(self) -> "Intervals":
-        """Join those that touch or overlap."""
+        """Join the intervals that touch or overlap."""
         if not len(self.starts):
             return self
-        reach = np.maximum.accumulate(self.ends)
-        gap = self.starts[1:] > reach[:-1]
-        return Intervals(self.starts[np.append(True, gap)], reach[np.append(gap, True)])
+        latest_end = np.maximum.accumulate(self.ends)
+        gap = self.starts[1:] > latest_end[:-1]
+        return Intervals(self.starts[np.append(True, gap)], latest_end[np.append(gap, True)])
 
     def clipped(self, start: int, end: int) -> "Intervals":
         inside = Intervals(np.maximum(self.starts, start), np.minimum(self.ends, end))
@@ -69,10 +70,10 @@ class Intervals(NamedTuple):
         """Return when `duration` has passed since each time, counting only these intervals."""
         passed = np.append(0, np.cumsum(self.ends - self.starts))
         starts = np.append(self.starts, NEVER)
-        begun = np.searchsorted(self.ends, times, side="right")
-        wanted = passed[begun] + np.maximum(times - starts[begun], 0) + duration
-        reached = np.searchsorted(passed, wanted, side="right") - 1
-        return np.asarray(starts[reached] + wanted - passed[reached])
+        current = np.searchsorted(self.ends, times, side="right")
+        target = passed[current] + np.maximum(times - starts[current], 0) + duration
+        reached = np.searchsorted(passed, target, side="right") - 1
+        return np.asarray(starts[reached] + target - passed[reached])
 
 
 def unroll(

@@ -1,4 +1,4 @@
-"""Defines the clock, which counts ticks of one microsecond from a Monday at 00:00.
+"""Defines the simulation's clock, which counts ticks of one microsecond from a Monday at 00:00.
 
 With whole numbers, a task can be exactly on time, and the two engines cannot round differently.
 """

@@ -44,21 +44,21 @@ def compiled(function: _Function) -> _Function:
 
     @wraps(function)
     def call(*arguments: object) -> object:
-        if (kinds := _kinds(arguments)) not in variants:
+        if (key := _type_key(arguments)) not in variants:
             with global_compiler_lock:
-                if kinds not in variants:
-                    variants[kinds] = _variant(function, tuple(map(numba.typeof, arguments)))
-        return variants[kinds](*arguments)
+                if key not in variants:
+                    variants[key] = _variant(function, tuple(map(numba.typeof, arguments)))
+        return variants[key](*arguments)
 
     return cast(_Function, call)
 
 
-def _kinds(values: tuple[Any, ...]) -> tuple[Any, ...]:
+def _type_key(values: tuple[Any, ...]) -> tuple[Any, ...]:
     """Describe the arguments' types as exactly as numba does, in a tenth of the time."""
     return tuple([
         (value.dtype, value.ndim, value.flags.num & _LAYOUT)
         if isinstance(value, np.ndarray)
-        else _kinds(value) if isinstance(value, tuple) else type(value)
+        else _type_key(value) if isinstance(value, tuple) else type(value)
         for value in values
     ])  # fmt: skip
 
@@ -119,7 +119,8 @@ def outlined(function: _Function) -> _Function:
 def only_with(switch: str, inline: bool = False) -> Callable[[_Function], _Function]:
     """Compile a helper only where this switch of its first argument is on. Elsewhere it returns 0.
 
-    Most models need a small part of the engine, which then compiles sooner and runs faster.
+    A switch is a field that is True or None, so numba knows its value from its type. Most models
+    need a small part of the engine, which then compiles sooner and runs faster.
     """
 
     def decorate(function: _Function) -> _Function:
@@ -136,20 +137,20 @@ def _helper(called: _Function, body: _Function, is_inlined: bool, switch: str = 
     """Make numba run `body` wherever compiled code calls `called`."""
 
     @cache
-    def translated(kinds: tuple[Any, ...]) -> Any:
-        return translate(body, kinds, is_entry=False, is_inlined=is_inlined)
+    def translated(arg_types: tuple[Any, ...]) -> Any:
+        return translate(body, arg_types, is_entry=False, is_inlined=is_inlined)
 
-    def is_off(kinds: tuple[Any, ...]) -> bool:
-        return bool(switch) and not kinds[0].is_on[switch]
+    def is_off(arg_types: tuple[Any, ...]) -> bool:
+        return bool(switch) and not arg_types[0].is_on[switch]
 
     class Typing(templates.AbstractTemplate):  # type: ignore[misc]
         key = staticmethod(called)
 
         def generic(self, given: tuple[Any, ...], _: object) -> Any:
-            kinds = tuple(map(types.unliteral, given))
-            if is_off(kinds):
-                return types.int64(*kinds)
-            return translated(kinds).signature
+            arg_types = tuple(map(types.unliteral, given))
+            if is_off(arg_types):
+                return types.int64(*arg_types)
+            return translated(arg_types).signature
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         if is_off(signature.args):

@@ -1,4 +1,4 @@
-"""Recycles the memory of large arrays from one replication to the next.
+"""Recycles the memory of large arrays from one simulation run (replication) to the next.
 
 The operating system clears new memory page by page when it is first written. On a virtual machine,
 that takes a third as long as the simulation itself.
@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 _SMALLEST = 1 << 17  # The C library itself reuses blocks of fewer bytes.
-_SPARE = 1.04  # A new block is this much larger, so that the next replication fits too.
-_ROOMIEST = 1.25  # An array does not get a block that is more than this many times its size.
+_HEADROOM = 1.04  # A new block is this much larger, so that the next replication fits too.
+_OVERSIZE = 1.25  # An array gets no block that is more than this many times its size.
 _MOST_IDLE = 1 << 31  # At most this many unused bytes are kept, which serve 40 million tasks.
 
 _idle: list[NDArray[np.uint8]] = []
@@ -49,13 +49,13 @@ def _take(size: int) -> NDArray[np.uint8]:
     with _lock:
         while _returned:
             _idle.append(_returned.popleft())
-        fitting = [at for at, block in enumerate(_idle) if size <= len(block) <= _ROOMIEST * size]
+        fitting = [at for at, block in enumerate(_idle) if size <= len(block) <= _OVERSIZE * size]
         if fitting:
             return _idle.pop(min(fitting, key=lambda at: len(_idle[at])))
         displaced = 0
         while _idle and displaced < size:
             displaced += len(_idle.pop(0))
-    return np.empty(int(size * _SPARE), np.uint8)
+    return np.empty(int(size * _HEADROOM), np.uint8)
 
 
 def _give_back(block: NDArray[np.uint8]) -> None:

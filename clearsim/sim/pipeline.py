@@ -1,8 +1,8 @@
-"""A shorter numba pipeline, which compiles the engine several times as fast as the default one.
+"""Defines a shorter numba pipeline, which compiles the simulation engine several times as fast.
 
 By default, numba optimizes each function together with everything that it calls, and generates
 machine code for it. The innermost helper is thus processed once for each function above it. Here
-helpers are only translated to LLVM's language, and the entry point is optimized once, as a whole.
+helpers are only translated to LLVM IR, and the entry point that Python calls is optimized once.
 """
 
 from typing import Any
@@ -71,7 +71,7 @@ class _Pipeline(compiler.CompilerBase):  # type: ignore[misc]
         return [passes]
 
 
-def translate(function: Any, kinds: tuple[Any, ...], *, is_entry: bool, is_inlined: bool) -> Any:
+def translate(function: Any, types: tuple[Any, ...], *, is_entry: bool, is_inlined: bool) -> Any:
     """Compile a function for these argument types, and return numba's `CompileResult`.
 
     Only an entry point gets machine code. It runs without the GIL, and nothing may allocate memory.
@@ -84,5 +84,5 @@ def translate(function: Any, kinds: tuple[Any, ...], *, is_entry: bool, is_inlin
     contexts = cpu_target.typing_context, cpu_target.target_context
     with global_compiler_lock:
         return compiler.compile_extra(
-            *contexts, function, kinds, None, flags, {}, pipeline_class=_Pipeline
+            *contexts, function, types, None, flags, {}, pipeline_class=_Pipeline
         )

@@ -1,4 +1,4 @@
-"""Derives an independent random number stream for each named source of randomness."""
+"""Derives an independent random number stream for each named random input of a simulation."""
 
 import hashlib
 from dataclasses import dataclass
@@ -57,12 +57,12 @@ class _Named(ISpawnableSeedSequence):
 
 
 def uniform(words: NDArray[np.uint64], source: Ints, counter: Ints) -> Floats:
-    """Return a number from 0 to 1 for each pair of a source and a counter, by hashing both."""
+    """Return a number from 0 to 1 for each pair of a seed `words[source]` and a counter."""
     return np.asarray(mixed(mixed(words)[source] + counter.astype(np.uint64)) * 2.0**-64)
 
 
 def mixed(words: NDArray[np.uint64]) -> NDArray[np.uint64]:
-    """The output function of Steele, Lea and Flood's SplitMix64."""
+    """Scramble 64-bit integers with the output function of Steele, Lea and Flood's SplitMix64."""
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
         words = (words ^ (words >> np.uint64(shift))) * np.uint64(factor)
     return words

@@ -1,4 +1,4 @@
-"""Computes confidence intervals from independent replications."""
+"""Computes confidence intervals from independent replications of a simulation."""
 
 import math
 from typing import NamedTuple
@@ -41,12 +41,12 @@ def t_quantile(degrees: float, level: float = 0.95) -> float:
 
 def welch(first: Floats, second: Floats, level: float = 0.95) -> Estimate:
     """Estimate the difference of two independent means. A single value is taken as exact."""
-    parts = [(s.var(ddof=1) / len(s), len(s) - 1) for s in (first, second) if np.ptp(s)]
-    variance, gap = sum(part for part, _ in parts), float(first.mean() - second.mean())
+    terms = [(s.var(ddof=1) / len(s), len(s) - 1) for s in (first, second) if np.ptp(s)]
+    variance, difference = sum(term for term, _ in terms), float(first.mean() - second.mean())
     if not variance:
-        return Estimate(gap, 0.0)
-    degrees = 1 / sum((part / variance) ** 2 / freedom for part, freedom in parts)
-    return Estimate(gap, math.sqrt(variance) * t_quantile(degrees, level))
+        return Estimate(difference, 0.0)
+    degrees = 1 / sum((term / variance) ** 2 / freedom for term, freedom in terms)
+    return Estimate(difference, math.sqrt(variance) * t_quantile(degrees, level))
 
 
 def estimate(values: ArrayLike, level: float = 0.95) -> Estimate:
@@ -61,7 +61,7 @@ def estimate(values: ArrayLike, level: float = 0.95) -> Estimate:
 
 
 def pooled(values: ArrayLike, weights: ArrayLike) -> Floats:
-    """Give values whose mean is a ratio of totals, and whose t interval is the delta method's.
+    """Linearize ratios by the delta method, so that a t interval estimates the ratio of totals.
 
     Each of `values` is one replication's ratio, and its weight is that ratio's denominator. If all
     weights are 0 there is no ratio, and all are NaN.

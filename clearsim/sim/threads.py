@@ -1,4 +1,4 @@
-"""Runs work that releases the GIL on several threads."""
+"""Runs work that releases the GIL, such as compiled simulation runs, on several threads."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator

@@ -1,1 +1,1 @@
-"""Computes lateness, waits and busy time from a schedule, which is a replication's last stage."""
+"""Measures lateness, waits and busy time from the task times of a finished simulation run."""

@@ -1,4 +1,5 @@
-"""Counts the items that were due, and those that were late."""
+"""Counts the items of a simulation run that were due, and those that were late. Items arrive in
+batches, and a part is the items of one batch that reach a step with a deadline together."""
 
 from typing import NamedTuple
 
@@ -19,10 +20,10 @@ _STEP = record("deadline at_start costed ignores_early_leavers")
 
 
 class Lateness(NamedTuple):
-    """The results. The last axis of `by_week` and `by_period` has the items due and late."""
+    """The counts. The last axis of `by_week` and `by_period` has the items due and late."""
 
     finish: Ints  # by batch: when its last task finished or it left, or NEVER
-    costed: Floats  # by batch: its items that missed a costed deadline
+    costed: Floats  # by batch: its items that missed a deadline at which lateness costs money
     by_week: Floats  # by deadline and week of arrival
     by_period: Floats  # by deadline and period of arrival
 
@@ -80,11 +81,11 @@ def late_parts(workload: Workload, schedule: Schedule) -> tuple[DueItems, Flags,
     """Return each part that has a deadline, whether it counts, and whether it is late."""
     parts, rules = workload.all_due_items(), _rules(workload)
     left = NEVER if schedule.left is None else schedule.left[parts.batch]
-    counts = ~((rules["ignores_early_leavers"] != 0)[parts.step] & (left < parts.time))
+    is_counted = ~((rules["ignores_early_leavers"] != 0)[parts.step] & (left < parts.time))
     # The added last entry is the time of a part that has had no task.
     start, finish = (np.append(it, 0)[parts.task] for it in (schedule.start, schedule.finish))
     done = np.where((rules["at_start"] != 0)[parts.step], start, finish)
-    return parts, counts, counts & (done > parts.time)
+    return parts, is_counted, is_counted & (done > parts.time)
 
 
 def _rules(workload: Workload) -> NDArray[np.void]:
@@ -105,11 +106,12 @@ def _add_lateness(
     batches: int,
     counted: Span,
     weeks: int,
-    length: int,
+    period_ticks: int,
     periods: int,
     is_impatient: bool,
 ) -> None:
-    table, week, period, until = bare(arrays), 0, 0, 0
+    """Find each batch's finish, and add its due and late items to its arrival's week and period."""
+    table, week, period, period_end = bare(arrays), 0, 0, 0
     for batch in range(batches):
         arrival = last = table.arrival[batch]
         left = table.left[batch] if is_impatient else NEVER
@@ -118,9 +120,9 @@ def _add_lateness(
         table.batch_finish[batch] = last if left == NEVER else left
         if not counted.start <= arrival < counted.end:
             continue
-        if arrival >= until:
-            week, period = min(arrival // WEEK, weeks - 1), arrival // length % periods
-            until = (arrival // length + 1) * length
+        if arrival >= period_end:
+            week, period = min(arrival // WEEK, weeks - 1), arrival // period_ticks % periods
+            period_end = (arrival // period_ticks + 1) * period_ticks
         for part in range(table.first_part[batch], table.first_part[batch + 1]):
             task, step = table.part_task[part], table.steps[table.part_step[part]]
             due = table.due_times[step.deadline * batches + batch]

@@ -1,4 +1,4 @@
-"""Adds up amounts and durations by period of the week."""
+"""Adds up a simulation run's amounts and durations by period of the week, such as by hour."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from clearsim.sim.scoring.span import Span
 class Periods(NamedTuple):
     """Equal parts of a cycle of whole weeks, into which all the weeks of a run are folded."""
 
-    length: int  # in ticks; a week is a multiple of it
+    length: int  # in ticks (microseconds); a week is a multiple of it
     weeks: int
 
     @property
@@ -24,24 +24,24 @@ class Periods(NamedTuple):
     ) -> Floats:
         """Add up amounts by row, and by the period of their times."""
         period = times // self.length % self.size
-        found = np.bincount(
-            period + self.size * np.asarray(row, np.int64), amounts, rows * self.size
-        )
+        bins = period + self.size * np.asarray(row, np.int64)
+        found = np.bincount(bins, amounts, rows * self.size)
         return found.reshape(rows, self.size).astype(float)
 
     def spread(self, starts: Ints, ends: Ints, span: Span, row: Ints, rows: int) -> Floats:
         """Return the ticks of these intervals that lie within the span, by row and period."""
         cycles = -(-span.end // (self.weeks * WEEK))
         width = cycles * self.size + 1
-        level = np.zeros((rows, width))
+        covered = np.zeros((rows, width))
+        # Each interval adds all the time after its start, and subtracts all the time after its end.
         for times, sign in ((starts, 1), (ends, -1)):
             period, within = np.divmod(np.clip(times, *span), self.length)
-            steps, parts = (
-                np.bincount(row * width + period, weights, level.size).reshape(level.shape)
+            counts, offsets = (
+                np.bincount(row * width + period, weights, covered.size).reshape(covered.shape)
                 for weights in (None, within)
             )
-            level += sign * (np.cumsum(steps, axis=1) * float(self.length) - parts)
-        return np.asarray(level[:, :-1].reshape(rows, cycles, self.size).sum(axis=1))
+            covered += sign * (np.cumsum(counts, axis=1) * float(self.length) - offsets)
+        return np.asarray(covered[:, :-1].reshape(rows, cycles, self.size).sum(axis=1))
 
     def repeats(self, span: Span) -> Floats:
         """Count how often each period occurs in the span."""

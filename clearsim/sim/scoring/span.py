@@ -1,4 +1,4 @@
-"""Defines the measured time of a replication, and arithmetic that several measures share."""
+"""Defines the measured time span of a simulation run, and arithmetic that its metrics share."""
 
 from typing import NamedTuple
 
@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 from clearsim.sim.arrays import Floats, Ints
 from clearsim.sim.clock import HOUR, WEEK
 
-HOURS = WEEK // HOUR
+HOURS = WEEK // HOUR  # in a week
 
 
 class Span(NamedTuple):
-    """The time over which figures are measured. Batches that arrive earlier only warm up."""
+    """The measured time, in microseconds. Arrivals before it only warm the model up."""
 
     start: int
     end: int
@@ -24,17 +24,15 @@ class Span(NamedTuple):
 
 
 def folded(level: Floats, span: Span) -> Floats:
-    """Average the span's hours into one week. An hour that the span never reaches is 0."""
+    """Average each row's hourly values by hour of the week. An hour outside the span gives 0."""
     inside = np.diff(np.clip(np.arange(span.weeks * HOURS + 1) * HOUR, *span)) / HOUR
     totals = level[:, :-1].reshape(len(level), span.weeks, HOURS).sum(axis=1)
     return ratio(np.maximum(totals, 0), inside.reshape(-1, HOURS).sum(axis=0))
 
 
 def percentile(positive: NDArray[np.floating], count: int, share: float) -> float:
-    """Interpolate a percentile of `count` values, which are 0 apart from the `positive` ones.
-
-    Those are reordered in place.
-    """
+    """Interpolate a percentile of `count` values, which are 0 apart from the `positive` ones. The
+    array `positive` is reordered in place."""
     below, weight = divmod(share * (count - 1) - (count - len(positive)), 1)
     if below < -1 or not len(positive):
         return 0.0

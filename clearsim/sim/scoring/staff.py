@@ -1,4 +1,5 @@
-"""Measures the workers' time on duty, their busy time and their overtime."""
+"""Measures a simulation run's time on duty, busy time and overtime for each pool (kind of worker),
+in ticks of one microsecond. A duty period is one worker's unbroken time on duty."""
 
 from typing import NamedTuple
 
@@ -22,12 +23,12 @@ def busy_time(roster: Roster, schedule: Schedule, span: Span, first_to_last: Flo
     """
     if not roster.floor.handover or schedule.sharing:
         return np.asarray(_busy_by_period(roster, schedule, span, Periods(WEEK, 1))[:, 0])
-    cut, workers = schedule.interrupted, len(roster)
-    tasks = np.unique(cut.task)
+    pieces, workers = schedule.interrupted, len(roster)
+    tasks = np.unique(pieces.task)
     whole = np.clip(schedule.finish[tasks], *span) - np.clip(schedule.start[tasks], *span)
-    worked = np.clip(cut.ended, *span) - np.clip(cut.began, *span)
+    worked = np.clip(pieces.ended, *span) - np.clip(pieces.began, *span)
     busy = first_to_last - np.bincount(schedule.worker[tasks], whole, workers)
-    busy += np.bincount(cut.worker, worked, workers)
+    busy += np.bincount(pieces.worker, worked, workers)
     return np.bincount(roster.workers.pool, busy, len(roster.floor.pools)).astype(float)
 
 
@@ -38,9 +39,9 @@ def _actual_duty(roster: Roster, schedule: Schedule) -> Duty:
 
 
 def _busy_by_period(roster: Roster, schedule: Schedule, span: Span, periods: Periods) -> Floats:
-    """Give the ticks by pool and period."""
+    """Return the busy ticks on duty, by pool and period of the week."""
     duty, busy = _actual_duty(roster, schedule), np.zeros((len(roster.floor.pools), periods.size))
-    cut = schedule.work_intervals() if schedule.sharing else schedule.interrupted
+    pieces = schedule.work_intervals() if schedule.sharing else schedule.interrupted
     firsts = np.searchsorted(duty.worker, np.arange(len(roster) + 1))
     arrays = _DutyPass(
         firsts,
@@ -50,16 +51,17 @@ def _busy_by_period(roster: Roster, schedule: Schedule, span: Span, periods: Per
         np.clip(duty.end, *span),
         busy.ravel(),
     )
+    every_piece = np.ones(len(pieces.task), dtype=bool)
     for kept, worker, began, ended in (
         (schedule.is_uninterrupted(), schedule.worker, schedule.start, schedule.finish),
-        (np.ones(len(cut.task), dtype=bool), cut.worker.astype(np.int16), cut.began, cut.ended),
+        (every_piece, pieces.worker.astype(np.int16), pieces.began, pieces.ended),
     ):
         _add_duty(arrays, kept, worker, began, ended, periods.length, periods.size)
     return busy
 
 
 class _DutyPass(NamedTuple):
-    first: Ints  # by worker, like the next two
+    first: Ints  # each worker's first duty period; the next two are by worker too
     latest: Ints  # the duty period that was used last, where the next search starts
     row: Ints  # where its pool's periods begin in `busy`
     start: Ints
@@ -107,8 +109,8 @@ def busy_on_duty(roster: Roster, schedule: Schedule, worked: WorkIntervals, span
     order = np.argsort(worked.worker, kind="stable")
     firsts = np.searchsorted(worked.worker[order], np.arange(1, len(roster)))
     for worker, own in enumerate(np.split(order, firsts)):
-        there = duty.of(worker).clipped(*span)
-        ticks[own] = there.time_before(worked.ended[own]) - there.time_before(worked.began[own])
+        present = duty.of(worker).clipped(*span)
+        ticks[own] = present.time_before(worked.ended[own]) - present.time_before(worked.began[own])
     return ticks
 
 

@@ -1,4 +1,4 @@
-"""Measures the waiting times and the queue lengths."""
+"""Measures the waiting times and queue lengths of a simulation run. A tick is one microsecond."""
 
 from typing import NamedTuple
 
@@ -33,7 +33,7 @@ class _WaitsPass(NamedTuple):
     arrival: Ints
     first_task: Ints
     parent: Ints
-    ready: Ints  # by task, on the general path
+    ready: Ints  # by task: when it joined its queue; read only if the schedule has `sharing`
     station: Ints
     items: Ints
     start: Ints
@@ -47,8 +47,8 @@ class _WaitsPass(NamedTuple):
     closed: Floats
     item_ticks: Floats
     queued: Floats
-    kept: NDArray[np.float32]
-    kept_at: Ints
+    kept: NDArray[np.float32]  # the single waits in minutes, station by station
+    kept_at: Ints  # by station: its next free place in `kept`
     busy: Floats
 
 
@@ -89,12 +89,11 @@ def waits(
     batches, shortest = int(np.searchsorted(workload.arrival, until)), int(reopens.min())
     flags = schedule.left is not None, keep, bool(schedule.sharing)
     _add_waits(arrays, batches, span, measured, span.weeks, roster.end, shortest, *flags)
-    level = arrays.area.reshape(-1, hours) / HOUR + np.cumsum(
-        arrays.steps.reshape(-1, hours), axis=1
-    )
+    whole_hours = np.cumsum(arrays.steps.reshape(-1, hours), axis=1)
+    queue_lengths = arrays.area.reshape(-1, hours) / HOUR + whole_hours
     return Waits(
         arrays.by_week.reshape(stations, span.weeks, 2),
-        folded(level, span),
+        folded(queue_lengths, span),
         arrays.closed,
         [arrays.kept[first:end] for first, end in zip(firsts, arrays.kept_at, strict=True)],
         arrays.item_ticks,
@@ -123,34 +122,33 @@ def _add_waits(
     arrays: _WaitsPass, batches: int, span: Span, measured: Span, weeks: int, end: int,
     shortest: int, is_impatient: bool, keep: bool, is_general: bool,
 ) -> None:  # fmt: skip
-    table, hours = bare(arrays), weeks * HOURS + 1
-    week = 0
+    """Add up each task's wait and busy time. `shortest` is the least value of `reopens`."""
+    table, hours, week = bare(arrays), weeks * HOURS + 1, 0
     for batch in range(batches):
         arrival = table.arrival[batch]
         while arrival >= (week + 1) * WEEK and week < weeks - 1:
             week += 1
-        counts = arrival >= span.start
-        gone = min(table.left[batch], end) if is_impatient else end
+        counted = arrival >= span.start
+        left_at = min(table.left[batch], end) if is_impatient else end
         for task in range(table.first_task[batch], table.first_task[batch + 1]):
             station, parent = table.station[task], table.parent[task]
             ready = arrival if parent == NONE else table.finish[parent]
             ready = table.ready[task] if is_general else ready
             if station == NONE or ready == NEVER:
                 continue
-            start, finish = max(min(table.start[task], gone), ready), table.finish[task]
-            table.busy[table.worker[task] + 1] += max(
-                min(finish, span.end) - max(table.start[task], span.start), 0
-            )
+            start, finish = max(min(table.start[task], left_at), ready), table.finish[task]
+            worked = min(finish, span.end) - max(table.start[task], span.start)
+            table.busy[table.worker[task] + 1] += max(worked, 0)
             wait = start - ready
-            table.by_week[2 * (station * weeks + week)] += wait * counts
-            table.by_week[2 * (station * weeks + week) + 1] += counts
-            table.item_ticks[station] += float(wait) * table.items[task] * counts
+            table.by_week[2 * (station * weeks + week)] += wait * counted
+            table.by_week[2 * (station * weeks + week) + 1] += counted
+            table.item_ticks[station] += float(wait) * table.items[task] * counted
             table.queued[station] += max(min(start, measured.end) - max(ready, measured.start), 0)
             if not keep:
                 continue
             table.kept[table.kept_at[station]] = wait * (1 / MINUTE)
-            table.kept_at[station] += counts & (wait > 0)
-            if wait >= shortest and counts and wait >= table.reopens[ready % WEEK // MINUTE]:
+            table.kept_at[station] += counted & (wait > 0)
+            if wait >= shortest and counted and wait >= table.reopens[ready % WEEK // MINUTE]:
                 table.closed[station] += wait
             since = min(max(ready, span.start), span.end)
             until = min(max(start, span.start), span.end)
@@ -159,7 +157,7 @@ def _add_waits(
 
 @inlined
 def _spread(table: _WaitsPass, row: int, start: int, end: int, size: int) -> None:
-    """Add a wait to the hours that it covers. Unsigned division is the faster."""
+    """Add a wait to the hours that it covers. Unsigned division is faster than signed."""
     first = np.int64(np.uint64(start) // np.uint64(HOUR))
     last = np.int64(np.uint64(end) // np.uint64(HOUR))
     if first == last:
