@@ -1,4 +1,4 @@
-"""The search for a plan under noise: goals, spaces, Optuna samplers and the verdict.
+"""Simulation optimization: the search for the best plan, and the test that it is feasible.
 
 The names in `__init__.pyi` are public. The modules that hold them may move.
 """
@@ -11,7 +11,7 @@ _import, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 
 class _RemovedError(InputError, ImportError):
-    """A name that is gone, whether a program imports it or an experiment gives it."""
+    """The error for a removed sampler, whether a program imports it or an experiment names it."""
 
 
 def __getattr__(name: str) -> object:

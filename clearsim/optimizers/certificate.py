@@ -1,8 +1,8 @@
-"""The stopping rules of a verdict. At most one run in twenty wrongly calls a plan feasible.
+"""The stopping rules of the verdict, which is the sequential test of whether a plan is feasible.
 
-The risk is divided beforehand among the plans that a run puts forward, and each of them is tested
-on new replications. A plan's share is divided again among interim tests at fixed sample sizes. The
-risk of wrongly calling a plan infeasible is as large, and is divided in the same way.
+The *risk* is the 5% chance that a run wrongly calls a plan feasible. It is divided beforehand among
+the *finalists* (the plans that a search puts forward), each of which gets new replications, and
+again among interim tests at fixed sample sizes. The opposite error is treated in the same way.
 """
 
 import math
@@ -23,19 +23,19 @@ from clearsim.optimizers.verdict import (
     keeps,
 )
 
-# It simulates the replications with these numbers, or only the first few if time runs out.
+# A function that simulates the replications with these numbers, or as many as time allows.
 Gather = Callable[[range], Evidence]
 
-FINALISTS = (0.6, 0.25, 0.15)  # Each finalist gets this share of the risk. The first mostly passes.
+FINALISTS = (0.6, 0.25, 0.15)  # each finalist's share of the risk; the first usually passes
 _END_SHARE = 0.35  # A plan's first and last tests each get this share of its risk.
 _FIRST_SIZE = 20  # Fewer replications say too little about the spread of a skewed figure.
 _MOST_TESTS = 5
-_FIRST_SHARE = 1 / 8  # The first test of a found plan's mean takes this share of the last's size.
-# A finalist is given up after so many failures, if they are also this share of those allowed.
+_FIRST_SHARE = 1 / 8  # With a limit on a mean, a finalist's first test is this share of its last.
+# A finalist is given up after this many failures, if they are also this share of those allowed.
 _HOPELESS_FAILURES, _HOPELESS_SHARE = 4, 0.7
-_RACES = 4  # A verdict takes so many times the search's sample, which halves the standard error.
-# It also takes enough that a plan at exactly its reliability would fail so many times. A plan that
-# fails a fifth as often can then pass.
+_RACES = 4  # A verdict takes this many times `Budget.race`, which halves the standard error.
+# A verdict is also long enough that a plan with exactly the required reliability would fail this
+# many times. A plan that fails a fifth as often can then pass.
 _EXPECTED_FAILURES = 20
 
 
@@ -62,7 +62,7 @@ class Certificate:
     share: float = 1.0
 
     def sequential(self, gather: Gather, most: int, least: int = _FIRST_SIZE) -> Tested:
-        """Test ever more replications, until the plan holds or fails, or `most` are spent."""
+        """Test on ever more replications, from `least` to `most`, until the plan holds or fails."""
         evidence = Evidence({})
         for size, risk in self._interim_tests(least, most):
             evidence += gather(range(len(evidence), size))
@@ -76,7 +76,7 @@ class Certificate:
     def extended(self, tested: Tested, evidence: Evidence) -> Tested:
         """Restate a verdict on more replications, so that it shows the reported figures.
 
-        They can only withdraw its finding, which spends no risk.
+        The added replications can only change its finding to "too close", which adds no risk.
         """
         verdict = LimitTest(self.goal, evidence, True, tested.risk).verdict()
         if verdict.finding != tested.verdict.finding:
@@ -84,32 +84,32 @@ class Certificate:
         return Tested(verdict, evidence, tested.risk)
 
     def fewest(self, risk: float = RISK) -> int:
-        """Count the replications that can show the limits on every replication to hold."""
+        """Give the fewest replications that can confirm the limits on every replication."""
         goal = self.goal
         return max((_in_a_row(goal.reliability_of(it), risk) for it in goal.to_prove), default=0)
 
     def fixed(self, evidence: Evidence, gather: Gather, most: int) -> Tested:
         """Test once, on as many replications as the user chose.
 
-        A mean that was always 0 may be a chance, and too few zeros could never show it to hold.
-        The same is true of a limit that was never broken. Waiting for enough replications, up to
-        `most`, therefore spends no more risk.
+        If an event with a limited probability never occurred, or a limit was never broken, the
+        sample may be too small to confirm that limit. It then grows to the size needed, unless that
+        is over `most`. This adds no risk, since the smaller sample could not have passed.
         """
         goal, risk = self.goal, RISK * self.share
-        unseen = [
-            _in_a_row(math.ceil(most_often) - most_often, risk)
-            for name, most_often in goal.at_most.items()
+        needed = [
+            _in_a_row(math.ceil(limit) - limit, risk)
+            for name, limit in goal.at_most.items()
             if goal.chances is None
             and is_chance(goal, name, values := evidence.values(name))
-            and (values == math.floor(most_often)).all()
+            and (values == math.floor(limit)).all()
         ]
-        unseen += [self.fewest(risk)] if keeps(goal.to_prove, evidence.metrics).all() else []
-        if 1 < len(evidence) < max(unseen, default=0) <= most and not evidence.is_exact:
-            evidence += gather(range(len(evidence), max(unseen)))
+        needed += [self.fewest(risk)] if keeps(goal.to_prove, evidence.metrics).all() else []
+        if 1 < len(evidence) < max(needed, default=0) <= most and not evidence.is_exact:
+            evidence += gather(range(len(evidence), max(needed)))
         return Tested(LimitTest(goal, evidence, True, risk).verdict(), evidence, risk)
 
     def _is_hopeless(self, evidence: Evidence) -> bool:
-        """Giving up on a finalist spends no risk, and leaves the time to the next."""
+        """Say whether a finalist fails so often that the time is better spent on the next one."""
         broken = np.count_nonzero(keeps(self.goal.to_prove, evidence.metrics) == 0)
         allowed = (1 - self.goal.reliability) * len(evidence)
         return bool(broken >= max(_HOPELESS_FAILURES, _HOPELESS_SHARE * allowed))
@@ -132,5 +132,5 @@ class Certificate:
 
 
 def _in_a_row(chance: float, risk: float) -> int:
-    """Give the shortest series of events of this chance whose probability is under the risk."""
+    """Give the least n for which n events in a row, each of this chance, are rarer than `risk`."""
     return math.ceil(math.log(risk) / math.log(chance))

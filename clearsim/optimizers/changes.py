@@ -1,4 +1,4 @@
-"""Keep a search within so many changes of a given plan."""
+"""Keep a search within `max_changes` changes of the user's own plan."""
 
 from dataclasses import replace
 
@@ -11,8 +11,8 @@ from clearsim.optimizers.problem import Params, Space
 def near(space: Space, given: Params, most: int) -> Space:
     """Give the space in which a plan with over `most` changes is moved back toward the given one.
 
-    Each step of a whole decision is one change, and so is any new value of a choice or a real one.
-    The model-based stage does not know of this limit, and so is left out.
+    Each step of an integer decision is one change, and so is any new categorical or real value.
+    The cutting-plane stage (`Space.model`) does not know of this limit, and so is left out.
     """
     lattice = Lattice(space.ranges)
     is_counted = np.isin(lattice.names, lattice.names if space.planned is None else space.planned)
@@ -36,7 +36,7 @@ def near(space: Space, given: Params, most: int) -> Space:
 
     def repair(params: Params) -> Params:
         params = space.allowed(params)
-        for count in (most, 0):  # The rules may add changes again, and then none is kept.
+        for count in (most, 0):  # If the space's own repair adds too many again, all are undone.
             if np.abs(changes(params)).sum() > most:
                 params = space.allowed(cut_to(params, count))
         return params

@@ -1,4 +1,9 @@
-"""Estimate plans on the search's one sample: on all of it, or on a weighted subset."""
+"""Estimate each plan's objective and limits during a search, on common random numbers.
+
+The search has one sample of runs, in small *batches*. A limit's *gap* is about the logarithm of its
+figure over the limit, and a plan's *violation* is the sum of its positive gaps. A run's *slack* is
+how far it is from breaking a limit. A *rival* is a plan that is compared with the incumbent.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -23,9 +28,9 @@ class Estimate:
     limits: Limits
     sums: Floats  # the mean of `Limits.sums` over the batches
     tightened: Floats  # each limit less its safety margin
-    runs: int  # the number that were simulated for this plan
+    runs: int  # the number of runs that were simulated for this plan
     is_complete: bool  # whether those were the whole sample
-    errors: Floats  # each column's standard error; for a rival, that of its paired difference
+    errors: Floats  # each figure's standard error; for a rival, that of its paired difference
 
     @cached_property
     def objectives(self) -> Floats:
@@ -49,7 +54,7 @@ class Estimate:
         return self.violation, self.objective
 
     def constraints(self) -> dict[str, float]:
-        """Give the gap of each limit that anything counts toward."""
+        """Give each limit's gap by name, leaving out the limits for which no item was due."""
         counted = np.flatnonzero(self.sums[1, self.limits.columns] > 0).tolist()
         return {self.limits.names[at]: float(self.gaps[at]) for at in counted}
 
@@ -65,10 +70,10 @@ class Estimate:
 
 
 class Estimator:
-    """It holds the search's sample, on which all plans meet the same random numbers.
+    """Holds the search's sample, and estimates plans on all of it.
 
     Attributes:
-        size: The runs in the sample. When it grows, it keeps those that it had.
+        size: The number of runs in the sample, which grows by adding runs.
         batch: The runs in one batch.
         largest: The most runs that the sample may grow to.
         latest: The latest estimate from the whole sample.
@@ -92,7 +97,7 @@ class Estimator:
         self._recent: dict[str, Floats] = {}  # by plan: the objective and the slack of each batch
 
     def begin(self, plan: Candidate) -> None:
-        """Estimate a first plan on one batch, which shows the service levels' intervals."""
+        """Estimate a first plan on one batch, which also shows how many limits there are."""
         ((first,),) = self.simulate([plan], [0])
         self.limits = Limits(self.goal, self.budget, self.parameters, first, self.largest)
         self.estimate(plan)
@@ -120,7 +125,7 @@ class Estimator:
         return self.simulate([plan], range((runs or self.size) // self.batch), kept)[0]
 
     def critical(self, estimate: Estimate) -> list[RunBatch]:
-        """Give the runs of a plan's sample that show a slack, the nearest to failing first."""
+        """Give the runs of a plan's sample whose slack is known, the nearest to failing first."""
         batches = self.batches(estimate.plan, estimate.runs)
         slack = np.concatenate([*map(self.limits.slack, batches)])
         numbers = np.argsort(slack, kind="stable")[: np.isfinite(slack).sum()].tolist()
@@ -141,7 +146,7 @@ class Estimator:
         return found
 
     def importance(self) -> Floats:
-        """Give each batch's chance of being picked, which rises with its cost and falls with slack.
+        """Give each batch's chance to be in a `Subset`: higher if it is costly or has little slack.
 
         Both are taken from several plans, since a move may bring back an earlier plan's weakness.
         """
@@ -159,7 +164,7 @@ class Estimator:
     def estimate_if_promising(self, plan: Candidate) -> Estimate:
         """Simulate a plan on a quarter of a large sample, and on the rest only if it may hold.
 
-        The quarter gives its difference from the latest plan that met the whole sample.
+        The quarter estimates its difference from the latest plan simulated on the whole sample.
         """
         if self.latest.runs == self.size >= 4 * self.budget.decide:
             subset = Subset(self, self.latest.plan, np.random.default_rng(0))
@@ -184,7 +189,7 @@ class Subset:
     on common random numbers.
 
     Attributes:
-        deciding: The batches that make up `Budget.decide`.
+        deciding: The number of batches on which a move may be accepted (`Budget.decide`).
     """
 
     def __init__(self, estimator: Estimator, plan: Candidate, rng: np.random.Generator) -> None:
@@ -192,7 +197,7 @@ class Subset:
         self.incumbent = estimator.estimate(plan)
         batches = estimator.batches(plan)
         self._sums = partial(self._limits.sums, bandwidth=self._limits.bandwidth(batches))
-        self._own = dict(enumerate(map(self._sums, batches)))
+        self._baseline = dict(enumerate(map(self._sums, batches)))
         self._importance = estimator.importance()
         self.order: Ints = np.argsort(rng.random(len(batches)) / self._importance)
         self.deciding = min(estimator.batches_in(estimator.budget.decide), len(batches))
@@ -202,11 +207,11 @@ class Subset:
     def move_to(self, incumbent: Estimate, batches: int) -> None:
         """Take a new incumbent that was simulated on so many batches, and reorder the first few.
 
-        A race then begins with a random batch, so that no single one screens all moves. It goes on
-        with the batch in which the incumbent comes nearest to failing.
+        A random batch comes first, so that no single one screens all moves. The second is the
+        batch in which the incumbent comes nearest to failing.
         """
         if incumbent.plan.key != self.incumbent.plan.key:
-            self._own = {}
+            self._baseline = {}
         estimator, order, self.incumbent = self._estimator, self.order, incumbent
         (found,) = estimator.simulate([incumbent.plan], order[:batches].tolist())
         slack = np.array([self._limits.slack(batch).min() for batch in found])
@@ -219,41 +224,39 @@ class Subset:
     def compare(self, plans: Sequence[Candidate], batches: int) -> list[Estimate]:
         """Estimate rivals from so many batches."""
         numbers, incumbent = self.order[:batches].tolist(), self.incumbent.plan
-        missing = [number for number in numbers if number not in self._own]
+        missing = [number for number in numbers if number not in self._baseline]
         (found,) = self._estimator.simulate([incumbent], missing)
-        self._own.update(zip(missing, map(self._sums, found), strict=True))
-        ours = np.array([self._own[number] for number in numbers])
+        self._baseline.update(zip(missing, map(self._sums, found), strict=True))
+        baseline = np.array([self._baseline[number] for number in numbers])
+        by_plan = self._estimator.simulate(plans, numbers, self._kept)
         return [
-            self._estimate(plan, ours, np.array([*map(self._sums, theirs)]))
-            for plan, theirs in zip(
-                plans, self._estimator.simulate(plans, numbers, self._kept), strict=True
-            )
+            self._estimate(plan, baseline, np.array([*map(self._sums, evidence)]))
+            for plan, evidence in zip(plans, by_plan, strict=True)
         ]
 
-    def _estimate(self, plan: Candidate, ours: Floats, theirs: Floats) -> Estimate:
-        """Estimate a rival from the incumbent's sums and its own, both by batch."""
-        count, whole, limits = len(ours), self.incumbent.sums, self._limits
+    def _estimate(self, plan: Candidate, baseline: Floats, rival: Floats) -> Estimate:
+        """Estimate a plan from its sums by batch (`rival`) and the incumbent's (`baseline`)."""
+        count, whole, limits = len(baseline), self.incumbent.sums, self._limits
         runs, weights = count * self._estimator.batch, self._weights(count)
         if count == len(self.order):
-            tightened = limits.tightened(theirs, self._estimator.batch)
-            return Estimate(plan, limits, theirs.mean(axis=0), tightened, runs, True, 0 * whole[0])
-        before, after = np.tensordot(weights, ours, 1), np.tensordot(weights, theirs, 1)
+            tightened = limits.tightened(rival, self._estimator.batch)
+            return Estimate(plan, limits, rival.mean(axis=0), tightened, runs, True, 0 * whole[0])
+        before, after = np.tensordot(weights, baseline, 1), np.tensordot(weights, rival, 1)
         sums = whole + (after - before)
         # A limit's sum that falls is assumed to fall in proportion elsewhere, to stay above 0.
         falls = (after >= 0) & (after < before) & (whole > 0)
         falls[:, : limits.columns.start] = False
         sums[falls] = whole[falls] * after[falls] / before[falls]
-        changes = (theirs - ours) - (after - before)
+        changes = (rival - baseline) - (after - before)
         residuals = changes[:, 0] - ratios(sums) * changes[:, 1]
         variance = (weights * (weights - 1 / len(self.order))) @ residuals**2
         # A few batches understate their spread, so one batch gets an error of half the change.
-        variance[limits.columns] += ((sums[0] - whole[0]) / 2 * (weights @ weights))[
-            limits.columns
-        ] ** 2
+        extra_errors = (sums[0] - whole[0]) / 2 * (weights @ weights)
+        variance[limits.columns] += extra_errors[limits.columns] ** 2
         errors = ratios(np.array([np.sqrt(np.maximum(variance, 0)), sums[1]]))
         return Estimate(plan, limits, sums, self.incumbent.tightened, runs, False, errors)
 
     def _weights(self, count: int) -> Floats:
-        """Each batch stands for itself, and for unpicked ones by the odds against picking it."""
+        """Weight the first batches, so that they also stand for those that were not picked."""
         odds = np.maximum(1 / (count * self._importance[self.order[:count]]) - 1, 1e-9)
         return np.asarray((1 + (len(self.order) - count) * odds / odds.sum()) / len(self.order))

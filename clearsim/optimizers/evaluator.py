@@ -1,4 +1,7 @@
-"""Simulate plans on batches of replications: in parallel, and never the same thing twice."""
+"""Run the simulations of a search, in parallel and through a cache.
+
+*Evidence* is a plan's results on some replications. A *piece* is the replications of one job.
+"""
 
 import math
 import time
@@ -8,7 +11,7 @@ from typing import NamedTuple, Protocol
 from clearsim.optimizers.problem import Candidate, Params, RunBatch
 from clearsim.optimizers.verdict import Evidence
 
-_JOBS = 4  # A request is split into at least so many jobs, to keep several cores busy.
+_JOBS = 4  # A request is split into at least this many jobs, to keep several cores busy.
 _LONGEST_JOB = 64  # With more replications in a job, a time limit would be noticed too late.
 
 
@@ -26,7 +29,7 @@ class Problem(Protocol):
 
 
 class Memory(Protocol):
-    """Where evidence is kept. One that outlives the process lets a search resume."""
+    """The simulation cache. One that outlives the process lets a search resume."""
 
     def get(self, key: str, /) -> Evidence | None: ...
 
@@ -38,7 +41,7 @@ class OutOfTimeError(Exception):
 
 
 class Evaluator:
-    """It runs the simulations of a search, and keeps the time.
+    """Runs the simulations of a search, and raises `OutOfTimeError` at the deadline.
 
     Attributes:
         deadline: When the present stage has to end, on the monotonic clock.
@@ -73,7 +76,7 @@ class Evaluator:
             jobs += [(new[at : at + size], piece) for at in range(0, len(new), size)]
         if jobs:
             self.check_time()
-        results = self.problem.run(Job([plan.params for plan in new], on) for new, on in jobs)
+        results = self.problem.run(Job([plan.params for plan in new], runs) for new, runs in jobs)
         for done, (found, (new, piece)) in enumerate(zip(results, jobs, strict=False), 1):
             for plan, evidence in zip(new, found, strict=True):
                 self._memory[_key(plan, piece)] = evidence
@@ -99,7 +102,7 @@ class Evaluator:
 
 
 def _pieces(batches: Sequence[RunBatch]) -> list[RunBatch]:
-    """Split batches into jobs. The number of cores plays no part, so it changes no sum."""
+    """Split batches into pieces. The split ignores the number of cores, so results do too."""
     pieces = []
     for first, size, is_kept in batches:
         step = min(math.ceil(size / _JOBS), _LONGEST_JOB) or 1

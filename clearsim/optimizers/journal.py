@@ -1,4 +1,4 @@
-"""A search's trials as an Optuna study in a journal file, which a dashboard may follow.
+"""Write the plans that a search tries as an Optuna journal file, which a dashboard may follow.
 
 The file only grows, since its readers remember how far they have come. A finished trial cannot
 change, so one that may still be estimated again stays running, with a value for each sample size.
@@ -26,7 +26,7 @@ class Trial(NamedTuple):
     number: int
     estimate: Estimate
     simulations: int  # the runs that the search had used when it first tried the plan
-    is_decided: bool = False  # see `Trials.close`
+    is_decided: bool = False  # whether it is the chosen plan, or lost to it on the whole sample
     is_feasible: bool = False
 
     def constraints(self) -> dict[str, float]:
@@ -43,13 +43,13 @@ class _Backend(BaseJournalBackend):
     """Optuna's file format, without its slow sync and its lock, since the folder is locked."""
 
     def __init__(self, file: BinaryIO) -> None:
-        self._file, self._unread, whole = file, list[dict[str, Any]](), 0
+        self._file, self._unread, valid_bytes = file, list[dict[str, Any]](), 0
         file.seek(0)
         with suppress(ValueError):  # A killed run may have left half a line.
             for line in file:
                 self._unread.append(json.loads(line if line.endswith(b"\n") else b""))
-                whole += len(line)
-        file.truncate(whole)
+                valid_bytes += len(line)
+        file.truncate(valid_bytes)
 
     def read_logs(self, log_number_from: int) -> Iterable[dict[str, Any]]:
         logs, self._unread = self._unread, []
@@ -71,7 +71,7 @@ class Journal:
         ranges: Mapping[str, BaseDistribution],
         sign: int = 1,
     ) -> None:
-        """A resumed search retraces its steps, so its study takes the place of the earlier one.
+        """Start a study. It replaces any earlier one, since a resumed search retraces its steps.
 
         `sign` is -1 where the estimates are the negatives of an objective that is maximized.
         """
@@ -99,17 +99,17 @@ class Journal:
         self._ids[trial.number] = self._storage.create_new_trial(self._study, running)
 
     def close(self, trials: Iterable[Trial], chosen: Params) -> None:
-        """A dashboard picks its best trial by the values alone, so an infeasible one is pruned."""
+        """Finish the trials. Infeasible ones are pruned, since a dashboard ranks by value alone."""
         for trial in trials:
-            storage, at, estimate = self._storage, self._ids[trial.number], trial.estimate
+            storage, id_, estimate = self._storage, self._ids[trial.number], trial.estimate
             is_complete = estimate.plan.params == chosen or (trial.is_decided and trial.is_feasible)
-            storage.set_trial_user_attr(at, "objective", self._sign * estimate.objective)
-            storage.set_trial_user_attr(at, "stage", "decided" if trial.is_decided else "screened")
+            storage.set_trial_user_attr(id_, "objective", self._sign * estimate.objective)
+            storage.set_trial_user_attr(id_, "stage", "decided" if trial.is_decided else "screened")
             constraints = trial.constraints() if is_complete else None
-            named = optuna.trial.create_trial(value=0, constraints=constraints).system_attrs
+            attrs = optuna.trial.create_trial(value=0, constraints=constraints).system_attrs
             violation = 0.0 if trial.is_feasible else estimate.violation
-            for key, value in (named | {_DASHBOARD_CONSTRAINTS: [violation]}).items():
-                storage.set_trial_system_attr(at, key, value)
+            for key, value in (attrs | {_DASHBOARD_CONSTRAINTS: [violation]}).items():
+                storage.set_trial_system_attr(id_, key, value)
             state = TrialState.COMPLETE if is_complete else TrialState.PRUNED
-            storage.set_trial_state_values(at, state, [self._sign * it for it in values(estimate)])
+            storage.set_trial_state_values(id_, state, [self._sign * it for it in values(estimate)])
         self._storage.set_study_user_attr(self._study, "chosen", chosen)

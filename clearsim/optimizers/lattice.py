@@ -16,7 +16,7 @@ _FINEST = 2**12  # A continuous range is divided into so many steps.
 
 
 class Lattice:
-    """A point has a position from 0 to `top` for each decision. Choices are `unordered`."""
+    """A point has a position from 0 to `top` for each decision. Categories are `unordered`."""
 
     def __init__(self, ranges: Mapping[str, BaseDistribution]) -> None:
         self.ranges, self.names = dict(ranges), list(ranges)
@@ -48,8 +48,8 @@ def _position(allowed: Any, value: Any) -> int:
         return int(allowed.to_internal_repr(value))
     if allowed.step or allowed.single():
         return round(float(value - allowed.low) / float(allowed.step or 1))
-    low, at, high = (math.log(x) if allowed.log else x for x in (allowed.low, value, allowed.high))
-    return round(float((at - low) / (high - low)) * _FINEST)
+    low, x, high = (math.log(v) if allowed.log else v for v in (allowed.low, value, allowed.high))
+    return round(float((x - low) / (high - low)) * _FINEST)
 
 
 def _value(allowed: Any, position: int) -> Any:

@@ -1,7 +1,8 @@
-"""A goal's objectives and limits as the columns of one array, and the search's safety margins.
+"""Turn simulated runs into a search's objectives and constraints, and set its safety margins.
 
-Every figure is a ratio of two sums over replications, so a batch of them is two rows of numbers.
-The search tightens each limit by a safety margin, so that the verdict is likely to confirm it.
+Each figure is a ratio of two sums over runs, so a batch of runs is an array with two rows and a
+column for each figure. A run's *slack* is how far it is from breaking a limit. The search tightens
+each limit by a safety margin, so that the final test (the *verdict*) is likely to confirm its plan.
 """
 
 import math
@@ -26,8 +27,8 @@ from clearsim.optimizers.problem import (
 from clearsim.optimizers.verdict import RISK, Evidence, interval_start, standard_errors, tail_skew
 from clearsim.sim.arrays import Flags, Floats
 
-LEAST_GAP = -3.0  # a limit with more slack than this counts as having this much
-# A failing run counts as 1 plus this times how far it fails, which ranks plans that always fail.
+LEAST_GAP = -3.0  # `gap` gives no less than this, however easily a limit is kept.
+# A failing run counts as 1 - this × its slack, so that plans that always fail can be ranked.
 _SEVERITY = 0.2
 
 
@@ -54,7 +55,7 @@ def interval_name(level: ServiceLevel, at: int) -> str:
 
 
 class Limits:
-    """The columns are the objectives' metrics, and then the limits in the order of `names`.
+    """The figures' columns: the objectives' metrics, and then the limits in the order of `names`.
 
     Attributes:
         failing: The limits whose figure is the share of runs that break them.
@@ -65,9 +66,9 @@ class Limits:
     def __init__(
         self, goal: Goal, budget: Budget, parameters: Parameters, first: Evidence, largest: int
     ) -> None:
-        """`first` is any evidence, and `largest` the most runs in the search's sample."""
+        """`first` is the results of any plan, and `largest` the most runs in the sample."""
         self._goal, self._budget, self.parameters = goal, budget, parameters
-        self._largest, self._judged, self.caution = largest, most_replications(goal, budget), 1.0
+        self._largest, self._test_size, self.caution = largest, most_replications(goal, budget), 1.0
         sums = [goal.minimize, *goal.objectives]
         self._metrics = sorted(set().union(*sums))
         self._sums = np.array([[it.count(name) for name in self._metrics] for it in sums])
@@ -75,20 +76,20 @@ class Limits:
         # Where short runs make up a replication, a limit above 0 is on their mean.
         self._averaged = {n: it for n, it in goal.to_prove.items() if budget.parts > 1 and it > 0}
         self.failing = {n: it for n, it in goal.always.items() if n not in self._averaged}
-        rows = [(name, 0.0, 0.0) for name in self.failing]
-        rows += [(name, most, 0.0) for name, most in self._averaged.items()]
-        rows += [(f"mean {name}", most, 0.0) for name, most in goal.at_most.items()]
+        rows = [(name, 0.0, 0.0) for name in self.failing]  # each limit's name, value and tolerance
+        rows += [(name, limit, 0.0) for name, limit in self._averaged.items()]
+        rows += [(f"mean {name}", limit, 0.0) for name, limit in goal.at_most.items()]
         self._first_level = len(rows)
         for level in goal.service_levels:
             tolerance = goal.terms_of(level.name).tolerance_at(level.target)
             intervals = range(len(first.service[level.name].items))
             rows += [(interval_name(level, at), 1 - level.target, tolerance) for at in intervals]
         self.names = [row[0] for row in rows]
-        self._most, self._tolerance = np.reshape([row[1:] for row in rows], (-1, 2)).T
+        self._bounds, self._tolerance = np.reshape([row[1:] for row in rows], (-1, 2)).T
         self.corrections = np.zeros(len(rows))
 
     def bandwidth(self, batches: Sequence[Evidence]) -> float:
-        """Give the slack over which a near miss's weight as a failure falls by a factor of e.
+        """Give the scale b on which a run that nearly fails counts as exp(-slack / b) failures.
 
         It is half the scale of an exponential tail that is fitted to the least slacks. The near
         misses then count, in expectation, as much as the failures in that tail.
@@ -122,7 +123,7 @@ class Limits:
     def tightened(self, batches: Floats, size: int) -> Floats:
         """Give each limit less its safety margin, from a plan's `sums` in batches of this size."""
         if not self._budget.race:
-            return np.asarray(self._most)
+            return np.asarray(self._bounds)
         is_level = np.arange(len(self.names)) >= self._first_level
         spread, variation = self._spread(batches[:, :, self.columns], size, is_level)
         margins = np.maximum(self._half_width(tail_skew(variation)) * spread - self._tolerance, 0)
@@ -131,9 +132,9 @@ class Limits:
         averaged = slice(len(self.failing), len(self.failing) + len(self._averaged))
         rates = [self._failure_rate(name) for name in self._averaged]
         margins[averaged] = -spread[averaged] * [*map(NormalDist().inv_cdf, rates)]
-        least = self.parameters.least_allowance * self._most
-        least = np.where(is_level | (self._most > 0), least, -np.inf)
-        found = np.maximum(self._most - margins - self.corrections, least)
+        least = self.parameters.least_allowance * self._bounds
+        least = np.where(is_level | (self._bounds > 0), least, -np.inf)
+        found = np.maximum(self._bounds - margins - self.corrections, least)
         for at, name in enumerate(self.failing):
             parts = self._budget.parts if name in self._goal.to_prove else 1
             found[at] = self._failure_rate(name) / parts
@@ -145,21 +146,21 @@ class Limits:
         spread = deviations(sums) * math.sqrt(replications)
         variation = ratios(np.array([spread, ratios(mean)]))
         # A plan that is far past a limit varies more than one at the limit would.
-        spread = np.where(self._most > 0, np.minimum(spread, variation * self._most), spread)
-        # The verdict adds two late items to a level's error; see `Shares.cautious_error`.
-        added = ratios(np.array([2.0 * is_level, mean[1]])) * replications / math.sqrt(self._judged)
-        return np.hypot(spread, added), variation
+        spread = np.where(self._bounds > 0, np.minimum(spread, variation * self._bounds), spread)
+        # The verdict adds two late items to a service level's error; see `Shares.cautious_error`.
+        added = ratios(np.array([2.0 * is_level, mean[1]])) * replications
+        return np.hypot(spread, added / math.sqrt(self._test_size)), variation
 
     def correct(self, sums: Floats, fresh: Evidence) -> None:
         """Learn the sample's bias from a plan's `sums` and new evidence on the same plan.
 
         The two are pooled, except that the new evidence alone counts where it is past a limit.
         """
-        seen, found = (ratios(it)[self.columns] for it in (sums, self.sums(fresh, 0.0)))
+        old, new = (ratios(it)[self.columns] for it in (sums, self.sums(fresh, 0.0)))
         runs = len(fresh) * self._budget.parts
         self._largest += runs
-        weights = np.where(found > self._most, 1, runs / self._largest)
-        self.corrections += weights * (found - seen - self.corrections)
+        weights = np.where(new > self._bounds, 1, runs / self._largest)
+        self.corrections += weights * (new - old - self.corrections)
         self.caution *= self.parameters.caution
 
     def _failure_rate(self, name: str) -> float:
@@ -170,14 +171,14 @@ class Limits:
         return max(allowed - margin * math.sqrt(allowed * (1 - allowed)), least)
 
     def _half_width(self, skew: float | Floats) -> Floats:
-        """Give the half-width of the verdict's last interval, in a replication's deviations."""
-        judged = max(self._judged, 2)
-        return standard_errors(judged, RISK * FINALISTS[0] / 3, skew) / math.sqrt(judged)
+        """Give the half-width of the verdict's last interval for a standard deviation of 1."""
+        size = max(self._test_size, 2)
+        return standard_errors(size, RISK * FINALISTS[0] / 3, skew) / math.sqrt(size)
 
     def _sampling_margin(self, count: int) -> float:
-        """Give the margin for the sampling errors of so many limits, in the same unit."""
+        """Give the margin for the sampling errors of `count` limits, in standard deviations."""
         safety = self.parameters.safety, self.parameters.safety_of_many
-        error = math.sqrt(1 / self._judged + self._budget.parts / self._largest)
+        error = math.sqrt(1 / self._test_size + self._budget.parts / self._largest)
         return self.caution * float(np.interp(count, (1, 30), safety)) * error
 
     def _slack(self, batch: Evidence, name: str) -> Floats:

@@ -1,8 +1,9 @@
-"""The local search, which races proposed plans against an incumbent and moves to one that passes.
+"""The inner loop of simulated annealing and of the final descent, under simulation noise.
 
-Each proposal comes with a threshold, which is the most that it may add to the merit. Drawing that
-before the simulation, by Metropolis's rule, lets most proposals be rejected after one batch. At a
-temperature of 0 the search is a descent that never leaves the feasible plans.
+A proposed plan (a *rival*) is *raced*: it is simulated on ever more batches of runs until it
+clearly beats the incumbent or loses. The *merit* is the objective plus penalties, and a *step* is
+its typical change in one move. Metropolis's threshold on the merit is drawn before simulating, so
+most rivals lose after one batch. At a temperature of 0, the search never leaves the feasible plans.
 """
 
 import math
@@ -19,7 +20,7 @@ from clearsim.optimizers.estimates import Estimate, Estimator, Subset
 from clearsim.optimizers.problem import ROUNDING, Candidate, Params
 from clearsim.optimizers.trials import Trials
 
-# So many plans are proposed at once. The number is fixed, so that `--jobs` changes no result.
+# This many plans are proposed at once. The number is fixed, so that `--jobs` changes no result.
 SIDE_BY_SIDE = 4
 
 
@@ -48,8 +49,8 @@ class Round(NamedTuple):
 
     hot: float  # the first temperature, in steps
     cooling: float  # the last temperature divided by the first
-    depth: int  # the batches on which each move is taken
-    work: float  # in batches
+    depth: int  # the batches that a move is simulated on before it is accepted
+    work: float  # the most batches to simulate
     seconds: float
     patience: int  # the moves that may be rejected in a row
 
@@ -63,7 +64,7 @@ class _Rival:
 
 
 class LocalSearch:
-    """It keeps its penalty, and what it has learned of the noise, from one round to the next.
+    """Runs rounds of annealing and descents. Its penalty and noise estimate carry over.
 
     Attributes:
         penalty: The price of a unit of violation, as a share of the objective.
@@ -81,14 +82,14 @@ class LocalSearch:
         self._estimator, self._trials, self._rng, self._given = estimator, trials, rng, given
         self._parameters = estimator.parameters
         self.penalty, self.work = self._parameters.penalty, 0
-        # By how much the latest moves changed the objective, and a second batch their estimates.
+        # The latest moves' effects on the objective, and how far a second batch changed those.
         self._changes = deque[float](maxlen=self._parameters.remembered_moves // 2)
         self._noises = self._changes.copy()
         self._known_step = statistics.median([cost for cost in costs if cost > 0] or [0.0])
         self.step, self._noise, self._temperature = self._known_step, 0.0, 0.0
         self._change_cost = 0.0  # for each decision in which a plan differs from the given one
         self._subset: Subset
-        self._least = self._deepest = 1  # the batches on which a move is taken
+        self._least = self._deepest = 1  # the fewest and the most batches to accept a move on
 
     def anneal(self, start: Candidate, proposer: Proposer, round_: Round) -> Candidate:
         """Give the best feasible plan that the round has moved to, or else its last plan.
@@ -122,7 +123,7 @@ class LocalSearch:
         while stalled < patience:
             if (rejected := self._advance(proposer)) is None:
                 return self._subset.incumbent.plan, "moves"
-            if self._subset.incumbent.violation:  # A repair may add too much, so work is kept.
+            if self._subset.incumbent.violation:  # A repair may overshoot, so allow work after it.
                 until = max(until, self.work + work / 2)
             elif self.work > until:
                 return self._subset.incumbent.plan, "budget"
@@ -161,7 +162,7 @@ class LocalSearch:
         return 0 if self._subset.incumbent is not incumbent else count or None
 
     def _finish_race(self, rival: _Rival, proposer: Proposer, raced: Estimate) -> None:
-        """Take a rival if it passes. It starts anew if the incumbent that it `raced` has gone."""
+        """Accept a rival if it wins. Its race restarts if the incumbent is no longer `raced`."""
         if (incumbent := self._subset.incumbent) is not raced:
             plan = proposer.follow_up(rival.plan, incumbent.plan)
             if plan.key == rival.plan.key:
@@ -172,9 +173,9 @@ class LocalSearch:
             self._trials.note(rival.estimate)
             self._subset.move_to(rival.estimate, rival.batches)
 
-    def _race(self, rivals: list[_Rival], most: float) -> list[_Rival]:
-        """Double the rivals' batches up to `most`. Give those that have not lost by then."""
-        while rivals and (done := rivals[0].batches) < min(most, self._deepest):
+    def _race(self, rivals: list[_Rival], until: float) -> list[_Rival]:
+        """Double the rivals' batches up to `until`. Give those that have not lost."""
+        while rivals and (done := rivals[0].batches) < min(until, self._deepest):
             if done >= self._least and all(map(self._has_won, rivals)):
                 break
             # An infeasible incumbent does worst in the second batch, so a repair needs two.
@@ -193,12 +194,12 @@ class LocalSearch:
         parameters = self._parameters
         if rival.batches >= self._deepest:
             return self._excess(rival, 0) >= 0
-        worth = parameters.cold * self._known_step
+        least_gain = parameters.cold * self._known_step
         if rival.batches >= self._least:
             if self._has_won(rival):
                 return False
-            worth = max(worth, parameters.least_gain / 2 * abs(rival.estimate.objective))
-        return self._excess(rival, -parameters.standard_errors) >= -worth
+            least_gain = max(least_gain, parameters.least_gain / 2 * abs(rival.estimate.objective))
+        return self._excess(rival, -parameters.standard_errors) >= -least_gain
 
     def _simulate(self, rivals: list[_Rival], batches: int) -> None:
         estimates = self._subset.compare([rival.plan for rival in rivals], batches)
@@ -211,20 +212,20 @@ class LocalSearch:
     def _excess(self, rival: _Rival, errors: float) -> float:
         """Say by how much a rival exceeds its threshold, with so many standard errors added."""
         estimate, incumbent = rival.estimate, self._subset.incumbent
-        missed = estimate.violation_within(errors) - incumbent.violation
-        if missed > 0 and not (self._temperature or incumbent.violation):
+        added_violation = estimate.violation_within(errors) - incumbent.violation
+        if added_violation > 0 and not (self._temperature or incumbent.violation):
             return math.inf
         spread = estimate.limits.objectives(estimate.errors)
         # A few batches understate their own noise, so that of earlier moves is added. It counts
         # for less toward going on with a poor move, since a wrong rejection does little harm.
         noise = 0 if estimate.is_complete else self._noise
         unseen = noise / (math.sqrt(rival.batches) if errors > 0 else rival.batches)
-        dearer = estimate.objective + errors * math.hypot(spread[0], unseen) - incumbent.objective
+        rise = estimate.objective + errors * math.hypot(spread[0], unseen) - incumbent.objective
         if len(spread) > 1 and not incumbent.violation:
-            dearer = self._trials.dominance(estimate.objectives + errors * spread)
+            rise = self._trials.dominance(estimate.objectives + errors * spread)
         changes = self.cost_of_changes(rival.plan) - self.cost_of_changes(incumbent.plan)
         tie = ROUNDING * abs(incumbent.objective)
-        return dearer + self._price(incumbent) * missed + changes + tie - rival.threshold
+        return rise + self._price(incumbent) * added_violation + changes + tie - rival.threshold
 
     def _price(self, estimate: Estimate) -> float:
         return self.penalty * (max(abs(estimate.objective), self.step) or 1.0)

@@ -1,4 +1,7 @@
-"""Random moves in a space of whole, real and categorical decisions."""
+"""Random moves for a local search, on a grid of integer, real and categorical decisions.
+
+A *hint* is a change of several decisions that the scenario suggests, such as a trade of shifts.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -30,7 +33,7 @@ class Moves:
     ) -> None:
         self._lattice, self._rng, self._double_share = lattice, rng, double_share
         self._free = np.flatnonzero(lattice.top)
-        self._hints: dict[tuple[str, int], list[Move]] = defaultdict(list)  # by kind and source
+        self._hints: dict[tuple[str, int], list[Move]] = defaultdict(list)  # by kind and axis
         self.count = 2 * len(self._free)
         axes = {name: at for at, name in enumerate(lattice.ranges) if lattice.top[at]}
         for hint in (hint for hint in hints if hint.keys() <= axes.keys()):
@@ -63,7 +66,7 @@ class Moves:
         return moved
 
     def _unit_move(self, point: Points) -> Move:
-        """Draw a move whose source is a decision that can still fall."""
+        """Draw a move of one step, or a hint. Its `source` is a decision that can still fall."""
         rng, sources = self._rng, np.flatnonzero(point) if point.any() else self._free
         source = int(sources[rng.integers(len(sources))])
         target = int(self._free[rng.integers(len(self._free))])

@@ -1,4 +1,8 @@
-"""The proposals of the default search: random moves, screened by how similar moves have done."""
+"""Propose the plans of the default local search: random moves, screened by a regression.
+
+A move's *loss* is what it adds to the penalized objective, and it *passes* if that is under a
+random threshold (Metropolis's rule). A `step` is a typical loss, and `given` is the user's plan.
+"""
 
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -17,7 +21,7 @@ from clearsim.sim.arrays import Floats
 
 
 class Neighbors:
-    """It draws several moves for each proposal, and picks the one that is likeliest to pass.
+    """Draws several moves for each proposal, and picks the one that is likeliest to pass.
 
     A move's loss is predicted as its known cost plus a regression on the latest moves. That is a
     Gaussian process whose kernel has a term for each decision that rises or falls, and for each
@@ -56,7 +60,7 @@ class Neighbors:
             last, self._point = self._point, self._lattice.point(incumbent.plan.params)
             self._incumbent, self._tried, taken = incumbent.plan, set(), self._point - last
             if not temperature and any((taken == move).all() for move in self._asked):
-                # A descent tries twice the move that has just paid, to cross a long range quickly.
+                # A descent doubles the move that has just gained, to cross a long range quickly.
                 self.waiting.append(self._plan(self._point + 2 * taken))
         if incumbent.violation or temperature:  # A plan that lost may pass at another threshold.
             self.forget()
@@ -88,7 +92,7 @@ class Neighbors:
             self._history.append((move, loss - float(self._costs @ move)))
 
     def _single_steps(self) -> Iterator[Candidate]:
-        """Go round the single steps that may gain, so that a descent overlooks none by chance."""
+        """Cycle through the single steps that may gain, so that a descent overlooks none."""
         for _ in range(len(self._steps)):
             self._steps.rotate()
             if plan := self._if_new(self._lattice.clip(self._point + self._steps[0]), False):
@@ -128,7 +132,7 @@ class Neighbors:
         return plan if is_new else None
 
     def _predicted(self, moves: Points, step: float) -> tuple[Floats, Floats]:
-        """Give the mean and the deviation of each move's unknown loss, as arsinh(loss / step)."""
+        """Give the mean and deviation of each move's unknown loss, as arsinh(loss / step)."""
         count = len(self._history)
         if not count:
             return np.zeros(len(moves)), np.ones(len(moves))
@@ -172,7 +176,7 @@ def _steps_that_may_gain(costs: Floats) -> Iterator[Points]:
     for step, cost in zip(np.eye(len(costs), dtype=np.int64), costs.tolist(), strict=True):
         yield from (sign * step for sign in (-1, 1) if sign * cost <= 0)
         is_cheap = (costs > 0) & (costs < cost / 4)
-        bought = np.zeros_like(step)
-        bought[is_cheap] = cost / 2 / max(is_cheap.sum(), 1) / costs[is_cheap]
-        if bought.any():
-            yield bought - step
+        increases = np.zeros_like(step)
+        increases[is_cheap] = cost / 2 / max(is_cheap.sum(), 1) / costs[is_cheap]
+        if increases.any():
+            yield increases - step

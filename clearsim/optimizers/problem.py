@@ -1,4 +1,7 @@
-"""What a search needs to know about the thing it searches."""
+"""The description of an optimization problem: its decisions, goal and budget of replications.
+
+The *verdict* is the statistical test, on new replications, of whether a plan keeps its limits.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -36,14 +39,14 @@ def signed(metrics: Mapping[str, _Values], name: str) -> _Values:
 
 
 class Candidate(NamedTuple):
-    """A plan's parameters, and a text that is the same for all that stand for that plan."""
+    """A plan's parameters, and a key that is the same for all parameters that give that plan."""
 
     key: str
     params: Params
 
 
 class Surrogate(Protocol):
-    """A model of a scenario's figures, with which a search takes large steps."""
+    """An approximation of a scenario's figures, with which a search takes large steps."""
 
     best: Candidate | None
 
@@ -88,15 +91,15 @@ class Budget:
     """How many replications each stage of a search takes.
 
     Attributes:
-        screen: Those in one batch, on which a plan is first compared with the best.
-        decide: Those that a plan must meet before it replaces the best.
-        race: Those in the search's whole sample, or 0 where nothing is random. A verdict takes up
-            to four times as many new ones.
-        parts: If this is above 1, a search uses short runs, and so many of them make a replication.
+        screen: The replications in one batch, on which a plan is first compared with the best.
+        decide: The replications that a plan is simulated on before it replaces the best.
+        race: The replications in the search's whole sample, or 0 where nothing is random.
+        parts: If this is above 1, a search uses short runs, of which this many make a replication.
             Each metric must then be a mean over time, or a count whose limit is 0.
         kept: The most sample paths that stay in memory for the next plan.
-        settle: The most that a verdict takes.
-        spare: The most that a verdict takes where the user has fixed a smaller number.
+        settle: The most replications of a verdict. Without service levels, a verdict stops sooner:
+            at four times `race`, or at as many as `Goal.reliability` needs if that is more.
+        spare: The most replications of a verdict where the user has fixed a smaller number.
     """
 
     screen: int = 3
@@ -142,7 +145,7 @@ class Terms:
         tolerance: How far under a service level its confidence interval may reach. Default: a
             twentieth of the late share that the target allows.
         first_day: The Monday on which its intervals begin, if they run on for several weeks.
-        is_occupancy: Whether its items are minutes on duty, of which the late ones are busy.
+        is_occupancy: Whether it limits occupancy: its items are minutes on duty, late if busy.
         label: What a sentence calls the figure, in place of its name.
         may_be_empty: Whether a service level holds although no item was due.
         reliability: For a limit on every replication, the share to use in place of the goal's.
@@ -179,10 +182,10 @@ class Goal:
         minimize: Metrics, which are added up. `minus NAME` stands for a metric's negative.
         at_most: Limits on the means of metrics, which may be negated likewise.
         always: Limits on metrics in every replication.
-        objectives: For a Pareto front; each is a sum of metrics.
+        objectives: The objectives of a Pareto front, each of which is a sum of metrics.
         reliability: The least share of replications in which a plan keeps `always`.
         service_levels: Limits on long-run shares.
-        chances: The metrics that are 1 or 0 for a yes or no. Default: any that look so.
+        chances: The metrics that are 1 for yes and 0 for no. Default: those with no other values.
     """
 
     minimize: tuple[str, ...] = ("total_cost",)
@@ -218,7 +221,7 @@ class Goal:
     @property
     def to_prove(self) -> dict[str, float]:
         """The limits on every replication that are not presumed to hold."""
-        return {n: most for n, most in self.always.items() if not self.terms_of(n).is_presumed}
+        return {n: it for n, it in self.always.items() if not self.terms_of(n).is_presumed}
 
 
 class Outcome(NamedTuple):
@@ -236,7 +239,7 @@ class Outcome(NamedTuple):
 
 
 class Sample(NamedTuple):
-    """One replication's random numbers. No two stages share any."""
+    """Identifies one replication's random numbers. No two stages of a run share any."""
 
     stage: str
     number: int

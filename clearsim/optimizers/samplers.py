@@ -24,7 +24,7 @@ BUILT_IN: dict[str, type[BaseSampler]] = {
     "random": RandomSampler,
 }
 _FIRST_SPREAD = 0.05  # From a good start, CMA-ES first samples this share of each range.
-_PENALTY = 0.02  # An infeasible plan is told as dearer than the best by at least this share.
+_PENALTY = 0.02  # An infeasible plan is reported as worse than the best by at least this share.
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class SamplerChoice:
 
 
 class SamplerAdapter:
-    """It asks and tells a study of the sampler's own, which begins with the `known` plans."""
+    """Proposes plans from a private Optuna study, which begins with the `known` plans."""
 
     def __init__(
         self, sampler: BaseSampler, space: Space, evaluator: Evaluator, known: Sequence[Estimate]
@@ -63,7 +63,7 @@ class SamplerAdapter:
             trial = optuna.trial.create_trial(
                 params=estimate.plan.params,
                 distributions=dict(space.ranges),
-                values=self._told(estimate, known[0]),
+                values=self._values(estimate, known[0]),
                 constraints=estimate.constraints(),
             )
             self._study.add_trial(trial)
@@ -83,29 +83,29 @@ class SamplerAdapter:
             for name, value in estimate.constraints().items():
                 trial.set_constraint(name, value)
             try:
-                self._study.tell(trial, self._told(estimate, incumbent))
+                self._study.tell(trial, self._values(estimate, incumbent))
             except RuntimeError as error:
                 # A sampler that has run through its grid calls `stop`, which needs `optimize`.
                 if "Study.stop" not in str(error):
                     raise
 
-    def _told(self, estimate: Estimate, best: Estimate) -> list[float]:
-        """A sampler that ignores constraints is told a penalized value for an infeasible plan."""
+    def _values(self, estimate: Estimate, best: Estimate) -> list[float]:
+        """Give a trial's values. A sampler that ignores constraints gets a penalty for them."""
         if not estimate.violation or isinstance(self._study.sampler, ScatterSampler | TPESampler):
             return values(estimate)
         return [
-            max(value, bar) + (_PENALTY * abs(bar) or 1.0) * (1 + estimate.violation)
-            for value, bar in zip(values(estimate), values(best), strict=True)
+            max(value, base) + (_PENALTY * abs(base) or 1.0) * (1 + estimate.violation)
+            for value, base in zip(values(estimate), values(best), strict=True)
         ]
 
 
 @contextmanager
 def quiet() -> Iterator[None]:
-    """Hold back Optuna's line for each trial, and then restore the caller's setting."""
+    """Silence Optuna's log message for each trial, and then restore the caller's setting."""
     verbosity = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     try:
-        with warnings.catch_warnings():  # such a sampler is told a penalized value instead
+        with warnings.catch_warnings():  # A sampler that ignores constraints gets a penalty.
             warnings.filterwarnings("ignore", "Constraints have been set")
             yield
     finally:

@@ -15,11 +15,11 @@ from clearsim.optimizers.moves import Moves
 from clearsim.optimizers.problem import Params
 from clearsim.sim.arrays import Flags
 
-_REFERENCE_SET = 5  # So many of the best points are combined, beside the undominated ones.
-_DRAWS = 4  # A local move is the best of so many random ones.
-_MEMORY = 200  # The whole values of so many trials are tabu, whatever their real ones.
+_REFERENCE_SET = 5  # This many of the best points are combined, beside the undominated ones.
+_DRAWS = 4  # A local move is the best of this many random ones.
+_MEMORY = 200  # The integer values of this many trials are tabu, whatever their real values.
 _COMBINED = 0.25  # This share of the proposals combines two points.
-_ATTEMPTS = 50  # So many tries look for a new point near the best, and as many again anywhere.
+_ATTEMPTS = 50  # This many tries look for a new point near the best, and as many again anywhere.
 
 
 class ScatterSampler(BaseSampler):
@@ -85,6 +85,7 @@ class ScatterSampler(BaseSampler):
     def _candidates(
         self, lattice: Lattice, trials: list[FrozenTrial], directions: Sequence[StudyDirection]
     ) -> Iterator[Points]:
+        """Yield moves from the undominated trials, or combinations, and at last random points."""
         rng, moves = self._rng, Moves(lattice, self._hints, self._rng)
         signs = [-1 if way == StudyDirection.MAXIMIZE else 1 for way in directions]
         values = np.array([it.values for it in trials]) * signs
@@ -111,7 +112,7 @@ class ScatterSampler(BaseSampler):
 
 
 def _preferred(points: list[Points], start: Points, is_whole: Flags, seen: set[bytes]) -> Points:
-    """Prefer new values of the whole decisions, then few changed decisions, then a short move."""
+    """Prefer new values of the integer decisions, then few changed ones, then a short move."""
 
     def rank(point: Points) -> tuple[bool, int, int]:
         distances = np.abs(point - start)

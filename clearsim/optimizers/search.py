@@ -1,7 +1,8 @@
-"""The one loop of a search: first plans, large steps by a model, the local search, and the verdict.
+"""The main loop of a search: first plans, cutting planes, annealing, a descent and the verdict.
 
-It is deterministic. When it runs again with the simulation cache of an interrupted run, it retraces
-its steps without simulating, and goes on from where that run stopped.
+The *verdict* tests a *finalist's* limits on new replications. The search aims inside each limit by
+a *safety margin*, and a plan's `violation` is how far it misses those aims. It is deterministic, so
+with the simulation cache of an interrupted run it retraces its steps and then goes on.
 """
 
 import math
@@ -35,9 +36,7 @@ class Found(NamedTuple):
     tried: int  # the number of plans, of which a long search records only some as trials
     stopped_by: str
     front: list[Params]  # the Pareto front, if there are several objectives
-    critical: list[
-        RunBatch
-    ]  # the runs in which the plan came nearest to failing, the nearest first
+    critical: list[RunBatch]  # the runs in which the plan came nearest to failing, worst first
 
 
 @dataclass
@@ -74,8 +73,8 @@ class Search:
     def run(self) -> Found:
         """Test finalists until one holds. If none does, the first with the best finding wins."""
         self.estimator.begin(self._starts[0])
-        for number, (plan, most) in zip(range(len(FINALISTS)), self._finalists(), strict=False):
-            self._tested[plan.key] = self._test(plan, number, most)
+        for number, (plan, size) in zip(range(len(FINALISTS)), self._finalists(), strict=False):
+            self._tested[plan.key] = self._test(plan, number, size)
             if self._tested[plan.key].verdict.finding == Finding.HOLDS:
                 break
         findings = {key: it.verdict.finding for key, it in reversed(self._tested.items())}
@@ -92,8 +91,8 @@ class Search:
         )
 
     def _finalists(self) -> Iterator[tuple[Candidate, int]]:
-        """Search, and give the plans for the verdict, each with its most replications."""
-        parameters, most = self._parameters, most_replications(self.estimator.goal, self._budget)
+        """Search, and yield the plans for the verdict, each with its largest sample size."""
+        parameters, size = self._parameters, most_replications(self.estimator.goal, self._budget)
         share = parameters.time_share if self._is_random else 1
         if not self.space.obstacle:
             with self._within(share):
@@ -103,11 +102,11 @@ class Search:
         if given := self._cheaper_given(best):
             saving = 1 - given.objective / best.objective if best.objective else 1
             times = 1 + parameters.evidence_per_saving * abs(saving)
-            yield given.plan, int(most * min(times, parameters.most_evidence))
+            yield given.plan, int(size * min(times, parameters.most_evidence))
         elif near := self._cheaper_near_miss(best):
-            yield near.plan, most
+            yield near.plan, size
         while best.plan.key not in self._tested:
-            yield best.plan, most
+            yield best.plan, size
             if best.violation or not self._is_random or time.monotonic() > self.deadline:
                 return
             with self._within(share / 2):
@@ -129,15 +128,15 @@ class Search:
                 estimator.limits.caution *= self._parameters.caution
             plan = self._model.repair(self._model.best or plan)
         # A decision that pays only in numbers, such as a flexible pool, is seldom found from 0.
-        broadest = max(self._starts, key=_used)
-        starts = [plan, broadest] if _used(broadest) > _used(plan) else [plan]
+        broadest = max(self._starts, key=_nonzero)
+        starts = [plan, broadest] if _nonzero(broadest) > _nonzero(plan) else [plan]
         with self._within(share):
             for incumbent in anneal(self._local, self._neighbors, estimator, starts, self.patience):
                 plan = incumbent
         return self._finish(plan)
 
     def _search_with_sampler(self, plan: Candidate) -> None:
-        """The penalty starts high, since a sampler does not propose a rejected plan again."""
+        """Descend by the sampler. The penalty starts high, as rejected plans do not come again."""
         start = plan.params if self.has_good_starts else None
         sampler, known = self.choice.make(self.seed, self.space, start), self.trials.ranked()
         self._proposer = SamplerAdapter(sampler, self.space, self._evaluator, known)
@@ -165,7 +164,7 @@ class Search:
             estimator.estimate(best.plan)
 
     def _repaired(self, plan: Candidate, may_anneal: bool) -> Candidate:
-        """Repair by cuts, and then by cold annealing, since a descent takes the first fix."""
+        """Make a plan feasible by cuts and cold annealing; a descent would take the first fix."""
         estimator, skipped = self.estimator, 1 - self._parameters.reheating
         plan = self._model.repair(plan) if self._model else plan
         if may_anneal and estimator.estimate(plan).violation:
@@ -184,7 +183,7 @@ class Search:
         return plan
 
     def _learn_from_verdict(self, finalist: Estimate) -> None:
-        """The evidence against a finalist may choose the next, which is tested on new evidence."""
+        """Correct the estimates by a failed verdict. The next finalist gets new replications."""
         estimator, (verdict, evidence, _) = self.estimator, self._tested[finalist.plan.key]
         estimator.limits.correct(finalist.sums, evidence)
         for earlier in self.trials.ranked():
@@ -194,7 +193,7 @@ class Search:
             estimator.largest += estimator.size  # The sample lacks the runs that fail.
 
     def _estimate_rivals(self) -> None:
-        """Neither `time_limit` nor `max_trials` applies to the plans found by other means."""
+        """Estimate the plans found by other means, outside `time_limit` and `max_trials`."""
         began = time.monotonic()
         with self._within(math.inf):
             for params in self.rivals(self._leader().plan.params):
@@ -205,9 +204,9 @@ class Search:
     def _leader(self) -> Estimate:
         """Give the best plan, other than one that seems feasible but did not pass its verdict."""
         ranked = self.trials.ranked()
-        left = [it for it in ranked if it.violation or it.plan.key not in self._tested] or ranked
-        equals = (it for it in left if it.runs == left[0].runs and not it.violation)
-        return min(equals, key=self._local.merit, default=left[0])
+        plans = [it for it in ranked if it.violation or it.plan.key not in self._tested] or ranked
+        equals = (it for it in plans if it.runs == plans[0].runs and not it.violation)
+        return min(equals, key=self._local.merit, default=plans[0])
 
     def _cheaper_given(self, best: Estimate) -> Estimate | None:
         """Give the user's plan if it is cheaper and may hold, though outside the safety margins."""
@@ -226,23 +225,20 @@ class Search:
 
         It will probably pass its verdict. A limit on every replication gets no such allowance,
         since its verdict is long. A time limit may allow only one long verdict, so the plan is then
-        tried only if the search has left `best` behind on a smaller sample.
+        tried only if `best` was last estimated on a smaller sample than the present one.
         """
         estimator, is_timed = self.estimator, self.deadline < math.inf
-        if (
-            best.violation
-            or estimator.goal.objectives
-            or (is_timed and best.runs == estimator.size)
-        ):
+        is_current = best.runs == estimator.size
+        if best.violation or estimator.goal.objectives or (is_timed and is_current):
             return None
         allowed = estimator.latest.gap_errors.copy()
         allowed[: len(best.limits.failing)] = 0
         runs = estimator.size if is_timed else self._budget.decide
-        bar = best.objective - self._parameters.worth_a_verdict * abs(best.objective)
+        cutoff = best.objective - self._parameters.worth_a_verdict * abs(best.objective)
 
         def qualifies(it: Estimate) -> bool:
             is_near = bool((it.gaps <= allowed).all()) and it.runs >= runs
-            return is_near and it.objective + self._local.cost_of_changes(it.plan) < bar
+            return is_near and it.objective + self._local.cost_of_changes(it.plan) < cutoff
 
         known = (trial.estimate for trial in self.trials.by_key.values())
         for near in sorted(filter(qualifies, known), key=lambda it: it.objective)[:2]:
@@ -250,7 +246,7 @@ class Search:
                 return complete
         return None
 
-    def _test(self, plan: Candidate, number: int, most: int) -> Tested:
+    def _test(self, plan: Candidate, number: int, size: int) -> Tested:
         """Give the verdict on a finalist. Even when time is up, it gets two replications."""
         stage = f"confirm {number + 1}"
 
@@ -265,7 +261,7 @@ class Search:
             return self._evaluator.evidence([plan], [RunBatch(Sample(stage, 0), 2)])[0]
 
         certificate = Certificate(self.estimator.goal, is_found=True, share=FINALISTS[number])
-        return certificate.sequential(gather, most if self._is_random else 1)
+        return certificate.sequential(gather, size if self._is_random else 1)
 
     def _plan(self, params: Params) -> Candidate:
         return self._evaluator.candidate(self.space.allowed(params))
@@ -285,5 +281,5 @@ class Search:
             self._evaluator.deadline = outer
 
 
-def _used(plan: Candidate) -> int:
+def _nonzero(plan: Candidate) -> int:
     return sum(value != 0 for value in plan.params.values())

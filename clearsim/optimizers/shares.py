@@ -1,4 +1,4 @@
-"""Long-run shares of items on time, estimated from replications."""
+"""Estimate a service level (the long-run share of items on time) and its standard error."""
 
 from dataclasses import dataclass
 
@@ -45,13 +45,13 @@ class Shares:
         )
 
     def variation(self) -> Floats:
-        """Give the coefficient of variation of a replication's late items, less Poisson's part."""
+        """Give the coefficient of variation of a replication's late items, beyond Poisson noise."""
         due, late = np.maximum(self.sums[:2], 1)
         squared = np.maximum((self.error() * due / late) ** 2 - 1 / late, 0)
         return np.asarray(np.sqrt(self.count * squared))
 
     def cautious_error(self) -> Floats:
-        """Add two items to the standard error, which is 0 where no item has been late yet."""
+        """Give the standard error widened by two items, so that it is not 0 if none was late."""
         return np.asarray(
             np.hypot(self.error(), 2 / np.maximum(self.sums[0], 1)) * (self.sums[0] > 0)
         )

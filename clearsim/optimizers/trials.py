@@ -11,7 +11,7 @@ from clearsim.optimizers.journal import Journal, Trial
 from clearsim.optimizers.problem import Candidate
 from clearsim.sim.arrays import Floats
 
-# Once a study holds so many values of parameters, it records no more of the rejected moves.
+# Once the trials hold this many parameter values in all, rejected moves are no longer recorded.
 _FULL_STUDY = 10_000
 
 
@@ -20,7 +20,7 @@ class OutOfTrialsError(Exception):
 
 
 class Trials:
-    """It writes the journal, and tells `observe` the number of plans and the latest incumbent.
+    """Writes the journal, and tells `observe` the number of plans tried and the incumbent.
 
     Attributes:
         by_key: The trials that are recorded.
@@ -36,7 +36,7 @@ class Trials:
         observe: Callable[[int, Estimate], None] = lambda count, incumbent: None,
     ) -> None:
         self._evaluator, self._journal = evaluator, journal
-        self._most, self._observe = most or math.inf, observe
+        self._max_trials, self._observe = most or math.inf, observe
         self.by_key: dict[str, Trial] = {}
         self.tried: set[str] = set()
         self.front: list[Estimate] = []
@@ -44,7 +44,7 @@ class Trials:
     def admit(self, plans: Sequence[Candidate]) -> list[Candidate]:
         """Give the first of these plans, as far as `max_trials` allows."""
         for at, plan in enumerate(plans):
-            if plan.key not in self.tried and len(self.tried) >= self._most:
+            if plan.key not in self.tried and len(self.tried) >= self._max_trials:
                 if not at:
                     raise OutOfTrialsError
                 return list(plans[:at])
@@ -68,9 +68,9 @@ class Trials:
         if earlier is None or estimate.is_complete:
             self._journal.note(self.by_key[plan.key])
         is_feasible = estimate.is_complete and not estimate.violation
-        if is_feasible and len(ours := estimate.objectives[1:]):
-            others = [it for it in self.front if not (ours <= it.objectives[1:]).all()]
-            if not any((it.objectives[1:] <= ours).all() for it in self.front):
+        if is_feasible and len(point := estimate.objectives[1:]):
+            others = [it for it in self.front if not (point <= it.objectives[1:]).all()]
+            if not any((it.objectives[1:] <= point).all() for it in self.front):
                 self.front = [*others, estimate]
         if not is_minor:
             self._observe(len(self.tried), estimate)
@@ -81,21 +81,21 @@ class Trials:
         return float((objectives[1:] - known).min(axis=1).max(initial=-math.inf))
 
     def ranked(self) -> list[Estimate]:
-        """Give the plans that met a whole sample: the feasible first, and by the sample's size."""
+        """Rank the plans simulated on a whole sample: feasible first, then by the sample's size."""
         complete = [it.estimate for it in self.by_key.values() if it.estimate.is_complete]
-        most = max(it.runs for it in complete)
-        least = min(it.violation for it in complete if it.runs == most)
-        bar = complete[0].limits.parameters.as_close * least
+        largest = max(it.runs for it in complete)
+        least = min(it.violation for it in complete if it.runs == largest)
+        as_close = complete[0].limits.parameters.as_close * least
         return sorted(
             complete,
-            key=lambda it: (it.violation > 0, -it.runs, max(it.violation, bar), it.objective),
+            key=lambda it: (it.violation > 0, -it.runs, max(it.violation, as_close), it.objective),
         )
 
     def close(self, chosen: Estimate, holds: bool) -> list[Trial]:
         """Finish the journal, and give all trials.
 
-        A trial is *decided* if it met the chosen plan's whole sample and is no better than that
-        plan. A plan that the verdict confirms is feasible, even if it is outside a safety margin.
+        A trial is *decided* if it lost to the chosen plan on that plan's whole sample. If the final
+        test `holds`, the chosen plan is feasible, even if it misses the search's safety margins.
         """
         trials = []
         for trial in self.by_key.values():

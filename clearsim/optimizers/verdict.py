@@ -1,4 +1,8 @@
-"""Test a plan's limits on simulated evidence. `certificate` decides how much of it is gathered."""
+"""Decide by confidence intervals whether a plan keeps its limits, and put the result in words.
+
+A limit is on a metric's mean, on a service level, or on a metric in every replication (`always`).
+The module `certificate` decides how many replications are simulated for the test.
+"""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -25,8 +29,8 @@ from clearsim.sim.arrays import Floats
 from clearsim.sim.statistics import pooled, share_interval, skewness, t_quantile
 
 RISK = 0.05  # the chance of a false `holds` in a whole run, and also that of a false `fails`
-# The kinds of limit. The last is a limit on every replication that is seen to be broken in the
-# search's critical replications.
+# The kinds of limit. `CRITICAL` is a limit on every replication that is broken in one of the
+# search's replications that came closest to failing.
 ALWAYS, MEAN, SERVICE, OCCUPANCY = "every replication", "mean", "service level", "occupancy"
 AT_LEAST, CRITICAL = "mean at least", "critical replications"
 _ROUNDING = 1e-12  # A mean that passes its limit by this share does so through rounding only.
@@ -53,7 +57,7 @@ class Evidence:
     Attributes:
         metrics: Each metric's value in every replication.
         is_exact: Whether nothing is random, so that one replication says it all.
-        service: What they show of each service level.
+        service: The counts of items due and late, for each service level.
     """
 
     metrics: Mapping[str, Floats]
@@ -109,8 +113,8 @@ class LimitVerdict(NamedTuple):
         estimate: The mean; the share of replications that kept the limit; or the long-run share.
         low: The lower end of the confidence interval that the finding rests on.
         high: Its upper end.
-        replications: How many the evidence rests on.
-        verdict: What that shows.
+        replications: The number of replications that the evidence rests on.
+        verdict: Whether the limit holds, fails or is too close to call.
         minute: For a limit by interval, when the worst one starts, counted from the first Monday.
     """
 
@@ -202,7 +206,7 @@ class Verdict:
         deciding = (it for it in self.limits if it.verdict == self.finding != Finding.HOLDS)
         named = list(dict.fromkeys(limit.describe(self.terms_of(limit)) for limit in deciding))
         if len(named) > _MOST_NAMED:
-            named[_MOST_NAMED - 1 :] = [f"so too for {len(named) - _MOST_NAMED + 1} more limits"]
+            named[_MOST_NAMED - 1 :] = [f"likewise for {len(named) - _MOST_NAMED + 1} more limits"]
         return " and ".join(named)
 
     def sentence(self) -> str:
@@ -231,13 +235,13 @@ def judge(goal: Goal, evidence: Evidence, promised: bool = False) -> Verdict:
 def keeps(always: Metrics, metrics: Mapping[str, float | Floats]) -> Floats:
     """Give 1 for each replication that keeps all of these limits, and 0 for the others."""
     kept = np.ones(np.shape(next(iter(metrics.values()))))
-    for name, most in always.items():
-        kept = kept * (metrics[name] <= most)
+    for name, limit in always.items():
+        kept = kept * (metrics[name] <= limit)
     return kept
 
 
 def is_chance(goal: Goal, name: str, values: Floats) -> bool:
-    """Say whether a limited mean is the chance of a yes, which Student's t serves badly."""
+    """Say whether a limited mean is a probability, which needs a binomial interval."""
     sign, is_named = -1 if name.startswith(MINUS) else 1, unsigned(name) in (goal.chances or ())
     may_be = 0 < sign * goal.at_most[name] < 1 and (goal.chances is None or is_named)
     return may_be and bool(np.isin(sign * values, (0, 1)).all())
@@ -247,8 +251,8 @@ def is_chance(goal: Goal, name: str, values: Floats) -> bool:
 class LimitTest:
     """One test of all of a goal's limits, with this `risk` of each kind of error.
 
-    That all limits hold needs no correction for their number. That one of them fails does, so the
-    risk of that is divided among them as `each` (Bonferroni). `judge` explains `promised`.
+    Finding that all limits hold needs no correction for their number. Finding that one fails does,
+    so `each` limit gets an equal part of that risk (Bonferroni). `judge` explains `promised`.
     """
 
     goal: Goal
@@ -266,7 +270,7 @@ class LimitTest:
         proved = zip(goal.always, limits, strict=True)
         if sum(limit.estimate < 1 for name, limit in proved if name in goal.to_prove) > 1:
             limits.append(self._always(None, each))
-        limits += [self._mean(name, most, each) for name, most in goal.at_most.items()]
+        limits += [self._mean(name, bound, each) for name, bound in goal.at_most.items()]
         limits += [self._service(level, each) for level in goal.service_levels]
         findings = [Finding.HOLDS, *(limit.verdict for limit in limits)]
         return Verdict(max(findings, key=list(Finding).index), tuple(limits), goal.terms)
@@ -278,7 +282,7 @@ class LimitTest:
         return np.asarray(t_quantile(count - 1, 1 - 2 * risk))
 
     def _always(self, name: str | None, each: float) -> LimitVerdict:
-        """With no `name`, test all together, since each may be broken in other replications."""
+        """Test a limit on every replication, or with no `name`, that all are kept at once."""
         goal, count = self.goal, len(self.evidence)
         limits = goal.to_prove if name is None else {name: goal.always[name]}
         terms, reliability = goal.terms_of(name or ""), max(map(goal.reliability_of, limits))
@@ -294,7 +298,7 @@ class LimitTest:
         label, target = ("the count of broken limits", 0) if name is None else (name, limits[name])
         return LimitVerdict(terms.name or label, ALWAYS, target, share, low, high, count, finding)
 
-    def _mean(self, name: str, most: float, each: float) -> LimitVerdict:
+    def _mean(self, name: str, limit: float, each: float) -> LimitVerdict:
         values = self.evidence.values(name)
         count, mean = len(values), float(values.mean() if np.ptp(values) else values[0])
         if self.evidence.is_exact:
@@ -312,11 +316,12 @@ class LimitTest:
             if mean > 0 and self.evidence.metrics[unsigned(name)].min() >= 0:
                 skew = max(skew, float(tail_skew(error * math.sqrt(count) / mean)))
             high = mean + error * float(self._errors(self.risk, skew))
-        bar = most + _ROUNDING * abs(most)
-        finding = _finding(high <= bar, low > bar)
+        threshold = limit + _ROUNDING * abs(limit)
+        finding = _finding(high <= threshold, low > threshold)
         if name.startswith(MINUS):
-            return LimitVerdict(unsigned(name), AT_LEAST, -most, -mean, -high, -low, count, finding)
-        return LimitVerdict(name, MEAN, most, mean, low, high, count, finding)
+            metric = unsigned(name)
+            return LimitVerdict(metric, AT_LEAST, -limit, -mean, -high, -low, count, finding)
+        return LimitVerdict(name, MEAN, limit, mean, low, high, count, finding)
 
     def _service(self, target: ServiceLevel, each: float) -> LimitVerdict:
         shares, terms = self.evidence.service[target.name], self.goal.terms_of(target.name)
@@ -327,7 +332,7 @@ class LimitTest:
             skew = tail_skew(shares.variation())
             low = np.maximum(level - shares.cautious_error() * self._errors(self.risk, skew), 0)
             high = np.minimum(level + shares.cautious_error() * self._errors(each, 0), 1)
-        bar = target.target - _ROUNDING
+        bar = target.target - _ROUNDING  # the least level that reaches the target
         is_reached = (level >= bar) & (low >= bar - terms.tolerance_at(target.target))
         is_counted = terms.may_be_empty or terms.is_occupancy or bool(shares.items.any())
         finding = _finding(is_counted and bool(is_reached.all()), bool((high < bar).any()))
@@ -340,14 +345,13 @@ class LimitTest:
         elif not shares.items.any():
             figures[1:] = [math.nan] * 3
         minute = target.minutes and interval_start(at, target.minutes)
-        kind, (limit, found, least, most) = OCCUPANCY if terms.is_occupancy else SERVICE, figures
-        return LimitVerdict(
-            target.name, kind, limit, found, least, most, shares.count, finding, minute
-        )
+        kind, (limit, mean, lower, upper) = OCCUPANCY if terms.is_occupancy else SERVICE, figures
+        count = shares.count
+        return LimitVerdict(target.name, kind, limit, mean, lower, upper, count, finding, minute)
 
 
 def standard_errors(count: int, risk: float, skew: float | Floats) -> Floats:
-    """Give the standard errors to one end of an interval, with the Cornish-Fisher term for skew.
+    """Give an interval's half-width in standard errors, with the Cornish-Fisher term for skew.
 
     A small sample tends to miss the long tail, so its skew is taken one standard error up.
     """
@@ -362,7 +366,7 @@ def tail_skew(variation: float | Floats) -> Floats:
 
     Waits and late items rise steeply with the volume, so a few busy replications make most of their
     mean, and a sample that lacks those shows too little skew of its own. Twice the skewness of a
-    lognormal distribution kept the risk for callers who hang up on days whose volume varies by 40%.
+    lognormal distribution kept the error rate in a call center whose daily volume varies by 40%.
     """
     capped = np.minimum(variation, _MOST_VARIATION)
     return np.asarray(2 * (3 * capped + capped**3))
