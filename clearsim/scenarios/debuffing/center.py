@@ -1,4 +1,8 @@
-"""A debuffing model as arrays: the nights' capacities, the banks' volumes and the objectives."""
+"""The arrays of the debuffing scenario: the nights' capacities, banks' volumes and objectives.
+
+Each bank *debuffs* (empties its buffers of account changes) on one night, and so has extra
+statements to print. A plan, `nights`, gives each bank's night.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -11,7 +15,7 @@ from clearsim.scenarios.debuffing.model import Noise
 from clearsim.sim.arrays import Flags, Floats, Ints
 
 NO_NIGHT = -1
-_SMALL = 200  # up to so many choices of a bank and a night, a solve takes well under a second
+_SMALL = 200  # up to this many choices of a bank and a night, a solve takes well under a second
 
 
 @dataclass(frozen=True, eq=False)

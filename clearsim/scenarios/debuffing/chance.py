@@ -1,8 +1,8 @@
-"""The random factors on the banks' volumes, and the chance that they make any night overrun.
+"""The debuffing scenario's random print volumes, and the chance that any night overruns.
 
-The first night to overrun starts with no backlog, and nights are independent. So the chance of no
-overrun is the product of the chances that each night's own load fits. A night's *hazard* is minus
-the logarithm of its chance to fit, and hazards therefore add up.
+A night *overruns* if its bank statements are not all printed in time. The first night to do so
+starts with no backlog, and nights are independent. So the chance of no overrun is the product of
+each night's chance to fit. A night's *hazard* is minus the logarithm of that, so hazards add up.
 """
 
 import math
@@ -20,7 +20,7 @@ from clearsim.sim.seeds import Seeds
 # Gauss-Hermite quadrature runs over the factor that varies less, which keeps the integrand smooth.
 _NODES, _WEIGHTS = roots_hermitenorm(24)
 _CLIPPED_CV = 0.2  # up to this, fewer than one factor in a million is clipped at 0
-_DRAWS = 4_000_000  # so many of the banks' factors are drawn to estimate the effect of clipping
+_DRAWS = 4_000_000  # this many of the banks' factors are drawn to estimate the effect of clipping
 _FEWEST_YEARS, _MOST_YEARS = 4_000, 200_000  # the simulated years stay within this range
 _ALMOST_SURE = 1 - 1e-12  # a larger chance has no finite hazard
 
@@ -114,7 +114,7 @@ class OverrunChance:
 
     @cached_property
     def _factors(self) -> tuple[Floats, Floats, Floats]:
-        """The draws are fixed, so that a model has the same exact plan under every seed."""
+        """Draw the nights' and the banks' factors, with a fixed seed so that plans do not vary."""
         center, generator = self._center, Seeds(0).generator("clipping")
         years = int(np.clip(_DRAWS // len(center.banks), _FEWEST_YEARS, _MOST_YEARS))
         shared = generator.normal(1, center.noise.night_cv, (years, 1))

@@ -1,6 +1,8 @@
-"""Find the plan for `optimizer: mip`, and say why if no debuffing plan is feasible.
+"""Choose each bank's debuffing night by integer programming, or say why no plan is feasible.
 
-One solve minimizes the goal. A second breaks ties, or else finds the least infeasible plan.
+A plan, `nights`, gives the night of each bank's peak of statements to print. A night *overruns* if
+they are not all printed in time. One solve minimizes the goal, and a second breaks ties or else
+finds the least infeasible plan.
 """
 
 import math
@@ -24,10 +26,10 @@ from clearsim.sim.arrays import Floats, Ints
 # Simulation cannot tell a plan that is right at its limit from one just over it. The verdict's
 # sample has about 2,000 overruns, so this share of the limit is four standard errors inside it.
 _SAFE_SHARE = 0.9
-_TIE_SHARES = (_SAFE_SHARE, 0.95, 1.0)  # among tied plans, those within the least share win
+_TIE_SHARES = (_SAFE_SHARE, 0.95, 1.0)  # ties are broken within these shares of that limit, in turn
 _SAFETY_PRICE = 0.05  # a large model gives up this share of its objective for that safety margin
 _SAFE_PLAN_TIME = 0.7  # the safe plan gets this share of the time left, and the bound the rest
-_GAP = 2e-5  # the default for a large model, where the last digits would take minutes
+_GAP = 2e-5  # the default MIP gap of a large model, where the last digits would take minutes
 _DIAGNOSIS_SECONDS = 20.0  # an explanation should not take longer than the search that it explains
 
 
@@ -42,24 +44,24 @@ class _Solve(NamedTuple):
 def limits_of(center: Center, goal: Goal) -> list[Limit]:
     """Give the goal's limits on sums over banks."""
     sums = center.coefficients
-    return [Limit(sums[name], most) for name, most in goal.at_most.items() if name in sums]
+    return [Limit(sums[name], limit) for name, limit in goal.at_most.items() if name in sums]
 
 
 def chance_limit(center: Center, goal: Goal) -> float | None:
     """Give the goal's limit on the chance of overrun, or None if no plan could break it."""
-    most = goal.at_most.get("overrun", 1.0)
-    return _usable(most) if center.is_random and most < 1 else None
+    limit = goal.at_most.get("overrun", 1.0)
+    return _usable(limit) if center.is_random and limit < 1 else None
 
 
 def solve(center: Center, goal: Goal, settings: Exact, seconds: float | None) -> Solution:
     """Give the best plan, or the closest, with the table `solves`."""
     gap = gap_for(center, _GAP) if settings.gap is None else settings.gap
     solver, cost = Solver(center, gap, seconds), costs_of(center, goal.minimize)
-    limits, most = limits_of(center, goal), chance_limit(center, goal)
-    result, chance = minimize(solver, cost, limits, most, settings.aim)
+    limits, allowed = limits_of(center, goal), chance_limit(center, goal)
+    result, chance = minimize(solver, cost, limits, allowed, settings.aim)
     solves, nights = [_Solve(" + ".join(goal.minimize), result, chance)], result.nights
     if result.status in ("infeasible", "unknown"):
-        closest = solver.closest(limits, most, center.cheapest(cost))
+        closest = solver.closest(limits, allowed, center.cheapest(cost))
         solves.append(_Solve(SHORTFALL, closest, None))
         nights = closest.nights
     elif nights is not None and not {"statements", "total_cost"} >= set(goal.minimize):
@@ -70,8 +72,9 @@ def solve(center: Center, goal: Goal, settings: Exact, seconds: float | None) ->
         ties, nights = _break_ties(solver, tied, chances, nights)
         solves = [solves[0]._replace(result=result._replace(value=total(cost, nights))), ties]
     if nights is None:
-        nights = solver.greedy(cost, limits, most)
-    failure = "" if solver.keeps(nights, limits, most) else _failure(solver, goal, nights, result)
+        nights = solver.greedy(cost, limits, allowed)
+    is_feasible = solver.keeps(nights, limits, allowed)
+    failure = "" if is_feasible else _failure(solver, goal, nights, result)
     return Solution(DebuffingPlan.of(center, nights), failure, {"solves": _table(solves)})
 
 
@@ -89,15 +92,15 @@ def minimize(
     solver: Solver,
     cost: Floats,
     limits: Sequence[Limit],
-    most: float | None,
+    allowed: float | None,
     aim: float | None = None,
 ) -> tuple[Result, float | None]:
-    """Give the best plan under the limit `most` on overruns, and the chance it was solved for."""
-    if most is None:
+    """Give the best plan within the `allowed` chance of overrun, and the chance it aimed at."""
+    if allowed is None:
         return _or_greedy(solver, solver.best(cost, limits, None), cost, limits, None), None
     if aim is None:
-        return _best_with_margin(solver, cost, limits, most), most
-    for chance in sorted({_usable(aim * most), most}):
+        return _prefer_safe(solver, cost, limits, allowed), allowed
+    for chance in sorted({_usable(aim * allowed), allowed}):
         first = solver.find(cost, limits, chance, share_of_time=_SAFE_PLAN_TIME)
         result = _or_greedy(solver, solver.best(cost, limits, chance, first), cost, limits, chance)
         if result.nights is not None:
@@ -105,17 +108,17 @@ def minimize(
     return result, chance
 
 
-def _best_with_margin(solver: Solver, cost: Floats, limits: Sequence[Limit], most: float) -> Result:
+def _prefer_safe(solver: Solver, cost: Floats, limits: Sequence[Limit], allowed: float) -> Result:
     """Minimize under a limit on overruns, but prefer a plan that is clearly inside the limit."""
-    price, safe_chance = gap_for(solver.center, _SAFETY_PRICE), _SAFE_SHARE * most
+    price, safe_chance = gap_for(solver.center, _SAFETY_PRICE), _SAFE_SHARE * allowed
     safer = solver.find(cost, limits, safe_chance, share_of_time=_SAFE_PLAN_TIME)
-    result = solver.best(cost, limits, most, safer, price)
+    result = solver.best(cost, limits, allowed, safer, price)
     if safer is not None and result.value < total(cost, safer) <= result.value / (1 - price):
         result = result._replace(nights=safer, value=total(cost, safer))
         if result.status == "optimal" and result.value > result.bound * (1 + solver.gap):
             result = result._replace(status="feasible")
     result = _or_greedy(solver, result, cost, limits, safe_chance)
-    return _or_greedy(solver, result, cost, limits, most) if result.nights is None else result
+    return _or_greedy(solver, result, cost, limits, allowed) if result.nights is None else result
 
 
 def _or_greedy(
@@ -169,7 +172,7 @@ def _failure(solver: Solver, goal: Goal, nights: Ints, result: Result) -> str:
     short = _short_nights(solver.center, nights)
     if short and result.status == "infeasible":
         return f"No schedule fits: in the closest, {short}."
-    limits = " and ".join(f"{name} at most {most:g}" for name, most in goal.at_most.items())
+    limits = " and ".join(f"{name} at most {limit:g}" for name, limit in goal.at_most.items())
     wanted = f"fits the nights with {limits}" if limits else "fits"
     if result.status == "infeasible":
         cause = f"The exact model has no schedule that {wanted}."

@@ -1,4 +1,4 @@
-"""A local search that makes a debuffing plan fit, and then improves it, one bank at a time."""
+"""A local search for the debuffing scenario, which moves banks' printing peaks between nights."""
 
 from collections.abc import Callable, Sequence
 
@@ -45,7 +45,7 @@ class LocalSearch:
         """
         chosen, weights, reached = self._options(nights), self._weights, []
         for _ in range(tries):
-            chosen = self._descend(chosen, ceilings, weights, _cheapest_relief)
+            chosen = self._descend(chosen, ceilings, weights, _cheapest_repair)
             reached.append(self._nights[chosen])
             weights = weights * np.where(self._usage(chosen) > ceilings, 2, 1)
         nearest = self._options(min(reached, key=lambda plan: self.excess_and_cost(plan, ceilings)))
@@ -61,6 +61,7 @@ class LocalSearch:
         return float(excess), float(self._cost[self._options(nights)].sum())
 
     def _descend(self, chosen: Ints, ceilings: Floats, weights: Floats, rank: _Rank) -> Ints:
+        """Move banks in the order of `rank`, from the `chosen` options, until no move is left."""
         chosen = chosen.copy()
 
         def ranks(options: Ints | slice, usage: Floats) -> Floats:
@@ -100,7 +101,7 @@ def _excess(usage: Floats, ceilings: Floats, weights: Floats) -> Floats:
     return np.asarray(weights @ np.maximum(usage - ceilings[:, None] - _ROUNDING / 100, 0))
 
 
-def _cheapest_relief(cost: Floats, excess: Floats) -> Floats:
+def _cheapest_repair(cost: Floats, excess: Floats) -> Floats:
     return np.where(excess < -_ROUNDING, cost / np.maximum(-excess, _ROUNDING), np.inf)
 
 

@@ -1,7 +1,8 @@
-"""The debuffing search space: a safety margin for each night, not a date for each bank.
+"""The debuffing scenario's search space: the printing capacity to leave spare on each night.
 
-The search starts from the integer program's best plan, and from ever safer ones. The margins that a
-start leaves are decoded to that start. Other margins are decoded by local search from the nearest.
+A plan, `nights`, gives the night of each bank's peak of statements, and *overruns* if any is
+printed late. The search varies these safety margins, not the plan. Its *starts* are the integer
+program's best plan and ever safer ones. Other margins become a plan by local search from a start.
 """
 
 import time
@@ -20,16 +21,16 @@ from clearsim.scenarios.debuffing.plans import DebuffingPlan
 from clearsim.scenarios.debuffing.solver import Solver, gap_for
 from clearsim.sim.arrays import Floats, Ints
 
-_WIDEST_SDS = 4.5  # a night with a margin of so many deviations overruns 3 times in a million
-_STEPS = 400  # the range of a margin has at least so many steps
+_WIDEST_SDS = 4.5  # a night with a margin of this many deviations overruns 3 times in a million
+_STEPS = 400  # the range of a margin has at least this many steps
 # Without noise, margins add no safety, but they still lead the local search to other plans.
 _LEAST_VARIATION = 0.002
 _CACHED_PLANS = 16  # plans are cached with their volumes; a search compares fewer at once
 # The safer starts have these shares of the limit on overruns, which are ever easier to confirm.
 _SHARES_OF_LIMIT = (0.9, 0.8, 0.6, 0.3)
 _CHANCES = (0.3, 0.1, 0.03, 0.01, 0.001)  # these span a Pareto front, where overruns have no limit
-_GAP = 1e-3  # a local search goes on from these plans, so the last digits do not matter
-_SECONDS = 60.0  # this limit on each plan keeps a hard model from holding up the search
+_GAP = 1e-3  # the starts' MIP gap; a local search goes on from them, so it need not be small
+_SECONDS = 60.0  # this limit on each start keeps a hard model from holding up the search
 # Shares of the time limit. The exact plan is what a short search returns, so it gets the most.
 _EXACT_TIME = 0.75
 _SAFER_TIME = 0.25
@@ -55,7 +56,7 @@ class Margins:
         sums = [costs_of(center, names) for names in secondary]
         self._local_search = LocalSearch(center, cost, [*sums, *(limit.cost for limit in limits)])
         self._starts, self.failure = _starting_plans(center, goal, [cost, *sums], seconds)
-        self._chance_of, self._most = OverrunChance(center), chance_limit(center, goal)
+        self._chance_of, self._max_chance = OverrunChance(center), chance_limit(center, goal)
         if start is not None:
             distance = abs(np.arange(len(center.dates)) - start[:, None])
             self._starts.append(center.cheapest(distance.astype(float)))
@@ -64,7 +65,7 @@ class Margins:
         self._names += [f"saving.{' + '.join(names)}" for names in secondary]
         usages = np.array([self._local_search.usage(nights) for nights in self._starts])
         tops = usages[:, len(center.dates) : len(self._names)].max(axis=0)
-        self._ceilings = np.concatenate([center.capacity, tops, [most for _, most in limits]])
+        self._ceilings = np.concatenate([center.capacity, tops, [bound for _, bound in limits]])
         self._widest = np.append(_widest_margins(center, self._starts[0]), tops)
         self._steps = 10.0 ** np.floor(np.log10(np.maximum(self._widest / _STEPS, 1)))
         self._start_of = {self._key(self._params(start)): start for start in reversed(self._starts)}
@@ -96,7 +97,7 @@ class Margins:
         return dict(zip(self._names, map(int, margins), strict=True))
 
     def _is_safe(self, nights: Ints) -> bool:
-        return self._most is None or self._chance_of(nights) <= self._most
+        return self._max_chance is None or self._chance_of(nights) <= self._max_chance
 
     def _decode(self, margins: tuple[int, ...]) -> Ints:
         """Give the plan for these margins, or the nearest safe start if it overruns too often.
@@ -136,10 +137,10 @@ def _split_objectives(center: Center, goal: Goal) -> tuple[list[str], list[list[
     return (sums[0], sums[1:]) if sums else (limited[:1] or ["statements"], [])
 
 
-def _widest_margins(center: Center, like: Ints) -> Floats:
+def _widest_margins(center: Center, nights: Ints) -> Floats:
     """Give each night's largest useful margin, at most what its lightest plan would leave."""
     least = center.volume_range()[0].sum(axis=1)
-    spread = _WIDEST_SDS * np.maximum(variation(center, center.volumes(like)), _LEAST_VARIATION)
+    spread = _WIDEST_SDS * np.maximum(variation(center, center.volumes(nights)), _LEAST_VARIATION)
     safe = np.minimum(center.capacity / (1 + spread), center.peak)
     widest = np.minimum(center.capacity - least, safe * spread)
     return np.where(widest > 0, widest, 0.0)
@@ -149,16 +150,16 @@ def _starting_plans(
     center: Center, goal: Goal, costs: Sequence[Floats], seconds: float | None
 ) -> tuple[list[Ints], str]:
     """Give plans for each objective's `costs`, the best first, and a reason if none is feasible."""
-    limits, most = limits_of(center, goal), chance_limit(center, goal)
+    limits, allowed = limits_of(center, goal), chance_limit(center, goal)
     allowance = _SECONDS if seconds is None else _EXACT_TIME * seconds / len(costs)
     plans, results = [], []
     for cost in costs:
         solver = Solver(center, gap_for(center, _GAP), allowance)
-        result, _ = minimize(solver, cost, limits, most)
+        result, _ = minimize(solver, cost, limits, allowed)
         nights = result.nights
         if nights is None and result.status != "time_limit":
-            nights = solver.closest(limits, most, center.cheapest(cost)).nights
-        plans.append(solver.greedy(cost, limits, most) if nights is None else nights)
+            nights = solver.closest(limits, allowed, center.cheapest(cost)).nights
+        plans.append(solver.greedy(cost, limits, allowed) if nights is None else nights)
         results.append(result)
     if all(result.nights is None for result in results):
         return plans, _FAILURES.get(results[0].status, "")
@@ -173,9 +174,9 @@ def _safer_plans(
 ) -> Iterator[Ints]:
     if not center.is_random:
         return
-    limits, most = limits_of(center, goal), chance_limit(center, goal)
+    limits, allowed = limits_of(center, goal), chance_limit(center, goal)
     ends = time.monotonic() + seconds
-    for chance in _CHANCES if most is None else [most * share for share in _SHARES_OF_LIMIT]:
+    for chance in _CHANCES if allowed is None else [allowed * share for share in _SHARES_OF_LIMIT]:
         solver = Solver(center, gap_for(center, _GAP), ends - time.monotonic())
         if solver.keeps(nights, limits, chance):
             continue

@@ -1,4 +1,7 @@
-"""The settings of a debuffing model, which schedules banks' peaks of printing over some nights."""
+"""The settings of the debuffing scenario, which spreads banks' peaks of printing over nights.
+
+A bank *debuffs* when it empties its buffers of account changes, which makes extra statements.
+"""
 
 from collections.abc import Callable
 from datetime import date

@@ -1,4 +1,4 @@
-"""A debuffing plan, which gives each bank a night, and the forms in which a user can write one."""
+"""Read a debuffing plan, which gives each bank the night of its peak of statements to print."""
 
 import re
 from collections.abc import Mapping
@@ -16,6 +16,7 @@ from clearsim.scenarios.debuffing.center import NO_NIGHT, Center, total
 from clearsim.scenarios.debuffing.printer import Printer
 from clearsim.sim.arrays import Floats, Ints
 
+# These metrics count the expected statements over capacity, and the banks on a forbidden date.
 SHORTFALL, FORBIDDEN = "shortfall", "forbidden_dates"
 _KEY = ("plan",)
 

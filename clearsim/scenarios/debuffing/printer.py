@@ -1,7 +1,7 @@
-"""Simulate the printing of statements, as one station whose one worker is on duty each night.
+"""Simulate the debuffing scenario's printing of bank statements, as a single-server queue.
 
-Only the order of events matters, so the clock counts fractions of a statement. Every night gets an
-equal slot. All its jobs arrive as the slot starts, and the printer works for the night's capacity.
+Only the order of events matters, so a *tick* of the clock is a fraction of a statement. Each night
+has an equal *slot* of ticks. Its jobs arrive at the start, and the printer works for its capacity.
 """
 
 import math
@@ -29,7 +29,7 @@ _LARGEST_NOISE = 50  # the two factors of noise never multiply to more
 class Printed(NamedTuple):
     """Numbers of statements, with an entry for each night."""
 
-    load: Floats  # those that are new that night
+    load: Floats  # the statements that are new that night
     late: Floats  # the part of the load that is not printed by the end of the night
     backlog: Floats  # all that are left at the end of the night, those of earlier nights too
 
@@ -87,5 +87,5 @@ class Printer:
 
     @cached_property
     def _jobs(self) -> Workload:
-        # The step has no deadline, which would make a whole task late and not just its rest.
+        # The step has no deadline, which would make a whole task late rather than a part of it.
         return independent_tasks(Network((Step("print", 0),)), self._opens, self._banks)

@@ -1,4 +1,4 @@
-"""The integer program that assigns each bank a debuffing night, in PuLP.
+"""The debuffing scenario's integer program, which assigns each bank's printing peak to a night.
 
 It is written as moves away from a base plan: a binary for each other night that a bank is allowed,
 and at most one of them chosen. That is equations (9) and (10) of Peffer, Rijvordt and Telgen, with
@@ -37,7 +37,10 @@ class Limit(NamedTuple):
 
 
 class Risk(NamedTuple):
-    """A limit on the chance of any overrun, and bounds on each night's hazard (see `chance.py`)."""
+    """A limit on the chance that any night overruns, and linear bounds on each night's hazard.
+
+    A night *overruns* if printing is late. Its *hazard* is -log(1 - the chance of that).
+    """
 
     chance: float
     pieces: Sequence[Sequence[Piece]]
@@ -84,9 +87,9 @@ class Program:
         self._violations: list[Any] = []
         self._one_night_each()
         loads = self._loads(constraints.capacity, soft == "nights")
-        for cost, most in constraints.limits:
-            change, scale = self._sum(self._change(cost)), max(abs(most), 1.0)
-            self._at_most(change, most - total(cost, base), scale, soft == "limits")
+        for cost, limit in constraints.limits:
+            change, scale = self._sum(self._change(cost)), max(abs(limit), 1.0)
+            self._at_most(change, limit - total(cost, base), scale, soft == "limits")
         if constraints.risk:
             self._limit_risk(loads, constraints.risk, soft == "limits")
 
@@ -99,11 +102,11 @@ class Program:
     def closest(self, gap: float, ends: float) -> Result:
         return self._solve(pulp.lpSum(self._violations), gap, 0.0, ends)
 
-    def _solve(self, objective: Any, gap: float, slack: float, ends: float) -> Result:
+    def _solve(self, objective: Any, gap: float, abs_gap: float, ends: float) -> Result:
         # PuLP needs a variable in the objective, even where no move changes the cost.
         self._problem.setObjective(objective + self._variable(0))
         heuristics = _NO_SUB_MIPS if self._center.is_small else {}
-        options = {"mip_abs_gap": max(slack, 1e-7), **heuristics}
+        options = {"mip_abs_gap": max(abs_gap, 1e-7), **heuristics}
         seconds = max(ends - time.monotonic(), 1e-3)
         solved = mip.minimize(self._problem, seconds=seconds, gap=gap, **options)
         status = solved.status if solved.status in ("optimal", "infeasible") else "time_limit"
@@ -174,10 +177,10 @@ class Program:
         self._problem += pulp.lpSum(variances) - variance == 0
         return list(shares)
 
-    def _at_most(self, amount: Any, most: float, scale: float, is_soft: bool) -> None:
+    def _at_most(self, amount: Any, limit: float, scale: float, is_soft: bool) -> None:
         violation = self._variable(None if is_soft else 0)
         self._violations.append((1 / scale) * violation)
-        self._problem += amount - violation <= most
+        self._problem += amount - violation <= limit
 
     def _change(self, cost: Floats) -> Floats:
         return cost[self._banks, self._nights] - cost[self._banks, self._base[self._banks]]
@@ -186,6 +189,6 @@ class Program:
         terms = zip(self._moves, weights.tolist(), strict=True)
         return pulp.lpSum(weight * move for move, weight in terms if weight)
 
-    def _variable(self, most: float | None = None, kind: str = "Continuous") -> Any:
+    def _variable(self, upper: float | None = None, kind: str = "Continuous") -> Any:
         self._count += 1
-        return self._problem.add_variable(f"v{self._count:08}", 0, most, kind)
+        return self._problem.add_variable(f"v{self._count:08}", 0, upper, kind)

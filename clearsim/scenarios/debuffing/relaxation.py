@@ -1,6 +1,6 @@
-"""A piecewise linear lower bound on each night's risk of overrun, for the integer program.
+"""A piecewise linear lower bound on the risk of late printing, for debuffing's integer program.
 
-A night's hazard is -log(1 - its chance of overrun). It depends on the expected load and on the
+A night's *hazard* is -log(1 - its chance of overrun). It depends on the expected load and on the
 variance of the banks' sum. Both are linear in the program's variables, but the hazard is not convex
 in the two together. So the range of the variance is cut into pieces, and within each piece planes
 lie under the hazard. No feasible plan is excluded, so the program's bound is a true one.
@@ -25,9 +25,9 @@ from clearsim.sim.arrays import Floats, Ints
 # The planes first touch the hazard at these shares of the limit. Squares spread the error evenly,
 # at about 0.5% of the limit. The shares above 1 rank plans where none keeps the limit.
 _LEVELS = np.append(np.linspace(0.1, 1, 10) ** 2, [1.5, 3, 8])
-_DEPTH = 8.0  # so many standard deviations under the capacity, the hazard is as good as 0
-_LOADS = 400  # the hazard is computed at so many loads, from that depth up to the capacity
-_VARIANCES = 5  # a piece's planes are checked against the hazard at so many variances
+_DEPTH = 8.0  # this many standard deviations under the capacity, the hazard is as good as 0
+_LOADS = 400  # the hazard is computed at this many loads, from that depth up to the capacity
+_VARIANCES = 5  # a piece's planes are checked against the hazard at this many variances
 _GRID_ERROR = 1e-3  # planes are lowered by this share, to stay under it between those points
 _SAFE = 1e-6  # a night whose hazard cannot exceed this share of the limit is left out
 _NEGLIGIBLE = 1e-3  # an error of this share of the limit is not worth a further piece or plane

@@ -1,4 +1,8 @@
-"""The `debuffing` scenario, which connects the model to the search, the solver and the report."""
+"""The `debuffing` scenario's class, which connects its model to the search, solver and report.
+
+Each bank *debuffs* (empties its buffers of account changes) on one night, and so has extra
+statements to print. A year *overruns* if any night's statements are not all printed in time.
+"""
 
 import hashlib
 from dataclasses import replace
@@ -55,7 +59,7 @@ _RAREST = 0.01  # a smaller limit gets no more years than this one
 _COMMONEST = 0.1  # a larger limit gets no fewer years than this one
 _SCREEN_SHARE = 1 / 8  # this share of `Budget.decide` can reject a plan at twice the limit
 _FEWEST_YEARS = 200  # fewer would show too few overruns to rank plans by
-_KEPT_FACTORS = 40_000_000  # a search keeps at most so many random factors, of 8 bytes each
+_KEPT_FACTORS = 40_000_000  # a search keeps at most this many random factors, of 8 bytes each
 
 
 class Debuffing(
@@ -197,10 +201,10 @@ class Debuffing(
         if self.request.optimizer == "mip" and not set(goal.minimize) <= set(sums):
             cause = f"the exact model minimizes {listed(sums)}. For other metrics, use scatter."
             raise InputError(cause, ("optimize", "minimize"))
-        for name, most in goal.at_most.items():
-            if most < 0 or (name == "overrun" and most > 1):
+        for name, limit in goal.at_most.items():
+            if limit < 0 or (name == "overrun" and limit > 1):
                 wanted = "a chance from 0 to 1, like 0.05" if name == "overrun" else "at least 0"
-                cause = f"expected {wanted}, but found {most:g}."
+                cause = f"expected {wanted}, but found {limit:g}."
                 raise InputError(cause, ("optimize", "at_most", name))
 
     def _plan_budget(self) -> Budget:

@@ -1,8 +1,8 @@
 """Solve the debuffing integer program under a limit on the chance of overrun, by cutting planes.
 
-The program bounds that chance from below, so its optimum bounds that of the true problem. Each plan
-that it gives is checked against the true chance. A plan that passes is optimal. One that fails is
-cut off, the bound is tightened at that plan, and the program is solved again.
+A plan, `nights`, gives the night of each bank's printing peak, and *overruns* if printing is late.
+The program bounds that chance from below, so a solution that passes a check of its true chance is
+optimal. One that fails is cut off, the bound is tightened there, and the program is solved again.
 """
 
 import math
@@ -21,7 +21,7 @@ from clearsim.scenarios.debuffing.relaxation import Relaxation
 from clearsim.sim.arrays import Floats, Ints
 
 CLOSEST_GAP = 1e-3  # a plan that is infeasible anyway is not worth a long solve
-_CAPACITY_CUTS = 6  # an overloaded capacity is lowered so often, each time by ten times more
+_CAPACITY_CUTS = 6  # the tries at lowering an overloaded capacity, each by ten times more
 _PROOF_WORK = 10_000  # a proof may take this many solves, divided by the model's binary variables
 _FEWEST_SOLVES, _MOST_SOLVES = 3, 100  # but its solves stay within this range
 _TRIES = 6  # the solves allowed for finding a plan that passes, or the plan that comes closest
@@ -67,9 +67,8 @@ class Solver:
         early if the incumbent is shown to be within the share `accepted_gap` of the optimum.
         """
         bound, first = -math.inf, incumbent
-        rounds = int(
-            np.clip(_PROOF_WORK // self.center.allowed.sum(), _FEWEST_SOLVES, _MOST_SOLVES)
-        )
+        affordable = _PROOF_WORK // self.center.allowed.sum()
+        rounds = int(np.clip(affordable, _FEWEST_SOLVES, _MOST_SOLVES))
         for number in range(rounds):
             solved = self._solve_once(cost, self._constraints(limits, chance), incumbent)
             if solved.status == "infeasible":
@@ -151,7 +150,7 @@ class Solver:
     ) -> tuple[float, float]:
         """Give the shortfall of capacity, and the sum of the relative excesses over the limits."""
         shares = [
-            (total(cost, nights) - with_rounding(most)) / max(most, 1.0) for cost, most in limits
+            (total(cost, nights) - with_rounding(bound)) / max(bound, 1.0) for cost, bound in limits
         ]
         shares += [] if chance is None else [self.chance_of(nights) / chance - 1]
         shortfall = Printer(self.center).shortfall(self.center.volumes(nights))
