@@ -13,7 +13,7 @@ _import, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 
 def __getattr__(name: str) -> object:
-    state = random.getstate()  # rich draws from the user's generator as it is imported
+    state = random.getstate()  # Importing rich draws numbers from the user's global generator.
     found = _import(name)
     random.setstate(state)
     return found

@@ -1,7 +1,7 @@
 """Typed classes for a staffing experiment, which `clearsim.run` takes in place of a file.
 
-There is one for each map and each distribution of an experiment file, with the same keys and the
-same spelling of values. `staffing.pyi` lists them for editors and type checkers.
+There is a class for each map and each distribution of an experiment file, with the same keys and
+the same spelling of values. `staffing.pyi` lists them for editors and type checkers.
 """
 
 from clearsim._app.experiment import typed as _typed

@@ -1,4 +1,4 @@
-"""The contract between a scenario and the rest of clearsim.
+"""The base classes of a scenario: a kind of problem, built in or a plug-in, that clearsim runs.
 
 `Scenario` is all that a plug-in needs. Each further ability is an interface, which a scenario opts
 into by inheriting from it. Without that base class, a method of the same name is never called.
@@ -158,7 +158,7 @@ class Solvable(ABC):
 
 
 class Completes(ABC):
-    """A scenario that works a plan out in more detail once it is decided, as a rota does."""
+    """A scenario that adds detail to a plan once it is decided, such as who works which shift."""
 
     @abstractmethod
     def complete(self, plan: Any, resources: Resources) -> tuple[Any, bool]:

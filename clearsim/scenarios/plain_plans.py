@@ -73,9 +73,8 @@ def _value(name: str, given: object, allowed: "BaseDistribution") -> object:
             raise InputError(f"expected one of {listed(allowed.choices)}.", key)
         return allowed.choices[allowed.choices.index(given)]
     assert isinstance(allowed, IntDistribution | FloatDistribution)
-    value = (
-        parse(int, given, key) if isinstance(allowed, IntDistribution) else parse(float, given, key)
-    )
+    is_integer = isinstance(allowed, IntDistribution)
+    value = parse(int, given, key) if is_integer else parse(float, given, key)
     steps = (value - allowed.low) / allowed.step if allowed.step else 0
     if not allowed.low <= value <= allowed.high or abs(steps - round(steps)) > 1e-8:
         spacing = f" in steps of {allowed.step}" if allowed.step not in (None, 1) else ""

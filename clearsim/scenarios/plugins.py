@@ -29,7 +29,7 @@ class PluginError(RunError):
 class Reference:
     """A class or a function, and where it is defined."""
 
-    source: Bundle | str  # a file with those that it needs, or the name of a module
+    source: Bundle | str  # a .py file with the files that it needs, or the name of a module
     attribute: str
     entry_point: str = ""  # the name of its entry point, if the experiment used that
 

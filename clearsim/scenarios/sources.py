@@ -32,7 +32,7 @@ class Bundle:
     """A plug-in's file, with the modules and the data beside it that it needs."""
 
     main: InputFile
-    beside: tuple[tuple[str, InputFile], ...] = ()  # by their paths from the main file's folder
+    beside: tuple[tuple[str, InputFile], ...] = ()  # each file's relative path, and the file
     elsewhere: tuple[tuple[str, str], ...] = ()  # the user's other modules, and their hashes
 
     @classmethod
@@ -145,8 +145,8 @@ def _find(module: str, folder: Path | None, own_top: str) -> _Source | None:
         spec = importlib.util.find_spec(top)
     except (ImportError, ValueError):
         spec = None
-    homes = [*(spec.submodule_search_locations or filter(None, [spec.origin]))] if spec else []
-    roots = [Path(home).parent for home in homes]
+    locations = [*(spec.submodule_search_locations or filter(None, [spec.origin]))] if spec else []
+    roots = [Path(location).parent for location in locations]
     if top != own_top and any(root.name in ("site-packages", "dist-packages") for root in roots):
         return None
     for root in [folder, *roots] if folder else roots:

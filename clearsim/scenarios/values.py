@@ -182,7 +182,7 @@ class Evaluation:
 
     Attributes:
         metrics: A row for each replication, and a column for each metric.
-        tallies: The mean of each array in `Outcome.tallies`.
+        tallies: The mean of each array, such as a queue by hour, in `Outcome.tallies`.
         half_widths: The half-widths of the tallies' 95% intervals; NaN with one replication.
         alternatives: The metrics of `WritesTables.alternatives`, on the same random numbers.
         bounds: The lower bounds that the experiment asked for.

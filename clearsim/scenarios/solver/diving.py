@@ -1,7 +1,7 @@
 """A diving heuristic, which finds a good solution of an integer program quickly, with no bound.
 
 With a thousand integer variables, HiGHS spends many seconds at the root node. So the dive rounds up
-one variable of the LP relaxation after another, and HiGHS solves only what is left open.
+one variable of the LP relaxation after another, and HiGHS solves the small program that is left.
 """
 
 import time
@@ -50,7 +50,7 @@ def _narrowed(program: Program, until: float, is_rough: bool) -> Program:
     """Raise lower bounds by diving, and fix the unused variables of highest reduced cost."""
     highs, whole = program.relaxed(until - time.monotonic(), presolve="off"), program.whole
     lower, upper = (np.array(bound, dtype=float) for bound in program.bounds)
-    found, open_sum = program, _OPEN_SUM // 3 if is_rough else _OPEN_SUM
+    narrowed, open_sum = program, _OPEN_SUM // 3 if is_rough else _OPEN_SUM
     while time.monotonic() < until:
         run(highs)
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
@@ -59,9 +59,9 @@ def _narrowed(program: Program, until: float, is_rough: bool) -> Program:
         values, reduced = np.array(solution.col_value[:whole]), solution.col_dual[:whole]
         is_unused = values < lower[:whole] + _INTEGRALITY
         worst = np.lexsort((reduced, is_unused))[_FEW_VARIABLES:]
-        closed, top = worst[is_unused[worst]], upper.copy()
-        top[closed] = lower[closed]
-        found = program._replace(bounds=(lower.copy(), top))
+        closed, new_upper = worst[is_unused[worst]], upper.copy()
+        new_upper[closed] = lower[closed]
+        narrowed = program._replace(bounds=(lower.copy(), new_upper))
         fractions = values - np.floor(values + _INTEGRALITY)
         if fractions.max() < _INTEGRALITY or (values - lower[:whole]).sum() <= open_sum:
             break
@@ -69,4 +69,4 @@ def _narrowed(program: Program, until: float, is_rough: bool) -> Program:
         for at in np.argsort(-fractions, kind="stable")[:count].tolist():
             lower[at] = np.ceil(values[at])
             highs.changeColBounds(at, lower[at], upper[at])
-    return found
+    return narrowed

@@ -28,21 +28,21 @@ class Optimum(NamedTuple):
     status: str  # optimal, infeasible, unbounded or failed
     values: Floats
     duals: Floats  # how much the minimum rises with each row's limit
-    is_accurate: bool = False  # it is optimal relative to the scale of each row and column
+    is_accurate: bool = False  # whether it is optimal relative to each row's and column's scale
 
 
 def optimum(program: Program) -> Optimum:
     """Solve a program with a dense matrix. Each method is tried until one gives a clear status."""
-    ended = highspy.HighsModelStatus
+    codes = highspy.HighsModelStatus
     for method in _METHODS:
         highs = program.relaxed(np.inf, **_TOLERANCES, **method)
         run(highs)
-        if (status := highs.getModelStatus()) == ended.kOptimal:
+        if (status := highs.getModelStatus()) == codes.kOptimal:
             solution = highs.getSolution()
             values = np.clip(solution.col_value, *program.bounds)
             duals = np.array(solution.row_dual)
             return Optimum("optimal", values, duals, _is_accurate(program, values, duals))
-        if status in (ended.kInfeasible, ended.kUnbounded):
+        if status in (codes.kInfeasible, codes.kUnbounded):
             return Optimum(highs.modelStatusToString(status).lower(), np.empty(0), np.empty(0))
     return Optimum("failed", np.empty(0), np.empty(0))
 

@@ -105,8 +105,8 @@ def minimize(
     no solution, so everything is asked of HiGHS itself.
     """
     limit = math.inf if seconds is None else max(float(seconds), 0.0)
-    usual = {"output_flag": False, "time_limit": limit, "mip_rel_gap": float(gap), "threads": 1}
-    problem.solve(_Interruptible(usual | options))
+    defaults = {"output_flag": False, "time_limit": limit, "mip_rel_gap": float(gap), "threads": 1}
+    problem.solve(_Interruptible(defaults | options))
     highs, sign = problem.solverModel, -1 if problem.sense == pulp.LpMaximize else 1
     # PuLP 3 negates a maximum's costs and keeps the constant from HiGHS; PuLP 4 may pass both on.
     is_negated = sign < 0 and highs.getObjectiveSense()[1] == highspy.ObjSense.kMinimize
@@ -124,27 +124,27 @@ def _has_any_solution(highs: Any) -> bool | None:
     copy.passModel(highs.getModel())
     copy.changeColsCost(count, np.arange(count, dtype=np.int32), np.zeros(count))
     run(copy)
-    ended = highspy.HighsModelStatus
-    answers = {ended.kOptimal: True, ended.kInfeasible: False, ended.kUnboundedOrInfeasible: False}
+    codes = highspy.HighsModelStatus
+    answers = {codes.kOptimal: True, codes.kInfeasible: False, codes.kUnboundedOrInfeasible: False}
     return answers.get(copy.getModelStatus())
 
 
 def outcome(highs: Any) -> Solved:
     """Ask HiGHS how its solve ended."""
-    info, ended = highs.getInfo(), highspy.HighsModelStatus
+    info, codes = highs.getInfo(), highspy.HighsModelStatus
     status = highs.getModelStatus()
-    if status == ended.kUnboundedOrInfeasible:
+    if status == codes.kUnboundedOrInfeasible:
         if (is_feasible := _has_any_solution(highs)) is None:
             return Solved("time_limit", math.nan, -math.inf)
-        status = ended.kUnbounded if is_feasible else ended.kInfeasible
-    if status == ended.kInfeasible:
+        status = codes.kUnbounded if is_feasible else codes.kInfeasible
+    if status == codes.kInfeasible:
         return Solved("infeasible", math.nan, math.inf)
-    if status == ended.kUnbounded:
+    if status == codes.kUnbounded:
         return Solved("unbounded", math.nan, -math.inf)
     names: dict[object, Status] = {
-        ended.kOptimal: "optimal",
-        ended.kTimeLimit: "time_limit",
-        ended.kSolutionLimit: "node_limit",
+        codes.kOptimal: "optimal",
+        codes.kTimeLimit: "time_limit",
+        codes.kSolutionLimit: "node_limit",
     }
     if status not in names:
         raise RunError(f"HiGHS stopped with: {highs.modelStatusToString(status)}")
@@ -152,4 +152,4 @@ def outcome(highs: Any) -> Solved:
     objective = info.objective_function_value if found else math.nan
     if info.mip_node_count >= 0:  # only an integer program has a count of nodes and a dual bound
         return Solved(names[status], objective, info.mip_dual_bound)
-    return Solved(names[status], objective, objective if status == ended.kOptimal else -math.inf)
+    return Solved(names[status], objective, objective if status == codes.kOptimal else -math.inf)

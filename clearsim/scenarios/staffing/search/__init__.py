@@ -1,1 +1,1 @@
-"""What a search needs to know about a staffing model."""
+"""The parts of the search that are specific to staffing: first plans, sample sizes and cuts."""

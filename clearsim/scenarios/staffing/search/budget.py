@@ -1,7 +1,7 @@
 """Size the samples of a staffing search to the model, and draw the search's short runs.
 
 Where a replication is long, such as a year, the search simulates single weeks or a few. It can
-then reject a plan early, and pick out the weeks that matter.
+then reject a plan early, and pick out the weeks that matter. A `Site` is a validated model.
 """
 
 import math
@@ -18,15 +18,16 @@ from clearsim.sim.scoring.span import Span
 from clearsim.sim.seeds import Seeds
 
 # These amounts of work are in tasks, each of which takes about a tenth of a microsecond.
-_SHORT_RUN = 30_000  # A short run has at least so many, or its set-up would dominate.
-_SET_UP = 8_000  # The set-up of a run costs as much as so many.
-_SHARED_COST = 3  # With resources or skills, a task costs as much as so many.
-_DECIDE, _KEPT, _RACE, _SETTLE = 2_400_000, 3_500_000, 20_000_000, 80_000_000  # see `Budget`
-_SPARE = {"compiled": 20_000_000, "salabim": 400_000}  # likewise, by engine
-# These ranges go from the fewest that give a sound test to the most that are of use.
+_SHORT_RUN = 30_000  # A short run has at least this many tasks, or its set-up would dominate.
+_SET_UP = 8_000  # The set-up of a run takes as long as this many tasks.
+_SHARED_COST = 3  # With resources or skills, a task takes this many times as long.
+# These are the tasks to simulate for the fields of `Budget` that have the same names.
+_DECIDE, _KEPT, _RACE, _SETTLE = 2_400_000, 3_500_000, 20_000_000, 80_000_000
+_SPARE = {"compiled": 20_000_000, "salabim": 400_000}
+# The ranges of `decide`, `race` and `settle / race`, from just enough to the most that helps.
 _DECIDING_RUNS, _RACING_RUNS, _RACES_TO_SETTLE = (6, 256), (56, 1024), (4, 8)
-_BATCHES = 64  # The deciding runs are divided into so many batches.
-# So many weeks show an interval's service level to about 4 points, and to about 1.5 points.
+_BATCHES = 64  # `Budget.decide` is divided into this many batches.
+# These numbers of weeks estimate an interval's service level to about 4 and 1.5 percentage points.
 _DECIDING_WEEKS, _RACING_WEEKS = 64, 512
 
 
@@ -64,18 +65,19 @@ def search_budget(site: Site, engine: EngineName = "compiled") -> Budget:
     count = parts(site)
     is_shared = needs_general_path(site.network, site.floor, site.streams)
     effort = site.tasks * (_SHARED_COST if is_shared else 1)
-    tasks, whole = effort / count + _SET_UP, effort + _SET_UP
+    per_part, per_run = effort / count + _SET_UP, effort + _SET_UP
     kept = int(_KEPT / (site.tasks / count + _SET_UP))
     if not site.is_random():
         runs = min(count, 2) if site.is_stationary else count
         return Budget(screen=1, decide=runs, race=0, parts=count, kept=kept)
-    decide, race = np.clip(_DECIDE / tasks, *_DECIDING_RUNS), np.clip(_RACE / whole, *_RACING_RUNS)
+    decide = np.clip(_DECIDE / per_part, *_DECIDING_RUNS)
+    race = np.clip(_RACE / per_run, *_RACING_RUNS)
     screen = max(int(decide) // _BATCHES, 1)
     if any(level.limit.minutes for level in site.levels):
         repeats = site.weeks / site.cycle
         decide = max(decide, _DECIDING_WEEKS * count / repeats)
         race = max(race, _RACING_WEEKS / repeats)
         screen = max(int(decide) * 4 // _BATCHES, 1)  # An interval has few items in one run.
-    races = np.clip(_SETTLE / whole / race if site.levels else 0, *_RACES_TO_SETTLE)
-    settle = int(races * int(race))
-    return Budget(screen, int(decide), int(race), count, kept, settle, int(_SPARE[engine] / whole))
+    races = np.clip(_SETTLE / per_run / race if site.levels else 0, *_RACES_TO_SETTLE)
+    settle, spare = int(races * int(race)), int(_SPARE[engine] / per_run)
+    return Budget(screen, int(decide), int(race), count, kept, settle, spare)

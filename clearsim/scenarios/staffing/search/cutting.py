@@ -1,7 +1,8 @@
-"""The model-based stage of a search: rounds of simulating a plan and solving for a better one.
+"""The cutting-plane stage of a staffing search: it simulates a plan and solves for a better one.
 
 It first approaches the limits in wide steps on a small sample. It then enlarges the sample until
-the limits that bind are measured well, looks for savings, and repairs the limits that are missed.
+the limits that bind are measured well, looks for savings, and repairs the limits that are missed. A
+limit's *gap* is about the logarithm of its figure over the limit, and so is positive if missed.
 """
 
 import math
@@ -17,7 +18,7 @@ from clearsim.sim.arrays import Ints
 
 
 class Cutting:
-    """`best` is the best plan so far, since time may run out at any point."""
+    """Runs the rounds. It keeps its `best` plan so far, since time may run out at any point."""
 
     def __init__(
         self, make_model: Callable[[Estimator], LocalModel], start: Ints, estimator: Estimator
@@ -27,13 +28,13 @@ class Cutting:
         self.best: Candidate | None = None
 
     def improve(self, start: Candidate) -> None:
-        """Approach from a lean plan. Go on from `start` instead if that is better all round."""
+        """Approach the limits from a lean plan, but go on from `start` if that dominates."""
         if not self._model.groups:
             return
         estimate = self._estimator.estimate
         rival, now = estimate(start), estimate(self._model.candidate(start, self._start))
         now = self._approach(now)
-        self._save(self._enlarge_sample(rival if _dominates(rival, now) else now))
+        self._find_savings(self._enlarge_sample(rival if _dominates(rival, now) else now))
 
     def repair(self, plan: Candidate) -> Candidate:
         """Add workers until the limits on long-run figures are kept."""
@@ -78,7 +79,7 @@ class Cutting:
             self.best = now.plan
         return now
 
-    def _save(self, now: Estimate) -> None:
+    def _find_savings(self, now: Estimate) -> None:
         """Look for savings. A round that misses a limit makes the next more careful.
 
         One that keeps all limits makes the next bolder, so the rounds settle at the step length
@@ -113,16 +114,15 @@ class Cutting:
     def _overshoots(self, now: Estimate, last: Estimate) -> bool:
         """Say whether a step has gone beyond where the slopes hold."""
         worse = (now.violation - last.violation) / max(len(now.constraints()), 1)
-        dearer = now.objective - last.objective - self._parameters.settled * abs(last.objective) / 2
-        return worse > self._parameters.large_gap or (dearer > 0 and not last.violation)
+        rise = now.objective - last.objective - self._parameters.settled * abs(last.objective) / 2
+        return worse > self._parameters.large_gap or (rise > 0 and not last.violation)
 
     def _needs_more_runs(self, now: Estimate) -> bool:
         """Say whether a long-run limit that binds is measured too roughly to aim at."""
         parameters, first = self._parameters, len(now.limits.failing)
-        is_vague = (np.abs(now.gaps) < parameters.binding_gap) & (
-            now.gap_errors > parameters.precision
-        )
-        return bool(is_vague[first:].any()) and self._estimator.size < self._estimator.largest
+        is_binding = np.abs(now.gaps) < parameters.binding_gap
+        is_imprecise = is_binding & (now.gap_errors > parameters.precision)
+        return bool(is_imprecise[first:].any()) and self._estimator.size < self._estimator.largest
 
 
 def _dominates(one: Estimate, other: Estimate) -> bool:

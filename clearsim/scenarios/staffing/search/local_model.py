@@ -1,4 +1,8 @@
-"""One round of cuts: simulate the slopes at a plan, and solve for the best plan that they imply."""
+"""One round of a staffing search's cutting planes: simulate slopes, and solve for the next plan.
+
+A *cell* is one pool of workers on one shift, and a *group* is a pool or a resource. A limit's *gap*
+is about the logarithm of its figure over the limit. A *cut* is the limit, linearized at a plan.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -32,7 +36,7 @@ class Care(Enum):
 
 
 class LocalModel:
-    """It carries its slopes, and the cuts of the limits that were missed, from round to round.
+    """Proposes each round's plan, and keeps the slopes and the cuts of missed limits for the next.
 
     `groups` has the pools and the resources that the search may change, by their numbers.
     """
@@ -121,7 +125,7 @@ class LocalModel:
         old, gaps = self._missed, now.gaps[self._missed.limits]
         is_refuted = (old.weights @ plan < old.needs) & (gaps <= 0)
         old = old.where(~is_refuted & (gaps > LEAST_GAP))
-        # A cut that is kept says only that this plan is too small, since its slope may be off.
+        # A kept cut asks for at most one worker more than this plan has, as its slope may be off.
         missed = new._replace(needs=np.minimum(new.needs, new.weights @ plan + 1))
         self._missed = stacked([old, missed.where(new.gaps > 0)], len(plan))
         return stacked([new, old], len(plan))

@@ -1,6 +1,8 @@
-"""The integer program of one round of cuts, which finds the cheapest plan that the slopes accept.
+"""The integer program of a staffing search's cutting planes, which finds the next plan to try.
 
-Its costs are in units of one worker's wage, and its rows are in workers.
+A limit's *gap* is how far the logarithm of its figure has to fall. A figure, such as the late
+items, is a sum of *pieces*, each for some periods of the week and exponential in their staff. Costs
+are in units of one worker's wage, and the constraints are in workers.
 """
 
 from collections.abc import Sequence
@@ -17,7 +19,7 @@ from clearsim.scenarios.staffing.search.slopes import LARGEST_EXPONENT, Figure, 
 from clearsim.sim.arrays import Flags, Floats, Ints
 
 _SHORTFALL = 40.0  # the price of each worker that a limit lacks
-_FEW_PIECES = 4  # A limit with so few pieces gets only its tangent, which is far quicker to solve.
+_FEW_PIECES = 4  # A limit with no more pieces gets only its tangent, which solves far quicker.
 # A piece's curve is followed in straight segments between these changes of staff.
 _BREAKPOINTS = np.array([0, 1, 2, 3, 5, 8, 16, 32, 64, 1024])
 _TINY = 1e-6  # HiGHS's own tolerance
@@ -54,20 +56,20 @@ def tangents(figure: Figure, limits: Ints, gaps: Floats, plan: Ints, most_growth
 
 
 class Master:
-    """The plan's decisions are the program's first variables. Each method adds rows and others."""
+    """Builds the program. The plan's decisions come first, and each method adds more variables."""
 
     def __init__(self, rules: Rules, plan: Ints, costs: Floats) -> None:
         self._rules, self._plan = rules, plan
         self._blocks = [(sparse.csr_array(rules.matrix), sparse.csr_array((len(rules.rows), 0)))]
         self._needs, self._costs = [rules.limits[0]], [costs]
-        self._tops: list[Floats] = [rules.high.astype(float)]
+        self._upper: list[Floats] = [rules.high.astype(float)]
 
     def require(self, weights: Floats, needs: Floats, price: float = _SHORTFALL) -> None:
         """Charge this price for each worker that `weights @ decisions` has less than it needs."""
         self._add(weights, sparse.eye_array(len(needs)), needs, price + 0 * needs, np.inf + needs)
 
     def trust(self, groups: Sequence[Group], roots: float, most_rows: int) -> None:
-        """Let no period lose more of a group than `roots` times the square root of its staff, or 1.
+        """Add a trust region: a group loses at most max(`roots` × √staff, 1) in any period.
 
         Neighboring periods differ only by a break, so with many of them some are left out.
         """
@@ -114,25 +116,25 @@ class Master:
     def solve(self, until: float, is_rough: bool) -> Ints:
         rules, size = self._rules, len(self._plan)
         weights, others = zip(*self._blocks, strict=True)
-        needs, costs, tops = (np.concatenate(it) for it in (self._needs, self._costs, self._tops))
+        needs, costs, upper = (np.concatenate(it) for it in (self._needs, self._costs, self._upper))
         program = Program(
             costs,
             sparse.hstack([sparse.vstack(weights), sparse.block_diag(others)]),
             (needs, np.append(rules.limits[1], np.full(len(needs) - len(rules.rows), np.inf))),
-            (np.append(rules.low, np.zeros(len(costs) - size)), tops),
+            (np.append(rules.low, np.zeros(len(costs) - size)), upper),
             whole=size,
         )
         values = good_solution(program, until, is_rough)
         return self._plan if values is None else values[:size].round().astype(np.int64)
 
     def _add(
-        self, weights: Floats, others: sparse.sparray, needs: Floats, costs: Floats, tops: Floats
+        self, weights: Floats, others: sparse.sparray, needs: Floats, costs: Floats, upper: Floats
     ) -> None:
         """Add the rows `weights @ decisions + others @ new >= needs`, with new variables."""
         self._blocks.append((sparse.csr_array(weights), others))
         self._needs.append(needs)
         self._costs.append(costs)
-        self._tops.append(tops)
+        self._upper.append(upper)
 
 
 def _segments(shares: Floats, slopes: Floats) -> tuple[Ints, Floats, Floats, Floats]:

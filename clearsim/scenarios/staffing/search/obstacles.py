@@ -1,4 +1,7 @@
-"""Explain why no plan is feasible: from the load before a search, or by pilot runs after it."""
+"""Explain why no staffing plan is feasible: from the workload, or by pilot runs after a search.
+
+A `Site` is a validated staffing model, and its `caps` are the most workers by pool and shift.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -19,8 +22,8 @@ from clearsim.sim.drawing.roster import MAX_WORKERS, UNLIMITED
 _SURE_SHARE = 0.95  # The load is an estimate, so only this share of it is relied on.
 _FEWEST_LOST = 5  # Fewer late items in a replication may by chance not arrive at all.
 _LONG_TASK_MINUTES = 30
-_MOST_NAMED = 3  # A message names at most so many limits.
-_AMPLE = 300  # With so many workers in each cell, a plan lacks nobody.
+_MOST_NAMED = 3  # A message names at most this many limits.
+_AMPLE = 300  # This many workers in each pool and shift are taken to be more than enough.
 
 
 def obstacle(site: Site, expected: Load) -> str:
@@ -40,10 +43,8 @@ def diagnose(site: Site, broken: Callable[[Site, Plan], list[str]], expected: Lo
     ample = Plan(np.minimum(site.caps, plenty), counts=counts)
     if not (missed := broken(site, ample)):
         if site.model.headcount is not None:
-            return (
-                "More workers would help: look at model.headcount, which is "
-                f"{site.model.headcount}."
-            )
+            headcount = site.model.headcount
+            return f"More workers would help: look at model.headcount, which is {headcount}."
         return (
             "Enough workers would keep the model's own limits: look at at_most, and at the "
             "rules on the plan."
@@ -63,7 +64,7 @@ def diagnose(site: Site, broken: Callable[[Site, Plan], list[str]], expected: Lo
 
 
 def _lifted(site: Site, ample: Plan, plenty: int) -> Iterator[tuple[str, Site, Plan]]:
-    """Give each cap that may bind, with the site and the plan as they would be without it."""
+    """For each cap that may bind, yield the advice, and the site and the plan without that cap."""
     stations = site.floor.stations
     capped = [at for at, station in enumerate(stations) if station.machines < UNLIMITED]
     for some in [[at] for at in capped] + [capped] * (len(capped) > 1):
@@ -74,31 +75,21 @@ def _lifted(site: Site, ample: Plan, plenty: int) -> Iterator[tuple[str, Site, P
             f'the {stations[at].machines} machines at "{stations[at].name}"' for at in some
         )
         floors = ((replace(site.floor, stations=freed),),)
-        yield (
-            f"{named} are too few",
-            replace(site, floors=floors),
-            ample,
-        )
+        yield f"{named} are too few", replace(site, floors=floors), ample
     for at, resource in enumerate(site.resources):
-        counts = tuple(it + plenty * (on == at) for on, it in enumerate(ample.counts))
-        yield (
-            f'more than {resource.most} of "{resource.name}" are needed',
-            site,
-            replace(ample, counts=counts),
-        )
+        counts = tuple(it + plenty * (other == at) for other, it in enumerate(ample.counts))
+        advice = f'more than {resource.most} of "{resource.name}" are needed'
+        yield advice, site, replace(ample, counts=counts)
     for at, name in enumerate(site.model.pools):
         workers = ample.workers.copy()
         workers[at] = plenty
         if (workers != ample.workers).any():
-            yield (
-                f'"{name}" needs more workers than its max_workers, shifts or fixed cells allow',
-                site,
-                replace(ample, workers=workers),
-            )
+            text = f'"{name}" needs more workers than its max_workers, shifts or fixed cells allow'
+            yield text, site, replace(ample, workers=workers)
 
 
 def _uncovered(site: Site, expected: Load, is_sure: bool = True) -> str:
-    """Find items that are due before anyone could start on them."""
+    """Report items that are due before any shift starts; with `is_sure`, only if too many are."""
     steps = site.network.steps
     for at, (name, given) in enumerate(site.model.deadlines.items()):
         due, lost = np.zeros(MINUTES), np.zeros(MINUTES)
@@ -111,21 +102,20 @@ def _uncovered(site: Site, expected: Load, is_sure: bool = True) -> str:
                 lost += items * _is_hopeless(site, at, steps[stream.first_step].station)
         allowed = [("max_late", given.max_late, MINUTES)]
         allowed += [("service_level", 1 - share, per or MINUTES) for share, per in given.levels]
-        for key, most, length in allowed:
+        for key, limit, length in allowed:
             late, whole = (
                 np.add.reduceat(items, np.arange(0, MINUTES, length)) for items in (lost, due)
             )
             if (
-                most is not None
-                and (_SURE_SHARE * late > most * whole * is_sure).any()
+                limit is not None
+                and (_SURE_SHARE * late > limit * whole * is_sure).any()
                 and lost.sum() * site.weeks >= _FEWEST_LOST
             ):
                 return (
                     f'No plan can keep the {key} of "{name}": {lost.sum() / due.sum():.1%} of its '
                     "items are due before any shift starts. "
-                    f"They arrive {hours_text(lost > 0, lost > 0)}. If they fall due on a "
-                    "closed day, "
-                    "give the deadline hours; if late ones may wait a day, give it a cutoff."
+                    f"They arrive {hours_text(lost > 0, lost > 0)}. If they fall due on a closed "
+                    "day, give the deadline hours; if late ones may wait a day, give it a cutoff."
                 )
     return ""
 
@@ -141,7 +131,7 @@ def _is_hopeless(site: Site, deadline: int, station: int | None) -> Floats:
 
 
 def _too_few(site: Site, expected: Load) -> str:
-    """Count the workers whom the work that must be done would keep busy without a pause."""
+    """Report it if the work that must be done exceeds what the allowed workers can do."""
     floor, model = site.floor, site.model
     levels = [
         share
@@ -149,26 +139,21 @@ def _too_few(site: Site, expected: Load) -> str:
         for share, _ in deadline.levels
         if deadline.early_leavers == "late"
     ]
-    is_alone = (
+    is_single = (
         len(site.streams) == len(model.deadlines) == 1
         and site.network.steps[site.streams[0].first_step].deadline == 0
     )
-    stays = np.array(
-        [
-            max(levels, default=0) * is_alone if stream.patience_seconds else 1
-            for stream in site.streams
-        ],
-        float,
-    )
+    # Where callers may hang up, only the share that a service level demands has to be served.
+    demanded = max(levels, default=0) * is_single
+    served = np.array([demanded if it.patience_seconds else 1 for it in site.streams], float)
     # Where batches may balk, or the work depends on their order, the load is no lower bound.
     is_unsure = np.array([bool(it.balk or it.changeover) for it in site.network.steps])
-    stays *= site.weekly_tasks @ is_unsure == 0
-    work = np.tensordot(stays, expected.work, 1).sum(axis=1) * max(site.span.end // WEEK, 1)
-    is_prompt = (
-        not model.days or model.clear_by_week_end or (is_alone and site.streams[0].patience_seconds)
-    )
+    served *= site.weekly_tasks @ is_unsure == 0
+    work = np.tensordot(served, expected.work, 1).sum(axis=1) * max(site.span.end // WEEK, 1)
+    hangs_up = is_single and site.streams[0].patience_seconds
+    is_prompt = not model.days or model.clear_by_week_end or hangs_up
     minutes = load.coverage(floor, MINUTES)[:, 0] * MINUTES * (site.weeks + (not is_prompt))
-    each = np.outer([load.capacity(pool) for pool in floor.pools], minutes)
+    per_worker = np.outer([load.capacity(pool) for pool in floor.pools], minutes)
     if (
         model.at_shift_end == "finish"
         and expected.work.sum() > _LONG_TASK_MINUTES * expected.batches.sum()
@@ -177,12 +162,12 @@ def _too_few(site: Site, expected: Load) -> str:
     needed = 0.0
     for stations in load.station_sets(site)[0]:
         pools, offered = load.serving(floor, stations), work[list(stations)].sum()
-        if _SURE_SHARE * offered > (each * site.caps)[pools].sum():
+        if _SURE_SHARE * offered > (per_worker * site.caps)[pools].sum():
             names = listed(floor.stations[at].name for at in stations)
             return (
                 f"No plan can do the work at {names}: it exceeds what the pools' max_workers allow."
             )
-        needed += offered / max(each[pools].max(), 1e-9) * (len(stations) == 1)
+        needed += offered / max(per_worker[pools].max(), 1e-9) * (len(stations) == 1)
     if model.headcount is not None and model.headcount < _SURE_SHARE * needed:
         return (
             f"No plan with the model.headcount of {model.headcount} is feasible: the work alone "

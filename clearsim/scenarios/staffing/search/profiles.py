@@ -1,4 +1,4 @@
-"""Tally where in the week each figure of a run arises, which shows where staff would help."""
+"""Break a staffing run's figures down by period, to show the search where staff would help."""
 
 from collections.abc import Iterable
 
@@ -10,18 +10,16 @@ from clearsim.sim.scoring.span import ratio
 
 
 def profiles(run: Run, metrics: Iterable[str]) -> dict[str, Floats]:
-    """Give amounts by period, for each long-run share and each of these metrics, in any unit."""
+    """Give how each service level and each of these metrics is spread over the periods."""
     site, model, workload = run.site, run.site.model, run.workload
     found = site.profiles(*run.counts())
     waits, leavers = run.waited_by_period(), run.leavers
-    left = run.totals(workload.arrival[leavers], None, workload.stream[leavers], len(site.streams))
+    lost = run.totals(workload.arrival[leavers], None, workload.stream[leavers], len(site.streams))
     late, risk = run.risk()
     costs = run.totals(workload.arrival[late], risk.sum(axis=0))[0]
-    costs += (
-        np.array([station.waiting_cost / 60 for station in model.stations.values()])
-        @ waits[: len(model.stations)]
-    )
-    costs += np.array([stream.lost_cost for stream in model.streams.values()]) @ left
+    per_minute = np.array([station.waiting_cost / 60 for station in model.stations.values()])
+    costs += per_minute @ waits[: len(model.stations)]
+    costs += np.array([stream.lost_cost for stream in model.streams.values()]) @ lost
     places = [*model.stations, *model.resources]
     for name in metrics:
         kind, _, subject = name.partition(".")
@@ -30,7 +28,7 @@ def profiles(run: Run, metrics: Iterable[str]) -> dict[str, Floats]:
         elif kind == "utilization" and subject in model.pools:
             found[name] = ratio(*run.occupancy[list(model.pools).index(subject)].T[::-1])
         elif kind in ("abandoned_share", "turned_away_share", "retries"):
-            found[name] = left[list(model.streams).index(subject)]
+            found[name] = lost[list(model.streams).index(subject)]
         elif kind.endswith("wait_minutes") and subject in places:
             found[name] = waits[places.index(subject)]
         else:

@@ -1,4 +1,4 @@
-"""A model of each figure near a plan, from simulated slopes (after Cezik and L'Ecuyer, 2008).
+"""Predict how staff changes a plan's waits and late items (after Cezik and L'Ecuyer, 2008).
 
 A few more workers in one pool all week give that pool's slope in every period and for every
 figure at once, since periods hardly affect each other. In each period, a figure's logarithm is
@@ -24,7 +24,7 @@ _STEEPEST = -2.0  # A steeper slope comes from a handful of late items, and is c
 class Group(NamedTuple):
     """A pool or a resource."""
 
-    decisions: Ints  # the positions of its cells, or of its count
+    decisions: Ints  # the positions in a plan of its workers by shift, or of its count
     supply: Floats  # by decision and period: the workers or units that one more provides
     team: int = 0  # Groups that share work, directly or through others, have the same number.
 
@@ -46,7 +46,7 @@ class Figure(NamedTuple):
 
 
 class Slopes:
-    """It keeps, for each figure, a moving average of each group's slope in each period."""
+    """Keeps, for each figure, a moving average of each group's slope in each period."""
 
     def __init__(
         self,
@@ -68,18 +68,15 @@ class Slopes:
         before, after = (
             np.maximum(uniform_filter1d(it, width, mode="wrap"), 0) for it in (base, raised)
         )
-        prior = (
-            self._parameters.slope_prior * before.sum() / max(np.count_nonzero(before > 1e-9), 1)
-            + 1e-12
-        )
+        active = max(np.count_nonzero(before > 1e-9), 1)
+        # A period with little data is shrunk toward the group's slope over the whole week.
+        prior = self._parameters.slope_prior * before.sum() / active + 1e-12
         overall = (raised.sum(axis=1, keepdims=True) + prior) / (base.sum() + prior)
         local = np.log((after + prior * overall) / (before + prior)) / steps[:, None]
         total, weight = self._sums.get(name, (0 * local, 0 * before))
         memory = self._parameters.slope_memory
-        self._sums[name] = (
-            memory * total + local * (before + prior),
-            memory * weight + before + prior,
-        )
+        total = memory * total + local * (before + prior)
+        self._sums[name] = total, memory * weight + before + prior
         self._profiles[name] = base
 
     def figure(self, name: str, minutes: int | None = None) -> Figure:
@@ -92,9 +89,8 @@ class Slopes:
         weights = profile + (negligible * usual[row] + 1e-9) * (self._is_open + 1e-3)
         weights /= np.bincount(row, weights)[row]
         counted: Ints = np.cumsum(profile > 0) - (profile > 0)  # earlier periods with amounts
-        part = (counted - counted[firsts][row]) // (
-            counted[-1] * len(self._profiles) // self._parameters.most_pieces + 1
-        )
+        periods_per_piece = counted[-1] * len(self._profiles) // self._parameters.most_pieces + 1
+        part = (counted - counted[firsts][row]) // periods_per_piece
         _, starts, piece = np.unique(row * len(row) + part, return_index=True, return_inverse=True)
         shares = np.bincount(piece, weights).astype(float)
         averaging = sparse.csr_array((weights / shares[piece], (piece, periods)))
@@ -111,7 +107,7 @@ class Slopes:
 
 
 def _by_team(rows: Ints, shares: Floats, gains: Floats, negligible: float) -> Figure:
-    """Divide each piece among the teams by their slopes, since none makes up for another's lack."""
+    """Divide each piece among the teams by their slopes, since no team can do another's work."""
     slopes = gains.max(axis=2) + 1e-12
     parts = slopes / slopes.sum(axis=0)
     is_kept = (parts > negligible / len(parts)).T
@@ -121,7 +117,7 @@ def _by_team(rows: Ints, shares: Floats, gains: Floats, negligible: float) -> Fi
 
 
 def _ahead(supply: Floats, periods: int) -> Floats:
-    """Average a supply over each period and so many after it in which the group can work."""
+    """Average a supply over each period and the next `periods` in which the group can work."""
     is_open = np.flatnonzero(supply.any(axis=0))
     count = min(periods + 1, len(is_open))
     ahead = uniform_filter1d(supply[:, is_open], count, mode="wrap", origin=-(count // 2))

@@ -1,4 +1,4 @@
-"""Make the first plans of a search from the load, and pick among them on a pilot run."""
+"""Make a staffing search's first plans from the load (workers kept busy), and pick the best."""
 
 from collections.abc import Callable, Iterable, Iterator
 
@@ -15,8 +15,8 @@ Order = Callable[[Ints], tuple[float, float]]  # a plan's violation and objectiv
 
 # The staff is these multiples of the load. The last are for work that comes in rare bursts.
 _FACTORS = (1, 1.15, 1.3, 1.45, 1.6, 1.8, 2.1, 2.5, 3, 4, 6, 10, 20, 50, 150, 500)
-_SAFETIES = (0.5, 1, 1.5, 2.5, 4, 6, 10, 30)  # A covering adds so many square roots of the load.
-_SHORTFALL = 20  # A worker that a period lacks costs so many times the highest wage.
+_SAFETIES = (0.5, 1, 1.5, 2.5, 4, 6, 10, 30)  # the safety staff, in square roots of the load
+_SHORTFALL = 20  # A worker that a period lacks costs this many times the highest wage.
 
 
 def series(staff: Workforce, loads: Floats) -> list[Iterator[Floats]]:
@@ -81,11 +81,11 @@ def mixed(staff: Workforce, shares_work: Flags, plan: Ints) -> Floats:
 
 def best_of(plans: Iterable[Ints], order: Order) -> Ints:
     """Try ever more generous plans, until one that keeps the limits has beaten the next."""
-    rated: list[tuple[float, float, Ints]] = []
+    tried: list[tuple[float, float, Ints]] = []
     for plan in plans:
-        if not rated or (plan != rated[-1][2]).any():
-            rated.append((*order(plan), plan))
-        if any(not it[0] and it[1] <= rated[-1][1] for it in rated[:-1]):
+        if not tried or (plan != tried[-1][2]).any():
+            tried.append((*order(plan), plan))
+        if any(not it[0] and it[1] <= tried[-1][1] for it in tried[:-1]):
             break
-    bar = Parameters.as_close * min(violation for violation, _, _ in rated)
-    return min(rated, key=lambda it: (max(it[0], bar), it[1]))[2]
+    as_close = Parameters.as_close * min(violation for violation, _, _ in tried)
+    return min(tried, key=lambda it: (max(it[0], as_close), it[1]))[2]
