@@ -1,4 +1,5 @@
-"""Solve all the DEA models that the result tables need, for units that share one frontier."""
+"""Solves every model of a data envelopment analysis (DEA) that the result tables need, for the
+units of one period. A unit's *peers* are the efficient units that it is compared with."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -35,28 +36,29 @@ class Analysis:
 
     @classmethod
     def of(cls, ids: pd.Index, technology: Technology, method: Method) -> Self:
-        # A bound on a multiplier differs from unit to unit, and so is no part of the frontier.
-        plain = replace(technology, bounds=technology.bounds[:0])
-        no_bounds, projection = _measure(ids, plain, method)
-        ordinary = _radial(ids, technology) if len(technology.bounds) else no_bounds
+        # Bounds on multipliers act differently on each unit, so the frontier leaves them out.
+        without_bounds = replace(technology, bounds=technology.bounds[:0])
+        base, projection = _measure(ids, without_bounds, method)
+        ordinary = _radial(ids, technology) if len(technology.bounds) else base
         reported = ordinary
         if method.super_efficiency:
-            efficient = np.flatnonzero(no_bounds.score == 1)
+            efficient = np.flatnonzero(base.score == 1)
             reported = ordinary.updated(efficient, _super_efficiency(technology, method, efficient))
             _require_solved(ids, technology, reported.status, (OPTIMAL, INFEASIBLE))
 
-        def under(returns: Returns) -> Scores:
+        def radial(returns: Returns) -> Scores:
             if (returns, "radial") == (method.returns, method.measure):
-                return no_bounds
-            return envelope.radial(replace(plain, returns=returns), plain.net)
+                return base
+            return envelope.radial(replace(without_bounds, returns=returns), without_bounds.net)
 
-        constant, goal = under("constant"), method.cross_goal
-        outliers = _outliers(replace(plain, returns="constant"), constant)
-        ratings = cross.ratings(technology, ordinary, _frontier(no_bounds), goal) if goal else None
-        return cls(ordinary, projection, reported, constant, under("variable"), outliers, ratings)
+        constant, goal = radial("constant"), method.cross_goal
+        outliers = _outliers(replace(without_bounds, returns="constant"), constant)
+        ratings = cross.ratings(technology, ordinary, _frontier(base), goal) if goal else None
+        return cls(ordinary, projection, reported, constant, radial("variable"), outliers, ratings)
 
 
 def _measure(ids: pd.Index, technology: Technology, method: Method) -> tuple[Scores, Projection]:
+    """Give each unit's score and target. An efficient unit with no slack is its own only peer."""
     everyone = np.arange(len(technology))
     if method.returns == "free_disposal":
         scores, projection = free_disposal.measure(technology, method.measure, everyone)
@@ -102,20 +104,20 @@ def _super_efficiency(technology: Technology, method: Method, units: Ints) -> Sc
 def _outliers(technology: Technology, constant: Scores) -> Flags:
     """Flag outliers by super-efficiency, under constant returns so that size does not count."""
     efficient = np.flatnonzero(constant.score == 1)
-    found = envelope.radial(technology, technology.net[efficient], without=efficient)
+    super_scores = envelope.radial(technology, technology.net[efficient], without=efficient)
     if technology.orientation == "input":
-        is_far = found.score > OUTLIER_FACTOR
+        is_far = super_scores.score > OUTLIER_FACTOR
     else:
-        is_far = found.score < 1 / OUTLIER_FACTOR
+        is_far = super_scores.score < 1 / OUTLIER_FACTOR
     flags = technology.has_free_output.copy()
-    flags[efficient] |= is_far | (found.status == INFEASIBLE)
+    flags[efficient] |= is_far | (super_scores.status == INFEASIBLE)
     return flags if len(technology) > 1 else np.zeros_like(flags)
 
 
 def _require_solved(
     ids: pd.Index, technology: Technology, status: Ints, expected: tuple[int, ...] = (OPTIMAL,)
 ) -> None:
-    """Raise for the first unsolved unit, but not for one whose radial columns are all 0."""
+    """Raise for the first unsolved unit, unless the values that its score multiplies are all 0."""
     has_score = technology.net[:, technology.is_radial].any(axis=1)
     for unit in np.flatnonzero(has_score & ~np.isin(status, expected))[:1].tolist():
         if status[unit] == UNBOUNDED and len(technology.bounds):

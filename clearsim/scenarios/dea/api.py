@@ -35,15 +35,15 @@ def dea(
 
     Args:
         inputs: A row for each unit, named by the index. An array's columns are `x1`, `x2`, ...
-        outputs: Likewise, with `y1`, `y2`, ... Two data frames are matched by their index, and
-            anything else by position.
+        outputs: A row for each unit. An array's columns are `y1`, `y2`, ... Two data frames are
+            matched by their index, and anything else by position.
         returns: The returns to scale, such as `"variable"`, or `"free_disposal"`.
         orientation: Whether the score shrinks the inputs or grows the outputs.
         super_efficiency: Score each unit against the others alone.
         weight_restrictions: Such as `"y1 >= 2 * y2"`, `"0.2 <= y1 / y2 <= 5"` or `"y1 >= 0.01"`.
         non_discretionary: The inputs that a unit cannot change.
         cross_efficiency: Rate each unit by every unit's multipliers. True is `"aggressive"`.
-        measure: One factor on all inputs or outputs, or Tone's slacks-based score.
+        measure: `"radial"` is one factor on all inputs or outputs; `"slacks"` is Tone's score.
         period: Each row's period, or the name of the index level or the column of `inputs` that
             holds it. The rest of the index names the units, once in each period.
         bootstrap: How many samples the smoothed bootstrap draws.
@@ -57,8 +57,8 @@ def dea(
         InputError: If a cell or a setting is unusable.
     """
     if period is not None:
-        inputs, outputs = _by_period(inputs, outputs, period)
-    used, made = _matched(inputs, outputs)
+        inputs, outputs = _indexed_by_period(inputs, outputs, period)
+    used, made = _aligned_frames(inputs, outputs)
     settings = {
         "inputs": list(used.columns),
         "outputs": list(made.columns),
@@ -75,9 +75,7 @@ def dea(
     measures = Measures.of(pd.concat([used, made], axis="columns"), signed=False)
     periods = None
     if period is not None:
-        ids, labels = (
-            pd.Index(part, tupleize_cols=False) for part in zip(*used.index, strict=True)
-        )
+        ids, labels = (pd.Index(x, tupleize_cols=False) for x in zip(*used.index, strict=True))
         measures = replace(measures, ids=ids)
         if (given := inputs.index.levels[1]).dtype == "category":  # type: ignore[union-attr]
             labels = labels.astype(given.dtype)
@@ -87,21 +85,21 @@ def dea(
     return assess(measures.ids, technology, method, periods, parse(Count, seed, ("seed",)))
 
 
-def _by_period(inputs: Data, outputs: Data, period: str | ArrayLike) -> tuple[Data, Data]:
+def _indexed_by_period(inputs: Data, outputs: Data, period: str | ArrayLike) -> tuple[Data, Data]:
     """Index the inputs by unit and period, and the outputs too where they have an index."""
     if not isinstance(inputs, pd.DataFrame | pd.Series):
         cause = "with a period, give a data frame whose index says which rows are of the same unit."
         raise InputError(cause, ("inputs",))
-    used = pd.DataFrame(inputs)
-    keyed = _with_period_index(used, period)
+    input_frame = pd.DataFrame(inputs)
+    indexed = _with_period_index(input_frame, period)
     if not isinstance(outputs, pd.DataFrame | pd.Series):
-        return keyed, outputs
-    made = pd.DataFrame(outputs)
-    if isinstance(period, str) and period in [*made.index.names, *made.columns]:
-        return keyed, _with_period_index(made, period)
-    if not made.index.equals(used.index):
+        return indexed, outputs
+    output_frame = pd.DataFrame(outputs)
+    if isinstance(period, str) and period in [*output_frame.index.names, *output_frame.columns]:
+        return indexed, _with_period_index(output_frame, period)
+    if not output_frame.index.equals(input_frame.index):
         raise InputError("with a period, its index must be that of inputs.", ("outputs",))
-    return keyed, made.set_axis(keyed.index)
+    return indexed, output_frame.set_axis(indexed.index)
 
 
 def _with_period_index(frame: pd.DataFrame, period: str | ArrayLike) -> pd.DataFrame:
@@ -119,7 +117,8 @@ def _with_period_index(frame: pd.DataFrame, period: str | ArrayLike) -> pd.DataF
     return frame.set_axis(pd.MultiIndex.from_arrays([ids.to_flat_index(), labels]))  # type: ignore[list-item]
 
 
-def _matched(inputs: Data, outputs: Data) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _aligned_frames(inputs: Data, outputs: Data) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Give the inputs and the outputs as data frames that have the same index."""
     used, made = as_frame(inputs, "inputs", "x"), as_frame(outputs, "outputs", "y")
     if len(used) != len(made):
         raise InputError(f"there are {len(made)} rows, but inputs has {len(used)}.", ("outputs",))

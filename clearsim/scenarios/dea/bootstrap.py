@@ -1,10 +1,10 @@
-"""A bootstrap that estimates how far the true frontier lies beyond the sample's.
+"""Bootstraps the scores of a data envelopment analysis, for their bias and confidence intervals.
 
 Simar and Wilson's smoothed bootstrap (1998) takes the estimated frontier and distances as true.
 Both understate the inefficiency, so its intervals are far too narrow. Here both are corrected for
 bias before the samples are drawn, and each sample's error is studentized by its mean distance.
 
-A distance is the logarithm of the score in output orientation, and of its reciprocal in input
+A *distance* is the logarithm of the score in output orientation, and of its reciprocal in input
 orientation. It is 0 on the frontier.
 """
 
@@ -20,7 +20,7 @@ COLUMNS = ("bias_corrected", "score_low", "score_high")
 
 _CORRECTION_ROUNDS = 7
 _SAMPLES_PER_ROUND = 8
-_FAR_QUANTILE = 0.975  # one end of a 95% interval is certain, which leaves 2.5% as a safety margin
+_FAR_QUANTILE = 0.975  # one end of the 95% interval is the score, so 2.5% is a safety margin
 _SILVERMAN_FACTOR = 1.06  # from Silverman's rule of thumb for a kernel's bandwidth
 
 
@@ -34,20 +34,21 @@ def intervals(
     """
     power, units = -1 if technology.orientation == "input" else 1, np.flatnonzero(scores > 0)
     observed = power * np.log(scores[units])
-    found = np.full((len(COLUMNS), len(scores)), np.nan)
+    columns = np.full((len(COLUMNS), len(scores)), np.nan)
     if (observed > 0).any():
         sampler = _Sampler(technology, units, power, observed, random)
         bandwidth = _SILVERMAN_FACTOR * (2 * len(units)) ** -0.2
         bias = np.nanmean(sampler.simulate(samples // 4 + 1, bandwidth)[1], axis=0)
         drawn, errors = sampler.simulate(samples, bandwidth=0)
         # A sample in which every unit seems efficient puts no bound on the size of its errors.
-        shown = np.maximum(np.nanmean(drawn - errors, axis=1, keepdims=True), 1e-12)
-        studentized = errors * observed.mean() / shown
-        far = np.nanquantile(studentized, _FAR_QUANTILE, axis=0, method="weibull")
+        apparent = np.maximum(np.nanmean(drawn - errors, axis=1, keepdims=True), 1e-12)
+        studentized = errors * observed.mean() / apparent
+        far_error = np.nanquantile(studentized, _FAR_QUANTILE, axis=0, method="weibull")
+        raw, shifts = scores[units], np.array([bias, np.fmax(far_error, bias)])
         with np.errstate(over="ignore"):
-            middle, end = scores[units] * np.exp(power * np.array([bias, np.fmax(far, bias)]))
-        found[:, units] = middle, np.minimum(scores[units], end), np.maximum(scores[units], end)
-    return dict(zip(COLUMNS, found, strict=True))
+            corrected, far_end = raw * np.exp(power * shifts)
+        columns[:, units] = corrected, np.minimum(raw, far_end), np.maximum(raw, far_end)
+    return dict(zip(COLUMNS, columns, strict=True))
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ class _Sampler:
         Both have a row for each sample. The bandwidth is a share of the root mean square distance.
         """
         truths, pool = self.observed, self.observed[self.observed > 0]
-        for _ in range(_CORRECTION_ROUNDS):
+        for _ in range(_CORRECTION_ROUNDS):  # each round adds the estimated bias to the distances
             drawn = self._draw(pool, _SAMPLES_PER_ROUND, bandwidth)
             pool = self.observed + np.nan_to_num(self._errors(truths, drawn))
             truths = np.fmax(self._distances(pool.mean(axis=0)), self.observed)
@@ -75,16 +76,16 @@ class _Sampler:
 
     def _draw(self, pool: Floats, samples: int, bandwidth: float) -> Floats:
         """Draw from a kernel estimate of the density, reflected at 0, with the same mean square."""
-        plain = self.random.choice(pool.ravel(), (samples, len(self.units)))
-        smooth = self.random.normal(plain, bandwidth * np.sqrt(np.mean(pool**2)))
+        resampled = self.random.choice(pool.ravel(), (samples, len(self.units)))
+        smooth = self.random.normal(resampled, bandwidth * np.sqrt(np.mean(pool**2)))
         return np.asarray(abs(smooth) / np.hypot(1, bandwidth))
 
     def _errors(self, truths: Floats, drawn: Floats) -> Floats:
         return np.array([truths - self._distances(truths - sample) for sample in drawn]).clip(0)
 
-    def _distances(self, gains: Floats) -> Floats:
+    def _distances(self, improvements: Floats) -> Floats:
         """Measure the real units against copies of them that have improved by these distances."""
         measured, net = self.technology.net[self.units], self.technology.net.copy()
-        net[self.units] = self.technology.projected(measured, np.exp(self.power * gains))
+        net[self.units] = self.technology.projected(measured, np.exp(self.power * improvements))
         scores = envelope.radial(replace(self.technology, net=net), measured).score
         return self.power * np.log(np.where(scores > 0, scores, np.nan))

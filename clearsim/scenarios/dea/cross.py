@@ -1,4 +1,5 @@
-"""Cross-efficiency, which rates every unit by the multipliers of every unit."""
+"""Computes cross-efficiency for a data envelopment analysis: each unit in turn (the *rater*) rates
+all units by the multipliers, or weights on inputs and outputs, that gave it its own score."""
 
 import numpy as np
 
@@ -17,22 +18,22 @@ def ratings(technology: Technology, scores: Scores, frontier: Ints, goal: CrossG
 
     Many multipliers may give a unit its score. The secondary `goal` picks those that make the other
     units, taken together, look worst or best. If these leave the unit's own rating undefined, the
-    multipliers of the first stage are used. A unit with a score of 0 rates nobody.
+    multipliers in `scores` are used. A unit with a score of 0 rates nobody.
     """
     forms, raters = _Forms(technology), np.flatnonzero(scores.score > 0)
     own_ratings = scores.score[raters] ** (1 if technology.orientation == "input" else -1)
     chosen = forms.choose(raters, own_ratings, frontier, goal)
-    rated = np.full((len(technology), len(technology)), np.nan)
+    matrix = np.full((len(technology), len(technology)), np.nan)
     for unit, own_rating, multipliers in zip(raters, own_ratings, chosen, strict=True):
-        rated[unit] = forms.rate(multipliers)
-        if not abs(rated[unit, unit] - own_rating) <= _AGREEMENT:
-            rated[unit] = forms.rate(np.append(scores.multipliers[unit], -scores.intercept[unit]))
-        rated[unit, unit] = own_rating
-    return rated
+        matrix[unit] = forms.rate(multipliers)
+        if not abs(matrix[unit, unit] - own_rating) <= _AGREEMENT:
+            matrix[unit] = forms.rate(np.append(scores.multipliers[unit], -scores.intercept[unit]))
+        matrix[unit, unit] = own_rating
+    return matrix
 
 
 class _Forms:
-    """Each unit's rating, as a ratio of linear forms in the multipliers and minus the intercept."""
+    """Each unit's rating, as a ratio of two linear forms in (multipliers, negated intercept)."""
 
     def __init__(self, technology: Technology) -> None:
         self._technology = technology
@@ -45,18 +46,18 @@ class _Forms:
     def choose(self, raters: Ints, own_ratings: Floats, frontier: Ints, goal: CrossGoal) -> Floats:
         """Give each rater's multipliers, or NaN. They are the duals of its envelopment program.
 
-        Each variable stands for a constraint on them: the rater keeps its own rating, the other
-        units' amounts are worth 1 on average, and the bounds and the signs hold.
+        Each variable of that program is a constraint on the multipliers: the rater keeps its own
+        rating, the others' inputs and outputs are worth 1 on average, and bounds and signs hold.
         """
         technology, count = self._technology, len(raters)
-        kept = self._numerators[raters] - own_ratings[:, None] * self._denominators[raters]
+        own_row = self._numerators[raters] - own_ratings[:, None] * self._denominators[raters]
         amounts, gaps = (
             (form.sum(axis=0) - form[raters]) / len(form) for form in (self._amounts, self._gaps)
         )
         bounds = padded(technology.bounds[:, :-1])
         bounds = bounds + technology.bounds[:, -1:] * self._radial[raters, None]
         signs = slack_columns(technology, count)
-        per_unit = np.hstack([np.stack([amounts, -amounts, kept], axis=1), bounds, signs])
+        per_unit = np.hstack([np.stack([amounts, -amounts, own_row], axis=1), bounds, signs])
         costs = np.zeros(per_unit.shape[:2])
         costs[:, :2] = -1, 1
         shared = np.vstack([self._gaps[frontier], padded(technology.trade_offs)])
@@ -67,6 +68,6 @@ class _Forms:
     def rate(self, multipliers: Floats) -> Floats:
         numerators, denominators = self._numerators @ multipliers, self._denominators @ multipliers
         noise = _NEGLIGIBLE * (self._amounts @ abs(multipliers) + abs(multipliers[-1]))
-        unrated = np.where(numerators < -noise, 0, np.nan)
-        ratios = np.divide(numerators, denominators, out=unrated, where=denominators > noise)
+        fallback = np.where(numerators < -noise, 0, np.nan)
+        ratios = np.divide(numerators, denominators, out=fallback, where=denominators > noise)
         return np.asarray(ratios.clip(0, 1))

@@ -1,4 +1,5 @@
-"""Scores against the free disposal hull, which compares a unit with single units and no mixes."""
+"""Scores the units of a data envelopment analysis against the free disposal hull, which compares
+each with one real unit (its *peer*), never with a mix. `leave_out` gives super-efficiency."""
 
 import numpy as np
 
@@ -22,7 +23,7 @@ def measure(
     sense = 1 if technology.orientation == "input" else -1
     score, peers = np.full(len(units), np.nan), np.full(len(units), -1)
     status = np.full(len(units), INFEASIBLE)
-    for at, (unit, measures) in enumerate(zip(units, measured, strict=True)):
+    for row, (unit, measures) in enumerate(zip(units, measured, strict=True)):
         if kind == "radial":
             candidates, scores = _radial(technology, columns, measures)
         else:
@@ -32,16 +33,16 @@ def measure(
         if leave_out:
             candidates, scores = candidates[candidates != unit], scores[candidates != unit]
         if kind == "radial" and not measures[technology.is_radial].any():
-            status[at] = UNBOUNDED
+            status[row] = UNBOUNDED
         elif len(candidates):
-            status[at], score[at] = OPTIMAL, sense * (sense * scores).min()
-            best = candidates[abs(scores - score[at]) <= _TIE * score[at]]
-            peers[at] = best[totals[best].argmin()]
+            status[row], score[row] = OPTIMAL, sense * (sense * scores).min()
+            tied = candidates[abs(scores - score[row]) <= _TIE * score[row]]
+            peers[row] = tied[totals[tied].argmin()]
     score, ones = snapped(score), np.where(peers < 0, np.nan, 1)
-    theirs = technology.net[peers] * ones[:, None]
+    peer_rows = technology.net[peers] * ones[:, None]
     points = technology.projected(measured, score) if kind == "radial" else measured
-    slacks = envelope.clean_slacks(technology, measured, points, points - theirs)
-    reached = points if kind == "radial" else theirs
+    slacks = envelope.clean_slacks(technology, measured, points, points - peer_rows)
+    reached = points if kind == "radial" else peer_rows
     return (
         Scores(status, score, reached, measured * np.nan, score * np.nan, ones),
         Projection(status, points, slacks, peers[:, None], ones[:, None]),
@@ -50,9 +51,9 @@ def measure(
 
 def _radial(technology: Technology, columns: Floats, measures: Floats) -> tuple[Ints, Floats]:
     """Give the units that `measures` can be compared with, and its score against each."""
-    moves = technology.is_radial & (measures != 0)
-    candidates = np.flatnonzero((columns[~moves] <= measures[~moves, None]).all(axis=0))
-    ratios = columns[moves].take(candidates, axis=1) / measures[moves, None]
+    is_scaled = technology.is_radial & (measures != 0)
+    candidates = np.flatnonzero((columns[~is_scaled] <= measures[~is_scaled, None]).all(axis=0))
+    ratios = columns[is_scaled].take(candidates, axis=1) / measures[is_scaled, None]
     if technology.orientation == "input":
         return candidates, ratios.max(axis=0, initial=0)
     return candidates, ratios.min(axis=0, initial=np.inf)
@@ -61,12 +62,11 @@ def _radial(technology: Technology, columns: Floats, measures: Floats) -> tuple[
 def _slacks_based(
     technology: Technology, columns: Floats, measures: Floats, shares: Floats, leave_out: bool
 ) -> tuple[Ints, Floats]:
-    holds = shares == 0 if leave_out else np.ones(len(shares), dtype=bool)
-    candidates = np.flatnonzero((columns[holds] <= measures[holds, None]).all(axis=0))
+    """Give the units that `measures` can be compared with, and Tone's score against each."""
+    is_bound = shares == 0 if leave_out else np.ones(len(shares), dtype=bool)
+    candidates = np.flatnonzero((columns[is_bound] <= measures[is_bound, None]).all(axis=0))
     slacks = measures[:, None] - columns.take(candidates, axis=1)
-    parts = shares[:, None] * (np.minimum(slacks, 0) if leave_out else slacks)
-    saved, gained = (
-        parts[side].sum(axis=0) for side in (technology.is_input, ~technology.is_input)
-    )
+    terms = shares[:, None] * (np.minimum(slacks, 0) if leave_out else slacks)
+    saved, gained = terms[technology.is_input].sum(axis=0), terms[~technology.is_input].sum(axis=0)
     has_output = 1 + gained > _TIE
     return candidates[has_output], np.maximum(1 - saved[has_output], 0) / (1 + gained[has_output])

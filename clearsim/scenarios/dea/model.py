@@ -1,4 +1,4 @@
-"""The settings of a data envelopment analysis."""
+"""The settings of a data envelopment analysis (DEA), which rates the efficiency of units."""
 
 from collections.abc import Mapping
 from typing import Any, Literal, Self
@@ -19,15 +19,15 @@ _MOST_SAMPLES = 20_000  # ten times what Simar and Wilson advise
 
 
 class Method(Settings):
-    """The settings that the scenario shares with the function."""
+    """The settings that the `dea` scenario shares with the function `clearsim.dea`."""
 
     inputs: OneOrMore[str] = Field(min_length=1)
     """The columns that say what a unit uses, each in any unit of measure."""
     outputs: OneOrMore[str] = Field(min_length=1)
-    """The columns that say what it makes, each in any unit of measure."""
+    """The columns that say what a unit makes, each in any unit of measure."""
     returns: Returns = "constant"
-    """The returns to scale: the peers' weights add up to anything, to 1, to at most 1, or to at
-    least 1. Under `free_disposal` each unit is compared with single units, never with a mix."""
+    """The returns to scale: a unit is compared with a mix of others (its peers) whose weights
+    add up to anything, to 1, to at most 1, or to at least 1. `free_disposal` allows one peer."""
     measure: Measure = "radial"
     """The `radial` score is one factor on all inputs or outputs. `slacks` is Tone's slacks-based
     score, which has no orientation and runs from 0 to 1."""
@@ -37,8 +37,8 @@ class Method(Settings):
     """Score each unit against the others alone, which ranks the efficient ones too. Their
     scores then pass 1: upward, or downward in output orientation."""
     weight_restrictions: OneOrMore[str] = ()
-    """Such as `a >= 2 * b`, `0.2 <= a / b <= 5` or `a >= 0.01`, where a column's name stands for
-    the worth of one unit of it."""
+    """Limits on the multipliers, such as `a >= 2 * b`, `0.2 <= a / b <= 5` or `a >= 0.01`. A
+    column's name stands for its multiplier, which is the worth of one unit of it."""
     non_discretionary: OneOrMore[str] = ()
     """The inputs that a unit cannot change. Its peers may use no more of them, and the score
     does not shrink them."""
@@ -50,7 +50,7 @@ class Method(Settings):
 
     @field_validator("returns", mode="before")
     @classmethod
-    def _hyphens_too(cls, given: object) -> object:
+    def _accept_hyphens(cls, given: object) -> object:
         return given.replace("-", "_") if isinstance(given, str) else given
 
     @model_validator(mode="after")
@@ -64,7 +64,7 @@ class Method(Settings):
         self._refuse_combinations()
         if self.orientation == "input" and set(self.inputs) == set(self.non_discretionary):
             other = ", or use orientation: output" if self.measure == "radial" else ""
-            cause = f"no input is left to shrink. Free one{other}."
+            cause = f"no input is left to shrink. Take one off this list{other}."
             raise InputError(cause, ("non_discretionary",))
         return self
 
@@ -73,14 +73,14 @@ class Method(Settings):
             cause = "measure: slacks has no orientation. Leave one of the two out."
             raise InputError(cause, ("orientation",))
         if self.returns == "free_disposal":
-            model, lacks = "returns: free_disposal", "has no multipliers"
+            model, obstacle = "returns: free_disposal", "has no multipliers"
         elif self.measure == "slacks":
-            model, lacks = "measure: slacks", "is not a ratio of weighted outputs to inputs"
+            model, obstacle = "measure: slacks", "is not a ratio of weighted outputs to inputs"
         else:
             return
         reasons = {
-            "weight_restrictions": lacks,
-            "cross_efficiency": lacks,
+            "weight_restrictions": obstacle,
+            "cross_efficiency": obstacle,
             "bootstrap": "is not a radial score against a convex frontier",
         }
         for key, reason in reasons.items():
@@ -101,7 +101,7 @@ class RankingExperiment(Settings):
     """An `electre` experiment, usually `{extends: FILE}`. Only its model is used."""
 
     scenario: Literal["electre"] = "electre"
-    """No other scenario gives a ranking."""
+    """The kind of experiment. Only `electre` gives a ranking."""
     model: ElectreModel
     """The `electre` model, which must rank the same units under the same ids."""
 
@@ -127,7 +127,7 @@ class Model(Method):
     """An ELECTRE III ranking, whose scores are plotted against the efficiencies."""
 
     @model_validator(mode="after")
-    def _can_follow_units(self) -> Self:
+    def _check_period(self) -> Self:
         if self.period is None:
             return self
         if self.id is None:

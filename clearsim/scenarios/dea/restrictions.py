@@ -1,4 +1,5 @@
-"""Parse weight restrictions, such as `a >= 2 * b` or `a / b <= 5`, into linear inequalities."""
+"""Parses the weight restrictions of a data envelopment analysis, such as `a >= 2 * b`, into linear
+inequalities. A column's name stands for its weight (multiplier) in a unit's efficiency ratio."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -24,14 +25,14 @@ _LARGEST_FACTOR = 1e18  # beyond it, products with the data leave the solver's r
 def parse_restrictions(texts: Sequence[str], columns: Sequence[str]) -> Floats:
     """Give a row `r` for each inequality `r[:-1] @ multipliers + r[-1] >= 0`."""
     rows: list[Floats] = []
-    for at, text in enumerate(texts):
-        with under(KEY, at):
+    for index, text in enumerate(texts):
+        with under(KEY, index):
             rows += _inequalities(text.strip(), columns)
     matrix = np.array([row for row in rows if row.any()]).reshape(-1, len(columns) + 1)
     if len(matrix) and (zeros := _forced_to_zero(matrix)):
         if len(columns) in zeros:
             raise InputError("they contradict each other: no weights fit them all.", (KEY,))
-        cause = f"only a weight of 0 for {listed(columns[at] for at in zeros)} fits."
+        cause = f"only a weight of 0 for {listed(columns[index] for index in zeros)} fits."
         raise InputError(f"they contradict each other: {cause}", (KEY,))
     return matrix
 
@@ -134,12 +135,12 @@ def _factor(term: re.Match[str]) -> float:
 
 
 def _forced_to_zero(matrix: Floats) -> list[int]:
-    """Give the weights that must be 0. All the others can reach 1 together, by scaling up."""
+    """Give the weights that the restrictions force to 0. The rest can all be scaled up to 1."""
     count = matrix.shape[1]
-    middle = [np.exp(np.log(abs(row[row != 0])).mean()) for row in matrix]
-    balanced = matrix / np.array(middle)[:, None]
+    geometric_means = [np.exp(np.log(abs(row[row != 0])).mean()) for row in matrix]
+    balanced = matrix / np.array(geometric_means)[:, None]
     # Each weight is split into a part up to 1, which is maximized, and the part beyond.
     costs, upper = np.repeat([-1.0, 0.0], count), np.repeat([1.0, np.inf], count)
     limits = np.zeros(len(matrix)), np.full(len(matrix), np.inf)
-    found = optimum(Program(costs, np.tile(balanced, 2), limits, (np.zeros(2 * count), upper), 0))
-    return list(np.flatnonzero(found.values[:count] < 0.5).tolist())
+    program = Program(costs, np.tile(balanced, 2), limits, (np.zeros(2 * count), upper), 0)
+    return list(np.flatnonzero(optimum(program).values[:count] < 0.5).tolist())

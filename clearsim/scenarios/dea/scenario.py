@@ -1,4 +1,4 @@
-"""The `dea` scenario, which connects the analysis to experiment files, metrics and reports."""
+"""The `dea` scenario, which runs a data envelopment analysis from an experiment file."""
 
 from functools import cached_property
 
@@ -95,6 +95,7 @@ class Dea(TakesRequest, Described, Prepares, WritesTables, WritesSummary, Scenar
 
 
 def _ranking_of(ids: pd.Index, model: settings.Model) -> Electre | None:
+    """Load the ELECTRE III ranking that the report compares the efficiencies with, if any."""
     if model.ranking is None:
         return None
     with under("ranking", "model"):

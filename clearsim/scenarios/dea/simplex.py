@@ -1,8 +1,9 @@
-"""The revised simplex method, compiled, for many small programs that share most of their columns.
+"""A compiled revised simplex method for the many small linear programs of a DEA.
 
-These are the programs of `programs.Programs`, one for each unit. HiGHS is over ten times slower on
-them even with warm starts, and a bootstrap solves millions. This solver checks each answer against
-the duals, and leaves any that fails as `UNVERIFIED` for HiGHS.
+Data envelopment analysis (DEA) solves one program for each unit. All have the same *shared*
+columns, mainly the units' data, and each has a few of its own (`unit_variables`). HiGHS is over ten
+times slower on them even with warm starts, and a bootstrap solves millions. This solver checks each
+answer against the duals, and leaves any that fails as `UNVERIFIED` for HiGHS.
 
 Pricing is partial. The shared columns that have entered a basis, which are the known frontier, are
 kept at the front. The others are priced only when none of those improves the program.
@@ -70,34 +71,35 @@ def solve_each(
 ) -> None:
     """Solve programs, and fill in the last four arrays. Each has an entry for each program.
 
-    `unit_variables` and `limits` are divided by `scales` already, which leaves no limit negative.
-    `basis` numbers the shared variables first, and then the program's own.
+    `unit_variables` and the right-hand sides, `limits`, are already divided by `scales`, which
+    leaves no limit negative. `without` is a shared variable that must stay 0, or -1. `basis`
+    numbers the shared variables first, and then the program's own.
     """
-    for at in range(len(unit_variables)):
-        basic, value, dual = basis[at], values[at], duals[at]
-        _start(work, limits[at], basic, value)
-        status[at] = UNVERIFIED
+    for lp in range(len(unit_variables)):
+        basic, value, dual = basis[lp], values[lp], duals[lp]
+        _start(work, limits[lp], basic, value)
+        status[lp] = UNVERIFIED
         is_feasible = False
         for _ in range(_PIVOTS_PER_ROW * len(basic)):
             infeasibility = _infeasibility(basic, value)
             is_feasible = is_feasible or infeasibility <= _NOISE
             _find_duals(work, basic, is_feasible, dual)
             variable = _entering(
-                work, unit_variables[at], costs[at], scales[at], without[at], dual, is_feasible
+                work, unit_variables[lp], costs[lp], scales[lp], without[lp], dual, is_feasible
             )
             if variable < 0:
                 if is_feasible:
-                    status[at] = _verified_status(work, limits[at], basic, value, dual)
+                    status[lp] = _verified_status(work, limits[lp], basic, value, dual)
                 elif infeasibility > _CLEARLY_INFEASIBLE:
-                    status[at] = INFEASIBLE
+                    status[lp] = INFEASIBLE
                 elif infeasibility <= _RELATIVE_ERROR:
                     is_feasible = True
                     continue
                 break
-            cost = costs[at, variable - len(work.order)] if variable >= len(work.order) else 0.0
+            cost = costs[lp, variable - len(work.order)] if variable >= len(work.order) else 0.0
             size = _find_direction(work)
             if size == 0:
-                status[at] = UNBOUNDED
+                status[lp] = UNBOUNDED
                 break
             row = _leaving(work, basic, value, is_feasible)
             if row < 0:
@@ -131,15 +133,15 @@ def _infeasibility(basic: Ints, value: Floats) -> float:
 def _find_duals(work: Work, basic: Ints, is_feasible: bool, dual: Floats) -> None:
     """Find the duals. In phase 1, before feasibility, only artificial variables have a cost."""
     largest = 0.0
-    for at in range(len(dual)):
+    for column in range(len(dual)):
         total = 0.0
         for row in range(len(dual)):
             cost = work.costs[row] if is_feasible else 1.0 * (basic[row] == ARTIFICIAL)
-            total += cost * work.inverse[row, at]
-        dual[at], largest = total, max(largest, abs(total))
-    for at in range(len(dual)):
-        if abs(dual[at]) < _NOISE * largest:
-            dual[at] = 0.0
+            total += cost * work.inverse[row, column]
+        dual[column], largest = total, max(largest, abs(total))
+    for column in range(len(dual)):
+        if abs(dual[column]) < _NOISE * largest:
+            dual[column] = 0.0
 
 
 @inlined
@@ -192,20 +194,21 @@ def _entering(
 def _best_shared(
     work: Work, start: int, end: int, scales: Floats, without: int, dual: Floats
 ) -> int:
+    """Price the shared columns from `start` to `end`, and give the best one's position, or -1."""
     gains, terms = work.gains, work.terms
-    for at in range(end - start):
-        gains[at] = terms[at] = 0.0
+    for offset in range(end - start):
+        gains[offset] = terms[offset] = 0.0
     for row in range(len(dual)):
         price, entries = dual[row] / scales[row], work.shared[row][start:end]
         if price != 0:
-            for at in range(end - start):
-                term = price * entries[at]
-                gains[at] += term
-                terms[at] += abs(term)
+            for offset in range(end - start):
+                term = price * entries[offset]
+                gains[offset] += term
+                terms[offset] += abs(term)
     best, chosen = _RELATIVE_ERROR, -1
-    for at in range(end - start):
-        if gains[at] > best * terms[at] and work.order[start + at] != without:
-            best, chosen = gains[at] / terms[at], start + at
+    for offset in range(end - start):
+        if gains[offset] > best * terms[offset] and work.order[start + offset] != without:
+            best, chosen = gains[offset] / terms[offset], start + offset
     return chosen
 
 
@@ -219,8 +222,8 @@ def _find_direction(work: Work) -> float:
         work.entering[row] /= size
     for row in range(rows):
         total = 0.0
-        for at in range(rows):
-            total += work.inverse[row, at] * work.entering[at]
+        for column in range(rows):
+            total += work.inverse[row, column] * work.entering[column]
         work.direction[row] = total
     return size
 
@@ -248,28 +251,28 @@ def _leaving(work: Work, basic: Ints, value: Floats, is_feasible: bool) -> int:
 def _pivot(work: Work, row: int, value: Floats) -> None:
     pivot = work.direction[row]
     value[row] /= pivot
-    for at in range(len(value)):
-        work.inverse[row, at] /= pivot
-        work.columns[row, at] = work.entering[at]
+    for column in range(len(value)):
+        work.inverse[row, column] /= pivot
+        work.columns[row, column] = work.entering[column]
     for other in range(len(value)):
         if other != row:
             factor = work.direction[other]
             value[other] = max(value[other] - factor * value[row], 0.0)
-            for at in range(len(value)):
-                work.inverse[other, at] -= factor * work.inverse[row, at]
+            for column in range(len(value)):
+                work.inverse[other, column] -= factor * work.inverse[row, column]
 
 
 @inlined
 def _verified_status(work: Work, limits: Floats, basic: Ints, value: Floats, dual: Floats) -> int:
-    """The duals are feasible, so the solution is optimal if it is feasible with no duality gap."""
+    """Give `OPTIMAL` if the equations hold with no duality gap. The duals are already feasible."""
     gap = gap_terms = 0.0
-    for at in range(len(basic)):
-        residual = terms = limits[at]
+    for i in range(len(basic)):
+        residual = terms = limits[i]
         for row in range(len(basic)):
-            residual -= work.columns[row, at] * value[row]
-            terms += abs(work.columns[row, at] * value[row])
+            residual -= work.columns[row, i] * value[row]
+            terms += abs(work.columns[row, i] * value[row])
         if not abs(residual) <= _RELATIVE_ERROR * terms + _ROUNDING:
             return UNVERIFIED
-        gap += work.costs[at] * value[at] - dual[at] * limits[at]
-        gap_terms += abs(work.costs[at] * value[at]) + abs(dual[at] * limits[at])
+        gap += work.costs[i] * value[i] - dual[i] * limits[i]
+        gap_terms += abs(work.costs[i] * value[i]) + abs(dual[i] * limits[i])
     return OPTIMAL if abs(gap) <= _RELATIVE_ERROR * gap_terms + _ROUNDING else UNVERIFIED

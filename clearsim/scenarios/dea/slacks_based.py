@@ -1,4 +1,4 @@
-"""Tone's slacks-based measure (2001), and its super-efficiency (2002).
+"""Tone's slacks-based measure (2001) and super-efficiency (2002) for data envelopment analysis.
 
 The score is (1 - the mean share of the inputs saved) / (1 + the mean share by which the outputs
 grow). Multiplying every variable by t, the reciprocal of that divisor, makes the program linear.
@@ -12,8 +12,8 @@ from clearsim.scenarios.dea.programs import Optima, Programs
 from clearsim.scenarios.dea.technology import Technology
 from clearsim.sim.arrays import Floats, Ints
 
-# A gain over an output of 0 counts against this share of the column's least positive value. Tone
-# asks for a small number, so that making none of an output is penalized.
+# An output of 0 cannot be a divisor, so this share of the column's least positive value replaces
+# it. Tone asks for a small number, so that making none of an output is penalized.
 _STAND_IN_SHARE = 0.1
 
 
@@ -41,7 +41,8 @@ def super_efficiency(technology: Technology, units: Ints) -> Scores:
 
 
 def _solve(technology: Technology, units: Ints, *, leave_out: bool) -> tuple[Scores, Optima]:
-    """Solve each unit's program, whose own variables are scored changes, unscored slacks and t."""
+    """Solve each unit's program. Beside the peers' weights, its variables are the changes that the
+    score counts, the slacks that it does not, and t. `leave_out` gives super-efficiency."""
     measured, slack_shares = technology.net[units], shares(technology)[units]
     count, width = measured.shape
     sign = -1 if leave_out else 1
@@ -62,10 +63,9 @@ def _solve(technology: Technology, units: Ints, *, leave_out: bool) -> tuple[Sco
         units if leave_out else np.full(count, -1),
     ).solve()
     score = snapped(np.maximum((costs * found.unit_variables).sum(axis=1), 0))
-    factor = found.unit_variables[:, -1:]
-    found = found._replace(
-        unit_variables=found.unit_variables / factor, weights=found.weights / factor
-    )
+    t_value = found.unit_variables[:, -1:]
+    unscaled = found.unit_variables / t_value
+    found = found._replace(unit_variables=unscaled, weights=found.weights / t_value)
     points = measured - sign * found.unit_variables[:, :width]
     multipliers, intercept = abs(found.duals[:, :width]), found.duals[:, width] + 0.0
     scale = found.weights.sum(axis=1)

@@ -1,4 +1,4 @@
-"""The headline and the sections of a DEA report, which the terminal shows in part."""
+"""Writes the headline and the sections of the report on a data envelopment analysis (DEA)."""
 
 from collections.abc import Iterator
 
@@ -14,25 +14,25 @@ from clearsim.scenarios.dea.periods import Periods
 from clearsim.scenarios.values import Tables
 
 _MOST_DRAWN = 80  # more labels do not fit along an axis
-_MOST_PEERS = 4  # more do not fit in a cell
+_MOST_PEERS = 4  # more peers' names do not fit in one cell of the table
 
 
 def summarize(tables: Tables, method: Method, periods: Periods | None) -> Summary:
     """Describe the efficiencies. With periods, describe the change and then the last period."""
     if periods is None:
-        return _frontier(tables, method)
+        return _period_summary(tables, method)
     last = periods.names[-1]
     latest = {
         name: tables[name][tables[name]["period"] == last].drop(columns="period")
         for name in ("efficiency", "targets", "peers")
     }
-    frontier, changes = _frontier(latest, method), tables["malmquist"].dropna()
-    headline = f"In the last period, {last}, {frontier.headline}"
+    summary, changes = _period_summary(latest, method), tables["malmquist"].dropna()
+    headline = f"In the last period, {last}, {summary.headline}"
     if changes.empty:
-        return Summary(headline, frontier.sections)
+        return Summary(headline, summary.sections)
     growth = np.exp(changes["malmquist"].map(np.log).mean()) - 1
     headline += f" Productivity changed by {growth:+.1%} a period."
-    return Summary(headline, [_productivity(changes, periods), *frontier.sections])
+    return Summary(headline, [_productivity(changes, periods), *summary.sections])
 
 
 def _productivity(changes: pd.DataFrame, periods: Periods) -> Section:
@@ -49,17 +49,17 @@ def _productivity(changes: pd.DataFrame, periods: Periods) -> Section:
     return Section("Change in productivity", text, table, figure, brief=True)
 
 
-def _frontier(tables: Tables, method: Method) -> Summary:
+def _period_summary(tables: Tables, method: Method) -> Summary:
     table = tables["efficiency"].sort_values(["rank", "id"])
     scored = table.dropna(subset="ordinary_score")
     drawn = scored.tail(_MOST_DRAWN)
-    limit = f" Shown are the {_MOST_DRAWN} least efficient." if len(drawn) < len(scored) else ""
+    caveat = f" Shown are the {_MOST_DRAWN} least efficient." if len(drawn) < len(scored) else ""
     sections = [
         *_unscored(table, method),
         *_outliers(table),
-        Section("Efficiency", _meaning(method), _overview(table, tables["peers"]), brief=True),
-        Section("Scores", f"The dotted line is a score of 1.{limit}", figure=plots.scores(drawn)),
-        *_bootstrap(drawn, method, limit),
+        Section("Efficiency", _score_guide(method), _overview(table, tables["peers"]), brief=True),
+        Section("Scores", f"The dotted line is a score of 1.{caveat}", figure=plots.scores(drawn)),
+        *_bootstrap(drawn, method, caveat),
         *_headroom(tables["targets"]),
         Section(
             "Actual and target totals",
@@ -69,7 +69,7 @@ def _frontier(tables: Tables, method: Method) -> Summary:
         ),
         Section(
             "Targets",
-            f"A cell is the percent change to the target, or blank for a value of 0.{limit}",
+            f"A cell is the percent change to the target, or blank for a value of 0.{caveat}",
             figure=plots.changes(drawn, tables["targets"]),
         ),
         *_against_ranking(table),
@@ -84,7 +84,7 @@ def _frontier(tables: Tables, method: Method) -> Summary:
     return Summary(headline, sections)
 
 
-def _meaning(method: Method) -> str:
+def _score_guide(method: Method) -> str:
     if method.measure == "slacks":
         text = "The score falls from 1 toward 0 with the inputs wasted and the outputs forgone."
     elif method.orientation == "input":
@@ -112,30 +112,30 @@ def _outliers(table: pd.DataFrame) -> Iterator[Section]:
         yield Section("Possible outliers", text, brief=True)
 
 
-def _bootstrap(drawn: pd.DataFrame, method: Method, limit: str) -> Iterator[Section]:
+def _bootstrap(drawn: pd.DataFrame, method: Method, caveat: str) -> Iterator[Section]:
     if method.bootstrap and drawn["bias_corrected"].notna().any():
         text = (
             "Even the best units fall short of what is possible, so all look too efficient. The "
-            f"chart corrects this, with 95% intervals from {method.bootstrap:,} resamples.{limit}"
+            f"chart corrects this, with 95% intervals from {method.bootstrap:,} resamples.{caveat}"
         )
         yield Section("Scores corrected for bias", text, figure=plots.intervals(drawn))
 
 
 def _headroom(targets: pd.DataFrame) -> Iterator[Section]:
-    if "headroom" in targets and len(leads := targets[targets["headroom"] > 0]):
+    if "headroom" in targets and len(ahead := targets[targets["headroom"] > 0]):
         text = (
             "Each of these units could use this much more of an input, or make this much less of "
             "an output, and still be efficient. For staff, it suggests how many the unit lacks."
         )
-        yield Section("Headroom", text, leads[["id", "column", "actual", "headroom"]], brief=True)
+        yield Section("Headroom", text, ahead[["id", "column", "actual", "headroom"]], brief=True)
 
 
 def _unscored(table: pd.DataFrame, method: Method) -> Iterator[Section]:
-    moved = "discretionary inputs" if method.orientation == "input" else "outputs"
+    scaled = "discretionary inputs" if method.orientation == "input" else "outputs"
     causes = {
         "infeasible": "Super-efficiency is infeasible for {}: no mix of the other units can match "
         "them at any factor. They are on the frontier and rank first, but have no score.",
-        "undefined": f"The score is undefined for {{}}, whose {moved} are all 0.",
+        "undefined": f"The score is undefined for {{}}, whose {scaled} are all 0.",
     }
     notes = [
         cause.format(listed(ids))
@@ -147,16 +147,16 @@ def _unscored(table: pd.DataFrame, method: Method) -> Iterator[Section]:
 
 
 def _overview(table: pd.DataFrame, peers: pd.DataFrame) -> pd.DataFrame:
-    named: dict[str, list[str]] = {}
+    peers_of: dict[str, list[str]] = {}
     for unit, peer, weight in peers.sort_values("weight", ascending=False).to_numpy():
-        named.setdefault(unit, []).append(f"{peer} ({weight:.3g})")
+        peers_of.setdefault(unit, []).append(f"{peer} ({weight:.3g})")
     shown = table.drop(columns=["status", "ordinary_score", "intercept", "outlier"])
     for name in shown.select_dtypes(float):
         shown[name] = shown[name].map("{:.3f}".format, na_action="ignore")
     shown["score"] = shown["score"].astype(object).fillna(table["status"])
-    lists = [named.get(unit, []) for unit in table["id"]]
-    cut = [[*names[:_MOST_PEERS], "..."] if len(names) > _MOST_PEERS else names for names in lists]
-    return shown.assign(peers=list(map(", ".join, cut))).rename(columns=_heading)
+    lists = [peers_of.get(unit, []) for unit in table["id"]]
+    short = [[*row[:_MOST_PEERS], "..."] if len(row) > _MOST_PEERS else row for row in lists]
+    return shown.assign(peers=list(map(", ".join, short))).rename(columns=_heading)
 
 
 def _heading(column: str) -> str:

@@ -1,4 +1,5 @@
-"""Run a data envelopment analysis for each period, and build the result tables."""
+"""Runs a data envelopment analysis for each period, and builds the result tables. A unit's *peers*
+are the efficient units that it is compared with, and *multipliers* weigh its inputs and outputs."""
 
 from dataclasses import dataclass, field
 
@@ -20,7 +21,7 @@ from clearsim.sim.seeds import Seeds
 _STATUSES = {OPTIMAL: "solved", INFEASIBLE: "infeasible", UNBOUNDED: "undefined"}
 _SAME_SCORE = 1e-7  # two programs agree on a score within this share
 _ROUNDING = 1e-12  # a target that is no more than this share of its value is 0
-_TIE_BREAK = 5e-9  # this exceeds the tolerance of `ranks`, but no real difference in scores
+_TIE_BREAK = 5e-9  # puts an efficient unit ahead of one with the same score but some slack
 _MOST_BOOTSTRAP_SCORES = 50_000_000  # so many take about 1.5 GB, with their copies
 
 
@@ -55,8 +56,8 @@ def check(technology: Technology, method: Method, periods: Periods | None) -> No
             )
             raise InputError(cause, (restrictions.KEY,))
     if method.bootstrap * len(technology) > _MOST_BOOTSTRAP_SCORES:
-        most = _MOST_BOOTSTRAP_SCORES // len(technology)
-        cause = f"{len(technology):,} units allow at most {most:,} samples."
+        allowed = _MOST_BOOTSTRAP_SCORES // len(technology)
+        cause = f"{len(technology):,} units allow at most {allowed:,} samples."
         raise InputError(cause, ("bootstrap",))
     outputs = technology.net[:, ~technology.is_input]
     has_zeros = outputs.any(axis=0) & ~outputs.all(axis=0)
@@ -73,25 +74,25 @@ def assess(
     """Analyze each period by itself, and join their tables in the order of the rows."""
     groups = [np.arange(len(ids))] if periods is None else periods.rows()
     parts = [
-        _tables(ids[rows], rows, technology.among(rows), method, Seeds(seed).child(at))
-        for at, rows in enumerate(groups)
+        _tables(ids[rows], rows, technology.among(rows), method, Seeds(seed).child(period))
+        for period, rows in enumerate(groups)
     ]
     joined = {
-        name: _named(pd.concat([part[name] for part in parts]), ids, periods) for name in parts[0]
+        key: _with_ids(pd.concat([part[key] for part in parts]), ids, periods) for key in parts[0]
     }
     if periods is not None:
         joined["malmquist"] = malmquist(ids, technology, periods)
     return Efficiency(**joined)
 
 
-def _named(table: pd.DataFrame, ids: pd.Index, periods: Periods | None) -> pd.DataFrame:
+def _with_ids(table: pd.DataFrame, ids: pd.Index, periods: Periods | None) -> pd.DataFrame:
     """Replace the numbers of rows by their ids and periods."""
     table = table.sort_values(table.columns[0], kind="stable", ignore_index=True)
     if periods is not None:
         after_id = list(table).index("id") + 1
         table.insert(after_id, "period", periods.names[periods.of_row[table["id"]]])
-    named = [name for name in ("id", "peer", "rater") if name in table]
-    return table.assign(**{name: ids.take(table[name].to_numpy()) for name in named})
+    id_columns = [name for name in ("id", "peer", "rater") if name in table]
+    return table.assign(**{name: ids.take(table[name].to_numpy()) for name in id_columns})
 
 
 def _tables(
@@ -101,21 +102,21 @@ def _tables(
     kinds = np.where(technology.is_input, "input", "output")
     roles = np.tile(np.where(technology.is_fixed, "non_discretionary", kinds), len(rows))
     unit_rows, columns = rows.repeat(len(method.columns)), method.columns * len(rows)
-    cells = pd.DataFrame({"id": unit_rows, "column": columns, "role": roles})
+    labels = pd.DataFrame({"id": unit_rows, "column": columns, "role": roles})
     tables = {
         "efficiency": _efficiency(rows, technology, analysis, method),
-        "targets": cells.assign(**_targets(technology, analysis, method)),
+        "targets": labels.assign(**_targets(technology, analysis, method)),
         "peers": _peers(rows, analysis),
-        "multipliers": cells.assign(multiplier=analysis.ordinary.multipliers.ravel()),
+        "multipliers": labels.assign(multiplier=analysis.ordinary.multipliers.ravel()),
     }
     if analysis.ratings is not None:
         tables["cross_efficiency"] = _ratings(rows, analysis.ratings)
     if method.bootstrap:
-        random = seeds.generator("bootstrap")
-        found = bootstrap.intervals(technology, analysis.ordinary.score, method.bootstrap, random)
-        if np.isnan(found["bias_corrected"]).all():
+        scores, random = analysis.ordinary.score, seeds.generator("bootstrap")
+        intervals = bootstrap.intervals(technology, scores, method.bootstrap, random)
+        if np.isnan(intervals["bias_corrected"]).all():
             note("The bootstrap is empty where no unit is inefficient: it has nothing to draw.")
-        tables["efficiency"] = tables["efficiency"].assign(**found)
+        tables["efficiency"] = tables["efficiency"].assign(**intervals)
     return tables
 
 
@@ -125,22 +126,20 @@ def _efficiency(
     ordinary, peers = analysis.ordinary, analysis.projection.peers
     has_slack = analysis.projection.slacks[:, ~technology.is_fixed].any(axis=1)
     is_efficient = (ordinary.score == 1) & ~has_slack
-    others = peers[(peers >= 0) & (peers != np.arange(len(rows))[:, None])]
-    table = pd.DataFrame(
-        {
-            "id": rows,
-            "score": analysis.reported.score,
-            "status": [_STATUSES[status] for status in analysis.reported.status.tolist()],
-            "rank": _ranks(analysis, method, is_efficient),
-            "ordinary_score": ordinary.score,
-            "efficient": is_efficient,
-            **_scale(technology, analysis),
-            "intercept": ordinary.intercept,
-            "benchmark_count": np.bincount(others, minlength=len(rows)),
-            "outlier": analysis.is_outlier,
-        },
-        index=pd.RangeIndex(len(rows)),
-    )
+    peers_of_others = peers[(peers >= 0) & (peers != np.arange(len(rows))[:, None])]
+    columns = {
+        "id": rows,
+        "score": analysis.reported.score,
+        "status": [_STATUSES[status] for status in analysis.reported.status.tolist()],
+        "rank": _ranks(analysis, method, is_efficient),
+        "ordinary_score": ordinary.score,
+        "efficient": is_efficient,
+        **_scale_columns(technology, analysis),
+        "intercept": ordinary.intercept,
+        "benchmark_count": np.bincount(peers_of_others, minlength=len(rows)),
+        "outlier": analysis.is_outlier,
+    }
+    table = pd.DataFrame(columns, index=pd.RangeIndex(len(rows)))
     if analysis.ratings is not None:
         table["cross_efficiency"] = pd.DataFrame(analysis.ratings).mean()
     return table
@@ -156,15 +155,15 @@ def _ranks(analysis: Analysis, method: Method, is_efficient: Flags) -> pd.Series
     return pd.Series(ranks(goodness[is_ranked]), np.flatnonzero(is_ranked), dtype="Int64")
 
 
-def _scale(technology: Technology, analysis: Analysis) -> dict[str, pd.Series]:
+def _scale_columns(technology: Technology, analysis: Analysis) -> dict[str, pd.Series]:
     constant, variable = pd.Series(analysis.constant.score), pd.Series(analysis.variable.score)
     ratio = constant / variable if technology.orientation == "input" else variable / constant
     # A unit that makes output from no input leaves no finite frontier under constant returns.
     ratio = ratio * np.nan if technology.has_free_output.any() else ratio.where(variable > 0)
     ratio = ratio.mask(ratio > 1 - _SAME_SCORE, 1)
     # A unit that is small beside its peers under constant returns would gain by growing.
-    sides = np.where(analysis.constant.scale < 1, "increasing", "decreasing")
-    returns = pd.Series(sides).mask(ratio == 1, "constant").where(ratio.notna())
+    directions = np.where(analysis.constant.scale < 1, "increasing", "decreasing")
+    returns = pd.Series(directions).mask(ratio == 1, "constant").where(ratio.notna())
     return {"scale_efficiency": ratio, "returns_to_scale": returns}
 
 

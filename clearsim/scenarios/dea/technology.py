@@ -1,4 +1,5 @@
-"""The production possibility set: the observed units, and the assumptions that extend them."""
+"""The production possibility set of a data envelopment analysis (DEA): the observed units, and the
+assumptions that extend them. A unit is compared with a weighted sum of others, its *peers*."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -22,7 +23,7 @@ class Technology:
 
     net: Floats  # each unit's inputs and negated outputs, in a row
     trade_offs: Floats  # a row for each weight restriction that has no constant term
-    bounds: Floats  # a row `b` for each restriction that has one: `b[:-1] @ m + b[-1] >= 0`
+    bounds: Floats  # a row `b` for each restriction with a constant: `b[:-1] @ m + b[-1] >= 0`
     is_input: Flags
     is_fixed: Flags  # the non-discretionary inputs
     returns: Returns
@@ -32,7 +33,7 @@ class Technology:
     def of(cls, measures: Measures, method: Method, *, has_periods: bool = False) -> Self:
         is_input = np.isin(method.columns, method.inputs)
         rows = parse_restrictions(method.weight_restrictions, method.columns)
-        made = cls(
+        built = cls(
             np.where(is_input, measures.values, -measures.values),
             rows[rows[:, -1] == 0, :-1],
             rows[rows[:, -1] != 0],
@@ -41,8 +42,8 @@ class Technology:
             method.returns,
             method.orientation,
         )
-        if (made.may_grow or has_periods) and made.has_free_output.any():
-            unit = int(made.has_free_output.argmax())
+        if (built.may_grow or has_periods) and built.has_free_output.any():
+            unit = int(built.has_free_output.argmax())
             remedy = (
                 "the Malmquist index's constant returns allow unlimited output. Leave it out."
                 if has_periods
@@ -51,7 +52,7 @@ class Technology:
             )
             cause = f'"{measures.ids[unit]}" makes output from no input at all, so {remedy}'
             raise measures.error(unit, method.inputs[0], cause)
-        return made
+        return built
 
     def __len__(self) -> int:
         return len(self.net)
