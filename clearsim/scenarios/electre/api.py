@@ -1,4 +1,4 @@
-"""The function `clearsim.electre`, which ranks the rows of a data frame or an array."""
+"""The function `clearsim.electre`, which ranks the rows of a data frame or array by ELECTRE III."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -42,7 +42,7 @@ def electre(
         sensitivity: How the weights are varied. Default: `{"spread": 0.25, "samples": 200}`.
         profiles: The limits between categories, for ELECTRE Tri: a data frame, or a map or a list
             for each, with a value for every criterion.
-        pairs: Whether to make the table of pairs. Default: up to 4,000 alternatives.
+        pairs: Whether to make the table of pairs. Default: yes, for up to 4,000 alternatives.
         seed: The seed of the random weights.
 
     Returns:
@@ -53,12 +53,12 @@ def electre(
     """
     frame = as_frame(table, "table", "c")
     settings = {
-        "criteria": _by_name(criteria, list(frame.columns)),
+        "criteria": _criteria_by_column(criteria, list(frame.columns)),
         "cut_level": cut_level,
         "categories": categories.tolist() if hasattr(categories, "tolist") else categories,
         "discrimination": discrimination,
         "sensitivity": sensitivity,
-        "profiles": _as_rows(profiles),
+        "profiles": _profile_rows(profiles),
         "pairs": pairs,
     }
     method = parse(Method, settings)
@@ -71,13 +71,13 @@ def electre(
     return rank(measures.ids, alternatives, read_profiles(method), method, seed).result
 
 
-def _as_rows(profiles: object) -> object:
+def _profile_rows(profiles: object) -> object:
     if isinstance(profiles, pd.DataFrame):
         return as_frame(profiles, "profiles", "c").to_dict("records")
     return profiles.tolist() if isinstance(profiles, np.ndarray) else profiles
 
 
-def _by_name(criteria: object, columns: list[str]) -> object:
+def _criteria_by_column(criteria: object, columns: list[str]) -> object:
     if criteria is None:
         return dict.fromkeys(columns)
     if not isinstance(criteria, list | tuple):

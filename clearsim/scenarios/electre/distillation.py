@@ -1,9 +1,10 @@
-"""ELECTRE III's two distillations, and the final and median orders that follow from them.
+"""Ranks alternatives by ELECTRE III's two distillations, and derives the final and median orders.
 
-Each round of a distillation needs the highest credibility below a ceiling, and each alternative's
-qualification (its wins less its losses) above a cut level. Few alternatives leave in a round, so
-the pairs are sorted once, and each round updates the answers of the round before. The time then
-grows only with the square of the number of alternatives.
+The *credibility* of a pair, from 0 to 1, says how surely the first is as good as the second. A
+distillation removes the best (or worst) alternatives round by round. Each round needs the highest
+credibility below a ceiling, and each alternative's *qualification* (its wins less its losses) above
+a cut level. Few alternatives leave in a round, so the pairs are sorted once, and each round updates
+the answers of the round before. The time is then only quadratic in the number of alternatives.
 """
 
 from bisect import bisect_right
@@ -52,9 +53,9 @@ class Orders:
         """Give the levels. An alternative is one level below the lowest of the better ones."""
         down, up = self.descending, self.ascending
         totals, levels = down + up, np.zeros(len(down), dtype=np.int64)
-        for at in np.argsort(totals):
-            at_least = (down <= down[at]) & (up <= up[at])
-            levels[at] = 1 + (levels * (at_least & (totals < totals[at]))).max()
+        for row in np.argsort(totals):
+            at_least = (down <= down[row]) & (up <= up[row])
+            levels[row] = 1 + (levels * (at_least & (totals < totals[row]))).max()
         return levels
 
     def median(self) -> Ints:
@@ -75,11 +76,11 @@ def _places(pairs: "_Pairs", sense: int) -> Ints:
     places = np.zeros(len(pairs.credibility), dtype=np.int64)
     levels: dict[int, _TieLevel] = defaultdict(lambda: _TieLevel(pairs))
     while len(tied := np.flatnonzero(places == 0)):
-        among, least, depth = tied, np.inf, 0
+        among, cut, depth = tied, np.inf, 0
         # Those that tie for the best qualification are compared among themselves at a lower cut.
-        while len(tied) > 1 and (cut := levels[depth].highest(among, least)) > 0:
-            least = max(cut - pairs.discrimination.at(cut) - ROUNDING, ROUNDING)
-            qualification = sense * levels[depth].qualifications(tied, least)
+        while len(tied) > 1 and (highest := levels[depth].highest(among, cut)) > 0:
+            cut = max(highest - pairs.discrimination.at(highest) - ROUNDING, ROUNDING)
+            qualification = sense * levels[depth].qualifications(tied, cut)
             among, tied = tied, tied[qualification == qualification.max()]
             depth += 1
         places[tied] = places.max() + 1
@@ -92,16 +93,16 @@ class _Pairs:
     def __init__(self, credibility: Floats, discrimination: Threshold) -> None:
         self.credibility, self.discrimination = credibility, discrimination
         self._flat = credibility.ravel()
-        words = np.empty(credibility.size, dtype=np.uint64)
-        for start in range(0, len(words), _BLOCK):
+        packed = np.empty(credibility.size, dtype=np.uint64)
+        for start in range(0, len(packed), _BLOCK):
             block = self._flat[start : start + _BLOCK]
             steps = np.rint(block * _STEPS)
             block[:] = steps / _STEPS
             numbers = np.arange(start, start + len(block), dtype=np.uint64)
-            words[start : start + _BLOCK] = steps.astype(np.uint64) << _PAIR_BITS | numbers
-        words.sort()
-        words &= (1 << _PAIR_BITS) - 1
-        self._order = words[::-1][: np.count_nonzero(credibility)].astype(np.int32)
+            packed[start : start + _BLOCK] = steps.astype(np.uint64) << _PAIR_BITS | numbers
+        packed.sort()
+        packed &= (1 << _PAIR_BITS) - 1
+        self._order = packed[::-1][: np.count_nonzero(credibility)].astype(np.int32)
 
     def __len__(self) -> int:
         return len(self._order)
@@ -115,21 +116,21 @@ class _Pairs:
         firsts = self._order[start:end] // len(self.credibility)
         return firsts, self._order[start:end] - firsts * len(self.credibility)
 
-    def wins(self, forward: Floats, backward: Floats, least: float) -> Flags:
-        """Say which credibilities reach `least`, and exceed their reverse by the discrimination."""
+    def wins(self, forward: Floats, backward: Floats, cut: float) -> Flags:
+        """Say which credibilities reach `cut`, and exceed their reverse by the discrimination."""
         is_clear = forward - backward - self.discrimination.at(forward) > ROUNDING
-        return np.asarray(is_clear & (forward >= least))
+        return np.asarray(is_clear & (forward >= cut))
 
 
 class _TieLevel:
-    """One depth of tie-breaking. It keeps its answers, and updates them in the next round."""
+    """One depth of a distillation's tie-breaking, which updates its answers from round to round."""
 
     def __init__(self, pairs: _Pairs) -> None:
         self._pairs, count = pairs, len(pairs.credibility)
         # No pair among `_searched` lies below `_ceiling` and before `_place` in the order.
         self._searched, self._ceiling, self._place = np.zeros(count, dtype=bool), np.inf, 0
-        # Every alternative's wins less losses against `_opponents`, at the cut `_least`.
-        self._opponents, self._least = np.zeros(count, dtype=bool), np.inf
+        # Every alternative's wins less losses against `_opponents`, at the level `_cut`.
+        self._opponents, self._cut = np.zeros(count, dtype=bool), np.inf
         self._qualification = np.zeros(count, dtype=np.int64)
 
     def highest(self, among: Ints, ceiling: float) -> float:
@@ -145,9 +146,9 @@ class _TieLevel:
         while place < end:
             firsts, seconds = pairs.between(place, place + length)
             is_inside = is_member.take(firsts) & is_member.take(seconds)
-            if is_inside[at := int(is_inside.argmax())]:
-                self._place = place + at
-                return float(pairs.credibility[firsts[at], seconds[at]])
+            if is_inside[offset := int(is_inside.argmax())]:
+                self._place = place + offset
+                return float(pairs.credibility[firsts[offset], seconds[offset]])
             place, length = place + length, min(2 * length, _BLOCK)
         found = self._highest_of_all(among, ceiling) if place < len(pairs) else 0.0
         self._place = pairs.reaching(np.nextafter(found, np.inf))
@@ -157,23 +158,23 @@ class _TieLevel:
         credibility = self._pairs.credibility[among[:, None], among]
         return float((credibility * (credibility < ceiling)).max())
 
-    def qualifications(self, tied: Ints, least: float) -> Ints:
+    def qualifications(self, tied: Ints, cut: float) -> Ints:
         """Give the wins less losses of some alternatives among themselves."""
         pairs = self._pairs
         if len(tied) <= _FEW:
             credibility = pairs.credibility[tied[:, None], tied]
-            wins = pairs.wins(credibility, credibility.T, least)
+            wins = pairs.wins(credibility, credibility.T, cut)
             return np.asarray(wins.sum(axis=1) - wins.sum(axis=0))
         opponents = self._flags(tied)
         start = end = 0
-        if least != self._least:
-            start, end = sorted(map(pairs.reaching, (least, self._least)))
+        if cut != self._cut:
+            start, end = sorted(map(pairs.reaching, (cut, self._cut)))
         changes = np.count_nonzero(opponents != self._opponents)
         if self._opponents.any() and end - start < (len(tied) - changes) * len(opponents):
-            self._move_cut(start, end, 1 if least < self._least else -1)
+            self._move_cut(start, end, 1 if cut < self._cut else -1)
         else:
             self._opponents[:], self._qualification[:] = False, 0
-        self._least = least
+        self._cut = cut
         self._add_opponents(np.flatnonzero(opponents & ~self._opponents), 1)
         self._add_opponents(np.flatnonzero(self._opponents & ~opponents), -1)
         self._opponents = opponents
@@ -184,8 +185,8 @@ class _TieLevel:
         pairs, count = self._pairs, len(self._qualification)
         for place in range(start, end, _BLOCK):
             firsts, seconds = pairs.between(place, min(place + _BLOCK, end))
-            counts = self._opponents.take(firsts) | self._opponents.take(seconds)
-            firsts, seconds = firsts[counts], seconds[counts]
+            is_relevant = self._opponents.take(firsts) | self._opponents.take(seconds)
+            firsts, seconds = firsts[is_relevant], seconds[is_relevant]
             forward = pairs.credibility[firsts, seconds]
             wins = pairs.wins(forward, pairs.credibility[seconds, firsts], 0)
             won = np.bincount(firsts[wins & self._opponents.take(seconds)], minlength=count)
@@ -196,8 +197,9 @@ class _TieLevel:
         pairs, length = self._pairs, max(_BLOCK // len(self._qualification), 1)
         for start in range(0, len(opponents), length):
             block = opponents[start : start + length]
-            theirs, ours = pairs.credibility[block], pairs.credibility.T[block]
-            won, lost = pairs.wins(ours, theirs, self._least), pairs.wins(theirs, ours, self._least)
+            backward, forward = pairs.credibility[block], pairs.credibility.T[block]
+            won = pairs.wins(forward, backward, self._cut)
+            lost = pairs.wins(backward, forward, self._cut)
             self._qualification += sign * (won.view(np.int8) - lost.view(np.int8)).sum(axis=0)
 
     def _flags(self, members: Ints) -> Flags:

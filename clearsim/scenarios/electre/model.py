@@ -1,4 +1,5 @@
-"""The settings of an ELECTRE III ranking."""
+"""The settings of an ELECTRE III ranking. The method compares alternatives in pairs: *credibility*,
+from 0 to 1, says how surely one *outranks* (is at least as good as) another."""
 
 from collections.abc import Mapping
 from itertools import pairwise
@@ -10,13 +11,9 @@ from clearsim.io.errors import InputError
 from clearsim.io.settings import Amount, OneOrMore, Settings, Share
 from clearsim.io.tables.source import TableFile
 
-MOST_ALTERNATIVES = 10_000  # the credibility matrix and its sorted index then take 2 GB
-MOST_PAIRED = 5_000  # the table of pairs then has 25 million rows
-MOST_PAIRED_BY_DEFAULT = 4_000  # a larger table of pairs takes more than 2 GB to write
-
 
 class Threshold(Settings):
-    """A number, or the line `intercept + slope × value`."""
+    """A threshold: a number, or the linear function `intercept + slope × value`."""
 
     model_config = ConfigDict(json_schema_extra={"short": True})
 
@@ -79,30 +76,31 @@ class Sensitivity(Settings):
 
 
 class Method(Settings):
-    """The settings that the scenario shares with the function."""
+    """The settings that the `electre` scenario shares with the function `clearsim.electre`."""
 
     criteria: dict[str, Criterion] = Field(min_length=1)
     """The settings of each criterion, under the name of its column."""
     cut_level: float = Field(0.67, ge=0.5, le=1)
     """The least credibility, from 0.5 to 1, at which one alternative outranks another, or a
-    profile. It sets the cut relation and ELECTRE Tri's categories, and no score or order."""
+    profile. It decides `outranks` and ELECTRE Tri's categories, but no score or order."""
     categories: OneOrMore[Share] = ()
-    """The lowest score in category 1, 2 and so on, from the highest down. Lower scores make one
-    category more."""
+    """The lowest score in category 1, 2 and so on, from the highest down. Any lower score falls
+    in one last category."""
     discrimination: Threshold = Threshold(intercept=0.3, slope=-0.15)
-    """The difference between credibilities that a distillation ignores, as a line in the larger."""
+    """The difference between two credibilities that a distillation (the ordering step) ignores, as
+    a linear function of the larger one."""
     sensitivity: Sensitivity = Sensitivity()
     """How the weights are varied."""
     profiles: OneOrMore[dict[str, Any]] = ()
     """The limits between categories, for ELECTRE Tri, from the best down or the worst up. Each
     has a value for every criterion, by name or in a list. Category 1 is the best."""
     pairs: bool | None = None
-    """Whether to make the table `pairs`, which 5,000 alternatives at most allow. Default: up to
-    4,000 alternatives."""
+    """Whether to make the table `pairs`, which is possible for up to 5,000 alternatives. Default:
+    yes, for up to 4,000."""
 
     @field_validator("profiles", mode="before")
     @classmethod
-    def _lists_too(cls, given: object, known: ValidationInfo) -> object:
+    def _name_listed_values(cls, given: object, known: ValidationInfo) -> object:
         names = list(known.data.get("criteria", ()))
         if not names or not isinstance(given, list | tuple):
             return given

@@ -1,4 +1,5 @@
-"""Run ELECTRE III from the criteria to the result tables."""
+"""Ranks alternatives with ELECTRE III, and builds the result tables. One alternative *outranks*
+another if the credibility (0 to 1) that it is at least as good reaches the cut level."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -10,17 +11,15 @@ from clearsim.io.errors import InputError
 from clearsim.io.notes import note
 from clearsim.scenarios.electre import outranking, sorting
 from clearsim.scenarios.electre.distillation import ROUNDING, Orders, distil
-from clearsim.scenarios.electre.model import (
-    MOST_ALTERNATIVES,
-    MOST_PAIRED,
-    MOST_PAIRED_BY_DEFAULT,
-    Method,
-)
+from clearsim.scenarios.electre.model import Method
 from clearsim.scenarios.electre.outranking import Criteria
 from clearsim.scenarios.measures import ranks
 from clearsim.sim.arrays import Floats, Ints
 from clearsim.sim.seeds import Seeds
 
+MOST_ALTERNATIVES = 10_000  # the credibility matrix and its sorted index then take 2 GB
+MOST_PAIRED = 5_000  # the table of pairs then has 25 million rows
+MOST_PAIRED_BY_DEFAULT = 4_000  # a larger table of pairs takes more than 2 GB to write
 _RELATIONS = pd.Index(["incomparable", "better", "worse", "indifferent"])
 
 
@@ -31,7 +30,7 @@ class Ranking:
     Attributes:
         ranking: Each alternative's score, rank, category and place in each order.
         pairs: A row for each ordered pair, with its indices and relations. None if left out.
-        stability: Each alternative's ranks under other weights. None if not studied.
+        stability: Each alternative's ranks under other weights. None if no weights are drawn.
     """
 
     ranking: pd.DataFrame
@@ -67,18 +66,17 @@ def rank(
     orders, outranking_pairs = _distil(criteria, method)
     scores = outranking.scores(criteria, _weights(criteria, method, seed))
     score = scores[0]
-    ranking = pd.DataFrame(
-        {
-            "id": ids,
-            "score": score,
-            "rank": ranks(score),
-            "category": _categories(score, method),
-            "descending": orders.descending,
-            "ascending": orders.ascending,
-            "final_rank": orders.final(),
-            "median_rank": orders.median(),
-        }
-    )
+    columns = {
+        "id": ids,
+        "score": score,
+        "rank": ranks(score),
+        "category": _categories(score, method),
+        "descending": orders.descending,
+        "ascending": orders.ascending,
+        "final_rank": orders.final(),
+        "median_rank": orders.median(),
+    }
+    ranking = pd.DataFrame(columns)
     if profiles is not None:
         ranking = ranking.assign(**sorting.assign(criteria, profiles, method.cut_level))
     is_paired = len(ids) <= MOST_PAIRED_BY_DEFAULT if method.pairs is None else method.pairs
@@ -104,10 +102,10 @@ def _distil(criteria: Criteria, method: Method) -> tuple[Orders, int]:
 
 
 def _weights(criteria: Criteria, method: Method, seed: int) -> Floats:
-    """Give the weights as they are set, and then a row for each draw."""
-    study = method.sensitivity
-    shape = (study.samples, len(criteria.weights))
-    factors = Seeds(seed).generator("weights").uniform(1 - study.spread, 1 + study.spread, shape)
+    """Give the weights as they are set, and then a row for each random draw of them."""
+    varied = method.sensitivity
+    shape = (varied.samples, len(criteria.weights))
+    factors = Seeds(seed).generator("weights").uniform(1 - varied.spread, 1 + varied.spread, shape)
     return np.vstack([criteria.weights, criteria.weights * factors])
 
 
@@ -121,9 +119,9 @@ def pair_table(ids: pd.Index, criteria: Criteria, orders: Orders, method: Method
     names = ["concordance", "discordance", "credibility", *(f"discordance.{n}" for n in vetoes)]
     is_pair = ~np.eye(len(ids), dtype=bool)
     matrices = np.empty((len(names), len(ids), len(ids) - 1))
-    for at, found in enumerate(criteria.indices(criteria)):
-        rows = [found.concordance, found.discordance.max(axis=0), found.credibility]
-        block = np.vstack([*rows, found.discordance[list(vetoes.values())]])
+    for at, compared in enumerate(criteria.indices(criteria)):
+        rows = [compared.concordance, compared.discordance.max(axis=0), compared.credibility]
+        block = np.vstack([*rows, compared.discordance[list(vetoes.values())]])
         matrices[:, at] = outranking.rounded(np.delete(block, at, axis=1))
     indices = {name: matrix.ravel() for name, matrix in zip(names, matrices, strict=True)}
     pair, at_least = np.nonzero(is_pair), orders.at_least()
@@ -138,16 +136,16 @@ def pair_table(ids: pd.Index, criteria: Criteria, orders: Orders, method: Method
 
 
 def _stability(ranking: pd.DataFrame, scores: Floats, method: Method) -> pd.DataFrame:
+    """Summarize how each rank varies over `scores`, which has a row for each draw of weights."""
     places = np.array([ranks(row) for row in scores])
     own_rank, own_category = ranking[["rank", "category"]].to_numpy().T
-    return pd.DataFrame(
-        {
-            "id": ranking["id"],
-            "rank": own_rank,
-            "best_rank": np.minimum(places.min(axis=0), own_rank),
-            "worst_rank": np.maximum(places.max(axis=0), own_rank),
-            "mean_rank": places.mean(axis=0),
-            "same_rank_share": (places == own_rank).mean(axis=0),
-            "same_category_share": (_categories(scores, method) == own_category).mean(axis=0),
-        }
-    )
+    columns = {
+        "id": ranking["id"],
+        "rank": own_rank,
+        "best_rank": np.minimum(places.min(axis=0), own_rank),
+        "worst_rank": np.maximum(places.max(axis=0), own_rank),
+        "mean_rank": places.mean(axis=0),
+        "same_rank_share": (places == own_rank).mean(axis=0),
+        "same_category_share": (_categories(scores, method) == own_category).mean(axis=0),
+    }
+    return pd.DataFrame(columns)

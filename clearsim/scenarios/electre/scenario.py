@@ -1,4 +1,4 @@
-"""The `electre` scenario, which connects the ranking to experiment files, metrics and reports."""
+"""The `electre` scenario, which ranks alternatives with ELECTRE III from an experiment file."""
 
 from functools import cached_property
 
@@ -48,7 +48,7 @@ class Electre(TakesRequest, Described, Prepares, WritesTables, WritesSummary, Sc
         return dict(zip(_METRICS, map(float, values), strict=True))
 
     def scores(self) -> pd.Series:
-        """Give the scores by id, which is quicker than a ranking since it needs no distillation."""
+        """Give each alternative's score by id, without the slower ordering steps of a ranking."""
         return pd.Series(outranking.scores(self.criteria, self.criteria.weights[None])[0], self.ids)
 
     def facts(self) -> Facts:

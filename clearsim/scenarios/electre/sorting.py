@@ -1,4 +1,5 @@
-"""ELECTRE Tri, which sorts alternatives into categories by comparing them with limit profiles."""
+"""ELECTRE Tri, which sorts alternatives into ordered categories. A *profile* is the limit between
+two categories, with a value for each criterion. To *outrank* it is to be credibly as good."""
 
 import numpy as np
 import pandas as pd
@@ -30,10 +31,8 @@ def read_profiles(method: Method) -> Criteria | None:
                 values[row, column] = _value(profile[name], criterion)
     ids = pd.Index([f"profile {row}" for row in range(1, len(values) + 1)])
     names = tuple(method.criteria)
-    measures = Measures(
-        ids, names, values, lambda row, name, why: InputError(why, (_KEY, row, name))
-    )
-    return _from_the_best(Criteria.of(measures, method.criteria), names)
+    measures = Measures(ids, names, values, lambda at, name, why: InputError(why, (_KEY, at, name)))
+    return _best_first(Criteria.of(measures, method.criteria), names)
 
 
 def _value(given: object, criterion: Criterion) -> float:
@@ -44,12 +43,13 @@ def _value(given: object, criterion: Criterion) -> float:
     return parse(float, given)
 
 
-def _from_the_best(profiles: Criteria, names: tuple[str, ...]) -> Criteria:
-    falls = np.sign(-np.diff(profiles.merit, axis=1))
-    for row in np.flatnonzero(~falls.any(axis=0))[:1].tolist():
+def _best_first(profiles: Criteria, names: tuple[str, ...]) -> Criteria:
+    """Check that the profiles all rise or all fall, and put the best one first."""
+    drops = np.sign(-np.diff(profiles.merit, axis=1))
+    for row in np.flatnonzero(~drops.any(axis=0))[:1].tolist():
         raise InputError("this profile is the same as the one before it.", (_KEY, row + 1))
-    sense = -1 if falls.sum() < 0 else 1
-    for column, row in np.argwhere(sense * falls < 0)[:1].tolist():
+    sense = -1 if drops.sum() < 0 else 1
+    for column, row in np.argwhere(sense * drops < 0)[:1].tolist():
         cause = (
             "this limit is out of order. Each profile must be at least as good as the next in "
             "every criterion, or else each at most as good."

@@ -1,4 +1,4 @@
-"""The headline and the sections of an ELECTRE report, which the terminal shows in part."""
+"""Writes the headline and the sections of the report on an ELECTRE III ranking."""
 
 from collections.abc import Iterator
 
@@ -27,16 +27,13 @@ def summarize(ranked: Ranked, criteria: Criteria, method: Method) -> Summary:
     shown = ordered[result.ranking.columns].assign(score=ordered["score"].map("{:.3f}".format))
     if not method.categories:
         shown = shown.drop(columns="category")
-    sections = [Section("Ranking", text, shown.rename(columns=_heading), brief=True)]
+    shown = shown.rename(columns=lambda column: column.replace("_", " "))
+    sections = [Section("Ranking", text, shown, brief=True)]
     if method.profiles:
-        sections.append(_categories(ordered, method))
+        sections.append(_category_section(ordered, method))
     if len(ordered) > 1:
-        sections += _comparisons(ordered, ranked, criteria, method)
+        sections += _pair_sections(ordered, ranked, criteria, method)
     return Summary(_headline(ordered), sections)
-
-
-def _heading(column: str) -> str:
-    return column.replace("_", " ")
 
 
 def _headline(ordered: pd.DataFrame) -> str:
@@ -53,7 +50,7 @@ def _headline(ordered: pd.DataFrame) -> str:
     return headline
 
 
-def _categories(ordered: pd.DataFrame, method: Method) -> Section:
+def _category_section(ordered: pd.DataFrame, method: Method) -> Section:
     numbers = pd.RangeIndex(1, len(method.profiles) + 2, name="category")
     rules = {rule: ordered[rule].value_counts() for rule in ("pessimistic", "optimistic")}
     counts = pd.DataFrame(rules, index=numbers).fillna(0).astype(int).reset_index()
@@ -66,7 +63,7 @@ def _categories(ordered: pd.DataFrame, method: Method) -> Section:
     return Section("Categories by ELECTRE Tri", text, counts, brief=True)
 
 
-def _comparisons(
+def _pair_sections(
     ordered: pd.DataFrame, ranked: Ranked, criteria: Criteria, method: Method
 ) -> Iterator[Section]:
     drawn, count = ordered.head(_MOST_DRAWN), len(ordered)
@@ -74,39 +71,39 @@ def _comparisons(
     pairs = pair_table(
         pd.Index(drawn["id"]), criteria.among(rows), ranked.orders.among(rows), method
     )
-    limit = f" Only the {_MOST_DRAWN} highest scores are shown." if len(drawn) < count else ""
+    caveat = f" Only the {_MOST_DRAWN} highest scores are shown." if len(drawn) < count else ""
     text = (
         "In this final order, each line leads down from a better alternative to a worse one. Where "
-        f"no downward path joins two of them, neither is clearly better.{limit}"
+        f"no downward path joins two of them, neither is clearly better.{caveat}"
     )
     yield Section("Outranking graph", text, figure=plots.graph(drawn))
     if "best_rank" in ordered:
-        text = _stability(ordered, method) + limit
+        text = _stability_text(ordered, method) + caveat
         yield Section("If the weights change", text, figure=plots.rank_ranges(drawn), brief=True)
-    text = f"Each cell says, from 0 to 1, how surely the row is as good as the column.{limit}"
+    text = f"Each cell says, from 0 to 1, how surely the row is as good as the column.{caveat}"
     yield Section("Credibility", text, figure=plots.matrix(drawn, pairs, "credibility"))
     text = (
         f"A cell is dark where that credibility is {method.cut_level:g} or more, which is so for "
-        f"{ranked.outranking_pairs:,} of {count * (count - 1):,} ordered pairs.{limit}"
+        f"{ranked.outranking_pairs:,} of {count * (count - 1):,} ordered pairs.{caveat}"
     )
     yield Section("Cut relation", text, figure=plots.matrix(drawn, pairs, "outranks"))
     if ranked.incomparable_pairs:
-        apart = pairs[(pairs["relation"] == "incomparable") & (pairs["id"] < pairs["other"])]
+        unordered = pairs[(pairs["relation"] == "incomparable") & (pairs["id"] < pairs["other"])]
         text = (
             f"In {counted(ranked.incomparable_pairs, 'pair')}, neither is clearly better: the "
-            f"descending and ascending orders disagree.{limit}"
+            f"descending and ascending orders disagree.{caveat}"
         )
-        table = apart[["id", "other"]].sort_values(["id", "other"])
+        table = unordered[["id", "other"]].sort_values(["id", "other"])
         yield Section("Incomparable pairs", text, table if len(table) else None)
 
 
-def _stability(ordered: pd.DataFrame, method: Method) -> str:
-    study = method.sensitivity
+def _stability_text(ordered: pd.DataFrame, method: Method) -> str:
+    draws = method.sensitivity
     kept = f"{(ordered['same_rank_share'] == 1).sum():,} of {len(ordered):,} always keep their rank"
     if method.categories:
         kept += f", and {(ordered['same_category_share'] == 1).sum():,} their category"
     leader = ordered.iloc[0]
     return (
-        f"In {counted(study.samples, 'trial')} with each weight up to {study.spread:.0%} higher or "
+        f"In {counted(draws.samples, 'trial')} with each weight up to {draws.spread:.0%} higher or "
         f'lower, {kept}. "{leader["id"]}" stays first in {leader["same_rank_share"]:.0%} of them.'
     )
