@@ -1,4 +1,6 @@
-"""Solve each batch of a model, and compute the metrics from the solutions."""
+"""Finds the cheapest sort tree of each batch of items, and computes the scenario's metrics. A *sort
+vector* counts the sorter's runs in each pass. A *pattern* assigns destinations to pockets and
+orders the runs. The *missed* value is that of the items sorted after their deadline."""
 
 import math
 from collections.abc import Sequence
@@ -35,18 +37,18 @@ def solve(
     present_vector: Vector | None = None,
 ) -> list[Answer]:
     """Solve the batches in turn. A batch's pattern does not affect when the next can start."""
-    answers, free = [], Start()
-    effort = len(batches) ** -0.5  # so that a day of 25 batches takes 5 times as long as one
+    answers, free_at = [], Start()
+    effort = len(batches) ** -0.5  # less search for each, so 25 batches take 5 times as long as one
     for number, batch in enumerate(batches):
         best = price(cheapest_vector(batch, sorter), batch, sorter)
         present = price(present_vector, batch, sorter) if present_vector else None
         sequenced = None
         if sequencing:
-            start = free.not_before(batch.arrival.elapsed if batch.arrival else 0)
+            start = free_at.not_before(batch.arrival.elapsed if batch.arrival else 0)
             timing = Timing(batch, best.passes, sequencing, start)
             generator = Seeds(seed).generator("annealing", number)
             sequenced = sequence(best, timing, sorter.pockets, generator, effort)
-            free = timing.end(sequenced.pattern.tree)
+            free_at = timing.end(sequenced.pattern.tree)
         tree = sequenced.pattern.tree if sequenced else build_tree(best, batch, sorter.pockets)
         answers.append(Answer(sorter, batch, best, tree, present, sequenced))
     return answers
@@ -58,40 +60,40 @@ def is_uncertain(answers: Sequence[Answer]) -> bool:
 
 def metrics(answers: Sequence[Answer], uncertain: bool) -> Metrics:
     """Give the metrics of these batches together. With `uncertain`, add the expected values."""
-    found = {
+    totals = {
         "total_cost": math.fsum(answer.best.total_cost for answer in answers),
         "mean_passes": _mean_passes([(answer.batch, answer.best) for answer in answers]),
         "most_passes": max(len(answer.best.vector) for answer in answers),
         "setups": sum(len(answer.tree) for answer in answers),
     }
     if present := [(answer.batch, answer.present) for answer in answers if answer.present]:
-        found["present_cost"] = math.fsum(priced.total_cost for _, priced in present)
-        found["present_mean_passes"] = _mean_passes(present)
-    if parts := [_missed(answer.sequenced, uncertain) for answer in answers if answer.sequenced]:
-        for name in parts[0]:
+        totals["present_cost"] = math.fsum(priced.total_cost for _, priced in present)
+        totals["present_mean_passes"] = _mean_passes(present)
+    if by_batch := [_deadline_metrics(a.sequenced, uncertain) for a in answers if a.sequenced]:
+        for name in by_batch[0]:
             combine = min if name.endswith("_is_exact") else math.fsum
-            found[name] = combine([part[name] for part in parts])
-    return found
+            totals[name] = combine([each[name] for each in by_batch])
+    return totals
 
 
 def _mean_passes(sorts: Sequence[tuple[Batch, Priced]]) -> float:
-    fed = math.fsum(math.fsum(batch.volume * priced.passes) for batch, priced in sorts)
-    return fed / math.fsum(math.fsum(batch.volume) for batch, _ in sorts)
+    item_passes = math.fsum(math.fsum(batch.volume * priced.passes) for batch, priced in sorts)
+    return item_passes / math.fsum(math.fsum(batch.volume) for batch, _ in sorts)
 
 
-def _missed(sequenced: Sequenced, uncertain: bool) -> Metrics:
+def _deadline_metrics(sequenced: Sequenced, uncertain: bool) -> Metrics:
     timing, pattern = sequenced.timing, sequenced.pattern
-    certain = timing.at_mean_volumes()
-    found = {
-        "missed_value": certain.missed(pattern.tree),
-        "missed_value_before": certain.missed(sequenced.by_volume),
+    at_means = timing.at_mean_volumes()
+    figures = {
+        "missed_value": at_means.missed(pattern.tree),
+        "missed_value_before": at_means.missed(sequenced.by_volume),
     }
     if uncertain:
-        found["expected_missed_value"] = timing.missed(pattern.tree)
-        found["expected_missed_value_before"] = timing.missed(sequenced.by_volume)
+        figures["expected_missed_value"] = timing.missed(pattern.tree)
+        figures["expected_missed_value_before"] = timing.missed(sequenced.by_volume)
     else:
-        bound = found["missed_value"] if pattern.order_is_exact else pattern.order_bound
-        found["missed_value_bound"] = bound
-    found["order_is_exact"] = float(pattern.order_is_exact)
-    found["pattern_is_exact"] = float(pattern.is_exact)
-    return found
+        bound = figures["missed_value"] if pattern.order_is_exact else pattern.order_bound
+        figures["missed_value_bound"] = bound
+    figures["order_is_exact"] = float(pattern.order_is_exact)
+    figures["pattern_is_exact"] = float(pattern.is_exact)
+    return figures

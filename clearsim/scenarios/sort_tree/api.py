@@ -1,4 +1,5 @@
-"""The function `clearsim.sort_tree`, which finds the cheapest sort tree for volumes in memory."""
+"""The function `clearsim.sort_tree`, which finds the cheapest way to sort items to destinations
+(*endpoints*) in several passes through a sorting machine. A *set-up* is one run of the machine."""
 
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -121,15 +122,15 @@ def sort_tree(
     """
     given = {"pockets": pockets, "max_passes": max_passes, "pass_costs": pass_costs}
     sorter = parse(Sorter, {key: np.asarray(v, dtype=object).tolist() for key, v in given.items()})
-    timed = None if sequencing is None else parse(Sequencing, sequencing, ("sequencing",))
+    timing = None if sequencing is None else parse(Sequencing, sequencing, ("sequencing",))
     if batches is None:
-        given_batches = [_given_batch(volumes, special, timed)]
+        given_batches = [_given_batch(volumes, special, timing)]
     else:
         is_all = isinstance(batches, str) and batches == "all"
         deliveries = () if is_all else parse(_Deliveries, batches, ("batches",))
-        given_batches = _given_day(volumes, special, deliveries, timed)
+        given_batches = _given_day(volumes, special, deliveries, timing)
     check_batches(given_batches, sorter)
-    answers = solve(given_batches, sorter, timed, parse(Count, seed, ("seed",)))
+    answers = solve(given_batches, sorter, timing, parse(Count, seed, ("seed",)))
     uncertain = is_uncertain(answers)
     if batches is None:
         return _result(answers[0], uncertain)
@@ -161,10 +162,10 @@ class _FrameTable(Table):
 
 
 def _given_batch(volumes: Any, special: Special, sequencing: Sequencing | None) -> Batch:
-    frame, names = _frame(volumes, "volume")
+    frame, names = _frame_and_names(volumes, "volume")
     if names.has_duplicates:
         raise InputError(f'"{names[names.duplicated()][0]}" is listed twice.', ("volumes",))
-    passes, volume = _special(frame, names, special), _volume(frame["volume"], names)
+    passes, volume = _special_passes(frame, names, special), _checked_volume(frame["volume"], names)
     return columns.single_batch(_table(frame, names), names, volume, passes, sequencing)
 
 
@@ -174,8 +175,8 @@ def _given_day(
     if not isinstance(volumes, pd.DataFrame):
         cause = 'this needs volumes as a data frame, with "origin", "time" and "volume".'
         raise InputError(cause, ("batches",))
-    frame, names = _frame(volumes, "volume", "origin", "time")
-    passes, volume = _special(frame, names, special), _volume(frame["volume"], names)
+    frame, names = _frame_and_names(volumes, "volume", "origin", "time")
+    passes, volume = _special_passes(frame, names, special), _checked_volume(frame["volume"], names)
     table = _table(frame.assign(volume=volume), names)
     rows = day.Endpoints(names, passes, columns.deadlines(table, sequencing))
     try:
@@ -185,7 +186,7 @@ def _given_day(
         raise InputError(error.cause, key) from None
 
 
-def _frame(volumes: Any, *required: str) -> tuple[pd.DataFrame, pd.Index]:
+def _frame_and_names(volumes: Any, *required: str) -> tuple[pd.DataFrame, pd.Index]:
     if isinstance(volumes, pd.DataFrame):
         for column in required:
             if column not in volumes:
@@ -208,7 +209,7 @@ def _table(frame: pd.DataFrame, names: pd.Index) -> Table:
     return _FrameTable(source, range(len(frame)), cells | {"endpoint": list(names)}, ",")
 
 
-def _volume(cells: pd.Series, names: pd.Index) -> Floats:
+def _checked_volume(cells: pd.Series, names: pd.Index) -> Floats:
     volume = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
     if len(wrong := np.flatnonzero(~((volume >= 0) & (volume <= MAX_AMOUNT)))):
         cause = f'endpoint "{names[wrong[0]]}" has "{cells.iloc[wrong[0]]}", not a number of items.'
@@ -218,9 +219,9 @@ def _volume(cells: pd.Series, names: pd.Index) -> Floats:
     return volume
 
 
-def _special(frame: pd.DataFrame, names: pd.Index, special: Special) -> Ints:
-    """Give the pass of each special endpoint. The argument overrides the frame's column."""
-    passes = _marked(frame)
+def _special_passes(frame: pd.DataFrame, names: pd.Index, special: Special) -> Ints:
+    """Give the pass that must separate each endpoint, or 0. `special` overrides the column."""
+    passes = _special_column(frame)
     if not isinstance(special, Mapping):
         special = dict.fromkeys([special] if isinstance(special, str) else special, 1)
     for name, number in special.items():
@@ -235,7 +236,7 @@ def _special(frame: pd.DataFrame, names: pd.Index, special: Special) -> Ints:
     return passes
 
 
-def _marked(frame: pd.DataFrame) -> Ints:
+def _special_column(frame: pd.DataFrame) -> Ints:
     if "special" not in frame:
         return np.zeros(len(frame), dtype=np.int64)
     cells = frame["special"].astype(object).fillna(False)

@@ -1,4 +1,6 @@
-"""A batch of items to be sorted, and the check that a sorter can separate all its endpoints."""
+"""A batch of items for the sort tree, and the check that a sorting machine can separate them. An
+*endpoint* is a destination, which needs a pocket of its own in some pass through the machine. A
+*special* endpoint must get that pocket in a given pass. A *tick* is a microsecond."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -66,26 +68,26 @@ def check_fit(batch: Batch, sorter: Sorter) -> None:
     while free * sorter.pockets ** (needed - depth) < others:
         needed += 1
     if sorter.max_passes and sorter.max_passes < needed:
-        most = specials + free * sorter.pockets ** (sorter.max_passes - depth)
-        kept = f", {specials:,} of them kept for special endpoints," if specials else ""
+        capacity = specials + free * sorter.pockets ** (sorter.max_passes - depth)
+        aside = f", {specials:,} of them kept for special endpoints," if specials else ""
         raise InputError(
-            f"too few passes: {sorter.pockets:,} pockets{kept} separate at most {most:,} endpoints "
-            f"in {passes_text(sorter.max_passes)}, but there are {len(batch):,}. Allow at least "
-            f"{needed} passes, or use more pockets.",
+            f"too few passes: {sorter.pockets:,} pockets{aside} separate at most {capacity:,} "
+            f"endpoints in {passes_text(sorter.max_passes)}, but there are {len(batch):,}. Allow "
+            f"at least {needed} passes, or use more pockets.",
             ("max_passes",),
         )
 
 
 def _free_pockets(batch: Batch, pockets: int) -> int:
     """Give the most pockets that the last pass with special endpoints can leave for the others."""
-    free, waiting = 1, len(batch)
+    free, unsorted = 1, len(batch)
     for number, specials in enumerate(batch.reserved, 1):
-        free, waiting = free * pockets - specials, waiting - specials
-        if free < min(waiting, 1):
+        free, unsorted = free * pockets - specials, unsorted - specials
+        if free < min(unsorted, 1):
             raise InputError(
                 f"{counted(specials, 'special endpoint')} need a pocket each on "
                 f"{'the first pass' if number == 1 else f'pass {number}'}"
-                f"{', and the others need one more' if waiting else ''}, but there are only "
+                f"{', and the others need one more' if unsorted else ''}, but there are only "
                 f"{free + specials:,} pockets.",
                 ("pockets",),
             )

@@ -1,4 +1,5 @@
-"""Read and check the columns of a table of endpoints: amounts, deadlines and special passes."""
+"""Reads and checks the columns of the sort tree's table of *endpoints*, the destinations of the
+items. A *special* endpoint must be separated from the others on a given pass through the sorter."""
 
 import numpy as np
 import pandas as pd
@@ -67,22 +68,23 @@ def deadlines(table: Table, sequencing: Sequencing | None) -> Floats:
     return table.times_of_day("deadline", blank_ok=True)
 
 
-def values(table: Table, is_dated: Flags) -> Floats:
+def values(table: Table, has_deadline: Flags) -> Floats:
     value = amounts(table, "value", blank_ok=True)
-    if (unvalued := is_dated & np.isnan(value)).any():
+    if (unvalued := has_deadline & np.isnan(value)).any():
         cause = "an endpoint with a deadline needs a value."
         raise table.error(int(unvalued.argmax()), "value", cause)
     return np.nan_to_num(value)
 
 
 def volume_sds(table: Table, volume: Floats, sequencing: Sequencing) -> Floats:
+    """Give each volume's standard deviation: the table's, or else `endpoint_cv` × the volume."""
     given = amounts(table, "volume_sd", blank_ok=True)
     table.refuse((given > 0) & (volume == 0), "volume_sd", "is not possible with a volume of 0.")
     return np.where(np.isnan(given), sequencing.endpoint_cv * volume, given)
 
 
 def due_after(times: Floats, start: int) -> Ints:
-    """Give the ticks from the time of day `start` until each of these times next comes."""
+    """Give the microseconds from the time of day `start` until each of these times next comes."""
     wait = times - start % DAY
     return np.where(np.isnan(wait), NEVER, wait + DAY * (wait < 0)).astype(np.int64)
 

@@ -1,4 +1,5 @@
-"""The charts of a sort tree's report: the tree, the time line, and the batches of a day."""
+"""Draws the charts of a sort tree's report: the tree, the time line, and the batches of a day. A
+*set-up* is one run of the sorting machine, and an *endpoint* is a destination of the items."""
 
 import numpy as np
 import pandas as pd
@@ -25,23 +26,23 @@ def tree_figure(answer: Answer, missed: Flags) -> Figure:
     setup_x, end_x = _x_positions(tree)
     depth = int(np.searchsorted(np.cumsum(answer.best.vector), MOST_MARKS, "right"))
     setups = np.flatnonzero(tree.level < depth)
-    ends = np.arange(len(batch) if len(batch) <= MOST_MARKS else 0)
-    x = np.append(setup_x[setups], end_x[ends])
-    y = np.append(tree.level[setups], answer.best.passes[ends])
-    above = np.append(tree.parent[setups], tree.setup[ends])[1:]
-    gaps = np.full(len(above), np.nan)
+    leaves = np.arange(len(batch) if len(batch) <= MOST_MARKS else 0)
+    x = np.append(setup_x[setups], end_x[leaves])
+    y = np.append(tree.level[setups], answer.best.passes[leaves])
+    parents = np.append(tree.parent[setups], tree.setup[leaves])[1:]
+    breaks = np.full(len(parents), np.nan)
     arcs = {
-        "x": np.column_stack([setup_x[above], x[1:], gaps]).ravel(),
-        "y": np.column_stack([tree.level[above], y[1:], gaps]).ravel(),
+        "x": np.column_stack([setup_x[parents], x[1:], breaks]).ravel(),
+        "y": np.column_stack([tree.level[parents], y[1:], breaks]).ravel(),
         "mode": "lines",
         "line": {"color": _GRAY, "width": 0.7},
         "hoverinfo": "skip",
         "showlegend": False,
     }
-    labels = [f"set-up {setup + 1}" for setup in setups] + list(batch.names[ends])
-    items = np.append(tree.through(batch.volume)[setups], batch.volume[ends])
-    kinds = np.append(np.zeros(len(setups)), np.where(missed[ends], 2, 1))
-    is_special = np.append(np.zeros(len(setups), dtype=bool), batch.special[ends] > 0)
+    labels = [f"set-up {setup + 1}" for setup in setups] + list(batch.names[leaves])
+    items = np.append(tree.through(batch.volume)[setups], batch.volume[leaves])
+    kinds = np.append(np.zeros(len(setups)), np.where(missed[leaves], 2, 1))
+    is_special = np.append(np.zeros(len(setups), dtype=bool), batch.special[leaves] > 0)
     traces = [arcs]
     for kind, name, color in ((1, "endpoint", _BLUE), (2, "late", _RED), (0, "set-up", _ORANGE)):
         if len(rows := np.flatnonzero(kinds == kind)):
@@ -50,7 +51,7 @@ def tree_figure(answer: Answer, missed: Flags) -> Figure:
                 "x": x[rows],
                 "y": y[rows],
                 "mode": "markers",
-                "marker": {"color": color, "size": 4 if kind and len(ends) > 60 else 8},
+                "marker": {"color": color, "size": 4 if kind and len(leaves) > 60 else 8},
                 "hovertext": [f"{labels[row]}: {number_text(items[row])} items" for row in rows],
                 "hoverinfo": "text",
             })  # fmt: skip
@@ -76,7 +77,7 @@ def _x_positions(tree: Tree) -> tuple[Floats, Floats]:
 
 
 def time_line(setups: pd.DataFrame, deadlines: Ints, sequencing: Sequencing) -> Figure:
-    """Draw a lane for each pass, or each batch of a day. `deadlines` are ticks after the start."""
+    """Draw a Gantt chart by pass, or by batch. `deadlines` are microseconds after the start."""
     traces, lane = [], "batch" if "batch" in setups else "pass"
     for is_late, rows in setups.groupby(setups["missed_value"] > 0):
         traces.append({
@@ -102,16 +103,17 @@ def time_line(setups: pd.DataFrame, deadlines: Ints, sequencing: Sequencing) -> 
     end = max(float(setups["finish_minutes"].max()), 1)
     shown = deadlines[deadlines <= 1.15 * end * MINUTE] / MINUTE
     line = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "line": {"dash": "dot", "width": 1}}
-    shapes = [line | {"x0": at, "x1": at} for at in shown if len(shown) <= _MOST_DEADLINE_LINES]
+    shapes = [line | {"x0": x, "x1": x} for x in shown if len(shown) <= _MOST_DEADLINE_LINES]
+    # The axis has at most about 8 steps. Beyond 4 hours, a step is a multiple of 12 hours.
     step = next((s for s in (1, 5, 15, 30, 60, 120, 240) if end <= 8 * s), 720 * -(-end // 5760))
     marks = np.arange(0, 1.15 * end + step, step)
-    clocks = [clock(sequencing, int(mark) * MINUTE) for mark in marks]
+    labels = [clock(sequencing, int(mark) * MINUTE) for mark in marks]
     lanes: dict[str, object] = {"autorange": "reversed"}
     if lane == "batch":
         lanes |= {"type": "category", "categoryarray": list(setups["batch"].unique())}
     else:
         lanes["dtick"] = 1 + int(setups["pass"].max()) // 15
-    layout = {"xaxis": {"tickvals": marks, "ticktext": clocks}, "yaxis": lanes, "legend": _LEGEND}
+    layout = {"xaxis": {"tickvals": marks, "ticktext": labels}, "yaxis": lanes, "legend": _LEGEND}
     return figure(traces, "", lane, barmode="overlay", shapes=shapes, **layout)
 
 

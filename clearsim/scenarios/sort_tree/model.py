@@ -1,4 +1,5 @@
-"""The settings of a sort-tree model."""
+"""The settings of the `sort_tree` scenario, in which a machine sorts items into pockets, in several
+passes, until each destination (*endpoint*) has its own. A *set-up* is one run of the machine."""
 
 from typing import Annotated, Self
 
@@ -10,7 +11,7 @@ from clearsim.io.tables.source import TableFile
 
 
 class Rejects(Settings):
-    """The cost of an item is its expected seconds on the sorter and, if rejected, by hand.
+    """Reject rates, which make an item's cost its expected seconds of sorting and of handling.
 
     Each pass adds `pass_seconds` + its rate × `handling_seconds`, for the share of items that no
     earlier pass rejected.
@@ -25,7 +26,7 @@ class Rejects(Settings):
 
 
 class Sequencing(Settings):
-    """One sorter runs the set-ups one after another, against the endpoints' deadlines."""
+    """The timing of the sorter, which runs the set-ups one after another against deadlines."""
 
     start: TimeOfDay
     """The time of day at which the first set-up begins. A deadline before it is the next day's."""
@@ -56,7 +57,7 @@ class Delivery(Settings):
 
 
 class Day(Settings):
-    """Several batches, each with its own pattern. The sorter takes them in order of arrival."""
+    """The batches of a day, each with its own sort tree. They are sorted in order of arrival."""
 
     volumes: TableFile
     """A table of what a batch is expected to hold: `origin`, `time` (of day, from which the row
@@ -78,7 +79,7 @@ class Sorter(Settings):
     list. It sets no limit: each pass beyond it adds as much as the last one listed.
     Default: 1, 2, 3, ..."""
     rejects: Rejects | None = None
-    """Derives the pass costs, in seconds, from reject rates. In place of `pass_costs`."""
+    """Reject rates from which the pass costs are derived, in seconds, in place of `pass_costs`."""
 
     @model_validator(mode="after")
     def _has_increasing_costs(self) -> Self:
@@ -106,9 +107,9 @@ class Model(Sorter):
     present_vector: (
         Annotated[OneOrMore[Annotated[int, Field(ge=1)]], Field(min_length=1)] | None
     ) = None
-    """The sort vector in use, to price beside the optimum: the set-ups of pass 1, 2, ... It may
-    leave pockets empty, and may take more than `max_passes`."""
+    """The sort vector in use, to price beside the optimum: the number of set-ups in pass 1, 2, ...
+    It may leave pockets empty, and may take more than `max_passes`."""
     sequencing: Sequencing | None = None
-    """Groups the endpoints of each pass, and orders the set-ups, so that little value is late."""
+    """The sorter's timing. With it, pockets and set-ups are arranged so little value is late."""
     day: Day | None = None
-    """Makes a pattern for each batch of a day, from a table of volumes by origin and time."""
+    """The batches of a day, each solved by itself, from a table of volumes by origin and time."""

@@ -1,8 +1,9 @@
-"""Find the cheapest sort vector, by dynamic programming over the passes with a lower bound.
+"""Finds the cheapest sort tree, by dynamic programming over the passes through the sorter.
 
-This is Murphy and Stohr's recursion (2), run forward as a beam search. Narrow beams find a cheap
-tree to prune against, and the first beam that drops no state proves the optimum. A sort vector
-lists the set-ups (sorter runs) of each pass, and a *rehandle* is any set-up after the first.
+A *sort vector* counts the set-ups (sorter runs) of each pass, and a *rehandle* is any set-up after
+the first. An *endpoint* is a destination, and a *special* one must be separated on a given pass.
+The method is recursion (2) of Murphy and Stohr (1976), run forward as a beam search. Narrow beams
+find a cheap tree to prune against, and the first beam that drops no state proves the optimum.
 """
 
 import math
@@ -52,7 +53,7 @@ def cheapest_vector(batch: Batch, sorter: Sorter) -> Vector:
     pockets, depth = sorter.pockets, len(batch.reserved)
     if len(batch) <= pockets and depth == 1:
         return (1,)
-    fewest = math.ceil((len(batch) - pockets) / (pockets - 1))  # the paper's Lemma 1
+    fewest = math.ceil((len(batch) - pockets) / (pockets - 1))  # rehandles, by their Lemma 1
     # Lemma 1 fails if special endpoints are alone in the last passes: each may leave pockets empty.
     may_be_alone = depth > 1 and len(batch) - sum(batch.reserved) <= pockets ** (depth - 1)
     found = _Found()
@@ -65,7 +66,7 @@ def _cheapest_with(rehandles: int, batch: Batch, sorter: Sorter, found: _Found) 
     """Give the cheapest tree with `rehandles` set-ups after the first, or `found` if no worse."""
     pockets, volume = sorter.pockets, np.sort(batch.volume[batch.special == 0])
     empty = pockets + rehandles * (pockets - 1) - len(batch)
-    # The relaxation has no special endpoints, so those of later passes count as heavy ones.
+    # The relaxation has no special endpoints, so those of later passes get the largest volume.
     stand_ins = np.full(sum(batch.reserved[1:]), volume.max(initial=0))
     lightest = np.append(np.zeros(empty + 1), np.cumsum(np.append(volume, stand_ins)))
     limit = min((sorter.max_passes or rehandles + 1) - 1, rehandles)
@@ -109,7 +110,7 @@ class _Search:
 
     @cached_property
     def _early_relaxation(self) -> Relaxation:
-        """The bound for earlier passes, where special endpoints are empty and take any pocket."""
+        """The bound for earlier passes. It gives special endpoints no volume, and any pocket."""
         return self._relaxed(self._with_specials)
 
     @cached_property
@@ -143,20 +144,21 @@ class _Search:
         relaxation = self._early_relaxation if special_passes else self._relaxation
         rows = np.lexsort((-most_setups, states.cost, states.left))
         descendants = self._most_descendants(level)
-        for alike in np.split(rows, np.flatnonzero(np.diff(states.left[rows])) + 1):
-            left, widest = states.left[alike[0]], np.maximum.accumulate(most_setups[alike])
-            others = (self.pockets - 1) * left - specials
+        # Each group of states has the same number of set-ups left, and is sorted by cost.
+        for group in np.split(rows, np.flatnonzero(np.diff(states.left[rows])) + 1):
+            left, widest = states.left[group[0]], np.maximum.accumulate(most_setups[group])
+            ordinary = (self.pockets - 1) * left - specials
             fewest = max(
-                left - relaxation.most_left(level), math.ceil(left / descendants), -others, 1
+                left - relaxation.most_left(level), math.ceil(left / descendants), -ordinary, 1
             )
             setups = np.arange(fewest, min(widest[-1], left - special_passes) + 1)
             # Each successor comes from the cheapest state that has enough pockets for it.
-            origin = alike[np.searchsorted(widest, setups)]
-            passed = self.lightest[others + setups]
-            cost = states.cost[origin] + self.added[level] * passed
+            origin = group[np.searchsorted(widest, setups)]
+            volume = self.lightest[ordinary + setups]
+            cost = states.cost[origin] + self.added[level] * volume
             if special_passes:
-                passed = self._with_specials[(self.pockets - 1) * left + setups]
-            bound = cost + relaxation.rest(level, left - setups, passed)
+                volume = self._with_specials[(self.pockets - 1) * left + setups]
+            bound = cost + relaxation.rest(level, left - setups, volume)
             promising = np.flatnonzero(bound < to_beat * (1 - _ROUNDING))
             yield _States(left - setups, setups, cost, bound, origin).take(promising)
 

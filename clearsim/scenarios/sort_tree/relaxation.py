@@ -1,8 +1,9 @@
-"""A lower bound on the cost of finishing a sort tree, which prunes the dynamic program.
+"""A lower bound on the cost of finishing a sort tree, which prunes the search for the cheapest.
 
-If k set-ups remain as a pass begins and j remain after it, then pockets × k − j endpoints go
-through that pass, and in a cheapest tree they are the smallest. Dropping the rule that a pass has
-no more set-ups than the pass before has pockets leaves a recursion on k alone.
+A *set-up* is one run of the sorting machine, and an *endpoint* is a destination of the items. If k
+set-ups remain as a pass begins and j remain after it, then pockets × k − j endpoints go through
+that pass, and in a cheapest tree they are the smallest. Dropping the rule that a pass has no more
+set-ups than the pass before has pockets leaves a recursion on k alone.
 """
 
 import numpy as np
@@ -26,9 +27,9 @@ class Relaxation:
 
     def __init__(self, lightest: Floats, pockets: int, added: Floats, beyond: Floats) -> None:
         postponed = _postponed(added, pockets)
-        self._owed = np.cumsum(added - postponed)
+        self._moved_cost = np.cumsum(added - postponed)
         self._plain = self._postponed = _bounds(lightest, pockets, added, beyond)
-        if self._owed.any():
+        if self._moved_cost.any():
             self._postponed = _bounds(lightest, pockets, postponed, beyond)
 
     def most_left(self, level: int) -> int:
@@ -37,27 +38,27 @@ class Relaxation:
 
     def rest(self, level: int, left: Ints, passed: Floats) -> Floats:
         """Bound the cost of the `left` set-ups after a pass that took the volume `passed`."""
-        postponed = self._postponed[level][left] - self._owed[level] * passed
+        postponed = self._postponed[level][left] - self._moved_cost[level] * passed
         return np.asarray(np.maximum(self._plain[level][left], postponed))
 
 
 def _postponed(added: Floats, pockets: int) -> Floats:
-    """Pool adjacent costs until none is less than 1/pockets of the one before."""
+    """Move cost to later passes until none costs less than 1/pockets of the one before."""
     shares = float(pockets) ** -np.arange(len(added))
     pooled: list[float] = []
-    while rest := len(added) - len(pooled):
-        heads = np.cumsum(added[-rest:]) / np.cumsum(shares[:rest])
-        last = int(heads.argmin())
-        pooled.extend(heads[last] * shares[: last + 1])
+    while remaining := len(added) - len(pooled):
+        first_costs = np.cumsum(added[-remaining:]) / np.cumsum(shares[:remaining])
+        last = int(first_costs.argmin())
+        pooled.extend(first_costs[last] * shares[: last + 1])
     return np.array(pooled)
 
 
 def _bounds(lightest: Floats, pockets: int, added: Floats, beyond: Floats) -> list[Floats]:
     """For each pass, the bound when 0, 1, ... set-ups remain after it."""
-    found = [beyond]
+    bounds = [beyond]
     for cost in added[:0:-1]:
-        found.append(_one_pass_earlier(cost * lightest, pockets, found[-1]))
-    return found[::-1]
+        bounds.append(_one_pass_earlier(cost * lightest, pockets, bounds[-1]))
+    return bounds[::-1]
 
 
 def _one_pass_earlier(pass_cost: Floats, pockets: int, later: Floats) -> Floats:
@@ -67,18 +68,18 @@ def _one_pass_earlier(pass_cost: Floats, pockets: int, later: Floats) -> Floats:
     between two solved ones, and tries only the j between theirs.
     """
     endpoints = len(pass_cost) - 1
-    most = min((endpoints + len(later) - 1) // pockets, (endpoints - 1) // (pockets - 1))
-    bound = np.zeros(most + 1)
-    best = np.append(np.zeros(most + 1, dtype=np.int64), len(later) - 1)
-    for power in reversed(range(most.bit_length())):
+    max_k = min((endpoints + len(later) - 1) // pockets, (endpoints - 1) // (pockets - 1))
+    bound = np.zeros(max_k + 1)
+    best_j = np.append(np.zeros(max_k + 1, dtype=np.int64), len(later) - 1)
+    for power in reversed(range(max_k.bit_length())):
         stride = 2**power
-        k = np.arange(stride, most + 1, 2 * stride)
-        low = np.maximum(best[k - stride], pockets * k - endpoints)
-        widths = np.minimum(best[np.minimum(k + stride, most + 1)], k - 1) - low + 1
+        k = np.arange(stride, max_k + 1, 2 * stride)
+        low = np.maximum(best_j[k - stride], pockets * k - endpoints)
+        widths = np.minimum(best_j[np.minimum(k + stride, max_k + 1)], k - 1) - low + 1
         starts = np.cumsum(widths) - widths
         j = np.arange(widths.sum()) + np.repeat(low - starts, widths)
         costs = pass_cost[np.repeat(pockets * k, widths) - j] + later[j]
         bound[k] = np.minimum.reduceat(costs, starts)
-        least = np.flatnonzero(costs == np.repeat(bound[k], widths))
-        best[k] = j[least[np.searchsorted(least, starts)]]
+        minima = np.flatnonzero(costs == np.repeat(bound[k], widths))
+        best_j[k] = j[minima[np.searchsorted(minima, starts)]]
     return bound

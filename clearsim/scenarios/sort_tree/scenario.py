@@ -1,4 +1,5 @@
-"""The `sort_tree` scenario, which connects the solver to experiment files, metrics and reports."""
+"""The `sort_tree` scenario, which finds from an experiment file the cheapest way to sort items to
+their destinations (*endpoints*) in several passes through a machine with few pockets."""
 
 from functools import cached_property
 
@@ -47,9 +48,9 @@ class SortTree(
         endpoints = len({name for batch in self.batches for name in batch.names})
         day = f" in {batches_text(len(self.batches))}" if self.model.day else ""
         size = f"{items} items{day} for {counted(endpoints, 'endpoint')}"
-        main = ["batches" if self.model.day else "endpoints"]
+        main_tables = ["batches" if self.model.day else "endpoints"]
         size += f", on {self.model.pockets:,} pockets"
-        return Facts(size, is_random=False, main_tables=main)
+        return Facts(size, is_random=False, main_tables=main_tables)
 
     def read_plan(self, given: object) -> None:
         if self.request.optimizer is not None:
@@ -62,8 +63,8 @@ class SortTree(
         raise InputError(_NO_SEARCH, ("optimize",))
 
     def prepare(self, resources: Resources) -> None:
-        then = ", and a pattern for the deadlines" if self.model.sequencing else ""
-        resources.announce(f"Finding the cheapest tree{then}")
+        also = ", and a pattern for the deadlines" if self.model.sequencing else ""
+        resources.announce(f"Finding the cheapest tree{also}")
         _ = self._answers
 
     def tabulate(self, plan: None, evaluation: Evaluation) -> Tables:

@@ -1,4 +1,6 @@
-"""The headline and the sections of a sort tree's report, which the terminal shows in part."""
+"""Writes the headline and the sections of the report on a sort tree. An *endpoint* is a destination
+of the items, and a *set-up* is one run of the sorting machine. A *pattern* groups the endpoints
+into the machine's pockets, and orders the set-ups."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -22,13 +24,13 @@ _NAMES_IN_A_POCKET = 6
 
 def summarize(answers: Sequence[Answer], tables: Tables) -> Summary:
     first, totals = answers[0], metrics(answers, is_uncertain(answers))
-    what = counted(len(first.batch), "endpoint")
+    subject = counted(len(first.batch), "endpoint")
     if "batches" in tables:
-        what, sections = batches_text(len(answers)), [_batches_section(answers, tables)]
+        subject, sections = batches_text(len(answers)), [_batches_section(answers, tables)]
     else:
         sections = [_vector_section(first, tables["sort_vector"])]
     headline = (
-        f"The cheapest sort of {what} on {first.sorter.pockets:,} pockets costs "
+        f"The cheapest sort of {subject} on {first.sorter.pockets:,} pockets costs "
         f"{number_text(totals['total_cost'])}. The average item goes through the sorter "
         f"{totals['mean_passes']:.3f} times."
     )
@@ -47,7 +49,7 @@ def _about_costs(answers: Sequence[Answer]) -> str:
     limit = f" with at most {passes_text(sorter.max_passes)}" if sorter.max_passes else ""
     text = f"No cheaper sort{limit} exists."
     if any(answer.batch.special.any() for answer in answers):
-        text += " Only sorts that separate each special endpoint on its own pass count."
+        text += " Only sorts that separate each special endpoint on its required pass are compared."
     if sorter.rejects:
         text += " Costs are the seconds spent on sorting and on handling rejects."
     if sorter.pass_costs and max(len(a.best.vector) for a in answers) > len(sorter.pass_costs):
@@ -114,13 +116,13 @@ def _tree_section(answer: Answer, tables: Tables) -> Section:
 
 def _pattern_section(pattern: pd.DataFrame) -> Section:
     rows = []
-    for _, held in pattern[pattern["setup"] == 1].groupby("pocket"):
-        names, then = held["endpoint"].tolist(), held["next_setup"].iloc[0]
+    for _, pocket in pattern[pattern["setup"] == 1].groupby("pocket"):
+        names, next_setup = pocket["endpoint"].tolist(), pocket["next_setup"].iloc[0]
         more = len(names) - _NAMES_IN_A_POCKET
         rows.append((
-            held["pocket"].iloc[0],
+            pocket["pocket"].iloc[0],
             ", ".join(names[:_NAMES_IN_A_POCKET]) + (f" and {more:,} more" if more > 0 else ""),
-            "done" if pd.isna(then) else f"set-up {then}",
+            "done" if pd.isna(next_setup) else f"set-up {next_setup}",
         ))  # fmt: skip
     table = pd.DataFrame(rows, columns=["pocket", "endpoints", "then"])
     return Section("Pattern of the first pass", "pattern.parquet has all the passes.", table)
@@ -141,10 +143,10 @@ def _deadline_sections(
     batches: Sequence[Sequenced], totals: Metrics, tables: Tables
 ) -> Iterator[Section]:
     sequencing, setups = batches[0].timing.sequencing, tables["setups"]
-    text = _proved(totals) + _next_day(batches)
-    yield Section("Deadlines", text, _stages(batches, totals), brief=True)
+    text = _optimality_text(totals) + _next_day_text(batches)
+    yield Section("Deadlines", text, _comparison_table(batches, totals), brief=True)
     dated = tables["deadlines"].dropna(subset="deadline")
-    by_deadline = _by_deadline(dated) if len(dated) else None
+    by_deadline = _deadline_table(dated) if len(dated) else None
     due = np.unique(np.concatenate([batch.timing.batch.due for batch in batches]))
     begin, end = (
         clock(sequencing, round(minutes * MINUTE))
@@ -166,7 +168,7 @@ def _deadline_sections(
         yield Section("Uncertain volumes", text)
 
 
-def _proved(totals: Metrics) -> str:
+def _optimality_text(totals: Metrics) -> str:
     text = "A pattern is a grouping of endpoints into pockets, and an order of the sorter's runs."
     if totals["pattern_is_exact"]:
         return f"{text} No pattern that gives each endpoint the same passes does better."
@@ -179,7 +181,7 @@ def _proved(totals: Metrics) -> str:
     return text
 
 
-def _next_day(batches: Sequence[Sequenced]) -> str:
+def _next_day_text(batches: Sequence[Sequenced]) -> str:
     count, start = 0, batches[0].timing.sequencing.start % DAY
     for batch in (batch.timing.batch for batch in batches):
         arrival = start + (batch.arrival.elapsed if batch.arrival else 0)
@@ -194,7 +196,7 @@ def _next_day(batches: Sequence[Sequenced]) -> str:
     )
 
 
-def _stages(batches: Sequence[Sequenced], totals: Metrics) -> pd.DataFrame:
+def _comparison_table(batches: Sequence[Sequenced], totals: Metrics) -> pd.DataFrame:
     """Compare the missed value of the chosen pattern with that of simpler ones."""
     is_uncertain = "expected_missed_value" in totals
     chosen = "best for these passes" if totals["pattern_is_exact"] else "best found"
@@ -215,7 +217,7 @@ def _stages(batches: Sequence[Sequenced], totals: Metrics) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["grouping", "order", missed])
 
 
-def _by_deadline(endpoints: pd.DataFrame) -> pd.DataFrame:
+def _deadline_table(endpoints: pd.DataFrame) -> pd.DataFrame:
     rows = endpoints.assign(late=endpoints["value"] * endpoints["missed"])
     groups = rows.sort_values("deadline_minutes").groupby("deadline", sort=False)
     sums = {

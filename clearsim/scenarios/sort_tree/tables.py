@@ -1,4 +1,5 @@
-"""Build the result tables of a sort tree. In them, set-ups, passes and pockets count from 1."""
+"""Builds the result tables of a sort tree. An *endpoint* is a destination of the items, and a
+*set-up* is one run of the sorting machine. The tables number everything from 1."""
 
 from collections.abc import Sequence
 
@@ -24,7 +25,7 @@ def result_tables(answers: Sequence[Answer]) -> Tables:
     names = [answer.batch.arrival.name for answer in answers if answer.batch.arrival]
     if not names:
         return parts[0]
-    rows = [_batch_row(*both, uncertain) for both in zip(answers, parts, strict=True)]
+    rows = [_batch_row(*pair, uncertain) for pair in zip(answers, parts, strict=True)]
     tables = {"batches": pd.DataFrame(rows)}
     for table in parts[0]:
         joined = pd.concat([part[table] for part in parts], keys=names, names=["batch", None])
@@ -65,7 +66,7 @@ def batch_tables(answer: Answer, uncertain: bool) -> Tables:
         tables["present_vector"] = _vector_table(answer, answer.present)
     if answer.sequenced:
         timing = answer.sequenced.timing
-        times, tables["deadlines"] = _timed(tree, timing)
+        times, tables["deadlines"] = _time_tables(tree, timing)
         tables["setups"] = tables["setups"].join(times)
         if uncertain:
             late = timing.late_values(tree)
@@ -78,18 +79,19 @@ def batch_tables(answer: Answer, uncertain: bool) -> Tables:
 def pattern_table(tree: Tree, batch: Batch) -> pd.DataFrame:
     """Give a row for each endpoint in each set-up that it goes through."""
     endpoint, setup, pocket = batch.ranking, tree.setup[batch.ranking], tree.pocket[batch.ranking]
+    # Each step goes from the endpoints' set-ups to their parents, until all reach the first.
     steps = [np.stack([endpoint, setup, pocket, np.full(len(batch), -1)])]
-    while (goes_up := steps[-1][1] > 0).any():
-        endpoint, setup = steps[-1][:2, goes_up]
+    while (has_parent := steps[-1][1] > 0).any():
+        endpoint, setup = steps[-1][:2, has_parent]
         steps.append(np.stack([endpoint, tree.parent[setup], tree.feed[setup], setup]))
     rows = np.hstack(steps)
-    endpoint, setup, pocket, then = rows[:, np.lexsort((rows[2], rows[1]))]
+    endpoint, setup, pocket, next_setup = rows[:, np.lexsort((rows[2], rows[1]))]
     return pd.DataFrame({
         "setup": setup + 1,
         "pass": tree.level[setup] + 1,
         "pocket": pocket + 1,
         "endpoint": batch.names[endpoint],
-        "next_setup": _numbered(then),
+        "next_setup": _numbered(next_setup),
     })  # fmt: skip
 
 
@@ -116,7 +118,7 @@ def _setup_table(tree: Tree, batch: Batch) -> pd.DataFrame:
     })  # fmt: skip
 
 
-def _timed(tree: Tree, timing: Timing) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _time_tables(tree: Tree, timing: Timing) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Give the times of the set-ups, and of the endpoints, if every volume is at its mean."""
     batch, sequencing, duration = timing.batch, timing.sequencing, timing.durations(tree)
     finish = timing.start.planned + np.cumsum(duration)
@@ -139,7 +141,7 @@ def _timed(tree: Tree, timing: Timing) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def clock(sequencing: Sequencing, elapsed: int) -> str:
-    """Write the time `elapsed` ticks after the start, as `16:30`, or `02:00 +1d` a day later."""
+    """Write the time `elapsed` microseconds after the start, as `16:30` or `02:00 +1d`."""
     days, time = divmod(sequencing.start % DAY + elapsed, DAY)
     return clock_text(time) + (f" +{days}d" if days else "")
 

@@ -1,4 +1,6 @@
-"""A sort tree, which says what pocket each endpoint ends in and what pocket feeds each set-up."""
+"""A sort tree, which says how a sorting machine separates items by destination (*endpoint*). A
+*set-up* is one run of the machine, which splits a *pile* of items into pockets. Each pocket holds
+one endpoint, or the pile of a set-up in the next pass."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +15,7 @@ from clearsim.sim.clock import NEVER
 
 @dataclass(frozen=True, eq=False)
 class Tree:
-    """A set-up is one run of the sorter. Set-ups are numbered from 0 in the order of running."""
+    """The set-ups of a sort and their pockets. Set-ups are numbered from 0 in running order."""
 
     level: Ints  # the number of passes before each set-up
     parent: Ints  # the set-up that feeds each set-up, or -1 for the first
@@ -37,10 +39,8 @@ class Tree:
         return sums
 
     def regrouped(self, owners: Ints, ranking: Ints) -> "Tree":
-        """Reassign the pockets. `owners` has a set-up for each endpoint, then for each pile.
-
-        A pile is a set-up's input. Pockets go to endpoints by `ranking`, and then to piles.
-        """
+        """Reassign the pockets. `owners` has the set-up that holds each endpoint, and then each
+        pile. Within a set-up, pockets go to endpoints by `ranking`, and then to piles."""
         held = np.append(ranking, np.arange(len(ranking) + 1, len(owners)))
         held = held[np.argsort(owners[held], kind="stable")]
         pockets = np.full(len(owners), -1)
@@ -49,6 +49,7 @@ class Tree:
         return Tree(self.level, parent, feed, setup, pocket)
 
     def run_in(self, order: Ints) -> "Tree":
+        """Give the same tree with its set-ups renumbered to run in this order."""
         number = np.append(np.argsort(order), -1)
         parent = number[self.parent[order]]
         return Tree(self.level[order], parent, self.feed[order], number[self.setup], self.pocket)
@@ -57,8 +58,8 @@ class Tree:
 def build_tree(priced: Priced, batch: Batch, pockets: int, *, by_deadline: bool = False) -> Tree:
     """Build the tree of a sort vector, by filling each pass's pockets from left to right.
 
-    Endpoints come first, by volume (the paper's step 2). With `by_deadline`, they go by deadline
-    and value, and each pile follows the endpoints of its earliest deadline (steps 3 and 4).
+    Endpoints come first, by volume (Murphy and Stohr's step 2). With `by_deadline`, they go by
+    deadline and value, and each pile follows the endpoints of its earliest deadline (steps 3, 4).
     """
     first = np.cumsum([0, *priced.vector])
     level = np.repeat(np.arange(len(priced.vector)), priced.vector)
@@ -67,12 +68,13 @@ def build_tree(priced: Priced, batch: Batch, pockets: int, *, by_deadline: bool 
     ranked = batch.ranking
     if by_deadline:
         ranked = ranked[np.lexsort((-batch.value[ranked], batch.due[ranked]))]
-    for at in reversed(range(len(priced.vector))):
-        ends, fed = ranked[priced.passes[ranked] == at + 1], np.flatnonzero(level == at + 1)
-        due = np.append(batch.due[ends], earliest[fed])
+    for depth in reversed(range(len(priced.vector))):
+        leaves = ranked[priced.passes[ranked] == depth + 1]
+        piles = np.flatnonzero(level == depth + 1)
+        due = np.append(batch.due[leaves], earliest[piles])
         places = np.argsort(due, kind="stable").argsort() if by_deadline else np.arange(len(due))
-        owners, slots = first[at] + places // pockets, places % pockets
-        setup[ends], parent[fed] = np.split(owners, [len(ends)])
-        pocket[ends], feed[fed] = np.split(slots, [len(ends)])
+        owners, slots = first[depth] + places // pockets, places % pockets
+        setup[leaves], parent[piles] = np.split(owners, [len(leaves)])
+        pocket[leaves], feed[piles] = np.split(slots, [len(leaves)])
         np.minimum.at(earliest, owners, due)
     return Tree(level, parent, feed, setup, pocket)

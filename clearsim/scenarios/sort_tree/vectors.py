@@ -1,4 +1,5 @@
-"""Price and check a sort vector, which lists the number of set-ups (sorter runs) in each pass."""
+"""Prices and checks a sort tree's *sort vector*: the number of set-ups (sorter runs) in each pass.
+An *endpoint* is a destination, and a *special* one must get its own pocket on a given pass."""
 
 import math
 from itertools import zip_longest
@@ -44,15 +45,15 @@ def check_vector(vector: Vector, batch: Batch, pockets: int, key: str) -> None:
         cause = f"this tree has no pass {len(batch.reserved)}, which a special endpoint needs."
         raise InputError(cause, (key,))
     spares = _spare_pockets(vector, batch, pockets)
-    for at, (spare, fed) in enumerate(zip(spares, (*vector[1:], 0), strict=True), 1):
-        if spare + fed < 0:
-            cause = f"pass {at} has too few pockets for its special endpoints."
-            raise InputError(cause, (key, at - 1))
+    for number, (spare, next_setups) in enumerate(zip(spares, (*vector[1:], 0), strict=True), 1):
+        if spare + next_setups < 0:
+            cause = f"pass {number} has too few pockets for its special endpoints."
+            raise InputError(cause, (key, number - 1))
         if spare < 0:
             raise InputError(
-                f"pass {at + 1} cannot have {vector[at]:,} set-ups: each takes a pocket of pass "
-                f"{at}, which has {vector[at] + spare:,} to give.",
-                (key, at),
+                f"pass {number + 1} cannot have {vector[number]:,} set-ups: each takes a pocket "
+                f"of pass {number}, which has {vector[number] + spare:,} to give.",
+                (key, number),
             )
     if (separated := sum(spares) + sum(batch.reserved)) < len(batch):
         raise InputError(
@@ -65,26 +66,26 @@ def check_vector(vector: Vector, batch: Batch, pockets: int, key: str) -> None:
 def _spare_pockets(vector: Vector, batch: Batch, pockets: int) -> list[int]:
     """Count each pass's pockets that are neither sorted again nor kept for special endpoints."""
     passes = zip_longest(vector, vector[1:], batch.reserved, fillvalue=0)
-    return [pockets * now - then - reserved for now, then, reserved in passes]
+    return [pockets * setups - next_setups - reserved for setups, next_setups, reserved in passes]
 
 
 def added_costs(sorter: Sorter, passes: int) -> Floats:
-    """Give what each pass adds to an item's cost: the paper's c(h) − c(h − 1), from h = 1."""
+    """Give what pass 1, 2, ... adds to an item's cost."""
     if rejects := sorter.rejects:
-        rates = _continued(rejects.rates, passes)
+        rates = _extended(rejects.rates, passes)
         still_fed = np.cumprod(np.append(1, 1 - rates[:-1]))
         return np.asarray(still_fed * (rejects.pass_seconds + rates * rejects.handling_seconds))
-    return _continued(np.diff(sorter.pass_costs or [1], prepend=0), passes)
+    return _extended(np.diff(sorter.pass_costs or [1], prepend=0), passes)
 
 
 def item_costs(sorter: Sorter, passes: int) -> Floats:
-    """Give the whole cost of an item that takes h passes: the paper's c(h), from h = 1."""
+    """Give the whole cost of an item that takes 1, 2, ... passes."""
     costs = np.cumsum(added_costs(sorter, passes))
     given: tuple[float, ...] = (sorter.pass_costs or ())[:passes]
     costs[: len(given)] = given  # the sum of the differences may have rounding error
     return costs
 
 
-def _continued(values: ArrayLike, length: int) -> Floats:
+def _extended(values: ArrayLike, length: int) -> Floats:
     given = np.asarray(values, dtype=float)[:length]
     return np.pad(given, (0, length - len(given)), mode="edge")

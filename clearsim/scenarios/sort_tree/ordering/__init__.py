@@ -1,1 +1,1 @@
-"""Group a sort tree's endpoints and order its set-ups, so that little value misses its deadline."""
+"""Arranges a sort tree's pockets and sorter runs, so that little value misses its deadline."""

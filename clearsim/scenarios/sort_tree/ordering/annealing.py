@@ -1,4 +1,5 @@
-"""Choose a sort tree's grouping together with the order of its set-ups, by simulated annealing."""
+"""Searches by simulated annealing for the *pattern* of a sort tree that leaves least value late. A
+pattern groups the destinations into pockets, and orders the sorter's runs (*set-ups*)."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -39,22 +40,18 @@ _MOVES_IN_A_SWEEP = 1_000  # between sweeps, the best pattern is saved and Ctrl-
 
 @dataclass(frozen=True, eq=False)
 class Annealing:
-    """Minimizes the expected late value over the patterns that have the passes of `timing`.
-
-    Attributes:
-        lower_bound: No pattern misses less than this, so the search stops there.
-    """
+    """Minimizes the expected late value over the patterns that have the passes of `timing`."""
 
     timing: Timing
     pockets: int
     generator: np.random.Generator
-    lower_bound: float = 0.0
+    lower_bound: float = 0.0  # no pattern leaves less value late, so the search stops there
 
     def improved(self, tree: Tree, work: float) -> Tree:
-        """Give a pattern that misses no more. `work` counts the pockets and set-ups looked at."""
+        """Give a pattern no worse than `tree`. `work` is a budget of pockets and set-ups read."""
         missed = self.timing.missed
         trials = {cooling: self._run(tree, cooling, _TRIAL_SHARE * work) for cooling in _SCHEDULES}
-        winner = min(trials, key=lambda at: missed(trials[at]))
+        winner = min(trials, key=lambda cooling: missed(trials[cooling]))
         rest = 1 - _TRIAL_SHARE * len(trials) - _FINAL_SHARE
         longer = self._run(trials[winner], winner, rest * work)
         best = min(tree, trials[winner], longer, key=missed)
@@ -67,11 +64,12 @@ class Annealing:
         return float(np.median(batch.value[(batch.value > 0) & (batch.due != NEVER)]))
 
     def _run(self, tree: Tree, schedule: _Schedule, work: float) -> Tree:
+        """Anneal once by this schedule, and reduce its smoothing in stages."""
         if self.timing.missed(tree) <= self.lower_bound:
             return tree
         shares = _SMOOTHING_STAGES if schedule.smoothing else (0,)
-        first = schedule.temperature * self._median_value
-        temperatures = first / np.geomspace(1, _COOLING, len(shares) + 1)
+        initial = schedule.temperature * self._median_value
+        temperatures = initial / np.geomspace(1, _COOLING, len(shares) + 1)
         smoothing = schedule.smoothing * float(self.timing.durations(tree)[1:].sum())
         start = self.timing.start
         for share, (hot, cold) in zip(shares, pairwise(temperatures), strict=True):
@@ -87,18 +85,20 @@ class Annealing:
         problem = _problem(tree, timing)
         state = _state(tree, np.argsort(by_pass), timing, self.pockets)
         spent = sweep(problem, state, np.empty((0, 4)), 0.0)
-        least, held, order = state.done[:, 2].sum(), state.held.copy(), state.order.copy()
-        while spent < work and least > self.lower_bound:
+        # Column 2 of `state.done` has each set-up's late value.
+        best, held, order = state.done[:, 2].sum(), state.held.copy(), state.order.copy()
+        while spent < work and best > self.lower_bound:
             draws = self.generator.random((max(_MOVES_IN_A_SWEEP, len(tree)), 4))
             spent += sweep(problem, state, draws, float(hot * (cold / hot) ** (spent / work)))
-            if (missed := state.done[:, 2].sum()) < least:
-                least, held, order = missed, state.held.copy(), state.order.copy()
+            if (missed := state.done[:, 2].sum()) < best:
+                best, held, order = missed, state.held.copy(), state.order.copy()
         owners = np.full(len(problem.due), -1)
         owners[held] = np.arange(len(tree))[:, None]
         return tree.regrouped(owners[:-1], timing.batch.ranking).run_in(order)
 
 
 def _problem(tree: Tree, timing: Timing) -> Problem:
+    """Give the fixed data of the compiled moves. A node is anything that a pocket can hold."""
     batch, sequencing = timing.batch, timing.sequencing
 
     def of_nodes(amounts: Floats, blank: float = 0.0) -> Floats:

@@ -1,6 +1,7 @@
-"""Find a pattern that misses little value, by exact or heuristic methods as its size allows.
+"""Chooses a sort tree's pattern for the deadlines, by exact or heuristic methods as size allows.
 
-A pattern is a grouping of the endpoints into pockets, with an order of the set-ups.
+A *pattern* groups the destinations (*endpoints*) into pockets, and orders the sorter's runs
+(*set-ups*). It *misses* the value of the items that are sorted after their deadline.
 """
 
 import math
@@ -39,7 +40,7 @@ class Sequenced:
 
     timing: Timing
     pattern: Pattern
-    by_volume: Tree  # grouped by volume (the paper's step 2) and run pass by pass
+    by_volume: Tree  # grouped by volume (Murphy and Stohr's step 2) and run pass by pass
     by_deadline: Tree  # grouped by deadline (steps 3 and 4) and run pass by pass
     for_mean_volumes: Tree  # the pattern that is chosen when the volumes are taken as known
 
@@ -52,13 +53,13 @@ def sequence(
     by_deadline = build_tree(priced, timing.batch, pockets, by_deadline=True)
     size = len(timing.batch) / _USUAL_ENDPOINTS
     work = effort * max(_USUAL_WORK * min(size, math.sqrt(size)), _LEAST_WORK)
-    certain = timing.at_mean_volumes()
-    starts = [_first_order(tree, certain) for tree in (by_deadline, by_volume)]
-    start = min(starts, key=certain.missed)
-    pattern = for_mean_volumes = _searched(start, certain, pockets, generator, work)
+    at_means = timing.at_mean_volumes()
+    starts = [_first_order(tree, at_means) for tree in (by_deadline, by_volume)]
+    start = min(starts, key=at_means.missed)
+    pattern = for_mean_volumes = _search(start, at_means, pockets, generator, work)
     if timing.is_uncertain:
         start = min(for_mean_volumes.tree, by_deadline, by_volume, key=timing.missed)
-        pattern = _searched(start, timing, pockets, generator, work)
+        pattern = _search(start, timing, pockets, generator, work)
     return Sequenced(timing, pattern, by_volume, by_deadline, for_mean_volumes.tree)
 
 
@@ -67,10 +68,11 @@ def _first_order(tree: Tree, timing: Timing) -> Tree:
     return tree.run_in(lagrangian_order(jobs).setups) if len(jobs.due) else tree
 
 
-def _searched(
+def _search(
     tree: Tree, timing: Timing, pockets: int, generator: np.random.Generator, work: float
 ) -> Pattern:
-    lower_bound = _unavoidable(tree, timing) * (1 + _ROUNDING)
+    """Improve `tree`: try every pattern if they are few, and else anneal and then reorder."""
+    lower_bound = _unavoidable_miss(tree, timing) * (1 + _ROUNDING)
     if timing.missed(tree) > lower_bound:
         if groupings.can_try_all(tree, pockets):
             return Pattern(groupings.best_pattern(tree, timing, pockets), True, True)
@@ -78,13 +80,13 @@ def _searched(
         from clearsim.scenarios.sort_tree.ordering.annealing import Annealing
 
         tree = Annealing(timing, pockets, generator, lower_bound).improved(tree, work)
-    pattern = _ordered(tree, timing) if timing.missed(tree) > lower_bound else Pattern(tree)
+    pattern = _reordered(tree, timing) if timing.missed(tree) > lower_bound else Pattern(tree)
     if timing.missed(pattern.tree) > lower_bound:
         return pattern
     return Pattern(pattern.tree, is_exact=True, order_is_exact=True)
 
 
-def _unavoidable(tree: Tree, timing: Timing) -> float:
+def _unavoidable_miss(tree: Tree, timing: Timing) -> float:
     """Give a lower bound: the value that is late even if its later passes run first, and alone."""
     if timing.is_uncertain:
         return 0.0
@@ -93,7 +95,7 @@ def _unavoidable(tree: Tree, timing: Timing) -> float:
     return math.fsum(batch.value[first_end + (timing.passes - 1) * alone > batch.due])
 
 
-def _ordered(tree: Tree, timing: Timing) -> Pattern:
+def _reordered(tree: Tree, timing: Timing) -> Pattern:
     """Keep the grouping, and prove or improve its order where that is quick."""
     if not timing.is_uncertain:
         order = _known_volume_order(Jobs.of(tree, timing))

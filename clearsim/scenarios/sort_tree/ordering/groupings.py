@@ -1,6 +1,7 @@
-"""Find the best pattern of a small batch, by trying every grouping in every order.
+"""Finds the sort tree with the least late value for a small batch, by trying every pattern.
 
-A grouping shares out each pass's endpoints and piles (inputs of later set-ups) among its set-ups.
+A *pattern* is a grouping with an order of the set-ups (sorter runs). A *grouping* shares out each
+pass's endpoints (destinations) and piles (inputs of later set-ups) among its set-ups.
 """
 
 import math
@@ -18,7 +19,7 @@ from clearsim.sim.arrays import Floats, Ints
 # Every tree of 12 endpoints is within these limits. A tree at the limits takes a second or two.
 _MOST_GROUPINGS = 50_000
 _MOST_STATES = 8_000_000  # groupings × sets of set-ups that may run first
-_MOST_CELLS = 20_000_000  # states × pockets
+_MOST_ENTRIES = 20_000_000  # states × pockets
 _MOST_POCKETS_TO_SPLIT = 40  # a pass that fills more has too many groupings to count
 _ROUNDING = 1e-12  # the share of the missed value that a gain must exceed
 _GROUPINGS_AT_ONCE = 2_000  # each chunk is pruned against the best of those before it
@@ -72,9 +73,9 @@ def _best_of(tree: Tree, owners: Ints, timing: Timing, incumbent: Tree) -> Tree:
     members = _members(setup, len(tree))
     value = np.where(members < 0, 0, batch.value[members])
 
-    def late(groupings: Ints, subset: int, done: Floats) -> Floats:
-        share = timing.late_share(members[groupings, subset], done[:, None])
-        return np.asarray(np.einsum("ij,ij->i", value[groupings, subset], share))
+    def late(groupings: Ints, job: int, done: Floats) -> Floats:
+        share = timing.late_share(members[groupings, job], done[:, None])
+        return np.asarray(np.einsum("ij,ij->i", value[groupings, job], share))
 
     to_beat = timing.missed(incumbent) * (1 - _ROUNDING)
     if found := least_missed(parent, timing.loads(tree.level, items, variance), late, to_beat):
@@ -104,16 +105,16 @@ def _members(setup: Ints, count: int) -> Ints:
 def _passes(tree: Tree) -> list[tuple[Ints, Ints]]:
     """Give, for each pass, the endpoints and piles that leave it, and its set-ups."""
     level = np.append(tree.level[tree.setup], tree.level - 1)
-    return [(np.flatnonzero(level == at), setups) for at, setups in enumerate(tree.levels)]
+    return [(np.flatnonzero(level == depth), setups) for depth, setups in enumerate(tree.levels)]
 
 
 def _is_small(tree: Tree, groupings: int) -> bool:
     """Estimate the size of the dynamic program, as if all groupings were like this one."""
-    sets = np.ones(len(tree), dtype=np.int64)
+    subsets = np.ones(len(tree), dtype=np.int64)
     for setup in range(len(tree) - 1, 0, -1):
-        sets[tree.parent[setup]] *= sets[setup] + 1
-    states = groupings * int(sets[0])
-    return states <= _MOST_STATES and states * int(np.bincount(tree.setup).max()) <= _MOST_CELLS
+        subsets[tree.parent[setup]] *= subsets[setup] + 1
+    states = groupings * int(subsets[0])
+    return states <= _MOST_STATES and states * int(np.bincount(tree.setup).max()) <= _MOST_ENTRIES
 
 
 def _first_sizes(count: int, setups: int, pockets: int) -> range:
@@ -140,4 +141,4 @@ def _splits(count: int, setups: int, pockets: int) -> Iterator[list[int]]:
         rests = list(_splits(count - size, setups - 1, pockets))
         for others in combinations(range(1, count), size - 1):
             for rest in map(iter, rests):
-                yield [0 if at == 0 or at in others else 1 + next(rest) for at in range(count)]
+                yield [0 if i == 0 or i in others else 1 + next(rest) for i in range(count)]

@@ -1,6 +1,7 @@
-"""A sort tree's set-ups as jobs on one machine, with precedences, deadlines and known durations.
+"""Orders a sort tree's set-ups (sorter runs) as jobs on one machine, by Lagrangian relaxation.
 
-Lagrangian relaxation gives a heuristic order of them, and a lower bound on the value that is late.
+The jobs have precedences and known durations. Each *endpoint* (destination) has a value, which is
+late if the set-up that separates it ends after its deadline. The result includes a lower bound.
 """
 
 import math
@@ -33,7 +34,7 @@ class Jobs:
     """A scheduling problem. It lists the endpoints *at risk*: late in some orders, not in all."""
 
     tree: Tree  # each set-up is numbered after the one that feeds it
-    duration: Ints  # each set-up's duration, in clock ticks
+    duration: Ints  # each set-up's duration, in microseconds
     setup: Ints  # the set-up that separates each endpoint at risk
     due: Ints
     value: Floats
@@ -48,8 +49,8 @@ class Jobs:
         for setups in tree.levels[1:]:
             soonest[setups] += soonest[tree.parent[setups]]
         is_lost = due < soonest[tree.setup]
-        is_open = ~is_lost & (due < duration.sum()) & (batch.value > 0)
-        at_risk = batch.ranking[is_open[batch.ranking]]
+        is_at_risk = ~is_lost & (due < duration.sum()) & (batch.value > 0)
+        at_risk = batch.ranking[is_at_risk[batch.ranking]]
         lost = math.fsum(batch.value[is_lost])
         return cls(tree, duration, tree.setup[at_risk], due[at_risk], batch.value[at_risk], lost)
 
@@ -109,7 +110,7 @@ def lagrangian_order(jobs: Jobs) -> Order:
 
 
 def _cheapest_picks(jobs: Jobs, costs: Floats) -> tuple[Ints, float]:
-    """Pick a column of `costs` for each set-up, none before its parent's, at the least total."""
+    """Pick each set-up's deadline (a column of `costs`), none before its parent's, most cheaply."""
     tree = jobs.tree
     for setups in tree.levels[:0:-1]:
         from_here_on = np.minimum.accumulate(costs[setups, ::-1], axis=1)[:, ::-1]

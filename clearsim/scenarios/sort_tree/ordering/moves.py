@@ -1,8 +1,9 @@
-"""The annealing's compiled moves: swap two pockets of a pass, or move a set-up in the order.
+"""The compiled moves of the simulated annealing that arranges a sort tree to meet deadlines.
 
-A *set-up* is one run of the sorter, and a *place* is a position in the order of the set-ups.
-A *node* is what a pocket holds. The endpoints are numbered first, then each set-up's *pile* (its
-input), and last one node for an empty pocket. Only endpoints have a value.
+A move swaps the contents of two pockets in a pass, or moves a *set-up* (one run of the sorter) to
+another *place* in the running order. A *node* is what a pocket holds. The endpoints (destinations)
+are numbered first, then each set-up's *pile* (its input), and last one node for an empty pocket.
+Only endpoints have a value.
 """
 
 import math
@@ -20,29 +21,29 @@ _MOVE_WORK = 40  # any move costs this much, in units of looking at one pocket o
 
 
 class Problem(NamedTuple):
-    """The data that no move changes. Times are in clock ticks after the mean start."""
+    """The data that no move changes. Times are in microseconds after the mean start."""
 
     endpoints: int
     setup_time: float
     items_per_hour: float
     hour: float
     is_uncertain: bool
-    batch_variance: float
+    batch_variance: float  # the variance of the share by which all volumes vary together
     start_variance: float
     level: Ints  # the passes before each set-up; set-ups are numbered pass by pass
     first: Ints  # the first set-up of each pass, and then their count
     due: Floats  # each node's deadline
     value: Floats
-    own_covariance: Floats
+    own_covariance: Floats  # the covariance of each node's finish and its own relative volume
     normal: Floats  # the distribution function and the density, within ±TAIL_SDS
 
 
 class State(NamedTuple):
-    """A pattern, and the sums that make a move quick to judge."""
+    """The pockets' contents and the running order, with sums that make a move quick to judge."""
 
     held: Ints  # the node in each pocket of each set-up
-    parent: Ints
-    order: Ints
+    parent: Ints  # the set-up that makes each set-up's pile
+    order: Ints  # the set-ups from first to last
     place: Ints  # each set-up's position in `order`
     items: Floats  # each node's volume
     variance: Floats  # the variance of each node's time in one pass
@@ -64,11 +65,12 @@ def sweep(problem: Problem, state: State, draws: Floats, temperature: float) -> 
         kind, one, other = draws[row, 0], draws[row, 1], draws[row, 2]
         is_swap = kind >= _ORDER_SHARE
         width = state.held.shape[1]
+        # Draw a pocket of any set-up `a` but the first, and for a swap one of `b` in the same pass.
         a, pocket_a = divmod(width + int(one * last * width), width)
         b = pocket_b = 0
         if is_swap:
-            first, count = problem.first[problem.level[a]], problem.first[problem.level[a] + 1]
-            b, pocket_b = divmod(first * width + int(other * (count - first) * width), width)
+            first, end = problem.first[problem.level[a]], problem.first[problem.level[a] + 1]
+            b, pocket_b = divmod(first * width + int(other * (end - first) * width), width)
             if not _can_swap(problem, state, a, pocket_a, b, pocket_b):
                 work += _MOVE_WORK // 4
                 continue
@@ -109,7 +111,7 @@ def _swap(
     items = state.items[other] - state.items[one]
     variance = state.variance[other] - state.variance[one]
     low, high = len(state.order), max(state.place[a], state.place[b])
-    while a != b:
+    while a != b:  # the volumes change in both set-ups' ancestors, up to the common one
         _add_items(problem, state, a, items, variance)
         _add_items(problem, state, b, -items, -variance)
         low = min(low, state.place[a], state.place[b])
@@ -120,14 +122,14 @@ def _swap(
 @inlined
 def _put(problem: Problem, state: State, node: int, setup: int, pocket: int) -> None:
     state.held[setup, pocket] = node
-    state.cached[setup, 1] = np.inf
+    state.cached[setup, 1] = np.inf  # this marks the cached late value as out of date
     if 0 <= node - problem.endpoints < len(state.order):
         state.parent[node - problem.endpoints] = setup
 
 
 @inlined
 def _add_items(problem: Problem, state: State, setup: int, items: float, variance: float) -> None:
-    """Add items to a set-up, and round its duration down to ticks as `Timing` does."""
+    """Add items to a set-up, and round its duration down to microseconds as `Timing` does."""
     node = problem.endpoints + setup
     state.items[node] += items
     state.variance[node] += variance
@@ -154,7 +156,7 @@ def _shift(state: State, setup: int, draw: float, is_later: bool) -> tuple[int, 
         if is_later and state.carried[state.parent[job]]:
             state.carried[job] = 1
     filled = low
-    for turn in range(2):
+    for turn in range(2):  # write the carried set-ups after the others if `is_later`, else before
         for place in range(low, high + 1):
             job = state.saved[place]
             if (state.carried[job] == turn) == is_later:

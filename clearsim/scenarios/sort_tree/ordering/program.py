@@ -1,4 +1,5 @@
-"""Order a sort tree's set-ups by an integer program: which ones end by each deadline."""
+"""Orders a sort tree's set-ups (sorter runs) so that the least value is late, by an integer program
+that chooses which set-ups end by each deadline."""
 
 from itertools import pairwise
 
@@ -23,26 +24,25 @@ def solved_order(jobs: Jobs, known: Order) -> Order:
     """Improve the `known` order or its bound, unless the program would be too large."""
     if known.is_exact or len(jobs) * len(jobs.deadlines) > _MOST_ENTRIES:
         return known
-    matters, unit = _deadlines_below(jobs), jobs.value.sum() / _TOTAL_VALUE
+    matters, unit = _relevant_deadlines(jobs), jobs.value.sum() / _TOTAL_VALUE
     if (variables := int(matters.sum())) > _MOST_VARIABLES:
         return known
-    problem, done = _program(jobs, matters, unit)
+    problem, binaries = _program(jobs, matters, unit)
     solved = minimize(problem, mip_max_nodes=min(_MOST_NODES, _MOST_WORK // variables))
     order = known.setups
     if solved.has_solution:
         never = len(jobs.deadlines)
-        first = [
-            min((by for by in finish if finish[by].value() > 0.5), default=never) for finish in done
-        ]
-        # The order is timed again in whole ticks, so solver tolerances cannot hide lateness.
-        order = min(order, np.argsort(first, kind="stable"), key=jobs.missed)
+        met = [[k for k in ends_by if ends_by[k].value() > 0.5] for ends_by in binaries]
+        first_met = [min(deadlines, default=never) for deadlines in met]
+        # The order is timed again in integers, so solver tolerances cannot hide lateness.
+        order = min(order, np.argsort(first_met, kind="stable"), key=jobs.missed)
     missed = jobs.missed(order)
     bound = max(known.bound, jobs.lost + (_TOTAL_VALUE + solved.bound) * unit)
     return Order(order, missed, missed if missed - bound < _TOLERANCE * unit else bound)
 
 
-def _deadlines_below(jobs: Jobs) -> Flags:
-    """Flag, for each set-up, the deadlines of the endpoints at risk that go through it."""
+def _relevant_deadlines(jobs: Jobs) -> Flags:
+    """Flag, for each set-up, the deadlines of its items that the order can meet or miss."""
     matters = jobs.value_due(jobs.deadlines) > 0
     for setups in jobs.tree.levels[:0:-1]:
         np.logical_or.at(matters, jobs.tree.parent[setups], matters[setups])
@@ -52,28 +52,25 @@ def _deadlines_below(jobs: Jobs) -> Flags:
 def _program(
     jobs: Jobs, matters: Flags, unit: float
 ) -> tuple[pulp.LpProblem, list[dict[int, pulp.LpVariable]]]:
-    """Build the program. A binary says whether a set-up ends by a deadline that matters to it.
-
-    `matters` flags those deadlines. At any other deadline, the set-up's last binary before it
-    stands in.
-    """
+    """Build the program. A binary says whether a set-up ends by deadline k, if `matters` flags
+    that pair. At any other deadline, the set-up's last binary before that deadline is used."""
     problem, value = pulp.LpProblem("order"), jobs.value_due(jobs.deadlines) / unit
-    done = [
-        {by: problem.add_variable(f"x{setup}_{by}", 0, 1, "Integer") for by in relevant}
+    binaries = [
+        {k: problem.add_variable(f"x{setup}_{k}", 0, 1, "Integer") for k in relevant}
         for setup, relevant in enumerate(np.flatnonzero(row).tolist() for row in matters)
     ]
     problem += pulp.lpSum(
-        -float(value[setup, by]) * finish[by] for setup, finish in enumerate(done) for by in finish
+        -float(value[setup, k]) * row[k] for setup, row in enumerate(binaries) for k in row
     )
     seconds = (jobs.duration / SECOND).tolist()
     latest: dict[int, pulp.LpVariable] = {}
-    for by, deadline in enumerate(jobs.deadlines.tolist()):
-        latest |= {setup: finish[by] for setup, finish in enumerate(done) if by in finish}
+    for k, deadline in enumerate(jobs.deadlines.tolist()):
+        latest |= {setup: row[k] for setup, row in enumerate(binaries) if k in row}
         busy = pulp.lpSum(seconds[setup] * ended for setup, ended in latest.items())
         problem += busy <= deadline / SECOND
-    for finish, parent in zip(done, jobs.tree.parent, strict=True):
-        for sooner, later in pairwise(finish.values()):
+    for ends_by, parent in zip(binaries, jobs.tree.parent, strict=True):
+        for sooner, later in pairwise(ends_by.values()):
             problem += sooner <= later
-        for by in finish if parent >= 0 else ():
-            problem += finish[by] <= done[parent][by]
-    return problem, done
+        for k in ends_by if parent >= 0 else ():
+            problem += ends_by[k] <= binaries[parent][k]
+    return problem, binaries

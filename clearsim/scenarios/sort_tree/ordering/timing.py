@@ -1,5 +1,6 @@
-"""Compute when each set-up of a batch ends, and how much value is then late.
+"""Computes when each set-up (sorter run) of a sort tree ends, and how much value is then late.
 
+An *endpoint* is a destination, with a volume, a value and a deadline. Times are in microseconds.
 Uncertain volumes are normal: each endpoint varies on its own, and the whole batch by a common
 share. A set-up's finish is a sum of volumes, so it is normal too. An endpoint's value rises with
 its volume, and the expected value that is late follows in closed form.
@@ -22,7 +23,7 @@ _NEGLIGIBLE = 1e-9  # a smaller late share counts as 0, so that a search can sto
 
 
 class Start(NamedTuple):
-    """When a batch's first set-up begins, in ticks after the start of sequencing."""
+    """When a batch's first set-up begins, counted from `Sequencing.start`."""
 
     planned: int = 0  # the start if every volume is at its mean
     mean: float = 0.0
@@ -33,10 +34,10 @@ class Start(NamedTuple):
         planned, lead, sd = max(self.planned, arrival), self.mean - arrival, self.variance**0.5
         if sd == 0:
             return Start(planned, max(self.mean, arrival))
-        busy, density = map(float, normal(np.array(lead / sd)))
-        wait = lead * busy + sd * density
-        square = (lead**2 + sd**2) * busy + lead * sd * density
-        return Start(planned, arrival + wait, max(square - wait**2, 0.0))
+        p_busy, density = map(float, normal(np.array(lead / sd)))
+        wait = lead * p_busy + sd * density
+        mean_square = (lead**2 + sd**2) * p_busy + lead * sd * density
+        return Start(planned, arrival + wait, max(mean_square - wait**2, 0.0))
 
 
 def normal(z: Floats) -> tuple[Floats, Floats]:
@@ -48,7 +49,7 @@ def normal(z: Floats) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True, eq=False)
 class Timing:
-    """The timing of a batch, for any pattern that gives the endpoints these `passes`.
+    """The timing of a batch, for any tree that gives the endpoints these `passes`.
 
     A set-up's *load* is three numbers: its duration, the part of that in which items run, and what
     it adds to the variance of later times. `done` is the sum of the loads so far, in the last axis.
