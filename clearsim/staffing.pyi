@@ -65,7 +65,7 @@ class Breakdowns(dict[str, Any]):
         up_minutes: float | Distribution,
         down_minutes: float | Distribution,
     ) -> None:
-        """The whole station stops, by the clock. Its tasks go back to the front of the queue.
+        """Stops of the whole station, busy or idle. Its tasks go back to the front of the queue.
 
         Args:
             up_minutes: The time from a repair to the next breakdown.
@@ -82,8 +82,8 @@ class Changeover(dict[str, Any]):
         """The time that a worker needs before a task that differs from the worker's last task.
 
         Args:
-            by: The attribute in which they differ, or `stream`.
-            seconds: The worker is busy, and the task starts afterwards. A worker's first task needs
+            by: The attribute, or `stream`, in which two tasks must differ to need a changeover.
+            seconds: The changeover's time, in which the worker is busy. A worker's first task needs
                 none.
         """
 
@@ -132,8 +132,9 @@ class Deadline(dict[str, Any]):
 
         Args:
             service_level: The least share of items that are on time in the long run, over all
-                replications. Each of a list is a limit of its own.
-            per: The service level holds in each such interval of the week, by the batch's arrival.
+                replications. In a list, each entry is a limit of its own.
+            per: The length of the intervals that must each meet the service level, by time of
+                arrival.
             tolerance: How far under its target the lower end of a service level's confidence
                 interval may lie. Default: a twentieth of the late share that the target allows.
             may_close: Whether a search may leave some arrivals with nobody on duty who could serve
@@ -165,8 +166,8 @@ class Effort(dict[str, Any]):
         Args:
             screen: The replications for the first test of a plan.
             decide: The replications for a plan that may beat the best.
-            race: The replications in the search's whole sample. The final test of its plan (the
-                verdict) takes up to four times as many new ones.
+            race: The replications in the search's whole sample. If you set it, the final test of
+                the search's plan (the verdict) takes at most four times as many new ones.
         """
 
 class Empirical(Distribution):
@@ -280,11 +281,11 @@ class Load(dict[str, Any]):
         wait: str = ...,
         at: str | time | Sequence[str | time] = ...,
     ) -> None:
-        """A worker does several tasks together, as an oven does, in the time of the first.
+        """Several tasks that a worker does together, as an oven does, in the time of the first.
 
         Args:
-            up_to: The most tasks. A full load starts at once. Default: no limit.
-            wait: A smaller load starts when its oldest task has waited this long.
+            up_to: The most tasks in one load. A full load starts at once. Default: no limit.
+            wait: How long the oldest task waits before a load that is not full starts.
             at: The only times of day at which a load starts. Default: any.
         """
 
@@ -309,8 +310,8 @@ class LongRunShare(dict[str, Any]):
         """A limit on a share in the long run.
 
         Args:
-            share: A number alone is short for this.
-            per: The limit holds in each interval of this length. Default: over all of them
+            share: The limit, as a share of at most 1. A number alone is short for this.
+            per: The length of the intervals that must each keep the limit. Default: all times
                 together.
         """
 
@@ -350,18 +351,19 @@ class Model(dict[str, Any]):
         """A network of steps at stations, fed by streams and staffed by pools on shifts.
 
         Args:
-            shifts: By name. With no shifts and no patterns there is one, `always`, around the
-                clock.
-            shift_patterns: By name. Their shifts follow those of `shifts`.
+            shifts: The shifts, by name. With no shifts or patterns there is one, `always`, around
+                the clock.
+            shift_patterns: The rules that generate shifts, by name. Their shifts are listed after
+                `shifts`.
             shift_shares: Limits on the share of all workers that several patterns have together.
             pools: The kinds of worker, by name. Among idle workers with `stations`, those with
                 fewer stations get a task first, and then those listed first.
             deadlines: The times by which steps are due, by name.
-            headcount: Fixes the total of workers.
-            weeks: The length of a replication. Default: 4 after a `history`, the weeks that the
-                tables span, or else 52.
-            days: In place of `weeks`, for a one-off run: it starts empty on a Monday at 00:00, and
-                arrivals stop after this many days.
+            headcount: The exact total of workers that a plan must have. Default: any.
+            weeks: The length of a replication in weeks. Default: 4 after a `history`, the weeks
+                that the logs and forecasts span, or else 52.
+            days: The length of a one-off run in days, in place of `weeks`. It starts empty on a
+                Monday at 00:00, and arrivals stop after this many days.
             length: The length of a one-off run as a duration, such as `70m`, in place of `days`.
             start_date: The date of the first Monday. Default: the Monday after a `history`, or else
                 that of the first log's or forecast's week.
@@ -370,7 +372,7 @@ class Model(dict[str, Any]):
             warm_up: The start of the run that is left out of the figures: a duration, or a number
                 of weeks. With `auto`, all `weeks` are measured, after as much further time as the
                 model needs to reach its steady state.
-            words: Default: worker and item.
+            words: What the report calls a worker and an item of work. Default: worker and item.
             stations: The places of work, each with one queue, by name.
             resources: The things that are counted and have no shifts, such as beds, by name.
             steps: The things that are done to a batch, by name.
@@ -415,11 +417,12 @@ class OnDuty(dict[str, Any]):
         workers: int,
         hours: Window | Sequence[Window] = ...,
     ) -> None:
-        """A minimum of staff. A number is short for `workers`.
+        """A minimum number of workers on duty. A number is short for `workers`.
 
         Args:
             workers: The fewest workers who are at work, and not on a break.
-            hours: Default: whenever one of the pool's shifts could be at work.
+            hours: When the minimum applies. Default: whenever one of the pool's shifts could be at
+                work.
         """
 
 class OnTimeShare(dict[str, Any]):
@@ -430,14 +433,14 @@ class OnTimeShare(dict[str, Any]):
         per: str | None = ...,
         chance: float | None = ...,
     ) -> None:
-        """A share of items that are on time.
+        """A service level: the least share of items that must be on time.
 
         Args:
-            share: A number alone is short for this.
-            per: The limit holds in each interval of this length. Default: over all of them
+            share: The limit, as a share of at most 1. A number alone is short for this.
+            per: The length of the intervals that must each keep the limit. Default: all times
                 together.
-            chance: The level over one replication's weeks reaches the share with at least this
-                chance. Default: the limit is on the expected level.
+            chance: The least probability that the service level of one replication's weeks reaches
+                `share`. Default: the limit is on the expected service level.
         """
 
 class Optimize(dict[str, Any]):
@@ -530,29 +533,35 @@ class Pool(dict[str, Any]):
         Args:
             salary: The yearly pay of one worker on one shift. With no pay at all, the pool costs
                 nothing.
-            hourly_wage: In place of `salary`: paid for the shift's hours, with its breaks, 52 weeks
-                a year.
-            overtime_wage: For each hour worked past the end of a shift. Default: the ordinary pay
+            hourly_wage: The hourly pay, in place of `salary`. It is paid for breaks too, and for 52
+                weeks a year.
+            overtime_wage: The pay for each hour past the end of a shift. Default: the ordinary pay
                 for an hour.
-            absence: The chance that a worker misses one window of the shift.
+            absence: The chance that a worker misses one window of the shift, such as one day's
+                hours.
             shifts: The shifts or patterns on which the pool may work. Default: all.
-            fixed: By shift: workers whom no search changes. It may be a table with `shift` and
-                `workers`, or any table that `plan` takes, of which this pool's cells are fixed.
+            fixed: The numbers of workers that no search changes, by shift. It may be a table with
+                `shift` and `workers`, or any table that `plan` takes, from which this pool's
+                numbers are read.
             min_workers: The fewest workers on each of the pool's shifts.
-            max_workers: The most workers on each shift.
-            min_on_duty: The fewest at work at any time, whatever their shifts. Absence is not
-                counted.
-            max_occupancy: The most of its time on duty that the pool is busy, in the long run.
-            stations: Where they can work. The first is their own. It is short for `skills` of one
-                rank, except that idle workers take tasks in a fixed order, unless
+            max_workers: The most workers on each of the pool's shifts.
+            min_on_duty: The fewest workers at work at any time, whatever their shifts. Absence is
+                not counted.
+            max_occupancy: The largest share of its time on duty that the pool may be busy, in the
+                long run.
+            stations: The stations that the pool serves, its main one first. This is like `skills`
+                of one rank, but idle workers take tasks in a fixed order, unless
                 `model.worker_choice` says otherwise.
             skills: How the pool serves each station, in place of `stations`.
-            concurrency: The tasks that one worker does at once, each at full speed.
-            speed: Multiplies the rate; drawn once for each worker. At least 0.05.
-            secondary_speed: Multiplies the rate at every station but the first.
-            fatigue: The share of speed lost with each hour on duty, as of a task's start.
-            move_rule: Replaces the model's `move_rule` for this pool.
-            walk: The time to get from one station to another.
+            concurrency: The number of tasks that one worker does at once, each at full speed.
+            speed: A factor on the rate of work, drawn once for each worker. It is at least 0.05.
+            secondary_speed: A factor on the rate of work at every station but the first of
+                `stations`.
+            fatigue: The share of speed that a worker loses with each hour on duty, as of a task's
+                start.
+            move_rule: How these workers choose their next station. Default: the model's
+                `move_rule`.
+            walk: The time that a worker needs to get from one station to another.
         """
 
 class Randomness(dict[str, Any]):
@@ -598,15 +607,17 @@ class Resource(dict[str, Any]):
         min_count: int | None = ...,
         queue_limit: int | None = ...,
     ) -> None:
-        """Things that are counted and have no shifts: beds, lines, slots, forklifts.
+        """Things that are counted and have no shifts, such as beds, phone lines or forklifts.
 
         Args:
-            count: How many there are. A number alone is short for this.
+            count: The number of units. A number in place of the resource's settings is short for
+                this.
             yearly_cost: The yearly cost of one unit.
-            max_count: With this, a search chooses the count.
-            min_count: The fewest that it may choose. Default: 1.
-            queue_limit: A batch that would have to wait to `take` one, and finds this many waiting,
-                is turned away.
+            max_count: The most units that a search may choose. Without it, the count is not
+                searched.
+            min_count: The fewest units that a search may choose. Default: 1.
+            queue_limit: The most batches that may wait to `take` a unit. Any further one is turned
+                away.
         """
 
 class Retry(dict[str, Any]):
@@ -642,22 +653,23 @@ class Rota(dict[str, Any]):
         max_weekends: int | None = ...,
         time_limit: str = ...,
     ) -> None:
-        """Assign named people to the plan's shifts on each date, and judge that rota.
+        """The people to assign to the plan's shifts on each date, and the rules for doing so.
 
         Args:
-            people: A table with `name` and `pool`. It may have `min_hours` and `max_hours` (a week,
-                on average over the run), `shifts`, and any rule below for that person alone.
-            requests: A table with `name`, `date` and `request`, which is `leave`, `off` or `on`. It
-                may have `shift` and `weight`. Only `leave` is binding.
+            people: A table of staff, with `name` and `pool`. It may have `min_hours` and
+                `max_hours` (a week, on average over the run), `shifts`, and any of the rota's rules
+                for that person alone.
+            requests: A table of people's requests, with `name`, `date` and `request` (`leave`,
+                `off` or `on`). It may have `shift` and `weight`. Only `leave` is binding.
             grid: The sheet `rota` of an exported workbook, perhaps edited. It is checked against
                 the rules, and simulated in place of a solved rota.
             min_rest: The least time between two shifts of one person.
             max_days_in_a_row: The most consecutive days on which a person starts a shift.
-            min_days_in_a_row: The fewest such days. A stretch at either end of the rota may be
-                shorter.
+            min_days_in_a_row: The fewest consecutive working days, except at either end of the
+                rota.
             min_days_off_in_a_row: The fewest days off between two stretches of working days.
             max_weekends: The most weekends of the run in which a person starts a shift.
-            time_limit: The solver's time limit. If gaps remain, finding their causes may take as
+            time_limit: The solver's time limit. If shifts stay unfilled, finding why may take as
                 long again.
         """
 
@@ -748,10 +760,11 @@ class Skill(dict[str, Any]):
         """How a pool serves one station.
 
         Args:
-            rank: A task goes to the idle worker who ranks its station lowest, and of those to the
-                longest idle. A free worker takes from the lowest rank that has work.
-            after: A worker may take a task only once it has waited this long.
-            speed: Multiplies the pool's rate of work at this station.
+            rank: The pool's preference for this station, lowest first. A task goes to the idle
+                worker with the lowest rank for it, then to the longest idle. A free worker takes
+                the lowest rank with work.
+            after: How long a task must have waited before a worker of this pool may take it.
+            speed: A factor on the pool's rate of work at this station.
         """
 
 class Starts(dict[str, Any]):
@@ -788,22 +801,24 @@ class Station(dict[str, Any]):
         """A place of work, with one queue.
 
         Args:
-            items_per_hour: One worker's rate. It is needed only if some task here has no time of
-                its own.
-            time_factor: Multiplies each task's time, where that comes from the rate or from a
+            items_per_hour: One worker's rate of work. It is needed only if some task here has no
+                time of its own.
+            time_factor: A factor on each task's time, where that comes from the rate or from a
                 forecast. A forecast gives only the mean, so there the default is `{exponential:
                 {mean: 1}}`.
-            discipline: Replaces the model's `discipline` at this station.
-            machines: The most workers that can be busy at once.
-            breakdowns: Default: none.
-            waiting_cost: The cost of each hour that an item waits in its queue.
-            queue_limit: A batch that would have to wait, and finds this many waiting, is turned
+            discipline: The order in which this station serves its queue. Default: the model's
+                `discipline`.
+            machines: The most workers that can be busy here at once. Default: no limit.
+            breakdowns: How often the station breaks down, and for how long. Default: never.
+            waiting_cost: The cost of each hour that an item waits in this station's queue.
+            queue_limit: The longest queue allowed. A batch that would make it longer is turned
                 away.
-            preempt: A task that finds nobody free interrupts the task with the highest `priority`
-                number above its own, of equals the latest to start. That one is put back with its
-                remaining work.
-            load: Default: one task at a time.
-            changeover: Default: none.
+            preempt: Whether a task that finds nobody free interrupts one with a higher `priority`
+                number: the highest, and of equals the latest to start. That one is put back with
+                its remaining work.
+            load: How a worker does several tasks together, as an oven does. Default: one task at a
+                time.
+            changeover: The setup time between tasks of different kinds. Default: none.
         """
 
 class Step(dict[str, Any]):
@@ -832,48 +847,51 @@ class Step(dict[str, Any]):
         by: str | None = ...,
         cases: Mapping[str, Step] = ...,
     ) -> None:
-        """One thing that is done to a batch.
+        """One thing that is done to a batch, which is a group of items that arrive together.
 
         Args:
-            station: A step with no station takes no worker, and no time but its `delay_seconds`. Of
-                a list, the task joins one.
-            choose: Among a list of stations: the one with the fewest tasks, or the least work,
-                waiting and in hand. Ties go to the first. One that is down or has nobody on duty
-                comes last.
+            station: The station that does the work, or a list from which each task joins one. A
+                step with no station takes no worker, and no time but its `delay_seconds`.
+            choose: How a task picks from a list of stations: by the fewest tasks or the least work,
+                waiting and in progress. Ties go to the first. A station that is down or has nobody
+                on duty comes last.
             work_seconds: A task's work at this step, in place of the station's rate and time
                 factor.
             delay_seconds: How long a step with no station takes.
-            join: Wait for every part of the batch that will reach this step, and then happen once.
+            join: Whether the step waits for every part of the batch that will reach it, and happens
+                once.
             passes: The mean number of times that an item goes through the station. To take it from
                 the optimum of a sort-tree experiment: `{extends: sort-tree.yaml}`, with any keys to
                 override.
-            deadline: The deadline that is measured here.
-            then: Each of these steps gets all the items.
-            split: These steps share the items by a multinomial draw. The shares add up to 1.
-            wrap_up_seconds: The same worker stays busy for this long after the task. The batch
-                moves on.
-            take: The batch first waits for one unit of each of these resources in turn, by priority
-                and then by how long it has waited. Only then does its task join the queue, or its
-                delay begin. Here and in the next two, a map gives each resource's units, which go
-                together.
-            release: A unit of each goes back when this step finishes. What a batch still holds goes
-                back when it is done or leaves.
-            uses: The task starts only when a worker and a unit of each are free, and gives them
-                back at its end.
-            helpers: Stations, each of which lends a worker. The task starts when all are free, and
-                keeps them.
-            patience_seconds: The batch leaves unless this step starts within this time of reaching
-                it, its `take` included.
-            priority: Replaces the stream's `priority` at this step.
-            balk: The chance that a batch leaves at once when it finds 0, 1, 2 and so on tasks
+            deadline: The name of the deadline that this step has to meet.
+            then: The next steps, each of which gets all the items.
+            split: The next steps that divide the items at random, each with its share. These add up
+                to 1.
+            wrap_up_seconds: How long the worker stays busy after the task, while the batch moves
+                on.
+            take: The resources that the batch takes, a unit of each in turn, before its task queues
+                or its delay begins. Batches get units by priority, and then by how long they have
+                waited. For several units at once, map each resource to a number, as also in
+                `release` and `uses`.
+            release: The resources of which the batch gives back a unit when this step finishes.
+                What it still holds goes back when it is done or leaves.
+            uses: The resources that are held only during the task. It starts when a worker and a
+                unit of each are free.
+            helpers: The stations that each lend a worker for the whole task. It starts when all are
+                free.
+            patience_seconds: How long a batch waits for this step to start, its `take` included,
+                before it leaves.
+            priority: The batch's priority at this step, lowest first. Default: the stream's
+                `priority`.
+            balk: The chances that a batch leaves at once if it finds 0, 1, 2 and so on tasks
                 waiting for this step's station and `take`. The last holds for longer queues. It
                 counts as turned away.
-            each_item: Make one task for each item. The batch goes on when all are done.
-            exit: The batch's time in the system ends with this step. Later steps still hold its
-                resources.
+            each_item: Whether each item is a task of its own. The batch goes on when all are done.
+            exit: Whether the batch's time in the system ends with this step. It still holds its
+                resources at later steps.
             by: The attribute whose values `cases` names, or `stream`.
-            cases: By value: keys that replace the step's own for those batches. `then` and `split`
-                count as one key, and `null` removes a key.
+            cases: The settings that replace the step's own, for each value of the attribute `by`.
+                `then` and `split` count as one setting, and `null` removes a setting.
         """
 
 class Stream(dict[str, Any]):
@@ -967,26 +985,31 @@ class TableFile(dict[str, Any]):
         work_times: Literal["means", "totals"] | None = ...,
         held_share: float | None = ...,
     ) -> None:
-        """A path, or a map with the path under `file` and any of these settings.
+        """A table's file: a path, or a map with the path under `file` and any of these settings.
 
         Args:
-            file: CSV, TSV, xlsx or Parquet. It is unpacked if its name ends in gz, bz2, xz or zip.
+            file: A CSV, TSV, xlsx or Parquet file. It is unpacked if its name ends in gz, bz2, xz
+                or zip.
             columns: Maps a column's name to its header in the file. A time may have two: `[Date,
                 Hour]`. Several durations are added up: `work_seconds: [Talk, Hold, Wrap]`.
-            sheet: The worksheet, where several have the columns; or the file in a zip archive.
-            encoding: Such as `cp1250`. Default: what the file shows, or else Windows-1252.
-            delimiter: Default: the comma, semicolon, tab or bar that separates the headers.
+            sheet: The worksheet to read if several have the columns, or the file to read in a zip
+                archive.
+            encoding: The text encoding, such as `cp1250`. Default: what the file shows, or else
+                Windows-1252.
+            delimiter: The character between cells. Default: the comma, semicolon, tab or bar in the
+                header.
             decimal: The decimal mark, for a file in which `1,234` is ambiguous.
             date_order: The order of day, month and year, for a file in which `03/04/1999` is
                 ambiguous.
-            time_zone: Such as `Europe/Amsterdam`: the clock that the shifts follow. Times in UTC
-                need it, and times with an offset are converted to it.
+            time_zone: The time zone that the shifts follow, such as `Europe/Amsterdam`. Times in
+                UTC need it, and times with an offset are converted to it.
             total_rows: What to do with a row that is labelled Total.
-            rows: Whether each row of a log is one batch, or counts the arrivals of an interval.
-            work_times: Whether a report gives the mean work time of an interval's arrivals, or
-                their total. `means` also keeps a log's work times that lie far above the others.
-            held_share: The share of calls over which a report averages its hold time: 1 for all of
-                them.
+            rows: Whether a log's row is a batch (items that arrive together) or an interval's
+                count.
+            work_times: Whether a table of intervals gives the mean work time of their arrivals, or
+                the total. `means` also keeps a log's work times that lie far above the others.
+            held_share: The share of calls over which a phone system's report averages hold time: 1
+                for all.
         """
 
 class Triangular(Distribution):
@@ -1049,11 +1072,11 @@ class Word(dict[str, Any]):
         one: str,
         many: str | None = ...,
     ) -> None:
-        """A noun. A single word is short for `one`.
+        """A noun for the report, in both of its forms. A single word is short for `one`.
 
         Args:
-            one: The singular.
-            many: The plural. Default: the singular with an s.
+            one: The noun's singular.
+            many: The noun's plural. Default: the singular with an s.
         """
 
 class Words(dict[str, Any]):
@@ -1066,6 +1089,6 @@ class Words(dict[str, Any]):
         """What the report and the workbook call things.
 
         Args:
-            worker: Such as agent or nurse.
-            item: Such as call or patient.
+            worker: The word for a worker, such as agent or nurse.
+            item: The word for an item of work, such as call or patient.
         """

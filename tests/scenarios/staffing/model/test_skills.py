@@ -175,9 +175,7 @@ def test_a_dated_shift_works_and_is_paid_on_its_dates_alone():
 
 @pytest.mark.slow
 def test_temporary_staff_are_hired_for_the_peak_week_alone():
-    plan = clearsim.run(
-        EXPERIMENTS / "peak-week.yaml", overrides={"optimize.budget": {"decide": 4, "race": 8}}
-    ).plan
+    plan = clearsim.run(EXPERIMENTS / "peak-week.yaml").plan
     assert plan.query("pool == 'temps' and workers > 0")["shift"].tolist() == ["week3"]
 
 
