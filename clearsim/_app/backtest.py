@@ -77,6 +77,8 @@ def sweep_of_origins(
         assert isinstance(experiment, Experiment)
         dates = choose_origins(_site(experiment), count, step)
     if experiment.optimize and not experiment.optimize.budget and experiment.budget.race:
+        # Each origin is a search, so halve `decide` (the replications for a promising plan) and
+        # quarter `race` (the search's whole sample).
         usual = experiment.budget
         smaller = {"decide": -(-usual.decide // 2), "race": max(usual.race // 4, _LEAST_RACE)}
         document = document.with_value("optimize.budget", smaller, "")

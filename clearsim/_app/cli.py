@@ -298,7 +298,7 @@ def backtest(
     from clearsim._app.backtest import sweep_of_origins
 
     document, as_sweep = _document(file, assignments), partial(sweep_of_origins, origins, step)
-    _finish(run_document(document, out, jobs, scheduler, force, True, as_sweep))
+    _finish(run_document(document, out, jobs, scheduler, force, progress=True, prepare=as_sweep))
 
 
 @_command

@@ -113,6 +113,7 @@ def save(found: Comparison, out: Path | None) -> tuple[Stored, Path, Path]:
     numbered = (f"{out.stem}-report-{number}.html" for number in itertools.count(2))
     names = itertools.chain(["report.html", f"{out.stem}-report.html"], numbered)
     pages = map(out.with_name, names)
+    # Take the first name that is free, or that holds an earlier report on this same table.
     page = next(it for it in pages if not os.path.lexists(it) or files.page_owner(it) == owner)
     summary = found._page  # noqa: SLF001
     write_page(page, summary, belongs_to=owner)
@@ -153,10 +154,11 @@ def _side_by_side(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     """Tabulate the cells that differ. Rows are matched by the shortest unique prefix of columns."""
     if len(tables) < 2 or len({tuple(table.columns) for table in tables.values()}) > 1:
         return pd.DataFrame()
+    # The run's label becomes column 0, under a name that no table can be expected to have.
     stacked = pd.concat(tables, names=["\0run"]).reset_index(level=0)
     columns = list(stacked.columns)
     unique = (n for n in range(2, len(columns)) if not stacked.duplicated(columns[:n]).any())
-    keys = columns[1 : next(unique, 1)]
+    keys = columns[1 : next(unique, 1)]  # empty if no prefix identifies the rows of a run
     if not keys:
         return pd.DataFrame()
     order = stacked[keys].drop_duplicates().set_index(keys).index

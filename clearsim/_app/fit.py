@@ -123,7 +123,7 @@ def _with_base_settings(log: TableFile, old: dict[str, Any]) -> TableFile:
     try:
         with notes.collecting():
             read_log(found, for_fit=True)
-    except InputError:
+    except InputError:  # If it is the base's own file, keep the settings and let the fit report it.
         with suppress(InputError):
             if parse(TableFile, table).file != log.file:  # another export, with other headers
                 return log
@@ -165,6 +165,7 @@ def _outdated_rates(base: Path, changes: dict[str, Any]) -> dict[str, Any]:
     with notes.collecting() as issued, suppress(InputError):  # A run will report the base's errors.
         build(parse(Model, open_document({"extends": base, "model": changes}, {}).data["model"]))
     stations: dict[str | int, dict[str | int, None]] = {}
+    # Such a note's key is ("model", "stations", the station's name, the setting).
     for key in (note.key for note in issued if note.unused and note.key[1] == "stations"):
         if key[3:] in (("items_per_hour",), ("time_factor",)):
             stations.setdefault(key[2], {})[key[3]] = None

@@ -145,6 +145,7 @@ def _chart(sheet: Any, table: pd.DataFrame) -> None:
 
     chart = drawn(LineChart(), "arrivals", "staff_on_duty")
     shares = drawn(LineChart(), "service_level")
+    # openpyxl draws a second axis if it has its own id. Crossing at "max" puts it on the right.
     shares.y_axis.axId, shares.y_axis.crosses, shares.y_axis.number_format = 200, "max", "0%"
     shares.y_axis.majorGridlines = None
     chart += shares
@@ -195,7 +196,7 @@ def _write(
     formats: Sequence[str | None] = (),
 ) -> Any:
     taken = {title.casefold() for title in book.sheetnames}
-    short = name[: _LONGEST_TITLE - 4]
+    short = name[: _LONGEST_TITLE - 4]  # This leaves room for a number that makes it unique.
     titles = (f"{short} {at}" if at > 1 else short for at in range(1, 999))
     sheet = book.create_sheet(next(title for title in titles if title.casefold() not in taken))
     sheet.freeze_panes = "A2"

@@ -42,6 +42,7 @@ class Document:
                 key == ["sweep"] and parts[0] not in ("sample", "cases", "together")
             )
             names = node if isinstance(node, dict) else {}
+            # Take the longest name that the data has. A new name is one part, or all that remain.
             matches = [n for n in range(len(parts), 0, -1) if ".".join(parts[:n]) in names]
             length = matches[0] if matches else len(parts) if takes_rest else 1
             name, parts = ".".join(parts[:length]), parts[length:]
@@ -67,6 +68,7 @@ class Document:
             data = _replaced(self.data, key, value, 0)
         except InputError as error:
             raise InputError(error.cause, error.key, place) from None
+        # Forget where the old value was written. The maps around it keep their own places.
         places = {k: where for k, where in self.places.items() if k[: len(key)] != key}
         overridden = {key[:depth]: place for depth in range(1, len(key) + 1)}
         return Document(data, Places(overridden | places))
@@ -162,6 +164,7 @@ def _extended(
 
 
 def _merged(base: object, override: Any) -> Any:
+    """Merge maps at every depth. Any other value replaces the base's, and None clears its key."""
     if not isinstance(override, dict) or not isinstance(base, dict):
         return override
     merged = base | {name: _merged(base.get(name), item) for name, item in override.items()}

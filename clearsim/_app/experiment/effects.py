@@ -25,6 +25,7 @@ def require_an_effect(overridden: Mapping[Key, str], runs: Sequence[Validated]) 
             cause = "this has no effect: the sweep replaces it at every point. Change the sweep."
             raise InputError(cause, key, place)
     swept = {key: place for run in runs for key, place in run.swept.items()}
+    # A place is `file:line`. A result folder's copy of a sweep must still run, so it is exempt.
     swept = {key: at for key, at in swept.items() if not is_stored(Path(at.rpartition(":")[0]))}
     for key, place in {**overridden, **swept}.items():
         with_key = (run.notes for run in runs if value_at(run.data, key) is not None)

@@ -110,7 +110,7 @@ def prepare(document: Document, digest: str = "") -> Experiment:
 
 def _budget(usual: Budget, optimize: Optimize | None) -> Budget:
     """Apply `optimize.budget` to the usual sample sizes. `settle` caps that of the final test."""
-    if not (optimize and optimize.budget and usual.race):
+    if not (optimize and optimize.budget and usual.race):  # `race` is 0 if nothing is random.
         return usual
     given = optimize.budget.model_dump(exclude_none=True)
     budget = replace(usual, **given)
@@ -225,6 +225,7 @@ def _scenario(document: Document, keys: Keys, request: Request) -> Adapter:
 
 
 def _named_metrics(keys: Keys, goal: Goal) -> list[tuple[str, Key]]:
+    """List the metrics that the experiment names, each with the key at which to report an error."""
     named: list[tuple[str, Key]] = [(name, ("at_most", name)) for name in keys.at_most]
     named += [(name, ("at_least", name)) for name in keys.at_least]
     if keys.optimize:
@@ -271,12 +272,12 @@ def _sampler(optimize: Optimize | None, named: object, adapter: Adapter) -> "Sam
         kind = BUILT_IN.get(optimize.optimizer)
         if optimize.optimizer in ("auto", "mip"):
             if not optimize.objectives:
-                return SamplerChoice(None, _parameters(options))
+                return SamplerChoice(None, _parameters(options))  # None is the default search.
             kind = BUILT_IN["scatter"]
         elif kind is None:
             source = reference(named, "clearsim.optimizers", ("auto", *BUILT_IN, "mip"))
             kind = _load_subclass(source, BaseSampler, "optuna.samplers.BaseSampler")
-    try:
+    try:  # Check that the sampler accepts these options, without constructing it.
         seed = {"seed": 0} if "seed" in inspect.signature(kind).parameters else {}
         inspect.signature(kind).bind(**(seed | options))
     except TypeError as error:

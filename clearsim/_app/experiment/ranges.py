@@ -40,14 +40,14 @@ class Choices:
     def distribution(self) -> "BaseDistribution":
         from optuna.distributions import CategoricalDistribution
 
-        return CategoricalDistribution([self.parameter(at) for at in self.validated()])
+        return CategoricalDistribution([self.parameter(at) for at in self.validated_positions()])
 
     def parameter(self, position: float) -> Any:
         value = self.value(position)
         return value if type(value) in (int, float) else as_json(value).strip('"')
 
     def position(self, parameter: Any) -> float:
-        return [self.parameter(at) for at in self.validated()].index(parameter)
+        return [self.parameter(at) for at in self.validated_positions()].index(parameter)
 
     def value(self, position: float) -> Any:
         return self.values[int(position)]
@@ -59,7 +59,7 @@ class Choices:
     def nearest_validated(self, position: float) -> float:
         return position
 
-    def validated(self) -> list[float]:
+    def validated_positions(self) -> list[float]:
         """Give the positions that are validated before a search."""
         return list(range(len(self.values)))
 
@@ -78,7 +78,7 @@ class Numbers:
     def distribution(self) -> "BaseDistribution":
         from optuna.distributions import FloatDistribution, IntDistribution
 
-        low, high = self.validated()[:2]
+        low, high, _ = self.validated_positions()
         if self.interval.whole:
             return IntDistribution(int(low), int(high), log=self.interval.log)
         return FloatDistribution(low, high, log=self.interval.log)
@@ -93,21 +93,22 @@ class Numbers:
         return f"{position:f}".rstrip("0").rstrip(".") + self.unit if self.unit else position
 
     def first(self, in_file: object) -> float:
-        low, high, middle = self.validated()
+        low, high, middle = self.validated_positions()
         is_duration = self.unit and isinstance(in_file, str | int | float)
         number = _in_unit(in_file, self.unit) if is_duration else in_file
         if isinstance(number, int | float) and low <= number <= high:
             return self.position(number)
         return middle
 
-    def validated(self) -> list[float]:
+    def validated_positions(self) -> list[float]:
         """Give the positions that are validated before a search: both ends, then the middle."""
         start, end = self.interval.start, self.interval.to
         ends = [math.ceil(start), math.floor(end)] if self.interval.whole else [start, end]
         return [*ends, self.position(min(self.interval.at(0.5), ends[1]))]
 
     def nearest_validated(self, position: float) -> float:
-        nearest = min(self.validated(), key=lambda it: abs(it - position))
+        """Round to an end or the middle of the range. A whole number is kept as it is."""
+        nearest = min(self.validated_positions(), key=lambda it: abs(it - position))
         return position if self.interval.whole else nearest
 
     def whole(self) -> "Numbers":
@@ -124,7 +125,8 @@ def read_range(given: object) -> Choices | Numbers:
     unit = found[1] if (found := _DURATION.fullmatch(str(given.get("to")))) else ""
     ends = {end: _in_unit(given[end], unit) for end in ("from", "to") if unit and end in given}
     numbers = Numbers(parse(PricedInterval, given | ends), unit)
-    if numbers.validated()[0] > numbers.validated()[1]:
+    low, high, _ = numbers.validated_positions()
+    if low > high:
         raise InputError("there is no whole number in this range.")
     return numbers
 

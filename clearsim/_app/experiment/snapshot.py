@@ -117,6 +117,7 @@ def map_leaves(value: Any, change: Callable[[Any], object]) -> Any:
 
 
 def _leaves(value: Any, key: str = "", into_lists: bool = True) -> Iterator[tuple[str, Any]]:
+    """Give each leaf with its dotted key. Unless `into_lists`, a list with no map is one leaf."""
     is_nested = isinstance(value, list) and (into_lists or any(isinstance(v, dict) for v in value))
     if value and (isinstance(value, dict) or is_nested):
         for name, item in value.items() if isinstance(value, dict) else enumerate(value):

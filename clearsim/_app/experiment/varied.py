@@ -57,6 +57,8 @@ class Varied(
     contract.WritesSummary,
     contract.Scenario,
 ):
+    """A scenario whose plan also picks a variant, to which it passes the work on that plan."""
+
     def __init__(
         self, document: Document, request: Request, make: Callable[[Any, Request], Adapter]
     ) -> None:
@@ -68,6 +70,7 @@ class Varied(
             if isinstance(allowed, Numbers) and self._refuses_fractions(key, allowed):
                 self._ranges[key] = allowed.whole()
         self._start = tuple(it.first(document.value(key)) for key, it in self._ranges.items())
+        # A scenario with nothing to search refuses a search with an error at the key `optimize`.
         self._settings_only = self._refused_at(self._start) == ("optimize",)
         self._base = self._built(self._start)
         repeat(self._base.notes)
@@ -86,8 +89,8 @@ class Varied(
 
     def _refuses_fractions(self, key: str, allowed: Numbers) -> bool:
         """Say whether the setting takes whole numbers only, by trying a value that is not one."""
-        lowest = {name: it.validated()[0] for name, it in self._ranges.items()}
-        fractional = lowest | {key: allowed.interval.at(1 / math.pi)}
+        lowest = {name: it.validated_positions()[0] for name, it in self._ranges.items()}
+        fractional = lowest | {key: allowed.interval.at(1 / math.pi)}  # an irrational share
         is_refused = self._refused_at(tuple(fractional.values())) == ("optimize", "vary", key)
         return is_refused and float(lowest[key]).is_integer() and not allowed.interval.whole
 
@@ -103,7 +106,8 @@ class Varied(
     def _variants_along(self, key: str) -> list[Positions]:
         """Vary one setting over its choices, or its ends and middle, with the others unchanged."""
         first = dict(zip(self._ranges, self._start, strict=True))
-        return [tuple((first | {key: it}).values()) for it in self._ranges[key].validated()]
+        positions = self._ranges[key].validated_positions()
+        return [tuple((first | {key: it}).values()) for it in positions]
 
     def _checked_facts(self) -> Facts:
         """Validate each setting along its range. Give the facts of a variant, random if any is."""
@@ -138,6 +142,7 @@ class Varied(
             for key, value in values.items():
                 changed = self._document.key(key)
                 shared = min(len(changed), len(error.key))
+                # One key must lie within the other, and share more than the leading `model`.
                 if shared > 1 and changed[:shared] == error.key[:shared]:
                     cause = f"{error.cause} (At {as_json(value)}.)"
                     raise InputError(cause, ("optimize", "vary", key)) from None
@@ -160,6 +165,7 @@ class Varied(
         return positions, {name: it for name, it in params.items() if name not in self._ranges}
 
     def _with_cost(self, plan: VariedPlan, outcome: Outcome) -> Outcome:
+        """Add the yearly price of the varied settings to a replication's costs."""
         prices = [allowed.price for allowed in self._ranges.values()]
         if not any(prices):
             return outcome
@@ -198,6 +204,7 @@ class Varied(
                 widest = {name: _wider(widest[name], other.ranges[name]) for name in widest}
         pairs = zip(ranges.items(), self._start, strict=True)
         first = {key: allowed.parameter(position) for (key, allowed), position in pairs}
+        # A scenario that suggests no start begins at the middle of each of its ranges.
         lattice = Lattice(own.ranges)
         return replace(
             own,
@@ -210,6 +217,7 @@ class Varied(
         )
 
     def _step_costs(self) -> dict[str, float]:
+        """Give what one unit more of each whole-number setting adds to the objective."""
         if "total_cost" not in self._request.goal.minimize:
             return {}
         numbers = ((key, it) for key, it in self._ranges.items() if isinstance(it, Numbers))

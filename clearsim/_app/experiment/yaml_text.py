@@ -135,7 +135,7 @@ class _Reader:
             # Two values may be meant in a list, but not in a map or if the second starts with 0.
             if rest[0][1] == "0" or unclosed.rfind("{") > unclosed.rfind("["):
                 raise self._error(node, cause)
-            if re.search(r"\d, \d", line):
+            if re.search(r"\d, \d", line):  # Other values on this line have a space between them.
                 note(cause, self._place(node))
 
     def _place(self, node: Any) -> str:

@@ -100,8 +100,8 @@ def plain_label(run: RunRecord) -> str:
 
 
 def _name(run: RunRecord, noun: str) -> str:
-    is_numbered = noun == "point" and "case" not in run.swept
-    return f"The point with {plain_label(run)}" if is_numbered else plain_label(run)
+    is_unnamed = noun == "point" and "case" not in run.swept
+    return f"The point with {plain_label(run)}" if is_unnamed else plain_label(run)
 
 
 def _service_lost(runs: list[RunRecord], best: RunRecord) -> str:
@@ -158,6 +158,7 @@ def overview(
 ) -> Section:
     """Tabulate the runs, named by `labels`. The responses come first, then other metrics."""
     parts, varying = cost_parts(runs), varying_metrics(runs)
+    # The others are the cost's varying parts if it has several, or with none, all varying metrics.
     others = [name for name in parts if name in varying and len(parts) > 1] if parts else varying
     shown = list(dict.fromkeys([*responses, *others]))[: max(len(responses), _COLUMNS)]
     means = {name: [mean_text(run, name) for run in runs] for name in shown}

@@ -112,6 +112,8 @@ def _cost_charts(points: list[RunRecord]) -> Iterator[Section]:
 
 
 def _metric_charts(points: list[RunRecord], leading: list[str]) -> Iterator[Section]:
+    """Chart each metric against the main key, with a curve for each combination of the other keys.
+    If the curves would be too many, or single points, make a scatter plot against each key."""
     if not points:
         return
     names = list(dict.fromkeys([*leading, *comparing.varying_metrics(points)]))
@@ -149,7 +151,7 @@ def _trace(points: Sequence[RunRecord], metric: str, key: str) -> dict[str, Any]
     found = [point.estimate(metric) for point in ordered]
     means, widths = np.array(found).reshape(-1, 2).T
     bars = figures.error_bars(widths)
-    if metric.startswith(_SHARES):
+    if metric.startswith(_SHARES):  # Keep the error bars between 0 and 1.
         above, below = np.minimum(widths, 1 - means), np.minimum(widths, means)
         bars |= {"array": above, "arrayminus": below, "symmetric": False}
     return {

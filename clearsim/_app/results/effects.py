@@ -56,7 +56,8 @@ def effects(
         for contrast in contrasts:
             if weights := _weights(measured, contrast):
                 names = [name for change in contrast for name in change.names()]
-                rows.append((response, *[*names, "", ""][:4], *_estimate(weights, response, level)))
+                labels = [*names, "", ""][:4]  # A main effect has no second key and change.
+                rows.append((response, *labels, *_estimate(weights, response, level)))
     columns = _LABEL_COLUMNS | {"effect": "float64", "half_width": "float64"}
     return pd.DataFrame(rows, columns=list(columns)).astype(columns)
 
@@ -84,7 +85,11 @@ def _weights(points: Sequence[RunRecord], contrast: Sequence[_Change]) -> dict[R
 
 
 def _estimate(weights: dict[RunRecord, float], response: str, level: float) -> tuple[float, float]:
-    """Return a contrast's mean and half-width. Points with one seed are paired by replication."""
+    """Return a contrast's mean and half-width. Points with one seed are paired by replication.
+
+    Seeds are independent, so their variances add, and the fewest degrees of freedom are used. A
+    point with nothing random has one value, which is repeated for each replication.
+    """
     by_seed = defaultdict[object, list[RunRecord]](list)
     for point in weights:
         by_seed[point.facts.get("seed")].append(point)

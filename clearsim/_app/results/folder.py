@@ -134,6 +134,7 @@ class Folder:
         """Give the folder in which the caller writes the run and then calls `finish`.
 
         That is this folder if it is new or the run resumes, and otherwise a hidden subfolder.
+        `force` starts afresh, unless it resumes an interrupted replacement or forced run.
         """
         record, staged = self.record(), self._replacement()
         pending = staged.record()
@@ -185,6 +186,7 @@ class Folder:
         record, names = self.record(), list(tables)
         assert record
         checked = [SUMMARY, *(f"{name}.parquet" for name in names)]
+        # Drop the tables that this run did not write. The cache stays only if work remains.
         stale = [name for name in record.files if name.endswith(".parquet") or name == CACHE]
         listed = {name: digest for name, digest in record.files.items() if name not in stale}
         listed |= {name: hashed(self.path / name) for name in checked}
@@ -240,6 +242,7 @@ class Folder:
         if (record := self.record()) is None:
             return self._has_clearsim_tables() and (name == RECORD or files.is_by_clearsim(path))
         digest = record.owned().get(name)
+        # A changed table or summary counts as damaged. Any other changed file is now the user's.
         if digest and not name.endswith((".parquet", SUMMARY)):
             return hashed(path) == digest
         return name == RECORD or digest is not None
@@ -281,6 +284,7 @@ class Folder:
         self._check_replaceable(name for name in differing if not name.startswith(f"{INPUTS}/"))
         stale = [name for name in (old.owned() if old else ()) if self._owns(name)]
         new = replace(new, files={moves.get(name, name): it for name, it in new.files.items()})
+        # Until the links are made, the record lists both runs' files, so either may be replaced.
         old_and_new = dict.fromkeys([*stale, *moves.values()], "")
         replace(new, finished=False, files=old_and_new).write(self.path)
         for name, target in moves.items():

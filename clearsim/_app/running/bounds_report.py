@@ -35,7 +35,7 @@ def table(experiment: Experiment, evaluation: Evaluation, verdict: Verdict) -> p
             is_feasible = keeps(experiment.goal.always, dict(bound_metrics.items()))  # type: ignore[arg-type]
         value = math.nan if bound.status == "infeasible" else bound.value
         excess, margin = cost - value, cost_margin
-        if bound.excess:
+        if bound.excess:  # The bound has a paired estimate of how far the plan's cost is above it.
             excess, margin = bound.excess
             value = max(cost - excess - math.hypot(margin, cost_margin), 0.0)
         rows.append({
@@ -68,7 +68,7 @@ def claim(tables: Tables) -> str:
     best = bounds.sort_values("gap_high").iloc[0]
     if best["gap_high"] > _WIDEST_USEFUL_GAP:
         return ""
-    share = math.ceil(1000 * max(best["gap_high"], 0) - 1e-6) / 1000
+    share = math.ceil(1000 * max(best["gap_high"], 0) - 1e-6) / 1000  # rounded up to 0.1%
     condition = f", if {best['assumes']}" if best["assumes"] else ""
     amount = f"more than {share:.1%} " if share else ""
     return f"No plan is {amount}cheaper{condition}."

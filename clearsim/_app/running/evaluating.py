@@ -41,14 +41,17 @@ class Rival(NamedTuple):
 def evaluate(runner: Runner, decision: Decision, folder: Folder) -> tuple[Verdict, Evaluation]:
     """Return the plan's verdict and figures.
 
-    A plan from a search has its verdict already. A given one is judged on the reported
-    replications, unless its limits need longer ones.
+    A plan from a search has its verdict already. A solved or changed one is tested on replications
+    of its own. A given one is judged on the reported replications, unless its limits need another
+    run length: `judged_length` is that length, as a multiple of the reported one.
     """
     experiment, goal = runner.experiment, runner.experiment.goal
     facts, fixed = experiment.scenario.facts, experiment.replications
     certificate = Certificate(goal, is_found=experiment.optimize is not None)
     cap = most_replications(goal, decision.budget) if facts.is_random else 1
     if fixed and not certificate.is_found:
+        # The test may exceed the user's number of replications, up to `spare`, but only if that
+        # many are enough to confirm the limits.
         spare = decision.budget.spare if decision.budget.spare >= certificate.fewest() else 0
         cap = min(cap, max(math.ceil(fixed.max / facts.judged_length), spare))
     tested = decision.search.tested if decision.search and not decision.is_changed else None
@@ -64,7 +67,7 @@ def evaluate(runner: Runner, decision: Decision, folder: Folder) -> tuple[Verdic
             early_test = certificate.sequential(replications.gather, cap, replications.fewest)
         evaluation = replications.complete()
     reported = _evidence(runner, evaluation)
-    if early_test:
+    if early_test:  # Restate it on all the reported replications, which may now be more.
         tested = certificate.extended(early_test, reported)
     verdict, evidence, _ = tested or certificate.fixed(reported, simulate_more, cap)
     if decision.failure:
@@ -93,15 +96,19 @@ def _with_alternatives(runner: Runner, decision: Decision, evaluation: Evaluatio
     keys = [key for key in plans if not isinstance(key, Neighbor)]
     found = _simulated(runner, [plans[key] for key in keys], "report", range(reported))
     evidence = {key: sum(batches, Evidence({})) for key, batches in zip(keys, found, strict=True)}
-    verdicts = {key: LimitTest(goal, it, False, RISK).verdict() for key, it in evidence.items()}
+    verdicts = {
+        key: LimitTest(goal, it, promised=False, risk=RISK).verdict()
+        for key, it in evidence.items()
+    }
     neighbors = [key for key in plans if isinstance(key, Neighbor)]
     if neighbors and not decision.is_out_of_time():
+        # `decide` counts the search's runs. Convert it to replications of the reported length.
         usual = int(budget.decide * scenario.facts.judged_length / budget.parts)
         numbers = range(min(max(usual, _FEWEST_PAIRED), reported))
         paired = [decision.plan, *map(plans.get, neighbors)]
         of_plan, *found = _simulated(runner, paired, "report", numbers, decision.deadline)
         critical = decision.search.critical[:_CRITICAL_RUNS] if decision.search else []
-        by_run = list(runner.simulate((paired, batch) for batch in critical))
+        by_run = list(runner.simulate((paired, batch) for batch in critical))  # [run][plan]
         for at, (key, batches) in enumerate(zip(neighbors, found, strict=True), 1):
             evidence[key] = sum(batches, Evidence({}))
             verdict = paired_verdict(goal, _evidence(runner, evaluation), of_plan, batches)

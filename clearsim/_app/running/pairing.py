@@ -2,7 +2,8 @@
 
 A neighbor's figure is estimated as the chosen plan's plus their paired difference on common random
 numbers, which is far more precise than its few replications alone. It breaks a limit only if that
-estimate is past the target, and the difference is statistically significant.
+estimate is past the target, and the difference is statistically significant. A limit that applies
+to every replication is instead broken if the neighbor keeps it less often than the plan does.
 """
 
 from collections.abc import Sequence
@@ -39,13 +40,17 @@ def paired_verdict(
     `overall` has all the plan's replications. The other two have the batches that both plans ran.
     """
     plan, neighbor = (sum(batches, Evidence({})) for batches in (of_plan, of_neighbor))
-    verdict, broken = LimitTest(goal, neighbor, False, RISK).verdict(), []
+    verdict, broken = LimitTest(goal, neighbor, promised=False, risk=RISK).verdict(), []
     levels = {level.name: level for level in goal.service_levels}
-    named = {goal.terms_of(it).name or it: {it: bound} for it, bound in goal.always.items()}
+    # `goal.always` has the bounds for every replication. A verdict lists each by its display name.
+    bounds_by_name = {
+        goal.terms_of(it).name or it: {it: bound} for it, bound in goal.always.items()
+    }
     for limit in verdict.limits:
         if limit.kind == ALWAYS:
-            always = named.get(limit.limit, goal.to_prove)
-            if limit.estimate < keeps(always, plan.metrics).mean():
+            # The one entry with another name is the joint test of the bounds in `goal.to_prove`.
+            bounds = bounds_by_name.get(limit.limit, goal.to_prove)
+            if limit.estimate < keeps(bounds, plan.metrics).mean():
                 broken.append(limit)
         elif limit.kind in (MEAN, AT_LEAST):
             changes = (neighbor.values(limit.limit) - plan.values(limit.limit))[:, None]
@@ -53,7 +58,7 @@ def paired_verdict(
             sign = 1 if limit.kind == MEAN else -1
             if _worst_miss(sign * (figure - limit.target), sign * changes) is not None:
                 broken.append(limit._replace(estimate=float(figure[0])))
-        else:
+        else:  # a service level or an occupancy, which is judged in each time interval
             name = limit.limit
             more_late = _late_shares(of_neighbor, name) - _late_shares(of_plan, name)
             broken += _broken_level(limit, levels[name], overall.service[name], more_late)
@@ -66,6 +71,7 @@ def on_critical_runs(
     """Return the limits of 0 that the neighbor breaks in more critical replications than the plan.
 
     Those are the replications that came closest to failing in the search. They show rare failures.
+    Only `goal.to_prove` is tested: the bounds on every replication that are not presumed to hold.
     """
     found, count = [], len(of_plan)
     for name in (name for name, bound in goal.to_prove.items() if bound <= 0):
@@ -74,8 +80,12 @@ def on_critical_runs(
             for runs in (of_plan, of_neighbor)
         )
         if by_neighbor > by_plan:
-            kept = 1 - by_neighbor / count
-            found.append(LimitVerdict(name, CRITICAL, 0, kept, 0, 1, count, Finding.TOO_CLOSE))
+            # These replications are not a random sample, so the interval is all of 0 to 1.
+            limit = LimitVerdict(
+                name, CRITICAL, target=0, estimate=1 - by_neighbor / count, low=0, high=1,
+                replications=count, verdict=Finding.TOO_CLOSE,
+            )  # fmt: skip
+            found.append(limit)
     return tuple(found)
 
 
@@ -103,7 +113,7 @@ def _worst_miss(misses: Floats, changes: Floats) -> int | None:
     """Give the index of the largest miss, among those whose `changes` are significantly above 0."""
     count, is_missed = len(changes), misses > 0
     margin = np.zeros(len(misses))
-    if count > 1 and is_missed.any():
+    if count > 1 and is_missed.any():  # a one-sided t test, with Bonferroni's correction
         quantile = t_quantile(count - 1, 1 - 2 * RISK / np.count_nonzero(is_missed))
         margin = quantile * changes.std(axis=0, ddof=1) / np.sqrt(count)
     is_harmed = is_missed & (changes.mean(axis=0) > margin)

@@ -44,6 +44,7 @@ class Replications:
     def fewest(self) -> int:
         """The fewest replications. A long one counts as several, unless rare events drive costs."""
         budget, facts = self._decision.budget, self._experiment.scenario.facts
+        # A reported replication is as long as this many of the search's short runs.
         counts_as = 1 if facts.has_rare_costs else budget.parts / facts.judged_length
         return min(max(math.ceil(FEW_RUNS / max(counts_as, 1)), _FEWEST), max(budget.race, _FEWEST))
 
@@ -54,13 +55,13 @@ class Replications:
     def complete(self) -> Evaluation:
         """Run as many more as the experiment asks for, or else as its figures need."""
         wanted, decision = self._experiment.replications, self._decision
-        if wanted is None:
+        if wanted is None:  # Double the sample until it is precise, at its cap, or out of time.
             cap = min(decision.budget.race, _DEFAULT_CAP)
             while len(self._rows) < self.fewest or not (
                 len(self._rows) >= cap or self._meets_default_precision() or decision.failure
             ):
                 size = max(min(2 * len(self._rows), cap), self.fewest)
-                if any(
+                if any(  # `_run` is lazy, so this simulates and checks the time after each one.
                     decision.is_out_of_time() and len(self._rows) > 1
                     for _ in self._run(range(len(self._rows), size))
                 ):
@@ -82,6 +83,7 @@ class Replications:
         )
 
     def _run(self, numbers: range) -> Iterable[Outcome]:
+        """Simulate and record these replications, one each time that the caller iterates."""
         observed = self._runner.observe(self._decision.plan, numbers)
         for number, (outcome, tasks) in zip(numbers, observed, strict=False):
             if self._rows and outcome.metrics.keys() != self._rows[0].keys():

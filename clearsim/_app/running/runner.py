@@ -70,8 +70,9 @@ class Runner:
             quickest = min(quickest, time.monotonic() - began)
             if quickest * budget.parts < _SLOW_SECONDS / 10:
                 break
+            # The first run counts as 0 s, so that compiling does not start worker processes.
             self._record_time(quickest * number)
-        return quickest * budget.parts
+        return quickest * budget.parts  # The timed run is one of `parts` in a full replication.
 
     def needs_pace(self) -> bool:
         """Say whether to time the model: its budget is the default, or there is a time limit."""
@@ -118,6 +119,7 @@ class Runner:
             self._may_use_processes, self._processes = False, processes(self.machine.jobs)
             self._stack.callback(self._processes.shutdown, kill_workers=True)
             snapshot, digest = self.experiment.snapshot, self.experiment.digest
+            # A job of no replications makes a process load the experiment ahead of its work.
             opening = (simulator.outcomes, snapshot, digest, None, range(0))
             self._starting = [self._processes.submit(*opening) for _ in range(self.machine.jobs)]
 

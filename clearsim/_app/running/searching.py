@@ -53,7 +53,7 @@ def search(
     assert optimize and choice
     progress.announce("Finding first plans")
     space = scenario.search_space(experiment.plan)
-    given = space.starts[0] if experiment.plan and space.starts else None
+    given = space.starts[0] if experiment.plan and space.starts else None  # the user's plan
     if given and optimize.max_changes is not None:
         space = near(space, given, optimize.max_changes)
     if experiment.goal.sign < 0:  # The surrogate model assumes that more staff lowers a figure.
@@ -61,7 +61,7 @@ def search(
     if neighbor and (start := _nearest_in(space, neighbor)):
         space = replace(space, starts=[*space.starts[:1], start, *space.starts[1:]])
     lattice = Lattice(space.ranges)
-    starts = space.starts or [lattice.params(lattice.top // 2)]
+    starts = space.starts or [lattice.params(lattice.top // 2)]  # the middle of each range
 
     def rivals(best: Params) -> list[Params]:
         """Give the plans that seemed better than `best` while its lower bounds were computed."""
@@ -112,9 +112,9 @@ def search(
             patience,
             deadline,
             given,
-            bool(space.starts) or is_slow,
-            rivals if experiment.request.bounds else lambda _: (),
-            testing,
+            has_good_starts=bool(space.starts) or is_slow,
+            rivals=rivals if experiment.request.bounds else lambda _: (),
+            on_verdict=testing,
         ).run()
     return found, budget, space.obstacle
 

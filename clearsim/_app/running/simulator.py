@@ -44,7 +44,8 @@ class Simulator:
         self._locks: dict[Sample, threading.Lock] = {}
 
     def run(self, plans: Sequence[Any], batch: RunBatch) -> list[Evidence]:
-        """Simulate each plan on a batch of replications. A search keeps only the goal's metrics."""
+        """Simulate each plan on a batch of replications. A search keeps only the goal's metrics,
+        with their slacks (`MARGIN`) and, for ratios, their denominators (`WEIGHT`)."""
         outcomes: list[list[Outcome]] = [[] for _ in plans]
         has_short_runs = self._scenario.facts.budget.parts > 1
         if has_short_runs and self._paths and not (batch.first.short or batch.is_kept):
@@ -69,6 +70,7 @@ class Simulator:
         return self._scenario.draw(Replication(seeds, short))
 
     def _cached_path(self, sample: Sample) -> Any:
+        """Give a sample path from a least-recently-used cache, which is ordered by reinsertion."""
         with self._locks.setdefault(sample, threading.Lock()):
             if (path := self._paths.pop(sample, None)) is None:
                 path = self.draw(sample)

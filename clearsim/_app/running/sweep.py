@@ -82,6 +82,7 @@ def _run_all(
     Among points that differ only in the last key, number n follows n with its lowest set bit
     cleared. This binary tree lets many points run at once, and is the same for any number of cores.
     """
+    # The points that wait for each point, by its hash. Those under None wait for nothing.
     followers: dict[str | None, list[Point]] = defaultdict(list)
     series_by_labels: dict[str, list[Point]] = defaultdict(list)
     waiting = {point.digest for point in todo}
@@ -153,6 +154,7 @@ def _joined(sweep: Sweep, folder: Folder, failures: Mapping[str, str]) -> Tables
             rows, lengths = files.read_joined(paths.values())
             own_labels = labels.iloc[np.repeat(list(paths), lengths)].reset_index(drop=True)
             tables[name] = own_labels.join(rows.drop(columns=labels.columns, errors="ignore"))
+    # A failed point wrote no row of `runs`, so a left join on the labels gives it an empty one.
     facts = tables.get("runs", labels[:0].reindex(columns=list({**labels, **RUN_COLUMNS})))
     runs = labels.merge(facts.drop(columns=labels.columns[1:]), on="point", how="left")
     runs = runs.astype({name: kind for name, kind in RUN_COLUMNS.items() if name not in labels})

@@ -87,6 +87,7 @@ def _caution(experiment: Experiment, evaluation: Evaluation) -> Iterator[Section
     varying = [str(name) for name in names if metrics[name].nunique() > 1]
     skewed = [name for name in varying if is_skewed(metrics[name].to_numpy())]
     facts = experiment.scenario.facts
+    # A long replication counts as several short runs, unless rare events drive the cost.
     counts_as = 1 if facts.has_rare_costs else max(experiment.budget.parts / facts.judged_length, 1)
     if varying and len(metrics) * counts_as < FEW_RUNS:
         cause = f"There are too few replications, {len(metrics)}, to show a rare bad one."
