@@ -83,8 +83,8 @@ def read_plan(staff: Workforce, given: object, searched: bool) -> Plan:
         cause = f"its workers have {periods:,} duty periods in a replication, past the limit of"
         raise InputError(f"{cause} {MAX_DUTY_PERIODS:,}. Simulate fewer weeks.", ("plan",))
     plan = Plan(workers)
-    for cause, key in _breaches(staff, plan):
-        if not searched or "max_workers" in cause:
+    for cause, key, is_fatal in _breaches(staff, plan):
+        if is_fatal or not searched:
             raise InputError(cause, key)
         remedy = "The search starts from the nearest allowed plan."
         note(f"{cause[0].upper()}{cause[1:]} {remedy}", key=key)
@@ -92,10 +92,12 @@ def read_plan(staff: Workforce, given: object, searched: bool) -> Plan:
     return plan
 
 
-def _breaches(staff: Workforce, plan: Plan) -> Iterator[tuple[str, Key]]:
+def _breaches(staff: Workforce, plan: Plan) -> Iterator[tuple[str, Key, bool]]:
+    """Yield each breach's cause and key, and whether it is an error even for a search's start."""
     workers, pools = plan.workers, list(staff.model.pools.items())
     for row, column in (*np.argwhere(workers > staff.caps), *np.argwhere(workers < staff.least)):
         (name, pool), shift = pools[row], staff.shift_names[column]
+        is_fatal = False
         if shift in (fixed := fixed_cells(staff.model, name, staff.shift_names)):
             cause = f"the pool is fixed at {fixed[shift]} on this shift."
         elif workers[row, column] < staff.least[row, column]:
@@ -104,10 +106,11 @@ def _breaches(staff: Workforce, plan: Plan) -> Iterator[tuple[str, Key]]:
             cause = "this is not among the pool's shifts."
         else:
             cause = f"this is more than the pool's max_workers of {staff.caps[row, column]}."
-        yield cause, ("plan", name, shift)
+            is_fatal = True
+        yield cause, ("plan", name, shift), is_fatal
     short = staff.short_handed(workers)
     for rule in [*staff.rules.broken(plan.decisions(staff)), *(short or ())[:1]]:
-        yield f"the plan of {workers.sum()} workers {rule.says}.", ("plan",)
+        yield f"the plan of {workers.sum()} workers {rule.says}.", ("plan",), False
 
 
 @lru_cache(maxsize=2)
