@@ -73,6 +73,7 @@ class RosteredScenario(
         service, limited = dict(evaluation.service), dict(evaluation.limited)
         names, lengths = list(self.model.deadlines), metrics.interval_minutes(self.model)
         for limit, terms, deadline in self._staff.levels:
+            # These levels count minutes or whole replications, and the tables count items.
             if terms.is_occupancy or terms.share is not None:
                 continue
             if limit.minutes == lengths[deadline]:

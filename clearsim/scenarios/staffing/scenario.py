@@ -195,6 +195,7 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
         """Return how each limit is worded and judged, adjusted for the replications' length."""
         site, terms = self.site, words.terms(self.site, self._all_metrics)
         years = 1 / self._verdict_site.per_year
+        # A reliability r is for a year, so a replication of `years` years has to reach r ** years.
         if self._verdict_site is not site or math.isclose(years, 1):
             for name in metrics.limits(self.model).keys() - {metrics.GROWTH}:
                 terms[name] = (
@@ -262,6 +263,7 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
         return replace(space, obstacle=self._obstacle)
 
     def draw(self, replication: Replication) -> SamplePath:
+        """Draw a search's short run, or a replication of the report's or the verdict's length."""
         reported, judged = self._warmed_up
         if replication.short is not None:
             return budget.short_path(judged, replication.seeds, replication.short)
@@ -366,7 +368,7 @@ class Staffing(Prepares, Completes, DrawsOnce, Bounded, Traceable, CrossChecked,
     @cached_property
     def _pilot_path(self) -> SamplePath:
         """A short replication for rough comparisons, from which no figure is reported."""
-        short = 0 if budget.short_weeks(self._verdict_site) else None
+        short = 0 if budget.short_weeks(self._verdict_site) else None  # short run 0, or a whole run
         return self.draw(Replication(Seeds(self.request.seed, ("pilot",)), short))
 
     @cached_property

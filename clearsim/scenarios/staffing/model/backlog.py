@@ -41,7 +41,8 @@ class Queue(NamedTuple):
         starts = self.busy_periods().starts
         if starts[starts <= end][-1] > end - window:
             return 0
-        gained = length - self.length_at(end - max(-(-window // WEEK), 1) * WEEK)
+        weeks = max(-(-window // WEEK), 1)  # Both lengths are taken at the same time of the week.
+        gained = length - self.length_at(end - weeks * WEEK)
         return gained if gained > self.negligible else 0
 
 

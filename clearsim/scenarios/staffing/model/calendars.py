@@ -129,6 +129,7 @@ def _covered(
     row_day = (time - origin) // one_day
     weekday_totals = np.bincount(row_day % 7, volume * ~np.isin(row_day, exceptional), 7)
     times_seen = np.bincount(ordinary % 7, minlength=7)
+    # A day's usual volume is the mean of its weekday's ordinary days, or 0 in the warm-up.
     usual = (weekday_totals / np.maximum(times_seen, 1))[days % 7] * (days >= span.start // DAY)
     is_closed = (times_seen > 0) & (weekday_totals == 0)
     is_covered = np.isin(days, [*seen_days, *exceptional]) | is_closed[days % 7]

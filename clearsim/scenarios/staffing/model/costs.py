@@ -55,8 +55,9 @@ def risk_by_shift(run: Simulated) -> Floats:
 
 @lru_cache(maxsize=2)
 def _shift_shares(site: Site) -> tuple[Ints, Floats]:
+    """Return the times of the week at which shifts change, and each shift's share from then on."""
     calendars = [standing(shift.windows, 1) for shift in site.floor.shifts]
     edges = np.unique(np.concatenate([[0], *(np.ravel(calendar) for calendar in calendars)]))
     on_duty = [calendar.covers(edges) for calendar in calendars]
-    shares = np.column_stack([*on_duty, ~np.any(on_duty, axis=0)])
+    shares = np.column_stack([*on_duty, ~np.any(on_duty, axis=0)])  # The last is for no shift.
     return edges, shares / shares.sum(axis=1, keepdims=True)

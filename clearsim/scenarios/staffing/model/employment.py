@@ -94,6 +94,7 @@ def _paid_hours(offer: Offered, calendar: Calendar, is_one_off: bool) -> float:
     is_endless = offer.hours * HOUR == WEEK and span.end % DAY
     if is_endless or not (offer.shift.days or is_one_off):
         return float(np.diff(windows.merged().time_before(np.array(calendar.dates))).sum() / HOUR)
+    # A one-off run pays only for the windows that start in it, if there are any.
     is_own = (windows.starts >= 0) & (windows.starts < span.end)
     if not offer.shift.days and is_own.any():
         windows = windows.where(is_own)
@@ -138,6 +139,7 @@ def _check_rules(staff: Workforce) -> None:
         key = "min_workers" if has_minimum else "fixed workers"
         cause = f"{headcount} workers are too few: the pools' {key} need {fewest:,} in all."
         raise InputError(cause, ("headcount",))
+    # A minimum on duty cannot be met if even the largest plan falls short of it.
     for rule in rules.rows:
         if rule.most == math.inf and rule.weights @ rules.high < rule.least - 1e-9:
             cause = "Offer a shift that is at work then"
@@ -146,6 +148,7 @@ def _check_rules(staff: Workforce) -> None:
             if any(pool.max_workers is not None for pool in staff.model.pools.values()):
                 cause += ", or raise max_workers"
             raise InputError(f"every plan {rule.says}. {cause}.", rule.key)
+    # An empty plan keeps any max_share, so look for an allowed plan with at least one worker.
     someone = np.append(np.ones(staff.caps.size), np.zeros(len(staff.resources)))
     fewest_workers = 1 if headcount != 0 and most > 0 else 0
     staffed = replace(rules, rows=[*rules.rows, Rule(someone, fewest_workers, math.inf, ())])

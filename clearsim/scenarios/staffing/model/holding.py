@@ -105,6 +105,7 @@ def _check_parts(routing: Routing, network: Network, stream: Stream) -> None:
         for key in _leaving_keys(routing.model, written) if fork.each_item else ():
             cause = f'this is for a whole batch, and "{written.name}" makes a task for each item.'
             raise InputError(cause, key)
+        # Each `then` is a path. A split adds two only if a batch has several items to divide.
         branches = sum(share > 0 for _, share in fork.split)
         paths = len(fork.then) + min(branches, 2 if has_items else 1)
         parted: set[int] = set()  # the steps between this fork and a join

@@ -29,6 +29,7 @@ def unfinished(run: Simulated) -> Flags:
     is_unfinished = run.path.counted & (run.lateness.finish == NEVER)
     if is_unfinished.any():
         workload, is_open = run.workload, run.schedule.finish == NEVER
+        # A task with no station (-1) is a delay.
         needs_work, is_delayed = (
             np.bincount(workload.batch, is_open & tasks, len(is_unfinished)) > 0
             for tasks in (workload.station >= 0, run.schedule.start != NEVER)
@@ -51,6 +52,7 @@ def queues(run: Simulated) -> Iterator[backlog.Queue]:
     joined, left = times_in_queue(run)
     may_grow = np.isfinite(tolerances)[workload.step]
     if workload.gives_up is not None:
+        # `gives_up` is when a batch's patience ends. It bounds only the waits that end by then.
         gives_up = workload.gives_up[workload.batch]
         may_grow &= (gives_up == NEVER) | (left > gives_up)
     waits = np.flatnonzero(may_grow & (left > joined))
@@ -58,7 +60,11 @@ def queues(run: Simulated) -> Iterator[backlog.Queue]:
 
 
 def growth(run: Simulated, unfinished: float) -> float:
-    """Count the tasks by which the backlog has grown. It is 0 where the plan keeps up."""
+    """Count the tasks by which the backlog has grown. It is 0 where the plan keeps up.
+
+    It is at least 1 if a needed station has no worker, or if `unfinished` batches are stuck. They
+    are stuck in a deadlock, or if arrivals stopped with the measured weeks (there is no run-out).
+    """
     site, path, workload = run.site, run.path, run.workload
     if site.model.days:
         return 0.0
@@ -97,6 +103,7 @@ def margins(run: Simulated) -> dict[str, float]:
     staffed = _staffed_hours(run.site, run.plan.workers.any(axis=0).tobytes(), weeks + 1)
     time_left = staffed.time_before(ends[has_work]) - staffed.time_before(last_finish)
     hours, late = time_left.min(initial=WEEK) / HOUR, np.count_nonzero(past_week_end(run))
+    # With overdue batches the slack is negative, on a log scale of their hours and their number.
     slack = -np.log1p(max(-hours, 0) + late / _LATE_BATCHES) if late else hours / _AMPLE_HOURS
     return {MARGIN + metrics.PAST_WEEK_END: float(slack)}
 

@@ -36,6 +36,7 @@ def expected_load(site: Site) -> Load:
     """Multiply each stream's arrivals by its mean visits to each step, and by their mean times."""
     steps = site.network.steps
     stations, shape = site.floor.stations, (len(site.floor.stations), len(steps))
+    # `at_station`, `helpers` and `overhead` are by station and step. Times are in ticks.
     at_station = np.reshape([[s.station == at for s in steps] for at in range(shape[0])], shape)
     helpers = np.reshape([[s.helpers.count(at) for s in steps] for at in range(shape[0])], shape)
     per_task = np.array([_mean_ticks(s.seconds) for s in steps])
@@ -56,6 +57,7 @@ def expected_load(site: Site) -> Load:
         count, timed, given = _profile(stream, site)
         first = sum(share * network.standing_for(stream.first_step) for share, network in routes)
         tasks = np.where(each_item, stream.mean_items(), 1)
+        # One batch's work by station: `usual` at its first step, and `whole` at all of its steps.
         usual = at_station @ (first * (per_task * tasks + per_item * stream.mean_items()))
         whole = at_station @ (visits.parts * per_task + visits.items * per_item)
         whole = whole + overhead / tasks_at_once @ visits.parts
@@ -85,6 +87,7 @@ def _changeovers(site: Site) -> Floats:
             continue
         tasks = site.weekly_tasks @ [it.station == step.station for it in steps]
         values = tasks @ [it.attributes[step.changeover.by].shares() for it in site.streams]
+        # This is the chance that two random tasks differ in the changeover's attribute.
         differs = 1 - ((values / values.sum()) ** 2).sum() if values.any() else 0
         found[at] = differs * step.changeover.seconds.expected() * SECOND
     return found
@@ -116,6 +119,7 @@ def _profile(stream: Stream, site: Site) -> Floats:
         for row, amounts in zip(rows, each, strict=True):
             rate = amounts * batches / length
             is_used = _spread(first, length, rate > 0) > 0  # This clears rounding residues.
+            # What runs past Sunday midnight is folded back onto the start of the week.
             row += (_spread(first, length, rate) * is_used).reshape(2, -1).sum(axis=0)
     minutes = Periods(MINUTE, 1)
     measured = site.repeats(minutes) + minutes.repeats(Span(0, site.span.start))

@@ -113,14 +113,19 @@ class Routing:
             replaced = frozenset(() if value is None else given.cases[value].model_fields_set)
             written = Written(name, given.in_case(value), value, replaced)
             step_of[value] = self._add(*self._case(written))
+        # A value that never occurs may have no step, and is then given the first.
         cases = tuple(step_of.get(value, min(step_of.values())) for value in case_of)
         split = tuple((at, 1 / len(step_of)) for at in step_of.values())
         return Step(name, by=by, cases=cases, split=split), Written(name, steps.Step())
 
     def _case(self, written: Written) -> tuple[Step, Written]:
-        """Return the first of the network steps that one case needs, and add the others."""
+        """Return the first of the network steps that one case needs, and add the others.
+
+        In order, they are a separate join (before `each_item` or a choice), a selector (for several
+        stations), the work itself, and a step that routes the whole batch on (after `each_item`).
+        """
         keys, step = written.keys, _base_step(self.model, written)
-        bare = written._replace(keys=steps.Step())
+        bare = written._replace(keys=steps.Step())  # for the added steps, which have no settings
         joins_first = keys.join and (keys.each_item or len(keys.station) > 1)
         if joins_first:
             step = replace(step, join=False)

@@ -94,6 +94,7 @@ def roster_for(site: Site, plan: Plan, path: SamplePath) -> Roster:
     rules = plan.discipline, plan.move_rule, plan.spare is not None
     floor = _floor(site, rules, path.horizon)
     if plan.by_day:
+        # `draw_roster` takes workers by day, from a week before the path starts until it ends.
         changes, before = plan.by_day.changes, path.time_zero // DAY + 7
         after = 7 * (path.weeks + 1) - before
         changes = np.pad(changes, ((0, 0), (0, 0), (before, after)))

@@ -76,6 +76,7 @@ class Rules:
 
         from clearsim.scenarios.solver.matrix import Program
 
+        # The variables are the plan x, and u, v >= 0 with x + u - v = target. The cost sums u + v.
         size, eye = len(target), sparse.eye_array(len(target))
         values, solved = Program(
             np.append(np.zeros(size), np.ones(2 * size)),

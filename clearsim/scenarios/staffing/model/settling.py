@@ -42,8 +42,10 @@ class Memory(NamedTuple):
 
 
 def memory_of(pilot: Pilot) -> Memory:
+    """Measure the memory at each of the pilot's Sunday midnights (`ends`), and summarize it."""
     weeks, order = pilot.weeks, np.argsort(pilot.arrival, kind="stable")
     ends, arrival = np.arange(1, weeks + 1) * WEEK, pilot.arrival[order]
+    # `latest[i]` is the last departure among the batches up to i, so it can be bisected.
     latest = np.maximum.accumulate(np.append(pilot.departure[order], NEVER))
     oldest = np.searchsorted(latest, ends, side="right")  # the first batch still there
     since = np.minimum(np.append(arrival, NEVER)[oldest], ends)  # when each memory begins
@@ -88,7 +90,7 @@ def settle(run: Callable[[int], Pilot], sizing: Sizing) -> Horizon:
     """Return the warm-up and run-out. `run` simulates a pilot of at least the given weeks."""
     weeks = sizing.pilot_weeks
     memory = memory_of(run(weeks))
-    while _PILOT_MEMORIES * memory.longest > weeks * WEEK < sizing.most:
+    while _PILOT_MEMORIES * memory.longest > weeks * WEEK and weeks * WEEK < sizing.most:
         weeks = min(4 * weeks, sizing.most // WEEK)
         memory = memory_of(run(weeks))
     leaves_queues = sizing.shortest_run == 1 and memory.queue_share > _QUEUE_SHARE

@@ -75,7 +75,11 @@ class Simulated:
 
     @cached_property
     def dates(self) -> list[Span]:
-        """The stretches of time over which workers are counted as busy or idle."""
+        """The stretches of time over which workers are counted as busy or idle.
+
+        A one-off run (`days`) that is staffed throughout counts from its first arrival to its last
+        finish. If it has closed hours, it counts in full, and on to any later finish.
+        """
         site, span, zero = self.site, self.path.span, self.path.time_zero
         if not site.model.days:
             is_whole = site.dates == (site.span,) or span.end - zero != site.span.end
@@ -198,6 +202,7 @@ class Simulated:
 @lru_cache(maxsize=8)
 def _waits_until_reopening(site: Site, staffed: bytes) -> Ints:
     """Give, for each open minute of the week, the least wait that outlasts the next closing."""
+    # `staffed` flags the shifts, as bytes for the cache. Three weeks reach past the next closing.
     is_open = np.tile(load.open_minutes(site.floor, np.frombuffer(staffed, dtype=bool)), 3)
     changes = np.flatnonzero(np.diff(is_open)) + 1
     closes, opens = changes[~is_open[changes]], changes[is_open[changes]]

@@ -117,6 +117,7 @@ class Site(Workforce):
         """The ticks that a batch may take without any queueing, or has until it is due."""
         steps, hours = self.network.steps, np.arange(self.span.end - WEEK, self.span.end, HOUR)
         means = [step.seconds.expected() * SECOND if step.seconds else 0 for step in steps]
+        # A batch meets only one case of each of the model's steps, so take the longest of each.
         longest_cases = np.zeros(len(steps))
         np.maximum.at(longest_cases, self.network.origins, means)
         usual = longest_cases.sum()
@@ -150,6 +151,7 @@ class Site(Workforce):
     def _may_grow(self) -> list[bool]:
         """Mark the steps whose queue is not bounded by patience, a limit, balking or held units."""
         steps, may_grow = self.network.steps, [False] * len(self.network.steps)
+        # Search the graph of states, each of which is a step and the resources held on reaching it.
         reached = {(stream.first_step, frozenset[int]()) for stream in self.streams}
         to_visit = list(reached)
         while to_visit:
@@ -157,7 +159,8 @@ class Site(Workforce):
             step = steps[at]
             taken = self.floor.resources[step.take[0]] if step.take else None
             queue = taken or (None if step.station is None else self.floor.stations[step.station])
-            no_limit = queue is not None and queue.queue_limit is None and step.balk[-1:] != (1,)
+            balks_when_long = step.balk[-1:] == (1,)  # The last chance holds for all longer queues.
+            no_limit = queue is not None and queue.queue_limit is None and not balks_when_long
             may_grow[at] |= no_limit and not held and not step.patience_seconds
             held = held.union(step.take).difference(step.release)
             to_visit += (onward := {(to, held) for to, _ in step.onward} - reached)

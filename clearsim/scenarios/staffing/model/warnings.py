@@ -30,6 +30,7 @@ def warn_about_model(site: Site) -> None:
         note(text, key=("model", *key))
     lengths = {(offer.premium, round(offer.hours, 2)) for offer in site.offered}
     premiums = [premium for premium, _ in lengths]
+    # These are the weekly hours of shifts that have the same premium but differ in length.
     unequal = sorted(hours for premium, hours in lengths if premiums.count(premium) > 1)
     salaried = [name for name, pool in model.pools.items() if pool.salary]
     if unequal and salaried:

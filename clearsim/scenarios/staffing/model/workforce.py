@@ -85,6 +85,7 @@ class Workforce(Calendar):
     def duty_periods(self) -> Ints:
         """The approximate number of duty periods of one worker in a replication, by shift."""
         shifts = (offer.shift for offer in self.offered)
+        # A shift may list its breaks on its days off too, so at most four count for each window.
         weekly = [len(it.windows) + min(len(it.breaks), 4 * len(it.windows)) for it in shifts]
         return np.array(weekly, dtype=np.int64) * (self.weeks + 1)
 
@@ -110,10 +111,10 @@ class Workforce(Calendar):
                 share = level.share if level.chance else None
                 found.append(Level(limit, Terms(given.tolerance, monday, share=share), at))
         for at, (name, pool) in enumerate(self.model.pools.items()):
+            # A limit on occupancy is treated as a service level on the share of idle time.
             idle = [(1 - it.share, it.per and it.per // MINUTE) for it in pool.max_occupancy]
-            found += [
-                Level(it, Terms(0, monday, True), at) for it in _named(f"occupancy.{name}", idle)
-            ]
+            terms = Terms(tolerance=0, first_day=monday, is_occupancy=True)
+            found += [Level(it, terms, at) for it in _named(f"occupancy.{name}", idle)]
         return found
 
     @cached_property
@@ -192,6 +193,7 @@ class Workforce(Calendar):
             by_period = pools if pools is not None and terms.is_occupancy else deadlines
             counts = self.by_interval(by_period[subject], limit.minutes)
             if (share := terms.share) is not None:
+                # With a `chance`, the replication is one item, which is late if it misses `share`.
                 due, late = counts.T
                 counts = 1.0 * np.column_stack([due > 0, late > (1 - share + _ROUNDING) * due])
             found[limit.name] = counts
@@ -234,13 +236,18 @@ class Workforce(Calendar):
     def rules(self) -> Rules:
         low = np.append(self.least, [it.least for it in self.resources]).astype(np.int64)
         high = np.append(self.caps, [it.most for it in self.resources]).astype(np.int64)
+        # Many moments give the same constraint. Reversing the list keeps the earliest of them.
         on_duty = {(it.weights.tobytes(), it.least): it for _, it, _ in self._minimums[::-1]}
         rows, padding = [*self._totals(), *on_duty.values()], np.zeros(len(self.resources))
         padded = [it._replace(weights=np.append(it.weights, padding)) for it in rows]
         return Rules(low, high, padded)
 
     def short_handed(self, workers: Ints) -> tuple[Rule, int] | None:
-        """Find a breach of `min_on_duty` due to break turns, and a cell that would repair it."""
+        """Find a breach of `min_on_duty` due to break turns, and a cell that would repair it.
+
+        The linear rules average over the turns. This counts exactly: workers take the turns in
+        rotation, so a cell has some full `rounds` of them and a `rest` who take the first turns.
+        """
         turns = np.array([offer.shift.turns for offer in self.offered])
         for pool, rule, moment in self._minimums if turns.max(initial=1) > 1 else ():
             rounds, rest = np.divmod(workers[pool], turns)
@@ -265,6 +272,7 @@ class Workforce(Calendar):
             for at, it in enumerate(model.shift_shares)
         ]
         for names, most, key in (share for share in shares if share[1] < 1):
+            # In linear form: the workers on these shifts, less `most` times all, are at most 0.
             weights = np.broadcast_to(among(self.offered, names, key) - most, cells).ravel()
             patterns = " and ".join(names)
             says = f"has more than the max_share of {most:g} of its workers on {patterns}"

@@ -90,7 +90,7 @@ class OwnFloor:
                 raise ValueError(
                     f'say on_time, or give waited and a within for the deadline "{deadline}"'
                 )
-            on_time = within is None or waited * MINUTE <= within + 1
+            on_time = within is None or waited * MINUTE <= within + 1  # 1 tick allows for rounding
         wait = np.nan if waited is None else waited
         self.records.append((position, arrived, wait, not on_time, self.env.now()))
 
@@ -113,6 +113,7 @@ class OwnFloor:
 
     def run(self) -> None:
         """Run the simulation, pausing whenever a worker goes on or off duty, as for a break."""
+        # `breaks` has the ticks of the break after each duty period. The added 0 is `breaks[-1]`.
         duty, breaks = self.roster.duty, [*self.roster.break_after.tolist(), 0]
         pools = [self._pools[at] for at in self.roster.workers.pool[duty.worker]]
         changes = [(time, _ARRIVES, period) for period, time in enumerate(duty.start.tolist())]
@@ -129,6 +130,7 @@ class OwnFloor:
                     pools[period].leave(period, breaks[period] > 0)
                     continue
                 break_end = pools[period].arrive(period, now, breaks[period - 1])
+                # A worker whose break began late comes back when it is over, if any duty is left.
                 if break_end and break_end < duty.end[period]:
                     heapq.heappush(changes, (break_end, _ARRIVES, period))
             for pool in self._pools:

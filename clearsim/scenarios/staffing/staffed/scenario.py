@@ -190,6 +190,7 @@ class Staffed(RosteredScenario):
         if self._is_searched or plan is None:
             from clearsim.scenarios.staffing.search.starts import series
 
+            # The pilot's plan covers each period's load plus its square root (the second plan).
             _, lean, *_ = islice(series(staff, self._work.loads)[0], 2)
             plan = Plan(staff.least).deciding(staff.rules.nearest(lean))
 
@@ -221,14 +222,17 @@ class Staffed(RosteredScenario):
             staff, ample, pilot, Horizon(), lambda floor: (floor.by_period(), floor.records[:])
         )
         minutes = staff.repeats(staff.periods) * staff.periods.length / MINUTE
-        loads = staff.in_cycle(by_period)[..., 1] / np.maximum(minutes, 1e-9)
+        busy_minutes = staff.in_cycle(by_period)[..., 1]
+        loads = busy_minutes / np.maximum(minutes, 1e-9)
         loads = uniform_filter1d(loads, _SMOOTHED_PERIODS, mode="wrap") * (loads > 0)
         deadlines = list(self.model.deadlines.values())
+        # By service level: the minutes for which work may wait, taken as half of its deadline.
         reach = {
             it.limit.name: (deadlines[it.subject].within or 0) // MINUTE // 2
             for it in staff.levels
             if not it.terms.is_occupancy
         }
+        # A `Need` requires a worker on duty at some time between each arrival and its deadline.
         needs, (deadline, minute, *_) = [], np.reshape(records, (-1, 5)).T
         for at, given in enumerate(deadlines):
             if given.levels and given.within is not None and not given.may_close:
@@ -236,7 +240,8 @@ class Staffed(RosteredScenario):
                 first = first_arrivals(staff, Intervals(times, times + 1))
                 needs.append(Need(loads.any(axis=1), first, first + given.within))
         skills = [frozenset([at]) for at in range(count)]
-        return Work(loads, skills, ~np.eye(count, dtype=bool), reach, needs=needs)
+        hands_on = ~np.eye(count, dtype=bool)  # Any pool may pass its work on to any other.
+        return Work(loads, skills, hands_on, reach, needs=needs)
 
     def simulate(self, plan: Plan, replication: Replication) -> Metrics:
         return self.measure(plan, replication).metrics
@@ -291,6 +296,7 @@ class Staffed(RosteredScenario):
     def _growth(self, floor: "OwnFloor") -> float:
         if self.model.days:
             return 0.0
+        # `counted` differs from `span` if arrivals stopped with the measured weeks.
         if floor.waiting() and floor.counted != floor.span:  # An extra week did not clear it.
             return floor.waiting()
         window = backlog.window(floor.span.end, self.model.warm_up == "auto")
