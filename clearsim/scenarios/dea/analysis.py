@@ -87,7 +87,7 @@ def _radial(ids: pd.Index, technology: Technology) -> Scores:
 
 
 def _frontier(scores: Scores) -> Ints:
-    """Give the units on or near the frontier, which are the only ones needed as peers."""
+    """Give the units on or near the frontier, as only they can be peers. If none is, give all."""
     is_inefficient = abs(scores.score - 1) > _FRONTIER_TOLERANCE
     return np.flatnonzero(is_inefficient if is_inefficient.all() else ~is_inefficient)
 

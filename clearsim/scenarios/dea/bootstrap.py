@@ -38,11 +38,12 @@ def intervals(
     if (observed > 0).any():
         sampler = _Sampler(technology, units, power, observed, random)
         bandwidth = _SILVERMAN_FACTOR * (2 * len(units)) ** -0.2
-        bias = np.nanmean(sampler.simulate(samples // 4 + 1, bandwidth)[1], axis=0)
+        _, smoothed_errors = sampler.simulate(samples // 4 + 1, bandwidth)
+        bias = np.nanmean(smoothed_errors, axis=0)
         drawn, errors = sampler.simulate(samples, bandwidth=0)
         # A sample in which every unit seems efficient puts no bound on the size of its errors.
-        apparent = np.maximum(np.nanmean(drawn - errors, axis=1, keepdims=True), 1e-12)
-        studentized = errors * observed.mean() / apparent
+        mean_estimate = np.maximum(np.nanmean(drawn - errors, axis=1, keepdims=True), 1e-12)
+        studentized = errors * observed.mean() / mean_estimate
         far_error = np.nanquantile(studentized, _FAR_QUANTILE, axis=0, method="weibull")
         raw, shifts = scores[units], np.array([bias, np.fmax(far_error, bias)])
         with np.errstate(over="ignore"):
@@ -81,6 +82,7 @@ class _Sampler:
         return np.asarray(abs(smooth) / np.hypot(1, bandwidth))
 
     def _errors(self, truths: Floats, drawn: Floats) -> Floats:
+        """Give each sample's errors, with its units at `drawn` distances from the true frontier."""
         return np.array([truths - self._distances(truths - sample) for sample in drawn]).clip(0)
 
     def _distances(self, improvements: Floats) -> Floats:

@@ -59,13 +59,17 @@ class _Forms:
         signs = slack_columns(technology, count)
         per_unit = np.hstack([np.stack([amounts, -amounts, own_row], axis=1), bounds, signs])
         costs = np.zeros(per_unit.shape[:2])
+        # The average of 1 is an equation, so it takes two variables of opposite signs.
         costs[:, :2] = -1, 1
         shared = np.vstack([self._gaps[frontier], padded(technology.trade_offs)])
+        # The multipliers, which are the negated duals, minimize `limits @ multipliers`.
         limits = gaps if goal == "benevolent" else -gaps
         scales = np.tile(padded(technology.means, 1), (count, 1))
-        return -Programs(shared, per_unit, costs, limits, scales, np.full(count, -1)).solve().duals
+        programs = Programs(shared, per_unit, costs, limits, scales, without=np.full(count, -1))
+        return -programs.solve().duals
 
     def rate(self, multipliers: Floats) -> Floats:
+        """Rate every unit. With no positive denominator, give NaN, or 0 if the numerator is < 0."""
         numerators, denominators = self._numerators @ multipliers, self._denominators @ multipliers
         noise = _NEGLIGIBLE * (self._amounts @ abs(multipliers) + abs(multipliers[-1]))
         fallback = np.where(numerators < -noise, 0, np.nan)

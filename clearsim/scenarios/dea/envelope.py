@@ -56,6 +56,8 @@ def radial(technology: Technology, measured: Floats, without: Ints | None = None
     """Score the rows of `measured`. If given, `without` has the unit to leave out for each row."""
     count, width = measured.shape
     radial_part = measured * technology.is_radial
+    # A unit's own variables are the score, as the difference of two non-negative variables, then
+    # one for each bound on the multipliers, and then the slacks.
     factor = padded(-radial_part)[:, None]
     # The radial columns' weighted sum is 1, so a weight bound's constant is a multiple of that sum.
     bounds = technology.bounds[:, :-1] + technology.bounds[:, -1:] * abs(radial_part)[:, None]
@@ -66,18 +68,18 @@ def radial(technology: Technology, measured: Floats, without: Ints | None = None
         activities(technology, technology.net),
         per_unit,
         costs,
-        padded(measured - radial_part, technology.weight_sum),
-        scales(technology, measured),
-        np.full(count, -1) if without is None else without,
+        limits=padded(measured - radial_part, technology.weight_sum),
+        scales=scales(technology, measured),
+        without=np.full(count, -1) if without is None else without,
     ).solve()
     score = snapped(found.unit_variables[:, 0] - found.unit_variables[:, 1])
     return Scores(
         found.status,
         score,
-        technology.projected(measured, score),
-        abs(found.duals[:, :width]),
-        found.duals[:, width] + 0.0,
-        (found.weights * (found.shared < len(technology))).sum(axis=1),
+        points=technology.projected(measured, score),
+        multipliers=abs(found.duals[:, :width]),
+        intercept=found.duals[:, width] + 0.0,
+        scale=(found.weights * (found.shared < len(technology))).sum(axis=1),  # units only
     )
 
 
@@ -85,10 +87,11 @@ def project(technology: Technology, scores: Scores, frontier: Ints) -> Projectio
     """With each score fixed, maximize the sum of the slacks, as shares of their columns' means."""
     count, width = technology.net.shape
     status, slacks = scores.status.copy(), np.full((count, width), np.nan)
+    # A basis has a place for each equation: the columns, the weights' sum and any caps on slacks.
     peers, weights = np.full((count, 2 * width + 1), -1), np.zeros((count, 2 * width + 1))
     units = np.flatnonzero(status == OPTIMAL)
     towards = 1 if technology.orientation == "input" else -1
-    for relaxation in (0, *_RELAXATIONS):
+    for relaxation in (0, *_RELAXATIONS):  # each round solves only the units that have failed
         measured = technology.net[units]
         points = technology.projected(measured, scores.score[units] * (1 + towards * relaxation))
         found, unused = _largest_slacks(technology, points, frontier)
@@ -104,6 +107,7 @@ def project(technology: Technology, scores: Scores, frontier: Ints) -> Projectio
 def _largest_slacks(
     technology: Technology, points: Floats, frontier: Ints
 ) -> tuple[Optima, Floats]:
+    """Solve the second stage at `points`. Give the solutions, and each column's slack."""
     count, width = points.shape
     shared = activities(technology, technology.net[frontier])
     per_unit = slack_columns(technology, count)
@@ -122,7 +126,7 @@ def _largest_slacks(
         limits, sized = np.hstack([limits, most[:, inputs]]), np.hstack([sized, sized[:, inputs]])
     costs = np.zeros(per_unit.shape[:2])
     costs[:, :width] = np.where(technology.is_fixed, 0, -1 / technology.means)
-    found = Programs(shared, per_unit, costs, limits, sized, np.full(count, -1)).solve()
+    found = Programs(shared, per_unit, costs, limits, sized, without=np.full(count, -1)).solve()
     unused = found.unit_variables[:, :width].copy()
     unused[:, inputs] += found.unit_variables[:, width + 1 : width + 1 + len(inputs)]
     return found, np.minimum(unused, most)
@@ -140,6 +144,7 @@ def activities(technology: Technology, references: Floats) -> Floats:
 
 def slack_columns(technology: Technology, count: int) -> Floats:
     """Give each program a variable for the slack of each equation."""
+    # The slack of the weights' sum has the sign 1 if that sum is at most 1, and -1 if at least 1.
     signs = padded(np.ones(len(technology.means)), technology.may_shrink - technology.may_grow)
     return np.broadcast_to(np.diag(signs), (count, len(signs), len(signs)))
 
@@ -163,5 +168,6 @@ def clean_peers(technology: Technology, measured: Floats, found: Optima, referen
     is_unit = (found.shared >= 0) & (found.shared < len(references))
     peers = references[np.where(is_unit, found.shared, 0)]
     theirs, ours = (sizes(rows / technology.means) for rows in (technology.net, measured))
+    # A weight counts by the peer's size relative to the unit's, or as a share of a limited sum.
     part = found.weights * np.maximum(theirs[peers] / ours[:, None], technology.weight_sum)
     return np.where(is_unit & (part > _NEGLIGIBLE), peers, -1)

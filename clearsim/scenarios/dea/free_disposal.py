@@ -19,6 +19,7 @@ def measure(
     """Give each unit the peer that yields its worst score, and among equals the most slack."""
     measured, columns = technology.net[units], technology.net.T.copy()
     shares = slacks_based.shares(technology)
+    # Outputs are negated in `net`, so the peer with the least total leaves the most slack.
     totals = technology.net @ (~technology.is_fixed / technology.means)
     sense = 1 if technology.orientation == "input" else -1
     score, peers = np.full(len(units), np.nan), np.full(len(units), -1)
@@ -38,14 +39,15 @@ def measure(
             status[row], score[row] = OPTIMAL, sense * (sense * scores).min()
             tied = candidates[abs(scores - score[row]) <= _TIE * score[row]]
             peers[row] = tied[totals[tied].argmin()]
-    score, ones = snapped(score), np.where(peers < 0, np.nan, 1)
-    peer_rows = technology.net[peers] * ones[:, None]
+    score, weight = snapped(score), np.where(peers < 0, np.nan, 1)
+    peer_rows = technology.net[peers] * weight[:, None]
     points = technology.projected(measured, score) if kind == "radial" else measured
     slacks = envelope.clean_slacks(technology, measured, points, points - peer_rows)
     reached = points if kind == "radial" else peer_rows
+    no_multipliers, no_intercept = measured * np.nan, score * np.nan
     return (
-        Scores(status, score, reached, measured * np.nan, score * np.nan, ones),
-        Projection(status, points, slacks, peers[:, None], ones[:, None]),
+        Scores(status, score, reached, no_multipliers, no_intercept, scale=weight),
+        Projection(status, points, slacks, peers[:, None], weights=weight[:, None]),
     )
 
 
@@ -63,6 +65,8 @@ def _slacks_based(
     technology: Technology, columns: Floats, measures: Floats, shares: Floats, leave_out: bool
 ) -> tuple[Ints, Floats]:
     """Give the units that `measures` can be compared with, and Tone's score against each."""
+    # A peer must be as good in every column. With `leave_out`, it may be worse in those that the
+    # score counts, and only those negative slacks count. `shares` weighs each column's slack.
     is_bound = shares == 0 if leave_out else np.ones(len(shares), dtype=bool)
     candidates = np.flatnonzero((columns[is_bound] <= measures[is_bound, None]).all(axis=0))
     slacks = measures[:, None] - columns.take(candidates, axis=1)

@@ -43,6 +43,7 @@ class Programs:
 
     def solve(self) -> Optima:
         """Solve every program. HiGHS takes over where the compiled answer is unverified."""
+        # A negative scale flips an equation, as the simplex method needs limits of 0 or more.
         scales = np.where(self.limits < 0, -self.scales, self.scales)
         status = np.empty(len(scales), dtype=np.int64)
         basis = np.empty(scales.shape, dtype=np.int64)
@@ -67,6 +68,7 @@ class Programs:
         is_left_out = np.arange(len(columns)) == self.without[program]
         status, bounds = UNVERIFIED, (np.zeros(len(columns)), np.where(is_left_out, 0, np.inf))
         for scales in (self.scales[program], sizes(self.shared.T)):
+            # Scale the equations, then each variable, then the limits and the costs as a whole.
             column_scales = sizes(columns / scales)
             limits = self.limits[program] / scales
             costs = np.append(np.zeros(len(self.shared)), self.costs[program]) / column_scales

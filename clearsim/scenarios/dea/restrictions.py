@@ -30,7 +30,7 @@ def parse_restrictions(texts: Sequence[str], columns: Sequence[str]) -> Floats:
             rows += _inequalities(text.strip(), columns)
     matrix = np.array([row for row in rows if row.any()]).reshape(-1, len(columns) + 1)
     if len(matrix) and (zeros := _forced_to_zero(matrix)):
-        if len(columns) in zeros:
+        if len(columns) in zeros:  # the constant terms would have to be multiplied by 0
             raise InputError("they contradict each other: no weights fit them all.", (KEY,))
         cause = f"only a weight of 0 for {listed(columns[index] for index in zeros)} fits."
         raise InputError(f"they contradict each other: {cause}", (KEY,))
@@ -136,11 +136,12 @@ def _factor(term: re.Match[str]) -> float:
 
 def _forced_to_zero(matrix: Floats) -> list[int]:
     """Give the weights that the restrictions force to 0. The rest can all be scaled up to 1."""
+    # The constants get a weight too, the last, so that any multiple of a solution is a solution.
     count = matrix.shape[1]
     geometric_means = [np.exp(np.log(abs(row[row != 0])).mean()) for row in matrix]
     balanced = matrix / np.array(geometric_means)[:, None]
     # Each weight is split into a part up to 1, which is maximized, and the part beyond.
     costs, upper = np.repeat([-1.0, 0.0], count), np.repeat([1.0, np.inf], count)
     limits = np.zeros(len(matrix)), np.full(len(matrix), np.inf)
-    program = Program(costs, np.tile(balanced, 2), limits, (np.zeros(2 * count), upper), 0)
+    program = Program(costs, np.tile(balanced, 2), limits, (np.zeros(2 * count), upper), whole=0)
     return list(np.flatnonzero(optimum(program).values[:count] < 0.5).tolist())

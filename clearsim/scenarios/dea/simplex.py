@@ -87,7 +87,7 @@ def solve_each(
             variable = _entering(
                 work, unit_variables[lp], costs[lp], scales[lp], without[lp], dual, is_feasible
             )
-            if variable < 0:
+            if variable < 0:  # no variable improves the objective, so this phase ends
                 if is_feasible:
                     status[lp] = _verified_status(work, limits[lp], basic, value, dual)
                 elif infeasibility > _CLEARLY_INFEASIBLE:
@@ -98,11 +98,11 @@ def solve_each(
                 break
             cost = costs[lp, variable - len(work.order)] if variable >= len(work.order) else 0.0
             size = _find_direction(work)
-            if size == 0:
+            if size == 0:  # the variable lowers the cost and appears in no equation
                 status[lp] = UNBOUNDED
                 break
             row = _leaving(work, basic, value, is_feasible)
-            if row < 0:
+            if row < 0:  # no pivot is large enough, so the status stays `UNVERIFIED`
                 break
             _pivot(work, row, value)
             basic[row], work.sizes[row], work.costs[row] = variable, size, cost / size
@@ -181,7 +181,7 @@ def _entering(
     variable = work.order[chosen]
     for row in range(len(dual)):
         work.entering[row] = work.shared[row, chosen] / scales[row]
-    if chosen >= known:
+    if chosen >= known:  # the column enters for the first time, so it moves to the front
         for row in range(len(dual)):
             entries = work.shared[row]
             entries[known], entries[chosen] = entries[chosen], entries[known]
@@ -234,6 +234,7 @@ def _leaving(work: Work, basic: Ints, value: Floats, is_feasible: bool) -> int:
     step = np.inf
     for row in range(len(basic)):
         pivot = work.direction[row]
+        # In phase 2 an artificial variable must stay 0, so it leaves if the step would change it.
         if is_feasible and basic[row] == ARTIFICIAL and abs(pivot) > _LEAST_PIVOT:
             value[row] = 0.0
             return row

@@ -45,6 +45,8 @@ def _solve(technology: Technology, units: Ints, *, leave_out: bool) -> tuple[Sco
     score counts, the slacks that it does not, and t. `leave_out` gives super-efficiency."""
     measured, slack_shares = technology.net[units], shares(technology)[units]
     count, width = measured.shape
+    # The equations are one for each column, one for the sum of the peers' weights, and last one
+    # that sets t times the score's divisor to 1. With `leave_out`, a change makes the unit worse.
     sign = -1 if leave_out else 1
     may_change = (slack_shares > 0) & (measured != 0) if leave_out else np.ones_like(measured)
     slacks = padded(envelope.slack_columns(technology, count))

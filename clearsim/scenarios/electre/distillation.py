@@ -81,6 +81,7 @@ def _places(pairs: "_Pairs", sense: int) -> Ints:
         while len(tied) > 1 and (highest := levels[depth].highest(among, cut)) > 0:
             cut = max(highest - pairs.discrimination.at(highest) - ROUNDING, ROUNDING)
             qualification = sense * levels[depth].qualifications(tied, cut)
+            # The next cut is found among all who were compared here, not only those still tied.
             among, tied = tied, tied[qualification == qualification.max()]
             depth += 1
         places[tied] = places.max() + 1
@@ -142,6 +143,8 @@ class _TieLevel:
         if ceiling <= self._ceiling and self._searched[among].all():
             place = max(place, self._place)
         self._searched, self._ceiling = is_member, ceiling
+        # Scan the sorted pairs in growing blocks for the first one with both ends in `among`. After
+        # about as many pairs as `among` has, it is quicker to look at its own pairs directly.
         end, length = min(place + len(among) ** 2, len(pairs)), _FEW**2
         while place < end:
             firsts, seconds = pairs.between(place, place + length)
@@ -170,6 +173,8 @@ class _TieLevel:
         if cut != self._cut:
             start, end = sorted(map(pairs.reaching, (cut, self._cut)))
         changes = np.count_nonzero(opponents != self._opponents)
+        # Update the last answer if that reads fewer pairs than starting again. The pairs from
+        # `start` to `end` are those whose credibility lies between the old and the new cut.
         if self._opponents.any() and end - start < (len(tied) - changes) * len(opponents):
             self._move_cut(start, end, 1 if cut < self._cut else -1)
         else:

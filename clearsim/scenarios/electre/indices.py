@@ -45,6 +45,7 @@ def compare(
     for at in range(len(merits)):
         for other in range(others.shape[1]):
             discordance = found.discordance[at, other]
+            # Only a discordance above the concordance lowers the credibility: else `kept` is 1.
             kept = (1 - discordance) / (1 - min(found.concordance[other], discordance))
             found.credibility[other] *= kept if discordance < 1 else 0.0
     for other in range(others.shape[1]):
@@ -108,6 +109,7 @@ def add_to_flows(alternative: int, found: Indices, flows: NetFlows) -> None:
             total += partial
         flows.linear[at, alternative] += total
     for other in range(len(lowest)):
+        # A discordance of 1 is a veto, so such a pair adds nothing under any weights.
         if lowest[other] < highest[other] < 1:
             _add_weakened(alternative, other, found, flows)
 

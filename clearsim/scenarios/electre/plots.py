@@ -18,7 +18,7 @@ def graph(ranking: pd.DataFrame) -> Figure:
     nodes = ranking.groupby(["descending", "ascending"])["id"].agg(list).reset_index()
     orders = Orders(nodes["descending"].to_numpy(), nodes["ascending"].to_numpy())
     better = orders.at_least() & ~np.eye(len(nodes), dtype=bool)
-    edges = np.argwhere(better & ~(better @ better))
+    edges = np.argwhere(better & ~(better @ better))  # leave out what transitivity implies
     x, y = orders.descending - orders.ascending, orders.final()
     lines = {
         axis: np.column_stack([place[edges], np.full(len(edges), np.nan)]).ravel()

@@ -20,6 +20,7 @@ from clearsim.sim.seeds import Seeds
 MOST_ALTERNATIVES = 10_000  # the credibility matrix and its sorted index then take 2 GB
 MOST_PAIRED = 5_000  # the table of pairs then has 25 million rows
 MOST_PAIRED_BY_DEFAULT = 4_000  # a larger table of pairs takes more than 2 GB to write
+# The index is 1 if the first of a pair is at least as good as the second, plus 2 for the reverse.
 _RELATIONS = pd.Index(["incomparable", "better", "worse", "indifferent"])
 
 

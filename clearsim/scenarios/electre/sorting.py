@@ -45,6 +45,7 @@ def _value(given: object, criterion: Criterion) -> float:
 
 def _best_first(profiles: Criteria, names: tuple[str, ...]) -> Criteria:
     """Check that the profiles all rise or all fall, and put the best one first."""
+    # By criterion and profile, this is 1 where the next profile is worse, and -1 where better.
     drops = np.sign(-np.diff(profiles.merit, axis=1))
     for row in np.flatnonzero(~drops.any(axis=0))[:1].tolist():
         raise InputError("this profile is the same as the one before it.", (_KEY, row + 1))

@@ -181,7 +181,7 @@ def _given_day(
     rows = day.Endpoints(names, passes, columns.deadlines(table, sequencing))
     try:
         return day.day_batches(table, rows, deliveries, sequencing)
-    except InputError as error:
+    except InputError as error:  # a file's key `day.batches` is the argument `batches` here
         key = error.key[1:] if error.key[:1] == ("day",) else error.key
         raise InputError(error.cause, key) from None
 

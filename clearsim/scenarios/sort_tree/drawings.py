@@ -27,6 +27,7 @@ def tree_figure(answer: Answer, missed: Flags) -> Figure:
     depth = int(np.searchsorted(np.cumsum(answer.best.vector), MOST_MARKS, "right"))
     setups = np.flatnonzero(tree.level < depth)
     leaves = np.arange(len(batch) if len(batch) <= MOST_MARKS else 0)
+    # The nodes are the set-ups and then the endpoints. Node 0 is the root, which has no arc.
     x = np.append(setup_x[setups], end_x[leaves])
     y = np.append(tree.level[setups], answer.best.passes[leaves])
     parents = np.append(tree.parent[setups], tree.setup[leaves])[1:]
@@ -69,6 +70,7 @@ def _x_positions(tree: Tree) -> tuple[Floats, Floats]:
     widths = np.append(tree.through(np.ones(len(tree.setup))), np.ones(len(tree.setup)))
     owners, pockets = np.append(tree.parent, tree.setup), np.append(tree.feed, tree.pocket)
     left, filled = np.zeros(len(widths)), np.zeros(len(tree))
+    # A node's width is its number of endpoints. It starts where its previous sibling ends.
     for node in np.lexsort((pockets, owners))[1:]:
         left[node] = left[owners[node]] + filled[owners[node]]
         filled[owners[node]] += widths[node]

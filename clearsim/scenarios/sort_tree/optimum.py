@@ -53,7 +53,8 @@ def cheapest_vector(batch: Batch, sorter: Sorter) -> Vector:
     pockets, depth = sorter.pockets, len(batch.reserved)
     if len(batch) <= pockets and depth == 1:
         return (1,)
-    fewest = math.ceil((len(batch) - pockets) / (pockets - 1))  # rehandles, by their Lemma 1
+    # Each rehandle gains `pockets - 1` pockets. By the paper's Lemma 1, the fewest are optimal.
+    fewest = math.ceil((len(batch) - pockets) / (pockets - 1))
     # Lemma 1 fails if special endpoints are alone in the last passes: each may leave pockets empty.
     may_be_alone = depth > 1 and len(batch) - sum(batch.reserved) <= pockets ** (depth - 1)
     found = _Found()
@@ -65,6 +66,7 @@ def cheapest_vector(batch: Batch, sorter: Sorter) -> Vector:
 def _cheapest_with(rehandles: int, batch: Batch, sorter: Sorter, found: _Found) -> _Found:
     """Give the cheapest tree with `rehandles` set-ups after the first, or `found` if no worse."""
     pockets, volume = sorter.pockets, np.sort(batch.volume[batch.special == 0])
+    # The pockets that stay empty count as endpoints of volume 0.
     empty = pockets + rehandles * (pockets - 1) - len(batch)
     # The relaxation has no special endpoints, so those of later passes get the largest volume.
     stand_ins = np.full(sum(batch.reserved[1:]), volume.max(initial=0))
@@ -74,6 +76,7 @@ def _cheapest_with(rehandles: int, batch: Batch, sorter: Sorter, found: _Found) 
     while True:
         horizon = min(2 * horizon, limit)
         added = added_costs(sorter, horizon + 1)[1:]
+        # Search the trees that end within the horizon, then test if a deeper one may be cheaper.
         for must_finish in (True, False) if horizon < limit else (True,):
             search = _Search(lightest, pockets, batch.reserved, rehandles, added, must_finish)
             found = search.improve(found)
@@ -124,8 +127,8 @@ class _Search:
     def _beam_search(self, found: _Found, width: int) -> _Found:
         """Pass by pass, keep the `width` most promising of the states that may beat `found`."""
         one, zero = np.ones(1, dtype=np.int64), np.zeros(1)
-        history = [_States(one * self.rehandles, one, zero, zero, one * 0)]
-        (cost, vector), is_complete = found[:2], True
+        history = [_States(one * self.rehandles, setups=one, cost=zero, bound=zero, origin=one * 0)]
+        cost, vector, is_complete = found.cost, found.vector, True
         for level in range(len(self.added)):
             states, has_all = _most_promising(self._successors(history[-1], level, cost), width)
             is_complete &= has_all
@@ -134,7 +137,7 @@ class _Search:
                 cost, vector = states.cost[finished[0]], _vector(history, finished[0])
             if not states.left.any():
                 break
-        return _Found(cost, vector, is_complete, bool(history[-1].left.any()))
+        return _Found(cost, vector, is_complete, may_go_deeper=bool(history[-1].left.any()))
 
     def _successors(self, states: _States, level: int, to_beat: float) -> Iterator[_States]:
         """Yield the states of the next pass. `level` counts the passes before that of `states`."""
@@ -147,7 +150,11 @@ class _Search:
         # Each group of states has the same number of set-ups left, and is sorted by cost.
         for group in np.split(rows, np.flatnonzero(np.diff(states.left[rows])) + 1):
             left, widest = states.left[group[0]], np.maximum.accumulate(most_setups[group])
+            # With s set-ups in the next pass, (pockets - 1) × left + s endpoints go through it.
+            # `ordinary + s` of them are not special, and in a cheapest tree they are the smallest.
             ordinary = (self.pockets - 1) * left - specials
+            # s must leave no more set-ups than the later passes and the s subtrees can hold, and
+            # give each special endpoint a pocket. Each of the `special_passes` needs a set-up too.
             fewest = max(
                 left - relaxation.most_left(level), math.ceil(left / descendants), -ordinary, 1
             )

@@ -46,6 +46,8 @@ def _postponed(added: Floats, pockets: int) -> Floats:
     """Move cost to later passes until none costs less than 1/pockets of the one before."""
     shares = float(pockets) ** -np.arange(len(added))
     pooled: list[float] = []
+    # Each round takes the next passes, and spreads their total cost over them in proportion to
+    # `shares`. It takes the number of passes that makes the first one's cost least.
     while remaining := len(added) - len(pooled):
         first_costs = np.cumsum(added[-remaining:]) / np.cumsum(shares[:remaining])
         last = int(first_costs.argmin())
@@ -76,6 +78,7 @@ def _one_pass_earlier(pass_cost: Floats, pockets: int, later: Floats) -> Floats:
         k = np.arange(stride, max_k + 1, 2 * stride)
         low = np.maximum(best_j[k - stride], pockets * k - endpoints)
         widths = np.minimum(best_j[np.minimum(k + stride, max_k + 1)], k - 1) - low + 1
+        # Each k has `widths` candidates for j, from `low` up. One flat array holds them all.
         starts = np.cumsum(widths) - widths
         j = np.arange(widths.sum()) + np.repeat(low - starts, widths)
         costs = pass_cost[np.repeat(pockets * k, widths) - j] + later[j]

@@ -41,6 +41,7 @@ class Tree:
     def regrouped(self, owners: Ints, ranking: Ints) -> "Tree":
         """Reassign the pockets. `owners` has the set-up that holds each endpoint, and then each
         pile. Within a set-up, pockets go to endpoints by `ranking`, and then to piles."""
+        # The first set-up's pile, at `len(ranking)`, is in no pocket and is skipped.
         held = np.append(ranking, np.arange(len(ranking) + 1, len(owners)))
         held = held[np.argsort(owners[held], kind="stable")]
         pockets = np.full(len(owners), -1)
@@ -50,7 +51,7 @@ class Tree:
 
     def run_in(self, order: Ints) -> "Tree":
         """Give the same tree with its set-ups renumbered to run in this order."""
-        number = np.append(np.argsort(order), -1)
+        number = np.append(np.argsort(order), -1)  # the last entry keeps a parent of -1 at -1
         parent = number[self.parent[order]]
         return Tree(self.level[order], parent, self.feed[order], number[self.setup], self.pocket)
 

@@ -84,7 +84,7 @@ class Annealing:
         tree = tree.run_in(by_pass)
         problem = _problem(tree, timing)
         state = _state(tree, np.argsort(by_pass), timing, self.pockets)
-        spent = sweep(problem, state, np.empty((0, 4)), 0.0)
+        spent = sweep(problem, state, np.empty((0, 4)), 0.0)  # no moves: this only fills `done`
         # Column 2 of `state.done` has each set-up's late value.
         best, held, order = state.done[:, 2].sum(), state.held.copy(), state.order.copy()
         while spent < work and best > self.lower_bound:
@@ -98,7 +98,8 @@ class Annealing:
 
 
 def _problem(tree: Tree, timing: Timing) -> Problem:
-    """Give the fixed data of the compiled moves. A node is anything that a pocket can hold."""
+    """Give the fixed data of the compiled moves. A node is what a pocket can hold. The endpoints
+    are numbered first, then each set-up's input, and last one node for any empty pocket."""
     batch, sequencing = timing.batch, timing.sequencing
 
     def of_nodes(amounts: Floats, blank: float = 0.0) -> Floats:
@@ -109,23 +110,24 @@ def _problem(tree: Tree, timing: Timing) -> Problem:
     if timing.is_uncertain:
         table = np.column_stack([normal(grid)[0], normal(grid + 0.5 / ROWS_PER_SD)[1]])
     return Problem(
-        len(batch),
-        float(sequencing.setup),
-        float(sequencing.items_per_hour),
-        float(HOUR),
-        timing.is_uncertain,
-        float(sequencing.batch_cv**2),
-        float(timing.start.variance),
-        tree.level,
-        np.append(0, np.cumsum(np.bincount(tree.level))),
-        of_nodes(batch.due.astype(np.float64) - timing.start.mean, np.inf),
-        of_nodes(batch.value),
-        of_nodes(timing.own_covariance),
-        table,
+        endpoints=len(batch),
+        setup_time=float(sequencing.setup),
+        items_per_hour=float(sequencing.items_per_hour),
+        hour=float(HOUR),
+        is_uncertain=timing.is_uncertain,
+        batch_variance=float(sequencing.batch_cv**2),
+        start_variance=float(timing.start.variance),
+        level=tree.level,
+        first=np.append(0, np.cumsum(np.bincount(tree.level))),
+        due=of_nodes(batch.due.astype(np.float64) - timing.start.mean, blank=np.inf),
+        value=of_nodes(batch.value),
+        own_covariance=of_nodes(timing.own_covariance),
+        normal=table,
     )
 
 
 def _state(tree: Tree, order: Ints, timing: Timing, pockets: int) -> State:
+    """Give what the moves change. `held` has the node in each pocket of each set-up."""
     endpoints, count = len(timing.batch), len(tree)
     held = np.full((count, pockets), endpoints + count)
     held[tree.setup, tree.pocket] = np.arange(endpoints)

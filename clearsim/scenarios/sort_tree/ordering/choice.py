@@ -75,7 +75,8 @@ def _search(
     lower_bound = _unavoidable_miss(tree, timing) * (1 + _ROUNDING)
     if timing.missed(tree) > lower_bound:
         if groupings.can_try_all(tree, pockets):
-            return Pattern(groupings.best_pattern(tree, timing, pockets), True, True)
+            best = groupings.best_pattern(tree, timing, pockets)
+            return Pattern(best, is_exact=True, order_is_exact=True)
         # Imported here, since loading compiled code takes longer than most small batches do.
         from clearsim.scenarios.sort_tree.ordering.annealing import Annealing
 
@@ -99,17 +100,18 @@ def _reordered(tree: Tree, timing: Timing) -> Pattern:
     """Keep the grouping, and prove or improve its order where that is quick."""
     if not timing.is_uncertain:
         order = _known_volume_order(Jobs.of(tree, timing))
-        return Pattern(tree.run_in(order.setups), False, order.is_exact, order.bound)
+        reordered = tree.run_in(order.setups)
+        return Pattern(reordered, order_is_exact=order.is_exact, order_bound=order.bound)
     if groupings.can_try_orders(tree):
-        return Pattern(groupings.best_order_of(tree, timing), False, True)
+        return Pattern(groupings.best_order_of(tree, timing), order_is_exact=True)
     return Pattern(tree)
 
 
 def _known_volume_order(jobs: Jobs) -> Order:
     """Give an order that misses no more than the one in which the jobs are numbered."""
     given = np.arange(len(jobs))
-    if jobs.missed(given) == jobs.lost:
-        return Order(given, jobs.lost, jobs.lost)
+    if jobs.missed(given) == jobs.lost:  # only the value that is late in any order is late
+        return Order(given, missed=jobs.lost, bound=jobs.lost)
     if len(jobs) <= MOST_SETUPS:
         return best_order(jobs)
     from clearsim.scenarios.sort_tree.ordering.program import solved_order

@@ -64,7 +64,8 @@ def best_order_of(tree: Tree, timing: Timing) -> Tree:
 
 
 def _best_of(tree: Tree, owners: Ints, timing: Timing, incumbent: Tree) -> Tree:
-    """Give the best of `incumbent` and the rows of `owners`, each as in `Tree.regrouped`."""
+    """Give the best of `incumbent` and the groupings in `owners`, each in its best order. A row of
+    `owners` has the set-up whose pocket holds each endpoint, and then each set-up's pile."""
     batch = timing.batch
     setup, parent = np.split(owners, [len(batch)], axis=1)
     items, variance = (
@@ -79,12 +80,13 @@ def _best_of(tree: Tree, owners: Ints, timing: Timing, incumbent: Tree) -> Tree:
 
     to_beat = timing.missed(incumbent) * (1 - _ROUNDING)
     if found := least_missed(parent, timing.loads(tree.level, items, variance), late, to_beat):
-        return tree.regrouped(owners[found[0]], batch.ranking).run_in(found[1])
+        grouping, order = found
+        return tree.regrouped(owners[grouping], batch.ranking).run_in(order)
     return incumbent
 
 
 def _through(setup: Ints, parent: Ints, tree: Tree, amounts: Floats) -> Floats:
-    """Compute `Tree.through` for each grouping."""
+    """For each grouping and set-up, sum `amounts` over the endpoints that go through it."""
     rows, sums = np.arange(len(setup))[:, None], np.zeros(parent.shape)
     np.add.at(sums, (rows, setup), amounts)
     for setups in tree.levels[:0:-1]:
@@ -96,6 +98,7 @@ def _members(setup: Ints, count: int) -> Ints:
     """Give, for each grouping and set-up, the endpoints that it separates, padded with −1."""
     rows, endpoints = np.arange(len(setup))[:, None], np.argsort(setup, axis=1, kind="stable")
     owners, places = setup[rows, endpoints], np.arange(setup.shape[1])
+    # The endpoints are sorted by set-up. `firsts` is the place at which each one's set-up begins.
     firsts = np.maximum.accumulate(places * (np.diff(owners, prepend=-1) > 0), axis=1)
     members = np.full((len(setup), count, (places - firsts).max() + 1), -1)
     members[rows, owners, places - firsts] = endpoints
@@ -110,6 +113,8 @@ def _passes(tree: Tree) -> list[tuple[Ints, Ints]]:
 
 def _is_small(tree: Tree, groupings: int) -> bool:
     """Estimate the size of the dynamic program, as if all groupings were like this one."""
+    # For each subtree, count the sets of set-ups that may run first: the root, and from each
+    # child's subtree one of its own such sets or nothing.
     subsets = np.ones(len(tree), dtype=np.int64)
     for setup in range(len(tree) - 1, 0, -1):
         subsets[tree.parent[setup]] *= subsets[setup] + 1

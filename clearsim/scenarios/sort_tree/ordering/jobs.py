@@ -93,6 +93,7 @@ def lagrangian_order(jobs: Jobs) -> Order:
     missed, bound = jobs.missed(best), jobs.lost
     prices, mean_pick = np.zeros(len(deadlines)), np.zeros(len(jobs))
     for step in np.geomspace(1, 0.02, _ROUNDS):
+        # Picking deadline k pays the prices of k and all later ones. The last pick meets none.
         rates = np.append(np.cumsum(prices[::-1])[::-1], 0)
         picks, cost = _cheapest_picks(jobs, late_value + np.outer(work, rates))
         relaxed = jobs.lost + cost - prices @ available
@@ -103,7 +104,7 @@ def lagrangian_order(jobs: Jobs) -> Order:
             best, missed = order, missed_now
         overrun = np.cumsum(np.bincount(picks, work, len(rates)))[:-1] - available
         overrun[(prices == 0) & (overrun < 0)] = 0
-        if overrun.any():
+        if overrun.any():  # `overrun` is the subgradient, and the step size is Polyak's
             change = step * (missed - relaxed) / (overrun @ overrun) * overrun
             prices = np.maximum(prices + change, 0)
     return Order(best, missed, float(min(bound, missed)))

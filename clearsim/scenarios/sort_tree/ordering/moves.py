@@ -62,6 +62,7 @@ def sweep(problem: Problem, state: State, draws: Floats, temperature: float) -> 
     work = _rescore(problem, state, 0, last)[1]
     _accept(state, 0, last)
     for row in range(len(draws)):
+        # The draws pick the kind of move, a pocket, a second pocket or a distance, and acceptance.
         kind, one, other = draws[row, 0], draws[row, 1], draws[row, 2]
         is_swap = kind >= _ORDER_SHARE
         width = state.held.shape[1]
@@ -184,6 +185,7 @@ def _rescore(problem: Problem, state: State, low: int, high: int) -> tuple[float
         setup = state.order[place]
         time += state.duration[setup]
         if problem.is_uncertain:
+            # An endpoint that has passed k times adds k² times its variance; k² grows by 2k + 1.
             variance += (2 * problem.level[setup] + 1) * state.variance[problem.endpoints + setup]
             running = time - (place + 1) * problem.setup_time
             state.cached[setup, 0] = _expected_late(problem, state, setup, time, running, variance)
@@ -199,6 +201,7 @@ def _rescore(problem: Problem, state: State, low: int, high: int) -> tuple[float
 
 @inlined
 def _cache_late_value(problem: Problem, state: State, setup: int, time: float) -> None:
+    # The late value holds for any finish between the nearest deadlines before and after `time`.
     late, since, until = 0.0, -np.inf, np.inf
     for pocket in range(state.held.shape[1]):
         node = state.held[setup, pocket]
@@ -224,6 +227,8 @@ def _expected_late(
         elif z > -TAIL_SDS:
             row = int((z + TAIL_SDS) * ROWS_PER_SD)
             part, below = (z + TAIL_SDS) * ROWS_PER_SD - row, problem.normal[row, 0]
+            # The late share is the chance of being late, plus a term for larger volumes being
+            # both later and worth more.
             covariance = problem.batch_variance * running + problem.own_covariance[node]
             share = below + part * (problem.normal[row + 1, 0] - below)
             share += covariance * per_sd * problem.normal[row, 1]

@@ -37,12 +37,13 @@ def solved_order(jobs: Jobs, known: Order) -> Order:
         # The order is timed again in integers, so solver tolerances cannot hide lateness.
         order = min(order, np.argsort(first_met, kind="stable"), key=jobs.missed)
     missed = jobs.missed(order)
+    # The objective is the negated value that is on time, so adding the total gives the late value.
     bound = max(known.bound, jobs.lost + (_TOTAL_VALUE + solved.bound) * unit)
     return Order(order, missed, missed if missed - bound < _TOLERANCE * unit else bound)
 
 
 def _relevant_deadlines(jobs: Jobs) -> Flags:
-    """Flag, for each set-up, the deadlines of its items that the order can meet or miss."""
+    """Flag the deadlines that the order can meet or miss, of all items through each set-up."""
     matters = jobs.value_due(jobs.deadlines) > 0
     for setups in jobs.tree.levels[:0:-1]:
         np.logical_or.at(matters, jobs.tree.parent[setups], matters[setups])

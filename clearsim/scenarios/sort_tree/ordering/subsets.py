@@ -40,11 +40,12 @@ def least_missed(
     """
     count = parent.shape[1]
     groupings = np.arange(len(parent))
-    states, done = groupings << count | 1, loads[:, 0]
+    states, done = groupings << count | 1, loads[:, 0]  # set-up 0 always runs first
     missed, history = late(groupings, 0, done), []
     for _ in range(1, count):
         groupings, steps = states >> count, []
         for setup in reversed(range(1, count)):
+            # The set-up can run next in the states where its parent has finished and it has not.
             rows = np.flatnonzero((states >> parent[groupings, setup] & 1) > (states >> setup & 1))
             ended = done[rows] + loads[groupings[rows], setup]
             total = missed[rows] + late(groupings[rows], setup, ended)

@@ -93,6 +93,8 @@ class Timing:
         sd = np.sqrt(self._variance(done))
         late, density = normal(overrun / np.maximum(sd, 1))
         covariance = self.sequencing.batch_cv**2 * done[..., 1] + self.own_covariance[endpoints]
+        # For jointly normal volume V and finish T, with V relative to its mean, Stein's lemma gives
+        # E[V; T > due] = P(T > due) + Cov(V, T) / sd × density. An sd below 1 counts as 0.
         share = np.minimum(late + covariance / np.maximum(sd, 1) * density, 1)
         return np.where(sd < 1, overrun > 0, np.where(share > _NEGLIGIBLE, share, 0))
 
