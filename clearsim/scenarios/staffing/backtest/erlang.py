@@ -34,10 +34,12 @@ class Queue(NamedTuple):
 
         This integrates the density of the virtual wait in the M/M/n+M queue. The incomplete gamma
         functions of that integral are written as Kummer's function, which does not underflow.
+        `waiting` is the chance of a wait, and `in_time` that of a wait that ends in a timely
+        answer. Both are divided by the chance that exactly one agent is free.
         """
         load = self.arrivals * self.handle_minutes
-        shape = agents * self.patience_minutes / self.handle_minutes
-        scale = self.arrivals * self.patience_minutes
+        shape = agents * self.patience_minutes / self.handle_minutes  # services per patience
+        scale = self.arrivals * self.patience_minutes  # arrivals per mean patience
         time = self.within_minutes / self.patience_minutes
         decay = scale * np.exp(-time)
         with np.errstate(all="ignore"):  # with no agents or far too few, the level is 0
@@ -117,9 +119,9 @@ def roster(site: Site, separate: list[Queue]) -> Ints | None:
         if not targets:
             return None
         duty = site.by_date.duty.T * capacity(site.floor.pools[pool])
-        needs = queue.needs(max(targets)) * (duty @ site.caps[pool] > 0)
+        needs = queue.needs(max(targets)) * (duty @ site.caps[pool] > 0)  # 0 if no shift covers it
         solution, solved = Program(
-            site.salaries[pool] + 1e-6,
+            site.salaries[pool] + 1e-6,  # so that unpaid workers are minimized too
             sparse.csr_array(duty),
             (needs, needs + np.inf),
             (site.least[pool].astype(float), site.caps[pool].astype(float)),

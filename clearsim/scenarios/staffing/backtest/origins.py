@@ -25,7 +25,7 @@ def origins(site: Site, count: int | None, step: int | None) -> list[date]:
     firsts, ends = zip(*map(_whole_weeks, logs), strict=True)
     first, end = max(firsts), min(ends)
     weeks, step = int((end - first) // _WEEK), step or site.weeks
-    spare = weeks - _LEAST_WEEKS - site.weeks
+    spare = weeks - _LEAST_WEEKS - site.weeks  # from the first possible origin to the last
     limit = max(spare // step + 1, 0)
     count = count or max(min(limit, _USUAL_ORIGINS), 1)
     if count > limit:
@@ -42,7 +42,8 @@ def origins(site: Site, count: int | None, step: int | None) -> list[date]:
 
 
 def _whole_weeks(log: Log) -> tuple[np.datetime64, np.datetime64]:
-    """Return the Mondays on which the log's whole weeks begin and end."""
+    """Return the Mondays on which the log's whole weeks begin and end.
+    The items that the first or last week lacks are estimated from those times in other weeks."""
     first, end = monday_of(log.time[0]), monday_after(log)
     in_week, negligible = (log.time - first) % _WEEK, _NEGLIGIBLE * log.items.sum()
     starts_late = log.items[in_week < in_week[0]].sum() > negligible

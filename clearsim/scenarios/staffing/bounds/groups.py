@@ -60,7 +60,7 @@ def groups(
 def _supply(site: Site, path: SamplePath, period: int) -> Floats:
     """Return one worker's hours by pool, shift and period, with the longest possible overtime."""
     floor, workload = site.floor, path.workload
-    edges = np.arange(2 * WEEK, 3 * WEEK + 1, period)
+    edges = np.arange(2 * WEEK, 3 * WEEK + 1, period)  # week 3, with the overrun of earlier ones
     hours = []
     for pool in floor.pools:
         longest = workload.work[np.isin(workload.station, pool.stations)].max(initial=0)
@@ -98,15 +98,17 @@ def _needs(
     needs.append(Need(due_by(last)))
     late_limits = list(_late_limits(site, path, windows, tasks, hours))
     needs += [Need(due_by(np.minimum(latest, last)), excused) for latest, excused in late_limits]
+    # Work that misses any `max_late` deadline must fit within the sum of their allowances.
     soonest_limit = np.minimum.reduce([last, *(latest for latest, _ in late_limits)])
     excused = sum(allowance for _, allowance in late_limits)
     needs += [Need(due_by(soonest_limit), excused)] if len(late_limits) > 1 else []
     risk = _costed_exposure(site, path, windows, tasks)
     hourly_loss = risk.penalty / hours
     levels = _levels(hourly_loss[np.isfinite(risk.latest)], hours[np.isfinite(risk.latest)])
+    # A level has all tasks with at least its loss per hour, so the levels' prices are increments.
     for level, least in enumerate(levels):
         costed = np.where(hourly_loss >= least, risk.latest, np.inf)
-        needs.append(Need(due_by(costed), 0.0, level))
+        needs.append(Need(due_by(costed), level=level))
         needs.append(Need(due_by(np.minimum(costed, soonest_limit)), excused, level))
     return needs, np.diff(levels, prepend=0) * site.per_year
 
@@ -114,7 +116,8 @@ def _needs(
 def _late_limits(
     site: Site, path: SamplePath, windows: Windows, tasks: Flags, hours: Floats
 ) -> Iterator[tuple[Floats, float]]:
-    """For each `max_late`, give the tasks' latest finish and the most hours that may miss it."""
+    """For each `max_late`, give the tasks' latest finish and the most hours that may miss it.
+    That is a fractional knapsack, whose capacity is the number of items that may be late."""
     for index, deadline in enumerate(site.model.deadlines.values()):
         if deadline.max_late is not None:
             latest, items = windows.exposure(tasks, index, path.workload.due_items.items)

@@ -51,7 +51,8 @@ class _Choice(NamedTuple):
 def relax(
     site: Site, path: SamplePath, sequenced: bool, start: Ints | None, until: float
 ) -> Relaxed:
-    """Solve one sample's bound. Each round is a relaxation, so it is valid even on a time-out."""
+    """Solve one sample's bound. Each round is a relaxation, so it is valid even on a time-out.
+    The first constraints come from `start`, another sample's plan, and from 7/8 of its staff."""
     master = _Master(site, path, sequenced)
     for plan in [np.zeros_like(site.caps)] if start is None else [start, start * 7 // 8]:
         master.add_overloads(plan)
@@ -65,6 +66,7 @@ def relax(
         found = Relaxed("time_limit", max(found.value, solved.bound), workers)
         if solved.status != "optimal" or choice is None:
             return found
+        # While the plan yields no new constraint, check it against a further set of stations.
         while not any([master.add_overloads(choice.workers), master.refine_queues(*choice)]):
             if not master.add_group():
                 return found._replace(status="optimal")
@@ -139,6 +141,7 @@ class _Master:
         )
 
     def _overload_constraints(self, problem: pulp.LpProblem, workers: list[Any], risk: Any) -> None:
+        """Add the cuts. `risk` covers the late hours of the costliest group, as groups overlap."""
         missed = [
             [problem.add_variable(f"missed{at}_{level}", 0) for level in range(len(group.prices))]
             for at, group in enumerate(self._groups)

@@ -39,11 +39,11 @@ def overload(work: Demand, capacity: Floats) -> Overload:
     following, run_start = np.arange(len(free)), np.arange(len(free))
     edges = np.zeros(len(free), dtype=np.int64)
     _mark_overloads(work.first, work.end, work.hours, free, following, run_start, edges)
-    if not edges.any():
+    if not edges.any():  # Then only the work with an empty window does not fit.
         return Overload(float(work.hours @ (work.first == work.end)), 0 * capacity)
     chosen = np.cumsum(edges) > 0
     outside = np.append(0, np.cumsum(~chosen))
-    within = outside[work.first] == outside[work.end]
+    within = outside[work.first] == outside[work.end]  # All periods of the window are chosen.
     periods = chosen.reshape(-1, len(capacity)).sum(axis=0) * float(work.weeks)
     return Overload(float(work.hours @ within), periods)
 

@@ -45,9 +45,9 @@ class EntryQueue:
         self.pools: Flags = np.array([station in pool.stations for pool in floor.pools])
         speed = max(fastest(pool) for pool in floor.pools if station in pool.stations)
         self._arrival = windows.arrival[tasks].astype(float)
-        self._work = np.maximum(workload.work[tasks] / speed - 1, 0)
+        self._work = np.maximum(workload.work[tasks] / speed - 1, 0)  # 1 tick for rounding
         counted = path.counted[workload.batch[tasks]]
-        self._last = np.where(counted, windows.last[tasks] - self._work, np.inf)
+        self._last = np.where(counted, windows.last[tasks] - self._work, np.inf)  # latest starts
         self._edges, self._duty = _duty(floor, site.weeks + 1)
         leaving = self._duty < np.roll(self._duty, 1, axis=0)
         self._overtime = np.zeros_like(leaving) if floor.handover else leaving
@@ -185,6 +185,7 @@ class Boxes:
             if costs[at] > limit:
                 break
             if self._risk(tuple(low)) > risk:
+                # Split the relatively widest range: in the middle, or near twice its lower end.
                 shift = int(((high + 1) / (low + 1)).argmax())
                 self._split(at, shift, min((low[shift] + high[shift]) // 2, 2 * low[shift] + 3))
                 return True

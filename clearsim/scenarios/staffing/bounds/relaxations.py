@@ -65,7 +65,7 @@ def _bound(site: Site, name: str, seeds: Seeds, seconds: float) -> Bound:
             f"{name} bound is based on the other samples, and assumes that these cost no less.",
             key=("bounds",),
         )
-    mean, margin = estimate([relaxed.value for relaxed in solved], 2 * _CONFIDENCE - 1)
+    mean, margin = estimate([relaxed.value for relaxed in solved], 2 * _CONFIDENCE - 1)  # one-sided
     status = "optimal" if all(relaxed.status == "optimal" for relaxed in solved) else "time_limit"
     workers = sorted(solved, key=lambda relaxed: relaxed.value)[count // 2].workers
     plan = None if workers is None else Plan(workers)

@@ -23,13 +23,14 @@ class Exposure(NamedTuple):
 
 
 class Windows:
-    """The tasks' windows. With `sequenced`, they leave time for the steps before and after."""
+    """The tasks' windows. With `sequenced`, they leave time for the steps before and after.
+    A batch's tasks form a tree, in which a task's `parent` precedes it and has a lower index."""
 
     def __init__(self, site: Site, path: SamplePath, sequenced: bool) -> None:
         self._site, self._path = site, path
         workload, pools = path.workload, site.floor.pools
         least = np.zeros(len(workload))  # each task's shortest possible duration
-        if sequenced:
+        if sequenced:  # Rounding may shorten a task by one tick.
             least = np.maximum(workload.work / max(map(fastest, pools)) - 1, 0)
         # A task's chain is its own least duration plus those of all the tasks before it.
         self._least, self._chain = least, self._path_sums(least)
@@ -85,7 +86,7 @@ class Windows:
             if floor.handover or any(station.breakdowns for station in floor.stations):
                 # A task may be interrupted after its start, so only its predecessor must finish.
                 task = np.where(is_measured, workload.parent[task], task)
-            else:
+            else:  # A task that starts in time ends within its longest duration after that.
                 due += is_measured * workload.work[task] / min(map(slowest, floor.pools))
         return entries[task != NONE], task[task != NONE], due[task != NONE]
 

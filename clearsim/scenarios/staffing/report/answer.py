@@ -255,6 +255,7 @@ def costs(staff: Workforce, evaluation: Evaluation, parts: Sequence[str]) -> Sec
     parts = [*parts, *evaluation.metrics.columns.intersection(["varied_cost"])]
     yearly = evaluation.metrics[[*parts, "total_cost"]]
     if staff.has_dated_days:
+        # Scale back to the run. Wages take up any difference, so the parts add up to `run_cost`.
         yearly = yearly / staff.per_year
         yearly["wages"] += evaluation.metrics["run_cost"] - yearly["total_cost"]
         yearly["total_cost"] = evaluation.metrics["run_cost"]

@@ -49,10 +49,11 @@ def summarize(mined: Mined, stream: str) -> Summary:
         f"{counted(cases, 'case')} with {counted(len(events), 'event')} give a model of "
         f"{counted(activities, 'step')} and {counted(len(mined.experiment['plan']), 'pool')}."
     )
-    if overloads or unfinished > _MOST_UNFINISHED or modeled[2] > _MOST_SLOWDOWN * logged[2]:
+    model_stay, log_stay = modeled[2], logged[2]  # the mean minutes in the system
+    if overloads or unfinished > _MOST_UNFINISHED or model_stay > _MOST_SLOWDOWN * log_stay:
         headline += (
             f" It cannot keep up with its own log: {unfinished:.0%} of its cases are never "
-            f"finished, and the others take {modeled[2]:,.0f} minutes against {logged[2]:,.0f}. "
+            f"finished, and the others take {model_stay:,.0f} minutes against {log_stay:,.0f}. "
             "Check the work times, the hours and the plan before you use it."
         )
         text = " ".join([*overloads, text])

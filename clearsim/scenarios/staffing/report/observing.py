@@ -47,7 +47,11 @@ def _open_hours_factor(site: Site) -> Floats:
 
 
 def _weekly(run: Run, late: Ints, risk: Floats) -> Floats:
-    """Give the numerators and denominators of `metrics.weekly_names`, by week of arrival."""
+    """Give the numerators and denominators of the weekly metrics, by week of arrival.
+
+    The rows are the batches, float cost and fraud cost, each over 1. Then come each deadline's late
+    share, each station's mean wait, and each impatient stream's abandoned share.
+    """
     weeks, arrival = run.path.span.weeks, run.workload.arrival
     start, mondays = run.path.span.start, np.arange(1, weeks) * WEEK
 
@@ -75,7 +79,7 @@ def for_charts(run: Run) -> dict[str, Floats]:
     is_queued = (ready != NEVER) & (workload.station != NONE) & run.path.counted[workload.batch]
     waits = np.maximum(until - ready, 0.0) * is_queued
     arrival = workload.arrival
-    flow = [
+    flow = [  # by period of arrival: batches, minutes waited, tasks queued, and batches that left
         run.totals(arrival, run.path.counted),
         run.totals(arrival, np.bincount(workload.batch, waits, len(arrival)) / MINUTE),
         run.totals(arrival, np.bincount(workload.batch, is_queued, len(arrival))),
@@ -144,7 +148,7 @@ def _refused_at(run: Run) -> Ints:
     if schedule.sharing is None:
         return np.empty(0, dtype=np.int64)
     holds, place = schedule.sharing.holds, workload.station.astype(np.int64)
-    unmet = np.flatnonzero(holds.got == NEVER)[::-1]
+    unmet = np.flatnonzero(holds.got == NEVER)[::-1]  # so that a task's first one is written last
     place[holds.task[unmet]] = stations + holds.resource[unmet]
     is_refused = schedule.sharing.turned_away[workload.batch] & (schedule.start == NEVER)
     return np.asarray(place[is_refused & (schedule.reached(workload) != NEVER) & (place != NONE)])

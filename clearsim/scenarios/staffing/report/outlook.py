@@ -136,6 +136,7 @@ def _scaled(stream: Stream, factor: float, number: int, count: int) -> Stream:
     if variation := stream.forecast_error.level:
         from scipy.special import gammaincinv
 
+        # The error is a gamma factor with mean 1 and this coefficient of variation.
         levels = gammaincinv(variation**-2, (np.arange(count) + 0.5) / count)
         factor *= Seeds(0).generator(stream.name).permutation(levels / levels.mean())[number]
     season, error = tuple(factor * it for it in stream.season), stream.forecast_error
@@ -145,16 +146,20 @@ def _scaled(stream: Stream, factor: float, number: int, count: int) -> Stream:
 def _gaps(
     site: Site, goal: Goal, evaluation: Evaluation, base: Evidence, changed: Evidence
 ) -> Iterator[float]:
-    """Give the amount by which each limit is exceeded, as a share of what the limit allows."""
+    """Give the amount by which each limit is exceeded, as a share of what the limit allows.
+
+    Each reported figure is shifted by its change from the `base` runs to the `changed` ones. The
+    first limit is on the share of runs whose backlog grows, and uses the `changed` runs alone.
+    """
     yield np.mean(changed.metrics[metrics.GROWTH] > 0) / (1 - metrics.KEEPING_UP) - 1
     for level in (it.limit for it in site.levels):
         own = evaluation.service[level.name]
-        worst = np.argsort(own.level + (own.items == 0), kind="stable")
+        worst = np.argsort(own.level + (own.items == 0), kind="stable")  # empty intervals last
         worst = worst[: max(math.ceil(_WORST_SHARE * np.count_nonzero(own.items)), 1)]
-        before, after = (
+        (due, missed), (new_due, new_missed) = (
             it.service[level.name].sums[:2, worst].sum(axis=1) for it in (base, changed)
         )
-        late = 1 - own.level[worst[0]] + after[1] / max(after[0], 1) - before[1] / max(before[0], 1)
+        late = 1 - own.level[worst[0]] + new_missed / max(new_due, 1) - missed / max(due, 1)
         yield late / max(1 - level.target, 1e-6) - 1
     for name, most in [*goal.at_most.items(), *metrics.limits(site.model).items()]:
         if name != metrics.GROWTH and unsigned(name) not in site.linear:
@@ -166,6 +171,7 @@ def _gaps(
 
 def _root(gap: Callable[[float], float]) -> tuple[float, bool]:
     """Return the factor at which the gap is 0 and True, or the furthest one tried and False."""
+    # Bracket the root between two (factor, gap) points, then narrow it by regula falsi.
     near = (1.0, gap(1.0))
     for factor in _MORE if near[1] <= 0 else _LESS:
         far = (factor, gap(factor))

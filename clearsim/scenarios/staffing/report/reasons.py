@@ -40,7 +40,8 @@ _COLUMNS = {
 
 
 def alternatives(staff: Workforce, plan: Plan, searched: bool) -> dict[Hashable, Plan]:
-    """Give neighbors for each resource and, after a search, for each pool's largest shift."""
+    """Give neighbors for each resource and, after a search, for each pool's largest shift.
+    The decisions are the workers by pool and shift, flattened, and then each resource's units."""
     decisions, shifts = plan.decisions(staff), plan.workers.shape[1]
     changed = list(range(plan.workers.size, len(decisions)))
     free = plan.workers * (staff.least < staff.caps)
@@ -95,7 +96,7 @@ def _wait_change(base: pd.DataFrame, metrics: pd.DataFrame, name: str) -> Iterat
 def _slack(limit: LimitVerdict) -> float:
     """Measure how far inside a limit the plan is. It is negative where the limit is broken."""
     if limit.kind in (ALWAYS, CRITICAL):
-        return limit.estimate - 1
+        return limit.estimate - 1  # The estimate is the share of replications that kept it.
     slack = limit.target - limit.estimate
     if limit.kind == SERVICE:
         return -slack

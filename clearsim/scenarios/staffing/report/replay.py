@@ -34,6 +34,7 @@ def network(run: Simulated, evaluation: Evaluation) -> Iterator[Section]:
     waits, waiting = ratio(*evaluation.tallies["steps"]), flow.waiting_by_place(evaluation)[0]
     replay, marks = _replay(run), []
     for at, step in enumerate(steps):
+        # A place is a station's index, or a resource's index after those of all stations.
         places = [*(len(site.model.stations) + it for it in (*step.take, *step.uses)), step.station]
         lines = [f"wait {minutes_text(waits[at])}"] if places != [None] else []
         kind = "bottleneck" if waits[at] and int(waiting.argmax()) in places else ""
@@ -68,6 +69,7 @@ def _replay(run: Simulated) -> dict[str, Any]:
     offset = workload.step.astype(np.int64) * (len(times) + 1)
 
     def so_far(moments: Ints) -> Ints:
+        """Count, by step and frame, the tasks whose moment is at or before that frame."""
         bins = offset + np.searchsorted(times, moments)
         counts = np.bincount(bins, None, steps * (len(times) + 1))
         return counts.reshape(steps, -1).cumsum(axis=1)[:, :-1]

@@ -155,6 +155,7 @@ def service_table(staff: Workforce, evaluation: Evaluation) -> pd.DataFrame:
     lengths = metrics.interval_minutes(staff.model)
     for name, length in zip(staff.model.deadlines, lengths, strict=True):
         shares, minute = evaluation.service[f"interval.{name}"], staff.interval_starts(length)
+        # Count the measured dates on which each interval occurs, to give the items of just one.
         mondays = np.arange(0, staff.weeks, staff.cycle)[:, None] * WEEK
         repeats = dates.covers((mondays + minute * MINUTE).ravel()).reshape(len(mondays), -1)
         items = shares.items / np.maximum(repeats.sum(axis=0), 1)

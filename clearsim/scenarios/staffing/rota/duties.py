@@ -55,7 +55,8 @@ def duties_of(staff: Workforce) -> list[Duty]:
 
 
 def too_close(duties: Sequence[Duty], rest: int) -> Iterator[list[int]]:
-    """Yield the maximal sets of duties (as positions) that are all less than `rest` apart."""
+    """Yield the maximal sets of duties (as positions) that are all less than `rest` apart.
+    The duties must be sorted by start. A set is complete when one of its duties drops out."""
     current: list[int] = []
     for at, duty in enumerate(duties):
         lasting = [it for it in current if duties[it].end + rest > duty.start]

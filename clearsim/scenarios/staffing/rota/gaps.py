@@ -50,7 +50,7 @@ def _without_each_rule(pool: Pool, newcomer: Member) -> Iterator[tuple[str, list
 def _fewest_gaps(pool: Pool, start: Assignment, limits: Limits) -> tuple[int, Assignment]:
     """Minimize the gaps alone, and give their number with the assignment."""
     problem = replace(pool.problem, weights=GAPS_ONLY)
-    assignment = improved(problem, start, 0, limits).assignment
+    assignment = improved(problem, start, seed=0, limits=limits).assignment
     return problem.gaps(assignment), assignment
 
 
@@ -60,7 +60,7 @@ def _more_people(
     """Count the extra people who close all gaps. Each round adds the fewest that might do so."""
     gaps, members = pool.problem.gaps(assignment), list(pool.members)
     while gaps:
-        count = -(-gaps // pool.days)
+        count = -(-gaps // pool.days)  # rounded up; a person fills at most one gap a day
         members += [newcomer] * count
         start = [*assignment, *[frozenset[int]()] * count]
         left, assignment = _fewest_gaps(replace(pool, members=members), start, limits)

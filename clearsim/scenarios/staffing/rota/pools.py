@@ -67,10 +67,11 @@ class Pool:
         fairness, wishes = 2 * self.days, sum(it.weight for one in people for it in one.wishes)
         wish = fairness * self.days
         surplus = wish * (min(wishes, _MOST_WISHES) + _WISH_UNITS)
-        weights = Weights(surplus * self.days, surplus, wish, fairness, 1)
+        weights = Weights(surplus * self.days, surplus, wish, nights_and_weekends=fairness, days=1)
         return Problem(self.days, slots, people, weights)
 
     def minutes_allowed(self, member: Member) -> tuple[int, int]:
+        """Give the least and most paid minutes in the whole rota. 2**40 stands for no limit."""
         least, most = (
             min(it * 60 * self.days / 7, 2**40) for it in (member.min_hours, member.max_hours)
         )
@@ -109,6 +110,7 @@ class Pool:
     @cached_property
     def _has_a_rota(self) -> Callable[[Member], bool]:
         def solved(member: Member) -> bool:
+            # With the deadline past, `first_assignment` only seeks any rota that keeps the rules.
             alone = replace(self, members=[member]).problem
             return bool(first_assignment(alone, deadline=-math.inf)[0])
 

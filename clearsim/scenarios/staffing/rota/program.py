@@ -65,9 +65,9 @@ class _Program:
         weights = self._problem.weights
         for at in self._free:
             workers = [works[at] for works in self.works.values() if at in works]
-            if needs[at] >= len(workers):
+            if needs[at] >= len(workers):  # No surplus is possible, so each worker closes a gap.
                 self._costs.append(-weights.gap * sum(workers))
-            else:
+            else:  # The surplus is workers + gap - need, and is charged term by term.
                 gap = self.model.new_int_var(0, max(needs[at], 0), "")
                 self.model.add(sum(workers) + gap >= needs[at])
                 self._costs += [(weights.gap + weights.surplus) * gap]

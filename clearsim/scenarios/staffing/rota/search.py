@@ -98,6 +98,7 @@ def _with_fair_share(problem: Problem, assignment: Assignment, at: int) -> Probl
         return Total(dict.fromkeys(slots, 1), math.ceil(still_open / max(takers, 1)))
 
     shares = [share(lambda slot: slot.is_night), share(lambda slot: not slot.is_night)]
+    # A weekend has two days, so it takes half as many weekends as weekend slots.
     weekends = math.ceil(share(lambda slot: slot.weekend is not None).most / 2)
     if (allowed := people[at].max_weekends) is not None:
         weekends = min(weekends, allowed)
@@ -141,7 +142,8 @@ def improved(problem: Problem, assignment: Assignment, seed: int, limits: Limits
 def _part(
     problem: Problem, assignment: Assignment, window: int, size: float, rng: np.random.Generator
 ) -> Part:
-    """Choose people and days to solve again. Half of the time, the days lie around a gap."""
+    """Choose people and days to solve again. Half of the time, the days lie around a gap.
+    The part has about `size` person-days, so it exceeds `window` if all people are in it."""
     count, missing = len(problem.people), problem.missing(assignment)
     length = min(max(window or problem.days, round(size / count)), problem.days)
     short = [slot.day for slot, it in zip(problem.slots, missing, strict=True) if it > 0]

@@ -60,21 +60,22 @@ class SimulatedBound:
             if lower is None:
                 return Bound(NAME, math.inf, "infeasible", _CONFIDENCE, assumes=self._assumes)
             is_better = best is not None and self._simulator.beats(best, plan)
+        # A violation is a case in which more staff did worse. The bound is lowered by the largest.
         violations, largest = self._method.violations()
         if self._harm_of_skills:
             violations, largest = violations + 1, largest + self._harm_of_skills
-        mean, margin = estimate((costs - lower).ravel(), 2 * _CONFIDENCE - 1)
+        mean, margin = estimate((costs - lower).ravel(), 2 * _CONFIDENCE - 1)  # one-sided
         excess = Estimate(max(mean, 0.0) + largest, float(np.nan_to_num(margin)))
         return Bound(
             NAME,
             float(lower.mean()) - largest,
             self._status,
             _CONFIDENCE if self._site.is_random() else 1.0,
-            best,
-            excess,
-            self._assumes,
-            violations,
-            is_better,
+            plan=best,
+            excess=excess,
+            assumes=self._assumes,
+            violations=violations,
+            is_plan_better=is_better,
         )
 
     def _begin(self, plan: Plan) -> Iterator[None]:

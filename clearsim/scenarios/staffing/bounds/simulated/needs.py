@@ -43,19 +43,21 @@ class Needs:
         self._site = site = simulator.site
         lengths = [level.limit.minutes for level in site.levels if level.limit.minutes]
         minutes = int(np.clip(min(lengths), *_PERIODS))
+        # By shift and period: whether the shift is on duty, and whether it has just gone off duty.
         duty = load.coverage(site.floor, minutes) > 0
         self._duty, self._leaves = duty, np.roll(duty, 1, axis=1) & ~duty
         self._simulator = simulator
         serving = [load.serving(site.floor, (at,)) for at in range(len(site.floor.stations))]
-        self._serves = np.array(serving, dtype=int)
+        self._serves = np.array(serving, dtype=int)  # by station and pool
         loads = station_loads(site, expected, minutes)
         capacity = (self._serves * [load.capacity(pool) for pool in site.floor.pools]).max(axis=1)
+        # The previous period's load in workers, plus 2, is what the `_LEAVERS` are shares of.
         before = np.roll(loads, 1, axis=1) / np.maximum(capacity, 1e-3)[:, None] + 2
         staff, leaving = (self._serves @ plan.workers @ array for array in (duty, self._leaves))
         is_open = duty.sum(axis=0) > 0
         self._tests = PeriodTests(site, plan, minutes, is_open, staff + leaving)
         self._leavers = (before[:, None] * np.array(_LEAVERS)[:, None]).astype(np.int64)
-        self._leavers *= self._tests.follows
+        self._leavers *= self._tests.follows  # Nobody leaves after a closed period.
         # A test with this many workers has at all times at least the staff of the plan.
         self._planned = staff[:, None] + np.maximum(leaving[:, None] - self._leavers, 0)
         self._planned[:, 0] = staff
@@ -63,6 +65,7 @@ class Needs:
         self._violated: set[tuple[int, int]] = set()
 
     def lower_bound(self) -> Floats | None:
+        """Solve the covering program. Its bound is repeated for each sample and run."""
         site, rows, lower = self._site, [], []
         for station, period in np.argwhere(self._needs[:, -1]).tolist():
             cell = (station, slice(None), period)
@@ -100,6 +103,7 @@ class Needs:
                 yield from self._test_station(simulator, station)
 
     def _test_station(self, simulator: SampleSimulator, station: int) -> Iterator[None]:
+        """Advance the searches of all periods in step, so that they share simulation runs."""
         searches = {period: self._search_need(station, period) for period in self._tests.periods}
         tried = {at: case for at, search in searches.items() if (case := next(search, None))}
         while tried:
@@ -110,7 +114,11 @@ class Needs:
             yield
 
     def _search_need(self, station: int, period: int) -> _Search:
-        """Search for the need in each case, raising it in growing steps while it is missed."""
+        """Search for the need in each case, raising it in growing steps while it is missed.
+
+        Cases with equal leavers are searched once. A miss also raises the needs of the later cases,
+        which have fewer leavers. A case's search goes no higher than the staff of the plan.
+        """
         cell = (station, slice(None), period)
         needs, leavers, planned = self._needs[cell], self._leavers[cell], self._planned[cell]
         for case in np.flatnonzero(np.diff(leavers, prepend=-1)).tolist():

@@ -44,7 +44,7 @@ class Parts:
         self._simulator, self._plan, self._cost, self._has_plans = simulator, plan, cost, has_plans
         self._wages, self._least = site.salaries.ravel(), site.least.ravel()
         self._ample, self._headcount = self._ample_staff(), site.model.headcount
-        self._groups = len(site.offered) + 1
+        self._groups = len(site.offered) + 1  # The last group has arrivals outside all shifts.
         self._known = [
             SimulatedPlans(len(self._wages), self._groups, simulator.runs)
             for _ in range(simulator.samples)
@@ -61,6 +61,7 @@ class Parts:
         """Give the bound by sample and run, or None if every plan breaks a limit."""
         self._update_bounds()
         found = [bound for bound in self._bounds if bound is not None]
+        # There are at most two samples. If one has no feasible plan, the other stands in for it.
         return np.array([*found, *found][: len(self._bounds)]) if found else None
 
     def best_plan(self) -> Plan | None:
@@ -147,7 +148,11 @@ class Parts:
         return means, any(known.is_broken[row] for known, row in rows)
 
     def _probe(self) -> Generator[None, None, Floats]:
-        """Reduce one cell at a time, with ample staff elsewhere. Give each group's added risk."""
+        """Reduce one cell at a time, with ample staff elsewhere. Give each group's added risk.
+
+        A cell falls from its planned workers in doubling steps, until the risk rises by more than
+        two wages. The result, by cell and group, is that of the last step. This also sets `_alone`.
+        """
         base, effects = self._means(self._ample)[0], np.zeros((len(self._wages), self._groups))
         for cell, planned in enumerate(self._plan.workers.ravel().tolist()):
             rises, step, count = np.zeros(planned + 2), 1, planned
@@ -176,11 +181,13 @@ class Parts:
         members: dict[int, list[int]] = {}
         for cell, effect in enumerate(effects):
             pool, shift = divmod(cell, shifts)
+            # A part's key is the number of its group, or a higher number for a whole pool.
             part_key = shift if has_effect[pool].any() else self._groups + pool
             if has_effect[pool, shift]:
                 part_key = int(effect.argmax())
             members.setdefault(part_key, []).append(cell)
         owners = {group: group for group in members if group < self._groups}
+        # A group with no part of its own goes to the part that affects it most.
         for group in set(range(self._groups)) - set(owners):
             owners[group] = max(members, key=lambda key: effects[members[key], group].sum())
         return [
@@ -212,6 +219,8 @@ class Parts:
             if any(np.isinf(bounds[0]) for bounds, _ in tables):
                 return None
             return [(tree, int(it[0]), None) for tree, (_, it) in zip(trees, tables, strict=True)]
+        # `total[n]` is the least bound of the parts so far with n workers in all. `rest[n, k]` is
+        # n - k, and `choices[part][n]` is the best number k of those workers for that part.
         counts = np.arange(most + 1)
         rest, total, choices = counts[:, None] - counts, np.where(counts, np.inf, 0), []
         for bounds, _ in tables:

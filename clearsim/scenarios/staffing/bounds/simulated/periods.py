@@ -36,9 +36,11 @@ class PeriodTests:
         self.periods: list[int] = np.flatnonzero(is_open).tolist()
         self.follows: Flags = is_open & np.append(False, is_open[:-1])  # comes after an open one
         self._ample = _AMPLE_FACTOR * (int(staff.max()) + 1)
+        # Tested periods are spaced widely enough for one run to stay within the engine's workers.
         most_workers = MAX_WORKERS // int(site.concurrency.max()) // 2
         tested_workers = _MOST_TESTED * int((staff + 2).sum(axis=1).max())
         spacing = max(tested_workers // most_workers + 1, _LEAST_SPACING)
+        # The colors repeat in cycles. Each period after the last whole cycle has its own color.
         numbers, whole = np.arange(len(is_open)), len(is_open) // spacing * spacing
         self._colors = np.where(numbers < whole, numbers % spacing, numbers - whole + spacing)
         colors = int(self._colors.max()) + 1
@@ -70,10 +72,12 @@ class PeriodTests:
         return {period: bool(found[self._colors[period]][period]) for period in tried}
 
     def _test_plan(self, station: int, color: int, tried: Mapping[int, tuple[int, int]]) -> Plan:
+        """Staff the periods of one color as tried, and all other times and stations amply."""
         floor, periods = self.site.floor, len(self._colors)
         serves, pools = load.serving(floor, (station,)), self._tried_pools(station)
         workers = np.zeros(self.site.caps.shape, dtype=np.int64)
-        workers[~serves, -1] = workers[pools, 2 * periods + color] = self._ample
+        always_ample, ample_between = -1, 2 * periods + color  # shifts of the test model
+        workers[~serves, always_ample] = workers[pools, ample_between] = self._ample
         for period, (count, leavers) in tried.items():
             if self._colors[period] == color:
                 workers[pools, period], workers[pools, periods + period] = leavers, count

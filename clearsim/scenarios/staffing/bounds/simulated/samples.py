@@ -82,6 +82,7 @@ class SampleSimulator:
         plans: dict[int, list[Plan]] = defaultdict(list)
         for plan, sample in wanted:
             plans[sample].append(plan)
+        # A job is one replication of all of a sample's plans. `zip` regroups the results by plan.
         jobs = [(plan, n * self.runs + at) for n, plan in plans.items() for at in range(self.runs)]
         executor = self._original.executor
         found = iter((executor.map if executor else map)(self._simulate, jobs))
@@ -137,12 +138,13 @@ class SampleSimulator:
 
     def _outcome(self, runs: Sequence[_Figures]) -> SampleResult:
         """Judge from one plan's runs whether each limit is surely broken, or seems to be kept."""
-        values = {name: np.array([run[1][name] for run in runs]) for name in runs[0][1]}
+        risks, measured, services = zip(*runs, strict=True)
+        values = {name: np.array([run[name] for run in measured]) for name in measured[0]}
         service = {
-            name: sum((Shares.of(run[2][name]) for run in runs[1:]), Shares.of(first))
-            for name, first in runs[0][2].items()
+            name: sum((Shares.of(run[name]) for run in services[1:]), Shares.of(first))
+            for name, first in services[0].items()
         }
-        means = dict(self._at_most)
+        means = dict(self._at_most)  # the upper limits on means
         broken: list[bool | np.bool] = []
         kept: list[bool | np.bool] = []
         for name, limit in metrics.limits(self.site.model).items():
@@ -151,7 +153,7 @@ class SampleSimulator:
                 kept.append(np.mean(values[name] <= limit) >= metrics.KEEPING_UP)
             elif self._parts > 1 and limit > 0:  # a whole replication averages its short runs
                 means[name] = min(limit, means.get(name, limit))
-            else:
+            else:  # The limit applies to each run.
                 broken.append((values[name] > limit).sum() > self._failures_allowed)
                 kept.append(values[name].max() <= limit)
         for name, limit in means.items():
@@ -162,13 +164,13 @@ class SampleSimulator:
         for level, terms, _ in self.site.levels:
             broken.append(self.misses(service[level.name], level.target, terms).any())
             kept.append(service[level.name].level.min() >= level.target)
-        risk = np.array([run[0] for run in runs])
+        risk = np.array(risks)
         return SampleResult(risk, values["total_cost"], service, bool(any(broken)), bool(all(kept)))
 
     @property
     def _failures_allowed(self) -> int:
         """Give the number of runs that a plan with the required reliability may fail by chance."""
-        chance = 1 - self._request.goal.reliability ** (1 / self._parts)
+        chance = 1 - self._request.goal.reliability ** (1 / self._parts)  # that one short run fails
         if not self.site.is_random() or (1 - chance) ** self.runs >= 2 * _CONFIDENCE - 1:
             return 0
-        return int(np.ceil(bdtrik(2 * _CONFIDENCE - 1, self.runs, chance)))
+        return int(np.ceil(bdtrik(2 * _CONFIDENCE - 1, self.runs, chance)))  # a binomial quantile

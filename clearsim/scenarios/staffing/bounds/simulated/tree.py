@@ -73,6 +73,7 @@ class Tree:
         bounds = self.lows @ self._wages + self._risks
         if most is None:
             return bounds[[bounds.argmin()]], np.array([bounds.argmin()])
+        # By box and count: the workers above the box's lowest, each charged the least wage.
         spare = np.arange(most + 1) - (self.lows @ self._inside)[:, None]
         fits = (spare >= 0) & (spare <= ((self.highs - self.lows) @ self._inside)[:, None])
         table = np.where(fits, bounds[:, None] + spare * self._cheapest, np.inf)
