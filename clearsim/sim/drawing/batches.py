@@ -73,7 +73,7 @@ def with_retries(stream: Stream, batches: Batches, seeds: Seeds) -> tuple[Batche
     """Insert after each batch the retries that it would make, and return the ticks before each."""
     if (retry := stream.retry) is None:
         return batches, np.full(len(batches.time), NEVER)
-    chances = retry.share ** np.arange(1, retry.times + 1)
+    chances = retry.share ** np.arange(1, retry.times + 1)  # the chances of 1+, 2+, ... retries
     attempts = 1 + np.searchsorted(-chances, -seeds.generator("retry").random(len(batches.time)))
     after = retry.after_seconds.sample(seeds.generator("retry", "after"), int(attempts.sum()))
     gaps = np.maximum(ticks(after * SECOND), 1)
@@ -134,6 +134,8 @@ def _regular(windows: Timetable, means: Floats) -> tuple[Ints, Ints]:
     counts = _evenly(means).astype(np.int64)
     window, place = unrolled(counts)
     spacing = (windows.ends - windows.starts - _MARGIN) / np.maximum(counts, 1)
+    # Each time is the middle of an equal part of its window. Adding just under half a tick before
+    # truncating rounds it to the nearest tick, and an exact half down.
     within = (place + 0.5) * spacing[window] + _MARGIN * 0.999
     return windows.starts[window] + within.astype(np.int64), counts
 
@@ -142,6 +144,8 @@ def _renewal(stream: Stream, windows: Timetable, means: Floats, seeds: Seeds) ->
     """Draw the times of a renewal process, and return them with each window's count.
 
     The process runs on a clock that counts mean gaps, and stands still outside the windows.
+    If the gaps are not random, each stretch of windows that touch has an arrival `phase` after its
+    opening, and then one for each unit of the clock. `phase` is 0 unless the stream never closes.
     """
     assert stream.gap_seconds
     order = np.argsort(windows.starts, kind="stable")
@@ -150,8 +154,10 @@ def _renewal(stream: Stream, windows: Timetable, means: Floats, seeds: Seeds) ->
     if stream.random_volume and stream.gap_seconds.varies():
         points = _random_gaps(stream.gap_seconds, clock[-1], seeds.generator("gaps"))
     else:
+        # These are the clock's readings at the start of each stretch, and at the end of the last.
         openings = clock[np.append(np.flatnonzero(starts != np.append(-1, ends[:-1])), -1)]
-        # A stream that never closes keeps its spacing through the warm-up and the run-out.
+        # A stream that never closes keeps its spacing through the warm-up and the run-out: it
+        # continues from the mean gaps that have `passed` before its first window.
         weekly = sum(end - start for it in stream.arrivals for start, end in it.windows)
         goes_on = weekly == WEEK and len(starts) > 0
         passed = (starts[0] + stream.skipped) * means[0] / (ends - starts)[0] if goes_on else 0
@@ -185,7 +191,7 @@ def _scattered(windows: Timetable, means: Floats, seeds: Seeds) -> tuple[Ints, I
     return np.sort(seeds.generator("arrivals").integers(starts, ends)), counts
 
 
-def _poisson(windows: Timetable, means: Floats, word: int) -> tuple[Ints, Ints]:
+def _poisson(windows: Timetable, means: Floats, seed: int) -> tuple[Ints, Ints]:
     """Draw the times of a Poisson process, and return them with each window's count.
 
     Each window has its own random numbers, so a change to one leaves the others' arrivals alone.
@@ -193,7 +199,8 @@ def _poisson(windows: Timetable, means: Floats, word: int) -> tuple[Ints, Ints]:
     expected, counts = float(means.sum()), np.empty(len(means), dtype=np.int64)
     capacity = int(expected + _SPARE_DEVIATIONS * (math.sqrt(expected) + 1))
     while True:
-        times, states = np.empty(capacity, dtype=np.int64), windows.sources + np.uint64(word)
+        times = np.empty(capacity, dtype=np.int64)
+        states = windows.sources + np.uint64(seed)  # This seeds one generator for each window.
         process = _Process(windows.starts, windows.ends, means, states, counts, times)
         drawn = _arrive(process, capacity)
         if drawn <= capacity:

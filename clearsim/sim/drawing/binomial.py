@@ -39,6 +39,7 @@ def from_tables(
     count, shift = 0, np.uint64(COLUMN_BITS)
     while trials:
         table = rows[row + (trials & _BASE - 1)]
+        # The top bits of `scaled` pick a column, and the rest decide between it and its alias.
         scaled = (_next_bits(states, source) >> shift) * np.uint64(table.width)
         column = np.int64(scaled >> np.uint64(64 - COLUMN_BITS))
         entry = columns[table.first + column]

@@ -173,6 +173,7 @@ class Source:
         found = np.zeros((len(workload), network.most_options), np.int64)
         for at, step in enumerate(network.steps):
             if step.changeover:
+                # A task with alternative stations is listed under the first alternative.
                 tasks = np.flatnonzero(workload.step == (*network.options[at], at)[0])
                 generator = seeds.generator("changeover", step.source)
                 seconds = step.changeover.seconds.sample(generator, len(tasks))
@@ -240,16 +241,18 @@ class Source:
         items = np.int32 if most < 2**31 else np.int64
         scratch = capacity.scratch + len(self._edges)
         joins, parts = capacity.joins + scratch, capacity.parts + scratch
+        tables = alias.tables(self._edges["share"].tolist(), most)
         return Router(
-            self._network.has_joins or None,
-            (most >= alias.MOST_TRIALS and bool(self._splits)) or None,
-            len(self._cases) > 0 or None,
-            bool(self._steps["each_item"].any()) or None,
-            counts,
-            self._steps,
-            self._edges,
-            self._cases,
-            *alias.tables(self._edges["share"].tolist(), most),
+            has_joins=self._network.has_joins or None,  # A compile-time switch is True or None.
+            has_huge=(most >= alias.MOST_TRIALS and bool(self._splits)) or None,
+            has_cases=len(self._cases) > 0 or None,
+            has_item_tasks=bool(self._steps["each_item"].any()) or None,
+            counts=counts,
+            steps=self._steps,
+            edges=self._edges,
+            cases=self._cases,
+            rows=tables.rows,
+            columns=tables.columns,
             first_step=np.array([_drawn_at(steps, stream.first_step) for stream in streams]),
             is_random=np.array([stream.random_volume for stream in streams], dtype=np.int64),
             states=states.ravel(),
@@ -286,6 +289,7 @@ class Source:
             generator = seeds[stream].generator("step", "time", steps[index].source)
             draws.append(_factor(steps[index]).sample(generator, router.undrawn[source]))
         if draws:
+            # Each count of undrawn times becomes the position at which its draws begin.
             router.undrawn[:] = np.cumsum(router.undrawn) - router.undrawn
             routing.fill_work(router, joined(draws).astype(float, copy=False))
 
@@ -362,6 +366,7 @@ def _tables(network: Network) -> tuple[Records, Records, Ints]:
         row["each_item"], row["by"] = step.each_item, NONE if step.by is None else step.by
         row["first_edge"], row["first_case"] = len(edges), len(cases)
         cases += [_drawn_at(network.steps, case) for case in step.cases]
+        # An edge is (target step, is part of a split, takes all remaining items, share of them).
         edges += [(_drawn_at(network.steps, following), False, True, 1) for following in step.then]
         for position, (following, part) in enumerate(split):
             share = min(part / sum(later for _, later in split[position:]), 1.0)

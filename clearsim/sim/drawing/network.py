@@ -315,6 +315,7 @@ class Network:
             are_single = (items < _NEARLY_ONE_ITEM * count for count, items in parts.values())
             if rounds > _FEWEST_ROUNDS and all(are_single):
                 break
+        # The parts still in a loop count as single items, whose visits solve the traffic equations.
         entering = np.zeros(len(self.steps))
         for (at, _), amounts in parts.items():
             entering[at] += amounts[1]
@@ -328,6 +329,7 @@ class Network:
         following: _Parts = defaultdict(lambda: np.zeros(2))
         for (at, _), (count, items) in parts.items():
             for step, share in self.steps[at].onward:
+                # Of `count` parts, this many are expected to send at least one item to the step.
                 nonempty = count * (1 - (1 - min(share, 1)) ** (items / count))
                 if self.steps[at].is_selector:
                     nonempty = count * share

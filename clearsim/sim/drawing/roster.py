@@ -343,6 +343,7 @@ def _workers(floor: Floor, pools: list[int], staff: Ints, seeds: Seeds) -> tuple
     group, seat = unrolled(staff[rows].ravel())
     row, shift = np.divmod(group, staff.shape[1])
     pool, offset = rows[row], np.empty(staff.shape, dtype=np.int64)
+    # People are numbered by pool, shift and seat. `offset` is the first number of each group.
     offset[pools] = np.cumsum(staff[pools]).reshape(staff.shape) - staff[pools]
     speed = np.array([pool.speed.expected() for pool in floor.pools], dtype=float)[pool]
     for at, kind in enumerate(floor.pools):
@@ -365,6 +366,7 @@ def _duties(
     """Give each worker the shift's calendar, less the days on which the worker is absent."""
     shifts, shift = np.unique(workers.shift, return_inverse=True)
     turns = np.array([floor.shifts[at].turns for at in shifts.tolist()], dtype=np.int64)
+    # Workers with the same shift and break turn share a calendar. One integer encodes the pair.
     kinds, kind = np.unique(workers.shift * MAX_WORKERS + seat % turns[shift], return_inverse=True)
     calendars = [_calendar(floor, *divmod(int(it), MAX_WORKERS), weeks) for it in kinds]
     counts = np.array([calendar.shape[1] for calendar in calendars], dtype=np.int64)
@@ -376,6 +378,8 @@ def _duties(
         is_filled = seat[worker] < daily[workers.pool[worker], workers.shift[worker], day]
         worker, period = worker[is_filled], period[is_filled]
     if (absence := np.array([pool.absence for pool in floor.pools])).any():
+        # Absence is drawn by hashing the pool, shift, seat and shift start, so that a seat has the
+        # same absences under every plan.
         pool_seeds = np.array([seeds.word("absence", pool.name) for pool in floor.pools], np.uint64)
         names = [floor.shifts[at].name.encode(errors="replace") for at in shifts.tolist()]
         hashes = np.array([zlib.crc32(name) for name in names], np.int64)

@@ -30,6 +30,7 @@ EDGE = record("to is_split takes_all", "share")
 # A part on its way to a step. `order` sorts by the steps since its `source` task, then by step.
 PART = record("order step items source branch")
 # The forks of one batch form a tree of branches, by which a join counts each item once.
+# `trunk` is a branch's parent, and `fork` is the first of the branches that the same fork made.
 BRANCH = record("trunk fork items")
 
 
@@ -83,7 +84,11 @@ class Capacity(NamedTuple):
 
 @compiled
 def route(arrays: Router, capacity: Capacity) -> bool:
-    """Fill in the tasks, breadth first. Return False if the arrays are too small."""
+    """Fill in the tasks, breadth first. Return False if the arrays are too small.
+
+    The batch's tasks from `task` on have yet to send their items onward. `given` is the work that
+    the stream prescribes for the batch's first task, and is NaN once used or if there is none.
+    """
     router = bare(arrays)
     counts = router.counts[0]
     for batch in range(counts.batches):
@@ -160,7 +165,7 @@ def _queue(router: Router, distance: int, step: int, items: int, source: int, br
 def _arrive(router: Router, stream: int, part: Any, first: int, given: float) -> bool:
     """Make a part's task. Return True if the step takes no time, so that the part goes on."""
     counts, step, task = router.counts[0], router.steps[part.step], part.source
-    if router.has_joins and step.join_rank and part.order >= 0:
+    if router.has_joins and step.join_rank and part.order >= 0:  # It is not yet merged.
         router.held[counts.held] = part
         counts.held += 1
         return False
@@ -288,7 +293,7 @@ def _join(router: Router, batch_items: int) -> None:
             _link(router, part.source)
             source = JOINED
     counts.held, largest = kept, 0
-    for at in range(counts.branches - 1, 0, -1):
+    for at in range(counts.branches - 1, 0, -1):  # Add each fork's largest branch to its parent.
         branch = router.branches[at]
         largest = max(largest, branch.items)
         if branch.fork == at:

@@ -246,7 +246,8 @@ class Stream:
         whole = _repeated(self.forecast, week + 1)
         rows = slice(int(np.searchsorted(whole.starts, week * WEEK)), None)
         starts, ends = whole.starts[rows] - week * WEEK, whole.ends[rows] - week * WEEK
-        found = Forecast(starts, ends, whole.batches[rows], whole.work_seconds[rows], 1, *whole[5:])
+        batches, work = whole.batches[rows], whole.work_seconds[rows]
+        found = Forecast(starts, ends, batches, work, 1, whole.time_factor, whole.is_counted)
         return found if len(starts) else None
 
     def gives_all_work(self) -> bool:

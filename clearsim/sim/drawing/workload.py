@@ -182,7 +182,8 @@ class Workload:
         first_part, parts = _gathered(self.parts.first, batches)
         numbers = np.full(len(self), NONE, dtype=np.int32)
         numbers[tasks] = np.arange(len(tasks))
-        renumber = np.append(numbers, np.array([JOINED, NONE], np.int32)).take  # Markers stay.
+        # JOINED (-2) and NONE (-1) index the two appended entries, and so map to themselves.
+        renumber = np.append(numbers, np.array([JOINED, NONE], np.int32)).take
 
         def chosen(names: Sequence[str], rows: Ints) -> dict[str, Any]:
             columns = {name: getattr(self, name) for name in names}

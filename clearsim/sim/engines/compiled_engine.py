@@ -43,6 +43,7 @@ def schedule(workload: Workload, roster: Roster) -> Schedule:
         return _schedule_general(workload, roster)
     _run(state := set_up(workload, roster))
     found = _results(state)
+    # A negative `finish` holds the remaining work of an interrupted task, which never finished.
     state.finish[found.interrupted.task[state.finish[found.interrupted.task] < 0]] = NEVER
     if workload.gives_up is None:
         return found
@@ -166,7 +167,7 @@ def dispatch_flexible(state: EngineState) -> None:
 
 @outlined
 def is_empty(state: EngineState) -> bool:
-    waiting = state.waiting
+    waiting = state.waiting  # This total is kept only with `has_extras`.
     for index in range(0 if state.has_extras else state.line_count):
         waiting += state.lines[index].waiting
     return not (waiting or state.delayed or state.finish_tree[1] != NO_KEY)
@@ -242,6 +243,6 @@ def grant(state: EngineState) -> bool:
                 state.got[claim] = state.now
             resource.free_machines -= units
             steps.continue_step(state, task)
-            if resource.reserves:
+            if resource.reserves:  # The reservations have to be computed again.
                 return True
     return is_granted

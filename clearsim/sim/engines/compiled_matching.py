@@ -2,7 +2,8 @@
 
 A crew is the workers that a task needs at once, a seat is one place in it, and the lead has the
 first. A team is one pool's workers, and a line is a queue. `number` is a worker, `index` is a
-station's or resource's line, and `state.links` lists the lines that each step needs.
+station's or resource's line. `state.links` lists the lines that each step needs: its seats'
+stations from `first_seat`, and then its units' resources from `first_use` up to `first_release`.
 """
 
 from typing import Any
@@ -56,7 +57,7 @@ def has_idle_workers(state: EngineState, step: Any) -> bool:
 @inlined
 def match(state: EngineState) -> int:
     """Return the next task to start, or NONE. Its crew is left in `state.crew`."""
-    chosen = (NEVER, 0, 0, 0, NONE, NONE)
+    chosen = (NEVER, 0, 0, 0, NONE, NONE)  # As in `choose`, [4] is the worker and [5] the task.
     for position in range(state.team_count):
         if state.teams[position].idle:
             choice = choose(state, position)
@@ -102,6 +103,7 @@ def choose(state: EngineState, position: int) -> tuple[int, int, int, int, int, 
 
 @inlined
 def move_score(state: EngineState, worker: Any, index: int, task: int, move: int) -> float:
+    """Score a station, whose next task is `task`, by the team's rule. The highest is chosen."""
     if move == _UNTIL_EMPTY and worker.freed_at == state.now and index == worker.station:
         return np.inf
     if move == _TO_EARLIEST and state.has_dues:
@@ -220,6 +222,7 @@ def is_ready(state: EngineState, index: int) -> bool:
     line = state.lines[index]
     if not line.up_to or not line.waiting:
         return bool(line.waiting)
+    # `to_next` is the wait for the timetable's next start, or 0 if there is no timetable.
     to_next, oldest = DAY * (line.first_time < line.end_time), NEVER
     for at in range(line.first_time, line.end_time):
         to_next = min(to_next, (state.timetable[at] - state.now) % DAY)
@@ -240,6 +243,7 @@ def find_crew(state: EngineState, task: int, lead: int) -> bool:
         index, number = state.links[step.first_seat + seat], NONE
         machines = spare_machines(state, index, task)
         for earlier in range(seat):
+            # An idle worker needs a free machine, whereas a preempted one already has one.
             is_idle = state.workers[state.crew[earlier]].task == NONE
             machines -= is_idle and state.links[step.first_seat + earlier] == index
         if machines > 0 and (seat or lead == NONE):

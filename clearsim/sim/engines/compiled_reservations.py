@@ -3,6 +3,9 @@
 It mirrors `salabim_reservations.py`. A task needs a worker for each seat of its crew, from a team
 (a pool), and units of resources. `index` is a station or resource. The needs are worked out in the
 rows of `state.reservations` after those in use, and take effect when `reservation_count` grows.
+
+A step's needs are adjacent ranges of `state.links`: each seat's station from `first_seat`, and then
+each unit's resource from `first_use` up to `first_release`. A task has a row for each, in order.
 """
 
 from typing import Any
@@ -21,7 +24,7 @@ _UNREACHED = -2
 @only_with(CONTESTED)
 def reserve(state: EngineState) -> None:
     """Let the first task of each queue that may reserve do so, the most urgent first."""
-    previous = (NONE, 0, NONE)
+    previous = (NONE, 0, NONE)  # Tasks are ordered by (priority, queue order, task).
     for index in range(state.first_resource + state.resource_count):
         state.lines[index].is_wanted = False
     while True:
@@ -56,8 +59,13 @@ def reserve_units(state: EngineState, task: int, index: int) -> None:
 
 @inlined
 def reserve_for(state: EngineState, task: int) -> None:
-    """Reserve a task's workers and units, unless that is of no use. `has_turn` holds them against
-    later tasks of equal priority too, and `is_lent` lets tasks that can be preempted use them."""
+    """Reserve a task's workers and units, if the tasks in progress will free all that it lacks.
+
+    A need `is_short` if no machine, unit or idle worker is available for it now. The task
+    `is_scarce` if it needs several workers, or a resource with no more units available than it
+    uses. `has_turn` holds the reservation against later tasks of equal priority too, and `is_lent`
+    lets tasks that can be preempted use it meanwhile.
+    """
     step = state.steps[state.step[task]]
     first, seats = state.reservation_count, step.first_use - step.first_seat
     end = first + step.first_release - step.first_seat
@@ -77,15 +85,15 @@ def reserve_for(state: EngineState, task: int) -> None:
     for row in range(first, end):
         state.lines[state.reservations[row].station].is_wanted = True
     if is_short and is_freed_at_once(state, task, end):
-        return
+        return  # All that it needs will come free together, so reserving would only idle workers.
     lends = lends and is_short and not matching.find_crew(state, task, NONE)
     for row in range(first, end):
         need = state.reservations[row]
         need.has_turn, need.is_lent = has_turn, lends and need.is_lent != 0
     if not is_scarce:
-        state.reservations[first].team = NONE
+        state.reservations[first].team = NONE  # It reserves no worker, and waits like any task.
     elif not is_short and state.complete_crew == NONE:
-        state.complete_crew = first
+        state.complete_crew = first  # This is the first task that lacks nothing.
     state.reservation_count = end
 
 
@@ -106,7 +114,11 @@ def list_needs(state: EngineState, task: int, end: int) -> bool:
 
 @inlined
 def plan_crew(state: EngineState, task: int, seats: int) -> bool:
-    """Seat the idle workers, and say whether those on duty could fill the other seats."""
+    """Seat the idle workers, and say whether those on duty could fill the other seats.
+
+    A row's `team` becomes that of its idle worker, or NONE, and `seated` its team once busy workers
+    count too. A team's `unseated` is the number of its workers who can still be given a seat.
+    """
     for position in range(state.team_count):
         state.teams[position].unseated = matching.spare_workers(state, position, task, NONE)
     is_complete = fill_seats(state, task, seats)
@@ -144,6 +156,7 @@ def in_use(state: EngineState, index: int) -> int:
 
 @inlined
 def used_by(state: EngineState, index: int, number: int) -> int:
+    """Count the machines or units of `index` that the busy worker `number` occupies."""
     worker = state.workers[number]
     if worker.station == index:
         return 1
@@ -178,7 +191,7 @@ def augment(state: EngineState, task: int, empty: int, end: int) -> bool:
                 team, best_rank = position, rank
         if team != NONE:
             state.teams[team].unseated -= 1
-            while row != NONE:
+            while row != NONE:  # Each seat on the path passes its old team to the seat before it.
                 need = state.reservations[row]
                 need.seated, team, row = team, need.seated, need.reached_from
             return True
@@ -193,6 +206,7 @@ def augment(state: EngineState, task: int, empty: int, end: int) -> bool:
 
 @inlined
 def is_wanted_first(state: EngineState, index: int, task: int) -> bool:
+    """Say whether a task that goes before this one waits for the station or resource."""
     if state.lines[index].is_wanted:
         return True
     is_ready = matching.is_ready(state, index)

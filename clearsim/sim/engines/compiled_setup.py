@@ -191,7 +191,7 @@ def _lines(
     tasks = np.zeros((levels, len(stations)), np.int64)
     for at, step in enumerate(network.steps):
         if step.station is not None:
-            drawn_at = (*network.options[at], at)[0]
+            drawn_at = (*network.options[at], at)[0]  # Tasks are drawn at the first alternative.
             tasks[:, line_of_step[at] if line_of_step else step.station] += by_step[:, drawn_at]
     # Under LATE_FIRST a task has three entries: it is ranked, watched, and ranked again when late.
     lines["ranked_at"] = 3 * (np.cumsum(tasks) - tasks.ravel())
@@ -257,6 +257,7 @@ def _staff(roster: Roster, is_general: bool) -> _Staff:
         for station, skill in pools[at].skill_at.items():
             row[station] = skill.rank, skill.after, skill.speed
     kinds = np.bincount(roster.changes.kind, minlength=COME + 1)
+    # A worker may be interrupted at each duty period's end, each breakdown and the run's end.
     bound = int(kinds[COME] + (kinds[BREAK_DOWN] + 1) * len(workers))
     is_steady = bool(workers["is_steady"].all())
     return _Staff(teams, np.array(skills, np.int64), skill_at.ravel(), workers, bound, is_steady)

@@ -1,7 +1,12 @@
 """Moves batches of items through their steps in the compiled engine, as `salabim_steps.py` does.
 
 A line is a queue for a station or resource, a claim is a request for one unit of a resource, and a
-delay is a task with no worker. `GENERAL` code serves models whose tasks need more than a worker.
+delay is a task with no worker. `GENERAL` code serves models whose tasks need more than a worker,
+and `EXTRAS` code those with anything beyond plain FIFO service, such as delays or priorities.
+
+A step's fields mark adjacent ranges of `state.links`: its workers' stations (from `first_seat`),
+the resources that it uses (`first_use`) and releases (`first_release`), its alternative steps at
+other stations (`first_option`), and its balking thresholds by queue length (`first_balk` to `end`).
 """
 
 from clearsim.sim.clock import NEVER
@@ -21,6 +26,7 @@ _GROUP_SIZE = 128  # Tasks are initialized in groups, so that few arrivals have 
 
 @inlined
 def arrive(state: EngineState, batch: int) -> None:
+    """Release the tasks of an arriving batch that wait for no other task."""
     first, end = state.first_task[batch], state.first_task[batch + 1]
     if end > state.initialized:
         initialize_tasks(state, min(end + _GROUP_SIZE, state.task_count))
@@ -29,7 +35,7 @@ def arrive(state: EngineState, batch: int) -> None:
     for task in range(first, end):
         if state.parent[task] == NONE:
             release(state, task)
-        elif not state.has_joins:  # Only a join that awaits nothing can come later.
+        elif not state.has_joins:  # Without joins, the tasks with no parent all come first.
             break
 
 
@@ -161,8 +167,9 @@ def admit(state: EngineState, batch: int) -> bool:
     lag = state.arrived[batch] - state.arrival[batch]
     if lag and state.has_dues:
         for task in range(state.first_task[batch], state.first_task[batch + 1]):
-            state.due[task] += lag * (state.due[task] != NEVER)
+            state.due[task] += lag * (state.due[task] != NEVER)  # A retry is due that much later.
     if state.is_impatient and state.gives_up[batch] != NEVER:
+        # A task may still start at the last tick of its patience, so timers fire one tick later.
         set_timer(state, state.gives_up[batch] + lag + 1, RENEGE, batch)
     return True
 
@@ -302,6 +309,7 @@ def is_unstarted(state: EngineState, task: int) -> bool:
 
 @outlined
 def renege(state: EngineState, kind: int, who: int) -> None:
+    """Remove a batch if it still waits. Its patience ended one tick before this timer fired."""
     if kind == RENEGE_AT_STEP:
         if is_unstarted(state, who):
             lose_batch(state, state.batch[who], state.now - 1)
@@ -330,12 +338,13 @@ def lose_batch(state: EngineState, batch: int, time: int) -> None:
     state.left[batch] = time
     remove_from_queues(state, batch)
     give_back(state, batch, NONE)
-    if state.retries:
+    if state.retries:  # A retry is drawn in advance, and stored as the next batch.
         set_timer(state, state.now + state.retry_after[batch], COME_BACK, batch + 1)
 
 
 @inlined
 def continue_step(state: EngineState, task: int) -> None:
+    """Move on a task that was just granted a resource: to its next queue, or else its delay."""
     if join_line(state, task):
         return
     if state.work[task]:

@@ -44,6 +44,7 @@ def begin(state: EngineState, task: int) -> None:
 
 @outlined
 def interrupt(state: EngineState, number: int, task: int) -> None:
+    """Preempt a worker's task for this one, which stays ahead of those that are put back."""
     dequeue(state, task)
     hand_over(state, number)
     put_back(state, task)
@@ -65,7 +66,7 @@ def take(state: EngineState, number: int, index: int, task: int) -> None:
         duration = int(duration / worker.pace)
     worker.task, worker.station = task, index
     worker.began, worker.finishes = began, began + duration
-    worker.resumes = state.start[task] < began
+    worker.resumes = state.start[task] < began  # The task was interrupted earlier.
     pick_up(state, number, task, began)
     set_event(state, number, began + duration)
 
@@ -81,6 +82,7 @@ def pick_up(state: EngineState, number: int, task: int, began: int) -> None:
 @only_with(EXTRAS, inline=True)
 def pace(state: EngineState, worker: Any, index: int, began: int) -> float:
     pace: float = worker.speed
+    # On the fast path, the stations' dedicated teams come first and have no rows in `skill_at`.
     team = worker.team if state.is_general else worker.team - state.line_count
     if team >= 0:
         pace *= state.skill_at[team * state.first_resource + index].speed
@@ -99,7 +101,7 @@ def changeover(state: EngineState, number: int, task: int) -> int:
 
 @inlined
 def set_event(state: EngineState, number: int, time: int) -> None:
-    key = min(time, state.end + 1) << state.key_bits | number
+    key = min(time, state.end + 1) << state.key_bits | number  # Keys sort by time, then worker.
     set_leaf(state.finish_tree, state.key_bits, number, key)
 
 
@@ -200,7 +202,7 @@ def requeue_load(state: EngineState, lead: Any) -> None:
     """Free a crew's helpers, and put the other tasks of its load back in their order."""
     release_crew(state, lead)
     task, last = state.next_in_load[lead.task], NONE
-    while task != NONE:
+    while task != NONE:  # Reverse the linked list, as each task goes to the front of its queue.
         following, state.next_in_load[task] = state.next_in_load[task], last
         task, last = following, task
     while last != NONE:

@@ -101,7 +101,7 @@ class Engine(WorkersEngine):
             self.wake_up = NEVER
         if self.staying and self.is_empty():
             self.send_home()
-        if old_wake_up != self.wake_up <= self.roster.end:
+        if old_wake_up != self.wake_up <= self.roster.end:  # It has changed, and is within the run.
             _WakeUp(env=self.env, at=self.wake_up, engine=self, time=self.wake_up)
 
     def is_empty(self) -> bool:

@@ -52,6 +52,7 @@ class ReservationsEngine(MatchingEngine):
         on_duty = Counter(it.pool_number for it in self.workers if it.on_duty)
         if NONE in (planned := self.fill_seats(task, pools, on_duty)):
             return
+        # `pools` fills the seats from idle workers only, and `planned` from all who are on duty.
         short += [it for seat, it in enumerate(seats) if pools[seat] != planned[seat]]
         has_turn = not any(self.is_wanted_first(it, task) for it in needs)
         self.wanted.update(needs)
@@ -123,6 +124,7 @@ class ReservationsEngine(MatchingEngine):
         )
 
     def frees_all(self, lead: Worker, task: int) -> bool:
+        """Say whether this lead worker's running task will free all that `task` needs at once."""
         if self.workload.wrap_up is not None and self.workload.wrap_up[lead.task]:
             return False
         crew, seats = [lead, *lead.helpers], self.seats(task)

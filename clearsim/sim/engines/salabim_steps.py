@@ -20,11 +20,12 @@ class StepsEngine(EngineState):
         self.undecided: deque[int] = deque()  # tasks that have yet to see whether they balk
 
     def arrive(self, batch: int) -> None:
-        if self.arrived[batch] == NEVER:
+        if self.arrived[batch] == NEVER:  # This is a retry that is not made, or not yet.
             return
         tasks = range(self.first_task[batch], self.first_task[batch + 1])
         retry_lag = self.arrived[batch] - int(self.workload.arrival[batch])
         if self.gives_up[batch] != NEVER:
+            # A task may still start at the last tick of its patience, so timers fire a tick later.
             self.set_timer(self.gives_up[batch] + retry_lag + 1, self.renege, batch)
         for task in tasks:
             if retry_lag and self.tasks.due[task] != NEVER:
@@ -169,7 +170,7 @@ class StepsEngine(EngineState):
 
     def renege(self, batch: int) -> None:
         if self.gives_up[batch] != NEVER and self.left[batch] == NEVER:
-            self.lose_batch(batch, self.now - 1)
+            self.lose_batch(batch, self.now - 1)  # Its patience ended a tick before the timer.
 
     def renege_at_step(self, task: int) -> None:
         if self.is_unstarted(task):

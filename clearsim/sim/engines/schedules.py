@@ -86,6 +86,7 @@ class Schedule:
         made = made[np.argsort(sharing.arrival[made], kind="stable")]
         (found, numbers), arrival = workload.of_batches(made), sharing.arrival[made]
         due_times = found.network.due_times(arrival, weeks)
+        # `numbers` maps old task numbers to new ones, or to NONE, and `tasks` is its inverse.
         tasks = np.empty(len(found), dtype=np.int64)
         tasks[numbers[numbers != NONE]] = np.flatnonzero(numbers != NONE)
         holds = sharing.holds._replace(task=numbers[sharing.holds.task])
@@ -153,6 +154,6 @@ def with_sharing(
     leads, others = np.flatnonzero(intervals.task >= 0), np.flatnonzero(intervals.task < 0)
     leading = WorkIntervals._make(column[leads] for column in intervals)
     supporting = WorkIntervals._make(it[others] for it in intervals._replace(task=~intervals.task))
-    came_back = np.roll(workload.is_dormant & (arrival != NEVER), -1)
+    came_back = np.roll(workload.is_dormant & (arrival != NEVER), -1)  # A retry is the next batch.
     sharing = Sharing(holds, supporting, turned_away, arrival, came_back, step)
     return replace(found, interrupted=leading, sharing=sharing)

@@ -76,7 +76,7 @@ def lay_out_lines(workload: Workload, roster: Roster) -> LineLayout:
     owner, of_step, extra_lines = [*range(len(places))], [], dict[_Need, int]()
     needs = [_need(step, floor, workload.network) for step in steps]
     for need in needs:
-        if any(need[1:]) and need not in extra_lines:
+        if (need.uses or need.helpers or need.values) and need not in extra_lines:
             extra_lines[need] = len(owner)
             owner += [need.station] * max(need.values, 1)
         of_step.append(extra_lines.get(need, need.station))
@@ -101,7 +101,8 @@ def _reserving(extra_lines: dict[_Need, int], steps: Sequence[Step], floor: Floo
     used = Counter(at for need in extra_lines for at in need.uses)
     asked = used + Counter(at for step in steps for at in step.take)
     taken_together = {at for step in steps for at in step.take if step.take.count(at) > 1}
-    return [len(floor.stations) + at for at in sorted(taken_together) if used[at]] + [
+    resource_lines = [len(floor.stations) + at for at in sorted(taken_together) if used[at]]
+    return resource_lines + [
         line + value
         for need, line in extra_lines.items()
         for value in range(max(need.values, 1))

@@ -61,7 +61,7 @@ def lateness(
         due_times=workload.due_times.ravel(),
         start=schedule.start,
         finish=schedule.finish,
-        left=workload.arrival if schedule.left is None else schedule.left,
+        left=workload.arrival if schedule.left is None else schedule.left,  # a placeholder if None
         batch_finish=memory.empty(batches, np.int64),
         costed=np.zeros(batches),
         by_week=np.zeros(2 * deadlines * span.weeks),

@@ -53,6 +53,7 @@ def requests(
     is_first_unit = (np.diff(task, prepend=-1) != 0) | (np.diff(resource, prepend=-1) != 0)
     task, resource, got = task[is_first_unit], resource[is_first_unit], got[is_first_unit]
     left, is_same_task = schedule.left[workload.batch], np.diff(task, prepend=-1) == 0
+    # A task asks for its first resource on reaching its step, and for the next on getting one.
     asked = np.where(is_same_task, np.roll(got, 1), schedule.reached(workload)[task])
     asked[(got == NEVER) & schedule.sharing.turned_away[workload.batch[task]]] = NEVER
     until = np.minimum(got, left[task])
@@ -61,6 +62,7 @@ def requests(
         task = np.flatnonzero(is_user)
         asked, until = schedule.ready(workload)[task], np.minimum(schedule.start, left)[task]
         full = _fully_used(holds, used, counts[used] - units + 1)
+        # Only the time in which fewer than `units` were free counts as waiting for the resource.
         waited = full.time_before(np.minimum(until, end)) - full.time_before(asked)
         parts.append(Requests(task, np.full(len(task), used), asked, waited, until))
     found = Requests(*map(np.concatenate, zip(*parts, strict=True)))

@@ -138,6 +138,7 @@ def _add_waits(
                 continue
             start, finish = max(min(table.start[task], left_at), ready), table.finish[task]
             worked = min(finish, span.end) - max(table.start[task], span.start)
+            # Entry 0 of `busy` collects the tasks that no worker took (NONE is -1).
             table.busy[table.worker[task] + 1] += max(worked, 0)
             wait = start - ready
             table.by_week[2 * (station * weeks + week)] += wait * counted
@@ -147,7 +148,7 @@ def _add_waits(
             if not keep:
                 continue
             table.kept[table.kept_at[station]] = wait * (1 / MINUTE)
-            table.kept_at[station] += counted & (wait > 0)
+            table.kept_at[station] += counted & (wait > 0)  # Otherwise the entry is overwritten.
             if wait >= shortest and counted and wait >= table.reopens[ready % WEEK // MINUTE]:
                 table.closed[station] += wait
             since = min(max(ready, span.start), span.end)
