@@ -51,6 +51,7 @@ def laid_out(boxes: Sequence[Box], arrows: Sequence[Arrow]) -> Diagram:
     labels = [Box([arrow.label] if arrow.label else [], "label") for arrow in arrows]
     shown = [Box([*map(_shortened, box.lines)], box.kind) for box in (*boxes, *labels)]
     is_back = _closes_a_loop(len(boxes), arrows)
+    # Back edges are reversed for the layout, so each pair is the upper box and then the lower.
     ends = [arrow[:2][:: -1 if back else 1] for arrow, back in zip(arrows, is_back, strict=True)]
     rows, routes = _rows_and_routes(len(boxes), ends)
     sizes: _Sizes = defaultdict(lambda: (0, 0))
@@ -61,6 +62,7 @@ def laid_out(boxes: Sequence[Box], arrows: Sequence[Arrow]) -> Diagram:
     paths = []
     for route, ports, back in zip(routes, _ports(routes, sizes, x), is_back, strict=True):
         (first, *middle, last), (start, end) = route, ports
+        # An arrow is vertical within each row. A segment is its x, top and bottom there.
         segments = [(start, tops[first] + sizes[first][1], extents[first][1])]
         segments += [(x[it], *extents[it]) for it in middle if extents[it][0] < extents[it][1]]
         segments.append((end, extents[last][0], tops[last]))
@@ -171,6 +173,7 @@ def _row_extents(
     extents, top = dict[_Node, tuple[float, float]](), float(_MARGIN)
     for row in rows:
         height = max(sizes[node][1] for node in row)
+        # A row with a box, which is taller than any label, gets room for arrowheads on both sides.
         bottom = top + height + (2 * _ARROWHEAD if height > _LINE_HEIGHT + _PADDING else 0)
         extents |= dict.fromkeys(row, (top, bottom))
         top = bottom + _ROW_GAP + _SLOPE * max(sideways[node] for node in row)

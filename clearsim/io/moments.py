@@ -59,6 +59,7 @@ def parse_stamps(cells: Sequence[Cell], order: str | None, say: Say = lambda tex
             return Stamps(written, np.full(len(cells), np.nan))
     texts = _texts(cells)
     if pc.any(pc.match_substring_regex(texts, _COMPACT_STAMP)).as_py():
+        # 19990201T1630 becomes "19990201 16:30:", and then loses the colon that has no seconds.
         texts = pc.replace_substring_regex(texts, _COMPACT_STAMP, r"\1 \2:\3:\4\5")
         texts = pc.replace_substring_regex(texts, r"^(\d{8} \d\d:\d\d):(\D.*|)$", r"\1\2")
     dates, clocks, suffixes = map(ArrowColumn, pc.extract_regex(texts, _STAMP).flatten())
@@ -144,7 +145,7 @@ def _time_of_day(cell: Cell) -> float:
     start, *end = re.split(r" ?[-–] ?| to ", text, maxsplit=1)
     if end and not re.fullmatch(r"[\d:]{1,8} ?([ap]\.?m\.?)?", end[0], re.IGNORECASE):
         raise InputError("this is not a range of times.")
-    if re.fullmatch(r"\d{3,6}", start):
+    if re.fullmatch(r"\d{3,6}", start):  # 830 is 08:30, and 83015 is 08:30:15.
         start = ":".join(re.findall("..", start.zfill(len(start) + len(start) % 2)))
     if end and (half := re.search(r"[ap]m$", end[0], re.IGNORECASE)) and start[-1:].isdigit():
         ticks = time_of_day(f"{start} {half[0]}")  # as in 8:00 - 8:30 PM
@@ -223,6 +224,7 @@ def _in_one_order(texts: list[str], order: str | None, say: Say) -> Moments:
             cause = f'"{text}" does not fit the date_order of the table ({" or ".join(fitting)}).'
             raise CellError(row, cause)
         fitting = [option for option in fitting if option in orders]
+    # If the fitting orders disagree, the error suggests the one whose dates span the least time.
     fitting.sort(key=lambda it: (np.ptp(readings[it]), it == "ymd" and not texts[0].isdigit()))
     days = readings[fitting[0]]
     for row in np.flatnonzero(np.any([readings[it] != days for it in fitting], axis=0))[:1]:
@@ -232,6 +234,7 @@ def _in_one_order(texts: list[str], order: str | None, say: Say) -> Moments:
             f'"{texts[row]}" is ambiguous: it may mean {options}. Set the table\'s order of day '
             f"and month, as in {{file: ..., date_order: {fitting[0]}}}.",
         )
+    # A date like 01-Feb-03 was read day first. Warn if year first gives a shorter span of dates.
     if not order and np.ptp(_readings(texts, "ymd")["ymd"]) < np.ptp(days):
         advice = "If the year comes first, set it: {file: ..., date_order: ymd}."
         say(f'"{texts[0]}" is read as {days[0]}. {advice}')
@@ -239,7 +242,8 @@ def _in_one_order(texts: list[str], order: str | None, say: Say) -> Moments:
 
 
 def _readings(texts: list[str], preferred: str) -> dict[str, Moments]:
-    """Return the dates under each order, or NaT. An unambiguous date is the same under all."""
+    """Return the dates under each order, or NaT. A date with a month's name or a leading four-digit
+    year gets one reading under all orders: the `preferred` one if that is valid."""
     found, shown = {}, np.full(len(texts), "NaT", "datetime64[D]")
     for order in ("mdy", "ymd", "dmy"):
         spaced, days = [" ".join(_words(text, order)) for text in texts], np.full_like(shown, "NaT")

@@ -61,7 +61,7 @@ def _is_regular(columns: list[Any], header: Header) -> bool:
     """Say whether all rows are data: none is empty, repeats the header, or may be a total."""
     first = next(iter(header.positions.values()))
     for at, column in enumerate(columns):
-        # Text that begins with a digit sorts before all words.
+        # Only text from ":" on can be a word, since ":" sorts after the digits and before letters.
         if pa.types.is_string(column.type) and (pc.max(column).as_py() or "") >= ":":
             words = column.filter(pc.greater_equal(column, ":")).unique()
             texts = words.filter(pc.less(pc.binary_length(words), 80)).to_pylist()
@@ -114,6 +114,7 @@ class _RowFilter:
             return False
         first = self._header
         again = match(self._source, self._wanted, first.grid, line, row)
+        # Any row matches `first_column`, so a header must then match a second column too.
         fewest_columns = min(len(self._header_names), 2 if self._wanted.first_column else 1)
         if again.missing or len(again.positions) < fewest_columns:
             return False
@@ -128,11 +129,14 @@ class _RowFilter:
         return True
 
     def _is_total(self, line: int, row: list[Cell], words: list[str]) -> bool:
+        """Say whether to skip a row as a total. Raise an error if it surely is one, and the user
+        has not set `total_rows`. A row with a label like "Total sales" may also be a record.
+        """
         choice = self._source.total_rows
         label = next(filter(may_be_total, words), None)
         if label is None or choice == "keep":
             return False
-        is_plain = bool(_TOTAL.fullmatch(label))
+        is_plain = bool(_TOTAL.fullmatch(label))  # as in "Total", "Sum: May" or "Subtotal (net)"
         is_first_cell = label is next(cell for cell in row if cell is not None)
         ends_in_total = label.casefold().rstrip(":").endswith(("total", "totals"))
         positions = self._header.positions
@@ -156,6 +160,7 @@ class _RowFilter:
         return False
 
     def _adds_up(self, row: list[Cell]) -> bool:
+        """Say whether any wanted cell is the sum of its column's rows since the last total."""
         parts = [cells for _, cells in self._rows[self._since_total :]]
         for at in self._header.positions.values() if len(parts) > 1 else ():
             total, summed = _amount(row, at), sum(_amount(part, at) for part in parts)

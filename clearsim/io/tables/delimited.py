@@ -37,11 +37,12 @@ def records(text: str, delimiter: str, width: int, name: str) -> tuple[Ints, lis
         raise InputError(f"it has more than {MAX_CELLS:,} cells.", place=name)
     if others:
         aside = [number for rows in others.values() for number in rows]
+        # This order puts the rows that were set aside back at their places in the file.
         order = np.argsort(np.append(np.delete(np.arange(count), aside), aside), kind="stable")
         parts = [_read("\n".join(rows.values()), delimiter, size) for size, rows in others.items()]
         table = pa.concat_tables([table, *parts], promote_options="default").take(order)
     columns = [column.combine_chunks() for column in table.columns]
-    heights = np.ones(count, dtype=int)
+    heights = np.ones(count, dtype=int)  # the number of lines that each record takes
     if has_quotes:
         for column in columns:
             heights += pc.count_substring_regex(column, r"\r\n?|\n").fill_null(0).to_numpy()

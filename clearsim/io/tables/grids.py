@@ -226,6 +226,7 @@ def _sheet_value(cell: Cell, formula: Cell) -> Cell:
     if isinstance(cell.value, int) and re.fullmatch("00+", cell.number_format or ""):
         return str(cell.value).zfill(len(cell.number_format))
     if isinstance(cell.value, datetime) and cell.value.year in _EPOCHS:  # 24:00 or later
+        # The cell is a duration if its year is that of the workbook's own date origin.
         epoch = _EPOCHS[cell.value.year]
         if (epoch.year == 1904) == (cell.parent.parent.epoch.year == 1904):
             return cell.value - epoch

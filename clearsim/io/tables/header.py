@@ -84,7 +84,8 @@ def find_header(source: TableFile, wanted: Wanted) -> Header:
         raise InputError("the file is empty.", place=source.file.name)
 
     def merit(candidate: Header) -> tuple[int, ...]:
-        """Rank a row as the header. The largest tuple wins."""
+        """Rank a row as the header. The largest tuple wins, and starts with minus the number of
+        missing columns. If every row lacks some, the winner is the row that the error names."""
         words = sum(isinstance(cell, str) and not cell[0].isdigit() for cell in candidate.cells)
         filled = sum(cell is not None for cell in candidate.cells)
         if candidate.missing and not wanted.first_column:
@@ -92,9 +93,9 @@ def find_header(source: TableFile, wanted: Wanted) -> Header:
             return -len(candidate.missing), filled > 1, is_heading, found, -candidate.line
         if wanted.first_column:
             return -len(candidate.missing), len(candidate.positions), words, -candidate.line
-        is_alone = filled == 1 and any(not c.missing and len(c.positions) > 1 for c in candidates)
+        is_title = filled == 1 and any(not c.missing and len(c.positions) > 1 for c in candidates)
         looks_like_header = words == filled or len(candidate.positions) > 1
-        return 0, looks_like_header, not is_alone, -candidate.line, filled
+        return 0, looks_like_header, not is_title, -candidate.line, filled
 
     best = max(candidates, key=merit)
     place = f"{source.file.name}:{best.line}"
@@ -132,6 +133,7 @@ def match(source: TableFile, wanted: Wanted, grid: Grid, line: int, cells: list[
     for name in (it for it in wanted.names if it not in positions and it not in disabled):
         for part, header in zip(parts_of(name), _headers_for(source, name), strict=False):
             at = places.get((header,), places.get(folded(header), -1))
+            # The user may have mapped this header to another name.
             is_taken = name not in source.columns and any(
                 folded(header) in map(folded, _headers_for(source, other))
                 for other in source.columns

@@ -135,7 +135,7 @@ class Table:
 
         If the column is mapped to several headers, their durations are added up.
         """
-        extras = (self._seconds(part, True) for part in parts_of(column)[1:] if part in self)
+        extras = (self._seconds(it, blank_ok=True) for it in parts_of(column)[1:] if it in self)
         return np.asarray(self._seconds(column, blank_ok) + sum(map(np.nan_to_num, extras)))
 
     def _seconds(self, column: str, blank_ok: bool) -> Floats:
@@ -149,6 +149,7 @@ class Table:
 
         def parse(cells: list[Cell]) -> Floats:
             numbers = self._numbers(column, [None if is_spelled(c) else c for c in cells])
+            # A cell is a bare number or a spelled duration, and `fmax` takes the one not NaN.
             return np.asarray(np.fmax(scaled(numbers), parse_durations(cells, header, notify)))
 
         plain = self._plain_numbers(column)
@@ -224,7 +225,7 @@ class Table:
                 raise InputError(f'"{text}" is neither yes nor no.')
             return _FLAGS[text.casefold()]
 
-        return np.array(self._read_each(column, True, flag), dtype=bool)
+        return np.array(self._read_each(column, blank_ok=True, read=flag), dtype=bool)
 
     def _read_each(self, column: str, blank_ok: bool, read: Callable[[str], float]) -> list[float]:
         values = []
@@ -310,6 +311,7 @@ class Table:
         mark, texts = self._decimal_mark(cells), [c for c in cells if isinstance(c, str)]
         three_decimals = [text for text in texts if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text)]
         is_ambiguous = mark is None and bool(three_decimals) and self.delimiter not in (",", "")
+        # A last 0, in a column that also has whole numbers, suggests a thousands separator.
         is_grouped = any(map(str.isdigit, texts)) and any(it[-1] == "0" for it in three_decimals)
         is_safe = self.delimiter != ";" and not (is_ambiguous and is_grouped)
         if is_ambiguous and is_safe:
@@ -321,7 +323,7 @@ class Table:
         if self.source.decimal:
             return "." if self.source.decimal in (".", "point") else ","
         if marks := evident_marks(cells):
-            return max(marks)
+            return max(marks)  # This is "." if the column shows both marks.
         if any(isinstance(cell, str) and ("," in cell or "." in cell) for cell in cells):
             marks = set().union(*map(evident_marks, self.cells.values()))
         return marks.pop() if len(marks) == 1 else None

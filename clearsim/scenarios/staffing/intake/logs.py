@@ -135,12 +135,14 @@ def _table(source: TableFile, attributes: Sequence[str]) -> Table:
     for name in wrong:
         text = f'"{table.headers[name]}" is ignored, since it does not hold {name}.'
         note(text, source.file.name)
+    # The table is read again with these columns mapped to "", which turns them off.
     chosen: Columns = dict.fromkeys([*wrong, "outcome"] if is_count else wrong, "")
     narrower = source.model_copy(update={"columns": chosen | source.columns})
     return read_table(narrower, ["time"], optional, aliases=headers.LOG)
 
 
 def _holds_other_data(table: Table, name: str) -> bool:
+    """Say whether a column that was guessed by its header has no cell like a time or a number."""
     cells = [cell for cell in map(none_if_missing, table.head(name)) if cell is not None]
     is_own = name in ("items", "work_seconds") and folded(table.headers.get(name)) == folded(name)
     if not cells or is_own or name in table.source.columns:
@@ -161,6 +163,7 @@ def _work(table: Table, has_left: Flags, for_fit: bool) -> Floats:
     For a replay, a row whose work time cannot be right gets the mean of the others.
     """
     first = next(filter(None, table.head("work_seconds")), "")
+    # If the column of work times holds dates, it is taken as the time at which the work ended.
     end = "work_seconds" if isinstance(first, datetime) or is_moment(str(first)) else "end"
     prefers_given = end == "end" and "work_seconds" in table and end not in table.source.columns
     if end not in table or prefers_given:

@@ -99,6 +99,7 @@ def interval(table: Table, time: Moments, stream: Ints, for_fit: bool) -> int:
             raise InputError(cause, place=name)
         _check_step(step, name)
         return step
+    # Headers such as Offered or AHT (average handle time) mark a report of counts.
     is_count = folded(table.headers["items"]) in map(folded, headers.COUNT)
     is_count |= folded(table.headers.get("work_seconds")) in map(folded, headers.MEAN_WORK)
     if is_count and step and (is_even or step >= WEEK):
@@ -172,6 +173,8 @@ def check_for_events(table: Table, time: Moments, is_strict: bool) -> None:
     if table.source.rows or "items" in table or not table.ignored:
         return
     first = np.argsort(time, kind="stable")[:_SAMPLE_ROWS]
+    # `codes` has the time under "", then each column whose values repeat and so may name a case.
+    # `labels` lists those of them that hold words, and so may name an activity.
     codes, labels = pd.DataFrame({"": time[first]}), []
     for header, cells in table.rows(first).ignored.items():
         values, numbers = distinct(cells)
@@ -186,6 +189,7 @@ def check_for_events(table: Table, time: Moments, is_strict: bool) -> None:
         excess_share = starts.iloc[0] - (codes[label] == starts.index[0]).mean()
         is_named = _ACTIVITY.search(words(label)) and not _STAFF.search(words(key))
         is_ordered = cases.ngroups >= _FEWEST_CASES and starts.iloc[0] > 0.6 and excess_share > 0.25
+        # At least half of the cases must have several activities, and half several times.
         if (is_named or is_ordered) and (cases.nunique() > 1).mean().min() >= 0.5:
             seen = f'Each "{key}" has rows with several values of "{label}", as in an event log.'
             if not is_strict:

@@ -55,6 +55,7 @@ def between(table: Table, start: str, end: str) -> tuple[Floats, Flags]:
         )
         is_overnight = table.clocks(end) < began
         longest = np.nanmax(seconds[~is_overnight], initial=0) or math.inf
+        # Work across midnight may last twice as long as the longest that ends on its own day.
         plausible = np.clip(2 * longest / _HOUR_SECONDS, *_OVERNIGHT_HOURS) * _HOUR_SECONDS
         is_early = is_overnight & (seconds > plausible)
     if is_early.mean() > _MOST_REVERSED:
@@ -133,7 +134,12 @@ def _kind_in_header(header: str) -> str | None:
 
 
 def _are_totals(table: Table, seconds: Floats, counts: Floats, length_seconds: float) -> bool:
-    """Say whether a report's work times are totals, which grow with the count, or means."""
+    """Say whether a report's work times are totals, which grow with the count, or means.
+
+    The user's setting decides, or else the header (`named`), or else a regression (`shown`). The
+    user is asked if the regression contradicts the header, or if neither tells. Unless the
+    header says totals, that question is skipped when the values are implausible as totals.
+    """
     header, is_busy = table.headers["work_seconds"], (seconds > 0) & (counts > 0)
     if table.source.work_times or not is_busy.any():
         return table.source.work_times == "totals"

@@ -102,7 +102,7 @@ def fit_starts(times: Moments, days: Moments) -> StreamFit:
     """Fit arrivals of which only the times are known."""
     unknown, no = np.full(len(times), np.nan), np.zeros(len(times), dtype=bool)
     log = Log(times, np.ones(len(times)), unknown, unknown, unknown, no, no.astype(int), no)
-    return replace(_for_coming_weeks(log, days, ()), amounts={})
+    return replace(_for_coming_weeks(log, days, left_out=()), amounts={})
 
 
 def _for_coming_weeks(log: Log, days: Moments, left_out: Sequence[date]) -> StreamFit:
@@ -145,6 +145,7 @@ def _fit_counts(log: Log, days: Moments) -> StreamFit:
 
     A report gives only mean work times, so their distribution is assumed to be exponential.
     """
+    # Counts may be fractions. Rounding their running total makes them whole and keeps the sum.
     counts: Any = np.diff(np.rint(np.cumsum(log.items)).astype(np.int64), prepend=0)
     row = np.repeat(np.arange(len(counts)), counts)
     within = (np.arange(len(row)) - (np.cumsum(counts) - counts)[row] + 0.5) / counts[row]
@@ -179,6 +180,7 @@ def _by_hour(time: Moments, work: Floats, weights: Floats) -> Floats | None:
     within = weights @ (work - means[hour]) ** 2 / (len(work) - hours) + 1e-12
     if special.fdtrc(hours - 1, len(work) - hours, between / within) > SIGNIFICANCE:
         return None
+    # From the two mean squares, this estimates the variance of the hours' true means.
     spread = (between - within) * (hours - 1) / totals.sum()
     factors = 1 + (means / mean - 1) * totals / (totals + within / spread)
     if spread > (_WORTH_KEEPING * mean) ** 2:

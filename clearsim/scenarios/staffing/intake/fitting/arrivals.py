@@ -33,7 +33,7 @@ class Span(NamedTuple):
     seen: int  # how many times the window was observed
 
     def settings(self, level: float = 1.0) -> dict[str, Any]:
-        start, end = (clock_text(at * BIN_MINUTES * MINUTE) for at in self[1:3])
+        start, end = (clock_text(at * BIN_MINUTES * MINUTE) for at in (self.first, self.end))
         batches = rounded(level * self.batches / self.seen)
         return {"days": days_text(self.days), "start": start, "end": end, "batches": batches}
 
@@ -116,6 +116,7 @@ def _partition(counts: Ints, seen: int, penalty: float, is_edge: Flags) -> tuple
     totals, bins = np.append(0, np.cumsum(counts)), np.arange(_BINS + 1)
     batches = np.maximum(totals[:, None] - totals, 0)  # indexed by a window's end and start
     rates = np.maximum(batches, 1) / (seen * np.maximum(bins[:, None] - bins, 1))
+    # The log-likelihood's term `-batches` is left out, as its sum is the same for any partition.
     gains = batches * np.log(rates) - penalty
     gains[:, ~is_edge] = -np.inf
     best, came_from = np.zeros(_BINS + 1), np.zeros(_BINS + 1, dtype=int)
@@ -135,8 +136,9 @@ def _joined(spans: list[Span]) -> list[Span]:
     for span in sorted(spans, key=lambda span: -span.seen):
         for at, other in enumerate(joined):
             batches, seen = span.batches + other.batches, span.seen + other.seen
-            if span[1:3] != other[1:3]:
+            if (span.first, span.end) != (other.first, other.end):
                 continue
+            # At equal rates, each window's share of the total is binomial. The test is two-sided.
             below = special.bdtr(span.batches, batches, span.seen / seen)
             above = special.bdtr(other.batches, batches, other.seen / seen)
             if 2 * min(below, above) > _SAME_RATE:

@@ -128,7 +128,11 @@ def estimate(history: History, start: np.datetime64, weeks: int, named_days: Mom
 
 
 def ranges(arrivals: Floats, error: ForecastError) -> dict[str, tuple[Floats, Floats, Floats]]:
-    """Give the mean and the 80% range of the count in each interval, day and week."""
+    """Give the mean and the 80% range of the count in each interval, day and week.
+
+    A count is Poisson. Its rate is the forecast times independent factors of mean 1, one each for
+    the interval, the day, the week and the level, with the coefficients of variation in `error`.
+    """
     found: dict[str, tuple[Floats, Floats, Floats]] = {}
     means, squares = arrivals, arrivals**2
     spans = (
@@ -177,6 +181,7 @@ def _fit_work(history: History, days: Ints, ahead: Ints) -> tuple[Floats, Level,
     logs = np.log(history.work_seconds[days].sum(axis=1) / history.timed[days].sum(axis=1))
     deviations = np.abs(logs - screening.local_median(logs))
     sampling_sd = 1 / np.sqrt(history.timed[days].sum(axis=1))  # as for exponential work times
+    # The median deviation of a normal variable is about 0.7 standard deviations.
     limit = _OUTLIER_DEVIATIONS * np.maximum(np.median(deviations), 0.7 * sampling_sd)
     is_outlier = deviations > np.maximum(limit, np.log(_OUTLIER_WORK_RATIO))
     outliers, days = history.dates[days[is_outlier]], days[~is_outlier]
@@ -210,7 +215,7 @@ def _left_out_findings(
         old, new = (pd.DataFrame(it).median().to_numpy() for it in np.split(weekly, [split]))
         moved = ", ".join(
             f"{DAY_NAMES[day].title()} from {old[day]:,.0f} to {new[day]:,.0f}"
-            for day in np.flatnonzero(abs(new - old) > (new + old) / 7)
+            for day in np.flatnonzero(abs(new - old) > (new + old) / 7)  # a ratio above 4 to 3
         )
         yield (
             f"The working week changed in the week of {changed_on} "

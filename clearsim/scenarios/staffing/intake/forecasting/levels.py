@@ -69,11 +69,13 @@ def fit_level(
     coming = np.append(ahead, ahead[-1] + 1) + 3 / 7
     while True:  # Steps are added one at a time, until the evidence for another is too weak.
         periods = _periods(days, amounts, sizes, noise, steps)
+        # `after` has a row for each step, with 1 for the periods and coming weeks that follow it.
         after = np.bincount(periods.of_day, days) / np.bincount(periods.of_day) >= np.c_[steps]
         after = np.hstack([after, np.ones((len(steps), len(coming)))])
         log_prior, has_trend, kernels = _models(periods.time, coming, after)
         past = len(periods.time)
         center = np.average(periods.level, weights=periods.exposure)
+        # The lower bound keeps the logarithm finite for a period in which nothing arrived.
         logs = np.log(np.maximum(periods.level / center, np.minimum(periods.noise, 1) / 2))
         covariance = kernels[:, :past, :past] + np.diag(periods.noise)
         inverse = np.linalg.inv(covariance).astype(float)
@@ -92,6 +94,8 @@ def fit_level(
     errors = kernels[:, past:, past:] - cross @ inverse @ cross.transpose(0, 2, 1)
     bias = means[:, past:] - mean[past:]
     errors += bias[:, :, None] * bias[:, None]
+    # `errors` has each model's mean squared error matrix for the averaged forecast. The mean on its
+    # diagonal is a week's total variance, and the mean off it is the part that all weeks share.
     total = np.einsum("mii->m", errors) / len(coming)
     shared = (errors.sum(axis=(1, 2)) / len(coming) - total) / (len(coming) - 1)
     level_variance = max(float(chances @ shared), 0.0)
@@ -99,16 +103,17 @@ def fit_level(
     level_variance += _UNFORESEEN * (level_variance + week_variance + periods.day_variance / 7)
     # This undoes the bias of averaging logarithms.
     scale = periods.level @ periods.exposure / (np.exp(mean[:past]) @ periods.exposure)
+    # These are the posterior means of each step's size and of the weekly slope, in logarithms.
     jumps = _STEP_SD**2 * after[:, :past] @ (chances @ alpha)
     trend = _TREND_SD**2 * (periods.time - periods.time[-1]) @ ((chances * has_trend) @ alpha)
     return Level(
-        scale * np.exp(mean[past:-1, None]) * periods.factors,
-        level_variance,
-        week_variance,
-        periods.day_variance,
-        list(zip(steps, np.exp(jumps).tolist(), strict=True)),
-        float(np.expm1(trend)) if chances @ has_trend > _LIKELY else 0.0,
-        float(scale * np.exp(mean[past]) / center),
+        daily=scale * np.exp(mean[past:-1, None]) * periods.factors,
+        level_variance=level_variance,
+        week_variance=week_variance,
+        day_variance=periods.day_variance,
+        steps=list(zip(steps, np.exp(jumps).tolist(), strict=True)),
+        weekly_trend=float(np.expm1(trend)) if chances @ has_trend > _LIKELY else 0.0,
+        over_mean=float(scale * np.exp(mean[past]) / center),
     )
 
 
@@ -132,6 +137,7 @@ def _periods(
         level = np.bincount(period, amounts) / exposure
     means = usual * level[period]
     sampling = noise(usual * np.maximum(level, 0.1)[period] + 1e-9)
+    # This is each day's share in the estimate of its own weekday's factor (its leverage).
     own_share = weights * sizes * level[period] / np.maximum(weekday_exposure, 1e-9)[weekday]
     free = (1 - usual / exposure[period]) * (1 - own_share)  # each day's degrees of freedom
     squares = (amounts / np.maximum(means, 1e-9) - 1) ** 2 * (means > 0)
@@ -147,13 +153,13 @@ def _periods(
     pooled, factor_errors = likeness @ factors, factor_errors * likeness.diagonal()
     pooled *= (weekday_exposure @ factors) / (weekday_exposure @ pooled)
     return _Periods(
-        period,
-        np.bincount(period, days) / np.bincount(period) / 7,
-        level,
-        exposure,
-        np.bincount(period, usual**2 * (variance + sampling)) / exposure**2 + 1e-6,
-        pooled,
-        variance + float(np.average(factor_errors, weights=factors)) * 6 / 7,
+        of_day=period,
+        time=np.bincount(period, days) / np.bincount(period) / 7,
+        level=level,
+        exposure=exposure,
+        noise=np.bincount(period, usual**2 * (variance + sampling)) / exposure**2 + 1e-6,
+        factors=pooled,
+        day_variance=variance + float(np.average(factor_errors, weights=factors)) * 6 / 7,
     )
 
 
@@ -192,10 +198,12 @@ def _step_days(
     edges = np.array([days[0], *steps, days[-1] + 1])
     options = days[np.abs(days[:, None] - edges).min(axis=1) >= _LASTING_DAYS]
     in_period = np.eye(len(periods.time))[periods.of_day]
+    # Each candidate step is a regressor: the share of each period's days that it applies to.
+    # Its size has a normal prior, which gives its posterior precision and log Bayes factor.
     after = (days >= options[:, None]) @ in_period / in_period.sum(axis=0)
     precision = ((after @ inverse) * after).sum(axis=2) + _STEP_SD**-2
     log_factors = ((alpha @ after.T) ** 2 / precision - np.log(precision * _STEP_SD**2)) / 2
-    prior = _STEP_CHANCE * len(periods.time) / len(days)
+    prior = _STEP_CHANCE * len(periods.time) / len(days)  # the chance of a step on any one day
     log_odds = special.logsumexp(log_factors + np.log(chances + 1e-300)[:, None], axis=0)
     if not len(options) or special.logsumexp(log_odds) + np.log(prior) < special.logit(_LIKELY):
         return days[:0]

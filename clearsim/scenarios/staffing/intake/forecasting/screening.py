@@ -74,7 +74,11 @@ def _robust_cv(weekly: Floats) -> float:
 
 
 def _last_change(history: History, is_open: Flags) -> int:
-    """Give the first day since which the pattern of weekdays and hours has stayed the same."""
+    """Give the first day since which the pattern of weekdays and hours has stayed the same.
+
+    `days` has the counts by week and weekday, and `hours` by week and hour of the day. Both are
+    divided by each week's `level`, so that a change in volume alone is not a new pattern.
+    """
     counts = np.where(is_open[:, None], history.counts, np.nan)
     days = counts.sum(axis=1).reshape(-1, 7)
     usual = _median(days)
@@ -89,6 +93,7 @@ def _last_change(history: History, is_open: Flags) -> int:
     while True:  # Split at the week that explains most outliers, then search the rest again.
         splits = range(first + 2, len(days) - _LASTING_WEEKS + 1)
         gains = [sum(_split_gain(it[first:], at - first, cv) for it, cv in parts) for at in splits]
+        # An outlier counts for at most 1, so a split must explain about one in each lasting week.
         if max(gains, default=0) < _LASTING_WEEKS - 0.5:
             return 7 * first
         first = splits[int(np.argmax(gains))]
@@ -133,7 +138,7 @@ def _usual_totals(totals: Floats) -> Floats:
     level = np.ones(len(totals))
     for _ in range(2):
         weekly = (totals / level).reshape(-1, 7)
-        # Of two middle values, the one nearer to an ordinary open day is taken.
+        # Of two middle values, the one nearer in ratio to the median open day is taken.
         low, high = _middle_values(weekly)
         is_low = low * high > np.median(weekly[weekly > 0]) ** 2
         by_weekday = np.tile(np.where(is_low, low, high), len(weekly))

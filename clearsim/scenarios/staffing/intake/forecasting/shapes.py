@@ -30,6 +30,8 @@ def fit_shapes(counts: Floats, weekdays: Ints, weights: Floats) -> Shapes:
     differences = _differences(np.eye(7)[weekdays].T @ counts, counts, weekdays)
 
     def fitted(pooling: float, smoothing: float) -> tuple[float, Floats, Floats]:
+        """Return the leave-one-day-out loss, the shares, and each day's predicted counts."""
+        # Each weekday borrows the others' counts, with weights that fall with their distance.
         pooled = (1 + differences / pooling) ** -2.0 @ sums
         shares = _smoothed(pooled, smoothing, np.zeros(pooled.shape, dtype=bool))
         expected = shares * sums.sum(axis=1, keepdims=True)

@@ -53,6 +53,7 @@ def read_events(source: TableFile) -> pd.DataFrame:
     times = [column for column in ("start", "time", "end") if column in table]
     if not times:
         raise InputError("an event log needs a time. Map it: columns: {end: HEADER}.", place=name)
+    # A single column of times is the end. The absent column "(none)" then gives blank starts.
     start: Any = table.moments(times[0] if len(times) > 1 else "(none)", blank_ok=True)
     end = table.moments(times[-1], blank_ok=len(times) > 1)
     if open_ended := int(np.isnat(end).sum()):
@@ -143,14 +144,14 @@ def _paired(rows: pd.DataFrame, name: str) -> pd.DataFrame:
             if match.suspended is not None:
                 match.pauses.append((match.suspended, utc + match.offset))
             match.resource, match.suspended = resource or match.resource, None
-        elif match and phase:
+        elif match and phase:  # The instance is completed or aborted.
             running.remove(match)
             if phase == "complete" or match.suspended is not None:
                 from_rows = (match.start, utc + match.offset)
                 began, ended = from_rows if pd.isna(start) else (start, time)
                 ended, worker = match.suspended or ended, match.resource or resource
                 events.append((case, activity, began, ended, worker, match.pauses))
-        elif phase == "complete":
+        elif phase == "complete":  # No start row came before it.
             events.append((case, activity, start, time, resource, []))
     if not events:
         raise InputError('no row has the lifecycle "complete".', place=name)

@@ -38,6 +38,7 @@ def steps(events: pd.DataFrame, assumed: list[str]) -> tuple[dict[str, Any], str
         and count >= _USUAL * sum(it.issuperset(stage) for it in activity_sets)
     ]
     following = _following(paths, forks)
+    # A fork that a case can return to is dropped, the rarest first, and its tasks run in sequence.
     while looped := [fork for fork in forks if _is_in_a_loop(fork, following)]:
         forks = [fork for fork in forks if fork != looped[-1]]
         following = _following(paths, forks)
@@ -124,6 +125,7 @@ def _step_settings(
             settings[stage[0]] = tasks[0] | routing(stage)
             continue
         join = unique_name(f"after {names[stage]}")
+        # A branch is named after its activity, unless another step has that name.
         branches = [
             it if (it,) not in following and it not in settings else unique_name(it) for it in stage
         ]

@@ -40,17 +40,18 @@ def staff(
         hours = [overall] * len(people)
         assumed.append("The resources' hours differ too much to list, so all have the same hours.")
     workers: dict[tuple[tuple[str, ...], Hours], float] = defaultdict(float)
-    for person, skill, shift in zip(people, skills, hours, strict=True):
+    for person, skill, (days, first, length) in zip(people, skills, hours, strict=True):
         days_present = person["start"].dt.normalize().nunique()
-        workers[skill, shift] += min(days_present / (weeks * len(shift[0])), 1)
+        workers[skill, (days, first, length)] += min(days_present / (weeks * len(days)), 1)
     if people:
         assumed.append(
             f"Each of the {len(people):,} resources can do the activities, and works the hours, in "
             "which the log shows them. One who is seen on half of their days counts as half."
         )
     unnamed = events[events["resource"] == ""].groupby("activity", sort=False)["work"].sum()
+    open_days, _, hours_a_day = overall
     for activity, seconds in unnamed.items():
-        load = seconds / 3600 / (weeks * len(overall[0]) * overall[2])
+        load = seconds / 3600 / (weeks * len(open_days) * hours_a_day)
         workers[(str(activity),), overall] += max(load / _BUSY, 0.5)
     if len(unnamed):
         assumed.append(
@@ -88,5 +89,6 @@ def _as_settings(
         shifts[shift] = {"days": days_text(days), "start": start, "end": end}
         pools[pool] = {"stations": list(skill), "salary": 1}
         pools[pool] |= {"concurrency": concurrency[skill]} if concurrency.get(skill, 1) > 1 else {}
+        # A fraction of a worker is rounded up, unless it is a quarter or less.
         plan.setdefault(pool, {})[shift] = max(math.ceil(count - 0.25), 1)
     return shifts, pools, plan

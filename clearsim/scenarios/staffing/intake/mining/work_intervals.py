@@ -27,7 +27,8 @@ def working_hours(events: pd.DataFrame) -> Hours:
     first = int(used[gaps.argmax()])
     days = Counter((events["start"] - pd.Timedelta(first, "h")).dt.day_of_week)
     usual = tuple(sorted(d for d, count in days.items() if count >= _RARE_DAY * max(days.values())))
-    return usual, first, 25 - int(gaps.max())
+    hours_off = int(gaps.max()) - 1  # Consecutive working hours have a gap of 1.
+    return usual, first, 24 - hours_off
 
 
 def intervals(events: pd.DataFrame, assumed: list[str]) -> pd.DataFrame:
