@@ -44,6 +44,7 @@ def check_scenario(experiment: str | os.PathLike[str] | Mapping[str, Any]) -> No
     plans = _plans(prepared)
     before = _global_generators()
     first = [observe(prepared, plan, number).outcome.metrics for plan in plans for number in (0, 1)]
+    # Repeat on a new instance in reverse order, which reveals any state kept between calls.
     again = [observe(unpickled, p, n).outcome.metrics for p in plans[::-1] for n in (1, 0)]
     path = prepared.scenario.draw(prepared.replication("report", 0))
     searched = [prepared.scenario.measure(plan, path).metrics for plan in plans]

@@ -27,6 +27,8 @@ def anneal(
     The share `skipped` of the rounds is left out, beginning with the hottest.
     """
     parameters, evaluator = estimator.parameters, estimator.evaluator
+    # Work is counted in batches. If only a share of the needed work is affordable, the run is made
+    # colder by that share and shorter by its cube, since it could not recover from a hot start.
     needed = max(parameters.sweeps * neighbors.moves.count, 1)
     affordable = min(parameters.most_races * estimator.race_batches / needed, 1)
     work = needed * affordable**3
@@ -41,6 +43,7 @@ def anneal(
         depth = math.ceil(share * estimator.batches_in(estimator.budget.decide))
         affordable_runs = work / count / _WORK_PER_SAMPLE * estimator.batch
         estimator.grow(min(share**2 * estimator.largest, affordable_runs))
+        # The time left is divided among the remaining runs of annealing, plus one spare share.
         seconds = max(evaluator.deadline - time.monotonic(), 1e-9) / (count - number + len(plans))
         round_ = Round(hot, cooling, depth, work / count, seconds, patience)
         ends = [local.anneal(plan, neighbors, round_) for plan in plans]
@@ -52,5 +55,5 @@ def anneal(
         plans = [after.plan if loss < hot * local.step else before.plan]
         yield plans[0]
         idle = 0 if loss < 0 else idle + 1
-        if idle > 1 and 2 * number >= count - 2:
+        if idle > 1 and 2 * number >= count - 2:  # two rounds with no gain, from halfway on
             return

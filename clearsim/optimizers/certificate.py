@@ -55,7 +55,10 @@ class Tested(NamedTuple):
 
 @dataclass(frozen=True)
 class Certificate:
-    """The test of one plan, which has this `share` of the run's risk."""
+    """The test of one plan, which has this `share` of the run's risk.
+
+    `goal.to_prove` has the limits that must be shown to hold in a given share of replications.
+    """
 
     goal: Goal
     is_found: bool  # whether a search or a solver found the plan, which is then near its limits
@@ -66,7 +69,7 @@ class Certificate:
         evidence = Evidence({})
         for size, risk in self._interim_tests(least, most):
             evidence += gather(range(len(evidence), size))
-            verdict = LimitTest(self.goal, evidence, True, risk).verdict()
+            verdict = LimitTest(self.goal, evidence, promised=True, risk=risk).verdict()
             if verdict.finding != Finding.TOO_CLOSE or len(evidence) < size:
                 break
             if self.share < 1 and self._is_hopeless(evidence):
@@ -78,7 +81,7 @@ class Certificate:
 
         The added replications can only change its finding to "too close", which adds no risk.
         """
-        verdict = LimitTest(self.goal, evidence, True, tested.risk).verdict()
+        verdict = LimitTest(self.goal, evidence, promised=True, risk=tested.risk).verdict()
         if verdict.finding != tested.verdict.finding:
             verdict = replace(verdict, finding=Finding.TOO_CLOSE)
         return Tested(verdict, evidence, tested.risk)
@@ -96,6 +99,8 @@ class Certificate:
         is over `most`. This adds no risk, since the smaller sample could not have passed.
         """
         goal, risk = self.goal, RISK * self.share
+        # A negated chance has a negative limit. With either sign, `floor(limit)` is the outcome
+        # that keeps the limit, and `ceil(limit) - limit` is the least chance that it may have.
         needed = [
             _in_a_row(math.ceil(limit) - limit, risk)
             for name, limit in goal.at_most.items()
@@ -106,7 +111,7 @@ class Certificate:
         needed += [self.fewest(risk)] if keeps(goal.to_prove, evidence.metrics).all() else []
         if 1 < len(evidence) < max(needed, default=0) <= most and not evidence.is_exact:
             evidence += gather(range(len(evidence), max(needed)))
-        return Tested(LimitTest(goal, evidence, True, risk).verdict(), evidence, risk)
+        return Tested(LimitTest(goal, evidence, promised=True, risk=risk).verdict(), evidence, risk)
 
     def _is_hopeless(self, evidence: Evidence) -> bool:
         """Say whether a finalist fails so often that the time is better spent on the next one."""

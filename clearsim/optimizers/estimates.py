@@ -26,7 +26,7 @@ class Estimate:
 
     plan: Candidate
     limits: Limits
-    sums: Floats  # the mean of `Limits.sums` over the batches
+    sums: Floats  # by figure, a batch's mean numerator (row 0) and denominator (row 1)
     tightened: Floats  # each limit less its safety margin
     runs: int  # the number of runs that were simulated for this plan
     is_complete: bool  # whether those were the whole sample
@@ -153,6 +153,7 @@ class Estimator:
         parameters, recent = self.parameters, [*self._recent.values()]
         shares = []
         for known in recent:
+            # Batches that were added since this plan's estimate take the latest plan's values.
             costs, slack = np.hstack([known, recent[-1][:, known.shape[1] :]])
             ranks = np.searchsorted(np.sort(slack), slack)
             critical = np.exp(-ranks / parameters.critical_batches) * np.isfinite(slack)
@@ -216,6 +217,7 @@ class Subset:
         (found,) = estimator.simulate([incumbent.plan], order[:batches].tolist())
         slack = np.array([self._limits.slack(batch).min() for batch in found])
         worst, count = order[slack.argmin()], min(self.deciding // 8 + 1, batches)
+        # Sorting by exponential keys shuffles the first few, and favors those of more weight.
         keys = self._rng.exponential(size=count) / np.sqrt(self._weights(count))
         order[:count] = order[np.argsort(keys)]
         if np.isfinite(slack.min()) and len(order) > 1:
@@ -247,6 +249,7 @@ class Subset:
         falls = (after >= 0) & (after < before) & (whole > 0)
         falls[:, : limits.columns.start] = False
         sums[falls] = whole[falls] * after[falls] / before[falls]
+        # The variance of each ratio is found by the delta method, from the paired differences.
         changes = (rival - baseline) - (after - before)
         residuals = changes[:, 0] - ratios(sums) * changes[:, 1]
         variance = (weights * (weights - 1 / len(self.order))) @ residuals**2
@@ -257,6 +260,9 @@ class Subset:
         return Estimate(plan, limits, sums, self.incumbent.tightened, runs, False, errors)
 
     def _weights(self, count: int) -> Floats:
-        """Weight the first batches, so that they also stand for those that were not picked."""
+        """Weight the first batches, so that they also stand for those that were not picked.
+
+        Each counts once, and shares the others in proportion to the odds against picking it.
+        """
         odds = np.maximum(1 / (count * self._importance[self.order[:count]]) - 1, 1e-9)
         return np.asarray((1 + (len(self.order) - count) * odds / odds.sum()) / len(self.order))

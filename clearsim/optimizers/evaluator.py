@@ -72,6 +72,7 @@ class Evaluator:
         distinct, jobs = {plan.key: plan for plan in plans}.values(), []
         for piece in dict.fromkeys(pieces):
             new = [plan for plan in distinct if self._memory.get(_key(plan, piece)) is None]
+            # With fewer pieces than `_JOBS`, the plans are split among jobs as well.
             size = max(math.ceil(len(new) * min(len(pieces) / _JOBS, 1)), 1)
             jobs += [(new[at : at + size], piece) for at in range(0, len(new), size)]
         if jobs:

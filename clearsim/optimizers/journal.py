@@ -106,6 +106,7 @@ class Journal:
             storage.set_trial_user_attr(id_, "objective", self._sign * estimate.objective)
             storage.set_trial_user_attr(id_, "stage", "decided" if trial.is_decided else "screened")
             constraints = trial.constraints() if is_complete else None
+            # A throwaway trial gives the attributes in which Optuna stores constraints.
             attrs = optuna.trial.create_trial(value=0, constraints=constraints).system_attrs
             violation = 0.0 if trial.is_feasible else estimate.violation
             for key, value in (attrs | {_DASHBOARD_CONSTRAINTS: [violation]}).items():

@@ -74,6 +74,7 @@ class Limits:
         self._sums = np.array([[it.count(name) for name in self._metrics] for it in sums])
         self.columns = slice(len(self._metrics), None)
         # Where short runs make up a replication, a limit above 0 is on their mean.
+        # `goal.always` has the limits on every replication, and `to_prove` those not presumed kept.
         self._averaged = {n: it for n, it in goal.to_prove.items() if budget.parts > 1 and it > 0}
         self.failing = {n: it for n, it in goal.always.items() if n not in self._averaged}
         rows = [(name, 0.0, 0.0) for name in self.failing]  # each limit's name, value and tolerance
@@ -108,6 +109,7 @@ class Limits:
             near = np.exp(-slack[slack > 0] / bandwidth).sum() if bandwidth else 0.0
             pairs.append(((1 - _SEVERITY * slack[slack < 0]).sum() + near, len(slack)))
         pairs += [_weighted(batch, name) for name in (*self._averaged, *self._goal.at_most)]
+        # A service level's first rows are the items due and late. Its figure is late over due.
         levels = (batch.service[level.name].sums[1::-1] for level in self._goal.service_levels)
         return np.hstack([np.transpose(pairs), *levels])
 
@@ -121,8 +123,12 @@ class Limits:
         return np.asarray(np.where(slacks, slacks, math.inf).min(axis=0, initial=math.inf))
 
     def tightened(self, batches: Floats, size: int) -> Floats:
-        """Give each limit less its safety margin, from a plan's `sums` in batches of this size."""
-        if not self._budget.race:
+        """Give each limit less its safety margin, from a plan's `sums` in batches of this size.
+
+        A margin is the verdict's half-width beyond the tolerance, plus the sampling error. For an
+        averaged limit, it is the normal quantile that leaves the allowed share of failures.
+        """
+        if not self._budget.race:  # Nothing is random.
             return np.asarray(self._bounds)
         is_level = np.arange(len(self.names)) >= self._first_level
         spread, variation = self._spread(batches[:, :, self.columns], size, is_level)
@@ -173,6 +179,7 @@ class Limits:
     def _half_width(self, skew: float | Floats) -> Floats:
         """Give the half-width of the verdict's last interval for a standard deviation of 1."""
         size = max(self._test_size, 2)
+        # The last interim test of the first finalist has about a third of that finalist's risk.
         return standard_errors(size, RISK * FINALISTS[0] / 3, skew) / math.sqrt(size)
 
     def _sampling_margin(self, count: int) -> float:

@@ -145,7 +145,7 @@ class LocalSearch:
         incumbent = self._subset.incumbent
         proposals = proposer.ask(incumbent, self._temperature * self.step, self.step)
         count = len(self._trials.admit([proposal.plan for proposal in proposals]))
-        self.work += SIDE_BY_SIDE - count
+        self.work += SIDE_BY_SIDE - count  # Missing proposals count too, so that a round ends.
         rivals = [_Rival(*proposal, incumbent) for proposal in proposals[:count]]
         promising = self._race(rivals, SIDE_BY_SIDE)
         for rival in sorted(promising, key=lambda it: self._excess(it, 0)):
@@ -186,6 +186,7 @@ class LocalSearch:
         return rivals
 
     def _has_won(self, rival: _Rival) -> bool:
+        """A rival has won if it is under its threshold, and at worst only slightly over it."""
         worst = self._excess(rival, self._parameters.standard_errors)
         return self._excess(rival, 0) < 0 and worst < self._parameters.cold * self.step
 
@@ -214,20 +215,21 @@ class LocalSearch:
         estimate, incumbent = rival.estimate, self._subset.incumbent
         added_violation = estimate.violation_within(errors) - incumbent.violation
         if added_violation > 0 and not (self._temperature or incumbent.violation):
-            return math.inf
+            return math.inf  # A descent never leaves the feasible plans.
         spread = estimate.limits.objectives(estimate.errors)
         # A few batches understate their own noise, so that of earlier moves is added. It counts
         # for less toward going on with a poor move, since a wrong rejection does little harm.
         noise = 0 if estimate.is_complete else self._noise
         unseen = noise / (math.sqrt(rival.batches) if errors > 0 else rival.batches)
         rise = estimate.objective + errors * math.hypot(spread[0], unseen) - incumbent.objective
-        if len(spread) > 1 and not incumbent.violation:
+        if len(spread) > 1 and not incumbent.violation:  # A Pareto front is being searched.
             rise = self._trials.dominance(estimate.objectives + errors * spread)
         changes = self.cost_of_changes(rival.plan) - self.cost_of_changes(incumbent.plan)
-        tie = ROUNDING * abs(incumbent.objective)
+        tie = ROUNDING * abs(incumbent.objective)  # A gain within rounding error does not count.
         return rise + self._price(incumbent) * added_violation + changes + tie - rival.threshold
 
     def _price(self, estimate: Estimate) -> float:
+        """Give the penalty for a unit of violation, in the objective's unit."""
         return self.penalty * (max(abs(estimate.objective), self.step) or 1.0)
 
     def _adapt(self, changes: list[float]) -> None:

@@ -40,6 +40,7 @@ class Moves:
             move, kind = {axes[name]: step for name, step in hint.items()}, "other hint"
             if len(move) == 2 and not sum(move.values()):
                 self.count, kind = self.count + 1, "hinted transfer"
+            # A hint is filed under each decision that it lowers, or under all if it lowers none.
             for source in [axis for axis, step in move.items() if step < 0] or move:
                 self._hints[kind, source].append(move)
 
@@ -61,6 +62,7 @@ class Moves:
         longest = max(top[axes].min() / 4, 2)
         times = int(longest ** (self._rng.random() ** min(1 + 12 / longest, 3)))
         moved[axes] += steps * min(times, possible.min())
+        # Categories have no order, so any other one is drawn with equal chance.
         for axis in axes[self._lattice.unordered[axes]]:
             moved[axis] = (point[axis] + self._rng.integers(top[axis]) + 1) % (top[axis] + 1)
         return moved

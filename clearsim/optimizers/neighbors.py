@@ -56,6 +56,7 @@ class Neighbors:
         self._tried = set()
 
     def ask(self, incumbent: Estimate, temperature: float, step: float) -> list[Proposal]:
+        """Propose waiting plans first, then single steps in a descent, and then random moves."""
         if incumbent.plan.key != self._incumbent.key:
             last, self._point = self._point, self._lattice.point(incumbent.plan.params)
             self._incumbent, self._tried, taken = incumbent.plan, set(), self._point - last
@@ -69,6 +70,7 @@ class Neighbors:
         plans = [self.waiting.pop() for _ in thresholds if self.waiting]
         if not temperature:
             plans += islice(self._single_steps(), max(SIDE_BY_SIDE // 2 - len(plans), 0))
+        # Two tries take only moves that keep the space's rules, and two more take repaired ones.
         for may_repair in (False, False, True, True):
             if wanted := thresholds[len(plans) :]:
                 plans += self._promising(wanted, temperature, step or 1.0, may_repair)
@@ -114,6 +116,7 @@ class Neighbors:
         known = moves @ self._costs + self._handicap(moves @ self._costs, temperature)
         mean, deviation = self._predicted(moves, step)
         for threshold in thresholds:
+            # A score is the number of standard deviations by which a move is predicted to pass.
             scores = (np.arcsinh((threshold - known) / step) - mean) / deviation
             ranked = np.argsort(-np.minimum(scores, self._parameters.likely_score), kind="stable")
             new = (self._if_new(points[at], may_repair) for at in ranked)
@@ -139,6 +142,7 @@ class Neighbors:
         past, losses = map(np.array, zip(*self._history, strict=True))
         both = np.vstack([past, moves])
         both = both[:, both.any(axis=0)]
+        # Each decision has one feature for a rise and one for a fall, which level off at 3 steps.
         sizes = np.minimum(np.log2(1 + np.abs(both)), 2)
         features = np.hstack([sizes * (both > 0), sizes * (both < 0)])
         shared = features @ features.T

@@ -90,10 +90,13 @@ class ScatterSampler(BaseSampler):
         signs = [-1 if way == StudyDirection.MAXIMIZE else 1 for way in directions]
         values = np.array([it.values for it in trials]) * signs
         violations = np.array([sum(max(c, 0) for c in it.constraints.values()) for it in trials])
+        # [i, j] says that trial j is as good as trial i. A lower violation beats any objectives.
         is_as_good = (values[:, None] >= values).all(axis=2) & (violations[:, None] == violations)
         beaten_by = ((is_as_good & ~is_as_good.T) | (violations[:, None] > violations)).sum(axis=1)
         ranked = np.argsort(beaten_by, kind="stable")
         leaders = np.count_nonzero(beaten_by == 0)
+        # This marks the decisions that are not real. With a chance of the real ones' share it
+        # marks none, so that a move may keep all integer values and refine only the real ones.
         is_whole = ~lattice.is_real & (rng.random() >= lattice.is_real.mean())
         seen = {lattice.point(trial.params)[is_whole].tobytes() for trial in trials[-_MEMORY:]}
         for _ in range(_ATTEMPTS if len(trials) >= self._startup else 0):

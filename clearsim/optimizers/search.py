@@ -91,7 +91,11 @@ class Search:
         )
 
     def _finalists(self) -> Iterator[tuple[Candidate, int]]:
-        """Search, and yield the plans for the verdict, each with its largest sample size."""
+        """Search, and yield the plans for the verdict, each with its largest sample size.
+
+        A cheaper plan that may pass comes first. The caller asks for another plan only if the last
+        did not pass. If that was the best one, the search corrects its estimates and goes on.
+        """
         parameters, size = self._parameters, most_replications(self.estimator.goal, self._budget)
         share = parameters.time_share if self._is_random else 1
         if not self.space.obstacle:
@@ -116,6 +120,7 @@ class Search:
                 return
 
     def _search(self) -> None:
+        """Run the stages from the best start. Their results are recorded in `trials`."""
         estimator, share = self.estimator, self._parameters.time_share
         estimator.grow(self._budget.decide * (self._parameters.first_sample if self._model else 1))
         plan = min(map(estimator.estimate, self._starts), key=lambda it: it.order).plan
@@ -152,6 +157,7 @@ class Search:
         estimator.grow(estimator.largest)
         for number in range(self._parameters.descents):
             start = self._repaired(plan, may_anneal=number == 0 and not self.choice.kind)
+            # Propose the best plans of smaller samples again, and the user's own plan.
             if number == 0:
                 self._neighbors.waiting = earlier + (self._starts[:1] if self.given else [])
             plan = self._descend(start, max(self.patience >> number, SIDE_BY_SIDE))
@@ -232,7 +238,7 @@ class Search:
         if best.violation or estimator.goal.objectives or (is_timed and is_current):
             return None
         allowed = estimator.latest.gap_errors.copy()
-        allowed[: len(best.limits.failing)] = 0
+        allowed[: len(best.limits.failing)] = 0  # The limits on every replication come first.
         runs = estimator.size if is_timed else self._budget.decide
         cutoff = best.objective - self._parameters.worth_a_verdict * abs(best.objective)
 

@@ -67,6 +67,7 @@ class Trials:
         self.by_key[plan.key] = trial._replace(estimate=estimate)
         if earlier is None or estimate.is_complete:
             self._journal.note(self.by_key[plan.key])
+        # `objectives[0]` is the sum to minimize, and any others are those of a Pareto front.
         is_feasible = estimate.is_complete and not estimate.violation
         if is_feasible and len(point := estimate.objectives[1:]):
             others = [it for it in self.front if not (point <= it.objectives[1:]).all()]

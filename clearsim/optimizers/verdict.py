@@ -1,6 +1,7 @@
 """Decide by confidence intervals whether a plan keeps its limits, and put the result in words.
 
 A limit is on a metric's mean, on a service level, or on a metric in every replication (`always`).
+Of the last kind, a goal's `to_prove` are those that need evidence, and the rest are presumed kept.
 The module `certificate` decides how many replications are simulated for the test.
 """
 
@@ -268,6 +269,7 @@ class LimitTest:
         each = self.risk / max(tests, 1)
         limits = [self._always(name, each) for name in goal.always]
         proved = zip(goal.always, limits, strict=True)
+        # If several limits were broken, each may be kept often enough but not all at once.
         if sum(limit.estimate < 1 for name, limit in proved if name in goal.to_prove) > 1:
             limits.append(self._always(None, each))
         limits += [self._mean(name, bound, each) for name, bound in goal.at_most.items()]
@@ -276,6 +278,7 @@ class LimitTest:
         return Verdict(max(findings, key=list(Finding).index), tuple(limits), goal.terms)
 
     def _errors(self, risk: float, skew: float | Floats) -> Floats:
+        """Give the distance from an estimate to its one-sided bound, in standard errors."""
         count = len(self.evidence) or next(iter(self.evidence.service.values())).count
         if self.allows_for_skew:
             return standard_errors(count, risk, skew)
@@ -313,6 +316,7 @@ class LimitTest:
         else:
             error, skew = float((values - mean).std(ddof=1)) / math.sqrt(count), skewness(values)
             low = mean - error * float(self._errors(each, -skew))
+            # A figure that is never negative may have a long upper tail that the sample lacks.
             if mean > 0 and self.evidence.metrics[unsigned(name)].min() >= 0:
                 skew = max(skew, float(tail_skew(error * math.sqrt(count) / mean)))
             high = mean + error * float(self._errors(self.risk, skew))
@@ -341,6 +345,7 @@ class LimitTest:
         at = int(np.lexsort((level, shares.items == 0, deciding[finding]))[0])
         figures = [target.target, float(level[at]), float(low[at]), float(high[at])]
         if terms.is_occupancy:
+            # Occupancy is 1 less the level, so the two ends of its interval change places.
             figures = [round(1 - figures[place], 12) for place in (0, 1, 3, 2)]
         elif not shares.items.any():
             figures[1:] = [math.nan] * 3

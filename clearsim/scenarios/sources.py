@@ -280,6 +280,10 @@ class _Importer(Loader):
     def _import(
         self, name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0
     ) -> ModuleType:
+        """Replace `__import__`, so that a module beside the plug-in loads under the bundle's name.
+
+        The plug-in also gets a copy of `importlib` whose `import_module` does the same.
+        """
         top = name.partition(".")[0]
         is_importlib = name == "importlib" and not level
         if is_importlib and set(fromlist or ()) <= vars(self._importlib).keys():

@@ -70,7 +70,7 @@ def night_chance(load: Floats, variance: float, capacity: float, night_cv: float
     """Give a night's chance to overrun at each expected load, if no bank's factor were clipped.
 
     The banks' volumes then add up to a normal sum with this variance, which the night's own
-    factor multiplies.
+    factor multiplies. Quadrature runs over whichever of the two varies less.
     """
     spread, loads = math.sqrt(variance), load[..., None]
     if night_cv * capacity < spread:

@@ -65,6 +65,7 @@ def solve(center: Center, goal: Goal, settings: Exact, seconds: float | None) ->
         solves.append(_Solve(SHORTFALL, closest, None))
         nights = closest.nights
     elif nights is not None and not {"statements", "total_cost"} >= set(goal.minimize):
+        # The goal does not settle the number of statements, so a second solve breaks ties by it.
         chances = [chance]
         if chance is not None and settings.aim is None:
             chances = [share * chance for share in _TIE_SHARES]
@@ -113,6 +114,7 @@ def _prefer_safe(solver: Solver, cost: Floats, limits: Sequence[Limit], allowed:
     price, safe_chance = gap_for(solver.center, _SAFETY_PRICE), _SAFE_SHARE * allowed
     safer = solver.find(cost, limits, safe_chance, share_of_time=_SAFE_PLAN_TIME)
     result = solver.best(cost, limits, allowed, safer, price)
+    # Take the safer plan if the best one saves at most the share `price` of its cost.
     if safer is not None and result.value < total(cost, safer) <= result.value / (1 - price):
         result = result._replace(nights=safer, value=total(cost, safer))
         if result.status == "optimal" and result.value > result.bound * (1 + solver.gap):

@@ -1,4 +1,8 @@
-"""A local search for the debuffing scenario, which moves banks' printing peaks between nights."""
+"""A local search for the debuffing scenario, which moves banks' printing peaks between nights.
+
+Each bank *debuffs* (empties its buffers of account changes) on one night, which adds a *surplus* to
+its `daily` statements on that night and on later ones. A plan, `nights`, gives each bank's night.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -25,6 +29,8 @@ class LocalSearch:
     def __init__(self, center: Center, cost: Floats, sums: Sequence[Floats] = ()) -> None:
         """`sums` are further costs, whose totals have ceilings after those of the nights."""
         self._banks, self._nights = options = np.nonzero(center.allowed)
+        # `_option` numbers the options by bank and night. `_use` has a column for each option, with
+        # its surplus on each night and then its term in each sum.
         self._option = np.cumsum(center.allowed).reshape(center.allowed.shape) - 1
         self._use = np.vstack([center.surplus(*options).T, *(summed[options] for summed in sums)])
         self._base_usage = np.append(
@@ -76,6 +82,7 @@ class LocalSearch:
             if not len(worthwhile := np.flatnonzero(ranked < np.inf)):
                 break
             order = worthwhile[np.argsort(ranked[worthwhile], kind="stable")]
+            # Ranking all moves is slow, so later turns make several, each checked again first.
             for place, option in enumerate(order[: 1 + (turn // _ROUNDS_PER_STEP) ** 2]):
                 if place == 0 or ranks(order[place : place + 1], usage)[0] < np.inf:
                     bank = self._banks[option]
@@ -102,6 +109,7 @@ def _excess(usage: Floats, ceilings: Floats, weights: Floats) -> Floats:
 
 
 def _cheapest_repair(cost: Floats, excess: Floats) -> Floats:
+    """Rank the moves that lower the excess by their cost for each unit that they remove."""
     return np.where(excess < -_ROUNDING, cost / np.maximum(-excess, _ROUNDING), np.inf)
 
 

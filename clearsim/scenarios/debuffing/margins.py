@@ -58,6 +58,7 @@ class Margins:
         self._starts, self.failure = _starting_plans(center, goal, [cost, *sums], seconds)
         self._chance_of, self._max_chance = OverrunChance(center), chance_limit(center, goal)
         if start is not None:
+            # The user's plan is a start too, with each bank on its nearest allowed night.
             distance = abs(np.arange(len(center.dates)) - start[:, None])
             self._starts.append(center.cheapest(distance.astype(float)))
         # A parameter is the slack to leave under a night's capacity or a secondary objective.
@@ -67,6 +68,7 @@ class Margins:
         tops = usages[:, len(center.dates) : len(self._names)].max(axis=0)
         self._ceilings = np.concatenate([center.capacity, tops, [bound for _, bound in limits]])
         self._widest = np.append(_widest_margins(center, self._starts[0]), tops)
+        # Each margin's step is a power of ten.
         self._steps = 10.0 ** np.floor(np.log10(np.maximum(self._widest / _STEPS, 1)))
         self._start_of = {self._key(self._params(start)): start for start in reversed(self._starts)}
         self._safe_starts = [start for start in self._starts if self._is_safe(start)]
@@ -118,6 +120,7 @@ class Margins:
         search = self._local_search
         ranked = sorted(self._starts, key=lambda nights: search.excess_and_cost(nights, ceilings))
         keeping = sum(not search.excess_and_cost(nights, ceilings)[0] for nights in ranked)
+        # Starts that keep the margins rank first, so `ranked[keeping]` is the nearest other one.
         plans = [search.improve(ranked[at], ceilings) for at in sorted({0, keeping % len(ranked)})]
         best = min(plans, key=lambda nights: search.excess_and_cost(nights, ceilings))
         if not search.excess_and_cost(best, self._ceilings)[0]:
@@ -172,6 +175,7 @@ def _starting_plans(
 def _safer_plans(
     center: Center, goal: Goal, cost: Floats, nights: Ints, seconds: float
 ) -> Iterator[Ints]:
+    """Yield plans for ever smaller chances of overrun. End with the closest if none is found."""
     if not center.is_random:
         return
     limits, allowed = limits_of(center, goal), chance_limit(center, goal)

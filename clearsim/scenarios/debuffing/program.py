@@ -160,7 +160,11 @@ class Program:
         pieces: Sequence[Piece],
         budget: float,
     ) -> list[Any]:
-        """Bound a night's hazard. Binaries pick the piece that holds its load and its variance."""
+        """Bound a night's hazard. Binaries pick the piece that holds its load and its variance.
+
+        Each piece has its own load, `rise` of the variance above `low`, and `share` of the hazard
+        `budget`. The first two are 0 unless it is chosen. Planes are divided by their load slope.
+        """
         parts = []
         for low, high, planes in pieces:
             chosen = self._variable(1, "Integer")
@@ -178,6 +182,7 @@ class Program:
         return list(shares)
 
     def _at_most(self, amount: Any, limit: float, scale: float, is_soft: bool) -> None:
+        """Add `amount <= limit`. A soft one may be violated, which counts in units of `scale`."""
         violation = self._variable(None if is_soft else 0)
         self._violations.append((1 / scale) * violation)
         self._problem += amount - violation <= limit

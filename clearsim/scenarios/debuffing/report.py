@@ -46,6 +46,7 @@ def result_tables(center: Center, plan: DebuffingPlan, evaluation: Evaluation) -
 
 
 def _night_table(center: Center, plan: DebuffingPlan, evaluation: Evaluation) -> pd.DataFrame:
+    # By night and bank, this is the position in `_STATES`.
     state = np.sign(np.arange(len(center.dates))[:, None] - plan.nights) + 1
     expected, tallies = plan.volumes.sum(axis=1), evaluation.tallies
     return pd.DataFrame({

@@ -136,6 +136,7 @@ class Solver:
         for sharing in 2 ** np.arange(len(center.dates).bit_length() + 2):
             if chance is None or self.keeps(plans[-1], limits, chance):
                 break
+            # By the normal approximation, this is the share of its load that a night needs spare.
             margins = -ndtri(chance / sharing) * variation(center, center.volumes(plans[-1]))
             ceilings = center.capacity / (1 + np.maximum(margins, 0))
             plans.append(fit_greedily(center, cost, limits, ceilings))

@@ -58,6 +58,7 @@ def _narrowed(program: Program, until: float, is_rough: bool) -> Program:
         solution = highs.getSolution()
         values, reduced = np.array(solution.col_value[:whole]), solution.col_dual[:whole]
         is_unused = values < lower[:whole] + _INTEGRALITY
+        # Variables above their lower bound sort first, and then the others by reduced cost.
         worst = np.lexsort((reduced, is_unused))[_FEW_VARIABLES:]
         closed, new_upper = worst[is_unused[worst]], upper.copy()
         new_upper[closed] = lower[closed]

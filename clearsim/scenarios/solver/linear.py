@@ -53,6 +53,7 @@ def _is_accurate(program: Program, values: Floats, duals: Floats) -> bool:
     violation = np.maximum(program.limits[0] - activity, activity - program.limits[1])
     reduced = program.costs - duals @ program.matrix
     can_fall, can_rise = values > program.bounds[0], values < program.bounds[1]
+    # At an optimum, no variable can lower the cost by moving in a direction that it is free to.
     gain = np.maximum(reduced * can_fall, -reduced * can_rise)
     return bool(
         (violation <= _RELATIVE_ERROR * (sizes @ abs(values)) + _ROUNDING).all()

@@ -62,6 +62,7 @@ def parts(site: Site) -> int:
 
 
 def search_budget(site: Site, engine: EngineName = "compiled") -> Budget:
+    """Give each stage as many runs as its allowance of tasks pays for, within fixed ranges."""
     count = parts(site)
     is_shared = needs_general_path(site.network, site.floor, site.streams)
     effort = site.tasks * (_SHARED_COST if is_shared else 1)
@@ -73,7 +74,7 @@ def search_budget(site: Site, engine: EngineName = "compiled") -> Budget:
     decide = np.clip(_DECIDE / per_part, *_DECIDING_RUNS)
     race = np.clip(_RACE / per_run, *_RACING_RUNS)
     screen = max(int(decide) // _BATCHES, 1)
-    if any(level.limit.minutes for level in site.levels):
+    if any(level.limit.minutes for level in site.levels):  # A level must hold in each interval.
         repeats = site.weeks / site.cycle
         decide = max(decide, _DECIDING_WEEKS * count / repeats)
         race = max(race, _RACING_WEEKS / repeats)

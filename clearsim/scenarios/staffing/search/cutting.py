@@ -85,7 +85,7 @@ class Cutting:
         One that keeps all limits makes the next bolder, so the rounds settle at the step length
         over which this model's slopes hold.
         """
-        parameters, levels = self._parameters, list(Care)
+        parameters, levels = self._parameters, list(Care)  # from the boldest to the most careful
         best, idle = now, 0
         level = levels.index(Care.CAUTIOUS if _worst_gap(now) > 0 else Care.FREE)
         for _ in range(parameters.rounds_of_cuts):
@@ -112,13 +112,14 @@ class Cutting:
         return now if plan.key == now.plan.key else self._estimator.estimate_if_promising(plan)
 
     def _overshoots(self, now: Estimate, last: Estimate) -> bool:
-        """Say whether a step has gone beyond where the slopes hold."""
+        """Say whether a step missed the limits by far more, or made a feasible plan costlier."""
         worse = (now.violation - last.violation) / max(len(now.constraints()), 1)
         rise = now.objective - last.objective - self._parameters.settled * abs(last.objective) / 2
         return worse > self._parameters.large_gap or (rise > 0 and not last.violation)
 
     def _needs_more_runs(self, now: Estimate) -> bool:
         """Say whether a long-run limit that binds is measured too roughly to aim at."""
+        # The limits on every replication (`failing`) come first, and the long-run ones follow.
         parameters, first = self._parameters, len(now.limits.failing)
         is_binding = np.abs(now.gaps) < parameters.binding_gap
         is_imprecise = is_binding & (now.gap_errors > parameters.precision)

@@ -26,7 +26,7 @@ from clearsim.sim.arrays import Flags, Floats, Ints
 class Care(Enum):
     """How closely a round stays with the last plan.
 
-    The value is the price of taking a worker off a cell, as a share of a worker's wage.
+    The value is the price of taking a worker off a cell, as a share of the objective per worker.
     """
 
     FREE = 0.003
@@ -39,6 +39,11 @@ class LocalModel:
     """Proposes each round's plan, and keeps the slopes and the cuts of missed limits for the next.
 
     `groups` has the pools and the resources that the search may change, by their numbers.
+
+    Args:
+        nearest: Gives the nearest decisions that keep the rules.
+        shares_work: For each two pools, whether they have a station in common.
+        reach: By figure, the minutes after an item's arrival in which staff still helps it.
     """
 
     def __init__(
@@ -74,27 +79,32 @@ class LocalModel:
         With `is_rough` the program is solved less exactly, which will do while the sample is small.
         """
         plan = np.array([now.plan.params[name] for name in self._names])
-        amounts, wage = self._probe(now.plan, plan), (abs(now.objective) or 1) / max(plan.sum(), 1)
+        amounts = self._probe(now.plan, plan)
+        per_worker = (abs(now.objective) or 1) / max(plan.sum(), 1)  # the program's unit of cost
         minimized = self._estimator.goal.minimize
-        costs = known_costs(self._staff, minimized) / wage
+        costs = known_costs(self._staff, minimized) / per_worker
         curves = []
         for name in (name for name in minimized if amounts[name] > 0):
             figure = self._slopes.figure(name)
-            curves.append(figure._replace(shares=figure.shares * amounts[name] / wage))
+            # `shares` split a figure among parts of the week. Scale them from fractions to costs.
+            curves.append(figure._replace(shares=figure.shares * amounts[name] / per_worker))
         # Each worker costs a little, so that none is added for nothing.
         master = Master(self._rules_near(plan), plan, costs + Care.FREE.value / 3)
         for figure in curves:
-            master.curves(figure)
+            master.curves(figure)  # This adds a simulated cost to the objective.
         gaps, cuts = self._gaps_to_close(now, care), []
         for figure, limits in self._limited_figures(now):
             cuts.append(tangents(figure, limits, gaps[limits], plan, self._parameters.most_growth))
-            master.curves(figure, gaps[limits])
-        master.require(*self._with_missed(stacked(cuts, len(plan)), now, plan)[:2])
-        master.require(np.eye(len(plan))[plan > 0], plan[plan > 0], care.value)
+            master.curves(figure, gaps[limits])  # This adds the same limits, piecewise linear.
+        all_cuts = self._with_missed(stacked(cuts, len(plan)), now, plan)
+        master.require(all_cuts.weights, all_cuts.needs)
+        # Charge for each worker who is taken off a cell.
+        master.require(np.eye(len(plan))[plan > 0], plan[plan > 0], price=care.value)
         master.trust(self._trusted(), trust, self._parameters.most_pieces)
         found = self._nearest(master.solve(self._estimator.evaluator.deadline, is_rough))
         saving = costs @ (plan - found) - sum(it.growth(found - plan) for it in curves)
-        if not now.violation and saving * wage < self._parameters.least_gain * abs(now.objective):
+        least_saving = self._parameters.least_gain * abs(now.objective)
+        if not now.violation and saving * per_worker < least_saving:
             return now.plan
         return self.candidate(now.plan, found)
 
@@ -117,6 +127,8 @@ class LocalModel:
         gaps = now.gaps * self._factors
         if care is not Care.ONLY_ADD:
             gaps += now.gap_errors * math.sqrt(now.runs / self._estimator.largest) / 2
+        # The limits on a share of failing runs come first. Such a share falls faster than the
+        # waits from which its slopes are taken.
         gaps[: len(now.limits.failing)] /= self._parameters.failure_slope
         return np.where(now.gaps > LEAST_GAP, gaps, LEAST_GAP)
 
@@ -158,14 +170,19 @@ class LocalModel:
 
         A pool gets spare workers who are on duty all week. Give the part of each metric that is not
         known without simulation.
+
+        A *profile* has a row for each probe and a column for each period. It may only show when a
+        metric arises, as the waits do for a cost, so it is scaled to add up to that part. That of a
+        limit on the share of failing runs is left as it is.
         """
         estimator, groups = self._estimator, self.groups.values()
         sizes = [(plan[at] @ supply)[supply.any(axis=0)].mean() for at, supply, _ in groups]
         steps = np.maximum(np.round(np.sqrt(sizes) / 4), 1).astype(np.int64)
         points = np.tile(plan, (len(groups) + 1, 1))
+        # `SPARE` gives a pool's number and its spare workers. The first probe is the plan itself.
         probes = [candidate.params | {SPARE: (0, 0)}]
         for point, number, step in zip(points[1:], self.groups, steps.tolist(), strict=True):
-            if number < len(self._staff.caps):
+            if number < len(self._staff.caps):  # The pools are numbered before the resources.
                 probes.append(candidate.params | {SPARE: (number, step)})
             else:
                 point[self.groups[number].decisions] += step

@@ -2,7 +2,7 @@
 
 A limit's *gap* is how far the logarithm of its figure has to fall. A figure, such as the late
 items, is a sum of *pieces*, each for some periods of the week and exponential in their staff. Costs
-are in units of one worker's wage, and the constraints are in workers.
+are in units of the objective per worker, and the constraints are in workers.
 """
 
 from collections.abc import Sequence
@@ -43,7 +43,11 @@ def stacked(parts: Sequence[Cuts], size: int) -> Cuts:
 
 
 def tangents(figure: Figure, limits: Ints, gaps: Floats, plan: Ints, most_growth: float) -> Cuts:
-    """Give a cut for each row of a figure, which requires its logarithm to fall by its gap."""
+    """Give a cut for each row of a figure, which requires its logarithm to fall by its gap.
+
+    A cut is scaled so that its most helpful worker counts as 1. It asks for at most the share
+    `most_growth` more of its staff, or two workers. With whole weights, its need is rounded up.
+    """
     gains = sparse.csr_array((figure.shares, (figure.rows, np.arange(len(figure.rows)))))
     gains = gains @ figure.gains
     strongest = gains.max(axis=1)
@@ -87,6 +91,8 @@ class Master:
         """Add a figure whose pieces each follow their own exponential curve.
 
         With `gaps` its rows are limits, whose logarithms must fall by those. If not, it is a cost.
+        Each straight segment of a curve gets a variable, which is how far the piece's staff moves
+        along it. The rows `links` keep a piece's net move within the plan's change in that staff.
         """
         slopes = figure.gains.max(axis=1)
         is_kept = slopes > _TINY
@@ -104,6 +110,7 @@ class Master:
         np.maximum.at(worker, row, shares * slopes)
         gained = -effects / worker[row[piece]]
         sums = sparse.csr_array((gained, (row[piece], columns)), (len(used), len(piece)))
+        # A row must fall by the share 1 - exp(-gap), with the gap cut to 1, or pay for a shortfall.
         needs = -np.expm1(-np.minimum(gaps[used], 1)) / worker
         return self._add(
             np.vstack([weights, np.zeros((len(used), len(self._plan)))]),
@@ -114,6 +121,7 @@ class Master:
         )
 
     def solve(self, until: float, is_rough: bool) -> Ints:
+        """Give good decisions, or the present plan if none are found by the time `until`."""
         rules, size = self._rules, len(self._plan)
         weights, others = zip(*self._blocks, strict=True)
         needs, costs, upper = (np.concatenate(it) for it in (self._needs, self._costs, self._upper))

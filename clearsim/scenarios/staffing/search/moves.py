@@ -57,6 +57,7 @@ def _trades(skills: Sequence[frozenset[int]]) -> Iterator[_Move]:
 
 def _alike(duty: Floats) -> list[list[int]]:
     """Give, for each shift, the other shifts whose hours differ least from its own."""
+    # This is the squared distance, less a term that is the same along each row.
     distances = (duty**2).sum(axis=1) - 2 * duty @ duty.T
     np.fill_diagonal(distances, -np.inf)
     return list(np.argsort(distances, axis=1, kind="stable")[:, 1 : _NEIGHBORS + 1].tolist())

@@ -126,6 +126,8 @@ def _is_hopeless(site: Site, deadline: int, station: int | None) -> Floats:
     staffable = site.caps[load.serving(site.floor, (station,))].sum(axis=0) > 0
     opens = np.flatnonzero(np.tile(load.open_minutes(site.floor, staffable), 2))
     minutes = np.arange(MINUTES)
+    # `opens` spans two weeks. An arrival is put at the end of its minute and the opening a minute
+    # early, so that rounding to minutes marks no arrival that could be served.
     opening = np.append(opens - 1, NEVER // MINUTE)[np.searchsorted(opens, minutes)] * MINUTE
     return np.asarray(site.network.deadlines[deadline].due((minutes + 1) * MINUTE, 2) <= opening)
 
@@ -151,6 +153,7 @@ def _too_few(site: Site, expected: Load) -> str:
     served *= site.weekly_tasks @ is_unsure == 0
     work = np.tensordot(served, expected.work, 1).sum(axis=1) * max(site.span.end // WEEK, 1)
     hangs_up = is_single and site.streams[0].patience_seconds
+    # Unless work has to be done promptly, a one-off run gets another week's capacity for it.
     is_prompt = not model.days or model.clear_by_week_end or hangs_up
     minutes = load.coverage(floor, MINUTES)[:, 0] * MINUTES * (site.weeks + (not is_prompt))
     per_worker = np.outer([load.capacity(pool) for pool in floor.pools], minutes)
@@ -167,6 +170,7 @@ def _too_few(site: Site, expected: Load) -> str:
             return (
                 f"No plan can do the work at {names}: it exceeds what the pools' max_workers allow."
             )
+        # Only single stations add to the headcount, since larger sets would count their work again.
         needed += offered / max(per_worker[pools].max(), 1e-9) * (len(stations) == 1)
     if model.headcount is not None and model.headcount < _SURE_SHARE * needed:
         return (

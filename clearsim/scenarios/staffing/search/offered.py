@@ -18,6 +18,7 @@ def work_of(site: Site, expected: Load) -> Work:
     """Describe the work for a search. `reach` has the minutes that work may wait, by metric."""
     pools, steps, flow = site.floor.pools, site.network.steps, site.network.flow()
     has_no_station = np.array([step.station is None for step in steps])
+    # This follows the flow from step to step, through any steps that have no station.
     hands_on = np.linalg.solve(np.eye(len(steps)) - flow * has_no_station, flow) > _MAIN_FLOW
     by_pool = [[step.station in pool.stations for step in steps] for pool in pools]
     serves = np.array(by_pool, bool).reshape(-1, len(steps))

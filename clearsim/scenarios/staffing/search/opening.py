@@ -95,6 +95,7 @@ def _shift_weights(staff: Workforce, duty: Floats, need: Need) -> Floats:
     first, last = np.unique(np.searchsorted(edges, times, side="right") - 1, axis=1)
 
     def is_ever(at_work: Flags) -> Flags:
+        """Say by shift whether it is at work in any interval from `first` to `last`."""
         before = np.pad(np.cumsum(np.tile(at_work, 2), axis=1), ((0, 0), (1, 0)))
         return np.asarray(before[:, last + 1] > before[:, first])
 
@@ -104,6 +105,8 @@ def _shift_weights(staff: Workforce, duty: Floats, need: Need) -> Floats:
 
 def _strictest(rows: Floats) -> Floats:
     """Leave out each constraint `row @ workers >= 1` that another of the distinct rows implies."""
+    # Weights are 0, a half or 1. Row i implies row j if none of its weights is larger, which is
+    # when all of its marks are among j's. Every row implies itself.
     marks = np.hstack([rows > 0, rows == 1]).astype(np.float32)
     is_within = marks @ (1 - marks).T == 0
     return np.asarray(rows[is_within.sum(axis=0) == 1])

@@ -64,7 +64,7 @@ class Slopes:
 
     def learn(self, name: str, base: Floats, raised: Floats, steps: Ints) -> None:
         """`base` has a figure by period, and `raised` the same with each group `steps` larger."""
-        width = self._parameters.slope_minutes // self._minutes | 1
+        width = self._parameters.slope_minutes // self._minutes | 1  # odd, to center the window
         before, after = (
             np.maximum(uniform_filter1d(it, width, mode="wrap"), 0) for it in (base, raised)
         )
@@ -80,7 +80,12 @@ class Slopes:
         self._profiles[name] = base
 
     def figure(self, name: str, minutes: int | None = None) -> Figure:
-        """Give a figure with one row, or with one for each interval of so many minutes."""
+        """Give a figure with one row, or with one for each interval of so many minutes.
+
+        A period weighs by its amount of the figure, plus a little so that no weight is 0.
+        Neighboring periods of a row are joined, to keep all figures to about `most_pieces` pieces.
+        A piece's gains are the weighted mean over its periods of minus the slope times the supply.
+        """
         negligible = self._parameters.negligible
         profile, periods = self._profiles[name], np.arange(self._staff.periods.size)
         firsts = self._staff.interval_starts(minutes) // self._minutes if minutes else periods[:1]
@@ -98,6 +103,7 @@ class Slopes:
         overall = np.minimum(total.sum(axis=1), 0)
         slopes = np.clip(total / weight, _STEEPEST, 0)
         teams: dict[int, Floats] = {}
+        # Slopes are negative, so this leaves out the groups that help far less than the best.
         for at in np.flatnonzero(overall <= negligible * overall.min()).tolist():
             decisions, supply, team = self._groups[at]
             helping = _ahead(supply, self._reach.get(name, 0) // self._minutes)

@@ -56,7 +56,7 @@ def roster_space(
     series[0], by_period = tee(series[0])
     if order:
         first = [starts.best_of(plans, order) for plans in series]
-    else:
+    else:  # With no pilot run, take the second and the fourth plan of each series.
         first = [plan for plans in series for plan in islice(plans, 1, 4, 2)]
     highest = next(islice(by_period, _HIGHEST_START, None))
     lean = min([*first, highest], key=np.sum)
@@ -157,6 +157,7 @@ def _upper_ends(
     top = np.minimum(np.ceil(top).astype(np.int64), rules.high)
     top = np.maximum.reduce([top, rules.low, *first])
     if (headcount := staff.model.headcount) is not None:
+        # Ranges that add up to little more than the headcount would leave few ways to divide it.
         wide = top if top[:cells].sum() > 2 * headcount else rules.high
         top[:cells] = np.minimum(wide[:cells], headcount)
     return np.asarray(top)

@@ -87,5 +87,6 @@ def best_of(plans: Iterable[Ints], order: Order) -> Ints:
             tried.append((*order(plan), plan))
         if any(not it[0] and it[1] <= tried[-1][1] for it in tried[:-1]):
             break
+    # Violations within a factor of the least count as equal, and the objective then decides.
     as_close = Parameters.as_close * min(violation for violation, _, _ in tried)
     return min(tried, key=lambda it: (max(it[0], as_close), it[1]))[2]
