@@ -43,7 +43,7 @@ def read_body(source: TableFile, wanted: Wanted, header: Header, positions: set[
     if bulk and not _is_regular(bulk, header):
         bulk = []
     start = header.line + (len(bulk[0]) if bulk else 0)
-    rows, skipped = _RowFilter(source, wanted, header).records(start)
+    rows, skipped = _RowFilter(source, wanted, header, bulk).records(start)
     tail = {at: [row[at] if at < len(row) else None for _, row in rows] for at in positions}
     lines = [line for line, _ in rows]
     if not bulk:
@@ -75,12 +75,13 @@ def _is_regular(columns: list[Any], header: Header) -> bool:
 class _RowFilter:
     """Separates the data rows from repeated headers, totals and footers."""
 
-    def __init__(self, source: TableFile, wanted: Wanted, header: Header) -> None:
+    def __init__(self, source: TableFile, wanted: Wanted, header: Header, bulk: list[Any]) -> None:
         self._source, self._wanted, self._header = source, wanted, header
         self._width = _width(header.cells)
         self._header_names = {folded(header.cells[at]) for at in header.positions.values()}
         self._rows: list[_Row] = []
         self._since_total = 0  # the index of the first row after the last total
+        self._bulk = bulk  # the columns of the rows that were read in bulk, until the first total
         self._left_out: dict[str, list[int]] = {}
         self._has_noted_total = False
 
@@ -143,8 +144,8 @@ class _RowFilter:
         needed = [at for name, at in positions.items() if name in self._wanted.required]
         lacks_required = any(at >= len(row) or row[at] is None for at in needed)
         is_sure = (is_plain and is_first_cell) or lacks_required or self._adds_up(row)
-        self._since_total = len(self._rows)
         if choice == "skip" and (is_sure or is_plain or ends_in_total):
+            self._since_total, self._bulk = len(self._rows), []
             self._left_out.setdefault("a total", []).append(line)
             return True
         if is_sure:
@@ -161,11 +162,13 @@ class _RowFilter:
 
     def _adds_up(self, row: list[Cell]) -> bool:
         """Say whether any wanted cell is the sum of its column's rows since the last total."""
-        parts = [cells for _, cells in self._rows[self._since_total :]]
-        for at in self._header.positions.values() if len(parts) > 1 else ():
-            total, summed = _amount(row, at), sum(_amount(part, at) for part in parts)
-            if total and abs(summed - total) <= _ROUNDING * abs(total):
-                return True
+        rows = [cells for _, cells in self._rows[self._since_total :]]
+        for at in self._header.positions.values():
+            if total := _amount(row, at):
+                in_bulk = self._bulk[at].to_pylist() if self._bulk else []
+                parts = [_amount([cell], 0) for cell in in_bulk] + [_amount(it, at) for it in rows]
+                if len(parts) > 1 and abs(sum(parts) - total) <= _ROUNDING * abs(total):
+                    return True
         return False
 
     def _place(self, line: int) -> str:

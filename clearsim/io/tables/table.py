@@ -165,7 +165,7 @@ class Table:
         """
         with self._locating_errors(column):
             found = self._stamps(column).local(self._zone(column))
-        if column + CLOCK in self and not (blank_ok and column != "time"):
+        if column + CLOCK in self and not blank_ok:
             self._refuse_blanks(column + CLOCK, np.isnan(self.clocks(column + CLOCK)), blank_ok)
         self._refuse_blanks(column, np.isnat(found), blank_ok)
         return found.copy()

@@ -183,6 +183,18 @@ def test_a_long_file_is_read_in_bulk_as_it_would_be_row_by_row(spelling):
         read("\n".join(["time,work_seconds", *rows]))
 
 
+@pytest.mark.parametrize("count", [4, 3000])
+@pytest.mark.parametrize("customer", ["Acme", "Total Energies"])
+def test_a_total_is_known_by_its_sum_in_a_table_of_any_length(count, customer):
+    rows = ["Acme,2024-03-04 09:00,10"] * count
+    rows[-2] = f"{customer},2024-03-04 09:00,10"
+    total = f"Total sales,2024-03-04 17:00,{10 * count}"
+    text = "\n".join(["customer,time,work_seconds", *rows, total])
+    assert read(text, total_rows="skip")[1] == [10] * count
+    with pytest.raises(InputError, match=f":{count + 2}: .*total_rows"):
+        read(text)
+
+
 CELLS = st.sampled_from(
     [
         *("", "time", "Date", "end", "Calls", "Total", "a total", "NA", '"', '"a\nb"', "9:00"),
