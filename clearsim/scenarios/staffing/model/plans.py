@@ -83,7 +83,7 @@ def read_plan(staff: Workforce, given: object, searched: bool) -> Plan:
         cause = f"its workers have {periods:,} duty periods in a replication, past the limit of"
         raise InputError(f"{cause} {MAX_DUTY_PERIODS:,}. Simulate fewer weeks.", ("plan",))
     plan = Plan(workers)
-    for cause, key, is_fatal in _breaches(staff, plan):
+    for cause, key, is_fatal in sorted(_breaches(staff, plan), key=lambda it: not it[2]):
         if is_fatal or not searched:
             raise InputError(cause, key)
         remedy = "The search starts from the nearest allowed plan."
