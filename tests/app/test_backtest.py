@@ -55,6 +55,7 @@ def test_each_origin_promises_what_a_run_would_and_then_meets_the_real_weeks():
     assert table["erlang_plan_run_cost"].isin([5 * 25 * 20, 6 * 25 * 20]).all()
 
 
+@pytest.mark.slow
 def test_the_command_searches_at_each_origin_and_resumes():
     search = {"optimize": {"budget": {"decide": 8, "race": 16}}}
     name = write(center(counts(5), agents=9, weeks=1) | SMALL | search)

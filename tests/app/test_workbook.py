@@ -43,6 +43,7 @@ def test_a_sweeps_roster_is_that_of_its_best_point():
     assert means(desk() | FEW | {"plan": "plan.xlsx"})["workers"] == 2
 
 
+@pytest.mark.slow
 def test_the_saving_against_today_is_the_paired_difference_of_the_two_plans():
     today = desk() | FEW | {"plan": {"clerks": {"all": 6}}}
     outcome = cli("run", write(today | {"optimize": {}}), "--out", "best")

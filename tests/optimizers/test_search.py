@@ -141,6 +141,7 @@ def test_the_reported_cost_is_the_plans_own_and_the_journal_opens_in_optuna():
     assert study.best_params == {"x": 20, "y": 7}
 
 
+@pytest.mark.slow
 def test_a_reader_that_ignores_constraints_finds_the_winner_best_in_the_journal():
     """optuna-dashboard asks the storage, and the storage looks at the values alone."""
     limit = {"at_most": {"late_share.soon": 0.05}, "minimize": "wages"}
@@ -193,6 +194,7 @@ def test_a_killed_search_resumes_without_simulating_again_and_ends_the_same():
     assert len(Path("calls").read_text().splitlines()) <= calls + 2
 
 
+@pytest.mark.slow
 def test_several_objectives_give_the_front_from_x_0_to_the_cheapest_plan():
     search = {"objectives": ["total_cost", "x"], "patience": 150}
     front = clearsim.run(coin(plan=None, optimize=search)).pareto

@@ -44,8 +44,9 @@ def test_it_finds_the_optimum_of_a_model_where_nothing_is_random(seed, headcount
     assert costs[tuple(found)] == pytest.approx(min(costs.values()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [6])
-def test_it_comes_within_a_percent_of_the_optimum_of_a_random_floor(seed):
+def test_it_comes_within_a_percent_of_the_optimum_of_a_random_model(seed):
     rough = enumerated(small_model(seed), 10)
     costs = enumerated(small_model(seed), 200, among=sorted(rough, key=rough.get)[:8])
     found = clearsim.run(small_model(seed) | {"plan": None, "optimize": BRIEF}).plan["workers"]
@@ -58,6 +59,7 @@ def test_the_winner_keeps_the_reliability_and_buys_no_more(reliability, x):
     assert chosen(plug_in(floods, {"floods": 0}, optimize={"reliability": reliability})) == x
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1])
 def test_a_given_plan_that_keeps_sixty_noisy_limits_only_just_is_kept(seed):
     waits = 'enumerate(replication.generator("waits").normal(0.94 - (x - 5) / 2, 1, 60))'
@@ -78,6 +80,7 @@ def test_a_limit_on_a_mean_is_met_where_the_searchs_sample_flatters_it():
     assert chosen(plug_in(metrics, optimize={"at_most": {"wait": 4.5}})) == 6
 
 
+@pytest.mark.slow
 def test_precision_covers_a_cost_that_jumps_in_one_replication_of_ten():
     metrics = '{"total_cost": 100 + 20 * (chance < 0.1)}'
     jumpy = plug_in(metrics, optimize=None, plan={"x": 0}, replications={"precision": 0.02})
@@ -123,6 +126,7 @@ def test_the_search_meets_each_hour_with_less_than_a_flat_roster():
     assert result.plan["workers"].sum() <= 3 * 3 + 10  # Erlang C wants 3 off peak, and 10 in it
 
 
+@pytest.mark.slow
 def test_a_sweeps_searches_start_from_an_earlier_points_winner_whatever_the_jobs():
     experiment = plug_in('{"total_cost": abs(x - 700) + chance}', top=999)
     experiment["optimize"] = {"budget": {"screen": 1, "decide": 2, "race": 4}, "patience": 60}

@@ -28,6 +28,7 @@ def test_the_built_in_scenarios_conform(name, changes):
     check_scenario({"extends": str(EXPERIMENTS / f"{name}.yaml")} | changes)
 
 
+@pytest.mark.slow
 def test_the_laboratory_is_short_uses_public_names_only_and_writes_its_table():
     code = (EXPERIMENTS / "laboratory.py").read_text(encoding="utf-8")
     assert len(code.splitlines()) < 80

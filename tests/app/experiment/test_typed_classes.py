@@ -34,6 +34,7 @@ def test_an_experiment_of_classes_is_the_same_as_its_dict():
     assert again.metrics.equals(typed.metrics)
 
 
+@pytest.mark.slow
 def test_a_model_runs_by_itself():
     model = s.Model(
         days=1,

@@ -85,6 +85,7 @@ def test_after_a_kill_only_the_unfinished_points_run():
     assert resumed.metrics.equals(clearsim.run(name, jobs=1).metrics)
 
 
+@pytest.mark.slow
 def test_two_jobs_give_the_serial_tables_although_a_worker_is_killed():
     name = write(levels(1, 2, 3, 4))
     serial = clearsim.run(name, out="serial", jobs=1)
@@ -97,6 +98,7 @@ def test_two_jobs_give_the_serial_tables_although_a_worker_is_killed():
             assert running.result().tables[table].equals(serial.tables[table])
 
 
+@pytest.mark.slow
 def test_a_second_run_on_one_folder_waits_and_repeats_nothing():
     name = write(levels(1, 2))
     Path("hold 1 20").touch()

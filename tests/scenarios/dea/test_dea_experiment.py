@@ -23,6 +23,7 @@ def shops(folder, rows=SHOPS, **model):
     return {"scenario": "dea", "model": {"table": folder / "shops.csv", **columns, **model}}
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not EXPECTED.exists(), reason="needs the reference scores")
 @pytest.mark.parametrize(
     ("name", "changes", "column", "reference"),

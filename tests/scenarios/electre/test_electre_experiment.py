@@ -25,6 +25,7 @@ def branches(tmp_path_factory):
     return pd.read_parquet(out / "ranking.parquet").set_index("id")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not EXPECTED.exists(), reason="needs the reference scores")
 def test_branch_scores_match_an_independent_computation(branches):
     expected = pd.read_csv(EXPECTED, index_col="branch")["electre_score"]

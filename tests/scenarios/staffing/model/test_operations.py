@@ -100,7 +100,7 @@ def test_the_last_shift_finishes_or_stays_and_is_paid_overtime(rule, starts, hou
     assert found["total_cost"] == found["wages"] + found["overtime_cost"] == 1000 + 52 * 30 * hours
 
 
-def test_everyone_stays_until_the_floor_is_empty_but_not_past_the_next_shifts_start():
+def test_everyone_stays_until_no_work_is_left_but_not_past_the_next_shifts_start():
     shifts = {"day": OFFICE, "night": OFFICE | {"start": "18:00", "end": "23:00"}}
     model = desk(streams=calls("16:30,7200"), shifts=shifts, at_shift_end="stay")
     # The idle worker goes at 18:00, and the busy one at 18:30.
@@ -147,6 +147,7 @@ def test_a_holiday_has_no_arrivals():
     assert set(ran(model, 2)[1]["ready_seconds"] // 86400) == {0, 1, 3, 4, 5, 6}
 
 
+@pytest.mark.slow
 def test_a_pattern_makes_its_shifts_in_order_and_pays_their_hours():
     pattern = {
         "days": ["mon-fri", "sun-thu"],

@@ -94,6 +94,7 @@ def test_a_saturated_station_that_stands_still_a_fifth_of_the_time_loses_a_fifth
     assert done / (4 * 10 * 168 * 21) == pytest.approx(0.8, abs=0.015)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["compiled", "salabim"])
 def test_a_month_of_real_calls_waits_as_on_an_independent_simulator(engine):
     plan = {"agents": {"all": 7}}
@@ -103,6 +104,7 @@ def test_a_month_of_real_calls_waits_as_on_an_independent_simulator(engine):
     assert found["mean_wait_minutes.phone"] == pytest.approx(0.192074, abs=5e-7)
 
 
+@pytest.mark.slow
 def test_the_search_answers_those_calls_with_18_agents_or_fewer():
     found = means(outside("experiments/call-center.yaml"))
     assert found["workers"] <= 18

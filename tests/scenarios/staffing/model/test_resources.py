@@ -98,6 +98,7 @@ def test_a_blocked_line_makes_two_thirds_of_one_machines_rate():
     )
 
 
+@pytest.mark.slow
 def test_a_blocking_network_loses_and_holds_as_in_ciw():
     network = ciw.create_network(
         arrival_distributions=[ciw.dists.Exponential(1), None],
