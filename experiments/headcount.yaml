@@ -5,4 +5,4 @@ description: How do wages, float (lost interest) and fraud change as the workfor
 replications: 10
 
 sweep:
-  model.headcount: {from: 80, to: 104}
+  model.headcount: {from: 80, to: 104, step: 2}

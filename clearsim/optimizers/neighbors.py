@@ -19,6 +19,10 @@ from clearsim.optimizers.parameters import Parameters
 from clearsim.optimizers.problem import Candidate, Params, Space
 from clearsim.sim.arrays import Floats
 
+_PROPOSALS_PER_STEP = (
+    2  # One in so many of a descent's proposals is a listed move, not a random one.
+)
+
 
 class Neighbors:
     """Draws several moves for each proposal, and picks the one that is likeliest to pass.
@@ -44,19 +48,30 @@ class Neighbors:
         self.moves = Moves(self._lattice, space.moves, rng, parameters.double_moves)
         self.waiting: list[Candidate] = []
         self._costs = np.array([space.costs.get(name, 0.0) for name in space.ranges])
-        self._steps = deque(_steps_that_may_gain(self._costs))
+        self._steps = deque[Points]()  # the moves that a descent tries in turn
         self._given_point = self._lattice.point(given) if given else None
         self._history = deque[tuple[Points, float]](maxlen=parameters.remembered_moves)
         self._tried: set[bytes] = set()  # the points that were proposed around this incumbent
         self._asked: list[Points] = []  # the moves of the latest proposals
         self._incumbent, self._point = Candidate("", {}), self._lattice.top
 
-    def forget(self) -> None:
-        """Let the plans that have lost be proposed again."""
-        self._tried = set()
+    def begin_descent(self, start: Candidate, work: float) -> int:
+        """List the moves to try in turn, and count the extra proposals that the descent needs.
+
+        Where a rule forbids raising a decision, as a fixed headcount does, it can rise only in
+        exchange for another. All such transfers are listed, if `work` batches can pay for them.
+        """
+        self._incumbent, self._point = start, self._lattice.point(start.params)
+        self._tried, units = set(), np.eye(len(self._point), dtype=np.int64)
+        raised = [at for at, unit in enumerate(units) if self._is_forbidden(self._point + unit)]
+        pairs = [(up, down) for up in raised for down in np.flatnonzero(self._point) if up != down]
+        pairs = pairs if len(pairs) * _PROPOSALS_PER_STEP <= work else []
+        transfers = (units[up] - units[down] for up, down in self._rng.permutation(pairs))
+        self._steps = deque([*transfers, *_steps_that_may_gain(self._costs)])
+        return len(pairs) * _PROPOSALS_PER_STEP
 
     def ask(self, incumbent: Estimate, temperature: float, step: float) -> list[Proposal]:
-        """Propose waiting plans first, then single steps in a descent, and then random moves."""
+        """Propose waiting plans first, then listed moves in a descent, and then random moves."""
         if incumbent.plan.key != self._incumbent.key:
             last, self._point = self._point, self._lattice.point(incumbent.plan.params)
             self._incumbent, self._tried, taken = incumbent.plan, set(), self._point - last
@@ -64,12 +79,13 @@ class Neighbors:
                 # A descent doubles the move that has just gained, to cross a long range quickly.
                 self.waiting.append(self._plan(self._point + 2 * taken))
         if incumbent.violation or temperature:  # A plan that lost may pass at another threshold.
-            self.forget()
+            self._tried = set()
         self._tried.add(self._point.tobytes())
         thresholds = self._rng.exponential(temperature, SIDE_BY_SIDE).tolist()
         plans = [self.waiting.pop() for _ in thresholds if self.waiting]
         if not temperature:
-            plans += islice(self._single_steps(), max(SIDE_BY_SIDE // 2 - len(plans), 0))
+            wanted_steps = max(SIDE_BY_SIDE // _PROPOSALS_PER_STEP - len(plans), 0)
+            plans += islice(self._listed(), wanted_steps)
         # Two tries take only moves that keep the space's rules, and two more take repaired ones.
         for may_repair in (False, False, True, True):
             if wanted := thresholds[len(plans) :]:
@@ -93,12 +109,17 @@ class Neighbors:
         for move, loss in zip(self._asked, losses, strict=False):
             self._history.append((move, loss - float(self._costs @ move)))
 
-    def _single_steps(self) -> Iterator[Candidate]:
-        """Cycle through the single steps that may gain, so that a descent overlooks none."""
+    def _listed(self) -> Iterator[Candidate]:
+        """Cycle through the listed moves, so that a descent overlooks none."""
         for _ in range(len(self._steps)):
             self._steps.rotate()
             if plan := self._if_new(self._lattice.clip(self._point + self._steps[0]), False):
                 yield plan
+
+    def _is_forbidden(self, point: Points) -> bool:
+        """Say whether a rule of the space, and not just a range, keeps a plan from this point."""
+        allowed = self._lattice.point(self._plan(point).params)
+        return bool((allowed != self._lattice.clip(point)).any())
 
     def _handicap(self, known: Floats, temperature: float) -> Floats:
         """Give the extra weight of a change in known costs; see `Parameters.cost_bias`."""

@@ -123,6 +123,8 @@ class Parameters:
     stage but the last may use this share of the search's remaining time."""
     worth_a_verdict: float = 0.005
     """A plan that is just outside a safety margin is tested first if it saves this share."""
+    worth_a_long_verdict: float = 0.02
+    """The same for the margin of a limit on every replication, whose verdict takes longer."""
     evidence_per_saving: float = 60.0
     """The verdict on the user's own plan gets 1 + this × its relative saving times the usual
     replications."""

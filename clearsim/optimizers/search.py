@@ -182,7 +182,8 @@ class Search:
 
     def _descend(self, plan: Candidate, patience: int) -> Candidate:
         work = max(self._parameters.descent_races * self.estimator.race_batches, patience)
-        self._neighbors.forget()
+        if not self.choice.kind:
+            patience += self._neighbors.begin_descent(plan, work)
         plan, self._stopped_by = self._local.descend(
             plan, self._proposer, patience, math.inf if self.choice.kind else work
         )
@@ -229,26 +230,31 @@ class Search:
     def _cheaper_near_miss(self, best: Estimate) -> Estimate | None:
         """Give the cheapest plan that is within one standard error of the safety margins.
 
-        It will probably pass its verdict. A limit on every replication gets no such allowance,
-        since its verdict is long. A time limit may allow only one long verdict, so the plan is then
-        tried only if `best` was last estimated on a smaller sample than the present one.
+        It will probably pass its verdict. Near a limit on every replication that verdict is long,
+        so the plan has to save more. A time limit may allow only one long verdict, so the plan is
+        then tried only if `best` was last estimated on a smaller sample than the present one.
         """
         estimator, is_timed = self.estimator, self.deadline < math.inf
         is_current = best.runs == estimator.size
         if best.violation or estimator.goal.objectives or (is_timed and is_current):
             return None
-        allowed = estimator.latest.gap_errors.copy()
-        allowed[: len(best.limits.failing)] = 0  # The limits on every replication come first.
+        errors, parameters = estimator.latest.gap_errors, self._parameters
         runs = estimator.size if is_timed else self._budget.decide
-        cutoff = best.objective - self._parameters.worth_a_verdict * abs(best.objective)
+        first_mean = len(best.limits.failing)  # The limits on every replication come first.
 
         def qualifies(it: Estimate) -> bool:
+            allowed = np.append(it.gap_errors[:first_mean], errors[first_mean:])
+            is_long = (it.gaps[:first_mean] > 0).any()
+            worth = parameters.worth_a_long_verdict if is_long else parameters.worth_a_verdict
+            saving = best.objective - it.objective - self._local.cost_of_changes(it.plan)
             is_near = bool((it.gaps <= allowed).all()) and it.runs >= runs
-            return is_near and it.objective + self._local.cost_of_changes(it.plan) < cutoff
+            return is_near and saving > worth * abs(best.objective)
 
         known = (trial.estimate for trial in self.trials.by_key.values())
-        for near in sorted(filter(qualifies, known), key=lambda it: it.objective)[:2]:
-            if qualifies(complete := estimator.estimate(near.plan)):
+        # Only the two cheapest are worth simulating on the rest of the sample.
+        for rank, near in enumerate(sorted(filter(qualifies, known), key=lambda it: it.objective)):
+            is_affordable = rank < 2 or near.runs == estimator.size
+            if is_affordable and qualifies(complete := estimator.estimate(near.plan)):
                 return complete
         return None
 

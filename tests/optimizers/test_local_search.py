@@ -105,6 +105,21 @@ def test_a_descent_tries_every_removal_before_it_stops():
     assert search(metrics, space, Goal(at_most={"lacking": 0}), rounds=0, draws=0).params == start
 
 
+def test_a_descent_with_a_fixed_total_tries_every_transfer_before_it_stops():
+    """Of the 552 transfers among 24 cells, only that from the 7th to the 19th gains."""
+    start = {f"cell{at}": 5 for at in range(24)}
+    best = start | {"cell7": 4, "cell19": 6}
+
+    def metrics(luck, **cells):
+        return {"total_cost": 1 if cells == best else 2 if cells == start else 3}
+
+    def repair(cells):
+        return cells if sum(cells.values()) == 120 else start
+
+    space = Space(dict.fromkeys(start, IntDistribution(0, 9)), [start], repair=repair)
+    assert search(metrics, space, rounds=0, draws=0, descent_races=6).params == best
+
+
 def test_a_descent_gives_up_a_worker_for_several_cheap_units():
     """Four workers need 60 places, and five need 40. Three never do."""
 
