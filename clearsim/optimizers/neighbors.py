@@ -19,9 +19,8 @@ from clearsim.optimizers.parameters import Parameters
 from clearsim.optimizers.problem import Candidate, Params, Space
 from clearsim.sim.arrays import Floats
 
-_PROPOSALS_PER_STEP = (
-    2  # One in so many of a descent's proposals is a listed move, not a random one.
-)
+# One in so many of a descent's proposals is a listed move, not a random one.
+_PROPOSALS_PER_STEP = 2
 
 
 class Neighbors:
@@ -64,7 +63,8 @@ class Neighbors:
         self._incumbent, self._point = start, self._lattice.point(start.params)
         self._tried, units = set(), np.eye(len(self._point), dtype=np.int64)
         raised = [at for at, unit in enumerate(units) if self._is_forbidden(self._point + unit)]
-        pairs = [(up, down) for up in raised for down in np.flatnonzero(self._point) if up != down]
+        lowered: list[int] = np.flatnonzero(self._point).tolist()
+        pairs = [(up, down) for up in raised for down in lowered if up != down]
         pairs = pairs if len(pairs) * _PROPOSALS_PER_STEP <= work else []
         transfers = (units[up] - units[down] for up, down in self._rng.permutation(pairs))
         self._steps = deque([*transfers, *_steps_that_may_gain(self._costs)])
